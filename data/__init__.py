@@ -1,0 +1,1 @@
+"""Built-in cases and studies, in the formats that users write."""

@@ -1,0 +1,1 @@
+"""Schedules, and how to run them."""

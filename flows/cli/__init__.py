@@ -1,0 +1,1 @@
+"""The gms command, one subcommand to a module."""

@@ -1,0 +1,70 @@
+"""Errors that are the user's to mend, and so are shown without a traceback."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+class GmsError(Exception):
+    """A failure whose message is complete as it stands."""
+
+    exit_status = 1
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with the input: what, how to mend it, and where (file, row or key)."""
+
+    problem: str
+    mend: str = ""
+    where: str = ""
+
+    def __str__(self) -> str:
+        place = f"{self.where}: " if self.where else ""
+        return f"{place}{self.problem} {self.mend}".rstrip()
+
+
+class InputError(GmsError):
+    """Bad input or usage, with every fault that was found."""
+
+    exit_status = 2
+
+    def __init__(self, *faults: Fault) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return str(self.faults[0])
+        return "\n".join([f"{len(self.faults)} faults:", *(f"  {fault}" for fault in self.faults)])
+
+
+class NoScheduleError(GmsError):
+    """No feasible schedule. `proved` tells "none exists" from "none was found in time"."""
+
+    exit_status = 3
+
+    def __init__(self, proved: bool, conflict: tuple[str, ...] = ()) -> None:
+        super().__init__(proved, conflict)
+        self.proved = proved
+        self.conflict = conflict
+
+    def __str__(self) -> str:
+        if not self.proved:
+            return (
+                "No feasible schedule was found in time; one may still exist. "
+                "Raise --time-limit, or loosen the constraints."
+            )
+        lines = (f"  {line}" for line in self.conflict)
+        return "\n".join(["The case is proved infeasible. These cannot all hold:", *lines])
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The mend for a misspelt name: the nearest known one, or else the choices."""
+    choices = {choice.lower(): choice for choice in known}
+    if nearest := get_close_matches(name.lower(), choices, n=1, cutoff=0.5):
+        return f"Did you mean '{choices[nearest[0]]}'?"
+    shown = list(choices.values())
+    if not shown:
+        return "Remove it."
+    return f"Choose from: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else ''}."

@@ -1,0 +1,1 @@
+"""Files to cases: the only place that copes with untidy input."""

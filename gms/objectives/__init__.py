@@ -1,0 +1,1 @@
+"""Week costs: a plain evaluator that reports, and compiled costs that search."""

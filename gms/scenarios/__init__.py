@@ -1,0 +1,1 @@
+"""Diversity and reserve variants of a case."""

@@ -1,0 +1,1 @@
+"""Scheduling methods: one to a file, one signature, one registry."""

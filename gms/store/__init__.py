@@ -1,0 +1,1 @@
+"""The results store: parquet in, DuckDB out."""

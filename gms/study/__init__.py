@@ -1,0 +1,1 @@
+"""Study files, the trials that they ask for, and running one trial."""

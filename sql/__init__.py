@@ -1,0 +1,1 @@
+"""Summaries of a store, one to a file."""

@@ -1,0 +1,36 @@
+import shutil
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded, so that a failure repeats. No deadline: the first example may compile a kernel.
+settings.register_profile(
+    "gms",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("gms")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium, with its own background traffic switched off."""
+    executable = shutil.which("chromium") or shutil.which("chromium-browser")
+    if executable is None:
+        pytest.skip("Chromium is not on PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(
+            executable_path=executable,
+            args=[
+                "--disable-background-networking",
+                "--disable-component-update",
+                "--disable-quic",
+            ],
+        )
+        yield chromium
+        chromium.close()
