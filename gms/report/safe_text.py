@@ -1,0 +1,29 @@
+"""Keeping users' text as text in spreadsheets and terminals."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TextIO
+
+from gms.inputs.formula_guard import guard
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def write_csv(
+    target: str | Path | TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    """Write a table. Text that looks like a formula gets an apostrophe; numbers stay numbers."""
+    if isinstance(target, str | Path):
+        with Path(target).open("w", encoding="utf-8", newline="") as stream:
+            write_csv(stream, header, rows)
+        return
+    writer = csv.writer(target, lineterminator="\n")
+    writer.writerow(map(guard, header))
+    writer.writerows([guard(c) if isinstance(c, str) else c for c in row] for row in rows)
+
+
+def printable(text: str) -> str:
+    """The text with control characters, which a terminal would obey, spelt out."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
