@@ -1,0 +1,136 @@
+"""Merging the units under repair, a few at a time, into larger ones.
+
+Where partners have one duration, any schedule of the merged units, copied to their members, is
+feasible for the original case and has the same MW out.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+
+from gms.errors import Fault, InputError
+from gms.model import Case, Outage, Unit
+from gms.scenarios.names import Names
+
+Bundle = list[Outage]
+
+# Partners are neighbours in size. The limit also keeps a hopeless search short.
+_NEIGHBOURS_TRIED = 50
+_MEND = "Use a diversity of 1 or more for this case."
+
+
+def merge_units(case: Case, size: int, where: str) -> Case:
+    counts = Counter(outage.unit for outage in case.outages)
+    if repeated := [unit for unit, count in counts.items() if count > 1]:
+        problem = (
+            f"Unit '{repeated[0]}' has {counts[repeated[0]]} outages, and no rule says which of "
+            "them a partner's outage should join."
+        )
+        raise InputError(Fault(problem, _MEND, where))
+
+    matcher = _Matcher(case, size)
+    bundles: list[Bundle] = []
+    leftovers: list[Outage] = []
+    ranked = sorted(case.outages, key=lambda outage: (-outage.weeks, -outage.capacity_mw))
+    for _, alike in groupby(ranked, key=lambda outage: outage.weeks):
+        for bundle in matcher.bundles(list(alike)):
+            if len(bundle) == size:
+                bundles.append(bundle)
+            else:
+                leftovers += bundle
+    last_bundles = matcher.bundles(leftovers)
+    short = [bundle for bundle in last_bundles if len(bundle) < size]
+    if len(short) > 1:
+        members = [*short[0], short[1][0]]
+        names = ", ".join(f"'{outage.name}'" for outage in members)
+        problem = f"Outages {names} are left to merge, but {matcher.obstacle(members)}."
+        raise InputError(Fault(problem, _MEND, where))
+    return _merged_case(case, bundles + last_bundles)
+
+
+class _Matcher:
+    """Decides which outages may become one."""
+
+    def __init__(self, case: Case, size: int) -> None:
+        self._size = size
+        self._most_crews = max(case.crew_limits) if case.crew_limits else math.inf
+        self._ordered = {name for o in case.outages if o.after for name in (o.name, *o.after)}
+
+    def bundles(self, ranked: Sequence[Outage]) -> list[Bundle]:
+        """Each outage in turn takes the nearest that suit it; some bundles may fall short."""
+        waiting, bundles = list(ranked), []
+        while waiting:
+            bundle, passed = [waiting.pop(0)], 0
+            while len(bundle) < self._size and passed < min(len(waiting), _NEIGHBOURS_TRIED):
+                if self.obstacle([*bundle, waiting[passed]]):
+                    passed += 1
+                else:
+                    bundle.append(waiting.pop(passed))
+            bundles.append(bundle)
+        return bundles
+
+    def obstacle(self, members: Bundle) -> str:
+        """Why these cannot become one outage; empty if they can."""
+        groups = Counter(group for outage in members for group in outage.groups)
+        if shared := [group for group, count in groups.items() if count > 1]:
+            return f"they share the group '{shared[0]}', which would count them as one"
+        if sum(outage.name in self._ordered for outage in members) > 1:
+            return "more than one of them must precede or follow another outage"
+        merged = _merged_outage(members)
+        if merged.earliest_start > merged.latest_start:
+            return "their windows have no start in common"
+        if max(merged.crews) > self._most_crews + 1e-9:
+            return f"together they need {max(merged.crews):g} crews, more than any week has"
+        return ""
+
+
+def _merged_outage(members: Bundle) -> Outage:
+    """The members as one outage, still under the first one's name."""
+    capacity_mw = sum(outage.capacity_mw for outage in members)
+    mw_weeks = sum(outage.capacity_mw * outage.weeks for outage in members)
+    weeks = math.floor(mw_weeks / capacity_mw + 0.5 + 1e-9)
+    if all(outage.weeks == weeks for outage in members):
+        crews = tuple(map(sum, zip(*(outage.crews for outage in members), strict=True)))
+    else:
+        crews = (sum(sum(outage.crews) for outage in members) / weeks,) * weeks
+    return replace(
+        members[0],
+        capacity_mw=round(capacity_mw, 9),
+        weeks=weeks,
+        earliest_start=max(outage.earliest_start for outage in members),
+        latest_start=min(outage.latest_start + outage.weeks for outage in members) - weeks,
+        crews=crews,
+        groups=tuple(group for outage in members for group in outage.groups),
+        after=tuple(name for outage in members for name in outage.after),
+        min_gap_weeks=max((o.min_gap_weeks for o in members if o.after), default=0),
+    )
+
+
+def _merged_unit(name: str, members: list[Unit]) -> Unit:
+    capacity_mw = sum(unit.capacity_mw for unit in members)
+    lost_mw = [
+        unit.capacity_mw * unit.forced_outage_rate
+        for unit in members
+        if unit.forced_outage_rate is not None
+    ]
+    rate = sum(lost_mw) / capacity_mw if len(lost_mw) == len(members) else None
+    return Unit(name, round(capacity_mw, 9), rate)
+
+
+def _merged_case(case: Case, bundles: list[Bundle]) -> Case:
+    unit_by_name = {unit.name: unit for unit in case.units}
+    repaired = {outage.unit for outage in case.outages}
+    units = [unit for unit in case.units if unit.name not in repaired]
+    unit_names, outage_names = Names(unit.name for unit in units), Names()
+    outages: list[Outage] = []
+    renamed: dict[str, str] = {}
+    for bundle in bundles:
+        unit_name = unit_names.claim("+".join(outage.unit for outage in bundle))
+        units.append(_merged_unit(unit_name, [unit_by_name[outage.unit] for outage in bundle]))
+        name = outage_names.claim("+".join(outage.name for outage in bundle))
+        outages.append(replace(_merged_outage(bundle), name=name, unit=unit_name))
+        renamed |= {outage.name: name for outage in bundle}
+    linked = (replace(o, after=tuple(renamed[name] for name in o.after)) for o in outages)
+    return replace(case, units=tuple(units), outages=tuple(linked))

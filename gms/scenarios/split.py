@@ -1,0 +1,71 @@
+"""Splitting each unit under repair into equal parts.
+
+Any schedule of the whole units, copied to their parts, stays feasible and has the same MW out.
+"""
+
+from dataclasses import replace
+
+from gms.errors import Fault, InputError
+from gms.model import Case, Outage, Unit
+from gms.scenarios.names import Names
+
+MAX_OUTAGES = 20_000
+MAX_PRECEDENCE_PAIRS = 200_000
+
+
+def split_units(case: Case, parts: int, where: str) -> Case:
+    if not case.outages:
+        return case
+    _check_size(case, parts, where)
+    repaired = {outage.unit for outage in case.outages}
+    unit_names = Names(unit.name for unit in case.units if unit.name not in repaired)
+    unit_parts: dict[str, list[str]] = {}
+    units: list[Unit] = []
+    for unit in case.units:
+        if unit.name in repaired:
+            names = unit_parts[unit.name] = _part_names(unit.name, parts, unit_names)
+            units += (replace(unit, name=n, capacity_mw=unit.capacity_mw / parts) for n in names)
+        else:
+            units.append(unit)
+
+    outage_names = Names()
+    outage_parts = {o.name: _part_names(o.name, parts, outage_names) for o in case.outages}
+    unit_of = {outage.name: outage.unit for outage in case.outages}
+
+    def predecessors(outage: Outage, part: int) -> tuple[str, ...]:
+        names: list[str] = []
+        for earlier in outage.after:
+            same_unit = unit_of[earlier] == outage.unit
+            names += [outage_parts[earlier][part]] if same_unit else outage_parts[earlier]
+        return tuple(names)
+
+    outages = tuple(
+        replace(
+            outage,
+            name=outage_parts[outage.name][part],
+            unit=unit_parts[outage.unit][part],
+            capacity_mw=outage.capacity_mw / parts,
+            crews=tuple(crews / parts for crews in outage.crews),
+            after=predecessors(outage, part),
+        )
+        for outage in case.outages
+        for part in range(parts)
+    )
+    groups = sorted({group for outage in case.outages for group in outage.groups})
+    group_limits = {group: parts * case.group_limits.get(group, 1) for group in groups}
+    return replace(case, units=tuple(units), outages=outages, group_limits=group_limits)
+
+
+def _part_names(name: str, parts: int, names: Names) -> list[str]:
+    return [names.claim(f"{name}/{part}") for part in range(1, parts + 1)]
+
+
+def _check_size(case: Case, parts: int, where: str) -> None:
+    most = MAX_OUTAGES // len(case.outages)
+    limit = f"{MAX_OUTAGES:,} outages"
+    pairs = sum(len(outage.after) for outage in case.outages)
+    if pairs and (most_by_pairs := int((MAX_PRECEDENCE_PAIRS / pairs) ** 0.5)) < most:
+        most, limit = most_by_pairs, f"{MAX_PRECEDENCE_PAIRS:,} pairs of ordered outages"
+    if parts > most:
+        problem = f"That would pass the limit of {limit}."
+        raise InputError(Fault(problem, f"Use a diversity of at most {max(most, 1)}.", where))
