@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -10,6 +10,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from gms.errors import Fault, InputError, suggest
+from gms.model.case_checks import case_faults
 from gms.model.fleet import Outage, Unit
 from gms.model.load import Load
 
@@ -20,6 +22,11 @@ Schedule = Mapping[str, int]
 """The start week of each outage, by name."""
 
 PAPER_LOAD_SIGMA = 0.05
+
+
+def objective_faults(name: object, where: str = "objective") -> Iterator[Fault]:
+    if name not in OBJECTIVES:
+        yield Fault(f"Unknown objective '{name}'.", suggest(str(name), OBJECTIVES), where)
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,10 @@ class Case:
     group_limits: Mapping[str, int] = field(default_factory=dict)
     min_reserve_mw: float | None = None
     start_date: date | None = None
+
+    def __post_init__(self) -> None:
+        if faults := [*objective_faults(self.objective), *case_faults(self)]:
+            raise InputError(*faults)
 
     @property
     def weeks(self) -> int:
