@@ -1,0 +1,33 @@
+"""All that a solver knows of an objective: a sum over weeks of the cost of what is out.
+
+A cost is a named tuple with a `weight` for each outage. Solvers keep each week's *key*, the sum
+of the weights of its outages, and call `week_cost`. A new objective needs a tuple, a function
+and an entry in `_IMPLEMENTATIONS`, and no change to any solver.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba.extending import overload
+
+from gms.objectives.arrays import Ints
+from gms.objectives.convolution import ConvolutionCost, convolution_week_cost
+from gms.objectives.curve import CurveCost, curve_week_cost
+from gms.objectives.jit import OPTIONS
+
+Cost = CurveCost | ConvolutionCost
+
+_IMPLEMENTATIONS: dict[type, Any] = {
+    CurveCost: curve_week_cost,
+    ConvolutionCost: convolution_week_cost,
+}
+
+
+def week_cost(cost: Cost, week: int, key: int, starts: Ints) -> float:
+    """The cost of `week` under the schedule `starts`, whose key in that week is `key`."""
+    return _IMPLEMENTATIONS[type(cost)].py_func(cost, week, key, starts)
+
+
+@overload(week_cost, strict=False, jit_options={**OPTIONS, "forceinline": True})
+def _compiled_week_cost(cost: Any, week: Any, key: Any, starts: Any) -> Callable[..., float]:
+    return _IMPLEMENTATIONS[cost.instance_class].py_func

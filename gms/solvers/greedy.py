@@ -1,0 +1,42 @@
+"""The methods `ds1`, `ds2` and `ds3`, and the feasible start that the other methods share."""
+
+from gms.objectives.arrays import UNPLACED, Ints
+from gms.objectives.week_cost import Cost
+from gms.solvers.directed import place_in_order, priority_order
+from gms.solvers.parameters import DirectedParams
+from gms.solvers.search import Search
+
+
+def first_order(search: Search, params: DirectedParams) -> None:
+    directed_schedule(search, 1, params.priority)
+
+
+def second_order(search: Search, params: DirectedParams) -> None:
+    directed_schedule(search, 2, params.priority)
+
+
+def third_order(search: Search, params: DirectedParams) -> None:
+    directed_schedule(search, 3, params.priority)
+
+
+def feasible_start(search: Search, cost: Cost | None = None) -> Ints:
+    """The `ds1` schedule, recorded as the start of the search."""
+    starts = directed_schedule(search, 1, cost=cost)
+    search.start_objective = search.best_objective
+    return starts
+
+
+def directed_schedule(
+    search: Search, order: int, priority: str = "capacity", cost: Cost | None = None
+) -> Ints:
+    queue = priority_order(search.problem.case, priority)
+    starts = place_in_order(search, order, queue, cost)
+    if (starts == UNPLACED).any():
+        # Imported here because it brings in HiGHS, which most searches never need.
+        from gms.solvers.rescue import rescue
+
+        starts = rescue(search, starts, queue)
+    objective = search.score(starts)
+    search.evaluations -= 1  # the last step has counted this schedule
+    search.offer(starts, objective)
+    return starts

@@ -1,0 +1,67 @@
+"""Kernel parts that score whole schedules."""
+
+import numpy as np
+
+from gms.objectives.arrays import Floats, Ints
+from gms.objectives.jit import inline, kernel
+from gms.objectives.week_cost import Cost, week_cost
+from gms.solvers.rules import Rules, total_excess
+
+# Objectives this close, as a fraction, are equal: rounding must not decide between schedules.
+TIE = 1e-12
+
+
+@inline
+def copy(source: Ints, target: Ints) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@inline
+def add_weight(keys: Ints, start: int, weeks: int, weight: int) -> None:
+    for week in range(start, start + weeks):
+        keys[np.uint64(week)] += weight
+
+
+@inline
+def move_outage(
+    cost: Cost, rules: Rules, starts: Ints, keys: Ints, outage: int, start: int
+) -> None:
+    old, weight = starts[outage], cost.weight[outage]
+    for offset in range(rules.weeks[outage]):
+        keys[np.uint64(old + offset)] -= weight
+        keys[np.uint64(start + offset)] += weight
+    starts[outage] = start
+
+
+@inline
+def fill_keys(cost: Cost, rules: Rules, starts: Ints, keys: Ints) -> None:
+    for week in range(len(keys)):
+        keys[week] = 0
+    for outage in range(len(starts)):
+        add_weight(keys, starts[outage], rules.weeks[outage], cost.weight[outage])
+
+
+@inline
+def total_cost(cost: Cost, keys: Ints, starts: Ints) -> float:
+    # Two running sums, so that an addition need not wait for the one before it.
+    even = odd = 0.0
+    for pair in range(len(keys) // 2):
+        even += week_cost(cost, 2 * pair, keys[2 * pair], starts)
+        odd += week_cost(cost, 2 * pair + 1, keys[2 * pair + 1], starts)
+    if len(keys) % 2:
+        even += week_cost(cost, len(keys) - 1, keys[len(keys) - 1], starts)
+    return even + odd
+
+
+@kernel
+def score_weeks(cost: Cost, rules: Rules, starts: Ints, keys: Ints, week_costs: Floats) -> None:
+    """Fill the key and the cost of each week."""
+    fill_keys(cost, rules, starts, keys)
+    for week in range(len(keys)):
+        week_costs[week] = week_cost(cost, week, keys[week], starts)
+
+
+@kernel
+def measure_excess(rules: Rules, used: Ints, starts: Ints) -> int:
+    return total_excess(rules, used, starts)
