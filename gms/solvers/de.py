@@ -158,7 +158,8 @@ def _breed(
     changed = 0
     for gene in range(run_start, run_start + run_length):
         outage = np.uint64(population.genes[np.uint64(gene)])
-        if difference := members[first, outage] - members[second, outage]:
+        difference = members[first, outage] - members[second, outage]
+        if difference != 0:
             start = _clip(rules, outage, starts[outage] + crossover * difference)
             if start != starts[outage]:
                 changes[changed, 0], changes[changed, 1] = outage, starts[outage]
