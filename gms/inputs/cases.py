@@ -23,9 +23,11 @@ class Reading:
     case: Case
     account: tuple[str, ...]
     input_hashes: dict[str, str]
+    input_paths: tuple[Path, ...] = ()
+    options: ReadOptions = ReadOptions()
 
 
-def read_case(source: str | Path, options: ReadOptions = ReadOptions()) -> Reading:
+def read_case(source: str | Path, options: ReadOptions = ReadOptions(), **_: Any) -> Reading:
     folder = Path(source)
     if source in BUILT_IN_CASES:
         folder = Path(str(files("gms.data") / "cases" / str(source)))
@@ -34,7 +36,9 @@ def read_case(source: str | Path, options: ReadOptions = ReadOptions()) -> Readi
     return read_case_files(folder / "units.csv", folder / "load.csv", options)
 
 
-def read_case_files(units: str | Path, load: str | Path, options: Any = ReadOptions()) -> Reading:
+def read_case_files(
+    units: str | Path, load: str | Path, options: Any = ReadOptions(), **_: Any
+) -> Reading:
     paths = [Path(units), Path(load)]
     fleet, rows = (list(csv.DictReader(path.read_text().splitlines())) for path in paths)
     if "week" in rows[0]:

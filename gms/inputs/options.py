@@ -1,9 +1,27 @@
 """The choices that settle what a case's files leave open."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from datetime import date
+import codecs
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
+from datetime import date, datetime
 from pathlib import Path
+from typing import Any
+
+from gms.errors import Fault, InputError, suggest
+from gms.model.case import objective_faults
+from gms.model.case_checks import load_sigma_faults
+from gms.model.fleet_checks import within
+from gms.model.limits import MAX_MW
+
+CHOICES = {
+    "load_unit": ("MW", "GW", "kW", "MWh", "GWh", "kWh"),
+    "time_marks": ("start", "end"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": ("point", "comma"),
+    "rate_unit": ("fraction", "percent"),
+}
+_LISTS = ("load_column", "subtract", "sheet", "ignore_columns", "firm")
+_RANGES = {"max_crews": (0, MAX_MW), "min_reserve_mw": (-MAX_MW, MAX_MW)}
 
 
 @dataclass(frozen=True)
@@ -30,3 +48,70 @@ class ReadOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     ignore_columns: tuple[str, ...] = ()
     firm: tuple[str, ...] = ()
+
+
+OPTION_NAMES = tuple(option.name for option in fields(ReadOptions))
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-").replace("columns", "column")
+
+
+def setting(name: str, *values: str) -> str:
+    """How a message names an option: as a flag, and as a key for those who use a case folder."""
+    choices = " or ".join(f"{flag(name)} {value}" for value in values or CHOICES[name])
+    return f"{choices} (in case.toml: {name})"
+
+
+def given(options: ReadOptions) -> dict[str, Any]:
+    return {name: value for name, value in vars(options).items() if value not in (None, (), [], {})}
+
+
+def tidy(options: ReadOptions, file: str = "") -> ReadOptions:
+    """The options checked and in their standard types. `file` is where they were written."""
+    values, faults = given(options), list[Fault]()
+    for name in values:
+        faults += _tidy_value(values, name, f"{file}, key '{name}'" if file else flag(name))
+    if faults:
+        raise InputError(*faults)
+    return replace(ReadOptions(), **values)
+
+
+def _tidy_value(values: dict[str, Any], name: str, where: str) -> Iterator[Fault]:
+    value = values[name]
+    if name == "objective":
+        yield from objective_faults(value, where)
+    elif name in (*_RANGES, "load_sigma"):
+        if isinstance(value, bool) or not within(value, -float("inf")):
+            yield Fault(f"{value!r} is not a number.", "Write a plain number, no quotes.", where)
+        elif name == "load_sigma":
+            yield from load_sigma_faults(value, where)
+        elif not within(value, *_RANGES[name]):
+            mend = "Give a number from {:,.0f} to {:,.0f}.".format(*_RANGES[name])
+            yield Fault(f"{value!r} is out of range.", mend, where)
+    elif name in CHOICES:
+        known = {choice.lower(): choice for choice in CHOICES[name]}
+        values[name] = known.get(str(value).strip().lower())
+        if values[name] is None:
+            yield Fault(f"Unknown value {value!r}.", f"Choose {', '.join(CHOICES[name])}.", where)
+    elif name in _LISTS:
+        items = value if isinstance(value, list | tuple) else [value]
+        if not all(isinstance(item, str | Path) or type(item) is int for item in items):
+            yield Fault(f"{value!r} is not a name.", "Give a name or a list of names.", where)
+        values[name] = tuple(map(str, items))
+    elif name == "start_date":
+        try:
+            values[name] = datetime.fromisoformat(str(value).strip()).date()
+        except ValueError:
+            yield Fault(f"'{value}' is not a date.", "Write it like 2027-01-04.", where)
+        else:
+            if not 1800 < values[name].year < 9000:
+                yield Fault(f"'{value}' is out of range.", "Check the year.", where)
+    elif name == "encoding":
+        try:
+            "a".encode(codecs.lookup(value).name)
+        except (LookupError, TypeError, ValueError):
+            mend = suggest(str(value), ["utf-8", "utf-16", "cp1250", "cp1251", "cp1252"])
+            yield Fault(f"Unknown encoding {value!r}.", mend, where)
+    elif not isinstance(value, Mapping) or not all(isinstance(v, str) for v in value.values()):
+        yield Fault(f"{value!r} is not a table.", 'Write { capacity_mw = "Summer MW" }.', where)

@@ -1,0 +1,52 @@
+"""gms evaluate: the risk and the broken constraints of a given schedule."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from gms.errors import NoScheduleError
+from gms_flows.cli.case_flags import CaseFlags, JsonFlag, OutFlag, takes_case
+
+
+@takes_case
+def evaluate(
+    flags: CaseFlags,
+    schedule: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Columns outage and start_week. Without it: no maintenance."),
+    ] = None,
+    out: OutFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Score a schedule, and list the constraints that it breaks."""
+    from gms.inputs.schedule_file import read_schedule
+    from gms.objectives.evaluation import evaluate as score
+    from gms.report import schedule_json, schedule_text
+    from gms.report.schedule_files import check_folder, write_schedule_files
+    from gms_flows.cli.open_case import open_case, say
+
+    reading = open_case(flags)
+    starts = None
+    if schedule is not None:
+        starts, account = read_schedule(schedule, reading.case, reading.options)
+        say(*account)
+        reading = replace(
+            reading,
+            account=reading.account + account,
+            input_paths=(*reading.input_paths, schedule),
+        )
+    if out is not None:
+        check_folder(out, reading.input_paths)
+    evaluation = score(reading.case, starts)
+    say(*evaluation.notices)
+    if as_json:
+        print(schedule_json.evaluated(evaluation))
+    else:
+        print(schedule_text.evaluated(reading.case, starts, evaluation))
+    if out is not None:
+        page = write_schedule_files(out, reading, starts, evaluation)
+        say(f"Wrote the tables to {out}. Open {page}")
+    if not evaluation.feasible:
+        raise Exit(NoScheduleError.exit_status)

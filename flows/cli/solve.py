@@ -1,0 +1,65 @@
+"""gms solve: one schedule for one case."""
+
+from typing import Annotated
+
+from typer import Option
+
+from gms_flows.cli.case_flags import CaseFlags, JsonFlag, OutFlag, takes_case
+
+
+@takes_case
+def solve(
+    flags: CaseFlags,
+    method: Annotated[
+        str, Option(metavar="NAME", help="auto, ds1, ds2, ds3, de, vfsa, bee or milp.")
+    ] = "auto",
+    param: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="A parameter of the method. Repeatable.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same schedule.")] = 1,
+    time_limit: Annotated[
+        float | None, Option(metavar="S", help="Search for this many seconds, on all cores.")
+    ] = None,
+    certify: Annotated[
+        bool, Option("--certify", help="Also prove a lower bound and give the gap.")
+    ] = False,
+    out: OutFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find a maintenance schedule. Ctrl-C returns the best so far."""
+    from gms.errors import NoScheduleError
+    from gms.objectives.evaluation import evaluate
+    from gms.report import schedule_json, schedule_text
+    from gms.report.schedule_files import check_folder, write_schedule_files
+    from gms.solvers.registry import find_method
+    from gms_flows.cli.open_case import key_values, open_case, say
+
+    params = key_values(param, "--param", "population=50")
+    find_method(method, "--method").validate(params, "--param")
+    reading = open_case(flags)
+    case = reading.case
+    if out is not None:
+        check_folder(out, reading.input_paths)
+
+    # Numba is slow to import, so bad input is refused first.
+    from gms.solvers.solve import solve as find_schedule
+    from gms_flows.cli.compiling import announcing_compilation
+
+    try:
+        with announcing_compilation():
+            solution = find_schedule(
+                case, method, params, seed=seed, time_limit_s=time_limit, certify=certify
+            )
+    except NoScheduleError as error:
+        if as_json:
+            print(schedule_json.no_schedule(case, method, error))
+        raise
+    evaluation = evaluate(case, solution.schedule)
+    say(*solution.notices, *evaluation.notices)
+    if as_json:
+        print(schedule_json.solved(case, solution, evaluation))
+    else:
+        print(schedule_text.solved(case, solution, evaluation))
+    if out is not None:
+        page = write_schedule_files(out, reading, solution.schedule, evaluation, solution)
+        say(f"Wrote the schedule and its tables to {out}. Open {page}")
