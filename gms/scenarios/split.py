@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from gms.errors import Fault, InputError
 from gms.model import Case, Outage, Unit
+from gms.model.limits import MAX_OUTAGES
 from gms.scenarios.names import Names
 
-MAX_OUTAGES = 20_000
 MAX_PRECEDENCE_PAIRS = 200_000
 
 
