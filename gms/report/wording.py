@@ -1,0 +1,118 @@
+"""Numbers and names as the report writes them. A missing value is a dash."""
+
+import math
+from collections.abc import Sequence
+from types import SimpleNamespace
+
+from gms.report.safe_text import printable
+
+MISSING = "-"
+RELATIVE_TIE = 1e-9  # As in the SQL summaries.
+
+
+def objective(value: float | None) -> str:
+    """Three decimals, as the paper prints, but never fewer than five significant digits."""
+    if value is None:
+        return MISSING
+    if abs(value) >= 1e6:
+        return f"{value:,.0f}"
+    return f"{value:,.3f}" if abs(value) >= 10 or value == 0 else f"{value:#.5g}"
+
+
+def ratio(value: float | None) -> str:
+    return MISSING if value is None else f"{value:.4f}"
+
+
+def percent(fraction: float | None) -> str:
+    """A gap or a change, to two significant digits or more."""
+    if fraction is None:
+        return MISSING
+    if abs(fraction) < RELATIVE_TIE:
+        return "0%"
+    decimals = max(0, 1 - math.floor(math.log10(abs(100 * fraction))))
+    return f"{100 * fraction:,.{decimals}f}%"
+
+
+def change(fraction: float | None) -> str:
+    text = percent(fraction)
+    return f"+{text}" if fraction and fraction > 0 and text != "0%" else text
+
+
+def rank(value: float | None) -> str:
+    return MISSING if value is None else f"{value:.2f}"
+
+
+def share(fraction: float | None) -> str:
+    """A share of trials. Only none is 0%, and only all is 100%."""
+    if fraction is None:
+        return MISSING
+    if 0 < fraction < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < fraction < 1 else f"{fraction:.0%}"
+
+
+def count(value: float | None) -> str:
+    return MISSING if value is None else f"{value:,.0f}"
+
+
+def short_count(value: float | None) -> str:
+    if value is None:
+        return MISSING
+    rounded = float(f"{value:.3g}")
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if rounded >= size:
+            return f"{rounded / size:g}{suffix}"
+    return f"{value:.0f}"
+
+
+def seconds(value: float | None) -> str:
+    return MISSING if value is None else f"{value:,.3f}"
+
+
+def p_value(value: float | None) -> str:
+    if value is None:
+        return MISSING
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def solved_of(solved: int, trials: int) -> str:
+    return f"{trials:,}" if solved == trials else f"{solved:,} of {trials:,}"
+
+
+def level(row: SimpleNamespace) -> str:
+    """A row of `parameter_sensitivity`: a grid's value, or a stretch of a draw."""
+    return str(row.level) if row.low == row.high else f"{row.low:.3g} to {row.high:.3g}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Sequence[str], most: int = 6) -> str:
+    shown = list(items) if len(items) <= most else [*items[: most - 1]]
+    if len(shown) < len(items):
+        shown.append(f"{len(items) - len(shown):,} more")
+    return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"
+
+
+def shortened(name: str, most: int = 32) -> str:
+    """One printable line. The middle goes, since long names tend to differ at an end."""
+    line = " ".join(printable(name).split())
+    if len(line) <= most:
+        return line
+    return f"{line[: most // 2]}…{line[-((most - 1) // 2) :]}"
+
+
+def scenario_name(case_name: str, diversity: float | None, reserve: float | None) -> str:
+    changes = {"diversity": diversity, "reserve": reserve}
+    changed = ", ".join(f"{axis} {v:.12g}" for axis, v in changes.items() if v not in (1, None))
+    return f"{case_name} ({changed})" if changed else case_name
+
+
+def same_as_printed(ours: float, published: float) -> bool:
+    """A published value is rounded, so ours is compared at the same precision."""
+    return objective(ours) == objective(published)
+
+
+def tied(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=RELATIVE_TIE)
