@@ -1,0 +1,47 @@
+"""`gms query`: read-only SQL over a store."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def query(
+    sql: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SQL or NAME]",
+            help="A SELECT statement, or the name of a summary, view or table. "
+            "Leave it out to list the summaries; give - to read standard input.",
+            show_default=False,
+        ),
+    ] = None,
+    store: Annotated[Path, typer.Option(metavar="DIR", help="The store.")] = Path("results"),
+    output_format: Annotated[
+        Format, typer.Option("--format", case_sensitive=False, help="How to print the rows.")
+    ] = Format.table,
+    study: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Keep only the rows of this study.")
+    ] = None,
+) -> None:
+    """Run read-only SQL, or a named summary, over the results of studies."""
+    from gms.store import Store
+    from gms.store.catalog import summary_questions
+    from gms.store.queries import open_query
+    from gms_flows.cli.query_output import PRINTERS
+
+    show = PRINTERS[output_format]
+    if sql is None:
+        show(["summary", "question"], summary_questions().items())
+        return
+    text = sys.stdin.read() if sql == "-" else sql
+    with Store(store).connect() as connection, open_query(connection, text, study) as answer:
+        show(*answer)

@@ -1,0 +1,81 @@
+"""Reading a study's cases, and making their scenarios."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+from gms.errors import InputError
+from gms.inputs.cases import Reading, read_case, read_case_files
+from gms.inputs.options import ReadOptions
+from gms.model import Case
+from gms.scenarios import make_scenario
+from gms.study.checks import read_option
+from gms.study.definition import CaseEntry, Study
+
+Levels = tuple[float, float]
+"""Diversity and reserve."""
+
+
+@dataclass(frozen=True)
+class PreparedCase:
+    """A case with its scenarios, or else the reason that it has none."""
+
+    entry: CaseEntry
+    reading: Reading | None = None
+    scenarios: Mapping[Levels, Case] = field(default_factory=dict)
+    error: Exception | str | None = None
+
+
+def experiment_entries(experiment: Study) -> list[CaseEntry]:
+    """The experiment's cases, each with its `objective` and `load_sigma` unless it has its own."""
+    shared = experiment.model_dump(include={"objective", "load_sigma"}, exclude_none=True)
+    return [CaseEntry(**shared | entry.model_dump()) for entry in experiment.cases]
+
+
+def case_entries(study: Study) -> list[CaseEntry]:
+    """Each case to be read, once, however many experiments use it."""
+    entries = (entry for part in study.experiments for entry in experiment_entries(part))
+    return list(dict.fromkeys(entries))
+
+
+def read_entry(entry: CaseEntry) -> Reading:
+    options = ReadOptions(**{key: read_option(key, value) for key, value in entry.options.items()})
+    if entry.case is not None:
+        reading = read_case(entry.case, options)
+    else:
+        reading = read_case_files(str(entry.units), str(entry.load), options)
+    return replace(reading, case=replace(reading.case, name=entry.name))
+
+
+def make_scenarios(study: Study, entry: CaseEntry, case: Case) -> dict[Levels, Case]:
+    """Every scenario of this case that some experiment of the study asks for."""
+    scenarios: dict[Levels, Case] = {}
+    for experiment in study.experiments:
+        if entry not in experiment_entries(experiment):
+            continue
+        for levels in product(experiment.diversity, experiment.reserve):
+            try:
+                if levels not in scenarios:
+                    scenarios[levels] = make_scenario(case, *levels)
+            except InputError as error:
+                where = experiment.where(scenario_name(entry.name, *levels))
+                raise InputError(*(replace(f, where=where) for f in error.faults)) from None
+    return scenarios
+
+
+def prepare_case(study: Study, entry: CaseEntry) -> PreparedCase:
+    reading = None
+    try:
+        reading = read_entry(entry)
+        return PreparedCase(entry, reading, make_scenarios(study, entry, reading.case))
+    except InputError as error:
+        where = study.where(f"case '{entry.name}'")
+        placed = (replace(fault, where=fault.where or where) for fault in error.faults)
+        return PreparedCase(entry, reading, error=InputError(*placed))
+
+
+def scenario_name(case_name: str, diversity: float, reserve: float) -> str:
+    levels = [
+        f" {key}={level:g}" for key, level in (("d", diversity), ("r", reserve)) if level != 1
+    ]
+    return case_name + "".join(levels)

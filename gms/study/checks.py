@@ -1,0 +1,164 @@
+"""What must hold between the keys of a study, and the limits on its size. No case is read here."""
+
+import dataclasses
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from gms.errors import Fault, InputError, suggest
+from gms.inputs.options import ReadOptions
+from gms.solvers.registry import METHODS
+from gms.study.definition import CaseEntry, MethodEntry, Study
+from gms.study.parameters import choices, grid_size, runs_once
+
+MAX_TRIALS = 2_000_000
+MAX_SCENARIOS = 10_000
+REFERENCE_METHOD = "ds2"
+_OPTION_TYPES = {field.name: field.type for field in dataclasses.fields(ReadOptions)}
+
+
+def check_study(study: Study) -> Study:
+    """The study, or an InputError with all its faults."""
+    _check_size(study)
+    faults = []
+    by_name: dict[str, Study] = {}
+    for part in study.walk():
+        if not part.cases and not part.include:
+            faults.append(Fault("There are no cases.", 'Add cases = ["2ts"].', part.where("cases")))
+        if not part.cases:
+            continue
+        first = by_name.setdefault(part.name, part)
+        if first.model_dump(exclude={"source"}) != part.model_dump(exclude={"source"}):
+            problem = f"'{part.name}' is also the name of {first.source or 'another study'}."
+            faults.append(Fault(problem, "Rename one.", part.where("name")))
+        faults.extend(_experiment_faults(part))
+    if faults:
+        raise InputError(*dict.fromkeys(faults))
+    return study
+
+
+def axes(experiment: Study, entry: MethodEntry | None = None) -> dict[str, Sequence[Any]]:
+    """The cases, diversities and reserves of an experiment, or those that an entry narrows to."""
+    whole: dict[str, Sequence[Any]] = {
+        "cases": [case.name for case in experiment.cases],
+        "diversity": experiment.diversity,
+        "reserve": experiment.reserve,
+    }
+    return {key: getattr(entry, key, None) or values for key, values in whole.items()}
+
+
+def trials_in_set(experiment: Study, entry: MethodEntry) -> int:
+    once = entry.method in METHODS and runs_once(METHODS[entry.method], entry.params)
+    return 1 if once else entry.trials or experiment.trials
+
+
+def count_trials(study: Study) -> int:
+    """The trials asked for, references included, before equal ones are merged."""
+    count = 0
+    for experiment in study.experiments:
+        entries = list(experiment.methods)
+        if MethodEntry(method=REFERENCE_METHOD) not in entries:
+            entries.append(MethodEntry(method=REFERENCE_METHOD))
+        for entry in entries:
+            sets = _count_scenarios(experiment, entry) * grid_size(entry.params)
+            count += sets * trials_in_set(experiment, entry)
+    return count
+
+
+def _count_scenarios(experiment: Study, entry: MethodEntry | None = None) -> int:
+    return math.prod(map(len, axes(experiment, entry).values()))
+
+
+def _check_size(study: Study) -> None:
+    scenarios = sum(map(_count_scenarios, study.experiments))
+    for count, limit, things, key, mend in (
+        (count_trials(study), MAX_TRIALS, "trials", "trials", "Lower trials or thin the grids"),
+        (scenarios, MAX_SCENARIOS, "scenarios", "cases", "Use fewer cases or levels"),
+    ):
+        if count > limit:
+            problem = f"The study has {count:,} {things}; the limit is {limit:,}."
+            raise InputError(Fault(problem, f"{mend}, or split the study.", study.where(key)))
+
+
+def _experiment_faults(experiment: Study) -> Iterator[Fault]:
+    for key, values in axes(experiment).items():
+        yield from _list_faults(values, key, experiment.where(key))
+    for case in experiment.cases:
+        yield from _case_faults(case, experiment.where(f"case '{case.name}'"))
+    labelled: dict[str, str] = {}
+    for number, entry in enumerate(experiment.methods, 1):
+        where = experiment.where(f"methods[{number}]")
+        yield from _method_faults(experiment, entry, where)
+        label = entry.label or entry.method
+        owner = label if label in METHODS else labelled.setdefault(label, entry.method)
+        if owner != entry.method:
+            problem = f"'{label}' already stands for the method {owner}."
+            yield Fault(problem, "Choose another label.", f"{where}.label")
+    for number, row in enumerate(experiment.published, 1):
+        where = experiment.where(f"published[{number}]")
+        point = {"case": row.case, "diversity": row.diversity, "reserve": row.reserve}
+        for (key, value), known in zip(point.items(), axes(experiment).values(), strict=True):
+            yield from _stray_faults([value], known, f"{where}.{key}")
+
+
+def _list_faults(values: Sequence[Any], key: str, where: str) -> Iterator[Fault]:
+    if not values:
+        yield Fault("The list is empty.", "Give a value, or remove the key.", where)
+    mend = "Remove one."
+    if key == "cases":
+        mend = 'Remove one, or name it: { name = "other", case = "..." }.'
+    for value, count in Counter(values).items():
+        if count > 1:
+            yield Fault(f"{value!r} is listed {count} times.", mend, where)
+
+
+def _stray_faults(values: Sequence[Any], known: Sequence[Any], where: str) -> Iterator[Fault]:
+    for value in values:
+        if value not in known:
+            mend = f"Add it there, or choose from: {', '.join(map(str, known))}."
+            if isinstance(value, str):
+                mend = suggest(value, known)
+            yield Fault(f"{value!r} is not in the study's own list.", mend, where)
+
+
+def _case_faults(case: CaseEntry, where: str) -> Iterator[Fault]:
+    given = (case.case is not None, case.units is not None, case.load is not None)
+    if given not in ((True, False, False), (False, True, True)):
+        mend = "Give either case (a built-in name or a folder), or both units and load."
+        yield Fault("It is not clear which files to read.", mend, where)
+    for key, value in case.options.items():
+        if key not in _OPTION_TYPES:
+            mend = suggest(key, [*CaseEntry.model_fields, *_OPTION_TYPES])
+            yield Fault("Unknown key.", mend, f"{where}, {key}")
+            continue
+        try:
+            read_option(key, value)
+        except ValidationError as error:
+            mend = f"{error.errors()[0]['msg']}."
+            yield Fault(f"{value!r} is not allowed here.", mend, f"{where}, {key}")
+
+
+def read_option(key: str, value: Any) -> Any:
+    """The value as its field of ReadOptions holds it. One name may stand for a list of them."""
+    kind: Any = _OPTION_TYPES[key]
+    if isinstance(value, str) and getattr(kind, "__origin__", None) is tuple:
+        value = [value]
+    return TypeAdapter(kind).validate_python(value, strict=isinstance(value, bool))
+
+
+def _method_faults(experiment: Study, entry: MethodEntry, where: str) -> Iterator[Fault]:
+    for key, known in axes(experiment).items():
+        if (narrowed := getattr(entry, key)) is not None:
+            yield from _list_faults(narrowed, "", f"{where}.{key}")
+            yield from _stray_faults(narrowed, known, f"{where}.{key}")
+    if entry.method not in METHODS:
+        mend = suggest(entry.method, METHODS)
+        yield Fault(f"Unknown method '{entry.method}'.", mend, f"{where}.method")
+    elif grid_size(entry.params) <= MAX_TRIALS:
+        try:
+            choices(METHODS[entry.method], entry.params, f"{where}.params")
+        except InputError as error:
+            yield from error.faults

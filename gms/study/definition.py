@@ -1,0 +1,135 @@
+"""A study as a value. docs/studies.md explains each key."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+
+from gms.model import ObjectiveName
+
+T = TypeVar("T")
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _as_case_table(value: Any) -> Any:
+    table = {"case": str(value)} if isinstance(value, str | Path) else value
+    if isinstance(table, dict) and "name" not in table:
+        if isinstance(case := table.get("case"), str):
+            return {**table, "name": Path(os.path.normpath(Path(case).absolute())).name or case}
+        if isinstance(units := table.get("units"), str):
+            return {**table, "name": Path(units).stem or units}
+    return table
+
+
+def _as_bounds_table(value: Any) -> Any:
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
+Several = Annotated[tuple[T, ...], BeforeValidator(_as_list)]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class CaseEntry(_Table):
+    """A built-in name or folder (`case`), or `units` and `load` files, and any ReadOptions."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Name = "case"
+    case: Annotated[str, Field(min_length=1)] | None = None
+    units: str | None = None
+    load: str | None = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.case, self.units, self.load))
+
+
+class MethodEntry(_Table):
+    """A method and its parameters. A list of values is a grid; a table is a draw."""
+
+    method: Name
+    params: dict[str, Any] = {}
+    label: Name | None = None
+    trials: Count | None = None
+    time_limit: Positive | None = None
+    cases: Several[Name] | None = None
+    diversity: Several[Positive] | None = None
+    reserve: Several[NotNegative] | None = None
+
+
+class Published(_Table):
+    """Someone else's result, shown beside ours. `method` is a method or a label."""
+
+    case: Name
+    method: Name
+    objective: Number
+    source: Annotated[str, Field(min_length=1)]
+    evaluations: Annotated[Count, Field(lt=2**63)] | None = None
+    diversity: Positive = 1.0
+    reserve: NotNegative = 1.0
+
+
+class Bounds(_Table):
+    time_limit: Positive = 60.0
+
+
+class Study(_Table):
+    """`source` names the file in messages. Paths are relative to the working directory."""
+
+    name: Name
+    title: str = ""
+    description: str = ""
+    include: tuple["Study", ...] = ()
+    cases: Several[Annotated[CaseEntry, BeforeValidator(_as_case_table)]] = ()
+    diversity: Several[Positive] = (1.0,)
+    reserve: Several[NotNegative] = (1.0,)
+    objective: ObjectiveName | None = None
+    load_sigma: NotNegative | None = None
+    trials: Count = 10
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 1
+    bounds: Annotated[Bounds | None, BeforeValidator(_as_bounds_table)] = None
+    methods: Several[MethodEntry] = ()
+    published: Several[Published] = ()
+    source: str = ""
+
+    def walk(self) -> Iterator["Study"]:
+        """The included studies, depth first, and then this one."""
+        for included in self.include:
+            yield from included.walk()
+        yield self
+
+    @property
+    def experiments(self) -> tuple["Study", ...]:
+        """Each study in the tree that has cases of its own, once."""
+        return tuple({part.name: part for part in self.walk() if part.cases}.values())
+
+    def with_trials(self, trials: int) -> "Study":
+        """This study with every count of trials replaced, in included studies too."""
+        return self.model_copy(
+            update={
+                "trials": trials,
+                "include": tuple(included.with_trials(trials) for included in self.include),
+                "methods": tuple(
+                    entry.model_copy(update={"trials": None}) for entry in self.methods
+                ),
+            }
+        )
+
+    def where(self, key: str) -> str:
+        return f"{self.source or f'study {self.name}'}, {key}"

@@ -1,0 +1,74 @@
+"""pydantic's complaints about a study, put in the terms of its file."""
+
+from collections.abc import Iterator, Sequence
+
+from pydantic import BaseModel, ValidationError
+
+from gms.errors import Fault, suggest
+from gms.model import OBJECTIVES
+from gms.study.definition import Bounds, MethodEntry, Published, Study
+
+_TABLES: dict[object, type[BaseModel]] = {
+    "methods": MethodEntry,
+    "published": Published,
+    "bounds": Bounds,
+}
+_MENDS = {
+    "int_type": "Give a whole number, without quotes.",
+    "float_type": "Give a number, without quotes.",
+    "finite_number": "Give a finite number.",
+    "string_type": "Give text, in quotes.",
+    "string_too_short": "Give some text.",
+    "string_too_long": "Keep it to {max_length} characters.",
+    "greater_than": "Give a number above {gt:g}.",
+    "greater_than_equal": "Give {ge:g} or more.",
+    "less_than": "Give a number below {lt}.",
+    "dict_type": "Give a table, such as {{ population = 50 }}.",
+}
+_TABLE_MENDS = {
+    "cases": 'Give a name in quotes, or a table such as { units = "u.csv", load = "l.csv" }.',
+    "methods": 'Write a [[methods]] table for each, with a line such as method = "de".',
+    "published": "Write a [[published]] table for each value.",
+    "bounds": "Give true, false, or a table such as { time_limit = 60 }.",
+}
+
+
+def key_faults(error: ValidationError, source: str, case_numbers: Sequence[int]) -> Iterator[Fault]:
+    """`case_numbers` gives each case's place in the file, from before globs were expanded."""
+    for detail in error.errors():
+        path, kind, value = detail["loc"], detail["type"], detail["input"]
+        key = ""
+        for part in path:
+            if isinstance(part, int):
+                key += f"[{case_numbers[part] if key == 'cases' else part + 1}]"
+            else:
+                key += f".{part}" if key else part
+        where = f"{source}, {key}"
+        if kind == "extra_forbidden":
+            yield Fault("Unknown key.", _mend_for_unknown(path), where)
+        elif kind == "missing":
+            yield Fault("This key is missing.", f"Add a line {path[-1]} = ...", where)
+        else:
+            if kind == "literal_error":
+                mend = suggest(str(value), OBJECTIVES)
+            elif kind in _MENDS:
+                mend = _MENDS[kind].format(**detail.get("ctx", {}))
+            else:
+                mend = _TABLE_MENDS.get(str(path[0]), f"{detail['msg']}.")
+            shown = str(value).lower() if isinstance(value, bool) else repr(value)
+            yield Fault(f"{shown[:60]} is not allowed here.", mend, where)
+
+
+def _mend_for_unknown(path: tuple[int | str, ...]) -> str:
+    from gms.solvers.registry import METHODS
+
+    key = str(path[-1])
+    if len(path) == 1:
+        if key == "time_limit":
+            return "Put it in a [[methods]] table."
+        return suggest(key, Study.model_fields.keys() - {"source"})
+    if key in Study.model_fields:
+        return "It is a key of the whole study: move it above the first [[table]]."
+    if any(key in method.params_type.model_fields for method in METHODS.values()):
+        return f"It is a parameter: write params = {{ {key} = ... }}."
+    return suggest(key, _TABLES[path[0]].model_fields)

@@ -1,0 +1,150 @@
+"""A study file in, a checked study out."""
+
+import glob
+import os
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from gms.errors import Fault, InputError, suggest
+from gms.inputs.cases import BUILT_IN_CASES
+from gms.inputs.toml_file import read_toml
+from gms.study.checks import check_study
+from gms.study.definition import Study
+from gms.study.key_faults import key_faults
+
+
+def built_in_studies() -> dict[str, Path]:
+    folder = Path(str(files("gms.data") / "studies"))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def read_study(name_or_path: str | Path, trials: int | None = None) -> Study:
+    """A built-in study or a file. `trials` replaces every count of trials in it."""
+    if trials is not None and trials < 1:
+        raise InputError(Fault(f"{trials} is too few.", "Give 1 or more.", "--trials"))
+    study = _read(_find(str(name_or_path), Path(), where=""), includers=())
+    return check_study(study if trials is None else study.with_trials(trials))
+
+
+def parse_study(table: Mapping[str, Any], source: str, folder: Path = Path()) -> Study:
+    """The study that a file named `source`, in `folder`, would give if it held `table`."""
+    return check_study(_parse(table, source, folder, includers=()))
+
+
+def _find(name: str, folder: Path, where: str) -> Path:
+    built_in = built_in_studies()
+    if name in built_in:
+        return built_in[name]
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 - Path's raises for an unknown user
+    if path.is_file():
+        return path
+    if path.is_dir():
+        inside = sorted(file for file in path.glob("*.toml") if file.name != "case.toml")
+        mend = f"Name a file, such as '{inside[0] if inside else path / 'study.toml'}'."
+        raise InputError(Fault(f"'{path}' is a folder, not a study file.", mend, where))
+    nearby = [str(Path(name).parent / file.name) for file in path.parent.glob("*.toml")]
+    problem = f"There is no study file or built-in study '{name}'."
+    raise InputError(Fault(problem, suggest(name, [*built_in, *nearby]), where))
+
+
+def _read(path: Path, includers: tuple[Path, ...]) -> Study:
+    table = {"name": path.stem, **read_toml(path)}
+    source = path.name if path in built_in_studies().values() else str(path)
+    return _parse(table, source, path.parent, (*includers, path.resolve()))
+
+
+def _parse(
+    table: Mapping[str, Any], source: str, folder: Path, includers: tuple[Path, ...]
+) -> Study:
+    faults: list[Fault] = []
+    resolved = {**table, "source": source, "include": [], "cases": []}
+    if "source" in table:
+        faults.append(Fault("Unknown key.", "Put it under [[published]].", f"{source}, source"))
+    for number, name in enumerate(_listed(table.get("include", [])), 1):
+        try:
+            where = f"{source}, include[{number}]"
+            resolved["include"].append(_include(name, folder, where, includers))
+        except InputError as error:
+            faults.extend(error.faults)
+    numbers = []
+    for number, case in enumerate(_listed(table.get("cases", [])), 1):
+        try:
+            found = _locate(case, folder.absolute(), f"{source}, cases[{number}]")
+            resolved["cases"].extend(found)
+            numbers.extend([number] * len(found))
+        except InputError as error:
+            faults.extend(error.faults)
+    try:
+        study = Study.model_validate(resolved)
+    except ValidationError as error:
+        faults.extend(key_faults(error, source, case_numbers=numbers))
+    else:
+        if study.include and not study.cases and not faults:
+            faults.extend(_idle_keys(table, source))
+    if faults:
+        raise InputError(*dict.fromkeys(faults))
+    return study
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _idle_keys(table: Mapping[str, Any], source: str) -> list[Fault]:
+    problem = "This has no effect: the file has no cases, and included studies keep their own keys."
+    return [
+        Fault(
+            problem,
+            "Use --trials instead." if key == "trials" else "Add cases, or remove it.",
+            f"{source}, {key}",
+        )
+        for key in table
+        if key not in ("name", "title", "description", "include", "cases")
+    ]
+
+
+def _include(name: Any, folder: Path, where: str, includers: tuple[Path, ...]) -> Study:
+    if not isinstance(name, str):
+        raise InputError(Fault(f"{name!r} is not a name.", "Name a study, in quotes.", where))
+    path = _find(name, folder, where)
+    if path.resolve() in includers:
+        raise InputError(Fault(f"'{name}' ends up including itself.", "Remove it.", where))
+    return _read(path, includers)
+
+
+def _locate(case: Any, folder: Path, where: str) -> list[Any]:
+    """The entry with absolute paths; for a glob, one entry for each folder that it matches."""
+    entry = {"case": case} if isinstance(case, str) else case
+    if not isinstance(entry, dict):
+        return [entry]
+
+    def absolute(path: Any) -> Any:
+        if not isinstance(path, str) or not path:
+            return path
+        # A study written on Windows has backslashes.
+        spellings = [folder / os.path.expanduser(text) for text in (path, path.replace("\\", "/"))]  # noqa: PTH111
+        return str(next(filter(Path.exists, spellings), spellings[0]))
+
+    entry = {**entry, **{key: absolute(entry[key]) for key in ("units", "load") if key in entry}}
+    if "subtract" in entry:
+        entry["subtract"] = [absolute(path) for path in _listed(entry["subtract"])]
+    name = entry.get("case")
+    if not isinstance(name, str) or not name or name in BUILT_IN_CASES:
+        return [entry]
+    path = Path(absolute(name))
+    if path.exists():
+        return [{**entry, "case": str(path)}]
+    if not any(mark in name for mark in "*?["):
+        nearby = [str(Path(name).parent / near.name) for near in path.parent.glob("*/")]
+        problem = f"There is no built-in case or folder '{name}'."
+        raise InputError(Fault(problem, suggest(name, [*BUILT_IN_CASES, *nearby]), where))
+    pattern = os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
+    matches = sorted(folder / match for match in glob.glob(pattern, root_dir=folder))  # noqa: PTH207
+    if not (folders := [match for match in matches if match.is_dir()]):
+        mend = f"Put case folders there; the pattern is relative to {folder}."
+        raise InputError(Fault(f"No folder matches '{name}'.", mend, where))
+    return [{**entry, "case": str(match)} for match in folders]

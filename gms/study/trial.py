@@ -1,0 +1,127 @@
+"""Running one trial, or one bound. Each gives a row for the store, whatever goes wrong."""
+
+import json
+import threading
+import time
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from gms.errors import GmsError, NoScheduleError
+from gms.model import Case
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class TrialSpec:
+    """`params` is canonical JSON. The two names are for display, and are no part of the id."""
+
+    trial_id: str
+    scenario_id: str
+    method: str
+    method_version: int
+    params: str
+    time_limit_s: float | None
+    seed: int
+    scenario_name: str = field(default="", compare=False)
+    set_name: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True)
+class BoundSpec:
+    scenario_id: str
+    bound_version: int
+    time_limit_s: float
+    scenario_name: str = field(default="", compare=False)
+
+
+def run_trial(case: Case, spec: TrialSpec, interrupt: threading.Event | None = None) -> Row | None:
+    """The trial's row, or None once `interrupt` is set: a search cut short is not that trial."""
+    interrupt = interrupt or threading.Event()
+    if interrupt.is_set():
+        return None
+    began = time.perf_counter()
+    try:
+        outcome = _solve(case, spec, interrupt)
+    except NoScheduleError as error:
+        outcome = {"status": "infeasible", "error": str(error)}
+    except Exception as error:
+        outcome = {"status": "failed", "error": _describe(error)}
+    if interrupt.is_set():
+        return None
+    return {
+        "trial_id": spec.trial_id,
+        "scenario_id": spec.scenario_id,
+        "method": spec.method,
+        "method_version": spec.method_version,
+        "params": spec.params,
+        "time_limit_s": spec.time_limit_s,
+        "seed": spec.seed,
+        "error": None,
+        "objective": None,
+        "seconds": time.perf_counter() - began,
+        "finished_at": datetime.now(UTC),
+        **outcome,
+    }
+
+
+def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
+    from gms.solvers.registry import find_method
+    from gms.solvers.solve import solve
+
+    if (version := find_method(spec.method).version) != spec.method_version:
+        raise GmsError(
+            f"This worker has version {version} of {spec.method}, and the study needs version "
+            f"{spec.method_version}. Install the same gms on every machine."
+        )
+    solution = solve(
+        case,
+        spec.method,
+        json.loads(spec.params),
+        seed=spec.seed,
+        time_limit_s=spec.time_limit_s,
+        interrupt=interrupt,
+    )
+    return {
+        "status": "ok",
+        "objective": solution.objective,
+        "start_objective": solution.start_objective,
+        "lower_bound": solution.lower_bound,
+        "evaluations": solution.evaluations,
+        "moves": solution.moves,
+        "seconds": solution.seconds,
+        "notices": list(solution.notices),
+        "start_weeks": [solution.schedule[outage.name] for outage in case.outages],
+        "trace": [tuple(point) for point in solution.trace],
+    }
+
+
+def run_bound(case: Case, spec: BoundSpec, interrupt: threading.Event | None = None) -> Row | None:
+    """The bound's row, or None once `interrupt` is set. Only a row with an error is tried again."""
+    from gms.solvers.bound import lower_bound
+
+    interrupt = interrupt or threading.Event()
+    began = time.perf_counter()
+    bound, problem = None, None
+    try:
+        bound = lower_bound(case, spec.time_limit_s, interrupt)
+    except NoScheduleError:
+        pass  # the scenario's trials record this
+    except Exception as error:
+        problem = _describe(error)
+    if interrupt.is_set():
+        return None
+    return {
+        "scenario_id": spec.scenario_id,
+        "bound_version": spec.bound_version,
+        "time_limit_s": spec.time_limit_s,
+        "lower_bound": bound,
+        "seconds": time.perf_counter() - began,
+        "error": problem,
+    }
+
+
+def _describe(error: Exception) -> str:
+    text = str(error) if isinstance(error, GmsError) else f"{type(error).__name__}: {error}"
+    return text.encode(errors="backslashreplace").decode()  # parquet holds valid UTF-8 only
