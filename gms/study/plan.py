@@ -43,6 +43,10 @@ class Plan:
             for method in BASELINES
         }
 
+    @property
+    def every_set(self) -> tuple[ParameterSet, ...]:
+        return (*self.baselines.values(), *self.sets)
+
     @cached_property
     def bounds(self) -> list[BoundSpec]:
         limits = {
@@ -72,7 +76,7 @@ class Plan:
 
     def _pending(self, finished: Container[str]) -> Iterator[tuple[ParameterSet, int]]:
         seen = set()
-        for each in (*self.baselines.values(), *self.sets):
+        for each in self.every_set:
             for index, trial_id in enumerate(each.trial_ids):
                 if trial_id not in finished and trial_id not in seen:
                     seen.add(trial_id)

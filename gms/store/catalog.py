@@ -1,0 +1,63 @@
+"""The macros, views and summaries of `sql/`."""
+
+from functools import cache
+from importlib.resources import files
+from itertools import takewhile
+
+from gms.store.snapshot import Connection
+from gms.store.statistics import register_statistics
+
+# Each may use those before it.
+_VIEWS = (
+    "run_sets",
+    "trial_history",
+    "trials_vs_reference",
+    "trial_parameters",
+    "schedules",
+    "traces",
+    "gms_progress",
+)
+_FIRST_SUMMARY = "method_summary"
+SCIPY_SUMMARIES = ("confidence_intervals", "pairwise_tests")
+
+
+@cache
+def _read(*folder: str) -> dict[str, str]:
+    found = sorted(files("gms.sql").joinpath(*folder).iterdir(), key=lambda file: file.name)
+    return {
+        file.name.removesuffix(".sql"): file.read_text(encoding="utf-8")
+        for file in found
+        if file.name.endswith(".sql")
+    }
+
+
+def macros() -> dict[str, str]:
+    return _read("macros")
+
+
+def summaries() -> dict[str, str]:
+    return {_FIRST_SUMMARY: "", **_read(".")}
+
+
+def views() -> dict[str, str]:
+    """Views and summaries, in an order in which they can be created."""
+    return {name: _read("views")[name] for name in _VIEWS} | summaries()
+
+
+def summary_questions() -> dict[str, str]:
+    """The first paragraph of each summary's file."""
+    return {
+        name: " ".join(
+            line.removeprefix("-- ")
+            for line in takewhile(lambda line: line.startswith("-- "), sql.splitlines())
+        )
+        for name, sql in summaries().items()
+    }
+
+
+def define_views(connection: Connection) -> None:
+    register_statistics(connection)
+    for statement in macros().values():
+        connection.execute(statement)
+    for name, select in views().items():
+        connection.execute(f"CREATE VIEW {name} AS\n{select}")

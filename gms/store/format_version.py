@@ -1,0 +1,53 @@
+"""The file that marks a folder as a store, and says which format it has."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+import pyarrow as pa
+
+from gms.errors import Fault, InputError
+from gms.store.disk import move_into_place, scratch_file
+from gms.store.parquet_files import footer
+from gms.store.schema import FORMAT, FORMAT_KEY
+
+MARKER = "gms-store.json"
+
+
+def stored_format(root: Path) -> int | None:
+    """None where there is no store. Should the marker be lost, the parquet files tell."""
+    return (
+        _marked_format(root) or max(map(_file_format, root.glob("parquet/*/*")), default=0) or None
+    )
+
+
+def check_format(root: Path) -> int | None:
+    blocker = next(path for path in (root, *root.parents) if path.exists())
+    if not blocker.is_dir():
+        mend = "Give --store a folder, such as the one that holds gms.duckdb."
+        raise InputError(Fault("This is a file, and a store is a folder.", mend, str(blocker)))
+    found = stored_format(root)
+    if found is not None and found > FORMAT:
+        problem = f"This store has format {found}, and this gms reads formats up to {FORMAT}."
+        mend = "It was left untouched. Upgrade gms, or choose another folder with --store."
+        raise InputError(Fault(problem, mend, str(root)))
+    return found
+
+
+def mark(root: Path) -> None:
+    if _marked_format(root) != FORMAT:
+        with scratch_file(root) as scratch:
+            scratch.write_text(json.dumps({"format": FORMAT}) + "\n")
+            move_into_place(scratch, root / MARKER)
+
+
+def _marked_format(root: Path) -> int | None:
+    with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
+        return int(json.loads((root / MARKER).read_bytes())["format"])
+    return None
+
+
+def _file_format(path: Path) -> int:
+    with suppress(OSError, ValueError, KeyError, pa.ArrowException):
+        return int(footer(path)[FORMAT_KEY])
+    return 0

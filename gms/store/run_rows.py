@@ -1,0 +1,117 @@
+"""What a run sets out to do, as rows."""
+
+import json
+import platform
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import version
+
+from gms.study.identity import canonical_json
+from gms.study.plan import BASELINES, Plan
+from gms.study.sets import Scenario
+from gms.study.trial import Row
+
+SET_IDS_PER_RUN = 10_000_000  # above what the limit on trials allows
+_LIBRARIES = ("numpy", "scipy", "numba", "highspy", "pyarrow", "duckdb", "prefect")
+
+
+def run_rows(plan: Plan, run_id: int) -> dict[str, Iterator[Row]]:
+    """The rows of each table, less `run_id`, in the order in which they must be written."""
+    first_set_id = run_id * SET_IDS_PER_RUN + 1
+    return {
+        "experiments": _experiments(plan),
+        "cases": _cases(plan),
+        "input_files": _input_files(plan),
+        "scenarios": _scenarios(plan),
+        "parameter_sets": _parameter_sets(plan, first_set_id),
+        "planned_trials": _planned_trials(plan, first_set_id),
+        "published": _published(plan),
+        "runs": _run(plan),
+    }
+
+
+def _run(plan: Plan) -> Iterator[Row]:
+    yield {
+        "study": plan.study.name,
+        "title": plan.study.title,
+        "description": plan.study.description,
+        "started_at": datetime.now(UTC),
+        "definition": json.dumps(plan.study.model_dump(), default=str),
+        "versions": _versions(),
+    }
+
+
+@cache
+def _versions() -> str:
+    own = {"gms": version("gms-studies"), "python": platform.python_version()}
+    return json.dumps(own | {name: version(name) for name in _LIBRARIES})
+
+
+def _experiments(plan: Plan) -> Iterator[Row]:
+    for position, part in enumerate(plan.study.experiments, 1):
+        described = part.model_dump(include={"title", "description", "seed"})
+        yield {"experiment": part.name, "position": position, **described}
+
+
+def _cases(plan: Plan) -> Iterator[Row]:
+    for experiment, cases in plan.prepared.items():
+        for case in cases:
+            row: Row = {
+                "experiment": experiment,
+                "case_name": case.entry.name,
+                "source": case.entry.case or f"{case.entry.units}, {case.entry.load}",
+                "error": None if case.error is None else str(case.error),
+            }
+            if case.reading:
+                row["scenario_id"] = case.reading.case.fingerprint
+                row["start_date"] = case.reading.case.start_date
+                row["account"] = list(case.reading.account)
+            yield row
+
+
+def _input_files(plan: Plan) -> Iterator[Row]:
+    for experiment, cases in plan.prepared.items():
+        for case in cases:
+            place = {"experiment": experiment, "case_name": case.entry.name}
+            for file, sha256 in case.reading.input_hashes.items() if case.reading else ():
+                yield {**place, "file": file, "sha256": sha256}
+
+
+def _place(scenario: Scenario) -> Row:
+    names = ("experiment", "case_name", "diversity", "reserve")
+    return {name: getattr(scenario, name) for name in names}
+
+
+def _scenarios(plan: Plan) -> Iterator[Row]:
+    for each in plan.scenarios:
+        ids = {f"{name}_trial_id": plan.baselines[each, name].trial_ids[0] for name in BASELINES}
+        yield {**_place(each), "scenario_id": each.case.fingerprint, **ids}
+
+
+def _parameter_sets(plan: Plan, first_set_id: int) -> Iterator[Row]:
+    for set_id, each in enumerate(plan.sets, first_set_id):
+        yield {
+            **_place(each.scenario),
+            "set_id": set_id,
+            "method": each.method,
+            "label": each.label,
+            "set_name": each.name,
+            "params": canonical_json(each.choice.described),
+            "drawn": list(each.choice.draws),
+            "deterministic": each.choice.method.deterministic and not each.choice.draws,
+            "time_limit_s": each.time_limit_s,
+            "planned": len(each.trial_ids),
+        }
+
+
+def _planned_trials(plan: Plan, first_set_id: int) -> Iterator[Row]:
+    for set_id, each in enumerate(plan.sets, first_set_id):
+        for trial, trial_id in enumerate(each.trial_ids, 1):
+            yield {"set_id": set_id, "trial": trial, "trial_id": trial_id}
+
+
+def _published(plan: Plan) -> Iterator[Row]:
+    for part in plan.study.experiments:
+        for row in part.published:
+            yield {"experiment": part.name, "case_name": row.case, **row.model_dump()}

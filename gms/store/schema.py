@@ -1,0 +1,152 @@
+"""The tables of the store. Any change here needs a new FORMAT, which must still read the old."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pyarrow as pa
+
+FORMAT = 1
+FORMAT_KEY = b"gms_format"
+
+TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
+TEXTS = pa.list_(TEXT)
+UTC_TIME = pa.timestamp("us")  # without a zone, which some DuckDB clients cannot fetch
+TRACE_POINT = pa.struct(
+    {"evaluations": WHOLE, "moves": WHOLE, "seconds": REAL, "objective": REAL}.items()
+)
+
+_EXPERIMENT = {"run_id": WHOLE, "experiment": TEXT}
+_CASE = {**_EXPERIMENT, "case_name": TEXT}
+_SCENARIO = {**_CASE, "diversity": REAL, "reserve": REAL}
+
+
+def _table(shared: Mapping[str, pa.DataType] | None = None, **own: pa.DataType) -> pa.Schema:
+    return pa.schema({**(shared or {}), **own}, metadata={FORMAT_KEY: str(FORMAT)})
+
+
+# `runs` is written last and listed first, so whoever sees a run sees all of its plan.
+RUN_TABLES = {
+    "runs": _table(
+        run_id=WHOLE,
+        study=TEXT,
+        title=TEXT,
+        description=TEXT,
+        started_at=UTC_TIME,
+        finished_at=UTC_TIME,
+        status=TEXT,
+        error=TEXT,
+        definition=TEXT,
+        versions=TEXT,
+    ),
+    "experiments": _table(_EXPERIMENT, position=WHOLE, title=TEXT, description=TEXT, seed=WHOLE),
+    "cases": _table(
+        _CASE, source=TEXT, scenario_id=TEXT, start_date=pa.date32(), account=TEXTS, error=TEXT
+    ),
+    "input_files": _table(_CASE, file=TEXT, sha256=TEXT),
+    "scenarios": _table(_SCENARIO, scenario_id=TEXT, ds2_trial_id=TEXT, ds1_trial_id=TEXT),
+    "parameter_sets": _table(
+        _SCENARIO,
+        set_id=WHOLE,
+        method=TEXT,
+        label=TEXT,
+        set_name=TEXT,
+        params=TEXT,
+        drawn=TEXTS,
+        deterministic=FLAG,
+        time_limit_s=REAL,
+        planned=WHOLE,
+    ),
+    "planned_trials": _table(run_id=WHOLE, set_id=WHOLE, trial=WHOLE, trial_id=TEXT),
+    "published": _table(_SCENARIO, method=TEXT, objective=REAL, evaluations=WHOLE, source=TEXT),
+}
+
+RESULT_TABLES = {
+    "trials": _table(
+        trial_id=TEXT,
+        scenario_id=TEXT,
+        method=TEXT,
+        method_version=WHOLE,
+        params=TEXT,
+        time_limit_s=REAL,
+        seed=WHOLE,
+        status=TEXT,
+        error=TEXT,
+        objective=REAL,
+        start_objective=REAL,
+        lower_bound=REAL,
+        evaluations=WHOLE,
+        moves=WHOLE,
+        seconds=REAL,
+        finished_at=UTC_TIME,
+        notices=TEXTS,
+        start_weeks=pa.list_(pa.int32()),
+        trace=pa.list_(TRACE_POINT),
+    ),
+    "bounds": _table(
+        scenario_id=TEXT,
+        bound_version=WHOLE,
+        time_limit_s=REAL,
+        lower_bound=REAL,
+        seconds=REAL,
+        error=TEXT,
+    ),
+}
+
+SCENARIO_TABLES = {
+    "problems": _table(
+        scenario_id=TEXT,
+        objective_name=TEXT,
+        load_sigma=REAL,
+        min_reserve_mw=REAL,
+        group_limits=TEXT,
+        weeks=WHOLE,
+        installed_mw=REAL,
+    ),
+    "units": _table(
+        scenario_id=TEXT, position=WHOLE, unit=TEXT, capacity_mw=REAL, forced_outage_rate=REAL
+    ),
+    "outages": _table(
+        scenario_id=TEXT,
+        position=WHOLE,
+        outage=TEXT,
+        unit=TEXT,
+        capacity_mw=REAL,
+        weeks=WHOLE,
+        earliest_start=WHOLE,
+        latest_start=WHOLE,
+        crews=pa.list_(REAL),
+        groups=TEXTS,
+        after=TEXTS,
+        min_gap_weeks=WHOLE,
+    ),
+    "load": _table(scenario_id=TEXT, week=WHOLE, peak_mw=REAL, sigma_mw=REAL, crew_limit=REAL),
+    "load_steps": _table(
+        scenario_id=TEXT,
+        step=WHOLE,
+        week=WHOLE,
+        day=WHOLE,
+        duration_hours=REAL,
+        load_mw=REAL,
+        sigma_mw=REAL,
+    ),
+}
+
+SCHEMAS = RUN_TABLES | RESULT_TABLES | SCENARIO_TABLES
+
+
+def to_arrow(table: str, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
+    """The rows in the table's schema. A column that a row lacks is null."""
+    listed = list(rows)
+    try:
+        return pa.Table.from_pylist(listed, SCHEMAS[table])
+    except UnicodeEncodeError:
+        return pa.Table.from_pylist([_encodable(row) for row in listed], SCHEMAS[table])
+
+
+def _encodable(value: Any) -> Any:
+    """A file's name need not be valid UTF-8, but parquet's text must."""
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    if isinstance(value, Mapping):
+        return {key: _encodable(item) for key, item in value.items()}
+    return list(map(_encodable, value)) if isinstance(value, list) else value

@@ -1,0 +1,110 @@
+"""The parquet files of one moment, as tables in DuckDB."""
+
+import glob
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+
+from gms.store import locks, parquet_files
+from gms.store.schema import FLAG, REAL, SCHEMAS, TEXT, UTC_TIME, WHOLE
+
+Connection = duckdb.DuckDBPyConnection
+
+# Rows are only ever added. A key has several after a retry, at a run's end, or where two studies
+# computed the same thing at once. The first in this order counts.
+_KEY_AND_PREFERENCE = {
+    "runs": ("run_id", "finished_at DESC NULLS LAST"),
+    "trials": (
+        "trial_id",
+        "status = 'failed', if(status = 'failed', NULL, finished_at), finished_at DESC",
+    ),
+    "bounds": (
+        "scenario_id, bound_version, time_limit_s",
+        "error IS NOT NULL, lower_bound DESC NULLS LAST",
+    ),
+}
+_SQL_TYPES = {
+    TEXT: "VARCHAR",
+    WHOLE: "BIGINT",
+    REAL: "DOUBLE",
+    FLAG: "BOOLEAN",
+    UTC_TIME: "TIMESTAMP",
+    pa.int32(): "INTEGER",
+    pa.date32(): "DATE",
+}
+
+
+def literal(text: object) -> str:
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+@contextmanager
+def open_snapshot(
+    root: Path, notify: Callable[[str], None], tables: Iterable[str] = SCHEMAS
+) -> Iterator[Connection]:
+    """A database in memory, with a view of each table. Nothing is written to the store."""
+    with (
+        locks.reading(root),
+        tempfile.TemporaryDirectory(prefix="gms-") as spill,
+        duckdb.connect(config={"temp_directory": spill}) as connection,
+    ):
+        connection.execute(
+            "SET autoinstall_known_extensions = false; SET enable_progress_bar = false;"
+            "SET parquet_metadata_cache = true; CREATE SCHEMA gms_files"
+        )
+        for table in tables:
+            listing = parquet_files.list_files(root, table)
+            for path in listing.damaged:
+                notify(f"{path} is damaged, and is left out. Run the study again to replace it.")
+            rows = _select(connection, table, listing.sound)
+            if table == "runs":
+                latest = "run_id = max(run_id) OVER (PARTITION BY study) AS is_latest"
+                rows = f"SELECT *, {latest} FROM ({rows})"
+            connection.execute(f"CREATE VIEW {identifier(table)} AS {rows}")
+        yield connection
+
+
+def _select(connection: Connection, table: str, paths: list[Path]) -> str:
+    schema = SCHEMAS[table]
+    if not paths:
+        nulls = (f"NULL::{_sql_type(each.type)} AS {identifier(each.name)}" for each in schema)
+        return f"SELECT {', '.join(nulls)} WHERE false"
+    names = ", ".join(literal(glob.escape(str(path))) for path in paths)
+    files = f"read_parquet([{names}], hive_partitioning = false)"
+    select = f"SELECT {', '.join(map(identifier, schema.names))} FROM {files}"
+    if table not in _KEY_AND_PREFERENCE:
+        return select
+    # Found once, so that no query pays for a window over every trial.
+    key, preference = _KEY_AND_PREFERENCE[table]
+    outdated = f"gms_files.outdated_{table}"
+    repeated = f"gms_files.repeated_{table}"
+    if not connection.execute(
+        f"CREATE TABLE {repeated} AS "
+        f"SELECT hash({key}) AS key_hash FROM {files} GROUP BY ALL HAVING count(*) > 1"
+    ).fetchall()[0][0]:
+        return select
+    connection.execute(
+        f"""
+        CREATE TABLE {outdated} AS
+        SELECT file_index AS file, file_row_number AS line FROM {files}
+        WHERE hash({key}) IN (FROM {repeated})
+        QUALIFY row_number() OVER (PARTITION BY {key} ORDER BY {preference}, file, line) > 1
+        """
+    )
+    return f"{select} ANTI JOIN {outdated} ON file_index = file AND file_row_number = line"
+
+
+def _sql_type(kind: pa.DataType) -> str:
+    if pa.types.is_list(kind):
+        return f"{_sql_type(kind.value_type)}[]"
+    if pa.types.is_struct(kind):
+        return f"STRUCT({', '.join(f'{each.name} {_sql_type(each.type)}' for each in kind)})"
+    return _SQL_TYPES[kind]

@@ -1,0 +1,179 @@
+"""The one way into a store."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from itertools import islice
+from pathlib import Path
+from typing import Any, Literal
+
+import pyarrow as pa
+
+from gms.errors import Fault, InputError
+from gms.model import Case
+from gms.store import locks, parquet_files, upkeep
+from gms.store.catalog import define_views
+from gms.store.database import publish_database
+from gms.store.disk import explaining_write_errors, remove_abandoned_scratch
+from gms.store.format_version import check_format, mark
+from gms.store.queries import Result, fetch_rows, open_query
+from gms.store.run_rows import run_rows
+from gms.store.scenario_rows import scenario_table
+from gms.store.schema import RUN_TABLES, SCENARIO_TABLES, SCHEMAS, to_arrow
+from gms.store.snapshot import Connection, open_snapshot
+from gms.study.plan import Plan
+from gms.study.trial import BoundSpec, Row
+
+BATCHES_BETWEEN_COMPACTIONS = 256
+ROWS_AT_ONCE = 50_000
+
+
+def _to_standard_error(notice: str) -> None:
+    print(notice, file=sys.stderr)
+
+
+class Store:
+    """A folder of results. Threads and processes may share it. `notify` is given each notice."""
+
+    def __init__(
+        self, path: str | Path = "results", notify: Callable[[str], None] = _to_standard_error
+    ) -> None:
+        self.path = Path(path).expanduser().resolve()
+        self._notify = notify
+        self._batches_added = 0
+
+    def check(self) -> None:
+        """Refuse a path that this version cannot use as a store. Writes nothing."""
+        check_format(self.path)
+
+    @contextmanager
+    def connect(self) -> Iterator[Connection]:
+        """Every table, view and summary, over the batches finished by now. Writes nothing."""
+        if check_format(self.path) is None:
+            mend = "Run `gms study` first, or name the store with --store."
+            raise InputError(Fault("There is no store here.", mend, str(self.path)))
+        with open_snapshot(self.path, self._notify) as connection:
+            define_views(connection)
+            yield connection
+
+    def query(self, sql: str, study: str | None = None) -> Result:
+        """The rows of a SELECT statement; with `study`, those of that study."""
+        with self.connect() as connection, open_query(connection, sql, study) as (columns, rows):
+            return Result(columns, list(rows))
+
+    def summary(self, name: str, study: str | None = None) -> Result:
+        return self.query(name, study)
+
+    def studies(self) -> list[str]:
+        """The name of each study, with the one run most recently last."""
+        latest = self.query("SELECT study FROM runs WHERE is_latest ORDER BY run_id")
+        return [study for (study,) in latest.rows]
+
+    def prepare(self) -> None:
+        """Create the store or check every file of it. Each run begins with this."""
+        with self._writing():
+            self.path.mkdir(parents=True, exist_ok=True)
+            mark(self.path)
+            with locks.exclusive(self.path, "files", wait=False):  # readers cannot create it
+                remove_abandoned_scratch(self.path)
+            upkeep.set_aside_damaged(self.path, self._notify)
+
+    def add_scenarios(self, cases: Iterable[Case]) -> None:
+        """Keep the fleet, load and limits of each case that is not yet stored."""
+        by_id = {case.fingerprint: case for case in cases}
+        with (
+            self._writing(),
+            locks.exclusive(self.path, "scenarios"),
+            open_snapshot(self.path, self._notify, SCENARIO_TABLES) as connection,
+        ):
+            for table in SCENARIO_TABLES:
+                stored = set(connection.sql(f"SELECT DISTINCT scenario_id FROM {table}").fetchall())
+                new = (scenario_table(table, by_id[key]) for key in by_id if (key,) not in stored)
+                parquet_files.append(self.path, table, map(pa.concat_tables, _chunks(new, 50)))
+
+    def begin_run(self, plan: Plan) -> int:
+        """Record the plan as its study's latest run, and give the run's id."""
+        as_read = [c.reading.case for cases in plan.prepared.values() for c in cases if c.reading]
+        self.add_scenarios([*as_read, *plan.cases.values()])
+        # Every table counts, as a killed run may have reached only some of them.
+        used = " UNION ALL ".join(f"SELECT max(run_id) AS id FROM {name}" for name in RUN_TABLES)
+        with self._writing(), locks.exclusive(self.path, "runs"):
+            [(run_id,)] = self._fetch(RUN_TABLES, f"SELECT coalesce(max(id), 0) + 1 FROM ({used})")
+            for table, rows in run_rows(plan, run_id).items():
+                self._append(table, ({"run_id": run_id, **row} for row in rows))
+        return run_id
+
+    def finish_run(
+        self,
+        run_id: int,
+        status: Literal["completed", "failed", "interrupted"],
+        error: str | None = None,
+    ) -> None:
+        names = SCHEMAS["runs"].names
+        began = self._fetch(
+            ["runs"], f"SELECT {', '.join(names)} FROM runs WHERE run_id = {run_id}"
+        )
+        end = {"finished_at": datetime.now(UTC), "status": status, "error": error}
+        self._append("runs", (dict(zip(names, row, strict=True)) | end for row in began))
+
+    def finished_trials(self, plan: Plan) -> set[str]:
+        """The ids of the plan's trials that need no computing. A failed trial does need it."""
+        ids = (trial_id for each in plan.every_set for trial_id in each.trial_ids)
+        return {key for key, status in self._look_up(ids, "status") if status != "failed"}
+
+    def objectives(self, trial_ids: Iterable[str]) -> dict[str, float | None]:
+        """The objective of each of these trials that is stored."""
+        return dict(self._look_up(trial_ids, "objective"))
+
+    def pending_bounds(self, plan: Plan) -> list[BoundSpec]:
+        sql = "SELECT scenario_id, bound_version, time_limit_s FROM bounds WHERE error IS NULL"
+        stored = {BoundSpec(*row) for row in self._fetch(["bounds"], sql)}
+        return [spec for spec in plan.bounds if spec not in stored]
+
+    def add_trials(self, rows: Iterable[Row]) -> None:
+        """Keep a batch: all of it, or none."""
+        self._append("trials", rows)
+        self._batches_added += 1
+        if self._batches_added % BATCHES_BETWEEN_COMPACTIONS == 0:
+            with self._writing():
+                upkeep.compact(self.path)
+
+    def add_bounds(self, rows: Iterable[Row]) -> None:
+        self._append("bounds", rows)
+
+    def publish(self) -> None:
+        """Merge small files, and bring gms.duckdb up to date. No open client can hold this up."""
+        with self._writing():
+            upkeep.compact(self.path)
+            with locks.exclusive(self.path, "database"):
+                publish_database(self.path, self._notify)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with explaining_write_errors(self.path):
+            self.check()
+            yield
+
+    def _append(self, table: str, rows: Iterable[Row]) -> None:
+        with self._writing():
+            parts = (to_arrow(table, chunk) for chunk in _chunks(rows, ROWS_AT_ONCE))
+            parquet_files.append(self.path, table, parts)
+
+    def _fetch(self, tables: Iterable[str], sql: str) -> list[tuple[Any, ...]]:
+        with open_snapshot(self.path, self._notify, tables) as connection:
+            return connection.sql(sql).fetchall()
+
+    def _look_up(self, trial_ids: Iterable[str], column: str) -> Iterator[tuple[Any, ...]]:
+        with open_snapshot(self.path, self._notify, ["trials"]) as connection:
+            connection.register("wanted", pa.table({"trial_id": pa.array(trial_ids, pa.string())}))
+            found = connection.execute(
+                f"SELECT trial_id, {column} FROM trials SEMI JOIN wanted USING (trial_id)"
+            )
+            yield from fetch_rows(found)
+
+
+def _chunks(items: Iterable[Any], size: int) -> Iterator[list[Any]]:
+    iterator = iter(items)
+    while chunk := list(islice(iterator, size)):
+        yield chunk

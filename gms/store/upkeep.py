@@ -1,0 +1,73 @@
+"""Keeping the parquet files sound and few."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import pyarrow as pa
+
+from gms.store import locks, parquet_files
+from gms.store.disk import move_into_place, scratch_file, set_aside
+from gms.store.schema import RESULT_TABLES, SCHEMAS
+
+SMALL_BYTES = 4 * 2**20
+MERGED_BYTES = 8 * 2**20
+FEWEST_TO_MERGE = 8
+MOST_TO_MERGE = 1000
+
+
+def set_aside_damaged(root: Path, notify: Callable[[str], None]) -> None:
+    with locks.exclusive(root, "compaction"):
+        for table in SCHEMAS:
+            for path in parquet_files.list_files(root, table, thorough=True).damaged:
+                cure = "computed again" if table in RESULT_TABLES else "recorded again"
+                notify(
+                    f"{path.relative_to(root)} is damaged, or was not written by gms. It is set "
+                    f"aside as {set_aside(root, path)}. What it held is {cure} by each study "
+                    "that needs it."
+                )
+
+
+def compact(root: Path) -> None:
+    """Merge small files. This waits for nobody: while the store is read, it is left for later."""
+    with locks.exclusive(root, "compaction", wait=False) as held:
+        if held:
+            for table in SCHEMAS:
+                if not _compact_table(root, table):
+                    return
+
+
+def _compact_table(root: Path, table: str) -> bool:
+    listing = parquet_files.list_files(root, table)
+    # A merged file alone says which files it replaces, so those must go before it is merged again.
+    with locks.exclusive(root, "files", wait=False) as unread:
+        if not unread:
+            return False
+        for path in listing.replaced:
+            path.unlink()
+    return all(_merge(root, table, group) for group in _groups(listing.sound))
+
+
+def _groups(paths: list[Path]) -> Iterator[list[Path]]:
+    group, group_bytes = [], 0
+    for path in paths:
+        size = path.stat().st_size
+        if size < SMALL_BYTES and parquet_files.is_sound(path, thorough=True):
+            group.append(path)
+            group_bytes += size
+            if group_bytes >= MERGED_BYTES or len(group) == MOST_TO_MERGE:
+                yield group
+                group, group_bytes = [], 0
+    if len(group) >= FEWEST_TO_MERGE:
+        yield group
+
+
+def _merge(root: Path, table: str, group: list[Path]) -> bool:
+    rows = pa.concat_tables(parquet_files.read(path).cast(SCHEMAS[table]) for path in group)
+    with scratch_file(root) as scratch:
+        name = parquet_files.write(scratch, table, [rows], replaces=group)
+        with locks.exclusive(root, "files", wait=False) as unread:
+            if unread:
+                move_into_place(scratch, parquet_files.table_folder(root, table) / name)
+                for path in group:
+                    path.unlink()
+            return unread

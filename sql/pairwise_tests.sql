@@ -1,0 +1,64 @@
+-- Which differences between methods are more than chance, and how large are they?
+--
+-- Two sampled sets get the two-sided Mann-Whitney test. A sampled set and a deterministic one get
+-- the sign test against that one value. Two deterministic sets need no test. A trial without a
+-- schedule ranks last. Holm's correction covers the tests of one scenario. The effect size is
+-- Vargha and Delaney's A12. On a scenario with more than 50 sets, each is tested against ds2 alone.
+WITH samples AS MATERIALIZED (
+    SELECT
+        *,
+        dense_rank() OVER (ORDER BY run_id, experiment, case_name, diversity, reserve) AS scenario,
+        count(*) OVER rivals <= 50 OR set_id = min(set_id) FILTER (
+            method = 'ds2' AND objectives[1] = coalesce(reference_objective, 'infinity'::DOUBLE)
+        ) OVER rivals AS meets_all
+    FROM (
+        SELECT set_id, list(coalesce(objective, 'infinity'::DOUBLE)) AS objectives
+        FROM trials_vs_reference
+        GROUP BY set_id
+    )
+    JOIN run_sets USING (set_id)
+    WINDOW rivals AS (PARTITION BY run_id, experiment, case_name, diversity, reserve)
+),
+
+pairs AS (
+    SELECT DISTINCT least(a.set_id, b.set_id) AS id_a, greatest(a.set_id, b.set_id) AS id_b
+    FROM samples AS a
+    JOIN samples AS b USING (scenario)
+    WHERE a.meets_all AND a.set_id <> b.set_id
+),
+
+tested AS MATERIALIZED (
+    SELECT
+        a.study, a.experiment, a.case_name, a.diversity, a.reserve, a.scenario, id_a, id_b,
+        a.set_name AS set_a, b.set_name AS set_b,
+        len(a.objectives) AS trials_a, len(b.objectives) AS trials_b,
+        gms_rank_test(a.objectives, a.deterministic, b.objectives, b.deterministic) AS outcome
+    FROM pairs
+    JOIN samples AS a ON a.set_id = id_a
+    JOIN samples AS b ON b.set_id = id_b
+),
+
+scaled AS (
+    SELECT
+        *, outcome.test, outcome.p_value, outcome.a12,
+        outcome.p_value * count(outcome.p_value) OVER (
+            PARTITION BY scenario ORDER BY outcome.p_value DESC
+        ) AS p_scaled
+    FROM tested
+),
+
+corrected AS (
+    SELECT
+        *,
+        CASE WHEN p_value IS NOT NULL
+            THEN least(1, max(p_scaled) OVER (PARTITION BY scenario ORDER BY p_value))
+        END AS p_holm
+    FROM scaled
+)
+
+SELECT
+    study, experiment, case_name, diversity, reserve, set_a, set_b, trials_a, trials_b,
+    test, p_value, p_holm, a12,
+    CASE WHEN p_holm < 0.05 THEN if(a12 > 0.5, set_a, set_b) END AS better
+FROM corrected
+ORDER BY id_a, id_b

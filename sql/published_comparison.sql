@@ -1,0 +1,15 @@
+-- How do these results compare with the values that the study file quotes from others?
+--
+-- A published value is set beside the best trial of each set with its method or label.
+SELECT
+    ours.study, experiment, case_name, diversity, reserve, ours.method, label, set_name, params,
+    set_id,
+    published.objective AS published_objective, best, median,
+    best - published.objective AS difference,
+    gms_ratio(best, published.objective) - 1 AS relative_difference,
+    published.evaluations AS published_evaluations, median_evaluations, source
+FROM published
+JOIN runs USING (run_id)
+JOIN method_summary AS ours USING (study, experiment, case_name, diversity, reserve)
+WHERE is_latest AND published.method IN (ours.method, label)
+ORDER BY set_id, source

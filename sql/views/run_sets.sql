@@ -1,0 +1,38 @@
+-- Which parameter sets did each run have, and what is each one measured against?
+--
+-- The bound is the highest that the store has for the scenario, whether it was asked for or a
+-- method proved it on the way. Bounds by superseded versions do not count.
+WITH proved AS (
+    SELECT scenario_id, lower_bound FROM bounds
+    QUALIFY bound_version = max(bound_version) OVER (PARTITION BY scenario_id)
+    UNION ALL
+    SELECT scenario_id, lower_bound FROM trials WHERE lower_bound IS NOT NULL
+    QUALIFY method_version = max(method_version) OVER (PARTITION BY scenario_id, method)
+),
+
+highest AS (
+    SELECT scenario_id, max(lower_bound) AS lower_bound FROM proved GROUP BY scenario_id
+),
+
+baselines AS MATERIALIZED (
+    SELECT trial_id, objective FROM trials WHERE method = 'ds1' OR method = 'ds2'
+),
+
+measured AS (
+    SELECT
+        scenarios.*, objective_name, lower_bound,
+        ds2.objective AS reference_objective, ds1.objective AS ds1_objective
+    FROM scenarios
+    LEFT JOIN problems USING (scenario_id)
+    LEFT JOIN highest USING (scenario_id)
+    LEFT JOIN baselines AS ds2 ON ds2.trial_id = ds2_trial_id
+    LEFT JOIN baselines AS ds1 ON ds1.trial_id = ds1_trial_id
+)
+
+SELECT
+    study, experiment, case_name, diversity, reserve, method, label, set_name, params, set_id,
+    run_id, is_latest, scenario_id, objective_name, drawn, deterministic, time_limit_s, planned,
+    reference_objective, ds1_objective, lower_bound
+FROM parameter_sets
+JOIN runs USING (run_id)
+JOIN measured USING (run_id, experiment, case_name, diversity, reserve)
