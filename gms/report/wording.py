@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from types import SimpleNamespace
 
 from gms.report.safe_text import printable
 
@@ -77,11 +76,6 @@ def p_value(value: float | None) -> str:
 
 def solved_of(solved: int, trials: int) -> str:
     return f"{trials:,}" if solved == trials else f"{solved:,} of {trials:,}"
-
-
-def level(row: SimpleNamespace) -> str:
-    """A row of `parameter_sensitivity`: a grid's value, or a stretch of a draw."""
-    return str(row.level) if row.low == row.high else f"{row.low:.3g} to {row.high:.3g}"
 
 
 def counted(number: int, noun: str) -> str:

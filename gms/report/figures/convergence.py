@@ -1,0 +1,148 @@
+"""The best objective so far against effort. A move is far cheaper than a full evaluation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from numpy.typing import NDArray
+
+from gms.report import style
+from gms.report.figures import drawing
+from gms.report.figures.drawing import Chart
+from gms.report.results import (
+    Experiment,
+    Row,
+    StudyResults,
+    grouped,
+    is_reference,
+    plainest_scenarios,
+    scenario_of,
+)
+from gms.report.wording import short_count
+
+MAX_SCENARIOS = 3
+MAX_SETS = 8
+MAX_TRIALS = 100
+
+_EFFORTS = {"evaluations": "Full evaluations", "moves": "Incremental moves", "seconds": "Time (s)"}
+_MARKERS = "osD^vPX*"
+_DASHES = ("-", (0, (5, 1)), (0, (1.5, 1)), (0, (4, 1, 1, 1)))
+_STEPS = 70
+
+
+def best_so_far(
+    trials: list[Row], effort: str
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Budgets, and at each the quartiles of the trials' best; infinity where there is none yet."""
+    floor = 1e-5 if effort == "seconds" else 1
+    spent = [np.maximum([point[effort] for point in trial.trace], floor) for trial in trials]
+    end = max(floor, *(getattr(trial, effort) for trial in trials), *(s[-1] for s in spent))
+    budgets = np.geomspace(min(each[0] for each in spent), end, _STEPS)
+    curves = [
+        np.array([np.inf, *(point["objective"] for point in trial.trace)])[
+            np.searchsorted(each, budgets * (1 + 1e-12), side="right")
+        ]
+        for trial, each in zip(trials, spent, strict=True)
+    ]
+    return budgets, np.quantile(curves, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
+
+
+def convergence_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
+    """For an experiment with a random method, on each case's plainest scenario."""
+    solved = [each for each in experiment.sets if each.ok]
+    cases = [r for r in plainest_scenarios(solved) if not all(s.deterministic for s in r)]
+    scenarios = cases[:MAX_SCENARIOS]
+    candidates = [each for rivals in scenarios for each in rivals if not is_reference(each)]
+    all_names = list(dict.fromkeys(each.set_name for each in candidates))
+    names = drawing.evenly(all_names, MAX_SETS)
+    sets = [each for each in candidates if each.set_name in names]
+    if not sets or not (traces := _traces(results, sets)):
+        return
+    sets = [each for each in sets if each.set_id in traces]
+    efforts = [effort for effort in _EFFORTS if any(_counts(each, effort) for each in sets)]
+    by_scenario = grouped(sets, scenario_of)
+    own_colours = len({each.method for each in sets if not each.deterministic}) == len(
+        {each.set_name for each in sets if not each.deterministic}
+    )
+    figure, panels = drawing.panels(len(by_scenario) * len(efforts), len(efforts), 2.3)
+    for row, (scenario, rivals) in enumerate(by_scenario.items()):
+        across = panels[row * len(efforts) : (row + 1) * len(efforts)]
+        for axes, effort in zip(across, efforts, strict=True):
+            if not (counted := [each for each in rivals if _counts(each, effort)]):
+                axes.remove()
+                continue
+            for each in counted:
+                index = names.index(each.set_name)
+                colour = drawing.method_colour(each.method) if own_colours else style.PALETTE[index]
+                _curve(axes, each, traces[each.set_id], effort, colour, index)
+            drawing.level_line(axes, rivals[0].reference_objective)
+            _frame(axes, effort, rivals)
+        first, *others = (axes for axes in across if axes in figure.axes)
+        for axes in others:
+            axes.tick_params(labelleft=False)
+        first.set_ylabel(drawing.objective_axis(rivals[0]))
+        drawing.title(first, scenario)
+    drawing.legend_below(figure, columns=7)
+    caption = (
+        "The best objective so far: the median of up to "
+        f"{MAX_TRIALS} trials, with the quartiles shaded. A marker is a deterministic method. "
+        "A method is drawn against each kind of effort that makes up a tenth or more of its count; "
+        "only time compares all of them, and it depends on the machine and its load."
+        + drawing.shown_of(len(by_scenario), len(experiment.by_scenario), "scenarios")
+        + drawing.shown_of(len(names), len(all_names), "parameter sets")
+    )
+    yield Chart("convergence", figure, caption)
+
+
+def _traces(results: StudyResults, sets: list[Row]) -> dict[int, list[Row]]:
+    chosen = results.first_trials(sets, MAX_TRIALS)
+    rows = results.rows(
+        """
+        SELECT trial_id, evaluations, moves, seconds, trace FROM trials
+        WHERE trial_id IN (SELECT unnest(?)) AND len(trace) > 0
+        """,
+        [trial.trial_id for trial in chosen],
+    )
+    by_id = {row.trial_id: row for row in rows}
+    by_set = grouped((t for t in chosen if t.trial_id in by_id), lambda trial: trial.set_id)
+    return {key: [by_id[trial.trial_id] for trial in trials] for key, trials in by_set.items()}
+
+
+def _counts(each: Row, effort: str) -> bool:
+    if effort == "seconds":
+        return True
+    spent = getattr(each, f"median_{effort}")
+    return bool(spent and spent >= 0.1 * (each.median_evaluations + each.median_moves))
+
+
+def _curve(axes: Axes, each: Row, trials: list[Row], effort: str, colour: str, index: int) -> None:
+    label = drawing.legend_text(each.set_name)
+    if each.deterministic:
+        spent = max(getattr(each, f"median_{effort}"), 1e-5)
+        axes.plot(spent, each.median, _MARKERS[index], color=colour, markersize=4.5, label=label)
+        return
+    budgets, quartiles = best_so_far(trials, effort)
+    q1, median, q3 = np.where(np.isfinite(quartiles), quartiles, np.nan)
+    axes.fill_between(budgets, q1, q3, color=colour, alpha=0.15, linewidth=0)
+    ending = {"marker": "|", "markevery": [-1], "markersize": 5}
+    dashes = _DASHES[index % len(_DASHES)]
+    axes.plot(budgets, median, color=colour, linestyle=dashes, lw=1.4, label=label, **ending)
+
+
+def _frame(axes: Axes, effort: str, rivals: list[Row]) -> None:
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(numticks=5))
+    axes.xaxis.set_minor_locator(NullLocator())
+    low, high = axes.get_xlim()
+    axes.set_xlim(min(low, high / 30), high)
+    axes.xaxis.set_major_formatter(
+        FuncFormatter(lambda value, _: short_count(value) if value >= 1 else f"{value:g}")
+    )
+    axes.set_xlabel(_EFFORTS[effort])
+    axes.grid()
+    # Early schedules can be far worse than any result, and would flatten all that matters.
+    ends = [value for each in rivals for value in (each.q1, each.q3)]
+    ends += [v for v in (rivals[0].reference_objective, rivals[0].ds1_objective) if v is not None]
+    span = max(ends) - min(ends) or 0.01 * abs(ends[0]) or 1
+    axes.set_ylim(min(ends) - 0.08 * span, max(ends) + 0.5 * span)

@@ -1,0 +1,200 @@
+"""A study's latest run as the report reads it: by SQL, from one snapshot of the store."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from types import SimpleNamespace
+from typing import Any, TypeVar
+
+from gms.errors import Fault, InputError, suggest
+from gms.objectives import OBJECTIVE_UNITS
+from gms.report.wording import scenario_name
+from gms.store import Store
+
+Row = SimpleNamespace
+Key = TypeVar("Key", bound=Hashable)
+
+# Each rank test is a call into SciPy.
+MAX_PAIRS_TESTED = 5_000
+_MOST_SETS_PAIRED = 50  # Past this, sql/pairwise_tests.sql tests each against ds2 alone.
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
+    """The rows by key, in the order in which the keys first appear."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return dict(groups)
+
+
+def scenario_of(row: Row) -> str:
+    return scenario_name(row.case_name, row.diversity, row.reserve)
+
+
+def unit_of(parameter_set: Row) -> str:
+    return OBJECTIVE_UNITS[parameter_set.objective_name]
+
+
+def is_reference(parameter_set: Row) -> bool:
+    return parameter_set.method == parameter_set.set_name == "ds2"
+
+
+def varied_parameters(sets: list[Row]) -> list[str]:
+    """The parameters that are drawn, or take several values on one scenario, among `sets`."""
+    names = dict.fromkeys(name for each in sets for name in each.drawn)
+    for rivals in grouped(sets, scenario_of).values():
+        first, *others = (json.loads(each.params) for each in rivals)
+        names |= {name: None for name in first if any(o.get(name) != first[name] for o in others)}
+    return list(names)
+
+
+def plainest_scenarios(sets: list[Row]) -> list[list[Row]]:
+    """For each case, the sets on its solved scenario that is nearest to the case as read."""
+    solved = [r for r in grouped(sets, scenario_of).values() if any(each.ok for each in r)]
+    plainest: dict[tuple[str, str], list[Row]] = {}
+    for rivals in sorted(solved, key=lambda r: abs(r[0].diversity - 1) + abs(r[0].reserve - 1)):
+        plainest.setdefault((rivals[0].case_name, rivals[0].objective_name), rivals)
+    return sorted(plainest.values(), key=lambda rivals: rivals[0].case_name)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One study file's share of the run. `sets` holds its rows of `method_summary`."""
+
+    name: str
+    title: str
+    description: str
+    seed: int
+    sets: list[Row]
+
+    @cached_property
+    def by_scenario(self) -> dict[str, list[Row]]:
+        return grouped(self.sets, scenario_of)
+
+    @cached_property
+    def by_label(self) -> dict[str, list[Row]]:
+        """The sets that are compared with the reference, which is left out."""
+        return grouped((s for s in self.sets if not is_reference(s)), lambda s: s.label)
+
+    @cached_property
+    def varies_parameters(self) -> bool:
+        return any(map(varied_parameters, self.by_label.values()))
+
+    @cached_property
+    def varies_scenarios(self) -> bool:
+        return len(self.by_scenario) > len({each.case_name for each in self.sets})
+
+
+class StudyResults:
+    def __init__(self, store: Store, connection: Any, study: str) -> None:
+        self.study, self._connection = study, connection
+        self._summaries: dict[str, list[Row]] = {}
+        runs = {run.study: run for run in self.rows("SELECT * FROM runs WHERE is_latest")}
+        if not runs:
+            raise InputError(Fault("The store has no study.", "Run `gms study`.", str(store.path)))
+        if study not in runs:
+            problem = f"The store has no study '{study}'."
+            raise InputError(Fault(problem, suggest(study, runs), str(store.path)))
+        self.run = runs[study]
+
+    def rows(self, sql: str, *parameters: object) -> list[Row]:
+        cursor = self._connection.execute(sql, parameters)
+        names = [column[0] for column in cursor.description]
+        return [Row(**dict(zip(names, values, strict=True))) for values in cursor.fetchall()]
+
+    def of_run(self, table: str, order: str = "ALL") -> list[Row]:
+        return self.rows(f"FROM {table} WHERE run_id = ? ORDER BY {order}", self.run.run_id)
+
+    def summary(self, name: str, experiment: Experiment | None = None) -> list[Row]:
+        """The study's rows of a summary in `sql/`, computed once."""
+        if name not in self._summaries:
+            self._summaries[name] = self._compute(name)
+        rows = self._summaries[name]
+        return [row for row in rows if row.experiment == experiment.name] if experiment else rows
+
+    def _compute(self, name: str) -> list[Row]:
+        if name == "pairwise_tests" and not self.tests_pairs:
+            return []
+        return self.rows(f"FROM {name} WHERE study = ?", self.study)
+
+    def stream(self, view: str, order: str) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+        """The header and the study's rows of a long view. Use them up before the next query."""
+        sql = f"FROM {view} WHERE study = ? ORDER BY {order}"
+        cursor = self._connection.execute(sql, [self.study])
+        batches = iter(lambda: cursor.fetchmany(5_000), [])
+        return [column[0] for column in cursor.description], chain.from_iterable(batches)
+
+    @property
+    def tests_pairs(self) -> bool:
+        return self.pair_count <= MAX_PAIRS_TESTED
+
+    @cached_property
+    def pair_count(self) -> int:
+        sizes = (len(rivals) for e in self.experiments for rivals in e.by_scenario.values())
+        return sum(math.comb(n, 2) if n <= _MOST_SETS_PAIRED else n - 1 for n in sizes)
+
+    @cached_property
+    def sets(self) -> list[Row]:
+        """`method_summary`, with how each set was defined, in the order of the study file."""
+        defined = {row.set_id: vars(row) for row in self.of_run("run_sets", "set_id")}
+        rows = sorted(self.summary("method_summary"), key=lambda row: row.set_id)
+        return [Row(**defined[row.set_id] | vars(row)) for row in rows]
+
+    @cached_property
+    def experiments(self) -> list[Experiment]:
+        sets = grouped(self.sets, lambda each: each.experiment)
+        return [
+            Experiment(
+                row.experiment,
+                row.title or row.experiment,
+                row.description or "",
+                row.seed,
+                sets.get(row.experiment, []),
+            )
+            for row in self.of_run("experiments", "position")
+        ]
+
+    @cached_property
+    def _samples(self) -> dict[int, Row]:
+        rows = self.rows(
+            """
+            SELECT
+                set_id,
+                list(objective ORDER BY trial) AS objective,
+                list(ratio_to_reference ORDER BY trial) AS ratio,
+                list(100 * (objective / nullif(start_objective, 0) - 1) ORDER BY trial) AS change
+            FROM trials_vs_reference WHERE study = ? AND status = 'ok' GROUP BY set_id
+            """,
+            self.study,
+        )
+        return {row.set_id: row for row in rows}
+
+    def values(self, sets: Iterable[Row], measure: str) -> list[float]:
+        """Each trial's `objective`, `ratio` to ds2 or percent `change` from its start, if any."""
+        samples = (self._samples.get(each.set_id) for each in sets)
+        return [v for row in samples if row for v in getattr(row, measure) if v is not None]
+
+    def first_trials(self, sets: list[Row], most_each: int) -> list[Row]:
+        """Some trials of each set that have a schedule. Trials are independent, so any will do."""
+        return self.rows(
+            """
+            SELECT set_id, trial_id, params, objective, ratio_to_reference AS ratio
+            FROM trials_vs_reference
+            WHERE set_id IN (SELECT unnest(?)) AND status = 'ok'
+            QUALIFY row_number() OVER (PARTITION BY set_id ORDER BY trial) <= ?
+            ORDER BY set_id, trial
+            """,
+            [each.set_id for each in sets],
+            most_each,
+        )
+
+
+@contextmanager
+def open_results(store: Store, study: str) -> Iterator[StudyResults]:
+    with store.connect() as connection:
+        yield StudyResults(store, connection, study)
