@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 import duckdb
 import psutil
@@ -35,7 +36,7 @@ def publish_database(root: Path, notify: Callable[[str], None]) -> None:
             readers += f", and so has {STAND_IN} beside it"
         notify(
             f"{root / DATABASE} is open for writing in another program, so it keeps the earlier "
-            f"results. {readers}. The first study to end after it is closed brings it up to date."
+            f"results. {readers}. Close it and run the study again, which computes nothing twice."
         )
     else:
         _retire_stand_in(root / STAND_IN, notify)
@@ -43,36 +44,41 @@ def publish_database(root: Path, notify: Callable[[str], None]) -> None:
 
 def _refresh(path: Path, notify: Callable[[str], None]) -> None:
     try:
-        with _holding_off_writers(path):
-            _rebuild(path, notify)
-        return
-    except (duckdb.Error, MemoryError) as error:
-        if is_full_disk(error) or isinstance(error, MemoryError | duckdb.OutOfMemoryException):
+        with _holding_off_writers(path) as old, _rebuilt(path, old, notify) as new:
+            move_into_place(new, path)
+    except duckdb.Error as error:
+        old_files = [file for file in (path, _log_of(path)) if file.exists()]
+        passing = duckdb.OutOfMemoryException | duckdb.InterruptException
+        if not old_files or is_full_disk(error) or isinstance(error, passing):
             raise
-        if not (old := [file for file in (path, _log_of(path)) if file.exists()]):
-            raise
-        reason = str(error).splitlines()[0]
-    kept = [set_aside(path.parent, file) for file in old]
-    notify(
-        f"{path.name} could not be brought up to date, and is built anew ({reason}). "
-        f"The old file, with any tables of your own, is kept as {kept[0]}."
-    )
-    _rebuild(path, notify)
+        # Only if building afresh works was the fault the old file's.
+        with _rebuilt(path, None, notify) as new:
+            kept = [set_aside(path.parent, file) for file in old_files]
+            notify(
+                f"{path.name} could not be brought up to date, and is built anew. The old file, "
+                f"with any tables of your own, is kept as {kept[0]}. {str(error).splitlines()[0]}"
+            )
+            move_into_place(new, path)
 
 
-def _rebuild(path: Path, notify: Callable[[str], None]) -> None:
-    with scratch_file(path.parent) as folder, open_snapshot(path.parent, notify) as connection:
+@contextmanager
+def _rebuilt(path: Path, old: BinaryIO | None, notify: Callable[[str], None]) -> Iterator[Path]:
+    with scratch_file(path.parent) as folder:
         folder.mkdir()
-        copy = folder / path.name
-        if path.exists():
-            shutil.copy(path, copy)
-        connection.execute(f"SET memory_limit = '{MEMORY_LIMIT}'")
-        connection.execute("SET preserve_insertion_order = false")
-        # The oldest storage format opens in every client since DuckDB 1.0.
-        _attach(connection, copy, "STORAGE_VERSION 'v1.0.0'" if not copy.exists() else "")
-        notices = replace_own_objects(connection)
-        connection.execute("CHECKPOINT gms; USE memory; DETACH gms")
-        move_into_place(copy, path)
+        new = folder / path.name
+        if old and path.stat().st_size:
+            # Not by its name: closing any second handle on the file would release our lock.
+            with new.open("wb") as copy:
+                shutil.copyfileobj(old, copy)
+        with open_snapshot(path.parent, notify) as connection:
+            connection.execute(f"SET memory_limit = '{MEMORY_LIMIT}'")
+            # The oldest storage format opens in every client since DuckDB 1.0.
+            _attach(connection, new, "" if new.exists() else "STORAGE_VERSION 'v1.0.0'")
+            notices = replace_own_objects(connection)
+            connection.execute("CHECKPOINT gms; USE memory; DETACH gms")
+        if old:
+            shutil.copymode(path, new)
+        yield new
     for notice in notices:
         notify(notice)
 
@@ -88,12 +94,12 @@ def _log_of(path: Path) -> Path:
 
 
 @contextmanager
-def _holding_off_writers(path: Path) -> Iterator[None]:
-    """Take the lock that a read-only client takes, or raise _InUseError."""
+def _holding_off_writers(path: Path) -> Iterator[BinaryIO | None]:
+    """The file, if any, under the lock that a read-only client takes; or else _InUseError."""
     if not path.exists():
         if _log_of(path).exists():
             raise duckdb.IOException("its write-ahead log was left without it")
-        yield
+        yield None
         return
     # The system's locks do not show a client in this very process, such as a notebook's.
     for file in psutil.Process().open_files():
@@ -108,7 +114,7 @@ def _holding_off_writers(path: Path) -> Iterator[None]:
             raise _InUseError from None
         if _log_of(path).exists():
             raise _InUseError
-        yield
+        yield held
 
 
 def _fold_in_log(path: Path) -> None:
@@ -125,10 +131,13 @@ def _fold_in_log(path: Path) -> None:
 def _retire_stand_in(path: Path, notify: Callable[[str], None]) -> None:
     if not path.exists():
         return
-    with suppress(_InUseError, duckdb.Error), _holding_off_writers(path):
-        with duckdb.connect() as connection:
-            _attach(connection, path, "READ_ONLY")
-            if not has_users_objects(connection):
-                path.unlink()
-                return
+    with (
+        suppress(_InUseError, duckdb.Error),
+        _holding_off_writers(path),
+        duckdb.connect() as connection,
+    ):
+        _attach(connection, path, "READ_ONLY")
+        if not has_users_objects(connection):
+            path.unlink()
+            return
     notify(f"{path} is out of date. It is kept, as it is open or holds tables of your own.")

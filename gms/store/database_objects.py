@@ -24,7 +24,9 @@ _OBJECTS = """
 
 
 def has_users_objects(connection: Connection) -> bool:
-    return any(comment != MARK for *_, comment in connection.sql(_OBJECTS).fetchall())
+    ours = (*SCHEMAS, *catalog.views(), *catalog.macros())
+    found = connection.sql(_OBJECTS).fetchall()
+    return any(comment != MARK or name not in ours for *_, name, comment in found)
 
 
 def replace_own_objects(connection: Connection) -> list[str]:
@@ -54,6 +56,8 @@ def _clear_names(connection: Connection) -> list[str]:
     taken = {name.lower() for _, _, name, _ in found}
     notices = []
     for kind, _, name, comment in found:
+        if kind == "MACRO" and name.lower() in catalog.macros() and comment != MARK:
+            notices.append(f"Your macro {name} is replaced, as gms needs that name.")
         if kind not in ("TABLE", "VIEW") or name.lower() not in (*SCHEMAS, *catalog.views()):
             continue
         if comment == MARK:

@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from gms.store.disk import move_into_place, scratch_file
 from gms.store.schema import SCHEMAS
 
+ALWAYS_VERIFIED_BYTES = 32 * 2**20
 _NAME = re.compile(r"(?P<time_us>\d+)-(?P<checksum>[0-9a-f]{8})(?P<merged>-merged)?\.parquet")
 _REPLACES_KEY = b"gms_replaces"
 
@@ -69,15 +70,17 @@ def footer(path: Path) -> dict[bytes, bytes]:
 
 
 def list_files(root: Path, table: str, thorough: bool = False) -> Listing:
-    """Unless `thorough`, only files that were touched since they were written are read through."""
+    """Unless `thorough`, checksums of a large table are verified only where a file was touched."""
     listing, replaced = Listing(), set()
     folder = table_folder(root, table)
     # Unlike a glob, this reports a folder that may not be read instead of finding it empty.
+    bytes_seen = 0
     for path in sorted(folder.iterdir()) if folder.is_dir() else ():
         if path.suffix != ".parquet" or path.name.startswith("."):
             continue
         try:
-            sound = is_sound(path, thorough)
+            bytes_seen += path.stat().st_size
+            sound = is_sound(path, thorough or bytes_seen <= ALWAYS_VERIFIED_BYTES)
         except FileNotFoundError:
             continue  # another study has just set it aside
         (listing.sound if sound else listing.damaged).append(path)

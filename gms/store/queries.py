@@ -36,16 +36,20 @@ def open_query(
 ) -> Iterator[tuple[list[str], Rows]]:
     """The names of the columns, and the rows as they come. `study` keeps that study's rows."""
     try:
-        connection.execute("SET lock_configuration = true")
+        connection.execute("SET lock_configuration = true; BEGIN TRANSACTION READ ONLY")
         sql = _checked(connection, sql_or_name)
         cursor = connection.execute(sql if study is None else _of_study(connection, sql, study))
         yield [column[0] for column in cursor.description], fetch_rows(cursor)
+    except duckdb.InterruptException:
+        raise KeyboardInterrupt from None
     except duckdb.Error as error:
         raise InputError(Fault(str(error).strip())) from None
 
 
 def _checked(connection: Connection, text: str) -> str:
     text = text.lstrip("\ufeff")
+    if re.search("[\ud800-\udfff\0]", text):
+        raise InputError(Fault("The query is not UTF-8 text.", "Save or type it as UTF-8."))
     if not text.strip():
         raise InputError(Fault("The query is empty.", "Give SQL, or a summary's name."))
     if word := re.fullmatch(r"\s*([\w-]+)(?:\.sql)?\s*;?\s*", text):
@@ -54,14 +58,21 @@ def _checked(connection: Connection, text: str) -> str:
             problem = f"There is no summary, view or table '{word[1]}'."
             raise InputError(Fault(problem, suggest(name, known)))
         return f"FROM {identifier(name)}"
-    if not _only_reads(connection.extract_statements(text)):
+    if not _only_reads(connection, re.sub(r"(?i)^\s*explain\s+(analy[sz]e\s+)?", "", text)):
         raise InputError(_READ_ONLY)
     return text
 
 
-def _only_reads(statements: list[duckdb.Statement]) -> bool:
-    kinds = [statement.type for statement in statements]
-    return kinds == [duckdb.StatementType.SELECT]
+def _only_reads(connection: Connection, sql: str) -> bool:
+    kinds = [statement.type.name for statement in connection.extract_statements(sql)]
+    is_pivot = kinds == ["MULTI"] and "pivot" in sql.lower()
+    if kinds != ["SELECT"] and not is_pivot:
+        return False
+    if "copy" not in sql.lower():
+        return True
+    # A WITH clause may hold a COPY, which writes a file even in a read-only transaction.
+    [(_, plan)] = connection.execute(f"EXPLAIN (FORMAT json) {sql}").fetchall()
+    return not re.search(r'"name": "\w*COPY', plan)
 
 
 def _of_study(connection: Connection, sql: str, study: str) -> str:

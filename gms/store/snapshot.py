@@ -58,7 +58,8 @@ def open_snapshot(
     ):
         connection.execute(
             "SET autoinstall_known_extensions = false; SET enable_progress_bar = false;"
-            "SET parquet_metadata_cache = true; CREATE SCHEMA gms_files"
+            "SET parquet_metadata_cache = true; SET python_enable_replacements = false;"
+            "CREATE SCHEMA gms_files"
         )
         for table in tables:
             listing = parquet_files.list_files(root, table)

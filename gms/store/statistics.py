@@ -68,6 +68,6 @@ def register_statistics(connection: Connection) -> None:
         (rank_test, ["DOUBLE[]", "BOOLEAN"] * 2, outcome),
     ]
     for function, parameters, result in signatures:
-        types = [connection.sqltype(name) for name in parameters]
+        types: list[Any] = [connection.sqltype(name) for name in parameters]
         name = f"gms_{function.__name__}"
         connection.create_function(name, function, types, connection.sqltype(result))
