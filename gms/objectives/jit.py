@@ -19,7 +19,7 @@ from platformdirs import user_cache_path
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
-_KERNEL_IMPORT = re.compile(r"^from gms\.((?:objectives|solvers)\.\w+) import", re.MULTILINE)
+_KERNEL_IMPORT = re.compile(r"^from gms\.((?:objectives|solvers)\.[\w.]+) import", re.MULTILINE)
 
 OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
 INNER_OPTIONS = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}

@@ -30,7 +30,7 @@ class Method:
     function: str
 
     def load(self) -> Callable[..., None]:
-        module, name = self.function.split(".")
+        module, name = self.function.rsplit(".", 1)
         return getattr(import_module(f"gms.solvers.{module}"), name)
 
     def validate(self, params: Mapping[str, Any], where: str = "") -> Params:
@@ -58,8 +58,8 @@ METHODS = {
         Method("de", 1, False, EvolutionParams, "de.differential_evolution"),
         Method("vfsa", 1, False, AnnealingParams, "vfsa.very_fast_annealing"),
         Method("bee", 1, False, BeeParams, "bee.bee_colony"),
-        Method("milp", 1, True, MilpParams, "milp.integer_programme"),
-        Method("auto", 1, False, AutoParams, "auto.automatic"),
+        Method("milp", 1, True, MilpParams, "milp.method.integer_programme"),
+        Method("auto", 1, False, AutoParams, "auto.rounds.automatic"),
     )
 }
 

@@ -1,6 +1,7 @@
 """One run of a method: its clock, its counts and its best schedule so far."""
 
 import math
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -10,6 +11,7 @@ import numpy as np
 
 from gms.objectives.arrays import Floats, Ints
 from gms.objectives.jit import inline
+from gms.objectives.week_cost import Cost
 from gms.solvers.problem import Problem
 from gms.solvers.scoring import TIE, score_weeks
 from gms.solvers.solution import TracePoint
@@ -61,6 +63,7 @@ class Search:
         self.trace: list[TracePoint] = []
         self.notices: list[str] = []
         self._began = time.perf_counter()
+        self._lock = threading.Lock()
 
     @property
     def seconds(self) -> float:
@@ -79,18 +82,26 @@ class Search:
         step()
         self._began += time.perf_counter() - began
 
-    def score(self, starts: Ints) -> float:
+    def score(self, starts: Ints, cost: Cost | None = None) -> float:
+        """The objective. A second thread must bring its own `cost`, which may hold caches."""
+        cost = self.cost if cost is None else cost
         weeks = self.problem.case.weeks
         week_costs = np.empty(weeks)
-        score_weeks(self.cost, self.rules, starts, np.empty(weeks, np.int64), week_costs)
-        self.evaluations += 1
+        score_weeks(cost, self.rules, starts, np.empty(weeks, np.int64), week_costs)
+        self.count(evaluations=1)
         return float(week_costs.sum())
 
     def offer(self, starts: Ints, objective: float) -> None:
         """Keep a feasible schedule if it is the best so far."""
-        if objective < self.best_objective * (1 - TIE):
-            self.best, self.best_objective = starts.copy(), objective
-            self._trace(TracePoint(self.evaluations, self.moves, self.seconds, objective))
+        with self._lock:
+            if objective < self.best_objective * (1 - TIE):
+                self.best, self.best_objective = starts.copy(), objective
+                self._trace(TracePoint(self.evaluations, self.moves, self.seconds, objective))
+
+    def count(self, evaluations: int = 0, moves: int = 0) -> None:
+        with self._lock:
+            self.evaluations += evaluations
+            self.moves += moves
 
     def run_in_slices(self, advance: Callable[[Log, int], bool], first_steps: int = 16) -> None:
         """Call `advance(log, steps)` until it says that it has finished, or time is up.
@@ -114,3 +125,8 @@ class Search:
     def _trace(self, point: TracePoint) -> None:
         if not self.trace or point.objective < self.trace[-1].objective * (1 - TIE):
             self.trace.append(point)
+
+
+def usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
