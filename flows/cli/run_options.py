@@ -1,0 +1,27 @@
+"""The options that the commands which run flows have in common."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_STORE = Path("results")
+MAX_WORKERS = 1024
+
+StoreFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder of results.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        min=1, max=MAX_WORKERS, metavar="N", help="Trials to run at once. [default: all cores]"
+    ),
+]
+TrialsPerTask = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Trials in a task. [default: a few seconds' worth]"),
+]
+Dask = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS|local", help="Run trials on this Dask scheduler, or on one started here."
+    ),
+]

@@ -1,0 +1,52 @@
+"""What the commands that run flows do before and after: the store, the server and signals."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from gms.errors import Fault, InputError
+from gms.store import Store
+from gms.study.plan import Plan
+from gms_flows.disk import require_space
+from gms_flows.execution.dask_address import require_dask
+from gms_flows.execution.warming import warm_kernels
+from gms_flows.resuming import Stopped
+from gms_flows.server.connection import prefect_server
+
+
+def open_store(path: Path) -> Path:
+    """The store's absolute path, once it is known to be a folder that this version may write."""
+    store = Store(path)
+    store.check()
+    try:
+        store.path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        problem = f"The folder {store.path} cannot be made ({error.strerror})."
+        raise InputError(Fault(problem, "Choose another.", "--store")) from None
+    require_space(store.path)
+    return store.path
+
+
+@contextmanager
+def flow_server(store: Path, dask: str | None, plan: Plan) -> Iterator[Path]:
+    """Yields the store's path, with a server ready. Kernels are compiled while one starts."""
+    if dask is not None:
+        require_dask(dask)
+    store_path = open_store(store)
+    with prefect_server(store_path, meanwhile=None if dask else partial(warm_kernels, plan)):
+        yield store_path
+
+
+@contextmanager
+def ending_cleanly(*, stopping_is_success: bool = False) -> Iterator[None]:
+    """Ctrl-C and a plain `kill` unwind the command, and end it with a message."""
+    # Also where a shell has started this in the background, with Ctrl-C ignored.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        if not stopping_is_success:
+            raise Stopped from None

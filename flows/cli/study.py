@@ -1,0 +1,51 @@
+"""gms study."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gms_flows.cli.run_options import DEFAULT_STORE, Dask, StoreFolder, TrialsPerTask, Workers
+
+if TYPE_CHECKING:
+    from gms_flows.stages.results import Summary
+
+
+def study(
+    name: Annotated[
+        str, typer.Argument(metavar="[NAME or FILE.toml]", help="A built-in study or a study file.")
+    ] = "comparison",
+    store: StoreFolder = DEFAULT_STORE,
+    trials: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Replace every count of trials in the study."),
+    ] = None,
+    workers: Workers = None,
+    trials_per_task: TrialsPerTask = None,
+    dask: Dask = None,
+) -> None:
+    """Run a study as a Prefect flow, print the comparison, and write the report.
+
+    Trials that the store already holds are not run again.
+    """
+    from gms.study.plan import plan_study
+    from gms.study.study_file import read_study
+    from gms_flows.cli.running import ending_cleanly, flow_server
+
+    with ending_cleanly():
+        plan = plan_study(read_study(name, trials))
+        with flow_server(store, dask, plan) as store_path:
+            from gms_flows.run import Incomplete
+            from gms_flows.study import study_flow
+
+            try:
+                _show(study_flow(name, str(store_path), trials, workers, trials_per_task, dask))
+            except Incomplete as error:
+                _show(error.result)
+                raise
+
+
+def _show(summary: "Summary") -> None:
+    from gms_flows.cli.comparison_view import print_comparison
+
+    print_comparison(summary.header, summary.rows, summary.findings)
+    print(f"\nReport: {summary.report}", flush=True)

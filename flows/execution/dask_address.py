@@ -1,0 +1,36 @@
+"""What can be told of a Dask address without importing Dask."""
+
+from importlib.util import find_spec
+from ipaddress import ip_address
+from urllib.parse import SplitResult, urlsplit
+
+from gms.errors import Fault, InputError
+
+
+def require_dask(address: str) -> None:
+    if address != "local" and not _has_host_and_port(address):
+        mend = "Give 'local', or a scheduler's address such as tcp://HOST:8786."
+        raise InputError(Fault(f"'{address}' is not an address.", mend, "--dask"))
+    if find_spec("prefect_dask") is None:
+        mend = "Install gms with its extra: pip install '.[dask]' in its folder."
+        raise InputError(Fault("Dask is not installed.", mend, "--dask"))
+
+
+def is_loopback(address: str) -> bool:
+    host = _split(address).hostname or ""
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _has_host_and_port(address: str) -> bool:
+    try:
+        parts = _split(address)
+        return bool(parts.hostname and parts.port) and parts.scheme not in ("http", "https")
+    except ValueError:
+        return False
+
+
+def _split(address: str) -> SplitResult:
+    return urlsplit(address if "://" in address else f"//{address}")

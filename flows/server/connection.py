@@ -1,0 +1,127 @@
+"""Choosing the Prefect server for a command, and pointing this process at it."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+
+from gms.errors import GmsError
+from gms_flows.disk import require_space
+from gms_flows.resuming import Resumable
+from gms_flows.server.folder import LOOPBACK, ServerFolder
+from gms_flows.server.own import OwnServer
+from gms_flows.terminal import say
+
+# Read by Prefect as it is imported. The commands speak for themselves; the logs go to the UI.
+QUIET_SETTINGS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL",
+}
+
+
+def quieten_prefect() -> None:
+    for name, value in QUIET_SETTINGS.items():
+        os.environ.setdefault(name, value)
+
+
+@contextmanager
+def prefect_server(
+    store_path: Path,
+    meanwhile: Callable[[], object] | None = None,
+) -> Iterator[None]:
+    """The server in the user's Prefect settings, or else the store's own."""
+    quieten_prefect()
+    from prefect.settings import get_current_settings
+
+    if api_url := get_current_settings().api.url:
+        _require_answer(api_url)
+        say(f"Using the configured Prefect server at {_shown(api_url)}.")
+        with _explaining_loss(store_path, api_url):
+            yield
+    else:
+        with own_server(store_path, None, meanwhile):
+            yield
+
+
+@contextmanager
+def own_server(
+    store_path: Path,
+    port: int | None,
+    meanwhile: Callable[[], object] | None = None,
+) -> Iterator[str]:
+    """Yields the address of the UI. `meanwhile` runs while the server starts."""
+    quieten_prefect()
+    for name in ("no_proxy", "NO_PROXY"):
+        bypassed = os.environ.get(name) or os.environ.get(name.swapcase())
+        if bypassed != "*":
+            os.environ[name] = f"{bypassed},{LOOPBACK}" if bypassed else LOOPBACK
+    server = OwnServer(ServerFolder(store_path), port)
+    with server.in_use():
+        if meanwhile is not None:
+            meanwhile()
+        from prefect.context import refresh_global_settings_context
+
+        address = server.wait_until_ready()
+        # The environment, not a settings context: threads and child processes must see it too.
+        os.environ.update(PREFECT_API_URL=address.api_url, PREFECT_UI_URL=address.ui_url)
+        refresh_global_settings_context()
+        with _explaining_loss(store_path, address.api_url):
+            yield address.ui_url
+
+
+@contextmanager
+def _explaining_loss(store_path: Path, api_url: str) -> Iterator[None]:
+    from gms_flows.server.records import release_runs
+
+    try:
+        yield
+    except httpx.HTTPError as error:
+        require_space(store_path)
+        raise Resumable(
+            f"The Prefect server at {_shown(api_url)} failed during the run ({_reason(error)})."
+        ) from error
+    finally:
+        _send_last_records()
+        release_runs()
+
+
+def _send_last_records() -> None:
+    """Prefect would do this as the interpreter exits, when the server may have stopped."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (APILogWorker, EventsWorker):
+        worker.drain_all(timeout=15)
+
+
+def _require_answer(api_url: str) -> None:
+    from prefect import get_client
+    from prefect.settings import temporary_settings
+
+    hasty = {"client.max_retries": 0, "api.request_timeout": 15}
+    try:
+        with temporary_settings(hasty), get_client(sync_client=True) as client:
+            client.read_flow_runs(limit=1)
+    except Exception as error:  # Whatever answers there, or fails to, it is no Prefect server.
+        raise GmsError(
+            f"Cannot reach the Prefect server at {_shown(api_url)} ({_reason(error)}). "
+            "Start it, or correct PREFECT_API_URL, which ends in /api. With that setting unset, in "
+            "the environment and in the Prefect profile, gms starts a server of its own."
+        ) from error
+
+
+def _reason(error: BaseException) -> str:
+    cause = error.__cause__ if isinstance(error, RuntimeError) and error.__cause__ else error
+    if isinstance(cause, httpx.HTTPStatusError):
+        return f"it answered {cause.response.status_code} {cause.response.reason_phrase}"
+    return str(cause).partition("\n")[0] or type(cause).__name__
+
+
+def _shown(url: str) -> str:
+    """Without a name and password."""
+    scheme, separator, rest = url.rpartition("://")
+    return f"{scheme}{separator}{rest.rpartition('@')[2]}"

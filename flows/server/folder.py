@@ -1,0 +1,119 @@
+"""The store's `prefect/` folder, through which processes find and share its server.
+
+Liveness is told by file locks, never by process ids: the system frees a lock however its holder
+dies, and a lock does not follow a store that is copied.
+"""
+
+import json
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from filelock import FileLock, Timeout
+
+from gms.errors import GmsError
+
+LOOPBACK = "127.0.0.1"
+DEFAULT_PORT = 4200
+
+
+class Address(NamedTuple):
+    machine: str
+    port: int
+    pid: int
+
+    @property
+    def ui_url(self) -> str:
+        return f"http://{LOOPBACK}:{self.port}"
+
+    @property
+    def api_url(self) -> str:
+        return f"{self.ui_url}/api"
+
+    @property
+    def is_local(self) -> bool:
+        return self.machine == socket.gethostname()
+
+
+class ServerFolder:
+    """Callers hold `gate()` while they look at the server or its users and act on what they see."""
+
+    def __init__(self, store_path: Path) -> None:
+        self.store_path = store_path.resolve()
+        self.path = self.store_path / "prefect"
+        self.database = self.path / "prefect.db"
+        self.log = self.path / "server.log"
+        self.server_lock = self.path / "server.lock"
+        self.address_file = self.path / "server.json"
+        self.users = self.path / "users"
+
+    def gate(self) -> FileLock:
+        self.users.mkdir(parents=True, exist_ok=True)
+        return FileLock(self.path / "gate.lock")
+
+    @contextmanager
+    def sole_scheduler(self) -> Iterator[None]:
+        """Two would each take the other's runs, and pause its schedules on leaving."""
+        with self.gate():
+            lock, address = FileLock(self.path / "serve.lock"), self.address()
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            place = f", at {address.ui_url}" if address else ""
+            raise GmsError(f"gms serve is already running on this store{place}.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def server_is_alive(self) -> bool:
+        return _is_held(self.server_lock)
+
+    def address(self) -> Address | None:
+        """Where the server listens; None when it is dead, or has begun to stop."""
+        if not self.server_is_alive():
+            return None
+        try:
+            return Address(**json.loads(self.address_file.read_text()))
+        except (FileNotFoundError, ValueError):
+            return None
+
+    def announce(self, address: Address) -> None:
+        self.address_file.write_text(json.dumps(address._asdict()))
+
+    def user_names(self, *, alive: bool) -> list[str]:
+        return [path.stem for path in self.users.glob("*.user") if self._uses(path.stem) == alive]
+
+    def add_user(self, name: str) -> FileLock:
+        """The mark outlives a killed user, which is how its runs are found and closed."""
+        lock = FileLock(self.users / f"{name}.lock", thread_local=False)
+        lock.acquire(blocking=False)
+        (self.users / f"{name}.user").touch()
+        return lock
+
+    def forget_user(self, name: str) -> None:
+        for suffix in ("user", "lock"):
+            (self.users / f"{name}.{suffix}").unlink(missing_ok=True)
+
+    @contextmanager
+    def used_by(self, name: str) -> Iterator[None]:
+        """Keeps the server alive. The mark stays until the user is forgotten."""
+        with self.gate():
+            lock = self.add_user(name)
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _uses(self, name: str) -> bool:
+        return _is_held(self.users / f"{name}.lock")
+
+
+def _is_held(path: Path) -> bool:
+    try:
+        with FileLock(path, blocking=False):
+            return False
+    except Timeout:
+        return True

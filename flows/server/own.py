@@ -1,0 +1,175 @@
+"""Starting, joining and leaving the store's own server."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from uuid import uuid4
+
+import httpx
+import psutil
+
+from gms.errors import Fault, GmsError, InputError
+from gms_flows.disk import require_space
+from gms_flows.server.folder import DEFAULT_PORT, Address, ServerFolder
+from gms_flows.server.process import PORT_IN_USE_STATUS
+from gms_flows.terminal import say
+
+START_DEADLINE_S = 300
+STOP_DEADLINE_S = 60
+POLL_INTERVAL_S = 0.05
+DAMAGE_SIGNS = ("file is not a database", "malformed", "already exists", "duplicate column")
+
+
+class OwnServer:
+    """One command's use of the server. `port=None` takes the usual port, or else any free one."""
+
+    def __init__(self, folder: ServerFolder, port: int | None) -> None:
+        self.folder = folder
+        self.port = port
+        self._child: subprocess.Popen[bytes] | None = None
+        self._address: Address | None = None
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Returns as soon as the server is starting, so that the caller can work meanwhile."""
+        name = f"command-{uuid4().hex}"
+        self._outwait_unused_server()
+        try:
+            with self.folder.used_by(name):
+                self._join_or_start()
+                yield
+        finally:
+            self._leave(name)
+
+    def wait_until_ready(self) -> Address:
+        deadline = time.monotonic() + START_DEADLINE_S
+        restarts_left = 1
+        while time.monotonic() < deadline:
+            with self.folder.gate():
+                address = self.folder.address()
+                if address is None and restarts_left:
+                    self._set_damaged_history_aside()
+            if address is None:
+                if not restarts_left:
+                    break
+                restarts_left -= 1
+                self._join_or_start()
+            elif _answers(address):
+                return address
+            time.sleep(POLL_INTERVAL_S)
+        raise self._start_failure()
+
+    def _outwait_unused_server(self) -> None:
+        """A server left by a killed run is about to stop, and may be on the wrong port."""
+        with self.folder.gate():
+            address = self.folder.address()
+            unused = not self.folder.user_names(alive=True)
+        if address and address.is_local and unused and self.port not in (None, address.port):
+            _wait_for_exit(address.pid)
+
+    def _join_or_start(self) -> None:
+        deadline = time.monotonic() + START_DEADLINE_S
+        while time.monotonic() < deadline:
+            with self.folder.gate():
+                if address := self.folder.address():
+                    self._join(address)
+                    return
+                if not self.folder.server_is_alive():
+                    self._start()
+                    return
+            time.sleep(POLL_INTERVAL_S)
+        raise self._start_failure()
+
+    def _join(self, address: Address) -> None:
+        if not address.is_local:
+            raise GmsError(
+                f"The store's Prefect server is running on the machine '{address.machine}'. "
+                "To share a store between machines, set PREFECT_API_URL to a server that all reach."
+            )
+        self._address = address
+        say(f"Joining the store's Prefect server, which is running at {address.ui_url}.")
+        if self.port not in (None, address.port):
+            say(f"A study is using it, so it cannot move to port {self.port}.")
+
+    def _start(self) -> None:
+        require_space(self.folder.path)
+        ports = [DEFAULT_PORT, 0] if self.port is None else [self.port]
+        self.folder.address_file.unlink(missing_ok=True)
+        command = [sys.executable, "-P", "-m", "gms_flows.server.process"]
+        with self.folder.log.open("wb") as log:
+            self._child = subprocess.Popen(
+                [*command, str(self.folder.store_path), *map(str, ports)],
+                # The user's settings describe other servers, and other databases.
+                env={key: value for key, value in os.environ.items() if key[:8] != "PREFECT_"},
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,  # Ctrl-C must not reach it: it has the run's end to record.
+            )
+        while (address := self.folder.address()) is None:
+            if self._child.poll() == PORT_IN_USE_STATUS:
+                mend = "Choose another, or leave --port out to take a free one."
+                raise InputError(Fault(f"Port {self.port} is in use, or not allowed.", mend))
+            if self._child.returncode is not None:
+                raise self._start_failure()
+            time.sleep(POLL_INTERVAL_S)
+        self._address = address
+        if self.port is None and address.port != DEFAULT_PORT:
+            say(f"Port {DEFAULT_PORT} is in use; taking port {address.port}.")
+        say(f"Starting a Prefect server at {address.ui_url}, which takes some seconds.")
+
+    def _set_damaged_history_aside(self) -> None:
+        if self.folder.server_is_alive() or not any(sign in self._log() for sign in DAMAGE_SIGNS):
+            return
+        for path in self.folder.path.glob(f"{self.folder.database.name}*"):
+            path.replace(path.with_name(f"damaged-{path.name}"))
+        say(
+            f"The history of runs, {self.folder.database}, was damaged and has been set aside. "
+            "No result is affected."
+        )
+
+    def _start_failure(self) -> GmsError:
+        require_space(self.folder.path)
+        return GmsError(f"The Prefect server did not start. Its log is {self.folder.log}.")
+
+    def _log(self) -> str:
+        return self.folder.log.read_text(errors="replace")
+
+    def _leave(self, name: str) -> None:
+        with self.folder.gate():
+            self.folder.forget_user(name)
+            last = not self.folder.user_names(alive=True)
+        if self._address is None:
+            return
+        if last:
+            _wait_for_exit(self._address.pid, while_true=self._is_unused)
+        elif self._child is not None:
+            say("The Prefect server is still in use, and will stop when its last user does.")
+
+    def _is_unused(self) -> bool:
+        with self.folder.gate():
+            return self.folder.address() is None or not self.folder.user_names(alive=True)
+
+
+def _answers(address: Address) -> bool:
+    try:
+        return httpx.get(
+            f"{address.api_url}/health", timeout=1, trust_env=False, verify=False
+        ).is_success
+    except httpx.TransportError:
+        return False
+
+
+def _wait_for_exit(pid: int, while_true: Callable[[], bool] = lambda: True) -> None:
+    deadline = time.monotonic() + STOP_DEADLINE_S
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)
+        while time.monotonic() < deadline and while_true():
+            with suppress(psutil.TimeoutExpired):
+                process.wait(timeout=POLL_INTERVAL_S)
+                return
+            if process.status() == psutil.STATUS_ZOMBIE and process.ppid() != os.getpid():
+                return

@@ -1,0 +1,67 @@
+"""The stages that work case by case: ingest and scenarios. One bad case does not stop the rest."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from prefect import get_run_logger, task
+from prefect.states import Failed
+
+from gms.errors import GmsError
+from gms.study.cases import PreparedCase, case_entries, make_scenarios, read_entry
+from gms.study.plan import make_plan
+from gms_flows.run import Run, stage
+from gms_flows.tasks import UNCACHED
+
+
+@stage("ingest")
+def ingest(run: Run) -> None:
+    """Read and validate each case, and store what was read."""
+
+    def read(case: PreparedCase) -> PreparedCase:
+        reading = read_entry(case.entry)
+        for line in reading.account:
+            get_run_logger().info("%s", line)
+        return replace(case, reading=reading)
+
+    run.cases = [PreparedCase(entry) for entry in case_entries(run.study)]
+    _for_each_case(run, "read", read)
+    run.store.add_scenarios([case.reading.case for case in run.cases if case.reading])
+
+
+@stage("scenarios")
+def scenarios(run: Run) -> None:
+    """Make each case's diversity and reserve scenarios, and plan the trials on them."""
+
+    def vary(case: PreparedCase) -> PreparedCase:
+        assert case.reading is not None
+        return replace(case, scenarios=make_scenarios(run.study, case.entry, case.reading.case))
+
+    _for_each_case(run, "scenarios", vary)
+    run.plan = make_plan(run.study, run.cases)
+
+
+def _for_each_case(run: Run, action: str, step: Callable[[PreparedCase], PreparedCase]) -> None:
+    def advance(index: int) -> Any:
+        try:
+            run.cases[index] = step(run.cases[index])
+        except Exception as error:
+            foreseen = isinstance(error, GmsError | OSError)
+            message = str(error) if foreseen else f"{type(error).__name__}: {error}"
+            get_run_logger().error("%s", message, exc_info=not foreseen)
+            run.cases[index] = replace(run.cases[index], error=message)
+            return Failed(message=message)
+        return None
+
+    sound = [index for index, case in enumerate(run.cases) if case.error is None]
+    for count, index in enumerate(sound, 1):
+        run.stop.check()
+        run.expect_tasks(count)
+        name = f"{run.cases[index].entry.name}: {action}"
+        _case_task(name, partial(advance, index), return_state=True)
+
+
+@task(name="case", task_run_name="{name}", **UNCACHED)
+def _case_task(name: str, work: Callable[[], Any]) -> Any:
+    return work()

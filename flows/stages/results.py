@@ -1,0 +1,56 @@
+"""The stages that follow the trials: store and summarise."""
+
+import re
+from pathlib import Path
+
+from prefect.artifacts import create_markdown_artifact, create_table_artifact
+
+from gms.report.comparison import comparison_table
+from gms.report.findings import findings
+from gms_flows.run import Run, stage
+from gms_flows.terminal import tell
+
+
+class Summary:
+    def __init__(self, run: Run, report: Path) -> None:
+        self.header, self.rows = comparison_table(run.store, run.study.name)
+        self.findings = findings(run.store, run.study.name)
+        self.report = report
+
+
+@stage("store")
+def store(run: Run, run_id: int, error: str | None) -> None:
+    """Close the run's record, compact the parquet files, and rebuild gms.duckdb from them."""
+    run.store.finish_run(run_id, "failed" if error else "completed", error)
+    run.store.publish()
+
+
+@stage("summarise")
+def summarise(run: Run) -> Summary:
+    """Compare the methods in SQL, and write the report."""
+    from gms.report.study_report import write_report
+
+    tell("Writing the report.")
+    return Summary(run, write_report(run.store, run.study.name))
+
+
+def publish_artifacts(study: str, summary: Summary) -> None:
+    """On the run that calls this. The keys gather each study's runs on the Artifacts page."""
+    key = re.sub("[^a-z0-9]+", "-", study.lower()).strip("-") or "study"
+    sentences = [*summary.findings, f"The report is {summary.report}."]
+    create_markdown_artifact(
+        "\n".join(f"- {as_text(sentence)}" for sentence in sentences),
+        key=f"{key}-findings",
+        description=f"Findings of {as_text(study)}",
+    )
+    if summary.rows:
+        create_table_artifact(
+            [dict(zip(summary.header, row, strict=True)) for row in summary.rows],
+            key=f"{key}-summary",
+            description=f"Comparison of methods in {as_text(study)}",
+        )
+
+
+def as_text(text: str) -> str:
+    """Names from users' files stay text in Markdown."""
+    return re.sub(r"([\\`*_\[\]<>&|~#])", r"\\\1", " ".join(text.split()))

@@ -1,0 +1,83 @@
+"""The trials stage: whatever the store lacks is fanned out as tasks, and stored as it arrives."""
+
+from collections import Counter
+from contextlib import AbstractContextManager
+
+from prefect import get_run_logger
+
+from gms.study.plan import Plan
+from gms_flows.disk import require_space
+from gms_flows.execution.batches import BatchQueue
+from gms_flows.execution.dask_address import require_dask
+from gms_flows.execution.fan_out import FanOut, Finished
+from gms_flows.execution.pool import Pool, thread_pool
+from gms_flows.execution.progress import ProgressView, Tally
+from gms_flows.execution.warming import warm_kernels
+from gms_flows.run import Execution, Run, stage
+from gms_flows.terminal import tell
+
+BOUND = "lower bound"
+
+
+@stage("trials")
+def run_trials(run: Run, quietly: bool = False) -> None:
+    """Run the trials and bounds that the store lacks, a batch to a task."""
+    announce = get_run_logger().info if quietly else tell
+    plan, store = run.plan, run.store
+    finished, bounds = store.finished_trials(plan), store.pending_bounds(plan)
+    pending = Counter(spec.method for spec in plan.trials(skip=finished))
+    count = pending.total()
+    if not count and not bounds:
+        announce(f"All {len(finished):,} trials are in the store; there is nothing to compute.")
+        return
+    tally = Tally({**pending, BOUND: len(bounds)}, _forecast_s(plan))
+    queue = BatchQueue(
+        plan.cases, plan.trials(skip=finished), count, bounds, run.execution.trials_per_task
+    )
+    if run.execution.dask is None:
+        warm_kernels(plan, set(pending), until=run.stop.is_due)
+    with _pool(run.execution) as pool:
+        work = f"{count:,} trials" + (f" and {len(bounds):,} bounds" if bounds else "")
+        announce(f"Running {work} on {pool.description}; the store has {len(finished):,} already.")
+        view = ProgressView(f"Trials of {run.study.name}", tally, quietly)
+
+        def keep(batches: Finished) -> None:
+            _store(run, tally, batches)
+            view.refresh(fan_out.slots)
+
+        fan_out = FanOut(pool, queue, keep)
+        try:
+            with view.shown():
+                fan_out.run(run.stop)
+        finally:
+            run.expect_tasks(fan_out.submitted)
+    run.stop.check()
+
+
+def _store(run: Run, tally: Tally, batches: Finished) -> None:
+    for are_bounds, add in ((False, run.store.add_trials), (True, run.store.add_bounds)):
+        rows = [row for each, out in batches if each.is_bound == are_bounds for row in out.rows]
+        if rows:
+            add(rows)
+    for batch, outcome in batches:
+        tally.add(getattr(batch.specs[0], "method", BOUND), len(outcome.rows), outcome.seconds)
+        for row in outcome.rows:
+            if row["error"] and row.get("status") != "infeasible":
+                run.failed_trials += 1
+                run.first_failure = run.first_failure or f"{batch.name}: {row['error']}"
+    require_space(run.store.path)
+
+
+def _forecast_s(plan: Plan) -> dict[str, float]:
+    """What is known of the cost of work before any of it has run: its time limit."""
+    limits = {each.method: each.time_limit_s for each in plan.sets if each.time_limit_s}
+    return limits | {BOUND: max((bound.time_limit_s for bound in plan.bounds), default=0.0)}
+
+
+def _pool(execution: Execution) -> AbstractContextManager[Pool]:
+    if execution.dask is None:
+        return thread_pool(execution.workers)
+    require_dask(execution.dask)
+    from gms_flows.execution.dask_pool import dask_pool
+
+    return dask_pool(execution.dask, execution.workers)

@@ -1,0 +1,65 @@
+"""Requests to stop a run: Ctrl-C, and Cancel in the UI.
+
+Neither raises where it lands, which could be in the middle of a write. The run asks `is_due`.
+"""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from prefect.context import FlowRunContext
+
+from gms_flows.resuming import Stopped
+
+POLL_INTERVAL_S = 2.0
+
+
+class Stop:
+    """Made in the outermost flow. Cancelling that, or the stage that is running, stops the run."""
+
+    def __init__(self) -> None:
+        self.reason: str | None = None
+        self._root_id = current_run().flow_run.id  # type: ignore[union-attr]
+        self._polled_at = time.monotonic()
+
+    def is_due(self) -> bool:
+        if self.reason is None and time.monotonic() - self._polled_at >= POLL_INTERVAL_S:
+            context = current_run()
+            for run_id in {self._root_id, context.flow_run.id}:  # type: ignore[union-attr]
+                state = context.client.read_flow_run(run_id).state  # type: ignore[union-attr]
+                if state and (state.is_cancelling() or state.is_cancelled()):
+                    self.reason = "Cancelled in Prefect."
+            self._polled_at = time.monotonic()
+        return self.reason is not None
+
+    def check(self) -> None:
+        if self.reason is not None or self.is_due():
+            raise Stopped(str(self.reason))
+
+    @contextmanager
+    def on_ctrl_c(self) -> Iterator[None]:
+        """A second Ctrl-C exits at once, which is as safe for the store as a kill."""
+
+        def interrupt(*_: object) -> None:
+            if self.reason is not None:
+                os._exit(Stopped.exit_status)
+            self.reason = "Interrupted."
+            os.write(2, b"\nStopping. Press Ctrl-C again to leave at once.\n")
+
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        usual = signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, usual)
+
+
+def current_run() -> FlowRunContext:
+    context = FlowRunContext.get()
+    assert context is not None, "only a flow may call this"
+    return context

@@ -1,0 +1,87 @@
+"""The study flow, which composes the stages."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+from prefect.runtime import deployment, flow_run
+from pydantic import Field
+
+from gms.errors import GmsError
+from gms.study.study_file import read_study
+from gms_flows.cli.run_options import MAX_WORKERS
+from gms_flows.resuming import Stopped
+from gms_flows.run import Execution, Incomplete, Run, gms_flow, open_run
+from gms_flows.stages import cases, results
+from gms_flows.stages.trials import run_trials
+
+
+def _run_name() -> str:
+    study = Path(flow_run.parameters.get("study") or "comparison").stem
+    name = study if deployment.name in (None, study) else f"{deployment.name}: {study}"
+    return f"{name} {flow_run.scheduled_start_time:%Y-%m-%d %H:%M:%S}"
+
+
+def _field(title: str, description: str, **limits: Any) -> Any:
+    return Field(title=title, description=description, **limits)
+
+
+@gms_flow("study", _run_name)
+def study_flow(
+    study: Annotated[
+        str, _field("Study", "A built-in study, such as comparison or paper, or a study file.")
+    ] = "comparison",
+    store: Annotated[str, _field("Store", "The folder of results.")] = "results",
+    trials: Annotated[
+        int | None, _field("Trials", "Replaces every count of trials in the study.", ge=1)
+    ] = None,
+    workers: Annotated[
+        int | None,
+        _field("Workers", "Trials to run at once. Empty: all cores.", ge=1, le=MAX_WORKERS),
+    ] = None,
+    trials_per_task: Annotated[
+        int | None, _field("Trials per task", "Empty: a few seconds' worth.", ge=1)
+    ] = None,
+    dask: Annotated[
+        str | None, _field("Dask", "A Dask scheduler's address, or local. Empty: no Dask.")
+    ] = None,
+) -> results.Summary:
+    """Run a study: ingest its cases, make scenarios, run the trials, store and summarise them."""
+    definition = read_study(study, trials)
+    with open_run(store, Execution(workers, trials_per_task, dask or None)) as run:
+        run.study = definition
+        cases.ingest(run)
+        cases.scenarios(run)
+        return run_plan(run)
+
+
+def run_plan(run: Run) -> results.Summary:
+    """The stages from trials on, as one run in the store's record."""
+    run_id = run.store.begin_run(run.plan)
+    try:
+        run_trials(run)
+    except BaseException as error:
+        stopped = isinstance(error, Stopped) or not isinstance(error, Exception)
+        with suppress(GmsError, OSError):  # On a full disk, the first error is the one to show.
+            status = "interrupted" if stopped else "failed"
+            run.store.finish_run(run_id, status, None if stopped else str(error))
+            run.store.publish()
+        raise
+    failures = _failures(run)
+    results.store(run, run_id, failures)
+    run.stop.check()
+    summary = results.summarise(run)
+    results.publish_artifacts(run.study.name, summary)
+    if failures:
+        raise Incomplete(failures, summary)
+    return summary
+
+
+def _failures(run: Run) -> str | None:
+    lines = [f"Case '{case.entry.name}' failed: {case.error}" for case in run.plan.failed_cases]
+    if run.failed_trials:
+        lines.append(
+            f"Failed trials: {run.failed_trials:,}. The first is {run.first_failure}\n"
+            "`gms query failures` lists them, and the next run tries them again."
+        )
+    return "\n".join(lines) or None

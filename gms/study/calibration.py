@@ -1,0 +1,125 @@
+"""The annealing initialisation of section 2.4 of the paper. docs/calibration.md has the rule."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gms.errors import Fault, InputError
+from gms.model import Case
+from gms.solvers.registry import METHODS
+from gms.study.cases import scenario_name
+from gms.study.definition import CaseEntry, MethodEntry, Study
+
+# Chances of accepting the mean worsening, by Equation 17. They are chosen so that the paper's
+# worsening of 0.25 gives what it reads off Figure 2: T0 of about 1.5, and C from about 0.1 to 3.
+CHANCE_AT_START = 0.46
+CHANCES_AFTER_FIRST_ITERATION = (0.455, 0.03)
+# Any finer, and two values of C could round to the same four figures.
+FINEST_ACCURACY = 0.005
+CALIBRATED, DEFAULT = "calibrated", "default"
+
+
+@dataclass(frozen=True)
+class Start:
+    """What is settled before any trial: T0, and the range in which to search for C."""
+
+    mean_worsening: float
+    temperature: float
+    cooling_range: tuple[float, float]
+
+
+def temperature_for(worsening: float, chance: float) -> float:
+    """Equation 17, solved for the temperature."""
+    return worsening / math.log(1 / chance - 1)
+
+
+def start_from(mean_worsening: float) -> Start:
+    temperature = temperature_for(mean_worsening, CHANCE_AT_START)
+    # After the first iteration, Equation 15 gives T = T0 exp(-C).
+    low, high = (
+        math.log(temperature / temperature_for(mean_worsening, chance))
+        for chance in CHANCES_AFTER_FIRST_ITERATION
+    )
+    return Start(mean_worsening, rounded(temperature), (low, high))
+
+
+def rounded(value: float) -> float:
+    """Trials run with the very numbers that are printed."""
+    return float(f"{value:.4g}")
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """One case's calibration, as the studies that it runs. `trials` is for each value of C."""
+
+    entry: CaseEntry
+    diversity: float = 1.0
+    reserve: float = 1.0
+    trials: int = 50
+    seed: int = 1
+    accuracy: float = 0.1
+    divider: float = 80.0
+    iterations: int = 50_000
+
+    def __post_init__(self) -> None:
+        METHODS["vfsa"].validate(self._fixed)
+        if not FINEST_ACCURACY <= self.accuracy < math.inf:
+            problem = f"{self.accuracy:g} is not allowed."
+            raise InputError(Fault(problem, f"Give {FINEST_ACCURACY} or more.", "--accuracy"))
+
+    @property
+    def name(self) -> str:
+        return f"calibrate-{scenario_name(self.entry.name, self.diversity, self.reserve)}"[:190]
+
+    def estimate_start(self, scenario: Case) -> Start:
+        from gms.solvers.vfsa import mean_objective_change
+
+        worsening = mean_objective_change(scenario, seed=self.seed, divider=self.divider)
+        if worsening > 0:
+            return start_from(worsening)
+        reach = max((o.latest_start - o.earliest_start for o in scenario.outages), default=0)
+        mend = "Try a lower --divider, for longer steps."
+        if not reach:
+            mend = "It has no outage that can move."
+        elif reach / self.divider <= 0.5:
+            mend = f"No step reaches a whole week: give a --divider below {2 * reach}."
+        problem = "No step of annealing worsens the starting schedule, so no temperature fits."
+        raise InputError(Fault(problem, mend, f"case '{self.entry.name}'"))
+
+    def params(self, temperature: float, cooling: float | list[float]) -> dict[str, Any]:
+        return {"temperature": temperature, "cooling": cooling, **self._fixed}
+
+    def search_study(self, temperature: float, coolings: Sequence[float]) -> Study:
+        """Every value of C meets the same seeds, so that luck does not favour one."""
+        entry = MethodEntry(method="vfsa", params=self.params(temperature, list(coolings)))
+        return self._study("search", "The Fibonacci search for C", self.seed, [entry])
+
+    def whole_study(self, temperature: float, tried: Sequence[float], best: float) -> Study:
+        """The search, and the check of its result on other seeds, beside the default T0 and C."""
+        entries = [
+            MethodEntry(method="vfsa", label=CALIBRATED, params=self.params(temperature, best)),
+            MethodEntry(method="vfsa", label=DEFAULT, params=self._fixed),
+        ]
+        check = self._study("check", "The check on other seeds", self.seed + 1, entries)
+        return Study(
+            name=self.name,
+            title=f"Calibration of vfsa on {self.entry.name}",
+            include=(self.search_study(temperature, sorted(tried)), check),
+        )
+
+    @property
+    def _fixed(self) -> dict[str, Any]:
+        return {"divider": self.divider, "iterations": self.iterations}
+
+    def _study(self, name: str, title: str, seed: int, methods: list[MethodEntry]) -> Study:
+        return Study(
+            name=name,
+            title=title,
+            cases=(self.entry,),
+            diversity=(self.diversity,),
+            reserve=(self.reserve,),
+            trials=self.trials,
+            seed=seed,
+            methods=tuple(methods),
+        )
