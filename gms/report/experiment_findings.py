@@ -1,6 +1,6 @@
 """What one experiment found. Its axes decide which sentences it gets."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 from gms.report import wording
@@ -11,7 +11,7 @@ MAX_SENTENCES_OF_A_KIND = 4
 
 
 def experiment_findings(results: StudyResults, experiment: Experiment) -> list[str]:
-    kinds = (_published, _shares, _leader, _parameters, _scenarios, _stuck)
+    kinds = (_published, _shares, _leader, _gaps, _times, _parameters, _scenarios, _stuck)
     return [
         sentence
         for kind in kinds
@@ -26,15 +26,15 @@ def _published(results: StudyResults, experiment: Experiment) -> Iterator[str]:
 
     def verdict(row: Row) -> str:
         if wording.same_as_printed(row.best, row.published_objective):
-            return "matches"
-        return "is below" if row.best < row.published_objective else "is above"
+            return "equal for"
+        return "better for" if row.best < row.published_objective else "worse for"
 
     parts = [
         f"{word} {len(alike)} ({listed(list(dict.fromkeys(row.method for row in alike)))})"
         for word, alike in grouped(rows, verdict).items()
     ]
     published = counted(len(rows), "published value")
-    yield f"Of {published}, the same method's best result here {listed(parts)}."
+    yield f"Against {published}, the same method's best result here is {listed(parts)}."
 
 
 def _shares(results: StudyResults, experiment: Experiment) -> Iterator[str]:
@@ -77,6 +77,28 @@ def _leader(results: StudyResults, experiment: Experiment) -> Iterator[str]:
             f"; it is significantly better in {won:,} of its {counted(len(tests), 'rank test')}"
         )
     yield f"{sentence}."
+
+
+def _gaps(results: StudyResults, experiment: Experiment) -> Iterator[str]:
+    bounded = [each for each in experiment.sets if each.median_gap is not None]
+    if parts := _by_set_name(bounded, "median_gap", wording.percent):
+        yield f"The median trial's gap to the lower bound is {parts}."
+
+
+def _times(results: StudyResults, experiment: Experiment) -> Iterator[str]:
+    """Where a method makes incremental moves, counts of evaluations would flatter it."""
+    solved = [each for each in experiment.sets if each.ok]
+    if any(each.median_moves for each in solved) and not experiment.varies_parameters:
+        parts = _by_set_name(solved, "median_seconds", lambda time: f"{wording.seconds(time)} s")
+        yield f"The median trial takes {parts}."
+
+
+def _by_set_name(sets: list[Row], measure: str, written: Callable[[float], str]) -> str:
+    """Each set's highest value over the scenarios, lowest first."""
+    by_name = grouped(sets, lambda each: each.set_name)
+    highest = sorted((max(getattr(s, measure) for s in by_name[name]), name) for name in by_name)
+    parts = [f"{written(value)} for {shortened(name)}" for value, name in highest]
+    return f"{'at most ' if len(sets) > len(parts) else ''}{listed(parts, 8)}" if parts else ""
 
 
 def _parameters(results: StudyResults, experiment: Experiment) -> Iterator[str]:
@@ -126,4 +148,6 @@ def _stuck(results: StudyResults, experiment: Experiment) -> Iterator[str]:
             and all(row.share_improved == 0 and row.median_start for row in alike)
         ]
         if stuck:
-            yield f"No trial of {shortened(label)} improved on its start on {listed(stuck, 3)}."
+            many = f"{len(stuck):,} of {len(experiment.by_scenario):,} scenarios"
+            where = listed(stuck) if len(stuck) <= 3 else many
+            yield f"No trial of {shortened(label)} improved on its start on {where}."

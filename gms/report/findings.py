@@ -50,7 +50,8 @@ def _completeness(results: StudyResults) -> Iterator[str]:
     if not trials:
         yield "The study has no finished trial."
     else:
-        outcome = listed([f"{number:,} {what}" for what, number in outcomes.items() if number])
+        whole = {trials: "all" if trials > 1 else "it"}
+        outcome = listed([f"{whole.get(n, f'{n:,}')} {what}" for what, n in outcomes.items() if n])
         yield f"The study has {counted(trials, 'trial')} of {methods} on {scenarios}: {outcome}."
     planned = sum(each.planned for each in results.of_run("parameter_sets", "set_id"))
     if trials < planned:

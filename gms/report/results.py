@@ -85,6 +85,11 @@ class Experiment:
     def varies_parameters(self) -> bool:
         return any(map(varied_parameters, self.by_label.values()))
 
+    @property
+    def is_sweep(self) -> bool:
+        """Whether it follows a single method over its parameters."""
+        return self.varies_parameters and len(self.by_label) == 1
+
     @cached_property
     def varies_scenarios(self) -> bool:
         return len(self.by_scenario) > len({each.case_name for each in self.sets})

@@ -65,7 +65,9 @@ def short_count(value: float | None) -> str:
 
 
 def seconds(value: float | None) -> str:
-    return MISSING if value is None else f"{value:,.3f}"
+    if value is None:
+        return MISSING
+    return f"{value:,.3f}" if value >= 0.001 else f"{value:.4f}"
 
 
 def p_value(value: float | None) -> str:

@@ -23,6 +23,7 @@ from gms.report.wording import short_count
 
 MAX_SCENARIOS = 3
 MAX_SETS = 8
+MAX_SETS_OF_A_SWEEP = 4
 MAX_TRIALS = 100
 
 _EFFORTS = {"evaluations": "Full evaluations", "moves": "Incremental moves", "seconds": "Time (s)"}
@@ -55,7 +56,7 @@ def convergence_charts(results: StudyResults, experiment: Experiment) -> Iterato
     scenarios = cases[:MAX_SCENARIOS]
     candidates = [each for rivals in scenarios for each in rivals if not is_reference(each)]
     all_names = list(dict.fromkeys(each.set_name for each in candidates))
-    names = drawing.evenly(all_names, MAX_SETS)
+    names = drawing.evenly(all_names, MAX_SETS_OF_A_SWEEP if experiment.is_sweep else MAX_SETS)
     sets = [each for each in candidates if each.set_name in names]
     if not sets or not (traces := _traces(results, sets)):
         return
@@ -77,6 +78,7 @@ def convergence_charts(results: StudyResults, experiment: Experiment) -> Iterato
                 colour = drawing.method_colour(each.method) if own_colours else style.PALETTE[index]
                 _curve(axes, each, traces[each.set_id], effort, colour, index)
             drawing.level_line(axes, rivals[0].reference_objective)
+            drawing.level_line(axes, rivals[0].lower_bound, "lower bound")
             _frame(axes, effort, rivals)
         first, *others = (axes for axes in across if axes in figure.axes)
         for axes in others:
@@ -85,13 +87,18 @@ def convergence_charts(results: StudyResults, experiment: Experiment) -> Iterato
         drawing.title(first, scenario)
     drawing.legend_below(figure, columns=7)
     caption = (
-        "The best objective so far: the median of up to "
-        f"{MAX_TRIALS} trials, with the quartiles shaded. A marker is a deterministic method. "
-        "A method is drawn against each kind of effort that makes up a tenth or more of its count; "
-        "only time compares all of them, and it depends on the machine and its load."
-        + drawing.shown_of(len(by_scenario), len(experiment.by_scenario), "scenarios")
-        + drawing.shown_of(len(names), len(all_names), "parameter sets")
+        f"The best objective so far: the median of up to {MAX_TRIALS} trials, with the quartiles "
+        "shaded. Time depends on the machine and its load."
     )
+    if any(each.deterministic for each in sets):
+        caption += " A lone marker is a deterministic method."
+    if "moves" in efforts:
+        caption += (
+            " A move is far cheaper than an evaluation, so a method is drawn against each only "
+            "where it makes up a tenth of its count; time compares them all."
+        )
+    caption += drawing.shown_of(len(by_scenario), len(experiment.by_scenario), "scenarios")
+    caption += drawing.shown_of(len(names), len(all_names), "parameter sets")
     yield Chart("convergence", figure, caption)
 
 
@@ -135,7 +142,7 @@ def _frame(axes: Axes, effort: str, rivals: list[Row]) -> None:
     axes.xaxis.set_major_locator(LogLocator(numticks=5))
     axes.xaxis.set_minor_locator(NullLocator())
     low, high = axes.get_xlim()
-    axes.set_xlim(min(low, high / 30), high)
+    axes.set_xlim(min(low, high / 101), high)  # Two decades always hold two ticks.
     axes.xaxis.set_major_formatter(
         FuncFormatter(lambda value, _: short_count(value) if value >= 1 else f"{value:g}")
     )
@@ -143,6 +150,7 @@ def _frame(axes: Axes, effort: str, rivals: list[Row]) -> None:
     axes.grid()
     # Early schedules can be far worse than any result, and would flatten all that matters.
     ends = [value for each in rivals for value in (each.q1, each.q3)]
-    ends += [v for v in (rivals[0].reference_objective, rivals[0].ds1_objective) if v is not None]
+    levels = (rivals[0].reference_objective, rivals[0].ds1_objective, rivals[0].lower_bound)
+    ends += [level for level in levels if level is not None]
     span = max(ends) - min(ends) or 0.01 * abs(ends[0]) or 1
     axes.set_ylim(min(ends) - 0.08 * span, max(ends) + 0.5 * span)

@@ -1,6 +1,7 @@
 """What the figures share: size, colours, boxes, violins and the reference line."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar
@@ -40,16 +41,12 @@ class Chart:
     caption: str
 
 
-def panels(count: int, columns: int, height_in: float, **shared: bool) -> tuple[Figure, list[Axes]]:
+def panels(count: int, columns: int, height_in: float) -> tuple[Figure, list[Axes]]:
     """`count` panels, `columns` to a row and each `height_in` high, with no empty one left over."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(PAGE_WIDTH_IN, rows * height_in + 0.3), layout="constrained")
-    axes: list[Axes] = []
-    for index in range(count):
-        sharing = {name: axes[0] for name, wanted in shared.items() if wanted and axes}
-        axes.append(figure.add_subplot(rows, columns, index + 1, **sharing))
-    return figure, axes
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
 def method_colour(method: str) -> str:
@@ -73,7 +70,11 @@ def shown_of(shown: int, total: int, what: str) -> str:
 
 
 def title(axes: Axes, text: str, most: int = 32) -> None:
-    axes.set_title(shortened(text, most), loc="left", fontsize=9, fontweight="bold")
+    """`most` characters fit on a line, and a title may take two."""
+    lines = textwrap.wrap(shortened(text, 2 * most), most)
+    if len(lines) > 2:
+        lines = [lines[0], shortened(" ".join(lines[1:]), most)]
+    axes.set_title("\n".join(lines), loc="left", fontsize=9, fontweight="bold")
 
 
 def box(
@@ -138,13 +139,18 @@ def level_line(axes: Axes, value: float | None, name: str = "ds2", upright: bool
 
 
 def name_ticks(axes: Axes, names: Iterable[str], room: int) -> None:
-    """Name the positions 0, 1, ... of the x axis, slanting them past `room` characters in all."""
+    """Name the positions 0, 1, ... of the x axis. Past `room` characters, wrap or slant them."""
     labels = [shortened(name, 36) for name in names]
-    axes.set_xticks(range(len(labels)), labels)
+    width = max(1, room // len(labels) - 1)
+    wrapped = [textwrap.wrap(label, width, break_long_words=False) for label in labels]
+    if all(len(lines) <= 3 and all(len(line) <= width for line in lines) for lines in wrapped):
+        axes.set_xticks(range(len(labels)), ["\n".join(lines) for lines in wrapped])
+    else:
+        axes.set_xticks(range(len(labels)), labels, rotation=40, ha="right", rotation_mode="anchor")
+        figure = axes.get_figure(root=True)
+        assert figure is not None
+        figure.set_figheight(figure.get_figheight() + 0.015 * max(map(len, labels)))
     axes.set_xlim(-0.6, len(labels) - 0.4)
-    if (max(map(len, labels)) + 1) * len(labels) > room:
-        for label in axes.get_xticklabels():
-            label.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")
 
 
 def few_x_ticks(axes: Axes, room: int) -> None:
@@ -162,7 +168,10 @@ def legend_below(figure: Figure, columns: int = 5) -> None:
     if entries:
         widest = max(map(len, entries)) + 8
         ncols = max(1, min(columns, 110 // widest))
+        rows = math.ceil(len(entries) / ncols)
+        ncols = math.ceil(len(entries) / rows)
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=ncols)
+        figure.set_figheight(figure.get_figheight() + 0.2 * (rows - 1))
 
 
 def legend_text(name: str) -> str:

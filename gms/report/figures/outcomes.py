@@ -13,10 +13,11 @@ from gms.report.wording import counted, shortened
 MAX_PANELS = 6
 MAX_SETS = 24
 
+_LONGEST_NAME = 40
+
 
 def outcome_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
-    """For every experiment but one that follows a single method over its parameters."""
-    if experiment.varies_parameters and len(experiment.by_label) == 1:
+    if experiment.is_sweep:
         return
     solved = {
         name: rivals for name, rivals in experiment.by_scenario.items() if any(s.ok for s in rivals)
@@ -55,13 +56,12 @@ def _by_scenario(
                 look = {"mfc": "none", "mec": style.BLACK, "mew": 0.8, "ms": 6.5, "zorder": 4}
                 axes.plot(published[each.set_id], row, "D", label="published", **look)
         drawing.level_line(axes, rivals[0].reference_objective, upright=True)
-        bounds = [each.lower_bound for each in rivals if each.lower_bound is not None]
-        drawing.level_line(axes, max(bounds, default=None), "lower bound", upright=True)
+        drawing.level_line(axes, rivals[0].lower_bound, "lower bound", upright=True)
         _name_rows(axes, names, labelled=index % columns == 0)
         axes.set_xlabel(drawing.objective_axis(rivals[0]))
-        across = min(columns, len(solved))
-        drawing.few_x_ticks(axes, 84 // across)
-        drawing.title(axes, scenario, 72 // across)
+        room = (88 - min(max(map(len, names)), _LONGEST_NAME)) // min(columns, len(solved))
+        drawing.few_x_ticks(axes, room)
+        drawing.title(axes, scenario, room - 2)
     drawing.legend_below(figure)
     caption = (
         f"The objective that each trial reached; lower is better. {drawing.BOXES} "
@@ -91,7 +91,8 @@ def _pooled(
 
 
 def _name_rows(axes: Axes, names: list[str], labelled: bool) -> None:
-    axes.set_yticks(range(len(names)), [shortened(name, 40) if labelled else "" for name in names])
+    labels = [shortened(name, _LONGEST_NAME) if labelled else "" for name in names]
+    axes.set_yticks(range(len(names)), labels)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.margins(x=0.07)
     axes.tick_params(axis="y", length=0)

@@ -105,7 +105,7 @@ def _chart(sweep: _Sweep, label: str, subject: str, varied: list[str]) -> Chart:
     drawing.legend_below(figure)
     if mapped:
         _map(panels[-1], sweep, *numeric[:2])
-        caption += " The last panel shows two parameters together, with the median as colour."
+        caption += " The last panel shows two parameters together; colour is the median result."
     caption += drawing.shown_of(len(shown), len(varied), "parameters")
     return Chart(f"{label} parameters", figure, caption)
 
@@ -114,7 +114,8 @@ def _dots(axes: Axes, sweep: _Sweep, parameter: str) -> None:
     drawn = [params[parameter] for params, _ in sweep.dots]
     colour = drawing.method_colour(sweep.sets[0].method)
     values = [value for _, value in sweep.dots]
-    axes.plot(drawn, values, "o", markersize=2.8, color=colour, alpha=0.6, markeredgewidth=0)
+    size = 2.8 if len(values) > 100 else 4.5
+    axes.plot(drawn, values, "o", markersize=size, color=colour, alpha=0.7, markeredgewidth=0)
     _scale(axes, "x", drawn)
 
 

@@ -43,6 +43,8 @@ def _chart(
     drawing.name_ticks(axes, [f"{100 * reserve:g}" for reserve in reserves], room=96)
     axes.set(xlabel="Reserve (% of the case's own)", ylabel=drawing.RATIO_AXIS)
     axes.grid(axis="y")
+    for position in range(1, len(reserves), 2):
+        axes.axvspan(position - 0.5, position + 0.5, color=style.BLACK, alpha=0.04, linewidth=0)
     drawing.title(axes, label)
     drawing.legend_below(figure)
     place = shortened(cases[0]) if len(cases) == 1 else f"{len(cases):,} cases, pooled,"
