@@ -54,6 +54,10 @@ def curve_week_cost(cost: CurveCost, week: int, key: int, starts: Ints) -> float
 
 def value_and_slope(cost: CurveCost, weeks: Ints, out_mw: Floats) -> tuple[Floats, Floats]:
     """The cost of `weeks` with `out_mw` out, and its derivative. Both formulas are convex."""
+    if cost.formula == STRAIGHT_ON:
+        key = np.clip(out_mw / cost.step_mw, 0, cost.table.shape[1] - 2).astype(np.int64)
+        slope = (cost.table[weeks, key + 1] - cost.table[weeks, key]) / cost.step_mw
+        return cost.table[weeks, key] + slope * (out_mw - key * cost.step_mw), slope
     reserve_mw = cost.reserve_mw[weeks] - out_mw
     if cost.formula == SQUARED_RESERVE:
         return reserve_mw**2, -2 * reserve_mw

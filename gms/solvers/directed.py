@@ -52,12 +52,12 @@ def priority_order(case: Case, priority: str = "capacity") -> Ints:
     return np.array(sorted(range(len(keys)), key=keys.__getitem__, reverse=True), np.int64)
 
 
-def place_in_order(search: Search, order: int, queue: Ints, cost: Cost | None = None) -> Ints:
-    """The starts that directed search gives. After a dead end or a stop, some are `UNPLACED`."""
+def place_in_order(search: Search, order: int, queue: Ints, cost: Cost, starts: Ints) -> None:
+    """Fill in the `starts` that are `UNPLACED`. After a dead end or a stop, some still are."""
     weeks = search.problem.case.weeks
     state = Placement(
         queue=queue,
-        starts=np.full(len(queue), UNPLACED),
+        starts=starts,
         keys=np.zeros(weeks, np.int64),
         used=np.zeros_like(search.rules.limits),
         cursor=np.zeros(2, np.int64),
@@ -65,9 +65,7 @@ def place_in_order(search: Search, order: int, queue: Ints, cost: Cost | None = 
         week_subset=np.zeros(weeks, np.int64),
         best_total=np.zeros(weeks),
     )
-    cost = search.cost if cost is None else cost
     search.run_in_slices(lambda log, steps: _advance(cost, search.rules, state, order, log, steps))
-    return state.starts
 
 
 @kernel
@@ -78,6 +76,9 @@ def _advance(cost: Cost, rules: Rules, state: Placement, order: int, log: Log, s
             return True
         outages = state.queue[cursor[STEP] : cursor[STEP] + order]
         first = outages[0]
+        if state.starts[first] != UNPLACED:
+            _fix(cost, rules, state, first, state.starts[first])
+            continue
         if cursor[NEXT_START] == 0:
             _price_subsets(cost, state, outages)
         start = rules.earliest[first] + cursor[NEXT_START]
@@ -87,11 +88,16 @@ def _advance(cost: Cost, rules: Rules, state: Placement, order: int, log: Log, s
             start = _choose(rules, state.best_total, first, order > 1)
             if start == UNPLACED:
                 return True
-            place(rules, state.used, state.starts, first, start)
-            add_weight(state.keys, start, rules.weeks[first], cost.weight[first])
-            cursor[STEP] += 1
-            cursor[NEXT_START] = 0
+            _fix(cost, rules, state, first, start)
     return False
+
+
+@inline
+def _fix(cost: Cost, rules: Rules, state: Placement, outage: int, start: int) -> None:
+    place(rules, state.used, state.starts, outage, start)
+    add_weight(state.keys, start, rules.weeks[outage], cost.weight[outage])
+    state.cursor[STEP] += 1
+    state.cursor[NEXT_START] = 0
 
 
 @inline

@@ -1,5 +1,7 @@
 """The methods `ds1`, `ds2` and `ds3`, and the feasible start that the other methods share."""
 
+import numpy as np
+
 from gms.objectives.arrays import UNPLACED, Ints
 from gms.objectives.week_cost import Cost
 from gms.solvers.directed import place_in_order, priority_order
@@ -30,9 +32,10 @@ def directed_schedule(
     search: Search, order: int, priority: str = "capacity", cost: Cost | None = None
 ) -> Ints:
     queue = priority_order(search.problem.case, priority)
-    starts = place_in_order(search, order, queue, cost)
+    starts = np.full(len(queue), UNPLACED)
+    place_in_order(search, order, queue, search.cost if cost is None else cost, starts)
     if (starts == UNPLACED).any():
-        # Imported here because it brings in HiGHS, which most searches never need.
+        # Imported here because most searches never need its kernels.
         from gms.solvers.rescue import rescue
 
         starts = rescue(search, starts, queue)

@@ -10,12 +10,13 @@ from collections.abc import Callable
 import numpy as np
 
 from gms.objectives.arrays import Floats, Ints
+from gms.objectives.curve import CurveCost
 from gms.objectives.week_cost import Cost
 from gms.solvers.auto import moves
 from gms.solvers.auto.layout import new_layout
 from gms.solvers.auto.sweep import Members, Tally, sweep
 from gms.solvers.random_stream import new_stream
-from gms.solvers.rules import FULL_NEED
+from gms.solvers.rules import FULL_NEED, Rules
 from gms.solvers.search import Search
 
 MOVE_SHARES = {
@@ -30,11 +31,19 @@ MOVE_SHARES = {
 }
 ALL_MOVES = np.repeat(list(MOVE_SHARES), list(MOVE_SHARES.values()))
 LEAST_STEPS = 60
+# The default budget for 50 outages, in tries of a move: about a second.
+USUAL_WORK = 9e6
 # Work is counted in tries of a move. A step is short, so that Ctrl-C and the clock are heard.
 MOST_STEP_WORK = 250_000
 STATES_PER_WORK = 600
 # The last part of a run cools fast, to settle outages too small to matter before.
 QUENCH_SHARE, QUENCH_COOLING = 0.08, 1e-4
+
+
+def default_work(rules: Rules) -> float:
+    """Less for a case with few choices, and more, but not in proportion, for a large one."""
+    choices = float((rules.latest - rules.earliest + 1).sum())
+    return min(200 * choices**2 + 5e4, USUAL_WORK * max(len(rules.weeks) / 50, 1) ** 0.65)
 
 
 class Annealer:
@@ -50,8 +59,8 @@ class Annealer:
         self._random = np.random.default_rng(self._stream)
         self._tally = Tally(np.zeros(len(sizes), np.int64), np.full(1, np.inf), np.zeros(2, np.int64))
         self._tries = 0
-        # A first guess on the safe side, since a try may need several convolutions.
-        self._work_per_try = 100.0
+        # A first guess on the safe side, where a try may need several convolutions.
+        self._work_per_try = 1.0 if isinstance(cost, CurveCost) else 100.0
 
     @property
     def best(self) -> Ints:

@@ -10,15 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from gms.objectives.week_cost import Cost
-from gms.solvers.auto.annealer import Annealer
+from gms.solvers.auto.annealer import Annealer, default_work
 from gms.solvers.auto.temperatures import fit_temperatures
 from gms.solvers.greedy import feasible_start
 from gms.solvers.parameters import AutoParams
-from gms.solvers.rules import Rules
 from gms.solvers.search import Search, usable_cores
 
-# The default budget for 50 outages, in tries of a move: about a second.
-USUAL_WORK = 9e6
 LEAST_WORK_PER_OUTAGE = 400
 ROUND_GROWTH = 4
 MOST_MEMBERS = 400
@@ -42,12 +39,6 @@ def automatic(search: Search, params: AutoParams) -> None:
 
     with ThreadPoolExecutor(usable_cores()) as pool:
         list(pool.map(run, range(usable_cores())))
-
-
-def default_work(rules: Rules) -> float:
-    """Less for a case with few choices, and more, but not in proportion, for a large one."""
-    choices = float((rules.latest - rules.earliest + 1).sum())
-    return min(200 * choices**2 + 5e4, USUAL_WORK * max(len(rules.weeks) / 50, 1) ** 0.65)
 
 
 class _Rounds:

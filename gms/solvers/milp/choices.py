@@ -1,0 +1,116 @@
+"""The schedule as integer variables, and the constraints as rows over them.
+
+Interchangeable outages form one *kind*, with one variable for each start: how many start then.
+That removes the symmetry on which branch and bound would waste its time.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from gms.model import Case
+from gms.objectives.arrays import UNPLACED, Floats, Ints
+from gms.solvers.milp.highs import Rows
+from gms.solvers.rules import LIMIT_TOLERANCE, Link, Resource
+
+
+class Choices:
+    """`outages` picks those to schedule. Two are interchangeable only if `effect` agrees on them."""
+
+    def __init__(
+        self,
+        case: Case,
+        resources: Sequence[Resource],
+        links: Sequence[Link],
+        effect: Callable[[int], Hashable],
+        outages: Sequence[int] | None = None,
+    ) -> None:
+        self.case, self.resources = case, resources
+        chosen = set(range(len(case.outages)) if outages is None else outages)
+        self.links = [link for link in links if link.earlier in chosen and link.later in chosen]
+        self.kinds = self._find_kinds(sorted(chosen), effect)
+        self._kind_of_leader = {members[0]: kind for kind, members in enumerate(self.kinds)}
+        leaders = [case.outages[members[0]] for members in self.kinds]
+        windows = [np.arange(item.earliest_start - 1, item.latest_start) for item in leaders]
+        self._first_column = np.cumsum([0, *map(len, windows)])
+        self.kind_of_column = np.repeat(np.arange(len(windows)), list(map(len, windows)))
+        self.start_of_column = np.concatenate([np.zeros(0, np.int64), *windows])
+        self.count = len(self.kind_of_column)
+        self._kind_counts = np.array(list(map(len, self.kinds)), dtype=float)
+        self.upper = self._kind_counts[self.kind_of_column]
+        self.size_mw = np.array([item.capacity_mw for item in leaders])[self.kind_of_column]
+
+    def _find_kinds(self, outages: list[int], effect: Callable[[int], Hashable]) -> list[list[int]]:
+        ties: dict[int, list[Hashable]] = defaultdict(list)
+        for row, resource in enumerate(self.resources):
+            for index, need in resource.needs.items():
+                ties[index].append((row, tuple(need)))
+        for link in self.links:
+            ties[link.earlier].append(link.earlier)
+            ties[link.later].append(link.later)
+        kinds = defaultdict(list)
+        for index in outages:
+            outage = self.case.outages[index]
+            shape = (outage.weeks, outage.earliest_start, outage.latest_start)
+            kinds[effect(index), shape, tuple(ties[index])].append(index)
+        return list(kinds.values())
+
+    def _columns(self, outage: int) -> Ints:
+        kind = self._kind_of_leader[outage]
+        return np.arange(self._first_column[kind], self._first_column[kind + 1])
+
+    def weekly_use(self, needs: Mapping[int, Sequence[float]]) -> sparse.csr_array:
+        """The matrix from the variables to each week's total of `needs`."""
+        values, weeks, columns = [np.zeros(0)], [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+        for outage, need in needs.items():
+            if outage in self._kind_of_leader:
+                own = self._columns(outage)
+                values.append(np.tile(need, len(own)))
+                weeks.append(np.add.outer(self.start_of_column[own], range(len(need))).ravel())
+                columns.append(np.repeat(own, len(need)))
+        places = (np.concatenate(weeks), np.concatenate(columns))
+        return sparse.csr_array((np.concatenate(values), places), (self.case.weeks, self.count))
+
+    def rows(self) -> list[Rows]:
+        """Each outage starts once, no resource is exceeded, and precedence holds."""
+        entries = (np.ones(self.count), np.arange(self.count), self._first_column)
+        rows = [Rows(sparse.csr_array(entries), self._kind_counts, self._kind_counts)]
+        for resource in self.resources:
+            use, limited = self.weekly_use(resource.needs), np.isfinite(resource.limits)
+            if use.nnz:
+                # Sums of decimals need some slack, but less than the kernels allow.
+                limits = resource.limits[limited] + LIMIT_TOLERANCE / 2
+                rows.append(Rows(use[np.flatnonzero(limited)], -np.inf, limits))
+        return rows + [self._link_rows(link) for link in self.links]
+
+    def _link_rows(self, link: Link) -> Rows:
+        """For each week: if the later one has started by then, the earlier started `lag` before."""
+        later, earlier = self._columns(link.later), self._columns(link.earlier)
+        weeks = self.start_of_column[later, np.newaxis]
+        started = (self.start_of_column[later] <= weeks).astype(float)
+        ready = (self.start_of_column[earlier] + link.lag <= weeks).astype(float)
+        block = sparse.csr_array(np.hstack([started, -ready]))
+        entries = (block.data, np.concatenate([later, earlier])[block.indices], block.indptr)
+        return Rows(sparse.csr_array(entries, (len(later), self.count)), -np.inf, 0.0)
+
+    def least_total(self, column_costs: Floats) -> float:
+        """The least `column_costs @ x` if nothing but the windows constrains the starts."""
+        return float(np.minimum.reduceat(column_costs, self._first_column[:-1]) @ self._kind_counts)
+
+    def to_values(self, starts: Ints) -> Floats:
+        values = np.zeros(self.count)
+        for members in self.kinds:
+            own = self._columns(members[0])
+            np.add.at(values, own[starts[members] - self.start_of_column[own[0]]], 1)
+        return values
+
+    def to_starts(self, values: Floats) -> Ints | None:
+        """The schedule, or None if some variable is fractional."""
+        counts = np.rint(values[: self.count]).astype(np.int64)
+        if np.abs(values[: self.count] - counts).max() > 1e-5:
+            return None
+        starts = np.full(len(self.case.outages), UNPLACED)
+        starts[np.concatenate(self.kinds)] = np.repeat(self.start_of_column, counts)
+        return starts

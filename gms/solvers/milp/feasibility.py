@@ -1,0 +1,129 @@
+"""Whether any schedule exists and, if none does, a small set of demands that conflict."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import TypeVar
+
+import numpy as np
+
+from gms.errors import NoScheduleError
+from gms.model import Case
+from gms.objectives.arrays import Ints
+from gms.solvers.milp.choices import Choices
+from gms.solvers.milp.highs import Outcome, Programme, run_highs
+from gms.solvers.rules import Link, Resource
+from gms.solvers.search import Search
+
+Item = TypeVar("Item")
+
+# The proof stands without a conflict set, so shrinking one gets only so long.
+CONFLICT_S, CONFLICT_TEST_S = 20.0, 2.0
+MOST_NAMED_OUTAGES = 30
+
+
+def find_any_schedule(search: Search, seconds: float) -> Ints | None:
+    """A feasible schedule, or None if time runs out. Raises `NoScheduleError` if there is none."""
+    problem = search.problem
+    choices = Choices(problem.case, problem.resources, problem.links, lambda outage: None)
+    outcome = _satisfy(choices, min(seconds, search.seconds_left), search.interrupt.is_set)
+    if outcome.infeasible:
+        raise NoScheduleError(True, _conflict(search))
+    starts = None if outcome.values is None else choices.to_starts(outcome.values)
+    return starts if starts is not None and problem.is_feasible(starts) else None
+
+
+def _satisfy(choices: Choices, seconds: float, must_stop: Callable[[], bool]) -> Outcome:
+    integral = np.ones(choices.count, bool)
+    programme = Programme(np.zeros(choices.count), choices.upper, integral, choices.rows())
+    return run_highs(programme, seconds, must_stop)
+
+
+def _conflict(search: Search) -> tuple[str, ...]:
+    problem, case = search.problem, search.problem.case
+    deadline = time.monotonic() + min(CONFLICT_S, max(search.seconds_left, CONFLICT_TEST_S))
+
+    def conflicts(outages: list[int], resources: list[Resource], links: list[Link]) -> bool:
+        seconds = min(deadline - time.monotonic(), CONFLICT_TEST_S)
+        if not outages or seconds <= 0:
+            return False
+        choices = Choices(case, resources, links, lambda outage: None, outages)
+        return _satisfy(choices, seconds, search.interrupt.is_set).infeasible
+
+    # Outages with the most freedom are the least likely culprits, so they are tried first.
+    freedom = [item.latest_start - item.earliest_start for item in case.outages]
+    outages = sorted(range(len(freedom)), key=lambda index: -freedom[index])
+    links = _shrink(problem.links, lambda kept: conflicts(outages, problem.resources, kept))
+    resources = _shrink(problem.resources, lambda kept: conflicts(outages, kept, links))
+    outages = _shrink(outages, lambda kept: conflicts(kept, resources, links))
+    limits = _shrink(
+        [(row, week) for row in range(len(resources)) for week in range(case.weeks)],
+        lambda kept: conflicts(outages, _limited_in(resources, kept), links),
+    )
+    links = [link for link in links if link.earlier in outages and link.later in outages]
+    return _describe(case, sorted(outages), _limited_in(resources, limits), links)
+
+
+def _shrink(items: Sequence[Item], conflicts: Callable[[list[Item]], bool]) -> list[Item]:
+    """Drop ever shorter runs of items for as long as those left still conflict."""
+    kept, length = list(items), len(items)
+    while length:
+        first = 0
+        while first < len(kept):
+            without = kept[:first] + kept[first + length :]
+            if conflicts(without):
+                kept = without
+            else:
+                first += length
+        length = min(length // 2, len(kept))
+    return kept
+
+
+def _limited_in(resources: list[Resource], weeks: list[tuple[int, int]]) -> list[Resource]:
+    """The resources with their limits in only these pairs of row and week."""
+    limited = [replace(item, limits=np.full(len(item.limits), np.inf)) for item in resources]
+    for row, week in weeks:
+        limited[row].limits[week] = resources[row].limits[week]
+    return limited
+
+
+def _describe(
+    case: Case, outages: list[int], resources: list[Resource], links: list[Link]
+) -> tuple[str, ...]:
+    kinds = {resource.kind for resource in resources}
+    lines = []
+    for outage in (case.outages[index] for index in outages[:MOST_NAMED_OUTAGES]):
+        needs = [f"lasts {outage.weeks} week{'s' * (outage.weeks > 1)}"]
+        if "crews" in kinds:
+            crews = outage.crews[:1] if len(set(outage.crews)) == 1 else outage.crews
+            needs.append(f"has a crew need of {' '.join(f'{need:g}' for need in crews)}")
+        if "reserve" in kinds:
+            needs.append(f"takes out {outage.capacity_mw:g} MW")
+        window = _weeks_text(range(outage.earliest_start, outage.latest_start + 1))
+        lines.append(f"Outage '{outage.name}' {', '.join(needs)} and starts in {window}.")
+    if len(outages) > MOST_NAMED_OUTAGES:
+        lines.append(f"Likewise {len(outages) - MOST_NAMED_OUTAGES} more outages.")
+    for link in links:
+        earlier, later = case.outages[link.earlier], case.outages[link.later]
+        gap = f", with a gap of {later.min_gap_weeks} or more weeks" if later.min_gap_weeks else ""
+        lines.append(f"Outage '{later.name}' comes after '{earlier.name}'{gap}.")
+    for resource in resources:
+        for limit in np.unique(resource.limits[np.isfinite(resource.limits)]):
+            weeks = _weeks_text((np.flatnonzero(resource.limits == limit) + 1).tolist())
+            lines.append(f"In {weeks}, {_limit_text(case, resource, limit)}.")
+    return tuple(lines)
+
+
+def _limit_text(case: Case, resource: Resource, limit: float) -> str:
+    if resource.kind == "crews":
+        return f"the crew limit is {limit:g}"
+    if resource.kind == "reserve":
+        return f"the minimum reserve of {case.min_reserve_mw:g} MW leaves {limit:g} MW for outages"
+    return f"{resource.kind} '{resource.name}' allows {limit:g} outage{'s' * (limit != 1)} at a time"
+
+
+def _weeks_text(weeks: Sequence[int]) -> str:
+    runs = [list(run) for _, run in groupby(enumerate(weeks), lambda pair: pair[1] - pair[0])]
+    spans = [f"{run[0][1]} to {run[-1][1]}" if len(run) > 1 else f"{run[0][1]}" for run in runs]
+    return f"week{'s' * (len(weeks) > 1)} {', '.join(spans)}"

@@ -1,0 +1,102 @@
+"""The one place that talks to HiGHS."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from gms.objectives.arrays import Floats
+
+Status = highspy.HighsModelStatus
+
+
+class Rows(NamedTuple):
+    """`lower <= matrix @ x <= upper`. The matrix may leave out the last columns."""
+
+    matrix: sparse.csr_array
+    lower: Floats | float
+    upper: Floats | float
+
+
+@dataclass(frozen=True)
+class Programme:
+    """Minimise `costs @ x`, with `0 <= x <= upper`."""
+
+    costs: Floats
+    upper: Floats
+    integral: NDArray[np.bool_]
+    rows: list[Rows]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`bound` is a lower bound on the optimum, however the solver stopped."""
+
+    values: Floats | None
+    bound: float
+    finished: bool
+
+    @property
+    def infeasible(self) -> bool:
+        return self.bound == math.inf
+
+
+def run_highs(
+    programme: Programme,
+    seconds: float,
+    must_stop: Callable[[], bool],
+    start: Floats | None = None,
+    **options: float,
+) -> Outcome:
+    if seconds <= 0 or must_stop():
+        return Outcome(None, -math.inf, False)
+    highs = highspy.Highs()
+    usual = {"output_flag": False, "threads": 1, "mip_feasibility_tolerance": 1e-7}
+    for name, value in {**usual, "time_limit": float(seconds), **options}.items():
+        highs.setOptionValue(name, value)
+    _pass_programme(highs, programme)
+    is_integral = bool(programme.integral.any())
+    if start is not None and is_integral:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+    def heed_stop(event: Any) -> None:
+        if must_stop():
+            event.interrupt()
+
+    (highs.cbMipInterrupt if is_integral else highs.cbSimplexInterrupt).subscribe(heed_stop)
+    highs.run()
+
+    status, info = highs.getModelStatus(), highs.getInfo()
+    # No cost is negative and no variable is, so "unbounded or infeasible" means infeasible.
+    if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+        return Outcome(None, math.inf, True)
+    has_values = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    values = np.array(highs.getSolution().col_value) if has_values else None
+    bound = -math.inf
+    if status == Status.kOptimal and not is_integral:
+        bound = info.objective_function_value
+    elif is_integral and status in _ORDERLY and math.isfinite(info.mip_dual_bound):
+        bound = info.mip_dual_bound
+    return Outcome(values, bound, status == Status.kOptimal)
+
+
+_ORDERLY = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)
+
+
+def _pass_programme(highs: highspy.Highs, programme: Programme) -> None:
+    columns = len(programme.costs)
+    none = np.zeros(0, np.int32)
+    highs.addCols(columns, programme.costs, np.zeros(columns), programme.upper, 0, none, none, none)
+    integral = np.flatnonzero(programme.integral).astype(np.int32)
+    highs.changeColsIntegrality(len(integral), integral, np.ones(len(integral), np.uint8))
+    for matrix, lower, upper in programme.rows:
+        count = matrix.shape[0]
+        limits = (np.full(count, limit, dtype=float) for limit in (lower, upper))
+        entries = (matrix.indptr[:-1], matrix.indices, matrix.data)
+        if count and highs.addRows(count, *limits, matrix.nnz, *entries) == highspy.HighsStatus.kError:
+            raise RuntimeError("HiGHS refused the model's rows.")

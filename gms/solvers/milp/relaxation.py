@@ -1,0 +1,129 @@
+"""A convex week cost as the maximum of its tangents, so that the MILP's bound is a true one."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from gms.objectives.arrays import Floats, Ints
+from gms.objectives.curve import CurveCost, value_and_slope
+from gms.solvers.milp.choices import Choices
+from gms.solvers.milp.highs import Outcome, Programme, Rows, run_highs
+from gms.solvers.problem import Problem
+
+# HiGHS's tolerances are absolute, so the known schedule's cost is scaled to this.
+SCALED_OBJECTIVE = 1000.0
+# Taken off every bound, as a fraction of the known cost, to cover those tolerances.
+SAFETY_MARGIN = 1e-8
+# A tangent steeper than this, in scaled cost for the largest outage, only harms the numerics.
+STEEPEST = 1e3 * SCALED_OBJECTIVE
+# Where the first tangents touch, in largest outages either side of the schedule's MW out.
+FIRST_OFFSETS = np.array([0.01, 0.025, 0.05, 0.08, 0.12, 0.17, 0.25, 0.4, 0.7, 1.2, 2.5])
+
+
+class Relaxation:
+    """Variables: the choices, then each week's MW out, then each week's cost."""
+
+    def __init__(self, problem: Problem, cost: CurveCost, known: Ints) -> None:
+        case = problem.case
+        sizes_mw = cost.weight * cost.step_mw
+        self.cost, self.weeks = cost, np.arange(case.weeks)
+        self.choices = Choices(case, problem.resources, problem.links, sizes_mw.item)
+        durations = [outage.weeks for outage in case.outages]
+        self._out = self.choices.weekly_use(
+            {index: [sizes_mw[index]] * weeks for index, weeks in enumerate(durations)}
+        )
+        self._constraints = self.choices.rows()
+        self._largest_mw = float(sizes_mw.max()) or 1.0
+        self._known_mw = self._out @ self.choices.to_values(known)
+        known_cost = float(value_and_slope(cost, self.weeks, self._known_mw)[0].sum())
+        self._scale = SCALED_OBJECTIVE / max(known_cost, 1e-290)
+        self._tangents: list[Rows] = []
+        self.add_tangents(np.zeros(case.weeks))
+
+    def add_tangents_around(self, out_mw: Floats) -> None:
+        for offset in (0, *FIRST_OFFSETS, *-FIRST_OFFSETS):
+            points_mw = out_mw + offset * self._largest_mw
+            self.add_tangents(points_mw, points_mw > 0)
+
+    def add_tangents(self, points_mw: Floats, wanted: NDArray[np.bool_] | bool = True) -> None:
+        value, slope = (
+            part * self._scale for part in value_and_slope(self.cost, self.weeks, points_mw)
+        )
+        steepness = np.abs(slope) * self._largest_mw
+        weeks = np.flatnonzero(wanted & (steepness < STEEPEST) & (value + steepness > 1e-9))
+        picked = sparse.eye_array(len(self.weeks), format="csr")[weeks]
+        out_terms = sparse.diags_array(-slope[weeks] * self._largest_mw) @ picked
+        lifts = self._lifts(weeks, points_mw, value, slope)
+        matrix = sparse.hstack([-lifts, out_terms, picked], format="csr")
+        self._tangents.append(Rows(matrix, (value - slope * points_mw)[weeks], np.inf))
+
+    def _lifts(self, weeks: Ints, points_mw: Floats, value: Floats, slope: Floats) -> sparse.csr_array:
+        """What each outage larger than the tangent's point must add to that tangent.
+
+        Past its point, the curve's height above a tangent is convex and starts from zero, so it is
+        at least the sum of its heights at the sizes of the outages in the week. Without this, half
+        of a large outage in each of two weeks would look far cheaper than it can be.
+        """
+        lifts = self._out[weeks]
+        week = np.repeat(weeks, np.diff(lifts.indptr))
+        beyond_mw = lifts.data - points_mw[week]
+        height = value_and_slope(self.cost, week, lifts.data)[0] * self._scale
+        height -= value[week] + slope[week] * beyond_mw
+        lifts.data = np.where((beyond_mw > 0) & (height > 1e-4), np.minimum(height, STEEPEST), 0.0)
+        lifts.eliminate_zeros()
+        return lifts
+
+    def out_mw(self, values: Floats) -> Floats:
+        return self._out @ values[: self.choices.count]
+
+    def dual_bound(self, out_mw: Floats) -> float:
+        """The bound from one tangent for each week, which needs no solver."""
+        value, slope = value_and_slope(self.cost, self.weeks, out_mw)
+        least = self.choices.least_total(self._out.T @ slope)
+        rounding = 1e-12 * float(np.abs(slope) @ out_mw)
+        return float((value - slope * out_mw).sum()) + least - rounding
+
+    def refine(self, values: Floats, tolerance: float) -> bool:
+        """Add tangents if `values` understates its cost by more than that fraction."""
+        out_mw = self.out_mw(values)
+        true_cost = value_and_slope(self.cost, self.weeks, out_mw)[0] * self._scale
+        shortfall = np.maximum(true_cost - values[-len(self.weeks) :], 0)
+        allowed = tolerance * SCALED_OBJECTIVE
+        if shortfall.sum() <= allowed:
+            return False
+        self.add_tangents(out_mw, shortfall > allowed / len(self.weeks))
+        return self._tangents[-1].matrix.shape[0] > 0
+
+    def solve(
+        self,
+        integral: NDArray[np.bool_],
+        seconds: float,
+        must_stop: Callable[[], bool],
+        start: Ints | None = None,
+        fixed: Floats | None = None,
+        **options: float,
+    ) -> Outcome:
+        """Only the choices marked `integral` must be whole. `fixed` is NaN for a free choice."""
+        count, weeks = self.choices.count, len(self.weeks)
+        defines_out = sparse.hstack([self._out / self._largest_mw, -sparse.eye_array(weeks)])
+        rows = [*self._constraints, Rows(defines_out.tocsr(), 0.0, 0.0), *self._tangents]
+        if fixed is not None:
+            held = np.flatnonzero(~np.isnan(fixed))
+            rows.append(Rows(sparse.eye_array(count, format="csr")[held], fixed[held], fixed[held]))
+        programme = Programme(
+            costs=np.repeat([0.0, 1.0], [count + weeks, weeks]),
+            upper=np.append(self.choices.upper, np.full(2 * weeks, np.inf)),
+            integral=np.append(integral, np.zeros(2 * weeks, bool)),
+            rows=rows,
+        )
+        values = None
+        if start is not None:
+            out_mw = self.out_mw(values := self.choices.to_values(start))
+            week_costs = value_and_slope(self.cost, self.weeks, out_mw)[0] * self._scale
+            values = np.concatenate([values, out_mw / self._largest_mw, week_costs])
+        outcome = run_highs(programme, seconds, must_stop, values, **options)
+        # A schedule is known, so a claim that there is none can only be numerical trouble.
+        bound = -np.inf if outcome.infeasible else outcome.bound - SAFETY_MARGIN * SCALED_OBJECTIVE
+        return Outcome(outcome.values, bound / self._scale, outcome.finished)

@@ -1,0 +1,76 @@
+"""A feasible schedule after directed search has reached a dead end, or has been stopped."""
+
+import numpy as np
+
+from gms.errors import NoScheduleError
+from gms.objectives.arrays import UNPLACED, Ints
+from gms.solvers.auto.annealer import Annealer, default_work, new_members
+from gms.solvers.auto.moves import RELOCATE
+from gms.solvers.directed import place_in_order
+from gms.solvers.search import Search
+
+# Each attempt: a repair with this share of `auto`'s default work, then a MILP for these seconds.
+# Under a time limit, the last MILP has all the time that is left.
+ATTEMPTS = ((0.2, 10.0), (5.0, 50.0))
+# In units of the largest need of a resource, for one week.
+REPAIR_HOT, REPAIR_COLD = 0.5, 0.01
+REPAIR_STEP_WORK = 50_000
+DESCENT_STEPS = 20
+
+
+def rescue(search: Search, starts: Ints, queue: Ints) -> Ints:
+    """Complete `starts`, or raise `NoScheduleError`. The seed plays no part."""
+    if search.must_stop():
+        # The rest at first order takes a moment, and is better than no schedule.
+        unhurried = Search(search.problem, seed=0)
+        place_in_order(unhurried, 1, queue, search.problem.quick_cost, starts)
+        search.count(evaluations=unhurried.evaluations)
+        if (starts != UNPLACED).all():
+            search.notices.append("Directed search was stopped, and finished at first order.")
+            return starts
+    stuck = next(index for index in queue if starts[index] == UNPLACED)
+    found, means = _feasible_schedule(search, starts)
+    name = search.problem.case.outages[stuck].name
+    search.notices.append(
+        f"Directed search reached a dead end at outage '{name}'. "
+        f"A feasible schedule was found by {means} instead."
+    )
+    return _descend(search, found)
+
+
+def _feasible_schedule(search: Search, starts: Ints) -> tuple[Ints, str]:
+    rules = search.rules
+    # With a cost of nothing, the annealer's energy is the excess over the constraints alone.
+    cost = search.problem.quick_cost
+    no_cost = cost._replace(weight=np.zeros_like(cost.weight), table=np.zeros((len(cost.table), 1)))
+    repairer = Annealer(search, no_cost, 0)
+    members = new_members(np.where(starts == UNPLACED, rules.earliest, starts)[np.newaxis])
+    search.compile(lambda: repairer.step(members, REPAIR_COLD, 1.0, work=1))
+    for attempt, (effort, milp_s) in enumerate(ATTEMPTS, start=1):
+        work = effort * default_work(rules)
+        steps = max(int(work / REPAIR_STEP_WORK), 10)
+        for temperature in np.geomspace(REPAIR_HOT, REPAIR_COLD, steps):
+            repairer.step(members, temperature, 1.0, work / steps)
+            if repairer.best_cost == 0:
+                return repairer.best, "repair"
+            if search.must_stop():
+                raise NoScheduleError(proved=False)
+        # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
+        from gms.solvers.milp.feasibility import find_any_schedule
+
+        if attempt == len(ATTEMPTS) and search.time_limit_s is not None:
+            milp_s = search.seconds_left
+        if (found := find_any_schedule(search, milp_s)) is not None:
+            return found, "a MILP"
+    raise NoScheduleError(proved=False)
+
+
+def _descend(search: Search, starts: Ints) -> Ints:
+    """Move single outages while that helps: so far the schedule has ignored the objective."""
+    descender = Annealer(search, search.problem.quick_cost, 0)
+    members = new_members(starts[np.newaxis].copy())
+    for _ in range(DESCENT_STEPS):
+        descender.step(members, 0.0, 1e200, 50 * len(starts), np.array([RELOCATE]))
+        if search.must_stop():
+            break
+    return descender.best
