@@ -35,7 +35,6 @@ def query(
     """Run read-only SQL, or a named summary, over the results of studies."""
     from gms.store import Store
     from gms.store.catalog import summary_questions
-    from gms.store.queries import open_query
     from gms_flows.cli.query_output import PRINTERS
 
     show = PRINTERS[output_format]
@@ -43,5 +42,5 @@ def query(
         show(["summary", "question"], summary_questions().items())
         return
     text = sys.stdin.read() if sql == "-" else sql
-    with Store(store).connect() as connection, open_query(connection, text, study) as answer:
+    with Store(store).stream(text, study) as answer:
         show(*answer)

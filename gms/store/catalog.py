@@ -1,9 +1,12 @@
 """The macros, views and summaries of `sql/`."""
 
+import re
+from collections.abc import Collection
 from functools import cache
 from importlib.resources import files
 from itertools import takewhile
 
+from gms.store.schema import SCHEMAS
 from gms.store.snapshot import Connection
 from gms.store.statistics import register_statistics
 
@@ -16,6 +19,9 @@ _VIEWS = (
     "schedules",
     "traces",
     "gms_progress",
+)
+_LOOKS_AT_CATALOG = re.compile(
+    "(show|describe|information_schema|query)$|(duckdb|sqlite|pg|query)_"
 )
 _FIRST_SUMMARY = "method_summary"
 SCIPY_SUMMARIES = ("confidence_intervals", "pairwise_tests")
@@ -44,6 +50,10 @@ def views() -> dict[str, str]:
     return {name: _read("views")[name] for name in _VIEWS} | summaries()
 
 
+def every_name() -> set[str]:
+    return {*SCHEMAS, *views()}
+
+
 def summary_questions() -> dict[str, str]:
     """The first paragraph of each summary's file."""
     return {
@@ -55,9 +65,25 @@ def summary_questions() -> dict[str, str]:
     }
 
 
-def define_views(connection: Connection) -> None:
+def needed_by(sql: str) -> set[str]:
+    """Each table and view that `sql` may read. Defining only those makes a query start sooner."""
+    words = _words(sql)
+    if any(_LOOKS_AT_CATALOG.match(word) for word in words):
+        return every_name()
+    for name, select in reversed(views().items()):
+        if name in words:
+            words |= _words(re.sub("--.*", "", select))
+    return words & every_name()
+
+
+def _words(sql: str) -> set[str]:
+    return set(re.findall(r"\w+", sql.lower()))
+
+
+def define_views(connection: Connection, names: Collection[str]) -> None:
     register_statistics(connection)
     for statement in macros().values():
         connection.execute(statement)
     for name, select in views().items():
-        connection.execute(f"CREATE VIEW {name} AS\n{select}")
+        if name in names:
+            connection.execute(f"CREATE VIEW {name} AS\n{select}")

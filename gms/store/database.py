@@ -6,8 +6,9 @@ Working on a copy keeps all that the user has made in it, and leaves open client
 import fcntl
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 import duckdb
@@ -63,19 +64,22 @@ def _refresh(path: Path, notify: Callable[[str], None]) -> None:
 
 @contextmanager
 def _rebuilt(path: Path, old: BinaryIO | None, notify: Callable[[str], None]) -> Iterator[Path]:
-    with scratch_file(path.parent) as folder:
+    with scratch_file(path.parent) as folder, ExitStack() as stack:
         folder.mkdir()
-        new = folder / path.name
+        new = draft = folder / path.name
+        if "?" in str(folder):  # DuckDB takes the rest for a URL's query, and misplaces its log
+            draft = Path(stack.enter_context(TemporaryDirectory(prefix="gms-")), path.name)
         if old and path.stat().st_size:
             # Not by its name: closing any second handle on the file would release our lock.
-            with new.open("wb") as copy:
+            with draft.open("wb") as copy:
                 shutil.copyfileobj(old, copy)
         with open_snapshot(path.parent, notify) as connection:
             connection.execute(f"SET memory_limit = '{MEMORY_LIMIT}'")
             # The oldest storage format opens in every client since DuckDB 1.0.
-            _attach(connection, new, "" if new.exists() else "STORAGE_VERSION 'v1.0.0'")
+            _attach(connection, draft, "" if draft.exists() else "STORAGE_VERSION 'v1.0.0'")
             notices = replace_own_objects(connection)
             connection.execute("CHECKPOINT gms; USE memory; DETACH gms")
+        shutil.move(draft, new)
         if old:
             shutil.copymode(path, new)
         yield new

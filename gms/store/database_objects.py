@@ -24,7 +24,7 @@ _OBJECTS = """
 
 
 def has_users_objects(connection: Connection) -> bool:
-    ours = (*SCHEMAS, *catalog.views(), *catalog.macros())
+    ours = (*catalog.every_name(), *catalog.macros())
     found = connection.sql(_OBJECTS).fetchall()
     return any(comment != MARK or name not in ours for *_, name, comment in found)
 
@@ -33,7 +33,8 @@ def replace_own_objects(connection: Connection) -> list[str]:
     """Copy in the snapshot's tables, and define the views over them. Gives notices for the user."""
     notices = _clear_names(connection)
     connection.execute("CHECKPOINT gms")  # frees the dropped tables' space for the new ones
-    catalog.define_views(connection)
+    scipy_sql = " ".join(catalog.SCIPY_SUMMARIES)
+    catalog.define_views(connection, catalog.needed_by(scipy_sql))
     connection.execute("USE gms")
     for name in (*SCHEMAS, *catalog.SCIPY_SUMMARIES):  # other clients have no SciPy
         _create(connection, "TABLE", name, f"FROM memory.main.{identifier(name)}")
@@ -58,7 +59,7 @@ def _clear_names(connection: Connection) -> list[str]:
     for kind, _, name, comment in found:
         if kind == "MACRO" and name.lower() in catalog.macros() and comment != MARK:
             notices.append(f"Your macro {name} is replaced, as gms needs that name.")
-        if kind not in ("TABLE", "VIEW") or name.lower() not in (*SCHEMAS, *catalog.views()):
+        if kind not in ("TABLE", "VIEW") or name.lower() not in catalog.every_name():
             continue
         if comment == MARK:
             connection.execute(f"DROP {kind} gms.main.{identifier(name)}")

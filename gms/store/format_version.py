@@ -1,6 +1,7 @@
 """The file that marks a folder as a store, and says which format it has."""
 
 import json
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,6 +23,9 @@ def stored_format(root: Path) -> int | None:
 
 
 def check_format(root: Path) -> int | None:
+    if re.search("[\ud800-\udfff]", str(root)):
+        problem = "DuckDB cannot open this path, as it is not UTF-8 text."
+        raise InputError(Fault(problem, "Rename the folder.", ascii(str(root))))
     blocker = next(path for path in (root, *root.parents) if path.exists())
     if not blocker.is_dir():
         mend = "Give --store a folder, such as the one that holds gms.duckdb."

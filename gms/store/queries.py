@@ -10,7 +10,6 @@ import duckdb
 
 from gms.errors import Fault, InputError, suggest
 from gms.store import catalog
-from gms.store.schema import SCHEMAS
 from gms.store.snapshot import Connection, identifier, literal
 
 Rows = Iterator[tuple[Any, ...]]
@@ -30,37 +29,43 @@ class Result:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
 
 
+def as_sql(sql_or_name: str) -> str:
+    """The SQL that a name stands for; other text as it is."""
+    text = sql_or_name.lstrip("\ufeff")
+    if re.search("[\ud800-\udfff\0]", text):
+        raise InputError(Fault("The query is not UTF-8 text.", "Save or type it as UTF-8."))
+    if not text.strip():
+        raise InputError(Fault("The query is empty.", "Give SQL, or a summary's name."))
+    word = re.fullmatch(r"\s*([\w-]+)(?:\.sql)?\s*;?\s*", text)
+    if word is None:
+        return text
+    name = word[1].lower().replace("-", "_")
+    if name not in catalog.every_name():
+        raise InputError(_unknown_name(word[1]))
+    return f"FROM {identifier(name)}"
+
+
 @contextmanager
-def open_query(
-    connection: Connection, sql_or_name: str, study: str | None = None
+def run_query(
+    connection: Connection, sql: str, study: str | None
 ) -> Iterator[tuple[list[str], Rows]]:
-    """The names of the columns, and the rows as they come. `study` keeps that study's rows."""
     try:
         connection.execute("SET lock_configuration = true; BEGIN TRANSACTION READ ONLY")
-        sql = _checked(connection, sql_or_name)
+        if not _only_reads(connection, re.sub(r"(?i)^\s*explain\s+(analy[sz]e\s+)?", "", sql)):
+            raise InputError(_READ_ONLY)
         cursor = connection.execute(sql if study is None else _of_study(connection, sql, study))
         yield [column[0] for column in cursor.description], fetch_rows(cursor)
     except duckdb.InterruptException:
         raise KeyboardInterrupt from None
     except duckdb.Error as error:
-        raise InputError(Fault(str(error).strip())) from None
+        missing = re.match(r'Catalog Error: Table with name "?(.+?)"? does not exist', str(error))
+        raise InputError(_unknown_name(missing[1]) if missing else Fault(str(error))) from None
 
 
-def _checked(connection: Connection, text: str) -> str:
-    text = text.lstrip("\ufeff")
-    if re.search("[\ud800-\udfff\0]", text):
-        raise InputError(Fault("The query is not UTF-8 text.", "Save or type it as UTF-8."))
-    if not text.strip():
-        raise InputError(Fault("The query is empty.", "Give SQL, or a summary's name."))
-    if word := re.fullmatch(r"\s*([\w-]+)(?:\.sql)?\s*;?\s*", text):
-        name, known = word[1].lower().replace("-", "_"), [*catalog.views(), *SCHEMAS]
-        if name not in known:
-            problem = f"There is no summary, view or table '{word[1]}'."
-            raise InputError(Fault(problem, suggest(name, known)))
-        return f"FROM {identifier(name)}"
-    if not _only_reads(connection, re.sub(r"(?i)^\s*explain\s+(analy[sz]e\s+)?", "", text)):
-        raise InputError(_READ_ONLY)
-    return text
+def _unknown_name(name: str) -> Fault:
+    mend = suggest(name, [*catalog.summaries(), *sorted(catalog.every_name())])
+    own = "To query a table of your own, open gms.duckdb in DuckDB."
+    return Fault(f"There is no summary, view or table '{name}'.", f"{mend} {own}")
 
 
 def _only_reads(connection: Connection, sql: str) -> bool:
@@ -79,8 +84,9 @@ def _of_study(connection: Connection, sql: str, study: str) -> str:
     known = [name for (name,) in connection.sql("SELECT DISTINCT study FROM runs").fetchall()]
     if study not in known:
         raise InputError(Fault(f"The store has no study '{study}'.", suggest(study, known)))
-    if "study" in connection.sql(sql).columns:
-        return f"FROM query({literal(sql)}) WHERE study = {literal(study)}"
+    inner = re.sub(r";\s*(--.*\s*)*$", "", sql)
+    if "study" in connection.sql(inner).columns:
+        return f"FROM ({inner}\n) WHERE study = {literal(study)}"
     problem = "These rows have no column named study."
     raise InputError(Fault(problem, "Select one, or filter with WHERE.", "--study"))
 

@@ -1,16 +1,21 @@
 """What a run sets out to do, as rows."""
 
+from __future__ import annotations
+
 import json
 import platform
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
+from typing import TYPE_CHECKING
 
 from gms.study.identity import canonical_json
-from gms.study.plan import BASELINES, Plan
-from gms.study.sets import Scenario
 from gms.study.trial import Row
+
+if TYPE_CHECKING:
+    from gms.study.plan import Plan
+    from gms.study.sets import Scenario
 
 SET_IDS_PER_RUN = 10_000_000  # above what the limit on trials allows
 _LIBRARIES = ("numpy", "scipy", "numba", "highspy", "pyarrow", "duckdb", "prefect")
@@ -85,7 +90,9 @@ def _place(scenario: Scenario) -> Row:
 
 def _scenarios(plan: Plan) -> Iterator[Row]:
     for each in plan.scenarios:
-        ids = {f"{name}_trial_id": plan.baselines[each, name].trial_ids[0] for name in BASELINES}
+        ids = {
+            f"{name}_trial_id": plan.baselines[each, name].trial_ids[0] for name in ("ds2", "ds1")
+        }
         yield {**_place(each), "scenario_id": each.case.fingerprint, **ids}
 
 

@@ -2,7 +2,7 @@
 
 import glob
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -48,24 +48,29 @@ def identifier(name: str) -> str:
 
 @contextmanager
 def open_snapshot(
-    root: Path, notify: Callable[[str], None], tables: Iterable[str] = SCHEMAS
+    root: Path, notify: Callable[[str], None], tables: Container[str] = SCHEMAS
 ) -> Iterator[Connection]:
     """A database in memory, with a view of each table. Nothing is written to the store."""
     with (
         locks.reading(root),
         tempfile.TemporaryDirectory(prefix="gms-") as spill,
-        duckdb.connect(config={"temp_directory": spill}) as connection,
+        duckdb.connect(config={"temp_directory": f"{spill}/spill"}) as connection,
     ):
         connection.execute(
             "SET autoinstall_known_extensions = false; SET enable_progress_bar = false;"
             "SET parquet_metadata_cache = true; SET python_enable_replacements = false;"
             "CREATE SCHEMA gms_files"
         )
-        for table in tables:
+        readable_root = root
+        if "\\" in str(root):  # in a pattern, DuckDB takes a backslash for a separator
+            readable_root = Path(spill, "store")
+            readable_root.symlink_to(root)
+        for table in (name for name in SCHEMAS if name in tables):
             listing = parquet_files.list_files(root, table)
             for path in listing.damaged:
                 notify(f"{path} is damaged, and is left out. Run the study again to replace it.")
-            rows = _select(connection, table, listing.sound)
+            paths = [readable_root / path.relative_to(root) for path in listing.sound]
+            rows = _select(connection, table, paths)
             if table == "runs":
                 latest = "run_id = max(run_id) OVER (PARTITION BY study) AS is_latest"
                 rows = f"SELECT *, {latest} FROM ({rows})"

@@ -1,29 +1,32 @@
 """The one way into a store."""
 
+from __future__ import annotations
+
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Container, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pyarrow as pa
 
 from gms.errors import Fault, InputError
 from gms.model import Case
-from gms.store import locks, parquet_files, upkeep
-from gms.store.catalog import define_views
+from gms.store import catalog, locks, parquet_files, upkeep
 from gms.store.database import publish_database
 from gms.store.disk import explaining_write_errors, remove_abandoned_scratch
 from gms.store.format_version import check_format, mark
-from gms.store.queries import Result, fetch_rows, open_query
+from gms.store.queries import Result, Rows, as_sql, fetch_rows, run_query
 from gms.store.run_rows import run_rows
 from gms.store.scenario_rows import scenario_table
 from gms.store.schema import RUN_TABLES, SCENARIO_TABLES, SCHEMAS, to_arrow
 from gms.store.snapshot import Connection, open_snapshot
-from gms.study.plan import Plan
 from gms.study.trial import BoundSpec, Row
+
+if TYPE_CHECKING:  # a query should not wait for pydantic to load
+    from gms.study.plan import Plan
 
 BATCHES_BETWEEN_COMPACTIONS = 256
 ROWS_AT_ONCE = 50_000
@@ -47,19 +50,21 @@ class Store:
         """Refuse a path that this version cannot use as a store. Writes nothing."""
         check_format(self.path)
 
-    @contextmanager
-    def connect(self) -> Iterator[Connection]:
+    def connect(self) -> AbstractContextManager[Connection]:
         """Every table, view and summary, over the batches finished by now. Writes nothing."""
-        if check_format(self.path) is None:
-            mend = "Run `gms study` first, or name the store with --store."
-            raise InputError(Fault("There is no store here.", mend, str(self.path)))
-        with open_snapshot(self.path, self._notify) as connection:
-            define_views(connection)
-            yield connection
+        return self._connect(catalog.every_name())
+
+    @contextmanager
+    def stream(self, sql: str, study: str | None = None) -> Iterator[tuple[list[str], Rows]]:
+        """As `query`, for more rows than memory holds: the columns, and the rows as they come."""
+        sql = as_sql(sql)
+        needed = catalog.needed_by(sql if study is None else f"{sql} runs")
+        with self._connect(needed) as connection, run_query(connection, sql, study) as answer:
+            yield answer
 
     def query(self, sql: str, study: str | None = None) -> Result:
         """The rows of a SELECT statement; with `study`, those of that study."""
-        with self.connect() as connection, open_query(connection, sql, study) as (columns, rows):
+        with self.stream(sql, study) as (columns, rows):
             return Result(columns, list(rows))
 
     def summary(self, name: str, study: str | None = None) -> Result:
@@ -150,6 +155,15 @@ class Store:
                 publish_database(self.path, self._notify)
 
     @contextmanager
+    def _connect(self, names: set[str]) -> Iterator[Connection]:
+        if check_format(self.path) is None:
+            mend = "Run `gms study` first, or name the store with --store."
+            raise InputError(Fault("There is no store here.", mend, str(self.path)))
+        with open_snapshot(self.path, self._notify, names) as connection:
+            catalog.define_views(connection, names)
+            yield connection
+
+    @contextmanager
     def _writing(self) -> Iterator[None]:
         with explaining_write_errors(self.path):
             self.check()
@@ -160,7 +174,7 @@ class Store:
             parts = (to_arrow(table, chunk) for chunk in _chunks(rows, ROWS_AT_ONCE))
             parquet_files.append(self.path, table, parts)
 
-    def _fetch(self, tables: Iterable[str], sql: str) -> list[tuple[Any, ...]]:
+    def _fetch(self, tables: Container[str], sql: str) -> list[tuple[Any, ...]]:
         with open_snapshot(self.path, self._notify, tables) as connection:
             return connection.sql(sql).fetchall()
 

@@ -1,0 +1,72 @@
+"""Intervals and tests, against exact arithmetic and values from printed tables."""
+
+from math import comb, erfc, sqrt
+from statistics import mean, stdev
+
+import pytest
+from pytest import approx
+
+from gms.store.statistics import median_rank
+
+TEN, TWENTY = "de population=10", "de population=20"
+
+
+@pytest.mark.parametrize("count", [1, 5, 6, 9, 17, 100, 501])
+def test_the_medians_interval_is_the_narrowest_with_95_percent(count):
+    def coverage(k):
+        return 1 - 2 * sum(comb(count, below) for below in range(k)) / 2**count
+
+    assert coverage(median_rank(count)) >= 0.95 > coverage(median_rank(count) + 1)
+
+
+def test_confidence_intervals(select):
+    def row(reserve, name):
+        columns = "median_low, median_high, mean_low, mean_high, share_low, share_high"
+        return select(columns, "confidence_intervals", reserve=reserve, set_name=name)[0]
+
+    def student(values, factor):
+        margin = factor * stdev(values) / sqrt(len(values))
+        return mean(values) - margin, mean(values) + margin
+
+    six_of_six = 0.025 ** (1 / 6)
+    of_twenty = student([80, 82, 84, 86, 88, 95], 2.570582)
+    assert row(1, TWENTY) == approx((80, 95, *of_twenty, six_of_six, 1))
+    of_ten = student([90, 100, 105, 120], 3.182446)
+    assert row(1, TEN)[:2] == (None, None)
+    assert row(1, TEN)[2:] == approx((*of_ten, 0.00421074, 0.641235), rel=1e-5)
+    assert row(0.9, TWENTY) == approx((0, 0, 0, 0, 0, 1 - six_of_six))
+    assert row(1, "ds2") == row(0.8, TEN) == (None,) * 6
+
+
+def mann_whitney_p(u, tie_sizes):
+    """For two samples of 6, by the normal law with its tie and continuity corrections."""
+    variance = 36 / 12 * (13 - sum(size**3 - size for size in tie_sizes) / (12 * 11))
+    return erfc((abs(u - 18) - 0.5) / sqrt(2 * variance))
+
+
+def test_pairwise_tests_with_a_tie_and_failures(select):
+    between = mann_whitney_p(1, [2])
+    columns = "set_a, set_b, trials_a, trials_b, test, p_value, p_holm, a12, better"
+    assert select(columns, "pairwise_tests", reserve=1) == [
+        approx(("ds2", TEN, 1, 6, "sign", 12 / 32, 12 / 32, 4.5 / 6, None)),
+        approx(("ds2", TWENTY, 1, 6, "sign", 2 / 64, 2 * 2 / 64, 0, None)),
+        approx((TEN, TWENTY, 6, 6, "mann-whitney", between, 3 * between, 1 / 36, TWENTY), abs=1e-8),
+    ]
+
+
+def test_pairwise_tests_at_zero(select):
+    between = mann_whitney_p(9, [9])
+    assert select("p_value, p_holm, a12, better", "pairwise_tests", reserve=0.9) == [
+        (0.25, 0.5, 0.75, None),
+        (1, 1, 0.5, None),
+        approx((between, 3 * between, 0.25, None)),
+    ]
+
+
+def test_trials_without_a_schedule_tie_with_each_other_and_lose_to_the_rest(select):
+    rows = select("a12, better", "pairwise_tests", reserve=0.8)
+    assert rows == [(0.5, None), (0, None), (0, TWENTY)]
+
+
+def test_over_fifty_sets_are_tested_against_ds2_alone(select):
+    assert select("set_a", "pairwise_tests", "wide") == [("ds2",)] * 51
