@@ -46,7 +46,7 @@ def calibration_flow(request: Request, store: str, execution: Execution) -> Cali
     with open_run(store, execution) as run:
         low, high = start.cooling_range
         tell(
-            f"A step worsens the starting schedule by {start.mean_worsening:.4g} on average, "
+            f"The mean worsening of the starting schedule by a step is {start.mean_worsening:.4g}, "
             f"so T0 = {start.temperature:g}, and C lies between {low:.2f} and {high:.2f}."
         )
 

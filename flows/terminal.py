@@ -4,10 +4,12 @@ import logging
 import sys
 from contextlib import suppress
 
+from gms.report.safe_text import printable
+
 
 def say(message: str) -> None:
     with suppress(OSError):  # A closed terminal, or a full log file, must not end a study.
-        print(message, file=sys.stderr, flush=True)
+        print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr, flush=True)
 
 
 def tell(message: str, level: int = logging.INFO) -> None:

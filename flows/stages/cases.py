@@ -1,5 +1,6 @@
 """The stages that work case by case: ingest and scenarios. One bad case does not stop the rest."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,6 +14,7 @@ from gms.study.cases import PreparedCase, case_entries, make_scenarios, read_ent
 from gms.study.plan import make_plan
 from gms_flows.run import Run, stage
 from gms_flows.tasks import UNCACHED
+from gms_flows.terminal import tell
 
 
 @stage("ingest")
@@ -22,7 +24,10 @@ def ingest(run: Run) -> None:
     def read(case: PreparedCase) -> PreparedCase:
         reading = read_entry(case.entry)
         for line in reading.account:
-            get_run_logger().info("%s", line)
+            if line.startswith("Warning:"):
+                tell(f"{case.entry.name}: {line}", logging.WARNING)
+            else:
+                get_run_logger().info("%s", line)
         return replace(case, reading=reading)
 
     run.cases = [PreparedCase(entry) for entry in case_entries(run.study)]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import geometric_mean
 from typing import Any
 
 from gms.errors import Fault, InputError
@@ -73,11 +74,11 @@ class Calibration:
         return f"calibrate-{scenario_name(self.entry.name, self.diversity, self.reserve)}"[:190]
 
     def estimate_start(self, scenario: Case) -> Start:
-        from gms.solvers.vfsa import mean_objective_change
+        from gms.study.calibration_steps import sample_worsenings  # Numba is slow to import.
 
-        worsening = mean_objective_change(scenario, seed=self.seed, divider=self.divider)
-        if worsening > 0:
-            return start_from(worsening)
+        if scenario.outages and (changes := sample_worsenings(scenario, self.divider, self.seed)):
+            # Changes span several powers of ten: the largest units would set an arithmetic mean.
+            return start_from(geometric_mean(changes))
         reach = max((o.latest_start - o.earliest_start for o in scenario.outages), default=0)
         mend = "Try a lower --divider, for longer steps."
         if not reach:

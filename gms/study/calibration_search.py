@@ -6,10 +6,10 @@ Measure = Callable[[Sequence[float]], Sequence[float]]
 
 
 def fibonacci_search(measure: Measure, low: float, high: float, accuracy: float) -> float:
-    """The best point tried, once the range around it is no longer than `accuracy`.
+    """The best point tried, once the range has shrunk to `accuracy` or less.
 
-    `measure` gives the function at some points: two in the first step, and one in each later step.
-    If the function has one minimum, it lies in that last range. Ties go to the lower point.
+    `measure` gives the function at some points, and is never asked for a point twice. If the
+    function has one minimum, it lies in that last range.
     """
     spans = [1, 2, 3]
     while 2 * (high - low) / spans[-1] > accuracy:
@@ -17,10 +17,15 @@ def fibonacci_search(measure: Measure, low: float, high: float, accuracy: float)
     # Whole places on a grid, so that the point kept from the step before is met again exactly.
     spacing = (high - low) / spans[-1]
     values: dict[int, float] = {}
-    start = best = 0
+
+    def difference(left: int, right: int) -> float:
+        if new := [place for place in (left, right) if place not in values]:
+            values.update(zip(new, measure([low + spacing * place for place in new]), strict=True))
+        return values[left] - values[right]
+
+    start = 0
     for short, long in zip(spans[-3::-1], spans[-2::-1], strict=False):
-        left, right = start + short, start + long
-        new = [place for place in (left, right) if place not in values]
-        values.update(zip(new, measure([low + spacing * place for place in new]), strict=True))
-        start, best = (start, left) if values[left] <= values[right] else (left, right)
-    return low + spacing * best
+        # A tie is a plateau, where no trial leaves its start: the ends tell which way is down.
+        if (difference(start + short, start + long) or difference(start, start + short + long)) > 0:
+            start += short
+    return low + spacing * min(values, key=values.__getitem__)
