@@ -1,6 +1,6 @@
 """How quickly does `method_summary` answer over a million trials?
 
-    python benchmarks/store_queries.py [--trials N] [--store DIR]
+    python benchmarks/store_queries.py [--quick] [--trials N] [--store DIR]
 
 The plan and the store are real. The trials' results are random numbers, with a schedule and a trace
 each, as computing a million would take hours. The peer is pandas, which reads the same parquet
@@ -30,6 +30,7 @@ from gms.study.study_file import parse_study
 from gms.study.trial import Row, TrialSpec
 
 SETS = 200
+QUICK_TRIALS = 2000
 TRIALS_PER_BATCH = 2000
 TRACE_POINTS = 12
 REPEATS = 3
@@ -133,9 +134,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Time method_summary over a large store.")
     parser.add_argument("--trials", type=int, default=1_000_000)
     parser.add_argument("--store", type=Path, help="keep the store here")
+    parser.add_argument("--quick", action="store_true", help="only check that this script works")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        measure(Store(arguments.store or folder), arguments.trials)
+        measure(
+            Store(arguments.store or folder), QUICK_TRIALS if arguments.quick else arguments.trials
+        )
 
 
 if __name__ == "__main__":

@@ -67,7 +67,7 @@ def _rebuilt(path: Path, old: BinaryIO | None, notify: Callable[[str], None]) ->
     with scratch_file(path.parent) as folder, ExitStack() as stack:
         folder.mkdir()
         new = draft = folder / path.name
-        if "?" in str(folder):  # DuckDB takes the rest for a URL's query, and misplaces its log
+        if {"?", "\\"} & set(str(folder)):  # DuckDB takes these for a URL's query and a separator
             draft = Path(stack.enter_context(TemporaryDirectory(prefix="gms-")), path.name)
         if old and path.stat().st_size:
             # Not by its name: closing any second handle on the file would release our lock.

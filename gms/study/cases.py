@@ -1,15 +1,15 @@
 """Reading a study's cases, and making their scenarios."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
 
-from gms.errors import InputError
+from gms.errors import Fault, InputError
 from gms.inputs.cases import Reading, read_case, read_case_files
-from gms.inputs.options import ReadOptions
+from gms.inputs.options import ReadOptions, tidy
 from gms.model import Case
 from gms.scenarios import make_scenario
-from gms.study.checks import read_option
 from gms.study.definition import CaseEntry, Study
 
 Levels = tuple[float, float]
@@ -39,7 +39,7 @@ def case_entries(study: Study) -> list[CaseEntry]:
 
 
 def read_entry(entry: CaseEntry) -> Reading:
-    options = ReadOptions(**{key: read_option(key, value) for key, value in entry.options.items()})
+    options = tidy(ReadOptions(**entry.options))
     if entry.case is not None:
         reading = read_case(entry.case, options)
     else:
@@ -64,14 +64,22 @@ def make_scenarios(study: Study, entry: CaseEntry, case: Case) -> dict[Levels, C
 
 
 def prepare_case(study: Study, entry: CaseEntry) -> PreparedCase:
-    reading = None
     try:
         reading = read_entry(entry)
-        return PreparedCase(entry, reading, make_scenarios(study, entry, reading.case))
     except InputError as error:
         where = study.where(f"case '{entry.name}'")
-        placed = (replace(fault, where=fault.where or where) for fault in error.faults)
-        return PreparedCase(entry, reading, error=InputError(*placed))
+        return PreparedCase(entry, error=InputError(*(_placed(f, where) for f in error.faults)))
+    try:
+        return PreparedCase(entry, reading, make_scenarios(study, entry, reading.case))
+    except InputError as error:
+        return PreparedCase(entry, reading, error=error)
+
+
+def _placed(fault: Fault, where: str) -> Fault:
+    """A fault that gives no path of its own is placed in the study file."""
+    if os.sep in fault.where:
+        return fault
+    return replace(fault, where=f"{where}, {fault.where}" if fault.where else where)
 
 
 def scenario_name(case_name: str, diversity: float, reserve: float) -> str:

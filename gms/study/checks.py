@@ -1,15 +1,13 @@
 """What must hold between the keys of a study, and the limits on its size. No case is read here."""
 
-import dataclasses
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pydantic import TypeAdapter, ValidationError
-
 from gms.errors import Fault, InputError, suggest
-from gms.inputs.options import ReadOptions
+from gms.inputs.options import OPTION_NAMES, ReadOptions, tidy
+from gms.model.case_checks import load_sigma_faults
 from gms.solvers.registry import METHODS
 from gms.study.definition import CaseEntry, MethodEntry, Study
 from gms.study.parameters import choices, grid_size, runs_once
@@ -17,7 +15,6 @@ from gms.study.parameters import choices, grid_size, runs_once
 MAX_TRIALS = 2_000_000
 MAX_SCENARIOS = 10_000
 REFERENCE_METHOD = "ds2"
-_OPTION_TYPES = {field.name: field.type for field in dataclasses.fields(ReadOptions)}
 
 
 def check_study(study: Study) -> Study:
@@ -86,6 +83,8 @@ def _check_size(study: Study) -> None:
 def _experiment_faults(experiment: Study) -> Iterator[Fault]:
     for key, values in axes(experiment).items():
         yield from _list_faults(values, key, experiment.where(key))
+    if experiment.load_sigma is not None:
+        yield from load_sigma_faults(experiment.load_sigma, experiment.where("load_sigma"))
     for case in experiment.cases:
         yield from _case_faults(case, experiment.where(f"case '{case.name}'"))
     labelled: dict[str, str] = {}
@@ -102,6 +101,8 @@ def _experiment_faults(experiment: Study) -> Iterator[Fault]:
         point = {"case": row.case, "diversity": row.diversity, "reserve": row.reserve}
         for (key, value), known in zip(point.items(), axes(experiment).values(), strict=True):
             yield from _stray_faults([value], known, f"{where}.{key}")
+        compared = [REFERENCE_METHOD, *labelled, *(entry.method for entry in experiment.methods)]
+        yield from _stray_faults([row.method], compared, f"{where}.method")
 
 
 def _list_faults(values: Sequence[Any], key: str, where: str) -> Iterator[Fault]:
@@ -120,7 +121,7 @@ def _stray_faults(values: Sequence[Any], known: Sequence[Any], where: str) -> It
         if value not in known:
             mend = f"Add it there, or choose from: {', '.join(map(str, known))}."
             if isinstance(value, str):
-                mend = suggest(value, known)
+                mend = f"Add it there, or change it. {suggest(value, known)}"
             yield Fault(f"{value!r} is not in the study's own list.", mend, where)
 
 
@@ -129,24 +130,14 @@ def _case_faults(case: CaseEntry, where: str) -> Iterator[Fault]:
     if given not in ((True, False, False), (False, True, True)):
         mend = "Give either case (a built-in name or a folder), or both units and load."
         yield Fault("It is not clear which files to read.", mend, where)
-    for key, value in case.options.items():
-        if key not in _OPTION_TYPES:
-            mend = suggest(key, [*CaseEntry.model_fields, *_OPTION_TYPES])
-            yield Fault("Unknown key.", mend, f"{where}, {key}")
-            continue
-        try:
-            read_option(key, value)
-        except ValidationError as error:
-            mend = f"{error.errors()[0]['msg']}."
-            yield Fault(f"{value!r} is not allowed here.", mend, f"{where}, {key}")
-
-
-def read_option(key: str, value: Any) -> Any:
-    """The value as its field of ReadOptions holds it. One name may stand for a list of them."""
-    kind: Any = _OPTION_TYPES[key]
-    if isinstance(value, str) and getattr(kind, "__origin__", None) is tuple:
-        value = [value]
-    return TypeAdapter(kind).validate_python(value, strict=isinstance(value, bool))
+    known = {key: value for key, value in case.options.items() if key in OPTION_NAMES}
+    for key in (key for key in case.options if key not in known):
+        mend = suggest(key, [*CaseEntry.model_fields, *OPTION_NAMES])
+        yield Fault("Unknown key.", mend, f"{where}, key '{key}'")
+    try:
+        tidy(ReadOptions(**known), where)
+    except InputError as error:
+        yield from error.faults
 
 
 def _method_faults(experiment: Study, entry: MethodEntry, where: str) -> Iterator[Fault]:

@@ -12,8 +12,8 @@ from gms.model import ObjectiveName
 T = TypeVar("T")
 
 
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
+def as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _as_case_table(value: Any) -> Any:
@@ -26,11 +26,15 @@ def _as_case_table(value: Any) -> Any:
     return table
 
 
+def _as_method_table(value: Any) -> Any:
+    return {"method": value} if isinstance(value, str) else value
+
+
 def _as_bounds_table(value: Any) -> Any:
     return ({} if value else None) if isinstance(value, bool) else value
 
 
-Several = Annotated[tuple[T, ...], BeforeValidator(_as_list)]
+Several = Annotated[tuple[T, ...], BeforeValidator(as_list)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -104,7 +108,7 @@ class Study(_Table):
     trials: Count = 10
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 1
     bounds: Annotated[Bounds | None, BeforeValidator(_as_bounds_table)] = None
-    methods: Several[MethodEntry] = ()
+    methods: Several[Annotated[MethodEntry, BeforeValidator(_as_method_table)]] = ()
     published: Several[Published] = ()
     source: str = ""
 

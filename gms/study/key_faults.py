@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from pydantic import BaseModel, ValidationError
 
 from gms.errors import Fault, suggest
+from gms.inputs.options import OPTION_NAMES
 from gms.model import OBJECTIVES
+from gms.solvers.registry import METHODS
 from gms.study.definition import Bounds, MethodEntry, Published, Study
 
 _TABLES: dict[object, type[BaseModel]] = {
@@ -30,6 +32,19 @@ _TABLE_MENDS = {
     "methods": 'Write a [[methods]] table for each, with a line such as method = "de".',
     "published": "Write a [[published]] table for each value.",
     "bounds": "Give true, false, or a table such as { time_limit = 60 }.",
+}
+_MISPLACED = {
+    "time_limit": "Put it in a [[methods]] table.",
+    "params": "Put it in a [[methods]] table.",
+    "certify": "Write bounds = true.",
+    **{
+        key: f"It is a flag of gms study: give --{key.replace('_', '-')}."
+        for key in ("store", "workers", "trials_per_task", "dask")
+    },
+    **{
+        key: f'It belongs to a case: write cases = [{{ case = "...", {key} = ... }}].'
+        for key in OPTION_NAMES
+    },
 }
 
 
@@ -60,13 +75,12 @@ def key_faults(error: ValidationError, source: str, case_numbers: Sequence[int])
 
 
 def _mend_for_unknown(path: tuple[int | str, ...]) -> str:
-    from gms.solvers.registry import METHODS
-
     key = str(path[-1])
     if len(path) == 1:
-        if key == "time_limit":
-            return "Put it in a [[methods]] table."
-        return suggest(key, Study.model_fields.keys() - {"source"})
+        own = (name for name in Study.model_fields if name != "source")
+        return _MISPLACED.get(key) or suggest(key, own)
+    if path[0] == "methods" and key == "name":
+        return 'Write method = "de" to choose the method, and label = "..." to name it.'
     if key in Study.model_fields:
         return "It is a key of the whole study: move it above the first [[table]]."
     if any(key in method.params_type.model_fields for method in METHODS.values()):

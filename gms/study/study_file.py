@@ -1,6 +1,5 @@
 """A study file in, a checked study out."""
 
-import glob
 import os
 from collections.abc import Mapping
 from importlib.resources import files
@@ -10,10 +9,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from gms.errors import Fault, InputError, suggest
-from gms.inputs.cases import BUILT_IN_CASES
 from gms.inputs.toml_file import read_toml
+from gms.study.case_paths import locate
 from gms.study.checks import check_study
-from gms.study.definition import Study
+from gms.study.definition import Study, as_list
 from gms.study.key_faults import key_faults
 
 
@@ -22,17 +21,22 @@ def built_in_studies() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def read_study(name_or_path: str | Path, trials: int | None = None) -> Study:
-    """A built-in study or a file. `trials` replaces every count of trials in it."""
+def read_study(
+    name_or_path: str | Path, trials: int | None = None, missing_ok: bool = False
+) -> Study:
+    """A built-in study or a file. `trials` replaces every count of trials in it.
+
+    With `missing_ok`, a case folder that is not there stays listed, and fails alone when read.
+    """
     if trials is not None and trials < 1:
         raise InputError(Fault(f"{trials} is too few.", "Give 1 or more.", "--trials"))
-    study = _read(_find(str(name_or_path), Path(), where=""), includers=())
+    study = _read(_find(str(name_or_path), Path(), where=""), (), missing_ok)
     return check_study(study if trials is None else study.with_trials(trials))
 
 
 def parse_study(table: Mapping[str, Any], source: str, folder: Path = Path()) -> Study:
     """The study that a file named `source`, in `folder`, would give if it held `table`."""
-    return check_study(_parse(table, source, folder, includers=()))
+    return check_study(_parse(table, source, folder, includers=(), missing_ok=False))
 
 
 def _find(name: str, folder: Path, where: str) -> Path:
@@ -51,29 +55,33 @@ def _find(name: str, folder: Path, where: str) -> Path:
     raise InputError(Fault(problem, suggest(name, [*built_in, *nearby]), where))
 
 
-def _read(path: Path, includers: tuple[Path, ...]) -> Study:
+def _read(path: Path, includers: tuple[Path, ...], missing_ok: bool) -> Study:
     table = {"name": path.stem, **read_toml(path)}
     source = path.name if path in built_in_studies().values() else str(path)
-    return _parse(table, source, path.parent, (*includers, path.resolve()))
+    return _parse(table, source, path.parent, (*includers, path.resolve()), missing_ok)
 
 
 def _parse(
-    table: Mapping[str, Any], source: str, folder: Path, includers: tuple[Path, ...]
+    table: Mapping[str, Any],
+    source: str,
+    folder: Path,
+    includers: tuple[Path, ...],
+    missing_ok: bool,
 ) -> Study:
     faults: list[Fault] = []
     resolved = {**table, "source": source, "include": [], "cases": []}
     if "source" in table:
         faults.append(Fault("Unknown key.", "Put it under [[published]].", f"{source}, source"))
-    for number, name in enumerate(_listed(table.get("include", [])), 1):
+    for number, name in enumerate(as_list(table.get("include", [])), 1):
         try:
             where = f"{source}, include[{number}]"
-            resolved["include"].append(_include(name, folder, where, includers))
+            resolved["include"].append(_include(name, folder, where, includers, missing_ok))
         except InputError as error:
             faults.extend(error.faults)
     numbers = []
-    for number, case in enumerate(_listed(table.get("cases", [])), 1):
+    for number, case in enumerate(as_list(table.get("cases", [])), 1):
         try:
-            found = _locate(case, folder.absolute(), f"{source}, cases[{number}]")
+            found = locate(case, folder.absolute(), f"{source}, cases[{number}]", missing_ok)
             resolved["cases"].extend(found)
             numbers.extend([number] * len(found))
         except InputError as error:
@@ -90,10 +98,6 @@ def _parse(
     return study
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
 def _idle_keys(table: Mapping[str, Any], source: str) -> list[Fault]:
     problem = "This has no effect: the file has no cases, and included studies keep their own keys."
     return [
@@ -107,44 +111,12 @@ def _idle_keys(table: Mapping[str, Any], source: str) -> list[Fault]:
     ]
 
 
-def _include(name: Any, folder: Path, where: str, includers: tuple[Path, ...]) -> Study:
+def _include(
+    name: Any, folder: Path, where: str, includers: tuple[Path, ...], missing_ok: bool
+) -> Study:
     if not isinstance(name, str):
         raise InputError(Fault(f"{name!r} is not a name.", "Name a study, in quotes.", where))
     path = _find(name, folder, where)
     if path.resolve() in includers:
         raise InputError(Fault(f"'{name}' ends up including itself.", "Remove it.", where))
-    return _read(path, includers)
-
-
-def _locate(case: Any, folder: Path, where: str) -> list[Any]:
-    """The entry with absolute paths; for a glob, one entry for each folder that it matches."""
-    entry = {"case": case} if isinstance(case, str) else case
-    if not isinstance(entry, dict):
-        return [entry]
-
-    def absolute(path: Any) -> Any:
-        if not isinstance(path, str) or not path:
-            return path
-        # A study written on Windows has backslashes.
-        spellings = [folder / os.path.expanduser(text) for text in (path, path.replace("\\", "/"))]  # noqa: PTH111
-        return str(next(filter(Path.exists, spellings), spellings[0]))
-
-    entry = {**entry, **{key: absolute(entry[key]) for key in ("units", "load") if key in entry}}
-    if "subtract" in entry:
-        entry["subtract"] = [absolute(path) for path in _listed(entry["subtract"])]
-    name = entry.get("case")
-    if not isinstance(name, str) or not name or name in BUILT_IN_CASES:
-        return [entry]
-    path = Path(absolute(name))
-    if path.exists():
-        return [{**entry, "case": str(path)}]
-    if not any(mark in name for mark in "*?["):
-        nearby = [str(Path(name).parent / near.name) for near in path.parent.glob("*/")]
-        problem = f"There is no built-in case or folder '{name}'."
-        raise InputError(Fault(problem, suggest(name, [*BUILT_IN_CASES, *nearby]), where))
-    pattern = os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
-    matches = sorted(folder / match for match in glob.glob(pattern, root_dir=folder))  # noqa: PTH207
-    if not (folders := [match for match in matches if match.is_dir()]):
-        mend = f"Put case folders there; the pattern is relative to {folder}."
-        raise InputError(Fault(f"No folder matches '{name}'.", mend, where))
-    return [{**entry, "case": str(match)} for match in folders]
+    return _read(path, includers, missing_ok)

@@ -112,7 +112,8 @@ def test_the_users_own_objects_are_kept(database):
         INSERT INTO "my notes".trials (m) VALUES ('good');
         CREATE MACRO twice(x) AS 2 * x;
         CREATE VIEW mine AS SELECT twice(count(*)) FROM trials_vs_reference;
-        DROP VIEW failures; CREATE TABLE Failures AS SELECT 'my own'; CREATE TABLE my_failures (x INT)
+        DROP VIEW failures; CREATE TABLE Failures AS SELECT 'my own';
+        CREATE TABLE my_failures (x INT)
         """,
     )
     assert run_again(database) == [
