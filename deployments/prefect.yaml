@@ -21,9 +21,10 @@ definitions:
         env:
           DO_NOT_TRACK: "1"
 
+# Named apart from those of `gms serve`, so that one server can hold both.
 deployments:
   - <<: *study
-    name: nightly
+    name: pool-nightly
     description: Every case in the folder of cases. Only new and changed cases cost any time.
     parameters:
       study: "{{ $GMS_NIGHTLY_STUDY }}"
@@ -33,7 +34,7 @@ deployments:
         timezone: UTC
 
   - <<: *study
-    name: weekly-paper
+    name: pool-weekly-paper
     description: Every experiment of the paper.
     parameters:
       study: paper
@@ -43,7 +44,7 @@ deployments:
         timezone: UTC
 
   - <<: *study
-    name: on-demand
+    name: pool-on-demand
     description: Any study. Choose Custom run, and fill in the form.
     parameters:
       study: comparison

@@ -15,7 +15,6 @@ from gms_flows.run import Execution, Run, gms_flow, open_run
 from gms_flows.stages.results import Summary
 from gms_flows.stages.trials import run_trials
 from gms_flows.study import run_plan
-from gms_flows.terminal import tell
 
 
 class Request:
@@ -45,7 +44,7 @@ def calibration_flow(request: Request, store: str, execution: Execution) -> Cali
     tried: list[float] = []
     with open_run(store, execution) as run:
         low, high = start.cooling_range
-        tell(
+        run.tell(
             f"The mean worsening of the starting schedule by a step is {start.mean_worsening:.4g}, "
             f"so T0 = {start.temperature:g}, and C lies between {low:.2f} and {high:.2f}."
         )
@@ -56,7 +55,7 @@ def calibration_flow(request: Request, store: str, execution: Execution) -> Cali
             return _mean_objectives(run, request, coolings)
 
         best = rounded(fibonacci_search(measure, low, high, calibration.accuracy))
-        tell(f"Checking C = {best:g} on seeds that the search did not use.")
+        run.tell(f"Checking C = {best:g} on seeds that the search did not use.")
         run.study = calibration.whole_study(start.temperature, tried, best)
         run.plan = make_plan(run.study, [request.case])
         result = Calibrated(calibration.params(start.temperature, best), run_plan(run))
@@ -79,5 +78,5 @@ def _mean_objectives(run: Run, request: Request, coolings: list[float]) -> list[
         if len(objectives) < request.calibration.trials:
             raise GmsError(f"Trials with C = {cooling:g} gave no schedule. {run.first_failure}")
         means.append(fmean(objectives))
-        tell(f"C = {cooling:<7g} mean objective {means[-1]:.7g}")
+        run.tell(f"C = {cooling:<7g} mean objective {means[-1]:.7g}")
     return means

@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from dataclasses import dataclass
-from functools import partial, wraps
+from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
@@ -49,8 +50,11 @@ class Run:
     cases: list[PreparedCase]
     plan: Plan
 
-    def __init__(self, store: Store, execution: Execution) -> None:
-        self.store = store
+    def __init__(self, store: str, execution: Execution) -> None:
+        self.store = Store(store, notify=self.warn)
+        # The link that users follow leads to the outermost run, so the news goes there.
+        self.logger = get_run_logger()
+        self.in_outermost_flow = copy_context().run
         self.execution = execution
         self.stop = Stop()
         self.failed_trials = 0
@@ -60,6 +64,14 @@ class Run:
     def __iter__(self) -> Iterator[tuple[str, Any]]:
         """What the UI shows among a stage's parameters."""
         yield from {"store": str(self.store.path), **vars(self.execution)}.items()
+
+    def tell(self, message: str, level: int = logging.INFO) -> None:
+        """To the terminal, and to the run's log in the UI."""
+        self.logger.log(level, "%s", message)
+        say(message)
+
+    def warn(self, message: str) -> None:
+        self.tell(message, logging.WARNING)
 
     def expect_tasks(self, count: int) -> None:
         self._task_counts[UUID(flow_run.id)] = count
@@ -74,7 +86,7 @@ class Run:
 def open_run(store: str, execution: Execution) -> Iterator[Run]:
     """For the outermost flow, which then ends only once all its task runs are on record."""
     _require_lasting_path(store)
-    run = Run(Store(Path(store).expanduser(), notify=partial(_notify, get_run_logger())), execution)
+    run = Run(store, execution)
     say(f"Watch this run at {flow_run.ui_url}" if flow_run.ui_url else f"Run {flow_run.id}")
     with run.stop.on_ctrl_c():
         require_space(run.store.path)
@@ -124,11 +136,6 @@ def gms_flow(name: str, run_name: Any, **options: Any) -> Callable[[Callable[P, 
 def stage(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """A subflow whose first parameter is the `Run`."""
     return gms_flow(name, f"{{run.study.name}}: {name}", validate_parameters=False)
-
-
-def _notify(logger: logging.Logger | logging.LoggerAdapter[Any], message: str) -> None:
-    logger.warning("%s", message)
-    say(message)
 
 
 def _require_lasting_path(store: str) -> None:

@@ -47,7 +47,7 @@ def study_flow(
     ] = None,
 ) -> results.Summary:
     """Run a study: ingest its cases, make scenarios, run the trials, store and summarise them."""
-    definition = read_study(study, trials)
+    definition = read_study(study, trials, missing_ok=True)
     with open_run(store, Execution(workers, trials_per_task, dask or None)) as run:
         run.study = definition
         cases.ingest(run)

@@ -1,6 +1,5 @@
 """Notices for the person at the terminal. Results go to standard output, and these do not."""
 
-import logging
 import sys
 from contextlib import suppress
 
@@ -10,11 +9,3 @@ from gms.report.safe_text import printable
 def say(message: str) -> None:
     with suppress(OSError):  # A closed terminal, or a full log file, must not end a study.
         print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr, flush=True)
-
-
-def tell(message: str, level: int = logging.INFO) -> None:
-    """From within a flow: to the terminal, and to the run's log in the UI."""
-    from prefect import get_run_logger
-
-    get_run_logger().log(level, "%s", message)
-    say(message)

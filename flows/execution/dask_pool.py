@@ -46,7 +46,9 @@ def dask_pool(address: str, workers: int | None) -> Iterator[Pool]:
         _require_gms(client)
         description = f"the Dask cluster at {address}"
         slots = partial(_slots, client, address)
-        if is_loopback(get_current_settings().api.url or "") and not is_loopback(address):
+        # Behind a tunnel, a distant scheduler has a loopback address here, but not for itself.
+        nearby = is_loopback(address) and is_loopback(client.scheduler_info()["address"])
+        if is_loopback(get_current_settings().api.url or "") and not nearby:
             yield stack.enter_context(_relaying_pool(client, description, slots))
         else:
             submit = partial(_submit, runner)

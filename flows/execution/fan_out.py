@@ -9,7 +9,6 @@ from gms_flows.execution.batches import Batch, BatchQueue, Outcome
 from gms_flows.execution.pool import Pool, Submitted
 from gms_flows.resuming import Resumable
 from gms_flows.stopping import Stop
-from gms_flows.terminal import tell
 
 TICK_S = 0.25
 RECOUNT_S = 2.0
@@ -22,10 +21,17 @@ Finished = list[tuple[Batch, Outcome]]
 class FanOut:
     """`keep` gets the batches that have ended, and is called a few times a second regardless."""
 
-    def __init__(self, pool: Pool, queue: BatchQueue, keep: Callable[[Finished], None]) -> None:
+    def __init__(
+        self,
+        pool: Pool,
+        queue: BatchQueue,
+        keep: Callable[[Finished], None],
+        warn: Callable[[str], None],
+    ) -> None:
         self.pool = pool
         self.queue = queue
         self.keep = keep
+        self.warn = warn
         self.submitted = 0
         self.slots = pool.slots()
         self._counted_at = self._staffed_at = time.monotonic()
@@ -88,7 +94,7 @@ class FanOut:
         if self.slots:
             self._staffed_at = now
         elif previous or self._counted_at == self._staffed_at:
-            tell(f"There are no workers on {self.pool.description}; waiting for one.")
+            self.warn(f"There are no workers on {self.pool.description}; waiting for one.")
         elif now - self._staffed_at > NO_WORKERS_DEADLINE_S:
             raise Resumable(
                 f"No worker joined {self.pool.description} in {NO_WORKERS_DEADLINE_S} s."

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
 
-from prefect import get_run_logger
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.runtime import deployment
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from gms_flows.run import Run
 from gms_flows.terminal import say
 
 UI_INTERVAL_S = 3.0
@@ -56,9 +56,10 @@ class Tally:
 class ProgressView:
     """A bar on a terminal; elsewhere, such as in a log file, a line now and then."""
 
-    def __init__(self, title: str, tally: Tally, quiet: bool) -> None:
+    def __init__(self, run: Run, tally: Tally, quiet: bool) -> None:
         self._quiet = quiet
-        self._title = title
+        self._logger = run.logger
+        self._title = f"Trials of {run.study.name}"
         self._tally = tally
         self._bar = Progress(
             TextColumn("Trials"),
@@ -70,7 +71,9 @@ class ProgressView:
             transient=quiet,
         )
         self._bar_id = self._bar.add_task(tally.describe(0), total=tally.total)
-        self._artifact_id = create_progress_artifact(0.0, description=title)
+        self._artifact_id = run.in_outermost_flow(
+            create_progress_artifact, 0.0, description=self._title
+        )
         self._sent_at = self._said_at = self._drawn_at = time.monotonic()
 
     @contextmanager
@@ -95,6 +98,6 @@ class ProgressView:
             update_progress_artifact(self._artifact_id, percent, f"{self._title}: {text}")
         if last or now - self._said_at >= LINE_INTERVAL_S:
             self._said_at = now
-            get_run_logger().info("Trials: %s", text)
+            self._logger.info("Trials: %s", text)
             if self._bar.disable and not self._quiet:
                 say(f"Trials: {text}")

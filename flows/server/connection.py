@@ -85,11 +85,11 @@ def _explaining_loss(store_path: Path, api_url: str) -> Iterator[None]:
             f"The Prefect server at {_shown(api_url)} failed during the run ({_reason(error)})."
         ) from error
     finally:
-        _send_last_records()
+        send_last_records()
         release_runs()
 
 
-def _send_last_records() -> None:
+def send_last_records() -> None:
     """Prefect would do this as the interpreter exits, when the server may have stopped."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker

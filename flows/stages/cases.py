@@ -1,6 +1,5 @@
 """The stages that work case by case: ingest and scenarios. One bad case does not stop the rest."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -14,7 +13,6 @@ from gms.study.cases import PreparedCase, case_entries, make_scenarios, read_ent
 from gms.study.plan import make_plan
 from gms_flows.run import Run, stage
 from gms_flows.tasks import UNCACHED
-from gms_flows.terminal import tell
 
 
 @stage("ingest")
@@ -25,7 +23,7 @@ def ingest(run: Run) -> None:
         reading = read_entry(case.entry)
         for line in reading.account:
             if line.startswith("Warning:"):
-                tell(f"{case.entry.name}: {line}", logging.WARNING)
+                run.warn(f"{case.entry.name}: {line}")
             else:
                 get_run_logger().info("%s", line)
         return replace(case, reading=reading)

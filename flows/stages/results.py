@@ -8,7 +8,6 @@ from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from gms.report.comparison import comparison_table
 from gms.report.findings import findings
 from gms_flows.run import Run, stage
-from gms_flows.terminal import tell
 
 
 class Summary:
@@ -30,7 +29,7 @@ def summarise(run: Run) -> Summary:
     """Compare the methods in SQL, and write the report."""
     from gms.report.study_report import write_report
 
-    tell("Writing the report.")
+    run.tell("Writing the report.")
     return Summary(run, write_report(run.store, run.study.name))
 
 

@@ -14,7 +14,6 @@ from gms_flows.execution.pool import Pool, thread_pool
 from gms_flows.execution.progress import ProgressView, Tally
 from gms_flows.execution.warming import warm_kernels
 from gms_flows.run import Execution, Run, stage
-from gms_flows.terminal import tell
 
 BOUND = "lower bound"
 
@@ -22,7 +21,7 @@ BOUND = "lower bound"
 @stage("trials")
 def run_trials(run: Run, quietly: bool = False) -> None:
     """Run the trials and bounds that the store lacks, a batch to a task."""
-    announce = get_run_logger().info if quietly else tell
+    announce = get_run_logger().info if quietly else run.tell
     plan, store = run.plan, run.store
     finished, bounds = store.finished_trials(plan), store.pending_bounds(plan)
     pending = Counter(spec.method for spec in plan.trials(skip=finished))
@@ -39,13 +38,13 @@ def run_trials(run: Run, quietly: bool = False) -> None:
     with _pool(run.execution) as pool:
         work = f"{count:,} trials" + (f" and {len(bounds):,} bounds" if bounds else "")
         announce(f"Running {work} on {pool.description}; the store has {len(finished):,} already.")
-        view = ProgressView(f"Trials of {run.study.name}", tally, quietly)
+        view = ProgressView(run, tally, quietly)
 
         def keep(batches: Finished) -> None:
             _store(run, tally, batches)
             view.refresh(fan_out.slots)
 
-        fan_out = FanOut(pool, queue, keep)
+        fan_out = FanOut(pool, queue, keep, run.warn)
         try:
             with view.shown():
                 fan_out.run(run.stop)
