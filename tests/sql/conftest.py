@@ -1,6 +1,7 @@
 """One small store whose every answer can be worked out by hand."""
 
 import json
+import random
 from collections import Counter
 
 import pytest
@@ -59,6 +60,19 @@ WIDE = {
     "trials": 2,
     "methods": [{"method": "de", "params": {"population": list(range(10, 61))}}],
 }
+NOISY = {
+    "name": "noisy",
+    "cases": ["1ts"],
+    "reserve": 0.7,
+    "trials": 30,
+    "methods": [{"method": "de", "params": {"population": [7, 9, 10, 11, 15]}}],
+}
+
+
+def _whole_numbers_near_the_population(case, spec):
+    centre = json.loads(spec.params).get("population", 10)
+    draw = random.Random(f"{centre} {spec.seed}").gauss(50 + centre, 3)
+    return scripted_row(case, spec, float(round(draw)))
 
 
 def _known_results():
@@ -89,6 +103,7 @@ def known_store(tmp_path_factory):
     store.add_bounds(dict(zip(names, bound, strict=True)) for bound in bounds)
     quick_store(path, DRAWN, _ten_times_cooling)
     quick_store(path, WIDE, by_seed)
+    quick_store(path, NOISY, _whole_numbers_near_the_population)
     return store
 
 

@@ -1,10 +1,12 @@
-"""Intervals and tests, against exact arithmetic and values from printed tables."""
+"""Intervals and tests, against exact arithmetic, printed tables and SciPy."""
 
 from math import comb, erfc, sqrt
 from statistics import mean, stdev
 
+import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 from gms.store.statistics import median_rank
 
@@ -70,3 +72,46 @@ def test_trials_without_a_schedule_tie_with_each_other_and_lose_to_the_rest(sele
 
 def test_over_fifty_sets_are_tested_against_ds2_alone(select):
     assert select("set_a", "pairwise_tests", "wide") == [("ds2",)] * 51
+
+
+def samples_of(select, study):
+    rows = select("set_name, objective", "trials_vs_reference", study)
+    return {name: np.array([value for other, value in rows if other == name]) for name, _ in rows}
+
+
+def test_a_larger_family_of_tests_agrees_with_scipy_and_holms_steps(select):
+    samples = samples_of(select, "noisy")
+    rows = select("set_a, set_b, p_value, p_holm, a12", "pairwise_tests", "noisy")
+    assert len(rows) == comb(6, 2)
+    expected = {}
+    for name_a, name_b, _, _, a12 in rows:
+        a, b = samples[name_a], samples[name_b]
+        test = stats.mannwhitneyu(b, a)
+        assert a12 == approx(test.statistic / (len(a) * len(b)))
+        if name_a == "ds2":
+            test = stats.binomtest(int((b < a).sum()), int((b != a).sum()))
+        expected[name_a, name_b] = test.pvalue
+    holm, highest = {}, 0
+    for step, pair in enumerate(sorted(expected, key=expected.get)):
+        holm[pair] = highest = min(1, max(highest, (len(rows) - step) * expected[pair]))
+    assert min(holm.values()) < 0.05 < max(holm.values())
+    for a, b, p_value, p_holm, _ in rows:
+        assert (p_value, p_holm) == approx((expected[a, b], holm[a, b]), abs=1e-9)
+
+
+def test_intervals_agree_with_scipy(select):
+    samples = samples_of(select, "noisy")
+    columns = "set_name, median_low, median_high, mean_low, mean_high, share_low, share_high"
+    rows = select(columns, "confidence_intervals", "noisy", method="de")
+    assert len(rows) == 5
+    for name, *found in rows:
+        values = samples[name]
+        beaten = stats.binomtest(int((values < samples["ds2"]).sum()), len(values))
+        assert found == approx(
+            [
+                *stats.quantile_test(values).confidence_interval(),
+                *stats.ttest_1samp(values, 0).confidence_interval(),
+                *beaten.proportion_ci(),
+            ],
+            abs=1e-8,
+        )

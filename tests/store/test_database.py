@@ -1,6 +1,5 @@
 """gms.duckdb, with real clients in other processes."""
 
-import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -23,14 +22,9 @@ client.close()
 COUNT = "SELECT count(*) FROM trials_vs_reference"
 
 
-@pytest.fixture(scope="module")
-def original(tmp_path_factory):
-    return quick_store(tmp_path_factory.mktemp("original"), publish=True)[0]
-
-
 @pytest.fixture
-def database(original, tmp_path):
-    return shutil.copytree(original.path, tmp_path / "copy") / "gms.duckdb"
+def database(store):
+    return store.path / "gms.duckdb"
 
 
 def run_again(database):
@@ -57,9 +51,9 @@ def client_of(database, read_only):
         yield send
 
 
-def test_the_file_alone_answers_as_the_parquet_files_do(original, database, tmp_path):
+def test_the_file_alone_answers_as_the_parquet_files_do(small_store, database, tmp_path):
     moved = database.rename(tmp_path / "renamed.duckdb")
-    with duckdb.connect(moved, read_only=True) as client, original.connect() as snapshot:
+    with duckdb.connect(moved, read_only=True) as client, small_store.connect() as snapshot:
         client.execute("SET enable_external_access = false")
         for name in (*SCHEMAS, *catalog.views()):
             sql = f"FROM {name} ORDER BY ALL"

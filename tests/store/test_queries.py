@@ -2,12 +2,7 @@ import pytest
 
 from gms.errors import InputError
 from gms.store import catalog
-from tests.store.scripted import contents, quick_store
-
-
-@pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    return quick_store(tmp_path_factory.mktemp("queries"))[0]
+from tests.store.scripted import contents
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def test_what_was_read_is_stored(tmp_path):
 
 
 def test_a_case_that_cannot_be_read_is_recorded_beside_the_others(tmp_path):
-    study = {"cases": ["1ts", {"name": "bad", "case": "1ts", "load_sigma": -1.0}]}
+    study = {"cases": ["1ts", {"name": "bad", "case": "1ts", "objective": "eens"}]}
     store, _ = quick_store(tmp_path, study)
     assert store.query("SELECT case_name, status FROM failures").rows == [("bad", "failed")]
     assert store.query("SELECT case_name, ok FROM method_summary").rows == [("1ts", 1)]
@@ -127,8 +127,7 @@ def test_odd_characters_in_the_path_and_in_names(tmp_path, name):
     assert (store.path / "gms.duckdb").is_file()
 
 
-def test_a_newer_format_is_refused_untouched(tmp_path):
-    store, _ = quick_store(tmp_path)
+def test_a_newer_format_is_refused_untouched(store, tmp_path):
     (tmp_path / "gms-store.json").write_text(json.dumps({"format": 2, "more": "keys"}))
     before, plan = contents(tmp_path), plan_of(SMALL_STUDY)
     for action in (
@@ -144,8 +143,7 @@ def test_a_newer_format_is_refused_untouched(tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_without_its_marker_a_store_is_known_by_its_files(tmp_path):
-    store, _ = quick_store(tmp_path)
+def test_without_its_marker_a_store_is_known_by_its_files(store, tmp_path):
     (tmp_path / "gms-store.json").write_text("")
     assert store.studies() == ["test"]
     newer = SCHEMAS["trials"].with_metadata({"gms_format": "2"}).empty_table()
@@ -181,10 +179,9 @@ def filled_names(path):
         return {name for name in names if client.sql(f"FROM {name} LIMIT 1").fetchall()}
 
 
-def test_the_manual_names_every_table_view_and_column(tmp_path):
+def test_the_manual_names_every_table_view_and_column(store):
     manual = (Path(__file__).parents[2] / "docs/store.md").read_text()
     documented = set(re.findall(r"`(\w+)`", manual))
-    store, _ = quick_store(tmp_path)
     columns = store.query(
         "SELECT table_name, column_name FROM information_schema.columns "
         "WHERE table_schema = 'main' AND table_name NOT LIKE 'gms%'"

@@ -42,8 +42,7 @@ def flip_one_bit_unseen(path):
         flip_one_bit_unseen,
     ],
 )
-def test_a_damaged_file_is_set_aside_and_its_trials_recomputed(tmp_path, damage):
-    store, notices = quick_store(tmp_path, batch_size=4)
+def test_a_damaged_file_is_set_aside_and_its_trials_recomputed(store, notices, tmp_path, damage):
     expected, victim = results(store), files(store)[1]
     damage(victim)
     before = contents(tmp_path)
@@ -59,8 +58,7 @@ def test_a_damaged_file_is_set_aside_and_its_trials_recomputed(tmp_path, damage)
     assert results(store) == expected
 
 
-def test_damage_to_every_other_table_costs_no_trial(tmp_path):
-    store, _ = quick_store(tmp_path)
+def test_damage_to_every_other_table_costs_no_trial(store, tmp_path):
     expected = results(store)
     for path in tmp_path.glob("parquet/*/*"):
         if path.parent.name != "trials":
@@ -70,8 +68,7 @@ def test_damage_to_every_other_table_costs_no_trial(tmp_path):
     assert store.query("SELECT count(*) FROM schedules").rows == [(18 * SMALL_STUDY_TRIALS,)]
 
 
-def test_files_that_a_desktop_leaves_are_ignored(tmp_path):
-    store, notices = quick_store(tmp_path)
+def test_files_that_a_desktop_leaves_are_ignored(store, notices, tmp_path):
     for name in (".DS_Store", "Thumbs.db", f"._{files(store)[0].name}"):
         (tmp_path / "parquet/trials" / name).write_text("not parquet")
     store.prepare()
@@ -112,8 +109,7 @@ def test_a_kill_between_merging_and_removing_doubles_no_row(tmp_path):
     assert store.query(counted).rows == [(88,)]
 
 
-def test_a_run_killed_while_recording_its_plan_is_not_seen(tmp_path):
-    store, _ = quick_store(tmp_path)
+def test_a_run_killed_while_recording_its_plan_is_not_seen(store, tmp_path):
     expected, before = results(store), files(store, "runs")
     store.begin_run(plan_of(SMALL_STUDY, trials=3))
     [last_written] = set(files(store, "runs")) - set(before)
@@ -144,8 +140,7 @@ def room_for(size_bytes):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
-def test_a_full_disk_leaves_the_store_as_it_was(tmp_path):
-    store, _ = quick_store(tmp_path, publish=True)
+def test_a_full_disk_leaves_the_store_as_it_was(store, tmp_path):
     before, plan = contents(tmp_path), plan_of(SMALL_STUDY, trials=20)
     rows = [by_seed(plan.cases[spec.scenario_id], spec) for spec in plan.trials()]
     for room_bytes, write in (

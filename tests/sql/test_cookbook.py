@@ -1,0 +1,67 @@
+"""Each example of docs/queries.md, on scripted results of the study `comparison`."""
+
+import re
+from pathlib import Path
+
+import duckdb
+import pytest
+
+from gms.inputs.cases import read_case
+from tests.store.scripted import quick_store, scripted_row
+
+PAGE = (Path(__file__).parents[2] / "docs/queries.md").read_text()
+EXAMPLES = dict(re.findall(r"^## ([^\n]+\?)\n.*?```sql\n(.*?)```", PAGE, re.M | re.S))
+CASES = ("1ts", "2ts", "3ts")
+OBJECTIVES = {"ds1": 110.0, "ds2": 100.0, "ds3": 100.5, "de": 90.0, "vfsa": 105.0}
+STUDY = {"name": "comparison", "cases": CASES, "trials": 8, "methods": list(OBJECTIVES)}
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    def run(case, spec):
+        return scripted_row(case, spec, OBJECTIVES[spec.method])
+
+    return quick_store(tmp_path_factory.mktemp("cookbook") / "results", STUDY, run, publish=True)[0]
+
+
+@pytest.fixture(scope="module")
+def answers(store):
+    return {question: store.query(sql).rows for question, sql in EXAMPLES.items()}
+
+
+@pytest.fixture
+def answer(answers):
+    return lambda words: next(rows for question, rows in answers.items() if words in question)
+
+
+def test_every_example_has_rows_and_the_same_in_a_duckdb_client(store, answers):
+    assert len(EXAMPLES) == PAGE.count("```sql")
+    with duckdb.connect(store.path / "gms.duckdb", read_only=True) as client:
+        for question, sql in EXAMPLES.items():
+            assert client.sql(sql).fetchall() == answers[question] != [], question
+
+
+def test_the_comparisons(answer):
+    assert answer("won") == [(case, "de", 90, 0.9) for case in CASES]
+    assert answer("medians") == sorted((m, *[v / 100] * 3) for m, v in OBJECTIVES.items())
+    assert answer("How far") == [("comparison", 57, 57, 0)]
+    assert ("2ts", "de", "vfsa", "de") in [row[:4] for row in answer("chance")]
+    assert [(row[0], *row[3:]) for row in answer("seed")] == [(case, "93", 90) for case in CASES]
+    assert answer("How soon") == [(case, "de", 8, 1.5) for case in CASES]
+    assert [row[2:] for row in answer("run to run")] == [(case, 19, 90) for case in CASES]
+
+
+def test_the_schedules(answer):
+    case, weeks = read_case("2ts").case, answer("reserve")
+    assert [row[:2] for row in weeks] == list(enumerate(case.load.peak_mw, 1))
+    assert sum(out_mw for _, _, out_mw, _ in weeks) == 17_732
+    assert [sum(row[1:]) for row in weeks] == pytest.approx([case.installed_mw] * case.weeks)
+    assert sorted(row[0] for row in answer("agree")) == sorted(each.name for each in case.outages)
+
+
+def test_the_python_example(store, monkeypatch):
+    monkeypatch.chdir(store.path.parent)
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", PAGE, re.S)[1], names)
+    medians = [*OBJECTIVES.values()] * 3
+    assert list(names["frame"]["median"]) == [row["median"] for row in names["records"]] == medians
