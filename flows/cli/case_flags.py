@@ -23,8 +23,6 @@ class CaseFlags:
     ] = None
     units: Annotated[Path | None, _flag("FILE", "The fleet, in place of CASE.")] = None
     load: Annotated[Path | None, _flag("FILE", "Hourly load or weekly peaks.")] = None
-    outages: Annotated[Path | None, _flag("FILE", "Outages, as in outages.csv.")] = None
-    crews: Annotated[Path | None, _flag("FILE", "Crews by week, as in crews.csv.")] = None
     diversity: Annotated[
         float, _flag("K", "Split each unit under repair in K, or merge pairs with 0.5.")
     ] = 1.0
@@ -33,6 +31,11 @@ class CaseFlags:
     load_sigma: Annotated[float | None, _flag("X", "Load uncertainty: 0.05 is 5%.")] = None
     max_crews: Annotated[float | None, _flag("N", "The most crews at work in a week.")] = None
     min_reserve_mw: Annotated[float | None, _flag("MW", "The least reserve at any peak.")] = None
+    groups: Annotated[
+        list[str] | None, _flag("NAME=N", "A group's most outages at once. Repeatable.", "--group")
+    ] = None
+    outages: Annotated[Path | None, _flag("FILE", "Outages, as in outages.csv.")] = None
+    crews: Annotated[Path | None, _flag("FILE", "Crews by week, as in crews.csv.")] = None
     start_date: Annotated[str | None, _flag("YYYY-MM-DD", "The first day of week 1.")] = None
     load_column: Annotated[
         list[str] | None, _flag("NAME", "The column of load. Repeat it to add columns up.")

@@ -43,12 +43,13 @@ def open_case(flags: CaseFlags) -> Reading:
 def _read(flags: CaseFlags) -> Reading:
     values = {name: getattr(flags, name) for name in OPTION_NAMES}
     values["columns"] = key_values(flags.columns, "--column", "'capacity_mw=Summer MW'")
+    limits = key_values(flags.groups, "--group", "north=2")
+    values["groups"] = {name: int(n) if n.isdecimal() else n for name, n in limits.items()}
     options = ReadOptions(**{name: value for name, value in values.items() if value is not None})
-    extras = {"outages": flags.outages, "crews": flags.crews}
     if flags.case is not None and flags.units is None and flags.load is None:
-        return read_case(flags.case, options, **extras)
+        return read_case(flags.case, options)
     if flags.case is None and flags.units is not None and flags.load is not None:
-        return read_case_files(flags.units, flags.load, options, **extras)
+        return read_case_files(flags.units, flags.load, options)
     raise refusal(
         "",
         "Give either CASE, or both --units and --load.",

@@ -1,67 +1,164 @@
 """Files in, a case out."""
 
-import csv
-import hashlib
-from dataclasses import dataclass
-from importlib.resources import files
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import cast
 
-import numpy as np
+from gms.errors import suggest
+from gms.inputs.account import full_account
+from gms.inputs.case_folder import BUILT_IN_CASES, open_folder
+from gms.inputs.crews_file import read_crew_limits
+from gms.inputs.fields import FIELD_NAMES, SCHEDULE_FIELDS
+from gms.inputs.net_load import NetLoad, check_scale, read_net_load
+from gms.inputs.options import ReadOptions, setting, tidy
+from gms.inputs.outage_rows import Horizon
+from gms.inputs.outages_file import group_limits, read_outages
+from gms.inputs.reader import Reader, listed, quoted
+from gms.inputs.units_file import Fleet, make_fleet, read_fleet_table
+from gms.model import Case, ObjectiveName
+from gms.model.limits import MAX_WEEKS
 
-from gms.errors import Fault, InputError, suggest
-from gms.inputs.options import ReadOptions
-from gms.model import Case, Load, LoadSeries, Outage, Unit
-
-BUILT_IN_CASES = ("1ts", "2ts", "3ts", "rts79")
+__all__ = ["BUILT_IN_CASES", "Reading", "read_case", "read_case_files"]
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A case, what was read and assumed to make it, and the SHA-256 of each file."""
+    """A case, what was read and assumed to make it, and the SHA-256 of each file.
+
+    `options` are those that were in force: the caller's, over those of case.toml.
+    """
 
     case: Case
     account: tuple[str, ...]
     input_hashes: dict[str, str]
     input_paths: tuple[Path, ...] = ()
-    options: ReadOptions = ReadOptions()
+    options: ReadOptions = field(default_factory=ReadOptions)
 
 
-def read_case(source: str | Path, options: ReadOptions = ReadOptions(), **_: Any) -> Reading:
-    folder = Path(source)
-    if source in BUILT_IN_CASES:
-        folder = Path(str(files("gms.data") / "cases" / str(source)))
-    if not folder.is_dir():
-        raise InputError(Fault(f"No case '{source}'.", suggest(str(source), BUILT_IN_CASES)))
-    return read_case_files(folder / "units.csv", folder / "load.csv", options)
+def read_case(source: str | Path, options: ReadOptions | None = None) -> Reading:
+    """A built-in case or a case folder. Bad input is an `InputError` with all its faults."""
+    reader = Reader(tidy(options or ReadOptions()))
+    folder = open_folder(source, reader)
+    return _read(folder.path.resolve().name, folder.units, folder.load, reader)
 
 
 def read_case_files(
-    units: str | Path, load: str | Path, options: Any = ReadOptions(), **_: Any
+    units: str | Path, load: str | Path, options: ReadOptions | None = None
 ) -> Reading:
-    paths = [Path(units), Path(load)]
-    fleet, rows = (list(csv.DictReader(path.read_text().splitlines())) for path in paths)
-    if "week" in rows[0]:
-        demand = Load(tuple(float(row["peak_mw"]) for row in rows))
-    else:
-        hour = np.arange(len(rows))
-        load_mw = np.array([float(row["load_mw"]) for row in rows])
-        demand = Load.from_series(
-            LoadSeries(load_mw, np.ones(len(rows)), hour // 168 + 1, hour // 24 + 1)
-        )
-    made, outages = [], []
-    for row in fleet:
-        rate = float(row["forced_outage_rate"]) if row.get("forced_outage_rate") else None
-        name, mw = row["unit"], float(row["capacity_mw"])
-        made.append(Unit(name, mw, rate))
-        if weeks := int(row.get("maintenance_weeks") or 0):
-            outages.append(
-                Outage(name, name, mw, weeks, 1, len(demand.peak_mw) - weeks + 1, (1.0,) * weeks)
-            )
-    objective: Any = options.objective or ("eens" if demand.series else "peak-eens")
+    """A case from a fleet and a load file. `options` names any further files."""
+    return _read(Path(units).stem, Path(units), Path(load), Reader(tidy(options or ReadOptions())))
+
+
+def _read(name: str, units_path: Path, load_path: Path, reader: Reader) -> Reading:
+    """Each file is read as far as it can be, so that one run lists the faults of all."""
+    options = reader.options
+    _check_field_names(reader)
+    fleet_table = fleet = net = crew_limits = None
+    with reader.carrying_on():
+        fleet_table = read_fleet_table(units_path, reader)
+    with reader.carrying_on():
+        unit_names = {each.casefold() for each in fleet_table[2]} if fleet_table else set()
+        net = read_net_load(load_path, unit_names, replace(reader, faults=[]))
+    reader.load_is_unread = net is None
+    horizon = Horizon(MAX_WEEKS, cast(date | None, options.start_date))
+    if net is not None:
+        horizon = Horizon(len(net.load.peak_mw), net.start_date)
+    outages, limits = [], {}
+    with reader.carrying_on():
+        if fleet_table is not None:
+            fleet = make_fleet(*fleet_table, net.profiled if net else {}, reader)
+            outages = read_outages(fleet, horizon, reader)
+            limits = group_limits(outages, reader)
+    with reader.carrying_on():
+        crew_limits = read_crew_limits(horizon, reader)
+    reader.raise_faults()
+    assert fleet is not None and net is not None
+    check_scale(net, sum(unit.capacity_mw for unit in fleet.units), reader)
+    _check_options_were_used(reader)
+    objective, why = _objective(fleet, net, reader)
+    reader.raise_faults()
     case = Case(
-        paths[0].parent.name, tuple(made), tuple(outages), demand, objective, options.load_sigma
+        name=name,
+        units=tuple(fleet.units),
+        outages=tuple(outages),
+        load=net.load,
+        objective=objective,
+        load_sigma=options.load_sigma,
+        crew_limits=crew_limits,
+        group_limits=limits,
+        min_reserve_mw=options.min_reserve_mw,
+        start_date=net.start_date,
     )
-    return Reading(
-        case, (), {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}
-    )
+    _warn_of_idle_settings(case, reader)
+    account = full_account(case, reader.account, bool(options.subtract), why)
+    namesakes = Counter(path.name for path in reader.hashes)
+    hashes = {p.name if namesakes[p.name] == 1 else str(p): h for p, h in reader.hashes.items()}
+    return Reading(case, account, hashes, tuple(reader.hashes), options)
+
+
+def _objective(fleet: Fleet, net: NetLoad, reader: Reader) -> tuple[ObjectiveName, str]:
+    """The objective, and the reason for it if it was not asked for."""
+    asked = cast(ObjectiveName | None, reader.options.objective)
+    unrated = [row for row, unit in enumerate(fleet.units) if unit.forced_outage_rate is None]
+    is_hourly, has_rates = net.load.series is not None, len(unrated) < len(fleet.units)
+    if asked == "eens":
+        other = f"or {setting('objective', 'peak-eens')}."
+        if not is_hourly:
+            problem = "The objective eens needs hourly load, and these are peaks."
+            reader.fault(net.gross.source, problem, f"Give time and load_mw, {other}")
+        if not has_rates:
+            problem = "The objective eens needs forced outage rates, and there are none."
+            reader.fault(fleet.table.source, problem, f"Give a column forced_outage_rate, {other}")
+        for row in unrated if has_rates else ():
+            problem = (
+                f"{quoted(fleet.units[row].name)} has no forced outage rate, which eens needs."
+            )
+            reader.fault(
+                fleet.table.where(row), problem, f"Give one (0 if it never fails), {other}"
+            )
+    elif is_hourly and has_rates and unrated:
+        names = listed(fleet.units[row].name for row in unrated)
+        problem = f"no forced outage rate for {names}, so LOLE, LOLH and EENS cannot be computed"
+        reader.warn(fleet.table.source, f"{problem}; give 0 for a unit that never fails")
+    if asked is not None:
+        return asked, ""
+    if not is_hourly:
+        return "peak-eens", ", as the load is weekly"
+    return ("peak-eens", ", as outage rates are lacking") if unrated else ("eens", "")
+
+
+def _check_field_names(reader: Reader) -> None:
+    for name in reader.options.columns.keys() - set(FIELD_NAMES):
+        is_load = name in ("load", "load_mw", "peak_mw")
+        mend = f"Give {setting('load_column', 'NAME')}." if is_load else suggest(name, FIELD_NAMES)
+        reader.fault(setting("columns", "FIELD=HEADER"), f"There is no field {quoted(name)}.", mend)
+
+
+def _check_options_were_used(reader: Reader) -> None:
+    """A misspelt name in an option must not pass for a choice that was made."""
+    options, used = reader.options, reader.used_options
+    for_schedule = {field.name for field in SCHEDULE_FIELDS}
+    for name, header in options.columns.items():
+        if ("columns", name) not in used and name not in for_schedule:
+            where = setting("columns", quoted(f"{name}={header}"))
+            reader.fault(where, f"No file has a column {quoted(header)}.", "Check its spelling.")
+    for name in options.firm:
+        if ("firm", name.casefold()) not in used:
+            problem = f"No unit has the name or type {quoted(name)}."
+            reader.fault(setting("firm", quoted(name)), problem, "Check its spelling.")
+    for name in options.sheet:
+        if ("sheet", name.casefold()) not in used:
+            reader.warn("", f"no table of the case was read from a sheet {quoted(name)}")
+
+
+def _warn_of_idle_settings(case: Case, reader: Reader) -> None:
+    if case.load_sigma is not None and case.load.sigma_mw is not None:
+        reader.warn("", "load_sigma is not used, since the load file has sigma_mw")
+    if case.crew_limits is None and any(set(outage.crews) != {1} for outage in case.outages):
+        advice = f"give crews.csv or {setting('max_crews', 'N')}"
+        reader.warn("", f"crew needs limit nothing until you {advice}")
+    if not case.outages:
+        naming = setting("columns", "maintenance_weeks=HEADER")
+        reader.note("", f"No unit has maintenance: give maintenance_weeks, outages.csv or {naming}")

@@ -124,19 +124,21 @@ def settle_dates(
     where: Callable[[str], str],
     source: str,
     reader: Reader,
-    fits: Callable[[list[date]], bool],
+    fits: Callable[[list[date]], bool] | None,
 ) -> dict[str, date]:
     """Each text's date, under the one order of day and month that suits them all.
 
     Where several orders give real dates, `fits` tells which of them could be meant.
     """
     texts = list(dict.fromkeys(texts))
+    fits = fits or (lambda _: False)
     orders = ("dmy", "mdy", "ymd")
     readings = {order: [_to_date(text, order) for text in texts] for order in orders}
     valid = {
         order: [day for day in days if day] for order, days in readings.items() if None not in days
     }
-    if not valid or (list(valid) == ["ymd"] and not fits(valid["ymd"])):
+    asked = reader.options.date_order
+    if not valid or (list(valid) == ["ymd"] and asked != "ymd" and not fits(valid["ymd"])):
         nearest = min(orders[:2], key=lambda order: readings[order].count(None))
         text = texts[readings[nearest].index(None)]
         problem = f"{quoted(text)} is not a date, in the order of day and month that others have."
@@ -146,8 +148,8 @@ def settle_dates(
         likely = likely or [order for order in valid if order != "ymd"]
         if "dmy" in likely and all("." in text for text in texts):
             likely = ["dmy"]  # No country puts the month first and writes dots.
-        if reader.options.date_order in valid:
-            likely = [reader.options.date_order]
+        if asked in valid:
+            likely = [asked]
         if len({tuple(valid[order]) for order in likely}) > 1:
             row = next(i for i in range(len(texts)) if len({valid[o][i] for o in likely}) > 1)
             days = " or ".join(dict.fromkeys(f"{valid[o][row]:%d %B %Y}" for o in likely))

@@ -39,6 +39,12 @@ class Header:
         return not words.isdisjoint(self.words)
 
 
+def unit_name(unit: str) -> str:
+    """A unit as it is written in a message."""
+    is_electrical = unit in POWER_IN_MW or unit in ENERGY_IN_MWH
+    return unit.upper().replace("K", "k").replace("H", "h") if is_electrical else unit
+
+
 def vocabulary(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
@@ -56,6 +62,11 @@ def parse_header(text: str) -> Header:
     return Header(words, unit, "".join(rest), "".join(words))
 
 
+def keys_of(text: str) -> set[str]:
+    header = parse_header(text)
+    return {header.key, header.full_key} - {""}
+
+
 def same_name(first: str, second: str) -> bool:
     """Whether a name that a user typed means this header."""
-    return parse_header(first).full_key == parse_header(second).full_key
+    return first == second or parse_header(first).full_key == parse_header(second).full_key != ""

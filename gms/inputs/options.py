@@ -10,7 +10,7 @@ from typing import Any
 from gms.errors import Fault, InputError, suggest
 from gms.model.case import objective_faults
 from gms.model.case_checks import load_sigma_faults
-from gms.model.fleet_checks import within
+from gms.model.fleet_checks import is_whole, within
 from gms.model.limits import MAX_MW
 
 CHOICES = {
@@ -35,7 +35,10 @@ class ReadOptions:
     load_sigma: float | None = None
     max_crews: float | None = None
     min_reserve_mw: float | None = None
+    groups: Mapping[str, int] = field(default_factory=dict)
     start_date: date | str | None = None
+    outages: str | Path | None = None
+    crews: str | Path | None = None
     load_column: str | tuple[str, ...] | None = None
     subtract: tuple[str | Path, ...] = ()
     load_unit: str | None = None
@@ -54,7 +57,9 @@ OPTION_NAMES = tuple(option.name for option in fields(ReadOptions))
 
 
 def flag(name: str) -> str:
-    return "--" + name.replace("_", "-").replace("columns", "column")
+    """A flag that is repeated for each item has a singular name."""
+    singular = name[:-1] if name.endswith(("columns", "groups")) else name
+    return "--" + singular.replace("_", "-")
 
 
 def setting(name: str, *values: str) -> str:
@@ -99,6 +104,14 @@ def _tidy_value(values: dict[str, Any], name: str, where: str) -> Iterator[Fault
         if not all(isinstance(item, str | Path) or type(item) is int for item in items):
             yield Fault(f"{value!r} is not a name.", "Give a name or a list of names.", where)
         values[name] = tuple(map(str, items))
+    elif name in ("outages", "crews"):
+        if not isinstance(value, str | Path):
+            mend = "Give a path." + " For one limit in every week, use max_crews." * (
+                name == "crews"
+            )
+            yield Fault(f"{value!r} is not a file.", mend, where)
+    elif name == "groups":
+        yield from _group_faults(value, where)
     elif name == "start_date":
         try:
             values[name] = datetime.fromisoformat(str(value).strip()).date()
@@ -115,3 +128,16 @@ def _tidy_value(values: dict[str, Any], name: str, where: str) -> Iterator[Fault
             yield Fault(f"Unknown encoding {value!r}.", mend, where)
     elif not isinstance(value, Mapping) or not all(isinstance(v, str) for v in value.values()):
         yield Fault(f"{value!r} is not a table.", 'Write { capacity_mw = "Summer MW" }.', where)
+
+
+def _group_faults(limits: object, where: str) -> Iterator[Fault]:
+    if not isinstance(limits, Mapping):
+        yield Fault(f"{limits!r} is not a table.", "Write [groups], then north = 2.", where)
+        return
+    for group, limit in limits.items():
+        if group in OPTION_NAMES:
+            problem = f"'{group}' is a setting, but stands among the groups."
+            yield Fault(problem, "Move it above the line [groups].", where)
+        elif isinstance(limit, bool) or not is_whole(limit, 0):
+            problem = f"The group '{group}' has the limit {limit!r}."
+            yield Fault(problem, "Give a whole number of outages.", where)

@@ -18,6 +18,7 @@ class Reader:
     faults: list[Fault] = field(default_factory=list)
     hashes: dict[Path, str] = field(default_factory=dict)
     used_options: set[tuple[str, str]] = field(default_factory=set)
+    load_is_unread: bool = False
 
     def note(self, source: str, text: str) -> None:
         if (line := f"{Path(source).name}: {text}" if source else text) not in self.account:
@@ -58,6 +59,18 @@ def listed(names: Iterable[object], most: int = 6) -> str:
     names = list(names)
     shown = ", ".join(map(quoted, names[:most]))
     return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
+
+
+def spans(weeks: Iterable[int], most: int = 8) -> str:
+    """Whole numbers as ranges: 1-3, 7."""
+    ranges: list[list[int]] = []
+    for week in sorted(weeks):
+        if ranges and week == ranges[-1][1] + 1:
+            ranges[-1][1] = week
+        else:
+            ranges.append([week, week])
+    shown = [str(first) if first == last else f"{first}-{last}" for first, last in ranges[:most]]
+    return ", ".join(shown) + ", ..." * (len(ranges) > most)
 
 
 def counted(count: float, thing: str) -> str:

@@ -26,7 +26,7 @@ def is_whole(value: object, low: int) -> bool:
 
 def unit_faults(units: Sequence[Unit], places: Sequence[str] = ()) -> Iterator[Fault]:
     places = places or [f"unit {index + 1}" for index in range(len(units))]
-    yield from _name_faults([unit.name for unit in units], places)
+    yield from name_faults([unit.name for unit in units], places)
     for unit, place in zip(units, places, strict=True):
         if not within(unit.capacity_mw, math.ulp(0), MAX_MW):
             problem = f"'{unit.name}' has a capacity of {unit.capacity_mw} MW."
@@ -44,7 +44,7 @@ def outage_faults(
     places: Sequence[str] = (),
 ) -> Iterator[Fault]:
     places = places or [f"outage {index + 1}" for index in range(len(outages))]
-    yield from _name_faults([outage.name for outage in outages], places)
+    yield from name_faults([outage.name for outage in outages], places)
     place_of = {outage.name: place for outage, place in zip(outages, places, strict=True)}
     unknown = 0
     for outage, place in zip(outages, places, strict=True):
@@ -62,7 +62,7 @@ def outage_faults(
     yield from _cycle_faults(outages, place_of)
 
 
-def _name_faults(names: Sequence[str], places: Sequence[str]) -> Iterator[Fault]:
+def name_faults(names: Sequence[str], places: Sequence[str]) -> Iterator[Fault]:
     first_place: dict[str, str] = {}
     for name, place in zip(names, places, strict=True):
         if not isinstance(name, str) or not name.strip():

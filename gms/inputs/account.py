@@ -1,0 +1,63 @@
+"""The account of a reading: what the case is, then each file's notes, then the warnings."""
+
+from gms.inputs.reader import counted
+from gms.model import Case
+from gms.model.case import PAPER_LOAD_SIGMA
+
+
+def full_account(case: Case, notes: list[str], is_net: bool, why_objective: str) -> tuple[str, ...]:
+    files = list(dict.fromkeys(note.partition(": ")[0] for note in notes))
+    ordered = sorted(
+        notes, key=lambda n: (n.startswith("Warning"), files.index(n.partition(": ")[0]))
+    )
+    return (*_summary(case, is_net, why_objective), *ordered)
+
+
+def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
+    work = sum(outage.capacity_mw * outage.weeks for outage in case.outages)
+    peak_mw = max(case.load.peak_mw)
+    series = case.load.series
+    extent = counted(case.weeks, "week")
+    if series is not None:
+        extent += f" ({counted(round(series.duration_hours.sum(), 2), 'hour')})"
+    if case.start_date:
+        extent += f" from {case.start_date}"
+    lines = [
+        f"Fleet: {counted(len(case.units), 'firm unit')}, {round(case.installed_mw, 3):,.12g} MW; "
+        f"{counted(len(case.outages), 'outage')}, {round(work, 1):,.12g} MW-weeks",
+        f"{'Net load' if is_net else 'Load'}: {extent}; peak {round(peak_mw, 2):,.12g} MW "
+        f"in week {case.load.peak_mw.index(peak_mw) + 1}",
+        f"Objective: {case.objective}{why_objective}{_uncertainty(case)}",
+    ]
+    if constraints := _constraints(case):
+        lines.append(f"Constraints: {'; '.join(constraints)}")
+    return lines
+
+
+def _uncertainty(case: Case) -> str:
+    if case.objective == "squared-reserve":
+        return ""
+    if case.load.sigma_mw is not None:
+        return "; load uncertainty from the load file"
+    default = PAPER_LOAD_SIGMA if case.objective == "peak-eens" else 0
+    sigma = default if case.load_sigma is None else case.load_sigma
+    return f"; load uncertainty {100 * sigma:g}%" if sigma else "; no load uncertainty"
+
+
+def _constraints(case: Case) -> list[str]:
+    unit_mw = {unit.name: unit.capacity_mw for unit in case.units}
+    slack = [(o.latest_start - o.earliest_start, case.weeks - o.weeks) for o in case.outages]
+    counts = {
+        "window": sum(0 < own < most for own, most in slack),
+        "fixed outage": sum(own == 0 for own, _ in slack),
+        "derate": sum(o.capacity_mw < unit_mw[o.unit] for o in case.outages),
+        "precedence link": sum(len(o.after) for o in case.outages),
+        "exclusion group": len({group for o in case.outages for group in o.groups}),
+    }
+    found = [counted(count, thing) for thing, count in counts.items() if count]
+    if limits := sorted(set(case.crew_limits or ()) - {float("inf")}):
+        ends = dict.fromkeys(f"{limit:g}" for limit in (limits[0], limits[-1]))
+        found.append(f"a weekly crew limit of {' to '.join(ends)}")
+    if case.min_reserve_mw is not None:
+        found.append(f"a reserve of at least {case.min_reserve_mw:,.10g} MW")
+    return found

@@ -1,0 +1,118 @@
+"""The files of a case folder, and the settings in its case.toml."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from gms.errors import Fault, InputError, suggest
+from gms.inputs.options import OPTION_NAMES, ReadOptions, given, tidy
+from gms.inputs.reader import Reader, listed, quoted, refusal
+from gms.inputs.text_file import read_bytes
+from gms.inputs.toml_file import MAX_TOML_BYTES, parse_toml
+
+BUILT_IN_CASES = ("1ts", "2ts", "3ts", "rts79")
+
+_TABLES = ("units", "load", "outages", "crews")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
+
+
+@dataclass(frozen=True)
+class CaseFolder:
+    path: Path
+    units: Path
+    load: Path
+
+
+def find_folder(source: str | Path) -> Path:
+    """A built-in name wins over a folder of that name, which `./3ts` reaches."""
+    if source in BUILT_IN_CASES:
+        return Path(str(files("gms.data") / "cases" / str(source)))
+    folder = Path(source).expanduser()
+    if folder.is_dir():
+        return folder
+    if folder.exists():
+        mend = "Give the folder that holds units.csv and load.csv, or --units FILE --load FILE."
+        raise refusal(str(source), "This is a file, not a case folder.", mend)
+    beside = [str(each.parent) for each in folder.parent.glob("*/units.*")]
+    mend = suggest(str(source), [*BUILT_IN_CASES, *beside])
+    raise refusal("", f"There is no case or folder {quoted(source)}.", mend)
+
+
+def open_folder(source: str | Path, reader: Reader) -> CaseFolder:
+    """Find the files, and put the folder's settings under those that `reader` already has."""
+    folder = find_folder(source)
+    try:
+        present = sorted(path for path in folder.iterdir() if not path.is_dir())
+    except OSError as error:
+        raise refusal(str(folder), f"{error.strerror}.", "Give a readable folder.") from None
+    toml = next((path for path in present if path.name.lower() == "case.toml"), None)
+    settings = _read_settings(toml, reader) if toml else {}
+    flags = given(reader.options)
+    for table in _TABLES:
+        if table in settings:
+            settings[table] = folder / settings[table]
+        elif table not in flags and (path := _find_table(table, folder, present, reader)):
+            settings[table] = path
+    settings["subtract"] = tuple(folder / name for name in settings.get("subtract", ()))
+    _warn_of_near_misses(present, settings | flags | ({"case": toml} if toml else {}), reader)
+    reader.raise_faults()
+    units, load = settings.pop("units"), settings.pop("load")
+    for name, value in flags.items():
+        settings[name] = settings.get(name, {}) | value if isinstance(value, Mapping) else value
+    reader.options = replace(reader.options, **settings)
+    return CaseFolder(folder, units, load)
+
+
+def _find_table(table: str, folder: Path, present: list[Path], reader: Reader) -> Path | None:
+    tables = [path for path in present if path.suffix.lower() in _SUFFIXES]
+    found = [path for path in tables if path.stem.lower() == table]
+    if len(found) > 1:
+        problem = f"{listed(path.name for path in found)} could each hold the {table}."
+        mend = f'Remove one, or put {table} = "{found[0].name}" in case.toml.'
+        reader.fault(str(folder), problem, mend)
+    elif not found and table in ("units", "load"):
+        others = [path.name for path in tables if path.stem.lower() not in _TABLES]
+        there = f" It has {listed(others)}." if others else ""
+        mend = f'Add it, or name another file in case.toml: {table} = "FILE".'
+        reader.fault(str(folder), f"There is no {table}.csv.{there}", mend)
+    return found[0] if found else None
+
+
+def _warn_of_near_misses(present: list[Path], found: dict[str, Any], reader: Reader) -> None:
+    """A file of constraints under a slightly wrong name would otherwise just be missed."""
+    absent = [name for name in ("outages", "crews", "case") if name not in found]
+    for path in present:
+        stem = path.name.lower().split(".")[0]
+        is_used = path in found.values() or path in found["subtract"]
+        for name in get_close_matches(stem, absent, n=1, cutoff=0.8) if not is_used else ():
+            right = "case.toml" if name == "case" else f"{name}.csv"
+            reader.warn(str(path), f"this file is not read; to use it, call it {right}")
+
+
+def _read_settings(path: Path, reader: Reader) -> dict[str, Any]:
+    content = read_bytes(path, MAX_TOML_BYTES)
+    reader.hashes[path] = hashlib.sha256(content).hexdigest()
+    known = (*OPTION_NAMES, "units", "load")
+    values, faults = {}, []
+    for key, value in parse_toml(content, str(path), reader).items():
+        name, where = key.lower().replace("-", "_"), f"{path}, key {quoted(key)}"
+        if name not in known:
+            faults.append(Fault("Unknown key.", suggest(key, known), where))
+        elif name in values:
+            faults.append(Fault("The key is given twice.", "Give it once.", where))
+        elif name in ("units", "load") and not isinstance(value, str):
+            faults.append(Fault(f"{value!r} is not a file.", "Give a path in quotes.", where))
+        else:
+            values[name] = value
+    paths = {name: values.pop(name) for name in ("units", "load") if name in values}
+    try:
+        values = given(tidy(ReadOptions(**values), str(path)))
+    except InputError as error:
+        faults += error.faults
+    if faults:
+        raise InputError(*faults)
+    return values | paths

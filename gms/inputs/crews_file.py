@@ -1,0 +1,68 @@
+"""The crews at hand in each week: crews.csv, and `max_crews` for the weeks that it leaves out."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from gms.inputs.columns import find_columns, kind_of
+from gms.inputs.fields import CREW_FIELDS
+from gms.inputs.numbers import is_empty, read_numbers
+from gms.inputs.outage_rows import Horizon
+from gms.inputs.quantities import read_week_numbers
+from gms.inputs.reader import Reader, spans
+from gms.inputs.table import Table, read_table
+
+_SPAN = re.compile(r"(\d{1,4}) ?(?:-|\u2013|to|\.\.) ?(\d{1,4})")
+
+
+def read_crew_limits(horizon: Horizon, reader: Reader) -> tuple[float, ...] | None:
+    usual, source = reader.options.max_crews, reader.options.crews
+    if source is None:
+        return None if usual is None else (float(usual),) * horizon.weeks
+    limits = _read_file(Path(source), horizon, reader)
+    weeks = range(1, horizon.weeks + 1)
+    if unlisted := [week for week in weeks if week not in limits]:
+        rule = "no limit" if usual is None else f"the limit max_crews, {usual:g},"
+        reader.note(str(source), f"{rule} in weeks {spans(unlisted)}, which it does not give")
+    return tuple(limits.get(week, math.inf if usual is None else float(usual)) for week in weeks)
+
+
+def _read_file(path: Path, horizon: Horizon, reader: Reader) -> dict[int, float]:
+    table = read_table(path, kind_of(CREW_FIELDS, "crews crew", reader), reader)
+    columns = find_columns(table, CREW_FIELDS, reader)
+    crews = read_numbers(table, columns["crews"], reader).values.tolist()
+    firsts, lasts = (_span_ends(table, columns["week"], end, horizon, reader) for end in (1, 2))
+    limits: dict[int, float] = {}
+    row_of_week: dict[int, int] = {}
+    for row, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
+        where = table.where(row)
+        if first is None or last is None:
+            if is_empty(table.columns[columns["week"]][row]):
+                reader.fault(where, "The week is missing.", "Give its number.")
+        elif not 1 <= first <= last:
+            reader.fault(where, "There is no such week.", "Weeks count from 1.")
+        elif crews[row] < 0:
+            reader.fault(where, f"There are {crews[row]:g} crews.", "Give 0 or more.")
+        else:
+            if last > horizon.weeks:
+                reader.warn(
+                    table.source, f"weeks after {horizon.weeks} have no load and are unused"
+                )
+            for week in range(first, min(last, horizon.weeks) + 1):
+                if (other := row_of_week.setdefault(week, row)) != row:
+                    problem = f"Week {week} is also in row {table.row_numbers[other]}."
+                    reader.fault(where, problem, "Give each week once.")
+                    break
+                if not math.isnan(crews[row]):
+                    limits[week] = crews[row]
+    return limits
+
+
+def _span_ends(
+    table: Table, column: int, end: int, horizon: Horizon, reader: Reader
+) -> list[int | None]:
+    """The first (1) or last (2) week of each cell, which is one week or a span such as 10-14."""
+    cells = [span[end] if (span := _SPAN.fullmatch(text)) else text for text in table.texts(column)]
+    ends = replace(table, headers=[table.headers[column]], columns=[cells])
+    return read_week_numbers(ends, 0, horizon.start_date, reader)

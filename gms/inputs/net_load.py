@@ -1,0 +1,131 @@
+"""The load of a case: its file, less the profiles to subtract, cut into weeks."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from gms.inputs.dates import DAY, HOUR
+from gms.inputs.day_numbers import EPOCH
+from gms.inputs.options import setting
+from gms.inputs.profiles import output_at_steps
+from gms.inputs.reader import Reader, counted, listed, refusal
+from gms.inputs.series_file import Series, read_series, week_numbers
+from gms.inputs.timeline import Timeline, moment
+from gms.model import Load, LoadSeries
+
+_SPIKE_OVER_USUAL_PEAK = 2.5
+_MOST_DAYS_OUT_OF_SEASON = 10
+
+
+@dataclass(frozen=True)
+class NetLoad:
+    """`gross` is the load as its file has it. `profiled` has the peak of each unit taken off."""
+
+    load: Load
+    start_date: date | None
+    gross: Series
+    profiled: dict[str, float]
+
+
+def read_net_load(path: Path, unit_names: Collection[str], reader: Reader) -> NetLoad:
+    gross = None
+    with reader.carrying_on():
+        gross = _from_start_date(read_series(path, replace(reader, faults=[])), reader)
+        _warn_of_odd_values(gross, reader)
+    outputs, profiled, seen = [], dict[str, float](), {reader.hashes.get(path): path}
+    for profile_path in map(Path, reader.options.subtract):
+        with reader.carrying_on():
+            profile = read_series(profile_path, replace(reader, faults=[]), unit_names)
+            if profile_path.resolve() in (each.resolve() for each in seen.values()):
+                raise refusal(profile.source, "This file is given twice.", "Give it once.")
+            if (twin := seen.get(reader.hashes[profile_path])) is not None:
+                reader.warn(profile.source, f"it is a copy of {twin}, and both are used")
+            seen[reader.hashes[profile_path]] = profile_path
+            if twice := sorted(profiled.keys() & profile.peak_mw_of_unit.keys()):
+                problem = f"Another profile also has the output of {listed(twice)}."
+                raise refusal(profile.source, problem, "Give each unit's output once.")
+            profiled |= profile.peak_mw_of_unit
+            if gross is not None:
+                outputs.append(output_at_steps(profile, gross, reader))
+    reader.raise_faults()
+    assert gross is not None
+    net = replace(gross, mw=np.round(gross.mw - sum(outputs), 9))
+    if net.timeline is not None:
+        load = _in_weeks(net, net.timeline, reader)
+    else:
+        sigma_mw = None if net.sigma_mw is None else tuple(net.sigma_mw.tolist())
+        load = Load(tuple(net.mw.tolist()), sigma_mw)
+    return NetLoad(load, gross.start_date, gross, profiled)
+
+
+def _from_start_date(series: Series, reader: Reader) -> Series:
+    """A start date within the load drops what comes before; any other gives the load new dates."""
+    start, first, timeline = reader.options.start_date, series.start_date, series.timeline
+    if not isinstance(start, date) or start == first:
+        return series
+    if first is None:
+        return replace(series, start_date=start)
+    later_days = (start - first).days
+    if timeline is None:
+        skipped = later_days // 7 if later_days % 7 == 0 else 0
+    else:
+        skipped = int((timeline.wall < (start - EPOCH).days * DAY).sum())
+    if not 0 < skipped < series.mw.size - (timeline is not None):
+        text = f"the load from {first} stands for that from start_date, {start}"
+        in_season = abs((later_days + 182) % 365.25 - 182) <= _MOST_DAYS_OUT_OF_SEASON
+        (reader.note if in_season else reader.warn)(series.source, text)
+        return replace(series, start_date=start)
+    reader.note(series.source, f"left out the {counted(later_days, 'day')} before {start}")
+    if timeline is not None:
+        arrays = {k: v[skipped:] for k, v in vars(timeline).items() if isinstance(v, np.ndarray)}
+        timeline = replace(timeline, **arrays)  # type: ignore[arg-type]
+    sigma_mw = None if series.sigma_mw is None else series.sigma_mw[skipped:]
+    return replace(
+        series, mw=series.mw[skipped:], sigma_mw=sigma_mw, timeline=timeline, start_date=start
+    )
+
+
+def _in_weeks(series: Series, timeline: Timeline, reader: Reader) -> Load:
+    end_wall = timeline.wall[-1] + timeline.duration_s[-1]
+    week = week_numbers(timeline.wall, end_wall)
+    day = np.maximum.accumulate(timeline.wall // DAY)
+    day += 1 - day[0]
+    if (last_days := int(day[-1] - 7 * (week[-1] - 1))) != 7:
+        reader.note(series.source, f"the last week, {week[-1]}, has {counted(last_days, 'day')}")
+    hours = timeline.duration_s / HOUR
+    return Load.from_series(LoadSeries(series.mw, hours, week, day, series.sigma_mw))
+
+
+def _warn_of_odd_values(series: Series, reader: Reader) -> None:
+    """Meters that fail write 0, -999 or a huge number, and one spike would decide the plan."""
+    mw, timeline = series.mw, series.timeline
+    usual_low, usual_peak = np.quantile(mw, [0.05, 0.95])
+    odd = {
+        "0 MW or less": (mw <= 0) & (usual_low > 0),
+        "far above the rest": (mw > _SPIKE_OVER_USUAL_PEAK * usual_peak) & (usual_peak > 0),
+    }
+    for what, steps in odd.items():
+        if steps.any():
+            at = int(steps.argmax())
+            when = moment(timeline.wall[at], timeline.dated) if timeline else f"week {at + 1}"
+            count = counted(int(steps.sum()), "value")
+            advice = "; empty a cell to have it filled" * (timeline is not None)
+            reader.warn(series.source, f"{count} {what}, first {mw[at]:,g} MW at {when}{advice}")
+
+
+def check_scale(net: NetLoad, installed_mw: float, reader: Reader) -> None:
+    """A load a thousand times too large or small for the fleet is in another unit."""
+    peak_mw = float(net.gross.mw.max())
+    sizes = f"The load peaks at {peak_mw:,.6g} MW, and the fleet has {installed_mw:,.10g} MW."
+    if not 1 / 100 < peak_mw / installed_mw < 100 and not net.gross.unit_is_stated:
+        likely = "kW" if peak_mw > installed_mw else "GW"
+        reader.fault(net.gross.source, sizes, f"Give {setting('load_unit', likely, 'MW')}.")
+    elif peak_mw < installed_mw / 10:
+        reader.warn("", f"t{sizes[1:-1]}; check the units of both")
+    elif short := sum(peak > installed_mw for peak in net.load.peak_mw):
+        reader.warn(
+            "", f"even with no maintenance, load exceeds the fleet in {counted(short, 'week')}"
+        )

@@ -1,0 +1,179 @@
+"""A file of megawatts over time: the load, or a profile to take off it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from gms.errors import suggest
+from gms.inputs.dates import DAY, HOUR
+from gms.inputs.day_numbers import Ints, date_of
+from gms.inputs.header_row import header_above_data
+from gms.inputs.headers import same_name, unit_name
+from gms.inputs.layouts import hours_as_rows, zone_columns, zones_as_columns
+from gms.inputs.options import setting
+from gms.inputs.power_columns import PowerColumns
+from gms.inputs.quantities import Floats
+from gms.inputs.reader import Reader, listed, quoted, refusal
+from gms.inputs.stamps import read_stamps
+from gms.inputs.table import Table, TableKind, read_table
+from gms.inputs.time_columns import find_time_columns, names_time
+from gms.inputs.timeline import Timeline, make_timeline
+from gms.inputs.value_choice import Candidates, choose_load, choose_output, unit_named
+from gms.inputs.week_rows import is_weekly, read_week_rows, weekly_values
+
+_NEEDS = "It needs the columns week and peak_mw, or time and load_mw."
+
+
+@dataclass(frozen=True)
+class Series:
+    """`mw` and `sigma_mw` have a value for each step of `timeline`, or else for each week."""
+
+    source: str
+    mw: Floats
+    sigma_mw: Floats | None
+    timeline: Timeline | None
+    start_date: date | None
+    unit_is_stated: bool
+    peak_mw_of_unit: dict[str, float]
+
+
+def read_series(path: Path, reader: Reader, unit_names: Collection[str] | None = None) -> Series:
+    """The load or, given the names of the fleet's units in lower case, a profile."""
+    is_load = unit_names is None
+    sheets = "load demand loads" if is_load else "profile profiles wind solar pv renewables"
+    table = read_table(path, TableKind(header_above_data, _suits, _NEEDS, sheets), reader)
+    if not len(table):
+        raise refusal(table.source, "There are no rows under the header.", _NEEDS)
+    when = find_time_columns(table, reader)
+    if (longer := hours_as_rows(table, when, reader)) is not None:
+        table, when = longer, find_time_columns(longer, reader)
+    stamps, start_date = None, None
+    if is_weekly(table, when):
+        times, start_date = read_week_rows(table, when, reader)
+    else:
+        stamps = read_stamps(table, when, reader)
+        times = stamps.wall - (0 if stamps.offset is None else stamps.offset)
+    zones = zone_columns(table, times, when)
+    powers = PowerColumns(table, when.every | set(zones), is_load, reader)
+    rows, values, peaks = _chosen_values(table, powers, zones, times, unit_names, reader)
+    sigma_mw = powers.sigma_mw(values.sum(axis=1), bool(zones)) if is_load else None
+    reader.raise_faults()
+    columns = values.shape[1]
+    if sigma_mw is not None:
+        values = np.column_stack([values, sigma_mw])
+    timeline = None
+    if stamps is None:
+        values = weekly_values(table.select(rows.tolist()), times[rows], values)
+    else:
+        timeline = make_timeline(stamps.take(rows), values, table.source, reader)
+        values = timeline.values
+        start_date = date_of(timeline.wall[0] // DAY) if timeline.dated else None
+    mw = values[:, :columns].sum(axis=1)
+    if powers.is_energy:
+        mw = _average_power(mw, timeline, table.source, reader)
+    series = Series(
+        table.source,
+        np.round(mw, 9),
+        None if sigma_mw is None else values[:, -1],
+        timeline,
+        start_date,
+        powers.unit_is_stated,
+        peaks,
+    )
+    if stamps is not None and timeline is not None and timeline.duration_s.max() >= DAY:
+        return _as_weekly(series, timeline, stamps.marks == "end", reader)
+    return series
+
+
+def week_numbers(wall: Ints, end_wall: int) -> Ints:
+    """Seven days to a week from the first day; a remainder under 4 days joins the last week."""
+    first_midnight = wall[0] // DAY * DAY
+    weeks = max((end_wall - first_midnight + 3 * DAY) // (7 * DAY), 1)
+    return np.clip(np.maximum.accumulate(wall - first_midnight) // (7 * DAY) + 1, 1, weeks)
+
+
+def _suits(headers: list[str]) -> bool:
+    is_other = any(same_name(h, name) for h in headers for name in ("unit", "outage", "crews"))
+    return any(map(names_time, headers)) and not is_other
+
+
+def _chosen_values(
+    table: Table,
+    powers: PowerColumns,
+    zones: list[int],
+    times: Ints,
+    unit_names: Collection[str] | None,
+    reader: Reader,
+) -> tuple[Ints, Floats, dict[str, float]]:
+    """The rows that give the times, the values to add up, and the peak of each unit named."""
+    wanted = list(reader.options.load_column or ()) if unit_names is None else []
+
+    def choose(found: Candidates) -> list[int]:
+        named = [c for c, name in enumerate(found.names) if any(same_name(w, name) for w in wanted)]
+        wanted[:] = [w for w in wanted if not any(same_name(w, name) for name in found.names)]
+        if wanted and (not zones or found is not powers.candidates):
+            mend = suggest(wanted[0], [*found.names, *powers.candidates.names])
+            problem = f"There is no column of numbers called {quoted(wanted[0])}."
+            raise refusal(f"{table.source}, {setting('load_column', 'NAME')}", problem, mend)
+        if unit_names is None:
+            return named or choose_load(found, reader)
+        return choose_output(found, unit_names, reader)
+
+    found = powers.candidates
+    chosen = choose(found)
+    values = powers.accept(chosen)
+    rows = np.arange(len(table))
+    spare = [h for c, h in enumerate(table.headers) if h and c not in powers.used]
+    if zones:
+        names, rows, by_zone = zones_as_columns(table, zones, times, values.sum(axis=1), reader)
+        reader.note(table.source, f"values from {found.shown(chosen)}")
+        found = Candidates(table.source, names, lambda zone: by_zone[:, zone])
+        chosen = choose(found)
+        values, spare = found.matrix(chosen), [n for z, n in enumerate(names) if z not in chosen]
+    what = "the sum of " * (len(chosen) > 1) + found.shown(chosen, 4 if unit_names else 12)
+    what += f", in {unit_name(powers.unit)}" + " (assumed)" * (not powers.unit_is_stated)
+    unused = f"; not used: {listed(spare)}" if spare else ""
+    if unit_names is not None:
+        reader.note(table.source, f"took off the load {what}{unused}")
+    else:
+        is_doubtful = len(found.names) > 1 and not reader.options.load_column
+        advice = f"; to choose, give {setting('load_column', 'NAME')}" * is_doubtful
+        reader.note(table.source, f"load is {what}{unused}{advice}")
+    peaks = {
+        unit: float(np.nanmax(found.values(column), initial=0))
+        for column, name in enumerate(found.names)
+        if (unit := unit_named(name, unit_names or ()))
+    }
+    return rows, values, peaks
+
+
+def _average_power(mwh: Floats, timeline: Timeline | None, source: str, reader: Reader) -> Floats:
+    if timeline is None or timeline.duration_s.max() >= DAY:
+        problem = "The energy of a day or a week does not give its peak."
+        mend = f"Give peaks or hourly load; if these are peaks, give {setting('load_unit', 'MW')}."
+        raise refusal(source, problem, mend)
+    if (timeline.duration_s != HOUR).any():
+        advice = f"if the values are already MW, give {setting('load_unit', 'MW')}"
+        reader.note(source, f"divided each step's energy by its duration; {advice}")
+    return mwh * HOUR / timeline.duration_s
+
+
+def _as_weekly(series: Series, timeline: Timeline, marks_end: bool, reader: Reader) -> Series:
+    days = set((timeline.duration_s / DAY).tolist())
+    if days not in ({1}, {7}):
+        problem = f"The rows are {max(days):g} days apart."
+        raise refusal(series.source, problem, "Give load for each hour, day or week.")
+    wall = timeline.wall - (6 * DAY if marks_end and days == {7} else 0)
+    week = week_numbers(wall, wall[-1] + timeline.duration_s[-1])
+    peaks = np.lexsort((series.mw, week))[np.flatnonzero(np.diff(week, append=0))]
+    reader.note(series.source, f"each row is the peak of a {'day' if days == {1} else 'week'}")
+    return replace(
+        series,
+        mw=series.mw[peaks],
+        sigma_mw=None if series.sigma_mw is None else series.sigma_mw[peaks],
+        timeline=None,
+        start_date=series.start_date and date_of(wall[0] // DAY),
+    )

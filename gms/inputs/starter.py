@@ -1,0 +1,48 @@
+"""A case and a study file for a user to edit."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from gms.errors import Fault, InputError
+from gms.inputs.case_folder import find_folder
+from gms.inputs.cases import read_case
+from gms.inputs.reader import refusal
+
+_SETTINGS_TO_EDIT = b"""\
+# Every key is optional, and a flag of the same name overrides it. Remove a # to use its line.
+
+# objective = "peak-eens"  # or eens, or squared-reserve
+# load_sigma = 0.05        # uncertainty of the load, as a fraction of it
+# start_date = 2027-01-04  # the first day of week 1
+# max_crews = 4            # in each week that crews.csv does not list
+# min_reserve_mw = 0       # capacity in service less the week's peak
+"""
+
+
+def write_starter(folder: Path, source: str | None = None) -> list[Path]:
+    """Copy the example, or the case `source`. If a file would be replaced, none is written."""
+    example = Path(str(files("gms.data") / "cases" / "example"))
+    origin = example if source is None else find_folder(source)
+    contents = {}
+    for path in read_case(origin).input_paths:
+        if path.is_relative_to(origin) and ".." not in path.relative_to(origin).parts:
+            contents[folder / path.relative_to(origin)] = path.read_bytes()
+        elif path.is_relative_to(origin):
+            mend = "Move it into that folder, or give its absolute path in case.toml."
+            raise refusal(str(path), f"A copy of {origin} would not find this file.", mend)
+    if not any(path.name.lower() == "case.toml" for path in contents):
+        contents[folder / "case.toml"] = _SETTINGS_TO_EDIT
+    contents[folder / "study.toml"] = (example / "study.toml").read_bytes()
+    if folder.exists() and not folder.is_dir():
+        raise refusal(str(folder), "This is a file.", "Give a folder.")
+    # A table that is already there would become part of the new case, whatever its format.
+    taken = [
+        p for p in folder.glob("*.*") if p.stem.lower() in ("units", "load", "outages", "crews")
+    ]
+    if taken := sorted({*taken, *filter(Path.exists, contents)}):
+        mend = "Move it, or give another folder."
+        raise InputError(*(Fault("This file is already there.", mend, str(p)) for p in taken))
+    for path, content in contents.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    return list(contents)
