@@ -17,23 +17,27 @@ from gms.solvers.greedy import feasible_start
 from gms.solvers.parameters import EvolutionParams
 from gms.solvers.random_stream import Stream, below, new_stream, normal
 from gms.solvers.rules import Rules, is_constrained, total_excess
-from gms.solvers.scoring import TIE, fill_keys, move_outage, total_cost
+from gms.solvers.scoring import TIE, copy, fill_keys, step_keys, total_cost
 from gms.solvers.search import Log, Search, count_evaluation, note_improvement
 
 # Places in `Population.clock`. Generation 0 scatters the members.
 GENERATION, MEMBER, LAST_GAIN, BEST_MEMBER = range(4)
+# Columns of `Population.genes`.
+OUTAGE, EARLIEST, LATEST = range(3)
 
 
 class Population(NamedTuple):
-    # The outage at each place of the chromosome.
+    # A row for each place of the chromosome.
     genes: Ints
     members: Ints
     keys: Ints
     objectives: Floats
     excesses: Ints
     clock: Ints
-    # Working space: the genes that a child changed, with their old starts.
+    # Working space: the genes that a child changed, with their old starts, and its keys.
     changes: Ints
+    key_steps: Ints
+    child_keys: Ints
     used: Ints
 
 
@@ -55,16 +59,19 @@ def differential_evolution(search: Search, params: EvolutionParams) -> None:
 
 
 def new_population(search: Search, start: Ints, size: int) -> Population:
-    case = search.problem.case
+    case, rules = search.problem.case, search.rules
+    order = priority_order(case)
     return Population(
-        genes=priority_order(case),
+        genes=np.column_stack([order, rules.earliest[order], rules.latest[order]]),
         members=np.tile(start, (size, 1)),
         keys=np.zeros((size, case.weeks), np.int64),
         objectives=np.full(size, np.inf),
         excesses=np.zeros(size, np.int64),
         clock=np.zeros(4, np.int64),
         changes=np.zeros((len(start), 2), np.int64),
-        used=np.zeros_like(search.rules.limits),
+        key_steps=np.zeros(case.weeks + 1, np.int64),
+        child_keys=np.zeros(case.weeks, np.int64),
+        used=np.zeros_like(rules.limits),
     )
 
 
@@ -122,17 +129,17 @@ def _advance(
 
 
 @inline
-def _clip(rules: Rules, outage: int, start: float) -> int:
-    return min(max(int(np.rint(start)), rules.earliest[outage]), rules.latest[outage])
+def _clip(gene: Ints, start: float) -> int:
+    return min(max(int(np.rint(start)), gene[EARLIEST]), gene[LATEST])
 
 
 @inline
 def _scatter(cost: Cost, rules: Rules, population: Population, stream: Stream, member: int) -> None:
     """Equations 9 and 10."""
     starts, keys = population.members[member], population.keys[member]
-    for outage in population.genes:
-        departure = normal(stream) * rules.weeks[outage] / 6
-        starts[outage] = _clip(rules, outage, starts[outage] + departure)
+    for gene in population.genes:
+        outage = gene[OUTAGE]
+        starts[outage] = _clip(gene, starts[outage] + normal(stream) * rules.weeks[outage] / 6)
     fill_keys(cost, rules, starts, keys)
     excess = total_excess(rules, population.used, starts)
     population.excesses[member] = excess
@@ -143,7 +150,34 @@ def _scatter(cost: Cost, rules: Rules, population: Population, stream: Stream, m
 def _breed(
     cost: Cost, rules: Rules, population: Population, stream: Stream, member: int, crossover: float
 ) -> None:
-    """Equation 11 and Figure 1. The child is made in its parent's place, and undone if no better."""
+    """The child is made in its parent's place, and undone if it is no better."""
+    starts, keys = population.members[member], population.keys[member]
+    changes, key_steps = population.changes, population.key_steps
+    changed = _cross(population, stream, member, crossover)
+    for change in range(changed):
+        outage, old = np.uint64(changes[change, 0]), changes[change, 1]
+        step_keys(key_steps, old, starts[outage], rules.weeks[outage], cost.weight[outage])
+    child_keys, key_change = population.child_keys, 0
+    for week in range(len(keys)):
+        key_change += key_steps[week]
+        key_steps[week] = 0
+        child_keys[week] = keys[week] + key_change
+
+    excess = total_excess(rules, population.used, starts) if is_constrained(rules) else 0
+    objective = np.inf if excess else total_cost(cost, child_keys, starts)
+    to_beat = population.objectives[member] * (1 - TIE)
+    if excess < population.excesses[member] or objective < to_beat:
+        population.excesses[member] = excess
+        population.objectives[member] = objective
+        copy(child_keys, keys)
+    else:
+        for change in range(changed):
+            starts[np.uint64(changes[change, 0])] = changes[change, 1]
+
+
+@inline
+def _cross(population: Population, stream: Stream, member: int, crossover: float) -> int:
+    """Equation 11 and Figure 1. Returns how many genes changed."""
     size, length = population.members.shape
     first = below(stream, size - 1)
     first += first >= member
@@ -153,26 +187,15 @@ def _breed(
     run_start = below(stream, length)
     run_length = 1 + below(stream, length - run_start)
 
-    members, changes = population.members, population.changes
-    starts, keys = members[member], population.keys[member]
+    members, genes, changes = population.members, population.genes, population.changes
+    starts, plus, minus = members[member], members[np.uint64(first)], members[np.uint64(second)]
     changed = 0
-    for gene in range(run_start, run_start + run_length):
-        outage = np.uint64(population.genes[np.uint64(gene)])
-        difference = members[first, outage] - members[second, outage]
-        if difference != 0:
-            start = _clip(rules, outage, starts[outage] + crossover * difference)
-            if start != starts[outage]:
-                changes[changed, 0], changes[changed, 1] = outage, starts[outage]
-                changed += 1
-                move_outage(cost, rules, starts, keys, outage, start)
-
-    excess = total_excess(rules, population.used, starts) if is_constrained(rules) else 0
-    objective = np.inf if excess else total_cost(cost, keys, starts)
-    if excess < population.excesses[member] or objective < population.objectives[member] * (
-        1 - TIE
-    ):
-        population.excesses[member] = excess
-        population.objectives[member] = objective
-    else:
-        for change in range(changed):
-            move_outage(cost, rules, starts, keys, changes[change, 0], changes[change, 1])
+    # No branch here: which genes change is a coin toss that the processor cannot predict.
+    for gene in range(np.uint64(run_start), np.uint64(run_start + run_length)):
+        outage = np.uint64(genes[gene, OUTAGE])
+        old = starts[outage]
+        new = _clip(genes[gene], old + crossover * (plus[outage] - minus[outage]))
+        starts[outage] = new
+        changes[np.uint64(changed), 0], changes[np.uint64(changed), 1] = outage, old
+        changed += new != old
+    return changed

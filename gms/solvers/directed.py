@@ -12,9 +12,9 @@ from gms.errors import Fault, InputError
 from gms.model import Case
 from gms.objectives.arrays import UNPLACED, Floats, Ints
 from gms.objectives.jit import inline, kernel
-from gms.objectives.week_cost import Cost, week_cost
+from gms.objectives.week_cost import Cost
 from gms.solvers.rules import Rules, is_constrained, lift, place
-from gms.solvers.scoring import TIE, add_weight
+from gms.solvers.scoring import TIE, add_weight, price_subsets
 from gms.solvers.search import Log, Search, count_evaluation
 
 # Places in `Placement.cursor`.
@@ -80,7 +80,9 @@ def _advance(cost: Cost, rules: Rules, state: Placement, order: int, log: Log, s
             _fix(cost, rules, state, first, state.starts[first])
             continue
         if cursor[NEXT_START] == 0:
-            _price_subsets(cost, state, outages)
+            # Price every way in which these outages can share a week; the rest is look-ups.
+            for week, key in enumerate(state.keys):
+                price_subsets(cost, week, key, outages, state.starts, state.subset_cost[:, week])
         start = rules.earliest[first] + cursor[NEXT_START]
         state.best_total[start] = _best_total(rules, state, outages, start, log)
         cursor[NEXT_START] += 1
@@ -98,22 +100,6 @@ def _fix(cost: Cost, rules: Rules, state: Placement, outage: int, start: int) ->
     add_weight(state.keys, start, rules.weeks[outage], cost.weight[outage])
     state.cursor[STEP] += 1
     state.cursor[NEXT_START] = 0
-
-
-@inline
-def _price_subsets(cost: Cost, state: Placement, outages: Ints) -> None:
-    """Price every way in which these outages can share a week; the rest is look-ups."""
-    for week in range(len(state.keys)):
-        for rank in range(1 << len(outages)):
-            subset = rank ^ (rank >> 1)  # Gray code: one outage changes at a time
-            key = state.keys[week]
-            for bit in range(len(outages)):
-                is_out = (subset >> bit) & 1
-                state.starts[outages[bit]] = week if is_out else UNPLACED
-                key += is_out * cost.weight[outages[bit]]
-            state.subset_cost[subset, week] = week_cost(cost, week, key, state.starts)
-    for outage in outages:
-        state.starts[outage] = UNPLACED
 
 
 @inline

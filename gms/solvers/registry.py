@@ -63,6 +63,9 @@ METHODS = {
     )
 }
 
+# As a method's version, for the lower bounds that studies store.
+BOUND_VERSION = 1
+
 
 def find_method(name: str, where: str = "") -> Method:
     if name not in METHODS:

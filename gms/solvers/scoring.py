@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gms.objectives.arrays import Floats, Ints
+from gms.objectives.arrays import UNPLACED, Floats, Ints
 from gms.objectives.jit import inline, kernel
 from gms.objectives.week_cost import Cost, week_cost
 from gms.solvers.rules import Rules, total_excess
@@ -35,6 +35,15 @@ def move_outage(
 
 
 @inline
+def step_keys(key_steps: Ints, old: int, new: int, weeks: int, weight: int) -> None:
+    """Note a move in an array whose running sum is the change in each week's key."""
+    key_steps[np.uint64(old)] -= weight
+    key_steps[np.uint64(old + weeks)] += weight
+    key_steps[np.uint64(new)] += weight
+    key_steps[np.uint64(new + weeks)] -= weight
+
+
+@inline
 def fill_keys(cost: Cost, rules: Rules, starts: Ints, keys: Ints) -> None:
     for week in range(len(keys)):
         keys[week] = 0
@@ -52,6 +61,23 @@ def total_cost(cost: Cost, keys: Ints, starts: Ints) -> float:
     if len(keys) % 2:
         even += week_cost(cost, len(keys) - 1, keys[len(keys) - 1], starts)
     return even + odd
+
+
+@inline
+def price_subsets(
+    cost: Cost, week: int, others_key: int, outages: Ints, starts: Ints, subset_costs: Floats
+) -> None:
+    """The cost of `week` with each subset (a bit mask) of these unplaced outages added to it."""
+    for rank in range(1 << len(outages)):
+        subset = rank ^ (rank >> 1)  # Gray code: one outage changes at a time
+        key = others_key
+        for bit in range(len(outages)):
+            is_out = (subset >> bit) & 1
+            starts[outages[bit]] = week if is_out else UNPLACED
+            key += is_out * cost.weight[outages[bit]]
+        subset_costs[subset] = week_cost(cost, week, key, starts)
+    for outage in outages:
+        starts[outage] = UNPLACED
 
 
 @kernel

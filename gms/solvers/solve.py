@@ -5,7 +5,6 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
 from numbers import Integral
 from signal import SIGINT, default_int_handler, getsignal, signal
 from typing import Any
@@ -13,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from gms.errors import Fault, InputError, NoScheduleError
-from gms.model import Case, ObjectiveName
+from gms.model import Case
 from gms.objectives.evaluation import evaluate
 from gms.solvers.problem import prepare
 from gms.solvers.registry import find_method
 from gms.solvers.search import Search
 from gms.solvers.solution import Solution, TracePoint
-from gms.solvers.warm_up_case import WARM_UP_PARAMS, warm_up_case
+from gms.solvers.warm_up import warm_up
 
 MAX_TRACE_POINTS = 200
 
@@ -46,7 +45,7 @@ def solve(
     _check_reserve(case)
     if not case.outages:
         objective = evaluate(case, {}, indices=False).objective
-        bound = objective if certify or method == "milp" else None
+        bound = objective if certify or method == "milp" else None  # the only schedule
         trace = (TracePoint(1, 0, 0.0, objective),)
         return Solution(method, case.objective, objective, {}, 1, 0, 0.0, trace, lower_bound=bound)
 
@@ -54,24 +53,13 @@ def solve(
     search = Search(prepare(case), int(seed), time_limit_s, interrupt)
     with _stopping_on_ctrl_c(search):
         if certify and method != "milp":
-            from gms.solvers.bound import search_and_certify
+            # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
+            from gms.solvers.certify import search_and_certify
 
-            search_and_certify(search, chosen.load(), checked_params)
+            search_and_certify(search, chosen, checked_params)
         else:
             chosen.load()(search, checked_params)
     return _checked_solution(case, method, search)
-
-
-def warm_up(case: Case, method: str) -> None:
-    """Compile, or load from the cache, the kernels that `method` needs for `case`."""
-    _warm_up(case.objective, method)
-
-
-@cache
-def _warm_up(objective: ObjectiveName, method: str) -> None:
-    chosen = find_method(method)
-    search = Search(prepare(warm_up_case(objective)), seed=1)
-    chosen.load()(search, chosen.validate(WARM_UP_PARAMS.get(method, {})))
 
 
 def _check_arguments(seed: int, time_limit_s: float | None) -> None:

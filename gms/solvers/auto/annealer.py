@@ -57,7 +57,9 @@ class Annealer:
         self._layout = new_layout(search.rules, sizes, cost.weight, case.weeks)
         self._stream = new_stream(seed, *purpose)
         self._random = np.random.default_rng(self._stream)
-        self._tally = Tally(np.zeros(len(sizes), np.int64), np.full(1, np.inf), np.zeros(2, np.int64))
+        self._tally = Tally(
+            np.zeros(len(sizes), np.int64), np.full(1, np.inf), np.zeros(2, np.int64)
+        )
         self._tries = 0
         # A first guess on the safe side, where a try may need several convolutions.
         self._work_per_try = 1.0 if isinstance(cost, CurveCost) else 100.0
@@ -116,7 +118,9 @@ class Annealer:
             done = progress()
             # Hot members cross infeasible ground freely; cold ones must mostly keep off it.
             too_lax = feasible_share < 0.05 + 0.6 * done
-            next_penalty = float(np.clip(penalty * (1.4 if too_lax else 0.8), span[1], 1e9 * span[0]))
+            next_penalty = float(
+                np.clip(penalty * (1.4 if too_lax else 0.8), span[1], 1e9 * span[0])
+            )
             next_temperature = _temperature(span, done)
             log_weights = _energies(members, penalty) / temperature
             log_weights -= _energies(members, next_penalty) / next_temperature

@@ -120,7 +120,9 @@ def _reorder(rules: Rules, layout: Layout, stream: Stream, outage: int) -> int:
         if other == NONE:
             break
         start += direction * _weeks(rules, other)
-        count = _add(layout, count, other, _start(layout, other) - direction * _weeks(rules, outage))
+        count = _add(
+            layout, count, other, _start(layout, other) - direction * _weeks(rules, outage)
+        )
     return _add(layout, count, outage, start) if count else 0
 
 

@@ -28,6 +28,11 @@ WORK_PER_SECOND = 5e6
 
 def automatic(search: Search, params: AutoParams) -> None:
     feasible_start(search, search.problem.quick_cost)
+    improve(search, params)
+
+
+def improve(search: Search, params: AutoParams) -> None:
+    """Go on from the search's best schedule."""
     if (search.rules.earliest == search.rules.latest).all():
         return
     if search.time_limit_s is None:

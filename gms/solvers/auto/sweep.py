@@ -15,7 +15,7 @@ from gms.solvers.auto.layout import Layout, list_edges, load, unlist_edges
 from gms.solvers.auto.moves import allows, propose
 from gms.solvers.random_stream import Stream, below, uniform
 from gms.solvers.rules import Rules, is_constrained, lift, place, total_excess
-from gms.solvers.scoring import TIE, copy
+from gms.solvers.scoring import TIE, copy, step_keys
 
 # A rise of more than this many temperatures is refused without a draw.
 HOPELESS = 16.0
@@ -114,10 +114,7 @@ def _try_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> float:
         outage, new = np.uint64(layout.changes[change, 0]), layout.changes[change, 1]
         old, weeks, weight = layout.starts[outage], rules.weeks[outage], cost.weight[outage]
         layout.starts[outage], layout.changes[change, 1] = new, old
-        steps[np.uint64(old)] -= weight
-        steps[np.uint64(old + weeks)] += weight
-        steps[np.uint64(new)] += weight
-        steps[np.uint64(new + weeks)] -= weight
+        step_keys(steps, old, new, weeks, weight)
         early, late = min(old, new), max(old, new)
         early_first, early_end = min(early_first, early), max(early_end, early + weeks)
         late_first, late_end = min(late_first, late), max(late_end, late + weeks)

@@ -120,7 +120,9 @@ def _limit_text(case: Case, resource: Resource, limit: float) -> str:
         return f"the crew limit is {limit:g}"
     if resource.kind == "reserve":
         return f"the minimum reserve of {case.min_reserve_mw:g} MW leaves {limit:g} MW for outages"
-    return f"{resource.kind} '{resource.name}' allows {limit:g} outage{'s' * (limit != 1)} at a time"
+    return (
+        f"{resource.kind} '{resource.name}' allows {limit:g} outage{'s' * (limit != 1)} at a time"
+    )
 
 
 def _weeks_text(weeks: Sequence[int]) -> str:

@@ -98,5 +98,8 @@ def _pass_programme(highs: highspy.Highs, programme: Programme) -> None:
         count = matrix.shape[0]
         limits = (np.full(count, limit, dtype=float) for limit in (lower, upper))
         entries = (matrix.indptr[:-1], matrix.indices, matrix.data)
-        if count and highs.addRows(count, *limits, matrix.nnz, *entries) == highspy.HighsStatus.kError:
+        if (
+            count
+            and highs.addRows(count, *limits, matrix.nnz, *entries) == highspy.HighsStatus.kError
+        ):
             raise RuntimeError("HiGHS refused the model's rows.")

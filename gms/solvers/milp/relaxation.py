@@ -36,9 +36,8 @@ class Relaxation:
         )
         self._constraints = self.choices.rows()
         self._largest_mw = float(sizes_mw.max()) or 1.0
-        self._known_mw = self._out @ self.choices.to_values(known)
-        known_cost = float(value_and_slope(cost, self.weeks, self._known_mw)[0].sum())
-        self._scale = SCALED_OBJECTIVE / max(known_cost, 1e-290)
+        self.known_cost = self.cost_of(known)
+        self._scale = SCALED_OBJECTIVE / max(self.known_cost, 1e-290)
         self._tangents: list[Rows] = []
         self.add_tangents(np.zeros(case.weeks))
 
@@ -59,7 +58,9 @@ class Relaxation:
         matrix = sparse.hstack([-lifts, out_terms, picked], format="csr")
         self._tangents.append(Rows(matrix, (value - slope * points_mw)[weeks], np.inf))
 
-    def _lifts(self, weeks: Ints, points_mw: Floats, value: Floats, slope: Floats) -> sparse.csr_array:
+    def _lifts(
+        self, weeks: Ints, points_mw: Floats, value: Floats, slope: Floats
+    ) -> sparse.csr_array:
         """What each outage larger than the tangent's point must add to that tangent.
 
         Past its point, the curve's height above a tangent is convex and starts from zero, so it is
@@ -77,6 +78,10 @@ class Relaxation:
 
     def out_mw(self, values: Floats) -> Floats:
         return self._out @ values[: self.choices.count]
+
+    def cost_of(self, starts: Ints) -> float:
+        out_mw = self.out_mw(self.choices.to_values(starts))
+        return float(value_and_slope(self.cost, self.weeks, out_mw)[0].sum())
 
     def dual_bound(self, out_mw: Floats) -> float:
         """The bound from one tangent for each week, which needs no solver."""

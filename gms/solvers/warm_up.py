@@ -1,4 +1,4 @@
-"""A tiny case whose only use is to make Numba compile before the clock starts."""
+"""Each method runs once on a tiny case, so that Numba compiles before the clock starts."""
 
 from functools import cache
 from typing import Any
@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 from gms.model import Case, Load, LoadSeries, ObjectiveName, Outage, Unit
+from gms.solvers.problem import prepare
+from gms.solvers.registry import find_method
+from gms.solvers.search import Search
 
 WARM_UP_PARAMS: dict[str, dict[str, Any]] = {
     "de": {"population": 3, "max_generations": 1},
@@ -15,8 +18,19 @@ WARM_UP_PARAMS: dict[str, dict[str, Any]] = {
 }
 
 
+def warm_up(case: Case, method: str) -> None:
+    """Compile, or load from the cache, the kernels that `method` needs for `case`."""
+    _warm_up(case.objective, method)
+
+
 @cache
-def warm_up_case(objective: ObjectiveName) -> Case:
+def _warm_up(objective: ObjectiveName, method: str) -> None:
+    chosen = find_method(method)
+    search = Search(prepare(_tiny_case(objective)), seed=1)
+    chosen.load()(search, chosen.validate(WARM_UP_PARAMS.get(method, {})))
+
+
+def _tiny_case(objective: ObjectiveName) -> Case:
     units = (Unit("a", 2.0, 0.1), Unit("b", 1.0, 0.1), Unit("c", 1.0, 0.2))
     outages = tuple(
         Outage(unit.name, unit.name, unit.capacity_mw, 1, 1, 3, (1.0,)) for unit in units
