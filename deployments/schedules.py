@@ -14,8 +14,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from gms.errors import Fault, InputError, suggest
 from gms.inputs.toml_file import read_toml
-from gms.study.study_file import built_in_studies
+from gms.study.study_file import built_in_studies, read_study
 from gms_flows.cli.run_options import MAX_WORKERS
+from gms_flows.execution.dask_address import dask_faults
 
 Count = Annotated[int, Field(ge=1)]
 YEAR_S = 366 * 24 * 3600
@@ -109,6 +110,13 @@ def _value_faults(deployment: Deployment, where: str) -> Iterator[Fault]:
         nearby = [file.name for file in Path(study).parent.glob("*.toml")]
         mend = suggest(Path(study).name, [*built_in_studies(), *nearby])
         yield Fault(f"There is no study file or built-in study '{study}'.", mend, f"{where} study")
+    else:
+        try:
+            read_study(study, deployment.trials, missing_ok=True)
+        except InputError as error:
+            yield from error.faults
+    if deployment.dask is not None:
+        yield from dask_faults(deployment.dask, f"{where} dask")
     if deployment.timezone not in (zones := available_timezones() | {"UTC"}):
         problem = f"Unknown time zone '{deployment.timezone}'."
         yield Fault(problem, suggest(deployment.timezone, sorted(zones)), f"{where} timezone")

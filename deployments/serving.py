@@ -3,10 +3,11 @@
 import asyncio
 import signal
 from collections.abc import Callable, Mapping
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from prefect import get_client
+from prefect.client.schemas.filters import FlowRunFilter
 from prefect.runner import Runner
 from prefect.schedules import Cron, Interval, Schedule
 from prefect.types.entrypoint import EntrypointType
@@ -37,6 +38,7 @@ def serve_deployments(
             )
         )
     _delete_others(set(deployments))
+    _skip_missed_runs()
     signal.signal(signal.SIGINT, runner.handle_sigterm)
     ready()
     asyncio.run(runner.start())
@@ -56,3 +58,18 @@ def _delete_others(names: set[str]) -> None:
         for deployment in client.read_deployments():
             if TAG in deployment.tags and deployment.name not in names:
                 client.delete_deployment(deployment.id)
+
+
+def _skip_missed_runs() -> None:
+    """A killed `gms serve` leaves its schedules on, and their runs would all start now."""
+    overdue = FlowRunFilter(
+        tags={"all_": [TAG]},
+        state={"type": {"any_": ["SCHEDULED"]}},
+        expected_start_time={"before_": datetime.now(UTC)},
+    )
+    with get_client(sync_client=True) as client:
+        while missed := [
+            run for run in client.read_flow_runs(flow_run_filter=overdue) if run.auto_scheduled
+        ]:
+            for run in missed:
+                client.delete_flow_run(run.id)

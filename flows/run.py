@@ -14,6 +14,7 @@ import httpx
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Failed
+from prefect.utilities.urls import url_for
 
 from gms.errors import Fault, GmsError, InputError
 from gms.store import Store
@@ -87,7 +88,8 @@ def open_run(store: str, execution: Execution) -> Iterator[Run]:
     """For the outermost flow, which then ends only once all its task runs are on record."""
     _require_lasting_path(store)
     run = Run(store, execution)
-    say(f"Watch this run at {flow_run.ui_url}" if flow_run.ui_url else f"Run {flow_run.id}")
+    link = url_for("flow-run", UUID(flow_run.id))
+    say(f"Watch this run at {link}" if link else f"Run {flow_run.id}")
     with run.stop.on_ctrl_c():
         require_space(run.store.path)
         run.store.prepare()

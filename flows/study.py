@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from prefect.runtime import deployment, flow_run
 from pydantic import Field
@@ -22,33 +22,28 @@ def _run_name() -> str:
     return f"{name} {flow_run.scheduled_start_time:%Y-%m-%d %H:%M:%S}"
 
 
-def _field(title: str, description: str, **limits: Any) -> Any:
-    return Field(title=title, description=description, **limits)
-
-
+# Plain numbers and text, with 0 for the default: the UI makes a poor form of `int | None`.
 @gms_flow("study", _run_name)
 def study_flow(
     study: Annotated[
-        str, _field("Study", "A built-in study, such as comparison or paper, or a study file.")
+        str, Field(description="A built-in study, such as comparison or paper, or a study file.")
     ] = "comparison",
-    store: Annotated[str, _field("Store", "The folder of results.")] = "results",
+    store: Annotated[str, Field(description="The folder of results.")] = "results",
     trials: Annotated[
-        int | None, _field("Trials", "Replaces every count of trials in the study.", ge=1)
-    ] = None,
+        int, Field(description="Replaces every count of trials. 0: as the study says.", ge=0)
+    ] = 0,
     workers: Annotated[
-        int | None,
-        _field("Workers", "Trials to run at once. Empty: all cores.", ge=1, le=MAX_WORKERS),
-    ] = None,
-    trials_per_task: Annotated[
-        int | None, _field("Trials per task", "Empty: a few seconds' worth.", ge=1)
-    ] = None,
+        int, Field(description="Trials to run at once. 0: all cores.", ge=0, le=MAX_WORKERS)
+    ] = 0,
+    trials_per_task: Annotated[int, Field(description="0: a few seconds' worth.", ge=0)] = 0,
     dask: Annotated[
-        str | None, _field("Dask", "A Dask scheduler's address, or local. Empty: no Dask.")
-    ] = None,
+        str, Field(description="A Dask scheduler's address, or local. Empty: no Dask.")
+    ] = "",
 ) -> results.Summary:
     """Run a study: ingest its cases, make scenarios, run the trials, store and summarise them."""
-    definition = read_study(study, trials, missing_ok=True)
-    with open_run(store, Execution(workers, trials_per_task, dask or None)) as run:
+    definition = read_study(study.strip(), trials or None, missing_ok=True)
+    execution = Execution(workers or None, trials_per_task or None, dask.strip() or None)
+    with open_run(store, execution) as run:
         run.study = definition
         cases.ingest(run)
         cases.scenarios(run)

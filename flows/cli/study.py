@@ -37,8 +37,9 @@ def study(
             from gms_flows.run import Incomplete
             from gms_flows.study import study_flow
 
+            counts = (count or 0 for count in (trials, workers, trials_per_task))
             try:
-                _show(study_flow(name, str(store_path), trials, workers, trials_per_task, dask))
+                _show(study_flow(name, str(store_path), *counts, dask or ""))
             except Incomplete as error:
                 _show(error.result)
                 raise

@@ -1,5 +1,6 @@
 """What can be told of a Dask address without importing Dask."""
 
+from collections.abc import Iterator
 from importlib.util import find_spec
 from ipaddress import ip_address
 from urllib.parse import SplitResult, urlsplit
@@ -8,12 +9,17 @@ from gms.errors import Fault, InputError
 
 
 def require_dask(address: str) -> None:
+    if faults := list(dask_faults(address, "--dask")):
+        raise InputError(*faults)
+
+
+def dask_faults(address: str, where: str) -> Iterator[Fault]:
     if address != "local" and not _has_host_and_port(address):
         mend = "Give 'local', or a scheduler's address such as tcp://HOST:8786."
-        raise InputError(Fault(f"'{address}' is not an address.", mend, "--dask"))
+        yield Fault(f"'{address}' is not an address.", mend, where)
     if find_spec("prefect_dask") is None:
         mend = "Install gms with its extra: pip install '.[dask]' in its folder."
-        raise InputError(Fault("Dask is not installed.", mend, "--dask"))
+        yield Fault("Dask is not installed.", mend, where)
 
 
 def is_loopback(address: str) -> bool:

@@ -9,7 +9,7 @@ from gms.study.plan import Plan
 def warm_kernels(
     plan: Plan, methods: Container[str] | None = None, until: Callable[[], bool] = lambda: False
 ) -> None:
-    from gms.solvers.solve import warm_up
+    from gms.solvers.warm_up import warm_up
     from gms_flows.cli.compiling import announcing_compilation
 
     needs = {

@@ -10,7 +10,7 @@ import httpx
 from gms.errors import GmsError
 from gms_flows.disk import require_space
 from gms_flows.resuming import Resumable
-from gms_flows.server.folder import LOOPBACK, ServerFolder
+from gms_flows.server.folder import LOOPBACK, Address, ServerFolder
 from gms_flows.server.own import OwnServer
 from gms_flows.terminal import say
 
@@ -67,10 +67,22 @@ def own_server(
 
         address = server.wait_until_ready()
         # The environment, not a settings context: threads and child processes must see it too.
-        os.environ.update(PREFECT_API_URL=address.api_url, PREFECT_UI_URL=address.ui_url)
+        os.environ.update(PREFECT_API_URL=address.api_url, PREFECT_UI_URL=_front_page(address))
         refresh_global_settings_context()
         with _explaining_loss(store_path, address.api_url):
             yield address.ui_url
+
+
+def _front_page(address: Address) -> str:
+    """The server holds two UIs, and only its root leads to the current one."""
+    page = httpx.get(
+        address.ui_url,
+        headers={"Accept": "text/html"},
+        follow_redirects=True,
+        timeout=60,
+        trust_env=False,
+    )
+    return str(page.url).rstrip("/")
 
 
 @contextmanager

@@ -53,6 +53,7 @@ def _for_each_case(run: Run, action: str, step: Callable[[PreparedCase], Prepare
             foreseen = isinstance(error, GmsError | OSError)
             message = str(error) if foreseen else f"{type(error).__name__}: {error}"
             get_run_logger().error("%s", message, exc_info=not foreseen)
+            run.warn(f"Case '{run.cases[index].entry.name}' has failed; the others go on.")
             run.cases[index] = replace(run.cases[index], error=message)
             return Failed(message=message)
         return None

@@ -1,0 +1,149 @@
+"""What does running trials through Prefect and the store cost?
+
+    python -m benchmarks.orchestration [PART...] [--quick]
+
+tasks     2,000 trials, one to a task: is each task recorded as completed?
+overhead  a study of minutes beside a bare thread pool, and on 1 worker beside 2
+growth    10,000 and 100,000 short trials: time for each trial, and peak memory
+paper     the time and peak memory of `gms study paper`
+
+Each part runs the real command on an empty store. Memory is the resident size of the study and its
+Prefect server together. `--quick` only shows that the parts run: at its sizes, fixed costs swamp
+the targets. store_queries.py times `method_summary` over a million trials.
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.watched_study import watch_study
+from gms.solvers.warm_up import warm_up
+from gms.store import Store
+from gms.study.plan import plan_study
+from gms.study.study_file import read_study
+from gms.study.trial import run_trial
+
+SHORT = 'cases = ["1ts"]\n[[methods]]\nmethod = "vfsa"\nparams = { iterations = 200 }\n'
+USUAL = 'cases = ["2ts", "3ts"]\n[[methods]]\nmethod = "de"\n[[methods]]\nmethod = "vfsa"\n'
+BARE_POOL_S = 130
+MAX_GB = 2.0
+
+
+class Line(NamedTuple):
+    measure: str
+    value: str
+    target: str = ""
+    met: bool = True
+
+
+def tasks(folder: Path, quick: bool) -> Iterator[Line]:
+    study, store = _write(folder, SHORT, 20 if quick else 2000), folder / "store"
+    watched = watch_study(study, store, "--trials-per-task", 1)
+    planned, completed = _planned(study), watched.batch_states["COMPLETED"]
+    yield Line(
+        f"Tasks recorded as completed, of {planned:,} (two are ds1 and ds2)",
+        f"{completed:,}",
+        "all",
+        completed == planned == watched.batch_states.total() == _stored(store),
+    )
+    yield Line("Their run", f"{watched.run_s:.1f} s")
+
+
+def overhead(folder: Path, quick: bool) -> Iterator[Line]:
+    trials = 2 if quick else 12
+    probe = _write(folder, USUAL, trials)
+    alone_s, paired_s = _bare_pool_s(probe, 1), _bare_pool_s(probe, 2)
+    study = probe if quick else _write(folder, USUAL, round(trials * BARE_POOL_S / paired_s))
+    bare_s = _bare_pool_s(study, 2)
+    two, one = (watch_study(study, folder / f"store-{n}", "--workers", n) for n in (2, 1))
+    yield Line(f"{_planned(study):,} trials on a bare pool of 2 threads", f"{bare_s:.1f} s")
+    yield Line("As a study on 2 workers, with its report", f"{two.run_s:.1f} s")
+    yield Line("As a study on 1 worker", f"{one.run_s:.1f} s")
+    yield Line("Start-up and shut-down, left out above", f"{two.whole_s - two.run_s:.1f} s")
+    cost, gain = two.run_s / bare_s, one.run_s / two.run_s
+    yield Line("Study / bare pool", f"{cost:.3f}", "at most 1.15", cost <= 1.15)
+    yield Line("Speed of 2 workers / 1", f"{gain:.2f}", "at least 1.8", gain >= 1.8)
+    yield Line("Speed of 2 bare threads / 1, on a few of the trials", f"{alone_s / paired_s:.2f}")
+
+
+def growth(folder: Path, quick: bool) -> Iterator[Line]:
+    seconds = []
+    for trials in (100, 1000) if quick else (10_000, 100_000):
+        study, store = _write(folder, SHORT, trials), folder / f"store-{trials}"
+        watched = watch_study(study, store)
+        seconds.append(watched.run_s)
+        whole = _stored(store) == _planned(study)
+        yield Line(f"{trials:,} short trials", f"{watched.run_s:.1f} s", "all stored", whole)
+        yield _memory("Their peak memory", watched.peak_gb)
+    ratio = seconds[1] / seconds[0]
+    yield Line("Time for ten times the trials", f"{ratio:.1f} times", "at most 11", ratio <= 11)
+
+
+def paper(folder: Path, quick: bool) -> Iterator[Line]:
+    store = folder / "store"
+    watched = watch_study("paper", store, *(("--trials", 2) if quick else ()))
+    measure = f"`gms study paper`, {_stored(store):,} trials, as a whole process"
+    yield Line(measure, f"{watched.whole_s:.0f} s", "under 600 s", watched.whole_s < 600)
+    yield _memory("Its peak memory", watched.peak_gb)
+
+
+def _memory(measure: str, peak_gb: float) -> Line:
+    return Line(measure, f"{peak_gb:.2f} GB", f"under {MAX_GB:g} GB", peak_gb < MAX_GB)
+
+
+def _write(folder: Path, body: str, trials: int) -> Path:
+    path = folder / f"trials-{trials}.toml"
+    path.write_text(f"trials = {trials}\n{body}")
+    return path
+
+
+def _planned(study: Path) -> int:
+    return plan_study(read_study(study)).trial_count
+
+
+def _stored(store: Path) -> int:
+    return Store(store).query("SELECT count(*) FROM trials WHERE status = 'ok'").rows[0][0]
+
+
+def _bare_pool_s(study: Path, threads: int) -> float:
+    """The same trials, with no Prefect, no store and no report."""
+    plan = plan_study(read_study(study))
+    for each in plan.every_set:
+        warm_up(each.scenario.case, each.method)
+    specs = list(plan.trials())
+    began = time.perf_counter()
+    with ThreadPoolExecutor(threads) as pool:
+        rows = list(pool.map(lambda spec: run_trial(plan.cases[spec.scenario_id], spec), specs))
+    seconds = time.perf_counter() - began
+    assert all(row and row["status"] == "ok" for row in rows)
+    return seconds
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (tasks, overhead, growth, paper)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, and no verdicts")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"no part {', '.join(sorted(unknown))}; choose from {', '.join(parts)}")
+
+    missed = False
+    print("| Measure | Result | Target |\n|---|---|---|")
+    for name in options.parts or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            for line in parts[name](Path(folder), options.quick):
+                verdict = "" if line.met or options.quick else ": MISSED"
+                missed |= bool(verdict)
+                print(f"| {line.measure} | {line.value} | {line.target}{verdict} |", flush=True)
+    raise SystemExit(missed)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""gms serve: its deployments, schedules, history and UI."""
+
+import socket
+
+import pytest
+
+from gms.store import Store
+from gms_flows.server.folder import LOOPBACK
+from tests.flows.processes import wait_for
+from tests.flows.server_api import FINAL, recorded_states
+from tests.flows.studies import (
+    stored_count,
+    stored_rows,
+    undisturbed_rows,
+    write_case,
+    write_long_study,
+    write_study,
+)
+
+
+def test_the_shipped_deployments_are_served_with_an_absolute_store(served):
+    deployments = {name: each for name, each in served.api.deployments().items() if each["tags"]}
+    crons = {
+        name: [each["schedule"]["cron"] for each in deployment["schedules"] if each["active"]]
+        for name, deployment in deployments.items()
+    }
+    assert crons == {"nightly": ["0 2 * * *"], "weekly-paper": ["0 3 * * sun"], "on-demand": []}
+    stores = {deployment["parameters"]["store"] for deployment in deployments.values()}
+    assert stores == {str(served.folder / "results")}
+
+
+def test_a_second_serve_on_the_store_is_pointed_to_the_first(commands, served):
+    refused = commands.gms("serve", "--store", served.folder / "results").finish(1)
+    assert f"already running on this store, at {served.api.ui_url}" in refused.stderr
+
+
+def test_a_port_that_was_asked_for_and_is_in_use_is_refused(commands):
+    with socket.create_server((LOOPBACK, 0)) as taken:
+        port = taken.getsockname()[1]
+        assert f"Port {port} is in use" in commands.gms("serve", "--port", port).finish(2).stderr
+    assert commands.alive() == []
+
+
+@pytest.mark.faults
+def test_a_schedule_fires_names_its_bad_cases_and_joins_the_history(commands):
+    earlier = commands.gms("study", write_study(commands.folder)).finish()
+    write_case(commands.folder / "cases" / "north")
+    write_case(commands.folder / "cases" / "south", capacity_mw="plenty")
+    write_study(commands.folder, cases=("cases/*", "deleted"), name="fleet")
+    schedules = commands.folder / "schedules.toml"
+    schedules.write_text('[often]\nstudy = "fleet.toml"\ninterval_seconds = 10\n')
+    serving = commands.serve("--schedules", schedules)
+    api = serving.api
+    assert api.state(earlier.run_id) == "COMPLETED"
+
+    failed = {"state": {"type": {"any_": ["FAILED"]}}}
+    [fired, *_] = serving.until(lambda: api.find("flow_runs", flow_runs=failed))
+    assert fired["auto_scheduled"]
+    assert all(
+        f"Case '{name}' failed" in fired["state"]["message"] for name in ("south", "deleted")
+    )
+    assert api.open_runs(fired["id"]) == []
+    solved = "SELECT case_name, count(*) FROM trials_vs_reference WHERE study = 'fleet' GROUP BY 1"
+    assert Store(commands.store).query(solved).rows == [("north", 4)]
+
+    serving.interrupt()
+    serving.finish()
+    assert commands.alive() == []
+    assert set(recorded_states(commands.store, "flow_run")) <= {*FINAL, "SCHEDULED"}
+
+
+@pytest.mark.faults
+def test_a_run_cancelled_in_the_ui_is_finished_by_a_study_that_joins(commands, served, browser):
+    study, store, api = write_long_study(commands.folder), served.folder / "results", served.api
+    page = browser.new_page(viewport={"width": 1400, "height": 1100})
+    page.set_default_timeout(120_000)
+    page.goto(f"{api.ui_url}/deployments/deployment/{api.deployments()['on-demand']['id']}")
+    # PAGE
+    run_id = api.start("on-demand", study=str(study), workers=1, trials_per_task=2)
+    served.until(lambda: stored_count(store) > 4)
+    api.cancel(run_id)
+    wait_for(lambda: not api.open_runs(run_id))
+    assert api.state(run_id) == "CANCELLED"
+
+    joined = commands.gms("study", study, "--store", store).finish()
+    assert "Joining" in joined.stderr
+    assert api.state(joined.run_id) == "COMPLETED"
+    assert stored_rows(store) == undisturbed_rows(study)

@@ -1,0 +1,77 @@
+"""Studies on real Dask clusters."""
+
+import socket
+import sys
+
+import pytest
+
+from gms_flows.server.folder import LOOPBACK
+from tests.flows.studies import (
+    stored_count,
+    stored_rows,
+    undisturbed_rows,
+    write_long_study,
+    write_study,
+)
+
+pytestmark = pytest.mark.faults
+DASK = (sys.executable, "-m", "dask")
+
+
+def start_cluster(commands, worker_count):
+    local = ("--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0")
+    scheduler = commands.start(*DASK, "scheduler", "--port", 0, *local)
+    address = scheduler.says(r"Scheduler at: +(tcp://\S+)")[1]
+    options = ("--nthreads", 1, "--no-nanny", *local)
+    workers = [commands.start(*DASK, "worker", address, *options) for _ in range(worker_count)]
+    for worker in workers:
+        worker.says("Registered to")
+    return address, scheduler, workers
+
+
+def test_a_local_cluster_gives_the_same_rows_and_is_stopped(configured):
+    study = write_study(configured.folder)
+    ended = configured.gms("study", study, "--dask", "local", "--workers", 2).finish()
+    assert stored_rows(configured.store) == undisturbed_rows(study)
+    assert {task["state_type"] for task in ended.api.task_runs(ended.run_id)} == {"COMPLETED"}
+    assert configured.alive() == []
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_rows(configured):
+    study = write_long_study(configured.folder)
+    address, _, workers = start_cluster(configured, 2)
+    running = configured.gms("study", study, "--dask", address, "--trials-per-task", 8)
+    running.until(lambda: stored_count(configured.store) > 30)
+    workers[0].kill()
+    assert stored_count(configured.store) < 200
+    running.finish()
+    assert stored_rows(configured.store) == undisturbed_rows(study)
+    assert running.api.open_runs(running.run_id) == []
+
+
+def test_a_lost_scheduler_ends_the_run_with_a_message(configured):
+    address, scheduler, _ = start_cluster(configured, 1)
+    running = configured.gms("study", write_long_study(configured.folder), "--dask", address)
+    running.until(lambda: stored_count(configured.store))
+    scheduler.kill()
+    assert "Finished trials are kept" in running.finish(1).stderr
+    assert running.api.open_runs(running.run_id) == []
+
+
+def test_workers_that_cannot_reach_the_server_have_their_tasks_recorded(commands, api, monkeypatch):
+    from gms_flows.execution import dask_pool
+    from gms_flows.study import study_flow
+
+    study, (address, *_) = write_study(commands.folder), start_cluster(commands, 1)
+    monkeypatch.setattr(dask_pool, "is_loopback", lambda place: place != address)
+    study_flow(str(study), str(commands.store), dask=address)
+    assert stored_rows(commands.store) == undisturbed_rows(study)
+    assert "2ts: vfsa" in [task["name"] for task in api.task_runs(api.latest_run()["id"])]
+
+
+def test_a_scheduler_that_cannot_be_reached_gives_a_message(configured):
+    with socket.socket() as deaf:
+        deaf.bind((LOOPBACK, 0))
+        address = f"tcp://{LOOPBACK}:{deaf.getsockname()[1]}"
+        refused = configured.gms("study", write_study(configured.folder), "--dask", address)
+        assert f"Cannot reach a Dask scheduler at {address}" in refused.finish(1).stderr

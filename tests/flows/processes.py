@@ -1,0 +1,124 @@
+"""Real gms and Prefect processes for tests, none of which outlives its test."""
+
+import os
+import re
+import signal
+import subprocess
+import time
+from contextlib import suppress
+from functools import cached_property
+from uuid import uuid4
+
+import psutil
+
+from tests.command import GMS
+from tests.flows.server_api import Api
+
+PATIENCE_S = 400  # the first run may compile kernels on a busy machine
+MARK = "GMS_TEST_MARK"
+
+
+def wait_for(condition, what="the condition"):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.1)
+    return value
+
+
+class Command:
+    def __init__(self, arguments, folder, environment):
+        self.folder = folder
+        self._out, self._err = (folder / f"{uuid4().hex[:8]}.{end}" for end in ("out", "err"))
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.process = subprocess.Popen(
+                list(map(str, arguments)),
+                cwd=folder,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+                start_new_session=True,
+            )
+
+    @property
+    def stdout(self):
+        return self._out.read_text()
+
+    @property
+    def stderr(self):
+        return self._err.read_text()
+
+    @cached_property
+    def api(self):
+        return Api(self.says(r"(?:this run|UI is) at (http://[\d.:]+)")[1])
+
+    @cached_property
+    def run_id(self):
+        return self.says(r"Watch this run at \S+/([\da-f-]{36})")[1]
+
+    def until(self, condition):
+        """Waits for something that must happen while the command runs."""
+
+        def met():
+            ended = self.process.poll() is not None
+            value = condition()
+            assert value or not ended, f"ended too soon:\n{self.stderr}"
+            return value
+
+        return wait_for(met)
+
+    def says(self, pattern):
+        return self.until(lambda: re.search(pattern, self.stdout + self.stderr))
+
+    def interrupt(self):
+        """As a terminal does on Ctrl-C: to the whole group."""
+        os.killpg(self.process.pid, signal.SIGINT)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def finish(self, status=0):
+        assert self.process.wait(PATIENCE_S) == status, self.stderr
+        assert not re.search("Traceback|telemetry|Warning", self.stderr, re.I), self.stderr
+        return self
+
+
+class Commands:
+    """Starts commands in one folder. Their descendants inherit a mark, by which they are found."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.store = folder / "results"
+        self.environment = {
+            **{key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")},
+            "PREFECT_HOME": str(folder / "prefect-home"),
+            MARK: uuid4().hex,
+        }
+
+    def start(self, *arguments):
+        return Command(arguments, self.folder, self.environment)
+
+    def gms(self, *arguments):
+        return self.start(*GMS, *arguments)
+
+    def serve(self, *options):
+        serving = self.gms("serve", "--port", 0, *options)
+        serving.says("Press Ctrl-C")
+        return serving
+
+    def alive(self):
+        return [
+            process
+            for process in psutil.process_iter(["environ"])
+            if (process.info["environ"] or {}).get(MARK) == self.environment[MARK]
+        ]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self.alive():
+            with suppress(psutil.NoSuchProcess):
+                process.kill()

@@ -1,0 +1,59 @@
+import math
+import tomllib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gms.errors import InputError
+from gms.inputs.cases import read_case
+from gms.store import Store
+from gms.study.calibration import Calibration, start_from
+from gms.study.calibration_search import fibonacci_search
+from gms.study.definition import CaseEntry
+from gms.study.study_file import parse_study
+
+
+@given(st.floats(0.1, 3.0), st.floats(0.005, 2.0))
+def test_the_search_finds_a_minimum_in_few_steps_and_never_asks_twice(least, accuracy):
+    asked = []
+
+    def measure(points):
+        asked.extend(points)
+        return [abs(point - least) ** 1.5 for point in points]
+
+    assert abs(fibonacci_search(measure, 0.1, 3.0, accuracy) - least) <= accuracy
+    assert len(set(asked)) == len(asked) <= math.log(2.9 / accuracy, 1.618) + 4
+
+
+def test_the_rule_gives_what_the_paper_reads_off_figure_2():
+    start = start_from(0.25)
+    assert start.temperature == pytest.approx(1.5, abs=0.1)
+    assert start.cooling_range == pytest.approx((0.1, 3.0), abs=0.1)
+    assert 1 / (1 + math.exp(0.25 / start.temperature)) == pytest.approx(0.46, abs=1e-4)
+
+
+def test_steps_too_short_to_move_an_outage_are_refused_with_the_mend():
+    calibration = Calibration(CaseEntry(name="1ts", case="1ts"), divider=500)
+    with pytest.raises(InputError, match="give a --divider below"):
+        calibration.estimate_start(read_case("1ts").case)
+
+
+def test_calibrate_prints_the_best_c_that_it_stored_checked_on_other_seeds(configured):
+    options = ("--trials", 3, "--iterations", 2000, "--accuracy", 1.5)
+    printed = tomllib.loads(configured.gms("calibrate", "2ts", *options).finish().stdout)
+    [method] = parse_study({"name": "mine", "cases": ["2ts"], **printed}, "mine.toml").methods
+
+    store = Store(configured.store)
+    means = store.query(
+        "SELECT mean, (params ->> 'cooling')::DOUBLE FROM method_summary "
+        "WHERE experiment = 'search' AND method = 'vfsa'"
+    ).rows
+    assert len(means) >= 3
+    assert (min(means)[0], method.params["cooling"]) in means
+    seeds = store.query(
+        "SELECT list(DISTINCT seed) FROM trials_vs_reference WHERE method = 'vfsa' "
+        "GROUP BY experiment"
+    ).rows
+    [(search,), (check,)] = seeds
+    assert len({*search, *check}) == 6

@@ -1,0 +1,122 @@
+"""A study is stopped in each way that there is, and the same command finishes it."""
+
+import random
+import re
+import signal
+import subprocess
+import time
+
+import pytest
+
+from gms.store import Store
+from tests.flows.processes import wait_for
+from tests.flows.server_api import FINAL, recorded_states
+from tests.flows.studies import (
+    finish_times,
+    stored_count,
+    stored_rows,
+    undisturbed_rows,
+    write_long_study,
+    write_study,
+)
+
+pytestmark = pytest.mark.faults
+
+
+def start_and_wait_for_more(commands, study, *options):
+    before = stored_count(commands.store)
+    running = commands.gms("study", study, "--workers", 1, "--trials-per-task", 3, *options)
+    running.until(lambda: stored_count(commands.store) > before + 2)
+    return running
+
+
+def assert_resumes(commands, study, *options):
+    kept = finish_times(commands.store)
+    resumed = commands.gms("study", study, *options).finish()
+    assert f"the store has {len(kept)} already" in resumed.stderr
+    assert kept.items() <= finish_times(commands.store).items()
+    assert stored_rows(commands.store) == undisturbed_rows(study)
+
+
+def test_ctrl_c_cancel_and_terminate_each_end_the_run_in_order(configured):
+    study = write_long_study(configured.folder)
+    for stop, reason in (
+        (lambda run: run.interrupt(), "Interrupted"),
+        (lambda run: run.api.cancel(run.run_id), "Cancelled in Prefect"),
+        (lambda run: run.process.send_signal(signal.SIGTERM), "Interrupted"),
+    ):
+        running = start_and_wait_for_more(configured, study)
+        stop(running)
+        assert f"{reason}. Finished trials are kept" in running.finish(1).stderr
+        assert running.api.state(running.run_id) == "CANCELLED"
+        assert running.api.open_runs(running.run_id) == []
+    assert Store(configured.store).query("SELECT status FROM runs").rows == [("interrupted",)] * 3
+    assert_resumes(configured, study)
+
+
+def test_a_study_killed_at_random_moments_has_the_rows_of_an_undisturbed_one(configured):
+    study = write_long_study(configured.folder)
+    chance, killed = random.Random(1), []
+    for sign in ("Watch this run", "Watch this run", *["Running"] * 3, "Trials: (.*) of \\1\n"):
+        running = configured.gms("study", study, "--trials-per-task", 2)
+        running.says(sign)
+        time.sleep(chance.uniform(0, 1))
+        running.kill()
+        killed.append(running)
+    configured.gms("study", study).finish()
+    assert stored_rows(configured.store) == undisturbed_rows(study)
+    assert [name for run in killed for name in run.api.open_runs(run.run_id)] == []
+
+
+def test_the_server_of_a_killed_study_closes_its_runs_and_stops(commands):
+    study = write_long_study(commands.folder)
+    start_and_wait_for_more(commands, study).kill()
+    wait_for(lambda: not commands.alive(), "the server to stop")
+    assert recorded_states(commands.store, "flow_run") == {"COMPLETED": 2, "CRASHED": 2}
+    assert set(recorded_states(commands.store, "task_run")) <= FINAL
+
+
+def test_a_study_resumes_after_its_server_is_killed_and_its_history_damaged(commands):
+    study = write_long_study(commands.folder)
+    running = start_and_wait_for_more(commands, study)
+    [server] = [each for each in commands.alive() if each.pid != running.process.pid]
+    server.kill()
+    assert "Finished trials are kept" in running.finish(1).stderr
+    for path in commands.store.glob("prefect/prefect.db*"):
+        path.write_bytes(b"not a database" * 100)
+    assert_resumes(commands, study)
+    assert commands.alive() == []
+
+
+@pytest.fixture
+def small_disk(configured):
+    configured.store.mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=32m", "tmpfs", configured.store]
+    if subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("mounting a small disk needs root")
+    yield configured.store
+    subprocess.run(["umount", "--lazy", configured.store], check=True)
+
+
+def test_a_full_disk_keeps_finished_batches(configured, small_disk):
+    study, filler = write_long_study(configured.folder), small_disk / "filler"
+    running = start_and_wait_for_more(configured, study)
+    with pytest.raises(OSError, match="No space"):
+        filler.write_bytes(bytes(32 * 2**20))
+    assert "is full. Finished trials are kept" in running.finish(1).stderr
+    assert running.api.open_runs(running.run_id) == []
+    filler.unlink()
+    assert_resumes(configured, study)
+
+
+def test_two_studies_share_a_store_and_a_server_while_it_is_queried(commands):
+    long, small = write_long_study(commands.folder), write_study(commands.folder, cases=("1ts",))
+    both = [commands.gms("study", study, "--workers", 1) for study in (long, small)]
+    both[0].until(lambda: stored_count(commands.store) > 10)
+    seen = commands.gms("query", "SELECT count(*) > 10 AS seen FROM trials", "--format", "csv")
+    assert seen.finish().stdout.lower().split() == ["seen", "true"]
+    said = "".join(running.finish().stderr for running in both)
+    assert sorted(re.findall("Starting|Joining", said)) == ["Joining", "Starting"]
+    assert stored_rows(commands.store) == sorted(undisturbed_rows(long) + undisturbed_rows(small))
+    assert recorded_states(commands.store, "flow_run") == {"COMPLETED": 12}
+    assert commands.alive() == []

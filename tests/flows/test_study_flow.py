@@ -1,0 +1,108 @@
+"""The study flow, run in this process against a real server."""
+
+import json
+
+import duckdb
+import pytest
+
+import gms.solvers.solve
+from gms.store import Store
+from gms_flows.run import Incomplete
+from gms_flows.study import study_flow
+from tests.flows.processes import wait_for
+from tests.flows.studies import (
+    finish_times,
+    stored_rows,
+    undisturbed_rows,
+    write_case,
+    write_study,
+)
+
+
+def run(study, store, **options):
+    return study_flow(str(study), str(store), **options)
+
+
+@pytest.fixture(scope="module")
+def finished(api, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    study = write_study(folder)
+    summary = run(study, folder / "results", workers=1, trials_per_task=1)
+    run_id = api.latest_run()["id"]
+    return study, folder / "results", run_id, summary, api.task_runs(run_id)
+
+
+def test_one_worker_and_single_trials_give_the_rows_of_a_plain_loop(finished):
+    study, store, *_ = finished
+    assert stored_rows(store) == undisturbed_rows(study)
+
+
+def test_stages_and_tasks_are_named_and_final_when_the_run_ends(api, finished):
+    _, _, run_id, _, task_runs = finished
+    stages = ["ingest", "scenarios", "trials", "store", "summarise"]
+    assert [stage["name"] for stage in api.stages(run_id)] == [f"small: {name}" for name in stages]
+    own = sorted(task["name"] for task in task_runs if task["flow_run_id"] != run_id)
+    actions = ["ds1", "ds2", "read", "scenarios", "vfsa", "vfsa", "vfsa"]
+    assert own == [f"2ts: {action}" for action in actions]
+    assert {task["state_type"] for task in task_runs} == {"COMPLETED"}
+
+
+def test_the_run_has_its_progress_table_findings_and_log(api, finished):
+    _, _, run_id, summary, _ = finished
+    artifacts = api.artifacts(run_id)
+    assert artifacts["progress"]["data"] == 100
+    reference, _ = json.loads(artifacts["table"]["data"])
+    assert (reference["Method"], reference["Median"]) == ("ds2", "124.022")
+    assert "On 2ts" in artifacts["markdown"]["data"]
+    assert summary.report.is_file()
+    wait_for(lambda: "Running 5 trials on 1 worker" in api.log(run_id))
+
+
+def test_a_second_run_computes_nothing_though_a_client_has_the_database_open(api, finished):
+    study, store, *_ = finished
+    before = finish_times(store)
+    with duckdb.connect(store / "gms.duckdb"):
+        run(study, store)
+    assert finish_times(store) == before
+    trials_stage = api.stages(api.latest_run()["id"])[2]
+    assert api.task_runs(trials_stage["id"]) == []
+
+
+def test_failures_spare_the_rest_and_the_next_run_computes_only_what_is_lacking(
+    api, tmp_path, monkeypatch
+):
+    """One bad case, one failing trial, and then one damaged file, on two workers."""
+    store = tmp_path / "results"
+    write_case(tmp_path / "north")
+    write_case(tmp_path / "south", capacity_mw="plenty")
+    study = write_study(tmp_path, cases=("north", "south"))
+    real_solve, seeds = gms.solvers.solve.solve, []
+
+    def failing_once(case, method, *arguments, seed, **options):
+        if method == "vfsa":
+            seeds.append(seed)
+            if len(seeds) == 1:
+                raise MemoryError("no room")
+        return real_solve(case, method, *arguments, seed=seed, **options)
+
+    monkeypatch.setattr(gms.solvers.solve, "solve", failing_once)
+    with pytest.raises(Incomplete):
+        run(study, store, workers=2, trials_per_task=3)
+    ended = api.latest_run()
+    assert ended["state_type"] == "FAILED"
+    assert "Case 'south' failed" in ended["state"]["message"]
+    assert "Failed trials: 1." in ended["state"]["message"]
+    assert api.open_runs(ended["id"]) == []
+    outcomes = Store(store).query("SELECT status, error FROM trials WHERE method = 'vfsa'").rows
+    assert sorted(outcomes) == [("failed", "MemoryError: no room"), ("ok", None), ("ok", None)]
+
+    write_case(tmp_path / "south", capacity_mw=90)
+    run(study, store, workers=2)
+    assert len(seeds) == 3 + 1 + 3
+    assert stored_rows(store) == undisturbed_rows(study)
+
+    damaged = min(store.glob("**/trials/*.parquet"))
+    damaged.write_bytes(damaged.read_bytes()[:100])
+    run(study, store)
+    assert stored_rows(store) == undisturbed_rows(study)
+    wait_for(lambda: f"{damaged.name} is damaged" in api.log(api.latest_run()["id"]))
