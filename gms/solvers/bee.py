@@ -13,11 +13,11 @@ import numpy as np
 
 from gms.objectives.arrays import Ints
 from gms.solvers.auto.temperatures import fit_temperatures
-from gms.solvers.de import GENERATION, evolve, new_population
+from gms.solvers.de import GENERATION, evolve, key_steps_of, new_population
 from gms.solvers.greedy import feasible_start
 from gms.solvers.parameters import BeeParams
 from gms.solvers.random_stream import new_stream
-from gms.solvers.scoring import TIE, score_weeks
+from gms.solvers.scoring import TIE
 from gms.solvers.search import Search
 from gms.solvers.vfsa import BEST, Cooling, anneal, new_walk
 
@@ -26,6 +26,7 @@ SCOUT_GENERATIONS = 20
 OUTAGES_PER_STEP = 1.5
 # Temperatures stay above exp(-this), clear of the least number that a float can hold.
 DEEPEST_LOG = 500.0
+STEEPEST_COOLING = 400.0
 SCATTERED_OUTAGES = 3
 
 
@@ -41,7 +42,7 @@ def bee_colony(search: Search, params: BeeParams) -> None:
 class _Colony:
     def __init__(self, search: Search, params: BeeParams, start: Ints) -> None:
         self.search, self.params = search, params
-        self.population = new_population(search, start, params.scouts)
+        self.population = new_population(search, start, params.scouts, params.crossover)
         self.fruitless_visits = np.zeros(params.scouts, np.int64)
         self._stream = new_stream(search.seed)
         self._random = np.random.default_rng(search.seed)
@@ -58,14 +59,12 @@ class _Colony:
         population, params = self.population, self.params
         last = int(population.clock[GENERATION]) + SCOUT_GENERATIONS
         limits = (last + 1, last)
-        evolve(
-            self.search, population, self._stream, params.crossover, limits, params.max_evaluations
-        )
+        evolve(self.search, population, self._stream, limits, params.max_evaluations)
         best = int(population.objectives.argmin())
         self.search.offer(population.members[best], float(population.objectives[best]))
         if population.objectives[best] == np.inf:
             assert self.search.best is not None
-            self._settle(best, self.search.best)
+            self._settle(best, self.search.best, self.search.best_objective)
 
     def best_sites(self) -> list[int]:
         objectives = self.population.objectives
@@ -78,12 +77,11 @@ class _Colony:
         walk = new_walk(search, population.members[site], divider)
         anneal(search, walk, self._stream, cooling, self.params.max_evaluations)
         objective = float(walk.objectives[BEST])
-        search.offer(walk.best, objective)
         if objective < population.objectives[site] * (1 - TIE):
-            self._settle(site, walk.best)
+            self._settle(site, walk.best, objective)
         else:
             self.fruitless_visits[site] += 1
-            if self.fruitless_visits[site] >= self.params.patience:
+            if self.fruitless_visits[site] >= self.params.patience and not self.is_done():
                 self._abandon(site)
 
     def _abandon(self, site: int) -> None:
@@ -94,18 +92,14 @@ class _Colony:
             moved = starts.copy()
             moved[outage] = self._random.integers(rules.earliest[outage], rules.latest[outage] + 1)
             starts = moved if self.search.problem.is_feasible(moved) else starts
-        self._settle(site, starts)
+        self._settle(site, starts, self.search.score(starts))
 
-    def _settle(self, site: int, starts: Ints) -> None:
+    def _settle(self, site: int, starts: Ints, objective: float) -> None:
         search, population = self.search, self.population
-        week_costs = np.empty(search.problem.case.weeks)
-        score_weeks(search.cost, search.rules, starts, population.keys[site], week_costs)
-        population.members[site] = starts
-        population.objectives[site], population.excesses[site] = week_costs.sum(), 0
+        population.members[site], population.key_steps[site] = starts, key_steps_of(search, starts)
+        population.objectives[site], population.excesses[site] = objective, 0
         self.fruitless_visits[site] = 0
-        if search.evaluations < self.params.max_evaluations:
-            search.count(evaluations=1)
-            search.offer(starts, float(week_costs.sum()))
+        search.offer(starts, objective)
 
     def _fit_annealing(self) -> tuple[float, Cooling]:
         """The divider and cooling of a visit, from an energy drawn within the case's own range.
@@ -118,11 +112,10 @@ class _Colony:
         depth = min(count * math.log(2 * span) / OUTAGES_PER_STEP, DEEPEST_LOG)
         reach = min(span, 0.5 * math.exp(OUTAGES_PER_STEP * depth / count))
         hot, cold = self._energies
-        first = hot * (cold / hot) ** (self._random.random() * HOTTEST)
-        cooling = min(math.log(first / cold) / max(iterations ** (1 / count) - 1, 1e-9), 100.0)
+        first = hot * (cold / hot) ** self._random.random()
+        cooling = min(
+            math.log(first / cold) / max(iterations ** (1 / count) - 1, 1e-9), STEEPEST_COOLING
+        )
         return span / reach, Cooling(
             math.exp(cooling - depth), cooling, iterations, first * math.exp(depth)
         )
-
-
-HOTTEST = 1.0

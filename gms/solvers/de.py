@@ -11,44 +11,43 @@ import numpy as np
 
 from gms.objectives.arrays import Floats, Ints
 from gms.objectives.jit import inline, kernel
-from gms.objectives.week_cost import Cost
+from gms.objectives.week_cost import Cost, week_cost
 from gms.solvers.directed import priority_order
 from gms.solvers.greedy import feasible_start
 from gms.solvers.parameters import EvolutionParams
 from gms.solvers.random_stream import Stream, below, new_stream, normal
 from gms.solvers.rules import Rules, is_constrained, total_excess
-from gms.solvers.scoring import TIE, copy, fill_keys, step_keys, total_cost
+from gms.solvers.scoring import TIE, step_keys
 from gms.solvers.search import Log, Search, count_evaluation, note_improvement
 
 # Places in `Population.clock`. Generation 0 scatters the members.
 GENERATION, MEMBER, LAST_GAIN, BEST_MEMBER = range(4)
-# Columns of `Population.genes`.
-OUTAGE, EARLIEST, LATEST = range(3)
 
 
 class Population(NamedTuple):
-    # A row for each place of the chromosome.
+    # The outage at each place of the chromosome.
     genes: Ints
+    # F (a - b), rounded, for each difference from minus the horizon to plus the horizon.
+    shifts: Ints
     members: Ints
-    keys: Ints
+    # For each member, how the key changes from one week to the next.
+    key_steps: Ints
     objectives: Floats
     excesses: Ints
     clock: Ints
-    # Working space: the genes that a child changed, with their old starts, and its keys.
+    # Working space: a row of the outages that a child changed, and a row of their old starts.
     changes: Ints
-    key_steps: Ints
-    child_keys: Ints
     used: Ints
 
 
 def differential_evolution(search: Search, params: EvolutionParams) -> None:
     start = feasible_start(search)
-    population = new_population(search, start, params.population)
+    population = new_population(search, start, params.population, params.crossover)
     stream = new_stream(search.seed)
     limits = (params.stall_generations, params.max_generations)
     # The start is not in the population, so a run may end worse than it began, as the paper's do.
     start_point = search.trace.pop()
-    evolve(search, population, stream, params.crossover, limits, params.max_evaluations)
+    evolve(search, population, stream, limits, params.max_evaluations)
     best = population.clock[BEST_MEMBER]
     if population.objectives[best] < np.inf:
         search.best = population.members[best]
@@ -58,28 +57,32 @@ def differential_evolution(search: Search, params: EvolutionParams) -> None:
         search.notices.append("No member of the population was feasible, so this is the start.")
 
 
-def new_population(search: Search, start: Ints, size: int) -> Population:
-    case, rules = search.problem.case, search.rules
-    order = priority_order(case)
+def new_population(search: Search, start: Ints, size: int, crossover: float) -> Population:
+    case = search.problem.case
     return Population(
-        genes=np.column_stack([order, rules.earliest[order], rules.latest[order]]),
+        genes=priority_order(case),
+        shifts=np.rint(crossover * np.arange(-case.weeks, case.weeks + 1)).astype(np.int64),
         members=np.tile(start, (size, 1)),
-        keys=np.zeros((size, case.weeks), np.int64),
+        key_steps=np.tile(key_steps_of(search, start), (size, 1)),
         objectives=np.full(size, np.inf),
         excesses=np.zeros(size, np.int64),
         clock=np.zeros(4, np.int64),
-        changes=np.zeros((len(start), 2), np.int64),
-        key_steps=np.zeros(case.weeks + 1, np.int64),
-        child_keys=np.zeros(case.weeks, np.int64),
-        used=np.zeros_like(rules.limits),
+        changes=np.zeros((2, len(start)), np.int64),
+        used=np.zeros_like(search.rules.limits),
     )
+
+
+def key_steps_of(search: Search, starts: Ints) -> Ints:
+    key_steps = np.zeros(search.problem.case.weeks + 1, np.int64)
+    np.add.at(key_steps, starts, search.cost.weight)
+    np.subtract.at(key_steps, starts + search.rules.weeks, search.cost.weight)
+    return key_steps
 
 
 def evolve(
     search: Search,
     population: Population,
     stream: Stream,
-    crossover: float,
     generation_limits: tuple[int, int],
     max_evaluations: int | None,
 ) -> None:
@@ -87,7 +90,7 @@ def evolve(
 
     def advance(log: Log, steps: int) -> bool:
         left = steps + 1 if max_evaluations is None else max_evaluations - search.evaluations
-        arguments = (search.cost, search.rules, population, stream, crossover, *generation_limits)
+        arguments = (search.cost, search.rules, population, stream, *generation_limits)
         return _advance(*arguments, log, min(steps, left)) or left <= steps
 
     search.run_in_slices(advance)
@@ -99,7 +102,6 @@ def _advance(
     rules: Rules,
     population: Population,
     stream: Stream,
-    crossover: float,
     stall_generations: int,
     max_generations: int,
     log: Log,
@@ -112,7 +114,7 @@ def _advance(
         if clock[GENERATION] == 0:
             _scatter(cost, rules, population, stream, member)
         else:
-            _breed(cost, rules, population, stream, member, crossover)
+            _breed(cost, rules, population, stream, member)
         count_evaluation(log)
         if objectives[member] < best_objective * (1 - TIE):
             clock[BEST_MEMBER] = member
@@ -129,55 +131,50 @@ def _advance(
 
 
 @inline
-def _clip(gene: Ints, start: float) -> int:
-    return min(max(int(np.rint(start)), gene[EARLIEST]), gene[LATEST])
+def _clip(rules: Rules, outage: int, start: int) -> int:
+    index = np.uint64(outage)
+    return min(max(start, rules.earliest[index]), rules.latest[index])
 
 
 @inline
 def _scatter(cost: Cost, rules: Rules, population: Population, stream: Stream, member: int) -> None:
     """Equations 9 and 10."""
-    starts, keys = population.members[member], population.keys[member]
-    for gene in population.genes:
-        outage = gene[OUTAGE]
-        starts[outage] = _clip(gene, starts[outage] + normal(stream) * rules.weeks[outage] / 6)
-    fill_keys(cost, rules, starts, keys)
+    starts, key_steps = population.members[member], population.key_steps[member]
+    for outage in population.genes:
+        departure = int(np.rint(normal(stream) * rules.weeks[outage] / 6))
+        _move(
+            cost, rules, starts, key_steps, outage, _clip(rules, outage, starts[outage] + departure)
+        )
     excess = total_excess(rules, population.used, starts)
     population.excesses[member] = excess
-    population.objectives[member] = np.inf if excess else total_cost(cost, keys, starts)
+    population.objectives[member] = np.inf if excess else _total_cost(cost, key_steps, starts)
 
 
 @inline
-def _breed(
-    cost: Cost, rules: Rules, population: Population, stream: Stream, member: int, crossover: float
-) -> None:
+def _breed(cost: Cost, rules: Rules, population: Population, stream: Stream, member: int) -> None:
     """The child is made in its parent's place, and undone if it is no better."""
-    starts, keys = population.members[member], population.keys[member]
-    changes, key_steps = population.changes, population.key_steps
-    changed = _cross(population, stream, member, crossover)
+    starts, key_steps = population.members[member], population.key_steps[member]
+    changes = population.changes
+    changed = _cross(population, stream, member)
     for change in range(changed):
-        outage, old = np.uint64(changes[change, 0]), changes[change, 1]
-        step_keys(key_steps, old, starts[outage], rules.weeks[outage], cost.weight[outage])
-    child_keys, key_change = population.child_keys, 0
-    for week in range(len(keys)):
-        key_change += key_steps[week]
-        key_steps[week] = 0
-        child_keys[week] = keys[week] + key_change
+        outage, shift = changes[0, change], changes[1, change]
+        old = changes[1, change] = starts[np.uint64(outage)]
+        _move(cost, rules, starts, key_steps, outage, _clip(rules, outage, old + shift))
 
     excess = total_excess(rules, population.used, starts) if is_constrained(rules) else 0
-    objective = np.inf if excess else total_cost(cost, child_keys, starts)
+    objective = np.inf if excess else _total_cost(cost, key_steps, starts)
     to_beat = population.objectives[member] * (1 - TIE)
     if excess < population.excesses[member] or objective < to_beat:
         population.excesses[member] = excess
         population.objectives[member] = objective
-        copy(child_keys, keys)
     else:
         for change in range(changed):
-            starts[np.uint64(changes[change, 0])] = changes[change, 1]
+            _move(cost, rules, starts, key_steps, changes[0, change], changes[1, change])
 
 
 @inline
-def _cross(population: Population, stream: Stream, member: int, crossover: float) -> int:
-    """Equation 11 and Figure 1. Returns how many genes changed."""
+def _cross(population: Population, stream: Stream, member: int) -> int:
+    """Equation 11 and Figure 1. Lists the outages to shift, and by how much. Returns how many."""
     size, length = population.members.shape
     first = below(stream, size - 1)
     first += first >= member
@@ -187,15 +184,35 @@ def _cross(population: Population, stream: Stream, member: int, crossover: float
     run_start = below(stream, length)
     run_length = 1 + below(stream, length - run_start)
 
-    members, genes, changes = population.members, population.genes, population.changes
-    starts, plus, minus = members[member], members[np.uint64(first)], members[np.uint64(second)]
-    changed = 0
+    plus, minus = population.members[np.uint64(first)], population.members[np.uint64(second)]
+    outages, shifts = population.changes[0], population.changes[1]
+    changed, middle = 0, len(population.shifts) // 2
     # No branch here: which genes change is a coin toss that the processor cannot predict.
     for gene in range(np.uint64(run_start), np.uint64(run_start + run_length)):
-        outage = np.uint64(genes[gene, OUTAGE])
-        old = starts[outage]
-        new = _clip(genes[gene], old + crossover * (plus[outage] - minus[outage]))
-        starts[outage] = new
-        changes[np.uint64(changed), 0], changes[np.uint64(changed), 1] = outage, old
-        changed += new != old
+        outage = np.uint64(population.genes[gene])
+        shift = population.shifts[np.uint64(middle + plus[outage] - minus[outage])]
+        outages[np.uint64(changed)], shifts[np.uint64(changed)] = outage, shift
+        changed += shift != 0
     return changed
+
+
+@inline
+def _move(cost: Cost, rules: Rules, starts: Ints, key_steps: Ints, outage: int, start: int) -> None:
+    index = np.uint64(outage)
+    step_keys(key_steps, starts[index], start, rules.weeks[index], cost.weight[index])
+    starts[index] = start
+
+
+@inline
+def _total_cost(cost: Cost, key_steps: Ints, starts: Ints) -> float:
+    """Every week is scored afresh, in two sums, so that an addition need not wait for the last."""
+    weeks, key = len(key_steps) - 1, 0
+    even = odd = 0.0
+    for pair in range(weeks // 2):
+        key += key_steps[2 * pair]
+        even += week_cost(cost, 2 * pair, key, starts)
+        key += key_steps[2 * pair + 1]
+        odd += week_cost(cost, 2 * pair + 1, key, starts)
+    if weeks % 2:
+        even += week_cost(cost, weeks - 1, key + key_steps[weeks - 1], starts)
+    return even + odd
