@@ -17,7 +17,7 @@ from gms.inputs.toml_file import MAX_TOML_BYTES, parse_toml
 BUILT_IN_CASES = ("1ts", "2ts", "3ts", "rts79")
 
 _TABLES = ("units", "load", "outages", "crews")
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".gz", ".zip")
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def open_folder(source: str | Path, reader: Reader) -> CaseFolder:
 
 def _find_table(table: str, folder: Path, present: list[Path], reader: Reader) -> Path | None:
     tables = [path for path in present if path.suffix.lower() in _SUFFIXES]
-    found = [path for path in tables if path.stem.lower() == table]
+    found = [path for path in tables if Path(path.name.lower().removesuffix(".gz")).stem == table]
     if len(found) > 1:
         problem = f"{listed(path.name for path in found)} could each hold the {table}."
         mend = f'Remove one, or put {table} = "{found[0].name}" in case.toml.'

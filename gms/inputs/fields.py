@@ -71,7 +71,8 @@ UNIT_FIELDS = (
         "nameplatecapacity nameplate summercapacity wintercapacity netsummercapacity "
         "netwintercapacity registeredcapacity regcap maxcap grosscapacity unitcapacity pnom "
         "dependablecapacity netdependablecapacity netmaximumcapacity firmcapacity icap maxoutput "
-        "maxpower ratedpower installed currentinstalledcapacity > cap size unitsize rating power mw",
+        "maxpower ratedpower installed currentinstalledcapacity "
+        "> cap size unitsize rating power mw",
         "capacity mw gw kw",
         required=True,
     ),

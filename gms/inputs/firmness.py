@@ -1,7 +1,7 @@
 """Which rows of a fleet count as firm capacity."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Mapping
 
 from gms.inputs.columns import is_ignored, named_column
 from gms.inputs.headers import keys_of, parse_header, vocabulary
@@ -15,6 +15,7 @@ _TYPE_HEADERS = vocabulary(
     "fuel fueltype primaryfuel fuelsource fuelsourceprimary fuelcategory technology tech "
     "technologytype primemover energysource energysource1 source carrier kind"
 )
+_LEAST_TELLING_MW = 10
 _WIND = vocabulary("wind windfarm wnd wt")
 _SOLAR = vocabulary("solar pv rtpv upv dpv pvgr solarpv photovoltaic photovoltaics sun")
 _STORAGE = vocabulary("storage battery batteries bess ess pumped phs psh flywheel flywheels caes")
@@ -35,9 +36,13 @@ def type_columns(table: Table, reader: Reader) -> list[int]:
 
 
 def firm_rows(
-    table: Table, names: list[str], capacity_mw: Floats, profiled: Collection[str], reader: Reader
+    table: Table,
+    names: list[str],
+    capacity_mw: Floats,
+    profiled: Mapping[str, float],
+    reader: Reader,
 ) -> list[int]:
-    """`profiled` holds the names, in lower case, of the columns taken off the load."""
+    """`profiled` has the peak of each column taken off the load, by its name in lower case."""
     types = [table.texts(column) for column in type_columns(table, reader)]
     insisted = {name.casefold() for name in reader.options.firm}
     left_out: dict[str, list[int]] = defaultdict(list)
@@ -49,6 +54,9 @@ def firm_rows(
         reader.used_options |= {("firm", text) for text in matches}
         if name.casefold() in profiled:
             left_out["whose output is taken off the load"].append(row)
+            if 0 < profiled[name.casefold()] <= 1 and capacity_mw[row] > _LEAST_TELLING_MW:
+                problem = f"The profile of '{name}' is never above 1, like a share of its capacity."
+                reader.fault(table.where(row), problem, "Give the profile in MW.")
         elif capacity_mw[row] == 0:
             left_out["of 0 MW"].append(row)
         elif kind and not matches:

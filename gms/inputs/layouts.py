@@ -6,16 +6,19 @@ from itertools import combinations
 
 import numpy as np
 
-from gms.inputs.dates import HOUR, parse_clock, split_range, tidy_time
+from gms.inputs.dates import DAY, HOUR, parse_clock, split_range, tidy_time
 from gms.inputs.day_numbers import Ints
-from gms.inputs.headers import parse_header, unit_name
+from gms.inputs.headers import parse_header, unit_name, vocabulary
 from gms.inputs.numbers import holds_numbers, is_empty
+from gms.inputs.options import setting
 from gms.inputs.quantities import Floats
-from gms.inputs.reader import Reader, quoted
+from gms.inputs.reader import Reader, quoted, refusal
 from gms.inputs.table import Table
-from gms.inputs.time_columns import TimeColumns
+from gms.inputs.time_columns import TimeColumns, has_times
 
 _STEP_HEADER = re.compile(r"(?:he|hb|hr|hour(?: ?ending)?|h|p|period)?[ _.]?(\d{1,3})(?: \(\w+\))?")
+_VALUE_WORDS = vocabulary("mw gw kw mwh load demand value peak")
+_VERSION_WORDS = vocabulary("scenario sample")
 _MOST_ZONES = 2000
 _MOST_LABEL_COLUMNS = 8
 
@@ -25,25 +28,19 @@ def hours_as_rows(table: Table, when: TimeColumns, reader: Reader) -> Table | No
     if when.clock is not None or when.parts.keys() & {"hour", "period"}:
         return None
     labels = {c: label for c, text in enumerate(table.headers) if (label := _step_label(text))}
-    days = [table.columns[column] for column in sorted(when.every)]
-    if len(labels) not in (24, 25, 48, 50, 96, 100, 288) or not days:
+    if len(labels) not in (24, 25, 48, 50, 96, 100, 288) or not when.every:
         return None
-    if any(
-        re.search(r"\d:\d", str(cell))
-        for cells in days
-        for cell in set(cells[:3]) - {cells[0]}
-        if not str(cell).endswith("00:00:00")
-    ):
+    if when.date is not None and has_times(table, [when.date]):
         return None
-    last = list(labels)[-1] if len(labels) == 25 else None
+    # Days of ordinary length leave the columns for a long one empty, or put 0 there.
+    extra = list(labels)[len(labels) // 24 * 24 :]
     cells = [
         (row, column)
         for row in range(len(table))
         for column in labels
-        # Days of ordinary length leave the columns for a long one empty, or put 0 there.
-        if not (column == last and table.columns[column][row] in (0.0, "0"))
+        if not (column in extra and table.columns[column][row] in (0.0, "0"))
         and not (
-            is_empty(table.columns[column][row]) and column - min(labels) >= len(labels) // 24 * 24
+            is_empty(table.columns[column][row]) and (column in extra or 0 < row < len(table) - 1)
         )
     ]
     kept = [c for c in range(len(table.headers)) if c in when.every or not holds_numbers(table, c)]
@@ -101,12 +98,31 @@ def zone_columns(table: Table, times: Ints, when: TimeColumns) -> list[int]:
     return []
 
 
+def zone_attributes(table: Table, zones: list[int]) -> set[int]:
+    """The columns that only describe a zone, such as its code: they never change within one."""
+    labels = list(zip(*(table.columns[column] for column in zones), strict=True))
+    numeric = {c for c in range(len(table.headers)) if zones and holds_numbers(table, c)}
+    fixed = {
+        column
+        for column in numeric
+        if len(set(zip(labels, table.columns[column], strict=True))) == len(set(labels))
+        and not parse_header(table.headers[column]).has(_VALUE_WORDS)
+    }
+    return fixed if numeric - fixed else set()
+
+
 def zones_as_columns(
     table: Table, columns: list[int], times: Ints, values: Floats, reader: Reader
 ) -> tuple[list[str], Ints, Floats]:
     """The zones, one of the table's rows for each time, and the values by time and zone."""
     labels = [" ".join(each) for each in zip(*map(table.names, columns), strict=True)]
+    by = " and ".join(quoted(table.headers[column]) for column in columns)
+    if parse_header(by).has(_VERSION_WORDS):
+        labels = [f"scenario {label}" for label in labels]  # Such columns are never added up.
     number = {name: at for at, name in enumerate(dict.fromkeys(labels))}
+    if len(number) in (24, 25, 48, 50, 96) and not (times % DAY).any() and labels[0][:1].isdigit():
+        problem = f"Each day has a row for each {by}. Is that the hour?"
+        raise refusal(table.source, problem, f"If so, give {setting('columns', 'time=HEADER')}.")
     zone = np.array([number[label] for label in labels])
     order = np.lexsort((times, zone))
     is_new = np.append(True, (np.diff(zone[order]) != 0) | (np.diff(times[order]) != 0))
@@ -116,7 +132,6 @@ def zones_as_columns(
     _, rows, slot = np.unique(times * HOUR + passing, return_index=True, return_inverse=True)
     matrix = np.full((rows.size, len(number)), np.nan)
     matrix[slot, zone] = values
-    by = " and ".join(quoted(table.headers[column]) for column in columns)
     reader.note(table.source, f"each time has a row for each {by}; these are read as columns")
     in_file_order = np.argsort(rows)
     return list(number), rows[in_file_order], matrix[in_file_order]

@@ -60,13 +60,13 @@ def _stated_rates(table: Table, column: int, reader: Reader) -> Floats:
         return rates
     top = int(np.where(bare, rates, -np.inf).argmax())
     header_unit = {"%": "percent", "fraction": "fraction"}.get(parse_header(header).unit)
-    rate_unit = reader.options.rate_unit or header_unit
+    asked = reader.options.rate_unit
+    rate_unit = asked or header_unit
     doubt = ""
     if rate_unit is None and rates[top] >= 1:
         doubt = "has no percent sign, but is too large for a fraction"
-    elif rate_unit != reader.options.rate_unit and rate_unit == "percent":
-        if 0 < rates[top] <= _LEAST_LIKELY_PERCENT:
-            doubt = "is the largest rate, so these may be fractions in spite of the header"
+    elif rate_unit == "percent" and not asked and 0 < rates[top] <= _LEAST_LIKELY_PERCENT:
+        doubt = "is the largest rate, so these may be fractions in spite of the header"
     if doubt:
         problem = f"The forced outage rate {quoted(cells[top])} under {quoted(header)} {doubt}."
         reader.fault(

@@ -12,7 +12,7 @@ from gms.inputs.dates import DAY, HOUR
 from gms.inputs.day_numbers import Ints, date_of
 from gms.inputs.header_row import header_above_data
 from gms.inputs.headers import same_name, unit_name
-from gms.inputs.layouts import hours_as_rows, zone_columns, zones_as_columns
+from gms.inputs.layouts import hours_as_rows, zone_attributes, zone_columns, zones_as_columns
 from gms.inputs.options import setting
 from gms.inputs.power_columns import PowerColumns
 from gms.inputs.quantities import Floats
@@ -57,7 +57,9 @@ def read_series(path: Path, reader: Reader, unit_names: Collection[str] | None =
         stamps = read_stamps(table, when, reader)
         times = stamps.wall - (0 if stamps.offset is None else stamps.offset)
     zones = zone_columns(table, times, when)
-    powers = PowerColumns(table, when.every | set(zones), is_load, reader)
+    powers = PowerColumns(
+        table, when.every | {*zones, *zone_attributes(table, zones)}, is_load, reader
+    )
     rows, values, peaks = _chosen_values(table, powers, zones, times, unit_names, reader)
     sigma_mw = powers.sigma_mw(values.sum(axis=1), bool(zones)) if is_load else None
     reader.raise_faults()

@@ -78,7 +78,7 @@ def read_stamps(table: Table, when: TimeColumns, reader: Reader) -> Stamps:
     stamps = replace(stamps, marks=stamps.marks or said)
     if stamps.offset is None and any(map(says_utc, headers)):
         stamps = replace(stamps, offset=none)
-    stamps = _long_days_folded(stamps, day)
+    stamps = _short_days_opened(_long_days_folded(stamps, day), day)
     return replace(stamps, wall=day * DAY + stamps.wall)
 
 
@@ -133,11 +133,6 @@ def _with_numbers(stamps: Stamps, day: Ints, table: Table, parts: dict[str, int]
             return replace(stamps, wall=wall, marks="end" if ends else "")
         if finer.max() <= 12 and finer.min() == 1:
             wall, ends = wall - HOUR * ends + finer * (HOUR // finer.max()), True
-    if ends:
-        # A day of 23 hours numbered 1 to 23 lacks an hour of the night, not the last one.
-        short = (highest[day - day.min()] == steps - steps // 24) & (steps >= 24)
-        short &= near_change(day * DAY + 2 * HOUR, forward=True) & stamps.dated
-        wall += HOUR * (short & (wall > 2 * HOUR) & (day < day.max()))
     is_start = not from_one and marks_in_header(table.headers[column]) != "end"
     return replace(stamps, wall=wall, marks="end" if ends else "start" if is_start else "")
 
@@ -170,6 +165,19 @@ def _long_days_folded(stamps: Stamps, day: Ints) -> Stamps:
             wall[rows[position[rows] > 2 * HOUR]] -= HOUR
         repeated[again] = True
     return replace(stamps, wall=wall, repeated=repeated)
+
+
+def _short_days_opened(stamps: Stamps, day: Ints) -> Stamps:
+    """A spring Sunday whose hours end at 1 to 23 lacks an hour of the night, not the last one."""
+    if stamps.marks != "end" or not stamps.dated or stamps.offset is not None:
+        return stamps
+    wall = stamps.wall.copy()
+    for sunday in np.unique(day[near_change(day * DAY + 2 * HOUR, forward=True)]):
+        ends = np.unique(wall[day == sunday])
+        is_whole = ends.size >= 23 and np.ptp(np.diff(ends, prepend=0)) == 0
+        if is_whole and ends[-1] == DAY - HOUR and (wall == DAY).any():
+            wall[(day == sunday) & (wall > 2 * HOUR)] += HOUR
+    return replace(stamps, wall=wall)
 
 
 def _counted_hours(stamps: Stamps, table: Table, when: TimeColumns, reader: Reader) -> Stamps:

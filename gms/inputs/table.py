@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from gms.inputs.archives import unpacked
 from gms.inputs.delimited import split_text
 from gms.inputs.formula_guard import unguard
 from gms.inputs.grid import Cell, Grid, cell_text
@@ -65,6 +66,7 @@ class Table:
 def read_table(path: Path, kind: TableKind, reader: Reader) -> Table:
     source, content = str(path), read_bytes(path)
     reader.hashes[path] = hashlib.sha256(content).hexdigest()
+    content = unpacked(content, source)
     if content.startswith(b"PAR1"):
         grids = [parquet_grid(content, source)]
     elif content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):

@@ -82,7 +82,9 @@ def _guess_code_page(content: bytes, source: str, reader: Reader) -> str:
     sample = b" ".join(dict.fromkeys(words))
     # Lone accents are too little to tell code pages apart, and Western text is the likeliest.
     encoding = "cp1252"
-    if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|\w[\xa3\xb3\xb9]\w", sample):
+    if re.search(rb"[\x8d\x8f\x9d]|[A-Za-z][\xa3\xb3\xb9][a-z]", sample):
+        encoding = "cp1250"
+    if re.search(rb"[\x80-\xff]{4}|[\x81\x90]", sample):
         best = from_bytes(sample, cp_isolation=_WINDOWS_PAGES).best()
         encoding = best.encoding if best else encoding
     example = b" ".join(sample.split()[:3]).decode(encoding, "replace")[:40]

@@ -82,8 +82,8 @@ def find_time_columns(table: Table, reader: Reader) -> TimeColumns:
         return (
             column != chosen,
             parse_header(header).has(_CLERICAL_WORDS),
-            says_utc(header) and bool(clocks or parts or _has_times(table, dates, local=True)),
-            not _has_times(table, [column]),
+            says_utc(header) and bool(clocks or parts or has_times(table, dates, local=True)),
+            not has_times(table, [column]),
             marks_in_header(header) == "end",
         )
 
@@ -147,7 +147,7 @@ def _is_clock(text: str) -> bool:
     return bool(re.search(r":|\d ?[ap]\.? ?m", start)) and parse_clock(start) is not None
 
 
-def _has_times(table: Table, columns: list[int], local: bool = False) -> bool:
+def has_times(table: Table, columns: list[int], local: bool = False) -> bool:
     for column in columns:
         if not (local and says_utc(table.headers[column])):
             found = (split_date(split_range(text)[0]) for text in _sample(table, column))

@@ -49,7 +49,9 @@ def moment(wall: int, dated: bool) -> str:
 
 
 def make_timeline(stamps: Stamps, values: Floats, source: str, reader: Reader) -> Timeline:
-    if oversize := list(size_faults("weeks", np.ptp(stamps.wall) // (7 * DAY), MAX_WEEKS, source)):
+    if oversize := list(
+        size_faults("weeks", int(np.ptp(stamps.wall)) // (7 * DAY), MAX_WEEKS, source)
+    ):
         first, last = (_row_at(stamps, at) for at in (stamps.wall.argmin(), stamps.wall.argmax()))
         raise refusal(
             source,
@@ -223,7 +225,7 @@ def _refuse_long_gaps(
         Fault(
             f"There are no values from {moment(wall, stamps.dated)} to "
             f"{moment(wall + length, stamps.dated)} ({counted(round(length / HOUR, 2), 'hour')}).",
-            f"Supply them, or cut the file short: only gaps of up to {MAX_GAP_HOURS} hours are filled.",
+            f"Supply them, or shorten the file: at most {MAX_GAP_HOURS} hours in a row are filled.",
             f"{source}, row {stamps.row_numbers[row]}",
         )
         for wall, length, row in sorted(gaps)[:_MOST_FAULTS]

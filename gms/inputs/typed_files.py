@@ -32,7 +32,7 @@ def workbook_grids(content: bytes, source: str) -> Iterator[Grid]:
                 _apply_marks(rows, marks.get(about.name, {}))
                 yield Grid(rows, range(1, len(rows) + 1), about.name)
     except (CalamineError, *UNREADABLE) as error:
-        mend = "Unpack it if it is an archive, or save it again as xlsx without a password."
+        mend = "Save it again as xlsx, without a password."
         raise refusal(source, f"This is not a readable workbook ({error}).", mend) from None
 
 

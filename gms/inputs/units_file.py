@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -55,7 +55,7 @@ def make_fleet(
     table: Table,
     columns: dict[str, int],
     names: list[str],
-    profiled: Collection[str],
+    profiled: Mapping[str, float],
     reader: Reader,
 ) -> Fleet:
     capacity_mw = read_megawatts(table, columns["capacity_mw"], reader)

@@ -80,7 +80,7 @@ def choose_load(found: Candidates, reader: Reader) -> list[int]:
 
 
 def choose_output(found: Candidates, unit_names: Collection[str], reader: Reader) -> list[int]:
-    """Every column of a profile counts, once. `unit_names` are those of the fleet, in lower case."""
+    """Every column of a profile counts, once. `unit_names` are the fleet's, in lower case."""
     units = {c for c, name in enumerate(found.names) if unit_named(name, unit_names)}
     columns = _actual(found, _powers(found, units), reader, units)
     loads = _without(found.having(columns, _LOAD_WORDS), list(units))

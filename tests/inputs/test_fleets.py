@@ -1,0 +1,144 @@
+import math
+from datetime import date
+
+import pytest
+
+from gms.model import Outage, Unit
+from tests.inputs.samples import FLEET, account, clean, hours, lines, read, refused
+
+UNITS = (Unit("A", 1200, 0.05), Unit("B", 800.5, 0.1))
+
+
+@pytest.mark.parametrize(
+    "units",
+    [
+        "Name,Capacity [MW],Maintenance (weeks),FOR (%)\nA,1200,1,5\nB,800.5,1,10",
+        "GEN UID,Gen ID,PMin MW,PMax MW,Scheduled Maint Weeks,FOR\nA,1,9,1200,1,.05\nB,1,9,800.5,1,.1",
+        "UNIT,CAPACITY (GW),MAINTENANCE DAYS,EFORd\nA,1.2,7,5%\nB,0.8005,5,10 %",
+        "Generator,MW,Weeks,MTTF (h),MTTR (h)\nA,1200,1,950,50\nB,800.5,1,450,50",
+        "unit,capacity,maintenance,MTTF (days),MTTR (h)\nA,1200 MW,1,19,24\nB,800.5,1 week,9,24",
+        "Unit,Capacity,Maintenance,FOR\n,MW,weeks,%\nA,1200,1,5\nB,800.5,1,10",
+        "Unit;Capacity;Maintenance;FOR\nA;1.200;1;0,05\nB;800,5;1;0,1\nTotal;2.000,5;;",
+    ],
+)
+def test_usual_headers_give_the_clean_fleet(tmp_path, units):
+    case = read(tmp_path, units=units).case
+    assert case.units == UNITS
+    assert [outage.weeks for outage in case.outages] == [1, 1]
+
+
+def test_maintenance_is_rounded_up_with_a_notice(tmp_path):
+    units = "unit,capacity_mw,maintenance_weeks\nA,500,0.79\nB,500,1.07\nC,500,0\nD,500,\n"
+    reading = read(tmp_path, units=units)
+    assert [(outage.name, outage.weeks) for outage in reading.case.outages] == [("A", 1), ("B", 2)]
+    assert "(0.79 to 1, 1.07 to 2)" in account(reading)
+
+
+def test_a_rate_of_5_asks(tmp_path):
+    units = "unit,capacity_mw,forced_outage_rate\nA,1200,5\nB,800.5,10\n"
+    assert "--rate-unit percent or --rate-unit fraction (in case.toml: rate_unit)" in refused(
+        tmp_path, units=units
+    )
+    assert read(tmp_path, units=units, case='rate_unit = "percent"').case.units == UNITS
+
+
+def test_a_rate_at_odds_with_mttf_and_mttr_warns(tmp_path):
+    reading = read(tmp_path, units="unit,MW,FOR,MTTF,MTTR\nA,1200,.05,950,50\nB,800.5,.1,990,10")
+    assert reading.case.units == UNITS
+    assert "Warning: units.csv: the forced outage rate of 'B' is at odds" in account(reading)
+
+
+@pytest.mark.parametrize(
+    ("kind", "is_firm"),
+    [
+        *((kind, True) for kind in ("Hydro", "CSP", "Solar Thermal", "Hydro Water Reservoir")),
+        ("Solar Thermal with Energy Storage", True),
+        ("Hydro Pumped Storage", False),
+        *((kind, False) for kind in ("Wind Offshore", "PV", "Solar", "Batteries", "STORAGE")),
+    ],
+)
+def test_which_types_are_firm(tmp_path, kind, is_firm):
+    units = f"unit,capacity_mw,type\nA,2000,Gas\nZ,0,Gas\nX,100,{kind}\n"
+    reading = read(tmp_path, units=units)
+    assert [unit.name for unit in reading.case.units] == ["A", "X"][: 1 + is_firm]
+    assert account(reading).count("left out of firm capacity") == 2 - is_firm
+    assert len(read(tmp_path, {"firm": ("x",)}, units=units).case.units) == 2
+
+
+def test_a_register_numbers_generators_within_each_plant(tmp_path):
+    units = lines(
+        "2027 Form EIA-860 Data - Schedule 3\nPlant Name,Generator ID,Technology,"
+        "Nameplate Capacity (MW),Summer Capacity (MW)",
+        ["Bay,1,Nuclear,900,850", "Bay,2,Nuclear,900,850", "Hill,1,Onshore Wind Turbine,90,90"],
+    )
+    assert '--column "capacity_mw=' in refused(tmp_path, units=units)
+    case = read(tmp_path, {"columns": {"capacity_mw": "Summer Capacity (MW)"}}, units=units).case
+    assert case.units == (Unit("Bay 1", 850), Unit("Bay 2", 850))
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("maintenence_weeks", "maintenance_weeks"),
+        ("forced_outage_rat", "forced_outage_rate"),
+        ("earlist_start", "earliest_start"),
+        ("latest_strat", "latest_start"),
+        ("lastest_finish", "latest_finish"),
+        ("crwes", "crews"),
+        ("gruop", "group"),
+    ],
+)
+def test_a_misspelt_optional_column_is_never_ignored(tmp_path, typed, meant):
+    units = f"unit,capacity_mw,{typed}\nA,2000,1\n"
+    assert f"Did you mean '{meant}'?" in refused(tmp_path, units=units)
+    assert read(tmp_path, {"ignore_columns": (typed,)}, units=units).case.units
+
+
+def test_every_constraint_reaches_the_case(tmp_path):
+    case = read(
+        tmp_path,
+        units="unit,capacity_mw,maintenance_weeks,earliest_start,latest_finish,crews,group\n"
+        "A,1200,2,,,,\nB,800,3,2,9,10 10 5,North\n",
+        outages="outage,unit,weeks,earliest_start,latest_start,derate_mw,after,min_gap_weeks\n"
+        "check,a,1,2027-01-18,3,25%,,\nmend,A,2,,,,check; b,1\n",
+        crews="week,crews\n1-2,0\n12,3\n",
+        case="objective = 'squared-reserve'\nmin_reserve_mw = -5\nstart_date = 2027-01-04\n"
+        "[groups]\nnorth = 2\n",
+    ).case
+    assert case.outages == (
+        Outage("B", "B", 800, 3, 2, 7, (10, 10, 5), ("North",)),
+        Outage("check", "A", 300, 1, 3, 3, (1,)),
+        Outage("mend", "A", 1200, 2, 1, 11, (1, 1), (), ("check", "B"), 1),
+    )
+    assert case.crew_limits == (0, 0, *[math.inf] * 9, 3)
+    assert (case.group_limits, case.min_reserve_mw) == ({"North": 2}, -5)
+    assert (case.objective, case.start_date) == ("squared-reserve", date(2027, 1, 4))
+
+
+def test_all_faults_of_all_files_come_at_once_with_their_rows(tmp_path):
+    message = refused(
+        tmp_path,
+        units=f"{FLEET}A,50,1,0.1\nC,lots,1,0.1\n",
+        load="week,peak_mw\n1,900\n2,high\n",
+        outages="outage,unit,weeks,earliest_start,latest_finish,after\n"
+        "one,B,1,,,two\ntwo,B,1,,,one\nlost,Z,1,,,\ntight,B,3,5,6,\n",
+        crews="week,crews\n1,-2\n",
+    )
+    for expected in (
+        "units.csv, row 4: Duplicate name 'A'",
+        "units.csv, row 5: 'lots'",
+        "load.csv, row 3: 'high'",
+        "outages.csv, row 2: A cycle of 'after'",
+        "outages.csv, row 4: 'lost' belongs to the unknown unit 'Z'",
+        "outages.csv, row 5: 'tight' lasts 3 weeks, but its window, weeks 5 to 6, is shorter",
+        "crews.csv, row 2",
+    ):
+        assert message.count(expected) == 1, message
+
+
+def test_a_missing_rate_is_named_and_changes_the_objective(tmp_path):
+    files = {"units": f"{FLEET}C,50,1,\n", "load": clean(hours())}
+    reading = read(tmp_path, **files)
+    assert reading.case.objective == "peak-eens"
+    assert "Warning: units.csv: no forced outage rate for 'C'" in account(reading)
+    assert "row 4: 'C' has no forced" in refused(tmp_path, {"objective": "eens"}, **files)

@@ -1,0 +1,159 @@
+from datetime import timedelta
+
+import pytest
+
+from tests.inputs.samples import (
+    FLEET,
+    WEEKLY,
+    account,
+    assert_is,
+    clean,
+    hours,
+    lines,
+    read,
+    refused,
+    zones,
+)
+
+LOAD = hours(days=14)
+
+
+def table(header, cells, load=LOAD):
+    return lines(f"time,{header}", ((f"{at:%F %R}", *cells(mw)) for at, mw in load))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("North,South,East", zones),
+        ("North load,South load,East load", zones),
+        ("a,b,c,Anything", lambda mw: (*zones(mw), mw)),
+        ("Grid,a,b,c", lambda mw: (mw, *zones(mw))),
+        ("a,b,c,Grid,Temp (C)", lambda mw: (*zones(mw), mw, mw % 30)),
+        ("a,b,ab,c,abc", lambda mw: (*zones(mw)[:2], sum(zones(mw)[:2]), zones(mw)[2], mw)),
+        ("a,b,SYS", lambda mw: (round(0.6 * mw), round(0.4 * mw), mw)),
+        ("1,2,3", lambda mw: (0.5 * mw, 0.3 * mw, 0.2 * mw)),
+        ("w,x,y,z", lambda mw: (0.1 * mw, 0.2 * mw, 0.3 * mw, 0.4 * mw)),
+        ("East,West", lambda mw: (mw / 2, mw / 2)),
+        ("Forecast,Actual", lambda mw: (mw + 50, mw)),
+        ("forecast_mw,load_mw", lambda mw: (mw + 50, mw)),
+        ("Load forecast,Wind", lambda mw: (mw, 90)),
+        ("Load (GW),Price ($/MWh),Note", lambda mw: (mw / 1000, 41.2, "ok")),
+        ("Demand [kW],Humidex", lambda mw: (mw * 1000, 20)),
+        ("Verbrauch", lambda mw: (f"{mw} MW",)),
+    ],
+)
+def test_the_load_among_other_columns(tmp_path, header, cells):
+    assert_is(read(tmp_path, load=table(header, cells)), LOAD)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Low,High", "2026,2027", "Gross load,Net load", "Load,Demand", "Scenario 1,Scenario 2"],
+)
+def test_versions_of_one_load_are_never_added(tmp_path, header):
+    text = table(header, lambda mw: (mw - 60, mw))
+    assert "--load-column NAME (in case.toml: load_column)" in refused(tmp_path, load=text)
+    assert_is(read(tmp_path, load=text, case=f'load_column = "{header.split(",")[1]}"'), LOAD)
+
+
+def test_rows_for_scenarios_or_unnamed_hours_are_not_taken_for_zones(tmp_path):
+    rows = ((at.isoformat(), n, mw + n) for at, mw in LOAD for n in (1, 2))
+    assert "'scenario 1', 'scenario 2'" in refused(tmp_path, load=lines("time,Scenario,MW", rows))
+    text = lines("Date,Uur,MW", ((at.date(), at.hour + 1, mw) for at, mw in LOAD))
+    assert "--column time=HEADER" in refused(tmp_path, load=text)
+    assert_is(read(tmp_path, {"columns": {"time": "Uur"}}, load=text), LOAD)
+
+
+def test_a_subtotal_beside_another_zone_asks(tmp_path):
+    text = table("a,b,ab,c", lambda mw: (*zones(mw)[:2], sum(zones(mw)[:2]), zones(mw)[2]))
+    assert "which of 'ab', 'c'" in refused(tmp_path, load=text)
+
+
+def test_a_misspelt_load_column_suggests_the_nearest(tmp_path):
+    message = refused(tmp_path, {"load_column": "Nrth"}, load=table("North,South,East", zones))
+    assert "Did you mean 'North'?" in message
+
+
+def test_load_that_is_a_thousandth_of_the_fleet_asks_for_its_unit(tmp_path):
+    text = table("load", lambda mw: (mw / 1000,))
+    assert "--load-unit GW" in refused(tmp_path, load=text)
+    assert_is(read(tmp_path, {"load_unit": "gw"}, load=text), LOAD)
+
+
+def test_a_spike_and_a_dead_meter_are_pointed_out(tmp_path):
+    load = [(at, {7: 0, 30: 99_999}.get(n, mw)) for n, (at, mw) in enumerate(LOAD)]
+    text = account(read(tmp_path, load=clean(load)))
+    assert "first 0 MW at 2027-01-01 07:00" in text
+    assert "first 99,999 MW at 2027-01-02 06:00" in text
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"), [("sigma_mw", 50), ("Sigma (%)", 5), ("Std (GW)", 0.05)]
+)
+def test_sigma(tmp_path, header, cell):
+    load = read(tmp_path, load=f"week,peak_mw,{header}\n1,1000,{cell}\n2,1000,{cell}\n").case.load
+    assert (load.peak_mw, load.sigma_mw) == ((1000, 1000), (50, 50))
+
+
+@pytest.mark.parametrize("header", ["sgima_mw", "sigma_mv", "sigm_mw"])
+def test_a_misspelt_sigma_is_neither_ignored_nor_added(tmp_path, header):
+    message = refused(tmp_path, load=f"week,peak_mw,{header}\n1,1000,50\n2,1000,50\n")
+    assert "Did you mean 'sigma_mw'?" in message
+
+
+def subtracting(tmp_path, *names):
+    return {"subtract": tuple(tmp_path / f"{name}.csv" for name in names)}
+
+
+def test_profiled_units_leave_the_fleet_and_count_once(tmp_path):
+    reading = read(
+        tmp_path,
+        subtracting(tmp_path, "wind"),
+        units=f"{FLEET}Hill,900,2,0\nDale,900,1,0\n",
+        load=clean(LOAD),
+        wind=table("hill (MW),Dale,Total", lambda mw: (800, mw % 700, 800 + mw % 700)),
+    )
+    assert [unit.name for unit in reading.case.units] == ["A", "B"]
+    assert len(reading.case.outages) == 2
+    assert_is(reading, [(at, mw - 800 - mw % 700) for at, mw in LOAD])
+    assert reading.case.load.series.load_mw.min() < 0
+
+
+@pytest.mark.parametrize("minutes", [15, 180])
+def test_a_longer_profile_with_other_steps_is_matched_by_time(tmp_path, minutes):
+    start = LOAD[0][0] - timedelta(days=2)
+    times = (start + timedelta(minutes=n) for n in range(0, 20 * 1440, minutes))
+    wind = clean((at, at.day * 10 + at.minute) for at in times).replace("load_mw", "wind")
+    reading = read(tmp_path, load=clean(LOAD), wind=wind, case='subtract = "wind.csv"')
+    assert_is(reading, [(at, mw - at.day * 10 - 22.5 * (minutes == 15)) for at, mw in LOAD])
+
+
+def test_a_profile_in_utc_meets_load_in_local_time(tmp_path):
+    load = hours("2027-11-01", 14, "America/Chicago")
+    wind = [(at, n % 97) for n, (at, _) in enumerate(hours("2027-10-31", 17))]
+    files = {
+        name: lines(f"time,{name}", ((at.isoformat(), mw) for at, mw in rows))
+        for name, rows in (("load", load), ("wind", wind))
+    }
+    output = {at.timestamp(): mw for at, mw in wind}
+    reading = read(tmp_path, subtracting(tmp_path, "wind"), **files)
+    assert_is(reading, [(at, mw - output[at.timestamp()]) for at, mw in load])
+
+
+@pytest.mark.parametrize(
+    ("names", "wind", "expected"),
+    [
+        (
+            ["wind"],
+            table("wind", lambda _: (5,), LOAD[:200]),
+            "covers 2027-01-01 00:00 to 2027-01-09",
+        ),
+        (["wind"], WEEKLY.replace("peak_mw", "wind"), "is weekly, but the load is hourly"),
+        (["wind", "wind"], table("wind", lambda _: (5,)), "given twice"),
+        (["wind"], table("B", lambda mw: (mw / 2000,)), "share of its capacity"),
+    ],
+    ids=["short", "weekly", "twice", "per unit"],
+)
+def test_a_profile_that_does_not_suit_is_refused(tmp_path, names, wind, expected):
+    assert expected in refused(tmp_path, subtracting(tmp_path, *names), load=clean(LOAD), wind=wind)
