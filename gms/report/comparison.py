@@ -66,7 +66,8 @@ def _pooled(results: StudyResults) -> Table:
         """,
         results.study,
     )
-    header = "Experiment,Method,Scenarios,Trials,Best/ds2,Median/ds2,Beat ds2,Seconds".split(",")
+    header = ["Experiment", "Method", "Scenarios", "Trials"]
+    header += ["Best/ds2", "Median/ds2", "Beat ds2", "Seconds"]
     rows = [
         [
             wording.shortened(pool.experiment),

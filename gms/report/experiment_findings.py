@@ -81,7 +81,8 @@ def _leader(results: StudyResults, experiment: Experiment) -> Iterator[str]:
 
 def _gaps(results: StudyResults, experiment: Experiment) -> Iterator[str]:
     bounded = [each for each in experiment.sets if each.median_gap is not None]
-    if parts := _by_set_name(bounded, "median_gap", wording.percent):
+    if bounded:
+        parts = _by_set_name(bounded, "median_gap", wording.percent)
         yield f"The median trial's gap to the lower bound is {parts}."
 
 
@@ -98,7 +99,7 @@ def _by_set_name(sets: list[Row], measure: str, written: Callable[[float], str])
     by_name = grouped(sets, lambda each: each.set_name)
     highest = sorted((max(getattr(s, measure) for s in by_name[name]), name) for name in by_name)
     parts = [f"{written(value)} for {shortened(name)}" for value, name in highest]
-    return f"{'at most ' if len(sets) > len(parts) else ''}{listed(parts, 8)}" if parts else ""
+    return listed(parts, 8) + (", each on its worst scenario" if len(sets) > len(parts) else "")
 
 
 def _parameters(results: StudyResults, experiment: Experiment) -> Iterator[str]:
@@ -150,4 +151,4 @@ def _stuck(results: StudyResults, experiment: Experiment) -> Iterator[str]:
         if stuck:
             many = f"{len(stuck):,} of {len(experiment.by_scenario):,} scenarios"
             where = listed(stuck) if len(stuck) <= 3 else many
-            yield f"No trial of {shortened(label)} improved on its start on {where}."
+            yield f"On {where}, no trial of {shortened(label)} improved on its start."

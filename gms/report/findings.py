@@ -107,7 +107,8 @@ def _best_schedule(rivals: list[Row], published: list[Row]) -> str:
     if gaps := [s.best_gap for s in solved if s.best_gap is not None and s.best == best]:
         if min(gaps) < wording.RELATIVE_TIE:
             return f"{sentence} It is proved optimal."
-        return f"{sentence} It is proved to be within {wording.percent(min(gaps))} of the optimum."
+        limit = wording.percent_at_most(min(gaps))
+        return f"{sentence} It is proved that no schedule is more than {limit} better."
     return sentence
 
 

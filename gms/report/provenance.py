@@ -51,7 +51,9 @@ def provenance_tables(results: StudyResults) -> Iterator[Table]:
         "Input files",
         "",
         results.rows(
-            "SELECT DISTINCT case_name, file, sha256 FROM input_files WHERE run_id = ? ORDER BY ALL",
+            """
+            SELECT DISTINCT case_name, file, sha256 FROM input_files WHERE run_id = ? ORDER BY ALL
+            """,
             results.run.run_id,
         ),
         [text("Case", "case_name"), text("File", "file"), text("SHA-256", "sha256")],

@@ -85,7 +85,9 @@ _SENSITIVITY = [
 _CHANGE = [
     *(SCENARIO, METHOD, number("Start", "median_start")),
     *(number(k.title(), f"{k}_change", wording.change) for k in ("best", "median", "worst")),
-    *(number(k.title(), f"share_{k}", wording.share) for k in ("improved", "unchanged", "worsened")),
+    number("Improved", "share_improved", wording.share),
+    number("Unchanged", "share_unchanged", wording.share),
+    number("Worsened", "share_worsened", wording.share),
 ]
 _RANKS = [
     *(METHOD, number("Scenarios", "scenarios", wording.count)),

@@ -32,6 +32,12 @@ def percent(fraction: float | None) -> str:
     return f"{100 * fraction:,.{decimals}f}%"
 
 
+def percent_at_most(fraction: float) -> str:
+    """Rounded up, so that a proved limit stays true."""
+    step = 10.0 ** min(-2, math.floor(math.log10(fraction)) - 1)
+    return percent(math.ceil(fraction / step - 1e-9) * step)
+
+
 def change(fraction: float | None) -> str:
     text = percent(fraction)
     return f"+{text}" if fraction and fraction > 0 and text != "0%" else text
@@ -67,7 +73,7 @@ def short_count(value: float | None) -> str:
 def seconds(value: float | None) -> str:
     if value is None:
         return MISSING
-    return f"{value:,.3f}" if value >= 0.001 else f"{value:.4f}"
+    return f"{value:,.3f}" if round(value, 4) >= 0.001 else f"{value:.4f}"
 
 
 def p_value(value: float | None) -> str:

@@ -38,18 +38,20 @@ def test_findings_say_what_the_trials_show(known):
         "The study has 17 trials of 5 methods on 1 scenario: 15 gave a schedule, 1 found no "
         "schedule and 1 failed.",
         "On 1ts, the best schedule (auto) has an objective of 90.000 MW, 10% below ds2 (100.000) "
-        "and 6.2% below the best published value (96.000). It is proved to be within 2.2% of the "
-        "optimum.",
+        "and 6.2% below the best published value (96.000). It is proved that no schedule is more "
+        "than 2.3% better.",
         "Against 3 published values, the same method's best result here is equal for 1 (ds2), "
         "better for 1 (de) and worse for 1 (vfsa).",
-        "Trials that beat ds2: 2 of 5 for de, 0 of 5 for vfsa, 5 of 5 for auto and 1 of 1 for milp.",
+        "Trials that beat ds2: 2 of 5 for de, 0 of 5 for vfsa, 5 of 5 for auto and 1 of 1 for "
+        "milp.",
         # With five trials, only the test against vfsa survives Holm's correction.
-        "By median objective, auto ranks first; it is significantly better in 1 of its 4 rank tests.",
+        "By median objective, auto ranks first; it is significantly better in 1 of its 4 rank "
+        "tests.",
         "The median trial's gap to the lower bound is 2.2% for auto, 4.3% for milp, 10% for de, "
         "12% for ds2 and 20% for vfsa.",
         "The median trial takes 0.250 s for de, 0.250 s for ds2, 0.250 s for milp, 0.250 s for "
         "vfsa and 0.500 s for auto.",
-        "No trial of vfsa improved on its start on 1ts.",
+        "On 1ts, no trial of vfsa improved on its start.",
     ]
 
 

@@ -8,7 +8,6 @@ import pytest
 from gms.report.figures.convergence import best_so_far
 from gms.report.results import Row
 from gms.report.study_report import write_report
-from gms.study.study_file import read_study
 from tests.report.stores import figure_names, run_as, table_of, text_of, write_case
 from tests.store.filling import fill_store
 
@@ -53,10 +52,7 @@ def run_quickly(case, spec):
 
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):
-    study = read_study("paper")
-    unbounded = tuple(part.model_copy(update={"bounds": None}) for part in study.include)
-    study = study.model_copy(update={"include": unbounded})
-    store = fill_store(tmp_path_factory.mktemp("paper"), study, 2, run=run_quickly)
+    store = fill_store(tmp_path_factory.mktemp("paper"), "paper", 2, run=run_quickly)
     return write_report(store, "paper")
 
 
@@ -64,10 +60,13 @@ def paper(tmp_path_factory):
 def hostile(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hostile")
     units = [(SCRIPT, 100, 2), (FORMULA, 80, 2), (ODD, 60, 3), ("base", 300, 0)]
+    case = write_case(folder / "case", units)
     study = {
         "name": f"../{SCRIPT}",
         "description": SCRIPT,
-        "cases": [{"case": write_case(folder / "case", units), "name": ODD}],
+        "cases": [
+            {"case": case, "name": name} for name in (ODD, "WIDE MOUNTAIN WORKS " * 3, SCRIPT)
+        ],
         "trials": 3,
         "methods": [{"method": "de", "label": label} for label in (SCRIPT, FORMULA, ODD)],
         "published": [{"case": ODD, "method": "de", "objective": 9.0, "source": SCRIPT}],

@@ -2,13 +2,13 @@
 
 import json
 import math
-from collections import Counter
 from collections.abc import Iterator
+from statistics import median
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gms.report.figures import drawing
+from gms.report.figures import drawing, labels
 from gms.report.figures.drawing import Chart
 from gms.report.results import StudyResults, unit_of, varied_parameters
 
@@ -24,7 +24,7 @@ def acceptance_probability(worsening: ArrayLike, temperature: ArrayLike) -> NDAr
 
 
 def acceptance_charts(results: StudyResults) -> Iterator[Chart]:
-    """Once for a study that varies the temperature or the cooling of vfsa, over its ranges."""
+    """Once for a study that varies the temperature or the cooling of vfsa."""
     if not any(
         sets[0].method == "vfsa" and {"temperature", "cooling"} & set(varied_parameters(sets))
         for experiment in results.experiments
@@ -35,19 +35,18 @@ def acceptance_charts(results: StudyResults) -> Iterator[Chart]:
     used = [json.loads(t.params) for t in results.first_trials(sets, max(1, 5000 // len(sets)))]
     if not used:
         return
-    temperatures = [params["temperature"] for params in used]
-    usual = float(f"{Counter(temperatures).most_common(1)[0][0]:.3g}")
+    usual = float(f"{median(params['temperature'] for params in used):.3g}")
     scale = 10.0 ** round(math.log10(usual / _PAPER_TEMPERATURE))
     unit = unit_of(sets[0])
-    figure, (surface, curves) = drawing.panels(2, 2, 2.6)
+    figure, (surface, curves) = drawing.panels(2, 2, 2.8)
 
     worsening = np.linspace(0, 2 * scale, 60)
-    temperature = np.linspace(0.01, 1, 60) * max(temperatures)
+    temperature = np.linspace(0.01, 1, 60) * 3 * usual
     chance = acceptance_probability(worsening, temperature[:, None])
     bands = surface.contourf(worsening, temperature, chance, np.linspace(0, 0.5, 11))
     figure.colorbar(bands, ax=surface, label=_CHANCE)
     surface.set(xlabel=f"Worsening ΔE ({unit})", ylabel=f"Initial temperature T₀ ({unit})")
-    drawing.title(surface, "(a) Before any cooling")
+    labels.title(surface, "(a) Before any cooling")
 
     cooling = np.linspace(0, max(3.5, *(params["cooling"] for params in used)), 120)
     for step, dashes in zip(_WORSENINGS, ("-", "--", ":"), strict=True):
@@ -55,11 +54,11 @@ def acceptance_charts(results: StudyResults) -> Iterator[Chart]:
         curves.plot(cooling, chance, dashes, label=f"ΔE = {step * scale:g} {unit}")
     curves.set(xlabel="Temperature coefficient C", ylabel=_CHANCE, ylim=(0, 0.5))
     curves.grid()
-    curves.legend(loc="lower left", fontsize=8)
-    drawing.title(curves, "(b) After the first iteration")
+    labels.legend_below(figure)
+    labels.title(curves, "(b) After the first iteration")
     caption = (
         "The chance that vfsa accepts a schedule that is worse by ΔE, 1 / (1 + exp(ΔE / T)), as in "
         f"Figure 2 of Gubin et al. (2020). In (a), T = T₀. In (b), T = T₀ exp(-C) with T₀ = "
-        f"{usual:g} {unit}, the temperature that this study uses most. No trial is plotted."
+        f"{usual:g} {unit}, the median of this study's temperatures. No trial is plotted."
     )
     yield Chart("acceptance", figure, caption)

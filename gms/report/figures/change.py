@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator
 
 from matplotlib.figure import Figure
 
-from gms.report.figures import drawing
+from gms.report.figures import drawing, labels
 from gms.report.figures.drawing import Chart
 from gms.report.results import Experiment, Row, StudyResults, grouped, scenario_of
-from gms.report.wording import listed
+from gms.report.wording import RELATIVE_TIE, listed
 
 MAX_PANELS = 6
 MAX_LABELS = 8
 
-_MEANING = "Below zero is better than the start."
+_MEANING = "A negative change is an improvement."
 
 
 def change_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
@@ -21,14 +21,14 @@ def change_charts(results: StudyResults, experiment: Experiment) -> Iterator[Cha
     by_method = grouped(started, lambda each: each.method)
     relabelled = {m: sets for m, sets in by_method.items() if len({s.label for s in sets}) > 1}
     for method, sets in relabelled.items():
-        figure, omitted = _figure(results, sets, drawing.violin)
+        figure, omitted = _figure(results, sets, drawing.violin, 0.6)
         caption = (
             f"The change that {method} made to the objective of its starting schedule. {_MEANING} "
-            f"Each violin marks its median and quartiles.{omitted}"
+            f"{drawing.VIOLINS}{omitted}"
         )
         yield Chart(f"{method} change from start", figure, caption)
     if relabelled and len(by_method) > 1:
-        figure, omitted = _figure(results, started, drawing.box)
+        figure, omitted = _figure(results, started, drawing.box, 0.35)
         caption = (
             f"The change from the starting schedule for {listed(list(by_method))}, side by side. "
             f"{_MEANING} {drawing.BOXES}{omitted}"
@@ -37,26 +37,31 @@ def change_charts(results: StudyResults, experiment: Experiment) -> Iterator[Cha
 
 
 def _figure(
-    results: StudyResults, sets: list[Row], draw: Callable[..., None]
+    results: StudyResults, sets: list[Row], draw: Callable[..., None], row_in: float
 ) -> tuple[Figure, str]:
     by_scenario, by_label = grouped(sets, scenario_of), grouped(sets, lambda each: each.label)
-    scenarios, labels = list(by_scenario)[:MAX_PANELS], list(by_label)[:MAX_LABELS]
-    figure, panels = drawing.panels(len(scenarios), 3, 2.9)
-    across = min(len(scenarios), 3)
-    for index, (axes, scenario) in enumerate(zip(panels, scenarios, strict=True)):
-        for position, label in enumerate(labels):
-            chosen = [each for each in by_scenario[scenario] if each.label == label]
-            colour = drawing.method_colour(by_label[label][0].method)
-            draw(axes, position, results.values(chosen, "change"), colour, 0.7)
-        drawing.level_line(axes, 0, "start")
-        drawing.level_line(axes, _change_to_reference(results, by_scenario[scenario]))
-        drawing.name_ticks(axes, labels, room=100 // across)
-        axes.set_ylabel("Change in objective (%)" if index % 3 == 0 else "")
-        axes.grid(axis="y")
-        drawing.title(axes, scenario, 72 // across)
-    drawing.legend_below(figure)
+    scenarios, names = list(by_scenario)[:MAX_PANELS], list(by_label)[:MAX_LABELS]
+    figure, panels, room_in = drawing.row_panels(len(scenarios), names, row_in)
+    for axes, scenario in zip(panels, scenarios, strict=True):
+        for row, name in enumerate(names):
+            chosen = [each for each in by_scenario[scenario] if each.label == name]
+            colour = drawing.method_colour(by_label[name][0].method)
+            changes = [_without_noise(change) for change in results.values(chosen, "change")]
+            draw(axes, row, changes, colour, 0.65, "horizontal")
+        drawing.level_line(axes, 0, "start", upright=True)
+        drawing.level_line(axes, _change_to_reference(results, by_scenario[scenario]), upright=True)
+        axes.set_xlabel("Change in objective (%)")
+        labels.few_x_ticks(axes, room_in)
+        labels.title(axes, scenario, room_in)
+    labels.legend_below(figure)
     omitted = drawing.shown_of(len(scenarios), len(by_scenario), "scenarios")
-    return figure, omitted + drawing.shown_of(len(labels), len(by_label), "labels")
+    omitted += drawing.shown_of(len(names), len(by_label), "labels")
+    return figure, omitted + drawing.not_drawn(sets)
+
+
+def _without_noise(change_pct: float) -> float:
+    """A start is scored by a kernel and a result by the evaluator, so their last digits differ."""
+    return 0.0 if abs(change_pct) < 100 * RELATIVE_TIE else change_pct
 
 
 def _change_to_reference(results: StudyResults, sets: list[Row]) -> float | None:
@@ -65,4 +70,4 @@ def _change_to_reference(results: StudyResults, sets: list[Row]) -> float | None
     starts = {row.median_start for row in results.summary("change_from_start") if row.set_id in ids}
     if reference is None or len(starts) != 1 or not (start := starts.pop()):
         return None
-    return float(100 * (reference / start - 1))
+    return _without_noise(100 * (reference / start - 1))

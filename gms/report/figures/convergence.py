@@ -1,14 +1,15 @@
 """The best objective so far against effort. A move is far cheaper than a full evaluation."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
-from numpy.typing import NDArray
+from matplotlib.ticker import FuncFormatter, NullLocator
 
+from gms.objectives.arrays import Floats
 from gms.report import style
-from gms.report.figures import drawing
+from gms.report.figures import drawing, labels
 from gms.report.figures.drawing import Chart
 from gms.report.results import (
     Experiment,
@@ -19,7 +20,9 @@ from gms.report.results import (
     plainest_scenarios,
     scenario_of,
 )
-from gms.report.wording import short_count
+from gms.report.wording import short_count, tied
+
+Span = tuple[float, float]
 
 MAX_SCENARIOS = 3
 MAX_SETS = 8
@@ -32,9 +35,7 @@ _DASHES = ("-", (0, (5, 1)), (0, (1.5, 1)), (0, (4, 1, 1, 1)))
 _STEPS = 70
 
 
-def best_so_far(
-    trials: list[Row], effort: str
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def best_so_far(trials: list[Row], effort: str) -> tuple[Floats, Floats]:
     """Budgets, and at each the quartiles of the trials' best; infinity where there is none yet."""
     floor = 1e-5 if effort == "seconds" else 1
     spent = [np.maximum([point[effort] for point in trial.trace], floor) for trial in trials]
@@ -73,19 +74,26 @@ def convergence_charts(results: StudyResults, experiment: Experiment) -> Iterato
             if not (counted := [each for each in rivals if _counts(each, effort)]):
                 axes.remove()
                 continue
+            window, spans = _window(rivals), []
             for each in counted:
                 index = names.index(each.set_name)
                 colour = drawing.method_colour(each.method) if own_colours else style.PALETTE[index]
-                _curve(axes, each, traces[each.set_id], effort, colour, index)
+                if each.deterministic:
+                    spans.append(_marker(axes, each, effort, colour, index))
+                    continue
+                budgets, quartiles = best_so_far(traces[each.set_id], effort)
+                _curve(axes, each.set_name, budgets, quartiles, colour, index)
+                spans.append(_eventful_span(budgets, quartiles[0], window[1]))
             drawing.level_line(axes, rivals[0].reference_objective)
             drawing.level_line(axes, rivals[0].lower_bound, "lower bound")
-            _frame(axes, effort, rivals)
+            axes.set(xlabel=_EFFORTS[effort], ylim=window)
+            _budget_axis(axes, min(span[0] for span in spans), max(span[1] for span in spans))
         first, *others = (axes for axes in across if axes in figure.axes)
         for axes in others:
             axes.tick_params(labelleft=False)
         first.set_ylabel(drawing.objective_axis(rivals[0]))
-        drawing.title(first, scenario)
-    drawing.legend_below(figure, columns=7)
+        labels.title(first, scenario, 6.2 / len(efforts) - 0.2)
+    labels.legend_below(figure, columns=7)
     caption = (
         f"The best objective so far: the median of up to {MAX_TRIALS} trials, with the quartiles "
         "shaded. Time depends on the machine and its load."
@@ -94,8 +102,8 @@ def convergence_charts(results: StudyResults, experiment: Experiment) -> Iterato
         caption += " A lone marker is a deterministic method."
     if "moves" in efforts:
         caption += (
-            " A move is far cheaper than an evaluation, so a method is drawn against each only "
-            "where it makes up a tenth of its count; time compares them all."
+            " A move is far cheaper than an evaluation, so each method is drawn against the kind "
+            "of effort that it mostly spends. Time compares them all."
         )
     caption += drawing.shown_of(len(by_scenario), len(experiment.by_scenario), "scenarios")
     caption += drawing.shown_of(len(names), len(all_names), "parameter sets")
@@ -123,34 +131,50 @@ def _counts(each: Row, effort: str) -> bool:
     return bool(spent and spent >= 0.1 * (each.median_evaluations + each.median_moves))
 
 
-def _curve(axes: Axes, each: Row, trials: list[Row], effort: str, colour: str, index: int) -> None:
-    label = drawing.legend_text(each.set_name)
-    if each.deterministic:
-        spent = max(getattr(each, f"median_{effort}"), 1e-5)
-        axes.plot(spent, each.median, _MARKERS[index], color=colour, markersize=4.5, label=label)
-        return
-    budgets, quartiles = best_so_far(trials, effort)
+def _marker(axes: Axes, each: Row, effort: str, colour: str, index: int) -> Span:
+    spent = max(getattr(each, f"median_{effort}"), 1e-5)
+    label = labels.legend_text(each.set_name)
+    axes.plot(spent, each.median, _MARKERS[index], color=colour, markersize=4.5, label=label)
+    return spent, spent
+
+
+def _curve(
+    axes: Axes, name: str, budgets: Floats, quartiles: Floats, colour: str, index: int
+) -> None:
     q1, median, q3 = np.where(np.isfinite(quartiles), quartiles, np.nan)
     axes.fill_between(budgets, q1, q3, color=colour, alpha=0.15, linewidth=0)
     ending = {"marker": "|", "markevery": [-1], "markersize": 5}
-    dashes = _DASHES[index % len(_DASHES)]
+    dashes, label = _DASHES[index % len(_DASHES)], labels.legend_text(name)
     axes.plot(budgets, median, color=colour, linestyle=dashes, lw=1.4, label=label, **ending)
 
 
-def _frame(axes: Axes, effort: str, rivals: list[Row]) -> None:
-    axes.set_xscale("log")
-    axes.xaxis.set_major_locator(LogLocator(numticks=5))
-    axes.xaxis.set_minor_locator(NullLocator())
-    low, high = axes.get_xlim()
-    axes.set_xlim(min(low, high / 101), high)  # Two decades always hold two ticks.
-    axes.xaxis.set_major_formatter(
-        FuncFormatter(lambda value, _: short_count(value) if value >= 1 else f"{value:g}")
-    )
-    axes.set_xlabel(_EFFORTS[effort])
-    axes.grid()
-    # Early schedules can be far worse than any result, and would flatten all that matters.
+def _window(rivals: list[Row]) -> Span:
+    """Early schedules can be far worse than any result, and would flatten all that matters."""
     ends = [value for each in rivals for value in (each.q1, each.q3)]
     levels = (rivals[0].reference_objective, rivals[0].ds1_objective, rivals[0].lower_bound)
     ends += [level for level in levels if level is not None]
-    span = max(ends) - min(ends) or 0.01 * abs(ends[0]) or 1
-    axes.set_ylim(min(ends) - 0.08 * span, max(ends) + 0.5 * span)
+    span = 0 if tied(min(ends), max(ends)) else max(ends) - min(ends)
+    span = span or 0.01 * abs(ends[0]) or 1
+    return min(ends) - 0.08 * span, max(ends) + 0.5 * span
+
+
+def _eventful_span(budgets: Floats, objectives: Floats, top: float) -> Span:
+    """From shortly before a curve first falls within sight, to its end."""
+    seen = np.minimum(objectives, top)
+    first_fall = np.argmax(seen < seen[0])
+    return max(budgets[0], budgets[first_fall] / 4), budgets[-1]
+
+
+def _budget_axis(axes: Axes, low: float, high: float) -> None:
+    axes.set_xscale("log")
+    margin = max((high / low) ** 0.05, (12 * low / high) ** 0.5)  # A decade always holds two ticks.
+    low, high = low / margin, high * margin
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
+    ticks = [digit * 10.0**p for p in powers for digit in ((1, 3) if high < 100 * low else (1,))]
+    ticks = [tick for tick in ticks if low <= tick <= high]
+    axes.set(xticks=ticks[:: -math.ceil(len(ticks) / 4)], xlim=(low, high))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(
+        FuncFormatter(lambda value, _: short_count(value) if value >= 1 else f"{value:g}")
+    )
+    axes.grid()

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from gms.report.figures import drawing
+from gms.report.figures import drawing, labels
 from gms.report.figures.drawing import Chart
 from gms.report.results import (
     Experiment,
@@ -84,38 +84,43 @@ def _chart(sweep: _Sweep, label: str, subject: str, varied: list[str]) -> Chart:
     numeric = [p for p in shown if all(isinstance(v.get(p), int | float) for v, _ in sweep.dots)]
     mapped = len(numeric) >= 2
     count = len(shown) + mapped
-    figure, panels = drawing.panels(count, 2 if count == 4 else 3, 2.9 if count == 1 else 2.5)
+    columns = min(count, 2)
+    figure, panels = drawing.panels(count, columns, 2.9 if count == 1 else 2.5)
+    if mapped and count % columns == 1:  # The map would be alone in its row.
+        panels[-1].set_subplotspec(panels[-1].get_gridspec()[-1, :])
     caption = f"The objective of {subject} against {listed(shown)}."
     for index, (axes, parameter) in enumerate(zip(panels, shown, strict=False)):
         if sweep.is_drawn(parameter) and parameter in numeric:
-            _dots(axes, sweep, parameter)
+            _dots(axes, sweep, parameter, room_in=6.2 / columns)
         else:
-            caption += _boxes(axes, sweep, parameter, room=96 // min(count, 3))
+            caption += _boxes(axes, sweep, parameter, room=90 // columns)
         pooled, first = sweep.measure == "ratio", sweep.sets[0]
         drawing.level_line(axes, 1 if pooled else first.reference_objective)
         drawing.level_line(axes, None if pooled else first.ds1_objective, "ds1")
         axes.set_xlabel(sweep.axis_name(parameter))
-        axes.set_ylabel(sweep.measure_name if index == 0 else "")
+        axes.set_ylabel(sweep.measure_name if index % columns == 0 else "")
         axes.grid(axis="y")
     if not all(map(sweep.is_drawn, shown)):
         caption += f" {drawing.BOXES}"
     if any(map(sweep.is_drawn, shown)):
         solved = sum(each.ok for each in sweep.sets)
         caption += f" Each dot is a trial.{drawing.shown_of(len(sweep.dots), solved, 'trials')}"
-    drawing.legend_below(figure)
+    labels.legend_below(figure)
     if mapped:
         _map(panels[-1], sweep, *numeric[:2])
         caption += " The last panel shows two parameters together; colour is the median result."
     caption += drawing.shown_of(len(shown), len(varied), "parameters")
+    caption += drawing.not_drawn(sweep.sets)
     return Chart(f"{label} parameters", figure, caption)
 
 
-def _dots(axes: Axes, sweep: _Sweep, parameter: str) -> None:
+def _dots(axes: Axes, sweep: _Sweep, parameter: str, room_in: float) -> None:
     drawn = [params[parameter] for params, _ in sweep.dots]
     colour = drawing.method_colour(sweep.sets[0].method)
     values = [value for _, value in sweep.dots]
     size = 2.8 if len(values) > 100 else 4.5
     axes.plot(drawn, values, "o", markersize=size, color=colour, alpha=0.7, markeredgewidth=0)
+    labels.few_x_ticks(axes, room_in)
     _scale(axes, "x", drawn)
 
 
@@ -126,7 +131,7 @@ def _boxes(axes: Axes, sweep: _Sweep, parameter: str, room: int) -> str:
     for position, level in enumerate(levels):
         drawing.box(axes, position, sweep.results.values(by_level[level], sweep.measure), colour)
     named = drawing.evenly(levels, room // 3)
-    drawing.name_ticks(axes, [_level_name(v) if v in named else "" for v in levels], room)
+    labels.name_ticks(axes, [_level_name(v) if v in named else "" for v in levels], room)
     return drawing.shown_of(len(levels), len(by_level), f"values of {parameter}")
 
 
@@ -162,6 +167,7 @@ def _map(axes: Axes, sweep: _Sweep, across: str, up: str) -> None:
     axes.figure.colorbar(dots, ax=axes, label=sweep.measure_name, extend=extend)
     axes.set(xlabel=sweep.axis_name(across), ylabel=sweep.axis_name(up))
     axes.margins(0.08)
+    labels.few_x_ticks(axes, 2.4)
     _scale(axes, "x", list(xs))
     _scale(axes, "y", list(ys))
 

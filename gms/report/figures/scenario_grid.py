@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from gms.report import style
-from gms.report.figures import drawing
+from gms.report.figures import drawing, labels
 from gms.report.figures.drawing import Chart
 from gms.report.results import Experiment, Row, StudyResults, grouped
 from gms.report.wording import counted, shortened
@@ -40,18 +40,20 @@ def _chart(
             name = f"{counted(len(outages), 'outage')} (k = {diversity:g})"
         axes.plot([], [], "s", color=colour, label=name)
     drawing.level_line(axes, 1)
-    drawing.name_ticks(axes, [f"{100 * reserve:g}" for reserve in reserves], room=96)
+    labels.name_ticks(axes, [f"{100 * reserve:g}" for reserve in reserves], room=96)
     axes.set(xlabel="Reserve (% of the case's own)", ylabel=drawing.RATIO_AXIS)
     axes.grid(axis="y")
     for position in range(1, len(reserves), 2):
         axes.axvspan(position - 0.5, position + 0.5, color=style.BLACK, alpha=0.04, linewidth=0)
-    drawing.title(axes, label)
-    drawing.legend_below(figure)
+    labels.title(axes, label)
+    labels.legend_below(figure)
     place = shortened(cases[0]) if len(cases) == 1 else f"{len(cases):,} cases, pooled,"
     shown = sum(diversity in diversities and reserve in reserves for diversity, reserve in cells)
     caption = (
         f"The objective of {shortened(label)} on {place} relative to ds2 on the same scenario. "
-        "Within each reserve, diversity k falls from left to right. Each violin marks its median "
-        f"and quartiles.{drawing.shown_of(shown, len(cells), 'combinations')}"
+        + ("Within each reserve, diversity k falls from left to right. " * (len(diversities) > 1))
+        + drawing.VIOLINS
+        + drawing.shown_of(shown, len(cells), "combinations")
+        + drawing.not_drawn(sets)
     )
     return Chart(f"{label} scenarios", figure, caption)
