@@ -1,17 +1,16 @@
 -- What is the best schedule found for each scenario, and which trial found it?
 --
 -- Of tied trials, the first in the study file's order is taken.
-WITH leaders AS (
-    SELECT * FROM trials_vs_reference
-    WHERE status = 'ok'
-    QUALIFY gms_reaches(
-        objective,
-        min(objective) OVER (PARTITION BY run_id, experiment, case_name, diversity, reserve)
-    )
+WITH scored AS (
+    SELECT
+        *,
+        min(objective) OVER (PARTITION BY run_id, experiment, case_name, diversity, reserve) AS best
+    FROM trials_vs_reference
 ),
 
 winners AS MATERIALIZED (
-    SELECT * FROM leaders
+    SELECT * FROM scored
+    WHERE gms_reaches(objective, best)
     QUALIFY row_number() OVER (
         PARTITION BY run_id, experiment, case_name, diversity, reserve ORDER BY set_id, trial
     ) = 1

@@ -1,5 +1,6 @@
 """`gms query`: read-only SQL over a store."""
 
+import codecs
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -41,6 +42,13 @@ def query(
     if sql is None:
         show(["summary", "question"], summary_questions().items())
         return
-    text = sys.stdin.read() if sql == "-" else sql
+    text = _standard_input() if sql == "-" else sql
     with Store(store).stream(text, study) as answer:
         show(*answer)
+
+
+def _standard_input() -> str:
+    content = sys.stdin.buffer.read()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as PowerShell saves it
+        return content.decode("utf-16", "replace")
+    return content.decode("utf-8", "surrogateescape")

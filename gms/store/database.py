@@ -75,7 +75,7 @@ def _rebuilt(path: Path, old: BinaryIO | None, notify: Callable[[str], None]) ->
                 shutil.copyfileobj(old, copy)
         with open_snapshot(path.parent, notify) as connection:
             connection.execute(f"SET memory_limit = '{MEMORY_LIMIT}'")
-            # The oldest storage format opens in every client since DuckDB 1.0.
+            # The oldest storage format opens in every client since DuckDB 1.1.
             _attach(connection, draft, "" if draft.exists() else "STORAGE_VERSION 'v1.0.0'")
             notices = replace_own_objects(connection)
             connection.execute("CHECKPOINT gms; USE memory; DETACH gms")

@@ -1,6 +1,5 @@
 """Reading a study's cases, and making their scenarios."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -76,9 +75,7 @@ def prepare_case(study: Study, entry: CaseEntry) -> PreparedCase:
 
 
 def _placed(fault: Fault, where: str) -> Fault:
-    """A fault that gives no path of its own is placed in the study file."""
-    if os.sep in fault.where:
-        return fault
+    """The study file is named first, as its options for the case may be the cause."""
     return replace(fault, where=f"{where}, {fault.where}" if fault.where else where)
 
 

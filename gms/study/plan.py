@@ -6,6 +6,7 @@ from functools import cached_property
 
 from gms.errors import InputError
 from gms.model import Case
+from gms.solvers.registry import BOUND_VERSION
 from gms.study.cases import PreparedCase, case_entries, experiment_entries, prepare_case
 from gms.study.checks import REFERENCE_METHOD, check_study
 from gms.study.definition import Study
@@ -52,10 +53,6 @@ class Plan:
         limits = {
             part.name: part.bounds.time_limit for part in self.study.experiments if part.bounds
         }
-        if not limits:
-            return []
-        from gms.solvers.bound import BOUND_VERSION
-
         specs = (
             BoundSpec(each.case.fingerprint, BOUND_VERSION, limits[each.experiment], each.name)
             for each in self.scenarios

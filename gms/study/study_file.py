@@ -1,5 +1,6 @@
 """A study file in, a checked study out."""
 
+import logging
 import os
 from collections.abc import Mapping
 from importlib.resources import files
@@ -9,7 +10,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from gms.errors import Fault, InputError, suggest
-from gms.inputs.toml_file import read_toml
+from gms.inputs.reader import Reader
+from gms.inputs.text_file import read_bytes
+from gms.inputs.toml_file import MAX_TOML_BYTES, parse_toml
 from gms.study.case_paths import locate
 from gms.study.checks import check_study
 from gms.study.definition import Study, as_list
@@ -56,7 +59,13 @@ def _find(name: str, folder: Path, where: str) -> Path:
 
 
 def _read(path: Path, includers: tuple[Path, ...], missing_ok: bool) -> Study:
-    table = {"name": path.stem, **read_toml(path)}
+    reader = Reader()
+    table = {"name": path.stem, **parse_toml(read_bytes(path, MAX_TOML_BYTES), str(path), reader)}
+    if reader.account:
+        logging.getLogger(__name__).warning(
+            "%s is not UTF-8, so its accents are guessed. If names look wrong, save it as UTF-8.",
+            path,
+        )
     source = path.name if path in built_in_studies().values() else str(path)
     return _parse(table, source, path.parent, (*includers, path.resolve()), missing_ok)
 

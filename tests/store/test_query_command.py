@@ -54,7 +54,7 @@ def test_a_misspelt_summary_is_a_usage_error(gms_query):
 
 def test_csv_keeps_text_as_text_and_numbers_whole(gms_query, monkeypatch):
     sql = """SELECT '=1+1' AS a, -0.1::DOUBLE / 3 AS b, NULL AS c, [1, 2] AS d, 'x,"y' AS e"""
-    monkeypatch.setattr(sys, "stdin", io.StringIO(sql))
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(sql.encode("utf-16"))))
     rows = list(csv.reader(gms_query("-", "--format", "csv").out.splitlines()))
     assert rows == [list("abcde"), ["'=1+1", repr(-0.1 / 3), "", "[1, 2]", 'x,"y']]
 

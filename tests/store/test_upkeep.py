@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from gms.errors import GmsError
-from gms.store import Store, disk
+from gms.store import Store, disk, upkeep
 from gms.store import store as store_module
 from tests.store.filling import plan_of
 from tests.store.scripted import (
@@ -82,7 +82,7 @@ def test_compaction_waits_for_readers_and_keeps_every_row(tmp_path):
         store.publish()
         assert len(files(store)) == SMALL_STUDY_TRIALS
         assert reader.sql("FROM trials ORDER BY trial_id").fetchall() == expected
-    store.publish()
+    upkeep.compact(store.path)
     assert len(files(store)) == 1
     assert store.query("FROM trials ORDER BY trial_id").rows == expected
 
@@ -94,19 +94,18 @@ def test_a_long_study_compacts_as_it_goes(tmp_path, monkeypatch):
     assert len(results(store)) == 24
 
 
-def test_a_kill_between_merging_and_removing_doubles_no_row(tmp_path):
-    store = Store(tmp_path / "store")
-    for _ in range(8):
-        quick_store(store.path)
+def test_a_kill_between_merging_and_removing_doubles_no_row(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(upkeep, "FEWEST_TO_MERGE", 2)
+    store.begin_run(plan_of(SMALL_STUDY))
     counted = "SELECT count(*) FROM trial_history"
     shutil.copytree(store.path / "parquet", tmp_path / "before")
-    store.publish()
+    upkeep.compact(store.path)
     shutil.copytree(tmp_path / "before", store.path / "parquet", dirs_exist_ok=True)
-    assert len(files(store, "planned_trials")) == 9
-    assert store.query(counted).rows == [(88,)]
-    store.publish()
+    assert len(files(store, "planned_trials")) == 3
+    assert store.query(counted).rows == [(22,)]
+    upkeep.compact(store.path)
     assert len(files(store, "planned_trials")) == 1
-    assert store.query(counted).rows == [(88,)]
+    assert store.query(counted).rows == [(22,)]
 
 
 def test_a_run_killed_while_recording_its_plan_is_not_seen(store, tmp_path):
