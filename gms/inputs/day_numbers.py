@@ -17,6 +17,7 @@ from gms.inputs.dates import (
     split_range,
     tidy_time,
 )
+from gms.inputs.numbers import plain_whole
 from gms.inputs.reader import Reader, quoted
 from gms.inputs.table import Table
 
@@ -75,7 +76,9 @@ def whole_numbers(table: Table, column: int, is_month: bool = False) -> Ints:
     texts = table.texts(column)
     numbers = {}
     for text in set(texts):
-        if match := _WHOLE.fullmatch(re.sub(r"(?<=\d)[,. ](?=\d{3}$)(?!000)", "", tidy_time(text))):
+        if match := _WHOLE.fullmatch(
+            re.sub(r"(?<=\d)[,. ](?=\d{3}$)(?!000)", "", plain_whole(tidy_time(text)))
+        ):
             numbers[text] = int(match[1])
         elif is_month and text[:3].lower() in MONTH_OF_NAME:
             numbers[text] = MONTH_OF_NAME[text[:3].lower()]

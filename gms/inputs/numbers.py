@@ -24,6 +24,7 @@ _WRITTEN = {
     "point": re.compile(r"(?:[0-9]*|[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3})(?:\.[0-9]*)?"),
     "comma": re.compile(r"(?:[0-9]*|[1-9][0-9]{0,2}(?:\.[0-9]{3})+)(?:,[0-9]*)?"),
 }
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("%"), ord("9") + 1)}
 _MOST_FAULTS = 20
 
 
@@ -87,8 +88,15 @@ def parse_number(text: str, style: str) -> tuple[float, str]:
     return float(sign + plain + exponent), unit
 
 
+def plain_whole(text: str) -> str:
+    """`1.2E+01` as `12`; any other text as it is."""
+    is_exponent = "e" in text.lower() and _CLEAN.fullmatch(text)
+    return f"{float(text):.15g}" if is_exponent else text
+
+
 def _split(text: str) -> tuple[str, str, str, str] | None:
-    match = _NUMBER.fullmatch(text.removeprefix("'")) if len(text) < 80 else None
+    text = text.translate(_FULL_WIDTH).removeprefix("'")
+    match = _NUMBER.fullmatch(text) if len(text) < 80 else None
     if match is None or (match[4] and match[4].lower() not in UNIT_OF_WORD):
         return None
     digits = re.sub(r"[^0-9.,]", "", match[2]) if _SPACED.fullmatch(match[2]) else match[2]

@@ -1,6 +1,8 @@
 """Every outage of a case: those of the fleet's rows, and those of outages.csv in their place."""
 
 import re
+import unicodedata
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,7 +47,7 @@ def read_outages(fleet: Fleet, horizon: Horizon, reader: Reader) -> list[Outage]
 
 
 def group_limits(outages: list[Outage], reader: Reader) -> dict[str, int]:
-    groups = dict.fromkeys(group for outage in outages for group in outage.groups)
+    groups = Counter(group for outage in outages for group in outage.groups)
     known = Names(groups)
     limits = {known.resolve(name): limit for name, limit in reader.options.groups.items()}
     for name in [name for name in limits if name not in groups]:
@@ -54,6 +56,8 @@ def group_limits(outages: list[Outage], reader: Reader) -> dict[str, int]:
             reader.fault("[groups]", f"No outage is in the group {quoted(name)}.", mend)
         else:
             reader.warn("", f"no outage is in the group {quoted(name)}, so its limit does nothing")
+    if lone := [name for name, size in groups.items() if size == 1 and limits.get(name) != 0]:
+        reader.warn("", f"only one outage is in the group {listed(lone)}; check the spelling")
     return limits
 
 
@@ -101,7 +105,8 @@ def _linked(outages: list[Outage]) -> list[Outage]:
 
     def groups(text: str) -> tuple[str, ...]:
         names = filter(None, _SEPARATOR.split(text))
-        return tuple(dict.fromkeys(spelling.setdefault(name.casefold(), name) for name in names))
+        keys = {unicodedata.normalize("NFKC", name).casefold().rstrip("."): name for name in names}
+        return tuple(spelling.setdefault(key, name) for key, name in keys.items())
 
     def predecessors(text: str) -> tuple[str, ...]:
         # A name may itself hold a comma or a space, so the split that gives known names wins.

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gms.inputs.dates import serial_text, settle_dates, split_date, tidy_time
 from gms.inputs.headers import POWER_IN_MW, TIME_IN_HOURS, parse_header, unit_name
-from gms.inputs.numbers import is_empty, read_numbers
+from gms.inputs.numbers import is_empty, plain_whole, read_numbers
 from gms.inputs.options import setting
 from gms.inputs.reader import Reader, counted, quoted
 from gms.inputs.table import Table
@@ -71,7 +71,7 @@ def read_week_numbers(
     weeks: list[int | None] = [None] * len(table)
     dated: dict[int, str] = {}
     for row, text in enumerate(map(tidy_time, table.texts(column))):
-        number = _WEEK.fullmatch(text)
+        number = _WEEK.fullmatch(plain_whole(text))
         if found := split_date((number and serial_text(int(number[1]))) or text):
             dated[row] = found[0]
         elif number:

@@ -13,6 +13,7 @@ from gms.inputs.day_numbers import Ints, date_of
 from gms.inputs.header_row import header_above_data
 from gms.inputs.headers import same_name, unit_name
 from gms.inputs.layouts import hours_as_rows, zone_attributes, zone_columns, zones_as_columns
+from gms.inputs.numbers import is_empty
 from gms.inputs.options import setting
 from gms.inputs.power_columns import PowerColumns
 from gms.inputs.quantities import Floats
@@ -129,6 +130,10 @@ def _chosen_values(
     values = powers.accept(chosen)
     rows = np.arange(len(table))
     spare = [h for c, h in enumerate(table.headers) if h and c not in powers.used]
+    if len(chosen) > 1:
+        columns = zip(table.headers, table.columns, strict=True)
+        if empty := [h for h, cells in columns if h in spare and all(map(is_empty, cells))]:
+            reader.warn(table.source, f"{listed(empty)} has no values, and adds nothing to the sum")
     if zones:
         names, rows, by_zone = zones_as_columns(table, zones, times, values.sum(axis=1), reader)
         reader.note(table.source, f"values from {found.shown(chosen)}")

@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CYRILLIC_WORD = re.compile(rb"[\xa8\xb9\xc0-\xdf]*[\xb8\xe0-\xff]*")
 _WINDOWS_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1255, 1256, 932, 936, 949, 950)]
 
 
@@ -49,16 +50,34 @@ def decode(content: bytes, source: str, reader: Reader) -> str:
             content.decode("utf-8")
             encoding = "utf-8"
         except UnicodeDecodeError:
+            if not reader.options.encoding and (mended := _mended_utf8(content)):
+                reader.note(source, "UTF-8 with some stray bytes, which were read as cp1252")
+                return decode(mended, source, reader)
             encoding = reader.options.encoding or _guess_code_page(content, source, reader)
     try:
         text = content.decode(encoding).rstrip("\0\x1a")
     except UnicodeError:
         mend = f"Save it as UTF-8, or give {setting('encoding', 'NAME')}."
         raise refusal(source, f"The file is not valid {encoding}.", mend) from None
-    if "\0" in text:
+    if "\0" in text and re.search("[\1-\6]", text):
         raise refusal(source, "This is not a text file.", "Save it as CSV, xlsx or parquet.")
-    text = text.replace("\ufeff", "").replace("\u200b", "")
-    return re.sub(r"\r+\n|\r", "\n", unicodedata.normalize("NFC", text))
+    for invisible in "\0\ufeff\u200b":
+        text = text.replace(invisible, "")
+    text = re.sub(r"\r+\n|\r", "\n", unicodedata.normalize("NFC", text))
+    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text
+
+
+def _mended_utf8(content: bytes) -> bytes | None:
+    """A UTF-8 file that was then edited in a Windows program, as plain UTF-8."""
+    text = content.decode("utf-8", "surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", text))
+    if len(re.findall("[\x80-\ud7ff]", text)) < 3 * strays:
+        return None
+    return re.sub(
+        "[\udc80-\udcff]+",
+        lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
+        text,
+    ).encode()
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -84,7 +103,11 @@ def _guess_code_page(content: bytes, source: str, reader: Reader) -> str:
     encoding = "cp1252"
     if re.search(rb"[\x8d\x8f\x9d]|[A-Za-z][\xa3\xb3\xb9][a-z]", sample):
         encoding = "cp1250"
-    if re.search(rb"[\x80-\xff]{4}|[\x81\x90]", sample):
+    if all(map(_CYRILLIC_WORD.fullmatch, re.findall(rb"[\x80-\xff]+", sample))) and re.search(
+        rb"[\xe0-\xff]{3}", sample
+    ):
+        encoding = "cp1251"
+    elif re.search(rb"[\x80-\xff]{4}|[\x81\x90]", sample):
         best = from_bytes(sample, cp_isolation=_WINDOWS_PAGES).best()
         encoding = best.encoding if best else encoding
     example = b" ".join(sample.split()[:3]).decode(encoding, "replace")[:40]

@@ -26,7 +26,7 @@ _NEVER_POWER = vocabulary(
     "price prices rrp lmp lbmp cost eur usd gbp aud temp temperature degc degf bulb dew humidity "
     "speed irradiance ghi hdd cdd id ptid code index idx row unnamed pos flag dst dstflag holiday "
     "weekend verified version revision quality status season frequency hz mvar co2 emissions "
-    "factor % percent pct offset timezone"
+    "factor % percent pct offset timezone type"
 )
 _NOT_LOAD = vocabulary(
     "wind solar pv hydro nuclear coal gas generation gen production interchange import imports "

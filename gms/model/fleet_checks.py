@@ -55,7 +55,8 @@ def outage_faults(
         for relation, name, known in references:
             if name not in known:
                 unknown += 1
-                mend = suggest(str(name), map(str, known)) if unknown <= _MOST_SUGGESTIONS else ""
+                others = (str(each) for each in known if known is unit_mw or each != outage.name)
+                mend = suggest(str(name), others) if unknown <= _MOST_SUGGESTIONS else ""
                 yield Fault(f"'{outage.name}' {relation} '{name}'.", mend, place)
         for problem, mend in _problems(outage, unit_mw.get(outage.unit, MAX_MW), horizon_weeks):
             yield Fault(f"'{outage.name}' {problem}", mend, place)

@@ -13,7 +13,7 @@ UNITS = (Unit("A", 1200, 0.05), Unit("B", 800.5, 0.1))
     "units",
     [
         "Name,Capacity [MW],Maintenance (weeks),FOR (%)\nA,1200,1,5\nB,800.5,1,10",
-        "GEN UID,Gen ID,PMin MW,PMax MW,Scheduled Maint Weeks,FOR\nA,1,9,1200,1,.05\nB,1,9,800.5,1,.1",
+        "GEN UID,Gen ID,PMin MW,PMax MW,Maint Weeks,FOR\nA,1,9,1200,1,.05\nB,1,9,800.5,1,.1",
         "UNIT,CAPACITY (GW),MAINTENANCE DAYS,EFORd\nA,1.2,7,5%\nB,0.8005,5,10 %",
         "Generator,MW,Weeks,MTTF (h),MTTR (h)\nA,1200,1,950,50\nB,800.5,1,450,50",
         "unit,capacity,maintenance,MTTF (days),MTTR (h)\nA,1200 MW,1,19,24\nB,800.5,1 week,9,24",
@@ -113,6 +113,12 @@ def test_every_constraint_reaches_the_case(tmp_path):
     assert case.crew_limits == (0, 0, *[math.inf] * 9, 3)
     assert (case.group_limits, case.min_reserve_mw) == ({"North": 2}, -5)
     assert (case.objective, case.start_date) == ("squared-reserve", date(2027, 1, 4))
+
+
+def test_a_group_survives_small_slips_and_a_larger_one_is_pointed_out(tmp_path):
+    reading = read(tmp_path, units="unit,MW,weeks,group\nA,900,1,bay\nB,90,1,BAY.\nC,90,1,bya\n")
+    assert [outage.groups for outage in reading.case.outages] == [("bay",), ("bay",), ("bya",)]
+    assert "only one outage is in the group 'bya'" in account(reading)
 
 
 def test_all_faults_of_all_files_come_at_once_with_their_rows(tmp_path):

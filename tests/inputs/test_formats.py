@@ -51,6 +51,9 @@ SAVINGS = {
     "spaced thousands": lambda text: text.replace(",1200,", ",1\xa0200,"),
     "titles and blanks": lambda text: "Plan 2027\nBy:,Planning\n\n" + text.replace("\n", "\n,,\n"),
     "a footer": lambda text: f"{text}\nSource: our own figures\n",
+    "a code fence": lambda text: f"```csv\n{text}```\n",
+    "exponents": lambda text: text.replace("\n1,", "\n1E+00,").replace(",1200,", ",1.2e3,"),
+    "full-width digits": lambda text: text.replace("0.05", "\uff10\uff0e\uff10\uff15"),
     "an index": lambda text: frame(text).to_csv(),
     "xlsx": as_xlsx,
     "parquet": lambda text: frame(text).to_parquet(),
@@ -69,6 +72,11 @@ def test_each_way_of_saving(tmp_path, saving):
 def test_code_pages(tmp_path, name, page):
     units = FLEET.replace("A,", f"{name},").encode(page)
     assert read(tmp_path, units=units).case.units[0].name == name
+
+
+def test_one_windows_letter_in_a_utf8_file_spoils_no_other(tmp_path):
+    units = FLEET.replace("A,", "Tië Lüvé,").encode().replace(b"B,", b"S\xfcd,")
+    assert [unit.name for unit in read(tmp_path, units=units).case.units] == ["Tië Lüvé", "Süd"]
 
 
 def test_a_number_that_reads_two_ways_asks(tmp_path):
