@@ -2,6 +2,8 @@
 
 from gms.errors import GmsError
 
+DELETED = "The run was deleted in Prefect."
+
 
 class Resumable(GmsError):
     def __str__(self) -> str:

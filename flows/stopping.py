@@ -9,10 +9,12 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from uuid import UUID
 
 from prefect.context import FlowRunContext
+from prefect.exceptions import ObjectNotFound
 
-from gms_flows.resuming import Stopped
+from gms_flows.resuming import DELETED, Stopped
 
 POLL_INTERVAL_S = 2.0
 
@@ -29,9 +31,7 @@ class Stop:
         if self.reason is None and time.monotonic() - self._polled_at >= POLL_INTERVAL_S:
             context = current_run()
             for run_id in {self._root_id, context.flow_run.id}:  # type: ignore[union-attr]
-                state = context.client.read_flow_run(run_id).state  # type: ignore[union-attr]
-                if state and (state.is_cancelling() or state.is_cancelled()):
-                    self.reason = "Cancelled in Prefect."
+                self.reason = self.reason or _request_on_record(run_id)
             self._polled_at = time.monotonic()
         return self.reason is not None
 
@@ -57,6 +57,15 @@ class Stop:
             yield
         finally:
             signal.signal(signal.SIGINT, usual)
+
+
+def _request_on_record(run_id: UUID) -> str | None:
+    try:
+        state = current_run().client.read_flow_run(run_id).state  # type: ignore[union-attr]
+    except ObjectNotFound:
+        return DELETED
+    cancelled = state and (state.is_cancelling() or state.is_cancelled())
+    return "Cancelled in Prefect." if cancelled else None
 
 
 def current_run() -> FlowRunContext:

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from gms.errors import GmsError
 from gms.study.study_file import read_study
+from gms_flows import launching
 from gms_flows.cli.run_options import MAX_WORKERS
 from gms_flows.resuming import Stopped
 from gms_flows.run import Execution, Incomplete, Run, gms_flow, open_run
@@ -18,7 +19,8 @@ from gms_flows.stages.trials import run_trials
 
 def _run_name() -> str:
     study = Path(flow_run.parameters.get("study") or "comparison").stem
-    name = study if deployment.name in (None, study) else f"{deployment.name}: {study}"
+    plain = deployment.name in (None, study, launching.DEPLOYMENT)
+    name = study if plain else f"{deployment.name}: {study}"
     return f"{name} {flow_run.scheduled_start_time:%Y-%m-%d %H:%M:%S}"
 
 

@@ -41,10 +41,15 @@ def calibrate(
         with flow_server(store, dask, plan) as store_path:
             from gms.store import Store
             from gms_flows.calibration import Request, calibration_flow
+            from gms_flows.launching import run_here
             from gms_flows.run import Execution
 
-            request = Request(calibration, case, start)
-            result = calibration_flow(request, str(store_path), Execution(workers, dask=dask))
+            result = run_here(
+                calibration_flow,
+                request=Request(calibration, case, start),
+                store=str(store_path),
+                execution=Execution(workers, dask=dask),
+            )
             print(*_check_lines(Store(store_path), calibration.name), sep="\n")
             print(f"# Report: {result.summary.report}\n{result.toml}", flush=True)
 

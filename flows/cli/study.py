@@ -34,15 +34,24 @@ def study(
     with ending_cleanly():
         plan = plan_study(read_study(name, trials))
         with flow_server(store, dask, plan) as store_path:
+            from gms_flows.launching import run_here
             from gms_flows.run import Incomplete
             from gms_flows.study import study_flow
 
-            counts = (count or 0 for count in (trials, workers, trials_per_task))
             try:
-                _show(study_flow(name, str(store_path), *counts, dask or ""))
+                summary = run_here(
+                    study_flow,
+                    study=name,
+                    store=str(store_path),
+                    trials=trials or 0,
+                    workers=workers or 0,
+                    trials_per_task=trials_per_task or 0,
+                    dask=dask or "",
+                )
             except Incomplete as error:
                 _show(error.result)
                 raise
+            _show(summary)
 
 
 def _show(summary: "Summary") -> None:

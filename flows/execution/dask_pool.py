@@ -124,8 +124,10 @@ def _require_gms(client: Client) -> None:
 
         return all(map(find_spec, ("gms_flows", "prefect_dask")))
 
-    if lacking := [worker for worker, ready in client.run(has_gms).items() if not ready]:
+    # The scheduler, too, unpickles each task.
+    found = {"the scheduler": client.run_on_scheduler(has_gms), **client.run(has_gms)}
+    if lacking := [member for member, ready in found.items() if not ready]:
         raise GmsError(
-            f"These Dask workers lack gms: {', '.join(lacking)}. "
+            f"These members of the Dask cluster lack gms: {', '.join(lacking)}. "
             "Install the same version of it, with the extra 'dask', where each one runs."
         )

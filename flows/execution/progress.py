@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
-from prefect.runtime import deployment
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
@@ -66,7 +65,7 @@ class ProgressView:
             BarColumn(),
             TextColumn("{task.description}"),
             console=Console(stderr=True),
-            disable=not sys.stderr.isatty() or deployment.id is not None,
+            disable=not sys.stderr.isatty(),
             auto_refresh=False,
             transient=quiet,
         )

@@ -9,7 +9,7 @@ import httpx
 
 from gms.errors import GmsError
 from gms_flows.disk import require_space
-from gms_flows.resuming import Resumable
+from gms_flows.resuming import DELETED, Resumable, Stopped
 from gms_flows.server.folder import LOOPBACK, Address, ServerFolder
 from gms_flows.server.own import OwnServer
 from gms_flows.terminal import say
@@ -87,10 +87,14 @@ def _front_page(address: Address) -> str:
 
 @contextmanager
 def _explaining_loss(store_path: Path, api_url: str) -> Iterator[None]:
+    from prefect.exceptions import ObjectNotFound
+
     from gms_flows.server.records import release_runs
 
     try:
         yield
+    except ObjectNotFound as error:
+        raise Stopped(DELETED) from error
     except httpx.HTTPError as error:
         require_space(store_path)
         raise Resumable(

@@ -70,19 +70,34 @@ def test_a_schedule_fires_names_its_bad_cases_and_joins_the_history(commands):
 
 
 @pytest.mark.faults
-def test_a_run_cancelled_in_the_ui_is_finished_by_a_study_that_joins(commands, served, browser):
+def test_runs_are_started_and_cancelled_in_the_ui_and_finished_by_a_study(
+    commands, served, browser
+):
     study, store, api = write_long_study(commands.folder), served.folder / "results", served.api
     page = browser.new_page(viewport={"width": 1400, "height": 1100})
     page.set_default_timeout(120_000)
-    page.goto(f"{api.ui_url}/deployments/deployment/{api.deployments()['on-demand']['id']}")
-    # PAGE
-    run_id = api.start("on-demand", study=str(study), workers=1, trials_per_task=2)
+    page.goto(f"{api.ui_url}/v2/deployments/deployment/{api.deployments()['on-demand']['id']}/run")
+    page.get_by_label("study (Optional)").fill(str(study))
+    page.get_by_label("workers (Optional)").fill("1")
+    page.get_by_label("trials_per_task (Optional)").fill("2")
+    page.wait_for_timeout(1000)  # the form takes its values in after a pause
+    page.get_by_role("button", name="Submit").click()
     served.until(lambda: stored_count(store) > 4)
-    api.cancel(run_id)
-    wait_for(lambda: not api.open_runs(run_id))
-    assert api.state(run_id) == "CANCELLED"
+    api.cancel(served.run_id)
+    wait_for(lambda: not api.open_runs(served.run_id))
+    assert api.state(served.run_id) == "CANCELLED"
+
+    endless = write_study(commands.folder, iterations=10**12, name="endless")
+    watched = commands.gms("study", endless, "--store", store, "--workers", 1)
+    watched.says("Running")
+    page.goto(watched.says(r"Watch this run at (\S+)")[1])
+    page.get_by_role("button", name="Open menu").click()
+    page.get_by_role("menuitem", name="Cancel").click()
+    page.get_by_role("alertdialog").get_by_role("button").last.click()
+    assert "Cancelled in Prefect" in watched.finish(1).stderr
+    page.close()
 
     joined = commands.gms("study", study, "--store", store).finish()
     assert "Joining" in joined.stderr
     assert api.state(joined.run_id) == "COMPLETED"
-    assert stored_rows(store) == undisturbed_rows(study)
+    assert undisturbed_rows(study) == stored_rows(store)
