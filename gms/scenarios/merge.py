@@ -91,6 +91,7 @@ def _merged_outage(members: Bundle) -> Outage:
     capacity_mw = sum(outage.capacity_mw for outage in members)
     mw_weeks = sum(outage.capacity_mw * outage.weeks for outage in members)
     weeks = math.floor(mw_weeks / capacity_mw + 0.5 + 1e-9)
+    crews: tuple[float, ...]
     if all(outage.weeks == weeks for outage in members):
         crews = tuple(map(sum, zip(*(outage.crews for outage in members), strict=True)))
     else:

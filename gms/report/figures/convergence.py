@@ -143,9 +143,9 @@ def _curve(
 ) -> None:
     q1, median, q3 = np.where(np.isfinite(quartiles), quartiles, np.nan)
     axes.fill_between(budgets, q1, q3, color=colour, alpha=0.15, linewidth=0)
-    ending = {"marker": "|", "markevery": [-1], "markersize": 5}
     dashes, label = _DASHES[index % len(_DASHES)], labels.legend_text(name)
-    axes.plot(budgets, median, color=colour, linestyle=dashes, lw=1.4, label=label, **ending)
+    (line,) = axes.plot(budgets, median, color=colour, linestyle=dashes, lw=1.4, label=label)
+    line.set(marker="|", markevery=[-1], markersize=5)
 
 
 def _window(rivals: list[Row]) -> Span:

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from unicodedata import east_asian_width
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -78,7 +79,7 @@ def few_x_ticks(axes: Axes, room_in: float) -> None:
 
 def legend_below(figure: Figure, columns: int = 5) -> None:
     """One legend for all panels, with the level lines last."""
-    found = {}
+    found: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))

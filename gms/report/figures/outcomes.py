@@ -1,6 +1,7 @@
 """Where the trials of each method ended, beside ds2, the bound and the published values."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from matplotlib.axes import Axes
 
@@ -12,6 +13,8 @@ from gms.report.wording import counted
 
 MAX_PANELS = 6
 MAX_SETS = 24
+
+_HOLLOW: dict[str, Any] = {"mfc": "none", "mew": 0.8, "ms": 7, "zorder": 4}
 
 
 def outcome_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
@@ -50,8 +53,7 @@ def _by_scenario(
             if each.trials and not each.ok:
                 _note(axes, row, "no schedule")
             if each.set_id in published:
-                look = {"mfc": "none", "mec": style.BLACK, "mew": 0.8, "ms": 7, "zorder": 4}
-                axes.plot(published[each.set_id], row, "D", label="published", **look)
+                axes.plot(published[each.set_id], row, "kD", label="published", **_HOLLOW)
         drawing.level_line(axes, rivals[0].reference_objective, upright=True)
         drawing.level_line(axes, rivals[0].lower_bound, "lower bound", upright=True)
         axes.set_xlabel(drawing.objective_axis(rivals[0]))
@@ -87,5 +89,5 @@ def _pooled(
 
 def _note(axes: Axes, row: int, text: str) -> None:
     place = axes.get_yaxis_transform()
-    look = {"color": style.GREY, "style": "italic", "bbox": {"fc": "white", "ec": "none", "pad": 1}}
-    axes.text(0.5, row, text, transform=place, ha="center", va="center", **look)
+    note = axes.text(0.5, row, text, transform=place, ha="center", va="center", style="italic")
+    note.set(color=style.GREY, bbox={"facecolor": "white", "edgecolor": "none", "pad": 1})

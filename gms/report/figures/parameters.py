@@ -86,8 +86,8 @@ def _chart(sweep: _Sweep, label: str, subject: str, varied: list[str]) -> Chart:
     count = len(shown) + mapped
     columns = min(count, 2)
     figure, panels = drawing.panels(count, columns, 2.9 if count == 1 else 2.5)
-    if mapped and count % columns == 1:  # The map would be alone in its row.
-        panels[-1].set_subplotspec(panels[-1].get_gridspec()[-1, :])
+    if mapped and count % columns and (grid := panels[-1].get_gridspec()):
+        panels[-1].set_subplotspec(grid[-1, :])  # The map is alone in its row.
     caption = f"The objective of {subject} against {listed(shown)}."
     for index, (axes, parameter) in enumerate(zip(panels, shown, strict=False)):
         if sweep.is_drawn(parameter) and parameter in numeric:
