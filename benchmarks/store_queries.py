@@ -1,6 +1,6 @@
 """How quickly does `method_summary` answer over a million trials?
 
-    python benchmarks/store_queries.py [--quick] [--trials N] [--store DIR]
+    python benchmarks/store_queries.py [--quick] [--trials N]
 
 The plan and the store are real. The trials' results are random numbers, with a schedule and a trace
 each, as computing a million would take hours. The peer is pandas, which reads the same parquet
@@ -18,7 +18,6 @@ import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 from itertools import islice
-from pathlib import Path
 
 import duckdb
 import numpy as np
@@ -133,13 +132,11 @@ def measure(store: Store, trials: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time method_summary over a large store.")
     parser.add_argument("--trials", type=int, default=1_000_000)
-    parser.add_argument("--store", type=Path, help="keep the store here")
     parser.add_argument("--quick", action="store_true", help="only check that this script works")
     arguments = parser.parse_args()
+    # The store is never kept: a study would take its made-up rows for finished trials.
     with tempfile.TemporaryDirectory() as folder:
-        measure(
-            Store(arguments.store or folder), QUICK_TRIALS if arguments.quick else arguments.trials
-        )
+        measure(Store(folder), QUICK_TRIALS if arguments.quick else arguments.trials)
 
 
 if __name__ == "__main__":

@@ -75,14 +75,13 @@ def test_a_running_study_shows_its_finished_batches(tmp_path):
     assert store.objectives([specs[0].trial_id, "absent"]) == {specs[0].trial_id: 51}
 
 
-def test_studies_that_share_a_store_at_once_each_have_every_trial_once(tmp_path):
+def test_studies_that_share_a_store_at_once_each_have_every_trial_once(small_store, tmp_path):
     def run(name):
         quick_store(tmp_path / "shared", {**SMALL_STUDY, "name": name}, batch_size=1, publish=True)
 
     with ThreadPoolExecutor() as pool:
         list(pool.map(run, "ab"))
-    alone, _ = quick_store(tmp_path / "alone")
-    expected = [(name, *row[1:]) for name in "ab" for row in results(alone)]
+    expected = [(name, *row[1:]) for name in "ab" for row in results(small_store)]
     shared = Store(tmp_path / "shared")
     assert results(shared) == expected
     assert shared.query("SELECT count(*) FROM units").rows == [(32,)]

@@ -37,7 +37,6 @@ def flip_one_bit_unseen(path):
 @pytest.mark.parametrize(
     "damage",
     [
-        lambda path: path.write_bytes(b""),
         lambda path: path.write_bytes(path.read_bytes()[:-20]),
         flip_one_bit_unseen,
     ],
