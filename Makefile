@@ -52,4 +52,5 @@ $(BIN)/uv:
 .venv/.has-%: pyproject.toml constraints.txt | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --compile-bytecode -p .venv -c constraints.txt -e '.[$*]' || \
 		$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[$*]'
+	@$(BIN)/python -m compileall -q gms flows deployments
 	@touch $@

@@ -1,7 +1,10 @@
 import shutil
+from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from gms.inputs.cases import read_case
 
 # Seeded, so that a failure repeats. No deadline: the first example may compile a kernel.
 settings.register_profile(
@@ -13,6 +16,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("gms")
+
+
+@pytest.fixture(scope="session")
+def built_in():
+    return cache(lambda name: read_case(name).case)
 
 
 @pytest.fixture(scope="module")

@@ -24,7 +24,7 @@ def third_order(search: Search, params: DirectedParams) -> None:
 def feasible_start(search: Search, cost: Cost | None = None) -> Ints:
     """The `ds1` schedule, recorded as the start of the search."""
     starts = directed_schedule(search, 1, cost=cost)
-    search.start_objective = search.best_objective
+    search.start = starts.copy()
     return starts
 
 

@@ -39,22 +39,9 @@ def rescue(search: Search, starts: Ints, queue: Ints) -> Ints:
 
 
 def _feasible_schedule(search: Search, starts: Ints) -> tuple[Ints, str]:
-    rules = search.rules
-    # With a cost of nothing, the annealer's energy is the excess over the constraints alone.
-    cost = search.problem.quick_cost
-    no_cost = cost._replace(weight=np.zeros_like(cost.weight), table=np.zeros((len(cost.table), 1)))
-    repairer = Annealer(search, no_cost, 0)
-    members = new_members(np.where(starts == UNPLACED, rules.earliest, starts)[np.newaxis])
-    search.compile(lambda: repairer.step(members, REPAIR_COLD, 1.0, work=1))
     for attempt, (effort, milp_s) in enumerate(ATTEMPTS, start=1):
-        work = effort * default_work(rules)
-        steps = max(int(work / REPAIR_STEP_WORK), 10)
-        for temperature in np.geomspace(REPAIR_HOT, REPAIR_COLD, steps):
-            repairer.step(members, temperature, 1.0, work / steps)
-            if repairer.best_cost == 0:
-                return repairer.best, "repair"
-            if search.must_stop():
-                raise NoScheduleError(proved=False)
+        if (found := _repair(search, starts, effort)) is not None:
+            return found, "repair"
         # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
         from gms.solvers.milp.feasibility import find_any_schedule
 
@@ -63,6 +50,24 @@ def _feasible_schedule(search: Search, starts: Ints) -> tuple[Ints, str]:
         if (found := find_any_schedule(search, milp_s)) is not None:
             return found, "a MILP"
     raise NoScheduleError(proved=False)
+
+
+def _repair(search: Search, starts: Ints, effort: float) -> Ints | None:
+    """Anneal on a cost of nothing, so that the energy is the excess over the constraints alone."""
+    rules, cost = search.rules, search.problem.quick_cost
+    no_cost = cost._replace(weight=np.zeros_like(cost.weight), table=np.zeros((len(cost.table), 1)))
+    repairer = Annealer(search, no_cost, 0)
+    members = new_members(np.where(starts == UNPLACED, rules.earliest, starts)[np.newaxis])
+    search.compile(lambda: repairer.step(members, REPAIR_COLD, 1.0, work=1))
+    work = effort * default_work(rules)
+    steps = max(int(work / REPAIR_STEP_WORK), 10)
+    for temperature in np.geomspace(REPAIR_HOT, REPAIR_COLD, steps):
+        if search.must_stop():
+            return None
+        repairer.step(members, temperature, 1.0, work / steps)
+        if repairer.best_cost == 0:
+            return repairer.best
+    return None
 
 
 def _descend(search: Search, starts: Ints) -> Ints:

@@ -58,7 +58,7 @@ class Search:
         self.moves = 0
         self.best: Ints | None = None
         self.best_objective = math.inf
-        self.start_objective: float | None = None
+        self.start: Ints | None = None
         self.lower_bound: float | None = None
         self.trace: list[TracePoint] = []
         self.notices: list[str] = []

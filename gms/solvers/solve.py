@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from gms.errors import Fault, InputError, NoScheduleError
-from gms.model import Case
+from gms.model import Case, Schedule
+from gms.objectives.arrays import Ints
 from gms.objectives.evaluation import evaluate
 from gms.solvers.problem import prepare
 from gms.solvers.registry import find_method
@@ -101,12 +102,13 @@ def _stopping_on_ctrl_c(search: Search) -> Iterator[None]:
 def _checked_solution(case: Case, method: str, search: Search) -> Solution:
     seconds = search.seconds
     assert search.best is not None
-    starts = zip(case.outages, search.best.tolist(), strict=True)
-    schedule = {outage.name: start + 1 for outage, start in starts}
+    schedule = _schedule(case, search.best)
     evaluation = evaluate(case, schedule, indices=False)
     if evaluation.violations:
         raise RuntimeError(f"Method {method} broke a constraint. {evaluation.violations[0]}")
-    objective = evaluation.objective
+    objective, start_objective = evaluation.objective, None
+    if search.start is not None:
+        start_objective = evaluate(case, _schedule(case, search.start), indices=False).objective
     return Solution(
         method=method,
         objective_name=case.objective,
@@ -116,10 +118,15 @@ def _checked_solution(case: Case, method: str, search: Search) -> Solution:
         moves=search.moves,
         seconds=seconds,
         trace=_reported_trace(search, objective),
-        start_objective=search.start_objective,
+        start_objective=start_objective,
         lower_bound=_reported_bound(search.lower_bound, objective),
         notices=tuple(search.notices),
     )
+
+
+def _schedule(case: Case, starts: Ints) -> Schedule:
+    pairs = zip(case.outages, starts.tolist(), strict=True)
+    return {outage.name: start + 1 for outage, start in pairs}
 
 
 def _reported_bound(bound: float | None, objective: float) -> float | None:

@@ -9,13 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.model import Case
 from gms.objectives.arrays import Floats, Ints
 from gms.objectives.jit import inline, kernel
 from gms.objectives.week_cost import Cost
 from gms.solvers.greedy import feasible_start
 from gms.solvers.parameters import AnnealingParams
-from gms.solvers.problem import prepare
 from gms.solvers.random_stream import INCREMENT, Stream, new_stream, scramble
 from gms.solvers.rules import Rules, is_constrained, lift, place, total_excess
 from gms.solvers.scoring import TIE, copy, fill_keys, move_outage, total_cost
@@ -84,27 +82,6 @@ def anneal(
         return _advance(search.cost, search.rules, walk, stream, cooling, log, steps, left)
 
     search.run_in_slices(advance)
-
-
-def mean_objective_change(
-    case: Case, *, seed: int = 1, samples: int = 2000, divider: float = 80.0
-) -> float:
-    """The mean worsening of a step of Equation 12 from the `ds1` start; 0 if none worsens it.
-
-    The steps are those of a high temperature, which are uniform within their reach.
-    """
-    search = Search(prepare(case), seed)
-    start, rules = feasible_start(search), search.rules
-    reach = (rules.latest - rules.earliest) / divider
-    random = np.random.default_rng(seed)
-    worsenings = []
-    for _ in range(samples):
-        steps = np.rint(random.uniform(-reach, reach)).astype(np.int64)
-        starts = np.clip(start + steps, rules.earliest, rules.latest)
-        if search.problem.is_feasible(starts):
-            worsenings.append(search.score(starts) - search.best_objective)
-    worsenings = [change for change in worsenings if change > TIE * search.best_objective]
-    return float(np.mean(worsenings)) if worsenings else 0.0
 
 
 @kernel

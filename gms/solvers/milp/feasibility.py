@@ -109,7 +109,7 @@ def _describe(
         gap = f", with a gap of {later.min_gap_weeks} or more weeks" if later.min_gap_weeks else ""
         lines.append(f"Outage '{later.name}' comes after '{earlier.name}'{gap}.")
     for resource in resources:
-        for limit in np.unique(resource.limits[np.isfinite(resource.limits)]):
+        for limit in np.unique(resource.limits[np.isfinite(resource.limits)]).tolist():
             weeks = _weeks_text((np.flatnonzero(resource.limits == limit) + 1).tolist())
             lines.append(f"In {weeks}, {_limit_text(case, resource, limit)}.")
     return tuple(lines)
