@@ -1,5 +1,7 @@
 """The flags that name a case and say how to read it, shared by `gms solve` and `gms evaluate`."""
 
+import atexit
+import gc
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -73,6 +75,10 @@ def takes_case(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_flags(**values: Any) -> None:
+        # Importing Numba and SciPy makes many objects and no garbage. Searching them for it, again
+        # and again and once more at exit, would take a quarter of a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
         command(CaseFlags(**{name: values.pop(name) for name in shared}), **values)
 
     parameters = [*own, *shared.values()]

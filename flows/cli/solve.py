@@ -1,5 +1,6 @@
 """gms solve: one schedule for one case."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
@@ -61,5 +62,8 @@ def solve(
     else:
         print(schedule_text.solved(case, solution, evaluation))
     if out is not None:
+        asked = [f"seed {seed}", *(param or ()), *[f"time limit {time_limit} s"] * bool(time_limit)]
+        search = f"Search: {method}, {', '.join(asked)}"
+        reading = replace(reading, account=(*reading.account, search))
         page = write_schedule_files(out, reading, solution.schedule, evaluation, solution)
         say(f"Wrote the schedule and its tables to {out}. Open {page}")

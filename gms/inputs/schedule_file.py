@@ -12,6 +12,7 @@ from gms.inputs.quantities import read_week_numbers, read_whole_weeks
 from gms.inputs.reader import Reader, listed, quoted
 from gms.inputs.table import read_table
 from gms.model import Case, Schedule
+from gms.model.limits import MAX_WEEKS
 
 _MOST_SUGGESTIONS = 20
 
@@ -43,6 +44,9 @@ def read_schedule(
             reader.fault(table.where(row), problem, "Give each outage once.")
         elif no_start:
             reader.fault(table.where(row), f"{quoted(name)} has no start.", "Give its week.")
+        elif abs(starts[row] or 0) > 2 * MAX_WEEKS:
+            problem = f"{quoted(name)} starts in week {starts[row]}."
+            reader.fault(table.where(row), problem, f"Give a week from 1 to {case.weeks}.")
     if missing:
         problem = f"There is no row for {listed(missing, 20)}."
         reader.fault(table.source, problem, "Give every outage of the case a start.")

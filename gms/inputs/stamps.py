@@ -33,7 +33,7 @@ class Stamps:
     row_numbers: Ints
     marks: str
     dated: bool
-    origin: str = ""
+    origin: str = " on the hour"
 
     def take(self, rows: Ints | NDArray[np.bool_]) -> "Stamps":
         return replace(
@@ -71,7 +71,7 @@ def read_stamps(table: Table, when: TimeColumns, reader: Reader) -> Stamps:
             stamps = _with_numbers(stamps, day, table, when.parts)
             used += numbered
     headers = [table.headers[column] for column in used]
-    stamps = replace(stamps, origin=f" in {listed(headers)}")
+    stamps = replace(stamps, origin=f" at {listed(headers)}")
     if is_range:
         stamps = replace(stamps, marks="start")
     said = reader.options.time_marks or marks_in_header(" ".join(headers[-1:]))

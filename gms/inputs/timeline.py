@@ -185,9 +185,7 @@ def _filled(
     if steps.max() < DAY:
         lengths = " and ".join(f"{step / 60:g}" for step in np.unique(steps))
         weighted = ", weighted by duration" * bool((duration_s != HOUR).any())
-        reader.note(
-            source, f"steps of {lengths} minutes{weighted}, by their {marks}s{stamps.origin}"
-        )
+        reader.note(source, f"steps of {lengths} minutes{weighted}, each {marks}ing{stamps.origin}")
     back = duration_s * is_end
     wall = stamps.wall[origin] + ahead - back
     return Timeline(wall, times - back, duration_s, whole, stamps.dated, stamps.offset is not None)

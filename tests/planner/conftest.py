@@ -1,0 +1,23 @@
+import gc
+import sys
+from subprocess import CompletedProcess
+
+import pytest
+
+from gms_flows.cli.main import main
+
+
+@pytest.fixture
+def gms(capsys, monkeypatch, tmp_path):
+    """The command, run in `tmp_path` within this process, which saves a start-up for each call."""
+    monkeypatch.chdir(tmp_path)
+    thresholds = gc.get_threshold()
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["gms", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return CompletedProcess(arguments, ending.value.code, *capsys.readouterr())
+
+    yield run
+    gc.set_threshold(*thresholds)
