@@ -11,6 +11,7 @@ from gms.inputs.headers import keys_of, parse_header, same_name, vocabulary
 from gms.inputs.options import setting
 from gms.inputs.reader import Reader, listed, quoted
 from gms.inputs.table import Table, TableKind
+from gms.model.limits import MAX_UNITS
 
 _SHORTEST_MISSPELLING = 4
 
@@ -26,6 +27,7 @@ def kind_of(fields: Sequence[Field], sheet_names: str, reader: Reader) -> TableK
         f"It needs a header with {' and '.join(field.name for field in required)}; "
         f"for other names, give {setting('columns', 'FIELD=HEADER')}.",
         sheet_names,
+        MAX_UNITS,
     )
 
 

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from gms.errors import Fault, InputError
 from gms.inputs.dates import (
+    DAY,
+    HOUR,
     MONTH_OF_NAME,
     serial_text,
     settle_dates,
@@ -32,6 +34,12 @@ _WHOLE = re.compile(r"(?:he|hb|h|hour|week|wk|w)? ?(\d{1,7})(?:[.,]0+)?")
 
 def date_of(day: int) -> date:
     return EPOCH + timedelta(days=int(day))
+
+
+def moment(wall: int, dated: bool) -> str:
+    day, seconds = divmod(int(wall), DAY)
+    name = date_of(day) if dated else f"day {day + 1},"
+    return f"{name} {seconds // HOUR:02}:{seconds % HOUR // 60:02}"
 
 
 def unreadable(table: Table, column: int, rows: Sequence[int], what: str, mend: str) -> InputError:

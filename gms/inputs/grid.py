@@ -27,8 +27,8 @@ class Grid:
     delimiter: str = ""
 
 
-def check_size(source: str, rows: int, cells: int) -> None:
-    for count, limit, things in ((rows, MAX_ROWS, "rows"), (cells, MAX_CELLS, "cells")):
+def check_size(source: str, rows: int, cells: int, most_rows: int = MAX_ROWS) -> None:
+    for count, limit, things in ((rows, most_rows, "rows"), (cells, MAX_CELLS, "cells")):
         if count > limit:
             problem = f"The file has {count:,} {things}; the limit is {limit:,}."
             raise refusal(source, problem, "Keep only the rows and columns that are needed.")

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from gms.inputs.dates import DAY, HOUR
-from gms.inputs.day_numbers import EPOCH
+from gms.inputs.day_numbers import EPOCH, moment
 from gms.inputs.options import setting
 from gms.inputs.profiles import output_at_steps
 from gms.inputs.reader import Reader, counted, listed, refusal
 from gms.inputs.series_file import Series, read_series, week_numbers
-from gms.inputs.timeline import Timeline, moment
+from gms.inputs.timeline import Timeline
 from gms.model import Load, LoadSeries
 
 _SPIKE_OVER_USUAL_PEAK = 2.5
@@ -95,6 +95,9 @@ def _in_weeks(series: Series, timeline: Timeline, reader: Reader) -> Load:
     day += 1 - day[0]
     if (last_days := int(day[-1] - 7 * (week[-1] - 1))) != 7:
         reader.note(series.source, f"the last week, {week[-1]}, has {counted(last_days, 'day')}")
+    if timeline.dated and (first_hours := 24 - timeline.wall[0] % DAY / HOUR) < 12:
+        advice = f"to begin on the next, give {setting('start_date', 'YYYY-MM-DD')}"
+        reader.note(series.source, f"the first day has {counted(first_hours, 'hour')}; {advice}")
     hours = timeline.duration_s / HOUR
     return Load.from_series(LoadSeries(series.mw, hours, week, day, series.sigma_mw))
 
@@ -119,12 +122,15 @@ def _warn_of_odd_values(series: Series, reader: Reader) -> None:
 def check_scale(net: NetLoad, installed_mw: float, reader: Reader) -> None:
     """A load a thousand times too large or small for the fleet is in another unit."""
     peak_mw = float(net.gross.mw.max())
-    sizes = f"The load peaks at {peak_mw:,.6g} MW, and the fleet has {installed_mw:,.10g} MW."
+    peak, fleet = (f"{round(mw, 3):,.12g} MW" for mw in (peak_mw, installed_mw))
+    sizes = f"load peaks at {peak}, and the fleet has {fleet}"
     if not 1 / 100 < peak_mw / installed_mw < 100 and not net.gross.unit_is_stated:
         likely = "kW" if peak_mw > installed_mw else "GW"
-        reader.fault(net.gross.source, sizes, f"Give {setting('load_unit', likely, 'MW')}.")
+        reader.fault(
+            net.gross.source, f"The {sizes}.", f"Give {setting('load_unit', likely, 'MW')}."
+        )
     elif peak_mw < installed_mw / 10:
-        reader.warn("", f"t{sizes[1:-1]}; check the units of both")
+        reader.warn("", f"the {sizes}; check the units of both")
     elif short := sum(peak > installed_mw for peak in net.load.peak_mw):
         reader.warn(
             "", f"even with no maintenance, load exceeds the fleet in {counted(short, 'week')}"

@@ -116,4 +116,8 @@ def _read_derates(table: Table, column: int, unit_mw: list[float], reader: Reade
     for row, cell in enumerate(table.columns[column]):
         if isinstance(cell, Percentage):
             derates_mw[row] = round(cell * unit_mw[row], 9)
+        if derates_mw[row] == 0:
+            mend = "Give the MW taken out, or leave the cell empty for the whole unit."
+            reader.fault(table.where(row), "The derate is 0.", mend)
+            derates_mw[row] = math.nan
     return derates_mw

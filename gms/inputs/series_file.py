@@ -130,10 +130,10 @@ def _chosen_values(
     values = powers.accept(chosen)
     rows = np.arange(len(table))
     spare = [h for c, h in enumerate(table.headers) if h and c not in powers.used]
-    if len(chosen) > 1:
-        columns = zip(table.headers, table.columns, strict=True)
-        if empty := [h for h, cells in columns if h in spare and all(map(is_empty, cells))]:
-            reader.warn(table.source, f"{listed(empty)} has no values, and adds nothing to the sum")
+    missed = spare if len(chosen) > 1 else [h for h in spare if "actual" in h.lower()]
+    columns = zip(table.headers, table.columns, strict=True)
+    if empty := [h for h, cells in columns if h in missed and all(map(is_empty, cells))]:
+        reader.warn(table.source, f"{listed(empty)} has no values, and is left out")
     if zones:
         names, rows, by_zone = zones_as_columns(table, zones, times, values.sum(axis=1), reader)
         reader.note(table.source, f"values from {found.shown(chosen)}")

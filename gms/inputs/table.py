@@ -9,7 +9,7 @@ from pathlib import Path
 from gms.inputs.archives import unpacked
 from gms.inputs.delimited import split_text
 from gms.inputs.formula_guard import unguard
-from gms.inputs.grid import Cell, Grid, cell_text
+from gms.inputs.grid import MAX_ROWS, Cell, Grid, cell_text, check_size
 from gms.inputs.header_row import (
     NO_HEADER,
     filled,
@@ -36,6 +36,7 @@ class TableKind:
     suits: Callable[[list[str]], bool]
     needs: str
     sheet_names: str
+    most_rows: int = MAX_ROWS
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,9 @@ def read_table(path: Path, kind: TableKind, reader: Reader) -> Table:
     elif content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         grids = list(workbook_grids(content, source))
     else:
+        # Splitting takes far longer than counting. Twice the limit allows for blank lines.
+        if (lines := content.count(b"\n")) > 2 * kind.most_rows:
+            check_size(source, lines, 0, kind.most_rows)
         grids = [split_text(decode(content, source, reader), source)]
     found = [(grid, row) for grid in grids if (row := kind.find_header(grid)) is not None]
     if not found:

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from gms.inputs.columns import is_ignored, named_column
 from gms.inputs.dates import parse_clock, serial_text, split_date, split_range, tidy_time
 from gms.inputs.fields import WEEK
 from gms.inputs.grid import cell_text
-from gms.inputs.headers import parse_header, vocabulary
+from gms.inputs.headers import parse_header, same_name, vocabulary
 from gms.inputs.numbers import is_empty
 from gms.inputs.reader import Reader
 from gms.inputs.table import Table
@@ -30,7 +31,7 @@ _PARTS = {
     "weekday": vocabulary("weekday dayofweek dow"),
 }
 _TIME_WORDS = vocabulary(
-    "time date datetime timestamp stamp datum zeit fecha data dt utc gmt epoch unix hour day "
+    "time date datetime timestamp stamp datum zeit fecha dt utc gmt epoch unix hour day "
     "period interval week settlementdate mtu"
 )
 _END_WORDS = vocabulary("end ending ended he to until bis fin hourending settlementdate")
@@ -55,11 +56,12 @@ def find_time_columns(table: Table, reader: Reader) -> TimeColumns:
     dates, clocks, every = [], [], set()
     parts: dict[str, int] = {}
     chosen = named_column(table.headers, "time", reader)
+    loads = reader.options.load_column or ()
     for column, header in enumerate(table.headers):
-        if is_ignored(header, reader):
+        if is_ignored(header, reader) or any(same_name(name, header) for name in loads):
             continue
         sample = _sample(table, column)
-        is_named = column == chosen or parse_header(header).has(_TIME_WORDS)
+        is_named = column == chosen or names_time(header)
         part = _part_of(header)
         if _mostly([_is_date(text, is_named, column == 0) for text in sample]):
             dates.append(column)
@@ -67,7 +69,7 @@ def find_time_columns(table: Table, reader: Reader) -> TimeColumns:
             clocks.append(column)
         elif column == chosen:
             parts["hour"] = column
-        elif part is None:
+        elif part is None or (column and _is_zone_code(header, part, sample)):
             continue
         elif _mostly([part == "month" or bool(re.search(r"\d", text)) for text in sample]):
             parts.setdefault(part, column)
@@ -99,7 +101,9 @@ def find_time_columns(table: Table, reader: Reader) -> TimeColumns:
 
 
 def names_time(header: str) -> bool:
-    return _part_of(header) is not None or parse_header(header).has(_TIME_WORDS)
+    parsed = parse_header(header)
+    is_power = parsed.has(vocabulary("load demand peak mw gw kw mwh"))
+    return not is_power and (_part_of(header) is not None or parsed.has(_TIME_WORDS))
 
 
 def marks_in_header(header: str) -> str:
@@ -120,6 +124,16 @@ def _part_of(header: str) -> str | None:
         return None
     key = parse_header(re.sub(r"[(\[].*", "", header)).full_key
     return next((part for part, keys in _PARTS.items() if key in keys), None)
+
+
+def _is_zone_code(header: str, part: str, sample: list[str]) -> bool:
+    """`MO`, `SP` or `H` is a month, a period or an hour only if its numbers could be."""
+    if len(header) > 3 or header.lower() == "day":
+        return False
+    numbers = [float(text) for text in sample if re.fullmatch(r"-?\d+(\.\d+)?", text)]
+    moves = {later - number for number, later in pairwise(numbers[:20])}
+    is_counter = len(moves) <= 3 or (part == "year" and len(set(numbers)) <= 35)
+    return any(number % 1 for number in numbers) or not (is_counter or max(numbers) <= 60)
 
 
 def _sample(table: Table, column: int) -> list[str]:

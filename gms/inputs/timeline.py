@@ -7,16 +7,14 @@ import numpy as np
 from gms.errors import Fault, InputError
 from gms.inputs.clock_changes import repeated_hours, skipped_hours
 from gms.inputs.dates import DAY, HOUR
-from gms.inputs.day_numbers import Ints, date_of
+from gms.inputs.day_numbers import Ints, date_of, moment
+from gms.inputs.gaps import MAX_GAP_HOURS, interpolate, refuse_long_gaps
 from gms.inputs.options import setting
 from gms.inputs.quantities import Floats
 from gms.inputs.reader import Reader, counted, refusal
 from gms.inputs.stamps import Stamps
 from gms.model.case_checks import size_faults
 from gms.model.limits import MAX_WEEKS
-
-MAX_GAP_HOURS = 6
-MAX_FILLED_SHARE = 0.05
 
 _LEAST_STEPS_OF_A_RESOLUTION = 24
 _MOST_FAULTS = 10
@@ -40,12 +38,6 @@ class Timeline:
     def span(self) -> str:
         ends = self.wall[0], self.wall[-1] + self.duration_s[-1]
         return " to ".join(moment(end, self.dated) for end in ends)
-
-
-def moment(wall: int, dated: bool) -> str:
-    day, seconds = divmod(int(wall), DAY)
-    name = date_of(day) if dated else f"day {day + 1},"
-    return f"{name} {seconds // HOUR:02}:{seconds % HOUR // 60:02}"
 
 
 def make_timeline(stamps: Stamps, values: Floats, source: str, reader: Reader) -> Timeline:
@@ -164,7 +156,7 @@ def _filled(
     pieces = np.maximum(np.rint(distance / steps).astype(np.int64), 1)
     marks = stamps.marks or _likely_marks(stamps, steps, source, reader)
     is_end = marks == "end" and steps.max() < DAY
-    _refuse_long_gaps(stamps, elapsed, steps, values, is_end, source)
+    refuse_long_gaps(stamps, elapsed, steps, values, is_end, source)
     origin = np.repeat(np.arange(elapsed.size), np.append(pieces, 1))
     piece = np.arange(origin.size) - np.searchsorted(origin, origin)
     ahead = piece * np.append(distance, 0)[origin] // np.append(pieces, 1)[origin]
@@ -172,23 +164,15 @@ def _filled(
     duration_s = np.diff(times, prepend=times[0] - steps[0], append=times[-1] + steps[-1])
     duration_s = duration_s[:-1] if is_end else duration_s[1:]
     whole = np.where(piece[:, None] == 0, values[origin], np.nan)
-    if (missing := np.isnan(whole).any(axis=1)).any():
-        what = counted(round(duration_s[missing].sum() / HOUR, 2), "missing hour")
-        first = moment((stamps.wall[origin] + ahead)[missing][0], stamps.dated)
-        if duration_s[missing].sum() > max(MAX_FILLED_SHARE * duration_s.sum(), DAY):
-            problem = f"There are {what}, from {first}; at most {MAX_FILLED_SHARE:.0%} are filled."
-            raise refusal(source, problem, "Supply the values.")
-        for column in whole.T:
-            known = ~np.isnan(column)
-            column[~known] = np.interp(times[~known], times[known], column[known])
-        reader.note(source, f"filled {what} by interpolation, the first at {first}")
+    wall = stamps.wall[origin] + ahead
+    interpolate(whole, times, duration_s, lambda at: moment(wall[at], stamps.dated), source, reader)
     if steps.max() < DAY:
         lengths = " and ".join(f"{step / 60:g}" for step in np.unique(steps))
         weighted = ", weighted by duration" * bool((duration_s != HOUR).any())
         reader.note(source, f"steps of {lengths} minutes{weighted}, each {marks}ing{stamps.origin}")
     back = duration_s * is_end
-    wall = stamps.wall[origin] + ahead - back
-    return Timeline(wall, times - back, duration_s, whole, stamps.dated, stamps.offset is not None)
+    in_utc = stamps.offset is not None
+    return Timeline(wall - back, times - back, duration_s, whole, stamps.dated, in_utc)
 
 
 def _likely_marks(stamps: Stamps, steps: Ints, source: str, reader: Reader) -> str:
@@ -202,33 +186,3 @@ def _likely_marks(stamps: Stamps, steps: Ints, source: str, reader: Reader) -> s
         source, f"times begin at {moment(first, True)[-5:]} and seem to mark {marks}s; {advice}"
     )
     return marks
-
-
-def _refuse_long_gaps(
-    stamps: Stamps, elapsed: Ints, steps: Ints, values: Floats, is_end: bool, source: str
-) -> None:
-    steps = np.append(steps, steps[-1])
-    gaps: set[tuple[int, int, int]] = set()
-    for column in values.T:
-        known = np.flatnonzero(~np.isnan(column))
-        if not known.size:
-            known = np.array([0])
-        begins = np.concatenate([elapsed[:1], elapsed[known] + steps[known]])
-        ends = np.concatenate([elapsed[known], elapsed[-1:] + steps[-1]])
-        for at in np.flatnonzero(ends - begins > MAX_GAP_HOURS * HOUR).tolist():
-            row = int(known[at - 1]) if at else 0
-            wall = begins[at] + stamps.wall[row] - elapsed[row] - is_end * steps[row]
-            gaps.add((int(wall), int(ends[at] - begins[at]), row))
-    faults = [
-        Fault(
-            f"There are no values from {moment(wall, stamps.dated)} to "
-            f"{moment(wall + length, stamps.dated)} ({counted(round(length / HOUR, 2), 'hour')}).",
-            f"Supply them, or shorten the file: at most {MAX_GAP_HOURS} hours in a row are filled.",
-            f"{source}, row {stamps.row_numbers[row]}",
-        )
-        for wall, length, row in sorted(gaps)[:_MOST_FAULTS]
-    ]
-    if len(gaps) > _MOST_FAULTS:
-        faults.append(Fault(f"And {len(gaps) - _MOST_FAULTS:,} more gaps.", "", source))
-    if faults:
-        raise InputError(*faults)

@@ -4,10 +4,9 @@ import re
 
 import numpy as np
 
+from gms.inputs.column_words import TOTAL_WORDS
 from gms.inputs.headers import parse_header, vocabulary
 from gms.inputs.quantities import Floats
-
-TOTAL_WORDS = vocabulary("total totals subtotal sum system all gesamt summe totale rto")
 
 _ZONE_WORDS = vocabulary("zone region area north south east west central centre center")
 _SAMPLE_ROWS = 600

@@ -6,37 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gms.inputs.headers import UNIT_OF_WORD, parse_header, vocabulary
+from gms.errors import InputError
+from gms.inputs.column_words import (
+    ACTUAL_WORDS,
+    FORECAST_WORDS,
+    LOAD_WORDS,
+    NOT_POWER_WORDS,
+    PLAIN_WORDS,
+    SUPPLY_WORDS,
+    TOTAL_WORDS,
+    VARIANT_WORDS,
+)
+from gms.inputs.headers import parse_header, vocabulary
 from gms.inputs.options import setting
 from gms.inputs.quantities import Floats
 from gms.inputs.reader import Reader, listed, quoted, refusal
-from gms.inputs.totals import TOTAL_WORDS, find_total, is_named_total
-
-_LOAD_WORDS = vocabulary(
-    "load loads demand consumption peak last netzlast verbrauch consommation demanda carga carico "
-    "totaldemand totalload systemload"
-)
-_PLAIN_WORDS = _LOAD_WORDS | TOTAL_WORDS | frozenset(UNIT_OF_WORD)
-_PLAIN_WORDS |= vocabulary("actual actuals metered observed measured rt hourly weekly daily in")
-_FORECAST_WORDS = vocabulary(
-    "forecast forecasts forecasted fcst fc ahead dayahead da dam df predicted prediction prognose "
-    "prevision prevista projected scheduled mtlf"
-)
-_NEVER_POWER = vocabulary(
-    "price prices rrp lmp lbmp cost eur usd gbp aud temp temperature degc degf bulb dew humidity "
-    "speed irradiance ghi hdd cdd id ptid code index idx row unnamed pos flag dst dstflag holiday "
-    "weekend verified version revision quality status season frequency hz mvar co2 emissions "
-    "factor % percent pct offset timezone type"
-)
-_NOT_LOAD = vocabulary(
-    "wind solar pv hydro nuclear coal gas generation gen production interchange import imports "
-    "export exports flow capacity reserve reserves curtailment pumping pumpspeicher storage ng ti"
-)
-_VARIANT_WORDS = vocabulary(
-    "low high base mid medium min max minimum maximum avg average mean median p10 p50 p90 scenario "
-    "case net gross residual adjusted imputed market nd tsd normal extreme previous prior old new "
-    "energy losses"
-)
+from gms.inputs.totals import find_total, is_named_total
 
 
 @dataclass(frozen=True)
@@ -58,8 +43,12 @@ class Candidates:
 
 
 def choose_load(found: Candidates, reader: Reader) -> list[int]:
-    columns = _actual(found, _powers(found, set()), reader)
-    columns = _without(columns, found.having(columns, _NOT_LOAD)) or columns
+    columns = _powers(found, set())
+    named = found.having(columns, LOAD_WORDS | ACTUAL_WORDS)
+    # A load that is only forecast must not give way to some other column, such as the weather.
+    if not named or found.having(named, FORECAST_WORDS) != named:
+        columns = _actual(found, columns, reader)
+    columns = _without_supply(found, columns)
     exact = [c for c in columns if parse_header(found.names[c]).full_key in ("loadmw", "peakmw")]
     plain = exact or [c for c in columns if _is_plainly_load(found.names[c])]
     plain = found.having(plain, vocabulary("peak")) or plain
@@ -73,17 +62,33 @@ def choose_load(found: Candidates, reader: Reader) -> list[int]:
         reader.warn(found.source, f"{found.shown(plain)} is used, but is not the sum of {others}")
         return plain
     if totals or plain or not _are_zones(found, columns):
-        problem = f"It is not clear which of {found.shown(columns, 12)} is the load."
-        mend = f"Give {setting('load_column', 'NAME')}; repeat it to add columns up."
-        raise refusal(found.source, problem, mend)
+        raise _unclear(found, columns)
     return columns
+
+
+def _unclear(found: Candidates, columns: list[int]) -> InputError:
+    problem = f"It is not clear which of {found.shown(columns, 12)} is the load."
+    mend = f"Give {setting('load_column', 'NAME')}; repeat it to add columns up."
+    return refusal(found.source, problem, mend)
+
+
+def _without_supply(found: Candidates, columns: list[int]) -> list[int]:
+    """`Wind (MW)` is no load, but `Wind River` may be a zone."""
+    supply = found.having(columns, SUPPLY_WORDS)
+    if not (rest := _without(columns, supply)):
+        return columns
+    known = SUPPLY_WORDS | PLAIN_WORDS | VARIANT_WORDS
+    is_plain = all(set(parse_header(found.names[c]).words) <= known for c in supply)
+    if not is_plain and not found.having(rest, LOAD_WORDS | TOTAL_WORDS):
+        raise _unclear(found, columns)
+    return rest
 
 
 def choose_output(found: Candidates, unit_names: Collection[str], reader: Reader) -> list[int]:
     """Every column of a profile counts, once. `unit_names` are the fleet's, in lower case."""
     units = {c for c, name in enumerate(found.names) if unit_named(name, unit_names)}
     columns = _actual(found, _powers(found, units), reader, units)
-    loads = _without(found.having(columns, _LOAD_WORDS), list(units))
+    loads = _without(found.having(columns, LOAD_WORDS), list(units))
     if loads == columns:
         problem = f"This profile has only {found.shown(loads)}, which looks like load."
         raise refusal(found.source, problem, "Give wind or solar output, or rename the column.")
@@ -111,7 +116,7 @@ def _powers(found: Candidates, units: set[int]) -> list[int]:
         name = found.names[column]
         if column in units:
             return True
-        if parse_header(name).has(_NEVER_POWER) or re.search(r"[$€£°#]|/ ?[MmKk][Ww]", name):
+        if parse_header(name).has(NOT_POWER_WORDS) or re.search(r"[$€£°#]|/ ?[MmKk][Ww]", name):
             return False
         is_bare = not name or name.startswith("column ") or len(name) < 4
         return not (is_bare and len(found.names) > 1 and _counts_rows(found.values(column)))
@@ -131,11 +136,9 @@ def _counts_rows(values: Floats) -> bool:
 def _actual(
     found: Candidates, columns: list[int], reader: Reader, units: Collection[int] = ()
 ) -> list[int]:
-    forecasts = [c for c in found.having(columns, _FORECAST_WORDS) if c not in units]
+    forecasts = [c for c in found.having(columns, FORECAST_WORDS) if c not in units]
     rest = _without(columns, forecasts)
     if not forecasts or not rest:
-        return columns
-    if not units and found.having(rest, _NOT_LOAD) == rest and found.having(forecasts, _LOAD_WORDS):
         return columns
     reader.note(found.source, f"took the actual values, not the forecast {found.shown(forecasts)}")
     return rest
@@ -144,7 +147,8 @@ def _actual(
 def _is_plainly_load(name: str) -> bool:
     """`Total Load (MW)` is; `North load` is only a part of it."""
     words = parse_header(re.sub(r"(?<=[\])]) .*[^)]$", "", name)).words
-    return set(words) <= _PLAIN_WORDS and not (_LOAD_WORDS | TOTAL_WORDS).isdisjoint(words)
+    is_named = words == ("mw",) or not (LOAD_WORDS | TOTAL_WORDS).isdisjoint(words)
+    return is_named and set(words) <= PLAIN_WORDS
 
 
 def _without_parts(
@@ -169,15 +173,15 @@ def _without_parts(
 def _are_zones(found: Candidates, columns: list[int]) -> bool:
     """False for what may be versions of one load: scenarios, years, or a mixed bag."""
     headers = [parse_header(found.names[column]) for column in columns]
+    if len({header.unit.endswith(("w", "wh")) for header in headers}) > 1:
+        return False
     shared = set.intersection(*(set(header.words) for header in headers))
     own = [set(header.words) - shared for header in headers]
-    if any(
-        words & TOTAL_WORDS or (words and words <= _VARIANT_WORDS | _LOAD_WORDS) for words in own
-    ):
+    if any(words & TOTAL_WORDS or (words and words <= VARIANT_WORDS | LOAD_WORDS) for words in own):
         return False
     if sum(any(re.fullmatch(r"[a-z]{0,2}(19|20)\d\d", w) for w in words) for words in own) > 1:
         return False
-    is_mixed = any(words & _LOAD_WORDS for words in own) or len(
-        {h.full_key for h in headers}
-    ) < len(headers)
+    is_mixed = any(words & LOAD_WORDS for words in own) or len({h.full_key for h in headers}) < len(
+        headers
+    )
     return not is_mixed and shared.isdisjoint(vocabulary("scenario sample year"))

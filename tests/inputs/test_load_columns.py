@@ -40,6 +40,8 @@ def table(header, cells, load=LOAD):
         ("Load forecast,Wind", lambda mw: (mw, 90)),
         ("Load (GW),Price ($/MWh),Note", lambda mw: (mw / 1000, 41.2, "ok")),
         ("Demand [kW],Humidex", lambda mw: (mw * 1000, 20)),
+        ("MO,H,SP", zones),
+        ("MW,Other", lambda mw: (mw, 20)),
         ("Verbrauch", lambda mw: (f"{mw} MW",)),
     ],
 )
@@ -55,6 +57,16 @@ def test_versions_of_one_load_are_never_added(tmp_path, header):
     text = table(header, lambda mw: (mw - 60, mw))
     assert "--load-column NAME (in case.toml: load_column)" in refused(tmp_path, load=text)
     assert_is(read(tmp_path, load=text, case=f'load_column = "{header.split(",")[1]}"'), LOAD)
+
+
+@pytest.mark.parametrize("header", ["North (MW),Spot", "Bay,Wind River", "Load forecast,Humidex"])
+def test_a_column_of_unknown_meaning_is_neither_added_nor_dropped(tmp_path, header):
+    assert "--load-column" in refused(tmp_path, load=table(header, lambda mw: (mw, mw % 300)))
+
+
+def test_a_large_load_is_not_taken_for_spreadsheet_dates(tmp_path):
+    text = table("Load in hour", lambda mw: (30 * mw,))
+    assert_is(read(tmp_path, units="unit,MW\nA,60000", load=text), [(t, 30 * n) for t, n in LOAD])
 
 
 def test_rows_for_scenarios_or_unnamed_hours_are_not_taken_for_zones(tmp_path):
