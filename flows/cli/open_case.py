@@ -53,5 +53,5 @@ def _read(flags: CaseFlags) -> Reading:
     raise refusal(
         "",
         "Give either CASE, or both --units and --load.",
-        f"CASE is a folder or one of {', '.join(BUILT_IN_CASES)}; `gms init DIR` writes an example.",
+        f"CASE is a folder or one of {', '.join(BUILT_IN_CASES)}; `gms init DIR` writes one.",
     )

@@ -23,8 +23,8 @@ def read_crew_limits(horizon: Horizon, reader: Reader) -> tuple[float, ...] | No
     limits = _read_file(Path(source), horizon, reader)
     weeks = range(1, horizon.weeks + 1)
     if unlisted := [week for week in weeks if week not in limits]:
-        rule = "no limit" if usual is None else f"the limit max_crews, {usual:g},"
-        reader.note(str(source), f"{rule} in weeks {spans(unlisted)}, which it does not give")
+        rule = "no limit" if usual is None else f"max_crews ({usual:g}) is the limit"
+        reader.note(str(source), f"{rule} in weeks {spans(unlisted)}, which the file does not list")
     return tuple(limits.get(week, math.inf if usual is None else float(usual)) for week in weeks)
 
 

@@ -26,6 +26,8 @@ def top_rows(grid: Grid) -> list[int]:
 
 def is_blank(row: Sequence[Cell]) -> bool:
     """Empty, or a line drawn with dashes."""
+    if row and isinstance(row[0], str) and row[0][:1].isalnum():
+        return False  # Nearly every row ends here, which is much the quicker way.
     return all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in row)
 
 

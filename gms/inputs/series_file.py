@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gms.errors import suggest
+from gms.errors import InputError, suggest
 from gms.inputs.dates import DAY, HOUR
 from gms.inputs.day_numbers import Ints, date_of
 from gms.inputs.header_row import header_above_data
@@ -20,12 +20,13 @@ from gms.inputs.quantities import Floats
 from gms.inputs.reader import Reader, listed, quoted, refusal
 from gms.inputs.stamps import read_stamps
 from gms.inputs.table import Table, TableKind, read_table
-from gms.inputs.time_columns import find_time_columns, names_time
-from gms.inputs.timeline import Timeline, make_timeline
+from gms.inputs.time_columns import TimeColumns, find_time_columns, names_time
+from gms.inputs.timeline import Timeline, check_horizon, make_timeline
 from gms.inputs.value_choice import Candidates, choose_load, choose_output, unit_named
 from gms.inputs.week_rows import is_weekly, read_week_rows, weekly_values
 
 _NEEDS = "It needs the columns week and peak_mw, or time and load_mw."
+_SAMPLE_ROWS = 500
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ def read_series(path: Path, reader: Reader, unit_names: Collection[str] | None =
     if is_weekly(table, when):
         times, start_date = read_week_rows(table, when, reader)
     else:
+        _check_horizon_early(table, when, reader)
         stamps = read_stamps(table, when, reader)
         times = stamps.wall - (0 if stamps.offset is None else stamps.offset)
     zones = zone_columns(table, times, when)
@@ -96,6 +98,17 @@ def week_numbers(wall: Ints, end_wall: int) -> Ints:
     first_midnight = wall[0] // DAY * DAY
     weeks = max((end_wall - first_midnight + 3 * DAY) // (7 * DAY), 1)
     return np.clip(np.maximum.accumulate(wall - first_midnight) // (7 * DAY) + 1, 1, weeks)
+
+
+def _check_horizon_early(table: Table, when: TimeColumns, reader: Reader) -> None:
+    """A few rows show too long a horizon sooner than a million would."""
+    if len(table) > 20 * _SAMPLE_ROWS:
+        rows = np.linspace(0, len(table) - 1, _SAMPLE_ROWS).astype(int).tolist()
+        try:
+            stamps = read_stamps(table.select(rows), when, replace(reader, account=[]))
+        except InputError:
+            return  # The whole column may settle what a sample leaves open.
+        check_horizon(stamps, table.source)
 
 
 def _suits(headers: list[str]) -> bool:

@@ -40,7 +40,7 @@ class Timeline:
         return " to ".join(moment(end, self.dated) for end in ends)
 
 
-def make_timeline(stamps: Stamps, values: Floats, source: str, reader: Reader) -> Timeline:
+def check_horizon(stamps: Stamps, source: str) -> None:
     if oversize := list(
         size_faults("weeks", int(np.ptp(stamps.wall)) // (7 * DAY), MAX_WEEKS, source)
     ):
@@ -50,6 +50,10 @@ def make_timeline(stamps: Stamps, values: Floats, source: str, reader: Reader) -
             f"{oversize[0].problem} The times run from {first} to {last}.",
             "Check those rows, or split the case.",
         )
+
+
+def make_timeline(stamps: Stamps, values: Floats, source: str, reader: Reader) -> Timeline:
+    check_horizon(stamps, source)
     rows = _in_time_order(stamps, source, reader)
     stamps, values = stamps.take(rows), values[rows]
     rows = _rows_with_values(stamps, values, source)

@@ -12,7 +12,12 @@ MAX_TOML_BYTES = 5_000_000
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
-    return parse_toml(read_bytes(Path(path), MAX_TOML_BYTES), str(path), Reader())
+    """There is no account here to show a guessed code page, so no value may rest on one."""
+    reader = Reader()
+    table = parse_toml(read_bytes(Path(path), MAX_TOML_BYTES), str(path), reader)
+    if reader.account and not repr(table).isascii():
+        raise refusal(str(path), "The file is not UTF-8.", "Save it as UTF-8.")
+    return table
 
 
 def parse_toml(content: bytes, source: str, reader: Reader) -> dict[str, Any]:

@@ -24,7 +24,7 @@ _OPENINGS = {
 
 
 def check_folder(folder: Path, input_paths: Sequence[Path]) -> None:
-    """Refuse, before any search, a folder that cannot be written or where something would be lost."""
+    """Refuse, before any search, a folder that is unwritable or where something would be lost."""
     mend = "Give --out another folder."
     for name, openings in _OPENINGS.items():
         if not (target := folder / name).exists():

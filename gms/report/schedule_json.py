@@ -23,7 +23,7 @@ def solved(case: Case, solution: Solution, evaluation: Evaluation) -> str:
 
 
 def no_schedule(case: Case, method: str, error: NoScheduleError) -> str:
-    result = {
+    result: dict[str, object] = {
         "method": method,
         "objective_name": case.objective,
         "feasible": False,

@@ -22,7 +22,7 @@ class Rows(NamedTuple):
 def schedule_table(case: Case, schedule: Schedule) -> Rows:
     """The outages in order of start, with their first and last days where dates are known."""
     header = ["outage", "unit", "capacity_mw", "start_week", "weeks"]
-    rows = []
+    rows: list[list[Any]] = []
     for outage in case.outages:
         if (start := schedule.get(outage.name)) is not None:
             row = [outage.name, outage.unit, outage.capacity_mw, start, outage.weeks]

@@ -14,6 +14,7 @@ from openpyxl import Workbook
 from gms.errors import InputError
 from gms.inputs.cases import read_case_files
 from gms.inputs.options import ReadOptions
+from gms.inputs.toml_file import read_toml
 from tests.inputs.samples import FLEET, WEEKLY, assert_is, clean, hours, read, refused
 
 LOAD = hours(days=14, zone="Europe/Berlin")
@@ -77,6 +78,15 @@ def test_code_pages(tmp_path, name, page):
 def test_one_windows_letter_in_a_utf8_file_spoils_no_other(tmp_path):
     units = FLEET.replace("A,", "Tië Lüvé,").encode().replace(b"B,", b"S\xfcd,")
     assert [unit.name for unit in read(tmp_path, units=units).case.units] == ["Tië Lüvé", "Süd"]
+
+
+def test_toml_takes_a_code_page_only_in_its_comments(tmp_path):
+    path = tmp_path / "study.toml"
+    path.write_bytes("# Süd\nseed = 1".encode("cp1252"))
+    assert read_toml(path) == {"seed": 1}
+    path.write_bytes('name = "离浪"'.encode("gbk"))
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read_toml(path)
 
 
 def test_a_number_that_reads_two_ways_asks(tmp_path):
