@@ -27,7 +27,7 @@ def serve_deployments(
     runner = Runner(name="gms", limit=1, query_seconds=POLL_INTERVAL_S, pause_on_shutdown=True)
     for name, deployment in deployments.items():
         runner.add_deployment(
-            study_flow.to_deployment(  # type: ignore[arg-type]
+            study_flow.to_deployment(
                 name,
                 description=deployment.description or None,
                 parameters={**deployment.parameters, "store": str(store_path)},
@@ -62,10 +62,12 @@ def _delete_others(names: set[str]) -> None:
 
 def _skip_missed_runs() -> None:
     """A killed `gms serve` leaves its schedules on, and their runs would all start now."""
-    overdue = FlowRunFilter(
-        tags={"all_": [TAG]},
-        state={"type": {"any_": ["SCHEDULED"]}},
-        expected_start_time={"before_": datetime.now(UTC)},
+    overdue = FlowRunFilter.model_validate(
+        {
+            "tags": {"all_": [TAG]},
+            "state": {"type": {"any_": ["SCHEDULED"]}},
+            "expected_start_time": {"before_": datetime.now(UTC)},
+        }
     )
     with get_client(sync_client=True) as client:
         while missed := [

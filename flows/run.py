@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
@@ -24,6 +24,7 @@ from gms.study.plan import Plan
 from gms_flows.disk import require_space
 from gms_flows.resuming import Stopped
 from gms_flows.server import records
+from gms_flows.server.contact import Contact
 from gms_flows.server.folder import ServerFolder
 from gms_flows.stopping import Stop, current_run
 from gms_flows.terminal import say
@@ -57,7 +58,8 @@ class Run:
         self.logger = get_run_logger()
         self.in_outermost_flow = copy_context().run
         self.execution = execution
-        self.stop = Stop()
+        self.contact = Contact(self.warn)
+        self.stop = Stop(self.contact)
         self.failed_trials = 0
         self.first_failure = ""
         self._task_counts: dict[UUID, int] = {}
@@ -73,6 +75,10 @@ class Run:
 
     def warn(self, message: str) -> None:
         self.tell(message, logging.WARNING)
+
+    def regain_server(self) -> None:
+        ask = partial(current_run().client.request, "GET", "/health")
+        self.contact.regain(ask, give_up=lambda: self.stop.reason is not None)
 
     def expect_tasks(self, count: int) -> None:
         self._task_counts[UUID(flow_run.id)] = count

@@ -9,12 +9,14 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from uuid import UUID
 
 from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound
 
 from gms_flows.resuming import DELETED, Stopped
+from gms_flows.server.contact import Contact
 
 POLL_INTERVAL_S = 2.0
 
@@ -22,7 +24,8 @@ POLL_INTERVAL_S = 2.0
 class Stop:
     """Made in the outermost flow. Cancelling that, or the stage that is running, stops the run."""
 
-    def __init__(self) -> None:
+    def __init__(self, contact: Contact) -> None:
+        self._contact = contact
         self.reason: str | None = None
         self._root_id = current_run().flow_run.id  # type: ignore[union-attr]
         self._polled_at = time.monotonic()
@@ -31,7 +34,8 @@ class Stop:
         if self.reason is None and time.monotonic() - self._polled_at >= POLL_INTERVAL_S:
             context = current_run()
             for run_id in {self._root_id, context.flow_run.id}:  # type: ignore[union-attr]
-                self.reason = self.reason or _request_on_record(run_id)
+                if request := self._contact.attempt(partial(_request_on_record, run_id)):
+                    self.reason = request
             self._polled_at = time.monotonic()
         return self.reason is not None
 

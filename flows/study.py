@@ -60,8 +60,10 @@ def run_plan(run: Run) -> results.Summary:
     except BaseException as error:
         stopped = isinstance(error, Stopped) or not isinstance(error, Exception)
         with suppress(GmsError, OSError):  # On a full disk, the first error is the one to show.
-            status = "interrupted" if stopped else "failed"
-            run.store.finish_run(run_id, status, None if stopped else str(error))
+            if stopped:
+                run.store.finish_run(run_id, "interrupted")
+            else:
+                run.store.finish_run(run_id, "failed", str(error))
             run.store.publish()
         raise
     failures = _failures(run)

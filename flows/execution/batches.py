@@ -100,7 +100,8 @@ class BatchQueue:
         return Batch(self._cases[specs[0].scenario_id], tuple(specs), budget_s)
 
     def put_back(self, batch: Batch, done: int) -> None:
-        for spec in reversed(batch.specs[done:]):
+        left: tuple[TrialSpec | BoundSpec, ...] = batch.specs[done:]
+        for spec in reversed(left):
             if isinstance(spec, BoundSpec):
                 self._bounds.appendleft(spec)
             else:

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
+from functools import partial
+from typing import Any
 
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from rich.console import Console
@@ -16,6 +18,7 @@ from gms_flows.terminal import say
 
 UI_INTERVAL_S = 3.0
 LINE_INTERVAL_S = 15.0
+LEAST_SAMPLE_S = 2.0
 
 
 class Tally:
@@ -38,12 +41,13 @@ class Tally:
             self._seconds[kind] = self._seconds.get(kind, 0.0) + seconds
 
     def seconds_left(self, slots: int) -> float | None:
-        if not self.done or not slots:
+        if sum(self._seconds.values()) < LEAST_SAMPLE_S or not slots:
             return None
         mean_s = dict(self._forecast_s) | {k: s / self._done[k] for k, s in self._seconds.items()}
-        usual_s = sum(self._seconds.values()) / self.done
+        # The quick baselines run first, and say little of a method that has yet to start.
+        unseen_s = max(seconds / self._done[kind] for kind, seconds in self._seconds.items())
         left = self.pending - self._done
-        return sum(count * mean_s.get(kind, usual_s) for kind, count in left.items()) / slots
+        return sum(count * mean_s.get(kind, unseen_s) for kind, count in left.items()) / slots
 
     def describe(self, slots: int) -> str:
         text = f"{self.done:,} of {self.total:,}"
@@ -58,6 +62,7 @@ class ProgressView:
     def __init__(self, run: Run, tally: Tally, quiet: bool) -> None:
         self._quiet = quiet
         self._logger = run.logger
+        self._contact = run.contact
         self._title = f"Trials of {run.study.name}"
         self._tally = tally
         self._bar = Progress(
@@ -70,7 +75,7 @@ class ProgressView:
             transient=quiet,
         )
         self._bar_id = self._bar.add_task(tally.describe(0), total=tally.total)
-        self._artifact_id = run.in_outermost_flow(
+        self._artifact_id: Any = run.in_outermost_flow(
             create_progress_artifact, 0.0, description=self._title
         )
         self._sent_at = self._said_at = self._drawn_at = time.monotonic()
@@ -94,7 +99,10 @@ class ProgressView:
         self._bar.update(self._bar_id, completed=tally.done, description=text, refresh=True)
         if last or now - self._sent_at >= UI_INTERVAL_S:
             self._sent_at, percent = now, round(100 * tally.done / tally.total, 1)
-            update_progress_artifact(self._artifact_id, percent, f"{self._title}: {text}")
+            caption = f"{self._title}: {text}"
+            self._contact.attempt(
+                partial(update_progress_artifact, self._artifact_id, percent, caption)
+            )
         if last or now - self._said_at >= LINE_INTERVAL_S:
             self._said_at = now
             self._logger.info("Trials: %s", text)

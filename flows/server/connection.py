@@ -1,9 +1,11 @@
 """Choosing the Prefect server for a command, and pointing this process at it."""
 
+import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import httpx
 
@@ -26,6 +28,7 @@ QUIET_SETTINGS = {
 def quieten_prefect() -> None:
     for name, value in QUIET_SETTINGS.items():
         os.environ.setdefault(name, value)
+    logging.raiseExceptions = False  # Prefect would complain of each log that it cannot send.
 
 
 @contextmanager
@@ -69,7 +72,7 @@ def own_server(
         # The environment, not a settings context: threads and child processes must see it too.
         os.environ.update(PREFECT_API_URL=address.api_url, PREFECT_UI_URL=_front_page(address))
         refresh_global_settings_context()
-        with _explaining_loss(store_path, address.api_url):
+        with _explaining_loss(store_path, address.api_url), server.kept_up(address):
             yield address.ui_url
 
 
@@ -118,7 +121,7 @@ def _require_answer(api_url: str) -> None:
     from prefect import get_client
     from prefect.settings import temporary_settings
 
-    hasty = {"client.max_retries": 0, "api.request_timeout": 15}
+    hasty: Any = {"client.max_retries": 0, "api.request_timeout": 15}
     try:
         with temporary_settings(hasty), get_client(sync_client=True) as client:
             client.read_flow_runs(limit=1)

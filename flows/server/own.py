@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -20,6 +21,7 @@ from gms_flows.terminal import say
 START_DEADLINE_S = 300
 STOP_DEADLINE_S = 60
 POLL_INTERVAL_S = 0.05
+REVIVE_INTERVAL_S = 3
 DAMAGE_SIGNS = ("file is not a database", "malformed", "already exists", "duplicate column")
 
 
@@ -61,6 +63,32 @@ class OwnServer:
                 return address
             time.sleep(POLL_INTERVAL_S)
         raise self._start_failure()
+
+    @contextmanager
+    def kept_up(self, address: Address) -> Iterator[None]:
+        """Starts the server again, at the same address, whenever it dies."""
+        self.port, done = address.port, threading.Event()
+
+        def revive() -> None:
+            wait_s = REVIVE_INTERVAL_S
+            while not done.wait(wait_s):
+                try:
+                    with self.folder.gate():
+                        alive = self.folder.server_is_alive()
+                    if not alive:
+                        say("The Prefect server has died.")
+                        self._join_or_start()
+                        self.wait_until_ready()
+                    wait_s = REVIVE_INTERVAL_S
+                except (GmsError, OSError) as error:
+                    wait_s = 60
+                    say(f"{error} Trying again in a minute.")
+
+        threading.Thread(target=revive, daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
 
     def _outwait_unused_server(self) -> None:
         """A server left by a killed run is about to stop, and may be on the wrong port."""

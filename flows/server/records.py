@@ -55,7 +55,7 @@ def wait_for_task_runs(flow_run_id: UUID, expected: int | None, patience_s: floa
 def close_task_runs(flow_run_id: UUID, message: str) -> None:
     with get_client(sync_client=True) as client:
         for task_run in client.read_task_runs(
-            flow_run_filter=FlowRunFilter(id={"any_": [flow_run_id]}),
+            flow_run_filter=FlowRunFilter(id=_among(flow_run_id)),
             task_run_filter=TaskRunFilter(state=OPEN_STATES),
         ):
             client.set_task_run_state(task_run.id, Crashed(message=message), force=True)
@@ -83,8 +83,12 @@ def close_all_runs() -> None:
                 _close(client, client.read_flow_run(run.id))
 
 
+def _among(run_id: UUID) -> Any:
+    return {"any_": [run_id]}
+
+
 def _close(client: SyncPrefectClient, run: FlowRun) -> None:
-    stages = FlowRunFilter(parent_flow_run_id={"any_": [run.id]}, state=OPEN_STATES)
+    stages = FlowRunFilter(parent_flow_run_id=_among(run.id), state=OPEN_STATES)
     for stage in client.read_flow_runs(flow_run_filter=stages):
         wait_for_task_runs(stage.id, expected=None, patience_s=2)
         _close(client, stage)

@@ -50,6 +50,7 @@ def run_trials(run: Run, quietly: bool = False) -> None:
                 fan_out.run(run.stop)
         finally:
             run.expect_tasks(fan_out.submitted)
+    run.regain_server()
     run.stop.check()
 
 

@@ -18,6 +18,12 @@ class Api:
     def post(self, path, **body):
         return self._client.post(path, json=body).raise_for_status().json()
 
+    def answers(self):
+        try:
+            return self._client.get("/health").is_success
+        except httpx.TransportError:
+            return False
+
     def find(self, things, **filters):
         return self.post(f"/{things}/filter", **filters)
 

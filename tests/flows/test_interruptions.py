@@ -40,15 +40,15 @@ def assert_resumes(commands, study, *options):
 
 def test_ctrl_c_cancel_and_terminate_each_end_the_run_in_order(configured):
     study = write_long_study(configured.folder)
-    for stop, reason in (
-        (lambda run: run.interrupt(), "Interrupted"),
-        (lambda run: run.api.cancel(run.run_id), "Cancelled in Prefect"),
-        (lambda run: run.process.send_signal(signal.SIGTERM), "Interrupted"),
+    for stop, reason, state in (
+        (lambda run: run.interrupt(), "Interrupted", "CANCELLED"),
+        (lambda run: run.api.cancel(run.run_id), "Cancelled in Prefect", "CANCELLED"),
+        (lambda run: run.process.send_signal(signal.SIGTERM), "Interrupted", "CRASHED"),
     ):
         running = start_and_wait_for_more(configured, study)
         stop(running)
         assert f"{reason}. Finished trials are kept" in running.finish(1).stderr
-        assert running.api.state(running.run_id) == "CANCELLED"
+        assert running.api.state(running.run_id) == state
         assert running.api.open_runs(running.run_id) == []
     assert Store(configured.store).query("SELECT status FROM runs").rows == [("interrupted",)] * 3
     assert_resumes(configured, study)
@@ -76,16 +76,32 @@ def test_the_server_of_a_killed_study_closes_its_runs_and_stops(commands):
     assert set(recorded_states(commands.store, "task_run")) <= FINAL
 
 
-def test_a_study_resumes_after_its_server_is_killed_and_its_history_damaged(commands):
+def test_a_study_outlives_a_damaged_history_and_the_death_of_its_server(commands):
+    (commands.store / "prefect").mkdir(parents=True)
+    (commands.store / "prefect" / "prefect.db").write_bytes(b"not a database" * 100)
     study = write_long_study(commands.folder)
     running = start_and_wait_for_more(commands, study)
     [server] = [each for each in commands.alive() if each.pid != running.process.pid]
     server.kill()
-    assert "Finished trials are kept" in running.finish(1).stderr
-    for path in commands.store.glob("prefect/prefect.db*"):
-        path.write_bytes(b"not a database" * 100)
-    assert_resumes(commands, study)
+    assert re.search("was damaged.*has died.*answers again", running.finish().stderr, re.S)
+    assert stored_rows(commands.store) == undisturbed_rows(study)
+    assert recorded_states(commands.store, "flow_run") == {"COMPLETED": 6}
+    assert set(recorded_states(commands.store, "task_run")) <= FINAL
     assert commands.alive() == []
+
+
+def test_trials_go_on_without_a_configured_server(commands):
+    serving = commands.serve("--store", "elsewhere")
+    commands.environment["PREFECT_API_URL"] = serving.api.url
+    study = write_long_study(commands.folder)
+    running = start_and_wait_for_more(commands, study)
+    for process in commands.alive():
+        if process.pid != running.process.pid:
+            process.kill()
+    running.says("Trials: 202 of 202")
+    running.interrupt()
+    assert "Finished trials are kept" in running.finish(1).stderr
+    assert stored_rows(commands.store) == undisturbed_rows(study)
 
 
 @pytest.fixture

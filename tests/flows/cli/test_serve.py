@@ -42,7 +42,7 @@ def test_a_port_that_was_asked_for_and_is_in_use_is_refused(commands):
 
 
 @pytest.mark.faults
-def test_a_schedule_fires_names_its_bad_cases_and_joins_the_history(commands):
+def test_a_schedule_outlives_its_server_fires_and_names_its_bad_cases(commands):
     earlier = commands.gms("study", write_study(commands.folder)).finish()
     write_case(commands.folder / "cases" / "north")
     write_case(commands.folder / "cases" / "south", capacity_mw="plenty")
@@ -53,7 +53,12 @@ def test_a_schedule_fires_names_its_bad_cases_and_joins_the_history(commands):
     api = serving.api
     assert api.state(earlier.run_id) == "COMPLETED"
 
-    failed = {"state": {"type": {"any_": ["FAILED"]}}}
+    [server] = [each for each in commands.alive() if "gms_flows.server.process" in each.cmdline()]
+    server.kill()
+    serving.says(r"has died.\nStarting")
+    serving.until(api.answers)
+
+    failed = {"state": {"type": {"any_": ["FAILED"]}}, "tags": {"all_": ["gms-serve"]}}
     [fired, *_] = serving.until(lambda: api.find("flow_runs", flow_runs=failed))
     assert fired["auto_scheduled"]
     assert all(
