@@ -3,11 +3,12 @@
 import os
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import httpx
-from prefect.context import refresh_global_settings_context
-from prefect.settings import temporary_settings
+from prefect.context import get_settings_context, refresh_global_settings_context
+from prefect.settings import PREFECT_CLIENT_MAX_RETRIES
 
 from gms_flows.resuming import Resumable
 
@@ -21,13 +22,17 @@ class Contact:
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn = warn
         self._failed_at: float | None = None
+        # Made once: Prefect takes a tenth of a second to check a change of settings.
+        usual = get_settings_context()
+        hasty = usual.settings.copy_with_update({PREFECT_CLIENT_MAX_RETRIES: 0})
+        self._without_retries = partial(usual.model_copy, update={"settings": hasty})
 
     def attempt(self, request: Callable[[], T]) -> T | None:
         """None on failure. Prefect would retry for a minute, with the workers standing idle."""
         if self._failed_at and time.monotonic() - self._failed_at < RETRY_INTERVAL_S:
             return None
         try:
-            with temporary_settings({"client.max_retries": 0}):
+            with self._without_retries():
                 answer = request()
         except httpx.HTTPError:
             if self._failed_at is None:
