@@ -53,7 +53,7 @@ def random_fleet(
             )
             if first.earliest_start + first.weeks + 6 < second.latest_start:
                 outages[outages.index(second)] = replace(second, after=(first.name,))
-    load = _hourly_load(random, (0.89 - 0.7 / np.sqrt(units)) * float(sizes_mw.sum()))
+    load = _hourly_load(random, (0.94 - 0.55 / np.sqrt(units)) * float(sizes_mw.sum()))
     name = f"{units} units{', constrained' * constrained}, {objective}"
     return Case(name, fleet, tuple(outages), load, objective, crew_limits=crew_limits)
 

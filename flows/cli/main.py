@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from gms.errors import GmsError
+from gms_flows.terminal import say
 
 # Each is a function of that name in a module of that name. Those modules import the heavy
 # libraries inside the function, which keeps `gms --help` quick and `gms solve` free of Prefect.
@@ -48,12 +49,12 @@ def main() -> None:
     try:
         build_app(sys.argv[1:])(prog_name="gms")
     except GmsError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        say(f"Error: {error}")
         sys.exit(error.exit_status)
     except BrokenPipeError:
         # The reader (`| head`) has gone; without this, Python complains again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except OSError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        say(f"Error: {error}")
         sys.exit(1)

@@ -5,11 +5,12 @@ set divides out the units that left and convolves those that returned. Units of 
 rate are one *kind*, so sets that differ only by twins share a cache entry.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gms.objectives.arrays import Floats, Ints
+from gms.objectives.far_call import call_far
 from gms.objectives.jit import inline, subroutine, vectorised
 
 NO_KIND = 0
@@ -43,6 +44,7 @@ class ConvolutionCost(NamedTuple):
     cache_costs: Floats
     # Cache misses, and table states updated.
     counts: Ints
+    compute_address: int = 0
 
     def for_one_search(self) -> "ConvolutionCost":
         """A copy with its own caches, so that a result never depends on an earlier search."""
@@ -67,12 +69,13 @@ def convolution_week_cost(cost: ConvolutionCost, week: int, key: int, starts: In
     slot = (tag ^ (tag >> 32)) & (len(cost.cache_keys) - 1)
     if cost.cache_keys[slot] != tag:
         cost.cache_keys[slot] = tag
-        cost.cache_costs[slot] = _compute(cost, week, starts)
+        cost.cache_costs[slot] = call_far(cost.compute_address, (cost, np.int64(week), starts))
     return cost.cache_costs[slot]
 
 
-@subroutine
-def _compute(cost: ConvolutionCost, week: int, starts: Ints) -> float:
+def compute(arguments: Any) -> float:
+    """The cost of a week that is not in the cache. Kernels reach it through `call_far`."""
+    cost, week, starts = arguments[0]
     cost.counts[0] += 1
     wanted = cost.table_kinds[-1]
     for kind in range(len(wanted)):

@@ -7,7 +7,14 @@ from scipy.special import logsumexp
 
 from gms.model import Case
 from gms.objectives.arrays import Floats, Ints
-from gms.objectives.convolution import MAX_DIVISIBLE_RATE, NEEDS_REBUILD, NO_KIND, ConvolutionCost
+from gms.objectives.convolution import (
+    MAX_DIVISIBLE_RATE,
+    NEEDS_REBUILD,
+    NO_KIND,
+    ConvolutionCost,
+    compute,
+)
+from gms.objectives.far_call import far_address
 
 MAX_STEPS_IN_FLEET = 32768
 # A search of few outages meets few distinct weeks, so it can afford the finest table.
@@ -73,7 +80,8 @@ def convolution_cost(case: Case) -> tuple[ConvolutionCost, float]:
         cache_costs=np.zeros(0),
         counts=np.zeros(2, np.int64),
     )
-    return cost, step_mw
+    address = far_address(compute, (cost, 0, np.zeros(0, np.int64)))
+    return cost._replace(compute_address=address), step_mw
 
 
 def outage_table(kind_size: Ints, kind_rate: Floats, counts: Ints, states: int) -> Floats:

@@ -8,7 +8,8 @@ import hashlib
 import os
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -43,13 +44,22 @@ def subroutine(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """An entry point from Python, cached on disk where a folder is writable."""
     compiled = numba.njit(no_cfunc_wrapper=True, **OPTIONS)(function)
-    if folder := _cache_folder(Path(function.__code__.co_filename)):
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-        try:
+    with caching(function) as can_cache:
+        if can_cache:
             compiled.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
     return cast(Function, compiled)
+
+
+@contextmanager
+def caching(function: Callable[..., Any]) -> Iterator[bool]:
+    """Point Numba at the function's cache folder. Yields whether it has one."""
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    try:
+        yield folder is not None
+    finally:
+        config.CACHE_DIR = usual
 
 
 @cache

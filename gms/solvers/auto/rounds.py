@@ -22,6 +22,10 @@ MOST_MEMBERS = 400
 # Of the whole budget, by whether the quick cost is the true one.
 LAST_ROUND_SHARE = 0.1
 EENS_LAST_ROUND_SHARE, EENS_BUDGET_FACTOR = 0.8, 4
+# The last round starts this far down the range of temperatures, so it keeps the large units' seasons.
+LAST_ROUND_COOLED = 0.3
+# What a try costs on the convolution, with its cache misses, against one on a table.
+EENS_WORK_PER_TRY = 30
 # Before it has been timed. A wrong guess only changes the size of the first round.
 WORK_PER_SECOND = 5e6
 
@@ -72,7 +76,7 @@ class _Rounds:
             self._round(self.quick, length, 0.0)
             length *= ROUND_GROWTH
         self._round(self.quick, left, 0.0)
-        self._round(self.exact, end - self._spent(), REHEAT)
+        self._round(self.exact, end - self._spent(), LAST_ROUND_COOLED)
 
     def _spent(self) -> float:
         return self.search.seconds if self.is_timed else self.quick.work + self.exact.work
@@ -81,7 +85,9 @@ class _Rounds:
         search = self.search
         start = search.best
         assert start is not None
-        hot, cold = fit_temperatures(self.quick.cost, search.rules, start, search.best_objective)
+        hot, cold = fit_temperatures(
+            search.problem.quick_cost, search.rules, start, search.best_objective
+        )
         hot *= (cold / hot) ** already_cooled
         length = max(length, 1 / self.work_per_effort)
         work = length * self.work_per_effort
@@ -110,7 +116,3 @@ class _Rounds:
         elif annealer.best_cost < self._offered_cost and not only_if_free:
             self._offered_cost = annealer.best_cost
             self.search.offer(annealer.best, self.search.score(annealer.best, self.exact.cost))
-
-
-REHEAT = 0.3
-EENS_WORK_PER_TRY = 30

@@ -1,7 +1,10 @@
-"""The method `milp`: HiGHS improves on `ds1`, and bounds the optimum where it can."""
+"""The method `milp`: HiGHS improves on directed search, and bounds the optimum where it can."""
 
-from gms.objectives.arrays import Ints
+import numpy as np
+
+from gms.objectives.arrays import UNPLACED, Ints
 from gms.objectives.curve import CurveCost
+from gms.solvers.directed import place_in_order, priority_order
 from gms.solvers.greedy import feasible_start
 from gms.solvers.milp.ladder import Ladder
 from gms.solvers.milp.patterns import has_few_patterns, solve_patterns
@@ -15,6 +18,7 @@ RESCALE_BELOW = 0.01
 
 def integer_programme(search: Search, params: MilpParams) -> None:
     feasible_start(search)
+    _try_second_order(search)
     if not isinstance(search.cost, CurveCost):
         search.notices.append(NO_BOUND)
     while True:
@@ -22,6 +26,15 @@ def integer_programme(search: Search, params: MilpParams) -> None:
         _solve(search, params)
         if search.must_stop() or not 0 < search.best_objective < RESCALE_BELOW * known_objective:
             return
+
+
+def _try_second_order(search: Search) -> None:
+    """It takes a moment, and HiGHS may find nothing better within a short time limit."""
+    queue = priority_order(search.problem.case)
+    starts = np.full(len(queue), UNPLACED)
+    place_in_order(search, 2, queue, search.cost, starts)
+    if (starts != UNPLACED).all():
+        search.offer(starts, search.score(starts))
 
 
 def _solve(search: Search, params: MilpParams) -> None:
