@@ -1,0 +1,23 @@
+"""How good and how quick are the methods?
+
+    python -m benchmarks.solvers [PART...] [--quick]
+
+speed     evaluations a second of de and vfsa, beside SciPy's in the same run
+commands  whole-process time of `gms --help` and `gms solve`
+quality   auto over 20 seeds; bee beside de and vfsa at equal evaluations
+peers     quality against time, beside SciPy, HiGHS and CP-SAT
+growth    the same at 500 and 5,000 outages, with memory
+eens      auto on the IEEE RTS-79, and on RTS-GMLC if RTS_GMLC names its folder
+fleets    random fleets, up to 1,000 units, with every objective and with constraints
+certify   the gap proved in 60 s
+"""
+
+from benchmarks.output import run_parts
+from benchmarks.solvers.against_peers import growth, peers, speed
+from benchmarks.solvers.processes import commands
+from benchmarks.solvers.quality import certify, eens, fleets, quality
+
+PARTS = (speed, commands, quality, peers, growth, eens, fleets, certify)
+
+if __name__ == "__main__":
+    run_parts({part.__name__: part for part in PARTS}, __doc__)

@@ -1,0 +1,47 @@
+"""Measurements that need a process of their own: start-up time, and peak memory."""
+
+import multiprocessing
+import resource
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+from benchmarks.output import Line
+from gms import Case, Solution, solve
+
+
+class Isolated(NamedTuple):
+    solution: Solution
+    seconds: float
+    peak_gb: float
+
+
+def commands(quick: bool) -> Iterator[Line]:
+    targets_s = {"--help": 0.5, "solve 3ts --method ds2": 2, "solve 3ts --method ds3": 3}
+    for arguments, target_s in targets_s.items():
+        times_s = []
+        for _ in range(2 if quick else 6):
+            began = time.perf_counter()
+            command = [sys.executable, "-m", "gms_flows", *arguments.split()]
+            subprocess.run(command, capture_output=True, check=True)
+            times_s.append(time.perf_counter() - began)
+        median_s = statistics.median(times_s[1:])  # the first run may compile
+        yield Line(f"`gms {arguments}`", f"{median_s:.2f} s", f"{target_s} s", median_s < target_s)
+
+
+def solve_apart(case: Case, effort: float) -> Isolated:
+    """`auto` in a new process. The seconds run from its start to its end."""
+    began = time.perf_counter()
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        solution, peak_gb = pool.submit(_solve, case, effort).result()
+    return Isolated(solution, time.perf_counter() - began, peak_gb)
+
+
+def _solve(case: Case, effort: float) -> tuple[Solution, float]:
+    solution = solve(case, "auto", {"effort": effort})
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return solution, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e9
