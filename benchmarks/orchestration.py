@@ -29,7 +29,7 @@ from gms.study.trial import run_trial
 
 SHORT = 'cases = ["1ts"]\n[[methods]]\nmethod = "vfsa"\nparams = { iterations = 200 }\n'
 USUAL = 'cases = ["2ts", "3ts"]\n[[methods]]\nmethod = "de"\n[[methods]]\nmethod = "vfsa"\n'
-BARE_POOL_S = 130
+BARE_POOL_S = 120
 MAX_GB = 2.0
 
 

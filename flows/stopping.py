@@ -18,7 +18,7 @@ from prefect.exceptions import ObjectNotFound
 from gms_flows.resuming import DELETED, Stopped
 from gms_flows.server.contact import Contact
 
-POLL_INTERVAL_S = 2.0
+POLL_INTERVAL_S = 3.0
 
 
 class Stop:

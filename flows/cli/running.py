@@ -3,7 +3,7 @@
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from gms.errors import Fault, InputError
@@ -31,11 +31,18 @@ def open_store(path: Path) -> Path:
 
 @contextmanager
 def flow_server(store: Path, dask: str | None, plan: Plan) -> Iterator[Path]:
-    """Yields the store's path, with a server ready. Kernels are compiled while one starts."""
+    """Yields the store's path, with a server ready. Slow imports and kernels load meanwhile."""
     if dask is not None:
         require_dask(dask)
     store_path = open_store(store)
-    with prefect_server(store_path, meanwhile=None if dask else partial(warm_kernels, plan)):
+
+    def get_ready() -> None:
+        import_module("gms_flows.study")
+        import_module("gms.report.study_report")
+        if dask is None:
+            warm_kernels(plan)
+
+    with prefect_server(store_path, meanwhile=get_ready):
         yield store_path
 
 

@@ -11,7 +11,7 @@ from gms.model import Case
 from gms.study.trial import BoundSpec, Row, TrialSpec, run_bound, run_trial
 
 # Long enough that a task's own cost is lost in it, and short enough that a kill loses little.
-BATCH_S = 3.0
+BATCH_S = 4.0
 MAX_OFFERED = 1000
 
 

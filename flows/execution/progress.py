@@ -16,7 +16,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from gms_flows.run import Run
 from gms_flows.terminal import say
 
-UI_INTERVAL_S = 3.0
+UI_INTERVAL_S = 5.0
 LINE_INTERVAL_S = 15.0
 LEAST_SAMPLE_S = 2.0
 
