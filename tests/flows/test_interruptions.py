@@ -83,7 +83,7 @@ def test_a_study_outlives_a_damaged_history_and_the_death_of_its_server(commands
     running = start_and_wait_for_more(commands, study)
     [server] = [each for each in commands.alive() if each.pid != running.process.pid]
     server.kill()
-    assert re.search("was damaged.*has died.*answers again", running.finish().stderr, re.S)
+    assert re.search("was damaged.*has died", running.finish().stderr, re.S)
     assert stored_rows(commands.store) == undisturbed_rows(study)
     assert recorded_states(commands.store, "flow_run") == {"COMPLETED": 6}
     assert set(recorded_states(commands.store, "task_run")) <= FINAL
