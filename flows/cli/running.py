@@ -1,6 +1,8 @@
 """What the commands that run flows do before and after: the store, the server and signals."""
 
+import os
 import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -12,8 +14,10 @@ from gms.study.plan import Plan
 from gms_flows.disk import require_space
 from gms_flows.execution.dask_address import require_dask
 from gms_flows.execution.warming import warm_kernels
-from gms_flows.resuming import Stopped
+from gms_flows.resuming import Resumable, Stopped
 from gms_flows.server.connection import prefect_server
+
+EXIT_DEADLINE_S = 5
 
 
 def open_store(path: Path) -> Path:
@@ -57,3 +61,9 @@ def ending_cleanly(*, stopping_is_success: bool = False) -> Iterator[None]:
     except KeyboardInterrupt:
         if not stopping_is_success:
             raise Stopped from None
+    except Resumable as error:
+        # As Python exits, Prefect keeps trying to send its last events, even to a lost server.
+        deadline = threading.Timer(EXIT_DEADLINE_S, os._exit, [error.exit_status])
+        deadline.daemon = True
+        deadline.start()
+        raise

@@ -114,7 +114,7 @@ def send_last_records() -> None:
     from prefect.logging.handlers import APILogWorker
 
     for worker in (APILogWorker, EventsWorker):
-        worker.drain_all(timeout=15)
+        worker.drain_all(timeout=10)
 
 
 def _require_answer(api_url: str) -> None:

@@ -71,7 +71,6 @@ def test_a_second_run_computes_nothing_though_a_client_has_the_database_open(api
 def test_failures_spare_the_rest_and_the_next_run_computes_only_what_is_lacking(
     api, tmp_path, monkeypatch
 ):
-    """One bad case, one failing trial, and then one damaged file, on two workers."""
     store = tmp_path / "results"
     write_case(tmp_path / "north")
     write_case(tmp_path / "south", capacity_mw="plenty")
@@ -101,6 +100,11 @@ def test_failures_spare_the_rest_and_the_next_run_computes_only_what_is_lacking(
     assert len(seeds) == 3 + 1 + 3
     assert stored_rows(store) == undisturbed_rows(study)
 
+
+@pytest.mark.faults
+def test_a_damaged_file_is_set_aside_and_its_trials_are_computed_again(api, tmp_path):
+    study, store = write_study(tmp_path), tmp_path / "results"
+    run(study, store)
     damaged = min(store.glob("**/trials/*.parquet"))
     damaged.write_bytes(damaged.read_bytes()[:100])
     run(study, store)
