@@ -53,17 +53,25 @@ def flow_server(store: Path, dask: str | None, plan: Plan) -> Iterator[Path]:
 @contextmanager
 def ending_cleanly(*, stopping_is_success: bool = False) -> Iterator[None]:
     """Ctrl-C and a plain `kill` unwind the command, and end it with a message."""
+    asked = threading.Event()
+
+    def interrupt(*_: object) -> None:
+        asked.set()
+        raise KeyboardInterrupt
+
     # Also where a shell has started this in the background, with Ctrl-C ignored.
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+        signal.signal(number, interrupt)
     try:
         yield
-    except KeyboardInterrupt:
-        if not stopping_is_success:
-            raise Stopped from None
     except Resumable as error:
         # As Python exits, Prefect keeps trying to send its last events, even to a lost server.
         deadline = threading.Timer(EXIT_DEADLINE_S, os._exit, [error.exit_status])
         deadline.daemon = True
         deadline.start()
         raise
+    except (KeyboardInterrupt, Exception):
+        if not asked.is_set():  # Not told by the error's type: libraries wrap it in their own.
+            raise
+        if not stopping_is_success:
+            raise Stopped from None

@@ -118,6 +118,8 @@ def main(store_path: str, *ports: str) -> None:
         import uvicorn
         from prefect.server.api.server import create_app
 
+        if not is_needed(folder):  # Its user was interrupted meanwhile.
+            os._exit(0)
         config = uvicorn.Config(
             create_app(final=True),
             log_level="warning",

@@ -36,7 +36,9 @@ def run_trials(run: Run, quietly: bool = False) -> None:
     if run.execution.dask is None:
         warm_kernels(plan, set(pending), until=run.stop.is_due)
     with _pool(run.execution) as pool:
-        work = f"{count:,} trials" + (f" and {len(bounds):,} bounds" if bounds else "")
+        work = _counted(count, "trial") + (
+            f" and {_counted(len(bounds), 'bound')}" if bounds else ""
+        )
         announce(f"Running {work} on {pool.description}; the store has {len(finished):,} already.")
         view = ProgressView(run, tally, quietly)
 
@@ -52,6 +54,10 @@ def run_trials(run: Run, quietly: bool = False) -> None:
             run.expect_tasks(fan_out.submitted)
     run.regain_server()
     run.stop.check()
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _store(run: Run, tally: Tally, batches: Finished) -> None:

@@ -136,3 +136,12 @@ def test_two_studies_share_a_store_and_a_server_while_it_is_queried(commands):
     assert stored_rows(commands.store) == sorted(undisturbed_rows(long) + undisturbed_rows(small))
     assert recorded_states(commands.store, "flow_run") == {"COMPLETED": 12}
     assert commands.alive() == []
+
+
+def test_ctrl_c_while_the_server_starts_leaves_nothing_behind(commands):
+    running = commands.gms("study", write_long_study(commands.folder))
+    running.says("Starting")
+    time.sleep(0.5)
+    running.interrupt()
+    assert "Interrupted" in running.finish(1).stderr
+    assert commands.alive() == []
