@@ -62,7 +62,7 @@ class Annealer:
         )
         self._tries = 0
         # A first guess on the safe side, where a try may need several convolutions.
-        self._work_per_try = 1.0 if isinstance(cost, CurveCost) else 100.0
+        self.work_per_try = 1.0 if isinstance(cost, CurveCost) else 100.0
 
     @property
     def best(self) -> Ints:
@@ -89,12 +89,12 @@ class Annealer:
         `penalty` is the energy of exceeding a limit by its largest need, for one week.
         """
         size, began = len(members.costs), self.work
-        tries = math.ceil(min(work, MOST_STEP_WORK) / self._work_per_try / size)
+        tries = math.ceil(min(work, MOST_STEP_WORK) / self.work_per_try / size)
         self._tally.counts[:] = 0
         state = (self.cost, self.search.rules, self._layout, self._stream, members)
         sweep(*state, temperature, penalty / FULL_NEED, kinds, tries, self._tally)
         self._tries += size * tries
-        self._work_per_try = (self.work - began) / (size * tries)
+        self.work_per_try = (self.work - began) / (size * tries)
         scored, from_feasible = self._tally.counts.tolist()
         self.search.count(evaluations=size, moves=scored)
         return from_feasible / scored if scored else 1.0
@@ -109,6 +109,7 @@ class Annealer:
     ) -> None:
         """Cool a member for each row of `starts` through `span`, as `progress` goes from 0 to 1."""
         members = new_members(starts)
+        self._tally.best_cost[0] = np.inf
         temperature = span[0]
         penalty = 4 * temperature
         done = 0.0

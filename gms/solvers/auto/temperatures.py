@@ -18,7 +18,7 @@ LEAST_HOT = 1e-250
 def fit_temperatures(
     cost: CurveCost, rules: Rules, starts: Ints, objective: float
 ) -> tuple[float, float]:
-    """From hot enough for the largest outage to roam, to cold enough for a typical one to settle."""
+    """Hot enough for the largest outage to roam, and cold enough for a typical one to settle."""
     stiffness = np.zeros(len(starts))
     _measure_stiffness(cost, rules, starts, np.zeros(len(cost.table), np.int64), stiffness)
     stiffness = stiffness[(rules.latest > rules.earliest) & (stiffness > 1e-12 * objective)]

@@ -17,7 +17,7 @@ from gms.solvers.rules import LIMIT_TOLERANCE, Link, Resource
 
 
 class Choices:
-    """`outages` picks those to schedule. Two are interchangeable only if `effect` agrees on them."""
+    """`outages` picks those to schedule. Two are of one kind only if their `effect` is equal."""
 
     def __init__(
         self,
