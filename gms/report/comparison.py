@@ -45,7 +45,7 @@ def _by_set(sets: list[Row], published: dict[int, float]) -> Table:
         columns["Published"] = lambda s: wording.objective(published.get(s.set_id))
     columns["Median"] = lambda s: wording.objective(s.median)
     if any(each.best_gap is not None for each in sets):
-        columns["Gap"] = lambda s: wording.percent(s.best_gap)
+        columns["Gap"] = lambda s: wording.gap(s.best_gap)
     columns["Beat ds2"] = lambda s: wording.share(s.share_beat_ds2)
     columns["Evals"] = lambda s: wording.short_count(s.median_evaluations)
     if any(each.median_moves for each in sets):

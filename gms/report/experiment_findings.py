@@ -82,7 +82,7 @@ def _leader(results: StudyResults, experiment: Experiment) -> Iterator[str]:
 def _gaps(results: StudyResults, experiment: Experiment) -> Iterator[str]:
     bounded = [each for each in experiment.sets if each.median_gap is not None]
     if bounded:
-        parts = _by_set_name(bounded, "median_gap", wording.percent)
+        parts = _by_set_name(bounded, "median_gap", wording.gap)
         yield f"The median trial's gap to the lower bound is {parts}."
 
 

@@ -61,8 +61,8 @@ _EVALUATIONS = number("Evaluations", "median_evaluations", wording.count)
 
 _RESULTS = [
     *(SCENARIO, METHOD, _TRIALS, _BEST, _MEDIAN, number("Worst", "worst"), _MEDIAN_RATIO),
-    number("Best gap", "best_gap", wording.percent),
-    number("Median gap", "median_gap", wording.percent),
+    number("Best gap", "best_gap", wording.gap),
+    number("Median gap", "median_gap", wording.gap),
     *(_BEAT_DS2, number("Beat ds1", "share_beat_ds1", wording.share), _EVALUATIONS),
     number("Moves", "median_moves", lambda moves: wording.count(moves or None)),
     number("Time (s)", "median_seconds", wording.seconds),

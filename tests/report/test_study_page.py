@@ -1,15 +1,17 @@
 """Whole reports, opened in Chromium."""
 
+from itertools import repeat
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
+from gms.report.figures.change import change_charts
 from gms.report.figures.convergence import best_so_far
-from gms.report.results import Row
+from gms.report.results import Row, open_results
 from gms.report.study_report import write_report
-from tests.report.stores import figure_names, run_as, table_of, text_of, write_case
-from tests.store.filling import fill_store
+from tests.report.stores import figure_names, run_as, scripted, table_of, text_of, write_case
+from tests.store.filling import fill_store, plan_of
 
 # Slanted labels are left out of the search for overlaps, as their boxes say little.
 MISPLACED_LABELS = """() => [...document.querySelectorAll("figure svg")].flatMap(svg => {
@@ -130,3 +132,16 @@ def test_convergence_holds_each_trials_best_until_the_longest_ends():
     assert quartiles[:, 0].tolist() == [8, 9, np.inf]
     assert quartiles[:, np.searchsorted(budgets, 200)].tolist() == [3, 5, 8]
     assert quartiles[:, -1].tolist() == [1, 3, 5]
+
+
+def test_a_change_within_rounding_is_drawn_as_none(tmp_path):
+    methods = [{"method": "de", "label": label} for label in "ab"]
+    run = scripted(ds1=[110], ds2=[110], de=repeat(110 + 1e-12))
+    store = fill_store(tmp_path, {"cases": ["1ts"], "trials": 2, "methods": methods}, run=run)
+    with open_results(store, "test") as results:
+        (chart,) = change_charts(results, results.experiments[0])
+    assert {x for line in chart.figure.axes[0].lines for x in line.get_xdata()} == {0}
+
+
+def test_the_paper_study_has_the_trials_that_its_page_states():
+    assert sum(1 for _ in plan_of("paper").trials()) == 8_799

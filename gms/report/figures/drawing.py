@@ -8,6 +8,7 @@ from typing import Literal, TypeVar
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from gms.report import style
 from gms.report.figures import labels
@@ -45,7 +46,8 @@ def panels(count: int, columns: int, height_in: float) -> tuple[Figure, list[Axe
     """`count` panels, `columns` to a row and each `height_in` high, with no empty one left over."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(PAGE_WIDTH_IN, rows * height_in + 0.3), layout="constrained")
+    layout = ConstrainedLayoutEngine(wspace=0.05, hspace=0.05)
+    figure = Figure(figsize=(PAGE_WIDTH_IN, rows * height_in + 0.3), layout=layout)
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
@@ -57,7 +59,7 @@ def row_panels(count: int, names: Sequence[str], row_in: float) -> tuple[Figure,
     for index, axes in enumerate(each_panel):
         labels.name_rows(axes, names)
         axes.tick_params(labelleft=index % columns == 0)
-    return figure, each_panel, (PAGE_WIDTH_IN - names_in - 0.15) / columns - 0.15
+    return figure, each_panel, (PAGE_WIDTH_IN - names_in - 0.15) / columns - 0.2
 
 
 def method_colour(method: str) -> str:

@@ -14,8 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gms.report.wording import shortened
 
-LEVEL_NAMES = ("start", "ds1", "ds2", "lower bound")
-
+_LEVEL_NAMES = ("start", "ds2", "lower bound")
 _FONT_POINTS = 9
 _LONGEST_NAME = 44
 _WIDEST_NAME_IN = 2.6
@@ -85,7 +84,7 @@ def legend_below(figure: Figure, columns: int = 5) -> None:
         found |= dict(zip(labels, handles, strict=True))
     if not found:
         return
-    names = sorted(found, key=lambda name: name in LEVEL_NAMES)
+    names = sorted(found, key=lambda name: name in _LEVEL_NAMES)
     column_in = max(map(width_in, names)) + 0.6
     rows = math.ceil(len(names) / max(1, min(columns, int(figure.get_figwidth() / column_in))))
     handles = [found[name] for name in names]

@@ -8,7 +8,9 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from gms.report.figures import drawing, labels
@@ -27,6 +29,9 @@ from gms.report.wording import counted, listed, shortened
 MAX_PARAMETERS = 4
 MAX_DOTS = 1_500
 MAX_BOXES = 24
+
+# The palest yellows would be lost on white.
+_MAP_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256)))
 
 _AXIS_NAMES = {
     "population": "Population size s",
@@ -162,7 +167,7 @@ def _map(axes: Axes, sweep: _Sweep, across: str, up: str) -> None:
     # A few very poor trials would otherwise use up the colours.
     top = np.quantile(medians, 0.95) if len(cells) > 40 else max(medians)
     size = min(120, max(9, 2500 / len(cells)))
-    dots = axes.scatter(xs, ys, size, medians, cmap="viridis", vmax=top, linewidths=0)
+    dots = axes.scatter(xs, ys, size, medians, cmap=_MAP_COLOURS, vmax=top, linewidths=0)
     extend = "max" if top < max(medians) else "neither"
     axes.figure.colorbar(dots, ax=axes, label=sweep.measure_name, extend=extend)
     axes.set(xlabel=sweep.axis_name(across), ylabel=sweep.axis_name(up))
