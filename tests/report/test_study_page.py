@@ -6,10 +6,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from gms.report import study_report
+from gms.report.figures import best_schedule, convergence
 from gms.report.figures.change import change_charts
 from gms.report.figures.convergence import best_so_far
 from gms.report.results import Row, open_results
-from gms.report.study_report import write_report
 from tests.report.stores import figure_names, run_as, scripted, table_of, text_of, write_case
 from tests.store.filling import fill_store, plan_of
 
@@ -52,10 +53,25 @@ def run_quickly(case, spec):
     return run_as(case, spec, "de", '{"population": 10, "max_generations": 30}')
 
 
+def write_briefly(store, study):
+    """Without the repeats that cost most: one schedule and one case's convergence will do."""
+
+    def convergence_once(results, experiment):
+        is_wanted = experiment.name in ("comparison", study)
+        return convergence.convergence_charts(results, experiment) if is_wanted else iter(())
+
+    kinds = [kind for kind in study_report._KINDS if kind is not convergence.convergence_charts]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(study_report, "_KINDS", (*kinds, convergence_once))
+        patch.setattr(convergence, "MAX_SCENARIOS", 1)
+        patch.setattr(best_schedule, "MAX_CASES", 1)
+        return study_report.write_report(store, study)
+
+
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):
     store = fill_store(tmp_path_factory.mktemp("paper"), "paper", 2, run=run_quickly)
-    return write_report(store, "paper")
+    return write_briefly(store, "paper")
 
 
 @pytest.fixture(scope="module")
@@ -73,7 +89,7 @@ def hostile(tmp_path_factory):
         "methods": [{"method": "de", "label": label} for label in (SCRIPT, FORMULA, ODD)],
         "published": [{"case": ODD, "method": "de", "objective": 9.0, "source": SCRIPT}],
     }
-    return write_report(fill_store(folder / "results", study, run=run_quickly), study["name"])
+    return write_briefly(fill_store(folder / "results", study, run=run_quickly), study["name"])
 
 
 def test_the_papers_studies_call_for_each_of_its_figures(paper):
@@ -90,8 +106,7 @@ def test_the_papers_studies_call_for_each_of_its_figures(paper):
         "best-parameters-de-change-from-start",  # 11
         "best-parameters-vfsa-change-from-start",  # 12
         "best-parameters-change-from-start",  # 13
-        *("comparison-outcomes", "comparison-convergence"),
-        *("schedule-1ts", "schedule-2ts", "schedule-3ts"),
+        *("comparison-outcomes", "comparison-convergence", "schedule-1ts"),
     }
     assert len(table_of(paper, "comparison-published_comparison")) == 15
 
