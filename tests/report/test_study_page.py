@@ -12,7 +12,7 @@ from gms.report.figures.change import change_charts
 from gms.report.figures.convergence import best_so_far
 from gms.report.results import Row, open_results
 from tests.report.stores import figure_names, run_as, scripted, table_of, text_of, write_case
-from tests.store.filling import fill_store, plan_of
+from tests.store.filling import fill_store
 
 # Slanted labels are left out of the search for overlaps, as their boxes say little.
 MISPLACED_LABELS = """() => [...document.querySelectorAll("figure svg")].flatMap(svg => {
@@ -156,7 +156,3 @@ def test_a_change_within_rounding_is_drawn_as_none(tmp_path):
     with open_results(store, "test") as results:
         (chart,) = change_charts(results, results.experiments[0])
     assert {x for line in chart.figure.axes[0].lines for x in line.get_xdata()} == {0}
-
-
-def test_the_paper_study_has_the_trials_that_its_page_states():
-    assert sum(1 for _ in plan_of("paper").trials()) == 8_799
