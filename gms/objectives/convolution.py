@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gms.objectives.arrays import Floats, Ints
+from gms.objectives.arrays import Floats, Ints, signed
 from gms.objectives.far_call import call_far
 from gms.objectives.jit import inline, subroutine, vectorised
 
@@ -69,7 +69,7 @@ def convolution_week_cost(cost: ConvolutionCost, week: int, key: int, starts: In
     slot = (tag ^ (tag >> 32)) & (len(cost.cache_keys) - 1)
     if cost.cache_keys[slot] != tag:
         cost.cache_keys[slot] = tag
-        cost.cache_costs[slot] = call_far(cost.compute_address, (cost, np.int64(week), starts))
+        cost.cache_costs[slot] = call_far(cost.compute_address, (cost, signed(week), starts))
     return cost.cache_costs[slot]
 
 

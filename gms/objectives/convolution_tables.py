@@ -105,7 +105,7 @@ def _forced_outage_reach_mw(sizes_mw: Floats, rates: Floats) -> float:
 
 
 def _step_mw(case: Case, reach_mw: float) -> float:
-    sizes_mw = [item.capacity_mw for items in (case.units, case.outages) for item in items]  # type: ignore[attr-defined]
+    sizes_mw = [item.capacity_mw for items in (case.units, case.outages) for item in items]
     exact_mw = math.gcd(*(round(size_mw * 1e6) for size_mw in sizes_mw)) / 1e6
     finest_mw = case.installed_mw / MAX_STEPS_IN_FLEET
     if len(case.outages) <= FEW_OUTAGES:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import erfc
 
 from gms.model import Case
-from gms.objectives.arrays import Floats, Ints
+from gms.objectives.arrays import Floats, Ints, unsigned
 from gms.objectives.jit import inline
 
 MAX_TABLE_CELLS = 6_000_000
@@ -34,9 +34,8 @@ class CurveCost(NamedTuple):
 
 @inline
 def curve_week_cost(cost: CurveCost, week: int, key: int, starts: Ints) -> float:
-    # Unsigned indices spare the check for negative ones, a third of the time of a look-up.
     if key < cost.table.shape[1]:
-        return cost.table[np.uint64(week), np.uint64(key)]
+        return cost.table[unsigned(week), unsigned(key)]
     if cost.formula == STRAIGHT_ON:
         last = cost.table.shape[1] - 1
         slope = cost.table[week, last] - cost.table[week, last - 1]
@@ -112,7 +111,7 @@ def likely_most_out_mw(case: Case) -> float:
 
 
 def _tabulated(cost: CurveCost, reach_mw: float) -> CurveCost:
-    out_mw = np.arange(math.ceil(reach_mw / cost.step_mw) + 1) * cost.step_mw
+    out_mw = np.arange(math.ceil(reach_mw / cost.step_mw) + 1, dtype=float) * cost.step_mw
     table = np.empty((len(cost.reserve_mw), len(out_mw)))
     for week in range(len(table)):
         table[week] = value_and_slope(cost, np.array([week]), out_mw)[0]

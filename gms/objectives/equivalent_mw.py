@@ -51,7 +51,7 @@ def _log_risk_by_extra_load(
     unserved_mwh = np.hstack([exact.unserved_mwh, last_mwh + slope_mwh * np.arange(1, missing + 1)])
     # einsum keeps to one core, where a matrix product would start BLAS's threads.
     risk_mwh = [np.einsum("ws,s", unserved_mwh[:, at : at + states], table) for at in first + knots]
-    return knots * state_mw, np.log(np.maximum(np.transpose(risk_mwh), TINY_MWH))
+    return knots.astype(float) * state_mw, np.log(np.maximum(np.transpose(risk_mwh), TINY_MWH))
 
 
 def _typical_growth_per_mw(case: Case, knots_mw: Floats, log_risk: Floats) -> float:

@@ -6,7 +6,7 @@ convolution that made compiling four times as slow.
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numba
 from llvmlite import ir
@@ -28,11 +28,13 @@ def _compiled(function: Callable[[Any], float], arguments: types.Type) -> Any:
         return numba.cfunc(signature, cache=can_cache, **OPTIONS)(function)
 
 
-@intrinsic
-def call_far(typing_context: Any, address: Any, arguments: Any) -> Any:
+def _call_far(typing_context: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = cgutils.alloca_once_value(builder, values[1])
         function_type = ir.FunctionType(ir.DoubleType(), [pointer.type])
         return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), [pointer])
 
     return types.float64(address, arguments), generate
+
+
+call_far = cast(Callable[[int, tuple[Any, ...]], float], intrinsic(_call_far))

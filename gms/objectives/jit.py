@@ -22,8 +22,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
 _KERNEL_IMPORT = re.compile(r"^from gms\.((?:objectives|solvers)\.[\w.]+) import", re.MULTILINE)
 
-OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
-INNER_OPTIONS = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+OPTIONS: Any = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+KERNEL_OPTIONS: Any = {**OPTIONS, "no_cfunc_wrapper": True}
+INNER_OPTIONS: Any = {**KERNEL_OPTIONS, "no_cpython_wrapper": True}
 
 
 def inline(function: Function) -> Function:
@@ -43,7 +44,7 @@ def subroutine(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """An entry point from Python, cached on disk where a folder is writable."""
-    compiled = numba.njit(no_cfunc_wrapper=True, **OPTIONS)(function)
+    compiled = numba.njit(**KERNEL_OPTIONS)(function)
     with caching(function) as can_cache:
         if can_cache:
             compiled.enable_caching()

@@ -1,6 +1,6 @@
 """The constraints that a schedule breaks, in words."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -57,7 +57,10 @@ def _precedence(outages: Sequence[Outage], schedule: Schedule) -> Iterator[str]:
 
 def _overlaps(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Iterator[str]:
     out: dict[tuple[int, str, str], list[str]] = defaultdict(list)
+    outages_of_unit = Counter(outage.unit for outage in outages)
     for outage in outages:
+        if outages_of_unit[outage.unit] == 1 and not outage.groups:
+            continue
         start = schedule[outage.name]
         for week in range(start, start + outage.weeks):
             out[week, "unit", outage.unit].append(outage.name)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.objectives.arrays import Floats, Ints
+from gms.objectives.arrays import Floats, Ints, unsigned
 from gms.objectives.jit import inline, kernel
 from gms.objectives.week_cost import Cost, week_cost
 from gms.solvers.directed import priority_order
@@ -132,7 +132,7 @@ def _advance(
 
 @inline
 def _clip(rules: Rules, outage: int, start: int) -> int:
-    index = np.uint64(outage)
+    index = unsigned(outage)
     return min(max(start, rules.earliest[index]), rules.latest[index])
 
 
@@ -158,7 +158,7 @@ def _breed(cost: Cost, rules: Rules, population: Population, stream: Stream, mem
     changed = _cross(population, stream, member)
     for change in range(changed):
         outage, shift = changes[0, change], changes[1, change]
-        old = changes[1, change] = starts[np.uint64(outage)]
+        old = changes[1, change] = starts[unsigned(outage)]
         _move(cost, rules, starts, key_steps, outage, _clip(rules, outage, old + shift))
 
     excess = total_excess(rules, population.used, starts) if is_constrained(rules) else 0
@@ -184,21 +184,21 @@ def _cross(population: Population, stream: Stream, member: int) -> int:
     run_start = below(stream, length)
     run_length = 1 + below(stream, length - run_start)
 
-    plus, minus = population.members[np.uint64(first)], population.members[np.uint64(second)]
+    plus, minus = population.members[unsigned(first)], population.members[unsigned(second)]
     outages, shifts = population.changes[0], population.changes[1]
     changed, middle = 0, len(population.shifts) // 2
     # No branch here: which genes change is a coin toss that the processor cannot predict.
-    for gene in range(np.uint64(run_start), np.uint64(run_start + run_length)):
-        outage = np.uint64(population.genes[gene])
-        shift = population.shifts[np.uint64(middle + plus[outage] - minus[outage])]
-        outages[np.uint64(changed)], shifts[np.uint64(changed)] = outage, shift
+    for gene in range(unsigned(run_start), unsigned(run_start + run_length)):
+        outage = unsigned(population.genes[gene])
+        shift = population.shifts[unsigned(middle + plus[outage] - minus[outage])]
+        outages[unsigned(changed)], shifts[unsigned(changed)] = outage, shift
         changed += shift != 0
     return changed
 
 
 @inline
 def _move(cost: Cost, rules: Rules, starts: Ints, key_steps: Ints, outage: int, start: int) -> None:
-    index = np.uint64(outage)
+    index = unsigned(outage)
     step_keys(key_steps, starts[index], start, rules.weeks[index], cost.weight[index])
     starts[index] = start
 

@@ -23,40 +23,40 @@ class DirectedParams(Params):
 class EvolutionParams(Params):
     """`population` is the paper's s, and `crossover` its F."""
 
-    population: int = Field(93, ge=3, le=10_000)
-    crossover: float = Field(0.42, gt=0, le=2)
-    stall_generations: int = Field(1000, ge=1, le=10**9)
-    max_generations: int = Field(6000, ge=1, le=10**9)
-    max_evaluations: int | None = Field(None, ge=1, le=10**15)
+    population: int = Field(default=93, ge=3, le=10_000)
+    crossover: float = Field(default=0.42, gt=0, le=2)
+    stall_generations: int = Field(default=1000, ge=1, le=10**9)
+    max_generations: int = Field(default=6000, ge=1, le=10**9)
+    max_evaluations: int | None = Field(default=None, ge=1, le=10**15)
 
 
 class AnnealingParams(Params):
     """`temperature` is the paper's T0, `cooling` its C, and `divider` its d."""
 
-    temperature: float = Field(1.5, gt=0)
-    cooling: float = Field(2.19, ge=0)
-    divider: float = Field(80.0, ge=0.01)
-    iterations: int = Field(50_000, ge=1, le=10**15)
-    max_evaluations: int | None = Field(None, ge=1, le=10**15)
+    temperature: float = Field(default=1.5, gt=0)
+    cooling: float = Field(default=2.19, ge=0)
+    divider: float = Field(default=80.0, ge=0.01)
+    iterations: int = Field(default=50_000, ge=1, le=10**15)
+    max_evaluations: int | None = Field(default=None, ge=1, le=10**15)
 
 
 class BeeParams(Params):
-    max_evaluations: int = Field(300_000, ge=1, le=10**15)
-    scouts: int = Field(30, ge=3, le=10_000)
-    sites: int = Field(3, ge=1, le=1000)
-    crossover: float = Field(0.42, gt=0, le=2)
-    visit_iterations: int = Field(2000, ge=1, le=10**9)
-    patience: int = Field(3, ge=1, le=10**6)
+    max_evaluations: int = Field(default=300_000, ge=1, le=10**15)
+    scouts: int = Field(default=30, ge=3, le=10_000)
+    sites: int = Field(default=3, ge=1, le=1000)
+    crossover: float = Field(default=0.42, gt=0, le=2)
+    visit_iterations: int = Field(default=2000, ge=1, le=10**9)
+    patience: int = Field(default=3, ge=1, le=10**6)
 
 
 class AutoParams(Params):
     """`effort` multiplies the default budget."""
 
-    effort: float = Field(1.0, gt=0, le=10**6)
+    effort: float = Field(default=1.0, gt=0, le=10**6)
 
 
 class MilpParams(Params):
     """Stop at this relative `gap`. Without a time limit, each MILP stops at `node_limit`."""
 
-    gap: float = Field(1e-6, ge=0, lt=1)
-    node_limit: int = Field(2000, ge=1, le=10**9)
+    gap: float = Field(default=1e-6, ge=0, lt=1)
+    node_limit: int = Field(default=2000, ge=1, le=10**9)

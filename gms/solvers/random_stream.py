@@ -13,7 +13,8 @@ INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 
 
 def new_stream(seed: int, *purpose: int) -> Stream:
-    return np.random.SeedSequence(seed, spawn_key=purpose).generate_state(1, np.uint64)
+    sequence = np.random.SeedSequence(seed, spawn_key=purpose)
+    return sequence.generate_state(1, np.uint64).astype(np.uint64)
 
 
 @inline

@@ -1,8 +1,6 @@
 """Kernel parts that score whole schedules."""
 
-import numpy as np
-
-from gms.objectives.arrays import UNPLACED, Floats, Ints
+from gms.objectives.arrays import UNPLACED, Floats, Ints, unsigned
 from gms.objectives.jit import inline, kernel
 from gms.objectives.week_cost import Cost, week_cost
 from gms.solvers.rules import Rules, total_excess
@@ -20,7 +18,7 @@ def copy(source: Ints, target: Ints) -> None:
 @inline
 def add_weight(keys: Ints, start: int, weeks: int, weight: int) -> None:
     for week in range(start, start + weeks):
-        keys[np.uint64(week)] += weight
+        keys[unsigned(week)] += weight
 
 
 @inline
@@ -29,18 +27,18 @@ def move_outage(
 ) -> None:
     old, weight = starts[outage], cost.weight[outage]
     for offset in range(rules.weeks[outage]):
-        keys[np.uint64(old + offset)] -= weight
-        keys[np.uint64(start + offset)] += weight
+        keys[unsigned(old + offset)] -= weight
+        keys[unsigned(start + offset)] += weight
     starts[outage] = start
 
 
 @inline
 def step_keys(key_steps: Ints, old: int, new: int, weeks: int, weight: int) -> None:
     """Note a move in an array whose running sum is the change in each week's key."""
-    key_steps[np.uint64(old)] -= weight
-    key_steps[np.uint64(old + weeks)] += weight
-    key_steps[np.uint64(new)] += weight
-    key_steps[np.uint64(new + weeks)] -= weight
+    key_steps[unsigned(old)] -= weight
+    key_steps[unsigned(old + weeks)] += weight
+    key_steps[unsigned(new)] += weight
+    key_steps[unsigned(new + weeks)] -= weight
 
 
 @inline

@@ -108,7 +108,10 @@ def _checked_solution(case: Case, method: str, search: Search) -> Solution:
         raise RuntimeError(f"Method {method} broke a constraint. {evaluation.violations[0]}")
     objective, start_objective = evaluation.objective, None
     if search.start is not None:
-        start_objective = evaluate(case, _schedule(case, search.start), indices=False).objective
+        start = _schedule(case, search.start)
+        start_objective = (
+            objective if start == schedule else evaluate(case, start, indices=False).objective
+        )
     return Solution(
         method=method,
         objective_name=case.objective,
@@ -140,5 +143,6 @@ def _reported_trace(search: Search, objective: float) -> tuple[TracePoint, ...]:
     *earlier, last = search.trace
     points = [point for point in earlier if point.objective > objective]
     points.append(last._replace(objective=objective))
-    kept = np.linspace(0, len(points) - 1, min(len(points), MAX_TRACE_POINTS))
-    return tuple(points[round(index)] for index in kept)
+    if len(points) > MAX_TRACE_POINTS:
+        points = [points[round(at)] for at in np.linspace(0, len(points) - 1, MAX_TRACE_POINTS)]
+    return tuple(points)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.objectives.arrays import Floats, Ints
+from gms.objectives.arrays import Floats, Ints, signed, unsigned
 from gms.objectives.jit import inline, kernel
 from gms.objectives.week_cost import Cost
 from gms.solvers.greedy import feasible_start
@@ -150,7 +150,7 @@ def _draw(walk: Walk, stream: Stream) -> None:
     step_draws, accept_draws = walk.draws[STEP_DRAW], walk.draws[ACCEPT_DRAW]
     for outage in range(len(step_draws)):
         state += INCREMENT
-        bits = np.int64(scramble(state))
+        bits = signed(scramble(state))
         step_draws[outage] = ((bits >> 32) + 0.5) * 2.0**-31
         accept_draws[outage] = ((bits & 0xFFFFFFFF) + 0.5) * 2.0**-32
     stream[0] = state
@@ -162,7 +162,7 @@ def _step(cost: Cost, rules: Rules, walk: Walk) -> tuple[int, int]:
     # A step is at most |draw| times its reach, so most round to nothing without an exponential.
     candidates = 0
     for outage in range(len(walk.starts)):
-        walk.changes[np.uint64(candidates), 0] = outage
+        walk.changes[unsigned(candidates), 0] = outage
         candidates += abs(walk.draws[STEP_DRAW, outage]) * walk.reach[outage] >= 0.5
     moved = excess = 0
     for candidate in range(candidates):

@@ -9,7 +9,8 @@ from gms.solvers.registry import METHODS
 from gms.solvers.solve import solve
 from tests.small_cases import enumerated_optimum, small_case
 
-SEEDS = range(45)
+# 348 has a cost so steep that its tangents must be scaled down.
+SEEDS = [*range(45), 348]
 SHORT = {
     "de": {"population": 10, "max_generations": 20},
     "vfsa": {"iterations": 500, "divider": 2},

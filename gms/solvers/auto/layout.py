@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.objectives.arrays import Floats, Ints
+from gms.objectives.arrays import Floats, Ints, signed, unsigned
 from gms.objectives.jit import inline
 from gms.objectives.week_cost import Cost, week_cost
 from gms.solvers.random_stream import Stream, below
@@ -83,9 +83,9 @@ def load(cost: Cost, rules: Rules, layout: Layout, starts: Ints) -> float:
 @inline
 def list_edges(rules: Rules, layout: Layout, outage: int, start: int) -> None:
     for edge in range(2):
-        week = np.uint64(start + edge * rules.weeks[outage])
+        week = unsigned(start + edge * rules.weeks[outage])
         slot = layout.edge_counts[edge, week]
-        layout.edge_outages[edge, week, np.uint64(slot)] = outage
+        layout.edge_outages[edge, week, unsigned(slot)] = outage
         layout.edge_slots[edge, outage] = slot
         layout.edge_counts[edge, week] = slot + 1
 
@@ -93,18 +93,18 @@ def list_edges(rules: Rules, layout: Layout, outage: int, start: int) -> None:
 @inline
 def unlist_edges(rules: Rules, layout: Layout, outage: int, start: int) -> None:
     for edge in range(2):
-        week = np.uint64(start + edge * rules.weeks[outage])
+        week = unsigned(start + edge * rules.weeks[outage])
         last_slot = layout.edge_counts[edge, week] - 1
-        last = layout.edge_outages[edge, week, np.uint64(last_slot)]
+        last = layout.edge_outages[edge, week, unsigned(last_slot)]
         slot = layout.edge_slots[edge, outage]
-        layout.edge_outages[edge, week, np.uint64(slot)] = last
-        layout.edge_slots[edge, np.uint64(last)] = slot
+        layout.edge_outages[edge, week, unsigned(slot)] = last
+        layout.edge_slots[edge, unsigned(last)] = slot
         layout.edge_counts[edge, week] = last_slot
 
 
 @inline
 def outage_at(layout: Layout, stream: Stream, edge: int, week: int) -> int:
     """A random outage with that edge in that week, or `NONE`."""
-    count = layout.edge_counts[np.uint64(edge), np.uint64(week)]
-    slot = np.uint64(below(stream, count))
-    return np.int64(layout.edge_outages[np.uint64(edge), np.uint64(week), slot]) if count else NONE  # type: ignore[return-value]
+    count = layout.edge_counts[unsigned(edge), unsigned(week)]
+    slot = unsigned(below(stream, count))
+    return signed(layout.edge_outages[unsigned(edge), unsigned(week), slot]) if count else NONE

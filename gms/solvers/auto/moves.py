@@ -4,8 +4,7 @@ A good schedule is nearly level, so moving one outage alone rarely helps. The co
 the hole that it leaves with what it displaces.
 """
 
-import numpy as np
-
+from gms.objectives.arrays import signed, unsigned
 from gms.objectives.jit import inline
 from gms.solvers.auto.layout import END, MOST_CHANGES, NONE, START, Layout, outage_at
 from gms.solvers.random_stream import Stream, below
@@ -41,31 +40,31 @@ def propose(rules: Rules, layout: Layout, stream: Stream, kind: int) -> int:
 
 @inline
 def _add(layout: Layout, count: int, outage: int, start: int) -> int:
-    layout.changes[np.uint64(count), 0] = outage
-    layout.changes[np.uint64(count), 1] = start
+    layout.changes[unsigned(count), 0] = outage
+    layout.changes[unsigned(count), 1] = start
     return count + 1
 
 
 @inline
 def _start(layout: Layout, outage: int) -> int:
-    return layout.starts[np.uint64(outage)]
+    return layout.starts[unsigned(outage)]
 
 
 @inline
 def _weeks(rules: Rules, outage: int) -> int:
-    return rules.weeks[np.uint64(outage)]
+    return rules.weeks[unsigned(outage)]
 
 
 @inline
 def allows(rules: Rules, outage: int, start: int) -> bool:
-    index = np.uint64(outage)
+    index = unsigned(outage)
     return (rules.earliest[index] <= start) & (start <= rules.latest[index])
 
 
 @inline
 def _any_start(rules: Rules, stream: Stream, outage: int) -> int:
-    earliest = rules.earliest[np.uint64(outage)]
-    return earliest + below(stream, rules.latest[np.uint64(outage)] - earliest + 1)
+    earliest = rules.earliest[unsigned(outage)]
+    return earliest + below(stream, rules.latest[unsigned(outage)] - earliest + 1)
 
 
 @inline
@@ -73,10 +72,10 @@ def _alike(layout: Layout, stream: Stream, outage: int) -> int:
     """An outage of much the same size, but not an interchangeable one."""
     count = len(layout.starts)
     distance = below(stream, 1 + below(stream, count // 2 + 1))
-    index = np.uint64(outage)
+    index = unsigned(outage)
     rank = layout.twins[index, 1] + distance
     rank = rank if below(stream, 2) else layout.twins[index, 0] - 1 - distance
-    return layout.by_size[np.uint64(rank)] if 0 <= rank < count else NONE
+    return layout.by_size[unsigned(rank)] if 0 <= rank < count else NONE
 
 
 @inline
@@ -160,24 +159,24 @@ def _exchange(rules: Rules, layout: Layout, stream: Stream, outage: int) -> int:
     first, last = max(start - 1, 0), min(start + weeks + 1, len(surplus))
     for week in range(first, last):
         inside = (start <= week) & (week < start + weeks)
-        surplus[np.uint64(week)] = inside * layout.sizes[np.uint64(outage)]
+        surplus[unsigned(week)] = inside * layout.sizes[unsigned(outage)]
     count = _add(layout, 0, outage, start)
     for week in range(first, last - 1):
-        present = layout.edge_counts[START, np.uint64(week)]
+        present = layout.edge_counts[START, unsigned(week)]
         slot = below(stream, present)
         for _ in range(min(present, EXCHANGE_LOOKS, MOST_CHANGES - count)):
             slot = slot + 1 if slot + 1 < present else 0
-            other = np.int64(layout.edge_outages[START, np.uint64(week), np.uint64(slot)])
-            end, size = week + _weeks(rules, other), layout.sizes[np.uint64(other)]
+            other = signed(layout.edge_outages[START, unsigned(week), unsigned(slot)])
+            end, size = week + _weeks(rules, other), layout.sizes[unsigned(other)]
             if end > last or other == outage:
                 continue
             gain = 0.0
             for covered in range(week, end):
-                gain += 2 * surplus[np.uint64(covered)] - size
+                gain += 2 * surplus[unsigned(covered)] - size
             if gain > 0 and allows(rules, other, week - distance):
                 count = _add(layout, count, other, week - distance)
                 for covered in range(week, end):
-                    surplus[np.uint64(covered)] -= size
+                    surplus[unsigned(covered)] -= size
     return count if count > 1 else 0
 
 
@@ -196,8 +195,8 @@ def _swap_blocks(rules: Rules, layout: Layout, stream: Stream, outage: int) -> i
         distance = here - there if side else max(there - here, length)
         last = min(first + lengths[side], len(layout.keys))
         for week in range(max(first, 0), last):
-            for slot in range(layout.edge_counts[START, np.uint64(week)]):
-                other = np.int64(layout.edge_outages[START, np.uint64(week), np.uint64(slot)])
+            for slot in range(layout.edge_counts[START, unsigned(week)]):
+                other = signed(layout.edge_outages[START, unsigned(week), unsigned(slot)])
                 if week + _weeks(rules, other) <= last and allows(rules, other, week + distance):
                     if count == MOST_CHANGES:
                         return 0

@@ -6,9 +6,7 @@ A schedule's energy is its cost plus `penalty` times its excess over the constra
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from gms.objectives.arrays import Floats, Ints
+from gms.objectives.arrays import Floats, Ints, signed, unsigned
 from gms.objectives.jit import inline, kernel
 from gms.objectives.week_cost import Cost, week_cost
 from gms.solvers.auto.layout import Layout, list_edges, load, unlist_edges
@@ -111,7 +109,7 @@ def _try_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> float:
     early_first = late_first = len(steps)
     early_end = late_end = 0
     for change in range(count):
-        outage, new = np.uint64(layout.changes[change, 0]), layout.changes[change, 1]
+        outage, new = unsigned(layout.changes[change, 0]), layout.changes[change, 1]
         old, weeks, weight = layout.starts[outage], rules.weeks[outage], cost.weight[outage]
         layout.starts[outage], layout.changes[change, 1] = new, old
         step_keys(steps, old, new, weeks, weight)
@@ -122,12 +120,12 @@ def _try_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> float:
     skipped = max(late_first - early_end - 1, 0)
     rise, key_change = 0.0, 0
     for position in range(early_first, late_end - skipped):
-        week = np.uint64(position + skipped * (position > early_end))
+        week = unsigned(position + skipped * (position > early_end))
         key_change += steps[week]
         steps[week] = 0
-        new_cost = week_cost(cost, np.int64(week), layout.keys[week] + key_change, layout.starts)
+        new_cost = week_cost(cost, signed(week), layout.keys[week] + key_change, layout.starts)
         rise += new_cost - layout.week_costs[week]
-    steps[np.uint64(late_end)] = 0
+    steps[unsigned(late_end)] = 0
     return rise
 
 
@@ -135,26 +133,26 @@ def _try_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> float:
 def _turn_changes(layout: Layout, count: int) -> None:
     """Exchange the schedule's starts with those in `changes`."""
     for change in range(count):
-        outage, start = np.uint64(layout.changes[change, 0]), layout.changes[change, 1]
+        outage, start = unsigned(layout.changes[change, 0]), layout.changes[change, 1]
         layout.starts[outage], layout.changes[change, 1] = start, layout.starts[outage]
 
 
 @inline
 def _keep_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> None:
     for change in range(count):
-        outage, old = np.uint64(layout.changes[change, 0]), layout.changes[change, 1]
+        outage, old = unsigned(layout.changes[change, 0]), layout.changes[change, 1]
         new, weight = layout.starts[outage], cost.weight[outage]
         unlist_edges(rules, layout, outage, old)
         list_edges(rules, layout, outage, new)
         for offset in range(rules.weeks[outage]):
-            layout.keys[np.uint64(old + offset)] -= weight
-            layout.keys[np.uint64(new + offset)] += weight
+            layout.keys[unsigned(old + offset)] -= weight
+            layout.keys[unsigned(new + offset)] += weight
     for change in range(count):
-        outage = np.uint64(layout.changes[change, 0])
+        outage = unsigned(layout.changes[change, 0])
         for offset in range(rules.weeks[outage]):
             for week in (layout.changes[change, 1] + offset, layout.starts[outage] + offset):
-                key = layout.keys[np.uint64(week)]
-                layout.week_costs[np.uint64(week)] = week_cost(cost, week, key, layout.starts)
+                key = layout.keys[unsigned(week)]
+                layout.week_costs[unsigned(week)] = week_cost(cost, week, key, layout.starts)
 
 
 @inline

@@ -51,7 +51,7 @@ def run_highs(
     seconds: float,
     must_stop: Callable[[], bool],
     start: Floats | None = None,
-    **options: float,
+    **options: Any,
 ) -> Outcome:
     if seconds <= 0 or must_stop():
         return Outcome(None, -math.inf, False)
@@ -61,14 +61,19 @@ def run_highs(
         highs.setOptionValue(name, value)
     _pass_programme(highs, programme)
     is_integral = bool(programme.integral.any())
-    if start is not None and is_integral:
+    if not is_integral:
+        # By the largest entry, which copes best with many near-parallel tangents.
+        highs.setOptionValue("simplex_scale_strategy", 4)
+    elif start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
     def heed_stop(event: Any) -> None:
         if must_stop():
             event.interrupt()
 
-    (highs.cbMipInterrupt if is_integral else highs.cbSimplexInterrupt).subscribe(heed_stop)
+    linear_hooks = (highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
+    for hook in (highs.cbMipInterrupt,) if is_integral else linear_hooks:
+        hook.subscribe(heed_stop)
     highs.run()
 
     status, info = highs.getModelStatus(), highs.getInfo()
@@ -91,15 +96,12 @@ _ORDERLY = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kSolut
 def _pass_programme(highs: highspy.Highs, programme: Programme) -> None:
     columns = len(programme.costs)
     none = np.zeros(0, np.int32)
-    highs.addCols(columns, programme.costs, np.zeros(columns), programme.upper, 0, none, none, none)
+    highs.addCols(columns, programme.costs, np.zeros(columns), programme.upper, 0, none, none, [])
     integral = np.flatnonzero(programme.integral).astype(np.int32)
     highs.changeColsIntegrality(len(integral), integral, np.ones(len(integral), np.uint8))
     for matrix, lower, upper in programme.rows:
         count = matrix.shape[0]
-        limits = (np.full(count, limit, dtype=float) for limit in (lower, upper))
-        entries = (matrix.indptr[:-1], matrix.indices, matrix.data)
-        if (
-            count
-            and highs.addRows(count, *limits, matrix.nnz, *entries) == highspy.HighsStatus.kError
-        ):
+        least, most = (np.full(count, limit, dtype=float) for limit in (lower, upper))
+        entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        if count and highs.addRows(count, least, most, *entries) == highspy.HighsStatus.kError:
             raise RuntimeError("HiGHS refused the model's rows.")

@@ -8,6 +8,7 @@ problem itself. With every outage whole from the outset, HiGHS proves far less i
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,9 +24,13 @@ Rung = NDArray[np.bool_]
 # The least size that must be whole on each rung, as a share of the largest outage.
 RUNG_SHARES = (*(0.75 / 2**halvings for halvings in range(6)), 0.0)
 MOST_REFINEMENTS = 40
+# With more variables than this, even the linear programme may not end in time.
+MANY_CHOICES = 5000
 # Below this fraction of the cost, HiGHS's own tolerances decide.
 FINEST = 5e-8
-DIVE_OPTIONS = {"mip_max_nodes": 100, "mip_rel_gap": 1e-4}
+DIVE_OPTIONS: dict[str, Any] = {"mip_max_nodes": 100, "mip_rel_gap": 1e-4}
+# A step of a dive gets one of at most so many parts of the time left.
+DIVE_TIME_PARTS = 3
 
 
 class Ladder:
@@ -81,6 +86,8 @@ class Ladder:
         relaxation = self.relaxation
         known_mw = relaxation.out_mw(relaxation.choices.to_values(self.best))
         self._raise_bound(relaxation.dual_bound(known_mw))
+        if relaxation.choices.count > MANY_CHOICES:
+            self._raise_bound(relaxation.dual_bound(relaxation.level_mw(float(known_mw.sum()))))
         if self._must_stop():
             return None
         relaxation.add_tangents_around(known_mw)
@@ -95,10 +102,10 @@ class Ladder:
         for _ in range(MOST_REFINEMENTS):
             if self._must_stop():
                 break
-            options = {"mip_rel_gap": max(self.gap / 2, self._gap_left() / 200), **self._options}
-            if rung.all():
-                options["mip_rel_gap"] = self.gap / 2
-            outcome = self._solve(rung, start=self.best, **options)
+            # Only the last rung can close the gap, so the others need not be solved so finely.
+            gap = max(self.gap / 2, 0.0 if rung.all() else self._gap_left() / 200)
+            seconds = self.search.seconds_left
+            outcome = self._solve(rung, seconds, self.best, None, mip_rel_gap=gap, **self._options)
             self._raise_bound(outcome.bound)
             if outcome.values is None:
                 break
@@ -113,19 +120,24 @@ class Ladder:
 
     def _dive(self, fixed: Floats | None, rungs: list[Rung]) -> None:
         """Make one rung after another whole, and keep each as it is from then on."""
-        for rung in rungs:
+        for index, rung in enumerate(rungs):
             if self._must_stop():
                 return
-            values = self._solve(rung, fixed=fixed, **DIVE_OPTIONS).values
+            seconds = self.search.seconds_left / min(len(rungs) - index + 1, DIVE_TIME_PARTS)
+            values = self._solve(rung, seconds, fixed=fixed, **DIVE_OPTIONS).values
             if values is None:
                 return
             self.relaxation.refine(values, max(0.01 * self._gap_left(), FINEST))
             fixed = np.where(rung, np.rint(values[: len(rung)]), np.nan)
 
     def _solve(
-        self, rung: Rung, start: Ints | None = None, fixed: Floats | None = None, **options: float
+        self,
+        rung: Rung,
+        seconds: float,
+        start: Ints | None = None,
+        fixed: Floats | None = None,
+        **options: float,
     ) -> Outcome:
-        seconds = self.search.seconds_left
         outcome = self.relaxation.solve(rung, seconds, self._must_stop, start, fixed, **options)
         starts = (
             None if outcome.values is None else self.relaxation.choices.to_starts(outcome.values)

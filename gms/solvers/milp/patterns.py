@@ -3,6 +3,8 @@
 Each week picks one *pattern*, the set of outages in it, at that set's true cost.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -24,7 +26,7 @@ def has_few_patterns(search: Search) -> bool:
     return sum(2 ** len(_candidates(search.rules, week)) for week in weeks) <= MOST_PATTERNS
 
 
-def solve_patterns(search: Search, **options: float) -> None:
+def solve_patterns(search: Search, **options: Any) -> None:
     problem, case = search.problem, search.problem.case
     choices = Choices(case, problem.resources, problem.links, effect=lambda outage: outage)
     costs, chosen_weeks, members = _patterns(search)

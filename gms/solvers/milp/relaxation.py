@@ -1,13 +1,14 @@
 """A convex week cost as the maximum of its tangents, so that the MILP's bound is a true one."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from gms.objectives.arrays import Floats, Ints
-from gms.objectives.curve import CurveCost, value_and_slope
+from gms.objectives.curve import SQUARED_RESERVE, CurveCost, value_and_slope
 from gms.solvers.milp.choices import Choices
 from gms.solvers.milp.highs import Outcome, Programme, Rows, run_highs
 from gms.solvers.problem import Problem
@@ -20,6 +21,7 @@ SAFETY_MARGIN = 1e-8
 STEEPEST = 1e3 * SCALED_OBJECTIVE
 # Where the first tangents touch, in largest outages either side of the schedule's MW out.
 FIRST_OFFSETS = np.array([0.01, 0.025, 0.05, 0.08, 0.12, 0.17, 0.25, 0.4, 0.7, 1.2, 2.5])
+BISECTIONS = 40
 
 
 class Relaxation:
@@ -44,22 +46,24 @@ class Relaxation:
     def add_tangents_around(self, out_mw: Floats) -> None:
         for offset in (0, *FIRST_OFFSETS, *-FIRST_OFFSETS):
             points_mw = out_mw + offset * self._largest_mw
-            self.add_tangents(points_mw, points_mw > 0)
+            week_costs = value_and_slope(self.cost, self.weeks, points_mw)[0]
+            self.add_tangents(points_mw, (points_mw > 0) & (week_costs < 10 * self.known_cost))
 
     def add_tangents(self, points_mw: Floats, wanted: NDArray[np.bool_] | bool = True) -> None:
-        value, slope = (
-            part * self._scale for part in value_and_slope(self.cost, self.weeks, points_mw)
-        )
-        steepness = np.abs(slope) * self._largest_mw
-        weeks = np.flatnonzero(wanted & (steepness < STEEPEST) & (value + steepness > 1e-9))
+        value, slope = value_and_slope(self.cost, self.weeks, points_mw)
+        steepness = np.abs(slope) * self._largest_mw * self._scale
+        # No cost is negative, so a tangent that is too steep still holds when scaled down.
+        scales = self._scale * STEEPEST / np.maximum(steepness, STEEPEST)
+        value, slope = value * scales, slope * scales
+        weeks = np.flatnonzero(wanted & (value + steepness > 1e-9))
         picked = sparse.eye_array(len(self.weeks), format="csr")[weeks]
         out_terms = sparse.diags_array(-slope[weeks] * self._largest_mw) @ picked
-        lifts = self._lifts(weeks, points_mw, value, slope)
+        lifts = self._lifts(weeks, points_mw, value, slope, scales)
         matrix = sparse.hstack([-lifts, out_terms, picked], format="csr")
         self._tangents.append(Rows(matrix, (value - slope * points_mw)[weeks], np.inf))
 
     def _lifts(
-        self, weeks: Ints, points_mw: Floats, value: Floats, slope: Floats
+        self, weeks: Ints, points_mw: Floats, value: Floats, slope: Floats, scales: Floats
     ) -> sparse.csr_array:
         """What each outage larger than the tangent's point must add to that tangent.
 
@@ -70,7 +74,7 @@ class Relaxation:
         lifts = self._out[weeks]
         week = np.repeat(weeks, np.diff(lifts.indptr))
         beyond_mw = lifts.data - points_mw[week]
-        height = value_and_slope(self.cost, week, lifts.data)[0] * self._scale
+        height = value_and_slope(self.cost, week, lifts.data)[0] * scales[week]
         height -= value[week] + slope[week] * beyond_mw
         lifts.data = np.where((beyond_mw > 0) & (height > 1e-4), np.minimum(height, STEEPEST), 0.0)
         lifts.eliminate_zeros()
@@ -82,6 +86,22 @@ class Relaxation:
     def cost_of(self, starts: Ints) -> float:
         out_mw = self.out_mw(self.choices.to_values(starts))
         return float(value_and_slope(self.cost, self.weeks, out_mw)[0].sum())
+
+    def level_mw(self, total_mw: float) -> Floats:
+        """So many MW-weeks, poured in until one MW more costs the same in every week that has any.
+
+        A large fleet with few constraints can come very close to this.
+        """
+
+        def slopes(out_mw: Floats) -> Floats:
+            return value_and_slope(self.cost, self.weeks, out_mw)[1]
+
+        def out_at(slope: Floats) -> Floats:
+            return _bisect(slopes, slope, none_mw, none_mw + total_mw)
+
+        none_mw = np.zeros(len(self.weeks))
+        least, most = slopes(none_mw).min(), slopes(none_mw + total_mw).max()
+        return out_at(_bisect(lambda slope: out_at(slope).sum(), total_mw, least, most))
 
     def dual_bound(self, out_mw: Floats) -> float:
         """The bound from one tangent for each week, which needs no solver."""
@@ -108,7 +128,7 @@ class Relaxation:
         must_stop: Callable[[], bool],
         start: Ints | None = None,
         fixed: Floats | None = None,
-        **options: float,
+        **options: Any,
     ) -> Outcome:
         """Only the choices marked `integral` must be whole. `fixed` is NaN for a free choice."""
         count, weeks = self.choices.count, len(self.weeks)
@@ -128,7 +148,19 @@ class Relaxation:
             out_mw = self.out_mw(values := self.choices.to_values(start))
             week_costs = value_and_slope(self.cost, self.weeks, out_mw)[0] * self._scale
             values = np.concatenate([values, out_mw / self._largest_mw, week_costs])
+        if self.cost.formula == SQUARED_RESERVE:
+            # Its tangents are so nearly parallel that the simplex method takes ten times as long.
+            options["mip_lp_solver" if integral.any() else "solver"] = "ipm"
         outcome = run_highs(programme, seconds, must_stop, values, **options)
         # A schedule is known, so a claim that there is none can only be numerical trouble.
         bound = -np.inf if outcome.infeasible else outcome.bound - SAFETY_MARGIN * SCALED_OBJECTIVE
         return Outcome(outcome.values, bound / self._scale, outcome.finished)
+
+
+def _bisect(rising: Callable[[Any], Any], target: Any, low: Any, high: Any) -> Floats:
+    """Element by element, where `rising` meets `target`, or the nearer end."""
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        is_short = rising(middle) < target
+        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+    return low
