@@ -12,14 +12,13 @@ Prefect server together. `--quick` only shows that the parts run: at its sizes, 
 the targets. store_queries.py times `method_summary` over a million trials.
 """
 
-import argparse
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
 
+from benchmarks.output import Line, Part, run_parts
 from benchmarks.watched_study import watch_study
 from gms.solvers.warm_up import warm_up
 from gms.store import Store
@@ -31,13 +30,6 @@ SHORT = 'cases = ["1ts"]\n[[methods]]\nmethod = "vfsa"\nparams = { iterations = 
 USUAL = 'cases = ["2ts", "3ts"]\n[[methods]]\nmethod = "de"\n[[methods]]\nmethod = "vfsa"\n'
 BARE_POOL_S = 120
 MAX_GB = 2.0
-
-
-class Line(NamedTuple):
-    measure: str
-    value: str
-    target: str = ""
-    met: bool = True
 
 
 def tasks(folder: Path, quick: bool) -> Iterator[Line]:
@@ -123,27 +115,14 @@ def _bare_pool_s(study: Path, threads: int) -> float:
     return seconds
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (tasks, overhead, growth, paper)}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
-    parser.add_argument("--quick", action="store_true", help="tiny sizes, and no verdicts")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(parts):
-        parser.error(f"no part {', '.join(sorted(unknown))}; choose from {', '.join(parts)}")
-
-    missed = False
-    print("| Measure | Result | Target |\n|---|---|---|")
-    for name in options.parts or parts:
+def _in_new_folder(part: Callable[[Path, bool], Iterator[Line]]) -> Part:
+    def run(quick: bool) -> Iterator[Line]:
         with tempfile.TemporaryDirectory() as folder:
-            for line in parts[name](Path(folder), options.quick):
-                verdict = "" if line.met or options.quick else ": MISSED"
-                missed |= bool(verdict)
-                print(f"| {line.measure} | {line.value} | {line.target}{verdict} |", flush=True)
-    raise SystemExit(missed)
+            yield from part(Path(folder), quick)
+
+    return run
 
 
 if __name__ == "__main__":
-    main()
+    parts = (tasks, overhead, growth, paper)
+    run_parts({part.__name__: _in_new_folder(part) for part in parts}, __doc__)
