@@ -20,14 +20,17 @@ PEERS = {
 USES_ALL_CORES = ("CP-SAT",)
 
 
-def run_peer(peer: str, case: Case, limit_s: float) -> Record:
-    task = Task(
+def as_task(case: Case) -> Task:
+    return Task(
         size_mw=np.array([round(outage.capacity_mw) for outage in case.outages]),
         weeks=np.array([outage.weeks for outage in case.outages]),
         reserve_mw=case.installed_mw - np.array(case.load.peak_mw),
         sigma_mw=np.array(case.peak_sigma_mw),
     )
-    request = pickle.dumps((*PEERS[peer], task, limit_s))
+
+
+def run_peer(peer: str, case: Case, limit_s: float) -> Record:
+    request = pickle.dumps((*PEERS[peer], as_task(case), limit_s))
     command = [sys.executable, "-m", "benchmarks.peers"]
     return pickle.loads(
         subprocess.run(command, input=request, stdout=subprocess.PIPE, check=True).stdout

@@ -4,10 +4,12 @@ import math
 import statistics
 from collections.abc import Iterator
 from functools import cache
+from itertools import count
 
 from benchmarks.fleets import multiplied
 from benchmarks.output import Line, print_table
-from benchmarks.peers.running import PEERS, run_peer, run_peers
+from benchmarks.peers.running import PEERS, as_task, run_peers
+from benchmarks.peers.scipy_optimisers import differential_evolution, dual_annealing
 from benchmarks.peers.task import Record
 from benchmarks.solvers.processes import solve_apart
 from benchmarks.solvers.reference import excess_pct, paper_systems
@@ -16,22 +18,28 @@ from gms import Solution, solve
 PEER_S = 60
 MOMENTS_S = (0.01, 0.1, 1, 10, 60)
 SEEDS = 20
-RIVALS = {"de": ("SciPy differential_evolution", 100), "vfsa": ("SciPy dual_annealing", 50)}
+RIVALS = {"de": (differential_evolution, 100), "vfsa": (dual_annealing, 50)}
+TURNS, TURN_S = 21, 0.25
 
 
 def speed(quick: bool) -> Iterator[Line]:
+    """The two take short turns, so that a change in the machine's speed reaches both."""
     for method, (peer, target) in RIVALS.items():
         for case in paper_systems():
-            runs = [solve(case, method, seed=seed) for seed in range(2 if quick else 40)]
-            rate = sum(run.evaluations for run in runs) / sum(run.seconds for run in runs)
-            record = run_peer(peer, case, 0.3 if quick else 5)
-            peer_rate = record.evaluations / record.seconds
+            task, seeds, turns = as_task(case), count(), []
+            for _ in range(1 if quick else TURNS):
+                runs = [solve(case, method, seed=next(seeds)) for _ in range(3)]
+                rate = sum(run.evaluations for run in runs) / sum(run.seconds for run in runs)
+                record = peer(task, TURN_S)
+                turns.append((rate, record.evaluations / record.seconds))
+            rate, peer_rate = map(statistics.median, zip(*turns, strict=True))
+            ratio = statistics.median(ours / theirs for ours, theirs in turns)
             yield Line(
-                f"`{method}` on {case.name}, against {peer}",
+                f"`{method}` on {case.name}, against SciPy {peer.__name__}",
                 f"{rate / 1e6:.1f} million a second, against {peer_rate / 1e3:.0f} thousand: "
-                f"{rate / peer_rate:.0f} times",
+                f"{ratio:.0f} times",
                 f"{target} times",
-                rate >= target * peer_rate,
+                ratio >= target,
             )
 
 

@@ -24,6 +24,8 @@ class CurveCost(NamedTuple):
     formula: int
     reserve_mw: Floats
     sigma_mw: Floats
+    # Whether the table reaches the key of all outages at once.
+    is_complete: bool = False
 
     def for_one_search(self) -> "CurveCost":
         return self
@@ -49,6 +51,29 @@ def curve_week_cost(cost: CurveCost, week: int, key: int, starts: Ints) -> float
     z = reserve_mw / sigma_mw
     density = math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
     return max(sigma_mw * (density - z * 0.5 * math.erfc(z / math.sqrt(2))), 0.0)
+
+
+@inline
+def curve_total(cost: CurveCost, key_steps: Ints) -> float:
+    """The sum over weeks, if a complete table spares a check on each look-up; else NaN."""
+    if not cost.is_complete:
+        return np.nan
+    weeks, key = len(cost.table), 0
+    # Four sums, so that an addition need not wait for the one before it.
+    first = second = third = fourth = 0.0
+    for week in range(0, weeks - 3, 4):
+        key += key_steps[unsigned(week)]
+        first += cost.table[unsigned(week), unsigned(key)]
+        key += key_steps[unsigned(week + 1)]
+        second += cost.table[unsigned(week + 1), unsigned(key)]
+        key += key_steps[unsigned(week + 2)]
+        third += cost.table[unsigned(week + 2), unsigned(key)]
+        key += key_steps[unsigned(week + 3)]
+        fourth += cost.table[unsigned(week + 3), unsigned(key)]
+    for week in range(weeks - weeks % 4, weeks):
+        key += key_steps[week]
+        first += cost.table[week, unsigned(key)]
+    return (first + second) + (third + fourth)
 
 
 def value_and_slope(cost: CurveCost, weeks: Ints, out_mw: Floats) -> tuple[Floats, Floats]:
@@ -83,7 +108,11 @@ def curve_costs(case: Case) -> tuple[CurveCost, CurveCost]:
     )
     reach_mw = likely_most_out_mw(case)
     steps = rounded_table_steps(case)
-    if reach_mw / exact.step_mw <= min(2 * steps, MAX_TABLE_CELLS / case.weeks):
+    most_steps = min(2 * steps, MAX_TABLE_CELLS / case.weeks)
+    if (all_steps := sum(exact.weight.tolist())) <= most_steps:
+        exact = _tabulated(exact, (all_steps + 0.5) * exact.step_mw)._replace(is_complete=True)
+        return exact, exact
+    if reach_mw / exact.step_mw <= most_steps:
         exact = _tabulated(exact, reach_mw)
         return exact, exact
     step_mw = reach_mw / steps

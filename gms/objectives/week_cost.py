@@ -5,14 +5,15 @@ of the weights of its outages, and call `week_cost`. A new objective needs a tup
 and an entry in `_IMPLEMENTATIONS`, and no change to any solver.
 """
 
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from numba.extending import overload
 
 from gms.objectives.arrays import Ints
 from gms.objectives.convolution import ConvolutionCost, convolution_week_cost
-from gms.objectives.curve import CurveCost, curve_week_cost
+from gms.objectives.curve import CurveCost, curve_total, curve_week_cost
 from gms.objectives.jit import OPTIONS
 
 Cost = CurveCost | ConvolutionCost
@@ -31,3 +32,15 @@ def week_cost(cost: Cost, week: int, key: int, starts: Ints) -> float:
 @overload(week_cost, strict=False, jit_options={**OPTIONS, "forceinline": True})
 def _compiled_week_cost(cost: Any, week: Any, key: Any, starts: Any) -> Callable[..., float]:
     return _IMPLEMENTATIONS[cost.instance_class].py_func
+
+
+def quick_total(cost: Cost, key_steps: Ints) -> float:
+    """The sum over weeks, from each key's step up from the last. NaN if there is no short cut."""
+    return curve_total(cost, key_steps) if isinstance(cost, CurveCost) else math.nan
+
+
+@overload(quick_total, strict=False, jit_options={**OPTIONS, "forceinline": True})
+def _compiled_quick_total(cost: Any, key_steps: Any) -> Callable[..., float]:
+    if cost.instance_class is CurveCost:
+        return cast(Any, curve_total).py_func
+    return lambda cost, key_steps: math.nan

@@ -11,7 +11,7 @@ import numpy as np
 
 from gms.objectives.arrays import Floats, Ints, unsigned
 from gms.objectives.jit import inline, kernel
-from gms.objectives.week_cost import Cost, week_cost
+from gms.objectives.week_cost import Cost, quick_total, week_cost
 from gms.solvers.directed import priority_order
 from gms.solvers.greedy import feasible_start
 from gms.solvers.parameters import EvolutionParams
@@ -205,14 +205,11 @@ def _move(cost: Cost, rules: Rules, starts: Ints, key_steps: Ints, outage: int, 
 
 @inline
 def _total_cost(cost: Cost, key_steps: Ints, starts: Ints) -> float:
-    """Every week is scored afresh, in two sums, so that an addition need not wait for the last."""
-    weeks, key = len(key_steps) - 1, 0
-    even = odd = 0.0
-    for pair in range(weeks // 2):
-        key += key_steps[2 * pair]
-        even += week_cost(cost, 2 * pair, key, starts)
-        key += key_steps[2 * pair + 1]
-        odd += week_cost(cost, 2 * pair + 1, key, starts)
-    if weeks % 2:
-        even += week_cost(cost, weeks - 1, key + key_steps[weeks - 1], starts)
-    return even + odd
+    """Every week is scored afresh."""
+    total = quick_total(cost, key_steps)
+    if np.isnan(total):
+        total, key = 0.0, 0
+        for week in range(len(key_steps) - 1):
+            key += key_steps[week]
+            total += week_cost(cost, week, key, starts)
+    return total
