@@ -10,7 +10,7 @@ study: .venv/.has-dask
 install: .venv/.has-dask
 
 test: .venv/.has-dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
 test-faults: .venv/.has-dev
 	$(BIN)/pytest -m faults

@@ -18,6 +18,14 @@ settings.register_profile(
 settings.load_profile("gms")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Keep each folder's tests in one process, so that the flows' share one Prefect server."""
+    for item in items:
+        folder = item.path.relative_to(config.rootpath).parts[1]
+        item.add_marker(pytest.mark.xdist_group(folder))
+
+
 @pytest.fixture(scope="session")
 def built_in():
     return cache(lambda name: read_case(name).case)
