@@ -20,6 +20,8 @@ from gms_flows.resuming import Resumable, Stopped
 from gms_flows.server.connection import prefect_server
 
 EXIT_DEADLINE_S = 5
+# Arrow loads pandas with the first row that is stored, and the summaries load SciPy's statistics.
+SLOW_IMPORTS = ("gms_flows.study", "gms.report.study_report", "pandas", "scipy.stats")
 
 
 def open_store(path: Path) -> Path:
@@ -43,8 +45,8 @@ def flow_server(store: Path, dask: str | None, plan: Plan) -> Iterator[Path]:
     store_path = open_store(store)
 
     def get_ready() -> None:
-        import_module("gms_flows.study")
-        import_module("gms.report.study_report")
+        for module in SLOW_IMPORTS:
+            import_module(module)
         if dask is None:
             warm_kernels(plan)
 

@@ -7,13 +7,14 @@ from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 from gms.report.comparison import comparison_table
 from gms.report.findings import findings
+from gms.report.results import StudyResults, open_results
 from gms_flows.run import Run, stage
 
 
 class Summary:
-    def __init__(self, run: Run, report: Path) -> None:
-        self.header, self.rows = comparison_table(run.store, run.study.name)
-        self.findings = findings(run.store, run.study.name)
+    def __init__(self, results: StudyResults, report: Path) -> None:
+        self.header, self.rows = comparison_table(results)
+        self.findings = findings(results)
         self.report = report
 
 
@@ -27,10 +28,12 @@ def store(run: Run, run_id: int, error: str | None) -> None:
 @stage("summarise")
 def summarise(run: Run) -> Summary:
     """Compare the methods in SQL, and write the report."""
-    from gms.report.study_report import write_report
+    from gms.report.study_report import report_on
 
     run.tell("Writing the report.")
-    return Summary(run, write_report(run.store, run.study.name))
+    # One snapshot, so that each summary is computed once, and all three tell of the same rows.
+    with open_results(run.store, run.study.name) as results:
+        return Summary(results, report_on(results))
 
 
 def publish_artifacts(study: str, summary: Summary) -> None:

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from gms.report import wording
-from gms.report.results import Row, StudyResults, open_results, scenario_of, unit_of
-from gms.store import Store
+from gms.report.results import Row, StudyResults, scenario_of, unit_of
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -12,21 +11,20 @@ MAX_ROWS = 48
 NAME_COLUMNS = ("Experiment", "Case", "Method", "Unit")
 
 
-def comparison_table(store: Store, study: str) -> Table:
+def comparison_table(results: StudyResults) -> Table:
     """A header and rows of text: one row for each scenario and parameter set, where that is short.
 
     A longer study shows just its experiments with published values or, failing that, each method
     pooled over an experiment. Columns that would be empty are left out.
     """
-    with open_results(store, study) as results:
-        published = {
-            row.set_id: row.published_objective for row in results.summary("published_comparison")
-        }
-        compared = {each.experiment for each in results.sets if each.set_id in published}
-        for sets in (results.sets, [s for s in results.sets if s.experiment in compared]):
-            if 0 < len(sets) <= MAX_ROWS:
-                return _by_set(sets, published)
-        return _pooled(results)
+    published = {
+        row.set_id: row.published_objective for row in results.summary("published_comparison")
+    }
+    compared = {each.experiment for each in results.sets if each.set_id in published}
+    for sets in (results.sets, [s for s in results.sets if s.experiment in compared]):
+        if 0 < len(sets) <= MAX_ROWS:
+            return _by_set(sets, published)
+    return _pooled(results)
 
 
 def _by_set(sets: list[Row], published: dict[int, float]) -> Table:

@@ -5,32 +5,22 @@ from statistics import median
 
 from gms.report import wording
 from gms.report.experiment_findings import experiment_findings
-from gms.report.results import (
-    Row,
-    StudyResults,
-    grouped,
-    open_results,
-    plainest_scenarios,
-    scenario_of,
-    unit_of,
-)
+from gms.report.results import Row, StudyResults, grouped, plainest_scenarios, scenario_of, unit_of
 from gms.report.safe_text import printable
 from gms.report.wording import counted, listed, shortened
-from gms.store import Store
 
 MAX_CASES_NAMED = 4
 
 
-def findings(store: Store, study: str) -> list[str]:
+def findings(results: StudyResults) -> list[str]:
     """Plain sentences: first on the whole study, then on each of its experiments."""
-    with open_results(store, study) as results:
-        sentences = overall_findings(results)
-        for experiment in results.experiments:
-            found = experiment_findings(results, experiment)
-            if len(results.experiments) == 1:
-                sentences += found
-            elif found:
-                sentences.append(f"{experiment.title}: {' '.join(found)}")
+    sentences = overall_findings(results)
+    for experiment in results.experiments:
+        found = experiment_findings(results, experiment)
+        if len(results.experiments) == 1:
+            sentences += found
+        elif found:
+            sentences.append(f"{experiment.title}: {' '.join(found)}")
     return [printable(sentence) for sentence in sentences]
 
 

@@ -97,7 +97,7 @@ class Experiment:
 
 class StudyResults:
     def __init__(self, store: Store, connection: Any, study: str) -> None:
-        self.study, self._connection = study, connection
+        self.store, self.study, self._connection = store, study, connection
         self._summaries: dict[str, list[Row]] = {}
         runs = {run.study: run for run in self.rows("SELECT * FROM runs WHERE is_latest")}
         if not runs:

@@ -55,8 +55,13 @@ class _Section:
 
 def write_report(store: Store, study: str) -> Path:
     """Write the report on the study's latest run into the store. Returns the page's path."""
-    folder = store.path / "reports" / folder_name(study)
-    with open_results(store, study) as results, report_files(folder) as files:
+    with open_results(store, study) as results:
+        return report_on(results)
+
+
+def report_on(results: StudyResults) -> Path:
+    folder = results.store.path / "reports" / folder_name(results.study)
+    with report_files(folder) as files:
         sections = [_experiment(results, each, files) for each in results.experiments]
         sections += _study_sections(results, files)
         data = [

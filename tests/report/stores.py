@@ -5,6 +5,7 @@ import html
 import re
 from dataclasses import replace
 
+from gms.report.results import open_results
 from gms.study.trial import run_trial
 
 UNITS = [("a", 100, 2), ("b", 80, 2), ("c", 60, 3), ("base", 300, 0)]
@@ -53,6 +54,11 @@ def scripted(**outcomes):
         }
 
     return run
+
+
+def reading(view, store):
+    with open_results(store, "test") as results:
+        return view(results)
 
 
 def text_of(page):

@@ -7,7 +7,7 @@ import pytest
 from gms.report.comparison import comparison_table
 from gms.report.findings import findings
 from gms_flows.cli.comparison_view import print_comparison
-from tests.report.stores import scripted
+from tests.report.stores import reading, scripted
 from tests.store.filling import fill_store
 
 
@@ -34,7 +34,7 @@ def known(tmp_path_factory):
 
 
 def test_findings_say_what_the_trials_show(known):
-    assert findings(known, "test") == [
+    assert reading(findings, known) == [
         "The study has 17 trials of 5 methods on 1 scenario: 15 gave a schedule, 1 found no "
         "schedule and 1 failed.",
         "On 1ts, the best schedule (auto) has an objective of 90.000 MW, 10% below ds2 (100.000) "
@@ -56,7 +56,7 @@ def test_findings_say_what_the_trials_show(known):
 
 
 def test_the_printed_table_sets_published_values_gap_moves_and_time_side_by_side(known, capsys):
-    print_comparison(*comparison_table(known, "test"), ["[bold]Found."])
+    print_comparison(*reading(comparison_table, known), ["[bold]Found."])
     assert capsys.readouterr().out.splitlines() == [
         "Case  Method  Trials  Best MW  Published   Median   Gap  Beat ds2  Evals  Moves  Seconds",
         "----  ------  ------  -------  ---------  -------  ----  --------  -----  -----  -------",
@@ -74,7 +74,7 @@ def test_a_long_study_prints_each_method_pooled(tmp_path):
     grid = {"method": "de", "params": {"population": list(range(10, 70))}}
     run = scripted(ds1=repeat(110), ds2=repeat(100), de=[99] * 40 + [90] + [105] * 19)
     store = fill_store(tmp_path, {"cases": ["1ts"], "trials": 1, "methods": [grid]}, run=run)
-    header, (_, pooled) = comparison_table(store, "test")
+    header, (_, pooled) = reading(comparison_table, store)
     assert dict(zip(header, pooled, strict=True)) == {
         "Method": "de",
         "Scenarios": "1",
@@ -85,4 +85,4 @@ def test_a_long_study_prints_each_method_pooled(tmp_path):
         "Seconds": "0.250",
     }
     sentence = "The median of de is lowest at population 50 (90.000 MW) and highest at 51 (105.000"
-    assert sentence in " ".join(findings(store, "test"))
+    assert sentence in " ".join(reading(findings, store))

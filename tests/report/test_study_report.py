@@ -14,7 +14,7 @@ from gms.report.stored_case import stored_case
 from gms.report.study_report import write_report
 from gms.store import Store
 from tests.command import run_gms
-from tests.report.stores import figure_names, scripted, table_of, text_of, write_case
+from tests.report.stores import figure_names, reading, scripted, table_of, text_of, write_case
 from tests.store.filling import fill_store, plan_of
 
 SHORT_DE = {"method": "de", "params": {"max_generations": 5}}
@@ -50,7 +50,7 @@ def test_a_run_with_no_finished_trial_says_so(tmp_path):
     assert "This run had not ended" in text_of(page)
     assert "4 of its 4 planned trials have not finished" in text_of(page)
     assert figure_names(page) == set()
-    assert [row[2:4] for row in comparison_table(store, "test")[1]] == [["0", "-"]] * 2
+    assert [row[2:4] for row in reading(comparison_table, store)[1]] == [["0", "-"]] * 2
 
 
 def test_a_study_with_no_schedule_gives_the_reasons_and_no_empty_figure(tmp_path):
