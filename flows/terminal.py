@@ -6,6 +6,7 @@ from contextlib import suppress
 from gms.report.safe_text import printable
 
 
-def say(message: str) -> None:
+def say(*notices: str) -> None:
     with suppress(OSError):  # A closed terminal, or a full log file, must not end a study.
-        print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr, flush=True)
+        for notice in notices:
+            print(printable(notice), file=sys.stderr, flush=True)

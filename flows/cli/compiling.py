@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager
 
 from numba.core.event import Event, Listener, install_listener
 
-from gms_flows.cli.open_case import say
+from gms_flows.terminal import say
 
 
 class _Announcer(Listener):

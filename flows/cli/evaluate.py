@@ -25,7 +25,8 @@ def evaluate(
     from gms.objectives.evaluation import evaluate as score
     from gms.report import schedule_json, schedule_text
     from gms.report.schedule_files import check_folder, write_schedule_files
-    from gms_flows.cli.open_case import open_case, say
+    from gms_flows.cli.open_case import open_case
+    from gms_flows.terminal import say
 
     reading = open_case(flags)
     starts = None

@@ -1,19 +1,13 @@
 """From the flags of a command to a case, with an account of it on standard error."""
 
-import sys
 from dataclasses import replace
 
 from gms.inputs.cases import BUILT_IN_CASES, Reading, read_case, read_case_files
 from gms.inputs.options import OPTION_NAMES, ReadOptions
 from gms.inputs.reader import refusal
-from gms.report.safe_text import printable
 from gms.scenarios import make_scenario
 from gms_flows.cli.case_flags import CaseFlags
-
-
-def say(*notices: str) -> None:
-    for notice in notices:
-        print(printable(notice), file=sys.stderr, flush=True)
+from gms_flows.terminal import say
 
 
 def key_values(pairs: list[str] | None, flag: str, example: str) -> dict[str, str]:

@@ -33,7 +33,8 @@ def solve(
     from gms.report import schedule_json, schedule_text
     from gms.report.schedule_files import check_folder, write_schedule_files
     from gms.solvers.registry import find_method
-    from gms_flows.cli.open_case import key_values, open_case, say
+    from gms_flows.cli.open_case import key_values, open_case
+    from gms_flows.terminal import say
 
     params = key_values(param, "--param", "population=50")
     find_method(method, "--method").validate(params, "--param")

@@ -3,9 +3,6 @@
 import threading
 
 from gms.model import Case
-from gms.solvers.registry import BOUND_VERSION
-
-__all__ = ["BOUND_VERSION", "lower_bound"]
 
 
 def lower_bound(

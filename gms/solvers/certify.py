@@ -7,7 +7,7 @@ from gms.solvers.auto.annealer import default_work
 from gms.solvers.auto.rounds import WORK_PER_SECOND, improve
 from gms.solvers.milp.ladder import Ladder
 from gms.solvers.milp.method import NO_BOUND
-from gms.solvers.parameters import AutoParams, MilpParams, Params
+from gms.solvers.parameters import USUAL_GAP, AutoParams, Params
 from gms.solvers.registry import Method
 from gms.solvers.search import Search, usable_cores
 from gms.solvers.warm_up import warm_up
@@ -38,7 +38,7 @@ def search_and_certify(search: Search, method: Method, params: Params) -> None:
             search.offer(starts, search.score(starts))
 
     guide = search if is_auto else _better_search(search)
-    ladder = Ladder(guide, search.cost, MilpParams().gap, found)
+    ladder = Ladder(guide, search.cost, USUAL_GAP, found)
     ladder.climb(threads=usable_cores())
     search.lower_bound = ladder.bound
 

@@ -32,8 +32,7 @@ def directed_schedule(
     search: Search, order: int, priority: str = "capacity", cost: Cost | None = None
 ) -> Ints:
     queue = priority_order(search.problem.case, priority)
-    starts = np.full(len(queue), UNPLACED)
-    place_in_order(search, order, queue, search.cost if cost is None else cost, starts)
+    starts = directed_starts(search, order, queue, search.cost if cost is None else cost)
     if (starts == UNPLACED).any():
         # Imported here because most searches never need its kernels.
         from gms.solvers.rescue import rescue
@@ -42,4 +41,11 @@ def directed_schedule(
     objective = search.score(starts)
     search.evaluations -= 1  # the last step has counted this schedule
     search.offer(starts, objective)
+    return starts
+
+
+def directed_starts(search: Search, order: int, queue: Ints, cost: Cost) -> Ints:
+    """One pass of directed search, which may leave some outages `UNPLACED`."""
+    starts = np.full(len(queue), UNPLACED)
+    place_in_order(search, order, queue, cost, starts)
     return starts

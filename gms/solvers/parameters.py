@@ -4,6 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+USUAL_GAP = 1e-6
+
 
 class Params(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -58,5 +60,5 @@ class AutoParams(Params):
 class MilpParams(Params):
     """Stop at this relative `gap`. Without a time limit, each MILP stops at `node_limit`."""
 
-    gap: float = Field(default=1e-6, ge=0, lt=1)
+    gap: float = Field(default=USUAL_GAP, ge=0, lt=1)
     node_limit: int = Field(default=2000, ge=1, le=10**9)

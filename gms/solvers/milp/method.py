@@ -1,11 +1,9 @@
 """The method `milp`: HiGHS improves on directed search, and bounds the optimum where it can."""
 
-import numpy as np
-
 from gms.objectives.arrays import UNPLACED, Ints
 from gms.objectives.curve import CurveCost
-from gms.solvers.directed import place_in_order, priority_order
-from gms.solvers.greedy import feasible_start
+from gms.solvers.directed import priority_order
+from gms.solvers.greedy import directed_starts, feasible_start
 from gms.solvers.milp.ladder import Ladder
 from gms.solvers.milp.patterns import has_few_patterns, solve_patterns
 from gms.solvers.parameters import MilpParams
@@ -30,9 +28,7 @@ def integer_programme(search: Search, params: MilpParams) -> None:
 
 def _try_second_order(search: Search) -> None:
     """It takes a moment, and HiGHS may find nothing better within a short time limit."""
-    queue = priority_order(search.problem.case)
-    starts = np.full(len(queue), UNPLACED)
-    place_in_order(search, 2, queue, search.cost, starts)
+    starts = directed_starts(search, 2, priority_order(search.problem.case), search.cost)
     if (starts != UNPLACED).all():
         search.offer(starts, search.score(starts))
 
