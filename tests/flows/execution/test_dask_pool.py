@@ -6,10 +6,13 @@ import sys
 import pytest
 
 from gms_flows.server.folder import LOOPBACK
+from tests.flows.machines import two_machines
+from tests.flows.server_api import recorded_states
 from tests.flows.studies import (
     stored_count,
     stored_rows,
     undisturbed_rows,
+    write_case,
     write_long_study,
     write_study,
 )
@@ -18,8 +21,8 @@ pytestmark = pytest.mark.faults
 DASK = (sys.executable, "-m", "dask")
 
 
-def start_cluster(commands, worker_count):
-    local = ("--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0")
+def start_cluster(commands, worker_count, host=LOOPBACK):
+    local = ("--host", host, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0")
     scheduler = commands.start(*DASK, "scheduler", "--port", 0, *local)
     address = scheduler.says(r"Scheduler at: +(tcp://\S+)")[1]
     options = ("--nthreads", 1, "--no-nanny", *local)
@@ -58,15 +61,21 @@ def test_a_lost_scheduler_ends_the_run_with_a_message(configured):
     assert running.api.open_runs(running.run_id) == []
 
 
-def test_workers_that_cannot_reach_the_server_have_their_tasks_recorded(commands, api, monkeypatch):
-    from gms_flows.execution import dask_pool
-    from gms_flows.study import study_flow
-
-    study, (address, *_) = write_study(commands.folder), start_cluster(commands, 1)
-    monkeypatch.setattr(dask_pool, "is_loopback", lambda place: place != address)
-    study_flow(str(study), str(commands.store), dask=address)
+def test_a_cluster_on_another_machine_needs_neither_the_disk_nor_the_server(commands):
+    write_case(commands.folder / "north")
+    study = write_study(commands.folder, 100, 60_000, cases=("north", "2ts"))
+    with two_machines(commands) as (desk, far):
+        far.start("test", "-e", study).finish(1)
+        address, _, workers = start_cluster(far, 2, far.host)
+        running = desk.gms("study", study, "--dask", address, "--trials-per-task", 8)
+        running.until(lambda: stored_count(commands.store) > 30)
+        workers[0].kill()
+        assert stored_count(commands.store) < 200
+        running.finish()
     assert stored_rows(commands.store) == undisturbed_rows(study)
-    assert "2ts: vfsa" in [task["name"] for task in api.task_runs(api.latest_run()["id"])]
+    tasks = recorded_states(commands.store, "task_run")
+    assert set(tasks) == {"COMPLETED"}
+    assert tasks.total() > 200 / 8
 
 
 def test_a_scheduler_that_cannot_be_reached_gives_a_message(configured):
