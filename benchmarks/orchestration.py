@@ -3,7 +3,7 @@
     python -m benchmarks.orchestration [PART...] [--quick]
 
 tasks     2,000 trials, one to a task: is each task recorded as completed?
-overhead  a study of minutes beside a bare thread pool, and on 1 worker beside 2
+overhead  a study of minutes beside a bare thread pool, and on 1 worker beside 2, in three rounds
 growth    10,000 and 100,000 short trials: time for each trial, and peak memory
 paper     the time and peak memory of `gms study paper`
 
@@ -16,7 +16,9 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 from benchmarks.output import Line, Part, run_parts
 from benchmarks.watched_study import watch_study
@@ -28,7 +30,9 @@ from gms.study.trial import run_trial
 
 SHORT = 'cases = ["1ts"]\n[[methods]]\nmethod = "vfsa"\nparams = { iterations = 200 }\n'
 USUAL = 'cases = ["2ts", "3ts"]\n[[methods]]\nmethod = "de"\n[[methods]]\nmethod = "vfsa"\n'
+PROBE_TRIALS = 100
 BARE_POOL_S = 120
+ROUNDS = 3
 MAX_GB = 2.0
 
 
@@ -46,20 +50,38 @@ def tasks(folder: Path, quick: bool) -> Iterator[Line]:
 
 
 def overhead(folder: Path, quick: bool) -> Iterator[Line]:
-    trials = 2 if quick else 12
-    probe = _write(folder, USUAL, trials)
-    alone_s, paired_s = _bare_pool_s(probe, 1), _bare_pool_s(probe, 2)
-    study = probe if quick else _write(folder, USUAL, round(trials * BARE_POOL_S / paired_s))
-    bare_s = _bare_pool_s(study, 2)
-    two, one = (watch_study(study, folder / f"store-{n}", "--workers", n) for n in (2, 1))
-    yield Line(f"{_planned(study):,} trials on a bare pool of 2 threads", f"{bare_s:.1f} s")
-    yield Line("As a study on 2 workers, with its report", f"{two.run_s:.1f} s")
-    yield Line("As a study on 1 worker", f"{one.run_s:.1f} s")
-    yield Line("Start-up and shut-down, left out above", f"{two.whole_s - two.run_s:.1f} s")
-    cost, gain = two.run_s / bare_s, one.run_s / two.run_s
-    yield Line("Study / bare pool", f"{cost:.3f}", "at most 1.15", cost <= 1.15)
-    yield Line("Speed of 2 workers / 1", f"{gain:.2f}", "at least 1.8", gain >= 1.8)
-    yield Line("Speed of 2 bare threads / 1, on a few of the trials", f"{alone_s / paired_s:.2f}")
+    """A machine's speed drifts, so the run on 2 workers stands between the two it is set beside."""
+    trials = 2 if quick else PROBE_TRIALS
+    study = _write(folder, USUAL, trials)
+    if not quick:
+        study = _write(folder, USUAL, round(trials * BARE_POOL_S / _bare_pool_s(study)))
+
+    def study_s(workers: int) -> float:
+        with tempfile.TemporaryDirectory(dir=folder) as empty:
+            return watch_study(study, Path(empty, "store"), "--workers", workers).run_s
+
+    ways = {
+        f"{_planned(study):,} trials on a bare pool of 2 threads": partial(_bare_pool_s, study),
+        "As a study on 2 workers, with its report": partial(study_s, 2),
+        "As a study on 1 worker": partial(study_s, 1),
+    }
+    seconds: dict[str, list[float]] = {name: [] for name in ways}
+    for turn in range(1 if quick else ROUNDS):
+        for name in reversed(ways) if turn % 2 else ways:
+            seconds[name].append(ways[name]())
+    for name, rounds_s in seconds.items():
+        yield Line(name, ", ".join(f"{each:.1f} s" for each in rounds_s))
+    bare_s, two_s, one_s = seconds.values()
+    cost, costs = _median_ratio(two_s, bare_s)
+    gain, gains = _median_ratio(one_s, two_s)
+    yield Line("Study / bare pool", costs, "at most 1.15", cost <= 1.15)
+    yield Line("Speed of 2 workers / 1", gains, "at least 1.8", gain >= 1.8)
+
+
+def _median_ratio(above: list[float], below: list[float]) -> tuple[float, str]:
+    ratios = [a / b for a, b in zip(above, below, strict=True)]
+    middle = median(ratios)
+    return middle, f"{middle:.2f}, the median of {', '.join(f'{each:.2f}' for each in ratios)}"
 
 
 def growth(folder: Path, quick: bool) -> Iterator[Line]:
@@ -101,14 +123,14 @@ def _stored(store: Path) -> int:
     return Store(store).query("SELECT count(*) FROM trials WHERE status = 'ok'").rows[0][0]
 
 
-def _bare_pool_s(study: Path, threads: int) -> float:
-    """The same trials, with no Prefect, no store and no report."""
+def _bare_pool_s(study: Path) -> float:
+    """The same trials on 2 threads, with no Prefect, no store and no report."""
     plan = plan_study(read_study(study))
     for each in plan.every_set:
         warm_up(each.scenario.case, each.method)
     specs = list(plan.trials())
     began = time.perf_counter()
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(2) as pool:
         rows = list(pool.map(lambda spec: run_trial(plan.cases[spec.scenario_id], spec), specs))
     seconds = time.perf_counter() - began
     assert all(row and row["status"] == "ok" for row in rows)
