@@ -1,5 +1,6 @@
 """A schedules file in, checked deployments out. Faults show before any server starts."""
 
+import os
 import re
 import shutil
 from collections.abc import Iterator
@@ -67,8 +68,7 @@ def read_schedules(path: Path) -> dict[str, Deployment]:
             mend = "Put it under the [name] of a deployment."
             faults.append(Fault("This key belongs to no deployment.", mend, f"{path}, {name}"))
             continue
-        if not re.fullmatch(r"[^/%&<>]{1,100}", name):
-            faults.append(Fault("Prefect refuses this name.", "Leave out / % & < and >.", where))
+        faults.extend(_name_faults(name, where))
         try:
             deployment = _located(Deployment.model_validate(table), path.parent)
         except ValidationError as error:
@@ -82,6 +82,17 @@ def read_schedules(path: Path) -> dict[str, Deployment]:
     if faults:
         raise InputError(*faults)
     return deployments
+
+
+def _name_faults(name: str, where: str) -> Iterator[Fault]:
+    if not re.fullmatch(r"[^/%&<>\0]{1,100}", name):
+        mend = "Give 1 to 100 characters, and leave out / % & < and >."
+        yield Fault("Prefect refuses this name.", mend, where)
+    try:
+        os.fsencode(name)  # Prefect hands the name to each run in its environment.
+    except UnicodeEncodeError:
+        mend = "Set PYTHONUTF8=1, or write the name in ASCII."
+        yield Fault("No run could start with this name in the present locale.", mend, where)
 
 
 def _located(deployment: Deployment, folder: Path) -> Deployment:

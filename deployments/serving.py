@@ -12,6 +12,7 @@ from prefect.runner import Runner
 from prefect.schedules import Cron, Interval, Schedule
 from prefect.types.entrypoint import EntrypointType
 
+from gms_flows.deployments.endings import tell_endings
 from gms_flows.deployments.schedules import Deployment
 from gms_flows.study import study_flow
 
@@ -40,8 +41,15 @@ def serve_deployments(
     _delete_others(set(deployments))
     _skip_missed_runs()
     signal.signal(signal.SIGINT, runner.handle_sigterm)
-    ready()
-    asyncio.run(runner.start())
+    # A stopping runner ends its run before it marks it cancelled, so it may look crashed meanwhile.
+    tell_endings(TAG, until=lambda: runner.stopping)
+    # Runs inherit this, so Ctrl-C waits until each can stop in order. Other threads still hear it.
+    usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        ready()
+        asyncio.run(runner.start())
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
 
 
 def _schedules(deployment: Deployment) -> list[Schedule]:

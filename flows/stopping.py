@@ -57,9 +57,11 @@ class Stop:
             yield
             return
         usual = signal.signal(signal.SIGINT, interrupt)
+        blocked = signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})  # by `gms serve`
         try:
             yield
         finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
             signal.signal(signal.SIGINT, usual)
 
 

@@ -18,7 +18,7 @@ from gms_flows.stages.trials import run_trials
 
 
 def _run_name() -> str:
-    study = Path(flow_run.parameters.get("study") or "comparison").stem
+    study = Path(flow_run.parameters.get("study", "comparison").strip()).stem or "no study"
     plain = deployment.name in (None, study, launching.DEPLOYMENT)
     name = study if plain else f"{deployment.name}: {study}"
     return f"{name} {flow_run.scheduled_start_time:%Y-%m-%d %H:%M:%S}"

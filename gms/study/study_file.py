@@ -46,6 +46,9 @@ def _find(name: str, folder: Path, where: str) -> Path:
     built_in = built_in_studies()
     if name in built_in:
         return built_in[name]
+    if not name.strip():
+        mend = f"Give a study file, or one of {', '.join(built_in)}."
+        raise InputError(Fault("The study's name is empty.", mend, where))
     path = folder / os.path.expanduser(name)  # noqa: PTH111 - Path's raises for an unknown user
     if path.is_file():
         return path

@@ -1,6 +1,7 @@
 """What a Prefect server has on record, asked for as its UI asks."""
 
 import sqlite3
+import time
 from collections import Counter
 from contextlib import closing
 
@@ -16,7 +17,12 @@ class Api:
         self._client = httpx.Client(base_url=self.url, timeout=60, trust_env=False)
 
     def post(self, path, **body):
-        return self._client.post(path, json=body).raise_for_status().json()
+        for _ in range(20):
+            response = self._client.post(path, json=body)
+            if response.status_code != 503:  # SQLite was busy. Prefect's own client asks again too.
+                break
+            time.sleep(0.5)
+        return response.raise_for_status().json()
 
     def answers(self):
         try:

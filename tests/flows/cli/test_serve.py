@@ -1,6 +1,7 @@
 """gms serve: its deployments, schedules, history and UI."""
 
 import socket
+import sys
 
 import pytest
 
@@ -32,6 +33,25 @@ def test_the_shipped_deployments_are_served_with_an_absolute_store(served):
 def test_a_second_serve_on_the_store_is_pointed_to_the_first(commands, served):
     refused = commands.gms("serve", "--store", served.folder / "results").finish(1)
     assert f"already running on this store, at {served.api.ui_url}" in refused.stderr
+
+
+def test_bad_input_to_a_served_run_is_told_at_the_terminal_and_logs_no_traceback(served):
+    misspelt = served.api.start("on-demand", study="papr")
+    served.says(r"Run 'on-demand: papr [^']+' ended as Failed\. .*Did you mean 'paper'")
+    # Runs go one at a time, so by the end of this one the first has sent all its log.
+    served.api.start("on-demand", study=" ")
+    served.says(r"ended as Failed\. The study's name is empty")
+    assert served.api.state(misspelt) == "FAILED"
+    assert "Did you mean 'paper'" in served.api.log(misspelt)
+    assert "Traceback" not in served.api.log(misspelt)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, the environment is always UTF-8")
+def test_a_name_that_the_locale_cannot_hand_to_a_run_is_refused_at_the_start(commands):
+    schedules = commands.folder / "schedules.toml"
+    schedules.write_text('["Süd"]\nstudy = "paper"\n', encoding="utf-8")
+    commands.environment.update(LC_ALL="C", PYTHONUTF8="0", PYTHONCOERCECLOCALE="0")
+    assert "Set PYTHONUTF8=1" in commands.gms("serve", "--schedules", schedules).finish(2).stderr
 
 
 def test_a_port_that_was_asked_for_and_is_in_use_is_refused(commands):
@@ -67,7 +87,33 @@ def test_a_schedule_outlives_its_server_fires_and_names_its_bad_cases(commands):
     assert api.open_runs(fired["id"]) == []
     solved = "SELECT case_name, count(*) FROM trials_vs_reference WHERE study = 'fleet' GROUP BY 1"
     assert Store(commands.store).query(solved).rows == [("north", 4)]
+    serving.says(r"Run 'often: fleet [^']+' ended as Failed\. Case 'south'")
+    assert "Run 'fleet: " not in serving.stderr
+    for run in (fired, *api.stages(fired["id"])):
+        assert "Traceback" not in api.log(run["id"])
 
+    serving.interrupt()
+    serving.finish()
+    assert commands.alive() == []
+    assert set(recorded_states(commands.store, "flow_run")) <= {*FINAL, "SCHEDULED"}
+
+
+@pytest.mark.faults
+def test_serve_tells_of_a_killed_run_and_stops_quietly_while_the_next_is_starting(commands):
+    def run_processes():
+        return [each for each in commands.alive() if "PREFECT__FLOW_RUN_ID" in each.info["environ"]]
+
+    endless = str(write_study(commands.folder, iterations=10**12, name="endless"))
+    serving = commands.serve()
+    serving.api.start("on-demand", study=endless)
+    serving.says("Running")
+    [running] = run_processes()
+    running.kill()
+    serving.says(r"Run 'on-demand: endless [^']+' ended as Crashed")
+
+    serving.api.start("on-demand", study=endless)
+    [starting] = serving.until(run_processes)
+    serving.until(lambda: starting.cpu_times().user > 0.2)  # It is importing Prefect.
     serving.interrupt()
     serving.finish()
     assert commands.alive() == []
@@ -91,6 +137,7 @@ def test_runs_are_started_and_cancelled_in_the_ui_and_finished_by_a_study(
     api.cancel(served.run_id)
     wait_for(lambda: not api.open_runs(served.run_id))
     assert api.state(served.run_id) == "CANCELLED"
+    served.says(r"Run 'on-demand: [^']+' ended as Cancelled")
 
     endless = write_study(commands.folder, iterations=10**12, name="endless")
     watched = commands.gms("study", endless, "--store", store, "--workers", 1)
