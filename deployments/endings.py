@@ -12,9 +12,10 @@ from datetime import UTC, datetime
 import httpx
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
-from prefect.client.schemas.objects import TERMINAL_STATES, FlowRun
+from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.sorting import FlowRunSort
 
+from gms_flows.server.records import FINAL_STATES
 from gms_flows.terminal import say
 
 POLL_INTERVAL_S = 3
@@ -42,7 +43,7 @@ def _ended_runs(tag: str) -> list[FlowRun]:
     ended = FlowRunFilter.model_validate(
         {
             "tags": {"all_": [tag]},
-            "state": {"type": {"any_": list(TERMINAL_STATES)}},
+            "state": FINAL_STATES,
             "expected_start_time": {"before_": datetime.now(UTC)},
             "deployment_id": {"is_null_": False},  # Not the stages, which inherit the tag.
         }
@@ -55,4 +56,4 @@ def _ended_runs(tag: str) -> list[FlowRun]:
 
 def _tell(run: FlowRun) -> None:
     reason = (run.state.message if run.state else None) or ""
-    say(*f"Run '{run.name}' ended as {run.state_name}. {reason}".strip().splitlines())
+    say(f"Run '{run.name}' ended as {run.state_name}. {reason}".strip())

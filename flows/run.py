@@ -126,7 +126,6 @@ def gms_flow(name: str, run_name: Any, **options: Any) -> Callable[[Callable[P, 
     def decorate(body: Callable[P, R]) -> Any:
         @wraps(body)
         def ending_in_a_state(*args: P.args, **kwargs: P.kwargs) -> Any:
-            logging.getLogger("prefect.flow_runs").addFilter(_is_news)
             try:
                 return body(*args, **kwargs)
             except Stopped as stop:
@@ -145,6 +144,9 @@ def gms_flow(name: str, run_name: Any, **options: Any) -> Callable[[Callable[P, 
 def _is_news(record: logging.LogRecord) -> bool:
     """As a deployment's run ends, Prefect logs its foreseen failure again, as a traceback."""
     return not (record.exc_info and isinstance(record.exc_info[1], GmsError))
+
+
+logging.getLogger("prefect.flow_runs").addFilter(_is_news)
 
 
 def stage(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
