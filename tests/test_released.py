@@ -1,0 +1,57 @@
+"""Ids and seeded results as released. Users' stores hold them, so they must never change.
+
+`released.json` holds what commit 2e6e44d gave. To change a method's results, raise its version.
+"""
+
+import hashlib
+import json
+from dataclasses import replace
+from importlib.resources import files
+from pathlib import Path
+
+import pytest
+
+import gms
+from tests.small_cases import small_case
+from tests.store.filling import plan_of
+
+RELEASED = json.loads((Path(__file__).parent / "released.json").read_text())
+EXAMPLE = str(files("gms.data") / "cases" / "example")
+PARAMS = {"de": {"max_generations": 150}, "vfsa": {"iterations": 8000, "divider": 10}}
+
+
+def case_of(name):
+    source, *changes = name.split()
+    if source == "small":  # every kind of constraint, and dead ends
+        return small_case(int(changes[0]))
+    case = gms.read_case(EXAMPLE if source == "example" else source).case
+    if len(changes) == 2:
+        return gms.make_scenario(case, *map(float, changes))
+    return replace(case, objective=changes[0]) if changes else case
+
+
+def ids_of(study):
+    plan = plan_of(study)
+    ids = sorted(spec.trial_id for spec in plan.trials())
+    return [len(ids), ids[0], hashlib.sha256("".join(ids).encode()).hexdigest()[:16]]
+
+
+def result_of(name, method):
+    solution = gms.solve(case_of(name), method, PARAMS.get(method), seed=7)
+    return f"{solution.evaluations}: {' '.join(map(str, solution.schedule.values()))}"
+
+
+@pytest.mark.parametrize("name", RELEASED["scenario_ids"])
+def test_scenario_ids(name):
+    assert case_of(name).fingerprint == RELEASED["scenario_ids"][name]
+
+
+@pytest.mark.parametrize("study", RELEASED["trial_ids"])
+def test_trial_ids(study):
+    assert ids_of(study) == RELEASED["trial_ids"][study]
+
+
+@pytest.mark.parametrize("name", RELEASED["results"])
+def test_evaluations_and_schedules(name):
+    expected = RELEASED["results"][name]
+    assert {method: result_of(name, method) for method in expected} == expected
