@@ -8,8 +8,9 @@ from scipy import optimize
 
 from benchmarks.peers.task import Floats, Record, Task
 
-# SciPy's 15 members for each outage, but no more than it would give 50 outages.
-MOST_MEMBERS = 750
+# The best of the settings tried: SciPy's own, 15 members an outage and 0.7, converge too slowly.
+MEMBERS, RECOMBINATION = 100, 0.1
+SEEDS_APART = 10**6
 
 
 class _TimeUpError(Exception):
@@ -22,14 +23,9 @@ def _note(record: Record, objective: float, evaluations: int) -> None:
         raise _TimeUpError
 
 
-def _start_clock(task: Task, limit_s: float) -> Record:
-    task.objectives(np.zeros((1, len(task.weeks)), np.int64))  # its table is built off the clock
-    return Record(limit_s)
-
-
 def differential_evolution(task: Task, limit_s: float) -> Record:
-    record, latest = _start_clock(task, limit_s), task.horizon - task.weeks
-    shape = (min(15 * len(latest), MOST_MEMBERS), len(latest))
+    record, latest = task.begin(limit_s), task.horizon - task.weeks
+    shape = (MEMBERS, len(latest))
 
     def score(columns: Floats) -> Floats:
         objectives = task.objectives(np.rint(columns.T).astype(np.int64))
@@ -37,11 +33,13 @@ def differential_evolution(task: Task, limit_s: float) -> Record:
         return objectives
 
     with suppress(_TimeUpError):
-        for seed in count():
+        for seed in count(SEEDS_APART * task.seed):
             optimize.differential_evolution(
                 score,
                 optimize.Bounds(0 * latest, latest),
                 init=np.random.default_rng(seed).integers(0, latest + 1, shape),
+                x0=task.start,
+                recombination=RECOMBINATION,
                 integrality=np.ones(len(latest), bool),
                 vectorized=True,
                 updating="deferred",
@@ -54,7 +52,7 @@ def differential_evolution(task: Task, limit_s: float) -> Record:
 
 
 def dual_annealing(task: Task, limit_s: float) -> Record:
-    record, latest = _start_clock(task, limit_s), task.horizon - task.weeks
+    record, latest = task.begin(limit_s), task.horizon - task.weeks
     bounds = [(-0.499, last + 0.499) for last in latest]
 
     def score(starts: Floats) -> float:
@@ -63,7 +61,9 @@ def dual_annealing(task: Task, limit_s: float) -> Record:
         return objective
 
     with suppress(_TimeUpError):
-        for seed in count():
+        for seed in count(SEEDS_APART * task.seed):
             # A gradient is of no use on a cost that is flat between whole weeks.
-            optimize.dual_annealing(score, bounds, maxiter=5000, no_local_search=True, rng=seed)
+            optimize.dual_annealing(
+                score, bounds, maxiter=5000, no_local_search=True, rng=seed, x0=task.start
+            )
     return record

@@ -16,12 +16,17 @@ TANGENTS = 64
 
 @dataclass
 class Task:
-    """Outages of whole MW that may start in any week. Weeks count from 0."""
+    """Outages of whole MW that may start in any week, and a schedule to begin from.
+
+    Weeks count from 0.
+    """
 
     size_mw: Ints
     weeks: Ints
     reserve_mw: Floats
     sigma_mw: Floats
+    start: Ints
+    seed: int = 0
 
     @property
     def horizon(self) -> int:
@@ -49,10 +54,7 @@ class Task:
 
     def objective(self, starts: Ints) -> float:
         """As `objectives`, with the fewest NumPy calls that one schedule needs."""
-        steps = np.bincount(
-            np.concatenate([starts, starts + self.weeks]), self._edge_mw, self.horizon + 1
-        )
-        return self._table[steps[:-1].cumsum().astype(np.int64), self._week_numbers].sum()
+        return self._table[self.out_mw(starts), self._week_numbers].sum()
 
     @cached_property
     def _edge_mw(self) -> Floats:
@@ -83,6 +85,21 @@ class Task:
             lines |= set(zip(range(self.horizon), intercept.tolist(), slope.tolist(), strict=True))
         return sorted(lines)
 
+    def to_counts(self, starts: Ints) -> list[Ints]:
+        """How many outages of each kind start in each week."""
+        return [
+            np.bincount(starts[members], minlength=self.horizon - weeks + 1)
+            for _, weeks, members in self.kinds()
+        ]
+
+    def out_mw(self, starts: Ints) -> Ints:
+        edges = np.concatenate([starts, starts + self.weeks])
+        return np.bincount(edges, self._edge_mw, self.horizon + 1)[:-1].cumsum().astype(np.int64)
+
+    def begin(self, limit_s: float) -> "Record":
+        """Start the clock. The given schedule and the table of costs come free."""
+        return Record(limit_s, [(0.0, self.objective(self.start))])
+
     def to_starts(self, counts: list[Ints]) -> Ints:
         """From how many outages of each kind start in each week."""
         starts = np.zeros(len(self.weeks), np.int64)
@@ -101,9 +118,12 @@ class Record:
     seconds: float = 0.0
     _began: float = field(default_factory=time.perf_counter)
 
+    def elapsed_s(self) -> float:
+        return time.perf_counter() - self._began
+
     def note(self, objective: float, evaluations: int = 1) -> None:
         self.evaluations += evaluations
-        self.seconds = time.perf_counter() - self._began
+        self.seconds = self.elapsed_s()
         if self.seconds <= self.limit_s and (not self.trace or objective < self.trace[-1][1]):
             self.trace.append((self.seconds, objective))
 

@@ -15,7 +15,7 @@ from benchmarks.solvers.processes import solve_apart
 from benchmarks.solvers.reference import excess_pct, paper_systems
 from gms import Solution, solve
 
-PEER_S = 60
+PEER_S, PEER_RUNS = 60, 3
 MOMENTS_S = (0.01, 0.1, 1, 10, 60)
 SEEDS = 20
 RIVALS = {"de": (differential_evolution, 100), "vfsa": (dual_annealing, 50)}
@@ -51,16 +51,16 @@ def auto_runs(name: str, quick: bool) -> list[Solution]:
 
 def peers(quick: bool) -> Iterator[Line]:
     limit_s = 1 if quick else PEER_S
-    records = run_peers(paper_systems(), limit_s)
+    records = run_peers(paper_systems(), limit_s, 1 if quick else PEER_RUNS)
     rows = []
     for name in (case.name for case in paper_systems()):
         runs = [_as_record(run) for run in auto_runs(name, quick)]
-        medians = [statistics.median(run.objective_at(at_s) for run in runs) for at_s in MOMENTS_S]
-        rows.append([name, "`auto`, median", *map(_objective_text, medians)])
+        for solver, own in {"`auto`": runs, **{p: records[p, name] for p in PEERS}}.items():
+            medians = (_median_at(own, at_s) for at_s in MOMENTS_S)
+            best = min(record.objective_at(limit_s) for record in own)
+            rows.append([name, solver, *map(_objective_text, [*medians, best])])
         for peer in PEERS:
-            record = records[peer, name]
-            rows.append([name, peer, *(_objective_text(record.objective_at(s)) for s in MOMENTS_S)])
-            result = record.objective_at(limit_s)
+            result = _median_at(records[peer, name], limit_s)
             needed_s = statistics.median(_seconds_to_reach(run, result) for run in runs)
             yield Line(
                 f"`auto` reaches the {limit_s} s result of {peer} on {name}",
@@ -68,13 +68,13 @@ def peers(quick: bool) -> Iterator[Line]:
                 "100 times",
                 100 * needed_s <= limit_s,
             )
-    print_table(["System", "Solver", *(f"{at_s:g} s" for at_s in MOMENTS_S)], rows)
+    print_table(["System", "Solver", *(f"{at_s:g} s" for at_s in MOMENTS_S), "Best run"], rows)
 
 
 def growth(quick: bool) -> Iterator[Line]:
     limit_s = 1 if quick else PEER_S
     cases = [multiplied(paper_systems()[2], copies) for copies in (1, 10, 100)]
-    records = run_peers(cases[1:], limit_s)
+    records = run_peers(cases[1:], limit_s, runs=1)
     rows = []
     for case in cases:
         run, seconds, peak_gb = solve_apart(case, 0.01 if quick else 1)
@@ -86,7 +86,7 @@ def growth(quick: bool) -> Iterator[Line]:
                 f"{run.objective:.4f} in {run.seconds:.1f} s",
                 f"{peak_gb:.2f} GB",
                 *(
-                    "see above" if r is None else _objective_text(r.objective_at(limit_s))
+                    "see above" if r is None else _objective_text(_median_at(r, limit_s))
                     for r in others
                 ),
             ]
@@ -101,6 +101,10 @@ def growth(quick: bool) -> Iterator[Line]:
             met = seconds < 120 and peak_gb < 2
             yield Line("5,000 outages, whole process", value, "120 s, 2 GB", met)
     print_table(["Outages", "`ds2`", "`auto`", "Its memory", *PEERS], rows)
+
+
+def _median_at(records: list[Record], seconds: float) -> float:
+    return statistics.median(record.objective_at(seconds) for record in records)
 
 
 def _as_record(solution: Solution) -> Record:
