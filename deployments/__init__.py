@@ -1,1 +1,1 @@
-"""Schedules, and how to run them."""
+"""The shipped schedules, as package data."""

@@ -11,7 +11,7 @@ from gms.study.calibration import Calibration, Start, rounded
 from gms.study.calibration_search import fibonacci_search
 from gms.study.cases import PreparedCase
 from gms.study.plan import make_plan
-from gms_flows.run import Execution, Run, gms_flow, open_run
+from gms_flows.runtime.run import Execution, Run, gms_flow, open_run
 from gms_flows.stages.results import Summary
 from gms_flows.stages.trials import run_trials
 from gms_flows.study import run_plan

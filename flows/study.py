@@ -9,10 +9,10 @@ from pydantic import Field
 
 from gms.errors import GmsError
 from gms.study.study_file import read_study
-from gms_flows import launching
 from gms_flows.cli.run_options import MAX_WORKERS
 from gms_flows.resuming import Stopped
-from gms_flows.run import Execution, Incomplete, Run, gms_flow, open_run
+from gms_flows.runtime import launching
+from gms_flows.runtime.run import Execution, Incomplete, Run, gms_flow, open_run
 from gms_flows.stages import cases, results
 from gms_flows.stages.trials import run_trials
 

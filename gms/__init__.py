@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gms.errors import GmsError, InputError, NoScheduleError
+    from gms.evaluation.evaluator import Evaluation, evaluate
     from gms.inputs.cases import read_case, read_case_files
     from gms.inputs.options import ReadOptions
     from gms.model import Case, Load, LoadSeries, Outage, Unit
-    from gms.objectives.evaluation import Evaluation, evaluate
     from gms.scenarios import make_scenario
     from gms.solvers.solution import Solution
     from gms.solvers.solve import solve
@@ -43,7 +43,7 @@ _HOMES = (
     "inputs.cases",
     "scenarios",
     "solvers.solution",
-    "objectives.evaluation",
+    "evaluation.evaluator",
     "solvers.solve",
 )
 

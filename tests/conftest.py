@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from gms.inputs.cases import read_case
+from tests.store.scripted import quick_store
 
 # Seeded, so that a failure repeats. No deadline: the first example may compile a kernel.
 settings.register_profile(
@@ -20,15 +21,23 @@ settings.load_profile("gms")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Keep each folder's tests in one process, so that the flows' share one Prefect server."""
+    """Keep each folder's tests in one process, and together all that share a Prefect server."""
     for item in items:
         folder = item.path.relative_to(config.rootpath).parts[1]
+        if {"served", "commands"} & set(item.fixturenames):
+            folder = "prefect"
         item.add_marker(pytest.mark.xdist_group(folder))
 
 
 @pytest.fixture(scope="session")
 def built_in():
     return cache(lambda name: read_case(name).case)
+
+
+@pytest.fixture(scope="session")
+def small_store(tmp_path_factory):
+    """SMALL_STUDY in three batches, with its gms.duckdb. Only for reading."""
+    return quick_store(tmp_path_factory.mktemp("small"), batch_size=4, publish=True)[0]
 
 
 @pytest.fixture(scope="module")

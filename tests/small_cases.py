@@ -7,8 +7,8 @@ from itertools import product
 
 import numpy as np
 
+from gms.evaluation.evaluator import evaluate
 from gms.model import OBJECTIVES, Case, Load, LoadSeries, Outage, Unit
-from gms.objectives.evaluation import evaluate
 
 MOST_SCHEDULES = 500
 HOURS_PER_WEEK = 6

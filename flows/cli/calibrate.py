@@ -28,8 +28,8 @@ def calibrate(
     """Fit the temperature and cooling of vfsa to a case, and print them for a study file."""
     from gms.study.calibration import Calibration
     from gms.study.plan import make_plan
-    from gms_flows.cli.compiling import announcing_compilation
     from gms_flows.cli.running import ending_cleanly, flow_server
+    from gms_flows.runtime.compiling import announcing_compilation
 
     with ending_cleanly():
         case = _prepared(flags)
@@ -41,8 +41,8 @@ def calibrate(
         with flow_server(store, dask, plan) as store_path:
             from gms.store import Store
             from gms_flows.calibration import Request, calibration_flow
-            from gms_flows.launching import run_here
-            from gms_flows.run import Execution
+            from gms_flows.runtime.launching import run_here
+            from gms_flows.runtime.run import Execution
 
             result = run_here(
                 calibration_flow,

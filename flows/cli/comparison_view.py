@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
-from gms.report.comparison import NAME_COLUMNS
+from gms.report.study.comparison import NAME_COLUMNS
 
 _WIDEST_PROSE = 100
 

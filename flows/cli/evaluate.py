@@ -21,10 +21,10 @@ def evaluate(
     as_json: JsonFlag = False,
 ) -> None:
     """Score a schedule, and list the constraints that it breaks."""
-    from gms.inputs.schedule_file import read_schedule
-    from gms.objectives.evaluation import evaluate as score
-    from gms.report import schedule_json, schedule_text
-    from gms.report.schedule_files import check_folder, write_schedule_files
+    from gms.evaluation.evaluator import evaluate as score
+    from gms.inputs.fleet.schedule_file import read_schedule
+    from gms.report.schedule import json_output, text_output
+    from gms.report.schedule.folder import check_folder, write_schedule_files
     from gms_flows.cli.open_case import open_case
     from gms_flows.terminal import say
 
@@ -43,9 +43,9 @@ def evaluate(
     evaluation = score(reading.case, starts)
     say(*evaluation.notices)
     if as_json:
-        print(schedule_json.evaluated(evaluation))
+        print(json_output.evaluated(evaluation))
     else:
-        print(schedule_text.evaluated(reading.case, starts, evaluation))
+        print(text_output.evaluated(reading.case, starts, evaluation))
     if out is not None:
         page = write_schedule_files(out, reading, starts, evaluation)
         say(f"Wrote the tables to {out}. Open {page}")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gms.inputs.cases import BUILT_IN_CASES, Reading, read_case, read_case_files
 from gms.inputs.options import OPTION_NAMES, ReadOptions
-from gms.inputs.reader import refusal
+from gms.inputs.reading_state import refusal
 from gms.scenarios import make_scenario
 from gms_flows.cli.case_flags import CaseFlags
 from gms_flows.terminal import say

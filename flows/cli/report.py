@@ -17,7 +17,7 @@ def report(
 ) -> None:
     """Write a study's report again from the store, and print its path."""
     from gms.report.safe_text import printable
-    from gms.report.study_report import write_report
+    from gms.report.study.study_report import write_report
     from gms.store import Store
 
     results = Store(store)

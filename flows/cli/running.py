@@ -14,14 +14,14 @@ from gms.errors import Fault, InputError
 from gms.store import Store
 from gms.study.plan import Plan
 from gms_flows.disk import require_space
-from gms_flows.execution.dask_address import require_dask
-from gms_flows.execution.warming import warm_kernels
 from gms_flows.resuming import Resumable, Stopped
+from gms_flows.runtime.dask_address import require_dask
+from gms_flows.runtime.warming import warm_kernels
 from gms_flows.server.connection import prefect_server
 
 EXIT_DEADLINE_S = 5
 # Arrow loads pandas with the first row that is stored, and the summaries load SciPy's statistics.
-SLOW_IMPORTS = ("gms_flows.study", "gms.report.study_report", "pandas", "scipy.stats")
+SLOW_IMPORTS = ("gms_flows.study", "gms.report.study.study_report", "pandas", "scipy.stats")
 
 
 def open_store(path: Path) -> Path:

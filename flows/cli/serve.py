@@ -23,7 +23,7 @@ def serve(
 ) -> None:
     """Start the Prefect server and UI on loopback, and run studies on a schedule until Ctrl-C."""
     from gms_flows.cli.running import ending_cleanly, open_store
-    from gms_flows.deployments.schedules import default_schedules, read_schedules
+    from gms_flows.serve.deployments import default_schedules, read_schedules
     from gms_flows.server.connection import own_server
     from gms_flows.server.folder import ServerFolder
     from gms_flows.terminal import say
@@ -38,7 +38,7 @@ def serve(
         ServerFolder(store_path).sole_scheduler(),
         own_server(store_path, port) as ui_url,
     ):
-        from gms_flows.deployments.serving import serve_deployments
+        from gms_flows.serve.serving import serve_deployments
 
         def ready() -> None:
             say(f"Deployments, from {schedules}:")

@@ -29,10 +29,10 @@ def solve(
 ) -> None:
     """Find a maintenance schedule. Ctrl-C returns the best so far."""
     from gms.errors import NoScheduleError
-    from gms.objectives.evaluation import evaluate
-    from gms.report import schedule_json, schedule_text
-    from gms.report.schedule_files import check_folder, write_schedule_files
-    from gms.solvers.registry import find_method
+    from gms.evaluation.evaluator import evaluate
+    from gms.report.schedule import json_output, text_output
+    from gms.report.schedule.folder import check_folder, write_schedule_files
+    from gms.solvers.method import find_method
     from gms_flows.cli.open_case import key_values, open_case
     from gms_flows.terminal import say
 
@@ -45,7 +45,7 @@ def solve(
 
     # Numba is slow to import, so bad input is refused first.
     from gms.solvers.solve import solve as find_schedule
-    from gms_flows.cli.compiling import announcing_compilation
+    from gms_flows.runtime.compiling import announcing_compilation
 
     try:
         with announcing_compilation():
@@ -54,14 +54,14 @@ def solve(
             )
     except NoScheduleError as error:
         if as_json:
-            print(schedule_json.no_schedule(case, method, error))
+            print(json_output.no_schedule(case, method, error))
         raise
     evaluation = evaluate(case, solution.schedule)
     say(*solution.notices, *evaluation.notices)
     if as_json:
-        print(schedule_json.solved(case, solution, evaluation))
+        print(json_output.solved(case, solution, evaluation))
     else:
-        print(schedule_text.solved(case, solution, evaluation))
+        print(text_output.solved(case, solution, evaluation))
     if out is not None:
         asked = [f"seed {seed}", *(param or ()), *[f"time limit {time_limit} s"] * bool(time_limit)]
         search = f"Search: {method}, {', '.join(asked)}"

@@ -34,8 +34,8 @@ def study(
     with ending_cleanly():
         plan = plan_study(read_study(name, trials))
         with flow_server(store, dask, plan) as store_path:
-            from gms_flows.launching import run_here
-            from gms_flows.run import Incomplete
+            from gms_flows.runtime.launching import run_here
+            from gms_flows.runtime.run import Incomplete
             from gms_flows.study import study_flow
 
             try:

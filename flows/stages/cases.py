@@ -11,8 +11,8 @@ from prefect.states import Failed
 from gms.errors import GmsError
 from gms.study.cases import PreparedCase, case_entries, make_scenarios, read_entry
 from gms.study.plan import make_plan
-from gms_flows.run import Run, stage
-from gms_flows.tasks import UNCACHED
+from gms_flows.runtime.run import Run, stage
+from gms_flows.runtime.tasks import UNCACHED
 
 
 @stage("ingest")

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
-from gms.report.comparison import comparison_table
-from gms.report.findings import findings
-from gms.report.results import StudyResults, open_results
-from gms_flows.run import Run, stage
+from gms.report.study.comparison import comparison_table
+from gms.report.study.findings import findings
+from gms.report.study.results import StudyResults, open_results
+from gms_flows.runtime.run import Run, stage
 
 
 class Summary:
@@ -28,7 +28,7 @@ def store(run: Run, run_id: int, error: str | None) -> None:
 @stage("summarise")
 def summarise(run: Run) -> Summary:
     """Compare the methods in SQL, and write the report."""
-    from gms.report.study_report import report_on
+    from gms.report.study.study_report import report_on
 
     run.tell("Writing the report.")
     # One snapshot, so that each summary is computed once, and all three tell of the same rows.

@@ -7,13 +7,13 @@ from prefect import get_run_logger
 
 from gms.study.plan import Plan
 from gms_flows.disk import require_space
-from gms_flows.execution.batches import BatchQueue
-from gms_flows.execution.dask_address import require_dask
-from gms_flows.execution.fan_out import FanOut, Finished
-from gms_flows.execution.pool import Pool, thread_pool
-from gms_flows.execution.progress import ProgressView, Tally
-from gms_flows.execution.warming import warm_kernels
-from gms_flows.run import Execution, Run, stage
+from gms_flows.runtime.batches import BatchQueue
+from gms_flows.runtime.dask_address import require_dask
+from gms_flows.runtime.fan_out import FanOut, Finished
+from gms_flows.runtime.pool import Pool, thread_pool
+from gms_flows.runtime.progress import ProgressView, Tally
+from gms_flows.runtime.run import Execution, Run, stage
+from gms_flows.runtime.warming import warm_kernels
 
 BOUND = "lower bound"
 
@@ -84,6 +84,6 @@ def _pool(execution: Execution) -> AbstractContextManager[Pool]:
     if execution.dask is None:
         return thread_pool(execution.workers)
     require_dask(execution.dask)
-    from gms_flows.execution.dask_pool import dask_pool
+    from gms_flows.runtime.dask_pool import dask_pool
 
     return dask_pool(execution.dask, execution.workers)

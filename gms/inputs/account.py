@@ -1,6 +1,6 @@
 """The account of a reading: what the case is, then each file's notes, then the warnings."""
 
-from gms.inputs.reader import counted
+from gms.inputs.reading_state import counted
 from gms.model import Case
 from gms.model.case import PAPER_LOAD_SIGMA
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from gms.errors import Fault, InputError, suggest
 from gms.inputs.options import OPTION_NAMES, ReadOptions, given, tidy
-from gms.inputs.reader import Reader, listed, quoted, refusal
-from gms.inputs.text_file import read_bytes
-from gms.inputs.toml_file import MAX_TOML_BYTES, parse_toml
+from gms.inputs.reading_state import ReadingState, listed, quoted, refusal
+from gms.inputs.tables.text_file import read_bytes
+from gms.inputs.tables.toml_file import MAX_TOML_BYTES, parse_toml
 
 BUILT_IN_CASES = ("1ts", "2ts", "3ts", "rts79")
 
@@ -42,47 +42,47 @@ def find_folder(source: str | Path) -> Path:
     raise refusal("", f"There is no case or folder {quoted(source)}.", mend)
 
 
-def open_folder(source: str | Path, reader: Reader) -> CaseFolder:
-    """Find the files, and put the folder's settings under those that `reader` already has."""
+def open_folder(source: str | Path, state: ReadingState) -> CaseFolder:
+    """Find the files, and put the folder's settings under those that `state` already has."""
     folder = find_folder(source)
     try:
         present = sorted(path for path in folder.iterdir() if not path.is_dir())
     except OSError as error:
         raise refusal(str(folder), f"{error.strerror}.", "Give a readable folder.") from None
     toml = next((path for path in present if path.name.lower() == "case.toml"), None)
-    settings = _read_settings(toml, reader) if toml else {}
-    flags = given(reader.options)
+    settings = _read_settings(toml, state) if toml else {}
+    flags = given(state.options)
     for table in _TABLES:
         if table in settings:
             settings[table] = folder / settings[table]
-        elif table not in flags and (path := _find_table(table, folder, present, reader)):
+        elif table not in flags and (path := _find_table(table, folder, present, state)):
             settings[table] = path
     settings["subtract"] = tuple(folder / name for name in settings.get("subtract", ()))
-    _warn_of_near_misses(present, settings | flags | ({"case": toml} if toml else {}), reader)
-    reader.raise_faults()
+    _warn_of_near_misses(present, settings | flags | ({"case": toml} if toml else {}), state)
+    state.raise_faults()
     units, load = settings.pop("units"), settings.pop("load")
     for name, value in flags.items():
         settings[name] = settings.get(name, {}) | value if isinstance(value, Mapping) else value
-    reader.options = replace(reader.options, **settings)
+    state.options = replace(state.options, **settings)
     return CaseFolder(folder, units, load)
 
 
-def _find_table(table: str, folder: Path, present: list[Path], reader: Reader) -> Path | None:
+def _find_table(table: str, folder: Path, present: list[Path], state: ReadingState) -> Path | None:
     tables = [path for path in present if path.suffix.lower() in _SUFFIXES]
     found = [path for path in tables if Path(path.name.lower().removesuffix(".gz")).stem == table]
     if len(found) > 1:
         problem = f"{listed(path.name for path in found)} could each hold the {table}."
         mend = f'Remove one, or put {table} = "{found[0].name}" in case.toml.'
-        reader.fault(str(folder), problem, mend)
+        state.fault(str(folder), problem, mend)
     elif not found and table in ("units", "load"):
         others = [path.name for path in tables if path.stem.lower() not in _TABLES]
         there = f" It has {listed(others)}." if others else ""
         mend = f'Add it, or name another file in case.toml: {table} = "FILE".'
-        reader.fault(str(folder), f"There is no {table}.csv.{there}", mend)
+        state.fault(str(folder), f"There is no {table}.csv.{there}", mend)
     return found[0] if found else None
 
 
-def _warn_of_near_misses(present: list[Path], found: dict[str, Any], reader: Reader) -> None:
+def _warn_of_near_misses(present: list[Path], found: dict[str, Any], state: ReadingState) -> None:
     """A file of constraints under a slightly wrong name would otherwise just be missed."""
     absent = [name for name in ("outages", "crews", "case") if name not in found]
     for path in present:
@@ -90,15 +90,15 @@ def _warn_of_near_misses(present: list[Path], found: dict[str, Any], reader: Rea
         is_used = path in found.values() or path in found["subtract"]
         for name in get_close_matches(stem, absent, n=1, cutoff=0.8) if not is_used else ():
             right = "case.toml" if name == "case" else f"{name}.csv"
-            reader.warn(str(path), f"this file is not read; to use it, call it {right}")
+            state.warn(str(path), f"this file is not read; to use it, call it {right}")
 
 
-def _read_settings(path: Path, reader: Reader) -> dict[str, Any]:
+def _read_settings(path: Path, state: ReadingState) -> dict[str, Any]:
     content = read_bytes(path, MAX_TOML_BYTES)
-    reader.hashes[path] = hashlib.sha256(content).hexdigest()
+    state.hashes[path] = hashlib.sha256(content).hexdigest()
     known = (*OPTION_NAMES, "units", "load")
     values, faults = {}, []
-    for key, value in parse_toml(content, str(path), reader).items():
+    for key, value in parse_toml(content, str(path), state).items():
         name, where = key.lower().replace("-", "_"), f"{path}, key {quoted(key)}"
         if name not in known:
             faults.append(Fault("Unknown key.", suggest(key, known), where))

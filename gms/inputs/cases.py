@@ -9,16 +9,16 @@ from typing import cast
 from gms.errors import suggest
 from gms.inputs.account import full_account
 from gms.inputs.case_folder import BUILT_IN_CASES, open_folder
-from gms.inputs.crews_file import read_crew_limits
-from gms.inputs.fields import FIELD_NAMES, SCHEDULE_FIELDS
-from gms.inputs.net_load import NetLoad, check_scale, read_net_load
+from gms.inputs.fleet.crews_file import read_crew_limits
+from gms.inputs.fleet.outage_rows import Horizon
+from gms.inputs.fleet.outages_file import group_limits, read_outages
+from gms.inputs.fleet.units_file import Fleet, make_fleet, read_fleet_table
+from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
 from gms.inputs.options import ReadOptions, setting, tidy
-from gms.inputs.outage_rows import Horizon
-from gms.inputs.outages_file import group_limits, read_outages
-from gms.inputs.reader import Reader, listed, quoted
-from gms.inputs.units_file import Fleet, make_fleet, read_fleet_table
+from gms.inputs.reading_state import ReadingState, listed, quoted
+from gms.inputs.tables.fields import FIELD_NAMES, SCHEDULE_FIELDS
+from gms.limits import MAX_WEEKS
 from gms.model import Case, ObjectiveName
-from gms.model.limits import MAX_WEEKS
 
 __all__ = ["BUILT_IN_CASES", "Reading", "read_case", "read_case_files"]
 
@@ -39,46 +39,48 @@ class Reading:
 
 def read_case(source: str | Path, options: ReadOptions | None = None) -> Reading:
     """A built-in case or a case folder. Bad input is an `InputError` with all its faults."""
-    reader = Reader(tidy(options or ReadOptions()))
-    folder = open_folder(source, reader)
-    return _read(folder.path.resolve().name, folder.units, folder.load, reader)
+    state = ReadingState(tidy(options or ReadOptions()))
+    folder = open_folder(source, state)
+    return _read(folder.path.resolve().name, folder.units, folder.load, state)
 
 
 def read_case_files(
     units: str | Path, load: str | Path, options: ReadOptions | None = None
 ) -> Reading:
     """A case from a fleet and a load file. `options` names any further files."""
-    return _read(Path(units).stem, Path(units), Path(load), Reader(tidy(options or ReadOptions())))
+    return _read(
+        Path(units).stem, Path(units), Path(load), ReadingState(tidy(options or ReadOptions()))
+    )
 
 
-def _read(name: str, units_path: Path, load_path: Path, reader: Reader) -> Reading:
+def _read(name: str, units_path: Path, load_path: Path, state: ReadingState) -> Reading:
     """Each file is read as far as it can be, so that one run lists the faults of all."""
-    options = reader.options
-    _check_field_names(reader)
+    options = state.options
+    _check_field_names(state)
     fleet_table = fleet = net = crew_limits = None
-    with reader.carrying_on():
-        fleet_table = read_fleet_table(units_path, reader)
-    with reader.carrying_on():
+    with state.carrying_on():
+        fleet_table = read_fleet_table(units_path, state)
+    with state.carrying_on():
         unit_names = {each.casefold() for each in fleet_table[2]} if fleet_table else set()
-        net = read_net_load(load_path, unit_names, replace(reader, faults=[]))
-    reader.load_is_unread = net is None
+        net = read_net_load(load_path, unit_names, replace(state, faults=[]))
+    state.load_is_unread = net is None
     horizon = Horizon(MAX_WEEKS, cast(date | None, options.start_date))
     if net is not None:
         horizon = Horizon(len(net.load.peak_mw), net.start_date)
     outages, limits = [], {}
-    with reader.carrying_on():
+    with state.carrying_on():
         if fleet_table is not None:
-            fleet = make_fleet(*fleet_table, net.profiled if net else {}, reader)
-            outages = read_outages(fleet, horizon, reader)
-            limits = group_limits(outages, reader)
-    with reader.carrying_on():
-        crew_limits = read_crew_limits(horizon, reader)
-    reader.raise_faults()
+            fleet = make_fleet(*fleet_table, net.profiled if net else {}, state)
+            outages = read_outages(fleet, horizon, state)
+            limits = group_limits(outages, state)
+    with state.carrying_on():
+        crew_limits = read_crew_limits(horizon, state)
+    state.raise_faults()
     assert fleet is not None and net is not None
-    check_scale(net, sum(unit.capacity_mw for unit in fleet.units), reader)
-    _check_options_were_used(reader)
-    objective, why = _objective(fleet, net, reader)
-    reader.raise_faults()
+    check_scale(net, sum(unit.capacity_mw for unit in fleet.units), state)
+    _check_options_were_used(state)
+    objective, why = _objective(fleet, net, state)
+    state.raise_faults()
     case = Case(
         name=name,
         units=tuple(fleet.units),
@@ -91,37 +93,35 @@ def _read(name: str, units_path: Path, load_path: Path, reader: Reader) -> Readi
         min_reserve_mw=options.min_reserve_mw,
         start_date=net.start_date,
     )
-    _warn_of_idle_settings(case, reader)
-    account = full_account(case, reader.account, bool(options.subtract), why)
-    namesakes = Counter(path.name for path in reader.hashes)
-    hashes = {p.name if namesakes[p.name] == 1 else str(p): h for p, h in reader.hashes.items()}
-    return Reading(case, account, hashes, tuple(reader.hashes), options)
+    _warn_of_idle_settings(case, state)
+    account = full_account(case, state.account, bool(options.subtract), why)
+    namesakes = Counter(path.name for path in state.hashes)
+    hashes = {p.name if namesakes[p.name] == 1 else str(p): h for p, h in state.hashes.items()}
+    return Reading(case, account, hashes, tuple(state.hashes), options)
 
 
-def _objective(fleet: Fleet, net: NetLoad, reader: Reader) -> tuple[ObjectiveName, str]:
+def _objective(fleet: Fleet, net: NetLoad, state: ReadingState) -> tuple[ObjectiveName, str]:
     """The objective, and the reason for it if it was not asked for."""
-    asked = cast(ObjectiveName | None, reader.options.objective)
+    asked = cast(ObjectiveName | None, state.options.objective)
     unrated = [row for row, unit in enumerate(fleet.units) if unit.forced_outage_rate is None]
     is_hourly, has_rates = net.load.series is not None, len(unrated) < len(fleet.units)
     if asked == "eens":
         other = f"or {setting('objective', 'peak-eens')}."
         if not is_hourly:
             problem = "The objective eens needs hourly load, and these are peaks."
-            reader.fault(net.gross.source, problem, f"Give time and load_mw, {other}")
+            state.fault(net.gross.source, problem, f"Give time and load_mw, {other}")
         if not has_rates:
             problem = "The objective eens needs forced outage rates, and there are none."
-            reader.fault(fleet.table.source, problem, f"Give a column forced_outage_rate, {other}")
+            state.fault(fleet.table.source, problem, f"Give a column forced_outage_rate, {other}")
         for row in unrated if has_rates else ():
             problem = (
                 f"{quoted(fleet.units[row].name)} has no forced outage rate, which eens needs."
             )
-            reader.fault(
-                fleet.table.where(row), problem, f"Give one (0 if it never fails), {other}"
-            )
+            state.fault(fleet.table.where(row), problem, f"Give one (0 if it never fails), {other}")
     elif is_hourly and has_rates and unrated:
         names = listed(fleet.units[row].name for row in unrated)
         problem = f"no forced outage rate for {names}, so LOLE, LOLH and EENS cannot be computed"
-        reader.warn(fleet.table.source, f"{problem}; give 0 for a unit that never fails")
+        state.warn(fleet.table.source, f"{problem}; give 0 for a unit that never fails")
     if asked is not None:
         return asked, ""
     if not is_hourly:
@@ -129,36 +129,36 @@ def _objective(fleet: Fleet, net: NetLoad, reader: Reader) -> tuple[ObjectiveNam
     return ("peak-eens", ", as outage rates are lacking") if unrated else ("eens", "")
 
 
-def _check_field_names(reader: Reader) -> None:
-    for name in reader.options.columns.keys() - set(FIELD_NAMES):
+def _check_field_names(state: ReadingState) -> None:
+    for name in state.options.columns.keys() - set(FIELD_NAMES):
         is_load = name in ("load", "load_mw", "peak_mw")
         mend = f"Give {setting('load_column', 'NAME')}." if is_load else suggest(name, FIELD_NAMES)
-        reader.fault(setting("columns", "FIELD=HEADER"), f"There is no field {quoted(name)}.", mend)
+        state.fault(setting("columns", "FIELD=HEADER"), f"There is no field {quoted(name)}.", mend)
 
 
-def _check_options_were_used(reader: Reader) -> None:
+def _check_options_were_used(state: ReadingState) -> None:
     """A misspelt name in an option must not pass for a choice that was made."""
-    options, used = reader.options, reader.used_options
+    options, used = state.options, state.used_options
     for_schedule = {field.name for field in SCHEDULE_FIELDS}
     for name, header in options.columns.items():
         if ("columns", name) not in used and name not in for_schedule:
             where = setting("columns", quoted(f"{name}={header}"))
-            reader.fault(where, f"No file has a column {quoted(header)}.", "Check its spelling.")
+            state.fault(where, f"No file has a column {quoted(header)}.", "Check its spelling.")
     for name in options.firm:
         if ("firm", name.casefold()) not in used:
             problem = f"No unit has the name or type {quoted(name)}."
-            reader.fault(setting("firm", quoted(name)), problem, "Check its spelling.")
+            state.fault(setting("firm", quoted(name)), problem, "Check its spelling.")
     for name in options.sheet:
         if ("sheet", name.casefold()) not in used:
-            reader.warn("", f"no table of the case was read from a sheet {quoted(name)}")
+            state.warn("", f"no table of the case was read from a sheet {quoted(name)}")
 
 
-def _warn_of_idle_settings(case: Case, reader: Reader) -> None:
+def _warn_of_idle_settings(case: Case, state: ReadingState) -> None:
     if case.load_sigma is not None and case.load.sigma_mw is not None:
-        reader.warn("", "load_sigma is not used, since the load file has sigma_mw")
+        state.warn("", "load_sigma is not used, since the load file has sigma_mw")
     if case.crew_limits is None and any(set(outage.crews) != {1} for outage in case.outages):
         advice = f"give crews.csv or {setting('max_crews', 'N')}"
-        reader.warn("", f"crew needs limit nothing until you {advice}")
+        state.warn("", f"crew needs limit nothing until you {advice}")
     if not case.outages:
         naming = setting("columns", "maintenance_weeks=HEADER")
-        reader.note("", f"No unit has maintenance: give maintenance_weeks, outages.csv or {naming}")
+        state.note("", f"No unit has maintenance: give maintenance_weeks, outages.csv or {naming}")

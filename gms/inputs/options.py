@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from gms.errors import Fault, InputError, suggest
+from gms.limits import MAX_MW
 from gms.model.case import objective_faults
 from gms.model.case_checks import load_sigma_faults
 from gms.model.fleet_checks import is_whole, within
-from gms.model.limits import MAX_MW
 
 CHOICES = {
     "load_unit": ("MW", "GW", "kW", "MWh", "GWh", "kWh"),

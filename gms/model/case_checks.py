@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gms.errors import Fault
+from gms.limits import MAX_LOAD_SIGMA, MAX_MW, MAX_OUTAGES, MAX_UNITS, MAX_WEEKS
 from gms.model.fleet_checks import is_whole, outage_faults, unit_faults, within
-from gms.model.limits import MAX_LOAD_SIGMA, MAX_MW, MAX_OUTAGES, MAX_UNITS, MAX_WEEKS
 from gms.model.load import Load, LoadSeries
 
 if TYPE_CHECKING:

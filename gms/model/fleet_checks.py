@@ -9,8 +9,8 @@ from graphlib import CycleError, TopologicalSorter
 from numbers import Integral, Real
 
 from gms.errors import Fault, suggest
+from gms.limits import MAX_MW
 from gms.model.fleet import Outage, Unit
-from gms.model.limits import MAX_MW
 
 _MOST_SUGGESTIONS = 20  # Each compares against every name, which is slow in a large fleet.
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erfc
 
+from gms.kernels.arrays import Floats, Ints, unsigned
+from gms.kernels.jit import inline
 from gms.model import Case
-from gms.objectives.arrays import Floats, Ints, unsigned
-from gms.objectives.jit import inline
 
 MAX_TABLE_CELLS = 6_000_000
 ROUNDED_TABLE_STEPS = 8192

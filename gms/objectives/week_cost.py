@@ -11,10 +11,10 @@ from typing import Any, cast
 
 from numba.extending import overload
 
-from gms.objectives.arrays import Ints
-from gms.objectives.convolution import ConvolutionCost, convolution_week_cost
+from gms.kernels.arrays import Ints
+from gms.kernels.jit import OPTIONS
 from gms.objectives.curve import CurveCost, curve_total, curve_week_cost
-from gms.objectives.jit import OPTIONS
+from gms.objectives.eens.convolution import ConvolutionCost, convolution_week_cost
 
 Cost = CurveCost | ConvolutionCost
 

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from gms.evaluation.evaluator import Evaluation
 from gms.model import Case, Outage, Schedule
 from gms.objectives import OBJECTIVE_UNITS
-from gms.objectives.evaluation import Evaluation
 from gms.report.safe_text import printable
 from gms.report.style import BLUE, GREY, LIGHT_GREY, ORANGE, SKY, VERMILLION, figure_style
 

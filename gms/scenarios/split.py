@@ -6,8 +6,8 @@ Any schedule of the whole units, copied to their parts, stays feasible and has t
 from dataclasses import replace
 
 from gms.errors import Fault, InputError
+from gms.limits import MAX_OUTAGES
 from gms.model import Case, Outage, Unit
-from gms.model.limits import MAX_OUTAGES
 from gms.scenarios.names import Names
 
 MAX_PRECEDENCE_PAIRS = 200_000

@@ -1,14 +1,14 @@
 """Any method's schedule, with a lower bound on what a schedule can reach."""
 
 from gms.errors import NoScheduleError
-from gms.objectives.arrays import Ints
+from gms.kernels.arrays import Ints
 from gms.objectives.curve import CurveCost
-from gms.solvers.auto.annealer import default_work
-from gms.solvers.auto.rounds import WORK_PER_SECOND, improve
+from gms.solvers.annealing.annealer import default_work
+from gms.solvers.method import Method
+from gms.solvers.methods.auto import WORK_PER_SECOND, improve
+from gms.solvers.methods.milp import NO_BOUND
 from gms.solvers.milp.ladder import Ladder
-from gms.solvers.milp.method import NO_BOUND
 from gms.solvers.parameters import USUAL_GAP, AutoParams, Params
-from gms.solvers.registry import Method
 from gms.solvers.search import Search, usable_cores
 from gms.solvers.warm_up import warm_up
 

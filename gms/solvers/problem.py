@@ -5,11 +5,11 @@ from collections import OrderedDict
 
 import numpy as np
 
+from gms.kernels.arrays import Ints
 from gms.model import Case
-from gms.objectives.arrays import Ints
-from gms.objectives.convolution_tables import convolution_cost
 from gms.objectives.curve import CurveCost, curve_costs
-from gms.objectives.equivalent_mw import equivalent_mw_cost
+from gms.objectives.eens.convolution_tables import convolution_cost
+from gms.objectives.eens.equivalent_mw import equivalent_mw_cost
 from gms.objectives.week_cost import Cost
 from gms.solvers.rules import find_links, find_resources, pack_rules
 from gms.solvers.scoring import measure_excess

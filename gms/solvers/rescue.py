@@ -3,10 +3,10 @@
 import numpy as np
 
 from gms.errors import NoScheduleError
-from gms.objectives.arrays import UNPLACED, Ints
-from gms.solvers.auto.annealer import Annealer, default_work, new_members
-from gms.solvers.auto.moves import RELOCATE
-from gms.solvers.directed import place_in_order
+from gms.kernels.arrays import UNPLACED, Ints
+from gms.solvers.annealing.annealer import Annealer, default_work, new_members
+from gms.solvers.annealing.moves import RELOCATE
+from gms.solvers.placement import place_in_order
 from gms.solvers.search import Search
 
 # Each attempt: a repair with this share of `auto`'s default work, then a MILP for these seconds.

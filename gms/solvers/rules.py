@@ -11,9 +11,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from gms.kernels.arrays import UNPLACED, Floats, Ints
+from gms.kernels.jit import inline
 from gms.model import Case
-from gms.objectives.arrays import UNPLACED, Floats, Ints
-from gms.objectives.jit import inline
 
 FULL_NEED = 2**36
 # Half of what the plain evaluator allows, so that it accepts whatever the kernels do.

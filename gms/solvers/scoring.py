@@ -1,7 +1,7 @@
 """Kernel parts that score whole schedules."""
 
-from gms.objectives.arrays import UNPLACED, Floats, Ints, unsigned
-from gms.objectives.jit import inline, kernel
+from gms.kernels.arrays import UNPLACED, Floats, Ints, unsigned
+from gms.kernels.jit import inline, kernel
 from gms.objectives.week_cost import Cost, week_cost
 from gms.solvers.rules import Rules, total_excess
 

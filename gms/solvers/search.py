@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.objectives.arrays import Floats, Ints
-from gms.objectives.jit import inline
+from gms.kernels.arrays import Floats, Ints
+from gms.kernels.jit import inline
 from gms.objectives.week_cost import Cost
 from gms.solvers.problem import Problem
 from gms.solvers.scoring import TIE, score_weeks

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from gms.errors import Fault, InputError, NoScheduleError
+from gms.evaluation.evaluator import evaluate
+from gms.kernels.arrays import Ints
 from gms.model import Case, Schedule
-from gms.objectives.arrays import Ints
-from gms.objectives.evaluation import evaluate
+from gms.solvers.method import find_method
 from gms.solvers.problem import prepare
-from gms.solvers.registry import find_method
 from gms.solvers.search import Search
 from gms.solvers.solution import Solution, TracePoint
 from gms.solvers.warm_up import warm_up

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gms.model import Case, Load, LoadSeries, ObjectiveName, Outage, Unit
+from gms.solvers.method import find_method
 from gms.solvers.problem import prepare
-from gms.solvers.registry import find_method
 from gms.solvers.search import Search
 
 WARM_UP_PARAMS: dict[str, dict[str, Any]] = {

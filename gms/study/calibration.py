@@ -8,7 +8,7 @@ from typing import Any
 
 from gms.errors import Fault, InputError
 from gms.model import Case
-from gms.solvers.registry import METHODS
+from gms.solvers.method import METHODS
 from gms.study.cases import scenario_name
 from gms.study.definition import CaseEntry, MethodEntry, Study
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from gms.model import Case
-from gms.solvers.greedy import feasible_start
 from gms.solvers.problem import prepare
 from gms.solvers.scoring import TIE
 from gms.solvers.search import Search
+from gms.solvers.start import feasible_start
 
 SAMPLES = 1000
 

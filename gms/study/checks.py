@@ -8,7 +8,7 @@ from typing import Any
 from gms.errors import Fault, InputError, suggest
 from gms.inputs.options import OPTION_NAMES, ReadOptions, tidy
 from gms.model.case_checks import load_sigma_faults
-from gms.solvers.registry import METHODS
+from gms.solvers.method import METHODS
 from gms.study.definition import CaseEntry, MethodEntry, Study
 from gms.study.parameters import choices, grid_size, runs_once
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ValidationError
 from gms.errors import Fault, suggest
 from gms.inputs.options import OPTION_NAMES
 from gms.model import OBJECTIVES
-from gms.solvers.registry import METHODS
+from gms.solvers.method import METHODS
 from gms.study.definition import Bounds, MethodEntry, Published, Study
 
 _TABLES: dict[object, type[BaseModel]] = {

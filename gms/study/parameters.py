@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any
 
 from gms.errors import Fault, InputError, suggest
-from gms.solvers.registry import Method
+from gms.solvers.method import Method
 from gms.study.identity import canonical_json, trial_seed, unit_draw
 
 DRAWS = ("uniform", "integers", "loguniform")

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from gms.errors import InputError
 from gms.model import Case
-from gms.solvers.registry import BOUND_VERSION
+from gms.solvers.method import BOUND_VERSION
 from gms.study.cases import PreparedCase, case_entries, experiment_entries, prepare_case
 from gms.study.checks import REFERENCE_METHOD, check_study
 from gms.study.definition import Study

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from gms.model import Case
-from gms.solvers.registry import METHODS
+from gms.solvers.method import METHODS
 from gms.study.cases import scenario_name
 from gms.study.checks import REFERENCE_METHOD, axes, trials_in_set
 from gms.study.definition import MethodEntry, Study

@@ -10,9 +10,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from gms.errors import Fault, InputError, suggest
-from gms.inputs.reader import Reader
-from gms.inputs.text_file import read_bytes
-from gms.inputs.toml_file import MAX_TOML_BYTES, parse_toml
+from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.text_file import read_bytes
+from gms.inputs.tables.toml_file import MAX_TOML_BYTES, parse_toml
 from gms.study.case_paths import locate
 from gms.study.checks import check_study
 from gms.study.definition import Study, as_list
@@ -62,9 +62,9 @@ def _find(name: str, folder: Path, where: str) -> Path:
 
 
 def _read(path: Path, includers: tuple[Path, ...], missing_ok: bool) -> Study:
-    reader = Reader()
-    table = {"name": path.stem, **parse_toml(read_bytes(path, MAX_TOML_BYTES), str(path), reader)}
-    if reader.account:
+    state = ReadingState()
+    table = {"name": path.stem, **parse_toml(read_bytes(path, MAX_TOML_BYTES), str(path), state)}
+    if state.account:
         logging.getLogger(__name__).warning(
             "%s is not UTF-8, so its accents are guessed. If names look wrong, save it as UTF-8.",
             path,

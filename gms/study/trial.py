@@ -67,7 +67,7 @@ def run_trial(case: Case, spec: TrialSpec, interrupt: threading.Event | None = N
 
 
 def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
-    from gms.solvers.registry import find_method
+    from gms.solvers.method import find_method
     from gms.solvers.solve import solve
 
     if (version := find_method(spec.method).version) != spec.method_version:

@@ -4,8 +4,8 @@ from itertools import product
 import pytest
 
 from gms.errors import NoScheduleError
-from gms.objectives.evaluation import evaluate
-from gms.solvers.registry import METHODS
+from gms.evaluation.evaluator import evaluate
+from gms.solvers.method import METHODS
 from gms.solvers.solve import solve
 from tests.small_cases import enumerated_optimum, small_case
 

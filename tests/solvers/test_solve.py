@@ -8,10 +8,10 @@ import pytest
 
 from benchmarks.fleets import random_fleet
 from gms.errors import InputError
+from gms.evaluation.evaluator import evaluate
 from gms.model import OBJECTIVES, Load
-from gms.objectives.evaluation import evaluate
 from gms.solvers import search
-from gms.solvers.registry import METHODS
+from gms.solvers.method import METHODS
 from gms.solvers.solve import solve
 from gms.solvers.warm_up import warm_up
 from tests.small_cases import small_case

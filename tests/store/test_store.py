@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from gms.errors import InputError
+from gms.evaluation.evaluator import evaluate
 from gms.inputs.cases import read_case
-from gms.objectives.evaluation import evaluate
 from gms.store import Store
 from gms.store.schema import SCHEMAS
 from tests.store.filling import fill_store, plan_of

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gms.solvers.registry import METHODS
+from gms.solvers.method import METHODS
 from gms.study.identity import trial_id, trial_seed, unit_draw
 from tests.store.filling import plan_of
 from tests.study.case_folder import UNITS, write_case

@@ -1,1 +1,1 @@
-"""Integer programmes on HiGHS: the method `milp`, lower bounds, and proofs of infeasibility."""
+"""Integer programmes on HiGHS: schedules, lower bounds, and proofs of infeasibility."""

@@ -10,8 +10,8 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
+from gms.kernels.arrays import UNPLACED, Floats, Ints
 from gms.model import Case
-from gms.objectives.arrays import UNPLACED, Floats, Ints
 from gms.solvers.milp.highs import Rows
 from gms.solvers.rules import LIMIT_TOLERANCE, Link, Resource
 

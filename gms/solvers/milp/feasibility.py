@@ -9,8 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from gms.errors import NoScheduleError
+from gms.kernels.arrays import Ints
 from gms.model import Case
-from gms.objectives.arrays import Ints
 from gms.solvers.milp.choices import Choices
 from gms.solvers.milp.highs import Outcome, Programme, run_highs
 from gms.solvers.rules import Link, Resource

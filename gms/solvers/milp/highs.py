@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from gms.objectives.arrays import Floats
+from gms.kernels.arrays import Floats
 
 Status = highspy.HighsModelStatus
 

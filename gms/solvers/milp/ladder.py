@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.objectives.arrays import Floats, Ints
+from gms.kernels.arrays import Floats, Ints
 from gms.objectives.curve import CurveCost
 from gms.solvers.milp.highs import Outcome
 from gms.solvers.milp.relaxation import Relaxation

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gms.objectives.arrays import UNPLACED, Floats, Ints
-from gms.objectives.jit import kernel
+from gms.kernels.arrays import UNPLACED, Floats, Ints
+from gms.kernels.jit import kernel
 from gms.objectives.week_cost import Cost
 from gms.solvers.milp.choices import Choices
 from gms.solvers.milp.highs import Programme, Rows, run_highs

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from gms.objectives.arrays import Floats, Ints
+from gms.kernels.arrays import Floats, Ints
 from gms.objectives.curve import SQUARED_RESERVE, CurveCost, value_and_slope
 from gms.solvers.milp.choices import Choices
 from gms.solvers.milp.highs import Outcome, Programme, Rows, run_highs

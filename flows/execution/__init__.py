@@ -1,1 +1,0 @@
-"""Running trials as Prefect tasks: batches, the workers that take them, and progress."""

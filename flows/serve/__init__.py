@@ -1,0 +1,1 @@
+"""`gms serve`: deployments from a file, run on their schedules."""

@@ -1,0 +1,148 @@
+"""A schedules file in, checked deployments out. Faults show before any server starts."""
+
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from datetime import datetime
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import available_timezones
+
+from cronsim import CronSim, CronSimError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from gms.errors import Fault, InputError, suggest
+from gms.inputs.tables.toml_file import read_toml
+from gms.study.study_file import built_in_studies, read_study
+from gms_flows.cli.run_options import MAX_WORKERS
+from gms_flows.runtime.dask_address import dask_faults
+
+Count = Annotated[int, Field(ge=1)]
+YEAR_S = 366 * 24 * 3600
+
+
+class Deployment(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
+
+    study: Annotated[str, Field(min_length=1)]
+    description: str = ""
+    cron: str | None = None
+    interval_seconds: Annotated[int, Field(ge=1, le=YEAR_S)] | None = None
+    timezone: str = "UTC"
+    trials: Count | None = None
+    workers: Annotated[int, Field(ge=1, le=MAX_WORKERS)] | None = None
+    trials_per_task: Count | None = None
+    dask: str | None = None
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        names = {"study", "trials", "workers", "trials_per_task", "dask"}
+        return self.model_dump(include=names, exclude_none=True)
+
+    @property
+    def when(self) -> str:
+        if self.cron is not None:
+            return f"cron {self.cron} ({self.timezone})"
+        return f"every {self.interval_seconds:,} s" if self.interval_seconds else "when asked"
+
+
+def default_schedules(store_path: Path) -> Path:
+    """The store's own schedules file. The first call copies the shipped ones, for editing."""
+    folder = store_path / "deployments"
+    if not folder.exists():
+        shutil.copytree(str(files("gms.data") / "cases" / "1ts"), folder / "cases" / "example")
+    for name in ("schedules.toml", "nightly.toml"):
+        if not (folder / name).exists():
+            (folder / name).write_bytes((files("gms_flows.deployments") / name).read_bytes())
+    return folder / "schedules.toml"
+
+
+def read_schedules(path: Path) -> dict[str, Deployment]:
+    """Each `study` comes back as a built-in name or an absolute path."""
+    deployments, faults = {}, []
+    for name, table in read_toml(path).items():
+        where = f"{path}, [{name}]"
+        if not isinstance(table, dict):
+            mend = "Put it under the [name] of a deployment."
+            faults.append(Fault("This key belongs to no deployment.", mend, f"{path}, {name}"))
+            continue
+        faults.extend(_name_faults(name, where))
+        try:
+            deployment = _located(Deployment.model_validate(table), path.parent)
+        except ValidationError as error:
+            faults.extend(_key_faults(error, where))
+        else:
+            faults.extend(_value_faults(deployment, where))
+            deployments[name] = deployment
+    if not deployments and not faults:
+        mend = 'Add a table, such as [nightly] with a line study = "comparison".'
+        faults.append(Fault("There are no deployments.", mend, str(path)))
+    if faults:
+        raise InputError(*faults)
+    return deployments
+
+
+def _name_faults(name: str, where: str) -> Iterator[Fault]:
+    if not re.fullmatch(r"[^/%&<>\0]{1,100}", name):
+        mend = "Give 1 to 100 characters, and leave out / % & < and >."
+        yield Fault("Prefect refuses this name.", mend, where)
+    try:
+        os.fsencode(name)  # Prefect hands the name to each run in its environment.
+    except UnicodeEncodeError:
+        mend = "Set PYTHONUTF8=1, or write the name in ASCII."
+        yield Fault("No run could start with this name in the present locale.", mend, where)
+
+
+def _located(deployment: Deployment, folder: Path) -> Deployment:
+    if deployment.study in built_in_studies():
+        return deployment
+    path = (folder / Path(deployment.study.replace("\\", "/")).expanduser()).absolute()
+    return deployment.model_copy(update={"study": str(path)})
+
+
+def _key_faults(error: ValidationError, where: str) -> Iterator[Fault]:
+    for detail in error.errors():
+        key = str(detail["loc"][0])
+        if detail["type"] == "extra_forbidden":
+            problem, mend = "Unknown key.", suggest(key, Deployment.model_fields)
+        elif detail["type"] == "missing":
+            problem, mend = "This key is missing.", f"Add a line {key} = ..."
+        else:
+            problem = f"{detail['input']!r} is not allowed here."
+            mend = f"{detail['msg'].replace('Input', 'It')}."
+        yield Fault(problem, mend, f"{where} {key}")
+
+
+def _value_faults(deployment: Deployment, where: str) -> Iterator[Fault]:
+    study = deployment.study
+    if study not in built_in_studies() and not Path(study).is_file():
+        nearby = [file.name for file in Path(study).parent.glob("*.toml")]
+        mend = suggest(Path(study).name, [*built_in_studies(), *nearby])
+        yield Fault(f"There is no study file or built-in study '{study}'.", mend, f"{where} study")
+    else:
+        try:
+            read_study(study, deployment.trials, missing_ok=True)
+        except InputError as error:
+            yield from error.faults
+    if deployment.dask is not None:
+        yield from dask_faults(deployment.dask, f"{where} dask")
+    if deployment.timezone not in (zones := available_timezones() | {"UTC"}):
+        problem = f"Unknown time zone '{deployment.timezone}'."
+        yield Fault(problem, suggest(deployment.timezone, sorted(zones)), f"{where} timezone")
+    if deployment.cron is None:
+        return
+    if deployment.interval_seconds is not None:
+        yield Fault("It has both cron and interval_seconds.", "Remove one.", where)
+    if not _is_cron(deployment.cron):
+        mend = 'Give minute, hour, day of month, month and day of week, such as "0 2 * * *".'
+        yield Fault(f"'{deployment.cron}' is not a cron schedule.", mend, f"{where} cron")
+
+
+def _is_cron(text: str) -> bool:
+    try:
+        CronSim(text, datetime.now())
+    except CronSimError:
+        return False
+    return len(text.split()) == 5

@@ -1,0 +1,121 @@
+"""The plain evaluator. It scores and checks every schedule that leaves a solver.
+
+It shares no code with the compiled costs, so that a fault in either shows as a disagreement.
+"""
+
+from dataclasses import dataclass, field
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from gms.errors import Fault, InputError, suggest
+from gms.evaluation.adequacy import WeeklyRisk, weekly_risk
+from gms.evaluation.violations import find_violations, weeks_of
+from gms.model import Case, ObjectiveName, Schedule
+
+
+@dataclass(frozen=True)
+class Indices:
+    """Loss-of-load expectation in days and hours, and expected energy not supplied."""
+
+    lole_days: float
+    lolh_hours: float
+    eens_mwh: float
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The score of a schedule. Arrays have one value for each week."""
+
+    objective_name: ObjectiveName
+    violations: tuple[str, ...]
+    out_mw: NDArray[np.float64] = field(repr=False)
+    reserve_mw: NDArray[np.float64] = field(repr=False)
+    week_cost: NDArray[np.float64] = field(repr=False)
+    _risk: WeeklyRisk | None = field(repr=False)
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    @property
+    def objective(self) -> float:
+        return float(self.week_cost.sum())
+
+    @property
+    def indices(self) -> Indices | None:
+        """None without hourly load and outage rates."""
+        if (risk := self._risk) is None:
+            return None
+        return Indices(
+            float(risk.lole_days.sum()), float(risk.lolh_hours.sum()), float(risk.eens_mwh.sum())
+        )
+
+    @property
+    def week_lole_days(self) -> NDArray[np.float64] | None:
+        return None if self._risk is None else self._risk.lole_days
+
+    @property
+    def week_lolh_hours(self) -> NDArray[np.float64] | None:
+        return None if self._risk is None else self._risk.lolh_hours
+
+    @property
+    def week_eens_mwh(self) -> NDArray[np.float64] | None:
+        return None if self._risk is None else self._risk.eens_mwh
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return () if self._risk is None else self._risk.notices
+
+
+def evaluate(case: Case, schedule: Schedule | None = None, *, indices: bool = True) -> Evaluation:
+    """Score `schedule` and list the constraints that it breaks. None means no maintenance.
+
+    `indices=False` saves the convolution where the objective does not need it.
+    """
+    if schedule is not None:
+        _check_complete(case, schedule)
+    starts = {name: int(start) for name, start in (schedule or {}).items()}
+    out_mw = np.zeros(case.weeks)
+    for outage in case.outages:
+        if outage.name in starts:
+            out_mw[weeks_of(outage, starts[outage.name])] += outage.capacity_mw
+    reserve_mw = case.installed_mw - out_mw - np.array(case.load.peak_mw)
+    violations = tuple(find_violations(case, starts, reserve_mw))
+    needs_risk = case.objective == "eens" or (indices and case.has_indices)
+    risk = weekly_risk(case, starts) if needs_risk else None
+    if risk is not None and case.objective == "eens":
+        week_cost = risk.eens_mwh
+    elif case.objective == "squared-reserve":
+        week_cost = reserve_mw**2
+    else:
+        week_cost = _normal_shortfall_mw(reserve_mw, np.array(case.peak_sigma_mw))
+    return Evaluation(case.objective, violations, out_mw, reserve_mw, week_cost, risk)
+
+
+def _check_complete(case: Case, schedule: Schedule) -> None:
+    names = [outage.name for outage in case.outages]
+    faults = [
+        Fault(f"The schedule has no start for outage '{name}'.", "Add one.")
+        for name in names
+        if name not in schedule
+    ]
+    for name in sorted(schedule.keys() - set(names)):
+        faults.append(Fault(f"The case has no outage '{name}'.", suggest(name, names)))
+    for name, start in schedule.items():
+        if not isinstance(start, Integral):
+            faults.append(Fault(f"Outage '{name}' starts in week {start!r}.", "Give an integer."))
+    if faults:
+        raise InputError(*faults)
+
+
+def _normal_shortfall_mw(
+    reserve_mw: NDArray[np.float64], sigma_mw: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Equation 1: the expected excess of a normal load over the capacity in service."""
+    uncertain = sigma_mw > 0
+    z = reserve_mw / np.where(uncertain, sigma_mw, 1.0)
+    expected_mw = sigma_mw * (np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi) - z * ndtr(-z))
+    return np.maximum(np.where(uncertain, expected_mw, -reserve_mw), 0.0)

@@ -1,0 +1,1 @@
+"""Units, their outages, crews and given schedules."""

@@ -1,0 +1,122 @@
+"""Every outage of a case: those of the fleet's rows, and those of outages.csv in their place."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from gms.errors import InputError, suggest
+from gms.inputs.fleet.names import Names
+from gms.inputs.fleet.outage_rows import Horizon, read_outage_rows
+from gms.inputs.fleet.units_file import Fleet
+from gms.inputs.reading_state import ReadingState, listed, quoted
+from gms.inputs.tables.columns import find_columns, kind_of
+from gms.inputs.tables.fields import OUTAGE_FIELDS
+from gms.inputs.tables.numbers import is_empty
+from gms.inputs.tables.table import read_table
+from gms.limits import MAX_MW, MAX_OUTAGES
+from gms.model import Outage
+from gms.model.case_checks import size_faults
+from gms.model.fleet_checks import outage_faults
+
+Placed = list[tuple[Outage, str]]
+"""Outages, each with its file and row."""
+
+_SEPARATOR = re.compile(r"\s*[;|,]\s*")
+
+
+def read_outages(fleet: Fleet, horizon: Horizon, state: ReadingState) -> list[Outage]:
+    placed: Placed = []
+    if "maintenance_weeks" in fleet.columns:
+        columns = {**fleet.columns, "weeks": fleet.columns["maintenance_weeks"]}
+        owners = [(unit.name, unit.name, unit.capacity_mw) for unit in fleet.units]
+        rows = read_outage_rows(fleet.table, columns, owners, horizon, state)
+        placed = [(outage, fleet.table.where(row)) for row, outage in rows.items()]
+    if state.options.outages is not None:
+        with state.carrying_on():
+            listed_outages, units = _read_file(Path(state.options.outages), fleet, horizon, state)
+            placed = [each for each in placed if each[0].unit not in units] + listed_outages
+            _warn_of_lost_groups(fleet, listed_outages, state)
+    if oversize := list(size_faults("outages", len(placed), MAX_OUTAGES, fleet.table.source)):
+        raise InputError(*oversize)
+    outages = _linked([outage for outage, _ in placed])
+    unit_mw = {unit.name: unit.capacity_mw for unit in fleet.units}
+    state.faults += outage_faults(outages, unit_mw, horizon.weeks, [place for _, place in placed])
+    return outages
+
+
+def group_limits(outages: list[Outage], state: ReadingState) -> dict[str, int]:
+    groups = Counter(group for outage in outages for group in outage.groups)
+    known = Names(groups)
+    limits = {known.resolve(name): limit for name, limit in state.options.groups.items()}
+    for name in [name for name in limits if name not in groups]:
+        mend = suggest(name, [group for group in groups if group not in limits])
+        if mend.startswith("Did"):
+            state.fault("[groups]", f"No outage is in the group {quoted(name)}.", mend)
+        else:
+            state.warn("", f"no outage is in the group {quoted(name)}, so its limit does nothing")
+    if lone := [name for name, size in groups.items() if size == 1 and limits.get(name) != 0]:
+        state.warn("", f"only one outage is in the group {listed(lone)}; check the spelling")
+    return limits
+
+
+def _read_file(
+    path: Path, fleet: Fleet, horizon: Horizon, state: ReadingState
+) -> tuple[Placed, set[str]]:
+    """The file's outages, and the units that it names."""
+    table = read_table(path, kind_of(OUTAGE_FIELDS, "outages maintenance", state), state)
+    if oversize := list(size_faults("outages", len(table), MAX_OUTAGES, table.source)):
+        raise InputError(*oversize)
+    columns = find_columns(table, OUTAGE_FIELDS, state)
+    unit_mw = {unit.name: unit.capacity_mw for unit in fleet.units}
+    known = Names([*unit_mw, *fleet.left_out_mw])
+    units = [known.resolve(text) for text in table.names(columns["unit"])]
+    names = table.names(columns["outage"])
+    if idle := [name for name, unit in zip(names, units, strict=True) if unit in fleet.left_out_mw]:
+        state.warn(table.source, f"{listed(idle)} not scheduled: the unit is not firm capacity")
+    rows = [row for row, unit in enumerate(units) if unit not in fleet.left_out_mw]
+    table = table.select(rows)
+    owners = [(names[row], units[row], unit_mw.get(units[row], MAX_MW)) for row in rows]
+    outages = read_outage_rows(table, columns, owners, horizon, state)
+    for row, (name, unit, _) in enumerate(owners):
+        if is_empty(table.columns[columns["weeks"]][row]):
+            problem = f"{quoted(name)} has no duration."
+            state.fault(table.where(row), problem, "Give its weeks, or 0 for no maintenance.")
+        elif row not in outages and unit not in unit_mw:
+            problem = f"{quoted(name)} belongs to the unknown unit {quoted(unit)}."
+            state.fault(table.where(row), problem, "Correct it, or remove the row.")
+    return [(outage, table.where(row)) for row, outage in outages.items()], set(units)
+
+
+def _warn_of_lost_groups(fleet: Fleet, placed: Placed, state: ReadingState) -> None:
+    if "group" in fleet.columns:
+        cells = zip(fleet.units, fleet.table.columns[fleet.columns["group"]], strict=True)
+        grouped = {unit.name for unit, cell in cells if not is_empty(cell)}
+        if lost := [o.name for o, _ in placed if o.unit in grouped and not o.groups]:
+            problem = f"no group for {listed(lost)}: an outage does not take its unit's group"
+            state.warn(str(state.options.outages), problem)
+
+
+def _linked(outages: list[Outage]) -> list[Outage]:
+    """The outages with their cells of groups and predecessors split into names."""
+    known = Names(outage.name for outage in outages)
+    spelling: dict[str, str] = {}
+
+    def groups(text: str) -> tuple[str, ...]:
+        names = filter(None, _SEPARATOR.split(text))
+        keys = {unicodedata.normalize("NFKC", name).casefold().rstrip("."): name for name in names}
+        return tuple(spelling.setdefault(key, name) for key, name in keys.items())
+
+    def predecessors(text: str) -> tuple[str, ...]:
+        # A name may itself hold a comma or a space, so the split that gives known names wins.
+        splits = [[text], re.split(r"\s*[;|]\s*", text), _SEPARATOR.split(text), text.split()]
+        names = next((s for s in splits if all(name in known for name in s if name)), splits[2])
+        return tuple(dict.fromkeys(known.resolve(name) for name in names if name))
+
+    return [
+        replace(
+            outage, groups=groups("".join(outage.groups)), after=predecessors("".join(outage.after))
+        )
+        for outage in outages
+    ]

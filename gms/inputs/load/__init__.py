@@ -1,0 +1,1 @@
+"""Which columns are the load, and the profiles to take off it."""

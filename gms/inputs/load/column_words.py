@@ -1,0 +1,31 @@
+"""The words by which a header says what a column of a load or profile file holds."""
+
+from gms.inputs.tables.headers import UNIT_OF_WORD, vocabulary
+
+TOTAL_WORDS = vocabulary("total totals subtotal sum system all gesamt summe totale rto")
+LOAD_WORDS = vocabulary(
+    "load loads demand consumption peak last netzlast verbrauch consommation demanda carga carico "
+    "totaldemand totalload systemload"
+)
+ACTUAL_WORDS = vocabulary("actual actuals metered observed measured real realised realized rt")
+PLAIN_WORDS = LOAD_WORDS | TOTAL_WORDS | ACTUAL_WORDS | frozenset(UNIT_OF_WORD)
+PLAIN_WORDS |= vocabulary("hourly weekly daily in")
+FORECAST_WORDS = vocabulary(
+    "forecast forecasts forecasted fcst fc ahead dayahead da dam df predicted prediction prognose "
+    "prevision prevista projected scheduled mtlf"
+)
+NOT_POWER_WORDS = vocabulary(
+    "price prices rrp lmp lbmp cost eur usd gbp aud temp temperature degc degf bulb dew humidity "
+    "speed irradiance ghi hdd cdd id ptid code index idx row unnamed pos flag dst dstflag holiday "
+    "weekend verified version revision quality status season frequency hz mvar co2 emissions "
+    "factor % percent pct offset timezone type"
+)
+SUPPLY_WORDS = vocabulary(
+    "wind solar pv hydro nuclear coal gas generation gen production interchange import imports "
+    "export exports flow capacity reserve reserves curtailment pumping pumpspeicher storage ng ti"
+)
+VARIANT_WORDS = vocabulary(
+    "low high base mid medium min max minimum maximum avg average mean median p10 p50 p90 scenario "
+    "case net gross residual adjusted imputed market nd tsd normal extreme previous prior old new "
+    "energy losses"
+)

@@ -1,0 +1,137 @@
+"""Load files that do not have one row for each time: a row for each day, or for each zone."""
+
+import re
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from gms.inputs.options import setting
+from gms.inputs.reading_state import ReadingState, quoted, refusal
+from gms.inputs.tables.dates import DAY, HOUR, parse_clock, split_range, tidy_time
+from gms.inputs.tables.headers import parse_header, unit_name, vocabulary
+from gms.inputs.tables.numbers import holds_numbers, is_empty
+from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.table import Table
+from gms.inputs.time.day_numbers import Ints
+from gms.inputs.time.time_columns import TimeColumns, has_times
+
+_STEP_HEADER = re.compile(r"(?:he|hb|hr|hour(?: ?ending)?|h|p|period)?[ _.]?(\d{1,3})(?: \(\w+\))?")
+_VALUE_WORDS = vocabulary("mw gw kw mwh load demand value peak")
+_VERSION_WORDS = vocabulary("scenario sample")
+_MOST_ZONES = 2000
+_MOST_LABEL_COLUMNS = 8
+
+
+def hours_as_rows(table: Table, when: TimeColumns, state: ReadingState) -> Table | None:
+    """A table with a column for each hour of the day, laid out again with a row for each."""
+    if when.clock is not None or when.parts.keys() & {"hour", "period"}:
+        return None
+    labels = {c: label for c, text in enumerate(table.headers) if (label := _step_label(text))}
+    if len(labels) not in (24, 25, 48, 50, 96, 100, 288) or not when.every:
+        return None
+    if when.date is not None and has_times(table, [when.date]):
+        return None
+    # Days of ordinary length leave the columns for a long one empty, or put 0 there.
+    extra = list(labels)[len(labels) // 24 * 24 :]
+    cells = [
+        (row, column)
+        for row in range(len(table))
+        for column in labels
+        if not (column in extra and table.columns[column][row] in (0.0, "0"))
+        and not (
+            is_empty(table.columns[column][row]) and (column in extra or 0 < row < len(table) - 1)
+        )
+    ]
+    kept = [c for c in range(len(table.headers)) if c in when.every or not holds_numbers(table, c)]
+    kept = [column for column in kept if column not in labels]
+    days_table = replace(
+        table, headers=[table.headers[c] for c in kept], columns=[table.columns[c] for c in kept]
+    ).select([row for row, _ in cells])
+    unit = unit_name(parse_header(table.headers[min(labels)]).unit)
+    state.note(table.source, f"a row for each day, with {len(labels)} columns of steps")
+    return replace(
+        days_table,
+        headers=[*days_table.headers, "hour", f"load ({unit})" if "W" in unit else "load"],
+        columns=[
+            *days_table.columns,
+            [labels[column] for _, column in cells],
+            [table.columns[column][row] for row, column in cells],
+        ],
+    )
+
+
+def _step_label(header: str) -> str:
+    text = tidy_time(header)
+    if match := _STEP_HEADER.fullmatch(text):
+        return match[1]
+    return text if ":" in text and parse_clock(split_range(text)[0]) else ""
+
+
+def zone_columns(table: Table, times: Ints, when: TimeColumns) -> list[int]:
+    """Where each time has several rows, the one or two columns that tell those rows apart."""
+    _, time_codes = np.unique(times, return_inverse=True)
+    if time_codes.max() + 1 > 0.75 * times.size:
+        return []
+    codes = {}
+    for column in set(range(len(table.headers))) - when.every:
+        labels = set(table.columns[column])
+        if 1 < len(labels) <= min(_MOST_ZONES, times.size / 2):
+            number = {label: at for at, label in enumerate(labels)}
+            codes[column] = np.array([number[cell] for cell in table.columns[column]])
+    # Names say more than codes do, and the numbers of a load are the least likely labels.
+    ranked = sorted(
+        codes,
+        key=lambda c: (
+            codes[c].max() if holds_numbers(table, c) else 0,
+            -len(str(table.columns[c][0])),
+        ),
+    )[:_MOST_LABEL_COLUMNS]
+    for columns in (*combinations(ranked, 1), *combinations(ranked, 2)):
+        zone = np.zeros(times.size, dtype=np.int64)
+        for column in columns:
+            zone = zone * _MOST_ZONES + codes[column]
+        distinct = np.unique(zone * times.size + time_codes).size
+        is_full = np.unique(zone).size * (time_codes.max() + 1) <= 3 * times.size
+        if is_full and distinct >= times.size - max(2, times.size // 150):
+            return sorted(columns)
+    return []
+
+
+def zone_attributes(table: Table, zones: list[int]) -> set[int]:
+    """The columns that only describe a zone, such as its code: they never change within one."""
+    labels = list(zip(*(table.columns[column] for column in zones), strict=True))
+    numeric = {c for c in range(len(table.headers)) if zones and holds_numbers(table, c)}
+    fixed = {
+        column
+        for column in numeric
+        if len(set(zip(labels, table.columns[column], strict=True))) == len(set(labels))
+        and not parse_header(table.headers[column]).has(_VALUE_WORDS)
+    }
+    return fixed if numeric - fixed else set()
+
+
+def zones_as_columns(
+    table: Table, columns: list[int], times: Ints, values: Floats, state: ReadingState
+) -> tuple[list[str], Ints, Floats]:
+    """The zones, one of the table's rows for each time, and the values by time and zone."""
+    labels = [" ".join(each) for each in zip(*map(table.names, columns), strict=True)]
+    by = " and ".join(quoted(table.headers[column]) for column in columns)
+    if parse_header(by).has(_VERSION_WORDS):
+        labels = [f"scenario {label}" for label in labels]  # Such columns are never added up.
+    number = {name: at for at, name in enumerate(dict.fromkeys(labels))}
+    if len(number) in (24, 25, 48, 50, 96) and not (times % DAY).any() and labels[0][:1].isdigit():
+        problem = f"Each day has a row for each {by}. Is that the hour?"
+        raise refusal(table.source, problem, f"If so, give {setting('columns', 'time=HEADER')}.")
+    zone = np.array([number[label] for label in labels])
+    order = np.lexsort((times, zone))
+    is_new = np.append(True, (np.diff(zone[order]) != 0) | (np.diff(times[order]) != 0))
+    passing = np.empty(times.size, dtype=np.int64)
+    position = np.arange(times.size)
+    passing[order] = position - np.maximum.accumulate(position * is_new)
+    _, rows, slot = np.unique(times * HOUR + passing, return_index=True, return_inverse=True)
+    matrix = np.full((rows.size, len(number)), np.nan)
+    matrix[slot, zone] = values
+    state.note(table.source, f"each time has a row for each {by}; these are read as columns")
+    in_file_order = np.argsort(rows)
+    return list(number), rows[in_file_order], matrix[in_file_order]

@@ -1,0 +1,137 @@
+"""The load of a case: its file, less the profiles to subtract, cut into weeks."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from gms.inputs.load.profiles import output_at_steps
+from gms.inputs.load.series_file import Series, read_series, week_numbers
+from gms.inputs.options import setting
+from gms.inputs.reading_state import ReadingState, counted, listed, refusal
+from gms.inputs.tables.dates import DAY, HOUR
+from gms.inputs.time.day_numbers import EPOCH, moment
+from gms.inputs.time.timeline import Timeline
+from gms.model import Load, LoadSeries
+
+_SPIKE_OVER_USUAL_PEAK = 2.5
+_MOST_DAYS_OUT_OF_SEASON = 10
+
+
+@dataclass(frozen=True)
+class NetLoad:
+    """`gross` is the load as its file has it. `profiled` has the peak of each unit taken off."""
+
+    load: Load
+    start_date: date | None
+    gross: Series
+    profiled: dict[str, float]
+
+
+def read_net_load(path: Path, unit_names: Collection[str], state: ReadingState) -> NetLoad:
+    gross = None
+    with state.carrying_on():
+        gross = _from_start_date(read_series(path, replace(state, faults=[])), state)
+        _warn_of_odd_values(gross, state)
+    outputs, profiled, seen = [], dict[str, float](), {state.hashes.get(path): path}
+    for profile_path in map(Path, state.options.subtract):
+        with state.carrying_on():
+            profile = read_series(profile_path, replace(state, faults=[]), unit_names)
+            if profile_path.resolve() in (each.resolve() for each in seen.values()):
+                raise refusal(profile.source, "This file is given twice.", "Give it once.")
+            if (twin := seen.get(state.hashes[profile_path])) is not None:
+                state.warn(profile.source, f"it is a copy of {twin}, and both are used")
+            seen[state.hashes[profile_path]] = profile_path
+            if twice := sorted(profiled.keys() & profile.peak_mw_of_unit.keys()):
+                problem = f"Another profile also has the output of {listed(twice)}."
+                raise refusal(profile.source, problem, "Give each unit's output once.")
+            profiled |= profile.peak_mw_of_unit
+            if gross is not None:
+                outputs.append(output_at_steps(profile, gross, state))
+    state.raise_faults()
+    assert gross is not None
+    net = replace(gross, mw=np.round(gross.mw - sum(outputs), 9))
+    if net.timeline is not None:
+        load = _in_weeks(net, net.timeline, state)
+    else:
+        sigma_mw = None if net.sigma_mw is None else tuple(net.sigma_mw.tolist())
+        load = Load(tuple(net.mw.tolist()), sigma_mw)
+    return NetLoad(load, gross.start_date, gross, profiled)
+
+
+def _from_start_date(series: Series, state: ReadingState) -> Series:
+    """A start date within the load drops what comes before; any other gives the load new dates."""
+    start, first, timeline = state.options.start_date, series.start_date, series.timeline
+    if not isinstance(start, date) or start == first:
+        return series
+    if first is None:
+        return replace(series, start_date=start)
+    later_days = (start - first).days
+    if timeline is None:
+        skipped = later_days // 7 if later_days % 7 == 0 else 0
+    else:
+        skipped = int((timeline.wall < (start - EPOCH).days * DAY).sum())
+    if not 0 < skipped < series.mw.size - (timeline is not None):
+        text = f"the load from {first} stands for that from start_date, {start}"
+        in_season = abs((later_days + 182) % 365.25 - 182) <= _MOST_DAYS_OUT_OF_SEASON
+        (state.note if in_season else state.warn)(series.source, text)
+        return replace(series, start_date=start)
+    state.note(series.source, f"left out the {counted(later_days, 'day')} before {start}")
+    if timeline is not None:
+        arrays = {k: v[skipped:] for k, v in vars(timeline).items() if isinstance(v, np.ndarray)}
+        timeline = replace(timeline, **arrays)  # type: ignore[arg-type]
+    sigma_mw = None if series.sigma_mw is None else series.sigma_mw[skipped:]
+    return replace(
+        series, mw=series.mw[skipped:], sigma_mw=sigma_mw, timeline=timeline, start_date=start
+    )
+
+
+def _in_weeks(series: Series, timeline: Timeline, state: ReadingState) -> Load:
+    end_wall = timeline.wall[-1] + timeline.duration_s[-1]
+    week = week_numbers(timeline.wall, end_wall)
+    day = np.maximum.accumulate(timeline.wall // DAY)
+    day += 1 - day[0]
+    if (last_days := int(day[-1] - 7 * (week[-1] - 1))) != 7:
+        state.note(series.source, f"the last week, {week[-1]}, has {counted(last_days, 'day')}")
+    if timeline.dated and (first_hours := 24 - timeline.wall[0] % DAY / HOUR) < 12:
+        advice = f"to begin on the next, give {setting('start_date', 'YYYY-MM-DD')}"
+        state.note(series.source, f"the first day has {counted(first_hours, 'hour')}; {advice}")
+    hours = timeline.duration_s / HOUR
+    return Load.from_series(LoadSeries(series.mw, hours, week, day, series.sigma_mw))
+
+
+def _warn_of_odd_values(series: Series, state: ReadingState) -> None:
+    """Meters that fail write 0, -999 or a huge number, and one spike would decide the plan."""
+    mw, timeline = series.mw, series.timeline
+    usual_low, usual_peak = np.quantile(mw, [0.05, 0.95])
+    odd = {
+        "0 MW or less": (mw <= 0) & (usual_low > 0),
+        "far above the rest": (mw > _SPIKE_OVER_USUAL_PEAK * usual_peak) & (usual_peak > 0),
+    }
+    for what, steps in odd.items():
+        if steps.any():
+            at = int(steps.argmax())
+            when = moment(timeline.wall[at], timeline.dated) if timeline else f"week {at + 1}"
+            count = counted(int(steps.sum()), "value")
+            advice = "; empty a cell to have it filled" * (timeline is not None)
+            state.warn(series.source, f"{count} {what}, first {mw[at]:,g} MW at {when}{advice}")
+
+
+def check_scale(net: NetLoad, installed_mw: float, state: ReadingState) -> None:
+    """A load a thousand times too large or small for the fleet is in another unit."""
+    peak_mw = float(net.gross.mw.max())
+    peak, fleet = (f"{round(mw, 3):,.12g} MW" for mw in (peak_mw, installed_mw))
+    sizes = f"load peaks at {peak}, and the fleet has {fleet}"
+    if not 1 / 100 < peak_mw / installed_mw < 100 and not net.gross.unit_is_stated:
+        likely = "kW" if peak_mw > installed_mw else "GW"
+        state.fault(
+            net.gross.source, f"The {sizes}.", f"Give {setting('load_unit', likely, 'MW')}."
+        )
+    elif peak_mw < installed_mw / 10:
+        state.warn("", f"the {sizes}; check the units of both")
+    elif short := sum(peak > installed_mw for peak in net.load.peak_mw):
+        state.warn(
+            "", f"even with no maintenance, load exceeds the fleet in {counted(short, 'week')}"
+        )

@@ -1,0 +1,143 @@
+"""The columns of numbers in a load or profile file, in megawatts."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from gms.inputs.load.value_choice import Candidates
+from gms.inputs.options import setting
+from gms.inputs.reading_state import ReadingState, listed, quoted, refusal
+from gms.inputs.tables.columns import is_ignored, is_misspelling, named_column
+from gms.inputs.tables.fields import SIGMA
+from gms.inputs.tables.grid import Percentage
+from gms.inputs.tables.headers import ENERGY_IN_MWH, POWER_IN_MW, keys_of, parse_header, same_name
+from gms.inputs.tables.numbers import holds_numbers, read_numbers
+from gms.inputs.tables.quantities import Floats, read_scaled
+from gms.inputs.tables.table import Table
+from gms.limits import MAX_LOAD_SIGMA, MAX_MW
+
+_SCALES = POWER_IN_MW | ENERGY_IN_MWH
+
+
+class PowerColumns:
+    """A column is read only if it is looked at, and its faults count only if it is accepted."""
+
+    def __init__(self, table: Table, taken: set[int], is_load: bool, state: ReadingState) -> None:
+        self._table, self._state = table, state
+        self._asked_unit = (state.options.load_unit or "").lower() if is_load else ""
+        self._read = cache(self._read_column)
+        free = [
+            c for c, h in enumerate(table.headers) if c not in taken and not is_ignored(h, state)
+        ]
+        self._sigma = self._find_sigma(free)
+        self.used = taken | {self._sigma}
+        certain = ["load_mw", "peak_mw", *(state.options.load_column or ())]
+        self._columns = [
+            column
+            for column in free
+            if column != self._sigma
+            and (
+                holds_numbers(table, column)
+                or any(same_name(name, table.headers[column]) for name in certain)
+            )
+        ]
+        self._unit_of_file = self._find_unit_column(free)
+        names = [table.headers[column] for column in self._columns]
+        self.candidates = Candidates(table.source, names, lambda at: self._read(at)[0])
+        self.unit, self.unit_is_stated = "mw", False
+
+    @property
+    def is_energy(self) -> bool:
+        return self.unit in ENERGY_IN_MWH
+
+    def accept(self, chosen: list[int]) -> Floats:
+        units = set()
+        for at in chosen:
+            _, unit, aside = self._read(at)
+            units.add(unit)
+            self.used.add(self._columns[at])
+            self._state.faults += aside.faults
+            for line in aside.account if at == chosen[0] else ():
+                self._state.note("", line)
+        if len({unit in ENERGY_IN_MWH for unit in units - {""}}) > 1:
+            problem = f"{self.candidates.shown(chosen)} mix power and energy."
+            raise refusal(self._table.source, problem, f"Give {setting('load_column', 'NAME')}.")
+        self.unit, self.unit_is_stated = max(units) or "mw", any(units)
+        return self.candidates.matrix(chosen)
+
+    def sigma_mw(self, load_mw: Floats, has_zone_rows: bool) -> Floats | None:
+        if (column := self._sigma) is None:
+            return None
+        table, state = self._table, self._state
+        header, cells = quoted(table.headers[column]), table.columns[column]
+        ignoring = setting("ignore_columns", header)
+        if has_zone_rows:
+            problem = f"{header} is given by zone, and standard deviations do not add up."
+            raise refusal(table.source, problem, f"Give one row for each time, or {ignoring}.")
+        scales: dict[str, float | Floats] = {**POWER_IN_MW, "%": np.abs(load_mw) / 100}
+        sigma_mw = read_scaled(table, column, scales, "mw", state)
+        shares = np.array([isinstance(cell, Percentage) for cell in cells])
+        sigma_mw[shares] = (
+            np.array(cells, dtype=object)[shares] * np.abs(load_mw[shares])
+        ).tolist()
+        if np.isnan(sigma_mw).all():
+            return None
+        if not parse_header(table.headers[column]).unit:
+            if 0 < np.nanmax(sigma_mw) <= MAX_LOAD_SIGMA:
+                problem = f"{header} looks like a fraction of load, not MW."
+                mend = f"Call it sigma_mw, or remove it and give {setting('load_sigma', 'X')}."
+                raise refusal(table.source, problem, mend)
+            sigma_mw *= POWER_IN_MW.get(self.unit, 1)
+        for row in np.flatnonzero(sigma_mw < 0)[:20].tolist():
+            state.fault(table.where(row), f"{header} is negative.", "Give 0 or more.")
+        state.note(table.source, f"the load's standard deviation is {header}")
+        return sigma_mw
+
+    def _read_column(self, at: int) -> tuple[Floats, str, ReadingState]:
+        table, column = self._table, self._columns[at]
+        aside = replace(self._state, account=[], faults=[])
+        numbers = read_numbers(table, column, aside)
+        stated = (parse_header(table.headers[column]).unit, *numbers.units.values())
+        unit = next((u for u in (self._asked_unit, *stated) if u in _SCALES), self._unit_of_file)
+        factors = np.full(len(table), _SCALES[unit or "mw"])
+        for row, own_unit in numbers.units.items():
+            factors[row] = _SCALES.get(own_unit, np.inf)
+        values = np.clip(numbers.values, -1e15, 1e15) * factors
+        for row in np.flatnonzero((np.abs(values) > MAX_MW) | np.isinf(factors))[:20].tolist():
+            problem = f"{quoted(table.columns[column][row])} is not a load in MW."
+            aside.fault(
+                table.where(row), problem, f"Correct it, or give {setting('load_unit', 'kW')}."
+            )
+            values[row] = np.nan
+        return values, unit, aside
+
+    def _find_sigma(self, free: list[int]) -> int | None:
+        headers, state = self._table.headers, self._state
+        if (column := named_column(headers, SIGMA.name, state)) is not None:
+            return column
+        found = [column for column in free if keys_of(headers[column]) & SIGMA.ranks.keys()]
+        if len(found) > 1:
+            problem = f"{listed(headers[column] for column in found)} could each be sigma_mw."
+            raise refusal(
+                self._table.source, problem, f"Give {setting('columns', 'sigma_mw=HEADER')}."
+            )
+        for column in free if not found else ():
+            if (
+                is_misspelling(headers[column], SIGMA)
+                or "sigma" in parse_header(headers[column]).words
+            ):
+                header = quoted(headers[column])
+                problem = f"The column {header} is unknown. Did you mean 'sigma_mw'?"
+                mend = f"Rename it, or pass over it with {setting('ignore_columns', header)}."
+                raise refusal(self._table.source, problem, mend)
+        return found[0] if found else None
+
+    def _find_unit_column(self, free: list[int]) -> str:
+        """Some exports name the unit in a column of its own, the same in every row."""
+        for column in set(free) - set(self._columns):
+            cells = set(self._table.columns[column])
+            header = parse_header(str(cells.pop()))
+            if not cells and not header.key and header.unit in _SCALES:
+                return header.unit
+        return ""

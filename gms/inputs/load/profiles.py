@@ -1,0 +1,54 @@
+"""Wind and solar output, brought to the steps of the load that it is taken off."""
+
+import numpy as np
+
+from gms.inputs.load.series_file import Series
+from gms.inputs.reading_state import ReadingState, refusal
+from gms.inputs.tables.dates import HOUR
+from gms.inputs.tables.quantities import Floats
+from gms.inputs.time.timeline import Timeline
+
+
+def output_at_steps(profile: Series, load: Series, state: ReadingState) -> Floats:
+    if (profile.timeline is None) != (load.timeline is None):
+        kinds = ("weekly", "hourly") if profile.timeline is None else ("hourly", "weekly")
+        problem = "This profile is {}, but the load is {}.".format(*kinds)
+        raise refusal(profile.source, problem, "Give both by the hour, or both by the week.")
+    if profile.timeline is not None and load.timeline is not None:
+        return _mean_over_steps(profile, profile.timeline, load.timeline, state)
+    if profile.mw.size < load.mw.size:
+        problem = f"This profile has {profile.mw.size} weeks, but the load has {load.mw.size}."
+        raise refusal(profile.source, problem, "Give output for every week of the load.")
+    if profile.start_date and load.start_date and profile.start_date != load.start_date:
+        problem = f"This profile starts on {profile.start_date}, the load on {load.start_date}."
+        raise refusal(profile.source, problem, "Give both the same weeks.")
+    return profile.mw[: load.mw.size]
+
+
+def _mean_over_steps(profile: Series, own: Timeline, load: Timeline, state: ReadingState) -> Floats:
+    if not (own.dated and load.dated):
+        state.note(
+            profile.source, "without dates in both, it is matched to the load from the start"
+        )
+        starts = load.elapsed - load.elapsed[0] + own.elapsed[0]
+    elif own.in_utc and load.in_utc:
+        starts = load.elapsed
+    elif np.array_equal(own.wall, load.wall):
+        starts = own.elapsed
+    else:
+        at = np.searchsorted(np.maximum.accumulate(own.wall), load.wall, "right") - 1
+        starts = load.wall + (own.elapsed - own.wall)[np.maximum(at, 0)]
+    if own.dated and load.dated and own.in_utc != load.in_utc:
+        problem = "only one of this and the load gives its time zone; their clocks are taken as one"
+        state.warn(profile.source, problem)
+    ends = starts + load.duration_s
+    edges = np.append(own.elapsed, own.elapsed[-1] + own.duration_s[-1])
+    # An hour's grace, since one of the two may keep summer time and the other not.
+    grace = HOUR * (np.ptp(own.elapsed - own.wall) != np.ptp(load.elapsed - load.wall))
+    if starts.min() < edges[0] - grace or ends.max() > edges[-1] + grace:
+        problem = f"This profile covers {own.span()}, but the load covers {load.span()}."
+        raise refusal(profile.source, problem, "Give output for the whole time of the load.")
+    energy = np.append(0, np.cumsum(profile.mw * own.duration_s))
+    mean_mw = (np.interp(ends, edges, energy) - np.interp(starts, edges, energy)) / load.duration_s
+    first, last = (np.searchsorted(edges[1:-1], times, "right") for times in (starts, ends - 1))
+    return np.where(first == last, profile.mw[first], np.round(mean_mw, 6))

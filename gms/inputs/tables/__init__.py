@@ -1,0 +1,1 @@
+"""Bytes to typed cells: encodings, workbooks, headers, numbers and dates."""

@@ -1,0 +1,44 @@
+"""The cells of a file, before anything is known of their meaning."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gms.inputs.reading_state import refusal
+
+MAX_CELLS = 20_000_000
+MAX_ROWS = 2_500_000
+MAX_UNPACKED_BYTES = 200_000_000
+
+Cell = str | float
+"""A float is a number that the file itself stored as one, so it has no separators to interpret."""
+
+
+class Percentage(float):
+    """A fraction that a spreadsheet shows as a percentage: 0.05, seen as 5%."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A sheet, or a text split at `delimiter`. `row_numbers` are those that an editor shows."""
+
+    rows: list[list[Cell]]
+    row_numbers: Sequence[int]
+    sheet: str = ""
+    delimiter: str = ""
+
+
+def check_size(source: str, rows: int, cells: int, most_rows: int = MAX_ROWS) -> None:
+    for count, limit, things in ((rows, most_rows, "rows"), (cells, MAX_CELLS, "cells")):
+        if count > limit:
+            problem = f"The file has {count:,} {things}; the limit is {limit:,}."
+            raise refusal(source, problem, "Keep only the rows and columns that are needed.")
+
+
+def check_unpacked(source: str, size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        problem = f"The file unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB."
+        raise refusal(source, problem, "Keep only the rows and columns that are needed.")
+
+
+def cell_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"

@@ -1,0 +1,92 @@
+"""Columns of megawatts, durations and week numbers, in the model's units."""
+
+import math
+import re
+from collections.abc import Mapping
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gms.inputs.options import setting
+from gms.inputs.reading_state import ReadingState, counted, quoted
+from gms.inputs.tables.dates import serial_text, settle_dates, split_date, tidy_time
+from gms.inputs.tables.headers import POWER_IN_MW, TIME_IN_HOURS, parse_header, unit_name
+from gms.inputs.tables.numbers import is_empty, plain_whole, read_numbers
+from gms.inputs.tables.table import Table
+
+Floats = NDArray[np.float64]
+
+_WEEK = re.compile(r"(?:(?:week|wk|kw|cw|w)\.? ?)?([-+]?\d{1,9})(?:[.,]0+)?")
+
+
+def read_scaled(
+    table: Table,
+    column: int,
+    scales: Mapping[str, float | Floats],
+    default_unit: str,
+    state: ReadingState,
+) -> Floats:
+    """The column in `default_unit`, from the unit that each cell or else the header names."""
+    header = table.headers[column]
+    unit = parse_header(header).unit
+    if unit not in scales:
+        unit = default_unit
+    elif unit != default_unit:
+        state.note(table.source, f"converted {quoted(header)} to {unit_name(default_unit)}")
+    numbers = read_numbers(table, column, state)
+    factors = np.full(len(table), scales[unit])
+    for row, own_unit in numbers.units.items():
+        factors[row] = np.broadcast_to(scales.get(own_unit, math.nan), len(table))[row]
+        if own_unit not in scales:
+            problem = f"{quoted(table.columns[column][row])} does not suit {quoted(header)}."
+            state.fault(table.where(row), problem, f"Give it in {unit_name(default_unit)}.")
+    return np.round(np.clip(numbers.values, -1e15, 1e15) * factors / scales[default_unit], 9)
+
+
+def read_megawatts(table: Table, column: int, state: ReadingState) -> Floats:
+    return read_scaled(table, column, POWER_IN_MW, "mw", state)
+
+
+def read_whole_weeks(table: Table, column: int, state: ReadingState) -> Floats:
+    """Durations, rounded up to whole weeks. NaN where there is none."""
+    weeks = read_scaled(table, column, TIME_IN_HOURS, "weeks", state)
+    for row in np.flatnonzero(weeks < 0).tolist():
+        problem = f"{quoted(table.columns[column][row])} under {quoted(table.headers[column])}"
+        state.fault(table.where(row), f"{problem} is negative.", "Give 0 or more.")
+        weeks[row] = math.nan
+    whole = np.ceil(np.round(weeks, 6))
+    if (parts := weeks[whole > np.round(weeks, 6)]).size:
+        examples = ", ".join(f"{part:.3g} to {math.ceil(part)}" for part in np.unique(parts)[:4])
+        what = f"{counted(parts.size, 'value')} of {quoted(table.headers[column])}"
+        state.note(table.source, f"rounded up {what} to whole weeks ({examples})")
+    return whole
+
+
+def read_week_numbers(
+    table: Table, column: int, start_date: date | None, state: ReadingState
+) -> list[int | None]:
+    """Week numbers. A date stands for the week that holds it. None where empty or at fault."""
+    header = quoted(table.headers[column])
+    weeks: list[int | None] = [None] * len(table)
+    dated: dict[int, str] = {}
+    for row, text in enumerate(map(tidy_time, table.texts(column))):
+        number = _WEEK.fullmatch(plain_whole(text))
+        if found := split_date((number and serial_text(int(number[1]))) or text):
+            dated[row] = found[0]
+        elif number:
+            weeks[row] = int(number[1])
+        elif not is_empty(text):
+            problem = f"{quoted(table.columns[column][row])} under {header} is not a week."
+            state.fault(table.where(row), problem, "Give a whole week number, or a date.")
+    if dated and start_date is None and not state.load_is_unread:
+        problem = f"{header} holds dates, but the load does not say when week 1 begins."
+        mend = f"Give week numbers, or {setting('start_date', 'YYYY-MM-DD')}."
+        state.fault(table.where(min(dated)), problem, mend)
+    elif dated and start_date is not None:
+        places = {text: table.where(row) for row, text in reversed(dated.items())}
+        days = settle_dates(list(dated.values()), places.__getitem__, table.source, state, None)
+        for row, text in dated.items():
+            weeks[row] = (days[text] - start_date).days // 7 + 1
+        state.note(table.source, f"each date under {header} stands for the week that holds it")
+    return weeks

@@ -1,0 +1,89 @@
+"""Workbooks and parquet files, whose cells carry their own types."""
+
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Iterator
+from datetime import datetime, time, timedelta
+from decimal import Decimal
+
+from gms.inputs.reading_state import refusal
+from gms.inputs.tables.grid import Cell, Grid, Percentage, check_size, check_unpacked
+from gms.inputs.tables.workbook_xml import UNREADABLE, Marks, inspect_workbook
+
+_HALF_SECOND = timedelta(milliseconds=500)
+
+
+def workbook_grids(content: bytes, source: str) -> Iterator[Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        marks = inspect_workbook(content, source) if content.startswith(b"PK") else {}
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        cells = 0
+        for about in workbook.sheets_metadata:
+            if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible:
+                sheet = workbook.get_sheet_by_name(about.name)
+                cells += sheet.height * sheet.width
+                check_size(source, sheet.height, cells)
+                values = sheet.to_python(skip_empty_area=False) if sheet.height else []
+                rows = [[_cell(value) for value in row] for row in values]
+                _apply_marks(rows, marks.get(about.name, {}))
+                yield Grid(rows, range(1, len(rows) + 1), about.name)
+    except (CalamineError, *UNREADABLE) as error:
+        mend = "Save it again as xlsx, without a password."
+        raise refusal(source, f"This is not a readable workbook ({error}).", mend) from None
+
+
+def _apply_marks(rows: list[list[Cell]], marks: Marks) -> None:
+    for (row, column), mark in marks.items():
+        if row < len(rows):
+            cells = rows[row]
+            cells += [""] * (column + 1 - len(cells))
+            if mark != "%":
+                cells[column] = cells[column] or mark
+            elif isinstance(cells[column], float):
+                cells[column] = Percentage(cells[column])
+
+
+def parquet_grid(content: bytes, source: str) -> Grid:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(pa.BufferReader(content))
+        about = file.metadata
+        check_size(source, about.num_rows, about.num_rows * about.num_columns)
+        groups = map(about.row_group, range(about.num_row_groups))
+        check_unpacked(source, sum(group.total_byte_size for group in groups))
+        table = file.read()
+        columns = [
+            # By way of text, so that a single-precision 0.1 does not become 0.10000000149.
+            column.cast(pa.string()).cast(pa.float64()) if column.type == pa.float32() else column
+            for column in table.columns
+        ]
+        cells = [[_cell(value) for value in column.to_pylist()] for column in columns]
+    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+        problem = f"This is not a readable parquet file ({error})."
+        raise refusal(source, problem, "Export it again.") from None
+    header: list[Cell] = [re.sub(r"^__index_level_\d+__$", "", n) for n in table.column_names]
+    return Grid([header, *map(list, zip(*cells, strict=True))], range(table.num_rows + 1))
+
+
+def _cell(value: object) -> Cell:
+    if value is None:
+        return ""
+    if isinstance(value, float | int | Decimal) and not isinstance(value, bool):
+        return "" if math.isnan(value) else float(value)
+    # Spreadsheets keep times as fractions of a day, so 03:00 may come back as 02:59:59.997.
+    if isinstance(value, datetime):
+        if value.microsecond:
+            value = (value + _HALF_SECOND).replace(microsecond=0)
+        return value.isoformat(" ")
+    if isinstance(value, time):
+        value = datetime.combine(datetime.min, value) - datetime.min
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return unicodedata.normalize("NFC", str(value)).strip()

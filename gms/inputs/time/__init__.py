@@ -1,0 +1,1 @@
+"""Cells to a timeline: time stamps, clock changes and gaps."""

@@ -1,0 +1,70 @@
+"""Missing values in a series: a few are filled, and more are refused."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gms.errors import Fault, InputError
+from gms.inputs.reading_state import ReadingState, counted, refusal
+from gms.inputs.tables.dates import DAY, HOUR
+from gms.inputs.tables.quantities import Floats
+from gms.inputs.time.day_numbers import Ints, moment
+from gms.inputs.time.stamps import Stamps
+
+MAX_GAP_HOURS = 6
+MAX_FILLED_SHARE = 0.05
+
+_MOST_FAULTS = 10
+
+
+def interpolate(
+    values: Floats,
+    times: Ints,
+    duration_s: Ints,
+    when: Callable[[int], str],
+    source: str,
+    state: ReadingState,
+) -> None:
+    """Fill each column in place. `when` names a row's time."""
+    missing = np.isnan(values).any(axis=1)
+    if not missing.any():
+        return
+    what = counted(round(duration_s[missing].sum() / HOUR, 2), "missing hour")
+    first = when(int(missing.argmax()))
+    if duration_s[missing].sum() > max(MAX_FILLED_SHARE * duration_s.sum(), DAY):
+        problem = f"There are {what}, from {first}; at most {MAX_FILLED_SHARE:.0%} are filled."
+        raise refusal(source, problem, "Supply the values.")
+    for column in values.T:
+        known = ~np.isnan(column)
+        column[~known] = np.interp(times[~known], times[known], column[known])
+    state.note(source, f"filled {what} by interpolation, the first at {first}")
+
+
+def refuse_long_gaps(
+    stamps: Stamps, elapsed: Ints, steps: Ints, values: Floats, is_end: bool, source: str
+) -> None:
+    steps = np.append(steps, steps[-1])
+    gaps: set[tuple[int, int, int]] = set()
+    for column in values.T:
+        known = np.flatnonzero(~np.isnan(column))
+        if not known.size:
+            raise refusal(source, "A column or zone has no values.", "Supply them, or remove it.")
+        begins = np.concatenate([elapsed[:1], elapsed[known] + steps[known]])
+        ends = np.concatenate([elapsed[known], elapsed[-1:] + steps[-1]])
+        for at in np.flatnonzero(ends - begins > MAX_GAP_HOURS * HOUR).tolist():
+            row = int(known[at - 1]) if at else 0
+            wall = begins[at] + stamps.wall[row] - elapsed[row] - is_end * steps[row]
+            gaps.add((int(wall), int(ends[at] - begins[at]), row))
+    faults = [
+        Fault(
+            f"There are no values from {moment(wall, stamps.dated)} to "
+            f"{moment(wall + length, stamps.dated)} ({counted(round(length / HOUR, 2), 'hour')}).",
+            f"Supply them, or shorten the file: at most {MAX_GAP_HOURS} hours in a row are filled.",
+            f"{source}, row {stamps.row_numbers[row]}",
+        )
+        for wall, length, row in sorted(gaps)[:_MOST_FAULTS]
+    ]
+    if len(gaps) > _MOST_FAULTS:
+        faults.append(Fault(f"And {len(gaps) - _MOST_FAULTS:,} more gaps.", "", source))
+    if faults:
+        raise InputError(*faults)

@@ -1,0 +1,201 @@
+"""The time written on each row of a load or profile file."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gms.inputs.options import setting
+from gms.inputs.reading_state import ReadingState, listed, quoted, refusal
+from gms.inputs.tables.dates import DAY, HOUR, Clock, parse_clock, split_range, tidy_time
+from gms.inputs.tables.table import Table
+from gms.inputs.time.clock_changes import near_change
+from gms.inputs.time.day_numbers import Ints, days_from_parts, read_dates, unreadable, whole_numbers
+from gms.inputs.time.time_columns import TimeColumns, marks_in_header, says_utc
+
+_HOURS_IN_A_YEAR = (8736, 8760, 8784)
+_STEPS_IN_A_DAY = (2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440)
+_REPEAT_MARK = re.compile(r"(?i)(?<=\d) ?(x|\*|b|dst)$|(?<=\d)a$")
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """`wall` is seconds since 1970 on the file's own clock, which is `offset` ahead of UTC.
+
+    `marks` is 'start' or 'end' if the file says which end of its step a time marks. Without
+    `dated`, the file has no calendar and only the differences of `wall` mean anything.
+    """
+
+    wall: Ints
+    offset: Ints | None
+    repeated: NDArray[np.bool_]
+    row_numbers: Ints
+    marks: str
+    dated: bool
+    origin: str = " on the hour"
+
+    def take(self, rows: Ints | NDArray[np.bool_]) -> "Stamps":
+        return replace(
+            self,
+            wall=self.wall[rows],
+            offset=None if self.offset is None else self.offset[rows],
+            repeated=self.repeated[rows],
+            row_numbers=self.row_numbers[rows],
+        )
+
+
+def read_stamps(table: Table, when: TimeColumns, state: ReadingState) -> Stamps:
+    none = np.zeros(len(table), dtype=np.int64)
+    stamps = Stamps(none, None, none > 0, np.array(table.row_numbers), "", dated=True)
+    used, is_range = [], False
+    if when.date is not None:
+        day, texts, is_range = read_dates(table, when.date, state)
+        stamps = _with_clocks(stamps, table, when.date, texts)
+        used = [when.date]
+    elif "day" in when.parts:
+        day, dated = days_from_parts(table, when.parts)
+        stamps = replace(stamps, dated=dated)
+        used = [c for part, c in when.parts.items() if part in ("year", "month", "week", "day")]
+    else:
+        return _counted_hours(stamps, table, when, state)
+    if not np.ptp(stamps.wall):
+        stamps = replace(stamps, wall=none, offset=None)
+        if when.clock is not None:
+            ranges = [split_range(tidy_time(text)) for text in table.texts(when.clock)]
+            if bad := [row for row, (start, _) in enumerate(ranges) if not start]:
+                raise unreadable(table, when.clock, bad, "a time", "Write it like 23:00.")
+            stamps = _with_clocks(stamps, table, when.clock, [start for start, _ in ranges])
+            used, is_range = [*used, when.clock], bool(ranges[0][1])
+        elif numbered := [c for p, c in when.parts.items() if p in ("hour", "minute", "period")]:
+            stamps = _with_numbers(stamps, day, table, when.parts)
+            used += numbered
+    headers = [table.headers[column] for column in used]
+    stamps = replace(stamps, origin=f" at {listed(headers)}")
+    if is_range:
+        stamps = replace(stamps, marks="start")
+    said = state.options.time_marks or marks_in_header(" ".join(headers[-1:]))
+    stamps = replace(stamps, marks=stamps.marks or said)
+    if stamps.offset is None and any(map(says_utc, headers)):
+        stamps = replace(stamps, offset=none)
+    stamps = _short_days_opened(_long_days_folded(stamps, day), day)
+    return replace(stamps, wall=day * DAY + stamps.wall)
+
+
+def _with_clocks(stamps: Stamps, table: Table, column: int, texts: list[str]) -> Stamps:
+    clock_of = {text: parse_clock(text) if text else Clock(0) for text in set(texts)}
+    clocks = [clock for text in texts if (clock := clock_of[text])]
+    if len(clocks) < len(texts):
+        bad = [row for row, text in enumerate(texts) if not clock_of[text]]
+        raise unreadable(table, column, bad, "a time", "Write the time of day like 23:00.")
+    seconds, offsets, repeated = zip(*clocks, strict=True)
+    # 23:59 and 23:59:59 are how some systems write the end of a day.
+    wall = np.array(seconds)
+    if set((wall % 300).tolist()) <= {0, 240, 299}:
+        wall += -wall % 300
+    return replace(
+        stamps,
+        wall=wall,
+        offset=None if None in offsets else np.array(offsets),
+        repeated=np.array(repeated),
+        marks="end" if wall.max() >= DAY else "",
+    )
+
+
+def _with_numbers(stamps: Stamps, day: Ints, table: Table, parts: dict[str, int]) -> Stamps:
+    """Times of day from numbered hours or periods. Those that count from 1 name their ends."""
+    column = parts.get("hour", parts.get("period"))
+    if column is None:
+        raise refusal(table.source, "There are minutes but no hours.", "Add a column 'hour'.")
+    texts = table.texts(column)
+    bare = replace(table, headers=[table.headers[column]], columns=[_unmarked(texts)])
+    number = whole_numbers(bare, 0)
+    stamps = replace(stamps, repeated=np.array([_is_repeat(text) for text in texts]))
+    highest = np.zeros(np.ptp(day) + 1, dtype=np.int64)
+    np.maximum.at(highest, day - day.min(), number)
+    usual = int(np.median(highest[np.unique(day) - day.min()]))
+    if 2300 <= usual <= 2400:
+        wall = number // 100 * HOUR + number % 100 * 60
+        return replace(stamps, wall=wall, marks="end" if usual == 2400 else "")
+    from_one = bool(number.min() > 0)
+    steps = 24 if "hour" in parts and usual <= 24 else usual + (not from_one)
+    if steps not in _STEPS_IN_A_DAY:
+        problem = f"{quoted(table.headers[column])} counts to {usual}, which does not divide a day."
+        raise refusal(table.source, problem, "Number the steps of each day, or give clock times.")
+    if bad := np.flatnonzero(number > steps + steps // 24).tolist():
+        raise unreadable(table, column, bad, f"one of the day's {steps} steps", "Correct it.")
+    wall = number * (DAY // steps)
+    ends = from_one and usual == steps
+    within = parts.get("minute", parts.get("period") if "hour" in parts else None)
+    if within is not None and np.ptp(finer := whole_numbers(table, within)):
+        if "minute" in parts:
+            wall, ends = wall - HOUR * ends + finer * 60, bool(finer.max() == 60)
+            return replace(stamps, wall=wall, marks="end" if ends else "")
+        if finer.max() <= 12 and finer.min() == 1:
+            wall, ends = wall - HOUR * ends + finer * (HOUR // finer.max()), True
+    is_start = not from_one and marks_in_header(table.headers[column]) != "end"
+    return replace(stamps, wall=wall, marks="end" if ends else "start" if is_start else "")
+
+
+def _unmarked(texts: list[str]) -> list[str]:
+    plain = {text: _REPEAT_MARK.sub("", text) for text in set(texts)}
+    return [plain[text] for text in texts]
+
+
+def _is_repeat(text: str) -> bool:
+    return not text[-1:].isdigit() and text[-1:].lower() != "a"
+
+
+def _long_days_folded(stamps: Stamps, day: Ints) -> Stamps:
+    """Hour 25 stays in its day: the clocks went back, and an hour of the night came twice."""
+    position = stamps.wall + (stamps.marks != "end")
+    extra = position > DAY
+    if not extra.any():
+        return stamps
+    wall, repeated = stamps.wall.copy(), stamps.repeated.copy()
+    for long_day in np.unique(day[extra]):
+        rows = np.flatnonzero(day == long_day)
+        at = int(extra[rows].argmax())
+        if at and HOUR < position[rows[at - 1]] <= 3 * HOUR:
+            # The operator calls the repeated hour 25, and files it where it happened.
+            again = rows[extra[rows]]
+            wall[again] -= DAY - HOUR
+        else:
+            again = rows[(position[rows] > 2 * HOUR) & (position[rows] <= 3 * HOUR)]
+            wall[rows[position[rows] > 2 * HOUR]] -= HOUR
+        repeated[again] = True
+    return replace(stamps, wall=wall, repeated=repeated)
+
+
+def _short_days_opened(stamps: Stamps, day: Ints) -> Stamps:
+    """A spring Sunday whose hours end at 1 to 23 lacks an hour of the night, not the last one."""
+    if stamps.marks != "end" or not stamps.dated or stamps.offset is not None:
+        return stamps
+    wall = stamps.wall.copy()
+    for sunday in np.unique(day[near_change(day * DAY + 2 * HOUR, forward=True)]):
+        ends = np.unique(wall[day == sunday])
+        is_whole = ends.size >= 23 and np.ptp(np.diff(ends, prepend=0)) == 0
+        if is_whole and ends[-1] == DAY - HOUR and (wall == DAY).any():
+            wall[(day == sunday) & (wall > 2 * HOUR)] += HOUR
+    return replace(stamps, wall=wall)
+
+
+def _counted_hours(stamps: Stamps, table: Table, when: TimeColumns, state: ReadingState) -> Stamps:
+    """A file with no calendar: hours counted from its start, or just a year of rows."""
+    is_a_year = len(table) in _HOURS_IN_A_YEAR
+    column = when.parts.get("hour", when.parts.get("period") if is_a_year else None)
+    hours = None if column is None else whole_numbers(table, column)
+    if column is not None and hours is not None and hours.max() > 25:
+        state.note(table.source, f"{quoted(table.headers[column])} counts hours")
+        if "week" in when.parts and hours.max() <= 168:
+            hours += 168 * whole_numbers(table, when.parts["week"])
+        hours -= hours.min()
+    elif is_a_year and (hours is None or (np.diff(hours) % 24 == 1).all()):
+        state.note(table.source, f"no dates, so its {len(table):,} rows are hours in order")
+        hours = np.arange(len(table))
+    else:
+        problem = f"No column gives the date or the week. There are {listed(table.headers, 12)}."
+        naming = setting("columns", "time=HEADER", "week=HEADER")
+        mend = f"Give the columns week and peak_mw, or time and load_mw; or {naming}."
+        raise refusal(table.source, problem, mend)
+    return replace(stamps, wall=hours * HOUR, marks="start", dated=False)

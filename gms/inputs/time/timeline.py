@@ -1,0 +1,192 @@
+"""From rows with times to an unbroken series: order, steps, clock changes, duplicates and gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gms.errors import Fault, InputError
+from gms.inputs.options import setting
+from gms.inputs.reading_state import ReadingState, counted, refusal
+from gms.inputs.tables.dates import DAY, HOUR
+from gms.inputs.tables.quantities import Floats
+from gms.inputs.time.clock_changes import repeated_hours, skipped_hours
+from gms.inputs.time.day_numbers import Ints, date_of, moment
+from gms.inputs.time.gaps import MAX_GAP_HOURS, interpolate, refuse_long_gaps
+from gms.inputs.time.stamps import Stamps
+from gms.limits import MAX_WEEKS
+from gms.model.case_checks import size_faults
+
+_LEAST_STEPS_OF_A_RESOLUTION = 24
+_MOST_FAULTS = 10
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Steps that follow one another without a break; `values` has a row for each.
+
+    `wall` and `elapsed` give each step's start in seconds: on the file's clock, and on one that
+    never changes. That one is UTC if `in_utc`.
+    """
+
+    wall: Ints
+    elapsed: Ints
+    duration_s: Ints
+    values: Floats
+    dated: bool
+    in_utc: bool
+
+    def span(self) -> str:
+        ends = self.wall[0], self.wall[-1] + self.duration_s[-1]
+        return " to ".join(moment(end, self.dated) for end in ends)
+
+
+def check_horizon(stamps: Stamps, source: str) -> None:
+    if oversize := list(
+        size_faults("weeks", int(np.ptp(stamps.wall)) // (7 * DAY), MAX_WEEKS, source)
+    ):
+        first, last = (_row_at(stamps, at) for at in (stamps.wall.argmin(), stamps.wall.argmax()))
+        raise refusal(
+            source,
+            f"{oversize[0].problem} The times run from {first} to {last}.",
+            "Check those rows, or split the case.",
+        )
+
+
+def make_timeline(stamps: Stamps, values: Floats, source: str, state: ReadingState) -> Timeline:
+    check_horizon(stamps, source)
+    rows = _in_time_order(stamps, source, state)
+    stamps, values = stamps.take(rows), values[rows]
+    rows = _rows_with_values(stamps, values, source)
+    stamps, values = stamps.take(rows), values[rows]
+    elapsed = stamps.wall - (0 if stamps.offset is None else stamps.offset)
+    changes = []
+    if stamps.offset is None:
+        for again in repeated_hours(stamps.wall, stamps.repeated, _usual_step(elapsed)):
+            elapsed[again] += HOUR
+            elapsed[again[-1] + 1 :] += HOUR
+            changes.append(int(stamps.wall[again[0]]))
+    rows = np.argsort(elapsed, kind="stable")
+    rows = rows[_first_of_equals(stamps.take(rows), elapsed[rows], values[rows], source, state)]
+    stamps, values, elapsed = stamps.take(rows), values[rows], elapsed[rows]
+    steps = _steps(elapsed)
+    if stamps.offset is not None:
+        changes = stamps.wall[1:][np.diff(stamps.offset) != 0].tolist()
+    elif stamps.dated:
+        for row in skipped_hours(
+            stamps.wall, (np.diff(elapsed) - steps) * (steps <= HOUR), changes
+        ):
+            elapsed[row + 1 :] -= HOUR
+            changes.append(int(stamps.wall[row + 1]))
+    if changes and stamps.dated:
+        days = [str(date_of(wall // DAY)) for wall in sorted(changes)]
+        shown = ", ".join(days[:4]) + ", ..." * (len(days) > 4)
+        state.note(source, f"the clocks change on {shown}; a repeated hour is kept")
+    return _filled(stamps, elapsed, steps, values, source, state)
+
+
+def _row_at(stamps: Stamps, at: int | np.integer) -> str:
+    return f"{moment(stamps.wall[at], stamps.dated)} (row {stamps.row_numbers[at]})"
+
+
+def _in_time_order(stamps: Stamps, source: str, state: ReadingState) -> Ints:
+    times = stamps.wall - (0 if stamps.offset is None else stamps.offset)
+    moves = np.sign(np.diff(times))
+    position = np.arange(times.size) * (-1 if moves.sum() < 0 else 1)
+    if moves.sum() < 0:
+        state.note(source, "the newest row comes first")
+    return np.lexsort((position, stamps.repeated, times))
+
+
+def _rows_with_values(stamps: Stamps, values: Floats, source: str) -> Ints:
+    """An empty row is the same as none, except that those at the ends give the file's extent."""
+    rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+    if np.unique(stamps.wall[rows]).size < 2:
+        problem = "There are values for fewer than two different times."
+        raise refusal(source, problem, "Give a row for each hour, or week and peak_mw.")
+    step = _usual_step(stamps.wall[rows])
+    ends = [0, len(values) - 1]
+    return np.union1d(
+        rows, np.array(ends)[np.abs(stamps.wall[ends] - stamps.wall[rows[[0, -1]]]) >= step]
+    )
+
+
+def _usual_step(times: Ints) -> int:
+    lengths, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
+    return int(lengths[counts.argmax()]) if lengths.size else HOUR
+
+
+def _first_of_equals(
+    stamps: Stamps, elapsed: Ints, values: Floats, source: str, state: ReadingState
+) -> Ints:
+    """The rows that remain when those that only repeat the one before are dropped."""
+    again = np.flatnonzero(np.diff(elapsed) == 0) + 1
+    differ = again[~np.isclose(values[again], values[again - 1], 1e-9, 0, True).all(axis=1)]
+    if differ.size:
+        mend = "Keep one of them. This is not an hour at which clocks go back."
+        faults = [
+            Fault(
+                f"{_row_at(stamps, at - 1)} comes again with another value.",
+                mend,
+                f"{source}, row {stamps.row_numbers[at]}",
+            )
+            for at in differ[:_MOST_FAULTS]
+        ]
+        if differ.size > _MOST_FAULTS:
+            mend = "Give each time once, with its time of day, or add a column that names the zone."
+            faults[3:] = [Fault(f"In all, {differ.size:,} times come again.", mend, source)]
+        raise InputError(*faults)
+    if again.size:
+        first = _row_at(stamps, again[0])
+        state.note(source, f"dropped {counted(again.size, 'exact duplicate')}, from {first}")
+    return np.setdiff1d(np.arange(elapsed.size), again)
+
+
+def _steps(elapsed: Ints) -> Ints:
+    """The step in force between each row and the next. A file may change it part of the way."""
+    distance = np.diff(elapsed)
+    starts = np.flatnonzero(np.diff(distance, prepend=0))
+    lasting = np.diff(starts, append=distance.size) >= _LEAST_STEPS_OF_A_RESOLUTION
+    starts = starts[lasting & (distance[starts] <= MAX_GAP_HOURS * HOUR)]
+    if not starts.size:
+        return np.full(distance.size, _usual_step(elapsed))
+    latest = np.searchsorted(starts, np.arange(distance.size), "right") - 1
+    return distance[starts[np.maximum(latest, 0)]]
+
+
+def _filled(
+    stamps: Stamps, elapsed: Ints, steps: Ints, values: Floats, source: str, state: ReadingState
+) -> Timeline:
+    distance = np.diff(elapsed)
+    pieces = np.maximum(np.rint(distance / steps).astype(np.int64), 1)
+    marks = stamps.marks or _likely_marks(stamps, steps, source, state)
+    is_end = marks == "end" and steps.max() < DAY
+    refuse_long_gaps(stamps, elapsed, steps, values, is_end, source)
+    origin = np.repeat(np.arange(elapsed.size), np.append(pieces, 1))
+    piece = np.arange(origin.size) - np.searchsorted(origin, origin)
+    ahead = piece * np.append(distance, 0)[origin] // np.append(pieces, 1)[origin]
+    times = elapsed[origin] + ahead
+    duration_s = np.diff(times, prepend=times[0] - steps[0], append=times[-1] + steps[-1])
+    duration_s = duration_s[:-1] if is_end else duration_s[1:]
+    whole = np.where(piece[:, None] == 0, values[origin], np.nan)
+    wall = stamps.wall[origin] + ahead
+    interpolate(whole, times, duration_s, lambda at: moment(wall[at], stamps.dated), source, state)
+    if steps.max() < DAY:
+        lengths = " and ".join(f"{step / 60:g}" for step in np.unique(steps))
+        weighted = ", weighted by duration" * bool((duration_s != HOUR).any())
+        state.note(source, f"steps of {lengths} minutes{weighted}, each {marks}ing{stamps.origin}")
+    back = duration_s * is_end
+    in_utc = stamps.offset is not None
+    return Timeline(wall - back, times - back, duration_s, whole, stamps.dated, in_utc)
+
+
+def _likely_marks(stamps: Stamps, steps: Ints, source: str, state: ReadingState) -> str:
+    """Whole days run from 00:00 to 23:00 if times mark starts, and 01:00 to 00:00 if ends."""
+    first, last = stamps.wall[[0, -1]] % DAY
+    if first == 0 or steps.max() >= DAY:
+        return "start"
+    marks, other = ("end", "start") if first == steps[0] and last == 0 else ("start", "end")
+    advice = f"if they mark {other}s, give {setting('time_marks', other)}"
+    state.note(
+        source, f"times begin at {moment(first, True)[-5:]} and seem to mark {marks}s; {advice}"
+    )
+    return marks

@@ -1,0 +1,81 @@
+"""A quick stand-in for `eens`, in which each outage is simply so many MW of extra load.
+
+Where risk grows exponentially with load, losing a unit is exactly like adding its *equivalent*
+MW, which is less than its size because it might have failed anyway. Risk is nearly exponential,
+so a search on this curve ends close to where a search on the true cost would.
+"""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from gms.kernels.arrays import Floats
+from gms.model import Case
+from gms.objectives.curve import (
+    STRAIGHT_ON,
+    CurveCost,
+    level_out_mw,
+    likely_most_out_mw,
+    rounded_table_steps,
+)
+from gms.objectives.eens.convolution import ConvolutionCost
+from gms.objectives.eens.convolution_tables import outage_table
+
+KNOTS = 384
+TINY_MWH = 1e-200
+
+
+def equivalent_mw_cost(case: Case, exact: ConvolutionCost, state_mw: float) -> CurveCost:
+    knots_mw, log_risk = _log_risk_by_extra_load(case, exact, state_mw)
+    equivalent_mw = _equivalent_mw(case, _typical_growth_per_mw(case, knots_mw, log_risk))
+    steps = rounded_table_steps(case)
+    step_mw = knots_mw[-1] / steps
+    extra_mw = np.arange(steps + 1) * step_mw
+    table = np.array([np.exp(np.interp(extra_mw, knots_mw, week)) for week in log_risk])
+    weight = np.rint(equivalent_mw / step_mw).astype(np.int64)
+    unused = np.zeros(case.weeks)
+    return CurveCost(weight, table, float(step_mw), STRAIGHT_ON, unused, unused)
+
+
+def _log_risk_by_extra_load(
+    case: Case, exact: ConvolutionCost, state_mw: float
+) -> tuple[Floats, Floats]:
+    states = exact.tables.shape[1]
+    table = outage_table(exact.kind_size, exact.kind_rate, exact.fleet_kinds, states)
+    reach = max(likely_most_out_mw(case) / state_mw, 1.0)
+    knots = np.unique(np.rint(np.linspace(0, reach, KNOTS)).astype(np.int64))
+    first = round(exact.base_shift)
+    # With extra load the shortfall can exceed the fleet's size; from there it grows in a line.
+    last_mwh = exact.unserved_mwh[:, -1:]
+    slope_mwh = last_mwh - exact.unserved_mwh[:, -2:-1]
+    missing = first + knots[-1] + states - exact.unserved_mwh.shape[1]
+    unserved_mwh = np.hstack([exact.unserved_mwh, last_mwh + slope_mwh * np.arange(1, missing + 1)])
+    # einsum keeps to one core, where a matrix product would start BLAS's threads.
+    risk_mwh = [np.einsum("ws,s", unserved_mwh[:, at : at + states], table) for at in first + knots]
+    return knots.astype(float) * state_mw, np.log(np.maximum(np.transpose(risk_mwh), TINY_MWH))
+
+
+def _typical_growth_per_mw(case: Case, knots_mw: Floats, log_risk: Floats) -> float:
+    """How fast risk grows in the weeks that take maintenance, at a level reserve."""
+    out_mw = level_out_mw(case)
+    half_span_mw = max(outage.capacity_mw for outage in case.outages) / 2
+    growth = []
+    for week, week_out_mw in zip(log_risk, out_mw, strict=True):
+        span_mw = np.clip([week_out_mw - half_span_mw, week_out_mw + half_span_mw], 0, None)
+        low, high = np.interp(span_mw, knots_mw, week)
+        growth.append((high - low) / (span_mw[1] - span_mw[0]))
+    # Where risk jumps from nothing, its logarithm says little; an unbounded rate would make
+    # every unit that can fail look worthless.
+    return float(np.clip(np.average(growth, weights=out_mw), 1e-3 / half_span_mw, 2 / half_span_mw))
+
+
+def _equivalent_mw(case: Case, growth_per_mw: float) -> Floats:
+    units = {unit.name: unit for unit in case.units}
+    out_mw = np.array([outage.capacity_mw for outage in case.outages])
+    size_mw = np.array([units[outage.unit].capacity_mw for outage in case.outages])
+    rate = np.array([units[outage.unit].forced_outage_rate for outage in case.outages], dtype=float)
+
+    def log_risk_factor(lost_mw: Floats) -> Floats:
+        exponents = [growth_per_mw * lost_mw, growth_per_mw * size_mw]
+        return logsumexp(exponents, b=[1 - rate, rate], axis=0)
+
+    return np.maximum(log_risk_factor(out_mw) - log_risk_factor(0 * out_mw), 0) / growth_per_mw

@@ -1,0 +1,1 @@
+"""One schedule as text, JSON, tables and a page."""

@@ -1,0 +1,48 @@
+"""What `gms solve --json` and `gms evaluate --json` print."""
+
+import json
+from dataclasses import asdict
+
+from gms.errors import NoScheduleError
+from gms.evaluation.evaluator import Evaluation
+from gms.model import Case
+from gms.report.schedule.tables import schedule_table
+from gms.solvers.solution import Solution
+
+_EFFORT_AND_BOUND = ("evaluations", "moves", "seconds", "lower_bound", "gap")
+
+
+def solved(case: Case, solution: Solution, evaluation: Evaluation) -> str:
+    result = {
+        "method": solution.method,
+        **_score(evaluation),
+        **{key: getattr(solution, key) for key in _EFFORT_AND_BOUND},
+        "schedule": schedule_table(case, solution.schedule).records(),
+    }
+    return json.dumps(result, indent=2)
+
+
+def no_schedule(case: Case, method: str, error: NoScheduleError) -> str:
+    result: dict[str, object] = {
+        "method": method,
+        "objective_name": case.objective,
+        "feasible": False,
+        **dict.fromkeys(("objective", "indices", *_EFFORT_AND_BOUND)),
+        "schedule": [],
+        "proved_infeasible": error.proved,
+        "conflict": error.conflict,
+    }
+    return json.dumps(result, indent=2)
+
+
+def evaluated(evaluation: Evaluation) -> str:
+    return json.dumps({**_score(evaluation), "violations": evaluation.violations}, indent=2)
+
+
+def _score(evaluation: Evaluation) -> dict[str, object]:
+    return {
+        "objective_name": evaluation.objective_name,
+        "objective": evaluation.objective,
+        "feasible": evaluation.feasible,
+        "indices": evaluation.indices and asdict(evaluation.indices),
+    }

@@ -1,0 +1,163 @@
+"""What the figures share: size, colours, boxes, violins and the reference line."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeVar
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from gms.report import style
+from gms.report.study.figures import labels
+from gms.report.study.results import Row, unit_of
+from gms.report.wording import counted
+
+Item = TypeVar("Item")
+Orientation = Literal["vertical", "horizontal"]
+
+PAGE_WIDTH_IN = 7.2
+RATIO_AXIS = "Objective / ds2 (p.u.)"
+VIOLINS = "In a violin, a bar spans the quartiles and a dot marks the median."
+BOXES = "Boxes span the quartiles, a dot marks the median, and whiskers reach 1.5 box lengths."
+
+_MAX_OUTLIERS = 40
+_METHOD_COLOURS = {
+    "de": style.BLUE,
+    "vfsa": style.ORANGE,
+    "bee": style.GREEN,
+    "auto": style.VERMILLION,
+    "milp": style.PURPLE,
+}
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure, the words that name its file, and what a reader needs to know about it."""
+
+    name: str
+    figure: Figure
+    caption: str
+
+
+def panels(count: int, columns: int, height_in: float) -> tuple[Figure, list[Axes]]:
+    """`count` panels, `columns` to a row and each `height_in` high, with no empty one left over."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    layout = ConstrainedLayoutEngine(wspace=0.05, hspace=0.05)
+    figure = Figure(figsize=(PAGE_WIDTH_IN, rows * height_in + 0.3), layout=layout)
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def row_panels(count: int, names: Sequence[str], row_in: float) -> tuple[Figure, list[Axes], float]:
+    """Panels that share a row for each name, and the width in inches that each has."""
+    names_in = max(labels.width_in(labels.fitted(name)) for name in names)
+    columns = min(count, 2 if count == 4 or names_in > 1.5 else 3)
+    figure, each_panel = panels(count, columns, 0.9 + row_in * len(names))
+    for index, axes in enumerate(each_panel):
+        labels.name_rows(axes, names)
+        axes.tick_params(labelleft=index % columns == 0)
+    return figure, each_panel, (PAGE_WIDTH_IN - names_in - 0.15) / columns - 0.2
+
+
+def method_colour(method: str) -> str:
+    return _METHOD_COLOURS.get(method, style.GREY)
+
+
+def objective_axis(parameter_set: Row) -> str:
+    return f"Objective ({unit_of(parameter_set)})"
+
+
+def evenly(items: Sequence[Item], most: int) -> list[Item]:
+    """At most `most` items, the first and last among them."""
+    if len(items) <= most:
+        return list(items)
+    return [items[round(index)] for index in np.linspace(0, len(items) - 1, most)]
+
+
+def shown_of(shown: int, total: int, what: str) -> str:
+    """The caption's admission that a figure leaves something out."""
+    return f" Shown: {shown:,} of {total:,} {what}." if shown < total else ""
+
+
+def not_drawn(sets: Sequence[Row]) -> str:
+    missing = sum(each.trials - each.ok for each in sets)
+    return f" Not drawn: {counted(missing, 'trial')} without a schedule." if missing else ""
+
+
+def box(
+    axes: Axes,
+    position: float,
+    values: Sequence[float],
+    colour: str,
+    width: float = 0.6,
+    orientation: Orientation = "vertical",
+) -> None:
+    """A box plot, or a dot where all values are equal. It stays small for any number of values."""
+    if not values or _dot_if_constant(axes, position, values, colour, orientation):
+        return
+    data = np.asarray(values)
+    q1, median, q3 = np.quantile(data, [0.25, 0.5, 0.75])
+    inside = (data >= q1 - 1.5 * (q3 - q1)) & (data <= q3 + 1.5 * (q3 - q1))
+    outliers = evenly(np.unique(data[~inside]).tolist(), _MAX_OUTLIERS)
+    whiskers = {"whislo": min(q1, data[inside].min()), "whishi": max(q3, data[inside].max())}
+    axes.bxp(
+        [{"q1": q1, "med": median, "q3": q3, "fliers": outliers, **whiskers}],
+        [position],
+        widths=width,
+        orientation=orientation,
+        patch_artist=True,
+        manage_ticks=False,
+        showcaps=False,
+        boxprops={"facecolor": (colour, 0.55), "edgecolor": colour},
+        whiskerprops={"color": colour},
+        medianprops={"linewidth": 0},
+        flierprops={"marker": "o", "markersize": 2, "mfc": colour, "mec": "none"},
+    )
+    _mark(axes, position, median, colour, orientation)
+
+
+def violin(
+    axes: Axes,
+    position: float,
+    values: Sequence[float],
+    colour: str,
+    width: float,
+    orientation: Orientation = "vertical",
+) -> None:
+    if not values or _dot_if_constant(axes, position, values, colour, orientation):
+        return
+    parts = axes.violinplot(
+        [values], [position], orientation=orientation, widths=width, showextrema=False, points=60
+    )
+    for body in parts["bodies"]:  # type: ignore[attr-defined]
+        body.set(facecolor=(colour, 0.55), edgecolor=colour, alpha=None, linewidth=0.7)
+    q1, median, q3 = np.quantile(values, [0.25, 0.5, 0.75])
+    line = ([position] * 2, [q1, q3])
+    axes.plot(*line[:: 1 if orientation == "vertical" else -1], color=style.BLACK, linewidth=1.4)
+    _mark(axes, position, median, colour, orientation)
+
+
+def _dot_if_constant(
+    axes: Axes, position: float, values: Sequence[float], colour: str, orientation: Orientation
+) -> bool:
+    if is_constant := math.isclose(min(values), max(values), rel_tol=1e-9, abs_tol=1e-12):
+        _mark(axes, position, values[0], colour, orientation)
+    return is_constant
+
+
+def _mark(axes: Axes, position: float, value: float, colour: str, orientation: Orientation) -> None:
+    """The median. It keeps its colour where the trials are too close together to show a body."""
+    point = (position, value) if orientation == "vertical" else (value, position)
+    axes.plot(*point, "o", markersize=4.5, mfc=colour, mec=style.BLACK, mew=0.7, zorder=3)
+
+
+def level_line(axes: Axes, value: float | None, name: str = "ds2", upright: bool = False) -> None:
+    """A line across the panel: dashed for ds2, dotted for the start, solid for a bound."""
+    if value is not None:
+        dashes = {"ds2": "--", "lower bound": "-"}.get(name, ":")
+        colour = style.PURPLE if name == "lower bound" else style.BLACK
+        draw = axes.axvline if upright else axes.axhline
+        draw(value, color=colour, linestyle=dashes, linewidth=0.9, label=name, zorder=1.8)

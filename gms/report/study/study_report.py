@@ -1,0 +1,131 @@
+"""A study's report: one page, with its figures as SVG and its tables as CSV beside it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+from gms.report import style
+from gms.report.page import inline_svg, render_page
+from gms.report.study.experiment_findings import experiment_findings
+from gms.report.study.figures.acceptance import acceptance_charts
+from gms.report.study.figures.best_schedule import schedule_charts
+from gms.report.study.figures.change import change_charts
+from gms.report.study.figures.convergence import convergence_charts
+from gms.report.study.figures.drawing import Chart
+from gms.report.study.figures.outcomes import outcome_charts
+from gms.report.study.figures.parameters import parameter_charts
+from gms.report.study.figures.scenario_grid import scenario_charts
+from gms.report.study.findings import overall_findings
+from gms.report.study.provenance import failure_table, provenance_tables
+from gms.report.study.report_folder import PAGE, ReportFiles, folder_name, report_files
+from gms.report.study.results import Experiment, StudyResults, open_results
+from gms.report.study.tables import Table, experiment_tables
+from gms.store import Store
+
+MAX_FIGURES_OF_A_KIND = 8
+
+_KINDS = (outcome_charts, parameter_charts, scenario_charts, change_charts, convergence_charts)
+
+# Too long for a page. Each is (its view, its order, what it holds).
+_DATA = {
+    "trials": ("trials_vs_reference", "set_id, trial", "every trial, its seed and parameters"),
+    "best_schedules": ("best_schedules", "set_id, start_week, outage", "each scenario's best"),
+    "convergence": ("convergence", "set_id, budget", "the best objective so far, by budget"),
+    "success_rate": ("success_rate", "set_id, budget", "the share that reached ds2, by budget"),
+}
+
+
+@dataclass(frozen=True)
+class _Figure:
+    svg: str
+    caption: str
+    path: str
+
+
+@dataclass(frozen=True)
+class _Section:
+    title: str
+    description: str = ""
+    findings: list[str] = field(default_factory=list)
+    figures: list[_Figure] = field(default_factory=list)
+    tables: list[tuple[Table, str]] = field(default_factory=list)
+    omissions: list[str] = field(default_factory=list)
+
+
+def write_report(store: Store, study: str) -> Path:
+    """Write the report on the study's latest run into the store. Returns the page's path."""
+    with open_results(store, study) as results:
+        return report_on(results)
+
+
+def report_on(results: StudyResults) -> Path:
+    folder = results.store.path / "reports" / folder_name(results.study)
+    with report_files(folder) as files:
+        sections = [_experiment(results, each, files) for each in results.experiments]
+        sections += _study_sections(results, files)
+        data = [
+            (files.table(name, *results.stream(view, order)), meaning)
+            for name, (view, order, meaning) in _DATA.items()
+        ]
+        page = render_page(
+            "study.html.j2",
+            run=results.run,
+            findings=overall_findings(results),
+            several=len(results.experiments) > 1,
+            sections=[each for each in sections if each.figures or each.tables],
+            data=data,
+        )
+        files.page(page)
+    return folder / PAGE
+
+
+def _experiment(results: StudyResults, experiment: Experiment, files: ReportFiles) -> _Section:
+    several = len(results.experiments) > 1
+    prefix = f"{experiment.name[:32]} " if several else ""
+    figures, omissions = [], []
+    for kind in _KINDS:
+        charts = kind(results, experiment)
+        figures += _figures(islice(charts, MAX_FIGURES_OF_A_KIND), files, prefix)
+        if next(charts, None):
+            omissions.append(f"Only the first {MAX_FIGURES_OF_A_KIND} figures of a kind are drawn.")
+    if not results.tests_pairs:
+        omissions.append(
+            f"The study's {results.pair_count:,} pairs of parameter sets are too many to test "
+            "here. The command gms query pairwise_tests tests them all."
+        )
+    return _Section(
+        experiment.title if several else "Results",
+        experiment.description if several else "",
+        experiment_findings(results, experiment),
+        figures,
+        _tables(experiment_tables(results, experiment), files, prefix),
+        list(dict.fromkeys(omissions)),
+    )
+
+
+def _study_sections(results: StudyResults, files: ReportFiles) -> Iterator[_Section]:
+    yield _Section("Acceptance in annealing", figures=_figures(acceptance_charts(results), files))
+    yield _Section("Best schedules", figures=_figures(schedule_charts(results), files))
+    yield _Section("Without a schedule", tables=_tables([failure_table(results)], files))
+    yield _Section("Seeds, versions and inputs", tables=_tables(provenance_tables(results), files))
+
+
+@style.figure_style()
+def _figures(charts: Iterable[Chart], files: ReportFiles, prefix: str = "") -> list[_Figure]:
+    figures = []
+    for chart in charts:
+        svg = style.figure_svg(chart.figure)
+        path = files.figure(prefix + chart.name, svg)
+        figures.append(_Figure(inline_svg(svg, Path(path).stem), chart.caption, path))
+    return figures
+
+
+def _tables(
+    tables: Iterable[Table], files: ReportFiles, prefix: str = ""
+) -> list[tuple[Table, str]]:
+    written = []
+    for table in (table for table in tables if table.rows):
+        rows = (list(vars(row).values()) for row in table.rows)
+        written.append((table, files.table(prefix + table.name, list(vars(table.rows[0])), rows)))
+    return written

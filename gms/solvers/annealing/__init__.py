@@ -1,0 +1,1 @@
+"""Population annealing, for `auto` and for repairing a schedule."""

@@ -1,0 +1,149 @@
+"""`auto`: rounds of population annealing, each longer than the last, then a polish of the best.
+
+The short rounds give a good schedule early. The rounds run on the quick cost, and the polish on
+the true one. For `eens` the two differ enough to rank schedules differently, so several heats
+each put a finalist forward.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from gms.kernels.arrays import Ints
+from gms.objectives.week_cost import Cost
+from gms.solvers.annealing.annealer import Annealer, default_work
+from gms.solvers.annealing.temperatures import fit_temperatures
+from gms.solvers.parameters import AutoParams
+from gms.solvers.search import Search, usable_cores
+from gms.solvers.start import feasible_start
+
+LEAST_WORK_PER_OUTAGE = 400
+ROUND_GROWTH = 4
+MOST_MEMBERS = 400
+LAST_ROUND_SHARE = 0.1
+# A polish starts this far down the range of temperatures, so large units keep their seasons.
+POLISH_COOLED = 0.3
+EENS_BUDGET_FACTOR = 4
+# Of the budget for eens; polishing the finalists takes the rest.
+EENS_EARLY_SHARE, EENS_PILOT_SHARE, EENS_HEATS_SHARE = 0.06, 0.04, 0.5
+# Heats run on the convolution if its cache keeps a try within this much work.
+CHEAP_WORK_PER_TRY = 3
+# A small fleet has a few rival choices of seasons, which one population cannot keep apart.
+MOST_HEATS, OUTAGES_IN_ALL_HEATS, MOST_FINALISTS = 5, 160, 3
+# Before it has been timed. A wrong guess only changes the size of the first round.
+WORK_PER_SECOND = 5e6
+
+
+def automatic(search: Search, params: AutoParams) -> None:
+    feasible_start(search, search.problem.quick_cost)
+    improve(search, params)
+
+
+def improve(search: Search, params: AutoParams) -> None:
+    """Go on from the search's best schedule."""
+    if (search.rules.earliest == search.rules.latest).all():
+        return
+    if search.time_limit_s is None:
+        _Rounds(search, search.cost, 0).run(params.effort)
+        return
+
+    def run(thread: int) -> None:
+        _Rounds(search, search.problem.cost.for_one_search(), thread).run(params.effort)
+
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        list(pool.map(run, range(usable_cores())))
+
+
+class _Rounds:
+    """One thread's search. Effort is counted in work, or in seconds under a time limit."""
+
+    def __init__(self, search: Search, cost: Cost, thread: int) -> None:
+        self.search = search
+        self.quick = Annealer(search, search.problem.quick_cost, search.seed, thread, 0)
+        self.exact = Annealer(search, cost, search.seed, thread, 1)
+        self.is_timed = search.time_limit_s is not None
+        self.work_per_effort = WORK_PER_SECOND if self.is_timed else 1.0
+        self.outages = len(search.rules.weeks)
+
+    def run(self, effort: float) -> None:
+        search = self.search
+        is_eens = search.problem.case.objective == "eens"
+        whole = effort * default_work(search.rules) * (EENS_BUDGET_FACTOR if is_eens else 1)
+        whole = search.seconds_left if self.is_timed else whole
+        end = self._spent() + whole
+        if is_eens:
+            self._growing_rounds(EENS_EARLY_SHARE * whole)
+            self._round(self.exact, EENS_PILOT_SHARE * whole, POLISH_COOLED)
+            finalists = self._heats(EENS_HEATS_SHARE * whole)
+        else:
+            self._growing_rounds((1 - LAST_ROUND_SHARE) * whole)
+            finalists = [self._best()]
+        for place, starts in enumerate(finalists):
+            length = (end - self._spent()) / (len(finalists) - place)
+            self._round(self.exact, length, POLISH_COOLED, starts)
+
+    def _growing_rounds(self, whole: float) -> None:
+        end = self._spent() + whole
+        length = LEAST_WORK_PER_OUTAGE * self.outages / self.work_per_effort
+        while (left := end - self._spent()) > length * ROUND_GROWTH / 2 and not self._is_over():
+            self._round(self.quick, length)
+            length *= ROUND_GROWTH
+        self._round(self.quick, left)
+
+    def _heats(self, whole: float) -> list[Ints]:
+        count = int(np.clip(OUTAGES_IN_ALL_HEATS // self.outages, 1, MOST_HEATS))
+        annealer = self.exact if self.exact.work_per_try < CHEAP_WORK_PER_TRY else self.quick
+        winners = {self.search.best_objective: self._best()}
+        for _ in range(count):
+            if (starts := self._round(annealer, whole / count)) is not None:
+                winners[self.search.score(starts, self.exact.cost)] = starts
+        # Rounding must not make one schedule look like two.
+        distinct = {f"{objective:.11e}": winners[objective] for objective in sorted(winners)}
+        return list(distinct.values())[: min(count, MOST_FINALISTS)]
+
+    def _spent(self) -> float:
+        return self.search.seconds if self.is_timed else self.quick.work + self.exact.work
+
+    def _best(self) -> Ints:
+        assert self.search.best is not None
+        return self.search.best
+
+    def _is_over(self) -> bool:
+        return self.search.must_stop() or self.search.best_objective == 0
+
+    def _round(
+        self, annealer: Annealer, length: float, cooled: float = 0.0, start: Ints | None = None
+    ) -> Ints | None:
+        """Returns the best feasible schedule of this round alone, if it met one."""
+        if self._is_over():
+            return None
+        search, start = self.search, self._best() if start is None else start
+        quick_cost = search.problem.quick_cost
+        hot, cold = fit_temperatures(quick_cost, search.rules, start, search.best_objective)
+        hot *= (cold / hot) ** cooled
+        length = max(length, 1 / self.work_per_effort)
+        work = length * self.work_per_effort
+        began, began_work = self._spent(), annealer.work
+        is_true_cost = annealer.cost is self.exact.cost
+
+        def progress() -> float:
+            return (self._spent() - began) / length
+
+        def offer_if_scored() -> None:
+            if is_true_cost:
+                search.offer(annealer.best, annealer.best_cost)
+
+        members = np.tile(start, (self._member_count(work / annealer.work_per_try), 1))
+        annealer.cool(members, (hot, cold), work, progress, offer_if_scored)
+        if self.is_timed and annealer.work > began_work:
+            self.work_per_effort = (annealer.work - began_work) / (self._spent() - began)
+        if annealer.best_cost == np.inf:
+            return None
+        if not is_true_cost:
+            search.offer(annealer.best, search.score(annealer.best, self.exact.cost))
+        return annealer.best.copy()
+
+    def _member_count(self, tries: float) -> int:
+        """In a large fleet mistakes average out, and one long run does better than many."""
+        members = (tries / self.outages / 100) ** 0.55 * min(100 / self.outages, 1)
+        return int(np.clip(members, 1, MOST_MEMBERS))

@@ -1,0 +1,215 @@
+"""Differential evolution (section 2.3 of the paper).
+
+A child is its parent with one contiguous run of genes replaced by `x + F (a - b)`, rounded and
+clipped to the windows. The paper's systems have no other constraints; where a case has, the
+schedule that breaks them less wins, and the objective decides between feasible ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gms.kernels.arrays import Floats, Ints, unsigned
+from gms.kernels.jit import inline, kernel
+from gms.kernels.random_stream import Stream, below, new_stream, normal
+from gms.objectives.week_cost import Cost, quick_total, week_cost
+from gms.solvers.parameters import EvolutionParams
+from gms.solvers.placement import priority_order
+from gms.solvers.rules import Rules, is_constrained, total_excess
+from gms.solvers.scoring import TIE, step_keys
+from gms.solvers.search import Log, Search, count_evaluation, note_improvement
+from gms.solvers.start import feasible_start
+
+# Places in `Population.clock`. Generation 0 scatters the members.
+GENERATION, MEMBER, LAST_GAIN, BEST_MEMBER = range(4)
+
+
+class Population(NamedTuple):
+    # The outage at each place of the chromosome.
+    genes: Ints
+    # F (a - b), rounded, for each difference from minus the horizon to plus the horizon.
+    shifts: Ints
+    members: Ints
+    # For each member, how the key changes from one week to the next.
+    key_steps: Ints
+    objectives: Floats
+    excesses: Ints
+    clock: Ints
+    # Working space: a row of the outages that a child changed, and a row of their old starts.
+    changes: Ints
+    used: Ints
+
+
+def differential_evolution(search: Search, params: EvolutionParams) -> None:
+    start = feasible_start(search)
+    population = new_population(search, start, params.population, params.crossover)
+    stream = new_stream(search.seed)
+    limits = (params.stall_generations, params.max_generations)
+    # The start is not in the population, so a run may end worse than it began, as the paper's do.
+    start_point = search.trace.pop()
+    evolve(search, population, stream, limits, params.max_evaluations)
+    best = population.clock[BEST_MEMBER]
+    if population.objectives[best] < np.inf:
+        search.best = population.members[best]
+        search.best_objective = float(population.objectives[best])
+    else:
+        search.trace.append(start_point)
+        search.notices.append("No member of the population was feasible, so this is the start.")
+
+
+def new_population(search: Search, start: Ints, size: int, crossover: float) -> Population:
+    case = search.problem.case
+    return Population(
+        genes=priority_order(case),
+        shifts=np.rint(crossover * np.arange(-case.weeks, case.weeks + 1)).astype(np.int64),
+        members=np.tile(start, (size, 1)),
+        key_steps=np.tile(key_steps_of(search, start), (size, 1)),
+        objectives=np.full(size, np.inf),
+        excesses=np.zeros(size, np.int64),
+        clock=np.zeros(4, np.int64),
+        changes=np.zeros((2, len(start)), np.int64),
+        used=np.zeros_like(search.rules.limits),
+    )
+
+
+def key_steps_of(search: Search, starts: Ints) -> Ints:
+    key_steps = np.zeros(search.problem.case.weeks + 1, np.int64)
+    np.add.at(key_steps, starts, search.cost.weight)
+    np.subtract.at(key_steps, starts + search.rules.weeks, search.cost.weight)
+    return key_steps
+
+
+def evolve(
+    search: Search,
+    population: Population,
+    stream: Stream,
+    generation_limits: tuple[int, int],
+    max_evaluations: int | None,
+) -> None:
+    """Run until the best stalls, or a limit on generations or the search's evaluations is met."""
+
+    def advance(log: Log, steps: int) -> bool:
+        left = steps + 1 if max_evaluations is None else max_evaluations - search.evaluations
+        arguments = (search.cost, search.rules, population, stream, *generation_limits)
+        return _advance(*arguments, log, min(steps, left)) or left <= steps
+
+    search.run_in_slices(advance)
+
+
+@kernel
+def _advance(
+    cost: Cost,
+    rules: Rules,
+    population: Population,
+    stream: Stream,
+    stall_generations: int,
+    max_generations: int,
+    log: Log,
+    steps: int,
+) -> bool:
+    clock, objectives = population.clock, population.objectives
+    for _ in range(steps):
+        member = clock[MEMBER]
+        best_objective = objectives[clock[BEST_MEMBER]]
+        if clock[GENERATION] == 0:
+            _scatter(cost, rules, population, stream, member)
+        else:
+            _breed(cost, rules, population, stream, member)
+        count_evaluation(log)
+        if objectives[member] < best_objective * (1 - TIE):
+            clock[BEST_MEMBER] = member
+            clock[LAST_GAIN] = clock[GENERATION]
+            note_improvement(log, objectives[member])
+        clock[MEMBER] += 1
+        if clock[MEMBER] == len(objectives):
+            generation = clock[GENERATION]
+            clock[MEMBER] = 0
+            clock[GENERATION] += 1
+            if generation >= max_generations or generation - clock[LAST_GAIN] >= stall_generations:
+                return True
+    return False
+
+
+@inline
+def _clip(rules: Rules, outage: int, start: int) -> int:
+    index = unsigned(outage)
+    return min(max(start, rules.earliest[index]), rules.latest[index])
+
+
+@inline
+def _scatter(cost: Cost, rules: Rules, population: Population, stream: Stream, member: int) -> None:
+    """Equations 9 and 10."""
+    starts, key_steps = population.members[member], population.key_steps[member]
+    for outage in population.genes:
+        departure = int(np.rint(normal(stream) * rules.weeks[outage] / 6))
+        _move(
+            cost, rules, starts, key_steps, outage, _clip(rules, outage, starts[outage] + departure)
+        )
+    excess = total_excess(rules, population.used, starts)
+    population.excesses[member] = excess
+    population.objectives[member] = np.inf if excess else _total_cost(cost, key_steps, starts)
+
+
+@inline
+def _breed(cost: Cost, rules: Rules, population: Population, stream: Stream, member: int) -> None:
+    """The child is made in its parent's place, and undone if it is no better."""
+    starts, key_steps = population.members[member], population.key_steps[member]
+    changes = population.changes
+    changed = _cross(population, stream, member)
+    for change in range(changed):
+        outage, shift = changes[0, change], changes[1, change]
+        old = changes[1, change] = starts[unsigned(outage)]
+        _move(cost, rules, starts, key_steps, outage, _clip(rules, outage, old + shift))
+
+    excess = total_excess(rules, population.used, starts) if is_constrained(rules) else 0
+    objective = np.inf if excess else _total_cost(cost, key_steps, starts)
+    to_beat = population.objectives[member] * (1 - TIE)
+    if excess < population.excesses[member] or objective < to_beat:
+        population.excesses[member] = excess
+        population.objectives[member] = objective
+    else:
+        for change in range(changed):
+            _move(cost, rules, starts, key_steps, changes[0, change], changes[1, change])
+
+
+@inline
+def _cross(population: Population, stream: Stream, member: int) -> int:
+    """Equation 11 and Figure 1. Lists the outages to shift, and by how much. Returns how many."""
+    size, length = population.members.shape
+    first = below(stream, size - 1)
+    first += first >= member
+    second = below(stream, size - 2)
+    second += second >= min(member, first)
+    second += second >= max(member, first)
+    run_start = below(stream, length)
+    run_length = 1 + below(stream, length - run_start)
+
+    plus, minus = population.members[unsigned(first)], population.members[unsigned(second)]
+    outages, shifts = population.changes[0], population.changes[1]
+    changed, middle = 0, len(population.shifts) // 2
+    # No branch here: which genes change is a coin toss that the processor cannot predict.
+    for gene in range(unsigned(run_start), unsigned(run_start + run_length)):
+        outage = unsigned(population.genes[gene])
+        shift = population.shifts[unsigned(middle + plus[outage] - minus[outage])]
+        outages[unsigned(changed)], shifts[unsigned(changed)] = outage, shift
+        changed += shift != 0
+    return changed
+
+
+@inline
+def _move(cost: Cost, rules: Rules, starts: Ints, key_steps: Ints, outage: int, start: int) -> None:
+    index = unsigned(outage)
+    step_keys(key_steps, starts[index], start, rules.weeks[index], cost.weight[index])
+    starts[index] = start
+
+
+@inline
+def _total_cost(cost: Cost, key_steps: Ints, starts: Ints) -> float:
+    """Every week is scored afresh."""
+    total = quick_total(cost, key_steps)
+    if np.isnan(total):
+        total, key = 0.0, 0
+        for week in range(len(key_steps) - 1):
+            key += key_steps[week]
+            total += week_cost(cost, week, key, starts)
+    return total

@@ -1,0 +1,40 @@
+import pytest
+
+from gms.errors import InputError
+from gms.study.plan import plan_study
+from gms.study.study_file import read_study
+from gms_flows.serve.deployments import default_schedules, read_schedules
+
+
+def test_the_shipped_schedules_have_a_nightly_study_that_can_run(tmp_path):
+    nightly = read_schedules(default_schedules(tmp_path))["nightly"]
+    plan = plan_study(read_study(nightly.study))
+    assert [scenario.name for scenario in plan.scenarios] == ["example"]
+
+
+def test_a_users_edits_are_kept(tmp_path):
+    path = default_schedules(tmp_path)
+    path.write_text('[mine]\nstudy = "paper"\ncron = "30 1 * * *"\ntimezone = "Europe/Riga"\n')
+    [mine] = read_schedules(default_schedules(tmp_path)).values()
+    assert mine.when == "cron 30 1 * * * (Europe/Riga)"
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ('study = "papr"', "Did you mean 'paper'"),
+        ('study = "paper"\ncorn = "0 2 * * *"', "Did you mean 'cron'"),
+        ('study = "paper"\ncron = "0 25 * * *"', "not a cron schedule"),
+        ('study = "paper"\ncron = "0 2 * * *"\ninterval_seconds = 60', "both cron and"),
+        ('study = "paper"\ntimezone = "Europe/Rigga"', "Did you mean 'Europe/Riga'"),
+        ('study = "paper"\nworkers = 0', "workers: 0 is not allowed"),
+        ('study = "paper"\ndask = "cluster"', "dask: 'cluster' is not an address"),
+        ('study = "broken.toml"', "broken.toml, trails"),
+        ("trials = 2", "study: This key is missing"),
+    ],
+)
+def test_a_fault_is_named_with_its_mend(tmp_path, lines, expected):
+    (tmp_path / "broken.toml").write_text('cases = ["1ts"]\ntrails = 3\n')
+    (tmp_path / "schedules.toml").write_text(f"[mine]\n{lines}\n")
+    with pytest.raises(InputError, match=expected):
+        read_schedules(tmp_path / "schedules.toml")

@@ -1,0 +1,166 @@
+"""However a table was saved, it gives the case of the clean file."""
+
+import gzip
+import io
+import zipfile
+from contextlib import suppress
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from openpyxl import Workbook
+
+from gms.errors import InputError
+from gms.inputs.cases import read_case_files
+from gms.inputs.options import ReadOptions
+from gms.inputs.tables.toml_file import read_toml
+from tests.inputs.samples import FLEET, WEEKLY, assert_is, clean, hours, read, refused
+
+LOAD = hours(days=14, zone="Europe/Berlin")
+FILES = {
+    "units": FLEET.replace("A,", "Süd,"),
+    "load": clean(LOAD),
+    "crews": "week,crews\n1,2\n2,1\n",
+}
+
+
+def frame(text):
+    return pd.read_csv(io.StringIO(text), parse_dates=["time"] if "time" in text else None)
+
+
+def as_xlsx(text):
+    stream = io.BytesIO()
+    frame(text).to_excel(stream, startrow=2, startcol=1, index=False)
+    return stream.getvalue()
+
+
+def as_zip(text):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("table.csv", text)
+    return stream.getvalue()
+
+
+SAVINGS = {
+    "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16 with tabs": lambda text: text.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 with no mark": lambda text: text.encode("utf-16-be"),
+    "windows": lambda text: text.encode("cp1252"),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "thousands": lambda text: text.replace(",1200,", ',"1,200",'),
+    "spaced thousands": lambda text: text.replace(",1200,", ",1\xa0200,"),
+    "titles and blanks": lambda text: "Plan 2027\nBy:,Planning\n\n" + text.replace("\n", "\n,,\n"),
+    "a footer": lambda text: f"{text}\nSource: our own figures\n",
+    "a code fence": lambda text: f"```csv\n{text}```\n",
+    "exponents": lambda text: text.replace("\n1,", "\n1E+00,").replace(",1200,", ",1.2e3,"),
+    "full-width digits": lambda text: text.replace("0.05", "\uff10\uff0e\uff10\uff15"),
+    "an index": lambda text: frame(text).to_csv(),
+    "xlsx": as_xlsx,
+    "parquet": lambda text: frame(text).to_parquet(),
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "zip": as_zip,
+}
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+def test_each_way_of_saving(tmp_path, saving):
+    saved = {name: SAVINGS[saving](text) for name, text in FILES.items()}
+    assert read(tmp_path, **saved).case.fingerprint == read(tmp_path, **FILES).case.fingerprint
+
+
+@pytest.mark.parametrize(("name", "page"), [("Белоярская АЭС", "cp1251"), ("Bełchatów", "cp1250")])
+def test_code_pages(tmp_path, name, page):
+    units = FLEET.replace("A,", f"{name},").encode(page)
+    assert read(tmp_path, units=units).case.units[0].name == name
+
+
+def test_one_windows_letter_in_a_utf8_file_spoils_no_other(tmp_path):
+    units = FLEET.replace("A,", "Tië Lüvé,").encode().replace(b"B,", b"S\xfcd,")
+    assert [unit.name for unit in read(tmp_path, units=units).case.units] == ["Tië Lüvé", "Süd"]
+
+
+def test_toml_takes_a_code_page_only_in_its_comments(tmp_path):
+    path = tmp_path / "study.toml"
+    path.write_bytes("# Süd\nseed = 1".encode("cp1252"))
+    assert read_toml(path) == {"seed": 1}
+    path.write_bytes('name = "离浪"'.encode("gbk"))
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read_toml(path)
+
+
+def test_a_number_that_reads_two_ways_asks(tmp_path):
+    units = "unit;capacity_mw\nA;1.200\nB;800\n"
+    assert "--decimal point or --decimal comma" in refused(tmp_path, units=units)
+    assert read(tmp_path, {"decimal": "comma"}, units=units).case.installed_mw == 2000
+
+
+def test_parquet_keeps_its_time_zone(tmp_path):
+    load = hours("2027-10-25", 14, "Europe/Berlin")
+    index = pd.to_datetime([at.timestamp() for at, _ in load], unit="s", utc=True)
+    table = pd.DataFrame({"load": [mw for _, mw in load]}, index.tz_convert("Europe/Berlin"))
+    assert_is(read(tmp_path, load=table.to_parquet()), load)
+
+
+def workbook(path, **sheets):
+    book = Workbook()
+    book.active.append(["Read me first"])
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return book
+
+
+def test_one_workbook_holds_the_fleet_and_the_load(tmp_path):
+    path = tmp_path / "plan.xlsx"
+    fleet = [["Name", "MW", "FOR"], ["A", 2000, 0.05]]
+    load = [["Time", "Load"], *([at.replace(tzinfo=None), mw] for at, mw in LOAD)]
+    book = workbook(path, First=fleet, Second=load, Third=load[:169])
+    book["First"]["C2"].number_format = "0.0%"
+    book.save(path)
+    with pytest.raises(InputError, match="--sheet NAME"):
+        read_case_files(path, path)
+    reading = read_case_files(path, path, ReadOptions(sheet=("second",), rate_unit="percent"))
+    assert_is(reading, LOAD)
+    assert reading.case.units[0].forced_outage_rate == 0.05
+
+
+@pytest.mark.parametrize("cell", ["=1+1", "#REF!"])
+def test_a_cell_without_a_value_does_not_pass_for_no_maintenance(tmp_path, cell):
+    workbook(tmp_path / "units.xlsx", Fleet=[["unit", "MW", "weeks"], ["A", 2000, cell]])
+    assert "row 2" in refused(tmp_path, units=None)
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b"\0\1\2" * 50, b"PK\3\4junk", b"PAR1junk", b"\x1f\x8bjunk", b"<html>", b"a\n"]
+)
+@pytest.mark.parametrize("name", ["units", "load"])
+def test_what_is_no_table_is_refused_by_name(tmp_path, name, content):
+    assert f"{name}.csv" in refused(tmp_path, **{name: content})
+
+
+DAMAGED = {
+    "units": FLEET,
+    "load": clean(LOAD[:40]),
+    "outages": "outage,unit,weeks,latest_start,crews,after\nx,A,1,1,2,B\n",
+    "crews": FILES["crews"],
+    "case": "max_crews = 2\nstart_date = 2027-01-01\n",
+}
+JUNK = ["", ",", "\n", '"', "-", "0", "1e999", "99999999999999999999", "x", "%", ";", ".", "24:00"]
+
+
+@settings(max_examples=300)
+@given(data=st.data(), name=st.sampled_from([*DAMAGED, "weekly"]))
+def test_damage_never_causes_a_traceback(tmp_path_factory, data, name):
+    text = DAMAGED.get(name, WEEKLY)
+    for _ in range(data.draw(st.integers(1, 3))):
+        at = data.draw(st.integers(0, len(text)))
+        end = at + data.draw(st.sampled_from([0, 1, 4, 2000]))
+        text = text[:at] + data.draw(st.sampled_from(JUNK)) + text[end:]
+    with suppress(InputError):
+        reading = read(
+            tmp_path_factory.mktemp("case"), **{name if name in DAMAGED else "load": text}
+        )
+        assert reading.case.installed_mw > 0

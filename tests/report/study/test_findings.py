@@ -1,0 +1,88 @@
+"""The sentences and the printed table, on results that are known beforehand."""
+
+from itertools import repeat
+
+import pytest
+
+from gms.report.study.comparison import comparison_table
+from gms.report.study.findings import findings
+from gms_flows.cli.comparison_view import print_comparison
+from tests.report.study.stores import reading, scripted
+from tests.store.filling import fill_store
+
+
+@pytest.fixture(scope="module")
+def known(tmp_path_factory):
+    study = {
+        "cases": ["1ts"],
+        "trials": 5,
+        "methods": [{"method": method} for method in ("de", "vfsa", "auto", "milp")],
+        "published": [
+            {"case": "1ts", "method": method, "objective": objective, "source": "elsewhere"}
+            for method, objective in {"ds2": 100.0, "de": 96.0, "vfsa": 105.0}.items()
+        ],
+    }
+    run = scripted(
+        ds1=[110],
+        ds2=[100.0002],
+        de=[95, 98, 100.0002, "failed", "infeasible"],
+        vfsa=[110] * 5,
+        auto=[90] * 5,
+        milp=[92],
+    )
+    return fill_store(tmp_path_factory.mktemp("known"), study, run=run)
+
+
+def test_findings_say_what_the_trials_show(known):
+    assert reading(findings, known) == [
+        "The study has 17 trials of 5 methods on 1 scenario: 15 gave a schedule, 1 found no "
+        "schedule and 1 failed.",
+        "On 1ts, the best schedule (auto) has an objective of 90.000 MW, 10% below ds2 (100.000) "
+        "and 6.2% below the best published value (96.000). It is proved that no schedule is more "
+        "than 2.3% better.",
+        "Against 3 published values, the same method's best result here is equal for 1 (ds2), "
+        "better for 1 (de) and worse for 1 (vfsa).",
+        "Trials that beat ds2: 2 of 5 for de, 0 of 5 for vfsa, 5 of 5 for auto and 1 of 1 for "
+        "milp.",
+        # With five trials, only the test against vfsa survives Holm's correction.
+        "By median objective, auto ranks first; it is significantly better in 1 of its 4 rank "
+        "tests.",
+        "The median trial's gap to the lower bound is 2.2% for auto, 4.3% for milp, 10% for de, "
+        "12% for ds2 and 20% for vfsa.",
+        "The median trial takes 0.250 s for de, 0.250 s for ds2, 0.250 s for milp, 0.250 s for "
+        "vfsa and 0.500 s for auto.",
+        "On 1ts, no trial of vfsa improved on its start.",
+    ]
+
+
+def test_the_printed_table_sets_published_values_gap_moves_and_time_side_by_side(known, capsys):
+    print_comparison(*reading(comparison_table, known), ["[bold]Found."])
+    assert capsys.readouterr().out.splitlines() == [
+        "Case  Method  Trials  Best MW  Published   Median   Gap  Beat ds2  Evals  Moves  Seconds",
+        "----  ------  ------  -------  ---------  -------  ----  --------  -----  -----  -------",
+        "1ts   ds2          1  100.000    100.000  100.000   12%        0%     2k      -    0.250",
+        "1ts   de      3 of 5   95.000     96.000   98.000  7.4%       40%     2k      -    0.250",
+        "1ts   vfsa         5  110.000    105.000  110.000   20%        0%     2k      -    0.250",
+        "1ts   auto         5   90.000          -   90.000  2.2%      100%     2k     1M    0.500",
+        "1ts   milp         1   92.000          -   92.000  4.3%      100%     2k      -    0.250",
+        "",
+        "- [bold]Found.",
+    ]
+
+
+def test_a_long_study_prints_each_method_pooled(tmp_path):
+    grid = {"method": "de", "params": {"population": list(range(10, 70))}}
+    run = scripted(ds1=repeat(110), ds2=repeat(100), de=[99] * 40 + [90] + [105] * 19)
+    store = fill_store(tmp_path, {"cases": ["1ts"], "trials": 1, "methods": [grid]}, run=run)
+    header, (_, pooled) = reading(comparison_table, store)
+    assert dict(zip(header, pooled, strict=True)) == {
+        "Method": "de",
+        "Scenarios": "1",
+        "Trials": "60",
+        "Best/ds2": "0.9000",
+        "Median/ds2": "0.9900",
+        "Beat ds2": "68%",
+        "Seconds": "0.250",
+    }
+    sentence = "The median of de is lowest at population 50 (90.000 MW) and highest at 51 (105.000"
+    assert sentence in " ".join(reading(findings, store))

@@ -1,0 +1,158 @@
+"""Whole reports, opened in Chromium."""
+
+from itertools import repeat
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from gms.report.study import study_report
+from gms.report.study.figures import best_schedule, convergence
+from gms.report.study.figures.change import change_charts
+from gms.report.study.figures.convergence import best_so_far
+from gms.report.study.results import Row, open_results
+from tests.report.study.stores import figure_names, run_as, scripted, table_of, text_of, write_case
+from tests.store.filling import fill_store
+
+# Slanted labels are left out of the search for overlaps, as their boxes say little.
+MISPLACED_LABELS = """() => [...document.querySelectorAll("figure svg")].flatMap(svg => {
+    const frame = svg.getBoundingClientRect();
+    const labels = [...svg.querySelectorAll("text")].map(label => ({
+        text: label.textContent,
+        box: label.getBoundingClientRect(),
+        slanted: /rotate\\(-40/.test(label.getAttribute("transform")),
+    }));
+    const depth = (a, b) => Math.min(
+        a.right - b.left, b.right - a.left, a.bottom - b.top, b.bottom - a.top);
+    const clipped = labels.filter(({box}) => Math.max(frame.left - box.left, frame.top - box.top,
+        box.right - frame.right, box.bottom - frame.bottom) > 2);
+    const crowded = labels.filter(a => !a.slanted
+        && labels.some(b => a !== b && !b.slanted && depth(a.box, b.box) > 3));
+    const file = svg.parentNode.querySelector("a").textContent;
+    return [...clipped, ...crowded].map(label => `${file}: ${label.text}`);
+})"""
+
+SCRIPT = "</svg><script>console.error(1)</script><img src=x>"
+FORMULA = '=HYPERLINK("x")'
+ODD = "_$\\frac{1}$ {{7*7}} '; DROP TABLE trials; -- 電力 " + "long " * 20 + "end"
+
+
+def open_offline(browser, path):
+    """The open page, and every error, warning or request for another file that it caused."""
+    page, noise = browser.new_context(offline=True).new_page(), []
+    page.on("console", lambda message: noise.append(message.text))
+    page.on("pageerror", lambda error: noise.append(str(error)))
+    page.on("request", lambda request: request.url == path.as_uri() or noise.append(request.url))
+    page.goto(path.as_uri())
+    return page, noise
+
+
+def run_quickly(case, spec):
+    if spec.method.startswith("ds"):
+        return run_as(case, spec, "ds1")
+    return run_as(case, spec, "de", '{"population": 10, "max_generations": 30}')
+
+
+def write_briefly(store, study):
+    """Without the repeats that cost most: one schedule and one case's convergence will do."""
+
+    def convergence_once(results, experiment):
+        is_wanted = experiment.name in ("comparison", study)
+        return convergence.convergence_charts(results, experiment) if is_wanted else iter(())
+
+    kinds = [kind for kind in study_report._KINDS if kind is not convergence.convergence_charts]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(study_report, "_KINDS", (*kinds, convergence_once))
+        patch.setattr(convergence, "MAX_SCENARIOS", 1)
+        patch.setattr(best_schedule, "MAX_CASES", 1)
+        return study_report.write_report(store, study)
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    store = fill_store(tmp_path_factory.mktemp("paper"), "paper", 2, run=run_quickly)
+    return write_briefly(store, "paper")
+
+
+@pytest.fixture(scope="module")
+def hostile(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hostile")
+    units = [(SCRIPT, 100, 2), (FORMULA, 80, 2), (ODD, 60, 3), ("base", 300, 0)]
+    case = write_case(folder / "case", units)
+    study = {
+        "name": f"../{SCRIPT}",
+        "description": SCRIPT,
+        "cases": [
+            {"case": case, "name": name} for name in (ODD, "WIDE MOUNTAIN WORKS " * 3, SCRIPT)
+        ],
+        "trials": 3,
+        "methods": [{"method": "de", "label": label} for label in (SCRIPT, FORMULA, ODD)],
+        "published": [{"case": ODD, "method": "de", "objective": 9.0, "source": SCRIPT}],
+    }
+    return write_briefly(fill_store(folder / "results", study, run=run_quickly), study["name"])
+
+
+def test_the_papers_studies_call_for_each_of_its_figures(paper):
+    assert figure_names(paper) >= {
+        "acceptance",  # Figure 2
+        "parameter-space-de-parameters",  # 4a
+        "parameter-space-vfsa-parameters",  # 4b
+        "de-population-de-parameters",  # 5
+        "de-crossover-de-parameters",  # 6
+        "scenario-grid-de-scenarios",  # 7
+        "vfsa-cooling-vfsa-parameters",  # 8
+        "vfsa-temperature-vfsa-parameters",  # 9
+        "scenario-grid-vfsa-scenarios",  # 10
+        "best-parameters-de-change-from-start",  # 11
+        "best-parameters-vfsa-change-from-start",  # 12
+        "best-parameters-change-from-start",  # 13
+        *("comparison-outcomes", "comparison-convergence", "schedule-1ts"),
+    }
+    assert len(table_of(paper, "comparison-published_comparison")) == 15
+
+
+@pytest.mark.parametrize("report", ["paper", "hostile"])
+def test_a_report_opens_offline_with_no_error_and_no_misplaced_label(browser, report, request):
+    path = request.getfixturevalue(report)
+    page, noise = open_offline(browser, path)
+    assert page.locator("h2").first.inner_text() == "What was found"
+    assert page.locator("figure svg").count() == len(figure_names(path))
+    assert page.locator("script, img").count() == 0
+    assert page.evaluate(MISPLACED_LABELS) == []
+    links = set(page.locator("a.file").evaluate_all("all => all.map(a => a.getAttribute('href'))"))
+    assert links == {f"{file.parent.name}/{file.name}" for file in path.parent.glob("*/*")}
+    assert noise == []
+
+
+def test_names_stay_text_in_the_page_its_figures_and_its_tables(hostile):
+    assert hostile.parent.parent.name == "reports"
+    assert SCRIPT in text_of(hostile)
+    assert ODD in text_of(hostile)
+    outcomes = ElementTree.parse(hostile.parent / "figures/outcomes.svg")
+    assert FORMULA in outcomes.getroot().itertext()
+    for figure in hostile.parent.glob("figures/*"):
+        assert not [tag for tag in ElementTree.parse(figure).iter() if "script" in tag.tag]
+    assert f"'{FORMULA}" in {row["label"] for row in table_of(hostile, "trials")}
+    assert f"'{FORMULA}" in {row["unit"] for row in table_of(hostile, "best_schedules")}
+
+
+def test_convergence_holds_each_trials_best_until_the_longest_ends():
+    def trial(evaluations, *points):
+        trace = [{"evaluations": spent, "objective": value} for spent, value in points]
+        return Row(evaluations=evaluations, trace=trace)
+
+    trials = [trial(20, (1, 9), (10, 5)), trial(1000, (1, 8), (900, 1)), trial(200, (100, 3))]
+    budgets, quartiles = best_so_far(trials, "evaluations")
+    assert (budgets[0], budgets[-1]) == pytest.approx((1, 1000))
+    assert quartiles[:, 0].tolist() == [8, 9, np.inf]
+    assert quartiles[:, np.searchsorted(budgets, 200)].tolist() == [3, 5, 8]
+    assert quartiles[:, -1].tolist() == [1, 3, 5]
+
+
+def test_a_change_within_rounding_is_drawn_as_none(tmp_path):
+    methods = [{"method": "de", "label": label} for label in "ab"]
+    run = scripted(ds1=[110], ds2=[110], de=repeat(110 + 1e-12))
+    store = fill_store(tmp_path, {"cases": ["1ts"], "trials": 2, "methods": methods}, run=run)
+    with open_results(store, "test") as results:
+        (chart,) = change_charts(results, results.experiments[0])
+    assert {x for line in chart.figure.axes[0].lines for x in line.get_xdata()} == {0}
