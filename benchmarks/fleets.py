@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gms.model import Case, Load, LoadSeries, ObjectiveName, Outage, Unit
+from gms.model import Case, Load, LoadSeries, Outage, Unit
 
 WEEKS = 52
 
@@ -26,7 +26,7 @@ def multiplied(case: Case, copies: int) -> Case:
 
 
 def random_fleet(
-    units: int, objective: ObjectiveName = "peak-eens", constrained: bool = False, seed: int = 1
+    units: int, objective: str = "peak-eens", constrained: bool = False, seed: int = 1
 ) -> Case:
     """Units of about 100 MW with decimal capacities, under an hourly load with two seasons.
 

@@ -127,7 +127,7 @@ def _bare_pool_s(study: Path) -> float:
     """The same trials on 2 threads, with no Prefect, no store and no report."""
     plan = plan_study(read_study(study))
     for each in plan.every_set:
-        warm_up(each.scenario.case, each.method)
+        warm_up(each.scenario.case, each.choice.method)
     specs = list(plan.trials())
     began = time.perf_counter()
     with ThreadPoolExecutor(2) as pool:

@@ -8,8 +8,8 @@ from prefect.runtime import deployment, flow_run
 from pydantic import Field
 
 from gms.errors import GmsError
+from gms.limits import MAX_WORKERS
 from gms.study.study_file import read_study
-from gms_flows.cli.run_options import MAX_WORKERS
 from gms_flows.resuming import Stopped
 from gms_flows.runtime import launching
 from gms_flows.runtime.run import Execution, Incomplete, Run, gms_flow, open_run

@@ -1,10 +1,6 @@
-"""Generator maintenance scheduling.
+"""Generator maintenance scheduling. docs/python.md lists the public API."""
 
-The names in `__all__` are the whole public API, and docs/python.md describes them. Everything in
-the submodules may change.
-"""
-
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -17,6 +13,17 @@ if TYPE_CHECKING:
     from gms.solvers.solution import Solution
     from gms.solvers.solve import solve
 
+# Names load on first use, so that `gms --help` waits for neither NumPy nor Numba.
+_MODULES = {
+    **dict.fromkeys(("GmsError", "InputError", "NoScheduleError"), "gms.errors"),
+    **dict.fromkeys(("Case", "Load", "LoadSeries", "Outage", "Unit"), "gms.model"),
+    **dict.fromkeys(("read_case", "read_case_files"), "gms.inputs.cases"),
+    **dict.fromkeys(("Evaluation", "evaluate"), "gms.evaluation.evaluator"),
+    "ReadOptions": "gms.inputs.options",
+    "make_scenario": "gms.scenarios",
+    "Solution": "gms.solvers.solution",
+    "solve": "gms.solvers.solve",
+}
 __all__ = [
     "Case",
     "Evaluation",
@@ -36,23 +43,11 @@ __all__ = [
     "solve",
 ]
 
-# Lightest first. Names load on first use, so that `gms --help` waits for neither NumPy nor Numba.
-_HOMES = (
-    "errors",
-    "model",
-    "inputs.cases",
-    "scenarios",
-    "solvers.solution",
-    "evaluation.evaluator",
-    "solvers.solve",
-)
-
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module 'gms' has no attribute '{name}'")
-    modules = (import_module(f"gms.{home}") for home in _HOMES)
-    return next(getattr(module, name) for module in modules if hasattr(module, name))
+    return resolve_name(f"{_MODULES[name]}:{name}")
 
 
 def __dir__() -> list[str]:

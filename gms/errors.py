@@ -68,3 +68,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if not shown:
         return "Remove it."
     return f"Choose from: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else ''}."
+
+
+def refusal(where: str, problem: str, mend: str = "") -> InputError:
+    return InputError(Fault(problem, mend, where))

@@ -1,7 +1,24 @@
-"""How large a case may be. Each limit is far above real use, and is there to refuse a mistake."""
+"""How large a case or a run may be. Each limit is far above real use, to refuse a mistake."""
+
+import os
+from collections.abc import Iterator
+
+from gms.errors import Fault
 
 MAX_UNITS = 100_000
 MAX_OUTAGES = 50_000
 MAX_WEEKS = 1_600
 MAX_MW = 1e8
 MAX_LOAD_SIGMA = 1 / 3  # Three standard deviations below the mean must not reverse the load's sign.
+LOAD_SIGMA_RANGE = f"Give a fraction of load from 0 to {MAX_LOAD_SIGMA:.2f}: 0.05 for 5%."
+MAX_WORKERS = 1024
+
+
+def size_faults(things: str, count: float, limit: int, where: str = "") -> Iterator[Fault]:
+    if count > limit:
+        problem = f"There are {count:,.0f} {things}; the limit is {limit:,}."
+        yield Fault(problem, "Check the input, or split the case.", where)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

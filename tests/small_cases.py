@@ -8,7 +8,8 @@ from itertools import product
 import numpy as np
 
 from gms.evaluation.evaluator import evaluate
-from gms.model import OBJECTIVES, Case, Load, LoadSeries, Outage, Unit
+from gms.model import Case, Load, LoadSeries, Outage, Unit
+from gms.registry import OBJECTIVES
 
 MOST_SCHEDULES = 500
 HOURS_PER_WEEK = 6
@@ -38,7 +39,9 @@ def small_case(seed, constrained=True):
     load_mw = np.round(sizes_mw.sum() * level * random.uniform(0.7, 1, len(hour)), 1)
     series = LoadSeries(load_mw, np.ones(len(hour)), hour // HOURS_PER_WEEK + 1, hour // 3 + 1)
     case = Case(f"small-{seed}", units, tuple(outages), Load.from_series(series))
-    case = replace(case, objective=OBJECTIVES[seed % 3], load_sigma=[None, 0.1][seed // 3 % 2])
+    case = replace(
+        case, objective=list(OBJECTIVES)[seed % 3], load_sigma=[None, 0.1][seed // 3 % 2]
+    )
     return _with_limits(random, case) if constrained else case
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.peers.task import Record, Task
 from gms import Case, solve
-from gms.solvers.search import usable_cores
+from gms.limits import usable_cores
 
 PEERS = {
     "SciPy differential_evolution": ("scipy_optimisers", "differential_evolution"),

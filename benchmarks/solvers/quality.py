@@ -11,7 +11,7 @@ from benchmarks.solvers.against_peers import auto_runs
 from benchmarks.solvers.processes import solve_apart
 from benchmarks.solvers.reference import BEST_KNOWN, excess_pct, paper_systems
 from gms import ReadOptions, evaluate, read_case, read_case_files, solve
-from gms.model import OBJECTIVES
+from gms.registry import OBJECTIVES
 
 EQUAL_EVALUATIONS = 300_000
 # Lifts each method's other limits, so that it spends all of the evaluations.

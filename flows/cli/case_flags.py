@@ -1,15 +1,16 @@
 """The flags that name a case and say how to read it, shared by `gms solve` and `gms evaluate`."""
 
-import atexit
-import gc
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_origin
 
 from typer import Argument, Option
+
+from gms.errors import refusal
+from gms.inputs.options import OPTIONS, ReadOptions, flag
 
 
 def _flag(metavar: str, text: str, *names: str) -> Any:
@@ -18,8 +19,9 @@ def _flag(metavar: str, text: str, *names: str) -> Any:
 
 @dataclass(frozen=True)
 class CaseFlags:
-    """From `objective` on, these are the fields of `gms.inputs.options.ReadOptions`."""
+    """`options` has the flags that `ReadOptions` declares."""
 
+    options: ReadOptions
     case: Annotated[
         str | None, Argument(metavar="CASE", help="A case folder, or 1ts, 2ts, 3ts or rts79.")
     ] = None
@@ -29,62 +31,49 @@ class CaseFlags:
         float, _flag("K", "Split each unit under repair in K, or merge pairs with 0.5.")
     ] = 1.0
     reserve: Annotated[float, _flag("R", "Raise load to leave this fraction of reserve.")] = 1.0
-    objective: Annotated[str | None, _flag("NAME", "peak-eens, eens or squared-reserve.")] = None
-    load_sigma: Annotated[float | None, _flag("X", "Load uncertainty: 0.05 is 5%.")] = None
-    max_crews: Annotated[float | None, _flag("N", "The most crews at work in a week.")] = None
-    min_reserve_mw: Annotated[float | None, _flag("MW", "The least reserve at any peak.")] = None
-    groups: Annotated[
-        list[str] | None, _flag("NAME=N", "A group's most outages at once. Repeatable.", "--group")
-    ] = None
-    outages: Annotated[Path | None, _flag("FILE", "Outages, as in outages.csv.")] = None
-    crews: Annotated[Path | None, _flag("FILE", "Crews by week, as in crews.csv.")] = None
-    start_date: Annotated[str | None, _flag("YYYY-MM-DD", "The first day of week 1.")] = None
-    load_column: Annotated[
-        list[str] | None, _flag("NAME", "The column of load. Repeat it to add columns up.")
-    ] = None
-    subtract: Annotated[
-        list[Path] | None, _flag("FILE", "Wind or solar output to take off the load. Repeatable.")
-    ] = None
-    load_unit: Annotated[str | None, _flag("UNIT", "MW, GW, kW, MWh, GWh or kWh.")] = None
-    time_marks: Annotated[
-        str | None, _flag("start|end", "Which end of its step each time marks.")
-    ] = None
-    date_order: Annotated[str | None, _flag("dmy|mdy|ymd", "How to read 01/02/27.")] = None
-    decimal: Annotated[str | None, _flag("point|comma", "The decimal mark in 1,234.")] = None
-    rate_unit: Annotated[
-        str | None, _flag("fraction|percent", "The unit of bare forced outage rates.")
-    ] = None
-    encoding: Annotated[str | None, _flag("NAME", "The code page of text that is not UTF.")] = None
-    sheet: Annotated[list[str] | None, _flag("NAME", "A sheet to read. Repeatable.")] = None
-    columns: Annotated[
-        list[str] | None,
-        _flag("FIELD=HEADER", "Name a column: 'capacity_mw=Summer MW'. Repeatable.", "--column"),
-    ] = None
-    ignore_columns: Annotated[
-        list[str] | None, _flag("HEADER", "A column to pass over. Repeatable.", "--ignore-column")
-    ] = None
-    firm: Annotated[
-        list[str] | None, _flag("NAME", "A unit or type to count as firm. Repeatable.")
-    ] = None
 
 
 def takes_case(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each field of `CaseFlags` as a flag, and pass them on as the first argument."""
-    shared = inspect.signature(CaseFlags).parameters
-    own = list(inspect.signature(command).parameters.values())[1:]
+    """Show Typer the flags of a case, and pass them on as the command's first argument."""
+    own, shared = (list(signature(each).parameters.values())[1:] for each in (command, CaseFlags))
 
     @wraps(command)
     def with_flags(**values: Any) -> None:
-        # Importing Numba and SciPy makes many objects and no garbage. Searching them for it, again
-        # and again and once more at exit, would take a quarter of a short run.
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
-        command(CaseFlags(**{name: values.pop(name) for name in shared}), **values)
+        options = ReadOptions(**{name: _option_value(name, values.pop(name)) for name in OPTIONS})
+        flags = CaseFlags(options, **{each.name: values.pop(each.name) for each in shared})
+        command(flags, **values)
 
-    parameters = [*own, *shared.values()]
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    parameters = [*own, *shared, *map(_option_parameter, OPTIONS)]
+    with_flags.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_flags
+
+
+def _option_parameter(name: str) -> Parameter:
+    metavar, text, _, kind = OPTIONS[name]
+    kind = list[str] if get_origin(kind) is dict else kind
+    shown = _flag(metavar, text + " Repeatable." * bool(get_origin(kind)), flag(name))
+    annotation: Any = Annotated[kind | None, shown]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _option_value(name: str, value: Any) -> Any:
+    metavar, _, _, kind = OPTIONS[name]
+    if get_origin(kind) is not dict:
+        return value
+    pairs, counts = key_values(value, flag(name), metavar), kind == dict[str, int]
+    return {key: int(text) if counts and text.isdecimal() else text for key, text in pairs.items()}
+
+
+def key_values(pairs: list[str] | None, name: str, example: str) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for pair in pairs or ():
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not (key and equals and value):
+            raise refusal(name, f"'{pair}' is not KEY=VALUE.", f"Write it like {name} {example}.")
+        if values.setdefault(key, value) != value:
+            raise refusal(name, f"'{key}' is given twice.", "Give it once.")
+    return values
 
 
 JsonFlag = Annotated[bool, Option("--json", help="Print one JSON object.")]

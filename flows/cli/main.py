@@ -1,5 +1,7 @@
 """The entry point: finds the subcommand, and turns errors into messages and exit statuses."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -45,7 +47,18 @@ def build_app(arguments: list[str]) -> typer.Typer:
     return app
 
 
+def _collect_garbage_seldom() -> None:
+    """Importing Numba and SciPy makes many objects and no garbage.
+
+    Searching them for it, again and again and once more at exit, takes a quarter of a short run.
+    """
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    if sys.argv[1:2] in (["solve"], ["evaluate"], ["calibrate"]):
+        _collect_garbage_seldom()
     try:
         build_app(sys.argv[1:])(prog_name="gms")
     except GmsError as error:

@@ -3,10 +3,11 @@
 import codecs
 import sys
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from gms_flows.cli.run_options import DEFAULT_STORE, StoreFolder
 
 
 class Format(StrEnum):
@@ -25,7 +26,7 @@ def query(
             show_default=False,
         ),
     ] = None,
-    store: Annotated[Path, typer.Option(metavar="DIR", help="The store.")] = Path("results"),
+    store: StoreFolder = DEFAULT_STORE,
     output_format: Annotated[
         Format, typer.Option("--format", case_sensitive=False, help="How to print the rows.")
     ] = Format.table,

@@ -14,17 +14,15 @@ from rich.cells import cell_len
 
 from gms.report.safe_text import printable, write_csv
 
-Rows = Iterable[Sequence[Any]]
-
 MAX_TABLE_ROWS = 10_000
 _GAP = "  "
 
 
-def print_csv(columns: Sequence[str], rows: Rows) -> None:
+def print_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     write_csv(sys.stdout, columns, ([_flat(value) for value in row] for row in rows))
 
 
-def print_json(columns: Sequence[str], rows: Rows) -> None:
+def print_json(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """A list of objects, one to a line."""
     keys: list[str] = []
     for column in columns:
@@ -38,7 +36,7 @@ def print_json(columns: Sequence[str], rows: Rows) -> None:
     print("[]" if opening == "[" else "\n]")
 
 
-def print_table(columns: Sequence[str], rows: Rows) -> None:
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Nothing is cut to fit: columns too many for a terminal go on in a further block."""
     remaining = iter(rows)
     shown = list(islice(remaining, MAX_TABLE_ROWS))
@@ -74,12 +72,15 @@ def _blocks(columns: list[list[str]], width: int) -> list[list[list[str]]]:
 
 
 def _column(name: str, values: list[Any]) -> list[str]:
-    """The header, a rule and the values, all of one width, with numbers to the right."""
-    texts = [_text(value) for value in (name, *values)]
+    is_numeric = any(type(value) in (int, float, Decimal) for value in values)
+    return aligned([_text(value) for value in (name, *values)], is_numeric)
+
+
+def aligned(texts: Sequence[str], to_right: bool) -> list[str]:
+    """A header, a rule and the cells below, all of one width."""
     width = max(map(cell_len, texts))
-    numeric = any(type(value) in (int, float, Decimal) for value in values)
     padded = ((text, " " * (width - cell_len(text))) for text in texts)
-    header, *cells = (padding + text if numeric else text + padding for text, padding in padded)
+    header, *cells = (padding + text if to_right else text + padding for text, padding in padded)
     return [header, "-" * width, *cells]
 
 

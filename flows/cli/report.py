@@ -1,9 +1,10 @@
 """`gms report`: write a study's report again from the store."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from gms_flows.cli.run_options import DEFAULT_STORE, StoreFolder
 
 
 def report(
@@ -11,9 +12,7 @@ def report(
         str | None,
         typer.Argument(help="The study's name. Default: the one that ran last.", metavar="[STUDY]"),
     ] = None,
-    store: Annotated[Path, typer.Option(help="The store's folder.", metavar="DIR")] = Path(
-        "results"
-    ),
+    store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """Write a study's report again from the store, and print its path."""
     from gms.report.safe_text import printable

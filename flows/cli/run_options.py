@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from gms.limits import MAX_WORKERS
+
 DEFAULT_STORE = Path("results")
-MAX_WORKERS = 1024
 
 StoreFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder of results.")]
 Workers = Annotated[

@@ -5,15 +5,14 @@ from typing import Annotated
 
 from typer import Option
 
+from gms.registry import METHODS
 from gms_flows.cli.case_flags import CaseFlags, JsonFlag, OutFlag, takes_case
 
 
 @takes_case
 def solve(
     flags: CaseFlags,
-    method: Annotated[
-        str, Option(metavar="NAME", help="auto, ds1, ds2, ds3, de, vfsa, bee or milp.")
-    ] = "auto",
+    method: Annotated[str, Option(metavar="NAME", help=f"{', '.join(METHODS)}.")] = "auto",
     param: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="A parameter of the method. Repeatable.")
     ] = None,
@@ -33,7 +32,8 @@ def solve(
     from gms.report.schedule import json_output, text_output
     from gms.report.schedule.folder import check_folder, write_schedule_files
     from gms.solvers.method import find_method
-    from gms_flows.cli.open_case import key_values, open_case
+    from gms_flows.cli.case_flags import key_values
+    from gms_flows.cli.open_case import open_case
     from gms_flows.terminal import say
 
     params = key_values(param, "--param", "population=50")
@@ -43,7 +43,6 @@ def solve(
     if out is not None:
         check_folder(out, reading.input_paths)
 
-    # Numba is slow to import, so bad input is refused first.
     from gms.solvers.solve import solve as find_schedule
     from gms_flows.runtime.compiling import announcing_compilation
 

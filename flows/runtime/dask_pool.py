@@ -17,10 +17,11 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from prefect_dask import DaskTaskRunner
 
 from gms.errors import GmsError
+from gms.limits import usable_cores
 from gms_flows.resuming import Resumable
 from gms_flows.runtime.batches import Batch, Outcome
 from gms_flows.runtime.dask_address import is_loopback
-from gms_flows.runtime.pool import Pool, Submitted, core_count, submit_work
+from gms_flows.runtime.pool import Pool, Submitted, submit_work
 from gms_flows.server.folder import LOOPBACK
 
 CONNECT_DEADLINE_S = 10
@@ -33,7 +34,7 @@ def dask_pool(address: str, workers: int | None) -> Iterator[Pool]:
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         if address == "local":
-            address = stack.enter_context(_local_cluster(workers or core_count()))
+            address = stack.enter_context(_local_cluster(workers or usable_cores()))
         options = {"timeout": CONNECT_DEADLINE_S}
         runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs=options))
         try:

@@ -1,6 +1,5 @@
 """The task that runs a batch, and the threads of this process as its workers."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +11,8 @@ from prefect import get_run_logger, task
 from prefect.futures import PrefectWrappedFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
+from gms.limits import usable_cores
+from gms.words import counted
 from gms_flows.runtime.batches import Batch, Outcome
 from gms_flows.runtime.tasks import UNCACHED
 
@@ -43,19 +44,15 @@ def submit_work(runner: TaskRunner[Any], batch: Batch, work: Callable[[], Outcom
     return runner.submit(batch_task, {"name": batch.name, "work": work})
 
 
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextmanager
 def thread_pool(workers: int | None) -> Iterator[Pool]:
     """The kernels release the GIL, so threads use every core."""
-    threads = workers or core_count()
+    threads = workers or usable_cores()
     interrupt = threading.Event()
     with ThreadPoolTaskRunner[Any](max_workers=threads) as runner:
         try:
             yield Pool(
-                description=f"{threads} worker{'s' * (threads > 1)}",
+                description=counted(threads, "worker"),
                 slots=lambda: threads,
                 submit=lambda batch: submit_work(runner, batch, partial(batch.run, interrupt)),
                 abandon=lambda _: interrupt.set(),

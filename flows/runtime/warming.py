@@ -13,8 +13,8 @@ def warm_kernels(
     from gms_flows.runtime.compiling import announcing_compilation
 
     needs = {
-        (each.scenario.case.objective, each.method): each.scenario.case
-        for each in (*plan.baselines.values(), *plan.sets)
+        (each.scenario.case.objective, each.choice.method): each.scenario.case
+        for each in plan.every_set
         if methods is None or each.method in methods
     }
     with announcing_compilation():

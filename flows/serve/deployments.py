@@ -15,8 +15,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from gms.errors import Fault, InputError, suggest
 from gms.inputs.tables.toml_file import read_toml
+from gms.limits import MAX_WORKERS
 from gms.study.study_file import built_in_studies, read_study
-from gms_flows.cli.run_options import MAX_WORKERS
 from gms_flows.runtime.dask_address import dask_faults
 
 Count = Annotated[int, Field(ge=1)]

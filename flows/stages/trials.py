@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from prefect import get_run_logger
 
 from gms.study.plan import Plan
+from gms.words import counted
 from gms_flows.disk import require_space
 from gms_flows.runtime.batches import BatchQueue
 from gms_flows.runtime.dask_address import require_dask
@@ -36,9 +37,7 @@ def run_trials(run: Run, quietly: bool = False) -> None:
     if run.execution.dask is None:
         warm_kernels(plan, set(pending), until=run.stop.is_due)
     with _pool(run.execution) as pool:
-        work = _counted(count, "trial") + (
-            f" and {_counted(len(bounds), 'bound')}" if bounds else ""
-        )
+        work = counted(count, "trial") + (f" and {counted(len(bounds), 'bound')}" if bounds else "")
         announce(f"Running {work} on {pool.description}; the store has {len(finished):,} already.")
         view = ProgressView(run, tally, quietly)
 
@@ -54,10 +53,6 @@ def run_trials(run: Run, quietly: bool = False) -> None:
             run.expect_tasks(fan_out.submitted)
     run.regain_server()
     run.stop.check()
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _store(run: Run, tally: Tally, batches: Finished) -> None:

@@ -5,15 +5,23 @@ It shares no code with the compiled costs, so that a fault in either shows as a 
 
 from dataclasses import dataclass, field
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from gms.errors import Fault, InputError, suggest
-from gms.evaluation.adequacy import WeeklyRisk, weekly_risk
+from gms.evaluation.adequacy import Floats, WeeklyRisk, weekly_risk
 from gms.evaluation.violations import find_violations, weeks_of
-from gms.model import Case, ObjectiveName, Schedule
+from gms.model import Case, Schedule
+from gms.registry import find_objective
+
+
+class WeeklyState(NamedTuple):
+    """What an objective's plain cost is computed from. `schedule` is empty for no maintenance."""
+
+    schedule: Schedule
+    reserve_mw: Floats
+    risk: WeeklyRisk | None
 
 
 @dataclass(frozen=True)
@@ -29,11 +37,11 @@ class Indices:
 class Evaluation:
     """The score of a schedule. Arrays have one value for each week."""
 
-    objective_name: ObjectiveName
+    objective_name: str
     violations: tuple[str, ...]
-    out_mw: NDArray[np.float64] = field(repr=False)
-    reserve_mw: NDArray[np.float64] = field(repr=False)
-    week_cost: NDArray[np.float64] = field(repr=False)
+    out_mw: Floats = field(repr=False)
+    reserve_mw: Floats = field(repr=False)
+    week_cost: Floats = field(repr=False)
     _risk: WeeklyRisk | None = field(repr=False)
 
     @property
@@ -54,15 +62,15 @@ class Evaluation:
         )
 
     @property
-    def week_lole_days(self) -> NDArray[np.float64] | None:
+    def week_lole_days(self) -> Floats | None:
         return None if self._risk is None else self._risk.lole_days
 
     @property
-    def week_lolh_hours(self) -> NDArray[np.float64] | None:
+    def week_lolh_hours(self) -> Floats | None:
         return None if self._risk is None else self._risk.lolh_hours
 
     @property
-    def week_eens_mwh(self) -> NDArray[np.float64] | None:
+    def week_eens_mwh(self) -> Floats | None:
         return None if self._risk is None else self._risk.eens_mwh
 
     @property
@@ -84,14 +92,10 @@ def evaluate(case: Case, schedule: Schedule | None = None, *, indices: bool = Tr
             out_mw[weeks_of(outage, starts[outage.name])] += outage.capacity_mw
     reserve_mw = case.installed_mw - out_mw - np.array(case.load.peak_mw)
     violations = tuple(find_violations(case, starts, reserve_mw))
-    needs_risk = case.objective == "eens" or (indices and case.has_indices)
+    objective = find_objective(case.objective)
+    needs_risk = objective.needs_indices or (indices and case.has_indices)
     risk = weekly_risk(case, starts) if needs_risk else None
-    if risk is not None and case.objective == "eens":
-        week_cost = risk.eens_mwh
-    elif case.objective == "squared-reserve":
-        week_cost = reserve_mw**2
-    else:
-        week_cost = _normal_shortfall_mw(reserve_mw, np.array(case.peak_sigma_mw))
+    week_cost = objective.plain_cost(case, WeeklyState(starts, reserve_mw, risk))
     return Evaluation(case.objective, violations, out_mw, reserve_mw, week_cost, risk)
 
 
@@ -109,13 +113,3 @@ def _check_complete(case: Case, schedule: Schedule) -> None:
             faults.append(Fault(f"Outage '{name}' starts in week {start!r}.", "Give an integer."))
     if faults:
         raise InputError(*faults)
-
-
-def _normal_shortfall_mw(
-    reserve_mw: NDArray[np.float64], sigma_mw: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """Equation 1: the expected excess of a normal load over the capacity in service."""
-    uncertain = sigma_mw > 0
-    z = reserve_mw / np.where(uncertain, sigma_mw, 1.0)
-    expected_mw = sigma_mw * (np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi) - z * ndtr(-z))
-    return np.maximum(np.where(uncertain, expected_mw, -reserve_mw), 0.0)

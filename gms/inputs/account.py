@@ -1,8 +1,8 @@
 """The account of a reading: what the case is, then each file's notes, then the warnings."""
 
-from gms.inputs.reading_state import counted
 from gms.model import Case
-from gms.model.case import PAPER_LOAD_SIGMA
+from gms.registry import find_objective
+from gms.words import counted
 
 
 def full_account(case: Case, notes: list[str], is_net: bool, why_objective: str) -> tuple[str, ...]:
@@ -35,11 +35,10 @@ def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
 
 
 def _uncertainty(case: Case) -> str:
-    if case.objective == "squared-reserve":
+    if (default := find_objective(case.objective).usual_load_sigma) is None:
         return ""
     if case.load.sigma_mw is not None:
         return "; load uncertainty from the load file"
-    default = PAPER_LOAD_SIGMA if case.objective == "peak-eens" else 0
     sigma = default if case.load_sigma is None else case.load_sigma
     return f"; load uncertainty {100 * sigma:g}%" if sigma else "; no load uncertainty"
 

@@ -8,11 +8,12 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from gms.errors import Fault, InputError, suggest
-from gms.inputs.options import OPTION_NAMES, ReadOptions, given, tidy
-from gms.inputs.reading_state import ReadingState, listed, quoted, refusal
+from gms.errors import Fault, InputError, refusal, suggest
+from gms.inputs.options import OPTIONS, ReadOptions, given, tidy
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.text_file import read_bytes
 from gms.inputs.tables.toml_file import MAX_TOML_BYTES, parse_toml
+from gms.words import listed, quoted
 
 BUILT_IN_CASES = ("1ts", "2ts", "3ts", "rts79")
 
@@ -96,7 +97,7 @@ def _warn_of_near_misses(present: list[Path], found: dict[str, Any], state: Read
 def _read_settings(path: Path, state: ReadingState) -> dict[str, Any]:
     content = read_bytes(path, MAX_TOML_BYTES)
     state.hashes[path] = hashlib.sha256(content).hexdigest()
-    known = (*OPTION_NAMES, "units", "load")
+    known = (*OPTIONS, "units", "load")
     values, faults = {}, []
     for key, value in parse_toml(content, str(path), state).items():
         name, where = key.lower().replace("-", "_"), f"{path}, key {quoted(key)}"

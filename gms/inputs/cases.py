@@ -8,19 +8,19 @@ from typing import cast
 
 from gms.errors import suggest
 from gms.inputs.account import full_account
-from gms.inputs.case_folder import BUILT_IN_CASES, open_folder
+from gms.inputs.case_folder import open_folder
 from gms.inputs.fleet.crews_file import read_crew_limits
 from gms.inputs.fleet.outage_rows import Horizon
 from gms.inputs.fleet.outages_file import group_limits, read_outages
 from gms.inputs.fleet.units_file import Fleet, make_fleet, read_fleet_table
 from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
 from gms.inputs.options import ReadOptions, setting, tidy
-from gms.inputs.reading_state import ReadingState, listed, quoted
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import FIELD_NAMES, SCHEDULE_FIELDS
 from gms.limits import MAX_WEEKS
-from gms.model import Case, ObjectiveName
-
-__all__ = ["BUILT_IN_CASES", "Reading", "read_case", "read_case_files"]
+from gms.model import Case
+from gms.registry import find_objective
+from gms.words import listed, quoted
 
 
 @dataclass(frozen=True)
@@ -100,22 +100,22 @@ def _read(name: str, units_path: Path, load_path: Path, state: ReadingState) -> 
     return Reading(case, account, hashes, tuple(state.hashes), options)
 
 
-def _objective(fleet: Fleet, net: NetLoad, state: ReadingState) -> tuple[ObjectiveName, str]:
+def _objective(fleet: Fleet, net: NetLoad, state: ReadingState) -> tuple[str, str]:
     """The objective, and the reason for it if it was not asked for."""
-    asked = cast(ObjectiveName | None, state.options.objective)
+    asked = state.options.objective
     unrated = [row for row, unit in enumerate(fleet.units) if unit.forced_outage_rate is None]
     is_hourly, has_rates = net.load.series is not None, len(unrated) < len(fleet.units)
-    if asked == "eens":
+    if asked is not None and find_objective(asked).needs_indices:
         other = f"or {setting('objective', 'peak-eens')}."
         if not is_hourly:
-            problem = "The objective eens needs hourly load, and these are peaks."
+            problem = f"The objective {asked} needs hourly load, and these are peaks."
             state.fault(net.gross.source, problem, f"Give time and load_mw, {other}")
         if not has_rates:
-            problem = "The objective eens needs forced outage rates, and there are none."
+            problem = f"The objective {asked} needs forced outage rates, and there are none."
             state.fault(fleet.table.source, problem, f"Give a column forced_outage_rate, {other}")
         for row in unrated if has_rates else ():
             problem = (
-                f"{quoted(fleet.units[row].name)} has no forced outage rate, which eens needs."
+                f"{quoted(fleet.units[row].name)} has no forced outage rate, which {asked} needs."
             )
             state.fault(fleet.table.where(row), problem, f"Give one (0 if it never fails), {other}")
     elif is_hourly and has_rates and unrated:

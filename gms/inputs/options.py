@@ -1,59 +1,165 @@
-"""The choices that settle what a case's files leave open."""
+"""The choices that settle what a case's files leave open.
+
+Each field of `ReadOptions` is the one declaration of a key of `case.toml` and of a study's case, of
+its flag, its check and its help. This module imports nothing heavy, as `gms --help` needs it.
+"""
 
 import codecs
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
 from datetime import date, datetime
+from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gms.errors import Fault, InputError, suggest
-from gms.limits import MAX_MW
-from gms.model.case import objective_faults
-from gms.model.case_checks import load_sigma_faults
-from gms.model.fleet_checks import is_whole, within
+from gms.limits import LOAD_SIGMA_RANGE, MAX_LOAD_SIGMA, MAX_MW
+from gms.registry import OBJECTIVES, find_objective
 
-CHOICES = {
-    "load_unit": ("MW", "GW", "kW", "MWh", "GWh", "kWh"),
-    "time_marks": ("start", "end"),
-    "date_order": ("dmy", "mdy", "ymd"),
-    "decimal": ("point", "comma"),
-    "rate_unit": ("fraction", "percent"),
-}
-_LISTS = ("load_column", "subtract", "sheet", "ignore_columns", "firm")
-_RANGES = {"max_crews": (0, MAX_MW), "min_reserve_mw": (-MAX_MW, MAX_MW)}
+
+class Option(NamedTuple):
+    """`check` gives the value in its standard type. `flag_type` is what the flag holds."""
+
+    metavar: str
+    help: str
+    check: Callable[[Any], Any]
+    flag_type: Any = str
+
+    @property
+    def is_file(self) -> bool:
+        return self.flag_type in (Path, list[Path])
+
+
+def _declared(*parts: Any) -> Any:
+    option = Option(*parts)
+    if option.flag_type in (dict[str, str], dict[str, int]):
+        return field(default_factory=dict, metadata={"option": option})
+    is_list = option.flag_type in (list[str], list[Path])
+    return field(default=() if is_list else None, metadata={"option": option})
+
+
+def _require(condition: bool, problem: str, mend: str) -> None:
+    if not condition:
+        raise InputError(Fault(problem, mend))
+
+
+def _number(metavar: str, text: str, low: float, high: float, mend: str = "") -> Any:
+    def check(value: Any) -> Any:
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        _require(is_number, f"{value!r} is not a number.", "Write a plain number, no quotes.")
+        usual_mend = f"Give a number from {low:,.0f} to {high:,.0f}."
+        _require(low <= value <= high, f"{value!r} is out of range.", mend or usual_mend)
+        return value
+
+    return _declared(metavar, text, check, float)
+
+
+def _choice(words: str, text: str) -> Any:
+    def check(value: Any) -> str:
+        known, word = {each.lower(): each for each in words.split("|")}, str(value).strip().lower()
+        _require(word in known, f"Unknown value {value!r}.", f"Choose {words.replace('|', ', ')}.")
+        return known[word]
+
+    return _declared(words, text, check)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    items = value if isinstance(value, list | tuple) else [value]
+    are_names = all(isinstance(item, str | Path) or type(item) is int for item in items)
+    _require(are_names, f"{value!r} is not a name.", "Give a name or a list of names.")
+    return tuple(map(str, items))
+
+
+def _file(text: str, advice: str = "") -> Any:
+    def check(value: Any) -> Any:
+        _require(
+            isinstance(value, str | Path), f"{value!r} is not a file.", f"Give a path.{advice}"
+        )
+        return value
+
+    return _declared("FILE", text, check, Path)
+
+
+def _date(value: Any) -> date:
+    try:
+        day = datetime.fromisoformat(str(value).strip()).date()
+    except ValueError:
+        raise InputError(Fault(f"'{value}' is not a date.", "Write it like 2027-01-04.")) from None
+    _require(1800 < day.year < 9000, f"'{value}' is out of range.", "Check the year.")
+    return day
+
+
+def _encoding(value: Any) -> str:
+    try:
+        "a".encode(codecs.lookup(value).name)
+    except (LookupError, TypeError, ValueError):
+        mend = suggest(str(value), ["utf-8", "utf-16", "cp1250", "cp1251", "cp1252"])
+        raise InputError(Fault(f"Unknown encoding {value!r}.", mend)) from None
+    return value
+
+
+def _headers(value: Any) -> Mapping[str, str]:
+    is_table = isinstance(value, Mapping) and all(isinstance(v, str) for v in value.values())
+    _require(is_table, f"{value!r} is not a table.", 'Write { capacity_mw = "Summer MW" }.')
+    return value
+
+
+def _group_limits(limits: Any) -> Mapping[str, int]:
+    mend = "Write [groups], then north = 2."
+    _require(isinstance(limits, Mapping), f"{limits!r} is not a table.", mend)
+    for group, limit in limits.items():
+        problem = f"'{group}' is a setting, but stands among the groups."
+        _require(group not in OPTIONS, problem, "Move it above the line [groups].")
+        is_count = isinstance(limit, Integral) and not isinstance(limit, bool) and int(limit) >= 0
+        problem = f"The group '{group}' has the limit {limit!r}."
+        _require(is_count, problem, "Give a whole number of outages.")
+    return limits
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field is a flag of `gms solve` and a key of `case.toml`; docs/inputs.md explains them.
+    """How to read a case. A field left empty is taken from `case.toml`, or else from the files."""
 
-    A field left empty is taken from `case.toml`, or else worked out from the files.
-    """
+    objective: str | None = _declared(
+        "NAME", f"{', '.join(OBJECTIVES)}.", lambda name: find_objective(name).name
+    )
+    load_sigma: float | None = _number(
+        "X", "Load uncertainty: 0.05 is 5%.", 0, MAX_LOAD_SIGMA, LOAD_SIGMA_RANGE
+    )
+    max_crews: float | None = _number("N", "The most crews at work in a week.", 0, MAX_MW)
+    min_reserve_mw: float | None = _number("MW", "The least reserve at any peak.", -MAX_MW, MAX_MW)
+    groups: Mapping[str, int] = _declared(
+        "NAME=N", "A group's most outages at once.", _group_limits, dict[str, int]
+    )
+    start_date: date | str | None = _declared("YYYY-MM-DD", "The first day of week 1.", _date)
+    outages: str | Path | None = _file("Outages, as in outages.csv.")
+    crews: str | Path | None = _file(
+        "Crews by week, as in crews.csv.", " For one limit in every week, use max_crews."
+    )
+    load_column: str | tuple[str, ...] | None = field(
+        default=None,
+        metadata={"option": Option("NAME", "Columns of load to add up.", _names, list[str])},
+    )
+    subtract: tuple[str | Path, ...] = _declared(
+        "FILE", "Wind or solar output to take off the load.", _names, list[Path]
+    )
+    load_unit: str | None = _choice("MW|GW|kW|MWh|GWh|kWh", "The unit of the load file.")
+    time_marks: str | None = _choice("start|end", "Which end of its step each time marks.")
+    date_order: str | None = _choice("dmy|mdy|ymd", "How to read 01/02/27.")
+    decimal: str | None = _choice("point|comma", "The decimal mark in 1,234.")
+    rate_unit: str | None = _choice("fraction|percent", "The unit of bare forced outage rates.")
+    encoding: str | None = _declared("NAME", "The code page of text that is not UTF.", _encoding)
+    sheet: tuple[str, ...] = _declared("NAME", "A sheet to read.", _names, list[str])
+    columns: Mapping[str, str] = _declared(
+        "FIELD=HEADER", "Name a column: 'capacity_mw=Summer MW'.", _headers, dict[str, str]
+    )
+    ignore_columns: tuple[str, ...] = _declared(
+        "HEADER", "A column to pass over.", _names, list[str]
+    )
+    firm: tuple[str, ...] = _declared("NAME", "A unit or type to count as firm.", _names, list[str])
 
-    objective: str | None = None
-    load_sigma: float | None = None
-    max_crews: float | None = None
-    min_reserve_mw: float | None = None
-    groups: Mapping[str, int] = field(default_factory=dict)
-    start_date: date | str | None = None
-    outages: str | Path | None = None
-    crews: str | Path | None = None
-    load_column: str | tuple[str, ...] | None = None
-    subtract: tuple[str | Path, ...] = ()
-    load_unit: str | None = None
-    time_marks: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    rate_unit: str | None = None
-    encoding: str | None = None
-    sheet: tuple[str, ...] = ()
-    columns: Mapping[str, str] = field(default_factory=dict)
-    ignore_columns: tuple[str, ...] = ()
-    firm: tuple[str, ...] = ()
 
-
-OPTION_NAMES = tuple(option.name for option in fields(ReadOptions))
+OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(ReadOptions)}
 
 
 def flag(name: str) -> str:
@@ -64,7 +170,9 @@ def flag(name: str) -> str:
 
 def setting(name: str, *values: str) -> str:
     """How a message names an option: as a flag, and as a key for those who use a case folder."""
-    choices = " or ".join(f"{flag(name)} {value}" for value in values or CHOICES[name])
+    choices = " or ".join(
+        f"{flag(name)} {value}" for value in values or OPTIONS[name].metavar.split("|")
+    )
     return f"{choices} (in case.toml: {name})"
 
 
@@ -72,72 +180,19 @@ def given(options: ReadOptions) -> dict[str, Any]:
     return {name: value for name, value in vars(options).items() if value not in (None, (), [], {})}
 
 
+def option_faults(name: str, value: Any, where: str) -> Iterator[Fault]:
+    try:
+        if value is not None:
+            OPTIONS[name].check(value)
+    except InputError as error:
+        yield from (Fault(fault.problem, fault.mend, where) for fault in error.faults)
+
+
 def tidy(options: ReadOptions, file: str = "") -> ReadOptions:
     """The options checked and in their standard types. `file` is where they were written."""
     values, faults = given(options), list[Fault]()
-    for name in values:
-        faults += _tidy_value(values, name, f"{file}, key '{name}'" if file else flag(name))
+    for name, value in values.items():
+        faults += option_faults(name, value, f"{file}, key '{name}'" if file else flag(name))
     if faults:
         raise InputError(*faults)
-    return replace(ReadOptions(), **values)
-
-
-def _tidy_value(values: dict[str, Any], name: str, where: str) -> Iterator[Fault]:
-    value = values[name]
-    if name == "objective":
-        yield from objective_faults(value, where)
-    elif name in (*_RANGES, "load_sigma"):
-        if isinstance(value, bool) or not within(value, -float("inf")):
-            yield Fault(f"{value!r} is not a number.", "Write a plain number, no quotes.", where)
-        elif name == "load_sigma":
-            yield from load_sigma_faults(value, where)
-        elif not within(value, *_RANGES[name]):
-            mend = "Give a number from {:,.0f} to {:,.0f}.".format(*_RANGES[name])
-            yield Fault(f"{value!r} is out of range.", mend, where)
-    elif name in CHOICES:
-        known = {choice.lower(): choice for choice in CHOICES[name]}
-        values[name] = known.get(str(value).strip().lower())
-        if values[name] is None:
-            yield Fault(f"Unknown value {value!r}.", f"Choose {', '.join(CHOICES[name])}.", where)
-    elif name in _LISTS:
-        items = value if isinstance(value, list | tuple) else [value]
-        if not all(isinstance(item, str | Path) or type(item) is int for item in items):
-            yield Fault(f"{value!r} is not a name.", "Give a name or a list of names.", where)
-        values[name] = tuple(map(str, items))
-    elif name in ("outages", "crews"):
-        if not isinstance(value, str | Path):
-            mend = "Give a path." + " For one limit in every week, use max_crews." * (
-                name == "crews"
-            )
-            yield Fault(f"{value!r} is not a file.", mend, where)
-    elif name == "groups":
-        yield from _group_faults(value, where)
-    elif name == "start_date":
-        try:
-            values[name] = datetime.fromisoformat(str(value).strip()).date()
-        except ValueError:
-            yield Fault(f"'{value}' is not a date.", "Write it like 2027-01-04.", where)
-        else:
-            if not 1800 < values[name].year < 9000:
-                yield Fault(f"'{value}' is out of range.", "Check the year.", where)
-    elif name == "encoding":
-        try:
-            "a".encode(codecs.lookup(value).name)
-        except (LookupError, TypeError, ValueError):
-            mend = suggest(str(value), ["utf-8", "utf-16", "cp1250", "cp1251", "cp1252"])
-            yield Fault(f"Unknown encoding {value!r}.", mend, where)
-    elif not isinstance(value, Mapping) or not all(isinstance(v, str) for v in value.values()):
-        yield Fault(f"{value!r} is not a table.", 'Write { capacity_mw = "Summer MW" }.', where)
-
-
-def _group_faults(limits: object, where: str) -> Iterator[Fault]:
-    if not isinstance(limits, Mapping):
-        yield Fault(f"{limits!r} is not a table.", "Write [groups], then north = 2.", where)
-        return
-    for group, limit in limits.items():
-        if group in OPTION_NAMES:
-            problem = f"'{group}' is a setting, but stands among the groups."
-            yield Fault(problem, "Move it above the line [groups].", where)
-        elif isinstance(limit, bool) or not is_whole(limit, 0):
-            problem = f"The group '{group}' has the limit {limit!r}."
-            yield Fault(problem, "Give a whole number of outages.", where)
+    return ReadOptions(**{name: OPTIONS[name].check(value) for name, value in values.items()})

@@ -3,10 +3,9 @@
 from importlib.resources import files
 from pathlib import Path
 
-from gms.errors import Fault, InputError
+from gms.errors import Fault, InputError, refusal
 from gms.inputs.case_folder import find_folder
 from gms.inputs.cases import read_case
-from gms.inputs.reading_state import refusal
 
 _SETTINGS_TO_EDIT = b"""\
 # Every key is optional, and a flag of the same name overrides it. Remove a # to use its line.

@@ -13,7 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from gms.kernels.jit import OPTIONS, caching
+from gms.kernels.cache import caching
+from gms.kernels.jit import OPTIONS
 
 
 def far_address(function: Callable[[Any], float], example: tuple[Any, ...]) -> int:

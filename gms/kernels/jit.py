@@ -4,25 +4,14 @@ Kernels release the GIL and allocate nothing, so they need no reference counting
 otherwise cost more than a move does. Their callers pass in all working space.
 """
 
-import hashlib
-import os
-import re
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from platformdirs import user_cache_path
+
+from gms.kernels.cache import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_PACKAGE = Path(__file__).parents[1]
-_KERNEL_IMPORT = re.compile(
-    r"^from gms\.((?:kernels|objectives|solvers)\.[\w.]+) import", re.MULTILINE
-)
 
 OPTIONS: Any = {"nogil": True, "_nrt": False, "error_model": "numpy"}
 KERNEL_OPTIONS: Any = {**OPTIONS, "no_cfunc_wrapper": True}
@@ -51,36 +40,3 @@ def kernel(function: Function) -> Function:
         if can_cache:
             compiled.enable_caching()
     return cast(Function, compiled)
-
-
-@contextmanager
-def caching(function: Callable[..., Any]) -> Iterator[bool]:
-    """Point Numba at the function's cache folder. Yields whether it has one."""
-    folder = _cache_folder(Path(function.__code__.co_filename))
-    config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    try:
-        yield folder is not None
-    finally:
-        config.CACHE_DIR = usual
-
-
-@cache
-def _cache_folder(source: Path) -> Path | None:
-    """Numba misses changes to kernels in other files, so their hash goes in the folder's name."""
-    sources = [source]
-    digest = hashlib.sha256()
-    for path in sources:
-        text = path.read_text(encoding="utf-8")
-        digest.update(text.encode())
-        for module in _KERNEL_IMPORT.findall(text):
-            if (imported := _PACKAGE / f"{module.replace('.', '/')}.py") not in sources:
-                sources.append(imported)
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("gms"))
-    folder = root / "kernels" / digest.hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder

@@ -1,32 +1,32 @@
 """A scheduling problem: fleet, outages, load, limits and objective."""
 
-import hashlib
-import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Literal, get_args
 
 import numpy as np
 
-from gms.errors import Fault, InputError, suggest
-from gms.model.case_checks import case_faults
+from gms.errors import Fault, InputError
+from gms.limits import (
+    LOAD_SIGMA_RANGE,
+    MAX_LOAD_SIGMA,
+    MAX_MW,
+    MAX_OUTAGES,
+    MAX_UNITS,
+    MAX_WEEKS,
+    size_faults,
+)
 from gms.model.fleet import Outage, Unit
-from gms.model.load import Load
-
-ObjectiveName = Literal["peak-eens", "eens", "squared-reserve"]
-OBJECTIVES: tuple[ObjectiveName, ...] = get_args(ObjectiveName)
+from gms.model.fleet_checks import is_whole, outage_faults, unit_faults, within
+from gms.model.identity import fingerprint
+from gms.model.load import Load, load_faults
+from gms.registry import find_objective
 
 Schedule = Mapping[str, int]
 """The start week of each outage, by name."""
 
 PAPER_LOAD_SIGMA = 0.05
-
-
-def objective_faults(name: object, where: str = "objective") -> Iterator[Fault]:
-    if name not in OBJECTIVES:
-        yield Fault(f"Unknown objective '{name}'.", suggest(str(name), OBJECTIVES), where)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Case:
     units: tuple[Unit, ...]
     outages: tuple[Outage, ...]
     load: Load
-    objective: ObjectiveName = "peak-eens"
+    objective: str = "peak-eens"
     load_sigma: float | None = None
     crew_limits: tuple[float, ...] | None = None
     group_limits: Mapping[str, int] = field(default_factory=dict)
@@ -50,7 +50,7 @@ class Case:
     start_date: date | None = None
 
     def __post_init__(self) -> None:
-        if faults := [*objective_faults(self.objective), *case_faults(self)]:
+        if faults := list(_faults(self)):
             raise InputError(*faults)
 
     @property
@@ -78,22 +78,44 @@ class Case:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all that can change a result: not the case's name, nor its start date."""
-        content = [
-            [vars(unit) for unit in self.units],
-            [vars(outage) for outage in self.outages],
-            self.load.peak_mw,
-            self.load.sigma_mw,
-            self.objective,
-            self.load_sigma,
-            self.crew_limits,
-            sorted(self.group_limits.items()),
-            self.min_reserve_mw,
-        ]
-        # Read back with every number as a float, so that 12 and 12.0 hash alike.
-        canonical = json.dumps(json.loads(json.dumps(content), parse_int=float))
-        digest = hashlib.sha256(canonical.encode())
-        if self.load.series is not None:
-            for column in vars(self.load.series).values():
-                if column is not None:
-                    digest.update(np.ascontiguousarray(column, dtype="<f8").tobytes())
-        return digest.hexdigest()[:32]
+        return fingerprint(self)
+
+
+def _faults(case: Case) -> Iterator[Fault]:
+    oversize = [
+        *size_faults("units", len(case.units), MAX_UNITS),
+        *size_faults("outages", len(case.outages), MAX_OUTAGES),
+        *size_faults("weeks", case.weeks, MAX_WEEKS),
+    ]
+    if oversize:
+        yield from oversize
+        return
+    if not case.units:
+        yield Fault("The case has no units.", "Give at least one.", "units")
+    yield from unit_faults(case.units)
+    unit_mw = {unit.name: unit.capacity_mw for unit in case.units}
+    yield from outage_faults(case.outages, unit_mw, case.weeks)
+    yield from load_faults(case.load)
+    yield from _setting_faults(case)
+
+
+def _setting_faults(case: Case) -> Iterator[Fault]:
+    if find_objective(case.objective).needs_indices and not case.has_indices:
+        lacking = "hourly load" if case.load.series is None else "an outage rate for every unit"
+        mend = "Supply that, or choose another objective, such as peak-eens."
+        yield Fault(f"The objective {case.objective} needs {lacking}.", mend, "objective")
+    if case.load_sigma is not None and not within(case.load_sigma, 0, MAX_LOAD_SIGMA):
+        yield Fault(f"{case.load_sigma!r} is out of range.", LOAD_SIGMA_RANGE, "load_sigma")
+    if (limits := case.crew_limits) is not None and (
+        np.shape(limits) != (case.weeks,) or not all(within(limit, 0) for limit in limits)
+    ):
+        mend = f"Give a number of 0 or more for each of the {case.weeks} weeks."
+        yield Fault("The limits do not fit the horizon.", mend, "crew_limits")
+    for group, limit in case.group_limits.items():
+        if not is_whole(limit, 0):
+            problem = f"The group '{group}' has the limit {limit!r}."
+            yield Fault(problem, "Give a whole number of outages.", "group_limits")
+    if case.min_reserve_mw is not None and not within(case.min_reserve_mw, -MAX_MW, MAX_MW):
+        yield Fault(f"{case.min_reserve_mw!r} is out of range.", "Give MW.", "min_reserve_mw")
+    if case.start_date is not None and not isinstance(case.start_date, date):
+        yield Fault(f"{case.start_date!r} is not a date.", "Give a datetime.date.", "start_date")

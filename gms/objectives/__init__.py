@@ -1,3 +1,1 @@
-"""Week costs: a plain evaluator that reports, and compiled costs that search."""
-
-OBJECTIVE_UNITS = {"peak-eens": "MW", "eens": "MWh", "squared-reserve": "MW²"}
+"""Objectives: each has a plain cost that reports, and compiled costs that search."""

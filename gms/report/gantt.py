@@ -1,5 +1,7 @@
 """A schedule as a Gantt chart, over the weekly reserve and risk that it leaves."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -9,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gms.evaluation.evaluator import Evaluation
 from gms.model import Case, Outage, Schedule
-from gms.objectives import OBJECTIVE_UNITS
+from gms.registry import find_objective
 from gms.report.safe_text import printable
 from gms.report.style import BLUE, GREY, LIGHT_GREY, ORANGE, SKY, VERMILLION, figure_style
 
@@ -104,12 +106,10 @@ def _draw_reserve(axes: Axes, case: Case, evaluation: Evaluation) -> None:
 
 
 def _draw_risk(axes: Axes, case: Case, evaluation: Evaluation) -> None:
-    name = evaluation.objective_name
-    if name == "squared-reserve" and evaluation.week_eens_mwh is not None:
-        name, risk = "eens", evaluation.week_eens_mwh
-    else:
-        risk = evaluation.week_cost
-    titles = {"eens": "EENS", "peak-eens": "Expected shortfall\nat peak"}
+    objective, risk = find_objective(evaluation.objective_name), evaluation.week_cost
+    label = f"{objective.title} ({objective.unit})"
+    if not objective.is_risk and evaluation.week_eens_mwh is not None:
+        label, risk = "EENS (MWh)", evaluation.week_eens_mwh
     axes.stairs(risk, np.arange(case.weeks + 1) + 0.5, fill=True, color=VERMILLION)
-    axes.set_ylabel(f"{titles.get(name, 'Squared reserve')} ({OBJECTIVE_UNITS[name]})")
+    axes.set_ylabel(textwrap.fill(label, 22))
     axes.set_ylim(bottom=0)

@@ -95,10 +95,6 @@ def solved_of(solved: int, trials: int) -> str:
     return f"{trials:,}" if solved == trials else f"{solved:,} of {trials:,}"
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def listed(items: Sequence[str], most: int = 6) -> str:
     shown = list(items) if len(items) <= most else [*items[: most - 1]]
     if len(shown) < len(items):

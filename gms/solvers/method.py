@@ -1,39 +1,60 @@
-"""Every method, by name. A method is a function `(search, params)` that fills in `search`."""
+"""All that the rest of gms knows of a method. docs/architecture.md shows how to add one."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from importlib import import_module
-from typing import Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
 from gms.errors import Fault, InputError, suggest
-from gms.solvers.parameters import (
-    AnnealingParams,
-    AutoParams,
-    BeeParams,
-    DirectedParams,
-    EvolutionParams,
-    MilpParams,
-    Params,
-)
+from gms.registry import METHODS
+
+if TYPE_CHECKING:
+    from gms.solvers.search_state import SearchState
+
+USUAL_GAP = 1e-6
+# As a method's version, for the lower bounds that studies store.
+BOUND_VERSION = 1
 
 
-@dataclass(frozen=True)
+class Params(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_booleans(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            raise ValueError("it cannot be true or false")
+        return value
+
+
+@dataclass(frozen=True, eq=False)
 class Method:
-    """Raise `version` whenever a change can alter results: stored trials are then recomputed."""
+    """`run(search, params)` fills in `search`.
+
+    Raise `version` whenever a change can alter results: stored trials are then computed again.
+    """
 
     name: str
     version: int
-    deterministic: bool
-    params_type: type[Params]
-    function: str
+    run: Callable[["SearchState", Any], None]
+    params_type: type[BaseModel]
+    # With these, a run on a tiny case takes a moment, and still compiles every kernel.
+    warm_up_params: BaseModel | None = None
+    # Calls just the kernel that is slowest to compile, which a second core then takes on.
+    slowest_kernel: Callable[["SearchState"], None] | None = None
+    deterministic: bool = False
+    proves_bound: bool = False
+    # Whether its schedule is so good that a proof needs no better one to start from.
+    guides_bound: bool = False
 
-    def load(self) -> Callable[..., None]:
-        module, name = self.function.rsplit(".", 1)
-        return getattr(import_module(f"gms.solvers.{module}"), name)
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The type of each."""
+        return {f.alias or name: f.annotation for name, f in self.params_type.model_fields.items()}
 
-    def validate(self, params: Mapping[str, Any], where: str = "") -> Params:
+    def validate(self, params: Mapping[str, Any], where: str = "") -> BaseModel:
         try:
             return self.params_type.model_validate(dict(params))
         except ValidationError as error:
@@ -42,32 +63,14 @@ class Method:
     def _fault(self, detail: Mapping[str, Any], where: str) -> Fault:
         key = str(detail["loc"][0])
         if detail["type"] == "extra_forbidden":
-            mend = suggest(key, self.params_type.model_fields)
+            mend = suggest(key, self.parameters)
             return Fault(f"Method '{self.name}' has no parameter '{key}'.", mend, where)
         reason = detail["msg"].replace("Input", "It").replace("Value error, it", "It")
         problem = f"Parameter '{key}' of method '{self.name}' is {detail['input']!r}."
         return Fault(problem, f"{reason}.", where)
 
 
-METHODS = {
-    method.name: method
-    for method in (
-        Method("ds1", 1, True, DirectedParams, "start.first_order"),
-        Method("ds2", 1, True, DirectedParams, "start.second_order"),
-        Method("ds3", 1, True, DirectedParams, "start.third_order"),
-        Method("de", 1, False, EvolutionParams, "methods.de.differential_evolution"),
-        Method("vfsa", 1, False, AnnealingParams, "methods.vfsa.very_fast_annealing"),
-        Method("bee", 1, False, BeeParams, "methods.bee.bee_colony"),
-        Method("milp", 1, True, MilpParams, "methods.milp.integer_programme"),
-        Method("auto", 1, False, AutoParams, "methods.auto.automatic"),
-    )
-}
-
-# As a method's version, for the lower bounds that studies store.
-BOUND_VERSION = 1
-
-
 def find_method(name: str, where: str = "") -> Method:
     if name not in METHODS:
         raise InputError(Fault(f"There is no method '{name}'.", suggest(name, METHODS), where))
-    return METHODS[name]
+    return resolve_name(METHODS[name])

@@ -12,10 +12,10 @@ from gms.errors import Fault, InputError
 from gms.kernels.arrays import UNPLACED, Floats, Ints
 from gms.kernels.jit import inline, kernel
 from gms.model import Case
-from gms.objectives.week_cost import Cost
+from gms.objectives.costs import Cost
 from gms.solvers.rules import Rules, is_constrained, lift, place
 from gms.solvers.scoring import TIE, add_weight, price_subsets
-from gms.solvers.search import Log, Search, count_evaluation
+from gms.solvers.search_state import Log, SearchState, count_evaluation
 
 # Places in `Placement.cursor`.
 STEP, NEXT_START = range(2)
@@ -52,7 +52,7 @@ def priority_order(case: Case, priority: str = "capacity") -> Ints:
     return np.array(sorted(range(len(keys)), key=keys.__getitem__, reverse=True), np.int64)
 
 
-def place_in_order(search: Search, order: int, queue: Ints, cost: Cost, starts: Ints) -> None:
+def place_in_order(search: SearchState, order: int, queue: Ints, cost: Cost, starts: Ints) -> None:
     """Fill in the `starts` that are `UNPLACED`. After a dead end or a stop, some still are."""
     weeks = search.problem.case.weeks
     state = Placement(

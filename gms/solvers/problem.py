@@ -7,10 +7,7 @@ import numpy as np
 
 from gms.kernels.arrays import Ints
 from gms.model import Case
-from gms.objectives.curve import CurveCost, curve_costs
-from gms.objectives.eens.convolution_tables import convolution_cost
-from gms.objectives.eens.equivalent_mw import equivalent_mw_cost
-from gms.objectives.week_cost import Cost
+from gms.registry import find_objective
 from gms.solvers.rules import find_links, find_resources, pack_rules
 from gms.solvers.scoring import measure_excess
 
@@ -25,20 +22,7 @@ class Problem:
         self.resources = find_resources(case)
         self.links = find_links(case)
         self.rules = pack_rules(case, self.resources, self.links)
-        self.cost: Cost
-        self._quick_cost: CurveCost | None = None
-        if case.objective == "eens":
-            self.cost, self._state_mw = convolution_cost(case)
-        else:
-            self.cost, self._quick_cost = curve_costs(case)
-
-    @property
-    def quick_cost(self) -> CurveCost:
-        """A cost that is all table look-ups: `cost` itself, or else a close stand-in."""
-        if self._quick_cost is None:
-            assert not isinstance(self.cost, CurveCost)
-            self._quick_cost = equivalent_mw_cost(self.case, self.cost, self._state_mw)
-        return self._quick_cost
+        self.costs = find_objective(case.objective).compile(case)
 
     def is_feasible(self, starts: Ints) -> bool:
         return measure_excess(self.rules, np.zeros_like(self.rules.limits), starts) == 0

@@ -4,10 +4,11 @@ import numpy as np
 
 from gms.errors import NoScheduleError
 from gms.kernels.arrays import UNPLACED, Ints
+from gms.objectives.curve import CurveCost
 from gms.solvers.annealing.annealer import Annealer, default_work, new_members
 from gms.solvers.annealing.moves import RELOCATE
 from gms.solvers.placement import place_in_order
-from gms.solvers.search import Search
+from gms.solvers.search_state import SearchState
 
 # Each attempt: a repair with this share of `auto`'s default work, then a MILP for these seconds.
 # Under a time limit, the last MILP has all the time that is left.
@@ -18,12 +19,12 @@ REPAIR_STEP_WORK = 50_000
 DESCENT_STEPS = 20
 
 
-def rescue(search: Search, starts: Ints, queue: Ints) -> Ints:
+def rescue(search: SearchState, starts: Ints, queue: Ints) -> Ints:
     """Complete `starts`, or raise `NoScheduleError`. The seed plays no part."""
     if search.must_stop():
         # The rest at first order takes a moment, and is better than no schedule.
-        unhurried = Search(search.problem, seed=0)
-        place_in_order(unhurried, 1, queue, search.problem.quick_cost, starts)
+        unhurried = SearchState(search.problem, seed=0)
+        place_in_order(unhurried, 1, queue, search.costs.stand_in(), starts)
         search.count(evaluations=unhurried.evaluations)
         if (starts != UNPLACED).all():
             search.notices.append("Directed search was stopped, and finished at first order.")
@@ -38,7 +39,7 @@ def rescue(search: Search, starts: Ints, queue: Ints) -> Ints:
     return _descend(search, found)
 
 
-def _feasible_schedule(search: Search, starts: Ints) -> tuple[Ints, str]:
+def _feasible_schedule(search: SearchState, starts: Ints) -> tuple[Ints, str]:
     for attempt, (effort, milp_s) in enumerate(ATTEMPTS, start=1):
         if (found := _repair(search, starts, effort)) is not None:
             return found, "repair"
@@ -52,10 +53,10 @@ def _feasible_schedule(search: Search, starts: Ints) -> tuple[Ints, str]:
     raise NoScheduleError(proved=False)
 
 
-def _repair(search: Search, starts: Ints, effort: float) -> Ints | None:
+def _repair(search: SearchState, starts: Ints, effort: float) -> Ints | None:
     """Anneal on a cost of nothing, so that the energy is the excess over the constraints alone."""
-    rules, cost = search.rules, search.problem.quick_cost
-    no_cost = cost._replace(weight=np.zeros_like(cost.weight), table=np.zeros((len(cost.table), 1)))
+    rules, nothing = search.rules, np.zeros((search.problem.case.weeks, 1))
+    no_cost = CurveCost(np.zeros_like(starts), nothing, 1.0, nothing, formula_address=0)
     repairer = Annealer(search, no_cost, 0)
     members = new_members(np.where(starts == UNPLACED, rules.earliest, starts)[np.newaxis])
     search.compile(lambda: repairer.step(members, REPAIR_COLD, 1.0, work=1))
@@ -70,9 +71,9 @@ def _repair(search: Search, starts: Ints, effort: float) -> Ints | None:
     return None
 
 
-def _descend(search: Search, starts: Ints) -> Ints:
+def _descend(search: SearchState, starts: Ints) -> Ints:
     """Move single outages while that helps: so far the schedule has ignored the objective."""
-    descender = Annealer(search, search.problem.quick_cost, 0)
+    descender = Annealer(search, search.costs.stand_in(), 0)
     members = new_members(starts[np.newaxis].copy())
     for _ in range(DESCENT_STEPS):
         descender.step(members, 0.0, 1e200, 50 * len(starts), np.array([RELOCATE]))

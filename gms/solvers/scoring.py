@@ -2,7 +2,7 @@
 
 from gms.kernels.arrays import UNPLACED, Floats, Ints, unsigned
 from gms.kernels.jit import inline, kernel
-from gms.objectives.week_cost import Cost, week_cost
+from gms.objectives.costs import Cost, week_cost
 from gms.solvers.rules import Rules, total_excess
 
 # Objectives this close, as a fraction, are equal: rounding must not decide between schedules.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gms.model import ObjectiveName, Schedule
+from gms.model import Schedule
 
 
 class TracePoint(NamedTuple):
@@ -25,7 +25,7 @@ class Solution:
     """
 
     method: str
-    objective_name: ObjectiveName
+    objective_name: str
     objective: float
     schedule: Schedule
     evaluations: int

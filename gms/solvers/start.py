@@ -1,27 +1,14 @@
-"""The methods `ds1`, `ds2` and `ds3`, and the feasible start that the other methods share."""
+"""The feasible schedule, from directed search, with which every method starts."""
 
 import numpy as np
 
 from gms.kernels.arrays import UNPLACED, Ints
-from gms.objectives.week_cost import Cost
-from gms.solvers.parameters import DirectedParams
+from gms.objectives.costs import Cost
 from gms.solvers.placement import place_in_order, priority_order
-from gms.solvers.search import Search
+from gms.solvers.search_state import SearchState
 
 
-def first_order(search: Search, params: DirectedParams) -> None:
-    directed_schedule(search, 1, params.priority)
-
-
-def second_order(search: Search, params: DirectedParams) -> None:
-    directed_schedule(search, 2, params.priority)
-
-
-def third_order(search: Search, params: DirectedParams) -> None:
-    directed_schedule(search, 3, params.priority)
-
-
-def feasible_start(search: Search, cost: Cost | None = None) -> Ints:
+def feasible_start(search: SearchState, cost: Cost | None = None) -> Ints:
     """The `ds1` schedule, recorded as the start of the search."""
     starts = directed_schedule(search, 1, cost=cost)
     search.start = starts.copy()
@@ -29,7 +16,7 @@ def feasible_start(search: Search, cost: Cost | None = None) -> Ints:
 
 
 def directed_schedule(
-    search: Search, order: int, priority: str = "capacity", cost: Cost | None = None
+    search: SearchState, order: int, priority: str = "capacity", cost: Cost | None = None
 ) -> Ints:
     queue = priority_order(search.problem.case, priority)
     starts = directed_starts(search, order, queue, search.cost if cost is None else cost)
@@ -38,13 +25,11 @@ def directed_schedule(
         from gms.solvers.rescue import rescue
 
         starts = rescue(search, starts, queue)
-    objective = search.score(starts)
-    search.evaluations -= 1  # the last step has counted this schedule
-    search.offer(starts, objective)
+    search.offer(starts, search.objective(starts))
     return starts
 
 
-def directed_starts(search: Search, order: int, queue: Ints, cost: Cost) -> Ints:
+def directed_starts(search: SearchState, order: int, queue: Ints, cost: Cost) -> Ints:
     """One pass of directed search, which may leave some outages `UNPLACED`."""
     starts = np.full(len(queue), UNPLACED)
     place_in_order(search, order, queue, cost, starts)

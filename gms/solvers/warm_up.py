@@ -1,36 +1,43 @@
 """Each method runs once on a tiny case, so that Numba compiles before the clock starts."""
 
+import subprocess
+import sys
 from functools import cache
-from typing import Any
 
+import numba
 import numpy as np
 
-from gms.model import Case, Load, LoadSeries, ObjectiveName, Outage, Unit
-from gms.solvers.method import find_method
+from gms.kernels.cache import cache_folder
+from gms.limits import usable_cores
+from gms.model import Case, Load, LoadSeries, Outage, Unit
+from gms.solvers.annealing.temperatures import fit_temperatures
+from gms.solvers.method import Method, find_method
 from gms.solvers.problem import prepare
-from gms.solvers.search import Search
+from gms.solvers.search_state import SearchState
+from gms.solvers.start import feasible_start
 
-WARM_UP_PARAMS: dict[str, dict[str, Any]] = {
-    "de": {"population": 3, "max_generations": 1},
-    "vfsa": {"iterations": 1},
-    "bee": {"max_evaluations": 200, "scouts": 3, "visit_iterations": 5},
-    "auto": {"effort": 1e-6},
-}
+_TOOLS = f"{sys.implementation.cache_tag}-{numba.__version__}"
 
 
-def warm_up(case: Case, method: str) -> None:
+def warm_up(case: Case, method: Method) -> None:
     """Compile, or load from the cache, the kernels that `method` needs for `case`."""
     _warm_up(case.objective, method)
 
 
 @cache
-def _warm_up(objective: ObjectiveName, method: str) -> None:
-    chosen = find_method(method)
-    search = Search(prepare(_tiny_case(objective)), seed=1)
-    chosen.load()(search, chosen.validate(WARM_UP_PARAMS.get(method, {})))
+def _warm_up(objective: str, method: Method) -> None:
+    search = SearchState(prepare(_tiny_case(objective)), seed=1)
+    mark = (folder := cache_folder()) and folder / f"{method.name}-{objective}-{_TOOLS}.ready"
+    if method.slowest_kernel and mark and not mark.exists() and usable_cores() > 1:
+        # Numba compiles under one lock, so only another process can help, by way of the cache.
+        command = [sys.executable, "-P", "-m", __name__, objective, method.name]
+        with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
+            fit_temperatures(search.costs.stand_in(), search.rules, feasible_start(search), 1.0)
+        mark.touch()
+    method.run(search, method.warm_up_params or method.params_type())
 
 
-def _tiny_case(objective: ObjectiveName) -> Case:
+def _tiny_case(objective: str) -> Case:
     units = (Unit("a", 2.0, 0.1), Unit("b", 1.0, 0.1), Unit("c", 1.0, 0.2))
     outages = tuple(
         Outage(unit.name, unit.name, unit.capacity_mw, 1, 1, 3, (1.0,)) for unit in units
@@ -38,3 +45,9 @@ def _tiny_case(objective: ObjectiveName) -> Case:
     weeks = np.arange(1, 4)
     series = LoadSeries(np.array([2.0, 3.0, 2.5]), np.ones(3), weeks, weeks)
     return Case("warm-up", units, outages, Load.from_series(series), objective)
+
+
+if __name__ == "__main__":
+    slowest_kernel = find_method(sys.argv[2]).slowest_kernel
+    assert slowest_kernel is not None
+    slowest_kernel(SearchState(prepare(_tiny_case(sys.argv[1])), seed=1))

@@ -12,7 +12,7 @@ from gms.errors import Fault, InputError, suggest
 from gms.store import catalog
 from gms.store.snapshot import Connection, identifier, literal
 
-Rows = Iterator[tuple[Any, ...]]
+RowStream = Iterator[tuple[Any, ...]]
 
 _READ_ONLY = Fault(
     "gms query only reads, and this is not one SELECT statement.",
@@ -48,7 +48,7 @@ def as_sql(sql_or_name: str) -> str:
 @contextmanager
 def run_query(
     connection: Connection, sql: str, study: str | None
-) -> Iterator[tuple[list[str], Rows]]:
+) -> Iterator[tuple[list[str], RowStream]]:
     try:
         connection.execute("SET lock_configuration = true; BEGIN TRANSACTION READ ONLY")
         if not _only_reads(connection, re.sub(r"(?i)^\s*explain\s+(analy[sz]e\s+)?", "", sql)):
@@ -91,11 +91,11 @@ def _of_study(connection: Connection, sql: str, study: str) -> str:
     raise InputError(Fault(problem, "Select one, or filter with WHERE.", "--study"))
 
 
-def fetch_rows(cursor: Connection) -> Rows:
+def fetch_rows(cursor: Connection) -> RowStream:
     """The first rows are fetched at once, so that most errors come before any output."""
     first = cursor.fetchmany(10_000)
 
-    def rows(batch: list[tuple[Any, ...]]) -> Rows:
+    def rows(batch: list[tuple[Any, ...]]) -> RowStream:
         while batch:
             yield from batch
             batch = cursor.fetchmany(10_000)

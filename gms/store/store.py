@@ -18,7 +18,7 @@ from gms.store import catalog, locks, parquet_files, upkeep
 from gms.store.database import publish_database
 from gms.store.disk import explaining_write_errors, remove_abandoned_scratch
 from gms.store.format_version import check_format, mark
-from gms.store.queries import Result, Rows, as_sql, fetch_rows, run_query
+from gms.store.queries import Result, RowStream, as_sql, fetch_rows, run_query
 from gms.store.run_rows import run_rows
 from gms.store.scenario_rows import scenario_table
 from gms.store.schema import RUN_TABLES, SCENARIO_TABLES, SCHEMAS, to_arrow
@@ -55,7 +55,7 @@ class Store:
         return self._connect(catalog.every_name())
 
     @contextmanager
-    def stream(self, sql: str, study: str | None = None) -> Iterator[tuple[list[str], Rows]]:
+    def stream(self, sql: str, study: str | None = None) -> Iterator[tuple[list[str], RowStream]]:
         """As `query`, for more rows than memory holds: the columns, and the rows as they come."""
         sql = as_sql(sql)
         needed = catalog.needed_by(sql if study is None else f"{sql} runs")

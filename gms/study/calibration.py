@@ -8,7 +8,7 @@ from typing import Any
 
 from gms.errors import Fault, InputError
 from gms.model import Case
-from gms.solvers.method import METHODS
+from gms.solvers.method import find_method
 from gms.study.cases import scenario_name
 from gms.study.definition import CaseEntry, MethodEntry, Study
 
@@ -64,7 +64,7 @@ class Calibration:
     iterations: int = 50_000
 
     def __post_init__(self) -> None:
-        METHODS["vfsa"].validate(self._fixed)
+        find_method("vfsa").validate(self._fixed)
         if not FINEST_ACCURACY <= self.accuracy < math.inf:
             problem = f"{self.accuracy:g} is not allowed."
             raise InputError(Fault(problem, f"Give {FINEST_ACCURACY} or more.", "--accuracy"))

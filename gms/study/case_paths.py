@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from gms.errors import Fault, InputError, suggest
-from gms.inputs.cases import BUILT_IN_CASES
-from gms.study.definition import as_list
+from gms.inputs.case_folder import BUILT_IN_CASES
+from gms.inputs.options import OPTIONS
 
-_FILE_KEYS = ("units", "load", "outages", "crews")
+_FILE_KEYS = ("units", "load", *(name for name, option in OPTIONS.items() if option.is_file))
 
 
 def locate(case: Any, folder: Path, where: str, missing_ok: bool) -> list[Any]:
@@ -18,8 +18,6 @@ def locate(case: Any, folder: Path, where: str, missing_ok: bool) -> list[Any]:
     if not isinstance(entry, dict):
         return [entry]
     entry = entry | {key: _absolute(entry[key], folder) for key in _FILE_KEYS if key in entry}
-    if "subtract" in entry:
-        entry["subtract"] = [_absolute(path, folder) for path in as_list(entry["subtract"])]
     name = entry.get("case")
     if not isinstance(name, str) or not name or name in BUILT_IN_CASES:
         return [entry]
@@ -31,6 +29,8 @@ def locate(case: Any, folder: Path, where: str, missing_ok: bool) -> list[Any]:
 
 
 def _absolute(path: Any, folder: Path) -> Any:
+    if isinstance(path, list | tuple):
+        return [_absolute(each, folder) for each in path]
     if not isinstance(path, str) or not path:
         return path
     texts = (path, path.replace("\\", "/"))  # a study written on Windows has backslashes

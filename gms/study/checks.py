@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gms.errors import Fault, InputError, suggest
-from gms.inputs.options import OPTION_NAMES, ReadOptions, tidy
-from gms.model.case_checks import load_sigma_faults
-from gms.solvers.method import METHODS
+from gms.inputs.options import OPTIONS, ReadOptions, option_faults, tidy
+from gms.registry import METHODS
+from gms.solvers.method import find_method
 from gms.study.definition import CaseEntry, MethodEntry, Study
 from gms.study.parameters import choices, grid_size, runs_once
 
@@ -48,7 +48,7 @@ def axes(experiment: Study, entry: MethodEntry | None = None) -> dict[str, Seque
 
 
 def trials_in_set(experiment: Study, entry: MethodEntry) -> int:
-    once = entry.method in METHODS and runs_once(METHODS[entry.method], entry.params)
+    once = entry.method in METHODS and runs_once(find_method(entry.method), entry.params)
     return 1 if once else entry.trials or experiment.trials
 
 
@@ -83,8 +83,8 @@ def _check_size(study: Study) -> None:
 def _experiment_faults(experiment: Study) -> Iterator[Fault]:
     for key, values in axes(experiment).items():
         yield from _list_faults(values, key, experiment.where(key))
-    if experiment.load_sigma is not None:
-        yield from load_sigma_faults(experiment.load_sigma, experiment.where("load_sigma"))
+    for key in ("objective", "load_sigma"):
+        yield from option_faults(key, getattr(experiment, key), experiment.where(key))
     for case in experiment.cases:
         yield from _case_faults(case, experiment.where(f"case '{case.name}'"))
     labelled: dict[str, str] = {}
@@ -130,9 +130,9 @@ def _case_faults(case: CaseEntry, where: str) -> Iterator[Fault]:
     if given not in ((True, False, False), (False, True, True)):
         mend = "Give either case (a built-in name or a folder), or both units and load."
         yield Fault("It is not clear which files to read.", mend, where)
-    known = {key: value for key, value in case.options.items() if key in OPTION_NAMES}
+    known = {key: value for key, value in case.options.items() if key in OPTIONS}
     for key in (key for key in case.options if key not in known):
-        mend = suggest(key, [*CaseEntry.model_fields, *OPTION_NAMES])
+        mend = suggest(key, [*CaseEntry.model_fields, *OPTIONS])
         yield Fault("Unknown key.", mend, f"{where}, key '{key}'")
     try:
         tidy(ReadOptions(**known), where)
@@ -150,6 +150,6 @@ def _method_faults(experiment: Study, entry: MethodEntry, where: str) -> Iterato
         yield Fault(f"Unknown method '{entry.method}'.", mend, f"{where}.method")
     elif grid_size(entry.params) <= MAX_TRIALS:
         try:
-            choices(METHODS[entry.method], entry.params, f"{where}.params")
+            choices(find_method(entry.method), entry.params, f"{where}.params")
         except InputError as error:
             yield from error.faults

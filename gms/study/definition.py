@@ -7,8 +7,6 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
 
-from gms.model import ObjectiveName
-
 T = TypeVar("T")
 
 
@@ -103,7 +101,7 @@ class Study(_Table):
     cases: Several[Annotated[CaseEntry, BeforeValidator(_as_case_table)]] = ()
     diversity: Several[Positive] = (1.0,)
     reserve: Several[NotNegative] = (1.0,)
-    objective: ObjectiveName | None = None
+    objective: str | None = None
     load_sigma: NotNegative | None = None
     trials: Count = 10
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 1

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from pydantic import BaseModel, ValidationError
 
 from gms.errors import Fault, suggest
-from gms.inputs.options import OPTION_NAMES
-from gms.model import OBJECTIVES
-from gms.solvers.method import METHODS
+from gms.inputs.options import OPTIONS
+from gms.registry import METHODS
+from gms.solvers.method import find_method
 from gms.study.definition import Bounds, MethodEntry, Published, Study
 
 _TABLES: dict[object, type[BaseModel]] = {
@@ -43,7 +43,7 @@ _MISPLACED = {
     },
     **{
         key: f'It belongs to a case: write cases = [{{ case = "...", {key} = ... }}].'
-        for key in OPTION_NAMES
+        for key in OPTIONS
     },
 }
 
@@ -64,9 +64,7 @@ def key_faults(error: ValidationError, source: str, case_numbers: Sequence[int])
         elif kind == "missing":
             yield Fault("This key is missing.", f"Add a line {path[-1]} = ...", where)
         else:
-            if kind == "literal_error":
-                mend = suggest(str(value), OBJECTIVES)
-            elif kind in _MENDS:
+            if kind in _MENDS:
                 mend = _MENDS[kind].format(**detail.get("ctx", {}))
             else:
                 mend = _TABLE_MENDS.get(str(path[0]), f"{detail['msg']}.")
@@ -83,6 +81,6 @@ def _mend_for_unknown(path: tuple[int | str, ...]) -> str:
         return 'Write method = "de" to choose the method, and label = "..." to name it.'
     if key in Study.model_fields:
         return "It is a key of the whole study: move it above the first [[table]]."
-    if any(key in method.params_type.model_fields for method in METHODS.values()):
+    if any(key in find_method(name).parameters for name in METHODS):
         return f"It is a parameter: write params = {{ {key} = ... }}."
     return suggest(key, _TABLES[path[0]].model_fields)

@@ -102,8 +102,7 @@ def _in_full(method: Method, params: Mapping[str, Any], where: str) -> dict[str,
 
 def _choice(method: Method, given: dict[str, Any], draws: dict[str, Draw], where: str) -> Choice:
     for name, draw in draws.items():
-        field = method.params_type.model_fields.get(name)
-        if field and field.annotation in (int, int | None) and draw.kind != "integers":
+        if method.parameters.get(name) in (int, int | None) and draw.kind != "integers":
             mend = f"Write {{ integers = [{draw.low:.0f}, {draw.high:.0f}] }}."
             raise InputError(Fault("This takes whole numbers.", mend, f"{where}.{name}"))
     # Just inside the ends, as `uniform = [0, 1]` suits a parameter that must be above 0.

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from gms.model import Case
-from gms.solvers.method import METHODS
+from gms.solvers.method import find_method
 from gms.study.cases import scenario_name
 from gms.study.checks import REFERENCE_METHOD, axes, trials_in_set
 from gms.study.definition import MethodEntry, Study
@@ -69,7 +69,7 @@ class ParameterSet:
 
 def baseline(scenario: Scenario, method: str) -> ParameterSet:
     """The one trial of a deterministic method with its default parameters."""
-    [choice] = choices(METHODS[method], {})
+    [choice] = choices(find_method(method), {})
     return ParameterSet(scenario, choice, method, method, None, list(choice.trials(0, 1)))
 
 
@@ -100,7 +100,7 @@ def _entry_sets(
     cases, diversities, reserves = map(set, axes(experiment, entry).values())
     label = entry.label or entry.method
     where = experiment.where(f"methods[{number}].params")
-    for choice in choices(METHODS[entry.method], entry.params, where):
+    for choice in choices(find_method(entry.method), entry.params, where):
         trials = list(choice.trials(experiment.seed, trials_in_set(experiment, entry)))
         for each in scenarios:
             if (

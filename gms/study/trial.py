@@ -99,13 +99,16 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
 
 def run_bound(case: Case, spec: BoundSpec, interrupt: threading.Event | None = None) -> Row | None:
     """The bound's row, or None once `interrupt` is set. Only a row with an error is tried again."""
-    from gms.solvers.bound import lower_bound
+    from gms.solvers.problem import prepare
+    from gms.solvers.solve import solve
 
     interrupt = interrupt or threading.Event()
     began = time.perf_counter()
     bound, problem = None, None
     try:
-        bound = lower_bound(case, spec.time_limit_s, interrupt)
+        if not case.outages or prepare(case).costs.floor:
+            limit_s = spec.time_limit_s
+            bound = solve(case, time_limit_s=limit_s, certify=True, interrupt=interrupt).lower_bound
     except NoScheduleError:
         pass  # the scenario's trials record this
     except Exception as error:

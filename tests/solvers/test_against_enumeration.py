@@ -5,7 +5,7 @@ import pytest
 
 from gms.errors import NoScheduleError
 from gms.evaluation.evaluator import evaluate
-from gms.solvers.method import METHODS
+from gms.registry import METHODS
 from gms.solvers.solve import solve
 from tests.small_cases import enumerated_optimum, small_case
 

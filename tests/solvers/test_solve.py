@@ -9,9 +9,10 @@ import pytest
 from benchmarks.fleets import random_fleet
 from gms.errors import InputError
 from gms.evaluation.evaluator import evaluate
-from gms.model import OBJECTIVES, Load
-from gms.solvers import search
-from gms.solvers.method import METHODS
+from gms.model import Load
+from gms.registry import METHODS, OBJECTIVES
+from gms.solvers import search_state as search
+from gms.solvers.method import find_method
 from gms.solvers.solve import solve
 from gms.solvers.warm_up import warm_up
 from tests.small_cases import small_case
@@ -57,7 +58,7 @@ def test_a_search_stopped_at_once_still_gives_a_schedule(built_in, method):
 @pytest.mark.parametrize("method", ["auto", "milp"])
 def test_ctrl_c_returns_the_best_so_far(built_in, method):
     case = built_in("3ts")
-    warm_up(case, method)
+    warm_up(case, find_method(method))
     threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)).start()
     solution = solve(case, method, time_limit_s=3600)
     assert solution.objective <= solution.start_objective

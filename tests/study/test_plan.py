@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gms.solvers.method import METHODS
+from gms.solvers.methods.de import DE
 from gms.study.identity import trial_id, trial_seed, unit_draw
 from tests.store.filling import plan_of
 from tests.study.case_folder import UNITS, write_case
@@ -118,7 +118,7 @@ def test_a_changed_key_makes_only_its_trials_new(study):
 
 def test_a_new_version_of_a_method_makes_only_its_trials_new(study, monkeypatch):
     before = ids(study)
-    monkeypatch.setitem(METHODS, "de", replace(METHODS["de"], version=METHODS["de"].version + 1))
+    monkeypatch.setattr("gms.solvers.methods.de.DE", replace(DE, version=DE.version + 1))
     assert new_trials(study, before) == on_both(de=3)
 
 

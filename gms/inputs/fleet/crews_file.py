@@ -6,12 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from gms.inputs.fleet.outage_rows import Horizon
-from gms.inputs.reading_state import ReadingState, spans
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import find_columns, kind_of
 from gms.inputs.tables.fields import CREW_FIELDS
 from gms.inputs.tables.numbers import is_empty, read_numbers
 from gms.inputs.tables.quantities import read_week_numbers
 from gms.inputs.tables.table import Table, read_table
+from gms.words import spans
 
 _SPAN = re.compile(r"(\d{1,4}) ?(?:-|\u2013|to|\.\.) ?(\d{1,4})")
 

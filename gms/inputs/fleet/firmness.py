@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, counted, listed
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored, named_column
 from gms.inputs.tables.headers import keys_of, parse_header, vocabulary
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.tables.table import Table
+from gms.words import counted, listed
 
 _TYPE_HEADERS = vocabulary(
     "type unittype planttype generatortype gentype resourcetype productiontype assettype category "

@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, counted, quoted
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import Percentage
 from gms.inputs.tables.headers import POWER_IN_MW
 from gms.inputs.tables.numbers import is_empty, parse_number
@@ -17,6 +17,7 @@ from gms.inputs.tables.quantities import Floats, read_scaled, read_week_numbers,
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_WEEKS
 from gms.model import Outage
+from gms.words import counted, quoted
 
 _WINDOW = ("earliest_start", "latest_start", "latest_finish")
 

@@ -10,15 +10,15 @@ from gms.errors import InputError, suggest
 from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.outage_rows import Horizon, read_outage_rows
 from gms.inputs.fleet.units_file import Fleet
-from gms.inputs.reading_state import ReadingState, listed, quoted
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import find_columns, kind_of
 from gms.inputs.tables.fields import OUTAGE_FIELDS
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import read_table
-from gms.limits import MAX_MW, MAX_OUTAGES
+from gms.limits import MAX_MW, MAX_OUTAGES, size_faults
 from gms.model import Outage
-from gms.model.case_checks import size_faults
 from gms.model.fleet_checks import outage_faults
+from gms.words import listed, quoted
 
 Placed = list[tuple[Outage, str]]
 """Outages, each with its file and row."""

@@ -6,12 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, counted, listed, quoted
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import Percentage
 from gms.inputs.tables.headers import TIME_IN_HOURS, parse_header
 from gms.inputs.tables.numbers import read_numbers
 from gms.inputs.tables.quantities import Floats, read_scaled
 from gms.inputs.tables.table import Table
+from gms.words import counted, listed, quoted
 
 # Under a % header, a fleet with no rate above this more likely holds fractions.
 _LEAST_LIKELY_PERCENT = 0.3

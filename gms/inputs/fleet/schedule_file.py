@@ -5,7 +5,7 @@ from pathlib import Path
 from gms.errors import suggest
 from gms.inputs.fleet.names import Names
 from gms.inputs.options import ReadOptions, tidy
-from gms.inputs.reading_state import ReadingState, listed, quoted
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import find_columns, kind_of
 from gms.inputs.tables.fields import SCHEDULE_FIELDS
 from gms.inputs.tables.numbers import is_empty
@@ -13,6 +13,7 @@ from gms.inputs.tables.quantities import read_week_numbers, read_whole_weeks
 from gms.inputs.tables.table import read_table
 from gms.limits import MAX_WEEKS
 from gms.model import Case, Schedule
+from gms.words import listed, quoted
 
 _MOST_SUGGESTIONS = 20
 

@@ -8,21 +8,21 @@ from pathlib import Path
 
 import numpy as np
 
-from gms.errors import InputError
+from gms.errors import InputError, refusal
 from gms.inputs.fleet.firmness import firm_rows, type_columns
 from gms.inputs.fleet.rates import read_rates
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, quoted, refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import find_columns, is_ignored, kind_of
 from gms.inputs.tables.fields import CODE_KEYS, PLANT_KEYS, UNIT_FIELDS
 from gms.inputs.tables.headers import keys_of, vocabulary
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.quantities import Floats, read_megawatts
 from gms.inputs.tables.table import Table, read_table
-from gms.limits import MAX_MW, MAX_UNITS
+from gms.limits import MAX_MW, MAX_UNITS, size_faults
 from gms.model import Unit
-from gms.model.case_checks import size_faults
 from gms.model.fleet_checks import name_faults, unit_faults
+from gms.words import quoted
 
 _COUNT_HEADERS = vocabulary(
     "count units numberunits nounits numunits nunits quantity qty unitcount"

@@ -6,8 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
+from gms.errors import refusal
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, quoted, refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR, parse_clock, split_range, tidy_time
 from gms.inputs.tables.headers import parse_header, unit_name, vocabulary
 from gms.inputs.tables.numbers import holds_numbers, is_empty
@@ -15,6 +16,7 @@ from gms.inputs.tables.quantities import Floats
 from gms.inputs.tables.table import Table
 from gms.inputs.time.day_numbers import Ints
 from gms.inputs.time.time_columns import TimeColumns, has_times
+from gms.words import quoted
 
 _STEP_HEADER = re.compile(r"(?:he|hb|hr|hour(?: ?ending)?|h|p|period)?[ _.]?(\d{1,3})(?: \(\w+\))?")
 _VALUE_WORDS = vocabulary("mw gw kw mwh load demand value peak")

@@ -7,14 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
+from gms.errors import refusal
 from gms.inputs.load.profiles import output_at_steps
 from gms.inputs.load.series_file import Series, read_series, week_numbers
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, counted, listed, refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.time.day_numbers import EPOCH, moment
 from gms.inputs.time.timeline import Timeline
 from gms.model import Load, LoadSeries
+from gms.words import counted, listed
 
 _SPIKE_OVER_USUAL_PEAK = 2.5
 _MOST_DAYS_OUT_OF_SEASON = 10

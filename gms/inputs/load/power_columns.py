@@ -5,9 +5,10 @@ from functools import cache
 
 import numpy as np
 
+from gms.errors import refusal
 from gms.inputs.load.value_choice import Candidates
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, listed, quoted, refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored, is_misspelling, named_column
 from gms.inputs.tables.fields import SIGMA
 from gms.inputs.tables.grid import Percentage
@@ -16,6 +17,7 @@ from gms.inputs.tables.numbers import holds_numbers, read_numbers
 from gms.inputs.tables.quantities import Floats, read_scaled
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_LOAD_SIGMA, MAX_MW
+from gms.words import listed, quoted
 
 _SCALES = POWER_IN_MW | ENERGY_IN_MWH
 

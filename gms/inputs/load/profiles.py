@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gms.errors import refusal
 from gms.inputs.load.series_file import Series
-from gms.inputs.reading_state import ReadingState, refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import HOUR
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.time.timeline import Timeline

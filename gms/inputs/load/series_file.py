@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gms.errors import InputError, suggest
+from gms.errors import InputError, refusal, suggest
 from gms.inputs.load.layouts import hours_as_rows, zone_attributes, zone_columns, zones_as_columns
 from gms.inputs.load.power_columns import PowerColumns
 from gms.inputs.load.value_choice import Candidates, choose_load, choose_output, unit_named
 from gms.inputs.load.week_rows import is_weekly, read_week_rows, weekly_values
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, listed, quoted, refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.header_row import header_above_data
 from gms.inputs.tables.headers import same_name, unit_name
@@ -24,6 +24,7 @@ from gms.inputs.time.day_numbers import Ints, date_of
 from gms.inputs.time.stamps import read_stamps
 from gms.inputs.time.time_columns import TimeColumns, find_time_columns, names_time
 from gms.inputs.time.timeline import Timeline, check_horizon, make_timeline
+from gms.words import listed, quoted
 
 _NEEDS = "It needs the columns week and peak_mw, or time and load_mw."
 _SAMPLE_ROWS = 500

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gms.errors import InputError
+from gms.errors import InputError, refusal
 from gms.inputs.load.column_words import (
     ACTUAL_WORDS,
     FORECAST_WORDS,
@@ -19,9 +19,10 @@ from gms.inputs.load.column_words import (
 )
 from gms.inputs.load.totals import find_total, is_named_total
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, listed, quoted, refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.headers import parse_header, vocabulary
 from gms.inputs.tables.quantities import Floats
+from gms.words import listed, quoted
 
 
 @dataclass(frozen=True)

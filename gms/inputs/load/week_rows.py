@@ -6,14 +6,14 @@ from datetime import date
 
 import numpy as np
 
-from gms.errors import Fault, InputError
-from gms.inputs.reading_state import ReadingState, refusal, spans
+from gms.errors import Fault, InputError, refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.tables.table import Table
 from gms.inputs.time.day_numbers import Ints, date_of, read_dates, unreadable, whole_numbers
 from gms.inputs.time.time_columns import TimeColumns, marks_in_header
-from gms.limits import MAX_WEEKS
-from gms.model.case_checks import size_faults
+from gms.limits import MAX_WEEKS, size_faults
+from gms.words import spans
 
 _WEEKS_IN_A_YEAR = (52, 53)
 _ISO_WEEK = re.compile(r"(?i)(\d{4})[- ]?w(\d\d?)")

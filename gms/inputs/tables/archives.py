@@ -5,8 +5,9 @@ import io
 import zipfile
 import zlib
 
-from gms.inputs.reading_state import listed, refusal
+from gms.errors import refusal
 from gms.inputs.tables.grid import MAX_UNPACKED_BYTES, check_unpacked
+from gms.words import listed
 
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype", "xl/workbook.xml"}
 

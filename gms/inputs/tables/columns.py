@@ -6,12 +6,13 @@ from functools import partial
 
 from gms.errors import InputError
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, listed, quoted
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import Field
 from gms.inputs.tables.header_row import header_by_names
 from gms.inputs.tables.headers import keys_of, parse_header, same_name, vocabulary
 from gms.inputs.tables.table import Table, TableKind
 from gms.limits import MAX_UNITS
+from gms.words import listed, quoted
 
 _SHORTEST_MISSPELLING = 4
 

@@ -7,8 +7,10 @@ from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+from gms.errors import refusal
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, quoted, refusal
+from gms.inputs.reading_state import ReadingState
+from gms.words import quoted
 
 HOUR, DAY = 3600, 86_400
 

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from itertools import islice
 
-from gms.inputs.reading_state import refusal
+from gms.errors import refusal
 from gms.inputs.tables.grid import Cell, Grid, check_size
 
 # Commas come last: a file with semicolons and decimal commas splits evenly at both.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gms.inputs.reading_state import refusal
+from gms.errors import refusal
 
 MAX_CELLS = 20_000_000
 MAX_ROWS = 2_500_000

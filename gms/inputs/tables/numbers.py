@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gms.errors import refusal
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, quoted, refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import Cell
 from gms.inputs.tables.headers import UNIT_OF_WORD, vocabulary
 from gms.inputs.tables.table import Table
+from gms.words import quoted
 
 EMPTY_WORDS = vocabulary("- -- \u2013 \u2014 . na n/a n.a. n/e #n/a nan null none nil \\n") | {""}
 

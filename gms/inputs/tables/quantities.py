@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, counted, quoted
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import serial_text, settle_dates, split_date, tidy_time
 from gms.inputs.tables.headers import POWER_IN_MW, TIME_IN_HOURS, parse_header, unit_name
 from gms.inputs.tables.numbers import is_empty, plain_whole, read_numbers
 from gms.inputs.tables.table import Table
+from gms.words import counted, quoted
 
 Floats = NDArray[np.float64]
 

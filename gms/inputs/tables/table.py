@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from gms.errors import refusal
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, counted, listed, quoted, refusal, spans
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.archives import unpacked
 from gms.inputs.tables.delimited import split_text
 from gms.inputs.tables.formula_guard import unguard
@@ -23,6 +24,7 @@ from gms.inputs.tables.header_row import (
 )
 from gms.inputs.tables.text_file import decode, read_bytes
 from gms.inputs.tables.typed_files import parquet_grid, workbook_grids
+from gms.words import counted, listed, quoted, spans
 
 _FOOTNOTE = re.compile(r"(?i)\*|\(?\d+ rows|(notes?|sources?|end|generated|exported)\b|.*(: |©)")
 _SUMMARY = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean|max(imum)?):?")

@@ -5,9 +5,9 @@ import re
 import unicodedata
 from pathlib import Path
 
-from gms.errors import suggest
+from gms.errors import refusal, suggest
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, refusal
+from gms.inputs.reading_state import ReadingState
 
 MAX_FILE_BYTES = 200_000_000
 

@@ -5,8 +5,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from gms.inputs.reading_state import ReadingState, quoted, refusal
+from gms.errors import refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.text_file import decode, read_bytes
+from gms.words import quoted
 
 MAX_TOML_BYTES = 5_000_000
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 
-from gms.inputs.reading_state import refusal
+from gms.errors import refusal
 from gms.inputs.tables.grid import Cell, Grid, Percentage, check_size, check_unpacked
 from gms.inputs.tables.workbook_xml import UNREADABLE, Marks, inspect_workbook
 

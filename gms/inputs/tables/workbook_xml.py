@@ -10,7 +10,7 @@ import zipfile
 import zlib
 from xml.etree import ElementTree
 
-from gms.inputs.reading_state import refusal
+from gms.errors import refusal
 from gms.inputs.tables.grid import MAX_CELLS, check_unpacked
 
 UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ElementTree.ParseError)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gms.errors import Fault, InputError
-from gms.inputs.reading_state import ReadingState, quoted
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import (
     DAY,
     HOUR,
@@ -22,6 +22,7 @@ from gms.inputs.tables.dates import (
 )
 from gms.inputs.tables.numbers import plain_whole
 from gms.inputs.tables.table import Table
+from gms.words import quoted
 
 Ints = NDArray[np.int64]
 

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gms.errors import Fault, InputError
-from gms.inputs.reading_state import ReadingState, counted, refusal
+from gms.errors import Fault, InputError, refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.time.day_numbers import Ints, moment
 from gms.inputs.time.stamps import Stamps
+from gms.words import counted
 
 MAX_GAP_HOURS = 6
 MAX_FILLED_SHARE = 0.05

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from gms.errors import refusal
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, listed, quoted, refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR, Clock, parse_clock, split_range, tidy_time
 from gms.inputs.tables.table import Table
 from gms.inputs.time.clock_changes import near_change
 from gms.inputs.time.day_numbers import Ints, days_from_parts, read_dates, unreadable, whole_numbers
 from gms.inputs.time.time_columns import TimeColumns, marks_in_header, says_utc
+from gms.words import listed, quoted
 
 _HOURS_IN_A_YEAR = (8736, 8760, 8784)
 _STEPS_IN_A_DAY = (2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440)

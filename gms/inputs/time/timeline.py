@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gms.errors import Fault, InputError
+from gms.errors import Fault, InputError, refusal
 from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState, counted, refusal
+from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.time.clock_changes import repeated_hours, skipped_hours
 from gms.inputs.time.day_numbers import Ints, date_of, moment
 from gms.inputs.time.gaps import MAX_GAP_HOURS, interpolate, refuse_long_gaps
 from gms.inputs.time.stamps import Stamps
-from gms.limits import MAX_WEEKS
-from gms.model.case_checks import size_faults
+from gms.limits import MAX_WEEKS, size_faults
+from gms.words import counted
 
 _LEAST_STEPS_OF_A_RESOLUTION = 24
 _MOST_FAULTS = 10

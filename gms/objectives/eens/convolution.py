@@ -19,6 +19,8 @@ NO_KIND = 0
 MAX_DIVISIBLE_RATE = 0.4
 UPDATES_BEFORE_REBUILD = 64
 NEEDS_REBUILD = 10**9
+# Updating this many states of a table takes as long as one try of a move.
+STATES_PER_TRY = 600
 
 
 class ConvolutionCost(NamedTuple):
@@ -47,7 +49,6 @@ class ConvolutionCost(NamedTuple):
     compute_address: int = 0
 
     def for_one_search(self) -> "ConvolutionCost":
-        """A copy with its own caches, so that a result never depends on an earlier search."""
         slots = 1 << int(np.clip(len(self.weight) // 2 + 12, 14, 21))
         return self._replace(
             tables=self.tables.copy(),
@@ -59,18 +60,19 @@ class ConvolutionCost(NamedTuple):
             counts=np.zeros(2, np.int64),
         )
 
-    def convolved_states(self) -> int:
-        return int(self.counts[1])
+    def work(self) -> float:
+        return int(self.counts[1]) / STATES_PER_TRY
 
+    def week_cost(self, week: int, key: int, starts: Ints) -> float:
+        tag = key + (week + 1) * 0x2545F4914F6CDD1D
+        slot = (tag ^ (tag >> 32)) & (len(self.cache_keys) - 1)
+        if self.cache_keys[slot] != tag:
+            self.cache_keys[slot] = tag
+            self.cache_costs[slot] = call_far(self.compute_address, (self, signed(week), starts))
+        return self.cache_costs[slot]
 
-@inline
-def convolution_week_cost(cost: ConvolutionCost, week: int, key: int, starts: Ints) -> float:
-    tag = key + (week + 1) * 0x2545F4914F6CDD1D
-    slot = (tag ^ (tag >> 32)) & (len(cost.cache_keys) - 1)
-    if cost.cache_keys[slot] != tag:
-        cost.cache_keys[slot] = tag
-        cost.cache_costs[slot] = call_far(cost.compute_address, (cost, signed(week), starts))
-    return cost.cache_costs[slot]
+    def quick_total(self, key_steps: Ints) -> float:
+        return np.nan
 
 
 def compute(arguments: Any) -> float:

@@ -1,6 +1,7 @@
 """Prepares the arrays behind the compiled `eens` cost."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import logsumexp
@@ -8,6 +9,7 @@ from scipy.special import logsumexp
 from gms.kernels.arrays import Floats, Ints
 from gms.kernels.far_call import far_address
 from gms.model import Case
+from gms.model.identity import added_traits
 from gms.objectives.eens.convolution import (
     MAX_DIVISIBLE_RATE,
     NEEDS_REBUILD,
@@ -64,7 +66,7 @@ def convolution_cost(case: Case) -> tuple[ConvolutionCost, float]:
     tables[-2] = outage_table(kind_size, kind_rate, base_kinds, states)
     unavailable = np.arange(-slack - 1, math.ceil(case.installed_mw / step_mw) + 2 * slack + 3)
     cost = ConvolutionCost(
-        weight=_hash_weights(outages, shifts),
+        weight=_hash_weights(outages, shifts, added_traits(case)),
         outages=np.array(outages, dtype=np.int64).reshape(-1, 4),
         shift=np.array(shifts, dtype=float),
         base_shift=float(slack + 1 + sum(residue for _, residue in units)),
@@ -104,9 +106,13 @@ def _forced_outage_reach_mw(sizes_mw: Floats, rates: Floats) -> float:
     return reach_mw
 
 
-def _step_mw(case: Case, reach_mw: float) -> float:
+def exact_step_mw(case: Case) -> float:
     sizes_mw = [item.capacity_mw for items in (case.units, case.outages) for item in items]
-    exact_mw = math.gcd(*(round(size_mw * 1e6) for size_mw in sizes_mw)) / 1e6
+    return math.gcd(*(round(size_mw * 1e6) for size_mw in sizes_mw)) / 1e6
+
+
+def _step_mw(case: Case, reach_mw: float) -> float:
+    exact_mw = exact_step_mw(case)
     finest_mw = case.installed_mw / MAX_STEPS_IN_FLEET
     if len(case.outages) <= FEW_OUTAGES:
         return max(exact_mw, finest_mw)
@@ -115,18 +121,16 @@ def _step_mw(case: Case, reach_mw: float) -> float:
     return max(finest_mw, reach_mw / ROUNDED_STATES)
 
 
-def _hash_weights(outages: list[tuple[int, int, int, int]], shifts: list[float]) -> Ints:
+def _hash_weights(
+    outages: Sequence[tuple[int, ...]], shifts: list[float], traits: list[int]
+) -> Ints:
     """Equal for outages with equal effect, unless they could overlap another of their unit."""
-    outages_of_unit = np.bincount([unit for _, unit, _, _ in outages] or [0])
+    outages_of_unit = np.bincount([unit for _, unit, _, _ in outages])
     effects: dict[tuple[float, ...], int] = {}
-    effect_of = [
-        effects.setdefault(
-            (leaves, stands_in, shift, index if outages_of_unit[unit] > 1 else -1), len(effects)
-        )
-        for index, ((_, unit, leaves, stands_in), shift) in enumerate(
-            zip(outages, shifts, strict=True)
-        )
-    ]
+    effect_of = []
+    for index, (_, unit, *kinds) in enumerate(outages):
+        effect = (*kinds, shifts[index], traits[index], index if outages_of_unit[unit] > 1 else -1)
+        effect_of.append(effects.setdefault(effect, len(effects)))
     return np.random.PCG64(0).random_raw(len(effects)).view(np.int64)[effect_of]
 
 

@@ -5,14 +5,16 @@ MW, which is less than its size because it might have failed anyway. Risk is nea
 so a search on this curve ends close to where a search on the true cost would.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.special import logsumexp
 
 from gms.kernels.arrays import Floats
 from gms.model import Case
 from gms.objectives.curve import (
-    STRAIGHT_ON,
     CurveCost,
+    formula_address,
     level_out_mw,
     likely_most_out_mw,
     rounded_table_steps,
@@ -32,8 +34,14 @@ def equivalent_mw_cost(case: Case, exact: ConvolutionCost, state_mw: float) -> C
     extra_mw = np.arange(steps + 1) * step_mw
     table = np.array([np.exp(np.interp(extra_mw, knots_mw, week)) for week in log_risk])
     weight = np.rint(equivalent_mw / step_mw).astype(np.int64)
-    unused = np.zeros(case.weeks)
-    return CurveCost(weight, table, float(step_mw), STRAIGHT_ON, unused, unused)
+    terms = np.array([(week[-1], week[-1] - week[-2], steps, step_mw) for week in table])
+    return CurveCost(weight, table, float(step_mw), terms, formula_address(_straight_on))
+
+
+def _straight_on(arguments: Any) -> float:
+    terms, extra_mw = arguments[0]
+    last_mwh, mwh_per_step, last_step, step_mw = terms[0], terms[1], terms[2], terms[3]
+    return last_mwh + mwh_per_step * (np.rint(extra_mw / step_mw) - last_step)
 
 
 def _log_risk_by_extra_load(

@@ -4,9 +4,9 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from gms.errors import refusal
 from gms.evaluation.evaluator import Evaluation
 from gms.inputs.cases import Reading
-from gms.inputs.reading_state import refusal
 from gms.model import Schedule
 from gms.report.safe_text import write_csv
 from gms.report.schedule.tables import availability_table, schedule_table, week_table

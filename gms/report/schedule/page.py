@@ -2,15 +2,13 @@
 
 from dataclasses import replace
 from importlib.metadata import version
-from importlib.resources import files
-
-from jinja2 import Environment, StrictUndefined
 
 from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.inputs.cases import Reading
 from gms.model import Schedule
-from gms.objectives import OBJECTIVE_UNITS
+from gms.registry import find_objective
 from gms.report.gantt import schedule_figure
+from gms.report.page import render_page
 from gms.report.schedule.tables import schedule_table, week_table
 from gms.report.schedule.text_output import figure, megawatts, score_facts, search_facts
 from gms.report.style import figure_svg
@@ -35,10 +33,10 @@ def schedule_page(
             for outage in largest_first
             if 0 <= week["week"] - outage["start_week"] < outage["weeks"]
         ]
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters |= {"figure": figure, "megawatts": megawatts}
-    template = (files("gms.report") / "templates" / "schedule.html.j2").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
+    return render_page(
+        "schedule.html.j2",
+        figure=figure,
+        megawatts=megawatts,
         case=case,
         reading=reading,
         scores=score_facts(case, evaluation),
@@ -58,7 +56,7 @@ def schedule_page(
 
 
 def _risk_measure(evaluation: Evaluation) -> tuple[str, str]:
-    """A large squared reserve is no risk, so without EENS those weeks rank by reserve alone."""
-    if evaluation.objective_name == "peak-eens":
-        return "objective", f"Expected shortfall at peak ({OBJECTIVE_UNITS['peak-eens']})"
+    """Without any measure of risk, weeks rank by their reserve alone."""
+    if (objective := find_objective(evaluation.objective_name)).is_risk:
+        return "objective", f"{objective.title} ({objective.unit})"
     return ("eens_mwh", "EENS (MWh)") if evaluation.indices else ("", "")

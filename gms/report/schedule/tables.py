@@ -11,7 +11,7 @@ from gms.evaluation.violations import weeks_of
 from gms.model import Case, Schedule
 
 
-class Rows(NamedTuple):
+class Sheet(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
 
@@ -19,7 +19,7 @@ class Rows(NamedTuple):
         return [dict(zip(self.header, row, strict=True)) for row in self.rows]
 
 
-def schedule_table(case: Case, schedule: Schedule) -> Rows:
+def schedule_table(case: Case, schedule: Schedule) -> Sheet:
     """The outages in order of start, with their first and last days where dates are known."""
     header = ["outage", "unit", "capacity_mw", "start_week", "weeks"]
     rows: list[list[Any]] = []
@@ -28,10 +28,10 @@ def schedule_table(case: Case, schedule: Schedule) -> Rows:
             row = [outage.name, outage.unit, outage.capacity_mw, start, outage.weeks]
             rows.append(row + _dates(case, start, start + outage.weeks - 1))
     rows.sort(key=lambda row: row[3])
-    return Rows(header + ["start_date", "end_date"] * bool(case.start_date), rows)
+    return Sheet(header + ["start_date", "end_date"] * bool(case.start_date), rows)
 
 
-def week_table(case: Case, schedule: Schedule, evaluation: Evaluation) -> Rows:
+def week_table(case: Case, schedule: Schedule, evaluation: Evaluation) -> Sheet:
     crews = np.zeros(case.weeks)
     for outage in case.outages:
         if outage.name in schedule:
@@ -57,17 +57,17 @@ def week_table(case: Case, schedule: Schedule, evaluation: Evaluation) -> Rows:
         "eens_mwh": evaluation.week_eens_mwh,
     }
     columns |= {name: values.tolist() for name, values in risks.items() if values is not None}
-    return Rows(list(columns), list(zip(*columns.values(), strict=True)))
+    return Sheet(list(columns), list(zip(*columns.values(), strict=True)))
 
 
-def availability_table(case: Case, schedule: Schedule) -> Rows:
+def availability_table(case: Case, schedule: Schedule) -> Sheet:
     """MW not in maintenance: a row for each unit, a column for each week."""
     available_mw = {unit.name: np.full(case.weeks, float(unit.capacity_mw)) for unit in case.units}
     for outage in case.outages:
         if outage.name in schedule:
             available_mw[outage.unit][weeks_of(outage, schedule[outage.name])] -= outage.capacity_mw
     rows = [[name, *_tidy(np.maximum(mw, 0))] for name, mw in available_mw.items()]
-    return Rows(["unit", *(f"week_{week}" for week in range(1, case.weeks + 1))], rows)
+    return Sheet(["unit", *(f"week_{week}" for week in range(1, case.weeks + 1))], rows)
 
 
 def _tidy(values: Any) -> list[float]:

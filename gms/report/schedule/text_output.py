@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from gms.evaluation.evaluator import Evaluation
 from gms.model import Case, Schedule
-from gms.objectives import OBJECTIVE_UNITS
+from gms.registry import find_objective
 from gms.report.safe_text import printable
-from gms.report.schedule.tables import Rows, schedule_table
+from gms.report.schedule.tables import Sheet, schedule_table
 from gms.solvers.solution import Solution
 
 Facts = list[tuple[str, str]]
@@ -28,7 +28,7 @@ def megawatts(value: float) -> str:
 
 def score_facts(case: Case, evaluation: Evaluation) -> Facts:
     name = evaluation.objective_name
-    facts = [(f"Objective ({name})", f"{figure(evaluation.objective)} {OBJECTIVE_UNITS[name]}")]
+    facts = [(f"Objective ({name})", f"{figure(evaluation.objective)} {find_objective(name).unit}")]
     if indices := evaluation.indices:
         span = f"in {case.weeks} weeks"
         facts += [
@@ -44,7 +44,7 @@ def score_facts(case: Case, evaluation: Evaluation) -> Facts:
 def search_facts(solution: Solution) -> Facts:
     facts = []
     if solution.lower_bound is not None:
-        bound = f"{figure(solution.lower_bound)} {OBJECTIVE_UNITS[solution.objective_name]}"
+        bound = f"{figure(solution.lower_bound)} {find_objective(solution.objective_name).unit}"
         facts += [("Lower bound", bound), ("Gap to the bound", f"{solution.gap:.4%}")]
     moves = f" and {solution.moves:,} incremental moves" if solution.moves else ""
     effort = f"{solution.evaluations:,} evaluations{moves} in {solution.seconds:.2f} s"
@@ -74,7 +74,7 @@ def _listed(facts: Facts) -> list[str]:
     return [f"{label:<{width}}  {value}" for label, value in facts]
 
 
-def _aligned(table: Rows) -> list[str]:
+def _aligned(table: Sheet) -> list[str]:
     if not table.rows:
         return ["No unit needs maintenance."]
     columns: list[Sequence[str]] = []

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from gms.report import wording
 from gms.report.study.results import Row, StudyResults, scenario_of, unit_of
 
-Table = tuple[list[str], list[list[str]]]
+TextTable = tuple[list[str], list[list[str]]]
 
 MAX_ROWS = 48
 NAME_COLUMNS = ("Experiment", "Case", "Method", "Unit")
 
 
-def comparison_table(results: StudyResults) -> Table:
+def comparison_table(results: StudyResults) -> TextTable:
     """A header and rows of text: one row for each scenario and parameter set, where that is short.
 
     A longer study shows just its experiments with published values or, failing that, each method
@@ -27,7 +27,7 @@ def comparison_table(results: StudyResults) -> Table:
     return _pooled(results)
 
 
-def _by_set(sets: list[Row], published: dict[int, float]) -> Table:
+def _by_set(sets: list[Row], published: dict[int, float]) -> TextTable:
     units = {unit_of(each) for each in sets}
     columns: dict[str, Callable[[Row], str]] = {}
     if len({each.experiment for each in sets}) > 1:
@@ -52,7 +52,7 @@ def _by_set(sets: list[Row], published: dict[int, float]) -> Table:
     return list(columns), [[cell(each) for cell in columns.values()] for each in sets]
 
 
-def _pooled(results: StudyResults) -> Table:
+def _pooled(results: StudyResults) -> TextTable:
     pools = results.rows(
         """
         SELECT

@@ -5,7 +5,8 @@ from itertools import islice
 
 from gms.report import wording
 from gms.report.study.results import Experiment, Row, StudyResults, grouped, scenario_of, unit_of
-from gms.report.wording import counted, listed, shortened
+from gms.report.wording import listed, shortened
+from gms.words import counted
 
 MAX_SENTENCES_OF_A_KIND = 4
 

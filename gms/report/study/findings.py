@@ -14,7 +14,8 @@ from gms.report.study.results import (
     scenario_of,
     unit_of,
 )
-from gms.report.wording import counted, listed, shortened
+from gms.report.wording import listed, shortened
+from gms.words import counted
 
 MAX_CASES_NAMED = 4
 

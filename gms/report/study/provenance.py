@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from gms.report import wording
 from gms.report.study.results import Row, StudyResults
-from gms.report.study.tables import METHOD, SCENARIO, Column, Table, number, text
+from gms.report.study.tables import METHOD, SCENARIO, Column, ReportTable, number, text
 
 
-def failure_table(results: StudyResults) -> Table:
+def failure_table(results: StudyResults) -> ReportTable:
     """Alike failures share a row: a thousand trials tend to fail for one reason."""
     rows = results.rows(
         """
@@ -25,11 +25,11 @@ def failure_table(results: StudyResults) -> Table:
         Column("Reason", lambda row: wording.shortened(row.error or "-", 600), is_text=True),
     ]
     note = "Running the study again retries what failed."
-    return Table("failures", "Cases and trials without a schedule", note, rows, columns, True)
+    return ReportTable("failures", "Cases and trials without a schedule", note, rows, columns, True)
 
 
-def provenance_tables(results: StudyResults) -> Iterator[Table]:
-    yield Table(
+def provenance_tables(results: StudyResults) -> Iterator[ReportTable]:
+    yield ReportTable(
         "seeds",
         "Seeds",
         "Each trial's own seed follows from its experiment's. trials.csv lists it, with the "
@@ -38,7 +38,7 @@ def provenance_tables(results: StudyResults) -> Iterator[Table]:
         [text("Experiment", "experiment"), number("Seed", "seed", str)],
         opened=True,
     )
-    yield Table(
+    yield ReportTable(
         "versions",
         "Versions",
         "A method's version rises with any change that can alter its results.",
@@ -46,7 +46,7 @@ def provenance_tables(results: StudyResults) -> Iterator[Table]:
         [text("Part", "part"), text("Version", "version")],
         opened=True,
     )
-    yield Table(
+    yield ReportTable(
         "input_files",
         "Input files",
         "",
@@ -59,7 +59,7 @@ def provenance_tables(results: StudyResults) -> Iterator[Table]:
         [text("Case", "case_name"), text("File", "file"), text("SHA-256", "sha256")],
         opened=True,
     )
-    yield Table(
+    yield ReportTable(
         "cases",
         "What was read from each case",
         "",

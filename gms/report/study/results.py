@@ -12,7 +12,7 @@ from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from gms.errors import Fault, InputError, suggest
-from gms.objectives import OBJECTIVE_UNITS
+from gms.registry import find_objective
 from gms.report.wording import scenario_name
 from gms.store import Store
 
@@ -37,7 +37,7 @@ def scenario_of(row: Row) -> str:
 
 
 def unit_of(parameter_set: Row) -> str:
-    return OBJECTIVE_UNITS[parameter_set.objective_name]
+    return find_objective(parameter_set.objective_name).unit
 
 
 def is_reference(parameter_set: Row) -> bool:

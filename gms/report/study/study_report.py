@@ -20,7 +20,7 @@ from gms.report.study.findings import overall_findings
 from gms.report.study.provenance import failure_table, provenance_tables
 from gms.report.study.report_folder import PAGE, ReportFiles, folder_name, report_files
 from gms.report.study.results import Experiment, StudyResults, open_results
-from gms.report.study.tables import Table, experiment_tables
+from gms.report.study.tables import ReportTable, experiment_tables
 from gms.store import Store
 
 MAX_FIGURES_OF_A_KIND = 8
@@ -49,7 +49,7 @@ class _Section:
     description: str = ""
     findings: list[str] = field(default_factory=list)
     figures: list[_Figure] = field(default_factory=list)
-    tables: list[tuple[Table, str]] = field(default_factory=list)
+    tables: list[tuple[ReportTable, str]] = field(default_factory=list)
     omissions: list[str] = field(default_factory=list)
 
 
@@ -122,8 +122,8 @@ def _figures(charts: Iterable[Chart], files: ReportFiles, prefix: str = "") -> l
 
 
 def _tables(
-    tables: Iterable[Table], files: ReportFiles, prefix: str = ""
-) -> list[tuple[Table, str]]:
+    tables: Iterable[ReportTable], files: ReportFiles, prefix: str = ""
+) -> list[tuple[ReportTable, str]]:
     written = []
     for table in (table for table in tables if table.rows):
         rows = (list(vars(row).values()) for row in table.rows)

@@ -18,7 +18,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """`name` is the summary that the rows come from. A table that is not `opened` starts folded."""
 
     name: str
@@ -117,9 +117,11 @@ def published_change(row: Row) -> float | None:
     return row.relative_difference
 
 
-def experiment_tables(results: StudyResults, experiment: Experiment) -> Iterator[Table]:
-    def table(name: str, title: str, note: str, columns: list[Column], **shown: bool) -> Table:
-        return Table(name, title, note, results.summary(name, experiment), columns, **shown)
+def experiment_tables(results: StudyResults, experiment: Experiment) -> Iterator[ReportTable]:
+    def table(
+        name: str, title: str, note: str, columns: list[Column], **shown: bool
+    ) -> ReportTable:
+        return ReportTable(name, title, note, results.summary(name, experiment), columns, **shown)
 
     unit = f"Objectives are in {_units(experiment)}."
     is_random = any(not each.deterministic for each in experiment.sets)

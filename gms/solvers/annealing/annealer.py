@@ -11,13 +11,12 @@ import numpy as np
 
 from gms.kernels.arrays import Floats, Ints
 from gms.kernels.random_stream import new_stream
-from gms.objectives.curve import CurveCost
-from gms.objectives.week_cost import Cost
+from gms.objectives.costs import Cost
 from gms.solvers.annealing import moves
 from gms.solvers.annealing.layout import new_layout
 from gms.solvers.annealing.sweep import Members, Tally, sweep
 from gms.solvers.rules import FULL_NEED, Rules
-from gms.solvers.search import Search
+from gms.solvers.search_state import SearchState
 
 MOVE_SHARES = {
     moves.RELOCATE: 6,
@@ -35,7 +34,6 @@ LEAST_STEPS = 60
 USUAL_WORK = 9e6
 # Work is counted in tries of a move. A step is short, so that Ctrl-C and the clock are heard.
 MOST_STEP_WORK = 250_000
-STATES_PER_WORK = 600
 # The last part of a run cools fast, to settle outages too small to matter before.
 QUENCH_SHARE, QUENCH_COOLING = 0.08, 1e-4
 
@@ -49,20 +47,16 @@ def default_work(rules: Rules) -> float:
 class Annealer:
     """One thread's means to anneal on one cost."""
 
-    def __init__(self, search: Search, cost: Cost, seed: int, *purpose: int) -> None:
+    def __init__(self, search: SearchState, cost: Cost, seed: int, *purpose: int) -> None:
         self.search = search
         self.cost = cost
-        case = search.problem.case
-        sizes = np.array([outage.capacity_mw for outage in case.outages])
-        self._layout = new_layout(search.rules, sizes, cost.weight, case.weeks)
+        self._layout = new_layout(search.problem.case, search.rules, cost.weight)
         self._stream = new_stream(seed, *purpose)
         self._random = np.random.default_rng(self._stream)
-        self._tally = Tally(
-            np.zeros(len(sizes), np.int64), np.full(1, np.inf), np.zeros(2, np.int64)
-        )
+        self._tally = Tally(np.zeros_like(cost.weight), np.full(1, np.inf), np.zeros(2, np.int64))
         self._tries = 0
-        # A first guess on the safe side, where a try may need several convolutions.
-        self.work_per_try = 1.0 if isinstance(cost, CurveCost) else 100.0
+        # A first guess on the safe side, where a try is more than look-ups.
+        self.work_per_try = 1.0 if cost.work() is None else 100.0
 
     @property
     def best(self) -> Ints:
@@ -74,7 +68,7 @@ class Annealer:
 
     @property
     def work(self) -> float:
-        return self._tries + self.cost.convolved_states() / STATES_PER_WORK
+        return self._tries + (self.cost.work() or 0.0)
 
     def step(
         self,
@@ -133,6 +127,12 @@ class Annealer:
         shares = np.cumsum(np.exp(log_weights - log_weights.max()))
         marks = (np.arange(size) + self._random.random()) * (shares[-1] / size)
         return new_members(members.starts[np.searchsorted(shares[:-1], marks)])
+
+
+def compile_sweep(search: SearchState) -> None:
+    Annealer(search, search.cost, 0).step(
+        new_members(search.rules.earliest[None].copy()), 1.0, 1.0, 1
+    )
 
 
 def new_members(starts: Ints) -> Members:

@@ -8,7 +8,10 @@ from numpy.typing import NDArray
 from gms.kernels.arrays import Floats, Ints, signed, unsigned
 from gms.kernels.jit import inline
 from gms.kernels.random_stream import Stream, below
-from gms.objectives.week_cost import Cost, week_cost
+from gms.model import Case
+from gms.model.identity import added_traits
+from gms.objectives.costs import Cost, week_cost
+from gms.objectives.curve import sizes_mw
 from gms.solvers.rules import Rules
 from gms.solvers.scoring import copy, fill_keys
 
@@ -39,12 +42,13 @@ class Layout(NamedTuple):
     sizes: Floats
 
 
-def new_layout(rules: Rules, sizes: Floats, weights: Ints, weeks: int) -> Layout:
-    count = len(sizes)
+def new_layout(case: Case, rules: Rules, weights: Ints) -> Layout:
+    sizes, count, weeks = sizes_mw(case), len(weights), case.weeks
     is_free = (np.diff(rules.first_need) == 0) & (np.diff(rules.first_link) == 0)
     own = np.where(is_free, -1, np.arange(count))
     effects = np.unique(weights, return_inverse=True)[1]
-    traits = np.column_stack([sizes, rules.weeks, effects, rules.earliest, rules.latest, own])
+    windows = (rules.earliest, rules.latest)
+    traits = np.column_stack([sizes, rules.weeks, effects, *windows, own, added_traits(case)])
     _, kinds, kind_counts = np.unique(traits, axis=0, return_inverse=True, return_counts=True)
     ends = np.cumsum(kind_counts)
     return Layout(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gms.kernels.arrays import Floats, Ints, signed, unsigned
 from gms.kernels.jit import inline, kernel
 from gms.kernels.random_stream import Stream, below, uniform
-from gms.objectives.week_cost import Cost, week_cost
+from gms.objectives.costs import Cost, week_cost
 from gms.solvers.annealing.layout import Layout, list_edges, load, unlist_edges
 from gms.solvers.annealing.moves import allows, propose
 from gms.solvers.rules import Rules, is_constrained, lift, place, total_excess

@@ -4,8 +4,8 @@ import numpy as np
 
 from gms.kernels.arrays import Floats, Ints
 from gms.kernels.jit import kernel
+from gms.objectives.costs import week_cost
 from gms.objectives.curve import CurveCost
-from gms.objectives.week_cost import week_cost
 from gms.solvers.rules import Rules
 from gms.solvers.scoring import fill_keys
 

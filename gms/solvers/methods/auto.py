@@ -1,20 +1,22 @@
 """`auto`: rounds of population annealing, each longer than the last, then a polish of the best.
 
-The short rounds give a good schedule early. The rounds run on the quick cost, and the polish on
-the true one. For `eens` the two differ enough to rank schedules differently, so several heats
-each put a finalist forward.
+The short rounds give a good schedule early. The rounds run on the stand-in cost, and the polish on
+the true one. Where the stand-in is rough, and ranks schedules differently, several heats each
+put a finalist forward.
 """
 
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from pydantic import Field
 
 from gms.kernels.arrays import Ints
-from gms.objectives.week_cost import Cost
-from gms.solvers.annealing.annealer import Annealer, default_work
+from gms.limits import usable_cores
+from gms.objectives.costs import Cost
+from gms.solvers.annealing.annealer import Annealer, compile_sweep, default_work
 from gms.solvers.annealing.temperatures import fit_temperatures
-from gms.solvers.parameters import AutoParams
-from gms.solvers.search import Search, usable_cores
+from gms.solvers.method import Method, Params
+from gms.solvers.search_state import SearchState
 from gms.solvers.start import feasible_start
 
 LEAST_WORK_PER_OUTAGE = 400
@@ -23,10 +25,10 @@ MOST_MEMBERS = 400
 LAST_ROUND_SHARE = 0.1
 # A polish starts this far down the range of temperatures, so large units keep their seasons.
 POLISH_COOLED = 0.3
-EENS_BUDGET_FACTOR = 4
-# Of the budget for eens; polishing the finalists takes the rest.
-EENS_EARLY_SHARE, EENS_PILOT_SHARE, EENS_HEATS_SHARE = 0.06, 0.04, 0.5
-# Heats run on the convolution if its cache keeps a try within this much work.
+ROUGH_BUDGET_FACTOR = 4
+# Of the budget with a rough stand-in; polishing the finalists takes the rest.
+ROUGH_EARLY_SHARE, ROUGH_PILOT_SHARE, ROUGH_HEATS_SHARE = 0.06, 0.04, 0.5
+# Heats run on the true cost if its cache keeps a try within this much work.
 CHEAP_WORK_PER_TRY = 3
 # A small fleet has a few rival choices of seasons, which one population cannot keep apart.
 MOST_HEATS, OUTAGES_IN_ALL_HEATS, MOST_FINALISTS = 5, 160, 3
@@ -34,12 +36,18 @@ MOST_HEATS, OUTAGES_IN_ALL_HEATS, MOST_FINALISTS = 5, 160, 3
 WORK_PER_SECOND = 5e6
 
 
-def automatic(search: Search, params: AutoParams) -> None:
-    feasible_start(search, search.problem.quick_cost)
+class AutoParams(Params):
+    """`effort` multiplies the default budget."""
+
+    effort: float = Field(default=1.0, gt=0, le=10**6)
+
+
+def automatic(search: SearchState, params: AutoParams) -> None:
+    feasible_start(search, search.costs.stand_in())
     improve(search, params)
 
 
-def improve(search: Search, params: AutoParams) -> None:
+def improve(search: SearchState, params: AutoParams) -> None:
     """Go on from the search's best schedule."""
     if (search.rules.earliest == search.rules.latest).all():
         return
@@ -48,7 +56,7 @@ def improve(search: Search, params: AutoParams) -> None:
         return
 
     def run(thread: int) -> None:
-        _Rounds(search, search.problem.cost.for_one_search(), thread).run(params.effort)
+        _Rounds(search, search.costs.exact.for_one_search(), thread).run(params.effort)
 
     with ThreadPoolExecutor(usable_cores()) as pool:
         list(pool.map(run, range(usable_cores())))
@@ -57,9 +65,9 @@ def improve(search: Search, params: AutoParams) -> None:
 class _Rounds:
     """One thread's search. Effort is counted in work, or in seconds under a time limit."""
 
-    def __init__(self, search: Search, cost: Cost, thread: int) -> None:
+    def __init__(self, search: SearchState, cost: Cost, thread: int) -> None:
         self.search = search
-        self.quick = Annealer(search, search.problem.quick_cost, search.seed, thread, 0)
+        self.quick = Annealer(search, search.costs.stand_in(), search.seed, thread, 0)
         self.exact = Annealer(search, cost, search.seed, thread, 1)
         self.is_timed = search.time_limit_s is not None
         self.work_per_effort = WORK_PER_SECOND if self.is_timed else 1.0
@@ -67,14 +75,14 @@ class _Rounds:
 
     def run(self, effort: float) -> None:
         search = self.search
-        is_eens = search.problem.case.objective == "eens"
-        whole = effort * default_work(search.rules) * (EENS_BUDGET_FACTOR if is_eens else 1)
+        is_rough = search.costs.is_stand_in_rough
+        whole = effort * default_work(search.rules) * (ROUGH_BUDGET_FACTOR if is_rough else 1)
         whole = search.seconds_left if self.is_timed else whole
         end = self._spent() + whole
-        if is_eens:
-            self._growing_rounds(EENS_EARLY_SHARE * whole)
-            self._round(self.exact, EENS_PILOT_SHARE * whole, POLISH_COOLED)
-            finalists = self._heats(EENS_HEATS_SHARE * whole)
+        if is_rough:
+            self._growing_rounds(ROUGH_EARLY_SHARE * whole)
+            self._round(self.exact, ROUGH_PILOT_SHARE * whole, POLISH_COOLED)
+            finalists = self._heats(ROUGH_HEATS_SHARE * whole)
         else:
             self._growing_rounds((1 - LAST_ROUND_SHARE) * whole)
             finalists = [self._best()]
@@ -118,7 +126,7 @@ class _Rounds:
         if self._is_over():
             return None
         search, start = self.search, self._best() if start is None else start
-        quick_cost = search.problem.quick_cost
+        quick_cost = search.costs.stand_in()
         hot, cold = fit_temperatures(quick_cost, search.rules, start, search.best_objective)
         hot *= (cold / hot) ** cooled
         length = max(length, 1 / self.work_per_effort)
@@ -147,3 +155,8 @@ class _Rounds:
         """In a large fleet mistakes average out, and one long run does better than many."""
         members = (tries / self.outages / 100) ** 0.55 * min(100 / self.outages, 1)
         return int(np.clip(members, 1, MOST_MEMBERS))
+
+
+AUTO = Method(
+    "auto", 1, automatic, AutoParams, AutoParams(effort=1e-6), compile_sweep, guides_bound=True
+)

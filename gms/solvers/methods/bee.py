@@ -10,15 +10,16 @@ The paper gives no parameters, so the annealing is fitted to the case.
 import math
 
 import numpy as np
+from pydantic import Field
 
 from gms.kernels.arrays import Ints
 from gms.kernels.random_stream import new_stream
 from gms.solvers.annealing.temperatures import fit_temperatures
+from gms.solvers.method import Method, Params
 from gms.solvers.methods.de import GENERATION, evolve, key_steps_of, new_population
 from gms.solvers.methods.vfsa import BEST, Cooling, anneal, new_walk
-from gms.solvers.parameters import BeeParams
 from gms.solvers.scoring import TIE
-from gms.solvers.search import Search
+from gms.solvers.search_state import SearchState
 from gms.solvers.start import feasible_start
 
 SCOUT_GENERATIONS = 20
@@ -30,7 +31,16 @@ STEEPEST_COOLING = 400.0
 SCATTERED_OUTAGES = 3
 
 
-def bee_colony(search: Search, params: BeeParams) -> None:
+class BeeParams(Params):
+    max_evaluations: int = Field(default=300_000, ge=1, le=10**15)
+    scouts: int = Field(default=30, ge=3, le=10_000)
+    sites: int = Field(default=3, ge=1, le=1000)
+    crossover: float = Field(default=0.42, gt=0, le=2)
+    visit_iterations: int = Field(default=2000, ge=1, le=10**9)
+    patience: int = Field(default=3, ge=1, le=10**6)
+
+
+def bee_colony(search: SearchState, params: BeeParams) -> None:
     colony = _Colony(search, params, feasible_start(search))
     while not colony.is_done():
         colony.scout()
@@ -40,13 +50,13 @@ def bee_colony(search: Search, params: BeeParams) -> None:
 
 
 class _Colony:
-    def __init__(self, search: Search, params: BeeParams, start: Ints) -> None:
+    def __init__(self, search: SearchState, params: BeeParams, start: Ints) -> None:
         self.search, self.params = search, params
         self.population = new_population(search, start, params.scouts, params.crossover)
         self.fruitless_visits = np.zeros(params.scouts, np.int64)
         self._stream = new_stream(search.seed)
         self._random = np.random.default_rng(search.seed)
-        quick_cost = search.problem.quick_cost
+        quick_cost = search.costs.stand_in()
         self._energies = fit_temperatures(quick_cost, search.rules, start, search.best_objective)
 
     def is_done(self) -> bool:
@@ -119,3 +129,8 @@ class _Colony:
         return span / reach, Cooling(
             math.exp(cooling - depth), cooling, iterations, first * math.exp(depth)
         )
+
+
+BEE = Method(
+    "bee", 1, bee_colony, BeeParams, BeeParams(max_evaluations=200, scouts=3, visit_iterations=5)
+)

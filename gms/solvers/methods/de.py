@@ -8,20 +8,31 @@ schedule that breaks them less wins, and the objective decides between feasible 
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from gms.kernels.arrays import Floats, Ints, unsigned
 from gms.kernels.jit import inline, kernel
 from gms.kernels.random_stream import Stream, below, new_stream, normal
-from gms.objectives.week_cost import Cost, quick_total, week_cost
-from gms.solvers.parameters import EvolutionParams
+from gms.objectives.costs import Cost, quick_total, week_cost
+from gms.solvers.method import Method, Params
 from gms.solvers.placement import priority_order
 from gms.solvers.rules import Rules, is_constrained, total_excess
 from gms.solvers.scoring import TIE, step_keys
-from gms.solvers.search import Log, Search, count_evaluation, note_improvement
+from gms.solvers.search_state import Log, SearchState, count_evaluation, note_improvement
 from gms.solvers.start import feasible_start
 
 # Places in `Population.clock`. Generation 0 scatters the members.
 GENERATION, MEMBER, LAST_GAIN, BEST_MEMBER = range(4)
+
+
+class EvolutionParams(Params):
+    """`population` is the paper's s, and `crossover` its F."""
+
+    population: int = Field(default=93, ge=3, le=10_000)
+    crossover: float = Field(default=0.42, gt=0, le=2)
+    stall_generations: int = Field(default=1000, ge=1, le=10**9)
+    max_generations: int = Field(default=6000, ge=1, le=10**9)
+    max_evaluations: int | None = Field(default=None, ge=1, le=10**15)
 
 
 class Population(NamedTuple):
@@ -40,7 +51,7 @@ class Population(NamedTuple):
     used: Ints
 
 
-def differential_evolution(search: Search, params: EvolutionParams) -> None:
+def differential_evolution(search: SearchState, params: EvolutionParams) -> None:
     start = feasible_start(search)
     population = new_population(search, start, params.population, params.crossover)
     stream = new_stream(search.seed)
@@ -57,7 +68,7 @@ def differential_evolution(search: Search, params: EvolutionParams) -> None:
         search.notices.append("No member of the population was feasible, so this is the start.")
 
 
-def new_population(search: Search, start: Ints, size: int, crossover: float) -> Population:
+def new_population(search: SearchState, start: Ints, size: int, crossover: float) -> Population:
     case = search.problem.case
     return Population(
         genes=priority_order(case),
@@ -72,7 +83,7 @@ def new_population(search: Search, start: Ints, size: int, crossover: float) -> 
     )
 
 
-def key_steps_of(search: Search, starts: Ints) -> Ints:
+def key_steps_of(search: SearchState, starts: Ints) -> Ints:
     key_steps = np.zeros(search.problem.case.weeks + 1, np.int64)
     np.add.at(key_steps, starts, search.cost.weight)
     np.subtract.at(key_steps, starts + search.rules.weeks, search.cost.weight)
@@ -80,7 +91,7 @@ def key_steps_of(search: Search, starts: Ints) -> Ints:
 
 
 def evolve(
-    search: Search,
+    search: SearchState,
     population: Population,
     stream: Stream,
     generation_limits: tuple[int, int],
@@ -213,3 +224,12 @@ def _total_cost(cost: Cost, key_steps: Ints, starts: Ints) -> float:
             key += key_steps[week]
             total += week_cost(cost, week, key, starts)
     return total
+
+
+DE = Method(
+    "de",
+    1,
+    differential_evolution,
+    EvolutionParams,
+    EvolutionParams(population=3, max_generations=1),
+)

@@ -8,21 +8,32 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from gms.kernels.arrays import Floats, Ints, signed, unsigned
 from gms.kernels.jit import inline, kernel
 from gms.kernels.random_stream import INCREMENT, Stream, new_stream, scramble
-from gms.objectives.week_cost import Cost
-from gms.solvers.parameters import AnnealingParams
+from gms.objectives.costs import Cost
+from gms.solvers.method import Method, Params
 from gms.solvers.rules import Rules, is_constrained, lift, place, total_excess
 from gms.solvers.scoring import TIE, copy, fill_keys, move_outage, total_cost
-from gms.solvers.search import Log, Search, count_evaluation, note_improvement
+from gms.solvers.search_state import Log, SearchState, count_evaluation, note_improvement
 from gms.solvers.start import feasible_start
 
 COLDEST = 1e-300
 # Places in `Walk.objectives`, and rows of `Walk.draws`.
 CURRENT, BEST = range(2)
 STEP_DRAW, ACCEPT_DRAW = range(2)
+
+
+class AnnealingParams(Params):
+    """`temperature` is the paper's T0, `cooling` its C, and `divider` its d."""
+
+    temperature: float = Field(default=1.5, gt=0)
+    cooling: float = Field(default=2.19, ge=0)
+    divider: float = Field(default=80.0, ge=0.01)
+    iterations: int = Field(default=50_000, ge=1, le=10**15)
+    max_evaluations: int | None = Field(default=None, ge=1, le=10**15)
 
 
 class Cooling(NamedTuple):
@@ -50,14 +61,14 @@ class Walk(NamedTuple):
     changes: Ints
 
 
-def very_fast_annealing(search: Search, params: AnnealingParams) -> None:
+def very_fast_annealing(search: SearchState, params: AnnealingParams) -> None:
     walk = new_walk(search, feasible_start(search), params.divider)
     cooling = Cooling(params.temperature, params.cooling, params.iterations)
     anneal(search, walk, new_stream(search.seed), cooling, params.max_evaluations)
     search.offer(walk.best, float(walk.objectives[BEST]))
 
 
-def new_walk(search: Search, start: Ints, divider: float) -> Walk:
+def new_walk(search: SearchState, start: Ints, divider: float) -> Walk:
     rules, count = search.rules, len(start)
     return Walk(
         starts=start.copy(),
@@ -75,7 +86,7 @@ def new_walk(search: Search, start: Ints, divider: float) -> Walk:
 
 
 def anneal(
-    search: Search, walk: Walk, stream: Stream, cooling: Cooling, max_evaluations: int | None
+    search: SearchState, walk: Walk, stream: Stream, cooling: Cooling, max_evaluations: int | None
 ) -> None:
     def advance(log: Log, steps: int) -> bool:
         left = 2**62 if max_evaluations is None else max_evaluations - search.evaluations
@@ -243,3 +254,6 @@ def _evaluate(cost: Cost, walk: Walk, excess: int, log: Log) -> float:
         copy(walk.starts, walk.best)
         note_improvement(log, objective)
     return objective
+
+
+VFSA = Method("vfsa", 1, very_fast_annealing, AnnealingParams, AnnealingParams(iterations=1))

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from gms.kernels.arrays import UNPLACED, Floats, Ints
 from gms.model import Case
-from gms.solvers.milp.highs import Rows
+from gms.model.identity import added_traits
+from gms.solvers.milp.highs import Constraints
 from gms.solvers.rules import LIMIT_TOLERANCE, Link, Resource
 
 
@@ -40,7 +41,7 @@ class Choices:
         self.count = len(self.kind_of_column)
         self._kind_counts = np.array(list(map(len, self.kinds)), dtype=float)
         self.upper = self._kind_counts[self.kind_of_column]
-        self.size_mw = np.array([item.capacity_mw for item in leaders])[self.kind_of_column]
+        self.leader_of_column = np.array([own[0] for own in self.kinds])[self.kind_of_column]
 
     def _find_kinds(self, outages: list[int], effect: Callable[[int], Hashable]) -> list[list[int]]:
         ties: dict[int, list[Hashable]] = defaultdict(list)
@@ -50,11 +51,11 @@ class Choices:
         for link in self.links:
             ties[link.earlier].append(link.earlier)
             ties[link.later].append(link.later)
-        kinds = defaultdict(list)
+        kinds, traits = defaultdict(list), added_traits(self.case)
         for index in outages:
             outage = self.case.outages[index]
             shape = (outage.weeks, outage.earliest_start, outage.latest_start)
-            kinds[effect(index), shape, tuple(ties[index])].append(index)
+            kinds[effect(index), traits[index], shape, tuple(ties[index])].append(index)
         return list(kinds.values())
 
     def _columns(self, outage: int) -> Ints:
@@ -73,19 +74,19 @@ class Choices:
         places = (np.concatenate(weeks), np.concatenate(columns))
         return sparse.csr_array((np.concatenate(values), places), (self.case.weeks, self.count))
 
-    def rows(self) -> list[Rows]:
+    def rows(self) -> list[Constraints]:
         """Each outage starts once, no resource is exceeded, and precedence holds."""
         entries = (np.ones(self.count), np.arange(self.count), self._first_column)
-        rows = [Rows(sparse.csr_array(entries), self._kind_counts, self._kind_counts)]
+        rows = [Constraints(sparse.csr_array(entries), self._kind_counts, self._kind_counts)]
         for resource in self.resources:
             use, limited = self.weekly_use(resource.needs), np.isfinite(resource.limits)
             if use.nnz:
                 # Sums of decimals need some slack, but less than the kernels allow.
                 limits = resource.limits[limited] + LIMIT_TOLERANCE / 2
-                rows.append(Rows(use[np.flatnonzero(limited)], -np.inf, limits))
+                rows.append(Constraints(use[np.flatnonzero(limited)], -np.inf, limits))
         return rows + [self._link_rows(link) for link in self.links]
 
-    def _link_rows(self, link: Link) -> Rows:
+    def _link_rows(self, link: Link) -> Constraints:
         """For each week: if the later one has started by then, the earlier started `lag` before."""
         later, earlier = self._columns(link.later), self._columns(link.earlier)
         weeks = self.start_of_column[later, np.newaxis]
@@ -93,7 +94,7 @@ class Choices:
         ready = (self.start_of_column[earlier] + link.lag <= weeks).astype(float)
         block = sparse.csr_array(np.hstack([started, -ready]))
         entries = (block.data, np.concatenate([later, earlier])[block.indices], block.indptr)
-        return Rows(sparse.csr_array(entries, (len(later), self.count)), -np.inf, 0.0)
+        return Constraints(sparse.csr_array(entries, (len(later), self.count)), -np.inf, 0.0)
 
     def least_total(self, column_costs: Floats) -> float:
         """The least `column_costs @ x` if nothing but the windows constrains the starts."""

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import groupby
 from typing import TypeVar
 
 import numpy as np
@@ -14,7 +13,8 @@ from gms.model import Case
 from gms.solvers.milp.choices import Choices
 from gms.solvers.milp.highs import Outcome, Programme, run_highs
 from gms.solvers.rules import Link, Resource
-from gms.solvers.search import Search
+from gms.solvers.search_state import SearchState
+from gms.words import counted, spans
 
 Item = TypeVar("Item")
 
@@ -23,7 +23,7 @@ CONFLICT_S, CONFLICT_TEST_S = 20.0, 2.0
 MOST_NAMED_OUTAGES = 30
 
 
-def find_any_schedule(search: Search, seconds: float) -> Ints | None:
+def find_any_schedule(search: SearchState, seconds: float) -> Ints | None:
     """A feasible schedule, or None if time runs out. Raises `NoScheduleError` if there is none."""
     problem = search.problem
     choices = Choices(problem.case, problem.resources, problem.links, lambda outage: None)
@@ -40,7 +40,7 @@ def _satisfy(choices: Choices, seconds: float, must_stop: Callable[[], bool]) ->
     return run_highs(programme, seconds, must_stop)
 
 
-def _conflict(search: Search) -> tuple[str, ...]:
+def _conflict(search: SearchState) -> tuple[str, ...]:
     problem, case = search.problem, search.problem.case
     deadline = time.monotonic() + min(CONFLICT_S, max(search.seconds_left, CONFLICT_TEST_S))
 
@@ -94,7 +94,7 @@ def _describe(
     kinds = {resource.kind for resource in resources}
     lines = []
     for outage in (case.outages[index] for index in outages[:MOST_NAMED_OUTAGES]):
-        needs = [f"lasts {outage.weeks} week{'s' * (outage.weeks > 1)}"]
+        needs = [f"lasts {counted(outage.weeks, 'week')}"]
         if "crews" in kinds:
             crews = outage.crews[:1] if len(set(outage.crews)) == 1 else outage.crews
             needs.append(f"has a crew need of {' '.join(f'{need:g}' for need in crews)}")
@@ -120,12 +120,8 @@ def _limit_text(case: Case, resource: Resource, limit: float) -> str:
         return f"the crew limit is {limit:g}"
     if resource.kind == "reserve":
         return f"the minimum reserve of {case.min_reserve_mw:g} MW leaves {limit:g} MW for outages"
-    return (
-        f"{resource.kind} '{resource.name}' allows {limit:g} outage{'s' * (limit != 1)} at a time"
-    )
+    return f"{resource.kind} '{resource.name}' allows {counted(limit, 'outage')} at a time"
 
 
 def _weeks_text(weeks: Sequence[int]) -> str:
-    runs = [list(run) for _, run in groupby(enumerate(weeks), lambda pair: pair[1] - pair[0])]
-    spans = [f"{run[0][1]} to {run[-1][1]}" if len(run) > 1 else f"{run[0][1]}" for run in runs]
-    return f"week{'s' * (len(weeks) > 1)} {', '.join(spans)}"
+    return f"week{'s' * (len(weeks) > 1)} {spans(weeks, len(weeks)).replace('-', ' to ')}"

@@ -15,7 +15,7 @@ from gms.kernels.arrays import Floats
 Status = highspy.HighsModelStatus
 
 
-class Rows(NamedTuple):
+class Constraints(NamedTuple):
     """`lower <= matrix @ x <= upper`. The matrix may leave out the last columns."""
 
     matrix: sparse.csr_array
@@ -30,7 +30,7 @@ class Programme:
     costs: Floats
     upper: Floats
     integral: NDArray[np.bool_]
-    rows: list[Rows]
+    rows: list[Constraints]
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gms.kernels.arrays import Floats, Ints
-from gms.objectives.curve import CurveCost
+from gms.objectives.costs import Floor
 from gms.solvers.milp.highs import Outcome
 from gms.solvers.milp.relaxation import Relaxation
-from gms.solvers.search import Search
+from gms.solvers.search_state import SearchState
 
 Rung = NDArray[np.bool_]
 
@@ -34,22 +34,22 @@ DIVE_TIME_PARTS = 3
 
 
 class Ladder:
-    """Closes in on the optimum of `cost` from the search's best schedule, until `gap` is proved.
+    """Closes in on the optimum of `floor` from the search's best schedule, until `gap` is proved.
 
     Each better schedule that turns up goes to `found`.
     """
 
     def __init__(
         self,
-        search: Search,
-        cost: CurveCost,
+        search: SearchState,
+        floor: Floor,
         gap: float,
         found: Callable[[Ints], None],
         node_limit: int | None = None,
     ) -> None:
         assert search.best is not None
         self.search, self.gap = search, gap
-        self.relaxation = Relaxation(search.problem, cost, search.best)
+        self.relaxation = Relaxation(search.problem, floor, search.best)
         self.best, self.best_cost = search.best, self.relaxation.known_cost
         self.bound = 0.0
         self._found = found
@@ -62,7 +62,7 @@ class Ladder:
 
     def climb(self, threads: int = 1, dive: bool = False) -> None:
         """`dive` also rounds each rung's solution to a schedule."""
-        sizes_mw = self.relaxation.choices.size_mw
+        sizes_mw = self.relaxation.column_sizes
         masks = [sizes_mw >= share * sizes_mw.max() for share in RUNG_SHARES]
         rungs = list({int(mask.sum()): mask for mask in masks}.values())
         values = self._solve_linear()

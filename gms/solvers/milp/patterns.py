@@ -10,23 +10,23 @@ from scipy import sparse
 
 from gms.kernels.arrays import UNPLACED, Floats, Ints
 from gms.kernels.jit import kernel
-from gms.objectives.week_cost import Cost
+from gms.objectives.costs import Cost
 from gms.solvers.milp.choices import Choices
-from gms.solvers.milp.highs import Programme, Rows, run_highs
+from gms.solvers.milp.highs import Constraints, Programme, run_highs
 from gms.solvers.milp.relaxation import SCALED_OBJECTIVE
 from gms.solvers.rules import Rules
 from gms.solvers.scoring import price_subsets
-from gms.solvers.search import Search
+from gms.solvers.search_state import SearchState
 
 MOST_PATTERNS = 20_000
 
 
-def has_few_patterns(search: Search) -> bool:
+def has_few_patterns(search: SearchState) -> bool:
     weeks = range(search.problem.case.weeks)
     return sum(2 ** len(_candidates(search.rules, week)) for week in weeks) <= MOST_PATTERNS
 
 
-def solve_patterns(search: Search, **options: Any) -> None:
+def solve_patterns(search: SearchState, **options: Any) -> None:
     problem, case = search.problem, search.problem.case
     choices = Choices(case, problem.resources, problem.links, effect=lambda outage: outage)
     costs, chosen_weeks, members = _patterns(search)
@@ -38,8 +38,8 @@ def solve_patterns(search: Search, **options: Any) -> None:
     no_choices = sparse.csr_array((case.weeks, choices.count))
     rows = [
         *choices.rows(),
-        Rows(sparse.hstack([no_choices, chosen_weeks[:, useful]], format="csr"), 1.0, 1.0),
-        Rows(sparse.hstack([-in_week, members[:, useful]], format="csr"), 0.0, 0.0),
+        Constraints(sparse.hstack([no_choices, chosen_weeks[:, useful]], format="csr"), 1.0, 1.0),
+        Constraints(sparse.hstack([-in_week, members[:, useful]], format="csr"), 0.0, 0.0),
     ]
     scaled_costs = costs[useful] / search.best_objective * SCALED_OBJECTIVE
     columns = choices.count + len(useful)
@@ -59,7 +59,7 @@ def _candidates(rules: Rules, week: int) -> Ints:
     return np.flatnonzero((rules.earliest <= week) & (week < rules.latest + rules.weeks))
 
 
-def _patterns(search: Search) -> tuple[Floats, sparse.csr_array, sparse.csr_array]:
+def _patterns(search: SearchState) -> tuple[Floats, sparse.csr_array, sparse.csr_array]:
     """Each pattern's cost, and the matrices from patterns to weeks and to outage-weeks."""
     weeks, count = search.problem.case.weeks, len(search.rules.weeks)
     costs, members = [], []

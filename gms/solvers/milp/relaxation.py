@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from gms.kernels.arrays import Floats, Ints
-from gms.objectives.curve import SQUARED_RESERVE, CurveCost, value_and_slope
+from gms.objectives.costs import Floor
 from gms.solvers.milp.choices import Choices
-from gms.solvers.milp.highs import Outcome, Programme, Rows, run_highs
+from gms.solvers.milp.highs import Constraints, Outcome, Programme, run_highs
 from gms.solvers.problem import Problem
 
 # HiGHS's tolerances are absolute, so the known schedule's cost is scaled to this.
@@ -27,11 +27,12 @@ BISECTIONS = 40
 class Relaxation:
     """Variables: the choices, then each week's MW out, then each week's cost."""
 
-    def __init__(self, problem: Problem, cost: CurveCost, known: Ints) -> None:
+    def __init__(self, problem: Problem, floor: Floor, known: Ints) -> None:
         case = problem.case
-        sizes_mw = cost.weight * cost.step_mw
-        self.cost, self.weeks = cost, np.arange(case.weeks)
+        sizes_mw = floor.sizes
+        self.floor, self.weeks = floor, np.arange(case.weeks)
         self.choices = Choices(case, problem.resources, problem.links, sizes_mw.item)
+        self.column_sizes = sizes_mw[self.choices.leader_of_column]
         durations = [outage.weeks for outage in case.outages]
         self._out = self.choices.weekly_use(
             {index: [sizes_mw[index]] * weeks for index, weeks in enumerate(durations)}
@@ -40,17 +41,17 @@ class Relaxation:
         self._largest_mw = float(sizes_mw.max()) or 1.0
         self.known_cost = self.cost_of(known)
         self._scale = SCALED_OBJECTIVE / max(self.known_cost, 1e-290)
-        self._tangents: list[Rows] = []
+        self._tangents: list[Constraints] = []
         self.add_tangents(np.zeros(case.weeks))
 
     def add_tangents_around(self, out_mw: Floats) -> None:
         for offset in (0, *FIRST_OFFSETS, *-FIRST_OFFSETS):
             points_mw = out_mw + offset * self._largest_mw
-            week_costs = value_and_slope(self.cost, self.weeks, points_mw)[0]
+            week_costs = self.floor.value_and_slope(self.weeks, points_mw)[0]
             self.add_tangents(points_mw, (points_mw > 0) & (week_costs < 10 * self.known_cost))
 
     def add_tangents(self, points_mw: Floats, wanted: NDArray[np.bool_] | bool = True) -> None:
-        value, slope = value_and_slope(self.cost, self.weeks, points_mw)
+        value, slope = self.floor.value_and_slope(self.weeks, points_mw)
         steepness = np.abs(slope) * self._largest_mw * self._scale
         # No cost is negative, so a tangent that is too steep still holds when scaled down.
         scales = self._scale * STEEPEST / np.maximum(steepness, STEEPEST)
@@ -60,7 +61,7 @@ class Relaxation:
         out_terms = sparse.diags_array(-slope[weeks] * self._largest_mw) @ picked
         lifts = self._lifts(weeks, points_mw, value, slope, scales)
         matrix = sparse.hstack([-lifts, out_terms, picked], format="csr")
-        self._tangents.append(Rows(matrix, (value - slope * points_mw)[weeks], np.inf))
+        self._tangents.append(Constraints(matrix, (value - slope * points_mw)[weeks], np.inf))
 
     def _lifts(
         self, weeks: Ints, points_mw: Floats, value: Floats, slope: Floats, scales: Floats
@@ -74,7 +75,7 @@ class Relaxation:
         lifts = self._out[weeks]
         week = np.repeat(weeks, np.diff(lifts.indptr))
         beyond_mw = lifts.data - points_mw[week]
-        height = value_and_slope(self.cost, week, lifts.data)[0] * scales[week]
+        height = self.floor.value_and_slope(week, lifts.data)[0] * scales[week]
         height -= value[week] + slope[week] * beyond_mw
         lifts.data = np.where((beyond_mw > 0) & (height > 1e-4), np.minimum(height, STEEPEST), 0.0)
         lifts.eliminate_zeros()
@@ -85,7 +86,7 @@ class Relaxation:
 
     def cost_of(self, starts: Ints) -> float:
         out_mw = self.out_mw(self.choices.to_values(starts))
-        return float(value_and_slope(self.cost, self.weeks, out_mw)[0].sum())
+        return float(self.floor.value_and_slope(self.weeks, out_mw)[0].sum())
 
     def level_mw(self, total_mw: float) -> Floats:
         """So many MW-weeks, poured in until one MW more costs the same in every week that has any.
@@ -94,7 +95,7 @@ class Relaxation:
         """
 
         def slopes(out_mw: Floats) -> Floats:
-            return value_and_slope(self.cost, self.weeks, out_mw)[1]
+            return self.floor.value_and_slope(self.weeks, out_mw)[1]
 
         def out_at(slope: Floats) -> Floats:
             return _bisect(slopes, slope, none_mw, none_mw + total_mw)
@@ -105,7 +106,7 @@ class Relaxation:
 
     def dual_bound(self, out_mw: Floats) -> float:
         """The bound from one tangent for each week, which needs no solver."""
-        value, slope = value_and_slope(self.cost, self.weeks, out_mw)
+        value, slope = self.floor.value_and_slope(self.weeks, out_mw)
         least = self.choices.least_total(self._out.T @ slope)
         rounding = 1e-12 * float(np.abs(slope) @ out_mw)
         return float((value - slope * out_mw).sum()) + least - rounding
@@ -113,7 +114,7 @@ class Relaxation:
     def refine(self, values: Floats, tolerance: float) -> bool:
         """Add tangents if `values` understates its cost by more than that fraction."""
         out_mw = self.out_mw(values)
-        true_cost = value_and_slope(self.cost, self.weeks, out_mw)[0] * self._scale
+        true_cost = self.floor.value_and_slope(self.weeks, out_mw)[0] * self._scale
         shortfall = np.maximum(true_cost - values[-len(self.weeks) :], 0)
         allowed = tolerance * SCALED_OBJECTIVE
         if shortfall.sum() <= allowed:
@@ -133,10 +134,12 @@ class Relaxation:
         """Only the choices marked `integral` must be whole. `fixed` is NaN for a free choice."""
         count, weeks = self.choices.count, len(self.weeks)
         defines_out = sparse.hstack([self._out / self._largest_mw, -sparse.eye_array(weeks)])
-        rows = [*self._constraints, Rows(defines_out.tocsr(), 0.0, 0.0), *self._tangents]
+        rows = [*self._constraints, Constraints(defines_out.tocsr(), 0.0, 0.0), *self._tangents]
         if fixed is not None:
             held = np.flatnonzero(~np.isnan(fixed))
-            rows.append(Rows(sparse.eye_array(count, format="csr")[held], fixed[held], fixed[held]))
+            rows.append(
+                Constraints(sparse.eye_array(count, format="csr")[held], fixed[held], fixed[held])
+            )
         programme = Programme(
             costs=np.repeat([0.0, 1.0], [count + weeks, weeks]),
             upper=np.append(self.choices.upper, np.full(2 * weeks, np.inf)),
@@ -146,10 +149,10 @@ class Relaxation:
         values = None
         if start is not None:
             out_mw = self.out_mw(values := self.choices.to_values(start))
-            week_costs = value_and_slope(self.cost, self.weeks, out_mw)[0] * self._scale
+            week_costs = self.floor.value_and_slope(self.weeks, out_mw)[0] * self._scale
             values = np.concatenate([values, out_mw / self._largest_mw, week_costs])
-        if self.cost.formula == SQUARED_RESERVE:
-            # Its tangents are so nearly parallel that the simplex method takes ten times as long.
+        if self.floor.has_parallel_tangents:
+            # On nearly parallel tangents the simplex method takes ten times as long.
             options["mip_lp_solver" if integral.any() else "solver"] = "ipm"
         outcome = run_highs(programme, seconds, must_stop, values, **options)
         # A schedule is known, so a claim that there is none can only be numerical trouble.

@@ -23,7 +23,7 @@ def write_case(folder, units=UNITS, peaks_mw=(430, 400, 380, 360, 390, 440), set
 
 def run_as(case, spec, method, params="{}"):
     """A row for `spec`, computed by a quicker method."""
-    from gms.solvers.method import METHODS
+    from gms.registry import METHODS
 
     quick = replace(spec, method=method, method_version=METHODS[method].version, params=params)
     own = {key: getattr(spec, key) for key in ("method", "method_version", "params")}

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from gms.kernels.arrays import Floats
+from gms.evaluation.adequacy import Floats
 from gms.report import style
 from gms.report.study.figures import drawing, labels
 from gms.report.study.figures.drawing import Chart

@@ -13,7 +13,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from gms.report import style
 from gms.report.study.figures import labels
 from gms.report.study.results import Row, unit_of
-from gms.report.wording import counted
+from gms.words import counted
 
 Item = TypeVar("Item")
 Orientation = Literal["vertical", "horizontal"]

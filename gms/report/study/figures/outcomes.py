@@ -9,7 +9,7 @@ from gms.report import style
 from gms.report.study.figures import drawing, labels
 from gms.report.study.figures.drawing import Chart
 from gms.report.study.results import Experiment, Row, StudyResults, grouped
-from gms.report.wording import counted
+from gms.words import counted
 
 MAX_PANELS = 6
 MAX_SETS = 24

@@ -24,7 +24,8 @@ from gms.report.study.results import (
     unit_of,
     varied_parameters,
 )
-from gms.report.wording import counted, listed, shortened
+from gms.report.wording import listed, shortened
+from gms.words import counted
 
 MAX_PARAMETERS = 4
 MAX_DOTS = 1_500

@@ -6,7 +6,8 @@ from gms.report import style
 from gms.report.study.figures import drawing, labels
 from gms.report.study.figures.drawing import Chart
 from gms.report.study.results import Experiment, Row, StudyResults, grouped
-from gms.report.wording import counted, shortened
+from gms.report.wording import shortened
+from gms.words import counted
 
 MAX_LEVELS = 8
 

@@ -1,7 +1,6 @@
 """One run of a method: its clock, its counts and its best schedule so far."""
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable
@@ -11,7 +10,7 @@ import numpy as np
 
 from gms.kernels.arrays import Floats, Ints
 from gms.kernels.jit import inline
-from gms.objectives.week_cost import Cost
+from gms.objectives.costs import Cost
 from gms.solvers.problem import Problem
 from gms.solvers.scoring import TIE, score_weeks
 from gms.solvers.solution import TracePoint
@@ -40,7 +39,7 @@ def note_improvement(log: Log, objective: float) -> None:
     log.counts[1] = point + 1
 
 
-class Search:
+class SearchState:
     def __init__(
         self,
         problem: Problem,
@@ -49,8 +48,8 @@ class Search:
         interrupt: threading.Event | None = None,
     ) -> None:
         self.problem = problem
-        self.rules = problem.rules
-        self.cost = problem.cost.for_one_search()
+        self.rules, self.costs = problem.rules, problem.costs
+        self.cost = problem.costs.exact.for_one_search()
         self.seed = seed
         self.time_limit_s = time_limit_s
         self.interrupt = interrupt or threading.Event()
@@ -82,14 +81,17 @@ class Search:
         step()
         self._began += time.perf_counter() - began
 
-    def score(self, starts: Ints, cost: Cost | None = None) -> float:
-        """The objective. A second thread must bring its own `cost`, which may hold caches."""
-        cost = self.cost if cost is None else cost
+    def objective(self, starts: Ints, cost: Cost | None = None) -> float:
+        """A second thread must bring its own `cost`, which may hold caches."""
         weeks = self.problem.case.weeks
         week_costs = np.empty(weeks)
-        score_weeks(cost, self.rules, starts, np.empty(weeks, np.int64), week_costs)
-        self.count(evaluations=1)
+        score_weeks(cost or self.cost, self.rules, starts, np.empty(weeks, np.int64), week_costs)
         return float(week_costs.sum())
+
+    def score(self, starts: Ints, cost: Cost | None = None) -> float:
+        """The objective, counted as an evaluation."""
+        self.count(evaluations=1)
+        return self.objective(starts, cost)
 
     def offer(self, starts: Ints, objective: float) -> None:
         """Keep a feasible schedule if it is the best so far."""
@@ -125,8 +127,3 @@ class Search:
     def _trace(self, point: TracePoint) -> None:
         if not self.trace or point.objective < self.trace[-1].objective * (1 - TIE):
             self.trace.append(point)
-
-
-def usable_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1

@@ -1,0 +1,78 @@
+"""What tells one case, or one outage, from another. Stores hold these hashes.
+
+A field that is not listed here counts only where it is off its default. So adding one changes no
+stored id, and a case that uses it can never be taken for one that does not.
+"""
+
+import hashlib
+import json
+from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+_UNIT = ("name", "capacity_mw", "forced_outage_rate")
+_OUTAGE = ("name", "unit", "capacity_mw", "weeks", "earliest_start", "latest_start", "crews")
+_OUTAGE_LINKS = ("groups", "after", "min_gap_weeks")
+_SERIES = ("load_mw", "duration_hours", "week", "day", "sigma_mw")
+_LOAD = ("peak_mw", "sigma_mw", "series")
+_CASE = ("units", "outages", "load", "objective", "load_sigma", "crew_limits", "group_limits")
+_LABELS = ("name", "start_date")
+
+
+def fingerprint(case: Any) -> str:
+    load, series = case.load, case.load.series
+    content = [
+        [_record(unit, _UNIT) for unit in case.units],
+        [_record(outage, _OUTAGE + _OUTAGE_LINKS) for outage in case.outages],
+        *(load.peak_mw, load.sigma_mw, case.objective, case.load_sigma, case.crew_limits),
+        *(sorted(case.group_limits.items()), case.min_reserve_mw),
+    ]
+    added = [_added(case, (*_CASE, "min_reserve_mw", *_LABELS)), _added(load, _LOAD)]
+    added.append(_added(series, _SERIES) if series else {})
+    digest = hashlib.sha256(_canonical(content + added * any(added)).encode())
+    for column in (getattr(series, name, None) for name in _SERIES):
+        if column is not None:
+            digest.update(np.ascontiguousarray(column, dtype="<f8").tobytes())
+    return digest.hexdigest()[:32]
+
+
+def added_traits(case: Any) -> list[int]:
+    """A number for each outage, equal only where it and its unit agree in every added field.
+
+    Code that treats like outages as interchangeable compares these too, or a bound could be false.
+    """
+    of_unit = {unit.name: _added(unit, _UNIT) for unit in case.units}
+    traits = ((of_unit[each.unit], _added(each, _OUTAGE + _OUTAGE_LINKS)) for each in case.outages)
+    seen: dict[str, int] = {}
+    return [seen.setdefault(_canonical(own) if any(own) else "", len(seen)) for own in traits]
+
+
+def _record(value: Any, listed: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(value, name) for name in listed} | _added(value, listed)
+
+
+def _added(value: Any, listed: tuple[str, ...]) -> dict[str, Any]:
+    own = ((name, getattr(value, name), usual) for name, usual in _defaults(type(value), listed))
+    return {name: held for name, held, usual in own if _canonical(held) != usual}
+
+
+@cache
+def _defaults(kind: Any, listed: tuple[str, ...]) -> list[tuple[str, str]]:
+    unlisted = (each for each in fields(kind) if each.name not in listed)
+    return [
+        (f.name, _canonical(f.default if f.default_factory is MISSING else f.default_factory()))
+        for f in unlisted
+    ]
+
+
+def _canonical(content: Any) -> str:
+    """Read back with every number as a float, so that 12 and 12.0 hash alike."""
+    return json.dumps(json.loads(json.dumps(content, default=_plain), parse_int=float))
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return _added(value, ())
+    return value.tolist() if isinstance(value, np.ndarray) else str(value)
