@@ -81,6 +81,6 @@ def _failures(run: Run) -> str | None:
     if run.failed_trials:
         lines.append(
             f"Failed trials: {run.failed_trials:,}. The first is {run.first_failure}\n"
-            "`gms query failures` lists them, and the next run tries them again."
+            "`gms query failures` lists them in full, and the next run tries them again."
         )
     return "\n".join(lines) or None

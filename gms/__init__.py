@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gms.inputs.options import ReadOptions
     from gms.model import Case, Load, LoadSeries, Outage, Unit
     from gms.scenarios import make_scenario
+    from gms.solvers.own.search import Search
     from gms.solvers.solution import Solution
     from gms.solvers.solve import solve
 
@@ -21,6 +22,7 @@ _MODULES = {
     **dict.fromkeys(("Evaluation", "evaluate"), "gms.evaluation.evaluator"),
     "ReadOptions": "gms.inputs.options",
     "make_scenario": "gms.scenarios",
+    "Search": "gms.solvers.own.search",
     "Solution": "gms.solvers.solution",
     "solve": "gms.solvers.solve",
 }
@@ -34,6 +36,7 @@ __all__ = [
     "NoScheduleError",
     "Outage",
     "ReadOptions",
+    "Search",
     "Solution",
     "Unit",
     "evaluate",

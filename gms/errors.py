@@ -3,6 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from traceback import format_exception
+
+_PACKAGES = ("gms", "gms_flows")
+_MOST_CHARACTERS = 10_000
 
 
 class GmsError(Exception):
@@ -72,3 +76,15 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 def refusal(where: str, problem: str, mend: str = "") -> InputError:
     return InputError(Fault(problem, mend, where))
+
+
+def describe(error: BaseException) -> str:
+    """One line, and then the traceback from where it leaves gms, if the error is in other code."""
+    summary = str(error) if isinstance(error, GmsError) else f"{type(error).__name__}: {error}"
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals.get("__name__", "").split(".")[0] in _PACKAGES:
+        frames = frames.tb_next
+    if frames is None and isinstance(error, GmsError):
+        return summary
+    text = "".join(format_exception(type(error), error, frames or error.__traceback__)).rstrip()
+    return f"{summary[:_MOST_CHARACTERS]}\n{text[-_MOST_CHARACTERS:]}"

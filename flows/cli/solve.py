@@ -1,10 +1,14 @@
 """gms solve: one schedule for one case."""
 
+import json
+import sys
+from contextlib import redirect_stdout
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
+from gms.errors import GmsError, describe
 from gms.registry import METHODS
 from gms_flows.cli.case_flags import CaseFlags, JsonFlag, OutFlag, takes_case
 
@@ -12,7 +16,9 @@ from gms_flows.cli.case_flags import CaseFlags, JsonFlag, OutFlag, takes_case
 @takes_case
 def solve(
     flags: CaseFlags,
-    method: Annotated[str, Option(metavar="NAME", help=f"{', '.join(METHODS)}.")] = "auto",
+    method: Annotated[
+        str, Option(metavar="NAME", help=f"{', '.join(METHODS)}, or FILE.py:FUNCTION.")
+    ] = "auto",
     param: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="A parameter of the method. Repeatable.")
     ] = None,
@@ -31,13 +37,16 @@ def solve(
     from gms.evaluation.evaluator import evaluate
     from gms.report.schedule import json_output, text_output
     from gms.report.schedule.folder import check_folder, write_schedule_files
-    from gms.solvers.method import find_method
+    from gms.solvers.finding import find_method
     from gms_flows.cli.case_flags import key_values
     from gms_flows.cli.open_case import open_case
     from gms_flows.terminal import say
 
-    params = key_values(param, "--param", "population=50")
-    find_method(method, "--method").validate(params, "--param")
+    with redirect_stdout(sys.stderr):  # What a user's method prints is no part of the result.
+        chosen = find_method(method, "--method")
+    texts = key_values(param, "--param", "population=50")
+    params = {name: _typed(text, chosen.parameters.get(name, Any)) for name, text in texts.items()}
+    chosen.validate(params, "--param")
     reading = open_case(flags)
     case = reading.case
     if out is not None:
@@ -47,14 +56,21 @@ def solve(
     from gms_flows.runtime.compiling import announcing_compilation
 
     try:
-        with announcing_compilation():
+        with announcing_compilation(), redirect_stdout(sys.stderr):
             solution = find_schedule(
-                case, method, params, seed=seed, time_limit_s=time_limit, certify=certify
+                case, chosen, params, seed=seed, time_limit_s=time_limit, certify=certify
             )
     except NoScheduleError as error:
         if as_json:
-            print(json_output.no_schedule(case, method, error))
+            print(json_output.no_schedule(case, chosen.name, error))
         raise
+    except Exception as error:
+        if chosen.code is None:
+            raise
+        say(describe(error).partition("\n")[2])
+        if isinstance(error, GmsError):
+            raise
+        raise GmsError(f"The method {chosen.name} failed.") from None
     evaluation = evaluate(case, solution.schedule)
     say(*solution.notices, *evaluation.notices)
     if as_json:
@@ -67,3 +83,11 @@ def solve(
         reading = replace(reading, account=(*reading.account, search))
         page = write_schedule_files(out, reading, solution.schedule, evaluation, solution)
         say(f"Wrote the schedule and its tables to {out}. Open {page}")
+
+
+def _typed(text: str, kind: Any) -> Any:
+    """A parameter with no type of its own would otherwise reach the method as text."""
+    try:
+        return json.loads(text) if kind is Any or text[0] in "[{" else text
+    except ValueError:
+        return text

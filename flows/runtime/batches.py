@@ -6,13 +6,16 @@ import time
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 
 from gms.model import Case
 from gms.study.trial import BoundSpec, Row, TrialSpec, run_bound, run_trial
+from gms_flows.runtime.own_worker import run_trial_apart
 
 # Long enough that a task's own cost is lost in it, and short enough that a kill loses little.
 BATCH_S = 4.0
 MAX_OFFERED = 1000
+_kind = attrgetter("scenario_id", "method", "method_version")
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +43,8 @@ class Batch:
         for spec in self.specs:
             if isinstance(spec, BoundSpec):
                 row = run_bound(self.case, spec, interrupt)
+            elif spec.code:
+                row = run_trial_apart(self.case, spec, interrupt)
             else:
                 row = run_trial(self.case, spec, interrupt)
             if row is None:
@@ -91,7 +96,7 @@ class BatchQueue:
         specs = [self._next()]
         while len(specs) < min(size, self._waiting):
             spec = self._next()
-            if (spec.scenario_id, spec.method) != (specs[0].scenario_id, specs[0].method):
+            if _kind(spec) != _kind(specs[0]):
                 self._ahead.appendleft(spec)
                 break
             specs.append(spec)

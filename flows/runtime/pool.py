@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from gms.limits import usable_cores
 from gms.words import counted
 from gms_flows.runtime.batches import Batch, Outcome
+from gms_flows.runtime.own_worker import close_idle_workers
 from gms_flows.runtime.tasks import UNCACHED
 
 MAX_LOGGED_ERRORS = 5
@@ -46,10 +47,12 @@ def submit_work(runner: TaskRunner[Any], batch: Batch, work: Callable[[], Outcom
 
 @contextmanager
 def thread_pool(workers: int | None) -> Iterator[Pool]:
-    """The kernels release the GIL, so threads use every core."""
+    """The kernels release the GIL, so threads use every core. Users' own methods get processes."""
     threads = workers or usable_cores()
     interrupt = threading.Event()
-    with ThreadPoolTaskRunner[Any](max_workers=threads) as runner:
+    with ExitStack() as stack:
+        stack.callback(close_idle_workers)
+        runner = stack.enter_context(ThreadPoolTaskRunner[Any](max_workers=threads))
         try:
             yield Pool(
                 description=counted(threads, "worker"),

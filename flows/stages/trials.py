@@ -65,7 +65,8 @@ def _store(run: Run, tally: Tally, batches: Finished) -> None:
         for row in outcome.rows:
             if row["error"] and row.get("status") != "infeasible":
                 run.failed_trials += 1
-                run.first_failure = run.first_failure or f"{batch.name}: {row['error']}"
+                reason = row["error"].partition("\nTraceback")[0]
+                run.first_failure = run.first_failure or f"{batch.name}: {reason}"
     require_space(run.store.path)
 
 

@@ -42,7 +42,7 @@ def search_and_certify(search: SearchState, method: Method, params: BaseModel) -
 
 def _better_search(search: SearchState) -> SearchState:
     """A short run of `auto`, kept apart: the better the known schedule, the faster the proof."""
-    search.compile(lambda: warm_up(search.problem.case, AUTO))
+    search.compile(lambda: warm_up(search.case, AUTO))
     limit_s = search.seconds_left
     guide = SearchState(
         search.problem, search.seed, _auto_seconds(search, limit_s), search.interrupt

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from gms.errors import Fault, InputError, suggest
-from gms.registry import METHODS
 
 if TYPE_CHECKING:
     from gms.solvers.search_state import SearchState
@@ -18,15 +17,37 @@ USUAL_GAP = 1e-6
 BOUND_VERSION = 1
 
 
+# Stands for a default that a store could not hold. The function's own then applies.
+UNSET: Any = NotImplemented
+
+
 class Params(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @field_validator("*", mode="before")
     @classmethod
-    def _refuse_booleans(cls, value: Any) -> Any:
-        if isinstance(value, bool):
+    def _refuse_booleans(cls, value: Any, info: ValidationInfo) -> Any:
+        kind = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and not {bool, Any, object} & {kind, *get_args(kind)}:
             raise ValueError("it cannot be true or false")
         return value
+
+
+def values_of(params: BaseModel) -> dict[str, Any]:
+    names = {name: field.alias or name for name, field in type(params).model_fields.items()}
+    return {names.get(name, name): value for name, value in params if value is not UNSET}
+
+
+class OwnCode(Protocol):
+    """A user's method, in a form that another process or machine can load."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def version(self) -> int: ...
+
+    def load(self) -> Callable[..., object]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +69,9 @@ class Method:
     proves_bound: bool = False
     # Whether its schedule is so good that a proof needs no better one to start from.
     guides_bound: bool = False
+    # For a user's own method: what is run to compile its kernels, and its code for workers.
+    warmed_by: "Method | None" = None
+    code: OwnCode | None = None
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -55,22 +79,22 @@ class Method:
         return {f.alias or name: f.annotation for name, f in self.params_type.model_fields.items()}
 
     def validate(self, params: Mapping[str, Any], where: str = "") -> BaseModel:
+        given = {k: v.item() if isinstance(v, np.generic) else v for k, v in params.items()}
         try:
-            return self.params_type.model_validate(dict(params))
+            return self.params_type.model_validate(given)
         except ValidationError as error:
-            raise InputError(*(self._fault(item, where) for item in error.errors())) from None
+            details = {item["loc"][0]: item for item in error.errors()}  # a union has several
+            raise InputError(*(self._fault(item, where) for item in details.values())) from None
 
     def _fault(self, detail: Mapping[str, Any], where: str) -> Fault:
         key = str(detail["loc"][0])
         if detail["type"] == "extra_forbidden":
             mend = suggest(key, self.parameters)
             return Fault(f"Method '{self.name}' has no parameter '{key}'.", mend, where)
+        if detail["type"] == "missing":
+            return Fault(
+                f"Method '{self.name}' has no default for '{key}'.", "Give a value.", where
+            )
         reason = detail["msg"].replace("Input", "It").replace("Value error, it", "It")
         problem = f"Parameter '{key}' of method '{self.name}' is {detail['input']!r}."
         return Fault(problem, f"{reason}.", where)
-
-
-def find_method(name: str, where: str = "") -> Method:
-    if name not in METHODS:
-        raise InputError(Fault(f"There is no method '{name}'.", suggest(name, METHODS), where))
-    return resolve_name(METHODS[name])

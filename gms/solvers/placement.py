@@ -54,7 +54,7 @@ def priority_order(case: Case, priority: str = "capacity") -> Ints:
 
 def place_in_order(search: SearchState, order: int, queue: Ints, cost: Cost, starts: Ints) -> None:
     """Fill in the `starts` that are `UNPLACED`. After a dead end or a stop, some still are."""
-    weeks = search.problem.case.weeks
+    weeks = search.case.weeks
     state = Placement(
         queue=queue,
         starts=starts,

@@ -23,7 +23,7 @@ def rescue(search: SearchState, starts: Ints, queue: Ints) -> Ints:
     """Complete `starts`, or raise `NoScheduleError`. The seed plays no part."""
     if search.must_stop():
         # The rest at first order takes a moment, and is better than no schedule.
-        unhurried = SearchState(search.problem, seed=0)
+        unhurried = SearchState(search.case, seed=0)
         place_in_order(unhurried, 1, queue, search.costs.stand_in(), starts)
         search.count(evaluations=unhurried.evaluations)
         if (starts != UNPLACED).all():
@@ -31,7 +31,7 @@ def rescue(search: SearchState, starts: Ints, queue: Ints) -> Ints:
             return starts
     stuck = next(index for index in queue if starts[index] == UNPLACED)
     found, means = _feasible_schedule(search, starts)
-    name = search.problem.case.outages[stuck].name
+    name = search.case.outages[stuck].name
     search.notices.append(
         f"Directed search reached a dead end at outage '{name}'. "
         f"A feasible schedule was found by {means} instead."
@@ -55,7 +55,7 @@ def _feasible_schedule(search: SearchState, starts: Ints) -> tuple[Ints, str]:
 
 def _repair(search: SearchState, starts: Ints, effort: float) -> Ints | None:
     """Anneal on a cost of nothing, so that the energy is the excess over the constraints alone."""
-    rules, nothing = search.rules, np.zeros((search.problem.case.weeks, 1))
+    rules, nothing = search.rules, np.zeros((search.case.weeks, 1))
     no_cost = CurveCost(np.zeros_like(starts), nothing, 1.0, nothing, formula_address=0)
     repairer = Annealer(search, no_cost, 0)
     members = new_members(np.where(starts == UNPLACED, rules.earliest, starts)[np.newaxis])

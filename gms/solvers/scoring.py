@@ -1,8 +1,10 @@
 """Kernel parts that score whole schedules."""
 
+import numpy as np
+
 from gms.kernels.arrays import UNPLACED, Floats, Ints, unsigned
 from gms.kernels.jit import inline, kernel
-from gms.objectives.costs import Cost, week_cost
+from gms.objectives.costs import Cost, quick_total, week_cost
 from gms.solvers.rules import Rules, total_excess
 
 # Objectives this close, as a fraction, are equal: rounding must not decide between schedules.
@@ -59,6 +61,18 @@ def total_cost(cost: Cost, keys: Ints, starts: Ints) -> float:
     if len(keys) % 2:
         even += week_cost(cost, len(keys) - 1, keys[len(keys) - 1], starts)
     return even + odd
+
+
+@inline
+def total_from_steps(cost: Cost, key_steps: Ints, starts: Ints) -> float:
+    """Every week is scored afresh."""
+    total = quick_total(cost, key_steps)
+    if np.isnan(total):
+        total, key = 0.0, 0
+        for week in range(len(key_steps) - 1):
+            key += key_steps[week]
+            total += week_cost(cost, week, key, starts)
+    return total
 
 
 @inline

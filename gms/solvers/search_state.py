@@ -10,8 +10,9 @@ import numpy as np
 
 from gms.kernels.arrays import Floats, Ints
 from gms.kernels.jit import inline
+from gms.model import Case
 from gms.objectives.costs import Cost
-from gms.solvers.problem import Problem
+from gms.solvers.problem import prepare
 from gms.solvers.scoring import TIE, score_weeks
 from gms.solvers.solution import TracePoint
 
@@ -42,12 +43,13 @@ def note_improvement(log: Log, objective: float) -> None:
 class SearchState:
     def __init__(
         self,
-        problem: Problem,
+        case: Case,
         seed: int,
         time_limit_s: float | None = None,
         interrupt: threading.Event | None = None,
     ) -> None:
-        self.problem = problem
+        self.case = case
+        self.problem = problem = prepare(case)
         self.rules, self.costs = problem.rules, problem.costs
         self.cost = problem.costs.exact.for_one_search()
         self.seed = seed
@@ -83,7 +85,7 @@ class SearchState:
 
     def objective(self, starts: Ints, cost: Cost | None = None) -> float:
         """A second thread must bring its own `cost`, which may hold caches."""
-        weeks = self.problem.case.weeks
+        weeks = self.case.weeks
         week_costs = np.empty(weeks)
         score_weeks(cost or self.cost, self.rules, starts, np.empty(weeks, np.int64), week_costs)
         return float(week_costs.sum())

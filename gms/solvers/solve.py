@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral
 from signal import SIGINT, default_int_handler, getsignal, signal
@@ -15,8 +15,8 @@ from gms.evaluation.evaluator import evaluate
 from gms.evaluation.violations import find_violations
 from gms.model import Case
 from gms.solvers.checking import checked_solution
-from gms.solvers.method import find_method
-from gms.solvers.problem import prepare
+from gms.solvers.finding import find_method
+from gms.solvers.method import Method
 from gms.solvers.search_state import SearchState
 from gms.solvers.solution import Solution, TracePoint
 from gms.solvers.warm_up import warm_up
@@ -24,7 +24,7 @@ from gms.solvers.warm_up import warm_up
 
 def solve(
     case: Case,
-    method: str = "auto",
+    method: str | Callable[..., object] | Method = "auto",
     params: Mapping[str, Any] | None = None,
     *,
     seed: int = 1,
@@ -52,7 +52,7 @@ def solve(
         )
 
     warm_up(case, chosen)
-    search = SearchState(prepare(case), int(seed), time_limit_s, interrupt)
+    search = SearchState(case, int(seed), time_limit_s, interrupt)
     with _stopping_on_ctrl_c(search):
         if certify and search.costs.floor and not chosen.proves_bound:
             # Imported late because HiGHS and SciPy's sparse matrices are slow to load.

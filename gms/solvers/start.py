@@ -18,7 +18,7 @@ def feasible_start(search: SearchState, cost: Cost | None = None) -> Ints:
 def directed_schedule(
     search: SearchState, order: int, priority: str = "capacity", cost: Cost | None = None
 ) -> Ints:
-    queue = priority_order(search.problem.case, priority)
+    queue = priority_order(search.case, priority)
     starts = directed_starts(search, order, queue, search.cost if cost is None else cost)
     if (starts == UNPLACED).any():
         # Imported here because most searches never need its kernels.

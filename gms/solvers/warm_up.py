@@ -11,8 +11,8 @@ from gms.kernels.cache import cache_folder
 from gms.limits import usable_cores
 from gms.model import Case, Load, LoadSeries, Outage, Unit
 from gms.solvers.annealing.temperatures import fit_temperatures
-from gms.solvers.method import Method, find_method
-from gms.solvers.problem import prepare
+from gms.solvers.finding import find_method
+from gms.solvers.method import Method
 from gms.solvers.search_state import SearchState
 from gms.solvers.start import feasible_start
 
@@ -21,12 +21,12 @@ _TOOLS = f"{sys.implementation.cache_tag}-{numba.__version__}"
 
 def warm_up(case: Case, method: Method) -> None:
     """Compile, or load from the cache, the kernels that `method` needs for `case`."""
-    _warm_up(case.objective, method)
+    _warm_up(case.objective, method.warmed_by or method)
 
 
 @cache
 def _warm_up(objective: str, method: Method) -> None:
-    search = SearchState(prepare(_tiny_case(objective)), seed=1)
+    search = SearchState(_tiny_case(objective), seed=1)
     mark = (folder := cache_folder()) and folder / f"{method.name}-{objective}-{_TOOLS}.ready"
     if method.slowest_kernel and mark and not mark.exists() and usable_cores() > 1:
         # Numba compiles under one lock, so only another process can help, by way of the cache.
@@ -50,4 +50,4 @@ def _tiny_case(objective: str) -> Case:
 if __name__ == "__main__":
     slowest_kernel = find_method(sys.argv[2]).slowest_kernel
     assert slowest_kernel is not None
-    slowest_kernel(SearchState(prepare(_tiny_case(sys.argv[1])), seed=1))
+    slowest_kernel(SearchState(_tiny_case(sys.argv[1]), seed=1))

@@ -8,7 +8,7 @@ from typing import Any
 
 from gms.errors import Fault, InputError
 from gms.model import Case
-from gms.solvers.method import find_method
+from gms.solvers.finding import find_method
 from gms.study.cases import scenario_name
 from gms.study.definition import CaseEntry, MethodEntry, Study
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from gms.model import Case
-from gms.solvers.problem import prepare
 from gms.solvers.scoring import TIE
 from gms.solvers.search_state import SearchState
 from gms.solvers.start import feasible_start
@@ -16,7 +15,7 @@ def sample_worsenings(case: Case, divider: float, seed: int) -> list[float]:
 
     One at a time, as that is what most steps do once the search has cooled.
     """
-    search = SearchState(prepare(case), seed)
+    search = SearchState(case, seed)
     start, rules = feasible_start(search), search.rules
     objective = search.score(start)
     reach = np.rint((rules.latest - rules.earliest) / divider).astype(np.int64)

@@ -8,7 +8,8 @@ from typing import Any
 from gms.errors import Fault, InputError, suggest
 from gms.inputs.options import OPTIONS, ReadOptions, option_faults, tidy
 from gms.registry import METHODS
-from gms.solvers.method import find_method
+from gms.solvers.finding import find_method
+from gms.solvers.method import Method
 from gms.study.definition import CaseEntry, MethodEntry, Study
 from gms.study.parameters import choices, grid_size, runs_once
 
@@ -48,7 +49,7 @@ def axes(experiment: Study, entry: MethodEntry | None = None) -> dict[str, Seque
 
 
 def trials_in_set(experiment: Study, entry: MethodEntry) -> int:
-    once = entry.method in METHODS and runs_once(find_method(entry.method), entry.params)
+    once = entry.method in list(METHODS) and runs_once(find_method(entry.method), entry.params)
     return 1 if once else entry.trials or experiment.trials
 
 
@@ -87,21 +88,31 @@ def _experiment_faults(experiment: Study) -> Iterator[Fault]:
         yield from option_faults(key, getattr(experiment, key), experiment.where(key))
     for case in experiment.cases:
         yield from _case_faults(case, experiment.where(f"case '{case.name}'"))
-    labelled: dict[str, str] = {}
+    labelled: dict[str, Method] = {}
+    compared = [REFERENCE_METHOD]
     for number, entry in enumerate(experiment.methods, 1):
         where = experiment.where(f"methods[{number}]")
-        yield from _method_faults(experiment, entry, where)
-        label = entry.label or entry.method
-        owner = label if label in METHODS else labelled.setdefault(label, entry.method)
-        if owner != entry.method:
-            problem = f"'{label}' already stands for the method {owner}."
-            yield Fault(problem, "Choose another label.", f"{where}.label")
+        yield from _narrowing_faults(experiment, entry, where)
+        try:
+            method = experiment.method_of(entry, f"{where}.method")
+            label = entry.label or method.name
+            compared += [label, method.name]
+            owner = find_method(label) if label in METHODS else labelled.setdefault(label, method)
+            if (owner.name, owner.version) != (method.name, method.version):
+                other = (
+                    "another function" if owner.name == method.name else f"the method {owner.name}"
+                )
+                problem = f"'{label}' already stands for {other}."
+                yield Fault(problem, "Choose another label.", f"{where}.label")
+            if grid_size(entry.params) <= MAX_TRIALS:
+                choices(method, entry.params, f"{where}.params")
+        except InputError as error:
+            yield from error.faults
     for number, row in enumerate(experiment.published, 1):
         where = experiment.where(f"published[{number}]")
         point = {"case": row.case, "diversity": row.diversity, "reserve": row.reserve}
         for (key, value), known in zip(point.items(), axes(experiment).values(), strict=True):
             yield from _stray_faults([value], known, f"{where}.{key}")
-        compared = [REFERENCE_METHOD, *labelled, *(entry.method for entry in experiment.methods)]
         yield from _stray_faults([row.method], compared, f"{where}.method")
 
 
@@ -140,16 +151,8 @@ def _case_faults(case: CaseEntry, where: str) -> Iterator[Fault]:
         yield from error.faults
 
 
-def _method_faults(experiment: Study, entry: MethodEntry, where: str) -> Iterator[Fault]:
+def _narrowing_faults(experiment: Study, entry: MethodEntry, where: str) -> Iterator[Fault]:
     for key, known in axes(experiment).items():
         if (narrowed := getattr(entry, key)) is not None:
             yield from _list_faults(narrowed, "", f"{where}.{key}")
             yield from _stray_faults(narrowed, known, f"{where}.{key}")
-    if entry.method not in METHODS:
-        mend = suggest(entry.method, METHODS)
-        yield Fault(f"Unknown method '{entry.method}'.", mend, f"{where}.method")
-    elif grid_size(entry.params) <= MAX_TRIALS:
-        try:
-            choices(find_method(entry.method), entry.params, f"{where}.params")
-        except InputError as error:
-            yield from error.faults

@@ -5,7 +5,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PrivateAttr,
+    StringConstraints,
+    WrapValidator,
+)
+
+from gms.solvers.finding import find_method, find_portable
+from gms.solvers.method import Method
 
 T = TypeVar("T")
 
@@ -25,7 +37,7 @@ def _as_case_table(value: Any) -> Any:
 
 
 def _as_method_table(value: Any) -> Any:
-    return {"method": value} if isinstance(value, str) else value
+    return {"method": value} if isinstance(value, str) or callable(value) else value
 
 
 def _as_bounds_table(value: Any) -> Any:
@@ -34,6 +46,12 @@ def _as_bounds_table(value: Any) -> Any:
 
 Several = Annotated[tuple[T, ...], BeforeValidator(as_list)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+NameOrFunction = Annotated[
+    str,
+    StringConstraints(strip_whitespace=True, min_length=1, max_length=1000),
+    WrapValidator(lambda value, as_text: value if callable(value) else as_text(value)),
+    PlainSerializer(lambda value: value if isinstance(value, str) else find_method(value).name),
+]
 Count = Annotated[int, Field(strict=True, ge=1)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -65,7 +83,7 @@ class CaseEntry(_Table):
 class MethodEntry(_Table):
     """A method and its parameters. A list of values is a grid; a table is a draw."""
 
-    method: Name
+    method: NameOrFunction
     params: dict[str, Any] = {}
     label: Name | None = None
     trials: Count | None = None
@@ -109,6 +127,21 @@ class Study(_Table):
     methods: Several[Annotated[MethodEntry, BeforeValidator(_as_method_table)]] = ()
     published: Several[Published] = ()
     source: str = ""
+    _folder: Path = Path()
+    _found: dict[object, Method] = PrivateAttr(default_factory=dict)
+
+    def with_folder(self, folder: Path) -> "Study":
+        """This study, finding the files of its methods in `folder`."""
+        study = self.model_copy()
+        study._folder = folder
+        return study
+
+    def method_of(self, entry: MethodEntry, where: str = "") -> Method:
+        """Found once, so that a file that is edited meanwhile cannot give a run two versions."""
+        key = id(entry.method) if callable(entry.method) else entry.method
+        if key not in self._found:
+            self._found[key] = find_portable(entry.method, where, self._folder)
+        return self._found[key]
 
     def walk(self) -> Iterator["Study"]:
         """The included studies, depth first, and then this one."""

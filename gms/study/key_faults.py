@@ -7,7 +7,7 @@ from pydantic import BaseModel, ValidationError
 from gms.errors import Fault, suggest
 from gms.inputs.options import OPTIONS
 from gms.registry import METHODS
-from gms.solvers.method import find_method
+from gms.solvers.finding import find_method
 from gms.study.definition import Bounds, MethodEntry, Published, Study
 
 _TABLES: dict[object, type[BaseModel]] = {

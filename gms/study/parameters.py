@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from pydantic_core import to_jsonable_python
+
 from gms.errors import Fault, InputError, suggest
-from gms.solvers.method import Method
+from gms.solvers.method import Method, values_of
 from gms.study.identity import canonical_json, trial_seed, unit_draw
 
 DRAWS = ("uniform", "integers", "loguniform")
@@ -97,7 +99,7 @@ def choices(method: Method, params: Mapping[str, Any], where: str = "") -> list[
 
 
 def _in_full(method: Method, params: Mapping[str, Any], where: str) -> dict[str, Any]:
-    return method.validate(params, where).model_dump(mode="json")
+    return to_jsonable_python(values_of(method.validate(params, where)))
 
 
 def _choice(method: Method, given: dict[str, Any], draws: dict[str, Draw], where: str) -> Choice:
@@ -121,10 +123,14 @@ def _read_axis(value: Any, where: str) -> list[Any]:
     axis = list(value) if isinstance(value, list | tuple) else [value]
     if not axis:
         raise InputError(Fault("The list is empty.", "Give a value, or remove the key.", where))
-    if any(isinstance(item, dict | list | bool) for item in axis):
-        mend = "Give a number, a word in quotes, a list of those, or one draw."
+    if not all(map(_is_storable, axis)):
+        mend = "Give a finite number, a word in quotes, a list of those, or one draw."
         raise InputError(Fault("This is not a value, a grid or a draw.", mend, where))
     return axis
+
+
+def _is_storable(value: Any) -> bool:
+    return math.isfinite(value) if isinstance(value, float) else isinstance(value, int | str | None)
 
 
 def _read_draw(table: dict[str, Any], where: str) -> Draw:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from gms.model import Case
-from gms.solvers.method import find_method
+from gms.solvers.finding import find_method
 from gms.study.cases import scenario_name
 from gms.study.checks import REFERENCE_METHOD, axes, trials_in_set
 from gms.study.definition import MethodEntry, Study
@@ -64,6 +64,7 @@ class ParameterSet:
             seed=seed,
             scenario_name=self.scenario.name,
             set_name=self.name,
+            code=self.choice.method.code,
         )
 
 
@@ -98,9 +99,10 @@ def _entry_sets(
     experiment: Study, entry: MethodEntry, number: int, scenarios: Sequence[Scenario]
 ) -> Iterator[ParameterSet]:
     cases, diversities, reserves = map(set, axes(experiment, entry).values())
-    label = entry.label or entry.method
+    method = experiment.method_of(entry)
+    label = entry.label or method.name
     where = experiment.where(f"methods[{number}].params")
-    for choice in choices(find_method(entry.method), entry.params, where):
+    for choice in choices(method, entry.params, where):
         trials = list(choice.trials(experiment.seed, trials_in_set(experiment, entry)))
         for each in scenarios:
             if (

@@ -99,7 +99,7 @@ def _parse(
         except InputError as error:
             faults.extend(error.faults)
     try:
-        study = Study.model_validate(resolved)
+        study = Study.model_validate(resolved).with_folder(folder.absolute())
     except ValidationError as error:
         faults.extend(key_faults(error, source, case_numbers=numbers))
     else:

@@ -5,10 +5,13 @@ import threading
 import time
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gms.errors import GmsError, NoScheduleError
+from gms.errors import GmsError, NoScheduleError, describe
 from gms.model import Case
+
+if TYPE_CHECKING:  # a query should not wait for pydantic to load
+    from gms.solvers.method import OwnCode
 
 Row = dict[str, Any]
 
@@ -26,6 +29,7 @@ class TrialSpec:
     seed: int
     scenario_name: str = field(default="", compare=False)
     set_name: str = field(default="", compare=False)
+    code: "OwnCode | None" = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,12 @@ def run_trial(case: Case, spec: TrialSpec, interrupt: threading.Event | None = N
         outcome = _solve(case, spec, interrupt)
     except NoScheduleError as error:
         outcome = {"status": "infeasible", "error": str(error)}
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         outcome = {"status": "failed", "error": _describe(error)}
-    if interrupt.is_set():
-        return None
+    return None if interrupt.is_set() else trial_row(spec, time.perf_counter() - began, outcome)
+
+
+def trial_row(spec: TrialSpec, seconds: float, outcome: Row) -> Row:
     return {
         "trial_id": spec.trial_id,
         "scenario_id": spec.scenario_id,
@@ -60,24 +66,25 @@ def run_trial(case: Case, spec: TrialSpec, interrupt: threading.Event | None = N
         "seed": spec.seed,
         "error": None,
         "objective": None,
-        "seconds": time.perf_counter() - began,
+        "seconds": seconds,
         "finished_at": datetime.now(UTC),
         **outcome,
     }
 
 
 def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
-    from gms.solvers.method import find_method
+    from gms.solvers.finding import carried_method, find_method
     from gms.solvers.solve import solve
 
-    if (version := find_method(spec.method).version) != spec.method_version:
+    method: Any = carried_method(spec.code) if spec.code else find_method(spec.method)
+    if (version := method.version) != spec.method_version:
         raise GmsError(
             f"This worker has version {version} of {spec.method}, and the study needs version "
             f"{spec.method_version}. Install the same gms on every machine."
         )
     solution = solve(
         case,
-        spec.method,
+        method,
         json.loads(spec.params),
         seed=spec.seed,
         time_limit_s=spec.time_limit_s,
@@ -125,6 +132,5 @@ def run_bound(case: Case, spec: BoundSpec, interrupt: threading.Event | None = N
     }
 
 
-def _describe(error: Exception) -> str:
-    text = str(error) if isinstance(error, GmsError) else f"{type(error).__name__}: {error}"
-    return text.encode(errors="backslashreplace").decode()  # parquet holds valid UTF-8 only
+def _describe(error: BaseException) -> str:
+    return describe(error).encode(errors="backslashreplace").decode()  # parquet holds only UTF-8

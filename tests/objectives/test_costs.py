@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from benchmarks.fleets import random_fleet
 from gms.evaluation.evaluator import evaluate
 from gms.registry import OBJECTIVES
-from gms.solvers.problem import prepare
 from gms.solvers.search_state import SearchState
 from tests.small_cases import small_case
 
@@ -28,7 +27,7 @@ def test_kernels_agree_on_small_constrained_cases(seed):
     case = small_case(seed)
     if evaluate(case).violations:  # short of reserve with no maintenance: `solve` refuses it first
         case = replace(case, min_reserve_mw=None)
-    search = SearchState(prepare(case), seed)
+    search = SearchState(case, seed)
     for starts, schedule in random_schedules(case, seed, 20):
         evaluation = evaluate(case, schedule, indices=False)
         assert search.problem.is_feasible(starts) == evaluation.feasible
@@ -39,7 +38,7 @@ def test_kernels_agree_on_small_constrained_cases(seed):
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_kernels_agree_on_a_fleet_of_decimal_capacities(objective):
     case = random_fleet(40, objective)
-    search = SearchState(prepare(case), 1)
+    search = SearchState(case, 1)
     # The compiled eens rounds decimal capacities to its states; the other two are exact.
     tolerance = 3e-3 if objective == "eens" else 1e-9
     for starts, schedule in random_schedules(case, 1, 2):
@@ -49,7 +48,7 @@ def test_kernels_agree_on_a_fleet_of_decimal_capacities(objective):
 
 def test_incremental_outage_tables_do_not_drift(built_in):
     case = built_in("rts79")
-    search = SearchState(prepare(case), 1)
+    search = SearchState(case, 1)
     for starts, schedule in random_schedules(case, 1, 300):  # noqa: B007
         objective = search.score(starts)
     assert objective == pytest.approx(evaluate(case, schedule).objective, rel=1e-9)

@@ -13,7 +13,8 @@ def failure_table(results: StudyResults) -> ReportTable:
     rows = results.rows(
         """
         SELECT
-            experiment, case_name, diversity, reserve, set_name, status, error,
+            experiment, case_name, diversity, reserve, set_name, status,
+            split_part(error, chr(10) || 'Traceback', 1) AS error,
             nullif(count(trial_id), 0) AS trials
         FROM failures WHERE study = ? GROUP BY ALL ORDER BY ALL
         """,
@@ -24,7 +25,7 @@ def failure_table(results: StudyResults) -> ReportTable:
         *(SCENARIO, METHOD, text("Status", "status"), number("Trials", "trials", wording.count)),
         Column("Reason", lambda row: wording.shortened(row.error or "-", 600), is_text=True),
     ]
-    note = "Running the study again retries what failed."
+    note = "Running the study again retries what failed. gms query failures has the tracebacks."
     return ReportTable("failures", "Cases and trials without a schedule", note, rows, columns, True)
 
 
@@ -41,7 +42,8 @@ def provenance_tables(results: StudyResults) -> Iterator[ReportTable]:
     yield ReportTable(
         "versions",
         "Versions",
-        "A method's version rises with any change that can alter its results.",
+        "A method's version rises with any change that can alter its results. That of a "
+        "user's own method is a hash of its code.",
         _versions(results),
         [text("Part", "part"), text("Version", "version")],
         opened=True,

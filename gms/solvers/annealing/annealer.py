@@ -50,7 +50,7 @@ class Annealer:
     def __init__(self, search: SearchState, cost: Cost, seed: int, *purpose: int) -> None:
         self.search = search
         self.cost = cost
-        self._layout = new_layout(search.problem.case, search.rules, cost.weight)
+        self._layout = new_layout(search.case, search.rules, cost.weight)
         self._stream = new_stream(seed, *purpose)
         self._random = np.random.default_rng(self._stream)
         self._tally = Tally(np.zeros_like(cost.weight), np.full(1, np.inf), np.zeros(2, np.int64))

@@ -13,11 +13,11 @@ from pydantic import Field
 from gms.kernels.arrays import Floats, Ints, unsigned
 from gms.kernels.jit import inline, kernel
 from gms.kernels.random_stream import Stream, below, new_stream, normal
-from gms.objectives.costs import Cost, quick_total, week_cost
+from gms.objectives.costs import Cost
 from gms.solvers.method import Method, Params
 from gms.solvers.placement import priority_order
 from gms.solvers.rules import Rules, is_constrained, total_excess
-from gms.solvers.scoring import TIE, step_keys
+from gms.solvers.scoring import TIE, step_keys, total_from_steps
 from gms.solvers.search_state import Log, SearchState, count_evaluation, note_improvement
 from gms.solvers.start import feasible_start
 
@@ -69,7 +69,7 @@ def differential_evolution(search: SearchState, params: EvolutionParams) -> None
 
 
 def new_population(search: SearchState, start: Ints, size: int, crossover: float) -> Population:
-    case = search.problem.case
+    case = search.case
     return Population(
         genes=priority_order(case),
         shifts=np.rint(crossover * np.arange(-case.weeks, case.weeks + 1)).astype(np.int64),
@@ -84,7 +84,7 @@ def new_population(search: SearchState, start: Ints, size: int, crossover: float
 
 
 def key_steps_of(search: SearchState, starts: Ints) -> Ints:
-    key_steps = np.zeros(search.problem.case.weeks + 1, np.int64)
+    key_steps = np.zeros(search.case.weeks + 1, np.int64)
     np.add.at(key_steps, starts, search.cost.weight)
     np.subtract.at(key_steps, starts + search.rules.weeks, search.cost.weight)
     return key_steps
@@ -158,7 +158,7 @@ def _scatter(cost: Cost, rules: Rules, population: Population, stream: Stream, m
         )
     excess = total_excess(rules, population.used, starts)
     population.excesses[member] = excess
-    population.objectives[member] = np.inf if excess else _total_cost(cost, key_steps, starts)
+    population.objectives[member] = np.inf if excess else total_from_steps(cost, key_steps, starts)
 
 
 @inline
@@ -173,7 +173,7 @@ def _breed(cost: Cost, rules: Rules, population: Population, stream: Stream, mem
         _move(cost, rules, starts, key_steps, outage, _clip(rules, outage, old + shift))
 
     excess = total_excess(rules, population.used, starts) if is_constrained(rules) else 0
-    objective = np.inf if excess else _total_cost(cost, key_steps, starts)
+    objective = np.inf if excess else total_from_steps(cost, key_steps, starts)
     to_beat = population.objectives[member] * (1 - TIE)
     if excess < population.excesses[member] or objective < to_beat:
         population.excesses[member] = excess
@@ -212,18 +212,6 @@ def _move(cost: Cost, rules: Rules, starts: Ints, key_steps: Ints, outage: int, 
     index = unsigned(outage)
     step_keys(key_steps, starts[index], start, rules.weeks[index], cost.weight[index])
     starts[index] = start
-
-
-@inline
-def _total_cost(cost: Cost, key_steps: Ints, starts: Ints) -> float:
-    """Every week is scored afresh."""
-    total = quick_total(cost, key_steps)
-    if np.isnan(total):
-        total, key = 0.0, 0
-        for week in range(len(key_steps) - 1):
-            key += key_steps[week]
-            total += week_cost(cost, week, key, starts)
-    return total
 
 
 DE = Method(

@@ -34,7 +34,7 @@ def integer_programme(search: SearchState, params: MilpParams) -> None:
 
 def _try_second_order(search: SearchState) -> None:
     """It takes a moment, and HiGHS may find nothing better within a short time limit."""
-    starts = directed_starts(search, 2, priority_order(search.problem.case), search.cost)
+    starts = directed_starts(search, 2, priority_order(search.case), search.cost)
     if (starts != UNPLACED).all():
         search.offer(starts, search.score(starts))
 

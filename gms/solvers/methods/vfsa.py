@@ -73,7 +73,7 @@ def new_walk(search: SearchState, start: Ints, divider: float) -> Walk:
     return Walk(
         starts=start.copy(),
         best=start.copy(),
-        keys=np.zeros(search.problem.case.weeks, np.int64),
+        keys=np.zeros(search.case.weeks, np.int64),
         used=np.zeros_like(rules.limits),
         objectives=np.full(2, np.inf),
         iteration=np.zeros(1, np.int64),

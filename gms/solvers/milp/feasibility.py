@@ -41,7 +41,7 @@ def _satisfy(choices: Choices, seconds: float, must_stop: Callable[[], bool]) ->
 
 
 def _conflict(search: SearchState) -> tuple[str, ...]:
-    problem, case = search.problem, search.problem.case
+    problem, case = search.problem, search.case
     deadline = time.monotonic() + min(CONFLICT_S, max(search.seconds_left, CONFLICT_TEST_S))
 
     def conflicts(outages: list[int], resources: list[Resource], links: list[Link]) -> bool:

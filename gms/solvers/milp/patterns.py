@@ -22,12 +22,12 @@ MOST_PATTERNS = 20_000
 
 
 def has_few_patterns(search: SearchState) -> bool:
-    weeks = range(search.problem.case.weeks)
+    weeks = range(search.case.weeks)
     return sum(2 ** len(_candidates(search.rules, week)) for week in weeks) <= MOST_PATTERNS
 
 
 def solve_patterns(search: SearchState, **options: Any) -> None:
-    problem, case = search.problem, search.problem.case
+    problem, case = search.problem, search.case
     choices = Choices(case, problem.resources, problem.links, effect=lambda outage: outage)
     costs, chosen_weeks, members = _patterns(search)
     # A pattern that costs more than a whole schedule is of no use, and would spoil the scaling.
@@ -61,7 +61,7 @@ def _candidates(rules: Rules, week: int) -> Ints:
 
 def _patterns(search: SearchState) -> tuple[Floats, sparse.csr_array, sparse.csr_array]:
     """Each pattern's cost, and the matrices from patterns to weeks and to outage-weeks."""
-    weeks, count = search.problem.case.weeks, len(search.rules.weeks)
+    weeks, count = search.case.weeks, len(search.rules.weeks)
     costs, members = [], []
     for week in range(weeks):
         outages = _candidates(search.rules, week)

@@ -1,0 +1,150 @@
+"""What a user's own method is handed."""
+
+import threading
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gms.errors import InputError, refusal
+from gms.kernels.arrays import Floats, Ints, unsigned
+from gms.kernels.jit import inline, kernel
+from gms.objectives.costs import Cost
+from gms.solvers.rules import Rules, is_constrained, total_excess
+from gms.solvers.scoring import total_from_steps
+from gms.solvers.search_state import SearchState
+
+# Enough to finish a generation or a neighbourhood, and to score a last result.
+LATE_CALLS = 1000
+_FARTHEST_START = 10**9
+
+
+class Overrun(BaseException):
+    """Ends a method that does not heed `must_stop`. An `except Exception` does not catch it."""
+
+
+class Search:
+    """The problem, as a method of your own sees it. gms makes one for each run of the method.
+
+    A schedule is an array with the start week of each outage, in the order of `case.outages`.
+    Weeks count from 1. The best schedule that is scored becomes the result.
+
+    Attributes:
+        case: The scenario.
+        earliest: The first week in which each outage may start.
+        latest: The last week in which each outage may start.
+        durations: The weeks that each outage lasts.
+        start: A feasible schedule to begin from, the one that `de` and `vfsa` get.
+        rng: A NumPy `Generator`, seeded for this run.
+    """
+
+    def __init__(self, _state: SearchState, _max_evaluations: int | None) -> None:
+        assert _state.start is not None
+        self.case = _state.case
+        self.earliest = np.array([outage.earliest_start for outage in self.case.outages])
+        self.latest = np.array([outage.latest_start for outage in self.case.outages])
+        self.durations = np.array([outage.weeks for outage in self.case.outages])
+        self.start = _state.start + 1
+        self.rng = np.random.default_rng(_state.seed)
+        self._state = _state
+        self._max_evaluations = _max_evaluations or np.inf
+        self._late_calls = 0
+        self._lock = threading.Lock()
+        key_steps = np.zeros(self.case.weeks + 1, np.int64)
+        self._space = (np.zeros_like(self.start), key_steps, np.zeros_like(_state.rules.limits))
+
+    def score(self, starts: ArrayLike) -> float:
+        """The objective of one schedule, or infinity if it breaks a constraint.
+
+        Args:
+            starts: A whole number for each outage.
+        """
+        objectives = self._score(self._whole_weeks(starts, "score", dimensions=1)[np.newaxis])
+        return objectives.item()
+
+    def score_many(self, rows: ArrayLike) -> Floats:
+        """As `score`, for many schedules at once, which is far quicker.
+
+        Args:
+            rows: A row for each schedule, and a column for each outage.
+        """
+        return self._score(self._whole_weeks(rows, "score_many", dimensions=2))
+
+    def must_stop(self) -> bool:
+        """True at the time limit, at the parameter `max_evaluations`, or on a cancel."""
+        return self._state.evaluations >= self._max_evaluations or self._state.must_stop()
+
+    def __reduce__(self) -> NoReturn:
+        mend = "Score in the method's own process: a study already uses every core."
+        raise refusal("", "A Search cannot be copied, or sent to another process.", mend)
+
+    def _score(self, rows: Ints) -> Floats:
+        state, objectives = self._state, np.empty(len(rows))
+        with self._lock:
+            if self.must_stop():
+                self._late_calls += 1
+                if self._late_calls > LATE_CALLS:
+                    raise Overrun
+            before, best = state.evaluations, state.best_objective
+            if _score_rows(state.cost, state.rules, rows, *self._space, objectives) < best:
+                bests = np.minimum.accumulate(np.append(best, objectives))
+                for row in np.flatnonzero(bests[1:] < bests[:-1]).tolist():
+                    state.evaluations = before + row + 1
+                    state.offer(rows[row] - 1, objectives.item(row))
+            state.evaluations = before + len(rows)
+        return objectives
+
+    def _whole_weeks(self, given: Any, what: str, dimensions: int) -> Ints:
+        try:
+            weeks = np.asarray(given)
+        except ValueError:
+            raise self._misfit(what, dimensions, "rows of different lengths") from None
+        count = len(self._space[0])
+        if dimensions == 2 and weeks.shape == (0,):
+            return np.zeros((0, count), np.int64)
+        if weeks.dtype.kind not in "iuf":
+            raise self._misfit(what, dimensions, f"a {type(given).__name__} not of numbers")
+        if weeks.ndim != dimensions or weeks.shape[-1] != count:
+            raise self._misfit(what, dimensions, f"the shape {weeks.shape}")
+        if weeks.dtype.kind == "f":
+            if not (is_whole := weeks == np.rint(weeks)).all():
+                problem = f"{what} got a start in week {weeks[~is_whole][0]}."
+                raise refusal("", problem, "Starts are whole weeks: round them with numpy.rint.")
+            weeks = np.clip(weeks, 0, _FARTHEST_START, dtype=float)
+        # Always a copy: the kernel then meets one layout, whatever the caller's array has.
+        return weeks.astype(np.int64, order="C")
+
+    def _misfit(self, what: str, dimensions: int, found: str) -> InputError:
+        count = len(self._space[0])
+        shape = f"({count},)" if dimensions == 1 else f"(schedules, {count})"
+        mend = f"Give the shape {shape}: a start week for each of the case's {count} outages."
+        return refusal("", f"{what} got {found}.", mend)
+
+
+@kernel
+def _score_rows(
+    cost: Cost, rules: Rules, rows: Ints, starts: Ints, key_steps: Ints, used: Ints, scores: Floats
+) -> float:
+    """Returns the least of the scores."""
+    least = np.inf
+    for row in range(len(rows)):
+        scores[row] = _score_row(cost, rules, rows[row], starts, key_steps, used)
+        least = min(least, scores[row])
+    return least
+
+
+@inline
+def _score_row(
+    cost: Cost, rules: Rules, row: Ints, starts: Ints, key_steps: Ints, used: Ints
+) -> float:
+    for week in range(len(key_steps)):
+        key_steps[week] = 0
+    for outage in range(len(starts)):
+        start = starts[outage] = row[outage] - 1
+        if not rules.earliest[outage] <= start <= rules.latest[outage]:
+            return np.inf
+        key_steps[unsigned(start)] += cost.weight[outage]
+        key_steps[unsigned(start + rules.weeks[outage])] -= cost.weight[outage]
+    if is_constrained(rules) and total_excess(rules, used, starts):
+        return np.inf
+    return total_from_steps(cost, key_steps, starts)
