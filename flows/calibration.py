@@ -12,7 +12,7 @@ from gms.study.calibration_search import fibonacci_search
 from gms.study.cases import PreparedCase
 from gms.study.plan import make_plan
 from gms_flows.runtime.run import Execution, Run, gms_flow, open_run
-from gms_flows.stages.results import Summary
+from gms_flows.stages.results import StudyStore
 from gms_flows.stages.trials import run_trials
 from gms_flows.study import run_plan
 
@@ -31,7 +31,7 @@ class Request:
 
 
 class Calibrated:
-    def __init__(self, params: dict[str, Any], summary: Summary) -> None:
+    def __init__(self, params: dict[str, Any], summary: StudyStore) -> None:
         self.summary = summary
         values = ", ".join(f"{name} = {value!r}" for name, value in params.items())
         self.toml = f'[[methods]]\nmethod = "vfsa"\nparams = {{ {values} }}'

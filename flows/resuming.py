@@ -1,5 +1,7 @@
 """The errors after which a run can simply be started again."""
 
+from typing import Any
+
 from gms.errors import GmsError
 
 DELETED = "The run was deleted in Prefect."
@@ -13,3 +15,11 @@ class Resumable(GmsError):
 class Stopped(Resumable):
     def __init__(self, reason: str = "Interrupted.") -> None:
         super().__init__(reason)
+
+
+class Incomplete(GmsError):
+    """The run went to its end, but some cases or trials failed. `result` is what it did get."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result

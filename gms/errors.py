@@ -1,4 +1,4 @@
-"""Errors that are the user's to mend, and so are shown without a traceback."""
+"""Errors that the user can put right, and so are shown without a traceback."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ _MOST_CHARACTERS = 10_000
 
 
 class GmsError(Exception):
-    """A failure whose message is complete as it stands."""
+    """The base of the errors of gms. Its message is complete as it stands."""
 
     exit_status = 1
 
@@ -29,7 +29,11 @@ class Fault:
 
 
 class InputError(GmsError):
-    """Bad input or usage, with every fault that was found."""
+    """Bad input or usage.
+
+    Attributes:
+        faults: Each thing that is wrong. The text of the error lists them all.
+    """
 
     exit_status = 2
 
@@ -44,7 +48,12 @@ class InputError(GmsError):
 
 
 class NoScheduleError(GmsError):
-    """No feasible schedule. `proved` tells "none exists" from "none was found in time"."""
+    """No feasible schedule.
+
+    Attributes:
+        proved: True if none exists, and False if none was found in time.
+        conflict: With a proof, the demands that cannot all hold.
+    """
 
     exit_status = 3
 

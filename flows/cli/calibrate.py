@@ -28,8 +28,9 @@ def calibrate(
     """Fit the temperature and cooling of vfsa to a case, and print them for a study file."""
     from gms.study.calibration import Calibration
     from gms.study.plan import make_plan
-    from gms_flows.cli.running import ending_cleanly, flow_server
+    from gms_flows.cli.signals import ending_cleanly
     from gms_flows.runtime.compiling import announcing_compilation
+    from gms_flows.runtime.starting import flow_server
 
     with ending_cleanly():
         case = _prepared(flags)

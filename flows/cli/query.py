@@ -44,8 +44,8 @@ def query(
         show(["summary", "question"], summary_questions().items())
         return
     text = _standard_input() if sql == "-" else sql
-    with Store(store).stream(text, study) as answer:
-        show(*answer)
+    with Store(store).stream(text, study) as (columns, rows, _):
+        show(columns, rows)
 
 
 def _standard_input() -> str:

@@ -22,7 +22,8 @@ def serve(
     ] = None,
 ) -> None:
     """Start the Prefect server and UI on loopback, and run studies on a schedule until Ctrl-C."""
-    from gms_flows.cli.running import ending_cleanly, open_store
+    from gms_flows.cli.signals import ending_cleanly
+    from gms_flows.runtime.starting import open_store
     from gms_flows.serve.deployments import default_schedules, read_schedules
     from gms_flows.server.connection import own_server
     from gms_flows.server.folder import ServerFolder

@@ -7,7 +7,7 @@ import typer
 from gms_flows.cli.run_options import DEFAULT_STORE, Dask, StoreFolder, TrialsPerTask, Workers
 
 if TYPE_CHECKING:
-    from gms_flows.stages.results import Summary
+    from gms_flows.stages.results import StudyStore
 
 
 def study(
@@ -29,13 +29,14 @@ def study(
     """
     from gms.study.plan import plan_study
     from gms.study.study_file import read_study
-    from gms_flows.cli.running import ending_cleanly, flow_server
+    from gms_flows.cli.signals import ending_cleanly
+    from gms_flows.runtime.starting import flow_server
 
     with ending_cleanly():
         plan = plan_study(read_study(name, trials))
         with flow_server(store, dask, plan) as store_path:
+            from gms_flows.resuming import Incomplete
             from gms_flows.runtime.launching import run_here
-            from gms_flows.runtime.run import Incomplete
             from gms_flows.study import study_flow
 
             try:
@@ -54,8 +55,8 @@ def study(
             _show(summary)
 
 
-def _show(summary: "Summary") -> None:
+def _show(summary: "StudyStore") -> None:
     from gms_flows.cli.comparison_view import print_comparison
 
-    print_comparison(summary.header, summary.rows, summary.findings)
+    print_comparison(*summary.comparison, summary.findings)
     print(f"\nReport: {summary.report}", flush=True)

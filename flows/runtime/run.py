@@ -22,7 +22,7 @@ from gms.study.cases import PreparedCase
 from gms.study.definition import Study
 from gms.study.plan import Plan
 from gms_flows.disk import require_space
-from gms_flows.resuming import Stopped
+from gms_flows.resuming import Incomplete, Stopped
 from gms_flows.runtime.stopping import Stop, current_run
 from gms_flows.server import records
 from gms_flows.server.contact import Contact
@@ -110,14 +110,6 @@ def open_run(store: str, execution: Execution) -> Iterator[Run]:
                 run.settle_tasks(PATIENCE_S if in_order else PATIENCE_AFTER_FAULT_S)
             raise
         run.settle_tasks(PATIENCE_S)
-
-
-class Incomplete(GmsError):
-    """The run went to its end, but some cases or trials failed. `result` is what it did get."""
-
-    def __init__(self, message: str, result: Any = None) -> None:
-        super().__init__(message)
-        self.result = result
 
 
 def gms_flow(name: str, run_name: Any, **options: Any) -> Callable[[Callable[P, R]], Any]:

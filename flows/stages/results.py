@@ -8,12 +8,16 @@ from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from gms.report.study.comparison import comparison_table
 from gms.report.study.findings import findings
 from gms.report.study.results import StudyResults, open_results
+from gms.store import Store
 from gms_flows.runtime.run import Run, stage
 
 
-class Summary:
-    def __init__(self, results: StudyResults, report: Path) -> None:
-        self.header, self.rows = comparison_table(results)
+class StudyStore(Store):
+    """The store, with what the run that has just ended found."""
+
+    def __init__(self, path: Path, results: StudyResults, report: Path) -> None:
+        super().__init__(path)
+        self.comparison = comparison_table(results)
         self.findings = findings(results)
         self.report = report
 
@@ -26,17 +30,17 @@ def store(run: Run, run_id: int, error: str | None) -> None:
 
 
 @stage("summarise")
-def summarise(run: Run) -> Summary:
+def summarise(run: Run) -> StudyStore:
     """Compare the methods in SQL, and write the report."""
     from gms.report.study.study_report import report_on
 
     run.tell("Writing the report.")
     # One snapshot, so that each summary is computed once, and all three tell of the same rows.
     with open_results(run.store, run.study.name) as results:
-        return Summary(results, report_on(results))
+        return StudyStore(run.store.path, results, report_on(results))
 
 
-def publish_artifacts(study: str, summary: Summary) -> None:
+def publish_artifacts(study: str, summary: StudyStore) -> None:
     """On the run that calls this. The keys gather each study's runs on the Artifacts page."""
     key = re.sub("[^a-z0-9]+", "-", study.lower()).strip("-") or "study"
     sentences = [*summary.findings, f"The report is {summary.report}."]
@@ -45,9 +49,10 @@ def publish_artifacts(study: str, summary: Summary) -> None:
         key=f"{key}-findings",
         description=f"Findings of {as_text(study)}",
     )
-    if summary.rows:
+    header, rows = summary.comparison
+    if rows:
         create_table_artifact(
-            [dict(zip(summary.header, row, strict=True)) for row in summary.rows],
+            [dict(zip(header, row, strict=True)) for row in rows],
             key=f"{key}-summary",
             description=f"Comparison of methods in {as_text(study)}",
         )

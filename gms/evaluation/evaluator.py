@@ -3,8 +3,8 @@
 It shares no code with the compiled costs, so that a fault in either shows as a disagreement.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from gms.errors import Fault, InputError, suggest
 from gms.evaluation.adequacy import Floats, WeeklyRisk, weekly_risk
 from gms.evaluation.violations import find_violations, weeks_of
 from gms.model import Case, Schedule
+from gms.model.case import require_case
+from gms.model.coercion import coerced
 from gms.registry import find_objective
 
 
@@ -35,7 +37,18 @@ class Indices:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The score of a schedule. Arrays have one value for each week."""
+    """The score of a schedule. Arrays have one value for each week.
+
+    Attributes:
+        objective_name: The case's objective.
+        objective: Its value, the sum of `week_cost`.
+        feasible: Whether every constraint is met.
+        violations: Each broken constraint, in words.
+        indices: `lole_days`, `lolh_hours` and `eens_mwh`. None where they are not known.
+        out_mw: The capacity in maintenance.
+        reserve_mw: The capacity in service, less the peak load.
+        week_cost: Each week's part of the objective.
+    """
 
     objective_name: str
     violations: tuple[str, ...]
@@ -79,13 +92,20 @@ class Evaluation:
 
 
 def evaluate(case: Case, schedule: Schedule | None = None, *, indices: bool = True) -> Evaluation:
-    """Score `schedule` and list the constraints that it breaks. None means no maintenance.
+    """Score a schedule, and list the constraints that it breaks.
 
-    `indices=False` saves the convolution where the objective does not need it.
+    Args:
+        case: The problem.
+        schedule: The start week of every outage, by name. None means no maintenance.
+        indices: False saves the time that LOLE, LOLH and EENS take, unless the objective needs it.
+
+    Raises:
+        InputError: The schedule does not name exactly the case's outages.
     """
+    require_case(case)
+    indices, starts = coerced("indices", indices, bool), {}
     if schedule is not None:
-        _check_complete(case, schedule)
-    starts = {name: int(start) for name, start in (schedule or {}).items()}
+        _check_complete(case, starts := coerced("schedule", schedule, Mapping[str, int]))
     out_mw = np.zeros(case.weeks)
     for outage in case.outages:
         if outage.name in starts:
@@ -108,8 +128,5 @@ def _check_complete(case: Case, schedule: Schedule) -> None:
     ]
     for name in sorted(schedule.keys() - set(names)):
         faults.append(Fault(f"The case has no outage '{name}'.", suggest(name, names)))
-    for name, start in schedule.items():
-        if not isinstance(start, Integral):
-            faults.append(Fault(f"Outage '{name}' starts in week {start!r}.", "Give an integer."))
     if faults:
         raise InputError(*faults)

@@ -3,8 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from datetime import date
+from os import PathLike
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from gms.errors import suggest
 from gms.inputs.account import full_account
@@ -13,14 +14,19 @@ from gms.inputs.fleet.crews_file import read_crew_limits
 from gms.inputs.fleet.outage_rows import Horizon
 from gms.inputs.fleet.outages_file import group_limits, read_outages
 from gms.inputs.fleet.units_file import Fleet, make_fleet, read_fleet_table
+from gms.inputs.frames import begin_reading, path_of
 from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
-from gms.inputs.options import ReadOptions, setting, tidy
+from gms.inputs.options import ReadOptions, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import FIELD_NAMES, SCHEDULE_FIELDS
 from gms.limits import MAX_WEEKS
 from gms.model import Case
+from gms.model.coercion import require
 from gms.registry import find_objective
 from gms.words import listed, quoted
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
 
 
 @dataclass(frozen=True)
@@ -38,19 +44,40 @@ class Reading:
 
 
 def read_case(source: str | Path, options: ReadOptions | None = None) -> Reading:
-    """A built-in case or a case folder. Bad input is an `InputError` with all its faults."""
-    state = ReadingState(tidy(options or ReadOptions()))
+    """Read a built-in case or a case folder.
+
+    Args:
+        source: 1ts, 2ts, 3ts, rts79, or the path of a folder.
+        options: These override the folder's `case.toml`.
+
+    Returns:
+        An object with `case`, `account` (lines on what was read and assumed) and `input_hashes`.
+
+    Raises:
+        InputError: With the faults of all the files.
+    """
+    require("source", source, str | PathLike, "a built-in name or the path of a folder")
+    state = begin_reading(options)
     folder = open_folder(source, state)
     return _read(folder.path.resolve().name, folder.units, folder.load, state)
 
 
 def read_case_files(
-    units: str | Path, load: str | Path, options: ReadOptions | None = None
+    units: "str | Path | DataFrame",
+    load: "str | Path | DataFrame | Series",
+    options: ReadOptions | None = None,
 ) -> Reading:
-    """A case from a fleet and a load file. `options` names any further files."""
-    return _read(
-        Path(units).stem, Path(units), Path(load), ReadingState(tidy(options or ReadOptions()))
-    )
+    """Read a case from a fleet and a load. Returns and raises as `read_case` does.
+
+    Args:
+        units: A file, or a DataFrame with the same columns.
+        load: Likewise, or a Series. An index of times or of named values counts as a column.
+        options: These may name further files, or hold DataFrames in their place.
+    """
+    state = begin_reading(options)
+    units_path, load_path = path_of("units", units, state), path_of("load", load, state)
+    name = "case" if units_path in state.frames else units_path.stem
+    return _read(name, units_path, load_path, state)
 
 
 def _read(name: str, units_path: Path, load_path: Path, state: ReadingState) -> Reading:

@@ -5,16 +5,20 @@ its flag, its check and its help. This module imports nothing heavy, as `gms --h
 """
 
 import codecs
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gms.errors import Fault, InputError, suggest
 from gms.limits import LOAD_SIGMA_RANGE, MAX_LOAD_SIGMA, MAX_MW
 from gms.registry import OBJECTIVES, find_objective
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Option(NamedTuple):
@@ -63,8 +67,19 @@ def _choice(words: str, text: str) -> Any:
     return _declared(words, text, check)
 
 
-def _names(value: Any) -> tuple[str, ...]:
+def is_frame(value: object) -> bool:
+    pandas = sys.modules.get("pandas")  # If it is not loaded, nothing can be one of its tables.
+    return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
+
+
+def _profiles(value: Any) -> tuple[Any, ...]:
     items = value if isinstance(value, list | tuple) else [value]
+    return tuple(item if is_frame(item) else _names([item])[0] for item in items)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    is_several = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    items = list(value) if is_several else [value]
     are_names = all(isinstance(item, str | Path) or type(item) is int for item in items)
     _require(are_names, f"{value!r} is not a name.", "Give a name or a list of names.")
     return tuple(map(str, items))
@@ -73,7 +88,9 @@ def _names(value: Any) -> tuple[str, ...]:
 def _file(text: str, advice: str = "") -> Any:
     def check(value: Any) -> Any:
         _require(
-            isinstance(value, str | Path), f"{value!r} is not a file.", f"Give a path.{advice}"
+            is_frame(value) or isinstance(value, str | Path),
+            f"{value!r} is not a file.",
+            f"Give a path.{advice}",
         )
         return value
 
@@ -132,16 +149,16 @@ class ReadOptions:
         "NAME=N", "A group's most outages at once.", _group_limits, dict[str, int]
     )
     start_date: date | str | None = _declared("YYYY-MM-DD", "The first day of week 1.", _date)
-    outages: str | Path | None = _file("Outages, as in outages.csv.")
-    crews: str | Path | None = _file(
+    outages: "str | Path | DataFrame | None" = _file("Outages, as in outages.csv.")
+    crews: "str | Path | DataFrame | None" = _file(
         "Crews by week, as in crews.csv.", " For one limit in every week, use max_crews."
     )
     load_column: str | tuple[str, ...] | None = field(
         default=None,
         metadata={"option": Option("NAME", "Columns of load to add up.", _names, list[str])},
     )
-    subtract: tuple[str | Path, ...] = _declared(
-        "FILE", "Wind or solar output to take off the load.", _names, list[Path]
+    subtract: "tuple[str | Path | DataFrame, ...]" = _declared(
+        "FILE", "Wind or solar output to take off the load.", _profiles, list[Path]
     )
     load_unit: str | None = _choice("MW|GW|kW|MWh|GWh|kWh", "The unit of the load file.")
     time_marks: str | None = _choice("start|end", "Which end of its step each time marks.")
@@ -160,6 +177,9 @@ class ReadOptions:
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(ReadOptions)}
+ReadOptions.__doc__ = f"{ReadOptions.__doc__}\n\nAttributes:\n" + "".join(
+    f"    {name}: {option.help}\n" for name, option in OPTIONS.items()
+)
 
 
 def flag(name: str) -> str:
@@ -177,7 +197,10 @@ def setting(name: str, *values: str) -> str:
 
 
 def given(options: ReadOptions) -> dict[str, Any]:
-    return {name: value for name, value in vars(options).items() if value not in (None, (), [], {})}
+    def is_empty(value: Any) -> bool:
+        return value is None or (isinstance(value, tuple | list | Mapping) and not value)
+
+    return {name: value for name, value in vars(options).items() if not is_empty(value)}
 
 
 def option_faults(name: str, value: Any, where: str) -> Iterator[Fault]:

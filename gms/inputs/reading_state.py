@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from gms.errors import Fault, InputError
 from gms.inputs.options import ReadOptions
@@ -18,6 +19,7 @@ class ReadingState:
     faults: list[Fault] = field(default_factory=list)
     hashes: dict[Path, str] = field(default_factory=dict)
     used_options: set[tuple[str, str]] = field(default_factory=set)
+    frames: dict[Path, Any] = field(default_factory=dict)
     load_is_unread: bool = False
 
     def note(self, source: str, text: str) -> None:

@@ -17,6 +17,7 @@ from gms.limits import (
     MAX_WEEKS,
     size_faults,
 )
+from gms.model.coercion import Coerced, require, type_faults
 from gms.model.fleet import Outage, Unit
 from gms.model.fleet_checks import is_whole, outage_faults, unit_faults, within
 from gms.model.identity import fingerprint
@@ -30,12 +31,22 @@ PAPER_LOAD_SIGMA = 0.05
 
 
 @dataclass(frozen=True)
-class Case:
-    """Everything that a solver needs.
+class Case(Coerced):
+    """Everything that a solver needs. It is checked as it is made, or raises `InputError`.
 
-    `load_sigma` is a fraction of load; None leaves each measure its default. `crew_limits` has one
-    number for each week (infinity for no limit). A group missing from `group_limits` allows one
-    outage at a time. `min_reserve_mw` is capacity in service less the week's peak.
+    Lists, NumPy arrays and pandas Series do for tuples, and NumPy numbers for numbers.
+
+    Attributes:
+        name: For reports.
+        units: The fleet.
+        outages: The maintenance to schedule.
+        load: The load, which sets the horizon.
+        objective: `peak-eens`, `eens` or `squared-reserve`.
+        load_sigma: The load's standard deviation, as a fraction. None: the objective's default.
+        crew_limits: The crews at hand in each week, with infinity for no limit.
+        group_limits: The most outages at once in each group. One that is not listed allows 1.
+        min_reserve_mw: The least capacity in service above any week's peak.
+        start_date: The first day of week 1.
     """
 
     name: str
@@ -50,7 +61,8 @@ class Case:
     start_date: date | None = None
 
     def __post_init__(self) -> None:
-        if faults := list(_faults(self)):
+        super().__post_init__()
+        if faults := list(_type_faults(self)) or list(_faults(self)):
             raise InputError(*faults)
 
     @property
@@ -79,6 +91,22 @@ class Case:
     def fingerprint(self) -> str:
         """A hash of all that can change a result: not the case's name, nor its start date."""
         return fingerprint(self)
+
+
+def require_case(case: object) -> None:
+    wanted = "its .case" if hasattr(case, "case") else "a gms.Case, such as read_case('2ts').case"
+    require("case", case, Case, wanted)
+
+
+def _type_faults(case: Case) -> Iterator[Fault]:
+    if faults := list(type_faults(case, "")):
+        yield from faults
+        return
+    for kind, items in (("unit", case.units), ("outage", case.outages)):
+        for number, item in enumerate(items, 1):
+            yield from type_faults(item, f"{kind} {number}")
+    for part in filter(None, (case.load, case.load.series)):
+        yield from type_faults(part, "load") if isinstance(part, Coerced) else ()
 
 
 def _faults(case: Case) -> Iterator[Fault]:
@@ -117,5 +145,3 @@ def _setting_faults(case: Case) -> Iterator[Fault]:
             yield Fault(problem, "Give a whole number of outages.", "group_limits")
     if case.min_reserve_mw is not None and not within(case.min_reserve_mw, -MAX_MW, MAX_MW):
         yield Fault(f"{case.min_reserve_mw!r} is out of range.", "Give MW.", "min_reserve_mw")
-    if case.start_date is not None and not isinstance(case.start_date, date):
-        yield Fault(f"{case.start_date!r} is not a date.", "Give a datetime.date.", "start_date")

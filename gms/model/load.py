@@ -6,14 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.errors import Fault
+from gms.errors import Fault, InputError
 from gms.limits import MAX_MW
+from gms.model.coercion import Coerced, require, type_faults
 from gms.model.fleet_checks import within
 
 
 @dataclass(frozen=True, eq=False)
-class LoadSeries:
-    """Net load for each time step, in time order. `week` and `day` count from 1."""
+class LoadSeries(Coerced):
+    """Net load for each time step, as arrays of one length in time order.
+
+    Attributes:
+        load_mw: The load in each step.
+        duration_hours: The length of each step.
+        week: The week of each step, from 1.
+        day: The day of each step, from 1.
+        sigma_mw: The load's standard deviation in each step, if known.
+    """
 
     load_mw: NDArray[np.float64]
     duration_hours: NDArray[np.float64]
@@ -28,8 +37,14 @@ class LoadSeries:
 
 
 @dataclass(frozen=True)
-class Load:
-    """Weekly peaks. `sigma_mw`, where given, takes the place of the case's `load_sigma`."""
+class Load(Coerced):
+    """The load over the horizon.
+
+    Attributes:
+        peak_mw: The peak of each week. Their number sets the horizon.
+        sigma_mw: The standard deviation of each peak. It takes the place of `Case.load_sigma`.
+        series: Every time step, where known. `eens` and the indices need it.
+    """
 
     peak_mw: tuple[float, ...]
     sigma_mw: tuple[float, ...] | None = None
@@ -37,6 +52,10 @@ class Load:
 
     @classmethod
     def from_series(cls, series: LoadSeries) -> "Load":
+        """The load whose weekly peaks are those of `series`."""
+        require("series", series, LoadSeries, "a gms.LoadSeries")
+        if faults := list(type_faults(series, "load")) or list(_series_faults(series)):
+            raise InputError(*faults)
         peaks = [week.start + series.load_mw[week].argmax() for week in series.week_slices()]
         sigma_mw = None if series.sigma_mw is None else tuple(series.sigma_mw[peaks].tolist())
         return cls(tuple(series.load_mw[peaks].tolist()), sigma_mw, series)
@@ -51,8 +70,13 @@ def load_faults(load: Load) -> Iterator[Fault]:
         len(load.sigma_mw) != weeks or not all(within(mw, 0, MAX_MW) for mw in load.sigma_mw)
     ):
         yield Fault("sigma_mw does not fit.", "Give 0 MW or more for each week.", "load")
-    if load.series is not None and (problem := _series_problem(load.series, weeks)):
-        yield Fault(problem, "Mend the series, then use Load.from_series.", "load")
+    if load.series is not None:
+        yield from _series_faults(load.series, weeks)
+
+
+def _series_faults(series: LoadSeries, weeks: int | None = None) -> Iterator[Fault]:
+    if problem := _series_problem(series, weeks or int(series.week.max(initial=1))):
+        yield Fault(problem, "Correct the series, then use Load.from_series.", "load")
 
 
 def _series_problem(series: LoadSeries, weeks: int) -> str | None:
@@ -67,6 +91,6 @@ def _series_problem(series: LoadSeries, weeks: int) -> str | None:
         return "The series has a negative sigma_mw."
     if np.any(np.diff(series.week) < 0) or np.any(np.diff(series.day) < 0):
         return "The series is not in time order."
-    if not np.array_equal(np.unique(series.week), np.arange(1, weeks + 1)):
+    if len(found := np.unique(series.week)) != weeks or (found[0], found[-1]) != (1, weeks):
         return f"The series does not cover each of the weeks 1 to {weeks}."
     return None

@@ -1,6 +1,8 @@
 """Variants of a case, as in section 3.1 of the paper. docs/scenarios.md gives the rules."""
 
 from gms.model import Case
+from gms.model.case import require_case
+from gms.model.coercion import coerced
 from gms.scenarios.diversity import with_diversity
 from gms.scenarios.reserve import with_reserve
 
@@ -8,5 +10,13 @@ __all__ = ["make_scenario"]
 
 
 def make_scenario(case: Case, diversity: float = 1.0, reserve: float = 1.0) -> Case:
-    """`case` with `diversity` times its outages and the fraction `reserve` of its reserve."""
+    """A variant of a case, with a finer or coarser repair list and more or less reserve.
+
+    Args:
+        case: The case to vary.
+        diversity: 2, 3, ... splits each unit under repair; 0.5, 0.33, ... merges them.
+        reserve: The fraction of the reserve that is left. Below 1, the load rises.
+    """
+    require_case(case)
+    diversity, reserve = coerced("diversity", diversity, float), coerced("reserve", reserve, float)
     return with_diversity(with_reserve(case, reserve), diversity)

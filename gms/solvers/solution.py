@@ -19,9 +19,19 @@ class TracePoint(NamedTuple):
 class Solution:
     """A feasible schedule, checked and scored by the plain evaluator.
 
-    `evaluations` counts whole schedules scored; `moves` counts changes scored incrementally.
-    `seconds` is the search alone, without compilation. `start_objective` belongs to the schedule
-    that the method began from, where it has one.
+    Attributes:
+        method: The method's name.
+        objective_name: The case's objective.
+        objective: Its value.
+        schedule: The start week of each outage, by name.
+        evaluations: Whole schedules scored.
+        moves: Changes scored over only the weeks that they touch.
+        seconds: The search alone, without compilation.
+        trace: At most 200 improvements, each with evaluations, moves, seconds and objective.
+        start_objective: That of the schedule which the method began from, where it has one.
+        lower_bound: No schedule is better than this. None unless it was proved.
+        gap: (objective - lower_bound) / objective, or None.
+        notices: Anything else that a reader of the result should know.
     """
 
     method: str

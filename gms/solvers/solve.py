@@ -4,7 +4,6 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from numbers import Integral
 from signal import SIGINT, default_int_handler, getsignal, signal
 from typing import Any
 
@@ -14,6 +13,8 @@ from gms.errors import Fault, InputError, NoScheduleError
 from gms.evaluation.evaluator import evaluate
 from gms.evaluation.violations import find_violations
 from gms.model import Case
+from gms.model.case import require_case
+from gms.model.coercion import coerced, require
 from gms.solvers.checking import checked_solution
 from gms.solvers.finding import find_method
 from gms.solvers.method import Method
@@ -32,12 +33,27 @@ def solve(
     certify: bool = False,
     interrupt: threading.Event | None = None,
 ) -> Solution:
-    """A feasible schedule for `case`, or `NoScheduleError`.
+    """Find a feasible schedule. Threads may call this side by side.
 
-    Without a time limit, the same seed gives the same schedule. `certify` adds a lower bound,
-    within the same time limit (60 s if there is none). Setting `interrupt`, or Ctrl-C, ends the
-    search with its best so far.
+    Args:
+        case: The problem.
+        method: A built-in name, "FILE.py:FUNCTION", "MODULE:FUNCTION", or a function of a `Search`.
+        params: The method's parameters, by name.
+        seed: Without a time limit, the same seed gives the same schedule.
+        time_limit_s: Stop searching after this many seconds.
+        certify: Also prove a lower bound, within the same time limit, or else in 60 s more.
+        interrupt: Setting it, like Ctrl-C, ends the search with its best schedule so far.
+
+    Raises:
+        InputError: An argument is wrong.
+        NoScheduleError: No schedule exists, or none was found in time.
     """
+    require_case(case)
+    require("params", params, Mapping | None, "a dictionary")
+    if interrupt is not None and not hasattr(interrupt, "is_set"):
+        require("interrupt", interrupt, threading.Event, "a threading.Event")
+    seed, certify = coerced("seed", seed, int), coerced("certify", certify, bool)
+    time_limit_s = coerced("time_limit_s", time_limit_s, float | None)
     chosen = find_method(method)
     checked_params = chosen.validate(params or {})
     _check_arguments(seed, time_limit_s)
@@ -52,7 +68,7 @@ def solve(
         )
 
     warm_up(case, chosen)
-    search = SearchState(case, int(seed), time_limit_s, interrupt)
+    search = SearchState(case, seed, time_limit_s, interrupt)
     with _stopping_on_ctrl_c(search):
         if certify and search.costs.floor and not chosen.proves_bound:
             # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
@@ -68,7 +84,7 @@ def solve(
 
 
 def _check_arguments(seed: int, time_limit_s: float | None) -> None:
-    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
+    if not 0 <= seed < 2**63:
         raise InputError(Fault(f"The seed is {seed}.", "Give a whole number from 0 to 2^63 - 1."))
     if time_limit_s is not None and not 0 < time_limit_s < math.inf:
         raise InputError(Fault(f"The time limit is {time_limit_s}.", "Give seconds above zero."))

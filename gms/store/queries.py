@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import duckdb
@@ -18,15 +17,6 @@ _READ_ONLY = Fault(
     "gms query only reads, and this is not one SELECT statement.",
     "To export rows, use --format csv. To keep tables of your own, open gms.duckdb in DuckDB.",
 )
-
-
-@dataclass(frozen=True)
-class Result:
-    columns: list[str]
-    rows: list[tuple[Any, ...]]
-
-    def records(self) -> list[dict[str, Any]]:
-        return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
 
 
 def as_sql(sql_or_name: str) -> str:
@@ -48,13 +38,15 @@ def as_sql(sql_or_name: str) -> str:
 @contextmanager
 def run_query(
     connection: Connection, sql: str, study: str | None
-) -> Iterator[tuple[list[str], RowStream]]:
+) -> Iterator[tuple[list[str], RowStream, list[str]]]:
+    """Yields the names of the columns, the rows, and the columns' SQL types."""
     try:
         connection.execute("SET lock_configuration = true; BEGIN TRANSACTION READ ONLY")
         if not _only_reads(connection, re.sub(r"(?i)^\s*explain\s+(analy[sz]e\s+)?", "", sql)):
             raise InputError(_READ_ONLY)
         cursor = connection.execute(sql if study is None else _of_study(connection, sql, study))
-        yield [column[0] for column in cursor.description], fetch_rows(cursor)
+        names, types = ([str(column[part]) for column in cursor.description] for part in (0, 1))
+        yield names, fetch_rows(cursor), types
     except duckdb.InterruptException:
         raise KeyboardInterrupt from None
     except duckdb.Error as error:

@@ -3,7 +3,7 @@
 import glob
 import tempfile
 from collections.abc import Callable, Container, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -57,10 +57,13 @@ def open_snapshot(
         duckdb.connect(config={"temp_directory": f"{spill}/spill"}) as connection,
     ):
         connection.execute(
-            "SET autoinstall_known_extensions = false; SET enable_progress_bar = false;"
+            "SET autoinstall_known_extensions = false;"
             "SET parquet_metadata_cache = true; SET python_enable_replacements = false;"
             "CREATE SCHEMA gms_files"
         )
+        # In a notebook without ipywidgets there is no bar, and DuckDB refuses the setting.
+        with suppress(duckdb.InvalidInputException):
+            connection.execute("SET enable_progress_bar = false")
         readable_root = root
         if "\\" in str(root):  # in a pattern, DuckDB takes a backslash for a separator
             readable_root = Path(spill, "store")

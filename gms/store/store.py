@@ -7,6 +7,7 @@ from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from itertools import islice
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -14,11 +15,13 @@ import pyarrow as pa
 
 from gms.errors import Fault, InputError
 from gms.model import Case
+from gms.model.coercion import require
 from gms.store import catalog, locks, parquet_files, upkeep
 from gms.store.database import publish_database
 from gms.store.disk import explaining_write_errors, remove_abandoned_scratch
 from gms.store.format_version import check_format, mark
-from gms.store.queries import Result, RowStream, as_sql, fetch_rows, run_query
+from gms.store.queries import RowStream, as_sql, fetch_rows, run_query
+from gms.store.result import Result
 from gms.store.run_rows import run_rows
 from gms.store.scenario_rows import scenario_table
 from gms.store.schema import RUN_TABLES, SCENARIO_TABLES, SCHEMAS, to_arrow
@@ -37,11 +40,17 @@ def _to_standard_error(notice: str) -> None:
 
 
 class Store:
-    """A folder of results. Threads and processes may share it. `notify` is given each notice."""
+    """A folder of results. Threads and processes may share it.
+
+    Args:
+        path: The folder.
+        notify: Is given each notice, such as of a damaged file.
+    """
 
     def __init__(
         self, path: str | Path = "results", notify: Callable[[str], None] = _to_standard_error
     ) -> None:
+        require("path", path, str | PathLike, "the path of a folder")
         self.path = Path(path).expanduser().resolve()
         self._notify = notify
         self._batches_added = 0
@@ -55,19 +64,34 @@ class Store:
         return self._connect(catalog.every_name())
 
     @contextmanager
-    def stream(self, sql: str, study: str | None = None) -> Iterator[tuple[list[str], RowStream]]:
-        """As `query`, for more rows than memory holds: the columns, and the rows as they come."""
+    def stream(
+        self, sql: str, study: str | None = None
+    ) -> Iterator[tuple[list[str], RowStream, list[str]]]:
+        """As `query`, for more rows than memory holds. Yields as `run_query` does."""
+        require("sql", sql, str, "text")
+        require("study", study, str | None, "a study's name")
         sql = as_sql(sql)
         needed = catalog.needed_by(sql if study is None else f"{sql} runs")
         with self._connect(needed) as connection, run_query(connection, sql, study) as answer:
             yield answer
 
     def query(self, sql: str, study: str | None = None) -> Result:
-        """The rows of a SELECT statement; with `study`, those of that study."""
-        with self.stream(sql, study) as (columns, rows):
-            return Result(columns, list(rows))
+        """Run one SELECT statement, over every batch that has finished by now.
+
+        Args:
+            sql: The statement, in DuckDB's SQL.
+            study: Keep only the rows of this study.
+        """
+        with self.stream(sql, study) as (columns, rows, types):
+            return Result(columns, list(rows), types)
 
     def summary(self, name: str, study: str | None = None) -> Result:
+        """A summary, view or table by its name.
+
+        Args:
+            name: Such as method_summary. `gms query` lists them.
+            study: Keep only the rows of this study.
+        """
         return self.query(name, study)
 
     def studies(self) -> list[str]:

@@ -9,10 +9,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from gms.errors import Fault, InputError, suggest
+from gms.errors import Fault, InputError, refusal, suggest
+from gms.inputs.options import is_frame
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.text_file import read_bytes
 from gms.inputs.tables.toml_file import MAX_TOML_BYTES, parse_toml
+from gms.model.coercion import require
 from gms.study.case_paths import locate
 from gms.study.checks import check_study
 from gms.study.definition import Study, as_list
@@ -25,21 +27,38 @@ def built_in_studies() -> dict[str, Path]:
 
 
 def read_study(
-    name_or_path: str | Path, trials: int | None = None, missing_ok: bool = False
+    source: str | Path | Mapping[str, Any], trials: int | None = None, missing_ok: bool = False
 ) -> Study:
-    """A built-in study or a file. `trials` replaces every count of trials in it.
+    """A built-in study, a file, or a file's keys. `trials` replaces every count of trials in it.
 
     With `missing_ok`, a case folder that is not there stays listed, and fails alone when read.
     """
     if trials is not None and trials < 1:
         raise InputError(Fault(f"{trials} is too few.", "Give 1 or more.", "--trials"))
-    study = _read(_find(str(name_or_path), Path(), where=""), (), missing_ok)
+    require("study", source, str | os.PathLike | Mapping, "a name, a path or a dictionary")
+    if isinstance(source, Mapping):
+        study = _parse({"name": "study", **_plain(source)}, "study", Path(), (), missing_ok)
+    else:
+        study = _read(_find(str(source).strip(), Path(), where=""), (), missing_ok)
     return check_study(study if trials is None else study.with_trials(trials))
 
 
 def parse_study(table: Mapping[str, Any], source: str, folder: Path = Path()) -> Study:
     """The study that a file named `source`, in `folder`, would give if it held `table`."""
     return check_study(_parse(table, source, folder, includers=(), missing_ok=False))
+
+
+def _plain(value: Any) -> Any:
+    """In the types that TOML would give."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if is_frame(value) and value.ndim == 2:
+        raise refusal("study", "A study reads its cases from files.", "Save the DataFrame as one.")
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _find(name: str, folder: Path, where: str) -> Path:

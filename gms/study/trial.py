@@ -76,7 +76,7 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
     from gms.solvers.finding import carried_method, find_method
     from gms.solvers.solve import solve
 
-    method: Any = carried_method(spec.code) if spec.code else find_method(spec.method)
+    method = carried_method(spec.code) if spec.code else find_method(spec.method)
     if (version := method.version) != spec.method_version:
         raise GmsError(
             f"This worker has version {version} of {spec.method}, and the study needs version "
@@ -84,7 +84,7 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
         )
     solution = solve(
         case,
-        method,
+        method if spec.code else spec.method,
         json.loads(spec.params),
         seed=spec.seed,
         time_limit_s=spec.time_limit_s,

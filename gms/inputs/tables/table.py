@@ -23,7 +23,7 @@ from gms.inputs.tables.header_row import (
     units_row,
 )
 from gms.inputs.tables.text_file import decode, read_bytes
-from gms.inputs.tables.typed_files import parquet_grid, workbook_grids
+from gms.inputs.tables.typed_files import frame_grid, parquet_grid, workbook_grids
 from gms.words import counted, listed, quoted, spans
 
 _FOOTNOTE = re.compile(r"(?i)\*|\(?\d+ rows|(notes?|sources?|end|generated|exported)\b|.*(: |©)")
@@ -67,18 +67,7 @@ class Table:
 
 
 def read_table(path: Path, kind: TableKind, state: ReadingState) -> Table:
-    source, content = str(path), read_bytes(path)
-    state.hashes[path] = hashlib.sha256(content).hexdigest()
-    content = unpacked(content, source)
-    if content.startswith(b"PAR1"):
-        grids = [parquet_grid(content, source)]
-    elif content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        grids = list(workbook_grids(content, source))
-    else:
-        # Splitting takes far longer than counting. Twice the limit allows for blank lines.
-        if (lines := content.count(b"\n")) > 2 * kind.most_rows:
-            check_size(source, lines, 0, kind.most_rows)
-        grids = [split_text(decode(content, source, state), source)]
+    source, grids = str(path), _read_grids(path, kind, state)
     found = [(grid, row) for grid in grids if (row := kind.find_header(grid)) is not None]
     if not found:
         top = [grid.rows[index] for grid in grids for index in top_rows(grid)]
@@ -91,6 +80,26 @@ def read_table(path: Path, kind: TableKind, state: ReadingState) -> Table:
     if len(grids) > 1:
         state.note(source, f"read the sheet {quoted(grid.sheet)}")
     return _cut_table(grid, header_row, source, state)
+
+
+def _read_grids(path: Path, kind: TableKind, state: ReadingState) -> list[Grid]:
+    if path in state.frames:
+        grid = frame_grid(state.frames[path], str(path), kind.most_rows)
+        state.hashes[path] = hashlib.sha256(ascii(grid.rows).encode()).hexdigest()
+        return [grid]
+    source, content = str(path), read_bytes(path)
+    state.hashes[path] = hashlib.sha256(content).hexdigest()
+    content = unpacked(content, source)
+    if content.startswith(b"PAR1"):
+        grids = [parquet_grid(content, source)]
+    elif content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        grids = list(workbook_grids(content, source))
+    else:
+        # Splitting takes far longer than counting. Twice the limit allows for blank lines.
+        if (lines := content.count(b"\n")) > 2 * kind.most_rows:
+            check_size(source, lines, 0, kind.most_rows)
+        grids = [split_text(decode(content, source, state), source)]
+    return grids
 
 
 def _choose_sheet(

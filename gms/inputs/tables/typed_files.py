@@ -1,4 +1,4 @@
-"""Workbooks and parquet files, whose cells carry their own types."""
+"""Workbooks, parquet files and DataFrames, whose cells carry their own types."""
 
 import io
 import math
@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from decimal import Decimal
+from typing import Any
 
 from gms.errors import refusal
 from gms.inputs.tables.grid import Cell, Grid, Percentage, check_size, check_unpacked
@@ -69,6 +70,30 @@ def parquet_grid(content: bytes, source: str) -> Grid:
         raise refusal(source, problem, "Export it again.") from None
     header: list[Cell] = [re.sub(r"^__index_level_\d+__$", "", n) for n in table.column_names]
     return Grid([header, *map(list, zip(*cells, strict=True))], range(table.num_rows + 1))
+
+
+def frame_grid(frame: Any, source: str, most_rows: int) -> Grid:
+    """Rows are numbered from 0, as `iloc` takes them."""
+    check_size(source, len(frame), frame.size, most_rows)
+    if frame.ndim == 1:
+        frame = frame.to_frame("value" if frame.name is None else frame.name)
+    columns = list(frame.items())
+    for level, name in reversed(list(enumerate(frame.index.names))):
+        labels = frame.index.get_level_values(level)
+        # Whole numbers without a name are only the places that the rows once had.
+        if name not in frame.columns and (name is not None or labels.dtype.kind not in "iu"):
+            columns.insert(0, ("" if name is None else name, labels.to_series()))
+    header: list[Cell] = [
+        " ".join(map(str, name if isinstance(name, tuple) else [name])).strip()
+        for name, _ in columns
+    ]
+    cells = []
+    for _, column in columns:
+        is_single = str(column.dtype).lower() == "float32"
+        values = column.astype(str).tolist() if is_single else column.tolist()
+        pairs = zip(values, column.isna().tolist(), strict=True)
+        cells.append(["" if gap else _cell(float(v) if is_single else v) for v, gap in pairs])
+    return Grid([header, *map(list, zip(*cells, strict=True))], range(-1, len(frame)))
 
 
 def _cell(value: object) -> Cell:
