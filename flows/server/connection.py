@@ -2,6 +2,7 @@
 
 import logging
 import os
+from base64 import b64encode
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -62,18 +63,46 @@ def own_server(
         bypassed = os.environ.get(name) or os.environ.get(name.swapcase())
         if bypassed != "*":
             os.environ[name] = f"{bypassed},{LOOPBACK}" if bypassed else LOOPBACK
-    server = OwnServer(ServerFolder(store_path), port)
+    from prefect.context import refresh_global_settings_context
+    from prefect.settings import get_current_settings
+
+    settings = get_current_settings()
+    secrets = (settings.server.api.auth_string, settings.api.auth_string)
+    password, clients = (secret.get_secret_value() if secret else None for secret in secrets)
+    server = OwnServer(ServerFolder(store_path), port, password)
     with server.in_use():
         if meanwhile is not None:
             meanwhile()
-        from prefect.context import refresh_global_settings_context
-
         address = server.wait_until_ready()
+        _check_password(address, password or clients, is_required=bool(password))
+        if password:
+            os.environ["PREFECT_API_AUTH_STRING"] = password
         # The environment, not a settings context: threads and child processes must see it too.
         os.environ.update(PREFECT_API_URL=address.api_url, PREFECT_UI_URL=_front_page(address))
         refresh_global_settings_context()
         with _explaining_loss(store_path, address.api_url), server.kept_up(address):
             yield address.ui_url
+
+
+def _check_password(address: Address, password: str | None, is_required: bool) -> None:
+    """A server that was running already may have another password, or none."""
+
+    def admits(text: str | None) -> bool:
+        headers = {"Authorization": f"Basic {b64encode(text.encode()).decode()}"} if text else {}
+        url = f"{address.api_url}/admin/version"
+        return httpx.get(url, headers=headers, timeout=60, trust_env=False).status_code != 401
+
+    server = f"The store's Prefect server at {address.ui_url}"
+    if is_required and admits(None):
+        raise GmsError(
+            f"{server} is running without a password. Stop the commands that use it, and start "
+            "them again with PREFECT_SERVER_API_AUTH_STRING set."
+        )
+    if not admits(password):
+        raise GmsError(
+            f"{server} needs its password. Set PREFECT_SERVER_API_AUTH_STRING to the value with "
+            "which it was started."
+        )
 
 
 def _front_page(address: Address) -> str:

@@ -22,15 +22,17 @@ START_DEADLINE_S = 300
 STOP_DEADLINE_S = 60
 POLL_INTERVAL_S = 0.05
 REVIVE_INTERVAL_S = 3
+PASSWORD_SETTINGS = ("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING")
 DAMAGE_SIGNS = ("file is not a database", "malformed", "already exists", "duplicate column")
 
 
 class OwnServer:
     """One command's use of the server. `port=None` takes the usual port, or else any free one."""
 
-    def __init__(self, folder: ServerFolder, port: int | None) -> None:
+    def __init__(self, folder: ServerFolder, port: int | None, password: str | None) -> None:
         self.folder = folder
         self.port = port
+        self._password = password
         self._child: subprocess.Popen[bytes] | None = None
         self._address: Address | None = None
 
@@ -130,8 +132,7 @@ class OwnServer:
         with self.folder.log.open("wb") as log:
             self._child = subprocess.Popen(
                 [*command, str(self.folder.store_path), *map(str, ports)],
-                # The user's settings describe other servers, and other databases.
-                env={key: value for key, value in os.environ.items() if key[:8] != "PREFECT_"},
+                env=self._environment(),
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -148,6 +149,11 @@ class OwnServer:
         if self.port is None and address.port != DEFAULT_PORT:
             say(f"Port {DEFAULT_PORT} is in use; taking port {address.port}.")
         say(f"Starting a Prefect server at {address.ui_url}, which takes some seconds.")
+
+    def _environment(self) -> dict[str, str]:
+        """The user's other Prefect settings describe other servers, and other databases."""
+        kept = {key: value for key, value in os.environ.items() if key[:8] != "PREFECT_"}
+        return kept | dict.fromkeys(PASSWORD_SETTINGS, self._password) if self._password else kept
 
     def _set_damaged_history_aside(self) -> None:
         if self.folder.server_is_alive() or not any(sign in self._log() for sign in DAMAGE_SIGNS):

@@ -19,6 +19,7 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from gms_flows.server.folder import LOOPBACK, Address, ServerFolder
+from gms_flows.server.guard import guarded
 
 if TYPE_CHECKING:
     from uvicorn import Server
@@ -66,7 +67,7 @@ def configure(folder: ServerFolder, address: Address) -> None:
         SETTINGS,
         PREFECT_HOME=str(folder.path),
         PREFECT_API_URL=address.api_url,
-        # By default any web page open in the user's browser could start runs here.
+        # By default, any web page could read the answers.
         PREFECT_SERVER_CORS_ALLOWED_ORIGINS=address.ui_url,
     )
     # Prefect unpacks its UI into its own package, which a shared installation does not allow.
@@ -121,7 +122,7 @@ def main(store_path: str, *ports: str) -> None:
         if not is_needed(folder):  # Its user was interrupted meanwhile.
             os._exit(0)
         config = uvicorn.Config(
-            create_app(final=True),
+            guarded(create_app(final=True)),
             log_level="warning",
             timeout_keep_alive=60,
             timeout_graceful_shutdown=3,
