@@ -23,10 +23,10 @@ lint: .venv/.has-dev
 # mypy cannot follow the package mapping in pyproject.toml, so it reads a tree laid out as installed.
 typecheck: .venv/.has-dev
 	tree=$$(mktemp -d) && trap 'rm -r "$$tree"' EXIT && \
-	cp -pR gms benchmarks "$$tree" && cp -pR sql data "$$tree/gms" && \
+	cp -pR gms benchmarks examples "$$tree" && cp -pR sql data "$$tree/gms" && \
 	cp -pR flows "$$tree/gms_flows" && cp -pR deployments "$$tree/gms_flows" && cd "$$tree" && \
 	"$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" \
-		--cache-dir "$(CURDIR)/.mypy_cache" gms gms_flows benchmarks
+		--cache-dir "$(CURDIR)/.mypy_cache" gms gms_flows benchmarks examples
 
 test-install: .venv/.has-dev
 	bash .ci/check-installs

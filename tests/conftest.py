@@ -24,7 +24,7 @@ def pytest_collection_modifyitems(config, items):
     """Keep each folder's tests in one process, and together all that share a Prefect server."""
     for item in items:
         folder = item.path.relative_to(config.rootpath).parts[1]
-        if {"served", "commands"} & set(item.fixturenames):
+        if "served" in item.fixturenames:
             folder = "prefect"
         item.add_marker(pytest.mark.xdist_group(folder))
 

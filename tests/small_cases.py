@@ -6,6 +6,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+from scipy.stats import norm
 
 from gms.evaluation.evaluator import evaluate
 from gms.model import Case, Load, LoadSeries, Outage, Unit
@@ -13,6 +14,11 @@ from gms.registry import OBJECTIVES
 
 MOST_SCHEDULES = 500
 HOURS_PER_WEEK = 6
+SHORT_RUNS = {
+    "de": {"population": 10, "max_generations": 20},
+    "vfsa": {"iterations": 500, "divider": 2},
+    "bee": {"max_evaluations": 2000, "visit_iterations": 100},
+}
 
 
 @cache
@@ -87,9 +93,45 @@ def all_schedules(case):
 @cache
 def enumerated_optimum(seed):
     """None if the constrained case has no feasible schedule."""
-    case = small_case(seed)
+    return best_by_enumeration(small_case(seed))
+
+
+def best_by_enumeration(case):
     cheap = replace(case, objective="squared-reserve")
     feasible = [
         item for item in all_schedules(case) if evaluate(cheap, item, indices=False).feasible
     ]
     return min((evaluate(case, item, indices=False).objective for item in feasible), default=None)
+
+
+def medium_case(seed):
+    """Eight to ten outages, many of them alike, with up to two million schedules."""
+    random = np.random.default_rng(seed)
+    count = 8 + seed % 3
+    horizon = {8: 7, 9: 6, 10: 5}[count]
+    sizes_mw = random.choice([12.0, 50.0, 50.0, 76.5, 155.0, 400.0], count).tolist()
+    units = tuple(Unit(f"u{index}", size_mw) for index, size_mw in enumerate(sizes_mw))
+    outages = tuple(
+        Outage(unit.name, unit.name, unit.capacity_mw, weeks, 1, horizon - weeks + 1, (1,) * weeks)
+        for unit, weeks in zip(
+            units, [1, 1, *random.integers(2, 4, count - 2).tolist()], strict=True
+        )
+    )
+    load = Load(tuple(sum(sizes_mw) * random.uniform(0.35, 0.7, horizon)))
+    objective = ("peak-eens", "squared-reserve")[seed % 2]
+    return Case(f"medium-{seed}", units, outages, load, objective)
+
+
+def optimum_by_weeks(case):
+    """For a case with no constraint but its windows: every schedule, in NumPy."""
+    profiles = np.zeros((1, case.weeks))
+    for outage in case.outages:
+        first = np.array(_window(outage))[:, np.newaxis] - 1
+        covers = (first <= np.arange(case.weeks)) & (np.arange(case.weeks) < first + outage.weeks)
+        profiles = (profiles[:, np.newaxis] + outage.capacity_mw * covers).reshape(-1, case.weeks)
+    reserve_mw = case.installed_mw - profiles - case.load.peak_mw
+    if case.objective == "squared-reserve":
+        return (reserve_mw**2).sum(axis=1).min()
+    sigma_mw = 0.05 * np.array(case.load.peak_mw)
+    z = reserve_mw / sigma_mw
+    return (sigma_mw * (norm.pdf(z) - z * norm.sf(z))).sum(axis=1).min()

@@ -1,9 +1,15 @@
+import inspect
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import gms
+from gms.store import Result, Store
+from gms_flows import run_study
+from gms_flows.study import study_flow
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
@@ -19,6 +25,22 @@ def test_the_page_lists_exactly_the_public_names():
     listed = set(re.findall(r"^\| `(\w+)", PAGE, re.MULTILINE))
     assert listed == set(gms.__all__)
     assert {getattr(gms, name).__name__ for name in gms.__all__} == listed
+
+
+def public_objects():
+    yield from (getattr(gms, name) for name in gms.__all__)
+    yield from (run_study, study_flow.fn, Store, Store.query, Store.summary)
+    yield from (Result, Result.records, Result.df, Result.arrow, gms.Load.from_series)
+    yield from (gms.Search.score, gms.Search.score_many, gms.Search.must_stop)
+
+
+@pytest.mark.parametrize("public", [*public_objects()], ids=lambda each: each.__qualname__)
+def test_every_public_name_has_a_docstring_with_its_parameters(public):
+    assert public.__doc__
+    assert not public.__doc__.startswith(f"{public.__name__}(")  # as dataclasses make one
+    if public is not gms.GmsError:
+        for name in inspect.signature(public).parameters.keys() - {"self"}:
+            assert name.startswith("_") or re.search(rf"\b{name}[:`]", public.__doc__), name
 
 
 def test_help_loads_no_heavy_library():

@@ -5,6 +5,7 @@ its flag, its check and its help. This module imports nothing heavy, as `gms --h
 """
 
 import codecs
+import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
@@ -50,6 +51,7 @@ def _require(condition: bool, problem: str, mend: str) -> None:
 def _number(metavar: str, text: str, low: float, high: float, mend: str = "") -> Any:
     def check(value: Any) -> Any:
         is_number = isinstance(value, Real) and not isinstance(value, bool)
+        is_number = is_number and not math.isnan(value)
         _require(is_number, f"{value!r} is not a number.", "Write a plain number, no quotes.")
         usual_mend = f"Give a number from {low:,.0f} to {high:,.0f}."
         _require(low <= value <= high, f"{value!r} is out of range.", mend or usual_mend)

@@ -21,7 +21,7 @@ from gms.model.coercion import Coerced, require, type_faults
 from gms.model.fleet import Outage, Unit
 from gms.model.fleet_checks import is_whole, outage_faults, unit_faults, within
 from gms.model.identity import fingerprint
-from gms.model.load import Load, load_faults
+from gms.model.load import Load, LoadSeries, load_faults
 from gms.registry import find_objective
 
 Schedule = Mapping[str, int]
@@ -105,8 +105,9 @@ def _type_faults(case: Case) -> Iterator[Fault]:
     for kind, items in (("unit", case.units), ("outage", case.outages)):
         for number, item in enumerate(items, 1):
             yield from type_faults(item, f"{kind} {number}")
-    for part in filter(None, (case.load, case.load.series)):
-        yield from type_faults(part, "load") if isinstance(part, Coerced) else ()
+    yield from type_faults(case.load, "load")
+    if isinstance(case.load.series, LoadSeries):
+        yield from type_faults(case.load.series, "load")
 
 
 def _faults(case: Case) -> Iterator[Fault]:

@@ -54,7 +54,8 @@ def _record(value: Any, listed: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _added(value: Any, listed: tuple[str, ...]) -> dict[str, Any]:
-    own = ((name, getattr(value, name), usual) for name, usual in _defaults(type(value), listed))
+    kind: Any = type(value)
+    own = ((name, getattr(value, name), usual) for name, usual in _defaults(kind, listed))
     return {name: held for name, held, usual in own if _canonical(held) != usual}
 
 

@@ -80,7 +80,7 @@ def _series_faults(series: LoadSeries, weeks: int | None = None) -> Iterator[Fau
 
 
 def _series_problem(series: LoadSeries, weeks: int) -> str | None:
-    columns = [column for column in vars(series).values() if column is not None]
+    columns = [column for column in vars(series).values() if isinstance(column, np.ndarray)]
     if {np.shape(column) for column in columns} != {(np.size(series.load_mw),)}:
         return "The columns of the series differ in length."
     if not all(np.isfinite(column).all() for column in columns):

@@ -69,7 +69,7 @@ class CurveCost(NamedTuple):
             slope = (self.table[weeks, key + 1] - self.table[weeks, key]) / self.step
             return self.table[weeks, key] + slope * (amounts - key * self.step), slope
 
-        return Floor(self.weight * self.step, value_and_slope)
+        return Floor(self.weight.astype(float) * self.step, value_and_slope)
 
 
 def formula_address(formula: Formula) -> int:
@@ -101,7 +101,7 @@ def curve_costs(case: Case, curve: Floor, formula: Formula, *terms: Any) -> Cost
     else:
         rounded = np.rint(curve.sizes / (reach / steps)).astype(np.int64)
         quick = tabulated(exact._replace(weight=rounded, step=float(reach / steps)), reach)
-    return Costs(exact, lambda: quick, curve._replace(sizes=weight * step))
+    return Costs(exact, lambda: quick, curve._replace(sizes=weight.astype(float) * step))
 
 
 def sizes_mw(case: Case) -> Floats:

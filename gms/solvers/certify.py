@@ -44,9 +44,7 @@ def _better_search(search: SearchState) -> SearchState:
     """A short run of `auto`, kept apart: the better the known schedule, the faster the proof."""
     search.compile(lambda: warm_up(search.case, AUTO))
     limit_s = search.seconds_left
-    guide = SearchState(
-        search.problem, search.seed, _auto_seconds(search, limit_s), search.interrupt
-    )
+    guide = SearchState(search.case, search.seed, _auto_seconds(search, limit_s), search.interrupt)
     assert search.best is not None
     guide.offer(search.best, search.best_objective)
     improve(guide, AutoParams())

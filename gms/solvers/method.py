@@ -1,6 +1,6 @@
 """All that the rest of gms knows of a method. docs/architecture.md shows how to add one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, get_args
 
@@ -38,7 +38,7 @@ def values_of(params: BaseModel) -> dict[str, Any]:
     return {names.get(name, name): value for name, value in params if value is not UNSET}
 
 
-class OwnCode(Protocol):
+class OwnCode(Hashable, Protocol):
     """A user's method, in a form that another process or machine can load."""
 
     @property

@@ -87,7 +87,10 @@ def _select(connection: Connection, table: str, paths: list[Path]) -> str:
         nulls = (f"NULL::{_sql_type(each.type)} AS {identifier(each.name)}" for each in schema)
         return f"SELECT {', '.join(nulls)} WHERE false"
     names = ", ".join(literal(glob.escape(str(path))) for path in paths)
-    files = f"read_parquet([{names}], hive_partitioning = false)"
+    # With the columns spelt out, one that an older file lacks reads as null.
+    column = "'{0}': {{name: '{0}', type: '{1}', default_value: NULL}}"
+    columns = ", ".join(column.format(each.name, _sql_type(each.type)) for each in schema)
+    files = f"read_parquet([{names}], hive_partitioning = false, schema = MAP {{{columns}}})"
     select = f"SELECT {', '.join(map(identifier, schema.names))} FROM {files}"
     if table not in _KEY_AND_PREFERENCE:
         return select

@@ -62,7 +62,9 @@ def _groups(paths: list[Path]) -> Iterator[list[Path]]:
 
 
 def _merge(root: Path, table: str, group: list[Path]) -> bool:
-    rows = pa.concat_tables(parquet_files.read(path).cast(SCHEMAS[table]) for path in group)
+    parts = [SCHEMAS[table].empty_table(), *map(parquet_files.read, group)]
+    # Older files may lack the later columns.
+    rows = pa.concat_tables(parts, promote_options="default").cast(SCHEMAS[table])
     with scratch_file(root) as scratch:
         name = parquet_files.write(scratch, table, [rows], replaces=group)
         with locks.exclusive(root, "files", wait=False) as unread:

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import spearmanr
 
 from benchmarks.fleets import random_fleet
+from gms import solve
 from gms.evaluation.evaluator import evaluate
 from gms.registry import OBJECTIVES
 from gms.solvers.search_state import SearchState
@@ -46,9 +48,31 @@ def test_kernels_agree_on_a_fleet_of_decimal_capacities(objective):
         assert search.score(starts) == pytest.approx(expected, rel=tolerance)
 
 
-def test_incremental_outage_tables_do_not_drift(built_in):
-    case = built_in("rts79")
+def test_incremental_outage_tables_do_not_drift():
+    """Dividing out a unit that often fails magnifies rounding, until the table is rebuilt."""
+    case = random_fleet(12, "eens")
+    units = (
+        replace(unit, capacity_mw=round(unit.capacity_mw), forced_outage_rate=0.39)
+        for unit in case.units
+    )
+    outages = (replace(each, capacity_mw=round(each.capacity_mw)) for each in case.outages)
+    case = replace(case, units=units, outages=outages)
     search = SearchState(case, 1)
-    for starts, schedule in random_schedules(case, 1, 300):  # noqa: B007
+    for starts, schedule in random_schedules(case, 1, 3000):  # noqa: B007
         objective = search.score(starts)
     assert objective == pytest.approx(evaluate(case, schedule).objective, rel=1e-9)
+
+
+def test_the_stand_in_for_eens_follows_it_among_good_schedules(built_in):
+    case = built_in("rts79")
+    search, best = SearchState(case, 1), solve(case, "ds2").schedule
+    best = np.array([best[outage.name] - 1 for outage in case.outages])
+    exact, quick = [], []
+    for index, (starts, _) in enumerate(random_schedules(case, 1, 200)):
+        near = np.where(np.arange(len(best)) == index % len(best), starts, best)
+        exact.append(search.score(near))
+        quick.append(search.score(near, search.costs.stand_in()))
+    errors = np.abs(np.divide(quick, exact) - 1)
+    assert np.median(errors) < 0.02
+    assert errors.max() < 0.12
+    assert spearmanr(quick, exact).statistic > 0.99

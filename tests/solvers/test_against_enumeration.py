@@ -1,21 +1,23 @@
 from dataclasses import replace
 from itertools import product
+from operator import ne
 
 import pytest
 
-from gms.errors import NoScheduleError
+from gms.errors import InputError, NoScheduleError
 from gms.evaluation.evaluator import evaluate
 from gms.registry import METHODS
 from gms.solvers.solve import solve
-from tests.small_cases import enumerated_optimum, small_case
+from tests.small_cases import (
+    SHORT_RUNS,
+    enumerated_optimum,
+    medium_case,
+    optimum_by_weeks,
+    small_case,
+)
 
 # 348 has a cost so steep that its tangents must be scaled down.
 SEEDS = [*range(45), 348]
-SHORT = {
-    "de": {"population": 10, "max_generations": 20},
-    "vfsa": {"iterations": 500, "divider": 2},
-    "bee": {"max_evaluations": 2000, "visit_iterations": 100},
-}
 
 
 def test_the_cases_are_a_real_mix():
@@ -34,11 +36,11 @@ def test_every_method_agrees_on_feasibility_and_the_best_find_the_optimum(seed):
     for method in METHODS:
         if optimum is None:
             with pytest.raises(NoScheduleError) as raised:
-                solve(case, method, SHORT.get(method))
+                solve(case, method, SHORT_RUNS.get(method))
             assert raised.value.proved
             assert raised.value.conflict
             continue
-        solution = solve(case, method, SHORT.get(method), seed=seed)
+        solution = solve(case, method, SHORT_RUNS.get(method), seed=seed)
         assert evaluate(case, solution.schedule).feasible
         assert solution.objective >= optimum * (1 - 1e-12)
         if method in ("auto", "milp"):
@@ -62,8 +64,23 @@ def test_the_bound_is_tight_and_never_exceeds_the_optimum(seed):
         assert optimum * (1 - 1e-5) <= solution.lower_bound <= optimum * (1 + 1e-12)
 
 
-def plain_directed_search(case, order):
-    queue = sorted(case.outages, key=lambda item: (item.capacity_mw, item.weeks), reverse=True)
+@pytest.mark.parametrize("seed", range(6))
+def test_the_bound_and_auto_meet_the_optimum_of_up_to_ten_outages(seed):
+    case = medium_case(seed)
+    optimum = optimum_by_weeks(case)
+    bound = solve(case, "ds1", certify=True).lower_bound
+    assert optimum * (1 - 1e-5) <= bound <= optimum * (1 + 1e-9)
+    assert solve(case).objective == pytest.approx(optimum, rel=1e-9)
+
+
+def plain_directed_search(case, order, priority):
+    rates = {unit.name: unit.forced_outage_rate for unit in case.units}
+
+    def rank(item):
+        criterion = round(item.capacity_mw * item.weeks * rates[item.unit], 9)
+        return criterion * (priority == "criterion"), item.capacity_mw, item.weeks
+
+    queue = sorted(case.outages, key=rank, reverse=True)
     fixed = {}
     for step, first in enumerate(queue):
         group, partial = (
@@ -87,6 +104,16 @@ def plain_directed_search(case, order):
 
 @pytest.mark.parametrize("order", [1, 2, 3])
 @pytest.mark.parametrize("seed", range(9))
-def test_directed_search_matches_a_plain_enumeration(seed, order):
+@pytest.mark.parametrize("priority", ["capacity", "criterion"])
+def test_directed_search_matches_a_plain_enumeration(seed, order, priority):
     case = small_case(seed, constrained=False)
-    assert solve(case, f"ds{order}").schedule == plain_directed_search(case, order)
+    schedule = solve(case, f"ds{order}", {"priority": priority}).schedule
+    assert schedule == plain_directed_search(case, order, priority)
+
+
+def test_the_criterion_is_another_order_and_needs_outage_rates():
+    cases = [small_case(seed, constrained=False) for seed in range(9)]
+    orders = ("capacity", "criterion")
+    assert any(ne(*(plain_directed_search(case, 1, each) for each in orders)) for case in cases)
+    with pytest.raises(InputError, match="unit 'u0' has none"):
+        solve(medium_case(0), "ds1", {"priority": "criterion"})

@@ -8,9 +8,11 @@ import shutil
 from pathlib import Path
 
 import duckdb
+import pyarrow as pa
 import pytest
 
-from gms.store import Store
+from gms.store import Store, upkeep
+from gms.store.schema import SCHEMAS
 from tests.store.scripted import quick_store
 
 ROW_COUNTS = {
@@ -67,3 +69,18 @@ def test_it_takes_a_new_run_and_keeps_what_it_had(path):
         assert client.sql("SELECT answer, count(*) FROM mine, runs GROUP BY ALL").fetchall() == [
             (42, 2)
         ]
+
+
+def test_columns_that_are_added_later_are_null_in_its_files(path, monkeypatch):
+    for table, schema in SCHEMAS.items():
+        monkeypatch.setitem(SCHEMAS, table, schema.append(pa.field("later", pa.float64())))
+    for _ in range(2):
+        store = Store(path)
+        assert store.query(SUMMARY).rows == EXPECTED
+        for table in SCHEMAS:
+            assert store.query(f"SELECT DISTINCT later FROM {table}").rows == [(None,)]
+        # The second time round, old and new files stand side by side, and have been merged.
+        monkeypatch.setattr(upkeep, "FEWEST_TO_MERGE", 2)
+        store.add_trials([{"trial_id": "new", "status": "failed"}])
+        assert store.query("SELECT count(*), count(later) FROM trials").rows == [(17, 0)]
+        store.publish()

@@ -21,7 +21,7 @@ SAFETY_MARGIN = 1e-8
 STEEPEST = 1e3 * SCALED_OBJECTIVE
 # Where the first tangents touch, in largest outages either side of the schedule's MW out.
 FIRST_OFFSETS = np.array([0.01, 0.025, 0.05, 0.08, 0.12, 0.17, 0.25, 0.4, 0.7, 1.2, 2.5])
-BISECTIONS = 40
+BISECTIONS, LEAST_SLOPE = 44, 1e-280
 
 
 class Relaxation:
@@ -97,12 +97,14 @@ class Relaxation:
         def slopes(out_mw: Floats) -> Floats:
             return self.floor.value_and_slope(self.weeks, out_mw)[1]
 
-        def out_at(slope: Floats) -> Floats:
-            return _bisect(slopes, slope, none_mw, none_mw + total_mw)
+        # Slopes span hundreds of powers of ten, so the search is for a sort of logarithm.
+        def out_at(level: Floats) -> Floats:
+            return _bisect(slopes, LEAST_SLOPE * np.sinh(level), none_mw, none_mw + total_mw)
 
         none_mw = np.zeros(len(self.weeks))
-        least, most = slopes(none_mw).min(), slopes(none_mw + total_mw).max()
-        return out_at(_bisect(lambda slope: out_at(slope).sum(), total_mw, least, most))
+        ends = np.array([slopes(none_mw).min(), slopes(none_mw + total_mw).max()])
+        levels = np.arcsinh(ends / LEAST_SLOPE)
+        return out_at(_bisect(lambda level: out_at(level).sum(), total_mw, *levels))
 
     def dual_bound(self, out_mw: Floats) -> float:
         """The bound from one tangent for each week, which needs no solver."""

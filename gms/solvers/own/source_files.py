@@ -78,7 +78,7 @@ def of_file(path: Path, name: str) -> SourceFiles:
 def of_module(module: str, name: str, folder: Path | None = None) -> SourceFiles:
     """From `folder` if it is there, or else from wherever Python would import it."""
     top = module.partition(".")[0]
-    specs = [folder and PathFinder.find_spec(top, [str(folder.absolute())])]
+    specs = [PathFinder.find_spec(top, [str(folder.absolute())])] if folder else []
     if all(part.isidentifier() for part in module.split(".")) and top != "__main__":
         for spec in filter(None, [*specs, find_spec(top)]):
             for place in spec.submodule_search_locations or [spec.origin or ""]:

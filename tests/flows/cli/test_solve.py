@@ -100,3 +100,19 @@ def test_ds2_schedules_rts_gmlc(gms):
     assert (len(result["schedule"]), result["feasible"]) == (93, True)
     assert result["objective"] == result["indices"]["eens_mwh"]
     assert "94 firm units, 9,276 MW" in done.stderr
+
+
+def test_a_method_of_ones_own_takes_parameters_and_cannot_spoil_the_json(gms, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "print('loading')\n"
+        "def mine(search, times, name='x'):\n"
+        "    print(name)\n"
+        "    search.score_many([search.start] * (6 // times))\n"
+    )
+    method = ("solve", "1ts", "--method", "mine.py:mine", "--param")
+    result = json.loads(gms(*method, "times=2", "--param", "name=007", "--json").stdout)
+    assert (result["method"], result["evaluations"]) == ("mine", 3)
+    failed = gms(*method, "times=0")
+    assert failed.returncode == 1
+    assert 'mine.py", line 4, in mine' in failed.stderr
+    assert "typer" not in failed.stderr

@@ -16,6 +16,7 @@ from tests.flows.studies import (
     write_long_study,
     write_study,
 )
+from tests.own_methods import write_own_study
 
 pytestmark = pytest.mark.faults
 DASK = (sys.executable, "-m", "dask")
@@ -76,6 +77,15 @@ def test_a_cluster_on_another_machine_needs_neither_the_disk_nor_the_server(comm
     tasks = recorded_states(commands.store, "task_run")
     assert set(tasks) == {"COMPLETED"}
     assert tasks.total() > 200 / 8
+
+
+def test_a_method_of_ones_own_runs_on_a_machine_that_lacks_its_files(commands):
+    study = write_own_study(commands.folder)
+    with two_machines(commands) as (desk, far):
+        far.start("test", "-e", commands.folder / "climb.py").finish(1)
+        address, *_ = start_cluster(far, 1, far.host)
+        desk.gms("study", study, "--dask", address).finish()
+    assert stored_rows(commands.store) == undisturbed_rows(study)
 
 
 def test_a_scheduler_that_cannot_be_reached_gives_a_message(configured):

@@ -6,6 +6,7 @@ import re
 from dataclasses import replace
 
 from gms.report.study.results import open_results
+from gms.solvers.finding import find_method
 from gms.study.trial import run_trial
 
 UNITS = [("a", 100, 2), ("b", 80, 2), ("c", 60, 3), ("base", 300, 0)]
@@ -23,9 +24,8 @@ def write_case(folder, units=UNITS, peaks_mw=(430, 400, 380, 360, 390, 440), set
 
 def run_as(case, spec, method, params="{}"):
     """A row for `spec`, computed by a quicker method."""
-    from gms.registry import METHODS
 
-    quick = replace(spec, method=method, method_version=METHODS[method].version, params=params)
+    quick = replace(spec, method=method, method_version=find_method(method).version, params=params)
     own = {key: getattr(spec, key) for key in ("method", "method_version", "params")}
     return run_trial(case, quick) | own
 

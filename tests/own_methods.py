@@ -1,0 +1,33 @@
+"""A user's method in two files."""
+
+CLIMB = """\
+from steps import step
+
+
+def climb(search, tries=200, reach: int = 20):
+    starts, best = search.start, search.score(search.start)
+    for _ in range(tries):
+        if (objective := search.score(moved := step(search, starts, reach))) <= best:
+            starts, best = moved, objective
+"""
+STEPS = """\
+def step(search, starts, reach):
+    moved, outage = starts.copy(), search.rng.integers(len(starts))
+    moved[outage] += search.rng.integers(-reach, reach)
+    return moved
+"""
+
+
+def write_climb(folder):
+    folder.mkdir(exist_ok=True)
+    (folder / "climb.py").write_text(CLIMB)
+    (folder / "steps.py").write_text(STEPS)
+
+
+def write_own_study(folder, method="climb.py:climb", params="{}", trials=4):
+    write_climb(folder)
+    path = folder / "own.toml"
+    path.write_text(
+        f'cases = ["1ts"]\ntrials = {trials}\n[[methods]]\nmethod = "{method}"\nparams = {params}\n'
+    )
+    return path

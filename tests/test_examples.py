@@ -1,0 +1,60 @@
+"""The examples, run as their own first lines say."""
+
+import json
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import gms
+from gms.store import Store
+from tests.command import run_gms
+from tests.small_cases import enumerated_optimum, small_case
+from tests.store.filling import fill_store
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.mark.parametrize(("file", "case"), [("tabu.py", "2ts"), ("scipy_evolution.py", "1ts")])
+def test_the_command_at_the_top_of_each_method_improves_on_its_start(built_in, file, case):
+    command = re.search(r"^gms (.*)", (EXAMPLES / file).read_text(), re.MULTILINE)[1]
+    result = json.loads(run_gms(*command.split(), "--json", cwd=EXAMPLES.parent).stdout)
+    assert result["objective"] < gms.solve(built_in(case), "ds1").objective - 0.1
+
+
+@pytest.mark.parametrize("method", ["tabu.py:tabu", "scipy_evolution.py:evolve"])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_methods_keep_to_every_constraint(method, seed):
+    case, method, params = small_case(seed), f"{EXAMPLES / method}", {"max_evaluations": 500}
+    if enumerated_optimum(seed) is None:
+        with pytest.raises(gms.NoScheduleError):
+            gms.solve(case, method, params)
+    else:
+        assert gms.evaluate(case, gms.solve(case, method, params).schedule).feasible
+
+
+def test_the_study_runs(tmp_path):
+    store = fill_store(tmp_path, EXAMPLES / "study.toml", trials=1)
+    rows = store.query("SELECT DISTINCT method, status FROM trials").rows
+    assert set(rows) == {(name, "ok") for name in ("tabu", "evolve", "de", "ds1", "ds2")}
+
+
+@pytest.mark.faults
+def test_the_notebook_runs_in_a_real_kernel_and_its_study_can_be_run_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect-home"))
+    notebook = nbformat.read(EXAMPLES / "notebook.ipynb", as_version=4)
+    *_, method, _, study = notebook.cells
+    again = [method.source, study.source, method.source.replace("<= best", "< best"), study.source]
+    notebook.cells += map(nbformat.v4.new_code_cell, again)
+    NotebookClient(notebook, timeout=400, resources={"metadata": {"path": tmp_path}}).execute()
+    first, same, edited = (
+        "".join(output.get("text", "") for output in notebook.cells[index].outputs)
+        for index in (-5, -3, -1)
+    )
+    assert "Running 17 trials" in first
+    assert "nothing to compute" in same
+    assert "Running 10 trials" in edited
+    assert "climb tries=500" in study.outputs[-1]["data"]["text/plain"]
+    assert Store(tmp_path / "results").query("SELECT count(*) FROM trials").rows == [(27,)]
