@@ -4,6 +4,7 @@
 
 tasks     2,000 trials, one to a task: is each task recorded as completed?
 overhead  a study of minutes beside a bare thread pool, and on 1 worker beside 2, in three rounds
+own       a pure Python method on 2ts, on 1 worker beside 2, in three rounds
 growth    10,000 and 100,000 short trials: time for each trial, and peak memory
 paper     the time and peak memory of `gms study paper`
 
@@ -14,7 +15,7 @@ the targets. store_queries.py times `method_summary` over a million trials.
 
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -27,9 +28,11 @@ from gms.store import Store
 from gms.study.plan import plan_study
 from gms.study.study_file import read_study
 from gms.study.trial import run_trial
+from gms.words import counted
 
 SHORT = 'cases = ["1ts"]\n[[methods]]\nmethod = "vfsa"\nparams = { iterations = 200 }\n'
 USUAL = 'cases = ["2ts", "3ts"]\n[[methods]]\nmethod = "de"\n[[methods]]\nmethod = "vfsa"\n'
+OWN = f"""cases = ["2ts"]\nmethods = ['{Path(__file__).with_name("pure_python.py")}:climb']\n"""
 PROBE_TRIALS = 100
 BARE_POOL_S = 120
 ROUNDS = 3
@@ -56,26 +59,41 @@ def overhead(folder: Path, quick: bool) -> Iterator[Line]:
     if not quick:
         study = _write(folder, USUAL, round(trials * BARE_POOL_S / _bare_pool_s(study)))
 
-    def study_s(workers: int) -> float:
-        with tempfile.TemporaryDirectory(dir=folder) as empty:
-            return watch_study(study, Path(empty, "store"), "--workers", workers).run_s
-
     ways = {
         f"{_planned(study):,} trials on a bare pool of 2 threads": partial(_bare_pool_s, study),
-        "As a study on 2 workers, with its report": partial(study_s, 2),
-        "As a study on 1 worker": partial(study_s, 1),
+        "As a study on 2 workers, with its report": partial(_study_s, study, 2),
+        "As a study on 1 worker": partial(_study_s, study, 1),
     }
-    seconds: dict[str, list[float]] = {name: [] for name in ways}
-    for turn in range(1 if quick else ROUNDS):
-        for name in reversed(ways) if turn % 2 else ways:
-            seconds[name].append(ways[name]())
-    for name, rounds_s in seconds.items():
-        yield Line(name, ", ".join(f"{each:.1f} s" for each in rounds_s))
-    bare_s, two_s, one_s = seconds.values()
+    bare_s, two_s, one_s = yield from _in_turns(ways, quick)
     cost, costs = _median_ratio(two_s, bare_s)
     gain, gains = _median_ratio(one_s, two_s)
     yield Line("Study / bare pool", costs, "at most 1.15", cost <= 1.15)
     yield Line("Speed of 2 workers / 1", gains, "at least 1.8", gain >= 1.8)
+
+
+def own(folder: Path, quick: bool) -> Iterator[Line]:
+    study = _write(folder, OWN, 2 if quick else 160)
+    ways = {f"On {counted(n, 'worker')}": partial(_study_s, study, n) for n in (1, 2)}
+    gain, gains = _median_ratio(*(yield from _in_turns(ways, quick)))
+    yield Line("Speed of 2 workers / 1", gains, "at least 1.6", gain >= 1.6)
+
+
+def _study_s(study: Path, workers: int) -> float:
+    with tempfile.TemporaryDirectory(dir=study.parent) as empty:
+        return watch_study(study, Path(empty, "store"), "--workers", workers).run_s
+
+
+def _in_turns(
+    ways: Mapping[str, Callable[[], float]], quick: bool
+) -> Generator[Line, None, list[list[float]]]:
+    """Returns the seconds of each way, in each round."""
+    seconds: dict[str, list[float]] = {name: [] for name in ways}
+    for turn in range(1 if quick else ROUNDS):
+        for name in list(ways)[:: -1 if turn % 2 else 1]:
+            seconds[name].append(ways[name]())
+    for name, rounds_s in seconds.items():
+        yield Line(name, ", ".join(f"{each:.1f} s" for each in rounds_s))
+    return list(seconds.values())
 
 
 def _median_ratio(above: list[float], below: list[float]) -> tuple[float, str]:
@@ -146,5 +164,5 @@ def _in_new_folder(part: Callable[[Path, bool], Iterator[Line]]) -> Part:
 
 
 if __name__ == "__main__":
-    parts = (tasks, overhead, growth, paper)
+    parts = (tasks, overhead, own, growth, paper)
     run_parts({part.__name__: _in_new_folder(part) for part in parts}, __doc__)

@@ -1,6 +1,6 @@
 """A tabu search: take the best of some moves, even a bad one, and ban its undoing for a while.
 
-gms solve 2ts --method examples/tabu.py:tabu --param tenure=5
+gms solve 2ts --method examples/tabu.py:tabu --param tenure=10
 """
 
 import numpy as np

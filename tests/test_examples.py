@@ -58,3 +58,10 @@ def test_the_notebook_runs_in_a_real_kernel_and_its_study_can_be_run_again(tmp_p
     assert "Running 10 trials" in edited
     assert "climb tries=500" in study.outputs[-1]["data"]["text/plain"]
     assert Store(tmp_path / "results").query("SELECT count(*) FROM trials").rows == [(27,)]
+
+
+def test_the_method_in_the_manual_runs(built_in, tmp_path):
+    page = (EXAMPLES.parent / "docs/own-methods.md").read_text(encoding="utf-8")
+    (tmp_path / "climb.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    solution = gms.solve(built_in("2ts"), f"{tmp_path}/climb.py:climb")
+    assert (solution.evaluations, solution.objective < solution.start_objective) == (5001, True)

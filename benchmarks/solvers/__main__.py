@@ -3,7 +3,9 @@
     python -m benchmarks.solvers [PART...] [--quick]
 
 speed     evaluations a second of de and vfsa, beside SciPy's in the same run
+scoring   schedules a second that a user's own method can score
 commands  whole-process time of `gms --help` and `gms solve`
+first     the time of `gms solve` with no kernel compiled
 quality   auto over 20 seeds; bee beside de and vfsa at equal evaluations
 peers     quality against time, beside SciPy, HiGHS and CP-SAT
 growth    the same at 500 and 5,000 outages, with memory
@@ -14,10 +16,11 @@ certify   the gap proved in 60 s
 
 from benchmarks.output import run_parts
 from benchmarks.solvers.against_peers import growth, peers, speed
-from benchmarks.solvers.processes import commands
+from benchmarks.solvers.own_methods import scoring
+from benchmarks.solvers.processes import commands, first
 from benchmarks.solvers.quality import certify, eens, fleets, quality
 
-PARTS = (speed, commands, quality, peers, growth, eens, fleets, certify)
+PARTS = (speed, scoring, commands, first, quality, peers, growth, eens, fleets, certify)
 
 if __name__ == "__main__":
     run_parts({part.__name__: part for part in PARTS}, __doc__)

@@ -86,7 +86,7 @@ def growth(quick: bool) -> Iterator[Line]:
                 f"{run.objective:.4f} in {run.seconds:.1f} s",
                 f"{peak_gb:.2f} GB",
                 *(
-                    "see above" if r is None else _objective_text(_median_at(r, limit_s))
+                    "see `peers`" if r is None else _objective_text(_median_at(r, limit_s))
                     for r in others
                 ),
             ]
