@@ -17,7 +17,7 @@ from gms.words import listed, quoted
 
 BUILT_IN_CASES = ("1ts", "2ts", "3ts", "rts79")
 
-_TABLES = ("units", "load", "outages", "crews")
+TABLES = ("units", "load", "outages", "crews")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".gz", ".zip")
 
 
@@ -53,7 +53,7 @@ def open_folder(source: str | Path, state: ReadingState) -> CaseFolder:
     toml = next((path for path in present if path.name.lower() == "case.toml"), None)
     settings = _read_settings(toml, state) if toml else {}
     flags = given(state.options)
-    for table in _TABLES:
+    for table in TABLES:
         if table in settings:
             settings[table] = folder / settings[table]
         elif table not in flags and (path := _find_table(table, folder, present, state)):
@@ -76,7 +76,7 @@ def _find_table(table: str, folder: Path, present: list[Path], state: ReadingSta
         mend = f'Remove one, or put {table} = "{found[0].name}" in case.toml.'
         state.fault(str(folder), problem, mend)
     elif not found and table in ("units", "load"):
-        others = [path.name for path in tables if path.stem.lower() not in _TABLES]
+        others = [path.name for path in tables if path.stem.lower() not in TABLES]
         there = f" It has {listed(others)}." if others else ""
         mend = f'Add it, or name another file in case.toml: {table} = "FILE".'
         state.fault(str(folder), f"There is no {table}.csv.{there}", mend)

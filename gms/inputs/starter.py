@@ -4,7 +4,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from gms.errors import Fault, InputError, refusal
-from gms.inputs.case_folder import find_folder
+from gms.inputs.case_folder import TABLES, find_folder
 from gms.inputs.cases import read_case
 
 _SETTINGS_TO_EDIT = b"""\
@@ -35,9 +35,7 @@ def write_starter(folder: Path, source: str | None = None) -> list[Path]:
     if folder.exists() and not folder.is_dir():
         raise refusal(str(folder), "This is a file.", "Give a folder.")
     # A table that is already there would become part of the new case, whatever its format.
-    taken = [
-        p for p in folder.glob("*.*") if p.stem.lower() in ("units", "load", "outages", "crews")
-    ]
+    taken = [path for path in folder.glob("*.*") if path.stem.lower() in TABLES]
     if taken := sorted({*taken, *filter(Path.exists, contents)}):
         mend = "Move it, or give another folder."
         raise InputError(*(Fault("This file is already there.", mend, str(p)) for p in taken))

@@ -6,16 +6,17 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from gms.errors import InputError, suggest
+from gms.errors import suggest
 from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.outage_rows import Horizon, read_outage_rows
 from gms.inputs.fleet.units_file import Fleet
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import find_columns, kind_of
 from gms.inputs.tables.fields import OUTAGE_FIELDS
+from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import read_table
-from gms.limits import MAX_MW, MAX_OUTAGES, size_faults
+from gms.limits import MAX_MW, MAX_OUTAGES
 from gms.model import Outage
 from gms.model.fleet_checks import outage_faults
 from gms.words import listed, quoted
@@ -38,8 +39,7 @@ def read_outages(fleet: Fleet, horizon: Horizon, state: ReadingState) -> list[Ou
             listed_outages, units = _read_file(Path(state.options.outages), fleet, horizon, state)
             placed = [each for each in placed if each[0].unit not in units] + listed_outages
             _warn_of_lost_groups(fleet, listed_outages, state)
-    if oversize := list(size_faults("outages", len(placed), MAX_OUTAGES, fleet.table.source)):
-        raise InputError(*oversize)
+    check_count("outages", len(placed), MAX_OUTAGES, fleet.table.source)
     outages = _linked([outage for outage, _ in placed])
     unit_mw = {unit.name: unit.capacity_mw for unit in fleet.units}
     state.faults += outage_faults(outages, unit_mw, horizon.weeks, [place for _, place in placed])
@@ -66,8 +66,7 @@ def _read_file(
 ) -> tuple[Placed, set[str]]:
     """The file's outages, and the units that it names."""
     table = read_table(path, kind_of(OUTAGE_FIELDS, "outages maintenance", state), state)
-    if oversize := list(size_faults("outages", len(table), MAX_OUTAGES, table.source)):
-        raise InputError(*oversize)
+    check_count("outages", len(table), MAX_OUTAGES, table.source)
     columns = find_columns(table, OUTAGE_FIELDS, state)
     unit_mw = {unit.name: unit.capacity_mw for unit in fleet.units}
     known = Names([*unit_mw, *fleet.left_out_mw])

@@ -69,7 +69,7 @@ def _stated_rates(table: Table, column: int, state: ReadingState) -> Floats:
     elif rate_unit == "percent" and not asked and 0 < rates[top] <= _LEAST_LIKELY_PERCENT:
         doubt = "is the largest rate, so these may be fractions in spite of the header"
     if doubt:
-        problem = f"The forced outage rate {quoted(cells[top])} under {quoted(header)} {doubt}."
+        problem = f"The forced outage rate {table.shown(top, column)} {doubt}."
         state.fault(
             table.where(top), problem, f"Give {setting('rate_unit', 'percent', 'fraction')}."
         )

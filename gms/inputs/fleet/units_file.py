@@ -8,18 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from gms.errors import InputError, refusal
+from gms.errors import refusal
 from gms.inputs.fleet.firmness import firm_rows, type_columns
 from gms.inputs.fleet.rates import read_rates
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import find_columns, is_ignored, kind_of
 from gms.inputs.tables.fields import CODE_KEYS, PLANT_KEYS, UNIT_FIELDS
-from gms.inputs.tables.headers import keys_of, vocabulary
+from gms.inputs.tables.grid import check_count
+from gms.inputs.tables.headers import POWER_IN_MW, keys_of, vocabulary
 from gms.inputs.tables.numbers import is_empty
-from gms.inputs.tables.quantities import Floats, read_megawatts
+from gms.inputs.tables.quantities import Floats, read_scaled
 from gms.inputs.tables.table import Table, read_table
-from gms.limits import MAX_MW, MAX_UNITS, size_faults
+from gms.limits import MAX_MW, MAX_UNITS
 from gms.model import Unit
 from gms.model.fleet_checks import name_faults, unit_faults
 from gms.words import quoted
@@ -42,8 +43,7 @@ class Fleet:
 def read_fleet_table(path: Path, state: ReadingState) -> tuple[Table, dict[str, int], list[str]]:
     """The table, its columns, and the name in each row."""
     table = read_table(path, kind_of(UNIT_FIELDS, "units fleet generators gen", state), state)
-    if oversize := list(size_faults("units", len(table), MAX_UNITS, table.source)):
-        raise InputError(*oversize)
+    check_count("units", len(table), MAX_UNITS, table.source)
     columns = find_columns(table, UNIT_FIELDS, state, type_columns(table, state))
     if not len(table):
         raise refusal(table.source, "There are no units under the header.", "Add a row for each.")
@@ -58,7 +58,7 @@ def make_fleet(
     profiled: Mapping[str, float],
     state: ReadingState,
 ) -> Fleet:
-    capacity_mw = read_megawatts(table, columns["capacity_mw"], state)
+    capacity_mw = read_scaled(table, columns["capacity_mw"], POWER_IN_MW, "mw", state)
     if _ends_in_total(names, capacity_mw):
         state.note(table.source, f"skipped row {table.row_numbers[-1]}, which is the total")
         table, names = table.select(range(len(table) - 1)), names[:-1]

@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from gms.errors import refusal
+from gms.errors import InputError, refusal
 from gms.inputs.load.value_choice import Candidates
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import is_ignored, is_misspelling, named_column
+from gms.inputs.tables.columns import is_ignored, is_misspelling, misspelling_fault, named_column
 from gms.inputs.tables.fields import SIGMA
 from gms.inputs.tables.grid import Percentage
 from gms.inputs.tables.headers import ENERGY_IN_MWH, POWER_IN_MW, keys_of, parse_header, same_name
@@ -124,16 +124,12 @@ class PowerColumns:
             raise refusal(
                 self._table.source, problem, f"Give {setting('columns', 'sigma_mw=HEADER')}."
             )
-        for column in free if not found else ():
-            if (
-                is_misspelling(headers[column], SIGMA)
-                or "sigma" in parse_header(headers[column]).words
-            ):
-                header = quoted(headers[column])
-                problem = f"The column {header} is unknown. Did you mean 'sigma_mw'?"
-                mend = f"Rename it, or pass over it with {setting('ignore_columns', header)}."
-                raise refusal(self._table.source, problem, mend)
-        return found[0] if found else None
+        if found:
+            return found[0]
+        for header in (headers[column] for column in free):
+            if is_misspelling(header, SIGMA) or "sigma" in parse_header(header).words:
+                raise InputError(misspelling_fault(header, SIGMA, self._table.source))
+        return None
 
     def _find_unit_column(self, free: list[int]) -> str:
         """Some exports name the unit in a column of its own, the same in every row."""

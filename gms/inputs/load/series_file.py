@@ -61,7 +61,7 @@ def read_series(
     else:
         _check_horizon_early(table, when, state)
         stamps = read_stamps(table, when, state)
-        times = stamps.wall - (0 if stamps.offset is None else stamps.offset)
+        times = stamps.less_offset()
     zones = zone_columns(table, times, when)
     powers = PowerColumns(
         table, when.every | {*zones, *zone_attributes(table, zones)}, is_load, state

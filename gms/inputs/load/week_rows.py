@@ -8,11 +8,12 @@ import numpy as np
 
 from gms.errors import Fault, InputError, refusal
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.tables.table import Table
 from gms.inputs.time.day_numbers import Ints, date_of, read_dates, unreadable, whole_numbers
 from gms.inputs.time.time_columns import TimeColumns, marks_in_header
-from gms.limits import MAX_WEEKS, size_faults
+from gms.limits import MAX_WEEKS
 from gms.words import spans
 
 _WEEKS_IN_A_YEAR = (52, 53)
@@ -83,10 +84,7 @@ def _iso_weeks(table: Table, column: int) -> tuple[Ints, date]:
 
 def weekly_values(table: Table, weeks: Ints, values: Floats) -> Floats:
     """The values in order of week. Every week from 1 on must be there, once."""
-    if oversize := list(
-        size_faults("weeks", weeks.max(), MAX_WEEKS, table.where(int(weeks.argmax())))
-    ):
-        raise InputError(*oversize)
+    check_count("weeks", weeks.max(), MAX_WEEKS, table.where(int(weeks.argmax())))
     if len(weeks) > 2 * weeks.max():
         problem = f"There are {len(weeks):,} rows for {weeks.max()} weeks."
         raise refusal(table.source, problem, "Give each week once, or add a column of times.")

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 from functools import partial
 
-from gms.errors import InputError
+from gms.errors import Fault, InputError
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import Field
@@ -117,10 +117,7 @@ def _explain_absence(table: Table, field: Field, strangers: list[str], state: Re
         mend = f"{guess} Rename it, or give {_naming(field, (likely or ['HEADER'])[0])}."
         state.fault(table.source, f"No column for {field.name}.", mend)
         return False
-    for header in misspelt:
-        problem = f"The column {quoted(header)} is unknown. Did you mean '{field.name}'?"
-        mend = f"Rename it, or pass over it with {setting('ignore_columns', quoted(header))}."
-        state.fault(table.source, problem, mend)
+    state.faults += (misspelling_fault(header, field, table.source) for header in misspelt)
     for header in telling if not misspelt else ():
         advice = f"if it is {field.name}, give {_naming(field, header)}"
         state.warn(table.source, f"{quoted(header)} is not used; {advice}")
@@ -137,6 +134,12 @@ def is_misspelling(header: str, field: Field) -> bool:
         for key in keys_of(header)
         if len(key) >= _SHORTEST_MISSPELLING
     )
+
+
+def misspelling_fault(header: str, field: Field, source: str) -> Fault:
+    problem = f"The column {quoted(header)} is unknown. Did you mean '{field.name}'?"
+    mend = f"Rename it, or pass over it with {setting('ignore_columns', quoted(header))}."
+    return Fault(problem, mend, source)
 
 
 def _naming(field: Field, header: str) -> str:

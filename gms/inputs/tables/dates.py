@@ -69,10 +69,6 @@ def split_date(text: str) -> tuple[str, str] | None:
     return (match[1], match[3]) if match else None
 
 
-def zone_offset(name: str) -> int | None:
-    return _ZONE_HOURS[name] * HOUR if name in _ZONE_HOURS else None
-
-
 @lru_cache(maxsize=8192)
 def parse_clock(text: str) -> Clock | None:
     match = _CLOCK.fullmatch({"midnight": "0", "noon": "12"}.get(text, text))
@@ -85,7 +81,7 @@ def parse_clock(text: str) -> Clock | None:
     if half:
         hour = hour % 12 + (12 if half == "p" else 0)
     second += bool(fraction and fraction[1] >= "5")
-    offset = zone_offset(zone)
+    offset = _ZONE_HOURS[zone] * HOUR if zone in _ZONE_HOURS else None
     if sign:
         offset = int(f"{sign}1") * (int(offset_hours) * HOUR + int(offset_minutes or 0) * 60)
     return Clock(hour * HOUR + minute * 60 + second, offset, zone in _REPEAT_MARKS)
@@ -126,14 +122,13 @@ def settle_dates(
     where: Callable[[str], str],
     source: str,
     state: ReadingState,
-    fits: Callable[[list[date]], bool] | None,
+    fits: Callable[[list[date]], bool] = lambda _: False,
 ) -> dict[str, date]:
     """Each text's date, under the one order of day and month that suits them all.
 
     Where several orders give real dates, `fits` tells which of them could be meant.
     """
     texts = list(dict.fromkeys(texts))
-    fits = fits or (lambda _: False)
     orders = ("dmy", "mdy", "ymd")
     readings = {order: [_to_date(text, order) for text in texts] for order in orders}
     valid = {

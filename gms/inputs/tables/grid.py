@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gms.errors import refusal
+from gms.errors import InputError, refusal
+from gms.limits import size_faults
 
 MAX_CELLS = 20_000_000
 MAX_ROWS = 2_500_000
@@ -32,6 +33,11 @@ def check_size(source: str, rows: int, cells: int, most_rows: int = MAX_ROWS) ->
         if count > limit:
             problem = f"The file has {count:,} {things}; the limit is {limit:,}."
             raise refusal(source, problem, "Keep only the rows and columns that are needed.")
+
+
+def check_count(things: str, count: int, limit: int, where: str) -> None:
+    if oversize := list(size_faults(things, count, limit, where)):
+        raise InputError(*oversize)
 
 
 def check_unpacked(source: str, size: int) -> None:

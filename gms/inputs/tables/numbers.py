@@ -74,7 +74,7 @@ def read_numbers(table: Table, column: int, state: ReadingState) -> Numbers:
             value = math.nan
         values.append(value)
     for row in bad[:_MOST_FAULTS]:
-        problem = f"{quoted(cells[row])} under {quoted(table.headers[column])} is not a number"
+        problem = f"{table.shown(row, column)} is not a number"
         style_clash = f" with a decimal {style}, as others are" if is_number(cells[row]) else ""
         more = f" ({len(bad):,} cells in all)" if row == bad[0] and bad[_MOST_FAULTS:] else ""
         state.fault(table.where(row), f"{problem}{style_clash}{more}.", "Correct it.")
@@ -125,7 +125,7 @@ def decimal_style(table: Table, column: int, state: ReadingState) -> str:
         style = "point"
     if style is None:
         readings = " or ".join(f"{parse_number(cell, each)[0]:g}" for each in _WRITTEN)
-        problem = f"{quoted(cell)} under {quoted(table.headers[column])} could be {readings}."
+        problem = f"{table.shown(doubtful, column)} could be {readings}."
         mend = f"Name the decimal mark with {setting('decimal')}."
         raise refusal(table.where(doubtful), problem, mend)
     value = parse_number(cell, style)[0]

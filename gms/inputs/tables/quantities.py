@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import serial_text, settle_dates, split_date, tidy_time
-from gms.inputs.tables.headers import POWER_IN_MW, TIME_IN_HOURS, parse_header, unit_name
+from gms.inputs.tables.headers import TIME_IN_HOURS, parse_header, unit_name
 from gms.inputs.tables.numbers import is_empty, plain_whole, read_numbers
 from gms.inputs.tables.table import Table
 from gms.words import counted, quoted
@@ -45,16 +45,11 @@ def read_scaled(
     return np.round(np.clip(numbers.values, -1e15, 1e15) * factors / scales[default_unit], 9)
 
 
-def read_megawatts(table: Table, column: int, state: ReadingState) -> Floats:
-    return read_scaled(table, column, POWER_IN_MW, "mw", state)
-
-
 def read_whole_weeks(table: Table, column: int, state: ReadingState) -> Floats:
     """Durations, rounded up to whole weeks. NaN where there is none."""
     weeks = read_scaled(table, column, TIME_IN_HOURS, "weeks", state)
     for row in np.flatnonzero(weeks < 0).tolist():
-        problem = f"{quoted(table.columns[column][row])} under {quoted(table.headers[column])}"
-        state.fault(table.where(row), f"{problem} is negative.", "Give 0 or more.")
+        state.fault(table.where(row), f"{table.shown(row, column)} is negative.", "Give 0 or more.")
         weeks[row] = math.nan
     whole = np.ceil(np.round(weeks, 6))
     if (parts := weeks[whole > np.round(weeks, 6)]).size:
@@ -78,7 +73,7 @@ def read_week_numbers(
         elif number:
             weeks[row] = int(number[1])
         elif not is_empty(text):
-            problem = f"{quoted(table.columns[column][row])} under {header} is not a week."
+            problem = f"{table.shown(row, column)} is not a week."
             state.fault(table.where(row), problem, "Give a whole week number, or a date.")
     if dated and start_date is None and not state.load_is_unread:
         problem = f"{header} holds dates, but the load does not say when week 1 begins."
@@ -86,7 +81,7 @@ def read_week_numbers(
         state.fault(table.where(min(dated)), problem, mend)
     elif dated and start_date is not None:
         places = {text: table.where(row) for row, text in reversed(dated.items())}
-        days = settle_dates(list(dated.values()), places.__getitem__, table.source, state, None)
+        days = settle_dates(list(dated.values()), places.__getitem__, table.source, state)
         for row, text in dated.items():
             weeks[row] = (days[text] - start_date).days // 7 + 1
         state.note(table.source, f"each date under {header} stands for the week that holds it")

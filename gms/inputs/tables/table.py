@@ -55,6 +55,9 @@ class Table:
     def where(self, row: int) -> str:
         return f"{self.source}, row {self.row_numbers[row]}"
 
+    def shown(self, row: int, column: int) -> str:
+        return f"{quoted(self.columns[column][row])} under {quoted(self.headers[column])}"
+
     def texts(self, column: int) -> list[str]:
         return [cell_text(cell) for cell in self.columns[column]]
 
@@ -91,15 +94,13 @@ def _read_grids(path: Path, kind: TableKind, state: ReadingState) -> list[Grid]:
     state.hashes[path] = hashlib.sha256(content).hexdigest()
     content = unpacked(content, source)
     if content.startswith(b"PAR1"):
-        grids = [parquet_grid(content, source)]
-    elif content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        grids = list(workbook_grids(content, source))
-    else:
-        # Splitting takes far longer than counting. Twice the limit allows for blank lines.
-        if (lines := content.count(b"\n")) > 2 * kind.most_rows:
-            check_size(source, lines, 0, kind.most_rows)
-        grids = [split_text(decode(content, source, state), source)]
-    return grids
+        return [parquet_grid(content, source)]
+    if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        return list(workbook_grids(content, source))
+    # Splitting takes far longer than counting. Twice the limit allows for blank lines.
+    if (lines := content.count(b"\n")) > 2 * kind.most_rows:
+        check_size(source, lines, 0, kind.most_rows)
+    return [split_text(decode(content, source, state), source)]
 
 
 def _choose_sheet(

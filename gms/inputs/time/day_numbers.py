@@ -47,9 +47,9 @@ def unreadable(table: Table, column: int, rows: Sequence[int], what: str, mend: 
     header = quoted(table.headers[column])
     faults = []
     for row in rows[:_MOST_FAULTS]:
-        cell = table.columns[column][row]
-        problem = f"{quoted(cell)} under {header} is not {what}." if cell != "" else ""
-        faults.append(Fault(problem or f"{header} is empty.", mend, table.where(row)))
+        blank = table.columns[column][row] == ""
+        problem = f"{header} is empty." if blank else f"{table.shown(row, column)} is not {what}."
+        faults.append(Fault(problem, mend, table.where(row)))
     if more := len(rows[_MOST_FAULTS:]):
         faults.append(Fault(f"And {more:,} more under {header}.", "", table.source))
     return InputError(*faults)

@@ -37,6 +37,9 @@ class Stamps:
     dated: bool
     origin: str = " on the hour"
 
+    def less_offset(self) -> Ints:
+        return self.wall - (0 if self.offset is None else self.offset)
+
     def take(self, rows: Ints | NDArray[np.bool_]) -> "Stamps":
         return replace(
             self,

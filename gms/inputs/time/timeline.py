@@ -58,7 +58,7 @@ def make_timeline(stamps: Stamps, values: Floats, source: str, state: ReadingSta
     stamps, values = stamps.take(rows), values[rows]
     rows = _rows_with_values(stamps, values, source)
     stamps, values = stamps.take(rows), values[rows]
-    elapsed = stamps.wall - (0 if stamps.offset is None else stamps.offset)
+    elapsed = stamps.less_offset()
     changes = []
     if stamps.offset is None:
         for again in repeated_hours(stamps.wall, stamps.repeated, _usual_step(elapsed)):
@@ -89,7 +89,7 @@ def _row_at(stamps: Stamps, at: int | np.integer) -> str:
 
 
 def _in_time_order(stamps: Stamps, source: str, state: ReadingState) -> Ints:
-    times = stamps.wall - (0 if stamps.offset is None else stamps.offset)
+    times = stamps.less_offset()
     moves = np.sign(np.diff(times))
     position = np.arange(times.size) * (-1 if moves.sum() < 0 else 1)
     if moves.sum() < 0:
