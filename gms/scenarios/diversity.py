@@ -2,7 +2,7 @@
 
 import math
 
-from gms.errors import Fault, InputError
+from gms.errors import refusal
 from gms.model import Case
 from gms.scenarios.merge import merge_units
 from gms.scenarios.split import split_units
@@ -20,14 +20,12 @@ def with_diversity(case: Case, diversity: float) -> Case:
     if 0 < diversity < 1:
         if diversity * max(len(case.outages), 2) < 1 - _RECIPROCAL_TOLERANCE:
             problem = f"That would merge more outages than the {len(case.outages)} there are."
-            raise InputError(Fault(problem, "Use a diversity nearer to 1.", where))
+            raise refusal(where, problem, "Use a diversity nearer to 1.")
         size = round(1 / diversity)
         if size > 1 and abs(size * diversity - 1) <= _RECIPROCAL_TOLERANCE:
             return merge_units(case, size, where)
-    raise InputError(
-        Fault(
-            "Units split into a whole number of parts, or merge a whole number at a time.",
-            "Use 2, 3, 4, ... to split, or 0.5, 0.33, 0.25, ... to merge.",
-            where,
-        )
+    raise refusal(
+        where,
+        "Units split into a whole number of parts, or merge a whole number at a time.",
+        "Use 2, 3, 4, ... to split, or 0.5, 0.33, 0.25, ... to merge.",
     )

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from gms.errors import Fault, InputError
+from gms.errors import refusal
 from gms.model import Case, Outage, Unit
 from gms.scenarios.names import Names
 
@@ -28,7 +28,7 @@ def merge_units(case: Case, size: int, where: str) -> Case:
             f"Unit '{repeated[0]}' has {counts[repeated[0]]} outages, and no rule says which of "
             "them a partner's outage should join."
         )
-        raise InputError(Fault(problem, _MEND, where))
+        raise refusal(where, problem, _MEND)
 
     matcher = _Matcher(case, size)
     bundles: list[Bundle] = []
@@ -46,7 +46,7 @@ def merge_units(case: Case, size: int, where: str) -> Case:
         members = [*short[0], short[1][0]]
         names = ", ".join(f"'{outage.name}'" for outage in members)
         problem = f"Outages {names} are left to merge, but {matcher.obstacle(members)}."
-        raise InputError(Fault(problem, _MEND, where))
+        raise refusal(where, problem, _MEND)
     return _merged_case(case, bundles + last_bundles)
 
 

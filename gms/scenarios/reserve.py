@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gms.errors import Fault, InputError
+from gms.errors import refusal
 from gms.model import Case, Load
 
 
@@ -15,7 +15,7 @@ def with_reserve(case: Case, fraction: float) -> Case:
         return case
     where = f"{case.name}, reserve {fraction:g}"
     if not (math.isfinite(fraction) and fraction > 0):
-        raise InputError(Fault("The reserve must be above 0.", "Write 0.7 for 70%.", where))
+        raise refusal(where, "The reserve must be above 0.", "Write 0.7 for 70%.")
 
     def moved(load_mw: ArrayLike) -> NDArray[np.float64]:
         reserve_mw = case.installed_mw - np.asarray(load_mw, dtype=float)
@@ -27,7 +27,7 @@ def with_reserve(case: Case, fraction: float) -> Case:
     has_load = old_peak_mw > 0
     if (emptied := np.flatnonzero(has_load & (peak_mw <= 0))).size:
         problem = f"That much reserve leaves week {emptied[0] + 1} with no load."
-        raise InputError(Fault(problem, "The reserve is a fraction: write 0.7 for 70%.", where))
+        raise refusal(where, problem, "The reserve is a fraction: write 0.7 for 70%.")
 
     # A stated deviation keeps its share of the week's peak. Its share of each hour's load would
     # blow up wherever net load passes through zero.

@@ -5,7 +5,7 @@ Any schedule of the whole units, copied to their parts, stays feasible and has t
 
 from dataclasses import replace
 
-from gms.errors import Fault, InputError
+from gms.errors import refusal
 from gms.limits import MAX_OUTAGES
 from gms.model import Case, Outage, Unit
 from gms.scenarios.names import Names
@@ -68,4 +68,4 @@ def _check_size(case: Case, parts: int, where: str) -> None:
         most, limit = most_by_pairs, f"{MAX_PRECEDENCE_PAIRS:,} pairs of ordered outages"
     if parts > most:
         problem = f"That would pass the limit of {limit}."
-        raise InputError(Fault(problem, f"Use a diversity of at most {max(most, 1)}.", where))
+        raise refusal(where, problem, f"Use a diversity of at most {max(most, 1)}.")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from gms.errors import Fault, InputError
+from gms.errors import refusal
 from gms.store.disk import move_into_place, scratch_file
 from gms.store.parquet_files import footer
 from gms.store.schema import FORMAT, FORMAT_KEY
@@ -15,27 +15,21 @@ from gms.store.schema import FORMAT, FORMAT_KEY
 MARKER = "gms-store.json"
 
 
-def stored_format(root: Path) -> int | None:
-    """None where there is no store. Should the marker be lost, the parquet files tell."""
-    return (
-        _marked_format(root) or max(map(_file_format, root.glob("parquet/*/*")), default=0) or None
-    )
-
-
 def check_format(root: Path) -> int | None:
+    """None where there is no store. Should the marker be lost, the parquet files tell."""
     if re.search("[\ud800-\udfff]", str(root)):
         problem = "DuckDB cannot open this path, as it is not UTF-8 text."
-        raise InputError(Fault(problem, "Rename the folder.", ascii(str(root))))
+        raise refusal(ascii(str(root)), problem, "Rename the folder.")
     blocker = next(path for path in (root, *root.parents) if path.exists())
     if not blocker.is_dir():
         mend = "Give --store a folder, such as the one that holds gms.duckdb."
-        raise InputError(Fault("This is a file, and a store is a folder.", mend, str(blocker)))
-    found = stored_format(root)
-    if found is not None and found > FORMAT:
+        raise refusal(str(blocker), "This is a file, and a store is a folder.", mend)
+    found = _marked_format(root) or max(map(_file_format, root.glob("parquet/*/*")), default=0)
+    if found > FORMAT:
         problem = f"This store has format {found}, and this gms reads formats up to {FORMAT}."
         mend = "It was left untouched. Upgrade gms, or choose another folder with --store."
-        raise InputError(Fault(problem, mend, str(root)))
-    return found
+        raise refusal(str(root), problem, mend)
+    return found or None
 
 
 def mark(root: Path) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 import duckdb
@@ -86,10 +87,5 @@ def _of_study(connection: Connection, sql: str, study: str) -> str:
 def fetch_rows(cursor: Connection) -> RowStream:
     """The first rows are fetched at once, so that most errors come before any output."""
     first = cursor.fetchmany(10_000)
-
-    def rows(batch: list[tuple[Any, ...]]) -> RowStream:
-        while batch:
-            yield from batch
-            batch = cursor.fetchmany(10_000)
-
-    return rows(first)
+    later = iter(lambda: cursor.fetchmany(10_000), [])
+    return chain(first, chain.from_iterable(later))
