@@ -17,13 +17,10 @@ def comparison_table(results: StudyResults) -> TextTable:
     A longer study shows just its experiments with published values or, failing that, each method
     pooled over an experiment. Columns that would be empty are left out.
     """
-    published = {
-        row.set_id: row.published_objective for row in results.summary("published_comparison")
-    }
-    compared = {each.experiment for each in results.sets if each.set_id in published}
+    compared = {each.experiment for each in results.sets if each.set_id in results.published}
     for sets in (results.sets, [s for s in results.sets if s.experiment in compared]):
         if 0 < len(sets) <= MAX_ROWS:
-            return _by_set(sets, published)
+            return _by_set(sets, results.published)
     return _pooled(results)
 
 
@@ -64,22 +61,19 @@ def _pooled(results: StudyResults) -> TextTable:
         """,
         results.study,
     )
-    header = ["Experiment", "Method", "Scenarios", "Trials"]
-    header += ["Best/ds2", "Median/ds2", "Beat ds2", "Seconds"]
-    rows = [
-        [
-            wording.shortened(pool.experiment),
-            wording.shortened(pool.label),
-            wording.count(pool.scenarios),
-            wording.solved_of(pool.ok, pool.trials),
-            wording.ratio(pool.best),
-            wording.ratio(pool.median),
-            wording.share(pool.share_beat_ds2),
-            wording.seconds(pool.seconds),
-        ]
-        for pool in pools[:MAX_ROWS]
-    ]
+    columns: dict[str, Callable[[Row], str]] = {
+        "Experiment": lambda pool: wording.shortened(pool.experiment),
+        "Method": lambda pool: wording.shortened(pool.label),
+        "Scenarios": lambda pool: wording.count(pool.scenarios),
+        "Trials": lambda pool: wording.solved_of(pool.ok, pool.trials),
+        "Best/ds2": lambda pool: wording.ratio(pool.best),
+        "Median/ds2": lambda pool: wording.ratio(pool.median),
+        "Beat ds2": lambda pool: wording.share(pool.share_beat_ds2),
+        "Seconds": lambda pool: wording.seconds(pool.seconds),
+    }
+    if len(results.experiments) < 2:
+        del columns["Experiment"]
+    rows = [[cell(pool) for cell in columns.values()] for pool in pools[:MAX_ROWS]]
     if len(pools) > MAX_ROWS:
-        rows.append([f"and {len(pools) - MAX_ROWS:,} more", *[""] * (len(header) - 1)])
-    first = 0 if len(results.experiments) > 1 else 1
-    return header[first:], [row[first:] if row[1] else row[: len(header) - first] for row in rows]
+        rows.append([f"and {len(pools) - MAX_ROWS:,} more", *[""] * (len(columns) - 1)])
+    return list(columns), rows

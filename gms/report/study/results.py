@@ -7,14 +7,14 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
-from gms.errors import Fault, InputError, suggest
+from gms.errors import refusal, suggest
 from gms.registry import find_objective
 from gms.report.wording import scenario_name
 from gms.store import Store
+from gms.store.queries import RowStream, fetch_rows
 
 Row = SimpleNamespace
 Key = TypeVar("Key", bound=Hashable)
@@ -101,10 +101,10 @@ class StudyResults:
         self._summaries: dict[str, list[Row]] = {}
         runs = {run.study: run for run in self.rows("SELECT * FROM runs WHERE is_latest")}
         if not runs:
-            raise InputError(Fault("The store has no study.", "Run `gms study`.", str(store.path)))
+            raise refusal(str(store.path), "The store has no study.", "Run `gms study`.")
         if study not in runs:
             problem = f"The store has no study '{study}'."
-            raise InputError(Fault(problem, suggest(study, runs), str(store.path)))
+            raise refusal(str(store.path), problem, suggest(study, runs))
         self.run = runs[study]
 
     def rows(self, sql: str, *parameters: object) -> list[Row]:
@@ -127,12 +127,16 @@ class StudyResults:
             return []
         return self.rows(f"FROM {name} WHERE study = ?", self.study)
 
-    def stream(self, view: str, order: str) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    @cached_property
+    def published(self) -> dict[int, float]:
+        """The published objective of each set that has one."""
+        return {row.set_id: row.published_objective for row in self.summary("published_comparison")}
+
+    def stream(self, view: str, order: str) -> tuple[list[str], RowStream]:
         """The header and the study's rows of a long view. Use them up before the next query."""
         sql = f"FROM {view} WHERE study = ? ORDER BY {order}"
         cursor = self._connection.execute(sql, [self.study])
-        batches = iter(lambda: cursor.fetchmany(5_000), [])
-        return [column[0] for column in cursor.description], chain.from_iterable(batches)
+        return [column[0] for column in cursor.description], fetch_rows(cursor)
 
     @property
     def tests_pairs(self) -> bool:

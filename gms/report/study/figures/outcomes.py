@@ -40,10 +40,6 @@ def _by_scenario(
     names: list[str],
     omitted: str,
 ) -> Chart:
-    published = {
-        row.set_id: row.published_objective
-        for row in results.summary("published_comparison", experiment)
-    }
     figure, panels, room_in = drawing.row_panels(len(solved), names, 0.27)
     for axes, (scenario, rivals) in zip(panels, solved.items(), strict=True):
         for each in (each for each in rivals if each.set_name in names):
@@ -52,8 +48,8 @@ def _by_scenario(
             drawing.box(axes, row, results.values([each], "objective"), colour, 0.55, "horizontal")
             if each.trials and not each.ok:
                 _note(axes, row, "no schedule")
-            if each.set_id in published:
-                axes.plot(published[each.set_id], row, "kD", label="published", **_HOLLOW)
+            if each.set_id in results.published:
+                axes.plot(results.published[each.set_id], row, "kD", label="published", **_HOLLOW)
         drawing.level_line(axes, rivals[0].reference_objective, upright=True)
         drawing.level_line(axes, rivals[0].lower_bound, "lower bound", upright=True)
         axes.set_xlabel(drawing.objective_axis(rivals[0]))
