@@ -49,7 +49,7 @@ def test_kernels_agree_on_a_fleet_of_decimal_capacities(objective):
 
 
 def test_incremental_outage_tables_do_not_drift():
-    """Dividing out a unit that often fails magnifies rounding, until the table is rebuilt."""
+    """Dividing out a unit that often fails magnifies rounding the most."""
     case = random_fleet(12, "eens")
     units = (
         replace(unit, capacity_mw=round(unit.capacity_mw), forced_outage_rate=0.39)
@@ -61,6 +61,23 @@ def test_incremental_outage_tables_do_not_drift():
     for starts, schedule in random_schedules(case, 1, 3000):  # noqa: B007
         objective = search.score(starts)
     assert objective == pytest.approx(evaluate(case, schedule).objective, rel=1e-9)
+
+
+def test_an_error_in_an_outage_table_is_washed_out_by_its_rebuild():
+    """Rounding builds up too slowly to see, so an error is put in. Only a rebuild can remove it."""
+    case = random_fleet(16, "eens")
+    search, names = SearchState(case, 1), [outage.name for outage in case.outages]
+
+    def error_after(moves):
+        for rank in moves:  # In Gray code, one outage at a time enters or leaves the first week.
+            starts = 20 * ((rank ^ rank >> 1) >> np.arange(16) & 1)
+            objective = search.score(starts)
+        return objective / evaluate(case, dict(zip(names, starts + 1, strict=True))).objective - 1
+
+    error_after([0])
+    search.cost.tables[0] *= 1.5
+    assert error_after(range(1, 10)) > 0.01
+    assert abs(error_after(range(10, 200))) < 1e-4
 
 
 def test_the_stand_in_for_eens_follows_it_among_good_schedules(built_in):
