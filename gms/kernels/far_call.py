@@ -11,9 +11,11 @@ from typing import Any, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from gms.kernels.cache import caching
+from gms.kernels.checked_cache import use_checked_cache
 from gms.kernels.jit import OPTIONS
 
 
@@ -24,16 +26,22 @@ def far_address(function: Callable[[Any], float], example: tuple[Any, ...]) -> i
 
 @cache
 def _compiled(function: Callable[[Any], float], arguments: types.Type) -> Any:
+    compiled = CFunc(function, ((types.CPointer(arguments),), types.float64), {}, dict(OPTIONS))
     with caching(function) as can_cache:
-        signature = types.float64(types.CPointer(arguments))
-        return numba.cfunc(signature, cache=can_cache, **OPTIONS)(function)
+        if can_cache:
+            use_checked_cache(compiled, function)
+    compiled.compile()
+    return compiled
 
 
 def _call_far(typing_context: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = cgutils.alloca_once_value(builder, values[1])
         function_type = ir.FunctionType(ir.DoubleType(), [pointer.type])
-        return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), [pointer])
+        call = builder.call(builder.inttoptr(values[0], function_type.as_pointer()), [pointer])
+        # Or else the caller's hot loop is laid out around it. llvmlite's own `add` lacks the word.
+        set.add(call.attributes, "cold")
+        return call
 
     return types.float64(address, arguments), generate
 

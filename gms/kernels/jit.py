@@ -9,7 +9,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from gms.errors import GmsError
 from gms.kernels.cache import caching
+from gms.kernels.checked_cache import use_checked_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,5 +40,14 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(**KERNEL_OPTIONS)(function)
     with caching(function) as can_cache:
         if can_cache:
-            compiled.enable_caching()
+            use_checked_cache(compiled, function)
     return cast(Function, compiled)
+
+
+def require_compiler() -> None:
+    """As plain Python the kernels would take hours, and some cannot run at all."""
+    if cast(Any, numba.config).DISABLE_JIT:
+        raise GmsError(
+            "NUMBA_DISABLE_JIT is set, and the search needs Numba's compiler. "
+            "Unset it before Python starts."
+        )

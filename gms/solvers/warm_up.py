@@ -2,12 +2,14 @@
 
 import subprocess
 import sys
+from contextlib import suppress
 from functools import cache
 
 import numba
 import numpy as np
 
 from gms.kernels.cache import cache_folder
+from gms.kernels.jit import require_compiler
 from gms.limits import usable_cores
 from gms.model import Case, Load, LoadSeries, Outage, Unit
 from gms.solvers.annealing.temperatures import fit_temperatures
@@ -21,6 +23,7 @@ _TOOLS = f"{sys.implementation.cache_tag}-{numba.__version__}"
 
 def warm_up(case: Case, method: Method) -> None:
     """Compile, or load from the cache, the kernels that `method` needs for `case`."""
+    require_compiler()
     _warm_up(case.objective, method.warmed_by or method)
 
 
@@ -33,7 +36,8 @@ def _warm_up(objective: str, method: Method) -> None:
         command = [sys.executable, "-P", "-m", __name__, objective, method.name]
         with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
             fit_temperatures(search.costs.stand_in(), search.rules, feasible_start(search), 1.0)
-        mark.touch()
+        with suppress(OSError):
+            mark.touch()
     method.run(search, method.warm_up_params or method.params_type())
 
 

@@ -1,7 +1,9 @@
 """The one place that talks to HiGHS."""
 
 import math
+import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -67,14 +69,22 @@ def run_highs(
     elif start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
+    abandoned = threading.Event()
+
     def heed_stop(event: Any) -> None:
-        if must_stop():
+        if abandoned.is_set() or must_stop():
             event.interrupt()
 
     linear_hooks = (highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
     for hook in (highs.cbMipInterrupt,) if is_integral else linear_hooks:
         hook.subscribe(heed_stop)
-    highs.run()
+    # HiGHS fixes a calling thread's count of threads at its first run, and refuses any other count
+    # later. A new thread keeps our count apart from that of the caller's own models.
+    with ThreadPoolExecutor(1) as apart:
+        try:
+            apart.submit(highs.run).result()
+        finally:
+            abandoned.set()
 
     status, info = highs.getModelStatus(), highs.getInfo()
     # No cost is negative and no variable is, so "unbounded or infeasible" means infeasible.
