@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from traceback import format_exception
 
+# Stores hold this text, and sql/views/best_trials.sql looks for it.
+PROVED_INFEASIBLE = "The case is proved infeasible."
 _PACKAGES = ("gms", "gms_flows")
 _MOST_CHARACTERS = 10_000
 
@@ -69,7 +71,7 @@ class NoScheduleError(GmsError):
                 "Raise --time-limit, or loosen the constraints."
             )
         lines = (f"  {line}" for line in self.conflict)
-        return "\n".join(["The case is proved infeasible. These cannot all hold:", *lines])
+        return "\n".join([f"{PROVED_INFEASIBLE} These cannot all hold:", *lines])
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

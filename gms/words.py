@@ -29,3 +29,11 @@ def spans(weeks: Iterable[int], most: int = 8) -> str:
 
 def counted(count: float, thing: str) -> str:
     return f"{count:,.10g} {thing}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """To two digits, in a unit that suits it."""
+    for unit_s, unit in ((86_400, "days"), (3_600, "hours"), (60, "minutes")):
+        if seconds >= 2 * unit_s:
+            return f"{float(f'{seconds / unit_s:.2g}'):,g} {unit}"
+    return "under 0.1 s" if seconds < 0.1 else f"{float(f'{seconds:.2g}'):g} s"

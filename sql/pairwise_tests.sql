@@ -4,6 +4,7 @@
 -- the sign test against that one value. Two deterministic sets need no test. A trial without a
 -- schedule ranks last. Holm's correction covers the tests of one scenario. The effect size is
 -- Vargha and Delaney's A12. On a scenario with more than 50 sets, each is tested against ds2 alone.
+-- `is_testable` is false where samples of these sizes would not be significant whatever they held.
 WITH samples AS MATERIALIZED (
     SELECT
         *,
@@ -43,7 +44,10 @@ scaled AS (
         *, outcome.test, outcome.p_value, outcome.a12,
         outcome.p_value * count(outcome.p_value) OVER (
             PARTITION BY scenario ORDER BY outcome.p_value DESC
-        ) AS p_scaled
+        ) AS p_scaled,
+        outcome.least_p * count(outcome.least_p) OVER (
+            PARTITION BY scenario ORDER BY outcome.least_p DESC
+        ) AS least_p_scaled
     FROM tested
 ),
 
@@ -52,13 +56,17 @@ corrected AS (
         *,
         CASE WHEN p_value IS NOT NULL
             THEN least(1, max(p_scaled) OVER (PARTITION BY scenario ORDER BY p_value))
-        END AS p_holm
+        END AS p_holm,
+        CASE WHEN p_value IS NOT NULL
+            THEN max(least_p_scaled) OVER (PARTITION BY scenario ORDER BY outcome.least_p) < 0.05
+        END AS is_testable
     FROM scaled
 )
 
 SELECT
     study, experiment, case_name, diversity, reserve, set_a, set_b, trials_a, trials_b,
     test, p_value, p_holm, a12,
-    CASE WHEN p_holm < 0.05 THEN if(a12 > 0.5, set_a, set_b) END AS better
+    CASE WHEN p_holm < 0.05 THEN if(a12 > 0.5, set_a, set_b) END AS better,
+    is_testable
 FROM corrected
 ORDER BY id_a, id_b

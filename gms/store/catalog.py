@@ -1,6 +1,7 @@
 """The macros, views and summaries of `sql/`."""
 
 import re
+import tomllib
 from collections.abc import Collection
 from functools import cache
 from importlib.resources import files
@@ -19,12 +20,14 @@ _VIEWS = (
     "schedules",
     "traces",
     "gms_progress",
+    "best_trials",
+    "scenario_ranks",
 )
 _LOOKS_AT_CATALOG = re.compile(
     "(show|describe|information_schema|query)$|(duckdb|sqlite|pg|query)_"
 )
 _FIRST_SUMMARY = "method_summary"
-SCIPY_SUMMARIES = ("confidence_intervals", "pairwise_tests")
+SCIPY_SUMMARIES = ("confidence_intervals", "friedman_test", "pairwise_tests")
 
 
 @cache
@@ -55,14 +58,27 @@ def every_name() -> set[str]:
 
 
 def summary_questions() -> dict[str, str]:
-    """The first paragraph of each summary's file."""
-    return {
-        name: " ".join(
-            line.removeprefix("-- ")
-            for line in takewhile(lambda line: line.startswith("-- "), sql.splitlines())
-        )
-        for name, sql in summaries().items()
-    }
+    return {name: question(sql) for name, sql in summaries().items()}
+
+
+def question(sql: str) -> str:
+    """The first paragraph of a file in `sql/`."""
+    lines = takewhile(lambda line: line.startswith("-- "), sql.splitlines())
+    return " ".join(line.removeprefix("-- ") for line in lines)
+
+
+def table_comment(name: str) -> str:
+    return _comments()["tables"].get(name) or question(views()[name])
+
+
+def column_comment(table: str, column: str) -> str:
+    columns = _comments()["columns"]
+    return columns.get(f"{table}.{column}") or columns.get(column, "")
+
+
+@cache
+def _comments() -> dict[str, dict[str, str]]:
+    return tomllib.loads((files("gms.sql") / "comments.toml").read_text(encoding="utf-8"))
 
 
 def needed_by(sql: str) -> set[str]:

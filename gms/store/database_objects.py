@@ -4,11 +4,11 @@ from gms.store import catalog
 from gms.store.schema import SCHEMAS
 from gms.store.snapshot import Connection, identifier, literal
 
-# A comment marks each of our objects. One that the user has replaced under its name has none.
+# This ends the comment on each of our objects. One that the user has replaced has none.
 MARK = "Built by gms, and replaced at the end of each study."
 
 _OBJECTS = """
-    SELECT kind, schema_name, name, comment FROM (
+    SELECT kind, schema_name, name, coalesce(ends_with(comment, ?), false) AS is_ours FROM (
         SELECT 'TABLE' AS kind, database_name, schema_name, table_name AS name, comment
         FROM duckdb_tables()
         UNION ALL SELECT 'VIEW', database_name, schema_name, view_name, comment
@@ -25,8 +25,8 @@ _OBJECTS = """
 
 def has_users_objects(connection: Connection) -> bool:
     ours = (*catalog.every_name(), *catalog.macros())
-    found = connection.sql(_OBJECTS).fetchall()
-    return any(comment != MARK or name not in ours for *_, name, comment in found)
+    found = connection.execute(_OBJECTS, [MARK]).fetchall()
+    return any(not is_ours or name not in ours for *_, name, is_ours in found)
 
 
 def replace_own_objects(connection: Connection) -> list[str]:
@@ -49,19 +49,24 @@ def replace_own_objects(connection: Connection) -> list[str]:
 
 def _create(connection: Connection, kind: str, name: str, select: str) -> None:
     connection.execute(f"CREATE {kind} {identifier(name)} AS\n{select}")
-    connection.execute(f"COMMENT ON {kind} {identifier(name)} IS {literal(MARK)}")
+    comments = {f"{kind} {identifier(name)}": f"{catalog.table_comment(name)} {MARK}"}
+    for column in connection.sql(f"FROM {identifier(name)}").columns:
+        target = f"COLUMN {identifier(name)}.{identifier(column)}"
+        comments[target] = catalog.column_comment(name, column)
+    statements = (f"COMMENT ON {target} IS {literal(text)};" for target, text in comments.items())
+    connection.execute(f"BEGIN; {' '.join(statements)} COMMIT")
 
 
 def _clear_names(connection: Connection) -> list[str]:
-    found = [row for row in connection.sql(_OBJECTS).fetchall() if row[1] == "main"]
+    found = [row for row in connection.execute(_OBJECTS, [MARK]).fetchall() if row[1] == "main"]
     taken = {name.lower() for _, _, name, _ in found}
     notices = []
-    for kind, _, name, comment in found:
-        if kind == "MACRO" and name.lower() in catalog.macros() and comment != MARK:
+    for kind, _, name, is_ours in found:
+        if kind == "MACRO" and name.lower() in catalog.macros() and not is_ours:
             notices.append(f"Your macro {name} is replaced, as gms needs that name.")
         if kind not in ("TABLE", "VIEW") or name.lower() not in catalog.every_name():
             continue
-        if comment == MARK:
+        if is_ours:
             connection.execute(f"DROP {kind} gms.main.{identifier(name)}")
             continue
         new_name = f"my_{name}"

@@ -24,7 +24,7 @@ def check_format(root: Path) -> int | None:
     if not blocker.is_dir():
         mend = "Give --store a folder, such as the one that holds gms.duckdb."
         raise refusal(str(blocker), "This is a file, and a store is a folder.", mend)
-    found = _marked_format(root) or max(map(_file_format, root.glob("parquet/*/*")), default=0)
+    found = _marked(root, "format") or max(map(_file_format, root.glob("parquet/*/*")), default=0)
     if found > FORMAT:
         problem = f"This store has format {found}, and this gms reads formats up to {FORMAT}."
         mend = "It was left untouched. Upgrade gms, or choose another folder with --store."
@@ -32,16 +32,28 @@ def check_format(root: Path) -> int | None:
     return found or None
 
 
-def mark(root: Path) -> None:
-    if _marked_format(root) != FORMAT:
+def require_store(root: Path) -> None:
+    if check_format(root) is None:
+        mend = "Run `gms study` first, or name the store with --store."
+        raise refusal(str(root), "There is no store here.", mend)
+
+
+def mark(root: Path, last_run_id: int = 0) -> None:
+    """`last_run_id` is noted before runs are removed, so that no later run takes their ids."""
+    last_run_id = max(last_run_id, retired_run_id(root))
+    if (_marked(root, "format"), retired_run_id(root)) != (FORMAT, last_run_id):
         with scratch_file(root) as scratch:
-            scratch.write_text(json.dumps({"format": FORMAT}) + "\n")
+            scratch.write_text(json.dumps({"format": FORMAT, "last_run_id": last_run_id}) + "\n")
             move_into_place(scratch, root / MARKER)
 
 
-def _marked_format(root: Path) -> int | None:
+def retired_run_id(root: Path) -> int:
+    return _marked(root, "last_run_id") or 0
+
+
+def _marked(root: Path, key: str) -> int | None:
     with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
-        return int(json.loads((root / MARKER).read_bytes())["format"])
+        return int(json.loads((root / MARKER).read_bytes())[key])
     return None
 
 

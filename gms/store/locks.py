@@ -7,8 +7,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Literal
 
-LockName = Literal["files", "runs", "scenarios", "compaction", "database"]
-"""`files` is shared by those who read parquet files, and held alone by one who removes some."""
+LockName = Literal["files", "rows", "runs", "scenarios", "compaction", "database"]
+"""`files` is shared by those who read parquet files, and held alone by one who removes some.
+
+`rows` is shared by studies and merges, which count on the rows that they find, and held alone by
+one who removes some.
+"""
 
 
 @contextmanager
@@ -23,6 +27,14 @@ def exclusive(root: Path, name: LockName, wait: bool = True) -> Iterator[bool]:
         else:
             held = True
         yield held
+
+
+@contextmanager
+def keeping_rows(root: Path) -> Iterator[None]:
+    (root / ".locks").mkdir(parents=True, exist_ok=True)
+    with (root / ".locks" / "rows").open("a+b") as file:
+        fcntl.flock(file, fcntl.LOCK_SH)
+        yield
 
 
 @contextmanager

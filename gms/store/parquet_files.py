@@ -59,9 +59,11 @@ def write(
     return f"{time_us}-{_checksum(scratch)}{'-merged' if replaces else ''}.parquet"
 
 
-def read(path: Path) -> pa.Table:
+def read(path: Path, table: str) -> pa.Table:
+    """In today's schema: an older file may lack the later columns."""
     with path.open("rb") as file:
-        return pq.ParquetFile(file).read(use_threads=False)
+        parts = [SCHEMAS[table].empty_table(), pq.ParquetFile(file).read(use_threads=False)]
+    return pa.concat_tables(parts, promote_options="default").cast(SCHEMAS[table])
 
 
 def footer(path: Path) -> dict[bytes, bytes]:

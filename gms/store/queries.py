@@ -16,7 +16,7 @@ RowStream = Iterator[tuple[Any, ...]]
 
 _READ_ONLY = Fault(
     "gms query only reads, and this is not one SELECT statement.",
-    "To export rows, use --format csv. To keep tables of your own, open gms.duckdb in DuckDB.",
+    "To export rows, use --out FILE. To keep tables of your own, open gms.duckdb in DuckDB.",
 )
 
 

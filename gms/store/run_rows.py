@@ -8,8 +8,12 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gms.store.format_version import retired_run_id
+from gms.store.schema import RUN_TABLES
+from gms.store.snapshot import Connection
 from gms.study.identity import canonical_json
 from gms.study.trial import Row
 
@@ -19,6 +23,13 @@ if TYPE_CHECKING:
 
 SET_IDS_PER_RUN = 10_000_000  # above what the limit on trials allows
 _LIBRARIES = ("numpy", "scipy", "numba", "highspy", "pyarrow", "duckdb", "prefect")
+
+
+def last_run_id(root: Path, connection: Connection) -> int:
+    """Every table counts, as a killed run may have reached only some of them."""
+    used = " UNION ALL ".join(f"SELECT max(run_id) AS id FROM {name}" for name in RUN_TABLES)
+    [(highest,)] = connection.sql(f"SELECT coalesce(max(id), 0) FROM ({used})").fetchall()
+    return max(highest, retired_run_id(root))
 
 
 def run_rows(plan: Plan, run_id: int) -> dict[str, Iterator[Row]]:

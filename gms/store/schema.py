@@ -5,7 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-FORMAT = 1
+FORMAT = 2
 FORMAT_KEY = b"gms_format"
 
 TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
@@ -37,6 +37,7 @@ RUN_TABLES = {
         error=TEXT,
         definition=TEXT,
         versions=TEXT,
+        merged_from=TEXT,
     ),
     "experiments": _table(_EXPERIMENT, position=WHOLE, title=TEXT, description=TEXT, seed=WHOLE),
     "cases": _table(
@@ -90,6 +91,7 @@ RESULT_TABLES = {
         seconds=REAL,
         error=TEXT,
     ),
+    "indices": _table(trial_id=TEXT, lole_days=REAL, lolh_hours=REAL, eens_mwh=REAL),
 }
 
 SCENARIO_TABLES = {

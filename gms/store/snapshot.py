@@ -10,12 +10,13 @@ import duckdb
 import pyarrow as pa
 
 from gms.store import locks, parquet_files
-from gms.store.schema import FLAG, REAL, SCHEMAS, TEXT, UTC_TIME, WHOLE
+from gms.store.mixing import refuse_mixed_runs
+from gms.store.schema import FLAG, REAL, RUN_TABLES, SCHEMAS, TEXT, UTC_TIME, WHOLE
 
 Connection = duckdb.DuckDBPyConnection
 
-# Rows are only ever added. A key has several after a retry, at a run's end, or where two studies
-# computed the same thing at once. The first in this order counts.
+# A key has several rows after a retry, at a run's end, where two studies computed the same thing at
+# once, or where files were copied in. The first in this order counts.
 _KEY_AND_PREFERENCE = {
     "runs": ("run_id", "finished_at DESC NULLS LAST"),
     "trials": (
@@ -26,7 +27,31 @@ _KEY_AND_PREFERENCE = {
         "scenario_id, bound_version, time_limit_s",
         "error IS NOT NULL, lower_bound DESC NULLS LAST",
     ),
+    "indices": ("trial_id", "eens_mwh"),
+    "problems": ("scenario_id", "scenario_id"),
+    "units": ("scenario_id, position", "position"),
+    "outages": ("scenario_id, position", "position"),
+    "load": ("scenario_id, week", "week"),
+    "load_steps": ("scenario_id, step", "step"),
 }
+# A run that began here follows all that the store had by then, whatever the clock said. One that
+# was merged in has a high id however old it is, and so takes its place by its time.
+_RUNS = """
+    SELECT
+        * EXCLUDE (merged_from, moment, place), {is_latest} AS is_latest, merged_from,
+        place AS run_number
+    FROM (
+        SELECT *, row_number() OVER (PARTITION BY study ORDER BY moment, run_id) AS place
+        FROM (
+            SELECT *, if(
+                merged_from IS NULL,
+                max(started_at) OVER (PARTITION BY study ORDER BY run_id),
+                started_at
+            ) AS moment
+            FROM ({rows})
+        )
+    )
+"""
 _SQL_TYPES = {
     TEXT: "VARCHAR",
     WHOLE: "BIGINT",
@@ -48,9 +73,18 @@ def identifier(name: str) -> str:
 
 @contextmanager
 def open_snapshot(
-    root: Path, notify: Callable[[str], None], tables: Container[str] = SCHEMAS
+    root: Path,
+    notify: Callable[[str], None],
+    tables: Container[str] = SCHEMAS,
+    as_latest: int | None = None,
 ) -> Iterator[Connection]:
-    """A database in memory, with a view of each table. Nothing is written to the store."""
+    """A database in memory, with a view of each table. Nothing is written to the store.
+
+    With `as_latest`, that run alone counts as a latest one, and so the summaries tell of it.
+    """
+    is_latest = "place = max(place) OVER (PARTITION BY study)"
+    if as_latest is not None:
+        is_latest = f"run_id = {as_latest:d}"
     with (
         locks.reading(root),
         tempfile.TemporaryDirectory(prefix="gms-") as spill,
@@ -73,25 +107,36 @@ def open_snapshot(
             for path in listing.damaged:
                 notify(f"{path} is damaged, and is left out. Run the study again to replace it.")
             paths = [readable_root / path.relative_to(root) for path in listing.sound]
-            rows = _select(connection, table, paths)
+            files = _read_files(table, paths)
+            if paths:
+                refuse_mixed_runs(connection, root, table, files, listing.sound)
+            rows = _select(connection, table, files) if paths else _no_rows(table)
             if table == "runs":
-                latest = "run_id = max(run_id) OVER (PARTITION BY study) AS is_latest"
-                rows = f"SELECT *, {latest} FROM ({rows})"
+                rows = _RUNS.format(rows=rows, is_latest=is_latest)
             connection.execute(f"CREATE VIEW {identifier(table)} AS {rows}")
         yield connection
 
 
-def _select(connection: Connection, table: str, paths: list[Path]) -> str:
-    schema = SCHEMAS[table]
-    if not paths:
-        nulls = (f"NULL::{_sql_type(each.type)} AS {identifier(each.name)}" for each in schema)
-        return f"SELECT {', '.join(nulls)} WHERE false"
+def refuse_if_mixed(root: Path, notify: Callable[[str], None]) -> None:
+    with open_snapshot(root, notify, RUN_TABLES):
+        pass
+
+
+def _no_rows(table: str) -> str:
+    nulls = (f"NULL::{_sql_type(each.type)} AS {identifier(each.name)}" for each in SCHEMAS[table])
+    return f"SELECT {', '.join(nulls)} WHERE false"
+
+
+def _read_files(table: str, paths: list[Path]) -> str:
     names = ", ".join(literal(glob.escape(str(path))) for path in paths)
     # With the columns spelt out, one that an older file lacks reads as null.
     column = "'{0}': {{name: '{0}', type: '{1}', default_value: NULL}}"
-    columns = ", ".join(column.format(each.name, _sql_type(each.type)) for each in schema)
-    files = f"read_parquet([{names}], hive_partitioning = false, schema = MAP {{{columns}}})"
-    select = f"SELECT {', '.join(map(identifier, schema.names))} FROM {files}"
+    columns = ", ".join(column.format(each.name, _sql_type(each.type)) for each in SCHEMAS[table])
+    return f"read_parquet([{names}], hive_partitioning = false, schema = MAP {{{columns}}})"
+
+
+def _select(connection: Connection, table: str, files: str) -> str:
+    select = f"SELECT {', '.join(map(identifier, SCHEMAS[table].names))} FROM {files}"
     if table not in _KEY_AND_PREFERENCE:
         return select
     # Found once, so that no query pays for a window over every trial.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Container, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from datetime import UTC, datetime
 from itertools import islice
 from os import PathLike
@@ -13,19 +13,18 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pyarrow as pa
 
-from gms.errors import Fault, InputError
 from gms.model import Case
 from gms.model.coercion import require
 from gms.store import catalog, locks, parquet_files, upkeep
 from gms.store.database import publish_database
 from gms.store.disk import explaining_write_errors, remove_abandoned_scratch
-from gms.store.format_version import check_format, mark
+from gms.store.format_version import check_format, mark, require_store
 from gms.store.queries import RowStream, as_sql, fetch_rows, run_query
 from gms.store.result import Result
-from gms.store.run_rows import run_rows
+from gms.store.run_rows import last_run_id, run_rows
 from gms.store.scenario_rows import scenario_table
 from gms.store.schema import RUN_TABLES, SCENARIO_TABLES, SCHEMAS, to_arrow
-from gms.store.snapshot import Connection, open_snapshot
+from gms.store.snapshot import Connection, open_snapshot, refuse_if_mixed
 from gms.study.trial import BoundSpec, Row
 
 if TYPE_CHECKING:  # a query should not wait for pydantic to load
@@ -59,9 +58,13 @@ class Store:
         """Refuse a path that this version cannot use as a store. Writes nothing."""
         check_format(self.path)
 
-    def connect(self) -> AbstractContextManager[Connection]:
-        """Every table, view and summary, over the batches finished by now. Writes nothing."""
-        return self._connect(catalog.every_name())
+    def connect(self, as_latest: int | None = None) -> AbstractContextManager[Connection]:
+        """Every table, view and summary, over the batches finished by now. Writes nothing.
+
+        Args:
+            as_latest: A run's id. The summaries then tell of that run alone.
+        """
+        return self._connect(catalog.every_name(), as_latest)
 
     @contextmanager
     def stream(
@@ -96,12 +99,21 @@ class Store:
 
     def studies(self) -> list[str]:
         """The name of each study, with the one run most recently last."""
-        latest = self.query("SELECT study FROM runs WHERE is_latest ORDER BY run_id")
+        latest = self.query("SELECT study FROM runs WHERE is_latest ORDER BY started_at, run_id")
         return [study for (study,) in latest.rows]
 
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """For a whole run. The store is prepared, and nothing is deleted or pruned meanwhile."""
+        with ExitStack() as stack:
+            with self.writing():
+                stack.enter_context(locks.keeping_rows(self.path))
+            self.prepare()
+            yield
+
     def prepare(self) -> None:
-        """Create the store or check every file of it. Each run begins with this."""
-        with self._writing():
+        """Create the store or check every file of it."""
+        with self.writing():
             self.path.mkdir(parents=True, exist_ok=True)
             mark(self.path)
             with locks.exclusive(self.path, "files", wait=False):  # readers cannot create it
@@ -112,7 +124,7 @@ class Store:
         """Keep the fleet, load and limits of each case that is not yet stored."""
         by_id = {case.fingerprint: case for case in cases}
         with (
-            self._writing(),
+            self.writing(),
             locks.exclusive(self.path, "scenarios"),
             open_snapshot(self.path, self._notify, SCENARIO_TABLES) as connection,
         ):
@@ -125,10 +137,9 @@ class Store:
         """Record the plan as its study's latest run, and give the run's id."""
         as_read = [c.reading.case for cases in plan.prepared.values() for c in cases if c.reading]
         self.add_scenarios([*as_read, *plan.cases.values()])
-        # Every table counts, as a killed run may have reached only some of them.
-        used = " UNION ALL ".join(f"SELECT max(run_id) AS id FROM {name}" for name in RUN_TABLES)
-        with self._writing(), locks.exclusive(self.path, "runs"):
-            [(run_id,)] = self._fetch(RUN_TABLES, f"SELECT coalesce(max(id), 0) + 1 FROM ({used})")
+        with self.writing(), locks.exclusive(self.path, "runs"):
+            with open_snapshot(self.path, self._notify, RUN_TABLES) as connection:
+                run_id = last_run_id(self.path, connection) + 1
             for table, rows in run_rows(plan, run_id).items():
                 self._append(table, ({"run_id": run_id, **row} for row in rows))
         return run_id
@@ -155,6 +166,11 @@ class Store:
         """The objective of each of these trials that is stored."""
         return dict(self._look_up(trial_ids, "objective"))
 
+    def seconds(self, trial_ids: Iterable[str]) -> dict[str, float]:
+        """The time that each of these trials took, if it is stored and did not fail."""
+        found = self._look_up(trial_ids, "if(status = 'failed', NULL, seconds)")
+        return {key: seconds for key, seconds in found if seconds is not None}
+
     def pending_bounds(self, plan: Plan) -> list[BoundSpec]:
         sql = "SELECT scenario_id, bound_version, time_limit_s FROM bounds WHERE error IS NULL"
         stored = {BoundSpec(*row) for row in self._fetch(["bounds"], sql)}
@@ -165,36 +181,39 @@ class Store:
         self._append("trials", rows)
         self._batches_added += 1
         if self._batches_added % BATCHES_BETWEEN_COMPACTIONS == 0:
-            with self._writing():
-                upkeep.compact(self.path)
+            with self.writing():
+                upkeep.compact(self.path, ["trials"])
 
     def add_bounds(self, rows: Iterable[Row]) -> None:
         self._append("bounds", rows)
 
+    def add_indices(self, rows: Iterable[Row]) -> None:
+        self._append("indices", rows)
+
     def publish(self) -> None:
         """Merge small files, and bring gms.duckdb up to date. No open client can hold this up."""
-        with self._writing():
+        with self.writing():
+            refuse_if_mixed(self.path, self._notify)  # merged files could not be taken out again
             upkeep.compact(self.path)
             with locks.exclusive(self.path, "database"):
                 publish_database(self.path, self._notify)
 
     @contextmanager
-    def _connect(self, names: set[str]) -> Iterator[Connection]:
-        if check_format(self.path) is None:
-            mend = "Run `gms study` first, or name the store with --store."
-            raise InputError(Fault("There is no store here.", mend, str(self.path)))
-        with open_snapshot(self.path, self._notify, names) as connection:
+    def _connect(self, names: set[str], as_latest: int | None = None) -> Iterator[Connection]:
+        require_store(self.path)
+        with open_snapshot(self.path, self._notify, names, as_latest) as connection:
             catalog.define_views(connection, names)
             yield connection
 
     @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def writing(self) -> Iterator[None]:
+        """Refuses a store of a newer format, and explains a disk that is full or read-only."""
         with explaining_write_errors(self.path):
             self.check()
             yield
 
     def _append(self, table: str, rows: Iterable[Row]) -> None:
-        with self._writing():
+        with self.writing():
             parts = (to_arrow(table, chunk) for chunk in _chunks(rows, ROWS_AT_ONCE))
             parquet_files.append(self.path, table, parts)
 

@@ -1,6 +1,6 @@
 """Keeping the parquet files sound and few."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import pyarrow as pa
@@ -27,24 +27,30 @@ def set_aside_damaged(root: Path, notify: Callable[[str], None]) -> None:
                 )
 
 
-def compact(root: Path) -> None:
+def compact(root: Path, tables: Iterable[str] = SCHEMAS) -> None:
     """Merge small files. This waits for nobody: while the store is read, it is left for later."""
     with locks.exclusive(root, "compaction", wait=False) as held:
         if held:
-            for table in SCHEMAS:
+            for table in tables:
                 if not _compact_table(root, table):
                     return
 
 
 def _compact_table(root: Path, table: str) -> bool:
+    paths = replaceable_files(root, table, wait=False)
+    return paths is not None and all(_merge(root, table, group) for group in _groups(paths))
+
+
+def replaceable_files(root: Path, table: str, wait: bool) -> list[Path] | None:
+    """The table's sound files, or None if it is being read. Hold `compaction`."""
     listing = parquet_files.list_files(root, table)
     # A merged file alone says which files it replaces, so those must go before it is merged again.
-    with locks.exclusive(root, "files", wait=False) as unread:
+    with locks.exclusive(root, "files", wait) as unread:
         if not unread:
-            return False
+            return None
         for path in listing.replaced:
             path.unlink()
-    return all(_merge(root, table, group) for group in _groups(listing.sound))
+    return listing.sound
 
 
 def _groups(paths: list[Path]) -> Iterator[list[Path]]:
@@ -62,14 +68,19 @@ def _groups(paths: list[Path]) -> Iterator[list[Path]]:
 
 
 def _merge(root: Path, table: str, group: list[Path]) -> bool:
-    parts = [SCHEMAS[table].empty_table(), *map(parquet_files.read, group)]
-    # Older files may lack the later columns.
-    rows = pa.concat_tables(parts, promote_options="default").cast(SCHEMAS[table])
+    rows = pa.concat_tables(parquet_files.read(path, table) for path in group)
+    return replace_files(root, table, group, [rows], wait=False)
+
+
+def replace_files(
+    root: Path, table: str, old: list[Path], parts: Iterable[pa.Table], wait: bool
+) -> bool:
+    """One rename does it, as the new file names those that it replaces. Hold `compaction`."""
     with scratch_file(root) as scratch:
-        name = parquet_files.write(scratch, table, [rows], replaces=group)
-        with locks.exclusive(root, "files", wait=False) as unread:
+        name = parquet_files.write(scratch, table, parts, replaces=old)
+        with locks.exclusive(root, "files", wait) as unread:
             if unread:
                 move_into_place(scratch, parquet_files.table_folder(root, table) / name)
-                for path in group:
+                for path in old:
                     path.unlink()
             return unread

@@ -13,13 +13,21 @@ PAGE = (Path(__file__).parents[2] / "docs/queries.md").read_text()
 EXAMPLES = dict(re.findall(r"^## ([^\n]+\?)\n.*?```sql\n(.*?)```", PAGE, re.M | re.S))
 CASES = ("1ts", "2ts", "3ts")
 OBJECTIVES = {"ds1": 110.0, "ds2": 100.0, "ds3": 100.5, "de": 90.0, "vfsa": 105.0}
-STUDY = {"name": "comparison", "cases": CASES, "trials": 8, "methods": list(OBJECTIVES)}
+RESERVES = [1, 2]
+STUDY = {
+    "name": "comparison",
+    "cases": CASES,
+    "reserve": RESERVES,
+    "trials": 8,
+    "methods": list(OBJECTIVES),
+}
 
 
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
     def run(case, spec):
-        return scripted_row(case, spec, OBJECTIVES[spec.method])
+        reserve = 2 if "r=2" in spec.scenario_name else 1
+        return scripted_row(case, spec, OBJECTIVES[spec.method] * reserve)
 
     return quick_store(tmp_path_factory.mktemp("cookbook") / "results", STUDY, run, publish=True)[0]
 
@@ -41,14 +49,21 @@ def test_every_example_has_rows_and_the_same_in_a_duckdb_client(store, answers):
             assert client.sql(sql).fetchall() == answers[question] != [], question
 
 
-def test_the_comparisons(answer):
-    assert answer("won") == [(case, "de", 90, 0.9) for case in CASES]
-    assert answer("medians") == sorted((m, *[v / 100] * 3) for m, v in OBJECTIVES.items())
-    assert answer("How far") == [("comparison", 57, 57, 0)]
-    assert ("2ts", "de", "vfsa", "de") in [row[:4] for row in answer("chance")]
-    assert [(row[0], *row[3:]) for row in answer("seed")] == [(case, "93", 90) for case in CASES]
-    assert answer("How soon") == [(case, "de", 8, 1.5) for case in CASES]
-    assert [row[2:] for row in answer("run to run")] == [(case, 19, 90) for case in CASES]
+def test_the_comparisons_keep_scenarios_apart(answer):
+    places = [(case, 1, reserve) for case in CASES for reserve in RESERVES]
+    assert answer("won") == [(*place, "de", 90 * place[2], 0.9) for place in places]
+    assert answer("medians") == sorted(
+        ("comparison", 1, reserve, method, *[objective / 100] * 3)
+        for reserve in RESERVES
+        for method, objective in OBJECTIVES.items()
+    )
+    assert answer("How far") == [("comparison", 114, 114, 0)]
+    assert ("2ts", 1, 2, "de", "vfsa", "de") in [row[:6] for row in answer("chance")]
+    assert [(*row[:3], *row[5:]) for row in answer("seed")] == [
+        (*p, "93", 90 * p[2]) for p in places
+    ]
+    assert answer("How soon") == [(*place, "de", 8, 1.5) for place in places]
+    assert [row[2:7] for row in answer("run to run")] == [(*p, "de", 90 * p[2]) for p in places]
 
 
 def test_the_schedules(answer):
@@ -63,5 +78,5 @@ def test_the_python_example(store, monkeypatch):
     monkeypatch.chdir(store.path.parent)
     names = {}
     exec(re.search(r"```python\n(.*?)```", PAGE, re.S)[1], names)
-    medians = [*OBJECTIVES.values()] * 3
+    medians = [value * reserve for reserve in RESERVES for value in OBJECTIVES.values()] * 3
     assert list(names["frame"]["median"]) == [row["median"] for row in names["records"]] == medians

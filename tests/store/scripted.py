@@ -1,8 +1,12 @@
 """Trials whose results are given, so that the store and its SQL have known answers."""
 
+import gzip
+import shutil
 from datetime import UTC, datetime
+from pathlib import Path
 
 from gms.store import Store
+from gms.store.catalog import summaries
 from tests.store.filling import fill_store
 
 SMALL_STUDY = {"cases": ["1ts"], "trials": 10, "methods": [{"method": "de"}]}
@@ -60,3 +64,19 @@ def results(store):
 def contents(folder):
     files = (path for path in folder.rglob("*") if path.is_file())
     return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in files}
+
+
+def copy_of_format_1(path):
+    copy = shutil.copytree(Path(__file__).parent / "format_1", path)
+    (copy / "gms.duckdb").write_bytes(gzip.decompress((copy / "gms.duckdb.gz").read_bytes()))
+    return copy
+
+
+def answers(path, study):
+    """Every summary of the study, less the ids that a merge changes."""
+    with Store(path).connect() as connection:
+        select = "SELECT COLUMNS(lambda c: c <> 'set_id') FROM {} WHERE study = ?"
+        return {
+            name: connection.execute(select.format(name), [study]).fetchall()
+            for name in summaries()
+        }

@@ -126,3 +126,20 @@ def test_a_damaged_database_is_set_aside_and_built_anew(database):
     assert str(kept) in notice
     assert kept.read_bytes() == b"not a database"
     assert ask(database, COUNT) == [(21,)]
+
+
+def test_a_client_is_told_what_each_table_and_column_means(small_store):
+    with duckdb.connect(small_store.path / "gms.duckdb", read_only=True) as client:
+        columns = "SELECT table_name, column_name, comment FROM duckdb_columns() WHERE NOT internal"
+        comments = {(table, name): text for table, name, text in client.sql(columns).fetchall()}
+        tables = dict(
+            client.sql(
+                "SELECT table_name, comment FROM duckdb_tables() "
+                "UNION SELECT view_name, comment FROM duckdb_views() WHERE NOT internal"
+            ).fetchall()
+        )
+    assert [column for column, text in comments.items() if not text] == []
+    assert "interrupted" in comments["runs", "status"] != comments["trials", "status"]
+    assert tables.keys() == catalog.every_name()
+    assert tables["method_ranks"].startswith("Which method is best across scenarios?")
+    assert tables["runs"].startswith("Each execution of a study.")

@@ -3,17 +3,13 @@
 It has a row in every table, a merged file, a failed trial, and a user's table in gms.duckdb.
 """
 
-import gzip
-import shutil
-from pathlib import Path
-
 import duckdb
 import pyarrow as pa
 import pytest
 
 from gms.store import Store, upkeep
 from gms.store.schema import SCHEMAS
-from tests.store.scripted import quick_store
+from tests.store.scripted import copy_of_format_1, quick_store
 
 ROW_COUNTS = {
     "runs": 1,
@@ -47,9 +43,7 @@ EXPECTED = [
 
 @pytest.fixture
 def path(tmp_path):
-    copy = shutil.copytree(Path(__file__).parent / "format_1", tmp_path / "store")
-    (copy / "gms.duckdb").write_bytes(gzip.decompress((copy / "gms.duckdb.gz").read_bytes()))
-    return copy
+    return copy_of_format_1(tmp_path / "store")
 
 
 def test_it_opens_with_every_row(path, notices):
@@ -77,7 +71,7 @@ def test_columns_that_are_added_later_are_null_in_its_files(path, monkeypatch):
     for _ in range(2):
         store = Store(path)
         assert store.query(SUMMARY).rows == EXPECTED
-        for table in SCHEMAS:
+        for table in SCHEMAS.keys() & ROW_COUNTS:
             assert store.query(f"SELECT DISTINCT later FROM {table}").rows == [(None,)]
         # The second time round, old and new files stand side by side, and have been merged.
         monkeypatch.setattr(upkeep, "FEWEST_TO_MERGE", 2)

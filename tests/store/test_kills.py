@@ -10,7 +10,8 @@ import duckdb
 import pytest
 
 from gms.store import Store
-from tests.store.scripted import SMALL_STUDY, quick_store, results
+from tests.command import GMS, run_gms
+from tests.store.scripted import SMALL_STUDY, contents, quick_store, results
 
 TRIALS = 1500
 WRITER = f"""
@@ -62,3 +63,29 @@ def test_killed_writers_lose_no_batch_and_double_no_row(tmp_path):
     assert not (shared.path / "damaged").exists()
     with duckdb.connect(shared.path / "gms.duckdb", read_only=True) as client:
         assert client.sql("SELECT count(*) FROM trials").fetchall() == [(TRIALS + 2,)]
+
+
+@pytest.mark.faults
+def test_killed_merges_and_deletions_spare_a_study_that_runs_beside_them(tmp_path):
+    other = {"name": "other", "cases": ["2ts", "3ts"], "trials": 300, "methods": ["vfsa"]}
+    theirs = results(quick_store(tmp_path / "other", other)[0])
+    store, moments = quick_store(tmp_path / "store")[0], random.Random(1)
+    ours = results(store)
+
+    def killed(*arguments):
+        before = contents(store.path / "parquet").keys()
+        with subprocess.Popen([*GMS, "store", *arguments, "--store", store.path]) as command:
+            while command.poll() is None and set(store.path.glob("parquet/*/*")) == before:
+                time.sleep(0.002)
+            time.sleep(moments.uniform(0, 0.25))
+            command.kill()
+        assert [row for row in results(store) if row[0] != "a"] in (ours, theirs + ours)
+
+    with start_writer(store.path, "a") as study:
+        for _ in range(4):
+            killed("merge", tmp_path / "other")
+        assert study.wait() == 0
+    for _ in range(3):
+        assert run_gms("store", "merge", tmp_path / "other", "--store", store.path).returncode == 0
+        assert results(store)[TRIALS + 1 :] == theirs + ours
+        killed("delete", "other", "--yes")

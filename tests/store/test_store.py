@@ -12,7 +12,7 @@ from gms.errors import InputError
 from gms.evaluation.evaluator import evaluate
 from gms.inputs.cases import read_case
 from gms.store import Store
-from gms.store.schema import SCHEMAS
+from gms.store.schema import FORMAT, SCHEMAS
 from tests.store.filling import fill_store, plan_of
 from tests.store.scripted import (
     SMALL_STUDY,
@@ -111,7 +111,7 @@ def test_every_file_has_its_tables_schema_and_the_format(tmp_path):
     assert len(files) > 10
     for path in files:
         assert pq.read_schema(path).equals(SCHEMAS[path.parent.name])
-        assert pq.read_schema(path).metadata[b"gms_format"] == b"1"
+        assert pq.read_schema(path).metadata[b"gms_format"] == b"2"
 
 
 @pytest.mark.parametrize("name", ["it's [a] *?{b} %20 #é;\"", "method=back\\slash[1]"])
@@ -127,7 +127,7 @@ def test_odd_characters_in_the_path_and_in_names(tmp_path, name):
 
 
 def test_a_newer_format_is_refused_untouched(store, tmp_path):
-    (tmp_path / "gms-store.json").write_text(json.dumps({"format": 2, "more": "keys"}))
+    (tmp_path / "gms-store.json").write_text(json.dumps({"format": FORMAT + 1, "more": "keys"}))
     before, plan = contents(tmp_path), plan_of(SMALL_STUDY)
     for action in (
         store.check,
@@ -137,7 +137,7 @@ def test_a_newer_format_is_refused_untouched(store, tmp_path):
         lambda: store.begin_run(plan),
         lambda: store.add_trials([{"trial_id": "a"}]),
     ):
-        with pytest.raises(InputError, match=r"format 2.*Upgrade gms"):
+        with pytest.raises(InputError, match=rf"format {FORMAT + 1}.*Upgrade gms"):
             action()
     assert contents(tmp_path) == before
 
@@ -145,9 +145,9 @@ def test_a_newer_format_is_refused_untouched(store, tmp_path):
 def test_without_its_marker_a_store_is_known_by_its_files(store, tmp_path):
     (tmp_path / "gms-store.json").write_text("")
     assert store.studies() == ["test"]
-    newer = SCHEMAS["trials"].with_metadata({"gms_format": "2"}).empty_table()
+    newer = SCHEMAS["trials"].with_metadata({"gms_format": str(FORMAT + 1)}).empty_table()
     pq.write_table(newer, tmp_path / "parquet/trials/newer.parquet")
-    with pytest.raises(InputError, match="format 2"):
+    with pytest.raises(InputError, match=f"format {FORMAT + 1}"):
         store.prepare()
 
 

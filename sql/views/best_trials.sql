@@ -1,0 +1,40 @@
+-- Which trial was each scenario's best, in every run?
+--
+-- Of tied trials, the first in the study file's order is taken. Where none has a schedule, it is
+-- the one that says most: a proof that none exists, then a search that found none, then a failure.
+WITH scored AS (
+    -- A filter passes a window only on the columns of its partition.
+    SELECT *, min(objective) OVER (
+        PARTITION BY run_id, is_latest, study, experiment, case_name, diversity, reserve
+    ) AS best
+    FROM (
+        SELECT
+            set_id, run_id, study, experiment, case_name, diversity, reserve, trial, trial_id,
+            objective, status, starts_with(error, 'The case is proved infeasible') AS is_proof
+        FROM trial_history
+    )
+    JOIN (SELECT run_id, is_latest FROM runs) USING (run_id)
+),
+
+winners AS (
+    SELECT
+        run_id, is_latest, study,
+        unnest(arg_min(
+            {'set_id': set_id, 'trial_id': trial_id},
+            (status = 'failed', is_proof IS NOT TRUE, set_id, trial)
+        ))
+    FROM scored
+    WHERE best IS NULL OR gms_reaches(objective, best)
+    GROUP BY run_id, is_latest, study, experiment, case_name, diversity, reserve
+)
+
+SELECT
+    winners.study, experiment, case_name, diversity, reserve, sets.method, label, set_name,
+    trials.params, set_id, winners.run_id, winners.is_latest, sets.scenario_id, trial_id, seed,
+    status, error, objective_name, objective, sets.lower_bound,
+    gms_gap(objective, sets.lower_bound) AS gap,
+    lole_days, lolh_hours, eens_mwh, start_weeks
+FROM winners
+JOIN run_sets AS sets USING (set_id)
+JOIN trials USING (trial_id)
+LEFT JOIN indices USING (trial_id)

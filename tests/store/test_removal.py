@@ -1,0 +1,116 @@
+"""Deleting and pruning: what remains answers as before, wherever the removal is cut short."""
+
+import shutil
+from itertools import count
+from pathlib import Path
+
+import duckdb
+import pytest
+
+from gms.errors import GmsError, InputError
+from gms.store import Store
+from gms.store.removal import delete, prune
+from gms.store.schema import SCHEMAS
+from tests.store.scripted import (
+    SMALL_STUDY,
+    answers,
+    by_seed,
+    computed_ids,
+    contents,
+    copy_of_format_1,
+    quick_store,
+    results,
+)
+
+KEPT = SMALL_STUDY | {"name": "kept", "trials": 4}
+DOOMED = {"name": "doomed", "cases": ["1ts", "2ts"], "trials": 6, "methods": ["de", "milp"]}
+
+
+def proving(case, spec):
+    return by_seed(case, spec) | ({"lower_bound": 40.0} if spec.method == "milp" else {})
+
+
+@pytest.fixture(scope="module")
+def both(tmp_path_factory):
+    """Runs 1 and 2 are of `kept`, with 8 and then 4 trials of de. Run 3 is of `doomed`."""
+    path = tmp_path_factory.mktemp("both")
+    for study in (KEPT | {"trials": 8}, KEPT):
+        quick_store(path, study, batch_size=3)
+    return quick_store(path, DOOMED, proving, publish=True)[0].path
+
+
+@pytest.fixture
+def store(both, tmp_path):
+    return Store(shutil.copytree(both, tmp_path / "store"))
+
+
+def row_counts(store):
+    with store.connect() as connection:
+        return {table: len(connection.sql(f"FROM {table}").fetchall()) for table in SCHEMAS}
+
+
+def test_without_consent_nothing_is_written_and_the_same_is_shown(store):
+    before = contents(store.path)
+    shown = [delete(store, "doomed", print, really=False), prune(store, 1, print, really=False)]
+    assert contents(store.path) == before
+    # On 2ts: ds1, ds2, milp and six of de. Trials 7 and 8 of de on 1ts.
+    assert [(each.runs, each.trials, each.scenarios) for each in shown] == [
+        ({"doomed": 1}, 9, 1),
+        ({"kept": 1}, 2, 0),
+    ]
+    assert delete(store, "doomed", print, really=True).trials == 9
+    with pytest.raises(InputError, match="Did you mean 'kept'"):
+        delete(store, "kpet", print, really=True)
+
+
+def test_what_remains_answers_as_before_even_with_a_bound_that_the_other_study_proved(store):
+    before = answers(store.path, "kept")
+    assert before["gap_to_bound"]
+    delete(store, "doomed", print, really=True)
+    assert prune(store, 2, print, really=True).is_empty
+    assert prune(store, 1, print, really=True).trials == 4
+    assert answers(store.path, "kept") == before
+    counts = row_counts(store)
+    assert (counts["runs"], counts["trials"], counts["problems"]) == (1, 2 + 4 + 1, 1)
+    with duckdb.connect(store.path / "gms.duckdb", read_only=True) as client:
+        assert client.sql("SELECT run_id FROM runs").fetchall() == [(2,)]
+    assert computed_ids(store.path, KEPT) == []
+    assert store.query("SELECT max(run_id) FROM runs").rows == [(4,)]
+
+
+def test_a_store_of_format_1_is_emptied_but_for_the_users_own_tables(tmp_path):
+    store = Store(copy_of_format_1(tmp_path / "store"))
+    delete(store, "format-1", print, really=True)
+    assert set(row_counts(store).values()) == {0}
+    with duckdb.connect(store.path / "gms.duckdb", read_only=True) as client:
+        assert client.sql("FROM mine").fetchall() == [(42,)]
+
+
+def test_nothing_is_removed_from_under_a_running_study(store):
+    before = contents(store.path / "parquet")
+    with Store(store.path).in_use(), pytest.raises(GmsError, match="Nothing was removed"):
+        prune(store, 1, print, really=True)
+    assert contents(store.path / "parquet") == before
+
+
+@pytest.mark.faults
+def test_a_deletion_that_dies_at_any_step_is_whole_or_not_begun(both, tmp_path, monkeypatch):
+    whole, unlink = results(Store(both)), Path.unlink
+    kept = [row for row in whole if row[0] == "kept"]
+    for attempt in count():
+        store, left = Store(shutil.copytree(both, tmp_path / str(attempt))), iter(range(attempt))
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                Path, "unlink", lambda *a, left=left, **k: (left.__next__(), unlink(*a, **k))
+            )
+            try:
+                delete(store, "doomed", print, really=True)
+                break
+            except (StopIteration, RuntimeError):
+                pass
+        assert results(store) in (whole, kept)
+        if "doomed" in store.studies():
+            delete(store, "doomed", print, really=True)
+        prune(store, 2, print, really=True)
+        assert (results(store), row_counts(store)["trials"]) == (kept, 2 + 8 + 1)
+    assert attempt > 20
