@@ -1,4 +1,4 @@
-"""Keeping users' text as text in spreadsheets and terminals."""
+"""Keeping users' text as text in spreadsheets, terminals, Markdown and LaTeX."""
 
 import csv
 import re
@@ -9,6 +9,16 @@ from typing import TextIO
 from gms.inputs.tables.formula_guard import guard
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{character: f"{{{character}}}" for character in "[*"},  # or the line break before takes them
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
 
 
 def write_csv(
@@ -27,3 +37,13 @@ def write_csv(
 def printable(text: str) -> str:
     """The text with control characters, which a terminal would obey, spelt out."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def markdown_text(text: str) -> str:
+    """On one line. An underscore within a word means nothing, and is left alone."""
+    marks = r"([\\`*\[\]<>&|~#$]|(?<![^\W_])_|_(?![^\W_]))"
+    return re.sub(marks, r"\\\1", " ".join(text.split()))
+
+
+def latex_text(text: str) -> str:
+    return text.translate(str.maketrans(_LATEX))

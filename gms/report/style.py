@@ -30,6 +30,7 @@ _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "legend.frameon": False,
     "svg.fonttype": "none",  # Text stays searchable, and the viewer's fonts cover every script.
+    "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
     "svg.hashsalt": "gms",  # The same figure gives the same bytes.
 }
 _SETTINGS_LOCK = RLock()
@@ -54,3 +55,13 @@ def figure_svg(figure: Figure) -> str:
         figure.savefig(stream, format="svg", metadata=metadata)
     document = stream.getvalue()
     return document[document.index("<svg") :]
+
+
+def figure_pdf(figure: Figure) -> bytes:
+    """After `figure_svg`, whose layout it keeps: working that out is half the cost of a figure."""
+    stream = io.BytesIO()
+    with figure_style():
+        figure.set_layout_engine(None)
+        metadata = dict.fromkeys(("Creator", "Producer", "CreationDate"))
+        figure.savefig(stream, format="pdf", metadata=metadata)
+    return stream.getvalue()

@@ -91,6 +91,10 @@ def p_value(value: float | None) -> str:
     return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
+def p_statement(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {p_value(value)}"
+
+
 def solved_of(solved: int, trials: int) -> str:
     return f"{trials:,}" if solved == trials else f"{solved:,} of {trials:,}"
 

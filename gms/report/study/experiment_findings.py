@@ -12,7 +12,17 @@ MAX_SENTENCES_OF_A_KIND = 4
 
 
 def experiment_findings(results: StudyResults, experiment: Experiment) -> list[str]:
-    kinds = (_published, _shares, _leader, _gaps, _times, _parameters, _scenarios, _stuck)
+    kinds = (
+        _published,
+        _shares,
+        _leader,
+        _friedman,
+        _gaps,
+        _times,
+        _parameters,
+        _scenarios,
+        _stuck,
+    )
     return [
         sentence
         for kind in kinds
@@ -72,12 +82,26 @@ def _leader(results: StudyResults, experiment: Experiment) -> Iterator[str]:
         for test in results.summary("pairwise_tests", experiment)
         if leader.set_name in (test.set_a, test.set_b) and test.p_holm is not None
     ]
-    if tests:
-        won = sum(test.better == leader.set_name for test in tests)
+    if testable := [test for test in tests if test.is_testable]:
+        won = sum(test.better == leader.set_name for test in testable)
         sentence += (
-            f"; it is significantly better in {won:,} of its {counted(len(tests), 'rank test')}"
+            f"; it is significantly better in {won:,} of its {counted(len(testable), 'rank test')}"
         )
+        if len(testable) < len(tests):
+            sentence += f", and {len(tests) - len(testable):,} more had too few trials to tell"
+    elif tests:
+        sentence += "; there are too few trials for a rank test" + " on any one" * (scenarios > 1)
     yield f"{sentence}."
+
+
+def _friedman(results: StudyResults, experiment: Experiment) -> Iterator[str]:
+    if rows := results.friedman(experiment):
+        first = rows[0]
+        verdict = "differ" if first.p_value < 0.05 else "are not shown to differ"
+        yield (
+            f"By Friedman's test on {counted(first.scenarios, 'scenario')}, the mean ranks "
+            f"{verdict} ({wording.p_statement(first.p_value)})."
+        )
 
 
 def _gaps(results: StudyResults, experiment: Experiment) -> Iterator[str]:

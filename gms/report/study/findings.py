@@ -5,6 +5,8 @@ from statistics import median
 
 from gms.report import wording
 from gms.report.safe_text import printable
+from gms.report.study.attention import needs_attention
+from gms.report.study.changes import changes
 from gms.report.study.experiment_findings import experiment_findings
 from gms.report.study.results import (
     Row,
@@ -21,8 +23,9 @@ MAX_CASES_NAMED = 4
 
 
 def findings(results: StudyResults) -> list[str]:
-    """Plain sentences: first on the whole study, then on each of its experiments."""
-    sentences = overall_findings(results)
+    """Plain sentences: what needs attention, what has changed, the study, and its experiments."""
+    sentences = [f"Needs attention: {sentence}" for sentence in needs_attention(results)]
+    sentences += [*changes(results), *overall_findings(results)]
     for experiment in results.experiments:
         found = experiment_findings(results, experiment)
         if len(results.experiments) == 1:
@@ -33,33 +36,26 @@ def findings(results: StudyResults) -> list[str]:
 
 
 def overall_findings(results: StudyResults) -> list[str]:
-    return [*_completeness(results), *_best_schedules(results)]
+    return [_size(results), *_best_schedules(results)]
 
 
-def _completeness(results: StudyResults) -> Iterator[str]:
-    sets = results.sets
-    trials, solved, infeasible, failed = (
-        sum(getattr(each, column) for each in sets)
-        for column in ("trials", "ok", "infeasible", "failed")
-    )
-    methods = counted(len({each.method for each in sets}), "method")
-    scenarios = counted(len(grouped(sets, scenario_of)), "scenario")
-    outcomes = {"gave a schedule": solved, "found no schedule": infeasible, "failed": failed}
-    if not trials:
-        yield "The study has no finished trial."
-    else:
-        whole = {trials: "all" if trials > 1 else "it"}
-        outcome = listed([f"{whole.get(n, f'{n:,}')} {what}" for what, n in outcomes.items() if n])
-        yield f"The study has {counted(trials, 'trial')} of {methods} on {scenarios}: {outcome}."
-    planned = sum(each.planned for each in results.of_run("parameter_sets", "set_id"))
-    if trials < planned:
-        yield (
-            f"It is incomplete: {planned - trials:,} of its {planned:,} planned trials have not "
-            "finished. Run it again to finish them."
-        )
-    unread = {shortened(case.case_name) for case in results.of_run("cases") if case.error}
-    if unread:
-        yield f"{counted(len(unread), 'case')} could not be used: {listed(sorted(unread))}."
+def _size(results: StudyResults) -> str:
+    counts = results.trial_counts
+    if not (trials := counts.finished):
+        return "The study has no finished trial."
+    methods = counted(counts.methods, "method")
+    scenarios = counted(len(grouped(results.sets, scenario_of)), "scenario")
+    outcomes = {
+        "gave a schedule": counts.ok,
+        "found no schedule": counts.infeasible,
+        "failed": counts.failed,
+    }
+    whole = {trials: "all" if trials > 1 else "it"}
+    outcome = listed([f"{whole.get(n, f'{n:,}')} {what}" for what, n in outcomes.items() if n])
+    sentence = f"The study has {counted(trials, 'trial')} of {methods} on {scenarios}: {outcome}."
+    if counts.unlisted:
+        sentence += f" The tables leave out {counts.unlisted:,} of ds1, which is only a baseline."
+    return sentence
 
 
 def _best_schedules(results: StudyResults) -> Iterator[str]:
@@ -67,7 +63,8 @@ def _best_schedules(results: StudyResults) -> Iterator[str]:
     published = grouped(results.summary("published_comparison"), scenario_of)
     if len(cases) <= MAX_CASES_NAMED:
         for rivals in cases:
-            yield _best_schedule(rivals, published.get(scenario_of(rivals[0]), []))
+            sentence = _best_schedule(rivals, published.get(scenario_of(rivals[0]), []))
+            yield sentence + _indices(results, rivals)
         return
     ratios = [
         min(found)
@@ -108,6 +105,16 @@ def _best_schedule(rivals: list[Row], published: list[Row]) -> str:
         limit = wording.percent_at_most(min(gaps))
         return f"{sentence} It is proved that no schedule is more than {limit} better."
     return sentence
+
+
+def _indices(results: StudyResults, rivals: list[Row]) -> str:
+    trials = results.best_trials(results.run.run_id)
+    known = [t for t in trials if t.scenario_id == rivals[0].scenario_id and t.eens_mwh is not None]
+    if not known:
+        return ""
+    best = min(known, key=lambda trial: trial.objective)
+    lole, eens = wording.objective(best.lole_days), wording.objective(best.eens_mwh)
+    return f" Its LOLE is {lole} days, and its EENS {eens} MWh."
 
 
 def _against(value: float, other: float, name: str) -> str:

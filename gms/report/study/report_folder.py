@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,7 +11,7 @@ from gms.report.safe_text import write_csv
 
 PAGE = "report.html"
 
-_OWN_FILE = re.compile(r'<a class="file" href="((?:figures|tables)/[a-z0-9_-]+\.(?:svg|csv))"')
+_OWN_FILE = re.compile(r'<a class="file" href="((?:figures|tables)/[a-z0-9_-]+\.(?:svg|pdf|csv))"')
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 
 
@@ -27,6 +27,29 @@ def folder_name(study: str) -> str:
     return f"{slug(study) or 'study'}-{hashlib.sha256(study.encode()).hexdigest()[:8]}"
 
 
+def report_folder(store_path: Path, study: str, run_id: int | None = None) -> Path:
+    """A run that is asked for by its id has a folder of its own, within that of the latest."""
+    folder = store_path / "reports" / folder_name(study)
+    return folder if run_id is None else folder / f"run-{run_id}"
+
+
+def remove_reports(store_path: Path, study: str) -> None:
+    """But for the files that the user has added."""
+    latest = report_folder(store_path, study)
+    for folder in (*latest.glob("run-*/"), latest):
+        for path in (*_linked_files(folder), PAGE):
+            (folder / path).unlink(missing_ok=True)
+        for emptied in (folder / "figures", folder / "tables", folder):
+            with suppress(OSError):
+                emptied.rmdir()
+
+
+def _linked_files(folder: Path) -> set[str]:
+    page = folder / PAGE
+    text = page.read_text(encoding="utf-8", errors="replace") if page.exists() else ""
+    return set(_OWN_FILE.findall(text))
+
+
 class ReportFiles:
     """Each method writes a file, and returns its path from the page."""
 
@@ -34,10 +57,11 @@ class ReportFiles:
         self._folder = folder
         self.written: list[str] = []
 
-    def figure(self, name: str, svg: str) -> str:
-        path = self._claim("figures", name, "svg")
-        (self._folder / path).write_text(svg, encoding="utf-8")
-        return path
+    def figure(self, name: str, svg: str, pdf: bytes) -> list[str]:
+        paths = [self._claim("figures", name, suffix) for suffix in ("svg", "pdf")]
+        for path, content in zip(paths, (svg.encode(), pdf), strict=True):
+            (self._folder / path).write_bytes(content)
+        return paths
 
     def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         path = self._claim("tables", name, "csv")
@@ -65,10 +89,9 @@ def report_files(folder: Path) -> Iterator[ReportFiles]:
     with TemporaryDirectory(prefix=".unfinished-", dir=folder) as aside:
         files = ReportFiles(Path(aside))
         yield files
-        page = folder / PAGE
-        last = page.read_text(encoding="utf-8", errors="replace") if page.exists() else ""
+        last = _linked_files(folder)
         for path in files.written:
             (folder / path).parent.mkdir(exist_ok=True)
             Path(aside, path).replace(folder / path)
-        for path in set(_OWN_FILE.findall(last)).difference(files.written):
+        for path in last.difference(files.written):
             (folder / path).unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""A study's latest run as the report reads it: by SQL, from one snapshot of the store."""
+"""A study's run as the report reads it: by SQL, from one snapshot of the store."""
 
 import json
 import math
@@ -15,10 +15,12 @@ from gms.registry import find_objective
 from gms.report.wording import scenario_name
 from gms.store import Store
 from gms.store.queries import RowStream, fetch_rows
+from gms.words import spans
 
 Row = SimpleNamespace
 Key = TypeVar("Key", bound=Hashable)
 
+FEWEST_SCENARIOS_RANKED = 3
 # Each rank test is a call into SciPy.
 MAX_PAIRS_TESTED = 5_000
 _MOST_SETS_PAIRED = 50  # Past this, sql/pairwise_tests.sql tests each against ds2 alone.
@@ -53,11 +55,15 @@ def varied_parameters(sets: list[Row]) -> list[str]:
     return list(names)
 
 
+def distance_from_read(scenario: Row) -> float:
+    return abs(scenario.diversity - 1) + abs(scenario.reserve - 1)
+
+
 def plainest_scenarios(sets: list[Row]) -> list[list[Row]]:
     """For each case, the sets on its solved scenario that is nearest to the case as read."""
     solved = [r for r in grouped(sets, scenario_of).values() if any(each.ok for each in r)]
     plainest: dict[tuple[str, str], list[Row]] = {}
-    for rivals in sorted(solved, key=lambda r: abs(r[0].diversity - 1) + abs(r[0].reserve - 1)):
+    for rivals in sorted(solved, key=lambda rivals: distance_from_read(rivals[0])):
         plainest.setdefault((rivals[0].case_name, rivals[0].objective_name), rivals)
     return sorted(plainest.values(), key=lambda rivals: rivals[0].case_name)
 
@@ -96,21 +102,38 @@ class Experiment:
 
 
 class StudyResults:
-    def __init__(self, store: Store, connection: Any, study: str) -> None:
+    def __init__(self, store: Store, connection: Any, study: str, run_id: int | None) -> None:
         self.store, self.study, self._connection = store, study, connection
         self._summaries: dict[str, list[Row]] = {}
-        runs = {run.study: run for run in self.rows("SELECT * FROM runs WHERE is_latest")}
+        self._best_trials: dict[int, list[Row]] = {}
+        runs = grouped(self.rows("FROM runs ORDER BY run_number"), lambda run: run.study)
         if not runs:
             raise refusal(str(store.path), "The store has no study.", "Run `gms study`.")
         if study not in runs:
             problem = f"The store has no study '{study}'."
             raise refusal(str(store.path), problem, suggest(study, runs))
-        self.run = runs[study]
+        chosen = [run for run in runs[study] if run.is_latest]
+        if not chosen:
+            ids = spans(sorted(run.run_id for run in runs[study]))
+            problem = f"The study '{study}' has no run {run_id}."
+            raise refusal(str(store.path), problem, f"Choose from: {ids}.")
+        self.run = chosen[0]
+        self.earlier_runs = runs[study][: self.run.run_number - 1]
 
     def rows(self, sql: str, *parameters: object) -> list[Row]:
         cursor = self._connection.execute(sql, parameters)
         names = [column[0] for column in cursor.description]
         return [Row(**dict(zip(names, values, strict=True))) for values in cursor.fetchall()]
+
+    def columns(self, sql: str, *parameters: object) -> dict[str, Any]:
+        """As NumPy arrays, for more rows than would be quick as objects."""
+        return self._connection.execute(sql, parameters).fetchnumpy()
+
+    def best_trials(self, run_id: int) -> list[Row]:
+        if run_id not in self._best_trials:
+            sql = f"FROM best_trials WHERE run_id = {run_id:d} ORDER BY set_id"
+            self._best_trials[run_id] = self.rows(sql)
+        return self._best_trials[run_id]
 
     def of_run(self, table: str, order: str = "ALL") -> list[Row]:
         return self.rows(f"FROM {table} WHERE run_id = ? ORDER BY {order}", self.run.run_id)
@@ -121,6 +144,13 @@ class StudyResults:
             self._summaries[name] = self._compute(name)
         rows = self._summaries[name]
         return [row for row in rows if row.experiment == experiment.name] if experiment else rows
+
+    def friedman(self, experiment: Experiment) -> list[Row]:
+        """Its rows of `friedman_test`, unless it has too few scenarios for that to mean much."""
+        if len(experiment.by_scenario) < FEWEST_SCENARIOS_RANKED:
+            return []
+        rows = self.summary("friedman_test", experiment)
+        return [row for row in rows if row.scenarios >= FEWEST_SCENARIOS_RANKED]
 
     def _compute(self, name: str) -> list[Row]:
         if name == "pairwise_tests" and not self.tests_pairs:
@@ -153,6 +183,29 @@ class StudyResults:
         defined = {row.set_id: vars(row) for row in self.of_run("run_sets", "set_id")}
         rows = sorted(self.summary("method_summary"), key=lambda row: row.set_id)
         return [Row(**defined[row.set_id] | vars(row)) for row in rows]
+
+    @cached_property
+    def trial_counts(self) -> Row:
+        """As the run itself counts: a trial that sets share is one, and so is each baseline."""
+        (counts,) = self.rows(
+            """
+            WITH wanted AS (
+                SELECT trial_id, bool_and(is_baseline) AS is_unlisted FROM (
+                    SELECT trial_id, false AS is_baseline FROM planned_trials WHERE run_id = $1
+                    UNION ALL SELECT ds1_trial_id, true FROM scenarios WHERE run_id = $1
+                ) GROUP BY trial_id
+            )
+            SELECT
+                count(*) AS planned, count(status) AS finished, count(DISTINCT method) AS methods,
+                count(status) FILTER (is_unlisted) AS unlisted,
+                count(*) FILTER (status = 'ok') AS ok,
+                count(*) FILTER (status = 'infeasible') AS infeasible,
+                count(*) FILTER (status = 'failed') AS failed
+            FROM wanted LEFT JOIN trials USING (trial_id)
+            """,
+            self.run.run_id,
+        )
+        return counts
 
     @cached_property
     def experiments(self) -> list[Experiment]:
@@ -192,7 +245,7 @@ class StudyResults:
         """Some trials of each set that have a schedule. Trials are independent, so any will do."""
         return self.rows(
             """
-            SELECT set_id, trial_id, params, objective, ratio_to_reference AS ratio
+            SELECT set_id, trial_id, params, objective
             FROM trials_vs_reference
             WHERE set_id IN (SELECT unnest(?)) AND status = 'ok'
             QUALIFY row_number() OVER (PARTITION BY set_id ORDER BY trial) <= ?
@@ -204,6 +257,7 @@ class StudyResults:
 
 
 @contextmanager
-def open_results(store: Store, study: str) -> Iterator[StudyResults]:
-    with store.connect() as connection:
-        yield StudyResults(store, connection, study)
+def open_results(store: Store, study: str, run_id: int | None = None) -> Iterator[StudyResults]:
+    """Of this run, or else of the study's latest."""
+    with store.connect(as_latest=run_id) as connection:
+        yield StudyResults(store, connection, study, run_id)

@@ -1,4 +1,4 @@
-"""A study's report: one page, with its figures as SVG and its tables as CSV beside it."""
+"""A study's report: one page, with its figures as SVG and PDF and its tables as CSV beside it."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -7,6 +7,8 @@ from pathlib import Path
 
 from gms.report import style
 from gms.report.page import inline_svg, render_page
+from gms.report.study.attention import needs_attention
+from gms.report.study.changes import changes
 from gms.report.study.experiment_findings import experiment_findings
 from gms.report.study.figures.acceptance import acceptance_charts
 from gms.report.study.figures.best_schedule import schedule_charts
@@ -15,17 +17,22 @@ from gms.report.study.figures.convergence import convergence_charts
 from gms.report.study.figures.drawing import Chart
 from gms.report.study.figures.outcomes import outcome_charts
 from gms.report.study.figures.parameters import parameter_charts
+from gms.report.study.figures.ranks import rank_charts
 from gms.report.study.figures.scenario_grid import scenario_charts
+from gms.report.study.figures.targets import target_charts
 from gms.report.study.findings import overall_findings
 from gms.report.study.provenance import failure_table, provenance_tables
-from gms.report.study.report_folder import PAGE, ReportFiles, folder_name, report_files
+from gms.report.study.report_folder import PAGE, ReportFiles, report_files, report_folder
 from gms.report.study.results import Experiment, StudyResults, open_results
 from gms.report.study.tables import ReportTable, experiment_tables
 from gms.store import Store
 
 MAX_FIGURES_OF_A_KIND = 8
 
-_KINDS = (outcome_charts, parameter_charts, scenario_charts, change_charts, convergence_charts)
+_KINDS = (
+    *(outcome_charts, parameter_charts, scenario_charts, change_charts),
+    *(convergence_charts, target_charts, rank_charts),
+)
 
 # Too long for a page. Each is (its view, its order, what it holds).
 _DATA = {
@@ -33,6 +40,7 @@ _DATA = {
     "best_schedules": ("best_schedules", "set_id, start_week, outage", "each scenario's best"),
     "convergence": ("convergence", "set_id, budget", "the best objective so far, by budget"),
     "success_rate": ("success_rate", "set_id, budget", "the share that reached ds2, by budget"),
+    "time_to_target": ("time_to_target", "ALL", "the share of targets reached, by time"),
 }
 
 
@@ -40,7 +48,7 @@ _DATA = {
 class _Figure:
     svg: str
     caption: str
-    path: str
+    paths: list[str]
 
 
 @dataclass(frozen=True)
@@ -53,14 +61,13 @@ class _Section:
     omissions: list[str] = field(default_factory=list)
 
 
-def write_report(store: Store, study: str) -> Path:
-    """Write the report on the study's latest run into the store. Returns the page's path."""
-    with open_results(store, study) as results:
-        return report_on(results)
+def write_report(store: Store, study: str, run_id: int | None = None) -> Path:
+    """Write the report on a run, by default the study's latest. Returns the page's path."""
+    with open_results(store, study, run_id) as results:
+        return report_on(results, report_folder(store.path, study, run_id))
 
 
-def report_on(results: StudyResults) -> Path:
-    folder = results.store.path / "reports" / folder_name(results.study)
+def report_on(results: StudyResults, folder: Path) -> Path:
     with report_files(folder) as files:
         sections = [_experiment(results, each, files) for each in results.experiments]
         sections += _study_sections(results, files)
@@ -71,6 +78,8 @@ def report_on(results: StudyResults) -> Path:
         page = render_page(
             "study.html.j2",
             run=results.run,
+            attention=needs_attention(results),
+            changes=changes(results),
             findings=overall_findings(results),
             several=len(results.experiments) > 1,
             sections=[each for each in sections if each.figures or each.tables],
@@ -116,8 +125,8 @@ def _figures(charts: Iterable[Chart], files: ReportFiles, prefix: str = "") -> l
     figures = []
     for chart in charts:
         svg = style.figure_svg(chart.figure)
-        path = files.figure(prefix + chart.name, svg)
-        figures.append(_Figure(inline_svg(svg, Path(path).stem), chart.caption, path))
+        paths = files.figure(prefix + chart.name, svg, style.figure_pdf(chart.figure))
+        figures.append(_Figure(inline_svg(svg, Path(paths[0]).stem), chart.caption, paths))
     return figures
 
 

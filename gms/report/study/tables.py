@@ -102,11 +102,19 @@ _INTERVALS = [
     *(number("Mean", "mean"), _interval("Its interval", "mean", wording.objective)),
     *(_BEAT_DS2, _interval("Its interval", "share", wording.share)),
 ]
+_VERDICTS = {True: "neither shown", False: "too few trials", None: wording.MISSING}
 _TESTS = [
     *(SCENARIO, text("A", "set_a"), text("B", "set_b"), text("Test", "test")),
     number("p", "p_value", wording.p_value),
     number("p after Holm", "p_holm", wording.p_value),
-    *(number("A12", "a12", wording.rank), text("Better", "better")),
+    number("A12", "a12", wording.rank),
+    Column("Better", lambda row: row.better or _VERDICTS[row.is_testable], is_text=True),
+]
+_FRIEDMAN = [
+    *(METHOD, number("Scenarios", "scenarios", wording.count)),
+    number("Mean rank", "mean_rank", wording.rank),
+    number("Critical difference", "critical_difference", wording.rank),
+    *(number("Chi-squared", "statistic", wording.rank), number("p", "p_value", wording.p_value)),
 ]
 
 
@@ -143,6 +151,9 @@ def experiment_tables(results: StudyResults, experiment: Experiment) -> Iterator
     if len(experiment.by_scenario) > 1 and experiment.by_label:
         note = "On each scenario, rank 1 has the lowest median."
         yield table("method_ranks", "Ranks across scenarios", note, _RANKS)
+    if ranked := results.friedman(experiment):
+        note = "Over the scenarios on which every set ran. The critical difference is Nemenyi's."
+        yield ReportTable("friedman_test", "Friedman's test", note, ranked, _FRIEDMAN)
     if is_random:
         note = f"{unit} A negative change is an improvement."
         yield table("change_from_start", "Change from the starting schedule", note, _CHANGE)

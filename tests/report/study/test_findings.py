@@ -35,8 +35,9 @@ def known(tmp_path_factory):
 
 def test_findings_say_what_the_trials_show(known):
     assert reading(findings, known) == [
-        "The study has 17 trials of 5 methods on 1 scenario: 15 gave a schedule, 1 found no "
-        "schedule and 1 failed.",
+        "Needs attention: Failed trials: 1. The first is of de on 1ts: it was failed",
+        "The study has 18 trials of 6 methods on 1 scenario: 16 gave a schedule, 1 found no "
+        "schedule and 1 failed. The tables leave out 1 of ds1, which is only a baseline.",
         "On 1ts, the best schedule (auto) has an objective of 90.000 MW, 10% below ds2 (100.000) "
         "and 6.2% below the best published value (96.000). It is proved that no schedule is more "
         "than 2.3% better.",
@@ -45,8 +46,8 @@ def test_findings_say_what_the_trials_show(known):
         "Trials that beat ds2: 2 of 5 for de, 0 of 5 for vfsa, 5 of 5 for auto and 1 of 1 for "
         "milp.",
         # With five trials, only the test against vfsa survives Holm's correction.
-        "By median objective, auto ranks first; it is significantly better in 1 of its 4 rank "
-        "tests.",
+        "By median objective, auto ranks first; it is significantly better in 1 of its 2 rank "
+        "tests, and 2 more had too few trials to tell.",
         "The median trial's gap to the lower bound is 2.2% for auto, 4.3% for milp, 10% for de, "
         "12% for ds2 and 20% for vfsa.",
         "The median trial takes 0.250 s for de, 0.250 s for ds2, 0.250 s for milp, 0.250 s for "
@@ -86,3 +87,16 @@ def test_a_long_study_prints_each_method_pooled(tmp_path):
     }
     sentence = "The median of de is lowest at population 50 (90.000 MW) and highest at 51 (105.000"
     assert sentence in " ".join(reading(findings, store))
+
+
+def test_samples_that_could_never_be_significant_are_called_too_few(tmp_path):
+    study = {"cases": ["1ts"], "trials": 2, "methods": ["de", "vfsa"]}
+    store = fill_store(tmp_path, study, run=scripted(ds1=[9], ds2=[8], de=[1, 2], vfsa=[3, 4]))
+    said = " ".join(reading(findings, store))
+    assert "de ranks first; there are too few trials for a rank test." in said
+    assert "significantly" not in said
+
+
+def test_the_terminal_gets_ten_findings(capsys):
+    print_comparison([], [], [f"Number {number}." for number in range(1, 14)])
+    assert capsys.readouterr().out.splitlines()[9:] == ["- Number 10.", "The report has 3 more."]

@@ -5,10 +5,10 @@ from gms.report.study.report_folder import folder_name, report_files
 
 def write(folder, *figures, then=lambda: None):
     with report_files(folder) as files:
-        paths = [files.figure(name, f"<svg>{name}</svg>") for name in figures]
+        paths = [files.figure(name, f"<svg>{name}</svg>", b"PDF") for name in figures]
         then()
-        files.page("".join(f'<a class="file" href="{path}">' for path in paths))
-    return paths
+        files.page("".join(f'<a class="file" href="{path}">' for both in paths for path in both))
+    return [svg for svg, _ in paths]
 
 
 def contents(folder):
@@ -34,7 +34,12 @@ def test_a_new_report_drops_the_last_ones_files_and_keeps_the_users(tmp_path):
     write(tmp_path, "old", "kept")
     (tmp_path / "figures/mine.svg").write_text("edited")
     write(tmp_path, "kept")
-    assert set(contents(tmp_path)) == {"report.html", "figures/kept.svg", "figures/mine.svg"}
+    assert set(contents(tmp_path)) == {
+        "report.html",
+        "figures/kept.svg",
+        "figures/kept.pdf",
+        "figures/mine.svg",
+    }
 
 
 def test_a_report_that_fails_halfway_leaves_the_last_one_whole(tmp_path):

@@ -1,17 +1,12 @@
 """Whole reports, opened in Chromium."""
 
-from itertools import repeat
 from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 
 from gms.report.study import study_report
 from gms.report.study.figures import best_schedule, convergence
-from gms.report.study.figures.change import change_charts
-from gms.report.study.figures.convergence import best_so_far
-from gms.report.study.results import Row, open_results
-from tests.report.study.stores import figure_names, run_as, scripted, table_of, text_of, write_case
+from tests.report.study.stores import figure_names, run_as, table_of, text_of, write_case
 from tests.store.filling import fill_store
 
 # Slanted labels are left out of the search for overlaps, as their boxes say little.
@@ -107,6 +102,8 @@ def test_the_papers_studies_call_for_each_of_its_figures(paper):
         "best-parameters-vfsa-change-from-start",  # 12
         "best-parameters-change-from-start",  # 13
         *("comparison-outcomes", "comparison-convergence", "schedule-1ts"),
+        *("comparison-convergence-gap", "comparison-time-to-target"),
+        "comparison-critical-difference",
     }
     assert len(table_of(paper, "comparison-published_comparison")) == 15
 
@@ -130,29 +127,13 @@ def test_names_stay_text_in_the_page_its_figures_and_its_tables(hostile):
     assert ODD in text_of(hostile)
     outcomes = ElementTree.parse(hostile.parent / "figures/outcomes.svg")
     assert FORMULA in outcomes.getroot().itertext()
-    for figure in hostile.parent.glob("figures/*"):
+    for figure in hostile.parent.glob("figures/*.svg"):
         assert not [tag for tag in ElementTree.parse(figure).iter() if "script" in tag.tag]
     assert f"'{FORMULA}" in {row["label"] for row in table_of(hostile, "trials")}
     assert f"'{FORMULA}" in {row["unit"] for row in table_of(hostile, "best_schedules")}
 
 
-def test_convergence_holds_each_trials_best_until_the_longest_ends():
-    def trial(evaluations, *points):
-        trace = [{"evaluations": spent, "objective": value} for spent, value in points]
-        return Row(evaluations=evaluations, trace=trace)
-
-    trials = [trial(20, (1, 9), (10, 5)), trial(1000, (1, 8), (900, 1)), trial(200, (100, 3))]
-    budgets, quartiles = best_so_far(trials, "evaluations")
-    assert (budgets[0], budgets[-1]) == pytest.approx((1, 1000))
-    assert quartiles[:, 0].tolist() == [8, 9, np.inf]
-    assert quartiles[:, np.searchsorted(budgets, 200)].tolist() == [3, 5, 8]
-    assert quartiles[:, -1].tolist() == [1, 3, 5]
-
-
-def test_a_change_within_rounding_is_drawn_as_none(tmp_path):
-    methods = [{"method": "de", "label": label} for label in "ab"]
-    run = scripted(ds1=[110], ds2=[110], de=repeat(110 + 1e-12))
-    store = fill_store(tmp_path, {"cases": ["1ts"], "trials": 2, "methods": methods}, run=run)
-    with open_results(store, "test") as results:
-        (chart,) = change_charts(results, results.experiments[0])
-    assert {x for line in chart.figure.axes[0].lines for x in line.get_xdata()} == {0}
+def test_each_figure_is_also_a_pdf_without_type_3_fonts(hostile):
+    for name in figure_names(hostile):
+        content = (hostile.parent / f"figures/{name}.pdf").read_bytes()
+        assert content.startswith(b"%PDF") and b"/Type3" not in content

@@ -29,7 +29,13 @@ def test_one_trial_is_reported_from_the_store_alone(tmp_path):
     done = run_gms("report", cwd=tmp_path)
     page = tmp_path.resolve() / "results/reports/test/report.html"
     assert (done.returncode, done.stdout, done.stderr) == (0, f"{page}\n", "")
-    assert figure_names(page) == {"outcomes", "convergence", "schedule-north"}
+    assert figure_names(page) == {
+        "outcomes",
+        "convergence",
+        "convergence-gap",
+        "time-to-target",
+        "schedule-north",
+    }
     assert digest in text_of(page)
     assert [row["method"] for row in table_of(page, "trials")] == ["ds2", "de"]
     assert {"gms", "python", "method de"} <= {row["part"] for row in table_of(page, "versions")}
@@ -48,7 +54,7 @@ def test_a_run_with_no_finished_trial_says_so(tmp_path):
 
     page = write_report(store, "test")
     assert "This run had not ended" in text_of(page)
-    assert "4 of its 4 planned trials have not finished" in text_of(page)
+    assert "5 of its 5 planned trials have not finished" in text_of(page)
     assert figure_names(page) == set()
     assert [row[2:4] for row in reading(comparison_table, store)[1]] == [["0", "-"]] * 2
 

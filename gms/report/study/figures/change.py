@@ -1,11 +1,13 @@
 """How far trials moved from their starting schedule: Figures 11, 12 and 13 of the paper."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Literal
 
 from matplotlib.figure import Figure
 
 from gms.report.study.figures import drawing, labels
 from gms.report.study.figures.drawing import Chart
+from gms.report.study.figures.looks import method_colour
 from gms.report.study.results import Experiment, Row, StudyResults, grouped, scenario_of
 from gms.report.wording import RELATIVE_TIE, listed
 
@@ -21,33 +23,36 @@ def change_charts(results: StudyResults, experiment: Experiment) -> Iterator[Cha
     by_method = grouped(started, lambda each: each.method)
     relabelled = {m: sets for m, sets in by_method.items() if len({s.label for s in sets}) > 1}
     for method, sets in relabelled.items():
-        figure, omitted = _figure(results, sets, drawing.violin, 0.6)
+        figure, notes = _figure(results, sets, "violin", 0.6)
         caption = (
             f"The change that {method} made to the objective of its starting schedule. {_MEANING} "
-            f"{drawing.VIOLINS}{omitted}"
+            f"{notes}"
         )
         yield Chart(f"{method} change from start", figure, caption)
     if relabelled and len(by_method) > 1:
-        figure, omitted = _figure(results, started, drawing.box, 0.35)
+        figure, notes = _figure(results, started, "box", 0.35)
         caption = (
             f"The change from the starting schedule for {listed(list(by_method))}, side by side. "
-            f"{_MEANING} {drawing.BOXES}{omitted}"
+            f"{_MEANING} {notes}"
         )
         yield Chart("change from start", figure, caption)
 
 
 def _figure(
-    results: StudyResults, sets: list[Row], draw: Callable[..., None], row_in: float
+    results: StudyResults, sets: list[Row], shape: Literal["box", "violin"], row_in: float
 ) -> tuple[Figure, str]:
     by_scenario, by_label = grouped(sets, scenario_of), grouped(sets, lambda each: each.label)
     scenarios, names = list(by_scenario)[:MAX_PANELS], list(by_label)[:MAX_LABELS]
     figure, panels, room_in = drawing.row_panels(len(scenarios), names, row_in)
+    draw, counts = drawing.box if shape == "box" else drawing.violin, []
     for axes, scenario in zip(panels, scenarios, strict=True):
         for row, name in enumerate(names):
             chosen = [each for each in by_scenario[scenario] if each.label == name]
-            colour = drawing.method_colour(by_label[name][0].method)
+            colour = method_colour(results, by_label[name][0].method)
             changes = [_without_noise(change) for change in results.values(chosen, "change")]
             draw(axes, row, changes, colour, 0.65, "horizontal")
+            drawing.count_beside(axes, row, len(changes))
+            counts.append(len(changes))
         drawing.level_line(axes, 0, "start", upright=True)
         drawing.level_line(axes, _change_to_reference(results, by_scenario[scenario]), upright=True)
         axes.set_xlabel("Change in objective (%)")
@@ -56,7 +61,7 @@ def _figure(
     labels.legend_below(figure)
     omitted = drawing.shown_of(len(scenarios), len(by_scenario), "scenarios")
     omitted += drawing.shown_of(len(names), len(by_label), "labels")
-    return figure, omitted + drawing.not_drawn(sets)
+    return figure, drawing.explain(shape, counts) + omitted + drawing.not_drawn(sets)
 
 
 def _without_noise(change_pct: float) -> float:

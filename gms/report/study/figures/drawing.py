@@ -1,9 +1,9 @@
-"""What the figures share: size, colours, boxes, violins and the reference line."""
+"""What the figures share: size, boxes, violins and the reference line."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,16 +20,13 @@ Orientation = Literal["vertical", "horizontal"]
 
 PAGE_WIDTH_IN = 7.2
 RATIO_AXIS = "Objective / ds2 (p.u.)"
-VIOLINS = "In a violin, a bar spans the quartiles and a dot marks the median."
-BOXES = "Boxes span the quartiles, a dot marks the median, and whiskers reach 1.5 box lengths."
+# A box or a violin of fewer trials would show a shape that they do not have.
+FEWEST_FOR_A_SHAPE = 10
 
 _MAX_OUTLIERS = 40
-_METHOD_COLOURS = {
-    "de": style.BLUE,
-    "vfsa": style.ORANGE,
-    "bee": style.GREEN,
-    "auto": style.VERMILLION,
-    "milp": style.PURPLE,
+_SHAPES = {
+    "box": "Boxes span the quartiles, a dot marks the median, and whiskers reach 1.5 box lengths.",
+    "violin": "In a violin, a bar spans the quartiles and a dot marks the median.",
 }
 
 
@@ -59,11 +56,7 @@ def row_panels(count: int, names: Sequence[str], row_in: float) -> tuple[Figure,
     for index, axes in enumerate(each_panel):
         labels.name_rows(axes, names)
         axes.tick_params(labelleft=index % columns == 0)
-    return figure, each_panel, (PAGE_WIDTH_IN - names_in - 0.15) / columns - 0.2
-
-
-def method_colour(method: str) -> str:
-    return _METHOD_COLOURS.get(method, style.GREY)
+    return figure, each_panel, (PAGE_WIDTH_IN - names_in - 0.15) / columns - 0.6
 
 
 def objective_axis(parameter_set: Row) -> str:
@@ -87,6 +80,45 @@ def not_drawn(sets: Sequence[Row]) -> str:
     return f" Not drawn: {counted(missing, 'trial')} without a schedule." if missing else ""
 
 
+def explain(shape: Literal["box", "violin"], counts: Iterable[int]) -> str:
+    """For a caption: how samples of these sizes are drawn, and how large they are."""
+    sizes = sorted(set(counts) - {0})
+    if not sizes:
+        return ""
+    sentences = [_SHAPES[shape]] if sizes[-1] >= FEWEST_FOR_A_SHAPE else []
+    if any(1 < size < FEWEST_FOR_A_SHAPE for size in sizes):
+        sentences.append(
+            f"With fewer than {FEWEST_FOR_A_SHAPE}, each trial is a dot, and a stroke marks their "
+            "median."
+        )
+    return " ".join([*sentences, f"Each sample has {trial_range(sizes)}."])
+
+
+def trial_range(counts: Sequence[int]) -> str:
+    return f"{min(counts):,} to " * (min(counts) < max(counts)) + counted(max(counts), "trial")
+
+
+def count_beside(axes: Axes, row: int, count: int) -> None:
+    if count:
+        place: Any = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
+        note = axes.annotate(f"n={count:,}", (1, row), (2, 0), va="center", **place)
+        note.set(fontsize=7, color=style.GREY)
+
+
+def dots(
+    axes: Axes,
+    position: float,
+    values: Sequence[float],
+    colour: str,
+    width: float,
+    orientation: Orientation,
+) -> None:
+    """Side by side, in their order, so that equal values stay apart."""
+    offsets = np.linspace(-0.3, 0.3, len(values) + 2)[1:-1] * width
+    points = (position + offsets, values)[:: 1 if orientation == "vertical" else -1]
+    axes.plot(*points, "o", markersize=3.5, color=colour, alpha=0.85, mew=0, zorder=3, gid="dots")
+
+
 def box(
     axes: Axes,
     position: float,
@@ -95,8 +127,8 @@ def box(
     width: float = 0.6,
     orientation: Orientation = "vertical",
 ) -> None:
-    """A box plot, or a dot where all values are equal. It stays small for any number of values."""
-    if not values or _dot_if_constant(axes, position, values, colour, orientation):
+    """A box plot, where the values have a shape. It stays small for any number of them."""
+    if _drawn_without_shape(axes, position, values, colour, width, orientation):
         return
     data = np.asarray(values)
     q1, median, q3 = np.quantile(data, [0.25, 0.5, 0.75])
@@ -127,7 +159,7 @@ def violin(
     width: float,
     orientation: Orientation = "vertical",
 ) -> None:
-    if not values or _dot_if_constant(axes, position, values, colour, orientation):
+    if _drawn_without_shape(axes, position, values, colour, width, orientation):
         return
     parts = axes.violinplot(
         [values], [position], orientation=orientation, widths=width, showextrema=False, points=60
@@ -140,9 +172,22 @@ def violin(
     _mark(axes, position, median, colour, orientation)
 
 
-def _dot_if_constant(
-    axes: Axes, position: float, values: Sequence[float], colour: str, orientation: Orientation
+def _drawn_without_shape(
+    axes: Axes,
+    position: float,
+    values: Sequence[float],
+    colour: str,
+    width: float,
+    orientation: Orientation,
 ) -> bool:
+    if not values:
+        return True
+    if 1 < len(values) < FEWEST_FOR_A_SHAPE:
+        dots(axes, position, values, colour, width, orientation)
+        stroke = ([position - 0.4 * width, position + 0.4 * width], [np.median(values)] * 2)
+        points = stroke[:: 1 if orientation == "vertical" else -1]
+        axes.plot(*points, color=style.BLACK, linewidth=0.9, zorder=2.5, gid="median")
+        return True
     if is_constant := math.isclose(min(values), max(values), rel_tol=1e-9, abs_tol=1e-12):
         _mark(axes, position, values[0], colour, orientation)
     return is_constant
@@ -151,7 +196,9 @@ def _dot_if_constant(
 def _mark(axes: Axes, position: float, value: float, colour: str, orientation: Orientation) -> None:
     """The median. It keeps its colour where the trials are too close together to show a body."""
     point = (position, value) if orientation == "vertical" else (value, position)
-    axes.plot(*point, "o", markersize=4.5, mfc=colour, mec=style.BLACK, mew=0.7, zorder=3)
+    axes.plot(
+        *point, "o", markersize=4.5, mfc=colour, mec=style.BLACK, mew=0.7, zorder=3, gid="median"
+    )
 
 
 def level_line(axes: Axes, value: float | None, name: str = "ds2", upright: bool = False) -> None:

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from gms.report.wording import shortened
+from gms.report.wording import short_count, shortened
 
 _LEVEL_NAMES = ("start", "ds2", "lower bound")
 _FONT_POINTS = 9
@@ -28,10 +28,10 @@ def width_in(text: str, bold: bool = False) -> float:
     return float(points + _FONT_POINTS * (len(text) - len(narrow))) / 72
 
 
-def fitted(name: str) -> str:
+def fitted(name: str, widest_in: float = _WIDEST_NAME_IN) -> str:
     """A name for the side of a figure, or for its legend."""
     candidates = (shortened(name, most) for most in range(_LONGEST_NAME, 4, -1))
-    return next(text for text in candidates if width_in(text) <= _WIDEST_NAME_IN)
+    return next(text for text in candidates if width_in(text) <= widest_in)
 
 
 def title(axes: Axes, text: str, room_in: float = 6.0) -> None:
@@ -96,3 +96,19 @@ def legend_text(name: str) -> str:
     """Matplotlib hides a label that starts with an underscore."""
     text = fitted(name)
     return f" {text}" if text.startswith("_") else text
+
+
+def budget_axis(axes: Axes, low: float, high: float) -> None:
+    """A logarithmic x axis of effort or time."""
+    axes.set_xscale("log")
+    margin = max((high / low) ** 0.05, (12 * low / high) ** 0.5)  # A decade always holds two ticks.
+    low, high = low / margin, high * margin
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
+    ticks = [digit * 10.0**p for p in powers for digit in ((1, 3) if high < 100 * low else (1,))]
+    ticks = [tick for tick in ticks if low <= tick <= high]
+    axes.set(xticks=ticks[:: -math.ceil(len(ticks) / 4)], xlim=(low, high))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(
+        FuncFormatter(lambda value, _: short_count(value) if value >= 1 else f"{value:g}")
+    )
+    axes.grid()

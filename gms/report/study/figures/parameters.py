@@ -15,17 +15,17 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from gms.report.study.figures import drawing, labels
 from gms.report.study.figures.drawing import Chart
+from gms.report.study.figures.looks import method_colour
 from gms.report.study.results import (
     Experiment,
     Row,
     StudyResults,
+    distance_from_read,
     grouped,
-    scenario_of,
     unit_of,
     varied_parameters,
 )
 from gms.report.wording import listed, shortened
-from gms.words import counted
 
 MAX_PARAMETERS = 4
 MAX_DOTS = 1_500
@@ -45,47 +45,47 @@ _AXIS_NAMES = {
 
 @dataclass(frozen=True)
 class _Sweep:
-    """One label's sets. Over several scenarios, only ratios to ds2 can share an axis."""
+    """One label's sets on one scenario, and the parameters and objective of some of its trials."""
 
     results: StudyResults
     sets: list[Row]
-    measure: str
     dots: list[tuple[dict[str, Any], float]]
 
     @property
+    def colour(self) -> str:
+        return method_colour(self.results, self.sets[0].method)
+
+    @property
     def measure_name(self) -> str:
-        pooled = self.measure == "ratio"
-        return drawing.RATIO_AXIS if pooled else drawing.objective_axis(self.sets[0])
+        return drawing.objective_axis(self.sets[0])
 
     def is_drawn(self, parameter: str) -> bool:
         return any(parameter in each.drawn for each in self.sets)
 
     def axis_name(self, parameter: str) -> str:
-        unit = "/".join(sorted({unit_of(each) for each in self.sets}))
         plain = parameter.replace("_", " ").capitalize()
-        return _AXIS_NAMES.get(parameter, plain).format(unit=unit)
+        return _AXIS_NAMES.get(parameter, plain).format(unit=unit_of(self.sets[0]))
 
 
 def parameter_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
-    """For each label whose parameters are drawn, or form a grid."""
-    for label, sets in experiment.by_label.items():
-        if not (varied := varied_parameters(sets)):
-            continue
-        scenarios = list(grouped(sets, scenario_of))
-        measure = "objective" if len(scenarios) == 1 else "ratio"
-        trials = results.first_trials(sets, math.ceil(MAX_DOTS / len(sets)))
-        dots = [
-            (json.loads(trial.params), getattr(trial, measure))
-            for trial in drawing.evenly(trials, MAX_DOTS)
-            if getattr(trial, measure) is not None
-        ]
-        if dots:
-            place = scenarios[0] if len(scenarios) == 1 else counted(len(scenarios), "scenario")
-            subject = f"{shortened(label)} on {shortened(place, 64)}"
-            yield _chart(_Sweep(results, sets, measure, dots), label, subject, varied)
+    """For each label whose parameters are drawn, or form a grid, on each scenario."""
+    several = len(experiment.by_scenario) > 1
+    # Only the first few figures are shown, so the cases as read lead.
+    for scenario, rivals in sorted(
+        experiment.by_scenario.items(), key=lambda item: distance_from_read(item[1][0])
+    ):
+        for label, sets in grouped(rivals, lambda each: each.label).items():
+            if not (varied := varied_parameters(sets)):
+                continue
+            trials = results.first_trials(sets, math.ceil(MAX_DOTS / len(sets)))
+            dots = [(json.loads(t.params), t.objective) for t in drawing.evenly(trials, MAX_DOTS)]
+            if dots:
+                name = f"{label[:24]} {scenario[:40]}" if several else label
+                subject = f"{shortened(label)} on {shortened(scenario, 64)}"
+                yield _chart(_Sweep(results, sets, dots), name, subject, varied)
 
 
-def _chart(sweep: _Sweep, label: str, subject: str, varied: list[str]) -> Chart:
+def _chart(sweep: _Sweep, name: str, subject: str, varied: list[str]) -> Chart:
     shown = varied[:MAX_PARAMETERS]
     numeric = [p for p in shown if all(isinstance(v.get(p), int | float) for v, _ in sweep.dots)]
     mapped = len(numeric) >= 2
@@ -95,19 +95,21 @@ def _chart(sweep: _Sweep, label: str, subject: str, varied: list[str]) -> Chart:
     if mapped and count % columns and (grid := panels[-1].get_gridspec()):
         panels[-1].set_subplotspec(grid[-1, :])  # The map is alone in its row.
     caption = f"The objective of {subject} against {listed(shown)}."
+    counts: list[int] = []
     for index, (axes, parameter) in enumerate(zip(panels, shown, strict=False)):
         if sweep.is_drawn(parameter) and parameter in numeric:
             _dots(axes, sweep, parameter, room_in=6.2 / columns)
         else:
-            caption += _boxes(axes, sweep, parameter, room=90 // columns)
-        pooled, first = sweep.measure == "ratio", sweep.sets[0]
-        drawing.level_line(axes, 1 if pooled else first.reference_objective)
-        drawing.level_line(axes, None if pooled else first.ds1_objective, "ds1")
+            levels, sizes = _boxes(axes, sweep, parameter, room=90 // columns)
+            caption += drawing.shown_of(len(sizes), levels, f"values of {parameter}")
+            counts += sizes
+        drawing.level_line(axes, sweep.sets[0].reference_objective)
+        drawing.level_line(axes, sweep.sets[0].ds1_objective, "ds1")
         axes.set_xlabel(sweep.axis_name(parameter))
         axes.set_ylabel(sweep.measure_name if index % columns == 0 else "")
         axes.grid(axis="y")
-    if not all(map(sweep.is_drawn, shown)):
-        caption += f" {drawing.BOXES}"
+    if counts:
+        caption += f" {drawing.explain('box', counts)}"
     if any(map(sweep.is_drawn, shown)):
         solved = sum(each.ok for each in sweep.sets)
         caption += f" Each dot is a trial.{drawing.shown_of(len(sweep.dots), solved, 'trials')}"
@@ -117,28 +119,28 @@ def _chart(sweep: _Sweep, label: str, subject: str, varied: list[str]) -> Chart:
         caption += " The last panel shows two parameters together; colour is the median result."
     caption += drawing.shown_of(len(shown), len(varied), "parameters")
     caption += drawing.not_drawn(sweep.sets)
-    return Chart(f"{label} parameters", figure, caption)
+    return Chart(f"{name} parameters", figure, caption)
 
 
 def _dots(axes: Axes, sweep: _Sweep, parameter: str, room_in: float) -> None:
     drawn = [params[parameter] for params, _ in sweep.dots]
-    colour = drawing.method_colour(sweep.sets[0].method)
     values = [value for _, value in sweep.dots]
     size = 2.8 if len(values) > 100 else 4.5
-    axes.plot(drawn, values, "o", markersize=size, color=colour, alpha=0.7, markeredgewidth=0)
+    axes.plot(drawn, values, "o", markersize=size, color=sweep.colour, alpha=0.7, markeredgewidth=0)
     labels.few_x_ticks(axes, room_in)
     _scale(axes, "x", drawn)
 
 
-def _boxes(axes: Axes, sweep: _Sweep, parameter: str, room: int) -> str:
+def _boxes(axes: Axes, sweep: _Sweep, parameter: str, room: int) -> tuple[int, list[int]]:
+    """Returns the count of the parameter's values, and of the trials in each box that is drawn."""
     by_level = grouped(sweep.sets, lambda each: str(json.loads(each.params).get(parameter)))
     levels = drawing.evenly(sorted(by_level, key=_level_order), MAX_BOXES)
-    colour = drawing.method_colour(sweep.sets[0].method)
-    for position, level in enumerate(levels):
-        drawing.box(axes, position, sweep.results.values(by_level[level], sweep.measure), colour)
+    samples = [sweep.results.values(by_level[level], "objective") for level in levels]
+    for position, sample in enumerate(samples):
+        drawing.box(axes, position, sample, sweep.colour)
     named = drawing.evenly(levels, room // 3)
     labels.name_ticks(axes, [_level_name(v) if v in named else "" for v in levels], room)
-    return drawing.shown_of(len(levels), len(by_level), f"values of {parameter}")
+    return len(by_level), list(map(len, samples))
 
 
 def _level_order(level: str) -> tuple[float, str]:
@@ -161,7 +163,7 @@ def _map(axes: Axes, sweep: _Sweep, across: str, up: str) -> None:
     else:
         for each in drawing.evenly(sweep.sets, MAX_DOTS):
             params = json.loads(each.params)
-            if values := sweep.results.values([each], sweep.measure):
+            if values := sweep.results.values([each], "objective"):
                 cells.setdefault((params[across], params[up]), []).extend(values)
     xs, ys = zip(*cells, strict=True)
     medians = [median(values) for values in cells.values()]
