@@ -99,7 +99,7 @@ def _quiet_for_now() -> Iterator[None]:
 
 
 def _settings() -> dict[str, str]:
-    ours = ("PREFECT_", "DO_NOT_TRACK", "NO_PROXY")
+    ours = ("PREFECT_", "DO_NOT_TRACK", "NO_PROXY", "ALL_PROXY", "HTTP_PROXY", "HTTPS_PROXY")
     return {name: value for name, value in os.environ.items() if name.upper().startswith(ours)}
 
 

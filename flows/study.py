@@ -55,16 +55,20 @@ def study_flow(
     execution = Execution(workers or None, trials_per_task or None, dask.strip() or None)
     with open_run(str(store), execution) as run:
         run.study = definition
-        cases.ingest(run)
-        cases.scenarios(run)
+        for stage in (cases.ingest, cases.scenarios):
+            with suppress(Incomplete):  # The other cases go on, and the run fails at its end.
+                stage(run)
         return run_plan(run)
 
 
 def run_plan(run: Run) -> results.StudyStore:
     """The stages from trials on, as one run in the store's record."""
-    run_id = run.store.begin_run(run.plan)
+    run.run_id = run_id = run.store.begin_run(run.plan)
+    faults = cases.case_failures(run.plan.failed_cases)
     try:
         run_trials(run)
+    except Incomplete as error:
+        faults.append(str(error))
     except BaseException as error:
         stopped = isinstance(error, Stopped) or not isinstance(error, Exception)
         with suppress(GmsError, OSError):  # On a full disk, the first error is the one to show.
@@ -74,7 +78,7 @@ def run_plan(run: Run) -> results.StudyStore:
                 run.store.finish_run(run_id, "failed", str(error))
             run.store.publish()
         raise
-    failures = _failures(run)
+    failures = "\n".join(faults) or None
     results.store(run, run_id, failures)
     run.stop.check()
     summary = results.summarise(run)
@@ -82,13 +86,3 @@ def run_plan(run: Run) -> results.StudyStore:
     if failures:
         raise Incomplete(failures, summary)
     return summary
-
-
-def _failures(run: Run) -> str | None:
-    lines = [f"Case '{case.entry.name}' failed: {case.error}" for case in run.plan.failed_cases]
-    if run.failed_trials:
-        lines.append(
-            f"Failed trials: {run.failed_trials:,}. The first is {run.first_failure}\n"
-            "`gms query failures` lists them in full, and the next run tries them again."
-        )
-    return "\n".join(lines) or None

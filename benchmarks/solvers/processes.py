@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import resource
 import statistics
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.output import Line
@@ -55,5 +55,6 @@ def solve_apart(case: Case, effort: float) -> Isolated:
 
 def _solve(case: Case, effort: float) -> tuple[Solution, float]:
     solution = solve(case, "auto", {"effort": effort})
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    return solution, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e9
+    # Not getrusage, whose peak a process inherits from its parent.
+    peak_kib = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+    return solution, int(peak_kib) * 1024 / 1e9

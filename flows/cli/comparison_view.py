@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from gms.report.study.comparison import NAME_COLUMNS
 from gms_flows.cli.query_output import aligned
 
+MAX_FINDINGS = 10
 _WIDEST_PROSE = 100
 
 
@@ -18,5 +19,7 @@ def print_comparison(
         columns = [aligned(c, c[0] not in NAME_COLUMNS) for c in zip(header, *rows, strict=True)]
         print(*("  ".join(cells).rstrip() for cells in zip(*columns, strict=True)), "", sep="\n")
     width = min(shutil.get_terminal_size().columns, _WIDEST_PROSE)
-    for sentence in findings:
+    for sentence in findings[:MAX_FINDINGS]:
         print(textwrap.fill(sentence, width, initial_indent="- ", subsequent_indent="  "))
+    if len(findings) > MAX_FINDINGS:
+        print(f"The report has {len(findings) - MAX_FINDINGS:,} more.")

@@ -12,9 +12,9 @@ import typer
 from gms.errors import GmsError
 from gms_flows.terminal import say
 
-# Each is a function of that name in a module of that name. Those modules import the heavy
+# Each is a function, or a group of them, in a module of its name. Those modules import the heavy
 # libraries inside the function, which keeps `gms --help` quick and `gms solve` free of Prefect.
-COMMANDS = ("solve", "evaluate", "init", "study", "calibrate", "query", "report", "serve")
+COMMANDS = ("solve", "evaluate", "init", "study", "calibrate", "query", "report", "store", "serve")
 
 
 def _show_version(asked: bool) -> None:
@@ -43,7 +43,11 @@ def build_app(arguments: list[str]) -> typer.Typer:
     )
     app.callback()(_root)
     for name in [name for name in COMMANDS if arguments[:1] == [name]] or COMMANDS:
-        app.command(name)(getattr(import_module(f"gms_flows.cli.{name}"), name))
+        command = getattr(import_module(f"gms_flows.cli.{name}"), name)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
     return app
 
 
@@ -57,6 +61,8 @@ def _collect_garbage_seldom() -> None:
 
 
 def main() -> None:
+    # It is set for debugging other code, and the search cannot run without its compiler.
+    os.environ.pop("NUMBA_DISABLE_JIT", None)
     if sys.argv[1:2] in (["solve"], ["evaluate"], ["calibrate"]):
         _collect_garbage_seldom()
     try:

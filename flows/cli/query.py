@@ -1,8 +1,8 @@
 """`gms query`: read-only SQL over a store."""
 
-import codecs
 import sys
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,42 +14,48 @@ class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+    markdown = "markdown"
+    latex = "latex"
+    parquet = "parquet"
 
 
 def query(
     sql: Annotated[
         str | None,
         typer.Argument(
-            metavar="[SQL or NAME]",
-            help="A SELECT statement, or the name of a summary, view or table. "
-            "Leave it out to list the summaries; give - to read standard input.",
+            metavar="[SQL, NAME or FILE.sql]",
+            help="A SELECT statement, a file that holds one, or the name of a summary, view or "
+            "table. Leave it out to list the summaries; give - to read standard input.",
             show_default=False,
         ),
     ] = None,
     store: StoreFolder = DEFAULT_STORE,
     output_format: Annotated[
-        Format, typer.Option("--format", case_sensitive=False, help="How to print the rows.")
-    ] = Format.table,
+        Format | None,
+        typer.Option(
+            "--format",
+            case_sensitive=False,
+            help="How to give the rows. [default: by the ending of --out, or else table]",
+        ),
+    ] = None,
     study: Annotated[
         str | None, typer.Option(metavar="NAME", help="Keep only the rows of this study.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the rows to this file.")
     ] = None,
 ) -> None:
     """Run read-only SQL, or a named summary, over the results of studies."""
     from gms.store import Store
     from gms.store.catalog import summary_questions
-    from gms_flows.cli.query_output import PRINTERS
+    from gms.store.sql_file import decoded, read_if_file
+    from gms_flows.cli.query_target import row_writer
 
-    show = PRINTERS[output_format]
+    results = Store(store)
+    write = row_writer(output_format, out, results.path)
     if sql is None:
-        show(["summary", "question"], summary_questions().items())
+        write(["summary", "question"], summary_questions().items(), ["VARCHAR"] * 2)
         return
-    text = _standard_input() if sql == "-" else sql
-    with Store(store).stream(text, study) as (columns, rows, _):
-        show(columns, rows)
-
-
-def _standard_input() -> str:
-    content = sys.stdin.buffer.read()
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as PowerShell saves it
-        return content.decode("utf-16", "replace")
-    return content.decode("utf-8", "surrogateescape")
+    text = decoded(sys.stdin.buffer.read()) if sql == "-" else read_if_file(sql)
+    with results.stream(text, study) as answer:
+        write(*answer)

@@ -13,6 +13,15 @@ def report(
         typer.Argument(help="The study's name. Default: the one that ran last.", metavar="[STUDY]"),
     ] = None,
     store: StoreFolder = DEFAULT_STORE,
+    run: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=10**11,
+            metavar="N",
+            help="An earlier run, as `gms store list STUDY` shows. [default: the latest]",
+        ),
+    ] = None,
 ) -> None:
     """Write a study's report again from the store, and print its path."""
     from gms.report.safe_text import printable
@@ -21,5 +30,6 @@ def report(
 
     results = Store(store)
     if study is None:
-        study = ["", *results.studies()][-1]
-    print(printable(str(write_report(results, study))))
+        its_own = results.query(f"SELECT study FROM runs WHERE run_id = {run or 0}").rows
+        study = its_own[0][0] if its_own else ["", *results.studies()][-1]
+    print(printable(str(write_report(results, study, run))))

@@ -22,6 +22,10 @@ def study(
     workers: Workers = None,
     trials_per_task: TrialsPerTask = None,
     dask: Dask = None,
+    dry_run: Annotated[
+        bool,
+        typer.Option("--dry-run", help="Say what would run, and for how long. Changes nothing."),
+    ] = False,
 ) -> None:
     """Run a study as a Prefect flow, print the comparison, and write the report.
 
@@ -34,6 +38,11 @@ def study(
 
     with ending_cleanly():
         plan = plan_study(read_study(name, trials))
+        if dry_run:
+            from gms_flows.cli.dry_run import print_dry_run
+
+            print_dry_run(plan, store, workers)
+            return
         with flow_server(store, dask, plan) as store_path:
             from gms_flows.resuming import Incomplete
             from gms_flows.runtime.launching import run_here

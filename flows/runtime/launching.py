@@ -3,8 +3,10 @@
 from typing import Any
 
 from prefect import Flow, get_client
-from prefect.exceptions import PrefectHTTPStatusError
+from prefect.context import FlowRunContext
+from prefect.exceptions import PrefectException, PrefectHTTPStatusError
 from prefect.flow_engine import run_flow
+from prefect.runtime import deployment
 from prefect.states import Pending
 
 DEPLOYMENT = "command-line"
@@ -21,6 +23,13 @@ def run_here(flow: Flow[..., Any], **parameters: Any) -> Any:
             flow_run = client.create_flow_run_from_deployment(
                 deployment_id, parameters=flow.serialize_parameters(parameters), state=Pending()
             )
-    except PrefectHTTPStatusError:  # A team's server may not let this user make deployments.
+    except (PrefectHTTPStatusError, PrefectException):  # A team's server may limit deployments.
         return flow(**parameters)
     return run_flow(flow, flow_run, parameters)
+
+
+def is_from_deployment() -> bool:
+    """Whether a schedule or the UI started this flow, so that no terminal shows what it found."""
+    context = FlowRunContext.get()
+    has_deployment = bool(context and context.flow_run and context.flow_run.deployment_id)
+    return has_deployment and deployment.name != DEPLOYMENT

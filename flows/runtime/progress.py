@@ -75,9 +75,9 @@ class ProgressView:
             transient=quiet,
         )
         self._bar_id = self._bar.add_task(tally.describe(0), total=tally.total)
-        self._artifact_id: Any = run.in_outermost_flow(
-            create_progress_artifact, 0.0, description=self._title
-        )
+        self._in_outermost_flow = run.in_outermost_flow
+        self._artifact_id: Any = None
+        self._contact.attempt("progress", partial(self._send, 0.0, self._title))
         self._sent_at = self._said_at = self._drawn_at = time.monotonic()
 
     @contextmanager
@@ -91,6 +91,14 @@ class ProgressView:
             if not self._bar.disable:
                 self._bar.stop()
 
+    def _send(self, percent: float, caption: str) -> None:
+        if self._artifact_id is None:
+            self._artifact_id = self._in_outermost_flow(
+                create_progress_artifact, percent, description=caption
+            )
+        else:
+            update_progress_artifact(self._artifact_id, percent, caption)
+
     def refresh(self, slots: int, *, last: bool = False) -> None:
         now, tally = time.monotonic(), self._tally
         if now - self._drawn_at < 0.2 and not last:
@@ -100,9 +108,7 @@ class ProgressView:
         if last or now - self._sent_at >= UI_INTERVAL_S:
             self._sent_at, percent = now, round(100 * tally.done / tally.total, 1)
             caption = f"{self._title}: {text}"
-            self._contact.attempt(
-                partial(update_progress_artifact, self._artifact_id, percent, caption)
-            )
+            self._contact.attempt("progress", partial(self._send, percent, caption), patient=last)
         if last or now - self._said_at >= LINE_INTERVAL_S:
             self._said_at = now
             self._logger.info("Trials: %s", text)

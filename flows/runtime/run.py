@@ -23,6 +23,7 @@ from gms.study.definition import Study
 from gms.study.plan import Plan
 from gms_flows.disk import require_space
 from gms_flows.resuming import Incomplete, Stopped
+from gms_flows.runtime import launching
 from gms_flows.runtime.stopping import Stop, current_run
 from gms_flows.server import records
 from gms_flows.server.contact import Contact
@@ -51,22 +52,27 @@ class Run:
     study: Study
     cases: list[PreparedCase]
     plan: Plan
+    run_id: int | None = None
 
     def __init__(self, store: str, execution: Execution) -> None:
         self.store = Store(store, notify=self.warn)
         # The link that users follow leads to the outermost run, so the news goes there.
         self.logger = get_run_logger()
-        self.in_outermost_flow = copy_context().run
+        self._outermost_context = copy_context()
         self.execution = execution
         self.contact = Contact(self.warn)
         self.stop = Stop(self.contact)
         self.failed_trials = 0
         self.first_failure = ""
+        self.is_unattended = launching.is_from_deployment()
         self._task_counts: dict[UUID, int] = {}
 
     def __iter__(self) -> Iterator[tuple[str, Any]]:
         """What the UI shows among a stage's parameters."""
         yield from {"store": str(self.store.path), **vars(self.execution)}.items()
+
+    def in_outermost_flow(self, action: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
+        return self._outermost_context.copy().run(action, *args, **kwargs)
 
     def tell(self, message: str, level: int = logging.INFO) -> None:
         """To the terminal, and to the run's log in the UI."""
@@ -96,9 +102,8 @@ def open_run(store: str, execution: Execution) -> Iterator[Run]:
     run = Run(store, execution)
     link = url_for("flow-run", UUID(flow_run.id))
     say(f"Watch this run at {link}" if link else f"Run {flow_run.id}")
-    with run.stop.on_ctrl_c():
-        require_space(run.store.path)
-        run.store.prepare()
+    require_space(run.store.path)
+    with run.stop.on_ctrl_c(), run.store.in_use():
         folder = ServerFolder(run.store.path)
         records.mark_run(folder, UUID(flow_run.id))
         records.close_abandoned_runs(folder)

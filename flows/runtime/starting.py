@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gms.errors import Fault, InputError
 from gms.store import Store
+from gms.store.snapshot import refuse_if_mixed
 from gms.study.plan import Plan
 from gms_flows.disk import require_space
 from gms_flows.runtime.dask_address import require_dask
@@ -27,6 +28,7 @@ def open_store(path: str | Path) -> Path:
         problem = f"The folder {store.path} cannot be made ({error.strerror})."
         raise InputError(Fault(problem, "Choose another.", "--store")) from None
     require_space(store.path)
+    refuse_if_mixed(store.path, lambda _: None)  # The run itself tells of damaged files.
     return store.path
 
 

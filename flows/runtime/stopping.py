@@ -9,7 +9,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from uuid import UUID
 
 from prefect.context import FlowRunContext
@@ -32,12 +31,14 @@ class Stop:
 
     def is_due(self) -> bool:
         if self.reason is None and time.monotonic() - self._polled_at >= POLL_INTERVAL_S:
-            context = current_run()
-            for run_id in {self._root_id, context.flow_run.id}:  # type: ignore[union-attr]
-                if request := self._contact.attempt(partial(_request_on_record, run_id)):
-                    self.reason = request
+            self._contact.attempt("stop", self._ask_server)
             self._polled_at = time.monotonic()
         return self.reason is not None
+
+    def _ask_server(self) -> None:
+        for run_id in {self._root_id, current_run().flow_run.id}:  # type: ignore[union-attr]
+            if request := _request_on_record(run_id):
+                self.reason = request
 
     def check(self) -> None:
         if self.reason is not None or self.is_due():

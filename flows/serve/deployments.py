@@ -1,26 +1,33 @@
 """A schedules file in, checked deployments out. Faults show before any server starts."""
 
+import asyncio
 import os
 import re
 import shutil
 from collections.abc import Iterator
-from datetime import datetime
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import available_timezones
 
-from cronsim import CronSim, CronSimError
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from gms.errors import Fault, InputError, suggest
 from gms.inputs.tables.toml_file import read_toml
 from gms.limits import MAX_WORKERS
 from gms.study.study_file import built_in_studies, read_study
 from gms_flows.runtime.dask_address import dask_faults
+from gms_flows.serve.notifying import is_target
+from gms_flows.server.connection import quieten_prefect
 
 Count = Annotated[int, Field(ge=1)]
 YEAR_S = 366 * 24 * 3600
+MAX_TARGETS = 10
+Targets = Annotated[
+    list[str],
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+    Field(max_length=MAX_TARGETS),
+]
 
 
 class Deployment(BaseModel):
@@ -35,6 +42,7 @@ class Deployment(BaseModel):
     workers: Annotated[int, Field(ge=1, le=MAX_WORKERS)] | None = None
     trials_per_task: Count | None = None
     dask: str | None = None
+    notify: Targets = []
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -61,8 +69,10 @@ def default_schedules(store_path: Path) -> Path:
 
 def read_schedules(path: Path) -> dict[str, Deployment]:
     """Each `study` comes back as a built-in name or an absolute path."""
-    deployments, faults = {}, []
-    for name, table in read_toml(path).items():
+    deployments, faults, tables = {}, [], read_toml(path)
+    is_shared = not isinstance(tables.get("notify", {}), dict)
+    shared = {"notify": tables.pop("notify")} if is_shared else {}
+    for name, table in tables.items():
         where = f"{path}, [{name}]"
         if not isinstance(table, dict):
             mend = "Put it under the [name] of a deployment."
@@ -70,7 +80,7 @@ def read_schedules(path: Path) -> dict[str, Deployment]:
             continue
         faults.extend(_name_faults(name, where))
         try:
-            deployment = _located(Deployment.model_validate(table), path.parent)
+            deployment = _located(Deployment.model_validate(shared | table), path.parent)
         except ValidationError as error:
             faults.extend(_key_faults(error, where))
         else:
@@ -128,6 +138,13 @@ def _value_faults(deployment: Deployment, where: str) -> Iterator[Fault]:
             yield from error.faults
     if deployment.dask is not None:
         yield from dask_faults(deployment.dask, f"{where} dask")
+    for number, target in enumerate(deployment.notify, 1):
+        if not is_target(target):
+            mend = (
+                "Give a webhook's https:// address, one that Apprise knows, such as mailtos://..., "
+                "or a saved notification block as TYPE/NAME."
+            )
+            yield Fault(f"Address {number} is not understood.", mend, f"{where} notify")
     if deployment.timezone not in (zones := available_timezones() | {"UTC"}):
         problem = f"Unknown time zone '{deployment.timezone}'."
         yield Fault(problem, suggest(deployment.timezone, sorted(zones)), f"{where} timezone")
@@ -136,13 +153,20 @@ def _value_faults(deployment: Deployment, where: str) -> Iterator[Fault]:
     if deployment.interval_seconds is not None:
         yield Fault("It has both cron and interval_seconds.", "Remove one.", where)
     if not _is_cron(deployment.cron):
-        mend = 'Give minute, hour, day of month, month and day of week, such as "0 2 * * *".'
-        yield Fault(f"'{deployment.cron}' is not a cron schedule.", mend, f"{where} cron")
+        problem = f"'{deployment.cron}' is not a cron schedule that Prefect can follow."
+        mend = (
+            'Give minute, hour, day of month, month and day of week, such as "0 2 * * *". '
+            "The last Friday of a month is L5."
+        )
+        yield Fault(problem, mend, f"{where} cron")
 
 
 def _is_cron(text: str) -> bool:
+    """By the code with which the server will schedule it, and which must find a date."""
+    quieten_prefect()
+    from prefect.server.schemas.schedules import CronSchedule
+
     try:
-        CronSim(text, datetime.now())
-    except CronSimError:
+        return len(text.split()) == 5 and bool(asyncio.run(CronSchedule(cron=text).get_dates(1)))
+    except ValueError:
         return False
-    return len(text.split()) == 5

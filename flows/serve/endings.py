@@ -23,7 +23,7 @@ POLL_INTERVAL_S = 3
 LATEST_RUNS = 20
 
 
-def tell_endings(tag: str, until: Callable[[], bool]) -> None:
+def tell_endings(tag: str, pass_on: Callable[[FlowRun], None], until: Callable[[], bool]) -> None:
     """From a thread of its own. Runs that have ended already are not told."""
     told = {run.id for run in _ended_runs(tag)}
 
@@ -34,6 +34,7 @@ def tell_endings(tag: str, until: Callable[[], bool]) -> None:
                     if run.id not in told and not until():
                         told.add(run.id)
                         _tell(run)
+                        pass_on(run)
             time.sleep(POLL_INTERVAL_S)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -14,6 +14,8 @@ from prefect.types.entrypoint import EntrypointType
 
 from gms_flows.serve.deployments import Deployment
 from gms_flows.serve.endings import tell_endings
+from gms_flows.serve.notifying import Notifier
+from gms_flows.server.records import every
 from gms_flows.study import study_flow
 
 POLL_INTERVAL_S = 2
@@ -26,8 +28,9 @@ def serve_deployments(
     """Ctrl-C cancels the run in hand and pauses the schedules, so that none piles up unserved."""
     # One run at a time: each uses every core.
     runner = Runner(name="gms", limit=1, query_seconds=POLL_INTERVAL_S, pause_on_shutdown=True)
+    targets = {}
     for name, deployment in deployments.items():
-        runner.add_deployment(
+        deployment_id = runner.add_deployment(
             study_flow.to_deployment(
                 name,
                 description=deployment.description or None,
@@ -38,11 +41,12 @@ def serve_deployments(
                 entrypoint_type=EntrypointType.MODULE_PATH,
             )
         )
+        targets[deployment_id] = deployment.notify
     _delete_others(set(deployments))
     _skip_missed_runs()
     signal.signal(signal.SIGINT, runner.handle_sigterm)
     # A stopping runner ends its run before it marks it cancelled, so it may look crashed meanwhile.
-    tell_endings(TAG, until=lambda: runner.stopping)
+    tell_endings(TAG, Notifier(targets).consider, until=lambda: runner.stopping)
     # Runs inherit this, so Ctrl-C waits until each can stop in order. Other threads still hear it.
     usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
@@ -63,7 +67,7 @@ def _schedules(deployment: Deployment) -> list[Schedule]:
 def _delete_others(names: set[str]) -> None:
     """Those taken out of the file. Their past runs stay in the history."""
     with get_client(sync_client=True) as client:
-        for deployment in client.read_deployments():
+        for deployment in every(client.read_deployments):
             if TAG in deployment.tags and deployment.name not in names:
                 client.delete_deployment(deployment.id)
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import httpx
 
@@ -15,6 +16,7 @@ from gms_flows.disk import require_space
 from gms_flows.resuming import DELETED, Resumable, Stopped
 from gms_flows.server.folder import LOOPBACK, Address, ServerFolder
 from gms_flows.server.own import OwnServer
+from gms_flows.server.proxies import bypass_proxies_for_loopback
 from gms_flows.terminal import say
 
 # Read by Prefect as it is imported. The commands speak for themselves; the logs go to the UI.
@@ -42,6 +44,8 @@ def prefect_server(
     from prefect.settings import get_current_settings
 
     if api_url := get_current_settings().api.url:
+        if urlsplit(api_url).hostname in (LOOPBACK, "localhost"):
+            bypass_proxies_for_loopback()
         _require_answer(api_url)
         say(f"Using the configured Prefect server at {_shown(api_url)}.")
         with _explaining_loss(store_path, api_url):
@@ -59,10 +63,7 @@ def own_server(
 ) -> Iterator[str]:
     """Yields the address of the UI. `meanwhile` runs while the server starts."""
     quieten_prefect()
-    for name in ("no_proxy", "NO_PROXY"):
-        bypassed = os.environ.get(name) or os.environ.get(name.swapcase())
-        if bypassed != "*":
-            os.environ[name] = f"{bypassed},{LOOPBACK}" if bypassed else LOOPBACK
+    bypass_proxies_for_loopback()
     from prefect.context import refresh_global_settings_context
     from prefect.settings import get_current_settings
 

@@ -5,25 +5,22 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from uuid import uuid4
-
-import httpx
-import psutil
 
 from gms.errors import Fault, GmsError, InputError
 from gms_flows.disk import require_space
+from gms_flows.server import health
 from gms_flows.server.folder import DEFAULT_PORT, Address, ServerFolder
+from gms_flows.server.health import POLL_INTERVAL_S, START_DEADLINE_S
+from gms_flows.server.history import set_unusable_history_aside
 from gms_flows.server.process import PORT_IN_USE_STATUS
 from gms_flows.terminal import say
 
-START_DEADLINE_S = 300
-STOP_DEADLINE_S = 60
-POLL_INTERVAL_S = 0.05
 REVIVE_INTERVAL_S = 3
 PASSWORD_SETTINGS = ("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING")
-DAMAGE_SIGNS = ("file is not a database", "malformed", "already exists", "duplicate column")
+HANG_S = 30
 
 
 class OwnServer:
@@ -35,6 +32,7 @@ class OwnServer:
         self._password = password
         self._child: subprocess.Popen[bytes] | None = None
         self._address: Address | None = None
+        self._ready_at: Address | None = None
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -49,35 +47,38 @@ class OwnServer:
             self._leave(name)
 
     def wait_until_ready(self) -> Address:
-        deadline = time.monotonic() + START_DEADLINE_S
-        restarts_left = 1
-        while time.monotonic() < deadline:
+        began, restarts_left = time.monotonic(), 1
+        while time.monotonic() - began < START_DEADLINE_S:
             with self.folder.gate():
                 address = self.folder.address()
-                if address is None and restarts_left:
-                    self._set_damaged_history_aside()
+                if address is None and restarts_left and not self.folder.server_is_alive():
+                    set_unusable_history_aside(self.folder)
             if address is None:
                 if not restarts_left:
                     break
                 restarts_left -= 1
                 self._join_or_start()
-            elif _answers(address):
+            elif health.answers(address):
+                self._ready_at = address
                 return address
+            elif time.monotonic() - began > HANG_S and not health.may_be_starting(address):
+                health.end_hung_server(address)
             time.sleep(POLL_INTERVAL_S)
         raise self._start_failure()
 
     @contextmanager
     def kept_up(self, address: Address) -> Iterator[None]:
-        """Starts the server again, at the same address, whenever it dies."""
+        """Starts the server again, at the same address, whenever it dies or hangs."""
         self.port, done = address.port, threading.Event()
 
         def revive() -> None:
             wait_s = REVIVE_INTERVAL_S
             while not done.wait(wait_s):
                 try:
+                    self._end_if_hung()
                     with self.folder.gate():
                         alive = self.folder.server_is_alive()
-                    if not alive:
+                    if not alive and not done.is_set():
                         say("The Prefect server has died.")
                         self._join_or_start()
                         self.wait_until_ready()
@@ -92,13 +93,23 @@ class OwnServer:
         finally:
             done.set()
 
+    def _end_if_hung(self) -> None:
+        with self.folder.gate():
+            address = self.folder.address()
+        # Tries are counted, not timed, so that a machine may sleep.
+        tries = range(HANG_S // REVIVE_INTERVAL_S)
+        if address is None or not all(health.times_out(address, REVIVE_INTERVAL_S) for _ in tries):
+            return
+        if address == self._ready_at or not health.may_be_starting(address):
+            health.end_hung_server(address)
+
     def _outwait_unused_server(self) -> None:
         """A server left by a killed run is about to stop, and may be on the wrong port."""
         with self.folder.gate():
             address = self.folder.address()
             unused = not self.folder.user_names(alive=True)
         if address and address.is_local and unused and self.port not in (None, address.port):
-            _wait_for_exit(address.pid)
+            health.wait_for_exit(address.pid)
 
     def _join_or_start(self) -> None:
         deadline = time.monotonic() + START_DEADLINE_S
@@ -155,22 +166,9 @@ class OwnServer:
         kept = {key: value for key, value in os.environ.items() if key[:8] != "PREFECT_"}
         return kept | dict.fromkeys(PASSWORD_SETTINGS, self._password) if self._password else kept
 
-    def _set_damaged_history_aside(self) -> None:
-        if self.folder.server_is_alive() or not any(sign in self._log() for sign in DAMAGE_SIGNS):
-            return
-        for path in self.folder.path.glob(f"{self.folder.database.name}*"):
-            path.replace(path.with_name(f"damaged-{path.name}"))
-        say(
-            f"The history of runs, {self.folder.database}, was damaged and has been set aside. "
-            "No result is affected."
-        )
-
     def _start_failure(self) -> GmsError:
         require_space(self.folder.path)
         return GmsError(f"The Prefect server did not start. Its log is {self.folder.log}.")
-
-    def _log(self) -> str:
-        return self.folder.log.read_text(errors="replace")
 
     def _leave(self, name: str) -> None:
         with self.folder.gate():
@@ -179,31 +177,10 @@ class OwnServer:
         if self._address is None:
             return
         if last:
-            _wait_for_exit(self._address.pid, while_true=self._is_unused)
+            health.wait_for_exit(self._address.pid, while_true=self._is_unused)
         elif self._child is not None:
             say("The Prefect server is still in use, and will stop when its last user does.")
 
     def _is_unused(self) -> bool:
         with self.folder.gate():
             return self.folder.address() is None or not self.folder.user_names(alive=True)
-
-
-def _answers(address: Address) -> bool:
-    try:
-        return httpx.get(
-            f"{address.api_url}/health", timeout=1, trust_env=False, verify=False
-        ).is_success
-    except httpx.TransportError:
-        return False
-
-
-def _wait_for_exit(pid: int, while_true: Callable[[], bool] = lambda: True) -> None:
-    deadline = time.monotonic() + STOP_DEADLINE_S
-    with suppress(psutil.NoSuchProcess):
-        process = psutil.Process(pid)
-        while time.monotonic() < deadline and while_true():
-            with suppress(psutil.TimeoutExpired):
-                process.wait(timeout=POLL_INTERVAL_S)
-                return
-            if process.status() == psutil.STATUS_ZOMBIE and process.ppid() != os.getpid():
-                return

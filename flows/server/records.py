@@ -1,18 +1,22 @@
 """Leaving no flow run or task run open on the server once its work has ended."""
 
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Any
+from typing import Any, TypeVar
 from uuid import UUID
 
 from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
 from prefect.client.schemas.objects import FlowRun, State
+from prefect.client.schemas.sorting import FlowRunSort, TaskRunSort
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Cancelled, Crashed
 
 from gms_flows.server.folder import ServerFolder
+
+Record = TypeVar("Record")
 
 RUN_PREFIX = "run-"
 OPEN_STATES: Any = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
@@ -54,9 +58,11 @@ def wait_for_task_runs(flow_run_id: UUID, expected: int | None, patience_s: floa
 
 def close_task_runs(flow_run_id: UUID, message: str) -> None:
     with get_client(sync_client=True) as client:
-        for task_run in client.read_task_runs(
+        for task_run in every(
+            client.read_task_runs,
             flow_run_filter=FlowRunFilter(id=_among(flow_run_id)),
             task_run_filter=TaskRunFilter(state=OPEN_STATES),
+            sort=TaskRunSort.ID_DESC,
         ):
             client.set_task_run_state(task_run.id, Crashed(message=message), force=True)
 
@@ -78,9 +84,21 @@ def close_abandoned_runs(folder: ServerFolder) -> None:
 def close_all_runs() -> None:
     """For a server without users, on which nothing can still be running."""
     with get_client(sync_client=True) as client:
-        for run in client.read_flow_runs(flow_run_filter=FlowRunFilter(state=OPEN_STATES)):
+        for run in _flow_runs(client, FlowRunFilter(state=OPEN_STATES)):
             if run.work_pool_id is None:  # A pool's workers are not counted among the users.
                 _close(client, client.read_flow_run(run.id))
+
+
+def every(read_page: Callable[..., list[Record]], **query: Any) -> list[Record]:
+    """The server answers with a page at a time, of a size that it chooses."""
+    found: list[Record] = []
+    while page := read_page(**query, offset=len(found)):
+        found += page
+    return found
+
+
+def _flow_runs(client: SyncPrefectClient, which: FlowRunFilter) -> list[FlowRun]:
+    return every(client.read_flow_runs, flow_run_filter=which, sort=FlowRunSort.ID_DESC)
 
 
 def _among(run_id: UUID) -> Any:
@@ -89,7 +107,7 @@ def _among(run_id: UUID) -> Any:
 
 def _close(client: SyncPrefectClient, run: FlowRun) -> None:
     stages = FlowRunFilter(parent_flow_run_id=_among(run.id), state=OPEN_STATES)
-    for stage in client.read_flow_runs(flow_run_filter=stages):
+    for stage in _flow_runs(client, stages):
         wait_for_task_runs(stage.id, expected=None, patience_s=2)
         _close(client, stage)
     close_task_runs(run.id, ABANDONED)

@@ -11,6 +11,7 @@ from prefect.states import Failed
 from gms.errors import GmsError
 from gms.study.cases import PreparedCase, case_entries, make_scenarios, read_entry
 from gms.study.plan import make_plan
+from gms_flows.resuming import Incomplete
 from gms_flows.runtime.run import Run, stage
 from gms_flows.runtime.tasks import UNCACHED
 
@@ -29,8 +30,9 @@ def ingest(run: Run) -> None:
         return replace(case, reading=reading)
 
     run.cases = [PreparedCase(entry) for entry in case_entries(run.study)]
-    _for_each_case(run, "read", read)
+    failed = _for_each_case(run, "read", read)
     run.store.add_scenarios([case.reading.case for case in run.cases if case.reading])
+    _fail_stage_for(failed)
 
 
 @stage("scenarios")
@@ -41,11 +43,25 @@ def scenarios(run: Run) -> None:
         assert case.reading is not None
         return replace(case, scenarios=make_scenarios(run.study, case.entry, case.reading.case))
 
-    _for_each_case(run, "scenarios", vary)
+    failed = _for_each_case(run, "scenarios", vary)
     run.plan = make_plan(run.study, run.cases)
+    _fail_stage_for(failed)
 
 
-def _for_each_case(run: Run, action: str, step: Callable[[PreparedCase], PreparedCase]) -> None:
+def case_failures(failed: list[PreparedCase]) -> list[str]:
+    return [f"Case '{case.entry.name}' failed: {case.error}" for case in failed]
+
+
+def _fail_stage_for(failed: list[PreparedCase]) -> None:
+    if failed:
+        raise Incomplete("\n".join(case_failures(failed)))
+
+
+def _for_each_case(
+    run: Run, action: str, step: Callable[[PreparedCase], PreparedCase]
+) -> list[PreparedCase]:
+    """Returns the cases that this step failed on."""
+
     def advance(index: int) -> Any:
         try:
             run.cases[index] = step(run.cases[index])
@@ -64,6 +80,7 @@ def _for_each_case(run: Run, action: str, step: Callable[[PreparedCase], Prepare
         run.expect_tasks(count)
         name = f"{run.cases[index].entry.name}: {action}"
         _case_task(name, partial(advance, index), return_state=True)
+    return [run.cases[index] for index in sound if run.cases[index].error is not None]
 
 
 @task(name="case", task_run_name="{name}", **UNCACHED)

@@ -5,8 +5,10 @@ from pathlib import Path
 
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
+from gms.report.safe_text import markdown_text
 from gms.report.study.comparison import comparison_table
 from gms.report.study.findings import findings
+from gms.report.study.report_folder import report_folder
 from gms.report.study.results import StudyResults, open_results
 from gms.store import Store
 from gms_flows.runtime.run import Run, stage
@@ -36,8 +38,9 @@ def summarise(run: Run) -> StudyStore:
 
     run.tell("Writing the report.")
     # One snapshot, so that each summary is computed once, and all three tell of the same rows.
-    with open_results(run.store, run.study.name) as results:
-        return StudyStore(run.store.path, results, report_on(results))
+    with open_results(run.store, run.study.name, run.run_id) as results:
+        page = report_on(results, report_folder(run.store.path, run.study.name))
+        return StudyStore(run.store.path, results, page)
 
 
 def publish_artifacts(study: str, summary: StudyStore) -> None:
@@ -45,19 +48,14 @@ def publish_artifacts(study: str, summary: StudyStore) -> None:
     key = re.sub("[^a-z0-9]+", "-", study.lower()).strip("-") or "study"
     sentences = [*summary.findings, f"The report is {summary.report}."]
     create_markdown_artifact(
-        "\n".join(f"- {as_text(sentence)}" for sentence in sentences),
+        "\n".join(f"- {markdown_text(sentence)}" for sentence in sentences),
         key=f"{key}-findings",
-        description=f"Findings of {as_text(study)}",
+        description=f"Findings of {markdown_text(study)}",
     )
     header, rows = summary.comparison
     if rows:
         create_table_artifact(
             [dict(zip(header, row, strict=True)) for row in rows],
             key=f"{key}-summary",
-            description=f"Comparison of methods in {as_text(study)}",
+            description=f"Comparison of methods in {markdown_text(study)}",
         )
-
-
-def as_text(text: str) -> str:
-    """Names from users' files stay text in Markdown."""
-    return re.sub(r"([\\`*_\[\]<>&|~#])", r"\\\1", " ".join(text.split()))

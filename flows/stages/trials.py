@@ -5,9 +5,12 @@ from contextlib import AbstractContextManager
 
 from prefect import get_run_logger
 
+from gms.report.study.attention import cases_without_schedule
+from gms.store.best_trials import best_trials, store_indices
 from gms.study.plan import Plan
 from gms.words import counted
 from gms_flows.disk import require_space
+from gms_flows.resuming import Incomplete
 from gms_flows.runtime.batches import BatchQueue
 from gms_flows.runtime.dask_address import require_dask
 from gms_flows.runtime.fan_out import FanOut, Finished
@@ -22,6 +25,25 @@ BOUND = "lower bound"
 @stage("trials")
 def run_trials(run: Run, quietly: bool = False) -> None:
     """Run the trials and bounds that the store lacks, a batch to a task."""
+    _run_pending(run, quietly)
+    if run.run_id is not None and (failures := _conclude(run, run.run_id)):
+        raise Incomplete("\n".join(failures))
+
+
+def _conclude(run: Run, run_id: int) -> list[str]:
+    best = best_trials(run.store, run_id)
+    store_indices(run.store, run.plan.cases, best)
+    # In a terminal, a proof of infeasibility is a result, which is read. At night it must be told.
+    failures = cases_without_schedule(best) if run.is_unattended else []
+    if run.failed_trials:
+        failures.append(
+            f"Failed trials: {run.failed_trials:,}. The first is {run.first_failure}\n"
+            "`gms query failures` lists them in full, and the next run tries them again."
+        )
+    return failures
+
+
+def _run_pending(run: Run, quietly: bool) -> None:
     announce = get_run_logger().info if quietly else run.tell
     plan, store = run.plan, run.store
     finished, bounds = store.finished_trials(plan), store.pending_bounds(plan)

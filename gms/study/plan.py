@@ -65,13 +65,13 @@ class Plan:
         return self.pending_count(())
 
     def pending_count(self, finished: Container[str]) -> int:
-        return sum(1 for _ in self._pending(finished))
+        return sum(1 for _ in self.pending(finished))
 
     def trials(self, skip: Container[str] = ()) -> Iterator[TrialSpec]:
         """Each distinct trial once. Baselines lead, so that a running study can be compared."""
-        return (each.spec(index) for each, index in self._pending(skip))
+        return (each.spec(index) for each, index in self.pending(skip))
 
-    def _pending(self, finished: Container[str]) -> Iterator[tuple[ParameterSet, int]]:
+    def pending(self, finished: Container[str]) -> Iterator[tuple[ParameterSet, int]]:
         seen = set()
         for each in self.every_set:
             for index, trial_id in enumerate(each.trial_ids):

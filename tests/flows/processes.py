@@ -115,6 +115,10 @@ class Commands:
             if (process.info["environ"] or {}).get(MARK) == self.environment[MARK]
         ]
 
+    def server(self):
+        [server] = [each for each in self.alive() if "gms_flows.server.process" in each.cmdline()]
+        return server
+
     def __enter__(self):
         return self
 

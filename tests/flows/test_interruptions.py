@@ -3,8 +3,11 @@
 import random
 import re
 import signal
+import socket
+import sqlite3
 import subprocess
 import time
+from contextlib import closing
 
 import pytest
 
@@ -81,8 +84,7 @@ def test_a_study_outlives_a_damaged_history_and_the_death_of_its_server(commands
     (commands.store / "prefect" / "prefect.db").write_bytes(b"not a database" * 100)
     study = write_long_study(commands.folder)
     running = start_and_wait_for_more(commands, study)
-    [server] = [each for each in commands.alive() if each.pid != running.process.pid]
-    server.kill()
+    commands.server().kill()
     assert re.search("was damaged.*has died", running.finish().stderr, re.S)
     assert stored_rows(commands.store) == undisturbed_rows(study)
     assert recorded_states(commands.store, "flow_run") == {"COMPLETED": 6}
@@ -145,3 +147,45 @@ def test_ctrl_c_while_the_server_starts_leaves_nothing_behind(commands):
     running.interrupt()
     assert "Interrupted" in running.finish(1).stderr
     assert commands.alive() == []
+
+
+def test_trials_go_on_while_the_server_hangs_and_it_is_replaced(commands):
+    study = write_long_study(commands.folder)
+    running = start_and_wait_for_more(commands, study)
+    commands.server().suspend()
+    running.until(lambda: stored_count(commands.store) == 202)
+    assert "hangs" not in running.stderr
+    assert re.search("does not answer.*hangs, and is killed", running.finish().stderr, re.S)
+    assert stored_rows(commands.store) == undisturbed_rows(study)
+    assert recorded_states(commands.store, "flow_run") == {"COMPLETED": 6}
+    assert commands.alive() == []
+
+
+def test_the_history_of_a_newer_prefect_is_set_aside_whole(commands):
+    study, folder = write_study(commands.folder), commands.store / "prefect"
+    commands.gms("study", study).finish()
+    with closing(sqlite3.connect(folder / "prefect.db")) as history, history:
+        history.execute("UPDATE alembic_version SET version_num = 'ffffffffffff'")
+    assert "written by a newer Prefect" in commands.gms("study", study).finish().stderr
+    with closing(sqlite3.connect(folder / "newer-prefect.db")) as history:
+        assert history.execute("SELECT count(*) FROM flow_run").fetchall() == [(6,)]
+
+
+@pytest.mark.parametrize(("scheme", "is_known"), [("socks5", True), ("socks", False)])
+def test_a_proxy_does_not_come_between_a_study_and_its_server(commands, scheme, is_known):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        for name in [name for name in commands.environment if name.lower().endswith("_proxy")]:
+            del commands.environment[name]
+        commands.environment["ALL_PROXY"] = f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}"
+        ended = commands.gms("study", write_study(commands.folder)).finish()
+    assert ("cannot use the proxy settings" not in ended.stderr) == is_known
+    assert set(recorded_states(commands.store, "task_run")) == {"COMPLETED"}
+
+
+def test_nothing_is_pruned_while_a_study_runs(configured):
+    running = start_and_wait_for_more(configured, write_long_study(configured.folder))
+    running.process.send_signal(signal.SIGSTOP)
+    assert "Nothing was removed" in configured.gms("store", "prune", "--yes").finish(1).stderr
+    running.process.send_signal(signal.SIGCONT)
+    running.finish()

@@ -92,6 +92,8 @@ def test_failures_spare_the_rest_and_the_next_run_computes_only_what_is_lacking(
     assert "Case 'south' failed" in ended["state"]["message"]
     assert "Failed trials: 1." in ended["state"]["message"]
     assert api.open_runs(ended["id"]) == []
+    failed = [stage["name"] for stage in api.stages(ended["id"]) if stage["state_type"] == "FAILED"]
+    assert failed == ["small: ingest", "small: trials"]
     sql = "SELECT status, split_part(error, chr(10), 1) FROM trials WHERE method = 'vfsa'"
     outcomes = Store(store).query(sql).rows
     assert sorted(outcomes) == [("failed", "MemoryError: no room"), ("ok", None), ("ok", None)]

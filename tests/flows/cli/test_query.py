@@ -6,10 +6,11 @@ import json
 import os
 import sys
 
+import pyarrow.parquet as pq
 import pytest
 
 from gms.store.catalog import summaries
-from gms_flows.cli import query_output
+from gms_flows.cli import query_output, query_target
 from gms_flows.cli.main import main
 from tests.command import run_gms
 from tests.store.scripted import contents
@@ -90,3 +91,55 @@ def test_a_table_too_wide_for_the_terminal_goes_on_below(capsys, monkeypatch):
         ["#  first", "1  a"],
         ["#  second", "1  b"],
     ]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_file_of_sql_is_run(gms_query, tmp_path, encoding):
+    path = tmp_path / "my query.SQL"
+    path.write_bytes("-- Süd\r\nSELECT count(*) AS n FROM trials;\r\n-- end\r\n".encode(encoding))
+    assert gms_query(str(path), "--format", "csv").out == "n\n12\n"
+
+
+def test_a_missing_file_is_named_and_a_summarys_file_name_still_serves(gms_query):
+    assert "mine.sql: There is no such file" in gms_query("queries/mine.sql", status=2).err
+    assert gms_query("method_summary.sql").out == gms_query("method_summary").out
+
+
+def test_markdown_and_latex_keep_text_as_text(gms_query):
+    sql = r"SELECT '[a]|<b> \input{x} 5% _c_' AS set_name, 1 / 3 AS q"
+    assert gms_query(sql, "--format", "markdown").out.splitlines() == [
+        "| set_name | q |",
+        "| :-- | --: |",
+        r"| \[a\]\|\<b\> \\input{x} 5% \_c\_ | 0.3333333 |",
+    ]
+    assert gms_query(sql, "--format", "latex").out.splitlines() == [
+        *(r"\begin{tabular}{lr}", r"\hline", r"set\_name & q \\", r"\hline"),
+        r"{[}a]\textbar{}\textless{}b\textgreater{} \textbackslash{}input\{x\} 5\% \_c\_ & "
+        r"0.3333333 \\",
+        *(r"\hline", r"\end{tabular}"),
+    ]
+
+
+def test_parquet_has_the_rows_and_types_of_the_query(gms_query, small_store, tmp_path, monkeypatch):
+    monkeypatch.setattr(query_target, "ROWS_AT_ONCE", 5)
+    for sql in ("FROM trials ORDER BY trial_id", "failures"):
+        assert gms_query(sql, "--out", str(tmp_path / "rows.parquet")).out == ""
+        assert (
+            pq.read_table(tmp_path / "rows.parquet").to_pylist() == small_store.query(sql).records()
+        )
+    assert pq.read_schema(tmp_path / "rows.parquet").field("seed").type == "int64"
+
+
+def test_a_file_is_replaced_only_by_a_whole_answer(gms_query, small_store, tmp_path):
+    out = tmp_path / "rows.csv"
+    gms_query("SELECT 'Süd' AS a", "--out", str(out))
+    late_error = "SELECT if(range < 500000, range, error('late')) FROM range(600000)"
+    gms_query(late_error, "--out", str(out), status=2)
+    assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["a\nSüd\n"]
+    for path, fault in {
+        small_store.path / "gms.duckdb": "a part of the store",
+        tmp_path / "no/rows.csv": "There is no folder",
+        tmp_path / "rows.xlsx": "does not tell the format",
+    }.items():
+        assert fault in gms_query("runs", "--out", str(path), status=2).err
+    assert "Add --out" in gms_query("runs", "--format", "parquet", status=2).err

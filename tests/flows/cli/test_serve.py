@@ -73,8 +73,7 @@ def test_a_schedule_outlives_its_server_fires_and_names_its_bad_cases(commands):
     api = serving.api
     assert api.state(earlier.run_id) == "COMPLETED"
 
-    [server] = [each for each in commands.alive() if "gms_flows.server.process" in each.cmdline()]
-    server.kill()
+    commands.server().kill()
     serving.says(r"has died.\nStarting")
     serving.until(api.answers)
 

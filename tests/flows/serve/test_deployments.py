@@ -25,6 +25,9 @@ def test_a_users_edits_are_kept(tmp_path):
         ('study = "papr"', "Did you mean 'paper'"),
         ('study = "paper"\ncorn = "0 2 * * *"', "Did you mean 'cron'"),
         ('study = "paper"\ncron = "0 25 * * *"', "not a cron schedule"),
+        ('study = "paper"\ncron = "0 2 * * 5L"', "last Friday of a month is L5"),
+        ('study = "paper"\ncron = "0 2 30 2 *"', "not a cron schedule"),
+        ('study = "paper"\nnotify = "me@example.org"', "notify: Address 1 is not understood"),
         ('study = "paper"\ncron = "0 2 * * *"\ninterval_seconds = 60', "both cron and"),
         ('study = "paper"\ntimezone = "Europe/Rigga"', "Did you mean 'Europe/Riga'"),
         ('study = "paper"\nworkers = 0', "workers: 0 is not allowed"),
@@ -38,3 +41,16 @@ def test_a_fault_is_named_with_its_mend(tmp_path, lines, expected):
     (tmp_path / "schedules.toml").write_text(f"[mine]\n{lines}\n")
     with pytest.raises(InputError, match=expected):
         read_schedules(tmp_path / "schedules.toml")
+
+
+@pytest.mark.parametrize("cron", ["0 2 * * sat-sun", "0 2 * * L5", "0 2 L * *"])
+def test_a_cron_schedule_that_prefect_follows_is_taken(tmp_path, cron):
+    (tmp_path / "schedules.toml").write_text(f'[mine]\nstudy = "paper"\ncron = "{cron}"\n')
+    assert read_schedules(tmp_path / "schedules.toml")["mine"].cron == cron
+
+
+def test_notify_above_the_tables_serves_those_without_their_own(tmp_path):
+    text = 'notify = "slack-webhook/ops"\n[a]\nstudy = "paper"\n[b]\nstudy = "paper"\nnotify = []\n'
+    (tmp_path / "schedules.toml").write_text(text)
+    deployments = read_schedules(tmp_path / "schedules.toml")
+    assert [each.notify for each in deployments.values()] == [["slack-webhook/ops"], []]

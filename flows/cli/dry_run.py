@@ -1,0 +1,44 @@
+"""`gms study --dry-run`: what a study would compute, and roughly how long that would take."""
+
+from pathlib import Path
+
+from gms.limits import usable_cores
+from gms.report.safe_text import printable
+from gms.store import Store
+from gms.store.snapshot import refuse_if_mixed
+from gms.study.forecast import forecast
+from gms.study.plan import Plan
+from gms.words import counted, duration
+from gms_flows.cli.query_output import print_table
+from gms_flows.runtime.compiling import announcing_compilation
+
+
+def print_dry_run(plan: Plan, store_path: Path, workers: int | None) -> None:
+    store = Store(store_path)
+    store.check()
+    refuse_if_mixed(store.path, lambda _: None)
+    stored_s = store.seconds(key for each in plan.every_set for key in each.trial_ids)
+    bounds, pending = store.pending_bounds(plan), plan.trial_count - len(stored_s)
+    print(
+        f"Study {printable(plan.study.name)}: {counted(len(plan.cases), 'scenario')} and "
+        f"{counted(plan.trial_count, 'trial')}. The store has {len(stored_s):,} already, "
+        f"which leaves {pending:,} to run.",
+        flush=True,
+    )
+    if not pending and not bounds:
+        return
+    with announcing_compilation():
+        methods = forecast(plan, stored_s)
+    rows = [
+        (method, each.trials, "over " * each.is_floor + duration(each.seconds))
+        for method, each in methods.items()
+    ]
+    bounds_s = sum(bound.time_limit_s for bound in bounds)
+    if bounds:
+        rows.append(("lower bounds", len(bounds), f"up to {duration(bounds_s)}"))
+    print()
+    print_table(["Method", "To run", "On one core"], rows)
+    workers = min(workers or usable_cores(), usable_cores(), pending + len(bounds))
+    total_s = (bounds_s + sum(each.seconds for each in methods.values())) / workers
+    about = "Over" if any(each.is_floor for each in methods.values()) else "Roughly"
+    print(f"\n{about} {duration(total_s)} on {counted(workers, 'core')}, plus start-up and report.")
