@@ -31,13 +31,14 @@ def configured(commands, served):
 
 @pytest.fixture(scope="module")
 def api(served):
-    """Points flows that run in this process at the shared server."""
+    """Points flows that run in this process at the shared server. They draw no figures."""
     from prefect.settings import temporary_settings
 
     from gms_flows.server.connection import send_last_records
     from gms_flows.server.records import release_runs
 
-    with temporary_settings({"api.url": served.api.url}):
+    with temporary_settings({"api.url": served.api.url}), pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gms.report.study.study_report._figures", lambda *_: [])
         yield served.api
         send_last_records()
         release_runs()

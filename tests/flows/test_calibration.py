@@ -39,6 +39,7 @@ def test_steps_too_short_to_move_an_outage_are_refused_with_the_mend():
         calibration.estimate_start(read_case("1ts").case)
 
 
+@pytest.mark.faults
 def test_calibrate_prints_the_best_c_that_it_stored_checked_on_other_seeds(configured):
     options = ("--trials", 3, "--iterations", 2000, "--accuracy", 1.5)
     printed = tomllib.loads(configured.gms("calibrate", "2ts", *options).finish().stdout)

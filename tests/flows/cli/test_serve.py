@@ -35,6 +35,7 @@ def test_a_second_serve_on_the_store_is_pointed_to_the_first(commands, served):
     assert f"already running on this store, at {served.api.ui_url}" in refused.stderr
 
 
+@pytest.mark.faults
 def test_bad_input_to_a_served_run_is_told_at_the_terminal_and_logs_no_traceback(served):
     misspelt = served.api.start("on-demand", study="papr")
     served.says(r"Run 'on-demand: papr [^']+' ended as Failed\. .*Did you mean 'paper'")

@@ -38,6 +38,7 @@ def test_a_study_gives_the_rows_of_a_plain_loop_and_leaves_no_process(configured
     assert configured.alive() == []
 
 
+@pytest.mark.faults
 def test_whatever_a_method_does_wrong_fails_only_its_own_trial(configured):
     study = moody_study(configured.folder, ["raises", "exits", "dies", "misshapen", "calm"], 1)
     ended = configured.gms("study", study).finish(1)

@@ -108,6 +108,7 @@ def test_the_ui_works_through_a_tunnel_on_another_port(served, browser):
     assert "own" in flow_names(served.api)
 
 
+@pytest.mark.faults
 def test_a_server_without_the_password_that_was_asked_for_is_not_joined(commands, served):
     commands.environment[PASSWORD] = "ada:secret"
     study = commands.gms(
