@@ -1,12 +1,14 @@
 """`gms query`: read-only SQL over a store."""
 
 import sys
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from gms.errors import InputError
 from gms_flows.cli.run_options import DEFAULT_STORE, StoreFolder
 
 
@@ -57,5 +59,10 @@ def query(
         write(["summary", "question"], summary_questions().items(), ["VARCHAR"] * 2)
         return
     text = decoded(sys.stdin.buffer.read()) if sql == "-" else read_if_file(sql)
-    with results.stream(text, study) as answer:
-        write(*answer)
+    try:
+        with results.stream(text, study) as answer:
+            write(*answer)
+    except InputError as error:
+        if sql in ("-", text):
+            raise
+        raise InputError(*(replace(f, where=f.where or sql) for f in error.faults)) from None

@@ -81,7 +81,7 @@ class Command:
 
     def finish(self, status=0):
         assert self.process.wait(PATIENCE_S) == status, self.stderr
-        assert not re.search("Traceback|telemetry|Warning", self.stderr, re.I), self.stderr
+        assert not re.search("Traceback|telemetry|Warning|leaked", self.stderr, re.I), self.stderr
         return self
 
 

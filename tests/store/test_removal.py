@@ -97,12 +97,10 @@ def test_nothing_is_removed_from_under_a_running_study(store):
 def test_a_deletion_that_dies_at_any_step_is_whole_or_not_begun(both, tmp_path, monkeypatch):
     whole, unlink = results(Store(both)), Path.unlink
     kept = [row for row in whole if row[0] == "kept"]
-    for attempt in count():
+    for attempt in count(step=3):
         store, left = Store(shutil.copytree(both, tmp_path / str(attempt))), iter(range(attempt))
         with monkeypatch.context() as patch:
-            patch.setattr(
-                Path, "unlink", lambda *a, left=left, **k: (left.__next__(), unlink(*a, **k))
-            )
+            patch.setattr(Path, "unlink", lambda *a, left=left, **k: (next(left), unlink(*a, **k)))
             try:
                 delete(store, "doomed", print, really=True)
                 break

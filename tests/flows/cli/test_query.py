@@ -98,6 +98,8 @@ def test_a_file_of_sql_is_run(gms_query, tmp_path, encoding):
     path = tmp_path / "my query.SQL"
     path.write_bytes("-- Süd\r\nSELECT count(*) AS n FROM trials;\r\n-- end\r\n".encode(encoding))
     assert gms_query(str(path), "--format", "csv").out == "n\n12\n"
+    path.write_text("SELECT nothing FROM trials")
+    assert "my query.SQL: Binder Error" in gms_query(str(path), status=2).err
 
 
 def test_a_missing_file_is_named_and_a_summarys_file_name_still_serves(gms_query):
