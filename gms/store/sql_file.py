@@ -9,6 +9,7 @@ from gms.errors import refusal
 from gms.store import catalog
 
 MAX_BYTES = 2**20
+_STATEMENT = re.compile(r"(?i)\b(select|from|describe|summarize)\s")  # may end in a column, `t.sql`
 
 
 def read_if_file(argument: str) -> str:
@@ -17,8 +18,8 @@ def read_if_file(argument: str) -> str:
         return argument
     path = Path(argument).expanduser()
     if not os.path.isfile(path):  # noqa: PTH113 - Path's would raise on a long statement
-        is_statement = re.match(r"(?i)\W*(select|from|with|pivot|describe|summarize)\s", argument)
-        if is_statement or argument[:-4].lower().replace("-", "_") in catalog.every_name():
+        is_name = argument[:-4].lower().replace("-", "_") in catalog.every_name()
+        if is_name or _STATEMENT.search(argument):
             return argument
         raise refusal(argument, "There is no such file.", "`gms query` lists the summaries.")
     if path.stat().st_size > MAX_BYTES:
