@@ -13,7 +13,7 @@ test: .venv/.has-dev
 	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
 test-faults: .venv/.has-dev
-	$(BIN)/pytest -m faults
+	$(BIN)/pytest -m faults -n 2 --dist loadgroup
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .

@@ -27,6 +27,7 @@ print(store.summary("method_summary").df()["ok"].tolist(), store.report.name)
 
 
 @pytest.mark.parametrize("run", [study_flow, run_study])
+@pytest.mark.faults
 def test_a_study_is_a_subflow_of_the_users_flow_and_returns_the_store(api, tmp_path, run):
     study = write_study(tmp_path)
 
@@ -41,6 +42,7 @@ def test_a_study_is_a_subflow_of_the_users_flow_and_returns_the_store(api, tmp_p
     assert (subflow["name"].split()[0], subflow["state_type"]) == ("small", "COMPLETED")
 
 
+@pytest.mark.faults
 def test_a_study_may_be_a_dictionary_with_numpy_values_and_a_closure(api, tmp_path):
     def repeat(search, times=1):
         search.score_many([search.start] * times * len(tmp_path.name[:2]))

@@ -63,6 +63,7 @@ def test_without_consent_nothing_is_written_and_the_same_is_shown(store):
         delete(store, "kpet", print, really=True)
 
 
+@pytest.mark.faults
 def test_what_remains_answers_as_before_even_with_a_bound_that_the_other_study_proved(store):
     before = answers(store.path, "kept")
     assert before["gap_to_bound"]

@@ -31,6 +31,7 @@ def moody_study(folder, moods, trials):
     return write_own_study(folder, "moody.py:moody", f"{{ mood = {moods} }}", trials)
 
 
+@pytest.mark.faults
 def test_a_study_gives_the_rows_of_a_plain_loop_and_leaves_no_process(configured):
     study = write_own_study(configured.folder / "lab", params="{ tries = [50, 500] }")
     assert "climb tries=500" in configured.gms("study", study).finish().stdout

@@ -98,6 +98,7 @@ def test_a_page_from_another_port_can_neither_post_nor_listen(served, browser):
     assert "foreign" not in flow_names(served.api)
 
 
+@pytest.mark.faults
 def test_the_ui_works_through_a_tunnel_on_another_port(served, browser):
     page = browser.new_page()
     with listening(tunnel_to(urlsplit(served.api.url).port)) as port:
