@@ -15,6 +15,7 @@ from gms.study.plan import plan_study
 from gms.study.study_file import read_study
 from gms_flows.runtime.starting import flow_server, open_store
 from gms_flows.server.connection import quieten_prefect
+from gms_flows.server.proxies import PROXY_SETTINGS
 
 if TYPE_CHECKING:
     from gms_flows.stages.results import StudyStore
@@ -99,7 +100,7 @@ def _quiet_for_now() -> Iterator[None]:
 
 
 def _settings() -> dict[str, str]:
-    ours = ("PREFECT_", "DO_NOT_TRACK", "NO_PROXY", "ALL_PROXY", "HTTP_PROXY", "HTTPS_PROXY")
+    ours = ("PREFECT_", "DO_NOT_TRACK", *PROXY_SETTINGS)
     return {name: value for name, value in os.environ.items() if name.upper().startswith(ours)}
 
 

@@ -10,7 +10,9 @@ import pyarrow.parquet as pq
 
 from gms.errors import refusal
 from gms.store import Result
+from gms.store.database import DATABASE
 from gms.store.disk import move_into_place, scratch_file
+from gms.store.format_version import MARKER
 from gms_flows.cli.query_output import PRINTERS, distinct
 
 Rows = Iterable[tuple[Any, ...]]
@@ -63,7 +65,7 @@ def _checked(out: Path, store_path: Path) -> Path:
         raise refusal(where, "This is a folder.", "Name a file.")
     if not out.exists() and not path.parent.is_dir():
         raise refusal(where, f"There is no folder {path.parent}.", "Make it first.")
-    own = ("parquet", "prefect", "gms.duckdb", "gms-store.json")
+    own = ("parquet", "prefect", DATABASE, MARKER)
     if path.suffix.lower() == ".sql" or any(path.is_relative_to(store_path / name) for name in own):
         problem = "This would overwrite a query, or a part of the store."
         raise refusal(where, problem, "Choose another name.")

@@ -30,6 +30,6 @@ def report(
 
     results = Store(store)
     if study is None:
-        its_own = results.query(f"SELECT study FROM runs WHERE run_id = {run or 0}").rows
+        its_own = results.query(f"SELECT study FROM runs WHERE run_id = {run}").rows if run else []
         study = its_own[0][0] if its_own else ["", *results.studies()][-1]
     print(printable(str(write_report(results, study, run))))

@@ -7,7 +7,7 @@ import httpx
 from gms_flows.server.folder import LOOPBACK
 from gms_flows.terminal import say
 
-_SETTINGS = ("all_proxy", "http_proxy", "https_proxy", "no_proxy")
+PROXY_SETTINGS = ("ALL_PROXY", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY")
 
 
 def bypass_proxies_for_loopback() -> None:
@@ -15,7 +15,7 @@ def bypass_proxies_for_loopback() -> None:
     try:
         httpx.Client(verify=False).close()
     except (ImportError, ValueError, httpx.InvalidURL):  # It would refuse even to bypass them.
-        names = [name for name in os.environ if name.lower() in _SETTINGS]
+        names = [name for name in os.environ if name.upper() in PROXY_SETTINGS]
         say(f"Prefect cannot use the proxy settings ({', '.join(names)}), so they are ignored.")
         for name in names:
             del os.environ[name]

@@ -7,7 +7,7 @@ from gms.report.safe_text import printable
 
 MISSING = "-"
 RELATIVE_TIE = 1e-9  # As in the SQL summaries.
-_LEAST_GAP = 1e-6
+LEAST_GAP = 1e-6
 
 
 def objective(value: float | None) -> str:
@@ -35,14 +35,14 @@ def percent(fraction: float | None) -> str:
 
 def gap(fraction: float | None) -> str:
     """Gaps as small as a solver's tolerances are not told apart."""
-    is_tiny = fraction is not None and RELATIVE_TIE <= fraction < _LEAST_GAP
-    return f"<{100 * _LEAST_GAP:g}%" if is_tiny else percent(fraction)
+    is_tiny = fraction is not None and RELATIVE_TIE <= fraction < LEAST_GAP
+    return f"<{100 * LEAST_GAP:g}%" if is_tiny else percent(fraction)
 
 
 def percent_at_most(fraction: float) -> str:
     """Rounded up, so that a proved limit stays true."""
-    if fraction <= _LEAST_GAP:
-        return f"{100 * _LEAST_GAP:g}%"
+    if fraction <= LEAST_GAP:
+        return f"{100 * LEAST_GAP:g}%"
     step = 10.0 ** min(-2, math.floor(math.log10(fraction)) - 1)
     return percent(math.ceil(fraction / step - 1e-9) * step)
 

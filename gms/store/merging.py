@@ -16,10 +16,9 @@ from gms.store.mixing import MixedStoreError
 from gms.store.run_rows import SET_IDS_PER_RUN, last_run_id
 from gms.store.schema import RESULT_TABLES, RUN_TABLES, SCENARIO_TABLES, SCHEMAS
 from gms.store.snapshot import Connection, identifier, open_snapshot, refuse_if_mixed
-from gms.store.store import Store
+from gms.store.store import ROWS_AT_ONCE, Store
 
 Notify = Callable[[str], None]
-ROWS_AT_ONCE = 50_000
 
 # For each table: its key, and which of its rows settle that key, so that no other is wanted.
 _KEY_AND_SETTLED = {

@@ -107,10 +107,12 @@ def open_snapshot(
             for path in listing.damaged:
                 notify(f"{path} is damaged, and is left out. Run the study again to replace it.")
             paths = [readable_root / path.relative_to(root) for path in listing.sound]
-            files = _read_files(table, paths)
             if paths:
+                files = _read_files(table, paths)
                 refuse_mixed_runs(connection, root, table, files, listing.sound)
-            rows = _select(connection, table, files) if paths else _no_rows(table)
+                rows = _select(connection, table, files)
+            else:
+                rows = _no_rows(table)
             if table == "runs":
                 rows = _RUNS.format(rows=rows, is_latest=is_latest)
             connection.execute(f"CREATE VIEW {identifier(table)} AS {rows}")

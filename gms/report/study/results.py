@@ -245,7 +245,7 @@ class StudyResults:
         """Some trials of each set that have a schedule. Trials are independent, so any will do."""
         return self.rows(
             """
-            SELECT set_id, trial_id, params, objective
+            SELECT params, objective
             FROM trials_vs_reference
             WHERE set_id IN (SELECT unnest(?)) AND status = 'ok'
             QUALIFY row_number() OVER (PARTITION BY set_id ORDER BY trial) <= ?

@@ -28,12 +28,11 @@ from gms.report.study.results import (
     plainest_scenarios,
     scenario_of,
 )
-from gms.report.wording import tied
+from gms.report.wording import LEAST_GAP, tied
 
 Span = tuple[float, float]
 
 MAX_SCENARIOS = 3
-LEAST_GAP = 1e-6
 
 _EFFORTS = {"evaluations": "Full evaluations", "moves": "Incremental moves", "seconds": "Time (s)"}
 
@@ -145,7 +144,7 @@ def _gap_against_time(lines: _Lines, floors: dict[str, float]) -> Chart:
         _decades(axes)
         to = "the best found" if rivals[0].lower_bound is None else "the lower bound"
         axes.set(xlabel=_EFFORTS["seconds"], ylabel=f"Gap to {to} (%)")
-        labels.title(axes, scenario, 7.2 / len(floors) - 0.8)
+        labels.title(axes, scenario, drawing.PAGE_WIDTH_IN / len(floors) - 0.8)
     labels.legend_below(figure, columns=7)
     caption = (
         "The gap of the best objective so far, as a share of that objective. Gaps of less than "

@@ -115,7 +115,7 @@ def dots(
 ) -> None:
     """Side by side, in their order, so that equal values stay apart."""
     offsets = np.linspace(-0.3, 0.3, len(values) + 2)[1:-1] * width
-    points = (position + offsets, values)[:: 1 if orientation == "vertical" else -1]
+    points = _oriented(position + offsets, values, orientation)
     axes.plot(*points, "o", markersize=3.5, color=colour, alpha=0.85, mew=0, zorder=3, gid="dots")
 
 
@@ -167,8 +167,7 @@ def violin(
     for body in parts["bodies"]:  # type: ignore[attr-defined]
         body.set(facecolor=(colour, 0.55), edgecolor=colour, alpha=None, linewidth=0.7)
     q1, median, q3 = np.quantile(values, [0.25, 0.5, 0.75])
-    line = ([position] * 2, [q1, q3])
-    axes.plot(*line[:: 1 if orientation == "vertical" else -1], color=style.BLACK, linewidth=1.4)
+    axes.plot(*_oriented([position] * 2, [q1, q3], orientation), color=style.BLACK, linewidth=1.4)
     _mark(axes, position, median, colour, orientation)
 
 
@@ -184,8 +183,8 @@ def _drawn_without_shape(
         return True
     if 1 < len(values) < FEWEST_FOR_A_SHAPE:
         dots(axes, position, values, colour, width, orientation)
-        stroke = ([position - 0.4 * width, position + 0.4 * width], [np.median(values)] * 2)
-        points = stroke[:: 1 if orientation == "vertical" else -1]
+        ends = [position - 0.4 * width, position + 0.4 * width]
+        points = _oriented(ends, [np.median(values)] * 2, orientation)
         axes.plot(*points, color=style.BLACK, linewidth=0.9, zorder=2.5, gid="median")
         return True
     if is_constant := math.isclose(min(values), max(values), rel_tol=1e-9, abs_tol=1e-12):
@@ -195,10 +194,15 @@ def _drawn_without_shape(
 
 def _mark(axes: Axes, position: float, value: float, colour: str, orientation: Orientation) -> None:
     """The median. It keeps its colour where the trials are too close together to show a body."""
-    point = (position, value) if orientation == "vertical" else (value, position)
+    point = _oriented(position, value, orientation)
     axes.plot(
         *point, "o", markersize=4.5, mfc=colour, mec=style.BLACK, mew=0.7, zorder=3, gid="median"
     )
+
+
+def _oriented(positions: Any, values: Any, orientation: Orientation) -> tuple[Any, Any]:
+    """As x and y."""
+    return (positions, values) if orientation == "vertical" else (values, positions)
 
 
 def level_line(axes: Axes, value: float | None, name: str = "ds2", upright: bool = False) -> None:

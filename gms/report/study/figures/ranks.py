@@ -31,9 +31,7 @@ def rank_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart
     _scale(axes, last_rank, test.critical_difference)
     axes.set_ylim(bottom, top)
     for number, span in enumerate(bars, 1):
-        axes.plot(
-            span, [0.5 * number] * 2, color=style.BLACK, lw=3, zorder=3, gid="alike", clip_on=False
-        )
+        axes.plot(span, [0.5 * number] * 2, color=style.BLACK, lw=3, zorder=3, clip_on=False)
     for index, row in enumerate(shown):
         depth = 0.5 * len(bars) + 1 + (index if index < left else len(shown) - 1 - index)
         _name(
