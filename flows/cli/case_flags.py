@@ -26,7 +26,9 @@ class CaseFlags:
         str | None, Argument(metavar="CASE", help="A case folder, or 1ts, 2ts, 3ts or rts79.")
     ] = None
     units: Annotated[Path | None, _flag("FILE", "The fleet, in place of CASE.")] = None
-    load: Annotated[Path | None, _flag("FILE", "Hourly load or weekly peaks.")] = None
+    load: Annotated[
+        list[Path] | None, _flag("FILE", "Hourly load or weekly peaks. Several are joined in time.")
+    ] = None
     diversity: Annotated[
         float, _flag("K", "Split each unit under repair in K, or merge pairs with 0.5.")
     ] = 1.0
@@ -61,16 +63,36 @@ def _option_value(name: str, value: Any) -> Any:
     metavar, _, _, kind = OPTIONS[name]
     if get_origin(kind) is not dict:
         return value
+    if kind == dict[str, list[str]]:
+        lists: dict[str, list[str]] = {}
+        for pair in value or ():
+            key, text = _split(pair, flag(name), metavar, may_be_empty=True)
+            lists.setdefault(key, []).append(text)
+        return lists
     pairs, counts = key_values(value, flag(name), metavar), kind == dict[str, int]
+    if kind == dict[str, float]:
+        return {key: _number_or_text(text) for key, text in pairs.items()}
     return {key: int(text) if counts and text.isdecimal() else text for key, text in pairs.items()}
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _split(pair: str, name: str, example: str, may_be_empty: bool = False) -> tuple[str, str]:
+    key, equals, value = (part.strip() for part in pair.partition("="))
+    if not (key and equals and (value or may_be_empty)):
+        raise refusal(name, f"'{pair}' is not KEY=VALUE.", f"Write it like {name} {example}.")
+    return key, value
 
 
 def key_values(pairs: list[str] | None, name: str, example: str) -> dict[str, str]:
     values: dict[str, str] = {}
     for pair in pairs or ():
-        key, equals, value = (part.strip() for part in pair.partition("="))
-        if not (key and equals and value):
-            raise refusal(name, f"'{pair}' is not KEY=VALUE.", f"Write it like {name} {example}.")
+        key, value = _split(pair, name, example)
         if values.setdefault(key, value) != value:
             raise refusal(name, f"'{key}' is given twice.", "Give it once.")
     return values

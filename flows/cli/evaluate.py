@@ -1,6 +1,5 @@
 """gms evaluate: the risk and the broken constraints of a given schedule."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -22,22 +21,18 @@ def evaluate(
 ) -> None:
     """Score a schedule, and list the constraints that it breaks."""
     from gms.evaluation.evaluator import evaluate as score
-    from gms.inputs.fleet.schedule_file import read_schedule
+    from gms.inputs.cases import with_schedule
     from gms.report.schedule import json_output, text_output
     from gms.report.schedule.folder import check_folder, write_schedule_files
     from gms_flows.cli.open_case import open_case
     from gms_flows.terminal import say
 
-    reading = open_case(flags)
-    starts = None
-    if schedule is not None:
-        starts, account = read_schedule(schedule, reading.case, reading.options)
-        say(*account)
-        reading = replace(
-            reading,
-            account=reading.account + account,
-            input_paths=(*reading.input_paths, schedule),
-        )
+    reading, starts = open_case(flags, is_quiet=True), None
+    try:
+        if schedule is not None:
+            reading, starts = with_schedule(reading, schedule)
+    finally:
+        say(*reading.account)
     if out is not None:
         check_folder(out, reading.input_paths)
     evaluation = score(reading.case, starts)

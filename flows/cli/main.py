@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 from importlib import import_module
@@ -10,6 +11,7 @@ from typing import Annotated
 import typer
 
 from gms.errors import GmsError
+from gms_flows.cli.repeated_flags import CheckedCommand
 from gms_flows.terminal import say
 
 # Each is a function, or a group of them, in a module of its name. Those modules import the heavy
@@ -47,7 +49,7 @@ def build_app(arguments: list[str]) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, cls=CheckedCommand)(command)
     return app
 
 
@@ -63,6 +65,9 @@ def _collect_garbage_seldom() -> None:
 def main() -> None:
     # It is set for debugging other code, and the search cannot run without its compiler.
     os.environ.pop("NUMBA_DISABLE_JIT", None)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's code page lacks is spelt out, as standard error would do.
+        sys.stdout.reconfigure(errors="backslashreplace")
     if sys.argv[1:2] in (["solve"], ["evaluate"], ["calibrate"]):
         _collect_garbage_seldom()
     try:

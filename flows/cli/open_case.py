@@ -10,7 +10,7 @@ from gms_flows.cli.case_flags import CaseFlags
 from gms_flows.terminal import say
 
 
-def open_case(flags: CaseFlags) -> Reading:
+def open_case(flags: CaseFlags, is_quiet: bool = False) -> Reading:
     reading = _read(flags)
     if (flags.diversity, flags.reserve) != (1, 1):
         case = make_scenario(reading.case, flags.diversity, flags.reserve)
@@ -19,14 +19,15 @@ def open_case(flags: CaseFlags) -> Reading:
             f"{len(case.outages):,} outages and a peak of {max(case.load.peak_mw):,.1f} MW."
         )
         reading = replace(reading, case=case, account=(*reading.account, scenario))
-    say(*reading.account)
+    if not is_quiet:
+        say(*reading.account)
     return reading
 
 
 def _read(flags: CaseFlags) -> Reading:
-    if flags.case is not None and flags.units is None and flags.load is None:
+    if flags.case is not None and flags.units is None and not flags.load:
         return read_case(flags.case, flags.options)
-    if flags.case is None and flags.units is not None and flags.load is not None:
+    if flags.case is None and flags.units is not None and flags.load:
         return read_case_files(flags.units, flags.load, flags.options)
     raise refusal(
         "",

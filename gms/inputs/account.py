@@ -5,8 +5,10 @@ from gms.registry import find_objective
 from gms.words import counted
 
 
-def full_account(case: Case, notes: list[str], is_net: bool, why_objective: str) -> tuple[str, ...]:
-    files = list(dict.fromkeys(note.partition(": ")[0] for note in notes))
+def full_account(
+    case: Case, notes: list[str], files: list[str], is_net: bool, why_objective: str
+) -> tuple[str, ...]:
+    files = list(dict.fromkeys([*files, *(note.partition(": ")[0] for note in notes)]))
     ordered = sorted(
         notes, key=lambda n: (n.startswith("Warning"), files.index(n.partition(": ")[0]))
     )

@@ -25,7 +25,7 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet
 class CaseFolder:
     path: Path
     units: Path
-    load: Path
+    load: tuple[Path, ...]
 
 
 def find_folder(source: str | Path) -> Path:
@@ -54,7 +54,9 @@ def open_folder(source: str | Path, state: ReadingState) -> CaseFolder:
     settings = _read_settings(toml, state) if toml else {}
     flags = given(state.options)
     for table in TABLES:
-        if table in settings:
+        if isinstance(settings.get(table), list):
+            settings[table] = tuple(folder / name for name in settings[table])
+        elif table in settings:
             settings[table] = folder / settings[table]
         elif table not in flags and (path := _find_table(table, folder, present, state)):
             settings[table] = path
@@ -65,7 +67,7 @@ def open_folder(source: str | Path, state: ReadingState) -> CaseFolder:
     for name, value in flags.items():
         settings[name] = settings.get(name, {}) | value if isinstance(value, Mapping) else value
     state.options = replace(state.options, **settings)
-    return CaseFolder(folder, units, load)
+    return CaseFolder(folder, units, load if isinstance(load, tuple) else (load,))
 
 
 def _find_table(table: str, folder: Path, present: list[Path], state: ReadingState) -> Path | None:
@@ -86,12 +88,20 @@ def _find_table(table: str, folder: Path, present: list[Path], state: ReadingSta
 def _warn_of_near_misses(present: list[Path], found: dict[str, Any], state: ReadingState) -> None:
     """A file of constraints under a slightly wrong name would otherwise just be missed."""
     absent = [name for name in ("outages", "crews", "case") if name not in found]
+    used = [
+        path for each in found.values() for path in (each if isinstance(each, tuple) else [each])
+    ]
     for path in present:
         stem = path.name.lower().split(".")[0]
-        is_used = path in found.values() or path in found["subtract"]
-        for name in get_close_matches(stem, absent, n=1, cutoff=0.8) if not is_used else ():
+        for name in get_close_matches(stem, absent, n=1, cutoff=0.8) if path not in used else ():
             right = "case.toml" if name == "case" else f"{name}.csv"
             state.warn(str(path), f"this file is not read; to use it, call it {right}")
+
+
+def is_list_of_paths(value: object) -> bool:
+    return (
+        isinstance(value, list | tuple) and bool(value) and all(isinstance(v, str) for v in value)
+    )
 
 
 def _read_settings(path: Path, state: ReadingState) -> dict[str, Any]:
@@ -105,6 +115,8 @@ def _read_settings(path: Path, state: ReadingState) -> dict[str, Any]:
             faults.append(Fault("Unknown key.", suggest(key, known), where))
         elif name in values:
             faults.append(Fault("The key is given twice.", "Give it once.", where))
+        elif name == "load" and is_list_of_paths(value):
+            values[name] = value
         elif name in ("units", "load") and not isinstance(value, str):
             faults.append(Fault(f"{value!r} is not a file.", "Give a path in quotes.", where))
         else:

@@ -1,26 +1,29 @@
 """Files in, a case out."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from gms.errors import suggest
 from gms.inputs.account import full_account
 from gms.inputs.case_folder import open_folder
 from gms.inputs.fleet.crews_file import read_crew_limits
-from gms.inputs.fleet.outage_rows import Horizon
+from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.outages_file import group_limits, read_outages
-from gms.inputs.fleet.units_file import Fleet, make_fleet, read_fleet_table
-from gms.inputs.frames import begin_reading, path_of
+from gms.inputs.fleet.register import Register, read_register
+from gms.inputs.fleet.schedule_file import read_starts
+from gms.inputs.fleet.units_file import Fleet, make_fleet
+from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
+from gms.inputs.load.plants import Plants
+from gms.inputs.option_use import check_field_names, check_options_were_used, left_for_a_schedule
 from gms.inputs.options import ReadOptions, setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.fields import FIELD_NAMES, SCHEDULE_FIELDS
 from gms.limits import MAX_WEEKS
-from gms.model import Case
+from gms.model import Case, Schedule
 from gms.model.coercion import require
 from gms.registry import find_objective
 from gms.words import listed, quoted
@@ -34,6 +37,7 @@ class Reading:
     """A case, what was read and assumed to make it, and the SHA-256 of each file.
 
     `options` are those that were in force: the caller's, over those of case.toml.
+    `unused_columns` has, by file, every column that was passed over.
     """
 
     case: Case
@@ -41,6 +45,8 @@ class Reading:
     input_hashes: dict[str, str]
     input_paths: tuple[Path, ...] = ()
     options: ReadOptions = field(default_factory=ReadOptions)
+    unused_columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    idle_options: dict[tuple[str, str], str] = field(default_factory=dict, repr=False)
 
 
 def read_case(source: str | Path, options: ReadOptions | None = None) -> Reading:
@@ -64,7 +70,7 @@ def read_case(source: str | Path, options: ReadOptions | None = None) -> Reading
 
 def read_case_files(
     units: "str | Path | DataFrame",
-    load: "str | Path | DataFrame | Series",
+    load: "str | Path | DataFrame | Series | Sequence[str | Path | DataFrame | Series]",
     options: ReadOptions | None = None,
 ) -> Reading:
     """Read a case from a fleet and a load. Returns and raises as `read_case` does.
@@ -72,40 +78,60 @@ def read_case_files(
     Args:
         units: A file, or a DataFrame with the same columns.
         load: Likewise, or a Series. An index of times or of named values counts as a column.
+            A list of them is joined in time.
         options: These may name further files, or hold DataFrames in their place.
     """
     state = begin_reading(options)
-    units_path, load_path = path_of("units", units, state), path_of("load", load, state)
+    units_path, load_paths = path_of("units", units, state), paths_of("load", load, state)
     name = "case" if units_path in state.frames else units_path.stem
-    return _read(name, units_path, load_path, state)
+    return _read(name, units_path, load_paths, state)
 
 
-def _read(name: str, units_path: Path, load_path: Path, state: ReadingState) -> Reading:
+def with_schedule(reading: Reading, path: Path) -> tuple[Reading, Schedule]:
+    """A schedule for the case, and the reading with that file's account and columns added."""
+    state = ReadingState(reading.options)
+    schedule = read_starts(path, reading.case, state)
+    answered = {text for key, text in reading.idle_options.items() if key in state.used_options}
+    longer = replace(
+        reading,
+        account=(*(line for line in reading.account if line not in answered), *state.account),
+        input_paths=(*reading.input_paths, path),
+        unused_columns=reading.unused_columns | state.unused_columns,
+    )
+    return longer, schedule
+
+
+def _read(name: str, units_path: Path, load_paths: Sequence[Path], state: ReadingState) -> Reading:
     """Each file is read as far as it can be, so that one run lists the faults of all."""
     options = state.options
-    _check_field_names(state)
-    fleet_table = fleet = net = crew_limits = None
+    check_field_names(state)
+    register = fleet = net = crew_limits = None
     with state.carrying_on():
-        fleet_table = read_fleet_table(units_path, state)
+        register = read_register(units_path, state)
     with state.carrying_on():
-        unit_names = {each.casefold() for each in fleet_table[2]} if fleet_table else set()
-        net = read_net_load(load_path, unit_names, replace(state, faults=[]))
+        net = read_net_load(load_paths, _plants(register), replace(state, faults=[]))
     state.load_is_unread = net is None
     horizon = Horizon(MAX_WEEKS, cast(date | None, options.start_date))
     if net is not None:
-        horizon = Horizon(len(net.load.peak_mw), net.start_date)
+        horizon = Horizon(len(net.load.peak_mw), net.start_date, net.step_hours)
     outages, limits = [], {}
     with state.carrying_on():
-        if fleet_table is not None:
-            fleet = make_fleet(*fleet_table, net.profiled if net else {}, state)
+        if register is not None:
+            fleet = make_fleet(register, net.profiled if net else set(), horizon, state)
             outages = read_outages(fleet, horizon, state)
             limits = group_limits(outages, state)
     with state.carrying_on():
         crew_limits = read_crew_limits(horizon, state)
+    if fleet is not None and net is not None and fleet.register.rough_firm_mw:
+        firm_mw = (
+            fleet.register.rough_firm_mw
+            if state.faults
+            else sum(u.capacity_mw for u in fleet.units)
+        )
+        check_scale(net, firm_mw, fleet.register.unit_is_stated, state)
     state.raise_faults()
     assert fleet is not None and net is not None
-    check_scale(net, sum(unit.capacity_mw for unit in fleet.units), state)
-    _check_options_were_used(state)
+    check_options_were_used(state)
     objective, why = _objective(fleet, net, state)
     state.raise_faults()
     case = Case(
@@ -121,10 +147,17 @@ def _read(name: str, units_path: Path, load_path: Path, state: ReadingState) -> 
         start_date=net.start_date,
     )
     _warn_of_idle_settings(case, state)
-    account = full_account(case, state.account, bool(options.subtract), why)
+    idle = left_for_a_schedule(state)
+    account = full_account(
+        case,
+        [*state.account, *idle.values()],
+        [path.name for path in state.hashes],
+        bool(options.subtract),
+        why,
+    )
     namesakes = Counter(path.name for path in state.hashes)
     hashes = {p.name if namesakes[p.name] == 1 else str(p): h for p, h in state.hashes.items()}
-    return Reading(case, account, hashes, tuple(state.hashes), options)
+    return Reading(case, account, hashes, tuple(state.hashes), options, state.unused_columns, idle)
 
 
 def _objective(fleet: Fleet, net: NetLoad, state: ReadingState) -> tuple[str, str]:
@@ -156,28 +189,15 @@ def _objective(fleet: Fleet, net: NetLoad, state: ReadingState) -> tuple[str, st
     return ("peak-eens", ", as outage rates are lacking") if unrated else ("eens", "")
 
 
-def _check_field_names(state: ReadingState) -> None:
-    for name in state.options.columns.keys() - set(FIELD_NAMES):
-        is_load = name in ("load", "load_mw", "peak_mw")
-        mend = f"Give {setting('load_column', 'NAME')}." if is_load else suggest(name, FIELD_NAMES)
-        state.fault(setting("columns", "FIELD=HEADER"), f"There is no field {quoted(name)}.", mend)
-
-
-def _check_options_were_used(state: ReadingState) -> None:
-    """A misspelt name in an option must not pass for a choice that was made."""
-    options, used = state.options, state.used_options
-    for_schedule = {field.name for field in SCHEDULE_FIELDS}
-    for name, header in options.columns.items():
-        if ("columns", name) not in used and name not in for_schedule:
-            where = setting("columns", quoted(f"{name}={header}"))
-            state.fault(where, f"No file has a column {quoted(header)}.", "Check its spelling.")
-    for name in options.firm:
-        if ("firm", name.casefold()) not in used:
-            problem = f"No unit has the name or type {quoted(name)}."
-            state.fault(setting("firm", quoted(name)), problem, "Check its spelling.")
-    for name in options.sheet:
-        if ("sheet", name.casefold()) not in used:
-            state.warn("", f"no table of the case was read from a sheet {quoted(name)}")
+def _plants(register: Register | None) -> Plants:
+    if register is None:
+        return Plants()
+    names = [name.casefold() for name in register.names]
+    row_mw = (register.unit_mw * register.counts).tolist()
+    capacity_mw = {names[row]: row_mw[row] for row in register.running}
+    types = {label for row in register.firm for label in register.labels[row]}
+    idle = frozenset(names) - capacity_mw.keys()
+    return Plants(capacity_mw, idle, register.rough_firm_mw, " ".join(types) if types else None)
 
 
 def _warn_of_idle_settings(case: Case, state: ReadingState) -> None:

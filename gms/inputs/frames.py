@@ -17,12 +17,17 @@ def begin_reading(options: ReadOptions | None) -> ReadingState:
     paths: dict[str, Any] = {}
     for name, value in given(state.options).items():
         if OPTIONS[name].is_file and isinstance(value, tuple):
-            items = enumerate(value, 1)
-            paths[name] = tuple(path_of(f"{name} {number}", each, state) for number, each in items)
+            paths[name] = tuple(paths_of(name, value, state))
         elif is_frame(value):
             paths[name] = path_of(name, value, state)
     state.options = replace(state.options, **paths)
     return state
+
+
+def paths_of(name: str, sources: Any, state: ReadingState) -> list[Path]:
+    if not isinstance(sources, list | tuple) or not sources:
+        return [path_of(name, sources, state)]
+    return [path_of(f"{name} {number}", each, state) for number, each in enumerate(sources, 1)]
 
 
 def path_of(name: str, source: Any, state: ReadingState) -> Path:

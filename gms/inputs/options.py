@@ -6,13 +6,15 @@ its flag, its check and its help. This module imports nothing heavy, as `gms --h
 
 import codecs
 import math
+import re
+import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, get_origin
 
 from gms.errors import Fault, InputError, suggest
 from gms.limits import LOAD_SIGMA_RANGE, MAX_LOAD_SIGMA, MAX_MW
@@ -37,7 +39,7 @@ class Option(NamedTuple):
 
 def _declared(*parts: Any) -> Any:
     option = Option(*parts)
-    if option.flag_type in (dict[str, str], dict[str, int]):
+    if get_origin(option.flag_type) is dict:
         return field(default_factory=dict, metadata={"option": option})
     is_list = option.flag_type in (list[str], list[Path])
     return field(default=() if is_list else None, metadata={"option": option})
@@ -53,7 +55,7 @@ def _number(metavar: str, text: str, low: float, high: float, mend: str = "") ->
         is_number = isinstance(value, Real) and not isinstance(value, bool)
         is_number = is_number and not math.isnan(value)
         _require(is_number, f"{value!r} is not a number.", "Write a plain number, no quotes.")
-        usual_mend = f"Give a number from {low:,.0f} to {high:,.0f}."
+        usual_mend = f"Give a number from {low:,.10g} to {high:,.10g}."
         _require(low <= value <= high, f"{value!r} is out of range.", mend or usual_mend)
         return value
 
@@ -135,6 +137,26 @@ def _group_limits(limits: Any) -> Mapping[str, int]:
     return limits
 
 
+def _conditions(value: Any) -> Mapping[str, tuple[str, ...]]:
+    mend = 'Write { Country = "Chile", Status = ["OP", "SB"] }.'
+    _require(isinstance(value, Mapping), f"{value!r} is not a table.", mend)
+    tidied = {}
+    for column, wanted in value.items():
+        items = wanted if isinstance(wanted, list | tuple) else [wanted]
+        are_cells = bool(items) and all(isinstance(item, str | Real | date) for item in items)
+        _require(are_cells, f"{wanted!r} is not a value of '{column}'.", mend)
+        tidied[str(column)] = tuple(map(str, items))
+    return tidied
+
+
+def _capacities(value: Any) -> Mapping[str, float]:
+    _require(isinstance(value, Mapping), f"{value!r} is not a table.", "Write { wind = 200 }.")
+    for name, mw in value.items():
+        is_mw = isinstance(mw, Real) and not isinstance(mw, bool) and 0 <= float(mw) <= MAX_MW
+        _require(is_mw, f"'{name}' has {mw!r} MW.", f"Give a number from 0 to {MAX_MW:,.0f}.")
+    return {str(name): float(mw) for name, mw in value.items()}
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """How to read a case. A field left empty is taken from `case.toml`, or else from the files."""
@@ -166,7 +188,9 @@ class ReadOptions:
     time_marks: str | None = _choice("start|end", "Which end of its step each time marks.")
     date_order: str | None = _choice("dmy|mdy|ymd", "How to read 01/02/27.")
     decimal: str | None = _choice("point|comma", "The decimal mark in 1,234.")
-    rate_unit: str | None = _choice("fraction|percent", "The unit of bare forced outage rates.")
+    rate_unit: str | None = _choice(
+        "fraction|percent|per-year", "The unit of bare forced outage rates."
+    )
     encoding: str | None = _declared("NAME", "The code page of text that is not UTF.", _encoding)
     sheet: tuple[str, ...] = _declared("NAME", "A sheet to read.", _names, list[str])
     columns: Mapping[str, str] = _declared(
@@ -176,6 +200,26 @@ class ReadOptions:
         "HEADER", "A column to pass over.", _names, list[str]
     )
     firm: tuple[str, ...] = _declared("NAME", "A unit or type to count as firm.", _names, list[str])
+    where: Mapping[str, Any] = _declared(
+        "COLUMN=VALUE", "Read only these rows.", _conditions, dict[str, list[str]]
+    )
+    skip: Mapping[str, Any] = _declared(
+        "COLUMN=VALUE", "Leave out these rows.", _conditions, dict[str, list[str]]
+    )
+    repeated_names: str | None = _choice("number", "Tell units of one name apart by a number.")
+    capacity_unit: str | None = _choice("MW|GW|kW", "The unit of the fleet's capacities.")
+    capacity_per: str | None = _choice("unit|row", "Whose capacity a row of several units gives.")
+    duration_unit: str | None = _choice(
+        "weeks|days|hours|steps|percent|fraction", "The unit of bare maintenance durations."
+    )
+    step_minutes: float | None = _number("N", "The step of a file that counts rows.", 1, 10_080)
+    load_scale: float | None = _number("F", "A factor on the load.", 1e-6, 1e6)
+    subtract_column: tuple[str, ...] = _declared(
+        "NAME", "A profile's column to take off the load.", _names, list[str]
+    )
+    profile_mw: Mapping[str, float] = _declared(
+        "NAME=MW", "The capacity of a column of capacity factors.", _capacities, dict[str, float]
+    )
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(ReadOptions)}
@@ -196,6 +240,26 @@ def setting(name: str, *values: str) -> str:
         f"{flag(name)} {value}" for value in values or OPTIONS[name].metavar.split("|")
     )
     return f"{choices} (in case.toml: {name})"
+
+
+def argument(text: str) -> str:
+    """A value as it must be typed. Double quotes come first, as they also work on Windows."""
+    if re.fullmatch(r"[\w.,/=+-]+", text):
+        return text
+    return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
+
+
+def naming(field_name: str, *headers: str) -> str:
+    return setting("columns", *(argument(f"{field_name}={header}") for header in headers))
+
+
+def ignoring(*headers: str) -> str:
+    return all_of("ignore_columns", *headers)
+
+
+def all_of(name: str, *values: str) -> str:
+    """One option, repeated for each value."""
+    return setting(name, f" {flag(name)} ".join(map(argument, values)))
 
 
 def given(options: ReadOptions) -> dict[str, Any]:

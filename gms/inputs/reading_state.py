@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from gms.errors import Fault, InputError
 from gms.inputs.options import ReadOptions
+from gms.words import listed
 
 _MOST_FAULTS = 200
 
@@ -21,6 +22,17 @@ class ReadingState:
     used_options: set[tuple[str, str]] = field(default_factory=set)
     frames: dict[Path, Any] = field(default_factory=dict)
     load_is_unread: bool = False
+    unused_columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def aside(self) -> "ReadingState":
+        """For a look at something that may not be used: its notes and faults are kept apart."""
+        return replace(self, account=[], faults=[])
+
+    def unused(self, source: str, headers: list[str]) -> str:
+        """Record the columns that a file's reading passed over. Gives the end of a note."""
+        if headers:
+            self.unused_columns[source] = tuple(headers)
+        return f"; not used: {listed(headers)}" if headers else ""
 
     def note(self, source: str, text: str) -> None:
         if (line := f"{Path(source).name}: {text}" if source else text) not in self.account:

@@ -42,7 +42,7 @@ def read_entry(entry: CaseEntry) -> Reading:
     if entry.case is not None:
         reading = read_case(entry.case, options)
     else:
-        reading = read_case_files(str(entry.units), str(entry.load), options)
+        reading = read_case_files(str(entry.units), entry.load, options)
     return replace(reading, case=replace(reading.case, name=entry.name))
 
 

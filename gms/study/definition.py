@@ -16,6 +16,7 @@ from pydantic import (
     WrapValidator,
 )
 
+from gms.inputs.case_folder import is_list_of_paths
 from gms.solvers.finding import find_method, find_portable
 from gms.solvers.method import Method
 
@@ -34,6 +35,14 @@ def _as_case_table(value: Any) -> Any:
         if isinstance(units := table.get("units"), str):
             return {**table, "name": Path(units).stem or units}
     return table
+
+
+def _as_files(value: Any) -> str | tuple[str, ...] | None:
+    if value is None or isinstance(value, str):
+        return value
+    if not is_list_of_paths(value):
+        raise ValueError("give a path in quotes, or a list of them")
+    return tuple(value)
 
 
 def _as_method_table(value: Any) -> Any:
@@ -70,7 +79,7 @@ class CaseEntry(_Table):
     name: Name = "case"
     case: Annotated[str, Field(min_length=1)] | None = None
     units: str | None = None
-    load: str | None = None
+    load: Annotated[Any, BeforeValidator(_as_files)] = None
 
     @property
     def options(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from gms.inputs.fleet.outage_rows import Horizon
+from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import find_columns, kind_of
 from gms.inputs.tables.fields import CREW_FIELDS

@@ -2,18 +2,17 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Sequence
 
 import numpy as np
 
+from gms.inputs.fleet.durations import read_gaps
+from gms.inputs.fleet.horizon import Horizon
+from gms.inputs.fleet.outage_size import read_sizes
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.grid import Percentage
-from gms.inputs.tables.headers import POWER_IN_MW
 from gms.inputs.tables.numbers import is_empty, parse_number
-from gms.inputs.tables.quantities import Floats, read_scaled, read_week_numbers, read_whole_weeks
+from gms.inputs.tables.quantities import Floats, read_week_numbers
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_WEEKS
 from gms.model import Outage
@@ -22,15 +21,10 @@ from gms.words import counted, quoted
 _WINDOW = ("earliest_start", "latest_start", "latest_finish")
 
 
-@dataclass(frozen=True)
-class Horizon:
-    weeks: int
-    start_date: date | None
-
-
 def read_outage_rows(
     table: Table,
-    columns: Mapping[str, int],
+    columns: dict[str, int],
+    durations: Floats,
     owners: Sequence[tuple[str, str, float]],
     horizon: Horizon,
     state: ReadingState,
@@ -44,13 +38,10 @@ def read_outage_rows(
         cells = table.names(columns[field]) if field in columns else [""] * len(table)
         return ["" if is_empty(text) else text for text in cells]
 
-    absent = np.full(len(table), math.nan)
-    durations = read_whole_weeks(table, columns["weeks"], state)
-    gaps, derates_mw = absent, absent
+    gaps = np.full(len(table), math.nan)
     if "min_gap_weeks" in columns:
-        gaps = read_whole_weeks(table, columns["min_gap_weeks"], state)
-    if "derate_mw" in columns:
-        derates_mw = _read_derates(table, columns["derate_mw"], [mw for *_, mw in owners], state)
+        gaps = read_gaps(table, columns["min_gap_weeks"], state)
+    derates_mw = read_sizes(table, columns, np.array([mw for *_, mw in owners]), state)
     windows = [
         read_week_numbers(table, columns[field], horizon.start_date, state)
         if field in columns
@@ -66,6 +57,10 @@ def read_outage_rows(
             problem = f"{quoted(name)} lasts {weeks:,} weeks; the limit is {MAX_WEEKS:,}."
             state.fault(table.where(row), problem, "Check that the duration is in weeks.")
             continue
+        if derates_mw[row] <= 0:
+            mend = "Give the MW taken out, or leave the cell empty for the whole unit."
+            state.fault(table.where(row), f"The derate is {derates_mw[row]:g}.", mend)
+            derates_mw[row] = math.nan
         earliest, latest, finish = (column[row] for column in windows)
         last_possible = horizon.weeks - weeks + 1
         limits = [latest, None if finish is None else finish - weeks + 1]
@@ -110,17 +105,3 @@ def _crew_needs(
         state.fault(table.where(row), problem, mend)
         return (1.0,) * weeks
     return tuple(need for need, _ in needs) * (weeks // len(needs))
-
-
-def _read_derates(table: Table, column: int, unit_mw: list[float], state: ReadingState) -> Floats:
-    """MW taken out, written as such or as a percentage of the unit."""
-    scales: dict[str, float | Floats] = {**POWER_IN_MW, "%": np.array(unit_mw) / 100}
-    derates_mw = read_scaled(table, column, scales, "mw", state)
-    for row, cell in enumerate(table.columns[column]):
-        if isinstance(cell, Percentage):
-            derates_mw[row] = round(cell * unit_mw[row], 9)
-        if derates_mw[row] == 0:
-            mend = "Give the MW taken out, or leave the cell empty for the whole unit."
-            state.fault(table.where(row), "The derate is 0.", mend)
-            derates_mw[row] = math.nan
-    return derates_mw

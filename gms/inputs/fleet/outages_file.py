@@ -6,20 +6,31 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from gms.errors import suggest
+import numpy as np
+
+from gms.errors import InputError, suggest
+from gms.inputs.fleet import status
+from gms.inputs.fleet.capacity import is_count
+from gms.inputs.fleet.durations import read_durations
+from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.names import Names
-from gms.inputs.fleet.outage_rows import Horizon, read_outage_rows
+from gms.inputs.fleet.outage_rows import read_outage_rows
+from gms.inputs.fleet.outage_size import find_size_column
+from gms.inputs.fleet.own_outages import read_own_outages
+from gms.inputs.fleet.unit_names import references
 from gms.inputs.fleet.units_file import Fleet
+from gms.inputs.options import ignoring
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import find_columns, kind_of
+from gms.inputs.tables.columns import Columns, kind_of
 from gms.inputs.tables.fields import OUTAGE_FIELDS
 from gms.inputs.tables.grid import check_count
-from gms.inputs.tables.numbers import is_empty
-from gms.inputs.tables.table import read_table
+from gms.inputs.tables.numbers import is_empty, peek_numbers
+from gms.inputs.tables.row_choice import chosen_rows
+from gms.inputs.tables.table import Table, read_table
 from gms.limits import MAX_MW, MAX_OUTAGES
 from gms.model import Outage
 from gms.model.fleet_checks import outage_faults
-from gms.words import listed, quoted
+from gms.words import counted, listed, quoted, spans
 
 Placed = list[tuple[Outage, str]]
 """Outages, each with its file and row."""
@@ -28,12 +39,7 @@ _SEPARATOR = re.compile(r"\s*[;|,]\s*")
 
 
 def read_outages(fleet: Fleet, horizon: Horizon, state: ReadingState) -> list[Outage]:
-    placed: Placed = []
-    if "maintenance_weeks" in fleet.columns:
-        columns = {**fleet.columns, "weeks": fleet.columns["maintenance_weeks"]}
-        owners = [(unit.name, unit.name, unit.capacity_mw) for unit in fleet.units]
-        rows = read_outage_rows(fleet.table, columns, owners, horizon, state)
-        placed = [(outage, fleet.table.where(row)) for row, outage in rows.items()]
+    placed = read_own_outages(fleet, horizon, state)
     if state.options.outages is not None:
         with state.carrying_on():
             listed_outages, units = _read_file(Path(state.options.outages), fleet, horizon, state)
@@ -67,25 +73,56 @@ def _read_file(
     """The file's outages, and the units that it names."""
     table = read_table(path, kind_of(OUTAGE_FIELDS, "outages maintenance", state), state)
     check_count("outages", len(table), MAX_OUTAGES, table.source)
-    columns = find_columns(table, OUTAGE_FIELDS, state)
+    columns = Columns(table, OUTAGE_FIELDS, state)
+    table = table.select(_rows_that_count(table, columns, state))
+    columns.settle(table)
+    if not {"outage", "unit", "weeks"} <= columns.of.keys():
+        raise InputError(*state.faults)
     unit_mw = {unit.name: unit.capacity_mw for unit in fleet.units}
-    known = Names([*unit_mw, *fleet.left_out_mw])
-    units = [known.resolve(text) for text in table.names(columns["unit"])]
-    names = table.names(columns["outage"])
-    if idle := [name for name, unit in zip(names, units, strict=True) if unit in fleet.left_out_mw]:
+    units = references(table, columns, Names([*unit_mw, *fleet.left_out]))
+    names = table.names(columns.of["outage"])
+    if idle := [name for name, unit in zip(names, units, strict=True) if unit in fleet.left_out]:
         state.warn(table.source, f"{listed(idle)} not scheduled: the unit is not firm capacity")
-    rows = [row for row, unit in enumerate(units) if unit not in fleet.left_out_mw]
+    rows = [row for row, unit in enumerate(units) if unit not in fleet.left_out]
     table = table.select(rows)
     owners = [(names[row], units[row], unit_mw.get(units[row], MAX_MW)) for row in rows]
-    outages = read_outage_rows(table, columns, owners, horizon, state)
+    find_size_column(table, columns, np.array([mw for *_, mw in owners]), state)
+    _refuse_counts(table, columns, state)
+    status.check_for_hidden_status(table, columns, status.OF_OUTAGES, state)
+    columns.report(table)
+    durations = read_durations(table, columns.of["weeks"], horizon, state)
+    outages = read_outage_rows(table, columns.of, durations, owners, horizon, state)
     for row, (name, unit, _) in enumerate(owners):
-        if is_empty(table.columns[columns["weeks"]][row]):
+        if is_empty(table.columns[columns.of["weeks"]][row]):
             problem = f"{quoted(name)} has no duration."
             state.fault(table.where(row), problem, "Give its weeks, or 0 for no maintenance.")
         elif row not in outages and unit not in unit_mw:
             problem = f"{quoted(name)} belongs to the unknown unit {quoted(unit)}."
             state.fault(table.where(row), problem, "Correct it, or remove the row.")
     return [(outage, table.where(row)) for row, outage in outages.items()], set(units)
+
+
+def _rows_that_count(table: Table, columns: Columns, state: ReadingState) -> list[int]:
+    statuses = status.status_columns(table, columns, status.OF_OUTAGES, state)
+    rows, chosen_by = chosen_rows(table, state, statuses, may_be_none=True)
+    for column in (*statuses, *chosen_by):
+        columns.use(column, "status" if column in statuses else "the choice of rows")
+    statuses = [column for column in statuses if column not in chosen_by]
+    dropped = status.left_out_by_status(
+        table, statuses, rows, status.OF_OUTAGES, lambda some: counted(len(some), "outage"), state
+    )
+    for reason, count in Counter(dropped.values()).items():
+        numbers = spans(table.row_numbers[row] for row in dropped if dropped[row] == reason)
+        state.note(table.source, f"left out {counted(count, 'outage')} {reason} (rows {numbers})")
+    return [row for row in rows if row not in dropped]
+
+
+def _refuse_counts(table: Table, columns: Columns, state: ReadingState) -> None:
+    for column in (column for column in columns.spare() if is_count(table, column)):
+        for row in np.flatnonzero(np.abs(peek_numbers(table, column, state) - 1) > 0)[:1].tolist():
+            problem = f"{table.shown(row, column)} says that this row is not one outage."
+            mend = f"Give each its own row, or {ignoring(table.headers[column])}."
+            state.fault(table.where(row), problem, mend)
 
 
 def _warn_of_lost_groups(fleet: Fleet, placed: Placed, state: ReadingState) -> None:

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gms.inputs.options import setting
+from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import Percentage
 from gms.inputs.tables.headers import TIME_IN_HOURS, parse_header
+from gms.inputs.tables.noted_units import noted_unit
 from gms.inputs.tables.numbers import read_numbers
 from gms.inputs.tables.quantities import Floats, read_scaled
 from gms.inputs.tables.table import Table
@@ -24,7 +25,7 @@ def read_rates(
 ) -> list[float | None]:
     stated = np.full(len(table), math.nan)
     if "forced_outage_rate" in columns:
-        stated = _stated_rates(table, columns["forced_outage_rate"], state)
+        stated = _stated_rates(table, columns, state)
     implied = _implied_rates(table, columns, state)
     at_odds = np.abs(stated - implied) > np.maximum(0.002, 0.1 * implied)
     if rows := np.flatnonzero(at_odds).tolist():
@@ -46,7 +47,58 @@ def read_rates(
     return [None if math.isnan(rate) else rate for rate in rates.tolist()]
 
 
-def _stated_rates(table: Table, column: int, state: ReadingState) -> Floats:
+def _stated_rates(table: Table, columns: Mapping[str, int], state: ReadingState) -> Floats:
+    column, asked = columns["forced_outage_rate"], state.options.rate_unit
+    header = parse_header(table.headers[column])
+    state.used_options.add(("rate_unit", ""))
+    if header.unit in TIME_IN_HOURS and not asked:
+        return _share_of_time(table, column, state)
+    is_frequency = header.is_per_year or header.says("failure|frequency|outages")
+    if asked == "per-year" or (is_frequency and not asked and not header.unit):
+        return _from_failures(table, columns, bool(asked) or header.is_per_year, state)
+    if header.says(r"\bavailab"):
+        state.note(
+            table.source, f"outage rates are what {quoted(table.headers[column])} lacks of 1"
+        )
+        return 1 - _probabilities(table, column, state)
+    return _probabilities(table, column, state)
+
+
+def _share_of_time(table: Table, column: int, state: ReadingState) -> Floats:
+    header = table.headers[column]
+    if not parse_header(header).is_per_year and not parse_header(header).says("annual"):
+        problem = f"{quoted(header)} is a time, and not an outage rate."
+        mend = (
+            f"If it is the time out in each year, add 'per year' to it; if not, {ignoring(header)}."
+        )
+        state.fault(table.source, problem, mend)
+        return np.zeros(len(table))
+    return read_scaled(table, column, TIME_IN_HOURS, "years", state)
+
+
+def _from_failures(
+    table: Table, columns: Mapping[str, int], is_per_year: bool, state: ReadingState
+) -> Floats:
+    header = quoted(table.headers[columns["forced_outage_rate"]])
+    probability = (
+        f"if it is the share of time out, give {setting('rate_unit', 'fraction', 'percent')}"
+    )
+    if "mttr" not in columns:
+        problem = f"{header} counts failures, which give an outage rate only with a repair time."
+        state.fault(table.source, problem, f"Add a column mttr, in hours; or {probability}.")
+    elif not is_per_year:
+        mend = f"If they are per year, give {setting('rate_unit', 'per-year')}; {probability}."
+        state.fault(table.source, f"{header} seems to count failures.", mend)
+    else:
+        failures = read_numbers(table, columns["forced_outage_rate"], state).values
+        hours_out = failures * read_scaled(table, columns["mttr"], TIME_IN_HOURS, "hours", state)
+        hours_out[failures == 0] = 0
+        state.note(table.source, f"outage rates from the failures a year under {header}, and MTTR")
+        return hours_out / (TIME_IN_HOURS["years"] + np.abs(hours_out))
+    return np.zeros(len(table))
+
+
+def _probabilities(table: Table, column: int, state: ReadingState) -> Floats:
     header, cells = table.headers[column], table.columns[column]
     numbers = read_numbers(table, column, state)
     rates = numbers.values
@@ -60,20 +112,27 @@ def _stated_rates(table: Table, column: int, state: ReadingState) -> Floats:
     if not bare.any():
         return rates
     top = int(np.where(bare, rates, -np.inf).argmax())
-    header_unit = {"%": "percent", "fraction": "fraction"}.get(parse_header(header).unit)
-    asked = state.options.rate_unit
+    asked, unit = state.options.rate_unit, parse_header(header).unit
+    if not (asked or unit):
+        unit = noted_unit(table, column, ("%",), "rate_unit", state)
+    header_unit = {"%": "percent", "fraction": "fraction"}.get(unit)
     rate_unit = asked or header_unit
     doubt = ""
-    if rate_unit is None and rates[top] >= 1:
+    is_availability = parse_header(header).says(r"\bavailab")
+    if rate_unit is None and (rates[top] > 1 if is_availability else rates[top] >= 1):
         doubt = "has no percent sign, but is too large for a fraction"
-    elif rate_unit == "percent" and not asked and 0 < rates[top] <= _LEAST_LIKELY_PERCENT:
+    elif (
+        rate_unit == "percent"
+        and not asked
+        and 0 < rates[top] <= max(_LEAST_LIKELY_PERCENT, is_availability)
+    ):
         doubt = "is the largest rate, so these may be fractions in spite of the header"
     if doubt:
         problem = f"The forced outage rate {table.shown(top, column)} {doubt}."
         state.fault(
             table.where(top), problem, f"Give {setting('rate_unit', 'percent', 'fraction')}."
         )
-        rates[bare] = 0
+        rates[bare] = is_availability
     elif rate_unit == "percent":
         state.note(table.source, "forced outage rates are percentages")
         rates[bare] /= 100

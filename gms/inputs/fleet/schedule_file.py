@@ -23,7 +23,11 @@ def read_schedule(
 ) -> tuple[Schedule, tuple[str, ...]]:
     """The schedule and an account of it. A start outside its window is for `evaluate` to report."""
     state = ReadingState(tidy(options or ReadOptions()))
-    table = read_table(Path(path), kind_of(SCHEDULE_FIELDS, "schedule plan", state), state)
+    return read_starts(Path(path), case, state), tuple(state.account)
+
+
+def read_starts(path: Path, case: Case, state: ReadingState) -> Schedule:
+    table = read_table(path, kind_of(SCHEDULE_FIELDS, "schedule plan", state), state)
     columns = find_columns(table, SCHEDULE_FIELDS, state)
     weeks_of = {outage.name: outage.weeks for outage in case.outages}
     known = Names(weeks_of)
@@ -57,5 +61,4 @@ def read_schedule(
             problem = f"the case gives another duration for {listed(other)}; the case's is used"
             state.warn(table.source, problem)
     state.raise_faults()
-    schedule = {name: start for name, row in row_of.items() if (start := starts[row]) is not None}
-    return schedule, tuple(state.account)
+    return {name: start for name, row in row_of.items() if (start := starts[row]) is not None}

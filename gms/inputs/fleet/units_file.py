@@ -1,115 +1,129 @@
-"""The fleet: units.csv, or a planner's own list."""
+"""The firm units of a case, from the rows of its fleet list."""
 
 import math
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
-from pathlib import Path
-
-import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.fleet.firmness import firm_rows, type_columns
+from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.rates import read_rates
-from gms.inputs.options import setting
+from gms.inputs.fleet.register import Register
+from gms.inputs.fleet.service_dates import out_of_service
+from gms.inputs.fleet.unit_names import distinct_names
+from gms.inputs.options import all_of, setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import find_columns, is_ignored, kind_of
-from gms.inputs.tables.fields import CODE_KEYS, PLANT_KEYS, UNIT_FIELDS
 from gms.inputs.tables.grid import check_count
-from gms.inputs.tables.headers import POWER_IN_MW, keys_of, vocabulary
-from gms.inputs.tables.numbers import is_empty
-from gms.inputs.tables.quantities import Floats, read_scaled
-from gms.inputs.tables.table import Table, read_table
+from gms.inputs.tables.headers import parse_header
+from gms.inputs.tables.numbers import is_empty, peek_numbers
+from gms.inputs.tables.plant_kinds import variable_kind
+from gms.inputs.tables.table import Table
 from gms.limits import MAX_MW, MAX_UNITS
 from gms.model import Unit
-from gms.model.fleet_checks import name_faults, unit_faults
-from gms.words import quoted
-
-_COUNT_HEADERS = vocabulary(
-    "count units numberunits nounits numunits nunits quantity qty unitcount"
-)
+from gms.model.fleet_checks import unit_faults
+from gms.words import listed, quoted
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """The firm units, with their rows of the table, and the MW of each unit left out."""
+    """The firm units, with a row of the table for each, and the names of those left out."""
 
     units: list[Unit]
     table: Table
     columns: dict[str, int]
-    left_out_mw: dict[str, float]
-
-
-def read_fleet_table(path: Path, state: ReadingState) -> tuple[Table, dict[str, int], list[str]]:
-    """The table, its columns, and the name in each row."""
-    table = read_table(path, kind_of(UNIT_FIELDS, "units fleet generators gen", state), state)
-    check_count("units", len(table), MAX_UNITS, table.source)
-    columns = find_columns(table, UNIT_FIELDS, state, type_columns(table, state))
-    if not len(table):
-        raise refusal(table.source, "There are no units under the header.", "Add a row for each.")
-    _check_one_unit_a_row(table, columns, state)
-    return table, columns, _unit_names(table, columns["unit"], state)
+    left_out: set[str]
+    register: Register
 
 
 def make_fleet(
-    table: Table,
-    columns: dict[str, int],
-    names: list[str],
-    profiled: Mapping[str, float],
-    state: ReadingState,
+    register: Register, profiled: Collection[str], horizon: Horizon, state: ReadingState
 ) -> Fleet:
-    capacity_mw = read_scaled(table, columns["capacity_mw"], POWER_IN_MW, "mw", state)
-    if _ends_in_total(names, capacity_mw):
-        state.note(table.source, f"skipped row {table.row_numbers[-1]}, which is the total")
-        table, names = table.select(range(len(table) - 1)), names[:-1]
-    state.faults += name_faults(names, [table.where(row) for row in range(len(table))])
-    rows = firm_rows(table, names, capacity_mw, profiled, state)
-    if not rows:
-        mend = f"Check the capacities, or give {setting('firm', 'NAME')}."
-        raise refusal(table.source, "No firm unit is left in the fleet.", mend)
-    left_out_mw = {names[row]: capacity_mw[row] for row in set(range(len(names))) - set(rows)}
-    table, names = table.select(rows), [names[row] for row in rows]
-    rates = read_rates(table, columns, names, state)
-    units = []
-    for row, size_mw in enumerate(capacity_mw[rows].tolist()):
-        if is_empty(table.columns[columns["capacity_mw"]][row]):
-            problem = f"{quoted(names[row])} has no capacity."
-            state.fault(table.where(row), problem, "Give its MW, or 0 to leave it out.")
-        # A capacity that could not be read is already a fault, and must not cause further ones.
-        units.append(Unit(names[row], MAX_MW if math.isnan(size_mw) else size_mw, rates[row]))
+    """`profiled` has the units whose output is taken off the load, in lower case."""
+    columns = register.columns
+    rows = _firm_rows(register, profiled, horizon, state)
+    table, names = register.table.select(rows), [register.names[row] for row in rows]
+    if "unit" not in columns.unsettled:
+        names = distinct_names(table, columns, names, state)
+    else:
+        names = [f"row {number}" for number in table.row_numbers]
+    columns.report(table)
+    _check_capacities_are_given(table, register, names, state)
+    _warn_of_untyped(register, rows, state)
+    _warn_of_clusters(register, rows, state)
+    rates = read_rates(table, columns.of, names, state)
+    counts = register.counts[rows].astype(int).tolist()
+    check_count("units", sum(counts), MAX_UNITS, table.source)
+    # A capacity that could not be read is already a fault, and must not cause further ones.
+    sizes_mw = [
+        MAX_MW if math.isnan(mw) else round(mw, 9) for mw in register.unit_mw[rows].tolist()
+    ]
+    copies = [(row, n) for row, count in enumerate(counts) for n in range(1, count + 1)]
+    units = [
+        Unit(f"{names[row]} {n}" if counts[row] > 1 else names[row], sizes_mw[row], rates[row])
+        for row, n in copies
+    ]
+    if len(units) > len(rows):
+        several = listed(
+            unit.name for unit, (row, _) in zip(units, copies, strict=True) if counts[row] > 1
+        )
+        state.note(table.source, f"a row with a count is that many units: {several}")
+    table = table.select([row for row, _ in copies])
     state.faults += unit_faults(units, [table.where(row) for row in range(len(table))])
-    return Fleet(units, table, columns, left_out_mw)
+    left_out = set(register.names) - {register.names[row] for row in rows} - {u.name for u in units}
+    return Fleet(units, table, columns.of, left_out, register)
 
 
-def _unit_names(table: Table, column: int, state: ReadingState) -> list[str]:
-    """Registers number their generators within each plant, so the plant is part of the name."""
-    names = table.names(column)
-    is_code = keys_of(table.headers[column]) & CODE_KEYS or max(map(len, names)) == 1
-    if is_code and max(Counter(names).values()) > 1:
-        for other, header in enumerate(table.headers):
-            if other != column and keys_of(header) & PLANT_KEYS:
-                state.note(table.source, f"each unit's name begins with its {quoted(header)}")
-                return [
-                    f"{plant} {name}" for plant, name in zip(table.names(other), names, strict=True)
-                ]
-    return names
+def _firm_rows(
+    register: Register, profiled: Collection[str], horizon: Horizon, state: ReadingState
+) -> list[int]:
+    table, names, reasons = register.table, register.names, {}
+    for row in register.firm:
+        if names[row].casefold() in profiled:
+            reasons[row] = "whose output is taken off the load"
+        elif register.unit_mw[row] == 0 or register.counts[row] == 0:
+            reasons[row] = "of 0 MW"
+    rows = [row for row in register.firm if row not in reasons]
+    dated = out_of_service(
+        table.select(rows), register.columns, [names[row] for row in rows], horizon, state
+    )
+    reasons |= {rows[at]: reason for at, reason in dated.items()}
+    register.note_left_out(reasons, state)
+    rows = [row for row in rows if row not in reasons]
+    if not rows:
+        mend = f"Check the capacities, statuses and dates, or give {setting('firm', 'NAME')}."
+        raise refusal(table.source, "No firm unit is left in the fleet.", mend)
+    kept = {names[row].casefold() for row in rows}
+    gone = {name.casefold() for name in names} - kept
+    if lost := [name for name in state.options.firm if name.casefold() in gone]:
+        state.warn(table.source, f"{listed(lost)} is left out, although it is given as firm")
+    return rows
 
 
-def _ends_in_total(names: list[str], capacity_mw: Floats) -> bool:
-    named_so = not names[-1] or "total" in names[-1].casefold()
-    adds_up = math.isclose(capacity_mw[-1], np.nansum(capacity_mw[:-1]), rel_tol=1e-3)
-    return len(names) > 1 and named_so and adds_up
+def _check_capacities_are_given(
+    table: Table, register: Register, names: list[str], state: ReadingState
+) -> None:
+    if "capacity_mw" not in register.columns.unsettled:
+        column = register.columns.of["capacity_mw"]
+        if rows := [row for row, cell in enumerate(table.columns[column]) if is_empty(cell)]:
+            problem = f"{listed(names[row] for row in rows)} has no capacity."
+            skipping = all_of("skip", f"{table.headers[column]}=")
+            state.fault(table.where(rows[0]), problem, f"Give its MW, or leave it out: {skipping}.")
 
 
-def _check_one_unit_a_row(table: Table, columns: dict[str, int], state: ReadingState) -> None:
-    for column, header in enumerate(table.headers):
-        is_spare = column not in columns.values() and not is_ignored(header, state)
-        if is_spare and keys_of(header) & _COUNT_HEADERS:
-            counts = table.texts(column)
-            if rows := [row for row, n in enumerate(counts) if n.isdecimal() and n != "1"]:
-                problem = f"{quoted(header)} says that this row is {counts[rows[0]]} units."
-                mend = (
-                    "Give each unit its own row, or take each row as one unit with "
-                    f"{setting('ignore_columns', quoted(header))}."
-                )
-                state.fault(table.where(rows[0]), problem, mend)
+def _warn_of_clusters(register: Register, rows: list[int], state: ReadingState) -> None:
+    """Planning models give a cluster's capacity and a typical unit's size, which need not divide."""
+    table = register.table
+    for column in register.columns.spare():
+        if parse_header(table.headers[column]).says(r"(cap|unit) size|p nom mod"):
+            sizes_mw = peek_numbers(table, column, state)
+            if several := [r for r in rows if 1 < sizes_mw[r] <= register.unit_mw[r] / 2]:
+                names, header = listed(register.names[r] for r in several), table.headers[column]
+                problem = f"{names} each count as one unit, though {quoted(header)} is smaller"
+                state.warn(table.source, f"{problem}; to split them, add a column count")
+
+
+def _warn_of_untyped(register: Register, rows: list[int], state: ReadingState) -> None:
+    insisted = {name.casefold() for name in state.options.firm}
+    untyped = (register.names[row] for row in rows if not register.labels[row])
+    if suspects := [n for n in untyped if variable_kind(n) and n.casefold() not in insisted]:
+        problem = f"{listed(suspects)} count as firm, since no column gives their type"
+        state.warn(register.table.source, problem)

@@ -18,7 +18,9 @@ NOT_POWER_WORDS = vocabulary(
     "price prices rrp lmp lbmp cost eur usd gbp aud temp temperature degc degf bulb dew humidity "
     "speed irradiance ghi hdd cdd id ptid code index idx row unnamed pos flag dst dstflag holiday "
     "weekend verified version revision quality status season frequency hz mvar co2 emissions "
-    "factor % percent pct offset timezone type"
+    "factor % percent pct offset timezone type voll weight weights weighting weightings tmax tmin "
+    "tavg population gdp customers rain rainfall precipitation pressure cloud radiation dni dhi "
+    "efficiency share cf pu fraction ratio lat lon latitude longitude"
 )
 SUPPLY_WORDS = vocabulary(
     "wind solar pv hydro nuclear coal gas generation gen production interchange import imports "
@@ -27,5 +29,6 @@ SUPPLY_WORDS = vocabulary(
 VARIANT_WORDS = vocabulary(
     "low high base mid medium min max minimum maximum avg average mean median p10 p50 p90 scenario "
     "case net gross residual adjusted imputed market nd tsd normal extreme previous prior old new "
-    "energy losses"
+    "energy losses raw cleaned corrected original revised reference baseline central mild cold hot "
+    "warm dry wet typical worst best upper lower optimistic pessimistic modelled modeled simulated"
 )

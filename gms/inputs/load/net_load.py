@@ -1,18 +1,21 @@
 """The load of a case: its file, less the profiles to subtract, cut into weeks."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 
-from gms.errors import refusal
+from gms.errors import InputError, refusal
+from gms.inputs.load.joined import MAX_LOAD_FILES, join_in_time
+from gms.inputs.load.plants import Plants
 from gms.inputs.load.profiles import output_at_steps
-from gms.inputs.load.series_file import Series, read_series, week_numbers
+from gms.inputs.load.series_file import Series, read_series, week_numbers, weekly_unless_hourly
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
+from gms.inputs.tables.grid import check_count
 from gms.inputs.time.day_numbers import EPOCH, moment
 from gms.inputs.time.timeline import Timeline
 from gms.model import Load, LoadSeries
@@ -24,32 +27,37 @@ _MOST_DAYS_OUT_OF_SEASON = 10
 
 @dataclass(frozen=True)
 class NetLoad:
-    """`gross` is the load as its file has it. `profiled` has the peak of each unit taken off."""
+    """`gross` is the load as its files have it. `profiled` has the units that were taken off."""
 
     load: Load
     start_date: date | None
     gross: Series
-    profiled: dict[str, float]
+    profiled: set[str]
+
+    @property
+    def step_hours(self) -> float:
+        series = self.load.series
+        return 168 if series is None else float(np.median(series.duration_hours))
 
 
-def read_net_load(path: Path, unit_names: Collection[str], state: ReadingState) -> NetLoad:
+def read_net_load(paths: Sequence[Path], plants: Plants, state: ReadingState) -> NetLoad:
     gross = None
     with state.carrying_on():
-        gross = _from_start_date(read_series(path, replace(state, faults=[])), state)
+        gross = _from_start_date(_read_gross(paths, plants, replace(state, faults=[])), state)
         _warn_of_odd_values(gross, state)
-    outputs, profiled, seen = [], dict[str, float](), {state.hashes.get(path): path}
+    outputs, profiled, seen = [], set[str](), {state.hashes.get(path): path for path in paths}
     for profile_path in map(Path, state.options.subtract):
         with state.carrying_on():
-            profile = read_series(profile_path, replace(state, faults=[]), unit_names)
+            profile = weekly_unless_hourly(_read_file(profile_path, False, plants, state), state)
             if profile_path.resolve() in (each.resolve() for each in seen.values()):
                 raise refusal(profile.source, "This file is given twice.", "Give it once.")
             if (twin := seen.get(state.hashes[profile_path])) is not None:
                 state.warn(profile.source, f"it is a copy of {twin}, and both are used")
             seen[state.hashes[profile_path]] = profile_path
-            if twice := sorted(profiled.keys() & profile.peak_mw_of_unit.keys()):
+            if twice := sorted(profiled & profile.units):
                 problem = f"Another profile also has the output of {listed(twice)}."
                 raise refusal(profile.source, problem, "Give each unit's output once.")
-            profiled |= profile.peak_mw_of_unit
+            profiled |= profile.units
             if gross is not None:
                 outputs.append(output_at_steps(profile, gross, state))
     state.raise_faults()
@@ -61,6 +69,34 @@ def read_net_load(path: Path, unit_names: Collection[str], state: ReadingState) 
         sigma_mw = None if net.sigma_mw is None else tuple(net.sigma_mw.tolist())
         load = Load(tuple(net.mw.tolist()), sigma_mw)
     return NetLoad(load, gross.start_date, gross, profiled)
+
+
+def _read_file(
+    path: Path, is_load: bool, plants: Plants, state: ReadingState, is_part: bool = False
+) -> Series:
+    """A question that was put off comes out with whatever then ends the reading."""
+    own = replace(state, faults=[])
+    try:
+        return read_series(path, is_load, plants, own, is_part)
+    except InputError as error:
+        raise InputError(*own.faults, *error.faults) from None
+
+
+def _read_gross(paths: Sequence[Path], plants: Plants, state: ReadingState) -> Series:
+    check_count("load files", len(paths), MAX_LOAD_FILES, "")
+    parts = []
+    for at, path in enumerate(paths):
+        with state.carrying_on():
+            if path in paths[:at]:
+                raise refusal(str(path), "This file is given twice.", "Give it once.")
+            parts.append(_read_file(path, True, plants, state, len(paths) > 1))
+    state.raise_faults()
+    gross = weekly_unless_hourly(join_in_time(parts, state) if parts[1:] else parts[0], state)
+    if (scale := state.options.load_scale) is None:
+        return gross
+    state.note(gross.source, f"multiplied the load by {scale:.6g}")
+    sigma_mw = None if gross.sigma_mw is None else gross.sigma_mw * scale
+    return replace(gross, mw=np.round(gross.mw * scale, 9), sigma_mw=sigma_mw, unit_is_stated=True)
 
 
 def _from_start_date(series: Series, state: ReadingState) -> Series:
@@ -121,16 +157,26 @@ def _warn_of_odd_values(series: Series, state: ReadingState) -> None:
             state.warn(series.source, f"{count} {what}, first {mw[at]:,g} MW at {when}{advice}")
 
 
-def check_scale(net: NetLoad, installed_mw: float, state: ReadingState) -> None:
+def check_scale(
+    net: NetLoad, installed_mw: float, fleet_unit_is_stated: bool, state: ReadingState
+) -> None:
     """A load a thousand times too large or small for the fleet is in another unit."""
     peak_mw = float(net.gross.mw.max())
     peak, fleet = (f"{round(mw, 3):,.12g} MW" for mw in (peak_mw, installed_mw))
     sizes = f"load peaks at {peak}, and the fleet has {fleet}"
-    if not 1 / 100 < peak_mw / installed_mw < 100 and not net.gross.unit_is_stated:
-        likely = "kW" if peak_mw > installed_mw else "GW"
-        state.fault(
-            net.gross.source, f"The {sizes}.", f"Give {setting('load_unit', likely, 'MW')}."
-        )
+    is_far, is_large = not 1 / 100 < peak_mw / installed_mw < 100, peak_mw > installed_mw
+    doubts = []
+    if not net.gross.unit_is_stated:
+        doubts.append(f"for the load, {setting('load_unit', 'kW' if is_large else 'GW', 'MW')}")
+        if 0 < peak_mw <= 1:
+            doubts.append(
+                f"for a load given as a share of its peak, {setting('load_scale', 'PEAK')}"
+            )
+    if not fleet_unit_is_stated and not (state.options.load_unit or state.options.load_scale):
+        units = setting("capacity_unit", "GW" if is_large else "kW", "MW")
+        doubts.append(f"for the fleet, {units}")
+    if is_far and doubts and not state.options.capacity_unit:
+        state.fault(net.gross.source, f"The {sizes}.", f"Give the unit: {'; '.join(doubts)}.")
     elif peak_mw < installed_mw / 10:
         state.warn("", f"the {sizes}; check the units of both")
     elif short := sum(peak > installed_mw for peak in net.load.peak_mw):

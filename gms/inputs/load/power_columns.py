@@ -1,18 +1,19 @@
 """The columns of numbers in a load or profile file, in megawatts."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from gms.errors import InputError, refusal
-from gms.inputs.load.value_choice import Candidates
-from gms.inputs.options import setting
+from gms.inputs.load.candidates import Candidates
+from gms.inputs.options import all_of, setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import is_ignored, is_misspelling, misspelling_fault, named_column
+from gms.inputs.tables.columns import is_ignored, named_column
 from gms.inputs.tables.fields import SIGMA
 from gms.inputs.tables.grid import Percentage
 from gms.inputs.tables.headers import ENERGY_IN_MWH, POWER_IN_MW, keys_of, parse_header, same_name
+from gms.inputs.tables.misspellings import is_misspelling, misspelling_fault
+from gms.inputs.tables.noted_units import noted_multiple, noted_unit
 from gms.inputs.tables.numbers import holds_numbers, read_numbers
 from gms.inputs.tables.quantities import Floats, read_scaled
 from gms.inputs.tables.table import Table
@@ -28,13 +29,19 @@ class PowerColumns:
     def __init__(self, table: Table, taken: set[int], is_load: bool, state: ReadingState) -> None:
         self._table, self._state = table, state
         self._asked_unit = (state.options.load_unit or "").lower() if is_load else ""
+        self.is_load = is_load
         self._read = cache(self._read_column)
         free = [
             c for c, h in enumerate(table.headers) if c not in taken and not is_ignored(h, state)
         ]
         self._sigma = self._find_sigma(free)
         self.used = taken | {self._sigma}
-        certain = ["load_mw", "peak_mw", *(state.options.load_column or ())]
+        certain = [
+            "load_mw",
+            "peak_mw",
+            *(state.options.load_column or ()),
+            *state.options.subtract_column,
+        ]
         self._columns = [
             column
             for column in free
@@ -46,7 +53,9 @@ class PowerColumns:
         ]
         self._unit_of_file = self._find_unit_column(free)
         names = [table.headers[column] for column in self._columns]
-        self.candidates = Candidates(table.source, names, lambda at: self._read(at)[0])
+        self.candidates = Candidates(
+            table.source, names, lambda at: self._read(at)[0], lambda at: self._read(at)[1]
+        )
         self.unit, self.unit_is_stated = "mw", False
 
     @property
@@ -57,7 +66,7 @@ class PowerColumns:
         units = set()
         for at in chosen:
             _, unit, aside = self._read(at)
-            units.add(unit)
+            units.add(unit if unit in _SCALES else "")
             self.used.add(self._columns[at])
             self._state.faults += aside.faults
             for line in aside.account if at == chosen[0] else ():
@@ -73,7 +82,7 @@ class PowerColumns:
             return None
         table, state = self._table, self._state
         header, cells = quoted(table.headers[column]), table.columns[column]
-        ignoring = setting("ignore_columns", header)
+        ignoring = all_of("ignore_columns", table.headers[column])
         if has_zone_rows:
             problem = f"{header} is given by zone, and standard deviations do not add up."
             raise refusal(table.source, problem, f"Give one row for each time, or {ignoring}.")
@@ -98,10 +107,19 @@ class PowerColumns:
 
     def _read_column(self, at: int) -> tuple[Floats, str, ReadingState]:
         table, column = self._table, self._columns[at]
-        aside = replace(self._state, account=[], faults=[])
+        aside = self._state.aside()
         numbers = read_numbers(table, column, aside)
         stated = (parse_header(table.headers[column]).unit, *numbers.units.values())
         unit = next((u for u in (self._asked_unit, *stated) if u in _SCALES), self._unit_of_file)
+        if not self.is_load and {"%", "fraction"} & set(stated):
+            is_fraction = any(isinstance(cell, Percentage) for cell in table.columns[column][:99])
+            return numbers.values, "%" if "%" in stated and not is_fraction else "fraction", aside
+        unit = unit or noted_unit(table, column, _SCALES, "load_unit" * self.is_load, aside)
+        is_settled = self.is_load and (self._asked_unit or self._state.options.load_scale)
+        if not is_settled and (multiple := noted_multiple(table, column)):
+            mend = f"Give {setting('load_scale', 'F')}, with {setting('load_unit', 'MW')}."
+            problem = f"{quoted(table.headers[column])} seems to be in {quoted(multiple)}."
+            aside.fault(table.source, problem, mend if self.is_load else "Convert it to MW.")
         factors = np.full(len(table), _SCALES[unit or "mw"])
         for row, own_unit in numbers.units.items():
             factors[row] = _SCALES.get(own_unit, np.inf)

@@ -20,10 +20,11 @@ _WEEKS_IN_A_YEAR = (52, 53)
 _ISO_WEEK = re.compile(r"(?i)(\d{4})[- ]?w(\d\d?)")
 
 
-def is_weekly(table: Table, when: TimeColumns) -> bool:
+def is_weekly(table: Table, when: TimeColumns, state: ReadingState) -> bool:
     """Beside a week, a day or an hour may just say when the peak fell: then weeks do not repeat."""
     if "week" not in when.parts:
-        return when.every <= {when.parts.get("period")} and len(table) in _WEEKS_IN_A_YEAR
+        is_undated = when.every <= {when.parts.get("period"), when.parts.get("counter")}
+        return is_undated and len(table) in _WEEKS_IN_A_YEAR and not state.options.step_minutes
     finer = [when.date, when.clock, *map(when.parts.get, ("day", "hour", "period"))]
     weeks = table.columns[when.parts["week"]][:14]
     return all(
@@ -82,8 +83,8 @@ def _iso_weeks(table: Table, column: int) -> tuple[Ints, date]:
     return np.array([(monday - first).days // 7 + 1 for monday in mondays]), first
 
 
-def weekly_values(table: Table, weeks: Ints, values: Floats) -> Floats:
-    """The values in order of week. Every week from 1 on must be there, once."""
+def weekly_values(table: Table, weeks: Ints, values: Floats, first: int = 1) -> Floats:
+    """The values in order of week. Every week from the `first` on must be there, once."""
     check_count("weeks", weeks.max(), MAX_WEEKS, table.where(int(weeks.argmax())))
     if len(weeks) > 2 * weeks.max():
         problem = f"There are {len(weeks):,} rows for {weeks.max()} weeks."
@@ -97,7 +98,7 @@ def weekly_values(table: Table, weeks: Ints, values: Floats) -> Floats:
             faults.append(
                 Fault(f"Week {week} has an empty cell.", "Give its MW.", table.where(row))
             )
-    if missing := set(range(1, weeks.max() + 1)) - row_of_week.keys():
+    if missing := set(range(first, weeks.max() + 1)) - row_of_week.keys():
         problem = f"There is no row for week{'s' * (len(missing) > 1)} {spans(missing)}."
         faults.append(Fault(problem, "Number the weeks from 1, with none left out.", table.source))
     if faults:

@@ -1,29 +1,39 @@
 """Which column holds which field."""
 
-from collections.abc import Collection, Sequence
-from difflib import get_close_matches
+from collections.abc import Sequence
 from functools import partial
 
-from gms.errors import Fault, InputError
-from gms.inputs.options import setting
+import numpy as np
+
+from gms.errors import InputError
+from gms.inputs.options import all_of, naming, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import Field
+from gms.inputs.tables.grid import has_no_value
 from gms.inputs.tables.header_row import header_by_names
-from gms.inputs.tables.headers import keys_of, parse_header, same_name, vocabulary
+from gms.inputs.tables.headers import POWER_IN_MW, keys_of, parse_header, same_name
+from gms.inputs.tables.misspellings import is_misspelling, misspelling_fault
+from gms.inputs.tables.numbers import holds_numbers, is_empty, peek_numbers
 from gms.inputs.tables.table import Table, TableKind
 from gms.limits import MAX_UNITS
-from gms.words import listed, quoted
+from gms.words import counted, listed, quoted, spans
 
-_SHORTEST_MISSPELLING = 4
+_MOST_CHOICES = 12
+_MOST_FAULTS = 20
 
 
 def kind_of(fields: Sequence[Field], sheet_names: str, state: ReadingState) -> TableKind:
     def found(headers: list[str]) -> list[Field]:
         return [field for field in fields if _candidates(headers, field, state)]
 
+    def evidence(headers: list[str]) -> int:
+        """A header in another language may show only by a unit, or by a word here and there."""
+        hints = sum(any(field.resembles(header) for header in headers) for field in required)
+        return 2 * len(found(headers)) + hints * (sum(map(bool, headers)) > 1)
+
     required = [field for field in fields if field.required]
     return TableKind(
-        partial(header_by_names, known=lambda headers: len(found(headers))),
+        partial(header_by_names, known=evidence),
         lambda headers: set(required) <= set(found(headers)),
         f"It needs a header with {' and '.join(field.name for field in required)}; "
         f"for other names, give {setting('columns', 'FIELD=HEADER')}.",
@@ -33,114 +43,185 @@ def kind_of(fields: Sequence[Field], sheet_names: str, state: ReadingState) -> T
 
 
 def is_ignored(header: str, state: ReadingState) -> bool:
-    return any(same_name(name, header) for name in state.options.ignore_columns)
+    names = [name for name in state.options.ignore_columns if same_name(name, header)]
+    state.used_options |= {("ignore_columns", name) for name in names}
+    return bool(names)
+
+
+def column_called(headers: Sequence[str], name: str) -> int | None:
+    """`column 3` reaches a column that has no header, or the same header as another."""
+    for is_same in (str.__eq__, same_name):
+        for column, header in enumerate(headers):
+            if is_same(name, header):
+                return column
+    return next((c for c in range(len(headers)) if name.lower() == f"column {c + 1}"), None)
 
 
 def named_column(headers: Sequence[str], field_name: str, state: ReadingState) -> int | None:
     """The column that the user gave for this field, if the table has it."""
-    if (wanted := state.options.columns.get(field_name)) is not None:
-        for column, header in enumerate(headers):
-            if same_name(wanted, header):
-                state.used_options.add(("columns", field_name))
-                return column
-    return None
+    wanted = state.options.columns.get(field_name)
+    if wanted is None or (column := column_called(headers, wanted)) is None:
+        return None
+    state.used_options.add(("columns", field_name))
+    return column
 
 
-def find_columns(
-    table: Table, fields: Sequence[Field], state: ReadingState, also_used: Collection[int] = ()
-) -> dict[str, int]:
-    """The column of each field that the table has. The choice goes into the account."""
-    columns: dict[str, int] = {}
-    settled = True
-    for field in fields:
-        rivals = [c for c in _candidates(table.headers, field, state) if c not in columns.values()]
-        if rivals:
-            columns[field.name] = rivals[0]
-        if any(table.columns[other] != table.columns[rivals[0]] for other in rivals[1:]):
-            settled = False
-            problem = f"{listed(table.headers[c] for c in rivals)} could each be {field.name}."
-            mend = f"Remove one, or choose with {_naming(field, table.headers[rivals[0]])}."
-            state.fault(table.source, problem, mend)
-    spare = [
-        header
-        for column, header in enumerate(table.headers)
-        if header and column not in (*columns.values(), *also_used)
-    ]
-    known = {key for field in fields for key in field.ranks}
-    strangers = [h for h in spare if known.isdisjoint(keys_of(h)) and not is_ignored(h, state)]
-    for field in fields:
-        if field.name not in columns:
-            settled &= _explain_absence(table, field, strangers, state)
-    if not settled:
+class Columns:
+    """The column of each field, and the other columns that a reading has used.
+
+    Attributes:
+        of: By field. Until `settle`, and after it has asked, this is only the first of the rivals.
+        rivals: The columns that could each be a field. A reader may add to them.
+        unsettled: The fields that `settle` has asked about.
+    """
+
+    def __init__(self, table: Table, fields: Sequence[Field], state: ReadingState) -> None:
+        self._fields, self._state, self._headers = fields, state, table.headers
+        self._roles: dict[int, str] = {}
+        self.of: dict[str, int] = {}
+        self.rivals: dict[str, list[int]] = {}
+        self.unsettled: set[str] = set()
+        self.named = {
+            f.name for f in fields if named_column(table.headers, f.name, state) is not None
+        }
+        for field in fields:
+            found = _candidates(table.headers, field, state)
+            if field.name not in self.named:
+                found = [column for column in found if column not in self.of.values()]
+            if found:
+                self.rivals[field.name], self.of[field.name] = found, found[0]
+
+    def use(self, column: int, role: str) -> None:
+        self._roles.setdefault(column, role)
+
+    def spare(self) -> list[int]:
+        """The columns that nothing has used, nor the user set aside."""
+        taken = {*self.of.values(), *self._roles}
+        given = {
+            column_called(self._headers, name) for name in self._state.options.columns.values()
+        }
+        return [
+            column
+            for column, header in enumerate(self._headers)
+            if not is_ignored(header, self._state) and header and column not in taken | given
+        ]
+
+    def settle(self, table: Table) -> None:
+        """Ask about rivals and absent fields. `table` has only the rows that matter."""
+        for name, rivals in self.rivals.items():
+            distinct = self._distinct(table, rivals)
+            self.of[name] = distinct[0]
+            if len(distinct) > 1:
+                self._ask(table, name, distinct, f"Several columns could be {name}")
+        known = {key for field in self._fields for key in field.ranks}
+        rivals = [column for each in self.rivals.values() for column in each]
+        strangers = [
+            column
+            for column in self.spare()
+            if column not in rivals and known.isdisjoint(keys_of(table.headers[column]))
+        ]
+        for field in self._fields:
+            if field.name not in self.of:
+                self._explain_absence(table, field, strangers)
+
+    def report(self, table: Table) -> None:
+        """Put the choice into the account, and check the cells of the columns that were used."""
+        state, headers = self._state, table.headers
+        roles = [(self.of[f.name], f.name) for f in self._fields if f.name in self.of]
+        roles += self._roles.items()
+        used = dict(roles)
+        shown = (r if headers[c] == r else f"{quoted(headers[c])} as {r}" for c, r in roles)
+        unused = [header for column, header in enumerate(headers) if header and column not in used]
+        state.note(table.source, f"columns {', '.join(shown)}{state.unused(table.source, unused)}")
+        for column in used:
+            rows = [row for row, cell in enumerate(table.columns[column]) if has_no_value(cell)]
+            state.faults += (table.valueless(row, column) for row in rows[:_MOST_FAULTS])
+            empty = [table.row_numbers[r] for r, c in enumerate(table.columns[column]) if c == ""]
+            if table.hides_errors and empty:
+                where = f"{quoted(headers[column])} is empty in rows {spans(set(empty))}"
+                state.warn(table.source, f"{where}; in this format that may hide a formula")
+
+    def _distinct(self, table: Table, rivals: list[int]) -> list[int]:
+        """Less those that say the same as an earlier one, or nothing at all."""
+        if len(rivals) == 1:
+            return rivals
+        first_of: dict[object, int] = {}
+        for column in rivals:
+            if holds_numbers(table, column):
+                if np.nan_to_num(values := peek_numbers(table, column, self._state)).any():
+                    unit = parse_header(table.headers[column]).unit
+                    first_of.setdefault((values.tobytes(), POWER_IN_MW.get(unit, 1)), column)
+            elif not all(map(is_empty, table.columns[column])):
+                first_of.setdefault(tuple(table.columns[column]), column)
+        return list(first_of.values()) or rivals[:1]
+
+    def _explain_absence(self, table: Table, field: Field, strangers: list[int]) -> None:
+        headers, state = table.headers, self._state
+        misspelt = [c for c in strangers if is_misspelling(headers[c], field)]
+        able = [c for c in self.spare() if not field.units or holds_numbers(table, c)]
+        likely = [c for c in able if c in strangers and field.resembles(headers[c])]
+        if field.required:
+            choices = list(dict.fromkeys([*misspelt, *likely])) or able
+            self._ask(table, field.name, choices, f"No column for {field.name}")
+            return
+        state.faults += (misspelling_fault(headers[c], field, table.source) for c in misspelt)
+        if likely and not misspelt:
+            found = [headers[column] for column in likely]
+            advice = f"for {field.name}, give {naming(field.name, *found)}"
+            state.warn(table.source, f"not used: {listed(found)}; {advice}")
+
+    def _ask(self, table: Table, name: str, choices: list[int], problem: str) -> None:
+        self.unsettled.add(name)
+        headers, choices = table.headers, choices[:_MOST_CHOICES]
+        if not choices:
+            mend = f"Add one, or give {naming(name, 'HEADER')}."
+            self._state.fault(
+                table.source, f"{problem}, only {listed(filter(None, headers))}.", mend
+            )
+            return
+        shown = "; ".join(f"{quoted(headers[c])} {self._summary(table, c, name)}" for c in choices)
+        calls = [
+            headers[c] if headers.count(headers[c]) == 1 else f"column {c + 1}" for c in choices
+        ]
+        self._state.fault(table.source, f"{problem}: {shown}.", f"Give {naming(name, *calls)}.")
+
+    def _summary(self, table: Table, column: int, name: str) -> str:
+        cells = [cell for cell in table.columns[column] if not is_empty(cell)]
+        if name in ("unit", "outage") or not holds_numbers(table, column):
+            return f"has {listed(dict.fromkeys(cells), 2) or 'no values'}"
+        values = peek_numbers(table, column, self._state)
+        if name == "forced_outage_rate":
+            return f"averages {np.nansum(values) / len(cells):.3g}"
+        unit = parse_header(table.headers[column]).unit
+        total = f"totals {round(np.nansum(values) * POWER_IN_MW.get(unit, 1), 3):,.12g}"
+        total += " MW" * (unit in POWER_IN_MW)
+        if len(cells) < len(table) and name == "capacity_mw":
+            skipping = all_of("skip", f"{table.headers[column]}=")
+            total += f", and is empty in {counted(len(table) - len(cells), 'row')}"
+            total += f", to be left out with {skipping}"
+        return total
+
+
+def find_columns(table: Table, fields: Sequence[Field], state: ReadingState) -> dict[str, int]:
+    """For a table in which every row counts, and no other column has a meaning."""
+    columns = Columns(table, fields, state)
+    columns.settle(table)
+    if columns.unsettled:
         raise InputError(*state.faults)
-    used = (
-        name if table.headers[column] == name else f"{quoted(table.headers[column])} as {name}"
-        for name, column in columns.items()
-    )
-    unused = f"; not used: {listed(spare)}" if spare else ""
-    state.note(table.source, f"columns {', '.join(used)}{unused}")
-    return columns
+    columns.report(table)
+    return columns.of
 
 
 def _candidates(headers: Sequence[str], field: Field, state: ReadingState) -> list[int]:
     if (column := named_column(headers, field.name, state)) is not None:
         return [column]
-    taken = state.options.columns.values()
+    taken = {column_called(headers, name) for name in state.options.columns.values()}
     ranks = {
         column: min(field.ranks[key] for key in keys)
         for column, header in enumerate(headers)
         if (keys := keys_of(header) & field.ranks.keys())
-        and _unit_fits(header, field)
+        and field.suits_unit(header)
         and not is_ignored(header, state)
-        and not any(same_name(name, header) for name in taken)
+        and column not in taken
     }
     return [column for column, rank in ranks.items() if rank == min(ranks.values())]
-
-
-def _unit_fits(header: str, field: Field) -> bool:
-    """`Capacity (MWh)` is no capacity, and `Planned outage (%)` no duration."""
-    unit = parse_header(header).unit
-    if field.name == "capacity_mw":
-        return unit in ("", "mw", "gw", "kw")
-    if field.name in ("maintenance_weeks", "weeks", "min_gap_weeks"):
-        return unit in ("", "hours", "days", "weeks")
-    return not unit or field.name not in ("unit", "outage")
-
-
-def _explain_absence(table: Table, field: Field, strangers: list[str], state: ReadingState) -> bool:
-    """Point out what may have been meant as this field. False if reading cannot go on."""
-    misspelt = [header for header in strangers if is_misspelling(header, field)]
-    telling = [h for h in strangers if parse_header(h).has(vocabulary(field.telling_words))]
-    if field.required:
-        likely = [*misspelt, *telling]
-        guess = f"Is it {quoted(likely[0])}?" if likely else f"There are {listed(table.headers)}."
-        mend = f"{guess} Rename it, or give {_naming(field, (likely or ['HEADER'])[0])}."
-        state.fault(table.source, f"No column for {field.name}.", mend)
-        return False
-    state.faults += (misspelling_fault(header, field, table.source) for header in misspelt)
-    for header in telling if not misspelt else ():
-        advice = f"if it is {field.name}, give {_naming(field, header)}"
-        state.warn(table.source, f"{quoted(header)} is not used; {advice}")
-    return True
-
-
-def is_misspelling(header: str, field: Field) -> bool:
-    """Near the field's own name, or very near a long synonym."""
-    own = keys_of(field.name)
-    long_synonyms = [key for key in field.ranks if len(key) > 7]
-    return any(
-        get_close_matches(key, [name for name in own if abs(len(name) - len(key)) < 3], cutoff=0.79)
-        or get_close_matches(key, long_synonyms, cutoff=0.9)
-        for key in keys_of(header)
-        if len(key) >= _SHORTEST_MISSPELLING
-    )
-
-
-def misspelling_fault(header: str, field: Field, source: str) -> Fault:
-    problem = f"The column {quoted(header)} is unknown. Did you mean '{field.name}'?"
-    mend = f"Rename it, or pass over it with {setting('ignore_columns', quoted(header))}."
-    return Fault(problem, mend, source)
-
-
-def _naming(field: Field, header: str) -> str:
-    return setting("columns", f'"{field.name}={header}"')

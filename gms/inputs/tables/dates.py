@@ -126,7 +126,8 @@ def settle_dates(
 ) -> dict[str, date]:
     """Each text's date, under the one order of day and month that suits them all.
 
-    Where several orders give real dates, `fits` tells which of them could be meant.
+    Where several orders give real dates, `fits` tells which of them could be meant. A doubt that
+    remains is a fault of `state`, and the first order stands in until it is settled.
     """
     texts = list(dict.fromkeys(texts))
     orders = ("dmy", "mdy", "ymd")
@@ -134,7 +135,7 @@ def settle_dates(
     valid = {
         order: [day for day in days if day] for order, days in readings.items() if None not in days
     }
-    asked = state.options.date_order
+    asked, orders_that_fit = state.options.date_order, set(valid)
     if not valid or (list(valid) == ["ymd"] and asked != "ymd" and not fits(valid["ymd"])):
         nearest = min(orders[:2], key=lambda order: readings[order].count(None))
         text = texts[readings[nearest].index(None)]
@@ -151,10 +152,12 @@ def settle_dates(
             row = next(i for i in range(len(texts)) if len({valid[o][i] for o in likely}) > 1)
             days = " or ".join(dict.fromkeys(f"{valid[o][row]:%d %B %Y}" for o in likely))
             mend = f"Give {setting('date_order', *likely)}."
-            raise refusal(where(texts[row]), f"{quoted(texts[row])} could be {days}.", mend)
+            state.fault(where(texts[row]), f"{quoted(texts[row])} could be {days}.", mend)
         valid = {likely[0]: valid[likely[0]]}
     order, settled = next(iter(valid.items()))
     if readings["dmy"] != readings["mdy"]:
+        if asked and asked not in orders_that_fit:
+            state.warn(source, f"the dates cannot be {asked}, so date_order is not used here")
         words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
         state.note(source, f"dates are {words[order]}")
     return dict(zip(texts, settled, strict=True))

@@ -3,18 +3,34 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from gms.inputs.tables.headers import parse_header
+
 
 @dataclass(frozen=True)
 class Field:
     """`synonyms` are header keys, in ranks split by `>`: a better rank hides a worse one.
 
-    A header that is no synonym but has one of `telling_words` is pointed out, never read.
+    A header that is no synonym, but matches the pattern `like` and not `unlike`, is pointed out
+    and never read. A field of numbers has the `units` that its header may name.
     """
 
     name: str
     synonyms: str = ""
-    telling_words: str = ""
+    like: str = ""
+    unlike: str = ""
+    units: str = ""
     required: bool = False
+
+    def suits_unit(self, header: str) -> bool:
+        """`Capacity (MWh)` is no capacity, and `Unit (MW)` no name."""
+        unit = parse_header(header).unit
+        if self.units:
+            return not unit or unit in self.units.split()
+        return not unit or self.name not in ("unit", "outage")
+
+    def resembles(self, header: str) -> bool:
+        words = parse_header(header)
+        return words.says(self.like) and not words.says(self.unlike) and self.suits_unit(header)
 
     @cached_property
     def ranks(self) -> dict[str, int]:
@@ -24,82 +40,140 @@ class Field:
 
 _UNIT_NAMES = (
     "unitname genuid generatorname genname duid generatingunit generationunit generationunitname "
-    "resourcename assetname > generator resource gen asset"
+    "resourcename assetname nameg > generator resource gen asset"
 )
 _UNIT_CODES = "unitid unitcode resourceid assetid bmuid bmunit uid > generatorid genid unitno id"
-_PLANTS = "plantname stationname plant station powerplant powerstation facility facilityname site"
+_PLANTS = (
+    "plantname stationname plant station powerplant powerstation facility facilityname site "
+    "sitename powerplantname project projectname generationproject namep productionunitname "
+    "plantprojectname kraftwerksname"
+)
 _DURATIONS = (
     "maintenance maint scheduledmaint scheduledmaintenance plannedmaintenance maintenanceduration "
     "maintduration maintenancelength maintenancetime plannedoutage plannedoutageduration "
     "outageweeks outagedays outageduration outagelength overhaul repairweeks"
 )
+_SHARES_OF_A_YEAR = (
+    "maintenancerate maintrate plannedoutagerate scheduledoutagerate maintenanceoutagerate "
+    "plannedoutagefactor genscheduledoutagerate por pof"
+)
 _OUTAGE_NAMES = "outagename outageid job jobname task taskname"
+_POWER, _TIME = "mw gw kw", "hours days weeks"
 
 WEEK = Field("week", "weekno weeknumber weeknum weeknr wk weeks weekindex woche kw", required=True)
 SIGMA = Field("sigma_mw", "sigma loadsigma std stdev stddev sd standarddeviation uncertainty")
 
+CAPACITY = Field(
+    "capacity_mw",
+    "existingcap existingcapacity > capacity > pmax maxcapacity maximumcapacity netcapacity "
+    "installedcapacity ratedcapacity nameplatecapacity nameplate summercapacity wintercapacity "
+    "netsummercapacity netwintercapacity registeredcapacity regcap maxcap grosscapacity "
+    "unitcapacity pnom dependablecapacity netdependablecapacity netmaximumcapacity firmcapacity "
+    "icap maxoutput maxpower ratedpower installed currentinstalledcapacity "
+    "> cap size unitsize rating power mw",
+    like=r"capacit|\bcap\b|nameplate|\brating|leistung|puissance|potenc|p nom opt|\b[mgk]we?\b",
+    unlike=r"\bmin|factor|cost|price|stor|heat|therm|chp|charg|pump|uprate|derat|planned|ramp|"
+    r"reserve|credit|emis|co2|year|date|\bper\b|aux|\bdc\b|mva|inj|\bload|added|retire|\bnew\b|"
+    r"unavail|source|scrubber|\bres\b",
+    units=_POWER,
+    required=True,
+)
+RATE = Field(
+    "forced_outage_rate",
+    "forcedoutagerate for forcedoutage genforcedoutagerate > eford > efor forrate outagerate "
+    "unavailability equivalentforcedoutagerate > failurerate failures failurefrequency "
+    "forcedoutages forcedoutagefrequency outagefrequency",
+    like=r"forced|unplanned|availability|\b([wx]?eford?|e?fof)\b",
+    unlike=r"duration|repair|cost|count|number|mean|time",
+    units="% fraction hours days weeks",
+)
+_DERATE = Field(
+    "derate_mw",
+    "derate derating reduction mwout unavailable maintenancepu",
+    like="derat",
+    unlike="factor|planned|year|month",
+    units=f"{_POWER} % fraction",
+)
 _PLACEMENT = (
     Field(
         "earliest_start",
         "earlieststart earliest earlieststartdate earliestbegin windowstart notbefore startmin "
         "minstart firstweek",
-        "earliest window",
+        like="earliest|window",
+        unlike="end|finish|clos|retire",
     ),
-    Field("latest_start", "lateststart lateststartdate latestbegin startmax maxstart", "latest"),
+    Field(
+        "latest_start",
+        "lateststart lateststartdate latestbegin startmax maxstart",
+        like="latest",
+        unlike="end|finish|clos|retire",
+    ),
     Field(
         "latest_finish",
         "latestfinish latestend latestfinishdate latestenddate windowend finishby endby deadline "
         "lastweek",
-        "latest window",
+        like="latest|window",
+        unlike="start|begin|open|retire",
     ),
     Field(
         "crews",
         "crew crewsneeded crewneed crewneeds crewsrequired crewrequirement crewsize manpower",
-        "crew crews workers staff",
+        like=r"\b(crews?|workers|staff)\b",
     ),
-    Field("group", "groups exclusiongroup exclusiongroups maintenancegroup", "exclusion"),
-    Field("derate_mw", "derate derating reduction mwout unavailable", "derate derated derating"),
-    Field("after", "predecessor predecessors follows dependson afteroutage", "precedence"),
-    Field("min_gap_weeks", "mingap minimumgap gap lag", "gap"),
+    Field("group", "groups exclusiongroup exclusiongroups maintenancegroup", like="exclusion"),
+    Field("after", "predecessor predecessors follows dependson afteroutage", like="precedence"),
+    Field("min_gap_weeks", "mingap minimumgap gap lag", like=r"\bgap\b", units=_TIME),
 )
 
 UNIT_FIELDS = (
-    Field("unit", f"{_UNIT_NAMES} > name > {_UNIT_CODES} > {_PLANTS}", "name", required=True),
     Field(
-        "capacity_mw",
-        "capacity > pmax maxcapacity maximumcapacity netcapacity installedcapacity ratedcapacity "
-        "nameplatecapacity nameplate summercapacity wintercapacity netsummercapacity "
-        "netwintercapacity registeredcapacity regcap maxcap grosscapacity unitcapacity pnom "
-        "dependablecapacity netdependablecapacity netmaximumcapacity firmcapacity icap maxoutput "
-        "maxpower ratedpower installed currentinstalledcapacity "
-        "> cap size unitsize rating power mw",
-        "capacity mw gw kw",
+        "unit",
+        f"{_UNIT_NAMES} > name > {_UNIT_CODES} > {_PLANTS}",
+        like=r"name\b|\bnom(bre|e)?$",
+        unlike=r"owner|operator|utility|state|county|\bp nom",
         required=True,
     ),
+    CAPACITY,
+    _DERATE,
     Field(
         "maintenance_weeks",
-        f"{_DURATIONS} > duration weeks",
-        "maintenance maint overhaul planned duration",
+        f"{_DURATIONS} > {_SHARES_OF_A_YEAR} > duration weeks",
+        like=r"\bmaint(enance)?\b|overhaul|\brevision|(planned|scheduled) outage",
+        unlike=r"cost|price|interval|cycle|every|last|next|start|\bend|date|year\b|crew|staff|"
+        r"\bmin\b|event|freq|group|window|\bid\b|operation",
+        units=f"{_TIME} % fraction",
     ),
-    Field(
-        "forced_outage_rate",
-        "forcedoutagerate for forcedoutage > eford > efor forrate outagerate unavailability "
-        "equivalentforcedoutagerate",
-        "forced availability",
-    ),
+    RATE,
     Field("mttf", "meantimetofailure meantimetofail"),
-    Field("mttr", "meantimetorepair"),
+    Field("mttr", "meantimetorepair repairtime meanrepairtime"),
     *_PLACEMENT,
+    Field(
+        "maintenance_count",
+        "maintenanceevents maintenancefrequency numbermaintenances plannedoutages",
+        units="count",
+    ),
+    Field("maintainable"),
 )
 
 OUTAGE_FIELDS = (
     Field("outage", f"{_OUTAGE_NAMES} > name > id", required=True),
     Field("unit", f"{_UNIT_NAMES} > {_UNIT_CODES} > {_PLANTS}", required=True),
-    Field("weeks", f"duration length days {_DURATIONS}", "duration", required=True),
+    Field("weeks", f"duration length days {_DURATIONS}", "duration", units=_TIME, required=True),
+    replace(
+        _DERATE,
+        synonyms=f"{_DERATE.synonyms} outagemw mwoutage mwonoutage outagesize outagecapacity "
+        "unavailablecapacity capacityout capacityunavailable capacityreduction curtailment mwlost "
+        "lostcapacity capacityloss mwloss mwoffline mwimpact",
+        like="",
+    ),
+    Field(
+        "available_mw",
+        "available availablecapacity capacityavailable remaining remainingcapacity availability "
+        "deratedto deratedcapacity",
+        units=f"{_POWER} %",
+    ),
     *(
-        replace(field, telling_words=f"{field.telling_words} start")
-        if field.name == "earliest_start"
-        else field
+        replace(field, like=f"{field.like}|start") if field.name == "earliest_start" else field
         for field in _PLACEMENT
     ),
 )
@@ -109,7 +183,7 @@ CREW_FIELDS = (
     Field(
         "crews",
         "crew maxcrews crewlimit crewsavailable availablecrews manpower > limit available",
-        "crew crews",
+        like="crew",
         required=True,
     ),
 )
@@ -119,7 +193,7 @@ SCHEDULE_FIELDS = (
     Field(
         "start_week",
         "startingweek firstweek weekstart > start week begin > startdate from",
-        "start",
+        like="start",
         required=True,
     ),
     Field("weeks", "duration"),
@@ -127,9 +201,16 @@ SCHEDULE_FIELDS = (
 
 PLANT_KEYS = frozenset(_PLANTS.split())
 CODE_KEYS = frozenset(_UNIT_CODES.split())
+SHARE_KEYS = frozenset(_SHARES_OF_A_YEAR.split())
 FIELD_NAMES = (
     *dict.fromkeys(f.name for f in (*UNIT_FIELDS, *OUTAGE_FIELDS, *CREW_FIELDS, *SCHEDULE_FIELDS)),
     "type",
+    "status",
+    "count",
+    "commissioned",
+    "retired",
+    "plant",
+    "block",
     "time",
     "sigma_mw",
 )

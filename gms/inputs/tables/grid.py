@@ -1,5 +1,6 @@
 """The cells of a file, before anything is known of their meaning."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ MAX_CELLS = 20_000_000
 MAX_ROWS = 2_500_000
 MAX_UNPACKED_BYTES = 200_000_000
 
+_ERROR = re.compile(r"#(?:N/A|NV|[A-Z¡¿/0]{3,9}[!?])|Err:\d{3}")
+
 Cell = str | float
 """A float is a number that the file itself stored as one, so it has no separators to interpret."""
 
@@ -18,14 +21,22 @@ class Percentage(float):
     """A fraction that a spreadsheet shows as a percentage: 0.05, seen as 5%."""
 
 
+class NoValue(str):
+    """A spreadsheet's error, or a formula that was never calculated."""
+
+
 @dataclass(frozen=True)
 class Grid:
-    """A sheet, or a text split at `delimiter`. `row_numbers` are those that an editor shows."""
+    """A sheet, or a text split at `delimiter`. `row_numbers` are those that an editor shows.
+
+    With `hides_errors`, a cell that has no value may look like an empty one.
+    """
 
     rows: list[list[Cell]]
     row_numbers: Sequence[int]
     sheet: str = ""
     delimiter: str = ""
+    hides_errors: bool = False
 
 
 def check_size(source: str, rows: int, cells: int, most_rows: int = MAX_ROWS) -> None:
@@ -44,6 +55,11 @@ def check_unpacked(source: str, size: int) -> None:
     if size > MAX_UNPACKED_BYTES:
         problem = f"The file unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB."
         raise refusal(source, problem, "Keep only the rows and columns that are needed.")
+
+
+def has_no_value(cell: Cell) -> bool:
+    """A spreadsheet that is saved as text writes its errors out."""
+    return isinstance(cell, NoValue) or (isinstance(cell, str) and bool(_ERROR.fullmatch(cell)))
 
 
 def cell_text(cell: Cell) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import islice
 
 from gms.inputs.tables.dates import split_date, split_range, tidy_time
-from gms.inputs.tables.grid import Cell, Grid, cell_text
+from gms.inputs.tables.grid import Cell, Grid, cell_text, has_no_value
 from gms.inputs.tables.headers import UNIT_OF_WORD
 
 NO_HEADER = -1
@@ -34,7 +34,7 @@ def is_blank(row: Sequence[Cell]) -> bool:
 def is_comment(row: Sequence[Cell]) -> bool:
     """A row such as `#3 boiler,120` is a unit, so a comment must hold no figure in a cell."""
     first = row[0]
-    marked = isinstance(first, str) and first.startswith(("#", "//"))
+    marked = isinstance(first, str) and first.startswith(("#", "//")) and not has_no_value(first)
     return marked and not any(map(is_data, row[1:]))
 
 
@@ -76,6 +76,8 @@ def header_above_data(grid: Grid) -> int | None:
     if first is None:
         return None
     above = [at for at in range(first) if filled(rows[at]) >= least_cells]
+    if first and not above and rows[first - 1][0] == "":
+        above = [first - 1]  # pandas gives its index no header.
     # A mistyped first time must not pass for the header: such a row has only figures besides.
     while len(above) > 1 and above[-2] == above[-1] - 1:
         last, before = rows[above[-1]], rows[above[-2]]

@@ -34,6 +34,11 @@ class Header:
     unit: str
     key: str
     full_key: str
+    is_per_year: bool
+
+    def says(self, pattern: str) -> bool:
+        """Whether the words, with a space between each two, hold this regular expression."""
+        return bool(pattern and re.search(pattern, " ".join(self.words)))
 
     def has(self, words: frozenset[str]) -> bool:
         return not words.isdisjoint(self.words)
@@ -53,13 +58,13 @@ def vocabulary(words: str) -> frozenset[str]:
 def parse_header(text: str) -> Header:
     plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     plain = re.sub(r"(?i)\bp\.u\b\.?|\bper unit\b", " pu ", plain)
-    plain = re.sub(r"(?i)(/|\bper )\s*(year|yr|a)\b", " ", plain)
+    plain, per_year = re.subn(r"(?i)(/|(?<![a-z])per[ _]?)\s*(year|yr|annum|a)\b", " ", plain)
     plain = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", plain)
     words = tuple(re.findall(r"[^\W_]+|%", plain.casefold()))
     units = [UNIT_OF_WORD[word] for word in words if word in UNIT_OF_WORD]
     unit = next((u for u in units if u not in TIME_IN_HOURS), units[-1] if units else "")
     rest = [word for word in words if UNIT_OF_WORD.get(word) != unit and word not in ("in", "of")]
-    return Header(words, unit, "".join(rest), "".join(words))
+    return Header(words, unit, "".join(rest), "".join(words), bool(per_year))
 
 
 def keys_of(text: str) -> set[str]:

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.errors import refusal
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.grid import Cell
+from gms.inputs.tables.grid import Cell, NoValue, has_no_value
 from gms.inputs.tables.headers import UNIT_OF_WORD, vocabulary
 from gms.inputs.tables.table import Table
 from gms.words import quoted
@@ -40,7 +39,7 @@ class Numbers:
 
 
 def is_empty(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.lower() in EMPTY_WORDS
+    return isinstance(cell, str) and cell.lower() in EMPTY_WORDS and not isinstance(cell, NoValue)
 
 
 def is_number(cell: Cell) -> bool:
@@ -51,7 +50,7 @@ def holds_numbers(table: Table, column: int) -> bool:
     cells = table.columns[column]
     sample = [cell for cell in cells[:: len(cells) // 211 + 1] if not is_empty(cell)]
     sample = sample or [cell for cell in cells if not is_empty(cell)]
-    return 2 * sum(map(is_number, sample)) > len(sample)
+    return 2 * sum(is_number(cell) or has_no_value(cell) for cell in sample) > len(sample)
 
 
 def read_numbers(table: Table, column: int, state: ReadingState) -> Numbers:
@@ -77,8 +76,16 @@ def read_numbers(table: Table, column: int, state: ReadingState) -> Numbers:
         problem = f"{table.shown(row, column)} is not a number"
         style_clash = f" with a decimal {style}, as others are" if is_number(cells[row]) else ""
         more = f" ({len(bad):,} cells in all)" if row == bad[0] and bad[_MOST_FAULTS:] else ""
-        state.fault(table.where(row), f"{problem}{style_clash}{more}.", "Correct it.")
+        if has_no_value(cells[row]):
+            state.faults.append(table.valueless(row, column))
+        else:
+            state.fault(table.where(row), f"{problem}{style_clash}{more}.", "Correct it.")
     return Numbers(np.array(values, dtype=float), units, bad)
+
+
+def peek_numbers(table: Table, column: int, state: ReadingState) -> NDArray[np.float64]:
+    """The values of a column that may never be used, so that its faults do not count."""
+    return read_numbers(table, column, state.aside()).values
 
 
 def parse_number(text: str, style: str) -> tuple[float, str]:
@@ -127,7 +134,8 @@ def decimal_style(table: Table, column: int, state: ReadingState) -> str:
         readings = " or ".join(f"{parse_number(cell, each)[0]:g}" for each in _WRITTEN)
         problem = f"{table.shown(doubtful, column)} could be {readings}."
         mend = f"Name the decimal mark with {setting('decimal')}."
-        raise refusal(table.where(doubtful), problem, mend)
+        state.fault(table.where(doubtful), problem, mend)
+        return "point"  # For now, so that the other questions come in the same run.
     value = parse_number(cell, style)[0]
     state.note(table.source, f"read {quoted(cell)} as {value:g}; else {setting('decimal')}")
     return style

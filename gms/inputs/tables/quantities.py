@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import serial_text, settle_dates, split_date, tidy_time
-from gms.inputs.tables.headers import TIME_IN_HOURS, parse_header, unit_name
+from gms.inputs.tables.headers import POWER_IN_MW, TIME_IN_HOURS, parse_header, unit_name
+from gms.inputs.tables.noted_units import noted_unit
 from gms.inputs.tables.numbers import is_empty, plain_whole, read_numbers
 from gms.inputs.tables.table import Table
 from gms.words import counted, quoted
@@ -27,14 +28,21 @@ def read_scaled(
     scales: Mapping[str, float | Floats],
     default_unit: str,
     state: ReadingState,
+    unit: str = "",
+    option: str = "",
 ) -> Floats:
-    """The column in `default_unit`, from the unit that each cell or else the header names."""
+    """The column in `default_unit`.
+
+    A cell's own unit comes first, then `unit`, then that of the header, and last a note on MW.
+    `option` is what a user would give to set `unit`.
+    """
     header = table.headers[column]
-    unit = parse_header(header).unit
+    unit = unit or parse_header(header).unit
     if unit not in scales:
-        unit = default_unit
-    elif unit != default_unit:
-        state.note(table.source, f"converted {quoted(header)} to {unit_name(default_unit)}")
+        unit = noted_unit(table, column, scales.keys() & POWER_IN_MW, option, state) or default_unit
+    if unit != default_unit:
+        units = f"from {unit_name(unit)} to {unit_name(default_unit)}"
+        state.note(table.source, f"converted {quoted(header)} {units}")
     numbers = read_numbers(table, column, state)
     factors = np.full(len(table), scales[unit])
     for row, own_unit in numbers.units.items():
@@ -48,6 +56,10 @@ def read_scaled(
 def read_whole_weeks(table: Table, column: int, state: ReadingState) -> Floats:
     """Durations, rounded up to whole weeks. NaN where there is none."""
     weeks = read_scaled(table, column, TIME_IN_HOURS, "weeks", state)
+    return rounded_up(weeks, table, column, state)
+
+
+def rounded_up(weeks: Floats, table: Table, column: int, state: ReadingState) -> Floats:
     for row in np.flatnonzero(weeks < 0).tolist():
         state.fault(table.where(row), f"{table.shown(row, column)} is negative.", "Give 0 or more.")
         weeks[row] = math.nan

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from gms.errors import refusal
+from gms.errors import Fault, refusal
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.archives import unpacked
 from gms.inputs.tables.delimited import split_text
 from gms.inputs.tables.formula_guard import unguard
-from gms.inputs.tables.grid import MAX_ROWS, Cell, Grid, cell_text, check_size
+from gms.inputs.tables.grid import MAX_ROWS, Cell, Grid, cell_text, check_size, has_no_value
 from gms.inputs.tables.header_row import (
     NO_HEADER,
     filled,
@@ -43,11 +43,15 @@ class TableKind:
 
 @dataclass(frozen=True)
 class Table:
+    """`notes` has the lines of text above the header and below the rows."""
+
     source: str
     headers: list[str]
     columns: list[Sequence[Cell]]
     row_numbers: list[int]
     delimiter: str = ""
+    notes: tuple[str, ...] = ()
+    hides_errors: bool = False
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -57,6 +61,11 @@ class Table:
 
     def shown(self, row: int, column: int) -> str:
         return f"{quoted(self.columns[column][row])} under {quoted(self.headers[column])}"
+
+    def valueless(self, row: int, column: int) -> Fault:
+        problem = f"{self.shown(row, column)} is an error or a formula that was never calculated."
+        mend = "Open the file in a spreadsheet, correct the cell if need be, and save it."
+        return Fault(problem, mend, self.where(row))
 
     def texts(self, column: int) -> list[str]:
         return [cell_text(cell) for cell in self.columns[column]]
@@ -150,13 +159,18 @@ def _cut_table(grid: Grid, header_row: int, source: str, state: ReadingState) ->
                 raise refusal(f"{source}, row {row_numbers[at]}", problem, mend)
             rows[at] = (row + [""] * width)[:width]
     columns: list[Sequence[Cell]] = list(zip(*rows, strict=True)) or [() for _ in headers]
-    return Table(source, headers, columns, row_numbers, grid.delimiter)
+    for column, cells in enumerate(columns):
+        if not headers[column] and any(cell != "" for cell in cells):
+            headers[column] = f"column {column + 1}"
+    around = (grid.rows[index] for index in (*range(header_row), *skipped))
+    notes = tuple(", ".join(cell_text(cell) for cell in row if cell != "") for row in around)
+    return Table(source, headers, columns, row_numbers, grid.delimiter, notes, grid.hides_errors)
 
 
 def _is_footer(row: list[Cell], after_blank: bool, width: int) -> bool:
     """A lone name could be a unit that lacks its figures, so a note has to look like one."""
     first, *others = [cell for cell in row if cell != ""]
-    if isinstance(first, float) or is_data(first):
+    if isinstance(first, float) or is_data(first) or any(map(has_no_value, others)):
         return False
     if _SUMMARY.fullmatch(first):
         return True

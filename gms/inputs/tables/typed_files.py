@@ -10,8 +10,8 @@ from decimal import Decimal
 from typing import Any
 
 from gms.errors import refusal
-from gms.inputs.tables.grid import Cell, Grid, Percentage, check_size, check_unpacked
-from gms.inputs.tables.workbook_xml import UNREADABLE, Marks, inspect_workbook
+from gms.inputs.tables.grid import Cell, Grid, NoValue, Percentage, check_size, check_unpacked
+from gms.inputs.tables.workbook_marks import UNREADABLE, Marks, inspect_workbook
 
 _HALF_SECOND = timedelta(milliseconds=500)
 
@@ -20,7 +20,7 @@ def workbook_grids(content: bytes, source: str) -> Iterator[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        marks = inspect_workbook(content, source) if content.startswith(b"PK") else {}
+        marks, hides_errors = inspect_workbook(content, source)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         cells = 0
         for about in workbook.sheets_metadata:
@@ -31,7 +31,7 @@ def workbook_grids(content: bytes, source: str) -> Iterator[Grid]:
                 values = sheet.to_python(skip_empty_area=False) if sheet.height else []
                 rows = [[_cell(value) for value in row] for row in values]
                 _apply_marks(rows, marks.get(about.name, {}))
-                yield Grid(rows, range(1, len(rows) + 1), about.name)
+                yield Grid(rows, range(1, len(rows) + 1), about.name, hides_errors=hides_errors)
     except (CalamineError, *UNREADABLE) as error:
         mend = "Save it again as xlsx, without a password."
         raise refusal(source, f"This is not a readable workbook ({error}).", mend) from None
@@ -39,13 +39,13 @@ def workbook_grids(content: bytes, source: str) -> Iterator[Grid]:
 
 def _apply_marks(rows: list[list[Cell]], marks: Marks) -> None:
     for (row, column), mark in marks.items():
-        if row < len(rows):
-            cells = rows[row]
-            cells += [""] * (column + 1 - len(cells))
-            if mark != "%":
-                cells[column] = cells[column] or mark
-            elif isinstance(cells[column], float):
-                cells[column] = Percentage(cells[column])
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        cells = rows[row]
+        cells += [""] * (column + 1 - len(cells))
+        if mark != "%":
+            cells[column] = NoValue(mark)
+        elif isinstance(cells[column], float):
+            cells[column] = Percentage(cells[column])
 
 
 def parquet_grid(content: bytes, source: str) -> Grid:

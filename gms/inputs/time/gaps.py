@@ -1,6 +1,7 @@
 """Missing values in a series: a few are filled, and more are refused."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from gms.errors import Fault, InputError, refusal
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.quantities import Floats
-from gms.inputs.time.day_numbers import Ints, moment
+from gms.inputs.time.day_numbers import Ints, date_of, moment
 from gms.inputs.time.stamps import Stamps
 from gms.words import counted
 
@@ -39,6 +40,24 @@ def interpolate(
         known = ~np.isnan(column)
         column[~known] = np.interp(times[~known], times[known], column[known])
     state.note(source, f"filled {what} by interpolation, the first at {first}")
+
+
+def with_leap_days(
+    stamps: Stamps, values: Floats, step_s: int, source: str, state: ReadingState
+) -> tuple[Stamps, Floats]:
+    """Climate models have no 29 February. It repeats the day before, which keeps the calendar."""
+    wall, copies = stamps.wall, []
+    for row in np.flatnonzero(np.diff(wall) == DAY + step_s).tolist() if stamps.dated else ():
+        day = date_of((wall[row] + step_s + DAY // 2) // DAY)
+        if (day.month, day.day) == (2, 29):
+            copies.append(np.flatnonzero((wall > wall[row] - DAY) & (wall <= wall[row])))
+            state.note(source, "29 February is missing, and takes the values of the day before")
+    if not copies:
+        return stamps, values
+    rows = np.concatenate([np.arange(wall.size), *copies])
+    longer = replace(stamps.take(rows), wall=wall[rows] + DAY * (np.arange(rows.size) >= wall.size))
+    order = np.argsort(longer.less_offset(), kind="stable")
+    return longer.take(order), values[rows][order]
 
 
 def refuse_long_gaps(

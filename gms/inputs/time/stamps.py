@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gms.errors import refusal
-from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR, Clock, parse_clock, split_range, tidy_time
+from gms.inputs.tables.headers import parse_header
 from gms.inputs.tables.table import Table
 from gms.inputs.time.clock_changes import near_change
 from gms.inputs.time.day_numbers import Ints, days_from_parts, read_dates, unreadable, whole_numbers
@@ -27,6 +27,10 @@ class Stamps:
 
     `marks` is 'start' or 'end' if the file says which end of its step a time marks. Without
     `dated`, the file has no calendar and only the differences of `wall` mean anything.
+
+    A file that only counts has a `step_doubt`, and hours stand in for its steps: 'hours' if its
+    header says so, 'likely' if there is a year of them, 'unsaid' under a header such as `time`,
+    and otherwise 'open'.
     """
 
     wall: Ints
@@ -36,6 +40,7 @@ class Stamps:
     marks: str
     dated: bool
     origin: str = " on the hour"
+    step_doubt: str = ""
 
     def less_offset(self) -> Ints:
         return self.wall - (0 if self.offset is None else self.offset)
@@ -80,6 +85,10 @@ def read_stamps(table: Table, when: TimeColumns, state: ReadingState) -> Stamps:
     if is_range:
         stamps = replace(stamps, marks="start")
     said = state.options.time_marks or marks_in_header(" ".join(headers[-1:]))
+    if stamps.marks and state.options.time_marks not in (None, stamps.marks):
+        state.warn(
+            table.source, f"its times plainly mark {stamps.marks}s, so time_marks is not used"
+        )
     stamps = replace(stamps, marks=stamps.marks or said)
     if stamps.offset is None and any(map(says_utc, headers)):
         stamps = replace(stamps, offset=none)
@@ -186,21 +195,24 @@ def _short_days_opened(stamps: Stamps, day: Ints) -> Stamps:
 
 
 def _counted_hours(stamps: Stamps, table: Table, when: TimeColumns, state: ReadingState) -> Stamps:
-    """A file with no calendar: hours counted from its start, or just a year of rows."""
-    is_a_year = len(table) in _HOURS_IN_A_YEAR
-    column = when.parts.get("hour", when.parts.get("period") if is_a_year else None)
-    hours = None if column is None else whole_numbers(table, column)
-    if column is not None and hours is not None and hours.max() > 25:
-        state.note(table.source, f"{quoted(table.headers[column])} counts hours")
-        if "week" in when.parts and hours.max() <= 168:
-            hours += 168 * whole_numbers(table, when.parts["week"])
-        hours -= hours.min()
-    elif is_a_year and (hours is None or (np.diff(hours) % 24 == 1).all()):
-        state.note(table.source, f"no dates, so its {len(table):,} rows are hours in order")
-        hours = np.arange(len(table))
-    else:
-        problem = f"No column gives the date or the week. There are {listed(table.headers, 12)}."
-        naming = setting("columns", "time=HEADER", "week=HEADER")
-        mend = f"Give the columns week and peak_mw, or time and load_mw; or {naming}."
-        raise refusal(table.source, problem, mend)
-    return replace(stamps, wall=hours * HOUR, marks="start", dated=False)
+    """A file with no calendar: steps counted from its start, or just its rows in order."""
+    column = next((when.parts[p] for p in ("hour", "period", "counter") if p in when.parts), None)
+    doubt = "likely" if len(table) in _HOURS_IN_A_YEAR else "open"
+    counts, origin = np.arange(len(table)), " where the row before ends"
+    if column is not None:
+        numbers = whole_numbers(table, column)
+        header = parse_header(table.headers[column])
+        if "week" in when.parts and 25 < numbers.max() <= 168:
+            numbers += 168 * whole_numbers(table, when.parts["week"])
+        # Numbers that come round again, such as the hours of each day, only confirm the order.
+        is_cycle = numbers.max() < len(table) and set(np.diff(numbers)) == {1, -np.ptp(numbers)}
+        if not (is_cycle and np.ptp(numbers) + 1 in (24, 48, 96)):
+            counts, origin = numbers - numbers.min(), f" at its {quoted(table.headers[column])}"
+        if "hour" in when.parts and numbers.max() > 25:
+            doubt = "hours" if header.says(r"hour|\b(hr?|he|hb)\b|stunde|heure|h?ora") else "unsaid"
+            doubt = (
+                "likely" if doubt == "unsaid" and len(set(numbers)) in _HOURS_IN_A_YEAR else doubt
+            )
+    return replace(
+        stamps, wall=counts * HOUR, marks="start", dated=False, origin=origin, step_doubt=doubt
+    )

@@ -28,6 +28,7 @@ _PARTS = {
         "period periods settlementperiod tradingperiod periodid sp interval oprinterval "
         "deliveryinterval tradinginterval halfhour quarter step timestep periodo"
     ),
+    "counter": vocabulary("timeindex timepoint timepoints snapshot snapshots"),
     "weekday": vocabulary("weekday dayofweek dow"),
 }
 _TIME_WORDS = vocabulary(

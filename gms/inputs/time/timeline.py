@@ -11,7 +11,7 @@ from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.time.clock_changes import repeated_hours, skipped_hours
 from gms.inputs.time.day_numbers import Ints, date_of, moment
-from gms.inputs.time.gaps import MAX_GAP_HOURS, interpolate, refuse_long_gaps
+from gms.inputs.time.gaps import MAX_GAP_HOURS, interpolate, refuse_long_gaps, with_leap_days
 from gms.inputs.time.stamps import Stamps
 from gms.limits import MAX_WEEKS, size_faults
 from gms.words import counted
@@ -58,6 +58,7 @@ def make_timeline(stamps: Stamps, values: Floats, source: str, state: ReadingSta
     stamps, values = stamps.take(rows), values[rows]
     rows = _rows_with_values(stamps, values, source)
     stamps, values = stamps.take(rows), values[rows]
+    stamps, values = with_leap_days(stamps, values, _usual_step(stamps.wall), source, state)
     elapsed = stamps.less_offset()
     changes = []
     if stamps.offset is None:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from importlib.metadata import version
+from pathlib import Path
 
 from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.inputs.cases import Reading
@@ -39,6 +40,7 @@ def schedule_page(
         megawatts=megawatts,
         case=case,
         reading=reading,
+        file_name=lambda source: Path(source).name,
         scores=score_facts(case, evaluation),
         untouched=score_facts(case, evaluate(case)) if schedule else None,
         search=search_facts(solution) if solution else [],

@@ -1,0 +1,108 @@
+"""How long maintenance takes, in whichever unit a file means."""
+
+import numpy as np
+
+from gms.inputs.fleet.horizon import Horizon
+from gms.inputs.options import ignoring, setting
+from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.fields import SHARE_KEYS
+from gms.inputs.tables.grid import Percentage
+from gms.inputs.tables.headers import TIME_IN_HOURS, keys_of, parse_header
+from gms.inputs.tables.noted_units import noted_unit
+from gms.inputs.tables.numbers import read_numbers
+from gms.inputs.tables.quantities import Floats, read_scaled, rounded_up
+from gms.inputs.tables.table import Table
+from gms.words import quoted
+
+MOST_BARE_WEEKS = 12
+
+_YEAR_HOURS = 52 * 168
+_UNIT_OF_PATTERN = {
+    r"\bmonths?\b": "months",
+    r"\b(minutes|mins)\b": "minutes",
+    r"\b(snapshots?|(time ?)?steps?|periods|intervals)\b": "steps",
+}
+_SIGNS_OF_PYPSA = {"pnom", "maintainable", "maintenancepu"}
+_SIGNS_OF_STORAGE = r"storage|\bmwh\b|\bgwh\b|volume|max hours"
+
+
+def read_durations(
+    table: Table, column: int, horizon: Horizon, state: ReadingState, parts: Floats | float = 1
+) -> Floats:
+    """Whole weeks, or NaN. A share of the year is split among a row's `parts`."""
+    scales: dict[str, float | Floats] = {
+        **TIME_IN_HOURS,
+        "%": _YEAR_HOURS / 100 / parts,
+        "fraction": _YEAR_HOURS / parts,
+        "months": 730,
+        "minutes": 1 / 60,
+        "steps": horizon.step_hours,
+    }
+    unit = _unit(table, column, state)
+    if not unit:
+        return np.full(len(table), np.nan)
+    weeks = read_scaled(table, column, scales, "weeks", state, unit)
+    for row, cell in enumerate(table.columns[column]):
+        if isinstance(cell, Percentage):
+            weeks[row] = cell * _YEAR_HOURS / 168 / np.broadcast_to(parts, len(table))[row]
+    return rounded_up(weeks, table, column, state)
+
+
+def read_gaps(table: Table, column: int, state: ReadingState) -> Floats:
+    """A gap without a unit has that of the durations, if the user or a note gives one."""
+    unit = parse_header(table.headers[column]).unit or state.options.duration_unit or ""
+    if unit not in TIME_IN_HOURS:
+        unit = noted_unit(table, column, TIME_IN_HOURS, "duration_unit", state)
+    weeks = read_scaled(table, column, TIME_IN_HOURS, "weeks", state, unit)
+    return rounded_up(weeks, table, column, state)
+
+
+def _unit(table: Table, column: int, state: ReadingState) -> str:
+    """The unit of the cells that name none. Nothing, with a fault, if it is in doubt."""
+    header, cells = parse_header(table.headers[column]), table.columns[column]
+    if not cells:
+        return ""
+    numbers = read_numbers(table, column, state.aside())
+    bare = np.nan_to_num(numbers.values)
+    bare[[*numbers.units, *(r for r, cell in enumerate(cells) if isinstance(cell, Percentage))]] = 0
+    top, asked = int(bare.argmax()), state.options.duration_unit
+    is_share = bool(keys_of(table.headers[column]) & SHARE_KEYS) or header.says("rate|factor|share")
+    said = next((unit for words, unit in _UNIT_OF_PATTERN.items() if header.says(words)), "")
+    said = header.unit if header.unit in (*TIME_IN_HOURS, "%", "fraction") else said
+    # A column of 0.04 and 0.08 under a % more likely holds fractions, as it would for a rate.
+    is_odd_percent = said == "%" and 0 < bare[top] <= 0.3
+    if bare[top] <= 0 or (said and not is_odd_percent):
+        return said or "weeks"
+    if asked:
+        state.used_options.add(("duration_unit", ""))
+        return asked.replace("percent", "%")
+    units = ("%",) if is_share else ("hours", "days", "weeks")
+    if not said and (noted := noted_unit(table, column, units, "duration_unit", state)):
+        return noted
+    if is_share and not said and bare[top] < 0.3:
+        return "fraction"
+    problem = f"{table.shown(top, column)} has no unit"
+    mend = f"Give {setting('duration_unit', 'hours', 'days', 'weeks')}."
+    others = [parse_header(each) for each in table.headers]
+    if is_share or said:
+        problem = f"{table.shown(top, column)} is a share of the year, of an unclear kind"
+        mend = f"Give {setting('duration_unit', 'percent', 'fraction')}."
+    elif header.full_key == "duration" and any(each.says(_SIGNS_OF_STORAGE) for each in others):
+        problem += ", and may be hours of storage"
+        mend = f"If so, give {ignoring(table.headers[column])}. If it is maintenance: {mend}"
+    elif any(each.full_key in _SIGNS_OF_PYPSA for each in others):
+        problem += ", and PyPSA has no weeks"
+        mend = f"Give {setting('duration_unit', 'hours', 'steps', 'days', 'weeks')}."
+    elif bare[top] > MOST_BARE_WEEKS:
+        problem += ", and is long for weeks"
+        mend += f" If it is not maintenance, give {ignoring(table.headers[column])}."
+    elif bare[top] < 0.5:
+        problem += ", and may be a share of the year"
+        mend = f"Give {setting('duration_unit', 'fraction', 'weeks')}."
+    else:
+        advice = f"if not, give {setting('duration_unit', 'days', 'hours')}"
+        taken = f"{quoted(table.headers[column])} has no unit, and is read as weeks of maintenance"
+        state.warn(table.source, f"{taken}; {advice}")
+        return "weeks"
+    state.fault(table.where(top), f"{problem}.", mend)
+    return ""

@@ -1,0 +1,70 @@
+"""The outages that the fleet's own rows give."""
+
+import numpy as np
+
+from gms.inputs.fleet.durations import read_durations
+from gms.inputs.fleet.horizon import Horizon
+from gms.inputs.fleet.outage_rows import read_outage_rows
+from gms.inputs.fleet.status import NO, YES
+from gms.inputs.fleet.units_file import Fleet
+from gms.inputs.options import ignoring
+from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.grid import check_count
+from gms.inputs.tables.numbers import is_empty, read_numbers
+from gms.inputs.tables.quantities import Floats
+from gms.limits import MAX_OUTAGES
+from gms.model import Outage
+from gms.words import listed
+
+MAX_OUTAGES_OF_A_ROW = 52
+
+_OF_AN_OUTAGE = ("earliest_start", "latest_start", "latest_finish", "crews", "group", "after")
+
+
+def read_own_outages(
+    fleet: Fleet, horizon: Horizon, state: ReadingState
+) -> list[tuple[Outage, str]]:
+    """Each outage with its file and row."""
+    table, columns = fleet.table, fleet.columns
+    if (column := columns.get("maintenance_weeks")) is None:
+        fields = (*_OF_AN_OUTAGE, "derate_mw", "min_gap_weeks")
+        idle = [table.headers[columns[name]] for name in fields if name in columns]
+        if idle and (state.options.outages is None or fleet.register.columns.named & set(fields)):
+            state.warn(table.source, f"{listed(idle)} has no effect, as no row has maintenance")
+        return []
+    counts = _outage_counts(fleet, state)
+    check_count("outages", int(counts[counts > 1].sum()), MAX_OUTAGES, table.source)
+    copies = [(row, n) for row, count in enumerate(counts) for n in range(1, int(count) + 1)]
+    rows = [row for row, _ in copies]
+    owners = [
+        (f"{unit.name} ({n})" if counts[row] > 1 else unit.name, unit.name, unit.capacity_mw)
+        for row, n in copies
+        for unit in [fleet.units[row]]
+    ]
+    table = table.select(rows)
+    durations = read_durations(table, column, horizon, state, counts[rows])
+    outages = read_outage_rows(table, columns, durations, owners, horizon, state)
+    if table.hides_errors:
+        cells = zip(owners, table.columns[column], strict=True)
+        if blank := [unit for (_, unit, _), cell in cells if cell == ""]:
+            state.warn(table.source, f"no maintenance for {listed(blank, 20)}; check those cells")
+    return [(outage, table.where(row)) for row, outage in outages.items()]
+
+
+def _outage_counts(fleet: Fleet, state: ReadingState) -> Floats:
+    table, counts = fleet.table, np.ones(len(fleet.table))
+    if (column := fleet.columns.get("maintenance_count")) is not None:
+        counts = np.nan_to_num(read_numbers(table, column, state).values, nan=1)
+        wrong = (counts < 0) | (counts > MAX_OUTAGES_OF_A_ROW) | (counts % 1 > 0)
+        for row in np.flatnonzero(wrong).tolist():
+            mend = f"Give 0 to {MAX_OUTAGES_OF_A_ROW}, or {ignoring(table.headers[column])}."
+            problem = f"{table.shown(row, column)} is not a count of outages."
+            state.fault(table.where(row), problem, mend)
+        counts[wrong] = 1
+    if (column := fleet.columns.get("maintainable")) is not None:
+        for row, text in enumerate(table.texts(column)):
+            counts[row] *= text.lower() not in NO
+            if text.lower() not in YES | NO and not is_empty(text):
+                problem = f"{table.shown(row, column)} is neither yes nor no."
+                state.fault(table.where(row), problem, "Correct it.")
+    return counts

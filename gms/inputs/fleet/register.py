@@ -1,0 +1,183 @@
+"""A fleet list as its file has it: each row's name, size and kind, and whether it runs."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from gms.errors import refusal
+from gms.inputs.fleet import capacity, status
+from gms.inputs.fleet.firmness import check_for_hidden_type, type_labels
+from gms.inputs.fleet.unit_names import listed_names
+from gms.inputs.options import argument, setting
+from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.columns import Columns, kind_of
+from gms.inputs.tables.fields import UNIT_FIELDS
+from gms.inputs.tables.grid import check_count
+from gms.inputs.tables.headers import POWER_IN_MW, parse_header
+from gms.inputs.tables.numbers import peek_numbers
+from gms.inputs.tables.plant_kinds import variable_kind
+from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.row_choice import chosen_rows
+from gms.inputs.tables.table import Table, read_table
+from gms.limits import MAX_UNITS
+from gms.words import counted, listed, spans
+
+
+@dataclass(frozen=True)
+class Register:
+    """`running` are the rows that options and statuses leave, and `firm` those of a firm kind.
+
+    A row is `counts` like units, of `unit_mw` each. That is NaN where it is not known.
+    `rough_firm_mw` has a value even while the column of capacities is in doubt.
+    """
+
+    table: Table
+    columns: Columns
+    names: list[str]
+    labels: list[list[str]]
+    unit_mw: Floats
+    counts: Floats
+    running: list[int]
+    firm: list[int]
+    rough_firm_mw: float
+
+    @property
+    def unit_is_stated(self) -> bool:
+        column = self.columns.of["capacity_mw"]
+        texts = (self.table.headers[column], self.table.texts(column)[0], *self.table.notes)
+        return any(parse_header(re.sub(r"\d", " ", text)).unit in POWER_IN_MW for text in texts)
+
+    def row_mw(self, rows: list[int]) -> float:
+        return float(np.nansum(self.unit_mw[rows] * self.counts[rows]))
+
+    def note_left_out(self, reasons: dict[int, str], state: ReadingState) -> None:
+        rows_of = defaultdict(list)
+        for row, reason in reasons.items():
+            rows_of[reason].append(row)
+        for reason, rows in rows_of.items():
+            size = f"{round(mw, 3):,.10g} MW: " if (mw := self.row_mw(rows)) else ""
+            examples = listed((self.names[row] for row in rows), 2)
+            units = counted(np.maximum(self.counts[rows], 1).sum(), "unit")
+            text = f"left out of firm capacity {units} {reason} ({size}{examples})"
+            if (kind := _kind(self.labels[rows[0]])) and reason == f"of {kind}":
+                text += f"; to keep, give {setting('firm', argument(kind))}"
+            state.note(self.table.source, text)
+
+
+def read_register(path: Path, state: ReadingState) -> Register:
+    """A column that is in doubt leaves a fault, and the reading goes on to the other questions."""
+    table = read_table(path, kind_of(UNIT_FIELDS, "units fleet generators gen", state), state)
+    check_count("units", len(table), MAX_UNITS, table.source)
+    if not len(table):
+        raise refusal(table.source, "There are no units under the header.", "Add a row for each.")
+    columns = Columns(table, UNIT_FIELDS, state)
+    table = _without_totals(table, columns, state)
+    labels = type_labels(table, columns, state)
+    statuses = status.status_columns(table, columns, status.OF_UNITS, state)
+    for column in statuses:
+        columns.use(column, "status")
+    rows, chosen_by = chosen_rows(table, state, statuses)
+    for column in chosen_by:
+        columns.use(column, "the choice of rows")
+    capacity.add_rivals(table.select(rows), columns, state)
+    names = [f"row {number}" for number in table.row_numbers]
+    if "unit" in columns.of:
+        names = listed_names(table, columns, state)
+    not_firm = _not_firm(rows, names, labels, state)
+    rough_mw = np.full(len(table), math.nan)
+    if "capacity_mw" in columns.of:
+        rough_mw = capacity.read_capacities(table, columns.of["capacity_mw"], state.aside())
+
+    def size(some: list[int]) -> str:
+        some = [row for row in some if row not in not_firm and rough_mw[row] != 0]
+        mw = f" of {round(np.nansum(rough_mw[some]), 3):,.10g} MW" * ("capacity_mw" in columns.of)
+        return f"{counted(len(some), 'row')}{mw}" if some else ""
+
+    statuses = [column for column in statuses if column not in chosen_by]
+    idle = status.left_out_by_status(table, statuses, rows, status.OF_UNITS, size, state)
+    running = [row for row in rows if row not in idle]
+    firm = [row for row in running if row not in not_firm]
+    register = Register(
+        table,
+        columns,
+        names,
+        labels,
+        rough_mw,
+        np.ones(len(table)),
+        running,
+        firm,
+        float(np.nansum(rough_mw[firm])),
+    )
+    _settle_sizes(register, state)
+    register = replace(register, rough_firm_mw=register.row_mw(firm) or register.rough_firm_mw)
+    register.note_left_out(not_firm | idle, state)
+    counted_rows = table.select(firm)
+    status.check_for_hidden_status(counted_rows, columns, status.OF_UNITS, state)
+    check_for_hidden_type(counted_rows, columns, [labels[row] for row in rows], state)
+    return register
+
+
+def _settle_sizes(register: Register, state: ReadingState) -> None:
+    """Fill in the sizes of the rows that run. A bad cell in another row is no fault."""
+    table, columns, running = register.table, register.columns, register.running
+    if (count := capacity.count_column(table, columns, state)) is not None:
+        columns.use(count, "count")
+        register.counts[running] = capacity.read_counts(table.select(running), count, state)
+    columns.settle(table.select(register.firm or running))
+    register.unit_mw[running] = math.nan
+    if "capacity_mw" not in columns.unsettled:
+        column = columns.of["capacity_mw"]
+        register.unit_mw[running] = capacity.read_capacities(table.select(running), column, state)
+    if count is not None:
+        several = [row for row in running if register.counts[row] > 1]
+        example = min(set(several) & set(register.firm), default=None)
+        is_per_row = capacity.is_per_row(table, columns, count, example, state)
+        if is_per_row is None:
+            register.unit_mw[several] = math.nan
+        elif is_per_row:
+            register.unit_mw[several] = (register.unit_mw / np.maximum(register.counts, 1))[several]
+
+
+def _kind(labels: list[str]) -> str:
+    return variable_kind(" ".join(labels))
+
+
+def _not_firm(
+    rows: list[int], names: list[str], labels: list[list[str]], state: ReadingState
+) -> dict[int, str]:
+    insisted = {name.casefold() for name in state.options.firm}
+    reasons = {}
+    for row in rows:
+        kind = _kind(labels[row])
+        matches = insisted & {text.casefold() for text in (names[row], kind, *labels[row])}
+        state.used_options |= {("firm", text) for text in matches}
+        if kind and not matches:
+            reasons[row] = f"of {kind}"
+    return reasons
+
+
+def _without_totals(table: Table, columns: Columns, state: ReadingState) -> Table:
+    """Less each row that is called a total, or has no name, and is the sum of others."""
+    if not {"unit", "capacity_mw"} <= columns.of.keys():
+        return table
+    sizes = np.nan_to_num(peek_numbers(table, columns.of["capacity_mw"], state)).tolist()
+    names, everything = table.names(columns.of["unit"]), sum(sizes)
+    totals, since_last, so_far = set(), 0.0, 0.0
+    for row, (name, size) in enumerate(zip(names, sizes, strict=True)):
+        is_called_so = parse_header(name).says(r"\b(sub)?totals?\b")
+        sums = [since_last, so_far, everything - size] if is_called_so else []
+        if row == len(names) - 1 and (not name or "total" in name.casefold()):
+            sums.append(so_far)
+        if size and any(math.isclose(size, each, rel_tol=1e-3) for each in sums):
+            totals.add(row)
+            since_last = 0
+        else:
+            since_last, so_far = since_last + size, so_far + size
+    if totals:
+        numbers = spans(table.row_numbers[row] for row in totals)
+        state.note(table.source, f"skipped {counted(len(totals), 'row')} of totals: {numbers}")
+    return table.select([row for row in range(len(table)) if row not in totals])

@@ -1,0 +1,88 @@
+"""Profiles that give output as a share of capacity."""
+
+import math
+
+import numpy as np
+
+from gms.errors import refusal
+from gms.inputs.load.candidates import Candidates
+from gms.inputs.load.plants import Plants
+from gms.inputs.options import all_of
+from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.headers import parse_header, same_name
+from gms.inputs.tables.quantities import Floats
+from gms.words import quoted
+
+FACTOR_WORDS = r"\b(capacity factors?|load factors?|cf|pu|profile|availability|percent|pct)\b|%"
+
+_HIGHEST_FACTOR = 1.05  # A farm can pass its rating by a little.
+_LEAST_TELLING_MW = 10
+_MOST_NAMES = 30
+
+
+def given_capacity(name: str, state: ReadingState) -> float | None:
+    for key, capacity_mw in state.options.profile_mw.items():
+        if same_name(key, name):
+            state.used_options.add(("profile_mw", key))
+            return capacity_mw
+    return None
+
+
+def looks_like_factors(found: Candidates, column: int) -> bool:
+    return 0 < found.peak(column) / _full_output(found, column) <= _HIGHEST_FACTOR
+
+
+def _full_output(found: Candidates, column: int) -> float:
+    """The value that would mean all of the capacity. Renewables.ninja gives kW for each kW."""
+    unit, header = found.unit(column), parse_header(found.names[column])
+    if unit == "%" or (header.says(r"factor|\bcf\b") and found.peak(column) > _HIGHEST_FACTOR):
+        return 100
+    return 1e-3 if unit in ("kw", "kwh") else 1
+
+
+def scales_to_mw(
+    found: Candidates, columns: list[int], plants: Plants, state: ReadingState
+) -> Floats:
+    """For each column, what to multiply it by."""
+    small = [column for column in columns if looks_like_factors(found, column)]
+    has_mw = any(found.peak(column) > 0 for column in set(columns) - set(small))
+    own_mw = {
+        c: plants.capacity_mw.get(plants.named(found.names[c]) or "", math.nan) for c in columns
+    }
+    is_telling = not has_mw and any(own_mw[column] > _LEAST_TELLING_MW for column in small)
+    scales, unknown = dict.fromkeys(columns, 1.0), []
+    for column in columns:
+        name, unit = found.names[column], found.unit(column)
+        capacity_mw = given_capacity(name, state)
+        is_said = unit in ("%", "fraction") or parse_header(name).says(r"factor|\bcf\b")
+        is_in_mw = unit in ("mw", "gw", "mwh", "gwh")
+        if column not in small:
+            if capacity_mw is not None and found.peak(column):
+                problem = (
+                    f"{quoted(name)} reaches {found.peak(column):g}, so it is no capacity factor."
+                )
+                mend = (
+                    "If it is in MW, give it no profile_mw; if in percent, add (%) to its header."
+                )
+                raise refusal(found.source, problem, mend)
+            continue
+        if capacity_mw is None and not is_in_mw and (is_telling or is_said) and own_mw[column] >= 0:
+            capacity_mw = own_mw[column]
+        if capacity_mw is not None:
+            scales[column] = capacity_mw / _full_output(found, column)
+            state.note(found.source, "capacity factors are multiplied by their capacities")
+        elif is_said or _could_be_factors(own_mw[column], is_in_mw, has_mw, plants):
+            unknown.append(column)
+    if unknown:
+        blanks = (f"{found.names[column]}=MW" for column in unknown[:_MOST_NAMES])
+        problem = f"{found.shown(unknown)} looks like a share of its capacity, and not like MW."
+        mend = f"Give each capacity, or 1 if these are MW: {all_of('profile_mw', *blanks)}."
+        raise refusal(found.source, problem, mend)
+    return np.array(list(scales.values()))
+
+
+def _could_be_factors(own_mw: float, is_in_mw: bool, has_mw: bool, plants: Plants) -> bool:
+    """Output under 1 MW is believed of a small unit, or where the file says MW of no large one."""
+    if math.isnan(own_mw):
+        return not is_in_mw and not 0 < plants.firm_mw <= _LEAST_TELLING_MW
+    return own_mw > _LEAST_TELLING_MW or not (is_in_mw or has_mw or own_mw <= _HIGHEST_FACTOR)

@@ -1,0 +1,110 @@
+"""Several files of load, one after another in time."""
+
+from dataclasses import replace
+from datetime import timedelta
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from gms.errors import refusal
+from gms.inputs.load.series_file import Series
+from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.dates import HOUR
+from gms.inputs.tables.grid import check_count
+from gms.inputs.tables.quantities import Floats
+from gms.inputs.time.gaps import MAX_GAP_HOURS
+from gms.inputs.time.stamps import Stamps
+from gms.inputs.time.timeline import Timeline, make_timeline
+from gms.limits import MAX_WEEKS
+
+MAX_LOAD_FILES = 2_000
+
+_NOT_ZONES = "Files are joined in time; zones to add up belong in one file, as its columns."
+
+
+def join_in_time(parts: list[Series], state: ReadingState) -> Series:
+    for kind, differs in (
+        ("has weeks and the other does not", lambda part: part.timeline is None),
+        ("has dates and the other does not", lambda part: part.start_date is None),
+        ("has sigma_mw and the other does not", lambda part: part.sigma_mw is None),
+    ):
+        if other := next((part for part in parts if differs(part) != differs(parts[0])), None):
+            problem = f"This file cannot be joined to {parts[0].source}: one {kind}."
+            raise refusal(other.source, problem, "Lay them out alike.")
+    joined = (_join_weeks if parts[0].timeline is None else _join_steps)(parts, state)
+    state.note("", f"The load is {len(parts)} files, joined in time")
+    return replace(joined, unit_is_stated=all(part.unit_is_stated for part in parts))
+
+
+def _values(part: Series) -> Floats:
+    return np.column_stack([part.mw] if part.sigma_mw is None else [part.mw, part.sigma_mw])
+
+
+def _with_values(first: Series, values: Floats) -> Series:
+    return replace(
+        first, mw=values[:, 0], sigma_mw=None if first.sigma_mw is None else values[:, 1]
+    )
+
+
+def _join_weeks(parts: list[Series], state: ReadingState) -> Series:
+    def start(part: Series) -> float:
+        if part.start_date is None:
+            return part.first_week
+        return (part.start_date + timedelta(weeks=part.first_week - 1)).toordinal() / 7
+
+    if parts[0].start_date is None and all(part.first_week == 1 for part in parts):
+        state.warn("", f"each load file begins with week 1, so each follows the last. {_NOT_ZONES}")
+    else:
+        parts = sorted(parts, key=start)
+        for before, after in pairwise(parts):
+            if abs(start(after) - start(before) - before.mw.size) > 0.5:
+                problem = f"This file does not begin in the week after {before.source} ends."
+                raise refusal(after.source, problem, f"Give each week once. {_NOT_ZONES}")
+        if parts[0].first_week != 1:
+            raise refusal(parts[0].source, "No file has week 1.", "Number the weeks from 1.")
+    check_count("weeks", sum(part.mw.size for part in parts), MAX_WEEKS, parts[-1].source)
+    return _with_values(parts[0], np.concatenate([_values(part) for part in parts]))
+
+
+def _join_steps(parts: list[Series], state: ReadingState) -> Series:
+    pairs = [(part, part.timeline) for part in parts if part.timeline is not None]
+    dated, in_utc = pairs[0][1].dated, all(line.in_utc for _, line in pairs)
+    if dated:
+        pairs.sort(key=lambda pair: pair[1].wall[0])
+        for (before, line), (after, later) in pairwise(pairs):
+            _check_seam(before, line, after, later, in_utc)
+    else:
+        state.warn("", f"the load files have no dates, so each follows the last. {_NOT_ZONES}")
+    walls, end = [], 0
+    for _, line in pairs:
+        walls.append(line.wall if dated else line.wall - line.wall[0] + end)
+        end = walls[-1][-1] + line.duration_s[-1]
+    wall = np.concatenate(walls)
+    offset = np.concatenate([line.wall - line.elapsed for _, line in pairs]) if in_utc else None
+    again = [np.append(False, each[1:] <= np.maximum.accumulate(each)[:-1]) for each in walls]
+    # Steps that two files share have been found equal, and come once.
+    reached = accumulate((each.max() for each in walls[:-1]), max)
+    is_new = [each > end for end, each in zip(reached, walls[1:], strict=True)]
+    stamps = Stamps(wall, offset, np.concatenate(again), np.arange(wall.size) + 1, "start", dated)
+    rows = np.concatenate([np.ones(walls[0].size, dtype=bool), *is_new])
+    values = np.concatenate([_values(part) for part, _ in pairs])
+    if offset is not None:
+        rows[:] = True
+    source = " and ".join(dict.fromkeys((pairs[0][0].source, pairs[-1][0].source)))
+    aside = state.aside()
+    timeline = make_timeline(stamps.take(rows), values[rows], source, aside)
+    state.account += (line for line in aside.account if "filled" in line or "29 February" in line)
+    return replace(_with_values(pairs[0][0], timeline.values), timeline=timeline)
+
+
+def _check_seam(
+    before: Series, line: Timeline, after: Series, later: Timeline, in_utc: bool
+) -> None:
+    own, next_ = (each.elapsed if in_utc else each.wall for each in (line, later))
+    gap_s = next_[0] - own[-1] - line.duration_s[-1]
+    spans = f"This file covers {later.span()}, and {before.source} covers {line.span()}"
+    if gap_s > MAX_GAP_HOURS * HOUR and "02-29" not in line.span()[-16:]:
+        raise refusal(after.source, f"{spans}.", "Give the load between them too.")
+    _, ours, theirs = np.intersect1d(own, next_, return_indices=True)
+    if gap_s < 0 and not (ours.size and np.allclose(before.mw[ours], after.mw[theirs])):
+        raise refusal(after.source, f"{spans}, with other values.", _NOT_ZONES)

@@ -1,0 +1,73 @@
+"""Which of a file's columns of numbers make up the load."""
+
+from gms.errors import InputError, refusal
+from gms.inputs.load.candidates import (
+    Candidates,
+    actual,
+    is_plainly_load,
+    powers,
+    without,
+    without_parts,
+)
+from gms.inputs.load.column_words import (
+    ACTUAL_WORDS,
+    FORECAST_WORDS,
+    LOAD_WORDS,
+    PLAIN_WORDS,
+    SUPPLY_WORDS,
+    TOTAL_WORDS,
+    VARIANT_WORDS,
+)
+from gms.inputs.load.parts import are_zones
+from gms.inputs.load.totals import is_named_total
+from gms.inputs.options import setting
+from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.headers import parse_header, vocabulary
+from gms.words import listed
+
+
+def choose_load(found: Candidates, fleet_mw: float, state: ReadingState) -> list[int]:
+    if not (columns := powers(found)):
+        problem = "No column holds megawatts" + f", only {listed(found.names)}" * bool(found.names)
+        mend = f"Add one, or give {setting('load_column', 'NAME')}."
+        raise refusal(found.source, f"{problem}.", mend)
+    named = found.having(columns, LOAD_WORDS | ACTUAL_WORDS)
+    # A load that is only forecast must not give way to some other column, such as the weather.
+    if not named or found.having(named, FORECAST_WORDS) != named:
+        columns = actual(found, columns, state)
+    columns = _without_supply(found, columns)
+    exact = [c for c in columns if parse_header(found.names[c]).full_key in ("loadmw", "peakmw")]
+    plain = exact or [c for c in columns if is_plainly_load(found.names[c])]
+    plain = found.having(plain, vocabulary("peak")) or plain
+    if len(columns) == 1 or (len(plain) == 1 and not is_named_total(found.names[plain[0]])):
+        return columns if len(columns) == 1 else plain
+    columns, totals = without_parts(found, columns, set(), state)
+    if len(columns) == 1:
+        return columns
+    if len(plain) == 1 and plain[0] in columns and not totals:
+        others = found.shown(without(columns, plain))
+        state.warn(found.source, f"{found.shown(plain)} is used, but is not the sum of {others}")
+        return plain
+    if totals or plain or not are_zones(found, columns, fleet_mw):
+        raise _unclear(found, columns)
+    return columns
+
+
+def _unclear(found: Candidates, columns: list[int]) -> InputError:
+    problem = f"It is not clear which of {found.shown(columns, 12)} is the load."
+    mend = f"Give {setting('load_column', 'NAME')}; repeat it to add up zones."
+    return refusal(found.source, f"{problem} {found.sizes(columns)}", mend)
+
+
+def _without_supply(found: Candidates, columns: list[int]) -> list[int]:
+    """`Wind (MW)` is no load, but `Wind River` may be a zone."""
+    supply = found.having(columns, SUPPLY_WORDS)
+    if not (rest := without(columns, supply)):
+        if len(columns) > 1:
+            raise _unclear(found, columns)
+        return columns
+    known = SUPPLY_WORDS | PLAIN_WORDS | VARIANT_WORDS
+    is_plain = all(set(parse_header(found.names[c]).words) <= known for c in supply)
+    if not is_plain and not found.having(rest, LOAD_WORDS | TOTAL_WORDS):
+        raise _unclear(found, columns)
+    return rest

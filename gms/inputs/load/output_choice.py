@@ -1,0 +1,126 @@
+"""Which of a profile's columns are output to take off the load."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from gms.errors import InputError, refusal
+from gms.inputs.load import parts
+from gms.inputs.load.candidates import (
+    Candidates,
+    actual,
+    is_plainly_load,
+    powers,
+    without,
+    without_parts,
+)
+from gms.inputs.load.capacity_factors import FACTOR_WORDS, given_capacity, looks_like_factors
+from gms.inputs.load.column_words import LOAD_WORDS
+from gms.inputs.load.plants import Plants
+from gms.inputs.load.totals import is_named_total
+from gms.inputs.options import all_of, setting
+from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.headers import parse_header
+from gms.inputs.tables.plant_kinds import FIRM_KIND, HYDRO, variable_kind
+from gms.words import listed
+
+_NOT_OUTPUT = r"\b(capacity|installed|nameplate|curtail\w*)\b(?! factor)"
+_NEARLY_ONE_SERIES = 0.95
+_MOST_NAMES = 30
+
+
+def choose_output(found: Candidates, plants: Plants, state: ReadingState) -> list[int]:
+    """Wind, solar and units of the fleet, each once. Anything else beside them is a question."""
+    everything = range(len(found.names))
+    unit_of = {c: unit for c in everything if (unit := plants.named(found.names[c]))}
+    certain = {
+        *unit_of,
+        *(c for c in everything if given_capacity(found.names[c], state) is not None),
+    }
+    columns = actual(found, _outputs(found, certain), state, certain)
+    if idle := [c for c in columns if unit_of.get(c) in plants.idle]:
+        state.note(found.source, f"left out the output of {found.shown(idle)}, like the units")
+        columns = without(columns, idle)
+    loads = without(found.having(columns, LOAD_WORDS), certain)
+    if not without(columns, loads):
+        problem = f"This profile has no output to take off, only {listed(found.names) or 'times'}."
+        raise refusal(found.source, problem, f"Give {setting('subtract_column', 'NAME')}.")
+    columns = without(columns, loads)
+    kind_of = {
+        c: _kind(found.names[c], plants, len(columns) == 1) for c in without(columns, certain)
+    }
+    if "firm" in kind_of.values():
+        raise _unclear(found, columns, kind_of, "may hold the output of firm plants")
+    columns, _ = without_parts(found, columns, certain, state)
+    groups = defaultdict(list)
+    for column in without(columns, certain):
+        groups[kind_of[column]].append(column)
+    totals = [c for c in groups.get("", ()) if is_named_total(found.names[c])]
+    if len(totals) == 1 and len(columns) > 1 and is_plainly_load(found.names[totals[0]]):
+        raise _unclear(found, columns, kind_of, "has a total that is not the sum of the others")
+    if 0 < len(groups.get("", ())) < len(columns):
+        raise _unclear(found, columns, kind_of, "has columns that may not be wind or solar output")
+    for kind, group in groups.items():
+        if len(group) > 1 and not _are_sites(found, group, kind):
+            raise _unclear(found, columns, {}, "may hold versions of one output")
+    return columns
+
+
+def _outputs(found: Candidates, certain: set[int]) -> list[int]:
+    """Less installed capacities, and less capacity factors beside the same output in MW."""
+    headers = [parse_header(name) for name in found.names]
+    columns = powers(found, certain)
+    factors = [
+        c for c, header in enumerate(headers) if header.says(FACTOR_WORDS) and c not in certain
+    ]
+    factors = [c for c in factors if c not in columns or looks_like_factors(found, c)]
+    columns = without(columns, factors)
+    columns = [
+        c for c in columns if c in certain or not headers[c].says(_NOT_OUTPUT)
+    ] or columns * (not factors)
+    in_mw = {variable_kind(found.names[column]) for column in columns}
+    needed = [
+        c for c in factors if not columns or variable_kind(found.names[c]) not in in_mw | {""}
+    ]
+    return sorted([*columns, *needed])
+
+
+def _kind(name: str, plants: Plants, is_alone: bool) -> str:
+    """Hydro is variable output where the fleet has none. So is a file's only column, likewise."""
+    header, fleet = parse_header(name), parse_header(plants.firm_types or "")
+    if (kind := variable_kind(name)) in ("wind", "solar"):
+        return kind
+    if header.says(HYDRO) and not kind:
+        is_absent = not fleet.says(HYDRO) and (is_alone or plants.firm_types is not None)
+        return "hydro" if is_absent else "firm"
+    if is_alone:
+        shared = parse_header(" ".join(set(header.words) & set(fleet.words)))
+        return "firm" if shared.says(FIRM_KIND) else ""
+    return "firm" if header.says(FIRM_KIND) else ""
+
+
+def _are_sites(found: Candidates, columns: list[int], kind: str) -> bool:
+    if all(looks_like_factors(found, column) for column in columns):
+        return True  # Each will be asked for its capacity.
+    if parts.are_named_as_versions(found, columns):
+        return False
+    if parts.are_named_as_places(found, columns):
+        return True
+    if parts.size_ratio(found, columns) >= parts.UNLIKE_SIZES:
+        return True
+    if not kind or parts.differ_only_in_numbers(found, columns):
+        return False
+    with np.errstate(all="ignore"):
+        likeness = np.corrcoef(np.nan_to_num(found.matrix(columns)).T)
+    return not (likeness > _NEARLY_ONE_SERIES).all()
+
+
+def _unclear(
+    found: Candidates, columns: list[int], kind_of: dict[int, str], why: str
+) -> InputError:
+    problem = f"This profile {why}: {found.shown(columns, 12)}. {found.sizes(columns)}"
+    mend = f"Name each column to take off with {setting('subtract_column', 'NAME')}."
+    sure = [found.names[c] for c in columns if kind_of.get(c) not in ("", "firm")]
+    if kind_of and 0 < len(sure) <= _MOST_NAMES:
+        mend = f"For wind and solar alone, give {all_of('subtract_column', *sure)}; add any other."
+    return refusal(found.source, problem, mend)
