@@ -6,6 +6,7 @@ from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, named_column
 from gms.inputs.tables.fields import CAPACITY, PLANT_KEYS, RATE
+from gms.inputs.tables.grid import has_no_value
 from gms.inputs.tables.headers import POWER_IN_MW, keys_of, parse_header, vocabulary
 from gms.inputs.tables.noted_units import noted_multiple
 from gms.inputs.tables.numbers import holds_numbers, peek_numbers, read_numbers
@@ -97,7 +98,9 @@ def is_count(table: Table, column: int) -> bool:
     """Under a bare `Number` or `N`, figures that all differ are more likely the rows' own."""
     keys, cells = keys_of(table.headers[column]), table.columns[column]
     is_serial = bool(keys & {"number", "n"}) and len(set(cells)) == len(cells)
-    return bool(keys & _COUNT_KEYS) and holds_numbers(table, column) and not is_serial
+    if not keys & _COUNT_KEYS or is_serial:
+        return False
+    return holds_numbers(table, column) or any(map(has_no_value, cells))
 
 
 def read_counts(table: Table, column: int, state: ReadingState) -> Floats:

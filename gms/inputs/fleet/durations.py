@@ -10,6 +10,7 @@ from gms.inputs.tables.grid import Percentage
 from gms.inputs.tables.headers import TIME_IN_HOURS, keys_of, parse_header
 from gms.inputs.tables.noted_units import noted_unit
 from gms.inputs.tables.numbers import read_numbers
+from gms.inputs.tables.plant_kinds import HYDRO
 from gms.inputs.tables.quantities import Floats, read_scaled, rounded_up
 from gms.inputs.tables.table import Table
 from gms.words import quoted
@@ -87,7 +88,7 @@ def _unit(table: Table, column: int, state: ReadingState) -> str:
     if is_share or said:
         problem = f"{table.shown(top, column)} is a share of the year, of an unclear kind"
         mend = f"Give {setting('duration_unit', 'percent', 'fraction')}."
-    elif header.full_key == "duration" and any(each.says(_SIGNS_OF_STORAGE) for each in others):
+    elif header.full_key == "duration" and _could_be_storage(table, np.flatnonzero(bare).tolist()):
         problem += ", and may be hours of storage"
         mend = f"If so, give {ignoring(table.headers[column])}. If it is maintenance: {mend}"
     elif any(each.full_key in _SIGNS_OF_PYPSA for each in others):
@@ -106,3 +107,11 @@ def _unit(table: Table, column: int, state: ReadingState) -> str:
         return "weeks"
     state.fault(table.where(top), f"{problem}.", mend)
     return ""
+
+
+def _could_be_storage(table: Table, rows: list[int]) -> bool:
+    """The file speaks of storage, or only plants with a reservoir or a heat store have a value."""
+    texts = (" ".join(str(cells[row]) for cells in table.columns) for row in rows)
+    if all(parse_header(text).says(rf"{HYDRO}|stor|\bcsp\b|solar") for text in texts):
+        return True
+    return any(parse_header(header).says(_SIGNS_OF_STORAGE) for header in table.headers)

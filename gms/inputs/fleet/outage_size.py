@@ -23,7 +23,7 @@ _LEAST_TELLING_MW = 10
 
 def find_size_column(table: Table, columns: Columns, unit_mw: Floats, state: ReadingState) -> None:
     """In a list of outages, any column of MW may be the size. It is used, or asked about."""
-    if columns.of.keys() & {"derate_mw", "available_mw"} or (unit_mw == MAX_MW).all():
+    if columns.of.keys() & {"derate_mw", "available_mw"}:
         return
     for column in columns.spare():
         header = table.headers[column]
@@ -33,13 +33,14 @@ def find_size_column(table: Table, columns: Columns, unit_mw: Floats, state: Rea
         if not holds_numbers(table, column):
             continue
         sizes_mw = _in_mw(table, column, unit_mw, state.aside())
-        partial = np.flatnonzero((np.abs(sizes_mw - unit_mw) > 1e-6) & (unit_mw < MAX_MW))
+        # While a unit's own size is in doubt, so is whether this is all of it.
+        partial = np.flatnonzero(np.abs(sizes_mw - unit_mw) > 1e-6)
         is_plain = keys_of(header) & _PLAIN_SIZES and not (sizes_mw > unit_mw).any()
         if partial.size and is_plain and "derate_mw" not in columns.of:
             columns.of["derate_mw"] = column
         elif partial.size:
             row = int(partial[0])
-            problem = f"{table.shown(row, column)} is not the whole unit's {unit_mw[row]:g} MW."
+            problem = f"{table.shown(row, column)} may be the size of the outage."
             mend = (
                 f"If it is what goes out, give {naming('derate_mw', header)}; if it is what stays, "
                 f"{naming('available_mw', header)}; if neither, {ignoring(header)}."

@@ -165,11 +165,12 @@ def _without_totals(table: Table, columns: Columns, state: ReadingState) -> Tabl
     if not {"unit", "capacity_mw"} <= columns.of.keys():
         return table
     sizes = np.nan_to_num(peek_numbers(table, columns.of["capacity_mw"], state)).tolist()
-    names, everything = table.names(columns.of["unit"]), sum(sizes)
+    names = table.names(columns.of["unit"])
+    called = [bool(re.search(r"(?i)\b(sub-?)?totals?\b", name)) for name in names]
+    everything = sum(size for size, is_total in zip(sizes, called, strict=True) if not is_total)
     totals, since_last, so_far = set(), 0.0, 0.0
     for row, (name, size) in enumerate(zip(names, sizes, strict=True)):
-        is_called_so = parse_header(name).says(r"\b(sub)?totals?\b")
-        sums = [since_last, so_far, everything - size] if is_called_so else []
+        sums = [since_last, so_far, everything] if called[row] else []
         if row == len(names) - 1 and (not name or "total" in name.casefold()):
             sums.append(so_far)
         if size and any(math.isclose(size, each, rel_tol=1e-3) for each in sums):

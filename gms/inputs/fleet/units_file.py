@@ -110,7 +110,7 @@ def _check_capacities_are_given(
 
 
 def _warn_of_clusters(register: Register, rows: list[int], state: ReadingState) -> None:
-    """Planning models give a cluster's capacity and a typical unit's size, which need not divide."""
+    """Planning models give a cluster's capacity and a unit's size, which need not divide it."""
     table = register.table
     for column in register.columns.spare():
         if parse_header(table.headers[column]).says(r"(cap|unit) size|p nom mod"):

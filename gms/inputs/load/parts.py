@@ -66,7 +66,7 @@ def are_zones(found: Candidates, columns: list[int], fleet_mw: float) -> bool:
     if are_named_as_versions(found, columns):
         return False
     places = _places(found, columns)
-    varies = [np.nanstd(found.values(column)) > 0 for column in columns]
+    varies = [np.unique(found.values(column), equal_nan=True).size > 1 for column in columns]
     for column, place, is_varying in zip(columns, places, varies, strict=True):
         is_odd = any(varies) and (not is_varying or found.peak(column) <= 1)
         if is_odd and found.peak(column) and not place and not found.label:

@@ -54,7 +54,8 @@ def column_called(headers: Sequence[str], name: str) -> int | None:
         for column, header in enumerate(headers):
             if is_same(name, header):
                 return column
-    return next((c for c in range(len(headers)) if name.lower() == f"column {c + 1}"), None)
+    nameless = (c for c, header in enumerate(headers) if not header or headers.count(header) > 1)
+    return next((c for c in nameless if name.lower() == f"column {c + 1}"), None)
 
 
 def named_column(headers: Sequence[str], field_name: str, state: ReadingState) -> int | None:

@@ -12,9 +12,9 @@ _SHORTEST_WORD = 4
 _SHORTEST_SYNONYM = 8
 _LETTERS_FOR_TWO_SLIPS = 11
 _REAL_WORDS = vocabulary(
-    "alter block cap cost crest crude date down early end fast first flow fuel gas grid ground heat "
-    "hot last late latest load max mean min mtbf mttm net pace peak power pump rafter ramp rate "
-    "rating screws stack star start starts state stop test time units up"
+    "alter block cap cost crest crude date down early end fast first flow fuel gas grid ground "
+    "heat hot last late latest load max mean min mtbf mttm net pace peak power pump rafter ramp "
+    "rate rating screws stack star start starts state stop test time units up"
 ) | frozenset(UNIT_OF_WORD)
 
 

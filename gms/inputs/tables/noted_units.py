@@ -12,7 +12,9 @@ from gms.words import quoted
 
 # "Plants over 100 MW" and "EUR/MWh" state no unit of a column.
 _ELECTRICAL = re.compile(r"(?i)(?<![\w/])(?<!\d )(?<!per )((?:[kmg]|kilo|mega|giga)w[a-z]*)\b(?!/)")
-_OTHER = re.compile(r"(?i)(?:\b(?:in|as|are) |[(\[]|[:=] ?|^)(hours|days|weeks|percent\w*|%)(?!\w)")
+_OTHER = re.compile(
+    r"(?i)(?:\b(?:in|as|are) |[(\[]|[:=] ?|^)(hours|days|weeks|percent|%)(?:ages?|s?(?!\w))"
+)
 _MULTIPLE = re.compile(
     r"(?i)(?:(?:thousand|million)s?(?: of)? |'000s? ?|(?:[(\[x\u00d7]|\bin) ?10[0,^3]* ?|\u4e07)"
     r"[kmg]wh?|[kmg]wh? ?[x\u00d7*] ?10+\b"

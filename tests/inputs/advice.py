@@ -1,0 +1,56 @@
+"""Doing what a message says: its flags go through the command's own parser."""
+
+import re
+import shlex
+
+import pytest
+import typer
+
+from gms.errors import InputError
+from gms.inputs.cases import read_case
+from gms_flows.cli.case_flags import takes_case
+from tests.inputs.samples import write
+
+_FLAG = r"""--[a-z-]+ (?:"[^"]*"|'(?:[^']|'"'"')*'|[^\s;]+)"""
+_OFFER = re.compile(rf"{_FLAG}(?: {_FLAG})*(?= or --| \(in case\.toml)")
+
+
+def offers(message):
+    """Each choice in the message, as it would be typed."""
+    return _OFFER.findall(str(message))
+
+
+def options_of(typed):
+    parsed, app = [], typer.Typer()
+    app.command()(takes_case(lambda flags: parsed.append(flags.options)))
+    app(shlex.split(typed), standalone_mode=False)
+    return parsed[0]
+
+
+def run(folder, typed="", **files):
+    return read_case(write(folder, **files), options_of(typed))
+
+
+def question(folder, typed="", **files):
+    with pytest.raises(InputError) as caught:
+        run(folder, typed, **files)
+    return caught.value
+
+
+def follow(folder, *answers, typed="", **files):
+    """One round: for each fault in turn, take its first offer that begins with the answer."""
+    faults, chosen = question(folder, typed, **files).faults, []
+    assert len(faults) == len(answers), "\n".join(map(str, faults))
+    for fault, answer in zip(faults, answers, strict=True):
+        found = [offer for offer in offers(fault) if offer.startswith(answer)]
+        assert found, str(fault)
+        chosen.append(found[0])
+    return run(folder, " ".join([typed, *chosen]), **files)
+
+
+def sizes(reading):
+    return {unit.name: unit.capacity_mw for unit in reading.case.units}
+
+
+def weeks(reading):
+    return {outage.name: outage.weeks for outage in reading.case.outages}

@@ -1,0 +1,111 @@
+import pytest
+
+from tests.inputs.advice import follow, question, run, sizes, weeks
+from tests.inputs.samples import account, assert_is, hours, lines, read
+
+WORLD = (
+    "name,capacity_mw,Country,Zone,status\nA,900,Chile,1,operating\nB,400,chile,2,operating\n"
+    "C,TBA,Peru,1,operating\nD,300,Chile,1,planned\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("typed", "names"),
+    [
+        ("--where country=CHILE", "AB"),
+        ("--where Country=Chile --where Zone=1.0", "A"),
+        ("--where name=A --where name=B", "AB"),
+        ("--skip Country=Peru --skip Zone=2", "A"),
+        ("--where Country=Chile --where status=planned --where status=operating", "ABD"),
+    ],
+)
+def test_where_and_skip(tmp_path, typed, names):
+    assert "".join(sizes(run(tmp_path, typed, units=WORLD))) == names
+
+
+def test_where_in_case_toml_and_from_python(tmp_path):
+    assert sizes(read(tmp_path, {"where": {"Zone": 2}}, units=WORLD)) == {"B": 400}
+    case = '[where]\nCountry = "Chile"\nZone = [1, 2]\n'
+    assert sizes(read(tmp_path, units=WORLD, case=case)) == {"A": 900, "B": 400}
+
+
+@pytest.mark.parametrize(
+    ("typed", "expected"),
+    [
+        ("--where Country=Chili", "Did you mean"),
+        ("--where Country=Chile --where Country=Perú", "No row has 'Perú' under 'Country'"),
+        ("--where Country=Chile --where Land=Chile", "No file has a column 'Land'"),
+        ("--where Country=Chile --skip Zone=7", "No row has '7'"),
+        ("--where Country=Peru --where Zone=2", "leave no row"),
+    ],
+)
+def test_a_condition_that_meets_nothing_is_a_fault(tmp_path, typed, expected):
+    assert expected in str(question(tmp_path, typed, units=WORLD))
+
+
+def test_where_reaches_every_file_that_has_the_column(tmp_path):
+    load = hours(days=14)
+    rows = [
+        (f"{at:%F %R}", name, mw // k) for at, mw in load for k, name in ((1, "Chile"), (2, "Peru"))
+    ]
+    reading = run(
+        tmp_path,
+        "--where Country=Chile",
+        units=WORLD,
+        load=lines("time,Country,MW", rows),
+        outages="outage,unit,weeks\nx,A,1\ny,C,1\n",
+    )
+    assert_is(reading, load)
+    assert weeks(reading) == {"x": 1}
+    assert "'y' not scheduled" in account(reading)
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "names"),
+    [
+        ("name,block", "Bay,A;Bay,B;Hill,1", ["Bay A", "Bay B", "Hill"]),
+        ("Plant,Unit", "Bay,GT1;Bay,GT2;Hill,GT1", ["Bay GT1", "Bay GT2", "Hill GT1"]),
+        ("Name,Unit ID", "Bay,1;Bay,2;Hill,1", ["Bay 1", "Bay 2", "Hill"]),
+        ("name,gppd_idnr", "Bay,W7;Bay,W8;Hill,W9", ["Bay W7", "Bay W8", "Hill"]),
+        ("DUID,Site Name", "BAY1,Bay;,Hill;,Dale", ["BAY1", "Hill", "Dale"]),
+        (",name", "K1,Bay;K2,Bay;K3,", ["Bay K1", "Bay K2", "K3"]),
+    ],
+)
+def test_names_that_repeat(tmp_path, header, rows, names):
+    units = lines(f"{header},MW", (f"{row},500" for row in rows.split(";")))
+    assert list(sizes(run(tmp_path, units=units))) == names
+
+
+def test_an_outage_may_name_the_plant_and_the_unit_apart(tmp_path):
+    case = run(
+        tmp_path,
+        units="Plant,Unit,MW\nBay,1,900\nHill,1,400\n",
+        outages="outage,Plant,Unit,weeks\nx,Hill,1,2\n",
+    ).case
+    assert (case.outages[0].unit, case.outages[0].capacity_mw) == ("Hill 1", 400)
+
+
+def test_rows_that_may_be_one_unit_twice_ask(tmp_path):
+    units = ",name,MW\n0,Bay,900\n1,Bay,400\n"
+    assert sizes(follow(tmp_path, "--repeated", units=units)) == {"Bay (1)": 900, "Bay (2)": 400}
+    units = "id,name,Year,MW\n7,Bay,2026,1200\n8,Bay,2027,1300\n"
+    assert sizes(follow(tmp_path, "--where Year=2027", units=units)) == {"Bay": 1300}
+
+
+def test_a_name_that_repeats_only_among_rows_left_out_is_no_fault(tmp_path):
+    units = "name,MW,fuel\nBay,1300,coal\nBay,20,solar\nHill,5,wind\nHill,5,wind\n"
+    assert sizes(run(tmp_path, units=units)) == {"Bay": 1300}
+
+
+def test_a_unit_without_a_capacity_can_be_left_out_by_a_flag(tmp_path):
+    assert sizes(
+        follow(tmp_path, "--skip", units="name,Net MW\nA,1300\nB,\nC,n/a\n".replace("Net ", ""))
+    ) == {"A": 1300}
+
+
+def test_subtotals_are_no_units(tmp_path):
+    units = (
+        "name,MW\nSystem total,1400\nA,500\nB,400\nTotal coal,900\nC,300\nTotalEnergies 1,200\n"
+        "Subtotal gas,500\n"
+    )
+    assert list(sizes(run(tmp_path, units=units))) == ["A", "B", "C", "TotalEnergies 1"]
