@@ -78,7 +78,8 @@ BOOKS = {
     "xls error": lambda: xls(lambda row: row.set_cell_error(2, "#N/A!")),
     "ods error": lambda: ods(
         '<table:table-cell table:formula="of:=1/0" office:value-type="string" '
-        'office:string-value="" calcext:value-type="error"><text:p>#DIV/0!</text:p></table:table-cell>'
+        'office:string-value="" calcext:value-type="error"><text:p>#DIV/0!</text:p>'
+        "</table:table-cell>"
     ),
     "ods formula": lambda: ods('<table:table-cell table:formula="of:=1+2"/>'),
     "saved as text": lambda: b"unit,capacity_mw,maintenance_weeks\nA,900,2\nB,400,#N/A\n",

@@ -41,6 +41,16 @@ def test_one_trial_is_reported_from_the_store_alone(tmp_path):
     assert {"gms", "python", "method de"} <= {row["part"] for row in table_of(page, "versions")}
 
 
+def test_a_failed_run_gives_its_cause_beside_what_needs_attention(tmp_path):
+    store = Store(tmp_path)
+    store.prepare()
+    run_id = store.begin_run(plan_of({"cases": ["1ts"], "methods": ["ds2"]}))
+    store.finish_run(run_id, "failed", "The disk is full.")
+    text = text_of(write_report(store, "test"))
+    assert "have not finished" in text
+    assert "The disk is full." in text
+
+
 def test_a_run_with_no_finished_trial_says_so(tmp_path):
     store = Store(tmp_path)
     with pytest.raises(InputError, match="no store"):
