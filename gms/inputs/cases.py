@@ -194,7 +194,9 @@ def _plants(register: Register | None) -> Plants:
         return Plants()
     names = [name.casefold() for name in register.names]
     row_mw = (register.unit_mw * register.counts).tolist()
-    capacity_mw = {names[row]: row_mw[row] for row in register.running}
+    capacity_mw: dict[str, float] = {}
+    for row in register.running:
+        capacity_mw[names[row]] = capacity_mw.get(names[row], 0) + row_mw[row]
     types = {label for row in register.firm for label in register.labels[row]}
     idle = frozenset(names) - capacity_mw.keys()
     return Plants(capacity_mw, idle, register.rough_firm_mw, " ".join(types) if types else None)

@@ -15,19 +15,21 @@ from gms.inputs.tables.table import Table
 from gms.limits import MAX_UNITS
 from gms.words import quoted
 
-_COUNT_KEYS = vocabulary(
-    "count units numberunits nounits numunits nunits nbunits quantity qty unitcount unitscount "
-    "numbergenerators nogenerators numgenerators ngenerators generatorcount numbermachines "
-    "numberblocks existingunits installedunits multiplicity anzahl number n"
+_COUNT_KEYS = vocabulary("count units nunits numunits quantity qty multiplicity anzahl number n")
+_THINGS = r"(units|sets|machines|gens|generators|turbines|blocks|engines)"
+_COUNT_HEADER = (
+    rf"^(number|n[orb]?|num|count|qty|total|installed|existing) (of )?(\w+ )?{_THINGS}$"
+    r"|^(units?|generators?) (count|qty|quantity|installed)$"
 )
 _SEASON = (
     r"\b(summer|winter|spring|autumn|fall|seasonal|sum|win|sommer|jan(uary)?|feb(ruary)?|mar(ch)?|"
     r"apr(il)?|may|june?|july?|aug(ust)?|sept?(ember)?|oct(ober)?|nov(ember)?|dec(ember)?)\b"
+    r"|^(pmax|cap\w*) [sw]$"
 )
 _SEASONAL_CAPACITY = r"capa[bc]|\bcap\b|\brating|\b[mgk]w\b|pmax|icap|output|^\w+$"
-_ANY_CAPACITY = r"capacit|\bcap\b|nameplate|\brating|p nom opt"
+_ANY_CAPACITY = r"capacit|\bcap\b|nameplate|\brating|p nom opt|^(initial|existing|current) mw"
 _BUILD_LIMIT = r"\bmax|limit|size|potential"
-_OF_A_WHOLE_PLANT = r"total|aggregate|plant|station|site|installed|existing|combined"
+_OF_A_WHOLE_PLANT = r"total|aggregate|plant|station|site|installed|existing|combined|\ball\b"
 
 
 def add_rivals(table: Table, columns: Columns, state: ReadingState) -> None:
@@ -85,7 +87,7 @@ def read_capacities(table: Table, column: int, state: ReadingState) -> Floats:
     if not unit and (multiple := noted_multiple(table, column)):
         problem = f"{quoted(table.headers[column])} seems to be in {quoted(multiple)}."
         state.fault(table.source, problem, f"Give {setting('capacity_unit')}, or convert it to MW.")
-    return read_scaled(table, column, POWER_IN_MW, "mw", state, unit, "capacity_unit")
+    return read_scaled(table, column, POWER_IN_MW, "mw", state, unit)
 
 
 def count_column(table: Table, columns: Columns, state: ReadingState) -> int | None:
@@ -98,7 +100,10 @@ def is_count(table: Table, column: int) -> bool:
     """Under a bare `Number` or `N`, figures that all differ are more likely the rows' own."""
     keys, cells = keys_of(table.headers[column]), table.columns[column]
     is_serial = bool(keys & {"number", "n"}) and len(set(cells)) == len(cells)
-    if not keys & _COUNT_KEYS or is_serial:
+    if (
+        not (keys & _COUNT_KEYS or parse_header(table.headers[column]).says(_COUNT_HEADER))
+        or is_serial
+    ):
         return False
     return holds_numbers(table, column) or any(map(has_no_value, cells))
 
@@ -126,8 +131,23 @@ def is_per_row(
     headers = [parse_header(table.headers[each]) for each in rivals]
     if all(header.says(r"\b(unit|each)\b") for header in headers) and headers:
         return False
-    is_plant = "unit" in columns.of and keys_of(table.headers[columns.of["unit"]]) & PLANT_KEYS
-    is_doubtful = any(header.says(_OF_A_WHOLE_PLANT) for header in headers)
+    is_plant = "unit" in columns.of and (
+        keys_of(table.headers[columns.of["unit"]]) & PLANT_KEYS
+        or parse_header(table.texts(columns.of["unit"])[row or 0]).says(r"station|\bplant\b")
+    )
+    is_doubtful = not headers or any(header.says(_OF_A_WHOLE_PLANT) for header in headers)
+    if rivals and row is not None:
+        each_mw = (
+            peek_numbers(table, rivals[0], state)[row] / peek_numbers(table, column, state)[row]
+        )
+        sizes = (
+            c
+            for c in columns.spare()
+            if parse_header(table.headers[c]).says(r"size|\b(unit|each)\b")
+        )
+        is_doubtful |= any(
+            np.isclose(peek_numbers(table, c, state)[row], each_mw, 0.02) for c in sizes
+        )
     if table.headers[column] != "count":
         is_doubtful |= bool(is_plant) or any(header.says("nameplate|regist") for header in headers)
         is_doubtful |= not parse_header(table.headers[column]).says("unit|count|q[a-z]*ty")

@@ -8,7 +8,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import SHARE_KEYS
 from gms.inputs.tables.grid import Percentage
 from gms.inputs.tables.headers import TIME_IN_HOURS, keys_of, parse_header
-from gms.inputs.tables.noted_units import noted_unit
+from gms.inputs.tables.noted_units import noted_unit, notes_about
 from gms.inputs.tables.numbers import read_numbers
 from gms.inputs.tables.plant_kinds import HYDRO
 from gms.inputs.tables.quantities import Floats, read_scaled, rounded_up
@@ -19,6 +19,7 @@ MOST_BARE_WEEKS = 12
 
 _YEAR_HOURS = 52 * 168
 _UNIT_OF_PATTERN = {
+    r"(work\w*|business) days": "working days",
     r"\bmonths?\b": "months",
     r"\b(minutes|mins)\b": "minutes",
     r"\b(snapshots?|(time ?)?steps?|periods|intervals)\b": "steps",
@@ -28,37 +29,48 @@ _SIGNS_OF_STORAGE = r"storage|\bmwh\b|\bgwh\b|volume|max hours"
 
 
 def read_durations(
-    table: Table, column: int, horizon: Horizon, state: ReadingState, parts: Floats | float = 1
+    table: Table, column: int, horizon: Horizon, state: ReadingState, parts: Floats | None = None
 ) -> Floats:
-    """Whole weeks, or NaN. A share of the year is split among a row's `parts`."""
+    """Whole weeks, or NaN. The time of a whole year is split among the `parts` of a fleet's row."""
     scales: dict[str, float | Floats] = {
         **TIME_IN_HOURS,
-        "%": _YEAR_HOURS / 100 / parts,
-        "fraction": _YEAR_HOURS / parts,
+        "%": _YEAR_HOURS / 100,
+        "fraction": _YEAR_HOURS,
+        "working days": 168 / 5,
         "months": 730,
         "minutes": 1 / 60,
         "steps": horizon.step_hours,
     }
-    unit = _unit(table, column, state)
+    unit = _unit(table, column, parts is not None, state)
     if not unit:
         return np.full(len(table), np.nan)
     weeks = read_scaled(table, column, scales, "weeks", state, unit)
     for row, cell in enumerate(table.columns[column]):
         if isinstance(cell, Percentage):
-            weeks[row] = cell * _YEAR_HOURS / 168 / np.broadcast_to(parts, len(table))[row]
+            weeks[row] = cell * _YEAR_HOURS / 168
+    if parts is not None and (is_yearly(table, column) or unit in ("%", "fraction")):
+        weeks /= parts
     return rounded_up(weeks, table, column, state)
+
+
+def is_yearly(table: Table, column: int) -> bool:
+    """Whether a column gives all of a year's maintenance, and not one outage's."""
+    header = parse_header(table.headers[column])
+    return header.is_per_year or header.unit == "%" or _is_share(table.headers[column])
+
+
+def _is_share(header: str) -> bool:
+    return bool(keys_of(header) & SHARE_KEYS) or parse_header(header).says("rate|factor|share")
 
 
 def read_gaps(table: Table, column: int, state: ReadingState) -> Floats:
     """A gap without a unit has that of the durations, if the user or a note gives one."""
     unit = parse_header(table.headers[column]).unit or state.options.duration_unit or ""
-    if unit not in TIME_IN_HOURS:
-        unit = noted_unit(table, column, TIME_IN_HOURS, "duration_unit", state)
-    weeks = read_scaled(table, column, TIME_IN_HOURS, "weeks", state, unit)
+    weeks = read_scaled(table, column, TIME_IN_HOURS, "weeks", state, unit, "duration_unit")
     return rounded_up(weeks, table, column, state)
 
 
-def _unit(table: Table, column: int, state: ReadingState) -> str:
+def _unit(table: Table, column: int, is_of_fleet: bool, state: ReadingState) -> str:
     """The unit of the cells that name none. Nothing, with a fault, if it is in doubt."""
     header, cells = parse_header(table.headers[column]), table.columns[column]
     if not cells:
@@ -67,9 +79,24 @@ def _unit(table: Table, column: int, state: ReadingState) -> str:
     bare = np.nan_to_num(numbers.values)
     bare[[*numbers.units, *(r for r, cell in enumerate(cells) if isinstance(cell, Percentage))]] = 0
     top, asked = int(bare.argmax()), state.options.duration_unit
-    is_share = bool(keys_of(table.headers[column]) & SHARE_KEYS) or header.says("rate|factor|share")
+    is_share = _is_share(table.headers[column])
     said = next((unit for words, unit in _UNIT_OF_PATTERN.items() if header.says(words)), "")
-    said = header.unit if header.unit in (*TIME_IN_HOURS, "%", "fraction") else said
+    said = said or header.unit * (header.unit in (*TIME_IN_HOURS, "%", "fraction"))
+    rows = np.flatnonzero(np.nan_to_num(numbers.values)).tolist()
+    is_storage = (
+        header.key == "duration"
+        and is_of_fleet
+        and said in ("", "hours")
+        and _could_be_storage(table, rows)
+    )
+    if is_storage and rows and not asked and "maintenance_weeks" not in state.options.columns:
+        problem = f"{table.shown(rows[0], column)} may be hours of storage."
+        mend = f"If so, give {ignoring(table.headers[column])}; if it is maintenance, "
+        mend += f"{setting('duration_unit', *(said or 'hours days weeks').split())}."
+        state.fault(table.where(rows[0]), problem, mend)
+        return ""
+    if is_storage:
+        state.used_options.add(("duration_unit", ""))
     # A column of 0.04 and 0.08 under a % more likely holds fractions, as it would for a rate.
     is_odd_percent = said == "%" and 0 < bare[top] <= 0.3
     if bare[top] <= 0 or (said and not is_odd_percent):
@@ -79,7 +106,8 @@ def _unit(table: Table, column: int, state: ReadingState) -> str:
         return asked.replace("percent", "%")
     units = ("%",) if is_share else ("hours", "days", "weeks")
     if not said and (noted := noted_unit(table, column, units, "duration_unit", state)):
-        return noted
+        clauses = " ".join(notes_about(table, column, "duration_unit"))
+        return "working days" if parse_header(clauses).says(next(iter(_UNIT_OF_PATTERN))) else noted
     if is_share and not said and bare[top] < 0.3:
         return "fraction"
     problem = f"{table.shown(top, column)} has no unit"
@@ -88,9 +116,6 @@ def _unit(table: Table, column: int, state: ReadingState) -> str:
     if is_share or said:
         problem = f"{table.shown(top, column)} is a share of the year, of an unclear kind"
         mend = f"Give {setting('duration_unit', 'percent', 'fraction')}."
-    elif header.full_key == "duration" and _could_be_storage(table, np.flatnonzero(bare).tolist()):
-        problem += ", and may be hours of storage"
-        mend = f"If so, give {ignoring(table.headers[column])}. If it is maintenance: {mend}"
     elif any(each.full_key in _SIGNS_OF_PYPSA for each in others):
         problem += ", and PyPSA has no weeks"
         mend = f"Give {setting('duration_unit', 'hours', 'steps', 'days', 'weeks')}."

@@ -15,9 +15,12 @@ _TYPE_HEADERS = vocabulary(
     "technologytype primemover energysource energysource1 carrier kind primemovercode "
     "energysourcecode fuelbucketsummary typeg gentech genenergysource energietrager"
 )
+_NAMED_TYPE = r"^(main |primary )?(fuel|tech\w*) (name|desc\w*|group|class|code)$"
 # Planning models mark a kind with a 1 in a column of its own.
 _KIND_OF_FLAG = {
-    **dict.fromkeys(("vre", "variable", "isvariable", "genisvariable", "intermittent"), "variable"),
+    **dict.fromkeys(
+        ("vre", "variable", "isvariable", "genisvariable", "intermittent"), "variable output"
+    ),
     **dict.fromkeys(("stor", "isstorage"), "storage"),
     "flex": "flexible demand",
 }
@@ -26,7 +29,12 @@ _KIND_OF_FLAG = {
 def type_labels(table: Table, columns: Columns, state: ReadingState) -> list[list[str]]:
     """For each row, the cells that say what kind of unit it is."""
     spare = columns.spare()
-    found = [column for column in spare if keys_of(table.headers[column]) & _TYPE_HEADERS]
+    found = [
+        column
+        for column in spare
+        if keys_of(table.headers[column]) & _TYPE_HEADERS
+        or parse_header(table.headers[column]).says(_NAMED_TYPE)
+    ]
     # Beside a fuel, `source` is where the data came from.
     found = found or [column for column in spare if "source" in keys_of(table.headers[column])]
     flags = {
@@ -53,7 +61,11 @@ def check_for_hidden_type(
     for column in columns.spare():
         texts, header = table.texts(column), table.headers[column]
         if not holds_numbers(table, column) and not parse_header(header).says("name|own|operator"):
-            kinds = {text for text in set(texts) if len(text.split()) < 3 and variable_kind(text)}
+            kinds = {
+                text
+                for text in set(texts)
+                if len(text) > 3 and len(text.split()) < 3 and variable_kind(text)
+            }
             if kinds:
                 row = next(row for row, text in enumerate(texts) if text in kinds)
                 problem = (

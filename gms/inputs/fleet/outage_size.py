@@ -1,23 +1,30 @@
 """The MW that an outage takes out, where it is less than the whole unit."""
 
 import math
+import re
+from dataclasses import replace
 
 import numpy as np
 
 from gms.inputs.options import ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
-from gms.inputs.tables.grid import Percentage
+from gms.inputs.tables.grid import Percentage, has_no_value
 from gms.inputs.tables.headers import POWER_IN_MW, keys_of, parse_header, vocabulary
-from gms.inputs.tables.numbers import holds_numbers, read_numbers
+from gms.inputs.tables.numbers import read_numbers
 from gms.inputs.tables.quantities import Floats, read_scaled
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_MW
 from gms.words import quoted
 
 _PLAIN_SIZES = vocabulary("capacity mw size")
-_ANY_SIZE = r"\b[mgk]we?\b|%|percent|capacit|derat|reduc|curtail|availab|\bsize\b|partial"
-_THE_UNITS_OWN = r"install|nominal|nameplate|rated|\bp?max|\bmin|\bunit\b|icap|cost|price|complet"
+_ANY_SIZE = (
+    r"\b([mgk]we?|size|pmax|output|level|limit|impact|amount|fraction)\b|%|percent|capacit|derat|"
+    r"reduc|curtail|availab|partial|restrict"
+)
+_NO_SIZE = r"install|nominal|nameplate|\brated|\bp?min|icap|cost|price|complet|\bunit (size|cap)"
+_WHOLE_UNIT = vocabulary("full whole all total")
+_PARTIAL_WORDS = ("partial", "partial outage", "derate", "derating")
 _LEAST_TELLING_MW = 10
 
 
@@ -28,13 +35,18 @@ def find_size_column(table: Table, columns: Columns, unit_mw: Floats, state: Rea
     for column in columns.spare():
         header = table.headers[column]
         words = parse_header(header)
-        if not words.says(_ANY_SIZE) or words.says(_THE_UNITS_OWN) or words.unit.endswith("wh"):
-            continue
-        if not holds_numbers(table, column):
+        cells = table.texts(column)
+        is_size = words.says(_ANY_SIZE) or any(
+            re.fullmatch(r"[\d.,]+ ?[MGk]W", cell) for cell in cells
+        )
+        if not is_size or words.says(_NO_SIZE) or words.unit.endswith("wh"):
             continue
         sizes_mw = _in_mw(table, column, unit_mw, state.aside())
         # While a unit's own size is in doubt, so is whether this is all of it.
-        partial = np.flatnonzero(np.abs(sizes_mw - unit_mw) > 1e-6)
+        differs = np.abs(sizes_mw - unit_mw) > 1e-6
+        partial = np.flatnonzero(
+            differs | np.array([*map(has_no_value, table.columns[column])], dtype=bool)
+        )
         is_plain = keys_of(header) & _PLAIN_SIZES and not (sizes_mw > unit_mw).any()
         if partial.size and is_plain and "derate_mw" not in columns.of:
             columns.of["derate_mw"] = column
@@ -45,6 +57,15 @@ def find_size_column(table: Table, columns: Columns, unit_mw: Floats, state: Rea
                 f"If it is what goes out, give {naming('derate_mw', header)}; if it is what stays, "
                 f"{naming('available_mw', header)}; if neither, {ignoring(header)}."
             )
+            state.fault(table.where(row), problem, mend)
+
+
+def check_partial_outages_have_sizes(table: Table, columns: Columns, state: ReadingState) -> None:
+    for column in columns.spare() if not columns.of.keys() & {"derate_mw", "available_mw"} else ():
+        texts = (text.casefold() for text in table.texts(column))
+        for row in [row for row, text in enumerate(texts) if text in _PARTIAL_WORDS][:1]:
+            problem = f"{table.shown(row, column)} says that a part of the unit goes out."
+            mend = f"Add a column derate_mw, or give {ignoring(table.headers[column])}."
             state.fault(table.where(row), problem, mend)
 
 
@@ -70,7 +91,9 @@ def read_sizes(
 def _in_mw(table: Table, column: int, unit_mw: Floats, state: ReadingState) -> Floats:
     """From MW, or from a share of the unit."""
     scales: dict[str, float | Floats] = {**POWER_IN_MW, "%": unit_mw / 100, "fraction": unit_mw}
-    header, cells = table.headers[column], table.columns[column]
+    header = table.headers[column]
+    cells = ["" if str(cell).lower() in _WHOLE_UNIT else cell for cell in table.columns[column]]
+    table = replace(table, columns=[*table.columns[:column], cells, *table.columns[column + 1 :]])
     unit = parse_header(header).unit
     values_mw = read_scaled(table, column, scales, "mw", state)
     numbers = read_numbers(table, column, state.aside())

@@ -15,7 +15,7 @@ from gms.inputs.fleet.durations import read_durations
 from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.outage_rows import read_outage_rows
-from gms.inputs.fleet.outage_size import find_size_column
+from gms.inputs.fleet.outage_size import check_partial_outages_have_sizes, find_size_column
 from gms.inputs.fleet.own_outages import read_own_outages
 from gms.inputs.fleet.unit_names import references
 from gms.inputs.fleet.units_file import Fleet
@@ -24,6 +24,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, kind_of
 from gms.inputs.tables.fields import OUTAGE_FIELDS
 from gms.inputs.tables.grid import check_count
+from gms.inputs.tables.noted_units import with_unit_columns
 from gms.inputs.tables.numbers import is_empty, peek_numbers
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table, read_table
@@ -70,16 +71,20 @@ def group_limits(outages: list[Outage], state: ReadingState) -> dict[str, int]:
 def _read_file(
     path: Path, fleet: Fleet, horizon: Horizon, state: ReadingState
 ) -> tuple[Placed, set[str]]:
-    """The file's outages, and the units that it names."""
+    """The file's outages, and the units that it names, if only in a cancelled outage."""
     table = read_table(path, kind_of(OUTAGE_FIELDS, "outages maintenance", state), state)
     check_count("outages", len(table), MAX_OUTAGES, table.source)
-    columns = Columns(table, OUTAGE_FIELDS, state)
-    table = table.select(_rows_that_count(table, columns, state))
+    whole = with_unit_columns(table)
+    columns = Columns(whole, OUTAGE_FIELDS, state)
+    rows = _rows_that_count(whole, columns, state)
+    table = whole.select(rows)
     columns.settle(table)
     if not {"outage", "unit", "weeks"} <= columns.of.keys():
         raise InputError(*state.faults)
     unit_mw = {unit.name: unit.capacity_mw for unit in fleet.units}
-    units = references(table, columns, Names([*unit_mw, *fleet.left_out]))
+    known = Names([*unit_mw, *fleet.left_out])
+    named_units = references(whole, columns, known)
+    units = [named_units[row] for row in rows]
     names = table.names(columns.of["outage"])
     if idle := [name for name, unit in zip(names, units, strict=True) if unit in fleet.left_out]:
         state.warn(table.source, f"{listed(idle)} not scheduled: the unit is not firm capacity")
@@ -87,6 +92,7 @@ def _read_file(
     table = table.select(rows)
     owners = [(names[row], units[row], unit_mw.get(units[row], MAX_MW)) for row in rows]
     find_size_column(table, columns, np.array([mw for *_, mw in owners]), state)
+    check_partial_outages_have_sizes(table, columns, state)
     _refuse_counts(table, columns, state)
     status.check_for_hidden_status(table, columns, status.OF_OUTAGES, state)
     columns.report(table)
@@ -99,12 +105,12 @@ def _read_file(
         elif row not in outages and unit not in unit_mw:
             problem = f"{quoted(name)} belongs to the unknown unit {quoted(unit)}."
             state.fault(table.where(row), problem, "Correct it, or remove the row.")
-    return [(outage, table.where(row)) for row, outage in outages.items()], set(units)
+    return [(outage, table.where(row)) for row, outage in outages.items()], set(named_units)
 
 
 def _rows_that_count(table: Table, columns: Columns, state: ReadingState) -> list[int]:
     statuses = status.status_columns(table, columns, status.OF_OUTAGES, state)
-    rows, chosen_by = chosen_rows(table, state, statuses, may_be_none=True)
+    rows, chosen_by = chosen_rows(table, "outages", state, statuses)
     for column in (*statuses, *chosen_by):
         columns.use(column, "status" if column in statuses else "the choice of rows")
     statuses = [column for column in statuses if column not in chosen_by]

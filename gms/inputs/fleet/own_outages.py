@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from gms.inputs.fleet.durations import read_durations
+from gms.inputs.fleet.durations import is_yearly, read_durations
 from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.outage_rows import read_outage_rows
 from gms.inputs.fleet.status import NO, YES
 from gms.inputs.fleet.units_file import Fleet
-from gms.inputs.options import ignoring
+from gms.inputs.options import ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.numbers import is_empty, read_numbers
 from gms.inputs.tables.quantities import Floats
 from gms.limits import MAX_OUTAGES
 from gms.model import Outage
-from gms.words import listed
+from gms.words import listed, quoted
 
 MAX_OUTAGES_OF_A_ROW = 52
 
@@ -61,6 +61,18 @@ def _outage_counts(fleet: Fleet, state: ReadingState) -> Floats:
             problem = f"{table.shown(row, column)} is not a count of outages."
             state.fault(table.where(row), problem, mend)
         counts[wrong] = 1
+        header = table.headers[column]
+        is_plain = (
+            "maintenance_count" in fleet.register.columns.named or "freq" not in header.lower()
+        )
+        if (
+            not is_plain
+            and (counts != 1).any()
+            and not is_yearly(table, fleet.columns["maintenance_weeks"])
+        ):
+            problem = f"{quoted(header)} could count outages, or the years between them."
+            mend = f"For outages, give {naming('maintenance_count', header)}; for one each, "
+            state.fault(table.source, problem, f"{mend}{ignoring(header)}.")
     if (column := fleet.columns.get("maintainable")) is not None:
         for row, text in enumerate(table.texts(column)):
             counts[row] *= text.lower() not in NO

@@ -9,7 +9,7 @@ from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import Percentage
 from gms.inputs.tables.headers import TIME_IN_HOURS, parse_header
-from gms.inputs.tables.noted_units import noted_unit
+from gms.inputs.tables.noted_units import noted_unit, notes_about
 from gms.inputs.tables.numbers import read_numbers
 from gms.inputs.tables.quantities import Floats, read_scaled
 from gms.inputs.tables.table import Table
@@ -18,6 +18,8 @@ from gms.words import counted, listed, quoted
 # Under a % header, a fleet with no rate above this more likely holds fractions.
 _LEAST_LIKELY_PERCENT = 0.3
 _IMPLAUSIBLE_RATE = 0.5
+_FAILURES = "failure|frequency|outages|events|trips|lambda"
+_AVAILABILITY = r"\bavailab(?!.* loss)"
 
 
 def read_rates(
@@ -53,10 +55,16 @@ def _stated_rates(table: Table, columns: Mapping[str, int], state: ReadingState)
     state.used_options.add(("rate_unit", ""))
     if header.unit in TIME_IN_HOURS and not asked:
         return _share_of_time(table, column, state)
-    is_frequency = header.is_per_year or header.says("failure|frequency|outages")
+    notes = map(parse_header, notes_about(table, column, "rate_unit"))
+    is_per_year = header.is_per_year or any(note.is_per_year and not note.unit for note in notes)
+    # An annual forced outage rate is still a share of the time.
+    is_per_year &= "annual" not in header.words or header.says(_FAILURES)
+    is_frequency = is_per_year or header.says(_FAILURES)
+    if is_frequency and not (asked or is_per_year) and {"mttf", "mttr"} <= columns.keys():
+        return np.full(len(table), math.nan)
     if asked == "per-year" or (is_frequency and not asked and not header.unit):
-        return _from_failures(table, columns, bool(asked) or header.is_per_year, state)
-    if header.says(r"\bavailab"):
+        return _from_failures(table, columns, bool(asked) or is_per_year, state)
+    if header.says(_AVAILABILITY):
         state.note(
             table.source, f"outage rates are what {quoted(table.headers[column])} lacks of 1"
         )
@@ -66,7 +74,7 @@ def _stated_rates(table: Table, columns: Mapping[str, int], state: ReadingState)
 
 def _share_of_time(table: Table, column: int, state: ReadingState) -> Floats:
     header = table.headers[column]
-    if not parse_header(header).is_per_year and not parse_header(header).says("annual"):
+    if not parse_header(header).is_per_year:
         problem = f"{quoted(header)} is a time, and not an outage rate."
         mend = (
             f"If it is the time out in each year, add 'per year' to it; if not, {ignoring(header)}."
@@ -91,7 +99,7 @@ def _from_failures(
         state.fault(table.source, f"{header} seems to count failures.", mend)
     else:
         failures = read_numbers(table, columns["forced_outage_rate"], state).values
-        hours_out = failures * read_scaled(table, columns["mttr"], TIME_IN_HOURS, "hours", state)
+        hours_out = failures * _hours(table, columns["mttr"], state)
         hours_out[failures == 0] = 0
         state.note(table.source, f"outage rates from the failures a year under {header}, and MTTR")
         return hours_out / (TIME_IN_HOURS["years"] + np.abs(hours_out))
@@ -118,7 +126,7 @@ def _probabilities(table: Table, column: int, state: ReadingState) -> Floats:
     header_unit = {"%": "percent", "fraction": "fraction"}.get(unit)
     rate_unit = asked or header_unit
     doubt = ""
-    is_availability = parse_header(header).says(r"\bavailab")
+    is_availability = parse_header(header).says(_AVAILABILITY)
     if rate_unit is None and (rates[top] > 1 if is_availability else rates[top] >= 1):
         doubt = "has no percent sign, but is too large for a fraction"
     elif (
@@ -139,13 +147,17 @@ def _probabilities(table: Table, column: int, state: ReadingState) -> Floats:
     return rates
 
 
+def _hours(table: Table, column: int, state: ReadingState) -> Floats:
+    return read_scaled(table, column, TIME_IN_HOURS, "hours", state, topic="repair")
+
+
 def _implied_rates(table: Table, columns: Mapping[str, int], state: ReadingState) -> Floats:
     given = [name for name in ("mttf", "mttr") if name in columns]
     if len(given) < 2:
         if given and "forced_outage_rate" not in columns:
             state.warn(table.source, "an outage rate needs both MTTF and MTTR, and one is missing")
         return np.full(len(table), math.nan)
-    up, down = (read_scaled(table, columns[n], TIME_IN_HOURS, "hours", state) for n in given)
+    up, down = (_hours(table, columns[n], state) for n in given)
     for row in np.flatnonzero((up < 0) | (down < 0)).tolist():
         state.fault(table.where(row), "MTTF or MTTR is negative.", "Give hours, 0 or more.")
     # Both zero is how data sets mark a unit that never fails; it contradicts no stated rate.

@@ -18,6 +18,7 @@ from gms.inputs.tables.columns import Columns, kind_of
 from gms.inputs.tables.fields import UNIT_FIELDS
 from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.headers import POWER_IN_MW, parse_header
+from gms.inputs.tables.noted_units import with_unit_columns
 from gms.inputs.tables.numbers import peek_numbers
 from gms.inputs.tables.plant_kinds import variable_kind
 from gms.inputs.tables.quantities import Floats
@@ -48,7 +49,7 @@ class Register:
     @property
     def unit_is_stated(self) -> bool:
         column = self.columns.of["capacity_mw"]
-        texts = (self.table.headers[column], self.table.texts(column)[0], *self.table.notes)
+        texts = (self.table.headers[column], self.table.texts(column)[0])
         return any(parse_header(re.sub(r"\d", " ", text)).unit in POWER_IN_MW for text in texts)
 
     def row_mw(self, rows: list[int]) -> float:
@@ -74,13 +75,14 @@ def read_register(path: Path, state: ReadingState) -> Register:
     check_count("units", len(table), MAX_UNITS, table.source)
     if not len(table):
         raise refusal(table.source, "There are no units under the header.", "Add a row for each.")
+    table = with_unit_columns(table)
     columns = Columns(table, UNIT_FIELDS, state)
     table = _without_totals(table, columns, state)
     labels = type_labels(table, columns, state)
     statuses = status.status_columns(table, columns, status.OF_UNITS, state)
     for column in statuses:
         columns.use(column, "status")
-    rows, chosen_by = chosen_rows(table, state, statuses)
+    rows, chosen_by = chosen_rows(table, "units", state, statuses)
     for column in chosen_by:
         columns.use(column, "the choice of rows")
     capacity.add_rivals(table.select(rows), columns, state)
@@ -93,7 +95,8 @@ def read_register(path: Path, state: ReadingState) -> Register:
         rough_mw = capacity.read_capacities(table, columns.of["capacity_mw"], state.aside())
 
     def size(some: list[int]) -> str:
-        some = [row for row in some if row not in not_firm and rough_mw[row] != 0]
+        harmless = () if state.options.subtract else not_firm
+        some = [row for row in some if row not in harmless and rough_mw[row] != 0]
         mw = f" of {round(np.nansum(rough_mw[some]), 3):,.10g} MW" * ("capacity_mw" in columns.of)
         return f"{counted(len(some), 'row')}{mw}" if some else ""
 
@@ -140,6 +143,9 @@ def _settle_sizes(register: Register, state: ReadingState) -> None:
             register.unit_mw[several] = math.nan
         elif is_per_row:
             register.unit_mw[several] = (register.unit_mw / np.maximum(register.counts, 1))[several]
+        elif not state.options.capacity_per and table.headers[count] != "count":
+            # A wind farm's capacity is seldom that of each turbine.
+            register.unit_mw[sorted(set(several) - set(register.firm))] = math.nan
 
 
 def _kind(labels: list[str]) -> str:
@@ -166,7 +172,11 @@ def _without_totals(table: Table, columns: Columns, state: ReadingState) -> Tabl
         return table
     sizes = np.nan_to_num(peek_numbers(table, columns.of["capacity_mw"], state)).tolist()
     names = table.names(columns.of["unit"])
-    called = [bool(re.search(r"(?i)\b(sub-?)?totals?\b", name)) for name in names]
+    texts = (
+        name or " ".join(str(cells[row]) for cells in table.columns)
+        for row, name in enumerate(names)
+    )
+    called = [bool(re.search(r"(?i)\b(sub-?)?totals?\b", text)) for text in texts]
     everything = sum(size for size, is_total in zip(sizes, called, strict=True) if not is_total)
     totals, since_last, so_far = set(), 0.0, 0.0
     for row, (name, size) in enumerate(zip(names, sizes, strict=True)):

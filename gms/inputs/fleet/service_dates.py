@@ -10,13 +10,15 @@ from gms.inputs.options import all_of, ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, column_called, named_column
 from gms.inputs.tables.dates import MONTH_OF_NAME, serial_text, settle_dates, split_date, tidy_time
+from gms.inputs.tables.grid import NoValue, has_no_value
 from gms.inputs.tables.headers import parse_header
 from gms.inputs.tables.numbers import peek_numbers
 from gms.inputs.tables.table import Table
 from gms.words import listed, quoted
 
 _HEADERS = {
-    "retired": r"retir|decommission|date ?out\b|shut ?down|\bclos(ure|ing|ed|e)\b|stilllegung|"
+    "retired": r"retir|\bret year|year off|off ?line|"
+    r"decommission|date ?out\b|shut ?down|\bclos(ure|ing|ed|e)\b|stilllegung|"
     r"end (year|of (life|service|operation))|out of service|deactivat|mothball|withdraw|"
     r"\b(last|exit) (operating )?year|(available|service|operation|valid) (to|until|end)|\beol\b",
     "commissioned": r"commission|\bin ?service|\bon ?line|operating (year|date)|commercial|\bcod\b|"
@@ -27,6 +29,8 @@ _HEADERS = {
 _OTHER_HEADERS = r"cost|price|\b(can|mw|time|hours?|capacity|original|scrubber|scr|sncr|aci|new)\b"
 _YEAR = re.compile(r"(?<![\d.])(?:18[5-9]\d|19\d\d|2[01]\d\d)(?!\d)|(?<=\d\d\.)(?:19|2[01])\d\d$")
 _NEVER = re.compile(r"-?[01](\.0+)?|9999(\.0+)?|(\d\d[-/.]){2}9999.*|9999-.*")
+_OUTAGE_DATE = {"commissioned": "startdate", "retired": "enddate"}
+_MOST_YEARS_TO_AN_OUTAGE = 1
 _DAY = timedelta(days=1)
 
 
@@ -89,7 +93,11 @@ def _read_role(
 ) -> dict[int, _Time]:
     """Of several columns, an exact day is taken first, and then the shortest service."""
     named = named_column(table.headers, role, state)
-    found = [named] if named is not None else [c for c in columns.spare() if _is(table, c, role)]
+    found = (
+        [named]
+        if named is not None
+        else [c for c in columns.spare() if _is(table, c, role, horizon)]
+    )
     times: dict[int, _Time] = {}
 
     def preference(time: _Time) -> tuple[bool, int]:
@@ -102,16 +110,28 @@ def _read_role(
     return times
 
 
-def _is(table: Table, column: int, role: str) -> bool:
+def _is(table: Table, column: int, role: str, horizon: Horizon) -> bool:
     header = parse_header(table.headers[column])
     if header.full_key == role:
         return True
+    if header.full_key == _OUTAGE_DATE[role]:
+        # These are an outage's own dates, unless they lie years from the plan.
+        years = [int(year) for text in set(table.texts(column)) for year in _YEAR.findall(text)]
+        return any(
+            abs(year - _first_year(horizon)) > _MOST_YEARS_TO_AN_OUTAGE + horizon.weeks // 52
+            for year in years
+        )
     if not header.says(_HEADERS[role]) or header.says(_OTHER_HEADERS):
         return False
     if role != "retired" and header.says(_HEADERS["retired"]):
         return False
     texts = (_as_date_text(text) for text in set(table.texts(column)))
-    return any(_YEAR.search(text) or split_date(text) for text in texts)
+    is_formula = any(isinstance(cell, NoValue) for cell in table.columns[column])
+    return is_formula or any(_YEAR.search(text) or split_date(text) for text in texts)
+
+
+def _first_year(horizon: Horizon) -> int:
+    return (horizon.start_date or date.today()).year
 
 
 def _as_date_text(text: str) -> str:
@@ -131,6 +151,8 @@ def _read_times(
     times, dated = {}, {}
     for row, text in enumerate(texts):
         years = [int(year) for year in _YEAR.findall(text)]
+        if has_no_value(table.columns[column][row]):
+            continue  # The account of the columns names it.
         if _NEVER.fullmatch(text) or text in NO or not (text in YES or re.search(r"\d", text)):
             continue
         if found := split_date(text):
@@ -143,7 +165,7 @@ def _read_times(
             after = date(max(years) + (month in (0, 12)), month % 12 + 1, 1)
             times[row] = _Time(date(min(years), month or 1, 1), after - _DAY, column)
     # The order of day and month is worth a question only in a year of the plan.
-    year = horizon.start_date.year if horizon.start_date else date.today().year
+    year = _first_year(horizon)
     near = range(year, year + horizon.weeks // 52 + 2)
     if any(row not in times or times[row].first.year in near for row in dated):
         places = {text: table.where(row) for row, text in dated.items()}

@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from gms.inputs.options import all_of, ignoring
+from gms.inputs.options import ignoring
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, named_column
-from gms.inputs.tables.grid import has_no_value
+from gms.inputs.tables.grid import cell_text, has_no_value
 from gms.inputs.tables.headers import parse_header, vocabulary
 from gms.inputs.tables.numbers import is_empty
+from gms.inputs.tables.row_choice import conditions_on
 from gms.inputs.tables.table import Table
 from gms.words import quoted
 
@@ -18,52 +19,75 @@ YES = vocabulary("yes y true 1 ja oui si")
 NO = vocabulary("no n false 0 nein non")
 
 _MOST_WORDS_SHOWN = 12
-# With any other word, as in `CHP status`, only its cells can show that it is the unit's own.
+# With any other word, only a column's cells can show that it is a status.
 _PLAIN_STATUS_WORDS = vocabulary(
-    "status unit generator gen plant asset project operating operational operation op service "
-    "current code bucket summary description g p outage request approval in of"
+    "status stat statut estado stato unit generator gen plant asset project operating operational "
+    "operation op service current code bucket summary description g p outage request approval in "
+    "of flag availability resource"
 )
-_VAGUE_HEADERS = vocabulary("state stage phase lifecycle condition")
+_STATUS_HEADER = r"status\b|\b(stat|statut|estado|stato)\b"
+_VAGUE_HEADER = rf"{_STATUS_HEADER}|\b(state|stage|phase|lifecycle|condition)\b"
+_STATUS_OF_ANOTHER_THING = r"initial|permit|chp|cogen|regulat|owner|dispatch|market|contract|commit"
+_FLAG_FILLERS = vocabulary("is flag y n yes no true false 0 1 unit gen study model currently")
 
 
 @dataclass(frozen=True)
 class StatusWords:
-    """Written without spaces. Those `surely_out` tell of a status under any header."""
+    """Written without spaces. Those `surely_out` tell of a status under any header.
 
+    Under a header of `yes_keeps` or `yes_drops`, the cells are yes or no.
+    """
+
+    kind: str
     kept: frozenset[str]
     out: frozenset[str]
     surely_out: frozenset[str]
+    yes_keeps: frozenset[str]
+    yes_drops: frozenset[str]
 
 
 OF_UNITS = StatusWords(
+    kind="units",
     kept=vocabulary(
         "op on ok operating operational operation inoperation operable inservice active online "
         "existing available running commissioned enabled installed open inuse include included "
-        "isactive isonline existinglessannouncedwithdrawal inbetrieb enservice announcedwithdrawal"
+        "live commercialoperation existinglessannouncedwithdrawal inbetrieb enservice "
+        "announcedwithdrawal"
     ),
     out=vocabulary(
         "os oa re cn ip ts oos off offline inactive disabled unavailable closed planned proposed "
         "announced permitted prepermit preconstruction construction committed anticipated future "
         "publiclyannounced candidate shelved postponed indefinitelypostponed suspended shutdown "
         "shutdowntemporary notoperating notoperational nonoperational notinservice notinoperation "
-        "exclude excluded isretired stillgelegt endgultigstillgelegt vorlaufigstillgelegt imbau"
+        "exclude excluded stillgelegt endgultigstillgelegt vorlaufigstillgelegt imbau"
     ),
     surely_out=vocabulary(
         "retired mothballed decommissioned deactivated dismantled demolished withdrawn "
         "outofservice underconstruction cancelled canceled"
     ),
+    yes_keeps=vocabulary(
+        "active inservice online operational operating inoperation enabled available existing "
+        "exists running commissioned inuse include included includein"
+    ),
+    yes_drops=vocabulary(
+        "retired mothballed decommissioned outofservice outofserv inactive disabled offline closed "
+        "withdrawn exclude excluded"
+    ),
 )
 OF_OUTAGES = StatusWords(
+    kind="outages",
     kept=vocabulary(
-        "approved accepted confirmed planned scheduled active requested submitted pending "
-        "proposed tentative firm received study inprogress started ongoing implemented open new "
-        "revised underreview enabled include included"
+        "approved accepted confirmed planned scheduled active requested submitted pending proposed "
+        "tentative firm received study inprogress started ongoing implemented open new revised "
+        "underreview enabled include included"
     ),
     out=vocabulary("inactive deleted void dismissed disabled exclude excluded"),
     surely_out=vocabulary(
         "cancelled canceled withdrawn denied rejected declined annulled retracted revoked "
         "superseded disapproved"
     ),
+    yes_keeps=vocabulary("approved active enabled include included includein"),
+    yes_drops=vocabulary("cancelled canceled withdrawn denied rejected deleted inactive exclude"),
 )
 
 
@@ -75,15 +99,20 @@ def status_columns(
 
     def is_status(column: int) -> bool:
         header = parse_header(table.headers[column])
-        if "status" in header.words and set(header.words) <= _PLAIN_STATUS_WORDS:
+        plain = {
+            word for word in header.words if not word.isdecimal()
+        } <= _PLAIN_STATUS_WORDS | _FLAG_FILLERS
+        if header.says(_STATUS_HEADER) and plain:
             return True
-        known = words.kept | words.out | words.surely_out
-        if header.full_key not in known | _VAGUE_HEADERS and not header.says(r"status\b"):
+        is_flag = _flag_key(table.headers[column]) in words.yes_keeps | words.yes_drops
+        if not (is_flag or header.says(_VAGUE_HEADER)) or header.says(_STATUS_OF_ANOTHER_THING):
             return False
-        cells = {_word(text) for text in set(table.texts(column))} - {""}
-        if header.full_key in known:
-            return bool(cells) and cells <= YES | NO | {"x"} | known
-        return any(len(cell) > 3 for cell in cells & known) or cells == {"on", "off"}
+        known = words.kept | words.out | words.surely_out
+        texts = {cell_text(cell) for cell in table.columns[column] if not has_no_value(cell)}
+        cells = set(map(_word, texts)) - {""}
+        if is_flag:
+            return texts != {""} and cells <= YES | NO | {"x"} | known
+        return any(len(cell) > 3 for cell in cells & known) or {"op"} < cells <= known
 
     return list(filter(is_status, columns.spare()))
 
@@ -115,8 +144,19 @@ def left_out_by_status(
             if row not in reasons and not has_no_value(table.columns[column][row]):
                 rows_of[texts[column][row]].append(row)
         sizes = {text: describe(each) for text, each in rows_of.items() if verdict[text] is None}
-        if unknown := {text: size for text, size in sizes.items() if size}:
-            _ask(table, column, unknown, list(rows_of), rows_of[next(iter(unknown))][0], state)
+        unknown = {text: size for text, size in sizes.items() if size}
+        if words is OF_UNITS and len(verdict) == 1:
+            continue  # Whatever the word, a fleet without these units would have none.
+        if unknown:
+            _ask(
+                table,
+                column,
+                words.kind,
+                unknown,
+                list(rows_of),
+                rows_of[next(iter(unknown))][0],
+                state,
+            )
         elif "" in rows_of and len(rows_of) > 1 and (size := describe(rows_of[""])):
             state.warn(table.source, f"counted {size} with no {quoted(table.headers[column])}")
     return reasons
@@ -128,12 +168,28 @@ def check_for_hidden_status(
     """`Retired` under `Remarks`, in a row that would be counted, must not pass unseen."""
     for column in columns.spare():
         texts, header = table.texts(column), table.headers[column]
-        if found := {text for text in set(texts) if _word(text) in words.surely_out}:
+        word_of = {text: _word(text) for text in set(texts)}
+        found = {text for text in word_of if _opens_with(text, words.surely_out)}
+        # `Existing` beside `Planned` shows a status, though each alone could mean other things.
+        telling = {word for word in word_of.values() if len(word) > 3}
+        if telling & words.kept and not parse_header(header).says(_STATUS_OF_ANOTHER_THING):
+            found |= {text for text, word in word_of.items() if word in telling & words.out}
+        if found:
             row = next(row for row, text in enumerate(texts) if text in found)
             problem = f"{table.shown(row, column)} looks like a status."
-            skipping = all_of("skip", *(f"{header}={text}" for text in sorted(found)))
+            skipping = conditions_on("skip", words.kind, header, sorted(found), state)
             mend = f"To leave such rows out, give {skipping}; to count them, {ignoring(header)}."
             state.fault(table.where(row), problem, mend)
+
+
+def _flag_key(header: str) -> str:
+    """`Is active (Y/N)` as `active`."""
+    return "".join(word for word in parse_header(header).words if word not in _FLAG_FILLERS)
+
+
+def _opens_with(text: str, known: frozenset[str]) -> bool:
+    words = parse_header(text[:60]).words
+    return any("".join(words[:count]) in known for count in (1, 2, 3))
 
 
 def _word(text: str) -> str:
@@ -144,23 +200,25 @@ def _word(text: str) -> str:
         return text[0]
     head = re.sub(r"^\(\w{1,2}\) (?=\w)", "", text)
     head = re.split(
-        r"(?i)(?<=[a-z]) (?:but |and |for installation|(?:in )?\d{4}|- |\((?:mit|ohne))|[,:;]", head
+        r"(?i)(?<=[a-z]) (?:but |and |for installation|(?:in )?\d{4}|- |\()|[,:;]", head
     )[0]
     return text if text.startswith("-") else parse_header(head).full_key or text
 
 
 def _verdicts(table: Table, column: int, words: StatusWords) -> dict[str, bool | None]:
     """For each text in the column: kept, left out, or not known."""
-    header, out = parse_header(table.headers[column]), words.out | words.surely_out
-    yes, no = (NO, YES | {"x"}) if header.full_key in out else (YES | {"x"}, NO)
-    if header.full_key not in out | words.kept:
-        yes -= {"x"}
+    key, out = _flag_key(table.headers[column]), words.out | words.surely_out
+    yes, no = YES | {"x"} if key in words.yes_keeps else YES, NO
+    if key in words.yes_drops:
+        yes, no = NO, YES | {"x"}
     verdicts: dict[str, bool | None] = {}
     for text in set(table.names(column)):
         word = _word(text)
         verdicts[text] = False if word in no | out else True if word in yes | words.kept else None
+        if verdicts[text] and parse_header(text).has(words.surely_out):
+            verdicts[text] = None  # `Operating - retired 2024`
         # Under `Active`, an empty cell may well mean no.
-        if not word and header.full_key not in words.kept:
+        if not word and key not in words.yes_keeps:
             verdicts[text] = True
     return verdicts
 
@@ -168,6 +226,7 @@ def _verdicts(table: Table, column: int, words: StatusWords) -> dict[str, bool |
 def _ask(
     table: Table,
     column: int,
+    kind: str,
     unknown: dict[str, str],
     present: list[str],
     row: int,
@@ -179,7 +238,7 @@ def _ask(
     mend = f"If this is no status, give {ignoring(header)}."
     if len(unknown) <= _MOST_WORDS_SHOWN:
         mend = (
-            f"To leave them out, give {all_of('skip', *(f'{header}={t}' for t in unknown))}; "
-            f"to count them, {all_of('where', *(f'{header}={t}' for t in present))}."
+            f"To leave them out, give {conditions_on('skip', kind, header, unknown, state)}; "
+            f"to count them, {conditions_on('where', kind, header, present, state)}."
         )
     state.fault(table.where(row), problem, mend)

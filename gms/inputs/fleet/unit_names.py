@@ -15,13 +15,15 @@ from gms.model.fleet_checks import name_faults
 from gms.words import listed, quoted
 
 _BLOCK_KEYS = CODE_KEYS - {"id", "uid"} | vocabulary(
-    "unitnumber generatornumber machine machineid set phase phasename unitphasename"
+    "number unitnumber generatornumber machine machineid set phase phasename unitphasename"
 )
 _ID_HEADER = r"\b(id|uid|idnr|eic|duid|code|nummer|identifier)\b|^column \d"
 # A list with a row for each of these has each unit several times over.
 _VERSION_HEADER = (
-    r"^(report(ing)? |data |study )?(year|month|date|season|period|scenario|case|owner)$"
+    r"^((report|plan|data|study|model|delivery|fiscal|forecast)\w* )?"
+    r"(year|month|date|season|period|scenario|case)$|^owner|\bshare\b"
 )
+_PLANT_CODE = r"^(plant|station|bus) (code|id|name|number)$"
 _MOST_VALUES = 8
 
 
@@ -29,6 +31,8 @@ def listed_names(table: Table, columns: Columns, state: ReadingState) -> list[st
     """Where names repeat, a plant and a block make them up. No choice of rows changes these."""
     names = table.names(columns.of["unit"])
     plant = _part(table, columns, "plant", lambda header: bool(keys_of(header) & PLANT_KEYS), state)
+    if plant is None:
+        plant = _part(table, columns, "plant", lambda h: parse_header(h).says(_PLANT_CODE), state)
     if plant is not None:
         names = _with_part(table, columns, names, plant, "plant", state)
     block = _part(table, columns, "block", _is_block, state)

@@ -16,6 +16,7 @@ from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.headers import parse_header
 from gms.inputs.tables.numbers import is_empty, peek_numbers
 from gms.inputs.tables.plant_kinds import variable_kind
+from gms.inputs.tables.row_choice import conditions_on
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_MW, MAX_UNITS
 from gms.model import Unit
@@ -82,10 +83,18 @@ def _firm_rows(
         elif register.unit_mw[row] == 0 or register.counts[row] == 0:
             reasons[row] = "of 0 MW"
     rows = [row for row in register.firm if row not in reasons]
+    taken_off = [row for row in register.running if names[row].casefold() in profiled]
+    both = [*rows, *taken_off]
     dated = out_of_service(
-        table.select(rows), register.columns, [names[row] for row in rows], horizon, state
+        table.select(both), register.columns, [names[r] for r in both], horizon, state
     )
-    reasons |= {rows[at]: reason for at, reason in dated.items()}
+    reasons |= {both[at]: reason for at, reason in dated.items() if at < len(rows)}
+    if absent := [both[at] for at in dated if at >= len(rows)]:
+        column = register.columns.of["unit"]
+        cells = (table.names(column)[row] for row in absent)
+        problem = f"{listed(names[row] for row in absent)} has a profile, but is not in service."
+        mend = f"Give {conditions_on('skip', 'units', table.headers[column], cells, state)}."
+        state.fault(table.where(absent[0]), problem, mend)
     register.note_left_out(reasons, state)
     rows = [row for row in rows if row not in reasons]
     if not rows:

@@ -71,7 +71,7 @@ def powers(found: Candidates, certain: Collection[int] = ()) -> list[int]:
             return False
         if len(found.names) == 1 or is_plainly_load(name):
             return True
-        if _is_setting(values := found.values(column)):
+        if _is_setting(values := found.values(column)) or found.unit(column) == "%":
             return False
         is_named = (
             header.has(LOAD_WORDS) or header.unit.endswith(("w", "wh")) or variable_kind(name)
@@ -88,8 +88,10 @@ def _is_setting(values: Floats) -> bool:
 
 def _is_counter(values: Floats, is_named_so: bool) -> bool:
     """Whole numbers that only rise by one, or go back to where they began."""
-    if values.size < 3 or not np.ptp(values) > 0 or (values % 1).any():
+    if values.size < 3 or (values % 1).any():
         return False
+    if not np.ptp(values):
+        return is_named_so
     steps = np.diff(values)
     counts_down = bool((steps == -1).all())
     counts_up = (steps == 1).any() and (

@@ -29,6 +29,7 @@ class Chosen:
     rows: Ints
     values: Floats
     units: frozenset[str]
+    names: frozenset[str] = frozenset()
 
 
 def chosen_values(
@@ -84,7 +85,7 @@ def chosen_values(
         is_doubtful = len(found.names) > 1 and not state.options.load_column
         advice = f"; to choose, give {setting('load_column', 'NAME')}" * is_doubtful
         state.note(table.source, f"load is {what}{advice}")
-        return Chosen(rows, values, frozenset())
+        return Chosen(rows, values, frozenset(), frozenset(found.names[c] for c in chosen))
     state.note(table.source, f"took off the load {what}")
     # A total stands for the units that it holds, unless the user chose the columns.
     is_by_name = any(

@@ -20,15 +20,17 @@ NOT_POWER_WORDS = vocabulary(
     "weekend verified version revision quality status season frequency hz mvar co2 emissions "
     "factor % percent pct offset timezone type voll weight weights weighting weightings tmax tmin "
     "tavg population gdp customers rain rainfall precipitation pressure cloud radiation dni dhi "
-    "efficiency share cf pu fraction ratio lat lon latitude longitude"
+    "t2m direction m2 efficiency share cf pu fraction ratio lat lon latitude longitude"
 )
 SUPPLY_WORDS = vocabulary(
     "wind solar pv hydro nuclear coal gas generation gen production interchange import imports "
-    "export exports flow capacity reserve reserves curtailment pumping pumpspeicher storage ng ti"
+    "outages interconnector export exports flow capacity reserve reserves curtailment pumping "
+    "pumpspeicher storage ng ti"
 )
 VARIANT_WORDS = vocabulary(
     "low high base mid medium min max minimum maximum avg average mean median p10 p50 p90 scenario "
     "case net gross residual adjusted imputed market nd tsd normal extreme previous prior old new "
     "energy losses raw cleaned corrected original revised reference baseline central mild cold hot "
-    "warm dry wet typical worst best upper lower optimistic pessimistic modelled modeled simulated"
+    "warm dry wet typical worst best upper lower optimistic pessimistic modelled modeled simulated "
+    "bau winter summer operational underlying slow fast electrification today future"
 )

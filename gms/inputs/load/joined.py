@@ -8,6 +8,7 @@ import numpy as np
 
 from gms.errors import refusal
 from gms.inputs.load.series_file import Series
+from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import HOUR
 from gms.inputs.tables.grid import check_count
@@ -16,6 +17,7 @@ from gms.inputs.time.gaps import MAX_GAP_HOURS
 from gms.inputs.time.stamps import Stamps
 from gms.inputs.time.timeline import Timeline, make_timeline
 from gms.limits import MAX_WEEKS
+from gms.words import listed
 
 MAX_LOAD_FILES = 2_000
 
@@ -31,9 +33,26 @@ def join_in_time(parts: list[Series], state: ReadingState) -> Series:
         if other := next((part for part in parts if differs(part) != differs(parts[0])), None):
             problem = f"This file cannot be joined to {parts[0].source}: one {kind}."
             raise refusal(other.source, problem, "Lay them out alike.")
+    _check_alike(parts)
     joined = (_join_weeks if parts[0].timeline is None else _join_steps)(parts, state)
     state.note("", f"The load is {len(parts)} files, joined in time")
     return replace(joined, unit_is_stated=all(part.unit_is_stated for part in parts))
+
+
+def _check_alike(parts: list[Series]) -> None:
+    """A zone that one file lacks, or another unit, would pass for a sudden change of load."""
+    widest = max(parts, key=lambda part: len(part.columns))
+    largest = max(parts, key=lambda part: part.mw.max())
+    for part in parts:
+        if part.columns < widest.columns:
+            lacking = listed(sorted(widest.columns - part.columns))
+            problem = f"It lacks {lacking}, which {widest.source} has."
+            raise refusal(
+                part.source, problem, f"Add that, or give {setting('load_column', 'NAME')}."
+            )
+        if 100 * part.mw.max() < largest.mw.max():
+            problem = f"Its load is under a hundredth of that in {largest.source}."
+            raise refusal(part.source, problem, "Put each file's unit in its header.")
 
 
 def _values(part: Series) -> Floats:

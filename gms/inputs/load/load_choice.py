@@ -18,7 +18,7 @@ from gms.inputs.load.column_words import (
     TOTAL_WORDS,
     VARIANT_WORDS,
 )
-from gms.inputs.load.parts import are_zones
+from gms.inputs.load.parts import FEW_COLUMNS, are_named_as_places, are_zones, have_one_shape
 from gms.inputs.load.totals import is_named_total
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
@@ -49,8 +49,23 @@ def choose_load(found: Candidates, fleet_mw: float, state: ReadingState) -> list
         state.warn(found.source, f"{found.shown(plain)} is used, but is not the sum of {others}")
         return plain
     if totals or plain or not are_zones(found, columns, fleet_mw):
+        _ask_for_unit_too(found, columns, fleet_mw, state)
         raise _unclear(found, columns)
+    is_thin = len(columns) <= FEW_COLUMNS and not are_named_as_places(found, columns)
+    if is_thin and have_one_shape(found, columns):
+        advice = f"if they are versions of one load, give {setting('load_column', 'NAME')}"
+        state.warn(found.source, f"{found.shown(columns)} are added up as zones; {advice}")
     return columns
+
+
+def _ask_for_unit_too(
+    found: Candidates, columns: list[int], fleet_mw: float, state: ReadingState
+) -> None:
+    """Where any choice of columns would be a hundred times too large for the fleet."""
+    is_bare = not any(map(found.unit, columns)) and not state.options.load_scale
+    if is_bare and 0 < 100 * fleet_mw < min(map(found.peak, columns)):
+        problem = f"The load is over 100 times the fleet's {fleet_mw:,.10g} MW."
+        state.fault(found.source, problem, f"Give {setting('load_unit', 'kW', 'MW')}.")
 
 
 def _unclear(found: Candidates, columns: list[int]) -> InputError:

@@ -2,8 +2,6 @@
 
 from collections import defaultdict
 
-import numpy as np
-
 from gms.errors import InputError, refusal
 from gms.inputs.load import parts
 from gms.inputs.load.candidates import (
@@ -14,7 +12,12 @@ from gms.inputs.load.candidates import (
     without,
     without_parts,
 )
-from gms.inputs.load.capacity_factors import FACTOR_WORDS, given_capacity, looks_like_factors
+from gms.inputs.load.capacity_factors import (
+    FACTOR_WORDS,
+    given_capacity,
+    looks_like_factors,
+    scales_to_mw,
+)
 from gms.inputs.load.column_words import LOAD_WORDS
 from gms.inputs.load.plants import Plants
 from gms.inputs.load.totals import is_named_total
@@ -24,8 +27,7 @@ from gms.inputs.tables.headers import parse_header
 from gms.inputs.tables.plant_kinds import FIRM_KIND, HYDRO, variable_kind
 from gms.words import listed
 
-_NOT_OUTPUT = r"\b(capacity|installed|nameplate|curtail\w*)\b(?! factor)"
-_NEARLY_ONE_SERIES = 0.95
+_NOT_OUTPUT = r"\b(capacity|installed|nameplate|curtail\w*|potential|available|\d+ ?m)\b(?! factor)"
 _MOST_NAMES = 30
 
 
@@ -50,19 +52,35 @@ def choose_output(found: Candidates, plants: Plants, state: ReadingState) -> lis
         c: _kind(found.names[c], plants, len(columns) == 1) for c in without(columns, certain)
     }
     if "firm" in kind_of.values():
-        raise _unclear(found, columns, kind_of, "may hold the output of firm plants")
+        raise _unclear(found, columns, kind_of, "may hold the output of firm plants", plants, state)
     columns, _ = without_parts(found, columns, certain, state)
     groups = defaultdict(list)
     for column in without(columns, certain):
         groups[kind_of[column]].append(column)
     totals = [c for c in groups.get("", ()) if is_named_total(found.names[c])]
     if len(totals) == 1 and len(columns) > 1 and is_plainly_load(found.names[totals[0]]):
-        raise _unclear(found, columns, kind_of, "has a total that is not the sum of the others")
+        raise _unclear(
+            found, columns, kind_of, "has a total that is not the sum of the others", plants, state
+        )
     if 0 < len(groups.get("", ())) < len(columns):
-        raise _unclear(found, columns, kind_of, "has columns that may not be wind or solar output")
+        raise _unclear(
+            found,
+            columns,
+            kind_of,
+            "has columns that may not be wind or solar output",
+            plants,
+            state,
+        )
     for kind, group in groups.items():
         if len(group) > 1 and not _are_sites(found, group, kind):
-            raise _unclear(found, columns, {}, "may hold versions of one output")
+            raise _unclear(found, columns, {}, "may hold versions of one output", plants, state)
+    if len(unknown := groups.get("", [])) > 1 and not parts.are_named_as_places(found, unknown):
+        advice = (
+            f"if any is a firm plant, name the others with {setting('subtract_column', 'NAME')}"
+        )
+        state.warn(
+            found.source, f"{found.shown(unknown)} are all taken for wind or solar; {advice}"
+        )
     return columns
 
 
@@ -71,7 +89,9 @@ def _outputs(found: Candidates, certain: set[int]) -> list[int]:
     headers = [parse_header(name) for name in found.names]
     columns = powers(found, certain)
     factors = [
-        c for c, header in enumerate(headers) if header.says(FACTOR_WORDS) and c not in certain
+        c
+        for c, header in enumerate(headers)
+        if (header.says(FACTOR_WORDS) or found.unit(c) == "%") and c not in certain
     ]
     factors = [c for c in factors if c not in columns or looks_like_factors(found, c)]
     columns = without(columns, factors)
@@ -102,7 +122,8 @@ def _kind(name: str, plants: Plants, is_alone: bool) -> str:
 def _are_sites(found: Candidates, columns: list[int], kind: str) -> bool:
     if all(looks_like_factors(found, column) for column in columns):
         return True  # Each will be asked for its capacity.
-    if parts.are_named_as_versions(found, columns):
+    has_year = any(parse_header(found.names[c]).says(r"\b20\d\d\b") for c in columns)
+    if has_year or parts.are_named_as_versions(found, columns):
         return False
     if parts.are_named_as_places(found, columns):
         return True
@@ -110,17 +131,23 @@ def _are_sites(found: Candidates, columns: list[int], kind: str) -> bool:
         return True
     if not kind or parts.differ_only_in_numbers(found, columns):
         return False
-    with np.errstate(all="ignore"):
-        likeness = np.corrcoef(np.nan_to_num(found.matrix(columns)).T)
-    return not (likeness > _NEARLY_ONE_SERIES).all()
+    return not parts.have_one_shape(found, columns)
 
 
 def _unclear(
-    found: Candidates, columns: list[int], kind_of: dict[int, str], why: str
+    found: Candidates,
+    columns: list[int],
+    kind_of: dict[int, str],
+    why: str,
+    plants: Plants,
+    state: ReadingState,
 ) -> InputError:
     problem = f"This profile {why}: {found.shown(columns, 12)}. {found.sizes(columns)}"
     mend = f"Name each column to take off with {setting('subtract_column', 'NAME')}."
-    sure = [found.names[c] for c in columns if kind_of.get(c) not in ("", "firm")]
+    sure = [c for c in columns if kind_of.get(c) not in ("", "firm")]
     if kind_of and 0 < len(sure) <= _MOST_NAMES:
-        mend = f"For wind and solar alone, give {all_of('subtract_column', *sure)}; add any other."
+        names = (found.names[column] for column in sure)
+        mend = f"For wind and solar alone, give {all_of('subtract_column', *names)}; add any other."
+        with state.carrying_on():
+            scales_to_mw(found, sure, plants, state)  # Its question belongs in the same run.
     return refusal(found.source, problem, mend)

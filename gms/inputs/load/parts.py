@@ -7,23 +7,28 @@ import numpy as np
 from gms.inputs.load.candidates import Candidates
 from gms.inputs.load.column_words import LOAD_WORDS, TOTAL_WORDS, VARIANT_WORDS
 from gms.inputs.tables.headers import parse_header
+from gms.inputs.tables.quantities import Floats
 
 # Weather years differ by a few percent, and low and high forecasts seldom by this much.
 UNLIKE_SIZES = 1.45
+FEW_COLUMNS = 4
 
+_NEARLY_ONE_SHAPE = 0.95
+_LEAST_ZONE_LIKENESS = 0.3
 _UNLIKE_WEATHER_YEARS = 1.06
 _PLACE_NOUN = r"zone|region|area|bus|node|site|farm|park|plant|substation|feeder|country|state"
 _PLACE = re.compile(
     rf"\b(?:(?:{_PLACE_NOUN})(?: \w+|\d+|[a-z]\b)|z\d+|(?:north|south)?(?:east|west)\w*|"
-    r"(?:north|south)\w*|central|cent(?:er|re)|coast\w*|o(?:n|ff)shore|rooftop|utility)\b"
+    r"(?:north|south)\w*|central|cent(?:er|re)|coast\w*|o(?:n|ff)shore|rooftop|utility|"
+    r"residential|commercial|industr\w*)\b"
 )
 _LABEL_OF_PLACES = rf"{_PLACE_NOUN}|location|\btac\b|\bba\b|authority|subba|respondent|utility"
 _VERSION = (
     r"\b(scenario|sample|year|weather|climate|member|ensemble|simulation|reali[sz]ation|iteration|"
-    r"variant|version|vintage|percentile|quantile|trace|draw|run|band)s?\d*\b"
+    r"variant|version|vintage|percentile|quantile|trace|pathway|draw|run|band)s?\d*\b"
 )
 _NUMBERED_VERSION = (
-    r"\b(w[sy]|cy|sc?|scen|sim|mem|ens|iter|mc|v|rev|case|poe|[pq]|path) ?\d+\b|\dpoe"
+    r"\b(w[sy]|[cf]y|sc?|scen|sim|mem|ens|iter|mc|v|rev|case|poe|[pq]|path) ?\d+\b|\dpoe"
 )
 
 
@@ -62,6 +67,21 @@ def size_ratio(found: Candidates, columns: list[int]) -> float:
     return float(sizes.max() / sizes.min()) if sizes.size > 1 else np.inf
 
 
+def correlations(found: Candidates, columns: list[int]) -> Floats:
+    """NaN for a column that never changes."""
+    values = found.matrix(columns)
+    values = values[:: len(values) // 5_003 + 1]
+    values = np.nan_to_num(values[~np.isnan(values).all(axis=1)])
+    values = values - values.sum(axis=0) / max(len(values), 1)
+    with np.errstate(all="ignore"):
+        values /= np.linalg.norm(values, axis=0)
+    return values.T @ values
+
+
+def have_one_shape(found: Candidates, columns: list[int]) -> bool:
+    return bool((correlations(found, columns) > _NEARLY_ONE_SHAPE).all())
+
+
 def are_zones(found: Candidates, columns: list[int], fleet_mw: float) -> bool:
     if are_named_as_versions(found, columns):
         return False
@@ -70,6 +90,11 @@ def are_zones(found: Candidates, columns: list[int], fleet_mw: float) -> bool:
     for column, place, is_varying in zip(columns, places, varies, strict=True):
         is_odd = any(varies) and (not is_varying or found.peak(column) <= 1)
         if is_odd and found.peak(column) and not place and not found.label:
+            return False
+    if len(columns) <= FEW_COLUMNS and any(places) and not found.label:
+        # Among named zones, one of another name must at least rise and fall with them.
+        likeness = correlations(found, columns)[:, [bool(place) for place in places]].max(axis=1)
+        if found.values(columns[0]).size > 52 and (likeness < _LEAST_ZONE_LIKENESS).any():
             return False
     if are_named_as_places(found, columns):
         return True

@@ -87,7 +87,7 @@ class PowerColumns:
             problem = f"{header} is given by zone, and standard deviations do not add up."
             raise refusal(table.source, problem, f"Give one row for each time, or {ignoring}.")
         scales: dict[str, float | Floats] = {**POWER_IN_MW, "%": np.abs(load_mw) / 100}
-        sigma_mw = read_scaled(table, column, scales, "mw", state)
+        sigma_mw = read_scaled(table, column, scales, "mw", state, topic="load_unit")
         shares = np.array([isinstance(cell, Percentage) for cell in cells])
         sigma_mw[shares] = (
             np.array(cells, dtype=object)[shares] * np.abs(load_mw[shares])
@@ -111,10 +111,20 @@ class PowerColumns:
         numbers = read_numbers(table, column, aside)
         stated = (parse_header(table.headers[column]).unit, *numbers.units.values())
         unit = next((u for u in (self._asked_unit, *stated) if u in _SCALES), self._unit_of_file)
-        if not self.is_load and {"%", "fraction"} & set(stated):
+        if not self.is_load and not unit:
+            stated = (*stated, noted_unit(table, column, ("%",), "output", aside))
+        if {"%", "fraction"} & set(stated) and (
+            not self.is_load or 2 * len(numbers.units) > len(table)
+        ):
+            if self.is_load:
+                aside.fault(
+                    table.source, f"{quoted(table.headers[column])} holds shares.", "Give MW."
+                )
             is_fraction = any(isinstance(cell, Percentage) for cell in table.columns[column][:99])
             return numbers.values, "%" if "%" in stated and not is_fraction else "fraction", aside
-        unit = unit or noted_unit(table, column, _SCALES, "load_unit" * self.is_load, aside)
+        unit = unit or noted_unit(
+            table, column, _SCALES, "load_unit" if self.is_load else "output", aside
+        )
         is_settled = self.is_load and (self._asked_unit or self._state.options.load_scale)
         if not is_settled and (multiple := noted_multiple(table, column)):
             mend = f"Give {setting('load_scale', 'F')}, with {setting('load_unit', 'MW')}."
@@ -122,14 +132,14 @@ class PowerColumns:
             aside.fault(table.source, problem, mend if self.is_load else "Convert it to MW.")
         factors = np.full(len(table), _SCALES[unit or "mw"])
         for row, own_unit in numbers.units.items():
-            factors[row] = _SCALES.get(own_unit, np.inf)
+            factors[row] = _SCALES.get(own_unit, np.nan)
         values = np.clip(numbers.values, -1e15, 1e15) * factors
-        for row in np.flatnonzero((np.abs(values) > MAX_MW) | np.isinf(factors))[:20].tolist():
+        wrong = (np.abs(values) > MAX_MW) | np.isnan(factors)
+        for row in np.flatnonzero(wrong)[:20].tolist():
             problem = f"{quoted(table.columns[column][row])} is not a load in MW."
-            aside.fault(
-                table.where(row), problem, f"Correct it, or give {setting('load_unit', 'kW')}."
-            )
-            values[row] = np.nan
+            other_unit = f", or give {setting('load_unit', 'kW')}" * (row not in numbers.units)
+            aside.fault(table.where(row), problem, f"Correct it{other_unit}.")
+        values[wrong] = np.nan
         return values, unit, aside
 
     def _find_sigma(self, free: list[int]) -> int | None:

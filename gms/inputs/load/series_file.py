@@ -34,7 +34,8 @@ _SAMPLE_ROWS = 500
 class Series:
     """`mw` and `sigma_mw` have a value for each step of `timeline`, or else for each week.
 
-    `units` are those of the fleet whose output it holds. `first_week` is the file's own number.
+    `units` are those of the fleet whose output it holds. `first_week` is the file's own number,
+    and `columns` are the names of those that were added up.
     """
 
     source: str
@@ -46,6 +47,7 @@ class Series:
     units: frozenset[str] = frozenset()
     marks_end: bool = False
     first_week: int = 1
+    columns: frozenset[str] = frozenset()
 
 
 def read_series(
@@ -56,7 +58,7 @@ def read_series(
     table = read_table(path, TableKind(header_above_data, _suits, _NEEDS, sheets), state)
     if not len(table):
         raise refusal(table.source, "There are no rows under the header.", _NEEDS)
-    kept, chosen_by = chosen_rows(table, state)
+    kept, chosen_by = chosen_rows(table, "load" if is_load else "subtract", state)
     if chosen_by or len(kept) < len(table):
         table = table.select(kept)
     labels = {table.headers[column] for column in chosen_by}
@@ -107,6 +109,7 @@ def read_series(
         chosen.units,
         stamps is not None and stamps.marks == "end",
         first_week,
+        chosen.names,
     )
 
 

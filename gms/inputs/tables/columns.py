@@ -11,7 +11,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import Field
 from gms.inputs.tables.grid import has_no_value
 from gms.inputs.tables.header_row import header_by_names
-from gms.inputs.tables.headers import POWER_IN_MW, keys_of, parse_header, same_name
+from gms.inputs.tables.headers import POWER_IN_MW, parse_header, same_name
 from gms.inputs.tables.misspellings import is_misspelling, misspelling_fault
 from gms.inputs.tables.numbers import holds_numbers, is_empty, peek_numbers
 from gms.inputs.tables.table import Table, TableKind
@@ -78,7 +78,7 @@ class Columns:
 
     def __init__(self, table: Table, fields: Sequence[Field], state: ReadingState) -> None:
         self._fields, self._state, self._headers = fields, state, table.headers
-        self._roles: dict[int, str] = {}
+        self._roles = dict.fromkeys(table.unit_columns.values(), "units of measure")
         self.of: dict[str, int] = {}
         self.rivals: dict[str, list[int]] = {}
         self.unsettled: set[str] = set()
@@ -114,12 +114,12 @@ class Columns:
             self.of[name] = distinct[0]
             if len(distinct) > 1:
                 self._ask(table, name, distinct, f"Several columns could be {name}")
-        known = {key for field in self._fields for key in field.ranks}
         rivals = [column for each in self.rivals.values() for column in each]
         strangers = [
             column
             for column in self.spare()
-            if column not in rivals and known.isdisjoint(keys_of(table.headers[column]))
+            if column not in rivals
+            and not any(f.rank(table.headers[column]) is not None for f in self._fields)
         ]
         for field in self._fields:
             if field.name not in self.of:
@@ -218,10 +218,9 @@ def _candidates(headers: Sequence[str], field: Field, state: ReadingState) -> li
         return [column]
     taken = {column_called(headers, name) for name in state.options.columns.values()}
     ranks = {
-        column: min(field.ranks[key] for key in keys)
+        column: rank
         for column, header in enumerate(headers)
-        if (keys := keys_of(header) & field.ranks.keys())
-        and field.suits_unit(header)
+        if (rank := field.rank(header)) is not None
         and not is_ignored(header, state)
         and column not in taken
     }

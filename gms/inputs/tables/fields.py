@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from gms.inputs.tables.headers import parse_header
+from gms.inputs.tables.headers import keys_of, parse_header
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ class Field:
             return not unit or unit in self.units.split()
         return not unit or self.name not in ("unit", "outage")
 
+    def rank(self, header: str) -> int | None:
+        keys = keys_of(header) & self.ranks.keys()
+        return min(self.ranks[key] for key in keys) if keys and self.suits_unit(header) else None
+
     def resembles(self, header: str) -> bool:
         words = parse_header(header)
         return words.says(self.like) and not words.says(self.unlike) and self.suits_unit(header)
@@ -51,11 +55,12 @@ _PLANTS = (
 _DURATIONS = (
     "maintenance maint scheduledmaint scheduledmaintenance plannedmaintenance maintenanceduration "
     "maintduration maintenancelength maintenancetime plannedoutage plannedoutageduration "
-    "outageweeks outagedays outageduration outagelength overhaul repairweeks"
+    "outageweeks outagedays outageduration outagelength overhaul repairweeks plannedoutages "
+    "scheduledoutage scheduledoutages maintenancemonths po"
 )
 _SHARES_OF_A_YEAR = (
     "maintenancerate maintrate plannedoutagerate scheduledoutagerate maintenanceoutagerate "
-    "plannedoutagefactor genscheduledoutagerate por pof"
+    "plannedoutagefactor scheduledoutagefactor genscheduledoutagerate por pof sof mor"
 )
 _OUTAGE_NAMES = "outagename outageid job jobname task taskname"
 _POWER, _TIME = "mw gw kw", "hours days weeks"
@@ -74,7 +79,7 @@ CAPACITY = Field(
     like=r"capacit|\bcap\b|nameplate|\brating|leistung|puissance|potenc|p nom opt|\b[mgk]we?\b",
     unlike=r"\bmin|factor|cost|price|stor|heat|therm|chp|charg|pump|uprate|derat|planned|ramp|"
     r"reserve|credit|emis|co2|year|date|\bper\b|aux|\bdc\b|mva|inj|\bload|added|retire|\bnew\b|"
-    r"unavail|source|scrubber|\bres\b",
+    r"unavail|source|scrubber|\bres\b|zone|area|payment|auction|volt|\bkv\b|tank|bbl|\bgal",
     units=_POWER,
     required=True,
 )
@@ -82,9 +87,9 @@ RATE = Field(
     "forced_outage_rate",
     "forcedoutagerate for forcedoutage genforcedoutagerate > eford > efor forrate outagerate "
     "unavailability equivalentforcedoutagerate > failurerate failures failurefrequency "
-    "forcedoutages forcedoutagefrequency outagefrequency",
-    like=r"forced|unplanned|availability|\b([wx]?eford?|e?fof)\b",
-    unlike=r"duration|repair|cost|count|number|mean|time",
+    "forcedoutages forcedoutagefrequency outagefrequency trips lambda",
+    like=r"forced|unplanned|failure|availability|\b([wx]?eford?|e?fof)\b",
+    unlike=r"duration|repair|cost|count|number|mean|time|event",
     units="% fraction hours days weeks",
 )
 _DERATE = Field(
@@ -140,7 +145,7 @@ UNIT_FIELDS = (
         f"{_DURATIONS} > {_SHARES_OF_A_YEAR} > duration weeks",
         like=r"\bmaint(enance)?\b|overhaul|\brevision|(planned|scheduled) outage",
         unlike=r"cost|price|interval|cycle|every|last|next|start|\bend|date|year\b|crew|staff|"
-        r"\bmin\b|event|freq|group|window|\bid\b|operation",
+        r"\bmin\b|event|freq|due|group|window|\bid\b|operation",
         units=f"{_TIME} % fraction",
     ),
     RATE,
@@ -149,7 +154,7 @@ UNIT_FIELDS = (
     *_PLACEMENT,
     Field(
         "maintenance_count",
-        "maintenanceevents maintenancefrequency numbermaintenances plannedoutages",
+        "maintenanceevents numbermaintenances numberplannedoutages > maintenancefrequency",
         units="count",
     ),
     Field("maintainable"),

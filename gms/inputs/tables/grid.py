@@ -30,6 +30,7 @@ class Grid:
     """A sheet, or a text split at `delimiter`. `row_numbers` are those that an editor shows.
 
     With `hides_errors`, a cell that has no value may look like an empty one.
+    `merged_down` has the first row, last row and column of each tall cell.
     """
 
     rows: list[list[Cell]]
@@ -37,6 +38,7 @@ class Grid:
     sheet: str = ""
     delimiter: str = ""
     hides_errors: bool = False
+    merged_down: Sequence[tuple[int, int, int]] = ()
 
 
 def check_size(source: str, rows: int, cells: int, most_rows: int = MAX_ROWS) -> None:

@@ -6,7 +6,7 @@ from itertools import islice
 
 from gms.inputs.tables.dates import split_date, split_range, tidy_time
 from gms.inputs.tables.grid import Cell, Grid, cell_text, has_no_value
-from gms.inputs.tables.headers import UNIT_OF_WORD
+from gms.inputs.tables.headers import UNIT_OF_WORD, parse_header
 
 NO_HEADER = -1
 
@@ -49,7 +49,11 @@ def units_row(row: Sequence[Cell]) -> dict[int, str]:
     texts = [cell_text(cell).strip("()[] ") for cell in row]
     if any(map(is_data, texts)):
         return {}
-    units = {column: text for column, text in enumerate(texts) if text.lower() in UNIT_OF_WORD}
+    units = {
+        column: text
+        for column, text in enumerate(texts)
+        if text.lower() in UNIT_OF_WORD or (len(text) < 16 and parse_header(text).is_per_year)
+    }
     return units if any(len(text) > 1 for text in units.values()) else {}
 
 

@@ -24,6 +24,11 @@ _SPELLINGS = {
     "years": "yr yrs year years",
 }
 UNIT_OF_WORD = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_PER_YEAR = re.compile(
+    r"(?i)(\b(1|occ\w*|events|times) ?)?(/|(?<![a-z])per[ _]?)\s*(year|yr|annum|a)\b"
+    r"|(?<=[%s] )(a|of|of the) year\b|\bp\.a\b"
+)
+_IDLE_WORDS = ("in", "of", "annual")
 
 
 @dataclass(frozen=True)
@@ -58,13 +63,13 @@ def vocabulary(words: str) -> frozenset[str]:
 def parse_header(text: str) -> Header:
     plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     plain = re.sub(r"(?i)\bp\.u\b\.?|\bper unit\b", " pu ", plain)
-    plain, per_year = re.subn(r"(?i)(/|(?<![a-z])per[ _]?)\s*(year|yr|annum|a)\b", " ", plain)
+    plain, per_year = _PER_YEAR.subn(" ", plain)
     plain = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", plain)
     words = tuple(re.findall(r"[^\W_]+|%", plain.casefold()))
     units = [UNIT_OF_WORD[word] for word in words if word in UNIT_OF_WORD]
     unit = next((u for u in units if u not in TIME_IN_HOURS), units[-1] if units else "")
-    rest = [word for word in words if UNIT_OF_WORD.get(word) != unit and word not in ("in", "of")]
-    return Header(words, unit, "".join(rest), "".join(words), bool(per_year))
+    rest = [word for word in words if UNIT_OF_WORD.get(word) != unit and word not in _IDLE_WORDS]
+    return Header(words, unit, "".join(rest), "".join(words), bool(per_year) or "annual" in words)
 
 
 def keys_of(text: str) -> set[str]:

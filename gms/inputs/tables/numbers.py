@@ -72,6 +72,9 @@ def read_numbers(table: Table, column: int, state: ReadingState) -> Numbers:
             bad.append(row)
             value = math.nan
         values.append(value)
+    if column in table.unit_columns:
+        words = enumerate(table.texts(table.unit_columns[column]))
+        units = {row: UNIT_OF_WORD[word.lower()] for row, word in words if word} | units
     for row in bad[:_MOST_FAULTS]:
         problem = f"{table.shown(row, column)} is not a number"
         style_clash = f" with a decimal {style}, as others are" if is_number(cells[row]) else ""

@@ -10,14 +10,21 @@ FIRM_KIND = (
     rf"{HYDRO}|{_FUELLED}|lignite|fossil|geotherm|petrol|kohle|kern|erdgas|nuclea|biomas|biogas|"
     r"\b(waste|peat|thermal|chp|nuc|col)\b"
 )
-_WIND = r"\b(on|off)?wind(farm|park|energie|onshore|offshore|power)?\d*\b|\b(wnd|wt|wtg)\b|eoli"
-_PV = r"\b(rt|u|d|solar)?pv(gr)?\d*\b|photovolta|fotovolta"
+_WIND = (
+    r"\b(on|off)?wind(farm|park|energie|onshore|offshore|power)?\d*\b|\b(wnd|wt|wtg)\b|eoli|"
+    r"^o(n|ff)shore$"
+)
+_PV = r"\b(rt|u|d|s|solar)?pv(gr)?\d*\b|photovolta|fotovolta"
 _SUN = r"\b(solar\w*|sun|solaire)\b"
 _SOLAR_THERMAL = r"\b(thermal|concentrated|concentrating|steam|st|trough|tower)\b"
 _PUMPED = r"(?<!ohne )\bpump(ed|speicher\w*)|\b(phs|psh)\b"
-_STORAGE = r"\b(storage|batter(y|ies|ie\w*)|bess|ess|flywheels?|caes)\b|^(ba|ps|fw|mwh)\b|\bmwh$"
+_STORAGE = (
+    r"\b(storage|batter(y|ies|ie\w*)|bess|ess|bat|li ion|lithium|flywheels?|caes)\b|"
+    r"^(ba|ps|fw|mwh)\b|\bmwh$"
+)
 _SHEDDING = (
-    r"\b((load)?shed(ding)?|voll|unserved|slack|ens|nse)\b|(lost|non served) (load|energy)|^load$"
+    r"\b((load)?shed(ding)?|voll|unserved|slack|dummy|curtailment|ens|nse)\b|^load$|"
+    r"(lost|non served) (load|energy)"
 )
 
 
@@ -37,8 +44,8 @@ def variable_kind(label: str) -> str:
         return "solar"
     if words.says(_PUMPED) or (words.says(_STORAGE) and not words.says(HYDRO)):
         return "storage"
-    if words.says(_SHEDDING):
+    if words.says(_SHEDDING) and not words.says(FIRM_KIND):
         return "load shedding"
     if words.says("flexible demand"):
         return "flexible demand"
-    return "variable output" if words.says(r"\bvariable$|^variable\b") else ""
+    return "variable output" if words.says("variable output") else ""

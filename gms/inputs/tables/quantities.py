@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import serial_text, settle_dates, split_date, tidy_time
-from gms.inputs.tables.headers import POWER_IN_MW, TIME_IN_HOURS, parse_header, unit_name
+from gms.inputs.tables.headers import TIME_IN_HOURS, parse_header, unit_name
 from gms.inputs.tables.noted_units import noted_unit
 from gms.inputs.tables.numbers import is_empty, plain_whole, read_numbers
 from gms.inputs.tables.table import Table
@@ -29,17 +29,19 @@ def read_scaled(
     default_unit: str,
     state: ReadingState,
     unit: str = "",
-    option: str = "",
+    topic: str = "capacity_unit",
 ) -> Floats:
     """The column in `default_unit`.
 
-    A cell's own unit comes first, then `unit`, then that of the header, and last a note on MW.
-    `option` is what a user would give to set `unit`.
+    A cell's own unit comes first, then `unit`, then that of the header, and last a note on `topic`.
     """
     header = table.headers[column]
     unit = unit or parse_header(header).unit
     if unit not in scales:
-        unit = noted_unit(table, column, scales.keys() & POWER_IN_MW, option, state) or default_unit
+        unit = (
+            noted_unit(table, column, scales.keys() - {"%", "fraction"}, topic, state)
+            or default_unit
+        )
     if unit != default_unit:
         units = f"from {unit_name(unit)} to {unit_name(default_unit)}"
         state.note(table.source, f"converted {quoted(header)} {units}")
@@ -55,7 +57,7 @@ def read_scaled(
 
 def read_whole_weeks(table: Table, column: int, state: ReadingState) -> Floats:
     """Durations, rounded up to whole weeks. NaN where there is none."""
-    weeks = read_scaled(table, column, TIME_IN_HOURS, "weeks", state)
+    weeks = read_scaled(table, column, TIME_IN_HOURS, "weeks", state, topic="duration_unit")
     return rounded_up(weeks, table, column, state)
 
 

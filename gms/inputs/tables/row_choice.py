@@ -1,48 +1,78 @@
 """The rows that `where` and `skip` leave of a table."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 
-from gms.errors import InputError, refusal, suggest
-from gms.inputs.options import argument, flag, setting
+from gms.errors import refusal, suggest
+from gms.inputs.options import all_of, argument, flag, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import column_called
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
 from gms.words import listed, quoted
 
+_KINDS = ("units", "outages", "load", "subtract")
+
 
 def chosen_rows(
-    table: Table, state: ReadingState, statuses: Collection[int] = (), may_be_none: bool = False
+    table: Table, kind: str, state: ReadingState, statuses: Collection[int] = ()
 ) -> tuple[list[int], set[int]]:
-    """The rows, and the columns in which `where` chose them.
+    """The rows, and the columns in which `where` chose them. `units:Status` is for that `kind`.
 
-    Units and outages each have statuses of their own under one header. So a condition on one of
-    `statuses` that no row meets is taken to be meant for the other file.
+    Units and outages each have statuses and types of their own, under the same headers. So where
+    one of the two has no row that meets a condition, it is taken to be meant for the other.
     """
     rows, columns, applied = list(range(len(table))), set(), []
-    for option in ("where", "skip"):
-        for name, values in getattr(state.options, option).items():
-            if (column := column_called(table.headers, name)) is None:
-                continue
-            key_of = {text: _key(text) for text in set(table.names(column))}
-            wanted = set(map(_key, values)) & set(key_of.values())
-            state.used_options.add((option, name))
-            state.used_options |= {(option, f"{name}={v}") for v in values if _key(v) in wanted}
-            if not wanted and (option == "skip" or column in statuses):
-                continue
-            if not wanted and not may_be_none:
-                raise _no_such_value(table, column, values)
-            keys = [key_of[text] for text in table.names(column)]
-            rows = [row for row in rows if (keys[row] in wanted) == (option == "where")]
-            columns |= {column} if option == "where" else set()
-            applied.append(f"{flag(option)} {name}")
+    for option, name, values, column in _conditions(table, kind, state):
+        key_of = {text: _key(text) for text in set(table.names(column))}
+        wanted = set(map(_key, values)) & set(key_of.values())
+        was_met = any((option, f"{name}={value}") in state.used_options for value in values)
+        state.used_options.add((option, name))
+        state.used_options |= {(option, f"{name}={v}") for v in values if _key(v) in wanted}
+        if wanted and was_met and column in statuses:
+            problem = f"{flag(option)} {name} meets the statuses of both units and outages."
+            raise refusal(table.source, problem, f"Write units:{name} or outages:{name}.")
+        is_for_another = column in statuses or (kind == "outages" and was_met)
+        if not wanted and (option == "skip" or is_for_another):
+            continue
+        if not wanted:
+            problem = f"No row has {listed(values)} under {quoted(table.headers[column])}."
+            mend = suggest(values[0], dict.fromkeys(table.names(column)))
+            raise refusal(
+                table.source,
+                problem,
+                f"For the fleet alone, write units:{name}." if was_met else mend,
+            )
+        keys = [key_of[text] for text in table.names(column)]
+        rows = [row for row in rows if (keys[row] in wanted) == (option == "where")]
+        columns |= {column} if option == "where" else set()
+        applied.append(f"{flag(option)} {name}")
     if applied:
-        text = f"read {len(rows):,} of {len(table):,} rows, by {' and '.join(applied)}"
-        if not rows and not may_be_none:
+        if not rows and kind != "outages":
             problem = f"{' and '.join(applied)} leave no row."
             raise refusal(table.source, problem, "Check the values.")
+        text = f"read {len(rows):,} of {len(table):,} rows, by {' and '.join(applied)}"
         (state.note if rows else state.warn)(table.source, text)
     return rows, columns
+
+
+def conditions_on(
+    option: str, kind: str, header: str, values: Iterable[str], state: ReadingState
+) -> str:
+    """Flags for a message to offer, which cannot reach another file by mistake."""
+    scope = f"{kind}:" * (state.options.outages is not None)
+    return all_of(option, *(f"{scope}{header}={value}" for value in values))
+
+
+def _conditions(
+    table: Table, kind: str, state: ReadingState
+) -> Iterator[tuple[str, str, tuple[str, ...], int]]:
+    for option in ("where", "skip"):
+        for name, values in getattr(state.options, option).items():
+            scope, colon, header = name.partition(":")
+            if not colon or scope not in _KINDS:
+                scope, header = kind, name
+            if scope == kind and (column := column_called(table.headers, header)) is not None:
+                yield option, name, values, column
 
 
 def check_conditions_were_met(state: ReadingState) -> None:
@@ -65,8 +95,3 @@ def _key(text: str) -> str | float:
         return float(text)
     except ValueError:
         return " ".join(text.casefold().split())
-
-
-def _no_such_value(table: Table, column: int, values: tuple[str, ...]) -> InputError:
-    problem = f"No row has {listed(values)} under {quoted(table.headers[column])}."
-    return refusal(table.source, problem, suggest(values[0], dict.fromkeys(table.names(column))))

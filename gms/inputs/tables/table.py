@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from gms.errors import Fault, refusal
@@ -43,7 +43,10 @@ class TableKind:
 
 @dataclass(frozen=True)
 class Table:
-    """`notes` has the lines of text above the header and below the rows."""
+    """`notes` has the lines of text above the header and below the rows.
+
+    `unit_columns` gives, for a column of numbers, the column that has the unit of each.
+    """
 
     source: str
     headers: list[str]
@@ -52,6 +55,7 @@ class Table:
     delimiter: str = ""
     notes: tuple[str, ...] = ()
     hides_errors: bool = False
+    unit_columns: dict[int, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -132,6 +136,11 @@ def _cut_table(grid: Grid, header_row: int, source: str, state: ReadingState) ->
     if header_row == NO_HEADER:
         headers = [f"column {number + 1}" for number in range(max(map(len, grid.rows)))]
     width = len(headers)
+    for first, last, column in grid.merged_down:
+        # Each row of a merged name or status has it. A merged number may be the rows' total.
+        if header_row < first and isinstance(text := grid.rows[first][column], str):
+            for row in grid.rows[first + 1 : last + 1]:
+                row[column : column + 1] = [text] * (column < len(row))
     kept: list[int] = []
     skipped: list[int] = []
     for index in range(header_row + 1, len(grid.rows)):
@@ -141,7 +150,7 @@ def _cut_table(grid: Grid, header_row: int, source: str, state: ReadingState) ->
         if is_comment(row) or (not header and not kept and not any(map(is_data, row))):
             skipped.append(index)
         elif not kept and (units := units_row(row[:width])):
-            headers = [f"{h} ({units[c]})" if c in units else h for c, h in enumerate(headers)]
+            headers = [f"{h} ({units[c]})" if units.get(c, h) != h else h for c, h in enumerate(headers)]
         else:
             kept.append(index)
     while len(kept) > 1 and _is_footer(grid.rows[kept[-1]], kept[-1] > kept[-2] + 1, width):

@@ -31,7 +31,12 @@ def workbook_grids(content: bytes, source: str) -> Iterator[Grid]:
                 values = sheet.to_python(skip_empty_area=False) if sheet.height else []
                 rows = [[_cell(value) for value in row] for row in values]
                 _apply_marks(rows, marks.get(about.name, {}))
-                yield Grid(rows, range(1, len(rows) + 1), about.name, hides_errors=hides_errors)
+                tall = [
+                    (first, last, column)
+                    for (first, column), (last, _) in sheet.merged_cell_ranges or ()
+                    if first < min(last, len(values)) and column < len(values[first])
+                ]
+                yield Grid(rows, range(1, len(rows) + 1), about.name, "", hides_errors, tall)
     except (CalamineError, *UNREADABLE) as error:
         mend = "Save it again as xlsx, without a password."
         raise refusal(source, f"This is not a readable workbook ({error}).", mend) from None

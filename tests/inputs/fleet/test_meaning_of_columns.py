@@ -37,6 +37,11 @@ def fleet(header, a, b):
         ("active", "True", "False"),
         ("In service?", "Y", "N"),
         ("online", "1.0", "0.0"),
+        ("Is Operational (Y/N)", "Y", "N"),
+        ("Retired flag", "0", "1"),
+        ("Status 2027", "yes", "no"),
+        ("Resource Status", "OP", "RE"),
+        ("Unit State", "Running", "Shut down"),
         ("Retired", "no", "yes"),
         ("Mothballed", "", "x"),
         ("State", "In Service", "Decommissioned"),
@@ -56,7 +61,12 @@ def test_a_unit_that_does_not_run_is_left_out_with_a_notice(tmp_path, header, ru
         ("State", "OK", "ON"),
         ("Regulatory Status", "RE", "NR"),
         ("CHP status", "yes", "no"),
-        ("Initial status", "8", "-5"),
+        ("Initial status", "On", "Off"),
+        ("Committed", "1", "0"),
+        ("Status", "Merchant", "Merchant"),
+        ("Capacity Zone", "1", "2"),
+        ("Region", "PS", "FW"),
+        ("type", "Steam", "Variable speed hydro"),
         ("Can_Retire", "1", "0"),
         ("Shutdown cost", "2000", "1950"),
         ("Commissioned", "1975", "03/04/1998"),
@@ -80,6 +90,7 @@ def test_a_harmless_column_asks_nothing(tmp_path, header, a, b):
         ("Status", "Operating", "Standby"),
         ("Status", "Operating", "Planned retirement"),
         ("Status", "1", "2"),
+        ("Status", "Operating", "Operating - retired 2024"),
         ("Status", "OP", "Owner's $ reserve!"),
         ("Active", "x", ""),
     ],
@@ -128,6 +139,7 @@ def test_a_wind_farm_without_a_size_leaves_no_nan(tmp_path):
         ("retired", "2027-03-28", "2027-01-03"),
         ("Planned Retirement Year", "2028", "2027"),
         ("DateOut", "", "2019.0"),
+        ("End Date", "2050-12-31", "2020-12-31"),
         ("Closure Date", "30/06/2027", "31/12/2026"),
         ("commissioned", "2027-01-04", "2027-03-29"),
         ("In-service year", "2026", "2027"),
@@ -237,6 +249,10 @@ def test_a_duration_in_a_doubtful_unit_asks(tmp_path, header, a, b, answer, expe
     [
         ("Maintenance Rate (%)", 4, 8, (3, 5)),
         ("Planned outage rate", 0.04, 0.08, (3, 5)),
+        ("Planned Outages (weeks)", 2, 3, (2, 3)),
+        ("Maintenance weeks a year", 2, 3, (2, 3)),
+        ("Maintenance,UoM", "10,days", "3,weeks", (2, 3)),
+        ("Planned outage (days/year),Maintenance Frequency", "28,2", "0,1", (2, 2)),
         ("POR", "4%", "8 %", (3, 5)),
         ("Maintenance (hours/year)", 336, 170, (2, 2)),
         ("Maintenance Rate (%),Maintenance Frequency", "8,2", "8,0", (3, 3)),
@@ -247,7 +263,8 @@ def test_a_duration_in_a_stated_unit(tmp_path, header, a, b, expected):
 
 
 @pytest.mark.parametrize(
-    ("header", "cell", "expected"), [("Overhaul in months", 1.5, 7), ("Annual maint. days", 15, 3)]
+    ("header", "cell", "expected"),
+    [("Overhaul in months", 1.5, 7), ("Overhaul (working days)", 15, 3)],
 )
 def test_the_column_that_a_warning_offers_is_read_in_its_unit(tmp_path, header, cell, expected):
     units = fleet(header, cell, 0)
@@ -280,6 +297,8 @@ def test_pypsas_maintenance(tmp_path):
     [
         ("Outage Rate (per year),MTTR", "2,60", (), 120 / 8880),
         ("failures_per_year,MTTR (days)", "0.5,10", (), 120 / 8880),
+        ("Annual failure rate,MTTR", "2,60", (), 120 / 8880),
+        ("Annual FOR", "0.07", (), 0.07),
         ("Failure rate,MTTR", "0.5,240", ("--rate-unit per-year",), 120 / 8880),
         ("Forced outage rate (per year)", "0.07", ("--rate-unit fraction",), 0.07),
         ("Forced outage (days/year)", "36.5", (), 0.1),
@@ -306,7 +325,7 @@ def test_units_in_the_notes_count(tmp_path):
     body = "unit,capacity,maintenance,FOR\nA,900000,10,0.8\nB,400000,7,0.5\n"
     for units in (
         f"Fleet of 2027\nCapacities in kW; maintenance in days; outage rates in %\n{body}",
-        f"Units over 50 MW (kW)\n{body}\nNote: maintenance (days). Rates are percentages.\n",
+        f"Units over 50 MW. Figures in kW\n{body}\nNote: maintenance (days). Rates are percentages.\n",
     ):
         reading = run(tmp_path, units=units)
         assert (sizes(reading), weeks(reading)) == (TWO, {"A": 2, "B": 1})
@@ -349,6 +368,7 @@ def test_a_header_that_only_resembles_a_known_one_is_no_typo(tmp_path, header):
         ("Outage MW,Available MW", "50,850", 50),
         ("Installed capacity (MW)", "950", 900),
         ("Capacity", "900", 900),
+        ("MW", "Full", 900),
     ],
 )
 def test_an_outages_size(tmp_path, header, cells, out_mw):
@@ -397,3 +417,58 @@ def test_all_the_questions_come_in_one_run(tmp_path):
     )
     assert sizes(reading) == {"Bay 1": 450, "Bay 2": 450, "Hill (1)": 400, "Hill (2)": 300}
     assert reading.case.load.peak_mw == (1000, 1000)
+
+
+@pytest.mark.parametrize(
+    "note",
+    ["Start-up times in hours", "Fixed O&M in USD / kW-yr", "Small sites (kW scale) are omitted"],
+)
+def test_a_note_about_something_else_gives_no_unit(tmp_path, note):
+    reading = run(tmp_path, units=f"{note}\nunit,capacity,Maintenance\nA,900,4\nB,400,2\n")
+    assert (sizes(reading), weeks(reading)) == (TWO, {"A": 4, "B": 2})
+
+
+def test_a_note_or_a_row_of_units_makes_a_rate_a_count_of_failures(tmp_path):
+    header, row = "unit,MW,Outage Rate,MTTR\n", "A,1300,0.5,10\n"
+    for units in (
+        f"Outage rates are occurrences per year; repair time in days\n{header}{row}",
+        f"{header},MW,1/yr,days\n{row}",
+    ):
+        (unit,) = run(tmp_path, units=units).case.units
+        assert unit.forced_outage_rate == pytest.approx(120 / 8880)
+
+
+@pytest.mark.parametrize(
+    "header", ["Total Units", "Nr of units", "Number of identical sets", "Unit Qty"]
+)
+def test_other_headers_for_a_count(tmp_path, header):
+    assert run(tmp_path, units=f"Name,Unit Size (MW),{header}\nA,400,3\n").case.installed_mw == 1200
+
+
+@pytest.mark.parametrize(
+    "units",
+    [
+        "Name,Capacity,Units,MW each\nBay,1200,3,400\n",
+        "Name,Capacity,Units\nBay Power Station,1200,3\n",
+    ],
+)
+def test_a_row_that_shows_itself_to_be_a_plant_asks(tmp_path, units):
+    assert follow(tmp_path, "--capacity-per row", units=units).case.installed_mw == 1200
+
+
+@pytest.mark.parametrize("header", ["Unit Derate MW", "Max Output During Outage", "Restriction"])
+def test_any_column_that_may_be_a_size_asks(tmp_path, header):
+    outages = f"outage,unit,weeks,{header}\nx,A,2,50\n"
+    assert "may be the size of the outage" in str(question(tmp_path, outages=outages))
+
+
+def test_a_word_that_both_files_have_as_a_status_is_kept_apart(tmp_path):
+    files = {
+        "units": fleet("Status", "Operating", "Pending"),
+        "outages": "outage,unit,weeks,Status\nx,A,2,Approved\ny,B,1,Pending\n",
+    }
+    reading = follow(tmp_path, '--where "units:', **files)
+    assert (sizes(reading), weeks(reading)) == (TWO, {"x": 2, "y": 1})
+    assert "units:Status or outages:Status" in str(
+        question(tmp_path, "--skip Status=Pending", **files)
+    )

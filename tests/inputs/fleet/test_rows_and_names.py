@@ -109,3 +109,18 @@ def test_subtotals_are_no_units(tmp_path):
         "Subtotal gas,500\n"
     )
     assert list(sizes(run(tmp_path, units=units))) == ["A", "B", "C", "TotalEnergies 1"]
+
+
+def test_a_plants_subtotal_is_no_unit(tmp_path):
+    units = "Plant,Unit,MW\nBay,1,600\nBay,2,600\nBay Total,,1200\nHill,1,100\n"
+    assert list(sizes(run(tmp_path, units=units))) == ["Bay 1", "Bay 2", "Hill 1"]
+
+
+def test_a_condition_for_the_fleet_leaves_the_outages_own_column_alone(tmp_path):
+    reading = run(
+        tmp_path,
+        "--where Type=Coal",
+        units="unit,MW,Type\nA,1300,Coal\nB,400,Gas\n",
+        outages="outage,unit,weeks,Type\nx,A,2,Overhaul\n",
+    )
+    assert weeks(reading) == {"x": 2}

@@ -60,8 +60,10 @@ def test_weeks_are_joined(tmp_path):
         ((clean(LOAD), weekly(1, [900])), "one has weeks"),
         ((weekly(1, [900]), weekly(3, [900])), "does not begin in the week after"),
         ((weekly(2, [900]), weekly(3, [900])), "No file has week 1"),
+        (("week,North,South\n1,500,400\n", "week,North\n2,500\n"), "It lacks 'South'"),
+        ((weekly(1, [900]), "week,load\n2,0.9\n"), "under a hundredth"),
     ],
-    ids=["gap", "zones", "kinds", "week missing", "no first week"],
+    ids=["gap", "zones", "kinds", "week missing", "no first week", "zone missing", "other unit"],
 )
 def test_files_that_do_not_join(tmp_path, texts, expected):
     with pytest.raises(InputError, match=expected):

@@ -84,7 +84,12 @@ def test_zones_add_up_without_counters_or_settings(tmp_path, header, cells):
 
 @pytest.mark.parametrize(
     ("title", "divisor"),
-    [("Hourly demand, GW", 1000), ("# Unit: kW", 0.001), ("Prices in $/kWh", 1)],
+    [
+        ("Hourly demand, GW", 1000),
+        ("# Unit: kW", 0.001),
+        ("Prices in $ / kWh", 1),
+        ("Annual energy (GWh): 2800", 1),
+    ],
 )
 def test_a_unit_in_the_title_counts(tmp_path, title, divisor):
     assert_is(run(tmp_path, load=f"{title}\n" + table("load", lambda n, mw: (mw / divisor,))), LOAD)
@@ -213,3 +218,19 @@ def test_a_profiles_flag_that_cannot_apply(tmp_path, with_profile, typed, expect
     files = with_profile("Wind", lambda n: (wind(n),))
     files["typed"] += f" {typed}"
     assert expected in str(question(tmp_path, **files))
+
+
+def test_a_profile_of_a_farm_that_has_retired_asks(tmp_path, with_profile):
+    units = "unit,MW,fuel,retired\nA,2000,gas,\nHill,200,wind,\nOld,100,wind,2020\n"
+    files = with_profile("Hill,Old", lambda n: (wind(n) / 200, 0.5), units)
+    assert_is(follow(tmp_path, "--skip unit=Old", **files), less(wind))
+
+
+def test_a_column_of_percentages_is_no_zone(tmp_path):
+    load = table("North,South,Margin", lambda n, mw: (mw / 2, mw / 2, "12%"))
+    assert_is(run(tmp_path, load=load), LOAD)
+
+
+def test_a_sum_on_thin_evidence_warns(tmp_path):
+    load = table("Ash,Elm", lambda n, mw: (0.7 * mw, 0.3 * mw))
+    assert "Warning: load.csv: 'Ash', 'Elm' are added up" in account(run(tmp_path, load=load))

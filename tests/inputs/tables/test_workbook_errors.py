@@ -128,3 +128,21 @@ def test_an_error_in_any_column_that_is_used(tmp_path, header):
 def test_a_zone_of_errors_is_not_dropped_from_the_sum(tmp_path):
     load = "week,North,South,East\n1,500,300,#REF!\n2,510,310,#REF!\n"
     assert "'#REF!' under 'East'" in str(question(tmp_path, load=load))
+
+
+def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for row in (("unit", "MW", "fuel"), ("A", 1300, "coal"), ("B", 40, "wind"), ("C", 50)):
+        book.active.append(row)
+    book.active.merge_cells("C3:C4")
+    book.save(saved)
+    assert read_fleet(tmp_path, saved.getvalue()).case.installed_mw == 1300
+
+
+def test_the_digits_of_a_formula_are_no_year(tmp_path):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for row in (("unit", "MW", "Retirement Year"), ("A", 1300, "=1995+50")):
+        book.active.append(row)
+    book.save(saved)
+    with pytest.raises(InputError, match="never calculated"):
+        read_fleet(tmp_path, saved.getvalue())
