@@ -191,7 +191,7 @@ def _objective(fleet: Fleet, net: NetLoad, state: ReadingState) -> tuple[str, st
 
 def _plants(register: Register | None) -> Plants:
     if register is None:
-        return Plants()
+        return Plants(is_unread=True)
     names = [name.casefold() for name in register.names]
     row_mw = (register.unit_mw * register.counts).tolist()
     capacity_mw: dict[str, float] = {}

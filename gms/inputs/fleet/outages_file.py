@@ -49,6 +49,8 @@ def read_outages(fleet: Fleet, horizon: Horizon, state: ReadingState) -> list[Ou
     check_count("outages", len(placed), MAX_OUTAGES, fleet.table.source)
     outages = _linked([outage for outage, _ in placed])
     unit_mw = {unit.name: unit.capacity_mw for unit in fleet.units}
+    if "unit" in fleet.register.columns.unsettled:
+        return outages  # Their units have no names yet.
     state.faults += outage_faults(outages, unit_mw, horizon.weeks, [place for _, place in placed])
     return outages
 

@@ -54,7 +54,7 @@ class Candidates:
         """For a question about these columns: a sentence with the peak and the total of each."""
         shown = columns[:_MOST_SHOWN]
         peaks = "; ".join(f"{self.peak(column):,.6g}" for column in shown)
-        totals = "; ".join(f"{np.nansum(self.values(column)):,.9g}" for column in shown)
+        totals = "; ".join(f"{round(np.nansum(self.values(column)), 1):,.15g}" for column in shown)
         return f"Their peaks are {peaks}, and their totals {totals}."
 
 

@@ -73,7 +73,7 @@ def scales_to_mw(
             state.note(found.source, "capacity factors are multiplied by their capacities")
         elif is_said or _could_be_factors(own_mw[column], is_in_mw, has_mw, plants):
             unknown.append(column)
-    if unknown:
+    if unknown and not plants.is_unread:  # A fleet that is at fault may yet give the capacities.
         blanks = (f"{found.names[column]}=MW" for column in unknown[:_MOST_NAMES])
         problem = f"{found.shown(unknown)} looks like a share of its capacity, and not like MW."
         mend = f"Give each capacity, or 1 if these are MW: {all_of('profile_mw', *blanks)}."

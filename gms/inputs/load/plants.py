@@ -15,6 +15,7 @@ class Plants:
     idle: frozenset[str] = frozenset()
     firm_mw: float = 0
     firm_types: str | None = None
+    is_unread: bool = False
 
     def named(self, header: str) -> str | None:
         """The unit that a column such as `Hill wind (MW)` is named after."""

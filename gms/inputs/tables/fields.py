@@ -46,7 +46,10 @@ _UNIT_NAMES = (
     "unitname genuid generatorname genname duid generatingunit generationunit generationunitname "
     "resourcename assetname nameg > generator resource gen asset"
 )
-_UNIT_CODES = "unitid unitcode resourceid assetid bmuid bmunit uid > generatorid genid unitno id"
+# In EIA-860, `Unit Code` is shared by the generators of one combined cycle.
+_UNIT_CODES = (
+    "unitid resourceid assetid bmuid bmunit uid > generatorid > unitcode > genid unitno id"
+)
 _PLANTS = (
     "plantname stationname plant station powerplant powerstation facility facilityname site "
     "sitename powerplantname project projectname generationproject namep productionunitname "

@@ -52,9 +52,14 @@ def units_row(row: Sequence[Cell]) -> dict[int, str]:
     units = {
         column: text
         for column, text in enumerate(texts)
-        if text.lower() in UNIT_OF_WORD or (len(text) < 16 and parse_header(text).is_per_year)
+        if text.lower() in UNIT_OF_WORD or _is_per_year(text)
     }
     return units if any(len(text) > 1 for text in units.values()) else {}
+
+
+def _is_per_year(text: str) -> bool:
+    """`1/yr` or `days per year`, but not `n/a`."""
+    return len(text) < 20 and parse_header(text).is_per_year and not parse_header(text).key
 
 
 def header_by_names(grid: Grid, known: Callable[[list[str]], int]) -> int | None:

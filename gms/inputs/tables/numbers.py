@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +19,7 @@ from gms.words import quoted
 EMPTY_WORDS = vocabulary("- -- \u2013 \u2014 . na n/a n.a. n/e #n/a nan null none nil \\n") | {""}
 
 _CLEAN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_NOT_PLAIN = re.compile(r"[^-0-9.]")
 _NUMBER = re.compile(
     r"([-+\u2212\u2013]?)\s*([.,]?[0-9](?:[0-9.,'\u2019\s]*[0-9])?\.?)([eE][-+]?[0-9]+)?\s*([^\d\s]*)"
 )
@@ -57,6 +60,9 @@ def read_numbers(table: Table, column: int, state: ReadingState) -> Numbers:
     """Each cell that is not a number becomes a fault of `state`."""
     cells = table.columns[column]
     style = decimal_style(table, column, state)
+    is_bare = style == "point" and column not in table.unit_columns
+    if is_bare and (plain := _plain_numbers(cells)) is not None:
+        return Numbers(plain, {}, [])
     values, units, bad = [], {}, []
     for row, cell in enumerate(cells):
         if isinstance(cell, float) or (style == "point" and _CLEAN.fullmatch(cell)):
@@ -84,6 +90,17 @@ def read_numbers(table: Table, column: int, state: ReadingState) -> Numbers:
         else:
             state.fault(table.where(row), f"{problem}{style_clash}{more}.", "Correct it.")
     return Numbers(np.array(values, dtype=float), units, bad)
+
+
+def _plain_numbers(cells: Sequence[Any]) -> NDArray[np.float64] | None:
+    """The usual column, with nothing but digits and points in it, is read all at once."""
+    try:
+        if _NOT_PLAIN.search("".join(cells)):
+            return None
+        values = np.fromiter(map(float, cells), float, len(cells))
+    except (TypeError, ValueError):
+        return None
+    return values if np.isfinite(values).all() else None
 
 
 def peek_numbers(table: Table, column: int, state: ReadingState) -> NDArray[np.float64]:

@@ -150,7 +150,9 @@ def _cut_table(grid: Grid, header_row: int, source: str, state: ReadingState) ->
         if is_comment(row) or (not header and not kept and not any(map(is_data, row))):
             skipped.append(index)
         elif not kept and (units := units_row(row[:width])):
-            headers = [f"{h} ({units[c]})" if units.get(c, h) != h else h for c, h in enumerate(headers)]
+            headers = [
+                f"{h} ({units[c]})" if units.get(c, h) != h else h for c, h in enumerate(headers)
+            ]
         else:
             kept.append(index)
     while len(kept) > 1 and _is_footer(grid.rows[kept[-1]], kept[-1] > kept[-2] + 1, width):

@@ -101,7 +101,7 @@ def _in_time_order(stamps: Stamps, source: str, state: ReadingState) -> Ints:
 def _rows_with_values(stamps: Stamps, values: Floats, source: str) -> Ints:
     """An empty row is the same as none, except that those at the ends give the file's extent."""
     rows = np.flatnonzero(~np.isnan(values).all(axis=1))
-    if np.unique(stamps.wall[rows]).size < 2:
+    if not rows.size or not np.ptp(stamps.wall[rows]):
         problem = "There are values for fewer than two different times."
         raise refusal(source, problem, "Give a row for each hour, or week and peak_mw.")
     step = _usual_step(stamps.wall[rows])
@@ -112,7 +112,8 @@ def _rows_with_values(stamps: Stamps, values: Floats, source: str) -> Ints:
 
 
 def _usual_step(times: Ints) -> int:
-    lengths, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
+    distances = np.diff(np.sort(times))
+    lengths, counts = np.unique(distances[distances > 0], return_counts=True)
     return int(lengths[counts.argmax()]) if lengths.size else HOUR
 
 
@@ -139,7 +140,7 @@ def _first_of_equals(
     if again.size:
         first = _row_at(stamps, again[0])
         state.note(source, f"dropped {counted(again.size, 'exact duplicate')}, from {first}")
-    return np.setdiff1d(np.arange(elapsed.size), again)
+    return np.delete(np.arange(elapsed.size), again)
 
 
 def _steps(elapsed: Ints) -> Ints:

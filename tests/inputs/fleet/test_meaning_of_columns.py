@@ -325,7 +325,7 @@ def test_units_in_the_notes_count(tmp_path):
     body = "unit,capacity,maintenance,FOR\nA,900000,10,0.8\nB,400000,7,0.5\n"
     for units in (
         f"Fleet of 2027\nCapacities in kW; maintenance in days; outage rates in %\n{body}",
-        f"Units over 50 MW. Figures in kW\n{body}\nNote: maintenance (days). Rates are percentages.\n",
+        f"Units over 50 MW. Figures in kW\n{body}\nMaintenance (days). Rates are percentages.\n",
     ):
         reading = run(tmp_path, units=units)
         assert (sizes(reading), weeks(reading)) == (TWO, {"A": 2, "B": 1})

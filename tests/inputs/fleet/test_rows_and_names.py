@@ -124,3 +124,7 @@ def test_a_condition_for_the_fleet_leaves_the_outages_own_column_alone(tmp_path)
         outages="outage,unit,weeks,Type\nx,A,2,Overhaul\n",
     )
     assert weeks(reading) == {"x": 2}
+
+
+def test_a_first_row_without_figures_is_not_a_row_of_units(tmp_path):
+    assert "'A' has no capacity" in str(question(tmp_path, units="unit,MW\nA,n/a\nB,1300\n"))
