@@ -10,13 +10,14 @@ import numpy as np
 
 from gms.errors import InputError, suggest
 from gms.inputs.fleet import status
-from gms.inputs.fleet.capacity import is_count
+from gms.inputs.fleet.counts import is_count
 from gms.inputs.fleet.durations import read_durations
 from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.outage_rows import read_outage_rows
 from gms.inputs.fleet.outage_size import check_partial_outages_have_sizes, find_size_column
 from gms.inputs.fleet.own_outages import read_own_outages
+from gms.inputs.fleet.status_words import OF_OUTAGES
 from gms.inputs.fleet.unit_names import references
 from gms.inputs.fleet.units_file import Fleet
 from gms.inputs.options import ignoring
@@ -96,7 +97,7 @@ def _read_file(
     find_size_column(table, columns, np.array([mw for *_, mw in owners]), state)
     check_partial_outages_have_sizes(table, columns, state)
     _refuse_counts(table, columns, state)
-    status.check_for_hidden_status(table, columns, status.OF_OUTAGES, state)
+    status.check_for_hidden_status(table, columns, OF_OUTAGES, state)
     columns.report(table)
     durations = read_durations(table, columns.of["weeks"], horizon, state)
     outages = read_outage_rows(table, columns.of, durations, owners, horizon, state)
@@ -111,13 +112,13 @@ def _read_file(
 
 
 def _rows_that_count(table: Table, columns: Columns, state: ReadingState) -> list[int]:
-    statuses = status.status_columns(table, columns, status.OF_OUTAGES, state)
+    statuses = status.status_columns(table, columns, OF_OUTAGES, state)
     rows, chosen_by = chosen_rows(table, "outages", state, statuses)
     for column in (*statuses, *chosen_by):
         columns.use(column, "status" if column in statuses else "the choice of rows")
     statuses = [column for column in statuses if column not in chosen_by]
     dropped = status.left_out_by_status(
-        table, statuses, rows, status.OF_OUTAGES, lambda some: counted(len(some), "outage"), state
+        table, statuses, rows, OF_OUTAGES, lambda some: counted(len(some), "outage"), state
     )
     for reason, count in Counter(dropped.values()).items():
         numbers = spans(table.row_numbers[row] for row in dropped if dropped[row] == reason)

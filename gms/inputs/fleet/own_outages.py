@@ -5,7 +5,7 @@ import numpy as np
 from gms.inputs.fleet.durations import is_yearly, read_durations
 from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.outage_rows import read_outage_rows
-from gms.inputs.fleet.status import NO, YES
+from gms.inputs.fleet.status_words import NO, YES
 from gms.inputs.fleet.units_file import Fleet
 from gms.inputs.options import ignoring, naming
 from gms.inputs.reading_state import ReadingState

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.fleet import capacity, status
+from gms.inputs.fleet import capacity, counts, status
 from gms.inputs.fleet.firmness import check_for_hidden_type, type_labels
+from gms.inputs.fleet.status_words import OF_UNITS
 from gms.inputs.fleet.unit_names import listed_names
 from gms.inputs.options import argument, setting
 from gms.inputs.reading_state import ReadingState
@@ -79,7 +80,7 @@ def read_register(path: Path, state: ReadingState) -> Register:
     columns = Columns(table, UNIT_FIELDS, state)
     table = _without_totals(table, columns, state)
     labels = type_labels(table, columns, state)
-    statuses = status.status_columns(table, columns, status.OF_UNITS, state)
+    statuses = status.status_columns(table, columns, OF_UNITS, state)
     for column in statuses:
         columns.use(column, "status")
     rows, chosen_by = chosen_rows(table, "units", state, statuses)
@@ -101,7 +102,7 @@ def read_register(path: Path, state: ReadingState) -> Register:
         return f"{counted(len(some), 'row')}{mw}" if some else ""
 
     statuses = [column for column in statuses if column not in chosen_by]
-    idle = status.left_out_by_status(table, statuses, rows, status.OF_UNITS, size, state)
+    idle = status.left_out_by_status(table, statuses, rows, OF_UNITS, size, state)
     running = [row for row in rows if row not in idle]
     firm = [row for row in running if row not in not_firm]
     register = Register(
@@ -119,7 +120,7 @@ def read_register(path: Path, state: ReadingState) -> Register:
     register = replace(register, rough_firm_mw=register.row_mw(firm) or register.rough_firm_mw)
     register.note_left_out(not_firm | idle, state)
     counted_rows = table.select(firm)
-    status.check_for_hidden_status(counted_rows, columns, status.OF_UNITS, state)
+    status.check_for_hidden_status(counted_rows, columns, OF_UNITS, state)
     check_for_hidden_type(counted_rows, columns, [labels[row] for row in rows], state)
     return register
 
@@ -127,9 +128,9 @@ def read_register(path: Path, state: ReadingState) -> Register:
 def _settle_sizes(register: Register, state: ReadingState) -> None:
     """Fill in the sizes of the rows that run. A bad cell in another row is no fault."""
     table, columns, running = register.table, register.columns, register.running
-    if (count := capacity.count_column(table, columns, state)) is not None:
+    if (count := counts.count_column(table, columns, state)) is not None:
         columns.use(count, "count")
-        register.counts[running] = capacity.read_counts(table.select(running), count, state)
+        register.counts[running] = counts.read_counts(table.select(running), count, state)
     columns.settle(table.select(register.firm or running))
     register.unit_mw[running] = math.nan
     if "capacity_mw" not in columns.unsettled:
@@ -138,7 +139,7 @@ def _settle_sizes(register: Register, state: ReadingState) -> None:
     if count is not None:
         several = [row for row in running if register.counts[row] > 1]
         example = min(set(several) & set(register.firm), default=None)
-        is_per_row = capacity.is_per_row(table, columns, count, example, state)
+        is_per_row = counts.is_per_row(table, columns, count, example, state)
         if is_per_row is None:
             register.unit_mw[several] = math.nan
         elif is_per_row:

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from gms.errors import suggest
 from gms.inputs.fleet.names import Names
-from gms.inputs.options import ReadOptions, tidy
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import find_columns, kind_of
 from gms.inputs.tables.fields import SCHEDULE_FIELDS
@@ -18,15 +17,8 @@ from gms.words import listed, quoted
 _MOST_SUGGESTIONS = 20
 
 
-def read_schedule(
-    path: str | Path, case: Case, options: ReadOptions | None = None
-) -> tuple[Schedule, tuple[str, ...]]:
-    """The schedule and an account of it. A start outside its window is for `evaluate` to report."""
-    state = ReadingState(tidy(options or ReadOptions()))
-    return read_starts(Path(path), case, state), tuple(state.account)
-
-
 def read_starts(path: Path, case: Case, state: ReadingState) -> Schedule:
+    """A start outside its window is for `evaluate` to report."""
     table = read_table(path, kind_of(SCHEDULE_FIELDS, "schedule plan", state), state)
     columns = find_columns(table, SCHEDULE_FIELDS, state)
     weeks_of = {outage.name: outage.weeks for outage in case.outages}

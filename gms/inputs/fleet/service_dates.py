@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from gms.inputs.fleet.horizon import Horizon
-from gms.inputs.fleet.status import NO, YES
+from gms.inputs.fleet.status_words import NO, YES
 from gms.inputs.options import all_of, ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, column_called, named_column

@@ -3,8 +3,8 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 
+from gms.inputs.fleet.status_words import NO, OF_UNITS, YES, StatusWords
 from gms.inputs.options import ignoring
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, named_column
@@ -14,9 +14,6 @@ from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.row_choice import conditions_on
 from gms.inputs.tables.table import Table
 from gms.words import quoted
-
-YES = vocabulary("yes y true 1 ja oui si")
-NO = vocabulary("no n false 0 nein non")
 
 _MOST_WORDS_SHOWN = 12
 # With any other word, only a column's cells can show that it is a status.
@@ -31,66 +28,6 @@ _STATUS_OF_ANOTHER_THING = r"initial|permit|chp|cogen|regulat|owner|dispatch|mar
 _FLAG_FILLERS = vocabulary("is flag y n yes no true false 0 1 unit gen study model currently")
 
 
-@dataclass(frozen=True)
-class StatusWords:
-    """Written without spaces. Those `surely_out` tell of a status under any header.
-
-    Under a header of `yes_keeps` or `yes_drops`, the cells are yes or no.
-    """
-
-    kind: str
-    kept: frozenset[str]
-    out: frozenset[str]
-    surely_out: frozenset[str]
-    yes_keeps: frozenset[str]
-    yes_drops: frozenset[str]
-
-
-OF_UNITS = StatusWords(
-    kind="units",
-    kept=vocabulary(
-        "op on ok operating operational operation inoperation operable inservice active online "
-        "existing available running commissioned enabled installed open inuse include included "
-        "live commercialoperation existinglessannouncedwithdrawal inbetrieb enservice "
-        "announcedwithdrawal"
-    ),
-    out=vocabulary(
-        "os oa re cn ip ts oos off offline inactive disabled unavailable closed planned proposed "
-        "announced permitted prepermit preconstruction construction committed anticipated future "
-        "publiclyannounced candidate shelved postponed indefinitelypostponed suspended shutdown "
-        "shutdowntemporary notoperating notoperational nonoperational notinservice notinoperation "
-        "exclude excluded stillgelegt endgultigstillgelegt vorlaufigstillgelegt imbau"
-    ),
-    surely_out=vocabulary(
-        "retired mothballed decommissioned deactivated dismantled demolished withdrawn "
-        "outofservice underconstruction cancelled canceled"
-    ),
-    yes_keeps=vocabulary(
-        "active inservice online operational operating inoperation enabled available existing "
-        "exists running commissioned inuse include included includein"
-    ),
-    yes_drops=vocabulary(
-        "retired mothballed decommissioned outofservice outofserv inactive disabled offline closed "
-        "withdrawn exclude excluded"
-    ),
-)
-OF_OUTAGES = StatusWords(
-    kind="outages",
-    kept=vocabulary(
-        "approved accepted confirmed planned scheduled active requested submitted pending proposed "
-        "tentative firm received study inprogress started ongoing implemented open new revised "
-        "underreview enabled include included"
-    ),
-    out=vocabulary("inactive deleted void dismissed disabled exclude excluded"),
-    surely_out=vocabulary(
-        "cancelled canceled withdrawn denied rejected declined annulled retracted revoked "
-        "superseded disapproved"
-    ),
-    yes_keeps=vocabulary("approved active enabled include included includein"),
-    yes_drops=vocabulary("cancelled canceled withdrawn denied rejected deleted inactive exclude"),
-)
-
-
 def status_columns(
     table: Table, columns: Columns, words: StatusWords, state: ReadingState
 ) -> list[int]:
@@ -99,10 +36,8 @@ def status_columns(
 
     def is_status(column: int) -> bool:
         header = parse_header(table.headers[column])
-        plain = {
-            word for word in header.words if not word.isdecimal()
-        } <= _PLAIN_STATUS_WORDS | _FLAG_FILLERS
-        if header.says(_STATUS_HEADER) and plain:
+        own_words = {word for word in header.words if not word.isdecimal()} - _FLAG_FILLERS
+        if header.says(_STATUS_HEADER) and own_words <= _PLAIN_STATUS_WORDS:
             return True
         is_flag = _flag_key(table.headers[column]) in words.yes_keeps | words.yes_drops
         if not (is_flag or header.says(_VAGUE_HEADER)) or header.says(_STATUS_OF_ANOTHER_THING):
@@ -148,15 +83,8 @@ def left_out_by_status(
         if words is OF_UNITS and len(verdict) == 1:
             continue  # Whatever the word, a fleet without these units would have none.
         if unknown:
-            _ask(
-                table,
-                column,
-                words.kind,
-                unknown,
-                list(rows_of),
-                rows_of[next(iter(unknown))][0],
-                state,
-            )
+            where = table.where(rows_of[next(iter(unknown))][0])
+            _ask(where, table.headers[column], words.kind, unknown, list(rows_of), state)
         elif "" in rows_of and len(rows_of) > 1 and (size := describe(rows_of[""])):
             state.warn(table.source, f"counted {size} with no {quoted(table.headers[column])}")
     return reasons
@@ -224,15 +152,14 @@ def _verdicts(table: Table, column: int, words: StatusWords) -> dict[str, bool |
 
 
 def _ask(
-    table: Table,
-    column: int,
+    where: str,
+    header: str,
     kind: str,
     unknown: dict[str, str],
     present: list[str],
-    row: int,
     state: ReadingState,
 ) -> None:
-    header, shown = table.headers[column], list(unknown)[:_MOST_WORDS_SHOWN]
+    shown = list(unknown)[:_MOST_WORDS_SHOWN]
     sizes = "; ".join(f"{quoted(text)}, {unknown[text]}" for text in shown)
     problem = f"It is not clear whether these count, by {quoted(header)}: {sizes}."
     mend = f"If this is no status, give {ignoring(header)}."
@@ -241,4 +168,4 @@ def _ask(
             f"To leave them out, give {conditions_on('skip', kind, header, unknown, state)}; "
             f"to count them, {conditions_on('where', kind, header, present, state)}."
         )
-    state.fault(table.where(row), problem, mend)
+    state.fault(where, problem, mend)

@@ -1,6 +1,7 @@
 """Which of a profile's columns are output to take off the load."""
 
 from collections import defaultdict
+from functools import partial
 
 from gms.errors import InputError, refusal
 from gms.inputs.load import parts
@@ -33,6 +34,7 @@ _MOST_NAMES = 30
 
 def choose_output(found: Candidates, plants: Plants, state: ReadingState) -> list[int]:
     """Wind, solar and units of the fleet, each once. Anything else beside them is a question."""
+    unclear = partial(_unclear, found, plants, state)
     everything = range(len(found.names))
     unit_of = {c: unit for c in everything if (unit := plants.named(found.names[c]))}
     certain = {
@@ -52,28 +54,19 @@ def choose_output(found: Candidates, plants: Plants, state: ReadingState) -> lis
         c: _kind(found.names[c], plants, len(columns) == 1) for c in without(columns, certain)
     }
     if "firm" in kind_of.values():
-        raise _unclear(found, columns, kind_of, "may hold the output of firm plants", plants, state)
+        raise unclear(columns, kind_of, "may hold the output of firm plants")
     columns, _ = without_parts(found, columns, certain, state)
     groups = defaultdict(list)
     for column in without(columns, certain):
         groups[kind_of[column]].append(column)
     totals = [c for c in groups.get("", ()) if is_named_total(found.names[c])]
     if len(totals) == 1 and len(columns) > 1 and is_plainly_load(found.names[totals[0]]):
-        raise _unclear(
-            found, columns, kind_of, "has a total that is not the sum of the others", plants, state
-        )
+        raise unclear(columns, kind_of, "has a total that is not the sum of the others")
     if 0 < len(groups.get("", ())) < len(columns):
-        raise _unclear(
-            found,
-            columns,
-            kind_of,
-            "has columns that may not be wind or solar output",
-            plants,
-            state,
-        )
+        raise unclear(columns, kind_of, "has columns that may not be wind or solar output")
     for kind, group in groups.items():
         if len(group) > 1 and not _are_sites(found, group, kind):
-            raise _unclear(found, columns, {}, "may hold versions of one output", plants, state)
+            raise unclear(columns, {}, "may hold versions of one output")
     if len(unknown := groups.get("", [])) > 1 and not parts.are_named_as_places(found, unknown):
         advice = (
             f"if any is a firm plant, name the others with {setting('subtract_column', 'NAME')}"
@@ -95,9 +88,9 @@ def _outputs(found: Candidates, certain: set[int]) -> list[int]:
     ]
     factors = [c for c in factors if c not in columns or looks_like_factors(found, c)]
     columns = without(columns, factors)
-    columns = [
-        c for c in columns if c in certain or not headers[c].says(_NOT_OUTPUT)
-    ] or columns * (not factors)
+    outputs = [c for c in columns if c in certain or not headers[c].says(_NOT_OUTPUT)]
+    if outputs or factors:
+        columns = outputs
     in_mw = {variable_kind(found.names[column]) for column in columns}
     needed = [
         c for c in factors if not columns or variable_kind(found.names[c]) not in in_mw | {""}
@@ -136,11 +129,11 @@ def _are_sites(found: Candidates, columns: list[int], kind: str) -> bool:
 
 def _unclear(
     found: Candidates,
+    plants: Plants,
+    state: ReadingState,
     columns: list[int],
     kind_of: dict[int, str],
     why: str,
-    plants: Plants,
-    state: ReadingState,
 ) -> InputError:
     problem = f"This profile {why}: {found.shown(columns, 12)}. {found.sizes(columns)}"
     mend = f"Name each column to take off with {setting('subtract_column', 'NAME')}."

@@ -18,8 +18,8 @@ _MULTIPLE = re.compile(
     r"(?i)(?:(?:thousand|million)s?(?: of)? |'000s? ?|(?:[(\[x\u00d7]|\bin) ?10[0,^3]* ?|\u4e07)"
     r"[kmg]wh?|[kmg]wh? ?[x\u00d7*] ?10+\b"
 )
-_FILLERS = vocabulary("in of the all and are is as a column") | frozenset(UNIT_OF_WORD)
-_NEUTRAL_WORDS = _FILLERS | vocabulary(
+_NEUTRAL_WORDS = frozenset(UNIT_OF_WORD) | vocabulary(
+    "in of the all and are is as a column "
     "note notes unit units figures values data numbers given expressed shown stated measured "
     "everything per cent percentages calendar working business"
 )
@@ -31,7 +31,9 @@ _TOPIC_OF_OPTION = {
     "repair": r"repair|mtt[fr]",
     "output": r"output|generat|wind|solar|power|factor|profile|electricity",
 }
-_OTHER_TOPICS = r"price|cost|annual|start|ramp|emis|storage|repair|mtt[fr]|interval|frequency"
+_OTHER_TOPICS = (
+    r"price|cost|annual (ener|cons|gen)|start|ramp|emis|storage|repair|mtt[fr]|interval|frequency"
+)
 
 
 def noted_unit(
@@ -87,6 +89,8 @@ def with_unit_columns(table: Table) -> Table:
     """A column that holds only units gives them to the column that it names, or that it follows."""
     unit_columns = {}
     for column, header in enumerate(table.headers):
+        if not parse_header(header).says(r"\b(units?|uom|measure|einheit)$"):
+            continue  # Under `Country`, MW is Malawi.
         cells = {str(cell).lower() for cell in set(table.columns[column])} - {""}
         if cells and cells <= UNIT_OF_WORD.keys() and any(len(cell) > 1 for cell in cells):
             numeric = [c for c in range(len(table.headers)) if holds_numbers(table, c)]

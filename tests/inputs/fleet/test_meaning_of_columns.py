@@ -64,6 +64,7 @@ def test_a_unit_that_does_not_run_is_left_out_with_a_notice(tmp_path, header, ru
         ("Initial status", "On", "Off"),
         ("Committed", "1", "0"),
         ("Status", "Merchant", "Merchant"),
+        ("Country", "KW", "GW"),
         ("Capacity Zone", "1", "2"),
         ("Region", "PS", "FW"),
         ("type", "Steam", "Variable speed hydro"),
