@@ -68,6 +68,7 @@ def test_a_second_run_computes_nothing_though_a_client_has_the_database_open(api
     assert api.task_runs(trials_stage["id"]) == []
 
 
+@pytest.mark.faults
 def test_failures_spare_the_rest_and_the_next_run_computes_only_what_is_lacking(
     api, tmp_path, monkeypatch
 ):
