@@ -253,8 +253,8 @@ def naming(field_name: str, *headers: str) -> str:
     return setting("columns", *(argument(f"{field_name}={header}") for header in headers))
 
 
-def ignoring(*headers: str) -> str:
-    return all_of("ignore_columns", *headers)
+def ignoring(header: str) -> str:
+    return all_of("ignore_columns", header)
 
 
 def all_of(name: str, *values: str) -> str:

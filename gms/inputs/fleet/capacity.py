@@ -27,20 +27,15 @@ def add_rivals(table: Table, columns: Columns, state: ReadingState) -> None:
     """Seasonal values, and capacities of other kinds, could each change the answer."""
     numeric = [column for column in columns.spare() if holds_numbers(table, column)]
     seasonal = [c for c in numeric if parse_header(table.headers[c]).says(_SEASON)]
-    for field, others in (
-        (RATE, [c for c in seasonal if _is_rate(table.headers[c])]),
-        (CAPACITY, [c for c in numeric if _could_be_capacity(table, c, c in seasonal, columns)]),
-    ):
-        seasonal = [column for column in seasonal if column not in others]
-        if field.name not in columns.named and (field.name in columns.of or others):
-            # Alone, a header that is not known is only a guess, and `settle` asks about it.
-            if field.name in columns.of or len(others) > 1:
-                rivals = list(dict.fromkeys([*columns.rivals.get(field.name, ()), *others]))
-                columns.rivals[field.name] = rivals
-                columns.of.setdefault(field.name, rivals[0])
-            elif field is RATE:
-                columns.rivals[field.name], columns.of[field.name] = others, others[0]
-    for column in seasonal if CAPACITY.name not in columns.named else ():
+    rates = [c for c in seasonal if _is_rate(table.headers[c])]
+    sizes = [c for c in numeric if _could_be_capacity(table, c, c in seasonal, columns)]
+    columns.add_rivals(RATE.name, rates)
+    # Alone, a header that is not known is only a guess, and `settle` asks about it.
+    if CAPACITY.name in columns.of or len(sizes) > 1:
+        columns.add_rivals(CAPACITY.name, sizes)
+    if CAPACITY.name in columns.named:
+        return
+    for column in (c for c in seasonal if c not in (*rates, *sizes)):
         header = table.headers[column]
         words = parse_header(header)
         is_rating = words.says(r"derat|(rating|capacity|availability) factor|mtt[fr]")

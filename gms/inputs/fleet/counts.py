@@ -11,7 +11,6 @@ from gms.inputs.tables.headers import keys_of, parse_header, vocabulary
 from gms.inputs.tables.numbers import holds_numbers, peek_numbers, read_numbers
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.tables.table import Table
-from gms.limits import MAX_UNITS
 
 _COUNT_KEYS = vocabulary("count units nunits numunits quantity qty multiplicity anzahl number n")
 _THINGS = r"(units|sets|machines|gens|generators|turbines|blocks|engines)"
@@ -40,11 +39,13 @@ def is_count(table: Table, column: int) -> bool:
     return holds_numbers(table, column) or any(map(has_no_value, cells))
 
 
-def read_counts(table: Table, column: int, state: ReadingState) -> Floats:
+def read_counts(table: Table, column: int, things: str, most: int, state: ReadingState) -> Floats:
+    """1 for an empty cell, and for one that is at fault."""
     counts = np.nan_to_num(read_numbers(table, column, state).values, nan=1)
-    for row in np.flatnonzero((counts < 0) | (counts > MAX_UNITS) | (counts % 1 > 0)).tolist():
-        mend = f"Give a whole number up to {MAX_UNITS:,}, or {ignoring(table.headers[column])}."
-        state.fault(table.where(row), f"{table.shown(row, column)} is not a count of units.", mend)
+    for row in np.flatnonzero((counts < 0) | (counts > most) | (counts % 1 > 0)).tolist():
+        problem = f"{table.shown(row, column)} is not a count of {things}."
+        mend = f"Give a whole number up to {most:,}, or {ignoring(table.headers[column])}."
+        state.fault(table.where(row), problem, mend)
         counts[row] = 1
     return counts
 

@@ -6,20 +6,20 @@ from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import SHARE_KEYS
-from gms.inputs.tables.grid import Percentage
 from gms.inputs.tables.headers import TIME_IN_HOURS, keys_of, parse_header
 from gms.inputs.tables.noted_units import noted_unit, notes_about
 from gms.inputs.tables.numbers import read_numbers
 from gms.inputs.tables.plant_kinds import HYDRO
-from gms.inputs.tables.quantities import Floats, read_scaled, rounded_up
+from gms.inputs.tables.quantities import Floats, read_scaled, read_whole_weeks, rounded_up
 from gms.inputs.tables.table import Table
 from gms.words import quoted
 
 MOST_BARE_WEEKS = 12
 
 _YEAR_HOURS = 52 * 168
+_WORKING_DAYS = r"(work\w*|business) days"
 _UNIT_OF_PATTERN = {
-    r"(work\w*|business) days": "working days",
+    _WORKING_DAYS: "working days",
     r"\bmonths?\b": "months",
     r"\b(minutes|mins)\b": "minutes",
     r"\b(snapshots?|(time ?)?steps?|periods|intervals)\b": "steps",
@@ -45,9 +45,6 @@ def read_durations(
     if not unit:
         return np.full(len(table), np.nan)
     weeks = read_scaled(table, column, scales, "weeks", state, unit)
-    for row, cell in enumerate(table.columns[column]):
-        if isinstance(cell, Percentage):
-            weeks[row] = cell * _YEAR_HOURS / 168
     if parts is not None and (is_yearly(table, column) or unit in ("%", "fraction")):
         weeks /= parts
     return rounded_up(weeks, table, column, state)
@@ -66,8 +63,7 @@ def _is_share(header: str) -> bool:
 def read_gaps(table: Table, column: int, state: ReadingState) -> Floats:
     """A gap without a unit has that of the durations, if the user or a note gives one."""
     unit = parse_header(table.headers[column]).unit or state.options.duration_unit or ""
-    weeks = read_scaled(table, column, TIME_IN_HOURS, "weeks", state, unit, "duration_unit")
-    return rounded_up(weeks, table, column, state)
+    return read_whole_weeks(table, column, state, unit)
 
 
 def _unit(table: Table, column: int, is_of_fleet: bool, state: ReadingState) -> str:
@@ -76,8 +72,7 @@ def _unit(table: Table, column: int, is_of_fleet: bool, state: ReadingState) -> 
     if not cells:
         return ""
     numbers = read_numbers(table, column, state.aside())
-    bare = np.nan_to_num(numbers.values)
-    bare[[*numbers.units, *(r for r, cell in enumerate(cells) if isinstance(cell, Percentage))]] = 0
+    bare = np.where(numbers.bare(cells), numbers.values, 0)
     top, asked = int(bare.argmax()), state.options.duration_unit
     is_share = _is_share(table.headers[column])
     said = next((unit for words, unit in _UNIT_OF_PATTERN.items() if header.says(words)), "")
@@ -107,7 +102,7 @@ def _unit(table: Table, column: int, is_of_fleet: bool, state: ReadingState) -> 
     units = ("%",) if is_share else ("hours", "days", "weeks")
     if not said and (noted := noted_unit(table, column, units, "duration_unit", state)):
         clauses = " ".join(notes_about(table, column, "duration_unit"))
-        return "working days" if parse_header(clauses).says(next(iter(_UNIT_OF_PATTERN))) else noted
+        return "working days" if parse_header(clauses).says(_WORKING_DAYS) else noted
     if is_share and not said and bare[top] < 0.3:
         return "fraction"
     problem = f"{table.shown(top, column)} has no unit"

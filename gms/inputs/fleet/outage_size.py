@@ -9,7 +9,7 @@ import numpy as np
 from gms.inputs.options import ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
-from gms.inputs.tables.grid import Percentage, has_no_value
+from gms.inputs.tables.grid import has_no_value
 from gms.inputs.tables.headers import POWER_IN_MW, keys_of, parse_header, vocabulary
 from gms.inputs.tables.numbers import read_numbers
 from gms.inputs.tables.quantities import Floats, read_scaled
@@ -97,11 +97,7 @@ def _in_mw(table: Table, column: int, unit_mw: Floats, state: ReadingState) -> F
     unit = parse_header(header).unit
     values_mw = read_scaled(table, column, scales, "mw", state)
     numbers = read_numbers(table, column, state.aside())
-    bare = numbers.values.copy()
-    bare[list(numbers.units)] = math.nan
-    for row, cell in enumerate(cells):
-        if isinstance(cell, Percentage):
-            values_mw[row], bare[row] = round(cell * unit_mw[row], 9), math.nan
+    bare = np.where(numbers.bare(cells), numbers.values, math.nan)
     rows = np.flatnonzero((bare > 0) & (unit_mw > _LEAST_TELLING_MW))
     if not unit and rows.size and np.nanmax(bare) <= 1:
         problem = f"{table.shown(rows[0], column)} could be MW, or a share of the unit."

@@ -27,7 +27,6 @@ from gms.inputs.tables.fields import OUTAGE_FIELDS
 from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.noted_units import with_unit_columns
 from gms.inputs.tables.numbers import is_empty, peek_numbers
-from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table, read_table
 from gms.limits import MAX_MW, MAX_OUTAGES
 from gms.model import Outage
@@ -112,11 +111,7 @@ def _read_file(
 
 
 def _rows_that_count(table: Table, columns: Columns, state: ReadingState) -> list[int]:
-    statuses = status.status_columns(table, columns, OF_OUTAGES, state)
-    rows, chosen_by = chosen_rows(table, "outages", state, statuses)
-    for column in (*statuses, *chosen_by):
-        columns.use(column, "status" if column in statuses else "the choice of rows")
-    statuses = [column for column in statuses if column not in chosen_by]
+    rows, statuses = status.rows_and_statuses(table, columns, OF_OUTAGES, state)
     dropped = status.left_out_by_status(
         table, statuses, rows, OF_OUTAGES, lambda some: counted(len(some), "outage"), state
     )

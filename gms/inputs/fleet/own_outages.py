@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gms.inputs.fleet.counts import read_counts
 from gms.inputs.fleet.durations import is_yearly, read_durations
 from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.outage_rows import read_outage_rows
@@ -10,7 +11,7 @@ from gms.inputs.fleet.units_file import Fleet
 from gms.inputs.options import ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import check_count
-from gms.inputs.tables.numbers import is_empty, read_numbers
+from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.quantities import Floats
 from gms.limits import MAX_OUTAGES
 from gms.model import Outage
@@ -54,13 +55,7 @@ def read_own_outages(
 def _outage_counts(fleet: Fleet, state: ReadingState) -> Floats:
     table, counts = fleet.table, np.ones(len(fleet.table))
     if (column := fleet.columns.get("maintenance_count")) is not None:
-        counts = np.nan_to_num(read_numbers(table, column, state).values, nan=1)
-        wrong = (counts < 0) | (counts > MAX_OUTAGES_OF_A_ROW) | (counts % 1 > 0)
-        for row in np.flatnonzero(wrong).tolist():
-            mend = f"Give 0 to {MAX_OUTAGES_OF_A_ROW}, or {ignoring(table.headers[column])}."
-            problem = f"{table.shown(row, column)} is not a count of outages."
-            state.fault(table.where(row), problem, mend)
-        counts[wrong] = 1
+        counts = read_counts(table, column, "outages", MAX_OUTAGES_OF_A_ROW, state)
         header = table.headers[column]
         is_plain = (
             "maintenance_count" in fleet.register.columns.named or "freq" not in header.lower()

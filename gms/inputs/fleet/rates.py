@@ -7,7 +7,6 @@ import numpy as np
 
 from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.grid import Percentage
 from gms.inputs.tables.headers import TIME_IN_HOURS, parse_header
 from gms.inputs.tables.noted_units import noted_unit, notes_about
 from gms.inputs.tables.numbers import read_numbers
@@ -110,13 +109,11 @@ def _probabilities(table: Table, column: int, state: ReadingState) -> Floats:
     header, cells = table.headers[column], table.columns[column]
     numbers = read_numbers(table, column, state)
     rates = numbers.values
-    bare = np.array([not isinstance(cell, Percentage) for cell in cells], dtype=bool)
+    bare = numbers.bare(cells)
     for row, unit in numbers.units.items():
-        bare[row] = False
         rates[row] /= 100 if unit == "%" else 1
         if unit not in ("%", "fraction"):
             state.fault(table.where(row), f"{quoted(cells[row])} is not a rate.", "Correct it.")
-    bare &= ~np.isnan(rates)
     if not bare.any():
         return rates
     top = int(np.where(bare, rates, -np.inf).argmax())
@@ -132,7 +129,7 @@ def _probabilities(table: Table, column: int, state: ReadingState) -> Floats:
     elif (
         rate_unit == "percent"
         and not asked
-        and 0 < rates[top] <= max(_LEAST_LIKELY_PERCENT, is_availability)
+        and 0 < rates[top] <= (1 if is_availability else _LEAST_LIKELY_PERCENT)
     ):
         doubt = "is the largest rate, so these may be fractions in spite of the header"
     if doubt:
@@ -140,7 +137,7 @@ def _probabilities(table: Table, column: int, state: ReadingState) -> Floats:
         state.fault(
             table.where(top), problem, f"Give {setting('rate_unit', 'percent', 'fraction')}."
         )
-        rates[bare] = is_availability
+        rates[bare] = 1 if is_availability else 0
     elif rate_unit == "percent":
         state.note(table.source, "forced outage rates are percentages")
         rates[bare] /= 100

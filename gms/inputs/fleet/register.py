@@ -23,7 +23,6 @@ from gms.inputs.tables.noted_units import with_unit_columns
 from gms.inputs.tables.numbers import peek_numbers
 from gms.inputs.tables.plant_kinds import variable_kind
 from gms.inputs.tables.quantities import Floats
-from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table, read_table
 from gms.limits import MAX_UNITS
 from gms.words import counted, listed, spans
@@ -80,12 +79,7 @@ def read_register(path: Path, state: ReadingState) -> Register:
     columns = Columns(table, UNIT_FIELDS, state)
     table = _without_totals(table, columns, state)
     labels = type_labels(table, columns, state)
-    statuses = status.status_columns(table, columns, OF_UNITS, state)
-    for column in statuses:
-        columns.use(column, "status")
-    rows, chosen_by = chosen_rows(table, "units", state, statuses)
-    for column in chosen_by:
-        columns.use(column, "the choice of rows")
+    rows, statuses = status.rows_and_statuses(table, columns, OF_UNITS, state)
     capacity.add_rivals(table.select(rows), columns, state)
     names = [f"row {number}" for number in table.row_numbers]
     if "unit" in columns.of:
@@ -101,7 +95,6 @@ def read_register(path: Path, state: ReadingState) -> Register:
         mw = f" of {round(np.nansum(rough_mw[some]), 3):,.10g} MW" * ("capacity_mw" in columns.of)
         return f"{counted(len(some), 'row')}{mw}" if some else ""
 
-    statuses = [column for column in statuses if column not in chosen_by]
     idle = status.left_out_by_status(table, statuses, rows, OF_UNITS, size, state)
     running = [row for row in rows if row not in idle]
     firm = [row for row in running if row not in not_firm]
@@ -128,14 +121,15 @@ def read_register(path: Path, state: ReadingState) -> Register:
 def _settle_sizes(register: Register, state: ReadingState) -> None:
     """Fill in the sizes of the rows that run. A bad cell in another row is no fault."""
     table, columns, running = register.table, register.columns, register.running
+    of_running = table.select(running)
     if (count := counts.count_column(table, columns, state)) is not None:
         columns.use(count, "count")
-        register.counts[running] = counts.read_counts(table.select(running), count, state)
+        register.counts[running] = counts.read_counts(of_running, count, "units", MAX_UNITS, state)
     columns.settle(table.select(register.firm or running))
     register.unit_mw[running] = math.nan
     if "capacity_mw" not in columns.unsettled:
         column = columns.of["capacity_mw"]
-        register.unit_mw[running] = capacity.read_capacities(table.select(running), column, state)
+        register.unit_mw[running] = capacity.read_capacities(of_running, column, state)
     if count is not None:
         several = [row for row in running if register.counts[row] > 1]
         example = min(set(several) & set(register.firm), default=None)

@@ -10,7 +10,7 @@ from gms.inputs.options import all_of, ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, column_called, named_column
 from gms.inputs.tables.dates import MONTH_OF_NAME, serial_text, settle_dates, split_date, tidy_time
-from gms.inputs.tables.grid import NoValue, has_no_value
+from gms.inputs.tables.grid import NoValue, cell_text, has_no_value
 from gms.inputs.tables.headers import parse_header
 from gms.inputs.tables.numbers import peek_numbers
 from gms.inputs.tables.table import Table
@@ -214,7 +214,8 @@ def _refuse_changes(
 ) -> None:
     if changing:
         cells = (
-            f"{table.headers[t.column]}={table.texts(t.column)[r]}" for r, t in changing.items()
+            f"{table.headers[t.column]}={cell_text(table.columns[t.column][r])}"
+            for r, t in changing.items()
         )
         problem = (
             f"{listed(names[row] for row in changing)} would be in service for only a part of the "

@@ -11,7 +11,7 @@ from gms.inputs.tables.columns import Columns, named_column
 from gms.inputs.tables.grid import cell_text, has_no_value
 from gms.inputs.tables.headers import parse_header, vocabulary
 from gms.inputs.tables.numbers import is_empty
-from gms.inputs.tables.row_choice import conditions_on
+from gms.inputs.tables.row_choice import chosen_rows, conditions_on
 from gms.inputs.tables.table import Table
 from gms.words import quoted
 
@@ -28,7 +28,20 @@ _STATUS_OF_ANOTHER_THING = r"initial|permit|chp|cogen|regulat|owner|dispatch|mar
 _FLAG_FILLERS = vocabulary("is flag y n yes no true false 0 1 unit gen study model currently")
 
 
-def status_columns(
+def rows_and_statuses(
+    table: Table, columns: Columns, words: StatusWords, state: ReadingState
+) -> tuple[list[int], list[int]]:
+    """The rows that the options choose, and the status columns that they have not settled."""
+    statuses = _status_columns(table, columns, words, state)
+    rows, chosen_by = chosen_rows(table, words.kind, state, statuses)
+    for column in statuses:
+        columns.use(column, "status")
+    for column in chosen_by:
+        columns.use(column, "the choice of rows")
+    return rows, [column for column in statuses if column not in chosen_by]
+
+
+def _status_columns(
     table: Table, columns: Columns, words: StatusWords, state: ReadingState
 ) -> list[int]:
     if (named := named_column(table.headers, "status", state)) is not None:

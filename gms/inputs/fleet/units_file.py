@@ -30,9 +30,12 @@ class Fleet:
 
     units: list[Unit]
     table: Table
-    columns: dict[str, int]
     left_out: set[str]
     register: Register
+
+    @property
+    def columns(self) -> dict[str, int]:
+        return self.register.columns.of
 
 
 def make_fleet(
@@ -70,7 +73,7 @@ def make_fleet(
     table = table.select([row for row, _ in copies])
     state.faults += unit_faults(units, [table.where(row) for row in range(len(table))])
     left_out = set(register.names) - {register.names[row] for row in rows} - {u.name for u in units}
-    return Fleet(units, table, columns.of, left_out, register)
+    return Fleet(units, table, left_out, register)
 
 
 def _firm_rows(
@@ -91,7 +94,7 @@ def _firm_rows(
     reasons |= {both[at]: reason for at, reason in dated.items() if at < len(rows)}
     if absent := [both[at] for at in dated if at >= len(rows)]:
         column = register.columns.of["unit"]
-        cells = (table.names(column)[row] for row in absent)
+        cells = table.select(absent).names(column)
         problem = f"{listed(names[row] for row in absent)} has a profile, but is not in service."
         mend = f"Give {conditions_on('skip', 'units', table.headers[column], cells, state)}."
         state.fault(table.where(absent[0]), problem, mend)

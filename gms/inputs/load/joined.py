@@ -101,17 +101,17 @@ def _join_steps(parts: list[Series], state: ReadingState) -> Series:
     wall = np.concatenate(walls)
     offset = np.concatenate([line.wall - line.elapsed for _, line in pairs]) if in_utc else None
     again = [np.append(False, each[1:] <= np.maximum.accumulate(each)[:-1]) for each in walls]
-    # Steps that two files share have been found equal, and come once.
-    reached = accumulate((each.max() for each in walls[:-1]), max)
-    is_new = [each > end for end, each in zip(reached, walls[1:], strict=True)]
     stamps = Stamps(wall, offset, np.concatenate(again), np.arange(wall.size) + 1, "start", dated)
-    rows = np.concatenate([np.ones(walls[0].size, dtype=bool), *is_new])
     values = np.concatenate([_values(part) for part, _ in pairs])
-    if offset is not None:
-        rows[:] = True
+    if not in_utc:
+        # Steps that two files share have been found equal, and must not pass for a repeated hour.
+        reached = accumulate((each.max() for each in walls[:-1]), max)
+        is_new = [each > end for end, each in zip(reached, walls[1:], strict=True)]
+        rows = np.concatenate([np.ones(walls[0].size, dtype=bool), *is_new])
+        stamps, values = stamps.take(rows), values[rows]
     source = " and ".join(dict.fromkeys((pairs[0][0].source, pairs[-1][0].source)))
     aside = state.aside()
-    timeline = make_timeline(stamps.take(rows), values[rows], source, aside)
+    timeline = make_timeline(stamps, values, source, aside)
     state.account += (line for line in aside.account if "filled" in line or "29 February" in line)
     return replace(_with_values(pairs[0][0], timeline.values), timeline=timeline)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gms.errors import InputError, refusal
 from gms.inputs.load.candidates import Candidates
-from gms.inputs.options import all_of, setting
+from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored, named_column
 from gms.inputs.tables.fields import SIGMA
@@ -82,10 +82,10 @@ class PowerColumns:
             return None
         table, state = self._table, self._state
         header, cells = quoted(table.headers[column]), table.columns[column]
-        ignoring = all_of("ignore_columns", table.headers[column])
         if has_zone_rows:
             problem = f"{header} is given by zone, and standard deviations do not add up."
-            raise refusal(table.source, problem, f"Give one row for each time, or {ignoring}.")
+            mend = f"Give one row for each time, or {ignoring(table.headers[column])}."
+            raise refusal(table.source, problem, mend)
         scales: dict[str, float | Floats] = {**POWER_IN_MW, "%": np.abs(load_mw) / 100}
         sigma_mw = read_scaled(table, column, scales, "mw", state, topic="load_unit")
         shares = np.array([isinstance(cell, Percentage) for cell in cells])

@@ -72,7 +72,7 @@ class Columns:
 
     Attributes:
         of: By field. Until `settle`, and after it has asked, this is only the first of the rivals.
-        rivals: The columns that could each be a field. A reader may add to them.
+        rivals: The columns that could each be a field.
         unsettled: The fields that `settle` has asked about.
     """
 
@@ -94,6 +94,12 @@ class Columns:
 
     def use(self, column: int, role: str) -> None:
         self._roles.setdefault(column, role)
+
+    def add_rivals(self, name: str, others: list[int]) -> None:
+        """Further columns that could be this field, unless the user has named its column."""
+        if others and name not in self.named:
+            self.rivals[name] = list(dict.fromkeys([*self.rivals.get(name, ()), *others]))
+            self.of.setdefault(name, others[0])
 
     def spare(self) -> list[int]:
         """The columns that nothing has used, nor the user set aside."""
@@ -159,10 +165,14 @@ class Columns:
     def _explain_absence(self, table: Table, field: Field, strangers: list[int]) -> None:
         headers, state = table.headers, self._state
         misspelt = [c for c in strangers if is_misspelling(headers[c], field)]
-        able = [c for c in self.spare() if not field.units or holds_numbers(table, c)]
-        likely = [c for c in able if c in strangers and field.resembles(headers[c])]
+
+        def is_able(column: int) -> bool:
+            return not field.units or holds_numbers(table, column)
+
+        likely = [c for c in strangers if field.resembles(headers[c]) and is_able(c)]
         if field.required:
-            choices = list(dict.fromkeys([*misspelt, *likely])) or able
+            choices = list(dict.fromkeys([*misspelt, *likely]))
+            choices = choices or list(filter(is_able, self.spare()))
             self._ask(table, field.name, choices, f"No column for {field.name}")
             return
         state.faults += (misspelling_fault(headers[c], field, table.source) for c in misspelt)

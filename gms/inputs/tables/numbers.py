@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.grid import Cell, NoValue, has_no_value
+from gms.inputs.tables.grid import Cell, NoValue, Percentage, has_no_value
 from gms.inputs.tables.headers import UNIT_OF_WORD, vocabulary
 from gms.inputs.tables.table import Table
 from gms.words import quoted
@@ -39,6 +39,13 @@ class Numbers:
     values: NDArray[np.float64]
     units: dict[int, str]
     bad: list[int]
+
+    def bare(self, cells: Sequence[Cell]) -> NDArray[np.bool_]:
+        """Which of the column's cells hold a number that neither names a unit nor shows as one."""
+        is_share = np.array([isinstance(cell, Percentage) for cell in cells], dtype=bool)
+        is_bare = ~np.isnan(self.values) & ~is_share
+        is_bare[list(self.units)] = False
+        return is_bare
 
 
 def is_empty(cell: Cell) -> bool:

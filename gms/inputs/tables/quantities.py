@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import serial_text, settle_dates, split_date, tidy_time
+from gms.inputs.tables.grid import Percentage
 from gms.inputs.tables.headers import TIME_IN_HOURS, parse_header, unit_name
 from gms.inputs.tables.noted_units import noted_unit
 from gms.inputs.tables.numbers import is_empty, plain_whole, read_numbers
@@ -52,12 +53,15 @@ def read_scaled(
         if own_unit not in scales:
             problem = f"{quoted(table.columns[column][row])} does not suit {quoted(header)}."
             state.fault(table.where(row), problem, f"Give it in {unit_name(default_unit)}.")
+    if "fraction" in scales:
+        shares = [r for r, cell in enumerate(table.columns[column]) if isinstance(cell, Percentage)]
+        factors[shares] = np.broadcast_to(scales["fraction"], len(table))[shares]
     return np.round(np.clip(numbers.values, -1e15, 1e15) * factors / scales[default_unit], 9)
 
 
-def read_whole_weeks(table: Table, column: int, state: ReadingState) -> Floats:
+def read_whole_weeks(table: Table, column: int, state: ReadingState, unit: str = "") -> Floats:
     """Durations, rounded up to whole weeks. NaN where there is none."""
-    weeks = read_scaled(table, column, TIME_IN_HOURS, "weeks", state, topic="duration_unit")
+    weeks = read_scaled(table, column, TIME_IN_HOURS, "weeks", state, unit, "duration_unit")
     return rounded_up(weeks, table, column, state)
 
 

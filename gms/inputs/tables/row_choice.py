@@ -23,7 +23,8 @@ def chosen_rows(
     """
     rows, columns, applied = list(range(len(table))), set(), []
     for option, name, values, column in _conditions(table, kind, state):
-        key_of = {text: _key(text) for text in set(table.names(column))}
+        texts = table.names(column)
+        key_of = {text: _key(text) for text in dict.fromkeys(texts)}
         wanted = set(map(_key, values)) & set(key_of.values())
         was_met = any((option, f"{name}={value}") in state.used_options for value in values)
         state.used_options.add((option, name))
@@ -36,14 +37,13 @@ def chosen_rows(
             continue
         if not wanted:
             problem = f"No row has {listed(values)} under {quoted(table.headers[column])}."
-            mend = suggest(values[0], dict.fromkeys(table.names(column)))
+            mend = suggest(values[0], key_of)
             raise refusal(
                 table.source,
                 problem,
                 f"For the fleet alone, write units:{name}." if was_met else mend,
             )
-        keys = [key_of[text] for text in table.names(column)]
-        rows = [row for row in rows if (keys[row] in wanted) == (option == "where")]
+        rows = [row for row in rows if (key_of[texts[row]] in wanted) == (option == "where")]
         columns |= {column} if option == "where" else set()
         applied.append(f"{flag(option)} {name}")
     if applied:

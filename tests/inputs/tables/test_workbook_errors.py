@@ -146,3 +146,12 @@ def test_the_digits_of_a_formula_are_no_year(tmp_path):
     book.save(saved)
     with pytest.raises(InputError, match="never calculated"):
         read_fleet(tmp_path, saved.getvalue())
+
+
+def test_a_derate_that_is_shown_as_a_percentage_is_a_share_of_its_unit(tmp_path):
+    def fill(row):
+        row.write(2, 1)
+        row.write(3, 0.25, xlwt.easyxf(num_format_str="0%"))
+
+    outages = read_fleet(tmp_path, xls(fill, (*HEADER, "derate"))).case.outages
+    assert [outage.capacity_mw for outage in outages] == [900, 100]
