@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from gms.evaluation.evaluator import Evaluation, evaluate
     from gms.inputs.cases import read_case, read_case_files
     from gms.inputs.options import ReadOptions
-    from gms.model import Case, Load, LoadSeries, Outage, Unit
+    from gms.model import Case, Load, LoadSeries, Outage, Rating, Unit
     from gms.scenarios import make_scenario
     from gms.solvers.own.search import Search
     from gms.solvers.solution import Solution
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that `gms --help` waits for neither NumPy nor Numba.
 _MODULES = {
     **dict.fromkeys(("GmsError", "InputError", "NoScheduleError"), "gms.errors"),
-    **dict.fromkeys(("Case", "Load", "LoadSeries", "Outage", "Unit"), "gms.model"),
+    **dict.fromkeys(("Case", "Load", "LoadSeries", "Outage", "Rating", "Unit"), "gms.model"),
     **dict.fromkeys(("read_case", "read_case_files"), "gms.inputs.cases"),
     **dict.fromkeys(("Evaluation", "evaluate"), "gms.evaluation.evaluator"),
     "ReadOptions": "gms.inputs.options",
@@ -35,6 +35,7 @@ __all__ = [
     "LoadSeries",
     "NoScheduleError",
     "Outage",
+    "Rating",
     "ReadOptions",
     "Search",
     "Solution",

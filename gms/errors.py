@@ -55,12 +55,14 @@ class NoScheduleError(GmsError):
     Attributes:
         proved: True if none exists, and False if none was found in time.
         conflict: With a proof, the demands that cannot all hold.
+        advice: What else to try, if anything.
     """
 
     exit_status = 3
 
-    def __init__(self, proved: bool, conflict: tuple[str, ...] = ()) -> None:
-        super().__init__(proved, conflict)
+    def __init__(self, proved: bool, conflict: tuple[str, ...] = (), advice: str = "") -> None:
+        super().__init__(proved, conflict, advice)
+        self.advice = advice
         self.proved = proved
         self.conflict = conflict
 
@@ -68,10 +70,12 @@ class NoScheduleError(GmsError):
         if not self.proved:
             return (
                 "No feasible schedule was found in time; one may still exist. "
-                "Raise --time-limit, or loosen the constraints."
-            )
+                f"Raise --time-limit, or loosen the constraints. {self.advice}"
+            ).rstrip()
         lines = (f"  {line}" for line in self.conflict)
-        return "\n".join([f"{PROVED_INFEASIBLE} These cannot all hold:", *lines])
+        return "\n".join(
+            [f"{PROVED_INFEASIBLE} These cannot all hold:", *lines, self.advice]
+        ).rstrip()
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

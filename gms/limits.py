@@ -8,6 +8,11 @@ from gms.errors import Fault
 MAX_UNITS = 100_000
 MAX_OUTAGES = 50_000
 MAX_WEEKS = 1_600
+MAX_DAYS = 1_830
+MAX_WEATHER_YEARS = 200
+MAX_RATINGS = 200_000
+# Where the fleet changes, or starts are forbidden, there are tables by unit or outage and period.
+MAX_CALENDAR_CELLS = 20_000_000
 MAX_MW = 1e8
 MAX_LOAD_SIGMA = 1 / 3  # Three standard deviations below the mean must not reverse the load's sign.
 LOAD_SIGMA_RANGE = f"Give a fraction of load from 0 to {MAX_LOAD_SIGMA:.2f}: 0.05 for 5%."

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.evaluation.violations import weeks_of
-from gms.model import Case, Schedule
+from gms.evaluation.capacity import in_service_mw
+from gms.model import Case, LoadSeries, Schedule
+from gms.model.ratings import outage_rates
 
 Floats = NDArray[np.float64]
 
@@ -30,54 +31,52 @@ class WeeklyRisk:
     notices: tuple[str, ...]
 
 
-def weekly_risk(case: Case, schedule: Schedule) -> WeeklyRisk:
-    series = case.load.series
-    assert series is not None
-    in_service_mw = _in_service_mw(case, schedule)
-    rates = np.array([unit.forced_outage_rate for unit in case.units], dtype=float)
-    step_mw, notices = _state_step_mw(case, in_service_mw[rates > 0])
-    loads_mw, weights = _load_steps_mw(case)
-    tables = _outage_tables(in_service_mw / step_mw, rates, np.ones(1))
+def weekly_risks(case: Case, schedule: Schedule) -> list[WeeklyRisk]:
+    """For each of the load's years. They share each period's table of forced outages."""
+    years = [year.series for year in case.load.years if year.series is not None]
+    left_mw = in_service_mw(case, schedule)
+    rates = np.array([outage_rates(unit, case.weeks) for unit in case.units])
+    step_mw, notices = _state_step_mw(case, left_mw[rates > 0])
+    loads = [
+        (series, series.week_slices(case.step), *_load_steps_mw(case, series)) for series in years
+    ]
 
-    risk = np.zeros((3, case.weeks))
-    for week, (steps, table) in enumerate(zip(series.week_slices(), tables, strict=True)):
-        margin_mw = np.round(in_service_mw[:, week].sum() - loads_mw[:, steps], 6)
-        probability, unserved_mw = _loss(table, step_mw, margin_mw)
-        day_starts = np.flatnonzero(np.diff(series.day[steps], prepend=-1))
-        hours = series.duration_hours[steps]
-        risk[0, week] = weights @ np.maximum.reduceat(probability, day_starts, axis=1).sum(axis=1)
-        risk[1, week] = weights @ probability @ hours
-        risk[2, week] = weights @ unserved_mw @ hours
-    return WeeklyRisk(risk[0], risk[1], risk[2], notices)
+    risks = np.zeros((len(years), 3, case.weeks))
+    for period, table in enumerate(_outage_tables(left_mw / step_mw, rates, np.ones(1))):
+        tails, capacity_mw = _tails(table), left_mw[:, period].sum()
+        for risk, (series, slices, loads_mw, weights) in zip(risks, loads, strict=True):
+            steps = slices[period]
+            margin_mw = np.round(capacity_mw - loads_mw[:, steps], 6)
+            probability, unserved_mw = _loss(*tails, step_mw, margin_mw)
+            day_starts = np.flatnonzero(np.diff(series.day[steps], prepend=-1))
+            daily = np.maximum.reduceat(probability, day_starts, axis=1)
+            hours = series.duration_hours[steps]
+            risk[0, period] = weights @ daily.sum(axis=1)
+            risk[1, period] = weights @ probability @ hours
+            risk[2, period] = weights @ unserved_mw @ hours
+    return [WeeklyRisk(risk[0], risk[1], risk[2], notices) for risk in risks]
 
 
-def _in_service_mw(case: Case, schedule: Schedule) -> Floats:
-    """MW of each unit (rows) that is not in maintenance in each week (columns)."""
-    row = {unit.name: index for index, unit in enumerate(case.units)}
-    in_service_mw = np.outer([unit.capacity_mw for unit in case.units], np.ones(case.weeks))
-    for outage in case.outages:
-        if outage.name in schedule:
-            weeks = weeks_of(outage, schedule[outage.name])
-            in_service_mw[row[outage.unit], weeks] -= outage.capacity_mw
-    return np.maximum(in_service_mw, 0.0)
+def mean_risk(risks: list[WeeklyRisk]) -> WeeklyRisk:
+    means = np.mean([(each.lole_days, each.lolh_hours, each.eens_mwh) for each in risks], axis=0)
+    return WeeklyRisk(means[0], means[1], means[2], risks[0].notices)
 
 
 def _state_step_mw(case: Case, sizes_mw: Floats) -> tuple[float, tuple[str, ...]]:
     sizes_watts = np.rint(np.unique(sizes_mw) * 1e6).astype(np.int64)
     step_mw = (math.gcd(*sizes_watts.tolist()) or 10**6) / 1e6
-    if case.installed_mw / step_mw <= MAX_EXACT_STATES:
+    most_mw = float(case.fleet_mw.max())
+    if most_mw / step_mw <= MAX_EXACT_STATES:
         return step_mw, ()
-    step_mw = 2.0 ** math.ceil(math.log2(case.installed_mw / ROUNDED_STATES))
+    step_mw = 2.0 ** math.ceil(math.log2(most_mw / ROUNDED_STATES))
     return step_mw, (
         f"The capacities have too many decimals for an exact outage table, so its states are "
         f"{step_mw:.3g} MW apart and each forced outage is shared between the two nearest.",
     )
 
 
-def _load_steps_mw(case: Case) -> tuple[Floats, Floats]:
+def _load_steps_mw(case: Case, series: LoadSeries) -> tuple[Floats, Floats]:
     """The load under each step of uncertainty (rows), and the steps' probabilities."""
-    series = case.load.series
-    assert series is not None
     sigma_mw = series.sigma_mw
     if sigma_mw is None:
         sigma_mw = (case.load_sigma or 0.0) * np.abs(series.load_mw)
@@ -87,20 +86,20 @@ def _load_steps_mw(case: Case) -> tuple[Floats, Floats]:
 
 
 def _outage_tables(sizes: Floats, rates: Floats, table: Floats) -> Iterator[Floats]:
-    """For each week (column of `sizes`), the probability of each number of steps on forced outage.
+    """For each period (a column of `sizes`), the chance of each number of steps on forced outage.
 
     Units that do not change over a span of weeks are convolved once for the whole span, and the
     span is then halved, so a unit costs a few convolutions and not one a week.
     """
-    steady = (sizes == sizes[:, :1]).all(axis=1)
-    for size, rate in zip(sizes[steady, 0], rates[steady], strict=True):
+    steady = ((sizes == sizes[:, :1]) & (rates == rates[:, :1])).all(axis=1)
+    for size, rate in zip(sizes[steady, 0], rates[steady, 0], strict=True):
         if size > 0 and rate > 0:
             table = _add_unit(table, round(size, 6), rate)
     if sizes.shape[1] == 1:
         yield table
         return
-    for half in np.array_split(sizes[~steady], 2, axis=1):
-        yield from _outage_tables(half, rates[~steady], table)
+    for half in np.array_split(np.stack([sizes[~steady], rates[~steady]]), 2, axis=2):
+        yield from _outage_tables(half[0], half[1], table)
 
 
 def _add_unit(table: Floats, size: float, rate: float) -> Floats:
@@ -113,11 +112,17 @@ def _add_unit(table: Floats, size: float, rate: float) -> Floats:
     return result[: len(result) - np.argmax(result[::-1] > NEGLIGIBLE_PROBABILITY)]
 
 
-def _loss(table: Floats, step_mw: float, margin_mw: Floats) -> tuple[Floats, Floats]:
-    """The chance that forced outages strictly exceed each margin, and the expected excess."""
+def _tails(table: Floats) -> tuple[Floats, Floats]:
+    """For each state, the chance of it or a worse one, and the expected steps beyond it."""
     at_least = np.append(np.cumsum(table[::-1])[::-1], 0.0)
-    steps_beyond = np.append(np.cumsum(at_least[:0:-1])[::-1], 0.0)
+    return at_least, np.append(np.cumsum(at_least[:0:-1])[::-1], 0.0)
+
+
+def _loss(
+    at_least: Floats, steps_beyond: Floats, step_mw: float, margin_mw: Floats
+) -> tuple[Floats, Floats]:
+    """The chance that forced outages strictly exceed each margin, and the expected excess."""
     first_short = np.floor(np.round(margin_mw / step_mw, 8)) + 1
-    state = np.clip(first_short, 0, len(table)).astype(np.int64)
+    state = np.clip(first_short, 0, len(at_least) - 1).astype(np.int64)
     unserved_mw = steps_beyond[state] * step_mw + (state * step_mw - margin_mw) * at_least[state]
     return at_least[state], unserved_mw

@@ -10,20 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.errors import Fault, InputError, suggest
-from gms.evaluation.adequacy import Floats, WeeklyRisk, weekly_risk
-from gms.evaluation.violations import find_violations, weeks_of
-from gms.model import Case, Schedule
+from gms.evaluation.adequacy import Floats, WeeklyRisk, mean_risk, weekly_risks
+from gms.evaluation.capacity import total_out_mw
+from gms.evaluation.violations import find_violations
+from gms.model import Case, Load, Schedule
 from gms.model.case import require_case
 from gms.model.coercion import coerced
 from gms.registry import find_objective
 
 
 class WeeklyState(NamedTuple):
-    """What an objective's plain cost is computed from. `schedule` is empty for no maintenance."""
+    """What an objective's plain cost is computed from, for one of the load's years.
+
+    `schedule` is empty for no maintenance.
+    """
 
     schedule: Schedule
     reserve_mw: Floats
     risk: WeeklyRisk | None
+    load: Load
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,9 @@ class Indices:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The score of a schedule. Arrays have one value for each week.
+    """The score of a schedule. Arrays have one value for each week, or by the day for each day.
+
+    With weather years, costs and indices are means over the years.
 
     Attributes:
         objective_name: The case's objective.
@@ -46,8 +53,9 @@ class Evaluation:
         violations: Each broken constraint, in words.
         indices: `lole_days`, `lolh_hours` and `eens_mwh`. None where they are not known.
         out_mw: The capacity in maintenance.
-        reserve_mw: The capacity in service, less the peak load.
+        reserve_mw: The capacity in service, less the peak load: the highest of any year.
         week_cost: Each week's part of the objective.
+        weather_years: An `Evaluation` for each weather year, by name.
     """
 
     objective_name: str
@@ -56,6 +64,7 @@ class Evaluation:
     reserve_mw: Floats = field(repr=False)
     week_cost: Floats = field(repr=False)
     _risk: WeeklyRisk | None = field(repr=False)
+    weather_years: Mapping[str, "Evaluation"] = field(default_factory=dict, repr=False)
 
     @property
     def feasible(self) -> bool:
@@ -96,7 +105,7 @@ def evaluate(case: Case, schedule: Schedule | None = None, *, indices: bool = Tr
 
     Args:
         case: The problem.
-        schedule: The start week of every outage, by name. None means no maintenance.
+        schedule: The start week, or day, of every outage, by name. None means no maintenance.
         indices: False saves the time that LOLE, LOLH and EENS take, unless the objective needs it.
 
     Raises:
@@ -106,17 +115,24 @@ def evaluate(case: Case, schedule: Schedule | None = None, *, indices: bool = Tr
     indices, starts = coerced("indices", indices, bool), {}
     if schedule is not None:
         _check_complete(case, starts := coerced("schedule", schedule, Mapping[str, int]))
-    out_mw = np.zeros(case.weeks)
-    for outage in case.outages:
-        if outage.name in starts:
-            out_mw[weeks_of(outage, starts[outage.name])] += outage.capacity_mw
-    reserve_mw = case.installed_mw - out_mw - np.array(case.load.peak_mw)
+    out_mw = total_out_mw(case, starts)
+    reserve_mw = case.fleet_mw - out_mw - np.array(case.load.peak_mw)
     violations = tuple(find_violations(case, starts, reserve_mw))
     objective = find_objective(case.objective)
     needs_risk = objective.needs_indices or (indices and case.has_indices)
-    risk = weekly_risk(case, starts) if needs_risk else None
-    week_cost = objective.plain_cost(case, WeeklyState(starts, reserve_mw, risk))
-    return Evaluation(case.objective, violations, out_mw, reserve_mw, week_cost, risk)
+    risks = weekly_risks(case, starts) if needs_risk else []
+    years = []
+    for number, load in enumerate(case.load.years):
+        own_mw = case.fleet_mw - out_mw - np.array(load.peak_mw)
+        state = WeeklyState(starts, own_mw, risks[number] if risks else None, load)
+        week_cost = objective.plain_cost(case, state)
+        years.append(Evaluation(case.objective, violations, out_mw, own_mw, week_cost, state.risk))
+    if not case.load.weather_years:
+        return years[0]
+    week_cost = np.mean([year.week_cost for year in years], axis=0)
+    risk = mean_risk(risks) if risks else None
+    named = dict(zip(case.load.weather_years, years, strict=True))
+    return Evaluation(case.objective, violations, out_mw, reserve_mw, week_cost, risk, named)
 
 
 def _check_complete(case: Case, schedule: Schedule) -> None:

@@ -4,73 +4,96 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gms.model import Case, Outage, Schedule
+from gms.model import Calendar, Case, Outage, Schedule
+from gms.model.ratings import Floats, service
 
 # Sums of decimals miss their exact value by far less than this.
 TOLERANCE = 1e-6
 
 
-def weeks_of(outage: Outage, start: int) -> slice:
-    """The outage's places in an array by week; any part before week 1 is cut off."""
-    return slice(max(start - 1, 0), max(start - 1 + outage.weeks, 0))
-
-
-def find_violations(
-    case: Case, schedule: Schedule, reserve_mw: NDArray[np.float64]
-) -> Iterator[str]:
+def find_violations(case: Case, schedule: Schedule, reserve_mw: Floats) -> Iterator[str]:
     outages = [outage for outage in case.outages if outage.name in schedule]
-    yield from _windows(outages, schedule)
-    yield from _precedence(outages, schedule)
+    yield from _placement(case, outages, schedule)
+    yield from _precedence(case.calendar, outages, schedule)
     yield from _overlaps(case, outages, schedule)
     yield from _crews(case, outages, schedule)
     if case.min_reserve_mw is not None:
-        for index in np.flatnonzero(reserve_mw < case.min_reserve_mw - TOLERANCE):
+        for index in np.flatnonzero(reserve_mw < case.min_reserve_mw - TOLERANCE).tolist():
             yield (
-                f"Week {index + 1}: the reserve is {reserve_mw[index]:g} MW, "
-                f"below the minimum of {case.min_reserve_mw:g} MW."
+                f"{_heading(case, index + 1)}: the reserve is {reserve_mw[index]:g} MW"
+                f"{_in_worst_year(case, index)}, below the minimum of {case.min_reserve_mw:g} MW."
             )
 
 
-def _windows(outages: Sequence[Outage], schedule: Schedule) -> Iterator[str]:
+def weekdays_text(calendar: Calendar, days: Sequence[int]) -> str:
+    if calendar.start_date is None:
+        return f"day {' or '.join(map(str, days))} of a week"
+    return " or ".join(f"{calendar.date_of(day):%A}" for day in days)
+
+
+def _heading(case: Case, period: int) -> str:
+    return case.calendar.name(period).capitalize()
+
+
+def _in_worst_year(case: Case, index: int) -> str:
+    if not (years := case.load.weather_years):
+        return ""
+    return f" in the weather year '{max(years, key=lambda name: years[name].peak_mw[index])}'"
+
+
+def _placement(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Iterator[str]:
+    calendar, units = case.calendar, {unit.name: unit for unit in case.units}
     for outage in outages:
-        start = schedule[outage.name]
+        start, unit = schedule[outage.name], units[outage.unit]
+        end, problems = start + outage.weeks - 1, []
         if not outage.earliest_start <= start <= outage.latest_start:
-            yield (
-                f"Outage '{outage.name}' starts in week {start}, outside its window of starts, "
-                f"weeks {outage.earliest_start} to {outage.latest_start}."
-            )
+            window = calendar.name(outage.earliest_start, outage.latest_start)
+            problems.append(f"outside its window of starts, {window}")
+        if start < (unit.commissioned or start) or (
+            unit.retired is not None and end > unit.retired
+        ):
+            first, last = service(unit, case.weeks)
+            time = f"only in {calendar.name(first, last)}" if first <= last else "at no time"
+            problems.append(f"but '{unit.name}' is in service {time}")
+        for first, last in outage.blackouts:
+            if start <= last and first <= end:
+                problems.append(f"and so falls in its blackout, {calendar.name(first, last)}")
+        if outage.start_on and (start - 1) % 7 + 1 not in outage.start_on:
+            problems.append(f"but may start only on {weekdays_text(calendar, outage.start_on)}")
+        for problem in problems:
+            yield f"Outage '{outage.name}' starts {calendar.when(start)}, {problem}."
 
 
-def _precedence(outages: Sequence[Outage], schedule: Schedule) -> Iterator[str]:
+def _precedence(calendar: Calendar, outages: Sequence[Outage], schedule: Schedule) -> Iterator[str]:
     weeks = {outage.name: outage.weeks for outage in outages}
     for outage in outages:
         for earlier in outage.after:
             first_allowed = schedule[earlier] + weeks[earlier] + outage.min_gap_weeks
-            if schedule[outage.name] < first_allowed:
+            if (start := schedule[outage.name]) < first_allowed:
                 yield (
-                    f"Outage '{outage.name}' starts in week {schedule[outage.name]}, but comes "
-                    f"after '{earlier}' and so cannot start before week {first_allowed}."
+                    f"Outage '{outage.name}' starts {calendar.when(start)}, but comes after "
+                    f"'{earlier}' and so cannot start before {calendar.name(first_allowed)}."
                 )
 
 
 def _overlaps(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Iterator[str]:
     out: dict[tuple[int, str, str], list[str]] = defaultdict(list)
+    units = {unit.name: unit for unit in case.units}
     outages_of_unit = Counter(outage.unit for outage in outages)
     for outage in outages:
-        if outages_of_unit[outage.unit] == 1 and not outage.groups:
-            continue
+        sets = [("group", group) for group in outage.groups]
+        if outages_of_unit[outage.unit] > 1 and not outage.may_overlap(units[outage.unit]):
+            sets.insert(0, ("unit", outage.unit))
         start = schedule[outage.name]
-        for week in range(start, start + outage.weeks):
-            out[week, "unit", outage.unit].append(outage.name)
-            for group in set(outage.groups):
-                out[week, "group", group].append(outage.name)
-    for (week, kind, name), names in out.items():
+        for period in range(start, start + outage.weeks) if sets else ():
+            for kind, name in sets:
+                out[period, kind, name].append(outage.name)
+    for (period, kind, name), names in out.items():
         limit = case.group_limits.get(name, 1) if kind == "group" else 1
         if len(names) > limit:
             yield (
-                f"Week {week}: {kind} '{name}' has {len(names)} outages at once "
+                f"{_heading(case, period)}: {kind} '{name}' has {len(names)} outages at once "
                 f"({', '.join(names)}), above its limit of {limit}."
             )
 
@@ -80,8 +103,9 @@ def _crews(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Iterato
         return
     needed: dict[int, float] = defaultdict(float)
     for outage in outages:
-        for week, crews in enumerate(outage.crews, start=schedule[outage.name]):
-            needed[week] += crews
-    for week, limit in enumerate(case.crew_limits, start=1):
-        if needed[week] > limit + TOLERANCE:
-            yield f"Week {week}: {needed[week]:g} crews are needed, above the limit of {limit:g}."
+        for period, crews in enumerate(outage.crews, start=schedule[outage.name]):
+            needed[period] += crews
+    for period, limit in enumerate(case.crew_limits, start=1):
+        if (crews := needed[period]) > limit + TOLERANCE:
+            need = f"{crews:g} crews are needed, above the limit of {limit:g}"
+            yield f"{_heading(case, period)}: {need}."

@@ -157,6 +157,11 @@ def _capacities(value: Any) -> Mapping[str, float]:
     return {str(name): float(mw) for name, mw in value.items()}
 
 
+def _switch(value: Any) -> bool:
+    _require(isinstance(value, bool), f"{value!r} is not true or false.", "Write true, no quotes.")
+    return value
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """How to read a case. A field left empty is taken from `case.toml`, or else from the files."""
@@ -220,6 +225,10 @@ class ReadOptions:
     profile_mw: Mapping[str, float] = _declared(
         "NAME=MW", "The capacity of a column of capacity factors.", _capacities, dict[str, float]
     )
+    weather_years: bool | None = _declared(
+        "", "The load and profiles hold several versions of one year.", _switch, bool
+    )
+    step: str | None = _choice("week|day", "The period of the plan.")
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(ReadOptions)}

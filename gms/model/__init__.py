@@ -1,7 +1,8 @@
-"""Frozen, validated values. Weeks count from 1, and ranges include both ends."""
+"""Frozen, validated values. Periods count from 1, and ranges include both ends."""
 
+from gms.model.calendar import Calendar
 from gms.model.case import Case, Schedule
-from gms.model.fleet import Outage, Unit
+from gms.model.fleet import Outage, Rating, Unit
 from gms.model.load import Load, LoadSeries
 
-__all__ = ["Case", "Load", "LoadSeries", "Outage", "Schedule", "Unit"]
+__all__ = ["Calendar", "Case", "Load", "LoadSeries", "Outage", "Rating", "Schedule", "Unit"]

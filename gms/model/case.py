@@ -10,22 +10,27 @@ import numpy as np
 from gms.errors import Fault, InputError
 from gms.limits import (
     LOAD_SIGMA_RANGE,
+    MAX_CALENDAR_CELLS,
+    MAX_DAYS,
     MAX_LOAD_SIGMA,
     MAX_MW,
     MAX_OUTAGES,
+    MAX_RATINGS,
     MAX_UNITS,
     MAX_WEEKS,
     size_faults,
 )
+from gms.model.calendar import Calendar
 from gms.model.coercion import Coerced, require, type_faults
-from gms.model.fleet import Outage, Unit
-from gms.model.fleet_checks import is_whole, outage_faults, unit_faults, within
+from gms.model.fleet import Outage, Rating, Unit
+from gms.model.fleet_checks import is_whole, outage_faults, rating_faults, unit_faults, within
 from gms.model.identity import fingerprint
-from gms.model.load import Load, LoadSeries, load_faults
+from gms.model.load import Load, load_faults, load_type_faults, step_faults
+from gms.model.ratings import Floats, overlapped_derates, rated_mw
 from gms.registry import find_objective
 
 Schedule = Mapping[str, int]
-"""The start week of each outage, by name."""
+"""The first period of each outage, by name."""
 
 PAPER_LOAD_SIGMA = 0.05
 
@@ -47,6 +52,10 @@ class Case(Coerced):
         group_limits: The most outages at once in each group. One that is not listed allows 1.
         min_reserve_mw: The least capacity in service above any week's peak.
         start_date: The first day of week 1.
+        step: "week" or "day". By the day, whatever is counted in weeks here, in the outages, in
+            a schedule and in its evaluation is counted in days.
+        is_rounded: Whether its files had days that were rounded to whole weeks. Only advice
+            depends on it.
     """
 
     name: str
@@ -59,6 +68,8 @@ class Case(Coerced):
     group_limits: Mapping[str, int] = field(default_factory=dict)
     min_reserve_mw: float | None = None
     start_date: date | None = None
+    step: str = "week"
+    is_rounded: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -67,25 +78,55 @@ class Case(Coerced):
 
     @property
     def weeks(self) -> int:
+        """The number of periods."""
         return len(self.load.peak_mw)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        if self.step == "day":
+            return Calendar(self.step, self.weeks, self.start_date)
+        series = self.load.years[0].series
+        days = 0 if series is None else int(series.day[-1])
+        is_whole_series = abs(days - 7 * self.weeks) <= 3
+        return Calendar(self.step, days if is_whole_series else 7 * self.weeks, self.start_date)
 
     @cached_property
     def installed_mw(self) -> float:
         return round(sum(unit.capacity_mw for unit in self.units), 9)
 
+    @cached_property
+    def fleet_mw(self) -> Floats:
+        """The rated capacity of the units in service, in each period."""
+        steady_mw = sum(unit.capacity_mw for unit in self.units if unit.is_steady)
+        changing = (rated_mw(unit, self.weeks) for unit in self.units if not unit.is_steady)
+        total_mw = sum(changing, np.full(self.weeks, float(steady_mw)))
+        return np.array([round(mw, 9) for mw in total_mw.tolist()])
+
+    @cached_property
+    def overlapped_derates(self) -> dict[str, list[Outage]]:
+        return overlapped_derates(self.units, self.outages)
+
+    @cached_property
+    def is_steady(self) -> bool:
+        """Whether the fleet, and what each outage takes from it, are the same at all times."""
+        return all(unit.is_steady for unit in self.units) and not self.overlapped_derates
+
     @property
     def has_indices(self) -> bool:
         """Whether LOLE, LOLH and EENS can be computed."""
         rates_known = all(unit.forced_outage_rate is not None for unit in self.units)
-        return self.load.series is not None and rates_known
+        return self.load.years[0].series is not None and rates_known
 
     @property
     def peak_sigma_mw(self) -> tuple[float, ...]:
-        """The standard deviation of each week's peak, as `peak-eens` uses it."""
-        if self.load.sigma_mw is not None:
-            return self.load.sigma_mw
+        return self.year_sigma_mw(self.load)
+
+    def year_sigma_mw(self, year: Load) -> tuple[float, ...]:
+        """The standard deviation of each peak of one of the load's years, for `peak-eens`."""
+        if year.sigma_mw is not None:
+            return year.sigma_mw
         fraction = PAPER_LOAD_SIGMA if self.load_sigma is None else self.load_sigma
-        return tuple(fraction * abs(peak_mw) for peak_mw in self.load.peak_mw)
+        return tuple(fraction * abs(peak_mw) for peak_mw in year.peak_mw)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -105,17 +146,26 @@ def _type_faults(case: Case) -> Iterator[Fault]:
     for kind, items in (("unit", case.units), ("outage", case.outages)):
         for number, item in enumerate(items, 1):
             yield from type_faults(item, f"{kind} {number}")
-    yield from type_faults(case.load, "load")
-    if isinstance(case.load.series, LoadSeries):
-        yield from type_faults(case.load.series, "load")
+    for number, unit in enumerate(case.units, 1):
+        for rating in unit.ratings if isinstance(unit.ratings, tuple) else ():
+            yield from type_faults(rating, f"unit {number}") if isinstance(rating, Rating) else ()
+    yield from load_type_faults(case.load)
+    yield from step_faults(case.step)
 
 
 def _faults(case: Case) -> Iterator[Fault]:
     oversize = [
         *size_faults("units", len(case.units), MAX_UNITS),
         *size_faults("outages", len(case.outages), MAX_OUTAGES),
-        *size_faults("weeks", case.weeks, MAX_WEEKS),
+        *size_faults(f"{case.step}s", case.weeks, MAX_DAYS if case.step == "day" else MAX_WEEKS),
+        *size_faults("ratings", sum(len(unit.ratings) for unit in case.units), MAX_RATINGS),
     ]
+    is_dated = any(each.blackouts or each.start_on for each in case.outages)
+    if is_dated or not all(unit.is_steady for unit in case.units):
+        cells = max(len(case.units), len(case.outages)) * case.weeks
+        oversize += size_faults(
+            f"pairs of a unit or outage and a {case.step}", cells, MAX_CALENDAR_CELLS
+        )
     if oversize:
         yield from oversize
         return
@@ -123,14 +173,17 @@ def _faults(case: Case) -> Iterator[Fault]:
         yield Fault("The case has no units.", "Give at least one.", "units")
     yield from unit_faults(case.units)
     unit_mw = {unit.name: unit.capacity_mw for unit in case.units}
-    yield from outage_faults(case.outages, unit_mw, case.weeks)
-    yield from load_faults(case.load)
+    yield from rating_faults(case.units, case.weeks)
+    yield from outage_faults(case.outages, unit_mw, case.weeks, step=case.step)
+    yield from load_faults(case.load, case.step)
     yield from _setting_faults(case)
 
 
 def _setting_faults(case: Case) -> Iterator[Fault]:
     if find_objective(case.objective).needs_indices and not case.has_indices:
-        lacking = "hourly load" if case.load.series is None else "an outage rate for every unit"
+        lacking = (
+            "hourly load" if case.load.years[0].series is None else "an outage rate for every unit"
+        )
         mend = "Supply that, or choose another objective, such as peak-eens."
         yield Fault(f"The objective {case.objective} needs {lacking}.", mend, "objective")
     if case.load_sigma is not None and not within(case.load_sigma, 0, MAX_LOAD_SIGMA):
@@ -138,7 +191,7 @@ def _setting_faults(case: Case) -> Iterator[Fault]:
     if (limits := case.crew_limits) is not None and (
         np.shape(limits) != (case.weeks,) or not all(within(limit, 0) for limit in limits)
     ):
-        mend = f"Give a number of 0 or more for each of the {case.weeks} weeks."
+        mend = f"Give a number of 0 or more for each of the {case.weeks} {case.step}s."
         yield Fault("The limits do not fit the horizon.", mend, "crew_limits")
     for group, limit in case.group_limits.items():
         if not is_whole(limit, 0):

@@ -1,8 +1,28 @@
-"""Generating units and the outages that they need."""
+"""Generating units and the outages that they need.
+
+Times are periods, counted from 1: weeks, or days in a case whose step is the day.
+"""
 
 from dataclasses import dataclass
 
 from gms.model.coercion import Coerced
+
+
+@dataclass(frozen=True)
+class Rating(Coerced):
+    """What a unit is like for a time, where that differs from its usual figures.
+
+    Attributes:
+        first: The first period.
+        last: The last period.
+        capacity_mw: Its capacity then, which may be 0. None: as usual.
+        forced_outage_rate: Its rate then. None: as usual.
+    """
+
+    first: int
+    last: int
+    capacity_mw: float | None = None
+    forced_outage_rate: float | None = None
 
 
 @dataclass(frozen=True)
@@ -13,21 +33,32 @@ class Unit(Coerced):
         name: Its own name.
         capacity_mw: What it gives when in service.
         forced_outage_rate: The chance, from 0 to 1, that it has failed at any one time.
+        commissioned: Its first period in service. None: from the start.
+        retired: Its last period in service. None: to the end.
+        ratings: The times when it has another capacity or rate. They may not overlap.
     """
 
     name: str
     capacity_mw: float
     forced_outage_rate: float | None = None
+    commissioned: int | None = None
+    retired: int | None = None
+    ratings: tuple[Rating, ...] = ()
+
+    @property
+    def is_steady(self) -> bool:
+        return self.commissioned is None and self.retired is None and not self.ratings
 
 
 @dataclass(frozen=True)
 class Outage(Coerced):
-    """One unbroken spell of maintenance. Weeks count from 1.
+    """One unbroken spell of maintenance. By the day, read "day" for "week".
 
     Attributes:
         name: Its own name, which a schedule uses.
         unit: The name of its unit.
-        capacity_mw: What it takes away: the whole unit, or less for a derate.
+        capacity_mw: What it takes away: the whole unit, whatever that is rated at the time, or
+            less for a derate.
         weeks: How long it lasts.
         earliest_start: The first week in which it may start.
         latest_start: The last week in which it may start.
@@ -35,6 +66,9 @@ class Outage(Coerced):
         groups: The exclusion groups that it is in.
         after: The names of outages that must end before it starts.
         min_gap_weeks: The weeks that must pass after those have ended.
+        blackouts: Pairs of a first and a last week, within which no part of it may fall.
+        start_on: By the day, the days of the week on which it may start, from 1 to 7. Day 1 of
+            the horizon is 1. Empty: any.
     """
 
     name: str
@@ -47,3 +81,16 @@ class Outage(Coerced):
     groups: tuple[str, ...] = ()
     after: tuple[str, ...] = ()
     min_gap_weeks: int = 0
+    blackouts: tuple[tuple[int, ...], ...] = ()
+    start_on: tuple[int, ...] = ()
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.earliest_start == self.latest_start
+
+    def is_derate(self, unit: Unit) -> bool:
+        return self.capacity_mw < unit.capacity_mw * (1 - 1e-9)
+
+    def may_overlap(self, unit: Unit) -> bool:
+        """A derate that is fixed in time may lie under its unit's other outages."""
+        return self.is_fixed and self.is_derate(unit)

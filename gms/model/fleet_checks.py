@@ -37,11 +37,29 @@ def unit_faults(units: Sequence[Unit], places: Sequence[str] = ()) -> Iterator[F
             yield Fault(problem, "Give a fraction from 0 to 1.", place)
 
 
+def rating_faults(units: Sequence[Unit], periods: int) -> Iterator[Fault]:
+    for number, unit in enumerate(units, 1):
+        place, taken_to = f"unit {number}", 0
+        if None not in (ends := (unit.commissioned, unit.retired)) and ends != tuple(sorted(ends)):  # type: ignore[type-var]
+            problem = f"'{unit.name}' retires before it is commissioned."
+            yield Fault(problem, "Correct one of the two.", place)
+        for rating in sorted(unit.ratings, key=lambda each: each.first):
+            size_mw, rate = rating.capacity_mw, rating.forced_outage_rate
+            if not taken_to < rating.first <= rating.last <= periods:
+                problem = f"'{unit.name}' has a rating from {rating.first} to {rating.last}."
+                yield Fault(problem, f"Give periods from 1 to {periods}, each once.", place)
+            if not (within(size_mw or 0, 0, MAX_MW) and within(rate or 0, 0, 1)):
+                problem = f"'{unit.name}' has a rating of {size_mw} MW at a rate of {rate}."
+                yield Fault(problem, "Give 0 MW or more, and a fraction from 0 to 1.", place)
+            taken_to = max(taken_to, rating.last)
+
+
 def outage_faults(
     outages: Sequence[Outage],
     unit_mw: Mapping[str, float],
-    horizon_weeks: int,
+    periods: int,
     places: Sequence[str] = (),
+    step: str = "week",
 ) -> Iterator[Fault]:
     places = places or [f"outage {index + 1}" for index in range(len(outages))]
     yield from name_faults([outage.name for outage in outages], places)
@@ -58,7 +76,7 @@ def outage_faults(
                 others = (str(each) for each in known if known is unit_mw or each != outage.name)
                 mend = suggest(str(name), others) if unknown <= _MOST_SUGGESTIONS else ""
                 yield Fault(f"'{outage.name}' {relation} '{name}'.", mend, place)
-        for problem, mend in _problems(outage, unit_mw.get(outage.unit, MAX_MW), horizon_weeks):
+        for problem, mend in _problems(outage, unit_mw.get(outage.unit, MAX_MW), periods, step):
             yield Fault(f"'{outage.name}' {problem}", mend, place)
     yield from _cycle_faults(outages, place_of)
 
@@ -75,40 +93,45 @@ def name_faults(names: Sequence[str], places: Sequence[str]) -> Iterator[Fault]:
             first_place[name] = place
 
 
-def _problems(outage: Outage, unit_mw: float, horizon_weeks: int) -> Iterator[tuple[str, str]]:
+def _problems(outage: Outage, unit_mw: float, periods: int, step: str) -> Iterator[tuple[str, str]]:
     if within(unit_mw, math.ulp(0)) and not within(
         outage.capacity_mw, math.ulp(0), unit_mw * (1 + 1e-9)
     ):
         problem = f"takes out {outage.capacity_mw} MW."
         yield problem, f"Give more than 0 and at most its unit's {unit_mw:g} MW."
     if not is_whole(outage.min_gap_weeks, 0):
-        yield f"has a gap of {outage.min_gap_weeks} weeks.", "Give a whole number, 0 or more."
+        yield f"has a gap of {outage.min_gap_weeks} {step}s.", "Give a whole number, 0 or more."
     if isinstance(outage.groups, str) or len(set(outage.groups)) != len(outage.groups):
         yield f"has the groups {outage.groups!r}.", "Give a tuple of different names."
     if not is_whole(outage.weeks, 1):
-        yield f"lasts {outage.weeks} weeks.", "Give a whole number, 1 or more."
+        yield f"lasts {outage.weeks} {step}s.", "Give a whole number, 1 or more."
         return
     if not isinstance(outage.crews, tuple | list) or len(outage.crews) != outage.weeks:
-        problem = f"lasts {outage.weeks} weeks but has the crew needs {outage.crews}."
-        yield problem, "Give one number for each week of the outage."
+        problem = f"lasts {outage.weeks} {step}s but has the crew needs {outage.crews}."
+        yield problem, f"Give one number for each {step} of the outage."
     elif not all(within(need, 0, MAX_MW) for need in outage.crews):
         yield f"has the crew needs {outage.crews}.", "Give numbers of 0 or more."
-    yield from _window_problems(outage, horizon_weeks)
+    if not all(len(span) == 2 and span[0] <= span[1] for span in outage.blackouts):
+        yield f"has the blackouts {outage.blackouts}.", f"Give pairs of a first and a last {step}."
+    if outage.start_on and (step != "day" or not set(outage.start_on) <= set(range(1, 8))):
+        yield f"may start on {outage.start_on}.", "Give days from 1 to 7, in a case by the day."
+    yield from _window_problems(outage, periods, step)
 
 
-def _window_problems(outage: Outage, horizon_weeks: int) -> Iterator[tuple[str, str]]:
-    first, last, weeks = outage.earliest_start, outage.latest_start, outage.weeks
+def _window_problems(outage: Outage, periods: int, step: str) -> Iterator[tuple[str, str]]:
+    first, last, length = outage.earliest_start, outage.latest_start, outage.weeks
     if not is_whole(first, 1) or not isinstance(last, int | Integral):
-        yield f"may start in weeks {first} to {last}.", "Weeks are whole and count from 1."
-    elif weeks > horizon_weeks:
-        problem = f"lasts {weeks} weeks, but the load covers only {horizon_weeks}."
-        yield problem, "Check that the duration is in weeks, or give more load."
-    elif (finish := max(first, last) + weeks - 1) > horizon_weeks:
-        problem = f"would end in week {finish}, but the load covers only {horizon_weeks} weeks."
-        yield problem, f"Let it start by week {horizon_weeks - weeks + 1}, or give more load."
+        mend = f"{step.title()}s are whole and count from 1."
+        yield f"may start in {step}s {first} to {last}.", mend
+    elif length > periods:
+        problem = f"lasts {length} {step}s, but the load covers only {periods}."
+        yield problem, f"Check that the duration is in {step}s, or give more load."
+    elif (finish := max(first, last) + length - 1) > periods:
+        problem = f"would end in {step} {finish}, but the load covers only {periods} {step}s."
+        yield problem, f"Let it start by {step} {periods - length + 1}, or give more load."
     elif last < first:
-        window = f"weeks {first} to {last + weeks - 1}"
-        problem = f"lasts {weeks} weeks, but its window, {window}, is shorter."
+        window = f"{step}s {first} to {last + length - 1}"
+        problem = f"lasts {length} {step}s, but its window, {window}, is shorter."
         yield problem, "Widen the window or shorten the outage."
 
 

@@ -16,9 +16,9 @@ _UNIT = ("name", "capacity_mw", "forced_outage_rate")
 _OUTAGE = ("name", "unit", "capacity_mw", "weeks", "earliest_start", "latest_start", "crews")
 _OUTAGE_LINKS = ("groups", "after", "min_gap_weeks")
 _SERIES = ("load_mw", "duration_hours", "week", "day", "sigma_mw")
-_LOAD = ("peak_mw", "sigma_mw", "series")
+_LOAD = ("peak_mw", "sigma_mw", "series", "weather_years")
 _CASE = ("units", "outages", "load", "objective", "load_sigma", "crew_limits", "group_limits")
-_LABELS = ("name", "start_date")
+_LABELS = ("name", "start_date", "is_rounded")
 
 
 def fingerprint(case: Any) -> str:
@@ -31,8 +31,12 @@ def fingerprint(case: Any) -> str:
     ]
     added = [_added(case, (*_CASE, "min_reserve_mw", *_LABELS)), _added(load, _LOAD)]
     added.append(_added(series, _SERIES) if series else {})
-    digest = hashlib.sha256(_canonical(content + added * any(added)).encode())
-    for column in (getattr(series, name, None) for name in _SERIES):
+    content += added * any(added)
+    content += [(name, year.peak_mw, year.sigma_mw) for name, year in load.weather_years.items()]
+    # Format 1 stores have trials of such cases in which nothing could overlap a derate.
+    content += ["derates may be overlapped"] * bool(case.overlapped_derates)
+    digest = hashlib.sha256(_canonical(content).encode())
+    for column in (getattr(year.series, name, None) for year in load.years for name in _SERIES):
         if column is not None:
             digest.update(np.ascontiguousarray(column, dtype="<f8").tobytes())
     return digest.hexdigest()[:32]
@@ -43,10 +47,18 @@ def added_traits(case: Any) -> list[int]:
 
     Code that treats like outages as interchangeable compares these too, or a bound could be false.
     """
-    of_unit = {unit.name: _added(unit, _UNIT) for unit in case.units}
-    traits = ((of_unit[each.unit], _added(each, _OUTAGE + _OUTAGE_LINKS)) for each in case.outages)
+    of_unit: dict[str, Any] = {unit.name: _added(unit, _UNIT) for unit in case.units}
+    usual = {unit.name: (unit.capacity_mw, unit.forced_outage_rate) for unit in case.units}
     seen: dict[str, int] = {}
-    return [seen.setdefault(_canonical(own) if any(own) else "", len(seen)) for own in traits]
+    numbers = []
+    for outage in case.outages:
+        own = [of_unit[outage.unit], _added(outage, _OUTAGE + _OUTAGE_LINKS)]
+        if outage.unit in case.overlapped_derates:
+            own.append(outage.name)
+        elif own[0]:
+            own.append(usual[outage.unit])  # A rating says only how a unit differs from this.
+        numbers.append(seen.setdefault(_canonical(own) if any(own) else "", len(seen)))
+    return numbers
 
 
 def _record(value: Any, listed: tuple[str, ...]) -> dict[str, Any]:
@@ -56,14 +68,18 @@ def _record(value: Any, listed: tuple[str, ...]) -> dict[str, Any]:
 def _added(value: Any, listed: tuple[str, ...]) -> dict[str, Any]:
     kind: Any = type(value)
     own = ((name, getattr(value, name), usual) for name, usual in _defaults(kind, listed))
-    return {name: held for name, held, usual in own if _canonical(held) != usual}
+    return {
+        name: held
+        for name, held, usual in own
+        if held is not usual and _canonical(held) != _canonical(usual)
+    }
 
 
 @cache
-def _defaults(kind: Any, listed: tuple[str, ...]) -> list[tuple[str, str]]:
+def _defaults(kind: Any, listed: tuple[str, ...]) -> list[tuple[str, Any]]:
     unlisted = (each for each in fields(kind) if each.name not in listed)
     return [
-        (f.name, _canonical(f.default if f.default_factory is MISSING else f.default_factory()))
+        (f.name, f.default if f.default_factory is MISSING else f.default_factory())
         for f in unlisted
     ]
 

@@ -1,14 +1,15 @@
-"""Load over the horizon: a peak for each week and, where known, every time step."""
+"""Load over the horizon: a peak for each period and, where known, every time step."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gms.errors import Fault, InputError
-from gms.limits import MAX_MW
-from gms.model.coercion import Coerced, require, type_faults
+from gms.limits import MAX_MW, MAX_WEATHER_YEARS, size_faults
+from gms.model.calendar import STEPS
+from gms.model.coercion import Coerced, coerced, require, type_faults
 from gms.model.fleet_checks import within
 
 
@@ -30,9 +31,14 @@ class LoadSeries(Coerced):
     day: NDArray[np.int64]
     sigma_mw: NDArray[np.float64] | None = None
 
-    def week_slices(self) -> list[slice]:
-        """The steps of each week."""
-        edges = np.searchsorted(self.week, np.arange(1, self.week[-1] + 2)).tolist()
+    def periods(self, step: str) -> NDArray[np.int64]:
+        """The period of each time step."""
+        return self.day if step == "day" else self.week
+
+    def week_slices(self, step: str = "week") -> list[slice]:
+        """The time steps of each period."""
+        periods = self.periods(step)
+        edges = np.searchsorted(periods, np.arange(1, periods[-1] + 2)).tolist()
         return [slice(edges[index], edges[index + 1]) for index in range(len(edges) - 1)]
 
 
@@ -41,45 +47,103 @@ class Load(Coerced):
     """The load over the horizon.
 
     Attributes:
-        peak_mw: The peak of each week. Their number sets the horizon.
+        peak_mw: The peak of each week, or by the day of each day. Their number sets the horizon.
         sigma_mw: The standard deviation of each peak. It takes the place of `Case.load_sigma`.
         series: Every time step, where known. `eens` and the indices need it.
+        weather_years: Equally likely versions of the load, by name. `from_years` sets it.
     """
 
     peak_mw: tuple[float, ...]
     sigma_mw: tuple[float, ...] | None = None
     series: LoadSeries | None = None
+    weather_years: Mapping[str, "Load"] = field(default_factory=dict, hash=False)
 
     @classmethod
-    def from_series(cls, series: LoadSeries) -> "Load":
-        """The load whose weekly peaks are those of `series`."""
+    def from_series(cls, series: LoadSeries, step: str = "week") -> "Load":
+        """The load whose peaks are those of `series`, in each `step`: "week" or "day"."""
         require("series", series, LoadSeries, "a gms.LoadSeries")
-        if faults := list(type_faults(series, "load")) or list(_series_faults(series)):
+        faults = [*step_faults(step), *type_faults(series, "load")]
+        if faults := faults or list(_series_faults(series, step)):
             raise InputError(*faults)
-        peaks = [week.start + series.load_mw[week].argmax() for week in series.week_slices()]
+        peaks = [span.start + series.load_mw[span].argmax() for span in series.week_slices(step)]
         sigma_mw = None if series.sigma_mw is None else tuple(series.sigma_mw[peaks].tolist())
         return cls(tuple(series.load_mw[peaks].tolist()), sigma_mw, series)
 
+    @classmethod
+    def from_years(cls, years: Mapping[str, "Load"]) -> "Load":
+        """One load for all these `years`. Its own peaks are the highest that any of them has."""
+        years = coerced("years", years, Mapping[str, Load])
+        if faults := list(_year_faults(years)):
+            raise InputError(*faults)
+        return cls(_highest_peaks_mw(years), weather_years=years)
 
-def load_faults(load: Load) -> Iterator[Fault]:
-    weeks = len(load.peak_mw)
-    if not weeks or not all(within(peak_mw, -MAX_MW, MAX_MW) for peak_mw in load.peak_mw):
-        mend = f"Give a number of at most {MAX_MW:,.0f} MW for each week."
-        yield Fault("A weekly peak is missing or out of range.", mend, "load")
+    @property
+    def years(self) -> tuple["Load", ...]:
+        """The weather years, or else this load alone."""
+        return tuple(self.weather_years.values()) or (self,)
+
+
+def step_faults(step: object) -> Iterator[Fault]:
+    if not isinstance(step, str) or step not in STEPS:
+        yield Fault(f"Unknown step {step!r}.", "Choose week or day.", "step")
+
+
+def load_type_faults(load: Load) -> Iterator[Fault]:
+    yield from (faults := list(type_faults(load, "load")))
+    for year in () if faults else load.years:
+        yield from () if year is load else type_faults(year, "load")
+        if isinstance(year.series, LoadSeries):
+            yield from type_faults(year.series, "load")
+
+
+def load_faults(load: Load, step: str) -> Iterator[Fault]:
+    if years := load.weather_years:
+        if faults := list(_year_faults(years)):
+            yield from faults
+            return
+        if (load.peak_mw, load.sigma_mw, load.series) != (_highest_peaks_mw(years), None, None):
+            problem = "A load with weather years has no figures of its own."
+            yield Fault(problem, "Change the years, then use Load.from_years.", "load")
+    for year in load.years:
+        yield from _peak_faults(year, step)
+
+
+def _highest_peaks_mw(years: Mapping[str, Load]) -> tuple[float, ...]:
+    return tuple(map(max, zip(*(year.peak_mw for year in years.values()), strict=True)))
+
+
+def _year_faults(years: Mapping[str, Load]) -> Iterator[Fault]:
+    yield from size_faults("weather years", len(years), MAX_WEATHER_YEARS, "load")
+    if faults := [fault for year in years.values() for fault in type_faults(year, "load")]:
+        yield from faults
+        return
+    shapes = {(len(y.peak_mw), y.sigma_mw is None, y.series is None) for y in years.values()}
+    if len(shapes) != 1 or any(year.weather_years for year in years.values()):
+        mend = "Give plain loads of one length, with series and sigma_mw in all or in none."
+        yield Fault("The weather years are missing or unlike.", mend, "load")
+
+
+def _peak_faults(load: Load, step: str) -> Iterator[Fault]:
+    periods = len(load.peak_mw)
+    if not periods or not all(within(peak_mw, -MAX_MW, MAX_MW) for peak_mw in load.peak_mw):
+        mend = f"Give a number of at most {MAX_MW:,.0f} MW for each {step}."
+        often = "daily" if step == "day" else "weekly"
+        yield Fault(f"A {often} peak is missing or out of range.", mend, "load")
     if load.sigma_mw is not None and (
-        len(load.sigma_mw) != weeks or not all(within(mw, 0, MAX_MW) for mw in load.sigma_mw)
+        len(load.sigma_mw) != periods or not all(within(mw, 0, MAX_MW) for mw in load.sigma_mw)
     ):
-        yield Fault("sigma_mw does not fit.", "Give 0 MW or more for each week.", "load")
+        yield Fault("sigma_mw does not fit.", f"Give 0 MW or more for each {step}.", "load")
     if load.series is not None:
-        yield from _series_faults(load.series, weeks)
+        yield from _series_faults(load.series, step, periods)
 
 
-def _series_faults(series: LoadSeries, weeks: int | None = None) -> Iterator[Fault]:
-    if problem := _series_problem(series, weeks or int(series.week.max(initial=1))):
+def _series_faults(series: LoadSeries, step: str, periods: int | None = None) -> Iterator[Fault]:
+    periods = periods or int(series.periods(step).max(initial=1))
+    if problem := _series_problem(series, step, periods):
         yield Fault(problem, "Correct the series, then use Load.from_series.", "load")
 
 
-def _series_problem(series: LoadSeries, weeks: int) -> str | None:
+def _series_problem(series: LoadSeries, step: str, periods: int) -> str | None:
     columns = [column for column in vars(series).values() if isinstance(column, np.ndarray)]
     if {np.shape(column) for column in columns} != {(np.size(series.load_mw),)}:
         return "The columns of the series differ in length."
@@ -91,6 +155,7 @@ def _series_problem(series: LoadSeries, weeks: int) -> str | None:
         return "The series has a negative sigma_mw."
     if np.any(np.diff(series.week) < 0) or np.any(np.diff(series.day) < 0):
         return "The series is not in time order."
-    if len(found := np.unique(series.week)) != weeks or (found[0], found[-1]) != (1, weeks):
-        return f"The series does not cover each of the weeks 1 to {weeks}."
+    found = np.unique(series.periods(step))
+    if len(found) != periods or (found[0], found[-1]) != (1, periods):
+        return f"The series does not cover each of the {step}s 1 to {periods}."
     return None

@@ -14,18 +14,19 @@ from gms.objectives.objective import Objective
 
 def _plain_cost(case: Case, state: WeeklyState) -> Floats:
     """Equation 1 of the paper."""
-    sigma_mw = np.array(case.peak_sigma_mw)
+    sigma_mw = np.array(case.year_sigma_mw(state.load))
     uncertain = sigma_mw > 0
     z = state.reserve_mw / np.where(uncertain, sigma_mw, 1.0)
     expected_mw = sigma_mw * (np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi) - z * ndtr(-z))
-    return np.maximum(np.where(uncertain, expected_mw, -state.reserve_mw), 0.0)
+    shortfall_mw = np.maximum(np.where(uncertain, expected_mw, -state.reserve_mw), 0.0)
+    return shortfall_mw * case.calendar.weeks_per_period
 
 
 def _compile(case: Case) -> Any:
     from gms.objectives.curve import Floor, curve_costs, sizes_mw
 
     whole_mw = case.installed_mw - np.array(case.load.peak_mw, dtype=float)
-    sigmas_mw = np.array(case.peak_sigma_mw, dtype=float)
+    sigmas_mw = np.array(case.year_sigma_mw(case.load), dtype=float)
 
     def value_and_slope(weeks: Any, out_mw: Floats) -> tuple[Floats, Floats]:
         reserve_mw, sigma_mw = whole_mw[weeks] - out_mw, sigmas_mw[weeks]

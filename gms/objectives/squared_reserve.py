@@ -11,7 +11,7 @@ from gms.objectives.objective import Objective
 
 
 def _plain_cost(case: Case, state: WeeklyState) -> Floats:
-    return state.reserve_mw**2
+    return state.reserve_mw**2 * case.calendar.weeks_per_period
 
 
 def _compile(case: Case) -> Any:

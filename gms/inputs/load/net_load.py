@@ -36,8 +36,20 @@ class NetLoad:
 
     @property
     def step_hours(self) -> float:
-        series = self.load.series
+        series = self.load.years[0].series
         return 168 if series is None else float(np.median(series.duration_hours))
+
+    @property
+    def days(self) -> int:
+        series = self.load.years[0].series
+        return 7 * len(self.load.peak_mw) if series is None else int(series.day[-1])
+
+    def by_day(self) -> Load:
+        """`load` is by the week."""
+        if (series := self.load.series) is not None:
+            return Load.from_series(series, "day")
+        sigma_mw = self.load.sigma_mw and tuple(np.repeat(self.load.sigma_mw, 7).tolist())
+        return Load(tuple(np.repeat(self.load.peak_mw, 7).tolist()), sigma_mw)
 
 
 def read_net_load(paths: Sequence[Path], plants: Plants, state: ReadingState) -> NetLoad:

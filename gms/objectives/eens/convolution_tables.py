@@ -143,7 +143,7 @@ def _unserved_mwh(case: Case, available_mw: Floats) -> Floats:
         sigma_mw = np.abs(series.load_mw) * (case.load_sigma or 0.0)
     steps = STEP_WEIGHTS if sigma_mw.any() else {0: 1.0}
     unserved_mwh = np.empty((case.weeks, len(available_mw)))
-    for week, span in enumerate(series.week_slices()):
+    for week, span in enumerate(series.week_slices(case.step)):
         load_mw = np.concatenate([series.load_mw[span] + step * sigma_mw[span] for step in steps])
         hours = np.concatenate([weight * series.duration_hours[span] for weight in steps.values()])
         order = np.argsort(-load_mw, kind="stable")

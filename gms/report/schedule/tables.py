@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gms.evaluation.capacity import weeks_of
 from gms.evaluation.evaluator import Evaluation
-from gms.evaluation.violations import weeks_of
 from gms.model import Case, Schedule
 
 

@@ -1,0 +1,75 @@
+"""A unit's capacity and outage rate, period by period."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gms.model.fleet import Outage, Rating, Unit
+
+Floats = NDArray[np.float64]
+
+
+def service(unit: Unit, periods: int) -> tuple[int, int]:
+    """The first and the last period of the horizon in which the unit is in service."""
+    first = 1 if unit.commissioned is None else max(unit.commissioned, 1)
+    return first, periods if unit.retired is None else min(unit.retired, periods)
+
+
+def rated_mw(unit: Unit, periods: int) -> Floats:
+    """0 while it is not in service."""
+    capacity_mw = np.full(periods, float(unit.capacity_mw))
+    for rating in unit.ratings:
+        if rating.capacity_mw is not None:
+            capacity_mw[rating.first - 1 : rating.last] = rating.capacity_mw
+    first, last = service(unit, periods)
+    capacity_mw[: first - 1] = capacity_mw[max(last, 0) :] = 0
+    return capacity_mw
+
+
+def outage_rates(unit: Unit, periods: int) -> Floats:
+    """NaN where there is none."""
+    rates = np.full(periods, unit.forced_outage_rate, dtype=float)
+    for rating in unit.ratings:
+        if rating.forced_outage_rate is not None:
+            rates[rating.first - 1 : rating.last] = rating.forced_outage_rate
+    return rates
+
+
+def with_ratings(unit: Unit, capacity_mw: Floats, rates: Floats) -> Unit:
+    """The unit with a `Rating` for each run of periods in service that is not as usual."""
+    first, last = service(unit, len(capacity_mw))
+    values = np.column_stack([capacity_mw, np.nan_to_num(rates, nan=-1)])[first - 1 : max(last, 0)]
+    starts = np.flatnonzero(np.diff(values, axis=0, prepend=math.nan).any(axis=1)).tolist()
+    ratings = []
+    for start, end in zip(starts, [*starts[1:], len(values)], strict=False):
+        size_mw, rate = values[start].tolist()
+        own_mw = None if size_mw == unit.capacity_mw else size_mw
+        own_rate = None if rate in (unit.forced_outage_rate, -1) else rate
+        if (own_mw, own_rate) != (None, None):
+            ratings.append(Rating(first + start, first + end - 1, own_mw, own_rate))
+    return replace(unit, ratings=tuple(ratings))
+
+
+def overlapped_derates(units: Sequence[Unit], outages: Sequence[Outage]) -> dict[str, list[Outage]]:
+    """By unit, the fixed derates that another of its outages could overlap."""
+    of_unit = defaultdict(list)
+    for outage in outages:
+        of_unit[outage.unit].append(outage)
+    found = {}
+    for unit in units:
+        own = of_unit.get(unit.name, [])
+        if len(own) > 1 and (derates := [each for each in own if each.may_overlap(unit)]):
+            candidates = np.zeros(max(each.latest_start + each.weeks for each in own))
+            for each in own:
+                candidates[_reach(each)] += 1
+            if shared := [each for each in derates if candidates[_reach(each)].max() > 1]:
+                found[unit.name] = shared
+    return found
+
+
+def _reach(outage: Outage) -> slice:
+    return slice(outage.earliest_start, outage.latest_start + outage.weeks)
