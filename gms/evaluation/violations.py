@@ -18,6 +18,10 @@ def find_violations(case: Case, schedule: Schedule, reserve_mw: Floats) -> Itera
     yield from _precedence(case.calendar, outages, schedule)
     yield from _overlaps(case, outages, schedule)
     yield from _crews(case, outages, schedule)
+    yield from reserve_violations(case, reserve_mw)
+
+
+def reserve_violations(case: Case, reserve_mw: Floats) -> Iterator[str]:
     if case.min_reserve_mw is not None:
         for index in np.flatnonzero(reserve_mw < case.min_reserve_mw - TOLERANCE).tolist():
             yield (

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+import numpy as np
 from numba.extending import overload
 
 from gms.kernels.arrays import Floats, Ints
@@ -11,6 +12,8 @@ from gms.kernels.jit import OPTIONS
 
 if TYPE_CHECKING:
     from gms.objectives.curve import CurveCost
+
+STEADY_WEIGHTS = np.zeros((0, 0), np.int64)
 
 ValueAndSlope = Callable[[Ints, Floats], tuple[Floats, Floats]]
 
@@ -26,7 +29,11 @@ class Cost(Protocol):
 
     @property
     def weight(self) -> Ints:
-        """For each outage. Equal weights promise that the cost cannot tell two outages apart."""
+        """For each outage: its largest. The cost cannot tell outages of equal weights apart."""
+
+    @property
+    def weight_by_week(self) -> Ints:
+        """By outage and week, if an outage's weight depends on when it is. Otherwise no rows."""
 
     def for_one_search(self) -> "Cost":
         """With its own caches, so that a result never depends on an earlier search."""
@@ -36,7 +43,10 @@ class Cost(Protocol):
 
 
 class Floor(NamedTuple):
-    """A convex function, of the sum of the `sizes` out in a week, that the cost is never below."""
+    """A convex function, of the sum of the `sizes` out in a week, that the cost is never below.
+
+    `sizes` are by outage, or by outage and week.
+    """
 
     sizes: Floats
     value_and_slope: ValueAndSlope
@@ -58,6 +68,8 @@ class Costs:
     is_stand_in_rough: bool = False
     tolerance: float = 1e-6
     rounding_mw: float = 1e-5
+    # How many times as long as usual `exact` takes, where it must work through each weather year.
+    exact_effort: int = 1
 
 
 def week_cost(cost: Cost, week: int, key: int, starts: Ints) -> float:

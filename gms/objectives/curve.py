@@ -9,7 +9,8 @@ import numpy as np
 from gms.kernels.arrays import Floats, Ints, unsigned
 from gms.kernels.far_call import call_far, far_address
 from gms.model import Case
-from gms.objectives.costs import Costs, Floor
+from gms.objectives.costs import STEADY_WEIGHTS, Costs, Floor
+from gms.objectives.sizes import largest, likely_most_out_mw
 
 MAX_TABLE_CELLS = 6_000_000
 ROUNDED_TABLE_STEPS = 8192
@@ -28,6 +29,15 @@ class CurveCost(NamedTuple):
     formula_address: int
     # Whether the table reaches the key of all outages at once.
     is_complete: bool = False
+    weight_by_week: Ints = STEADY_WEIGHTS
+
+    def weighing(self, weights: Ints) -> "CurveCost":
+        """With these weights, which are by outage, or by outage and week."""
+        if weights.ndim == 1:
+            return self._replace(weight=weights, weight_by_week=STEADY_WEIGHTS)
+        return self._replace(
+            weight=weights.max(axis=1), weight_by_week=np.ascontiguousarray(weights)
+        )
 
     def week_cost(self, week: int, key: int, starts: Ints) -> float:
         if key < self.table.shape[1]:
@@ -69,7 +79,8 @@ class CurveCost(NamedTuple):
             slope = (self.table[weeks, key + 1] - self.table[weeks, key]) / self.step
             return self.table[weeks, key] + slope * (amounts - key * self.step), slope
 
-        return Floor(self.weight.astype(float) * self.step, value_and_slope)
+        weights = self.weight_by_week if len(self.weight_by_week) else self.weight
+        return Floor(weights.astype(float) * self.step, value_and_slope)
 
 
 def formula_address(formula: Formula) -> int:
@@ -82,46 +93,32 @@ def curve_costs(case: Case, curve: Floor, formula: Formula, *terms: Any) -> Cost
     The stand-in rounds the sizes, if they fit no table as they are.
     """
     billionths = np.rint(curve.sizes * 1e9).astype(np.int64)
-    divisor = math.gcd(*billionths.tolist()) or 10**9
+    divisor = int(np.gcd.reduce(billionths, axis=None)) or 10**9
     weight, step, rows = billionths // divisor, divisor / 1e9, np.column_stack(terms).astype(float)
     exact = CurveCost(weight, np.zeros((case.weeks, 0)), step, rows, formula_address(formula))
+    exact = exact.weighing(weight)
 
     def tabulated(cost: CurveCost, reach: float) -> CurveCost:
         amounts = np.arange(math.ceil(reach / cost.step) + 1, dtype=float) * cost.step
         table = [curve.value_and_slope(np.array([week]), amounts)[0] for week in range(case.weeks)]
         return cost._replace(table=np.array(table))
 
-    reach = likely_most_out_mw(case) * (curve.sizes.sum() / np.sum(sizes_mw(case))) or step
+    nominal_mw = np.sum([outage.capacity_mw for outage in case.outages], dtype=float)
+    reach = likely_most_out_mw(case) * (largest(curve.sizes).sum() / nominal_mw) or step
     steps = rounded_table_steps(case)
     most_steps = min(2 * steps, MAX_TABLE_CELLS / case.weeks)
-    if (all_steps := sum(weight.tolist())) <= most_steps:
+    if (all_steps := sum(exact.weight.tolist())) <= most_steps:
         quick = exact = tabulated(exact, (all_steps + 0.5) * step)._replace(is_complete=True)
     elif reach / step <= most_steps:
         quick = exact = tabulated(exact, reach)
     else:
         rounded = np.rint(curve.sizes / (reach / steps)).astype(np.int64)
-        quick = tabulated(exact._replace(weight=rounded, step=float(reach / steps)), reach)
-    return Costs(exact, lambda: quick, curve._replace(sizes=weight.astype(float) * step))
-
-
-def sizes_mw(case: Case) -> Floats:
-    return np.array([outage.capacity_mw for outage in case.outages], dtype=float)
+        quick = tabulated(exact.weighing(rounded)._replace(step=float(reach / steps)), reach)
+    floor = curve._replace(sizes=weight.astype(float) * step)
+    effort = 1 if quick is exact else len(case.load.years)
+    return Costs(exact, lambda: quick, floor, exact_effort=effort)
 
 
 def rounded_table_steps(case: Case) -> int:
     """More outages in a week add up more rounding, so they get a finer table."""
     return min(max(ROUNDED_TABLE_STEPS, 32 * len(case.outages)), MAX_TABLE_CELLS // case.weeks)
-
-
-def level_out_mw(case: Case) -> Floats:
-    """The MW out in each week if maintenance could be poured in until the reserve is level."""
-    peak_mw = np.array(case.load.peak_mw, dtype=float)
-    mw_weeks = sum(outage.capacity_mw * outage.weeks for outage in case.outages)
-    level_mw = ((mw_weeks + np.cumsum(np.sort(peak_mw))) / np.arange(1, case.weeks + 1)).min()
-    return np.maximum(level_mw - peak_mw, 0.0)
-
-
-def likely_most_out_mw(case: Case) -> float:
-    """More MW than a search often has out in one week."""
-    sizes = sizes_mw(case).tolist()
-    return min(sum(sizes), 2 * float(level_out_mw(case).max()) + 4 * max(sizes))

@@ -23,29 +23,42 @@ def _plain_cost(case: Case, state: WeeklyState) -> Floats:
 
 
 def _compile(case: Case) -> Any:
-    from gms.objectives.curve import Floor, curve_costs, sizes_mw
+    from gms.objectives.curve import Floor, curve_costs
+    from gms.objectives.sizes import capacity_mw, sizes_mw
 
-    whole_mw = case.installed_mw - np.array(case.load.peak_mw, dtype=float)
-    sigmas_mw = np.array(case.year_sigma_mw(case.load), dtype=float)
+    fleet_mw, share = capacity_mw(case), case.calendar.weeks_per_period / len(case.load.years)
+    years = [
+        (fleet_mw - np.array(year.peak_mw), np.array(case.year_sigma_mw(year), dtype=float))
+        for year in case.load.years
+    ]
 
-    def value_and_slope(weeks: Any, out_mw: Floats) -> tuple[Floats, Floats]:
-        reserve_mw, sigma_mw = whole_mw[weeks] - out_mw, sigmas_mw[weeks]
-        z = reserve_mw / np.maximum(sigma_mw, 1e-30)
-        tail = 0.5 * erfc(z / math.sqrt(2))
-        value = sigma_mw * np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi) - reserve_mw * tail
-        return np.maximum(value, 0.0), tail
+    def value_and_slope(weeks: Any, out_mw: Floats) -> tuple[Any, Any]:
+        total = slope = 0.0
+        for whole_mw, sigmas_mw in years:
+            reserve_mw, sigma_mw = whole_mw[weeks] - out_mw, sigmas_mw[weeks]
+            z = reserve_mw / np.maximum(sigma_mw, 1e-30)
+            tail = 0.5 * erfc(z / math.sqrt(2))
+            value = sigma_mw * np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi) - reserve_mw * tail
+            total, slope = total + np.maximum(value, 0.0), slope + tail
+        return share * total, share * slope
 
-    return curve_costs(case, Floor(sizes_mw(case), value_and_slope), _formula, whole_mw, sigmas_mw)
+    terms = (np.full(case.weeks, share), *(column for year in years for column in year))
+    return curve_costs(case, Floor(sizes_mw(case), value_and_slope), _formula, *terms)
 
 
 def _formula(arguments: Any) -> float:
+    """The terms are a year's share, then each year's whole reserve and deviation."""
     terms, out_mw = arguments[0]
-    reserve_mw, sigma_mw = terms[0] - out_mw, terms[1]
-    if sigma_mw == 0:
-        return max(-reserve_mw, 0.0)
-    z = reserve_mw / sigma_mw
-    density = math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
-    return max(sigma_mw * (density - z * 0.5 * math.erfc(z / math.sqrt(2))), 0.0)
+    total = 0.0
+    for at in range(1, len(terms), 2):
+        reserve_mw, sigma_mw = terms[at] - out_mw, terms[at + 1]
+        if sigma_mw == 0:
+            total += max(-reserve_mw, 0.0)
+        else:
+            z = reserve_mw / sigma_mw
+            density = math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+            total += max(sigma_mw * (density - z * 0.5 * math.erfc(z / math.sqrt(2))), 0.0)
+    return terms[0] * total
 
 
 _TITLE = "Expected shortfall at peak"

@@ -1,5 +1,6 @@
 """`squared-reserve`: the square of each week's reserve, which levels it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,21 +16,26 @@ def _plain_cost(case: Case, state: WeeklyState) -> Floats:
 
 
 def _compile(case: Case) -> Any:
-    from gms.objectives.curve import Floor, curve_costs, sizes_mw
+    """The mean of the years' squares is the square of their mean, plus their variance."""
+    from gms.objectives.curve import Floor, curve_costs
+    from gms.objectives.sizes import capacity_mw, sizes_mw
 
-    whole_mw = case.installed_mw - np.array(case.load.peak_mw, dtype=float)
+    peaks_mw = np.array([year.peak_mw for year in case.load.years], dtype=float)
+    whole_mw, variance = capacity_mw(case) - peaks_mw.mean(axis=0), peaks_mw.var(axis=0)
+    share = case.calendar.weeks_per_period
 
     def value_and_slope(weeks: Any, out_mw: Floats) -> tuple[Floats, Floats]:
         reserve_mw = whole_mw[weeks] - out_mw
-        return reserve_mw**2, -2 * reserve_mw
+        return share * (reserve_mw**2 + variance[weeks]), -2 * share * reserve_mw
 
     curve = Floor(sizes_mw(case), value_and_slope, has_parallel_tangents=True)
-    return curve_costs(case, curve, _formula, whole_mw)
+    costs = curve_costs(case, curve, _formula, whole_mw, variance, np.full(case.weeks, share))
+    return replace(costs, exact_effort=1)
 
 
 def _formula(arguments: Any) -> float:
     terms, out_mw = arguments[0]
-    return (terms[0] - out_mw) ** 2
+    return terms[2] * ((terms[0] - out_mw) ** 2 + terms[1])
 
 
 SQUARED_RESERVE = Objective(

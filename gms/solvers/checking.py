@@ -7,7 +7,7 @@ import numpy as np
 
 from gms.evaluation.evaluator import evaluate
 from gms.kernels.arrays import Ints
-from gms.model import Case, Schedule
+from gms.model import Case, Load, Schedule
 from gms.solvers.search_state import SearchState
 from gms.solvers.solution import Solution, TracePoint
 
@@ -59,9 +59,13 @@ def _agrees(case: Case, schedule: Schedule, plain: float, search: SearchState) -
 
 
 def _with_more_load(case: Case, extra_mw: float) -> Case:
-    load, peak_mw = case.load, tuple(peak_mw + extra_mw for peak_mw in case.load.peak_mw)
-    series = load.series and replace(load.series, load_mw=load.series.load_mw + extra_mw)
-    return replace(case, load=replace(load, peak_mw=peak_mw, series=series))
+    def raised(load: Load) -> Load:
+        if load.weather_years:
+            return Load.from_years({name: raised(own) for name, own in load.weather_years.items()})
+        series = load.series and replace(load.series, load_mw=load.series.load_mw + extra_mw)
+        return replace(load, peak_mw=tuple(mw + extra_mw for mw in load.peak_mw), series=series)
+
+    return replace(case, load=raised(case.load))
 
 
 def _schedule(case: Case, starts: Ints) -> Schedule:

@@ -14,7 +14,7 @@ from gms.kernels.jit import inline, kernel
 from gms.model import Case
 from gms.objectives.costs import Cost
 from gms.solvers.rules import Rules, is_constrained, lift, place
-from gms.solvers.scoring import TIE, add_weight, price_subsets
+from gms.solvers.scoring import TIE, add_outage, add_weight, price_subsets
 from gms.solvers.search_state import Log, SearchState, count_evaluation
 
 # Places in `Placement.cursor`.
@@ -97,7 +97,7 @@ def _advance(cost: Cost, rules: Rules, state: Placement, order: int, log: Log, s
 @inline
 def _fix(cost: Cost, rules: Rules, state: Placement, outage: int, start: int) -> None:
     place(rules, state.used, state.starts, outage, start)
-    add_weight(state.keys, start, rules.weeks[outage], cost.weight[outage])
+    add_outage(cost, rules, state.keys, outage, start, 1)
     state.cursor[STEP] += 1
     state.cursor[NEXT_START] = 0
 

@@ -8,6 +8,7 @@ import numpy as np
 from gms.kernels.arrays import Ints
 from gms.model import Case
 from gms.registry import find_objective
+from gms.solvers.allowed_starts import allowed_starts
 from gms.solvers.rules import find_links, find_resources, pack_rules
 from gms.solvers.scoring import measure_excess
 
@@ -19,9 +20,10 @@ class Problem:
 
     def __init__(self, case: Case) -> None:
         self.case = case
+        self.allowed = allowed_starts(case)
         self.resources = find_resources(case)
         self.links = find_links(case)
-        self.rules = pack_rules(case, self.resources, self.links)
+        self.rules = pack_rules(case, self.resources, self.links, self.allowed)
         self.costs = find_objective(case.objective).compile(case)
 
     def is_feasible(self, starts: Ints) -> bool:

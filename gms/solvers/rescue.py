@@ -41,7 +41,7 @@ def rescue(search: SearchState, starts: Ints, queue: Ints) -> Ints:
 
 def _feasible_schedule(search: SearchState, starts: Ints) -> tuple[Ints, str]:
     for attempt, (effort, milp_s) in enumerate(ATTEMPTS, start=1):
-        if (found := _repair(search, starts, effort)) is not None:
+        if (found := repair(search, starts, effort)) is not None:
             return found, "repair"
         # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
         from gms.solvers.milp.feasibility import find_any_schedule
@@ -53,7 +53,7 @@ def _feasible_schedule(search: SearchState, starts: Ints) -> tuple[Ints, str]:
     raise NoScheduleError(proved=False)
 
 
-def _repair(search: SearchState, starts: Ints, effort: float) -> Ints | None:
+def repair(search: SearchState, starts: Ints, effort: float) -> Ints | None:
     """Anneal on a cost of nothing, so that the energy is the excess over the constraints alone."""
     rules, nothing = search.rules, np.zeros((search.case.weeks, 1))
     no_cost = CurveCost(np.zeros_like(starts), nothing, 1.0, nothing, formula_address=0)

@@ -1,4 +1,4 @@
-"""Constraints as arrays, and the kernels that check them. Weeks count from 0 here.
+"""Constraints as arrays, and the kernels that check them. A week is a period, from 0.
 
 Crews, groups, the minimum reserve and "one outage of a unit at a time" are all *resources*: each
 outage needs an amount in each of its weeks, and each week has a limit. Amounts are integers, so
@@ -11,9 +11,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gms.kernels.arrays import UNPLACED, Floats, Ints
+from gms.kernels.arrays import UNPLACED, Floats, Ints, unsigned
 from gms.kernels.jit import inline
 from gms.model import Case
+from gms.objectives.sizes import capacity_mw, sizes_mw
 
 FULL_NEED = 2**36
 # Half of what the plain evaluator allows, so that it accepts whatever the kernels do.
@@ -22,10 +23,13 @@ LIMIT_TOLERANCE = 5e-7
 
 @dataclass(frozen=True, eq=False)
 class Resource:
+    """An outage's `needs` are for each of its own weeks, or if `is_by_date` each of the horizon."""
+
     kind: Literal["crews", "group", "unit", "reserve"]
     name: str
     needs: dict[int, tuple[float, ...]]
     limits: Floats
+    is_by_date: bool = False
 
 
 class Link(NamedTuple):
@@ -40,8 +44,8 @@ class Rules(NamedTuple):
     weeks: Ints
     earliest: Ints
     latest: Ints
-    # Rows `first_need[outage]` up to `first_need[outage + 1]` of `needs` hold a resource and the
-    # place of the outage's weekly amounts in `amounts`.
+    # Rows `first_need[outage]` up to `first_need[outage + 1]` of `needs` hold a resource, the
+    # place of the outage's weekly amounts in `amounts`, and 1 if those are by date or else 0.
     first_need: Ints
     needs: Ints
     amounts: Ints
@@ -49,6 +53,9 @@ class Rules(NamedTuple):
     # Likewise; a row holds the other outage, the lag, and 1 if the other is later or else -1.
     first_link: Ints
     links: Ints
+    # By outage and start, the nearest start that it may have. No rows if windows say it all.
+    nearest: Ints
+    periods_in_a_week: int
 
 
 def find_resources(case: Case) -> list[Resource]:
@@ -59,13 +66,13 @@ def find_resources(case: Case) -> list[Resource]:
         crews = {index: outage.crews for index, outage in outages.items() if any(outage.crews)}
         resources.append(Resource("crews", "", crews, np.array(case.crew_limits, dtype=float)))
     if case.min_reserve_mw is not None:
-        sizes = {index: (outage.capacity_mw,) * outage.weeks for index, outage in outages.items()}
-        spare_mw = case.installed_mw - np.array(case.load.peak_mw) - case.min_reserve_mw
-        resources.append(Resource("reserve", "", sizes, spare_mw))
+        resources.append(_reserve(case, case.min_reserve_mw))
     members: dict[tuple[Literal["group", "unit"], str], dict[int, tuple[float, ...]]]
     members = defaultdict(dict)
+    units = {unit.name: unit for unit in case.units}
     for index, outage in outages.items():
-        members["unit", outage.unit][index] = (1.0,) * outage.weeks
+        if not outage.may_overlap(units[outage.unit]):
+            members["unit", outage.unit][index] = (1.0,) * outage.weeks
         for group in outage.groups:
             members["group", group][index] = (1.0,) * outage.weeks
     for (kind, name), needs in members.items():
@@ -73,6 +80,16 @@ def find_resources(case: Case) -> list[Resource]:
         if len(needs) > limit:
             resources.append(Resource(kind, name, needs, np.full(case.weeks, float(limit))))
     return [item for item in resources if sum(map(max, item.needs.values())) > item.limits.min()]
+
+
+def _reserve(case: Case, least_mw: float) -> Resource:
+    sizes = sizes_mw(case)
+    needs = {
+        index: tuple(own_mw) if sizes.ndim > 1 else (own_mw,) * outage.weeks
+        for index, (outage, own_mw) in enumerate(zip(case.outages, sizes.tolist(), strict=True))
+    }
+    spare_mw = capacity_mw(case) - np.array(case.load.peak_mw) - least_mw
+    return Resource("reserve", "", needs, spare_mw, is_by_date=sizes.ndim > 1)
 
 
 def find_links(case: Case) -> list[Link]:
@@ -84,28 +101,34 @@ def find_links(case: Case) -> list[Link]:
     ]
 
 
-def pack_rules(case: Case, resources: list[Resource], links: list[Link]) -> Rules:
+def pack_rules(
+    case: Case, resources: list[Resource], links: list[Link], allowed: list[Ints]
+) -> Rules:
     needs: list[list[tuple[int, ...]]] = [[] for _ in case.outages]
     amounts: list[int] = []
     limits = np.zeros((len(resources), case.weeks), np.int64)
     for row, resource in enumerate(resources):
         largest = [max(need) for need in resource.needs.values()] or [1.0]
-        scale = FULL_NEED / max(largest)
+        scale = FULL_NEED / (max(largest) or 1)
         limits[row] = np.clip(resource.limits + LIMIT_TOLERANCE, -1, 2 * sum(largest)) * scale
         for outage, need in resource.needs.items():
-            needs[outage].append((row, len(amounts)))
+            needs[outage].append((row, len(amounts), resource.is_by_date))
             amounts.extend(int(amount * scale) for amount in need)
     neighbours: list[list[tuple[int, ...]]] = [[] for _ in case.outages]
     for earlier, later, lag in links:
         neighbours[earlier].append((later, lag, 1))
         neighbours[later].append((earlier, lag, -1))
+    earliest, latest = _tight_windows(allowed, links)
     return Rules(
         np.array([outage.weeks for outage in case.outages], np.int64),
-        *_tight_windows(case, links),
-        *_flatten(needs, columns=2),
+        earliest,
+        latest,
+        *_flatten(needs, columns=3),
         np.array(amounts, np.int64),
         limits,
         *_flatten(neighbours, columns=3),
+        _nearest_starts(allowed, earliest, latest, case.weeks),
+        7 if case.calendar.by_day else 1,
     )
 
 
@@ -114,13 +137,24 @@ def _flatten(rows: list[list[tuple[int, ...]]], columns: int) -> tuple[Ints, Int
     return firsts, np.array([row for own in rows for row in own], np.int64).reshape(-1, columns)
 
 
-def _tight_windows(case: Case, links: list[Link]) -> tuple[Ints, Ints]:
+def _nearest_starts(allowed: list[Ints], earliest: Ints, latest: Ints, weeks: int) -> Ints:
+    if all(starts[-1] - starts[0] + 1 == len(starts) for starts in allowed):
+        return np.zeros((0, 0), np.int64)
+    nearest = np.empty((len(allowed), weeks), np.int64)
+    for row, starts, first, last in zip(nearest, allowed, earliest, latest, strict=True):
+        inside = starts[(first <= starts) & (starts <= last)]
+        row[:] = inside[np.searchsorted((inside[1:] + inside[:-1]) / 2, np.arange(weeks))]
+    return nearest
+
+
+def _tight_windows(allowed: list[Ints], links: list[Link]) -> tuple[Ints, Ints]:
     """Windows without the starts that precedence rules out; as given, if that leaves none."""
     given = (
-        np.array([outage.earliest_start - 1 for outage in case.outages], np.int64),
-        np.array([outage.latest_start - 1 for outage in case.outages], np.int64),
+        np.array([starts[0] for starts in allowed], np.int64),
+        np.array([starts[-1] for starts in allowed], np.int64),
     )
     earliest, latest = given[0].copy(), given[1].copy()
+    has_gaps = latest - earliest + 1 > list(map(len, allowed))
     earlier, later, lag = np.array(links, np.int64).reshape(-1, 3).T
     while (
         (earliest[later] < earliest[earlier] + lag) | (latest[earlier] > latest[later] - lag)
@@ -129,20 +163,36 @@ def _tight_windows(case: Case, links: list[Link]) -> tuple[Ints, Ints]:
         np.minimum.at(latest, earlier, latest[later] - lag)
         if (earliest > latest).any():
             return given
+        for index in np.flatnonzero(has_gaps).tolist():
+            starts = allowed[index]
+            starts = starts[(earliest[index] <= starts) & (starts <= latest[index])]
+            if not starts.size:
+                return given
+            earliest[index], latest[index] = starts[0], starts[-1]
     return earliest, latest
 
 
 @inline
 def is_constrained(rules: Rules) -> bool:
-    return len(rules.needs) + len(rules.links) > 0
+    return len(rules.needs) + len(rules.links) + len(rules.nearest) > 0
+
+
+@inline
+def nearest_start(rules: Rules, outage: int, start: int) -> int:
+    """The nearest that the outage may have."""
+    index = unsigned(outage)
+    start = min(max(start, rules.earliest[index]), rules.latest[index])
+    return rules.nearest[index, unsigned(start)] if len(rules.nearest) else start
 
 
 @inline
 def book(rules: Rules, used: Ints, outage: int, start: int, sign: int) -> int:
     """Take (`sign` 1) or free (-1) the outage's resources. Returns the change in excess."""
-    change = 0
+    is_forbidden = len(rules.nearest) and rules.nearest[outage, start] != start
+    change = sign * FULL_NEED if is_forbidden else 0
     for need in range(rules.first_need[outage], rules.first_need[outage + 1]):
-        resource, first_amount = rules.needs[need, 0], rules.needs[need, 1]
+        resource = rules.needs[need, 0]
+        first_amount = rules.needs[need, 1] + start * rules.needs[need, 2]
         for offset in range(rules.weeks[outage]):
             week = start + offset
             over = used[resource, week] - rules.limits[resource, week]

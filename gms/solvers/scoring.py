@@ -24,23 +24,47 @@ def add_weight(keys: Ints, start: int, weeks: int, weight: int) -> None:
 
 
 @inline
-def move_outage(
-    cost: Cost, rules: Rules, starts: Ints, keys: Ints, outage: int, start: int
-) -> None:
-    old, weight = starts[outage], cost.weight[outage]
-    for offset in range(rules.weeks[outage]):
-        keys[unsigned(old + offset)] -= weight
-        keys[unsigned(start + offset)] += weight
-    starts[outage] = start
+def weight_in(cost: Cost, outage: int, week: int) -> int:
+    if len(cost.weight_by_week):
+        return cost.weight_by_week[unsigned(outage), unsigned(week)]
+    return cost.weight[unsigned(outage)]
 
 
 @inline
-def step_keys(key_steps: Ints, old: int, new: int, weeks: int, weight: int) -> None:
-    """Note a move in an array whose running sum is the change in each week's key."""
-    key_steps[unsigned(old)] -= weight
-    key_steps[unsigned(old + weeks)] += weight
-    key_steps[unsigned(new)] += weight
-    key_steps[unsigned(new + weeks)] -= weight
+def add_outage(cost: Cost, rules: Rules, keys: Ints, outage: int, start: int, sign: int) -> None:
+    """Put an outage's weight into its weeks' keys, or with a `sign` of -1 take it out."""
+    weeks = rules.weeks[unsigned(outage)]
+    if len(cost.weight_by_week):
+        for week in range(start, start + weeks):
+            keys[unsigned(week)] += sign * cost.weight_by_week[unsigned(outage), unsigned(week)]
+    else:
+        add_weight(keys, start, weeks, sign * cost.weight[unsigned(outage)])
+
+
+@inline
+def move_keys(cost: Cost, rules: Rules, keys: Ints, outage: int, old: int, new: int) -> None:
+    if len(cost.weight_by_week):
+        add_outage(cost, rules, keys, outage, old, -1)
+        add_outage(cost, rules, keys, outage, new, 1)
+        return
+    weight = cost.weight[unsigned(outage)]
+    for offset in range(rules.weeks[unsigned(outage)]):
+        keys[unsigned(old + offset)] -= weight
+        keys[unsigned(new + offset)] += weight
+
+
+@inline
+def step_keys(cost: Cost, key_steps: Ints, outage: int, start: int, weeks: int, sign: int) -> None:
+    """As `add_outage`, in an array whose running sum is each week's key."""
+    if len(cost.weight_by_week):
+        weight = 0
+        for week in range(start, start + weeks):
+            before, weight = weight, sign * cost.weight_by_week[unsigned(outage), unsigned(week)]
+            key_steps[unsigned(week)] += weight - before
+    else:
+        weight = sign * cost.weight[unsigned(outage)]
+        key_steps[unsigned(start)] += weight
+    key_steps[unsigned(start + weeks)] -= weight
 
 
 @inline
@@ -48,7 +72,7 @@ def fill_keys(cost: Cost, rules: Rules, starts: Ints, keys: Ints) -> None:
     for week in range(len(keys)):
         keys[week] = 0
     for outage in range(len(starts)):
-        add_weight(keys, starts[outage], rules.weeks[outage], cost.weight[outage])
+        add_outage(cost, rules, keys, outage, starts[outage], 1)
 
 
 @inline
@@ -86,7 +110,7 @@ def price_subsets(
         for bit in range(len(outages)):
             is_out = (subset >> bit) & 1
             starts[outages[bit]] = week if is_out else UNPLACED
-            key += is_out * cost.weight[outages[bit]]
+            key += is_out * weight_in(cost, outages[bit], week)
         subset_costs[subset] = week_cost(cost, week, key, starts)
     for outage in outages:
         starts[outage] = UNPLACED
@@ -98,6 +122,11 @@ def score_weeks(cost: Cost, rules: Rules, starts: Ints, keys: Ints, week_costs: 
     fill_keys(cost, rules, starts, keys)
     for week in range(len(keys)):
         week_costs[week] = week_cost(cost, week, keys[week], starts)
+
+
+@kernel
+def weigh_weeks(cost: Cost, rules: Rules, starts: Ints, keys: Ints) -> None:
+    fill_keys(cost, rules, starts, keys)
 
 
 @kernel

@@ -8,19 +8,23 @@ from signal import SIGINT, default_int_handler, getsignal, signal
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 from gms.errors import Fault, InputError, NoScheduleError
 from gms.evaluation.evaluator import evaluate
-from gms.evaluation.violations import find_violations
+from gms.evaluation.violations import reserve_violations
 from gms.model import Case
 from gms.model.case import require_case
 from gms.model.coercion import coerced, require
+from gms.objectives.sizes import capacity_mw
 from gms.solvers.checking import checked_solution
 from gms.solvers.finding import find_method
 from gms.solvers.method import Method
 from gms.solvers.search_state import SearchState
 from gms.solvers.solution import Solution, TracePoint
 from gms.solvers.warm_up import warm_up
+
+_TRY_DAYS = "Days were rounded to whole weeks, which may be the only cause: try --step day."
 
 
 def solve(
@@ -57,6 +61,21 @@ def solve(
     chosen = find_method(method)
     checked_params = chosen.validate(params or {})
     _check_arguments(seed, time_limit_s)
+    try:
+        return _solve(case, chosen, checked_params, (seed, time_limit_s, interrupt), certify)
+    except NoScheduleError as error:
+        if case.is_rounded:
+            raise NoScheduleError(error.proved, error.conflict, _TRY_DAYS) from None
+        raise
+
+
+def _solve(
+    case: Case,
+    chosen: Method,
+    params: BaseModel,
+    settings: tuple[int, float | None, threading.Event | None],
+    certify: bool,
+) -> Solution:
     _check_reserve(case)
     wants_bound = certify or chosen.proves_bound
     if not case.outages:
@@ -68,15 +87,15 @@ def solve(
         )
 
     warm_up(case, chosen)
-    search = SearchState(case, seed, time_limit_s, interrupt)
+    search = SearchState(case, *settings)
     with _stopping_on_ctrl_c(search):
         if certify and search.costs.floor and not chosen.proves_bound:
             # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
             from gms.solvers.certify import search_and_certify
 
-            search_and_certify(search, chosen, checked_params)
+            search_and_certify(search, chosen, params)
         else:
-            chosen.run(search, checked_params)
+            chosen.run(search, params)
     if wants_bound and not search.costs.floor:
         reason = "whose weekly cost is no convex function of MW out"
         search.notices.append(f"There is no lower bound for {case.objective}, {reason}.")
@@ -94,9 +113,13 @@ def _check_reserve(case: Case) -> None:
     """Kernels count only what outages add, so a week short with none in it is caught here."""
     if case.min_reserve_mw is None:
         return
-    short = list(find_violations(case, {}, case.installed_mw - np.array(case.load.peak_mw)))
-    if short:
-        raise NoScheduleError(True, ("Even with no maintenance:", *short[:10]))
+    peak_mw = np.array(case.load.peak_mw)
+    for fleet_mw, opening in (
+        (case.fleet_mw, "Even with no maintenance:"),
+        (capacity_mw(case), "Even with no maintenance but the fixed derates:"),
+    ):
+        if short := list(reserve_violations(case, fleet_mw - peak_mw)):
+            raise NoScheduleError(True, (opening, *short[:10]))
 
 
 @contextmanager

@@ -21,12 +21,13 @@ def _compile(case: Case) -> Any:
     from gms.objectives.costs import Costs
     from gms.objectives.eens.convolution_tables import convolution_cost, exact_step_mw
     from gms.objectives.eens.equivalent_mw import equivalent_mw_cost
+    from gms.objectives.eens.regimes import find_regimes
 
-    exact, state_mw = convolution_cost(case)
-    stand_in = cache(lambda: equivalent_mw_cost(case, exact, state_mw))
-    slack = (
-        () if state_mw == exact_step_mw(case) else (ROUNDED_TOLERANCE, ROUNDING_STATES * state_mw)
-    )
+    regimes = find_regimes(case)
+    exact, state_mw = convolution_cost(case, regimes)
+    stand_in = cache(lambda: equivalent_mw_cost(case, regimes, exact, state_mw))
+    is_exact = state_mw == exact_step_mw(regimes)
+    slack = () if is_exact else (ROUNDED_TOLERANCE, ROUNDING_STATES * state_mw)
     return Costs(exact, stand_in, None, True, *slack)
 
 

@@ -2,7 +2,8 @@
 
 Each week keeps the forced-outage table of the last set of units that it was asked about. A new
 set divides out the units that left and convolves those that returned. Units of equal size and
-rate are one *kind*, so sets that differ only by twins share a cache entry.
+rate are one *kind*, so sets that differ only by twins share a cache entry. Weeks in which
+the units and the outages' sizes are the same have one *regime*.
 """
 
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 from gms.kernels.arrays import Floats, Ints, signed
 from gms.kernels.far_call import call_far
 from gms.kernels.jit import inline, subroutine, vectorised
+from gms.objectives.costs import STEADY_WEIGHTS
 
 NO_KIND = 0
 # Dividing a unit out magnifies rounding by rate / (1 - rate) at each step, so units that fail
@@ -27,17 +29,19 @@ class ConvolutionCost(NamedTuple):
     """A week's key is a sum of random weights: a hash of the kinds of outage in it."""
 
     weight: Ints
-    # By outage: weeks, unit, kind that leaves, kind that stands in for a derated unit.
+    regime_of_week: Ints
+    # By regime and outage: weeks, unit, kind that leaves, kind that stands in for a derated unit.
     outages: Ints
-    # By outage: how far it moves the week along `unserved_mwh`, in steps.
+    # By regime and outage: how far it moves the week along `unserved_mwh`, in steps.
     shift: Floats
-    base_shift: float
+    base_shift: Floats
     kind_size: Ints
     kind_rate: Floats
+    # By regime and kind.
     fleet_kinds: Ints
     # By week, then by steps unavailable for either reason.
     unserved_mwh: Floats
-    # A row for each week, then the base table, then working space.
+    # A row for each week, then a base table for each regime, then working space.
     tables: Floats
     table_kinds: Ints
     table_updates: Ints
@@ -47,6 +51,7 @@ class ConvolutionCost(NamedTuple):
     # Cache misses, and table states updated.
     counts: Ints
     compute_address: int = 0
+    weight_by_week: Ints = STEADY_WEIGHTS
 
     def for_one_search(self) -> "ConvolutionCost":
         slots = 1 << int(np.clip(len(self.weight) // 2 + 12, 14, 21))
@@ -79,19 +84,20 @@ def compute(arguments: Any) -> float:
     """The cost of a week that is not in the cache. Kernels reach it through `call_far`."""
     cost, week, starts = arguments[0]
     cost.counts[0] += 1
-    wanted = cost.table_kinds[-1]
+    regime, wanted = cost.regime_of_week[week], cost.table_kinds[-1]
+    outages = cost.outages[regime]
     for kind in range(len(wanted)):
-        wanted[kind] = cost.fleet_kinds[kind]
-    shift = cost.base_shift
+        wanted[kind] = cost.fleet_kinds[regime, kind]
+    shift = cost.base_shift[regime]
     for outage in range(len(starts)):
-        if starts[outage] <= week < starts[outage] + cost.outages[outage, 0]:
-            unit = cost.outages[outage, 1]
+        if starts[outage] <= week < starts[outage] + outages[outage, 0]:
+            unit = outages[outage, 1]
             # A search may pass through overlapping outages of a unit, which leaves only once.
             if cost.unit_seen[unit] != cost.counts[0]:
                 cost.unit_seen[unit] = cost.counts[0]
-                wanted[cost.outages[outage, 2]] -= 1
-                wanted[cost.outages[outage, 3]] += 1
-                shift += cost.shift[outage]
+                wanted[outages[outage, 2]] -= 1
+                wanted[outages[outage, 3]] += 1
+                shift += cost.shift[regime, outage]
     _update_table(cost, week, wanted)
 
     whole = max(int(shift + 1e-9), 0)
@@ -106,7 +112,8 @@ def compute(arguments: Any) -> float:
 
 @inline
 def _update_table(cost: ConvolutionCost, week: int, wanted: Ints) -> None:
-    table, held, base = cost.tables[week], cost.table_kinds[week], cost.table_kinds[-2]
+    base_row = len(cost.regime_of_week) + cost.regime_of_week[week]
+    table, held, base = cost.tables[week], cost.table_kinds[week], cost.table_kinds[base_row]
     from_held = from_base = 0
     for kind in range(NO_KIND + 1, len(wanted)):
         from_held += abs(wanted[kind] - held[kind])
@@ -115,7 +122,7 @@ def _update_table(cost: ConvolutionCost, week: int, wanted: Ints) -> None:
             cost.table_updates[week] = NEEDS_REBUILD
     stale = cost.table_updates[week] >= UPDATES_BEFORE_REBUILD + 4 * from_base
     if stale or from_base < from_held:
-        _copy(cost.tables[-2], table)
+        _copy(cost.tables[base_row], table)
         for kind in range(len(wanted)):
             held[kind] = base[kind]
         cost.table_updates[week] = 0

@@ -12,30 +12,32 @@ from scipy.special import logsumexp
 
 from gms.kernels.arrays import Floats
 from gms.model import Case
-from gms.objectives.curve import (
-    CurveCost,
-    formula_address,
-    level_out_mw,
-    likely_most_out_mw,
-    rounded_table_steps,
-)
+from gms.objectives.curve import CurveCost, formula_address, rounded_table_steps
 from gms.objectives.eens.convolution import ConvolutionCost
-from gms.objectives.eens.convolution_tables import outage_table
+from gms.objectives.eens.convolution_tables import outage_tables
+from gms.objectives.eens.regimes import Regimes
+from gms.objectives.sizes import level_out_mw, likely_most_out_mw, simplest
 
 KNOTS = 384
 TINY_MWH = 1e-200
 
 
-def equivalent_mw_cost(case: Case, exact: ConvolutionCost, state_mw: float) -> CurveCost:
+def equivalent_mw_cost(
+    case: Case, regimes: Regimes, exact: ConvolutionCost, state_mw: float
+) -> CurveCost:
     knots_mw, log_risk = _log_risk_by_extra_load(case, exact, state_mw)
-    equivalent_mw = _equivalent_mw(case, _typical_growth_per_mw(case, knots_mw, log_risk))
+    by_regime_mw = _equivalent_mw(regimes, _typical_growth_per_mw(case, knots_mw, log_risk))
+    equivalent_mw = by_regime_mw[0]
+    if len(by_regime_mw) > 1:
+        equivalent_mw = simplest(case, by_regime_mw[regimes.of_week].T)
     steps = rounded_table_steps(case)
     step_mw = knots_mw[-1] / steps
     extra_mw = np.arange(steps + 1) * step_mw
     table = np.array([np.exp(np.interp(extra_mw, knots_mw, week)) for week in log_risk])
     weight = np.rint(equivalent_mw / step_mw).astype(np.int64)
     terms = np.array([(week[-1], week[-1] - week[-2], steps, step_mw) for week in table])
-    return CurveCost(weight, table, float(step_mw), terms, formula_address(_straight_on))
+    cost = CurveCost(weight, table, float(step_mw), terms, formula_address(_straight_on))
+    return cost.weighing(weight)
 
 
 def _straight_on(arguments: Any) -> float:
@@ -48,18 +50,21 @@ def _log_risk_by_extra_load(
     case: Case, exact: ConvolutionCost, state_mw: float
 ) -> tuple[Floats, Floats]:
     states = exact.tables.shape[1]
-    table = outage_table(exact.kind_size, exact.kind_rate, exact.fleet_kinds, states)
+    tables = outage_tables(exact.kind_size, exact.kind_rate, exact.fleet_kinds, states)
     reach = max(likely_most_out_mw(case) / state_mw, 1.0)
     knots = np.unique(np.rint(np.linspace(0, reach, KNOTS)).astype(np.int64))
-    first = round(exact.base_shift)
-    # With extra load the shortfall can exceed the fleet's size; from there it grows in a line.
-    last_mwh = exact.unserved_mwh[:, -1:]
-    slope_mwh = last_mwh - exact.unserved_mwh[:, -2:-1]
-    missing = first + knots[-1] + states - exact.unserved_mwh.shape[1]
-    unserved_mwh = np.hstack([exact.unserved_mwh, last_mwh + slope_mwh * np.arange(1, missing + 1)])
-    # einsum keeps to one core, where a matrix product would start BLAS's threads.
-    risk_mwh = [np.einsum("ws,s", unserved_mwh[:, at : at + states], table) for at in first + knots]
-    return knots.astype(float) * state_mw, np.log(np.maximum(np.transpose(risk_mwh), TINY_MWH))
+    risk_mwh = np.empty((case.weeks, len(knots)))
+    for regime, table in enumerate(tables):
+        weeks, first = exact.regime_of_week == regime, round(exact.base_shift[regime])
+        known_mwh = exact.unserved_mwh[weeks, : first + knots[-1] + states]
+        # With extra load the shortfall can exceed the fleet's size; from there it grows in a line.
+        last_mwh, missing = known_mwh[:, -1:], first + knots[-1] + states - known_mwh.shape[1]
+        beyond_mwh = last_mwh + (last_mwh - known_mwh[:, -2:-1]) * np.arange(1, missing + 1)
+        unserved_mwh = np.hstack([known_mwh, beyond_mwh])
+        for knot, at in enumerate(first + knots):
+            # einsum keeps to one core, where a matrix product would start BLAS's threads.
+            risk_mwh[weeks, knot] = np.einsum("ws,s", unserved_mwh[:, at : at + states], table)
+    return knots.astype(float) * state_mw, np.log(np.maximum(risk_mwh, TINY_MWH))
 
 
 def _typical_growth_per_mw(case: Case, knots_mw: Floats, log_risk: Floats) -> float:
@@ -76,11 +81,10 @@ def _typical_growth_per_mw(case: Case, knots_mw: Floats, log_risk: Floats) -> fl
     return float(np.clip(np.average(growth, weights=out_mw), 1e-3 / half_span_mw, 2 / half_span_mw))
 
 
-def _equivalent_mw(case: Case, growth_per_mw: float) -> Floats:
-    units = {unit.name: unit for unit in case.units}
-    out_mw = np.array([outage.capacity_mw for outage in case.outages])
-    size_mw = np.array([units[outage.unit].capacity_mw for outage in case.outages])
-    rate = np.array([units[outage.unit].forced_outage_rate for outage in case.outages], dtype=float)
+def _equivalent_mw(regimes: Regimes, growth_per_mw: float) -> Floats:
+    """By regime and outage."""
+    out_mw, owners = regimes.out_mw, regimes.unit_of_outage
+    size_mw, rate = regimes.unit_mw[:, owners], regimes.rates[:, owners]
 
     def log_risk_factor(lost_mw: Floats) -> Floats:
         exponents = [growth_per_mw * lost_mw, growth_per_mw * size_mw]

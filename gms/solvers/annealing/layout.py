@@ -11,7 +11,7 @@ from gms.kernels.random_stream import Stream, below
 from gms.model import Case
 from gms.model.identity import added_traits
 from gms.objectives.costs import Cost, week_cost
-from gms.objectives.curve import sizes_mw
+from gms.objectives.sizes import largest, sizes_mw
 from gms.solvers.rules import Rules
 from gms.solvers.scoring import copy, fill_keys
 
@@ -43,7 +43,7 @@ class Layout(NamedTuple):
 
 
 def new_layout(case: Case, rules: Rules, weights: Ints) -> Layout:
-    sizes, count, weeks = sizes_mw(case), len(weights), case.weeks
+    sizes, count, weeks = largest(sizes_mw(case)), len(weights), case.weeks
     is_free = (np.diff(rules.first_need) == 0) & (np.diff(rules.first_link) == 0)
     own = np.where(is_free, -1, np.arange(count))
     effects = np.unique(weights, return_inverse=True)[1]

@@ -97,8 +97,10 @@ def _next_in_run(rules: Rules, layout: Layout, stream: Stream, outage: int, edge
 
 @inline
 def _shift_run(rules: Rules, layout: Layout, stream: Stream, outage: int) -> int:
-    """Move a run of back-to-back outages by a week, which changes little but its two ends."""
+    """Move a run of back-to-back outages by up to a week, which changes little but its two ends."""
     step = 2 * below(stream, 2) - 1
+    if rules.periods_in_a_week > 1:
+        step *= 1 if below(stream, 2) else 1 + below(stream, rules.periods_in_a_week)
     count = 0
     for _ in range(1 + below(stream, 1 + below(stream, 4))):
         count = _add(layout, count, outage, _start(layout, outage) + step)

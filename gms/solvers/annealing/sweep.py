@@ -13,7 +13,7 @@ from gms.objectives.costs import Cost, week_cost
 from gms.solvers.annealing.layout import Layout, list_edges, load, unlist_edges
 from gms.solvers.annealing.moves import allows, propose
 from gms.solvers.rules import Rules, is_constrained, lift, place, total_excess
-from gms.solvers.scoring import TIE, copy, step_keys
+from gms.solvers.scoring import TIE, copy, move_keys, step_keys
 
 # A rise of more than this many temperatures is refused without a draw.
 HOPELESS = 16.0
@@ -96,9 +96,14 @@ def _allowance(stream: Stream, temperature: float, least_rise: float) -> float:
 
 @inline
 def _is_allowed(rules: Rules, layout: Layout, count: int) -> bool:
+    """Whether the new starts are in their windows. A forbidden one there goes to the nearest."""
     allowed = count > 0
     for change in range(count):
         allowed &= allows(rules, layout.changes[change, 0], layout.changes[change, 1])
+    if len(rules.nearest) and allowed:
+        for change in range(count):
+            outage, start = unsigned(layout.changes[change, 0]), layout.changes[change, 1]
+            layout.changes[change, 1] = rules.nearest[outage, unsigned(start)]
     return allowed
 
 
@@ -110,9 +115,10 @@ def _try_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> float:
     early_end = late_end = 0
     for change in range(count):
         outage, new = unsigned(layout.changes[change, 0]), layout.changes[change, 1]
-        old, weeks, weight = layout.starts[outage], rules.weeks[outage], cost.weight[outage]
+        old, weeks = layout.starts[outage], rules.weeks[outage]
         layout.starts[outage], layout.changes[change, 1] = new, old
-        step_keys(steps, old, new, weeks, weight)
+        step_keys(cost, steps, outage, old, weeks, -1)
+        step_keys(cost, steps, outage, new, weeks, 1)
         early, late = min(old, new), max(old, new)
         early_first, early_end = min(early_first, early), max(early_end, early + weeks)
         late_first, late_end = min(late_first, late), max(late_end, late + weeks)
@@ -141,12 +147,10 @@ def _turn_changes(layout: Layout, count: int) -> None:
 def _keep_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> None:
     for change in range(count):
         outage, old = unsigned(layout.changes[change, 0]), layout.changes[change, 1]
-        new, weight = layout.starts[outage], cost.weight[outage]
+        new = layout.starts[outage]
         unlist_edges(rules, layout, outage, old)
         list_edges(rules, layout, outage, new)
-        for offset in range(rules.weeks[outage]):
-            layout.keys[unsigned(old + offset)] -= weight
-            layout.keys[unsigned(new + offset)] += weight
+        move_keys(cost, rules, layout.keys, outage, old, new)
     for change in range(count):
         outage = unsigned(layout.changes[change, 0])
         for offset in range(rules.weeks[outage]):

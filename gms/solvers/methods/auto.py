@@ -2,7 +2,7 @@
 
 The short rounds give a good schedule early. The rounds run on the stand-in cost, and the polish on
 the true one. Where the stand-in is rough, and ranks schedules differently, several heats each
-put a finalist forward.
+put a finalist forward. By the day, the search begins with the same case in weeks.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -10,14 +10,18 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from pydantic import Field
 
-from gms.kernels.arrays import Ints
+from gms.errors import NoScheduleError
+from gms.kernels.arrays import UNPLACED, Ints
 from gms.limits import usable_cores
 from gms.objectives.costs import Cost
 from gms.solvers.annealing.annealer import Annealer, compile_sweep, default_work
 from gms.solvers.annealing.temperatures import fit_temperatures
+from gms.solvers.by_weeks import in_days, in_weeks
 from gms.solvers.method import Method, Params
+from gms.solvers.placement import priority_order
+from gms.solvers.rescue import repair
 from gms.solvers.search_state import SearchState
-from gms.solvers.start import feasible_start
+from gms.solvers.start import directed_starts, feasible_start
 
 LEAST_WORK_PER_OUTAGE = 400
 ROUND_GROWTH = 4
@@ -34,6 +38,9 @@ CHEAP_WORK_PER_TRY = 3
 MOST_HEATS, OUTAGES_IN_ALL_HEATS, MOST_FINALISTS = 5, 160, 3
 # Before it has been timed. A wrong guess only changes the size of the first round.
 WORK_PER_SECOND = 5e6
+# A try by the day takes several times as long, so the budget has fewer.
+DAYS_AFTER_WEEKS_SHARE, DAYS_ALONE_SHARE = 0.3, 0.6
+WEEKS_TIME_SHARE = 0.4
 
 
 class AutoParams(Params):
@@ -51,15 +58,40 @@ def improve(search: SearchState, params: AutoParams) -> None:
     """Go on from the search's best schedule."""
     if (search.rules.earliest == search.rules.latest).all():
         return
+    effort = params.effort
+    if search.case.calendar.by_day:
+        effort *= DAYS_AFTER_WEEKS_SHARE if _search_weeks(search, params) else DAYS_ALONE_SHARE
     if search.time_limit_s is None:
-        _Rounds(search, search.cost, 0).run(params.effort)
+        _Rounds(search, search.cost, 0).run(effort)
         return
 
     def run(thread: int) -> None:
-        _Rounds(search, search.costs.exact.for_one_search(), thread).run(params.effort)
+        _Rounds(search, search.costs.exact.for_one_search(), thread).run(effort)
 
     with ThreadPoolExecutor(usable_cores()) as pool:
         list(pool.map(run, range(usable_cores())))
+
+
+def _search_weeks(search: SearchState, params: AutoParams) -> bool:
+    """Whether that gave a schedule."""
+    if (weekly := in_weeks(search.case)) is None or search.must_stop():
+        return False
+    limit_s = None if search.time_limit_s is None else WEEKS_TIME_SHARE * search.seconds_left
+    try:
+        guide = SearchState(weekly, search.seed, limit_s, search.interrupt)
+    except NoScheduleError:
+        return False
+    starts = directed_starts(guide, 1, priority_order(weekly), guide.costs.stand_in())
+    if (found := repair(guide, starts, 0.2) if UNPLACED in starts else starts) is None:
+        return False
+    guide.offer(found, guide.objective(found))
+    improve(guide, params)
+    search.count(guide.evaluations, guide.moves)
+    assert guide.best is not None
+    days = in_days(search.case, guide.best)
+    if is_feasible := search.problem.is_feasible(days):
+        search.offer(days, search.score(days))
+    return is_feasible
 
 
 class _Rounds:
@@ -88,6 +120,7 @@ class _Rounds:
             finalists = [self._best()]
         for place, starts in enumerate(finalists):
             length = (end - self._spent()) / (len(finalists) - place)
+            length /= 1 if self.is_timed else search.costs.exact_effort
             self._round(self.exact, length, POLISH_COOLED, starts)
 
     def _growing_rounds(self, whole: float) -> None:

@@ -1,8 +1,8 @@
 """Differential evolution (section 2.3 of the paper).
 
 A child is its parent with one contiguous run of genes replaced by `x + F (a - b)`, rounded and
-clipped to the windows. The paper's systems have no other constraints; where a case has, the
-schedule that breaks them less wins, and the objective decides between feasible ones.
+moved to the nearest start that it may have. The paper's systems have only windows; where a case has
+more, the schedule that breaks them less wins, and the objective decides between feasible ones.
 """
 
 from typing import NamedTuple
@@ -16,8 +16,8 @@ from gms.kernels.random_stream import Stream, below, new_stream, normal
 from gms.objectives.costs import Cost
 from gms.solvers.method import Method, Params
 from gms.solvers.placement import priority_order
-from gms.solvers.rules import Rules, is_constrained, total_excess
-from gms.solvers.scoring import TIE, step_keys, total_from_steps
+from gms.solvers.rules import Rules, is_constrained, nearest_start, total_excess
+from gms.solvers.scoring import TIE, step_keys, total_from_steps, weigh_weeks
 from gms.solvers.search_state import Log, SearchState, count_evaluation, note_improvement
 from gms.solvers.start import feasible_start
 
@@ -84,10 +84,9 @@ def new_population(search: SearchState, start: Ints, size: int, crossover: float
 
 
 def key_steps_of(search: SearchState, starts: Ints) -> Ints:
-    key_steps = np.zeros(search.case.weeks + 1, np.int64)
-    np.add.at(key_steps, starts, search.cost.weight)
-    np.subtract.at(key_steps, starts + search.rules.weeks, search.cost.weight)
-    return key_steps
+    keys = np.zeros(search.case.weeks, np.int64)
+    weigh_weeks(search.cost, search.rules, starts, keys)
+    return np.diff(keys, prepend=0, append=0)
 
 
 def evolve(
@@ -142,19 +141,18 @@ def _advance(
 
 
 @inline
-def _clip(rules: Rules, outage: int, start: int) -> int:
-    index = unsigned(outage)
-    return min(max(start, rules.earliest[index]), rules.latest[index])
-
-
-@inline
 def _scatter(cost: Cost, rules: Rules, population: Population, stream: Stream, member: int) -> None:
     """Equations 9 and 10."""
     starts, key_steps = population.members[member], population.key_steps[member]
     for outage in population.genes:
         departure = int(np.rint(normal(stream) * rules.weeks[outage] / 6))
         _move(
-            cost, rules, starts, key_steps, outage, _clip(rules, outage, starts[outage] + departure)
+            cost,
+            rules,
+            starts,
+            key_steps,
+            outage,
+            nearest_start(rules, outage, starts[outage] + departure),
         )
     excess = total_excess(rules, population.used, starts)
     population.excesses[member] = excess
@@ -170,7 +168,7 @@ def _breed(cost: Cost, rules: Rules, population: Population, stream: Stream, mem
     for change in range(changed):
         outage, shift = changes[0, change], changes[1, change]
         old = changes[1, change] = starts[unsigned(outage)]
-        _move(cost, rules, starts, key_steps, outage, _clip(rules, outage, old + shift))
+        _move(cost, rules, starts, key_steps, outage, nearest_start(rules, outage, old + shift))
 
     excess = total_excess(rules, population.used, starts) if is_constrained(rules) else 0
     objective = np.inf if excess else total_from_steps(cost, key_steps, starts)
@@ -210,7 +208,8 @@ def _cross(population: Population, stream: Stream, member: int) -> int:
 @inline
 def _move(cost: Cost, rules: Rules, starts: Ints, key_steps: Ints, outage: int, start: int) -> None:
     index = unsigned(outage)
-    step_keys(key_steps, starts[index], start, rules.weeks[index], cost.weight[index])
+    step_keys(cost, key_steps, outage, starts[index], rules.weeks[index], -1)
+    step_keys(cost, key_steps, outage, start, rules.weeks[index], 1)
     starts[index] = start
 
 

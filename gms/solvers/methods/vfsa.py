@@ -15,8 +15,8 @@ from gms.kernels.jit import inline, kernel
 from gms.kernels.random_stream import INCREMENT, Stream, new_stream, scramble
 from gms.objectives.costs import Cost
 from gms.solvers.method import Method, Params
-from gms.solvers.rules import Rules, is_constrained, lift, place, total_excess
-from gms.solvers.scoring import TIE, copy, fill_keys, move_outage, total_cost
+from gms.solvers.rules import Rules, is_constrained, lift, nearest_start, place, total_excess
+from gms.solvers.scoring import TIE, copy, fill_keys, move_keys, total_cost
 from gms.solvers.search_state import Log, SearchState, count_evaluation, note_improvement
 from gms.solvers.start import feasible_start
 
@@ -182,7 +182,7 @@ def _step(cost: Cost, rules: Rules, walk: Walk) -> tuple[int, int]:
         growth = abs(draw) * walk.log_terms[outage]
         size = walk.temperatures[outage] * (math.exp(growth) - 1 if growth > 1e-6 else growth)
         start = walk.starts[outage] + int(np.rint(math.copysign(size, draw) * walk.reach[outage]))
-        start = min(max(start, rules.earliest[outage]), rules.latest[outage])
+        start = nearest_start(rules, outage, start)
         if start != walk.starts[outage]:
             walk.changes[moved, 0], walk.changes[moved, 1] = outage, walk.starts[outage]
             moved += 1
@@ -238,7 +238,8 @@ def _move(cost: Cost, rules: Rules, walk: Walk, outage: int, start: int) -> int:
         change += lift(rules, walk.used, walk.starts, outage)
         change += place(rules, walk.used, walk.starts, outage, start)
         walk.starts[outage] = old_start
-    move_outage(cost, rules, walk.starts, walk.keys, outage, start)
+    move_keys(cost, rules, walk.keys, outage, walk.starts[outage], start)
+    walk.starts[outage] = start
     return change
 
 

@@ -6,14 +6,15 @@ That removes the symmetry on which branch and bound would waste its time.
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from gms.kernels.arrays import UNPLACED, Floats, Ints
-from gms.model import Case
 from gms.model.identity import added_traits
 from gms.solvers.milp.highs import Constraints
+from gms.solvers.problem import Problem
 from gms.solvers.rules import LIMIT_TOLERANCE, Link, Resource
 
 
@@ -22,19 +23,19 @@ class Choices:
 
     def __init__(
         self,
-        case: Case,
+        problem: Problem,
         resources: Sequence[Resource],
         links: Sequence[Link],
         effect: Callable[[int], Hashable],
         outages: Sequence[int] | None = None,
     ) -> None:
-        self.case, self.resources = case, resources
+        case = self.case = problem.case
+        self.resources = resources
         chosen = set(range(len(case.outages)) if outages is None else outages)
         self.links = [link for link in links if link.earlier in chosen and link.later in chosen]
         self.kinds = self._find_kinds(sorted(chosen), effect)
         self._kind_of_leader = {members[0]: kind for kind, members in enumerate(self.kinds)}
-        leaders = [case.outages[members[0]] for members in self.kinds]
-        windows = [np.arange(item.earliest_start - 1, item.latest_start) for item in leaders]
+        windows = [problem.allowed[members[0]] for members in self.kinds]
         self._first_column = np.cumsum([0, *map(len, windows)])
         self.kind_of_column = np.repeat(np.arange(len(windows)), list(map(len, windows)))
         self.start_of_column = np.concatenate([np.zeros(0, np.int64), *windows])
@@ -62,15 +63,15 @@ class Choices:
         kind = self._kind_of_leader[outage]
         return np.arange(self._first_column[kind], self._first_column[kind + 1])
 
-    def weekly_use(self, needs: Mapping[int, Sequence[float]]) -> sparse.csr_array:
-        """The matrix from the variables to each week's total of `needs`."""
+    def weekly_use(self, needs: Mapping[int, Any], is_by_date: bool = False) -> sparse.csr_array:
+        """The matrix from the variables to each week's total of a `Resource`'s `needs`."""
         values, weeks, columns = [np.zeros(0)], [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
         for outage, need in needs.items():
             if outage in self._kind_of_leader:
-                own = self._columns(outage)
-                values.append(np.tile(need, len(own)))
-                weeks.append(np.add.outer(self.start_of_column[own], range(len(need))).ravel())
-                columns.append(np.repeat(own, len(need)))
+                own, length = self._columns(outage), self.case.outages[outage].weeks
+                weeks.append(np.add.outer(self.start_of_column[own], range(length)).ravel())
+                values.append(np.take(need, weeks[-1]) if is_by_date else np.tile(need, len(own)))
+                columns.append(np.repeat(own, length))
         places = (np.concatenate(weeks), np.concatenate(columns))
         return sparse.csr_array((np.concatenate(values), places), (self.case.weeks, self.count))
 
@@ -79,7 +80,8 @@ class Choices:
         entries = (np.ones(self.count), np.arange(self.count), self._first_column)
         rows = [Constraints(sparse.csr_array(entries), self._kind_counts, self._kind_counts)]
         for resource in self.resources:
-            use, limited = self.weekly_use(resource.needs), np.isfinite(resource.limits)
+            use = self.weekly_use(resource.needs, resource.is_by_date)
+            limited = np.isfinite(resource.limits)
             if use.nnz:
                 # Sums of decimals need some slack, but less than the kernels allow.
                 limits = resource.limits[limited] + LIMIT_TOLERANCE / 2
@@ -104,7 +106,7 @@ class Choices:
         values = np.zeros(self.count)
         for members in self.kinds:
             own = self._columns(members[0])
-            np.add.at(values, own[starts[members] - self.start_of_column[own[0]]], 1)
+            np.add.at(values, own[np.searchsorted(self.start_of_column[own], starts[members])], 1)
         return values
 
     def to_starts(self, values: Floats) -> Ints | None:

@@ -10,6 +10,7 @@ import numpy as np
 from gms.errors import NoScheduleError
 from gms.kernels.arrays import Ints
 from gms.model import Case
+from gms.solvers.allowed_starts import start_rules_text
 from gms.solvers.milp.choices import Choices
 from gms.solvers.milp.highs import Outcome, Programme, run_highs
 from gms.solvers.rules import Link, Resource
@@ -26,7 +27,7 @@ MOST_NAMED_OUTAGES = 30
 def find_any_schedule(search: SearchState, seconds: float) -> Ints | None:
     """A feasible schedule, or None if time runs out. Raises `NoScheduleError` if there is none."""
     problem = search.problem
-    choices = Choices(problem.case, problem.resources, problem.links, lambda outage: None)
+    choices = Choices(problem, problem.resources, problem.links, lambda outage: None)
     outcome = _satisfy(choices, min(seconds, search.seconds_left), search.interrupt.is_set)
     if outcome.infeasible:
         raise NoScheduleError(True, _conflict(search))
@@ -48,7 +49,7 @@ def _conflict(search: SearchState) -> tuple[str, ...]:
         seconds = min(deadline - time.monotonic(), CONFLICT_TEST_S)
         if not outages or seconds <= 0:
             return False
-        choices = Choices(case, resources, links, lambda outage: None, outages)
+        choices = Choices(problem, resources, links, lambda outage: None, outages)
         return _satisfy(choices, seconds, search.interrupt.is_set).infeasible
 
     # Outages with the most freedom are the least likely culprits, so they are tried first.
@@ -94,23 +95,24 @@ def _describe(
     kinds = {resource.kind for resource in resources}
     lines = []
     for outage in (case.outages[index] for index in outages[:MOST_NAMED_OUTAGES]):
-        needs = [f"lasts {counted(outage.weeks, 'week')}"]
+        needs = []
         if "crews" in kinds:
             crews = outage.crews[:1] if len(set(outage.crews)) == 1 else outage.crews
             needs.append(f"has a crew need of {' '.join(f'{need:g}' for need in crews)}")
         if "reserve" in kinds:
             needs.append(f"takes out {outage.capacity_mw:g} MW")
-        window = _weeks_text(range(outage.earliest_start, outage.latest_start + 1))
-        lines.append(f"Outage '{outage.name}' {', '.join(needs)} and starts in {window}.")
+        lines.append(f"Outage '{outage.name}' {start_rules_text(case, outage, *needs)}.")
     if len(outages) > MOST_NAMED_OUTAGES:
         lines.append(f"Likewise {len(outages) - MOST_NAMED_OUTAGES} more outages.")
     for link in links:
         earlier, later = case.outages[link.earlier], case.outages[link.later]
-        gap = f", with a gap of {later.min_gap_weeks} or more weeks" if later.min_gap_weeks else ""
+        gap = f", with a gap of {later.min_gap_weeks} or more {case.step}s" * (
+            later.min_gap_weeks > 0
+        )
         lines.append(f"Outage '{later.name}' comes after '{earlier.name}'{gap}.")
     for resource in resources:
         for limit in np.unique(resource.limits[np.isfinite(resource.limits)]).tolist():
-            weeks = _weeks_text((np.flatnonzero(resource.limits == limit) + 1).tolist())
+            weeks = _weeks_text(case, (np.flatnonzero(resource.limits == limit) + 1).tolist())
             lines.append(f"In {weeks}, {_limit_text(case, resource, limit)}.")
     return tuple(lines)
 
@@ -123,5 +125,8 @@ def _limit_text(case: Case, resource: Resource, limit: float) -> str:
     return f"{resource.kind} '{resource.name}' allows {counted(limit, 'outage')} at a time"
 
 
-def _weeks_text(weeks: Sequence[int]) -> str:
+def _weeks_text(case: Case, weeks: list[int]) -> str:
+    if case.calendar.by_day:
+        runs = np.split(weeks, np.flatnonzero(np.diff(weeks) > 1) + 1)
+        return ", ".join(case.calendar.name(int(run[0]), int(run[-1])) for run in runs)
     return f"week{'s' * (len(weeks) > 1)} {spans(weeks, len(weeks)).replace('-', ' to ')}"

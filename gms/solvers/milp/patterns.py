@@ -28,7 +28,7 @@ def has_few_patterns(search: SearchState) -> bool:
 
 def solve_patterns(search: SearchState, **options: Any) -> None:
     problem, case = search.problem, search.case
-    choices = Choices(case, problem.resources, problem.links, effect=lambda outage: outage)
+    choices = Choices(problem, problem.resources, problem.links, effect=lambda outage: outage)
     costs, chosen_weeks, members = _patterns(search)
     # A pattern that costs more than a whole schedule is of no use, and would spoil the scaling.
     useful = np.flatnonzero(costs <= search.best_objective * (1 + 1e-9))

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from gms.kernels.arrays import Floats, Ints
 from gms.objectives.costs import Floor
+from gms.objectives.sizes import largest
 from gms.solvers.milp.choices import Choices
 from gms.solvers.milp.highs import Constraints, Outcome, Programme, run_highs
 from gms.solvers.problem import Problem
@@ -29,14 +30,15 @@ class Relaxation:
 
     def __init__(self, problem: Problem, floor: Floor, known: Ints) -> None:
         case = problem.case
-        sizes_mw = floor.sizes
+        sizes_mw, is_by_date = largest(floor.sizes), floor.sizes.ndim > 1
         self.floor, self.weeks = floor, np.arange(case.weeks)
-        self.choices = Choices(case, problem.resources, problem.links, sizes_mw.item)
-        self.column_sizes = sizes_mw[self.choices.leader_of_column]
-        durations = [outage.weeks for outage in case.outages]
-        self._out = self.choices.weekly_use(
-            {index: [sizes_mw[index]] * weeks for index, weeks in enumerate(durations)}
+        self.choices = Choices(
+            problem, problem.resources, problem.links, lambda outage: floor.sizes[outage].tobytes()
         )
+        self.column_sizes = sizes_mw[self.choices.leader_of_column]
+        shape = (len(case.outages), case.weeks)
+        by_date = floor.sizes if is_by_date else np.broadcast_to(sizes_mw[:, np.newaxis], shape)
+        self._out = self.choices.weekly_use(dict(enumerate(by_date)), is_by_date=True)
         self._constraints = self.choices.rows()
         self._largest_mw = float(sizes_mw.max()) or 1.0
         self.known_cost = self.cost_of(known)

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gms.errors import InputError, refusal
-from gms.kernels.arrays import Floats, Ints, unsigned
+from gms.kernels.arrays import Floats, Ints
 from gms.kernels.jit import inline, kernel
 from gms.objectives.costs import Cost
 from gms.solvers.rules import Rules, is_constrained, total_excess
-from gms.solvers.scoring import total_from_steps
+from gms.solvers.scoring import step_keys, total_from_steps
 from gms.solvers.search_state import SearchState
 
 # Enough to finish a generation or a neighbourhood, and to score a last result.
@@ -27,7 +27,8 @@ class Search:
     """The problem, as a method of your own sees it. gms makes one for each run of the method.
 
     A schedule is an array with the start week of each outage, in the order of `case.outages`.
-    Weeks count from 1. The best schedule that is scored becomes the result.
+    Weeks count from 1; in a case by the day, read "day" for "week". The best schedule that is
+    scored becomes the result.
 
     Attributes:
         case: The scenario.
@@ -36,6 +37,8 @@ class Search:
         durations: The weeks that each outage lasts.
         start: A feasible schedule to begin from, the one that `de` and `vfsa` get.
         rng: A NumPy `Generator`, seeded for this run.
+        allowed: For each outage, an array of the starts that its window, its blackouts, its
+            weekdays and its unit's service leave.
     """
 
     def __init__(self, _state: SearchState, _max_evaluations: int | None) -> None:
@@ -46,6 +49,7 @@ class Search:
         self.durations = np.array([outage.weeks for outage in self.case.outages])
         self.start = _state.start + 1
         self.rng = np.random.default_rng(_state.seed)
+        self.allowed = [starts + 1 for starts in _state.problem.allowed]
         self._state = _state
         self._max_evaluations = _max_evaluations or np.inf
         self._late_calls = 0
@@ -143,8 +147,7 @@ def _score_row(
         start = starts[outage] = row[outage] - 1
         if not rules.earliest[outage] <= start <= rules.latest[outage]:
             return np.inf
-        key_steps[unsigned(start)] += cost.weight[outage]
-        key_steps[unsigned(start + rules.weeks[outage])] -= cost.weight[outage]
+        step_keys(cost, key_steps, outage, start, rules.weeks[outage], 1)
     if is_constrained(rules) and total_excess(rules, used, starts):
         return np.inf
     return total_from_steps(cost, key_steps, starts)

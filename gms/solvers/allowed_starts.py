@@ -1,0 +1,46 @@
+"""The starts that each outage may have on its own. Periods count from 0 here."""
+
+import numpy as np
+
+from gms.errors import NoScheduleError
+from gms.evaluation.violations import weekdays_text
+from gms.kernels.arrays import Ints
+from gms.model import Case, Outage, Unit
+from gms.model.ratings import service
+from gms.words import counted
+
+_MOST_NAMED = 10
+
+
+def allowed_starts(case: Case) -> list[Ints]:
+    """In order, for each outage. Raises `NoScheduleError` if one has none."""
+    units, periods = {unit.name: unit for unit in case.units}, np.arange(case.weeks)
+    allowed = [_starts(outage, units[outage.unit], periods) for outage in case.outages]
+    if stuck := [o for o, starts in zip(case.outages, allowed, strict=True) if not starts.size]:
+        lines = (f"Outage '{o.name}' {start_rules_text(case, o)}." for o in stuck[:_MOST_NAMED])
+        raise NoScheduleError(True, tuple(lines))
+    return allowed
+
+
+def _starts(outage: Outage, unit: Unit, periods: Ints) -> Ints:
+    first, last = service(unit, len(periods))
+    latest = min(outage.latest_start, last - outage.weeks + 1)
+    starts = periods[max(outage.earliest_start, first) - 1 : max(latest, 0)]
+    for first, last in outage.blackouts:
+        starts = starts[(starts + outage.weeks < first) | (starts >= last)]
+    return starts[np.isin(starts % 7 + 1, outage.start_on)] if outage.start_on else starts
+
+
+def start_rules_text(case: Case, outage: Outage, *needs: str) -> str:
+    calendar, unit = case.calendar, next(unit for unit in case.units if unit.name == outage.unit)
+    rules = [f"lasts {counted(outage.weeks, case.step)}", *needs]
+    if (in_service := service(unit, case.weeks)) != (1, case.weeks):
+        time = calendar.name(*in_service) if in_service[0] <= in_service[1] else "never"
+        rules.append(f"needs its unit in service ({time})")
+    if spans := [calendar.name(*span) for span in outage.blackouts]:
+        rules.append(
+            f"keeps out of {' and '.join(spans[:_MOST_NAMED])}{' ...' * (len(spans) > _MOST_NAMED)}"
+        )
+    window = calendar.name(outage.earliest_start, outage.latest_start)
+    weekdays = f"on {weekdays_text(calendar, outage.start_on)} " * bool(outage.start_on)
+    return f"{', '.join(rules)} and starts {weekdays}in {window}"
