@@ -10,7 +10,8 @@ MAX_OUTAGES = 50_000
 MAX_WEEKS = 1_600
 MAX_DAYS = 1_830
 MAX_WEATHER_YEARS = 200
-MAX_RATINGS = 200_000
+MAX_RATING_ROWS = 100_000
+MAX_RATINGS = 1_000_000
 # Where the fleet changes, or starts are forbidden, there are tables by unit or outage and period.
 MAX_CALENDAR_CELLS = 20_000_000
 MAX_MW = 1e8

@@ -12,15 +12,23 @@ growth    the same at 500 and 5,000 outages, with memory
 eens      auto on the IEEE RTS-79, and on RTS-GMLC if RTS_GMLC names its folder
 fleets    random fleets, up to 1,000 units, with every objective and with constraints
 certify   the gap proved in 60 s
+days      rts79 by the day, beside the same by the week
+years     30 weather years beside one, and five of Texas if TEXAS_LOAD names their file
+dated     300 dated outages of a changing fleet, with 30 weather years, from files
+weekly    weekly cases beside another installation, whose interpreter PEER_PYTHON names
 """
 
 from benchmarks.output import run_parts
 from benchmarks.solvers.against_peers import growth, peers, speed
+from benchmarks.solvers.dated import dated, days, weekly, years
 from benchmarks.solvers.own_methods import scoring
 from benchmarks.solvers.processes import commands, first
 from benchmarks.solvers.quality import certify, eens, fleets, quality
 
-PARTS = (speed, scoring, commands, first, quality, peers, growth, eens, fleets, certify)
+PARTS = (
+    *(speed, scoring, commands, first, quality, peers, growth, eens, fleets, certify),
+    *(days, years, dated, weekly),
+)
 
 if __name__ == "__main__":
     run_parts({part.__name__: part for part in PARTS}, __doc__)

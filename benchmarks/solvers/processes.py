@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import resource
 import statistics
 import subprocess
 import sys
@@ -43,6 +44,20 @@ def _command_s(arguments: str, **environment: str) -> float:
     began, command = time.perf_counter(), [sys.executable, "-m", "gms_flows", *arguments.split()]
     subprocess.run(command, capture_output=True, check=True, env=os.environ | environment)
     return time.perf_counter() - began
+
+
+def command_apart(*arguments: str) -> tuple[str, float, float]:
+    """What a `gms` command prints, its seconds, and its peak memory in GB."""
+    began = time.perf_counter()
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        printed, peak_gb = pool.submit(_command, arguments).result()
+    return printed, time.perf_counter() - began, peak_gb
+
+
+def _command(arguments: tuple[str, ...]) -> tuple[str, float]:
+    command = [sys.executable, "-m", "gms_flows", *arguments]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return printed, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
 
 
 def solve_apart(case: Case, effort: float) -> Isolated:

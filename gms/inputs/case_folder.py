@@ -17,7 +17,7 @@ from gms.words import listed, quoted
 
 BUILT_IN_CASES = ("1ts", "2ts", "3ts", "rts79")
 
-TABLES = ("units", "load", "outages", "crews")
+TABLES = ("units", "load", "outages", "crews", "ratings")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".gz", ".zip")
 
 
@@ -87,7 +87,7 @@ def _find_table(table: str, folder: Path, present: list[Path], state: ReadingSta
 
 def _warn_of_near_misses(present: list[Path], found: dict[str, Any], state: ReadingState) -> None:
     """A file of constraints under a slightly wrong name would otherwise just be missed."""
-    absent = [name for name in ("outages", "crews", "case") if name not in found]
+    absent = [name for name in ("outages", "crews", "ratings", "case") if name not in found]
     used = [
         path for each in found.values() for path in (each if isinstance(each, tuple) else [each])
     ]

@@ -23,8 +23,9 @@ from gms.inputs.option_use import check_field_names, check_options_were_used, le
 from gms.inputs.options import ReadOptions, setting
 from gms.inputs.reading_state import ReadingState
 from gms.limits import MAX_WEEKS
-from gms.model import Case, Schedule
+from gms.model import Calendar, Case, Schedule
 from gms.model.coercion import require
+from gms.model.rounding import unit_in_weeks
 from gms.registry import find_objective
 from gms.words import listed, quoted
 
@@ -113,7 +114,7 @@ def _read(name: str, units_path: Path, load_paths: Sequence[Path], state: Readin
     state.load_is_unread = net is None
     horizon = Horizon(MAX_WEEKS, cast(date | None, options.start_date))
     if net is not None:
-        horizon = Horizon(len(net.load.peak_mw), net.start_date, net.step_hours)
+        horizon = Horizon(len(net.load.peak_mw), net.start_date, net.step_hours, net.days)
     outages, limits = [], {}
     with state.carrying_on():
         if register is not None:
@@ -136,7 +137,7 @@ def _read(name: str, units_path: Path, load_paths: Sequence[Path], state: Readin
     state.raise_faults()
     case = Case(
         name=name,
-        units=tuple(fleet.units),
+        units=tuple(unit_in_weeks(u, Calendar("week", net.days)) for u in fleet.units),
         outages=tuple(outages),
         load=net.load,
         objective=objective,

@@ -11,6 +11,7 @@ _IDLE_BECAUSE = {
     "rate_unit": "the fleet has no column of outage rates",
     "duration_unit": "no duration lacks a unit",
     "capacity_per": "the fleet has no column that counts units",
+    "summer_months": "the fleet has no figures for summer or winter",
     "repeated_names": "no name repeats",
     "step_minutes": "each file gives its own times",
 }

@@ -24,6 +24,13 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
+_MONTHS = {
+    key: number
+    for number, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)  # noqa: SIM905
+    for key in (name, str(number))
+}
+
+
 class Option(NamedTuple):
     """`check` gives the value in its standard type. `flag_type` is what the flag holds."""
 
@@ -157,6 +164,21 @@ def _capacities(value: Any) -> Mapping[str, float]:
     return {str(name): float(mw) for name, mw in value.items()}
 
 
+def _months(value: Any) -> tuple[int, ...]:
+    """`6-9`, `Nov-Mar`, `6,7,8`, or a list."""
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    months: list[int] = []
+    for span in re.split("[,;]", text.lower()):
+        ends = [
+            _MONTHS.get(end.strip().lstrip("0")[:3]) for end in re.split("[-\u2013]| to ", span)
+        ]
+        first, last = ends[0] or 0, ends[-1] or 0
+        is_span = len(ends) <= 2 and all(ends)
+        _require(is_span, f"{value!r} does not name months.", "Write 6-9 for June to September.")
+        months += ((first + later - 1) % 12 + 1 for later in range((last - first) % 12 + 1))
+    return tuple(dict.fromkeys(months))
+
+
 def _switch(value: Any) -> bool:
     _require(isinstance(value, bool), f"{value!r} is not true or false.", "Write true, no quotes.")
     return value
@@ -224,6 +246,10 @@ class ReadOptions:
     )
     profile_mw: Mapping[str, float] = _declared(
         "NAME=MW", "The capacity of a column of capacity factors.", _capacities, dict[str, float]
+    )
+    ratings: "str | Path | DataFrame | None" = _file("Ratings by date, as in ratings.csv.")
+    summer_months: str | tuple[int, ...] | None = _declared(
+        "M-M", "The months of the fleet's summer figures, such as 6-9.", _months
     )
     weather_years: bool | None = _declared(
         "", "The load and profiles hold several versions of one year.", _switch, bool

@@ -39,7 +39,7 @@ def sizes_by_period_mw(case: Case) -> Floats:
             unit = units[outage.unit]
             most_mw = outage.capacity_mw if outage.is_derate(unit) else np.inf
             sizes[row] = np.minimum(rated_mw(unit, case.weeks), most_mw) - derated_mw(case, unit)
-    return np.round(np.maximum(sizes, 0), 9)
+    return sizes.clip(min=0).round(9)
 
 
 def sizes_mw(case: Case) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gms.inputs.fleet.seasons import take_seasons
 from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
@@ -23,8 +24,8 @@ _ANY_CAPACITY = r"capacit|\bcap\b|nameplate|\brating|p nom opt|^(initial|existin
 _BUILD_LIMIT = r"\bmax|limit|size|potential"
 
 
-def add_rivals(table: Table, columns: Columns, state: ReadingState) -> None:
-    """Seasonal values, and capacities of other kinds, could each change the answer."""
+def add_rivals(table: Table, columns: Columns, state: ReadingState) -> dict[str, dict[str, int]]:
+    """Capacities of other kinds could change the answer. Gives the columns by field and season."""
     numeric = [column for column in columns.spare() if holds_numbers(table, column)]
     seasonal = [c for c in numeric if parse_header(table.headers[c]).says(_SEASON)]
     rates = [c for c in seasonal if _is_rate(table.headers[c])]
@@ -33,9 +34,19 @@ def add_rivals(table: Table, columns: Columns, state: ReadingState) -> None:
     # Alone, a header that is not known is only a guess, and `settle` asks about it.
     if CAPACITY.name in columns.of or len(sizes) > 1:
         columns.add_rivals(CAPACITY.name, sizes)
-    if CAPACITY.name in columns.named:
-        return
-    for column in (c for c in seasonal if c not in (*rates, *sizes)):
+    by_season = {}
+    for field, others in ((CAPACITY.name, sizes), (RATE.name, rates)):
+        rivals = dict.fromkeys([*columns.rivals.get(field, ()), *others])
+        own = [column for column in rivals if parse_header(table.headers[column]).says(_SEASON)]
+        by_season[field] = take_seasons(table, columns, field, own, state)
+    if CAPACITY.name not in columns.named:
+        unread = [c for c in seasonal if c in columns.spare() and c not in (*rates, *sizes)]
+        _refuse_seasonal_factors(table, unread, state)
+    return by_season
+
+
+def _refuse_seasonal_factors(table: Table, seasonal: list[int], state: ReadingState) -> None:
+    for column in seasonal:
         header = table.headers[column]
         words = parse_header(header)
         is_rating = words.says(r"derat|(rating|capacity|availability) factor|mtt[fr]")
@@ -44,8 +55,8 @@ def add_rivals(table: Table, columns: Columns, state: ReadingState) -> None:
             and not words.says("planned")
             and np.nansum(peek_numbers(table, column, state))
         ):
-            problem = f"{quoted(header)} holds for one season, and a plan has one fleet throughout."
-            mend = f"Work it into the figures, or plan without it: {ignoring(header)}."
+            problem = f"{quoted(header)} holds for one season, and is no capacity or outage rate."
+            mend = f"Work it into summer_mw and winter_mw, or plan without it: {ignoring(header)}."
             state.fault(table.source, problem, mend)
 
 

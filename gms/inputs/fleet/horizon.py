@@ -9,3 +9,4 @@ class Horizon:
     weeks: int
     start_date: date | None
     step_hours: float = 168
+    days: int = 0

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from gms.errors import refusal
 from gms.inputs.fleet import capacity, counts, status
 from gms.inputs.fleet.firmness import check_for_hidden_type, type_labels
+from gms.inputs.fleet.seasons import SEASONS
 from gms.inputs.fleet.status_words import OF_UNITS
 from gms.inputs.fleet.unit_names import listed_names
 from gms.inputs.options import argument, setting
@@ -25,7 +26,7 @@ from gms.inputs.tables.plant_kinds import variable_kind
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.tables.table import Table, read_table
 from gms.limits import MAX_UNITS
-from gms.words import counted, listed, spans
+from gms.words import counted, listed, quoted, spans
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Register:
 
     A row is `counts` like units, of `unit_mw` each. That is NaN where it is not known.
     `rough_firm_mw` has a value even while the column of capacities is in doubt.
+    `seasons` has the columns by field and season, and `season_shares` each season's part of
+    `unit_mw`, which is then the higher of the two.
     """
 
     table: Table
@@ -45,6 +48,8 @@ class Register:
     running: list[int]
     firm: list[int]
     rough_firm_mw: float
+    seasons: dict[str, dict[str, int]]
+    season_shares: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def unit_is_stated(self) -> bool:
@@ -80,7 +85,7 @@ def read_register(path: Path, state: ReadingState) -> Register:
     table = _without_totals(table, columns, state)
     labels = type_labels(table, columns, state)
     rows, statuses = status.rows_and_statuses(table, columns, OF_UNITS, state)
-    capacity.add_rivals(table.select(rows), columns, state)
+    seasons = capacity.add_rivals(table.select(rows), columns, state)
     names = [f"row {number}" for number in table.row_numbers]
     if "unit" in columns.of:
         names = listed_names(table, columns, state)
@@ -108,6 +113,7 @@ def read_register(path: Path, state: ReadingState) -> Register:
         running,
         firm,
         float(np.nansum(rough_mw[firm])),
+        seasons,
     )
     _settle_sizes(register, state)
     register = replace(register, rough_firm_mw=register.row_mw(firm) or register.rough_firm_mw)
@@ -130,6 +136,8 @@ def _settle_sizes(register: Register, state: ReadingState) -> None:
     if "capacity_mw" not in columns.unsettled:
         column = columns.of["capacity_mw"]
         register.unit_mw[running] = capacity.read_capacities(of_running, column, state)
+        if register.seasons["capacity_mw"]:
+            _settle_seasons(register, of_running, state)
     if count is not None:
         several = [row for row in running if register.counts[row] > 1]
         example = min(set(several) & set(register.firm), default=None)
@@ -141,6 +149,26 @@ def _settle_sizes(register: Register, state: ReadingState) -> None:
         elif not state.options.capacity_per and table.headers[count] != "count":
             # A wind farm's capacity is seldom that of each turbine.
             register.unit_mw[sorted(set(several) - set(register.firm))] = math.nan
+
+
+def _settle_seasons(register: Register, table: Table, state: ReadingState) -> None:
+    """`table` has the rows that run."""
+    sizes_mw = dict.fromkeys(SEASONS, register.unit_mw[register.running])
+    for season, column in register.seasons["capacity_mw"].items():
+        own_mw = capacity.read_capacities(table, column, state)
+        for row in np.flatnonzero(own_mw < 0).tolist():
+            state.fault(
+                table.where(row), f"{table.shown(row, column)} is negative.", "Give 0 or more."
+            )
+        if blank := np.flatnonzero(np.isnan(own_mw) & (sizes_mw[season] > 0)).tolist():
+            names = listed(register.names[register.running[row]] for row in blank)
+            usual = quoted(table.headers[register.columns.of["capacity_mw"]])
+            state.note(table.source, f"no {season} capacity for {names}, so {usual} is used")
+        sizes_mw[season] = np.where(np.isnan(own_mw), sizes_mw[season], own_mw)
+    most_mw = register.unit_mw[register.running] = np.maximum(*sizes_mw.values())
+    for season, own_mw in sizes_mw.items():
+        shares = register.season_shares[season] = np.ones(len(register.table))
+        shares[register.running] = own_mw / np.where(most_mw > 0, most_mw, 1)
 
 
 def _kind(labels: list[str]) -> str:

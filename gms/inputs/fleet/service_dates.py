@@ -1,4 +1,4 @@
-"""The units that are not yet commissioned, or have retired, in the time of the plan."""
+"""When each unit is in service: the days on which it is commissioned and retires."""
 
 import re
 from datetime import date, timedelta
@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.status_words import NO, YES
-from gms.inputs.options import all_of, ignoring, setting
+from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, column_called, named_column
 from gms.inputs.tables.dates import MONTH_OF_NAME, serial_text, settle_dates, split_date, tidy_time
-from gms.inputs.tables.grid import NoValue, cell_text, has_no_value
+from gms.inputs.tables.grid import NoValue, has_no_value
 from gms.inputs.tables.headers import parse_header
 from gms.inputs.tables.numbers import peek_numbers
 from gms.inputs.tables.table import Table
@@ -42,10 +42,16 @@ class _Time(NamedTuple):
     column: int
 
 
-def out_of_service(
+class Service(NamedTuple):
+    """By row: why one is never in service, and the first and last day of one that partly is."""
+
+    absent: dict[int, str]
+    days: dict[int, tuple[int, int]]
+
+
+def read_service(
     table: Table, columns: Columns, names: list[str], horizon: Horizon, state: ReadingState
-) -> dict[int, str]:
-    """The reason for each row that is out of service throughout the horizon."""
+) -> Service:
     times = {role: _read_role(table, columns, role, horizon, state) for role in _HEADERS}
     times["retired"] = (
         _ends_of_life(table, columns, times["commissioned"], state) | times["retired"]
@@ -53,10 +59,11 @@ def out_of_service(
     if horizon.start_date is None:
         if not state.load_is_unread:
             _ask_for_start_date(table, times, state)
-        return {}
-    start, end = horizon.start_date, horizon.start_date + 7 * horizon.weeks * _DAY - _DAY
+        return Service({}, {})
+    length = horizon.days or 7 * horizon.weeks
+    start, end = horizon.start_date, horizon.start_date + (length - 1) * _DAY
     reasons: dict[int, str] = {}
-    changing: dict[int, _Time] = {}
+    days: dict[int, tuple[int, int]] = {}
     for role, found in times.items():
         for row, time in found.items():
             # A unit is out during the whole of a month or a year that stands for a day.
@@ -70,11 +77,14 @@ def out_of_service(
                 )
                 reasons.setdefault(row, when)
             elif first > start or last < end:
-                changing[row] = time
-    if not state.load_is_unread:
-        _refuse_changes(
-            table, {r: t for r, t in changing.items() if r not in reasons}, names, state
-        )
+                known = days.get(row, (1, length))
+                ends = [(day - start).days + 1 for day in (first, last)]
+                days[row] = max(known[0], ends[0]), min(known[1], ends[1])
+    for row in (row for row, (first, last) in days.items() if first > last):
+        if times["retired"][row].last < times["commissioned"][row].first:
+            problem = f"{quoted(names[row])} retires before it is commissioned."
+            state.fault(table.where(row), problem, "Correct one of the two dates.")
+        reasons.setdefault(row, "with no day of service that is certain")
     if state.options.start_date is None:
         past = [
             r for found in times.values() for r, t in found.items() if end < t.first < date.today()
@@ -85,7 +95,7 @@ def out_of_service(
             )
             advice = f"to plan a later time, give {setting('start_date', 'YYYY-MM-DD')}"
             state.warn(table.source, f"{problem} since; {advice}")
-    return reasons
+    return Service(reasons, {row: own for row, own in days.items() if row not in reasons})
 
 
 def _read_role(
@@ -207,22 +217,3 @@ def _ask_for_start_date(
             "load has no dates."
         )
         state.fault(table.where(row), problem, f"Give {setting('start_date', 'YYYY-MM-DD')}.")
-
-
-def _refuse_changes(
-    table: Table, changing: dict[int, _Time], names: list[str], state: ReadingState
-) -> None:
-    if changing:
-        cells = (
-            f"{table.headers[t.column]}={cell_text(table.columns[t.column][r])}"
-            for r, t in changing.items()
-        )
-        problem = (
-            f"{listed(names[row] for row in changing)} would be in service for only a part of the "
-            "horizon, and a plan has one fleet throughout."
-        )
-        mend = (
-            f"To leave them out, give {all_of('skip', *dict.fromkeys(cells))}; to count them "
-            "throughout, empty those cells."
-        )
-        state.fault(table.where(min(changing)), problem, mend)

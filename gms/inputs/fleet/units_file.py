@@ -5,10 +5,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from gms.errors import refusal
+from gms.inputs.fleet.changing_units import with_changes
 from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.rates import read_rates
 from gms.inputs.fleet.register import Register
-from gms.inputs.fleet.service_dates import out_of_service
+from gms.inputs.fleet.service_dates import read_service
 from gms.inputs.fleet.unit_names import distinct_names
 from gms.inputs.options import all_of, setting
 from gms.inputs.reading_state import ReadingState
@@ -26,7 +27,7 @@ from gms.words import listed, quoted
 
 @dataclass(frozen=True)
 class Fleet:
-    """The firm units, with a row of the table for each, and the names of those left out."""
+    """The firm units, by the day, with a row of the table for each; and those left out."""
 
     units: list[Unit]
     table: Table
@@ -43,7 +44,7 @@ def make_fleet(
 ) -> Fleet:
     """`profiled` has the units whose output is taken off the load, in lower case."""
     columns = register.columns
-    rows = _firm_rows(register, profiled, horizon, state)
+    rows, service_days = _firm_rows(register, profiled, horizon, state)
     table, names = register.table.select(rows), [register.names[row] for row in rows]
     if "unit" not in columns.unsettled:
         names = distinct_names(table, columns, names, state)
@@ -73,12 +74,15 @@ def make_fleet(
     table = table.select([row for row, _ in copies])
     state.faults += unit_faults(units, [table.where(row) for row in range(len(table))])
     left_out = set(register.names) - {register.names[row] for row in rows} - {u.name for u in units}
+    of_units = [rows[row] for row, _ in copies]
+    units = with_changes(units, register, of_units, service_days, horizon, state)
     return Fleet(units, table, left_out, register)
 
 
 def _firm_rows(
     register: Register, profiled: Collection[str], horizon: Horizon, state: ReadingState
-) -> list[int]:
+) -> tuple[list[int], dict[int, tuple[int, int]]]:
+    """The rows, and the first and last day of those that serve only a part of the horizon."""
     table, names, reasons = register.table, register.names, {}
     for row in register.firm:
         if names[row].casefold() in profiled:
@@ -88,15 +92,19 @@ def _firm_rows(
     rows = [row for row in register.firm if row not in reasons]
     taken_off = [row for row in register.running if names[row].casefold() in profiled]
     both = [*rows, *taken_off]
-    dated = out_of_service(
+    dated, partly = read_service(
         table.select(both), register.columns, [names[r] for r in both], horizon, state
     )
     reasons |= {both[at]: reason for at, reason in dated.items() if at < len(rows)}
-    if absent := [both[at] for at in dated if at >= len(rows)]:
+    if absent := [both[at] for at in (*dated, *partly) if at >= len(rows)]:
         column = register.columns.of["unit"]
         cells = table.select(absent).names(column)
-        problem = f"{listed(names[row] for row in absent)} has a profile, but is not in service."
-        mend = f"Give {conditions_on('skip', 'units', table.headers[column], cells, state)}."
+        named = listed(names[row] for row in absent)
+        problem = f"{named} has a profile, but is not in service throughout."
+        mend = (
+            "Put 0 in the profile while it is not, and empty its dates; or leave it out with "
+            f"{conditions_on('skip', 'units', table.headers[column], cells, state)}."
+        )
         state.fault(table.where(absent[0]), problem, mend)
     register.note_left_out(reasons, state)
     rows = [row for row in rows if row not in reasons]
@@ -107,7 +115,7 @@ def _firm_rows(
     gone = {name.casefold() for name in names} - kept
     if lost := [name for name in state.options.firm if name.casefold() in gone]:
         state.warn(table.source, f"{listed(lost)} is left out, although it is given as firm")
-    return rows
+    return rows, {both[at]: days for at, days in partly.items()}
 
 
 def _check_capacities_are_given(

@@ -74,6 +74,7 @@ class Columns:
         of: By field. Until `settle`, and after it has asked, this is only the first of the rivals.
         rivals: The columns that could each be a field.
         unsettled: The fields that `settle` has asked about.
+        advice: By field, what comes first in the question about its rivals.
     """
 
     def __init__(self, table: Table, fields: Sequence[Field], state: ReadingState) -> None:
@@ -82,6 +83,7 @@ class Columns:
         self.of: dict[str, int] = {}
         self.rivals: dict[str, list[int]] = {}
         self.unsettled: set[str] = set()
+        self.advice: dict[str, str] = {}
         self.named = {
             f.name for f in fields if named_column(table.headers, f.name, state) is not None
         }
@@ -194,7 +196,8 @@ class Columns:
         calls = [
             headers[c] if headers.count(headers[c]) == 1 else f"column {c + 1}" for c in choices
         ]
-        self._state.fault(table.source, f"{problem}: {shown}.", f"Give {naming(name, *calls)}.")
+        mend = f"{self.advice.get(name, 'Give ')}{naming(name, *calls)}."
+        self._state.fault(table.source, f"{problem}: {shown}.", mend)
 
     def _summary(self, table: Table, column: int, name: str) -> str:
         cells = [cell for cell in table.columns[column] if not is_empty(cell)]

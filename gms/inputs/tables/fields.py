@@ -219,6 +219,10 @@ FIELD_NAMES = (
     "retired",
     "plant",
     "block",
+    "summer_mw",
+    "winter_mw",
+    "summer_forced_outage_rate",
+    "winter_forced_outage_rate",
     "time",
     "sigma_mw",
 )

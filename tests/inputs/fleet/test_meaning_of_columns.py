@@ -159,7 +159,7 @@ def test_service_dates(tmp_path, header, in_service, out):
 def test_a_service_date_is_never_passed_over(tmp_path, header):
     assert "--start-date" in str(question(tmp_path, units=fleet(header, "", "2150-01-01")))
     units = fleet(header, "", "2027-02-01")
-    assert sizes(follow(tmp_path, "--skip", typed=DATED, units=units)) == {"A": 900}
+    assert set(run(tmp_path, DATED, units=units).case.fleet_mw) == {900, 1300}
     assert "'3rd quarter' under" in str(
         question(tmp_path, units=fleet(header, "2001", "3rd quarter"))
     )
@@ -212,7 +212,8 @@ def test_rival_capacities_are_shown_with_their_totals(tmp_path, header):
     message = str(question(tmp_path, units=units))
     assert "totals 1,300" in message
     assert "totals 1,230" in message
-    totals = [run(tmp_path, offer, units=units).case.installed_mw for offer in offers(message)]
+    named = (offer for offer in offers(message) if offer.startswith("--column"))
+    totals = [run(tmp_path, offer, units=units).case.installed_mw for offer in named]
     assert totals == [1300, 1230]
 
 
