@@ -25,7 +25,7 @@ def test_a_dead_end_is_repaired_and_says_so():
 
 
 def test_a_milp_takes_over_where_repair_fails(monkeypatch):
-    monkeypatch.setattr(rescue, "_repair", lambda *_: None)
+    monkeypatch.setattr(rescue, "repair", lambda *_: None)
     solution = solve(dead_end(), "ds1")
     assert solution.schedule == {"big": 2, "small": 1}
     assert "a MILP" in solution.notices[0]
