@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from gms.model import Case, Load, LoadSeries, Outage, Rating, Unit
     from gms.scenarios import make_scenario
     from gms.solvers.own.search import Search
+    from gms.solvers.replanning.replan import replan
+    from gms.solvers.replanning.result import Replan
     from gms.solvers.solution import Solution
     from gms.solvers.solve import solve
 
@@ -22,6 +24,8 @@ _MODULES = {
     **dict.fromkeys(("Evaluation", "evaluate"), "gms.evaluation.evaluator"),
     "ReadOptions": "gms.inputs.options",
     "make_scenario": "gms.scenarios",
+    "Replan": "gms.solvers.replanning.result",
+    "replan": "gms.solvers.replanning.replan",
     "Search": "gms.solvers.own.search",
     "Solution": "gms.solvers.solution",
     "solve": "gms.solvers.solve",
@@ -37,6 +41,7 @@ __all__ = [
     "Outage",
     "Rating",
     "ReadOptions",
+    "Replan",
     "Search",
     "Solution",
     "Unit",
@@ -44,6 +49,7 @@ __all__ = [
     "make_scenario",
     "read_case",
     "read_case_files",
+    "replan",
     "solve",
 ]
 

@@ -1,8 +1,9 @@
 """LOLE, LOLH and EENS by convolution of the forced outages of the units in service."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,16 +34,9 @@ class WeeklyRisk:
 
 def weekly_risks(case: Case, schedule: Schedule) -> list[WeeklyRisk]:
     """For each of the load's years. They share each period's table of forced outages."""
-    years = [year.series for year in case.load.years if year.series is not None]
-    left_mw = in_service_mw(case, schedule)
-    rates = np.array([outage_rates(unit, case.weeks) for unit in case.units])
-    step_mw, notices = _state_step_mw(case, left_mw[rates > 0])
-    loads = [
-        (series, series.week_slices(case.step), *_load_steps_mw(case, series)) for series in years
-    ]
-
-    risks = np.zeros((len(years), 3, case.weeks))
-    for period, table in enumerate(_outage_tables(left_mw / step_mw, rates, np.ones(1))):
+    loads, (left_mw, tables, step_mw, notices) = _loads(case), _supply(case, schedule)
+    risks = np.zeros((len(loads), 3, case.weeks))
+    for period, table in enumerate(tables):
         tails, capacity_mw = _tails(table), left_mw[:, period].sum()
         for risk, (series, slices, loads_mw, weights) in zip(risks, loads, strict=True):
             steps = slices[period]
@@ -55,6 +49,40 @@ def weekly_risks(case: Case, schedule: Schedule) -> list[WeeklyRisk]:
             risk[1, period] = weights @ probability @ hours
             risk[2, period] = weights @ unserved_mw @ hours
     return [WeeklyRisk(risk[0], risk[1], risk[2], notices) for risk in risks]
+
+
+def unserved_by_period(case: Case, schedule: Schedule) -> Iterator[Callable[[Floats], Floats]]:
+    """For each period, its EENS as a function of further firm MW out."""
+    loads, (left_mw, tables, step_mw, _) = _loads(case), _supply(case, schedule)
+    for period, table in enumerate(tables):
+        parts = [
+            (loads_mw[:, slices[period]], np.outer(weights, series.duration_hours[slices[period]]))
+            for series, slices, loads_mw, weights in loads
+        ]
+        load_mw, hours = (np.concatenate(each, axis=None) for each in zip(*parts, strict=True))
+        margin_mw = np.round(left_mw[:, period].sum() - load_mw, 6)
+        yield partial(_unserved_mwh, _tails(table), step_mw, margin_mw, hours / len(loads))
+
+
+def _unserved_mwh(
+    tails: tuple[Floats, Floats], step_mw: float, margin_mw: Floats, hours: Floats, more_mw: Floats
+) -> Floats:
+    return _loss(*tails, step_mw, margin_mw - more_mw)[1] @ hours
+
+
+def _supply(
+    case: Case, schedule: Schedule
+) -> tuple[Floats, Iterator[Floats], float, tuple[str, ...]]:
+    """MW in service by unit and period, each period's outage table, its step, and notices."""
+    left_mw = in_service_mw(case, schedule)
+    rates = np.array([outage_rates(unit, case.weeks) for unit in case.units])
+    step_mw, notices = _state_step_mw(case, left_mw[rates > 0])
+    return left_mw, _outage_tables(left_mw / step_mw, rates, np.ones(1)), step_mw, notices
+
+
+def _loads(case: Case) -> list[tuple[LoadSeries, list[slice], Floats, Floats]]:
+    years = (year.series for year in case.load.years if year.series is not None)
+    return [(each, each.week_slices(case.step), *_load_steps_mw(case, each)) for each in years]
 
 
 def mean_risk(risks: list[WeeklyRisk]) -> WeeklyRisk:

@@ -7,13 +7,19 @@ import numpy as np
 
 from gms.model import Calendar, Case, Outage, Schedule
 from gms.model.ratings import Floats, service
+from gms.model.requests import freed_outages
 
 # Sums of decimals miss their exact value by far less than this.
 TOLERANCE = 1e-6
 
 
 def find_violations(case: Case, schedule: Schedule, reserve_mw: Floats) -> Iterator[str]:
-    outages = [outage for outage in case.outages if outage.name in schedule]
+    """A request that has left its own dates is held to the rules of any other outage."""
+    outages = [
+        outage if schedule[outage.name] == outage.own_start else freed
+        for outage, freed in zip(case.outages, freed_outages(case), strict=True)
+        if outage.name in schedule
+    ]
     yield from _placement(case, outages, schedule)
     yield from _precedence(case.calendar, outages, schedule)
     yield from _overlaps(case, outages, schedule)
@@ -72,7 +78,7 @@ def _placement(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Ite
 def _precedence(calendar: Calendar, outages: Sequence[Outage], schedule: Schedule) -> Iterator[str]:
     weeks = {outage.name: outage.weeks for outage in outages}
     for outage in outages:
-        for earlier in outage.after:
+        for earlier in (name for name in outage.after if name in weeks):
             first_allowed = schedule[earlier] + weeks[earlier] + outage.min_gap_weeks
             if (start := schedule[outage.name]) < first_allowed:
                 yield (

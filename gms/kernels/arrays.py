@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 # The start of an outage that is not yet in the schedule: it covers no week.
 UNPLACED = -(10**6)

@@ -56,6 +56,8 @@ class Case(Coerced):
             a schedule and in its evaluation is counted in days.
         is_rounded: Whether its files had days that were rounded to whole weeks. Only advice
             depends on it.
+        request_blackouts: Pairs of a first and a last week. An outage that `replan` moves off
+            its own dates must keep out of them.
     """
 
     name: str
@@ -70,6 +72,7 @@ class Case(Coerced):
     start_date: date | None = None
     step: str = "week"
     is_rounded: bool = False
+    request_blackouts: tuple[tuple[int, ...], ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -193,6 +196,9 @@ def _setting_faults(case: Case) -> Iterator[Fault]:
     ):
         mend = f"Give a number of 0 or more for each of the {case.weeks} {case.step}s."
         yield Fault("The limits do not fit the horizon.", mend, "crew_limits")
+    if not all(len(span) == 2 and span[0] <= span[1] for span in case.request_blackouts):
+        mend = f"Give pairs of a first and a last {case.step}."
+        yield Fault(f"{case.request_blackouts} are no spans.", mend, "request_blackouts")
     for group, limit in case.group_limits.items():
         if not is_whole(limit, 0):
             problem = f"The group '{group}' has the limit {limit!r}."

@@ -69,6 +69,9 @@ class Outage(Coerced):
         blackouts: Pairs of a first and a last week, within which no part of it may fall.
         start_on: By the day, the days of the week on which it may start, from 1 to 7. Day 1 of
             the horizon is 1. Empty: any.
+        own_start: The week for which it is planned or requested, which `replan` stays near. If its
+            window is only that week, `solve` leaves it there, but `replan` may move it.
+        is_locked: Whether `replan` must leave it where the plan has it.
     """
 
     name: str
@@ -83,6 +86,8 @@ class Outage(Coerced):
     min_gap_weeks: int = 0
     blackouts: tuple[tuple[int, ...], ...] = ()
     start_on: tuple[int, ...] = ()
+    own_start: int | None = None
+    is_locked: bool = False
 
     @property
     def is_fixed(self) -> bool:

@@ -1,14 +1,17 @@
 """The starts that each outage may have on its own. Periods count from 0 here."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gms.errors import NoScheduleError
 from gms.evaluation.violations import weekdays_text
-from gms.kernels.arrays import Ints
+from gms.kernels.arrays import Ints, Mask
 from gms.model import Case, Outage, Unit
 from gms.model.ratings import service
 from gms.words import counted
 
+WEEKDAY = "weekday"
 _MOST_NAMED = 10
 
 
@@ -23,12 +26,24 @@ def allowed_starts(case: Case) -> list[Ints]:
 
 
 def _starts(outage: Outage, unit: Unit, periods: Ints) -> Ints:
-    first, last = service(unit, len(periods))
-    latest = min(outage.latest_start, last - outage.weeks + 1)
-    starts = periods[max(outage.earliest_start, first) - 1 : max(latest, 0)]
-    for first, last in outage.blackouts:
-        starts = starts[(starts + outage.weeks < first) | (starts >= last)]
-    return starts[np.isin(starts % 7 + 1, outage.start_on)] if outage.start_on else starts
+    starts = periods[outage.earliest_start - 1 : outage.latest_start]
+    if unit.is_steady and not (outage.blackouts or outage.start_on):
+        return starts
+    return starts[~np.any([mask for _, mask in bans(outage, unit, starts)], axis=0)]
+
+
+def bans(outage: Outage, unit: Unit, starts: Ints) -> Iterator[tuple[str, Mask]]:
+    """Each of the outage's own rules, and which of these starts it forbids."""
+    first, last = starts + 1, starts + outage.weeks
+    yield "window", (first < outage.earliest_start) | (first > outage.latest_start)
+    if unit.commissioned is not None:
+        yield "not in service", first < unit.commissioned
+    if unit.retired is not None:
+        yield "not in service", last > unit.retired
+    for span in outage.blackouts:
+        yield "blackout", (first <= span[1]) & (span[0] <= last)
+    if outage.start_on:
+        yield WEEKDAY, ~np.isin(starts % 7 + 1, outage.start_on)
 
 
 def start_rules_text(case: Case, outage: Outage, *needs: str) -> str:

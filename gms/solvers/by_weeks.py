@@ -63,6 +63,7 @@ def _outage(outage: Outage, calendar: Calendar) -> Outage:
         min_gap_weeks=math.ceil(outage.min_gap_weeks / 7),
         blackouts=tuple(tuple(map(calendar.week_of, span)) for span in outage.blackouts),
         start_on=(),
+        own_start=None,
     )
 
 

@@ -19,7 +19,7 @@ NEGLIGIBLE = 1e-9
 def checked_solution(case: Case, method: str, search: SearchState) -> Solution:
     seconds = search.seconds
     assert search.best is not None
-    schedule = _schedule(case, search.best)
+    schedule = named_starts(case, search.best)
     evaluation = evaluate(case, schedule, indices=False)
     if evaluation.violations:
         raise RuntimeError(f"Method {method} broke a constraint. {evaluation.violations[0]}")
@@ -30,7 +30,7 @@ def checked_solution(case: Case, method: str, search: SearchState) -> Solution:
             f"evaluator at {objective!r}. This is a fault in gms, so no schedule is given."
         )
     if search.start is not None:
-        start = _schedule(case, search.start)
+        start = named_starts(case, search.start)
         start_objective = (
             objective if start == schedule else evaluate(case, start, indices=False).objective
         )
@@ -68,7 +68,7 @@ def _with_more_load(case: Case, extra_mw: float) -> Case:
     return replace(case, load=raised(case.load))
 
 
-def _schedule(case: Case, starts: Ints) -> Schedule:
+def named_starts(case: Case, starts: Ints) -> Schedule:
     pairs = zip(case.outages, starts.tolist(), strict=True)
     return {outage.name: start + 1 for outage, start in pairs}
 

@@ -5,7 +5,7 @@ import numpy as np
 from gms.kernels.arrays import UNPLACED, Floats, Ints, unsigned
 from gms.kernels.jit import inline, kernel
 from gms.objectives.costs import Cost, quick_total, week_cost
-from gms.solvers.rules import Rules, total_excess
+from gms.solvers.rules import Rules, is_constrained, total_excess
 
 # Objectives this close, as a fraction, are equal: rounding must not decide between schedules.
 TIE = 1e-12
@@ -132,3 +132,31 @@ def weigh_weeks(cost: Cost, rules: Rules, starts: Ints, keys: Ints) -> None:
 @kernel
 def measure_excess(rules: Rules, used: Ints, starts: Ints) -> int:
     return total_excess(rules, used, starts)
+
+
+@kernel
+def score_rows(
+    cost: Cost, rules: Rules, rows: Ints, starts: Ints, key_steps: Ints, used: Ints, scores: Floats
+) -> float:
+    """Starts count from 1 in `rows`. Returns the least of the scores."""
+    least = np.inf
+    for row in range(len(rows)):
+        scores[row] = _score_row(cost, rules, rows[row], starts, key_steps, used)
+        least = min(least, scores[row])
+    return least
+
+
+@inline
+def _score_row(
+    cost: Cost, rules: Rules, row: Ints, starts: Ints, key_steps: Ints, used: Ints
+) -> float:
+    for week in range(len(key_steps)):
+        key_steps[week] = 0
+    for outage in range(len(starts)):
+        start = starts[outage] = row[outage] - 1
+        if not rules.earliest[outage] <= start <= rules.latest[outage]:
+            return np.inf
+        step_keys(cost, key_steps, outage, start, rules.weeks[outage], 1)
+    if is_constrained(rules) and total_excess(rules, used, starts):
+        return np.inf
+    return total_from_steps(cost, key_steps, starts)

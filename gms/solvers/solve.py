@@ -24,6 +24,8 @@ from gms.solvers.search_state import SearchState
 from gms.solvers.solution import Solution, TracePoint
 from gms.solvers.warm_up import warm_up
 
+Settings = tuple[int, float | None, threading.Event | None]
+
 _TRY_DAYS = "Days were rounded to whole weeks, which may be the only cause: try --step day."
 
 
@@ -54,29 +56,24 @@ def solve(
     """
     require_case(case)
     require("params", params, Mapping | None, "a dictionary")
-    if interrupt is not None and not hasattr(interrupt, "is_set"):
-        require("interrupt", interrupt, threading.Event, "a threading.Event")
-    seed, certify = coerced("seed", seed, int), coerced("certify", certify, bool)
-    time_limit_s = coerced("time_limit_s", time_limit_s, float | None)
+    settings, certify = (
+        checked_settings(seed, time_limit_s, interrupt),
+        coerced("certify", certify, bool),
+    )
     chosen = find_method(method)
     checked_params = chosen.validate(params or {})
-    _check_arguments(seed, time_limit_s)
-    try:
-        return _solve(case, chosen, checked_params, (seed, time_limit_s, interrupt), certify)
-    except NoScheduleError as error:
-        if case.is_rounded:
-            raise NoScheduleError(error.proved, error.conflict, _TRY_DAYS) from None
-        raise
+    with advising_days(case):
+        return _solve(case, chosen, checked_params, settings, certify)
 
 
 def _solve(
     case: Case,
     chosen: Method,
     params: BaseModel,
-    settings: tuple[int, float | None, threading.Event | None],
+    settings: Settings,
     certify: bool,
 ) -> Solution:
-    _check_reserve(case)
+    check_reserve(case)
     wants_bound = certify or chosen.proves_bound
     if not case.outages:
         objective = evaluate(case, {}, indices=False).objective
@@ -88,7 +85,7 @@ def _solve(
 
     warm_up(case, chosen)
     search = SearchState(case, *settings)
-    with _stopping_on_ctrl_c(search):
+    with stopping_on_ctrl_c(search):
         if certify and search.costs.floor and not chosen.proves_bound:
             # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
             from gms.solvers.certify import search_and_certify
@@ -102,14 +99,33 @@ def _solve(
     return checked_solution(case, chosen.name, search)
 
 
-def _check_arguments(seed: int, time_limit_s: float | None) -> None:
+@contextmanager
+def advising_days(case: Case) -> Iterator[None]:
+    try:
+        yield
+    except NoScheduleError as error:
+        if case.is_rounded and not error.advice:
+            raise NoScheduleError(error.proved, error.conflict, _TRY_DAYS) from None
+        raise
+
+
+def checked_settings(
+    seed: int, time_limit_s: float | None, interrupt: threading.Event | None
+) -> Settings:
+    if interrupt is not None and not hasattr(interrupt, "is_set"):
+        require("interrupt", interrupt, threading.Event, "a threading.Event")
+    seed, time_limit_s = (
+        coerced("seed", seed, int),
+        coerced("time_limit_s", time_limit_s, float | None),
+    )
     if not 0 <= seed < 2**63:
         raise InputError(Fault(f"The seed is {seed}.", "Give a whole number from 0 to 2^63 - 1."))
     if time_limit_s is not None and not 0 < time_limit_s < math.inf:
         raise InputError(Fault(f"The time limit is {time_limit_s}.", "Give seconds above zero."))
+    return seed, time_limit_s, interrupt
 
 
-def _check_reserve(case: Case) -> None:
+def check_reserve(case: Case) -> None:
     """Kernels count only what outages add, so a week short with none in it is caught here."""
     if case.min_reserve_mw is None:
         return
@@ -123,7 +139,7 @@ def _check_reserve(case: Case) -> None:
 
 
 @contextmanager
-def _stopping_on_ctrl_c(search: SearchState) -> Iterator[None]:
+def stopping_on_ctrl_c(search: SearchState) -> Iterator[None]:
     """The first Ctrl-C ends the search in good order; a second one is Python's again."""
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not in_main_thread or getsignal(SIGINT) is not default_int_handler:

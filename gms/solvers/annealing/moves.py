@@ -20,14 +20,14 @@ EXCHANGE_LOOKS = 4
 def propose(rules: Rules, layout: Layout, stream: Stream, kind: int) -> int:
     outage = below(stream, len(layout.starts))
     if kind == RELOCATE:
-        return _add(layout, 0, outage, _any_start(rules, stream, outage))
+        return add_change(layout, 0, outage, any_start(rules, stream, outage))
     if kind == SHIFT:
         return _shift_run(rules, layout, stream, outage)
     if kind == SWAP_ALIKE:
         return _swap(rules, layout, outage, _alike(layout, stream, outage), below(stream, 2))
     if kind == SWAP_ANY:
         edge = below(stream, 2)
-        week = _any_start(rules, stream, outage) + edge * _weeks(rules, outage)
+        week = any_start(rules, stream, outage) + edge * _weeks(rules, outage)
         return _swap(rules, layout, outage, outage_at(layout, stream, edge, week), edge)
     if kind == REORDER:
         return _reorder(rules, layout, stream, outage)
@@ -39,7 +39,7 @@ def propose(rules: Rules, layout: Layout, stream: Stream, kind: int) -> int:
 
 
 @inline
-def _add(layout: Layout, count: int, outage: int, start: int) -> int:
+def add_change(layout: Layout, count: int, outage: int, start: int) -> int:
     layout.changes[unsigned(count), 0] = outage
     layout.changes[unsigned(count), 1] = start
     return count + 1
@@ -62,7 +62,7 @@ def allows(rules: Rules, outage: int, start: int) -> bool:
 
 
 @inline
-def _any_start(rules: Rules, stream: Stream, outage: int) -> int:
+def any_start(rules: Rules, stream: Stream, outage: int) -> int:
     earliest = rules.earliest[unsigned(outage)]
     return earliest + below(stream, rules.latest[unsigned(outage)] - earliest + 1)
 
@@ -84,8 +84,8 @@ def _swap(rules: Rules, layout: Layout, first: int, second: int, edge: int) -> i
     if second == NONE or second == first:  # noqa: SIM109
         return 0
     offset = edge * (_weeks(rules, second) - _weeks(rules, first))
-    _add(layout, 0, first, _start(layout, second) + offset)
-    return _add(layout, 1, second, _start(layout, first) - offset)
+    add_change(layout, 0, first, _start(layout, second) + offset)
+    return add_change(layout, 1, second, _start(layout, first) - offset)
 
 
 @inline
@@ -103,7 +103,7 @@ def _shift_run(rules: Rules, layout: Layout, stream: Stream, outage: int) -> int
         step *= 1 if below(stream, 2) else 1 + below(stream, rules.periods_in_a_week)
     count = 0
     for _ in range(1 + below(stream, 1 + below(stream, 4))):
-        count = _add(layout, count, outage, _start(layout, outage) + step)
+        count = add_change(layout, count, outage, _start(layout, outage) + step)
         outage = _next_in_run(rules, layout, stream, outage, END)
         if outage == NONE:
             break
@@ -121,10 +121,10 @@ def _reorder(rules: Rules, layout: Layout, stream: Stream, outage: int) -> int:
         if other == NONE:
             break
         start += direction * _weeks(rules, other)
-        count = _add(
+        count = add_change(
             layout, count, other, _start(layout, other) - direction * _weeks(rules, outage)
         )
-    return _add(layout, count, outage, start) if count else 0
+    return add_change(layout, count, outage, start) if count else 0
 
 
 @inline
@@ -136,8 +136,8 @@ def _swap_runs(rules: Rules, layout: Layout, stream: Stream, outage: int) -> int
     edge = below(stream, 2)
     length, other_length = _weeks(rules, outage), _weeks(rules, other)
     distance = _start(layout, other) - _start(layout, outage) + edge * (other_length - length)
-    _add(layout, 0, outage, _start(layout, outage) + distance)
-    count = _add(layout, 1, other, _start(layout, other) - distance)
+    add_change(layout, 0, outage, _start(layout, outage) + distance)
+    count = add_change(layout, 1, other, _start(layout, other) - distance)
     for _ in range(3):
         if other_length < length:
             outage, other, length, other_length = other, outage, other_length, length
@@ -146,7 +146,7 @@ def _swap_runs(rules: Rules, layout: Layout, stream: Stream, outage: int) -> int
         if outage == NONE:
             break
         length += _weeks(rules, outage)
-        count = _add(layout, count, outage, _start(layout, outage) + distance)
+        count = add_change(layout, count, outage, _start(layout, outage) + distance)
         if length == other_length:
             break
     return count if count > 2 and max(length, other_length) <= abs(distance) else 0
@@ -155,14 +155,14 @@ def _swap_runs(rules: Rules, layout: Layout, stream: Stream, outage: int) -> int
 @inline
 def _exchange(rules: Rules, layout: Layout, stream: Stream, outage: int) -> int:
     """Move an outage, and bring back each outage from there that makes the trade more even."""
-    start, weeks = _any_start(rules, stream, outage), _weeks(rules, outage)
+    start, weeks = any_start(rules, stream, outage), _weeks(rules, outage)
     distance = start - _start(layout, outage)
     surplus = layout.surplus
     first, last = max(start - 1, 0), min(start + weeks + 1, len(surplus))
     for week in range(first, last):
         inside = (start <= week) & (week < start + weeks)
         surplus[unsigned(week)] = inside * layout.sizes[unsigned(outage)]
-    count = _add(layout, 0, outage, start)
+    count = add_change(layout, 0, outage, start)
     for week in range(first, last - 1):
         present = layout.edge_counts[START, unsigned(week)]
         slot = below(stream, present)
@@ -176,7 +176,7 @@ def _exchange(rules: Rules, layout: Layout, stream: Stream, outage: int) -> int:
             for covered in range(week, end):
                 gain += 2 * surplus[unsigned(covered)] - size
             if gain > 0 and allows(rules, other, week - distance):
-                count = _add(layout, count, other, week - distance)
+                count = add_change(layout, count, other, week - distance)
                 for covered in range(week, end):
                     surplus[unsigned(covered)] -= size
     return count if count > 1 else 0
@@ -185,7 +185,7 @@ def _exchange(rules: Rules, layout: Layout, stream: Stream, outage: int) -> int:
 @inline
 def _swap_blocks(rules: Rules, layout: Layout, stream: Stream, outage: int) -> int:
     """Swap all that lies within a span of weeks with all that lies within another."""
-    here, there = _start(layout, outage), _any_start(rules, stream, outage)
+    here, there = _start(layout, outage), any_start(rules, stream, outage)
     length = _weeks(rules, outage) + below(stream, 1 + below(stream, 8))
     back = below(stream, length - _weeks(rules, outage) + 1)
     here, there = min(here, there) - back, max(here, there) - back
@@ -202,5 +202,5 @@ def _swap_blocks(rules: Rules, layout: Layout, stream: Stream, outage: int) -> i
                 if week + _weeks(rules, other) <= last and allows(rules, other, week + distance):
                     if count == MOST_CHANGES:
                         return 0
-                    count = _add(layout, count, other, week + distance)
+                    count = add_change(layout, count, other, week + distance)
     return count

@@ -59,23 +59,23 @@ def sweep(
             if attempt % BURST == 0:
                 kind = kinds[below(stream, len(kinds))]
             count = propose(rules, layout, stream, kind)
-            if not _is_allowed(rules, layout, count):
+            if not is_allowed(rules, layout, count):
                 continue
             scored += 1
             from_feasible += excess == 0
-            rise = _try_changes(cost, rules, layout, count)
-            allowance = _allowance(stream, temperature, rise - penalty * excess)
+            rise = try_changes(cost, rules, layout, count)
+            allowance = draw_allowance(stream, temperature, rise - penalty * excess)
             if rise - penalty * excess > allowance:
-                _turn_changes(layout, count)
+                turn_changes(layout, count)
                 continue
             if is_constrained(rules):
-                _turn_changes(layout, count)
-                added = _rebook(rules, layout, count)
+                turn_changes(layout, count)
+                added = rebook(rules, layout, count)
                 if rise + penalty * added > allowance:
-                    _rebook(rules, layout, count)
+                    rebook(rules, layout, count)
                     continue
                 excess += added
-            _keep_changes(cost, rules, layout, count)
+            keep_changes(cost, rules, layout, count)
             total += rise
             if not excess and total < tally.best_cost[0] * (1 - TIE):
                 total = _note_best(layout, tally)
@@ -87,7 +87,7 @@ def sweep(
 
 
 @inline
-def _allowance(stream: Stream, temperature: float, least_rise: float) -> float:
+def draw_allowance(stream: Stream, temperature: float, least_rise: float) -> float:
     """The rise in energy that this move may make."""
     if least_rise > HOPELESS * temperature:
         return 0.0
@@ -95,7 +95,7 @@ def _allowance(stream: Stream, temperature: float, least_rise: float) -> float:
 
 
 @inline
-def _is_allowed(rules: Rules, layout: Layout, count: int) -> bool:
+def is_allowed(rules: Rules, layout: Layout, count: int) -> bool:
     """Whether the new starts are in their windows. A forbidden one there goes to the nearest."""
     allowed = count > 0
     for change in range(count):
@@ -108,7 +108,7 @@ def _is_allowed(rules: Rules, layout: Layout, count: int) -> bool:
 
 
 @inline
-def _try_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> float:
+def try_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> float:
     """Set the new starts, leaving the old in `changes`. Returns the rise in cost."""
     steps = layout.key_steps
     early_first = late_first = len(steps)
@@ -136,7 +136,7 @@ def _try_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> float:
 
 
 @inline
-def _turn_changes(layout: Layout, count: int) -> None:
+def turn_changes(layout: Layout, count: int) -> None:
     """Exchange the schedule's starts with those in `changes`."""
     for change in range(count):
         outage, start = unsigned(layout.changes[change, 0]), layout.changes[change, 1]
@@ -144,7 +144,7 @@ def _turn_changes(layout: Layout, count: int) -> None:
 
 
 @inline
-def _keep_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> None:
+def keep_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> None:
     for change in range(count):
         outage, old = unsigned(layout.changes[change, 0]), layout.changes[change, 1]
         new = layout.starts[outage]
@@ -160,8 +160,8 @@ def _keep_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> None:
 
 
 @inline
-def _rebook(rules: Rules, layout: Layout, count: int) -> int:
-    """As `_turn_changes`, with the resources too. Returns the change in excess."""
+def rebook(rules: Rules, layout: Layout, count: int) -> int:
+    """As `turn_changes`, with the resources too. Returns the change in excess."""
     added = 0
     for change in range(count):
         outage, start = layout.changes[change, 0], layout.changes[change, 1]

@@ -22,6 +22,7 @@ from gms.solvers.placement import priority_order
 from gms.solvers.rescue import repair
 from gms.solvers.search_state import SearchState
 from gms.solvers.start import directed_starts, feasible_start
+from gms.solvers.ties import NIL_RISK, has_ties, levelled, levelling_case, small_risk_notices
 
 LEAST_WORK_PER_OUTAGE = 400
 ROUND_GROWTH = 4
@@ -52,6 +53,24 @@ class AutoParams(Params):
 def automatic(search: SearchState, params: AutoParams) -> None:
     feasible_start(search, search.costs.stand_in())
     improve(search, params)
+    assert search.best is not None
+    if has_ties(search, search.best):
+        _break_ties(search, search.best, params)
+    search.notices += small_risk_notices(search.case, search.best_objective)
+
+
+def _break_ties(search: SearchState, starts: Ints, params: AutoParams) -> None:
+    if search.best_objective <= NIL_RISK and not search.must_stop():
+        usual_s = default_work(search.rules) / WORK_PER_SECOND
+        limit_s = search.time_limit_s and min(search.seconds_left, usual_s)
+        level = SearchState(levelling_case(search.case), search.seed, limit_s, search.interrupt)
+        level.offer(starts, level.objective(starts))
+        improve(level, params)
+        search.count(level.evaluations, level.moves)
+        if level.best is not None and search.score(level.best) <= NIL_RISK:
+            starts = level.best
+    search.best = levelled(search, starts, range(len(starts)))
+    search.best_objective = search.objective(search.best)
 
 
 def improve(search: SearchState, params: AutoParams) -> None:
@@ -191,5 +210,5 @@ class _Rounds:
 
 
 AUTO = Method(
-    "auto", 1, automatic, AutoParams, AutoParams(effort=1e-6), compile_sweep, guides_bound=True
+    "auto", 2, automatic, AutoParams, AutoParams(effort=1e-6), compile_sweep, guides_bound=True
 )

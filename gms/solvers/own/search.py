@@ -8,10 +8,7 @@ from numpy.typing import ArrayLike
 
 from gms.errors import InputError, refusal
 from gms.kernels.arrays import Floats, Ints
-from gms.kernels.jit import inline, kernel
-from gms.objectives.costs import Cost
-from gms.solvers.rules import Rules, is_constrained, total_excess
-from gms.solvers.scoring import step_keys, total_from_steps
+from gms.solvers.scoring import score_rows
 from gms.solvers.search_state import SearchState
 
 # Enough to finish a generation or a neighbourhood, and to score a last result.
@@ -90,7 +87,7 @@ class Search:
                 if self._late_calls > LATE_CALLS:
                     raise Overrun
             before, best = state.evaluations, state.best_objective
-            if _score_rows(state.cost, state.rules, rows, *self._space, objectives) < best:
+            if score_rows(state.cost, state.rules, rows, *self._space, objectives) < best:
                 bests = np.minimum.accumulate(np.append(best, objectives))
                 for row in np.flatnonzero(bests[1:] < bests[:-1]).tolist():
                     state.evaluations = before + row + 1
@@ -123,31 +120,3 @@ class Search:
         shape = f"({count},)" if dimensions == 1 else f"(schedules, {count})"
         mend = f"Give the shape {shape}: a start week for each of the case's {count} outages."
         return refusal("", f"{what} got {found}.", mend)
-
-
-@kernel
-def _score_rows(
-    cost: Cost, rules: Rules, rows: Ints, starts: Ints, key_steps: Ints, used: Ints, scores: Floats
-) -> float:
-    """Returns the least of the scores."""
-    least = np.inf
-    for row in range(len(rows)):
-        scores[row] = _score_row(cost, rules, rows[row], starts, key_steps, used)
-        least = min(least, scores[row])
-    return least
-
-
-@inline
-def _score_row(
-    cost: Cost, rules: Rules, row: Ints, starts: Ints, key_steps: Ints, used: Ints
-) -> float:
-    for week in range(len(key_steps)):
-        key_steps[week] = 0
-    for outage in range(len(starts)):
-        start = starts[outage] = row[outage] - 1
-        if not rules.earliest[outage] <= start <= rules.latest[outage]:
-            return np.inf
-        step_keys(cost, key_steps, outage, start, rules.weeks[outage], 1)
-    if is_constrained(rules) and total_excess(rules, used, starts):
-        return np.inf
-    return total_from_steps(cost, key_steps, starts)

@@ -1,0 +1,1 @@
+"""Changing an existing plan as little as possible."""

@@ -1,0 +1,125 @@
+"""The plan to stay near, and the case that is left once the past and the locked outages stay."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from gms.errors import Fault, InputError, NoScheduleError, refusal, suggest
+from gms.evaluation.capacity import total_out_mw
+from gms.evaluation.violations import find_violations
+from gms.kernels.arrays import UNPLACED, Ints
+from gms.model import Case, Outage, Schedule
+from gms.model.coercion import coerced
+from gms.model.requests import with_requests_freed
+
+_FARTHEST_START = 100_000
+
+
+class Baseline(NamedTuple):
+    """`home` has each outage's start in `plan`, from 0, or `UNPLACED`."""
+
+    plan: Schedule
+    violations: tuple[str, ...]
+    case: Case
+    home: Ints
+
+
+def find_baseline(case: Case, schedule: Schedule | None, today: date | int | None) -> Baseline:
+    plan, freed = present_plan(case, schedule), with_requests_freed(case)
+    first = first_open_period(case, today)
+    # Whatever the plan says, an outage with a single start is there.
+    starts = {o.name: o.earliest_start for o in freed.outages if o.is_fixed} | dict(plan)
+    staying = {
+        o.name: starts[o.name]
+        for o in freed.outages
+        if o.name in starts and (o.is_locked or starts[o.name] < first)
+    }
+    # What has begun, or is locked, is exempt from a blackout of the whole case.
+    outages = [
+        own if staying.get(own.name, UNPLACED) == own.own_start else other
+        for own, other in zip(case.outages, freed.outages, strict=True)
+    ]
+    freed = replace(freed, outages=tuple(outages), request_blackouts=())
+    if broken := broken_constraints(freed, staying):
+        raise NoScheduleError(
+            True, ("Among the outages that have begun, or are fixed:", *broken[:20])
+        )
+    if late := [o.name for o in outages if o.name not in staying and o.latest_start < first]:
+        when = case.calendar.name(first)
+        lines = (
+            f"Outage '{name}' has not begun, and must start before {when}." for name in late[:20]
+        )
+        raise NoScheduleError(True, tuple(lines))
+    home = np.array([plan.get(outage.name, UNPLACED + 1) - 1 for outage in outages], np.int64)
+    return Baseline(plan, broken_constraints(freed, plan), _narrowed(freed, staying, first), home)
+
+
+def present_plan(case: Case, schedule: Schedule | None) -> Schedule:
+    names = [outage.name for outage in case.outages]
+    if schedule is None:
+        plan = {o.name: o.own_start for o in case.outages if o.own_start is not None}
+        if names and not plan:
+            mend = "Give --schedule FILE, or give the outages a start_date."
+            raise refusal("", "There is no plan to stay near.", mend)
+        return plan
+    plan = coerced("schedule", schedule, Mapping[str, int])
+    faults = [
+        Fault(f"The case has no outage '{n}'.", suggest(n, names))
+        for n in sorted(plan.keys() - set(names))[:20]
+    ]
+    far = (name for name, start in plan.items() if abs(start) > _FARTHEST_START)
+    faults += (Fault(f"'{name}' starts far outside the horizon.", "Correct it.") for name in far)
+    if faults:
+        raise InputError(*faults)
+    return plan
+
+
+def first_open_period(case: Case, today: date | int | None) -> int:
+    """The first that does not begin before today. A number is a week, at either step."""
+    calendar = case.calendar
+    if today is None:
+        return 1 - _FARTHEST_START
+    if isinstance(today, date | np.datetime64):
+        if calendar.start_date is None:
+            raise refusal("--today", "The case has no dates.", "Give a week, or --start-date.")
+        day = calendar.day_of(coerced("today", today, date))
+    else:
+        day = 7 * coerced("today", today, int) - 6
+    if day > calendar.days:
+        problem = f"{today} is after the horizon, which ends {calendar.when(case.weeks)}."
+        raise refusal("--today", problem, "Give an earlier time, or a later load.")
+    return calendar.period_of(day - 1) + 1
+
+
+def broken_constraints(case: Case, starts: Schedule) -> tuple[str, ...]:
+    """Among the outages that have a start."""
+    reserve_mw = case.fleet_mw - total_out_mw(case, starts) - np.array(case.load.peak_mw)
+    return tuple(find_violations(case, starts, reserve_mw))
+
+
+def _narrowed(case: Case, staying: Schedule, first: int) -> Case:
+    def narrowed(outage: Outage) -> Outage:
+        if (start := staying.get(outage.name)) is not None:
+            return replace(outage, earliest_start=start, latest_start=start)
+        return replace(outage, earliest_start=max(outage.earliest_start, first))
+
+    units, outages = {unit.name: unit for unit in case.units}, list(map(narrowed, case.outages))
+    counts, groups = Counter(o.unit for o in outages), {g for o in outages for g in o.groups}
+    # A derate that only now has a single start must not gain the right to be overlapped.
+    for old, new in zip(case.outages, tuple(outages), strict=True):
+        unit, group = units[old.unit], f"outages of {old.unit}"
+        if (
+            counts[old.unit] > 1
+            and new.may_overlap(unit)
+            and not old.is_fixed
+            and group not in groups
+        ):
+            groups.add(group)
+            for index, other in enumerate(case.outages):
+                if other.unit == old.unit and not other.may_overlap(unit):
+                    outages[index] = replace(outages[index], groups=(*other.groups, group))
+    return replace(case, outages=tuple(outages))

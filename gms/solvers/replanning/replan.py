@@ -1,0 +1,161 @@
+"""From a plan to the fewest moves that are good enough."""
+
+import math
+import threading
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from gms.errors import NoScheduleError, refusal
+from gms.evaluation.evaluator import evaluate
+from gms.kernels.arrays import UNPLACED
+from gms.model import Case, Schedule
+from gms.model.case import require_case
+from gms.model.coercion import coerced
+from gms.solvers.checking import NEGLIGIBLE, checked_solution, named_starts
+from gms.solvers.methods.auto import AUTO
+from gms.solvers.replanning.baseline import Baseline, find_baseline
+from gms.solvers.replanning.frontier import Frontier
+from gms.solvers.replanning.result import Move, Replan, TradeoffPoint
+from gms.solvers.replanning.tradeoff import find_frontier
+from gms.solvers.search_state import SearchState
+from gms.solvers.solution import TracePoint
+from gms.solvers.solve import (
+    advising_days,
+    check_reserve,
+    checked_settings,
+    solve,
+    stopping_on_ctrl_c,
+)
+from gms.solvers.start import feasible_start
+from gms.solvers.ties import has_ties, levelled, small_risk_notices
+from gms.solvers.warm_up import warm_up
+from gms.words import counted
+
+NAME = "replan"
+# Raise it whenever a change can alter results.
+VERSION = 1
+USUAL_TOLERANCE = 0.01
+
+
+def replan(
+    case: Case,
+    schedule: Schedule | None = None,
+    *,
+    today: date | int | None = None,
+    tolerance: float | None = None,
+    max_moves: int | None = None,
+    seed: int = 1,
+    effort: float = 1.0,
+    time_limit_s: float | None = None,
+    interrupt: threading.Event | None = None,
+) -> Replan:
+    """Change a plan as little as possible. The plan may break constraints.
+
+    Args:
+        case: The problem.
+        schedule: The plan. An outage that it lacks is placed freely. None: the outages' own dates.
+        today: A date, or a week. What starts before it stays, and nothing else is put before it.
+        tolerance: Take the fewest moves that come within this fraction of the best. Default 0.01.
+        max_moves: In place of `tolerance`, the best schedule with at most so many moves.
+        seed: Without a time limit, the same seed gives the same result.
+        effort: Multiplies the search's budget.
+        time_limit_s: Search for this many seconds, in place of a budget.
+        interrupt: Setting it, like Ctrl-C, ends the search with what it has found so far.
+
+    Raises:
+        InputError: An argument is wrong, or there is no plan.
+        NoScheduleError: No schedule exists or was found, or none with so few moves.
+    """
+    require_case(case)
+    settings = checked_settings(seed, time_limit_s, interrupt)
+    tolerance, max_moves = checked_goal(tolerance, max_moves)
+    AUTO.validate({"effort": effort})
+    with advising_days(case):
+        baseline = find_baseline(case, schedule, today)
+        if not case.outages:
+            only = replace(solve(case), method=NAME)
+            return Replan(
+                **vars(only), tradeoff=(TradeoffPoint(0, only.objective, {}),), is_proved=True
+            )
+        check_reserve(baseline.case)
+        warm_up(baseline.case, AUTO)
+        search = SearchState(baseline.case, *settings)
+        with stopping_on_ctrl_c(search):
+            feasible_start(search, search.costs.stand_in())
+            frontier, is_proved = find_frontier(search, baseline.home, effort)
+        chosen = _choose(frontier, tolerance, max_moves, search)
+    return _result(case, baseline, search, frontier, chosen, is_proved)
+
+
+def checked_goal(tolerance: float | None, max_moves: int | None) -> tuple[float, int | None]:
+    tolerance = coerced("tolerance", tolerance, float | None)
+    max_moves = coerced("max_moves", max_moves, int | None)
+    if tolerance is not None and max_moves is not None:
+        raise refusal("", "Both a tolerance and a limit on moves are given.", "Give one of them.")
+    if tolerance is not None and not 0 <= tolerance < math.inf:
+        raise refusal("", f"The tolerance is {tolerance}.", "Give a fraction: 0.01 for 1%.")
+    if max_moves is not None and max_moves < 0:
+        raise refusal("", f"The limit on moves is {max_moves}.", "Give 0 or more.")
+    return USUAL_TOLERANCE if tolerance is None else tolerance, max_moves
+
+
+def _choose(
+    frontier: Frontier, tolerance: float, max_moves: int | None, search: SearchState
+) -> int:
+    if max_moves is None:
+        good_enough = frontier.costs.min() * (1 + tolerance + 1e-12) + NEGLIGIBLE * (tolerance > 0)
+        return int(np.argmax(frontier.costs <= good_enough))
+    if max_moves < (fewest := frontier.known()[0]):
+        demands = (
+            f"At most {counted(max_moves, 'move')}.",
+            f"The constraints, which take {fewest}.",
+        )
+        advice = f"Give --max-moves {fewest} or more."
+        raise NoScheduleError(max_moves < frontier.least_moves[0], demands, advice)
+    return frontier.best_within(max_moves)
+
+
+def _result(
+    case: Case,
+    baseline: Baseline,
+    search: SearchState,
+    frontier: Frontier,
+    chosen: int,
+    is_proved: bool,
+) -> Replan:
+    starts, plan = frontier.starts[chosen], baseline.plan
+    if (free := np.flatnonzero(baseline.home == UNPLACED).tolist()) and has_ties(search, starts):
+        starts[:] = levelled(search, starts, free)
+    search.best, search.best_objective, search.start = starts, search.objective(starts), None
+    search.trace = [TracePoint(search.evaluations, search.moves, search.seconds, 0.0)]
+    solution = checked_solution(baseline.case, NAME, search)
+    notices = [*solution.notices, *small_risk_notices(case, solution.objective)]
+    scale = (
+        solution.objective / frontier.costs[chosen] if frontier.costs[chosen] > NEGLIGIBLE else 1.0
+    )
+    if abs(scale - 1) > 1e-6:
+        notices.append(
+            f"The trade-off is worked out with rounded capacities, and scaled by {scale:.4f} to "
+            "meet the exact objective of this plan."
+        )
+    tradeoff = []
+    for moves in range(frontier.known()[0], frontier.best_within(len(frontier.costs)) + 1):
+        best = frontier.best_within(moves)
+        objective = solution.objective if best == chosen else float(scale * frontier.costs[best])
+        tradeoff.append(TradeoffPoint(moves, objective, named_starts(case, frontier.starts[best])))
+    moved = [
+        Move(name, plan[name], new)
+        for name, new in solution.schedule.items()
+        if plan.get(name, new) != new
+    ]
+    before = evaluate(case, plan, indices=False).objective if len(plan) == len(starts) else None
+    return Replan(
+        **vars(replace(solution, notices=tuple(notices), start_objective=before)),
+        moved=tuple(sorted(moved, key=lambda move: move.old_start)),
+        tradeoff=tuple(tradeoff),
+        plan=plan,
+        plan_violations=baseline.violations,
+        is_proved=is_proved,
+    )

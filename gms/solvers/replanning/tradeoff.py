@@ -1,0 +1,143 @@
+"""The search for the best schedule at each number of moves."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from gms.kernels.arrays import UNPLACED, Ints
+from gms.kernels.random_stream import new_stream
+from gms.objectives.costs import Cost
+from gms.solvers.annealing.annealer import MOST_STEP_WORK, default_work
+from gms.solvers.annealing.layout import new_layout
+from gms.solvers.annealing.temperatures import fit_temperatures
+from gms.solvers.methods.auto import AutoParams, improve
+from gms.solvers.replanning.capped_walk import Heat, walk
+from gms.solvers.replanning.fewest_moves import fewest_moves
+from gms.solvers.replanning.frontier import Frontier, new_frontier, offer_rows
+from gms.solvers.rules import FULL_NEED
+from gms.solvers.scoring import score_rows
+from gms.solvers.search_state import SearchState
+
+MOST_ENUMERATED_STARTS = 1_000_000
+# As multiples of `auto`'s default work: on the stand-in, and then on the true cost.
+QUICK_SHARE, EXACT_SHARE, ROUGH_EXACT_SHARE = 2.0, 0.2, 1.5
+DAYS_SHARE = 0.4
+# Rounds go up and down the frontier. A walk with k moves gets a share of 1 / (k + this).
+MOST_ROUNDS, FEW_MOVES = 24, 4
+LEAST_TRIES_PER_OUTAGE = 60
+# Under a time limit, `auto` has this share of it, and the true cost this share of the rest.
+AUTO_TIME_SHARE, EXACT_TIME_SHARE = 0.3, 0.3
+
+
+def find_frontier(search: SearchState, home: Ints, effort: float) -> tuple[Frontier, bool]:
+    """From the search's feasible start. Also whether every schedule was tried."""
+    allowed = search.problem.allowed
+    can_move = [
+        at != UNPLACED and own.tolist() != [at] for own, at in zip(allowed, home, strict=True)
+    ]
+    frontier = new_frontier(home, sum(can_move))
+    assert search.best is not None
+    _offer(search, frontier, [search.best])
+    if math.prod(map(len, allowed)) * len(home) <= MOST_ENUMERATED_STARTS:
+        _enumerate(search, frontier)
+        frontier.least_moves[0] = frontier.known()[0]
+        return frontier, True
+    limit_s = search.time_limit_s
+    search.time_limit_s = limit_s and search.seconds + AUTO_TIME_SHARE * search.seconds_left
+    improve(search, AutoParams(effort=effort))
+    search.time_limit_s = limit_s
+    _offer(search, frontier, [search.best, _least_changed(search, frontier)])
+    work = effort * default_work(search.rules) * (DAYS_SHARE if search.case.calendar.by_day else 1)
+    stand_in, costs = search.costs.stand_in(), search.costs
+    guide = new_frontier(home, sum(can_move))
+    _offer(search, guide, frontier.starts[frontier.known()], stand_in)
+    _Climber(search, guide, stand_in, 0).run(QUICK_SHARE * work, 1 - EXACT_TIME_SHARE, 0.0)
+    _offer(search, frontier, guide.starts[guide.known()])
+    share = ROUGH_EXACT_SHARE if costs.is_stand_in_rough else EXACT_SHARE / costs.exact_effort
+    _Climber(search, frontier, search.cost, 1).run(share * work, 1.0, 0.6)
+    return frontier, False
+
+
+def _offer(
+    search: SearchState, frontier: Frontier, schedules: Iterable[Ints], cost: Cost | None = None
+) -> None:
+    rows = np.array(list(schedules))
+    offer_rows(frontier, rows, np.array([search.score(starts, cost) for starts in rows]))
+
+
+def _enumerate(search: SearchState, frontier: Frontier) -> None:
+    rows = np.zeros((1, 0), np.int64)
+    for starts in search.problem.allowed:
+        rows = np.column_stack([np.repeat(rows, len(starts), axis=0), np.tile(starts, len(rows))])
+    key_steps, used = np.zeros(search.case.weeks + 1, np.int64), np.zeros_like(search.rules.limits)
+    costs = np.empty(len(rows))
+    score_rows(search.cost, search.rules, rows + 1, rows[0].copy(), key_steps, used, costs)
+    search.count(evaluations=len(rows))
+    offer_rows(frontier, rows, costs)
+
+
+def _least_changed(search: SearchState, frontier: Frontier) -> Ints:
+    home = frontier.home
+    assert search.best is not None
+    rules, starts = search.rules, np.where(home == UNPLACED, search.best, home)
+    in_windows = ((rules.earliest <= starts) & (starts <= rules.latest)).all()
+    if in_windows and search.problem.is_feasible(starts):
+        return starts
+    starts, least = fewest_moves(search, home, search.best)
+    frontier.least_moves[0] = least
+    if least < ((starts != home) & (home != UNPLACED)).sum():
+        search.notices.append(
+            f"The fewest moves that meet the constraints are not proved. They are {least} or more."
+        )
+    return starts
+
+
+class _Climber:
+    """Walks from each point of a frontier in turn. A walk also improves the points beside it."""
+
+    def __init__(self, search: SearchState, frontier: Frontier, cost: Cost, purpose: int) -> None:
+        self.search, self.frontier, self.cost = search, frontier, cost
+        self._layout = new_layout(search.case, search.rules, cost.weight)
+        self._stream = new_stream(search.seed, 2, purpose)
+        self._random = np.random.default_rng(self._stream)
+        self._loose = np.zeros_like(frontier.home)
+        self._work_per_try = 1.0 if cost.work() is None else 100.0
+
+    def run(self, work: float, time_share: float, least_cooled: float) -> None:
+        """Under a time limit, the rounds go on until `time_share` of what is left has passed."""
+        search, frontier = self.search, self.frontier
+        caps = list(range(frontier.known()[0], len(frontier.costs)))
+        search.compile(lambda: self._walk(caps[0], 1, 1.0))
+        shares = 1 / (np.arange(len(caps)) + FEW_MOVES)
+        shares /= shares.sum()
+        least_work = LEAST_TRIES_PER_OUTAGE * len(frontier.home)
+        rounds = int(np.clip(work * shares[0] / least_work / 4, 2, MOST_ROUNDS))
+        is_timed, end_s = (
+            search.time_limit_s is not None,
+            search.seconds + time_share * search.seconds_left,
+        )
+        for turn in range(10**9 if is_timed else rounds):
+            for cap, share in list(zip(caps, shares, strict=True))[:: -1 if turn % 2 else 1]:
+                if search.must_stop() or search.seconds > end_s:
+                    return
+                # The first round is greedy, so that each point has a schedule to start from.
+                cooled = self._random.uniform(least_cooled, 0.9) if turn else 1.0
+                self._walk(cap, share * work / rounds, cooled)
+
+    def _walk(self, cap: int, work: float, cooled: float) -> None:
+        search, frontier = self.search, self.frontier
+        origin = frontier.best_within(cap)
+        starts, objective = frontier.starts[origin].copy(), float(frontier.costs[origin])
+        hot, cold = fit_temperatures(search.costs.stand_in(), search.rules, starts, objective)
+        first, last = hot * (cold / hot) ** cooled, cold / 100
+        slices = math.ceil(work / MOST_STEP_WORK)
+        for temperature in np.geomspace(first, last, slices + 1)[:-1].tolist():
+            tries, began = math.ceil(work / slices / self._work_per_try), self.cost.work() or 0.0
+            heat = Heat(temperature, (last / first) ** (1 / slices / tries), 8 * first / FULL_NEED)
+            state = (self.cost, search.rules, self._layout, self._stream, frontier, starts)
+            walk(*state, self._loose, cap, heat, tries)
+            self._work_per_try = 1 + ((self.cost.work() or 0.0) - began) / tries
+            search.count(moves=tries)
+            if search.must_stop():
+                return
