@@ -40,12 +40,23 @@ class _Model:
         highs.cbMipImprovingSolution.subscribe(self._note)
         highs.setOptionValue("random_seed", task.seed)
         highs.setOptionValue("mip_heuristic_effort", HEURISTIC_EFFORT)
+        self._homes = self._home_counts = np.zeros(0, np.int64)
         self.best = task.start
         self.record = task.begin(limit_s)
 
     @property
     def seconds_left(self) -> float:
         return self.record.limit_s - self.record.elapsed_s()
+
+    def limit_moves(self) -> None:
+        """Identical outages may trade places for nothing, which spares HiGHS their symmetry."""
+        highs, known = self.highs, np.concatenate(self.task.to_counts(self.task.start))
+        choices, self._homes = highs.getVariables(), np.flatnonzero(known)
+        self._home_counts = known[self._homes]
+        stays = [highs.addVariable(0, int(count)) for count in self._home_counts]
+        for stay, column in zip(stays, self._homes.tolist(), strict=True):
+            highs.addConstr(stay <= choices[column])
+        highs.addConstr(highs.qsum(stays) >= len(self.task.start) - self.task.most_moves)
 
     def solve(self, least_whole_mw: float, seconds: float, fixed: Floats | None = None) -> Floats:
         """`fixed` holds a count for each choice, or NaN. Returns the same for those made whole."""
@@ -71,7 +82,9 @@ class _Model:
     def _values_of(self, starts: Ints) -> Floats:
         out_mw = self.task.out_mw(starts)
         costs = self.task.cost_and_slope(out_mw)[0]
-        return np.concatenate([*self.task.to_counts(starts), out_mw, costs])
+        counts = np.concatenate(self.task.to_counts(starts))
+        stays = np.minimum(counts[self._homes], self._home_counts)
+        return np.concatenate([counts, out_mw, costs, stays])
 
     def _note(self, event: Any) -> None:
         values = np.array(event.data_out.mip_solution[: len(self.size_mw)])
@@ -85,6 +98,13 @@ class _Model:
 
 def all_integral(task: Task, limit_s: float) -> Record:
     model = _Model(task, limit_s)
+    model.solve(0, limit_s)
+    return model.record
+
+
+def few_moves(task: Task, limit_s: float) -> Record:
+    model = _Model(task, limit_s)
+    model.limit_moves()
     model.solve(0, limit_s)
     return model.record
 

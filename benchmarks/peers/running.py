@@ -19,6 +19,8 @@ PEERS = {
     "HiGHS, large outages first": ("highs_alone", "large_first"),
     "CP-SAT": ("cp_sat", "cp_sat"),
 }
+REPLANNING_PEER = "HiGHS, with a limit on moves"
+_ENTRIES = {**PEERS, REPLANNING_PEER: ("highs_alone", "few_moves")}
 USES_ALL_CORES = ("CP-SAT",)
 
 
@@ -35,7 +37,7 @@ def as_task(case: Case, seed: int = 0) -> Task:
 
 
 def run_peer(peer: str, task: Task, limit_s: float) -> Record:
-    request = pickle.dumps((*PEERS[peer], task, limit_s))
+    request = pickle.dumps((*_ENTRIES[peer], task, limit_s))
     command = [sys.executable, "-m", "benchmarks.peers"]
     return pickle.loads(
         subprocess.run(command, input=request, stdout=subprocess.PIPE, check=True).stdout

@@ -27,6 +27,8 @@ class Task:
     sigma_mw: Floats
     start: Ints
     seed: int = 0
+    # For a replan: the most outages that may leave their place in `start`.
+    most_moves: int = 0
 
     @property
     def horizon(self) -> int:

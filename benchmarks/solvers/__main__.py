@@ -16,6 +16,8 @@ days      rts79 by the day, beside the same by the week
 years     30 weather years beside one, and five of Texas if TEXAS_LOAD names their file
 dated     300 dated outages of a changing fleet, with 30 weather years, from files
 weekly    weekly cases beside another installation, whose interpreter PEER_PYTHON names
+moves     the first ten points of a replan of 3ts, beside HiGHS with a limit on moves
+replanning  the time and memory of a whole trade-off, beside one solve
 """
 
 from benchmarks.output import run_parts
@@ -24,10 +26,11 @@ from benchmarks.solvers.dated import dated, days, weekly, years
 from benchmarks.solvers.own_methods import scoring
 from benchmarks.solvers.processes import commands, first
 from benchmarks.solvers.quality import certify, eens, fleets, quality
+from benchmarks.solvers.replanning import moves, replanning
 
 PARTS = (
     *(speed, scoring, commands, first, quality, peers, growth, eens, fleets, certify),
-    *(days, years, dated, weekly),
+    *(days, years, dated, weekly, moves, replanning),
 )
 
 if __name__ == "__main__":

@@ -65,10 +65,8 @@ class Neighbourhood:
             needs = np.array(resource.needs[outage])
             needs = sliding_window_view(needs, own.weeks) if resource.is_by_date else needs
             is_over = (needs > sliding_window_view(room, own.weeks) + LIMIT_TOLERANCE) & (needs > 0)
-            yield (
-                f"{resource.kind} '{resource.name}'" if resource.name else resource.kind,
-                is_over.any(axis=1),
-            )
+            label = f"{resource.kind} '{resource.name}'" if resource.name else resource.kind
+            yield label, is_over.sum(axis=1) > 0
 
     def _span(self, outage: int) -> slice:
         return slice(self.starts[outage], self.starts[outage] + self.case.outages[outage].weeks)
@@ -82,9 +80,7 @@ class Neighbourhood:
         return np.array(needs[self._span(outage)] if resource.is_by_date else needs)
 
     def _book(self, outage: int, sign: int) -> None:
-        (np.add if sign > 0 else np.subtract).at(
-            self._keys, self._span(outage), self._weights(outage)
-        )
+        self._keys[self._span(outage)] += np.multiply(sign, self._weights(outage))
         for resource, used in self._resources[outage]:
             used[self._span(outage)] += sign * self._needs(resource, outage)
 

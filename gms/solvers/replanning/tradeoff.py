@@ -21,10 +21,11 @@ from gms.solvers.search_state import SearchState
 
 MOST_ENUMERATED_STARTS = 1_000_000
 # As multiples of `auto`'s default work: on the stand-in, and then on the true cost.
-QUICK_SHARE, EXACT_SHARE, ROUGH_EXACT_SHARE = 2.0, 0.2, 1.5
+QUICK_SHARE, EXACT_SHARE, ROUGH_EXACT_SHARE = 2.6, 0.1, 1.5
 DAYS_SHARE = 0.4
-# Rounds go up and down the frontier. A walk with k moves gets a share of 1 / (k + this).
-MOST_ROUNDS, FEW_MOVES = 24, 4
+# Rounds go up and down the frontier. The longest walks are those with about this many moves:
+# fewer are easy to settle, and more are seldom wanted.
+MOST_ROUNDS, TELLING_MOVES = 32, 10
 LEAST_TRIES_PER_OUTAGE = 60
 # Under a time limit, `auto` has this share of it, and the true cost this share of the rest.
 AUTO_TIME_SHARE, EXACT_TIME_SHARE = 0.3, 0.3
@@ -109,10 +110,11 @@ class _Climber:
         search, frontier = self.search, self.frontier
         caps = list(range(frontier.known()[0], len(frontier.costs)))
         search.compile(lambda: self._walk(caps[0], 1, 1.0))
-        shares = 1 / (np.arange(len(caps)) + FEW_MOVES)
+        further = (np.arange(len(caps)) + 1) / TELLING_MOVES
+        shares = further / (1 + further**3) + 0.02
         shares /= shares.sum()
         least_work = LEAST_TRIES_PER_OUTAGE * len(frontier.home)
-        rounds = int(np.clip(work * shares[0] / least_work / 4, 2, MOST_ROUNDS))
+        rounds = int(np.clip(work * shares.max() / least_work / 4, 2, MOST_ROUNDS))
         is_timed, end_s = (
             search.time_limit_s is not None,
             search.seconds + time_share * search.seconds_left,
