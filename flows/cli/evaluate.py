@@ -14,7 +14,7 @@ def evaluate(
     flags: CaseFlags,
     schedule: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Columns outage and start_week. Without it: no maintenance."),
+        Option(metavar="FILE", help="Each outage and its start. Without it: no maintenance."),
     ] = None,
     out: OutFlag = None,
     as_json: JsonFlag = False,
@@ -25,14 +25,17 @@ def evaluate(
     from gms.report.schedule import json_output, text_output
     from gms.report.schedule.folder import check_folder, write_schedule_files
     from gms_flows.cli.open_case import open_case
+    from gms_flows.cli.step_advice import advice_on_violations
     from gms_flows.terminal import say
 
-    reading, starts = open_case(flags, is_quiet=True), None
+    reading, starts = open_case(flags, is_quiet=True, schedule=schedule), None
     try:
         if schedule is not None:
             reading, starts = with_schedule(reading, schedule)
     finally:
         say(*reading.account)
+    if schedule is None and any(each.timing.dates for each in reading.requests.values()):
+        say("Without --schedule no outage is counted, dated or not. `gms solve` counts them.")
     if out is not None:
         check_folder(out, reading.input_paths)
     evaluation = score(reading.case, starts)
@@ -45,4 +48,6 @@ def evaluate(
         page = write_schedule_files(out, reading, starts, evaluation)
         say(f"Wrote the tables to {out}. Open {page}")
     if not evaluation.feasible:
+        if reading.case.is_rounded and (advice := advice_on_violations(flags, schedule)):
+            say(advice)
         raise Exit(NoScheduleError.exit_status)

@@ -1,6 +1,7 @@
 """From the flags of a command to a case, with an account of it on standard error."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from gms.errors import refusal
 from gms.inputs.case_folder import BUILT_IN_CASES
@@ -10,8 +11,9 @@ from gms_flows.cli.case_flags import CaseFlags
 from gms_flows.terminal import say
 
 
-def open_case(flags: CaseFlags, is_quiet: bool = False) -> Reading:
-    reading = _read(flags)
+def open_case(flags: CaseFlags, is_quiet: bool = False, schedule: Path | None = None) -> Reading:
+    """The dates of a `schedule` have a say in the step."""
+    reading = _read(flags, schedule)
     if (flags.diversity, flags.reserve) != (1, 1):
         case = make_scenario(reading.case, flags.diversity, flags.reserve)
         scenario = (
@@ -24,11 +26,11 @@ def open_case(flags: CaseFlags, is_quiet: bool = False) -> Reading:
     return reading
 
 
-def _read(flags: CaseFlags) -> Reading:
+def _read(flags: CaseFlags, schedule: Path | None) -> Reading:
     if flags.case is not None and flags.units is None and not flags.load:
-        return read_case(flags.case, flags.options)
+        return read_case(flags.case, flags.options, schedule=schedule)
     if flags.case is None and flags.units is not None and flags.load:
-        return read_case_files(flags.units, flags.load, flags.options)
+        return read_case_files(flags.units, flags.load, flags.options, schedule=schedule)
     raise refusal(
         "",
         "Give either CASE, or both --units and --load.",

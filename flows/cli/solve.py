@@ -53,6 +53,7 @@ def solve(
         check_folder(out, reading.input_paths)
 
     from gms.solvers.solve import solve as find_schedule
+    from gms_flows.cli.step_advice import advised
     from gms_flows.runtime.compiling import announcing_compilation
 
     try:
@@ -60,10 +61,13 @@ def solve(
             solution = find_schedule(
                 case, chosen, params, seed=seed, time_limit_s=time_limit, certify=certify
             )
-    except NoScheduleError as error:
+    except NoScheduleError as found:
+        failure = advised(found, flags) if case.is_rounded else found
         if as_json:
-            print(json_output.no_schedule(case, chosen.name, error))
-        raise
+            result = json.loads(json_output.no_schedule(case, chosen.name, failure))
+            advice = {"advice": failure.advice} if failure.advice else {}
+            print(json.dumps(result | advice, indent=2))
+        raise failure from None
     except Exception as error:
         if chosen.code is None:
             raise

@@ -1,6 +1,7 @@
 """The account of a reading: what the case is, then each file's notes, then the warnings."""
 
 from gms.model import Case
+from gms.model.fleet_changes import describe
 from gms.registry import find_objective
 from gms.words import counted
 
@@ -16,21 +17,26 @@ def full_account(
 
 
 def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
+    calendar = case.calendar
     work = sum(outage.capacity_mw * outage.weeks for outage in case.outages)
     peak_mw = max(case.load.peak_mw)
-    series = case.load.series
-    extent = counted(case.weeks, "week")
+    series = case.load.years[0].series
+    extent = counted(case.weeks, case.step)
     if series is not None:
         extent += f" ({counted(round(series.duration_hours.sum(), 2), 'hour')})"
     if case.start_date:
         extent += f" from {case.start_date}"
     lines = [
         f"Fleet: {counted(len(case.units), 'firm unit')}, {round(case.installed_mw, 3):,.12g} MW; "
-        f"{counted(len(case.outages), 'outage')}, {round(work, 1):,.12g} MW-weeks",
+        f"{counted(len(case.outages), 'outage')}, {round(work, 1):,.12g} MW-{case.step}s",
+        *describe(case),
         f"{'Net load' if is_net else 'Load'}: {extent}; peak {round(peak_mw, 2):,.12g} MW "
-        f"in week {case.load.peak_mw.index(peak_mw) + 1}",
-        f"Objective: {case.objective}{why_objective}{_uncertainty(case)}",
+        f"{calendar.when(case.load.peak_mw.index(peak_mw) + 1)}",
     ]
+    if years := case.load.weather_years:
+        peaks = (f"{name} ({round(max(y.peak_mw), 2):,.12g} MW)" for name, y in years.items())
+        lines.append(f"Weather years, with their peaks: {', '.join(peaks)}")
+    lines.append(f"Objective: {case.objective}{why_objective}{_uncertainty(case)}")
     if constraints := _constraints(case):
         lines.append(f"Constraints: {'; '.join(constraints)}")
     return lines
@@ -39,7 +45,7 @@ def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
 def _uncertainty(case: Case) -> str:
     if (default := find_objective(case.objective).usual_load_sigma) is None:
         return ""
-    if case.load.sigma_mw is not None:
+    if case.load.years[0].sigma_mw is not None:
         return "; load uncertainty from the load file"
     sigma = default if case.load_sigma is None else case.load_sigma
     return f"; load uncertainty {100 * sigma:g}%" if sigma else "; no load uncertainty"
@@ -52,13 +58,17 @@ def _constraints(case: Case) -> list[str]:
         "window": sum(0 < own < most for own, most in slack),
         "fixed outage": sum(own == 0 for own, _ in slack),
         "derate": sum(o.capacity_mw < unit_mw[o.unit] for o in case.outages),
+        "blackout": len({span for o in case.outages for span in o.blackouts}),
+        "weekday rule": sum(bool(o.start_on) for o in case.outages),
         "precedence link": sum(len(o.after) for o in case.outages),
         "exclusion group": len({group for o in case.outages for group in o.groups}),
     }
     found = [counted(count, thing) for thing, count in counts.items() if count]
     if limits := sorted(set(case.crew_limits or ()) - {float("inf")}):
         ends = dict.fromkeys(f"{limit:g}" for limit in (limits[0], limits[-1]))
-        found.append(f"a weekly crew limit of {' to '.join(ends)}")
+        found.append(
+            f"a {'daily' if case.step == 'day' else 'weekly'} crew limit of {' to '.join(ends)}"
+        )
     if case.min_reserve_mw is not None:
         found.append(f"a reserve of at least {case.min_reserve_mw:,.10g} MW")
     return found

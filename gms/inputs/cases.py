@@ -10,11 +10,16 @@ from typing import TYPE_CHECKING, cast
 
 from gms.inputs.account import full_account
 from gms.inputs.case_folder import open_folder
+from gms.inputs.fleet.blackouts import read_common_blackouts
 from gms.inputs.fleet.crews_file import read_crew_limits
 from gms.inputs.fleet.horizon import Horizon
+from gms.inputs.fleet.horizon_ends import settle_ends
 from gms.inputs.fleet.outages_file import group_limits, read_outages
+from gms.inputs.fleet.placing import Placed, place_outages
 from gms.inputs.fleet.register import Register, read_register
-from gms.inputs.fleet.schedule_file import read_starts
+from gms.inputs.fleet.request import Request
+from gms.inputs.fleet.schedule_file import read_schedule
+from gms.inputs.fleet.step_choice import choose_calendar
 from gms.inputs.fleet.units_file import Fleet, make_fleet
 from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
@@ -23,7 +28,7 @@ from gms.inputs.option_use import check_field_names, check_options_were_used, le
 from gms.inputs.options import ReadOptions, setting
 from gms.inputs.reading_state import ReadingState
 from gms.limits import MAX_WEEKS
-from gms.model import Case, Schedule
+from gms.model import Case, Schedule, rounding
 from gms.model.coercion import require
 from gms.registry import find_objective
 from gms.words import listed, quoted
@@ -38,6 +43,7 @@ class Reading:
 
     `options` are those that were in force: the caller's, over those of case.toml.
     `unused_columns` has, by file, every column that was passed over.
+    `requests` has every outage as its row gave it, in days, with those that were `dropped`.
     """
 
     case: Case
@@ -47,14 +53,19 @@ class Reading:
     options: ReadOptions = field(default_factory=ReadOptions)
     unused_columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
     idle_options: dict[tuple[str, str], str] = field(default_factory=dict, repr=False)
+    requests: dict[str, Request] = field(default_factory=dict, repr=False)
+    dropped: frozenset[str] = frozenset()
 
 
-def read_case(source: str | Path, options: ReadOptions | None = None) -> Reading:
+def read_case(
+    source: str | Path, options: ReadOptions | None = None, *, schedule: Path | None = None
+) -> Reading:
     """Read a built-in case or a case folder.
 
     Args:
         source: 1ts, 2ts, 3ts, rts79, or the path of a folder.
         options: These override the folder's `case.toml`.
+        schedule: A plan's file. If its dates do not fit whole weeks, the default step is the day.
 
     Returns:
         An object with `case`, `account` (lines on what was read and assumed) and `input_hashes`.
@@ -65,13 +76,15 @@ def read_case(source: str | Path, options: ReadOptions | None = None) -> Reading
     require("source", source, str | PathLike, "a built-in name or the path of a folder")
     state = begin_reading(options)
     folder = open_folder(source, state)
-    return _read(folder.path.resolve().name, folder.units, folder.load, state)
+    return _read(folder.path.resolve().name, folder.units, folder.load, schedule, state)
 
 
 def read_case_files(
     units: "str | Path | DataFrame",
     load: "str | Path | DataFrame | Series | Sequence[str | Path | DataFrame | Series]",
     options: ReadOptions | None = None,
+    *,
+    schedule: Path | None = None,
 ) -> Reading:
     """Read a case from a fleet and a load. Returns and raises as `read_case` does.
 
@@ -80,20 +93,25 @@ def read_case_files(
         load: Likewise, or a Series. An index of times or of named values counts as a column.
             A list of them is joined in time.
         options: These may name further files, or hold DataFrames in their place.
+        schedule: As for `read_case`.
     """
     state = begin_reading(options)
     units_path, load_paths = path_of("units", units, state), paths_of("load", load, state)
     name = "case" if units_path in state.frames else units_path.stem
-    return _read(name, units_path, load_paths, state)
+    return _read(name, units_path, load_paths, schedule, state)
 
 
 def with_schedule(reading: Reading, path: Path) -> tuple[Reading, Schedule]:
-    """A schedule for the case, and the reading with that file's account and columns added."""
+    """A schedule for the case, and the reading with that file's account and columns added.
+
+    By the week, an outage of the reading's case then covers each week that its dates touch.
+    """
     state = ReadingState(reading.options)
-    schedule = read_starts(path, reading.case, state)
+    case, schedule = read_schedule(path, reading.case, reading.requests, reading.dropped, state)
     answered = {text for key, text in reading.idle_options.items() if key in state.used_options}
     longer = replace(
         reading,
+        case=case,
         account=(*(line for line in reading.account if line not in answered), *state.account),
         input_paths=(*reading.input_paths, path),
         unused_columns=reading.unused_columns | state.unused_columns,
@@ -101,11 +119,17 @@ def with_schedule(reading: Reading, path: Path) -> tuple[Reading, Schedule]:
     return longer, schedule
 
 
-def _read(name: str, units_path: Path, load_paths: Sequence[Path], state: ReadingState) -> Reading:
+def _read(
+    name: str,
+    units_path: Path,
+    load_paths: Sequence[Path],
+    schedule: Path | None,
+    state: ReadingState,
+) -> Reading:
     """Each file is read as far as it can be, so that one run lists the faults of all."""
     options = state.options
     check_field_names(state)
-    register = fleet = net = crew_limits = None
+    register = fleet = net = None
     with state.carrying_on():
         register = read_register(units_path, state)
     with state.carrying_on():
@@ -113,15 +137,28 @@ def _read(name: str, units_path: Path, load_paths: Sequence[Path], state: Readin
     state.load_is_unread = net is None
     horizon = Horizon(MAX_WEEKS, cast(date | None, options.start_date))
     if net is not None:
-        horizon = Horizon(len(net.load.peak_mw), net.start_date, net.step_hours)
-    outages, limits = [], {}
+        horizon = Horizon(len(net.load.peak_mw), net.start_date, net.step_hours, net.days)
+    requests, limits = [], {}
     with state.carrying_on():
         if register is not None:
             fleet = make_fleet(register, net.profiled if net else set(), horizon, state)
-            outages = read_outages(fleet, horizon, state)
-            limits = group_limits(outages, state)
+            requests = read_outages(fleet, horizon, state)
+            limits = group_limits(requests, state)
+    calendar = choose_calendar(requests, schedule, horizon, state)
+    units, is_rounded = list(fleet.units) if fleet else [], False
+    if not calendar.by_day:
+        is_rounded = any(rounding.is_rounded(unit, calendar) for unit in units)
+        units = [rounding.unit_in_weeks(unit, calendar) for unit in units]
+    if is_rounded:
+        state.note("", "By the week, a unit has its lowest rating, and serves only whole weeks")
+    placed, crew_limits, are_crews_rounded = Placed([], set(), False), None, False
     with state.carrying_on():
-        crew_limits = read_crew_limits(horizon, state)
+        blackouts = read_common_blackouts(horizon.calendar(), state)
+        if fleet is not None and "unit" not in fleet.register.columns.unsettled:
+            requests = settle_ends(requests, blackouts, horizon.calendar(), state)
+            placed = place_outages(requests, units, blackouts, calendar, state)
+    with state.carrying_on():
+        crew_limits, are_crews_rounded = read_crew_limits(calendar, state)
     if fleet is not None and net is not None and fleet.register.rough_firm_mw:
         firm_mw = (
             fleet.register.rough_firm_mw
@@ -136,17 +173,19 @@ def _read(name: str, units_path: Path, load_paths: Sequence[Path], state: Readin
     state.raise_faults()
     case = Case(
         name=name,
-        units=tuple(fleet.units),
-        outages=tuple(outages),
-        load=net.load,
+        units=tuple(units),
+        outages=tuple(placed.outages),
+        load=net.by_day() if calendar.by_day else net.load,
         objective=objective,
         load_sigma=options.load_sigma,
         crew_limits=crew_limits,
         group_limits=limits,
         min_reserve_mw=options.min_reserve_mw,
         start_date=net.start_date,
+        step=calendar.step,
+        is_rounded=is_rounded or placed.is_rounded or are_crews_rounded,
     )
-    _warn_of_idle_settings(case, state)
+    _warn_of_idle_settings(case, bool(requests), state)
     idle = left_for_a_schedule(state)
     account = full_account(
         case,
@@ -157,14 +196,24 @@ def _read(name: str, units_path: Path, load_paths: Sequence[Path], state: Readin
     )
     namesakes = Counter(path.name for path in state.hashes)
     hashes = {p.name if namesakes[p.name] == 1 else str(p): h for p, h in state.hashes.items()}
-    return Reading(case, account, hashes, tuple(state.hashes), options, state.unused_columns, idle)
+    return Reading(
+        case,
+        account,
+        hashes,
+        tuple(state.hashes),
+        options,
+        state.unused_columns,
+        idle,
+        {request.name: request for request in requests},
+        frozenset(placed.dropped),
+    )
 
 
 def _objective(fleet: Fleet, net: NetLoad, state: ReadingState) -> tuple[str, str]:
     """The objective, and the reason for it if it was not asked for."""
     asked = state.options.objective
     unrated = [row for row, unit in enumerate(fleet.units) if unit.forced_outage_rate is None]
-    is_hourly, has_rates = net.load.series is not None, len(unrated) < len(fleet.units)
+    is_hourly, has_rates = net.load.years[0].series is not None, len(unrated) < len(fleet.units)
     if asked is not None and find_objective(asked).needs_indices:
         other = f"or {setting('objective', 'peak-eens')}."
         if not is_hourly:
@@ -202,12 +251,12 @@ def _plants(register: Register | None) -> Plants:
     return Plants(capacity_mw, idle, register.rough_firm_mw, " ".join(types) if types else None)
 
 
-def _warn_of_idle_settings(case: Case, state: ReadingState) -> None:
-    if case.load_sigma is not None and case.load.sigma_mw is not None:
+def _warn_of_idle_settings(case: Case, has_requests: bool, state: ReadingState) -> None:
+    if case.load_sigma is not None and case.load.years[0].sigma_mw is not None:
         state.warn("", "load_sigma is not used, since the load file has sigma_mw")
     if case.crew_limits is None and any(set(outage.crews) != {1} for outage in case.outages):
         advice = f"give crews.csv or {setting('max_crews', 'N')}"
         state.warn("", f"crew needs limit nothing until you {advice}")
-    if not case.outages:
+    if not has_requests:
         naming = setting("columns", "maintenance_weeks=HEADER")
         state.note("", f"No unit has maintenance: give maintenance_weeks, outages.csv or {naming}")

@@ -157,6 +157,13 @@ def _capacities(value: Any) -> Mapping[str, float]:
     return {str(name): float(mw) for name, mw in value.items()}
 
 
+def _spans(value: Any) -> tuple[str, ...]:
+    items = value if isinstance(value, list | tuple) else [value]
+    are_times = all(isinstance(item, str | date) or type(item) is int for item in items)
+    _require(are_times, f"{value!r} is not a span.", 'Write "6-8" or "2027-02-08 to 2027-02-28".')
+    return tuple(map(str, items))
+
+
 def _switch(value: Any) -> bool:
     _require(isinstance(value, bool), f"{value!r} is not true or false.", "Write true, no quotes.")
     return value
@@ -229,6 +236,9 @@ class ReadOptions:
         "", "The load and profiles hold several versions of one year.", _switch, bool
     )
     step: str | None = _choice("week|day", "The period of the plan.")
+    blackout: tuple[str, ...] = _declared(
+        "SPANS", "Dates or weeks with no maintenance: '6-8; 30'.", _spans, list[str]
+    )
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(ReadOptions)}

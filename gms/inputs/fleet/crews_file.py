@@ -1,67 +1,130 @@
-"""The crews at hand in each week: crews.csv, and `max_crews` for the weeks that it leaves out."""
+"""The crews at hand in each period: crews.csv, and `max_crews` for the times that it leaves out."""
 
 import math
-import re
-from dataclasses import replace
+from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 
-from gms.inputs.fleet.horizon import Horizon
+from gms.errors import refusal
+from gms.inputs.options import all_of, naming
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import find_columns, kind_of
+from gms.inputs.tables.alternatives import kind_with_one_of, with_one_of
+from gms.inputs.tables.columns import find_columns
 from gms.inputs.tables.fields import CREW_FIELDS
-from gms.inputs.tables.numbers import is_empty, read_numbers
-from gms.inputs.tables.quantities import read_week_numbers
+from gms.inputs.tables.numbers import read_numbers
 from gms.inputs.tables.table import Table, read_table
-from gms.words import spans
+from gms.inputs.tables.times import Time, Times, read_times, week_time
+from gms.model import Calendar
+from gms.words import quoted, spans
 
-_SPAN = re.compile(r"(\d{1,4}) ?(?:-|\u2013|to|\.\.) ?(\d{1,4})")
+_WHEN = ("week", "date", "start_date")
+_FEWEST_WEEKLY_DATES = 3
 
 
-def read_crew_limits(horizon: Horizon, state: ReadingState) -> tuple[float, ...] | None:
+def read_crew_limits(
+    calendar: Calendar, state: ReadingState
+) -> tuple[tuple[float, ...] | None, bool]:
+    """The limits, and whether any was rounded: a week has the lowest of its days."""
     usual, source = state.options.max_crews, state.options.crews
     if source is None:
-        return None if usual is None else (float(usual),) * horizon.weeks
-    limits = _read_file(Path(source), horizon, state)
-    weeks = range(1, horizon.weeks + 1)
-    if unlisted := [week for week in weeks if week not in limits]:
+        return None if usual is None else (float(usual),) * calendar.periods, False
+    listed = _read_file(Path(source), Calendar("day", calendar.days, calendar.start_date), state)
+    days = range(1, calendar.days + 1)
+    if unlisted := [day for day in days if day not in listed]:
         rule = "no limit" if usual is None else f"max_crews ({usual:g}) is the limit"
-        state.note(str(source), f"{rule} in weeks {spans(unlisted)}, which the file does not list")
-    return tuple(limits.get(week, math.inf if usual is None else float(usual)) for week in weeks)
+        weeks = set(map(calendar.week_of, unlisted))
+        is_whole = weeks.isdisjoint(map(calendar.week_of, listed))
+        when = f"in weeks {spans(weeks)}, which" if is_whole else "on the days that"
+        state.note(str(source), f"{rule} {when} the file does not list")
+    limits: list[set[float]] = [set() for _ in range(calendar.periods)]
+    other = math.inf if usual is None else float(usual)
+    for day in days:
+        limits[calendar.period_of(day) - 1].add(listed.get(day, other))
+    if uneven := [week for week, own in enumerate(limits, 1) if len(own) > 1]:
+        state.note(str(source), f"weeks {spans(uneven)} have the lowest limit of their days")
+    return tuple(map(min, limits)), bool(uneven)
 
 
-def _read_file(path: Path, horizon: Horizon, state: ReadingState) -> dict[int, float]:
-    table = read_table(path, kind_of(CREW_FIELDS, "crews crew", state), state)
-    columns = find_columns(table, CREW_FIELDS, state)
+def _read_file(path: Path, calendar: Calendar, state: ReadingState) -> dict[int, float]:
+    """By day."""
+    kind = kind_with_one_of(CREW_FIELDS, _WHEN, "crews crew", state)
+    table = read_table(path, kind, state)
+    columns = find_columns(table, with_one_of(CREW_FIELDS, _WHEN, table.headers, state), state)
     crews = read_numbers(table, columns["crews"], state).values.tolist()
-    firsts, lasts = (_span_ends(table, columns["week"], end, horizon, state) for end in (1, 2))
+    of_times = {field: column for field, column in columns.items() if field != "crews"}
+    times = read_times(table, of_times, calendar, state, spans=("week", "date"))
+    _settle_lone_dates(table, columns, times, calendar, state)
+    weeks = [time.first for row in range(len(table)) if (time := times.one("week", row))]
+    is_daily = len(set(weeks)) < len(weeks)
     limits: dict[int, float] = {}
-    row_of_week: dict[int, int] = {}
-    for row, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
-        where = table.where(row)
-        if first is None or last is None:
-            if is_empty(table.columns[columns["week"]][row]):
-                state.fault(where, "The week is missing.", "Give its number.")
-        elif not 1 <= first <= last:
-            state.fault(where, "There is no such week.", "Weeks count from 1.")
-        elif crews[row] < 0:
-            state.fault(where, f"There are {crews[row]:g} crews.", "Give 0 or more.")
-        else:
-            if last > horizon.weeks:
-                state.warn(table.source, f"weeks after {horizon.weeks} have no load and are unused")
-            for week in range(first, min(last, horizon.weeks) + 1):
-                if (other := row_of_week.setdefault(week, row)) != row:
-                    problem = f"Week {week} is also in row {table.row_numbers[other]}."
-                    state.fault(where, problem, "Give each week once.")
-                    break
+    row_of_day: dict[int, int] = {}
+    for row in (row for row in range(len(table)) if row not in times.bad):
+        with state.carrying_on():
+            time = _time_of(table, row, times, is_daily)
+            if crews[row] < 0:
+                raise refusal(
+                    table.where(row), f"There are {crews[row]:g} crews.", "Give 0 or more."
+                )
+            if time.week and time.last > week_time(calendar.weeks, calendar).last:
+                state.warn(
+                    table.source, f"weeks after {calendar.weeks} have no load and are unused"
+                )
+            elif time.last < 1 or time.first > calendar.days:
+                state.note(table.source, "dates outside the horizon are not used")
+            for day in range(max(time.first, 1), min(time.last, calendar.days) + 1):
+                if (other := row_of_day.setdefault(day, row)) != row:
+                    when = f"week {calendar.week_of(day)}" if time.week else calendar.name(day)
+                    problem = f"{when.capitalize()} is also in row {table.row_numbers[other]}."
+                    mend = f"Give each {'week' if time.week else 'day'} once."
+                    raise refusal(table.where(row), problem, mend)
                 if not math.isnan(crews[row]):
-                    limits[week] = crews[row]
+                    limits[day] = crews[row]
     return limits
 
 
-def _span_ends(
-    table: Table, column: int, end: int, horizon: Horizon, state: ReadingState
-) -> list[int | None]:
-    """The first (1) or last (2) week of each cell, which is one week or a span such as 10-14."""
-    cells = [span[end] if (span := _SPAN.fullmatch(text)) else text for text in table.texts(column)]
-    ends = replace(table, headers=[table.headers[column]], columns=[cells])
-    return read_week_numbers(ends, 0, horizon.start_date, state)
+def _time_of(table: Table, row: int, times: Times, is_daily: bool) -> Time:
+    """Beside its week, a first day only labels it, unless the file `is_daily`."""
+    week, day, start, end = (times.one(field, row) for field in (*_WHEN, "end_date"))
+    time, where = start or day or week, table.where(row)
+    if time is None:
+        raise refusal(where, "The week is missing.", "Give its number, or dates.")
+    if week and not week.first <= time.first <= week.last:
+        raise refusal(where, "The week and the date disagree.", "Correct one, or empty it.")
+    if end:
+        time = time._replace(last=end.last)
+    elif week and time.first == time.last == week.first and (start or not is_daily):
+        time = week
+    elif start:
+        raise refusal(where, "There is a first day, but no last.", "Give it, under end_date.")
+    if time.week is not None and time.week < 1:
+        raise refusal(where, "There is no such week.", "Weeks count from 1.")
+    if time.last < time.first:
+        raise refusal(where, "The span ends before it begins.", "Put the earlier time first.")
+    return time
+
+
+def _settle_lone_dates(
+    table: Table, columns: Mapping[str, int], times: Times, calendar: Calendar, state: ReadingState
+) -> None:
+    """A date with no end is one day, or stands for its week."""
+    for field in ("week", "date") if "end_date" not in columns else ():
+        dated = {
+            row: time
+            for row in range(len(table))
+            if (time := times.one(field, row)) and time.week is None
+        }
+        if field == "date" and "week" in columns:
+            continue
+        if not dated or any(time.first != time.last for time in dated.values()):
+            continue
+        header, days = table.headers[columns[field]], sorted(time.first for time in dated.values())
+        if field == "week" and len(set(map(calendar.week_of, days))) == len(set(days)):
+            for row, time in dated.items():
+                week = week_time(calendar.week_of(time.first), calendar)
+                times.cells[field, row] = [week._replace(week=None)]
+            state.note(table.source, f"each date under {quoted(header)} stands for its week")
+        elif len(days) >= _FEWEST_WEEKLY_DATES and {b - a for a, b in pairwise(days)} == {7}:
+            as_days = all_of("columns", f"start_date={header}", f"end_date={header}")
+            problem = f"Each date under {quoted(header)} could stand for a week, or for one day."
+            mend = f"For weeks, give {naming('week', header)}; for days, {as_days}."
+            raise refusal(table.source, problem, mend)

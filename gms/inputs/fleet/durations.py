@@ -1,5 +1,9 @@
 """How long maintenance takes, in whichever unit a file means."""
 
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from gms.inputs.fleet.horizon import Horizon
@@ -8,15 +12,16 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import SHARE_KEYS
 from gms.inputs.tables.headers import TIME_IN_HOURS, keys_of, parse_header
 from gms.inputs.tables.noted_units import noted_unit, notes_about
-from gms.inputs.tables.numbers import read_numbers
+from gms.inputs.tables.numbers import is_empty, read_numbers
 from gms.inputs.tables.plant_kinds import HYDRO
-from gms.inputs.tables.quantities import Floats, read_scaled, read_whole_weeks, rounded_up
+from gms.inputs.tables.quantities import Floats, read_scaled
 from gms.inputs.tables.table import Table
 from gms.words import quoted
 
 MOST_BARE_WEEKS = 12
 
 _YEAR_HOURS = 52 * 168
+_EXACT_UNITS = ("days", "hours", "minutes")
 _WORKING_DAYS = r"(work\w*|business) days"
 _UNIT_OF_PATTERN = {
     _WORKING_DAYS: "working days",
@@ -28,10 +33,29 @@ _SIGNS_OF_PYPSA = {"pnom", "maintainable", "maintenancepu"}
 _SIGNS_OF_STORAGE = r"storage|\bmwh\b|\bgwh\b|volume|max hours"
 
 
+class Duration(NamedTuple):
+    """`days` is NaN for a cell at fault. One that `is_rough` was given in weeks or the like."""
+
+    days: float
+    is_rough: bool
+    column: int
+
+
+Durations = list[Duration | None]
+
+
 def read_durations(
-    table: Table, column: int, horizon: Horizon, state: ReadingState, parts: Floats | None = None
-) -> Floats:
-    """Whole weeks, or NaN. The time of a whole year is split among the `parts` of a fleet's row."""
+    table: Table,
+    columns: Mapping[str, int],
+    fields: tuple[str, str],
+    horizon: Horizon,
+    state: ReadingState,
+    parts: Floats | None = None,
+) -> Durations:
+    """From either of two `fields`, of which the second is in days.
+
+    The time of a whole year is split among the `parts` of a fleet's row.
+    """
     scales: dict[str, float | Floats] = {
         **TIME_IN_HOURS,
         "%": _YEAR_HOURS / 100,
@@ -41,13 +65,78 @@ def read_durations(
         "minutes": 1 / 60,
         "steps": horizon.step_hours,
     }
-    unit = _unit(table, column, parts is not None, state)
-    if not unit:
-        return np.full(len(table), np.nan)
-    weeks = read_scaled(table, column, scales, "weeks", state, unit)
-    if parts is not None and (is_yearly(table, column) or unit in ("%", "fraction")):
-        weeks /= parts
-    return rounded_up(weeks, table, column, state)
+    found = []
+    for field in (field for field in fields if field in columns):
+        column = columns[field]
+        unit = "days" if field == fields[1] else _unit(table, column, parts is not None, state)
+        is_split = is_yearly(table, column) or unit in ("%", "fraction")
+        found.append(_read(table, column, scales, unit, state, parts if is_split else None))
+    return _agreed(table, found, state)
+
+
+def read_gaps(table: Table, columns: Mapping[str, int], state: ReadingState) -> Durations:
+    fields = ("min_gap_weeks", "min_gap_days")
+    return _agreed(table, read_stated_lengths(table, columns, fields, state), state)
+
+
+def read_stated_lengths(
+    table: Table, columns: Mapping[str, int], fields: tuple[str, str], state: ReadingState
+) -> list[Durations]:
+    """By column. One without a unit has that of the durations, if the user or a note gives one."""
+    found = []
+    for field in (field for field in fields if field in columns):
+        column = columns[field]
+        unit = parse_header(table.headers[column]).unit or state.options.duration_unit
+        if field == fields[1]:
+            unit = "days"
+        elif unit not in TIME_IN_HOURS:
+            unit = noted_unit(table, column, TIME_IN_HOURS, "duration_unit", state)
+        found.append(_read(table, column, TIME_IN_HOURS, unit or "weeks", state))
+    return found
+
+
+def _read(
+    table: Table,
+    column: int,
+    scales: Mapping[str, float | Floats],
+    unit: str,
+    state: ReadingState,
+    parts: Floats | None = None,
+) -> Durations:
+    """Without a `unit`, which has been asked about, every cell is at fault."""
+    days = np.full(len(table), math.nan)
+    if unit:
+        read_in = unit if unit in ("days", "weeks") else "days" if unit in _EXACT_UNITS else "weeks"
+        days = read_scaled(table, column, scales, read_in, state, unit)
+        days = np.round(
+            days * (7 if read_in == "weeks" else 1) / (1 if parts is None else parts), 5
+        )
+    for row in np.flatnonzero(days < 0).tolist():
+        state.fault(table.where(row), f"{table.shown(row, column)} is negative.", "Give 0 or more.")
+        days[row] = math.nan
+    units = read_numbers(table, column, state.aside()).units
+    return [
+        None
+        if is_empty(cell)
+        else Duration(count, units.get(row, unit) not in _EXACT_UNITS, column)
+        for row, (cell, count) in enumerate(zip(table.columns[column], days.tolist(), strict=True))
+    ]
+
+
+def _agreed(table: Table, found: Sequence[Durations], state: ReadingState) -> Durations:
+    """Where a row has both weeks and days, the weeks may be the days rounded up."""
+    if len(found) < 2:
+        return found[0] if found else [None] * len(table)
+    agreed: Durations = []
+    for row, (rough, exact) in enumerate(zip(*found, strict=True)):
+        if rough and exact and rough.days > 0 and exact.days > 0:
+            is_rounded = rough.is_rough and rough.days == 7 * math.ceil(exact.days / 7)
+            if not is_rounded and abs(rough.days - exact.days) >= 1:
+                cells = " and ".join(table.shown(row, each.column) for each in (rough, exact))
+                mend = f"Empty one, or give {ignoring(table.headers[rough.column])}."
+                state.fault(table.where(row), f"{cells} disagree.", mend)
+        agreed.append(exact if exact and (exact.days or not rough) else rough)
+    return agreed
 
 
 def is_yearly(table: Table, column: int) -> bool:
@@ -58,12 +147,6 @@ def is_yearly(table: Table, column: int) -> bool:
 
 def _is_share(header: str) -> bool:
     return bool(keys_of(header) & SHARE_KEYS) or parse_header(header).says("rate|factor|share")
-
-
-def read_gaps(table: Table, column: int, state: ReadingState) -> Floats:
-    """A gap without a unit has that of the durations, if the user or a note gives one."""
-    unit = parse_header(table.headers[column]).unit or state.options.duration_unit or ""
-    return read_whole_weeks(table, column, state, unit)
 
 
 def _unit(table: Table, column: int, is_of_fleet: bool, state: ReadingState) -> str:

@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from gms.inputs.fleet.request import Timing
 from gms.inputs.options import ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
@@ -15,7 +17,9 @@ from gms.inputs.tables.numbers import read_numbers
 from gms.inputs.tables.quantities import Floats, read_scaled
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_MW
-from gms.words import quoted
+from gms.model import Unit
+from gms.model.ratings import rated_mw
+from gms.words import listed, quoted
 
 _PLAIN_SIZES = vocabulary("capacity mw size")
 _ANY_SIZE = (
@@ -69,8 +73,51 @@ def check_partial_outages_have_sizes(table: Table, columns: Columns, state: Read
             state.fault(table.where(row), problem, mend)
 
 
-def read_sizes(
-    table: Table, columns: dict[str, int], unit_mw: Floats, state: ReadingState
+def read_derates(
+    table: Table,
+    columns: Mapping[str, int],
+    owners: Sequence[tuple[str, Unit]],
+    timings: Sequence[Timing | None],
+    days: int,
+    state: ReadingState,
+) -> list[float | None]:
+    """None for the whole unit. A share, or what stays, is of the unit's rating at the time."""
+    if not owners or not columns.keys() & {"derate_mw", "available_mw"}:
+        return [None] * len(table)
+    pairs = zip(owners, timings, strict=True)
+    lowest_mw, highest_mw = np.array(
+        [_ratings_mw(unit, at, days) for (_, unit), at in pairs], float
+    ).T
+    sizes_mw = _read_sizes(table, columns, highest_mw, state)
+    if (lowest_mw < highest_mw).any():
+        differs = np.abs(sizes_mw - _read_sizes(table, columns, lowest_mw, state.aside())) > 1e-6
+        if rows := np.flatnonzero(differs & (sizes_mw < highest_mw)).tolist():
+            names = listed(owners[row][0] for row in rows)
+            problem = f"the unit's rating is not one figure at the time of {names}"
+            state.warn(table.source, f"{problem}, so the derate is worked out from the highest")
+    derates_mw: list[float | None] = []
+    for row, ((_, unit), size_mw) in enumerate(zip(owners, sizes_mw.tolist(), strict=True)):
+        if size_mw <= 0 and timings[row]:
+            mend = "Give the MW taken out, or leave the cell empty for the whole unit."
+            state.fault(table.where(row), f"The derate is {size_mw:g}.", mend)
+        is_whole = highest_mw[row] - 1e-9 <= size_mw <= unit.capacity_mw
+        derates_mw.append(size_mw if size_mw > 0 and not is_whole else None)
+    return derates_mw
+
+
+def _ratings_mw(unit: Unit, timing: Timing | None, days: int) -> tuple[float, float]:
+    """The lowest and the highest that the unit has, on the days that the outage can reach."""
+    if timing is not None and unit.ratings:
+        last = days if timing.last_start is None else timing.last_start + timing.days - 1
+        first, last = timing.span or (timing.earliest or 1, last)
+        ratings_mw = rated_mw(unit, days)[max(first - 1, 0) : max(last, 0)]
+        if ratings_mw.any():
+            return ratings_mw[ratings_mw > 0].min(), ratings_mw.max()
+    return unit.capacity_mw, unit.capacity_mw
+
+
+def _read_sizes(
+    table: Table, columns: Mapping[str, int], unit_mw: Floats, state: ReadingState
 ) -> Floats:
     """NaN for the whole unit."""
     sizes_mw = np.full(len(table), math.nan)

@@ -17,45 +17,40 @@ from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.outage_rows import read_outage_rows
 from gms.inputs.fleet.outage_size import check_partial_outages_have_sizes, find_size_column
 from gms.inputs.fleet.own_outages import read_own_outages
+from gms.inputs.fleet.request import Request
 from gms.inputs.fleet.status_words import OF_OUTAGES
 from gms.inputs.fleet.unit_names import references
 from gms.inputs.fleet.units_file import Fleet
 from gms.inputs.options import ignoring
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import Columns, kind_of
+from gms.inputs.tables.alternatives import kind_with_one_of, with_one_of
+from gms.inputs.tables.columns import Columns
 from gms.inputs.tables.fields import OUTAGE_FIELDS
 from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.noted_units import with_unit_columns
 from gms.inputs.tables.numbers import is_empty, peek_numbers
 from gms.inputs.tables.table import Table, read_table
 from gms.limits import MAX_MW, MAX_OUTAGES
-from gms.model import Outage
-from gms.model.fleet_checks import outage_faults
+from gms.model import Unit
 from gms.words import counted, listed, quoted, spans
 
-Placed = list[tuple[Outage, str]]
-"""Outages, each with its file and row."""
-
+_DURATION = ("weeks", "days")
+_LENGTH = (*_DURATION, "end_date")
 _SEPARATOR = re.compile(r"\s*[;|,]\s*")
 
 
-def read_outages(fleet: Fleet, horizon: Horizon, state: ReadingState) -> list[Outage]:
-    placed = read_own_outages(fleet, horizon, state)
+def read_outages(fleet: Fleet, horizon: Horizon, state: ReadingState) -> list[Request]:
+    requests = read_own_outages(fleet, horizon, state)
     if state.options.outages is not None:
         with state.carrying_on():
             listed_outages, units = _read_file(Path(state.options.outages), fleet, horizon, state)
-            placed = [each for each in placed if each[0].unit not in units] + listed_outages
+            requests = [each for each in requests if each.unit not in units] + listed_outages
             _warn_of_lost_groups(fleet, listed_outages, state)
-    check_count("outages", len(placed), MAX_OUTAGES, fleet.table.source)
-    outages = _linked([outage for outage, _ in placed])
-    unit_mw = {unit.name: unit.capacity_mw for unit in fleet.units}
-    if "unit" in fleet.register.columns.unsettled:
-        return outages  # Their units have no names yet.
-    state.faults += outage_faults(outages, unit_mw, horizon.weeks, [place for _, place in placed])
-    return outages
+    check_count("outages", len(requests), MAX_OUTAGES, fleet.table.source)
+    return _linked(requests)
 
 
-def group_limits(outages: list[Outage], state: ReadingState) -> dict[str, int]:
+def group_limits(outages: list[Request], state: ReadingState) -> dict[str, int]:
     groups = Counter(group for outage in outages for group in outage.groups)
     known = Names(groups)
     limits = {known.resolve(name): limit for name, limit in state.options.groups.items()}
@@ -72,19 +67,21 @@ def group_limits(outages: list[Outage], state: ReadingState) -> dict[str, int]:
 
 def _read_file(
     path: Path, fleet: Fleet, horizon: Horizon, state: ReadingState
-) -> tuple[Placed, set[str]]:
+) -> tuple[list[Request], set[str]]:
     """The file's outages, and the units that it names, if only in a cancelled outage."""
-    table = read_table(path, kind_of(OUTAGE_FIELDS, "outages maintenance", state), state)
+    table = read_table(
+        path, kind_with_one_of(OUTAGE_FIELDS, _LENGTH, "outages maintenance", state), state
+    )
     check_count("outages", len(table), MAX_OUTAGES, table.source)
     whole = with_unit_columns(table)
-    columns = Columns(whole, OUTAGE_FIELDS, state)
+    columns = Columns(whole, with_one_of(OUTAGE_FIELDS, _LENGTH, whole.headers, state), state)
     rows = _rows_that_count(whole, columns, state)
     table = whole.select(rows)
     columns.settle(table)
-    if not {"outage", "unit", "weeks"} <= columns.of.keys():
+    if not {"outage", "unit"} <= columns.of.keys() or columns.of.keys().isdisjoint(_LENGTH):
         raise InputError(*state.faults)
-    unit_mw = {unit.name: unit.capacity_mw for unit in fleet.units}
-    known = Names([*unit_mw, *fleet.left_out])
+    unit_of = {unit.name: unit for unit in fleet.units}
+    known = Names([*unit_of, *fleet.left_out])
     named_units = references(whole, columns, known)
     units = [named_units[row] for row in rows]
     names = table.names(columns.of["outage"])
@@ -92,22 +89,22 @@ def _read_file(
         state.warn(table.source, f"{listed(idle)} not scheduled: the unit is not firm capacity")
     rows = [row for row, unit in enumerate(units) if unit not in fleet.left_out]
     table = table.select(rows)
-    owners = [(names[row], units[row], unit_mw.get(units[row], MAX_MW)) for row in rows]
-    find_size_column(table, columns, np.array([mw for *_, mw in owners]), state)
+    owners = [(names[row], unit_of.get(units[row]) or Unit(units[row], MAX_MW)) for row in rows]
+    find_size_column(table, columns, np.array([unit.capacity_mw for _, unit in owners]), state)
     check_partial_outages_have_sizes(table, columns, state)
     _refuse_counts(table, columns, state)
     status.check_for_hidden_status(table, columns, OF_OUTAGES, state)
     columns.report(table)
-    durations = read_durations(table, columns.of["weeks"], horizon, state)
-    outages = read_outage_rows(table, columns.of, durations, owners, horizon, state)
-    for row, (name, unit, _) in enumerate(owners):
-        if is_empty(table.columns[columns.of["weeks"]][row]):
-            problem = f"{quoted(name)} has no duration."
-            state.fault(table.where(row), problem, "Give its weeks, or 0 for no maintenance.")
-        elif row not in outages and unit not in unit_mw:
-            problem = f"{quoted(name)} belongs to the unknown unit {quoted(unit)}."
+    durations = read_durations(table, columns.of, _DURATION, horizon, state)
+    requests = read_outage_rows(table, columns.of, durations, owners, horizon.calendar(), state)
+    for row, (name, unit) in enumerate(owners):
+        if row not in requests and durations[row] is None:
+            mend = "Give its weeks, its days or its dates, or 0 for no maintenance."
+            state.fault(table.where(row), f"{quoted(name)} has no duration.", mend)
+        elif row not in requests and unit.name not in unit_of:
+            problem = f"{quoted(name)} belongs to the unknown unit {quoted(unit.name)}."
             state.fault(table.where(row), problem, "Correct it, or remove the row.")
-    return [(outage, table.where(row)) for row, outage in outages.items()], set(named_units)
+    return list(requests.values()), set(named_units)
 
 
 def _rows_that_count(table: Table, columns: Columns, state: ReadingState) -> list[int]:
@@ -129,16 +126,16 @@ def _refuse_counts(table: Table, columns: Columns, state: ReadingState) -> None:
             state.fault(table.where(row), problem, mend)
 
 
-def _warn_of_lost_groups(fleet: Fleet, placed: Placed, state: ReadingState) -> None:
+def _warn_of_lost_groups(fleet: Fleet, requests: list[Request], state: ReadingState) -> None:
     if "group" in fleet.columns:
         cells = zip(fleet.units, fleet.table.columns[fleet.columns["group"]], strict=True)
         grouped = {unit.name for unit, cell in cells if not is_empty(cell)}
-        if lost := [o.name for o, _ in placed if o.unit in grouped and not o.groups]:
+        if lost := [r.name for r in requests if r.unit in grouped and not r.groups]:
             problem = f"no group for {listed(lost)}: an outage does not take its unit's group"
             state.warn(str(state.options.outages), problem)
 
 
-def _linked(outages: list[Outage]) -> list[Outage]:
+def _linked(outages: list[Request]) -> list[Request]:
     """The outages with their cells of groups and predecessors split into names."""
     known = Names(outage.name for outage in outages)
     spelling: dict[str, str] = {}
@@ -158,5 +155,7 @@ def _linked(outages: list[Outage]) -> list[Outage]:
         replace(
             outage, groups=groups("".join(outage.groups)), after=predecessors("".join(outage.after))
         )
+        if outage.groups or outage.after
+        else outage
         for outage in outages
     ]

@@ -5,7 +5,10 @@ import numpy as np
 from gms.inputs.fleet.counts import read_counts
 from gms.inputs.fleet.durations import is_yearly, read_durations
 from gms.inputs.fleet.horizon import Horizon
+from gms.inputs.fleet.outage_dates import OWN_DATES, WINDOW
 from gms.inputs.fleet.outage_rows import read_outage_rows
+from gms.inputs.fleet.own_dates import claim_own_dates
+from gms.inputs.fleet.request import Request
 from gms.inputs.fleet.status_words import NO, YES
 from gms.inputs.fleet.units_file import Fleet
 from gms.inputs.options import ignoring, naming
@@ -14,23 +17,26 @@ from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.quantities import Floats
 from gms.limits import MAX_OUTAGES
-from gms.model import Outage
 from gms.words import listed, quoted
 
 MAX_OUTAGES_OF_A_ROW = 52
 
-_OF_AN_OUTAGE = ("earliest_start", "latest_start", "latest_finish", "crews", "group", "after")
+_DURATION = ("maintenance_weeks", "maintenance_days")
+_OF_AN_OUTAGE = (
+    *WINDOW,
+    *("crews", "group", "after", "derate_mw", "min_gap_weeks", "min_gap_days"),
+    *("fixed", "blackout", "start_on"),
+)
 
 
-def read_own_outages(
-    fleet: Fleet, horizon: Horizon, state: ReadingState
-) -> list[tuple[Outage, str]]:
-    """Each outage with its file and row."""
-    table, columns = fleet.table, fleet.columns
-    if (column := columns.get("maintenance_weeks")) is None:
-        fields = (*_OF_AN_OUTAGE, "derate_mw", "min_gap_weeks")
-        idle = [table.headers[columns[name]] for name in fields if name in columns]
-        if idle and (state.options.outages is None or fleet.register.columns.named & set(fields)):
+def read_own_outages(fleet: Fleet, horizon: Horizon, state: ReadingState) -> list[Request]:
+    table, calendar = fleet.table, horizon.calendar()
+    columns = fleet.columns | claim_own_dates(fleet, calendar, state)
+    if not columns.keys() & {*_DURATION, *OWN_DATES}:
+        idle = [table.headers[columns[name]] for name in _OF_AN_OUTAGE if name in columns]
+        if idle and (
+            state.options.outages is None or fleet.register.columns.named & set(_OF_AN_OUTAGE)
+        ):
             state.warn(table.source, f"{listed(idle)} has no effect, as no row has maintenance")
         return []
     counts = _outage_counts(fleet, state)
@@ -38,18 +44,19 @@ def read_own_outages(
     copies = [(row, n) for row, count in enumerate(counts) for n in range(1, int(count) + 1)]
     rows = [row for row, _ in copies]
     owners = [
-        (f"{unit.name} ({n})" if counts[row] > 1 else unit.name, unit.name, unit.capacity_mw)
+        (f"{unit.name} ({n})" if counts[row] > 1 else unit.name, unit)
         for row, n in copies
         for unit in [fleet.units[row]]
     ]
     table = table.select(rows)
-    durations = read_durations(table, column, horizon, state, counts[rows])
-    outages = read_outage_rows(table, columns, durations, owners, horizon, state)
+    durations = read_durations(table, columns, _DURATION, horizon, state, counts[rows])
+    requests = read_outage_rows(table, columns, durations, owners, calendar, state)
     if table.hides_errors:
-        cells = zip(owners, table.columns[column], strict=True)
-        if blank := [unit for (_, unit, _), cell in cells if cell == ""]:
+        cells = [table.columns[columns[field]] for field in _DURATION if field in columns]
+        rows = [row for row in range(len(table)) if any(column[row] == "" for column in cells)]
+        if blank := [owners[row][1].name for row in rows if row not in requests]:
             state.warn(table.source, f"no maintenance for {listed(blank, 20)}; check those cells")
-    return [(outage, table.where(row)) for row, outage in outages.items()]
+    return list(requests.values())
 
 
 def _outage_counts(fleet: Fleet, state: ReadingState) -> Floats:
@@ -63,7 +70,7 @@ def _outage_counts(fleet: Fleet, state: ReadingState) -> Floats:
         if (
             not is_plain
             and (counts != 1).any()
-            and not is_yearly(table, fleet.columns["maintenance_weeks"])
+            and not any(is_yearly(table, fleet.columns[f]) for f in _DURATION if f in fleet.columns)
         ):
             problem = f"{quoted(header)} could count outages, or the years between them."
             mend = f"For outages, give {naming('maintenance_count', header)}; for one each, "

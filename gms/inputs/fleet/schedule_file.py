@@ -1,56 +1,198 @@
-"""A given schedule: a start for each outage."""
+"""A given schedule: a start for each outage. A row must agree with itself and with the case."""
 
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from gms.errors import suggest
+from gms.errors import refusal, suggest
+from gms.inputs.fleet.crew_needs import needs_in_periods
+from gms.inputs.fleet.durations import Duration
 from gms.inputs.fleet.names import Names
+from gms.inputs.fleet.request import Request, Span, weeks_for, weeks_touched
+from gms.inputs.fleet.schedule_rows import Row, read_rows
+from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import find_columns, kind_of
-from gms.inputs.tables.fields import SCHEDULE_FIELDS
-from gms.inputs.tables.numbers import is_empty
-from gms.inputs.tables.quantities import read_week_numbers, read_whole_weeks
-from gms.inputs.tables.table import read_table
+from gms.inputs.tables.table import Table
 from gms.limits import MAX_WEEKS
-from gms.model import Case, Schedule
-from gms.words import listed, quoted
+from gms.model import Calendar, Case, Outage, Schedule
+from gms.words import counted, listed, quoted
 
 _MOST_SUGGESTIONS = 20
 
 
-def read_starts(path: Path, case: Case, state: ReadingState) -> Schedule:
-    """A start outside its window is for `evaluate` to report."""
-    table = read_table(path, kind_of(SCHEDULE_FIELDS, "schedule plan", state), state)
-    columns = find_columns(table, SCHEDULE_FIELDS, state)
-    weeks_of = {outage.name: outage.weeks for outage in case.outages}
-    known = Names(weeks_of)
-    names = [known.resolve(text) for text in table.names(columns["outage"])]
-    starts = read_week_numbers(table, columns["start_week"], case.start_date, state)
-    units = {unit.name for unit in case.units}
-    missing = dict.fromkeys(weeks_of)
-    for name in names:
-        missing.pop(name, None)
+def read_schedule(
+    path: Path,
+    case: Case,
+    requests: Mapping[str, Request],
+    dropped: Collection[str],
+    state: ReadingState,
+) -> tuple[Case, Schedule]:
+    """The starts, and the case, in which an outage now covers each week that its dates touch.
+
+    A start outside its window is for `evaluate` to report.
+    """
+    calendar = case.calendar
+    table, rows, _ = read_rows(path, calendar, state)
+    outages = {outage.name: outage for outage in case.outages}
+    starts, longer, weekly = {}, {}, []
+    for at, row in _rows_of_outages(table, rows, case, dropped, state).items():
+        outage, request, where = outages[row.name], requests.get(row.name), table.where(at)
+        with state.carrying_on():
+            span = _agreeing_span(row, outage, request, calendar, table, at)
+            if span[0] in _own_firsts(request):
+                starts[row.name] = outage.earliest_start
+                continue
+            weeks = [time.week for time in row.starts if time.week is not None]
+            is_dated = bool(row.end) or len(weeks) < len(row.starts)
+            starts[row.name] = calendar.period_of(span[0])
+            if calendar.by_day:
+                weekly += [row.name] * (not is_dated)
+            elif not is_dated:
+                starts[row.name] = weeks[0]
+            elif span[0] > calendar.days:
+                starts[row.name] = max(starts[row.name], calendar.weeks + 1)
+            elif span[0] != calendar.first_day(starts[row.name]):
+                longer[row.name] = _covering(outage, request, span, calendar, where)
+    state.raise_faults()
+    if weekly:
+        state.note(table.source, f"{listed(weekly)} starts on the first day of its week")
+    if longer:
+        state.note(table.source, f"{listed(longer)} covers each week that it touches")
+        case = replace(case, outages=tuple((outages | longer).values()), is_rounded=True)
+    return case, starts
+
+
+def _rows_of_outages(
+    table: Table, rows: list[Row], case: Case, dropped: Collection[str], state: ReadingState
+) -> dict[int, Row]:
+    """The rows that give an outage of the case a time, with its name as the case spells it."""
+    outages, units = {outage.name for outage in case.outages}, {unit.name for unit in case.units}
+    known = Names([*outages, *dropped])
+    rows = [row._replace(name=known.resolve(row.name)) for row in rows]
+    named = {row.name for row in rows}
+    missing = [outage.name for outage in case.outages if outage.name not in named]
     row_of: dict[str, int] = {}
-    for row, name in enumerate(names):
-        no_start = is_empty(table.columns[columns["start_week"]][row])
-        if name not in weeks_of:
-            if not (no_start and name in units):
+    found = {}
+    for at, row in enumerate(rows):
+        name, where, no_start = row.name, table.where(at), not (row.starts or row.end or row.is_bad)
+        if name not in outages:
+            if name not in dropped and not (no_start and name in units):
                 mend = suggest(name, missing) if len(state.faults) < _MOST_SUGGESTIONS else ""
-                state.fault(table.where(row), f"The case has no outage {quoted(name)}.", mend)
-        elif row_of.setdefault(name, row) != row:
+                state.fault(where, f"The case has no outage {quoted(name)}.", mend)
+        elif row_of.setdefault(name, at) != at:
             problem = f"{quoted(name)} is also in row {table.row_numbers[row_of[name]]}."
-            state.fault(table.where(row), problem, "Give each outage once.")
+            state.fault(where, problem, "Give each outage once.")
         elif no_start:
-            state.fault(table.where(row), f"{quoted(name)} has no start.", "Give its week.")
-        elif abs(starts[row] or 0) > 2 * MAX_WEEKS:
-            problem = f"{quoted(name)} starts in week {starts[row]}."
-            state.fault(table.where(row), problem, f"Give a week from 1 to {case.weeks}.")
+            state.fault(where, f"{quoted(name)} has no start.", "Give its week or its date.")
+        elif not row.is_bad:
+            found[at] = row
     if missing:
         problem = f"There is no row for {listed(missing, 20)}."
         state.fault(table.source, problem, "Give every outage of the case a start.")
-    if "weeks" in columns:
-        stated = read_whole_weeks(table, columns["weeks"], state)
-        if other := [name for name, row in row_of.items() if abs(stated[row] - weeks_of[name]) > 0]:
-            problem = f"the case gives another duration for {listed(other)}; the case's is used"
-            state.warn(table.source, problem)
-    state.raise_faults()
-    return {name: start for name, row in row_of.items() if (start := starts[row]) is not None}
+    if idle := [row.name for row in rows if row.name in dropped and row.name not in outages]:
+        state.warn(
+            table.source, f"{listed(idle)} was dropped from the case, so its row is not used"
+        )
+    return found
+
+
+def _agreeing_span(
+    row: Row, outage: Outage, request: Request | None, calendar: Calendar, table: Table, at: int
+) -> Span:
+    """The days that the outage can have, and that suit every cell of its row."""
+    name, where, by_day = quoted(row.name), table.where(at), replace(calendar, step="day")
+    firsts = sorted({time.first for time in row.starts if time.week is None})
+    weeks = sorted({time.week for time in row.starts if time.week is not None})
+    if any(abs(day) > 14 * MAX_WEEKS for day in (*firsts, *row.lasts)) and not _own_firsts(request):
+        raise refusal(where, f"{name} is many years from the plan.", "Correct its dates.")
+    if len(firsts) > 1 or len(weeks) > 1 or (firsts and not _is_in(firsts[0], weeks, calendar)):
+        said = [f"week {week}" for week in weeks]
+        said += (f"{by_day.name(day)} (week {calendar.week_of(day)})" for day in firsts)
+        problem = f"The starts of {name} disagree: {' and '.join(said)}."
+        raise refusal(where, problem, "Correct one, or empty it.")
+    days = _days_of(outage, request, calendar)
+    if not firsts:
+        by_end = (last - count + 1 for last in row.lasts for count in (days, 7 * outage.weeks))
+        firsts = [day for day in _own_firsts(request) if _is_in(day, weeks, calendar)]
+        firsts += (time.first for time in row.starts)
+        firsts += (day for day in by_end if _is_in(day, weeks, calendar))
+    for span in (span for first in firsts for span in _spans(first, outage, request, calendar)):
+        if row.end and row.end.week is not None:
+            ends_right = _is_in(span[1], [row.end.week], calendar)
+        else:
+            ends_right = not row.end or span[1] in row.lasts
+        if ends_right and all(_has_length(span, length, calendar) for length in row.lengths):
+            return span
+    said = [table.shown(at, length.column) for length in row.lengths]
+    if row.end:
+        said.insert(0, f"the end {by_day.name(row.lasts[0])}")
+    if row.starts:
+        said.insert(0, f"week {weeks[0]}" if weeks else f"the start {by_day.name(firsts[0])}")
+    length = counted(days, "day") if days % 7 else counted(days // 7, "week")
+    problem = f"{name} lasts {length} in the case, and its row disagrees: {', '.join(said)}."
+    raise refusal(where, problem, "Correct the row or the case, or give only its start.")
+
+
+def _is_in(day: int, weeks: list[int], calendar: Calendar) -> bool:
+    return not weeks or weeks[0] in (calendar.week_of(day), weeks_for(day))
+
+
+def _days_of(outage: Outage, request: Request | None, calendar: Calendar) -> int:
+    if calendar.by_day:
+        return outage.weeks
+    if request is None:
+        return 7 * outage.weeks
+    cut = request.cut_span
+    return request.timing.days if cut is None else cut[1] - cut[0] + 1
+
+
+def _own_firsts(request: Request | None) -> tuple[int, ...]:
+    """The first day of an outage that cannot move: as it was cut, and as it truly is."""
+    if request is None or request.cut_span is None or request.timing.span is None:
+        return ()
+    return request.cut_span[0], request.timing.span[0]
+
+
+def _spans(
+    first: int, outage: Outage, request: Request | None, calendar: Calendar
+) -> Iterator[Span]:
+    """The days that a row may give an outage which starts then."""
+    if first in _own_firsts(request):
+        assert request and request.cut_span and request.timing.span
+        yield from ((first, span[1]) for span in (request.cut_span, request.timing.span))
+    else:
+        yield first, first + _days_of(outage, request, calendar) - 1
+    if not calendar.by_day and (first % 7 == 1 or first == calendar.days + 1):
+        yield first, first + 7 * outage.weeks - 1
+        yield first, calendar.last_day(calendar.week_of(first) + outage.weeks - 1)
+
+
+def _has_length(span: Span, length: Duration, calendar: Calendar) -> bool:
+    days = span[1] - span[0] + 1
+    if math.ceil(length.days) == days:
+        return True
+    touched = (weeks_touched(span, calendar), weeks_for(span[1]) - weeks_for(span[0]) + 1)
+    is_weekly = length.days % 7 == 0 or not calendar.by_day
+    return (
+        length.is_rough and is_weekly and math.ceil(length.days / 7) in (weeks_for(days), *touched)
+    )
+
+
+def _covering(
+    outage: Outage, request: Request | None, span: Span, calendar: Calendar, where: str
+) -> Outage:
+    """By the week, an outage that starts within a week. Its window must not grow with it."""
+    start = calendar.week_of(span[0])
+    weeks = range(start, start + weeks_touched(span, calendar))
+    latest = min(outage.latest_start, calendar.weeks - len(weeks) + 1)
+    if request is None or request.timing.finish is not None:
+        latest = min(latest, outage.latest_start + outage.weeks - len(weeks))
+    if span[1] > calendar.days or (request and not request.timing.allows(span[0])):
+        latest = min(latest, start - 1) if start >= outage.earliest_start else latest
+    if latest < outage.earliest_start or (request and request.start_on):
+        problem = f"Whole weeks cannot tell whether {quoted(outage.name)} may start on that day."
+        raise refusal(where, problem, f"Give {setting('step', 'day')}.")
+    needs = request.crews if request else tuple(need for need in outage.crews for _ in range(7))
+    crews = needs_in_periods(needs, span[0], weeks, calendar)
+    return replace(outage, weeks=len(weeks), latest_start=latest, crews=crews)

@@ -11,7 +11,8 @@ class Field:
     """`synonyms` are header keys, in ranks split by `>`: a better rank hides a worse one.
 
     A header that is no synonym, but matches the pattern `like` and not `unlike`, is pointed out
-    and never read. A field of numbers has the `units` that its header may name.
+    and never read. A field of numbers has the `units` that its header may name; with
+    `needs_unit`, it must name one.
     """
 
     name: str
@@ -20,12 +21,13 @@ class Field:
     unlike: str = ""
     units: str = ""
     required: bool = False
+    needs_unit: bool = False
 
     def suits_unit(self, header: str) -> bool:
         """`Capacity (MWh)` is no capacity, and `Unit (MW)` no name."""
         unit = parse_header(header).unit
         if self.units:
-            return not unit or unit in self.units.split()
+            return unit in self.units.split() if unit else not self.needs_unit
         return not unit or self.name not in ("unit", "outage")
 
     def rank(self, header: str) -> int | None:
@@ -66,7 +68,31 @@ _SHARES_OF_A_YEAR = (
     "plannedoutagefactor scheduledoutagefactor genscheduledoutagerate por pof sof mor"
 )
 _OUTAGE_NAMES = "outagename outageid job jobname task taskname"
+_TICKETS = "ticket ticketid ticketno ticketnumber outageno outagenumber outageref workorder"
 _POWER, _TIME = "mw gw kw", "hours days weeks"
+
+
+def _date_keys(ends: str, subjects: str) -> str:
+    """Each way to join these words: `Planned End`, `Outage Start Date`."""
+    return " ".join(
+        f"{subject}{end}{tail}"
+        for subject in subjects.split(",")
+        for end in ends.split()
+        for tail in ("", "date", "time", "datetime", "utc", "timeutc")
+    )
+
+
+_STARTS, _ENDS = "start begin from", "end finish to until stop"
+_OF_MAINTENANCE = "outage,maintenance,maint,overhaul,plannedoutage"
+_OF_AN_OUTAGE = f",planned,scheduled,actual,event,{_OF_MAINTENANCE}"
+_START_DATE = Field(
+    "start_date", f"{_date_keys(_STARTS, _OF_AN_OUTAGE)} datefrom datestart firstday starts"
+)
+_END_DATE = Field(
+    "end_date",
+    f"{_date_keys(_ENDS, _OF_AN_OUTAGE)} dateto dateend lastday ends expectedend estimatedend",
+)
+_DAYS = Field("days", "duration length", units="days", needs_unit=True)
 
 WEEK = Field("week", "weekno weeknumber weeknum weeknr wk weeks weekindex woche kw", required=True)
 SIGMA = Field("sigma_mw", "sigma loadsigma std stdev stddev sd standarddeviation uncertainty")
@@ -131,6 +157,15 @@ _PLACEMENT = (
     Field("group", "groups exclusiongroup exclusiongroups maintenancegroup", like="exclusion"),
     Field("after", "predecessor predecessors follows dependson afteroutage", like="precedence"),
     Field("min_gap_weeks", "mingap minimumgap gap lag", like=r"\bgap\b", units=_TIME),
+    Field("min_gap_days", "mingap minimumgap gap lag", units="days", needs_unit=True),
+    Field("fixed", "isfixed"),
+    Field("blackout", "blackouts blackoutdates blackoutperiod blackoutperiods", like="blackout"),
+    Field("start_on", "startson startweekday startweekdays weekdays", like="weekday"),
+)
+# In a fleet list a plain `Start Date` may be the first day in service, so these are sought later.
+OWN_DATE_FIELDS = (
+    Field("start_date", _date_keys(_STARTS, _OF_MAINTENANCE)),
+    Field("end_date", _date_keys(_ENDS, _OF_MAINTENANCE)),
 )
 
 UNIT_FIELDS = (
@@ -151,6 +186,7 @@ UNIT_FIELDS = (
         r"\bmin\b|event|freq|due|group|window|\bid\b|operation",
         units=f"{_TIME} % fraction",
     ),
+    replace(_DAYS, name="maintenance_days", synonyms=f"{_DURATIONS} > days"),
     RATE,
     Field("mttf", "meantimetofailure meantimetofail"),
     Field("mttr", "meantimetorepair repairtime meanrepairtime"),
@@ -164,9 +200,10 @@ UNIT_FIELDS = (
 )
 
 OUTAGE_FIELDS = (
-    Field("outage", f"{_OUTAGE_NAMES} > name > id", required=True),
+    Field("outage", f"{_OUTAGE_NAMES} > name > id > {_TICKETS}", required=True),
     Field("unit", f"{_UNIT_NAMES} > {_UNIT_CODES} > {_PLANTS}", required=True),
     Field("weeks", f"duration length days {_DURATIONS}", "duration", units=_TIME, required=True),
+    _DAYS,
     replace(
         _DERATE,
         synonyms=f"{_DERATE.synonyms} outagemw mwoutage mwonoutage outagesize outagecapacity "
@@ -180,14 +217,16 @@ OUTAGE_FIELDS = (
         "deratedto deratedcapacity",
         units=f"{_POWER} %",
     ),
-    *(
-        replace(field, like=f"{field.like}|start") if field.name == "earliest_start" else field
-        for field in _PLACEMENT
-    ),
+    *_PLACEMENT,
+    replace(_START_DATE, like="start|begin", unlike="earliest|latest|window|cost"),
+    replace(_END_DATE, like=r"\b(end|finish|return)", unlike="earliest|latest|window"),
 )
 
 CREW_FIELDS = (
-    WEEK,
+    replace(WEEK, synonyms=f"{WEEK.synonyms} weekstart weekstarting weekbeginning weekcommencing"),
+    Field("date", "dates day days period"),
+    _START_DATE,
+    _END_DATE,
     Field(
         "crews",
         "crew maxcrews crewlimit crewsavailable availablecrews manpower > limit available",
@@ -197,14 +236,22 @@ CREW_FIELDS = (
 )
 
 SCHEDULE_FIELDS = (
-    Field("outage", f"{_OUTAGE_NAMES} > name > unit {_UNIT_NAMES} > {_UNIT_CODES}", required=True),
+    Field(
+        "outage",
+        f"{_OUTAGE_NAMES} > name > {_TICKETS} > unit {_UNIT_NAMES} > {_UNIT_CODES}",
+        required=True,
+    ),
+    Field("start_day", "start", units="days", needs_unit=True),
     Field(
         "start_week",
-        "startingweek firstweek weekstart > start week begin > startdate from",
+        "startingweek firstweek weekstart > start week begin",
         like="start",
         required=True,
     ),
+    _START_DATE,
+    _END_DATE,
     Field("weeks", "duration"),
+    _DAYS,
 )
 
 PLANT_KEYS = frozenset(_PLANTS.split())

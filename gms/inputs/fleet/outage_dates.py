@@ -1,0 +1,175 @@
+"""When each outage of a table falls: its own dates, its duration and its window."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from gms.errors import InputError, refusal
+from gms.inputs.fleet.durations import Duration
+from gms.inputs.fleet.request import Span, Timing, weeks_for, weeks_touched
+from gms.inputs.fleet.status_words import NO, YES
+from gms.inputs.options import all_of, ignoring
+from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.dates import DAY
+from gms.inputs.tables.numbers import is_empty
+from gms.inputs.tables.table import Table
+from gms.inputs.tables.times import Time, Times
+from gms.limits import MAX_WEEKS
+from gms.model import Calendar
+from gms.words import counted, quoted
+
+OWN_DATES = ("start_date", "end_date")
+WINDOW = ("earliest_start", "latest_start", "latest_finish")
+
+# A row at fault keeps its name, so that links to it bring no further faults.
+_STAND_IN = Timing(7, 7)
+_FIXED_WORDS = {
+    **dict.fromkeys(YES | {"x", "fixed", "firm"}, True),
+    **dict.fromkeys(NO | {"flexible", "movable"}, False),
+}
+
+
+class TimingReader:
+    """`calendar` is by the day."""
+
+    def __init__(
+        self,
+        table: Table,
+        columns: Mapping[str, int],
+        times: Times,
+        calendar: Calendar,
+        state: ReadingState,
+    ) -> None:
+        self._table, self._columns, self._times = table, columns, times
+        self._calendar, self._state = calendar, state
+        self._fixed = table.texts(columns["fixed"]) if "fixed" in columns else [""] * len(table)
+        self._has_clocks = has_clock_times(times)
+
+    def read(self, row: int, name: str, duration: Duration | None) -> Timing | None:
+        """None if the row has no maintenance."""
+        has_dates = any(self._times.one(field, row) for field in OWN_DATES)
+        is_bad = row in self._times.bad
+        if not (duration.days if duration else is_bad) and not has_dates:
+            return None
+        if is_bad or (duration and math.isnan(duration.days)):
+            return _STAND_IN
+        try:
+            return self._timing(row, quoted(name), duration)
+        except InputError as error:
+            self._state.faults += (replace(f, where=self._table.where(row)) for f in error.faults)
+            return _STAND_IN
+
+    def _timing(self, row: int, name: str, duration: Duration | None) -> Timing:
+        cells = [self._times.one(field, row) for field in (*OWN_DATES, *WINDOW)]
+        start, end, earliest, latest, finish = cells
+        for time in cells:
+            if time and time.week is not None and time.week < 1:
+                raise refusal("", f"{name} has the week {time.week}.", "Weeks count from 1.")
+        if duration and duration.days > 7 * MAX_WEEKS:
+            problem = f"{name} lasts {duration.days / 7:,.0f} weeks; the limit is {MAX_WEEKS:,}."
+            raise refusal("", problem, "Check that the duration is in weeks.")
+        if earliest and latest and earliest[:3] == latest[:3]:
+            latest = latest._replace(last=latest.first)
+            start = start or (earliest if not duration or not end else None)
+        span = self._own_span(row, name, start, end, duration)
+        is_dated = any(time.week is None for time in (start, end) if time)
+        stated_days = duration.days if duration else 0
+        if span and (is_dated or not duration):
+            stated_days = span[1] - span[0] + 1
+        timing = Timing(
+            days=math.ceil(stated_days),
+            stated_days=stated_days,
+            dates=span if is_dated else None,
+            earliest=earliest.first if earliest else None,
+            latest=latest.last if latest else None,
+            finish=finish.last if finish else None,
+            has_dated_window=any(time.week is None for time in cells[2:] if time),
+        )
+        is_fixed = self._says_fixed(row)
+        is_under_way = span is not None and span[0] < 1 <= span[1] and (cells[0] or cells[1])
+        if span and (is_fixed or is_under_way or not any(cells[2:])):
+            return Timing(timing.days, stated_days, span[0], True, timing.dates)
+        if earliest and earliest.first == timing.last_start:
+            span = (earliest.first, earliest.first + timing.days - 1)
+            dates = span if earliest.week is None else timing.dates
+            return Timing(timing.days, stated_days, span[0], True, dates)
+        if is_fixed:
+            mend = "Give its start_date, or empty that cell."
+            raise refusal("", f"{name} is fixed, but its row does not say when.", mend)
+        return timing
+
+    def _own_span(
+        self, row: int, name: str, start: Time | None, end: Time | None, duration: Duration | None
+    ) -> Span | None:
+        if start and end:
+            return self._between(row, name, start, end, duration)
+        if duration is None or not duration.days:
+            mend = "Give its duration, or both its start_date and its end_date."
+            raise refusal("", f"{name} has a date, but no duration.", mend)
+        if start:
+            return start.first, start.first + math.ceil(_part(start, 0) + duration.days) - 1
+        if end:
+            last = last_days(end, self._has_clocks)[0]
+            return last - math.ceil(1 - (_part(end, 1) or 1) + duration.days) + 1, last
+        return None
+
+    def _between(
+        self, row: int, name: str, start: Time, end: Time, duration: Duration | None
+    ) -> Span:
+        lasts = last_days(end, self._has_clocks)
+        spans = [(start.first, last) for last in lasts if last >= start.first]
+        if not spans:
+            raise refusal("", f"{name} ends before it starts.", "Correct one of its dates.")
+        if duration is None:
+            return spans[0]
+        agreeing = [s for s in spans if s[1] - s[0] + 1 == math.ceil(duration.days)]
+        if start.seconds or end.seconds:
+            elapsed = end.last + _part(end, 1) - start.first - _part(start, 0)
+            agreeing += spans[:1] * (abs(elapsed - duration.days) < 1)
+        if duration.is_rough or end.week is not None:
+            weeks = math.ceil(duration.days / 7)
+            agreeing += (
+                s
+                for s in spans
+                if weeks in (weeks_for(s[1] - s[0] + 1), weeks_touched(s, self._calendar))
+            )
+        if agreeing:
+            return agreeing[0]
+        (first, last), headers = spans[0], self._table.headers
+        problem = (
+            f"{name} has {self._table.shown(row, duration.column)}, but "
+            f"{self._calendar.name(first, last)} is {counted(last - first + 1, 'day')}, "
+            "with both ends."
+        )
+        mend = f"Correct one, or to go by the dates give {ignoring(headers[duration.column])}."
+        if last - first > duration.days and set(OWN_DATES) <= self._columns.keys():
+            opens, closes = (headers[self._columns[field]] for field in OWN_DATES)
+            window = all_of("columns", f"earliest_start={opens}", f"latest_finish={closes}")
+            mend += f" If the dates are its window, give {window}."
+        raise refusal("", problem, mend)
+
+    def _says_fixed(self, row: int) -> bool:
+        if is_empty(text := self._fixed[row].lower()):
+            return False
+        if text not in _FIXED_WORDS:
+            column = self._columns["fixed"]
+            mend = f"Correct it, or give {ignoring(self._table.headers[column])}."
+            raise refusal("", f"{self._table.shown(row, column)} is neither yes nor no.", mend)
+        return _FIXED_WORDS[text]
+
+
+def has_clock_times(times: Times) -> bool:
+    """Whether a time of day means anything. A program may write 00:00 after every date."""
+    return any(cell[0].seconds for (field, _), cell in times.cells.items() if field in OWN_DATES)
+
+
+def last_days(end: Time, has_clocks: bool) -> list[int]:
+    """The last day that an end may mean, the likelier first. Only 00:00 is in doubt."""
+    if end.seconds != 0:
+        return [end.last]
+    return [end.last - 1, end.last] if has_clocks else [end.last, end.last - 1]
+
+
+def _part(time: Time, without_clock: float) -> float:
+    """The part of its day that has passed, to the nearest quarter of an hour."""
+    return without_clock if time.seconds is None else round(96 * time.seconds / DAY) / 96

@@ -1,0 +1,269 @@
+"""From outages in days to those of a case. By the week, nothing is rounded in the plan's favour."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from gms.inputs.fleet.blackouts import merged
+from gms.inputs.fleet.crew_needs import needs_in_periods
+from gms.inputs.fleet.request import Request, Span, fits_weeks, weeks_for
+from gms.inputs.options import setting
+from gms.inputs.reading_state import ReadingState
+from gms.limits import MAX_MW
+from gms.model import Calendar, Outage, Unit
+from gms.model.fleet_checks import name_faults, outage_faults
+from gms.model.ratings import service
+from gms.words import counted, listed, quoted
+
+_BY_THE_DAY = setting("step", "day")
+
+
+@dataclass(frozen=True)
+class Placed:
+    """`dropped` names the outages that the case does not have."""
+
+    outages: list[Outage]
+    dropped: set[str]
+    is_rounded: bool
+
+
+def place_outages(
+    requests: Sequence[Request],
+    units: Sequence[Unit],
+    blackouts: tuple[Span, ...],
+    calendar: Calendar,
+    state: ReadingState,
+) -> Placed:
+    """`units` are by the calendar's step. `blackouts` hold for every outage that is not fixed."""
+    placer = _Placer(units, blackouts, calendar, state)
+    kept = [(outage, each.where) for each in requests if (outage := placer.place(each))]
+    after = {each.name: each.after for each in requests if each.name in placer.dropped}
+    outages = [_without_links_to(after, outage) for outage, _ in kept]
+    unit_mw = {unit.name: unit.capacity_mw for unit in units}
+    places = [where for _, where in kept]
+    state.faults += outage_faults(outages, unit_mw, calendar.periods, places, calendar.step)
+    if placer.dropped:
+        state.faults += name_faults([r.name for r in requests], [r.where for r in requests])
+    placer.report()
+    if blackouts and all(each.timing.is_fixed for each in requests):
+        state.warn("", "--blackout has no effect, as no outage may move")
+    return Placed(outages, placer.dropped, placer.is_rounded)
+
+
+class _Placer:
+    def __init__(
+        self,
+        units: Sequence[Unit],
+        blackouts: tuple[Span, ...],
+        calendar: Calendar,
+        state: ReadingState,
+    ) -> None:
+        self._units = {unit.name: unit for unit in units}
+        self._blackouts, self._calendar, self._state = blackouts, calendar, state
+        self._by_day = replace(calendar, step="day")
+        self._notes: dict[tuple[str, str], list[str]] = defaultdict(list)
+        self._odd_lengths: dict[str, list[float]] = defaultdict(list)
+        self._in_periods: dict[tuple[Span, ...], tuple[Span, ...]] = {}
+        self.dropped: set[str] = set()
+        self.is_rounded = False
+
+    def place(self, request: Request) -> Outage | None:
+        unit = self._units.get(request.unit) or Unit(request.unit, MAX_MW)
+        in_service = service(unit, self._calendar.periods)
+        if request.timing.start is None:
+            found = self._window(request, in_service)
+        else:
+            found = self._fixed(request, in_service)
+        if found is None:
+            return None
+        earliest, latest, crews = found
+        if request.gap_days % 7 and request.after:
+            self._round(request, "rounded up the gap before {} to whole weeks")
+        return Outage(
+            name=request.name,
+            unit=request.unit,
+            capacity_mw=unit.capacity_mw if request.derate_mw is None else request.derate_mw,
+            weeks=len(crews),
+            earliest_start=earliest,
+            latest_start=latest,
+            crews=crews,
+            groups=request.groups,
+            after=request.after,
+            min_gap_weeks=self._periods_for(request.gap_days),
+            blackouts=self._forbidden(request),
+            start_on=self._start_on(request),
+        )
+
+    def report(self) -> None:
+        for source, lengths in self._odd_lengths.items():
+            shown = (f"{each:.3g} to {math.ceil(each)}" for each in sorted(set(lengths))[:4])
+            what = f"{counted(len(lengths), 'duration')} to whole {self._calendar.step}s"
+            self._state.note(source, f"rounded up {what} ({', '.join(shown)})")
+        for (source, text), names in self._notes.items():
+            self._state.note(source, text.format(listed(names)))
+
+    def _fixed(
+        self, request: Request, in_service: Span
+    ) -> tuple[int, int, tuple[float, ...]] | None:
+        calendar, span, cut = self._calendar, request.timing.span, request.cut_span
+        assert span is not None and cut is not None
+        if span[1] < 1 or span[0] > calendar.days:
+            self._drop(request, "outside the horizon")
+            return None
+        first = max(calendar.period_of(cut[0]), in_service[0])
+        last = min(calendar.period_of(cut[1]), in_service[1])
+        if cut[0] > cut[1] or first > last:
+            self._drop_for_service(request, has_room_by_day=cut[0] <= cut[1])
+            return None
+        if span[0] < 1:
+            self._note(request, "{} is under way; only the rest of it is planned")
+        if calendar.period_of(span[1]) > calendar.periods:
+            self._note(request, "cut {} at the end of the horizon")
+        if cut != (max(span[0], 1), min(span[1], calendar.days)):
+            self._note(request, "cut {} to the time in which its unit is in service")
+        if not fits_weeks(cut, calendar):
+            self._round(request, "{} covers each week that it touches")
+        return first, first, self._crews(request, span[0], range(first, last + 1), calendar)
+
+    def _window(
+        self, request: Request, in_service: Span
+    ) -> tuple[int, int, tuple[float, ...]] | None:
+        calendar, timing = self._calendar, request.timing
+        length = self._periods_for(timing.days)
+        stated = timing.stated_days if calendar.by_day else round(timing.stated_days / 7, 6)
+        if stated < length:
+            self._odd_lengths[request.source].append(stated)
+            self.is_rounded |= not calendar.by_day and timing.days % 7 != 0
+        first, last = self._starts(request, length)
+        last_possible = calendar.periods - length + 1
+        if first < 1 or (last is not None and last > last_possible):
+            self._note(request, "cut the window of {} to the horizon")
+        first = max(first, 1)
+        last = last_possible if last is None else min(last, last_possible)
+        # An outage that moves has weeks of 7 days, even where the horizon's last has not.
+        plain = Calendar(calendar.step, 7 * length)
+        crews = self._crews(request, 1, range(1, length + 1), plain)
+        if last < first:
+            if self._refuse_window(request):
+                return 1, 1, crews[:1]
+            return first, last, crews  # The check of the outages says what is wrong.
+        window = max(first, in_service[0]), min(last, in_service[1] - length + 1)
+        if window[0] > window[1]:
+            self._drop_for_service(request, _has_room(request, request.service))
+            return None
+        return *window, crews
+
+    def _starts(self, request: Request, length: int) -> tuple[int, int | None]:
+        """The first and the last start. By the week, a window has the weeks wholly inside it."""
+        calendar, timing = self._calendar, request.timing
+        earliest = 1 if timing.earliest is None else timing.earliest
+        if calendar.by_day:
+            return earliest, timing.last_start
+        limits = [] if timing.latest is None else [calendar.week_of(timing.latest)]
+        is_narrowed = earliest > 1 and earliest % 7 != 1
+        if (finish := timing.finish) is not None:
+            week = calendar.week_of(finish)
+            is_partial = finish < min(calendar.last_day(week), calendar.days)
+            limits.append(week - is_partial - length + 1)
+            is_narrowed |= is_partial
+        if is_narrowed:
+            self._round(request, "the window of {} has only the weeks wholly inside it")
+        return weeks_for(earliest - 1) + 1, min(limits, default=None)
+
+    def _refuse_window(self, request: Request) -> bool:
+        """False for a fault that is best told in the periods of the case."""
+        timing, days, name = request.timing, self._calendar.days, quoted(request.name)
+        if _has_room(request, (1, days)):
+            problem = f"The window of {name} has room for it by the day, but not in whole weeks."
+            self._state.fault(request.where, problem, f"Give {_BY_THE_DAY}.")
+            return True
+        first, last = 1 if timing.earliest is None else timing.earliest, timing.last_start
+        if last is None or last >= first or not (timing.has_dated_window or self._calendar.by_day):
+            return False
+        window = self._by_day.name(first, last + timing.days - 1)
+        problem = (
+            f"{name} lasts {counted(timing.days, 'day')}, but its window, {window}, is shorter."
+        )
+        self._state.fault(request.where, problem, "Widen the window or shorten the outage.")
+        return True
+
+    def _crews(
+        self, request: Request, start_day: int, periods: range, calendar: Calendar
+    ) -> tuple[float, ...]:
+        crews = needs_in_periods(request.crews, start_day, periods, calendar)
+        days = enumerate(request.crews[1:], start_day + 1)
+        if any(day % 7 != 1 and need != request.crews[day - start_day - 1] for day, need in days):
+            self._round(request, "each week of {} needs the crews of its busiest day")
+        return crews
+
+    def _forbidden(self, request: Request) -> tuple[Span, ...]:
+        calendar = self._calendar
+        spans = request.blackouts + (() if request.timing.is_fixed else self._blackouts)
+        if spans not in self._in_periods:
+            periods = (
+                (calendar.period_of(first), calendar.period_of(last)) for first, last in spans
+            )
+            self._in_periods[spans] = merged(periods, calendar.periods)
+        if not calendar.by_day and not all(fits_weeks(span, calendar) for span in spans):
+            self._round(request, "a blackout of {} covers each week that it touches")
+        return self._in_periods[spans]
+
+    def _start_on(self, request: Request) -> tuple[int, ...]:
+        days, start, name = request.start_on, request.timing.start, quoted(request.name)
+        if not days:
+            return ()
+        if start is None and self._calendar.by_day:
+            return days
+        day = 1 if start is None else start
+        if day >= 1 and (day - 1) % 7 + 1 not in days:
+            weekday = f"{self._calendar.date_of(day):%A}"
+            if start is None:
+                problem = f"{name} may not start on a {weekday}, as every week does."
+                self._state.fault(request.where, problem, f"Give {_BY_THE_DAY}.")
+            else:
+                problem = f"{name} starts on a {weekday}, which its start_on does not allow."
+                self._state.fault(request.where, problem, "Correct one of the two.")
+        elif start is None and len(days) > 1:
+            self._round(request, "{} may start only on the first day of a week")
+        return ()
+
+    def _periods_for(self, days: int) -> int:
+        return days if self._calendar.by_day else weeks_for(days)
+
+    def _drop_for_service(self, request: Request, has_room_by_day: bool) -> None:
+        reason = "with no room while its unit is in service"
+        if has_room_by_day:
+            self.is_rounded = True
+            reason += f", except by the day; to keep it, give {_BY_THE_DAY}"
+        self._drop(request, reason)
+
+    def _drop(self, request: Request, reason: str) -> None:
+        self.dropped.add(request.name)
+        self._note(request, f"dropped {{}}, {reason}")
+
+    def _round(self, request: Request, text: str) -> None:
+        if not self._calendar.by_day:
+            self.is_rounded = True
+            self._note(request, text)
+
+    def _note(self, request: Request, text: str) -> None:
+        """`text` has a place for the names of all outages of which it is true."""
+        self._notes[request.source, text].append(request.name)
+
+
+def _has_room(request: Request, days: Span) -> bool:
+    timing = request.timing
+    first = days[0] if timing.earliest is None else max(timing.earliest, days[0])
+    return first + timing.days - 1 <= days[1] and timing.allows(first)
+
+
+def _without_links_to(dropped: Mapping[str, Iterable[str]], outage: Outage) -> Outage:
+    """What had to come before a dropped outage still comes before those that followed it."""
+    if dropped.keys().isdisjoint(outage.after):
+        return outage
+    names, seen = list(outage.after), set(outage.after)
+    for name in names:  # The list grows on the way.
+        names += (new := [each for each in dropped.get(name, ()) if each not in seen])
+        seen.update(new)
+    return replace(outage, after=tuple(name for name in names if name not in dropped))

@@ -1,0 +1,71 @@
+"""What each row of a schedule says of its outage's time, before it is held against a case."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from gms.errors import InputError
+from gms.inputs.fleet.durations import Duration, read_stated_lengths
+from gms.inputs.fleet.outage_dates import has_clock_times, last_days
+from gms.inputs.fleet.request import begins_a_week, ends_a_week
+from gms.inputs.options import ReadOptions
+from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.alternatives import kind_with_one_of, with_one_of
+from gms.inputs.tables.columns import find_columns
+from gms.inputs.tables.fields import SCHEDULE_FIELDS
+from gms.inputs.tables.table import Table, read_table
+from gms.inputs.tables.times import Time, read_times
+from gms.model import Calendar
+
+_STARTS = ("start_week", "start_date", "start_day")
+_WHEN = (*_STARTS, "end_date")
+
+
+class Row(NamedTuple):
+    """`lasts` has the last days that its end may mean. A row that `is_bad` has had its fault."""
+
+    name: str
+    starts: Sequence[Time]
+    end: Time | None
+    lasts: Sequence[int]
+    lengths: Sequence[Duration]
+    is_bad: bool
+
+
+def read_rows(path: Path, calendar: Calendar, state: ReadingState) -> tuple[Table, list[Row], bool]:
+    """The table, its rows, and whether it has the column that only a plan by the day has."""
+    table = read_table(
+        path, kind_with_one_of(SCHEDULE_FIELDS, _WHEN, "schedule plan", state), state
+    )
+    columns = find_columns(table, with_one_of(SCHEDULE_FIELDS, _WHEN, table.headers, state), state)
+    times = read_times(table, {f: columns[f] for f in _WHEN if f in columns}, calendar, state)
+    lengths = read_stated_lengths(table, columns, ("weeks", "days"), state)
+    has_clocks, rows = has_clock_times(times), []
+    for row, name in enumerate(table.names(columns["outage"])):
+        starts = [time for field in _STARTS if (time := times.one(field, row))]
+        end = times.one("end_date", row)
+        stated = [length for column in lengths if (length := column[row])]
+        is_bad = row in times.bad or any(math.isnan(length.days) for length in stated)
+        rows.append(
+            Row(name, starts, end, last_days(end, has_clocks) if end else (), stated, is_bad)
+        )
+    return table, rows, "start_day" in columns
+
+
+def needs_days(path: Path, calendar: Calendar, options: ReadOptions) -> bool:
+    """Whether a schedule is not in whole weeks. Its faults wait until it is read for a case."""
+    with suppress(InputError):
+        _, rows, counts_days = read_rows(path, calendar, ReadingState(options))
+        return counts_days or not all(_fits_weeks(row, calendar) for row in rows if not row.is_bad)
+    return False
+
+
+def _fits_weeks(row: Row, calendar: Calendar) -> bool:
+    firsts = [time.first for time in row.starts if time.week is None]
+    days = [math.ceil(length.days) for length in row.lengths if not length.is_rough]
+    lasts = row.lasts or [first + count - 1 for first in firsts for count in days]
+    if lasts and not any(ends_a_week(last, calendar) for last in lasts):
+        return False
+    return all(begins_a_week(first, calendar) for first in firsts)
