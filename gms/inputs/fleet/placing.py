@@ -117,13 +117,13 @@ class _Placer:
             self._drop_for_service(request, has_room_by_day=cut[0] <= cut[1])
             return None
         if span[0] < 1:
-            self._note(request, "{} is under way; only the rest of it is planned")
+            self._note(request, "cut {}, already under way, at the start of the horizon")
         if calendar.period_of(span[1]) > calendar.periods:
             self._note(request, "cut {} at the end of the horizon")
         if cut != (max(span[0], 1), min(span[1], calendar.days)):
             self._note(request, "cut {} to the time in which its unit is in service")
         if not fits_weeks(cut, calendar):
-            self._round(request, "{} covers each week that it touches")
+            self._round(request, "counted {} in each week touched")
         return first, first, self._crews(request, span[0], range(first, last + 1), calendar)
 
     def _window(
@@ -168,7 +168,7 @@ class _Placer:
             limits.append(week - is_partial - length + 1)
             is_narrowed |= is_partial
         if is_narrowed:
-            self._round(request, "the window of {} has only the weeks wholly inside it")
+            self._round(request, "narrowed the window of {} to the weeks wholly inside it")
         return weeks_for(earliest - 1) + 1, min(limits, default=None)
 
     def _refuse_window(self, request: Request) -> bool:
@@ -194,7 +194,7 @@ class _Placer:
         crews = needs_in_periods(request.crews, start_day, periods, calendar)
         days = enumerate(request.crews[1:], start_day + 1)
         if any(day % 7 != 1 and need != request.crews[day - start_day - 1] for day, need in days):
-            self._round(request, "each week of {} needs the crews of its busiest day")
+            self._round(request, "gave each week of {} the crews of its busiest day")
         return crews
 
     def _forbidden(self, request: Request) -> tuple[Span, ...]:
@@ -206,7 +206,7 @@ class _Placer:
             )
             self._in_periods[spans] = merged(periods, calendar.periods)
         if not calendar.by_day and not all(fits_weeks(span, calendar) for span in spans):
-            self._round(request, "a blackout of {} covers each week that it touches")
+            self._round(request, "widened the blackouts of {} to each week touched")
         return self._in_periods[spans]
 
     def _start_on(self, request: Request) -> tuple[int, ...]:

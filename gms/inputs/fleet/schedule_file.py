@@ -56,9 +56,9 @@ def read_schedule(
                 longer[row.name] = _covering(outage, request, span, calendar, where)
     state.raise_faults()
     if weekly:
-        state.note(table.source, f"{listed(weekly)} starts on the first day of its week")
+        state.note(table.source, f"started {listed(weekly)} on the first day of the week given")
     if longer:
-        state.note(table.source, f"{listed(longer)} covers each week that it touches")
+        state.note(table.source, f"counted {listed(longer)} in each week touched")
         case = replace(case, outages=tuple((outages | longer).values()), is_rounded=True)
     return case, starts
 

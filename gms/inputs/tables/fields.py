@@ -202,8 +202,8 @@ UNIT_FIELDS = (
 OUTAGE_FIELDS = (
     Field("outage", f"{_OUTAGE_NAMES} > name > id > {_TICKETS}", required=True),
     Field("unit", f"{_UNIT_NAMES} > {_UNIT_CODES} > {_PLANTS}", required=True),
-    Field("weeks", f"duration length days {_DURATIONS}", "duration", units=_TIME, required=True),
     _DAYS,
+    Field("weeks", f"duration length {_DURATIONS}", "duration", units=_TIME, required=True),
     replace(
         _DERATE,
         synonyms=f"{_DERATE.synonyms} outagemw mwoutage mwonoutage outagesize outagecapacity "
@@ -250,8 +250,8 @@ SCHEDULE_FIELDS = (
     ),
     _START_DATE,
     _END_DATE,
-    Field("weeks", "duration"),
     _DAYS,
+    Field("weeks", "duration"),
 )
 
 PLANT_KEYS = frozenset(_PLANTS.split())
