@@ -7,7 +7,7 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
-from gms.inputs.options import setting
+from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import parse_clock, serial_text, settle_dates, split_date, tidy_time
 from gms.inputs.tables.grid import has_no_value
@@ -86,7 +86,8 @@ def read_times(
         times.bad.add(row)
 
     for field, column in columns.items():
-        is_days = field.endswith("day") or parse_header(table.headers[column]).unit == "days"
+        header = table.headers[column]
+        is_days = field.endswith("day") or parse_header(header).unit == "days"
         form = "list" if field in lists else "span" if field in spans else "one"
         for row, text in enumerate(map(tidy_time, table.texts(column))):
             if is_empty(text):
@@ -96,7 +97,10 @@ def read_times(
             elif marks := _parse(text, "day" if is_days else "week", form):
                 parsed[field, row] = marks
             elif form == "one":
-                refuse(field, row, "is not a week or a date", "Write it like 9 or 2027-03-01.")
+                mend = "Write it like 9 or 2027-03-01."
+                if field.endswith("date") and not parse_header(header).says("date"):
+                    mend += f" If the column holds something else, give {ignoring(header)}."
+                refuse(field, row, "is not a week or a date", mend)
             else:
                 mend = "Write it like 6-8 or 2027-02-08 to 2027-02-28"
                 mend += ", with ; between spans." if form == "list" else "."
