@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from gms.inputs.fleet.request import Request, Span, weeks_for
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.times import week_time
 from gms.model import Calendar
 from gms.words import quoted
 
@@ -39,7 +40,9 @@ def _following(
 ) -> Request:
     """A gap still holds after an outage whose end is outside the horizon."""
     span, timing = first.timing.span, request.timing
-    if span is None or 1 <= span[1] <= calendar.days:
+    is_dated = first.timing.dates or first.timing.has_dated_window
+    last_day = calendar.days if is_dated else week_time(calendar.weeks, calendar).last
+    if span is None or 1 <= span[1] <= last_day:
         return request
     if span[1] > calendar.days > first.service[1]:
         return request  # It ends when its unit retires.
