@@ -188,11 +188,17 @@ def _covering(
     latest = min(outage.latest_start, calendar.weeks - len(weeks) + 1)
     if request is None or request.timing.finish is not None:
         latest = min(latest, outage.latest_start + outage.weeks - len(weeks))
+    earliest = outage.earliest_start
     if span[1] > calendar.days or (request and not request.timing.allows(span[0])):
-        latest = min(latest, start - 1) if start >= outage.earliest_start else latest
-    if latest < outage.earliest_start or (request and request.start_on):
-        problem = f"Whole weeks cannot tell whether {quoted(outage.name)} may start on that day."
+        latest = min(latest, start - 1) if start >= earliest else latest
+    elif latest < earliest and request:
+        earliest = latest = start  # Its days keep to the window, though its weeks cannot.
+    weekdays = request.start_on if request else ()
+    if latest < earliest or (weekdays and (span[0] - 1) % 7 + 1 not in weekdays):
+        problem = f"{quoted(outage.name)} may not start on that day, which whole weeks cannot show."
         raise refusal(where, problem, f"Give {setting('step', 'day')}.")
     needs = request.crews if request else tuple(need for need in outage.crews for _ in range(7))
     crews = needs_in_periods(needs, span[0], weeks, calendar)
-    return replace(outage, weeks=len(weeks), latest_start=latest, crews=crews)
+    return replace(
+        outage, weeks=len(weeks), earliest_start=earliest, latest_start=latest, crews=crews
+    )
