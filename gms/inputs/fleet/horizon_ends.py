@@ -20,6 +20,7 @@ def settle_ends(
     earlier = {
         place: [place_of[name] for name in request.after if name in place_of]
         for place, request in enumerate(requests)
+        if request.after or request.timing.earliest or request.timing.has_dated_window
     }
     try:
         order = list(TopologicalSorter(earlier).static_order())
@@ -27,10 +28,10 @@ def settle_ends(
         order = list(earlier)  # The check of the outages names the cycle.
     for place in order:
         request = settled[place]
-        for other in earlier[place]:
+        for other in earlier.get(place, ()):
             request = _following(request, settled[other], calendar, state)
         request = settled[place] = _with_start_at_an_end(request, blackouts, calendar, state)
-        for other in earlier[place]:
+        for other in earlier.get(place, ()):
             settled[other] = _preceding(settled[other], request, calendar, state)
     return settled
 

@@ -44,9 +44,13 @@ class TimingReader:
         self._calendar, self._state = calendar, state
         self._fixed = table.texts(columns["fixed"]) if "fixed" in columns else [""] * len(table)
         self._has_clocks = has_clock_times(times)
+        self._timed = {row for _, row in times.cells} | times.bad
 
     def read(self, row: int, name: str, duration: Duration | None) -> Timing | None:
         """None if the row has no maintenance."""
+        is_plain = row not in self._timed and not self._fixed[row]
+        if is_plain and duration and 0 < duration.days <= 7 * MAX_WEEKS:
+            return Timing(math.ceil(duration.days), duration.days)  # The usual row, read quickly.
         has_dates = any(self._times.one(field, row) for field in OWN_DATES)
         is_bad = row in self._times.bad
         if not (duration.days if duration else is_bad) and not has_dates:
