@@ -164,7 +164,7 @@ def _objective(fleet: Fleet, net: NetLoad, state: ReadingState) -> tuple[str, st
     """The objective, and the reason for it if it was not asked for."""
     asked = state.options.objective
     unrated = [row for row, unit in enumerate(fleet.units) if unit.forced_outage_rate is None]
-    is_hourly, has_rates = net.load.series is not None, len(unrated) < len(fleet.units)
+    is_hourly, has_rates = net.load.years[0].series is not None, len(unrated) < len(fleet.units)
     if asked is not None and find_objective(asked).needs_indices:
         other = f"or {setting('objective', 'peak-eens')}."
         if not is_hourly:

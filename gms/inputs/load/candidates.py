@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gms.errors import InputError
 from gms.inputs.load.column_words import (
     FORECAST_WORDS,
     LOAD_WORDS,
@@ -56,6 +57,17 @@ class Candidates:
         peaks = "; ".join(f"{self.peak(column):,.6g}" for column in shown)
         totals = "; ".join(f"{round(np.nansum(self.values(column)), 1):,.15g}" for column in shown)
         return f"Their peaks are {peaks}, and their totals {totals}."
+
+
+class MaybeVersions(InputError):
+    """The question about columns that could be versions of one load or output.
+
+    With weather years it is answered: each of `names`, under `label` if any, is a year.
+    """
+
+    def __init__(self, question: InputError, found: Candidates, columns: list[int]) -> None:
+        super().__init__(*question.faults)
+        self.names, self.label = [found.names[column] for column in columns], found.label
 
 
 def without(columns: list[int], unwanted: Collection[int]) -> list[int]:

@@ -29,7 +29,7 @@ class Chosen:
     rows: Ints
     values: Floats
     units: frozenset[str]
-    names: frozenset[str] = frozenset()
+    names: frozenset[str]
 
 
 def chosen_values(
@@ -81,15 +81,16 @@ def chosen_values(
     if (scales == 1).all():
         what += f", in {unit_name(powers.unit)}" + " (assumed)" * (not powers.unit_is_stated)
     what += state.unused(table.source, spare)
+    used = frozenset(found.names[column] for column in chosen)
     if is_load:
         is_doubtful = len(found.names) > 1 and not state.options.load_column
         advice = f"; to choose, give {setting('load_column', 'NAME')}" * is_doubtful
         state.note(table.source, f"load is {what}{advice}")
-        return Chosen(rows, values, frozenset(), frozenset(found.names[c] for c in chosen))
+        return Chosen(rows, values, frozenset(), used)
     state.note(table.source, f"took off the load {what}")
     # A total stands for the units that it holds, unless the user chose the columns.
     is_by_name = any(
         same_name(w, found.names[c]) for w in state.options.subtract_column for c in chosen
     )
     covered = (found.names[column] for column in chosen) if is_by_name else found.names
-    return Chosen(rows, values * scales, frozenset(filter(None, map(plants.named, covered))))
+    return Chosen(rows, values * scales, frozenset(filter(None, map(plants.named, covered))), used)

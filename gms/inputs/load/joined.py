@@ -7,16 +7,15 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.load.series_file import Series
+from gms.inputs.load.series import Series
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import HOUR
-from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.quantities import Floats
+from gms.inputs.time.extent import check_weeks, offer_of_years
 from gms.inputs.time.gaps import MAX_GAP_HOURS
 from gms.inputs.time.stamps import Stamps
 from gms.inputs.time.timeline import Timeline, make_timeline
-from gms.limits import MAX_WEEKS
 from gms.words import listed
 
 MAX_LOAD_FILES = 2_000
@@ -33,13 +32,12 @@ def join_in_time(parts: list[Series], state: ReadingState) -> Series:
         if other := next((part for part in parts if differs(part) != differs(parts[0])), None):
             problem = f"This file cannot be joined to {parts[0].source}: one {kind}."
             raise refusal(other.source, problem, "Lay them out alike.")
-    _check_alike(parts)
+    check_same_zones(parts)
     joined = (_join_weeks if parts[0].timeline is None else _join_steps)(parts, state)
-    state.note("", f"The load is {len(parts)} files, joined in time")
     return replace(joined, unit_is_stated=all(part.unit_is_stated for part in parts))
 
 
-def _check_alike(parts: list[Series]) -> None:
+def check_same_zones(parts: list[Series]) -> None:
     """A zone that one file lacks, or another unit, would pass for a sudden change of load."""
     widest = max(parts, key=lambda part: len(part.columns))
     largest = max(parts, key=lambda part: part.mw.max())
@@ -72,16 +70,18 @@ def _join_weeks(parts: list[Series], state: ReadingState) -> Series:
         return (part.start_date + timedelta(weeks=part.first_week - 1)).toordinal() / 7
 
     if parts[0].start_date is None and all(part.first_week == 1 for part in parts):
-        state.warn("", f"each load file begins with week 1, so each follows the last. {_NOT_ZONES}")
+        text = f"each load file begins with week 1, so each follows the last. {_NOT_ZONES}"
+        state.warn("", text + offer_of_years(state))
     else:
         parts = sorted(parts, key=start)
         for before, after in pairwise(parts):
             if abs(start(after) - start(before) - before.mw.size) > 0.5:
                 problem = f"This file does not begin in the week after {before.source} ends."
-                raise refusal(after.source, problem, f"Give each week once. {_NOT_ZONES}")
+                mend = f"Give each week once. {_NOT_ZONES}{offer_of_years(state)}"
+                raise refusal(after.source, problem, mend)
         if parts[0].first_week != 1:
             raise refusal(parts[0].source, "No file has week 1.", "Number the weeks from 1.")
-    check_count("weeks", sum(part.mw.size for part in parts), MAX_WEEKS, parts[-1].source)
+    check_weeks(sum(part.mw.size for part in parts), parts[-1].source, state)
     return _with_values(parts[0], np.concatenate([_values(part) for part in parts]))
 
 
@@ -91,9 +91,10 @@ def _join_steps(parts: list[Series], state: ReadingState) -> Series:
     if dated:
         pairs.sort(key=lambda pair: pair[1].wall[0])
         for (before, line), (after, later) in pairwise(pairs):
-            _check_seam(before, line, after, later, in_utc)
+            _check_seam(before, line, after, later, in_utc, offer_of_years(state))
     else:
-        state.warn("", f"the load files have no dates, so each follows the last. {_NOT_ZONES}")
+        text = f"the load files have no dates, so each follows the last. {_NOT_ZONES}"
+        state.warn("", text + offer_of_years(state))
     walls, end = [], 0
     for _, line in pairs:
         walls.append(line.wall if dated else line.wall - line.wall[0] + end)
@@ -117,13 +118,13 @@ def _join_steps(parts: list[Series], state: ReadingState) -> Series:
 
 
 def _check_seam(
-    before: Series, line: Timeline, after: Series, later: Timeline, in_utc: bool
+    before: Series, line: Timeline, after: Series, later: Timeline, in_utc: bool, offer: str
 ) -> None:
     own, next_ = (each.elapsed if in_utc else each.wall for each in (line, later))
     gap_s = next_[0] - own[-1] - line.duration_s[-1]
     spans = f"This file covers {later.span()}, and {before.source} covers {line.span()}"
     if gap_s > MAX_GAP_HOURS * HOUR and "02-29" not in line.span()[-16:]:
-        raise refusal(after.source, f"{spans}.", "Give the load between them too.")
+        raise refusal(after.source, f"{spans}.", f"Give the load between them too.{offer}")
     _, ours, theirs = np.intersect1d(own, next_, return_indices=True)
     if gap_s < 0 and not (ours.size and np.allclose(before.mw[ours], after.mw[theirs])):
-        raise refusal(after.source, f"{spans}, with other values.", _NOT_ZONES)
+        raise refusal(after.source, f"{spans}, with other values.", _NOT_ZONES + offer)

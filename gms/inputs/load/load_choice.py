@@ -3,6 +3,7 @@
 from gms.errors import InputError, refusal
 from gms.inputs.load.candidates import (
     Candidates,
+    MaybeVersions,
     actual,
     is_plainly_load,
     powers,
@@ -18,11 +19,19 @@ from gms.inputs.load.column_words import (
     TOTAL_WORDS,
     VARIANT_WORDS,
 )
-from gms.inputs.load.parts import FEW_COLUMNS, are_named_as_places, are_zones, have_one_shape
+from gms.inputs.load.parts import (
+    FEW_COLUMNS,
+    are_named_as_places,
+    are_zones,
+    could_be_years,
+    have_one_shape,
+)
 from gms.inputs.load.totals import is_named_total
+from gms.inputs.load.year_names import year_tokens
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.headers import parse_header, vocabulary
+from gms.inputs.time.extent import offer_of_years
 from gms.words import listed
 
 
@@ -50,7 +59,12 @@ def choose_load(found: Candidates, fleet_mw: float, state: ReadingState) -> list
         return plain
     if totals or plain or not are_zones(found, columns, fleet_mw):
         _ask_for_unit_too(found, columns, fleet_mw, state)
-        raise _unclear(found, columns)
+        if totals:
+            raise _unclear(found, columns)
+        is_years = not plain and could_be_years(found, columns)
+        is_offered = is_years or year_tokens([found.names[column] for column in columns])
+        question = _unclear(found, columns, offer_of_years(state) if is_offered else "")
+        raise MaybeVersions(question, found, columns) if is_years else question
     is_thin = len(columns) <= FEW_COLUMNS and not are_named_as_places(found, columns)
     if is_thin and have_one_shape(found, columns):
         advice = f"if they are versions of one load, give {setting('load_column', 'NAME')}"
@@ -68,9 +82,9 @@ def _ask_for_unit_too(
         state.fault(found.source, problem, f"Give {setting('load_unit', 'kW', 'MW')}.")
 
 
-def _unclear(found: Candidates, columns: list[int]) -> InputError:
+def _unclear(found: Candidates, columns: list[int], offer: str = "") -> InputError:
     problem = f"It is not clear which of {found.shown(columns, 12)} is the load."
-    mend = f"Give {setting('load_column', 'NAME')}; repeat it to add up zones."
+    mend = f"Give {setting('load_column', 'NAME')}; repeat it to add up zones.{offer}"
     return refusal(found.source, f"{problem} {found.sizes(columns)}", mend)
 
 

@@ -1,6 +1,6 @@
-"""The load of a case: its file, less the profiles to subtract, cut into weeks."""
+"""The load of a case: its files, less the profiles to subtract, by the week and by the day."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -8,31 +8,36 @@ from pathlib import Path
 import numpy as np
 
 from gms.errors import InputError, refusal
+from gms.inputs.load.gross_load import from_start_date, scaled, warn_of_odd_values
 from gms.inputs.load.joined import MAX_LOAD_FILES, join_in_time
+from gms.inputs.load.peaks import days_of, load_by_day, load_by_week, note_part_periods, with_peaks
 from gms.inputs.load.plants import Plants
 from gms.inputs.load.profiles import output_at_steps
-from gms.inputs.load.series_file import Series, read_series, week_numbers, weekly_unless_hourly
+from gms.inputs.load.series import Series
+from gms.inputs.load.series_file import read_series
+from gms.inputs.load.weather_years import gross_years, net_years, offer_to_cut
+from gms.inputs.load.year_matching import gathered
+from gms.inputs.load.year_tables import read_years
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.grid import check_count
-from gms.inputs.time.day_numbers import EPOCH, moment
-from gms.inputs.time.timeline import Timeline
-from gms.model import Load, LoadSeries
+from gms.model import Load
 from gms.words import counted, listed
-
-_SPIKE_OVER_USUAL_PEAK = 2.5
-_MOST_DAYS_OUT_OF_SEASON = 10
 
 
 @dataclass(frozen=True)
 class NetLoad:
-    """`gross` is the load as its files have it. `profiled` has the units that were taken off."""
+    """`load` is by the week, and `years` has the steps of each weather year, or of the one load.
+
+    `gross` is the load as its files have it: of weather years, the one with the highest peak.
+    `profiled` has the units that were taken off.
+    """
 
     load: Load
     start_date: date | None
     gross: Series
     profiled: set[str]
+    years: Sequence[Series]
 
     @property
     def step_hours(self) -> float:
@@ -41,132 +46,92 @@ class NetLoad:
 
     @property
     def days(self) -> int:
-        series = self.load.years[0].series
-        return 7 * len(self.load.peak_mw) if series is None else int(series.day[-1])
+        return days_of(self.years[0])
 
     def by_day(self) -> Load:
-        """`load` is by the week."""
-        if (series := self.load.series) is not None:
-            return Load.from_series(series, "day")
-        sigma_mw = self.load.sigma_mw and tuple(np.repeat(self.load.sigma_mw, 7).tolist())
-        return Load(tuple(np.repeat(self.load.peak_mw, 7).tolist()), sigma_mw)
+        return _as_load(self.years, load_by_day)
 
 
 def read_net_load(paths: Sequence[Path], plants: Plants, state: ReadingState) -> NetLoad:
-    gross = None
+    gross: list[Series] = []
     with state.carrying_on():
-        gross = _from_start_date(_read_gross(paths, plants, replace(state, faults=[])), state)
-        _warn_of_odd_values(gross, state)
-    outputs, profiled, seen = [], set[str](), {state.hashes.get(path): path for path in paths}
-    for profile_path in map(Path, state.options.subtract):
-        with state.carrying_on():
-            profile = weekly_unless_hourly(_read_file(profile_path, False, plants, state), state)
-            if profile_path.resolve() in (each.resolve() for each in seen.values()):
-                raise refusal(profile.source, "This file is given twice.", "Give it once.")
-            if (twin := seen.get(state.hashes[profile_path])) is not None:
-                state.warn(profile.source, f"it is a copy of {twin}, and both are used")
-            seen[state.hashes[profile_path]] = profile_path
-            if twice := sorted(profiled & profile.units):
-                problem = f"Another profile also has the output of {listed(twice)}."
-                raise refusal(profile.source, problem, "Give each unit's output once.")
-            profiled |= profile.units
-            if gross is not None:
-                outputs.append(output_at_steps(profile, gross, state))
-    state.raise_faults()
-    assert gross is not None
-    net = replace(gross, mw=np.round(gross.mw - sum(outputs), 9))
-    if net.timeline is not None:
-        load = _in_weeks(net, net.timeline, state)
+        gross = _read_gross(paths, plants, replace(state, faults=[]))
+    profiles, profiled = _read_profiles(paths, plants, state), set[str]()
+    for first, *_ in profiles:
+        if twice := sorted(profiled & first.units):
+            problem = f"Another profile also has the output of {listed(twice)}."
+            state.fault(first.source, problem, "Give each unit's output once.")
+        profiled |= first.units
+    if state.options.weather_years:
+        state.raise_faults()
+        years = net_years(gross, profiles, state)
     else:
-        sigma_mw = None if net.sigma_mw is None else tuple(net.sigma_mw.tolist())
-        load = Load(tuple(net.mw.tolist()), sigma_mw)
-    return NetLoad(load, gross.start_date, gross, profiled)
+        outputs = []
+        for (profile,) in profiles if gross else ():
+            with state.carrying_on():
+                outputs.append(output_at_steps(profile, gross[0], state))
+        state.raise_faults()
+        years = [gross[0].less(outputs)]
+    note_part_periods(years[0], state)
+    highest = max(gross, key=lambda year: year.mw.max())
+    return NetLoad(_as_load(years, load_by_week), years[0].start_date, highest, profiled, years)
+
+
+def _as_load(years: Sequence[Series], load_of: Callable[[Series], Load]) -> Load:
+    if len(years) == 1:
+        return load_of(years[0])
+    return Load.from_years({year.name: load_of(year) for year in years})
 
 
 def _read_file(
     path: Path, is_load: bool, plants: Plants, state: ReadingState, is_part: bool = False
-) -> Series:
+) -> list[Series]:
     """A question that was put off comes out with whatever then ends the reading."""
     own = replace(state, faults=[])
     try:
-        return read_series(path, is_load, plants, own, is_part)
+        if state.options.weather_years:
+            return read_years(path, is_load, plants, own, is_part)
+        return [read_series(path, is_load, plants, own, is_part)]
     except InputError as error:
         raise InputError(*own.faults, *error.faults) from None
 
 
-def _read_gross(paths: Sequence[Path], plants: Plants, state: ReadingState) -> Series:
+def _read_gross(paths: Sequence[Path], plants: Plants, state: ReadingState) -> list[Series]:
     check_count("load files", len(paths), MAX_LOAD_FILES, "")
     parts = []
     for at, path in enumerate(paths):
         with state.carrying_on():
             if path in paths[:at]:
                 raise refusal(str(path), "This file is given twice.", "Give it once.")
-            parts.append(_read_file(path, True, plants, state, len(paths) > 1))
+            parts += _read_file(path, True, plants, state, len(paths) > 1)
     state.raise_faults()
-    gross = weekly_unless_hourly(join_in_time(parts, state) if parts[1:] else parts[0], state)
-    if (scale := state.options.load_scale) is None:
-        return gross
-    state.note(gross.source, f"multiplied the load by {scale:.6g}")
-    sigma_mw = None if gross.sigma_mw is None else gross.sigma_mw * scale
-    return replace(gross, mw=np.round(gross.mw * scale, 9), sigma_mw=sigma_mw, unit_is_stated=True)
+    if state.options.weather_years:
+        return gross_years(parts, state)
+    gross = parts[0]
+    if parts[1:]:
+        gross = join_in_time(parts, state)
+        state.note("", f"The load is {len(parts)} files, joined in time")
+    gross = from_start_date(scaled(with_peaks(gross, state), state), state)
+    warn_of_odd_values(gross, state)
+    offer_to_cut(gross, state)
+    return [gross]
 
 
-def _from_start_date(series: Series, state: ReadingState) -> Series:
-    """A start date within the load drops what comes before; any other gives the load new dates."""
-    start, first, timeline = state.options.start_date, series.start_date, series.timeline
-    if not isinstance(start, date) or start == first:
-        return series
-    if first is None:
-        return replace(series, start_date=start)
-    later_days = (start - first).days
-    if timeline is None:
-        skipped = later_days // 7 if later_days % 7 == 0 else 0
-    else:
-        skipped = int((timeline.wall < (start - EPOCH).days * DAY).sum())
-    if not 0 < skipped < series.mw.size - (timeline is not None):
-        text = f"the load from {first} stands for that from start_date, {start}"
-        in_season = abs((later_days + 182) % 365.25 - 182) <= _MOST_DAYS_OUT_OF_SEASON
-        (state.note if in_season else state.warn)(series.source, text)
-        return replace(series, start_date=start)
-    state.note(series.source, f"left out the {counted(later_days, 'day')} before {start}")
-    if timeline is not None:
-        arrays = {k: v[skipped:] for k, v in vars(timeline).items() if isinstance(v, np.ndarray)}
-        timeline = replace(timeline, **arrays)  # type: ignore[arg-type]
-    sigma_mw = None if series.sigma_mw is None else series.sigma_mw[skipped:]
-    return replace(
-        series, mw=series.mw[skipped:], sigma_mw=sigma_mw, timeline=timeline, start_date=start
-    )
-
-
-def _in_weeks(series: Series, timeline: Timeline, state: ReadingState) -> Load:
-    end_wall = timeline.wall[-1] + timeline.duration_s[-1]
-    week = week_numbers(timeline.wall, end_wall)
-    day = np.maximum.accumulate(timeline.wall // DAY)
-    day += 1 - day[0]
-    if (last_days := int(day[-1] - 7 * (week[-1] - 1))) != 7:
-        state.note(series.source, f"the last week, {week[-1]}, has {counted(last_days, 'day')}")
-    if timeline.dated and (first_hours := 24 - timeline.wall[0] % DAY / HOUR) < 12:
-        advice = f"to begin on the next, give {setting('start_date', 'YYYY-MM-DD')}"
-        state.note(series.source, f"the first day has {counted(first_hours, 'hour')}; {advice}")
-    hours = timeline.duration_s / HOUR
-    return Load.from_series(LoadSeries(series.mw, hours, week, day, series.sigma_mw))
-
-
-def _warn_of_odd_values(series: Series, state: ReadingState) -> None:
-    """Meters that fail write 0, -999 or a huge number, and one spike would decide the plan."""
-    mw, timeline = series.mw, series.timeline
-    usual_low, usual_peak = np.quantile(mw, [0.05, 0.95])
-    odd = {
-        "0 MW or less": (mw <= 0) & (usual_low > 0),
-        "far above the rest": (mw > _SPIKE_OVER_USUAL_PEAK * usual_peak) & (usual_peak > 0),
-    }
-    for what, steps in odd.items():
-        if steps.any():
-            at = int(steps.argmax())
-            when = moment(timeline.wall[at], timeline.dated) if timeline else f"week {at + 1}"
-            count = counted(int(steps.sum()), "value")
-            advice = "; empty a cell to have it filled" * (timeline is not None)
-            state.warn(series.source, f"{count} {what}, first {mw[at]:,g} MW at {when}{advice}")
+def _read_profiles(
+    load_paths: Sequence[Path], plants: Plants, state: ReadingState
+) -> list[list[Series]]:
+    """Each profile, as one series or as its years."""
+    profiles, seen = [], {state.hashes.get(path): path for path in load_paths}
+    for path in map(Path, state.options.subtract):
+        with state.carrying_on():
+            parts = [with_peaks(part, state) for part in _read_file(path, False, plants, state)]
+            if path.resolve() in (each.resolve() for each in seen.values()):
+                raise refusal(parts[0].source, "This file is given twice.", "Give it once.")
+            if (twin := seen.get(state.hashes[path])) is not None:
+                state.warn(parts[0].source, f"it is a copy of {twin}, and both are used")
+            seen[state.hashes[path]] = path
+            profiles.append(parts)
+    return gathered(profiles) if state.options.weather_years else profiles
 
 
 def check_scale(

@@ -7,6 +7,7 @@ from gms.errors import InputError, refusal
 from gms.inputs.load import parts
 from gms.inputs.load.candidates import (
     Candidates,
+    MaybeVersions,
     actual,
     is_plainly_load,
     powers,
@@ -22,10 +23,12 @@ from gms.inputs.load.capacity_factors import (
 from gms.inputs.load.column_words import LOAD_WORDS
 from gms.inputs.load.plants import Plants
 from gms.inputs.load.totals import is_named_total
+from gms.inputs.load.year_names import year_tokens
 from gms.inputs.options import all_of, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.headers import parse_header
 from gms.inputs.tables.plant_kinds import FIRM_KIND, HYDRO, variable_kind
+from gms.inputs.time.extent import offer_of_years
 from gms.words import listed
 
 _NOT_OUTPUT = r"\b(capacity|installed|nameplate|curtail\w*|potential|available|\d+ ?m)\b(?! factor)"
@@ -66,7 +69,11 @@ def choose_output(found: Candidates, plants: Plants, state: ReadingState) -> lis
         raise unclear(columns, kind_of, "has columns that may not be wind or solar output")
     for kind, group in groups.items():
         if len(group) > 1 and not _are_sites(found, group, kind):
-            raise unclear(columns, {}, "may hold versions of one output")
+            is_years = group == columns and parts.could_be_years(found, group)
+            is_offered = is_years or year_tokens([found.names[column] for column in columns])
+            offer = offer_of_years(state) if is_offered else ""
+            question = unclear(columns, {}, "may hold versions of one output", offer)
+            raise MaybeVersions(question, found, group) if is_years else question
     if len(unknown := groups.get("", [])) > 1 and not parts.are_named_as_places(found, unknown):
         advice = (
             f"if any is a firm plant, name the others with {setting('subtract_column', 'NAME')}"
@@ -134,6 +141,7 @@ def _unclear(
     columns: list[int],
     kind_of: dict[int, str],
     why: str,
+    offer: str = "",
 ) -> InputError:
     problem = f"This profile {why}: {found.shown(columns, 12)}. {found.sizes(columns)}"
     mend = f"Name each column to take off with {setting('subtract_column', 'NAME')}."
@@ -143,4 +151,4 @@ def _unclear(
         mend = f"For wind and solar alone, give {all_of('subtract_column', *names)}; add any other."
         with state.carrying_on():
             scales_to_mw(found, sure, plants, state)  # Its question belongs in the same run.
-    return refusal(found.source, problem, mend)
+    return refusal(found.source, problem, mend + offer)

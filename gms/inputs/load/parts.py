@@ -56,6 +56,13 @@ def are_named_as_places(found: Candidates, columns: list[int]) -> bool:
     return len(set(places)) == len(places) > max(1, len(columns) // 2)
 
 
+def could_be_years(found: Candidates, columns: list[int]) -> bool:
+    """Of like size, and not of several places."""
+    is_one_place = len(set(_places(found, columns))) == 1 or are_named_as_versions(found, columns)
+    is_one_place &= len(set(_places(found, columns)) - {(), ("central",)}) <= 1
+    return is_one_place and size_ratio(found, columns) < UNLIKE_SIZES
+
+
 def differ_only_in_numbers(found: Candidates, columns: list[int]) -> bool:
     return len({re.sub(r"\d+", "", found.names[column]) for column in columns}) == 1
 

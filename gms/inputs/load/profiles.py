@@ -3,7 +3,8 @@
 import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.load.series_file import Series
+from gms.inputs.load.peaks import week_of_steps, weekly
+from gms.inputs.load.series import Series
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import HOUR
 from gms.inputs.tables.quantities import Floats
@@ -11,22 +12,29 @@ from gms.inputs.time.timeline import Timeline
 
 
 def output_at_steps(profile: Series, load: Series, state: ReadingState) -> Floats:
-    if (profile.timeline is None) != (load.timeline is None):
-        kinds = ("weekly", "hourly") if profile.timeline is None else ("hourly", "weekly")
-        problem = "This profile is {}, but the load is {}.".format(*kinds)
-        raise refusal(profile.source, problem, "Give both by the hour, or both by the week.")
+    if profile.is_hourly != load.is_hourly:
+        problem = f"This profile is {profile.how_often}, but the load is {load.how_often}."
+        raise refusal(profile.source, problem, "Give both by the hour, the day or the week.")
     if profile.timeline is not None and load.timeline is not None:
-        return _mean_over_steps(profile, profile.timeline, load.timeline, state)
-    if profile.mw.size < load.mw.size:
-        problem = f"This profile has {profile.mw.size} weeks, but the load has {load.mw.size}."
+        if load.is_hourly or _start_apart(profile, load):
+            return mean_over_steps(profile, profile.timeline, load.timeline, state)
+        if profile.mw.size >= load.mw.size:
+            return profile.mw[: load.mw.size]
+    profile, week = weekly(profile), week_of_steps(load)
+    if profile.mw.size < week[-1]:
+        problem = f"This profile has {profile.mw.size} weeks, but the load has {week[-1]}."
         raise refusal(profile.source, problem, "Give output for every week of the load.")
-    if profile.start_date and load.start_date and profile.start_date != load.start_date:
+    if _start_apart(profile, load):
         problem = f"This profile starts on {profile.start_date}, the load on {load.start_date}."
         raise refusal(profile.source, problem, "Give both the same weeks.")
-    return profile.mw[: load.mw.size]
+    return profile.mw[week - 1]
 
 
-def _mean_over_steps(profile: Series, own: Timeline, load: Timeline, state: ReadingState) -> Floats:
+def _start_apart(profile: Series, load: Series) -> bool:
+    return bool(profile.start_date and load.start_date and profile.start_date != load.start_date)
+
+
+def mean_over_steps(profile: Series, own: Timeline, load: Timeline, state: ReadingState) -> Floats:
     if not (own.dated and load.dated):
         state.note(
             profile.source, "without dates in both, it is matched to the load from the start"

@@ -11,6 +11,7 @@ from gms.inputs.load.chosen_values import chosen_values
 from gms.inputs.load.layouts import hours_as_rows, zone_attributes, zone_columns
 from gms.inputs.load.plants import Plants
 from gms.inputs.load.power_columns import PowerColumns
+from gms.inputs.load.series import Series
 from gms.inputs.load.week_rows import is_weekly, read_week_rows, weekly_values
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
@@ -22,7 +23,7 @@ from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table, TableKind, read_table
 from gms.inputs.time.counted_steps import with_known_step
 from gms.inputs.time.day_numbers import Ints, date_of
-from gms.inputs.time.stamps import read_stamps
+from gms.inputs.time.stamps import Stamps, read_stamps
 from gms.inputs.time.time_columns import TimeColumns, find_time_columns, names_time
 from gms.inputs.time.timeline import Timeline, check_horizon, make_timeline
 
@@ -31,29 +32,32 @@ _SAMPLE_ROWS = 500
 
 
 @dataclass(frozen=True)
-class Series:
-    """`mw` and `sigma_mw` have a value for each step of `timeline`, or else for each week.
+class TimedTable:
+    """A table with each row's time: its `stamps`, or else its week. `taken` holds no power."""
 
-    `units` are those of the fleet whose output it holds. `first_week` is the file's own number,
-    and `columns` are the names of those that were added up.
-    """
-
-    source: str
-    mw: Floats
-    sigma_mw: Floats | None
-    timeline: Timeline | None
+    table: Table
+    times: Ints
+    stamps: Stamps | None
     start_date: date | None
-    unit_is_stated: bool
-    units: frozenset[str] = frozenset()
-    marks_end: bool = False
-    first_week: int = 1
-    columns: frozenset[str] = frozenset()
+    zones: list[int]
+    taken: set[int]
+
+    def select(self, rows: Ints) -> "TimedTable":
+        stamps = self.stamps and self.stamps.take(rows)
+        table = self.table.select(rows.tolist())
+        return replace(self, table=table, times=self.times[rows], stamps=stamps)
 
 
 def read_series(
     path: Path, is_load: bool, plants: Plants, state: ReadingState, is_part: bool = False
 ) -> Series:
-    """With the file's own steps, even days. A part of a longer load may begin in any week."""
+    """The file as one series. A part of a longer load may begin in any week."""
+    table, labels = read_rows(path, is_load, state)
+    return series_of(with_times(table, labels, state), is_load, plants, state, is_part)
+
+
+def read_rows(path: Path, is_load: bool, state: ReadingState) -> tuple[Table, set[str]]:
+    """The rows that are wanted, and the headers by which they were chosen."""
     sheets = "load demand loads" if is_load else "profile profiles wind solar pv renewables"
     table = read_table(path, TableKind(header_above_data, _suits, _NEEDS, sheets), state)
     if not len(table):
@@ -61,7 +65,10 @@ def read_series(
     kept, chosen_by = chosen_rows(table, "load" if is_load else "subtract", state)
     if chosen_by or len(kept) < len(table):
         table = table.select(kept)
-    labels = {table.headers[column] for column in chosen_by}
+    return table, {table.headers[column] for column in chosen_by}
+
+
+def with_times(table: Table, labels: set[str], state: ReadingState) -> TimedTable:
     when = find_time_columns(table, state)
     if (longer := hours_as_rows(table, when, state)) is not None:
         table, when = longer, find_time_columns(longer, state)
@@ -74,7 +81,16 @@ def read_series(
         times = stamps.less_offset()
     zones = zone_columns(table, times, when)
     taken = when.every | {column for column, h in enumerate(table.headers) if h in labels}
-    powers = PowerColumns(table, taken | {*zones, *zone_attributes(table, zones)}, is_load, state)
+    taken |= {*zones, *zone_attributes(table, zones)}
+    return TimedTable(table, times, stamps, start_date, zones, taken)
+
+
+def series_of(
+    timed: TimedTable, is_load: bool, plants: Plants, state: ReadingState, is_part: bool
+) -> Series:
+    """With the file's own steps, even days."""
+    table, times, stamps, zones = timed.table, timed.times, timed.stamps, timed.zones
+    powers, start_date = PowerColumns(table, timed.taken, is_load, state), timed.start_date
     try:
         chosen = chosen_values(table, powers, zones, times, plants, state)
     except InputError:
@@ -91,7 +107,7 @@ def read_series(
         values = np.column_stack([values, sigma_mw])
     timeline, first_week = None, int(times.min()) if is_part and stamps is None else 1
     if stamps is None:
-        values = weekly_values(table.select(rows.tolist()), times[rows], values, first_week)
+        values = weekly_values(table.select(rows.tolist()), times[rows], values, first_week, state)
     else:
         timeline = make_timeline(stamps, values, table.source, state)
         values = timeline.values
@@ -113,13 +129,6 @@ def read_series(
     )
 
 
-def week_numbers(wall: Ints, end_wall: int) -> Ints:
-    """Seven days to a week from the first day; a remainder under 4 days joins the last week."""
-    first_midnight = wall[0] // DAY * DAY
-    weeks = max((end_wall - first_midnight + 3 * DAY) // (7 * DAY), 1)
-    return np.clip(np.maximum.accumulate(wall - first_midnight) // (7 * DAY) + 1, 1, weeks)
-
-
 def _check_horizon_early(table: Table, when: TimeColumns, state: ReadingState) -> None:
     """A few rows show too long a horizon sooner than a million would."""
     if len(table) > 20 * _SAMPLE_ROWS:
@@ -129,7 +138,7 @@ def _check_horizon_early(table: Table, when: TimeColumns, state: ReadingState) -
         except InputError:
             return  # The whole column may settle what a sample leaves open.
         if not stamps.step_doubt:
-            check_horizon(stamps, table.source)
+            check_horizon(stamps, table.source, state)
 
 
 def _suits(headers: list[str]) -> bool:
@@ -148,24 +157,3 @@ def _average_power(
         advice = f"if the values are already MW, give {setting('load_unit', 'MW')}"
         state.note(source, f"divided each step's energy by its duration; {advice}")
     return mwh * HOUR / timeline.duration_s
-
-
-def weekly_unless_hourly(series: Series, state: ReadingState) -> Series:
-    """Rows that are a day or a week apart are peaks."""
-    if (timeline := series.timeline) is None or timeline.duration_s.max() < DAY:
-        return series
-    days = set((timeline.duration_s / DAY).tolist())
-    if days not in ({1}, {7}):
-        problem = f"The rows are {max(days):g} days apart."
-        raise refusal(series.source, problem, "Give load for each hour, day or week.")
-    wall = timeline.wall - (6 * DAY if series.marks_end and days == {7} else 0)
-    week = week_numbers(wall, wall[-1] + timeline.duration_s[-1])
-    peaks = np.lexsort((series.mw, week))[np.flatnonzero(np.diff(week, append=0))]
-    state.note(series.source, f"each row is the peak of a {'day' if days == {1} else 'week'}")
-    return replace(
-        series,
-        mw=series.mw[peaks],
-        sigma_mw=None if series.sigma_mw is None else series.sigma_mw[peaks],
-        timeline=None,
-        start_date=series.start_date and date_of(wall[0] // DAY),
-    )

@@ -8,12 +8,11 @@ import numpy as np
 
 from gms.errors import Fault, InputError, refusal
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.tables.table import Table
 from gms.inputs.time.day_numbers import Ints, date_of, read_dates, unreadable, whole_numbers
+from gms.inputs.time.extent import check_weeks, offer_of_years
 from gms.inputs.time.time_columns import TimeColumns, marks_in_header
-from gms.limits import MAX_WEEKS
 from gms.words import spans
 
 _WEEKS_IN_A_YEAR = (52, 53)
@@ -83,12 +82,15 @@ def _iso_weeks(table: Table, column: int) -> tuple[Ints, date]:
     return np.array([(monday - first).days // 7 + 1 for monday in mondays]), first
 
 
-def weekly_values(table: Table, weeks: Ints, values: Floats, first: int = 1) -> Floats:
+def weekly_values(
+    table: Table, weeks: Ints, values: Floats, first: int, state: ReadingState
+) -> Floats:
     """The values in order of week. Every week from the `first` on must be there, once."""
-    check_count("weeks", weeks.max(), MAX_WEEKS, table.where(int(weeks.argmax())))
+    check_weeks(int(weeks.max()), table.where(int(weeks.argmax())), state)
     if len(weeks) > 2 * weeks.max():
         problem = f"There are {len(weeks):,} rows for {weeks.max()} weeks."
-        raise refusal(table.source, problem, "Give each week once, or add a column of times.")
+        mend = f"Give each week once, or add a column of times.{offer_of_years(state)}"
+        raise refusal(table.source, problem, mend)
     faults, row_of_week = [], dict[int, int]()
     for row, week in enumerate(weeks.tolist()):
         if (other := row_of_week.setdefault(week, row)) != row:

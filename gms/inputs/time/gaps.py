@@ -10,6 +10,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.time.day_numbers import Ints, date_of, moment
+from gms.inputs.time.extent import offer_of_years
 from gms.inputs.time.stamps import Stamps
 from gms.words import counted
 
@@ -17,6 +18,7 @@ MAX_GAP_HOURS = 6
 MAX_FILLED_SHARE = 0.05
 
 _MOST_FAULTS = 10
+_LEAST_DAYS_BETWEEN_YEARS = 180
 
 
 def interpolate(
@@ -61,7 +63,13 @@ def with_leap_days(
 
 
 def refuse_long_gaps(
-    stamps: Stamps, elapsed: Ints, steps: Ints, values: Floats, is_end: bool, source: str
+    stamps: Stamps,
+    elapsed: Ints,
+    steps: Ints,
+    values: Floats,
+    is_end: bool,
+    source: str,
+    state: ReadingState,
 ) -> None:
     steps = np.append(steps, steps[-1])
     gaps: set[tuple[int, int, int]] = set()
@@ -79,7 +87,8 @@ def refuse_long_gaps(
         Fault(
             f"There are no values from {moment(wall, stamps.dated)} to "
             f"{moment(wall + length, stamps.dated)} ({counted(round(length / HOUR, 2), 'hour')}).",
-            f"Supply them, or shorten the file: at most {MAX_GAP_HOURS} hours in a row are filled.",
+            f"Supply them, or shorten the file: at most {MAX_GAP_HOURS} hours in a row are filled."
+            + offer_of_years(state) * (length >= _LEAST_DAYS_BETWEEN_YEARS * DAY),
             f"{source}, row {stamps.row_numbers[row]}",
         )
         for wall, length, row in sorted(gaps)[:_MOST_FAULTS]

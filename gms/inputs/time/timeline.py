@@ -1,6 +1,6 @@
 """From rows with times to an unbroken series: order, steps, clock changes, duplicates and gaps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.time.clock_changes import repeated_hours, skipped_hours
 from gms.inputs.time.day_numbers import Ints, date_of, moment
+from gms.inputs.time.extent import offer_of_years, too_long
 from gms.inputs.time.gaps import MAX_GAP_HOURS, interpolate, refuse_long_gaps, with_leap_days
 from gms.inputs.time.stamps import Stamps
-from gms.limits import MAX_WEEKS, size_faults
 from gms.words import counted
 
 _LEAST_STEPS_OF_A_RESOLUTION = 24
@@ -35,25 +35,35 @@ class Timeline:
     dated: bool
     in_utc: bool
 
+    def take(self, rows: Ints | slice) -> "Timeline":
+        return replace(
+            self,
+            wall=self.wall[rows],
+            elapsed=self.elapsed[rows],
+            duration_s=self.duration_s[rows],
+            values=self.values[rows],
+        )
+
+    def later(self, days: Ints | int) -> "Timeline":
+        return replace(self, wall=self.wall + days * DAY, elapsed=self.elapsed + days * DAY)
+
     def span(self) -> str:
         ends = self.wall[0], self.wall[-1] + self.duration_s[-1]
         return " to ".join(moment(end, self.dated) for end in ends)
 
 
-def check_horizon(stamps: Stamps, source: str) -> None:
-    if oversize := list(
-        size_faults("weeks", int(np.ptp(stamps.wall)) // (7 * DAY), MAX_WEEKS, source)
-    ):
+def check_horizon(stamps: Stamps, source: str, state: ReadingState) -> None:
+    if problem := too_long(int(np.ptp(stamps.wall)) // (7 * DAY), state):
         first, last = (_row_at(stamps, at) for at in (stamps.wall.argmin(), stamps.wall.argmax()))
         raise refusal(
             source,
-            f"{oversize[0].problem} The times run from {first} to {last}.",
-            "Check those rows, or split the case.",
+            f"{problem} The times run from {first} to {last}.",
+            f"Check those rows, or split the case.{offer_of_years(state)}",
         )
 
 
 def make_timeline(stamps: Stamps, values: Floats, source: str, state: ReadingState) -> Timeline:
-    check_horizon(stamps, source)
+    check_horizon(stamps, source, state)
     rows = _in_time_order(stamps, source, state)
     stamps, values = stamps.take(rows), values[rows]
     rows = _rows_with_values(stamps, values, source)
@@ -135,6 +145,7 @@ def _first_of_equals(
         ]
         if differ.size > _MOST_FAULTS:
             mend = "Give each time once, with its time of day, or add a column that names the zone."
+            mend += offer_of_years(state)
             faults[3:] = [Fault(f"In all, {differ.size:,} times come again.", mend, source)]
         raise InputError(*faults)
     if again.size:
@@ -162,7 +173,7 @@ def _filled(
     pieces = np.maximum(np.rint(distance / steps).astype(np.int64), 1)
     marks = stamps.marks or _likely_marks(stamps, steps, source, state)
     is_end = marks == "end" and steps.max() < DAY
-    refuse_long_gaps(stamps, elapsed, steps, values, is_end, source)
+    refuse_long_gaps(stamps, elapsed, steps, values, is_end, source, state)
     origin = np.repeat(np.arange(elapsed.size), np.append(pieces, 1))
     piece = np.arange(origin.size) - np.searchsorted(origin, origin)
     ahead = piece * np.append(distance, 0)[origin] // np.append(pieces, 1)[origin]

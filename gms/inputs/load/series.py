@@ -1,0 +1,78 @@
+"""Megawatts over time, as a file gave them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from gms.inputs.tables.dates import DAY
+from gms.inputs.tables.quantities import Floats
+from gms.inputs.time.day_numbers import Ints
+from gms.inputs.time.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Series:
+    """`mw` and `sigma_mw` have a value for each step of `timeline`, or else for each week.
+
+    `units` are those of the fleet whose output it holds. `first_week` is the file's own number,
+    and `columns` are the names of those that were added up. `name` is that of a weather year.
+    If it `is_yearless`, only the months and days of its dates are the file's own. A year
+    that was cut from a longer series has that one's first day as its `file_start`.
+    """
+
+    source: str
+    mw: Floats
+    sigma_mw: Floats | None
+    timeline: Timeline | None
+    start_date: date | None
+    unit_is_stated: bool
+    units: frozenset[str] = frozenset()
+    marks_end: bool = False
+    first_week: int = 1
+    columns: frozenset[str] = frozenset()
+    name: str = ""
+    is_yearless: bool = False
+    file_start: date | None = None
+
+    @property
+    def is_hourly(self) -> bool:
+        """Whether its steps are shorter than a day. Any others are peaks."""
+        return self.timeline is not None and bool(self.timeline.duration_s.max() < DAY)
+
+    @property
+    def how_often(self) -> str:
+        return "hourly" if self.is_hourly else "daily" if self.timeline else "weekly"
+
+    @property
+    def real_start(self) -> date | None:
+        return None if self.is_yearless else self.start_date
+
+    @property
+    def days(self) -> int:
+        """The days that it touches."""
+        if (line := self.timeline) is None:
+            return 7 * self.mw.size
+        return int(
+            line.wall.max() // DAY - line.wall[0] // DAY + max(line.duration_s[-1] // DAY, 1)
+        )
+
+    def day_offsets(self) -> Ints:
+        """For each step, the days since the first."""
+        if self.timeline is None:
+            return 7 * np.arange(self.mw.size)
+        day = np.maximum.accumulate(self.timeline.wall // DAY)
+        return day - day[0]
+
+    def take(self, rows: Ints | slice, days_later: int = 0) -> "Series":
+        return replace(
+            self,
+            mw=self.mw[rows],
+            sigma_mw=None if self.sigma_mw is None else self.sigma_mw[rows],
+            timeline=self.timeline and self.timeline.take(rows),
+            start_date=self.start_date and self.start_date + timedelta(days_later),
+        )
+
+    def less(self, outputs: Iterable[Floats]) -> "Series":
+        return replace(self, mw=np.round(self.mw - sum(outputs), 9))
