@@ -28,10 +28,9 @@ def in_season(first: date, second: date) -> bool:
     return abs(((second - first).days + 182) % 365.25 - 182) <= MOST_DAYS_OUT_OF_SEASON
 
 
-def from_start_date(series: Series, state: ReadingState) -> Series:
-    """A start date within the load drops what comes before; any other gives the load new dates."""
-    start, series = state.options.start_date, less_days_before_start(series, state)
-    if not isinstance(start, date):
+def on_start_date(series: Series, state: ReadingState) -> Series:
+    """A start date that is not within the load gives it new dates."""
+    if not isinstance(start := state.options.start_date, date):
         return series
     if (first := series.start_date) and first != start:
         text = f"the load from {first} stands for that from start_date, {start}"

@@ -8,7 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from gms.errors import InputError, refusal
-from gms.inputs.load.gross_load import from_start_date, scaled, warn_of_odd_values
+from gms.inputs.load.gross_load import (
+    less_days_before_start,
+    on_start_date,
+    scaled,
+    warn_of_odd_values,
+)
 from gms.inputs.load.joined import MAX_LOAD_FILES, join_in_time
 from gms.inputs.load.peaks import days_of, load_by_day, load_by_week, note_part_periods, with_peaks
 from gms.inputs.load.plants import Plants
@@ -17,6 +22,7 @@ from gms.inputs.load.series import Series
 from gms.inputs.load.series_file import read_series
 from gms.inputs.load.weather_years import gross_years, net_years, offer_to_cut
 from gms.inputs.load.year_matching import gathered
+from gms.inputs.load.year_notes import shorten_account
 from gms.inputs.load.year_tables import read_years
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
@@ -64,7 +70,9 @@ def read_net_load(paths: Sequence[Path], plants: Plants, state: ReadingState) ->
         profiled |= first.units
     if state.options.weather_years:
         state.raise_faults()
+        gross = gross_years(gross, profiles, state)
         years = net_years(gross, profiles, state)
+        shorten_account([*paths, *map(Path, state.options.subtract)], state)
     else:
         outputs = []
         for (profile,) in profiles if gross else ():
@@ -97,6 +105,7 @@ def _read_file(
 
 
 def _read_gross(paths: Sequence[Path], plants: Plants, state: ReadingState) -> list[Series]:
+    """The one load, or else the parts of which weather years are made."""
     check_count("load files", len(paths), MAX_LOAD_FILES, "")
     parts = []
     for at, path in enumerate(paths):
@@ -106,15 +115,15 @@ def _read_gross(paths: Sequence[Path], plants: Plants, state: ReadingState) -> l
             parts += _read_file(path, True, plants, state, len(paths) > 1)
     state.raise_faults()
     if state.options.weather_years:
-        return gross_years(parts, state)
+        return parts
     gross = parts[0]
     if parts[1:]:
         gross = join_in_time(parts, state)
         state.note("", f"The load is {len(parts)} files, joined in time")
-    gross = from_start_date(scaled(with_peaks(gross, state), state), state)
+    gross = less_days_before_start(scaled(with_peaks(gross, state), state), state)
     warn_of_odd_values(gross, state)
     offer_to_cut(gross, state)
-    return [gross]
+    return [on_start_date(gross, state)]
 
 
 def _read_profiles(
@@ -131,7 +140,7 @@ def _read_profiles(
                 state.warn(parts[0].source, f"it is a copy of {twin}, and both are used")
             seen[state.hashes[path]] = path
             profiles.append(parts)
-    return gathered(profiles) if state.options.weather_years else profiles
+    return gathered(profiles, state) if state.options.weather_years else profiles
 
 
 def check_scale(

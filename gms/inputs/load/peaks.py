@@ -20,7 +20,7 @@ def with_peaks(series: Series, state: ReadingState) -> Series:
         return series
     days = set((timeline.duration_s / DAY).tolist())
     if days not in ({1}, {7}):
-        problem = f"The rows are {max(days):g} days apart."
+        problem = f"The rows are {max(days - {1, 7} or days):g} days apart."
         raise refusal(series.source, problem, "Give load for each hour, day or week.")
     state.note(series.source, f"each row is the peak of a {'day' if days == {1} else 'week'}")
     if days == {1}:

@@ -13,6 +13,7 @@ from gms.inputs.load.plants import Plants
 from gms.inputs.load.power_columns import PowerColumns
 from gms.inputs.load.series import Series
 from gms.inputs.load.week_rows import is_weekly, read_week_rows, weekly_values
+from gms.inputs.load.year_names import header_of_years
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
@@ -59,7 +60,8 @@ def read_series(
 def read_rows(path: Path, is_load: bool, state: ReadingState) -> tuple[Table, set[str]]:
     """The rows that are wanted, and the headers by which they were chosen."""
     sheets = "load demand loads" if is_load else "profile profiles wind solar pv renewables"
-    table = read_table(path, TableKind(header_above_data, _suits, _NEEDS, sheets), state)
+    find_header = header_of_years if state.options.weather_years else header_above_data
+    table = read_table(path, TableKind(find_header, _suits, _NEEDS, sheets), state)
     if not len(table):
         raise refusal(table.source, "There are no rows under the header.", _NEEDS)
     kept, chosen_by = chosen_rows(table, "load" if is_load else "subtract", state)

@@ -36,17 +36,17 @@ def offer_to_cut(load: Series, state: ReadingState) -> None:
         state.note(load.source, f"the plan spans {years} past years; {advice}")
 
 
-def gross_years(parts: list[Series], state: ReadingState) -> list[Series]:
+def gross_years(
+    parts: list[Series], profiles: list[list[Series]], state: ReadingState
+) -> list[Series]:
     """The load's years, each on its own dates. There may be only one."""
     by_name = defaultdict(list)
     for part in parts:
-        by_name[part.name].append(part)
-    unnamed = [with_peaks(run, state) for run in _joined_runs(by_name.pop("", []), state)]
-    years = [
-        with_peaks(join_in_time(own, state) if own[1:] else own[0], state)
-        for own in by_name.values()
-    ]
-    cut = [year for run in unnamed for year in _years_of_run(run, state)]
+        by_name[part.name].append(with_peaks(part, state))
+    runs, start = _joined_runs(by_name.pop("", []), state), _cutting_day(profiles, state)
+    years = [join_in_time(own, state) if own[1:] else own[0] for own in by_name.values()]
+    years = [_from_first_day(year, state) for year in years]
+    cut = [year for run in runs for year in _years_of_run(run, start, state)]
     years += _with_distinct_names(cut)
     check_count("weather years", len(years), MAX_WEATHER_YEARS, parts[0].source)
     _check_alike(years, state)
@@ -114,17 +114,32 @@ def _follows(before: Series, after: Series) -> bool:
     return lacks_leap_day or -min(before.days, after.days) / 2 < gap_days <= 0
 
 
-def _years_of_run(run: Series, state: ReadingState) -> list[Series]:
-    """A start date in another season moves the cuts, unless there is only one year to cut."""
-    start, first = state.options.start_date, first_day(run)
-    run = replace(run, file_start=first)
-    if run.days <= MOST_DAYS_OF_ONE_YEAR and (run.days <= 366 or first is None or not run.timeline):
-        return [replace(run, name=name_by_date(run))]
-    if isinstance(start, date) and first and not in_season(first, start):
-        aside = state.aside()
-        if len(whole_years(run, start, aside)) > 1:
-            return whole_years(run, start, state)
-    return whole_years(run, None, state)
+def _from_first_day(year: Series, state: ReadingState) -> Series:
+    if year.days < 365 or first_day(year) == year.start_date:
+        return year
+    state.note(year.source, "left out the few hours before each weather year's first midnight")
+    return year.take(slice(int((year.day_offsets() == 0).sum()), None), 1)
+
+
+def _cutting_day(profiles: list[list[Series]], state: ReadingState) -> date | None:
+    """The start date, unless cuts there would part the load from a profile's named years."""
+    if not isinstance(start := state.options.start_date, date):
+        return None
+    firsts = (parts[0].start_date or NEW_YEAR for parts in profiles if parts[0].name and parts[1:])
+    return start if all(in_season(first, start) for first in firsts) else None
+
+
+def _years_of_run(run: Series, start: date | None, state: ReadingState) -> list[Series]:
+    """A start date in another season moves the cuts, unless that would leave only one year."""
+    run = replace(run, file_start=(first := first_day(run)))
+    uncut = [replace(run, name=name_by_date(run))]
+    most_days = 366 - (first != run.start_date) if first and run.timeline else MOST_DAYS_OF_ONE_YEAR
+    if run.days <= most_days:
+        return uncut
+    is_apart = start and first and not in_season(first, start)
+    if is_apart and whole_years(run, start, state.aside())[1:]:
+        return whole_years(run, start, state)
+    return whole_years(run, None, state) or uncut
 
 
 def _with_distinct_names(years: list[Series]) -> list[Series]:

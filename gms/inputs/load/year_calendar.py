@@ -41,17 +41,18 @@ def on_planning_year(years: list[Series], state: ReadingState) -> list[Series]:
         orders = [_day_order(year, start, years[0]) for year in years]
         if len(set(map(len, orders))) > 1 and len({year.days for year in years}) == 1:
             orders = [list(range(year.days)) for year in years]  # A count of days, not a season.
-        for verb, change in (("left out of", -1), ("a copy of the day before in", 1)):
+        for verb, change in (("is left out of", -1), ("repeats the day before in", 1)):
             pairs = zip(years, orders, strict=True)
             if names := [year.name for year, order in pairs if len(order) - year.days == change]:
-                state.note(source, f"to fit the plan, 29 February is {verb} {listed(names, 4)}")
+                state.note(source, f"to fit the plan, 29 February {verb} {listed(names, 4)}")
         fitted = list(map(_in_order, years, orders))
     _check_lengths(fitted, years)
     return [replace(year, start_date=start) for year in fitted]
 
 
 def _is_whole(year: Series) -> bool:
-    return year.days in (364, *WHOLE_YEAR_DAYS, 371)
+    """A leap year in UTC may touch 367 days, and 53 weeks have 371."""
+    return 364 <= year.days <= 371
 
 
 def _note_new_dates(years: list[Series], start: date, state: ReadingState) -> None:
@@ -96,18 +97,22 @@ def _less_week_53(years: list[Series], state: ReadingState) -> list[Series]:
 def _day_order(year: Series, start: date | None, first_year: Series) -> list[int]:
     """For each day of the plan, the year's own. With no start, the plan is like the first year."""
     order = np.roll(np.arange(year.days), -_days_to_turn(year, start)).tolist()
-    if year.days > 366 or (year.start_date is None and year.days not in WHOLE_YEAR_DAYS):
+    if year.days > 367 or (year.start_date is None and year.days not in WHOLE_YEAR_DAYS):
         return order
     days = months_and_days(year, start or NEW_YEAR)
     has_leap_day = LEAP_DAY in days and year.days != 365
     if start is None:
         needs_leap_day = LEAP_DAY in months_and_days(first_year, NEW_YEAR)
     else:
-        needs_leap_day = _meets_leap_day(start, year.days - has_leap_day)
-    if has_leap_day and not needs_leap_day:
+        needs_leap_day = _meets_leap_day(start, max(year.days - has_leap_day, 1))
+    if has_leap_day and not needs_leap_day and year.days > 1:
         order.remove(days.index(LEAP_DAY))
     elif needs_leap_day and not has_leap_day and DAY_BEFORE_LEAP in days:
-        order.insert(order.index(before := days.index(DAY_BEFORE_LEAP)), before)
+        before = days.index(DAY_BEFORE_LEAP)
+        is_first = (
+            start is not None and (start.month, start.day) == LEAP_DAY and order[-1] == before
+        )
+        order.insert(0 if is_first else order.index(before), before)
     return order
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gms.errors import Fault
 from gms.inputs.load.candidates import is_plainly_load
 from gms.inputs.load.capacity_factors import FACTOR_WORDS
 from gms.inputs.load.column_words import LOAD_WORDS, NOT_POWER_WORDS, SUPPLY_WORDS, VARIANT_WORDS
@@ -16,6 +17,7 @@ from gms.inputs.tables.columns import is_ignored
 from gms.inputs.tables.headers import parse_header, same_name, unit_name
 from gms.inputs.tables.numbers import holds_numbers, is_empty
 from gms.inputs.tables.table import Table
+from gms.words import quoted
 
 YearColumns = dict[str, dict[int, str]]
 """For each year, its columns, and their headers without its name."""
@@ -73,6 +75,20 @@ def left_out(timed: TimedTable, years: YearColumns) -> list[int]:
         and (column in named or _is_summary(headers[column]))
         and holds_numbers(timed.table, column)
     ]
+
+
+def empty_years(table: Table) -> list[str]:
+    named = year_tokens(table.headers)
+    return [table.headers[column] for column in named if all(map(is_empty, table.columns[column]))]
+
+
+def as_written(fault: Fault, table: Table, own: dict[int, str]) -> Fault:
+    """A cell's fault, under the header that the file gives it."""
+    problem = fault.problem
+    for column, header in own.items():
+        new, old = (f"under {quoted(each)}" for each in (header, table.headers[column]))
+        problem = problem.replace(new, old)
+    return replace(fault, problem=problem)
 
 
 def one_year(

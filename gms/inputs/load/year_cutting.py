@@ -58,6 +58,20 @@ def whole_years(series: Series, at: date | None, state: ReadingState) -> list[Se
     return years
 
 
+def seasons(series: Series, at: date, days: int) -> list[Series]:
+    """The same few weeks or months of each of its years, with a day more for 29 February."""
+    first, offsets, found = series.start_date, series.day_offsets(), []
+    assert first is not None
+    for year in range(first.year, first.year + series.days // 365 + 2):
+        begin = (anniversary(at, year) - first).days
+        begin = begin if series.timeline else 7 * round(begin / 7)
+        if 0 <= begin <= series.days - days:
+            rows = np.searchsorted(offsets, (begin, begin + days, begin + days + 1)).tolist()
+            name = name_by_date(series.take(slice(*rows[:2]), begin))
+            found.append(replace(series.take(slice(*rows[::2]), begin), name=name))
+    return found
+
+
 def _day_and_month(day: date) -> str:
     return f"{day.day} {day:%B}"
 

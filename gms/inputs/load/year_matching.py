@@ -19,7 +19,7 @@ from gms.inputs.load.year_calendar import (
     WHOLE_YEAR_DAYS,
     months_and_days,
 )
-from gms.inputs.load.year_cutting import NEW_YEAR, first_day, name_by_date, whole_years
+from gms.inputs.load.year_cutting import NEW_YEAR, first_day, name_by_date, seasons, whole_years
 from gms.inputs.load.year_names import matching_name, name_in
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
@@ -30,7 +30,7 @@ from gms.words import listed
 MOST_DAYS_OF_ONE_YEAR = 380
 
 
-def gathered(files: list[list[Series]]) -> list[list[Series]]:
+def gathered(files: list[list[Series]], state: ReadingState) -> list[list[Series]]:
     """Files with the same columns for different years are one profile, and do not add up."""
     profiles, alike = [], defaultdict[frozenset[str], list[Series]](list)
     for parts in files:
@@ -51,6 +51,10 @@ def gathered(files: list[list[Series]]) -> list[list[Series]]:
             is_one_year = part.days <= MOST_DAYS_OF_ONE_YEAR
             layers[seen[name]].append(replace(part, name=name * is_one_year))
         profiles += layers.values()
+        shown = listed((Path(part.source).name for part in group), 3)
+        stems = Counter(re.sub(r"\d", "", Path(part.source).stem) for part in group)
+        say = state.note if min(stems.values()) > 1 else state.warn
+        say("", f"{shown} have the same columns, so each is taken off its own year alone")
     return profiles
 
 
@@ -68,8 +72,13 @@ def years_of_profile(parts: list[Series], load: Series, state: ReadingState) -> 
     years, at = [], first_day(load)
     for part in parts:
         own = first_day(part)
-        is_alike = at is None or own is None or (in_season(own, at) and load.days > 363)
-        cut = [] if part.name else whole_years(part, None if is_alike else at, state)
+        is_alike = at is None or own is None or in_season(own, at)
+        if part.name:
+            cut = []
+        elif at and own and load.days < 364:
+            cut = seasons(part, at, load.days)
+        else:
+            cut = whole_years(part, None if is_alike else at, state)
         years += cut or [replace(part, name=part.name or name_by_date(part))]
     return years
 
@@ -116,11 +125,13 @@ def output_in_year(profile: Series, load: Series, origin: date, state: ReadingSt
             and in_season(profile.start_date, load.start_date)
         ):
             profile = replace(profile, start_date=load.start_date)
+        if own is None and (profile.mw.size, load.days) == (52, 371):
+            profile = profile.take(np.minimum(np.arange(53), 51))
         return output_at_steps(profile, load, state)
     lacks_calendar = any(
         each.start_date is None and each.days not in WHOLE_YEAR_DAYS for each in (profile, load)
     )
-    if lacks_calendar or _shared_days(profile, load) >= load.days or load.days > 366:
+    if lacks_calendar or _shared_days(profile, load) >= load.days or load.days > 367:
         return output_at_steps(profile, load, state)
     if not (profile.start_date and load.start_date):
         text = "without dates in both, it is taken to begin on the day that the load does"
@@ -140,6 +151,11 @@ def output_in_year(profile: Series, load: Series, origin: date, state: ReadingSt
             profile.source, problem, "Give output for the whole time of the load."
         ) from None
     moves = own.wall[0] // DAY + days[load.day_offsets()] - line.wall // DAY
+    if (year_days := round(own.duration_s.sum() / DAY)) in WHOLE_YEAR_DAYS:
+        # In another time zone, a few hours of one end of the year are found at the other.
+        ours, theirs = (t.elapsed if own.in_utc and line.in_utc else t.wall for t in (own, line))
+        theirs = theirs + moves * DAY
+        moves += year_days * ((theirs < ours[0]) * 1 - (theirs >= ours[-1] + own.duration_s[-1]))
     # Both now share a calendar, whatever their files gave.
     line = replace(line.later(moves), dated=True)
     return mean_over_steps(profile, replace(own, dated=True), line, state)

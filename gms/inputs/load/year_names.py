@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from gms.inputs.tables.grid import Cell, Grid, cell_text
+from gms.inputs.tables.header_row import filled, header_above_data, is_comment, is_data, top_rows
 from gms.inputs.tables.headers import parse_header
 
 _YEAR = r"(?<!\d)((?:19|20)\d\d)(?:[/-](?:19|20)?(\d\d))?(?!\d)"
@@ -78,3 +80,24 @@ def _number(name: str) -> str:
         return f"{year[1]}/{year[2]}"
     numbered = re.fullmatch(r"\D*?0*(\d+)", name)
     return numbered[1] if numbered else parse_header(name).full_key or name
+
+
+def header_of_years(grid: Grid) -> int | None:
+    """A header such as `2018,2019,2020` looks like the first row of figures."""
+    if (header := header_above_data(grid)) is None:
+        return None
+    below = [i for i in top_rows(grid) if i > header and not is_comment(grid.rows[i])]
+    found = [index for index in below if _is_row_of_years(grid.rows[index])]
+    if len(found) != 1:
+        return header
+    above = (grid.rows[index] for index in (header, *below) if 0 <= index < found[0])
+    is_widest = all(filled(row) < filled(grid.rows[found[0]]) for row in above)
+    return found[0] if is_widest else header
+
+
+def _is_row_of_years(row: list[Cell]) -> bool:
+    figures = [cell_text(cell) for cell in row if is_data(cell)]
+    if len(figures) < 2 or not all(re.fullmatch(r"(19|20)\d\d", text) for text in figures):
+        return False
+    has_words = any(cell != "" and not is_data(cell) for cell in row)
+    return has_words or sorted(set(figures)) in (figures, figures[::-1])

@@ -61,7 +61,7 @@ def two_kinds_of_year(table: Table, column: int, other: str) -> Exception:
 def tables_by_label(table: Table, column: int) -> dict[str, Table]:
     cells, rows_of = table.columns[column], dict[str, list[int]]()
     distinct = list(dict.fromkeys(cells))
-    names = replace(table, columns=[distinct]).names(0)
+    names = [re.sub(r"[.,]0+$", "", n) for n in replace(table, columns=[distinct]).names(0)]
     first_spelling = {name.casefold(): name for name in reversed(names)}
     check_count("weather years", len(first_spelling), MAX_WEATHER_YEARS, table.source)
     name_of = {c: first_spelling[name.casefold()] for c, name in zip(distinct, names, strict=True)}
@@ -87,9 +87,10 @@ def unbroken_runs(timed: TimedTable) -> list[TimedTable]:
         return [timed]
     step = np.median(distance)
     slack_days = 7 if step > DAY else 0
+    is_break = (distance > step + MAX_GAP_HOURS * HOUR) | (distance <= step - DAY)
     starts = [
         time
-        for time in times[1:][distance > step + MAX_GAP_HOURS * HOUR].tolist()
+        for time in times[1:][is_break].tolist()
         if (day := date_of(time // DAY)).year > first.year
         and (
             (day.month, day.day) == (first.month, first.day)

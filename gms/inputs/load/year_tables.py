@@ -10,7 +10,15 @@ from gms.inputs.load.candidates import MaybeVersions
 from gms.inputs.load.plants import Plants
 from gms.inputs.load.series import Series
 from gms.inputs.load.series_file import TimedTable, read_rows, series_of, with_times
-from gms.inputs.load.year_columns import YearColumns, a_year_each, left_out, one_year, year_columns
+from gms.inputs.load.year_columns import (
+    YearColumns,
+    a_year_each,
+    as_written,
+    empty_years,
+    left_out,
+    one_year,
+    year_columns,
+)
 from gms.inputs.load.year_notes import for_each_year
 from gms.inputs.load.year_rows import (
     label_column,
@@ -64,6 +72,8 @@ class _YearReader:
         except InputError as error:
             if not (isinstance(error, MaybeVersions) and is_one_year and not aside.faults):
                 raise InputError(*aside.faults, *error.faults) from None
+            text = f"{listed(error.names)} are taken for weather years, though not named so"
+            state.warn(table.source, f"{text}; to add them up, give {_option(self._is_load)}")
             if error.label in table.headers:
                 return self._by_label(table, table.headers.index(error.label), state)
             if error.label or len(set(error.names)) < len(error.names):
@@ -103,13 +113,20 @@ class _YearReader:
         shared = {header for c, header in enumerate(timed.table.headers) if c not in hidden}
 
         def read(at: int, own: ReadingState) -> Series:
-            series = self._series(*one_year(timed, years[names[at]], hidden, self._is_load, own))
+            columns = years[names[at]]
+            try:
+                series = self._series(*one_year(timed, columns, hidden, self._is_load, own))
+            except InputError as error:
+                faults, own.faults = (*own.faults, *error.faults), []
+                raise InputError(*(as_written(f, timed.table, columns) for f in faults)) from None
             if series.columns <= shared:
                 problem = f"{listed(sorted(series.columns))} would be the same in every year."
                 raise refusal(source, problem, f"Name the columns with {_option(self._is_load)}.")
             return replace(series, name=names[at])
 
         found = for_each_year(names, read, state)
+        if empty := empty_years(timed.table):
+            state.warn(source, f"{listed(empty)} has no values, and is left out")
         earlier = state.unused_columns.get(source, ())
         unused = state.unused(source, [timed.table.headers[column] for column in spare])
         if earlier and unused:
@@ -126,7 +143,11 @@ class _YearReader:
         dated = with_stand_in_year(table, state)
         had_year = "year" in find_time_columns(table, state).parts
         self._is_yearless = dated is not None and not had_year
-        return with_times(dated or table, self._labels, state)
+        timed = with_times(dated or table, self._labels, state)
+        if not (self._is_yearless and timed.stamps):
+            return timed
+        state.note(table.source, "its days have no year, so messages give them one near 2000")
+        return replace(timed, stamps=replace(timed.stamps, origin=" at its day and time"))
 
     def _series(self, timed: TimedTable, state: ReadingState) -> Series:
         series = series_of(timed, self._is_load, self._plants, state, self._is_part)

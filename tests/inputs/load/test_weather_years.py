@@ -14,6 +14,8 @@ from gms.inputs.load.net_load import read_net_load
 from gms.inputs.load.plants import Plants
 from gms.inputs.options import ReadOptions
 from gms.inputs.reading_state import ReadingState
+from gms.study.cases import read_entry
+from gms.study.study_file import read_study
 from tests.inputs.advice import options_of, question, run
 from tests.inputs.samples import account, hours, lines, write
 
@@ -133,7 +135,7 @@ def test_a_year_that_lacks_a_zone_is_a_fault(tmp_path):
 
 def test_a_bad_cell_names_its_row_and_year(tmp_path):
     load = wide("WS01,WS02", lambda mw: (mw, mw)).replace(f"{LOAD[0][1]}\n", "x\n", 1)
-    assert "row 2 (weather year 'WS02'): 'x'" in refused(tmp_path, load=load)
+    assert "row 2 (weather year 'WS02'): 'x' under 'WS02'" in refused(tmp_path, load=load)
 
 
 @pytest.mark.parametrize("label", ["weather_year", "Climate Year", "scenario", "year", "Case"])
@@ -232,6 +234,8 @@ def test_separate_years_keep_their_seasons(tmp_path):
 def test_a_plan_that_begins_or_ends_on_29_february(tmp_path, start):
     _, years = by_day(tmp_path, f"--start-date {start}", load=daily(("2017-01-01", "2021-12-31")))
     assert [len(days) for days in years.values()] == [366] * 4
+    march = 1 if start == "2028-02-29" else 0
+    assert {int(days[march]) for days in years.values()} == {1301}
 
 
 def test_leap_years_that_lack_their_last_day(tmp_path):
@@ -366,3 +370,61 @@ def test_five_years_of_texas(step):
     ).case
     assert list(case.load.weather_years) == ["2020", "2021", "2022", "2023", "2024"]
     assert gms.evaluate(case).objective == pytest.approx(1293.458, abs=5e-4)
+
+
+def test_a_few_weeks_of_load_find_their_season_in_a_long_profile(tmp_path):
+    wind = daily(("2019-01-01", "2020-12-31"), header="wind_mw", value=lambda day: mark(day) - 900)
+    _, years = by_day(tmp_path, load=daily(("2027-02-20", "2027-03-05")), wind=wind)
+    assert years == {"2019": [900.0008] * 14, "2020": [900.0007] * 14}
+
+
+def test_a_file_for_each_year_keeps_the_account_short(tmp_path):
+    files = {f"load_{y}": daily((f"{y}-06-01", f"{y}-06-14")) for y in range(1990, 2020)}
+    reading = read(tmp_path, **files)
+    assert list(peaks(reading)) == [str(year) for year in range(1990, 2020)]
+    assert len(reading.account) < 10
+
+
+@pytest.mark.parametrize("title", ["", "Weekly peaks,2027\n"])
+def test_a_header_of_years_alone_is_no_row_of_load(tmp_path, title):
+    load = title + lines("2018,2019,2020", [(1950, 1960, 1955)] * 52)
+    expected = {"2018": (1950,) * 52, "2019": (1960,) * 52, "2020": (1955,) * 52}
+    assert peaks(read(tmp_path, load=load)) == expected
+
+
+def test_a_year_with_no_values_brings_a_warning(tmp_path):
+    reading = read(tmp_path, load=wide("2018,2019,2020", lambda mw: (mw, "", mw)))
+    assert list(peaks(reading)) == ["2018", "2020"]
+    assert "Warning: load.csv: '2019' has no values" in account(reading)
+
+
+def test_a_studys_case_may_have_weather_years(tmp_path):
+    write(tmp_path, load=wide("2018,2019", lambda mw: (mw, mw + 1)))
+    case = '{ name = "c", units = "units.csv", load = "load.csv", weather_years = true }'
+    (path := tmp_path / "study.toml").write_text(f'cases = [{case}]\nmethods = ["ds1"]\n')
+    assert steps(read_entry(read_study(path).cases[0])) == {"2018": more(0), "2019": more(1)}
+
+
+def test_calendar_years_of_output_stay_with_their_load_in_a_plan_from_july(tmp_path):
+    rows = ((day.month, day.day, day.month, 50) for day in dates("2001-01-01", "2001-12-31"))
+    files = {
+        "load": daily(("2018-01-01", "2019-12-31")),
+        "wind": lines("Month,Day,2018,2019", rows),
+    }
+    _, years = by_day(tmp_path, "--start-date 2026-07-01", **files)
+    days = dates("2018-07-01", "2018-12-31") + dates("2018-01-01", "2018-06-30")
+    assert years["2018"] == pytest.approx([mark(day) - day.month for day in days])
+
+
+def test_a_year_of_output_in_utc_serves_years_in_local_time(tmp_path):
+    def table(header, year, zone, value):
+        times = pd.date_range(f"{year}", f"{year + 1}", freq="h", tz="CET", inclusive="left")
+        return pd.DataFrame({"time": times.tz_convert(zone), header: value(times)}).to_csv(
+            index=False
+        )
+
+    files = {
+        f"load_{y}": table("load_mw", y, "CET", lambda at: 900 + at.month) for y in (2015, 2019)
+    }
+    reading = read(tmp_path, wind=table("wind_mw", 2018, "UTC", lambda at: at.month), **files)
+    assert steps(reading) == {"2015": [900] * 8760, "2019": [900] * 8760}
