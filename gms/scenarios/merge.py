@@ -10,8 +10,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
+import numpy as np
+
 from gms.errors import refusal
 from gms.model import Case, Outage, Unit
+from gms.model.ratings import service
+from gms.scenarios.merged_items import common_weekdays, merged_outage, merged_unit
 from gms.scenarios.names import Names
 
 Bundle = list[Outage]
@@ -54,7 +58,8 @@ class _Matcher:
     """Decides which outages may become one."""
 
     def __init__(self, case: Case, size: int) -> None:
-        self._size = size
+        self._size, self._periods, self._step = size, case.weeks, case.step
+        self._units = {unit.name: unit for unit in case.units}
         self._most_crews = max(case.crew_limits) if case.crew_limits else math.inf
         self._ordered = {name for o in case.outages if o.after for name in (o.name, *o.after)}
 
@@ -78,46 +83,33 @@ class _Matcher:
             return f"they share the group '{shared[0]}', which would count them as one"
         if sum(outage.name in self._ordered for outage in members) > 1:
             return "more than one of them must precede or follow another outage"
-        merged = _merged_outage(members)
+        units = [self._units[outage.unit] for outage in members]
+        if len({service(unit, self._periods) for unit in units}) > 1:
+            return "their units are not in service at the same times"
+        is_rerated = any(each.capacity_mw is not None for unit in units for each in unit.ratings)
+        if is_rerated and any(map(Outage.is_derate, members, units)):
+            return "they would make a derate, whose fixed MW cannot follow their units' ratings"
+        if not common_weekdays(members):
+            return "they have no weekday in common on which to start"
+        merged = merged_outage(members)
         if merged.earliest_start > merged.latest_start:
             return "their windows have no start in common"
-        if max(merged.crews) > self._most_crews + 1e-9:
-            return f"together they need {max(merged.crews):g} crews, more than any week has"
+        if not self._has_start(merged, units[0]):
+            return "their blackouts, weekdays and time in service leave no start in common"
+        if (crews := max(merged.crews)) > self._most_crews + 1e-9:
+            return f"together they need {crews:g} crews, more than any {self._step} has"
         return ""
 
-
-def _merged_outage(members: Bundle) -> Outage:
-    """The members as one outage, still under the first one's name."""
-    capacity_mw = sum(outage.capacity_mw for outage in members)
-    mw_weeks = sum(outage.capacity_mw * outage.weeks for outage in members)
-    weeks = math.floor(mw_weeks / capacity_mw + 0.5 + 1e-9)
-    crews: tuple[float, ...]
-    if all(outage.weeks == weeks for outage in members):
-        crews = tuple(map(sum, zip(*(outage.crews for outage in members), strict=True)))
-    else:
-        crews = (sum(sum(outage.crews) for outage in members) / weeks,) * weeks
-    return replace(
-        members[0],
-        capacity_mw=round(capacity_mw, 9),
-        weeks=weeks,
-        earliest_start=max(outage.earliest_start for outage in members),
-        latest_start=min(outage.latest_start + outage.weeks for outage in members) - weeks,
-        crews=crews,
-        groups=tuple(group for outage in members for group in outage.groups),
-        after=tuple(name for outage in members for name in outage.after),
-        min_gap_weeks=max((o.min_gap_weeks for o in members if o.after), default=0),
-    )
-
-
-def _merged_unit(name: str, members: list[Unit]) -> Unit:
-    capacity_mw = sum(unit.capacity_mw for unit in members)
-    lost_mw = [
-        unit.capacity_mw * unit.forced_outage_rate
-        for unit in members
-        if unit.forced_outage_rate is not None
-    ]
-    rate = sum(lost_mw) / capacity_mw if len(lost_mw) == len(members) else None
-    return Unit(name, round(capacity_mw, 9), rate)
+    def _has_start(self, outage: Outage, unit: Unit) -> bool:
+        first, last = service(unit, self._periods)
+        starts = np.arange(
+            max(outage.earliest_start, first), min(outage.latest_start, last - outage.weeks + 1) + 1
+        )
+        for begins, ends in outage.blackouts:
+            starts = starts[(starts > ends) | (starts + outage.weeks <= begins)]
+        if outage.start_on:
+            starts = starts[np.isin((starts - 1) % 7 + 1, outage.start_on)]
+        return starts.size > 0
 
 
 def _merged_case(case: Case, bundles: list[Bundle]) -> Case:
@@ -129,9 +121,10 @@ def _merged_case(case: Case, bundles: list[Bundle]) -> Case:
     renamed: dict[str, str] = {}
     for bundle in bundles:
         unit_name = unit_names.claim("+".join(outage.unit for outage in bundle))
-        units.append(_merged_unit(unit_name, [unit_by_name[outage.unit] for outage in bundle]))
+        members = [unit_by_name[outage.unit] for outage in bundle]
+        units.append(merged_unit(unit_name, members, case.weeks))
         name = outage_names.claim("+".join(outage.name for outage in bundle))
-        outages.append(replace(_merged_outage(bundle), name=name, unit=unit_name))
+        outages.append(replace(merged_outage(bundle), name=name, unit=unit_name))
         renamed |= {outage.name: name for outage in bundle}
     linked = (replace(o, after=tuple(renamed[name] for name in o.after)) for o in outages)
     return replace(case, units=tuple(units), outages=tuple(linked))

@@ -1,10 +1,10 @@
-"""The reserve fraction r: load L becomes C - r (C - L), with C the installed capacity."""
+"""The reserve fraction r: load L becomes C - r (C - L), with C the fleet's capacity at the time."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from gms.errors import refusal
 from gms.model import Case, Load
@@ -16,25 +16,38 @@ def with_reserve(case: Case, fraction: float) -> Case:
     where = f"{case.name}, reserve {fraction:g}"
     if not (math.isfinite(fraction) and fraction > 0):
         raise refusal(where, "The reserve must be above 0.", "Write 0.7 for 70%.")
+    if not case.load.weather_years:
+        return replace(case, load=_moved_load(case, case.load, fraction, where))
+    years = {
+        name: _moved_load(case, year, fraction, where, f" in the weather year '{name}'")
+        for name, year in case.load.weather_years.items()
+    }
+    return replace(case, load=Load.from_years(years))
 
-    def moved(load_mw: ArrayLike) -> NDArray[np.float64]:
-        reserve_mw = case.installed_mw - np.asarray(load_mw, dtype=float)
+
+def _moved_load(case: Case, load: Load, fraction: float, where: str, in_year: str = "") -> Load:
+    def moved(load_mw: NDArray[np.float64], fleet_mw: NDArray[np.float64]) -> NDArray[np.float64]:
         # Rounded, or float error could lift a load just above a capacity that equals it.
-        return np.round(case.installed_mw - fraction * reserve_mw, 6)
+        return np.round(fleet_mw - fraction * (fleet_mw - load_mw), 6)
 
-    load = case.load
-    old_peak_mw, peak_mw = np.array(load.peak_mw), moved(load.peak_mw)
+    old_peak_mw = np.array(load.peak_mw, dtype=float)
+    peak_mw = moved(old_peak_mw, case.fleet_mw)
     has_load = old_peak_mw > 0
     if (emptied := np.flatnonzero(has_load & (peak_mw <= 0))).size:
-        problem = f"That much reserve leaves week {emptied[0] + 1} with no load."
+        period = case.calendar.name(int(emptied[0]) + 1)
+        problem = f"That much reserve leaves {period} with no load{in_year}."
         raise refusal(where, problem, "The reserve is a fraction: write 0.7 for 70%.")
 
-    # A stated deviation keeps its share of the week's peak. Its share of each hour's load would
+    # A stated deviation keeps its share of the period's peak. Its share of each hour's load would
     # blow up wherever net load passes through zero.
     growth = np.divide(peak_mw, old_peak_mw, out=np.ones(case.weeks), where=has_load)
     sigma_mw = None if load.sigma_mw is None else tuple((growth * load.sigma_mw).tolist())
     series = load.series
     if series is not None:
-        steps_mw = None if series.sigma_mw is None else series.sigma_mw * growth[series.week - 1]
-        series = replace(series, load_mw=moved(series.load_mw), sigma_mw=steps_mw)
-    return replace(case, load=Load(tuple(peak_mw.tolist()), sigma_mw, series))
+        periods = series.periods(case.step) - 1
+        series = replace(
+            series,
+            load_mw=moved(series.load_mw, case.fleet_mw[periods]),
+            sigma_mw=None if series.sigma_mw is None else series.sigma_mw * growth[periods],
+        )
+    return Load(tuple(peak_mw.tolist()), sigma_mw, series)

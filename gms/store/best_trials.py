@@ -1,12 +1,13 @@
-"""Each scenario's best trial in a run, and the adequacy indices of its schedule."""
+"""Each scenario's best trial in a run, and the indices and weather years of its schedule."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
 from types import SimpleNamespace
 
-from gms.evaluation.evaluator import evaluate
-from gms.model import Case
+from gms.evaluation.evaluator import Evaluation, evaluate
+from gms.model import Case, Schedule
 from gms.store.store import Store
+from gms.study.trial import Row
 
 
 def best_trials(store: Store, run_id: int) -> list[SimpleNamespace]:
@@ -15,14 +16,34 @@ def best_trials(store: Store, run_id: int) -> list[SimpleNamespace]:
     return [SimpleNamespace(**record) for record in found.records()]
 
 
+def _schedule(case: Case, trial: SimpleNamespace) -> Schedule:
+    names = (outage.name for outage in case.outages)
+    starts = trial.start_days if case.calendar.by_day else trial.start_weeks
+    return dict(zip(names, starts, strict=True))
+
+
 def store_indices(store: Store, cases: Mapping[str, Case], best: list[SimpleNamespace]) -> None:
-    """For each that lacks them, where its case has hourly load and outage rates."""
-    rows = []
-    for trial in {each.trial_id: each for each in best}.values():
-        case = cases[trial.scenario_id]
-        if trial.status == "ok" and trial.eens_mwh is None and case.has_indices:
-            names = (outage.name for outage in case.outages)
-            indices = evaluate(case, dict(zip(names, trial.start_weeks, strict=True))).indices
-            assert indices is not None
-            rows.append({"trial_id": trial.trial_id, **asdict(indices)})
-    store.add_indices(rows)
+    """For each that lacks them: its indices, where known, and its score in each weather year."""
+    scored = set()
+    if any(case.load.weather_years for case in cases.values()):
+        scored = {key for (key,) in store.query("SELECT trial_id FROM weather_scores").rows}
+    index_rows, year_rows = [], []
+    for trial in {each.trial_id: each for each in best if each.status == "ok"}.values():
+        case, key = cases[trial.scenario_id], {"trial_id": trial.trial_id}
+        lacks_indices = case.has_indices and trial.eens_mwh is None
+        lacks_years = case.load.weather_years and trial.trial_id not in scored
+        if not (lacks_indices or lacks_years):
+            continue
+        evaluation = evaluate(case, _schedule(case, trial))
+        if lacks_indices:
+            index_rows.append(key | _indices(evaluation))
+        if lacks_years:
+            for position, (name, year) in enumerate(evaluation.weather_years.items(), 1):
+                own = {"position": position, "weather_year": name, "objective": year.objective}
+                year_rows.append(key | own | _indices(year))
+    store.add_indices(index_rows)
+    store.add_weather_scores(year_rows)
+
+
+def _indices(evaluation: Evaluation) -> Row:
+    return asdict(evaluation.indices) if evaluation.indices else {}

@@ -25,7 +25,7 @@ _KEY_AND_SETTLED = {
     **dict.fromkeys(SCENARIO_TABLES, ("scenario_id", "true")),
     "trials": ("trial_id", "status <> 'failed'"),
     "bounds": ("scenario_id, bound_version, time_limit_s", "error IS NULL"),
-    "indices": ("trial_id", "true"),
+    **dict.fromkeys(("indices", "weather_scores"), ("trial_id", "true")),
 }
 # A run is known by its study and the microsecond at which it began.
 _RUN_IDS = """

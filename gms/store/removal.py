@@ -22,7 +22,7 @@ from gms.store.store import Store
 
 _KEYS = {
     **dict.fromkeys(RUN_TABLES, "run_id"),
-    **dict.fromkeys(("indices", "trials"), "trial_id"),
+    **dict.fromkeys(("indices", "weather_scores", "trials"), "trial_id"),
     **dict.fromkeys(("bounds", *SCENARIO_TABLES), "scenario_id"),
 }
 _USED = {

@@ -1,4 +1,4 @@
-"""The tables of the store. Any change here needs a new FORMAT, which must still read the old."""
+"""The tables of the store. Changing a released FORMAT needs a new one, which reads the old."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -14,10 +14,12 @@ UTC_TIME = pa.timestamp("us")  # without a zone, which some DuckDB clients canno
 TRACE_POINT = pa.struct(
     {"evaluations": WHOLE, "moves": WHOLE, "seconds": REAL, "objective": REAL}.items()
 )
+DAY_SPAN = pa.struct({"first_day": WHOLE, "last_day": WHOLE}.items())
 
 _EXPERIMENT = {"run_id": WHOLE, "experiment": TEXT}
 _CASE = {**_EXPERIMENT, "case_name": TEXT}
 _SCENARIO = {**_CASE, "diversity": REAL, "reserve": REAL}
+_WEATHER_YEAR = {"scenario_id": TEXT, "position": WHOLE, "weather_year": TEXT}
 
 
 def _table(shared: Mapping[str, pa.DataType] | None = None, **own: pa.DataType) -> pa.Schema:
@@ -82,6 +84,7 @@ RESULT_TABLES = {
         notices=TEXTS,
         start_weeks=pa.list_(pa.int32()),
         trace=pa.list_(TRACE_POINT),
+        start_days=pa.list_(pa.int32()),
     ),
     "bounds": _table(
         scenario_id=TEXT,
@@ -92,6 +95,15 @@ RESULT_TABLES = {
         error=TEXT,
     ),
     "indices": _table(trial_id=TEXT, lole_days=REAL, lolh_hours=REAL, eens_mwh=REAL),
+    "weather_scores": _table(
+        trial_id=TEXT,
+        position=WHOLE,
+        weather_year=TEXT,
+        objective=REAL,
+        lole_days=REAL,
+        lolh_hours=REAL,
+        eens_mwh=REAL,
+    ),
 }
 
 SCENARIO_TABLES = {
@@ -103,9 +115,26 @@ SCENARIO_TABLES = {
         group_limits=TEXT,
         weeks=WHOLE,
         installed_mw=REAL,
+        planning_step=TEXT,
+        days=WHOLE,
     ),
     "units": _table(
-        scenario_id=TEXT, position=WHOLE, unit=TEXT, capacity_mw=REAL, forced_outage_rate=REAL
+        scenario_id=TEXT,
+        position=WHOLE,
+        unit=TEXT,
+        capacity_mw=REAL,
+        forced_outage_rate=REAL,
+        commissioned_day=WHOLE,
+        retired_day=WHOLE,
+    ),
+    "unit_ratings": _table(
+        scenario_id=TEXT,
+        position=WHOLE,
+        unit=TEXT,
+        first_day=WHOLE,
+        last_day=WHOLE,
+        capacity_mw=REAL,
+        forced_outage_rate=REAL,
     ),
     "outages": _table(
         scenario_id=TEXT,
@@ -120,10 +149,39 @@ SCENARIO_TABLES = {
         groups=TEXTS,
         after=TEXTS,
         min_gap_weeks=WHOLE,
+        days=WHOLE,
+        earliest_start_day=WHOLE,
+        latest_start_day=WHOLE,
+        daily_crews=pa.list_(REAL),
+        min_gap_days=WHOLE,
+        blackouts=pa.list_(DAY_SPAN),
+        start_on=pa.list_(WHOLE),
+        taken_mw=pa.list_(REAL),
     ),
-    "load": _table(scenario_id=TEXT, week=WHOLE, peak_mw=REAL, sigma_mw=REAL, crew_limit=REAL),
+    "load": _table(
+        scenario_id=TEXT, week=WHOLE, peak_mw=REAL, sigma_mw=REAL, crew_limit=REAL, fleet_mw=REAL
+    ),
+    "load_days": _table(
+        scenario_id=TEXT,
+        day=WHOLE,
+        week=WHOLE,
+        peak_mw=REAL,
+        sigma_mw=REAL,
+        crew_limit=REAL,
+        fleet_mw=REAL,
+    ),
     "load_steps": _table(
         scenario_id=TEXT,
+        step=WHOLE,
+        week=WHOLE,
+        day=WHOLE,
+        duration_hours=REAL,
+        load_mw=REAL,
+        sigma_mw=REAL,
+    ),
+    "weather_peaks": _table(_WEATHER_YEAR, week=WHOLE, day=WHOLE, peak_mw=REAL, sigma_mw=REAL),
+    "weather_steps": _table(
+        _WEATHER_YEAR,
         step=WHOLE,
         week=WHOLE,
         day=WHOLE,

@@ -28,11 +28,16 @@ _KEY_AND_PREFERENCE = {
         "error IS NOT NULL, lower_bound DESC NULLS LAST",
     ),
     "indices": ("trial_id", "eens_mwh"),
+    "weather_scores": ("trial_id, position", "objective"),
     "problems": ("scenario_id", "scenario_id"),
     "units": ("scenario_id, position", "position"),
+    "unit_ratings": ("scenario_id, position", "position"),
     "outages": ("scenario_id, position", "position"),
     "load": ("scenario_id, week", "week"),
+    "load_days": ("scenario_id, day", "day"),
     "load_steps": ("scenario_id, step", "step"),
+    "weather_peaks": ("scenario_id, position, week, day", "week"),
+    "weather_steps": ("scenario_id, position, step", "step"),
 }
 # A run that began here follows all that the store had by then, whatever the clock said. One that
 # was merged in has a high id however old it is, and so takes its place by its time.

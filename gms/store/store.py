@@ -131,7 +131,7 @@ class Store:
             for table in SCENARIO_TABLES:
                 stored = set(connection.sql(f"SELECT DISTINCT scenario_id FROM {table}").fetchall())
                 new = (scenario_table(table, by_id[key]) for key in by_id if (key,) not in stored)
-                parquet_files.append(self.path, table, map(pa.concat_tables, _chunks(new, 50)))
+                parquet_files.append(self.path, table, _joined(new))
 
     def begin_run(self, plan: Plan) -> int:
         """Record the plan as its study's latest run, and give the run's id."""
@@ -190,6 +190,9 @@ class Store:
     def add_indices(self, rows: Iterable[Row]) -> None:
         self._append("indices", rows)
 
+    def add_weather_scores(self, rows: Iterable[Row]) -> None:
+        self._append("weather_scores", rows)
+
     def publish(self) -> None:
         """Merge small files, and bring gms.duckdb up to date. No open client can hold this up."""
         with self.writing():
@@ -228,6 +231,18 @@ class Store:
                 f"SELECT trial_id, {column} FROM trials SEMI JOIN wanted USING (trial_id)"
             )
             yield from fetch_rows(found)
+
+
+def _joined(parts: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """Small tables together, and no more at once than that takes: weather years make large ones."""
+    held, rows = [], 0
+    for part in parts:
+        held.append(part)
+        if (rows := rows + part.num_rows) >= ROWS_AT_ONCE:
+            yield pa.concat_tables(held)
+            held, rows = [], 0
+    if held:
+        yield pa.concat_tables(held)
 
 
 def _chunks(items: Iterable[Any], size: int) -> Iterator[list[Any]]:

@@ -84,7 +84,7 @@ class Calibration:
         if not reach:
             mend = "It has no outage that can move."
         elif reach / self.divider <= 0.5:
-            mend = f"No step reaches a whole week: give a --divider below {2 * reach}."
+            mend = f"No step reaches a whole {scenario.step}: give a --divider below {2 * reach}."
         problem = "No step of annealing worsens the starting schedule, so no temperature fits."
         raise InputError(Fault(problem, mend, f"case '{self.entry.name}'"))
 

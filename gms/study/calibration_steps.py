@@ -11,7 +11,7 @@ SAMPLES = 1000
 
 
 def sample_worsenings(case: Case, divider: float, seed: int) -> list[float]:
-    """Each sample moves one outage, by whole weeks within the reach of Equation 12.
+    """Each sample moves one outage, by whole periods within the reach of Equation 12.
 
     One at a time, as that is what most steps do once the search has cooled.
     """

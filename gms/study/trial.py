@@ -90,6 +90,8 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
         time_limit_s=spec.time_limit_s,
         interrupt=interrupt,
     )
+    starts = [solution.schedule[outage.name] for outage in case.outages]
+    by_day = case.calendar.by_day
     return {
         "status": "ok",
         "objective": solution.objective,
@@ -99,8 +101,9 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
         "moves": solution.moves,
         "seconds": solution.seconds,
         "notices": list(solution.notices),
-        "start_weeks": [solution.schedule[outage.name] for outage in case.outages],
+        "start_weeks": list(map(case.calendar.week_of, starts)) if by_day else starts,
         "trace": [tuple(point) for point in solution.trace],
+        "start_days": starts if by_day else None,
     }
 
 

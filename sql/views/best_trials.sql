@@ -33,7 +33,7 @@ SELECT
     trials.params, set_id, winners.run_id, winners.is_latest, sets.scenario_id, trial_id, seed,
     status, error, objective_name, objective, sets.lower_bound,
     gms_gap(objective, sets.lower_bound) AS gap,
-    lole_days, lolh_hours, eens_mwh, start_weeks
+    lole_days, lolh_hours, eens_mwh, start_weeks, start_days
 FROM winners
 JOIN run_sets AS sets USING (set_id)
 JOIN trials USING (trial_id)

@@ -7,12 +7,13 @@ from pathlib import Path
 from gms.errors import refusal
 from gms.evaluation.evaluator import Evaluation
 from gms.inputs.cases import Reading
-from gms.model import Schedule
+from gms.model import Case, Schedule
 from gms.report.safe_text import write_csv
-from gms.report.schedule.tables import availability_table, schedule_table, week_table
+from gms.report.schedule import tables
 from gms.solvers.solution import Solution
 
 PAGE = "schedule.html"
+DAYS, DAILY_AVAILABILITY, WEATHER_YEARS = "days.csv", "availability_days.csv", "weather_years.csv"
 
 # How each file begins, which tells an earlier result from a planner's own file of that name.
 _OPENINGS = {
@@ -21,17 +22,27 @@ _OPENINGS = {
     "availability.csv": (b"unit,week_1",),
     PAGE: (b'<!doctype html>\n<html lang="en" data-generator="gms">',),
 }
+# Only some cases have these.
+_OPTIONAL_OPENINGS = {
+    DAYS: (b"day,week,peak_mw,out_mw,", b"day,week,start_date,peak_mw,out_mw,"),
+    DAILY_AVAILABILITY: (b"unit,day_1,", b"unit,day_1\n"),
+    WEATHER_YEARS: (b"weather_year,peak_mw,least_reserve_mw,objective",),
+}
 
 
-def check_folder(folder: Path, input_paths: Sequence[Path]) -> None:
-    """Refuse, before any search, a folder that is unwritable or where something would be lost."""
-    mend = "Give --out another folder."
-    for name, openings in _OPENINGS.items():
+def check_folder(folder: Path, input_paths: Sequence[Path], case: Case | None = None) -> None:
+    """Refuse, before any search, a folder that is unwritable or where something would be lost.
+
+    Without the `case`, a planner's own file with an optional name is found only on writing.
+    """
+    mend, written = "Give --out another folder.", _file_names(case)
+    for name in (*written, *_stale_names(folder, written)):
         if not (target := folder / name).exists():
             continue
         if any(path.exists() and target.samefile(path) for path in input_paths):
-            raise refusal(str(target), "This input would be overwritten.", mend)
-        if not target.is_file() or not target.read_bytes().startswith(openings):
+            fate = "overwritten" if name in written else "lost, as it is of an earlier plan"
+            raise refusal(str(target), f"This input would be {fate}.", mend)
+        if not _is_result(target):
             raise refusal(str(target), "gms did not write this, and will not replace it.", mend)
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
@@ -51,14 +62,48 @@ def write_schedule_files(
     from gms.report.schedule.page import schedule_page  # Matplotlib is slow to import.
 
     case, starts = reading.case, schedule or {}
+    check_folder(folder, reading.input_paths, case)
+    sheets = {
+        "schedule.csv": lambda: tables.schedule_table(case, starts),
+        "weeks.csv": lambda: tables.week_table(case, starts, evaluation),
+        "availability.csv": lambda: tables.availability_table(case, starts),
+        DAYS: lambda: tables.day_table(case, starts, evaluation),
+        DAILY_AVAILABILITY: lambda: tables.availability_table(case, starts, "day"),
+        WEATHER_YEARS: lambda: tables.weather_table(case, evaluation),
+    }
+    written = _file_names(case)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".gms-") as name:
         draft = Path(name)
-        write_csv(draft / "schedule.csv", *schedule_table(case, starts))
-        write_csv(draft / "weeks.csv", *week_table(case, starts, evaluation))
-        write_csv(draft / "availability.csv", *availability_table(case, starts))
+        for file in sheets.keys() & written:
+            write_csv(draft / file, *sheets[file]())
         page = schedule_page(reading, starts, evaluation, solution)
         (draft / PAGE).write_text(page, encoding="utf-8", newline="\n")
-        for file in _OPENINGS:
+        for file in _stale_names(folder, written):
+            (folder / file).unlink()
+        for file in written:
             (draft / file).replace(folder / file)
     return folder / PAGE
+
+
+def _file_names(case: Case | None) -> list[str]:
+    names = list(_OPENINGS)
+    if case is not None:
+        names += [DAYS, DAILY_AVAILABILITY] * case.calendar.by_day
+        names += [WEATHER_YEARS] * bool(case.load.weather_years)
+    return names
+
+
+def _stale_names(folder: Path, written: list[str]) -> list[str]:
+    """The files of an earlier plan that this one will not replace."""
+    return [n for n in _OPTIONAL_OPENINGS if n not in written and _is_result(folder / n)]
+
+
+def _is_result(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as stream:
+            return stream.read(100).startswith((_OPENINGS | _OPTIONAL_OPENINGS)[path.name])
+    except OSError:
+        return False

@@ -18,6 +18,7 @@ def solved(case: Case, solution: Solution, evaluation: Evaluation) -> str:
         **_score(evaluation),
         **{key: getattr(solution, key) for key in _EFFORT_AND_BOUND},
         "schedule": schedule_table(case, solution.schedule).records(),
+        "weather_years": _weather_years(evaluation),
     }
     return json.dumps(result, indent=2)
 
@@ -31,12 +32,25 @@ def no_schedule(case: Case, method: str, error: NoScheduleError) -> str:
         "schedule": [],
         "proved_infeasible": error.proved,
         "conflict": error.conflict,
+        "weather_years": [],
     }
     return json.dumps(result, indent=2)
 
 
 def evaluated(evaluation: Evaluation) -> str:
-    return json.dumps({**_score(evaluation), "violations": evaluation.violations}, indent=2)
+    result = {
+        **_score(evaluation),
+        "violations": evaluation.violations,
+        "weather_years": _weather_years(evaluation),
+    }
+    return json.dumps(result, indent=2)
+
+
+def _weather_years(evaluation: Evaluation) -> list[dict[str, object]]:
+    return [
+        {"name": name, "objective": year.objective, "indices": _score(year)["indices"]}
+        for name, year in evaluation.weather_years.items()
+    ]
 
 
 def _score(evaluation: Evaluation) -> dict[str, object]:

@@ -1,14 +1,17 @@
-"""A schedule as tables: by outage, by week, and by unit and week."""
+"""A schedule as tables: by outage, by week, by day, by unit and by weather year."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gms.evaluation.capacity import weeks_of
+from gms.evaluation.capacity import in_service_mw
 from gms.evaluation.evaluator import Evaluation
-from gms.model import Case, Schedule
+from gms.model import Calendar, Case, Schedule
+from gms.report.outage_size import sizes_mw
+
+_AMOUNTS_MW = ("peak_mw", "out_mw", "available_mw", "reserve_mw")
 
 
 class Sheet(NamedTuple):
@@ -21,53 +24,106 @@ class Sheet(NamedTuple):
 
 def schedule_table(case: Case, schedule: Schedule) -> Sheet:
     """The outages in order of start, with their first and last days where dates are known."""
+    calendar, size_mw = case.calendar, sizes_mw(case, schedule)
     header = ["outage", "unit", "capacity_mw", "start_week", "weeks"]
-    rows: list[list[Any]] = []
-    for outage in case.outages:
-        if (start := schedule.get(outage.name)) is not None:
-            row = [outage.name, outage.unit, outage.capacity_mw, start, outage.weeks]
-            rows.append(row + _dates(case, start, start + outage.weeks - 1))
-    rows.sort(key=lambda row: row[3])
-    return Sheet(header + ["start_date", "end_date"] * bool(case.start_date), rows)
+    header += ["start_date", "end_date"] * bool(case.start_date)
+    header += ["days", "start_day"] * calendar.by_day
+    rows = []
+    outages = (outage for outage in case.outages if outage.name in schedule)
+    for outage in sorted(outages, key=lambda outage: schedule[outage.name]):
+        start, length = schedule[outage.name], outage.weeks
+        row = [outage.name, outage.unit, size_mw[outage.name]]
+        if calendar.by_day:
+            first_week, end = calendar.week_of(start), start + length - 1
+            row += [first_week, calendar.week_of(end) - first_week + 1]
+            row += [*_dates(calendar, start, end), length, start]
+        else:
+            row += [start, length, *_dates(calendar, 7 * start - 6, 7 * (start + length - 1))]
+        rows.append(row)
+    return Sheet(header, rows)
+
+
+def day_table(case: Case, schedule: Schedule, evaluation: Evaluation) -> Sheet:
+    """Of a case by the day."""
+    days = range(1, case.weeks + 1)
+    times = {"day": days, "week": list(map(case.calendar.week_of, days))}
+    return _sheet(case.calendar, times, days, _by_period(case, schedule, evaluation))
 
 
 def week_table(case: Case, schedule: Schedule, evaluation: Evaluation) -> Sheet:
+    """By the day, a week has the MW of its tightest day, its most crews, and its total risk."""
+    calendar, columns = case.calendar, _by_period(case, schedule, evaluation)
+    weeks = range(1, calendar.weeks + 1)
+    if calendar.by_day:
+        firsts = _first_periods(calendar)
+        reserves_mw = np.split(columns["reserve_mw"], firsts[1:])
+        tightest = firsts + [reserve_mw.argmin() for reserve_mw in reserves_mw]
+        for name, values in columns.items():
+            join = np.maximum if name == "crews" else np.add
+            columns[name] = (
+                values[tightest] if name in _AMOUNTS_MW else join.reduceat(values, firsts)
+            )
+    return _sheet(calendar, {"week": weeks}, [7 * week - 6 for week in weeks], columns)
+
+
+def availability_table(case: Case, schedule: Schedule, step: str = "week") -> Sheet:
+    """MW in service and not in maintenance: a row for each unit, a column for each `step`.
+
+    A week of a case by the day has the least of its days.
+    """
+    left_mw = in_service_mw(case, schedule)
+    if step != case.step:
+        left_mw = np.minimum.reduceat(left_mw, _first_periods(case.calendar), axis=1)
+    rows = [[unit.name, *_tidy(mw)] for unit, mw in zip(case.units, left_mw, strict=True)]
+    return Sheet(["unit", *(f"{step}_{n}" for n in range(1, left_mw.shape[1] + 1))], rows)
+
+
+def weather_table(case: Case, evaluation: Evaluation) -> Sheet:
+    """Of a case with weather years."""
+    records = []
+    for name, year in evaluation.weather_years.items():
+        peak_mw, least_mw = _tidy(
+            [max(case.load.weather_years[name].peak_mw), min(year.reserve_mw)]
+        )
+        record = {"weather_year": name, "peak_mw": peak_mw, "least_reserve_mw": least_mw}
+        indices = asdict(year.indices) if year.indices else {}
+        records.append(record | {"objective": year.objective} | indices)
+    return Sheet(list(records[0]), [list(record.values()) for record in records])
+
+
+def _by_period(case: Case, schedule: Schedule, evaluation: Evaluation) -> dict[str, Any]:
     crews = np.zeros(case.weeks)
     for outage in case.outages:
         if outage.name in schedule:
-            for week, need in enumerate(outage.crews, schedule[outage.name]):
-                if 1 <= week <= case.weeks:
-                    crews[week - 1] += need
-    weeks = range(1, case.weeks + 1)
-    columns: dict[str, Sequence[Any]] = {"week": weeks}
-    if case.start_date:
-        columns["start_date"] = [_dates(case, week, week)[0] for week in weeks]
-    amounts = {
-        "peak_mw": case.load.peak_mw,
+            for period, need in enumerate(outage.crews, schedule[outage.name]):
+                if 1 <= period <= case.weeks:
+                    crews[period - 1] += need
+    columns = {
+        "peak_mw": np.array(case.load.peak_mw),
         "out_mw": evaluation.out_mw,
-        "available_mw": case.installed_mw - evaluation.out_mw,
+        "available_mw": case.fleet_mw - evaluation.out_mw,
         "reserve_mw": evaluation.reserve_mw,
         "crews": crews,
-    }
-    columns |= {name: _tidy(values) for name, values in amounts.items()}
-    risks = {
         "objective": evaluation.week_cost,
         "lole_days": evaluation.week_lole_days,
         "lolh_hours": evaluation.week_lolh_hours,
         "eens_mwh": evaluation.week_eens_mwh,
     }
-    columns |= {name: values.tolist() for name, values in risks.items() if values is not None}
+    return {name: values for name, values in columns.items() if values is not None}
+
+
+def _sheet(
+    calendar: Calendar, times: dict[str, Any], first_days: Sequence[int], figures: dict[str, Any]
+) -> Sheet:
+    columns = times | ({"start_date": _dates(calendar, *first_days)} if calendar.start_date else {})
+    for name, values in figures.items():
+        columns[name] = _tidy(values) if name in (*_AMOUNTS_MW, "crews") else values.tolist()
     return Sheet(list(columns), list(zip(*columns.values(), strict=True)))
 
 
-def availability_table(case: Case, schedule: Schedule) -> Sheet:
-    """MW not in maintenance: a row for each unit, a column for each week."""
-    available_mw = {unit.name: np.full(case.weeks, float(unit.capacity_mw)) for unit in case.units}
-    for outage in case.outages:
-        if outage.name in schedule:
-            available_mw[outage.unit][weeks_of(outage, schedule[outage.name])] -= outage.capacity_mw
-    rows = [[name, *_tidy(np.maximum(mw, 0))] for name, mw in available_mw.items()]
-    return Sheet(["unit", *(f"week_{week}" for week in range(1, case.weeks + 1))], rows)
+def _first_periods(calendar: Calendar) -> Any:
+    """Where each week begins in an array by day."""
+    return 7 * np.arange(calendar.weeks)
 
 
 def _tidy(values: Any) -> list[float]:
@@ -75,8 +131,5 @@ def _tidy(values: Any) -> list[float]:
     return [int(value) if value % 1 == 0 else value for value in np.round(values, 6).tolist()]
 
 
-def _dates(case: Case, first_week: int, last_week: int) -> list[str]:
-    if case.start_date is None:
-        return []
-    days = (7 * (first_week - 1), 7 * last_week - 1)
-    return [str(case.start_date + timedelta(days=count)) for count in days]
+def _dates(calendar: Calendar, *days: int) -> list[str]:
+    return [str(calendar.date_of(day)) for day in days] if calendar.start_date else []

@@ -6,13 +6,18 @@ from collections.abc import Sequence
 from gms.evaluation.evaluator import Evaluation
 from gms.model import Case, Schedule
 from gms.registry import find_objective
+from gms.report.risk import risk_of, years_worst_first
 from gms.report.safe_text import printable
-from gms.report.schedule.tables import Sheet, schedule_table
+from gms.report.schedule.tables import Sheet, schedule_table, weather_table
+from gms.report.wording import shortened
 from gms.solvers.solution import Solution
+from gms.words import counted
 
 Facts = list[tuple[str, str]]
 
 _MOST_LINES = 200
+_MOST_YEARS, _WORST_YEARS = 50, 20
+_SCORES = ("objective", "lole_days", "lolh_hours", "eens_mwh")
 
 
 def figure(value: float) -> str:
@@ -26,19 +31,37 @@ def megawatts(value: float) -> str:
     return f"{round(value, 2) + 0:,.10g}"
 
 
+def horizon(case: Case) -> str:
+    return counted(case.weeks, case.step)
+
+
 def score_facts(case: Case, evaluation: Evaluation) -> Facts:
-    name = evaluation.objective_name
-    facts = [(f"Objective ({name})", f"{figure(evaluation.objective)} {find_objective(name).unit}")]
+    name, years = evaluation.objective_name, evaluation.weather_years
+    objective = f"{figure(evaluation.objective)} {find_objective(name).unit}"
+    mean = f", the mean of {counted(len(years), 'weather year')}" if years else ""
+    facts = [(f"Objective ({name})", objective + mean)]
     if indices := evaluation.indices:
-        span = f"in {case.weeks} weeks"
+        span = f"in {horizon(case)}{', on average' * bool(years)}"
         facts += [
             ("LOLE", f"{figure(indices.lole_days)} days {span}"),
             ("LOLH", f"{figure(indices.lolh_hours)} hours {span}"),
             ("EENS", f"{figure(indices.eens_mwh)} MWh {span}"),
         ]
-    week = int(evaluation.reserve_mw.argmin())
-    least = f"{megawatts(evaluation.reserve_mw[week])} MW, in week {week + 1}"
-    return [*facts, ("Least reserve", least)]
+    index = int(evaluation.reserve_mw.argmin())
+    least = f"{megawatts(evaluation.reserve_mw[index])} MW, {case.calendar.when(index + 1)}"
+    if not years:
+        return [*facts, ("Least reserve", least)]
+    tightest = min(years, key=lambda year: years[year].reserve_mw[index])
+    least += f", in the weather year {shortened(tightest)}"
+    return [*facts, ("Least reserve", least), ("Worst weather year", _worst_year(evaluation))]
+
+
+def _worst_year(evaluation: Evaluation) -> str:
+    year = evaluation.weather_years[name := years_worst_first(evaluation)[0]]
+    if (risk := risk_of(year)) is None:
+        return f"{shortened(name)}, by its least reserve"
+    measure = "an objective" if risk.column == "objective" else f"an {risk.title}"
+    return f"{shortened(name)}, with {measure} of {figure(risk.by_period.sum())} {risk.unit}"
 
 
 def search_facts(solution: Solution) -> Facts:
@@ -52,14 +75,15 @@ def search_facts(solution: Solution) -> Facts:
 
 
 def solved(case: Case, solution: Solution, evaluation: Evaluation) -> str:
-    table = _aligned(schedule_table(case, solution.schedule))
+    outages = schedule_table(case, solution.schedule)
+    table = _aligned(outages) if outages.rows else ["No unit needs maintenance."]
     facts = _listed(score_facts(case, evaluation) + search_facts(solution))
-    return printable("\n".join([*table, "", *facts]))
+    return printable("\n".join([*table, "", *_year_lines(case, evaluation), *facts]))
 
 
 def evaluated(case: Case, schedule: Schedule | None, evaluation: Evaluation) -> str:
     lines = ["With no maintenance:"] if schedule is None else []
-    lines += _listed(score_facts(case, evaluation))
+    lines += _year_lines(case, evaluation) + _listed(score_facts(case, evaluation))
     if broken := evaluation.violations:
         lines += ["", f"Broken constraints ({len(broken):,}):"]
         lines += [f"  {line}" for line in broken[:_MOST_LINES]]
@@ -69,18 +93,29 @@ def evaluated(case: Case, schedule: Schedule | None, evaluation: Evaluation) -> 
     return printable("\n".join(lines))
 
 
+def _year_lines(case: Case, evaluation: Evaluation) -> list[str]:
+    if not evaluation.weather_years:
+        return []
+    header, rows = weather_table(case, evaluation)
+    if len(rows) <= _MOST_YEARS:
+        return [*_aligned(Sheet(header, rows)), ""]
+    by_name = {row[0]: row for row in rows}
+    worst = [by_name[name] for name in years_worst_first(evaluation)[:_WORST_YEARS]]
+    note = f"These are the worst {len(worst)} of {len(rows)}. --json and --out give every year."
+    return [*_aligned(Sheet(header, worst)), note, ""]
+
+
 def _listed(facts: Facts) -> list[str]:
     width = max(len(label) for label, _ in facts)
     return [f"{label:<{width}}  {value}" for label, value in facts]
 
 
 def _aligned(table: Sheet) -> list[str]:
-    if not table.rows:
-        return ["No unit needs maintenance."]
     columns: list[Sequence[str]] = []
     for title, *cells in zip(table.header, *table.rows, strict=True):
         is_text = isinstance(cells[0], str)
-        texts = [title, *(cells if is_text else map(megawatts, cells))]
+        shown = figure if title in _SCORES else megawatts
+        texts = [title, *(cells if is_text else map(shown, cells))]
         width = max(map(len, texts))
         columns.append([text.ljust(width) if is_text else text.rjust(width) for text in texts])
     return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]

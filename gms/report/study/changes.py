@@ -101,7 +101,12 @@ def _best_of_scenarios(results: StudyResults, run: Row) -> dict[tuple[str, str],
 def _differ(old: Row, new: Row) -> bool:
     if old.objective is None or new.objective is None:
         return old.objective != new.objective
-    return old.start_weeks != new.start_weeks or not wording.tied(old.objective, new.objective)
+    return _start_days(old) != _start_days(new) or not wording.tied(old.objective, new.objective)
+
+
+def _start_days(trial: Row) -> list[int]:
+    """At either step, so that a run by the day can be compared with one by the week."""
+    return trial.start_days or [7 * week - 6 for week in trial.start_weeks]
 
 
 def _size(old: Row, new: Row) -> float:
@@ -123,16 +128,16 @@ def _objective(old: Row, new: Row) -> str:
 
 def _moves(results: StudyResults, old: Row, new: Row) -> str:
     """By date where both runs have dates, as week 1 of a rolling horizon moves."""
-    (old_weeks, old_day), (new_weeks, new_day) = (_starts(results, trial) for trial in (old, new))
+    (old_days, old_date), (new_days, new_date) = (_starts(results, trial) for trial in (old, new))
 
-    def when(week: int, first_day: date | None) -> str:
-        if first_day and old_day and new_day:
-            return str(first_day + timedelta(weeks=week - 1))
-        return f"week {week}"
+    def when(day: int, start_date: date | None) -> str:
+        if start_date and old_date and new_date:
+            return str(start_date + timedelta(days=day - 1))
+        return f"day {day}" if old.start_days or new.start_days else f"week {(day + 6) // 7}"
 
-    kept = [name for name in new_weeks if name in old_weeks]
+    kept = [name for name in new_days if name in old_days]
     starts = {
-        name: (when(old_weeks[name], old_day), when(new_weeks[name], new_day)) for name in kept
+        name: (when(old_days[name], old_date), when(new_days[name], new_date)) for name in kept
     }
     moves = [f"{shortened(name)} from {a} to {b}" for name, (a, b) in starts.items() if a != b]
     if not moves:
@@ -143,14 +148,15 @@ def _moves(results: StudyResults, old: Row, new: Row) -> str:
 
 
 def _starts(results: StudyResults, trial: Row) -> tuple[dict[str, int], date | None]:
-    """Each outage's week, the largest outage first, and the first day of week 1."""
+    """Each outage's first day, the largest outage first, and the date of day 1."""
     outages = results.rows(
         "SELECT outage, position FROM outages WHERE scenario_id = ? "
-        "ORDER BY capacity_mw * weeks DESC, position",
+        "ORDER BY capacity_mw * coalesce(days, weeks) DESC, position",
         trial.scenario_id,
     )
     (case,) = results.rows(
         "SELECT start_date FROM cases WHERE run_id = ? AND experiment = ? AND case_name = ?",
         *(trial.run_id, trial.experiment, trial.case_name),
     )
-    return {row.outage: trial.start_weeks[row.position - 1] for row in outages}, case.start_date
+    days = _start_days(trial)
+    return {row.outage: days[row.position - 1] for row in outages}, case.start_date

@@ -37,11 +37,13 @@ _KINDS = (
 # Too long for a page. Each is (its view, its order, what it holds).
 _DATA = {
     "trials": ("trials_vs_reference", "set_id, trial", "every trial, its seed and parameters"),
-    "best_schedules": ("best_schedules", "set_id, start_week, outage", "each scenario's best"),
+    "best_schedules": ("best_schedules", "set_id, start_day, outage", "each scenario's best"),
     "convergence": ("convergence", "set_id, budget", "the best objective so far, by budget"),
     "success_rate": ("success_rate", "set_id, budget", "the share that reached ds2, by budget"),
     "time_to_target": ("time_to_target", "ALL", "the share of targets reached, by time"),
 }
+_WEATHER = "best_weather_years"
+_WEATHER_DATA = {_WEATHER: (_WEATHER, "set_id, weather_year", "the best, in each weather year")}
 
 
 @dataclass(frozen=True)
@@ -71,9 +73,12 @@ def report_on(results: StudyResults, folder: Path) -> Path:
     with report_files(folder) as files:
         sections = [_experiment(results, each, files) for each in results.experiments]
         sections += _study_sections(results, files)
+        has_years = results.rows("FROM weather_scores LIMIT 1") and results.summary(_WEATHER)
         data = [
             (files.table(name, *results.stream(view, order)), meaning)
-            for name, (view, order, meaning) in _DATA.items()
+            for name, (view, order, meaning) in (
+                _DATA | _WEATHER_DATA if has_years else _DATA
+            ).items()
         ]
         page = render_page(
             "study.html.j2",

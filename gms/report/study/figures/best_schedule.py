@@ -1,4 +1,4 @@
-"""Each case's best schedule as a Gantt chart, over its weekly reserve and risk."""
+"""Each case's best schedule as a Gantt chart, over its reserve and risk."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,7 @@ from gms.report.gantt import schedule_figure
 from gms.report.study.figures.drawing import Chart, shown_of
 from gms.report.study.results import StudyResults, grouped, plainest_scenarios, scenario_of, unit_of
 from gms.report.study.stored_case import stored_case
+from gms.words import counted
 
 MAX_CASES = 6
 
@@ -27,12 +28,18 @@ def schedule_charts(results: StudyResults) -> Iterator[Chart]:
         if not (candidates := by_scenario.get(first.scenario_id)):
             continue  # A case without outages has nothing to draw.
         best = min(candidates, key=lambda row: row.objective)
-        schedule = {r.outage: r.start_week for r in candidates if r.trial_id == best.trial_id}
         case = stored_case(results, first)
+        schedule = {
+            row.outage: row.start_day if case.calendar.by_day else row.start_week
+            for row in candidates
+            if row.trial_id == best.trial_id
+        }
+        years = len(case.load.weather_years)
+        mean = f" as the mean of {counted(years, 'weather year')}" if years else ""
         caption = (
             f"The best schedule for {wording.shortened(scenario_of(first), 64)}, with the reserve "
-            f"and risk of each week: {wording.objective(best.objective)} {unit_of(first)}, by "
-            f"{wording.shortened(best.set_name, 64)} with seed {best.seed}."
+            f"and risk of each {case.step}: {wording.objective(best.objective)} {unit_of(first)}"
+            f"{mean}, by {wording.shortened(best.set_name, 64)} with seed {best.seed}."
             + shown_of(len(shown), len(cases), "cases")
         )
         figure = schedule_figure(case, schedule, evaluate(case, schedule))

@@ -1,0 +1,154 @@
+"""Scenarios by the day, with changing fleets and weather years."""
+
+import shutil
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pytest
+
+from gms.evaluation.evaluator import evaluate
+from gms.inputs.cases import Reading
+from gms.model import Load
+from gms.report.study.changes import changes
+from gms.report.study.figures.best_schedule import schedule_charts
+from gms.report.study.stored_case import stored_case
+from gms.store import Store
+from gms.store.best_trials import best_trials, store_indices
+from gms.store.merging import merge
+from gms.store.removal import delete
+from gms.store.schema import SCHEMAS
+from gms.study.cases import PreparedCase, case_entries
+from gms.study.plan import make_plan
+from gms.study.study_file import parse_study
+from gms.study.trial import run_trial
+from tests.dated_cases import DAYS, SCHEDULE, daily_case, hourly, weekly_case
+from tests.report.study.stores import reading
+from tests.store.scripted import contents, scripted_row
+
+DAILY = daily_case()
+PEAKS = Load(tuple(range(400, 400 + DAYS)), tuple(range(DAYS)))
+WEEKLY = weekly_case()
+SIGMA = replace(WEEKLY.load.series, sigma_mw=np.full(24 * DAYS, 3.0))
+CASES = {
+    "daily": DAILY,
+    "one-year": daily_case(load=hourly(np.full(DAYS, 400.0)), start_date=None),
+    "peaks": daily_case(load=PEAKS, objective="peak-eens"),
+    "years-of-peaks": daily_case(
+        load=Load.from_years({"b": PEAKS, "a": PEAKS}), objective="peak-eens"
+    ),
+    "weekly": WEEKLY,
+    "weekly-years": weekly_case(load=Load.from_years({"a": Load.from_series(SIGMA)})),
+}
+
+
+def scripted(start_days=(6, 8, 20)):
+    def run(case, spec):
+        if case.step == "week":
+            return scripted_row(case, spec, 1.0, start_weeks=[3])
+        return scripted_row(case, spec, 1.0, start_weeks=[1, 2, 3], start_days=start_days)
+
+    return run
+
+
+def add_run(store, cases, run):
+    entries = [{"name": name, "case": "1ts"} for name in cases]
+    study = parse_study({"name": "test", "cases": entries, "methods": ["ds2"]}, "test.toml")
+    prepared = [
+        PreparedCase(entry, Reading(case, (), {}), {(1.0, 1.0): case})
+        for entry, case in zip(case_entries(study), cases.values(), strict=True)
+    ]
+    plan = make_plan(study, prepared)
+    store.prepare()
+    run_id = store.begin_run(plan)
+    store.add_trials(run(plan.cases[spec.scenario_id], spec) for spec in plan.trials())
+    store_indices(store, plan.cases, best_trials(store, run_id))
+    store.finish_run(run_id, "completed")
+    return store
+
+
+@pytest.fixture(scope="module")
+def dated(tmp_path_factory):
+    return add_run(Store(tmp_path_factory.mktemp("dated")), CASES, scripted())
+
+
+def rows(store, columns, table, case=DAILY):
+    sql = f"SELECT DISTINCT {columns} FROM {table} WHERE scenario_id = '{case.fingerprint}'"
+    return store.query(f"{sql} ORDER BY ALL").rows
+
+
+def test_each_case_is_rebuilt_with_its_id(dated):
+    rebuilt = reading(lambda r: {s.case_name: stored_case(r, s).fingerprint for s in r.sets}, dated)
+    assert rebuilt == {name: case.fingerprint for name, case in CASES.items()}
+
+
+def test_columns_of_weeks_stay_in_weeks_and_count_nothing_twice(dated):
+    assert rows(dated, "weeks, days, planning_step", "problems") == [(3, 22, "day")]
+    assert rows(dated, "week, peak_mw, crew_limit, fleet_mw", "load") == [
+        (1, 447, 4, 710),
+        (2, 454, 9, 730),
+        (3, 462, 9, 700),
+    ]
+    assert rows(dated, "step", "load_steps") == []
+    window = "position, weeks, earliest_start, latest_start, crews, min_gap_weeks, days"
+    assert rows(dated, window, "outages")[::2] == [(1, 1, 1, 3, [3], 0, 4), (3, 1, 1, 3, [2], 1, 3)]
+
+
+@pytest.mark.parametrize("view", ["schedules", "best_schedules"])
+def test_schedules_have_days_and_dates(dated, view):
+    columns = "start_day, days, end_day, start_week, weeks, end_week, capacity_mw"
+    columns += ", start_date, end_date"
+    assert rows(dated, columns, view)[::2] == [
+        (6, 4, 9, 1, 2, 2, 180, date(2027, 1, 9), date(2027, 1, 12)),
+        (20, 3, 22, 3, 1, 3, 100, date(2027, 1, 23), date(2027, 1, 25)),
+    ]
+    assert rows(dated, columns, view, WEEKLY) == [(15, 7, 21, 3, 1, 3, 150, None, None)]
+
+
+def test_the_best_trial_is_scored_once_in_each_weather_year(dated):
+    score = evaluate(DAILY, SCHEDULE)
+    assert rows(dated, "eens_mwh", "best_trials") == [(score.objective,)]
+    assert rows(dated, "weather_year, objective, lole_days", "best_weather_years") == sorted(
+        (name, year.objective, year.indices.lole_days) for name, year in score.weather_years.items()
+    )
+    no_indices = rows(
+        dated, "weather_year, eens_mwh", "best_weather_years", CASES["years-of-peaks"]
+    )
+    assert no_indices == [("a", None), ("b", None)]
+    before = contents(dated.path)
+    store_indices(dated, {c.fingerprint: c for c in CASES.values()}, best_trials(dated, 1))
+    assert contents(dated.path) == before
+
+
+def test_a_trial_by_the_day_keeps_both_its_days_and_its_weeks(tmp_path):
+    store = add_run(Store(tmp_path), {"a": CASES["peaks"]}, run_trial)
+    for days, weeks in store.query("SELECT start_days, start_weeks FROM trials").rows:
+        assert evaluate(DAILY, dict(zip(SCHEDULE, days, strict=True))).feasible
+        assert weeks == [(day + 6) // 7 for day in days]
+
+
+def test_the_report_sees_a_move_within_a_week_and_shared_trials_get_no_false_dates(tmp_path):
+    store = add_run(Store(tmp_path), {"a": DAILY}, scripted((2, 8, 20)))
+    later = daily_case(min_reserve_mw=1)
+    add_run(store, {"a": later, "b": replace(later, start_date=date(2030, 1, 7))}, scripted())
+    said, chart = reading(lambda r: (changes(r), next(schedule_charts(r))), store)
+    assert said[1].endswith("1 of 3 outages moved: overhaul from 2027-01-05 to 2027-01-09.")
+    assert "risk of each day: 1.0000 MWh as the mean of 2 weather years" in chart.caption
+    assert rows(store, "start_date", "schedules", later) == [(None,)]
+    assert len(rows(store, "start_date", "best_schedules", later)) == 6
+
+
+@pytest.mark.faults
+def test_merging_and_deleting_take_every_table(dated, tmp_path):
+    def counts(store):
+        with store.connect() as connection:
+            return {name: len(connection.sql(f"FROM {name}").fetchall()) for name in SCHEMAS}
+
+    store = Store(tmp_path / "merged")
+    for _ in range(2):
+        merge(store, dated.path, print)
+    for path in dated.path.glob("parquet/weather_*/*"):
+        shutil.copy2(path, store.path / path.relative_to(dated.path))
+    assert counts(store) == counts(dated)
+    delete(store, "test", print, really=True)
+    assert set(counts(store).values()) == {0}
