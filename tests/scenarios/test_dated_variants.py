@@ -6,7 +6,7 @@ from gms.errors import InputError
 from gms.evaluation.evaluator import evaluate
 from gms.model import Case, Load, Outage, Rating, Unit
 from gms.scenarios import make_scenario
-from tests.dated_cases import SCHEDULE, daily_case, weekly_case
+from tests.worked_cases import SCHEDULE, daily_case, weekly_case
 
 
 def pair(a=None, b=None, unit_a=None, unit_b=None):

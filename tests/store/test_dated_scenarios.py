@@ -22,9 +22,9 @@ from gms.study.cases import PreparedCase, case_entries
 from gms.study.plan import make_plan
 from gms.study.study_file import parse_study
 from gms.study.trial import run_trial
-from tests.dated_cases import DAYS, SCHEDULE, daily_case, hourly, weekly_case
 from tests.report.study.stores import reading
 from tests.store.scripted import contents, scripted_row
+from tests.worked_cases import DAYS, SCHEDULE, daily_case, hourly, weekly_case
 
 DAILY = daily_case()
 PEAKS = Load(tuple(range(400, 400 + DAYS)), tuple(range(DAYS)))

@@ -11,7 +11,7 @@ from gms.model import Calendar, Load
 from gms.report.schedule import json_output, page, tables, text_output
 from gms.report.schedule.folder import check_folder, write_schedule_files
 from gms.report.time_axis import date_ticks
-from tests.dated_cases import DAYS, SCHEDULE, daily_case, weekly_case
+from tests.worked_cases import DAYS, SCHEDULE, daily_case, weekly_case
 
 CASE = daily_case()
 SCORE = evaluate(CASE, SCHEDULE)
