@@ -63,10 +63,10 @@ def _line(axes: Axes, values: Any, colour: str, label: str, lw: float) -> None:
 
 
 def _band(axes: Axes, low: Any, high: Any, colour: str, label: str, alpha: float = 0.45) -> None:
+    axes.use_sticky_edges = False  # or the band would touch the frame
     axes.stairs(high, _edges(high), baseline=low, fill=True, color=colour, alpha=alpha, label=label)
 
 
 def _finish(axes: Axes, label: str) -> None:
-    axes.use_sticky_edges = False
     axes.set_ylabel(textwrap.fill(label, 22))
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=5, borderaxespad=0)

@@ -41,10 +41,11 @@ def test_parts_that_move_together_are_the_whole(moves):
     assert parts.feasible == whole.feasible == (not moves)
 
 
-def test_a_split_into_too_many_ratings_is_refused():
+def test_a_split_into_too_many_ratings_is_refused(monkeypatch):
+    monkeypatch.setattr("gms.scenarios.split.MAX_RATINGS", 200)
     case = pair(unit_a={"ratings": [Rating(day, day, day) for day in range(1, 11)]})
-    with pytest.raises(InputError, match=r"(?s)200,000 ratings.*at most 20000"):
-        make_scenario(case, 20_001)
+    with pytest.raises(InputError, match=r"(?s)200 ratings.*at most 20\."):
+        make_scenario(case, 21)
 
 
 def test_merging_adds_ratings_unites_blackouts_and_intersects_weekdays():

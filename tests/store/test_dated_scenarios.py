@@ -10,6 +10,7 @@ import pytest
 from gms.evaluation.evaluator import evaluate
 from gms.inputs.cases import Reading
 from gms.model import Load
+from gms.report.schedule.tables import schedule_table
 from gms.report.study.changes import changes
 from gms.report.study.figures.best_schedule import schedule_charts
 from gms.report.study.stored_case import stored_case
@@ -22,6 +23,7 @@ from gms.study.cases import PreparedCase, case_entries
 from gms.study.plan import make_plan
 from gms.study.study_file import parse_study
 from gms.study.trial import run_trial
+from tests.dated_cases import dated_case
 from tests.report.study.stores import reading
 from tests.store.scripted import contents, scripted_row
 from tests.worked_cases import DAYS, SCHEDULE, daily_case, hourly, weekly_case
@@ -120,13 +122,22 @@ def test_the_best_trial_is_scored_once_in_each_weather_year(dated):
     assert contents(dated.path) == before
 
 
-def test_a_trial_by_the_day_keeps_both_its_days_and_its_weeks(tmp_path):
-    store = add_run(Store(tmp_path), {"a": CASES["peaks"]}, run_trial)
-    for days, weeks in store.query("SELECT start_days, start_weeks FROM trials").rows:
-        assert evaluate(DAILY, dict(zip(SCHEDULE, days, strict=True))).feasible
-        assert weeks == [(day + 6) // 7 for day in days]
+@pytest.mark.faults
+def test_random_cases_are_rebuilt_and_their_trials_keep_both_days_and_weeks(tmp_path):
+    cases = {str(seed): dated_case(seed) for seed in range(24)}
+    store = add_run(Store(tmp_path), cases, run_trial)
+    rebuilt = reading(lambda r: {s.case_name: stored_case(r, s).fingerprint for s in r.sets}, store)
+    assert rebuilt == {name: case.fingerprint for name, case in cases.items()}
+    found = store.summary("best_schedules").records()
+    for name in {row["case_name"] for row in found}:
+        case, own = cases[name], [row for row in found if row["case_name"] == name]
+        schedule = {row["outage"]: row[f"start_{case.step}"] for row in own}
+        assert evaluate(case, schedule).objective == pytest.approx(own[0]["objective"])
+        for row, shown in zip(own, schedule_table(case, schedule).records(), strict=True):
+            assert {key: row[key] for key in shown} == pytest.approx(shown)
 
 
+@pytest.mark.faults
 def test_the_report_sees_a_move_within_a_week_and_shared_trials_get_no_false_dates(tmp_path):
     store = add_run(Store(tmp_path), {"a": DAILY}, scripted((2, 8, 20)))
     later = daily_case(min_reserve_mw=1)

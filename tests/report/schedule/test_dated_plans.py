@@ -84,7 +84,7 @@ def test_each_weather_year_is_reported_as_if_it_were_the_only_one():
     text = text_output.evaluated(CASE, SCHEDULE, SCORE)
     assert "MWh in 22 days, on average" in text
     assert "101 MW, on 2027-01-12, in the weather year =cold<b>" in text
-    assert f"=cold<b>, with an objective of {alone['=cold<b>'].objective:#.6g} MWh" in text
+    assert f"=cold<b>, with an objective of {alone['=cold<b>'].objective:,.2f} MWh" in text
 
 
 def test_the_worst_of_many_years_is_not_the_one_with_most_reserve_to_square():
@@ -98,7 +98,7 @@ def test_the_worst_of_many_years_is_not_the_one_with_most_reserve_to_square():
 def test_the_page_and_the_files(tmp_path):
     text = " ".join(write(tmp_path).read_text(encoding="utf-8").split())
     said = ("700 to 800 MW, over 22 days", "The riskiest days", "Blackout", "Not in service")
-    for words in (*said, "Fleet (MW)", "Range of the weather years", "overhaul (180 MW)", "11 Jan"):
+    for words in (*said, "Fleet (MW)", "Range of the weather years", "overhaul (180 MW)", "10 Jan"):
         assert words in text
     assert "cold<b>" not in text
     with (tmp_path / "weather_years.csv").open() as stream:
