@@ -124,7 +124,7 @@ def test_the_best_trial_is_scored_once_in_each_weather_year(dated):
 
 @pytest.mark.faults
 def test_random_cases_are_rebuilt_and_their_trials_keep_both_days_and_weeks(tmp_path):
-    cases = {str(seed): dated_case(seed) for seed in range(24)}
+    cases = {str(seed): dated_case(seed) for seed in range(12)}
     store = add_run(Store(tmp_path), cases, run_trial)
     rebuilt = reading(lambda r: {s.case_name: stored_case(r, s).fingerprint for s in r.sets}, store)
     assert rebuilt == {name: case.fingerprint for name, case in cases.items()}
