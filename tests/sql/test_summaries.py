@@ -13,7 +13,8 @@ def test_each_summary_opens_with_its_question():
 
 def test_no_summary_shows_an_earlier_run(select):
     assert select("count(*)", "trial_history", case_name="3ts") == [(52,)]
-    for name in summaries().keys() - {"method_ranks", "friedman_test", "time_to_target"}:
+    without_cases = {"method_ranks", "friedman_test", "time_to_target", "best_weather_years"}
+    for name in summaries().keys() - without_cases:
         assert select("DISTINCT case_name", name) == [("1ts",)], name
 
 

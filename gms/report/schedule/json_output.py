@@ -18,7 +18,7 @@ def solved(case: Case, solution: Solution, evaluation: Evaluation) -> str:
         **_score(evaluation),
         **{key: getattr(solution, key) for key in _EFFORT_AND_BOUND},
         "schedule": schedule_table(case, solution.schedule).records(),
-        "weather_years": _weather_years(evaluation),
+        **_weather_years(evaluation),
     }
     return json.dumps(result, indent=2)
 
@@ -32,7 +32,6 @@ def no_schedule(case: Case, method: str, error: NoScheduleError) -> str:
         "schedule": [],
         "proved_infeasible": error.proved,
         "conflict": error.conflict,
-        "weather_years": [],
     }
     return json.dumps(result, indent=2)
 
@@ -41,16 +40,17 @@ def evaluated(evaluation: Evaluation) -> str:
     result = {
         **_score(evaluation),
         "violations": evaluation.violations,
-        "weather_years": _weather_years(evaluation),
+        **_weather_years(evaluation),
     }
     return json.dumps(result, indent=2)
 
 
-def _weather_years(evaluation: Evaluation) -> list[dict[str, object]]:
-    return [
+def _weather_years(evaluation: Evaluation) -> dict[str, object]:
+    years = [
         {"name": name, "objective": year.objective, "indices": _score(year)["indices"]}
         for name, year in evaluation.weather_years.items()
     ]
+    return {"weather_years": years} if years else {}
 
 
 def _score(evaluation: Evaluation) -> dict[str, object]:

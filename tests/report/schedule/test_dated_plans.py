@@ -80,7 +80,7 @@ def test_each_weather_year_is_reported_as_if_it_were_the_only_one():
         {"name": name, "objective": each.objective, "indices": vars(each.indices)}
         for name, each in alone.items()
     ]
-    assert json.loads(json_output.evaluated(alone["mild"]))["weather_years"] == []
+    assert "weather_years" not in json_output.evaluated(alone["mild"])
     text = text_output.evaluated(CASE, SCHEDULE, SCORE)
     assert "MWh in 22 days, on average" in text
     assert "101 MW, on 2027-01-12, in the weather year =cold<b>" in text
