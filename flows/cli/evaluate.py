@@ -37,7 +37,7 @@ def evaluate(
     if schedule is None and any(each.timing.dates for each in reading.requests.values()):
         say("Without --schedule no outage is counted, dated or not. `gms solve` counts them.")
     if out is not None:
-        check_folder(out, reading.input_paths)
+        check_folder(out, reading.input_paths, reading.case)
     evaluation = score(reading.case, starts)
     say(*evaluation.notices)
     if as_json:

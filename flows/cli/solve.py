@@ -50,7 +50,7 @@ def solve(
     reading = open_case(flags)
     case = reading.case
     if out is not None:
-        check_folder(out, reading.input_paths)
+        check_folder(out, reading.input_paths, reading.case)
 
     from gms.solvers.solve import solve as find_schedule
     from gms_flows.cli.step_advice import advised
@@ -64,9 +64,7 @@ def solve(
     except NoScheduleError as found:
         failure = advised(found, flags) if case.is_rounded else found
         if as_json:
-            result = json.loads(json_output.no_schedule(case, chosen.name, failure))
-            advice = {"advice": failure.advice} if failure.advice else {}
-            print(json.dumps(result | advice, indent=2))
+            print(json_output.no_schedule(case, chosen.name, failure))
         raise failure from None
     except Exception as error:
         if chosen.code is None:

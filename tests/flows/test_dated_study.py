@@ -22,6 +22,7 @@ FILES = {
         load = "load.csv"
         ratings = "derated.csv"
         weather_years = true
+        step = "day"
     """,
 }
 

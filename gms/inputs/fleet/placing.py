@@ -39,7 +39,7 @@ def place_outages(
     placer = _Placer(units, blackouts, calendar, state)
     kept = [(outage, each.where) for each in requests if (outage := placer.place(each))]
     after = {each.name: each.after for each in requests if each.name in placer.dropped}
-    outages = [_without_links_to(after, outage) for outage, _ in kept]
+    outages = [_without_links_to(after, placer.with_whole_gap(outage)) for outage, _ in kept]
     unit_mw = {unit.name: unit.capacity_mw for unit in units}
     places = [where for _, where in kept]
     state.faults += outage_faults(outages, unit_mw, calendar.periods, places, calendar.step)
@@ -65,6 +65,7 @@ class _Placer:
         self._notes: dict[tuple[str, str], list[str]] = defaultdict(list)
         self._odd_lengths: dict[str, list[float]] = defaultdict(list)
         self._in_periods: dict[tuple[Span, ...], tuple[Span, ...]] = {}
+        self._weeks_cut: dict[str, int] = {}
         self.dropped: set[str] = set()
         self.is_rounded = False
 
@@ -95,6 +96,12 @@ class _Placer:
             start_on=self._start_on(request),
         )
 
+    def with_whole_gap(self, outage: Outage) -> Outage:
+        """Work goes on in its unit's last part of a week, though the case ends it before."""
+        if not (weeks := max((self._weeks_cut.get(name, 0) for name in outage.after), default=0)):
+            return outage
+        return replace(outage, min_gap_weeks=outage.min_gap_weeks + weeks)
+
     def report(self) -> None:
         for source, lengths in self._odd_lengths.items():
             shown = (f"{each:.3g} to {math.ceil(each)}" for each in sorted(set(lengths))[:4])
@@ -116,6 +123,7 @@ class _Placer:
         if cut[0] > cut[1] or first > last:
             self._drop_for_service(request, has_room_by_day=cut[0] <= cut[1])
             return None
+        self._weeks_cut[request.name] = calendar.period_of(cut[1]) - last
         if span[0] < 1:
             self._note(request, "cut {}, already under way, at the start of the horizon")
         if calendar.period_of(span[1]) > calendar.periods:

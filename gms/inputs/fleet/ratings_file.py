@@ -12,19 +12,19 @@ from gms.errors import InputError, refusal, suggest
 from gms.inputs.fleet.capacity import read_capacities
 from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.names import Names
+from gms.inputs.fleet.outage_dates import has_clock_times, last_days
 from gms.inputs.fleet.rates import read_rates
 from gms.inputs.fleet.register import Register
 from gms.inputs.fleet.unit_names import references
 from gms.inputs.options import ignoring
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, kind_of
-from gms.inputs.tables.dates import settle_dates, split_date, tidy_time
 from gms.inputs.tables.fields import CAPACITY, OUTAGE_FIELDS, RATE, Field
 from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.headers import parse_header
 from gms.inputs.tables.noted_units import with_unit_columns
-from gms.inputs.tables.quantities import read_week_numbers
 from gms.inputs.tables.table import Table, read_table
+from gms.inputs.tables.times import read_times
 from gms.limits import MAX_MW, MAX_RATING_ROWS
 from gms.model import Rating, Unit
 from gms.words import counted, listed, quoted
@@ -109,10 +109,15 @@ def _read_rows(
     if CAPACITY.name in columns:
         sizes_mw = read_capacities(table, columns[CAPACITY.name], state)
     rates = read_rates(table, columns, names, state)
-    firsts, lasts = read_spans(table, columns["start_date"], columns["end_date"], horizon, state)
+    ends = {field: columns[field] for field in ("start_date", "end_date")}
+    times = read_times(table, ends, horizon.calendar(), state)
+    has_clocks = has_clock_times(times)
     ratings, outside = {}, 0
     for row, (size_mw, rate) in enumerate(zip(sizes_mw.tolist(), rates, strict=True)):
-        first, last, where = firsts[row], lasts[row], table.where(row)
+        if row in times.bad:
+            continue
+        (start, end), where = (times.one(field, row) for field in ends), table.where(row)
+        first, last = start.first if start else None, last_days(end, has_clocks)[0] if end else None
         if first is not None and last is not None and last < first:
             state.fault(where, "The rating ends before it starts.", "Correct one of the dates.")
         elif math.isnan(size_mw) and rate is None:
@@ -142,18 +147,3 @@ def _check_overlaps(
                 other = f"Row {table.row_numbers[earlier]} also gives the {field} of {quoted(name)}"
                 problem = f"{other} on some of these days."
                 state.fault(table.where(row), problem, "Give each day once. Both dates count.")
-
-
-def read_spans(
-    table: Table, first: int, last: int, horizon: Horizon, state: ReadingState
-) -> list[list[int | None]]:
-    ends = []
-    for column, back in ((first, 6), (last, 0)):
-        weeks = read_week_numbers(table, column, horizon.start_date, state.aside())
-        days = [None if week is None else 7 * week - back for week in weeks]
-        for row, text in enumerate(table.texts(column)):
-            if (found := split_date(tidy_time(text))) and horizon.start_date:
-                day = settle_dates([found[0]], str, table.source, state)[found[0]]
-                days[row] = (day - horizon.start_date).days + 1
-        ends.append(days)
-    return ends

@@ -30,11 +30,8 @@ _OPTIONAL_OPENINGS = {
 }
 
 
-def check_folder(folder: Path, input_paths: Sequence[Path], case: Case | None = None) -> None:
-    """Refuse, before any search, a folder that is unwritable or where something would be lost.
-
-    Without the `case`, a planner's own file with an optional name is found only on writing.
-    """
+def check_folder(folder: Path, input_paths: Sequence[Path], case: Case) -> None:
+    """Refuse, before any search, a folder that is unwritable or where something would be lost."""
     mend, written = "Give --out another folder.", _file_names(case)
     for name in (*written, *_stale_names(folder, written)):
         if not (target := folder / name).exists():
@@ -86,12 +83,9 @@ def write_schedule_files(
     return folder / PAGE
 
 
-def _file_names(case: Case | None) -> list[str]:
-    names = list(_OPENINGS)
-    if case is not None:
-        names += [DAYS, DAILY_AVAILABILITY] * case.calendar.by_day
-        names += [WEATHER_YEARS] * bool(case.load.weather_years)
-    return names
+def _file_names(case: Case) -> list[str]:
+    daily = [DAYS, DAILY_AVAILABILITY] * case.calendar.by_day
+    return [*_OPENINGS, *daily, *[WEATHER_YEARS] * bool(case.load.weather_years)]
 
 
 def _stale_names(folder: Path, written: list[str]) -> list[str]:

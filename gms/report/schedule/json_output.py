@@ -32,6 +32,7 @@ def no_schedule(case: Case, method: str, error: NoScheduleError) -> str:
         "schedule": [],
         "proved_infeasible": error.proved,
         "conflict": error.conflict,
+        **({"advice": error.advice} if error.advice else {}),
     }
     return json.dumps(result, indent=2)
 
