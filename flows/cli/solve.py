@@ -50,9 +50,10 @@ def solve(
     reading = open_case(flags)
     case = reading.case
     if out is not None:
-        check_folder(out, reading.input_paths)
+        check_folder(out, reading.input_paths, reading.case)
 
     from gms.solvers.solve import solve as find_schedule
+    from gms_flows.cli.step_advice import advised
     from gms_flows.runtime.compiling import announcing_compilation
 
     try:
@@ -60,10 +61,11 @@ def solve(
             solution = find_schedule(
                 case, chosen, params, seed=seed, time_limit_s=time_limit, certify=certify
             )
-    except NoScheduleError as error:
+    except NoScheduleError as found:
+        failure = advised(found, flags) if case.is_rounded else found
         if as_json:
-            print(json_output.no_schedule(case, chosen.name, error))
-        raise
+            print(json_output.no_schedule(case, chosen.name, failure))
+        raise failure from None
     except Exception as error:
         if chosen.code is None:
             raise

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import date
 
+from gms.model import Calendar
+
 
 @dataclass(frozen=True)
 class Horizon:
@@ -10,3 +12,6 @@ class Horizon:
     start_date: date | None
     step_hours: float = 168
     days: int = 0
+
+    def calendar(self, step: str = "day") -> Calendar:
+        return Calendar(step, self.days or 7 * self.weeks, self.start_date)
