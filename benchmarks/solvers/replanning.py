@@ -31,7 +31,7 @@ def moves(quick: bool) -> Iterator[Line]:
         records = list(
             pool.map(lambda own: run_peer(REPLANNING_PEER, own, 2 if quick else 60), tasks)
         )
-    theirs = [record.best_by(np.inf) for record in records]
+    theirs = [record.objective_at(np.inf) for record in records]
     worst = [max(points[count].objective for points in ours) for count in counts]
     rows = [(str(n), f"{a:.4f}", f"{b:.4f}") for n, a, b in zip(counts, worst, theirs, strict=True)]
     print_table(["Moves", f"`replan`, worst of {len(ours)} seeds", "HiGHS"], rows)

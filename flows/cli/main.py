@@ -16,7 +16,18 @@ from gms_flows.terminal import say
 
 # Each is a function, or a group of them, in a module of its name. Those modules import the heavy
 # libraries inside the function, which keeps `gms --help` quick and `gms solve` free of Prefect.
-COMMANDS = ("solve", "evaluate", "init", "study", "calibrate", "query", "report", "store", "serve")
+COMMANDS = (
+    "solve",
+    "replan",
+    "evaluate",
+    "init",
+    "study",
+    "calibrate",
+    "query",
+    "report",
+    "store",
+    "serve",
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -68,7 +79,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's code page lacks is spelt out, as standard error would do.
         sys.stdout.reconfigure(errors="backslashreplace")
-    if sys.argv[1:2] in (["solve"], ["evaluate"], ["calibrate"]):
+    if sys.argv[1:2] in (["solve"], ["replan"], ["evaluate"], ["calibrate"]):
         _collect_garbage_seldom()
     try:
         build_app(sys.argv[1:])(prog_name="gms")

@@ -101,13 +101,16 @@ def read_case_files(
     return _read(name, units_path, load_paths, schedule, state)
 
 
-def with_schedule(reading: Reading, path: Path) -> tuple[Reading, Schedule]:
+def with_schedule(reading: Reading, path: Path, is_plan: bool = False) -> tuple[Reading, Schedule]:
     """A schedule for the case, and the reading with that file's account and columns added.
 
     By the week, an outage of the reading's case then covers each week that its dates touch.
+    If it `is_plan` for a replan, it may be out of date: it may lack outages, or have old lengths.
     """
     state = ReadingState(reading.options)
-    case, schedule = read_schedule(path, reading.case, reading.requests, reading.dropped, state)
+    case, schedule = read_schedule(
+        path, reading.case, reading.requests, reading.dropped, is_plan, state
+    )
     answered = {text for key, text in reading.idle_options.items() if key in state.used_options}
     longer = replace(
         reading,
@@ -184,6 +187,7 @@ def _read(
         start_date=net.start_date,
         step=calendar.step,
         is_rounded=is_rounded or placed.is_rounded or are_crews_rounded,
+        request_blackouts=placed.request_blackouts,
     )
     _warn_of_idle_settings(case, bool(requests), state)
     idle = left_for_a_schedule(state)

@@ -58,6 +58,8 @@ def _following(
             state.fault(request.where, problem, "Correct the dates or the gap, or remove the link.")
     elif timing.start is None and allowed > max(timing.earliest or 1, 1):
         timing = replace(timing, earliest=allowed, has_dated_window=True)
+    elif allowed > 1 and timing.own:
+        timing = replace(timing, is_locked=True)  # A replan would not see the link.
     after = tuple(name for name in request.after if name != first.name)
     return replace(request, timing=timing, after=after)
 
@@ -84,7 +86,9 @@ def _preceding(
         state.fault(later.where, problem, "Correct the dates or the gap, or remove the link.")
         return request
     finish = finish if timing.finish is None else min(finish, timing.finish)
-    return replace(request, timing=replace(timing, finish=finish, has_dated_window=True))
+    is_locked = timing.is_locked or bool(timing.own and timing.span)
+    timing = replace(timing, finish=finish, has_dated_window=True, is_locked=is_locked)
+    return replace(request, timing=timing)
 
 
 def _with_start_at_an_end(

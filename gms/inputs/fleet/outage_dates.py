@@ -80,6 +80,7 @@ class TimingReader:
         stated_days = duration.days if duration else 0
         if span and (is_dated or not duration):
             stated_days = span[1] - span[0] + 1
+        is_fixed, own = self._says_fixed(row), span if any(cells[:2]) else None
         timing = Timing(
             days=math.ceil(stated_days),
             stated_days=stated_days,
@@ -88,18 +89,18 @@ class TimingReader:
             latest=latest.last if latest else None,
             finish=finish.last if finish else None,
             has_dated_window=any(time.week is None for time in cells[2:] if time),
+            own=own,
+            is_locked=is_fixed,
         )
-        is_fixed = self._says_fixed(row)
         is_under_way = span is not None and span[0] < 1 <= span[1] and (cells[0] or cells[1])
         if span and (is_fixed or is_under_way or not any(cells[2:])):
-            return Timing(timing.days, stated_days, span[0], True, timing.dates)
+            return Timing(
+                timing.days, stated_days, span[0], True, timing.dates, own=own, is_locked=is_fixed
+            )
         if earliest and earliest.first == timing.last_start:
             span = (earliest.first, earliest.first + timing.days - 1)
             dates = span if earliest.week is None else timing.dates
-            return Timing(timing.days, stated_days, span[0], True, dates)
-        if is_fixed:
-            mend = "Give its start_date, or empty that cell."
-            raise refusal("", f"{name} is fixed, but its row does not say when.", mend)
+            return Timing(timing.days, stated_days, span[0], True, dates, is_locked=is_fixed)
         return timing
 
     def _own_span(

@@ -73,4 +73,7 @@ def read_outage_rows(
         )
     if free := [r.name for r in requests.values() if r.timing.dates and not r.timing.is_fixed]:
         state.note(table.source, f"{listed(free)} may move, having a window as well as dates")
+    if loose := [r.name for r in requests.values() if r.timing.is_locked and not r.timing.is_fixed]:
+        problem = f"{listed(loose)} is fixed but has no start_date"
+        state.warn(table.source, f"{problem}, so solve may move it, and only replan holds it")
     return requests

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from gms.inputs.fleet.blackouts import merged
 from gms.inputs.fleet.crew_needs import needs_in_periods
-from gms.inputs.fleet.request import Request, Span, fits_weeks, weeks_for
+from gms.inputs.fleet.request import Request, Span, fits_weeks, weeks_for, weeks_touched
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.limits import MAX_MW
@@ -26,6 +26,7 @@ class Placed:
     outages: list[Outage]
     dropped: set[str]
     is_rounded: bool
+    request_blackouts: tuple[Span, ...] = ()
 
 
 def place_outages(
@@ -46,9 +47,16 @@ def place_outages(
     if placer.dropped:
         state.faults += name_faults([r.name for r in requests], [r.where for r in requests])
     placer.report()
+    has_requests = any(o.is_fixed and o.own_start and not o.is_locked for o in outages)
     if blackouts and all(each.timing.is_fixed for each in requests):
-        state.warn("", "--blackout has no effect, as no outage may move")
-    return Placed(outages, placer.dropped, placer.is_rounded)
+        but = ", except by replan" * has_requests
+        state.warn("", f"--blackout has no effect, as no outage may move{but}")
+    return Placed(
+        outages,
+        placer.dropped,
+        placer.is_rounded,
+        placer.common_blackouts() if has_requests else (),
+    )
 
 
 class _Placer:
@@ -81,6 +89,10 @@ class _Placer:
         earliest, latest, crews = found
         if request.gap_days % 7 and request.after:
             self._round(request, "rounded up the gap before {} to whole weeks")
+        own = request.timing.own
+        own_start = own and self._calendar.period_of(own[0])
+        if own and request.timing.start is not None:
+            own_start = earliest
         return Outage(
             name=request.name,
             unit=request.unit,
@@ -94,6 +106,22 @@ class _Placer:
             min_gap_weeks=self._periods_for(request.gap_days),
             blackouts=self._forbidden(request),
             start_on=self._start_on(request),
+            own_start=own_start,
+            is_locked=request.timing.is_locked
+            or (own_start == earliest == latest and not self._may_be_replanned(request)),
+        )
+
+    def _may_be_replanned(self, request: Request) -> bool:
+        """For an outage with one start: whether only its own dates hold it, and it is whole."""
+        timing, calendar = request.timing, self._calendar
+        if not timing.is_fixed or request.cut_span != timing.span or self._weeks_cut[request.name]:
+            return False
+        return calendar.by_day or not request.start_on or 1 in request.start_on
+
+    def common_blackouts(self) -> tuple[Span, ...]:
+        period_of = self._calendar.period_of
+        return merged(
+            ((period_of(a), period_of(b)) for a, b in self._blackouts), self._calendar.periods
         )
 
     def with_whole_gap(self, outage: Outage) -> Outage:
@@ -143,6 +171,13 @@ class _Placer:
         if stated < length:
             self._odd_lengths[request.source].append(stated)
             self.is_rounded |= not calendar.by_day and timing.days % 7 != 0
+        if timing.own and not calendar.by_day and weeks_touched(timing.own, calendar) > length:
+            first, last = self._starts(request, length + 1)
+            if max(first, 1) <= min(
+                calendar.periods - length, calendar.periods if last is None else last
+            ):
+                length += 1
+                self._round(request, "counted {} in each week touched")
         first, last = self._starts(request, length)
         last_possible = calendar.periods - length + 1
         if first < 1 or (last is not None and last > last_possible):
@@ -221,9 +256,12 @@ class _Placer:
         days, start, name = request.start_on, request.timing.start, quoted(request.name)
         if not days:
             return ()
-        if start is None and self._calendar.by_day:
-            return days
         day = 1 if start is None else start
+        if self._calendar.by_day and (
+            start is None
+            or (day >= 1 and (day - 1) % 7 + 1 in days and request.cut_span == request.timing.span)
+        ):
+            return days
         if day >= 1 and (day - 1) % 7 + 1 not in days:
             weekday = f"{self._calendar.date_of(day):%A}"
             if start is None:

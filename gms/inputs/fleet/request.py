@@ -22,6 +22,8 @@ class Timing:
         latest: The last day on which it may start.
         finish: The last day on which it may end.
         has_dated_window: Whether any of those three is a date, and not a week.
+        own: The days for which it is requested, by date or by week.
+        is_locked: Whether a replan must leave it where it is.
     """
 
     days: int
@@ -33,6 +35,8 @@ class Timing:
     latest: int | None = None
     finish: int | None = None
     has_dated_window: bool = False
+    own: Span | None = None
+    is_locked: bool = False
 
     @property
     def span(self) -> Span | None:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from gms.errors import refusal, suggest
+from gms.errors import InputError, refusal, suggest
 from gms.inputs.fleet.crew_needs import needs_in_periods
 from gms.inputs.fleet.durations import Duration
 from gms.inputs.fleet.names import Names
@@ -26,6 +26,7 @@ def read_schedule(
     case: Case,
     requests: Mapping[str, Request],
     dropped: Collection[str],
+    is_plan: bool,
     state: ReadingState,
 ) -> tuple[Case, Schedule]:
     """The starts, and the case, in which an outage now covers each week that its dates touch.
@@ -35,11 +36,18 @@ def read_schedule(
     calendar = case.calendar
     table, rows, _ = read_rows(path, calendar, state)
     outages = {outage.name: outage for outage in case.outages}
-    starts, longer, weekly = {}, {}, []
-    for at, row in _rows_of_outages(table, rows, case, dropped, state).items():
+    starts, longer, weekly, outdated = {}, {}, [], []
+    for at, row in _rows_of_outages(table, rows, case, dropped, is_plan, state).items():
         outage, request, where = outages[row.name], requests.get(row.name), table.where(at)
         with state.carrying_on():
-            span = _agreeing_span(row, outage, request, calendar, table, at)
+            try:
+                span = _agreeing_span(row, outage, request, calendar, table, at)
+            except InputError:
+                if not (is_plan and row.starts):
+                    raise
+                start_only = row._replace(end=None, lasts=(), lengths=())
+                span = _agreeing_span(start_only, outage, request, calendar, table, at)
+                outdated.append(row.name)
             if span[0] in _own_firsts(request):
                 starts[row.name] = outage.earliest_start
                 continue
@@ -55,6 +63,9 @@ def read_schedule(
             elif span[0] != calendar.first_day(starts[row.name]):
                 longer[row.name] = _covering(outage, request, span, calendar, where)
     state.raise_faults()
+    if outdated:
+        problem = f"the case gives another length for {listed(outdated)}"
+        state.warn(table.source, f"{problem}; each keeps its start, and has the case's length")
     if weekly:
         state.note(table.source, f"started {listed(weekly)} on the first day of the week given")
     if longer:
@@ -64,7 +75,12 @@ def read_schedule(
 
 
 def _rows_of_outages(
-    table: Table, rows: list[Row], case: Case, dropped: Collection[str], state: ReadingState
+    table: Table,
+    rows: list[Row],
+    case: Case,
+    dropped: Collection[str],
+    is_plan: bool,
+    state: ReadingState,
 ) -> dict[int, Row]:
     """The rows that give an outage of the case a time, with its name as the case spells it."""
     outages, units = {outage.name for outage in case.outages}, {unit.name for unit in case.units}
@@ -73,21 +89,32 @@ def _rows_of_outages(
     named = {row.name for row in rows}
     missing = [outage.name for outage in case.outages if outage.name not in named]
     row_of: dict[str, int] = {}
-    found = {}
+    unplanned = list(missing) if is_plan else []
+    found, gone = {}, []
     for at, row in enumerate(rows):
         name, where, no_start = row.name, table.where(at), not (row.starts or row.end or row.is_bad)
         if name not in outages:
-            if name not in dropped and not (no_start and name in units):
+            if name in dropped or (no_start and name in units):
+                continue
+            if is_plan and not missing:  # With an outage missing, this is likely its name misspelt.
+                gone.append(name)
+            else:
                 mend = suggest(name, missing) if len(state.faults) < _MOST_SUGGESTIONS else ""
                 state.fault(where, f"The case has no outage {quoted(name)}.", mend)
         elif row_of.setdefault(name, at) != at:
             problem = f"{quoted(name)} is also in row {table.row_numbers[row_of[name]]}."
             state.fault(where, problem, "Give each outage once.")
+        elif no_start and is_plan:
+            unplanned.append(name)
         elif no_start:
             state.fault(where, f"{quoted(name)} has no start.", "Give its week or its date.")
         elif not row.is_bad:
             found[at] = row
-    if missing:
+    if gone:
+        state.warn(table.source, f"the case has no outage {listed(gone)}, so its row is not used")
+    if unplanned:
+        state.note(table.source, f"no start for {listed(unplanned)}, so each is placed freely")
+    if missing and not is_plan:
         problem = f"There is no row for {listed(missing, 20)}."
         state.fault(table.source, problem, "Give every outage of the case a start.")
     if idle := [row.name for row in rows if row.name in dropped and row.name not in outages]:

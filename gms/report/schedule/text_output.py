@@ -76,7 +76,7 @@ def search_facts(solution: Solution) -> Facts:
 
 def solved(case: Case, solution: Solution, evaluation: Evaluation) -> str:
     outages = schedule_table(case, solution.schedule)
-    table = _aligned(outages) if outages.rows else ["No unit needs maintenance."]
+    table = aligned(outages) if outages.rows else ["No unit needs maintenance."]
     facts = _listed(score_facts(case, evaluation) + search_facts(solution))
     return printable("\n".join([*table, "", *_year_lines(case, evaluation), *facts]))
 
@@ -98,11 +98,11 @@ def _year_lines(case: Case, evaluation: Evaluation) -> list[str]:
         return []
     header, rows = weather_table(case, evaluation)
     if len(rows) <= _MOST_YEARS:
-        return [*_aligned(Sheet(header, rows)), ""]
+        return [*aligned(Sheet(header, rows)), ""]
     by_name = {row[0]: row for row in rows}
     worst = [by_name[name] for name in years_worst_first(evaluation)[:_WORST_YEARS]]
     note = f"These are the worst {len(worst)} of {len(rows)}. --json and --out give every year."
-    return [*_aligned(Sheet(header, worst)), note, ""]
+    return [*aligned(Sheet(header, worst)), note, ""]
 
 
 def _listed(facts: Facts) -> list[str]:
@@ -110,7 +110,7 @@ def _listed(facts: Facts) -> list[str]:
     return [f"{label:<{width}}  {value}" for label, value in facts]
 
 
-def _aligned(table: Sheet) -> list[str]:
+def aligned(table: Sheet) -> list[str]:
     columns: list[Sequence[str]] = []
     for title, *cells in zip(table.header, *table.rows, strict=True):
         is_text = isinstance(cells[0], str)

@@ -31,8 +31,9 @@ class Baseline(NamedTuple):
 def find_baseline(case: Case, schedule: Schedule | None, today: date | int | None) -> Baseline:
     plan, freed = present_plan(case, schedule), with_requests_freed(case)
     first = first_open_period(case, today)
+    starts = {o.name: o.own_start for o in case.outages if o.own_start is not None} | dict(plan)
     # Whatever the plan says, an outage with a single start is there.
-    starts = {o.name: o.earliest_start for o in freed.outages if o.is_fixed} | dict(plan)
+    starts |= {o.name: o.earliest_start for o in freed.outages if o.is_fixed}
     staying = {
         o.name: starts[o.name]
         for o in freed.outages

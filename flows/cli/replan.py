@@ -1,0 +1,107 @@
+"""gms replan: an existing plan, changed as little as possible."""
+
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from gms.errors import NoScheduleError, refusal
+from gms_flows.cli.case_flags import CaseFlags, JsonFlag, OutFlag, takes_case
+
+
+@takes_case
+def replan(
+    flags: CaseFlags,
+    schedule: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The plan to stay near. Without it: the outages' own dates."),
+    ] = None,
+    today: Annotated[
+        str | None,
+        Option(metavar="DATE|WEEK", help="What starts before this stays, and nothing goes there."),
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        Option(
+            metavar="F", help="The fewest moves within this fraction of the best. Default 0.01."
+        ),
+    ] = None,
+    max_moves: Annotated[
+        int | None, Option(metavar="N", help="The best plan with at most so many moves.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same schedule.")] = 1,
+    time_limit: Annotated[
+        float | None, Option(metavar="S", help="Search for this many seconds.")
+    ] = None,
+    out: OutFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Change a plan as little as possible. Ctrl-C returns the best so far."""
+    from gms.evaluation.evaluator import evaluate
+    from gms.inputs.cases import with_schedule
+    from gms.report.schedule import json_output, replan_output
+    from gms.report.schedule.folder import check_folder, write_schedule_files
+    from gms.solvers.replanning import replan as replanning
+    from gms.solvers.replanning.baseline import find_baseline
+    from gms_flows.cli.open_case import open_case
+    from gms_flows.runtime.compiling import announcing_compilation
+    from gms_flows.terminal import say
+
+    replanning.checked_goal(tolerance, max_moves)
+    now = None if today is None else _date_or_week(today)
+    reading, plan = open_case(flags, is_quiet=True, schedule=schedule), None
+    try:
+        if schedule is not None:
+            reading, plan = with_schedule(reading, schedule, is_plan=True)
+    finally:
+        say(*reading.account)
+    case = reading.case
+    if out is not None:
+        check_folder(out, reading.input_paths, case)
+    try:
+        faults = replan_output.plan_faults(find_baseline(case, plan, now).violations)
+        if as_json:
+            say(faults)
+        else:
+            print(faults, end="\n\n", flush=True)
+        with announcing_compilation():
+            result = replanning.replan(
+                *(case, plan),
+                today=now,
+                tolerance=tolerance,
+                max_moves=max_moves,
+                seed=seed,
+                time_limit_s=time_limit,
+            )
+    except NoScheduleError as error:
+        if as_json:
+            print(json_output.no_schedule(case, replanning.NAME, error))
+        raise
+    evaluation = evaluate(case, result.schedule)
+    say(*result.notices, *evaluation.notices)
+    print((replan_output.as_json if as_json else replan_output.as_text)(case, result, evaluation))
+    if out is not None:
+        asked = {
+            "today": today,
+            "tolerance": tolerance,
+            "most moves": max_moves,
+            "seed": seed,
+            "time limit": time_limit,
+        }
+        search = ", ".join(f"{name} {value}" for name, value in asked.items() if value is not None)
+        reading = replace(reading, account=(*reading.account, f"Search: replan, {search}"))
+        page = write_schedule_files(out, reading, result.schedule, evaluation, result)
+        say(f"Wrote the schedule and its tables to {out}. Open {page}")
+
+
+def _date_or_week(text: str) -> date | int:
+    number = text.strip().lower().removeprefix("week").strip()
+    if number.isdecimal() and len(number) <= 4:
+        return int(number)
+    try:
+        return date.fromisoformat(text.strip())
+    except ValueError:
+        mend = "Write it like 2027-05-24, or 21 for a week."
+        raise refusal("--today", f"'{text}' is not a date or a week.", mend) from None

@@ -1,0 +1,112 @@
+"""What `gms replan` prints."""
+
+import json
+
+from gms.evaluation.evaluator import Evaluation
+from gms.model import Calendar, Case
+from gms.registry import find_objective
+from gms.report.safe_text import printable
+from gms.report.schedule import json_output, text_output
+from gms.report.schedule.tables import Sheet
+from gms.report.schedule.text_output import aligned, figure
+from gms.solvers.replanning.result import Replan
+from gms.words import counted
+
+_MOST_VIOLATIONS = 40
+# A long trade-off shows its first points, those around the chosen one, and an even sample.
+_FIRST_POINTS, _SAMPLED_POINTS = 12, 10
+
+
+def plan_faults(violations: tuple[str, ...]) -> str:
+    if not violations:
+        return "The present plan meets every constraint."
+    lines = [f"The present plan breaks {counted(len(violations), 'constraint')}:"]
+    lines += (f"  {line}" for line in violations[:_MOST_VIOLATIONS])
+    lines += ["  --json lists the rest."] * (len(violations) > _MOST_VIOLATIONS)
+    return printable("\n".join(lines))
+
+
+def as_text(case: Case, result: Replan, evaluation: Evaluation) -> str:
+    parts = [text_output.solved(case, result, evaluation), ""]
+    parts += [*aligned(_tradeoff(result)), ""]
+    if result.moved:
+        parts += [*aligned(_moves(case, result)), ""]
+    return printable("\n".join([*parts, _verdict(result)]))
+
+
+def as_json(case: Case, result: Replan, evaluation: Evaluation) -> str:
+    calendar = case.calendar
+    moved = [
+        {"outage": name, "from": _start(calendar, old), "to": _start(calendar, new)}
+        | (
+            {"from_date": _date(calendar, old), "to_date": _date(calendar, new)}
+            if calendar.start_date
+            else {}
+        )
+        for name, old, new in result.moved
+    ]
+    more = {
+        "moved": moved,
+        "tradeoff": [{"moves": moves, "objective": value} for moves, value, _ in result.tradeoff],
+        "plan_objective": result.start_objective,
+        "plan_violations": result.plan_violations,
+    }
+    return json.dumps(json.loads(json_output.solved(case, result, evaluation)) | more, indent=2)
+
+
+def _start(calendar: Calendar, period: int) -> int | str:
+    return _date(calendar, period) if calendar.by_day and calendar.start_date else period
+
+
+def _date(calendar: Calendar, period: int) -> str:
+    return str(calendar.date_of(calendar.first_day(period)))
+
+
+def _moves(case: Case, result: Replan) -> Sheet:
+    calendar, lengths = case.calendar, {outage.name: outage.weeks for outage in case.outages}
+
+    def time(start: int, length: int) -> str:
+        text = calendar.name(start, start + length - 1)
+        is_weeks = calendar.start_date and not calendar.by_day
+        return f"{text} (from {_date(calendar, start)})" if is_weeks else text
+
+    rows = [
+        [
+            name,
+            time(old, lengths[name]),
+            time(new, lengths[name]),
+            f"{counted(abs(new - old), case.step)} {'later' if new > old else 'earlier'}",
+        ]
+        for name, old, new in result.moved
+    ]
+    return Sheet(["moved", "from", "to", "by"], rows)
+
+
+def _tradeoff(result: Replan) -> Sheet:
+    points, best = result.tradeoff, result.tradeoff[-1].objective
+    stride = max(len(points) // _SAMPLED_POINTS, 1)
+    rows = [
+        [moves, value, _above(value, best), "chosen" * (moves == len(result.moved))]
+        for at, (moves, value, _) in enumerate(points)
+        if at < _FIRST_POINTS
+        or at % stride == 0
+        or at == len(points) - 1
+        or abs(moves - len(result.moved)) <= 1
+    ]
+    return Sheet(["moves", "objective", "above the best", ""], rows)
+
+
+def _above(objective: float, best: float) -> str:
+    return f"{objective / best - 1:.2%}" if best > 1e-9 and objective < 1e4 * best else ""
+
+
+def _verdict(result: Replan) -> str:
+    unit, last = find_objective(result.objective_name).unit, result.tradeoff[-1]
+    text = f"{counted(len(result.moved), 'move')}" if result.moved else "No move"
+    text += f", for {figure(result.objective)} {unit}"
+    if result.moved and result.start_objective is not None:
+        text += f" where the present plan has {figure(result.start_objective)}"
+    if last.moves > len(result.moved):
+        best = "best" if result.is_proved else "best that was found"
+        text += f". The {best}, {figure(last.objective)}, takes {counted(last.moves, 'move')}"
+    return f"{text}."
