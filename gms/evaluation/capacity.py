@@ -16,7 +16,13 @@ def weeks_of(outage: Outage, start: int) -> slice:
 
 def total_out_mw(case: Case, schedule: Schedule) -> Floats:
     """The capacity in maintenance in each period."""
-    return sum((mw for _, mw in _out_by_unit(case, schedule)), np.zeros(case.weeks))
+    total_mw = np.zeros(case.weeks)
+    if not case.is_steady:
+        return sum((mw for _, mw in _out_by_unit(case, schedule)), total_mw)
+    for outage in case.outages:
+        if outage.name in schedule:
+            total_mw[weeks_of(outage, schedule[outage.name])] += outage.capacity_mw
+    return total_mw
 
 
 def in_service_mw(case: Case, schedule: Schedule) -> Floats:

@@ -13,6 +13,9 @@ _SETTINGS_TO_EDIT = b"""\
 # objective = "peak-eens"  # or eens, or squared-reserve
 # load_sigma = 0.05        # uncertainty of the load, as a fraction of it
 # start_date = 2027-01-04  # the first day of week 1
+# step = "day"             # otherwise the week, unless an outage's own dates need days
+# summer_months = "6-9"    # when summer_mw holds, in place of winter_mw
+# weather_years = true     # load.csv has several versions of one year
 # max_crews = 4            # in each week that crews.csv does not list
 # min_reserve_mw = 0       # capacity in service less the week's peak
 """

@@ -3,7 +3,6 @@
 import numbers
 import reprlib
 from collections.abc import Callable, Iterator, Mapping, Set
-from contextlib import suppress
 from dataclasses import fields
 from datetime import date
 from decimal import Decimal
@@ -27,15 +26,17 @@ class Coerced:
     """
 
     def __post_init__(self) -> None:
-        for name, convert, _ in _converters(type(self)):  # type: ignore[arg-type]
-            with suppress(TypeError, ValueError):
-                object.__setattr__(self, name, convert(getattr(self, name)))
+        for name, convert, _, held in _doubtful_fields(self):
+            try:  # noqa: SIM105 (`suppress` is slow for a large fleet)
+                object.__setattr__(self, name, convert(held))
+            except (TypeError, ValueError):
+                pass
 
 
 def type_faults(value: Any, where: str) -> Iterator[Fault]:
-    for name, convert, wanted in _converters(type(value)):  # type: ignore[arg-type]
+    for name, convert, wanted, held in _doubtful_fields(value):
         try:
-            convert(held := getattr(value, name))
+            convert(held)
         except (TypeError, ValueError):
             yield wrong_type(name, held, wanted, where)
 
@@ -60,10 +61,20 @@ def coerced(name: str, value: object, hint: Any) -> Any:
         raise InputError(wrong_type(name, value, wanted)) from None
 
 
+def _doubtful_fields(value: Any) -> list[tuple[str, Converter, str, Any]]:
+    """Less those that have their default, or the very type that is wanted."""
+    own, kind = vars(value), type(value)
+    return [
+        (name, convert, wanted, own[name])
+        for name, convert, wanted, hint, default in _converters(kind)  # type: ignore[arg-type]
+        if own[name] is not default and type(own[name]) is not hint
+    ]
+
+
 @cache
-def _converters(kind: Any) -> list[tuple[str, Converter, str]]:
+def _converters(kind: Any) -> list[tuple[str, Converter, str, Any, Any]]:
     hints = get_type_hints(kind)
-    return [(each.name, *_converter(hints[each.name])) for each in fields(kind)]
+    return [(f.name, *_converter(hints[f.name]), hints[f.name], f.default) for f in fields(kind)]
 
 
 def _converter(hint: Any) -> tuple[Converter, str]:

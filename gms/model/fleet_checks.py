@@ -109,9 +109,11 @@ def _problems(outage: Outage, unit_mw: float, periods: int, step: str) -> Iterat
     if not isinstance(outage.crews, tuple | list) or len(outage.crews) != outage.weeks:
         problem = f"lasts {outage.weeks} {step}s but has the crew needs {outage.crews}."
         yield problem, f"Give one number for each {step} of the outage."
-    elif not all(within(need, 0, MAX_MW) for need in outage.crews):
+    elif not all(within(need, 0, MAX_MW) for need in set(outage.crews)):
         yield f"has the crew needs {outage.crews}.", "Give numbers of 0 or more."
-    if not all(len(span) == 2 and span[0] <= span[1] for span in outage.blackouts):
+    if outage.blackouts and not all(
+        len(span) == 2 and span[0] <= span[1] for span in outage.blackouts
+    ):
         yield f"has the blackouts {outage.blackouts}.", f"Give pairs of a first and a last {step}."
     if outage.start_on and (step != "day" or not set(outage.start_on) <= set(range(1, 8))):
         yield f"may start on {outage.start_on}.", "Give days from 1 to 7, in a case by the day."

@@ -12,6 +12,8 @@ def freed_outages(case: Case) -> tuple[Outage, ...]:
 
     A derate stays, if its unit has other outages: they may overlap it only while it is fixed.
     """
+    if all(outage.own_start is None for outage in case.outages):
+        return case.outages
     units, counts = {unit.name: unit for unit in case.units}, Counter(o.unit for o in case.outages)
 
     def freed(outage: Outage) -> Outage:

@@ -55,7 +55,7 @@ def simplest(case: Case, amounts: Floats) -> Floats:
     for row, outage in zip(amounts, case.outages, strict=True):
         first, last = _reach(outage, units[outage.unit], case.weeks)
         row[:first], row[last:] = row[first], row[last]
-    return amounts if np.ptp(amounts, axis=1).any() else amounts[:, 0]
+    return amounts if np.ptp(amounts, axis=1).any() else amounts[:, 0].copy()
 
 
 def _reach(outage: Outage, unit: Unit, periods: int) -> tuple[int, int]:

@@ -81,12 +81,15 @@ def test_an_unknown_case_suggests_the_nearest():
 def test_a_schedule_may_give_dates(tmp_path):
     plan = "Unit;Start\na;18.01.2027\nB;2\n"
     case = read(tmp_path, {"start_date": "2027-01-04"}, plan=plan).case
-    assert read_schedule(tmp_path / "plan.csv", case, {}, (), ReadingState())[1] == {"A": 3, "B": 2}
+    assert read_schedule(tmp_path / "plan.csv", case, {}, (), False, ReadingState())[1] == {
+        "A": 3,
+        "B": 2,
+    }
 
 
 def test_every_fault_of_a_schedule_is_listed(tmp_path):
     case = read(tmp_path, plan="outage,start_week\nA,1.5\nA,2\nBb,3\n").case
     with pytest.raises(InputError) as caught:
-        read_schedule(tmp_path / "plan.csv", case, {}, (), ReadingState())
+        read_schedule(tmp_path / "plan.csv", case, {}, (), False, ReadingState())
     for expected in ("row 2: '1.5'", "row 3: 'A' is also", "Did you mean 'B'?", "no row for 'B'"):
         assert expected in str(caught.value)

@@ -9,7 +9,7 @@ import pytest
 from gms import Case, Load, LoadSeries, Outage, Unit
 from gms.solvers.annealing.layout import new_layout
 from gms.solvers.milp.choices import Choices
-from gms.solvers.problem import prepare
+from gms.solvers.problem import Problem, prepare
 
 
 def extended(kind):
@@ -49,6 +49,6 @@ def test_outages_that_differ_in_a_new_field_are_not_interchangeable(kind, added,
     case = twins(kind, **added)
     assert len(set(prepare(case).costs.exact.weight)) == kinds
     problem = prepare(replace(case, objective="peak-eens"))
-    assert len(Choices(case, [], [], effect=lambda _: None).kinds) == kinds
+    assert len(Choices(Problem(case), [], [], effect=lambda _: None).kinds) == kinds
     layout = new_layout(case, problem.rules, problem.costs.exact.weight)
     assert len(np.unique(layout.twins, axis=0)) == kinds

@@ -1,5 +1,6 @@
 """Days, changing fleets and weather years, against answers that share no code with the product."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from gms import Case, Load, NoScheduleError, Outage, Rating, Unit, evaluate, solve
 from gms.registry import METHODS, OBJECTIVES
+from gms.solvers.annealing.sweep import sweep
 from gms.solvers.by_weeks import in_weeks
 from tests.dated_cases import (
     all_schedules,
@@ -135,3 +137,13 @@ def test_an_outage_with_no_start_left_is_named_with_its_rules():
     assert "--step day" not in str(raised.value)
     with pytest.raises(NoScheduleError, match="try --step day"):
         solve(replace(case, is_rounded=True))
+
+
+def test_no_case_makes_the_annealer_compile_again():
+    """An array of another layout would, for many seconds and on the clock."""
+    units = (Unit("a", 100, 0.1, retired=3), Unit("b", 50, 0.1))
+    outages = tuple(Outage(unit.name, unit.name, unit.capacity_mw, 1, 1, 3, (1,)) for unit in units)
+    for case in (Case("steady sizes", units, outages, Load((50,) * 4)), *map(dated_case, SEEDS)):
+        with suppress(NoScheduleError):
+            solve(case, params={"effort": 0.01})
+    assert len(sweep.signatures) == 2  # one for each kind of cost

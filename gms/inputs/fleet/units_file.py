@@ -1,6 +1,7 @@
 """The firm units of a case, from the rows of its fleet list."""
 
 import math
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -144,6 +145,8 @@ def _warn_of_clusters(register: Register, rows: list[int], state: ReadingState) 
 def _warn_of_untyped(register: Register, rows: list[int], state: ReadingState) -> None:
     insisted = {name.casefold() for name in state.options.firm}
     untyped = (register.names[row] for row in rows if not register.labels[row])
-    if suspects := [n for n in untyped if variable_kind(n) and n.casefold() not in insisted]:
+    # Many names differ only in their numbers, and so share one cached answer.
+    suspects = [name for name in untyped if variable_kind(re.sub(r"\d+", "0", name))]
+    if suspects := [name for name in suspects if name.casefold() not in insisted]:
         problem = f"{listed(suspects)} count as firm, since no column gives their type"
         state.warn(register.table.source, problem)

@@ -38,8 +38,9 @@ def find_frontier(search: SearchState, home: Ints, effort: float) -> tuple[Front
         at != UNPLACED and own.tolist() != [at] for own, at in zip(allowed, home, strict=True)
     ]
     frontier = new_frontier(home, sum(can_move))
-    assert search.best is not None
-    _offer(search, frontier, [search.best])
+    known = search.best
+    assert known is not None
+    search.compile(lambda: _offer(search, frontier, [known]))
     if math.prod(map(len, allowed)) * len(home) <= MOST_ENUMERATED_STARTS:
         _enumerate(search, frontier)
         frontier.least_moves[0] = frontier.known()[0]

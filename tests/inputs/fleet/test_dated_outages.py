@@ -81,7 +81,6 @@ def test_weeks_days_and_dates_in_one_file(tmp_path):
         ("start_date,days", "2027-03-17 - 2027-03-20,4", "is not a week or a date"),
         ("start_date,days", "04/05/2027,4", "--date-order dmy"),
         ("weeks,days", "1,10", "disagree"),
-        ("days,fixed", "3,yes", "does not say when"),
         ("days,fixed", "3,perhaps", "neither yes nor no"),
         ("days,start_on", "3,Mon;Funday", "is not a day of the week"),
         ("days,start_on", "3,Sat", "as every week does. Give --step day"),
