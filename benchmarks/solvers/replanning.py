@@ -18,7 +18,7 @@ from gms import read_case, replan, solve
 from gms.limits import usable_cores
 
 # Brings the LOLE of a good plan to about a day.
-RTS_GMLC_LOAD_SCALE = 1.03
+RTS_GMLC_LOAD_SCALE = 1.065
 
 
 def moves(quick: bool) -> Iterator[Line]:

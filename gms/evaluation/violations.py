@@ -12,6 +12,9 @@ from gms.model.requests import freed_outages
 # Sums of decimals miss their exact value by far less than this.
 TOLERANCE = 1e-6
 
+Problems = Iterator[tuple[int, str]]
+"""Each period that has a problem, with its text."""
+
 
 def find_violations(case: Case, schedule: Schedule, reserve_mw: Floats) -> Iterator[str]:
     """A request that has left its own dates is held to the rules of any other outage."""
@@ -22,18 +25,20 @@ def find_violations(case: Case, schedule: Schedule, reserve_mw: Floats) -> Itera
     ]
     yield from _placement(case, outages, schedule)
     yield from _precedence(case.calendar, outages, schedule)
-    yield from _overlaps(case, outages, schedule)
-    yield from _crews(case, outages, schedule)
+    yield from _by_time(case.calendar, _overlaps(case, outages, schedule))
+    yield from _by_time(case.calendar, _crews(case, outages, schedule))
     yield from reserve_violations(case, reserve_mw)
 
 
 def reserve_violations(case: Case, reserve_mw: Floats) -> Iterator[str]:
-    if case.min_reserve_mw is not None:
-        for index in np.flatnonzero(reserve_mw < case.min_reserve_mw - TOLERANCE).tolist():
-            yield (
-                f"{_heading(case, index + 1)}: the reserve is {reserve_mw[index]:g} MW"
-                f"{_in_worst_year(case, index)}, below the minimum of {case.min_reserve_mw:g} MW."
-            )
+    return _by_time(case.calendar, _short_reserves(case, reserve_mw))
+
+
+def _short_reserves(case: Case, reserve_mw: Floats) -> Problems:
+    if (least_mw := case.min_reserve_mw) is not None:
+        for index in np.flatnonzero(reserve_mw < least_mw - TOLERANCE).tolist():
+            reserve = f"{reserve_mw[index]:g} MW{_in_worst_year(case, index)}"
+            yield index + 1, f"the reserve is {reserve}, below the minimum of {least_mw:g} MW"
 
 
 def weekdays_text(calendar: Calendar, days: Sequence[int]) -> str:
@@ -42,8 +47,17 @@ def weekdays_text(calendar: Calendar, days: Sequence[int]) -> str:
     return " or ".join(f"{calendar.date_of(day):%A}" for day in days)
 
 
-def _heading(case: Case, period: int) -> str:
-    return case.calendar.name(period).capitalize()
+def _by_time(calendar: Calendar, problems: Problems) -> Iterator[str]:
+    """Days in a row that have the same problem share a line."""
+    runs: list[tuple[list[int], str]] = []
+    latest: dict[str, list[int]] = {}
+    for period, text in problems:
+        if calendar.by_day and text in latest and latest[text][1] == period - 1:
+            latest[text][1] = period
+        else:
+            latest[text] = [period, period]
+            runs.append((latest[text], text))
+    return (f"{calendar.name(*span).capitalize()}: {text}." for span, text in runs)
 
 
 def _in_worst_year(case: Case, index: int) -> str:
@@ -87,7 +101,7 @@ def _precedence(calendar: Calendar, outages: Sequence[Outage], schedule: Schedul
                 )
 
 
-def _overlaps(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Iterator[str]:
+def _overlaps(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Problems:
     out: dict[tuple[int, str, str], list[str]] = defaultdict(list)
     units = {unit.name: unit for unit in case.units}
     outages_of_unit = Counter(outage.unit for outage in outages)
@@ -102,13 +116,11 @@ def _overlaps(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Iter
     for (period, kind, name), names in out.items():
         limit = case.group_limits.get(name, 1) if kind == "group" else 1
         if len(names) > limit:
-            yield (
-                f"{_heading(case, period)}: {kind} '{name}' has {len(names)} outages at once "
-                f"({', '.join(names)}), above its limit of {limit}."
-            )
+            at_once = f"{len(names)} outages at once ({', '.join(names)})"
+            yield period, f"{kind} '{name}' has {at_once}, above its limit of {limit}"
 
 
-def _crews(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Iterator[str]:
+def _crews(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Problems:
     if case.crew_limits is None:
         return
     needed: dict[int, float] = defaultdict(float)
@@ -117,5 +129,4 @@ def _crews(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Iterato
             needed[period] += crews
     for period, limit in enumerate(case.crew_limits, start=1):
         if (crews := needed[period]) > limit + TOLERANCE:
-            need = f"{crews:g} crews are needed, above the limit of {limit:g}"
-            yield f"{_heading(case, period)}: {need}."
+            yield period, f"{crews:g} crews are needed, above the limit of {limit:g}"

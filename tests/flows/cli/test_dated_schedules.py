@@ -20,7 +20,7 @@ def scored(gms, folder, plan, *flags, **files):
 
 def test_an_outage_counts_in_each_week_that_it_touches(gms, tmp_path):
     plan = "outage,start_date,end_date\nx,2027-03-12,2027-03-18\ny,2027-03-15,2027-03-24\n"
-    for flags, when in (((), "2027-03-15"), (("--step", "week"), "Week 3")):
+    for flags, when in (((), "2027-03-15 to 2027-03-18"), (("--step", "week"), "Week 3")):
         done = scored(gms, tmp_path, plan, *flags)
         assert done.returncode == 3
         assert f"{when}: the reserve is -203 MW" in done.stdout
