@@ -1,5 +1,6 @@
 """The flags that name a case and say how to read it, shared by `gms solve` and `gms evaluate`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
@@ -11,6 +12,7 @@ from typer import Argument, Option
 
 from gms.errors import refusal
 from gms.inputs.options import OPTIONS, ReadOptions, flag
+from gms_flows.terminal import say
 
 
 def _flag(metavar: str, text: str, *names: str) -> Any:
@@ -43,12 +45,22 @@ def takes_case(command: Callable[..., None]) -> Callable[..., None]:
     def with_flags(**values: Any) -> None:
         options = ReadOptions(**{name: _option_value(name, values.pop(name)) for name in OPTIONS})
         flags = CaseFlags(options, **{each.name: values.pop(each.name) for each in shared})
+        if values.get("margin_risk") is not None:
+            _check_margin_risk(values["margin_risk"], values["out"])
         command(flags, **values)
 
     parameters = [*own, *shared, *map(_option_parameter, OPTIONS)]
     with_flags.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_flags
+
+
+def _check_margin_risk(risk: float, out: Path | None) -> None:
+    if not 0 <= risk < math.inf:
+        mend = "Give 0 or more: the most that one week or day may cost, in the objective's unit."
+        raise refusal("--margin-risk", f"It is {risk:g}.", mend)
+    if out is None:
+        say("Warning: --margin-risk is not used, since only --out DIR writes the margin")
 
 
 def _option_parameter(name: str) -> Parameter:
@@ -100,3 +112,10 @@ def key_values(pairs: list[str] | None, name: str, example: str) -> dict[str, st
 
 JsonFlag = Annotated[bool, Option("--json", help="Print one JSON object.")]
 OutFlag = Annotated[Path | None, _flag("DIR", "Write the schedule, its tables and a page here.")]
+# For a parameter `margin_risk`, beside `out`. `takes_case` checks it.
+MarginRiskFlag = Annotated[
+    float | None,
+    _flag(
+        "X", "For the margin in --out: the most that one period may cost. Default: the costliest's."
+    ),
+]

@@ -1,12 +1,18 @@
 """gms evaluate: the risk and the broken constraints of a given schedule."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from gms.errors import NoScheduleError
-from gms_flows.cli.case_flags import CaseFlags, JsonFlag, OutFlag, takes_case
+from gms.errors import NoScheduleError, refusal
+from gms.words import counted, listed
+from gms_flows.cli.case_flags import CaseFlags, JsonFlag, MarginRiskFlag, OutFlag, takes_case
+
+if TYPE_CHECKING:
+    from gms.inputs.cases import Reading
+    from gms.model import Case, Schedule
 
 
 @takes_case
@@ -16,38 +22,94 @@ def evaluate(
         Path | None,
         Option(metavar="FILE", help="Each outage and its start. Without it: no maintenance."),
     ] = None,
+    against: Annotated[
+        Path | None, Option(metavar="FILE", help="A second schedule, to compare the first with.")
+    ] = None,
     out: OutFlag = None,
+    margin_risk: MarginRiskFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Score a schedule, and list the constraints that it breaks."""
     from gms.evaluation.evaluator import evaluate as score
     from gms.inputs.cases import with_schedule
-    from gms.report.schedule import json_output, text_output
+    from gms.report.overlays import OtherPlan
+    from gms.report.schedule import comparison, json_output, text_output
     from gms.report.schedule.folder import check_folder, write_schedule_files
-    from gms_flows.cli.open_case import open_case
     from gms_flows.cli.step_advice import advice_on_violations
     from gms_flows.terminal import say
 
-    reading, starts = open_case(flags, is_quiet=True, schedule=schedule), None
+    if against is not None and schedule is None:
+        mend = "Give both: --schedule FILE --against FILE."
+        raise refusal("--against", "There is no schedule to compare it with.", mend)
+    reading = _open_for(flags, schedule, against)
+    as_read, starts, other, name = reading.case, None, None, ""
     try:
         if schedule is not None:
             reading, starts = with_schedule(reading, schedule)
+        if schedule is not None and against is not None:
+            # By the week, each file may lengthen outages, and only in its own case.
+            both, its_starts = with_schedule(replace(reading, case=as_read), against)
+            reading = replace(both, case=reading.case)
+            name, its_name = _names(schedule, against)
+            other = OtherPlan(its_name, both.case, its_starts, score(both.case, its_starts))
     finally:
         say(*reading.account)
+    case = reading.case
     if schedule is None and any(each.timing.dates for each in reading.requests.values()):
         say("Without --schedule no outage is counted, dated or not. `gms solve` counts them.")
+    notices = _off_their_dates(case, starts or {}, schedule)
+    notices += _off_their_dates(other.case, other.schedule, against) if other else []
+    say(*notices)
     if out is not None:
-        check_folder(out, reading.input_paths, reading.case)
-    evaluation = score(reading.case, starts)
+        say(*check_folder(out, reading.input_paths, case))
+    evaluation = score(case, starts)
     say(*evaluation.notices)
     if as_json:
-        print(json_output.evaluated(evaluation))
+        record = comparison.as_record(case, starts or {}, evaluation, other) if other else None
+        print(json_output.evaluated(evaluation, record))
+    elif other:
+        print(comparison.as_text(case, starts or {}, evaluation, name, other))
     else:
-        print(text_output.evaluated(reading.case, starts, evaluation))
+        print(text_output.evaluated(case, starts, evaluation))
     if out is not None:
-        page = write_schedule_files(out, reading, starts, evaluation)
+        from gms_flows.runtime.compiling import announcing_compilation
+
+        reading = replace(reading, account=(*reading.account, *notices))
+        with announcing_compilation():
+            page = write_schedule_files(
+                out, reading, starts, evaluation, margin_risk=margin_risk, against=other
+            )
         say(f"Wrote the tables to {out}. Open {page}")
     if not evaluation.feasible:
-        if reading.case.is_rounded and (advice := advice_on_violations(flags, schedule)):
+        if case.is_rounded and (advice := advice_on_violations(flags, schedule)):
             say(advice)
         raise Exit(NoScheduleError.exit_status)
+
+
+def _open_for(flags: CaseFlags, schedule: Path | None, against: Path | None) -> "Reading":
+    """By the day if either file is not in whole weeks."""
+    from gms.inputs.fleet.schedule_rows import needs_days
+    from gms_flows.cli.open_case import open_case
+
+    reading = open_case(flags, is_quiet=True, schedule=schedule)
+    calendar, options = reading.case.calendar, reading.options
+    is_open = options.step is None and not calendar.by_day
+    if against is not None and is_open and needs_days(against, calendar, options):
+        return open_case(flags, is_quiet=True, schedule=against)
+    return reading
+
+
+def _names(first: Path, second: Path) -> tuple[str, str]:
+    """As short as tells them apart."""
+    return (str(first), str(second)) if first.name == second.name else (first.name, second.name)
+
+
+def _off_their_dates(case: "Case", starts: "Schedule", path: Path | None) -> list[str]:
+    dated = (each for each in case.outages if each.own_start is not None and each.name in starts)
+    moved = [outage.name for outage in dated if starts[outage.name] != outage.own_start]
+    if not moved:
+        return []
+    return [
+        f"{path} moves {counted(len(moved), 'outage')} off the dates that the case gives: "
+        f"{listed(moved)}. That alone breaks no constraint."
+    ]

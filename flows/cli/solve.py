@@ -10,7 +10,7 @@ from typer import Option
 
 from gms.errors import GmsError, describe
 from gms.registry import METHODS
-from gms_flows.cli.case_flags import CaseFlags, JsonFlag, OutFlag, takes_case
+from gms_flows.cli.case_flags import CaseFlags, JsonFlag, MarginRiskFlag, OutFlag, takes_case
 
 
 @takes_case
@@ -30,6 +30,7 @@ def solve(
         bool, Option("--certify", help="Also prove a lower bound and give the gap.")
     ] = False,
     out: OutFlag = None,
+    margin_risk: MarginRiskFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find a maintenance schedule. Ctrl-C returns the best so far."""
@@ -50,7 +51,7 @@ def solve(
     reading = open_case(flags)
     case = reading.case
     if out is not None:
-        check_folder(out, reading.input_paths, reading.case)
+        say(*check_folder(out, reading.input_paths, reading.case))
 
     from gms.solvers.solve import solve as find_schedule
     from gms_flows.cli.step_advice import advised
@@ -83,7 +84,10 @@ def solve(
         asked = [f"seed {seed}", *(param or ()), *[f"time limit {time_limit} s"] * bool(time_limit)]
         search = f"Search: {method}, {', '.join(asked)}"
         reading = replace(reading, account=(*reading.account, search))
-        page = write_schedule_files(out, reading, solution.schedule, evaluation, solution)
+        with announcing_compilation():
+            page = write_schedule_files(
+                out, reading, solution.schedule, evaluation, solution, margin_risk=margin_risk
+            )
         say(f"Wrote the schedule and its tables to {out}. Open {page}")
 
 

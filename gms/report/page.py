@@ -1,6 +1,10 @@
-"""Self-contained HTML pages. Everything is escaped, but for SVG passed through `inline_svg`."""
+"""Self-contained HTML pages. Everything is escaped, but for `inline_svg` and `inline_script`."""
 
+import base64
+import hashlib
 import re
+from importlib.resources import files
+from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -9,6 +13,13 @@ from gms.report.safe_text import printable
 
 _TAG = re.compile(r"<[^>]*>")
 _ID_OR_LINK = re.compile(r' id="|url\(#|href="#')
+
+
+class Script(NamedTuple):
+    """The page's policy names the `digest`, so that no other script can run."""
+
+    code: Markup
+    digest: Markup
 
 
 def _shown(value: object) -> object:
@@ -25,6 +36,12 @@ def render_page(template: str, **values: object) -> str:
         lstrip_blocks=True,
     )
     return environment.get_template(template).render(values)
+
+
+def inline_script(name: str) -> Script:
+    code = (files("gms.report") / "templates" / name).read_text(encoding="utf-8")
+    digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
+    return Script(Markup(code), Markup(digest))
 
 
 def inline_svg(svg: str, name: str) -> Markup:

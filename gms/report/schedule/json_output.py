@@ -37,13 +37,17 @@ def no_schedule(case: Case, method: str, error: NoScheduleError) -> str:
     return json.dumps(result, indent=2)
 
 
-def evaluated(evaluation: Evaluation) -> str:
-    result = {
+def evaluated(evaluation: Evaluation, against: dict[str, object] | None = None) -> str:
+    more = {"against": against} if against else {}
+    return json.dumps(evaluation_record(evaluation) | more, indent=2)
+
+
+def evaluation_record(evaluation: Evaluation) -> dict[str, object]:
+    return {
         **_score(evaluation),
         "violations": evaluation.violations,
         **_weather_years(evaluation),
     }
-    return json.dumps(result, indent=2)
 
 
 def _weather_years(evaluation: Evaluation) -> dict[str, object]:

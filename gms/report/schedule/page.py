@@ -5,75 +5,146 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gms.evaluation.evaluator import Evaluation, evaluate
+from gms.evaluation.evaluator import Evaluation
 from gms.inputs.cases import Reading
-from gms.model import Case, Schedule
+from gms.model import Case
+from gms.model.requests import with_requests_freed
+from gms.registry import find_objective
+from gms.report import wording
 from gms.report.gantt import schedule_figure
-from gms.report.page import inline_svg, render_page
-from gms.report.risk import objective_of, risk_of, years_worst_first
-from gms.report.schedule.tables import day_table, schedule_table, weather_table, week_table
-from gms.report.schedule.text_output import figure, horizon, megawatts, score_facts, search_facts
+from gms.report.overlays import SHADES, Overlays, differences, spans_of
+from gms.report.page import inline_script, inline_svg, render_page
+from gms.report.risk import objective_of, years_worst_first
+from gms.report.schedule import tables, why_here
+from gms.report.schedule.comparison import differing_rows
+from gms.report.schedule.plan import Plan
+from gms.report.schedule.summary import brief, summary
+from gms.report.schedule.text_output import figure, megawatts, score_facts, search_facts
+from gms.report.schedule.tradeoff_chart import tradeoff_figure
 from gms.report.schedule.weather_chart import weather_figure
 from gms.report.style import figure_svg
-from gms.solvers.solution import Solution
+from gms.solvers.alternatives import FREE_SHARE
+from gms.solvers.ties import small_risk_notices
 
 _RISKIEST_PERIODS = 8
-_MOST_NAMES_IN_A_PERIOD = 6
+_MOST_NAMES_IN_A_PERIOD = 4
+# Beside the largest, a smaller share is only noise to a reader.
+_LEAST_SHARE = 1e-4
 
 
-def schedule_page(
-    reading: Reading, schedule: Schedule, evaluation: Evaluation, solution: Solution | None
-) -> str:
-    case = reading.case if schedule else replace(reading.case, outages=())
-    outages = schedule_table(case, schedule).records()
+def schedule_page(reading: Reading, plan: Plan) -> str:
+    schedule, evaluation, solution, other = (
+        plan.schedule,
+        plan.evaluation,
+        plan.solution,
+        plan.other,
+    )
+    case = plan.case if schedule else replace(plan.case, outages=())
+    shades = {
+        name: why_here.shades_of(found, evaluation.objective, case.weeks)
+        for name, found in plan.alternatives.items()
+    }
+    overlays = Overlays(other, plan.untouched if schedule else None, plan.margin_mw, shades)
+    # Other starts are those of a request that is free to move, and so is its bar.
+    freed = with_requests_freed(case)
+    outages = _outages(plan, overlays)
+    notices = [*(solution.notices if solution else ()), *evaluation.notices]
+    in_summary = small_risk_notices(case, evaluation.objective)
     return render_page(
         "schedule.html.j2",
+        script=inline_script("tables.js.j2"),
         figure=figure,
+        brief=brief,
         megawatts=megawatts,
+        wording=wording,
+        file_name=lambda source: Path(source).name,
+        reading=reading,
+        plan=plan,
         case=case,
         by_day=case.calendar.by_day,
-        horizon=horizon(case),
-        fleet_mw=_fleet_mw(case),
-        reading=reading,
-        file_name=lambda source: Path(source).name,
-        scores=score_facts(case, evaluation),
-        untouched=score_facts(case, evaluate(case)) if schedule else None,
+        objective=find_objective(case.objective),
+        summary=summary(plan),
+        scores=_scores(plan),
         search=search_facts(solution) if solution else [],
-        notices=[*(solution.notices if solution else ()), *evaluation.notices],
-        violations=evaluation.violations,
-        chart=figure_svg(schedule_figure(case, schedule, evaluation)),
-        riskiest=_riskiest(case, schedule, evaluation, outages),
-        risk=risk_of(evaluation),
+        notices=[notice for notice in notices if notice not in in_summary],
+        differing=differing_rows(case, schedule, other) if other else [],
+        tradeoff=_tradeoff(plan),
+        chart=figure_svg(schedule_figure(freed, schedule, evaluation, overlays)),
+        has_requests=freed is not case,
+        shades=SHADES,
+        free_share=FREE_SHARE,
+        riskiest=_riskiest(plan, outages),
+        risk=plan.added_risk,
         most_names=_MOST_NAMES_IN_A_PERIOD,
         weather=_weather(case, evaluation) if evaluation.weather_years else None,
         outages=outages,
+        has_units=any(each["unit"] != each["outage"] for each in outages),
         version=version("gms-studies"),
     )
 
 
-def _fleet_mw(case: Case) -> str:
-    least, most = megawatts(case.fleet_mw.min()), megawatts(case.fleet_mw.max())
-    return least if least == most else f"{least} to {most}"
+def _scores(plan: Plan) -> dict[str, list[tuple[str, str]]]:
+    """By the heading of each column."""
+    scores = {"With this schedule": plan.evaluation} if plan.schedule else {}
+    if plan.other and plan.other.evaluation:
+        scores[f"With {plan.other.label.lower()}"] = plan.other.evaluation
+    scores["With no maintenance"] = plan.untouched
+    return {title: score_facts(plan.case, each) for title, each in scores.items()}
 
 
-def _riskiest(
-    case: Case, schedule: Schedule, evaluation: Evaluation, outages: list[dict[str, Any]]
-) -> list[dict[str, Any]]:
-    table, step = day_table if case.calendar.by_day else week_table, case.step
-    periods, risk = table(case, schedule, evaluation).records(), risk_of(evaluation)
-    periods.sort(key=lambda period: (-period[risk.column] if risk else 0, period["reserve_mw"]))
+def _outages(plan: Plan, overlays: Overlays) -> list[dict[str, Any]]:
+    case, calendar = plan.case, plan.case.calendar
+    spans, moved = spans_of(case, plan.schedule), differences(case, plan.schedule, plan.other)
+    rows = tables.schedule_table(case, plan.schedule).records()
+    most_added = max((abs(each.added) for each in plan.alternatives.values()), default=0)
+    for row in rows:
+        name = row["outage"]
+        row["first"], row["last"] = spans[name]
+        if found := plan.alternatives.get(name):
+            first, last = found.stretch
+            ends = [calendar.name(first, last)]
+            if case.start_date:
+                ends = [tables.dates_of(calendar, each, each)[0] for each in found.stretch]
+            row["added"], row["slack"] = found.added, last - first
+            row["is_slight"] = 0 < abs(found.added) < _LEAST_SHARE * most_added
+            row["stretch"] = " to ".join(ends) if first < last else "only here"
+            row["pins"] = why_here.pins(found, row["first"], plan.evaluation.objective)
+            row["strip"] = why_here.strip_url(overlays.shades[name], spans[name], moved.get(name))
+    return rows
+
+
+def _riskiest(plan: Plan, outages: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Of the periods that have maintenance. With no outage at all, by their whole risk."""
+    case, added = plan.case, plan.added_risk
+    table = tables.day_table if case.calendar.by_day else tables.week_table
+    periods = table(case, plan.schedule, plan.evaluation, plan.margin_mw).records()
+    for index, period in enumerate(periods):
+        period["added"] = added.by_period[index] if added else 0
+    if outages:
+        periods = [period for period in periods if period["out_mw"] > 0]
+    if added and outages:
+        least = _LEAST_SHARE * added.by_period.max()
+        periods = [period for period in periods if period["added"] >= least]
+    ranked_by = added.column if added and not outages else "added"
+    periods.sort(key=lambda period: (-period[ranked_by], period["reserve_mw"]))
     largest_first = sorted(outages, key=lambda outage: -outage["capacity_mw"])
     for period in periods[:_RISKIEST_PERIODS]:
-        period["out"] = [
-            outage["outage"]
-            for outage in largest_first
-            if 0 <= period[step] - outage[f"start_{step}"] < outage[f"{step}s"]
-        ]
+        now = period[case.step]
+        period["out"] = [o["outage"] for o in largest_first if o["first"] <= now <= o["last"]]
     return periods[:_RISKIEST_PERIODS]
 
 
+def _tradeoff(plan: Plan) -> dict[str, Any] | None:
+    if not (replan := plan.replan):
+        return None
+    return {
+        "points": tables.tradeoff_table(replan).records(),
+        "chart": inline_svg(figure_svg(tradeoff_figure(replan)), "tradeoff"),
+    }
+
+
 def _weather(case: Case, evaluation: Evaluation) -> dict[str, Any]:
-    rows = {row["weather_year"]: row for row in weather_table(case, evaluation).records()}
+    rows = {row["weather_year"]: row for row in tables.weather_table(case, evaluation).records()}
     return {
         "years": [rows[name] for name in years_worst_first(evaluation)],
         "unit": objective_of(evaluation).unit,

@@ -1,17 +1,23 @@
-"""A schedule as tables: by outage, by week, by day, by unit and by weather year."""
+"""A schedule as tables: by outage, week, day, unit, weather year, other start and move."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from gms.evaluation.adequacy import Floats
 from gms.evaluation.capacity import in_service_mw
 from gms.evaluation.evaluator import Evaluation
 from gms.model import Calendar, Case, Schedule
 from gms.report.outage_size import sizes_mw
+from gms.solvers.replanning.result import Replan, TradeoffPoint
+
+if TYPE_CHECKING:
+    from gms.solvers.alternatives import Alternatives
 
 _AMOUNTS_MW = ("peak_mw", "out_mw", "available_mw", "reserve_mw")
+_JOINS: dict[str, np.ufunc] = {"crews": np.maximum, "margin_mw": np.minimum}
 
 
 class Sheet(NamedTuple):
@@ -43,23 +49,27 @@ def schedule_table(case: Case, schedule: Schedule) -> Sheet:
     return Sheet(header, rows)
 
 
-def day_table(case: Case, schedule: Schedule, evaluation: Evaluation) -> Sheet:
+def day_table(
+    case: Case, schedule: Schedule, evaluation: Evaluation, margin_mw: Floats | None = None
+) -> Sheet:
     """Of a case by the day."""
     days = range(1, case.weeks + 1)
     times = {"day": days, "week": list(map(case.calendar.week_of, days))}
-    return _sheet(case.calendar, times, days, _by_period(case, schedule, evaluation))
+    return _sheet(case.calendar, times, days, _by_period(case, schedule, evaluation, margin_mw))
 
 
-def week_table(case: Case, schedule: Schedule, evaluation: Evaluation) -> Sheet:
-    """By the day, a week has the MW of its tightest day, its most crews, and its total risk."""
-    calendar, columns = case.calendar, _by_period(case, schedule, evaluation)
+def week_table(
+    case: Case, schedule: Schedule, evaluation: Evaluation, margin_mw: Floats | None = None
+) -> Sheet:
+    """By the day, a week has its tightest day's MW, most crews, total risk and least margin."""
+    calendar, columns = case.calendar, _by_period(case, schedule, evaluation, margin_mw)
     weeks = range(1, calendar.weeks + 1)
     if calendar.by_day:
         firsts = _first_periods(calendar)
         reserves_mw = np.split(columns["reserve_mw"], firsts[1:])
         tightest = firsts + [reserve_mw.argmin() for reserve_mw in reserves_mw]
         for name, values in columns.items():
-            join = np.maximum if name == "crews" else np.add
+            join = _JOINS.get(name, np.add)
             columns[name] = (
                 values[tightest] if name in _AMOUNTS_MW else join.reduceat(values, firsts)
             )
@@ -91,7 +101,56 @@ def weather_table(case: Case, evaluation: Evaluation) -> Sheet:
     return Sheet(list(records[0]), [list(record.values()) for record in records])
 
 
-def _by_period(case: Case, schedule: Schedule, evaluation: Evaluation) -> dict[str, Any]:
+def alternatives_table(case: Case, alternatives: Mapping[str, "Alternatives"]) -> Sheet:
+    """Each start at which an outage would fit in the horizon. A forbidden one has no change."""
+    calendar, rows = case.calendar, []
+    dates = [_dates(calendar, calendar.first_day(start)) for start in range(1, case.weeks + 1)]
+    for name, found in alternatives.items():
+        starts = enumerate(zip(found.changes.tolist(), found.blocked_by, strict=True))
+        rows += [
+            (name, index + 1, None if label else change, label, *dates[index])
+            for index, (change, label) in starts
+        ]
+    header = ["outage", "start", "change", "blocked_by", *["start_date"] * bool(case.start_date)]
+    return Sheet(header, rows)
+
+
+def moves_table(case: Case, replan: Replan) -> Sheet:
+    header = ["outage", "old_start", "new_start", "shift"]
+    if case.start_date:
+        header += ["old_start_date", "old_end_date", "new_start_date", "new_end_date"]
+    lengths, rows = {outage.name: outage.weeks for outage in case.outages}, []
+    for name, old, new in replan.moved:
+        before, after = (dates_of(case.calendar, n, n + lengths[name] - 1) for n in (old, new))
+        rows.append([name, old, new, new - old, *before, *after])
+    return Sheet(header, rows)
+
+
+def tradeoff_table(replan: Replan) -> Sheet:
+    """`above_best` is a fraction of the best, and empty if that is 0."""
+    best, chosen = replan.tradeoff[-1].objective, chosen_point(replan).moves
+    rows = [
+        [moves, value, value / best - 1 if best else None, "yes" * (moves == chosen)]
+        for moves, value, _ in replan.tradeoff
+    ]
+    return Sheet(["moves", "objective", "above_best", "chosen"], rows)
+
+
+def chosen_point(replan: Replan) -> TradeoffPoint:
+    return min(
+        replan.tradeoff,
+        key=lambda point: (point.schedule != replan.schedule, abs(point.moves - len(replan.moved))),
+    )
+
+
+def dates_of(calendar: Calendar, first: int, last: int) -> list[str]:
+    """The first and last day of these periods, as schedule.csv has them. Empty without dates."""
+    return _dates(calendar, calendar.first_day(first), last if calendar.by_day else 7 * last)
+
+
+def _by_period(
+    case: Case, schedule: Schedule, evaluation: Evaluation, margin_mw: Floats | None
+) -> dict[str, Any]:
     crews = np.zeros(case.weeks)
     for outage in case.outages:
         if outage.name in schedule:
@@ -108,6 +167,7 @@ def _by_period(case: Case, schedule: Schedule, evaluation: Evaluation) -> dict[s
         "lole_days": evaluation.week_lole_days,
         "lolh_hours": evaluation.week_lolh_hours,
         "eens_mwh": evaluation.week_eens_mwh,
+        "margin_mw": margin_mw,
     }
     return {name: values for name, values in columns.items() if values is not None}
 
@@ -117,7 +177,7 @@ def _sheet(
 ) -> Sheet:
     columns = times | ({"start_date": _dates(calendar, *first_days)} if calendar.start_date else {})
     for name, values in figures.items():
-        columns[name] = _tidy(values) if name in (*_AMOUNTS_MW, "crews") else values.tolist()
+        columns[name] = _tidy(values) if name in (*_AMOUNTS_MW, *_JOINS) else values.tolist()
     return Sheet(list(columns), list(zip(*columns.values(), strict=True)))
 
 

@@ -4,18 +4,18 @@ import math
 from collections.abc import Sequence
 
 from gms.evaluation.evaluator import Evaluation
-from gms.model import Case, Schedule
+from gms.model import Calendar, Case, Schedule
 from gms.registry import find_objective
 from gms.report.risk import risk_of, years_worst_first
 from gms.report.safe_text import printable
-from gms.report.schedule.tables import Sheet, schedule_table, weather_table
+from gms.report.schedule.tables import Sheet, dates_of, schedule_table, weather_table
 from gms.report.wording import shortened
 from gms.solvers.solution import Solution
 from gms.words import counted
 
 Facts = list[tuple[str, str]]
 
-_MOST_LINES = 200
+MOST_LINES = 200
 _MOST_YEARS, _WORST_YEARS = 50, 20
 _SCORES = ("objective", "lole_days", "lolh_hours", "eens_mwh")
 
@@ -33,6 +33,27 @@ def megawatts(value: float) -> str:
 
 def horizon(case: Case) -> str:
     return counted(case.weeks, case.step)
+
+
+def period_text(calendar: Calendar, period: int) -> str:
+    """Its date, or its number with the date on which it begins."""
+    if calendar.by_day or not calendar.start_date:
+        return calendar.name(period)
+    return f"{calendar.name(period)} (from {dates_of(calendar, period, period)[0]})"
+
+
+def span_text(calendar: Calendar, first: int, last: int) -> str:
+    if calendar.by_day or not calendar.start_date:
+        return calendar.name(first, last)
+    return f"{' to '.join(dates_of(calendar, first, last))} ({calendar.name(first, last)})"
+
+
+def shift_text(calendar: Calendar, old: tuple[int, int], new: tuple[int, int]) -> str:
+    """By the week, dates that start in the same week may still touch more weeks or fewer."""
+    if shift := new[0] - old[0]:
+        return f"{counted(abs(shift), calendar.step)} {'later' if shift > 0 else 'earlier'}"
+    growth = new[1] - old[1]
+    return f"{counted(abs(growth), calendar.step)} {'longer' if growth > 0 else 'shorter'}"
 
 
 def score_facts(case: Case, evaluation: Evaluation) -> Facts:
@@ -86,8 +107,8 @@ def evaluated(case: Case, schedule: Schedule | None, evaluation: Evaluation) -> 
     lines += _year_lines(case, evaluation) + _listed(score_facts(case, evaluation))
     if broken := evaluation.violations:
         lines += ["", f"Broken constraints ({len(broken):,}):"]
-        lines += [f"  {line}" for line in broken[:_MOST_LINES]]
-        lines += ["  --json lists the rest."] * (len(broken) > _MOST_LINES)
+        lines += [f"  {line}" for line in broken[:MOST_LINES]]
+        lines += ["  --json lists the rest."] * (len(broken) > MOST_LINES)
     elif schedule is not None:
         lines += ["", "The schedule meets every constraint."]
     return printable("\n".join(lines))

@@ -38,8 +38,9 @@ def test_the_tables_agree_and_the_schedule_reads_back(gms, case_folder):
     assert weeks.out_mw.sum() == 6 * 2 * 350.5
     assert weeks.eens_mwh.sum() == pytest.approx(solved["objective"])
 
-    scored = json.loads(gms("evaluate", ".", "--schedule", "plan/schedule.csv", "--json").stdout)
-    assert (scored["indices"], scored["feasible"]) == (solved["indices"], True)
+    for path in ("plan/schedule.csv", "plan/plan.xlsx"):
+        scored = json.loads(gms("evaluate", ".", "--schedule", path, "--json").stdout)
+        assert (scored["indices"], scored["feasible"]) == (solved["indices"], True)
 
 
 def test_only_earlier_results_are_replaced(gms, tmp_path):

@@ -16,6 +16,7 @@ from tests.worked_cases import DAYS, SCHEDULE, daily_case, weekly_case
 CASE = daily_case()
 SCORE = evaluate(CASE, SCHEDULE)
 ALWAYS = {"schedule.csv", "schedule.html", "weeks.csv", "availability.csv"}
+ALWAYS |= {"alternatives.csv", "plan.xlsx"}
 
 
 def write(folder, case=CASE, schedule=SCHEDULE, inputs=()):
@@ -97,7 +98,7 @@ def test_the_worst_of_many_years_is_not_the_one_with_most_reserve_to_square():
 
 def test_the_page_and_the_files(tmp_path):
     text = " ".join(write(tmp_path).read_text(encoding="utf-8").split())
-    said = ("700 to 800 MW, over 22 days", "The riskiest days", "Blackout", "Not in service")
+    said = ("700 to 800 MW, over 22 days", "The days to which", "Blackout", "Not in service")
     for words in (*said, "Fleet (MW)", "Range of the weather years", "overhaul (180 MW)", "10 Jan"):
         assert words in text
     assert "cold<b>" not in text

@@ -1,0 +1,100 @@
+"""A schedule with all that is worked out for its tables and its page."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gms.errors import GmsError
+from gms.evaluation.adequacy import Floats
+from gms.evaluation.evaluator import Evaluation, evaluate
+from gms.evaluation.margin import margin_mw
+from gms.model import Case, Schedule
+from gms.report.overlays import OtherPlan
+from gms.report.risk import Risk, risk_of
+from gms.solvers.alternatives import Alternatives, find_alternatives
+from gms.solvers.replanning.result import Replan
+from gms.solvers.solution import Solution
+
+MOST_STARTS = 5_000_000
+TODAY = "today"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`untouched` is the score of no maintenance. `why_unpriced` explains no `alternatives`."""
+
+    case: Case
+    schedule: Schedule
+    evaluation: Evaluation
+    untouched: Evaluation
+    solution: Solution | None
+    other: OtherPlan | None
+    margin_risk: float | None
+    margin_mw: Floats
+    alternatives: dict[str, Alternatives]
+    why_unpriced: str
+
+    @property
+    def replan(self) -> Replan | None:
+        return self.solution if isinstance(self.solution, Replan) else None
+
+    @property
+    def added_risk(self) -> Risk | None:
+        """What maintenance adds in each period."""
+        risk, without = risk_of(self.evaluation), risk_of(self.untouched)
+        if risk is None or without is None:
+            return None
+        added = np.maximum(risk.by_period - without.by_period, 0)
+        return risk._replace(by_period=np.where(self.evaluation.out_mw > 0, added, 0.0))
+
+
+def study_plan(
+    case: Case,
+    schedule: Schedule,
+    evaluation: Evaluation,
+    solution: Solution | None = None,
+    other: OtherPlan | None = None,
+    margin_risk: float | None = None,
+    first_open: int = 1,
+) -> Plan:
+    if isinstance(solution, Replan) and solution.moved:
+        is_whole = len(solution.plan) == len(case.outages)
+        old_score = evaluate(case, solution.plan) if is_whole else None
+        other = OtherPlan("the old plan", case, solution.plan, old_score, "The old plan")
+    found, why_unpriced = _alternatives(case, schedule, evaluation.objective)
+    if first_open > 1:
+        found = {name: _from(first_open, each, schedule[name]) for name, each in found.items()}
+    untouched = evaluate(case) if schedule else evaluation
+    margins_mw = margin_mw(case, schedule, evaluation, margin_risk)
+    scores = (evaluation, untouched, solution, other)
+    return Plan(case, schedule, *scores, margin_risk, margins_mw, found, why_unpriced)
+
+
+def _alternatives(
+    case: Case, schedule: Schedule, objective: float
+) -> tuple[dict[str, Alternatives], str]:
+    if (starts := len(schedule) * case.weeks) > MOST_STARTS:
+        return {}, f"There are {starts:,} of them, and the limit is {MOST_STARTS:,}."
+    try:
+        found = find_alternatives(case, schedule, objective)
+    except GmsError as error:  # The score stands, though the compiled costs cannot be had.
+        return {}, str(error)
+    if found or not schedule:
+        return found, ""
+    return {}, (
+        "An outage lies outside the horizon or its unit's time in service, or a fixed derate that "
+        "other outages may overlap is off its dates."
+    )
+
+
+def _from(first_open: int, found: Alternatives, start: int) -> Alternatives:
+    """What has begun stays, and nothing else may go into the past."""
+    starts = np.arange(len(found.changes)) + 1
+    is_shut = starts != start if start < first_open else starts < first_open
+    blocked_by = [
+        TODAY if shut and label != "window" else label
+        for shut, label in zip(is_shut.tolist(), found.blocked_by, strict=True)
+    ]
+    changes, (first, last) = np.where(is_shut, np.nan, found.changes), found.stretch
+    free = [n for n in range(first, last + 1) if n == start or not blocked_by[n - 1]]
+    return replace(found, changes=changes, blocked_by=blocked_by, stretch=(free[0], free[-1]))

@@ -1,0 +1,151 @@
+"""The sentences with which a schedule's page opens."""
+
+import numpy as np
+
+from gms.registry import find_objective
+from gms.report import wording
+from gms.report.overlays import differences
+from gms.report.risk import risk_of
+from gms.report.schedule.plan import Plan
+from gms.report.schedule.text_output import horizon, megawatts, period_text
+from gms.solvers.replanning.result import Replan
+from gms.solvers.ties import SMALL_RISK
+from gms.words import counted
+
+_MOST_NAMED = 3
+# An outage that adds less than this share of what the first adds is not worth naming.
+_LEAST_SHARE = 0.01
+
+
+def summary(plan: Plan) -> list[str]:
+    """A paragraph in each item."""
+    paragraphs = [f"{_planned(plan)} {_constraints(plan)}"]
+    if replan := plan.replan:
+        paragraphs.append(f"{_old_plan(plan, replan)} {_moves(replan)}")
+    elif plan.other:
+        paragraphs.append(_comparison(plan))
+    paragraphs += [_risk(plan), _outages(plan)]
+    return [text.strip() for text in paragraphs if text]
+
+
+def brief(value: float) -> str:
+    """Three significant digits, or all that come before the point."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _planned(plan: Plan) -> str:
+    case, out_mw = plan.case, plan.evaluation.out_mw
+    least, most = megawatts(case.fleet_mw.min()), megawatts(case.fleet_mw.max())
+    fleet = f"a fleet of {least if least == most else f'{least} to {most}'} MW"
+    time = horizon(case) + f" from {case.start_date}" * bool(case.start_date)
+    if not plan.schedule:
+        return f"No maintenance is counted in {fleet}, over {time}."
+    return (
+        f"The plan has {counted(len(plan.schedule), 'outage')} in {fleet}, over {time}. At most "
+        f"{megawatts(out_mw.max())} MW is out at once, {_when(plan, out_mw.argmax())}."
+    )
+
+
+def _constraints(plan: Plan) -> str:
+    if broken := plan.evaluation.violations:
+        return f"It breaks {counted(len(broken), 'constraint')}, listed below."
+    return "Every constraint is met."
+
+
+def _risk(plan: Plan) -> str:
+    reserve_mw, risk, added = plan.evaluation.reserve_mw, risk_of(plan.evaluation), plan.added_risk
+    least = f"{megawatts(reserve_mw.min())} MW, {_when(plan, reserve_mw.argmin())}"
+    reserve = f"The least reserve is {least}."
+    if risk is None or added is None:
+        return reserve
+    total, by_period = risk.by_period.sum(), added.by_period
+    title = risk.title if risk.title[:2].isupper() else risk.title[0].lower() + risk.title[1:]
+    text = f"The risk ({title}) is {brief(total)} {risk.unit}"
+    if total < SMALL_RISK:
+        return f"{text}: too small to matter, so it hardly tells plans apart. {reserve}"
+    if not by_period.any():
+        return f"{text}{', and maintenance adds none of it' * bool(plan.schedule)}. {reserve}"
+    share = wording.share(by_period.sum() / total)
+    text += f", of which maintenance adds {brief(by_period.sum())} {risk.unit} ({share})."
+    worst = np.argsort(-by_period, kind="stable")
+    shares = np.cumsum(by_period[worst]) / by_period.sum()
+    count = int(np.argmax(shares >= 0.5)) + 1
+    where = _when(plan, worst[0])
+    if count > 1:
+        where = f"in {counted(count, plan.case.step)}, and most of all {where}"
+    return f"{text} Of what it adds, {wording.share(shares[count - 1])} falls {where}. {reserve}"
+
+
+def _outages(plan: Plan) -> str:
+    if not (found := plan.alternatives):
+        return ""
+    objective, sentences = find_objective(plan.case.objective), []
+    if objective.is_risk and plan.evaluation.objective >= SMALL_RISK:
+        worst = sorted(found, key=lambda name: -found[name].added)[:_MOST_NAMED]
+        named = [
+            f"{wording.shortened(name, 48)} ({brief(found[name].added)} {objective.unit})"
+            for name in worst
+            if found[name].added > _LEAST_SHARE * abs(found[worst[0]].added)
+        ]
+        subject = "outages that add most are" if len(named) > 1 else "outage that adds most is"
+        sentences += [f"The {subject} {wording.listed(named)}."] if named else []
+    free = sum(each.stretch[0] < each.stretch[1] for each in found.values())
+    if len(found) > 1:
+        count = {0: "none", len(found): "any"}.get(free, f"{free:,}")
+        subject = f"{count} of the {len(found):,} outages"
+        sentences.append(f"Taken one at a time, {subject} could shift at almost no cost.")
+    return " ".join(sentences)
+
+
+def _old_plan(plan: Plan, replan: Replan) -> str:
+    broken, lacking = replan.plan_violations, len(plan.schedule.keys() - replan.plan.keys())
+    text = "The old plan met every constraint."
+    if broken:
+        example = f"{', such as' if len(broken) > 1 else ':'} “{broken[0]}”"
+        text = f"The old plan broke {counted(len(broken), 'constraint')}{example}"
+    return text + f" It had no dates for {counted(lacking, 'outage')}." * bool(lacking)
+
+
+def _moves(replan: Replan) -> str:
+    unit, count = find_objective(replan.objective_name).unit, len(replan.moved)
+    text = f"The new plan moves {counted(count, 'outage')}" if count else "No outage moves"
+    if count == 1:
+        text += f", {wording.shortened(replan.moved[0].outage, 48)}"
+    if count and (before := replan.start_objective) is not None:
+        text += f", and its objective is {_beside(replan.objective, before, unit)}"
+    best = replan.tradeoff[-1]
+    if best.moves <= count or best.objective >= replan.objective:
+        none = "Further moves would gain nothing"
+        return f"{text}. {none if replan.is_proved else 'No further move was found to gain'}."
+    gain = wording.percent(1 - best.objective / replan.objective)
+    more = counted(best.moves - count, "further move")
+    limit = "the best there is" if replan.is_proved else "the best that was found"
+    return f"{text}. With {more} the objective would fall by {gain}, to {limit}."
+
+
+def _comparison(plan: Plan) -> str:
+    assert plan.other and plan.other.evaluation
+    name, theirs = plan.other.name, plan.other.evaluation
+    count = len(differences(plan.case, plan.schedule, plan.other))
+    if not count:
+        return f"It is the same as the other plan, {name}."
+    unit, broken = find_objective(plan.case.objective).unit, len(theirs.violations)
+    rules = f"breaks {counted(broken, 'constraint')}" if broken else "meets every constraint"
+    return (
+        f"It differs in {counted(count, 'outage')} from the other plan, {name}, which {rules}. "
+        f"This plan's objective is {_beside(plan.evaluation.objective, theirs.objective, unit)}."
+    )
+
+
+def _beside(ours: float, theirs: float, unit: str) -> str:
+    if wording.tied(ours, theirs):
+        return f"the same, {brief(ours)} {unit}"
+    if not theirs or ours > 10 * theirs:
+        return f"{brief(ours)} {unit} against {brief(theirs)}"
+    change = f"{wording.percent(abs(ours / theirs - 1))} {'higher' if ours > theirs else 'lower'}"
+    return f"{change}: {brief(ours)} {unit} against {brief(theirs)}"
+
+
+def _when(plan: Plan, index: np.integer) -> str:
+    calendar = plan.case.calendar
+    return f"{'on' if calendar.by_day else 'in'} {period_text(calendar, int(index) + 1)}"
