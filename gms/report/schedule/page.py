@@ -17,7 +17,7 @@ from gms.report.page import inline_script, inline_svg, render_page
 from gms.report.risk import objective_of, years_worst_first
 from gms.report.schedule import tables, why_here
 from gms.report.schedule.comparison import differing_rows
-from gms.report.schedule.plan import Plan
+from gms.report.schedule.plan import Plan, slight
 from gms.report.schedule.summary import brief, summary
 from gms.report.schedule.text_output import figure, megawatts, score_facts, search_facts
 from gms.report.schedule.tradeoff_chart import tradeoff_figure
@@ -96,7 +96,6 @@ def _outages(plan: Plan, overlays: Overlays) -> list[dict[str, Any]]:
     case, calendar = plan.case, plan.case.calendar
     spans, moved = spans_of(case, plan.schedule), differences(case, plan.schedule, plan.other)
     rows = tables.schedule_table(case, plan.schedule).records()
-    most_added = max((abs(each.added) for each in plan.alternatives.values()), default=0)
     for row in rows:
         name = row["outage"]
         row["first"], row["last"] = spans[name]
@@ -106,7 +105,7 @@ def _outages(plan: Plan, overlays: Overlays) -> list[dict[str, Any]]:
             if case.start_date:
                 ends = [tables.dates_of(calendar, each, each)[0] for each in found.stretch]
             row["added"], row["slack"] = found.added, last - first
-            row["is_slight"] = 0 < abs(found.added) < _LEAST_SHARE * most_added
+            row["is_slight"] = 0 < abs(found.added) < slight(plan.evaluation.objective)
             row["stretch"] = " to ".join(ends) if first < last else "only here"
             row["pins"] = why_here.pins(found, row["first"], plan.evaluation.objective)
             row["strip"] = why_here.strip_url(overlays.shades[name], spans[name], moved.get(name))

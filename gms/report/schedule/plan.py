@@ -1,5 +1,6 @@
 """A schedule with all that is worked out for its tables and its page."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,14 +9,17 @@ from gms.errors import GmsError
 from gms.evaluation.adequacy import Floats
 from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.evaluation.margin import margin_mw
+from gms.limits import usable_cores
 from gms.model import Case, Schedule
 from gms.report.overlays import OtherPlan
 from gms.report.risk import Risk, risk_of
 from gms.solvers.alternatives import Alternatives, find_alternatives
 from gms.solvers.replanning.result import Replan
 from gms.solvers.solution import Solution
+from gms.solvers.ties import SMALL_RISK
 
 MOST_STARTS = 5_000_000
+_SLIGHT_SHARE = 1e-6
 TODAY = "today"
 
 
@@ -48,6 +52,11 @@ class Plan:
         return risk._replace(by_period=np.where(self.evaluation.out_mw > 0, added, 0.0))
 
 
+def slight(total: float) -> float:
+    """The part of a total below which nothing is worth a reader's attention."""
+    return max(SMALL_RISK, _SLIGHT_SHARE * total)
+
+
 def study_plan(
     case: Case,
     schedule: Schedule,
@@ -57,17 +66,19 @@ def study_plan(
     margin_risk: float | None = None,
     first_open: int = 1,
 ) -> Plan:
-    if isinstance(solution, Replan) and solution.moved:
-        is_whole = len(solution.plan) == len(case.outages)
-        old_score = evaluate(case, solution.plan) if is_whole else None
-        other = OtherPlan("the old plan", case, solution.plan, old_score, "The old plan")
-    found, why_unpriced = _alternatives(case, schedule, evaluation.objective)
+    old = solution.plan if isinstance(solution, Replan) and solution.moved else None
+    # For a large fleet each of these takes seconds, most of them outside the GIL.
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        margins = pool.submit(margin_mw, case, schedule, evaluation, margin_risk)
+        untouched = pool.submit(lambda: evaluate(case) if schedule else evaluation)
+        found, why_unpriced = _alternatives(case, schedule, evaluation.objective)
+        if old is not None:
+            old_score = evaluate(case, old) if len(old) == len(case.outages) else None
+            other = OtherPlan("the old plan", case, old, old_score, "The old plan")
     if first_open > 1:
         found = {name: _from(first_open, each, schedule[name]) for name, each in found.items()}
-    untouched = evaluate(case) if schedule else evaluation
-    margins_mw = margin_mw(case, schedule, evaluation, margin_risk)
-    scores = (evaluation, untouched, solution, other)
-    return Plan(case, schedule, *scores, margin_risk, margins_mw, found, why_unpriced)
+    scores = (evaluation, untouched.result(), solution, other)
+    return Plan(case, schedule, *scores, margin_risk, margins.result(), found, why_unpriced)
 
 
 def _alternatives(

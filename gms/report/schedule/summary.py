@@ -6,7 +6,7 @@ from gms.registry import find_objective
 from gms.report import wording
 from gms.report.overlays import differences
 from gms.report.risk import risk_of
-from gms.report.schedule.plan import Plan
+from gms.report.schedule.plan import Plan, slight
 from gms.report.schedule.text_output import horizon, megawatts, period_text
 from gms.solvers.replanning.result import Replan
 from gms.solvers.ties import SMALL_RISK
@@ -63,8 +63,9 @@ def _risk(plan: Plan) -> str:
     text = f"The risk ({title}) is {brief(total)} {risk.unit}"
     if total < SMALL_RISK:
         return f"{text}: too small to matter, so it hardly tells plans apart. {reserve}"
-    if not by_period.any():
-        return f"{text}{', and maintenance adds none of it' * bool(plan.schedule)}. {reserve}"
+    if by_period.sum() < slight(total):
+        text += f", and is highest {_when(plan, risk.by_period.argmax())}."
+        return f"{text}{' Maintenance adds next to nothing to it.' * bool(plan.schedule)} {reserve}"
     share = wording.share(by_period.sum() / total)
     text += f", of which maintenance adds {brief(by_period.sum())} {risk.unit} ({share})."
     worst = np.argsort(-by_period, kind="stable")
@@ -80,18 +81,19 @@ def _outages(plan: Plan) -> str:
     if not (found := plan.alternatives):
         return ""
     objective, sentences = find_objective(plan.case.objective), []
-    if objective.is_risk and plan.evaluation.objective >= SMALL_RISK:
+    most = max(each.added for each in found.values())
+    if objective.is_risk and most >= slight(plan.evaluation.objective):
         worst = sorted(found, key=lambda name: -found[name].added)[:_MOST_NAMED]
         named = [
             f"{wording.shortened(name, 48)} ({brief(found[name].added)} {objective.unit})"
             for name in worst
-            if found[name].added > _LEAST_SHARE * abs(found[worst[0]].added)
+            if found[name].added > _LEAST_SHARE * most
         ]
         subject = "outages that add most are" if len(named) > 1 else "outage that adds most is"
-        sentences += [f"The {subject} {wording.listed(named)}."] if named else []
+        sentences.append(f"The {subject} {wording.listed(named)}.")
     free = sum(each.stretch[0] < each.stretch[1] for each in found.values())
     if len(found) > 1:
-        count = {0: "none", len(found): "any"}.get(free, f"{free:,}")
+        count = {0: "none", len(found): "each"}.get(free, f"{free:,}")
         subject = f"{count} of the {len(found):,} outages"
         sentences.append(f"Taken one at a time, {subject} could shift at almost no cost.")
     return " ".join(sentences)

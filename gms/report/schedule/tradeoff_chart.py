@@ -6,10 +6,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from gms.registry import find_objective
+from gms.report.schedule.summary import brief
 from gms.report.schedule.tables import chosen_point
 from gms.report.style import BLUE, GREY, VERMILLION, figure_style
 from gms.solvers.replanning.result import Replan
 from gms.words import counted
+
+# In heights of the curve. An old plan that is farther off would flatten it.
+_FARTHEST = 3
 
 
 @figure_style()
@@ -21,7 +25,11 @@ def tradeoff_figure(replan: Replan) -> Figure:
     axes.plot(moves, objectives, color=BLUE, marker=marker, ms=4, label="Best with so many moves")
     if replan.start_objective is not None:
         label = "The old plan" + ", which breaks constraints" * bool(replan.plan_violations)
-        axes.plot(0, replan.start_objective, "s", color=GREY, label=label)
+        low, high = min(objectives), max(objectives)
+        if low == high or abs(replan.start_objective - high) <= _FARTHEST * (high - low):
+            axes.plot(0, replan.start_objective, "s", color=GREY, label=label)
+        else:
+            axes.plot([], [], " ", label=f"{label}: {brief(replan.start_objective)}, off the scale")
     chosen = chosen_point(replan)
     label = f"Chosen: {counted(chosen.moves, 'move')}"
     axes.plot(chosen.moves, chosen.objective, "o", color=VERMILLION, ms=10, label=label)
