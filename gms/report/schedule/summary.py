@@ -118,7 +118,7 @@ def _moves(replan: Replan) -> str:
     best = replan.tradeoff[-1]
     if best.moves <= count or best.objective >= replan.objective:
         none = "Further moves would gain nothing"
-        return f"{text}. {none if replan.is_proved else 'No further move was found to gain'}."
+        return f"{text}. {none if replan.is_proved else 'More moves gave nothing better'}."
     gain = wording.percent(1 - best.objective / replan.objective)
     more = counted(best.moves - count, "further move")
     limit = "the best there is" if replan.is_proved else "the best that was found"
@@ -142,7 +142,7 @@ def _comparison(plan: Plan) -> str:
 def _beside(ours: float, theirs: float, unit: str) -> str:
     if wording.tied(ours, theirs):
         return f"the same, {brief(ours)} {unit}"
-    if not theirs or ours > 10 * theirs:
+    if not theirs / 10 < ours < 10 * theirs:
         return f"{brief(ours)} {unit} against {brief(theirs)}"
     change = f"{wording.percent(abs(ours / theirs - 1))} {'higher' if ours > theirs else 'lower'}"
     return f"{change}: {brief(ours)} {unit} against {brief(theirs)}"
