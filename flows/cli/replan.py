@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from gms.errors import NoScheduleError, refusal
-from gms_flows.cli.case_flags import CaseFlags, JsonFlag, OutFlag, takes_case
+from gms_flows.cli.case_flags import CaseFlags, JsonFlag, MarginRiskFlag, OutFlag, takes_case
 
 
 @takes_case
@@ -37,6 +37,7 @@ def replan(
     ] = None,
     out: OutFlag = None,
     as_json: JsonFlag = False,
+    margin_risk: MarginRiskFlag = None,
 ) -> None:
     """Change a plan as little as possible. Ctrl-C returns the best so far."""
     from gms.evaluation.evaluator import evaluate
@@ -44,7 +45,7 @@ def replan(
     from gms.report.schedule import json_output, replan_output
     from gms.report.schedule.folder import check_folder, write_schedule_files
     from gms.solvers.replanning import replan as replanning
-    from gms.solvers.replanning.baseline import find_baseline
+    from gms.solvers.replanning.baseline import find_baseline, first_open_period
     from gms_flows.cli.open_case import open_case
     from gms_flows.runtime.compiling import announcing_compilation
     from gms_flows.terminal import say
@@ -59,7 +60,7 @@ def replan(
         say(*reading.account)
     case = reading.case
     if out is not None:
-        check_folder(out, reading.input_paths, case)
+        say(*check_folder(out, reading.input_paths, case, is_replan=True))
     try:
         faults = replan_output.plan_faults(find_baseline(case, plan, now).violations)
         if as_json:
@@ -92,7 +93,16 @@ def replan(
         }
         search = ", ".join(f"{name} {value}" for name, value in asked.items() if value is not None)
         reading = replace(reading, account=(*reading.account, f"Search: replan, {search}"))
-        page = write_schedule_files(out, reading, result.schedule, evaluation, result)
+        with announcing_compilation():
+            page = write_schedule_files(
+                out,
+                reading,
+                result.schedule,
+                evaluation,
+                result,
+                margin_risk=margin_risk,
+                first_open=first_open_period(case, now),
+            )
         say(f"Wrote the schedule and its tables to {out}. Open {page}")
 
 

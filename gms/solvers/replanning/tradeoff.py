@@ -49,6 +49,7 @@ def find_frontier(search: SearchState, home: Ints, effort: float) -> tuple[Front
     search.time_limit_s = limit_s and search.seconds + AUTO_TIME_SHARE * search.seconds_left
     improve(search, AutoParams(effort=effort))
     search.time_limit_s = limit_s
+    assert search.best is not None
     _offer(search, frontier, [search.best, _least_changed(search, frontier)])
     work = effort * default_work(search.rules) * (DAYS_SHARE if search.case.calendar.by_day else 1)
     stand_in, costs = search.costs.stand_in(), search.costs
