@@ -22,7 +22,7 @@ def merged_outage(members: Sequence[Outage]) -> Outage:
         crews = tuple(map(sum, zip(*(outage.crews for outage in members), strict=True)))
     else:
         crews = (sum(sum(outage.crews) for outage in members) / weeks,) * weeks
-    return replace(
+    merged = replace(
         members[0],
         capacity_mw=round(capacity_mw, 9),
         weeks=weeks,
@@ -35,6 +35,19 @@ def merged_outage(members: Sequence[Outage]) -> Outage:
         blackouts=tuple(sorted({span for outage in members for span in outage.blackouts})),
         start_on=common_weekdays(members) if any(o.start_on for o in members) else (),
     )
+    return _with_own_start(merged, members)
+
+
+def _with_own_start(merged: Outage, members: Sequence[Outage]) -> Outage:
+    """The start that its members share. Those that are locked decide, if there are any."""
+    locked = [outage for outage in members if outage.is_locked]
+    starts = {outage.own_start for outage in locked or members}
+    start = starts.pop() if len(starts) == 1 else None
+    # Taken for a request, it would be freed of its members' windows.
+    is_cornered = start == merged.earliest_start == merged.latest_start and not all(
+        outage.is_fixed for outage in members
+    )
+    return replace(merged, own_start=start, is_locked=bool(locked) or is_cornered)
 
 
 def common_weekdays(members: Sequence[Outage]) -> tuple[int, ...]:

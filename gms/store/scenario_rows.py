@@ -45,6 +45,7 @@ def _problem(case: Case) -> list[Row]:
             "installed_mw": case.installed_mw,
             "planning_step": case.step,
             "days": case.calendar.days if case.calendar.by_day else None,
+            "request_blackouts": [_span(case.calendar, *span) for span in case.request_blackouts],
         }
     ]
 
@@ -99,6 +100,8 @@ def _weeks_and_days(calendar: Calendar, outage: Outage) -> Row:
         "latest_start_day": outage.latest_start,
         "daily_crews": outage.crews,
         "min_gap_days": outage.min_gap_weeks,
+        "own_start": None if outage.own_start is None else calendar.week_of(outage.own_start),
+        "own_start_day": outage.own_start,
     }
 
 

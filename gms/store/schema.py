@@ -117,6 +117,7 @@ SCENARIO_TABLES = {
         installed_mw=REAL,
         planning_step=TEXT,
         days=WHOLE,
+        request_blackouts=pa.list_(DAY_SPAN),
     ),
     "units": _table(
         scenario_id=TEXT,
@@ -157,6 +158,9 @@ SCENARIO_TABLES = {
         blackouts=pa.list_(DAY_SPAN),
         start_on=pa.list_(WHOLE),
         taken_mw=pa.list_(REAL),
+        own_start=WHOLE,
+        own_start_day=WHOLE,
+        is_locked=FLAG,
     ),
     "load": _table(
         scenario_id=TEXT, week=WHOLE, peak_mw=REAL, sigma_mw=REAL, crew_limit=REAL, fleet_mw=REAL

@@ -17,7 +17,7 @@ from gms.report.study.stored_case import stored_case
 from gms.store import Store
 from gms.store.best_trials import best_trials, store_indices
 from gms.store.merging import merge
-from gms.store.removal import delete
+from gms.store.removal import delete, prune
 from gms.store.schema import SCHEMAS
 from gms.study.cases import PreparedCase, case_entries
 from gms.study.plan import make_plan
@@ -40,6 +40,18 @@ CASES = {
         load=Load.from_years({"b": PEAKS, "a": PEAKS}), objective="peak-eens"
     ),
     "weekly": WEEKLY,
+    "requests": daily_case(
+        outages=(
+            replace(DAILY.outages[0], own_start=9),
+            replace(DAILY.outages[1], own_start=8, is_locked=True),
+            DAILY.outages[2],
+        ),
+        request_blackouts=((3, 5), (22, 22)),
+    ),
+    "weekly-requests": weekly_case(
+        outages=(replace(WEEKLY.outages[0], own_start=3, is_locked=True),),
+        request_blackouts=((1, 1), (2, 3)),
+    ),
     "weekly-years": weekly_case(load=Load.from_years({"a": Load.from_series(SIGMA)})),
 }
 
@@ -163,3 +175,16 @@ def test_merging_and_deleting_take_every_table(dated, tmp_path):
     assert counts(store) == counts(dated)
     delete(store, "test", print, really=True)
     assert set(counts(store).values()) == {0}
+
+
+@pytest.mark.faults
+def test_pruning_takes_a_daily_scenario_from_every_table_and_leaves_the_next_whole(tmp_path):
+    store, later = add_run(Store(tmp_path), {"a": DAILY}, scripted()), daily_case(min_reserve_mw=1)
+    add_run(store, {"a": later}, scripted())
+    assert prune(store, 1, print, really=True).scenarios == 1
+    for table in ("outages", "unit_ratings", "load_days", "weather_peaks", "weather_steps"):
+        assert store.query(f"SELECT DISTINCT scenario_id FROM {table}").rows == [
+            (later.fingerprint,)
+        ]
+    assert store.query("SELECT count(*) FROM weather_scores").rows == [(2,)]
+    assert reading(lambda r: stored_case(r, r.sets[0]), store).fingerprint == later.fingerprint

@@ -36,6 +36,7 @@ def stored_case(results: StudyResults, parameter_set: Row) -> Case:
         min_reserve_mw=problem.min_reserve_mw,
         start_date=dated.start_date,
         step=problem.planning_step or "week",
+        request_blackouts=tuple(map(scenario.span, problem.request_blackouts or ())),
     )
 
 
@@ -54,7 +55,7 @@ class _Scenario:
             commissioned=None if row.commissioned_day is None else self._from(row.commissioned_day),
             retired=None if row.retired_day is None else self._to(row.retired_day),
             ratings=tuple(
-                Rating(*self._span(vars(each)), each.capacity_mw, each.forced_outage_rate)
+                Rating(*self.span(vars(each)), each.capacity_mw, each.forced_outage_rate)
                 for each in ratings
             ),
         )
@@ -68,8 +69,10 @@ class _Scenario:
             groups=tuple(row.groups),
             after=tuple(row.after),
             min_gap_weeks=row.min_gap_days if self.by_day else row.min_gap_weeks,
-            blackouts=tuple(map(self._span, row.blackouts or ())),
+            blackouts=tuple(map(self.span, row.blackouts or ())),
             start_on=tuple(row.start_on or ()),
+            own_start=row.own_start_day if self.by_day else row.own_start,
+            is_locked=bool(row.is_locked),
         )
 
     def load(self, periods: list[Row]) -> Load:
@@ -101,7 +104,7 @@ class _Scenario:
             found[int(place)] = LoadSeries(**known)
         return found
 
-    def _span(self, days: dict[str, Any]) -> tuple[int, int]:
+    def span(self, days: dict[str, Any]) -> tuple[int, int]:
         return self._from(days["first_day"]), self._to(days["last_day"])
 
     def _from(self, first_day: int) -> int:
