@@ -1,4 +1,4 @@
--- Which cases could not be read, which trials gave no schedule, and why?
+-- Which cases could not be read, which trials and replans gave no schedule, and why?
 SELECT * EXCLUDE (set_id, trial)
 FROM (
     SELECT
@@ -11,5 +11,11 @@ FROM (
     FROM cases
     JOIN runs USING (run_id)
     WHERE is_latest AND cases.error IS NOT NULL
+    UNION ALL BY NAME
+    SELECT
+        study, experiment, case_name, 'replan' AS set_name, seed,
+        replace(status, 'unreadable', 'failed') AS status, error
+    FROM run_replans
+    WHERE is_latest AND status <> 'ok'
 )
 ORDER BY study, set_id NULLS FIRST, trial, experiment, case_name

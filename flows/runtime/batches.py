@@ -9,12 +9,14 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from gms.model import Case
+from gms.study.replan import ReplanSpec, run_replan
 from gms.study.trial import BoundSpec, Row, TrialSpec, run_bound, run_trial
 from gms_flows.runtime.own_worker import run_trial_apart
 
 # Long enough that a task's own cost is lost in it, and short enough that a kill loses little.
 BATCH_S = 4.0
 MAX_OFFERED = 1000
+BOUND, REPLAN = "lower bound", "replanning"
 _kind = attrgetter("scenario_id", "method", "method_version")
 
 
@@ -23,18 +25,22 @@ class Batch:
     """Work for one task, which takes `specs` in order until `budget_s` has passed."""
 
     case: Case
-    specs: tuple[TrialSpec, ...] | tuple[BoundSpec]
+    specs: tuple[TrialSpec, ...] | tuple[BoundSpec] | tuple[ReplanSpec]
     budget_s: float = math.inf
 
     @property
-    def is_bound(self) -> bool:
-        return isinstance(self.specs[0], BoundSpec)
+    def kind(self) -> str:
+        """A method, or else BOUND or REPLAN."""
+        first = self.specs[0]
+        if isinstance(first, TrialSpec):
+            return first.method
+        return BOUND if isinstance(first, BoundSpec) else REPLAN
 
     @property
     def name(self) -> str:
         first, last = self.specs[0], self.specs[-1]
-        if isinstance(first, BoundSpec) or isinstance(last, BoundSpec):
-            return f"{first.scenario_name}: lower bound"
+        if not isinstance(first, TrialSpec) or not isinstance(last, TrialSpec):
+            return f"{first.scenario_name}: {self.kind}"
         one_set = first.set_name == last.set_name
         return f"{first.scenario_name}: {first.set_name if one_set else first.method}"
 
@@ -43,6 +49,8 @@ class Batch:
         for spec in self.specs:
             if isinstance(spec, BoundSpec):
                 row = run_bound(self.case, spec, interrupt)
+            elif isinstance(spec, ReplanSpec):
+                row = run_replan(spec, interrupt)
             elif spec.code:
                 row = run_trial_apart(self.case, spec, interrupt)
             else:
@@ -67,6 +75,7 @@ class BatchQueue:
     """Batches have `size` trials, or else last about BATCH_S and hand back what they left.
 
     Trials are drawn from `trials` only as needed, so memory does not grow with a study's size.
+    Each of `singles` then has a batch to itself.
     """
 
     def __init__(
@@ -74,24 +83,26 @@ class BatchQueue:
         cases: dict[str, Case],
         trials: Iterable[TrialSpec],
         count: int,
-        bounds: Iterable[BoundSpec] = (),
+        singles: Iterable[BoundSpec | ReplanSpec] = (),
         size: int | None = None,
     ) -> None:
         self._cases = cases
         self._trials = iter(trials)
         self._waiting = count
         self._ahead: deque[TrialSpec] = deque()
-        self._bounds = deque(bounds)
+        self._singles = deque(singles)
         self._size = size
 
     def __bool__(self) -> bool:
-        return bool(self._waiting or self._bounds)
+        return bool(self._waiting or self._singles)
 
     def take(self, shares: int) -> Batch:
         """At most one of `shares` parts of what is left, so that all workers finish together."""
         if not self._waiting:
-            bound = self._bounds.popleft()
-            return Batch(self._cases[bound.scenario_id], (bound,))
+            single = self._singles.popleft()
+            if isinstance(single, ReplanSpec):
+                return Batch(single.present.case, (single,))
+            return Batch(self._cases[single.scenario_id], (single,))
         size = self._size or min(MAX_OFFERED, math.ceil(self._waiting / shares))
         specs = [self._next()]
         while len(specs) < min(size, self._waiting):
@@ -105,10 +116,10 @@ class BatchQueue:
         return Batch(self._cases[specs[0].scenario_id], tuple(specs), budget_s)
 
     def put_back(self, batch: Batch, done: int) -> None:
-        left: tuple[TrialSpec | BoundSpec, ...] = batch.specs[done:]
+        left: tuple[TrialSpec | BoundSpec | ReplanSpec, ...] = batch.specs[done:]
         for spec in reversed(left):
-            if isinstance(spec, BoundSpec):
-                self._bounds.appendleft(spec)
+            if not isinstance(spec, TrialSpec):
+                self._singles.appendleft(spec)
             else:
                 self._ahead.appendleft(spec)
                 self._waiting += 1

@@ -27,7 +27,7 @@ def batch_task(name: str, work: Callable[[], Outcome]) -> Outcome:
     outcome = work()
     errors = [row for row in outcome.rows if row["error"]]
     for row in errors[:MAX_LOGGED_ERRORS]:
-        get_run_logger().warning("%s: %s", row.get("trial_id", "Bound"), row["error"])
+        get_run_logger().warning("%s: %s", row.get("trial_id", name), row["error"])
     return outcome
 
 

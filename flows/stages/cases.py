@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ from prefect import get_run_logger, task
 from prefect.states import Failed
 
 from gms.errors import GmsError
-from gms.study.cases import PreparedCase, case_entries, make_scenarios, read_entry
+from gms.study.cases import PreparedCase, case_entries, make_scenarios, read_with_plan
 from gms.study.plan import make_plan
 from gms_flows.resuming import Incomplete
 from gms_flows.runtime.run import Run, stage
@@ -19,15 +20,17 @@ from gms_flows.runtime.tasks import UNCACHED
 @stage("ingest")
 def ingest(run: Run) -> None:
     """Read and validate each case, and store what was read."""
+    now = date.today()  # once, so that midnight cannot come between two cases
 
     def read(case: PreparedCase) -> PreparedCase:
-        reading = read_entry(case.entry)
-        for line in reading.account:
+        case = read_with_plan(case.entry, now)
+        assert case.reading is not None
+        for line in case.reading.account:
             if line.startswith("Warning:"):
                 run.warn(f"{case.entry.name}: {line}")
             else:
                 get_run_logger().info("%s", line)
-        return replace(case, reading=reading)
+        return case
 
     run.cases = [PreparedCase(entry) for entry in case_entries(run.study)]
     failed = _for_each_case(run, "read", read)

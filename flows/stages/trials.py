@@ -2,16 +2,21 @@
 
 from collections import Counter
 from contextlib import AbstractContextManager
+from types import SimpleNamespace
 
 from prefect import get_run_logger
 
 from gms.report.study.attention import cases_without_schedule
+from gms.report.study.replans import replan_failures
+from gms.report.wording import listed
 from gms.store.best_trials import best_trials, store_indices
 from gms.study.plan import Plan
+from gms.study.replan import ReplanSpec
+from gms.study.trial import BoundSpec, TrialSpec
 from gms.words import counted
 from gms_flows.disk import require_space
 from gms_flows.resuming import Incomplete
-from gms_flows.runtime.batches import BatchQueue
+from gms_flows.runtime.batches import BOUND, REPLAN, BatchQueue
 from gms_flows.runtime.dask_address import require_dask
 from gms_flows.runtime.fan_out import FanOut, Finished
 from gms_flows.runtime.pool import Pool, thread_pool
@@ -19,12 +24,10 @@ from gms_flows.runtime.progress import ProgressView, Tally
 from gms_flows.runtime.run import Execution, Run, stage
 from gms_flows.runtime.warming import warm_kernels
 
-BOUND = "lower bound"
-
 
 @stage("trials")
 def run_trials(run: Run, quietly: bool = False) -> None:
-    """Run the trials and bounds that the store lacks, a batch to a task."""
+    """Run the trials, bounds and replans that the store lacks, a batch to a task."""
     _run_pending(run, quietly)
     if run.run_id is not None and (failures := _conclude(run, run.run_id)):
         raise Incomplete("\n".join(failures))
@@ -35,6 +38,9 @@ def _conclude(run: Run, run_id: int) -> list[str]:
     store_indices(run.store, run.plan.cases, best)
     # In a terminal, a proof of infeasibility is a result, which is read. At night it must be told.
     failures = cases_without_schedule(best) if run.is_unattended else []
+    if run.is_unattended and any(c.present for cs in run.plan.prepared.values() for c in cs):
+        replans = run.store.query(f"FROM run_replans WHERE run_id = {run_id:d} ORDER BY ALL")
+        failures += replan_failures([SimpleNamespace(**row) for row in replans.records()])
     if run.failed_trials:
         failures.append(
             f"Failed trials: {run.failed_trials:,}. The first is {run.first_failure}\n"
@@ -47,19 +53,25 @@ def _run_pending(run: Run, quietly: bool) -> None:
     announce = get_run_logger().info if quietly else run.tell
     plan, store = run.plan, run.store
     finished, bounds = store.finished_trials(plan), store.pending_bounds(plan)
+    replans = store.pending_replans(plan)
     pending = Counter(spec.method for spec in plan.trials(skip=finished))
     count = pending.total()
-    if not count and not bounds:
+    if not count and not bounds and not replans:
         announce(f"All {len(finished):,} trials are in the store; there is nothing to compute.")
         return
-    tally = Tally({**pending, BOUND: len(bounds)}, _forecast_s(plan))
+    tally = Tally({**pending, BOUND: len(bounds), REPLAN: len(replans)}, _forecast_s(plan))
     queue = BatchQueue(
-        plan.cases, plan.trials(skip=finished), count, bounds, run.execution.trials_per_task
+        plan.cases,
+        plan.trials(skip=finished),
+        count,
+        [*replans, *bounds],
+        run.execution.trials_per_task,
     )
     if run.execution.dask is None:
         warm_kernels(plan, set(pending), until=run.stop.is_due)
     with _pool(run.execution) as pool:
-        work = counted(count, "trial") + (f" and {counted(len(bounds), 'bound')}" if bounds else "")
+        others = {"bound": len(bounds), "replan": len(replans)}
+        work = listed([counted(count, "trial"), *(counted(n, of) for of, n in others.items() if n)])
         announce(f"Running {work} on {pool.description}; the store has {len(finished):,} already.")
         view = ProgressView(run, tally, quietly)
 
@@ -78,12 +90,18 @@ def _run_pending(run: Run, quietly: bool) -> None:
 
 
 def _store(run: Run, tally: Tally, batches: Finished) -> None:
-    for are_bounds, add in ((False, run.store.add_trials), (True, run.store.add_bounds)):
-        rows = [row for each, out in batches if each.is_bound == are_bounds for row in out.rows]
+    store = run.store
+    adders = {
+        TrialSpec: store.add_trials,
+        BoundSpec: store.add_bounds,
+        ReplanSpec: store.add_replans,
+    }
+    for kind, add in adders.items():
+        rows = [row for each, out in batches if isinstance(each.specs[0], kind) for row in out.rows]
         if rows:
             add(rows)
     for batch, outcome in batches:
-        tally.add(getattr(batch.specs[0], "method", BOUND), len(outcome.rows), outcome.seconds)
+        tally.add(batch.kind, len(outcome.rows), outcome.seconds)
         for row in outcome.rows:
             if row["error"] and row.get("status") != "infeasible":
                 run.failed_trials += 1

@@ -22,6 +22,8 @@ _VIEWS = (
     "gms_progress",
     "best_trials",
     "scenario_ranks",
+    "run_replans",
+    "replan_schedules",
 )
 _LOOKS_AT_CATALOG = re.compile(
     "(show|describe|information_schema|query)$|(duckdb|sqlite|pg|query)_"

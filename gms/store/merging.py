@@ -14,19 +14,12 @@ from gms.store import locks, parquet_files
 from gms.store.format_version import check_format
 from gms.store.mixing import MixedStoreError
 from gms.store.run_rows import SET_IDS_PER_RUN, last_run_id
-from gms.store.schema import RESULT_TABLES, RUN_TABLES, SCENARIO_TABLES, SCHEMAS
+from gms.store.schema import KEYS, RESULT_TABLES, RUN_TABLES, SCENARIO_TABLES, SCHEMAS
 from gms.store.snapshot import Connection, identifier, open_snapshot, refuse_if_mixed
 from gms.store.store import ROWS_AT_ONCE, Store
 
 Notify = Callable[[str], None]
 
-# For each table: its key, and which of its rows settle that key, so that no other is wanted.
-_KEY_AND_SETTLED = {
-    **dict.fromkeys(SCENARIO_TABLES, ("scenario_id", "true")),
-    "trials": ("trial_id", "status <> 'failed'"),
-    "bounds": ("scenario_id, bound_version, time_limit_s", "error IS NULL"),
-    **dict.fromkeys(("indices", "weather_scores"), ("trial_id", "true")),
-}
 # A run is known by its study and the microsecond at which it began.
 _RUN_IDS = """
     CREATE TABLE run_ids AS
@@ -78,7 +71,7 @@ def merge(store: Store, other: Path, notify: Notify) -> Merged:
 
 
 def _add_content(root: Path, table: str, theirs: Connection, notify: Notify) -> int:
-    key, settled = _KEY_AND_SETTLED[table]
+    key, settled = KEYS[table].whole, KEYS[table].settled
     with open_snapshot(root, notify, [table]) as ours:
         held = ours.sql(f"SELECT DISTINCT {key}, {settled} AS is_settled FROM {table}")
         theirs.register("held", pa.table(held))

@@ -16,21 +16,19 @@ from gms.errors import GmsError, refusal, suggest
 from gms.store import locks, parquet_files, upkeep
 from gms.store.format_version import mark, require_store
 from gms.store.run_rows import last_run_id
-from gms.store.schema import RUN_TABLES, SCENARIO_TABLES
+from gms.store.schema import KEYS, RUN_TABLES
 from gms.store.snapshot import Connection, literal, open_snapshot
 from gms.store.store import Store
 
-_KEYS = {
-    **dict.fromkeys(RUN_TABLES, "run_id"),
-    **dict.fromkeys(("indices", "weather_scores", "trials"), "trial_id"),
-    **dict.fromkeys(("bounds", *SCENARIO_TABLES), "scenario_id"),
-}
+_OWNERS = dict.fromkeys(RUN_TABLES, "run_id") | {table: key.owner for table, key in KEYS.items()}
 _USED = {
     "run_id": "SELECT run_id FROM {runs}",
     "scenario_id": """
         SELECT scenario_id FROM scenarios SEMI JOIN {runs} USING (run_id)
         UNION ALL SELECT scenario_id FROM cases SEMI JOIN {runs} USING (run_id)
+        UNION ALL SELECT scenario_id FROM planned_replans SEMI JOIN {runs} USING (run_id)
     """,
+    "replan_id": "SELECT replan_id FROM planned_replans SEMI JOIN {runs} USING (run_id)",
     # A trial that proved a bound serves every run on its scenario.
     "trial_id": """
         WITH used AS (FROM scenarios SEMI JOIN {runs} USING (run_id))
@@ -86,7 +84,7 @@ def _remove(
             removal = _choose(connection, is_doomed, with_unused)
             mark(root, last_run_id(root, connection))
         with locks.exclusive(root, "compaction"):
-            for table, column in _KEYS.items():
+            for table, column in _OWNERS.items():
                 if len(removal.keys[column]):
                     _remove_rows(root, table, column, removal.keys[column])
         store.publish()
@@ -112,7 +110,7 @@ def _choose(connection: Connection, is_doomed: str, with_unused: bool) -> Remova
     )
     keys = {}
     for column, used in _USED.items():
-        tables = (table for table, key in _KEYS.items() if key == column)
+        tables = (table for table, key in _OWNERS.items() if key == column)
         stored = " UNION ALL ".join(f"SELECT DISTINCT {column} FROM {table}" for table in tables)
         candidates = stored if with_unused else used.format(runs="doomed")
         connection.execute(

@@ -43,6 +43,7 @@ def run_rows(plan: Plan, run_id: int) -> dict[str, Iterator[Row]]:
         "parameter_sets": _parameter_sets(plan, first_set_id),
         "planned_trials": _planned_trials(plan, first_set_id),
         "published": _published(plan),
+        "planned_replans": _planned_replans(plan),
         "runs": _run(plan),
     }
 
@@ -133,3 +134,19 @@ def _published(plan: Plan) -> Iterator[Row]:
     for part in plan.study.experiments:
         for row in part.published:
             yield {"experiment": part.name, "case_name": row.case, **row.model_dump()}
+
+
+def _planned_replans(plan: Plan) -> Iterator[Row]:
+    for experiment, cases in plan.prepared.items():
+        for case in cases:
+            if present := case.present:
+                spec, today = plan.replans.get((experiment, case.entry.name)), present.today
+                yield {
+                    "experiment": experiment,
+                    "case_name": case.entry.name,
+                    "replan_id": spec.replan_id if spec else None,
+                    "scenario_id": present.case.fingerprint if spec else None,
+                    "plan_file": case.entry.schedule,
+                    "today": f"week {today}" if isinstance(today, int) else today and str(today),
+                    "error": present.error,
+                }

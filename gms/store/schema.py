@@ -1,7 +1,7 @@
 """The tables of the store. Changing a released FORMAT needs a new one, which reads the old."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -15,6 +15,8 @@ TRACE_POINT = pa.struct(
     {"evaluations": WHOLE, "moves": WHOLE, "seconds": REAL, "objective": REAL}.items()
 )
 DAY_SPAN = pa.struct({"first_day": WHOLE, "last_day": WHOLE}.items())
+TRADEOFF_POINT = pa.struct({"moves": WHOLE, "objective": REAL}.items())
+STARTS = pa.list_(pa.int32())
 
 _EXPERIMENT = {"run_id": WHOLE, "experiment": TEXT}
 _CASE = {**_EXPERIMENT, "case_name": TEXT}
@@ -61,6 +63,9 @@ RUN_TABLES = {
     ),
     "planned_trials": _table(run_id=WHOLE, set_id=WHOLE, trial=WHOLE, trial_id=TEXT),
     "published": _table(_SCENARIO, method=TEXT, objective=REAL, evaluations=WHOLE, source=TEXT),
+    "planned_replans": _table(
+        _CASE, replan_id=TEXT, scenario_id=TEXT, plan_file=TEXT, today=TEXT, error=TEXT
+    ),
 }
 
 RESULT_TABLES = {
@@ -82,9 +87,9 @@ RESULT_TABLES = {
         seconds=REAL,
         finished_at=UTC_TIME,
         notices=TEXTS,
-        start_weeks=pa.list_(pa.int32()),
+        start_weeks=STARTS,
         trace=pa.list_(TRACE_POINT),
-        start_days=pa.list_(pa.int32()),
+        start_days=STARTS,
     ),
     "bounds": _table(
         scenario_id=TEXT,
@@ -103,6 +108,30 @@ RESULT_TABLES = {
         lole_days=REAL,
         lolh_hours=REAL,
         eens_mwh=REAL,
+    ),
+    "replans": _table(
+        replan_id=TEXT,
+        scenario_id=TEXT,
+        replan_version=WHOLE,
+        first_open_day=WHOLE,
+        tolerance=REAL,
+        max_moves=WHOLE,
+        seed=WHOLE,
+        status=TEXT,
+        error=TEXT,
+        violations=TEXTS,
+        old_objective=REAL,
+        objective=REAL,
+        moved=WHOLE,
+        is_proved=FLAG,
+        notices=TEXTS,
+        seconds=REAL,
+        finished_at=UTC_TIME,
+        old_start_weeks=STARTS,
+        old_start_days=STARTS,
+        start_weeks=STARTS,
+        start_days=STARTS,
+        tradeoff=pa.list_(TRADEOFF_POINT),
     ),
 }
 
@@ -196,6 +225,61 @@ SCENARIO_TABLES = {
 }
 
 SCHEMAS = RUN_TABLES | RESULT_TABLES | SCENARIO_TABLES
+
+
+class Key(NamedTuple):
+    """The parts of a table's key, as SQL.
+
+    A row may be stored several times: after a retry, at a run's end, where two studies computed the
+    same thing at once, or where files were copied in. The first in the order `preference` counts.
+
+    Attributes:
+        whole: The columns of what is stored, and merged, in one piece.
+        part: The columns that tell the rows of a piece apart.
+        settled: The rows that leave nothing to try again, so that a merge wants no other.
+    """
+
+    whole: str
+    part: str = ""
+    preference: str = ""
+    settled: str = "true"
+
+    @property
+    def columns(self) -> str:
+        return f"{self.whole}, {self.part}" if self.part else self.whole
+
+    @property
+    def owner(self) -> str:
+        """The id with which its rows are removed."""
+        return self.whole.partition(",")[0]
+
+
+_RETRIED = {
+    "preference": "status = 'failed', if(status = 'failed', NULL, finished_at), finished_at DESC",
+    "settled": "status <> 'failed'",
+}
+# The other tables of a run are written once, under its run_id.
+KEYS = {
+    "runs": Key("run_id", preference="finished_at DESC NULLS LAST"),
+    "indices": Key("trial_id", preference="eens_mwh"),
+    "weather_scores": Key("trial_id", "position", preference="objective"),
+    "trials": Key("trial_id", **_RETRIED),
+    "replans": Key("replan_id", **_RETRIED),
+    "bounds": Key(
+        "scenario_id, bound_version, time_limit_s",
+        preference="error IS NOT NULL, lower_bound DESC NULLS LAST",
+        settled="error IS NULL",
+    ),
+    "problems": Key("scenario_id"),
+    "units": Key("scenario_id", "position"),
+    "unit_ratings": Key("scenario_id", "position"),
+    "outages": Key("scenario_id", "position"),
+    "load": Key("scenario_id", "week"),
+    "load_days": Key("scenario_id", "day"),
+    "load_steps": Key("scenario_id", "step"),
+    "weather_peaks": Key("scenario_id", "position, week, day"),
+    "weather_steps": Key("scenario_id", "position, step"),
+}
 
 
 def to_arrow(table: str, rows: Iterable[Mapping[str, Any]]) -> pa.Table:

@@ -11,34 +11,10 @@ import pyarrow as pa
 
 from gms.store import locks, parquet_files
 from gms.store.mixing import refuse_mixed_runs
-from gms.store.schema import FLAG, REAL, RUN_TABLES, SCHEMAS, TEXT, UTC_TIME, WHOLE
+from gms.store.schema import FLAG, KEYS, REAL, RUN_TABLES, SCHEMAS, TEXT, UTC_TIME, WHOLE
 
 Connection = duckdb.DuckDBPyConnection
 
-# A key has several rows after a retry, at a run's end, where two studies computed the same thing at
-# once, or where files were copied in. The first in this order counts.
-_KEY_AND_PREFERENCE = {
-    "runs": ("run_id", "finished_at DESC NULLS LAST"),
-    "trials": (
-        "trial_id",
-        "status = 'failed', if(status = 'failed', NULL, finished_at), finished_at DESC",
-    ),
-    "bounds": (
-        "scenario_id, bound_version, time_limit_s",
-        "error IS NOT NULL, lower_bound DESC NULLS LAST",
-    ),
-    "indices": ("trial_id", "eens_mwh"),
-    "weather_scores": ("trial_id, position", "objective"),
-    "problems": ("scenario_id", "scenario_id"),
-    "units": ("scenario_id, position", "position"),
-    "unit_ratings": ("scenario_id, position", "position"),
-    "outages": ("scenario_id, position", "position"),
-    "load": ("scenario_id, week", "week"),
-    "load_days": ("scenario_id, day", "day"),
-    "load_steps": ("scenario_id, step", "step"),
-    "weather_peaks": ("scenario_id, position, week, day", "week"),
-    "weather_steps": ("scenario_id, position, step", "step"),
-}
 # A run that began here follows all that the store had by then, whatever the clock said. One that
 # was merged in has a high id however old it is, and so takes its place by its time.
 _RUNS = """
@@ -144,10 +120,10 @@ def _read_files(table: str, paths: list[Path]) -> str:
 
 def _select(connection: Connection, table: str, files: str) -> str:
     select = f"SELECT {', '.join(map(identifier, SCHEMAS[table].names))} FROM {files}"
-    if table not in _KEY_AND_PREFERENCE:
+    if table not in KEYS:
         return select
     # Found once, so that no query pays for a window over every trial.
-    key, preference = _KEY_AND_PREFERENCE[table]
+    key, preference = KEYS[table].columns, KEYS[table].preference or KEYS[table].owner
     outdated = f"gms_files.outdated_{table}"
     repeated = f"gms_files.repeated_{table}"
     if not connection.execute(

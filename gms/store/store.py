@@ -29,6 +29,7 @@ from gms.study.trial import BoundSpec, Row
 
 if TYPE_CHECKING:  # a query should not wait for pydantic to load
     from gms.study.plan import Plan
+    from gms.study.replan import ReplanSpec
 
 BATCHES_BETWEEN_COMPACTIONS = 256
 ROWS_AT_ONCE = 50_000
@@ -136,7 +137,8 @@ class Store:
     def begin_run(self, plan: Plan) -> int:
         """Record the plan as its study's latest run, and give the run's id."""
         as_read = [c.reading.case for cases in plan.prepared.values() for c in cases if c.reading]
-        self.add_scenarios([*as_read, *plan.cases.values()])
+        replanned = (spec.present.case for spec in plan.replans.values())
+        self.add_scenarios([*as_read, *plan.cases.values(), *replanned])
         with self.writing(), locks.exclusive(self.path, "runs"):
             with open_snapshot(self.path, self._notify, RUN_TABLES) as connection:
                 run_id = last_run_id(self.path, connection) + 1
@@ -176,6 +178,16 @@ class Store:
         stored = {BoundSpec(*row) for row in self._fetch(["bounds"], sql)}
         return [spec for spec in plan.bounds if spec not in stored]
 
+    def pending_replans(self, plan: Plan) -> list[ReplanSpec]:
+        """Each once. A failed replan is tried again."""
+        if not plan.replans:
+            return []
+        stored = set(
+            self._fetch(["replans"], "SELECT replan_id FROM replans WHERE status <> 'failed'")
+        )
+        specs = dict.fromkeys(plan.replans.values())
+        return [spec for spec in specs if (spec.replan_id,) not in stored]
+
     def add_trials(self, rows: Iterable[Row]) -> None:
         """Keep a batch: all of it, or none."""
         self._append("trials", rows)
@@ -186,6 +198,9 @@ class Store:
 
     def add_bounds(self, rows: Iterable[Row]) -> None:
         self._append("bounds", rows)
+
+    def add_replans(self, rows: Iterable[Row]) -> None:
+        self._append("replans", rows)
 
     def add_indices(self, rows: Iterable[Row]) -> None:
         self._append("indices", rows)

@@ -9,7 +9,7 @@ from gms.errors import Fault, InputError, suggest
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.options import OPTIONS
 
-_FILE_KEYS = ("units", "load", *(name for name, option in OPTIONS.items() if option.is_file))
+_FILE_KEYS = ("units", "load", "schedule", *(key for key, each in OPTIONS.items() if each.is_file))
 
 
 def locate(case: Any, folder: Path, where: str, missing_ok: bool) -> list[Any]:

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from itertools import product
+from pathlib import Path
 
 from gms.errors import Fault, InputError
 from gms.inputs.cases import Reading, read_case, read_case_files
@@ -10,6 +12,7 @@ from gms.inputs.options import ReadOptions, tidy
 from gms.model import Case
 from gms.scenarios import make_scenario
 from gms.study.definition import CaseEntry, Study
+from gms.study.present_plan import PresentPlan, read_plan
 
 Levels = tuple[float, float]
 """Diversity and reserve."""
@@ -23,6 +26,7 @@ class PreparedCase:
     reading: Reading | None = None
     scenarios: Mapping[Levels, Case] = field(default_factory=dict)
     error: Exception | str | None = None
+    present: PresentPlan | None = None
 
 
 def experiment_entries(experiment: Study) -> list[CaseEntry]:
@@ -37,13 +41,29 @@ def case_entries(study: Study) -> list[CaseEntry]:
     return list(dict.fromkeys(entries))
 
 
-def read_entry(entry: CaseEntry) -> Reading:
+def read_entry(entry: CaseEntry, schedule: Path | None = None) -> Reading:
     options = tidy(ReadOptions(**entry.options))
     if entry.case is not None:
-        reading = read_case(entry.case, options)
+        reading = read_case(entry.case, options, schedule=schedule)
     else:
-        reading = read_case_files(str(entry.units), entry.load, options)
+        reading = read_case_files(str(entry.units), entry.load, options, schedule=schedule)
     return replace(reading, case=replace(reading.case, name=entry.name))
+
+
+def read_with_plan(entry: CaseEntry, now: date) -> PreparedCase:
+    """The case, and its present plan if it has one. A fault of that plan spares the case."""
+    if not entry.is_replanned:
+        return PreparedCase(entry, read_entry(entry))
+    try:
+        reading = read_entry(entry, Path(entry.schedule) if entry.schedule else None)
+    except InputError as error:
+        if not entry.schedule:
+            raise
+        # If the case can be read alone, it was the step that the plan's dates call for.
+        reading = read_entry(entry)
+        return PreparedCase(entry, reading, present=PresentPlan(reading.case, error=str(error)))
+    reading, present = read_plan(entry, reading, now)
+    return PreparedCase(entry, reading, present=present)
 
 
 def make_scenarios(study: Study, entry: CaseEntry, case: Case) -> dict[Levels, Case]:
@@ -64,14 +84,15 @@ def make_scenarios(study: Study, entry: CaseEntry, case: Case) -> dict[Levels, C
 
 def prepare_case(study: Study, entry: CaseEntry) -> PreparedCase:
     try:
-        reading = read_entry(entry)
+        case = read_with_plan(entry, date.today())
     except InputError as error:
         where = study.where(f"case '{entry.name}'")
         return PreparedCase(entry, error=InputError(*(_placed(f, where) for f in error.faults)))
+    assert case.reading is not None
     try:
-        return PreparedCase(entry, reading, make_scenarios(study, entry, reading.case))
+        return replace(case, scenarios=make_scenarios(study, entry, case.reading.case))
     except InputError as error:
-        return PreparedCase(entry, reading, error=error)
+        return replace(case, error=error)
 
 
 def _placed(fault: Fault, where: str) -> Fault:

@@ -12,6 +12,7 @@ from gms.solvers.finding import find_method
 from gms.solvers.method import Method
 from gms.study.definition import CaseEntry, MethodEntry, Study
 from gms.study.parameters import choices, grid_size, runs_once
+from gms.study.present_plan import replan_faults
 
 MAX_TRIALS = 2_000_000
 MAX_SCENARIOS = 10_000
@@ -141,6 +142,7 @@ def _case_faults(case: CaseEntry, where: str) -> Iterator[Fault]:
     if given not in ((True, False, False), (False, True, True)):
         mend = "Give either case (a built-in name or a folder), or both units and load."
         yield Fault("It is not clear which files to read.", mend, where)
+    yield from replan_faults(case, where)
     known = {key: value for key, value in case.options.items() if key in OPTIONS}
     for key in (key for key in case.options if key not in known):
         mend = suggest(key, [*CaseEntry.model_fields, *OPTIONS])

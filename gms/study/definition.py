@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -21,6 +22,8 @@ from gms.solvers.finding import find_method, find_portable
 from gms.solvers.method import Method
 
 T = TypeVar("T")
+
+NOW = "now"
 
 
 def as_list(value: Any) -> list[Any]:
@@ -43,6 +46,18 @@ def _as_files(value: Any) -> str | tuple[str, ...] | None:
     if not is_list_of_paths(value):
         raise ValueError("give a path in quotes, or a list of them")
     return tuple(value)
+
+
+def _as_today(value: Any) -> date | int | str | None:
+    if isinstance(value, str):
+        text = value.strip().lower()
+        week = text.removeprefix("week").strip()
+        if text == NOW:
+            return NOW
+        value = int(week) if week.isdecimal() and len(week) <= 4 else date.fromisoformat(text)
+    if value is None or type(value) is date or (type(value) is int and 0 <= value < 10_000):
+        return value
+    raise ValueError("give a date, a week or now")
 
 
 def _as_method_table(value: Any) -> Any:
@@ -72,7 +87,10 @@ class _Table(BaseModel):
 
 
 class CaseEntry(_Table):
-    """A built-in name or folder (`case`), or `units` and `load` files, and any ReadOptions."""
+    """A built-in name or folder (`case`), or `units` and `load` files, and any ReadOptions.
+
+    The keys from `schedule` on ask for a replan, and are named as the flags of `gms replan`.
+    """
 
     model_config = ConfigDict(extra="allow")
 
@@ -80,6 +98,19 @@ class CaseEntry(_Table):
     case: Annotated[str, Field(min_length=1)] | None = None
     units: str | None = None
     load: Annotated[Any, BeforeValidator(_as_files)] = None
+    schedule: Annotated[str, Field(min_length=1)] | None = None
+    replan: Annotated[bool, Field(strict=True)] | None = None
+    today: Annotated[Any, BeforeValidator(_as_today)] = None
+    tolerance: NotNegative | None = None
+    max_moves: Annotated[int, Field(strict=True, ge=0, lt=1_000_000)] | None = None
+
+    if TYPE_CHECKING:  # It takes more keys than its fields.
+
+        def __init__(self, **keys: Any) -> None: ...
+
+    @property
+    def is_replanned(self) -> bool:
+        return self.schedule is not None or bool(self.replan)
 
     @property
     def options(self) -> dict[str, Any]:

@@ -3,12 +3,13 @@
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from statistics import fmean
 from typing import NamedTuple
 
 from gms.study.plan import Plan
+from gms.study.replan import ReplanSpec, run_replan
 from gms.study.sets import ParameterSet
 from gms.study.trial import run_trial
 
@@ -44,6 +45,23 @@ def forecast(plan: Plan, stored_s: Mapping[str, float]) -> dict[str, Forecast]:
         total_s = count * probed_s + sum(known_s[method])
         forecasts[method] = Forecast(count + len(known_s[method]), total_s, is_floor)
     return forecasts
+
+
+def replan_forecast(specs: Sequence[ReplanSpec]) -> Forecast:
+    """From the start of the one of middling size."""
+    from gms.solvers.finding import find_method
+    from gms.solvers.warm_up import warm_up
+
+    spec = sorted(specs, key=lambda each: len(each.present.case.outages))[len(specs) // 2]
+    with suppress(Exception):  # The replan meets the same error.
+        warm_up(spec.present.case, find_method("auto"))
+    timer = threading.Timer(PROBING_S, (interrupt := threading.Event()).set)
+    timer.start()
+    try:
+        row = run_replan(spec, interrupt)
+    finally:
+        timer.cancel()
+    return Forecast(len(specs), len(specs) * (row["seconds"] if row else PROBING_S), row is None)
 
 
 def _probe(trials: list[tuple[ParameterSet, int]]) -> tuple[float, bool]:

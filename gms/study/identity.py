@@ -5,6 +5,8 @@ Stores hold these values: a change here makes every user recompute everything.
 
 import hashlib
 import json
+from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 
@@ -20,6 +22,20 @@ def trial_id(
     scenario_id: str, method: str, version: int, params: str, time_limit_s: float | None, seed: int
 ) -> str:
     return _digest(scenario_id, method, version, params, time_limit_s, seed)[:12].hex()
+
+
+def replan_id(
+    scenario_id: str,
+    start_date: date | None,
+    plan: Mapping[str, int],
+    first_open: int,
+    goal: tuple[float | None, int | None],
+    seed: int,
+    version: int,
+) -> str:
+    """The start date counts, as a replan tells of broken constraints by their dates."""
+    parts = (scenario_id, start_date, canonical_json(plan), first_open, *goal, seed, version)
+    return _digest("replan", *parts)[:12].hex()
 
 
 def trial_seed(study_seed: int, method: str, trial: int) -> int:

@@ -17,6 +17,7 @@ _TABLES: dict[object, type[BaseModel]] = {
 }
 _MENDS = {
     "int_type": "Give a whole number, without quotes.",
+    "bool_type": "Give true or false, without quotes.",
     "float_type": "Give a number, without quotes.",
     "finite_number": "Give a finite number.",
     "string_type": "Give text, in quotes.",
@@ -43,7 +44,7 @@ _MISPLACED = {
     },
     **{
         key: f'It belongs to a case: write cases = [{{ case = "...", {key} = ... }}].'
-        for key in OPTIONS
+        for key in (*OPTIONS, "schedule", "replan", "today", "tolerance", "max_moves")
     },
 }
 
@@ -66,6 +67,8 @@ def key_faults(error: ValidationError, source: str, case_numbers: Sequence[int])
         else:
             if kind in _MENDS:
                 mend = _MENDS[kind].format(**detail.get("ctx", {}))
+            elif path[-1] == "today":
+                mend = 'Give a date such as 2027-05-24, a week such as 21, or "now".'
             else:
                 mend = _TABLE_MENDS.get(str(path[0]), f"{detail['msg']}.")
             shown = str(value).lower() if isinstance(value, bool) else repr(value)

@@ -10,6 +10,7 @@ from gms.solvers.method import BOUND_VERSION
 from gms.study.cases import PreparedCase, case_entries, experiment_entries, prepare_case
 from gms.study.checks import REFERENCE_METHOD, check_study
 from gms.study.definition import Study
+from gms.study.replan import ReplanSpec, replan_spec
 from gms.study.sets import ParameterSet, Scenario, baseline, parameter_sets
 from gms.study.trial import BoundSpec, TrialSpec
 
@@ -59,6 +60,16 @@ class Plan:
             if each.experiment in limits
         )
         return list(dict.fromkeys(specs))
+
+    @cached_property
+    def replans(self) -> dict[tuple[str, str], ReplanSpec]:
+        """By experiment and case, for each present plan that could be read."""
+        return {
+            (part.name, case.entry.name): replan_spec(case.entry, case.present, part.seed)
+            for part in self.study.experiments
+            for case in self.prepared[part.name]
+            if case.present and not case.present.error
+        }
 
     @cached_property
     def trial_count(self) -> int:

@@ -51,7 +51,7 @@ def run_trial(case: Case, spec: TrialSpec, interrupt: threading.Event | None = N
     except NoScheduleError as error:
         outcome = {"status": "infeasible", "error": str(error)}
     except (Exception, SystemExit) as error:
-        outcome = {"status": "failed", "error": _describe(error)}
+        outcome = {"status": "failed", "error": storable_error(error)}
     return None if interrupt.is_set() else trial_row(spec, time.perf_counter() - began, outcome)
 
 
@@ -122,7 +122,7 @@ def run_bound(case: Case, spec: BoundSpec, interrupt: threading.Event | None = N
     except NoScheduleError:
         pass  # the scenario's trials record this
     except Exception as error:
-        problem = _describe(error)
+        problem = storable_error(error)
     if interrupt.is_set():
         return None
     return {
@@ -135,5 +135,5 @@ def run_bound(case: Case, spec: BoundSpec, interrupt: threading.Event | None = N
     }
 
 
-def _describe(error: BaseException) -> str:
+def storable_error(error: BaseException) -> str:
     return describe(error).encode(errors="backslashreplace").decode()  # parquet holds only UTF-8

@@ -6,6 +6,7 @@ from gms.store import Store
 from gms.study.cases import case_entries, prepare_case
 from gms.study.definition import Study
 from gms.study.plan import make_plan
+from gms.study.replan import run_replan
 from gms.study.study_file import parse_study, read_study
 from gms.study.trial import run_bound, run_trial
 
@@ -34,6 +35,8 @@ def fill_store(path, study, trials=None, *, publish=False, run=run_trial, batch_
     if plan.bounds:
         bounds = store.pending_bounds(plan)
         store.add_bounds([run_bound(plan.cases[spec.scenario_id], spec) for spec in bounds])
+    if replans := store.pending_replans(plan):
+        store.add_replans(map(run_replan, replans))
     failed = plan.failed_cases or any(row["status"] == "failed" for row in rows)
     store.finish_run(run_id, "failed" if failed else "completed")
     if publish:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from gms.errors import PROVED_INFEASIBLE
+from gms.report.study.replans import replan_failures, unfinished_replans
 from gms.report.study.results import Row, StudyResults, grouped, scenario_of
 from gms.report.wording import listed, shortened
 from gms.words import counted
@@ -16,6 +17,8 @@ def needs_attention(results: StudyResults) -> list[str]:
     return [
         *_unusable_cases(results),
         *cases_without_schedule(best),
+        *replan_failures(results.replans),
+        *unfinished_replans(results.replans),
         *_variants_without_schedule(best),
         *_failed_trials(results),
         *_unfinished_trials(results),

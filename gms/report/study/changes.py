@@ -19,7 +19,7 @@ def changes(results: StudyResults) -> list[str]:
         return []
     last = ended[-1]
     since = f"run {last.run_id} ({last.started_at:%Y-%m-%d %H:%M} UTC)"
-    causes = [*_cases(results, last), *_trials(results, last)]
+    causes = [*_cases(results, last), *_trials(results, last), *_replans(results, last)]
     effects = list(_results(results, last))
     if not causes and not effects:
         return [f"Nothing has changed since {since}."]
@@ -69,6 +69,22 @@ def _trials(results: StudyResults, last: Row) -> Iterator[str]:
         results.run.run_id,
     ):
         yield "the methods or their trials have changed"
+
+
+def _replans(results: StudyResults, last: Row) -> Iterator[str]:
+    """Time alone can change a replan, though no file has changed."""
+    rows = results.rows(
+        """
+        SELECT DISTINCT case_name FROM planned_replans AS now
+        JOIN planned_replans AS before USING (experiment, case_name)
+        WHERE now.run_id = ? AND before.run_id = ? AND now.replan_id <> before.replan_id
+        ORDER BY ALL
+        """,
+        results.run.run_id,
+        last.run_id,
+    )
+    if names := [shortened(row.case_name) for row in rows]:
+        yield f"{listed(names)} {'was' if len(names) == 1 else 'were'} replanned afresh"
 
 
 def _results(results: StudyResults, last: Row) -> Iterator[str]:

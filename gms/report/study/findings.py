@@ -8,6 +8,7 @@ from gms.report.safe_text import printable
 from gms.report.study.attention import needs_attention
 from gms.report.study.changes import changes
 from gms.report.study.experiment_findings import experiment_findings
+from gms.report.study.replans import replan_findings
 from gms.report.study.results import (
     Row,
     StudyResults,
@@ -23,9 +24,13 @@ MAX_CASES_NAMED = 4
 
 
 def findings(results: StudyResults) -> list[str]:
-    """Plain sentences: what needs attention, what has changed, the study, and its experiments."""
-    sentences = [f"Needs attention: {sentence}" for sentence in needs_attention(results)]
-    sentences += [*changes(results), *overall_findings(results)]
+    """Sentences: what needs attention, replans, what has changed, the study, its experiments."""
+    sentences = [f"Needs attention: {sentence}" for sentence in results.said(needs_attention)]
+    sentences += [
+        *results.said(replan_findings),
+        *results.said(changes),
+        *overall_findings(results),
+    ]
     for experiment in results.experiments:
         found = experiment_findings(results, experiment)
         if len(results.experiments) == 1:

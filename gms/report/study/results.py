@@ -105,6 +105,7 @@ class StudyResults:
     def __init__(self, store: Store, connection: Any, study: str, run_id: int | None) -> None:
         self.store, self.study, self._connection = store, study, connection
         self._summaries: dict[str, list[Row]] = {}
+        self._sentences: dict[object, list[str]] = {}
         self._best_trials: dict[int, list[Row]] = {}
         runs = grouped(self.rows("FROM runs ORDER BY run_number"), lambda run: run.study)
         if not runs:
@@ -134,6 +135,16 @@ class StudyResults:
             sql = f"FROM best_trials WHERE run_id = {run_id:d} ORDER BY set_id"
             self._best_trials[run_id] = self.rows(sql)
         return self._best_trials[run_id]
+
+    def said(self, tell: Callable[["StudyResults"], list[str]]) -> list[str]:
+        """The sentences of `tell`, worked out once for the page and the terminal."""
+        if tell not in self._sentences:
+            self._sentences[tell] = tell(self)
+        return self._sentences[tell]
+
+    @cached_property
+    def replans(self) -> list[Row]:
+        return self.of_run("run_replans", "experiment, case_name")
 
     def of_run(self, table: str, order: str = "ALL") -> list[Row]:
         return self.rows(f"FROM {table} WHERE run_id = ? ORDER BY {order}", self.run.run_id)

@@ -22,6 +22,8 @@ from gms.report.study.figures.scenario_grid import scenario_charts
 from gms.report.study.figures.targets import target_charts
 from gms.report.study.findings import overall_findings
 from gms.report.study.provenance import failure_table, provenance_tables
+from gms.report.study.replan_tables import replan_tables
+from gms.report.study.replans import replan_findings
 from gms.report.study.report_folder import PAGE, ReportFiles, report_files, report_folder
 from gms.report.study.results import Experiment, StudyResults, open_results
 from gms.report.study.tables import ReportTable, experiment_tables
@@ -44,6 +46,12 @@ _DATA = {
 }
 _WEATHER = "best_weather_years"
 _WEATHER_DATA = {_WEATHER: (_WEATHER, "set_id, weather_year", "the best, in each weather year")}
+_PLACE = "experiment, case_name"
+_REPLAN_DATA = {
+    "replan_moves": ("replan_moves", f"{_PLACE}, old_start_day, outage", "every case's moves"),
+    "replan_tradeoff": ("replan_tradeoff", f"{_PLACE}, moves", "every case's trade-off"),
+    "replan_schedules": ("replan_schedules", f"{_PLACE}, start_day, outage", "each whole new plan"),
+}
 
 
 @dataclass(frozen=True)
@@ -71,20 +79,22 @@ def write_report(store: Store, study: str, run_id: int | None = None) -> Path:
 
 def report_on(results: StudyResults, folder: Path) -> Path:
     with report_files(folder) as files:
-        sections = [_experiment(results, each, files) for each in results.experiments]
+        sections = [_Section("Replanning", tables=_tables(replan_tables(results), files))]
+        sections += [_experiment(results, each, files) for each in results.experiments]
         sections += _study_sections(results, files)
         has_years = results.rows("FROM weather_scores LIMIT 1") and results.summary(_WEATHER)
+        views = _DATA | (_WEATHER_DATA if has_years else {})
+        views |= _REPLAN_DATA if results.replans else {}
         data = [
             (files.table(name, *results.stream(view, order)), meaning)
-            for name, (view, order, meaning) in (
-                _DATA | _WEATHER_DATA if has_years else _DATA
-            ).items()
+            for name, (view, order, meaning) in views.items()
         ]
         page = render_page(
             "study.html.j2",
             run=results.run,
-            attention=needs_attention(results),
-            changes=changes(results),
+            attention=results.said(needs_attention),
+            replans=results.said(replan_findings),
+            changes=results.said(changes),
             findings=overall_findings(results),
             several=len(results.experiments) > 1,
             sections=[each for each in sections if each.figures or each.tables],

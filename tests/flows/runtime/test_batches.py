@@ -19,7 +19,7 @@ def test_all_work_is_done_once_however_little_of_each_batch_gets_done(trials, si
     while queue:
         batch = queue.take(shares=4)
         assert len(batch.specs) <= (size or len(specs) + 1)
-        assert batch.is_bound or len({(s.scenario_id, s.method) for s in batch.specs}) == 1
+        assert batch.specs == (bound,) or len({(s.scenario_id, s.method) for s in batch.specs}) == 1
         count = chance.randint(1, len(batch.specs))
         done.extend(batch.specs[:count])
         queue.put_back(batch, count)

@@ -1,0 +1,19 @@
+-- What is the best objective that each number of moves from the present plan reaches?
+--
+-- It runs from the fewest moves that are feasible to those that reach the best.
+WITH points AS (
+    SELECT
+        study, experiment, case_name, replan_id, objective_name, run_replans.moved,
+        unnest(tradeoff, recursive := true)
+    FROM run_replans
+    JOIN replans USING (replan_id)
+    WHERE is_latest
+)
+
+SELECT
+    study, experiment, case_name, replan_id, objective_name, moves, objective,
+    gms_ratio(objective, min(objective) OVER (PARTITION BY study, experiment, case_name)) - 1
+        AS above_best,
+    moves = moved AS is_chosen
+FROM points
+ORDER BY study, experiment, case_name, moves
