@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from gms.errors import PROVED_INFEASIBLE
 from gms.report import wording
-from gms.report.study.results import Row, StudyResults, unit_of
+from gms.report.study.results import Row, StudyResults, grouped, unit_of
 from gms.report.wording import listed, shortened
 from gms.words import counted
 
@@ -128,7 +128,9 @@ def _objective(replan: Row) -> str:
 
 
 def _tradeoff(points: list[Row], replan: Row) -> str:
-    """Of many points, the chosen one and others from end to end."""
+    """The points that differ as printed. Of many, the chosen one and others from end to end."""
+    alike = grouped(points, lambda point: wording.objective(point.objective))
+    points = [first for first, *_ in alike.values()]
     last, gaps = len(points) - 1, MAX_POINTS_NAMED - 2
     places = {round(last * step / gaps) for step in range(gaps + 1)}
     named = [

@@ -76,7 +76,8 @@ def test_the_findings_say_what_is_wrong_and_what_would_move(night):
 @pytest.mark.faults
 def test_only_a_failed_replan_is_computed_again(night, tmp_path):
     store, study, _ = night
-    assert store.pending_replans(plan := plan_of(study)) == []
+    plan = plan_of(study)
+    assert store.pending_replans(plan) == []
     other, spec = Store(tmp_path), plan.replans["test", "north"]
     other.prepare()
     other.begin_run(plan)
@@ -100,6 +101,7 @@ def test_replans_are_merged_pruned_and_deleted(tmp_path):
     assert any("north was replanned afresh" in each for each in reading(findings, source))
     moves = source.summary("replan_moves").records()
     assert [(row["outage"], row["start_week"], row["weeks"]) for row in moves] == [("a", 2, 2)]
+    assert source.query("SELECT count(DISTINCT replan_id) FROM replan_tradeoff").rows == [(1,)]
     store, counts = Store(tmp_path / "merged"), "SELECT count(*) FROM replans"
     for _ in range(2):
         merge(store, source.path, print)
