@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import gms
+from gms.solvers.methods import auto
 from tests.small_cases import small_case
 from tests.store.filling import plan_of
 
@@ -47,7 +48,9 @@ def test_scenario_ids(name):
 
 
 @pytest.mark.parametrize("study", RELEASED["trial_ids"])
-def test_trial_ids(study):
+def test_trial_ids(study, monkeypatch):
+    """`auto` has a later version, as it now breaks ties. Nothing else in its ids may differ."""
+    monkeypatch.setattr(auto, "AUTO", replace(auto.AUTO, version=1))
     assert ids_of(study) == RELEASED["trial_ids"][study]
 
 
