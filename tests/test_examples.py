@@ -14,6 +14,8 @@ from tests.command import run_gms
 from tests.small_cases import enumerated_optimum, small_case
 from tests.store.filling import fill_store
 
+pytestmark = pytest.mark.faults
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -41,7 +43,6 @@ def test_the_study_runs(tmp_path):
     assert set(rows) == {(name, "ok") for name in ("tabu", "evolve", "de", "ds1", "ds2")}
 
 
-@pytest.mark.faults
 def test_the_notebook_runs_in_a_real_kernel_and_its_study_can_be_run_again(tmp_path, monkeypatch):
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect-home"))
     notebook = nbformat.read(EXAMPLES / "notebook.ipynb", as_version=4)

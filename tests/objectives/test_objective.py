@@ -13,6 +13,8 @@ from gms.report.study.study_report import write_report
 from tests.small_cases import SHORT_RUNS, best_by_enumeration, enumerated_optimum, small_case
 from tests.store.filling import fill_store
 
+pytestmark = pytest.mark.faults
+
 
 @pytest.fixture
 def toys(monkeypatch):

@@ -33,7 +33,7 @@ def shifts(plan, schedule):
     return [abs(schedule[name] - start) for name, start in plan.items() if schedule[name] != start]
 
 
-@pytest.mark.parametrize("is_enumerated", [True, False])
+@pytest.mark.parametrize("is_enumerated", [True, pytest.param(False, marks=pytest.mark.faults)])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_point_of_the_tradeoff_is_the_best_and_nearest(seed, is_enumerated, monkeypatch):
     if not is_enumerated:
@@ -153,6 +153,7 @@ def test_a_request_must_leave_a_blackout_of_the_whole_case_unless_it_is_locked()
     )
 
 
+@pytest.mark.faults
 def test_a_plan_within_the_tolerance_comes_back_with_no_move(built_in):
     case = built_in("1ts")
     plan = solve(case, "ds2").schedule  # 0.6% above the best

@@ -13,6 +13,8 @@ from tests.store.scripted import quick_store
 
 CLIENT = """
 import sys, duckdb
+
+pytestmark = pytest.mark.faults
 client = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")
 print("open", flush=True)
 for sql in sys.stdin:

@@ -22,6 +22,8 @@ from tests.store.scripted import (
     scripted_row,
 )
 
+pytestmark = pytest.mark.faults
+
 OTHER = {"name": "other", "cases": ["2ts", "3ts"], "trials": 4, "methods": ["vfsa", "de"]}
 
 
@@ -35,7 +37,7 @@ def copy_in(other, path, tables=SCHEMAS):
             shutil.copytree(folder, path / "parquet" / table, dirs_exist_ok=True)
 
 
-@pytest.mark.parametrize("old_is_the_target", [pytest.param(False, marks=pytest.mark.faults), True])
+@pytest.mark.parametrize("old_is_the_target", [False, True])
 def test_two_stores_answer_each_summary_as_they_did_apart(tmp_path, old_is_the_target):
     old, new = copy_of_format_1(tmp_path / "old"), quick_store(tmp_path / "new", OTHER)[0].path
     apart = {"format-1": answers(old, "format-1"), "other": answers(new, "other")}
@@ -82,7 +84,6 @@ def test_a_result_replaces_a_failure_and_an_end_follows_a_start(tmp_path):
     assert Store(ours).query(status).rows == [("interrupted",)]
 
 
-@pytest.mark.faults
 def test_a_merge_that_dies_at_any_write_shows_no_part_of_a_run(small_store, tmp_path, monkeypatch):
     source = quick_store(tmp_path / "source", OTHER)[0].path
     target = shutil.copytree(small_store.path, tmp_path / "target")

@@ -18,6 +18,8 @@ from tests.flows.studies import (
     write_study,
 )
 
+pytestmark = pytest.mark.faults
+
 
 def test_the_shipped_deployments_are_served_with_an_absolute_store(served):
     deployments = {name: each for name, each in served.api.deployments().items() if each["tags"]}
@@ -35,7 +37,6 @@ def test_a_second_serve_on_the_store_is_pointed_to_the_first(commands, served):
     assert f"already running on this store, at {served.api.ui_url}" in refused.stderr
 
 
-@pytest.mark.faults
 def test_bad_input_to_a_served_run_is_told_at_the_terminal_and_logs_no_traceback(served):
     misspelt = served.api.start("on-demand", study="papr")
     served.says(r"Run 'on-demand: papr [^']+' ended as Failed\. .*Did you mean 'paper'")
@@ -62,7 +63,6 @@ def test_a_port_that_was_asked_for_and_is_in_use_is_refused(commands):
     assert commands.alive() == []
 
 
-@pytest.mark.faults
 def test_a_schedule_outlives_its_server_fires_and_names_its_bad_cases(commands):
     earlier = commands.gms("study", write_study(commands.folder)).finish()
     write_case(commands.folder / "cases" / "north")
@@ -98,7 +98,6 @@ def test_a_schedule_outlives_its_server_fires_and_names_its_bad_cases(commands):
     assert set(recorded_states(commands.store, "flow_run")) <= {*FINAL, "SCHEDULED"}
 
 
-@pytest.mark.faults
 def test_serve_tells_of_a_killed_run_and_stops_quietly_while_the_next_is_starting(commands):
     def run_processes():
         return [each for each in commands.alive() if "PREFECT__FLOW_RUN_ID" in each.info["environ"]]
@@ -120,7 +119,6 @@ def test_serve_tells_of_a_killed_run_and_stops_quietly_while_the_next_is_startin
     assert set(recorded_states(commands.store, "flow_run")) <= {*FINAL, "SCHEDULED"}
 
 
-@pytest.mark.faults
 def test_runs_are_started_and_cancelled_in_the_ui_and_finished_by_a_study(
     commands, served, browser
 ):

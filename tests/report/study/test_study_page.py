@@ -9,6 +9,8 @@ from gms.report.study.figures import best_schedule, convergence
 from tests.report.study.stores import figure_names, run_as, table_of, text_of, write_case
 from tests.store.filling import fill_store
 
+pytestmark = pytest.mark.faults
+
 # Slanted labels are left out of the search for overlaps, as their boxes say little.
 MISPLACED_LABELS = """() => [...document.querySelectorAll("figure svg")].flatMap(svg => {
     const frame = svg.getBoundingClientRect();
@@ -87,7 +89,6 @@ def hostile(tmp_path_factory):
     return write_briefly(fill_store(folder / "results", study, run=run_quickly), study["name"])
 
 
-@pytest.mark.faults
 def test_the_papers_studies_call_for_each_of_its_figures(paper):
     assert figure_names(paper) >= {
         "acceptance",  # Figure 2
@@ -109,7 +110,7 @@ def test_the_papers_studies_call_for_each_of_its_figures(paper):
     assert len(table_of(paper, "comparison-published_comparison")) == 15
 
 
-@pytest.mark.parametrize("report", [pytest.param("paper", marks=pytest.mark.faults), "hostile"])
+@pytest.mark.parametrize("report", ["paper", "hostile"])
 def test_a_report_opens_offline_with_no_error_and_no_misplaced_label(browser, report, request):
     path = request.getfixturevalue(report)
     page, noise = open_offline(browser, path)
