@@ -26,6 +26,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     """Keep each folder's tests in one process, and together all that share a Prefect server."""
+    # The longest folder goes first, or the other process would end up waiting for it.
+    items.sort(key=lambda item: "solvers" not in item.path.parts)
     for item in items:
         folder = item.path.relative_to(config.rootpath).parts[1]
         if "served" in item.fixturenames:

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +77,15 @@ class SearchState:
 
     def must_stop(self) -> bool:
         return self.interrupt.is_set() or self.seconds_left <= 0
+
+    def in_threads(self, work: Callable[[int], None], threads: int) -> None:
+        """An error, or a Ctrl-C that the caller handles, ends them all at once."""
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                list(pool.map(work, range(threads)))
+            except BaseException:
+                self.time_limit_s = 0.0  # Not `interrupt`, which other searches may share.
+                raise
 
     def compile(self, step: Callable[[], object]) -> None:
         """Run `step` off the clock. It is for kernels that few searches need."""

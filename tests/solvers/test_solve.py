@@ -1,6 +1,7 @@
 import os
 import signal
 import threading
+import time
 from dataclasses import replace
 from itertools import pairwise
 
@@ -63,6 +64,24 @@ def test_ctrl_c_returns_the_best_so_far(built_in, method):
     solution = solve(case, method, time_limit_s=3600)
     assert solution.objective <= solution.start_objective
     assert any("Interrupted" in notice for notice in solution.notices)
+
+
+@pytest.mark.parametrize("method", ["auto", "milp"])
+def test_a_callers_own_ctrl_c_leaves_no_thread_searching(built_in, method):
+    def own_handler(*_):
+        raise KeyboardInterrupt
+
+    case = built_in("3ts")
+    warm_up(case, find_method(method))
+    began = time.monotonic()
+    usual = signal.signal(signal.SIGINT, own_handler)
+    threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)).start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve(case, method, time_limit_s=200)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert time.monotonic() - began < 200
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)

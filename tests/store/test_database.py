@@ -11,10 +11,10 @@ from gms.store import catalog
 from gms.store.schema import SCHEMAS
 from tests.store.scripted import quick_store
 
+pytestmark = pytest.mark.faults
+
 CLIENT = """
 import sys, duckdb
-
-pytestmark = pytest.mark.faults
 client = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")
 print("open", flush=True)
 for sql in sys.stdin:

@@ -5,8 +5,6 @@ the true one. Where the stand-in is rough, and ranks schedules differently, seve
 put a finalist forward. By the day, the search begins with the same case in weeks.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 from pydantic import Field
 
@@ -87,8 +85,7 @@ def improve(search: SearchState, params: AutoParams) -> None:
     def run(thread: int) -> None:
         _Rounds(search, search.costs.exact.for_one_search(), thread).run(effort)
 
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        list(pool.map(run, range(usable_cores())))
+    search.in_threads(run, usable_cores())
 
 
 def _search_weeks(search: SearchState, params: AutoParams) -> bool:

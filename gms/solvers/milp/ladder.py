@@ -6,8 +6,7 @@ problem itself. With every outage whole from the outset, HiGHS proves far less i
 """
 
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -70,14 +69,13 @@ class Ladder:
             self._dive(None, rungs)
         waiting = iter(range(len(rungs)))
 
-        def work(waiting: Iterator[int]) -> None:
+        def work(_: int) -> None:
             for index in waiting:
                 values = self._solve_rung(rungs[index])
                 if dive and values is not None:
                     self._dive(np.where(rungs[index], np.rint(values), np.nan), rungs[index + 1 :])
 
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(work, [waiting] * threads))
+        self.search.in_threads(work, threads)
 
     def _must_stop(self) -> bool:
         return self.is_closed or self.search.must_stop()

@@ -1,4 +1,5 @@
 import gc
+import signal
 import sys
 from subprocess import CompletedProcess
 
@@ -12,6 +13,7 @@ def gms(capsys, monkeypatch, tmp_path):
     """The command, run in `tmp_path` within this process, which saves a start-up for each call."""
     monkeypatch.chdir(tmp_path)
     thresholds = gc.get_threshold()
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["gms", *map(str, arguments)])
@@ -21,3 +23,5 @@ def gms(capsys, monkeypatch, tmp_path):
 
     yield run
     gc.set_threshold(*thresholds)
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
