@@ -17,7 +17,9 @@ def weeks_of(outage: Outage, start: int) -> slice:
 def total_out_mw(case: Case, schedule: Schedule) -> Floats:
     """The capacity in maintenance in each period."""
     total_mw = np.zeros(case.weeks)
-    if not case.is_steady:
+    # A schedule may put an outage over a fixed derate even where its window does not reach it.
+    units = {unit.name: unit for unit in case.units}
+    if not case.is_steady or any(each.may_overlap(units[each.unit]) for each in case.outages):
         return sum((mw for _, mw in _out_by_unit(case, schedule)), total_mw)
     for outage in case.outages:
         if outage.name in schedule:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from datetime import date
 
 import numpy as np
 
@@ -44,7 +45,8 @@ def _short_reserves(case: Case, reserve_mw: Floats) -> Problems:
 def weekdays_text(calendar: Calendar, days: Sequence[int]) -> str:
     if calendar.start_date is None:
         return f"day {' or '.join(map(str, days))} of a week"
-    return " or ".join(f"{calendar.date_of(day):%A}" for day in days)
+    *names, last = (f"{day:%A}" for day in sorted(map(calendar.date_of, days), key=date.weekday))
+    return f"{', '.join(names)} or {last}" if names else last
 
 
 def _by_time(calendar: Calendar, problems: Problems) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -147,3 +148,18 @@ def test_no_case_makes_the_annealer_compile_again():
         with suppress(NoScheduleError):
             solve(case, params={"effort": 0.01})
     assert len(sweep.signatures) == 2  # one for each kind of cost
+
+
+def test_weekdays_are_named_from_monday_whatever_day_the_horizon_begins():
+    outage = Outage("job", "a", 100, 1, 1, 7, (1,), start_on=(1, 4, 5))
+    case = Case(
+        "days",
+        (Unit("a", 100),),
+        (outage,),
+        Load((0,) * 7),
+        start_date=date(2027, 1, 1),
+        step="day",
+    )
+    assert evaluate(case, {"job": 2}).violations == (
+        "Outage 'job' starts on 2027-01-02, but may start only on Monday, Tuesday or Friday.",
+    )

@@ -144,6 +144,13 @@ def test_a_request_stays_for_solve_and_may_move_for_replan():
     assert not evaluate(requests(is_locked=True), result.schedule).feasible
 
 
+def test_a_request_that_moves_over_a_fixed_derate_takes_its_unit_out_only_once():
+    limit = Outage("limit", "a", 30, 1, 1, 1, (0,))
+    case = replace(requests(), outages=(*requests().outages, limit))
+    result = replan(case, tolerance=0)
+    assert evaluate(case, result.schedule).out_mw.tolist() == [100, 0, 0, 60]
+
+
 def test_a_request_must_leave_a_blackout_of_the_whole_case_unless_it_is_locked():
     case = replace(requests(is_locked=True), request_blackouts=((1, 3),))
     result = replan(case, tolerance=100)
