@@ -57,5 +57,5 @@ def start_rules_text(case: Case, outage: Outage, *needs: str) -> str:
             f"keeps out of {' and '.join(spans[:_MOST_NAMED])}{' ...' * (len(spans) > _MOST_NAMED)}"
         )
     window = calendar.name(outage.earliest_start, outage.latest_start)
-    weekdays = f"on {weekdays_text(calendar, outage.start_on)} " * bool(outage.start_on)
+    weekdays = f"on {weekdays_text(calendar, outage.start_on)} " if outage.start_on else ""
     return f"{', '.join(rules)} and starts {weekdays}in {window}"
