@@ -12,10 +12,10 @@ from gms.model.requests import with_requests_freed
 from gms.registry import find_objective
 from gms.solvers.allowed_starts import WEEKDAY
 from gms.solvers.neighbourhood import Neighbourhood
+from gms.solvers.solution import NEGLIGIBLE
 
 # A move that adds less than this share of the objective costs almost nothing.
 FREE_SHARE = 0.001
-_NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ def find_alternatives(case: Case, schedule: Schedule, objective: float) -> dict[
             mask = mask & ~is_outside
             blocked_by[mask] = [_with(text, label) for text in blocked_by[mask]]
         changes = np.where(blocked_by == "", added - added[start], np.nan)
-        is_free = changes <= FREE_SHARE * objective + _NEGLIGIBLE
+        is_free = changes <= FREE_SHARE * objective + NEGLIGIBLE
         stretch = _stretch(is_free, blocked_by == WEEKDAY, start)
         found[outage.name] = Alternatives(
             float(added[start]), changes, blocked_by.tolist(), stretch

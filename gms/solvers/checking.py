@@ -9,11 +9,9 @@ from gms.evaluation.evaluator import evaluate
 from gms.kernels.arrays import Ints
 from gms.model import Case, Load, Schedule
 from gms.solvers.search_state import SearchState
-from gms.solvers.solution import Solution, TracePoint
+from gms.solvers.solution import NEGLIGIBLE, Solution, TracePoint
 
 MAX_TRACE_POINTS = 200
-# In the objective's unit. Below this, the tails that a compiled cost leaves out may be all of it.
-NEGLIGIBLE = 1e-9
 
 
 def checked_solution(case: Case, method: str, search: SearchState) -> Solution:

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from gms.model import Schedule
 
+# In the objective's unit. Below this, the tails that a compiled cost leaves out may be all of it.
+NEGLIGIBLE = 1e-9
+
 
 class TracePoint(NamedTuple):
     """A new best schedule, and the effort spent up to it."""

@@ -13,6 +13,7 @@ from gms.report.schedule.text_output import (
     MOST_LINES,
     aligned,
     figure,
+    indented,
     megawatts,
     score_facts,
     shift_text,
@@ -41,8 +42,7 @@ def as_text(case: Case, schedule: Schedule, ours: Evaluation, name: str, other: 
         lines += ["", "No outage differs."]
     for title, broken in ((name, ours.violations), (other.name, theirs.violations)):
         lines += ["", f"Broken constraints of {title} ({len(broken):,}):"] * bool(broken)
-        lines += [f"  {line}" for line in broken[:MOST_LINES]]
-        lines += ["  --json lists the rest."] * (len(broken) > MOST_LINES)
+        lines += indented(broken)
     return printable("\n".join(lines))
 
 

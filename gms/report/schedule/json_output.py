@@ -13,14 +13,17 @@ _EFFORT_AND_BOUND = ("evaluations", "moves", "seconds", "lower_bound", "gap")
 
 
 def solved(case: Case, solution: Solution, evaluation: Evaluation) -> str:
-    result = {
+    return json.dumps(solution_record(case, solution, evaluation), indent=2)
+
+
+def solution_record(case: Case, solution: Solution, evaluation: Evaluation) -> dict[str, object]:
+    return {
         "method": solution.method,
         **_score(evaluation),
         **{key: getattr(solution, key) for key in _EFFORT_AND_BOUND},
         "schedule": schedule_table(case, solution.schedule).records(),
         **_weather_years(evaluation),
     }
-    return json.dumps(result, indent=2)
 
 
 def no_schedule(case: Case, method: str, error: NoScheduleError) -> str:

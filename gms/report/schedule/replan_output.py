@@ -7,9 +7,10 @@ from gms.model import Calendar, Case
 from gms.registry import find_objective
 from gms.report.safe_text import printable
 from gms.report.schedule import json_output, text_output
-from gms.report.schedule.tables import Sheet
-from gms.report.schedule.text_output import aligned, figure
+from gms.report.schedule.tables import Sheet, chosen_point
+from gms.report.schedule.text_output import aligned, figure, indented, shift_text, span_text
 from gms.solvers.replanning.result import Replan
+from gms.solvers.solution import NEGLIGIBLE
 from gms.words import counted
 
 _MOST_VIOLATIONS = 40
@@ -20,10 +21,8 @@ _FIRST_POINTS, _SAMPLED_POINTS = 12, 10
 def plan_faults(violations: tuple[str, ...]) -> str:
     if not violations:
         return "The present plan meets every constraint."
-    lines = [f"The present plan breaks {counted(len(violations), 'constraint')}:"]
-    lines += (f"  {line}" for line in violations[:_MOST_VIOLATIONS])
-    lines += ["  --json lists the rest."] * (len(violations) > _MOST_VIOLATIONS)
-    return printable("\n".join(lines))
+    title = f"The present plan breaks {counted(len(violations), 'constraint')}:"
+    return printable("\n".join([title, *indented(violations, _MOST_VIOLATIONS)]))
 
 
 def as_text(case: Case, result: Replan, evaluation: Evaluation) -> str:
@@ -51,7 +50,7 @@ def as_json(case: Case, result: Replan, evaluation: Evaluation) -> str:
         "plan_objective": result.start_objective,
         "plan_violations": result.plan_violations,
     }
-    return json.dumps(json.loads(json_output.solved(case, result, evaluation)) | more, indent=2)
+    return json.dumps(json_output.solution_record(case, result, evaluation) | more, indent=2)
 
 
 def _start(calendar: Calendar, period: int) -> int | str:
@@ -64,40 +63,30 @@ def _date(calendar: Calendar, period: int) -> str:
 
 def _moves(case: Case, result: Replan) -> Sheet:
     calendar, lengths = case.calendar, {outage.name: outage.weeks for outage in case.outages}
-
-    def time(start: int, length: int) -> str:
-        text = calendar.name(start, start + length - 1)
-        is_weeks = calendar.start_date and not calendar.by_day
-        return f"{text} (from {_date(calendar, start)})" if is_weeks else text
-
-    rows = [
-        [
-            name,
-            time(old, lengths[name]),
-            time(new, lengths[name]),
-            f"{counted(abs(new - old), case.step)} {'later' if new > old else 'earlier'}",
-        ]
-        for name, old, new in result.moved
-    ]
+    rows = []
+    for name, *starts in result.moved:
+        old, new = ((start, start + lengths[name] - 1) for start in starts)
+        times = (span_text(calendar, *old), span_text(calendar, *new))
+        rows.append([name, *times, shift_text(calendar, old, new)])
     return Sheet(["moved", "from", "to", "by"], rows)
 
 
 def _tradeoff(result: Replan) -> Sheet:
     points, best = result.tradeoff, result.tradeoff[-1].objective
-    stride = max(len(points) // _SAMPLED_POINTS, 1)
+    chosen, stride = chosen_point(result).moves, max(len(points) // _SAMPLED_POINTS, 1)
     rows = [
-        [moves, value, _above(value, best), "chosen" * (moves == len(result.moved))]
+        [moves, value, _above(value, best), "chosen" * (moves == chosen)]
         for at, (moves, value, _) in enumerate(points)
         if at < _FIRST_POINTS
         or at % stride == 0
         or at == len(points) - 1
-        or abs(moves - len(result.moved)) <= 1
+        or abs(moves - chosen) <= 1
     ]
     return Sheet(["moves", "objective", "above the best", ""], rows)
 
 
 def _above(objective: float, best: float) -> str:
-    return f"{objective / best - 1:.2%}" if best > 1e-9 and objective < 1e4 * best else ""
+    return f"{objective / best - 1:.2%}" if best > NEGLIGIBLE and objective < 1e4 * best else ""
 
 
 def _verdict(result: Replan) -> str:

@@ -106,12 +106,15 @@ def evaluated(case: Case, schedule: Schedule | None, evaluation: Evaluation) -> 
     lines = ["With no maintenance:"] if schedule is None else []
     lines += _year_lines(case, evaluation) + _listed(score_facts(case, evaluation))
     if broken := evaluation.violations:
-        lines += ["", f"Broken constraints ({len(broken):,}):"]
-        lines += [f"  {line}" for line in broken[:MOST_LINES]]
-        lines += ["  --json lists the rest."] * (len(broken) > MOST_LINES)
+        lines += ["", f"Broken constraints ({len(broken):,}):", *indented(broken)]
     elif schedule is not None:
         lines += ["", "The schedule meets every constraint."]
     return printable("\n".join(lines))
+
+
+def indented(lines: Sequence[str], most: int = MOST_LINES) -> list[str]:
+    rest = ["--json lists the rest."] * (len(lines) > most)
+    return [f"  {line}" for line in (*lines[:most], *rest)]
 
 
 def _year_lines(case: Case, evaluation: Evaluation) -> list[str]:

@@ -12,9 +12,8 @@ from gms.report.overlays import SHADES, Shades
 from gms.report.style import BLACK, BLUE
 from gms.solvers.allowed_starts import WEEKDAY
 from gms.solvers.alternatives import FREE_SHARE, Alternatives
+from gms.solvers.solution import NEGLIGIBLE
 
-# As in the stretch that costs almost nothing.
-_NEGLIGIBLE = 1e-9
 _FORBIDDEN, _OUTSIDE = (list(SHADES).index(name) for name in ("Forbidden", "Outside its window"))
 _BAR, _OTHER_BAR = len(SHADES), len(SHADES) + 1
 _COLOURS = np.round(255 * to_rgba_array([*SHADES.values(), BLUE, BLACK])).astype(np.uint8)
@@ -22,8 +21,8 @@ _WORDS = {"window": "its window", "not in service": "its unit's service"}
 
 
 def shades_of(found: Alternatives, objective: float, periods: int) -> Shades:
-    free = FREE_SHARE * objective + _NEGLIGIBLE
-    limits = [-free, free, 0.01 * objective + _NEGLIGIBLE, 0.1 * objective + _NEGLIGIBLE]
+    free = FREE_SHARE * objective + NEGLIGIBLE
+    limits = [-free, free, 0.01 * objective + NEGLIGIBLE, 0.1 * objective + NEGLIGIBLE]
     shades = np.where(np.isnan(found.changes), _FORBIDDEN, np.searchsorted(limits, found.changes))
     shades[[label == "window" for label in found.blocked_by]] = _OUTSIDE
     return np.pad(shades, (0, periods - len(shades)), constant_values=_OUTSIDE)

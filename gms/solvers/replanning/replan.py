@@ -13,14 +13,14 @@ from gms.kernels.arrays import UNPLACED
 from gms.model import Case, Schedule
 from gms.model.case import require_case
 from gms.model.coercion import coerced
-from gms.solvers.checking import NEGLIGIBLE, checked_solution, named_starts
+from gms.solvers.checking import checked_solution, named_starts
 from gms.solvers.methods.auto import AUTO
 from gms.solvers.replanning.baseline import Baseline, find_baseline
 from gms.solvers.replanning.frontier import Frontier
 from gms.solvers.replanning.result import Move, Replan, TradeoffPoint
 from gms.solvers.replanning.tradeoff import find_frontier
 from gms.solvers.search_state import SearchState
-from gms.solvers.solution import TracePoint
+from gms.solvers.solution import NEGLIGIBLE, TracePoint
 from gms.solvers.solve import (
     advising_days,
     check_reserve,

@@ -40,7 +40,7 @@ def test_requests_are_checked_first_and_moved_as_little_as_will_do(gms, tmp_path
     assert text.startswith(
         "The present plan breaks 1 constraint:\n  Week 2: the reserve is -100 MW"
     )
-    assert "week 4 (from 2027-03-22)  2 weeks later" in text
+    assert "2027-03-22 to 2027-03-28 (week 4)  2 weeks later" in text
     assert gms("evaluate", ".", "--schedule", "new/schedule.csv").returncode == 0
     again = json.loads(gms("replan", ".", "--schedule", "new/schedule.csv", "--json").stdout)
     assert (again["moved"], again["plan_violations"]) == ([], [])
