@@ -114,7 +114,8 @@ def _rows_that_count(table: Table, columns: Columns, state: ReadingState) -> lis
     )
     for reason, count in Counter(dropped.values()).items():
         numbers = spans(table.row_numbers[row] for row in dropped if dropped[row] == reason)
-        state.note(table.source, f"left out {counted(count, 'outage')} {reason} (rows {numbers})")
+        where = f"row{'s' * (count > 1)} {numbers}"
+        state.note(table.source, f"left out {counted(count, 'outage')} {reason} ({where})")
     return [row for row in rows if row not in dropped]
 
 

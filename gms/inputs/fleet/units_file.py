@@ -1,13 +1,13 @@
 """The firm units of a case, from the rows of its fleet list."""
 
 import math
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
 from gms.errors import refusal
 from gms.inputs.fleet.changing_units import with_changes
 from gms.inputs.fleet.horizon import Horizon
+from gms.inputs.fleet.overstated import warn_of_overstated
 from gms.inputs.fleet.rates import read_rates
 from gms.inputs.fleet.register import Register
 from gms.inputs.fleet.service_dates import read_service
@@ -15,15 +15,13 @@ from gms.inputs.fleet.unit_names import distinct_names
 from gms.inputs.options import all_of, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import check_count
-from gms.inputs.tables.headers import parse_header
-from gms.inputs.tables.numbers import is_empty, peek_numbers
-from gms.inputs.tables.plant_kinds import variable_kind
+from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.row_choice import conditions_on
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_MW, MAX_UNITS
 from gms.model import Unit
 from gms.model.fleet_checks import unit_faults
-from gms.words import listed, quoted
+from gms.words import listed
 
 
 @dataclass(frozen=True)
@@ -53,8 +51,7 @@ def make_fleet(
         names = [f"row {number}" for number in table.row_numbers]
     columns.report(table)
     _check_capacities_are_given(table, register, names, state)
-    _warn_of_untyped(register, rows, state)
-    _warn_of_clusters(register, rows, state)
+    warn_of_overstated(register, rows, state)
     rates = read_rates(table, columns.of, names, state)
     counts = register.counts[rows].astype(int).tolist()
     check_count("units", sum(counts), MAX_UNITS, table.source)
@@ -128,25 +125,3 @@ def _check_capacities_are_given(
             problem = f"{listed(names[row] for row in rows)} has no capacity."
             skipping = all_of("skip", f"{table.headers[column]}=")
             state.fault(table.where(rows[0]), problem, f"Give its MW, or leave it out: {skipping}.")
-
-
-def _warn_of_clusters(register: Register, rows: list[int], state: ReadingState) -> None:
-    """Planning models give a cluster's capacity and a unit's size, which need not divide it."""
-    table = register.table
-    for column in register.columns.spare():
-        if parse_header(table.headers[column]).says(r"(cap|unit) size|p nom mod"):
-            sizes_mw = peek_numbers(table, column, state)
-            if several := [r for r in rows if 1 < sizes_mw[r] <= register.unit_mw[r] / 2]:
-                names, header = listed(register.names[r] for r in several), table.headers[column]
-                problem = f"{names} each count as one unit, though {quoted(header)} is smaller"
-                state.warn(table.source, f"{problem}; to split them, add a column count")
-
-
-def _warn_of_untyped(register: Register, rows: list[int], state: ReadingState) -> None:
-    insisted = {name.casefold() for name in state.options.firm}
-    untyped = (register.names[row] for row in rows if not register.labels[row])
-    # Many names differ only in their numbers, and so share one cached answer.
-    suspects = [name for name in untyped if variable_kind(re.sub(r"\d+", "0", name))]
-    if suspects := [name for name in suspects if name.casefold() not in insisted]:
-        problem = f"{listed(suspects)} count as firm, since no column gives their type"
-        state.warn(register.table.source, problem)

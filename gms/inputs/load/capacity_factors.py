@@ -75,7 +75,7 @@ def scales_to_mw(
             unknown.append(column)
     if unknown and not plants.is_unread:  # A fleet that is at fault may yet give the capacities.
         blanks = (f"{found.names[column]}=MW" for column in unknown[:_MOST_NAMES])
-        problem = f"{found.shown(unknown)} looks like a share of its capacity, and not like MW."
+        problem = f"The values of {found.shown(unknown)} look like shares of a capacity, not MW."
         mend = f"Give each capacity, or 1 if these are MW: {all_of('profile_mw', *blanks)}."
         raise refusal(found.source, problem, mend)
     return np.array(list(scales.values()))

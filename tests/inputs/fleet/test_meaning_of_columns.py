@@ -178,6 +178,8 @@ def test_a_count_makes_like_units_each_with_its_outage(tmp_path):
         "Station,Capacity,No. of units",
         "unit,Installed capacity,count",
         "Name,MW,Number of generators",
+        "Name,MW,Sets",
+        "Name,MW,Engines",
     ],
 )
 def test_a_count_beside_what_may_be_a_plants_total_asks(tmp_path, header):
@@ -215,6 +217,30 @@ def test_rival_capacities_are_shown_with_their_totals(tmp_path, header):
     named = (offer for offer in offers(message) if offer.startswith("--column"))
     totals = [run(tmp_path, offer, units=units).case.installed_mw for offer in named]
     assert totals == [1300, 1230]
+
+
+@pytest.mark.parametrize(
+    ("header", "whole", "part"),
+    [
+        ("De-rating factor", "1", "0.85"),
+        ("p_max_pu", "", "0.9"),
+        ("Ownership share (%)", "100", "50"),
+        ("Percent Owned", "100%", "33%"),
+        ("max_hours", "0", "4"),
+        ("Storage capacity (MWh)", "", "1600"),
+    ],
+)
+def test_a_column_by_which_less_is_firm_is_named_with_its_units(tmp_path, header, whole, part):
+    def warnings(b, typed=""):
+        reading = run(tmp_path, typed, units=fleet(header, whole, b))
+        assert sizes(reading) == TWO
+        return [line for line in reading.account if "Warning" in line and header in line]
+
+    (warning,) = warnings(part)
+    assert "'B'" in warning
+    assert "'A'" not in warning
+    assert not warnings(whole)
+    assert not warnings(part, f'--ignore-column "{header}"')
 
 
 def test_a_build_limit_is_no_capacity(tmp_path):
@@ -401,7 +427,7 @@ def test_a_cancelled_outage_is_left_out_and_each_file_has_its_own_statuses(tmp_p
     }
     reading = follow(tmp_path, "--where", "--skip", **files)
     assert (sizes(reading), weeks(reading)) == (TWO, {"x": 2, "z": 1})
-    assert "left out 1 outage with 'Withdrawn' under 'Status' (rows 3)" in account(reading)
+    assert "left out 1 outage with 'Withdrawn' under 'Status' (row 3)" in account(reading)
 
 
 def test_all_the_questions_come_in_one_run(tmp_path):

@@ -163,7 +163,7 @@ def test_a_profile_in_utc_meets_load_in_local_time(tmp_path):
         ),
         (["wind"], WEEKLY.replace("peak_mw", "wind"), "is weekly, but the load is hourly"),
         (["wind", "wind"], table("wind", lambda _: (5,)), "given twice"),
-        (["wind"], table("B (MW)", lambda mw: (mw / 2000,)), "share of its capacity"),
+        (["wind"], table("B (MW)", lambda mw: (mw / 2000,)), "shares of a capacity"),
     ],
     ids=["short", "weekly", "twice", "per unit"],
 )
