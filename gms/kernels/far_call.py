@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
@@ -36,7 +36,10 @@ def _compiled(function: Callable[[Any], float], arguments: types.Type) -> Any:
 
 def _call_far(typing_context: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = cgutils.alloca_once_value(builder, values[1])
+        # Numba's `alloca_once` would zero this space on every pass, even those that make no call.
+        with builder.goto_entry_block():
+            pointer = builder.alloca(values[1].type)
+        builder.store(values[1], pointer)
         function_type = ir.FunctionType(ir.DoubleType(), [pointer.type])
         call = builder.call(builder.inttoptr(values[0], function_type.as_pointer()), [pointer])
         # Or else the caller's hot loop is laid out around it. llvmlite's own `add` lacks the word.

@@ -68,6 +68,20 @@ def step_keys(cost: Cost, key_steps: Ints, outage: int, start: int, weeks: int, 
 
 
 @inline
+def move_steps(cost: Cost, key_steps: Ints, outage: int, old: int, new: int, weeks: int) -> None:
+    """Two calls of `step_keys`, but with one test and one look-up for a steady weight."""
+    if len(cost.weight_by_week):
+        step_keys(cost, key_steps, outage, old, weeks, -1)
+        step_keys(cost, key_steps, outage, new, weeks, 1)
+        return
+    weight = cost.weight[unsigned(outage)]
+    key_steps[unsigned(old)] -= weight
+    key_steps[unsigned(old + weeks)] += weight
+    key_steps[unsigned(new)] += weight
+    key_steps[unsigned(new + weeks)] -= weight
+
+
+@inline
 def fill_keys(cost: Cost, rules: Rules, starts: Ints, keys: Ints) -> None:
     for week in range(len(keys)):
         keys[week] = 0

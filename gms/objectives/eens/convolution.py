@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gms.kernels.arrays import Floats, Ints, signed
+from gms.kernels.arrays import Floats, Ints, signed, unsigned
 from gms.kernels.far_call import call_far
 from gms.kernels.jit import inline, subroutine, vectorised
 from gms.objectives.costs import STEADY_WEIGHTS
@@ -70,7 +70,7 @@ class ConvolutionCost(NamedTuple):
 
     def week_cost(self, week: int, key: int, starts: Ints) -> float:
         tag = key + (week + 1) * 0x2545F4914F6CDD1D
-        slot = (tag ^ (tag >> 32)) & (len(self.cache_keys) - 1)
+        slot = unsigned((tag ^ (tag >> 32)) & (len(self.cache_keys) - 1))
         if self.cache_keys[slot] != tag:
             self.cache_keys[slot] = tag
             self.cache_costs[slot] = call_far(self.compute_address, (self, signed(week), starts))
@@ -90,7 +90,8 @@ def compute(arguments: Any) -> float:
         wanted[kind] = cost.fleet_kinds[regime, kind]
     shift = cost.base_shift[regime]
     for outage in range(len(starts)):
-        if starts[outage] <= week < starts[outage] + outages[outage, 0]:
+        # One comparison, which seldom holds. The first of two would be a coin toss.
+        if unsigned(week - starts[outage]) < unsigned(outages[outage, 0]):
             unit = outages[outage, 1]
             # A search may pass through overlapping outages of a unit, which leaves only once.
             if cost.unit_seen[unit] != cost.counts[0]:

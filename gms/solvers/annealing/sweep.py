@@ -13,7 +13,7 @@ from gms.objectives.costs import Cost, week_cost
 from gms.solvers.annealing.layout import Layout, list_edges, load, unlist_edges
 from gms.solvers.annealing.moves import allows, propose
 from gms.solvers.rules import Rules, is_constrained, lift, place, total_excess
-from gms.solvers.scoring import TIE, copy, move_keys, step_keys
+from gms.solvers.scoring import TIE, copy, move_keys, move_steps
 
 # A rise of more than this many temperatures is refused without a draw.
 HOPELESS = 16.0
@@ -117,8 +117,7 @@ def try_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> float:
         outage, new = unsigned(layout.changes[change, 0]), layout.changes[change, 1]
         old, weeks = layout.starts[outage], rules.weeks[outage]
         layout.starts[outage], layout.changes[change, 1] = new, old
-        step_keys(cost, steps, outage, old, weeks, -1)
-        step_keys(cost, steps, outage, new, weeks, 1)
+        move_steps(cost, steps, outage, old, new, weeks)
         early, late = min(old, new), max(old, new)
         early_first, early_end = min(early_first, early), max(early_end, early + weeks)
         late_first, late_end = min(late_first, late), max(late_end, late + weeks)

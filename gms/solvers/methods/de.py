@@ -17,7 +17,7 @@ from gms.objectives.costs import Cost
 from gms.solvers.method import Method, Params
 from gms.solvers.placement import priority_order
 from gms.solvers.rules import Rules, is_constrained, nearest_start, total_excess
-from gms.solvers.scoring import TIE, step_keys, total_from_steps, weigh_weeks
+from gms.solvers.scoring import TIE, move_steps, total_from_steps, weigh_weeks
 from gms.solvers.search_state import Log, SearchState, count_evaluation, note_improvement
 from gms.solvers.start import feasible_start
 
@@ -208,8 +208,7 @@ def _cross(population: Population, stream: Stream, member: int) -> int:
 @inline
 def _move(cost: Cost, rules: Rules, starts: Ints, key_steps: Ints, outage: int, start: int) -> None:
     index = unsigned(outage)
-    step_keys(cost, key_steps, outage, starts[index], rules.weeks[index], -1)
-    step_keys(cost, key_steps, outage, start, rules.weeks[index], 1)
+    move_steps(cost, key_steps, outage, starts[index], start, rules.weeks[index])
     starts[index] = start
 
 
