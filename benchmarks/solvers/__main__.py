@@ -22,11 +22,12 @@ replanning  the time and memory of a whole trade-off, beside one solve
 
 from benchmarks.output import run_parts
 from benchmarks.solvers.against_peers import growth, peers, speed
-from benchmarks.solvers.dated import dated, days, weekly, years
+from benchmarks.solvers.dated import dated, days, years
 from benchmarks.solvers.own_methods import scoring
 from benchmarks.solvers.processes import commands, first
 from benchmarks.solvers.quality import certify, eens, fleets, quality
 from benchmarks.solvers.replanning import moves, replanning
+from benchmarks.solvers.weekly import weekly
 
 PARTS = (
     *(speed, scoring, commands, first, quality, peers, growth, eens, fleets, certify),

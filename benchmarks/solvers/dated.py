@@ -2,8 +2,6 @@
 
 import json
 import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,12 +18,6 @@ from benchmarks.solvers.reference import BEST_KNOWN
 from gms import Load, LoadSeries, ReadOptions, evaluate, read_case, read_case_files, solve
 
 TEXAS_BEST_KNOWN_MWH = 1358.01
-_WEEKLY_RUNS = (("3ts", "auto"), ("rts79", "auto"), ("3ts", "de"), ("3ts", "vfsa"), ("3ts", "ds3"))
-_SEARCH = """
-import sys, gms
-run = gms.solve(gms.read_case(sys.argv[1]).case, sys.argv[2])
-print(run.seconds, run.objective)
-"""
 
 
 def days(quick: bool) -> Iterator[Line]:
@@ -92,24 +84,3 @@ def dated(quick: bool) -> Iterator[Line]:
         "120 s, 2 GB",
         seconds < 120 and peak_gb < 2,
     )
-
-
-def weekly(quick: bool) -> Iterator[Line]:
-    """Turns alternate with another installation, such as an earlier release."""
-    if "PEER_PYTHON" not in os.environ:
-        yield Line("Weekly cases", "not run: set PEER_PYTHON to another installation's interpreter")
-        return
-    pythons = (sys.executable, str(Path(os.environ["PEER_PYTHON"]).absolute()))
-    for name, method in _WEEKLY_RUNS:
-        turns = [
-            [_search(each, name, method) for each in pythons] for _ in range(1 if quick else 7)
-        ]
-        ratio = median(ours[0] / theirs[0] for ours, theirs in turns)
-        is_same = all(np.isclose(ours[1], theirs[1], rtol=1e-12) for ours, theirs in turns)
-        shown = f"{ratio:.2f} times the peer's time; {'the same' if is_same else 'another'} result"
-        yield Line(f"`{method}` on {name}", shown, "1, to within 3%", ratio <= 1.03 and is_same)
-
-
-def _search(python: str, name: str, method: str) -> list[float]:
-    command = [python, "-P", "-c", _SEARCH, name, method]
-    return list(map(float, subprocess.check_output(command, text=True).split()))
