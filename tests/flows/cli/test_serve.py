@@ -4,6 +4,7 @@ import socket
 import sys
 
 import pytest
+from playwright.sync_api import TimeoutError as BrowserTimeoutError
 
 from gms.store import Store
 from gms_flows.server.folder import LOOPBACK
@@ -119,18 +120,34 @@ def test_serve_tells_of_a_killed_run_and_stops_quietly_while_the_next_is_startin
     assert set(recorded_states(commands.store, "flow_run")) <= {*FINAL, "SCHEDULED"}
 
 
+def submit_form(page, api, **fields):
+    """Prefect's form can drop a click, and does not ask again if the server is busy."""
+    url = f"{api.ui_url}/v2/deployments/deployment/{api.deployments()['on-demand']['id']}/run"
+    outcomes = []
+    for pause_s in (1, 3, 10):
+        page.goto(url)
+        for name, value in fields.items():
+            page.get_by_label(f"{name} (Optional)").fill(value)
+        page.wait_for_timeout(1000 * pause_s)  # the form takes its values in after a pause
+        try:
+            with page.expect_request("**/create_flow_run", timeout=30_000) as sent:
+                page.get_by_role("button", name="Submit").click()
+        except BrowserTimeoutError:
+            outcomes.append(f"no request: {page.inner_text('body')}")
+            continue
+        if (response := sent.value.response()).ok:
+            return
+        outcomes.append(f"{response.status}: {response.text()}")
+    pytest.fail(f"The form started no run: {outcomes}")
+
+
 def test_runs_are_started_and_cancelled_in_the_ui_and_finished_by_a_study(
     commands, served, browser
 ):
     study, store, api = write_long_study(commands.folder), served.folder / "results", served.api
     page = browser.new_page(viewport={"width": 1400, "height": 1100})
     page.set_default_timeout(120_000)
-    page.goto(f"{api.ui_url}/v2/deployments/deployment/{api.deployments()['on-demand']['id']}/run")
-    page.get_by_label("study (Optional)").fill(str(study))
-    page.get_by_label("workers (Optional)").fill("1")
-    page.get_by_label("trials_per_task (Optional)").fill("2")
-    page.wait_for_timeout(1000)  # the form takes its values in after a pause
-    page.get_by_role("button", name="Submit").click()
+    submit_form(page, api, study=str(study), workers="1", trials_per_task="2")
     served.until(lambda: stored_count(store) > 4)
     api.cancel(served.run_id)
     wait_for(lambda: not api.open_runs(served.run_id))
