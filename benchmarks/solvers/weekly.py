@@ -34,13 +34,16 @@ def weekly(quick: bool) -> Iterator[Line]:
             _start(sys.executable, case, method) as ours,
             _start(other, case, method) as peer,
         ):
+            # The first search of each warms it up, and is not timed.
             is_same = math.isclose(_search(ours)[1], _search(peer)[1], rel_tol=1e-12)
             ratios: list[float] = []
             end = time.monotonic() + seconds
             while len(ratios) < turns or time.monotonic() < end:
                 order = (ours, peer) if len(ratios) % 2 else (peer, ours)
-                took_s = {process: _search(process)[0] for process in order}
-                ratios.append(took_s[ours] / took_s[peer])
+                runs = {process: _search(process) for process in order}
+                (our_s, our_objective), (peer_s, peer_objective) = runs[ours], runs[peer]
+                ratios.append(our_s / peer_s)
+                is_same &= math.isclose(our_objective, peer_objective, rel_tol=1e-12)
         ratio = median(ratios)
         shown = f"{ratio:.2f} times the peer's time; {'the same' if is_same else 'another'} result"
         yield Line(f"`{method}` on {case}", shown, "1, to within 3%", ratio <= 1.03 and is_same)

@@ -17,7 +17,7 @@ _THINGS = r"(units|sets|machines|gens|generators|turbines|blocks|engines)"
 _COUNT_HEADER = (
     rf"^(number|n[orb]?|num|count|qty|total|installed|existing) (of )?(\w+ )?{_THINGS}$"
     r"|^(units?|generators?) (count|qty|quantity|installed)$"
-    r"|^(sets|machines|gens|generators|turbines|engines)$"
+    rf"|^(?!blocks){_THINGS}$"  # Alone, `Blocks` may hold their names.
 )
 _OF_A_WHOLE_PLANT = r"total|aggregate|plant|station|site|installed|existing|combined|\ball\b"
 

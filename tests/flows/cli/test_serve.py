@@ -121,7 +121,7 @@ def test_serve_tells_of_a_killed_run_and_stops_quietly_while_the_next_is_startin
 
 
 def submit_form(page, api, **fields):
-    """Prefect's form can drop a click, and does not ask again if the server is busy."""
+    """A click on Submit does not always create a run, so this checks the form's request."""
     url = f"{api.ui_url}/v2/deployments/deployment/{api.deployments()['on-demand']['id']}/run"
     outcomes = []
     for pause_s in (1, 3, 10):
