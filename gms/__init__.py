@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from gms.evaluation.evaluator import Evaluation, evaluate
     from gms.inputs.cases import read_case, read_case_files
     from gms.inputs.options import ReadOptions
-    from gms.model import Case, Load, LoadSeries, Outage, Rating, Unit
+    from gms.model import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
     from gms.scenarios import make_scenario
     from gms.solvers.own.search import Search
     from gms.solvers.replanning.replan import replan
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _MODULES = {
     **dict.fromkeys(("GmsError", "InputError", "NoScheduleError"), "gms.errors"),
     **dict.fromkeys(("Case", "Load", "LoadSeries", "Outage", "Rating", "Unit"), "gms.model"),
+    **dict.fromkeys(("Bus", "Line", "LocalLoad"), "gms.model"),
     **dict.fromkeys(("read_case", "read_case_files"), "gms.inputs.cases"),
     **dict.fromkeys(("Evaluation", "evaluate"), "gms.evaluation.evaluator"),
     "ReadOptions": "gms.inputs.options",
@@ -31,12 +32,15 @@ _MODULES = {
     "solve": "gms.solvers.solve",
 }
 __all__ = [
+    "Bus",
     "Case",
     "Evaluation",
     "GmsError",
     "InputError",
+    "Line",
     "Load",
     "LoadSeries",
+    "LocalLoad",
     "NoScheduleError",
     "Outage",
     "Rating",

@@ -14,6 +14,11 @@ MAX_RATING_ROWS = 100_000
 MAX_RATINGS = 1_000_000
 # Where the fleet changes, or starts are forbidden, there are tables by unit or outage and period.
 MAX_CALENDAR_CELLS = 20_000_000
+MAX_BUSES = 20_000
+MAX_LINES = 40_000
+MAX_TRANSFER = 10_000
+MAX_LOCAL_LOAD_CELLS = 50_000_000
+REACTANCE_SPAN = 1e8  # The largest over the least. Beyond it, the solver's rounding decides flows.
 MAX_MW = 1e8
 MAX_LOAD_SIGMA = 1 / 3  # Three standard deviations below the mean must not reverse the load's sign.
 LOAD_SIGMA_RANGE = f"Give a fraction of load from 0 to {MAX_LOAD_SIGMA:.2f}: 0.05 for 5%."

@@ -18,7 +18,7 @@ def total_out_mw(case: Case, schedule: Schedule) -> Floats:
     """The capacity in maintenance in each period."""
     total_mw = np.zeros(case.weeks)
     # A schedule may put an outage over a fixed derate even where its window does not reach it.
-    units = {unit.name: unit for unit in case.units}
+    units = case.assets
     if not case.is_steady or any(each.may_overlap(units[each.unit]) for each in case.outages):
         return sum((mw for _, mw in _out_by_unit(case, schedule)), total_mw)
     for outage in case.outages:
@@ -35,11 +35,22 @@ def in_service_mw(case: Case, schedule: Schedule) -> Floats:
     return np.maximum(left_mw, 0.0)
 
 
+def lines_out(case: Case, schedule: Schedule) -> list[frozenset[int]]:
+    """For each period, the places in `case.lines` of those in maintenance."""
+    out: list[set[int]] = [set() for _ in range(case.weeks)]
+    for outage in case.outages:
+        line = case.grid.line_index.get(outage.unit)
+        if line is not None and outage.name in schedule:
+            for lines in out[weeks_of(outage, schedule[outage.name])]:
+                lines.add(line)
+    return list(map(frozenset, out))
+
+
 def _out_by_unit(case: Case, schedule: Schedule) -> Iterator[tuple[int, Floats]]:
     rows = {unit.name: row for row, unit in enumerate(case.units)}
     of_unit = defaultdict(list)
     for outage in case.outages:
-        if outage.name in schedule:
+        if outage.name in schedule and outage.unit in rows:
             of_unit[rows[outage.unit]].append(outage)
     for row, outages in of_unit.items():
         yield row, _out_mw(case.units[row], outages, schedule, case.weeks)

@@ -4,7 +4,7 @@ It shares no code with the compiled costs, so that a fault in either shows as a 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +56,8 @@ class Evaluation:
         reserve_mw: The capacity in service, less the peak load: the highest of any year.
         week_cost: Each week's part of the objective.
         weather_years: An `Evaluation` for each weather year, by name.
+        standard_error: That of `objective`, where it is sampled. Otherwise None.
+        one_node_week_cost: On a network, what `week_cost` would be if no line had a limit.
     """
 
     objective_name: str
@@ -65,6 +67,9 @@ class Evaluation:
     week_cost: Floats = field(repr=False)
     _risk: WeeklyRisk | None = field(repr=False)
     weather_years: Mapping[str, "Evaluation"] = field(default_factory=dict, repr=False)
+    standard_error: float | None = None
+    one_node_week_cost: Floats | None = field(default=None, repr=False)
+    _notices: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def feasible(self) -> bool:
@@ -97,7 +102,7 @@ class Evaluation:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        return () if self._risk is None else self._risk.notices
+        return self._notices + (() if self._risk is None else self._risk.notices)
 
 
 def evaluate(case: Case, schedule: Schedule | None = None, *, indices: bool = True) -> Evaluation:
@@ -121,18 +126,31 @@ def evaluate(case: Case, schedule: Schedule | None = None, *, indices: bool = Tr
     objective = find_objective(case.objective)
     needs_risk = objective.needs_indices or (indices and case.has_indices)
     risks = weekly_risks(case, starts) if needs_risk else []
-    years = []
+    network_costs = None
+    if case.lines and objective.network_cost is not None:
+        network_costs = objective.network_cost(case, starts)
+    years, notices = [], objective.network_notices(case)
     for number, load in enumerate(case.load.years):
         own_mw = case.fleet_mw - out_mw - np.array(load.peak_mw)
         state = WeeklyState(starts, own_mw, risks[number] if risks else None, load)
         week_cost = objective.plain_cost(case, state)
-        years.append(Evaluation(case.objective, violations, out_mw, own_mw, week_cost, state.risk))
+        year = Evaluation(case.objective, violations, out_mw, own_mw, week_cost, state.risk)
+        if network_costs is not None:
+            # A network never helps, and the formula sees further into the tail than solves do.
+            on_network = np.maximum(network_costs[number], week_cost)
+            year = replace(year, week_cost=on_network, one_node_week_cost=week_cost)
+        years.append(replace(year, _notices=notices))
     if not case.load.weather_years:
         return years[0]
     week_cost = np.mean([year.week_cost for year in years], axis=0)
     risk = mean_risk(risks) if risks else None
     named = dict(zip(case.load.weather_years, years, strict=True))
-    return Evaluation(case.objective, violations, out_mw, reserve_mw, week_cost, risk, named)
+    parts = [year.one_node_week_cost for year in years if year.one_node_week_cost is not None]
+    return Evaluation(
+        *(case.objective, violations, out_mw, reserve_mw, week_cost, risk, named),
+        one_node_week_cost=np.mean(parts, axis=0) if parts else None,
+        _notices=notices,
+    )
 
 
 def _check_complete(case: Case, schedule: Schedule) -> None:

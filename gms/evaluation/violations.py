@@ -69,7 +69,7 @@ def _in_worst_year(case: Case, index: int) -> str:
 
 
 def _placement(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Iterator[str]:
-    calendar, units = case.calendar, {unit.name: unit for unit in case.units}
+    calendar, units = case.calendar, case.assets
     for outage in outages:
         start, unit = schedule[outage.name], units[outage.unit]
         end, problems = start + outage.weeks - 1, []
@@ -105,7 +105,7 @@ def _precedence(calendar: Calendar, outages: Sequence[Outage], schedule: Schedul
 
 def _overlaps(case: Case, outages: Sequence[Outage], schedule: Schedule) -> Problems:
     out: dict[tuple[int, str, str], list[str]] = defaultdict(list)
-    units = {unit.name: unit for unit in case.units}
+    units = case.assets
     outages_of_unit = Counter(outage.unit for outage in outages)
     for outage in outages:
         sets = [("group", group) for group in outage.groups]

@@ -4,5 +4,18 @@ from gms.model.calendar import Calendar
 from gms.model.case import Case, Schedule
 from gms.model.fleet import Outage, Rating, Unit
 from gms.model.load import Load, LoadSeries
+from gms.model.network import Bus, Line, LocalLoad
 
-__all__ = ["Calendar", "Case", "Load", "LoadSeries", "Outage", "Rating", "Schedule", "Unit"]
+__all__ = [
+    "Bus",
+    "Calendar",
+    "Case",
+    "Line",
+    "Load",
+    "LoadSeries",
+    "LocalLoad",
+    "Outage",
+    "Rating",
+    "Schedule",
+    "Unit",
+]

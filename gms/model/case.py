@@ -24,8 +24,11 @@ from gms.model.calendar import Calendar
 from gms.model.coercion import Coerced, require, type_faults
 from gms.model.fleet import Outage, Rating, Unit
 from gms.model.fleet_checks import is_whole, outage_faults, rating_faults, unit_faults, within
+from gms.model.grid import Grid
 from gms.model.identity import fingerprint
 from gms.model.load import Load, load_faults, load_type_faults, step_faults
+from gms.model.network import Bus, Line
+from gms.model.network_checks import network_faults
 from gms.model.ratings import Floats, overlapped_derates, rated_mw
 from gms.registry import find_objective
 
@@ -58,6 +61,8 @@ class Case(Coerced):
             depends on it.
         request_blackouts: Pairs of a first and a last week. An outage that `replan` moves off
             its own dates must keep out of them.
+        buses: The nodes of the network.
+        lines: Its lines and links. With none, the system is one node.
     """
 
     name: str
@@ -73,6 +78,8 @@ class Case(Coerced):
     step: str = "week"
     is_rounded: bool = False
     request_blackouts: tuple[tuple[int, ...], ...] = ()
+    buses: tuple[Bus, ...] = ()
+    lines: tuple[Line, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -92,6 +99,17 @@ class Case(Coerced):
         days = 0 if series is None else int(series.day[-1])
         is_whole_series = abs(days - 7 * self.weeks) <= 3
         return Calendar(self.step, days if is_whole_series else 7 * self.weeks, self.start_date)
+
+    @cached_property
+    def assets(self) -> dict[str, Unit]:
+        """What an outage's `unit` can name: each unit, and each line as a unit of 0 MW."""
+        lines = (Unit(line.name, 0.0, line.forced_outage_rate) for line in self.lines)
+        return {each.name: each for each in (*lines, *self.units)}
+
+    @cached_property
+    def grid(self) -> Grid:
+        """Only for a case with lines."""
+        return Grid(self)
 
     @cached_property
     def installed_mw(self) -> float:
@@ -146,7 +164,8 @@ def _type_faults(case: Case) -> Iterator[Fault]:
     if faults := list(type_faults(case, "")):
         yield from faults
         return
-    for kind, items in (("unit", case.units), ("outage", case.outages)):
+    parts = {"unit": case.units, "outage": case.outages, "bus": case.buses, "line": case.lines}
+    for kind, items in parts.items():
         for number, item in enumerate(items, 1):
             yield from type_faults(item, f"{kind} {number}")
     for number, unit in enumerate(case.units, 1):
@@ -175,10 +194,12 @@ def _faults(case: Case) -> Iterator[Fault]:
     if not case.units:
         yield Fault("The case has no units.", "Give at least one.", "units")
     yield from unit_faults(case.units)
-    unit_mw = {unit.name: unit.capacity_mw for unit in case.units}
+    unit_mw = {name: unit.capacity_mw for name, unit in case.assets.items()}
     yield from rating_faults(case.units, case.weeks)
     yield from outage_faults(case.outages, unit_mw, case.weeks, step=case.step)
-    yield from load_faults(case.load, case.step)
+    yield from (of_load := list(load_faults(case.load, case.step)))
+    if not of_load:
+        yield from network_faults(case.buses, case.lines, case.units, case.load)
     yield from _setting_faults(case)
 
 

@@ -36,6 +36,7 @@ class Unit(Coerced):
         commissioned: Its first period in service. None: from the start.
         retired: Its last period in service. None: to the end.
         ratings: The times when it has another capacity or rate. They may not overlap.
+        bus: The name of its bus, in a case with lines.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Unit(Coerced):
     commissioned: int | None = None
     retired: int | None = None
     ratings: tuple[Rating, ...] = ()
+    bus: str | None = None
 
     @property
     def is_steady(self) -> bool:
@@ -56,9 +58,9 @@ class Outage(Coerced):
 
     Attributes:
         name: Its own name, which a schedule uses.
-        unit: The name of its unit.
+        unit: The name of its unit, or of its line.
         capacity_mw: What it takes away: the whole unit, whatever that is rated at the time, or
-            less for a derate.
+            less for a derate. 0 for a line.
         weeks: How long it lasts.
         earliest_start: The first week in which it may start.
         latest_start: The last week in which it may start.

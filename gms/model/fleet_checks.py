@@ -61,6 +61,7 @@ def outage_faults(
     places: Sequence[str] = (),
     step: str = "week",
 ) -> Iterator[Fault]:
+    """`unit_mw` has 0 for each line."""
     places = places or [f"outage {index + 1}" for index in range(len(outages))]
     yield from name_faults([outage.name for outage in outages], places)
     place_of = {outage.name: place for outage, place in zip(outages, places, strict=True)}
@@ -94,6 +95,8 @@ def name_faults(names: Sequence[str], places: Sequence[str]) -> Iterator[Fault]:
 
 
 def _problems(outage: Outage, unit_mw: float, periods: int, step: str) -> Iterator[tuple[str, str]]:
+    if unit_mw == 0 and outage.capacity_mw != 0:
+        yield f"takes out {outage.capacity_mw} MW of a line.", "Give 0: a line is out as a whole."
     if within(unit_mw, math.ulp(0)) and not within(
         outage.capacity_mw, math.ulp(0), unit_mw * (1 + 1e-9)
     ):

@@ -16,7 +16,7 @@ _UNIT = ("name", "capacity_mw", "forced_outage_rate")
 _OUTAGE = ("name", "unit", "capacity_mw", "weeks", "earliest_start", "latest_start", "crews")
 _OUTAGE_LINKS = ("groups", "after", "min_gap_weeks")
 _SERIES = ("load_mw", "duration_hours", "week", "day", "sigma_mw")
-_LOAD = ("peak_mw", "sigma_mw", "series", "weather_years")
+_LOAD = ("peak_mw", "sigma_mw", "series", "weather_years", "local")
 _CASE = ("units", "outages", "load", "objective", "load_sigma", "crew_limits", "group_limits")
 _LABELS = ("name", "start_date", "is_rounded")
 
@@ -35,10 +35,14 @@ def fingerprint(case: Any) -> str:
     content += [(name, year.peak_mw, year.sigma_mw) for name, year in load.weather_years.items()]
     # Format 1 stores have trials of such cases in which nothing could overlap a derate.
     content += ["derates may be overlapped"] * bool(case.overlapped_derates)
+    local = [[(p.bus, p.area, p.is_supply) for p in year.local] for year in load.years]
+    content += local * any(local)
     digest = hashlib.sha256(_canonical(content).encode())
     for column in (getattr(year.series, name, None) for year in load.years for name in _SERIES):
         if column is not None:
             digest.update(np.ascontiguousarray(column, dtype="<f8").tobytes())
+    for part in (part for year in load.years for part in year.local):
+        digest.update(np.ascontiguousarray(part.mw, dtype="<f8").tobytes())
     return digest.hexdigest()[:32]
 
 
@@ -48,6 +52,7 @@ def added_traits(case: Any) -> list[int]:
     Code that treats like outages as interchangeable compares these too, or a bound could be false.
     """
     of_unit: dict[str, Any] = {unit.name: _added(unit, _UNIT) for unit in case.units}
+    of_unit |= {line.name: line.name for line in case.lines}
     usual = {unit.name: (unit.capacity_mw, unit.forced_outage_rate) for unit in case.units}
     seen: dict[str, int] = {}
     numbers = []
@@ -56,7 +61,7 @@ def added_traits(case: Any) -> list[int]:
         if outage.unit in case.overlapped_derates:
             own.append(outage.name)
         elif own[0]:
-            own.append(usual[outage.unit])  # A rating says only how a unit differs from this.
+            own.append(usual.get(outage.unit))  # A rating says only how a unit differs from this.
         numbers.append(seen.setdefault(_canonical(own) if any(own) else "", len(seen)))
     return numbers
 

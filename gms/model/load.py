@@ -11,6 +11,7 @@ from gms.limits import MAX_MW, MAX_WEATHER_YEARS, size_faults
 from gms.model.calendar import STEPS
 from gms.model.coercion import Coerced, coerced, require, type_faults
 from gms.model.fleet_checks import within
+from gms.model.network import LocalLoad
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +52,15 @@ class Load(Coerced):
         sigma_mw: The standard deviation of each peak. It takes the place of `Case.load_sigma`.
         series: Every time step, where known. `eens` and the indices need it.
         weather_years: Equally likely versions of the load, by name. `from_years` sets it.
+        local: On a network, the parts whose place is known. The load is spread over the buses as
+            these are, or with none but supply, by each bus's `load_share`.
     """
 
     peak_mw: tuple[float, ...]
     sigma_mw: tuple[float, ...] | None = None
     series: LoadSeries | None = None
     weather_years: Mapping[str, "Load"] = field(default_factory=dict, hash=False)
+    local: tuple[LocalLoad, ...] = ()
 
     @classmethod
     def from_series(cls, series: LoadSeries, step: str = "week") -> "Load":
@@ -94,6 +98,8 @@ def load_type_faults(load: Load) -> Iterator[Fault]:
         yield from () if year is load else type_faults(year, "load")
         if isinstance(year.series, LoadSeries):
             yield from type_faults(year.series, "load")
+        for part in year.local if isinstance(year.local, tuple) else ():
+            yield from type_faults(part, "load") if isinstance(part, LocalLoad) else ()
 
 
 def load_faults(load: Load, step: str) -> Iterator[Fault]:
@@ -101,7 +107,8 @@ def load_faults(load: Load, step: str) -> Iterator[Fault]:
         if faults := list(_year_faults(years)):
             yield from faults
             return
-        if (load.peak_mw, load.sigma_mw, load.series) != (_highest_peaks_mw(years), None, None):
+        own = (load.peak_mw, load.sigma_mw, load.series, load.local)
+        if own != (_highest_peaks_mw(years), None, None, ()):
             problem = "A load with weather years has no figures of its own."
             yield Fault(problem, "Change the years, then use Load.from_years.", "load")
     for year in load.years:

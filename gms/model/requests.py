@@ -14,7 +14,7 @@ def freed_outages(case: Case) -> tuple[Outage, ...]:
     """
     if all(outage.own_start is None for outage in case.outages):
         return case.outages
-    units, counts = {unit.name: unit for unit in case.units}, Counter(o.unit for o in case.outages)
+    units, counts = case.assets, Counter(o.unit for o in case.outages)
 
     def freed(outage: Outage) -> Outage:
         is_request = outage.own_start == outage.earliest_start == outage.latest_start

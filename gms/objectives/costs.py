@@ -42,6 +42,22 @@ class Cost(Protocol):
         """Effort spent so far, in tries of a move. None for a cost that is only looked up."""
 
 
+class Learner(Protocol):
+    """One thread's means to make a cost right where a search needs it. It repeats exactly."""
+
+    def learn(self, starts: Ints, must_stop: Callable[[], bool], tolerance: float = 0.0) -> bool:
+        """Make the cost of this schedule right, to that fraction. False if it had to stop first."""
+
+    def survey(self, must_stop: Callable[[], bool]) -> None:
+        """Learn what any search of the case is likely to need: all of it, if the case is tiny."""
+
+    def cost(self) -> Cost:
+        """As it is now known."""
+
+    def fork(self) -> "Learner":
+        """One that knows the same, and goes its own way."""
+
+
 class Floor(NamedTuple):
     """A convex function, of the sum of the `sizes` out in a week, that the cost is never below.
 
@@ -70,6 +86,10 @@ class Costs:
     rounding_mw: float = 1e-5
     # How many times as long as usual `exact` takes, where it must work through each weather year.
     exact_effort: int = 1
+    # On a network, `exact` is only an estimate, except where a fork of this has learned it.
+    learner: Learner | None = None
+    # On a network, the costs as they would be without it.
+    one_node: "Costs | None" = None
 
 
 def week_cost(cost: Cost, week: int, key: int, starts: Ints) -> float:

@@ -104,7 +104,7 @@ def curve_costs(case: Case, curve: Floor, formula: Formula, *terms: Any) -> Cost
         return cost._replace(table=np.array(table))
 
     nominal_mw = np.sum([outage.capacity_mw for outage in case.outages], dtype=float)
-    reach = likely_most_out_mw(case) * (largest(curve.sizes).sum() / nominal_mw) or step
+    reach = likely_most_out_mw(case) * (largest(curve.sizes).sum() / (nominal_mw or 1)) or step
     steps = rounded_table_steps(case)
     most_steps = min(2 * steps, MAX_TABLE_CELLS / case.weeks)
     if (all_steps := sum(exact.weight.tolist())) <= most_steps:

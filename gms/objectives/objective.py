@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from gms.evaluation.adequacy import Floats
 from gms.evaluation.evaluator import WeeklyState
-from gms.model import Case
+from gms.model import Case, Schedule
 
 if TYPE_CHECKING:
     from gms.objectives.costs import Costs
@@ -29,3 +29,21 @@ class Objective:
     is_risk: bool = True
     # The load's deviation where a case gives none. None if the objective has no use for it.
     usual_load_sigma: float | None = None
+    # On a network, by year and period, unless `plain_cost` has it from the indices.
+    network_cost: Callable[[Case, Schedule], Floats] | None = None
+    # From the costs of one node. None for an objective that knows no network.
+    compile_network: Callable[[Case, "Costs"], "Costs"] | None = None
+
+    def costs(self, case: Case) -> "Costs":
+        one_node = self.compile(case)
+        if case.lines and self.compile_network is not None:
+            return self.compile_network(case, one_node)
+        return one_node
+
+    def network_notices(self, case: Case) -> tuple[str, ...]:
+        if not case.lines or self.compile_network is not None:
+            return ()
+        return (
+            f"{self.name} knows no network: it takes the system as one node, in which an outage "
+            "of a line costs nothing. peak-eens and eens heed the lines.",
+        )

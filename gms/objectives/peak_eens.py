@@ -8,7 +8,7 @@ from scipy.special import erfc, ndtr
 
 from gms.evaluation.adequacy import Floats
 from gms.evaluation.evaluator import WeeklyState
-from gms.model.case import PAPER_LOAD_SIGMA, Case
+from gms.model.case import PAPER_LOAD_SIGMA, Case, Schedule
 from gms.objectives.objective import Objective
 
 
@@ -20,6 +20,19 @@ def _plain_cost(case: Case, state: WeeklyState) -> Floats:
     expected_mw = sigma_mw * (np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi) - z * ndtr(-z))
     shortfall_mw = np.maximum(np.where(uncertain, expected_mw, -state.reserve_mw), 0.0)
     return shortfall_mw * case.calendar.weeks_per_period
+
+
+def _network_cost(case: Case, schedule: Schedule) -> Floats:
+    # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
+    from gms.evaluation.network.peaks import peak_shed_mw
+
+    return peak_shed_mw(case, schedule) * case.calendar.weeks_per_period
+
+
+def _compile_network(case: Case, one_node: Any) -> Any:
+    from gms.objectives.network.peak_learner import peak_costs
+
+    return peak_costs(case, one_node)
 
 
 def _compile(case: Case) -> Any:
@@ -63,5 +76,12 @@ def _formula(arguments: Any) -> float:
 
 _TITLE = "Expected shortfall at peak"
 PEAK_EENS = Objective(
-    "peak-eens", "MW", _TITLE, _plain_cost, _compile, usual_load_sigma=PAPER_LOAD_SIGMA
+    "peak-eens",
+    "MW",
+    _TITLE,
+    _plain_cost,
+    _compile,
+    usual_load_sigma=PAPER_LOAD_SIGMA,
+    network_cost=_network_cost,
+    compile_network=_compile_network,
 )

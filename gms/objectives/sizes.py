@@ -32,7 +32,7 @@ def capacity_mw(case: Case) -> Floats:
 
 def sizes_by_period_mw(case: Case) -> Floats:
     """By outage and period."""
-    units, standing = {unit.name: unit for unit in case.units}, standing_derates(case)
+    units, standing = case.assets, standing_derates(case)
     sizes = np.zeros((len(case.outages), case.weeks))
     for row, outage in enumerate(case.outages):
         if outage.name not in standing:
@@ -51,7 +51,7 @@ def sizes_mw(case: Case) -> Floats:
 
 def simplest(case: Case, amounts: Floats) -> Floats:
     """Amounts by outage and period, or by outage alone if each is the same wherever it may be."""
-    units, amounts = {unit.name: unit for unit in case.units}, amounts.copy()
+    units, amounts = case.assets, amounts.copy()
     for row, outage in zip(amounts, case.outages, strict=True):
         first, last = _reach(outage, units[outage.unit], case.weeks)
         row[:first], row[last:] = row[first], row[last]

@@ -64,7 +64,7 @@ def schedule_figure(
 
 
 def _draw_outages(axes: Axes, case: Case, schedule: Schedule, overlays: Overlays) -> None:
-    size_mw, units = sizes_mw(case, schedule), {unit.name: unit for unit in case.units}
+    size_mw, units = sizes_mw(case, schedule), case.assets
     outages = sorted(case.outages, key=lambda each: (schedule[each.name], -size_mw[each.name]))
     # Over shades, a bar is thin enough to leave those of the starts that it covers in view.
     bars, half_height = defaultdict(list), 0.24 if overlays.shades else 0.36

@@ -7,7 +7,7 @@ from gms.model.ratings import rated_mw
 
 def sizes_mw(case: Case, schedule: Schedule) -> dict[str, float]:
     """The most that each outage of the schedule takes of its unit's rating at that time."""
-    units, sizes = {unit.name: unit for unit in case.units}, {}
+    units, sizes = case.assets, {}
     for outage in (each for each in case.outages if each.name in schedule):
         unit, size_mw = units[outage.unit], outage.capacity_mw
         if not unit.is_steady:

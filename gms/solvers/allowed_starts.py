@@ -17,7 +17,7 @@ _MOST_NAMED = 10
 
 def allowed_starts(case: Case) -> list[Ints]:
     """In order, for each outage. Raises `NoScheduleError` if one has none."""
-    units, periods = {unit.name: unit for unit in case.units}, np.arange(case.weeks)
+    units, periods = case.assets, np.arange(case.weeks)
     allowed = [_starts(outage, units[outage.unit], periods) for outage in case.outages]
     if stuck := [o for o, starts in zip(case.outages, allowed, strict=True) if not starts.size]:
         lines = (f"Outage '{o.name}' {start_rules_text(case, o)}." for o in stuck[:_MOST_NAMED])
@@ -47,7 +47,7 @@ def bans(outage: Outage, unit: Unit, starts: Ints) -> Iterator[tuple[str, Mask]]
 
 
 def start_rules_text(case: Case, outage: Outage, *needs: str) -> str:
-    calendar, unit = case.calendar, next(unit for unit in case.units if unit.name == outage.unit)
+    calendar, unit = case.calendar, case.assets[outage.unit]
     rules = [f"lasts {counted(outage.weeks, case.step)}", *needs]
     if (in_service := service(unit, case.weeks)) != (1, case.weeks):
         time = calendar.name(*in_service) if in_service[0] <= in_service[1] else "never"

@@ -75,7 +75,7 @@ def _stretch(is_free: Mask, is_skipped: Mask, start: int) -> tuple[int, int]:
 
 def _with_room_for(case: Case, schedule: Schedule) -> Case | None:
     """The case with windows that hold the schedule's starts."""
-    units, outages = {unit.name: unit for unit in case.units}, []
+    units, outages = case.assets, []
     for outage in case.outages:
         start, (first, last) = schedule[outage.name], service(units[outage.unit], case.weeks)
         earliest, latest = min(outage.earliest_start, start), max(outage.latest_start, start)

@@ -20,7 +20,7 @@ class Neighbourhood:
 
     def __init__(self, case: Case, cost: Cost, starts: Ints) -> None:
         self.case, self.starts, self._cost = case, starts.copy(), cost
-        self._units = {unit.name: unit for unit in case.units}
+        self._units = case.assets
         self._keys = np.zeros(case.weeks, np.int64)
         self._resources: dict[int, list[tuple[Resource, Floats]]] = defaultdict(list)
         for resource in find_resources(case):

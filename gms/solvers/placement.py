@@ -37,7 +37,7 @@ class Placement(NamedTuple):
 def priority_order(case: Case, priority: str = "capacity") -> Ints:
     keys: list[tuple[float, ...]] = [(item.capacity_mw, item.weeks) for item in case.outages]
     if priority == "criterion":
-        rates = {unit.name: unit.forced_outage_rate for unit in case.units}
+        rates = {name: unit.forced_outage_rate for name, unit in case.assets.items()}
         if unrated := [item.unit for item in case.outages if rates[item.unit] is None]:
             raise InputError(
                 Fault(

@@ -24,7 +24,7 @@ class Problem:
         self.resources = find_resources(case)
         self.links = find_links(case)
         self.rules = pack_rules(case, self.resources, self.links, self.allowed)
-        self.costs = find_objective(case.objective).compile(case)
+        self.costs = find_objective(case.objective).costs(case)
 
     def is_feasible(self, starts: Ints) -> bool:
         return measure_excess(self.rules, np.zeros_like(self.rules.limits), starts) == 0

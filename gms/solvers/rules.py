@@ -69,7 +69,7 @@ def find_resources(case: Case) -> list[Resource]:
         resources.append(_reserve(case, case.min_reserve_mw))
     members: dict[tuple[Literal["group", "unit"], str], dict[int, tuple[float, ...]]]
     members = defaultdict(dict)
-    units = {unit.name: unit for unit in case.units}
+    units = case.assets
     for index, outage in outages.items():
         if not outage.may_overlap(units[outage.unit]):
             members["unit", outage.unit][index] = (1.0,) * outage.weeks

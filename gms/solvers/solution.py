@@ -1,6 +1,6 @@
 """What a solver returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gms.model import Schedule
@@ -35,6 +35,7 @@ class Solution:
         lower_bound: No schedule is better than this. None unless it was proved.
         gap: (objective - lower_bound) / objective, or None.
         notices: Anything else that a reader of the result should know.
+        standard_error: That of `objective`, where it is sampled. Otherwise None.
     """
 
     method: str
@@ -48,6 +49,8 @@ class Solution:
     start_objective: float | None = None
     lower_bound: float | None = None
     notices: tuple[str, ...] = ()
+    # By keyword, so that the fields of a `Replan` keep their places.
+    standard_error: float | None = field(default=None, kw_only=True)
 
     @property
     def gap(self) -> float | None:

@@ -73,7 +73,7 @@ def _ratings(case: Case) -> list[Row]:
 
 
 def _outages(case: Case) -> list[Row]:
-    calendar, units = case.calendar, {unit.name: unit for unit in case.units}
+    calendar, units = case.calendar, case.assets
     return [
         {
             **vars(outage),

@@ -108,7 +108,7 @@ def _narrowed(case: Case, staying: Schedule, first: int) -> Case:
             return replace(outage, earliest_start=start, latest_start=start)
         return replace(outage, earliest_start=max(outage.earliest_start, first))
 
-    units, outages = {unit.name: unit for unit in case.units}, list(map(narrowed, case.outages))
+    units, outages = case.assets, list(map(narrowed, case.outages))
     counts, groups = Counter(o.unit for o in outages), {g for o in outages for g in o.groups}
     # A derate that only now has a single start must not gain the right to be overlapped.
     for old, new in zip(case.outages, tuple(outages), strict=True):

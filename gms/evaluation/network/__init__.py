@@ -1,0 +1,1 @@
+"""Load that a network cannot serve, by linear programmes."""

@@ -1,0 +1,143 @@
+"""The least load that must be shed, by a linear programme that HiGHS keeps warm.
+
+Columns: the load served at each bus, the supply used there, each line's flow, each bus's angle.
+Rows: the balance at each bus, then for each line with a reactance its DC power flow. Only bounds
+ever change, so each solve starts from the basis of the one before.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from gms.model.grid import Grid
+from gms.model.ratings import Floats
+
+# Less than this is the solver's rounding.
+NO_SHED_MW = 1e-6
+NO_PRICE = 1e-9
+# More than any flow. It prices the return of a line that has no limit.
+_UNLIMITED_MW = 1e7
+
+
+class Cut(NamedTuple):
+    """From one solve's duals: a plane that shed is never below, whatever the load and supply.
+
+    The plane is `load_prices @ load - supply_prices @ supply`, less the `rents_mw` of the lines in
+    service. It holds while every line with a `loop_prices` other than 0 is in service.
+    """
+
+    prices: Floats
+    rents_mw: Floats
+    loop_prices: Floats
+
+    @property
+    def load_prices(self) -> Floats:
+        return np.minimum(self.prices, 1.0)
+
+    @property
+    def supply_prices(self) -> Floats:
+        return np.maximum(self.prices, 0.0)
+
+
+class Dispatch:
+    """One thread's solver. Duals may depend on the solves that came before; the shed does not."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.solves = grid, 0
+        buses, lines = grid.bus_count, len(grid.from_bus)
+        self._has_reactance = ~np.isnan(grid.reactance)
+        self._flow_row = buses + np.cumsum(self._has_reactance) - 1
+        self._lines_out: frozenset[int] = frozenset()
+        self._ends = np.arange(2 * buses, dtype=np.int32)
+        self._zeros = np.zeros(2 * buses)
+        self._flows = slice(2 * buses, 2 * buses + lines)
+        self._limits_mw = np.minimum([grid.forward_mw, grid.reverse_mw], _UNLIMITED_MW)
+        self._highs = _programme(grid)
+
+    def take_out(self, lines: Iterable[int]) -> None:
+        """These lines, and no others, are out from now on."""
+        wanted, grid = frozenset(lines), self.grid
+        for line in sorted(wanted ^ self._lines_out):
+            is_out = line in wanted
+            limits = (0.0, 0.0) if is_out else (-grid.reverse_mw[line], grid.forward_mw[line])
+            self._highs.changeColBounds(self._flows.start + line, *limits)
+            if self._has_reactance[line]:
+                slack = np.inf if is_out else 0.0
+                self._highs.changeRowBounds(int(self._flow_row[line]), -slack, slack)
+        self._lines_out = wanted
+
+    def shed_mw(self, load_mw: Floats, supply_mw: Floats) -> float:
+        """Both are by bus."""
+        highs, upper = self._highs, np.concatenate([load_mw, supply_mw])
+        highs.changeColsBounds(len(upper), self._ends, self._zeros, upper)
+        self.solves += 1
+        if not self._run():
+            self._start_afresh()
+        shed_mw = float(load_mw.sum()) + highs.getObjectiveValue()
+        return shed_mw if shed_mw > NO_SHED_MW else 0.0
+
+    def cut(self) -> Cut:
+        """That of the last solve."""
+        solution, grid = self._highs.getSolution(), self.grid
+        duals, rises = np.array(solution.row_dual), -np.array(solution.col_dual[self._flows])
+        duals[np.abs(duals) < NO_PRICE] = rises[np.abs(rises) < NO_PRICE] = 0.0
+        loop_prices = np.zeros(len(rises))
+        loop_prices[self._has_reactance] = duals[grid.bus_count :]
+        rents_mw = np.maximum(rises * self._limits_mw[0], -rises * self._limits_mw[1])
+        return Cut(duals[: grid.bus_count], rents_mw, loop_prices)
+
+    def dispatched_mw(self) -> tuple[Floats, Floats, Floats]:
+        """Of the last solve: the load served and the supply used by bus, and each line's flow."""
+        values, buses = np.array(self._highs.getSolution().col_value), self.grid.bus_count
+        return values[:buses], values[buses : 2 * buses], values[self._flows]
+
+    def _run(self) -> bool:
+        self._highs.run()
+        return self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+    def _start_afresh(self) -> None:
+        """Serving nothing is always feasible, so any other outcome is the solver's trouble."""
+        highs = self._highs
+        # HiGHS refuses a count of threads other than that of this thread's first model.
+        highs.setOptionValue("threads", 0)
+        for solver in ("simplex", "ipm"):
+            highs.clearSolver()
+            highs.setOptionValue("solver", solver)
+            is_solved = self._run()
+            highs.setOptionValue("solver", "simplex")
+            if is_solved:
+                return
+        raise RuntimeError(f"HiGHS could not dispatch the network: {highs.getModelStatus()}.")
+
+
+def _programme(grid: Grid) -> highspy.Highs:
+    buses, lines = grid.bus_count, np.arange(len(grid.from_bus))
+    entries = np.repeat([-1.0, 1.0], len(lines))
+    places = (np.concatenate([grid.from_bus, grid.to_bus]), np.tile(lines, 2))
+    arriving = sparse.csr_array((entries, places), (buses, len(lines)))
+    flowing = np.flatnonzero(~np.isnan(grid.reactance))
+    reactance = grid.reactance[flowing]
+    # Only ratios of reactances matter, and the solver likes numbers near 1.
+    susceptance = (np.median(np.abs(reactance)) if len(flowing) else 1.0) / reactance
+    own, picked = sparse.eye_array(buses), sparse.eye_array(len(lines), format="csr")[flowing]
+    angles = sparse.csr_array(arriving.T.tocsr()[flowing].multiply(susceptance[:, np.newaxis]))
+    matrix = sparse.block_array(
+        [[-own, own, arriving, None], [None, None, picked, angles]], format="csr"
+    )
+    highs = highspy.Highs()
+    options = {"output_flag": False, "threads": 1, "solver": "simplex", "presolve": "off"}
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    free, none = np.full(buses, np.inf), np.zeros(0, np.int32)
+    lower = np.concatenate([np.zeros(2 * buses), -grid.reverse_mw, -free])
+    upper = np.concatenate([np.zeros(2 * buses), grid.forward_mw, free])
+    costs = np.where(np.arange(len(lower)) < buses, -1.0, 0.0)
+    highs.addCols(len(costs), costs, lower, upper, 0, none, none, np.zeros(0))
+    zeros = np.zeros(matrix.shape[0])
+    highs.addRows(
+        len(zeros), zeros, zeros, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    )
+    return highs

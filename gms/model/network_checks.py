@@ -1,0 +1,190 @@
+"""What a network must satisfy.
+
+A `Case` runs these on itself. A file reader runs them first, with the row of each item as `places`.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from gms.errors import Fault, suggest
+from gms.limits import (
+    MAX_BUSES,
+    MAX_LINES,
+    MAX_LOCAL_LOAD_CELLS,
+    MAX_MW,
+    REACTANCE_SPAN,
+    size_faults,
+)
+from gms.model.fleet import Unit
+from gms.model.fleet_checks import name_faults, within
+from gms.model.load import Load
+from gms.model.network import Bus, Line
+from gms.words import listed
+
+_MOST_OF_A_KIND = 20
+
+
+def network_faults(
+    buses: Sequence[Bus], lines: Sequence[Line], units: Sequence[Unit], load: Load
+) -> Iterator[Fault]:
+    if not lines:
+        if buses or any(year.local for year in load.years):
+            mend = "Give the lines, or leave out the buses and the local load."
+            yield Fault("The case has a part of a network, but no lines.", mend, "lines")
+        return
+    faults = [
+        *size_faults("buses", len(buses), MAX_BUSES),
+        *size_faults("lines", len(lines), MAX_LINES),
+    ] or [
+        *bus_faults(buses),
+        *line_faults(lines, buses, {unit.name for unit in units}),
+        *unit_bus_faults(units, buses),
+        *local_load_faults(load, buses),
+    ]
+    yield from faults or unsupplied_faults(buses, lines, units, load)
+
+
+def bus_faults(buses: Sequence[Bus], places: Sequence[str] = ()) -> Iterator[Fault]:
+    places = places or [f"bus {index + 1}" for index in range(len(buses))]
+    yield from name_faults([bus.name for bus in buses], places)
+    for bus, place in zip(buses, places, strict=True):
+        if not within(bus.load_share, 0, 1e15):
+            mend = "Give a weight of 0 or more, such as its load in MW. Give supply as a unit."
+            yield Fault(f"The bus '{bus.name}' has a load share of {bus.load_share}.", mend, place)
+
+
+def line_faults(
+    lines: Sequence[Line],
+    buses: Sequence[Bus],
+    unit_names: Collection[str],
+    places: Sequence[str] = (),
+) -> Iterator[Fault]:
+    places = places or [f"line {index + 1}" for index in range(len(lines))]
+    yield from name_faults([line.name for line in lines], places)
+    ends = (
+        (f"The line '{line.name}' ends at", bus, place)
+        for line, place in zip(lines, places, strict=True)
+        for bus in (line.from_bus, line.to_bus)
+    )
+    yield from _unknown_buses(ends, buses)
+    largest = max((abs(x) for line in lines if math.isfinite(x := line.reactance or 0)), default=0)
+    for line, place in zip(lines, places, strict=True):
+        for problem, mend in _line_problems(line, unit_names, largest / REACTANCE_SPAN):
+            yield Fault(f"The line '{line.name}' {problem}", mend, place)
+
+
+def _line_problems(
+    line: Line, unit_names: Collection[str], least_reactance: float
+) -> Iterator[tuple[str, str]]:
+    if line.name in unit_names:
+        yield "has the name of a unit.", "Rename one, so that an outage can tell them apart."
+    if line.from_bus == line.to_bus:
+        yield f"has both ends at the bus '{line.to_bus}'.", "Correct one of them."
+    for limit_mw in {line.capacity_mw, line.reverse_mw} - {None}:
+        if limit_mw != math.inf and not within(limit_mw, 0, MAX_MW):
+            yield f"has a capacity of {limit_mw} MW.", "Give 0 MW or more, or inf for no limit."
+    if not within(line.forced_outage_rate, 0, 1):
+        problem = f"has a forced outage rate of {line.forced_outage_rate}."
+        yield problem, "Give a fraction from 0 to 1."
+    if (reactance := line.reactance) is None:
+        return
+    mend = "Give its true reactance, or none at all for a link whose flow can be set freely."
+    if reactance == 0 or not math.isfinite(reactance):
+        yield f"has a reactance of {reactance:g}.", mend
+    elif abs(reactance) < least_reactance:
+        yield f"has a reactance {REACTANCE_SPAN:,.0f} times below the largest, or more.", mend
+
+
+def unit_bus_faults(
+    units: Sequence[Unit], buses: Sequence[Bus], places: Sequence[str] = ()
+) -> Iterator[Fault]:
+    places = places or [f"unit {index + 1}" for index in range(len(units))]
+    placed = list(zip(units, places, strict=True))
+    for unit, place in islice((pair for pair in placed if pair[0].bus is None), _MOST_OF_A_KIND):
+        mend = "Give it one: with lines, every unit needs a bus."
+        yield Fault(f"'{unit.name}' has no bus.", mend, place)
+    named = ((f"'{u.name}' is at", u.bus, place) for u, place in placed if u.bus is not None)
+    yield from _unknown_buses(named, buses)
+
+
+def _unknown_buses(uses: Iterator[tuple[str, str, str]], buses: Sequence[Bus]) -> Iterator[Fault]:
+    known = dict.fromkeys(bus.name for bus in buses)
+    for who, bus, place in islice((use for use in uses if use[1] not in known), _MOST_OF_A_KIND):
+        yield Fault(f"{who} the unknown bus '{bus}'.", suggest(bus, known), place)
+
+
+def local_load_faults(load: Load, buses: Sequence[Bus]) -> Iterator[Fault]:
+    parts = [part for year in load.years for part in year.local]
+    cells = sum(len(part.mw) for part in parts)
+    yield from size_faults("values of local load", cells, MAX_LOCAL_LOAD_CELLS, "load")
+    named = dict.fromkeys(part.bus for part in parts if part.bus is not None)
+    yield from _unknown_buses((("A part of the load is at", bus, "load") for bus in named), buses)
+    areas = {bus.area for bus in buses if bus.load_share > 0}
+    shared = {part.area for part in parts if part.bus is None}
+    if any(_is_split_by_share(year) for year in load.years):
+        shared.add(None)
+    for area in sorted(shared, key=str):
+        if not (areas if area is None else area in areas):
+            which = "No bus" if area is None else f"No bus of the area '{area}'"
+            mend = "Give a load_share above 0 to each bus that has load."
+            yield Fault(f"{which} has a share of the load.", mend, "buses")
+    if any(part.bus is not None and part.area is not None for part in parts):
+        yield Fault("A part of the load has both a bus and an area.", "Give one.", "load")
+    for year in load.years:
+        steps = len(year.peak_mw if year.series is None else year.series.load_mw)
+        if any(len(p.mw) != steps or not (np.abs(p.mw) <= MAX_MW).all() for p in year.local):
+            mend = f"Give a number for each of the load's {steps:,} steps."
+            yield Fault("A part of the load does not fit.", mend, "load")
+            return
+
+
+def _is_split_by_share(year: Load) -> bool:
+    return not any((part.mw > 0).any() for part in year.local if not part.is_supply)
+
+
+def unsupplied_faults(
+    buses: Sequence[Bus],
+    lines: Sequence[Line],
+    units: Sequence[Unit],
+    load: Load,
+    places: Sequence[str] = (),
+) -> Iterator[Fault]:
+    """Load that no supply could reach, even with everything in service."""
+    places = places or [f"bus {index + 1}" for index in range(len(buses))]
+    loaded, supplied = set(), {unit.bus for unit in units}
+    wanted = {
+        (part.bus, part.area, part.is_supply)
+        for year in load.years
+        for part in year.local
+        if (part.mw > 0).any()
+    }
+    if any(_is_split_by_share(year) for year in load.years):
+        wanted.add((None, None, False))
+    for name, area, is_supply in wanted:
+        sharing = (b.name for b in buses if b.load_share > 0 and area in (None, b.area))
+        (supplied if is_supply else loaded).update(sharing if name is None else [name])
+    reached = _reached(supplied, lines)
+    if cut_off := [at for at, b in enumerate(buses) if b.name in loaded and b.name not in reached]:
+        names = listed([buses[at].name for at in cut_off])
+        problem = f"The load at {names} is cut off from all supply, with every line in service."
+        mend = "Add the line or the unit that serves it, or take its load away."
+        yield Fault(problem, mend, places[cut_off[0]])
+
+
+def _reached(sources: set[str | None], lines: Sequence[Line]) -> set[str | None]:
+    onward: dict[str | None, list[str]] = defaultdict(list)
+    for line in lines:
+        if line.capacity_mw > 0:
+            onward[line.from_bus].append(line.to_bus)
+        if (line.capacity_mw if line.reverse_mw is None else line.reverse_mw) > 0:
+            onward[line.to_bus].append(line.from_bus)
+    reached, waiting = set(sources), list(sources)
+    while waiting:
+        new = set(onward[waiting.pop()]) - reached
+        reached |= new
+        waiting += new
+    return reached
