@@ -35,6 +35,7 @@ class CaseFlags:
         float, _flag("K", "Split each unit under repair in K, or merge pairs with 0.5.")
     ] = 1.0
     reserve: Annotated[float, _flag("R", "Raise load to leave this fraction of reserve.")] = 1.0
+    transfer: Annotated[float, _flag("F", "Multiply each line's capacity by this.")] = 1.0
 
 
 def takes_case(command: Callable[..., None]) -> Callable[..., None]:

@@ -21,6 +21,10 @@ def open_case(flags: CaseFlags, is_quiet: bool = False, schedule: Path | None = 
             f"{len(case.outages):,} outages and a peak of {max(case.load.peak_mw):,.1f} MW."
         )
         reading = replace(reading, case=case, account=(*reading.account, scenario))
+    if flags.transfer != 1:
+        case = make_scenario(reading.case, transfer=flags.transfer)
+        scenario = f"Transfer {flags.transfer:g}: each line has that multiple of its capacity."
+        reading = replace(reading, case=case, account=(*reading.account, scenario))
     if not is_quiet:
         say(*reading.account)
     return reading
