@@ -155,7 +155,8 @@ def unsupplied_faults(
 ) -> Iterator[Fault]:
     """Load that no supply could reach, even with everything in service."""
     places = places or [f"bus {index + 1}" for index in range(len(buses))]
-    loaded, supplied = set(), {unit.bus for unit in units}
+    loaded: set[str | None] = set()
+    supplied = {unit.bus for unit in units}
     wanted = {
         (part.bus, part.area, part.is_supply)
         for year in load.years

@@ -48,6 +48,13 @@ class Learner(Protocol):
     def learn(self, starts: Ints, must_stop: Callable[[], bool], tolerance: float = 0.0) -> bool:
         """Make the cost of this schedule right, to that fraction. False if it had to stop first."""
 
+    def learn_around(self, starts: Ints) -> bool:
+        """Learn it and, if that is quick, every move of one outage from it. Whether it did."""
+
+    @property
+    def never_overstates(self) -> bool:
+        """Whether the cost is sure to be at most the true one, for every schedule."""
+
     def survey(self, must_stop: Callable[[], bool]) -> None:
         """Learn what any search of the case is likely to need: all of it, if the case is tiny."""
 

@@ -27,12 +27,14 @@ class Alternatives:
         changes: What moving it alone would add to the objective. NaN where that is forbidden.
         blocked_by: The constraints that forbid it, split by `; `.
         stretch: The first and the last start around its own that cost almost nothing.
+        is_exact: False on a large network, where the figures come from the cuts that are known.
     """
 
     added: float
     changes: Floats
     blocked_by: list[str]
     stretch: tuple[int, int]
+    is_exact: bool = True
 
 
 def find_alternatives(case: Case, schedule: Schedule, objective: float) -> dict[str, Alternatives]:
@@ -42,7 +44,11 @@ def find_alternatives(case: Case, schedule: Schedule, objective: float) -> dict[
         return {}
     require_compiler()
     starts = np.array([schedule[outage.name] - 1 for outage in case.outages])
-    cost = find_objective(case.objective).compile(priced).exact.for_one_search()
+    costs, is_exact = find_objective(case.objective).costs(priced), True
+    if (learner := costs.learner) is not None:
+        learner.survey(lambda: False)
+        is_exact = learner.learn_around(starts)
+    cost = costs.exact.for_one_search() if learner is None else learner.cost()
     around, found = Neighbourhood(priced, cost, starts), {}
     for index, outage in enumerate(case.outages):
         added, start = around.added_costs(index), int(starts[index])
@@ -57,7 +63,7 @@ def find_alternatives(case: Case, schedule: Schedule, objective: float) -> dict[
         is_free = changes <= FREE_SHARE * objective + NEGLIGIBLE
         stretch = _stretch(is_free, blocked_by == WEEKDAY, start)
         found[outage.name] = Alternatives(
-            float(added[start]), changes, blocked_by.tolist(), stretch
+            float(added[start]), changes, blocked_by.tolist(), stretch, is_exact
         )
     return found
 

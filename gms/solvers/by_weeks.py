@@ -23,6 +23,10 @@ def in_weeks(case: Case) -> Case | None:
     movable = [outage for outage in case.outages if not outage.is_fixed]
     work = sum(outage.capacity_mw * outage.weeks for outage in movable)
     rounded = sum(outage.capacity_mw * 7 * math.ceil(outage.weeks / 7) for outage in movable)
+    # Lines have no MW, so their outages are measured by their length alone.
+    days = [outage.weeks for outage in movable if not outage.capacity_mw]
+    if sum(7 * math.ceil(length / 7) for length in days) > 2 * MOST_GROWTH * sum(days):
+        return None
     if rounded > MOST_GROWTH * work or any(o.start_on and 1 not in o.start_on for o in movable):
         return None
     limits = case.crew_limits and tuple(by_week(np.minimum, np.array(case.crew_limits), calendar))
@@ -71,11 +75,13 @@ def _load(load: Load, calendar: Calendar) -> Load:
     if years := load.weather_years:
         return Load.from_years({name: _load(year, calendar) for name, year in years.items()})
     if (series := load.series) is not None:
-        return Load.from_series(
-            replace(series, week=np.minimum((series.day + 6) // 7, calendar.weeks))
-        )
+        weeks = np.minimum((series.day + 6) // 7, calendar.weeks)
+        return replace(Load.from_series(replace(series, week=weeks)), local=load.local)
 
     def highest(daily_mw: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(by_week(np.maximum, np.array(daily_mw), calendar).tolist())
 
-    return Load(highest(load.peak_mw), load.sigma_mw and highest(load.sigma_mw))
+    spans = np.split(np.arange(len(load.peak_mw)), 7 * np.arange(1, calendar.weeks))
+    days = [max(span, key=load.peak_mw.__getitem__) for span in spans] if load.local else []
+    local = tuple(replace(part, mw=part.mw[days]) for part in load.local)
+    return Load(highest(load.peak_mw), load.sigma_mw and highest(load.sigma_mw), local=local)

@@ -32,7 +32,8 @@ def search_and_certify(search: SearchState, method: Method, params: BaseModel) -
 
     def found(starts: Ints) -> None:
         if is_guide and limit_s is not None:
-            search.offer(starts, search.score(starts))
+            search.count(evaluations=1)
+            search.offer(starts, search.learn(starts))
 
     guide = search if is_guide else _better_search(search)
     ladder = Ladder(guide, search.costs.floor, USUAL_GAP, found)
@@ -46,6 +47,8 @@ def _better_search(search: SearchState) -> SearchState:
     limit_s = search.seconds_left
     guide = SearchState(search.case, search.seed, _auto_seconds(search, limit_s), search.interrupt)
     assert search.best is not None
+    if search.learner is not None:
+        guide.use_learner(search.learner.fork())
     guide.offer(search.best, search.best_objective)
     improve(guide, AutoParams())
     guide.time_limit_s = limit_s

@@ -7,6 +7,7 @@ import numpy as np
 
 from gms.kernels.arrays import Ints
 from gms.model import Case
+from gms.objectives.costs import Learner
 from gms.registry import find_objective
 from gms.solvers.allowed_starts import allowed_starts
 from gms.solvers.rules import find_links, find_resources, pack_rules
@@ -25,6 +26,8 @@ class Problem:
         self.links = find_links(case)
         self.rules = pack_rules(case, self.resources, self.links, self.allowed)
         self.costs = find_objective(case.objective).costs(case)
+        # What `learning.prime` has learned of a network. It is the same whoever sets it.
+        self.primed: Learner | None = None
 
     def is_feasible(self, starts: Ints) -> bool:
         return measure_excess(self.rules, np.zeros_like(self.rules.limits), starts) == 0

@@ -12,13 +12,15 @@ import numpy as np
 from gms.kernels.arrays import Floats, Ints
 from gms.kernels.jit import inline
 from gms.model import Case
-from gms.objectives.costs import Cost
+from gms.objectives.costs import Cost, Learner
 from gms.solvers.problem import prepare
 from gms.solvers.scoring import TIE, score_weeks
 from gms.solvers.solution import TracePoint
 
 # Kernels ignore Ctrl-C and the clock, so they run in slices of about this length.
 SLICE_S = 0.02
+# Past a time limit, as a share of it, for finishing what would otherwise be lost.
+GRACE = 0.1
 
 
 class Log(NamedTuple):
@@ -53,8 +55,11 @@ class SearchState:
         self.problem = problem = prepare(case)
         self.rules, self.costs = problem.rules, problem.costs
         self.cost = problem.costs.exact.for_one_search()
+        self.learner = problem.costs.learner and problem.costs.learner.fork()
         self.seed = seed
         self.time_limit_s = time_limit_s
+        # Ends a search that has a budget of work, without making it a timed one.
+        self.give_up_s = math.inf
         self.interrupt = interrupt or threading.Event()
         self.evaluations = 0
         self.moves = 0
@@ -73,10 +78,23 @@ class SearchState:
 
     @property
     def seconds_left(self) -> float:
-        return math.inf if self.time_limit_s is None else self.time_limit_s - self.seconds
+        return (self.give_up_s if self.time_limit_s is None else self.time_limit_s) - self.seconds
 
     def must_stop(self) -> bool:
         return self.interrupt.is_set() or self.seconds_left <= 0
+
+    def is_overdue(self) -> bool:
+        return self.interrupt.is_set() or self.seconds_left < -GRACE * (self.time_limit_s or 0)
+
+    def use_learner(self, learner: Learner) -> None:
+        self.learner, self.cost = learner, learner.cost()
+
+    def learn(self, starts: Ints, tolerance: float = 0.0) -> float:
+        """The true objective, or within that fraction of it. On a network, `cost` learns it."""
+        if self.learner is not None:
+            self.learner.learn(starts, lambda: False, tolerance)
+            self.use_learner(self.learner)
+        return self.objective(starts)
 
     def in_threads(self, work: Callable[[int], None], threads: int) -> None:
         """An error, or a Ctrl-C that the caller handles, ends them all at once."""

@@ -19,6 +19,7 @@ from gms.model.coercion import coerced, require
 from gms.objectives.sizes import capacity_mw
 from gms.solvers.checking import checked_solution
 from gms.solvers.finding import find_method
+from gms.solvers.learning import for_network
 from gms.solvers.method import Method
 from gms.solvers.search_state import SearchState
 from gms.solvers.solution import Solution, TracePoint
@@ -85,6 +86,8 @@ def _solve(
 
     warm_up(case, chosen)
     search = SearchState(case, *settings)
+    if search.learner is not None:
+        chosen = for_network(chosen)
     with stopping_on_ctrl_c(search):
         if certify and search.costs.floor and not chosen.proves_bound:
             # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
@@ -93,6 +96,8 @@ def _solve(
             search_and_certify(search, chosen, params)
         else:
             chosen.run(search, params)
+        if search.learner is not None and search.best is not None:
+            search.best_objective = search.learn(search.best)
     if wants_bound and not search.costs.floor:
         reason = "whose weekly cost is no convex function of MW out"
         search.notices.append(f"There is no lower bound for {case.objective}, {reason}.")

@@ -1,5 +1,7 @@
 """The feasible schedule, from directed search, with which every method starts."""
 
+import math
+
 import numpy as np
 
 from gms.kernels.arrays import UNPLACED, Ints
@@ -7,11 +9,24 @@ from gms.objectives.costs import Cost
 from gms.solvers.placement import place_in_order, priority_order
 from gms.solvers.search_state import SearchState
 
+START_TOLERANCE = 1e-3
+
 
 def feasible_start(search: SearchState, cost: Cost | None = None) -> Ints:
     """The `ds1` schedule, recorded as the start of the search."""
     starts = directed_schedule(search, 1, cost=cost)
     search.start = starts.copy()
+    return starts
+
+
+def learned_start(search: SearchState) -> Ints:
+    """As `feasible_start`, on a network of which nothing has been learned yet."""
+    assert search.learner is not None
+    search.learner.survey(lambda: search.must_stop() or search.seconds > search.seconds_left)
+    search.use_learner(search.learner)
+    starts = feasible_start(search)
+    search.best_objective, search.trace = math.inf, []
+    search.offer(starts, search.learn(starts, START_TOLERANCE))
     return starts
 
 

@@ -17,8 +17,8 @@ LEVELLING = "squared-reserve"
 # In the objective's unit. Below the first, a compiled cost cannot tell risks apart.
 NIL_RISK, SMALL_RISK = 1e-18, 1e-6
 MOST_SWEEPS = 6
-# Past a time limit, as a share of it.
-GRACE = 0.1
+# On a network, a move may prove to add risk. The levelling then starts again, this often at most.
+MOST_LESSONS, LEARNED_TIE = 5, 1e-7
 
 
 def levelling_case(case: Case) -> Case:
@@ -35,6 +35,18 @@ def has_ties(search: SearchState, starts: Ints) -> bool:
 
 def levelled(search: SearchState, starts: Ints, outages: Sequence[int]) -> Ints:
     """Move these one at a time, while that levels the reserve and adds no risk."""
+    if search.learner is None:
+        return _levelled(search, starts, outages)
+    most_risk = search.learn(starts) * (1 + LEARNED_TIE) + NIL_RISK
+    for _ in range(MOST_LESSONS):
+        if search.learn(found := _levelled(search, starts, outages)) <= most_risk:
+            return found
+        if search.is_overdue():
+            break
+    return starts
+
+
+def _levelled(search: SearchState, starts: Ints, outages: Sequence[int]) -> Ints:
     case, level_case = search.case, levelling_case(search.case)
     risk = Neighbourhood(case, search.cost, starts)
     level = Neighbourhood(level_case, prepare(level_case).costs.exact, starts)
@@ -44,9 +56,7 @@ def levelled(search: SearchState, starts: Ints, outages: Sequence[int]) -> Ints:
     for _ in range(MOST_SWEEPS):
         before = risk.starts.copy()
         for outage in largest_first:
-            if search.interrupt.is_set() or search.seconds_left < -GRACE * (
-                search.time_limit_s or 0
-            ):
+            if search.is_overdue():
                 break
             start, added, squares = (
                 risk.starts[outage],

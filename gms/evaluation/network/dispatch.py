@@ -6,7 +6,7 @@ ever change, so each solve starts from the basis of the one before.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -128,7 +128,12 @@ def _programme(grid: Grid) -> highspy.Highs:
         [[-own, own, arriving, None], [None, None, picked, angles]], format="csr"
     )
     highs = highspy.Highs()
-    options = {"output_flag": False, "threads": 1, "solver": "simplex", "presolve": "off"}
+    options: dict[str, Any] = {
+        "output_flag": False,
+        "threads": 1,
+        "solver": "simplex",
+        "presolve": "off",
+    }
     for name, value in options.items():
         highs.setOptionValue(name, value)
     free, none = np.full(buses, np.inf), np.zeros(0, np.int32)

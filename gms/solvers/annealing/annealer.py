@@ -54,7 +54,7 @@ class Annealer:
         self._stream = new_stream(seed, *purpose)
         self._random = np.random.default_rng(self._stream)
         self._tally = Tally(np.zeros_like(cost.weight), np.full(1, np.inf), np.zeros(2, np.int64))
-        self._tries = 0
+        self._tries = 0.0
         # A first guess on the safe side, where a try is more than look-ups.
         self.work_per_try = 1.0 if cost.work() is None else 100.0
 
@@ -69,6 +69,11 @@ class Annealer:
     @property
     def work(self) -> float:
         return self._tries + (self.cost.work() or 0.0)
+
+    def change_cost(self, cost: Cost) -> None:
+        """For one with the same weights. The best schedule so far is forgotten."""
+        self._tries, self.cost = self.work - (cost.work() or 0.0), cost
+        self._tally.best_cost[0] = np.inf
 
     def step(
         self,

@@ -2,7 +2,8 @@
 
 The short rounds give a good schedule early. The rounds run on the stand-in cost, and the polish on
 the true one. Where the stand-in is rough, and ranks schedules differently, several heats each
-put a finalist forward. By the day, the search begins with the same case in weeks.
+put a finalist forward. By the day, the search begins with the same case in weeks. On a
+network the rounds are those of `learning_rounds.py`.
 """
 
 import numpy as np
@@ -13,13 +14,14 @@ from gms.kernels.arrays import UNPLACED, Ints
 from gms.limits import usable_cores
 from gms.objectives.costs import Cost
 from gms.solvers.annealing.annealer import Annealer, compile_sweep, default_work
+from gms.solvers.annealing.learning_rounds import LearningRounds
 from gms.solvers.annealing.temperatures import fit_temperatures
 from gms.solvers.by_weeks import in_days, in_weeks
 from gms.solvers.method import Method, Params
 from gms.solvers.placement import priority_order
 from gms.solvers.rescue import repair
 from gms.solvers.search_state import SearchState
-from gms.solvers.start import directed_starts, feasible_start
+from gms.solvers.start import START_TOLERANCE, directed_starts, feasible_start, learned_start
 from gms.solvers.ties import NIL_RISK, has_ties, levelled, levelling_case, small_risk_notices
 
 LEAST_WORK_PER_OUTAGE = 400
@@ -49,7 +51,10 @@ class AutoParams(Params):
 
 
 def automatic(search: SearchState, params: AutoParams) -> None:
-    feasible_start(search, search.costs.stand_in())
+    if search.learner is None:
+        feasible_start(search, search.costs.stand_in())
+    else:
+        learned_start(search)
     improve(search, params)
     assert search.best is not None
     if has_ties(search, search.best):
@@ -65,7 +70,9 @@ def _break_ties(search: SearchState, starts: Ints, params: AutoParams) -> None:
         level.offer(starts, level.objective(starts))
         improve(level, params)
         search.count(level.evaluations, level.moves)
-        if level.best is not None and search.score(level.best) <= NIL_RISK:
+        if level.best is not None and search.score(level.best) <= NIL_RISK >= search.learn(
+            level.best
+        ):
             starts = level.best
     search.best = levelled(search, starts, range(len(starts)))
     search.best_objective = search.objective(search.best)
@@ -78,6 +85,9 @@ def improve(search: SearchState, params: AutoParams) -> None:
     effort = params.effort
     if search.case.calendar.by_day:
         effort *= DAYS_AFTER_WEEKS_SHARE if _search_weeks(search, params) else DAYS_ALONE_SHARE
+    if search.learner is not None:
+        _improve_on_network(search, effort)
+        return
     if search.time_limit_s is None:
         _Rounds(search, search.cost, 0).run(effort)
         return
@@ -86,6 +96,18 @@ def improve(search: SearchState, params: AutoParams) -> None:
         _Rounds(search, search.costs.exact.for_one_search(), thread).run(effort)
 
     search.in_threads(run, usable_cores())
+
+
+def _improve_on_network(search: SearchState, effort: float) -> None:
+    threads = 1 if search.time_limit_s is None else usable_cores()
+    rounds = [LearningRounds(search, thread) for thread in range(threads)]
+    if threads == 1:
+        rounds[0].run(effort)
+    else:
+        search.in_threads(lambda thread: rounds[thread].run(effort), threads)
+    assert search.best is not None
+    search.learner = rounds[0].learner
+    search.best_objective = search.learn(search.best)
 
 
 def _search_weeks(search: SearchState, params: AutoParams) -> bool:
@@ -100,13 +122,16 @@ def _search_weeks(search: SearchState, params: AutoParams) -> bool:
     starts = directed_starts(guide, 1, priority_order(weekly), guide.costs.stand_in())
     if (found := repair(guide, starts, 0.2) if UNPLACED in starts else starts) is None:
         return False
-    guide.offer(found, guide.objective(found))
+    if guide.learner is not None:
+        guide.learner.survey(guide.must_stop)
+    guide.offer(found, guide.learn(found, START_TOLERANCE))
     improve(guide, params)
     search.count(guide.evaluations, guide.moves)
     assert guide.best is not None
     days = in_days(search.case, guide.best)
     if is_feasible := search.problem.is_feasible(days):
-        search.offer(days, search.score(days))
+        search.count(evaluations=1)
+        search.offer(days, search.learn(days, START_TOLERANCE))
     return is_feasible
 
 
@@ -207,5 +232,12 @@ class _Rounds:
 
 
 AUTO = Method(
-    "auto", 2, automatic, AutoParams, AutoParams(effort=1e-6), compile_sweep, guides_bound=True
+    "auto",
+    2,
+    automatic,
+    AutoParams,
+    AutoParams(effort=1e-6),
+    compile_sweep,
+    guides_bound=True,
+    learns=True,
 )

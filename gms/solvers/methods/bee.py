@@ -14,7 +14,7 @@ from pydantic import Field
 
 from gms.kernels.arrays import Ints
 from gms.kernels.random_stream import new_stream
-from gms.solvers.annealing.temperatures import fit_temperatures
+from gms.solvers.annealing.temperatures import search_temperatures
 from gms.solvers.method import Method, Params
 from gms.solvers.methods.de import GENERATION, evolve, key_steps_of, new_population
 from gms.solvers.methods.vfsa import BEST, Cooling, anneal, new_walk
@@ -56,8 +56,7 @@ class _Colony:
         self.fruitless_visits = np.zeros(params.scouts, np.int64)
         self._stream = new_stream(search.seed)
         self._random = np.random.default_rng(search.seed)
-        quick_cost = search.costs.stand_in()
-        self._energies = fit_temperatures(quick_cost, search.rules, start, search.best_objective)
+        self._energies = search_temperatures(search, start, search.best_objective)
 
     def is_done(self) -> bool:
         search = self.search

@@ -10,7 +10,7 @@ from gms.kernels.random_stream import new_stream
 from gms.objectives.costs import Cost
 from gms.solvers.annealing.annealer import MOST_STEP_WORK, default_work
 from gms.solvers.annealing.layout import new_layout
-from gms.solvers.annealing.temperatures import fit_temperatures
+from gms.solvers.annealing.temperatures import search_temperatures
 from gms.solvers.methods.auto import AutoParams, improve
 from gms.solvers.replanning.capped_walk import Heat, walk
 from gms.solvers.replanning.fewest_moves import fewest_moves
@@ -18,6 +18,7 @@ from gms.solvers.replanning.frontier import Frontier, new_frontier, offer_rows
 from gms.solvers.rules import FULL_NEED
 from gms.solvers.scoring import score_rows
 from gms.solvers.search_state import SearchState
+from gms.solvers.solution import NEGLIGIBLE
 
 MOST_ENUMERATED_STARTS = 1_000_000
 # As multiples of `auto`'s default work: on the stand-in, and then on the true cost.
@@ -29,6 +30,9 @@ MOST_ROUNDS, TELLING_MOVES = 32, 10
 LEAST_TRIES_PER_OUTAGE = 60
 # Under a time limit, `auto` has this share of it, and the true cost this share of the rest.
 AUTO_TIME_SHARE, EXACT_TIME_SHARE = 0.3, 0.3
+# On a network, each turn's multiple of `auto`'s default work, and how far cooled its walks start.
+NETWORK_TURNS = ((0.5, 0.0), (1.5, 0.0), (3.0, 0.0), (1.0, 0.6), (0.3, 0.8))
+MOST_ENUMERATIONS = 30
 
 
 def find_frontier(search: SearchState, home: Ints, effort: float) -> tuple[Frontier, bool]:
@@ -42,9 +46,9 @@ def find_frontier(search: SearchState, home: Ints, effort: float) -> tuple[Front
     assert known is not None
     search.compile(lambda: _offer(search, frontier, [known]))
     if math.prod(map(len, allowed)) * len(home) <= MOST_ENUMERATED_STARTS:
-        _enumerate(search, frontier)
+        is_proved = _enumerate_until_learned(search, frontier)
         frontier.least_moves[0] = frontier.known()[0]
-        return frontier, True
+        return frontier, is_proved
     limit_s = search.time_limit_s
     search.time_limit_s = limit_s and search.seconds + AUTO_TIME_SHARE * search.seconds_left
     improve(search, AutoParams(effort=effort))
@@ -52,6 +56,9 @@ def find_frontier(search: SearchState, home: Ints, effort: float) -> tuple[Front
     assert search.best is not None
     _offer(search, frontier, [search.best, _least_changed(search, frontier)])
     work = effort * default_work(search.rules) * (DAYS_SHARE if search.case.calendar.by_day else 1)
+    if search.learner is not None:
+        _climb_and_learn(search, frontier, work)
+        return frontier, False
     stand_in, costs = search.costs.stand_in(), search.costs
     guide = new_frontier(home, sum(can_move))
     _offer(search, guide, frontier.starts[frontier.known()], stand_in)
@@ -60,6 +67,49 @@ def find_frontier(search: SearchState, home: Ints, effort: float) -> tuple[Front
     share = ROUGH_EXACT_SHARE if costs.is_stand_in_rough else EXACT_SHARE / costs.exact_effort
     _Climber(search, frontier, search.cost, 1).run(share * work, 1.0, 0.6)
     return frontier, False
+
+
+def _climb_and_learn(search: SearchState, frontier: Frontier, work: float) -> None:
+    """On a network. The best that is known of each turn is kept, at its true cost."""
+    learned = _learn_rows(search, frontier, {})
+    for turn, (share, least_cooled) in enumerate(NETWORK_TURNS):
+        time_share = 0.7 * share / sum(later for later, _ in NETWORK_TURNS[turn:])
+        _Climber(search, frontier, search.cost, turn).run(share * work, time_share, least_cooled)
+        learned = _learn_rows(search, frontier, learned)
+
+
+def _learn_rows(
+    search: SearchState, frontier: Frontier, learned: dict[bytes, Ints]
+) -> dict[bytes, Ints]:
+    """Refill the frontier from its own schedules and those `learned` before, all at true costs."""
+    assert search.learner is not None
+    rows, known = frontier.starts.copy(), frontier.known()
+    learned = dict(learned)
+    for moves in (moves for moves in known if frontier.best_within(moves) == moves):
+        # The fewest moves are always learned, so that there is a plan to give.
+        must_stop = search.is_overdue if moves > known[0] else lambda: False
+        if search.learner.learn(rows[moves], must_stop):
+            learned[rows[moves].tobytes()] = rows[moves]
+    search.use_learner(search.learner)
+    frontier.costs[:] = np.inf
+    _offer(search, frontier, learned.values())
+    return learned
+
+
+def _enumerate_until_learned(search: SearchState, frontier: Frontier) -> bool:
+    """Whether that proves the frontier. On a network it does once no schedule on it surprises."""
+    learned: dict[bytes, Ints] = {}
+    for _ in range(MOST_ENUMERATIONS):
+        _enumerate(search, frontier)
+        if search.learner is None:
+            return True
+        expected = np.minimum.accumulate(frontier.costs)
+        learned = _learn_rows(search, frontier, learned)
+        if np.allclose(np.minimum.accumulate(frontier.costs), expected, rtol=1e-7, atol=NEGLIGIBLE):
+            return search.learner.never_overstates
+        if search.must_stop():
+            break
+    return False
 
 
 def _offer(
@@ -133,7 +183,7 @@ class _Climber:
         search, frontier = self.search, self.frontier
         origin = frontier.best_within(cap)
         starts, objective = frontier.starts[origin].copy(), float(frontier.costs[origin])
-        hot, cold = fit_temperatures(search.costs.stand_in(), search.rules, starts, objective)
+        hot, cold = search_temperatures(search, starts, objective)
         first, last = hot * (cold / hot) ** cooled, cold / 100
         slices = math.ceil(work / MOST_STEP_WORK)
         for temperature in np.geomspace(first, last, slices + 1)[:-1].tolist():

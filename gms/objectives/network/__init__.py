@@ -1,0 +1,1 @@
+"""Costs on a network: cuts from linear programmes, learned where a search needs them."""

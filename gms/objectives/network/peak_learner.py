@@ -1,0 +1,174 @@
+"""Learns the cuts that `peak-eens` needs, by solving the weeks that a search asks about."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from gms.evaluation.network.dispatch import Dispatch
+from gms.evaluation.network.shed_curve import NEGLIGIBLE_MW, shed_curve
+from gms.kernels.arrays import Ints
+from gms.model import Case
+from gms.objectives.costs import Costs
+from gms.objectives.network.cut_pool import CutPool
+from gms.objectives.network.envelope import EnvelopeCost
+from gms.objectives.network.lessons import Lesson, new_lesson
+from gms.objectives.network.peak_tables import PeakTables
+from gms.progress import tracked
+
+State = tuple[int, tuple[int, ...]]
+"""A week, and the outages in it, each as its twin."""
+
+FINEST, SURVEY_TOLERANCE = 1e-8, 1e-3
+# Limits on the peaks that are solved in one go, as their number times the size of a solve.
+TINY_CASE_WORK, SURVEY_WORK, AROUND_WORK = 120_000, 200_000, 500_000
+# Calling HiGHS takes as long as solving for this many buses more.
+CALL_IN_BUSES = 30
+
+
+def peak_costs(case: Case, one_node: Costs) -> Costs:
+    learner = PeakLearner(PeakTables(case))
+    return replace(
+        one_node, exact=learner.cost(), exact_effort=1, learner=learner, one_node=one_node
+    )
+
+
+class PeakLearner:
+    def __init__(self, tables: PeakTables) -> None:
+        self.tables, self.pool = tables, CutPool(tables.case.grid, tables.lines)
+        self._dispatch: Dispatch | None = None
+        self._tolerances: dict[State, float] = {}
+        # Those that a new guess could upset: with no line out, a cut is never a guess.
+        self._lessons: dict[tuple[State, int], Lesson] = {}
+        self._checked_cuts, self._has_barred = 0, False
+        self._is_surveyed = self._is_complete = False
+        # The mean cost of a peak with no maintenance. Far less than that is not worth a solve.
+        self._scale_mw = 0.0
+        case = tables.case
+        peaks_in_a_week = sum(map(len, tables.peaks)) / case.weeks
+        self._state_work = (case.grid.bus_count + CALL_IN_BUSES) * peaks_in_a_week
+
+    @property
+    def never_overstates(self) -> bool:
+        reactances = self.tables.case.grid.reactance[self.tables.lines]
+        return self._is_complete or bool(np.isnan(reactances).all())
+
+    def fork(self) -> "PeakLearner":
+        twin = copy(self)
+        twin.pool, twin._dispatch = self.pool.fork(), None
+        twin._tolerances, twin._lessons = dict(self._tolerances), dict(self._lessons)
+        return twin
+
+    def cost(self) -> EnvelopeCost:
+        self._reconcile()
+        return self.tables.cost(self.pool)
+
+    def learn(self, starts: Ints, must_stop: Callable[[], bool], tolerance: float = 0.0) -> bool:
+        states = [self._state(week, outages) for week, outages in self._outages_by_week(starts)]
+        return self._learn_all(states, must_stop, tolerance)
+
+    def learn_around(self, starts: Ints) -> bool:
+        cells = len(starts) * self.tables.case.weeks
+        if not self._is_complete and cells * self._state_work <= AROUND_WORK:
+            states = [
+                self._state(week, set(outages) ^ {other})
+                for week, outages in self._outages_by_week(starts)
+                for other in {*outages, *self._candidates(week)}
+            ]
+            self._learn_all(states, lambda: False, 0.0)
+            return self.learn(starts, lambda: False)
+        return self.learn(starts, lambda: False) and self._is_complete
+
+    def survey(self, must_stop: Callable[[], bool]) -> None:
+        if self._is_surveyed:
+            return
+        self._is_surveyed, weeks = True, range(self.tables.case.weeks)
+        candidates = list(map(self._candidates, weeks))
+        if sum(2.0 ** min(len(own), 60) for own in candidates) * self._state_work <= TINY_CASE_WORK:
+            states = [
+                self._state(week, outages)
+                for week, own in enumerate(candidates)
+                for count in range(len(own) + 1)
+                for outages in combinations(own, count)
+            ]
+            self._is_complete = self._learn_all(states, must_stop, 0.0)
+            return
+        peaks_mw = self.tables.case.load.peak_mw
+        highest = max(weeks, key=peaks_mw.__getitem__)
+        self._scale_mw = self._learn((highest, ()), SURVEY_TOLERANCE) / len(weeks)
+        states = list(dict.fromkeys(self._telling_states()))
+        self._learn_all(states[: int(SURVEY_WORK / self._state_work)], must_stop, SURVEY_TOLERANCE)
+
+    def _telling_states(self) -> Iterator[State]:
+        """Each line out alone, with each other, and with each unit, in a week of middling load."""
+        tables, grid = self.tables, self.tables.case.grid
+        week = int(np.argsort(tables.case.load.peak_mw)[tables.case.weeks // 2])
+        twins = np.unique(tables.twin)
+        lines = twins[tables.line[twins] >= 0].tolist()
+        units = sorted(set(twins.tolist()) - set(lines), key=lambda at: -tables.sizes[:, at].max())
+        yield from ((week, (line,)) for line in lines)
+        at_bus: dict[int, list[int]] = {}
+        for outage in lines:
+            line = tables.lines[tables.line[outage]]
+            for bus in (grid.from_bus[line], grid.to_bus[line]):
+                at_bus.setdefault(bus, []).append(outage)
+        # Neighbours come first, since the work may run out.
+        for own in at_bus.values():
+            yield from ((week, pair) for pair in combinations(own, 2))
+        if len(lines) * len(twins) * self._state_work <= 2 * SURVEY_WORK:
+            yield from ((week, pair) for pair in combinations(lines, 2))
+            yield from (self._state(week, (unit, line)) for unit in units for line in lines)
+
+    def _candidates(self, week: int) -> list[int]:
+        outages = enumerate(self.tables.case.outages)
+        return [at for at, o in outages if o.earliest_start <= week + 1 < o.latest_start + o.weeks]
+
+    def _outages_by_week(self, starts: Ints) -> Iterator[tuple[int, list[int]]]:
+        ends = starts + self.tables.weeks
+        for week in range(self.tables.case.weeks):
+            yield week, np.flatnonzero((starts <= week) & (week < ends)).tolist()
+
+    def _state(self, week: int, outages: Iterable[int]) -> State:
+        return week, tuple(sorted(self.tables.twin[list(outages)].tolist()))
+
+    def _learn_all(
+        self, states: Sequence[State], must_stop: Callable[[], bool], tolerance: float
+    ) -> bool:
+        tolerance = max(tolerance, FINEST)
+        new = [s for s in dict.fromkeys(states) if self._tolerances.get(s, np.inf) > tolerance]
+        for state in tracked("Learning the network's limits", new):
+            if must_stop():
+                return False
+            self._learn(state, tolerance)
+        return True
+
+    def _learn(self, state: State, tolerance: float) -> float:
+        """Returns the mean shed at its peaks."""
+        (week, outages), tables, total_mw = state, self.tables, 0.0
+        dispatch = self._dispatch = self._dispatch or Dispatch(tables.case.grid)
+        lines_out, negligible_mw = tables.lines_out(outages), tolerance * self._scale_mw
+        dispatch.take_out(tables.lines[lines_out].tolist())
+        for number, peak in enumerate(tables.peaks[week]):
+            supply_mw, excess = tables.supply_mw(week, peak, outages), peak.excess
+            slack = (tolerance, negligible_mw + NEGLIGIBLE_MW)
+            curve = shed_curve(dispatch, peak.shares, supply_mw, peak.most_mw, excess, *slack)
+            total_mw += (mean_mw := curve.mean_mw(excess))
+            lesson = new_lesson(peak, supply_mw, lines_out, curve, tolerance * mean_mw + slack[1])
+            self._has_barred |= lesson.bar_overstating(self.pool)
+            lesson.add_missing(self.pool)
+            if lines_out:
+                self._lessons[state, number] = lesson
+        self._tolerances[state] = tolerance
+        return total_mw / len(tables.peaks[week])
+
+    def _reconcile(self) -> None:
+        """A new cut may overstate an old lesson, and a barred one may leave it short."""
+        while self._has_barred or self._checked_cuts < self.pool.count:
+            first, self._checked_cuts = self._checked_cuts, self.pool.count
+            for lesson in self._lessons.values():
+                self._has_barred |= lesson.bar_overstating(self.pool, first)
+            for lesson in self._lessons.values() if self._has_barred else ():
+                lesson.add_missing(self.pool)
+            self._has_barred = False
