@@ -16,6 +16,7 @@ MAX_RATINGS = 1_000_000
 MAX_CALENDAR_CELLS = 20_000_000
 MAX_BUSES = 20_000
 MAX_LINES = 40_000
+MAX_LINE_FILES = 100
 MAX_TRANSFER = 10_000
 MAX_LOCAL_LOAD_CELLS = 50_000_000
 REACTANCE_SPAN = 1e8  # The largest over the least. Beyond it, the solver's rounding decides flows.

@@ -30,6 +30,7 @@ def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
         f"Fleet: {counted(len(case.units), 'firm unit')}, {round(case.installed_mw, 3):,.12g} MW; "
         f"{counted(len(case.outages), 'outage')}, {round(work, 1):,.12g} MW-{case.step}s",
         *describe(case),
+        *([_network(case)] if case.lines else []),
         f"{'Net load' if is_net else 'Load'}: {extent}; peak {round(peak_mw, 2):,.12g} MW "
         f"{calendar.when(case.load.peak_mw.index(peak_mw) + 1)}",
     ]
@@ -42,6 +43,18 @@ def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
     return lines
 
 
+def _network(case: Case) -> str:
+    names = {line.name for line in case.lines}
+    links = sum(line.reactance is None for line in case.lines)
+    areas = len({bus.area for bus in case.buses} - {None})
+    text = f"Network: {len(case.buses):,} buses" + f" in {areas:,} areas" * (areas > 1)
+    counts = {"line": len(names) - links, "link": links}
+    text += "; " + " and ".join(counted(n, thing) for thing, n in counts.items() if n)
+    if outages := sum(outage.unit in names for outage in case.outages):
+        text += f", which have {outages:,} of the outages"
+    return text
+
+
 def _uncertainty(case: Case) -> str:
     if (default := find_objective(case.objective).usual_load_sigma) is None:
         return ""
@@ -52,7 +65,7 @@ def _uncertainty(case: Case) -> str:
 
 
 def _constraints(case: Case) -> list[str]:
-    unit_mw = {unit.name: unit.capacity_mw for unit in case.units}
+    unit_mw = {name: unit.capacity_mw for name, unit in case.assets.items()}
     slack = [(o.latest_start - o.earliest_start, case.weeks - o.weeks) for o in case.outages]
     counts = {
         "window": sum(0 < own < most for own, most in slack),

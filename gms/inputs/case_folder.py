@@ -15,10 +15,14 @@ from gms.inputs.tables.text_file import read_bytes
 from gms.inputs.tables.toml_file import MAX_TOML_BYTES, parse_toml
 from gms.words import listed, quoted
 
-BUILT_IN_CASES = ("1ts", "2ts", "3ts", "rts79")
+BUILT_IN_CASES = (
+    *("1ts", "2ts", "3ts", "rts79"),
+    *("1ts-grid", "2ts-grid", "3ts-grid", "1ts-lines", "rts79-grid"),
+)
 
-TABLES = ("units", "load", "outages", "crews", "ratings")
+TABLES = ("units", "load", "outages", "crews", "ratings", "buses", "lines")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".gz", ".zip")
+_MORE_LINES = ("links", "transformers", "branch", "branches", "dc_branch", "interconnectors")
 
 
 @dataclass(frozen=True)
@@ -54,12 +58,14 @@ def open_folder(source: str | Path, state: ReadingState) -> CaseFolder:
     settings = _read_settings(toml, state) if toml else {}
     flags = given(state.options)
     for table in TABLES:
-        if isinstance(settings.get(table), list):
+        if isinstance(settings.get(table), list | tuple):
             settings[table] = tuple(folder / name for name in settings[table])
         elif table in settings:
             settings[table] = folder / settings[table]
         elif table not in flags and (path := _find_table(table, folder, present, state)):
-            settings[table] = path
+            settings[table] = (path,) if table == "lines" else path
+    if "network" in settings:
+        settings["network"] = folder / settings["network"]
     settings["subtract"] = tuple(folder / name for name in settings.get("subtract", ()))
     _warn_of_near_misses(present, settings | flags | ({"case": toml} if toml else {}), state)
     state.raise_faults()
@@ -87,7 +93,7 @@ def _find_table(table: str, folder: Path, present: list[Path], state: ReadingSta
 
 def _warn_of_near_misses(present: list[Path], found: dict[str, Any], state: ReadingState) -> None:
     """A file of constraints under a slightly wrong name would otherwise just be missed."""
-    absent = [name for name in ("outages", "crews", "ratings", "case") if name not in found]
+    absent = [name for name in (*TABLES[2:], "case") if name not in found]
     used = [
         path for each in found.values() for path in (each if isinstance(each, tuple) else [each])
     ]
@@ -96,6 +102,10 @@ def _warn_of_near_misses(present: list[Path], found: dict[str, Any], state: Read
         for name in get_close_matches(stem, absent, n=1, cutoff=0.8) if path not in used else ():
             right = "case.toml" if name == "case" else f"{name}.csv"
             state.warn(str(path), f"this file is not read; to use it, call it {right}")
+        if stem in _MORE_LINES and path not in used and found.keys() & {"buses", "lines"}:
+            state.warn(
+                str(path), "this file is not read; to use it, list it under lines in case.toml"
+            )
 
 
 def is_list_of_paths(value: object) -> bool:

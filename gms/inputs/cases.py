@@ -24,11 +24,14 @@ from gms.inputs.fleet.units_file import Fleet, make_fleet
 from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
 from gms.inputs.load.plants import Plants
+from gms.inputs.network.grid_tables import read_network
+from gms.inputs.network.load_places import check_load_places
+from gms.inputs.network.unit_buses import find_bus_column, with_buses
 from gms.inputs.option_use import check_field_names, check_options_were_used, left_for_a_schedule
 from gms.inputs.options import ReadOptions, setting
 from gms.inputs.reading_state import ReadingState
 from gms.limits import MAX_WEEKS
-from gms.model import Case, Schedule, rounding
+from gms.model import Case, Schedule, Unit, rounding
 from gms.model.coercion import require
 from gms.registry import find_objective
 from gms.words import listed, quoted
@@ -63,7 +66,7 @@ def read_case(
     """Read a built-in case or a case folder.
 
     Args:
-        source: 1ts, 2ts, 3ts, rts79, or the path of a folder.
+        source: A built-in name, such as 2ts, rts79 or 1ts-grid, or the path of a folder.
         options: These override the folder's `case.toml`.
         schedule: A plan's file. If its dates do not fit whole weeks, the default step is the day.
 
@@ -132,9 +135,13 @@ def _read(
     """Each file is read as far as it can be, so that one run lists the faults of all."""
     options = state.options
     check_field_names(state)
-    register = fleet = net = None
+    register = fleet = net = network = bus_column = None
     with state.carrying_on():
         register = read_register(units_path, state)
+    with state.carrying_on():
+        network = read_network(set(register.names) if register else set(), state)
+        if network is not None and register is not None:
+            bus_column = find_bus_column(register, network, state)
     with state.carrying_on():
         net = read_net_load(load_paths, _plants(register), replace(state, faults=[]))
     state.load_is_unread = net is None
@@ -145,7 +152,10 @@ def _read(
     with state.carrying_on():
         if register is not None:
             fleet = make_fleet(register, net.profiled if net else set(), horizon, state)
-            requests = read_outages(fleet, horizon, state)
+            if network is not None and bus_column is not None:
+                fleet = with_buses(fleet, bus_column, network, state)
+        if fleet is not None and (network is not None or not options.lines):
+            requests = read_outages(fleet.assets, network.assets if network else (), horizon, state)
             limits = group_limits(requests, state)
     calendar = choose_calendar(requests, schedule, horizon, state)
     units, is_rounded = list(fleet.units) if fleet else [], False
@@ -159,7 +169,8 @@ def _read(
         blackouts = read_common_blackouts(horizon.calendar(), state)
         if fleet is not None and "unit" not in fleet.register.columns.unsettled:
             requests = settle_ends(requests, blackouts, horizon.calendar(), state)
-            placed = place_outages(requests, units, blackouts, calendar, state)
+            lines = [Unit(line.name, 0.0) for line in network.lines] if network else []
+            placed = place_outages(requests, [*lines, *units], blackouts, calendar, state)
     with state.carrying_on():
         crew_limits, are_crews_rounded = read_crew_limits(calendar, state)
     if fleet is not None and net is not None and fleet.register.rough_firm_mw:
@@ -172,6 +183,8 @@ def _read(
     state.raise_faults()
     assert fleet is not None and net is not None
     check_options_were_used(state)
+    if network is not None:
+        check_load_places(network, units, net.load, net.gross.source, state)
     objective, why = _objective(fleet, net, state)
     state.raise_faults()
     case = Case(
@@ -188,6 +201,8 @@ def _read(
         step=calendar.step,
         is_rounded=is_rounded or placed.is_rounded or are_crews_rounded,
         request_blackouts=placed.request_blackouts,
+        buses=tuple(network.buses.buses) if network else (),
+        lines=tuple(network.lines) if network else (),
     )
     _warn_of_idle_settings(case, bool(requests), state)
     idle = left_for_a_schedule(state)

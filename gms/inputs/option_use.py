@@ -14,6 +14,7 @@ _IDLE_BECAUSE = {
     "summer_months": "the fleet has no figures for summer or winter",
     "repeated_names": "no name repeats",
     "step_minutes": "each file gives its own times",
+    "links": "no link lacks a reverse_mw",
 }
 _UNKNOWN_NAME = {
     "firm": "No unit has the name or type {}.",
@@ -24,7 +25,9 @@ _OF_A_SCHEDULE = frozenset(field.name for field in SCHEDULE_FIELDS)
 
 
 def check_field_names(state: ReadingState) -> None:
-    for name in state.options.columns.keys() - set(FIELD_NAMES):
+    for name in state.options.columns:
+        if name.removeprefix("lines:").removeprefix("buses:") in FIELD_NAMES:
+            continue
         is_load = name in ("load", "load_mw", "peak_mw")
         mend = f"Give {setting('load_column', 'NAME')}." if is_load else suggest(name, FIELD_NAMES)
         state.fault(setting("columns", "FIELD=HEADER"), f"There is no field {quoted(name)}.", mend)

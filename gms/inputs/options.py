@@ -83,7 +83,7 @@ def is_frame(value: object) -> bool:
     return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
 
 
-def _profiles(value: Any) -> tuple[Any, ...]:
+def _tables(value: Any) -> tuple[Any, ...]:
     items = value if isinstance(value, list | tuple) else [value]
     return tuple(item if is_frame(item) else _names([item])[0] for item in items)
 
@@ -96,7 +96,7 @@ def _names(value: Any) -> tuple[str, ...]:
     return tuple(map(str, items))
 
 
-def _file(text: str, advice: str = "") -> Any:
+def _file(text: str, advice: str = "", metavar: str = "FILE") -> Any:
     def check(value: Any) -> Any:
         _require(
             is_frame(value) or isinstance(value, str | Path),
@@ -105,7 +105,7 @@ def _file(text: str, advice: str = "") -> Any:
         )
         return value
 
-    return _declared("FILE", text, check, Path)
+    return _declared(metavar, text, check, Path)
 
 
 def _date(value: Any) -> date:
@@ -216,7 +216,7 @@ class ReadOptions:
         metadata={"option": Option("NAME", "Columns of load to add up.", _names, list[str])},
     )
     subtract: "tuple[str | Path | DataFrame, ...]" = _declared(
-        "FILE", "Wind or solar output to take off the load.", _profiles, list[Path]
+        "FILE", "Wind or solar output to take off the load.", _tables, list[Path]
     )
     load_unit: str | None = _choice("MW|GW|kW|MWh|GWh|kWh", "The unit of the load file.")
     time_marks: str | None = _choice("start|end", "Which end of its step each time marks.")
@@ -265,6 +265,12 @@ class ReadOptions:
     blackout: tuple[str, ...] = _declared(
         "SPANS", "Dates or weeks with no maintenance: '6-8; 30'.", _spans, list[str]
     )
+    buses: "str | Path | DataFrame | None" = _file("Buses, as in buses.csv.")
+    lines: "tuple[str | Path | DataFrame, ...]" = _declared(
+        "FILE", "Lines and links, as in lines.csv.", _tables, list[Path]
+    )
+    network: str | Path | None = _file("A MATPOWER case, or a PyPSA CSV folder.", metavar="PATH")
+    links: str | None = _choice("one-way|two-way", "Which ways a link with no reverse_mw carries.")
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(ReadOptions)}

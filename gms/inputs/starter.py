@@ -4,7 +4,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from gms.errors import Fault, InputError, refusal
-from gms.inputs.case_folder import TABLES, find_folder
+from gms.inputs.case_folder import BUILT_IN_CASES, TABLES, find_folder
 from gms.inputs.cases import read_case
 
 _SETTINGS_TO_EDIT = b"""\
@@ -25,9 +25,11 @@ def write_starter(folder: Path, source: str | None = None) -> list[Path]:
     """Copy the example, or the case `source`. If a file would be replaced, none is written."""
     example = Path(str(files("gms.data") / "cases" / "example"))
     origin = example if source is None else find_folder(source)
-    contents = {}
+    contents: dict[Path, bytes] = {}
     for path in read_case(origin).input_paths:
-        if path.is_relative_to(origin) and ".." not in path.relative_to(origin).parts:
+        if source in BUILT_IN_CASES:  # Its case.toml only points to files that it shares.
+            contents |= {folder / path.name: path.read_bytes()} if path.suffix == ".csv" else {}
+        elif path.is_relative_to(origin) and ".." not in path.relative_to(origin).parts:
             contents[folder / path.relative_to(origin)] = path.read_bytes()
         elif path.is_relative_to(origin):
             mend = "Move it into that folder, or give its absolute path in case.toml."

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,9 +11,16 @@ import numpy as np
 
 from gms.errors import InputError, suggest
 from gms.inputs.fleet import status
+from gms.inputs.fleet.assets import Assets
 from gms.inputs.fleet.counts import is_count
 from gms.inputs.fleet.durations import read_durations
 from gms.inputs.fleet.horizon import Horizon
+from gms.inputs.fleet.line_outages import (
+    FIELDS_WITH_LINES,
+    whole_lines,
+    with_lines_as_units,
+    without_zero_sizes,
+)
 from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.outage_rows import read_outage_rows
 from gms.inputs.fleet.outage_size import check_partial_outages_have_sizes, find_size_column
@@ -20,7 +28,6 @@ from gms.inputs.fleet.own_outages import read_own_outages
 from gms.inputs.fleet.request import Request
 from gms.inputs.fleet.status_words import OF_OUTAGES
 from gms.inputs.fleet.unit_names import references
-from gms.inputs.fleet.units_file import Fleet
 from gms.inputs.options import ignoring
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.alternatives import kind_with_one_of, with_one_of
@@ -39,13 +46,17 @@ _LENGTH = (*_DURATION, "end_date")
 _SEPARATOR = re.compile(r"\s*[;|,]\s*")
 
 
-def read_outages(fleet: Fleet, horizon: Horizon, state: ReadingState) -> list[Request]:
-    requests = read_own_outages(fleet, horizon, state)
+def read_outages(
+    fleet: Assets, lines: Sequence[Assets], horizon: Horizon, state: ReadingState
+) -> list[Request]:
+    requests = [r for each in (fleet, *lines) for r in read_own_outages(each, horizon, state)]
     if state.options.outages is not None:
         with state.carrying_on():
-            listed_outages, units = _read_file(Path(state.options.outages), fleet, horizon, state)
+            path = Path(state.options.outages)
+            listed_outages, units = _read_file(path, fleet, lines, horizon, state)
             requests = [each for each in requests if each.unit not in units] + listed_outages
-            _warn_of_lost_groups(fleet, listed_outages, state)
+            for each in (fleet, *lines):
+                _warn_of_lost_groups(each, listed_outages, state)
     check_count("outages", len(requests), MAX_OUTAGES, fleet.table.source)
     return _linked(requests)
 
@@ -66,30 +77,40 @@ def group_limits(outages: list[Request], state: ReadingState) -> dict[str, int]:
 
 
 def _read_file(
-    path: Path, fleet: Fleet, horizon: Horizon, state: ReadingState
+    path: Path, fleet: Assets, lines: Sequence[Assets], horizon: Horizon, state: ReadingState
 ) -> tuple[list[Request], set[str]]:
     """The file's outages, and the units that it names, if only in a cancelled outage."""
-    table = read_table(
-        path, kind_with_one_of(OUTAGE_FIELDS, _LENGTH, "outages maintenance", state), state
-    )
+    fields = FIELDS_WITH_LINES if lines else OUTAGE_FIELDS
+    table = read_table(path, kind_with_one_of(fields, _LENGTH, "outages maintenance", state), state)
     check_count("outages", len(table), MAX_OUTAGES, table.source)
     whole = with_unit_columns(table)
-    columns = Columns(whole, with_one_of(OUTAGE_FIELDS, _LENGTH, whole.headers, state), state)
+    columns = Columns(whole, with_one_of(fields, _LENGTH, whole.headers, state), state)
+    line_of = {line.name: line for each in lines for line in each.units}
+    whole = with_lines_as_units(whole, columns, line_of.keys(), state) if lines else whole
     rows = _rows_that_count(whole, columns, state)
     table = whole.select(rows)
     columns.settle(table)
     if not {"outage", "unit"} <= columns.of.keys() or columns.of.keys().isdisjoint(_LENGTH):
         raise InputError(*state.faults)
-    unit_of = {unit.name: unit for unit in fleet.units}
-    known = Names([*unit_of, *fleet.left_out])
+    unit_of = line_of | {unit.name: unit for unit in fleet.units}
+    idle_lines = {name for each in lines for name in each.left_out} - unit_of.keys()
+    known = Names([*unit_of, *fleet.left_out, *idle_lines])
     named_units = references(whole, columns, known)
     units = [named_units[row] for row in rows]
     names = table.names(columns.of["outage"])
-    if idle := [name for name, unit in zip(names, units, strict=True) if unit in fleet.left_out]:
-        state.warn(table.source, f"{listed(idle)} not scheduled: the unit is not firm capacity")
-    rows = [row for row, unit in enumerate(units) if unit not in fleet.left_out]
+    idle_units = fleet.left_out - line_of.keys()
+    for left_out, why in (
+        (idle_units, "unit is not firm capacity"),
+        (idle_lines, "line is left out"),
+    ):
+        if idle := [name for name, unit in zip(names, units, strict=True) if unit in left_out]:
+            state.warn(table.source, f"{listed(idle)} not scheduled: the {why}")
+    rows = [
+        row for row, unit in enumerate(units) if unit not in idle_units and unit not in idle_lines
+    ]
     table = table.select(rows)
     owners = [(names[row], unit_of.get(units[row]) or Unit(units[row], MAX_MW)) for row in rows]
+    table = without_zero_sizes(table, columns, [unit.name in line_of for _, unit in owners])
     find_size_column(table, columns, np.array([unit.capacity_mw for _, unit in owners]), state)
     check_partial_outages_have_sizes(table, columns, state)
     _refuse_counts(table, columns, state)
@@ -104,7 +125,7 @@ def _read_file(
         elif row not in requests and unit.name not in unit_of:
             problem = f"{quoted(name)} belongs to the unknown unit {quoted(unit.name)}."
             state.fault(table.where(row), problem, "Correct it, or remove the row.")
-    return list(requests.values()), set(named_units)
+    return whole_lines(requests.values(), line_of, state), set(named_units)
 
 
 def _rows_that_count(table: Table, columns: Columns, state: ReadingState) -> list[int]:
@@ -127,9 +148,9 @@ def _refuse_counts(table: Table, columns: Columns, state: ReadingState) -> None:
             state.fault(table.where(row), problem, mend)
 
 
-def _warn_of_lost_groups(fleet: Fleet, requests: list[Request], state: ReadingState) -> None:
-    if "group" in fleet.columns:
-        cells = zip(fleet.units, fleet.table.columns[fleet.columns["group"]], strict=True)
+def _warn_of_lost_groups(assets: Assets, requests: list[Request], state: ReadingState) -> None:
+    if (column := assets.columns.of.get("group")) is not None:
+        cells = zip(assets.units, assets.table.columns[column], strict=True)
         grouped = {unit.name for unit, cell in cells if not is_empty(cell)}
         if lost := [r.name for r in requests if r.unit in grouped and not r.groups]:
             problem = f"no group for {listed(lost)}: an outage does not take its unit's group"

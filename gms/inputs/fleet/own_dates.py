@@ -1,9 +1,9 @@
-"""The columns of a fleet list that date each unit's maintenance."""
+"""The columns of a list of units or lines that date their maintenance."""
 
 from pathlib import Path
 
+from gms.inputs.fleet.assets import Assets
 from gms.inputs.fleet.outage_dates import OWN_DATES
-from gms.inputs.fleet.units_file import Fleet
 from gms.inputs.options import all_of, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import named_column
@@ -18,9 +18,9 @@ _SERVICE_ROLE = {"start_date": "commissioned", "end_date": "retired"}
 _LONGEST_PLAIN_OUTAGE_DAYS = 183
 
 
-def claim_own_dates(fleet: Fleet, calendar: Calendar, state: ReadingState) -> dict[str, int]:
+def claim_own_dates(assets: Assets, calendar: Calendar, state: ReadingState) -> dict[str, int]:
     """By field. This comes after the fleet is made, which takes those that are service dates."""
-    table, columns = fleet.table, fleet.register.columns
+    table, columns = assets.table, assets.columns
     found, doubtful = {}, {}
     for field in OWN_DATE_FIELDS:
         spare = [
@@ -35,9 +35,9 @@ def claim_own_dates(fleet: Fleet, calendar: Calendar, state: ReadingState) -> di
             found[field.name] = column = max(spare, key=lambda c: len(table.headers[c]))
             if parse_header(table.headers[column]).key == field.name.replace("_", ""):
                 doubtful[field.name] = table.headers[column]
-    if doubtful and not _are_short_spans(fleet, found, calendar, state):
+    if doubtful and not _are_short_spans(assets, found, calendar, state):
         as_service = all_of("columns", *(f"{_SERVICE_ROLE[f]}={h}" for f, h in doubtful.items()))
-        has_duration = fleet.columns.keys() & {"maintenance_weeks", "maintenance_days"}
+        has_duration = assets.columns.of.keys() & {"maintenance_weeks", "maintenance_days"}
         if doubtful != {"start_date": "start_date"} or not has_duration:
             as_outage = all_of("columns", *(f"{f}={h}" for f, h in doubtful.items()))
             problem = f"{listed(doubtful.values())} could date a unit's service or its maintenance."
@@ -47,28 +47,28 @@ def claim_own_dates(fleet: Fleet, calendar: Calendar, state: ReadingState) -> di
         advice = f"if it is the first day in service, give {naming('commissioned', 'start_date')}"
         state.warn(table.source, f"'start_date' is read as the start of maintenance; {advice}")
     if found:
-        _report_again(fleet, found, state)
+        _report_again(assets, found, state)
     return found
 
 
 def _are_short_spans(
-    fleet: Fleet, found: dict[str, int], calendar: Calendar, state: ReadingState
+    assets: Assets, found: dict[str, int], calendar: Calendar, state: ReadingState
 ) -> bool:
     """No unit is in service for only a few weeks."""
-    times = read_times(fleet.table, found, calendar, state.aside())
-    ends = ([times.one(field, row) for field in OWN_DATES] for row in range(len(fleet.table)))
+    times = read_times(assets.table, found, calendar, state.aside())
+    ends = ([times.one(field, row) for field in OWN_DATES] for row in range(len(assets.table)))
     return len(found) == 2 and all(
         end.last - start.first < _LONGEST_PLAIN_OUTAGE_DAYS if start and end else not (start or end)
         for start, end in ends
     )
 
 
-def _report_again(fleet: Fleet, found: dict[str, int], state: ReadingState) -> None:
+def _report_again(assets: Assets, found: dict[str, int], state: ReadingState) -> None:
     """The account has these columns among the unused."""
-    source, columns = fleet.table.source, fleet.register.columns
+    source, columns = assets.table.source, assets.columns
     opening = f"{Path(source).name}: columns "
     state.account.remove([line for line in state.account if line.startswith(opening)][-1])
     state.unused_columns.pop(source, None)
     for field, column in found.items():
         columns.use(column, field)
-    columns.report(fleet.table)
+    columns.report(assets.table)

@@ -1,7 +1,8 @@
-"""The outages that the fleet's own rows give."""
+"""The outages that the rows of units or lines give themselves."""
 
 import numpy as np
 
+from gms.inputs.fleet.assets import Assets
 from gms.inputs.fleet.counts import read_counts
 from gms.inputs.fleet.durations import is_yearly, read_durations
 from gms.inputs.fleet.horizon import Horizon
@@ -10,7 +11,6 @@ from gms.inputs.fleet.outage_rows import read_outage_rows
 from gms.inputs.fleet.own_dates import claim_own_dates
 from gms.inputs.fleet.request import Request
 from gms.inputs.fleet.status_words import NO, YES
-from gms.inputs.fleet.units_file import Fleet
 from gms.inputs.options import ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import check_count
@@ -29,24 +29,22 @@ _OF_AN_OUTAGE = (
 )
 
 
-def read_own_outages(fleet: Fleet, horizon: Horizon, state: ReadingState) -> list[Request]:
-    table, calendar = fleet.table, horizon.calendar()
-    columns = fleet.columns | claim_own_dates(fleet, calendar, state)
+def read_own_outages(assets: Assets, horizon: Horizon, state: ReadingState) -> list[Request]:
+    table, calendar = assets.table, horizon.calendar()
+    columns = assets.columns.of | claim_own_dates(assets, calendar, state)
     if not columns.keys() & {*_DURATION, *OWN_DATES}:
         idle = [table.headers[columns[name]] for name in _OF_AN_OUTAGE if name in columns]
-        if idle and (
-            state.options.outages is None or fleet.register.columns.named & set(_OF_AN_OUTAGE)
-        ):
+        if idle and (state.options.outages is None or assets.columns.named & set(_OF_AN_OUTAGE)):
             state.warn(table.source, f"{listed(idle)} has no effect, as no row has maintenance")
         return []
-    counts = _outage_counts(fleet, state)
+    counts = _outage_counts(assets, state)
     check_count("outages", int(counts[counts > 1].sum()), MAX_OUTAGES, table.source)
     copies = [(row, n) for row, count in enumerate(counts) for n in range(1, int(count) + 1)]
     rows = [row for row, _ in copies]
     owners = [
         (f"{unit.name} ({n})" if counts[row] > 1 else unit.name, unit)
         for row, n in copies
-        for unit in [fleet.units[row]]
+        for unit in [assets.units[row]]
     ]
     table = table.select(rows)
     durations = read_durations(table, columns, _DURATION, horizon, state, counts[rows])
@@ -59,23 +57,23 @@ def read_own_outages(fleet: Fleet, horizon: Horizon, state: ReadingState) -> lis
     return list(requests.values())
 
 
-def _outage_counts(fleet: Fleet, state: ReadingState) -> Floats:
-    table, counts = fleet.table, np.ones(len(fleet.table))
-    if (column := fleet.columns.get("maintenance_count")) is not None:
+def _outage_counts(assets: Assets, state: ReadingState) -> Floats:
+    table, counts = assets.table, np.ones(len(assets.table))
+    if (column := assets.columns.of.get("maintenance_count")) is not None:
         counts = read_counts(table, column, "outages", MAX_OUTAGES_OF_A_ROW, state)
         header = table.headers[column]
-        is_plain = (
-            "maintenance_count" in fleet.register.columns.named or "freq" not in header.lower()
-        )
+        is_plain = "maintenance_count" in assets.columns.named or "freq" not in header.lower()
         if (
             not is_plain
             and (counts != 1).any()
-            and not any(is_yearly(table, fleet.columns[f]) for f in _DURATION if f in fleet.columns)
+            and not any(
+                is_yearly(table, assets.columns.of[f]) for f in _DURATION if f in assets.columns.of
+            )
         ):
             problem = f"{quoted(header)} could count outages, or the years between them."
             mend = f"For outages, give {naming('maintenance_count', header)}; for one each, "
             state.fault(table.source, problem, f"{mend}{ignoring(header)}.")
-    if (column := fleet.columns.get("maintainable")) is not None:
+    if (column := assets.columns.of.get("maintainable")) is not None:
         for row, text in enumerate(table.texts(column)):
             counts[row] *= text.lower() not in NO
             if text.lower() not in YES | NO and not is_empty(text):

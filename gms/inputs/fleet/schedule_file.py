@@ -83,7 +83,7 @@ def _rows_of_outages(
     state: ReadingState,
 ) -> dict[int, Row]:
     """The rows that give an outage of the case a time, with its name as the case spells it."""
-    outages, units = {outage.name for outage in case.outages}, {unit.name for unit in case.units}
+    outages, units = {outage.name for outage in case.outages}, case.assets
     known = Names([*outages, *dropped])
     rows = [row._replace(name=known.resolve(row.name)) for row in rows]
     named = {row.name for row in rows}

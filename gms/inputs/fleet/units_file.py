@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from gms.errors import refusal
+from gms.inputs.fleet.assets import Assets
 from gms.inputs.fleet.changing_units import with_changes
 from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.overstated import warn_of_overstated
@@ -36,6 +37,10 @@ class Fleet:
     @property
     def columns(self) -> dict[str, int]:
         return self.register.columns.of
+
+    @property
+    def assets(self) -> Assets:
+        return Assets(self.units, self.table, self.register.columns, self.left_out)
 
 
 def make_fleet(

@@ -272,4 +272,6 @@ FIELD_NAMES = (
     "winter_forced_outage_rate",
     "time",
     "sigma_mw",
+    *("bus", "load_share", "area", "line", "from_bus", "to_bus", "reverse_mw", "reactance"),
+    "failures_per_year",
 )

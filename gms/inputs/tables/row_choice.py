@@ -10,7 +10,7 @@ from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
 from gms.words import listed, quoted
 
-_KINDS = ("units", "outages", "load", "subtract")
+_KINDS = ("units", "outages", "load", "subtract", "buses", "lines")
 
 
 def chosen_rows(

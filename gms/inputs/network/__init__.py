@@ -1,0 +1,1 @@
+"""Buses and lines, and the places of units and load."""

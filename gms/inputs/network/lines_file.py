@@ -1,0 +1,101 @@
+"""A table of lines, transformers or links."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gms.inputs.network.fields import LINE_FIELDS
+from gms.inputs.network.line_extras import check_other_columns, rows_in_service
+from gms.inputs.network.line_limits import check_limits, read_limits
+from gms.inputs.network.line_rates import claim_rate_columns, read_line_rates
+from gms.inputs.network.reactances import read_reactances
+from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.columns import Columns, column_called, kind_of
+from gms.inputs.tables.grid import check_count
+from gms.inputs.tables.noted_units import with_unit_columns
+from gms.inputs.tables.numbers import is_empty
+from gms.inputs.tables.row_choice import chosen_rows
+from gms.inputs.tables.table import Table, read_table
+from gms.limits import MAX_LINES
+from gms.model import Line
+from gms.words import listed
+
+
+@dataclass(frozen=True)
+class LineList:
+    """A line for each row of `table`, with its names as written. `left_out` names the others."""
+
+    lines: list[Line]
+    table: Table
+    columns: Columns
+    reactance_unit: str
+    left_out: set[str]
+
+
+def read_lines(path: Path, state: ReadingState) -> LineList:
+    kind = kind_of(LINE_FIELDS, "lines branches branch links interconnectors", state)
+    whole = with_unit_columns(read_table(path, kind, state))
+    check_count("lines", len(whole), MAX_LINES, whole.source)
+    columns = Columns(whole, LINE_FIELDS, state)
+    _claim_known_layouts(whole, columns)
+    claim_rate_columns(whole, columns)
+    rows, chosen_by = chosen_rows(whole, "lines", state) if len(whole) else ([], set())
+    table = whole.select(rows_in_service(whole, rows, chosen_by, columns, state))
+    columns.settle(table)
+    if columns.unsettled:
+        state.raise_faults()
+    of = columns.of
+    starts, ends = table.names(of["from_bus"]), table.names(of["to_bus"])
+    names = table.names(of["line"]) if "line" in of else [""] * len(table)
+    left_out = set(whole.names(of["line"])) - {*names, ""} if "line" in of else set()
+    shown = [name or f"{start}-{end}" for name, start, end in zip(names, starts, ends, strict=True)]
+    reactances, unit = read_reactances(table, columns, state)
+    forward_mw, reverse_mw = (
+        read_limits(table, of["capacity_mw"], state),
+        np.full(len(table), np.nan),
+    )
+    if "reverse_mw" in of:
+        reverse_mw = read_limits(table, of["reverse_mw"], state)
+    is_link = np.isnan(reactances)
+    check_limits(table, of["capacity_mw"], shown, (forward_mw, reverse_mw), is_link, state)
+    rates = read_line_rates(table, columns, shown, state)
+    check_other_columns(table, columns, state)
+    columns.report(table)
+    if "reactance" in of:
+        cells = zip(shown, table.columns[of["reactance"]], strict=True)
+        if links := [name for name, cell in cells if is_empty(cell)]:
+            state.note(table.source, f"no reactance for {listed(links)}, so each is a link")
+    figures = np.column_stack([np.nan_to_num(forward_mw, nan=1, posinf=math.inf), rates]).tolist()
+    lines = [
+        Line(name, start, end, mw, _or_none(reactance), rate, _or_none(back_mw))
+        for name, start, end, (mw, rate), reactance, back_mw in zip(
+            names, starts, ends, figures, reactances.tolist(), reverse_mw.tolist(), strict=True
+        )
+    ]
+    return LineList(lines, table, columns, unit, left_out)
+
+
+def _or_none(value: float) -> float | None:
+    return None if math.isnan(value) else value
+
+
+def _claim_known_layouts(table: Table, columns: Columns) -> None:
+    """Headers that mean a field only beside certain others."""
+
+    def claim(field: str, header: str) -> None:
+        if field not in columns.of and (column := column_called(table.headers, header)) is not None:
+            columns.of[field] = column
+
+    def has(header: str) -> bool:
+        return column_called(table.headers, header) is not None
+
+    if has("Control Mode"):  # RTS-GMLC's table of DC lines
+        claim("capacity_mw", "MW Load")
+    for place in ("bus", "node", "area", "zone", "region"):
+        for first, second in ("01", "12", "ab", "ij"):
+            for gap in ("", " "):
+                if has(place + gap + first) and has(place + gap + second):
+                    claim("from_bus", place + gap + first)
+                    claim("to_bus", place + gap + second)

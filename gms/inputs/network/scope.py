@@ -1,0 +1,40 @@
+"""Options for one kind of table, such as `--column lines:capacity_mw=LTE`.
+
+The fleet has fields and headers of the same names, and needs its own answers.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from gms.errors import InputError
+from gms.inputs.reading_state import ReadingState
+
+
+@contextmanager
+def scoped(kind: str, state: ReadingState) -> Iterator[ReadingState]:
+    """A state for reading such a table. What it finds, and any refusal, goes to `state`."""
+    options, prefix = state.options, f"{kind}:"
+    own = {n.removeprefix(prefix): h for n, h in options.columns.items() if n.startswith(prefix)}
+    options = replace(
+        options,
+        columns={n: h for n, h in options.columns.items() if ":" not in n} | own,
+        where={n: values for n, values in options.where.items() if n.startswith(prefix)},
+        skip={n: values for n, values in options.skip.items() if n.startswith(prefix)},
+    )
+    inner = replace(state, options=options, faults=[], account=[], used_options=set())
+
+    def offered(text: str) -> str:
+        return re.sub(r"""(--column ["']?)(?=\w+=)""", rf"\g<1>{prefix}", text)
+
+    try:
+        yield inner
+    except InputError as error:
+        inner.faults += error.faults
+    state.faults += (replace(fault, mend=offered(fault.mend)) for fault in inner.faults)
+    state.account += map(offered, inner.account)
+    state.used_options |= {
+        (option, prefix + name if option == "columns" and name in own else name)
+        for option, name in inner.used_options
+    }
