@@ -25,7 +25,7 @@ from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
 from gms.inputs.load.plants import Plants
 from gms.inputs.network.grid_tables import read_network
-from gms.inputs.network.load_places import check_load_places
+from gms.inputs.network.load_places import check_load_places, places_of
 from gms.inputs.network.unit_buses import find_bus_column, with_buses
 from gms.inputs.option_use import check_field_names, check_options_were_used, left_for_a_schedule
 from gms.inputs.options import ReadOptions, setting
@@ -142,8 +142,11 @@ def _read(
         network = read_network(set(register.names) if register else set(), state)
         if network is not None and register is not None:
             bus_column = find_bus_column(register, network, state)
+    plants = replace(_plants(register), places=network and places_of(network, register, bus_column))
     with state.carrying_on():
-        net = read_net_load(load_paths, _plants(register), replace(state, faults=[]))
+        # Without the buses, columns that are named after them would raise needless questions.
+        if network is not None or not options.lines:
+            net = read_net_load(load_paths, plants, replace(state, faults=[]))
     state.load_is_unread = net is None
     horizon = Horizon(MAX_WEEKS, cast(date | None, options.start_date))
     if net is not None:

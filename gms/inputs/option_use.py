@@ -15,6 +15,7 @@ _IDLE_BECAUSE = {
     "repeated_names": "no name repeats",
     "step_minutes": "each file gives its own times",
     "links": "no link lacks a reverse_mw",
+    "load_by": "there are no lines",
 }
 _UNKNOWN_NAME = {
     "firm": "No unit has the name or type {}.",

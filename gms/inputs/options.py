@@ -271,6 +271,7 @@ class ReadOptions:
     )
     network: str | Path | None = _file("A MATPOWER case, or a PyPSA CSV folder.", metavar="PATH")
     links: str | None = _choice("one-way|two-way", "Which ways a link with no reverse_mw carries.")
+    load_by: str | None = _choice("bus|area|share", "What the load's columns are named after.")
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(ReadOptions)}

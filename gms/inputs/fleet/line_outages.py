@@ -8,23 +8,22 @@ from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.request import Request
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
-from gms.inputs.tables.fields import OUTAGE_FIELDS, Field
+from gms.inputs.tables.fields import LINE_NAMES, OUTAGE_FIELDS, Field
 from gms.inputs.tables.headers import parse_header
 from gms.inputs.tables.numbers import is_empty, parse_number
 from gms.inputs.tables.table import Table
 from gms.words import quoted
 
-_LINE_KEYS = "line linename lineid branch branchname branchid link linkname"
 _MOST_SUGGESTIONS = 20
 
 FIELDS_WITH_LINES = (
     *(
-        replace(field, synonyms=f"{field.synonyms} > {_LINE_KEYS} equipment element")
+        replace(field, synonyms=f"{field.synonyms} > {LINE_NAMES} equipment element")
         if field.name == "unit"
         else field
         for field in OUTAGE_FIELDS
     ),
-    Field("line", _LINE_KEYS),
+    Field("line", LINE_NAMES),
 )
 
 
@@ -37,7 +36,7 @@ def with_lines_as_units(
         own = columns.of["unit"] = columns.of.pop("line")
     if own is None:
         return table
-    if of_lines is None and parse_header(table.headers[own]).key not in _LINE_KEYS.split():
+    if of_lines is None and parse_header(table.headers[own]).key not in LINE_NAMES.split():
         return table
     of_lines, known, units = own if of_lines is None else of_lines, Names(lines), table.names(own)
     for row, text in enumerate(table.names(of_lines)):
@@ -47,9 +46,9 @@ def with_lines_as_units(
             problem = f"The row has both {table.shown(row, own)} and {table.shown(row, of_lines)}."
             state.fault(table.where(row), problem, "Give each its own row.")
         units[row] = text if text in known or f"line {text}" not in known else f"line {text}"
-        if of_lines != own and units[row] not in known:
+        if units[row] not in known:
             mend = suggest(text, lines) if len(state.faults) < _MOST_SUGGESTIONS else ""
-            state.fault(table.where(row), f"There is no line {quoted(text)} in service.", mend)
+            state.fault(table.where(row), f"There is no line {quoted(text)}.", mend)
     return replace(table, columns=[*table.columns[:own], units, *table.columns[own + 1 :]])
 
 

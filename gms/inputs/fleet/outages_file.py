@@ -86,14 +86,16 @@ def _read_file(
     whole = with_unit_columns(table)
     columns = Columns(whole, with_one_of(fields, _LENGTH, whole.headers, state), state)
     line_of = {line.name: line for each in lines for line in each.units}
-    whole = with_lines_as_units(whole, columns, line_of.keys(), state) if lines else whole
+    idle_lines = {name for each in lines for name in each.left_out} - line_of.keys()
+    if lines:
+        whole = with_lines_as_units(whole, columns, [*line_of, *sorted(idle_lines)], state)
     rows = _rows_that_count(whole, columns, state)
     table = whole.select(rows)
     columns.settle(table)
     if not {"outage", "unit"} <= columns.of.keys() or columns.of.keys().isdisjoint(_LENGTH):
         raise InputError(*state.faults)
     unit_of = line_of | {unit.name: unit for unit in fleet.units}
-    idle_lines = {name for each in lines for name in each.left_out} - unit_of.keys()
+    idle_lines -= unit_of.keys()
     known = Names([*unit_of, *fleet.left_out, *idle_lines])
     named_units = references(whole, columns, known)
     units = [named_units[row] for row in rows]

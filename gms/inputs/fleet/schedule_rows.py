@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from gms.inputs.fleet.request import begins_a_week, ends_a_week
 from gms.inputs.options import ReadOptions
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.alternatives import kind_with_one_of, with_one_of
-from gms.inputs.tables.columns import find_columns
+from gms.inputs.tables.columns import column_called, find_columns
 from gms.inputs.tables.fields import SCHEDULE_FIELDS
 from gms.inputs.tables.table import Table, read_table
 from gms.inputs.tables.times import Time, read_times
@@ -39,6 +40,7 @@ def read_rows(path: Path, calendar: Calendar, state: ReadingState) -> tuple[Tabl
     table = read_table(
         path, kind_with_one_of(SCHEDULE_FIELDS, _WHEN, "schedule plan", state), state
     )
+    table = _with_lines_as_units(table)
     columns = find_columns(table, with_one_of(SCHEDULE_FIELDS, _WHEN, table.headers, state), state)
     times = read_times(table, {f: columns[f] for f in _WHEN if f in columns}, calendar, state)
     lengths = read_stated_lengths(table, columns, ("weeks", "days"), state)
@@ -52,6 +54,17 @@ def read_rows(path: Path, calendar: Calendar, state: ReadingState) -> tuple[Tabl
             Row(name, starts, end, last_days(end, has_clocks) if end else (), stated, is_bad)
         )
     return table, rows, "start_day" in columns
+
+
+def _with_lines_as_units(table: Table) -> Table:
+    """Where a row names either a unit or a line, the two columns become one."""
+    units, lines = (column_called(table.headers, name) for name in ("unit", "line"))
+    if units is None or lines is None or "" not in table.columns[units]:
+        return table
+    headers, columns = list(table.headers), list(table.columns)
+    pairs = zip(table.texts(units), table.texts(lines), strict=True)
+    headers[lines], columns[units] = "", [unit or line for unit, line in pairs]
+    return replace(table, headers=headers, columns=columns)
 
 
 def needs_days(path: Path, calendar: Calendar, options: ReadOptions) -> bool:

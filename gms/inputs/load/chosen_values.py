@@ -1,5 +1,6 @@
 """From the columns of a load or profile file to the values that are added up."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from gms.inputs.load.capacity_factors import scales_to_mw
 from gms.inputs.load.layouts import zones_as_columns
 from gms.inputs.load.load_choice import choose_load
 from gms.inputs.load.output_choice import choose_output
+from gms.inputs.load.place_choice import load_places, placed_columns, supply_places
+from gms.inputs.load.places import Place
 from gms.inputs.load.plants import Plants
 from gms.inputs.load.power_columns import PowerColumns
 from gms.inputs.options import setting
@@ -24,12 +27,16 @@ from gms.words import listed, quoted
 
 @dataclass(frozen=True)
 class Chosen:
-    """The `rows` of the table that give the times, their `values`, and the `units` they are of."""
+    """The `rows` of the table that give the times, their `values`, and the `units` they are of.
+
+    On a network, `places` has the place of each column of `values`, where that is known.
+    """
 
     rows: Ints
     values: Floats
     units: frozenset[str]
     names: frozenset[str]
+    places: Sequence[Place | None]
 
 
 def chosen_values(
@@ -53,6 +60,8 @@ def chosen_values(
             mend = suggest(wanted[0], [*found.names, *powers.candidates.names])
             problem = f"There is no column of numbers called {quoted(wanted[0])}."
             raise refusal(f"{table.source}, {setting(option, 'NAME')}", problem, mend)
+        if is_load and is_last and plants.places is not None:
+            named = named or placed_columns(found, plants.places, state)
         if is_load:
             return named or choose_load(found, plants.firm_mw, state)
         return named or choose_output(found, plants, state)
@@ -86,11 +95,14 @@ def chosen_values(
         is_doubtful = len(found.names) > 1 and not state.options.load_column
         advice = f"; to choose, give {setting('load_column', 'NAME')}" * is_doubtful
         state.note(table.source, f"load is {what}{advice}")
-        return Chosen(rows, values, frozenset(), used)
+        places = load_places(found, chosen, plants.places, state) if plants.places else ()
+        return Chosen(rows, values, frozenset(), used, places)
     state.note(table.source, f"took off the load {what}")
     # A total stands for the units that it holds, unless the user chose the columns.
     is_by_name = any(
         same_name(w, found.names[c]) for w in state.options.subtract_column for c in chosen
     )
     covered = (found.names[column] for column in chosen) if is_by_name else found.names
-    return Chosen(rows, values * scales, frozenset(filter(None, map(plants.named, covered))), used)
+    units = frozenset(filter(None, map(plants.named, covered)))
+    places = supply_places(found, chosen, plants, plants.places, state) if plants.places else ()
+    return Chosen(rows, values * scales, units, used, places)

@@ -21,7 +21,8 @@ def scaled(series: Series, state: ReadingState) -> Series:
     state.note(series.source, f"multiplied the load by {scale:.6g}")
     sigma_mw = None if series.sigma_mw is None else series.sigma_mw * scale
     mw = np.round(series.mw * scale, 9)
-    return replace(series, mw=mw, sigma_mw=sigma_mw, unit_is_stated=True)
+    local = {place: np.round(part * scale, 9) for place, part in series.local.items()}
+    return replace(series, mw=mw, sigma_mw=sigma_mw, local=local, unit_is_stated=True)
 
 
 def in_season(first: date, second: date) -> bool:

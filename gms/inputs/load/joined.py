@@ -33,6 +33,11 @@ def join_in_time(parts: list[Series], state: ReadingState) -> Series:
             problem = f"This file cannot be joined to {parts[0].source}: one {kind}."
             raise refusal(other.source, problem, "Lay them out alike.")
     check_same_zones(parts)
+    if other := next((part for part in parts if part.local.keys() != parts[0].local.keys()), None):
+        problem = f"Its columns are not for the same buses or areas as those of {parts[0].source}."
+        raise refusal(
+            other.source, problem, f"Name them alike, or give {setting('load_by', 'share')}."
+        )
     joined = (_join_weeks if parts[0].timeline is None else _join_steps)(parts, state)
     return replace(joined, unit_is_stated=all(part.unit_is_stated for part in parts))
 
@@ -54,13 +59,13 @@ def check_same_zones(parts: list[Series]) -> None:
 
 
 def _values(part: Series) -> Floats:
-    return np.column_stack([part.mw] if part.sigma_mw is None else [part.mw, part.sigma_mw])
+    return np.column_stack([part.stacked_mw, *([] if part.sigma_mw is None else [part.sigma_mw])])
 
 
 def _with_values(first: Series, values: Floats) -> Series:
-    return replace(
-        first, mw=values[:, 0], sigma_mw=None if first.sigma_mw is None else values[:, 1]
-    )
+    sigma_mw = None if first.sigma_mw is None else values[:, -1]
+    local = dict(zip(first.local, values.T[1:], strict=False))
+    return replace(first, mw=values[:, 0], sigma_mw=sigma_mw, local=local)
 
 
 def _join_weeks(parts: list[Series], state: ReadingState) -> Series:
@@ -126,5 +131,7 @@ def _check_seam(
     if gap_s > MAX_GAP_HOURS * HOUR and "02-29" not in line.span()[-16:]:
         raise refusal(after.source, f"{spans}.", f"Give the load between them too.{offer}")
     _, ours, theirs = np.intersect1d(own, next_, return_indices=True)
-    if gap_s < 0 and not (ours.size and np.allclose(before.mw[ours], after.mw[theirs])):
+    if gap_s < 0 and not (
+        ours.size and np.allclose(before.stacked_mw[ours], after.stacked_mw[theirs])
+    ):
         raise refusal(after.source, f"{spans}, with other values.", _NOT_ZONES + offer)

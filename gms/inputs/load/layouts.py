@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from gms.errors import refusal
+from gms.inputs.load.places import Places
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR, parse_clock, split_range, tidy_time
@@ -25,7 +26,9 @@ _MOST_ZONES = 2000
 _MOST_LABEL_COLUMNS = 8
 
 
-def hours_as_rows(table: Table, when: TimeColumns, state: ReadingState) -> Table | None:
+def hours_as_rows(
+    table: Table, when: TimeColumns, places: Places | None, state: ReadingState
+) -> Table | None:
     """A table with a column for each hour of the day, laid out again with a row for each."""
     if when.clock is not None or when.parts.keys() & {"hour", "period"}:
         return None
@@ -33,6 +36,8 @@ def hours_as_rows(table: Table, when: TimeColumns, state: ReadingState) -> Table
     if len(labels) not in (24, 25, 48, 50, 96, 100, 288) or not when.every:
         return None
     if when.date is not None and has_times(table, [when.date]):
+        return None
+    if places is not None and _are_places(table, when, list(labels), places, state):
         return None
     # Days of ordinary length leave the columns for a long one empty, or put 0 there.
     extra = list(labels)[len(labels) // 24 * 24 :]
@@ -61,6 +66,22 @@ def hours_as_rows(table: Table, when: TimeColumns, state: ReadingState) -> Table
             [table.columns[column][row] for row, column in cells],
         ],
     )
+
+
+def _are_places(
+    table: Table, when: TimeColumns, columns: list[int], places: Places, state: ReadingState
+) -> bool:
+    """The columns 1 to 24 may be the buses of a well-known test system."""
+    if not all(places.named(table.headers[column]) for column in columns):
+        return False
+    if when.date is None and when.parts.keys() == {"week"}:
+        return True
+    if state.options.load_by is None:
+        problem = f"The {len(columns)} numbered columns could be times of the day, or buses."
+        as_buses, as_times = setting("load_by", "bus"), setting("load_by", "share")
+        mend = f"For buses, give {as_buses}; for times, {as_times}."
+        raise refusal(table.source, problem, mend)
+    return state.options.load_by != "share"
 
 
 def _step_label(header: str) -> str:
@@ -122,7 +143,8 @@ def zones_as_columns(
     if parse_header(by).has(_VERSION_WORDS):
         labels = [f"scenario {label}" for label in labels]  # Such columns are never added up.
     number = {name: at for at, name in enumerate(dict.fromkeys(labels))}
-    if len(number) in (24, 25, 48, 50, 96) and not (times % DAY).any() and labels[0][:1].isdigit():
+    could_be_hours = labels[0][:1].isdigit() and not parse_header(by).says(r"\b(bus|node)\b")
+    if len(number) in (24, 25, 48, 50, 96) and not (times % DAY).any() and could_be_hours:
         problem = f"Each day has a row for each {by}. Is that the hour?"
         raise refusal(table.source, problem, f"If so, give {setting('columns', 'time=HEADER')}.")
     zone = np.array([number[label] for label in labels])

@@ -79,7 +79,7 @@ def read_net_load(paths: Sequence[Path], plants: Plants, state: ReadingState) ->
             with state.carrying_on():
                 outputs.append(output_at_steps(profile, gross[0], state))
         state.raise_faults()
-        years = [gross[0].less(outputs)]
+        years = [gross[0].less([profile for (profile,) in profiles], outputs)]
     note_part_periods(years[0], state)
     highest = max(gross, key=lambda year: year.mw.max())
     return NetLoad(_as_load(years, load_by_week), years[0].start_date, highest, profiled, years)

@@ -1,6 +1,7 @@
 """Which of a profile's columns are output to take off the load."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from functools import partial
 
 from gms.errors import InputError, refusal
@@ -22,7 +23,7 @@ from gms.inputs.load.capacity_factors import (
 )
 from gms.inputs.load.column_words import LOAD_WORDS
 from gms.inputs.load.plants import Plants
-from gms.inputs.load.totals import is_named_total
+from gms.inputs.load.totals import find_total, is_named_total
 from gms.inputs.load.year_names import year_tokens
 from gms.inputs.options import all_of, setting
 from gms.inputs.reading_state import ReadingState
@@ -58,6 +59,8 @@ def choose_output(found: Candidates, plants: Plants, state: ReadingState) -> lis
     }
     if "firm" in kind_of.values():
         raise unclear(columns, kind_of, "may hold the output of firm plants")
+    if plants.places is not None:
+        columns = _without_totals_of_units(found, columns, unit_of.keys(), state)
     columns, _ = without_parts(found, columns, certain, state)
     groups = defaultdict(list)
     for column in without(columns, certain):
@@ -81,6 +84,24 @@ def choose_output(found: Candidates, plants: Plants, state: ReadingState) -> lis
         state.warn(
             found.source, f"{found.shown(unknown)} are all taken for wind or solar; {advice}"
         )
+    return columns
+
+
+def _without_totals_of_units(
+    found: Candidates, columns: list[int], units: Collection[int], state: ReadingState
+) -> list[int]:
+    """On a network the parts are wanted, as each has its bus."""
+    while without(columns, units):
+        hit = find_total([found.names[column] for column in columns], found.matrix(columns))
+        if (
+            hit is None
+            or columns[hit[0]] in units
+            or not any(columns[at] in units for at in hit[1])
+        ):
+            break
+        total = [columns[hit[0]]]
+        state.note(found.source, f"{found.shown(total)} is a total of units, which count once")
+        columns = without(columns, total)
     return columns
 
 

@@ -10,7 +10,7 @@ from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.time.day_numbers import Ints
-from gms.model import Load, LoadSeries
+from gms.model import Load, LoadSeries, LocalLoad
 from gms.words import counted
 
 
@@ -50,13 +50,14 @@ def days_of(series: Series) -> int:
 
 def load_by_week(series: Series) -> Load:
     if series.is_hourly:
-        return Load.from_series(_steps(series, series.days))
+        return replace(Load.from_series(_steps(series, series.days)), local=_local(series, 1))
     return _peaks(weekly(series), 1)
 
 
 def load_by_day(series: Series) -> Load:
     if series.is_hourly:
-        return Load.from_series(_steps(series, days_of(series)), "day")
+        load = Load.from_series(_steps(series, days_of(series)), "day")
+        return replace(load, local=_local(series, 1))
     return _peaks(series, 1 if series.timeline else 7)
 
 
@@ -79,4 +80,8 @@ def _steps(series: Series, days: int) -> LoadSeries:
 
 def _peaks(series: Series, times: int) -> Load:
     sigma_mw = None if series.sigma_mw is None else tuple(series.sigma_mw.repeat(times).tolist())
-    return Load(tuple(series.mw.repeat(times).tolist()), sigma_mw)
+    return Load(tuple(series.mw.repeat(times).tolist()), sigma_mw, local=_local(series, times))
+
+
+def _local(series: Series, times: int) -> tuple[LocalLoad, ...]:
+    return tuple(LocalLoad(mw.repeat(times), *place) for place, mw in series.local.items())

@@ -3,12 +3,15 @@
 import re
 from dataclasses import dataclass, field
 
+from gms.inputs.load.places import Places
+
 
 @dataclass(frozen=True)
 class Plants:
     """Names are in lower case. `idle` are the units that do not run, or were not chosen.
 
     `firm_types` has the words of the firm units' types, or is None if the fleet gives no types.
+    `places` are those of the network, if there is one.
     """
 
     capacity_mw: dict[str, float] = field(default_factory=dict)
@@ -16,6 +19,7 @@ class Plants:
     firm_mw: float = 0
     firm_types: str | None = None
     is_unread: bool = False
+    places: Places | None = None
 
     def named(self, header: str) -> str | None:
         """The unit that a column such as `Hill wind (MW)` is named after."""

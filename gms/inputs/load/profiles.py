@@ -12,6 +12,7 @@ from gms.inputs.time.timeline import Timeline
 
 
 def output_at_steps(profile: Series, load: Series, state: ReadingState) -> Floats:
+    """The columns of its `stacked_mw`."""
     if profile.is_hourly != load.is_hourly:
         problem = f"This profile is {profile.how_often}, but the load is {load.how_often}."
         raise refusal(profile.source, problem, "Give both by the hour, the day or the week.")
@@ -19,7 +20,7 @@ def output_at_steps(profile: Series, load: Series, state: ReadingState) -> Float
         if load.is_hourly or _start_apart(profile, load):
             return mean_over_steps(profile, profile.timeline, load.timeline, state)
         if profile.mw.size >= load.mw.size:
-            return profile.mw[: load.mw.size]
+            return profile.stacked_mw[: load.mw.size]
     profile, week = weekly(profile), week_of_steps(load)
     if profile.mw.size < week[-1]:
         problem = f"This profile has {profile.mw.size} weeks, but the load has {week[-1]}."
@@ -27,7 +28,7 @@ def output_at_steps(profile: Series, load: Series, state: ReadingState) -> Float
     if _start_apart(profile, load):
         problem = f"This profile starts on {profile.start_date}, the load on {load.start_date}."
         raise refusal(profile.source, problem, "Give both the same weeks.")
-    return profile.mw[week - 1]
+    return profile.stacked_mw[week - 1]
 
 
 def _start_apart(profile: Series, load: Series) -> bool:
@@ -57,7 +58,11 @@ def mean_over_steps(profile: Series, own: Timeline, load: Timeline, state: Readi
     if starts.min() < edges[0] - grace or ends.max() > edges[-1] + grace:
         problem = f"This profile covers {own.span()}, but the load covers {load.span()}."
         raise refusal(profile.source, problem, "Give output for the whole time of the load.")
-    energy = np.append(0, np.cumsum(profile.mw * own.duration_s))
-    mean_mw = (np.interp(ends, edges, energy) - np.interp(starts, edges, energy)) / load.duration_s
     first, last = (np.searchsorted(edges[1:-1], times, "right") for times in (starts, ends - 1))
-    return np.where(first == last, profile.mw[first], np.round(mean_mw, 6))
+
+    def means(mw: Floats) -> Floats:
+        energy = np.append(0, np.cumsum(mw * own.duration_s))
+        within = np.interp(ends, edges, energy) - np.interp(starts, edges, energy)
+        return np.where(first == last, mw[first], np.round(within / load.duration_s, 6))
+
+    return np.column_stack([means(mw) for mw in profile.stacked_mw.T])

@@ -1,11 +1,12 @@
 """Megawatts over time, as a file gave them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
 
+from gms.inputs.load.places import Place
 from gms.inputs.tables.dates import DAY
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.time.day_numbers import Ints
@@ -20,6 +21,7 @@ class Series:
     and `columns` are the names of those that were added up. `name` is that of a weather year.
     If it `is_yearless`, only the months and days of its dates are the file's own. A year
     that was cut from a longer series has that one's first day as its `file_start`.
+    On a network, `local` has the parts whose place is known, with a value for each of `mw`.
     """
 
     source: str
@@ -35,6 +37,12 @@ class Series:
     name: str = ""
     is_yearless: bool = False
     file_start: date | None = None
+    local: Mapping[Place, Floats] = field(default_factory=dict)
+
+    @property
+    def stacked_mw(self) -> Floats:
+        """A column for `mw`, and then one for each of `local`."""
+        return np.column_stack([self.mw, *self.local.values()])
 
     @property
     def is_hourly(self) -> bool:
@@ -72,7 +80,14 @@ class Series:
             sigma_mw=None if self.sigma_mw is None else self.sigma_mw[rows],
             timeline=self.timeline and self.timeline.take(rows),
             start_date=self.start_date and self.start_date + timedelta(days_later),
+            local={place: mw[rows] for place, mw in self.local.items()},
         )
 
-    def less(self, outputs: Iterable[Floats]) -> "Series":
-        return replace(self, mw=np.round(self.mw - sum(outputs), 9))
+    def less(self, profiles: Sequence["Series"], outputs: Sequence[Floats]) -> "Series":
+        """`outputs` has the `stacked_mw` of each profile, at the steps of this series."""
+        local = dict(self.local)
+        for profile, output in zip(profiles, outputs, strict=True):
+            for place, mw in zip(profile.local, output.T[1:], strict=True):
+                local[place] = np.round(local.get(place, 0) + mw, 9)
+        mw = np.round(self.mw - sum(output[:, 0] for output in outputs), 9)
+        return replace(self, mw=mw, local=local)

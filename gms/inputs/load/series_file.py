@@ -1,5 +1,6 @@
 """A file of megawatts over time: the load, or a profile to take off it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from gms.errors import InputError, refusal
 from gms.inputs.load.chosen_values import chosen_values
 from gms.inputs.load.layouts import hours_as_rows, zone_attributes, zone_columns
+from gms.inputs.load.places import Place, Places
 from gms.inputs.load.plants import Plants
 from gms.inputs.load.power_columns import PowerColumns
 from gms.inputs.load.series import Series
@@ -54,7 +56,9 @@ def read_series(
 ) -> Series:
     """The file as one series. A part of a longer load may begin in any week."""
     table, labels = read_rows(path, is_load, state)
-    return series_of(with_times(table, labels, state), is_load, plants, state, is_part)
+    return series_of(
+        with_times(table, labels, plants.places, state), is_load, plants, state, is_part
+    )
 
 
 def read_rows(path: Path, is_load: bool, state: ReadingState) -> tuple[Table, set[str]]:
@@ -70,9 +74,11 @@ def read_rows(path: Path, is_load: bool, state: ReadingState) -> tuple[Table, se
     return table, {table.headers[column] for column in chosen_by}
 
 
-def with_times(table: Table, labels: set[str], state: ReadingState) -> TimedTable:
+def with_times(
+    table: Table, labels: set[str], places: Places | None, state: ReadingState
+) -> TimedTable:
     when = find_time_columns(table, state)
-    if (longer := hours_as_rows(table, when, state)) is not None:
+    if (longer := hours_as_rows(table, when, places, state)) is not None:
         table, when = longer, find_time_columns(longer, state)
     stamps, start_date = None, None
     if is_weekly(table, when, state):
@@ -115,8 +121,12 @@ def series_of(
         values = timeline.values
         start_date = date_of(timeline.wall[0] // DAY) if timeline.dated else None
     mw = values[:, :columns].sum(axis=1)
+    local = _by_place(values, chosen.places)
     if powers.is_energy:
         mw = _average_power(mw, timeline, table.source, state)
+        local = {
+            at: _average_power(mwh, timeline, table.source, state) for at, mwh in local.items()
+        }
     return Series(
         table.source,
         np.round(mw, 9),
@@ -128,7 +138,17 @@ def series_of(
         stamps is not None and stamps.marks == "end",
         first_week,
         chosen.names,
+        local={place: np.round(part, 9) for place, part in local.items()},
     )
+
+
+def _by_place(values: Floats, places: Sequence[Place | None]) -> dict[Place, Floats]:
+    """In an order that does not depend on that of the file's columns."""
+    sums: dict[Place, Floats] = {}
+    for place, column in zip(places, values.T, strict=False):
+        if place is not None:
+            sums[place] = sums.get(place, 0) + column
+    return {place: sums[place] for place in sorted(sums, key=str)}
 
 
 def _check_horizon_early(table: Table, when: TimeColumns, state: ReadingState) -> None:

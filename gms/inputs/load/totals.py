@@ -24,14 +24,14 @@ def find_total(names: list[str], values: Floats) -> tuple[int, list[int]] | None
     everything = values.sum(axis=1)
     for total in sorted(largest_first[:2], reverse=True):
         parts = [column for column in range(len(names)) if column != total]
-        if _is_close(values[:, total], everything - values[:, total], len(parts)):
+        if is_close(values[:, total], everything - values[:, total], len(parts)):
             # Zones made as fixed shares of one load add up by chance: 50%, 30% and 20%.
             by_chance = _in_proportion(values) and _is_zone(names[total]) and total < parts[-1]
             if is_named_total(names[total]) or (len(parts) > 1 and not by_chance):
                 return total, parts
     for total in largest_first[::-1] if len(names) <= _MOST_COLUMNS_FOR_SUBTOTALS else ():
         for parts in _likely_parts(values, total):
-            adds_up = _is_close(values[:, total], values[:, parts].sum(axis=1), len(parts))
+            adds_up = is_close(values[:, total], values[:, parts].sum(axis=1), len(parts))
             if adds_up and (is_named_total(names[total]) or not _in_proportion(values[:, parts])):
                 return total, parts
     return None
@@ -49,7 +49,7 @@ def _likely_parts(values: Floats, total: int) -> list[list[int]]:
     return [parts for parts in (*guesses, others[weights > 0.5].tolist()) if len(parts) > 1]
 
 
-def _is_close(total: Floats, added: Floats, parts: int) -> bool:
+def is_close(total: Floats, added: Floats, parts: int) -> bool:
     """Each part may have been rounded, and a few rows may have been revised."""
     size = np.abs(total).mean()
     rounding = min(0.5 * (parts + 1), 0.01 * size)

@@ -75,7 +75,8 @@ def net_years(
     origin = origin or (start if isinstance(start, date) else NEW_YEAR)
 
     def net(at: int, own: ReadingState) -> Series:
-        return loads[at].less(output_in_year(each[at], loads[at], origin, own) for each in matched)
+        parts = [each[at] for each in matched]
+        return loads[at].less(parts, [output_in_year(p, loads[at], origin, own) for p in parts])
 
     years = on_planning_year(for_each_year(names, net, state), state)
     shown = listed(names) if len(names) <= 6 else f"{listed(names[:3])}, ..., {quoted(names[-1])}"

@@ -143,7 +143,7 @@ class _YearReader:
         dated = with_stand_in_year(table, state)
         had_year = "year" in find_time_columns(table, state).parts
         self._is_yearless = dated is not None and not had_year
-        timed = with_times(dated or table, self._labels, state)
+        timed = with_times(dated or table, self._labels, self._plants.places, state)
         if not (self._is_yearless and timed.stamps):
             return timed
         state.note(table.source, "its days have no year, so messages give them one near 2000")

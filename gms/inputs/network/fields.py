@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gms.inputs.tables.fields import UNIT_FIELDS, Field
+from gms.inputs.tables.fields import LINE_NAMES, UNIT_FIELDS, Field
 
 _BUS = "busid busi busno busnumber busnum node nodeid nodeno nodenumber"
 _BUS_NAME = "busname nodename substation substationname"
@@ -53,8 +53,7 @@ _OF_OUTAGES = (
 
 LINE = Field(
     "line",
-    "linename lineid branch branchname branchid link linkname linkid interconnector interface "
-    "> uid name > id",
+    f"{LINE_NAMES} interconnector interface > uid name > id",
 )
 LINE_CAPACITY = Field(
     "capacity_mw",

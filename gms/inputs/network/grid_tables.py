@@ -112,7 +112,7 @@ def _ends(files: list[LineList]) -> BusList:
     names, places = PlaceNames([]), dict[str, str]()
     for file in files:
         for row, line in enumerate(file.lines):
-            for end in filter(None, (line.from_bus, line.to_bus)):
+            for end in (line.from_bus, line.to_bus):
                 places.setdefault(names.add(end), file.table.where(row))
     check_count("buses", len(places), MAX_BUSES, files[-1].table.source)
     return BusList([Bus(name) for name in places], list(places.values()))

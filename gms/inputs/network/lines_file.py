@@ -20,7 +20,7 @@ from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table, read_table
 from gms.limits import MAX_LINES
 from gms.model import Line
-from gms.words import listed
+from gms.words import listed, quoted
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,13 @@ def read_lines(path: Path, state: ReadingState) -> LineList:
     names = table.names(of["line"]) if "line" in of else [""] * len(table)
     left_out = set(whole.names(of["line"])) - {*names, ""} if "line" in of else set()
     shown = [name or f"{start}-{end}" for name, start, end in zip(names, starts, ends, strict=True)]
+    for field, texts in (("from_bus", starts), ("to_bus", ends)):
+        for row in [row for row, text in enumerate(texts) if not text][:20]:
+            state.fault(
+                table.where(row), f"{quoted(shown[row])} has no {field}.", "Give both ends."
+            )
+    if "" in (*starts, *ends):
+        state.raise_faults()
     reactances, unit = read_reactances(table, columns, state)
     forward_mw, reverse_mw = (
         read_limits(table, of["capacity_mw"], state),

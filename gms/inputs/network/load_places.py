@@ -1,7 +1,10 @@
 """Where the load is, and whether any supply can reach it."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
+from gms.inputs.fleet.register import Register
+from gms.inputs.load.places import Places
 from gms.inputs.network.grid_tables import Network
 from gms.inputs.reading_state import ReadingState
 from gms.model import Load, Unit
@@ -9,12 +12,22 @@ from gms.model.network_checks import local_load_faults, unsupplied_faults
 from gms.words import listed
 
 
+def places_of(network: Network, register: Register | None, bus_column: int | None) -> Places:
+    unit_buses = {}
+    if register is not None and bus_column is not None:
+        texts, seen = register.table.names(bus_column), defaultdict(set)
+        for row in register.running:
+            seen[register.names[row].casefold()].add(network.names.find(texts[row]))
+        unit_buses = {name: bus for name, (bus, *others) in seen.items() if bus and not others}
+    return Places(network.buses.buses, network.buses.aliases, unit_buses)
+
+
 def check_load_places(
     network: Network, units: Sequence[Unit], load: Load, source: str, state: ReadingState
 ) -> None:
     """`source` is the load's file."""
     buses = network.buses
-    has_own_places = any(not part.is_supply for part in load.years[0].local)
+    has_own_places = all(any(not part.is_supply for part in year.local) for year in load.years)
     if not has_own_places and not any(bus.load_share for bus in buses.buses):
         columns = f"give the load a column for each bus: {listed(b.name for b in buses.buses)}"
         table = f"Give {buses.source} a" if buses.source else "Add buses.csv, with bus and"

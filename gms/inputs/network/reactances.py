@@ -101,7 +101,8 @@ def _refuse_stand_ins(table: Table, columns: Columns, state: ReadingState) -> No
     for column in columns.spare():
         header = table.headers[column]
         is_filled = holds_numbers(table, column) and np.nansum(peek_numbers(table, column, state))
-        if parse_header(header).says(_INSTEAD) and is_filled:
+        words = parse_header(header)
+        if words.says(_INSTEAD) and not words.says("commutat|coord") and is_filled:
             problem = f"There is {quoted(header)} but no reactance, so each line would be a link."
             mend = (
                 f"If it is the reactance, give {naming('reactance', header)}; if it is not, add "

@@ -25,10 +25,6 @@ def find_bus_column(register: Register, network: Network, state: ReadingState) -
     return column
 
 
-def buses_of_rows(register: Register, column: int, network: Network) -> list[str | None]:
-    return [_bus(text, network) for text in register.table.names(column)]
-
-
 def with_buses(fleet: Fleet, column: int, network: Network, state: ReadingState) -> Fleet:
     cells = zip(fleet.units, fleet.table.names(column), strict=True)
     units = [replace(unit, bus=_bus(text, network)) for unit, text in cells]

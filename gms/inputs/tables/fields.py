@@ -67,6 +67,7 @@ _SHARES_OF_A_YEAR = (
     "maintenancerate maintrate plannedoutagerate scheduledoutagerate maintenanceoutagerate "
     "plannedoutagefactor scheduledoutagefactor genscheduledoutagerate por pof sof mor"
 )
+LINE_NAMES = "line linename lineid branch branchname branchid link linkname linkid"
 _OUTAGE_NAMES = "outagename outageid job jobname task taskname"
 _TICKETS = "ticket ticketid ticketno ticketnumber outageno outagenumber outageref workorder"
 _POWER, _TIME = "mw gw kw", "hours days weeks"
@@ -238,7 +239,7 @@ CREW_FIELDS = (
 SCHEDULE_FIELDS = (
     Field(
         "outage",
-        f"{_OUTAGE_NAMES} > name > {_TICKETS} > unit {_UNIT_NAMES} > {_UNIT_CODES}",
+        f"{_OUTAGE_NAMES} > name > {_TICKETS} > unit {_UNIT_NAMES} > {_UNIT_CODES} > {LINE_NAMES}",
         required=True,
     ),
     Field("start_day", "start", units="days", needs_unit=True),

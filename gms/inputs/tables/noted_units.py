@@ -28,6 +28,7 @@ _TOPIC_OF_OPTION = {
     "load_unit": r"load|demand|consum|peak|hourly|power",
     "duration_unit": r"duration|maint|overhaul|outage|length",
     "rate_unit": r"\brates?\b|forced",
+    "line_unit": r"capacit|rating|limit|transfer|\blines?\b",
     "repair": r"repair|mtt[fr]",
     "output": r"output|generat|wind|solar|power|factor|profile|electricity",
 }
