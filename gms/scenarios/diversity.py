@@ -5,6 +5,7 @@ import math
 from gms.errors import refusal
 from gms.model import Case
 from gms.scenarios.merge import merge_units
+from gms.scenarios.owners import by_owner
 from gms.scenarios.split import split_units
 
 # Lets 0.33 stand for a third.
@@ -18,8 +19,10 @@ def with_diversity(case: Case, diversity: float) -> Case:
     if math.isfinite(diversity) and diversity > 1 and diversity == int(diversity):
         return split_units(case, int(diversity), where)
     if 0 < diversity < 1:
-        if diversity * max(len(case.outages), 2) < 1 - _RECIPROCAL_TOLERANCE:
-            problem = f"That would merge more outages than the {len(case.outages)} there are."
+        count = len(by_owner(case).of_units)
+        if diversity * max(count, 2) < 1 - _RECIPROCAL_TOLERANCE:
+            kind = "outages of units" if case.lines else "outages"
+            problem = f"That would merge more {kind} than the {count} there are."
             raise refusal(where, problem, "Use a diversity nearer to 1.")
         size = round(1 / diversity)
         if size > 1 and abs(size * diversity - 1) <= _RECIPROCAL_TOLERANCE:

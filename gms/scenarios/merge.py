@@ -1,11 +1,11 @@
 """Merging the units under repair, a few at a time, into larger ones.
 
 Where partners have one duration, any schedule of the merged units, copied to their members, is
-feasible for the original case and has the same MW out.
+feasible for the original case and has the same MW out. On a network, only units of one bus merge.
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -17,6 +17,7 @@ from gms.model import Case, Outage, Unit
 from gms.model.ratings import service
 from gms.scenarios.merged_items import common_weekdays, merged_outage, merged_unit
 from gms.scenarios.names import Names
+from gms.scenarios.owners import by_owner
 
 Bundle = list[Outage]
 
@@ -26,7 +27,8 @@ _MEND = "Use a diversity of 1 or more for this case."
 
 
 def merge_units(case: Case, size: int, where: str) -> Case:
-    counts = Counter(outage.unit for outage in case.outages)
+    outages = by_owner(case).of_units
+    counts = Counter(outage.unit for outage in outages)
     if repeated := [unit for unit, count in counts.items() if count > 1]:
         problem = (
             f"Unit '{repeated[0]}' has {counts[repeated[0]]} outages, and no rule says which of "
@@ -34,10 +36,22 @@ def merge_units(case: Case, size: int, where: str) -> Case:
         )
         raise refusal(where, problem, _MEND)
 
+    by_bus: dict[str | None, list[Outage]] = defaultdict(list)
+    for outage in outages:
+        by_bus[case.assets[outage.unit].bus if case.lines else None].append(outage)
+    if case.lines and len(by_bus) == len(outages):
+        problem = "Only units of one bus can merge, and no bus has two that are under repair."
+        raise refusal(where, problem, _MEND)
     matcher = _Matcher(case, size)
+    bundles = [each for own in by_bus.values() for each in _bundled(own, matcher, size, where)]
+    return _merged_case(case, bundles)
+
+
+def _bundled(outages: list[Outage], matcher: "_Matcher", size: int, where: str) -> list[Bundle]:
+    """Only the last may fall short."""
     bundles: list[Bundle] = []
     leftovers: list[Outage] = []
-    ranked = sorted(case.outages, key=lambda outage: (-outage.weeks, -outage.capacity_mw))
+    ranked = sorted(outages, key=lambda outage: (-outage.weeks, -outage.capacity_mw))
     for _, alike in groupby(ranked, key=lambda outage: outage.weeks):
         for bundle in matcher.bundles(list(alike)):
             if len(bundle) == size:
@@ -51,7 +65,7 @@ def merge_units(case: Case, size: int, where: str) -> Case:
         names = ", ".join(f"'{outage.name}'" for outage in members)
         problem = f"Outages {names} are left to merge, but {matcher.obstacle(members)}."
         raise refusal(where, problem, _MEND)
-    return _merged_case(case, bundles + last_bundles)
+    return bundles + last_bundles
 
 
 class _Matcher:
@@ -116,9 +130,11 @@ def _merged_case(case: Case, bundles: list[Bundle]) -> Case:
     unit_by_name = {unit.name: unit for unit in case.units}
     repaired = {outage.unit for outage in case.outages}
     units = [unit for unit in case.units if unit.name not in repaired]
-    unit_names, outage_names = Names(unit.name for unit in units), Names()
+    of_lines = by_owner(case).of_lines
+    unit_names = Names([*(unit.name for unit in units), *(line.name for line in case.lines)])
+    outage_names = Names(outage.name for outage in of_lines)
     outages: list[Outage] = []
-    renamed: dict[str, str] = {}
+    renamed = {outage.name: outage.name for outage in of_lines}
     for bundle in bundles:
         unit_name = unit_names.claim("+".join(outage.unit for outage in bundle))
         members = [unit_by_name[outage.unit] for outage in bundle]
@@ -126,5 +142,6 @@ def _merged_case(case: Case, bundles: list[Bundle]) -> Case:
         name = outage_names.claim("+".join(outage.name for outage in bundle))
         outages.append(replace(merged_outage(bundle), name=name, unit=unit_name))
         renamed |= {outage.name: name for outage in bundle}
+    outages += of_lines
     linked = (replace(o, after=tuple(renamed[name] for name in o.after)) for o in outages)
     return replace(case, units=tuple(units), outages=tuple(linked))

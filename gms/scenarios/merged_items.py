@@ -64,6 +64,8 @@ def merged_unit(name: str, members: Sequence[Unit], periods: int) -> Unit:
     ]
     rate = sum(lost_mw) / capacity_mw if len(lost_mw) == len(members) else None
     merged = Unit(name, round(capacity_mw, 9), rate, members[0].commissioned, members[0].retired)
+    if len({unit.bus for unit in members}) == 1:
+        merged = replace(merged, bus=members[0].bus)
     is_rated = any(unit.ratings for unit in members)
     return _with_summed_ratings(merged, members, periods) if is_rated else merged
 

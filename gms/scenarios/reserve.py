@@ -50,4 +50,5 @@ def _moved_load(case: Case, load: Load, fraction: float, where: str, in_year: st
             load_mw=moved(series.load_mw, case.fleet_mw[periods]),
             sigma_mw=None if series.sigma_mw is None else series.sigma_mw * growth[periods],
         )
-    return Load(tuple(peak_mw.tolist()), sigma_mw, series)
+    # The local parts stay: they spread the new load as they did the old, and supply is no load.
+    return replace(load, peak_mw=tuple(peak_mw.tolist()), sigma_mw=sigma_mw, series=series)

@@ -1,4 +1,4 @@
-"""Splitting each unit under repair into equal parts.
+"""Splitting each unit under repair into equal parts, at its bus.
 
 Any schedule of the whole units, copied to their parts, stays feasible and has the same MW out.
 """
@@ -10,16 +10,18 @@ from gms.errors import refusal
 from gms.limits import MAX_CALENDAR_CELLS, MAX_OUTAGES, MAX_RATINGS
 from gms.model import Case, Outage, Unit
 from gms.scenarios.names import Names
+from gms.scenarios.owners import by_owner
 
 MAX_PRECEDENCE_PAIRS = 200_000
 
 
 def split_units(case: Case, parts: int, where: str) -> Case:
-    if not case.outages:
+    of_units, of_lines = by_owner(case)
+    if not of_units:
         return case
     _check_size(case, parts, where)
-    repaired = {outage.unit for outage in case.outages}
-    unit_names = Names(unit.name for unit in case.units if unit.name not in repaired)
+    repaired = {outage.unit for outage in of_units}
+    unit_names = Names(name for name in case.assets if name not in repaired)
     unit_parts: dict[str, list[str]] = {}
     units: list[Unit] = []
     for unit in case.units:
@@ -30,9 +32,11 @@ def split_units(case: Case, parts: int, where: str) -> Case:
         else:
             units.append(unit)
 
-    outage_names = Names()
-    outage_parts = {o.name: _part_names(o.name, parts, outage_names) for o in case.outages}
+    outage_names = Names(outage.name for outage in of_lines)
+    outage_parts = {o.name: _part_names(o.name, parts, outage_names) for o in of_units}
+    outage_parts |= {outage.name: [outage.name] for outage in of_lines}
     unit_of = {outage.name: outage.unit for outage in case.outages}
+    group_limits, copies = _groups(case, parts)
 
     def predecessors(outage: Outage, part: int) -> tuple[str, ...]:
         names: list[str] = []
@@ -41,21 +45,39 @@ def split_units(case: Case, parts: int, where: str) -> Case:
             names += [outage_parts[earlier][part]] if same_unit else outage_parts[earlier]
         return tuple(names)
 
-    outages = tuple(
+    outages = [
         replace(
             outage,
             name=outage_parts[outage.name][part],
             unit=unit_parts[outage.unit][part],
             capacity_mw=outage.capacity_mw / parts,
             crews=tuple(crews / parts for crews in outage.crews),
+            groups=tuple(copies[each][part] if each in copies else each for each in outage.groups),
             after=predecessors(outage, part),
         )
-        for outage in case.outages
+        for outage in of_units
         for part in range(parts)
-    )
-    groups = sorted({group for outage in case.outages for group in outage.groups})
-    group_limits = {group: parts * case.group_limits.get(group, 1) for group in groups}
-    return replace(case, units=tuple(units), outages=outages, group_limits=group_limits)
+    ]
+    for outage in of_lines:
+        groups = tuple(name for each in outage.groups for name in copies.get(each, [each]))
+        outages.append(replace(outage, groups=groups, after=predecessors(outage, 0)))
+    return replace(case, units=tuple(units), outages=tuple(outages), group_limits=group_limits)
+
+
+def _groups(case: Case, parts: int) -> tuple[dict[str, int], dict[str, list[str]]]:
+    """The new limits, and the copies that replace each group of both units and lines.
+
+    A larger limit would let more lines out at once. So such a group has a copy for each part, with
+    the old limit, and a line's outage is in them all.
+    """
+    of_units, of_lines = ({g for each in own for g in each.groups} for own in by_owner(case))
+    names = Names(of_units | of_lines)
+    copies = {group: _part_names(group, parts, names) for group in sorted(of_units & of_lines)}
+    limits: dict[str, int] = {}
+    for group in sorted(of_units | of_lines):
+        limit = case.group_limits.get(group, 1) * (1 if group in of_lines else parts)
+        limits |= dict.fromkeys(copies.get(group, [group]), limit)
+    return limits, copies
 
 
 def _part_of(unit: Unit, parts: int) -> Unit:
@@ -79,16 +101,18 @@ def _check_size(case: Case, parts: int, where: str) -> None:
 
 def _most_parts(case: Case) -> Iterator[tuple[int, str]]:
     """What each limit allows, and the limit in words."""
-    yield MAX_OUTAGES // len(case.outages), f"{MAX_OUTAGES:,} outages"
+    of_units, of_lines = by_owner(case)
+    yield (MAX_OUTAGES - len(of_lines)) // len(of_units), f"{MAX_OUTAGES:,} outages"
     if pairs := sum(len(outage.after) for outage in case.outages):
         limit = f"{MAX_PRECEDENCE_PAIRS:,} pairs of ordered outages"
         yield int((MAX_PRECEDENCE_PAIRS / pairs) ** 0.5), limit
-    repaired = {outage.unit for outage in case.outages}
+    repaired = {outage.unit for outage in of_units}
     if divided := sum(len(unit.ratings) for unit in case.units if unit.name in repaired):
         room = MAX_RATINGS - sum(len(unit.ratings) for unit in case.units)
         yield 1 + room // divided, f"{MAX_RATINGS:,} ratings"
     is_dated = any(each.blackouts or each.start_on for each in case.outages)
     if is_dated or not all(unit.is_steady for unit in case.units):
         rows = MAX_CALENDAR_CELLS // case.weeks
-        most = min(rows // len(case.outages), 1 + (rows - len(case.units)) // len(repaired))
+        most = (rows - len(of_lines)) // len(of_units)
+        most = min(most, 1 + (rows - len(case.units)) // len(repaired))
         yield most, f"{MAX_CALENDAR_CELLS:,} pairs of a unit or outage and a {case.step}"
