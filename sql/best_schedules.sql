@@ -25,6 +25,7 @@ SELECT
     start_week, end_week - start_week + 1 AS weeks, end_week,
     lole_days, lolh_hours, eens_mwh,
     start_day, length_days AS days, end_day,
-    day_1 + (start_day - 1)::INTEGER AS start_date, day_1 + (end_day - 1)::INTEGER AS end_date
+    day_1 + (start_day - 1)::INTEGER AS start_date, day_1 + (end_day - 1)::INTEGER AS end_date,
+    transfer, standard_error, one_node_objective
 FROM spans
 ORDER BY set_id, start_day, position

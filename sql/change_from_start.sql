@@ -22,7 +22,8 @@ SELECT
     trials, median_start, best_change, median_change, worst_change,
     improved / trials AS share_improved,
     (not_worsened - improved) / trials AS share_unchanged,
-    (started - not_worsened) / trials AS share_worsened
+    (started - not_worsened) / trials AS share_worsened,
+    transfer
 FROM totals
 JOIN run_sets USING (set_id)
 WHERE started > 0

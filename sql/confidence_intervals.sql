@@ -39,6 +39,7 @@ SELECT
     mean, mean - margin AS mean_low, mean + margin AS mean_high,
     successes / trials AS share_beat_ds2,
     gms_share_low(successes, sampled) AS share_low,
-    1 - gms_share_low(trials - successes, sampled) AS share_high
+    1 - gms_share_low(trials - successes, sampled) AS share_high,
+    transfer
 FROM margins
 ORDER BY set_id

@@ -19,7 +19,8 @@ SELECT
     budget, trials, with_schedule,
     best, quartiles[1] AS q1, quartiles[2] AS median, quartiles[3] AS q3,
     gms_ratio(quartiles[2], reference_objective) AS median_ratio,
-    median_seconds
+    median_seconds,
+    transfer
 FROM totals
 JOIN run_sets USING (set_id)
 ORDER BY set_id, budget

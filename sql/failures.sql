@@ -3,7 +3,7 @@ SELECT * EXCLUDE (set_id, trial)
 FROM (
     SELECT
         study, experiment, case_name, diversity, reserve, set_name, trial_id, seed, status, error,
-        set_id, trial
+        transfer, set_id, trial
     FROM trials_vs_reference
     WHERE status <> 'ok'
     UNION ALL BY NAME

@@ -6,7 +6,9 @@
 WITH complete AS MATERIALIZED (
     SELECT *, count(DISTINCT set_name) OVER (PARTITION BY study, experiment) AS sets
     FROM scenario_ranks
-    QUALIFY sets = count(*) OVER (PARTITION BY study, experiment, case_name, diversity, reserve)
+    QUALIFY sets = count(*) OVER (
+        PARTITION BY study, experiment, case_name, diversity, reserve, transfer
+    )
 ),
 
 means AS (

@@ -49,7 +49,8 @@ SELECT
     median_evaluations, median_moves, median_seconds, total_seconds,
     lower_bound,
     gms_gap(best, lower_bound) AS best_gap,
-    gms_gap(quartiles[2], lower_bound) AS median_gap
+    gms_gap(quartiles[2], lower_bound) AS median_gap,
+    transfer
 FROM sets
 LEFT JOIN totals USING (set_id)
 ORDER BY set_id

@@ -8,7 +8,8 @@
 WITH samples AS MATERIALIZED (
     SELECT
         *,
-        dense_rank() OVER (ORDER BY run_id, experiment, case_name, diversity, reserve) AS scenario,
+        dense_rank() OVER (ORDER BY run_id, experiment, case_name, diversity, reserve, transfer)
+            AS scenario,
         count(*) OVER rivals <= 50 OR set_id = min(set_id) FILTER (
             method = 'ds2' AND objectives[1] = coalesce(reference_objective, 'infinity'::DOUBLE)
         ) OVER rivals AS meets_all
@@ -18,7 +19,7 @@ WITH samples AS MATERIALIZED (
         GROUP BY set_id
     )
     JOIN run_sets USING (set_id)
-    WINDOW rivals AS (PARTITION BY run_id, experiment, case_name, diversity, reserve)
+    WINDOW rivals AS (PARTITION BY run_id, experiment, case_name, diversity, reserve, transfer)
 ),
 
 pairs AS (
@@ -30,7 +31,8 @@ pairs AS (
 
 tested AS MATERIALIZED (
     SELECT
-        a.study, a.experiment, a.case_name, a.diversity, a.reserve, a.scenario, id_a, id_b,
+        a.study, a.experiment, a.case_name, a.diversity, a.reserve, a.transfer, a.scenario,
+        id_a, id_b,
         a.set_name AS set_a, b.set_name AS set_b,
         len(a.objectives) AS trials_a, len(b.objectives) AS trials_b,
         gms_rank_test(a.objectives, a.deterministic, b.objectives, b.deterministic) AS outcome
@@ -67,6 +69,7 @@ SELECT
     study, experiment, case_name, diversity, reserve, set_a, set_b, trials_a, trials_b,
     test, p_value, p_holm, a12,
     CASE WHEN p_holm < 0.05 THEN if(a12 > 0.5, set_a, set_b) END AS better,
-    is_testable
+    is_testable,
+    transfer
 FROM corrected
 ORDER BY id_a, id_b

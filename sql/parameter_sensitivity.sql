@@ -43,7 +43,7 @@ levelled AS (
 
 totals AS (
     SELECT
-        study, experiment, case_name, diversity, reserve, method, label, parameter, level,
+        study, experiment, case_name, diversity, reserve, transfer, method, label, parameter, level,
         min(number) AS low,
         max(number) AS high,
         count(*) AS trials,
@@ -64,7 +64,7 @@ varying AS (
     SELECT *, min(first_set_id) OVER same_parameter AS set_id
     FROM totals
     WINDOW same_parameter AS (
-        PARTITION BY study, experiment, case_name, diversity, reserve, label, parameter
+        PARTITION BY study, experiment, case_name, diversity, reserve, transfer, label, parameter
     )
     QUALIFY drawn OR count(*) OVER same_parameter > 1
 )
@@ -73,7 +73,8 @@ SELECT
     study, experiment, case_name, diversity, reserve, method, label, parameter, level, low, high,
     trials, ok, best, q1, median, q3,
     gms_ratio(median, reference_objective) AS median_ratio,
-    share_beat_ds2, median_evaluations
+    share_beat_ds2, median_evaluations,
+    transfer
 FROM varying
 JOIN (SELECT set_id, reference_objective FROM run_sets) USING (set_id)
 ORDER BY set_id, parameter, low, level

@@ -7,9 +7,10 @@ SELECT
     published.objective AS published_objective, best, median,
     best - published.objective AS difference,
     gms_ratio(best, published.objective) - 1 AS relative_difference,
-    published.evaluations AS published_evaluations, median_evaluations, source
+    published.evaluations AS published_evaluations, median_evaluations, source,
+    transfer
 FROM published
 JOIN runs USING (run_id)
-JOIN method_summary AS ours USING (study, experiment, case_name, diversity, reserve)
+JOIN method_summary AS ours USING (study, experiment, case_name, diversity, reserve, transfer)
 WHERE is_latest AND published.method IN (ours.method, label)
 ORDER BY set_id, source

@@ -1,9 +1,10 @@
--- How does each method fare against ds2 as the fleet's diversity and reserve change?
+-- How does each method fare against ds2 as diversity, reserve and transfer change?
 --
 -- The parameter sets of one label are pooled.
 WITH pooled AS (
     SELECT
-        study, experiment, case_name, method, label, diversity, reserve, reference_objective,
+        study, experiment, case_name, method, label, diversity, reserve, transfer,
+        reference_objective,
         min(set_id) AS first_set_id,
         count(*) AS trials,
         count(objective) AS ok,
@@ -21,6 +22,7 @@ SELECT
     gms_ratio(quartiles[1], reference_objective) AS q1_ratio,
     gms_ratio(quartiles[2], reference_objective) AS median_ratio,
     gms_ratio(quartiles[3], reference_objective) AS q3_ratio,
-    share_beat_ds2
+    share_beat_ds2,
+    transfer
 FROM pooled
 ORDER BY first_set_id

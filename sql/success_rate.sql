@@ -6,7 +6,8 @@ SELECT
     budget,
     count(*) AS trials,
     avg(gms_reaches(objective, reference_objective)::INTEGER) AS share_reached_ds2,
-    avg(gms_beats(objective, reference_objective)::INTEGER) AS share_beat_ds2
+    avg(gms_beats(objective, reference_objective)::INTEGER) AS share_beat_ds2,
+    transfer
 FROM gms_progress
 JOIN run_sets USING (set_id)
 GROUP BY ALL

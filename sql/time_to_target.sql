@@ -7,7 +7,9 @@
 WITH members AS MATERIALIZED (
     SELECT
         set_id, trial_id, objective, seconds,
-        min(objective) OVER (PARTITION BY run_id, experiment, case_name, diversity, reserve) AS best
+        min(objective) OVER (
+            PARTITION BY run_id, experiment, case_name, diversity, reserve, transfer
+        ) AS best
     FROM trials_vs_reference
     QUALIFY best IS NOT NULL
 ),

@@ -61,10 +61,10 @@ def _prepared(flags: CaseFlags) -> "PreparedCase":
     from gms.study.definition import CaseEntry
     from gms_flows.cli.open_case import open_case
 
-    reading = open_case(replace(flags, diversity=1.0, reserve=1.0))
+    reading = open_case(replace(flags, diversity=1.0, reserve=1.0, transfer=1.0))
     files = {key: str(value) for key in ("case", "units", "load") if (value := getattr(flags, key))}
     entry = CaseEntry(name=reading.case.name[:200].strip() or "case", **files)
-    levels = flags.diversity, flags.reserve
+    levels = flags.diversity, flags.reserve, flags.transfer
     return PreparedCase(entry, reading, {levels: make_scenario(reading.case, *levels)})
 
 

@@ -40,7 +40,7 @@ def ingest(run: Run) -> None:
 
 @stage("scenarios")
 def scenarios(run: Run) -> None:
-    """Make each case's diversity and reserve scenarios, and plan the trials on them."""
+    """Make each case's scenarios, and plan the trials on them."""
 
     def vary(case: PreparedCase) -> PreparedCase:
         assert case.reading is not None

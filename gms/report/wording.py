@@ -114,8 +114,10 @@ def shortened(name: str, most: int = 32) -> str:
     return f"{line[: most // 2]}…{line[-((most - 1) // 2) :]}"
 
 
-def scenario_name(case_name: str, diversity: float | None, reserve: float | None) -> str:
-    changes = {"diversity": diversity, "reserve": reserve}
+def scenario_name(
+    case_name: str, diversity: float | None, reserve: float | None, transfer: float | None = None
+) -> str:
+    changes = {"diversity": diversity, "reserve": reserve, "transfer": transfer}
     changed = ", ".join(f"{axis} {v:.12g}" for axis, v in changes.items() if v not in (1, None))
     return f"{case_name} ({changed})" if changed else case_name
 

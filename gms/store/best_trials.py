@@ -23,7 +23,10 @@ def _schedule(case: Case, trial: SimpleNamespace) -> Schedule:
 
 
 def store_indices(store: Store, cases: Mapping[str, Case], best: list[SimpleNamespace]) -> None:
-    """For each that lacks them: its indices, where known, and its score in each weather year."""
+    """For each that lacks them: its indices, and its scores as one node and in each weather year.
+
+    One evaluation gives them all, and is never repeated: on a network it can take seconds.
+    """
     scored = set()
     if any(case.load.weather_years for case in cases.values()):
         scored = {key for (key,) in store.query("SELECT trial_id FROM weather_scores").rows}
@@ -31,19 +34,24 @@ def store_indices(store: Store, cases: Mapping[str, Case], best: list[SimpleName
     for trial in {each.trial_id: each for each in best if each.status == "ok"}.values():
         case, key = cases[trial.scenario_id], {"trial_id": trial.trial_id}
         lacks_indices = case.has_indices and trial.eens_mwh is None
+        lacks_indices |= bool(case.lines) and trial.one_node_objective is None
         lacks_years = case.load.weather_years and trial.trial_id not in scored
         if not (lacks_indices or lacks_years):
             continue
         evaluation = evaluate(case, _schedule(case, trial))
         if lacks_indices:
-            index_rows.append(key | _indices(evaluation))
+            index_rows.append(key | _indices(case, evaluation))
         if lacks_years:
             for position, (name, year) in enumerate(evaluation.weather_years.items(), 1):
                 own = {"position": position, "weather_year": name, "objective": year.objective}
-                year_rows.append(key | own | _indices(year))
+                year_rows.append(key | own | _indices(case, year))
     store.add_indices(index_rows)
     store.add_weather_scores(year_rows)
 
 
-def _indices(evaluation: Evaluation) -> Row:
-    return asdict(evaluation.indices) if evaluation.indices else {}
+def _indices(case: Case, evaluation: Evaluation) -> Row:
+    row = asdict(evaluation.indices) if evaluation.indices else {}
+    if case.lines:
+        costs = evaluation.one_node_week_cost  # None for an objective that knows no network
+        row["one_node_objective"] = evaluation.objective if costs is None else float(costs.sum())
+    return row

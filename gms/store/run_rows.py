@@ -96,7 +96,7 @@ def _input_files(plan: Plan) -> Iterator[Row]:
 
 
 def _place(scenario: Scenario) -> Row:
-    names = ("experiment", "case_name", "diversity", "reserve")
+    names = ("experiment", "case_name", "diversity", "reserve", "transfer")
     return {name: getattr(scenario, name) for name in names}
 
 

@@ -1,4 +1,4 @@
-"""A scenario's fleet, load and limits as rows.
+"""A scenario's fleet, load, limits and network as rows.
 
 Columns that count weeks do so at both steps. Service, ratings and blackouts are in days at both.
 """
@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from gms.model import Calendar, Case, Outage, Unit
 from gms.model.ratings import rated_mw
-from gms.store import load_rows
+from gms.store import load_rows, network_rows
 from gms.store.schema import SCHEMAS, to_arrow
 from gms.study.trial import Row
 
@@ -121,4 +121,7 @@ _ROWS: dict[str, Callable[[Case], list[Row]]] = {
     "units": _units,
     "unit_ratings": _ratings,
     "outages": _outages,
+    "buses": network_rows.buses,
+    "lines": network_rows.lines,
+    "local_load": network_rows.local_load,
 }

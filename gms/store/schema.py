@@ -48,7 +48,9 @@ RUN_TABLES = {
         _CASE, source=TEXT, scenario_id=TEXT, start_date=pa.date32(), account=TEXTS, error=TEXT
     ),
     "input_files": _table(_CASE, file=TEXT, sha256=TEXT),
-    "scenarios": _table(_SCENARIO, scenario_id=TEXT, ds2_trial_id=TEXT, ds1_trial_id=TEXT),
+    "scenarios": _table(
+        _SCENARIO, scenario_id=TEXT, ds2_trial_id=TEXT, ds1_trial_id=TEXT, transfer=REAL
+    ),
     "parameter_sets": _table(
         _SCENARIO,
         set_id=WHOLE,
@@ -60,9 +62,12 @@ RUN_TABLES = {
         deterministic=FLAG,
         time_limit_s=REAL,
         planned=WHOLE,
+        transfer=REAL,
     ),
     "planned_trials": _table(run_id=WHOLE, set_id=WHOLE, trial=WHOLE, trial_id=TEXT),
-    "published": _table(_SCENARIO, method=TEXT, objective=REAL, evaluations=WHOLE, source=TEXT),
+    "published": _table(
+        _SCENARIO, method=TEXT, objective=REAL, evaluations=WHOLE, source=TEXT, transfer=REAL
+    ),
     "planned_replans": _table(
         _CASE, replan_id=TEXT, scenario_id=TEXT, plan_file=TEXT, today=TEXT, error=TEXT
     ),
@@ -90,6 +95,7 @@ RESULT_TABLES = {
         start_weeks=STARTS,
         trace=pa.list_(TRACE_POINT),
         start_days=STARTS,
+        standard_error=REAL,
     ),
     "bounds": _table(
         scenario_id=TEXT,
@@ -99,7 +105,9 @@ RESULT_TABLES = {
         seconds=REAL,
         error=TEXT,
     ),
-    "indices": _table(trial_id=TEXT, lole_days=REAL, lolh_hours=REAL, eens_mwh=REAL),
+    "indices": _table(
+        trial_id=TEXT, lole_days=REAL, lolh_hours=REAL, eens_mwh=REAL, one_node_objective=REAL
+    ),
     "weather_scores": _table(
         trial_id=TEXT,
         position=WHOLE,
@@ -108,6 +116,7 @@ RESULT_TABLES = {
         lole_days=REAL,
         lolh_hours=REAL,
         eens_mwh=REAL,
+        one_node_objective=REAL,
     ),
     "replans": _table(
         replan_id=TEXT,
@@ -156,6 +165,7 @@ SCENARIO_TABLES = {
         forced_outage_rate=REAL,
         commissioned_day=WHOLE,
         retired_day=WHOLE,
+        bus=TEXT,
     ),
     "unit_ratings": _table(
         scenario_id=TEXT,
@@ -222,9 +232,24 @@ SCENARIO_TABLES = {
         load_mw=REAL,
         sigma_mw=REAL,
     ),
+    "buses": _table(scenario_id=TEXT, position=WHOLE, bus=TEXT, load_share=REAL, area=TEXT),
+    "lines": _table(
+        scenario_id=TEXT,
+        position=WHOLE,
+        line=TEXT,
+        from_bus=TEXT,
+        to_bus=TEXT,
+        capacity_mw=REAL,
+        reactance=REAL,
+        forced_outage_rate=REAL,
+        reverse_mw=REAL,
+    ),
+    "local_load": _table(_WEATHER_YEAR, bus=TEXT, area=TEXT, is_supply=FLAG, mw=pa.list_(REAL)),
 }
 
 SCHEMAS = RUN_TABLES | RESULT_TABLES | SCENARIO_TABLES
+# What a column reads as in files from before it. Any other is null there.
+DEFAULTS = {"transfer": 1.0}
 
 
 class Key(NamedTuple):
@@ -279,6 +304,9 @@ KEYS = {
     "load_steps": Key("scenario_id", "step"),
     "weather_peaks": Key("scenario_id", "position, week, day"),
     "weather_steps": Key("scenario_id", "position, step"),
+    "buses": Key("scenario_id", "position"),
+    "lines": Key("scenario_id", "position"),
+    "local_load": Key("scenario_id", "position"),
 }
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from gms.store import locks, parquet_files
 from gms.store.mixing import refuse_mixed_runs
-from gms.store.schema import FLAG, KEYS, REAL, RUN_TABLES, SCHEMAS, TEXT, UTC_TIME, WHOLE
+from gms.store.schema import DEFAULTS, FLAG, KEYS, REAL, RUN_TABLES, SCHEMAS, TEXT, UTC_TIME, WHOLE
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -119,7 +119,7 @@ def _read_files(table: str, paths: list[Path]) -> str:
 
 
 def _select(connection: Connection, table: str, files: str) -> str:
-    select = f"SELECT {', '.join(map(identifier, SCHEMAS[table].names))} FROM {files}"
+    select = f"SELECT {', '.join(map(_column, SCHEMAS[table].names))} FROM {files}"
     if table not in KEYS:
         return select
     # Found once, so that no query pays for a window over every trial.
@@ -134,12 +134,18 @@ def _select(connection: Connection, table: str, files: str) -> str:
     connection.execute(
         f"""
         CREATE TABLE {outdated} AS
-        SELECT file_index AS file, file_row_number AS line FROM {files}
+        SELECT file_index AS file, file_row_number AS file_row FROM {files}
         WHERE hash({key}) IN (FROM {repeated})
-        QUALIFY row_number() OVER (PARTITION BY {key} ORDER BY {preference}, file, line) > 1
+        QUALIFY row_number() OVER (PARTITION BY {key} ORDER BY {preference}, file, file_row) > 1
         """
     )
-    return f"{select} ANTI JOIN {outdated} ON file_index = file AND file_row_number = line"
+    return f"{select} ANTI JOIN {outdated} ON file_index = file AND file_row_number = file_row"
+
+
+def _column(name: str) -> str:
+    """Not a default of the reader: old files that were compacted have the column, full of nulls."""
+    quoted = identifier(name)
+    return f"coalesce({quoted}, {DEFAULTS[name]}) AS {quoted}" if name in DEFAULTS else quoted
 
 
 def _sql_type(kind: pa.DataType) -> str:

@@ -33,6 +33,7 @@ if TYPE_CHECKING:  # a query should not wait for pydantic to load
 
 BATCHES_BETWEEN_COMPACTIONS = 256
 ROWS_AT_ONCE = 50_000
+BYTES_AT_ONCE = 32 * 2**20
 
 
 def _to_standard_error(notice: str) -> None:
@@ -122,7 +123,7 @@ class Store:
             upkeep.set_aside_damaged(self.path, self._notify)
 
     def add_scenarios(self, cases: Iterable[Case]) -> None:
-        """Keep the fleet, load and limits of each case that is not yet stored."""
+        """Keep the fleet, load, limits and network of each case that is not yet stored."""
         by_id = {case.fingerprint: case for case in cases}
         with (
             self.writing(),
@@ -250,12 +251,13 @@ class Store:
 
 def _joined(parts: Iterable[pa.Table]) -> Iterator[pa.Table]:
     """Small tables together, and no more at once than that takes: weather years make large ones."""
-    held, rows = [], 0
+    held, rows, size = [], 0, 0
     for part in parts:
         held.append(part)
-        if (rows := rows + part.num_rows) >= ROWS_AT_ONCE:
+        rows, size = rows + part.num_rows, size + part.nbytes
+        if rows >= ROWS_AT_ONCE or size >= BYTES_AT_ONCE:
             yield pa.concat_tables(held)
-            held, rows = [], 0
+            held, rows, size = [], 0, 0
     if held:
         yield pa.concat_tables(held)
 

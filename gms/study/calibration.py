@@ -57,6 +57,7 @@ class Calibration:
     entry: CaseEntry
     diversity: float = 1.0
     reserve: float = 1.0
+    transfer: float = 1.0
     trials: int = 50
     seed: int = 1
     accuracy: float = 0.1
@@ -71,7 +72,8 @@ class Calibration:
 
     @property
     def name(self) -> str:
-        return f"calibrate-{scenario_name(self.entry.name, self.diversity, self.reserve)}"[:190]
+        levels = self.diversity, self.reserve, self.transfer
+        return f"calibrate-{scenario_name(self.entry.name, *levels)}"[:190]
 
     def estimate_start(self, scenario: Case) -> Start:
         from gms.study.calibration_steps import sample_worsenings  # Numba is slow to import.
@@ -120,6 +122,7 @@ class Calibration:
             cases=(self.entry,),
             diversity=(self.diversity,),
             reserve=(self.reserve,),
+            transfer=(self.transfer,),
             trials=self.trials,
             seed=seed,
             methods=tuple(methods),

@@ -1,6 +1,6 @@
 """Reading a study's cases, and making their scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import product
@@ -13,9 +13,10 @@ from gms.model import Case
 from gms.scenarios import make_scenario
 from gms.study.definition import CaseEntry, Study
 from gms.study.present_plan import PresentPlan, read_plan
+from gms.study.transfers import transfers_of
 
-Levels = tuple[float, float]
-"""Diversity and reserve."""
+Levels = tuple[float, float, float]
+"""Diversity, reserve and transfer."""
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,17 @@ def read_with_plan(entry: CaseEntry, now: date) -> PreparedCase:
     return PreparedCase(entry, reading, present=present)
 
 
+def scenario_levels(experiment: Study, case: Case) -> Iterable[Levels]:
+    return product(experiment.diversity, experiment.reserve, transfers_of(experiment, case))
+
+
 def make_scenarios(study: Study, entry: CaseEntry, case: Case) -> dict[Levels, Case]:
     """Every scenario of this case that some experiment of the study asks for."""
     scenarios: dict[Levels, Case] = {}
     for experiment in study.experiments:
         if entry not in experiment_entries(experiment):
             continue
-        for levels in product(experiment.diversity, experiment.reserve):
+        for levels in scenario_levels(experiment, case):
             try:
                 if levels not in scenarios:
                     scenarios[levels] = make_scenario(case, *levels)
@@ -100,8 +105,6 @@ def _placed(fault: Fault, where: str) -> Fault:
     return replace(fault, where=f"{where}, {fault.where}" if fault.where else where)
 
 
-def scenario_name(case_name: str, diversity: float, reserve: float) -> str:
-    levels = [
-        f" {key}={level:g}" for key, level in (("d", diversity), ("r", reserve)) if level != 1
-    ]
-    return case_name + "".join(levels)
+def scenario_name(case_name: str, diversity: float, reserve: float, transfer: float) -> str:
+    levels = {"d": diversity, "r": reserve, "t": transfer}
+    return case_name + "".join(f" {key}={level:g}" for key, level in levels.items() if level != 1)

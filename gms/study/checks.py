@@ -40,11 +40,12 @@ def check_study(study: Study) -> Study:
 
 
 def axes(experiment: Study, entry: MethodEntry | None = None) -> dict[str, Sequence[Any]]:
-    """The cases, diversities and reserves of an experiment, or those that an entry narrows to."""
+    """The cases of an experiment and their levels, or those that an entry narrows to."""
     whole: dict[str, Sequence[Any]] = {
         "cases": [case.name for case in experiment.cases],
         "diversity": experiment.diversity,
         "reserve": experiment.reserve,
+        "transfer": experiment.transfer,
     }
     return {key: getattr(entry, key, None) or values for key, values in whole.items()}
 
@@ -111,8 +112,9 @@ def _experiment_faults(experiment: Study) -> Iterator[Fault]:
             yield from error.faults
     for number, row in enumerate(experiment.published, 1):
         where = experiment.where(f"published[{number}]")
+        # Its transfer is checked once the case is read, and is known to have lines or none.
         point = {"case": row.case, "diversity": row.diversity, "reserve": row.reserve}
-        for (key, value), known in zip(point.items(), axes(experiment).values(), strict=True):
+        for (key, value), known in zip(point.items(), axes(experiment).values(), strict=False):
             yield from _stray_faults([value], known, f"{where}.{key}")
         yield from _stray_faults([row.method], compared, f"{where}.method")
 
@@ -146,6 +148,8 @@ def _case_faults(case: CaseEntry, where: str) -> Iterator[Fault]:
     known = {key: value for key, value in case.options.items() if key in OPTIONS}
     for key in (key for key in case.options if key not in known):
         mend = suggest(key, [*CaseEntry.model_fields, *OPTIONS])
+        if key in ("diversity", "reserve", "transfer"):
+            mend = "It is a key of the whole study: move it above the first [[table]]."
         yield Fault("Unknown key.", mend, f"{where}, key '{key}'")
     try:
         tidy(ReadOptions(**known), where)

@@ -131,6 +131,7 @@ class MethodEntry(_Table):
     cases: Several[Name] | None = None
     diversity: Several[Positive] | None = None
     reserve: Several[NotNegative] | None = None
+    transfer: Several[Positive] | None = None
 
 
 class Published(_Table):
@@ -143,6 +144,7 @@ class Published(_Table):
     evaluations: Annotated[Count, Field(lt=2**63)] | None = None
     diversity: Positive = 1.0
     reserve: NotNegative = 1.0
+    transfer: Positive = 1.0
 
 
 class Bounds(_Table):
@@ -167,6 +169,7 @@ class Study(_Table):
     methods: Several[Annotated[MethodEntry, BeforeValidator(_as_method_table)]] = ()
     published: Several[Published] = ()
     source: str = ""
+    transfer: Several[Positive] = (1.0,)
     _folder: Path = Path()
     _found: dict[object, Method] = PrivateAttr(default_factory=dict)
 

@@ -7,11 +7,18 @@ from functools import cached_property
 from gms.errors import InputError
 from gms.model import Case
 from gms.solvers.method import BOUND_VERSION
-from gms.study.cases import PreparedCase, case_entries, experiment_entries, prepare_case
+from gms.study.cases import (
+    PreparedCase,
+    case_entries,
+    experiment_entries,
+    prepare_case,
+    scenario_levels,
+)
 from gms.study.checks import REFERENCE_METHOD, check_study
 from gms.study.definition import Study
 from gms.study.replan import ReplanSpec, replan_spec
 from gms.study.sets import ParameterSet, Scenario, baseline, parameter_sets
+from gms.study.transfers import transfer_faults
 from gms.study.trial import BoundSpec, TrialSpec
 
 BASELINES = (REFERENCE_METHOD, "ds1")
@@ -98,12 +105,15 @@ def make_plan(study: Study, prepared: Iterable[PreparedCase]) -> Plan:
     by_experiment, scenarios, sets = {}, [], []
     for experiment in study.experiments:
         cases = tuple(by_entry[entry] for entry in experiment_entries(experiment))
+        as_read = {case.entry.name: case.reading.case for case in cases if case.reading}
+        if faults := list(transfer_faults(experiment, as_read)):
+            raise InputError(*faults)
         own = [
-            Scenario(experiment.name, case.entry.name, diversity, reserve, made)
+            Scenario(experiment.name, case.entry.name, *levels, case.scenarios[levels])
             for case in cases
-            for diversity in experiment.diversity
-            for reserve in experiment.reserve
-            if (made := case.scenarios.get((diversity, reserve))) is not None
+            if case.reading
+            for levels in scenario_levels(experiment, case.reading.case)
+            if levels in case.scenarios
         ]
         by_experiment[experiment.name] = cases
         scenarios.extend(own)

@@ -22,11 +22,12 @@ class Scenario:
     case_name: str
     diversity: float
     reserve: float
+    transfer: float
     case: Case
 
     @property
     def name(self) -> str:
-        return scenario_name(self.case_name, self.diversity, self.reserve)
+        return scenario_name(self.case_name, self.diversity, self.reserve, self.transfer)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ def _key(each: ParameterSet) -> tuple[object, ...]:
 def _entry_sets(
     experiment: Study, entry: MethodEntry, number: int, scenarios: Sequence[Scenario]
 ) -> Iterator[ParameterSet]:
-    cases, diversities, reserves = map(set, axes(experiment, entry).values())
+    cases, diversities, reserves, _ = map(set, axes(experiment, entry).values())
     method = experiment.method_of(entry)
     label = entry.label or method.name
     where = experiment.where(f"methods[{number}].params")
@@ -109,6 +110,7 @@ def _entry_sets(
                 each.case_name in cases
                 and each.diversity in diversities
                 and each.reserve in reserves
+                and (entry.transfer is None or each.transfer in entry.transfer)
             ):
                 yield ParameterSet(each, choice, label, label, entry.time_limit, trials)
 

@@ -104,6 +104,7 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
         "start_weeks": list(map(case.calendar.week_of, starts)) if by_day else starts,
         "trace": [tuple(point) for point in solution.trace],
         "start_days": starts if by_day else None,
+        "standard_error": solution.standard_error,
     }
 
 

@@ -5,12 +5,13 @@
 WITH scored AS (
     -- A filter passes a window only on the columns of its partition.
     SELECT *, min(objective) OVER (
-        PARTITION BY run_id, is_latest, study, experiment, case_name, diversity, reserve
+        PARTITION BY run_id, is_latest, study, experiment, case_name, diversity, reserve, transfer
     ) AS best
     FROM (
         SELECT
-            set_id, run_id, study, experiment, case_name, diversity, reserve, trial, trial_id,
-            objective, status, starts_with(error, 'The case is proved infeasible') AS is_proof
+            set_id, run_id, study, experiment, case_name, diversity, reserve, transfer, trial,
+            trial_id, objective, status,
+            starts_with(error, 'The case is proved infeasible') AS is_proof
         FROM trial_history
     )
     JOIN (SELECT run_id, is_latest FROM runs) USING (run_id)
@@ -25,7 +26,7 @@ winners AS (
         ))
     FROM scored
     WHERE best IS NULL OR gms_reaches(objective, best)
-    GROUP BY run_id, is_latest, study, experiment, case_name, diversity, reserve
+    GROUP BY run_id, is_latest, study, experiment, case_name, diversity, reserve, transfer
 )
 
 SELECT
@@ -33,7 +34,8 @@ SELECT
     trials.params, set_id, winners.run_id, winners.is_latest, sets.scenario_id, trial_id, seed,
     status, error, objective_name, objective, sets.lower_bound,
     gms_gap(objective, sets.lower_bound) AS gap,
-    lole_days, lolh_hours, eens_mwh, start_weeks, start_days
+    lole_days, lolh_hours, eens_mwh, start_weeks, start_days,
+    transfer, standard_error, one_node_objective
 FROM winners
 JOIN run_sets AS sets USING (set_id)
 JOIN trials USING (trial_id)

@@ -32,7 +32,8 @@ measured AS (
 SELECT
     study, experiment, case_name, diversity, reserve, method, label, set_name, params, set_id,
     run_id, is_latest, scenario_id, objective_name, drawn, deterministic, time_limit_s, planned,
-    reference_objective, ds1_objective, lower_bound
+    reference_objective, ds1_objective, lower_bound,
+    transfer
 FROM parameter_sets
 JOIN runs USING (run_id)
-JOIN measured USING (run_id, experiment, case_name, diversity, reserve)
+JOIN measured USING (run_id, experiment, case_name, diversity, reserve, transfer)

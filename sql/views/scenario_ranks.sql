@@ -15,13 +15,15 @@ WITH ordered AS (
 stepped AS (
     SELECT
         *,
-        dense_rank() OVER (ORDER BY study, experiment, case_name, diversity, reserve) AS scenario,
+        dense_rank() OVER (ORDER BY study, experiment, case_name, diversity, reserve, transfer)
+            AS scenario,
         row_number() OVER rivals AS place,
         coalesce(score > lag(score) OVER rivals * (1 + 1e-9), false) AS is_worse
     FROM run_sets
     JOIN (SELECT set_id, score, median_ratio FROM ordered) USING (set_id)
     WINDOW rivals AS (
-        PARTITION BY study, experiment, case_name, diversity, reserve ORDER BY score, set_id
+        PARTITION BY study, experiment, case_name, diversity, reserve, transfer
+        ORDER BY score, set_id
     )
 ),
 
@@ -34,5 +36,6 @@ SELECT
     study, experiment, case_name, diversity, reserve, method, label, set_name, params, set_id,
     avg(place) OVER (PARTITION BY scenario, tier) AS rank,
     tier = 0 AND isfinite(score) AS is_first,
-    median_ratio
+    median_ratio,
+    transfer
 FROM tiered

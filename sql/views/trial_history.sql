@@ -8,7 +8,8 @@ SELECT
     gms_beats(objective, reference_objective) AS beats_ds2,
     gms_beats(objective, ds1_objective) AS beats_ds1,
     sets.lower_bound,
-    gms_gap(objective, sets.lower_bound) AS gap
+    gms_gap(objective, sets.lower_bound) AS gap,
+    transfer, standard_error
 FROM planned_trials
 JOIN run_sets AS sets USING (set_id)
 JOIN trials USING (trial_id)

@@ -9,6 +9,7 @@ SELECT
     json_extract_string(params, parameter) AS value,
     try_cast(json_extract_string(params, parameter) AS DOUBLE) AS number,
     list_contains(drawn, parameter) AS drawn,
-    status, objective, ratio_to_reference, beats_ds2, evaluations, moves, seconds
+    status, objective, ratio_to_reference, beats_ds2, evaluations, moves, seconds,
+    transfer
 FROM each_parameter
 JOIN (SELECT set_id, drawn FROM parameter_sets) USING (set_id)

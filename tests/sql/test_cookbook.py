@@ -50,20 +50,20 @@ def test_every_example_has_rows_and_the_same_in_a_duckdb_client(store, answers):
 
 
 def test_the_comparisons_keep_scenarios_apart(answer):
-    places = [(case, 1, reserve) for case in CASES for reserve in RESERVES]
+    places = [(case, 1, reserve, 1) for case in CASES for reserve in RESERVES]
     assert answer("won") == [(*place, "de", 90 * place[2], 0.9) for place in places]
     assert answer("medians") == sorted(
-        ("comparison", 1, reserve, method, *[objective / 100] * 3)
+        ("comparison", 1, reserve, 1, method, *[objective / 100] * 3)
         for reserve in RESERVES
         for method, objective in OBJECTIVES.items()
     )
     assert answer("How far") == [("comparison", 114, 114, 0)]
-    assert ("2ts", 1, 2, "de", "vfsa", "de") in [row[:6] for row in answer("chance")]
-    assert [(*row[:3], *row[5:]) for row in answer("seed")] == [
+    assert ("2ts", 1, 2, 1, "de", "vfsa", "de") in [row[:7] for row in answer("chance")]
+    assert [(*row[:4], *row[6:]) for row in answer("seed")] == [
         (*p, "93", 90 * p[2]) for p in places
     ]
     assert answer("How soon") == [(*place, "de", 8, 1.5) for place in places]
-    assert [row[2:7] for row in answer("run to run")] == [(*p, "de", 90 * p[2]) for p in places]
+    assert [row[2:8] for row in answer("run to run")] == [(*p, "de", 90 * p[2]) for p in places]
 
 
 def test_the_schedules(answer):

@@ -14,7 +14,7 @@ def test_each_summary_opens_with_its_question():
 def test_no_summary_shows_an_earlier_run(select):
     assert select("count(*)", "trial_history", case_name="3ts") == [(52,)]
     without_cases = {"method_ranks", "friedman_test", "time_to_target", "best_weather_years"}
-    without_cases |= {"replan_moves", "replan_tradeoff"}
+    without_cases |= {"replan_moves", "replan_tradeoff", "transfer_comparison"}
     for name in summaries().keys() - without_cases:
         assert select("DISTINCT case_name", name) == [("1ts",)], name
 

@@ -69,7 +69,7 @@ def add_run(store, cases, run):
     entries = [{"name": name, "case": "1ts"} for name in cases]
     study = parse_study({"name": "test", "cases": entries, "methods": ["ds2"]}, "test.toml")
     prepared = [
-        PreparedCase(entry, Reading(case, (), {}), {(1.0, 1.0): case})
+        PreparedCase(entry, Reading(case, (), {}), {(1.0, 1.0, 1.0): case})
         for entry, case in zip(case_entries(study), cases.values(), strict=True)
     ]
     plan = make_plan(study, prepared)

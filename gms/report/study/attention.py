@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from gms.errors import PROVED_INFEASIBLE
 from gms.report.study.replans import replan_failures, unfinished_replans
-from gms.report.study.results import Row, StudyResults, grouped, scenario_of
+from gms.report.study.results import Row, StudyResults, distance_from_read, grouped, scenario_of
 from gms.report.wording import listed, shortened
 from gms.words import counted
 
@@ -47,7 +47,7 @@ def cases_without_schedule(best: list[Row]) -> list[str]:
 def _lost_cases(best: list[Row]) -> dict[str, Row]:
     lost = {}
     for name, trials in grouped(best, lambda trial: trial.case_name).items():
-        deciding = [trial for trial in trials if trial.diversity == trial.reserve == 1] or trials
+        deciding = [trial for trial in trials if distance_from_read(trial) == 0] or trials
         infeasible = [trial for trial in deciding if trial.status == "infeasible"]
         if infeasible and all(trial.status != "ok" for trial in deciding):
             lost[name] = max(infeasible, key=_is_proof)

@@ -5,6 +5,7 @@ from itertools import islice
 
 from gms.report import wording
 from gms.report.study.results import Experiment, Row, StudyResults, grouped, scenario_of, unit_of
+from gms.report.study.transfers import cases_without_lines, cost_of_ignoring, ranks_by_transfer
 from gms.report.wording import listed, shortened
 from gms.words import counted
 
@@ -14,6 +15,9 @@ MAX_SENTENCES_OF_A_KIND = 4
 def experiment_findings(results: StudyResults, experiment: Experiment) -> list[str]:
     kinds = (
         _published,
+        cost_of_ignoring,
+        ranks_by_transfer,
+        cases_without_lines,
         _shares,
         _leader,
         _friedman,

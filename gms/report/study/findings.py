@@ -69,7 +69,7 @@ def _best_schedules(results: StudyResults) -> Iterator[str]:
     if len(cases) <= MAX_CASES_NAMED:
         for rivals in cases:
             sentence = _best_schedule(rivals, published.get(scenario_of(rivals[0]), []))
-            yield sentence + _indices(results, rivals)
+            yield sentence + _on_network(results, rivals) + _indices(results, rivals)
         return
     ratios = [
         min(found)
@@ -110,6 +110,25 @@ def _best_schedule(rivals: list[Row], published: list[Row]) -> str:
         limit = wording.percent_at_most(min(gaps))
         return f"{sentence} It is proved that no schedule is more than {limit} better."
     return sentence
+
+
+def _on_network(results: StudyResults, rivals: list[Row]) -> str:
+    trials = results.best_trials(results.run.run_id)
+    own = [t for t in trials if t.scenario_id == rivals[0].scenario_id and t.status == "ok"]
+    best, sentences = min(own, key=lambda trial: trial.objective), ""
+    unit = unit_of(best)
+    if best.standard_error is not None:
+        error = (
+            f"{best.standard_error:,.2g}"
+            if best.standard_error < 10
+            else f"{best.standard_error:,.0f}"
+        )
+        sentences += f" That is sampled, with a standard error of {error} {unit}."
+    if (one_node := best.one_node_objective) is not None and not wording.same_as_printed(
+        one_node, best.objective
+    ):
+        sentences += f" As one node it would have {wording.objective(one_node)} {unit}."
+    return sentences
 
 
 def _indices(results: StudyResults, rivals: list[Row]) -> str:

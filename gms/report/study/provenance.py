@@ -15,8 +15,9 @@ def failure_table(results: StudyResults) -> ReportTable:
         SELECT
             experiment, case_name, diversity, reserve, set_name, status,
             split_part(error, chr(10) || 'Traceback', 1) AS error,
-            nullif(count(trial_id), 0) AS trials
-        FROM failures WHERE study = ? GROUP BY ALL ORDER BY ALL
+            nullif(count(trial_id), 0) AS trials, transfer
+        FROM failures WHERE study = ? GROUP BY ALL
+        ORDER BY experiment, case_name, diversity, reserve, transfer, set_name, status, error
         """,
         results.study,
     )

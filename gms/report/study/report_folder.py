@@ -2,8 +2,9 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import compress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -51,10 +52,13 @@ def _linked_files(folder: Path) -> set[str]:
 
 
 class ReportFiles:
-    """Each method writes a file, and returns its path from the page."""
+    """Each method writes a file, and returns its path from the page.
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    Tables are written without the columns that are `left_out`.
+    """
+
+    def __init__(self, folder: Path, left_out: Container[str] = ()) -> None:
+        self._folder, self._left_out = folder, left_out
         self.written: list[str] = []
 
     def figure(self, name: str, svg: str, pdf: bytes) -> list[str]:
@@ -65,7 +69,9 @@ class ReportFiles:
 
     def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         path = self._claim("tables", name, "csv")
-        write_csv(self._folder / path, header, rows)
+        kept = [column not in self._left_out for column in header]
+        cells = (list(compress(row, kept)) for row in rows)
+        write_csv(self._folder / path, list(compress(header, kept)), cells)
         return path
 
     def page(self, html: str) -> None:
@@ -83,11 +89,11 @@ class ReportFiles:
 
 
 @contextmanager
-def report_files(folder: Path) -> Iterator[ReportFiles]:
+def report_files(folder: Path, left_out: Container[str] = ()) -> Iterator[ReportFiles]:
     """Only files that the last page linked to are removed; the user's own are left alone."""
     folder.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix=".unfinished-", dir=folder) as aside:
-        files = ReportFiles(Path(aside))
+        files = ReportFiles(Path(aside), left_out)
         yield files
         last = _linked_files(folder)
         for path in files.written:

@@ -35,7 +35,7 @@ def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Ro
 
 
 def scenario_of(row: Row) -> str:
-    return scenario_name(row.case_name, row.diversity, row.reserve)
+    return scenario_name(row.case_name, row.diversity, row.reserve, row.transfer)
 
 
 def unit_of(parameter_set: Row) -> str:
@@ -56,7 +56,7 @@ def varied_parameters(sets: list[Row]) -> list[str]:
 
 
 def distance_from_read(scenario: Row) -> float:
-    return abs(scenario.diversity - 1) + abs(scenario.reserve - 1)
+    return abs(scenario.diversity - 1) + abs(scenario.reserve - 1) + abs(scenario.transfer - 1)
 
 
 def plainest_scenarios(sets: list[Row]) -> list[list[Row]]:
@@ -146,6 +146,11 @@ class StudyResults:
     def replans(self) -> list[Row]:
         return self.of_run("run_replans", "experiment, case_name")
 
+    @cached_property
+    def has_network(self) -> bool:
+        sql = "FROM scenarios SEMI JOIN lines USING (scenario_id) WHERE run_id = ? LIMIT 1"
+        return bool(self.rows(sql, self.run.run_id))
+
     def of_run(self, table: str, order: str = "ALL") -> list[Row]:
         return self.rows(f"FROM {table} WHERE run_id = ? ORDER BY {order}", self.run.run_id)
 
@@ -165,6 +170,8 @@ class StudyResults:
 
     def _compute(self, name: str) -> list[Row]:
         if name == "pairwise_tests" and not self.tests_pairs:
+            return []
+        if name == "transfer_comparison" and not self.has_network:
             return []
         return self.rows(f"FROM {name} WHERE study = ?", self.study)
 

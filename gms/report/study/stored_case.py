@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gms.model import Case, Load, LoadSeries, Outage, Rating, Unit
+from gms.model import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
 from gms.report.study.results import Row, StudyResults, grouped
 
 
@@ -37,6 +37,8 @@ def stored_case(results: StudyResults, parameter_set: Row) -> Case:
         start_date=dated.start_date,
         step=problem.planning_step or "week",
         request_blackouts=tuple(map(scenario.span, problem.request_blackouts or ())),
+        buses=tuple(Bus(row.bus, row.load_share, row.area) for row in scenario.rows("buses")),
+        lines=tuple(map(_line, scenario.rows("lines"))),
     )
 
 
@@ -58,6 +60,7 @@ class _Scenario:
                 Rating(*self.span(vars(each)), each.capacity_mw, each.forced_outage_rate)
                 for each in ratings
             ),
+            bus=row.bus,
         )
 
     def outage(self, row: Row) -> Outage:
@@ -78,14 +81,25 @@ class _Scenario:
     def load(self, periods: list[Row]) -> Load:
         years = grouped(self.rows("weather_peaks", "position, week, day"), lambda r: r.weather_year)
         if not years:
-            return replace(_peaks(periods), series=self._series("load_steps", "1").get(1))
+            only = self._series("load_steps", "1").get(1)
+            return replace(_peaks(periods), series=only, local=self._local(None))
         series = self._series("weather_steps", "position")
         return Load.from_years(
             {
-                name: replace(_peaks(rows), series=series.get(rows[0].position))
+                name: replace(
+                    _peaks(rows), series=series.get(rows[0].position), local=self._local(name)
+                )
                 for name, rows in years.items()
             }
         )
+
+    def _local(self, weather_year: str | None) -> tuple[LocalLoad, ...]:
+        rows = self._results.rows(
+            "FROM local_load WHERE scenario_id = ? AND weather_year IS NOT DISTINCT FROM ? "
+            "ORDER BY position",
+            *(self._id, weather_year),
+        )
+        return tuple(LocalLoad(np.array(r.mw), r.bus, r.area, r.is_supply) for r in rows)
 
     def _series(self, table: str, position: str) -> dict[int, LoadSeries]:
         """By position. Read as arrays, since there may be millions of steps."""
@@ -113,6 +127,11 @@ class _Scenario:
     def _to(self, last_day: int) -> int:
         """To the nearest week, as the last one has 4 to 10 days."""
         return last_day if self.by_day else (last_day + 3) // 7
+
+
+def _line(row: Row) -> Line:
+    figures = row.capacity_mw, row.reactance, row.forced_outage_rate, row.reverse_mw
+    return Line(row.line, row.from_bus, row.to_bus, *figures)
 
 
 def _peaks(rows: list[Row]) -> Load:

@@ -20,6 +20,7 @@ from gms.report.study.figures.parameters import parameter_charts
 from gms.report.study.figures.ranks import rank_charts
 from gms.report.study.figures.scenario_grid import scenario_charts
 from gms.report.study.figures.targets import target_charts
+from gms.report.study.figures.transfer import transfer_charts
 from gms.report.study.findings import overall_findings
 from gms.report.study.provenance import failure_table, provenance_tables
 from gms.report.study.replan_tables import replan_tables
@@ -27,12 +28,13 @@ from gms.report.study.replans import replan_findings
 from gms.report.study.report_folder import PAGE, ReportFiles, report_files, report_folder
 from gms.report.study.results import Experiment, StudyResults, open_results
 from gms.report.study.tables import ReportTable, experiment_tables
+from gms.report.study.transfers import transfer_tables
 from gms.store import Store
 
 MAX_FIGURES_OF_A_KIND = 8
 
 _KINDS = (
-    *(outcome_charts, parameter_charts, scenario_charts, change_charts),
+    *(transfer_charts, outcome_charts, parameter_charts, scenario_charts, change_charts),
     *(convergence_charts, target_charts, rank_charts),
 )
 
@@ -44,6 +46,7 @@ _DATA = {
     "success_rate": ("success_rate", "set_id, budget", "the share that reached ds2, by budget"),
     "time_to_target": ("time_to_target", "ALL", "the share of targets reached, by time"),
 }
+_NETWORK_COLUMNS = ("transfer", "standard_error", "one_node_objective")
 _WEATHER = "best_weather_years"
 _WEATHER_DATA = {_WEATHER: (_WEATHER, "set_id, weather_year", "the best, in each weather year")}
 _PLACE = "experiment, case_name"
@@ -78,7 +81,7 @@ def write_report(store: Store, study: str, run_id: int | None = None) -> Path:
 
 
 def report_on(results: StudyResults, folder: Path) -> Path:
-    with report_files(folder) as files:
+    with report_files(folder, () if results.has_network else _NETWORK_COLUMNS) as files:
         sections = [_Section("Replanning", tables=_tables(replan_tables(results), files))]
         sections += [_experiment(results, each, files) for each in results.experiments]
         sections += _study_sections(results, files)
@@ -118,12 +121,13 @@ def _experiment(results: StudyResults, experiment: Experiment, files: ReportFile
             f"The study's {results.pair_count:,} pairs of parameter sets are too many to test "
             "here. The command gms query pairwise_tests tests them all."
         )
+    tables = [*transfer_tables(results, experiment), *experiment_tables(results, experiment)]
     return _Section(
         experiment.title if several else "Results",
         experiment.description if several else "",
         experiment_findings(results, experiment),
         figures,
-        _tables(experiment_tables(results, experiment), files, prefix),
+        _tables(tables, files, prefix),
         list(dict.fromkeys(omissions)),
     )
 

@@ -53,14 +53,14 @@ def _interval(heading: str, key: str, written: Callable[[Any], str]) -> Column:
 
 SCENARIO = Column("Scenario", scenario_of, is_text=True)
 METHOD, _LABEL = text("Method", "set_name"), text("Method", "label")
-_TRIALS = Column("Trials", lambda row: wording.solved_of(row.ok, row.trials))
+TRIALS = Column("Trials", lambda row: wording.solved_of(row.ok, row.trials))
 _BEST, _MEDIAN = number("Best", "best"), number("Median", "median")
 _MEDIAN_RATIO = number("Median / ds2", "median_ratio", wording.ratio)
 _BEAT_DS2 = number("Beat ds2", "share_beat_ds2", wording.share)
 _EVALUATIONS = number("Evaluations", "median_evaluations", wording.count)
 
 _RESULTS = [
-    *(SCENARIO, METHOD, _TRIALS, _BEST, _MEDIAN, number("Worst", "worst"), _MEDIAN_RATIO),
+    *(SCENARIO, METHOD, TRIALS, _BEST, _MEDIAN, number("Worst", "worst"), _MEDIAN_RATIO),
     number("Best gap", "best_gap", wording.gap),
     number("Median gap", "median_gap", wording.gap),
     *(_BEAT_DS2, number("Beat ds1", "share_beat_ds1", wording.share), _EVALUATIONS),
@@ -74,11 +74,11 @@ _PUBLISHED = [
     *(_EVALUATIONS, text("Source", "source")),
 ]
 _GRID = [
-    *(SCENARIO, _LABEL, _TRIALS, number("ds2", "reference_objective"), _BEST, _MEDIAN),
+    *(SCENARIO, _LABEL, TRIALS, number("ds2", "reference_objective"), _BEST, _MEDIAN),
     *(number("Best / ds2", "best_ratio", wording.ratio), _MEDIAN_RATIO, _BEAT_DS2),
 ]
 _SENSITIVITY = [
-    *(SCENARIO, _LABEL, text("Parameter", "parameter"), text("Value", "level"), _TRIALS),
+    *(SCENARIO, _LABEL, text("Parameter", "parameter"), text("Value", "level"), TRIALS),
     *(_BEST, number("Lower quartile", "q1"), _MEDIAN, number("Upper quartile", "q3")),
     *(_BEAT_DS2, _EVALUATIONS),
 ]
@@ -98,7 +98,7 @@ _RANKS = [
     number("Mean of median / ds2", "mean_median_ratio", wording.ratio),
 ]
 _INTERVALS = [
-    *(SCENARIO, METHOD, _TRIALS, _MEDIAN, _interval("Its interval", "median", wording.objective)),
+    *(SCENARIO, METHOD, TRIALS, _MEDIAN, _interval("Its interval", "median", wording.objective)),
     *(number("Mean", "mean"), _interval("Its interval", "mean", wording.objective)),
     *(_BEAT_DS2, _interval("Its interval", "share", wording.share)),
 ]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from gms.evaluation.evaluator import evaluate
+from gms.registry import find_objective
 from gms.report import wording
 from gms.report.gantt import schedule_figure
 from gms.report.study.figures.drawing import Chart, shown_of
@@ -42,5 +43,7 @@ def schedule_charts(results: StudyResults) -> Iterator[Chart]:
             f"{mean}, by {wording.shortened(best.set_name, 64)} with seed {best.seed}."
             + shown_of(len(shown), len(cases), "cases")
         )
-        figure = schedule_figure(case, schedule, evaluate(case, schedule))
+        # The figure shows the indices only in place of an objective that is no risk.
+        evaluation = evaluate(case, schedule, indices=not find_objective(case.objective).is_risk)
+        figure = schedule_figure(case, schedule, evaluation)
         yield Chart(f"schedule {first.case_name}", figure, caption)

@@ -7,20 +7,23 @@ from gms.report.study.figures import drawing, labels
 from gms.report.study.figures.drawing import Chart
 from gms.report.study.figures.looks import method_colour, shades
 from gms.report.study.results import Experiment, Row, StudyResults, grouped
-from gms.report.wording import shortened
+from gms.report.wording import scenario_name, shortened
 from gms.words import counted
 
 MAX_LEVELS = 8
 
 
 def scenario_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
-    """For each label and case that ran at several diversities or reserves."""
+    """For each label, case and transfer that ran at several diversities or reserves."""
     for label, every_set in experiment.by_label.items():
-        by_case = grouped(every_set, lambda each: each.case_name)
-        for case_name, sets in by_case.items():
+        by_case = grouped(
+            every_set, lambda each: scenario_name(each.case_name, 1, 1, each.transfer)
+        )
+        for sets in by_case.values():
             cells = grouped(sets, lambda each: (each.diversity, each.reserve))
             if len(cells) > 1 and results.values(sets, "ratio"):
-                name = label if len(by_case) == 1 else f"{label[:32]} {case_name[:32]}"
+                place = scenario_name(sets[0].case_name[:32], 1, 1, sets[0].transfer)
+                name = label if len(by_case) == 1 else f"{label[:32]} {place}"
                 yield _chart(results, f"{name} scenarios", sets, cells)
 
 
@@ -48,7 +51,8 @@ def _chart(
     axes.grid(axis="y")
     for position in range(1, len(reserves), 2):
         axes.axvspan(position - 0.5, position + 0.5, color=style.BLACK, alpha=0.04, linewidth=0)
-    subject = f"{shortened(sets[0].label)} on {shortened(sets[0].case_name)}"
+    place = scenario_name(shortened(sets[0].case_name), 1, 1, sets[0].transfer)
+    subject = f"{shortened(sets[0].label)} on {place}"
     labels.title(axes, subject)
     labels.legend_below(figure)
     shown = sum(diversity in diversities and reserve in reserves for diversity, reserve in cells)

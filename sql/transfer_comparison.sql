@@ -1,0 +1,35 @@
+-- How does each method rank at each transfer, and what does it cost to ignore the grid?
+--
+-- Only scenarios with lines count. Ranks are by the median trial, as in scenario_ranks. The cost of
+-- ignoring the grid is how far the median schedule of the method one-node, which is blind to the
+-- lines but scored with them, lies above the best that any trial of the experiment has.
+WITH blind AS (
+    SELECT
+        study, experiment, case_name, diversity, reserve, transfer,
+        median(objective) AS blind_median
+    FROM trials_vs_reference
+    WHERE method = 'one-node'
+    GROUP BY ALL
+),
+
+ranked AS (
+    SELECT
+        method_summary.*, rank, blind_median,
+        min(best) OVER (PARTITION BY study, experiment, case_name, diversity, reserve, transfer)
+            AS best_found
+    FROM method_summary
+    LEFT JOIN (SELECT set_id, rank FROM scenario_ranks) USING (set_id)
+    LEFT JOIN blind USING (study, experiment, case_name, diversity, reserve, transfer)
+    WHERE scenario_id IN (SELECT scenario_id FROM lines)
+)
+
+SELECT
+    study, experiment, case_name, diversity, reserve, transfer, method, label, set_name, params,
+    set_id, objective_name, trials, ok, best, median, median_seconds, rank,
+    avg(rank) OVER (PARTITION BY study, experiment, transfer, set_name) AS mean_rank,
+    best_found,
+    gms_ratio(median, best_found) - 1 AS above_best,
+    blind_median,
+    gms_ratio(blind_median, best_found) - 1 AS cost_of_ignoring_grid
+FROM ranked
+ORDER BY set_id

@@ -1,0 +1,91 @@
+"""Cases with lines in the store."""
+
+import shutil
+from dataclasses import replace
+
+import pytest
+
+from gms import Load, LocalLoad, evaluate
+from gms.report.study.stored_case import stored_case
+from gms.store import Store, upkeep
+from gms.store.best_trials import best_trials, store_indices
+from gms.store.merging import merge
+from gms.store.removal import delete
+from tests.grid_cases import grid_case
+from tests.report.study.stores import reading
+from tests.store.filling import fill_store, plan_of
+from tests.store.scripted import contents, copy_of_format_1, quick_store, scripted_row
+from tests.store.test_dated_scenarios import add_run
+
+pytestmark = pytest.mark.faults
+
+TABLES = ("buses", "lines", "local_load")
+
+
+def failing(case, spec):
+    return scripted_row(case, spec, "failed")
+
+
+@pytest.fixture(scope="module")
+def grids():
+    cases = {f"grid {seed}": grid_case(seed) for seed in (0, 1, 3, 6, 9, 12)}
+    peaks_mw = cases["grid 1"].load.peak_mw
+    peaks = Load(peaks_mw, local=[LocalLoad([1.5] * len(peaks_mw), is_supply=True)])
+    return cases | {"peaks": replace(cases["grid 1"], load=peaks)}
+
+
+@pytest.fixture(scope="module")
+def filled(grids, tmp_path_factory):
+    return add_run(Store(tmp_path_factory.mktemp("grids")), grids, failing)
+
+
+def rebuilt(store):
+    return reading(lambda r: {s.case_name: stored_case(r, s).fingerprint for s in r.sets}, store)
+
+
+def test_a_case_is_rebuilt_whole(grids, filled):
+    assert {bool(c.load.weather_years) for c in grids.values() if c.load.years[0].local} == {0, 1}
+    assert rebuilt(filled) == {name: case.fingerprint for name, case in grids.items()}
+
+
+def test_merged_or_copied_rows_count_once_and_go_with_their_study(filled, tmp_path):
+    def counts(store):
+        with store.connect() as connection:
+            return [len(connection.sql(f"FROM {name}").fetchall()) for name in TABLES]
+
+    merge(store := Store(tmp_path), filled.path, print)
+    assert counts(store) == counts(filled)
+    for path in (path for name in TABLES for path in filled.path.glob(f"parquet/{name}/*")):
+        shutil.copy2(path, store.path / path.relative_to(filled.path))
+    assert counts(store) == counts(filled)
+    delete(store, "test", print, really=True)
+    assert counts(store) == [0, 0, 0]
+
+
+def test_format_1_has_a_transfer_of_1_also_once_its_files_are_compacted(tmp_path, monkeypatch):
+    def transfers(store):
+        tables = ("scenarios", "parameter_sets", "published", "method_summary")
+        sql = " UNION ".join(f"SELECT transfer FROM {name}" for name in tables)
+        return store.query(sql).rows
+
+    path = copy_of_format_1(tmp_path / "store")
+    assert transfers(Store(path)) == [(1,)]
+    monkeypatch.setattr(upkeep, "FEWEST_TO_MERGE", 2)
+    store, _ = quick_store(path, publish=True)
+    assert list(path.glob("parquet/scenarios/*-merged.parquet"))
+    assert transfers(store) == [(1,)]
+
+
+def test_the_best_schedule_is_scored_once_as_one_node(tmp_path, built_in):
+    study = {"cases": ["1ts", "1ts-grid"], "transfer": 0.6}
+    starts = [1 + number for number in range(len(built_in("1ts").outages))]
+    store = fill_store(tmp_path, study, run=lambda *run: scripted_row(*run, 1, start_weeks=starts))
+    store_indices(store, cases := plan_of(study).cases, best_trials(store, 1))
+    schedule = dict(zip((each.name for each in built_in("1ts").outages), starts, strict=True))
+    assert [each.one_node_objective for each in best_trials(store, 1)] == [
+        None,
+        pytest.approx(evaluate(built_in("1ts"), schedule).objective),
+    ]
+    before = contents(tmp_path)
+    store_indices(store, cases, best_trials(store, 1))
+    assert contents(tmp_path) == before
