@@ -23,6 +23,7 @@ REACTANCE_SPAN = 1e8  # The largest over the least. Beyond it, the solver's roun
 MAX_MW = 1e8
 MAX_LOAD_SIGMA = 1 / 3  # Three standard deviations below the mean must not reverse the load's sign.
 LOAD_SIGMA_RANGE = f"Give a fraction of load from 0 to {MAX_LOAD_SIGMA:.2f}: 0.05 for 5%."
+MIN_SAMPLES, MAX_SAMPLES = 100, 1_000_000
 MAX_WORKERS = 1024
 
 

@@ -30,6 +30,8 @@ class WeeklyRisk:
     lolh_hours: Floats
     eens_mwh: Floats
     notices: tuple[str, ...]
+    # On a network, the standard errors of the three sums.
+    errors: tuple[float, ...] = ()
 
 
 def weekly_risks(case: Case, schedule: Schedule) -> list[WeeklyRisk]:
@@ -82,7 +84,7 @@ def _supply(
 
 def _loads(case: Case) -> list[tuple[LoadSeries, list[slice], Floats, Floats]]:
     years = (year.series for year in case.load.years if year.series is not None)
-    return [(each, each.week_slices(case.step), *_load_steps_mw(case, each)) for each in years]
+    return [(each, each.week_slices(case.step), *load_steps_mw(case, each)) for each in years]
 
 
 def mean_risk(risks: list[WeeklyRisk]) -> WeeklyRisk:
@@ -103,7 +105,7 @@ def _state_step_mw(case: Case, sizes_mw: Floats) -> tuple[float, tuple[str, ...]
     )
 
 
-def _load_steps_mw(case: Case, series: LoadSeries) -> tuple[Floats, Floats]:
+def load_steps_mw(case: Case, series: LoadSeries) -> tuple[Floats, Floats]:
     """The load under each step of uncertainty (rows), and the steps' probabilities."""
     sigma_mw = series.sigma_mw
     if sigma_mw is None:

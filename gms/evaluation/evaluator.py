@@ -13,6 +13,7 @@ from gms.errors import Fault, InputError, suggest
 from gms.evaluation.adequacy import Floats, WeeklyRisk, mean_risk, weekly_risks
 from gms.evaluation.capacity import total_out_mw
 from gms.evaluation.violations import find_violations
+from gms.limits import MAX_SAMPLES, MIN_SAMPLES
 from gms.model import Case, Load, Schedule
 from gms.model.case import require_case
 from gms.model.coercion import coerced
@@ -56,7 +57,7 @@ class Evaluation:
         reserve_mw: The capacity in service, less the peak load: the highest of any year.
         week_cost: Each week's part of the objective.
         weather_years: An `Evaluation` for each weather year, by name.
-        standard_error: That of `objective`, where it is sampled. Otherwise None.
+        standard_error: That of `eens` on a network: 0 if every state was counted. Otherwise None.
         one_node_week_cost: On a network, what `week_cost` would be if no line had a limit.
     """
 
@@ -89,6 +90,11 @@ class Evaluation:
         )
 
     @property
+    def index_errors(self) -> Indices | None:
+        """On a network, the standard error of each index: 0 if every state was counted."""
+        return Indices(*self._risk.errors) if self._risk and self._risk.errors else None
+
+    @property
     def week_lole_days(self) -> Floats | None:
         return None if self._risk is None else self._risk.lole_days
 
@@ -105,19 +111,31 @@ class Evaluation:
         return self._notices + (() if self._risk is None else self._risk.notices)
 
 
-def evaluate(case: Case, schedule: Schedule | None = None, *, indices: bool = True) -> Evaluation:
+def evaluate(
+    case: Case,
+    schedule: Schedule | None = None,
+    *,
+    indices: bool = True,
+    samples: int | None = None,
+    seed: int = 0,
+) -> Evaluation:
     """Score a schedule, and list the constraints that it breaks.
 
     Args:
         case: The problem.
         schedule: The start week, or day, of every outage, by name. None means no maintenance.
         indices: False saves the time that LOLE, LOLH and EENS take, unless the objective needs it.
+        samples: Where a network's indices are sampled, about how many states are dispatched, from
+            100 to 1,000,000. Four times as many halve the error. None: up to 4,000, by its size.
+        seed: Another gives fresh samples. Schedules scored with one seed share their samples.
 
     Raises:
-        InputError: The schedule does not name exactly the case's outages.
+        InputError: The schedule does not name exactly the case's outages, or `samples` or `seed`
+            is out of range.
     """
     require_case(case)
     indices, starts = coerced("indices", indices, bool), {}
+    samples, seed = _checked_sampling(samples, seed)
     if schedule is not None:
         _check_complete(case, starts := coerced("schedule", schedule, Mapping[str, int]))
     out_mw = total_out_mw(case, starts)
@@ -126,31 +144,56 @@ def evaluate(case: Case, schedule: Schedule | None = None, *, indices: bool = Tr
     objective = find_objective(case.objective)
     needs_risk = objective.needs_indices or (indices and case.has_indices)
     risks = weekly_risks(case, starts) if needs_risk else []
-    network_costs = None
+    risks += [mean_risk(risks)] if risks else []
+    on_network, network_costs = risks, None
+    if case.lines and risks:
+        # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
+        from gms.evaluation.network.indices import network_risks
+
+        on_network = network_risks(case, starts, risks, samples, seed)
     if case.lines and objective.network_cost is not None:
         network_costs = objective.network_cost(case, starts)
+    is_sampled = bool(case.lines) and objective.needs_indices and network_costs is None
     years, notices = [], objective.network_notices(case)
     for number, load in enumerate(case.load.years):
         own_mw = case.fleet_mw - out_mw - np.array(load.peak_mw)
         state = WeeklyState(starts, own_mw, risks[number] if risks else None, load)
-        week_cost = objective.plain_cost(case, state)
-        year = Evaluation(case.objective, violations, out_mw, own_mw, week_cost, state.risk)
+        week_cost, risk = objective.plain_cost(case, state), on_network[number] if risks else None
+        year = Evaluation(case.objective, violations, out_mw, own_mw, week_cost, risk)
         if network_costs is not None:
             # A network never helps, and the formula sees further into the tail than solves do.
-            on_network = np.maximum(network_costs[number], week_cost)
-            year = replace(year, week_cost=on_network, one_node_week_cost=week_cost)
+            higher = np.maximum(network_costs[number], week_cost)
+            year = replace(year, week_cost=higher, one_node_week_cost=week_cost)
+        elif is_sampled:
+            higher = objective.plain_cost(case, state._replace(risk=risk))
+            error = on_network[number].errors[-1]
+            year = replace(
+                year, week_cost=higher, standard_error=error, one_node_week_cost=week_cost
+            )
         years.append(replace(year, _notices=notices))
     if not case.load.weather_years:
         return years[0]
     week_cost = np.mean([year.week_cost for year in years], axis=0)
-    risk = mean_risk(risks) if risks else None
+    risk = on_network[-1] if risks else None
     named = dict(zip(case.load.weather_years, years, strict=True))
     parts = [year.one_node_week_cost for year in years if year.one_node_week_cost is not None]
     return Evaluation(
         *(case.objective, violations, out_mw, reserve_mw, week_cost, risk, named),
+        standard_error=on_network[-1].errors[-1] if is_sampled else None,
         one_node_week_cost=np.mean(parts, axis=0) if parts else None,
         _notices=notices,
     )
+
+
+def _checked_sampling(samples: int | None, seed: int) -> tuple[int | None, int]:
+    if (seed := coerced("seed", seed, int)) < 0:
+        raise InputError(Fault(f"The seed {seed} is negative.", "Give 0 or more.", "seed"))
+    if samples is None:
+        return None, seed
+    if not MIN_SAMPLES <= (samples := coerced("samples", samples, int)) <= MAX_SAMPLES:
+        mend = f"Give {MIN_SAMPLES:,} to {MAX_SAMPLES:,}, or leave it out."
+        raise InputError(Fault(f"{samples:,} samples is out of range.", mend, "samples"))
+    return samples, seed
 
 
 def _check_complete(case: Case, schedule: Schedule) -> None:

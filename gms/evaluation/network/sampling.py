@@ -1,0 +1,188 @@
+"""What the network adds to the indices, as an unbiased mean of weighted states.
+
+Many states are scored by the known hazards alone, which is cheap and never too high. The first
+few of them are also dispatched, and what the hazards missed there stands for all the rest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gms.evaluation.network.conditions import Conditions, Loads, Period, added_loss, by_year
+from gms.evaluation.network.dispatch import Dispatch
+from gms.evaluation.network.hazards import Hazards, Planes
+from gms.evaluation.network.scouting import Scout, survey_hazards
+from gms.evaluation.network.screen import Screen
+from gms.evaluation.network.tilting import Draws, Law, Tilts, likeliest
+from gms.model.grid import Grid
+from gms.model.ratings import Floats
+from gms.progress import tracked
+
+# On a grid of so many buses and lines. A larger one gets fewer, since each takes longer.
+USUAL_SAMPLES, USUAL_SIZE = 4000, 62
+DRAWS_PER_SAMPLE, FEWEST_SAMPLES = 48, 4
+# The rest go to the periods by their risk.
+EVEN_SHARE = 0.35
+BATCH_CELLS = 400_000
+# Streams of random numbers. The search has others, so that it cannot fit itself to these.
+SURVEY, PILOT, ESTIMATE, SEARCH = range(4)
+
+
+class Estimate(NamedTuple):
+    """The last axis is LOLE, LOLH, EENS. `errors` are by year, with a last row for their mean."""
+
+    added: Floats
+    errors: Floats
+    draws: int
+    samples: int
+
+
+def usual_samples(grid: Grid) -> int:
+    size = max(grid.bus_count + len(grid.from_bus), USUAL_SIZE)
+    return round(USUAL_SAMPLES * (USUAL_SIZE / size) ** 0.3)
+
+
+def case_hazards(conditions: Conditions) -> Hazards:
+    solves = usual_samples(conditions.grid) // 3
+    return survey_hazards(conditions, solves, np.random.default_rng([SURVEY]))
+
+
+def sample_added(
+    conditions: Conditions, hazards: Hazards, periods: list[Period], samples: int, seed: int
+) -> Estimate:
+    """`added` is by year and period. Each period has its own stream, whatever the schedule."""
+    dispatch, years = Dispatch(conditions.grid), len(conditions.case.load.years)
+    looks = -(-samples // (6 * len(periods)))
+    plans = [
+        _plan(conditions, dispatch, hazards, period, looks, seed)
+        for period in tracked("Fitting the samples to the schedule", periods)
+    ]
+    counts = _counts(np.array([risk_mwh for *_, risk_mwh in plans]), samples)
+    added, variances = np.zeros((years, len(periods), 3)), np.zeros((years + 1, 3))
+    unseen = np.zeros(3)
+    for period in tracked("Sampling the network", periods):
+        own, tilts, _ = plans[period.number]
+        random = np.random.default_rng([ESTIMATE, period.number, seed])
+        tally = _tally(conditions, dispatch, own, tilts, period, counts[period.number], random)
+        added[:, period.number] = tally.means
+        variances += tally.variances
+        unseen += tally.one_more / len(periods)
+    # A sample that met nothing is no proof, so the error allows for one more state that sheds.
+    variances += np.outer([years] * years + [1], unseen) ** 2
+    return Estimate(added, np.sqrt(variances), DRAWS_PER_SAMPLE * sum(counts), sum(counts))
+
+
+def _plan(
+    conditions: Conditions,
+    dispatch: Dispatch,
+    hazards: Hazards,
+    period: Period,
+    looks: int,
+    seed: int,
+) -> tuple[Hazards, Tilts, float]:
+    """The period's hazards, with any that its own maintenance makes; and roughly its risk."""
+    loads, random = (
+        conditions.loads(period.number),
+        np.random.default_rng([PILOT, period.number, seed]),
+    )
+    own, tilts = likeliest(conditions, hazards, period, loads)
+    law = Law(conditions, Planes(conditions, own, period, loads), tilts, period.number)
+    # A line in maintenance voids many hazards and makes others, which takes a second look.
+    for _ in range(1 + bool(period.lines_out)):
+        scout = Scout(conditions, dispatch, own)
+        scout.look_at(conditions.state(period, loads, 0))
+        scout.look_at_draws(period, loads, law.draw(random.random((looks, law.width))))
+        if scout.hazards is not own:
+            own, tilts = likeliest(conditions, scout.hazards, period, loads)
+            law = Law(conditions, Planes(conditions, own, period, loads), tilts, period.number)
+    return own, tilts, law.risk_mwh
+
+
+def _counts(risks_mwh: Floats, samples: int) -> list[int]:
+    """In coarse steps, so that a change to one period seldom changes the samples of another."""
+    shares = (
+        risks_mwh / risks_mwh.sum()
+        if risks_mwh.any()
+        else np.full(len(risks_mwh), 1 / len(risks_mwh))
+    )
+    wanted = samples * (EVEN_SHARE / len(shares) + (1 - EVEN_SHARE) * shares)
+    stepped = 2 ** (np.round(2 * np.log2(wanted)) / 2)
+    return [max(round(count), FEWEST_SAMPLES) for count in stepped.tolist()]
+
+
+class _Tally(NamedTuple):
+    means: Floats
+    variances: Floats
+    # What a usual dispatched state would have added, had it shed where no hazard is known.
+    one_more: Floats
+
+
+def _tally(
+    conditions: Conditions,
+    dispatch: Dispatch,
+    hazards: Hazards,
+    tilts: Tilts,
+    period: Period,
+    samples: int,
+    random: np.random.Generator,
+) -> _Tally:
+    loads, years = conditions.loads(period.number), len(conditions.case.load.years)
+    planes, screen = (
+        Planes(conditions, hazards, period, loads),
+        Screen(conditions.grid, period.lines_out),
+    )
+    law, count = Law(conditions, planes, tilts, period.number), samples * DRAWS_PER_SAMPLE
+    batch = max(
+        BATCH_CELLS // max(law.width, len(tilts.per_mw), conditions.grid.bus_count // 4), 64
+    )
+    sums, squares = np.zeros((2, years, 3))
+    hours, sheds_mw = [], []
+    for first in range(0, count, batch):
+        draws = law.draw(random.random((min(batch, count - first), law.width)))
+        least_mw, short_mw = planes.least_shed_mw(draws.times, draws.failed)
+        values = added_loss(loads, draws.times, least_mw, short_mw)
+        if first < samples:
+            own = slice(samples - first)
+            chosen = Draws(draws.times[own], draws.failed[own], draws.hours[own])
+            shed_mw = _shed_mw(conditions, dispatch, screen, period, loads, chosen)
+            missed = added_loss(loads, chosen.times, shed_mw, short_mw[own]) - values[:, own]
+            values[:, own] += DRAWS_PER_SAMPLE * np.maximum(missed, 0.0)
+            hours.append(chosen.hours)
+            sheds_mw.append(shed_mw)
+        values *= draws.hours
+        sums += by_year(values, loads.year[draws.times], years)
+        squares += by_year(values**2, loads.year[draws.times], years)
+    means = np.vstack([sums * years, sums.sum(axis=0)]) / count
+    mean_squares = np.vstack([squares * years**2, squares.sum(axis=0)]) / count
+    one_more = _usual_loss(loads, np.concatenate(hours), np.concatenate(sheds_mw)) / samples
+    return _Tally(means[:-1], np.maximum(mean_squares - means**2, 0.0) / (count - 1), one_more)
+
+
+def _usual_loss(loads: Loads, hours: Floats, shed_mw: Floats) -> Floats:
+    """That of a weighted state which sheds. If none did, it is taken to shed 1% of the peak."""
+    usual_hours, sheds = np.median(hours), shed_mw > 0
+    usual_mwh = 0.01 * loads.gross_mw.max() * usual_hours
+    if sheds.any():
+        usual_hours, usual_mwh = hours[sheds].mean(), (hours * shed_mw)[sheds].mean()
+    return np.array([usual_hours * loads.days.sum() / loads.hours.sum(), usual_hours, usual_mwh])
+
+
+def _shed_mw(
+    conditions: Conditions,
+    dispatch: Dispatch,
+    screen: Screen,
+    period: Period,
+    loads: Loads,
+    draws: Draws,
+) -> Floats:
+    pairs = zip(draws.times, draws.failed, strict=True)
+    states = [conditions.state(conditions.after(period, out), loads, time) for time, out in pairs]
+    load_mw, supply_mw, outs = zip(*states, strict=True)
+    shed_mw = screen.shed_mw(np.array(load_mw), np.array(supply_mw))
+    shed_mw[[out != period.lines_out for out in outs]] = np.nan
+    # Like states in a row keep the solver warm.
+    unknown = np.flatnonzero(np.isnan(shed_mw)).tolist()
+    for at in sorted(unknown, key=lambda at: (sorted(outs[at]), states[at].short_mw)):
+        dispatch.take_out(outs[at])
+        shed_mw[at] = dispatch.shed_mw(load_mw[at], supply_mw[at])
+    return shed_mw
