@@ -33,10 +33,10 @@ def open_case(flags: CaseFlags, is_quiet: bool = False, schedule: Path | None = 
 def _read(flags: CaseFlags, schedule: Path | None) -> Reading:
     if flags.case is not None and flags.units is None and not flags.load:
         return read_case(flags.case, flags.options, schedule=schedule)
-    if flags.case is None and flags.units is not None and flags.load:
-        return read_case_files(flags.units, flags.load, flags.options, schedule=schedule)
+    if flags.case is None and (flags.options.network or (flags.units is not None and flags.load)):
+        return read_case_files(flags.units, flags.load or None, flags.options, schedule=schedule)
     raise refusal(
         "",
-        "Give either CASE, or both --units and --load.",
+        "Give either CASE, or both --units and --load, or --network.",
         f"CASE is a folder or one of {', '.join(BUILT_IN_CASES)}; `gms init DIR` writes one.",
     )

@@ -8,7 +8,7 @@ from typer.core import TyperCommand
 from gms.errors import refusal
 from gms_flows.terminal import say
 
-_INPUT_FILES = ("--units", "--outages", "--crews", "--schedule")
+_INPUT_FILES = ("--units", "--outages", "--crews", "--schedule", "--network")
 
 
 class CheckedCommand(TyperCommand):

@@ -23,12 +23,15 @@ BUILT_IN_CASES = (
 TABLES = ("units", "load", "outages", "crews", "ratings", "buses", "lines")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".gz", ".zip")
 _MORE_LINES = ("links", "transformers", "branch", "branches", "dc_branch", "interconnectors")
+_OF_PYPSA = ("buses.csv", "lines.csv", "links.csv", "transformers.csv")
 
 
 @dataclass(frozen=True)
 class CaseFolder:
+    """With a network, it may have no units or no load."""
+
     path: Path
-    units: Path
+    units: Path | None
     load: tuple[Path, ...]
 
 
@@ -41,6 +44,8 @@ def find_folder(source: str | Path) -> Path:
         return folder
     if folder.exists():
         mend = "Give the folder that holds units.csv and load.csv, or --units FILE --load FILE."
+        if folder.suffix.lower() in (".m", ".mat"):
+            mend = "For a MATPOWER case, put --network before it."
         raise refusal(str(source), "This is a file, not a case folder.", mend)
     beside = [str(each.parent) for each in folder.parent.glob("*/units.*")]
     mend = suggest(str(source), [*BUILT_IN_CASES, *beside])
@@ -57,6 +62,11 @@ def open_folder(source: str | Path, state: ReadingState) -> CaseFolder:
     toml = next((path for path in present if path.name.lower() == "case.toml"), None)
     settings = _read_settings(toml, state) if toml else {}
     flags = given(state.options)
+    if "network" in settings:
+        settings["network"] = folder / settings["network"]
+    network = (settings | flags).get("network")
+    if network is not None and Path(network).resolve() == folder.resolve():
+        present = [path for path in present if path.name not in _OF_PYPSA]
     for table in TABLES:
         if isinstance(settings.get(table), list | tuple):
             settings[table] = tuple(folder / name for name in settings[table])
@@ -64,12 +74,12 @@ def open_folder(source: str | Path, state: ReadingState) -> CaseFolder:
             settings[table] = folder / settings[table]
         elif table not in flags and (path := _find_table(table, folder, present, state)):
             settings[table] = (path,) if table == "lines" else path
-    if "network" in settings:
-        settings["network"] = folder / settings["network"]
+        elif table in ("units", "load") and network is None:
+            _ask_for_table(table, folder, present, state)
     settings["subtract"] = tuple(folder / name for name in settings.get("subtract", ()))
     _warn_of_near_misses(present, settings | flags | ({"case": toml} if toml else {}), state)
     state.raise_faults()
-    units, load = settings.pop("units"), settings.pop("load")
+    units, load = settings.pop("units", None), settings.pop("load", ())
     for name, value in flags.items():
         settings[name] = settings.get(name, {}) | value if isinstance(value, Mapping) else value
     state.options = replace(state.options, **settings)
@@ -83,12 +93,17 @@ def _find_table(table: str, folder: Path, present: list[Path], state: ReadingSta
         problem = f"{listed(path.name for path in found)} could each hold the {table}."
         mend = f'Remove one, or put {table} = "{found[0].name}" in case.toml.'
         state.fault(str(folder), problem, mend)
-    elif not found and table in ("units", "load"):
-        others = [path.name for path in tables if path.stem.lower() not in TABLES]
-        there = f" It has {listed(others)}." if others else ""
-        mend = f'Add it, or name another file in case.toml: {table} = "FILE".'
-        state.fault(str(folder), f"There is no {table}.csv.{there}", mend)
     return found[0] if found else None
+
+
+def _ask_for_table(table: str, folder: Path, present: list[Path], state: ReadingState) -> None:
+    tables = [path for path in present if path.suffix.lower() in _SUFFIXES]
+    others = [path.name for path in tables if path.stem.lower() not in TABLES]
+    there = f" It has {listed(others)}." if others else ""
+    mend = f'Add it, or name another file in case.toml: {table} = "FILE".'
+    if {"buses.csv", "generators.csv"} <= {path.name for path in tables}:
+        mend += " If PyPSA wrote this folder, put --network before it."
+    state.fault(str(folder), f"There is no {table}.csv.{there}", mend)
 
 
 def _warn_of_near_misses(present: list[Path], found: dict[str, Any], state: ReadingState) -> None:

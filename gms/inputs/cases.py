@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 from gms.inputs.account import full_account
 from gms.inputs.case_folder import open_folder
@@ -24,6 +24,7 @@ from gms.inputs.fleet.units_file import Fleet, make_fleet
 from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
 from gms.inputs.load.plants import Plants
+from gms.inputs.network.foreign import with_network
 from gms.inputs.network.grid_tables import read_network
 from gms.inputs.network.load_places import check_load_places, places_of
 from gms.inputs.network.unit_buses import find_bus_column, with_buses
@@ -38,6 +39,8 @@ from gms.words import listed, quoted
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
+
+    _Load: TypeAlias = str | Path | DataFrame | Series
 
 
 @dataclass(frozen=True)
@@ -83,8 +86,8 @@ def read_case(
 
 
 def read_case_files(
-    units: "str | Path | DataFrame",
-    load: "str | Path | DataFrame | Series | Sequence[str | Path | DataFrame | Series]",
+    units: "str | Path | DataFrame | None" = None,
+    load: "_Load | Sequence[_Load] | None" = None,
     options: ReadOptions | None = None,
     *,
     schedule: Path | None = None,
@@ -96,11 +99,15 @@ def read_case_files(
         load: Likewise, or a Series. An index of times or of named values counts as a column.
             A list of them is joined in time.
         options: These may name further files, or hold DataFrames in their place.
+            With a `network`, the units and the load may be left out, to use its own.
         schedule: As for `read_case`.
     """
     state = begin_reading(options)
-    units_path, load_paths = path_of("units", units, state), paths_of("load", load, state)
-    name = "case" if units_path in state.frames else units_path.stem
+    network = state.options.network
+    units_path = None if network and units is None else path_of("units", units, state)
+    load_paths = [] if network and load is None else paths_of("load", load, state)
+    named = units_path or Path(str(network)).resolve()
+    name = "case" if named in state.frames else named.stem
     return _read(name, units_path, load_paths, schedule, state)
 
 
@@ -127,7 +134,7 @@ def with_schedule(reading: Reading, path: Path, is_plan: bool = False) -> tuple[
 
 def _read(
     name: str,
-    units_path: Path,
+    units_path: Path | None,
     load_paths: Sequence[Path],
     schedule: Path | None,
     state: ReadingState,
@@ -135,6 +142,7 @@ def _read(
     """Each file is read as far as it can be, so that one run lists the faults of all."""
     options = state.options
     check_field_names(state)
+    units_path, load_paths, supply = with_network(units_path, load_paths, state)
     register = fleet = net = network = bus_column = None
     with state.carrying_on():
         register = read_register(units_path, state)
@@ -142,10 +150,11 @@ def _read(
         network = read_network(set(register.names) if register else set(), state)
         if network is not None and register is not None:
             bus_column = find_bus_column(register, network, state)
-    plants = replace(_plants(register), places=network and places_of(network, register, bus_column))
+    places = None if network is None else places_of(network, register, bus_column)
+    plants = replace(_plants(register), places=places)
     with state.carrying_on():
         # Without the buses, columns that are named after them would raise needless questions.
-        if network is not None or not options.lines:
+        if network is not None or not state.options.lines:
             net = read_net_load(load_paths, plants, replace(state, faults=[]))
     state.load_is_unread = net is None
     horizon = Horizon(MAX_WEEKS, cast(date | None, options.start_date))
@@ -157,11 +166,13 @@ def _read(
             fleet = make_fleet(register, net.profiled if net else set(), horizon, state)
             if network is not None and bus_column is not None:
                 fleet = with_buses(fleet, bus_column, network, state)
-        if fleet is not None and (network is not None or not options.lines):
+        if fleet is not None and (network is not None or not state.options.lines):
             requests = read_outages(fleet.assets, network.assets if network else (), horizon, state)
             limits = group_limits(requests, state)
     calendar = choose_calendar(requests, schedule, horizon, state)
     units, is_rounded = list(fleet.units) if fleet else [], False
+    own_names = {unit.name for unit in units}
+    units += (unit for unit in supply if unit.name not in own_names)
     if not calendar.by_day:
         is_rounded = any(rounding.is_rounded(unit, calendar) for unit in units)
         units = [rounding.unit_in_weeks(unit, calendar) for unit in units]
@@ -177,11 +188,8 @@ def _read(
     with state.carrying_on():
         crew_limits, are_crews_rounded = read_crew_limits(calendar, state)
     if fleet is not None and net is not None and fleet.register.rough_firm_mw:
-        firm_mw = (
-            fleet.register.rough_firm_mw
-            if state.faults
-            else sum(u.capacity_mw for u in fleet.units)
-        )
+        firm_mw = sum(unit.capacity_mw for unit in (*fleet.units, *supply))
+        firm_mw = fleet.register.rough_firm_mw if state.faults else firm_mw
         check_scale(net, firm_mw, fleet.register.unit_is_stated, state)
     state.raise_faults()
     assert fleet is not None and net is not None
@@ -213,7 +221,7 @@ def _read(
         case,
         [*state.account, *idle.values()],
         [path.name for path in state.hashes],
-        bool(options.subtract),
+        bool(state.options.subtract),
         why,
     )
     namesakes = Counter(path.name for path in state.hashes)

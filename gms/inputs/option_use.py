@@ -14,6 +14,7 @@ _IDLE_BECAUSE = {
     "summer_months": "the fleet has no figures for summer or winter",
     "repeated_names": "no name repeats",
     "step_minutes": "each file gives its own times",
+    "maintenance_weeks": "it is only for units that --network gives",
     "links": "no link lacks a reverse_mw",
     "load_by": "there are no lines",
 }

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_origin
 
 from gms.errors import Fault, InputError, suggest
-from gms.limits import LOAD_SIGMA_RANGE, MAX_LOAD_SIGMA, MAX_MW
+from gms.limits import LOAD_SIGMA_RANGE, MAX_LOAD_SIGMA, MAX_MW, MAX_WEEKS
 from gms.registry import OBJECTIVES, find_objective
 
 if TYPE_CHECKING:
@@ -272,6 +272,9 @@ class ReadOptions:
     network: str | Path | None = _file("A MATPOWER case, or a PyPSA CSV folder.", metavar="PATH")
     links: str | None = _choice("one-way|two-way", "Which ways a link with no reverse_mw carries.")
     load_by: str | None = _choice("bus|area|share", "What the load's columns are named after.")
+    maintenance_weeks: float | None = _number(
+        "N", "An outage this long for each unit of --network.", 0, MAX_WEEKS
+    )
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(ReadOptions)}

@@ -15,6 +15,8 @@ _MOST_FAULTS = 200
 
 @dataclass
 class ReadingState:
+    """`made` has the tables and series that a network gives, by the paths that stand for them."""
+
     options: ReadOptions = field(default_factory=ReadOptions)
     account: list[str] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
@@ -23,6 +25,7 @@ class ReadingState:
     frames: dict[Path, Any] = field(default_factory=dict)
     load_is_unread: bool = False
     unused_columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    made: dict[Path, Any] = field(default_factory=dict)
 
     def aside(self) -> "ReadingState":
         """For a look at something that may not be used: its notes and faults are kept apart."""

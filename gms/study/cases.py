@@ -47,7 +47,7 @@ def read_entry(entry: CaseEntry, schedule: Path | None = None) -> Reading:
     if entry.case is not None:
         reading = read_case(entry.case, options, schedule=schedule)
     else:
-        reading = read_case_files(str(entry.units), entry.load, options, schedule=schedule)
+        reading = read_case_files(entry.units, entry.load, options, schedule=schedule)
     return replace(reading, case=replace(reading.case, name=entry.name))
 
 

@@ -141,8 +141,9 @@ def _stray_faults(values: Sequence[Any], known: Sequence[Any], where: str) -> It
 
 def _case_faults(case: CaseEntry, where: str) -> Iterator[Fault]:
     given = (case.case is not None, case.units is not None, case.load is not None)
-    if given not in ((True, False, False), (False, True, True)):
-        mend = "Give either case (a built-in name or a folder), or both units and load."
+    has_network = "network" in case.options and case.case is None
+    if given not in ((True, False, False), (False, True, True)) and not has_network:
+        mend = "Give either case (a built-in name or a folder), or both units and load, or network."
         yield Fault("It is not clear which files to read.", mend, where)
     yield from replan_faults(case, where)
     known = {key: value for key, value in case.options.items() if key in OPTIONS}

@@ -35,7 +35,7 @@ def _as_case_table(value: Any) -> Any:
     if isinstance(table, dict) and "name" not in table:
         if isinstance(case := table.get("case"), str):
             return {**table, "name": Path(os.path.normpath(Path(case).absolute())).name or case}
-        if isinstance(units := table.get("units"), str):
+        if isinstance(units := table.get("units", table.get("network")), str):
             return {**table, "name": Path(units).stem or units}
     return table
 

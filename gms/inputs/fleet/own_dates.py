@@ -46,7 +46,7 @@ def claim_own_dates(assets: Assets, calendar: Calendar, state: ReadingState) -> 
             return {}
         advice = f"if it is the first day in service, give {naming('commissioned', 'start_date')}"
         state.warn(table.source, f"'start_date' is read as the start of maintenance; {advice}")
-    if found:
+    if found and table.has_own_headers:
         _report_again(assets, found, state)
     return found
 

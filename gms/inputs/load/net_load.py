@@ -95,6 +95,8 @@ def _read_file(
     path: Path, is_load: bool, plants: Plants, state: ReadingState, is_part: bool = False
 ) -> list[Series]:
     """A question that was put off comes out with whatever then ends the reading."""
+    if path in state.made:
+        return [state.made[path]]
     own = replace(state, faults=[])
     try:
         if state.options.weather_years:

@@ -141,7 +141,9 @@ class Columns:
         used = dict(roles)
         shown = (r if headers[c] == r else f"{quoted(headers[c])} as {r}" for c, r in roles)
         unused = [header for column, header in enumerate(headers) if header and column not in used]
-        state.note(table.source, f"columns {', '.join(shown)}{state.unused(table.source, unused)}")
+        if table.has_own_headers:
+            text = f"columns {', '.join(shown)}{state.unused(table.source, unused)}"
+            state.note(table.source, text)
         for column in used:
             rows = [row for row, cell in enumerate(table.columns[column]) if has_no_value(cell)]
             state.faults += (table.valueless(row, column) for row in rows[:_MOST_FAULTS])

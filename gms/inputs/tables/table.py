@@ -46,6 +46,7 @@ class Table:
     """`notes` has the lines of text above the header and below the rows.
 
     `unit_columns` gives, for a column of numbers, the column that has the unit of each.
+    A table that gms made from another format does not have its file's own headers.
     """
 
     source: str
@@ -56,6 +57,7 @@ class Table:
     notes: tuple[str, ...] = ()
     hides_errors: bool = False
     unit_columns: dict[int, int] = field(default_factory=dict)
+    has_own_headers: bool = True
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -83,6 +85,8 @@ class Table:
 
 
 def read_table(path: Path, kind: TableKind, state: ReadingState) -> Table:
+    if path in state.made:
+        return state.made[path]
     source, grids = str(path), _read_grids(path, kind, state)
     found = [(grid, row) for grid in grids if (row := kind.find_header(grid)) is not None]
     if not found:

@@ -1,0 +1,35 @@
+"""The matrices of a case, and the columns of them that are read."""
+
+from typing import NamedTuple
+
+from gms.inputs.tables.quantities import Floats
+
+COLUMNS = {
+    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN".split(),  # noqa: SIM905
+    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN".split(),  # noqa: SIM905
+    "branch": (  # noqa: SIM905
+        "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX"
+    ).split(),
+    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX".split(),  # noqa: SIM905
+}
+READ = {
+    "bus": ("BUS_I", "BUS_TYPE", "PD", "GS", "BUS_AREA"),
+    "gen": ("GEN_BUS", "GEN_STATUS", "PMAX", "PMIN"),
+    "branch": ("F_BUS", "T_BUS", "BR_X", "RATE_A", "TAP", "SHIFT", "BR_STATUS"),
+    "dcline": ("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX"),
+}
+
+
+class Matrix(NamedTuple):
+    """`rows` has the line of the file on which each row stands."""
+
+    values: Floats
+    rows: list[int]
+
+
+class CaseData(NamedTuple):
+    """`fields` names everything that the case sets, whether or not it is read."""
+
+    matrices: dict[str, Matrix]
+    fuels: list[str]
+    fields: list[str]

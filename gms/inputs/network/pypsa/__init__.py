@@ -1,0 +1,1 @@
+"""Folders of CSV files, as PyPSA exports them."""

@@ -1,0 +1,253 @@
+"""MATPOWER cases. Set PGLIB to a folder of pglib-opf's cases to read those too."""
+
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+import gms
+from tests.command import run_gms
+from tests.inputs.samples import account
+
+BUS = """\
+    1 3  0   0 0 0 1 1 0 230;
+    2 1 90   0 0 0 1 1 0 230;
+    3 1 60   0 2 0 2 1 0 230;
+    4 1 -15  0 0 0 2 1 0 230;
+    5 4 40   0 0 0 2 1 0 230;
+"""
+GEN = """\
+    1 0 0 0 0 1 100 0 500 0;
+    1 0 0 0 0 1 100 1 200 20;
+    3 0 0 0 0 1 100 1 50 0;
+    3 0 0 0 0 1 100 1 0 0;
+    2 0 0 0 0 1 100 1 0 -30;
+    5 0 0 0 0 1 100 1 70 0;
+"""
+BRANCH = """\
+    1 2 0 0.1   0 40 0 0 0   0 1;
+    1 2 0 0.1   0 99 0 0 0   0 0;
+    1 2 0 0.2   0 70 0 0 0.5 3 1;
+    2 3 0 -0.05 0 0  0 0 0   0 1;
+    3 4 0 0.3   0 25 0 0 0   0 1;
+    4 5 0 0.3   0 25 0 0 0   0 1;
+"""
+CASE = f"""\
+function mpc = small
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+{BUS}];
+mpc.gen = [
+{GEN}];
+mpc.branch = [
+{BRANCH}];
+mpc.dcline = [1 3 1 0 0 0 0 1 1 -4 10];
+"""
+
+
+def read(folder, text=CASE, units=None, load=None, **options):
+    (folder / "small.m").write_text(text)
+    files = {}
+    for name, content in {"units": units, "load": load}.items():
+        if content is not None:
+            (path := folder / f"{name}.csv").write_text(content)
+            files[name] = path
+    return gms.read_case_files(
+        **files, options=gms.ReadOptions(network=folder / "small.m", **options)
+    )
+
+
+def refused(folder, text, **options):
+    with pytest.raises(gms.InputError) as caught:
+        read(folder, text, **options)
+    return str(caught.value)
+
+
+def parts(reading):
+    case = reading.case
+    return case.buses, case.lines, case.units, case.load.peak_mw
+
+
+def test_what_is_in_service_is_read(tmp_path):
+    case = read(tmp_path).case
+    assert case.buses == (
+        gms.Bus("1", 0, "area 1"),
+        gms.Bus("2", 90, "area 1"),
+        gms.Bus("3", 60, "area 2"),
+        gms.Bus("4", 0, "area 2"),
+    )
+    assert case.lines == (
+        gms.Line("L1-2-1", "1", "2", 40, 0.1),
+        gms.Line("L1-2-3", "1", "2", 70, 0.1),
+        gms.Line("L2-3-1", "2", "3", math.inf, -0.05),
+        gms.Line("L3-4-1", "3", "4", 25, 0.3),
+        gms.Line("DC1-3-1", "1", "3", 10, reverse_mw=4),
+    )
+    assert case.units == (
+        gms.Unit("G1-2", 200, bus="1"),
+        gms.Unit("G3-1", 50, bus="3"),
+        gms.Unit("Supply 4", 15, 0, bus="4"),
+    )
+    assert (case.name, case.load.peak_mw) == ("small", (150,) * 52)
+
+
+def test_what_is_left_out_is_said(tmp_path):
+    said = account(read(tmp_path))
+    for words in (
+        "1 isolated bus (40 MW: '5')",
+        "phase shift of 1 branch ('L1-2-3')",
+        "shunts at 1 bus (2 MW",
+        "1 dispatchable load (30 MW: 'G2-1')",
+        "('G3-2') whose PMAX is 0",
+        "each of 52 weeks",
+        "--maintenance-weeks",
+    ):
+        assert words in said
+
+
+def test_a_unit_out_sheds_what_the_lines_cannot_bring(tmp_path):
+    """Equal reactances share the flow, so the pair brings 80 MW; the link 10, and bus 4 has 15."""
+    case = read(tmp_path, maintenance_weeks=2, load_sigma=0).case
+    assert [(outage.name, outage.weeks) for outage in case.outages] == [("G1-2", 2), ("G3-1", 2)]
+    costs = gms.evaluate(case, {"G3-1": 1, "G1-2": 3}).week_cost
+    assert costs[:5] == pytest.approx([45, 45, 85, 85, 0])
+
+
+def test_other_files_give_the_units_and_the_load(tmp_path):
+    units, load = "unit,capacity_mw,bus\nBay,300,1\n", "week,peak\n1,0.5\n2,1\n"
+    case = read(tmp_path, units=units, load=load, load_scale=150).case
+    assert [(unit.name, unit.bus) for unit in case.units] == [("Bay", "1"), ("Supply 4", "4")]
+    assert case.load.peak_mw == (75, 150)
+    assert "--load-scale" in refused(tmp_path, CASE, load=load)
+
+
+def test_a_case_folder_names_its_network(tmp_path):
+    (tmp_path / "small.m").write_text(CASE)
+    (tmp_path / "case.toml").write_text('network = "small.m"\nmaintenance_weeks = 1\n')
+    (tmp_path / "outages.csv").write_text("outage,unit,weeks\nPaint,L3-4-1,3\nLong,G3-1,4\n")
+    reading = gms.read_case(tmp_path)
+    assert {o.name: o.weeks for o in reading.case.outages} == {"G1-2": 1, "Paint": 3, "Long": 4}
+    assert set(reading.input_hashes) == {"case.toml", "small.m", "outages.csv"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CASE.replace("mpc", "grid"),
+        CASE.replace("mpc.", "").replace("function mpc", "function [baseMVA, bus, gen, branch]"),
+        CASE.replace(BUS, BUS.replace("\n", " ")),
+        CASE.replace(GEN, GEN.replace(";", " % it's [not]; data")),
+        CASE.replace(GEN, GEN.replace("1 100", "1 ... more\n 100")),
+        CASE.replace(" 90 ", " 180/2 "),
+        CASE.replace("mpc.gen =", "% mpc.gen = [1 2];\nmpc.gen ="),
+        CASE + "%{\nmpc.gen = [1 0 0 0 0 1 100 1 9 0];\n%}\n",
+        CASE + "mpc.bus_name = {'50% ]'; 'it''s'};\nmpc.gencost(:, 5) = 0;\nend\n",
+        CASE + "fixed = 0;\nif fixed\n  mpc.gen(1, PMAX) = 1;\nend\n",
+        CASE + "mpc.bus(:, QD) = mpc.bus(:, PD) * sin(acos(0.9));\n",
+    ],
+    ids=range(11),
+)
+def test_ways_to_write_one_case(tmp_path, text):
+    assert parts(read(tmp_path, text)) == parts(read(tmp_path))
+
+
+def test_code_that_scales_columns_is_followed(tmp_path):
+    reading = read(
+        tmp_path,
+        CASE + "[PQ, PV, ...\n REF] = idx_bus;\nv = mpc.bus(1, BASE_KV);\n"
+        "mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / (v^2 / mpc.baseMVA);\n"
+        "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e1;\n",
+    )
+    assert reading.case.lines[0].reactance == pytest.approx(0.1 / 529)
+    assert reading.case.load.peak_mw[0] == pytest.approx(15)
+    assert "multiplied PD by 0.1" in account(reading)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "mpc.bus(2, PD) = 7;",
+        "mpc.bus(:, PD) = mpc.bus(:, PD) * 2 + 1;",
+        "mpc.bus(:, PD) = mpc.bus(:, QD) * 2;",
+        "mpc.bus(:, PD) = mpc.bus(:, PD) * unknown;",
+        "mpc.bus(:, QD) = [];",
+        "mpc.gen = [mpc.gen; mpc.gen];",
+        "mpc.gen = [1 2 3]';",
+        "mpc = scale_load(2, mpc);",
+        "for k = 1:3",
+        "if 1",
+        "more_data",
+    ],
+)
+def test_other_code_is_refused(tmp_path, code):
+    assert f"small.m, row {CASE.count(chr(10)) + 1}: " in refused(tmp_path, f"{CASE}{code}\n")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("3 4 0 0.3", "3 9 0 0.3", "row 24: The line 'L3-9-1' ends at the unknown bus '9'"),
+        ("3 4 0 0.3", "3 4 0 0", "row 24: The line 'L3-4-1' has a reactance of 0"),
+        ("3 0 0 0 0 1 100 1 50", "8 0 0 0 0 1 100 1 50", "row 14: 'G8-1' is at the unknown bus"),
+        ("1 100 1 50", "1 100 1 Inf", "row 14: The generator 'G3-1' has a PMAX of inf"),
+        ("2 1 90", "2 1 NaN", "row 6: PD of mpc.bus is nan"),
+        ("2 1 90", "2 1 ninety", "row 6: 'ninety' is not a number"),
+        ("2 1 90", "2 90", "row 6: This row of mpc.bus has 9 numbers"),
+        ("0.2", "0,2", "row 22: This row seems to have decimal commas"),
+        ("5 4 40", "6 1 40 0 0 0 2 1 0 230; 5 4 40", "row 9: The load at '6' is cut off"),
+        ("-4 10];", "-4", "row 27: A bracket is never closed"),
+        ("mpc.branch", "mpc.lines", "has no mpc.branch"),
+        (CASE, "bus,load\n1,2\n", "not a MATPOWER case"),
+    ],
+    ids=range(12),
+)
+def test_a_fault_names_the_row_of_the_file(tmp_path, old, new, expected):
+    assert expected in refused(tmp_path, CASE.replace(old, new))
+
+
+def test_wind_is_not_firm(tmp_path):
+    fuels = "mpc.genfuel = {'coal'; 'coal'; 'wind'; 'ng'; 'dl'; 'ng'};\n"
+    assert read(tmp_path, CASE + fuels).case.installed_mw == 215
+    assert read(tmp_path, CASE + fuels, firm="wind").case.installed_mw == 265
+
+
+def test_a_mat_file(tmp_path):
+    texts = {"bus": BUS, "gen": GEN, "branch": BRANCH, "dcline": "1 3 1 0 0 0 0 1 1 -4 10"}
+    mpc = {name: np.loadtxt(text.replace(";", "").splitlines()) for name, text in texts.items()}
+    savemat(path := tmp_path / "small.mat", {"mpc": mpc})
+    options = gms.ReadOptions(network=path)
+    assert parts(gms.read_case_files(options=options)) == parts(read(tmp_path))
+    path.write_bytes(path.read_bytes()[:300])
+    with pytest.raises(gms.InputError, match=r"not a readable \.mat file"):
+        gms.read_case_files(options=options)
+
+
+@pytest.mark.faults
+def test_the_command_needs_only_the_network(tmp_path):
+    (tmp_path / "small.m").write_text(CASE)
+    result = run_gms("evaluate", "--network", "small.m", cwd=tmp_path)
+    assert (result.returncode, "4 buses" in result.stderr) == (0, True)
+    assert "--network" in run_gms("evaluate", "small.m", cwd=tmp_path).stderr
+
+
+@pytest.mark.faults
+@pytest.mark.skipif(not os.environ.get("PGLIB"), reason="set PGLIB to a folder of pglib's cases")
+@pytest.mark.parametrize(
+    ("name", "buses", "lines", "negative"),
+    [
+        ("24_ieee_rts", 24, 38, 0),
+        ("118_ieee", 118, 186, 0),
+        ("300_ieee", 300, 411, 1),
+        ("1354_pegase", 1354, 1991, 0),
+    ],
+)
+def test_pglibs_cases_serve_their_own_load(name, buses, lines, negative):
+    path = Path(os.environ["PGLIB"]) / f"pglib_opf_case{name}.m"
+    case = gms.read_case_files(options=gms.ReadOptions(network=path, load_sigma=0)).case
+    assert (len(case.buses), len(case.lines)) == (buses, lines)
+    assert sum(line.reactance < 0 for line in case.lines) == negative
+    assert gms.evaluate(case).objective == pytest.approx(0, abs=1e-6)
