@@ -69,6 +69,13 @@ class Dispatch:
                 self._highs.changeRowBounds(int(self._flow_row[line]), -slack, slack)
         self._lines_out = wanted
 
+    def rerate(self, factors: Floats) -> None:
+        """Each line in service has its limits times its factor, until it is next taken out."""
+        limits_mw = factors * [-self.grid.reverse_mw, self.grid.forward_mw]
+        limits_mw[:, list(self._lines_out)] = 0.0
+        columns = np.arange(self._flows.start, self._flows.stop, dtype=np.int32)
+        self._highs.changeColsBounds(len(columns), columns, *limits_mw)
+
     def shed_mw(self, load_mw: Floats, supply_mw: Floats) -> float:
         """Both are by bus."""
         highs, upper = self._highs, np.concatenate([load_mw, supply_mw])
