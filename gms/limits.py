@@ -18,6 +18,8 @@ MAX_BUSES = 20_000
 MAX_LINES = 40_000
 MAX_LINE_FILES = 100
 MAX_MATPOWER_BYTES = 50_000_000
+# The search for the worst further loss holds a table of lines by lines, and uses it in each period.
+MAX_LOSS_LINES, MAX_LOSS_PAIRS = 4_000, 250_000
 MAX_TRANSFER = 10_000
 MAX_LOCAL_LOAD_CELLS = 50_000_000
 REACTANCE_SPAN = 1e8  # The largest over the least. Beyond it, the solver's rounding decides flows.

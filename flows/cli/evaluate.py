@@ -35,6 +35,8 @@ def evaluate(
     from gms.report.overlays import OtherPlan
     from gms.report.schedule import comparison, json_output, text_output
     from gms.report.schedule.folder import check_folder, write_schedule_files
+    from gms_flows.cli.network_findings import findings_for
+    from gms_flows.cli.progress_bar import showing_progress
     from gms_flows.cli.step_advice import advice_on_violations
     from gms_flows.terminal import say
 
@@ -51,7 +53,7 @@ def evaluate(
             both, its_starts = with_schedule(replace(reading, case=as_read), against)
             reading = replace(both, case=reading.case)
             name, its_name = _names(schedule, against)
-            other = OtherPlan(its_name, both.case, its_starts, score(both.case, its_starts))
+            other = OtherPlan(its_name, both.case, its_starts, None)
     finally:
         say(*reading.account)
     case = reading.case
@@ -62,22 +64,31 @@ def evaluate(
     say(*notices)
     if out is not None:
         say(*check_folder(out, reading.input_paths, case))
-    evaluation = score(case, starts)
+    with showing_progress(case):
+        evaluation = score(case, starts)
+        other = other and replace(other, evaluation=score(other.case, other.schedule))
     say(*evaluation.notices)
+    if other and not as_json:
+        print(comparison.as_text(case, starts or {}, evaluation, name, other), flush=True)
+    elif not as_json:
+        print(text_output.evaluated(case, starts, evaluation), flush=True)
+    network = findings_for(case, starts or {}, as_json, out, margin_risk)
     if as_json:
         record = comparison.as_record(case, starts or {}, evaluation, other) if other else None
-        print(json_output.evaluated(evaluation, record))
-    elif other:
-        print(comparison.as_text(case, starts or {}, evaluation, name, other))
-    else:
-        print(text_output.evaluated(case, starts, evaluation))
+        print(json_output.evaluated(evaluation, record, network))
     if out is not None:
         from gms_flows.runtime.compiling import announcing_compilation
 
         reading = replace(reading, account=(*reading.account, *notices))
-        with announcing_compilation():
+        with announcing_compilation(), showing_progress(case):
             page = write_schedule_files(
-                out, reading, starts, evaluation, margin_risk=margin_risk, against=other
+                out,
+                reading,
+                starts,
+                evaluation,
+                margin_risk=margin_risk,
+                against=other,
+                network=network,
             )
         say(f"Wrote the tables to {out}. Open {page}")
     if not evaluation.feasible:

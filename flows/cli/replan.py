@@ -46,7 +46,9 @@ def replan(
     from gms.report.schedule.folder import check_folder, write_schedule_files
     from gms.solvers.replanning import replan as replanning
     from gms.solvers.replanning.baseline import find_baseline, first_open_period
+    from gms_flows.cli.network_findings import findings_for
     from gms_flows.cli.open_case import open_case
+    from gms_flows.cli.progress_bar import showing_progress
     from gms_flows.runtime.compiling import announcing_compilation
     from gms_flows.terminal import say
 
@@ -62,12 +64,13 @@ def replan(
     if out is not None:
         say(*check_folder(out, reading.input_paths, case, is_replan=True))
     try:
-        faults = replan_output.plan_faults(find_baseline(case, plan, now).violations)
+        with showing_progress(case):
+            faults = replan_output.plan_faults(find_baseline(case, plan, now).violations)
         if as_json:
             say(faults)
         else:
             print(faults, end="\n\n", flush=True)
-        with announcing_compilation():
+        with announcing_compilation(), showing_progress(case):
             result = replanning.replan(
                 *(case, plan),
                 today=now,
@@ -80,9 +83,14 @@ def replan(
         if as_json:
             print(json_output.no_schedule(case, replanning.NAME, error))
         raise
-    evaluation = evaluate(case, result.schedule)
-    say(*result.notices, *evaluation.notices)
-    print((replan_output.as_json if as_json else replan_output.as_text)(case, result, evaluation))
+    with showing_progress(case):
+        evaluation = evaluate(case, result.schedule)
+    say(*dict.fromkeys((*result.notices, *evaluation.notices)))
+    if not as_json:
+        print(replan_output.as_text(case, result, evaluation), flush=True)
+    network = findings_for(case, result.schedule, as_json, out, margin_risk)
+    if as_json:
+        print(replan_output.as_json(case, result, evaluation, network))
     if out is not None:
         asked = {
             "today": today,
@@ -93,7 +101,7 @@ def replan(
         }
         search = ", ".join(f"{name} {value}" for name, value in asked.items() if value is not None)
         reading = replace(reading, account=(*reading.account, f"Search: replan, {search}"))
-        with announcing_compilation():
+        with announcing_compilation(), showing_progress(case):
             page = write_schedule_files(
                 out,
                 reading,
@@ -102,6 +110,7 @@ def replan(
                 result,
                 margin_risk=margin_risk,
                 first_open=first_open_period(case, now),
+                network=network,
             )
         say(f"Wrote the schedule and its tables to {out}. Open {page}")
 

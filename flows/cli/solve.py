@@ -40,7 +40,9 @@ def solve(
     from gms.report.schedule.folder import check_folder, write_schedule_files
     from gms.solvers.finding import find_method
     from gms_flows.cli.case_flags import key_values
+    from gms_flows.cli.network_findings import findings_for
     from gms_flows.cli.open_case import open_case
+    from gms_flows.cli.progress_bar import showing_progress
     from gms_flows.terminal import say
 
     with redirect_stdout(sys.stderr):  # What a user's method prints is no part of the result.
@@ -58,7 +60,7 @@ def solve(
     from gms_flows.runtime.compiling import announcing_compilation
 
     try:
-        with announcing_compilation(), redirect_stdout(sys.stderr):
+        with announcing_compilation(), redirect_stdout(sys.stderr), showing_progress(case):
             solution = find_schedule(
                 case, chosen, params, seed=seed, time_limit_s=time_limit, certify=certify
             )
@@ -74,19 +76,27 @@ def solve(
         if isinstance(error, GmsError):
             raise
         raise GmsError(f"The method {chosen.name} failed.") from None
-    evaluation = evaluate(case, solution.schedule)
-    say(*solution.notices, *evaluation.notices)
+    with showing_progress(case):
+        evaluation = evaluate(case, solution.schedule)
+    say(*dict.fromkeys((*solution.notices, *evaluation.notices)))
+    if not as_json:
+        print(text_output.solved(case, solution, evaluation), flush=True)
+    network = findings_for(case, solution.schedule, as_json, out, margin_risk)
     if as_json:
-        print(json_output.solved(case, solution, evaluation))
-    else:
-        print(text_output.solved(case, solution, evaluation))
+        print(json_output.solved(case, solution, evaluation, network))
     if out is not None:
         asked = [f"seed {seed}", *(param or ()), *[f"time limit {time_limit} s"] * bool(time_limit)]
         search = f"Search: {method}, {', '.join(asked)}"
         reading = replace(reading, account=(*reading.account, search))
-        with announcing_compilation():
+        with announcing_compilation(), showing_progress(case):
             page = write_schedule_files(
-                out, reading, solution.schedule, evaluation, solution, margin_risk=margin_risk
+                out,
+                reading,
+                solution.schedule,
+                evaluation,
+                solution,
+                margin_risk=margin_risk,
+                network=network,
             )
         say(f"Wrote the schedule and its tables to {out}. Open {page}")
 

@@ -16,11 +16,14 @@ _SLACK = 1 + 1e-12
 
 def margin_mw(
     case: Case, schedule: Schedule, evaluation: Evaluation, most_cost: float | None = None
-) -> Floats:
+) -> Floats | None:
     """The firm MW that could go before a cost passes `most_cost`, or a reserve its minimum.
 
     The default is the cost of the costliest period. A period that is past either already has 0.
+    On a network there is no such figure, since it depends on the buses at which the MW go out.
     """
+    if case.lines:
+        return None
     limit = _SLACK * (float(evaluation.week_cost.max()) if most_cost is None else most_cost)
     room_mw = case.fleet_mw - evaluation.out_mw
     if case.min_reserve_mw is not None:

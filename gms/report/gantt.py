@@ -14,11 +14,18 @@ from matplotlib.ticker import FuncFormatter
 from gms.evaluation.evaluator import Evaluation
 from gms.model import Case, Outage, Schedule, Unit
 from gms.model.ratings import service
-from gms.report.outage_size import sizes_mw
+from gms.report.outage_size import line_outages, sizes_mw
 from gms.report.overlays import SHADES, Overlays, Shades, differences
-from gms.report.panels import draw_fleet, draw_margin, draw_reserve, draw_risk
+from gms.report.panels import (
+    draw_fleet,
+    draw_losses,
+    draw_margin,
+    draw_network,
+    draw_reserve,
+    draw_risk,
+)
 from gms.report.safe_text import printable
-from gms.report.style import BLACK, BLUE, LIGHT_GREY, ORANGE, SKY, figure_style
+from gms.report.style import BLACK, BLUE, LIGHT_GREY, ORANGE, SKY, VIOLET, figure_style
 from gms.report.time_axis import label_time
 
 _MOST_NAMED_ROWS = 130
@@ -32,6 +39,7 @@ _COLOURS = {
     "Not in service": "#A0A0A0",
     "Outage": BLUE,
     "Partial derate": SKY,
+    "Line outage": VIOLET,
     "Fixed outage": ORANGE,
 }
 
@@ -48,6 +56,10 @@ def schedule_figure(
         panel_inches = {draw_fleet: 1.2, **panel_inches}
     if overlays.margin_mw is not None:
         panel_inches[draw_margin] = 1.4
+    if evaluation.one_node_week_cost is not None:
+        panel_inches[draw_network] = 1.2
+    if overlays.losses_mw is not None:
+        panel_inches[draw_losses] = 1.2
     inches = [gantt_inches, *panel_inches.values()]
     margins_inches = 0.7 * len(panel_inches) + 0.6 * bool(case.start_date)
     margins_inches += 0.5 * bool(overlays.shades)
@@ -65,12 +77,14 @@ def schedule_figure(
 
 def _draw_outages(axes: Axes, case: Case, schedule: Schedule, overlays: Overlays) -> None:
     size_mw, units = sizes_mw(case, schedule), case.assets
+    of_lines = line_outages(case)
     outages = sorted(case.outages, key=lambda each: (schedule[each.name], -size_mw[each.name]))
     # Over shades, a bar is thin enough to leave those of the starts that it covers in view.
     bars, half_height = defaultdict(list), 0.24 if overlays.shades else 0.36
     for row, outage in enumerate(outages):
         spans = _spans(outage, units[outage.unit], schedule[outage.name], case.weeks)
         for kind, first, last in spans:
+            kind = "Line outage" if kind == "Outage" and outage.name in of_lines else kind
             if (first := max(first, 1)) <= (last := min(last, case.weeks)):
                 bars[kind].append(_bar(row, first, last, half_height))
     named = len(outages) <= _MOST_NAMED_ROWS
@@ -93,7 +107,7 @@ def _draw_outages(axes: Axes, case: Case, schedule: Schedule, overlays: Overlays
         _draw_shades(axes, [overlays.shades[outage.name] for outage in outages], named)
     axes.set_ylim(max(len(outages), 1) - 0.3, -0.7)
     if named:
-        labels = [_label(outage.name, size_mw[outage.name]) for outage in outages]
+        labels = [_label(o.name, None if o.name in of_lines else size_mw[o.name]) for o in outages]
         axes.set_yticks(range(len(outages)), labels, fontsize=7.5)
         axes.tick_params(axis="y", length=0)
     else:
@@ -152,8 +166,8 @@ def _bar(row: int, first: int, last: int, half_height: float) -> list[tuple[floa
     return [(left, top), (right, top), (right, bottom), (left, bottom)]
 
 
-def _label(name: str, size_mw: float) -> str:
+def _label(name: str, size_mw: float | None) -> str:
     name = printable(" ".join(name.split()))
     if len(name) > _LONGEST_LABEL:
         name = f"{name[: _LONGEST_LABEL - 11]}…{name[-10:]}"
-    return f"{name} ({size_mw:,.5g} MW)"
+    return f"{name} (line)" if size_mw is None else f"{name} ({size_mw:,.5g} MW)"

@@ -16,3 +16,9 @@ def sizes_mw(case: Case, schedule: Schedule) -> dict[str, float]:
             size_mw = min(size_mw, most_mw) if outage.is_derate(unit) else most_mw
         sizes[outage.name] = size_mw
     return sizes
+
+
+def line_outages(case: Case) -> set[str]:
+    """The names of the outages that take out a line, and so no MW."""
+    lines = {line.name for line in case.lines}
+    return {outage.name for outage in case.outages if outage.unit in lines}

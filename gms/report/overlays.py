@@ -41,12 +41,16 @@ class OtherPlan:
 
 @dataclass(frozen=True)
 class Overlays:
-    """`untouched` is the score of no maintenance, and `shades` are by outage."""
+    """`untouched` is the score of no maintenance, and `shades` are by outage.
+
+    `losses_mw` has each period's shed before and after its worst further loss of a line.
+    """
 
     other: OtherPlan | None = None
     untouched: Evaluation | None = None
     margin_mw: Floats | None = None
     shades: Mapping[str, Shades] = field(default_factory=dict)
+    losses_mw: tuple[Floats, Floats] | None = None
 
 
 def spans_of(case: Case, schedule: Schedule) -> dict[str, tuple[int, int]]:

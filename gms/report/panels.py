@@ -1,4 +1,4 @@
-"""The panels under a Gantt chart: the fleet, the reserve, the risk and the margin over time."""
+"""The panels under a Gantt chart: the fleet, the reserve, the risk, the margin and the network."""
 
 import textwrap
 from typing import Any
@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from gms.evaluation.evaluator import Evaluation
 from gms.model import Case
 from gms.report.overlays import Overlays
-from gms.report.risk import Risk, objective_of, risk_of
-from gms.report.style import BLACK, BLUE, GREEN, GREY, SKY, VERMILLION
+from gms.report.risk import Risk, network_risk, objective_of, risk_of
+from gms.report.style import BLACK, BLUE, GREEN, GREY, SKY, VERMILLION, VIOLET
 
 _DASHES = (0, (3, 1.5))
 
@@ -73,6 +73,30 @@ def draw_margin(axes: Axes, case: Case, evaluation: Evaluation, overlays: Overla
     axes.stairs(overlays.margin_mw, edges, fill=True, color=GREEN, alpha=0.6, label=label)
     _finish(axes, "Margin (MW)")
     axes.set_ylim(bottom=0)
+
+
+def draw_network(axes: Axes, case: Case, evaluation: Evaluation, overlays: Overlays) -> None:
+    risk = network_risk(evaluation)
+    assert risk is not None
+    added, label = risk.by_period, "With this schedule" if overlays.untouched else ""
+    axes.stairs(added, _edges(added), fill=True, color=VIOLET, alpha=0.6, label=label)
+    if overlays.untouched and (without := network_risk(overlays.untouched)):
+        _line(axes, without.by_period, BLACK, "With no maintenance", lw=0.7)
+    if (other := overlays.other) and other.evaluation and (its := network_risk(other.evaluation)):
+        _line(axes, its.by_period, BLACK, other.label, lw=0.9, ls=_DASHES)
+    _finish(axes, f"Risk that the network adds ({risk.unit})")
+    axes.set_ylim(bottom=0)
+
+
+def draw_losses(axes: Axes, case: Case, evaluation: Evaluation, overlays: Overlays) -> None:
+    assert overlays.losses_mw is not None
+    before_mw, after_mw = overlays.losses_mw
+    edges, label = _edges(after_mw), "After the worst further loss of a line"
+    axes.stairs(after_mw, edges, fill=True, color=VIOLET, label=label)
+    if before_mw.any():
+        axes.stairs(before_mw, edges, fill=True, color="#B4B4B4", label="Before it")
+    _finish(axes, "Shed at the forecast peak (MW)")
+    axes.set_ylim(0, max(axes.get_ylim()[1], 1))
 
 
 def _shown_risk(evaluation: Evaluation) -> Risk:

@@ -6,6 +6,8 @@ from gms.evaluation.adequacy import Floats
 from gms.evaluation.evaluator import Evaluation
 from gms.registry import find_objective
 
+_ROUNDING = 1e-10
+
 
 class Risk(NamedTuple):
     """`column` is its name in the tables."""
@@ -31,6 +33,15 @@ def risk_of(evaluation: Evaluation) -> Risk | None:
         return objective_of(evaluation)
     eens_mwh = evaluation.week_eens_mwh
     return None if eens_mwh is None else Risk("eens_mwh", "EENS", "MWh", eens_mwh)
+
+
+def network_risk(evaluation: Evaluation) -> Risk | None:
+    """What the network adds to the objective. None without one, or if the objective knows none."""
+    if (one_node := evaluation.one_node_week_cost) is None:
+        return None
+    added = evaluation.week_cost - one_node
+    added[added <= _ROUNDING * (1 + one_node)] = 0.0
+    return objective_of(evaluation)._replace(by_period=added)
 
 
 def years_worst_first(evaluation: Evaluation) -> list[str]:

@@ -15,6 +15,7 @@ from matplotlib.rcsetup import cycler
 BLUE, ORANGE, GREEN, VERMILLION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, YELLOW, BLACK = "#CC79A7", "#56B4E9", "#F0E442", "#000000"
 PALETTE = (BLUE, ORANGE, GREEN, VERMILLION, PURPLE, SKY, BLACK, YELLOW)
+VIOLET = "#5E3C99"  # For all that concerns the network.
 GREY, LIGHT_GREY = "#666666", "#E4E4E4"
 
 _SETTINGS: dict[Any, Any] = {

@@ -4,11 +4,13 @@ A line's price is the same all along a straight piece of the shed's curve, so it
 the pieces, each weighed by the chance that the load lies on it.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from gms.evaluation.capacity import in_service_mw, lines_out
@@ -22,9 +24,11 @@ from gms.progress import tracked
 # A line that would save less, in MW for each MW, is not said to bind.
 LEAST_SAVING = 1e-4
 _LEAST_CHANCE = 1e-7
-_CURVE_TOLERANCE, _NEGLIGIBLE_MW = 1e-6, 1e-6
-# Every limit is eased by a hair, so that a line which is only just large enough has no price.
-_EASED, _PROBED = 1 + 1e-6, 1 + 1e-4
+_CURVE_TOLERANCE, _NEGLIGIBLE_MW = 1e-4, 1e-6
+# Prices are checked by giving lines this much more, and must come true within the rounding.
+_MORE_MW, _ROUNDING_MW = 1e-3, 1e-6
+
+Lines = tuple[int, ...]
 
 
 class Binding(NamedTuple):
@@ -36,20 +40,10 @@ class Binding(NamedTuple):
         is_forward: Whether the first is full from its `from_bus` to its `to_bus`.
     """
 
-    lines: tuple[int, ...]
+    lines: Lines
     saving: float
     chance: float
     is_forward: bool
-
-
-class _Piece(NamedTuple):
-    """A straight piece of a curve: a load on it, and there each line's price and flow."""
-
-    chance: float
-    load_mw: Floats
-    supply_mw: Floats
-    prices: Floats
-    flows_mw: Floats
 
 
 def binding_lines(case: Case, schedule: Schedule) -> list[list[Binding]]:
@@ -58,18 +52,32 @@ def binding_lines(case: Case, schedule: Schedule) -> list[list[Binding]]:
     dispatch, found = Dispatch(case.grid), []
     for period, peaks in enumerate(tracked("Finding the lines that bind", find_peaks(case))):
         dispatch.take_out(out[period])
-        dispatch.rerate(np.full(len(case.lines), _EASED))
-        pieces = [
-            piece
-            for peak in peaks
-            for piece in _pieces(dispatch, peak, firm_mw[period], len(case.load.years))
+        sums: dict[tuple[Lines, bool], Floats] = defaultdict(lambda: np.zeros(2))
+        for peak in peaks:
+            supply_mw, weight = (
+                firm_mw[period] + peak.supply_mw,
+                len(peak.years) / len(case.load.years),
+            )
+            for chance, load_mw in _pieces(dispatch, peak, supply_mw):
+                probe = _Probe(dispatch, load_mw * peak.shares, supply_mw)
+                for lines, price in probe.true_prices().items():
+                    is_forward = bool(probe.flows_mw[lines[0]] > 0)
+                    sums[lines, is_forward] += weight * chance * np.array([price, 1.0])
+        bindings = [
+            Binding(lines, float(saving), float(chance), is_forward)
+            for (lines, is_forward), (saving, chance) in sums.items()
+            if saving >= LEAST_SAVING
         ]
-        found.append(_bindings(dispatch, pieces) if pieces else [])
+        found.append(sorted(bindings, key=lambda each: -each.saving))
     return found
 
 
-def _pieces(dispatch: Dispatch, peak: Peak, firm_mw: Floats, years: int) -> Iterator[_Piece]:
-    supply_mw, excess = firm_mw + peak.supply_mw, peak.excess
+def _pieces(dispatch: Dispatch, peak: Peak, supply_mw: Floats) -> Iterator[tuple[float, float]]:
+    """For each straight piece: the chance that the load is on it, and its mean there."""
+    if not any(peak.sigmas_mw):
+        yield from ((1 / len(peak.years), max(mean_mw, 0.0)) for mean_mw in peak.means_mw)
+        return
+    excess = peak.excess
     curve = shed_curve(
         dispatch, peak.shares, supply_mw, peak.most_mw, excess, _CURVE_TOLERANCE, _NEGLIGIBLE_MW
     )
@@ -78,9 +86,7 @@ def _pieces(dispatch: Dispatch, peak: Peak, firm_mw: Floats, years: int) -> Iter
     above = [(p, excess(mw) + p * mw) for p, mw in zip(chances, curve.kinks_mw, strict=True)]
     for (more, more_mw), (less, less_mw) in pairwise([*above, (0.0, 0.0)]):
         if (chance := more - less) >= _LEAST_CHANCE:
-            load_mw = (more_mw - less_mw) / chance * peak.shares
-            weight = chance * len(peak.years) / years
-            yield _Piece(weight, load_mw, supply_mw, *_priced(dispatch, load_mw, supply_mw))
+            yield chance, (more_mw - less_mw) / chance
 
 
 def _chance_above(peak: Peak, load_mw: float) -> float:
@@ -88,47 +94,62 @@ def _chance_above(peak: Peak, load_mw: float) -> float:
     return float(ndtr(gaps_mw / np.maximum(sigmas_mw, 1e-30)).mean())
 
 
-def _priced(dispatch: Dispatch, load_mw: Floats, supply_mw: Floats) -> tuple[Floats, Floats]:
-    """Each line's price and its flow. A line with no capacity that way has no price."""
-    is_short = dispatch.shed_mw(load_mw, supply_mw) > 0
-    flows_mw = dispatch.dispatched_mw()[2]
-    rents_mw = dispatch.cut().rents_mw * (is_short and flows_mw != 0)
-    return rents_mw * _EASED / np.where(rents_mw > 0, np.abs(flows_mw), np.inf), flows_mw
+class _Probe:
+    """The lines' prices at one load.
 
-
-def _bindings(dispatch: Dispatch, pieces: list[_Piece]) -> list[Binding]:
-    chances = np.array([piece.chance for piece in pieces])
-    savings = chances[:, np.newaxis] * [piece.prices for piece in pieces]
-    totals, found, seen = savings.sum(axis=0), [], set[int]()
-    for line in np.argsort(-totals, kind="stable").tolist():
-        if totals[line] < LEAST_SAVING / 4:  # Lines that bind as one may share their price.
-            break
-        if line not in seen:
-            piece = pieces[savings[:, line].argmax()]
-            lines = sorted(_with_partners(dispatch, piece, line) - seen)
-            seen.update(lines)
-            saving, chance = totals[lines].sum(), chances[savings[:, lines].any(axis=1)].sum()
-            is_forward = bool(piece.flows_mw[lines[0]] > 0)
-            found.append(Binding(tuple(lines), float(saving), float(chance), is_forward))
-    return sorted((each for each in found if each.saving >= LEAST_SAVING), key=lambda b: -b.saving)
-
-
-def _with_partners(dispatch: Dispatch, piece: _Piece, line: int) -> set[int]:
-    """Of lines that fill at once, such as twin circuits, the solver prices any one.
-
-    Given a little more capacity, that one hands its price to the next.
+    Where limits are met at once, as on twin circuits, or on a line that is just large enough for
+    its plant, the solver may price a line on which more capacity would save nothing.
     """
-    grid, lines = dispatch.grid, [line]
-    limits_mw = np.where(piece.flows_mw > 0, grid.forward_mw, grid.reverse_mw)
-    is_spare = (np.abs(piece.flows_mw) >= limits_mw) & (piece.prices == 0)
-    while is_spare.any():
-        factors = np.full(len(limits_mw), _EASED)
-        factors[lines] = _PROBED
-        dispatch.rerate(factors)
-        prices, _ = _priced(dispatch, piece.load_mw, piece.supply_mw)
-        heirs = np.flatnonzero(is_spare & (prices > 0)).tolist()
-        if prices[lines].any() or not heirs:
-            break
-        lines += heirs
-        is_spare[heirs] = False
-    return set(lines)
+
+    def __init__(self, dispatch: Dispatch, load_mw: Floats, supply_mw: Floats) -> None:
+        self._dispatch, self._state, grid = dispatch, (load_mw, supply_mw), dispatch.grid
+        self._shed_mw = dispatch.shed_mw(load_mw, supply_mw)
+        self.flows_mw = dispatch.dispatched_mw()[2]
+        limits_mw = np.where(self.flows_mw > 0, grid.forward_mw, grid.reverse_mw)
+        # A way that a line does not go at all is not one in which it binds.
+        self._is_full = (np.abs(self.flows_mw) >= limits_mw - _ROUNDING_MW) & (limits_mw > 0)
+        self._limits_mw = np.where(self._is_full, limits_mw, np.inf)
+        self._prices = dispatch.cut().rents_mw / self._limits_mw
+
+    def true_prices(self) -> dict[Lines, float]:
+        if not self._shed_mw:
+            return {}
+        alone = self._checked(np.flatnonzero(self._prices).tolist())
+        found: dict[Lines, float] = {(line,): price for line, price in alone.items() if price}
+        is_free = self._is_full.copy()
+        is_free[[line for (line,) in found]] = False
+        for line in alone:
+            # A group that is found may be that of another line.
+            while is_free[line] and (group := self._with_partners(line, is_free)):
+                found[group[0]], is_free[list(group[0])] = group[1], False
+        self._dispatch.rerate(np.ones(len(is_free)))
+        return found
+
+    def _checked(self, lines: list[int]) -> dict[int, float]:
+        """What each saves alone. One solve confirms many, if they get unequal amounts."""
+        if len(lines) < 2:
+            return {line: self._saved_mw([line], _MORE_MW) / _MORE_MW for line in lines}
+        more_mw = _MORE_MW * np.sqrt(np.linspace(1, 7, len(lines)))
+        if self._saved_mw(lines, more_mw) >= self._prices[lines] @ more_mw - _ROUNDING_MW:
+            return dict(zip(lines, self._prices[lines].tolist(), strict=True))
+        return self._checked(lines[::2]) | self._checked(lines[1::2])
+
+    def _with_partners(self, line: int, is_free: NDArray[np.bool_]) -> tuple[Lines, float] | None:
+        """Given more capacity, a line that saves nothing hands its price to the next one."""
+        lines = [line]
+        while not self._saved_mw(lines, _MORE_MW):
+            heirs = np.flatnonzero(is_free & (self._dispatch.cut().rents_mw > 0)).tolist()
+            if set(heirs) <= set(lines):
+                return None
+            lines = sorted({*lines, *heirs})
+        for each in tuple(lines):  # Some may belong to another bottleneck.
+            if self._saved_mw(rest := [other for other in lines if other != each], _MORE_MW):
+                lines = rest
+        return tuple(lines), self._saved_mw(lines, _MORE_MW) / _MORE_MW
+
+    def _saved_mw(self, lines: list[int], more_mw: Floats | float) -> float:
+        factors = np.ones(len(self._limits_mw))
+        factors[lines] += more_mw / self._limits_mw[lines]
+        self._dispatch.rerate(factors)
+        saved_mw = self._shed_mw - self._dispatch.shed_mw(*self._state)
+        return saved_mw if saved_mw > _ROUNDING_MW else 0.0

@@ -36,7 +36,9 @@ class Rerouting:
     def __init__(self, grid: Grid, out: frozenset[int]) -> None:
         self._grid, buses, lines = grid, grid.bus_count, np.arange(len(grid.from_bus))
         places = (np.concatenate([grid.from_bus, grid.to_bus]), np.tile(lines, 2))
-        leaving = sparse.csr_array((np.repeat([1.0, -1.0], len(lines)), places), (buses, len(lines)))
+        leaving = sparse.csr_array(
+            (np.repeat([1.0, -1.0], len(lines)), places), (buses, len(lines))
+        )
         susceptance = np.nan_to_num(1 / grid.reactance)
         susceptance[list(out)] = 0.0
         self._leaving, self._of_angles = leaving, sparse.diags_array(susceptance) @ leaving.T
@@ -60,7 +62,9 @@ class Rerouting:
         self._shifts[lines, lines] = -1.0
         self._errors = np.abs(leaving @ self._shifts.T).sum(axis=0)
         # Across a bridge, a transfer leaves one angle on each side.
-        first, second = (np.abs(angles - angles[end, lines]).T for end in (grid.from_bus, grid.to_bus))
+        first, second = (
+            np.abs(angles - angles[end, lines]).T for end in (grid.from_bus, grid.to_bus)
+        )
         is_meshed = ~is_bridge[:, np.newaxis]
         self._sides = (
             (island == island[grid.from_bus, np.newaxis]) & (is_meshed | (first < second)),

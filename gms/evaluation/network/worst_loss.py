@@ -79,7 +79,7 @@ class _Search:
     def _suspects(
         self, load_mw: Floats, supply_mw: Floats, known_mw: float
     ) -> list[tuple[int, float]]:
-        """The lines whose loss may shed more than is known, each with a bound, the highest first."""
+        """The lines whose loss may shed more than is known, with their bounds, highest first."""
         grid, total_mw, bolder = self._grid, float(load_mw.sum()), None
         lost: Ints = np.setdiff1d(np.arange(len(grid.from_bus)), list(self._out)).astype(np.int64)
         bounds_mw = np.full(len(lost), total_mw)

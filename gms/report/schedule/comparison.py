@@ -6,6 +6,7 @@ from typing import Any
 from gms.evaluation.evaluator import Evaluation
 from gms.model import Case, Schedule
 from gms.report.overlays import OtherPlan, differences, spans_of
+from gms.report.risk import network_risk
 from gms.report.safe_text import printable
 from gms.report.schedule import json_output
 from gms.report.schedule.tables import Sheet, dates_of
@@ -26,6 +27,8 @@ def as_text(case: Case, schedule: Schedule, ours: Evaluation, name: str, other: 
     assert theirs is not None
     gaps = _gaps(ours, theirs)
     changes = [figure(gap) for gap in (gaps["objective"], *(gaps["indices"] or {}).values())]
+    if (own_risk := network_risk(ours)) and (its_risk := network_risk(theirs)):
+        changes.insert(1, figure(own_risk.by_period.sum() - its_risk.by_period.sum()))
     changes += [megawatts(gaps["least_reserve_mw"]), *[""] * bool(ours.weather_years)]
     facts = zip(score_facts(case, ours), score_facts(other.case, theirs), changes, strict=True)
     rows = [[label, own, its, _signed(change)] for (label, own), (_, its), change in facts]

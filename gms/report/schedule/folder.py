@@ -13,6 +13,7 @@ from gms.model import Case, Schedule
 from gms.report.overlays import OtherPlan
 from gms.report.safe_text import write_csv
 from gms.report.schedule import tables
+from gms.report.schedule.network_findings import NetworkFindings
 from gms.report.schedule.workbook import is_untouched_workbook, write_workbook
 from gms.solvers.replanning.result import Replan
 from gms.solvers.solution import Solution
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 PAGE, WORKBOOK = "schedule.html", "plan.xlsx"
 DAYS, DAILY_AVAILABILITY, WEATHER_YEARS = "days.csv", "availability_days.csv", "weather_years.csv"
 ALTERNATIVES, MOVES, TRADEOFF = "alternatives.csv", "moves.csv", "tradeoff.csv"
+BINDING, LOSSES = "binding_lines.csv", "worst_losses.csv"
 
 # How each file begins, which tells an earlier result from a planner's own file of that name.
 _OPENINGS = {
@@ -39,9 +41,11 @@ _OPTIONAL_OPENINGS = {
     WEATHER_YEARS: (b"weather_year,peak_mw,least_reserve_mw,objective",),
     MOVES: (b"outage,old_start,new_start,shift",),
     TRADEOFF: (b"moves,objective,above_best,chosen",),
+    BINDING: tuple(b"%s,line,from_bus,to_bus,capacity_mw,saving_" % s for s in (b"week", b"day")),
+    LOSSES: (b"week,lost_line,from_bus,", b"day,lost_line,from_bus,"),
 }
 # A planner may well have a file of such a name. The result does without it, and the run goes on.
-_DISPENSABLE = (WORKBOOK, ALTERNATIVES, MOVES, TRADEOFF)
+_DISPENSABLE = (WORKBOOK, ALTERNATIVES, MOVES, TRADEOFF, BINDING, LOSSES)
 
 
 def check_folder(
@@ -83,6 +87,7 @@ def write_schedule_files(
     margin_risk: float | None = None,
     against: OtherPlan | None = None,
     first_open: int = 1,
+    network: NetworkFindings | None = None,
 ) -> Path:
     """Write the tables and the page, and return the page. A failure leaves earlier ones whole.
 
@@ -95,7 +100,9 @@ def write_schedule_files(
     case, is_replan = reading.case, isinstance(solution, Replan)
     warnings = check_folder(folder, reading.input_paths, case, is_replan)
     reading = replace(reading, account=(*reading.account, *warnings))
-    plan = study_plan(case, schedule or {}, evaluation, solution, against, margin_risk, first_open)
+    plan = study_plan(
+        case, schedule or {}, evaluation, solution, against, margin_risk, first_open, network
+    )
     sheets, written = _sheets(plan), _file_names(folder, case, is_replan)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".gms-") as name:
@@ -124,6 +131,8 @@ def _sheets(plan: "Plan") -> dict[str, tables.Sheet]:
         sheets[DAYS] = tables.day_table(case, starts, evaluation, plan.margin_mw)
     if case.load.weather_years:
         sheets[WEATHER_YEARS] = tables.weather_table(case, evaluation)
+    if network := plan.network:
+        sheets[BINDING], sheets[LOSSES] = network.binding_table(), network.loss_table()
     sheets["availability.csv"] = tables.availability_table(case, starts)
     if case.calendar.by_day:
         sheets[DAILY_AVAILABILITY] = tables.availability_table(case, starts, "day")
@@ -132,7 +141,8 @@ def _sheets(plan: "Plan") -> dict[str, tables.Sheet]:
 
 def _wanted_names(case: Case, is_replan: bool) -> list[str]:
     daily, moves = [DAYS, DAILY_AVAILABILITY] * case.calendar.by_day, [MOVES, TRADEOFF] * is_replan
-    return [*_OPENINGS, WORKBOOK, *daily, *[WEATHER_YEARS] * bool(case.load.weather_years), *moves]
+    years = [WEATHER_YEARS] * bool(case.load.weather_years)
+    return [*_OPENINGS, WORKBOOK, *daily, *years, *moves, *[BINDING, LOSSES] * bool(case.lines)]
 
 
 def _file_names(folder: Path, case: Case, is_replan: bool) -> list[str]:

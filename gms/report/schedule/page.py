@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 from importlib.metadata import version
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from gms.evaluation.adequacy import Floats
 from gms.evaluation.evaluator import Evaluation
 from gms.inputs.cases import Reading
 from gms.model import Case
@@ -12,14 +16,17 @@ from gms.model.requests import with_requests_freed
 from gms.registry import find_objective
 from gms.report import wording
 from gms.report.gantt import schedule_figure
+from gms.report.outage_size import line_outages
 from gms.report.overlays import SHADES, Overlays, differences, spans_of
 from gms.report.page import inline_script, inline_svg, render_page
 from gms.report.risk import objective_of, years_worst_first
 from gms.report.schedule import tables, why_here
+from gms.report.schedule.binding_chart import binding_figure
 from gms.report.schedule.comparison import differing_rows
+from gms.report.schedule.network_section import network_section
 from gms.report.schedule.plan import Plan, slight
-from gms.report.schedule.summary import brief, summary
-from gms.report.schedule.text_output import figure, megawatts, score_facts, search_facts
+from gms.report.schedule.summary import summary
+from gms.report.schedule.text_output import brief, figure, megawatts, score_facts, search_facts
 from gms.report.schedule.tradeoff_chart import tradeoff_figure
 from gms.report.schedule.weather_chart import weather_figure
 from gms.report.style import figure_svg
@@ -44,11 +51,12 @@ def schedule_page(reading: Reading, plan: Plan) -> str:
         name: why_here.shades_of(found, evaluation.objective, case.weeks)
         for name, found in plan.alternatives.items()
     }
-    overlays = Overlays(other, plan.untouched if schedule else None, plan.margin_mw, shades)
+    untouched = plan.untouched if schedule else None
+    overlays = Overlays(other, untouched, plan.margin_mw, shades, _losses_mw(plan))
     # Other starts are those of a request that is free to move, and so is its bar.
     freed = with_requests_freed(case)
     outages = _outages(plan, overlays)
-    notices = [*(solution.notices if solution else ()), *evaluation.notices]
+    notices = dict.fromkeys([*(solution.notices if solution else ()), *evaluation.notices])
     in_summary = small_risk_notices(case, evaluation.objective)
     return render_page(
         "schedule.html.j2",
@@ -77,7 +85,10 @@ def schedule_page(reading: Reading, plan: Plan) -> str:
         risk=plan.added_risk,
         most_names=_MOST_NAMES_IN_A_PERIOD,
         weather=_weather(case, evaluation) if evaluation.weather_years else None,
+        network=_network(plan),
+        slight=slight(evaluation.objective),
         outages=outages,
+        has_line_outages=any(each["is_line"] for each in outages),
         has_units=any(each["unit"] != each["outage"] for each in outages),
         version=version("gms-studies"),
     )
@@ -96,8 +107,10 @@ def _outages(plan: Plan, overlays: Overlays) -> list[dict[str, Any]]:
     case, calendar = plan.case, plan.case.calendar
     spans, moved = spans_of(case, plan.schedule), differences(case, plan.schedule, plan.other)
     rows = tables.schedule_table(case, plan.schedule).records()
+    of_lines = line_outages(case)
     for row in rows:
         name = row["outage"]
+        row["is_line"] = name in of_lines
         row["first"], row["last"] = spans[name]
         if found := plan.alternatives.get(name):
             first, last = found.stretch
@@ -120,7 +133,7 @@ def _riskiest(plan: Plan, outages: list[dict[str, Any]]) -> list[dict[str, Any]]
     for index, period in enumerate(periods):
         period["added"] = added.by_period[index] if added else 0
     if outages:
-        periods = [period for period in periods if period["out_mw"] > 0]
+        periods = list(compress(periods, plan.has_maintenance))
     if added and outages:
         least = _LEAST_SHARE * added.by_period.max()
         periods = [period for period in periods if period["added"] >= least]
@@ -129,8 +142,24 @@ def _riskiest(plan: Plan, outages: list[dict[str, Any]]) -> list[dict[str, Any]]
     largest_first = sorted(outages, key=lambda outage: -outage["capacity_mw"])
     for period in periods[:_RISKIEST_PERIODS]:
         now = period[case.step]
-        period["out"] = [o["outage"] for o in largest_first if o["first"] <= now <= o["last"]]
+        out = [each for each in largest_first if each["first"] <= now <= each["last"]]
+        period["out"] = [each["outage"] for each in out if not each["is_line"]]
+        period["lines"] = [each["outage"] for each in out if each["is_line"]]
     return periods[:_RISKIEST_PERIODS]
+
+
+def _losses_mw(plan: Plan) -> tuple[Floats, Floats] | None:
+    if not (losses := plan.network and plan.network.losses):
+        return None
+    before_mw, after_mw = np.transpose([(loss.shed_before_mw, loss.shed_mw) for loss in losses])
+    return before_mw, after_mw
+
+
+def _network(plan: Plan) -> dict[str, Any] | None:
+    if (section := network_section(plan)) and (found := section["bottlenecks"]):
+        chart = figure_svg(binding_figure(found, plan.case.calendar))
+        section["chart"] = inline_svg(chart, "binding")
+    return section
 
 
 def _tradeoff(plan: Plan) -> dict[str, Any] | None:

@@ -4,15 +4,18 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gms.errors import GmsError
 from gms.evaluation.adequacy import Floats
+from gms.evaluation.capacity import lines_out
 from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.evaluation.margin import margin_mw
 from gms.limits import usable_cores
 from gms.model import Case, Schedule
 from gms.report.overlays import OtherPlan
 from gms.report.risk import Risk, risk_of
+from gms.report.schedule.network_findings import NetworkFindings, study_network
 from gms.solvers.alternatives import Alternatives, find_alternatives
 from gms.solvers.replanning.result import Replan
 from gms.solvers.solution import Solution
@@ -25,7 +28,10 @@ TODAY = "today"
 
 @dataclass(frozen=True)
 class Plan:
-    """`untouched` is the score of no maintenance. `why_unpriced` explains no `alternatives`."""
+    """`untouched` is the score of no maintenance. `why_unpriced` explains no `alternatives`.
+
+    A plan has either `margin_mw` or, on a network, `network`.
+    """
 
     case: Case
     schedule: Schedule
@@ -34,13 +40,27 @@ class Plan:
     solution: Solution | None
     other: OtherPlan | None
     margin_risk: float | None
-    margin_mw: Floats
+    margin_mw: Floats | None
     alternatives: dict[str, Alternatives]
     why_unpriced: str
+    network: NetworkFindings | None = None
 
     @property
     def replan(self) -> Replan | None:
         return self.solution if isinstance(self.solution, Replan) else None
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether the other starts are."""
+        return not all(each.is_exact for each in self.alternatives.values())
+
+    @property
+    def has_maintenance(self) -> NDArray[np.bool_]:
+        """By period."""
+        if not self.case.lines:
+            return self.evaluation.out_mw > 0
+        has_lines_out = [bool(out) for out in lines_out(self.case, self.schedule)]
+        return (self.evaluation.out_mw > 0) | has_lines_out
 
     @property
     def added_risk(self) -> Risk | None:
@@ -49,7 +69,7 @@ class Plan:
         if risk is None or without is None:
             return None
         added = np.maximum(risk.by_period - without.by_period, 0)
-        return risk._replace(by_period=np.where(self.evaluation.out_mw > 0, added, 0.0))
+        return risk._replace(by_period=np.where(self.has_maintenance, added, 0.0))
 
 
 def slight(total: float) -> float:
@@ -65,7 +85,10 @@ def study_plan(
     other: OtherPlan | None = None,
     margin_risk: float | None = None,
     first_open: int = 1,
+    network: NetworkFindings | None = None,
 ) -> Plan:
+    """`network` is for a caller that has it already."""
+    network = network or study_network(case, schedule)
     old = solution.plan if isinstance(solution, Replan) and solution.moved else None
     # For a large fleet each of these takes seconds, most of them outside the GIL.
     with ThreadPoolExecutor(usable_cores()) as pool:
@@ -78,7 +101,9 @@ def study_plan(
     if first_open > 1:
         found = {name: _from(first_open, each, schedule[name]) for name, each in found.items()}
     scores = (evaluation, untouched.result(), solution, other)
-    return Plan(case, schedule, *scores, margin_risk, margins.result(), found, why_unpriced)
+    return Plan(
+        case, schedule, *scores, margin_risk, margins.result(), found, why_unpriced, network
+    )
 
 
 def _alternatives(

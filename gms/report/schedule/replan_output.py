@@ -7,6 +7,7 @@ from gms.model import Calendar, Case
 from gms.registry import find_objective
 from gms.report.safe_text import printable
 from gms.report.schedule import json_output, text_output
+from gms.report.schedule.network_findings import NetworkFindings
 from gms.report.schedule.tables import Sheet, chosen_point
 from gms.report.schedule.text_output import aligned, figure, indented, shift_text, span_text
 from gms.solvers.replanning.result import Replan
@@ -33,7 +34,9 @@ def as_text(case: Case, result: Replan, evaluation: Evaluation) -> str:
     return printable("\n".join([*parts, _verdict(result)]))
 
 
-def as_json(case: Case, result: Replan, evaluation: Evaluation) -> str:
+def as_json(
+    case: Case, result: Replan, evaluation: Evaluation, network: NetworkFindings | None = None
+) -> str:
     calendar = case.calendar
     moved = [
         {"outage": name, "from": _start(calendar, old), "to": _start(calendar, new)}
@@ -50,7 +53,8 @@ def as_json(case: Case, result: Replan, evaluation: Evaluation) -> str:
         "plan_objective": result.start_objective,
         "plan_violations": result.plan_violations,
     }
-    return json.dumps(json_output.solution_record(case, result, evaluation) | more, indent=2)
+    record = json_output.solution_record(case, result, evaluation, network)
+    return json.dumps(record | more, indent=2)
 
 
 def _start(calendar: Calendar, period: int) -> int | str:

@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from gms.evaluation.capacity import lines_out
 from gms.registry import find_objective
 from gms.report import wording
+from gms.report.outage_size import line_outages
 from gms.report.overlays import differences
 from gms.report.risk import risk_of
+from gms.report.schedule.network_section import network_summary
 from gms.report.schedule.plan import Plan, slight
-from gms.report.schedule.text_output import horizon, megawatts, period_text
+from gms.report.schedule.text_output import brief, error_text, horizon, megawatts, when_text
 from gms.solvers.replanning.result import Replan
 from gms.solvers.ties import SMALL_RISK
 from gms.words import counted
@@ -24,26 +27,31 @@ def summary(plan: Plan) -> list[str]:
         paragraphs.append(f"{_old_plan(plan, replan)} {_moves(replan)}")
     elif plan.other:
         paragraphs.append(_comparison(plan))
-    paragraphs += [_risk(plan), _outages(plan)]
+    paragraphs += [_risk(plan), network_summary(plan), _outages(plan)]
     return [text.strip() for text in paragraphs if text]
-
-
-def brief(value: float) -> str:
-    """Three significant digits, or all that come before the point."""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def _planned(plan: Plan) -> str:
     case, out_mw = plan.case, plan.evaluation.out_mw
     least, most = megawatts(case.fleet_mw.min()), megawatts(case.fleet_mw.max())
     fleet = f"a fleet of {least if least == most else f'{least} to {most}'} MW"
+    if case.lines:
+        fleet += (
+            f" on a network of {len(case.buses):,} buses and {counted(len(case.lines), 'line')}"
+        )
     time = horizon(case) + f" from {case.start_date}" * bool(case.start_date)
     if not plan.schedule:
         return f"No maintenance is counted in {fleet}, over {time}."
-    return (
-        f"The plan has {counted(len(plan.schedule), 'outage')} in {fleet}, over {time}. At most "
-        f"{megawatts(out_mw.max())} MW is out at once, {_when(plan, out_mw.argmax())}."
-    )
+    outages = counted(len(plan.schedule), "outage")
+    at_once = [
+        f"At most {megawatts(out_mw.max())} MW is out at once, {_when(plan, out_mw.argmax())}."
+    ]
+    if of_lines := len(line_outages(case)):
+        outages += f" ({of_lines:,} of {'lines' if of_lines > 1 else 'a line'})"
+        counts = np.array([len(out) for out in lines_out(case, plan.schedule)])
+        most = f"At most {counts.max():,} lines are out at once, {_when(plan, counts.argmax())}."
+        at_once = at_once * bool(out_mw.any()) + [most] * bool(counts.max() > 1)
+    return " ".join([f"The plan has {outages} in {fleet}, over {time}.", *at_once])
 
 
 def _constraints(plan: Plan) -> str:
@@ -61,6 +69,12 @@ def _risk(plan: Plan) -> str:
     total, by_period = risk.by_period.sum(), added.by_period
     title = risk.title if risk.title[:2].isupper() else risk.title[0].lower() + risk.title[1:]
     text = f"The risk ({title}) is {brief(total)} {risk.unit}"
+    errors, is_objective = (
+        plan.evaluation.index_errors,
+        risk.column == "objective",
+    )
+    error = plan.evaluation.standard_error if is_objective else errors and errors.eens_mwh
+    text += error_text(error)
     if total < SMALL_RISK:
         return f"{text}: too small to matter, so it hardly tells plans apart. {reserve}"
     if by_period.sum() < slight(total):
@@ -96,6 +110,8 @@ def _outages(plan: Plan) -> str:
         count = {0: "none", len(found): "each"}.get(free, f"{free:,}")
         subject = f"{count} of the {len(found):,} outages"
         sentences.append(f"Taken one at a time, {subject} could shift at almost no cost.")
+    if sentences and plan.is_estimated:
+        sentences.append("On this network, that is an estimate.")
     return " ".join(sentences)
 
 
@@ -136,6 +152,7 @@ def _comparison(plan: Plan) -> str:
     return (
         f"It differs in {counted(count, 'outage')} from the other plan, {name}, which {rules}. "
         f"This plan's objective is {_beside(plan.evaluation.objective, theirs.objective, unit)}."
+        f"{' Both are sampled, so a small difference may be chance.' * bool(theirs.standard_error)}"
     )
 
 
@@ -149,5 +166,4 @@ def _beside(ours: float, theirs: float, unit: str) -> str:
 
 
 def _when(plan: Plan, index: np.integer) -> str:
-    calendar = plan.case.calendar
-    return f"{'on' if calendar.by_day else 'in'} {period_text(calendar, int(index) + 1)}"
+    return when_text(plan.case.calendar, index)

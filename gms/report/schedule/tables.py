@@ -7,17 +7,22 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gms.evaluation.adequacy import Floats
-from gms.evaluation.capacity import in_service_mw
+from gms.evaluation.capacity import in_service_mw, lines_out
 from gms.evaluation.evaluator import Evaluation
 from gms.model import Calendar, Case, Schedule
 from gms.report.outage_size import sizes_mw
+from gms.report.risk import network_risk
 from gms.solvers.replanning.result import Replan, TradeoffPoint
 
 if TYPE_CHECKING:
     from gms.solvers.alternatives import Alternatives
 
 _AMOUNTS_MW = ("peak_mw", "out_mw", "available_mw", "reserve_mw")
-_JOINS: dict[str, np.ufunc] = {"crews": np.maximum, "margin_mw": np.minimum}
+_JOINS: dict[str, np.ufunc] = {
+    "crews": np.maximum,
+    "margin_mw": np.minimum,
+    "lines_out": np.maximum,
+}
 
 
 class Sheet(NamedTuple):
@@ -169,6 +174,10 @@ def _by_period(
         "eens_mwh": evaluation.week_eens_mwh,
         "margin_mw": margin_mw,
     }
+    if case.lines:
+        added = network_risk(evaluation)
+        columns["lines_out"] = np.array([len(out) for out in lines_out(case, schedule)])
+        columns["network_adds"] = added and added.by_period
     return {name: values for name, values in columns.items() if values is not None}
 
 

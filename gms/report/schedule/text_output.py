@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import astuple
+from typing import SupportsInt
 
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation.evaluator import Evaluation, Indices
 from gms.model import Calendar, Case, Schedule
 from gms.registry import find_objective
-from gms.report.risk import risk_of, years_worst_first
+from gms.report.outage_size import line_outages
+from gms.report.risk import network_risk, risk_of, years_worst_first
 from gms.report.safe_text import printable
 from gms.report.schedule.tables import Sheet, dates_of, schedule_table, weather_table
 from gms.report.wording import shortened
@@ -17,6 +20,7 @@ Facts = list[tuple[str, str]]
 
 MOST_LINES = 200
 _MOST_YEARS, _WORST_YEARS = 50, 20
+_INDICES = (("LOLE", "days"), ("LOLH", "hours"), ("EENS", "MWh"))
 _SCORES = ("objective", "lole_days", "lolh_hours", "eens_mwh")
 
 
@@ -25,6 +29,16 @@ def figure(value: float) -> str:
     if abs(value) < 1e-6:
         return f"{value:.3g}"
     return f"{value:,.{max(0, 5 - math.floor(math.log10(abs(value))))}f}"
+
+
+def brief(value: float) -> str:
+    """Three significant digits, or all that come before the point."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def error_text(standard_error: float | None) -> str:
+    """To follow a figure. Empty if that is exact."""
+    return f" (standard error {brief(standard_error)})" if standard_error else ""
 
 
 def megawatts(value: float) -> str:
@@ -40,6 +54,10 @@ def period_text(calendar: Calendar, period: int) -> str:
     if calendar.by_day or not calendar.start_date:
         return calendar.name(period)
     return f"{calendar.name(period)} (from {dates_of(calendar, period, period)[0]})"
+
+
+def when_text(calendar: Calendar, index: SupportsInt) -> str:
+    return f"{'on' if calendar.by_day else 'in'} {period_text(calendar, int(index) + 1)}"
 
 
 def span_text(calendar: Calendar, first: int, last: int) -> str:
@@ -59,14 +77,21 @@ def shift_text(calendar: Calendar, old: tuple[int, int], new: tuple[int, int]) -
 def score_facts(case: Case, evaluation: Evaluation) -> Facts:
     name, years = evaluation.objective_name, evaluation.weather_years
     objective = f"{figure(evaluation.objective)} {find_objective(name).unit}"
+    error = error_text(evaluation.standard_error)
     mean = f", the mean of {counted(len(years), 'weather year')}" if years else ""
-    facts = [(f"Objective ({name})", objective + mean)]
+    facts = [(f"Objective ({name})", objective + error + mean)]
+    if added := network_risk(evaluation):
+        total = added.by_period.sum()
+        one_node = f"{figure(evaluation.objective - total)} {added.unit} on one node"
+        facts.append(("The network adds", f"{figure(total)} {added.unit}{error}, to {one_node}"))
     if indices := evaluation.indices:
         span = f"in {horizon(case)}{', on average' * bool(years)}"
+        errors = evaluation.index_errors or Indices(0, 0, 0)
         facts += [
-            ("LOLE", f"{figure(indices.lole_days)} days {span}"),
-            ("LOLH", f"{figure(indices.lolh_hours)} hours {span}"),
-            ("EENS", f"{figure(indices.eens_mwh)} MWh {span}"),
+            (name, f"{figure(value)} {unit} {span}{error_text(own)}")
+            for (name, unit), value, own in zip(
+                _INDICES, astuple(indices), astuple(errors), strict=True
+            )
         ]
     index = int(evaluation.reserve_mw.argmin())
     least = f"{megawatts(evaluation.reserve_mw[index])} MW, {case.calendar.when(index + 1)}"
@@ -98,6 +123,7 @@ def search_facts(solution: Solution) -> Facts:
 def solved(case: Case, solution: Solution, evaluation: Evaluation) -> str:
     outages = schedule_table(case, solution.schedule)
     table = aligned(outages) if outages.rows else ["No unit needs maintenance."]
+    table += ["An outage of 0 MW is that of a line."] * bool(line_outages(case))
     facts = _listed(score_facts(case, evaluation) + search_facts(solution))
     return printable("\n".join([*table, "", *_year_lines(case, evaluation), *facts]))
 

@@ -1,0 +1,77 @@
+"""How far long work on a network has come: a bar on a terminal, or else a line now and then."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import monotonic
+from typing import TYPE_CHECKING
+
+from gms.progress import listening
+from gms_flows.terminal import say
+
+if TYPE_CHECKING:
+    from gms.model import Case
+
+DELAY_S, LINE_INTERVAL_S = 1.5, 15.0
+
+
+@contextmanager
+def showing_progress(case: "Case") -> Iterator[None]:
+    """Print results outside it, so that they cannot land in the middle of the bar."""
+    if not case.lines:
+        yield
+    elif sys.stderr.isatty():
+        with _bars() as bars, listening(bars):
+            yield
+    else:
+        with listening(_Lines()):
+            yield
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self._said_at = monotonic()
+
+    def __call__(self, stage: str, done: float) -> None:
+        if done < 1 and (now := monotonic()) - self._said_at >= LINE_INTERVAL_S:
+            self._said_at = now
+            say(f"{stage}: {done:.0%}")
+
+
+class _Bars:
+    """One for each stage under way. A stage within another shows only if it lasts."""
+
+    def __init__(self) -> None:
+        from rich.console import Console
+        from rich.progress import Progress
+
+        self.view = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+        self._lock = threading.Lock()
+
+    def __call__(self, stage: str, done: float) -> None:
+        with self._lock:
+            view = self.view
+            if not any(each.description == stage for each in view.tasks):
+                view.add_task(stage, total=1, visible=False)
+            task = next(each for each in view.tasks if each.description == stage)
+            if done < 1:
+                is_shown = task is view.tasks[0] or (task.elapsed or 0) >= DELAY_S
+                view.update(task.id, completed=done, visible=is_shown)
+            else:
+                view.remove_task(task.id)
+
+
+@contextmanager
+def _bars() -> Iterator[_Bars]:
+    bars = _Bars()
+    timer = threading.Timer(DELAY_S, bars.view.start)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield bars
+    finally:
+        timer.cancel()
+        timer.join()
+        if bars.view.live.is_started:
+            bars.view.stop()

@@ -1,0 +1,141 @@
+"""A plant feeds a town over two links, and the load is certain, so all is worked out by hand."""
+
+import csv
+import io
+import json
+import sys
+import time
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from gms import read_case
+from gms.evaluation.network import worst_loss
+from gms.progress import report_progress
+from gms.report.schedule import network_findings
+from gms_flows.cli import progress_bar
+
+HOSTILE = "=1+1 <img src=x> $a$"
+FILES = {
+    "units.csv": "unit,capacity_mw,bus,maintenance_weeks\nG,200,plant,\nH,10,town,1\n",
+    "buses.csv": "bus,load_share\nplant,0\ntown,1\n",
+    "lines.csv": "line,from_bus,to_bus,capacity_mw,maintenance_weeks\n"
+    f"old,plant,town,40,1\n{HOSTILE},town,plant,60,\n",
+    "load.csv": "week,peak_mw\n1,90\n2,30\n3,50\n4,65\n",
+    "case.toml": 'load_sigma = 0\nlinks = "two-way"\n',
+}
+
+
+@pytest.fixture(autouse=True)
+def town(tmp_path):
+    (tmp_path / "town").mkdir()
+    for name, text in FILES.items():
+        (tmp_path / "town" / name).write_text(text)
+    for name, week in (("bad", 1), ("good", 2)):
+        (tmp_path / f"{name}.csv").write_text(f"outage,start_week\nold,{week}\nH,3\n")
+
+
+def column(path, name):
+    with Path(path).open(encoding="utf-8") as stream:
+        return [row[name] for row in csv.DictReader(stream)]
+
+
+def test_json_has_the_networks_findings(gms):
+    found = json.loads(gms("evaluate", "town", "--schedule", "bad.csv", "--json").stdout)
+    network = found["network"]
+    assert "standard_error" not in found
+    assert (network["one_node_objective"], network["adds_by_period"]) == (0, [20, 0, 0, 0])
+    assert [list(row.values()) for row in network["binding_lines"]] == [
+        [1, HOSTILE, "plant", "town", 60, 1, 1, ""]
+    ]
+    losses = [(r["lost_line"], r["shed_mw"], r["shed_before_mw"]) for r in network["worst_losses"]]
+    assert losses == [(HOSTILE, 80, 20), (None, 0, 0), (HOSTILE, 10, 0), (HOSTILE, 15, 0)]
+
+
+def test_transfer_scales_the_lines(gms):
+    assert "The network adds       35.0000 MW" in gms("evaluate", "town", "--transfer", 0.5).stdout
+    refused = gms("evaluate", "1ts", "--transfer", 0.5)
+    assert (refused.returncode, "no lines to scale" in refused.stderr) == (2, True)
+    assert "network" not in json.loads(gms("evaluate", "1ts", "--json").stdout)
+
+
+def test_a_comparison_has_what_the_network_adds_to_each(gms):
+    text = gms("evaluate", "town", "--schedule", "good.csv", "--against", "bad.csv").stdout
+    [line] = [line for line in text.splitlines() if line.startswith("The network adds")]
+    assert line.endswith("-20.0000")
+
+
+def test_squared_reserve_knows_no_network(gms):
+    result = gms("evaluate", "town", "--objective", "squared-reserve", "--json")
+    assert "knows no network" in result.stderr
+    assert json.loads(result.stdout)["network"]["adds"] is None
+
+
+def test_losses_are_skipped_past_the_limit_or_on_ctrl_c(gms, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(worst_loss, "worst_losses", interrupted)
+    for most_pairs, notice in ((8, "Ctrl-C ended"), (7, "there are 2 lines and 4 weeks")):
+        monkeypatch.setattr(network_findings, "MAX_LOSS_PAIRS", most_pairs)
+        result = gms("evaluate", "town", "--json")
+        assert notice in result.stderr
+        assert json.loads(result.stdout)["network"]["worst_losses"] is None
+
+
+@pytest.mark.faults
+def test_the_folder_and_its_page(gms):
+    result = gms("evaluate", "town", "--schedule", "bad.csv", "--out", "plan", "--margin-risk", 1)
+    assert "--margin-risk is not used" in result.stderr
+    assert column("plan/weeks.csv", "lines_out") == ["1", "0", "0", "0"]
+    assert list(map(float, column("plan/weeks.csv", "network_adds"))) == [20, 0, 0, 0]
+    assert "margin" not in Path("plan/weeks.csv").read_text()
+    assert column("plan/binding_lines.csv", "line") == [f"'{HOSTILE}"]
+    cell = openpyxl.load_workbook("plan/plan.xlsx")["worst_losses"]["B2"]
+    assert (cell.value, cell.data_type) == (HOSTILE, "s")
+    page = Path("plan/schedule.html").read_text(encoding="utf-8")
+    for text in (
+        "2 outages (1 of a line)",
+        "maintenance adds 20 MW (100%)",
+        "The network adds 20 MW",
+        "in week 1: 80 MW would be shed, against 20 MW before",
+        "old (line)",
+        "No margin is given",
+    ):
+        assert text in page
+    assert "<img src=x>" not in page
+    for name in ("schedule.csv", "plan.xlsx"):
+        assert gms("evaluate", "town", "--schedule", f"plan/{name}").stdout == result.stdout
+    gms("evaluate", "1ts", "--out", "plan")
+    assert not Path("plan/binding_lines.csv").exists()
+
+
+@pytest.mark.faults
+def test_solve_and_replan_move_the_line(gms):
+    assert "0 MW is that of a line" in gms("solve", "town").stdout
+    result = gms("replan", "town", "--schedule", "bad.csv", "--json", "--out", "plan")
+    found = json.loads(result.stdout)
+    assert ([each["outage"] for each in found["moved"]], found["network"]["adds"]) == (["old"], 0)
+    assert column("plan/moves.csv", "outage") == ["old"]
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.mark.parametrize("stream", [io.StringIO, Terminal])
+@pytest.mark.parametrize(("name", "delay_s"), [("1ts-grid", 0), ("1ts-grid", 60), ("1ts", 0)])
+def test_only_long_work_on_a_network_shows_progress(monkeypatch, capsys, stream, name, delay_s):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys, "stderr", stderr := stream())
+    for setting in ("DELAY_S", "LINE_INTERVAL_S"):
+        monkeypatch.setattr(progress_bar, setting, delay_s)
+    with progress_bar.showing_progress(read_case(name).case):
+        report_progress("Scoring", 0.5)
+        time.sleep(0.02)
+    text, is_shown = stderr.getvalue(), (name, delay_s) == ("1ts-grid", 0)
+    assert ("Scoring" in text, "50%" in text, bool(text)) == (is_shown,) * 3
+    assert ("\x1b" in text) == (is_shown and stream is Terminal)
+    assert not capsys.readouterr().out
