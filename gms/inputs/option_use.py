@@ -39,7 +39,8 @@ def check_options_were_used(state: ReadingState) -> None:
     """For a case whose files have all been read. A schedule, which comes later, may use some."""
     options, used = state.options, state.used_options
     for name, header in options.columns.items():
-        if ("columns", name) not in used and name not in _OF_A_SCHEDULE:
+        is_idle = not options.lines and (name == "bus" or name.startswith(("lines:", "buses:")))
+        if ("columns", name) not in used and name not in _OF_A_SCHEDULE and not is_idle:
             problem = f"No file that takes {name} has a column {quoted(header)}."
             state.fault(naming(name, header), problem, "Check its spelling.")
     for option, problem in _UNKNOWN_NAME.items():

@@ -6,12 +6,13 @@ import numpy as np
 
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.load.candidates import Candidates, actual, is_plainly_load, powers, without
-from gms.inputs.load.column_words import SUPPLY_WORDS
+from gms.inputs.load.column_words import PLAIN_WORDS, SUPPLY_WORDS
 from gms.inputs.load.places import Place, Places
 from gms.inputs.load.plants import Plants
 from gms.inputs.load.totals import is_close
 from gms.inputs.options import all_of, setting
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.headers import parse_header
 from gms.words import listed, quoted
 
 _MOST_NAMES = 30
@@ -24,10 +25,14 @@ def placed_columns(found: Candidates, places: Places, state: ReadingState) -> li
     if not named:
         return []
     columns = actual(found, powers(found, set(named)), state, named)
-    others = without(without(columns, named), found.having(columns, SUPPLY_WORDS))
+    others = [column for column in without(columns, named) if not _is_supply(found.names[column])]
     if state.options.load_by == "share":
         return [] if others or state.options.weather_years else named
-    totals = [column for column in others if _is_total(found, column, named)]
+    # While a bus lacks a column, a stranger that happens to equal the sum may be that one.
+    covered = {b for c in named for at in _meanings(found, c, places) for b in places.buses_of(at)}
+    is_whole = all(b.name in covered for b in places.buses if b.load_share or not places.has_shares)
+    totals = [c for c in others if is_whole or is_plainly_load(found.names[c])]
+    totals = [column for column in totals if _is_total(found, column, named)]
     for column in totals:
         total = quoted(found.names[column])
         state.note(
@@ -91,6 +96,12 @@ def _meanings(found: Candidates, column: int, places: Places) -> set[Place]:
     name = found.names[column]
     is_whole = len(found.names) == 1 and is_plainly_load(name) and places.has_shares
     return set() if is_whole else places.named(name, found.label)
+
+
+def _is_supply(name: str) -> bool:
+    """`Wind (MW)` is no load, but `Wind River` may be a place."""
+    header = parse_header(name)
+    return header.has(SUPPLY_WORDS) and set(header.words) <= SUPPLY_WORDS | PLAIN_WORDS
 
 
 def _is_total(found: Candidates, column: int, parts: list[int]) -> bool:

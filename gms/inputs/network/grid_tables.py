@@ -11,11 +11,13 @@ import numpy as np
 from gms.errors import Fault, refusal
 from gms.inputs.fleet.assets import Assets
 from gms.inputs.network.buses_file import BusList, read_buses
+from gms.inputs.network.fields import BUS_FIELDS, LINE_FIELDS
 from gms.inputs.network.lines_file import LineList, read_lines
 from gms.inputs.network.reactances import check_one_unit
 from gms.inputs.network.scope import scoped
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.fields import OWN_DATE_FIELDS
 from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.place_names import PlaceNames
 from gms.limits import MAX_BUSES, MAX_LINE_FILES, MAX_LINES, MAX_MW
@@ -88,10 +90,10 @@ def read_network(unit_names: Collection[str], state: ReadingState) -> Network | 
     check_count("files of lines", len(paths), MAX_LINE_FILES, "")
     buses, files = None, []
     if options.buses is not None:
-        with scoped("buses", state) as own:
+        with scoped("buses", BUS_FIELDS, state) as own:
             buses = read_buses(Path(options.buses), own)
     for at, path in enumerate(paths):
-        with scoped("lines", state) as own:
+        with scoped("lines", (*LINE_FIELDS, *OWN_DATE_FIELDS), state) as own:
             if path.resolve() in map(Path.resolve, paths[:at]):
                 raise refusal(str(path), "This file is given twice.", "Give it once.")
             files.append(read_lines(path, own))

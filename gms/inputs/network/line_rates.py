@@ -15,7 +15,7 @@ from gms.inputs.tables.table import Table
 from gms.words import counted, listed, quoted
 
 
-def claim_rate_columns(table: Table, columns: Columns) -> None:
+def claim_rate_columns(table: Table, columns: Columns, state: ReadingState) -> None:
     """Beside a count of failures, a plain `Duration` is theirs, and not that of maintenance."""
 
     def move(old: str, new: str) -> None:
@@ -29,15 +29,44 @@ def claim_rate_columns(table: Table, columns: Columns) -> None:
         header = parse_header(table.headers[of["forced_outage_rate"]])
         if header.is_per_year and not header.unit and "annual" not in header.words:
             move("forced_outage_rate", "failures_per_year")
-    if "failures_per_year" not in of or "mttr" in of:
+    own = [] if "maintenance_weeks" in columns.named else [of.get("maintenance_weeks")]
+    durations = [c for c in (*own, *columns.spare()) if c is not None and _is_duration(table, c)]
+    if "failures_per_year" not in of:
+        _ask_about_counts(table, columns, durations, state)
+    elif durations and "mttr" not in of and durations[0] in own:
+        move("maintenance_weeks", "mttr")
+    elif durations:
+        of.setdefault("mttr", durations[0])
+
+
+def _is_duration(table: Table, column: int) -> bool:
+    header = parse_header(table.headers[column])
+    return header.key in ("duration", "outageduration") and header.unit in ("", "hours")
+
+
+def _ask_about_counts(
+    table: Table, columns: Columns, durations: list[int], state: ReadingState
+) -> None:
+    """In tables of lines, an `Outage Rate` beside a time is mostly the failures in a year."""
+    of = columns.of
+    if (column := of.get("forced_outage_rate")) is None:
         return
-    for column, text in enumerate(table.headers):
-        header = parse_header(text)
-        if header.key in ("duration", "outageduration") and header.unit in ("", "hours"):
-            if of.get("maintenance_weeks") == column and "maintenance_weeks" not in columns.named:
-                move("maintenance_weeks", "mttr")
-            elif column in columns.spare():
-                of["mttr"] = column
+    header, repair = table.headers[column], table.headers[durations[0]] if durations else ""
+    is_vague = parse_header(header).full_key == "outagerate"
+    if is_vague and "forced_outage_rate" not in columns.named and (repair or "mttr" in of):
+        problem = f"{quoted(header)} could count failures a year, or be a share of the time."
+        counts, share = naming("failures_per_year", header), naming("forced_outage_rate", header)
+        state.fault(table.source, problem, f"For failures, give {counts}; for a share, {share}.")
+    elif durations and durations[0] == of.get("maintenance_weeks") and "mttr" not in of:
+        problem = f"{quoted(repair)} could be the length of a failure, or of maintenance."
+        failure, planned = naming("mttr", repair), naming("maintenance_weeks", repair)
+        state.fault(table.source, problem, f"For a failure, give {failure}; if not, {planned}.")
+    else:
+        return
+    for field in ("forced_outage_rate", "maintenance_weeks"):  # so that they raise no other fault
+        columns.rivals.pop(field, None)
+        if field in of:
+            columns.use(of.pop(field), field)
 
 
 def read_line_rates(

@@ -40,7 +40,7 @@ def read_lines(path: Path, state: ReadingState) -> LineList:
     check_count("lines", len(whole), MAX_LINES, whole.source)
     columns = Columns(whole, LINE_FIELDS, state)
     _claim_known_layouts(whole, columns)
-    claim_rate_columns(whole, columns)
+    claim_rate_columns(whole, columns, state)
     rows, chosen_by = chosen_rows(whole, "lines", state) if len(whole) else ([], set())
     table = whole.select(rows_in_service(whole, rows, chosen_by, columns, state))
     columns.settle(table)

@@ -40,17 +40,20 @@ def _bus(text: str, network: Network) -> str | None:
 def _likely_column(register: Register, network: Network, state: ReadingState) -> int | None:
     table, headers = register.table.select(register.running), register.table.headers
     free = [column for column, header in enumerate(headers) if not is_ignored(header, state)]
-    buses = {column: [*map(network.names.find, table.names(column))] for column in free}
     found = [column for column in free if UNIT_BUS.rank(headers[column]) is not None]
     # On a grid of numbered buses, area 1 is not bus 1.
     if not found and network.is_zonal:
         found = [column for column in free if UNIT_AREA.rank(headers[column]) is not None]
     found = [column for column in found if headers[column] == "bus"] or found
+    buses = {
+        column: [*map(network.names.find, table.names(column))]
+        for column in found or register.columns.spare()
+    }
     most = max((sum(map(bool, buses[column])) for column in found), default=0)
     best = {tuple(buses[c]): c for c in reversed(found) if sum(map(bool, buses[c])) == most}
     if len(best) == 1:
         return next(iter(best.values()))
-    choices = sorted(best.values()) or [c for c in register.columns.spare() if all(buses[c])]
+    choices = sorted(best.values()) or [column for column in buses if all(buses[column])]
     offered = [headers[column] for column in choices[:_MOST_CHOICES]]
     if best:
         problem = f"Several columns could be bus: {listed(offered)}."

@@ -9,7 +9,7 @@ _WHOLE_NUMBER = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
 
 
 class PlaceNames:
-    """Letter case does not count, nor does `007` or `7.0` differ from `7`."""
+    """Letter case and a closing full stop do not count, nor does `007` or `7.0` differ from `7`."""
 
     def __init__(self, names: Iterable[str], aliases: Mapping[str, str] | None = None) -> None:
         self._spellings: dict[str, set[str]] = defaultdict(set)
@@ -35,4 +35,5 @@ class PlaceNames:
 
 def _key(text: str) -> str:
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
+    text = text.rstrip(".") or text
     return number[1] if (number := _WHOLE_NUMBER.fullmatch(text)) else text

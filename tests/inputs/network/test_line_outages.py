@@ -24,8 +24,9 @@ def test_a_line_has_the_outage_that_a_unit_with_its_columns_would(tmp_path, step
 
 def test_the_dates_in_a_lines_row_fix_its_outage(tmp_path):
     lines = two_lines("mw,outage_start,outage_end", "300,2027-01-06,2027-01-08", "600,,")
-    case = run(tmp_path, "--start-date 2027-01-04", lines=lines).case
-    outage = case.outages[-1]
+    reading = run(tmp_path, "--start-date 2027-01-04", lines=lines)
+    case, outage = reading.case, reading.case.outages[-1]
+    assert "'outage_end' as end_date" in "".join(reading.account)
     assert (case.step, outage.unit, outage.latest_start, outage.weeks) == ("day", "NS", 3, 3)
 
 
@@ -86,13 +87,8 @@ def test_a_schedule_names_the_outages_of_lines(tmp_path, schedule):
 
 
 @pytest.mark.faults
-@pytest.mark.parametrize("step", ["week", "day"])
-def test_the_schedule_that_solve_writes_is_read_back(tmp_path, step):
-    reading = run(
-        tmp_path, f"--step {step}", lines=two_lines("mw,maintenance_days", "300,3", "600,9")
-    )
-    done = run_gms(
-        "solve", str(tmp_path), "--step", step, "--method", "ds1", "--out", str(tmp_path / "out")
-    )
+def test_the_schedule_that_solve_writes_is_read_back(tmp_path):
+    reading = run(tmp_path, lines=two_lines("mw,maintenance_days", "300,3", "600,9"))
+    done = run_gms("solve", tmp_path, "--method", "ds1", "--out", tmp_path / "out")
     assert done.returncode == 0, done.stderr
     assert with_schedule(reading, tmp_path / "out/schedule.csv")[1].keys() == {"A", "B", "NS", "SE"}

@@ -145,6 +145,12 @@ def test_columns_of_which_only_some_match_are_asked_about(tmp_path):
     assert (by_share.local, by_share.peak_mw) == ((), (910, 900, 1030))
 
 
+@pytest.mark.parametrize("name", ["Eats", "Gas Valley"])
+def test_a_stranger_is_not_dropped_as_a_total_or_as_supply(tmp_path, name):
+    load = weekly(f"North,South,{name}", NORTH, SOUTH, np.add(NORTH, SOUTH))
+    assert f"'{name}' names no bus" in refused(tmp_path, buses=None, load=load)
+
+
 def test_a_bus_loses_its_load_only_if_the_user_says_so(tmp_path):
     load = weekly("North,South", NORTH, SOUTH)
     assert "none covers the bus 'East'" in refused(tmp_path, load=load)

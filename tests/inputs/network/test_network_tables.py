@@ -42,6 +42,7 @@ def test_with_no_lines_a_bus_changes_nothing(tmp_path):
     renamed = run(tmp_path, lines=None, buses=None, units=UNITS.replace("bus", "owner"))
     assert with_bus.case.fingerprint == renamed.case.fingerprint
     assert account(with_bus) == account(renamed).replace("owner", "bus")
+    assert "has no effect" in account(run(tmp_path, "--column bus=owner", lines=None, buses=None))
     assert "buses.csv: not used, as there are no lines" in account(run(tmp_path, lines=None))
 
 
@@ -107,9 +108,19 @@ def test_a_fault_names_its_file_and_row(tmp_path, files, message):
     assert message in refused(tmp_path, **files)
 
 
+def test_an_area_has_one_spelling(tmp_path):
+    buses = run(tmp_path, buses=BUSES.replace("4,Plain", "4,PLAIN.")).case.buses
+    assert [bus.area for bus in buses] == ["Hills", "Plain", "Plain"]
+
+
+def test_a_header_that_is_named_for_the_fleet_still_serves_the_lines(tmp_path):
+    files = {"units": UNITS.replace("unit", "Name"), "lines": LINES.replace("line", "Name")}
+    assert run(tmp_path, "--column unit=Name", **files).case.lines[0].name == "NS"
+
+
 def test_a_units_area_is_not_taken_for_a_bus_of_the_same_number(tmp_path):
     files = {
-        "buses": "bus,load_share\n1,1\n2,1\n",
+        "buses": "bus,load_share,area\n1,1,2\n2,1,2\n",
         "lines": "from,to,capacity,x\n1,2,100,0.1\n",
         "units": "unit,capacity_mw,area\nA,2000,2\n",
     }
@@ -181,6 +192,15 @@ def test_the_figures_of_lines(tmp_path, headers, first, second, field, expected)
 )
 def test_what_could_be_misread_is_asked_about(tmp_path, headers, cells, typed, message):
     assert message in refused(tmp_path, typed, lines=two_lines(headers, cells, cells))
+
+
+def test_a_plain_outage_rate_beside_a_duration_is_asked_about(tmp_path):
+    lines = two_lines("mw,Outage Rate,Outage Duration", "5,0.4,600", "5,0,1")
+    case = follow(tmp_path, '--column "lines:failures_per_year', lines=lines).case
+    assert (case.lines[0].forced_outage_rate, len(case.outages)) == (pytest.approx(240 / 9000), 2)
+    lines = two_lines("mw,FOR,Duration (h)", "5,0.01,10", "5,0.01,10")
+    assert len(follow(tmp_path, '--column "lines:mttr', lines=lines).case.outages) == 2
+    assert len(follow(tmp_path, '--column "lines:maint', lines=lines).case.outages) == 4
 
 
 def test_reactances_of_two_files_must_be_in_one_unit(tmp_path):
