@@ -115,7 +115,8 @@ def _load(converted: Converted, source: str, state: ReadingState) -> Series:
         raise refusal(source, "The network has no load.", "Give --load FILE, by bus.")
     text = f"its one snapshot of load stands for each of {WEEKS_OF_A_SNAPSHOT} weeks"
     state.note(source, f"{text}; for a real year, give --load FILE")
-    return Series(source, np.full(WEEKS_OF_A_SNAPSHOT, round(mw, 9)), None, None, None, True)
+    peaks_mw = np.full(WEEKS_OF_A_SNAPSHOT, round(mw, 9))
+    return Series(source, peaks_mw, None, None, None, True, columns=frozenset(["one snapshot"]))
 
 
 def _series(power: Power, is_supply: bool) -> Series:
@@ -124,7 +125,8 @@ def _series(power: Power, is_supply: bool) -> Series:
     mw = np.round(timeline.values.sum(axis=1), 9)
     parts = zip(power.buses, np.round(timeline.values.T, 9), strict=True)
     local = {Place(bus, is_supply=is_supply): part for bus, part in parts}
-    return Series(power.source, mw, None, timeline, start_date, True, power.units, local=local)
+    series = Series(power.source, mw, None, timeline, start_date, True, power.units)
+    return replace(series, columns=frozenset(power.buses), local=local)
 
 
 def _made(series: Series, state: ReadingState) -> Path:

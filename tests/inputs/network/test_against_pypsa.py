@@ -65,27 +65,28 @@ def shed_at_peaks(n):
 
 
 def test_shed_agrees_with_pypsas_optimal_power_flow(tmp_path):
-    network().export_to_csv_folder(tmp_path / "grid")
-    outages = pd.DataFrame({"outage": ["Line", "Unit"], "unit": ["AC", "Gas"], "weeks": 1})
+    (n := network()).export_to_csv_folder(tmp_path / "grid")
+    outages = pd.DataFrame({"outage": ["Line", "Unit"], "unit": ["AC", "Gas"], "weeks": [2, 1]})
     options = gms.ReadOptions(network=tmp_path / "grid", outages=outages, load_sigma=0)
     case = gms.read_case_files(options=options).case
-    whole, line_out, unit_out = network(), network(), network()
-    line_out.remove("Line", "AC")
-    unit_out.remove("Generator", "Gas")
-    intact, no_line, no_unit = map(shed_at_peaks, (whole, line_out, unit_out))
-    assert (intact > 1).all() and (no_line > intact + 1).all() and (no_unit > intact + 1).all()
+    intact = shed_at_peaks(n)
+    assert (intact > 1).all()
     assert gms.evaluate(case).week_cost == pytest.approx(intact, abs=1e-5)
-    costs = gms.evaluate(case, {"Line": 2, "Unit": 3}).week_cost
-    assert costs == pytest.approx([intact[0], no_line[1], no_unit[2]], abs=1e-5)
 
-    whole.export_to_csv_folder(tmp_path / "grid")
+    n.export_to_csv_folder(tmp_path / "grid")  # now with its results
     assert gms.read_case_files(options=options).case.lines == case.lines
-    whole.calculate_dependent_values()
-    theirs = pd.concat([whole.lines, whole.transformers])
+    theirs = pd.concat([n.lines, n.transformers])
     for line in case.lines:
         if line.reactance is not None:
             key = "r_pu_eff" if line.from_bus in "PQR" else "x_pu_eff"
             assert line.reactance == pytest.approx(theirs.at[line.name, key])
+
+    n.remove("Line", "AC")
+    n.generators_t.p_max_pu["Gas"] = np.repeat([1.0, 1.0, 0.0], len(n.snapshots) // 3)
+    out = shed_at_peaks(n)
+    assert (out > intact + 1).all()
+    costs = gms.evaluate(case, {"Line": 2, "Unit": 3}).week_cost
+    assert costs == pytest.approx([intact[0], out[1], out[2]], abs=1e-5)
 
 
 def test_the_standard_types_are_pypsas():

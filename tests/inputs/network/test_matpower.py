@@ -9,6 +9,8 @@ import pytest
 from scipy.io import savemat
 
 import gms
+from gms.study.cases import case_entries, read_entry
+from gms.study.study_file import read_study
 from tests.command import run_gms
 from tests.inputs.samples import account
 
@@ -132,6 +134,14 @@ def test_a_case_folder_names_its_network(tmp_path):
     reading = gms.read_case(tmp_path)
     assert {o.name: o.weeks for o in reading.case.outages} == {"G1-2": 1, "Paint": 3, "Long": 4}
     assert set(reading.input_hashes) == {"case.toml", "small.m", "outages.csv"}
+
+
+def test_a_studys_case_needs_only_the_network(tmp_path):
+    (tmp_path / "small.m").write_text(CASE)
+    study = 'cases = [{ network = "small.m", maintenance_weeks = 1 }]\nmethods = ["ds2"]\n'
+    (tmp_path / "s.toml").write_text(study)
+    case = read_entry(case_entries(read_study(tmp_path / "s.toml"))[0]).case
+    assert (case.name, len(case.lines), len(case.outages)) == ("small", 5, 2)
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_other_files_give_the_units_and_the_load(tmp_path):
     ("times", "weights", "hours"),
     [
         ([0, 1, 2], [1, 1, 1], [1, 1, 1]),
-        ([0, 1, 2], [4, 4, 4], [4, 4, 4]),
+        (["t1", "t2", "t3"], [4, 4, 4], [4, 4, 4]),
         ([f"2027-01-04 0{hour}:00" for hour in (0, 3, 6)], [3, 3, 3], [3, 3, 3]),
         ([f"2027-01-04 0{hour}:00" for hour in (0, 1, 4)], [1, 3, 2], [1] * 6),
     ],

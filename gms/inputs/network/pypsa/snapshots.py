@@ -1,5 +1,6 @@
 """The folder's snapshots: which are read, when they are, and the values that change with them."""
 
+import re
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -102,7 +103,7 @@ class Snapshots:
     def _stamps(self, weights_s: np.ndarray) -> Stamps:
         times = [self._times[row] for row in self._rows]
         numbers = [self._table.row_numbers[row] for row in self._rows]
-        if not all(_plain(time).isdecimal() for time in times):
+        if any(re.search(r"\d[-/.:]\w|\d \w", _plain(time)) for time in times):
             table = Table(self._table.source, ["time"], [times], numbers)
             stamps = read_stamps(table, find_time_columns(table, self._state), self._state)
             return replace(stamps, marks=self._state.options.time_marks or "start")
