@@ -34,7 +34,7 @@ class _Lines:
         self._said_at = monotonic()
 
     def __call__(self, stage: str, done: float) -> None:
-        if done < 1 and (now := monotonic()) - self._said_at >= LINE_INTERVAL_S:
+        if 0 < done < 1 and (now := monotonic()) - self._said_at >= LINE_INTERVAL_S:
             self._said_at = now
             say(f"{stage}: {done:.0%}")
 

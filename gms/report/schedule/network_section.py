@@ -99,7 +99,7 @@ def _loss(network: NetworkFindings) -> str:
     if (losses := network.losses) is None:
         return ""
     if not (count := sum(loss.line is not None for loss in losses)):
-        return "No one further loss of a line would add to the shed at any peak."
+        return "No single further loss of a line would add to the shed at any peak."
     case = network.case
     index = int(np.argmax([loss.shed_mw * (loss.line is not None) for loss in losses]))
     line, shed_mw, before_mw, _ = losses[index]

@@ -21,7 +21,7 @@ from gms.report.overlays import SHADES, Overlays, differences, spans_of
 from gms.report.page import inline_script, inline_svg, render_page
 from gms.report.risk import objective_of, years_worst_first
 from gms.report.schedule import tables, why_here
-from gms.report.schedule.binding_chart import binding_figure
+from gms.report.schedule.binding_chart import MOST_ROWS, binding_figure
 from gms.report.schedule.comparison import differing_rows
 from gms.report.schedule.network_section import network_section
 from gms.report.schedule.plan import Plan, slight
@@ -152,13 +152,13 @@ def _losses_mw(plan: Plan) -> tuple[Floats, Floats] | None:
     if not (losses := plan.network and plan.network.losses):
         return None
     before_mw, after_mw = np.transpose([(loss.shed_before_mw, loss.shed_mw) for loss in losses])
-    return before_mw, after_mw
+    return (before_mw, after_mw) if after_mw.any() else None
 
 
 def _network(plan: Plan) -> dict[str, Any] | None:
     if (section := network_section(plan)) and (found := section["bottlenecks"]):
         chart = figure_svg(binding_figure(found, plan.case.calendar))
-        section["chart"] = inline_svg(chart, "binding")
+        section |= {"chart": inline_svg(chart, "binding"), "charted": MOST_ROWS}
     return section
 
 

@@ -73,7 +73,9 @@ def _risk(plan: Plan) -> str:
         plan.evaluation.index_errors,
         risk.column == "objective",
     )
-    error = plan.evaluation.standard_error if is_objective else errors and errors.eens_mwh
+    error = (
+        plan.evaluation.standard_error if is_objective else (errors.eens_mwh if errors else None)
+    )
     text += error_text(error)
     if total < SMALL_RISK:
         return f"{text}: too small to matter, so it hardly tells plans apart. {reserve}"

@@ -82,7 +82,7 @@ def score_facts(case: Case, evaluation: Evaluation) -> Facts:
     facts = [(f"Objective ({name})", objective + error + mean)]
     if added := network_risk(evaluation):
         total = added.by_period.sum()
-        one_node = f"{figure(evaluation.objective - total)} {added.unit} on one node"
+        one_node = f"{figure(max(evaluation.objective - total, 0))} {added.unit} on one node"
         facts.append(("The network adds", f"{figure(total)} {added.unit}{error}, to {one_node}"))
     if indices := evaluation.indices:
         span = f"in {horizon(case)}{', on average' * bool(years)}"

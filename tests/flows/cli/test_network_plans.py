@@ -7,14 +7,20 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pytest
 
-from gms import read_case
+from gms import evaluate, read_case
 from gms.evaluation.network import worst_loss
+from gms.inputs.cases import Reading
 from gms.progress import report_progress
 from gms.report.schedule import network_findings
+from gms.report.schedule.page import schedule_page
+from gms.report.schedule.plan import Plan
+from gms.solvers.alternatives import Alternatives
 from gms_flows.cli import progress_bar
+from tests.grid_cases import grid_case
 
 HOSTILE = "=1+1 <img src=x> $a$"
 FILES = {
@@ -118,6 +124,37 @@ def test_solve_and_replan_move_the_line(gms):
     found = json.loads(result.stdout)
     assert ([each["outage"] for each in found["moved"]], found["network"]["adds"]) == (["old"], 0)
     assert column("plan/moves.csv", "outage") == ["old"]
+
+
+@pytest.mark.faults
+def test_a_sampled_score_has_its_standard_error(gms):
+    found = json.loads(gms("evaluate", "rts79-grid", "--transfer", 0.8, "--json").stdout)
+    assert (
+        0 < found["standard_error"] == found["index_errors"]["eens_mwh"] < found["network"]["adds"]
+    )
+    first = gms("evaluate", "rts79-grid", "--transfer", 0.8).stdout.splitlines()[1]
+    assert first.endswith(f"MWh (standard error {found['standard_error']:.3g})")
+
+
+@pytest.mark.faults
+def test_a_page_by_the_day_says_when_other_starts_are_estimates():
+    case = grid_case(1)
+    assert case.calendar.by_day and case.load.weather_years
+    schedule = {outage.name: outage.earliest_start for outage in case.outages}
+    score, network = (
+        evaluate(case, schedule, indices=False),
+        network_findings.study_network(case, schedule),
+    )
+    assert set(network.loss_table().header) >= {"day", "weather_year"}
+    for is_exact in (True, False):
+        found = {
+            n: Alternatives(1, np.zeros(at), [""] * at, (at, at), is_exact)
+            for n, at in schedule.items()
+        }
+        plan = Plan(case, schedule, score, score, None, None, None, None, found, "", network)
+        page = schedule_page(Reading(case, (), {}), plan)
+        assert ("are estimates" in page) != is_exact
+        assert "of the weather year in which that is highest" in page
 
 
 class Terminal(io.StringIO):
