@@ -63,6 +63,8 @@ def _prepared(flags: CaseFlags) -> "PreparedCase":
 
     reading = open_case(replace(flags, diversity=1.0, reserve=1.0, transfer=1.0))
     files = {key: str(value) for key in ("case", "units", "load") if (value := getattr(flags, key))}
+    if flags.options.network:
+        files["network"] = str(flags.options.network)
     entry = CaseEntry(name=reading.case.name[:200].strip() or "case", **files)
     levels = flags.diversity, flags.reserve, flags.transfer
     return PreparedCase(entry, reading, {levels: make_scenario(reading.case, *levels)})

@@ -40,13 +40,18 @@ def store_indices(store: Store, cases: Mapping[str, Case], best: list[SimpleName
             continue
         evaluation = evaluate(case, _schedule(case, trial))
         if lacks_indices:
-            index_rows.append(key | _indices(case, evaluation))
+            index_rows.append(key | _indices(case, evaluation) | _errors(evaluation))
         if lacks_years:
             for position, (name, year) in enumerate(evaluation.weather_years.items(), 1):
                 own = {"position": position, "weather_year": name, "objective": year.objective}
                 year_rows.append(key | own | _indices(case, year))
     store.add_indices(index_rows)
     store.add_weather_scores(year_rows)
+
+
+def _errors(evaluation: Evaluation) -> Row:
+    errors = asdict(evaluation.index_errors) if evaluation.index_errors else {}
+    return {f"{index}_error": error for index, error in errors.items()}
 
 
 def _indices(case: Case, evaluation: Evaluation) -> Row:

@@ -77,7 +77,7 @@ def _cases(plan: Plan) -> Iterator[Row]:
             row: Row = {
                 "experiment": experiment,
                 "case_name": case.entry.name,
-                "source": case.entry.case or f"{case.entry.units}, {case.entry.load}",
+                "source": case.entry.source,
                 "error": None if case.error is None else str(case.error),
             }
             if case.reading:

@@ -106,7 +106,14 @@ RESULT_TABLES = {
         error=TEXT,
     ),
     "indices": _table(
-        trial_id=TEXT, lole_days=REAL, lolh_hours=REAL, eens_mwh=REAL, one_node_objective=REAL
+        trial_id=TEXT,
+        lole_days=REAL,
+        lolh_hours=REAL,
+        eens_mwh=REAL,
+        one_node_objective=REAL,
+        lole_days_error=REAL,
+        lolh_hours_error=REAL,
+        eens_mwh_error=REAL,
     ),
     "weather_scores": _table(
         trial_id=TEXT,

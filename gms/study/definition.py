@@ -89,6 +89,8 @@ class _Table(BaseModel):
 class CaseEntry(_Table):
     """A built-in name or folder (`case`), or `units` and `load` files, and any ReadOptions.
 
+    The option `network` may stand in for either file.
+
     The keys from `schedule` on ask for a replan, and are named as the flags of `gms replan`.
     """
 
@@ -115,6 +117,12 @@ class CaseEntry(_Table):
     @property
     def options(self) -> dict[str, Any]:
         return dict(self.model_extra or {})
+
+    @property
+    def source(self) -> str:
+        """What is read, for the record."""
+        files = (self.units, self.load, self.options.get("network"))
+        return self.case or ", ".join(str(each) for each in files if each is not None)
 
     def __hash__(self) -> int:
         return hash((self.name, self.case, self.units, self.load))

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from gms import Load, LocalLoad, evaluate
+from gms import Load, LocalLoad, Unit, evaluate
+from gms.report.study.findings import findings
 from gms.report.study.stored_case import stored_case
 from gms.store import Store, upkeep
 from gms.store.best_trials import best_trials, store_indices
@@ -89,3 +90,17 @@ def test_the_best_schedule_is_scored_once_as_one_node(tmp_path, built_in):
     before = contents(tmp_path)
     store_indices(store, cases, best_trials(store, 1))
     assert contents(tmp_path) == before
+
+
+def test_sampled_indices_keep_their_standard_errors(tmp_path):
+    many = [Unit(f"spare {n}", 1 + n / 8, 0.2, bus=f"b{n % 3}") for n in range(16)]
+    case = replace(grid_case(1), units=(*grid_case(1).units, *many), objective="eens")
+    schedule = {each.name: each.earliest_start for each in case.outages}
+    found, starts = evaluate(case, schedule), {f"start_{case.step}s": list(schedule.values())}
+    store = add_run(
+        Store(tmp_path), {"grid": case}, lambda *run: scripted_row(*run, found.objective, **starts)
+    )
+    [best] = best_trials(store, 1)
+    assert best.eens_mwh_error == found.standard_error > 0
+    assert best.one_node_objective == found.one_node_week_cost.sum() < best.objective
+    assert " ± " in " ".join(reading(findings, store))

@@ -9,6 +9,7 @@ from gms.study.calibration import Calibration
 from gms.study.definition import CaseEntry
 from gms.study.plan import plan_study
 from gms.study.study_file import read_study
+from tests.inputs.network.test_matpower import CASE
 
 MIXED = {"cases": ["1ts", "1ts-grid"], "transfer": [0.8, 0.6], "trials": 1}
 QUOTED = {"method": "ds2", "objective": 1, "source": "A"}
@@ -84,3 +85,12 @@ def test_the_built_in_study_quotes_none_of_the_papers_values():
     assert all(each.case.lines for each in plan.scenarios)
     assert {each.method for each in plan.sets} >= {"ds1", "ds3", "de", "vfsa", "auto", "one-node"}
     assert not any(part.published for part in plan.study.walk())
+
+
+def test_a_matpower_case_alone_is_a_case_and_is_named_hashed_and_recorded(tmp_path):
+    (file := tmp_path / "small.m").write_text(CASE)
+    (tmp_path / "study.toml").write_text('cases = [{ network = "small.m" }]\ntransfer = 0.5\n')
+    plan = plan_study(read_study(tmp_path / "study.toml"))
+    [case] = plan.prepared["study"]
+    assert (plan.scenarios[0].name, case.entry.source) == ("small t=0.5", str(file))
+    assert case.reading.input_hashes == {"small.m": hashlib.sha256(file.read_bytes()).hexdigest()}

@@ -69,7 +69,8 @@ def _best_schedules(results: StudyResults) -> Iterator[str]:
     if len(cases) <= MAX_CASES_NAMED:
         for rivals in cases:
             sentence = _best_schedule(rivals, published.get(scenario_of(rivals[0]), []))
-            yield sentence + _on_network(results, rivals) + _indices(results, rivals)
+            best = _best_trial(results, rivals[0].scenario_id)
+            yield sentence + _on_network(best) + _indices(best)
         return
     ratios = [
         min(found)
@@ -112,33 +113,37 @@ def _best_schedule(rivals: list[Row], published: list[Row]) -> str:
     return sentence
 
 
-def _on_network(results: StudyResults, rivals: list[Row]) -> str:
+def _best_trial(results: StudyResults, scenario_id: str) -> Row:
+    """Of a scenario that has a schedule."""
     trials = results.best_trials(results.run.run_id)
-    own = [t for t in trials if t.scenario_id == rivals[0].scenario_id and t.status == "ok"]
-    best, sentences = min(own, key=lambda trial: trial.objective), ""
-    unit = unit_of(best)
-    if best.standard_error is not None:
-        error = (
-            f"{best.standard_error:,.2g}"
-            if best.standard_error < 10
-            else f"{best.standard_error:,.0f}"
-        )
-        sentences += f" That is sampled, with a standard error of {error} {unit}."
-    if (one_node := best.one_node_objective) is not None and not wording.same_as_printed(
-        one_node, best.objective
-    ):
+    own = [trial for trial in trials if trial.scenario_id == scenario_id and trial.status == "ok"]
+    return min(own, key=lambda trial: (trial.objective, trial.eens_mwh is None))
+
+
+def _on_network(best: Row) -> str:
+    sentences, unit, one_node = "", unit_of(best), best.one_node_objective
+    if error := best.standard_error:
+        sentences += f" That is sampled, with a standard error of {_rough(error)} {unit}."
+    if one_node is not None and not wording.same_as_printed(one_node, best.objective):
         sentences += f" As one node it would have {wording.objective(one_node)} {unit}."
     return sentences
 
 
-def _indices(results: StudyResults, rivals: list[Row]) -> str:
-    trials = results.best_trials(results.run.run_id)
-    known = [t for t in trials if t.scenario_id == rivals[0].scenario_id and t.eens_mwh is not None]
-    if not known:
+def _indices(best: Row) -> str:
+    if best.eens_mwh is None:
         return ""
-    best = min(known, key=lambda trial: trial.objective)
-    lole, eens = wording.objective(best.lole_days), wording.objective(best.eens_mwh)
+    lole, eens = (
+        wording.objective(value) + (f" ± {_rough(error)}" if error else "")
+        for value, error in (
+            (best.lole_days, best.lole_days_error),
+            (best.eens_mwh, best.eens_mwh_error),
+        )
+    )
     return f" Its LOLE is {lole} days, and its EENS {eens} MWh."
+
+
+def _rough(error: float) -> str:
+    return f"{error:.2g}" if error < 10 else f"{error:,.0f}"
 
 
 def _against(value: float, other: float, name: str) -> str:
