@@ -4,7 +4,7 @@ That programme has no angles: it sheds load directly, and sums voltage drops aro
 """
 
 import math
-from collections import Counter
+from collections import Counter, OrderedDict
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -14,6 +14,8 @@ from scipy.linalg import null_space
 from scipy.optimize import linprog
 
 from gms import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
+from gms.evaluation.network import enumeration, indices, sampling
+from gms.solvers import problem
 
 STEPS_PER_DAY = 2
 DEVIATIONS = {-3: 0.006, -2: 0.061, -1: 0.242, 0: 0.382, 1: 0.242, 2: 0.061, 3: 0.006}
@@ -71,6 +73,14 @@ def _year(random, seed, step, periods, fleet_mw):
     return replace(
         Load.from_series(series, step), local=[(), (), (wind,), (wind, *towns)][seed % 7 % 4]
     )
+
+
+def sample_always(monkeypatch):
+    """Even where the states are few, with a small sample. Nothing kept from before is used."""
+    monkeypatch.setattr(enumeration, "MOST_STATES", 0)
+    monkeypatch.setattr(sampling, "USUAL_SAMPLES", 400)
+    monkeypatch.setattr(indices, "_kept", {})
+    monkeypatch.setattr(problem, "_problems", OrderedDict())
 
 
 def some_schedule(case, seed=0):

@@ -1,17 +1,22 @@
 """A search's result, scored and checked again by the plain evaluator."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation.adequacy import mean_risk, weekly_risks
+from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.kernels.arrays import Ints
 from gms.model import Case, Load, Schedule
+from gms.objectives.costs import Costs
 from gms.solvers.search_state import SearchState
 from gms.solvers.solution import NEGLIGIBLE, Solution, TracePoint
 
 MAX_TRACE_POINTS = 200
+# A sampled search is said to be rough if it misses the reported figure by this fraction.
+FAR_APART = 0.15
 
 
 def checked_solution(case: Case, method: str, search: SearchState) -> Solution:
@@ -22,16 +27,23 @@ def checked_solution(case: Case, method: str, search: SearchState) -> Solution:
     if evaluation.violations:
         raise RuntimeError(f"Method {method} broke a constraint. {evaluation.violations[0]}")
     objective, start_objective = evaluation.objective, None
-    if not _agrees(case, schedule, objective, search):
+    searched, notices = search.best_objective, [*search.notices]
+    notices += evaluation.notices if case.lines else ()
+    if evaluation.standard_error:
+        is_agreed = _agrees_but_for_sampling(case, schedule, evaluation, search)
+        notices += _sampling_notices(evaluation, searched)
+        scale = objective / searched if searched > NEGLIGIBLE else 1.0
+        search.trace = [p._replace(objective=scale * p.objective) for p in search.trace]
+    else:
+        is_agreed = _agrees(case, schedule, objective, searched, search.costs)
+    if not is_agreed:
         raise RuntimeError(
-            f"Method {method} scored its schedule at {search.best_objective!r}, and the plain "
+            f"Method {method} scored its schedule at {searched!r}, and the plain "
             f"evaluator at {objective!r}. This is a fault in gms, so no schedule is given."
         )
     if search.start is not None:
         start = named_starts(case, search.start)
-        start_objective = (
-            objective if start == schedule else evaluate(case, start, indices=False).objective
-        )
+        start_objective = objective if start == schedule else _objective(case, start)
     return Solution(
         method=method,
         objective_name=case.objective,
@@ -43,16 +55,52 @@ def checked_solution(case: Case, method: str, search: SearchState) -> Solution:
         trace=_reported_trace(search, objective),
         start_objective=start_objective,
         lower_bound=_reported_bound(search.lower_bound, objective),
-        notices=tuple(search.notices),
+        notices=tuple(notices),
+        standard_error=evaluation.standard_error,
     )
 
 
-def _agrees(case: Case, schedule: Schedule, plain: float, search: SearchState) -> bool:
-    searched, costs = search.best_objective, search.costs
+def _agrees_but_for_sampling(
+    case: Case, schedule: Schedule, evaluation: Evaluation, search: SearchState
+) -> bool:
+    """Two samples may differ widely, so only the exact part, that of one node, must agree."""
+    costs, plain = search.costs.one_node, evaluation.one_node_week_cost
+    assert costs is not None and plain is not None and search.best is not None
+    searched = search.objective(search.best, costs.exact.for_one_search())
+    return _agrees(case, schedule, float(plain.sum()), searched, costs, _one_node_objective)
+
+
+def _sampling_notices(evaluation: Evaluation, searched: float) -> list[str]:
+    objective, error = evaluation.objective, evaluation.standard_error or 0.0
+    if abs(searched - objective) <= FAR_APART * objective + 3 * error:
+        return []
+    return [
+        f"The search's own sample put this schedule at {searched:.4g}, and the fresh sample that "
+        f"is reported puts it at {objective:.4g}. The search saw the network only roughly, so a "
+        "better schedule may exist."
+    ]
+
+
+def _objective(case: Case, schedule: Schedule) -> float:
+    return evaluate(case, schedule, indices=False).objective
+
+
+def _one_node_objective(case: Case, schedule: Schedule) -> float:
+    return float(mean_risk(weekly_risks(case, schedule)).eens_mwh.sum())
+
+
+def _agrees(
+    case: Case,
+    schedule: Schedule,
+    plain: float,
+    searched: float,
+    costs: Costs,
+    score: Callable[[Case, Schedule], float] = _objective,
+) -> bool:
     if math.isclose(searched, plain, rel_tol=costs.tolerance, abs_tol=NEGLIGIBLE):
         return True
     shifted = (_with_more_load(case, sign * costs.rounding_mw) for sign in (-1, 1))
-    nearby = [plain, *(evaluate(each, schedule, indices=False).objective for each in shifted)]
+    nearby = [plain, *(score(each, schedule) for each in shifted)]
     return min(nearby) <= searched <= max(nearby)
 
 

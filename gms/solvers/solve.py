@@ -77,11 +77,21 @@ def _solve(
     check_reserve(case)
     wants_bound = certify or chosen.proves_bound
     if not case.outages:
-        objective = evaluate(case, {}, indices=False).objective
+        only = evaluate(case, {}, indices=False)
+        objective = only.objective
         bound = objective if wants_bound else None  # the only schedule
         trace = (TracePoint(1, 0, 0.0, objective),)
         return Solution(
-            chosen.name, case.objective, objective, {}, 1, 0, 0.0, trace, lower_bound=bound
+            chosen.name,
+            case.objective,
+            objective,
+            {},
+            1,
+            0,
+            0.0,
+            trace,
+            lower_bound=bound,
+            standard_error=only.standard_error,
         )
 
     warm_up(case, chosen)

@@ -1,6 +1,7 @@
 """What the network adds to the indices, exactly, by going through every state of failure."""
 
 from collections import defaultdict
+from copy import copy
 
 import numpy as np
 
@@ -42,6 +43,13 @@ class Enumeration:
                 own_mw, key = loads.gross_mw[loads.split == split], _split_key(loads, split)
                 least_mw, most_mw = self._span_mw.get(key, (np.inf, 0.0))
                 self._span_mw[key] = min(least_mw, own_mw.min()), max(most_mw, own_mw.max())
+
+    def fork(self) -> "Enumeration":
+        """For another thread."""
+        twin = copy(self)
+        twin.dispatch = Dispatch(self.conditions.grid)
+        twin._curves, twin._added = dict(self._curves), dict(self._added)
+        return twin
 
     def added(self, period: Period) -> Floats:
         """By year, to LOLE, LOLH and EENS."""

@@ -22,18 +22,18 @@ class Scout:
     def __init__(self, conditions: Conditions, dispatch: Dispatch, hazards: Hazards) -> None:
         self.conditions, self.dispatch, self.hazards = conditions, dispatch, hazards
 
-    def look_at(self, state: State) -> None:
-        """Deep shed blends several hazards, so a new cut is followed down to where shed begins."""
+    def look_at(self, state: State, steps: int = STEPS_TO_THE_EDGE) -> float:
+        """Its shed. Deep shed blends hazards, so a new cut is followed to where shed begins."""
         self.dispatch.take_out(state.lines_out)
-        for _ in range(1 + STEPS_TO_THE_EDGE):
-            shed_mw = self.dispatch.shed_mw(state.load_mw, state.supply_mw)
-            slack_mw = MISSED * (shed_mw - state.short_mw) + 10 * NO_SHED_MW
-            if shed_mw <= state.short_mw + slack_mw or shed_mw <= self._known_mw(state) + slack_mw:
-                return
+        shed_mw = self.dispatch.shed_mw(state.load_mw, state.supply_mw)
+        less_mw = shed_mw - MISSED * (shed_mw - state.short_mw) - 10 * NO_SHED_MW
+        if less_mw > state.short_mw and less_mw > self._known_mw(state):
             cut = self.dispatch.cut()
             self.hazards = self.hazards.plus([cut])
             scale = 1 - 0.9 * shed_mw / max(float(cut.load_prices @ state.load_mw), shed_mw)
-            state = state._replace(load_mw=scale * state.load_mw)
+            if steps:
+                self.look_at(state._replace(load_mw=scale * state.load_mw), steps - 1)
+        return shed_mw
 
     def look_at_draws(self, period: Period, loads: Loads, draws: Draws) -> None:
         for time, failed in zip(draws.times, draws.failed, strict=True):

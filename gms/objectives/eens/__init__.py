@@ -1,5 +1,6 @@
 """`eens`: the expected energy not supplied over every hour, counting forced outages."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -31,6 +32,25 @@ def _compile(case: Case) -> Any:
     return Costs(exact, stand_in, None, True, *slack)
 
 
+def _compile_network(case: Case, one_node: Any) -> Any:
+    from gms.evaluation.network.enumeration import count_states
+    from gms.objectives.eens.counted_learner import CountedLearner
+    from gms.objectives.eens.network_tables import Outages
+    from gms.objectives.eens.sampled_learner import SampledLearner
+
+    outages = Outages(case, one_node.exact)
+    states = count_states(outages.conditions)
+    learner = SampledLearner(outages) if states is None else CountedLearner(outages, states)
+    return replace(one_node, exact=learner.cost(), learner=learner, one_node=one_node)
+
+
 EENS = Objective(
-    "eens", "MWh", "EENS", _plain_cost, _compile, needs_indices=True, usual_load_sigma=0
+    "eens",
+    "MWh",
+    "EENS",
+    _plain_cost,
+    _compile,
+    needs_indices=True,
+    usual_load_sigma=0,
+    compile_network=_compile_network,
 )

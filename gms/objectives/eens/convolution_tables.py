@@ -42,9 +42,9 @@ def convolution_cost(case: Case, regimes: Regimes) -> tuple[ConvolutionCost, flo
     steps = np.hstack([unit_mw, unit_mw[:, owners] - regimes.out_mw]) / step_mw
     all_rates = np.hstack([rates, rates[:, owners]])
     kinds, kind_size, kind_rate = _kinds(np.rint(steps).astype(np.int64), all_rates)
-    unit_kinds, left_kinds = np.hsplit(kinds, [len(case.units)])
+    unit_kinds, left_kinds = np.hsplit(kinds, [unit_mw.shape[1]])
     residues = all_rates * np.round(steps - np.rint(steps), 9)
-    unit_residues, left_residues = np.hsplit(residues, [len(case.units)])
+    unit_residues, left_residues = np.hsplit(residues, [unit_mw.shape[1]])
     shifts = regimes.out_mw / step_mw + left_residues - unit_residues[:, owners]
     standing = standing_derates(case)
     weeks = [outage.weeks * (outage.name not in standing) for outage in case.outages]
@@ -71,7 +71,7 @@ def convolution_cost(case: Case, regimes: Regimes) -> tuple[ConvolutionCost, flo
         tables=tables,
         table_kinds=np.vstack([base_kinds[regimes.of_week], base_kinds, base_kinds[:1]]),
         table_updates=np.full(case.weeks, NEEDS_REBUILD),
-        unit_seen=np.zeros(len(case.units), np.int64),
+        unit_seen=np.zeros(unit_mw.shape[1], np.int64),
         cache_keys=np.zeros(0, np.int64),
         cache_costs=np.zeros(0),
         counts=np.zeros(2, np.int64),

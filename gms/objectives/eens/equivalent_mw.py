@@ -71,6 +71,8 @@ def _typical_growth_per_mw(case: Case, knots_mw: Floats, log_risk: Floats) -> fl
     """How fast risk grows in the weeks that take maintenance, at a level reserve."""
     out_mw = level_out_mw(case)
     half_span_mw = max(outage.capacity_mw for outage in case.outages) / 2
+    if not half_span_mw:  # Only lines have outages.
+        return 1.0
     growth = []
     for week, week_out_mw in zip(log_risk, out_mw, strict=True):
         span_mw = np.clip([week_out_mw - half_span_mw, week_out_mw + half_span_mw], 0, None)

@@ -21,8 +21,17 @@ class Regimes(NamedTuple):
 
 
 def find_regimes(case: Case) -> Regimes:
+    """On a network, outages of lines belong to one more unit, which has no MW."""
+    regimes = _regimes_of_units(case)
+    if not case.lines:
+        return regimes
+    unit_mw, rates = (np.pad(each, ((0, 0), (0, 1))) for each in (regimes.unit_mw, regimes.rates))
+    return regimes._replace(unit_mw=unit_mw, rates=rates)
+
+
+def _regimes_of_units(case: Case) -> Regimes:
     index = {unit.name: place for place, unit in enumerate(case.units)}
-    owners = np.array([index[outage.unit] for outage in case.outages], np.int64)
+    owners = np.array([index.get(outage.unit, len(index)) for outage in case.outages], np.int64)
     if case.is_steady:
         figures = np.array([(u.capacity_mw, u.forced_outage_rate) for u in case.units], float).T
         of_week = np.zeros(case.weeks, np.int64)

@@ -139,9 +139,10 @@ def _result(
         solution.objective / frontier.costs[chosen] if frontier.costs[chosen] > NEGLIGIBLE else 1.0
     )
     if abs(scale - 1) > 1e-6:
+        means = "the search's own sample" if solution.standard_error else "rounded capacities"
         notices.append(
-            f"The trade-off is worked out with rounded capacities, and scaled by {scale:.4f} to "
-            "meet the exact objective of this plan."
+            f"The trade-off is worked out with {means}, and scaled by {scale:.4f} to meet the "
+            f"{'reported' if solution.standard_error else 'exact'} objective of this plan."
         )
     tradeoff = []
     for moves in range(frontier.known()[0], frontier.best_within(len(frontier.costs)) + 1):

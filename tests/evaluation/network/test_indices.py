@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from gms import Bus, Case, InputError, Line, Load, LoadSeries, Outage, Unit, evaluate, read_case
-from gms.evaluation.network import enumeration, indices, sampling
+from gms.evaluation.network import indices
 from gms.evaluation.network.dispatch import Dispatch
 from gms.evaluation.network.hazards import Hazards
 from gms.evaluation.network.screen import Screen
 from gms.scenarios.transfer import with_transfer
-from tests.failing_grids import enumerated_indices, failing_grid, some_schedule
+from tests.failing_grids import enumerated_indices, failing_grid, sample_always, some_schedule
 
 
 def slow(*values):
@@ -29,9 +29,7 @@ def by_period(evaluation):
 
 @pytest.fixture
 def always_sampled(monkeypatch):
-    monkeypatch.setattr(enumeration, "MOST_STATES", 0)
-    monkeypatch.setattr(sampling, "USUAL_SAMPLES", 600)
-    monkeypatch.setattr(indices, "_kept", {})
+    sample_always(monkeypatch)
 
 
 def two_areas():
@@ -88,10 +86,10 @@ def test_the_screen_never_disagrees_with_the_programme():
 
 @pytest.mark.faults
 @pytest.mark.parametrize("knows_hazards", [True, False])
-def test_errors_cover_the_exact_figures(request, monkeypatch, knows_hazards):
+def test_errors_cover_the_exact_figures(monkeypatch, knows_hazards):
     cases = [failing_grid(seed, 3, 6, (0.2, 0.01)[seed % 2]) for seed in range(1, 8)]
     exact = [evaluate(case, some_schedule(case)) for case in cases]
-    request.getfixturevalue("always_sampled")
+    sample_always(monkeypatch)
     if not knows_hazards:
         monkeypatch.setattr(Hazards, "plus", lambda self, cuts: self)
     misses = []

@@ -1,0 +1,86 @@
+"""Where the states of failure are few, what the lines add to a week is learned exactly."""
+
+from collections.abc import Callable, Iterable
+from copy import copy
+from itertools import combinations
+
+import numpy as np
+
+from gms.evaluation.network.enumeration import Enumeration
+from gms.kernels.arrays import Ints
+from gms.objectives.eens.network_cost import NetworkCost
+from gms.objectives.eens.network_tables import Outages
+from gms.objectives.eens.sampled_learner import SampledLearner
+from gms.progress import tracked
+
+# Limits on what is learned unasked: sets of outages, those times states of failure, and solves.
+MOST_SETS, MOST_STATES, MOST_SOLVES = 20_000, 1_000_000, 20_000
+
+
+class CountedLearner:
+    """A tiny case is learned whole. In another, a sample stands in for weeks not yet learned."""
+
+    def __init__(self, outages: Outages, states: int) -> None:
+        self.outages, self._exact = outages, Enumeration(outages.conditions)
+        self._added_mwh: dict[int, float] = {}
+        weeks = range(len(outages.untouched))
+        self._most_sets = min(MOST_SETS, MOST_STATES * len(weeks) / states)
+        candidates = list(map(outages.candidates, weeks))
+        self.never_overstates = False
+        if sum(2.0 ** min(len(own), 60) for own in candidates) <= self._most_sets:
+            self.never_overstates = self._learn_within_reason(
+                (week, list(members))
+                for week, own in enumerate(candidates)
+                for count in range(len(own) + 1)
+                for members in combinations(own, count)
+            )
+        self._sampled = None if self.never_overstates else SampledLearner(outages)
+
+    def fork(self) -> "CountedLearner":
+        if self._sampled is None:
+            return self
+        twin = copy(self)
+        twin._added_mwh, twin._exact = dict(self._added_mwh), self._exact.fork()
+        twin._sampled = self._sampled.fork()
+        return twin
+
+    def survey(self, must_stop: Callable[[], bool]) -> None:
+        """That was done once for the case, before any search's clock began."""
+
+    def learn(self, starts: Ints, must_stop: Callable[[], bool], tolerance: float = 0.0) -> bool:
+        if self._sampled is None:
+            return True
+        weeks = self.outages.by_week(starts)
+        return self._sampled.learn(starts, must_stop) and self._learn_all(weeks, must_stop)
+
+    def learn_around(self, starts: Ints) -> bool:
+        self.learn(starts, lambda: False)
+        sets = [
+            (week, sorted(set(members) ^ {other}))
+            for week, members in self.outages.by_week(starts)
+            for other in {*members, *self.outages.candidates(week)}
+        ]
+        return self._sampled is None or (
+            len(sets) <= self._most_sets and self._learn_within_reason(sets)
+        )
+
+    def cost(self) -> NetworkCost:
+        cost = self._sampled.cost() if self._sampled else self.outages.blank.for_one_search()
+        tags = sorted(self._added_mwh)
+        known_mwh = np.array([self._added_mwh[tag] for tag in tags], float)
+        return cost._replace(known_tags=np.array(tags, np.int64), known_mwh=known_mwh)
+
+    def _learn_within_reason(self, sets: Iterable[tuple[int, list[int]]]) -> bool:
+        most = self._exact.dispatch.solves + MOST_SOLVES
+        return self._learn_all(sets, lambda: self._exact.dispatch.solves > most)
+
+    def _learn_all(
+        self, sets: Iterable[tuple[int, list[int]]], must_stop: Callable[[], bool]
+    ) -> bool:
+        for week, members in tracked("Learning the network's limits", list(sets)):
+            if (tag := self.outages.tag(week, members)) not in self._added_mwh:
+                if must_stop():
+                    return False
+                added = self._exact.added(self.outages.period(week, members))
+                self._added_mwh[tag] = float(added[:, -1].mean())
+        return True
