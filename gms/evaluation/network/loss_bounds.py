@@ -18,6 +18,7 @@ from gms.model.ratings import Floats
 # A line is the only path between its ends if the others would take less of a transfer than this.
 _NO_OTHER_PATH = 1e-7
 _ROUNDING_MW = 1e-6
+_COLUMNS_AT_ONCE = 16
 
 
 class Carried(NamedTuple):
@@ -49,9 +50,9 @@ class Rerouting:
         ties[np.unique(island, return_index=True)[1]] = np.abs(susceptance).max() or 1.0
         matrix = sparse.csc_array(leaving @ self._of_angles + sparse.diags_array(ties))
         try:
-            self._angles = splu(matrix).solve
+            self._solve = splu(matrix).solve
         except RuntimeError:  # Negative reactances cancel others. The balance then proves nothing.
-            self._angles = np.zeros_like
+            self._solve = np.zeros_like
         angles = self._angles(leaving.toarray())
         shifts = np.ascontiguousarray((self._of_angles @ angles).T)
         elsewhere = 1 - shifts.diagonal()
@@ -84,6 +85,11 @@ class Rerouting:
             total_mw[rows] -= np.abs(own_mw[rows])
         return Carried(np.where(errors_mw <= _ROUNDING_MW, total_mw, np.nan), after_mw)
 
+    def _angles(self, injected_mw: Floats) -> Floats:
+        """A few columns at a time: more would start BLAS's threads, which only spin."""
+        parts = np.array_split(injected_mw, injected_mw.shape[1] // _COLUMNS_AT_ONCE + 1, axis=1)
+        return np.hstack([self._solve(part) for part in parts])
+
     def _parted(
         self, served_mw: Floats, used_mw: Floats, own_mw: Floats, lost: Ints
     ) -> tuple[Floats, Floats]:
@@ -96,7 +102,7 @@ class Rerouting:
             (1, np.where(is_forward, second, first), served_mw),
         ):
             # A side that has too little to give up is left out of balance.
-            share = size_mw / np.maximum(side @ amounts_mw, size_mw)
+            share = size_mw / np.maximum((side * amounts_mw).sum(axis=1), size_mw)
             injected_mw += side * np.outer(sign * share, amounts_mw)
         rows, grid = np.arange(len(lost)), self._grid
         # A link's flow is no matter of angles, so its ends must take it back.
