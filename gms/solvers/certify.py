@@ -6,9 +6,12 @@ from gms.errors import NoScheduleError
 from gms.kernels.arrays import Ints
 from gms.limits import usable_cores
 from gms.solvers.annealing.annealer import default_work
+from gms.solvers.annealing.learning_rounds import BUDGET_FACTOR
 from gms.solvers.method import USUAL_GAP, Method
 from gms.solvers.methods.auto import AUTO, WORK_PER_SECOND, AutoParams, improve
 from gms.solvers.milp.ladder import Ladder
+from gms.solvers.milp.network.bound import NetworkBound, has_network_bound
+from gms.solvers.milp.network.week import compile_kernels
 from gms.solvers.search_state import SearchState
 from gms.solvers.warm_up import warm_up
 
@@ -28,14 +31,21 @@ def search_and_certify(search: SearchState, method: Method, params: BaseModel) -
             raise
         search.time_limit_s = limit_s  # a schedule matters more than its bound
         method.run(search, params)
+    if has_network_bound(search):
+        search.compile(compile_kernels)
     search.time_limit_s = limit_s or search.seconds + USUAL_BOUND_S
 
-    def found(starts: Ints) -> None:
+    def found(starts: Ints, objective: float | None = None) -> None:
         if is_guide and limit_s is not None:
             search.count(evaluations=1)
-            search.offer(starts, search.learn(starts))
+            search.offer(starts, search.objective(starts) if objective is None else objective)
 
     guide = search if is_guide else _better_search(search)
+    if has_network_bound(guide):
+        search.lower_bound = (
+            NetworkBound(guide, USUAL_GAP, found).prove() if guide.best_objective else 0.0
+        )
+        return
     ladder = Ladder(guide, search.costs.floor, USUAL_GAP, found)
     ladder.climb(threads=usable_cores())
     search.lower_bound = ladder.bound
@@ -56,4 +66,5 @@ def _better_search(search: SearchState) -> SearchState:
 
 
 def _auto_seconds(search: SearchState, limit_s: float) -> float:
-    return min(limit_s / 2, 3 * default_work(search.rules) / WORK_PER_SECOND)
+    budgets = 3 if search.learner is None else 3 * BUDGET_FACTOR
+    return min(limit_s / 2, budgets * default_work(search.rules) / WORK_PER_SECOND)

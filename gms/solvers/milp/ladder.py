@@ -35,7 +35,7 @@ DIVE_TIME_PARTS = 3
 class Ladder:
     """Closes in on the optimum of `floor` from the search's best schedule, until `gap` is proved.
 
-    Each better schedule that turns up goes to `found`.
+    Each better schedule that turns up goes to `found`. It stops if it cannot beat `rival_bound`.
     """
 
     def __init__(
@@ -45,13 +45,14 @@ class Ladder:
         gap: float,
         found: Callable[[Ints], None],
         node_limit: int | None = None,
+        rival_bound: Callable[[], float] = lambda: 0.0,
     ) -> None:
         assert search.best is not None
         self.search, self.gap = search, gap
         self.relaxation = Relaxation(search.problem, floor, search.best)
         self.best, self.best_cost = search.best, self.relaxation.known_cost
         self.bound = 0.0
-        self._found = found
+        self._found, self._rival_bound = found, rival_bound
         self._options = {} if node_limit is None else {"mip_max_nodes": node_limit}
         self._lock = threading.Lock()
 
@@ -59,7 +60,7 @@ class Ladder:
     def is_closed(self) -> bool:
         return self.best_cost - self.bound <= self.gap * self.best_cost
 
-    def climb(self, threads: int = 1, dive: bool = False) -> None:
+    def climb(self, threads: int = 1, dive: bool = False, most_rungs: int | None = None) -> None:
         """`dive` also rounds each rung's solution to a schedule."""
         sizes_mw = self.relaxation.column_sizes
         masks = [sizes_mw >= share * sizes_mw.max() for share in RUNG_SHARES]
@@ -67,7 +68,7 @@ class Ladder:
         values = self._solve_linear()
         if dive and values is not None:
             self._dive(None, rungs)
-        waiting = iter(range(len(rungs)))
+        waiting = iter(range(len(rungs))[:most_rungs])
 
         def work(_: int) -> None:
             for index in waiting:
@@ -78,7 +79,8 @@ class Ladder:
         self.search.in_threads(work, threads)
 
     def _must_stop(self) -> bool:
-        return self.is_closed or self.search.must_stop()
+        is_outdone = self._rival_bound() > (1 - self.gap) * self.best_cost
+        return self.is_closed or is_outdone or self.search.must_stop()
 
     def _solve_linear(self) -> Floats | None:
         relaxation = self.relaxation

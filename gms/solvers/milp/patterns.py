@@ -3,6 +3,7 @@
 Each week picks one *pattern*, the set of outages in it, at that set's true cost.
 """
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from gms.solvers.milp.choices import Choices
 from gms.solvers.milp.highs import Constraints, Programme, run_highs
 from gms.solvers.milp.relaxation import SCALED_OBJECTIVE
 from gms.solvers.rules import Rules
-from gms.solvers.scoring import price_subsets
+from gms.solvers.scoring import add_outage, price_subsets
 from gms.solvers.search_state import SearchState
 
 MOST_PATTERNS = 20_000
@@ -27,13 +28,24 @@ def has_few_patterns(search: SearchState) -> bool:
 
 
 def solve_patterns(search: SearchState, **options: Any) -> None:
-    problem, case = search.problem, search.case
+    starts = best_by_patterns(search, np.arange(len(search.rules.weeks)), **options)
+    if starts is not None:
+        search.offer(starts, search.score(starts))
+
+
+def best_by_patterns(search: SearchState, free: Ints, **options: Any) -> Ints | None:
+    """The search's best schedule with the `free` outages moved, unless HiGHS finds none."""
+    assert search.best is not None
+    problem, case, held = copy(search.problem), search.case, search.best.copy()
+    held[free] = UNPLACED
+    pairs = zip(problem.allowed, held, strict=True)
+    problem.allowed = [own if start == UNPLACED else np.array([start]) for own, start in pairs]
     choices = Choices(problem, problem.resources, problem.links, effect=lambda outage: outage)
-    costs, chosen_weeks, members = _patterns(search)
+    costs, chosen_weeks, members = _patterns(search, free, held)
     # A pattern that costs more than a whole schedule is of no use, and would spoil the scaling.
     useful = np.flatnonzero(costs <= search.best_objective * (1 + 1e-9))
     in_week = sparse.vstack(
-        [choices.weekly_use({index: [1.0] * item.weeks}) for index, item in enumerate(case.outages)]
+        [choices.weekly_use({at: [1.0] * case.outages[at].weeks}) for at in free]
     )
     no_choices = sparse.csr_array((case.weeks, choices.count))
     rows = [
@@ -51,29 +63,40 @@ def solve_patterns(search: SearchState, **options: Any) -> None:
     )
     values = run_highs(programme, search.seconds_left, search.must_stop, **options).values
     starts = None if values is None else choices.to_starts(values)
-    if starts is not None and problem.is_feasible(starts):
-        search.offer(starts, search.score(starts))
+    return starts if starts is not None and problem.is_feasible(starts) else None
 
 
 def _candidates(rules: Rules, week: int) -> Ints:
     return np.flatnonzero((rules.earliest <= week) & (week < rules.latest + rules.weeks))
 
 
-def _patterns(search: SearchState) -> tuple[Floats, sparse.csr_array, sparse.csr_array]:
-    """Each pattern's cost, and the matrices from patterns to weeks and to outage-weeks."""
-    weeks, count = search.case.weeks, len(search.rules.weeks)
-    costs, members = [], []
+def _patterns(
+    search: SearchState, free: Ints, held: Ints
+) -> tuple[Floats, sparse.csr_array, sparse.csr_array]:
+    """Each pattern's cost, and the matrices from patterns to weeks and to free outages' weeks."""
+    weeks = search.case.weeks
+    costs, members, keys = [], [], np.zeros(weeks, np.int64)
+    _weigh_held(search.cost, search.rules, held, keys)
     for week in range(weeks):
-        outages = _candidates(search.rules, week)
-        costs.append(np.zeros(2 ** len(outages)))
-        _price(search.cost, week, outages, np.full(count, UNPLACED), costs[-1])
-        bit, subset = np.nonzero(np.arange(len(costs[-1])) >> np.arange(len(outages))[:, None] & 1)
-        entries = (np.ones(len(bit)), (outages[bit] * weeks + week, subset))
-        members.append(sparse.csr_array(entries, (count * weeks, len(costs[-1]))))
+        places = np.flatnonzero(np.isin(free, _candidates(search.rules, week)))
+        costs.append(np.zeros(2 ** len(places)))
+        _price(search.cost, week, keys[week], free[places], held, costs[-1])
+        bit, subset = np.nonzero(np.arange(len(costs[-1])) >> np.arange(len(places))[:, None] & 1)
+        entries = (np.ones(len(bit)), (places[bit] * weeks + week, subset))
+        members.append(sparse.csr_array(entries, (len(free) * weeks, len(costs[-1]))))
     chosen_weeks = sparse.block_diag([np.ones((1, len(own))) for own in costs], format="csr")
     return np.concatenate(costs), chosen_weeks, sparse.hstack(members, format="csr")
 
 
 @kernel
-def _price(cost: Cost, week: int, outages: Ints, starts: Ints, subset_costs: Floats) -> None:
-    price_subsets(cost, week, 0, outages, starts, subset_costs)
+def _weigh_held(cost: Cost, rules: Rules, held: Ints, keys: Ints) -> None:
+    for outage in range(len(held)):
+        if held[outage] != UNPLACED:
+            add_outage(cost, rules, keys, outage, held[outage], 1)
+
+
+@kernel
+def _price(
+    cost: Cost, week: int, key: int, outages: Ints, starts: Ints, subset_costs: Floats
+) -> None:
+    price_subsets(cost, week, key, outages, starts, subset_costs)

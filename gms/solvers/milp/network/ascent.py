@@ -1,0 +1,124 @@
+"""Rounds that raise the bound of one set of allowed starts: better prices, then better patterns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gms.kernels.arrays import Floats, Ints, Mask
+from gms.objectives.network.peak_learner import PeakLearner
+from gms.solvers.milp.network.pricing import Pricing
+from gms.solvers.milp.network.true_cuts import TrueCuts
+from gms.solvers.milp.network.week import Week
+from gms.solvers.problem import Problem
+
+# As multiples of the softness: how far a price may move in a round, and the heat of a walk.
+REACH, HEAT = 2.0, 3.0
+# A price that keeps moving one way may move this much further in each round.
+GROWTH, MOST_REACH = 2.0, 1e4
+# Work is counted in multiplications. A round's own is by week, and a solve's by bus.
+WEEK_WORK, SOLVE_WORK = 2e6, 3e4
+# For a first try at the proofs of all the weeks. Each further try has so many times as much.
+PROOF_WORK, PROOF_GROWTH = 1e9, 4
+HARD_SLACK = 0.01
+LEARNING_SHARE = 0.2
+
+
+@dataclass
+class Branch:
+    """The schedules whose starts are all `allowed`. None has a scaled cost below `bound`."""
+
+    allowed: Mask
+    prices: Floats
+    bound: float = 0.0
+
+
+class Ascent:
+    """Costs are multiplied by `scale`, which should make a week's about 1."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        learner: PeakLearner,
+        known: Ints,
+        scale: float,
+        must_stop: Callable[[], bool],
+    ) -> None:
+        self.pricing = pricing = Pricing(problem, learner.tables.twin)
+        self.root = Branch(
+            np.ones(pricing.choices.count, bool), np.zeros(len(pricing.least_prices))
+        )
+        self.cuts = TrueCuts(
+            learner, pricing.sorts, *pricing.fewest_and_most(self.root.allowed), scale
+        )
+        patterns = pricing.patterns_of(pricing.choices.to_values(known))
+        self.weeks = [Week(self.cuts.floor(at), own, at) for at, own in enumerate(patterns)]
+        pricing.by_week(self.root.prices)[:] = list(map(Week.gradient, self.weeks, patterns))
+        self.scale, self.work, self.must_stop = scale, 0.0, must_stop
+        self._solve_work = SOLVE_WORK * (problem.case.grid.bus_count + 30)
+        self._learning_order = np.random.default_rng(0).permutation(len(patterns)).tolist()
+        self.enter(self.root)
+
+    def enter(self, branch: Branch) -> None:
+        self.branch, pricing = branch, self.pricing
+        self._reach, self._last_step = np.zeros((2, len(branch.prices)))
+        limits = pricing.fewest_and_most(branch.allowed)
+        for week, *own in zip(self.weeks, *limits, pricing.by_week(branch.prices), strict=True):
+            week.limit(*own)
+
+    def climb(self, softness: float) -> None:
+        """One round."""
+        branch, weeks = self.branch, self.weeks
+        prices = self.pricing.by_week(branch.prices)
+        bests = np.array(list(map(Week.best, weeks, prices)))
+        for at, week in enumerate(weeks):
+            if self.must_stop():
+                return
+            week.explore(prices[at], HEAT * softness, bests[[at - 1, (at + 1) % len(weeks)]])
+        self.work += WEEK_WORK * len(weeks)
+        reach = np.clip(self._reach, REACH * softness, MOST_REACH)
+        known = [week.patterns for week in weeks], [week.costs for week in weeks]
+        improved = self.pricing.improved(
+            branch.prices, reach, branch.allowed, *known, softness, self.must_stop
+        )
+        step, branch.prices = improved - branch.prices, improved
+        is_held_back = (np.abs(step) > reach / 2) & (step * self._last_step > 0)
+        self._reach = np.where(is_held_back, reach * GROWTH, reach / GROWTH)
+        self._last_step = step
+
+    def estimate(self) -> float:
+        """The bound, if the known patterns were all that there are."""
+        prices, allowed = self.branch.prices, self.branch.allowed
+        least = sum(map(Week.least_known, self.weeks, self.pricing.by_week(prices)))
+        return least + self.pricing.outages_part(prices, allowed)
+
+    def prove(self, slack: float, tries: int = 1) -> None:
+        """Raise the branch's bound, giving away about `slack` in each week."""
+        branch, weeks = self.branch, self.weeks
+        prices = self.pricing.by_week(branch.prices)
+        outages_part = self.pricing.outages_part(branch.prices, branch.allowed)
+        leasts = np.array(list(map(Week.least_without_cost, weeks, prices)))
+        for number in range(tries):
+            most_work = PROOF_WORK * PROOF_GROWTH**number / len(weeks)
+            for at, week in enumerate(weeks):
+                doubt = week.least_known(prices[at]) - leasts[at]
+                if doubt > 1.01 * slack and not self.must_stop():
+                    # A week that is hard to prove is closed in on by degrees.
+                    given = max(slack, min(doubt / PROOF_GROWTH, HARD_SLACK) * (number > 0))
+                    least, work = week.prove(prices[at], given, most_work, self.must_stop)
+                    leasts[at], self.work = max(leasts[at], least), self.work + work
+        branch.bound = max(branch.bound, outages_part + float(leasts.sum()))
+
+    def learn(self) -> None:
+        """Solve the network at each week's best pattern, as far as its share of the work goes."""
+        cuts, prices = self.cuts, self.pricing.by_week(self.branch.prices)
+        known_count, order = cuts.pool.count, self._learning_order
+        for _ in self.weeks:
+            if cuts.solves * self._solve_work > LEARNING_SHARE * self.work or self.must_stop():
+                break
+            order.append(at := order.pop(0))
+            cuts.learn(at, self.weeks[at].best(prices[at]), self.must_stop)
+        if cuts.pool.count > known_count:
+            for at, week in enumerate(self.weeks):
+                if not self.must_stop():
+                    week.use_cuts(cuts.floor(at))

@@ -1,0 +1,162 @@
+import itertools
+import threading
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gms import Bus, Case, Line, Load, Outage, Unit, evaluate, read_case, solve
+from gms.scenarios.transfer import with_transfer
+from gms.solvers.milp.network import true_cuts
+from gms.solvers.milp.network.ascent import Ascent
+from gms.solvers.milp.network.branching import Branching
+from gms.solvers.milp.network.week_floor import cost_patterns
+from gms.solvers.search_state import SearchState
+from tests.dated_cases import all_schedules
+from tests.grid_cases import grid_case, grid_optimum, scored_schedules
+
+pytestmark = pytest.mark.faults
+
+# Those of the first that have a schedule.
+SEEDS = [0, 6, 7, 11, 13, 15, 16]
+
+
+def never():
+    return False
+
+
+def starts_of(case, schedule):
+    return np.array([schedule[outage.name] - 1 for outage in case.outages])
+
+
+def costs_on(floor, patterns):
+    cost_patterns(floor, patterns, costs := np.zeros(len(patterns)), np.zeros(0))
+    return costs
+
+
+def from_the_worst(seed):
+    """No bound is reported above the known schedule's cost, so a good one would hide a fault."""
+    case, (worst, cost) = grid_case(seed), max(scored_schedules(seed), key=lambda pair: pair[1])
+    search = SearchState(case, 1)
+    search.learn(starts := starts_of(case, worst))
+    ascent = Ascent(search.problem, search.learner, starts, case.weeks / cost, never)
+    return search, Branching(search.problem, ascent, cost, search.learn, 1e-6)
+
+
+def triangle():
+    """The weak line holds the others back, so the town is better served while it is out."""
+    lines = (
+        Line("weak", "plant", "town", 10, 0.1),
+        Line("in", "plant", "hub", 100, 0.1),
+        Line("on", "hub", "town", 100, 0.1),
+    )
+    units = (Unit("far", 100, bus="plant"), Unit("near", 30, bus="town"))
+    outages = (
+        Outage("near", "near", 30, 1, 1, 4, (0,)),
+        Outage("weak", "weak", 0, 2, 1, 3, (0, 0)),
+    )
+    buses, load = (Bus("plant", 0), Bus("hub", 0), Bus("town", 1)), Load((40, 50, 70, 60))
+    return Case("triangle", units, outages, load, buses=buses, lines=lines)
+
+
+def without_network(case):
+    outages = [outage for outage in case.outages if outage.unit not in case.grid.line_index]
+    units = [replace(unit, bus=None) for unit in case.units]
+    return replace(case, units=units, outages=outages, buses=(), lines=())
+
+
+@pytest.mark.parametrize("switched_lines", [0, true_cuts.MOST_SWITCHED_LINES])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_floor_is_above_the_cost_of_any_schedule(seed, switched_lines, monkeypatch):
+    monkeypatch.setattr(true_cuts, "MOST_SWITCHED_LINES", switched_lines)
+    search, branching = from_the_worst(seed)
+    case, ascent, pricing = search.case, branching.ascent, branching.ascent.pricing
+    values = (pricing.choices.to_values(starts_of(case, s)) for s, _ in scored_schedules(seed))
+    by_week = np.stack(list(map(pricing.patterns_of, values)), axis=1)
+    for week, patterns in enumerate(by_week):
+        for pattern in patterns:
+            ascent.cuts.learn(week, pattern, never)
+    floors = sum(costs_on(ascent.cuts.floor(week), own) for week, own in enumerate(by_week))
+    costs = np.array([cost for _, cost in scored_schedules(seed)]) * ascent.scale
+    assert (floors <= costs * (1 + 1e-8)).all()
+    if switched_lines:
+        assert floors == pytest.approx(costs, abs=1e-3 * case.weeks)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_bound_closes_in_on_the_enumerated_optimum_from_below(seed):
+    _, branching = from_the_worst(seed)
+    branching.bound_root(lambda: 0.0)
+    assert branching.bound <= grid_optimum(seed)
+    branching.branch()
+    assert branching.is_finished
+    assert (1 - 2e-6) * grid_optimum(seed) <= branching.bound <= grid_optimum(seed)
+
+
+@pytest.mark.parametrize("week", [14, 30, 50])
+def test_a_week_is_bounded_wherever_its_proof_stops(week):
+    case = with_transfer(read_case("1ts-grid").case, 0.6)
+    search, random = SearchState(case, 1), np.random.default_rng(week)
+    starts = random.integers(search.rules.earliest, search.rules.latest + 1)
+    scale = case.weeks / search.learn(starts)
+    own = Ascent(search.problem, search.learner, starts, scale, never).weeks[week]
+    counts = (range(int(most) + 1) for most in own.floor.most)
+    patterns = np.array(list(itertools.product(*counts)), float)
+    prices = own.gradient(own.floor.most / 4) * random.uniform(0.7, 1.3, len(own.floor.most))
+    least = (costs_on(own.floor, patterns) - patterns @ prices).min()
+    bounds = [
+        own.prove(prices, 1e-6, steps * own.step_work, never)[0] for steps in (1, 20, 80, 1e6)
+    ]
+    assert max(bounds) <= least + 1e-10
+    assert bounds[0] < least - 1e-3 < least - 2e-6 < bounds[-1]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_milp_finds_and_proves_the_optimum(seed):
+    solution = solve(grid_case(seed), "milp")
+    assert solution.objective == pytest.approx(grid_optimum(seed), rel=2e-6, abs=1e-9)
+    assert solution.lower_bound == pytest.approx(solution.objective, rel=2e-6, abs=1e-9)
+
+
+def test_the_bound_allows_for_an_outage_that_helps():
+    case = triangle()
+    optimum = min(evaluate(case, each, indices=False).objective for each in all_schedules(case))
+    assert optimum < evaluate(case, indices=False).objective / 2
+    plain, certified = solve(case, "ds1"), solve(case, "ds1", certify=True)
+    assert certified.schedule == plain.schedule
+    assert 0.9999 * optimum <= certified.lower_bound <= optimum
+    assert solve(without_network(case), certify=True).objective < optimum / 100
+
+
+def test_with_lines_that_never_bind_the_bound_is_that_of_one_node():
+    case = triangle()
+    free = with_transfer(replace(case, load=Load((90, 100, 120, 110))), 100)
+    one_node = solve(without_network(free), certify=True)
+    assert solve(free, certify=True).lower_bound == pytest.approx(one_node.lower_bound, rel=2e-6)
+
+
+def test_milp_on_a_tight_grid_proves_far_more_than_one_node_can():
+    case = with_transfer(read_case("1ts-grid").case, 0.6)
+    solution = solve(case, "milp", time_limit_s=8)
+    assert solution.seconds < 10
+    # A schedule with this risk is known, and with no network none has less than 70.86.
+    assert 90 < solution.lower_bound <= 107.7076
+
+
+def test_an_interrupt_ends_the_proof_at_once():
+    case, interrupt = with_transfer(read_case("2ts-grid").case, 0.6), threading.Event()
+    solve(triangle(), "milp")
+    threading.Timer(2.0, interrupt.set).start()
+    began = time.monotonic()
+    solution = solve(case, "milp", interrupt=interrupt)
+    assert time.monotonic() - began < 8
+    assert 0 <= solution.lower_bound <= 168.71
+
+
+def test_milp_gives_eens_on_a_network_a_schedule_and_no_bound():
+    case = replace(grid_case(6), objective="eens")
+    costs = [evaluate(case, each, indices=False).objective for each, _ in scored_schedules(6)[::8]]
+    solution = solve(case, "milp")
+    assert solution.objective <= min(costs) * (1 + 1e-6) < max(costs)
+    assert solution.lower_bound is None
