@@ -19,7 +19,7 @@ from gms.model.ratings import Floats
 NO_SHED_MW = 1e-6
 NO_PRICE = 1e-9
 # More than any flow. It prices the return of a line that has no limit.
-_UNLIMITED_MW = 1e7
+UNLIMITED_MW = 1e7
 
 
 class Cut(NamedTuple):
@@ -54,7 +54,7 @@ class Dispatch:
         self._ends = np.arange(2 * buses, dtype=np.int32)
         self._zeros = np.zeros(2 * buses)
         self._flows = slice(2 * buses, 2 * buses + lines)
-        self._limits_mw = np.minimum([grid.forward_mw, grid.reverse_mw], _UNLIMITED_MW)
+        self._limits_mw = np.minimum([grid.forward_mw, grid.reverse_mw], UNLIMITED_MW)
         self._highs = _programme(grid)
 
     def take_out(self, lines: Iterable[int]) -> None:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.evaluation.network.conditions import Conditions, Loads, Period, added_loss, by_year
-from gms.evaluation.network.dispatch import Dispatch
+from gms.evaluation.network.dispatch import Cut, Dispatch
 from gms.evaluation.network.hazards import Hazards, Planes
 from gms.evaluation.network.scouting import Scout, survey_hazards
 from gms.evaluation.network.screen import Screen
 from gms.evaluation.network.tilting import Draws, Law, Tilts, likeliest
-from gms.model.grid import Grid
+from gms.model.grid import Grid, Ints
 from gms.model.ratings import Floats
 from gms.progress import tracked
 
@@ -23,6 +23,7 @@ USUAL_SAMPLES, USUAL_SIZE = 4000, 62
 DRAWS_PER_SAMPLE, FEWEST_SAMPLES = 48, 4
 # The rest go to the periods by their risk.
 EVEN_SHARE = 0.35
+MOST_FOUND = 1000
 BATCH_CELLS = 400_000
 # Streams of random numbers. The search has others, so that it cannot fit itself to these.
 SURVEY, PILOT, ESTIMATE, SEARCH = range(4)
@@ -53,15 +54,22 @@ def sample_added(
     """`added` is by year and period. Each period has its own stream, whatever the schedule."""
     dispatch, years = Dispatch(conditions.grid), len(conditions.case.load.years)
     looks = -(-samples // (6 * len(periods)))
-    plans = [
-        _plan(conditions, dispatch, hazards, period, looks, seed)
+    firsts = [
+        _look(conditions, dispatch, hazards, period, looks, seed)
         for period in tracked("Fitting the samples to the schedule", periods)
     ]
-    counts = _counts(np.array([risk_mwh for *_, risk_mwh in plans]), samples)
+    plans, found = [plan for plan, _ in firsts], [cut for _, own in firsts for cut in own]
+    if found:  # What one period's look has found may well be a hazard in others.
+        hazards = hazards.plus(found[:: 1 + len(found) // MOST_FOUND])
+        plans = [
+            _plan(conditions, hazards, each, conditions.loads(each.number))[0] for each in periods
+        ]
+    counts = _counts(np.array([plan.risk_mwh for plan in plans]), samples)
     added, variances = np.zeros((years, len(periods), 3)), np.zeros((years + 1, 3))
     unseen = np.zeros(3)
     for period in tracked("Sampling the network", periods):
-        own, tilts, _ = plans[period.number]
+        kept, tilts, _ = plans[period.number]
+        own = hazards.only(kept)
         random = np.random.default_rng([ESTIMATE, period.number, seed])
         tally = _tally(conditions, dispatch, own, tilts, period, counts[period.number], random)
         added[:, period.number] = tally.means
@@ -72,30 +80,44 @@ def sample_added(
     return Estimate(added, np.sqrt(variances), DRAWS_PER_SAMPLE * sum(counts), sum(counts))
 
 
+class _Plan(NamedTuple):
+    """The places of a period's likeliest hazards, their tilts, and its rough risk."""
+
+    kept: Ints
+    tilts: Tilts
+    risk_mwh: float
+
+
 def _plan(
+    conditions: Conditions, hazards: Hazards, period: Period, loads: Loads
+) -> tuple[_Plan, Law]:
+    kept, tilts = likeliest(conditions, hazards, period, loads)
+    law = Law(
+        conditions, Planes(conditions, hazards.only(kept), period, loads), tilts, period.number
+    )
+    return _Plan(kept, tilts, law.risk_mwh), law
+
+
+def _look(
     conditions: Conditions,
     dispatch: Dispatch,
     hazards: Hazards,
     period: Period,
     looks: int,
     seed: int,
-) -> tuple[Hazards, Tilts, float]:
-    """The period's hazards, with any that its own maintenance makes; and roughly its risk."""
-    loads, random = (
-        conditions.loads(period.number),
-        np.random.default_rng([PILOT, period.number, seed]),
-    )
-    own, tilts = likeliest(conditions, hazards, period, loads)
-    law = Law(conditions, Planes(conditions, own, period, loads), tilts, period.number)
+) -> tuple[_Plan, list[Cut]]:
+    """The period's plan from the case's hazards, and any more that its own maintenance makes."""
+    loads = conditions.loads(period.number)
+    random = np.random.default_rng([PILOT, period.number, seed])
+    plan, law = _plan(conditions, hazards, period, loads)
+    scout = Scout(conditions, dispatch, hazards.only(plan.kept))
+    scout.look_at(conditions.state(period, loads, 0))
+    scout.look_at_draws(period, loads, law.draw(random.random((looks, law.width))))
     # A line in maintenance voids many hazards and makes others, which takes a second look.
-    for _ in range(1 + bool(period.lines_out)):
-        scout = Scout(conditions, dispatch, own)
-        scout.look_at(conditions.state(period, loads, 0))
+    if period.lines_out:
+        _, law = _plan(conditions, scout.hazards, period, loads)
         scout.look_at_draws(period, loads, law.draw(random.random((looks, law.width))))
-        if scout.hazards is not own:
-            own, tilts = likeliest(conditions, scout.hazards, period, loads)
-            law = Law(conditions, Planes(conditions, own, period, loads), tilts, period.number)
-    return own, tilts, law.risk_mwh
+    return plan, scout.found
 
 
 def _counts(risks_mwh: Floats, samples: int) -> list[int]:

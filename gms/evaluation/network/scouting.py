@@ -5,8 +5,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from gms.evaluation.network.conditions import Conditions, Loads, Period, State
-from gms.evaluation.network.dispatch import NO_SHED_MW, Dispatch
+from gms.evaluation.network.dispatch import NO_SHED_MW, Cut, Dispatch
 from gms.evaluation.network.hazards import Hazards, Planes
+from gms.evaluation.network.pockets import pocket_cuts
 from gms.evaluation.network.tilting import Draws, Law, likeliest
 from gms.progress import tracked
 
@@ -21,6 +22,7 @@ class Scout:
 
     def __init__(self, conditions: Conditions, dispatch: Dispatch, hazards: Hazards) -> None:
         self.conditions, self.dispatch, self.hazards = conditions, dispatch, hazards
+        self.found: list[Cut] = []
 
     def look_at(self, state: State, steps: int = STEPS_TO_THE_EDGE) -> float:
         """Its shed. Deep shed blends hazards, so a new cut is followed to where shed begins."""
@@ -30,6 +32,7 @@ class Scout:
         if less_mw > state.short_mw and less_mw > self._known_mw(state):
             cut = self.dispatch.cut()
             self.hazards = self.hazards.plus([cut])
+            self.found.append(cut)
             scale = 1 - 0.9 * shed_mw / max(float(cut.load_prices @ state.load_mw), shed_mw)
             if steps:
                 self.look_at(state._replace(load_mw=scale * state.load_mw), steps - 1)
@@ -48,20 +51,31 @@ class Scout:
 
 
 def fitted_law(conditions: Conditions, hazards: Hazards, period: Period, loads: Loads) -> Law:
-    hazards, tilts = likeliest(conditions, hazards, period, loads)
-    return Law(conditions, Planes(conditions, hazards, period, loads), tilts, period.number)
+    kept, tilts = likeliest(conditions, hazards, period, loads)
+    return Law(
+        conditions, Planes(conditions, hazards.only(kept), period, loads), tilts, period.number
+    )
 
 
 def survey_hazards(conditions: Conditions, solves: int, random: np.random.Generator) -> Hazards:
     """Those of the case under any schedule, from about so many solves."""
     grid = conditions.grid
-    scout = Scout(conditions, Dispatch(grid), Hazards.of_one_node(grid))
+    scout = Scout(
+        conditions, Dispatch(grid), Hazards.of_one_node(grid).plus(pocket_cuts(conditions))
+    )
     periods, stress = conditions.periods({}), _Stress(conditions, random)
     tightest = np.argsort(conditions.case.fleet_mw - conditions.case.load.peak_mw, kind="stable")
     ranks = (np.linspace(0, 0.9, SURVEYED_PERIODS) ** 2 * len(periods)).astype(np.int64)
     chosen = [periods[number] for number in tightest[ranks]]
+    peak = conditions.loads(chosen[0].number)
+    for line in random.permutation(stress.lines_that_go)[: solves // 4].tolist():
+        scout.look_at(conditions.state(chosen[0]._replace(lines_out=frozenset([line])), peak, 0))
+    swept = scout.dispatch.solves
     for turn, period in enumerate(tracked("Finding the network's weak places", chosen * 2)):
-        loads, until = conditions.loads(period.number), solves * (turn + 1) / (2 * len(chosen))
+        loads, until = (
+            conditions.loads(period.number),
+            swept + solves * (turn + 1) / (2 * len(chosen)),
+        )
         law = fitted_law(conditions, scout.hazards, period, loads) if turn >= len(chosen) else None
         while scout.dispatch.solves < until:
             if law is None:
@@ -82,6 +96,7 @@ class _Stress:
         self._units = np.array([unit.name in planned for unit in case.units])
         self._lines = np.array([line.name in planned for line in case.lines])
         self._units[conditions.units] = self._lines[conditions.lines] = True
+        self.lines_that_go = np.flatnonzero(self._lines)
         entries = np.ones(len(grid.from_bus)), (grid.from_bus, grid.to_bus)
         self._graph = sparse.csr_array(entries, (grid.bus_count, grid.bus_count))
 

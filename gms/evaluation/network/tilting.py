@@ -16,13 +16,15 @@ from gms.evaluation.network.hazards import ONE_NODE, Hazards, Planes
 from gms.model.grid import Ints
 from gms.model.ratings import Floats
 
-MOST_HAZARDS, MOST_LAWS = 96, 16
+# A large grid keeps more hazards, since its risk is spread over more places.
+FEWEST_KEPT, MOST_KEPT, LINES_PER_HAZARD = 96, 400, 4
+MOST_LAWS = 16
 # Laws nearer than this, in nats of relative entropy, serve for one another.
 ALIKE = 0.7
 # Hazards this much less risky than the worst, as a logarithm, get no law of their own.
 REMOTE = 14.0
 # The true law; more of every failure; a tight system with a line lost; and two or three lines lost.
-BROAD_SHARES = np.array([0.05, 0.08, 0.1, 0.07])
+BROAD_SHARES = np.array([0.08, 0.08, 0.12, 0.12])
 MOST_LOG_ODDS = 4.0
 # A day's peak is drawn as if it lasted so many hours more, for the sake of LOLE.
 PEAK_HOURS = 2.0
@@ -50,17 +52,19 @@ def find_tilts(planes: Planes, rates: Floats) -> Tilts:
     intact_mw = np.take_along_axis(planes.intact_mw(slice(None)), times, axis=0)
     top_mw = intact_mw.max(axis=0)
     below_mw, loss_mw = intact_mw - top_mw, planes.loss_mw
-    odds = _log_odds(rates)[:, np.newaxis]
+    # Most lines are nothing to most hazards.
+    parts, of = np.nonzero(loss_mw)
+    odds, loss_mw = _log_odds(rates)[parts], loss_mw[parts, of]
     scale_mw = max(float(planes.loads.gross_mw.max()), 1e-3)
     low, high = (np.full(len(top_mw), np.log(end / scale_mw)) for end in (0.5, 1e5))
     for _ in range(HALVINGS):
         tilt = np.exp(middle := (low + high) / 2)
-        weights, chances = hours * np.exp(tilt * below_mw), expit(odds + tilt * loss_mw)
+        weights, chances = hours * np.exp(tilt * below_mw), expit(odds + tilt[of] * loss_mw)
         mean_mw = (weights * below_mw).sum(axis=0) / weights.sum(axis=0)
-        is_past = top_mw + mean_mw + (chances * loss_mw).sum(axis=0) > 2 / tilt
+        is_past = top_mw + mean_mw + np.bincount(of, chances * loss_mw, len(tilt)) > 2 / tilt
         low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
-    moments = np.logaddexp(0, odds + tilt * loss_mw) - np.logaddexp(0, odds)
-    log_moment = tilt * top_mw + np.log(weights.sum(axis=0)) + moments.sum(axis=0)
+    moments = np.logaddexp(0, odds + tilt[of] * loss_mw) - np.logaddexp(0, odds)
+    log_moment = tilt * top_mw + np.log(weights.sum(axis=0)) + np.bincount(of, moments, len(tilt))
     return Tilts(tilt, log_moment - np.log(tilt) - 2)
 
 
@@ -83,13 +87,14 @@ def _log_odds(rates: Floats) -> Floats:
 
 def likeliest(
     conditions: Conditions, hazards: Hazards, period: Period, loads: Loads
-) -> tuple[Hazards, Tilts]:
-    """The hazards that matter most in this period, the riskiest first after that of one node."""
+) -> tuple[Ints, Tilts]:
+    """The places of the hazards that matter most in this period, after that of one node."""
     tilts = find_tilts(Planes(conditions, hazards, period, loads), conditions.rates[period.number])
     # A hazard that lacks a line proves nothing, though it still shows where the grid is weak.
     ranks = tilts.log_risk - 2.0 * ~hazards.hold_without(period.lines_out)
-    kept = np.append(ONE_NODE, 1 + np.argsort(-ranks[1:], kind="stable")[: MOST_HAZARDS - 1])
-    return hazards.only(kept), Tilts(tilts.per_mw[kept], ranks[kept])
+    count = np.clip(len(conditions.grid.from_bus) // LINES_PER_HAZARD, FEWEST_KEPT, MOST_KEPT)
+    kept = np.append(ONE_NODE, 1 + np.argsort(-ranks[1:], kind="stable")[: count - 1])
+    return kept, Tilts(tilts.per_mw[kept], ranks[kept])
 
 
 class Law:
@@ -101,7 +106,8 @@ class Law:
         raised = np.minimum(raised, np.maximum(odds, MOST_LOG_ODDS))
         chosen = _unlike(raised, tilts.log_risk)
         exponents = tilts.per_mw * planes.intact_mw(slice(None))
-        broad_odds, broad_exponents = _broad_laws(conditions, period, loads, raised[ONE_NODE])
+        tight = raised[ONE_NODE] if ONE_NODE in chosen else odds
+        broad_odds, broad_exponents = _broad_laws(conditions, period, loads, tight)
         if ONE_NODE in chosen:
             broad_exponents[2] = exponents[:, ONE_NODE]
         shares = softmax(tilts.log_risk[chosen] / 2) * (1 - BROAD_SHARES.sum()) if chosen else []

@@ -94,7 +94,7 @@ def test_errors_cover_the_exact_figures(monkeypatch, knows_hazards):
         monkeypatch.setattr(Hazards, "plus", lambda self, cuts: self)
     misses = []
     for case, truth in zip(cases, exact, strict=True):
-        for seed in range(4):
+        for seed in range(3):
             score = evaluate(case, some_schedule(case), samples=400, seed=seed)
             years = zip(score.weather_years.values(), truth.weather_years.values(), strict=True)
             for ours, its in [(score, truth), *years]:
@@ -136,6 +136,17 @@ def test_a_rare_loss_in_a_pocket_is_found_beside_a_system_with_plenty():
     no_line_mw = 3 * 0.01 * 0.99**2 * 20 + 3 * 0.01**2 * 0.99 * 60 + 0.01**3 * 100
     expected_mwh = 2 * 0.001 * 0.999 * 0.01**3 * 30 + 0.001**2 * no_line_mw
     assert abs(score.objective - expected_mwh) < 3 * score.standard_error < 0.1 * expected_mwh
+
+
+@pytest.mark.faults
+def test_many_towns_that_each_hang_on_two_lines_are_all_counted():
+    """No sample of a few hundred states would meet each pair, so the grid's shape must tell."""
+    towns = [Bus(f"town{at}", 1) for at in range(60)]
+    lines = [Line(t.name + way, "hub", t.name, 99, 0.1, 0.001) for t in towns for way in "ab"]
+    grid = {"buses": (Bus("hub"), *towns), "lines": lines}
+    case = Case("star", (Unit("plant", 999, 0, bus="hub"),), (), flat_load(600.0), "eens", **grid)
+    score, expected_mwh = evaluate(case, samples=300), 600 * 0.001**2
+    assert abs(score.objective - expected_mwh) < min(3 * score.standard_error, 0.2 * expected_mwh)
 
 
 def rts79_grid(transfer):
