@@ -16,6 +16,8 @@ MOST_TRIES, MOST_TRIES_OF_ALL = 3, 200
 TOLERANCE = 1e-4
 # A schedule stands once each outage has been in about so many groups in vain.
 PATIENCE = 8
+# The share of groups that take units' outages before those of lines.
+UNITS_FIRST = 0.7
 
 
 def regroup(
@@ -68,10 +70,13 @@ def _groups(search: SearchState, movable: Ints, reach: Mask) -> Iterator[Ints]:
     """The same whatever the seed. Outages that lie near two weeks are the likeliest to trade."""
     random, weeks = np.random.default_rng(0), search.case.weeks
     most_patterns = max(PATTERNS_IN_A_WEEK * min(weeks, 120), LEAST_PATTERNS)
+    is_line = np.array([search.case.outages[at].capacity_mw == 0 for at in movable])
     while True:
         assert search.best is not None
         middles = search.best[movable] + search.rules.weeks[movable] / 2
         away = np.abs(np.subtract.outer(random.choice(middles, 2), middles)).min(axis=0)
+        # Lines' outages mostly cost nothing, and would crowd out those of units.
+        away += is_line * weeks * (random.random() < UNITS_FIRST)
         order = movable[np.argsort(away + random.exponential(weeks / 4, len(movable)))]
         patterns = (2.0 ** reach[order].cumsum(axis=0).clip(max=60)).sum(axis=1)
         yield order[: max(np.searchsorted(patterns, most_patterns, side="right"), 2)]
