@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 from pydantic import BaseModel
 
+from gms.errors import NoScheduleError
 from gms.solvers.annealing.learning_rounds import TOLERANCE, LearningRounds
 from gms.solvers.method import Method
 from gms.solvers.search_state import SearchState
@@ -58,7 +59,12 @@ def _run_until_agreed(method: Method, search: SearchState, params: BaseModel) ->
     most_runs = MOST_DETERMINISTIC_RUNS if method.deterministic else MOST_RUNS
     for _ in range(most_runs):
         vars(search).update({name: copy(value) for name, value in blank.items()})
-        method.run(search, params)
+        try:
+            method.run(search, params)
+        except NoScheduleError:
+            if kept is None:
+                raise
+            break  # The time ran out before this run had a start.
         assert search.best is not None
         expected, search.best_objective = search.best_objective, search.learn(search.best)
         is_agreed = abs(search.best_objective - expected) <= AGREEMENT * search.best_objective

@@ -89,6 +89,10 @@ class SearchState:
     def use_learner(self, learner: Learner) -> None:
         self.learner, self.cost = learner, learner.cost()
 
+    def ignore_network(self) -> None:
+        if (one_node := self.costs.one_node) is not None:
+            self.costs, self.cost, self.learner = one_node, one_node.exact.for_one_search(), None
+
     def learn(self, starts: Ints, tolerance: float = 0.0) -> float:
         """The true objective, or within that fraction of it. On a network, `cost` learns it."""
         if self.learner is not None:

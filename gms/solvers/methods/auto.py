@@ -119,6 +119,8 @@ def _search_weeks(search: SearchState, params: AutoParams) -> bool:
         guide = SearchState(weekly, search.seed, limit_s, search.interrupt)
     except NoScheduleError:
         return False
+    if search.learner is None:
+        guide.ignore_network()
     starts = directed_starts(guide, 1, priority_order(weekly), guide.costs.stand_in())
     if (found := repair(guide, starts, 0.2) if UNPLACED in starts else starts) is None:
         return False

@@ -8,12 +8,10 @@ from gms.solvers.search_state import SearchState
 
 def _blind(search: SearchState, params: AutoParams) -> None:
     costs, cost, learner = search.costs, search.cost, search.learner
-    if costs.one_node is None:
-        AUTO.run(search, params)
-        return
-    search.costs, search.learner = costs.one_node, None
-    search.cost = costs.one_node.exact.for_one_search()
+    search.ignore_network()
     AUTO.run(search, params)
+    if learner is None:
+        return
     search.costs, search.cost, search.learner = costs, cost, learner
     assert search.best is not None
     search.best_objective = search.learn(search.best)

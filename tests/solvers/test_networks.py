@@ -1,0 +1,148 @@
+"""Every method with `peak-eens` on a network."""
+
+import threading
+from dataclasses import replace
+from operator import ne
+
+import numpy as np
+import pytest
+
+from gms import NoScheduleError, evaluate, make_scenario, replan, solve
+from gms.objectives.network import peak_learner
+from gms.registry import METHODS
+from gms.solvers import problem
+from gms.solvers.alternatives import find_alternatives
+from gms.solvers.placement import priority_order
+from gms.solvers.search_state import SearchState
+from tests.dated_cases import all_schedules
+from tests.grid_cases import grid_case, grid_optimum, plain_peak_eens, scored_schedules
+from tests.small_cases import SHORT_RUNS
+from tests.solvers.test_paper_systems import DIRECTED, SYSTEMS
+
+pytestmark = pytest.mark.faults
+
+SEEDS = range(48)
+QUICK = {"effort": 0.05}
+
+
+@pytest.fixture(params=["in full", "as it goes"])
+def learning(request, monkeypatch):
+    """A tiny case is learned in full, which would leave the way of larger ones untested."""
+    if request.param == "as it goes":
+        monkeypatch.setattr(peak_learner, "TINY_CASE_WORK", 0)
+    problem._problems.clear()
+    yield
+    problem._problems.clear()
+
+
+def every_schedule(search):
+    search.score_many([list(each.values()) for each in all_schedules(search.case)])
+
+
+def test_the_grids_are_a_real_mix():
+    cases = [(grid_case(seed), grid_optimum(seed)) for seed in SEEDS]
+    cases = [(case, best) for case, best in cases if best is not None]
+    assert sum(any(not outage.capacity_mw for outage in case.outages) for case, _ in cases) >= 6
+    blind = (solve(case, "one-node").objective > 1.001 * best for case, best in cases)
+    assert sum(blind) >= 4
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_method_is_scored_exactly_and_the_best_find_the_optimum(seed, learning):
+    case, optimum = grid_case(seed), grid_optimum(seed)
+    if optimum is None:
+        with pytest.raises(NoScheduleError):
+            solve(case)
+        return
+    for method in (*METHODS, every_schedule):
+        solution = solve(case, method, SHORT_RUNS.get(method), seed=seed)
+        assert (solution.schedule, solution.objective) in scored_schedules(seed)
+        if method in ("auto", every_schedule):
+            assert solution.objective == pytest.approx(optimum, rel=2e-6, abs=1e-9), method
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_replan_has_the_best_schedule_for_each_number_of_moves(seed, learning):
+    if not (scored := scored_schedules(seed)):
+        return
+    plan = scored[0][0]
+    for point in replan(grid_case(seed), plan).tradeoff:
+        near = (
+            cost for s, cost in scored if sum(map(ne, s.values(), plan.values())) <= point.moves
+        )
+        assert point.objective == pytest.approx(min(near), rel=2e-6, abs=1e-9)
+
+
+@pytest.mark.parametrize("method", DIRECTED)
+def test_lines_that_never_bind_leave_directed_search_unchanged(built_in, method):
+    for name, published in zip(SYSTEMS, DIRECTED[method], strict=True):
+        roomy = solve(make_scenario(built_in(f"{name}-grid"), transfer=100), method)
+        assert round(roomy.objective, 3) == published
+        assert roomy.schedule == solve(built_in(name), method).schedule
+
+
+@pytest.fixture(scope="module")
+def tight(built_in):
+    return make_scenario(built_in("1ts-grid"), transfer=0.6)
+
+
+def test_knowing_the_grid_is_worth_a_tenth_of_the_risk(tight):
+    best = solve(tight, "auto", {"effort": 0.2})
+    assert best.objective < 109.4156
+    assert best.objective == pytest.approx(
+        plain_peak_eens(tight, best.schedule, 101).sum(), rel=2e-3
+    )
+    assert solve(tight, "one-node").objective > 1.09 * best.objective
+
+
+def test_directed_search_on_cuts_makes_the_choices_of_the_programmes(tight):
+    found, placed = solve(tight, "ds1").schedule, {}
+    for outage in (tight.outages[at] for at in priority_order(tight)[:6]):
+        case = replace(tight, outages=[*(o for o in tight.outages if o.name in placed), outage])
+        starts = range(outage.earliest_start, outage.latest_start + 1)
+        costs = {s: evaluate(case, placed | {outage.name: s}).objective for s in starts}
+        placed[outage.name] = found[outage.name]
+        assert costs[found[outage.name]] == pytest.approx(min(costs.values()), rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["auto", "ds2", "de"])
+def test_a_trial_does_not_depend_on_those_before_it(built_in, method):
+    case, params = make_scenario(built_in("1ts-lines"), transfer=0.7), {"auto": QUICK} | SHORT_RUNS
+    problem._problems.clear()
+    first = solve(case, method, params.get(method), seed=5)
+    solve(case, "vfsa", SHORT_RUNS["vfsa"], seed=6)
+    again = solve(case, method, params.get(method), seed=5)
+    assert (first.schedule, first.objective) == (again.schedule, again.objective)
+    assert (first.evaluations, first.moves) == (again.evaluations, again.moves)
+
+
+def test_a_learned_schedule_stays_exact_as_more_are_learned(built_in):
+    case = make_scenario(built_in("1ts-lines"), transfer=0.6)
+    search, random = SearchState(case, 1), np.random.default_rng(1)
+    rows = random.integers(search.rules.earliest, search.rules.latest + 1, (12, len(case.outages)))
+    rows[:, 18:] //= 4  # Many lines at once.
+    for starts in rows:
+        search.learn(starts)
+    for starts in rows:
+        schedule = {o.name: at + 1 for o, at in zip(case.outages, starts.tolist(), strict=True)}
+        assert search.objective(starts) == pytest.approx(
+            evaluate(case, schedule).objective, rel=1e-6
+        )
+
+
+def test_other_starts_are_priced_exactly_on_a_small_grid(tight):
+    schedule = solve(tight, "ds1").schedule
+    objective = evaluate(tight, schedule).objective
+    found = find_alternatives(tight, schedule, objective)["U155-1"]
+    moved = [evaluate(tight, schedule | {"U155-1": start}).objective for start in range(1, 46, 4)]
+    assert found.is_exact
+    assert objective + found.changes[::4] == pytest.approx(moved, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "ds2", "de", "one-node"])
+def test_a_search_that_is_stopped_at_once_still_reports_exactly(built_in, method):
+    case, stop = make_scenario(built_in("1ts-lines"), transfer=0.65), threading.Event()
+    stop.set()
+    solution = solve(case, method, interrupt=stop)
+    assert solution.objective == evaluate(case, solution.schedule).objective
+    assert problem.prepare(case).primed is None
