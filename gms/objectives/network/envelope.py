@@ -21,7 +21,7 @@ MEAN, SIGMA, MOST = range(3)
 # Work is counted in products of a cut and an outage.
 STEPS_PER_TRY, STEPS_PER_TERM, STEPS_PER_CANDIDATE = 600, 100, 30
 # Slopes this close are equal, and kinks whose terms are this small a part of the sum are left out.
-PARALLEL, TINY_SHARE = 1e-12, 1e-13
+PARALLEL, TINY_SHARE = 1e-12, 1e-10
 
 
 class EnvelopeCost(NamedTuple):
@@ -120,6 +120,10 @@ def _mean_shed_mw(cost: EnvelopeCost, peak: Ints, members: Ints) -> float:
             count = _gather(cost, peak, group, top_mw, count)
     slopes, offsets_mw, kinks_mw = cost.space[1], cost.space[2], cost.space[3]
     slopes[count], offsets_mw[count] = 1.0, supply_mw
+    for cut in range(count // 2):
+        other = count - 1 - cut
+        slopes[cut], slopes[other] = slopes[other], slopes[cut]
+        offsets_mw[cut], offsets_mw[other] = offsets_mw[other], offsets_mw[cut]
     cost.steps[0] += STEPS_PER_CANDIDATE * count
     _sort_by_slope(slopes, offsets_mw, count + 1)
     total = below = 0.0
@@ -139,14 +143,19 @@ def _mean_shed_mw(cost: EnvelopeCost, peak: Ints, members: Ints) -> float:
 
 @inline
 def _gather(cost: EnvelopeCost, peak: Ints, group: int, top_mw: float, count: int) -> int:
-    """List the group's cuts that are above 0 at that load."""
+    """List the group's cuts that are above 0 at that load, less most that others hide.
+
+    A cut is hidden by a steeper one that leaves 0 sooner, so this starts from the steepest.
+    """
     first, end = max(cost.groups[group], 1), cost.groups[group + 1]
     slopes, added_mw = cost.slopes[peak[SLOPE_ROW], first:end], cost.space[0, first:end]
-    offsets_mw = cost.offsets_mw[peak[OFFSET_ROW], first:end]
+    offsets_mw, hider_slope, hider_mw = cost.offsets_mw[peak[OFFSET_ROW], first:end], 2.0, top_mw
     for cut in range(len(slopes)):
-        offset_mw = offsets_mw[cut] - added_mw[cut]
-        cost.space[1, unsigned(count)], cost.space[2, unsigned(count)] = slopes[cut], offset_mw
-        count += (slopes[cut] * top_mw > offset_mw) & (slopes[cut] > PARALLEL)
+        slope, offset_mw = slopes[cut], offsets_mw[cut] - added_mw[cut]
+        if slope * (top_mw if slope > hider_slope else hider_mw) > offset_mw and slope > PARALLEL:
+            cost.space[1, unsigned(count)], cost.space[2, unsigned(count)] = slope, offset_mw
+            count += 1
+            hider_slope, hider_mw = slope, offset_mw / slope
     return count
 
 

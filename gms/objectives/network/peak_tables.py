@@ -63,7 +63,7 @@ class PeakTables:
     def cost(self, pool: CutPool) -> EnvelopeCost:
         # einsum keeps to one core, and gives the same sums on any count of them.
         slopes = np.einsum("sb,cb->sc", self._shares, np.minimum(pool.prices, 1))
-        order = np.lexsort((slopes.mean(axis=0), np.arange(pool.count) > 0, pool.trigger))
+        order = np.lexsort((-slopes.mean(axis=0), np.arange(pool.count) > 0, pool.trigger))
         supply_prices = np.maximum(pool.prices[order], 0)
         effects = np.hstack([supply_prices[:, self._buses], pool.line_effects_mw[order]])
         offsets_mw = np.einsum("sb,cb->sc", self._supply_mw, supply_prices) + pool.rent_mw[order]
