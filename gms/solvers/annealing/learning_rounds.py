@@ -1,7 +1,8 @@
-"""Rounds of annealing on a network, whose cost is learned while the population cools.
+"""Annealing on a network, whose cost is learned as the search goes.
 
-A search heads for whatever its cost understates. So every so often the best member is scored by
-the linear programmes, and the population goes on with the cuts that this has added.
+A search heads for whatever its cost understates. So its best schedule is often scored by the linear
+programmes, and it goes on with the cuts that this has added. A grid makes many rival choices of
+seasons for the large units, so short heats each put one forward, and the best few are polished.
 """
 
 import numpy as np
@@ -12,18 +13,22 @@ from gms.solvers.annealing.annealer import Annealer, default_work
 from gms.solvers.annealing.temperatures import temperatures_on
 from gms.solvers.search_state import SearchState
 
-# As a multiple of `auto`'s default work.
-BUDGET_FACTOR = 6
-# Of the budget. The first rounds are for learning, and the last polishes the best schedule.
-ROUND_SHARES = (0.02, 0.08, 0.8, 0.1)
-POLISH_COOLED = 0.4
-LESSONS_IN_A_ROUND = (2, 4, 12, 4)
+# As a multiple of `auto`'s default work, and the part of it that the heats take.
+BUDGET_FACTOR, HEATS_SHARE = 6, 0.8
+# The first heat is short, and each is longer than the last until it has the most.
+FIRST_HEAT_SHARE, HEAT_GROWTH, HEAT_TRIES_PER_OUTAGE = 0.01, 3, 9000
+# A heat starts at between these shares of the hottest temperature, and cools by this factor.
+HEAT_RANGE, HEAT_COOLING = (0.05, 0.2), 30
+FINALISTS, MEMBERS_PER_FINALIST, POLISH_HEAT = 4, 3, 0.01
+LESSONS_IN_A_HEAT, LESSONS_IN_THE_POLISH = 2, 4
 # Learning to this fraction spares the search many cuts that hardly count.
 TOLERANCE = 1e-4
 # Under a time limit, lessons within a round are skipped while they have taken more than this.
 MOST_LEARNING_SHARE = 0.4
+# Before it has been timed. A wrong guess only changes the size of the first steps.
 WORK_PER_SECOND = 5e6
-MOST_MEMBERS = 400
+
+Span = tuple[float, float]
 
 
 class LearningRounds:
@@ -31,32 +36,62 @@ class LearningRounds:
 
     def __init__(self, search: SearchState, thread: int = 0) -> None:
         assert search.learner is not None
-        self.search, self.thread = search, thread
-        self.learner = search.learner.fork()
+        self.search, self.learner = search, search.learner.fork()
         self.annealer = Annealer(search, self.learner.cost(), search.seed, thread, 0)
         self.is_timed = search.time_limit_s is not None
+        self._random = np.random.default_rng([search.seed, thread])
         self._work_per_effort = WORK_PER_SECOND if self.is_timed else 1.0
-        self._learning_s = 0.0
+        self._began, self._whole, self._learning_s = self._spent(), 0.0, 0.0
 
     def run(self, effort: float) -> None:
-        search, began = self.search, self._spent()
-        whole = effort * BUDGET_FACTOR * default_work(search.rules)
-        self._span = (began, whole := search.seconds_left if self.is_timed else whole)
-        for number, end in enumerate(began + whole * np.cumsum(ROUND_SHARES)):
-            if not search.must_stop() and search.best_objective > 0:
-                is_last = number == len(ROUND_SHARES) - 1
-                length = max(end - self._spent(), 1 / self._work_per_effort)
-                self._round(length, POLISH_COOLED * is_last, LESSONS_IN_A_ROUND[number])
+        search = self.search
+        budget = effort * BUDGET_FACTOR * default_work(search.rules)
+        self._whole = search.seconds_left if self.is_timed else budget
+        winners = self._heats(self._began + HEATS_SHARE * self._whole)
+        if not self._is_over():
+            scores = {f"{search.score(s, self.annealer.cost):.11e}": s for s in winners}
+            finalists = [scores[key] for key in sorted(scores, key=float)[:FINALISTS]]
+            hot, cold = self._temperatures()
+            span = (max(POLISH_HEAT * hot, 10 * cold), cold)
+            members = np.repeat(finalists, MEMBERS_PER_FINALIST if len(winners) > 8 else 1, axis=0)
+            length = self._began + self._whole - self._spent()
+            self._round(members, span, length, LESSONS_IN_THE_POLISH)
         report_progress("Searching", 1.0)
+
+    def _heats(self, end: float) -> list[Ints]:
+        """Each goes on from the last, so that they roam."""
+        winners, length = [self._best()], FIRST_HEAT_SHARE * self._whole
+        while (left := end - self._spent()) > 0 and not self._is_over():
+            tries = HEAT_TRIES_PER_OUTAGE * len(winners[0])
+            length = min(length, tries * self.annealer.work_per_try / self._work_per_effort)
+            hot, cold = self._temperatures()
+            hot *= float(np.exp(self._random.uniform(*np.log(HEAT_RANGE))))
+            span = (hot, min(max(hot / HEAT_COOLING, cold), hot))
+            own = length if left > 1.5 * length else left
+            found = self._round(winners[-1][np.newaxis].copy(), span, own, LESSONS_IN_A_HEAT)
+            winners += [] if found is None else [found]
+            length *= HEAT_GROWTH
+        return [*winners, self._best()]
 
     def _spent(self) -> float:
         return self.search.seconds if self.is_timed else self.annealer.work
 
-    def _round(self, length: float, cooled: float, lessons: int) -> None:
-        search, annealer, start = self.search, self.annealer, self.search.best
-        assert start is not None
-        hot, cold = temperatures_on(annealer.cost, search.rules, start, search.best_objective)
-        hot *= (cold / hot) ** cooled
+    def _best(self) -> Ints:
+        assert self.search.best is not None
+        return self.search.best
+
+    def _is_over(self) -> bool:
+        return self.search.must_stop() or self.search.best_objective == 0
+
+    def _temperatures(self) -> Span:
+        search = self.search
+        return temperatures_on(
+            self.annealer.cost, search.rules, self._best(), search.best_objective
+        )
+
+    def _round(self, members: Ints, span: Span, length: float, lessons: int) -> Ints | None:
+        """Returns the best feasible schedule since its last lesson, if it met one."""
+        annealer, length = self.annealer, max(length, 1 / self._work_per_effort)
         began, began_work, learned = self._spent(), annealer.work, 0
 
         def progress() -> float:
@@ -64,30 +99,28 @@ class LearningRounds:
 
         def learn_now_and_then() -> None:
             nonlocal learned
-            report_progress("Searching", (self._spent() - self._span[0]) / self._span[1])
+            report_progress("Searching", (self._spent() - self._began) / self._whole)
             is_due = learned + 1 <= progress() * lessons < lessons or annealer.best_cost == 0
             if is_due and not self._is_behind():
                 learned = int(progress() * lessons)
                 self._learn_best()
 
-        work = length * self._work_per_effort
-        tries_each = work / annealer.work_per_try / len(start)
-        count = (tries_each / 100) ** 0.55 * min(100 / len(start), 1)
-        members = np.tile(start, (int(np.clip(count, 1, MOST_MEMBERS)), 1))
-        annealer.cool(members, (hot, cold), work, progress, learn_now_and_then)
+        annealer.cool(members, span, length * self._work_per_effort, progress, learn_now_and_then)
         if self.is_timed and annealer.work > began_work:
             self._work_per_effort = (annealer.work - began_work) / (self._spent() - began)
-        self._learn_best()
+        return self._learn_best()
 
     def _is_behind(self) -> bool:
         return self.is_timed and self._learning_s > MOST_LEARNING_SHARE * self.search.seconds
 
-    def _learn_best(self) -> None:
+    def _learn_best(self) -> Ints | None:
         search, annealer, began_s = self.search, self.annealer, self.search.seconds
-        if annealer.best_cost < np.inf:
-            starts: Ints = annealer.best.copy()
-            is_learned = self.learner.learn(starts, search.is_overdue, TOLERANCE)
-            annealer.change_cost(self.learner.cost())
-            if is_learned:
-                search.offer(starts, search.score(starts, annealer.cost))
+        if annealer.best_cost == np.inf:
+            return None
+        starts = annealer.best.copy()
+        is_learned = self.learner.learn(starts, search.is_overdue, TOLERANCE)
+        annealer.change_cost(self.learner.cost())
+        if is_learned:
+            search.offer(starts, search.score(starts, annealer.cost))
         self._learning_s += search.seconds - began_s
+        return starts
