@@ -18,11 +18,17 @@ dated     300 dated outages of a changing fleet, with 30 weather years, from fil
 weekly    weekly cases beside another installation, whose interpreter PEER_PYTHON names
 moves     the first ten points of a replan of 3ts, beside HiGHS with a limit on moves
 replanning  the time and memory of a whole trade-off, beside one solve
+grids     auto on the four built-in grids, over 10 seeds
+grid_moves  moves scored a second on a grid, beside a warm HiGHS solve for each changed week
+grid_gaps   the gap proved on each grid in 60 s
+grid_eens   eens on rts79-grid, beside the one-node optimum; RTS-GMLC if RTS_GMLC is set
+grid_size   pglib's 118 and 1,354 buses, if PGLIB names their folder
 """
 
 from benchmarks.output import run_parts
 from benchmarks.solvers.against_peers import growth, peers, speed
 from benchmarks.solvers.dated import dated, days, years
+from benchmarks.solvers.grids import grid_eens, grid_gaps, grid_moves, grid_size, grids
 from benchmarks.solvers.own_methods import scoring
 from benchmarks.solvers.processes import commands, first
 from benchmarks.solvers.quality import certify, eens, fleets, quality
@@ -32,6 +38,7 @@ from benchmarks.solvers.weekly import weekly
 PARTS = (
     *(speed, scoring, commands, first, quality, peers, growth, eens, fleets, certify),
     *(days, years, dated, weekly, moves, replanning),
+    *(grids, grid_moves, grid_gaps, grid_eens, grid_size),
 )
 
 if __name__ == "__main__":

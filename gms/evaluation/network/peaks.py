@@ -13,6 +13,9 @@ from gms.model.grid import peak_steps
 from gms.model.ratings import Floats
 from gms.progress import tracked
 
+KEPT_SCORES = 8
+_recent: dict[object, Floats] = {}
+
 
 class Peak(NamedTuple):
     """One period's peak in those `years` that spread it alike. The load is gross of `supply_mw`."""
@@ -52,7 +55,18 @@ def find_peaks(case: Case) -> list[list[Peak]]:
 
 
 def peak_shed_mw(case: Case, schedule: Schedule) -> Floats:
-    """By year and period. Periods with the same units and lines in service share their solves."""
+    """By year and period. The last few are kept, since a command scores its result twice."""
+    key = (case.fingerprint, frozenset(schedule.items()))
+    if (shed_mw := _recent.get(key)) is None:
+        shed_mw = _solved_mw(case, schedule)
+        if len(_recent) >= KEPT_SCORES:
+            _recent.clear()
+        _recent[key] = shed_mw
+    return shed_mw.copy()
+
+
+def _solved_mw(case: Case, schedule: Schedule) -> Floats:
+    """Periods with the same units and lines in service share their solves."""
     firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, lines_out(case, schedule)
     alike: dict[tuple[object, ...], list[tuple[int, Peak]]] = defaultdict(list)
     for period, peaks in enumerate(find_peaks(case)):

@@ -15,10 +15,12 @@ from gms.solvers.search_state import SearchState
 
 # As a multiple of `auto`'s default work, and the part of it that the heats take.
 BUDGET_FACTOR, HEATS_SHARE = 6, 0.8
-# The first heat is short, and each is longer than the last until it has the most.
-FIRST_HEAT_SHARE, HEAT_GROWTH, HEAT_TRIES_PER_OUTAGE = 0.01, 3, 9000
+# The first heat has this share of the budget, and each is longer than the last by this factor...
+FIRST_HEAT_SHARE, HEAT_GROWTH = 0.01, 3
+# ...up to this much of the default work, or more in a fleet of over so many outages.
+HEAT_WORK_SHARE, USUAL_OUTAGES, MEMBERS_IN_A_HEAT = 0.9, 50, 3
 # A heat starts at between these shares of the hottest temperature, and cools by this factor.
-HEAT_RANGE, HEAT_COOLING = (0.05, 0.2), 30
+HEAT_RANGE, HEAT_COOLING = (0.04, 0.12), 15
 FINALISTS, MEMBERS_PER_FINALIST, POLISH_HEAT = 4, 3, 0.01
 LESSONS_IN_A_HEAT, LESSONS_IN_THE_POLISH = 2, 4
 # Learning to this fraction spares the search many cuts that hardly count.
@@ -53,25 +55,31 @@ class LearningRounds:
             finalists = [scores[key] for key in sorted(scores, key=float)[:FINALISTS]]
             hot, cold = self._temperatures()
             span = (max(POLISH_HEAT * hot, 10 * cold), cold)
-            members = np.repeat(finalists, MEMBERS_PER_FINALIST if len(winners) > 8 else 1, axis=0)
+            members = np.repeat(finalists, MEMBERS_PER_FINALIST if self._is_small() else 1, axis=0)
             length = self._began + self._whole - self._spent()
             self._round(members, span, length, LESSONS_IN_THE_POLISH)
         report_progress("Searching", 1.0)
 
     def _heats(self, end: float) -> list[Ints]:
-        """Each goes on from the last, so that they roam."""
+        """All begin from one schedule: from a winner, a heat would keep its seasons."""
+        rules = self.search.rules
+        most_work = HEAT_WORK_SHARE * default_work(rules) * max(len(rules.weeks) / USUAL_OUTAGES, 1)
+        count = MEMBERS_IN_A_HEAT if self._is_small() else 1
         winners, length = [self._best()], FIRST_HEAT_SHARE * self._whole
         while (left := end - self._spent()) > 0 and not self._is_over():
-            tries = HEAT_TRIES_PER_OUTAGE * len(winners[0])
-            length = min(length, tries * self.annealer.work_per_try / self._work_per_effort)
+            length = min(length, most_work / self._work_per_effort)
             hot, cold = self._temperatures()
             hot *= float(np.exp(self._random.uniform(*np.log(HEAT_RANGE))))
             span = (hot, min(max(hot / HEAT_COOLING, cold), hot))
             own = length if left > 1.5 * length else left
-            found = self._round(winners[-1][np.newaxis].copy(), span, own, LESSONS_IN_A_HEAT)
+            found = self._round(np.tile(winners[0], (count, 1)), span, own, LESSONS_IN_A_HEAT)
             winners += [] if found is None else [found]
             length *= HEAT_GROWTH
         return [*winners, self._best()]
+
+    def _is_small(self) -> bool:
+        """In a large fleet mistakes average out, and one long run does better than many."""
+        return len(self.search.rules.weeks) <= 2 * USUAL_OUTAGES
 
     def _spent(self) -> float:
         return self.search.seconds if self.is_timed else self.annealer.work
