@@ -88,9 +88,10 @@ def test_a_wrong_type_of_any_argument_is_an_input_error(function, arguments):
 
 @pytest.mark.parametrize("name", [each.name for each in fields(gms.ReadOptions)])
 def test_a_wrong_type_of_any_option_is_an_input_error(name):
+    source = "1ts-grid" if name == "buses" else "1ts"  # With no lines, buses are not read.
     for wrong in WRONG:
         with pytest.raises(InputError):
-            gms.read_case("1ts", gms.ReadOptions(**{name: wrong}))
+            gms.read_case(source, gms.ReadOptions(**{name: wrong}))
 
 
 def test_a_reading_given_for_a_case_says_what_to_do():

@@ -1,11 +1,12 @@
-"""The lines that bind in each period: more capacity on them would lower the mean shed at the peak.
+"""The lines that bind in each period: more capacity on them would lower the mean shed.
 
 A line's price is the same all along a straight piece of the shed's curve, so its mean is a sum over
-the pieces, each weighed by the chance that the load lies on it.
+the pieces, each weighed by the chance that the load lies on it. For `eens` it is a sum over
+sampled states, each weighed by its hours.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,19 +15,26 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from gms.evaluation.capacity import in_service_mw, lines_out
+from gms.evaluation.network.conditions import Conditions, State
 from gms.evaluation.network.dispatch import Dispatch
+from gms.evaluation.network.indices import known_hazards
 from gms.evaluation.network.peaks import Peak, find_peaks
+from gms.evaluation.network.sampling import congested_states, usual_samples
 from gms.evaluation.network.shed_curve import shed_curve
 from gms.model import Case, Schedule
 from gms.model.ratings import Floats
 from gms.progress import tracked
 
-# A line that would save less, in MW for each MW, is not said to bind.
+# A line that would save less, in MW or MWh for each MW, is not said to bind.
 LEAST_SAVING = 1e-4
 _LEAST_CHANCE = 1e-7
 _CURVE_TOLERANCE, _NEGLIGIBLE_MW = 1e-4, 1e-6
 # Prices are checked by giving lines this much more, and must come true within the rounding.
 _MORE_MW, _ROUNDING_MW = 1e-3, 1e-6
+
+# As a multiple of the states that are dispatched for `eens` itself.
+_SAMPLES_FACTOR = 2
+_STAGE = "Finding the lines that bind"
 
 Lines = tuple[int, ...]
 
@@ -36,7 +44,8 @@ class Binding(NamedTuple):
 
     Attributes:
         saving: By how many MW the mean shed would fall, for each MW more on each of the lines.
-        chance: That the peak is one at which they bind.
+            Over all hours, by how many MWh.
+        chance: That the peak is one at which they bind. Over all hours, the hours in which they do.
         is_forward: Whether the first is full from its `from_bus` to its `to_bus`.
     """
 
@@ -47,29 +56,46 @@ class Binding(NamedTuple):
 
 
 def binding_lines(case: Case, schedule: Schedule) -> list[list[Binding]]:
-    """By period, with the largest saving first. With weather years, these are means."""
+    """At each period's peak, with the largest saving first. With weather years, means."""
     firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, lines_out(case, schedule)
-    dispatch, found = Dispatch(case.grid), []
-    for period, peaks in enumerate(tracked("Finding the lines that bind", find_peaks(case))):
+    dispatch, years = Dispatch(case.grid), len(case.load.years)
+
+    def states(period: int, peaks: list[Peak]) -> Iterator[tuple[float, State]]:
         dispatch.take_out(out[period])
-        sums: dict[tuple[Lines, bool], Floats] = defaultdict(lambda: np.zeros(2))
         for peak in peaks:
-            supply_mw, weight = (
-                firm_mw[period] + peak.supply_mw,
-                len(peak.years) / len(case.load.years),
-            )
+            supply_mw, weight = firm_mw[period] + peak.supply_mw, len(peak.years) / years
             for chance, load_mw in _pieces(dispatch, peak, supply_mw):
-                probe = _Probe(dispatch, load_mw * peak.shares, supply_mw)
-                for lines, price in probe.true_prices().items():
-                    is_forward = bool(probe.flows_mw[lines[0]] > 0)
-                    sums[lines, is_forward] += weight * chance * np.array([price, 1.0])
-        bindings = [
-            Binding(lines, float(saving), float(chance), is_forward)
-            for (lines, is_forward), (saving, chance) in sums.items()
-            if saving >= LEAST_SAVING
-        ]
-        found.append(sorted(bindings, key=lambda each: -each.saving))
-    return found
+                yield weight * chance, State(load_mw * peak.shares, supply_mw, out[period])
+
+    periods = enumerate(tracked(_STAGE, find_peaks(case)))
+    return [_bindings(dispatch, states(period, peaks)) for period, peaks in periods]
+
+
+def sampled_binding_lines(case: Case, schedule: Schedule) -> list[list[Binding]]:
+    """As `binding_lines`, over all hours and forced outages."""
+    conditions, dispatch = Conditions(case), Dispatch(case.grid)
+    hazards = known_hazards(conditions)
+    count = -(-_SAMPLES_FACTOR * usual_samples(case.grid) // case.weeks)
+    return [
+        _bindings(dispatch, congested_states(conditions, dispatch, hazards, period, count))
+        for period in tracked(_STAGE, conditions.periods(schedule))
+    ]
+
+
+def _bindings(dispatch: Dispatch, states: Iterable[tuple[float, State]]) -> list[Binding]:
+    """From states, each with its weight."""
+    sums: dict[tuple[Lines, bool], Floats] = defaultdict(lambda: np.zeros(2))
+    for weight, state in states:
+        dispatch.take_out(state.lines_out)
+        probe = _Probe(dispatch, state.load_mw, state.supply_mw)
+        for lines, price in probe.true_prices().items():
+            sums[lines, bool(probe.flows_mw[lines[0]] > 0)] += weight * np.array([price, 1.0])
+    bindings = [
+        Binding(lines, float(saving), float(chance), is_forward)
+        for (lines, is_forward), (saving, chance) in sums.items()
+        if saving >= LEAST_SAVING
+    ]
+    return sorted(bindings, key=lambda each: -each.saving)
 
 
 def _pieces(dispatch: Dispatch, peak: Peak, supply_mw: Floats) -> Iterator[tuple[float, float]]:

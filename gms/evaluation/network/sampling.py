@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.evaluation.network.conditions import Conditions, Loads, Period, added_loss, by_year
-from gms.evaluation.network.dispatch import Cut, Dispatch
+from gms.evaluation.network.conditions import Conditions, Loads, Period, State, added_loss, by_year
+from gms.evaluation.network.dispatch import NO_SHED_MW, Cut, Dispatch
 from gms.evaluation.network.hazards import Hazards, Planes
 from gms.evaluation.network.scouting import Scout, survey_hazards
 from gms.evaluation.network.screen import Screen
@@ -26,7 +26,7 @@ EVEN_SHARE = 0.35
 MOST_FOUND = 1000
 BATCH_CELLS = 400_000
 # Streams of random numbers. The search has others, so that it cannot fit itself to these.
-SURVEY, PILOT, ESTIMATE, SEARCH = range(4)
+SURVEY, PILOT, ESTIMATE, SEARCH, PRICES = range(5)
 
 
 class Estimate(NamedTuple):
@@ -78,6 +78,23 @@ def sample_added(
     # A sample that met nothing is no proof, so the error allows for one more state that sheds.
     variances += np.outer([years] * years + [1], unseen) ** 2
     return Estimate(added, np.sqrt(variances), DRAWS_PER_SAMPLE * sum(counts), sum(counts))
+
+
+def congested_states(
+    conditions: Conditions, dispatch: Dispatch, hazards: Hazards, period: Period, count: int
+) -> list[tuple[float, State]]:
+    """Of so many drawn, those that shed more than one node would, and the hours of each."""
+    loads = conditions.loads(period.number)
+    _, law = _plan(conditions, hazards, period, loads)
+    draws = law.draw(np.random.default_rng([PRICES, period.number]).random((count, law.width)))
+    screen = Screen(conditions.grid, period.lines_out)
+    sheds_mw = _shed_mw(conditions, dispatch, screen, period, loads, draws)
+    states = (
+        (hours / count, shed_mw, conditions.state(conditions.after(period, failed), loads, time))
+        for time, failed, hours, shed_mw in zip(*draws, sheds_mw, strict=True)
+        if shed_mw
+    )
+    return [(hours, s) for hours, shed_mw, s in states if shed_mw > s.short_mw + NO_SHED_MW]
 
 
 class _Plan(NamedTuple):

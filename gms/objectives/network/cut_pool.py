@@ -58,11 +58,8 @@ class CutPool:
         """`out` has the places in `lines` of those that were out. Whether the cut is new."""
         rents_mw, loop_prices = cut.rents_mw[self.lines], np.abs(cut.loop_prices[self.lines])
         trigger = max(out, key=rents_mw.item) if rents_mw[list(out)].any() else ALWAYS
-        traits = (
-            cut.prices.round(9) + 0.0,
-            [round(cut.rents_mw.sum(), 6), trigger],
-            loop_prices > 0,
-        )
+        figures = np.concatenate([cut.prices, [cut.rents_mw.sum()], rents_mw]).round(8) + 0.0
+        traits = (figures, [trigger], loop_prices > 0)
         if self._places.setdefault(np.concatenate(traits).tobytes(), self.count) < self.count:
             return False
         if self.count == len(self._prices):

@@ -16,7 +16,7 @@ MOST_ROWS = 25
 
 
 @figure_style()
-def binding_figure(bottlenecks: list[Bottleneck], calendar: Calendar) -> Figure:
+def binding_figure(bottlenecks: list[Bottleneck], calendar: Calendar, unit: str) -> Figure:
     shown = bottlenecks[:MOST_ROWS]
     savings = np.ma.masked_equal([each.savings for each in shown], 0)
     figure = Figure(figsize=(10, max(1.2, 0.2 * len(shown)) + 1.1), layout="constrained")
@@ -36,6 +36,6 @@ def binding_figure(bottlenecks: list[Bottleneck], calendar: Calendar) -> Figure:
     axes.tick_params(axis="y", length=0)
     label_time(axes, calendar)
     plain = FuncFormatter(lambda value, _: f"{value:g}")
-    scale = figure.colorbar(image, format=plain, label="MW saved per MW", pad=0.015)
+    scale = figure.colorbar(image, format=plain, label=f"{unit} saved per MW", pad=0.015)
     scale.ax.yaxis.set_minor_locator(NullLocator())
     return figure

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from gms.limits import MAX_LOSS_LINES, MAX_LOSS_PAIRS
 from gms.model import Case, Schedule
+from gms.registry import find_objective
 from gms.report.schedule.tables import Sheet, dates_of
 
 if TYPE_CHECKING:
@@ -22,6 +23,14 @@ class NetworkFindings:
     losses: "list[WorstLoss] | None"
     notices: tuple[str, ...]
 
+    @property
+    def is_hourly(self) -> bool:
+        return _is_hourly(self.case)
+
+    @property
+    def saving_columns(self) -> tuple[str, str]:
+        return ("saving_mwh_per_mw", "hours") if self.is_hourly else ("saving_mw_per_mw", "chance")
+
     def binding_table(self) -> Sheet:
         """The flow is from `from_bus` to `to_bus`, whichever way the case has the line."""
         lines, rows = self.case.lines, []
@@ -33,7 +42,7 @@ class NetworkFindings:
                     way = [line.to_bus, line.from_bus, line.reverse_mw or line.capacity_mw]
                 figures = (float(f"{value:.4g}") for value in (each.saving, each.chance))
                 rows.append([period, line.name, *way, *figures, "; ".join(o.name for o in others)])
-        header = ["line", "from_bus", "to_bus", "capacity_mw", "saving_mw_per_mw", "chance"]
+        header = ["line", "from_bus", "to_bus", "capacity_mw", *self.saving_columns]
         return self._dated([*header, "together_with"], rows)
 
     def loss_table(self) -> Sheet:
@@ -66,16 +75,21 @@ def study_network(case: Case, schedule: Schedule) -> NetworkFindings | None:
     if not case.lines:
         return None
     # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
-    from gms.evaluation.network.binding import binding_lines
+    from gms.evaluation.network.binding import binding_lines, sampled_binding_lines
     from gms.evaluation.network.worst_loss import worst_losses
 
     bindings, losses, notices = None, None, _too_large(case)
     with suppress(KeyboardInterrupt):
-        bindings = binding_lines(case, schedule)
+        bindings = (sampled_binding_lines if _is_hourly(case) else binding_lines)(case, schedule)
         losses = None if notices else worst_losses(case, schedule)
         return NetworkFindings(case, bindings, losses, notices)
     lacking = "the lines that bind and " * (bindings is None) + "the worst further losses"
     return NetworkFindings(case, bindings, losses, (f"Ctrl-C ended the search for {lacking}.",))
+
+
+def _is_hourly(case: Case) -> bool:
+    """Whether lines are weighed over all hours and forced outages, as the objective is."""
+    return find_objective(case.objective).needs_indices
 
 
 def _too_large(case: Case) -> tuple[str, ...]:

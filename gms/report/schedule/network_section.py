@@ -17,7 +17,7 @@ from gms.words import counted, spans
 
 
 class Bottleneck(NamedTuple):
-    """Lines that bind as one, one way. `savings` is by period, and `total` counts a day as 1/7."""
+    """Lines that bind as one, one way. `savings` is by period, and `total` as the objective."""
 
     name: str
     way: str
@@ -37,8 +37,8 @@ def bottlenecks(network: NetworkFindings) -> list[Bottleneck]:
     for row in network.binding_table().records():
         name = " with ".join(filter(None, (row["line"], row["together_with"])))
         key = (name, f"{row['from_bus']} → {row['to_bus']}", row["capacity_mw"])
-        savings[key][row[case.step] - 1] += row["saving_mw_per_mw"]
-    weight = case.calendar.weeks_per_period
+        savings[key][row[case.step] - 1] += row[network.saving_columns[0]]
+    weight = 1 if network.is_hourly else case.calendar.weeks_per_period
     found = [Bottleneck(*key, own, weight * float(own.sum())) for key, own in savings.items()]
     return sorted(found, key=lambda each: -each.total)
 
@@ -65,6 +65,7 @@ def network_section(plan: Plan) -> dict[str, Any] | None:
     return {
         "risk": risk,
         "bottlenecks": found,
+        "saved": "MWh" if network.is_hourly else "MW",
         "has_groups": any(len(b.lines) > 1 for own in network.bindings or () for b in own),
         "times": lambda bottleneck: _times(case, bottleneck.periods),
         "uncertainty": _uncertainty(case),
@@ -89,6 +90,8 @@ def _binding(network: NetworkFindings) -> str:
     if network.bindings is None:
         return ""
     if not (found := bottlenecks(network)):
+        if network.is_hourly:
+            return "No line binds in the states that were sampled."
         return "While nothing fails, no line binds at a peak."
     first, periods = found[0], counted(len(found[0].periods), network.case.step)
     name, way = (wording.shortened(text, 48) for text in (first.name, first.way))

@@ -157,7 +157,7 @@ def _losses_mw(plan: Plan) -> tuple[Floats, Floats] | None:
 
 def _network(plan: Plan) -> dict[str, Any] | None:
     if (section := network_section(plan)) and (found := section["bottlenecks"]):
-        chart = figure_svg(binding_figure(found, plan.case.calendar))
+        chart = figure_svg(binding_figure(found, plan.case.calendar, section["saved"]))
         section |= {"chart": inline_svg(chart, "binding"), "charted": MOST_ROWS}
     return section
 

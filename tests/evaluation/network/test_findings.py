@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from gms import Bus, Case, Line, Load, Outage, Unit
+from gms import Bus, Case, Line, Load, LoadSeries, Outage, Unit
 from gms.evaluation.capacity import in_service_mw
-from gms.evaluation.network.binding import LEAST_SAVING, binding_lines
+from gms.evaluation.network.binding import LEAST_SAVING, binding_lines, sampled_binding_lines
 from gms.evaluation.network.dispatch import Dispatch
 from gms.evaluation.network.loss_bounds import Rerouting, most_served_mw
 from gms.evaluation.network.peaks import peak_shed_mw
@@ -22,6 +22,19 @@ def fed_town(*lines, supply_mw=500, load=None):
     buses = [bus for bus in buses if any(bus.name in (n.from_bus, n.to_bus) for n in lines)]
     units = [Unit("G", supply_mw, bus="plant")]
     return Case("town", units, (), load or Load([100]), load_sigma=0.1, buses=buses, lines=lines)
+
+
+@pytest.mark.faults
+def test_with_eens_a_line_binds_while_its_twin_has_failed():
+    lines = (Line("A", "plant", "town", 80, 0.1, 0.02), Line("B", "town", "plant", 70, 0.1, 0.05))
+    load = Load.from_series(LoadSeries([100, 75, 40], [10, 60, 98], [1, 1, 1], [1, 2, 3]))
+    units = [Unit("G", 500, 0.1, bus="plant")]
+    case = replace(fed_town(*lines, load=load), units=units, objective="eens", load_sigma=0)
+    [found] = sampled_binding_lines(case, {})
+    assert [(each.lines, each.is_forward) for each in found] == [((1,), False), ((0,), True)]
+    hours = [0.9 * 0.02 * 0.95 * 70, 0.9 * 0.98 * 0.05 * 10]
+    assert [each.saving for each in found] == pytest.approx(hours, rel=0.25)
+    assert [each.chance for each in found] == pytest.approx(hours, rel=0.25)
 
 
 def test_a_lone_line_saves_as_often_as_the_load_passes_it():

@@ -132,7 +132,12 @@ def test_a_sampled_score_has_its_standard_error(gms):
     assert (
         0 < found["standard_error"] == found["index_errors"]["eens_mwh"] < found["network"]["adds"]
     )
-    first = gms("evaluate", "rts79-grid", "--transfer", 0.8).stdout.splitlines()[1]
+    saved = {
+        row["line"]: row["saving_mwh_per_mw"] for row in found["network"]["binding_lines"][::-1]
+    }
+    assert max(saved, key=saved.get) == "A11"  # The one line to bus 107 and its three units.
+    first = gms("evaluate", "rts79-grid", "--transfer", 0.8, "--out", "plan").stdout.splitlines()[1]
+    assert "Saved in all (MWh per MW)" in Path("plan/schedule.html").read_text(encoding="utf-8")
     assert first.endswith(f"MWh (standard error {found['standard_error']:.3g})")
 
 
