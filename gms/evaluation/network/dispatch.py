@@ -55,7 +55,7 @@ class Dispatch:
         self._zeros = np.zeros(2 * buses)
         self._flows = slice(2 * buses, 2 * buses + lines)
         self._limits_mw = np.minimum([grid.forward_mw, grid.reverse_mw], UNLIMITED_MW)
-        self._highs = _programme(grid)
+        self._highs, self._has_own_threads = _programme(grid), True
 
     def take_out(self, lines: Iterable[int]) -> None:
         """These lines, and no others, are out from now on."""
@@ -103,13 +103,18 @@ class Dispatch:
 
     def _run(self) -> bool:
         self._highs.run()
-        return self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        is_solved = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        if is_solved and self._has_own_threads:
+            # Or else the caller's own models would be held to our one thread, or refused.
+            highspy.Highs.resetGlobalScheduler(False)
+        return is_solved
 
     def _start_afresh(self) -> None:
         """Serving nothing is always feasible, so any other outcome is the solver's trouble."""
         highs = self._highs
         # HiGHS refuses a count of threads other than that of this thread's first model.
         highs.setOptionValue("threads", 0)
+        self._has_own_threads = False
         for solver in ("simplex", "ipm"):
             highs.clearSolver()
             highs.setOptionValue("solver", solver)
