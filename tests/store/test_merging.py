@@ -42,7 +42,7 @@ def test_two_stores_answer_each_summary_as_they_did_apart(tmp_path, old_is_the_t
     old, new = copy_of_format_1(tmp_path / "old"), quick_store(tmp_path / "new", OTHER)[0].path
     apart = {"format-1": answers(old, "format-1"), "other": answers(new, "other")}
     empty = [name for name in apart["other"] if not any(each[name] for each in apart.values())]
-    assert empty == ["best_weather_years", "replan_moves", "replan_tradeoff"]
+    assert empty == ["best_weather_years", "replan_moves", "replan_tradeoff", "transfer_comparison"]
     target, source = (old, new) if old_is_the_target else (new, old)
     untouched = contents(source)
 
