@@ -116,6 +116,13 @@ def test_a_trial_does_not_depend_on_those_before_it(built_in, method):
     assert (first.evaluations, first.moves) == (again.evaluations, again.moves)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_gaps_in_the_cuts_do_not_leave_annealing_worse_than_its_start(built_in, seed):
+    solution = solve(built_in("1ts-lines"), "vfsa", seed=seed)
+    assert solution.objective <= 1.005 * solution.start_objective
+    assert solution.objective < 80
+
+
 def test_a_learned_schedule_stays_exact_as_more_are_learned(built_in):
     case = make_scenario(built_in("1ts-lines"), transfer=0.6)
     search, random = SearchState(case, 1), np.random.default_rng(1)
