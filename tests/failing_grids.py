@@ -14,7 +14,7 @@ from scipy.linalg import null_space
 from scipy.optimize import linprog
 
 from gms import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
-from gms.evaluation.network import enumeration, indices, sampling
+from gms.evaluation.network import enumeration, recall, sampling
 from gms.solvers import problem
 
 STEPS_PER_DAY = 2
@@ -79,7 +79,7 @@ def sample_always(monkeypatch):
     """Even where the states are few, with a small sample. Nothing kept from before is used."""
     monkeypatch.setattr(enumeration, "MOST_STATES", 0)
     monkeypatch.setattr(sampling, "USUAL_SAMPLES", 400)
-    monkeypatch.setattr(indices, "_kept", {})
+    monkeypatch.setattr(recall, "_kept", {})
     monkeypatch.setattr(problem, "_problems", OrderedDict())
 
 

@@ -5,10 +5,10 @@ from pydantic import BaseModel
 from gms.errors import NoScheduleError
 from gms.kernels.arrays import Ints
 from gms.limits import usable_cores
-from gms.solvers.annealing.annealer import default_work
+from gms.solvers.annealing.annealer import WORK_PER_SECOND, default_work
 from gms.solvers.annealing.learning_rounds import BUDGET_FACTOR
 from gms.solvers.method import USUAL_GAP, Method
-from gms.solvers.methods.auto import AUTO, WORK_PER_SECOND, AutoParams, improve
+from gms.solvers.methods.auto import AUTO, AutoParams, improve
 from gms.solvers.milp.ladder import Ladder
 from gms.solvers.milp.network.bound import NetworkBound, has_network_bound
 from gms.solvers.milp.network.week import compile_kernels

@@ -19,6 +19,13 @@ def feasible_start(search: SearchState, cost: Cost | None = None) -> Ints:
     return starts
 
 
+def quick_start(search: SearchState) -> Ints:
+    """On the stand-in; or on a network, which has no close one, on what a survey learns."""
+    if search.learner is None:
+        return feasible_start(search, search.costs.stand_in())
+    return learned_start(search)
+
+
 def learned_start(search: SearchState) -> Ints:
     """As `feasible_start`, on a network of which nothing has been learned yet."""
     assert search.learner is not None

@@ -1,9 +1,6 @@
 """LOLE, LOLH and EENS on a network: those of one node, plus what the lines add."""
 
-import threading
-from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,17 +8,11 @@ from gms.evaluation.adequacy import WeeklyRisk
 from gms.evaluation.network.conditions import Conditions
 from gms.evaluation.network.enumeration import Enumeration, count_states
 from gms.evaluation.network.hazards import Hazards
+from gms.evaluation.network.recall import recalled
 from gms.evaluation.network.sampling import Estimate, case_hazards, sample_added, usual_samples
 from gms.model import Case, Schedule
 from gms.model.identity import fingerprint
 from gms.progress import tracked
-
-KEPT_RESULTS = 12
-
-Result = TypeVar("Result")
-
-_kept: dict[Hashable, Any] = {}
-_lock = threading.Lock()
 
 
 def network_risks(
@@ -59,7 +50,7 @@ def _estimate(case: Case, schedule: Schedule, samples: int, seed: int) -> Estima
     conditions = Conditions(case)
     periods = conditions.periods(schedule)
     if count_states(conditions) is None:
-        return _recalled(
+        return recalled(
             (fingerprint(case), frozenset(schedule.items()), samples, seed),
             lambda: sample_added(conditions, known_hazards(conditions), periods, samples, seed),
         )
@@ -70,16 +61,4 @@ def _estimate(case: Case, schedule: Schedule, samples: int, seed: int) -> Estima
 
 def known_hazards(conditions: Conditions) -> Hazards:
     """Those of the case's survey."""
-    return _recalled(fingerprint(conditions.case), lambda: case_hazards(conditions))
-
-
-def _recalled(key: Hashable, compute: Callable[[], Result]) -> Result:
-    """A command scores one schedule several times. What is kept never changes a result."""
-    with _lock:
-        known = _kept.pop(key, None)
-    known = compute() if known is None else known
-    with _lock:
-        _kept[key] = known
-        if len(_kept) > KEPT_RESULTS:
-            del _kept[next(iter(_kept))]
-    return known
+    return recalled(fingerprint(conditions.case), lambda: case_hazards(conditions))

@@ -7,14 +7,12 @@ import numpy as np
 
 from gms.evaluation.capacity import in_service_mw, lines_out
 from gms.evaluation.network.dispatch import Dispatch
+from gms.evaluation.network.recall import recalled
 from gms.evaluation.network.shed_curve import REACH, Excess, normal_excess, shed_curve
 from gms.model import Case, Schedule
 from gms.model.grid import peak_steps
 from gms.model.ratings import Floats
 from gms.progress import tracked
-
-KEPT_SCORES = 8
-_recent: dict[object, Floats] = {}
 
 
 class Peak(NamedTuple):
@@ -55,14 +53,9 @@ def find_peaks(case: Case) -> list[list[Peak]]:
 
 
 def peak_shed_mw(case: Case, schedule: Schedule) -> Floats:
-    """By year and period. The last few are kept, since a command scores its result twice."""
+    """By year and period."""
     key = (case.fingerprint, frozenset(schedule.items()))
-    if (shed_mw := _recent.get(key)) is None:
-        shed_mw = _solved_mw(case, schedule)
-        if len(_recent) >= KEPT_SCORES:
-            _recent.clear()
-        _recent[key] = shed_mw
-    return shed_mw.copy()
+    return recalled(key, lambda: _solved_mw(case, schedule)).copy()
 
 
 def _solved_mw(case: Case, schedule: Schedule) -> Floats:

@@ -32,6 +32,8 @@ ALL_MOVES = np.repeat(list(MOVE_SHARES), list(MOVE_SHARES.values()))
 LEAST_STEPS = 60
 # The default budget for 50 outages, in tries of a move: about a second.
 USUAL_WORK = 9e6
+# Before it has been timed. A wrong guess only changes the size of the first round.
+WORK_PER_SECOND = 5e6
 # Work is counted in tries of a move. A step is short, so that Ctrl-C and the clock are heard.
 MOST_STEP_WORK = 250_000
 # The last part of a run cools fast, to settle outages too small to matter before.

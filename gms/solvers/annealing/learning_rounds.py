@@ -9,7 +9,7 @@ import numpy as np
 
 from gms.kernels.arrays import Ints
 from gms.progress import report_progress
-from gms.solvers.annealing.annealer import Annealer, default_work
+from gms.solvers.annealing.annealer import WORK_PER_SECOND, Annealer, default_work
 from gms.solvers.annealing.temperatures import temperatures_on
 from gms.solvers.search_state import SearchState
 
@@ -27,8 +27,6 @@ LESSONS_IN_A_HEAT, LESSONS_IN_THE_POLISH = 2, 4
 TOLERANCE = 1e-4
 # Under a time limit, lessons within a round are skipped while they have taken more than this.
 MOST_LEARNING_SHARE = 0.4
-# Before it has been timed. A wrong guess only changes the size of the first steps.
-WORK_PER_SECOND = 5e6
 
 Span = tuple[float, float]
 

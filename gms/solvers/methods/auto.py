@@ -13,7 +13,7 @@ from gms.errors import NoScheduleError
 from gms.kernels.arrays import UNPLACED, Ints
 from gms.limits import usable_cores
 from gms.objectives.costs import Cost
-from gms.solvers.annealing.annealer import Annealer, compile_sweep, default_work
+from gms.solvers.annealing.annealer import WORK_PER_SECOND, Annealer, compile_sweep, default_work
 from gms.solvers.annealing.learning_rounds import LearningRounds
 from gms.solvers.annealing.temperatures import fit_temperatures
 from gms.solvers.by_weeks import in_days, in_weeks
@@ -21,7 +21,7 @@ from gms.solvers.method import Method, Params
 from gms.solvers.placement import priority_order
 from gms.solvers.rescue import repair
 from gms.solvers.search_state import SearchState
-from gms.solvers.start import START_TOLERANCE, directed_starts, feasible_start, learned_start
+from gms.solvers.start import START_TOLERANCE, directed_starts, quick_start
 from gms.solvers.ties import NIL_RISK, has_ties, levelled, levelling_case, small_risk_notices
 
 LEAST_WORK_PER_OUTAGE = 400
@@ -37,8 +37,6 @@ ROUGH_EARLY_SHARE, ROUGH_PILOT_SHARE, ROUGH_HEATS_SHARE = 0.06, 0.04, 0.5
 CHEAP_WORK_PER_TRY = 3
 # A small fleet has a few rival choices of seasons, which one population cannot keep apart.
 MOST_HEATS, OUTAGES_IN_ALL_HEATS, MOST_FINALISTS = 5, 160, 3
-# Before it has been timed. A wrong guess only changes the size of the first round.
-WORK_PER_SECOND = 5e6
 # A try by the day takes several times as long, so the budget has fewer.
 DAYS_AFTER_WEEKS_SHARE, DAYS_ALONE_SHARE = 0.3, 0.6
 WEEKS_TIME_SHARE = 0.4
@@ -51,10 +49,7 @@ class AutoParams(Params):
 
 
 def automatic(search: SearchState, params: AutoParams) -> None:
-    if search.learner is None:
-        feasible_start(search, search.costs.stand_in())
-    else:
-        learned_start(search)
+    quick_start(search)
     improve(search, params)
     assert search.best is not None
     if has_ties(search, search.best):
@@ -70,8 +65,10 @@ def _break_ties(search: SearchState, starts: Ints, params: AutoParams) -> None:
         level.offer(starts, level.objective(starts))
         improve(level, params)
         search.count(level.evaluations, level.moves)
-        if level.best is not None and search.score(level.best) <= NIL_RISK >= search.learn(
-            level.best
+        if (
+            level.best is not None
+            and search.score(level.best) <= NIL_RISK
+            and search.learn(level.best) <= NIL_RISK
         ):
             starts = level.best
     search.best = levelled(search, starts, range(len(starts)))

@@ -28,7 +28,7 @@ from gms.solvers.solve import (
     solve,
     stopping_on_ctrl_c,
 )
-from gms.solvers.start import feasible_start, learned_start
+from gms.solvers.start import quick_start
 from gms.solvers.ties import has_ties, levelled, small_risk_notices
 from gms.solvers.warm_up import warm_up
 from gms.words import counted
@@ -83,10 +83,7 @@ def replan(
         warm_up(baseline.case, AUTO)
         search = SearchState(baseline.case, *settings)
         with stopping_on_ctrl_c(search):
-            if search.learner is None:
-                feasible_start(search, search.costs.stand_in())
-            else:
-                learned_start(search)
+            quick_start(search)
             frontier, is_proved = find_frontier(search, baseline.home, effort)
         chosen = _choose(frontier, tolerance, max_moves, search)
     return _result(case, baseline, search, frontier, chosen, is_proved)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gms import Bus, Case, InputError, Line, Load, LoadSeries, Outage, Unit, evaluate, read_case
-from gms.evaluation.network import indices
+from gms.evaluation.network import recall
 from gms.evaluation.network.dispatch import Dispatch
 from gms.evaluation.network.hazards import Hazards
 from gms.evaluation.network.screen import Screen
@@ -111,7 +111,7 @@ def test_errors_cover_the_exact_figures(monkeypatch, knows_hazards):
 def test_a_sample_is_a_pure_function_of_its_seed(always_sampled):
     case = failing_grid(3)
     first, other = (evaluate(case, samples=100, seed=seed) for seed in (0, 1))
-    indices._kept.clear()
+    recall._kept.clear()
     assert evaluate(case, samples=100).indices == first.indices != other.indices
     assert "sampled" in first.notices[-1]
 
