@@ -1,11 +1,13 @@
 """A Dask cluster as the workers: one started here, or the user's."""
 
+import asyncio
 import logging
 import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from concurrent.futures import wait
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
@@ -26,6 +28,7 @@ from gms_flows.server.folder import LOOPBACK
 
 CONNECT_DEADLINE_S = 10
 MAX_RELAY_THREADS = 1024
+INTERRUPT_POLL_S = 0.5
 
 
 @contextmanager
@@ -69,23 +72,33 @@ def _relaying_pool(client: Client, description: str, slots: Callable[[], int]) -
     """Other machines cannot reach a server on loopback, so their tasks are recorded from here."""
     interrupt = threading.Event()
 
-    def relay(batch: Batch) -> Outcome:
-        future = client.submit(partial(batch.run, None), pure=False, key=None)
-        while not interrupt.is_set():
-            with suppress(TimeoutError):
-                return future.result(timeout=0.5)
-        return Outcome([], 0.0)
+    def submit(batch: Batch) -> Submitted:
+        work = partial(run_on_cluster, client, partial(batch.run, None), interrupt)
+        return submit_work(runner, batch, work)
 
     with ThreadPoolTaskRunner[Any](max_workers=MAX_RELAY_THREADS) as runner:
         try:
-            yield Pool(
-                description,
-                slots,
-                submit=lambda batch: submit_work(runner, batch, partial(relay, batch)),
-                abandon=lambda _: interrupt.set(),
-            )
+            yield Pool(description, slots, submit, abandon=lambda _: interrupt.set())
         finally:
             interrupt.set()
+
+
+def run_on_cluster(
+    client: Client, work: Callable[[], Outcome], interrupt: threading.Event
+) -> Outcome:
+    """An outcome with no rows once `interrupt` is set."""
+
+    async def fetch() -> Outcome:
+        return await future
+
+    future = client.submit(work, pure=False)
+    # Dask's own timeout cancels a fetch that is under way, and every other that shares its request.
+    fetched = asyncio.run_coroutine_threadsafe(fetch(), client.loop.asyncio_loop)
+    while not wait([fetched], INTERRUPT_POLL_S).done:
+        if interrupt.is_set():
+            future.release()
+            return Outcome([], 0.0)
+    return fetched.result()
 
 
 @contextmanager

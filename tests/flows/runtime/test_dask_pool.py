@@ -2,11 +2,19 @@
 
 import socket
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
+from distributed import Client
 
+from gms_flows.runtime.batches import Outcome
+from gms_flows.runtime.dask_pool import INTERRUPT_POLL_S, run_on_cluster
 from gms_flows.server.folder import LOOPBACK
 from tests.flows.machines import two_machines
+from tests.flows.processes import PATIENCE_S, wait_for
 from tests.flows.server_api import recorded_states
 from tests.flows.studies import (
     stored_count,
@@ -77,6 +85,41 @@ def test_a_cluster_on_another_machine_needs_neither_the_disk_nor_the_server(comm
     tasks = recorded_states(commands.store, "task_run")
     assert set(tasks) == {"COMPLETED"}
     assert tasks.total() > 200 / 8
+
+
+def test_rows_that_are_slow_to_arrive_are_waited_for(commands):
+    delay_s = 2 * INTERRUPT_POLL_S
+
+    class Slow(int):  # Local, so that it is sent whole to the worker.
+        def __reduce__(self):
+            time.sleep(delay_s)
+            return int, (int(self),)
+
+    def work(number):
+        return Outcome([Slow(number)], 0.0)
+
+    interrupt = threading.Event()
+    address, *_ = start_cluster(commands, 1)
+    with Client(address, set_as_default=False) as client, ThreadPoolExecutor(2) as threads:
+        runs = [threads.submit(run_on_cluster, client, partial(work, n), interrupt) for n in (0, 1)]
+        try:
+            assert [run.result(PATIENCE_S).rows for run in runs] == [[0], [1]]
+        finally:
+            interrupt.set()
+
+
+def test_an_interrupt_takes_waiting_work_off_the_cluster(commands):
+    interrupt = threading.Event()
+    address, *_ = start_cluster(commands, 0)
+    with Client(address, set_as_default=False) as client, ThreadPoolExecutor(1) as threads:
+        tasks = partial(client.run_on_scheduler, lambda dask_scheduler: len(dask_scheduler.tasks))
+        run = threads.submit(run_on_cluster, client, partial(Outcome, [1], 0.0), interrupt)
+        try:
+            wait_for(tasks)
+        finally:
+            interrupt.set()
+        assert run.result(PATIENCE_S).rows == []
+        wait_for(lambda: not tasks())
 
 
 def test_a_method_of_ones_own_runs_on_a_machine_that_lacks_its_files(commands):
