@@ -11,7 +11,6 @@ from gms.evaluation.network.hazards import Hazards
 from gms.evaluation.network.recall import recalled
 from gms.evaluation.network.sampling import Estimate, case_hazards, sample_added, usual_samples
 from gms.model import Case, Schedule
-from gms.model.identity import fingerprint
 from gms.progress import tracked
 
 
@@ -51,7 +50,7 @@ def _estimate(case: Case, schedule: Schedule, samples: int, seed: int) -> Estima
     periods = conditions.periods(schedule)
     if count_states(conditions) is None:
         return recalled(
-            (fingerprint(case), frozenset(schedule.items()), samples, seed),
+            (case.fingerprint, frozenset(schedule.items()), samples, seed),
             lambda: sample_added(conditions, known_hazards(conditions), periods, samples, seed),
         )
     exact = Enumeration(conditions)
@@ -61,4 +60,4 @@ def _estimate(case: Case, schedule: Schedule, samples: int, seed: int) -> Estima
 
 def known_hazards(conditions: Conditions) -> Hazards:
     """Those of the case's survey."""
-    return recalled(fingerprint(conditions.case), lambda: case_hazards(conditions))
+    return recalled(conditions.case.fingerprint, lambda: case_hazards(conditions))

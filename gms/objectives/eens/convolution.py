@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gms.kernels.arrays import Floats, Ints, signed, unsigned
-from gms.kernels.far_call import call_far
+from gms.kernels.arrays import Floats, Ints, unsigned
 from gms.kernels.jit import inline, subroutine, vectorised
 from gms.objectives.costs import STEADY_WEIGHTS
+from gms.objectives.week_cache import cached_week_cost
 
 NO_KIND = 0
 # Dividing a unit out magnifies rounding by rate / (1 - rate) at each step, so units that fail
@@ -69,12 +69,7 @@ class ConvolutionCost(NamedTuple):
         return int(self.counts[1]) / STATES_PER_TRY
 
     def week_cost(self, week: int, key: int, starts: Ints) -> float:
-        tag = key + (week + 1) * 0x2545F4914F6CDD1D
-        slot = unsigned((tag ^ (tag >> 32)) & (len(self.cache_keys) - 1))
-        if self.cache_keys[slot] != tag:
-            self.cache_keys[slot] = tag
-            self.cache_costs[slot] = call_far(self.compute_address, (self, signed(week), starts))
-        return self.cache_costs[slot]
+        return cached_week_cost(self, week, key, starts)
 
     def quick_total(self, key_steps: Ints) -> float:
         return np.nan

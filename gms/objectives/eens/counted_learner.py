@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from copy import copy
-from itertools import combinations
 
 import numpy as np
 
@@ -11,6 +10,12 @@ from gms.kernels.arrays import Ints
 from gms.objectives.eens.network_cost import NetworkCost
 from gms.objectives.eens.network_tables import Outages
 from gms.objectives.eens.sampled_learner import SampledLearner
+from gms.objectives.network.outage_weeks import (
+    count_sets,
+    every_set,
+    outages_by_week,
+    sets_one_move_away,
+)
 from gms.progress import tracked
 
 # Limits on what is learned unasked: sets of outages, those times states of failure, and solves.
@@ -23,17 +28,10 @@ class CountedLearner:
     def __init__(self, outages: Outages, states: int) -> None:
         self.outages, self._exact = outages, Enumeration(outages.conditions)
         self._added_mwh: dict[int, float] = {}
-        weeks = range(len(outages.untouched))
-        self._most_sets = min(MOST_SETS, MOST_STATES * len(weeks) / states)
-        candidates = list(map(outages.candidates, weeks))
-        self.never_overstates = False
-        if sum(2.0 ** min(len(own), 60) for own in candidates) <= self._most_sets:
-            self.never_overstates = self._learn_within_reason(
-                (week, list(members))
-                for week, own in enumerate(candidates)
-                for count in range(len(own) + 1)
-                for members in combinations(own, count)
-            )
+        case = outages.case
+        self._most_sets = min(MOST_SETS, MOST_STATES * case.weeks / states)
+        is_tiny = count_sets(case) <= self._most_sets
+        self.never_overstates = is_tiny and self._learn_within_reason(every_set(case))
         self._sampled = None if self.never_overstates else SampledLearner(outages)
 
     def fork(self) -> "CountedLearner":
@@ -50,16 +48,12 @@ class CountedLearner:
     def learn(self, starts: Ints, must_stop: Callable[[], bool], tolerance: float = 0.0) -> bool:
         if self._sampled is None:
             return True
-        weeks = self.outages.by_week(starts)
+        weeks = outages_by_week(self.outages.case, starts)
         return self._sampled.learn(starts, must_stop) and self._learn_all(weeks, must_stop)
 
     def learn_around(self, starts: Ints) -> bool:
         self.learn(starts, lambda: False)
-        sets = [
-            (week, sorted(set(members) ^ {other}))
-            for week, members in self.outages.by_week(starts)
-            for other in {*members, *self.outages.candidates(week)}
-        ]
+        sets = sets_one_move_away(self.outages.case, starts)
         return self._sampled is None or (
             len(sets) <= self._most_sets and self._learn_within_reason(sets)
         )

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.kernels.arrays import Floats, Ints, signed, unsigned
+from gms.kernels.arrays import Floats, Ints, unsigned
 from gms.kernels.far_call import call_far
 from gms.kernels.jit import inline, vectorised
 from gms.objectives.costs import STEADY_WEIGHTS
 from gms.objectives.eens.convolution import ConvolutionCost
+from gms.objectives.week_cache import cached_week_cost, week_tag
 
 Singles = NDArray[np.float32]
 
@@ -23,7 +24,6 @@ BLOCK = 64
 WEEKS, FIRST_TWIN = range(2)
 # Rows of `space`. One for each outage in the week follows.
 ONE_NODE, HIGHEST, OWN, FAILED = range(4)
-WEEK_SALT = 0x2545F4914F6CDD1D
 # So many passes over a block take as long as one try of a move.
 PASSES_PER_TRY = 12
 # Work is counted at a discount, which gives a search the moves that it needs to settle.
@@ -78,13 +78,7 @@ class NetworkCost(NamedTuple):
         return WORK_SHARE * (self.one_node.work() + int(self.passes[0]) / PASSES_PER_TRY)
 
     def week_cost(self, week: int, key: int, starts: Ints) -> float:
-        tag = key + (week + 1) * WEEK_SALT
-        slot = unsigned((tag ^ (tag >> 32)) & (len(self.cache_keys) - 1))
-        if self.cache_keys[slot] != tag:
-            self.cache_keys[slot] = tag
-            arguments = (self, signed(week), signed(tag), starts)
-            self.cache_costs[slot] = call_far(self.compute_address, arguments)
-        return self.cache_costs[slot]
+        return cached_week_cost(self, week, key, starts)
 
     def quick_total(self, key_steps: Ints) -> float:
         return np.nan
@@ -92,15 +86,17 @@ class NetworkCost(NamedTuple):
 
 def compute(arguments: Any) -> float:
     """The cost of a week that is not in the cache. Kernels reach it through `call_far`."""
-    cost, week, tag, starts = arguments[0]
+    cost, week, starts = arguments[0]
     total_mwh = call_far(cost.one_node.compute_address, (cost.one_node, week, starts))
+    members, tag = cost.members[: _find_members(cost, week, starts)], week_tag(week, 0)
+    for outage in members:
+        tag += cost.weight[outage]
     low, high = 0, len(cost.known_tags)
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if cost.known_tags[middle] < tag else (low, middle)
     if low < len(cost.known_tags) and cost.known_tags[low] == tag:
         return total_mwh + cost.known_mwh[low]
-    members = cost.members[: _find_members(cost, week, starts)]
     sizes = cost.sizes[week if len(cost.sizes) > 1 else 0]
     for hazard in range(len(cost.lifts_mw)):
         cost.lifts_mw[hazard] = 0.0

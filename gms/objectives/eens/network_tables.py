@@ -1,6 +1,6 @@
 """A case as `eens` on a network needs it: its outages, and the states that a search sums over."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,16 @@ from gms.evaluation.network.hazards import Hazards, Planes
 from gms.evaluation.network.sampling import SEARCH
 from gms.evaluation.network.scouting import fitted_law
 from gms.evaluation.network.tilting import Draws
-from gms.kernels.arrays import Floats, Ints
+from gms.kernels.arrays import Floats
 from gms.kernels.far_call import far_address
 from gms.model import Case
 from gms.objectives.eens.convolution import ConvolutionCost
-from gms.objectives.eens.network_cost import BLOCK, WEEK_SALT, NetworkCost, Singles, compute
+from gms.objectives.eens.network_cost import BLOCK, NetworkCost, Singles, compute
+from gms.objectives.network.outage_weeks import NO_PLACE
 from gms.objectives.sizes import level_out_mw, sizes_mw, standing_derates
+from gms.objectives.week_cache import WEEK_SALT
 from gms.progress import tracked
 
-NO_PLACE = -1
 # Far enough below zero that no outage lifts it, and near enough that sums of it stay finite.
 VOID_MW = -1e30
 STATES_IN_A_WEEK, FEWEST_STATES, STATES_IN_ALL = 2048, 256, 280_000
@@ -28,7 +29,7 @@ class Outages:
     """`unit` and `line` are by outage, with `NO_PLACE` for the kind that it is not."""
 
     def __init__(self, case: Case, one_node: ConvolutionCost) -> None:
-        self.conditions, self.weight = Conditions(case), one_node.weight
+        self.case, self.conditions, self.weight = case, Conditions(case), one_node.weight
         places, standing = {u.name: at for at, u in enumerate(case.units)}, standing_derates(case)
         self.unit = np.array([places.get(o.unit, NO_PLACE) for o in case.outages], np.int64)
         self.line = np.array([case.grid.line_index.get(o.unit, NO_PLACE) for o in case.outages])
@@ -56,15 +57,7 @@ class Outages:
             cache_costs=np.zeros(0),
             passes=ints,
         )
-        self.blank = cost._replace(compute_address=far_address(compute, (cost, 0, 0, ints)))
-
-    def by_week(self, starts: Ints) -> Iterator[tuple[int, list[int]]]:
-        for week in range(len(self.untouched)):
-            yield week, np.flatnonzero((starts <= week) & (week < starts + self.weeks)).tolist()
-
-    def candidates(self, week: int) -> list[int]:
-        outages = enumerate(self.conditions.case.outages)
-        return [at for at, o in outages if o.earliest_start <= week + 1 < o.latest_start + o.weeks]
+        self.blank = cost._replace(compute_address=far_address(compute, (cost, 0, ints)))
 
     def tag(self, week: int, outages: Sequence[int]) -> int:
         """As the kernel's sum wraps around."""

@@ -16,6 +16,7 @@ from gms.evaluation.network.scouting import Scout
 from gms.kernels.arrays import Floats, Ints, Mask
 from gms.objectives.eens.network_cost import NetworkCost
 from gms.objectives.eens.network_tables import VOID_MW, Outages, States
+from gms.objectives.network.outage_weeks import candidates, outages_by_week
 from gms.progress import tracked
 
 # A hazard is taken up if it adds this fraction of a week's cost, or of a usual week's if more.
@@ -66,7 +67,7 @@ class SampledLearner:
         """That was done once for the case, before any search's clock began."""
 
     def learn(self, starts: Ints, must_stop: Callable[[], bool], tolerance: float = 0.0) -> bool:
-        for week, members in self.outages.by_week(starts):
+        for week, members in outages_by_week(self.outages.case, starts):
             if self._is_worth_a_look(week, members):
                 if must_stop():
                     return False
@@ -103,7 +104,7 @@ class SampledLearner:
         random, weeks = np.random.default_rng([SEARCH, 1]), len(outages.untouched)
 
         def some_units(week: int) -> list[int]:
-            own = random.permutation(np.array(outages.candidates(week), np.int64))
+            own = random.permutation(np.array(candidates(outages.case, week), np.int64))
             own = own[outages.unit[own] >= 0]
             own = own[np.sort(np.unique(outages.unit[own], return_index=True)[1])]
             sizes_mw = outages.sizes[week % len(outages.sizes), own]
@@ -118,7 +119,7 @@ class SampledLearner:
             if len(own) <= FEW_LINES_AT_A_BUS:
                 sets += combinations([outage_of[line] for line in own if line in outage_of], 2)
         for members in sets[: usual_samples(grid) // (3 * LOOKS)]:
-            first = outages.conditions.case.outages[members[0]]
+            first = outages.case.outages[members[0]]
             week = int(random.integers(first.earliest_start - 1, first.latest_start))
             yield week, [*members, *some_units(week)]
 

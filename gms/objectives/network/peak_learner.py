@@ -1,6 +1,6 @@
 """Learns the cuts that `peak-eens` needs, by solving the weeks that a search asks about."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import replace
 from itertools import combinations
@@ -15,6 +15,12 @@ from gms.objectives.costs import Costs
 from gms.objectives.network.cut_pool import CutPool
 from gms.objectives.network.envelope import EnvelopeCost
 from gms.objectives.network.lessons import Lesson, new_lesson
+from gms.objectives.network.outage_weeks import (
+    count_sets,
+    every_set,
+    outages_by_week,
+    sets_one_move_away,
+)
 from gms.objectives.network.peak_tables import PeakTables
 from gms.progress import tracked
 
@@ -66,38 +72,24 @@ class PeakLearner:
         return self.tables.cost(self.pool)
 
     def learn(self, starts: Ints, must_stop: Callable[[], bool], tolerance: float = 0.0) -> bool:
-        states = [self._state(week, outages) for week, outages in self._outages_by_week(starts)]
-        return self._learn_all(states, must_stop, tolerance)
+        return self._learn_all(outages_by_week(self.tables.case, starts), must_stop, tolerance)
 
     def learn_around(self, starts: Ints) -> bool:
         cells = len(starts) * self.tables.case.weeks
         if not self._is_complete and cells * self._state_work <= AROUND_WORK:
-            states = [
-                self._state(week, set(outages) ^ {other})
-                for week, outages in self._outages_by_week(starts)
-                for other in {*outages, *self._candidates(week)}
-            ]
-            self._learn_all(states, lambda: False, 0.0)
+            self._learn_all(sets_one_move_away(self.tables.case, starts), lambda: False, 0.0)
             return self.learn(starts, lambda: False)
         return self.learn(starts, lambda: False) and self._is_complete
 
     def survey(self, must_stop: Callable[[], bool]) -> None:
         if self._is_surveyed:
             return
-        self._is_surveyed, weeks = True, range(self.tables.case.weeks)
-        candidates = list(map(self._candidates, weeks))
-        if sum(2.0 ** min(len(own), 60) for own in candidates) * self._state_work <= TINY_CASE_WORK:
-            states = [
-                self._state(week, outages)
-                for week, own in enumerate(candidates)
-                for count in range(len(own) + 1)
-                for outages in combinations(own, count)
-            ]
-            self._is_complete = self._learn_all(states, must_stop, 0.0)
+        self._is_surveyed, case = True, self.tables.case
+        if count_sets(case) * self._state_work <= TINY_CASE_WORK:
+            self._is_complete = self._learn_all(every_set(case), must_stop, 0.0)
             return
-        peaks_mw = self.tables.case.load.peak_mw
-        highest = max(weeks, key=peaks_mw.__getitem__)
-        self._scale_mw = self._learn((highest, ()), SURVEY_TOLERANCE) / len(weeks)
+        highest = max(range(case.weeks), key=case.load.peak_mw.__getitem__)
+        self._scale_mw = self._learn((highest, ()), SURVEY_TOLERANCE) / case.weeks
         states = list(dict.fromkeys(self._telling_states()))
         self._learn_all(states[: int(SURVEY_WORK / self._state_work)], must_stop, SURVEY_TOLERANCE)
 
@@ -121,23 +113,20 @@ class PeakLearner:
             yield from ((week, pair) for pair in combinations(lines, 2))
             yield from (self._state(week, (unit, line)) for unit in units for line in lines)
 
-    def _candidates(self, week: int) -> list[int]:
-        outages = enumerate(self.tables.case.outages)
-        return [at for at, o in outages if o.earliest_start <= week + 1 < o.latest_start + o.weeks]
-
-    def _outages_by_week(self, starts: Ints) -> Iterator[tuple[int, list[int]]]:
-        ends = starts + self.tables.weeks
-        for week in range(self.tables.case.weeks):
-            yield week, np.flatnonzero((starts <= week) & (week < ends)).tolist()
-
     def _state(self, week: int, outages: Iterable[int]) -> State:
         return week, tuple(sorted(self.tables.twin[list(outages)].tolist()))
 
     def _learn_all(
-        self, states: Sequence[State], must_stop: Callable[[], bool], tolerance: float
+        self,
+        sets: Iterable[tuple[int, Iterable[int]]],
+        must_stop: Callable[[], bool],
+        tolerance: float,
     ) -> bool:
-        tolerance = max(tolerance, FINEST)
-        new = [s for s in dict.fromkeys(states) if self._tolerances.get(s, np.inf) > tolerance]
+        states, tolerance = (
+            dict.fromkeys(self._state(*each) for each in sets),
+            max(tolerance, FINEST),
+        )
+        new = [s for s in states if self._tolerances.get(s, np.inf) > tolerance]
         for state in tracked("Learning the network's limits", new):
             if must_stop():
                 return False

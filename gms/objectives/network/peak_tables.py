@@ -11,9 +11,8 @@ from gms.model import Case
 from gms.model.ratings import rated_mw
 from gms.objectives.network.cut_pool import CutPool
 from gms.objectives.network.envelope import EnvelopeCost, compute
+from gms.objectives.network.outage_weeks import NO_PLACE
 from gms.objectives.sizes import derated_mw, sizes_mw
-
-NO_PLACE = -1
 
 
 class PeakTables:

@@ -91,9 +91,7 @@ class LearningRounds:
 
     def _temperatures(self) -> Span:
         search = self.search
-        return temperatures_on(
-            self.annealer.cost, search.rules, self._best(), search.best_objective
-        )
+        return temperatures_on(self.annealer.cost, search, self._best(), search.best_objective)
 
     def _round(self, members: Ints, span: Span, length: float, lessons: int) -> Ints | None:
         """Returns the best feasible schedule since its last lesson, if it met one."""

@@ -6,8 +6,9 @@ from gms.kernels.arrays import Floats, Ints
 from gms.kernels.jit import kernel
 from gms.objectives.costs import Cost, week_cost
 from gms.objectives.curve import CurveCost
+from gms.solvers.neighbourhood import Neighbourhood
 from gms.solvers.rules import Rules
-from gms.solvers.scoring import fill_keys, price_subsets, weight_in
+from gms.solvers.scoring import fill_keys
 from gms.solvers.search_state import SearchState
 
 HOT_SHARE_OF_STIFFEST = 0.2
@@ -20,18 +21,17 @@ LEAST_HOT = 1e-250
 def search_temperatures(search: SearchState, starts: Ints, objective: float) -> tuple[float, float]:
     if search.learner is None:
         return fit_temperatures(search.costs.stand_in(), search.rules, starts, objective)
-    return temperatures_on(search.cost, search.rules, starts, objective)
+    return temperatures_on(search.cost, search, starts, objective)
 
 
 def temperatures_on(
-    cost: Cost, rules: Rules, starts: Ints, objective: float
+    cost: Cost, search: SearchState, starts: Ints, objective: float
 ) -> tuple[float, float]:
     """For a cost that is no curve. An outage's stiffness is the price of a cheap move of it."""
-    weeks, stiffness = rules.limits.shape[1], np.zeros(len(starts))
-    keys, added, own = np.zeros(weeks, np.int64), np.zeros((len(starts), weeks)), starts.copy()
-    _price_each(cost, rules, own, keys, np.zeros(1, np.int64), np.zeros(2), added)
-    for outage, (length, first, last) in enumerate(zip(*rules[:3], strict=True)):
-        totals = np.convolve(added[outage], np.ones(length), "valid")
+    rules, stiffness = search.rules, np.zeros(len(starts))
+    near = Neighbourhood(search.case, cost, starts)
+    for outage, (first, last) in enumerate(zip(rules.earliest, rules.latest, strict=True)):
+        totals = near.added_costs(outage)
         changes = np.abs(totals[first : last + 1] - totals[starts[outage]])
         if len(changes := changes[changes > 1e-12 * objective]):
             stiffness[outage] = np.quantile(changes, CHEAP_SHARE_OF_MOVES)
@@ -54,21 +54,6 @@ def _span(stiffness: Floats, rules: Rules, objective: float) -> tuple[float, flo
     hot = max(HOT_SHARE_OF_STIFFEST * float(stiffness.max()), LEAST_HOT)
     cold = COLD_SHARE_OF_TYPICAL * float(np.median(stiffness))
     return hot, float(np.clip(cold, 1e-7 * hot, 1e-3 * hot))
-
-
-@kernel
-def _price_each(
-    cost: Cost, rules: Rules, starts: Ints, keys: Ints, one: Ints, pair: Floats, added: Floats
-) -> None:
-    """What each outage would add to the others in each week that it can reach."""
-    fill_keys(cost, rules, starts, keys)
-    for outage in range(len(starts)):
-        start, weeks, one[0] = starts[outage], rules.weeks[outage], outage
-        for week in range(rules.earliest[outage], rules.latest[outage] + weeks):
-            own = weight_in(cost, outage, week) if start <= week < start + weeks else 0
-            price_subsets(cost, week, keys[week] - own, one, starts, pair)
-            added[outage, week] = pair[1] - pair[0]
-        starts[outage] = start
 
 
 @kernel
