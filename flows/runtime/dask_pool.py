@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import wait
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import dask
 from distributed import Client, LocalCluster
@@ -92,8 +92,9 @@ def run_on_cluster(
         return await future
 
     future = client.submit(work, pure=False)
+    loop = cast(Any, client.loop).asyncio_loop
     # Dask's own timeout cancels a fetch that is under way, and every other that shares its request.
-    fetched = asyncio.run_coroutine_threadsafe(fetch(), client.loop.asyncio_loop)
+    fetched = asyncio.run_coroutine_threadsafe(fetch(), loop)
     while not wait([fetched], INTERRUPT_POLL_S).done:
         if interrupt.is_set():
             future.release()
