@@ -30,13 +30,21 @@ def showing_progress(case: "Case") -> Iterator[None]:
 
 
 class _Lines:
+    """A stage within another may begin many times, so a line has all that are under way."""
+
     def __init__(self) -> None:
         self._said_at = monotonic()
+        self._stages: dict[str, float] = {}
+        self._lock = threading.Lock()
 
     def __call__(self, stage: str, done: float) -> None:
-        if 0 < done < 1 and (now := monotonic()) - self._said_at >= LINE_INTERVAL_S:
-            self._said_at = now
-            say(f"{stage}: {done:.0%}")
+        with self._lock:
+            self._stages[stage] = done
+            if done >= 1:
+                del self._stages[stage]
+            elif done > 0 and (now := monotonic()) - self._said_at >= LINE_INTERVAL_S:
+                self._said_at = now
+                say(". ".join(f"{name}: {share:.0%}" for name, share in self._stages.items()))
 
 
 class _Bars:

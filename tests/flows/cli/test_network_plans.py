@@ -181,3 +181,12 @@ def test_only_long_work_on_a_network_shows_progress(monkeypatch, capsys, stream,
     assert ("Scoring" in text, "50%" in text, bool(text)) == (is_shown,) * 3
     assert ("\x1b" in text) == (is_shown and stream is Terminal)
     assert not capsys.readouterr().out
+
+
+def test_a_log_says_how_far_the_whole_search_is_beside_each_part(monkeypatch, capsys):
+    monkeypatch.setattr(progress_bar, "LINE_INTERVAL_S", 0)
+    with progress_bar.showing_progress(read_case("1ts-grid").case):
+        for step in (("Searching", 0.2), ("Learning", 0.9), ("Learning", 1), ("Searching", 0.3)):
+            report_progress(*step)
+    lines = ["Searching: 20%", "Searching: 20%. Learning: 90%", "Searching: 30%"]
+    assert capsys.readouterr().err.splitlines() == lines
