@@ -15,14 +15,15 @@ from gms.solvers.neighbourhood import Neighbourhood
 from gms.solvers.placement import priority_order
 from gms.solvers.rescue import repair
 from gms.solvers.search_state import SearchState
-from gms.solvers.start import directed_starts, feasible_start, learned_start
+from gms.solvers.start import START_TOLERANCE, directed_starts, feasible_start, learned_start
 
 # Costs are scaled by the best one known, so a far better one calls for a fresh model.
 RESCALE_BELOW, REPRICE_BELOW = 0.01, 0.2
 # On a network: a share of the time left, and without a time limit the work in multiplications.
 ROOT_EFFORT, DIVE_EFFORT = (0.4, 3e10), (0.35, 1e10)
 GROUPS_SHARE, MOST_GROUPS, REPAIR_EFFORT = 0.6, 150, 0.2
-MOST_DESCENTS, LEAST_GAIN = 25, 1e-6
+START_SHARE, MOST_STARTS = 0.4, 12
+DESCENTS_SHARE, MOST_DESCENTS, LEAST_GAIN = 0.5, 25, 1e-6
 BRANCHING_WORK, ONE_NODE_NODES = 1e10, 10
 
 
@@ -76,7 +77,7 @@ def _solve(search: SearchState, params: MilpParams) -> None:
 
 def _solve_on_network(search: SearchState, params: MilpParams) -> None:
     """Round the prices of the network's bound to a schedule, improve on that, and branch."""
-    learned_start(search)
+    _start_on_network(search)
     bound, known_objective = None, search.best_objective
     if has_network_bound(search) and known_objective > 0:
         search.compile(compile_kernels)
@@ -92,6 +93,23 @@ def _solve_on_network(search: SearchState, params: MilpParams) -> None:
         search.lower_bound = bound.prove(*effort)
     elif has_network_bound(search):
         search.lower_bound = 0.0
+
+
+def _start_on_network(search: SearchState) -> None:
+    """Directed search makes for the gaps in the cuts, so it runs again while it finds some."""
+    learned_start(search)
+    end_s, queue = search.seconds + START_SHARE * search.seconds_left, priority_order(search.case)
+    for order in (1, 2):
+        for _ in range(MOST_STARTS):
+            if search.seconds >= end_s or search.must_stop():
+                return
+            if UNPLACED in (starts := directed_starts(search, order, queue, search.cost)):
+                break
+            expected = search.objective(starts)
+            if offer_learned(search, starts) <= expected * (1 + START_TOLERANCE):
+                break
+        if order == 1:
+            search.start = search.best
 
 
 def _regroup(search: SearchState, params: MilpParams, bound: NetworkBound | None) -> None:
@@ -112,12 +130,15 @@ def _regroup(search: SearchState, params: MilpParams, bound: NetworkBound | None
 
 def _offer_repaired(search: SearchState, starts: Ints) -> None:
     """The prices know little of what lines' outages cost, so each outage is then moved alone."""
+    end_s = search.seconds + DESCENTS_SHARE * search.seconds_left
     found = starts if search.problem.is_feasible(starts) else repair(search, starts, REPAIR_EFFORT)
     for _ in range(MOST_DESCENTS):
         if found is None or search.must_stop():
             return
         search.count(evaluations=1)
         offer_learned(search, found)
+        if search.seconds >= end_s:
+            return
         near = Neighbourhood(search.case, search.cost, found)
         for outage in priority_order(search.case).tolist():
             earliest, latest = search.rules.earliest[outage], search.rules.latest[outage]

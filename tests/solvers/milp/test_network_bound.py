@@ -8,6 +8,8 @@ import pytest
 
 from gms import Bus, Case, Line, Load, Outage, Unit, evaluate, read_case, solve
 from gms.scenarios.transfer import with_transfer
+from gms.solvers.checking import named_starts
+from gms.solvers.methods import milp
 from gms.solvers.milp.network import true_cuts
 from gms.solvers.milp.network.ascent import Ascent
 from gms.solvers.milp.network.branching import Branching
@@ -142,6 +144,18 @@ def test_milp_on_a_tight_grid_proves_far_more_than_one_node_can():
     assert solution.seconds < 10
     # A schedule with this risk is known, and with no network none has less than 70.86.
     assert 90 < solution.lower_bound <= 107.7076
+
+
+def test_gaps_in_the_cuts_do_not_leave_milp_behind_directed_search():
+    case = read_case("1ts-lines").case
+    search = SearchState(case, 1)
+    milp._start_on_network(search)
+    start, best = (
+        evaluate(case, named_starts(case, starts)).objective
+        for starts in (search.start, search.best)
+    )
+    assert start <= 1.01 * solve(case, "ds1").objective
+    assert best <= 1.01 * solve(case, "ds2").objective
 
 
 def test_an_interrupt_ends_the_proof_at_once():
