@@ -25,6 +25,8 @@ FINALISTS, MEMBERS_PER_FINALIST, POLISH_HEAT = 4, 3, 0.01
 LESSONS_IN_A_HEAT, LESSONS_IN_THE_POLISH = 2, 4
 # Learning to this fraction spares the search many cuts that hardly count.
 TOLERANCE = 1e-4
+# Past so many buses the solves take most of the time, and the fraction grows with the grid.
+FINELY_LEARNED_BUSES = 130
 # Under a time limit, lessons within a round are skipped while they have taken more than this.
 MOST_LEARNING_SHARE = 0.4
 
@@ -39,6 +41,7 @@ class LearningRounds:
         self.search, self.learner = search, search.learner.fork()
         self.annealer = Annealer(search, self.learner.cost(), search.seed, thread, 0)
         self.is_timed = search.time_limit_s is not None
+        self._tolerance = TOLERANCE * max(len(search.case.buses) / FINELY_LEARNED_BUSES, 1)
         self._random = np.random.default_rng([search.seed, thread])
         self._work_per_effort = WORK_PER_SECOND if self.is_timed else 1.0
         self._began, self._whole, self._learning_s = self._spent(), 0.0, 0.0
@@ -122,7 +125,7 @@ class LearningRounds:
         if annealer.best_cost == np.inf:
             return None
         starts = annealer.best.copy()
-        is_learned = self.learner.learn(starts, search.is_overdue, TOLERANCE)
+        is_learned = self.learner.learn(starts, search.is_overdue, self._tolerance)
         annealer.change_cost(self.learner.cost())
         if is_learned:
             search.offer(starts, search.score(starts, annealer.cost))
