@@ -2,11 +2,12 @@ import itertools
 import threading
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from gms import Bus, Case, Line, Load, Outage, Unit, evaluate, read_case, solve
+from gms import Bus, Case, Line, Load, Outage, ReadOptions, Unit, evaluate, read_case, solve
 from gms.scenarios.transfer import with_transfer
 from gms.solvers.checking import named_starts
 from gms.solvers.methods import milp
@@ -33,7 +34,7 @@ def starts_of(case, schedule):
 
 
 def costs_on(floor, patterns):
-    cost_patterns(floor, patterns, costs := np.zeros(len(patterns)), np.zeros(0))
+    cost_patterns(floor, patterns, costs := np.zeros(len(patterns)))
     return costs
 
 
@@ -105,7 +106,9 @@ def test_a_week_is_bounded_wherever_its_proof_stops(week):
     own = Ascent(search.problem, search.learner, starts, scale, never).weeks[week]
     counts = (range(int(most) + 1) for most in own.floor.most)
     patterns = np.array(list(itertools.product(*counts)), float)
-    prices = own.gradient(own.floor.most / 4) * random.uniform(0.7, 1.3, len(own.floor.most))
+    sorts = len(own.floor.most)
+    near = costs_on(own.floor, own.floor.most / 4 + 1e-6 * np.eye(sorts + 1, sorts))
+    prices = 1e6 * (near[:-1] - near[-1]) * random.uniform(0.7, 1.3, sorts)
     least = (costs_on(own.floor, patterns) - patterns @ prices).min()
     bounds = [
         own.prove(prices, 1e-6, steps * own.step_work, never)[0] for steps in (1, 20, 80, 1e6)
@@ -144,6 +147,19 @@ def test_milp_on_a_tight_grid_proves_far_more_than_one_node_can():
     assert solution.seconds < 10
     # A schedule with this risk is known, and with no network none has less than 70.86.
     assert 90 < solution.lower_bound <= 107.7076
+
+
+@pytest.mark.parametrize("step", ["week", "day"])
+def test_the_bound_counts_an_outage_that_is_dear_in_every_week(step):
+    """The example's largest tie cannot go out without shedding load."""
+    case = read_case(Path(__file__).parents[3] / "examples" / "areas", ReadOptions(step=step)).case
+    known, search = solve(case, "auto", {"effort": 0.05}), SearchState(case, 1)
+    search.learn(starts := starts_of(case, known.schedule))
+    ascent = Ascent(search.problem, search.learner, starts, case.weeks / known.objective, never)
+    branching = Branching(search.problem, ascent, known.objective, search.learn, 1e-6)
+    rounds = itertools.count()
+    branching.bound_root(lambda: next(rounds) / 12)
+    assert 0.9 * known.objective < branching.bound < known.objective
 
 
 def test_gaps_in_the_cuts_do_not_leave_milp_behind_directed_search():

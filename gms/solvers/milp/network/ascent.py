@@ -53,7 +53,7 @@ class Ascent:
         )
         patterns = pricing.patterns_of(pricing.choices.to_values(known))
         self.weeks = [Week(self.cuts.floor(at), own, at) for at, own in enumerate(patterns)]
-        pricing.by_week(self.root.prices)[:] = list(map(Week.gradient, self.weeks, patterns))
+        pricing.by_week(self.root.prices)[:] = _first_prices(self.weeks, patterns)
         self.scale, self.work, self.must_stop = scale, 0.0, must_stop
         self._solve_work = SOLVE_WORK * (problem.case.grid.bus_count + 30)
         self._learning_order = np.random.default_rng(0).permutation(len(patterns)).tolist()
@@ -122,3 +122,13 @@ class Ascent:
             for at, week in enumerate(self.weeks):
                 if not self.must_stop():
                     week.use_cuts(cuts.floor(at))
+
+
+def _first_prices(weeks: list[Week], patterns: Floats) -> Floats:
+    """What each sort costs alone, but no more than it does anywhere in the known `patterns`.
+
+    A price that is too low in every week can only rise in one week after another. One far above
+    what any good schedule pays is slow to fall, and outages of lines have many such.
+    """
+    alone = np.array([week.costs_alone() for week in weeks])
+    return np.minimum(alone, alone.max(axis=0, where=patterns > 0, initial=0.0))

@@ -35,10 +35,12 @@ class Week:
             + 200 * len(self.floor.means_mw)
         )
 
-    def gradient(self, pattern: Floats) -> Floats:
-        gradient = np.zeros(len(pattern))
-        cost_patterns(self.floor, pattern[np.newaxis], np.zeros(1), gradient)
-        return gradient
+    def costs_alone(self) -> Floats:
+        """What one outage of each sort adds to the week, with only those that must be in it."""
+        sorts = len(self.floor.fewest)
+        patterns = self.floor.fewest + np.eye(sorts + 1, sorts)
+        cost_patterns(self.floor, patterns, costs := np.zeros(sorts + 1))
+        return costs[:-1] - costs[-1]
 
     def best(self, prices: Floats) -> Floats:
         return np.array(self.patterns[self._net_costs(prices).argmin()])
@@ -52,7 +54,7 @@ class Week:
 
     def use_cuts(self, floor: WeekFloor) -> None:
         self.floor = floor._replace(fewest=self.floor.fewest, most=self.floor.most)
-        cost_patterns(self.floor, self.patterns, self.costs, np.zeros(0))
+        cost_patterns(self.floor, self.patterns, self.costs)
 
     def limit(self, fewest: Floats, most: Floats, prices: Floats) -> None:
         if (fewest == self.floor.fewest).all() and (most == self.floor.most).all():
@@ -95,7 +97,7 @@ class Week:
 
     def _add(self, patterns: Floats, costs: Floats | None = None) -> None:
         if costs is None:
-            cost_patterns(self.floor, patterns, costs := np.zeros(len(patterns)), np.zeros(0))
+            cost_patterns(self.floor, patterns, costs := np.zeros(len(patterns)))
         self.patterns = np.concatenate([self.patterns, patterns])
         self.costs = np.concatenate([self.costs, costs])
 

@@ -115,10 +115,9 @@ def dot(first: Floats, second: Floats) -> float:
 
 
 @kernel
-def cost_patterns(floor: WeekFloor, patterns: Floats, costs: Floats, gradient: Floats) -> None:
-    """The gradient is that of the last."""
+def cost_patterns(floor: WeekFloor, patterns: Floats, costs: Floats) -> None:
     for row in range(len(patterns)):
-        costs[row] = floor_at(floor, patterns[row], gradient)
+        costs[row] = floor_at(floor, patterns[row], costs[:0])
 
 
 @kernel
