@@ -118,11 +118,13 @@ def _search_weeks(search: SearchState, params: AutoParams) -> bool:
         return False
     if search.learner is None:
         guide.ignore_network()
-    starts = directed_starts(guide, 1, priority_order(weekly), guide.costs.stand_in())
-    if (found := repair(guide, starts, 0.2) if UNPLACED in starts else starts) is None:
-        return False
     if guide.learner is not None:
         guide.learner.survey(guide.must_stop)
+        guide.use_learner(guide.learner)
+    cost = guide.costs.stand_in() if guide.learner is None else guide.cost
+    starts = directed_starts(guide, 1, priority_order(weekly), cost)
+    if (found := repair(guide, starts, 0.2) if UNPLACED in starts else starts) is None:
+        return False
     guide.offer(found, guide.learn(found, START_TOLERANCE))
     improve(guide, params)
     search.count(guide.evaluations, guide.moves)
