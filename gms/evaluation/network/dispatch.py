@@ -5,7 +5,7 @@ Rows: the balance at each bus, then for each line with a reactance its DC power 
 ever change, so each solve starts from the basis of the one before.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import highspy
@@ -20,6 +20,13 @@ NO_SHED_MW = 1e-6
 NO_PRICE = 1e-9
 # More than any flow. It prices the return of a line that has no limit.
 UNLIMITED_MW = 1e7
+# An error in a price counts for each of a large grid's MW, so HiGHS's usual tolerance is too much.
+_FINE: dict[str, Any] = {"solver": "simplex", "dual_feasibility_tolerance": NO_PRICE}
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    _FINE,
+    {"dual_feasibility_tolerance": 1e-7},
+    {"solver": "ipm"},
+)
 
 
 class Cut(NamedTuple):
@@ -115,14 +122,18 @@ class Dispatch:
         # HiGHS refuses a count of threads other than that of this thread's first model.
         highs.setOptionValue("threads", 0)
         self._has_own_threads = False
-        for solver in ("simplex", "ipm"):
+        for options in _ATTEMPTS:
             highs.clearSolver()
-            highs.setOptionValue("solver", solver)
-            is_solved = self._run()
-            highs.setOptionValue("solver", "simplex")
-            if is_solved:
+            _set(highs, options)
+            if self._run():
+                _set(highs, _FINE)
                 return
         raise RuntimeError(f"HiGHS could not dispatch the network: {highs.getModelStatus()}.")
+
+
+def _set(highs: highspy.Highs, options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
 
 
 def _programme(grid: Grid) -> highspy.Highs:
@@ -140,14 +151,7 @@ def _programme(grid: Grid) -> highspy.Highs:
         [[-own, own, arriving, None], [None, None, picked, angles]], format="csr"
     )
     highs = highspy.Highs()
-    options: dict[str, Any] = {
-        "output_flag": False,
-        "threads": 1,
-        "solver": "simplex",
-        "presolve": "off",
-    }
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
+    _set(highs, {"output_flag": False, "threads": 1, "presolve": "off", **_FINE})
     free, none = np.full(buses, np.inf), np.zeros(0, np.int32)
     lower = np.concatenate([np.zeros(2 * buses), -grid.reverse_mw, -free])
     upper = np.concatenate([np.zeros(2 * buses), grid.forward_mw, free])

@@ -4,9 +4,9 @@ Tangents at two loads meet at a kink, unless a solve there finds more shed; it t
 tangent, and both halves are looked at in turn. The chord and the tangents bound what is unknown.
 """
 
-import heapq
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from gms.evaluation.network.dispatch import NO_PRICE, NO_SHED_MW, Cut, Dispatch
@@ -16,6 +16,8 @@ from gms.model.ratings import Floats
 EXACT, NEGLIGIBLE_MW = 1e-10, 1e-13
 # A normal load passes so many standard deviations with a chance of 1e-17.
 REACH = 8.5
+# A sweep looks at the corners that have at least this share of the greatest doubt.
+SWEPT_SHARE = 0.03
 
 Excess = Callable[[float], float]
 """The mean of the load's excess over a level."""
@@ -26,6 +28,12 @@ class Tangent(NamedTuple):
     shed_mw: float
     slope: float
     cut: Cut | None
+
+    def at(self, load_mw: float) -> float:
+        return self.shed_mw + self.slope * (load_mw - self.load_mw)
+
+
+_NO_SHED = Tangent(0.0, 0.0, 0.0, None)
 
 
 class Curve(NamedTuple):
@@ -72,45 +80,66 @@ def shed_curve(
 
     if most_mw <= 0 or not (top := tangent(most_mw)).shed_mw:
         return Curve([], [], [])
-    settled: list[_Corner] = []
-    open_corners = [_corner(Tangent(0.0, 0.0, 0.0, None), top, excess)]
-    while open_corners:
-        known_mw = sum(corner.mean_mw for corner in (*settled, *open_corners))
-        doubt_mw = -sum(corner.less_doubt_mw for corner in open_corners)
-        if doubt_mw <= tolerance * known_mw + negligible_mw:
+    tangents, settled_mw, is_falling = [top], 0.0, True
+    corners = [_corner(_NO_SHED, top, excess)]
+    while corners:
+        allowed_mw = tolerance * (settled_mw + sum(c.mean_mw for c in corners)) + negligible_mw
+        if sum(doubts_mw := [corner.doubt_mw for corner in corners]) <= allowed_mw:
             break
-        corner = heapq.heappop(open_corners)
-        left, middle = corner.left, tangent(corner.kink_mw)
-        expected_mw = left.shed_mw + left.slope * (corner.kink_mw - left.load_mw)
-        if middle.shed_mw <= expected_mw + NO_SHED_MW:
-            settled.append(corner)
-            continue
-        for ends in ((left, middle), (middle, corner.right)):
-            heapq.heappush(open_corners, _corner(*ends, excess))
-    corners = sorted((*settled, *open_corners), key=lambda corner: corner.left.load_mw)
-    corners = [corner for corner in corners if corner.rise > 0]
-    cuts = [corner.right.cut for corner in corners if corner.right.cut is not None]
-    return Curve([corner.kink_mw for corner in corners], [corner.rise for corner in corners], cuts)
+        least_mw = min(max(SWEPT_SHARE * max(doubts_mw), allowed_mw / len(corners)), max(doubts_mw))
+        # Up and down the loads in turn, since a solve is quick from a basis near its own.
+        swept = sorted(corners, key=lambda corner: corner.kink_mw, reverse=is_falling)
+        corners, is_falling = [], not is_falling
+        for corner in swept:
+            if corner.doubt_mw < least_mw:
+                corners.append(corner)
+            elif (middle := tangent(corner.kink_mw)).shed_mw <= corner.shed_mw + NO_SHED_MW:
+                settled_mw += corner.mean_mw
+            else:
+                tangents.append(middle)
+                corners += (_corner(*ends, excess) for ends in corner.halves(middle))
+    return _upper_envelope(tangents, most_mw)
+
+
+def _upper_envelope(tangents: list[Tangent], most_mw: float) -> Curve:
+    """Each piece is one solve's own tangent, so no solve's rounding is carried into the next."""
+    pieces, kinks_mw = [_NO_SHED], list[float]()
+    for tangent in sorted(tangents, key=lambda each: each.slope):
+        while kinks_mw and tangent.at(kinks_mw[-1]) >= pieces[-1].at(kinks_mw[-1]):
+            del pieces[-1], kinks_mw[-1]
+        rise = tangent.slope - pieces[-1].slope
+        if rise > NO_PRICE and tangent.at(most_mw) > pieces[-1].at(most_mw):
+            below_mw = pieces[-1].at(tangent.load_mw)
+            kinks_mw.append(tangent.load_mw - (tangent.shed_mw - below_mw) / rise)
+            pieces.append(tangent)
+    rises = [right.slope - left.slope for left, right in pairwise(pieces)]
+    return Curve(kinks_mw, rises, [piece.cut for piece in pieces if piece.cut is not None])
 
 
 class _Corner(NamedTuple):
-    """Where two tangents meet. Corners sort with the most doubtful first."""
+    """Where two tangents meet. The shed between them may add up to `doubt_mw` to `mean_mw`."""
 
-    less_doubt_mw: float
+    doubt_mw: float
     kink_mw: float
-    rise: float
     mean_mw: float
     left: Tangent
     right: Tangent
+
+    @property
+    def shed_mw(self) -> float:
+        return max(self.left.at(self.kink_mw), self.right.at(self.kink_mw))
+
+    def halves(self, middle: Tangent) -> tuple[tuple[Tangent, Tangent], ...]:
+        return (self.left, middle), (middle, self.right)
 
 
 def _corner(left: Tangent, right: Tangent, excess: Excess) -> _Corner:
     rise, span_mw = right.slope - left.slope, right.load_mw - left.load_mw
     if rise <= NO_PRICE or span_mw <= 0:
-        return _Corner(0.0, left.load_mw, 0.0, 0.0, left, right)
+        return _Corner(0.0, left.load_mw, 0.0, left, right)
     chord = (right.shed_mw - left.shed_mw) / span_mw
     kink_mw = left.load_mw + span_mw * min(max((right.slope - chord) / rise, 0.0), 1.0)
     mean_mw = rise * excess(kink_mw)
     ends_mw = (chord - left.slope) * excess(left.load_mw)
     ends_mw += (right.slope - chord) * excess(right.load_mw)
-    return _Corner(min(mean_mw - ends_mw, 0.0), kink_mw, rise, mean_mw, left, right)
+    return _Corner(max(ends_mw - mean_mw, 0.0), kink_mw, mean_mw, left, right)
