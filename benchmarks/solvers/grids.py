@@ -129,7 +129,7 @@ def grid_eens(quick: bool) -> Iterator[Line]:
 
 
 def grid_size(quick: bool) -> Iterator[Line]:
-    """The load has the shape of the paper's, and peaks at the case's own."""
+    """With the case's own load in every week, and with the paper's shape under that peak."""
     if "PGLIB" not in os.environ:
         yield Line("pglib", "not run: set PGLIB to the folder with its cases")
         return
@@ -138,17 +138,22 @@ def grid_size(quick: bool) -> Iterator[Line]:
     for name, limit_s in list(PGLIB.items())[: 1 if quick else None]:
         path = Path(os.environ["PGLIB"], name)
         case = read_case_files(options=ReadOptions(network=path, maintenance_weeks=4)).case
+        size = f"{len(case.buses):,} buses, {len(case.outages)} outages of 4 weeks"
+        yield _timed_solve(f"{size}, a steady load", limit_s, f"--network={path}")
         peaks_mw = shape * case.load.peak_mw[0] / shape.max()
         with tempfile.TemporaryDirectory() as folder:
             rows = (f"{week},{mw:.1f}\n" for week, mw in enumerate(peaks_mw, 1))
             (load := Path(folder, "load.csv")).write_text("week,peak_mw\n" + "".join(rows))
-            flags = (f"--network={path}", f"--load={load}", "--maintenance-weeks=4", "--json")
-            printed, seconds, peak_gb = command_apart("solve", *flags)
-        result = json.loads(printed)
-        yield Line(
-            f"{len(case.buses):,} buses, {len(case.outages)} outages of 4 weeks",
-            f"{seconds:.0f} s, of which {result['seconds']:.0f} s search; {peak_gb:.2f} GB; "
-            f"{result['objective']:.6g} MW",
-            f"{limit_s} s, 4 GB",
-            seconds < limit_s and peak_gb < 4,
-        )
+            yield _timed_solve(f"{size}, seasons", limit_s, f"--network={path}", f"--load={load}")
+
+
+def _timed_solve(label: str, limit_s: float, *flags: str) -> Line:
+    printed, seconds, peak_gb = command_apart("solve", *flags, "--maintenance-weeks=4", "--json")
+    result = json.loads(printed)
+    return Line(
+        label,
+        f"{seconds:.0f} s, of which {result['seconds']:.0f} s search; {peak_gb:.2f} GB; "
+        f"{result['objective']:.6g} MW",
+        f"{limit_s} s, 4 GB",
+        seconds < limit_s and peak_gb < 4,
+    )
