@@ -123,11 +123,13 @@ def test_gaps_in_the_cuts_do_not_leave_annealing_worse_than_its_start(built_in, 
     assert solution.objective < 80
 
 
-def test_a_learned_schedule_stays_exact_as_more_are_learned(built_in):
-    case = make_scenario(built_in("1ts-lines"), transfer=0.6)
+@pytest.mark.parametrize("load_sigma", [0.05, 0.002, 0])
+@pytest.mark.parametrize("name", ["1ts-lines", "3ts-grid"])
+def test_a_learned_schedule_stays_exact_as_more_are_learned(built_in, name, load_sigma):
+    case = make_scenario(replace(built_in(name), load_sigma=load_sigma), transfer=0.6)
     search, random = SearchState(case, 1), np.random.default_rng(1)
     rows = random.integers(search.rules.earliest, search.rules.latest + 1, (12, len(case.outages)))
-    rows[:, 18:] //= 4  # Many lines at once.
+    rows[:, 18:] //= 4  # Many outages at once.
     for starts in rows:
         search.learn(starts)
     for starts in rows:

@@ -39,12 +39,14 @@ class Lesson(NamedTuple):
         return bool(len(wrong))
 
     def add_missing(self, pool: CutPool) -> bool:
-        """Whether there were any. A convex envelope that meets a piece's middle has all of it."""
+        """Whether there were any. A piece is known if one cut reaches both of its ends.
+
+        Its middle would not do: the curve may be far below the shed at loads that are unlikely.
+        """
         if not self.curve.cuts:
             return False
-        middles_mw = (self.loads_mw[:-1] + self.loads_mw[1:]) / 2
-        known_mw = self._values_mw(pool, middles_mw)[1].max(axis=0, initial=0.0)
-        under_mw = (self.sheds_mw[:-1] + self.sheds_mw[1:]) / 2 - known_mw
+        short_mw = np.maximum(self.sheds_mw - self._values_mw(pool, self.loads_mw)[1], 0)
+        under_mw = (short_mw[:, :-1] + short_mw[:, 1:]).min(axis=0) / 2
         missing = np.flatnonzero(under_mw * self.chances[:-1] > self.slack_mw / len(under_mw))
         return sum(pool.add(self.curve.cuts[at], self.lines_out) for at in missing) > 0
 
