@@ -35,6 +35,8 @@ class Line(Coerced):
         reactance: For DC power flow, in the same unit for all lines. None: a controllable link.
         forced_outage_rate: The chance, from 0 to 1, that it has failed at any one time.
         reverse_mw: The most that it carries from `to_bus` to `from_bus`. None: `capacity_mw`.
+        shift_mw: The effect of a fixed phase shift: what the line would carry to `to_bus` if the
+            voltage angles at its ends were equal. Only a line with a reactance can have one.
     """
 
     name: str
@@ -44,6 +46,7 @@ class Line(Coerced):
     reactance: float | None = None
     forced_outage_rate: float = 0.0
     reverse_mw: float | None = None
+    shift_mw: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

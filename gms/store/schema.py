@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-FORMAT = 2
+FORMAT = 3
 FORMAT_KEY = b"gms_format"
 
 TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
@@ -250,13 +250,14 @@ SCENARIO_TABLES = {
         reactance=REAL,
         forced_outage_rate=REAL,
         reverse_mw=REAL,
+        shift_mw=REAL,
     ),
     "local_load": _table(_WEATHER_YEAR, bus=TEXT, area=TEXT, is_supply=FLAG, mw=pa.list_(REAL)),
 }
 
 SCHEMAS = RUN_TABLES | RESULT_TABLES | SCENARIO_TABLES
 # What a column reads as in files from before it. Any other is null there.
-DEFAULTS = {"transfer": 1.0}
+DEFAULTS = {"transfer": 1.0, "shift_mw": 0.0}
 
 
 class Key(NamedTuple):

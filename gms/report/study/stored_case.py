@@ -130,7 +130,7 @@ class _Scenario:
 
 
 def _line(row: Row) -> Line:
-    figures = row.capacity_mw, row.reactance, row.forced_outage_rate, row.reverse_mw
+    figures = row.capacity_mw, row.reactance, row.forced_outage_rate, row.reverse_mw, row.shift_mw
     return Line(row.line, row.from_bus, row.to_bus, *figures)
 
 
