@@ -16,6 +16,7 @@ from gms.registry import OBJECTIVES
 
 MOST_SCHEDULES = 300
 STEPS_IN_A_PERIOD = 2
+CHANCE_OF_DEVIATION = {0: 0.382, 1: 0.242, 2: 0.061, 3: 0.006}
 
 
 @cache
@@ -47,7 +48,7 @@ def dated_case(seed):
         tuple(units),
         tuple(outages),
         Load.from_years(years) if len(years) > 1 else years["y0"],
-        objective=list(OBJECTIVES)[seed % 3],
+        objective=list(OBJECTIVES)[(seed + seed // 4) % 4],
         crew_limits=(2.0,) * periods if random.random() < 0.4 else None,
         min_reserve_mw=-0.3 * fleet_mw if random.random() < 0.5 else None,
         step=step,
@@ -150,6 +151,11 @@ def plain_scores(case, schedule, year):
         for state in product(*([(mw, 1 - rate), (0, rate)] for mw, rate in units)):
             up_mw, chance = round(sum(mw for mw, _ in state), 6), math.prod(p for _, p in state)
             scores["lole_days"] += chance * (up_mw < peak_mw)
+            for deviation in range(-3, 4):
+                short_mw = max(peak_mw + deviation * sigma_mw - up_mw, 0)
+                scores["peak-risk"] += (
+                    weight * chance * CHANCE_OF_DEVIATION[abs(deviation)] * short_mw
+                )
             for load_mw, hours in _steps(year, period):
                 scores["eens"] += chance * hours * max(load_mw - up_mw, 0)
                 scores["lolh_hours"] += chance * hours * (up_mw < load_mw)

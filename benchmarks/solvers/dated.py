@@ -54,6 +54,7 @@ def years(quick: bool) -> Iterator[Line]:
         return
     options = ReadOptions(
         weather_years=True,
+        step="week",
         start_date="2027-01-01",
         load_column="cleaned demand (MW)",
         load_scale=2850 / 85000,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gms.evaluation.capacity import in_service_mw
-from gms.model import Case, LoadSeries, Schedule
+from gms.model import Case, Load, LoadSeries, Schedule
 from gms.model.ratings import outage_rates
 
 Floats = NDArray[np.float64]
@@ -83,8 +83,11 @@ def _supply(
 
 
 def _loads(case: Case) -> list[tuple[LoadSeries, list[slice], Floats, Floats]]:
-    years = (year.series for year in case.load.years if year.series is not None)
-    return [(each, each.week_slices(case.step), *load_steps_mw(case, each)) for each in years]
+    return [
+        (series, series.week_slices(case.step), *load_steps_mw(case, year))
+        for year in case.load.years
+        if (series := year.series) is not None
+    ]
 
 
 def mean_risk(risks: list[WeeklyRisk]) -> WeeklyRisk:
@@ -105,11 +108,10 @@ def _state_step_mw(case: Case, sizes_mw: Floats) -> tuple[float, tuple[str, ...]
     )
 
 
-def load_steps_mw(case: Case, series: LoadSeries) -> tuple[Floats, Floats]:
+def load_steps_mw(case: Case, year: Load) -> tuple[Floats, Floats]:
     """The load under each step of uncertainty (rows), and the steps' probabilities."""
-    sigma_mw = series.sigma_mw
-    if sigma_mw is None:
-        sigma_mw = (case.load_sigma or 0.0) * np.abs(series.load_mw)
+    series, sigma_mw = year.series, case.step_sigma_mw(year)
+    assert series is not None
     if not sigma_mw.any():
         return series.load_mw[np.newaxis], np.ones(1)
     return series.load_mw + np.outer(DEVIATIONS, sigma_mw), DEVIATION_WEIGHTS

@@ -3,7 +3,7 @@
 It shares no code with the compiled costs, so that a fault in either shows as a disagreement.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -34,11 +34,17 @@ class WeeklyState(NamedTuple):
 
 @dataclass(frozen=True)
 class Indices:
-    """Loss-of-load expectation in days and hours, and expected energy not supplied."""
+    """Loss-of-load expectation in days and hours, and expected energy not supplied.
+
+    A load of daily peaks gives only the first.
+    """
 
     lole_days: float
-    lolh_hours: float
-    eens_mwh: float
+    lolh_hours: float | None = None
+    eens_mwh: float | None = None
+
+    def known(self) -> dict[str, float]:
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,8 @@ class Evaluation:
         reserve_mw: The capacity in service, less the peak load: the highest of any year.
         week_cost: Each week's part of the objective.
         weather_years: An `Evaluation` for each weather year, by name.
-        standard_error: That of `eens` on a network: 0 if every state was counted. Otherwise None.
+        standard_error: That of `eens` or `peak-risk` on a network: 0 if every state was counted.
+            Otherwise None.
         one_node_week_cost: On a network, what `week_cost` would be if no line had a limit.
     """
 
@@ -70,7 +77,8 @@ class Evaluation:
     weather_years: Mapping[str, "Evaluation"] = field(default_factory=dict, repr=False)
     standard_error: float | None = None
     one_node_week_cost: Floats | None = field(default=None, repr=False)
-    _notices: tuple[str, ...] = field(default=(), repr=False)
+    notices: tuple[str, ...] = field(default=(), repr=False)
+    _is_hourly: bool = field(default=True, repr=False)
 
     @property
     def feasible(self) -> bool:
@@ -82,17 +90,16 @@ class Evaluation:
 
     @property
     def indices(self) -> Indices | None:
-        """None without hourly load and outage rates."""
+        """None without outage rates, or with only weekly peaks."""
         if (risk := self._risk) is None:
             return None
-        return Indices(
-            float(risk.lole_days.sum()), float(risk.lolh_hours.sum()), float(risk.eens_mwh.sum())
-        )
+        sums = [float(each.sum()) for each in (risk.lole_days, risk.lolh_hours, risk.eens_mwh)]
+        return self._indices(sums)
 
     @property
     def index_errors(self) -> Indices | None:
         """On a network, the standard error of each index: 0 if every state was counted."""
-        return Indices(*self._risk.errors) if self._risk and self._risk.errors else None
+        return self._indices(self._risk.errors) if self._risk and self._risk.errors else None
 
     @property
     def week_lole_days(self) -> Floats | None:
@@ -100,15 +107,14 @@ class Evaluation:
 
     @property
     def week_lolh_hours(self) -> Floats | None:
-        return None if self._risk is None else self._risk.lolh_hours
+        return self._risk.lolh_hours if self._risk and self._is_hourly else None
 
     @property
     def week_eens_mwh(self) -> Floats | None:
-        return None if self._risk is None else self._risk.eens_mwh
+        return self._risk.eens_mwh if self._risk and self._is_hourly else None
 
-    @property
-    def notices(self) -> tuple[str, ...]:
-        return self._notices + (() if self._risk is None else self._risk.notices)
+    def _indices(self, figures: Sequence[float]) -> Indices:
+        return Indices(*figures) if self._is_hourly else Indices(figures[0])
 
 
 def evaluate(
@@ -142,47 +148,65 @@ def evaluate(
     reserve_mw = case.fleet_mw - out_mw - np.array(case.load.peak_mw)
     violations = tuple(find_violations(case, starts, reserve_mw))
     objective = find_objective(case.objective)
-    needs_risk = objective.needs_indices or (indices and case.has_indices)
-    risks = weekly_risks(case, starts) if needs_risk else []
-    risks += [mean_risk(risks)] if risks else []
-    on_network, network_costs = risks, None
-    if case.lines and risks:
-        # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
-        from gms.evaluation.network.indices import network_risks
-
-        on_network = network_risks(case, starts, risks, samples, seed)
+    scored = objective.eens_case(case) if objective.eens_case else None
+    one_node, risks = _risks(scored, starts, samples, seed) if scored else ([], [])
+    of_indices = risks if scored is case else []
+    if indices and case.has_indices and not of_indices:
+        of_indices = _risks(case, starts, samples, seed)[1]
+    network_costs = None
     if case.lines and objective.network_cost is not None:
         network_costs = objective.network_cost(case, starts)
-    is_sampled = bool(case.lines) and objective.needs_indices and network_costs is None
-    years, notices = [], objective.network_notices(case)
+    is_sampled = bool(case.lines and risks)
+    notices = [*objective.network_notices(case)]
+    notices += (notice for risk in (*risks[-1:], *of_indices[-1:]) for notice in risk.notices)
+    years = []
     for number, load in enumerate(case.load.years):
         own_mw = case.fleet_mw - out_mw - np.array(load.peak_mw)
-        state = WeeklyState(starts, own_mw, risks[number] if risks else None, load)
-        week_cost, risk = objective.plain_cost(case, state), on_network[number] if risks else None
-        year = Evaluation(case.objective, violations, out_mw, own_mw, week_cost, risk)
+        state = WeeklyState(starts, own_mw, one_node[number] if risks else None, load)
+        year = Evaluation(
+            *(case.objective, violations, out_mw, own_mw, objective.plain_cost(case, state)),
+            _risk=of_indices[number] if of_indices else None,
+            notices=tuple(dict.fromkeys(notices)),
+            _is_hourly=case.load.is_hourly,
+        )
         if network_costs is not None:
             # A network never helps, and the formula sees further into the tail than solves do.
-            higher = np.maximum(network_costs[number], week_cost)
-            year = replace(year, week_cost=higher, one_node_week_cost=week_cost)
+            higher = np.maximum(network_costs[number], year.week_cost)
+            year = replace(year, week_cost=higher, one_node_week_cost=year.week_cost)
         elif is_sampled:
-            higher = objective.plain_cost(case, state._replace(risk=risk))
-            error = on_network[number].errors[-1]
             year = replace(
-                year, week_cost=higher, standard_error=error, one_node_week_cost=week_cost
+                year,
+                week_cost=objective.plain_cost(case, state._replace(risk=risks[number])),
+                standard_error=risks[number].errors[-1],
+                one_node_week_cost=year.week_cost,
             )
-        years.append(replace(year, _notices=notices))
+        years.append(year)
     if not case.load.weather_years:
         return years[0]
-    week_cost = np.mean([year.week_cost for year in years], axis=0)
-    risk = on_network[-1] if risks else None
-    named = dict(zip(case.load.weather_years, years, strict=True))
     parts = [year.one_node_week_cost for year in years if year.one_node_week_cost is not None]
-    return Evaluation(
-        *(case.objective, violations, out_mw, reserve_mw, week_cost, risk, named),
-        standard_error=on_network[-1].errors[-1] if is_sampled else None,
+    return replace(
+        years[0],
+        reserve_mw=reserve_mw,
+        week_cost=np.mean([year.week_cost for year in years], axis=0),
+        _risk=of_indices[-1] if of_indices else None,
+        weather_years=dict(zip(case.load.weather_years, years, strict=True)),
+        standard_error=risks[-1].errors[-1] if is_sampled else None,
         one_node_week_cost=np.mean(parts, axis=0) if parts else None,
-        _notices=notices,
     )
+
+
+def _risks(
+    case: Case, schedule: Schedule, samples: int | None, seed: int
+) -> tuple[list[WeeklyRisk], list[WeeklyRisk]]:
+    """As one node, and with the case's lines. Each list has every year, and then their mean."""
+    one_node = weekly_risks(case, schedule)
+    one_node.append(mean_risk(one_node))
+    if not case.lines:
+        return one_node, one_node
+    # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
+    from gms.evaluation.network.indices import network_risks
+
+    return one_node, network_risks(case, schedule, one_node, samples, seed)
 
 
 def _checked_sampling(samples: int | None, seed: int) -> tuple[int | None, int]:

@@ -17,7 +17,7 @@ _SLACK = 1 + 1e-12
 def margin_mw(
     case: Case, schedule: Schedule, evaluation: Evaluation, most_cost: float | None = None
 ) -> Floats | None:
-    """The firm MW that could go before a cost passes `most_cost`, or a reserve its minimum.
+    """The firm MW that could go before a cost passes `most_cost`, or the reserve is used up.
 
     The default is the cost of the costliest period. A period that is past either already has 0.
     On a network there is no such figure, since it depends on the buses at which the MW go out.
@@ -25,13 +25,12 @@ def margin_mw(
     if case.lines:
         return None
     limit = _SLACK * (float(evaluation.week_cost.max()) if most_cost is None else most_cost)
-    room_mw = case.fleet_mw - evaluation.out_mw
-    if case.min_reserve_mw is not None:
-        room_mw = np.minimum(room_mw, evaluation.reserve_mw - case.min_reserve_mw)
+    spare_mw = evaluation.reserve_mw - max(case.min_reserve_mw or 0, 0)
+    room_mw = np.minimum(case.fleet_mw - evaluation.out_mw, spare_mw)
     room_mw = np.where(evaluation.week_cost <= limit, np.maximum(room_mw, 0), 0)
     objective = find_objective(case.objective)
-    if objective.needs_indices:
-        periods = zip(unserved_by_period(case, schedule), room_mw, strict=True)
+    if objective.eens_case is not None:
+        periods = zip(unserved_by_period(objective.eens_case(case), schedule), room_mw, strict=True)
         return np.array([_most_within(cost, limit, own_mw) for cost, own_mw in periods])
     years = [(case.fleet_mw - evaluation.out_mw - load.peak_mw, load) for load in case.load.years]
 
@@ -49,4 +48,4 @@ def _most_within(cost: Callable[[Floats], Floats], limit: float, room_mw: Floats
         middle_mw = (low_mw + high_mw) / 2
         is_within = cost(middle_mw) <= limit
         low_mw, high_mw = np.where(is_within, (middle_mw, high_mw), (low_mw, middle_mw))
-    return np.floor(low_mw * 1e4 + 0.01) / 1e4
+    return np.minimum(np.floor(low_mw * 1e4 + 0.01) / 1e4, room_mw)

@@ -22,7 +22,7 @@ def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
     peak_mw = max(case.load.peak_mw)
     series = case.load.years[0].series
     extent = counted(case.weeks, case.step)
-    if series is not None:
+    if series is not None and case.load.is_hourly:
         extent += f" ({counted(round(series.duration_hours.sum(), 2), 'hour')})"
     if case.start_date:
         extent += f" from {case.start_date}"

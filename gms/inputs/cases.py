@@ -32,7 +32,8 @@ from gms.inputs.option_use import check_field_names, check_options_were_used, le
 from gms.inputs.options import ReadOptions, setting
 from gms.inputs.reading_state import ReadingState
 from gms.limits import MAX_WEEKS
-from gms.model import Case, Schedule, Unit, rounding
+from gms.model import Case, Line, Schedule, Unit, rounding
+from gms.model.case import default_objective
 from gms.model.coercion import require
 from gms.registry import find_objective
 from gms.words import listed, quoted
@@ -72,6 +73,7 @@ def read_case(
         source: A built-in name, such as 2ts, rts79 or 1ts-grid, or the path of a folder.
         options: These override the folder's `case.toml`.
         schedule: A plan's file. If its dates do not fit whole weeks, the default step is the day.
+            A unit's own maintenance that it lists stays, beside that unit's rows of outages.csv.
 
     Returns:
         An object with `case`, `account` (lines on what was read and assumed) and `input_hashes`.
@@ -167,12 +169,18 @@ def _read(
             if network is not None and bus_column is not None:
                 fleet = with_buses(fleet, bus_column, network, state)
         if fleet is not None and (network is not None or not state.options.lines):
-            requests = read_outages(fleet.assets, network.assets if network else (), horizon, state)
+            of_lines = network.assets if network else ()
+            requests = read_outages(fleet.assets, of_lines, schedule, horizon, state)
             limits = group_limits(requests, state)
-    calendar = choose_calendar(requests, schedule, horizon, state)
     units, is_rounded = list(fleet.units) if fleet else [], False
     own_names = {unit.name for unit in units}
     units += (unit for unit in supply if unit.name not in own_names)
+    blackouts = None
+    with state.carrying_on():
+        common = read_common_blackouts(horizon.calendar(), state)
+        if fleet is not None and "unit" not in fleet.register.columns.unsettled:
+            requests, blackouts = settle_ends(requests, common, horizon.calendar(), state), common
+    calendar, requests = choose_calendar(requests, units, schedule, horizon, state)
     if not calendar.by_day:
         is_rounded = any(rounding.is_rounded(unit, calendar) for unit in units)
         units = [rounding.unit_in_weeks(unit, calendar) for unit in units]
@@ -180,9 +188,7 @@ def _read(
         state.note("", "By the week, a unit has its lowest rating, and serves only whole weeks")
     placed, crew_limits, are_crews_rounded = Placed([], set(), False), None, False
     with state.carrying_on():
-        blackouts = read_common_blackouts(horizon.calendar(), state)
-        if fleet is not None and "unit" not in fleet.register.columns.unsettled:
-            requests = settle_ends(requests, blackouts, horizon.calendar(), state)
+        if blackouts is not None:
             lines = [Unit(line.name, 0.0) for line in network.lines] if network else []
             placed = place_outages(requests, [*lines, *units], blackouts, calendar, state)
     with state.carrying_on():
@@ -196,7 +202,7 @@ def _read(
     check_options_were_used(state)
     if network is not None:
         check_load_places(network, units, net.load, net.gross.source, state)
-    objective, why = _objective(fleet, net, state)
+    objective, why = _objective(fleet, network.lines if network else (), net, state)
     state.raise_faults()
     case = Case(
         name=name,
@@ -239,33 +245,38 @@ def _read(
     )
 
 
-def _objective(fleet: Fleet, net: NetLoad, state: ReadingState) -> tuple[str, str]:
-    """The objective, and the reason for it if it was not asked for."""
-    asked = state.options.objective
+def _objective(
+    fleet: Fleet, lines: Sequence[Line], net: NetLoad, state: ReadingState
+) -> tuple[str, str]:
+    """The objective, and what the account says of it."""
+    usual = default_objective(fleet.units, lines, net.load)
+    objective = find_objective(state.options.objective or usual)
+    name, other = objective.name, f"or {setting('objective', 'peak-eens')}."
     unrated = [row for row, unit in enumerate(fleet.units) if unit.forced_outage_rate is None]
-    is_hourly, has_rates = net.load.years[0].series is not None, len(unrated) < len(fleet.units)
-    if asked is not None and find_objective(asked).needs_indices:
-        other = f"or {setting('objective', 'peak-eens')}."
-        if not is_hourly:
-            problem = f"The objective {asked} needs hourly load, and these are peaks."
-            state.fault(net.gross.source, problem, f"Give time and load_mw, {other}")
-        if not has_rates:
-            problem = f"The objective {asked} needs forced outage rates, and there are none."
-            state.fault(fleet.table.source, problem, f"Give a column forced_outage_rate, {other}")
-        for row in unrated if has_rates else ():
-            problem = (
-                f"{quoted(fleet.units[row].name)} has no forced outage rate, which {asked} needs."
-            )
-            state.fault(fleet.table.where(row), problem, f"Give one (0 if it never fails), {other}")
-    elif is_hourly and has_rates and unrated:
+    has_rates = len(unrated) < len(fleet.units)
+    if objective.needs_hourly_load and not net.load.is_hourly:
+        problem = f"The objective {name} needs hourly load, and these are peaks."
+        mend = f"Give time and load_mw, or {setting('objective', usual)}."
+        state.fault(net.gross.source, problem, mend)
+    if objective.counts_forced_outages and not has_rates:
+        problem = f"The objective {name} needs forced outage rates, and there are none."
+        state.fault(fleet.table.source, problem, f"Give a column forced_outage_rate, {other}")
+    elif objective.counts_forced_outages:
+        for row in unrated:
+            unit = quoted(fleet.units[row].name)
+            problem = f"{unit} has no forced outage rate, which {name} needs."
+            mend = f"Give one (0 if it never fails); to count no forced outages at all, {other[3:]}"
+            state.fault(fleet.table.where(row), problem, mend)
+    elif has_rates and unrated and net.load.years[0].series is not None:
         names = listed(fleet.units[row].name for row in unrated)
         problem = f"no forced outage rate for {names}, so LOLE, LOLH and EENS cannot be computed"
         state.warn(fleet.table.source, f"{problem}; give 0 for a unit that never fails")
-    if asked is not None:
-        return asked, ""
-    if not is_hourly:
-        return "peak-eens", ", as the load is weekly"
-    return ("peak-eens", ", as outage rates are lacking") if unrated else ("eens", "")
+    if state.options.objective:
+        ignores_rates = usual != "peak-eens" and not objective.counts_forced_outages
+        return name, ", which leaves out the outage rates" if ignores_rates else ""
+    if name == "peak-eens":
+        return name, ", as outage rates are lacking" if unrated else ", as no unit can fail"
+    return name, "" if net.load.is_hourly else ", as the load has only peaks"
 
 
 def _plants(register: Register | None) -> Plants:

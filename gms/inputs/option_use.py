@@ -15,6 +15,7 @@ _IDLE_BECAUSE = {
     "repeated_names": "no name repeats",
     "step_minutes": "each file gives its own times",
     "maintenance_weeks": "it is only for units that --network gives",
+    "own_maintenance": "no unit has both maintenance of its own and rows of outages",
     "links": "no link lacks a reverse_mw",
     "load_by": "there are no lines",
 }

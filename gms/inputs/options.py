@@ -252,7 +252,10 @@ class ReadOptions:
         "NAME", "A profile's column to take off the load.", _names, list[str]
     )
     profile_mw: Mapping[str, float] = _declared(
-        "NAME=MW", "The capacity of a column of capacity factors.", _capacities, dict[str, float]
+        "NAME=MW",
+        "The capacity of a column of capacity factors. FILE:NAME is that of one file.",
+        _capacities,
+        dict[str, float],
     )
     ratings: "str | Path | DataFrame | None" = _file("Ratings by date, as in ratings.csv.")
     summer_months: str | tuple[int, ...] | None = _declared(
@@ -274,6 +277,9 @@ class ReadOptions:
     load_by: str | None = _choice("bus|area|share", "What the load's columns are named after.")
     maintenance_weeks: float | None = _number(
         "N", "An outage this long for each unit of --network.", 0, MAX_WEEKS
+    )
+    own_maintenance: str | None = _choice(
+        "keep|replace", "What a unit's rows of outages.csv do to the maintenance that it states."
     )
 
 

@@ -7,13 +7,13 @@ from gms.errors import Fault, InputError, refusal
 from gms.inputs.case_folder import BUILT_IN_CASES, TABLES, find_folder
 from gms.inputs.cases import read_case
 
-_SETTINGS_TO_EDIT = b"""\
+_SETTINGS_TO_EDIT = """\
 # Every key is optional, and a flag of the same name overrides it. Remove a # to use its line.
 
-# objective = "peak-eens"  # or eens, or squared-reserve
+# objective = "peak-risk"  # or eens, peak-eens or squared-reserve
 # load_sigma = 0.05        # uncertainty of the load, as a fraction of it
 # start_date = 2027-01-04  # the first day of week 1
-# step = "day"             # otherwise the week, unless an outage's own dates need days
+# step = "day"             # otherwise the week, unless whole weeks would misstate a time
 # summer_months = "6-9"    # when summer_mw holds, in place of winter_mw
 # weather_years = true     # load.csv has several versions of one year
 # max_crews = 4            # in each week that crews.csv does not list
@@ -26,8 +26,9 @@ def write_starter(folder: Path, source: str | None = None) -> list[Path]:
     example = Path(str(files("gms.data") / "cases" / "example"))
     origin = example if source is None else find_folder(source)
     contents: dict[Path, bytes] = {}
-    for path in read_case(origin).input_paths:
-        if source in BUILT_IN_CASES:  # Its case.toml only points to files that it shares.
+    reading = read_case(origin)
+    for path in reading.input_paths:
+        if source in BUILT_IN_CASES:  # Its case.toml may point to files that it shares.
             contents |= {folder / path.name: path.read_bytes()} if path.suffix == ".csv" else {}
         elif path.is_relative_to(origin) and ".." not in path.relative_to(origin).parts:
             contents[folder / path.relative_to(origin)] = path.read_bytes()
@@ -35,7 +36,10 @@ def write_starter(folder: Path, source: str | None = None) -> list[Path]:
             mend = "Move it into that folder, or give its absolute path in case.toml."
             raise refusal(str(path), f"A copy of {origin} would not find this file.", mend)
     if not any(path.name.lower() == "case.toml" for path in contents):
-        contents[folder / "case.toml"] = _SETTINGS_TO_EDIT
+        settings = _SETTINGS_TO_EDIT
+        if chosen := reading.options.objective:
+            settings = settings.replace('# objective = "peak-risk"', f'objective = "{chosen}"')
+        contents[folder / "case.toml"] = settings.encode()
     contents[folder / "study.toml"] = (example / "study.toml").read_bytes()
     if folder.exists() and not folder.is_dir():
         raise refusal(str(folder), "This is a file.", "Give a folder.")

@@ -1,7 +1,7 @@
 """A scheduling problem: fleet, outages, load, limits and objective."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
@@ -24,9 +24,9 @@ from gms.model.calendar import Calendar
 from gms.model.coercion import Coerced, require, type_faults
 from gms.model.fleet import Outage, Rating, Unit
 from gms.model.fleet_checks import is_whole, outage_faults, rating_faults, unit_faults, within
-from gms.model.grid import Grid
+from gms.model.grid import Grid, peak_steps
 from gms.model.identity import fingerprint
-from gms.model.load import Load, load_faults, load_type_faults, step_faults
+from gms.model.load import Load, LoadSeries, load_faults, load_type_faults, step_faults
 from gms.model.network import Bus, Line
 from gms.model.network_checks import network_faults
 from gms.model.ratings import Floats, overlapped_derates, rated_mw
@@ -49,8 +49,11 @@ class Case(Coerced):
         units: The fleet.
         outages: The maintenance to schedule.
         load: The load, which sets the horizon.
-        objective: `peak-eens`, `eens` or `squared-reserve`.
-        load_sigma: The load's standard deviation, as a fraction. None: the objective's default.
+        objective: `eens`, `peak-risk`, `peak-eens` or `squared-reserve`. By default, outage rates
+            that are given count: it is `eens` for an hourly load, and `peak-risk` for peaks.
+            Without them it is `peak-eens`.
+        load_sigma: The load's standard deviation, as a fraction of the load before any supply is
+            taken off. None: the objective's default.
         crew_limits: The crews at hand in each week, with infinity for no limit.
         group_limits: The most outages at once in each group. One that is not listed allows 1.
         min_reserve_mw: The least capacity in service above any week's peak.
@@ -69,7 +72,7 @@ class Case(Coerced):
     units: tuple[Unit, ...]
     outages: tuple[Outage, ...]
     load: Load
-    objective: str = "peak-eens"
+    objective: str = ""
     load_sigma: float | None = None
     crew_limits: tuple[float, ...] | None = None
     group_limits: Mapping[str, int] = field(default_factory=dict)
@@ -83,7 +86,12 @@ class Case(Coerced):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if faults := list(_type_faults(self)) or list(_faults(self)):
+        if faults := list(_type_faults(self)):
+            raise InputError(*faults)
+        if not self.objective:
+            usual = default_objective(self.units, self.lines, self.load)
+            object.__setattr__(self, "objective", usual)
+        if faults := list(_faults(self)):
             raise InputError(*faults)
 
     @property
@@ -133,26 +141,77 @@ class Case(Coerced):
         return all(unit.is_steady for unit in self.units) and not self.overlapped_derates
 
     @property
+    def has_rates(self) -> bool:
+        return all(unit.forced_outage_rate is not None for unit in self.units)
+
+    @property
     def has_indices(self) -> bool:
-        """Whether LOLE, LOLH and EENS can be computed."""
-        rates_known = all(unit.forced_outage_rate is not None for unit in self.units)
-        return self.load.years[0].series is not None and rates_known
+        """Whether LOLE can be computed. LOLH and EENS also need the load to be hourly."""
+        return self.load.years[0].series is not None and self.has_rates
 
     @property
     def peak_sigma_mw(self) -> tuple[float, ...]:
         return self.year_sigma_mw(self.load)
 
     def year_sigma_mw(self, year: Load) -> tuple[float, ...]:
-        """The standard deviation of each peak of one of the load's years, for `peak-eens`."""
+        """The standard deviation of each peak of one of the load's years."""
         if year.sigma_mw is not None:
             return year.sigma_mw
         fraction = PAPER_LOAD_SIGMA if self.load_sigma is None else self.load_sigma
-        return tuple(fraction * abs(peak_mw) for peak_mw in year.peak_mw)
+        gross_mw = year.peak_mw + year.supply_mw[peak_steps(year, self.step)]
+        return tuple((fraction * np.abs(gross_mw)).tolist())
+
+    def step_sigma_mw(self, year: Load) -> Floats:
+        """The standard deviation in each step of that year's series."""
+        assert year.series is not None
+        if year.series.sigma_mw is not None:
+            return year.series.sigma_mw
+        return (self.load_sigma or 0.0) * np.abs(year.series.load_mw + year.supply_mw)
+
+    @property
+    def sigma_depends_on_supply(self) -> bool:
+        usual = find_objective(self.objective).usual_load_sigma
+        fraction = usual if self.load_sigma is None else self.load_sigma
+        years = (year for year in self.load.years if year.sigma_mw is None)
+        return bool(fraction) and any(year.supply_mw.any() for year in years)
+
+    @cached_property
+    def at_peaks(self) -> "Case":
+        """The case with one step for each period, at its peak. Its EENS is `peak-risk`."""
+        years = {name: _at_peaks(self, year) for name, year in self.load.weather_years.items()}
+        load = Load.from_years(years) if years else _at_peaks(self, self.load)
+        return replace(self, load=load, objective="eens")
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all that can change a result: not the case's name, nor its start date."""
         return fingerprint(self)
+
+
+def default_objective(units: Sequence[Unit], lines: Sequence[Line], load: Load) -> str:
+    """The one that counts all that is given. It may need rates that some of the units lack."""
+    rates = [each.forced_outage_rate for unit in units for each in (unit, *unit.ratings)]
+    if any(unit.forced_outage_rate is None for unit in units):
+        counts_rates = any(rates)
+    else:
+        counts_rates = load.is_hourly or any(rates) or any(n.forced_outage_rate for n in lines)
+    if not counts_rates:
+        return "peak-eens"
+    return "eens" if load.is_hourly else "peak-risk"
+
+
+def _at_peaks(case: Case, year: Load) -> Load:
+    calendar, steps = case.calendar, peak_steps(year, case.step)
+    days = [calendar.last_day(period) for period in range(1, case.weeks + 1)]
+    series = LoadSeries(
+        load_mw=np.array(year.peak_mw),
+        duration_hours=np.full(case.weeks, calendar.weeks_per_period),
+        week=np.array([calendar.week_of(day) for day in days]),
+        day=np.array(days),
+        sigma_mw=np.array(case.year_sigma_mw(year)),
+    )
+    local = tuple(replace(part, mw=part.mw[steps]) for part in year.local)
+    return replace(Load.from_series(series, case.step), local=local)
 
 
 def require_case(case: object) -> None:
@@ -204,12 +263,14 @@ def _faults(case: Case) -> Iterator[Fault]:
 
 
 def _setting_faults(case: Case) -> Iterator[Fault]:
-    if find_objective(case.objective).needs_indices and not case.has_indices:
-        lacking = (
-            "hourly load" if case.load.years[0].series is None else "an outage rate for every unit"
-        )
-        mend = "Supply that, or choose another objective, such as peak-eens."
-        yield Fault(f"The objective {case.objective} needs {lacking}.", mend, "objective")
+    objective = find_objective(case.objective)
+    for lacking, is_lacking in (
+        ("hourly load", objective.needs_hourly_load and not case.load.is_hourly),
+        ("an outage rate for every unit", objective.counts_forced_outages and not case.has_rates),
+    ):
+        if is_lacking:
+            mend = "Supply that, or choose another objective, such as peak-eens."
+            yield Fault(f"The objective {case.objective} needs {lacking}.", mend, "objective")
     if case.load_sigma is not None and not within(case.load_sigma, 0, MAX_LOAD_SIGMA):
         yield Fault(f"{case.load_sigma!r} is out of range.", LOAD_SIGMA_RANGE, "load_sigma")
     if (limits := case.crew_limits) is not None and (

@@ -22,7 +22,7 @@ _LABELS = ("name", "start_date", "is_rounded")
 
 
 def fingerprint(case: Any) -> str:
-    load, series = case.load, case.load.series
+    load, series = case.load, case.load.years[0].series
     content = [
         [_record(unit, _UNIT) for unit in case.units],
         [_record(outage, _OUTAGE + _OUTAGE_LINKS) for outage in case.outages],
@@ -35,13 +35,16 @@ def fingerprint(case: Any) -> str:
     content += [(name, year.peak_mw, year.sigma_mw) for name, year in load.weather_years.items()]
     # Format 1 stores have trials of such cases in which nothing could overlap a derate.
     content += ["derates may be overlapped"] * bool(case.overlapped_derates)
-    local = [[(p.bus, p.area, p.is_supply) for p in year.local] for year in load.years]
+    # Format 2 stores have trials of such cases in which the deviation was of the net load.
+    content += ["sigma is of the gross load"] * case.sigma_depends_on_supply
+    parts = [year.local if case.sigma_depends_on_supply else year.placed for year in load.years]
+    local = [[(p.bus, p.area, p.is_supply) for p in own] for own in parts]
     content += local * any(local)
     digest = hashlib.sha256(_canonical(content).encode())
     for column in (getattr(year.series, name, None) for year in load.years for name in _SERIES):
         if column is not None:
             digest.update(np.ascontiguousarray(column, dtype="<f8").tobytes())
-    for part in (part for year in load.years for part in year.local):
+    for part in (part for own in parts for part in own):
         digest.update(np.ascontiguousarray(part.mw, dtype="<f8").tobytes())
     return digest.hexdigest()[:32]
 

@@ -24,6 +24,8 @@ class LoadSeries(Coerced):
         week: The week of each step, from 1.
         day: The day of each step, from 1.
         sigma_mw: The load's standard deviation in each step, if known.
+        is_daily_peaks: Whether each step is a day and its load is that day's peak. That gives
+            LOLE, but neither LOLH nor EENS.
     """
 
     load_mw: NDArray[np.float64]
@@ -31,6 +33,7 @@ class LoadSeries(Coerced):
     week: NDArray[np.int64]
     day: NDArray[np.int64]
     sigma_mw: NDArray[np.float64] | None = None
+    is_daily_peaks: bool = False
 
     def periods(self, step: str) -> NDArray[np.int64]:
         """The period of each time step."""
@@ -52,8 +55,8 @@ class Load(Coerced):
         sigma_mw: The standard deviation of each peak. It takes the place of `Case.load_sigma`.
         series: Every time step, where known. `eens` and the indices need it.
         weather_years: Equally likely versions of the load, by name. `from_years` sets it.
-        local: On a network, the parts whose place is known. The load is spread over the buses as
-            these are, or with none but supply, by each bus's `load_share`.
+        local: The supply that was taken off it and, on a network, the parts whose place is known.
+            The load is spread over the buses as these are, or else by each bus's `load_share`.
     """
 
     peak_mw: tuple[float, ...]
@@ -85,6 +88,23 @@ class Load(Coerced):
     def years(self) -> tuple["Load", ...]:
         """The weather years, or else this load alone."""
         return tuple(self.weather_years.values()) or (self,)
+
+    @property
+    def is_hourly(self) -> bool:
+        """Whether it has more than peaks."""
+        series = self.years[0].series
+        return series is not None and not series.is_daily_peaks
+
+    @property
+    def placed(self) -> tuple[LocalLoad, ...]:
+        """`local`, less the supply that has no place. That is spread as the load is."""
+        return tuple(p for p in self.local if not (p.is_supply and p.bus is p.area is None))
+
+    @property
+    def supply_mw(self) -> NDArray[np.float64]:
+        """What was taken off one year's load, in each step of its series, or else each period."""
+        steps = len(self.peak_mw if self.series is None else self.series.load_mw)
+        return sum((part.mw for part in self.local if part.is_supply), np.zeros(steps))
 
 
 def step_faults(step: object) -> Iterator[Fault]:

@@ -32,9 +32,9 @@ def unit_in_weeks(unit: Unit, calendar: Calendar) -> Unit:
 
 
 def is_rounded(unit: Unit, calendar: Calendar) -> bool:
-    """Whether a unit, given by the day, changes its capacity within a week."""
+    """Whether a unit, given by the day, changes its capacity or its outage rate within a week."""
     if unit.is_steady:
         return False
-    daily_mw = rated_mw(unit, calendar.days)
-    least_mw, most_mw = (by_week(pick, daily_mw, calendar) for pick in (np.minimum, np.maximum))
-    return bool((least_mw < most_mw).any())
+    daily = np.column_stack([rated_mw(unit, calendar.days), outage_rates(unit, calendar.days)])
+    least, most = (by_week(pick, daily, calendar) for pick in (np.minimum, np.maximum))
+    return bool((least < most).any())

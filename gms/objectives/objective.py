@@ -24,15 +24,20 @@ class Objective:
     title: str
     plain_cost: Callable[[Case, WeeklyState], Floats]
     compile: Callable[[Case], "Costs"]
-    # Whether it needs hourly load, and an outage rate for every unit.
-    needs_indices: bool = False
+    # For an objective that counts forced outages: the case of which it is the EENS.
+    eens_case: Callable[[Case], Case] | None = None
+    needs_hourly_load: bool = False
     is_risk: bool = True
     # The load's deviation where a case gives none. None if the objective has no use for it.
     usual_load_sigma: float | None = None
-    # On a network, by year and period, unless `plain_cost` has it from the indices.
+    # On a network, by year and period, unless it has an `eens_case`.
     network_cost: Callable[[Case, Schedule], Floats] | None = None
     # From the costs of one node. None for an objective that knows no network.
     compile_network: Callable[[Case, "Costs"], "Costs"] | None = None
+
+    @property
+    def counts_forced_outages(self) -> bool:
+        return self.eens_case is not None
 
     def costs(self, case: Case) -> "Costs":
         one_node = self.compile(case)
@@ -45,5 +50,5 @@ class Objective:
             return ()
         return (
             f"{self.name} knows no network: it takes the system as one node, in which an outage "
-            "of a line costs nothing. peak-eens and eens heed the lines.",
+            "of a line costs nothing. The other objectives heed the lines.",
         )

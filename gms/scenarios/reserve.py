@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gms.errors import refusal
 from gms.model import Case, Load
+from gms.model.grid import peak_steps
 
 
 def with_reserve(case: Case, fraction: float) -> Case:
@@ -38,9 +39,11 @@ def _moved_load(case: Case, load: Load, fraction: float, where: str, in_year: st
         problem = f"That much reserve leaves {period} with no load{in_year}."
         raise refusal(where, problem, "The reserve is a fraction: write 0.7 for 70%.")
 
-    # A stated deviation keeps its share of the period's peak. Its share of each hour's load would
-    # blow up wherever net load passes through zero.
-    growth = np.divide(peak_mw, old_peak_mw, out=np.ones(case.weeks), where=has_load)
+    # A stated deviation keeps its share of the period's gross peak. Its share of each hour's load
+    # would blow up wherever that passes through zero.
+    supply_mw = load.supply_mw[peak_steps(load, case.step)]
+    old_mw, new_mw = old_peak_mw + supply_mw, peak_mw + supply_mw
+    growth = np.divide(new_mw, old_mw, out=np.ones(case.weeks), where=has_load & (old_mw > 0))
     sigma_mw = None if load.sigma_mw is None else tuple((growth * load.sigma_mw).tolist())
     series = load.series
     if series is not None:

@@ -228,6 +228,7 @@ SCENARIO_TABLES = {
         duration_hours=REAL,
         load_mw=REAL,
         sigma_mw=REAL,
+        is_daily_peaks=FLAG,
     ),
     "weather_peaks": _table(_WEATHER_YEAR, week=WHOLE, day=WHOLE, peak_mw=REAL, sigma_mw=REAL),
     "weather_steps": _table(
@@ -238,6 +239,7 @@ SCENARIO_TABLES = {
         duration_hours=REAL,
         load_mw=REAL,
         sigma_mw=REAL,
+        is_daily_peaks=FLAG,
     ),
     "buses": _table(scenario_id=TEXT, position=WHOLE, bus=TEXT, load_share=REAL, area=TEXT),
     "lines": _table(
@@ -257,7 +259,7 @@ SCENARIO_TABLES = {
 
 SCHEMAS = RUN_TABLES | RESULT_TABLES | SCENARIO_TABLES
 # What a column reads as in files from before it. Any other is null there.
-DEFAULTS = {"transfer": 1.0, "shift_mw": 0.0}
+DEFAULTS = {"transfer": 1.0, "shift_mw": 0.0, "is_daily_peaks": False}
 
 
 class Key(NamedTuple):

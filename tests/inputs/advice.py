@@ -52,5 +52,10 @@ def sizes(reading):
     return {unit.name: unit.capacity_mw for unit in reading.case.units}
 
 
+def days(reading):
+    per_period = 1 if reading.case.step == "day" else 7
+    return {outage.name: per_period * outage.weeks for outage in reading.case.outages}
+
+
 def weeks(reading):
     return {outage.name: outage.weeks for outage in reading.case.outages}

@@ -24,7 +24,7 @@ def outage(name, capacity_mw, weeks=2, **fields):
 
 def case_of(*outages, units=None, **fields):
     units = units or {o.unit: Unit(o.unit, o.capacity_mw) for o in outages}.values()
-    return Case("tiny", (*units, Unit("base", 500)), outages, Load((400.0,) * WEEKS), **fields)
+    return Case("tiny", (*units, Unit("base", 500, 0)), outages, Load((400.0,) * WEEKS), **fields)
 
 
 @pytest.mark.parametrize(("diversity", "count"), [(4, 128), (2, 64), (1, 32), (0.5, 16)])

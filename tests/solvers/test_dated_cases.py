@@ -76,7 +76,7 @@ def test_every_method_is_feasible_the_best_are_optimal_and_no_bound_is_higher(se
         assert solution.schedule in schedules
         if method in ("auto", "milp", every_schedule):
             assert solution.objective == pytest.approx(optimum, rel=2e-6), method
-    if case.objective != "eens":
+    if case.objective in ("peak-eens", "squared-reserve"):
         bound = solve(case, "ds1", certify=True).lower_bound
         assert optimum * (1 - 1e-5) <= bound <= optimum * (1 + 1e-9)
 
@@ -98,7 +98,7 @@ def by_the_day(case):
 
 
 @pytest.mark.parametrize(
-    ("name", "objective"), list(zip(("1ts", "rts79", "2ts"), OBJECTIVES, strict=True))
+    ("name", "objective"), list(zip(("1ts", "rts79", "2ts", "1ts"), OBJECTIVES, strict=True))
 )
 def test_whole_weeks_score_alike_at_both_steps(built_in, name, objective):
     weekly = replace(built_in(name), objective=objective)

@@ -1,8 +1,8 @@
-"""Every outage of a case: those of the fleet's rows, and those of outages.csv in their place."""
+"""Every outage of a case: those of the fleet's rows, and those of outages.csv."""
 
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -24,6 +24,7 @@ from gms.inputs.fleet.line_outages import (
 from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.outage_rows import read_outage_rows
 from gms.inputs.fleet.outage_size import check_partial_outages_have_sizes, find_size_column
+from gms.inputs.fleet.own_or_listed import own_that_stay
 from gms.inputs.fleet.own_outages import read_own_outages
 from gms.inputs.fleet.request import Request
 from gms.inputs.fleet.status_words import OF_OUTAGES
@@ -47,14 +48,20 @@ _SEPARATOR = re.compile(r"\s*[;|,]\s*")
 
 
 def read_outages(
-    fleet: Assets, lines: Sequence[Assets], horizon: Horizon, state: ReadingState
+    fleet: Assets,
+    lines: Sequence[Assets],
+    schedule: Path | None,
+    horizon: Horizon,
+    state: ReadingState,
 ) -> list[Request]:
     requests = [r for each in (fleet, *lines) for r in read_own_outages(each, horizon, state)]
     if state.options.outages is not None:
         with state.carrying_on():
             path = Path(state.options.outages)
-            listed_outages, units = _read_file(path, fleet, lines, horizon, state)
-            requests = [each for each in requests if each.unit not in units] + listed_outages
+            listed_outages, names = _read_file(path, fleet, lines, horizon, state)
+            calendar = horizon.calendar()
+            requests = own_that_stay(requests, listed_outages, names, schedule, calendar, state)
+            requests += listed_outages
             for each in (fleet, *lines):
                 _warn_of_lost_groups(each, listed_outages, state)
     check_count("outages", len(requests), MAX_OUTAGES, fleet.table.source)
@@ -78,8 +85,8 @@ def group_limits(outages: list[Request], state: ReadingState) -> dict[str, int]:
 
 def _read_file(
     path: Path, fleet: Assets, lines: Sequence[Assets], horizon: Horizon, state: ReadingState
-) -> tuple[list[Request], set[str]]:
-    """The file's outages, and the units that it names, if only in a cancelled outage."""
+) -> tuple[list[Request], dict[str, list[str]]]:
+    """The file's outages, and by unit the name in each row, even in one that is cancelled."""
     fields = FIELDS_WITH_LINES if lines else OUTAGE_FIELDS
     table = read_table(path, kind_with_one_of(fields, _LENGTH, "outages maintenance", state), state)
     check_count("outages", len(table), MAX_OUTAGES, table.source)
@@ -127,7 +134,10 @@ def _read_file(
         elif row not in requests and unit.name not in unit_of:
             problem = f"{quoted(name)} belongs to the unknown unit {quoted(unit.name)}."
             state.fault(table.where(row), problem, "Correct it, or remove the row.")
-    return whole_lines(requests.values(), line_of, state), set(named_units)
+    row_names = defaultdict(list)
+    for unit_name, name in zip(named_units, whole.names(columns.of["outage"]), strict=True):
+        row_names[unit_name].append(name)
+    return whole_lines(requests.values(), line_of, state), row_names
 
 
 def _rows_that_count(table: Table, columns: Columns, state: ReadingState) -> list[int]:

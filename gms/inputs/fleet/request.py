@@ -102,7 +102,7 @@ def begins_a_week(day: int, calendar: Calendar) -> bool:
 
 
 def ends_a_week(day: int, calendar: Calendar) -> bool:
-    return not 1 <= day < calendar.days or day % 7 == 0
+    return not 1 <= day < calendar.days or (day % 7 == 0 and day < 7 * calendar.weeks)
 
 
 def fits_weeks(span: Span, calendar: Calendar) -> bool:

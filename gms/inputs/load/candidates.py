@@ -16,10 +16,12 @@ from gms.inputs.load.column_words import (
 )
 from gms.inputs.load.totals import find_total
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.headers import parse_header
+from gms.inputs.tables.headers import ENERGY_IN_MWH, POWER_IN_MW, parse_header
 from gms.inputs.tables.plant_kinds import variable_kind
 from gms.inputs.tables.quantities import Floats
 from gms.words import listed, quoted
+
+TO_MW = POWER_IN_MW | ENERGY_IN_MWH
 
 _MOST_SHOWN = 12
 _COUNTER_WORDS = r"\b(hour|day|week|month|year|time|step|period|count(er)?|num(ber)?|nr|seq\w*)\b"
@@ -88,7 +90,10 @@ def powers(found: Candidates, certain: Collection[int] = ()) -> list[int]:
         is_named = (
             header.has(LOAD_WORDS) or header.unit.endswith(("w", "wh")) or variable_kind(name)
         )
-        return bool(is_named) or not _is_counter(values, header.says(_COUNTER_WORDS))
+        # A unit that is stated for the whole file has scaled its counters too.
+        written = np.round(values / TO_MW.get(found.unit(column), 1), 6)
+        is_counter = _is_counter(written[~np.isnan(written)], header.says(_COUNTER_WORDS))
+        return bool(is_named) or not is_counter
 
     return [column for column in range(len(found.names)) if column in certain or is_power(column)]
 

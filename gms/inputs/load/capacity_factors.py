@@ -1,6 +1,7 @@
 """Profiles that give output as a share of capacity."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 
@@ -20,12 +21,28 @@ _LEAST_TELLING_MW = 10
 _MOST_NAMES = 30
 
 
-def given_capacity(name: str, state: ReadingState) -> float | None:
-    for key, capacity_mw in state.options.profile_mw.items():
-        if same_name(key, name):
+def capacity_keys(source: str, state: ReadingState) -> list[tuple[str, str]]:
+    """Each key of `profile_mw`, with the header that it names in this file. Its own come first."""
+    keys, parts = state.options.profile_mw, Path(source).parts
+    prefixes = [f"{Path(*parts[at:])}:" for at in range(len(parts))]
+    own = [(key, key.removeprefix(p)) for p in prefixes for key in keys if key.startswith(p)]
+    return own + [(key, key) for key in keys]
+
+
+def given_capacity(found: Candidates, column: int, state: ReadingState) -> float | None:
+    for key, header in capacity_keys(found.source, state):
+        if same_name(header, found.names[column]):
             state.used_options.add(("profile_mw", key))
-            return capacity_mw
+            return state.options.profile_mw[key]
     return None
+
+
+def _prefix(source: str, state: ReadingState) -> str:
+    """What tells this profile's columns from those of the others."""
+    names = [Path(str(each)).name for each in state.options.subtract]
+    if len(names) < 2:
+        return ""
+    return f"{Path(source).name if names.count(Path(source).name) == 1 else source}:"
 
 
 def looks_like_factors(found: Candidates, column: int) -> bool:
@@ -53,7 +70,7 @@ def scales_to_mw(
     scales, unknown = dict.fromkeys(columns, 1.0), []
     for column in columns:
         name, unit = found.names[column], found.unit(column)
-        capacity_mw = given_capacity(name, state)
+        capacity_mw = given_capacity(found, column, state)
         is_said = unit in ("%", "fraction") or parse_header(name).says(r"factor|\bcf\b")
         is_in_mw = unit in ("mw", "gw", "mwh", "gwh")
         if column not in small:
@@ -74,7 +91,8 @@ def scales_to_mw(
         elif is_said or _could_be_factors(own_mw[column], is_in_mw, has_mw, plants):
             unknown.append(column)
     if unknown and not plants.is_unread:  # A fleet that is at fault may yet give the capacities.
-        blanks = (f"{found.names[column]}=MW" for column in unknown[:_MOST_NAMES])
+        prefix = _prefix(found.source, state)
+        blanks = (f"{prefix}{found.names[column]}=MW" for column in unknown[:_MOST_NAMES])
         problem = f"The values of {found.shown(unknown)} look like shares of a capacity, not MW."
         mend = f"Give each capacity, or 1 if these are MW: {all_of('profile_mw', *blanks)}."
         raise refusal(found.source, problem, mend)

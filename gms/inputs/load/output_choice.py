@@ -43,7 +43,7 @@ def choose_output(found: Candidates, plants: Plants, state: ReadingState) -> lis
     unit_of = {c: unit for c in everything if (unit := plants.named(found.names[c]))}
     certain = {
         *unit_of,
-        *(c for c in everything if given_capacity(found.names[c], state) is not None),
+        *(c for c in everything if given_capacity(found, c, state) is not None),
     }
     columns = actual(found, _outputs(found, certain), state, certain)
     if idle := [c for c in columns if unit_of.get(c) in plants.idle]:

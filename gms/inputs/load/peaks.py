@@ -49,25 +49,26 @@ def days_of(series: Series) -> int:
 
 
 def load_by_week(series: Series) -> Load:
-    if series.is_hourly:
-        return replace(Load.from_series(_steps(series, series.days)), local=_local(series, 1))
-    return _peaks(weekly(series), 1)
+    if series.timeline is None:
+        return _peaks(series, 1)
+    return replace(Load.from_series(_steps(series, series.days)), local=_local(series, 1))
 
 
 def load_by_day(series: Series) -> Load:
-    if series.is_hourly:
-        load = Load.from_series(_steps(series, days_of(series)), "day")
-        return replace(load, local=_local(series, 1))
-    return _peaks(series, 1 if series.timeline else 7)
+    if series.timeline is None:
+        return _peaks(series, 7)
+    load = Load.from_series(_steps(series, days_of(series)), "day")
+    return replace(load, local=_local(series, 1))
 
 
 def note_part_periods(series: Series, state: ReadingState) -> None:
-    if (timeline := series.timeline) is None or not series.is_hourly:
+    if (timeline := series.timeline) is None:
         return
     weeks = int(week_of_steps(series)[-1])
     if (last_days := series.days - 7 * (weeks - 1)) != 7:
         state.note(series.source, f"the last week, {weeks}, has {counted(last_days, 'day')}")
-    if timeline.dated and (first_hours := 24 - timeline.wall[0] % DAY / HOUR) < 12:
+    first_hours = 24 - timeline.wall[0] % DAY / HOUR
+    if series.is_hourly and timeline.dated and first_hours < 12:
         advice = f"to begin on the next, give {setting('start_date', 'YYYY-MM-DD')}"
         state.note(series.source, f"the first day has {counted(first_hours, 'hour')}; {advice}")
 
@@ -75,7 +76,8 @@ def note_part_periods(series: Series, state: ReadingState) -> None:
 def _steps(series: Series, days: int) -> LoadSeries:
     assert series.timeline is not None
     hours, day = series.timeline.duration_s / HOUR, np.minimum(series.day_offsets() + 1, days)
-    return LoadSeries(series.mw, hours, week_of_steps(series), day, series.sigma_mw)
+    week = week_of_steps(series)
+    return LoadSeries(series.mw, hours, week, day, series.sigma_mw, not series.is_hourly)
 
 
 def _peaks(series: Series, times: int) -> Load:

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from gms.errors import InputError, refusal
-from gms.inputs.load.candidates import Candidates
+from gms.inputs.load.candidates import TO_MW, Candidates
 from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored, named_column
@@ -19,8 +19,6 @@ from gms.inputs.tables.quantities import Floats, read_scaled
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_LOAD_SIGMA, MAX_MW
 from gms.words import listed, quoted
-
-_SCALES = POWER_IN_MW | ENERGY_IN_MWH
 
 
 class PowerColumns:
@@ -66,7 +64,7 @@ class PowerColumns:
         units = set()
         for at in chosen:
             _, unit, aside = self._read(at)
-            units.add(unit if unit in _SCALES else "")
+            units.add(unit if unit in TO_MW else "")
             self.used.add(self._columns[at])
             self._state.faults += aside.faults
             for line in aside.account if at == chosen[0] else ():
@@ -110,7 +108,7 @@ class PowerColumns:
         aside = self._state.aside()
         numbers = read_numbers(table, column, aside)
         stated = (parse_header(table.headers[column]).unit, *numbers.units.values())
-        unit = next((u for u in (self._asked_unit, *stated) if u in _SCALES), self._unit_of_file)
+        unit = next((u for u in (self._asked_unit, *stated) if u in TO_MW), self._unit_of_file)
         if not self.is_load and not unit:
             stated = (*stated, noted_unit(table, column, ("%",), "output", aside))
         if {"%", "fraction"} & set(stated) and (
@@ -123,16 +121,16 @@ class PowerColumns:
             is_fraction = any(isinstance(cell, Percentage) for cell in table.columns[column][:99])
             return numbers.values, "%" if "%" in stated and not is_fraction else "fraction", aside
         unit = unit or noted_unit(
-            table, column, _SCALES, "load_unit" if self.is_load else "output", aside
+            table, column, TO_MW, "load_unit" if self.is_load else "output", aside
         )
         is_settled = self.is_load and (self._asked_unit or self._state.options.load_scale)
         if not is_settled and (multiple := noted_multiple(table, column)):
             mend = f"Give {setting('load_scale', 'F')}, with {setting('load_unit', 'MW')}."
             problem = f"{quoted(table.headers[column])} seems to be in {quoted(multiple)}."
             aside.fault(table.source, problem, mend if self.is_load else "Convert it to MW.")
-        factors = np.full(len(table), _SCALES[unit or "mw"])
+        factors = np.full(len(table), TO_MW[unit or "mw"])
         for row, own_unit in numbers.units.items():
-            factors[row] = _SCALES.get(own_unit, np.nan)
+            factors[row] = TO_MW.get(own_unit, np.nan)
         values = np.clip(numbers.values, -1e15, 1e15) * factors
         wrong = (np.abs(values) > MAX_MW) | np.isnan(factors)
         for row in np.flatnonzero(wrong)[:20].tolist():
@@ -164,6 +162,6 @@ class PowerColumns:
         for column in set(free) - set(self._columns):
             cells = set(self._table.columns[column])
             header = parse_header(str(cells.pop()))
-            if not cells and not header.key and header.unit in _SCALES:
+            if not cells and not header.key and header.unit in TO_MW:
                 return header.unit
         return ""

@@ -12,6 +12,8 @@ from gms.inputs.tables.quantities import Floats
 from gms.inputs.time.day_numbers import Ints
 from gms.inputs.time.timeline import Timeline
 
+_ROUNDING_MW = 1e-3
+
 
 @dataclass(frozen=True)
 class Series:
@@ -21,7 +23,8 @@ class Series:
     and `columns` are the names of those that were added up. `name` is that of a weather year.
     If it `is_yearless`, only the months and days of its dates are the file's own. A year
     that was cut from a longer series has that one's first day as its `file_start`.
-    On a network, `local` has the parts whose place is known, with a value for each of `mw`.
+    `local` has the supply that was taken off and, on a network, the parts whose place is known,
+    with a value for each of `mw`.
     """
 
     source: str
@@ -87,7 +90,10 @@ class Series:
         """`outputs` has the `stacked_mw` of each profile, at the steps of this series."""
         local = dict(self.local)
         for profile, output in zip(profiles, outputs, strict=True):
-            for place, mw in zip(profile.local, output.T[1:], strict=True):
+            parts = dict(zip(profile.local, output.T[1:], strict=True))
+            if np.abs(rest_mw := output[:, 0] - sum(parts.values())).max() > _ROUNDING_MW:
+                parts[Place(is_supply=True)] = rest_mw
+            for place, mw in parts.items():
                 local[place] = np.round(local.get(place, 0) + mw, 9)
         mw = np.round(self.mw - sum(output[:, 0] for output in outputs), 9)
         return replace(self, mw=mw, local=local)

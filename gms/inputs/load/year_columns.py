@@ -7,7 +7,7 @@ import numpy as np
 
 from gms.errors import Fault
 from gms.inputs.load.candidates import is_plainly_load
-from gms.inputs.load.capacity_factors import FACTOR_WORDS
+from gms.inputs.load.capacity_factors import FACTOR_WORDS, capacity_keys
 from gms.inputs.load.column_words import LOAD_WORDS, NOT_POWER_WORDS, SUPPLY_WORDS, VARIANT_WORDS
 from gms.inputs.load.plants import Plants
 from gms.inputs.load.series_file import TimedTable
@@ -97,18 +97,21 @@ def one_year(
     """The table as if it held only this year, and the options in terms of its new headers."""
     old = timed.table.headers
 
-    def renamed(option: str, name: str) -> str | None:
+    def renamed(option: str, name: str, key: str = "") -> str | None:
         for column in hidden | own.keys():
             if same_name(name, old[column]):
-                state.used_options.add((option, name))
+                state.used_options.add((option, key or name))
                 return own.get(column)
         return name
 
     option = "load_column" if is_load else "subtract_column"
     wanted = (renamed(option, name) for name in getattr(state.options, option) or ())
     changes = {option: tuple(filter(None, wanted))}
-    capacities = {} if is_load else state.options.profile_mw
-    profile_mw = {new: mw for key, mw in capacities.items() if (new := renamed("profile_mw", key))}
+    profile_mw: dict[str, float] = {}
+    for key, header in () if is_load else capacity_keys(timed.table.source, state):
+        new = renamed("profile_mw", header, key)
+        if new and not any(same_name(new, other) for other in profile_mw):
+            profile_mw[key if new == header else new] = state.options.profile_mw[key]
     options = replace(state.options, profile_mw=profile_mw, **changes)  # type: ignore[arg-type]
     table = replace(timed.table, headers=[own.get(c, header) for c, header in enumerate(old)])
     timed = replace(timed, table=table, taken=timed.taken | (hidden - own.keys()))

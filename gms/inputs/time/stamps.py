@@ -196,7 +196,9 @@ def _short_days_opened(stamps: Stamps, day: Ints) -> Stamps:
 
 def _counted_hours(stamps: Stamps, table: Table, when: TimeColumns, state: ReadingState) -> Stamps:
     """A file with no calendar: steps counted from its start, or just its rows in order."""
-    column = next((when.parts[p] for p in ("hour", "period", "counter") if p in when.parts), None)
+    counters = (when.parts[part] for part in ("hour", "period", "counter") if part in when.parts)
+    # One value in every row, such as the year of a model's period, is only a label.
+    column = next((each for each in counters if len(set(table.columns[each])) > 1), None)
     doubt = "likely" if len(table) in _HOURS_IN_A_YEAR else "open"
     counts, origin = np.arange(len(table)), " where the row before ends"
     if column is not None:

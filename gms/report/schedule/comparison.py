@@ -1,6 +1,5 @@
 """Two plans side by side, for `gms evaluate --against`."""
 
-from dataclasses import asdict
 from typing import Any
 
 from gms.evaluation.evaluator import Evaluation
@@ -82,8 +81,8 @@ def _gaps(ours: Evaluation, theirs: Evaluation) -> dict[str, Any]:
     """Ours less theirs."""
     indices = None
     if ours.indices and theirs.indices:
-        its = asdict(theirs.indices)
-        indices = {name: value - its[name] for name, value in asdict(ours.indices).items()}
+        its = theirs.indices.known()
+        indices = {name: value - its[name] for name, value in ours.indices.known().items()}
     return {
         "objective": ours.objective - theirs.objective,
         "indices": indices,

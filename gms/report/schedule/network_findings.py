@@ -89,7 +89,7 @@ def study_network(case: Case, schedule: Schedule) -> NetworkFindings | None:
 
 def _is_hourly(case: Case) -> bool:
     """Whether lines are weighed over all hours and forced outages, as the objective is."""
-    return find_objective(case.objective).needs_indices
+    return find_objective(case.objective).needs_hourly_load
 
 
 def _too_large(case: Case) -> tuple[str, ...]:

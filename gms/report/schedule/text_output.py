@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple
 from typing import SupportsInt
 
-from gms.evaluation.evaluator import Evaluation, Indices
+from gms.evaluation.evaluator import Evaluation
 from gms.model import Calendar, Case, Schedule
 from gms.registry import find_objective
 from gms.report.outage_size import line_outages
@@ -20,8 +19,12 @@ Facts = list[tuple[str, str]]
 
 MOST_LINES = 200
 _MOST_YEARS, _WORST_YEARS = 50, 20
-_INDICES = (("LOLE", "days"), ("LOLH", "hours"), ("EENS", "MWh"))
-_SCORES = ("objective", "lole_days", "lolh_hours", "eens_mwh")
+INDICES = {
+    "lole_days": ("LOLE", "days"),
+    "lolh_hours": ("LOLH", "hours"),
+    "eens_mwh": ("EENS", "MWh"),
+}
+_SCORES = ("objective", *INDICES)
 
 
 def figure(value: float) -> str:
@@ -86,13 +89,10 @@ def score_facts(case: Case, evaluation: Evaluation) -> Facts:
         facts.append(("The network adds", f"{figure(total)} {added.unit}{error}, to {one_node}"))
     if indices := evaluation.indices:
         span = f"in {horizon(case)}{', on average' * bool(years)}"
-        errors = evaluation.index_errors or Indices(0, 0, 0)
-        facts += [
-            (name, f"{figure(value)} {unit} {span}{error_text(own)}")
-            for (name, unit), value, own in zip(
-                _INDICES, astuple(indices), astuple(errors), strict=True
-            )
-        ]
+        errors = evaluation.index_errors.known() if evaluation.index_errors else {}
+        for key, value in indices.known().items():
+            label, unit = INDICES[key]
+            facts.append((label, f"{figure(value)} {unit} {span}{error_text(errors.get(key))}"))
     index = int(evaluation.reserve_mw.argmin())
     least = f"{megawatts(evaluation.reserve_mw[index])} MW, {case.calendar.when(index + 1)}"
     if not years:

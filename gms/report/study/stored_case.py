@@ -115,7 +115,8 @@ class _Scenario:
         ):
             own = {name: columns[name][first : first + count] for name in names}
             known = {name: np.asarray(v) for name, v in own.items() if not np.ma.is_masked(v)}
-            found[int(place)] = LoadSeries(**known)
+            is_daily_peaks = bool(known.pop("is_daily_peaks")[0])
+            found[int(place)] = LoadSeries(**known, is_daily_peaks=is_daily_peaks)
         return found
 
     def span(self, days: dict[str, Any]) -> tuple[int, int]:

@@ -8,8 +8,8 @@ from gms.model.ratings import outage_rates
 from tests.inputs.advice import follow, question, run
 from tests.inputs.samples import account
 
-# Week 5 begins on 31 May, and so has one day of winter.
-MAY = "--start-date 2027-05-03"
+# Week 5 begins on 31 May, and so has one day of winter. Weeks show what is rounded.
+MAY = "--start-date 2027-05-03 --step week"
 LOAD = "week,peak_mw\n" + "".join(f"{week},200\n" for week in range(1, 7))
 PLAIN = "unit,capacity_mw,forced_outage_rate\nA,300,0.1\nB,100,0.1\n"
 RATINGS = "unit,start_date,end_date,capacity_mw,forced_outage_rate\n"
@@ -38,7 +38,7 @@ def test_a_unit_serves_the_weeks_wholly_inside_its_dates(tmp_path, commissioned,
 
 def test_by_the_day_both_dates_of_service_count(tmp_path):
     units = "unit,capacity_mw,commissioned,retired\nA,300,,\nB,100,2027-05-05,2027-05-06\n"
-    reading = run(tmp_path, f"{MAY} --step day", units=units, load=LOAD)
+    reading = run(tmp_path, "--start-date 2027-05-03", units=units, load=LOAD)
     assert fleet_mw(reading)[:5] == [300, 300, 400, 400, 300]
     assert "'B' comes into service on 2027-05-05; 'B' last serves on 2027-05-06" in account(reading)
 
@@ -120,7 +120,7 @@ def test_ratings_may_be_a_dataframe():
     days = pd.to_datetime(["2027-05-10"])
     ratings = pd.DataFrame({"unit": "Bay", "start_date": days, "end_date": days, "capacity_mw": 60})
     load = pd.DataFrame({"week": [1, 2, 3], "peak_mw": 100})
-    options = ReadOptions(start_date=date(2027, 5, 3), ratings=ratings)
+    options = ReadOptions(start_date=date(2027, 5, 3), ratings=ratings, step="week")
     assert fleet_mw(read_case_files(units, load, options)) == [300, 180, 300]
 
 

@@ -47,7 +47,7 @@ def test_an_outage_stays_on_its_dates(tmp_path, header, cells):
     outages = f"Ticket,Unit,{header}\n7,A,{cells}\n"
     reading = dated(tmp_path, outages)
     assert (reading.case.step, times(reading)) == ("day", {"7": (17, 17, 10)})
-    assert "Step: day, as the dates of '7'" in account(reading)
+    assert "Step: day, as the days of '7'" in account(reading)
     reading = dated(tmp_path, outages, "--step week")
     assert (reading.case.is_rounded, times(reading)) == (True, {"7": (3, 3, 2)})
 
@@ -58,7 +58,7 @@ def test_weeks_days_and_dates_in_one_file(tmp_path):
         "w,A,2,,,,2,4,,\nd,A,,3,,,,,w,8\nf,B,,,2027-03-08,2027-03-21,,,,\n"
         "e,B,1,,,,6,6,,\nm,B,1,,2027-05-03,,9,,,\n"
     )
-    case = (reading := dated(tmp_path, outages)).case
+    case = (reading := dated(tmp_path, outages, "--step week")).case
     assert (case.step, case.is_rounded, case.outages[1].min_gap_weeks) == ("week", True, 2)
     assert list(times(reading).values()) == [
         (2, 4, 2),
@@ -67,7 +67,7 @@ def test_weeks_days_and_dates_in_one_file(tmp_path):
         (6, 6, 1),
         (9, 12, 1),
     ]
-    reading = dated(tmp_path, outages, "--step day")
+    reading = dated(tmp_path, outages)
     expected = [(8, 28, 14), (1, 82, 3), (8, 8, 14), (36, 36, 7), (57, 78, 7)]
     assert (list(times(reading).values()), reading.case.outages[1].min_gap_weeks) == (expected, 8)
 
@@ -83,7 +83,7 @@ def test_weeks_days_and_dates_in_one_file(tmp_path):
         ("weeks,days", "1,10", "disagree"),
         ("days,fixed", "3,perhaps", "neither yes nor no"),
         ("days,start_on", "3,Mon;Funday", "is not a day of the week"),
-        ("days,start_on", "3,Sat", "as every week does. Give --step day"),
+        ("days,start_on", "7,Sat", "as every week does. Give --step day"),
         ("days,start_on,start_date", "3,Sat,2027-03-17", "starts on a Wednesday"),
         ("days,blackout", "3,8-6", "ends before it begins"),
         ("days,blackout", "3,8-12 Mar 2027", "is not a span"),
@@ -144,7 +144,7 @@ def test_maintenance_needs_its_unit_in_service(tmp_path):
         "outage,unit,days,start_date,after\nfirst,B,7,,\nlong,A,30,,first\ntight,A,23,,\n"
         "cut,A,14,2027-03-15,\nfree,A,7,,long\n"
     )
-    reading = dated(tmp_path, outages, units=RETIRING)
+    reading = dated(tmp_path, outages, "--step week", units=RETIRING)
     assert times(reading) == {"first": (1, 12, 1), "cut": (3, 3, 1), "free": (1, 3, 1)}
     assert reading.case.outages[-1].after == ("first",)
     assert "dropped 'long', with no room while its unit is in service\n" in account(reading)

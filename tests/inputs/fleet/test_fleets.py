@@ -14,7 +14,7 @@ UNITS = (Unit("A", 1200, 0.05), Unit("B", 800.5, 0.1))
     [
         "Name,Capacity [MW],Maintenance (weeks),FOR (%)\nA,1200,1,5\nB,800.5,1,10",
         "GEN UID,Gen ID,PMin MW,PMax MW,Maint Weeks,FOR\nA,1,9,1200,1,.05\nB,1,9,800.5,1,.1",
-        "UNIT,CAPACITY (GW),MAINTENANCE DAYS,EFORd\nA,1.2,7,5%\nB,0.8005,5,10 %",
+        "UNIT,CAPACITY (GW),MAINTENANCE DAYS,EFORd\nA,1.2,7,5%\nB,0.8005,7,10 %",
         "Generator,MW,Weeks,MTTF (h),MTTR (h)\nA,1200,1,950,50\nB,800.5,1,450,50",
         "unit,capacity,maintenance,MTTF (days),MTTR (h)\nA,1200 MW,1,19,24\nB,800.5,1 week,9,24",
         "Unit,Capacity,Maintenance,FOR\n,MW,weeks,%\nA,1200,1,5\nB,800.5,1,10",
@@ -29,7 +29,8 @@ def test_usual_headers_give_the_clean_fleet(tmp_path, units):
 
 def test_maintenance_is_rounded_up_with_a_notice(tmp_path):
     units = "unit,capacity_mw,maintenance_weeks\nA,500,0.79\nB,500,1.07\nC,500,0\nD,500,\n"
-    reading = read(tmp_path, units=units)
+    assert [outage.weeks for outage in read(tmp_path, units=units).case.outages] == [6, 8]
+    reading = read(tmp_path, {"step": "week"}, units=units)
     assert [(outage.name, outage.weeks) for outage in reading.case.outages] == [("A", 1), ("B", 2)]
     assert "(0.79 to 1, 1.07 to 2)" in account(reading)
 
@@ -142,9 +143,8 @@ def test_all_faults_of_all_files_come_at_once_with_their_rows(tmp_path):
         assert message.count(expected) == 1, message
 
 
-def test_a_missing_rate_is_named_and_changes_the_objective(tmp_path):
+def test_a_missing_rate_is_named(tmp_path):
     files = {"units": f"{FLEET}C,50,1,\n", "load": clean(hours())}
-    reading = read(tmp_path, **files)
-    assert reading.case.objective == "peak-eens"
+    assert "row 4: 'C' has no forced" in refused(tmp_path, **files)
+    reading = read(tmp_path, {"objective": "peak-eens"}, **files)
     assert "Warning: units.csv: no forced outage rate for 'C'" in account(reading)
-    assert "row 4: 'C' has no forced" in refused(tmp_path, {"objective": "eens"}, **files)

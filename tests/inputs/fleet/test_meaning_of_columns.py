@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.inputs.advice import follow, offers, question, run, sizes, weeks
+from tests.inputs.advice import days, follow, offers, question, run, sizes, weeks
 from tests.inputs.samples import account, clean, hours
 
 DATED = "--start-date 2027-01-04"  # The load has 12 weeks, to 28 March.
@@ -260,44 +260,50 @@ def test_seasonal_rates_and_derates_ask(tmp_path):
 @pytest.mark.parametrize(
     ("header", "a", "b", "answer", "expected"),
     [
-        ("Maintenance", 21, 10, "--duration-unit days", (3, 2)),
-        ("Duration", 336, 170, "--duration-unit hours", (2, 2)),
-        ("Maintenance rate", 4, 8, "--duration-unit percent", (3, 5)),
-        ("Planned outage (%)", 0.04, 0.08, "--duration-unit fraction", (3, 5)),
-        ("Maintenance", 0.04, 0.08, "--duration-unit fraction", (3, 5)),
-        ("maintenance_duration,maintainable", "4,True", "9,True", "--duration-unit steps", (4, 9)),
+        ("Maintenance", 21, 10, "--duration-unit days", (21, 10)),
+        ("Duration", 336, 170, "--duration-unit hours", (14, 8)),
+        ("Maintenance rate", 4, 8, "--duration-unit percent", (15, 30)),
+        ("Planned outage (%)", 0.04, 0.08, "--duration-unit fraction", (15, 30)),
+        ("Maintenance", 0.04, 0.08, "--duration-unit fraction", (15, 30)),
+        (
+            "maintenance_duration,maintainable",
+            "4,True",
+            "9,True",
+            "--duration-unit steps",
+            (28, 63),
+        ),
     ],
 )
 def test_a_duration_in_a_doubtful_unit_asks(tmp_path, header, a, b, answer, expected):
-    assert tuple(weeks(follow(tmp_path, answer, units=fleet(header, a, b))).values()) == expected
+    assert tuple(days(follow(tmp_path, answer, units=fleet(header, a, b))).values()) == expected
 
 
 @pytest.mark.parametrize(
     ("header", "a", "b", "expected"),
     [
-        ("Maintenance Rate (%)", 4, 8, (3, 5)),
-        ("Planned outage rate", 0.04, 0.08, (3, 5)),
-        ("Planned Outages (weeks)", 2, 3, (2, 3)),
-        ("Maintenance weeks a year", 2, 3, (2, 3)),
-        ("Maintenance,UoM", "10,days", "3,weeks", (2, 3)),
-        ("Planned outage (days/year),Maintenance Frequency", "28,2", "0,1", (2, 2)),
-        ("POR", "4%", "8 %", (3, 5)),
-        ("Maintenance (hours/year)", 336, 170, (2, 2)),
-        ("Maintenance Rate (%),Maintenance Frequency", "8,2", "8,0", (3, 3)),
+        ("Maintenance Rate (%)", 4, 8, (15, 30)),
+        ("Planned outage rate", 0.04, 0.08, (15, 30)),
+        ("Planned Outages (weeks)", 2, 3, (14, 21)),
+        ("Maintenance weeks a year", 2, 3, (14, 21)),
+        ("Maintenance,UoM", "10,days", "3,weeks", (10, 21)),
+        ("Planned outage (days/year),Maintenance Frequency", "28,2", "0,1", (14, 14)),
+        ("POR", "4%", "8 %", (15, 30)),
+        ("Maintenance (hours/year)", 336, 170, (14, 8)),
+        ("Maintenance Rate (%),Maintenance Frequency", "8,2", "8,0", (15, 15)),
     ],
 )
 def test_a_duration_in_a_stated_unit(tmp_path, header, a, b, expected):
-    assert tuple(weeks(run(tmp_path, units=fleet(header, a, b))).values()) == expected
+    assert tuple(days(run(tmp_path, units=fleet(header, a, b))).values()) == expected
 
 
 @pytest.mark.parametrize(
     ("header", "cell", "expected"),
-    [("Overhaul in months", 1.5, 7), ("Overhaul (working days)", 15, 3)],
+    [("Overhaul in months", 1.5, 46), ("Overhaul (working days)", 15, 21)],
 )
 def test_the_column_that_a_warning_offers_is_read_in_its_unit(tmp_path, header, cell, expected):
     units = fleet(header, cell, 0)
     warning = next(line for line in run(tmp_path, units=units).account if "Warning" in line)
-    assert weeks(run(tmp_path, offers(warning)[0], units=units)) == {"A": expected}
+    assert days(run(tmp_path, offers(warning)[0], units=units)) == {"A": expected}
 
 
 def test_a_bare_duration_is_weeks_only_with_a_warning_and_never_beside_storage(tmp_path):
@@ -315,8 +321,8 @@ def test_pypsas_maintenance(tmp_path):
     )
     outages = follow(tmp_path, "--duration-unit hours", units=units).case.outages
     assert [(o.name, o.weeks, o.capacity_mw) for o in outages] == [
-        ("A (1)", 2, 225),
-        ("A (2)", 2, 225),
+        ("A (1)", 9, 225),
+        ("A (2)", 9, 225),
     ]
 
 
@@ -356,7 +362,7 @@ def test_units_in_the_notes_count(tmp_path):
         f"Units over 50 MW. Figures in kW\n{body}\nMaintenance (days). Rates are percentages.\n",
     ):
         reading = run(tmp_path, units=units)
-        assert (sizes(reading), weeks(reading)) == (TWO, {"A": 2, "B": 1})
+        assert (sizes(reading), days(reading)) == (TWO, {"A": 10, "B": 7})
         assert reading.case.units[0].forced_outage_rate == 0.008
     assert weeks(
         run(tmp_path, units="MTTR in hours\n" + fleet("Maintenance,MTTR", "2,50", "3,50"))
@@ -441,7 +447,7 @@ def test_all_the_questions_come_in_one_run(tmp_path):
         "Bay,1000,900,2,OP,5,14\nHill,420,400,1,OP,4,7\nHill,320,300,1,OP,4,7\nOld,90,80,1,SB,9,7\n",
         load="step,demand\n" + "".join(f"{n},{900 + 30 * abs(n % 8 - 4)}\n" for n in range(112)),
         wind=clean((at, 20) for at in times).replace("load_mw", "wind"),
-        outages="outage,unit,weeks,Level (MW)\nx,Bay 1,1,100\n",
+        outages="outage,unit,weeks,Level (MW)\nBay 1,Bay 1,1,100\n",
     )
     assert sizes(reading) == {"Bay 1": 450, "Bay 2": 450, "Hill (1)": 400, "Hill (2)": 300}
     assert reading.case.load.peak_mw == (1000, 1000)

@@ -234,3 +234,21 @@ def test_a_column_of_percentages_is_no_zone(tmp_path):
 def test_a_sum_on_thin_evidence_warns(tmp_path):
     load = table("Ash,Elm", lambda n, mw: (0.7 * mw, 0.3 * mw))
     assert "Warning: load.csv: 'Ash', 'Elm' are added up" in account(run(tmp_path, load=load))
+
+
+def test_profiles_with_one_header_each_get_their_own_capacity(tmp_path):
+    shares = {name: lines("week,value", [(1, f), (2, f)]) for name, f in (("a", 0.5), ("b", 0.25))}
+    files = {"load": "week,peak_mw\n1,900\n2,950\n", **shares}
+    typed = f"--subtract {tmp_path / 'a.csv'} --subtract {tmp_path / 'b.csv'}"
+    first, second = offers(question(tmp_path, typed, **files))
+    answers = f"{first.replace('=MW', '=600')} {second.replace('=MW', '=80')}"
+    assert run(tmp_path, f"{typed} {answers}", **files).case.load.peak_mw == (580, 630)
+
+
+@pytest.mark.parametrize("note", ["", "# All figures in kW\n", "# All figures in GW\n"])
+def test_a_counter_is_no_output_whatever_the_files_unit(tmp_path, note):
+    load, size = hours(days=7), {"kW": 20_000, "GW": 0.02}.get(note[-3:-1], 20)
+    rows = ((f"{at:%Y-%m-%d %H:%M}", size, n) for n, (at, _) in enumerate(load, 1))
+    pv = note + lines("time,electricity,hour_of_the_season", rows)
+    reading = run(tmp_path, f"--subtract {tmp_path / 'pv.csv'}", load=clean(load), pv=pv)
+    assert_is(reading, [(at, mw - 20) for at, mw in load])

@@ -37,7 +37,7 @@ def test_areas_need_no_table_of_buses(tmp_path):
 
 def test_the_example_of_areas_has_risk_that_one_node_lacks():
     evaluation = evaluate(read_case(Path(__file__).parents[3] / "examples/areas").case)
-    assert sum(evaluation.week_cost) > 2 * sum(evaluation.one_node_week_cost)
+    assert sum(evaluation.week_cost) > 1.5 * sum(evaluation.one_node_week_cost)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def test_a_profile_of_no_unit_is_split_as_the_load_is(tmp_path):
         wind=wind,
         case='subtract = ["wind.csv"]',
     )
-    assert local(reading.case.load) == {("South", True): [10, 20, 30]}
+    assert local(reading.case.load) == {("South", True): [10, 20, 30], (None, True): [5, 9, 6]}
     assert "'solar' names no unit" in account(reading)
     units = WIND_FLEET.replace("wind,South", "wind,")
     assert "'W3' is a unit with no bus" in refused(tmp_path, units=units, load=None)
@@ -194,7 +194,7 @@ def test_24_numbered_buses_are_not_taken_for_hours(tmp_path):
     load = lines(f"date,{header}", ((f"2027-01-{day:02}", *row) for day in range(1, 15)))
     assert (
         local(follow(tmp_path, "--load-by bus", load=load, **files).case.load)["7", False]
-        == [37] * 2
+        == [37] * 14
     )
 
 

@@ -8,7 +8,7 @@ import pytest
 import xlwt
 
 from gms import InputError, read_case_files
-from tests.inputs.advice import question, weeks
+from tests.inputs.advice import days, question, weeks
 from tests.inputs.samples import account, write
 
 HEADER = ("unit", "capacity_mw", "maintenance_weeks")
@@ -116,7 +116,7 @@ def test_a_percentage_is_known_in_every_format(tmp_path):
         xls(lambda row: row.write(2, 0.08, xlwt.easyxf(num_format_str="0%"))),
         ods('<table:table-cell office:value-type="percentage" office:value="0.08"/>'),
     ):
-        assert weeks(read_fleet(tmp_path, content)) == {"A": 2, "B": 5}
+        assert days(read_fleet(tmp_path, content)) == {"A": 14, "B": 30}
 
 
 @pytest.mark.parametrize("header", ["group", "status", "fuel", "retired", "latest_start", "count"])

@@ -70,3 +70,10 @@ def test_a_missing_leap_day_repeats_the_day_before(tmp_path, marks):
 def test_any_other_missing_day_is_refused(tmp_path):
     text = clean((at, mw) for at, mw in hours("2028-02-20", 14) if at.day != 28)
     assert "no values from 2028-02-28 00:00" in str(question(tmp_path, load=text))
+
+
+def test_a_period_that_never_changes_is_a_label_and_no_counter(tmp_path):
+    load = hours(days=7)
+    rows = ((2035, f"level {n}", mw) for n, (_, mw) in enumerate(load))
+    reading = follow(tmp_path, "--step-minutes", load=lines("Period,Level,load_mw", rows))
+    assert reading.case.load.series.load_mw.tolist() == [mw for _, mw in load]

@@ -83,6 +83,7 @@ def test_twelve_days_that_fit_both_orders_are_settled_by_following_each_other(tm
 
 def test_a_date_that_nothing_settles_asks(tmp_path):
     files = {"load": lines("time,load", ((f"03/04/2027 {hour}:00", 900) for hour in range(24)))}
+    files["units"] = "unit,capacity_mw\nA,1200\n"
     assert "--date-order dmy or --date-order mdy" in refused(tmp_path, **files)
     assert read(tmp_path, {"date_order": "dmy"}, **files).case.start_date == date(2027, 4, 3)
 
@@ -187,13 +188,13 @@ def test_weekly_peaks(tmp_path, header, row, is_dated):
     case = read(tmp_path, load=lines(header, map(row, reversed(range(6))))).case
     assert case.load.peak_mw == tuple(range(1500, 1506))
     assert case.start_date == (MONDAYS[0] if is_dated else None)
-    assert case.objective == "peak-eens"
+    assert case.objective == "peak-risk"
 
 
 def test_daily_peaks_give_weekly_ones(tmp_path):
     rows = ((MONDAYS[0] + timedelta(n), 1000 + n) for n in range(15))
-    load = read(tmp_path, load=lines("date,peak", rows)).case.load
-    assert (load.peak_mw, load.series) == ((1006, 1014), None)
+    load = read(tmp_path, {"step": "week"}, load=lines("date,peak", rows)).case.load
+    assert (load.peak_mw, load.is_hourly) == ((1006, 1014), False)
 
 
 def test_monthly_load_is_refused(tmp_path):
