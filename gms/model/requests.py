@@ -3,8 +3,14 @@
 from collections import Counter
 from dataclasses import replace
 
-from gms.model.case import Case
+from gms.model.case import Case, Schedule
 from gms.model.fleet import Outage
+
+
+def own_starts(case: Case) -> Schedule:
+    """Where the case itself puts outages: on their own dates, or at their only start."""
+    only = {o.name: o.earliest_start for o in case.outages if o.is_fixed}
+    return only | {o.name: o.own_start for o in case.outages if o.own_start is not None}
 
 
 def freed_outages(case: Case) -> tuple[Outage, ...]:

@@ -1,21 +1,22 @@
 """A given schedule: a start for each outage. A row must agree with itself and with the case."""
 
-import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.fleet.crew_needs import needs_in_periods
-from gms.inputs.fleet.durations import Duration
 from gms.inputs.fleet.names import Names
-from gms.inputs.fleet.request import Request, Span, weeks_for, weeks_touched
-from gms.inputs.fleet.schedule_rows import Row, read_rows
+from gms.inputs.fleet.request import Request, Span, weeks_touched
+from gms.inputs.fleet.schedule_rows import Row, is_in, read_rows
+from gms.inputs.fleet.weekly_rows import own_start_in, week_for_any_length, week_if_rounded
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar, Case, Outage, Schedule
+from gms.model.requests import own_starts
 from gms.words import counted, listed, quoted
 
 _MOST_SUGGESTIONS = 20
@@ -31,31 +32,33 @@ def read_schedule(
 ) -> tuple[Case, Schedule]:
     """The starts, and the case, in which an outage now covers each week that its dates touch.
 
-    A start outside its window is for `evaluate` to report.
+    An outage that the file lacks is on its own dates, if it has any. A start outside its window
+    is for `evaluate` to report.
     """
     calendar = case.calendar
     table, rows, _ = read_rows(path, calendar, state)
     outages = {outage.name: outage for outage in case.outages}
-    starts, longer, weekly, outdated = {}, {}, [], []
+    starts, longer, weekly, on_own_dates, outdated = {}, {}, [], [], []
     for at, row in _rows_of_outages(table, rows, case, dropped, is_plan, state).items():
         outage, request, where = outages[row.name], requests.get(row.name), table.where(at)
         with state.carrying_on():
+            row = week_if_rounded(row, outage, request, calendar)
             try:
                 span = _agreeing_span(row, outage, request, calendar, table, at)
             except InputError:
                 if not (is_plan and row.starts):
                     raise
-                start_only = row._replace(end=None, lasts=(), lengths=())
-                span = _agreeing_span(start_only, outage, request, calendar, table, at)
+                row = week_for_any_length(row, calendar)._replace(end=None, lasts=(), lengths=())
+                span = _agreeing_span(row, outage, request, calendar, table, at)
                 outdated.append(row.name)
-            if span[0] in _own_firsts(request):
-                starts[row.name] = outage.earliest_start
-                continue
             weeks = [time.week for time in row.starts if time.week is not None]
             is_dated = bool(row.end) or len(weeks) < len(row.starts)
             starts[row.name] = calendar.period_of(span[0])
-            if calendar.by_day:
-                weekly += [row.name] * (not is_dated)
+            if span[0] in _own_firsts(request):
+                starts[row.name] = outage.earliest_start
+            elif calendar.by_day:
+                if not is_dated:
+                    (weekly if span[0] == row.starts[0].first else on_own_dates).append(row.name)
             elif not is_dated:
                 starts[row.name] = weeks[0]
             elif span[0] > calendar.days:
@@ -68,10 +71,12 @@ def read_schedule(
         state.warn(table.source, f"{problem}; each keeps its start, and has the case's length")
     if weekly:
         state.note(table.source, f"started {listed(weekly)} on the first day of the week given")
+    if on_own_dates:
+        state.note(table.source, f"kept {listed(on_own_dates)} on its own dates, in the week given")
     if longer:
         state.note(table.source, f"counted {listed(longer)} in each week touched")
         case = replace(case, outages=tuple((outages | longer).values()), is_rounded=True)
-    return case, starts
+    return case, {**own_starts(case), **starts}
 
 
 def _rows_of_outages(
@@ -89,14 +94,16 @@ def _rows_of_outages(
     named = {row.name for row in rows}
     missing = [outage.name for outage in case.outages if outage.name not in named]
     row_of: dict[str, int] = {}
-    unplanned = list(missing) if is_plan else []
+    unplanned, dated = list(missing), own_starts(case)
+    undated = [name for name in missing if name not in dated]
     found, gone = {}, []
     for at, row in enumerate(rows):
         name, where, no_start = row.name, table.where(at), not (row.starts or row.end or row.is_bad)
         if name not in outages:
             if name in dropped or (no_start and name in units):
                 continue
-            if is_plan and not missing:  # With an outage missing, this is likely its name misspelt.
+            # With an outage missing, this may be its name misspelt. But new requests are usual.
+            if is_plan and not undated and not _resembles(name, missing):
                 gone.append(name)
             else:
                 mend = suggest(name, missing) if len(state.faults) < _MOST_SUGGESTIONS else ""
@@ -104,7 +111,7 @@ def _rows_of_outages(
         elif row_of.setdefault(name, at) != at:
             problem = f"{quoted(name)} is also in row {table.row_numbers[row_of[name]]}."
             state.fault(where, problem, "Give each outage once.")
-        elif no_start and is_plan:
+        elif no_start and (is_plan or name in dated):
             unplanned.append(name)
         elif no_start:
             state.fault(where, f"{quoted(name)} has no start.", "Give its week or its date.")
@@ -112,16 +119,22 @@ def _rows_of_outages(
             found[at] = row
     if gone:
         state.warn(table.source, f"the case has no outage {listed(gone)}, so its row is not used")
-    if unplanned:
-        state.note(table.source, f"no start for {listed(unplanned)}, so each is placed freely")
-    if missing and not is_plan:
-        problem = f"There is no row for {listed(missing, 20)}."
+    if kept := [name for name in unplanned if name in dated]:
+        state.note(table.source, f"no start for {listed(kept)}, so each has its own dates")
+    if is_plan and (free := [name for name in unplanned if name not in dated]):
+        state.note(table.source, f"no start for {listed(free)}, so each is placed freely")
+    if undated and not is_plan:
+        problem = f"There is no row for {listed(undated, 20)}."
         state.fault(table.source, problem, "Give every outage of the case a start.")
     if idle := [row.name for row in rows if row.name in dropped and row.name not in outages]:
         state.warn(
             table.source, f"{listed(idle)} was dropped from the case, so its row is not used"
         )
     return found
+
+
+def _resembles(name: str, others: list[str]) -> bool:
+    return bool(get_close_matches(name.lower(), [other.lower() for other in others], n=1))
 
 
 def _agreeing_span(
@@ -133,7 +146,7 @@ def _agreeing_span(
     weeks = sorted({time.week for time in row.starts if time.week is not None})
     if any(abs(day) > 14 * MAX_WEEKS for day in (*firsts, *row.lasts)) and not _own_firsts(request):
         raise refusal(where, f"{name} is many years from the plan.", "Correct its dates.")
-    if len(firsts) > 1 or len(weeks) > 1 or (firsts and not _is_in(firsts[0], weeks, calendar)):
+    if len(firsts) > 1 or len(weeks) > 1 or (firsts and not is_in(firsts[0], weeks, calendar)):
         said = [f"week {week}" for week in weeks]
         said += (f"{by_day.name(day)} (week {calendar.week_of(day)})" for day in firsts)
         problem = f"The starts of {name} disagree: {' and '.join(said)}."
@@ -141,15 +154,13 @@ def _agreeing_span(
     days = _days_of(outage, request, calendar)
     if not firsts:
         by_end = (last - count + 1 for last in row.lasts for count in (days, 7 * outage.weeks))
-        firsts = [day for day in _own_firsts(request) if _is_in(day, weeks, calendar)]
+        firsts = [day for day in _own_firsts(request) if is_in(day, weeks, calendar)]
+        if weeks and (own := own_start_in(weeks[0], outage, request, calendar)):
+            firsts.append(own)
         firsts += (time.first for time in row.starts)
-        firsts += (day for day in by_end if _is_in(day, weeks, calendar))
+        firsts += (day for day in by_end if is_in(day, weeks, calendar))
     for span in (span for first in firsts for span in _spans(first, outage, request, calendar)):
-        if row.end and row.end.week is not None:
-            ends_right = _is_in(span[1], [row.end.week], calendar)
-        else:
-            ends_right = not row.end or span[1] in row.lasts
-        if ends_right and all(_has_length(span, length, calendar) for length in row.lengths):
+        if row.suits(span, calendar):
             return span
     said = [table.shown(at, length.column) for length in row.lengths]
     if row.end:
@@ -159,10 +170,6 @@ def _agreeing_span(
     length = counted(days, "day") if days % 7 else counted(days // 7, "week")
     problem = f"{name} lasts {length} in the case, and its row disagrees: {', '.join(said)}."
     raise refusal(where, problem, "Correct the row or the case, or give only its start.")
-
-
-def _is_in(day: int, weeks: list[int], calendar: Calendar) -> bool:
-    return not weeks or weeks[0] in (calendar.week_of(day), weeks_for(day))
 
 
 def _days_of(outage: Outage, request: Request | None, calendar: Calendar) -> int:
@@ -190,20 +197,11 @@ def _spans(
         yield from ((first, span[1]) for span in (request.cut_span, request.timing.span))
     else:
         yield first, first + _days_of(outage, request, calendar) - 1
+    if calendar.by_day and first <= calendar.days < first + outage.weeks - 1:
+        yield first, calendar.days
     if not calendar.by_day and (first % 7 == 1 or first == calendar.days + 1):
         yield first, first + 7 * outage.weeks - 1
         yield first, calendar.last_day(calendar.week_of(first) + outage.weeks - 1)
-
-
-def _has_length(span: Span, length: Duration, calendar: Calendar) -> bool:
-    days = span[1] - span[0] + 1
-    if math.ceil(length.days) == days:
-        return True
-    touched = (weeks_touched(span, calendar), weeks_for(span[1]) - weeks_for(span[0]) + 1)
-    is_weekly = length.days % 7 == 0 or not calendar.by_day
-    return (
-        length.is_rough and is_weekly and math.ceil(length.days / 7) in (weeks_for(days), *touched)
-    )
 
 
 def _covering(

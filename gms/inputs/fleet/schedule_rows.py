@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gms.errors import InputError
 from gms.inputs.fleet.durations import Duration, read_stated_lengths
 from gms.inputs.fleet.outage_dates import has_clock_times, last_days
-from gms.inputs.fleet.request import begins_a_week, ends_a_week
+from gms.inputs.fleet.request import Span, begins_a_week, ends_a_week, weeks_for, weeks_touched
 from gms.inputs.options import ReadOptions
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.alternatives import kind_with_one_of, with_one_of
@@ -33,6 +33,29 @@ class Row(NamedTuple):
     lasts: Sequence[int]
     lengths: Sequence[Duration]
     is_bad: bool
+
+    def suits(self, span: Span, calendar: Calendar) -> bool:
+        """Whether these days have the end and the lengths that the row states."""
+        if self.end and self.end.week is not None:
+            ends_right = is_in(span[1], [self.end.week], calendar)
+        else:
+            ends_right = not self.end or span[1] in self.lasts
+        return ends_right and all(_has_length(span, length, calendar) for length in self.lengths)
+
+
+def is_in(day: int, weeks: list[int], calendar: Calendar) -> bool:
+    return not weeks or weeks[0] in (calendar.week_of(day), weeks_for(day))
+
+
+def _has_length(span: Span, length: Duration, calendar: Calendar) -> bool:
+    days = span[1] - span[0] + 1
+    if math.ceil(length.days) == days:
+        return True
+    touched = (weeks_touched(span, calendar), weeks_for(span[1]) - weeks_for(span[0]) + 1)
+    is_weekly = length.days % 7 == 0 or not calendar.by_day
+    return (
+        length.is_rough and is_weekly and math.ceil(length.days / 7) in (weeks_for(days), *touched)
+    )
 
 
 def read_rows(path: Path, calendar: Calendar, state: ReadingState) -> tuple[Table, list[Row], bool]:
