@@ -25,7 +25,8 @@ def replan(
     tolerance: Annotated[
         float | None,
         Option(
-            metavar="F", help="The fewest moves within this fraction of the best. Default 0.01."
+            metavar="F",
+            help="The fewest moves within this fraction of the best, from today on. Default 0.01.",
         ),
     ] = None,
     max_moves: Annotated[

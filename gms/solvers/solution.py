@@ -7,6 +7,13 @@ from gms.model import Schedule
 
 # In the objective's unit. Below this, the tails that a compiled cost leaves out may be all of it.
 NEGLIGIBLE = 1e-9
+SMALL_RISK = 1e-6
+_HOURS_IN_A_WEEK = 168
+
+
+def least_that_matters(unit: str) -> float:
+    """A risk or a gain below this is too small to matter: one watt, or one watt for a week."""
+    return SMALL_RISK * (_HOURS_IN_A_WEEK if unit == "MWh" else 1)
 
 
 class TracePoint(NamedTuple):

@@ -12,10 +12,11 @@ from gms.solvers.neighbourhood import Neighbourhood
 from gms.solvers.problem import prepare
 from gms.solvers.scoring import TIE, score_weeks
 from gms.solvers.search_state import SearchState
+from gms.solvers.solution import least_that_matters
 
 LEVELLING = "squared-reserve"
-# In the objective's unit. Below the first, a compiled cost cannot tell risks apart.
-NIL_RISK, SMALL_RISK = 1e-18, 1e-6
+# In the objective's unit. Below this, a compiled cost cannot tell risks apart.
+NIL_RISK = 1e-18
 MOST_SWEEPS = 6
 # On a network, a move may prove to add risk. The levelling then starts again, this often at most.
 MOST_LESSONS, LEARNED_TIE = 5, 1e-7
@@ -75,7 +76,7 @@ def _levelled(search: SearchState, starts: Ints, outages: Sequence[int]) -> Ints
 
 def small_risk_notices(case: Case, objective: float) -> list[str]:
     chosen = find_objective(case.objective)
-    if not chosen.is_risk or objective >= SMALL_RISK:
+    if not chosen.is_risk or objective >= least_that_matters(chosen.unit):
         return []
     return [
         f"The risk, {objective:.2g} {chosen.unit}, is too small to matter, so it hardly tells "

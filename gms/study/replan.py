@@ -106,6 +106,9 @@ def _replan(spec: ReplanSpec, interrupt: threading.Event) -> Row:
         **_starts("old_start", case.calendar, [result.plan.get(name) for name in names]),
         **_starts("start", case.calendar, [result.schedule[name] for name in names]),
         "tradeoff": [(point.moves, point.objective) for point in result.tradeoff],
+        "old_remaining_objective": result.remaining.start_objective,
+        "remaining_objective": result.remaining_objective,
+        "remaining_objectives": [point.objective for point in result.remaining.tradeoff],
     }
 
 

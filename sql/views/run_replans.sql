@@ -6,7 +6,8 @@ SELECT
     plan_file, today, tolerance, max_moves, seed,
     if(planned_replans.error IS NULL, replans.status, 'unreadable') AS status,
     coalesce(planned_replans.error, replans.error) AS error,
-    objective_name, old_objective, objective, moved, violations, is_proved, notices, seconds
+    objective_name, old_objective, objective, moved, violations, is_proved, notices, seconds,
+    old_remaining_objective, remaining_objective
 FROM planned_replans
 JOIN runs USING (run_id)
 LEFT JOIN replans USING (replan_id)

@@ -9,6 +9,7 @@ import pytest
 
 from gms import Case, InputError, Load, NoScheduleError, Outage, Unit, evaluate, replan, solve
 from gms.evaluation.margin import margin_mw
+from gms.model import LoadSeries
 from gms.solvers.alternatives import find_alternatives
 from gms.solvers.replanning import tradeoff
 from tests.dated_cases import all_schedules, dated_case, feasible_schedules, plain_objective
@@ -27,6 +28,13 @@ def present_plan(seed):
     schedules = all_schedules(dated_case(seed))
     plan = schedules[np.random.default_rng(seed).integers(len(schedules))]
     return {name: start for name, start in plan.items() if seed % 3 or name != "o1"}
+
+
+def fewest_good_enough(case, rows):
+    """Of pairs of moves and objective: within 1% of the best, less moves that gain too little."""
+    best, price = min(value for _, value in rows), 168e-6 if case.objective == "eens" else 1e-6
+    enough = min(moves for moves, value in rows if value <= 1.01 * best)
+    return min((value + price * moves, moves) for moves, value in rows if moves <= enough)[1]
 
 
 def shifts(plan, schedule):
@@ -53,9 +61,7 @@ def test_every_point_of_the_tradeoff_is_the_best_and_nearest(seed, is_enumerated
         assert [objective, plain_objective(case, schedule)] == pytest.approx([least] * 2, rel=1e-9)
         nearest = min((n, far) for n, value, far in rows if value <= least * (1 + 1e-12))
         assert (len(shifts(plan, schedule)), sum(shifts(plan, schedule))) == nearest
-    assert len(result.moved) == min(
-        count for count, value, _ in rows if value <= 1.01 * best + 1e-9
-    )
+    assert len(result.moved) == fewest_good_enough(case, [row[:2] for row in rows])
     assert evaluate(case, result.schedule).feasible
     fewest = result.tradeoff[0]
     assert replan(case, plan, max_moves=fewest.moves).objective == pytest.approx(fewest.objective)
@@ -71,19 +77,95 @@ def test_what_has_begun_stays_and_nothing_is_put_in_the_past(seed):
     case, plan = replace(dated_case(seed), start_date=date(2027, 1, 1)), present_plan(seed)
     today, first = (date(2027, 1, 5), 5) if case.step == "day" else (date(2027, 1, 12), 3)
     known = {o.name: o.earliest_start for o in case.outages if o.is_fixed} | plan
-    values = [
-        value
+    allowed = [
+        (each, value)
         for each, value in scored(seed)
         if all(
             start == known[name] if known.get(name, first) < first else start >= first
             for name, start in each.items()
         )
     ]
-    if not values:
+    if not allowed:
         with pytest.raises(NoScheduleError):
             replan(case, plan, today=today)
-    else:
-        assert replan(case, plan, today=today, tolerance=0).objective == pytest.approx(min(values))
+        return
+    best = min(value for _, value in allowed)
+    assert replan(case, plan, today=today, tolerance=0).objective == pytest.approx(best)
+    past = evaluate(case, allowed[0][0]).week_cost[: first - 1].sum()
+    rows = [(len(shifts(plan, each)), max(value - past, 0)) for each, value in allowed]
+    result = replan(case, plan, today=today)
+    assert len(result.moved) == fewest_good_enough(case, rows)
+    for moves, objective, _ in result.remaining.tradeoff:
+        least = min(value for count, value in rows if count <= moves)
+        assert objective == pytest.approx(least, abs=1e-9 * past + 1e-12)
+    assert result.remaining_objective + past == pytest.approx(result.objective)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_moves_are_exactly_the_outages_whose_starts_differ(seed):
+    """From the plan, or from their own dates where the plan lacks them."""
+    random = np.random.default_rng([seed, 7])
+    units, outages, plan, places = [Unit("base", 300)], [], {}, {}
+    for name in "abcd":
+        own, planned, kind = random.integers(1, 7, 3).tolist()
+        window = (own, own) if kind <= 3 else (1, 6)
+        dates = {"own_start": own, "is_locked": kind == 1} if kind < 6 else {}
+        units.append(Unit(name, float(random.integers(30, 120))))
+        outages.append(Outage(name, name, units[-1].capacity_mw, 1, *window, (1,), **dates))
+        places |= {name: own} if dates else {}
+        plan |= {name: planned} if kind > 1 and random.random() < 0.5 else {}
+    places |= plan
+    case = Case("drawn", units, outages, Load(random.uniform(350, 520, 6)), "peak-eens")
+    for goal in ({}, {"max_moves": 0}, {"max_moves": 1}, {"today": 3}):
+        result = replan(case, plan, **goal)
+        starts = result.schedule
+        differing = {
+            (name, old, starts[name]) for name, old in places.items() if starts[name] != old
+        }
+        assert sorted(result.moved) == sorted(differing)
+        assert len(differing) <= goal.get("max_moves", 4)
+        assert all(len(shifts(places, each)) <= moves for moves, _, each in result.tradeoff)
+
+
+@pytest.mark.parametrize("is_enumerated", [True, pytest.param(False, marks=pytest.mark.faults)])
+def test_risk_that_is_past_hides_no_gain(is_enumerated, monkeypatch):
+    """Week 1 was 5,000 MW short. Ahead, the plan is 30 MW short in week 2 and 10 in week 3."""
+    if not is_enumerated:
+        monkeypatch.setattr(tradeoff, "MOST_ENUMERATED_STARTS", 0)
+    units = [Unit("a", 100), Unit("b", 60), Unit("c", 200)]
+    outages = [Outage(u.name, u.name, u.capacity_mw, 1, 1, 5, (1,)) for u in units[:2]]
+    case = Case("sunk", units, outages, Load((5360, 290, 310, 250, 302)), "peak-eens", 0)
+    result = replan(case, {"a": 2, "b": 3}, today=2)
+    assert result.moved == (("a", 2, 4), ("b", 3, 2))
+    assert (result.objective, result.start_objective) == (5000, 5040)
+    assert (result.remaining_objective, result.remaining.start_objective) == (0, 40)
+    assert [point.objective for point in result.remaining.tradeoff] == [40, 10, 0]
+    assert [point.objective for point in result.tradeoff] == [5040, 5010, 5000]
+    assert replan(replace(case, outages=()), {}, today=2).remaining_objective == 0
+
+
+@pytest.mark.parametrize(
+    ("objective", "base_mw", "rate", "gain", "moves"),
+    [
+        ("peak-eens", 1180, 0, 9.04e-8, 0),
+        ("peak-eens", 1120, 0, 5.68e-5, 1),
+        ("eens", 999, 5e-7, 168 * 5e-7, 0),
+        ("eens", 999, 2e-6, 168 * 2e-6, 1),
+    ],
+)
+def test_a_gain_under_a_watt_buys_no_move(objective, base_mw, rate, gain, moves):
+    """The load is flat, at 1,000 MW in week 1 and 700 in week 2."""
+    units = [Unit("a", 100, 0), Unit("base", base_mw, 0), Unit("spare", 100, rate)]
+    weeks = np.array([1, 2])
+    series = LoadSeries(np.array([1000.0, 700]), np.full(2, 168.0), weeks, 7 * weeks)
+    outages = [Outage("a", "a", 100, 1, 1, 2, (1,))]
+    case = Case("calm", units, outages, Load.from_series(series), objective)
+    for goal in ({}, {"max_moves": 1}):
+        result = replan(case, {"a": 1}, **goal)
+        assert (len(result.moved), result.tradeoff[-1].moves) == (moves, 1)
+    assert result.start_objective - result.tradeoff[-1].objective == pytest.approx(gain, rel=0.01)
+    assert any("too small to matter" in notice for notice in result.notices)
+    assert replan(case, {"a": 1}, tolerance=0).schedule == {"a": 2}
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -18,8 +18,7 @@ from gms.report.risk import Risk, risk_of
 from gms.report.schedule.network_findings import NetworkFindings, study_network
 from gms.solvers.alternatives import Alternatives, find_alternatives
 from gms.solvers.replanning.result import Replan
-from gms.solvers.solution import Solution
-from gms.solvers.ties import SMALL_RISK
+from gms.solvers.solution import SMALL_RISK, Solution
 
 MOST_STARTS = 5_000_000
 _SLIGHT_SHARE = 1e-6
@@ -44,6 +43,11 @@ class Plan:
     alternatives: dict[str, Alternatives]
     why_unpriced: str
     network: NetworkFindings | None = None
+
+    @property
+    def remaining_objective(self) -> float:
+        """What the cost of another start is judged against: in a replan, the past is left out."""
+        return _remaining_objective(self.evaluation, self.solution)
 
     @property
     def replan(self) -> Replan | None:
@@ -94,7 +98,9 @@ def study_plan(
     with ThreadPoolExecutor(usable_cores()) as pool:
         margins = pool.submit(margin_mw, case, schedule, evaluation, margin_risk)
         untouched = pool.submit(lambda: evaluate(case) if schedule else evaluation)
-        found, why_unpriced = _alternatives(case, schedule, evaluation.objective)
+        found, why_unpriced = _alternatives(
+            case, schedule, _remaining_objective(evaluation, solution)
+        )
         if old is not None:
             old_score = evaluate(case, old) if len(old) == len(case.outages) else None
             other = OtherPlan("the old plan", case, old, old_score, "The old plan")
@@ -104,6 +110,10 @@ def study_plan(
     return Plan(
         case, schedule, *scores, margin_risk, margins.result(), found, why_unpriced, network
     )
+
+
+def _remaining_objective(evaluation: Evaluation, solution: Solution | None) -> float:
+    return solution.remaining_objective if isinstance(solution, Replan) else evaluation.objective
 
 
 def _alternatives(

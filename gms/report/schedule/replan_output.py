@@ -28,10 +28,17 @@ def plan_faults(violations: tuple[str, ...]) -> str:
 
 def as_text(case: Case, result: Replan, evaluation: Evaluation) -> str:
     parts = [text_output.solved(case, result, evaluation), ""]
+    if result.has_past:
+        parts.append(f"Counting only{span_ahead(case.calendar, result)}:")
     parts += [*aligned(_tradeoff(result)), ""]
     if result.moved:
         parts += [*aligned(_moves(case, result)), ""]
-    return printable("\n".join([*parts, _verdict(result)]))
+    return printable("\n".join([*parts, _verdict(case.calendar, result)]))
+
+
+def span_ahead(calendar: Calendar, result: Replan) -> str:
+    """The words to put after an objective that leaves out the past."""
+    return f" from {calendar.name(result.remaining.first_open)} on" if result.has_past else ""
 
 
 def as_json(
@@ -47,10 +54,16 @@ def as_json(
         )
         for name, old, new in result.moved
     ]
+    tradeoff = [{"moves": moves, "objective": value} for moves, value, _ in result.tradeoff]
+    if result.has_past:
+        for point, ahead in zip(tradeoff, result.remaining.tradeoff, strict=True):
+            point["remaining_objective"] = ahead.objective
     more = {
+        "remaining_objective": result.remaining_objective,
         "moved": moved,
-        "tradeoff": [{"moves": moves, "objective": value} for moves, value, _ in result.tradeoff],
+        "tradeoff": tradeoff,
         "plan_objective": result.start_objective,
+        "plan_remaining_objective": result.remaining.start_objective,
         "plan_violations": result.plan_violations,
     }
     record = json_output.solution_record(case, result, evaluation, network)
@@ -76,7 +89,8 @@ def _moves(case: Case, result: Replan) -> Sheet:
 
 
 def _tradeoff(result: Replan) -> Sheet:
-    points, best = result.tradeoff, result.tradeoff[-1].objective
+    points = result.remaining.tradeoff
+    best = points[-1].objective
     chosen, stride = chosen_point(result).moves, max(len(points) // _SAMPLED_POINTS, 1)
     rows = [
         [moves, value, _above(value, best), "chosen" * (moves == chosen)]
@@ -93,13 +107,16 @@ def _above(objective: float, best: float) -> str:
     return f"{objective / best - 1:.2%}" if best > NEGLIGIBLE and objective < 1e4 * best else ""
 
 
-def _verdict(result: Replan) -> str:
-    unit, last = find_objective(result.objective_name).unit, result.tradeoff[-1]
+def _verdict(calendar: Calendar, result: Replan) -> str:
+    unit, ahead = find_objective(result.objective_name).unit, result.remaining
+    last = ahead.tradeoff[-1]
     text = f"{counted(len(result.moved), 'move')}" if result.moved else "No move"
-    text += f", for {figure(result.objective)} {unit}"
-    if result.moved and result.start_objective is not None:
-        text += f" where the present plan has {figure(result.start_objective)}"
-    if last.moves > len(result.moved):
+    text += f", for {figure(ahead.objective)} {unit}{span_ahead(calendar, result)}"
+    if result.moved and ahead.start_objective is not None:
+        text += f" where the present plan has {figure(ahead.start_objective)}"
+    if last.moves > len(result.moved) and result.is_further_gain_too_small:
+        text += ". The gain from more moves is too small to matter"
+    elif last.moves > len(result.moved):
         best = "best" if result.is_proved else "best that was found"
         text += f". The {best}, {figure(last.objective)}, takes {counted(last.moves, 'move')}"
     return f"{text}."

@@ -13,6 +13,7 @@ from gms.model import Calendar, Case, Schedule
 from gms.report.outage_size import sizes_mw
 from gms.report.risk import network_risk
 from gms.solvers.replanning.result import Replan, TradeoffPoint
+from gms.solvers.solution import NEGLIGIBLE
 
 if TYPE_CHECKING:
     from gms.solvers.alternatives import Alternatives
@@ -132,18 +133,24 @@ def moves_table(case: Case, replan: Replan) -> Sheet:
 
 
 def tradeoff_table(replan: Replan) -> Sheet:
-    """`above_best` is a fraction of the best, and empty if that is 0."""
-    best, chosen = replan.tradeoff[-1].objective, chosen_point(replan).moves
-    rows = [
-        [moves, value, value / best - 1 if best else None, "yes" * (moves == chosen)]
-        for moves, value, _ in replan.tradeoff
-    ]
-    return Sheet(["moves", "objective", "above_best", "chosen"], rows)
+    """`above_best` is a fraction of the best from today on, and empty if that is next to 0."""
+    ahead, chosen = [point.objective for point in replan.remaining.tradeoff], chosen_point(replan)
+    best = ahead[-1]
+    columns: dict[str, list[Any]] = {
+        "moves": [point.moves for point in replan.tradeoff],
+        "objective": [point.objective for point in replan.tradeoff],
+        "above_best": [value / best - 1 if best > NEGLIGIBLE else None for value in ahead],
+        "chosen": ["yes" if point.moves == chosen.moves else "" for point in replan.tradeoff],
+    }
+    if replan.has_past:
+        columns["remaining_objective"] = ahead
+    return Sheet(list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def chosen_point(replan: Replan) -> TradeoffPoint:
+    """Its objective is that from today on."""
     return min(
-        replan.tradeoff,
+        replan.remaining.tradeoff,
         key=lambda point: (point.schedule != replan.schedule, abs(point.moves - len(replan.moved))),
     )
 

@@ -18,18 +18,18 @@ _FARTHEST = 3
 
 @figure_style()
 def tradeoff_figure(replan: Replan) -> Figure:
-    moves, objectives, _ = zip(*replan.tradeoff, strict=True)
+    moves, objectives, _ = zip(*replan.remaining.tradeoff, strict=True)
     figure = Figure(figsize=(10, 2.8), layout="constrained")
     axes, objective = figure.subplots(), find_objective(replan.objective_name)
     marker = "o" if len(moves) <= 60 else ""
     axes.plot(moves, objectives, color=BLUE, marker=marker, ms=4, label="Best with so many moves")
-    if replan.start_objective is not None:
+    if (before := replan.remaining.start_objective) is not None:
         label = "The old plan" + ", which breaks constraints" * bool(replan.plan_violations)
         low, high = min(objectives), max(objectives)
-        if low == high or abs(replan.start_objective - high) <= _FARTHEST * (high - low):
-            axes.plot(0, replan.start_objective, "s", color=GREY, label=label)
+        if low == high or abs(before - high) <= _FARTHEST * (high - low):
+            axes.plot(0, before, "s", color=GREY, label=label)
         else:
-            axes.plot([], [], " ", label=f"{label}: {brief(replan.start_objective)}, off the scale")
+            axes.plot([], [], " ", label=f"{label}: {brief(before)}, off the scale")
     chosen = chosen_point(replan)
     label = f"Chosen: {counted(chosen.moves, 'move')}"
     axes.plot(chosen.moves, chosen.objective, "o", color=VERMILLION, ms=10, label=label)
@@ -39,7 +39,8 @@ def tradeoff_figure(replan: Replan) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axes.set_xlabel("Outages moved")
-    axes.set_ylabel(textwrap.fill(f"{objective.title} ({objective.unit})", 22))
+    title = f"{objective.title}, still ahead" if replan.has_past else objective.title
+    axes.set_ylabel(textwrap.fill(f"{title} ({objective.unit})", 22))
     axes.margins(y=0.1)
     axes.grid(axis="y")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, borderaxespad=0)

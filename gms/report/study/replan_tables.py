@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from gms.report import wording
-from gms.report.study.replans import changed_outages, start_text, tradeoff_points
+from gms.report.study.replans import changed_outages, start_text, tradeoff_points, without_the_past
 from gms.report.study.results import Row, StudyResults, unit_of
 from gms.report.study.tables import Column, ReportTable, number, text
 
@@ -20,9 +20,7 @@ _OUTAGES = [
     number("New end", "end_date", lambda day: str(day or wording.MISSING)),
     number("Shift (days)", "shift_days", lambda days: f"{days:+,}" if days else wording.MISSING),
 ]
-_TRADEOFF = [
-    number("Moves", "moves", wording.count),
-    number("Objective", "objective"),
+_STANDING = [
     number("Above the best", "above_best", wording.gap),
     Column("Chosen", lambda row: "yes" if row.is_chosen else ""),
 ]
@@ -52,8 +50,11 @@ def _parts(
     new = [row for row in outages if not row.shift_days]
     yield "replan_additions", "where the outages that the plan lacks would go", note, new, _OUTAGES
     points = tradeoff_points(results, replan)
-    note = f"Objectives are in {unit_of(replan)}."
+    replan, _, span = without_the_past(replan, points)
+    compared = number("Objective", "remaining_objective" if span else "objective")
+    columns = [number("Moves", "moves", wording.count), compared, *_STANDING]
+    note = f"Objectives are in {unit_of(replan)}{span}."
     if replan.old_objective is not None:
         note += f" The present plan has {wording.objective(replan.old_objective)}."
     note += " Every schedule was tried." if replan.is_proved else " Each is the best found."
-    yield "replan_tradeoff", "the best objective for each number of moves", note, points, _TRADEOFF
+    yield "replan_tradeoff", "the best objective for each number of moves", note, points, columns

@@ -6,6 +6,7 @@ from gms.errors import PROVED_INFEASIBLE
 from gms.report import wording
 from gms.report.study.results import Row, StudyResults, grouped, unit_of
 from gms.report.wording import listed, shortened
+from gms.solvers.solution import least_that_matters
 from gms.words import counted
 
 MAX_CASES_EXPLAINED = 3
@@ -79,6 +80,18 @@ def tradeoff_points(results: StudyResults, replan: Row) -> list[Row]:
     return [p for p in results.summary("replan_tradeoff") if (p.experiment, p.case_name) == place]
 
 
+def without_the_past(replan: Row, points: list[Row]) -> tuple[Row, list[Row], str]:
+    """The rows with their objectives from today on, and the words that say so where it matters."""
+    if replan.remaining_objective in (None, replan.objective):
+        return replan, points, ""
+    ahead = {
+        "objective": replan.remaining_objective,
+        "old_objective": replan.old_remaining_objective,
+    }
+    points = [Row(**vars(point) | {"objective": point.remaining_objective}) for point in points]
+    return Row(**vars(replan) | ahead), points, " still ahead"
+
+
 def _explained(results: StudyResults, replan: Row) -> Iterator[str]:
     name = shortened(replan.case_name, 64)
     if len({row.replan_id for row in results.replans if row.case_name == replan.case_name}) > 1:
@@ -86,10 +99,10 @@ def _explained(results: StudyResults, replan: Row) -> Iterator[str]:
     when = f" as of {replan.today}" if replan.today else ""
     yield f"The plan of {name}{when} {_faults(replan)}"
     outages = changed_outages(results, replan)
-    yield " ".join([*_moves(outages), _objective(replan), *replan.notices])
-    points = tradeoff_points(results, replan)
+    replan, points, span = without_the_past(replan, tradeoff_points(results, replan))
+    yield " ".join([*_moves(outages), _objective(replan, span), *replan.notices])
     if len(points) > 1:
-        yield _tradeoff(points, replan)
+        yield _tradeoff(points, replan, span)
 
 
 def _faults(replan: Row) -> str:
@@ -117,18 +130,21 @@ def _moves(outages: list[Row]) -> Iterator[str]:
         yield f"The plan lacks {count}, and would gain {listed(new, MAX_MOVES_NAMED)}."
 
 
-def _objective(replan: Row) -> str:
+def _objective(replan: Row, span: str) -> str:
     old, new = replan.old_objective, replan.objective
     now = f"{wording.objective(new)} {unit_of(replan)}"
     if old is None or wording.tied(old, new):
-        return f"The objective {'would be' if old is None else 'stays at'} {now}."
+        return f"The objective{span} {'would be' if old is None else 'stays at'} {now}."
     change = f" ({wording.change(new / old - 1)})" if old / 100 < new < 10 * old else ""
     way = "rise" if new > old else "fall"
-    return f"The objective would {way} from {wording.objective(old)} to {now}{change}."
+    return f"The objective{span} would {way} from {wording.objective(old)} to {now}{change}."
 
 
-def _tradeoff(points: list[Row], replan: Row) -> str:
+def _tradeoff(points: list[Row], replan: Row, span: str) -> str:
     """The points that differ as printed. Of many, the chosen one and others from end to end."""
+    gain = replan.objective - points[-1].objective
+    if points[0].is_chosen and gain < least_that_matters(unit_of(replan)):
+        return "The gain from more moves is too small to matter."
     alike = grouped(points, lambda point: wording.objective(point.objective))
     points = [first for first, *_ in alike.values()]
     last, gaps = len(points) - 1, MAX_POINTS_NAMED - 2
@@ -139,7 +155,7 @@ def _tradeoff(points: list[Row], replan: Row) -> str:
         if place in places or point.is_chosen or len(points) <= MAX_POINTS_NAMED
     ]
     best = "best possible" if replan.is_proved else "best found"
-    return f"The {best}, in {unit_of(replan)}, is {listed(named)}."
+    return f"The {best}, in {unit_of(replan)}{span}, is {listed(named)}."
 
 
 def _names(replans: list[Row]) -> str:

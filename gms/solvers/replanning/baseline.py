@@ -14,26 +14,29 @@ from gms.evaluation.violations import find_violations
 from gms.kernels.arrays import UNPLACED, Ints
 from gms.model import Case, Outage, Schedule
 from gms.model.coercion import coerced
-from gms.model.requests import with_requests_freed
+from gms.model.requests import own_starts, with_requests_freed
 
 _FARTHEST_START = 100_000
 
 
 class Baseline(NamedTuple):
-    """`home` has each outage's start in `plan`, from 0, or `UNPLACED`."""
+    """`home` has each outage's start in `plan`, from 0, or `UNPLACED`.
+
+    `first_open` is the first period that is still ahead.
+    """
 
     plan: Schedule
     violations: tuple[str, ...]
     case: Case
     home: Ints
+    first_open: int
 
 
 def find_baseline(case: Case, schedule: Schedule | None, today: date | int | None) -> Baseline:
     plan, freed = present_plan(case, schedule), with_requests_freed(case)
     first = first_open_period(case, today)
-    starts = {o.name: o.own_start for o in case.outages if o.own_start is not None} | dict(plan)
     # Whatever the plan says, an outage with a single start is there.
-    starts |= {o.name: o.earliest_start for o in freed.outages if o.is_fixed}
+    starts = dict(plan) | {o.name: o.earliest_start for o in freed.outages if o.is_fixed}
     staying = {
         o.name: starts[o.name]
         for o in freed.outages
@@ -56,17 +59,18 @@ def find_baseline(case: Case, schedule: Schedule | None, today: date | int | Non
         )
         raise NoScheduleError(True, tuple(lines))
     home = np.array([plan.get(outage.name, UNPLACED + 1) - 1 for outage in outages], np.int64)
-    return Baseline(plan, broken_constraints(freed, plan), _narrowed(freed, staying, first), home)
+    narrowed = _narrowed(freed, staying, first)
+    return Baseline(plan, broken_constraints(freed, plan), narrowed, home, max(first, 1))
 
 
 def present_plan(case: Case, schedule: Schedule | None) -> Schedule:
+    """An outage that the schedule lacks has its own dates as its place, if it has any."""
     names = [outage.name for outage in case.outages]
     if schedule is None:
-        plan = {o.name: o.own_start for o in case.outages if o.own_start is not None}
-        if names and not plan:
+        if names and all(outage.own_start is None for outage in case.outages):
             mend = "Give --schedule FILE, or give the outages a start_date."
             raise refusal("", "There is no plan to stay near.", mend)
-        return plan
+        return own_starts(case)
     plan = coerced("schedule", schedule, Mapping[str, int])
     faults = [
         Fault(f"The case has no outage '{n}'.", suggest(n, names))
@@ -76,7 +80,7 @@ def present_plan(case: Case, schedule: Schedule | None) -> Schedule:
     faults += (Fault(f"'{name}' starts far outside the horizon.", "Correct it.") for name in far)
     if faults:
         raise InputError(*faults)
-    return plan
+    return {**own_starts(case), **plan}
 
 
 def first_open_period(case: Case, today: date | int | None) -> int:

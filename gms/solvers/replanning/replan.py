@@ -13,14 +13,16 @@ from gms.kernels.arrays import UNPLACED
 from gms.model import Case, Schedule
 from gms.model.case import require_case
 from gms.model.coercion import coerced
+from gms.registry import find_objective
 from gms.solvers.checking import checked_solution, named_starts
 from gms.solvers.methods.auto import AUTO
 from gms.solvers.replanning.baseline import Baseline, find_baseline
 from gms.solvers.replanning.frontier import Frontier
-from gms.solvers.replanning.result import Move, Replan, TradeoffPoint
+from gms.solvers.replanning.result import Move, Remaining, Replan, TradeoffPoint
 from gms.solvers.replanning.tradeoff import find_frontier
+from gms.solvers.scoring import score_weeks
 from gms.solvers.search_state import SearchState
-from gms.solvers.solution import NEGLIGIBLE, TracePoint
+from gms.solvers.solution import NEGLIGIBLE, Solution, TracePoint, least_that_matters
 from gms.solvers.solve import (
     advising_days,
     check_reserve,
@@ -35,7 +37,7 @@ from gms.words import counted
 
 NAME = "replan"
 # Raise it whenever a change can alter results.
-VERSION = 1
+VERSION = 2
 USUAL_TOLERANCE = 0.01
 
 
@@ -55,9 +57,11 @@ def replan(
 
     Args:
         case: The problem.
-        schedule: The plan. An outage that it lacks is placed freely. None: the outages' own dates.
+        schedule: The plan. An outage that it lacks has its own dates as its place in the plan, or
+            with no dates is placed freely. None: the outages' own dates.
         today: A date, or a week. What starts before it stays, and nothing else is put before it.
-        tolerance: Take the fewest moves that come within this fraction of the best. Default 0.01.
+        tolerance: Take the fewest moves whose objective from today on is within this fraction of
+            the best. Default 0.01. Unless it is 0, a gain too small to matter buys no move.
         max_moves: In place of `tolerance`, the best schedule with at most so many moves.
         seed: Without a time limit, the same seed gives the same result.
         effort: Multiplies the search's budget.
@@ -76,8 +80,14 @@ def replan(
         baseline = find_baseline(case, schedule, today)
         if not case.outages:
             only = replace(solve(case), method=NAME)
+            ahead = _objective_ahead(case, only, baseline.first_open)
             return Replan(
-                **vars(only), tradeoff=(TradeoffPoint(0, only.objective, {}),), is_proved=True
+                **vars(only),
+                tradeoff=(TradeoffPoint(0, only.objective, {}),),
+                is_proved=True,
+                _remaining=Remaining(
+                    baseline.first_open, ahead, None, (TradeoffPoint(0, ahead, {}),)
+                ),
             )
         check_reserve(baseline.case)
         warm_up(baseline.case, AUTO)
@@ -85,6 +95,7 @@ def replan(
         with stopping_on_ctrl_c(search):
             quick_start(search)
             frontier, is_proved = find_frontier(search, baseline.home, effort)
+        _leave_out_the_past(frontier, search, baseline.first_open)
         chosen = _choose(frontier, tolerance, max_moves, search)
     return _result(case, baseline, search, frontier, chosen, is_proved)
 
@@ -101,20 +112,40 @@ def checked_goal(tolerance: float | None, max_moves: int | None) -> tuple[float,
     return USUAL_TOLERANCE if tolerance is None else tolerance, max_moves
 
 
+def _leave_out_the_past(frontier: Frontier, search: SearchState, first_open: int) -> None:
+    """Each cost is summed afresh, as taking a large past from it would leave mostly rounding."""
+    if first_open == 1:
+        return
+    keys, costs = np.empty(search.case.weeks, np.int64), np.empty(search.case.weeks)
+    for moves in frontier.known():
+        score_weeks(search.cost, search.rules, frontier.starts[moves], keys, costs)
+        frontier.costs[moves] = costs[first_open - 1 :].sum()
+
+
 def _choose(
     frontier: Frontier, tolerance: float, max_moves: int | None, search: SearchState
 ) -> int:
+    """The number of moves to make."""
     if max_moves is None:
-        good_enough = frontier.costs.min() * (1 + tolerance + 1e-12) + NEGLIGIBLE * (tolerance > 0)
-        return int(np.argmax(frontier.costs <= good_enough))
-    if max_moves < (fewest := frontier.known()[0]):
+        good_enough = frontier.costs.min() * (1 + tolerance + 1e-12)
+        max_moves = int(np.argmax(frontier.costs <= good_enough))
+    elif max_moves < (fewest := frontier.known()[0]):
         demands = (
             f"At most {counted(max_moves, 'move')}.",
             f"The constraints, which take {fewest}.",
         )
         advice = f"Give --max-moves {fewest} or more."
         raise NoScheduleError(max_moves < frontier.least_moves[0], demands, advice)
-    return frontier.best_within(max_moves)
+    # Each move must earn its price, so that a gain too small to matter buys none.
+    price = least_that_matters(find_objective(search.case.objective).unit) if tolerance else 0.0
+    costs = frontier.costs[: frontier.best_within(max_moves) + 1]
+    return int(np.argmin(costs + price * np.arange(len(costs))))
+
+
+def _objective_ahead(case: Case, solution: Solution, first_open: int) -> float:
+    if first_open == 1:
+        return solution.objective
+    return evaluate(case, solution.schedule, indices=False).week_cost[first_open - 1 :].sum().item()
 
 
 def _result(
@@ -132,26 +163,31 @@ def _result(
     search.trace = [TracePoint(search.evaluations, search.moves, search.seconds, 0.0)]
     solution = checked_solution(baseline.case, NAME, search)
     notices = [*solution.notices, *small_risk_notices(case, solution.objective)]
-    scale = (
-        solution.objective / frontier.costs[chosen] if frontier.costs[chosen] > NEGLIGIBLE else 1.0
-    )
+    ahead = _objective_ahead(case, solution, baseline.first_open)
+    scale = ahead / frontier.costs[chosen] if frontier.costs[chosen] > NEGLIGIBLE else 1.0
     if abs(scale - 1) > 1e-6:
         means = "the search's own sample" if solution.standard_error else "rounded capacities"
         notices.append(
             f"The trade-off is worked out with {means}, and scaled by {scale:.4f} to meet the "
             f"{'reported' if solution.standard_error else 'exact'} objective of this plan."
         )
-    tradeoff = []
+    tradeoff, tradeoff_ahead, past = [], [], solution.objective - ahead
     for moves in range(frontier.known()[0], frontier.best_within(len(frontier.costs)) + 1):
         best = frontier.best_within(moves)
-        objective = solution.objective if best == chosen else float(scale * frontier.costs[best])
-        tradeoff.append(TradeoffPoint(moves, objective, named_starts(case, frontier.starts[best])))
+        schedule = named_starts(case, frontier.starts[best])
+        cost = ahead if best == chosen else float(scale * frontier.costs[best])
+        total = solution.objective if best == chosen else past + cost
+        tradeoff.append(TradeoffPoint(moves, total, schedule))
+        tradeoff_ahead.append(TradeoffPoint(moves, cost, schedule))
     moved = [
         Move(name, plan[name], new)
         for name, new in solution.schedule.items()
         if plan.get(name, new) != new
     ]
-    before = evaluate(case, plan, indices=False).objective if len(plan) == len(starts) else None
+    before = before_ahead = None
+    if len(plan) == len(starts):
+        costs = evaluate(case, plan, indices=False).week_cost
+        before, before_ahead = costs.sum().item(), costs[baseline.first_open - 1 :].sum().item()
     return Replan(
         **vars(replace(solution, notices=tuple(notices), start_objective=before)),
         moved=tuple(sorted(moved, key=lambda move: move.old_start)),
@@ -159,4 +195,5 @@ def _result(
         plan=plan,
         plan_violations=baseline.violations,
         is_proved=is_proved,
+        _remaining=Remaining(baseline.first_open, ahead, before_ahead, tuple(tradeoff_ahead)),
     )

@@ -89,6 +89,50 @@ def test_a_finished_outage_is_passed_over_but_a_misspelt_one_is_not(gms, tmp_pat
     assert (done.returncode, "Did you mean 'a'?" in done.stderr) == (2, True)
 
 
+def test_a_new_request_has_its_own_dates_as_its_place_in_the_plan(gms, tmp_path):
+    files = {
+        "outages": f"outage,unit,weeks,start_date,end_date\na,A,1,,\nb,B,,{WEEK_2}\n",
+        "plan": "outage,start_week\na,1\n",
+    }
+    result, notices = replanned(gms, tmp_path, "--max-moves", "0", **files)
+    assert [row["start_week"] for row in result["schedule"]] == [1, 2]
+    assert result["objective"] == result["plan_objective"] == result["remaining_objective"]
+    assert "no start for 'b', so each has its own dates" in notices
+    assert moves(replanned(gms, tmp_path, **files)[0]) == {"b": (2, 4)}
+
+
+def test_a_weekly_plan_is_scored_and_replanned_by_the_day(gms, tmp_path):
+    write(tmp_path, **FILES, outages="outage,unit,days\na,A,3\n")
+    assert gms("solve", ".", "--step", "week", "--method", "ds1", "--out", "old").returncode == 0
+    write(tmp_path, **FILES, outages="outage,unit,days,start_date\na,A,3,\nb,B,2,2027-03-24\n")
+    scored = gms("evaluate", ".", "--schedule", "old/schedule.csv", "--json")
+    assert scored.returncode == 0, scored.stderr
+    squares = 3 * 60**2 + 4 * 160**2 + 7 * 60**2 + 7 * 100**2 + 2 * 70**2 + 5 * 130**2
+    assert json.loads(scored.stdout)["objective"] == pytest.approx(squares / 7)
+    done = gms("replan", ".", "--schedule", "old/schedule.csv", "--max-moves", "0", "--json")
+    assert [row["start_day"] for row in json.loads(done.stdout)["schedule"]] == [1, 24]
+    assert "Warning" not in done.stderr
+
+
+def test_gains_are_told_of_what_is_still_ahead(gms, tmp_path):
+    """Week 1 was 4,000 MW short. In week 2 the outage leaves 40 MW short, and in week 3 none."""
+    files = {
+        "case": 'objective = "peak-eens"\nload_sigma = 0',
+        "load": "week,peak_mw\n1,4360\n2,300\n3,260\n4,361\n",
+        "outages": "outage,unit,weeks\na,A,1\n",
+        "plan": "outage,start_week\na,2\n",
+    }
+    result, _ = replanned(gms, tmp_path, "--today", "2", **files)
+    assert (result["remaining_objective"], result["plan_remaining_objective"]) == (1, 41)
+    assert result["tradeoff"][-1] == {"moves": 1, "objective": 4001, "remaining_objective": 1}
+    text = gms("replan", ".", "--schedule", "plan.csv", "--today", "2", "--out", "new").stdout
+    assert "1 move, for 1.00000 MW from week 2 on where the present plan has 41.0000." in text
+    assert (tmp_path / "new/tradeoff.csv").read_text().splitlines()[1] == "0,4041.0,40.0,,41.0"
+    page = (tmp_path / "new/schedule.html").read_text("utf-8")
+    assert "its objective from week 2 on is 1 MW against 41" in page
+    assert "Both ways: adds over 1,000%" in page
+
+
 def test_an_outage_that_runs_past_the_horizon_is_not_moved_in_its_cut_length(gms, tmp_path):
     outages = "outage,unit,start_date,end_date\nb,B,2027-03-22,2027-04-30\n"
     assert replanned(gms, tmp_path, outages=outages)[0]["moved"] == []

@@ -73,6 +73,18 @@ def test_the_findings_say_what_is_wrong_and_what_would_move(night):
     assert "on 5 scenarios: all gave a schedule" in night[2][5]
 
 
+def test_the_findings_leave_out_the_past(tmp_path):
+    """Week 1 has 32,400 MW², whatever the plan."""
+    store = fill_store(tmp_path / "results", study_of(planned_case(tmp_path, today=2)))
+    _, moves, tradeoff = reading(findings, store)[:3]
+    assert (
+        "The objective still ahead would fall from 178,800.000 to 122,800.000 MW² (-31%)" in moves
+    )
+    assert "in MW² still ahead, is 138,800.000 with 1 move and 122,800.000 with 2" in tradeoff
+    first = store.summary("replan_tradeoff").records()[0]
+    assert (first["objective"], first["above_best"]) == (171_200, pytest.approx(16 / 122.8))
+
+
 @pytest.mark.faults
 def test_only_a_failed_replan_is_computed_again(night, tmp_path):
     store, study, _ = night
