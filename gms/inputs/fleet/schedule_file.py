@@ -57,8 +57,10 @@ def read_schedule(
             if span[0] in _own_firsts(request):
                 starts[row.name] = outage.earliest_start
             elif calendar.by_day:
-                if not is_dated:
-                    (weekly if span[0] == row.starts[0].first else on_own_dates).append(row.name)
+                if not is_dated and span[0] == row.starts[0].first:
+                    weekly.append(row.name)
+                elif not is_dated:
+                    on_own_dates.append(row.name)
             elif not is_dated:
                 starts[row.name] = weeks[0]
             elif span[0] > calendar.days:
