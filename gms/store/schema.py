@@ -148,6 +148,9 @@ RESULT_TABLES = {
         start_weeks=STARTS,
         start_days=STARTS,
         tradeoff=pa.list_(TRADEOFF_POINT),
+        old_remaining_objective=REAL,
+        remaining_objective=REAL,
+        remaining_objectives=pa.list_(REAL),
     ),
 }
 

@@ -48,7 +48,7 @@ def schedule_page(reading: Reading, plan: Plan) -> str:
     )
     case = plan.case if schedule else replace(plan.case, outages=())
     shades = {
-        name: why_here.shades_of(found, evaluation.objective, case.weeks)
+        name: why_here.shades_of(found, plan.remaining_objective, case.weeks)
         for name, found in plan.alternatives.items()
     }
     untouched = plan.untouched if schedule else None
@@ -120,7 +120,7 @@ def _outages(plan: Plan, overlays: Overlays) -> list[dict[str, Any]]:
             row["added"], row["slack"] = found.added, last - first
             row["is_slight"] = 0 < abs(found.added) < slight(plan.evaluation.objective)
             row["stretch"] = " to ".join(ends) if first < last else "only here"
-            row["pins"] = why_here.pins(found, row["first"], plan.evaluation.objective)
+            row["pins"] = why_here.pins(found, row["first"], plan.remaining_objective)
             row["strip"] = why_here.strip_url(overlays.shades[name], spans[name], moved.get(name))
     return rows
 

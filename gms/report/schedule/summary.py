@@ -10,9 +10,10 @@ from gms.report.overlays import differences
 from gms.report.risk import risk_of
 from gms.report.schedule.network_section import network_summary
 from gms.report.schedule.plan import Plan, slight
+from gms.report.schedule.replan_output import span_ahead
 from gms.report.schedule.text_output import brief, error_text, horizon, megawatts, when_text
 from gms.solvers.replanning.result import Replan
-from gms.solvers.ties import SMALL_RISK
+from gms.solvers.solution import least_that_matters
 from gms.words import counted
 
 _MOST_NAMED = 3
@@ -24,7 +25,7 @@ def summary(plan: Plan) -> list[str]:
     """A paragraph in each item."""
     paragraphs = [f"{_planned(plan)} {_constraints(plan)}"]
     if replan := plan.replan:
-        paragraphs.append(f"{_old_plan(plan, replan)} {_moves(replan)}")
+        paragraphs.append(f"{_old_plan(plan, replan)} {_moves(plan, replan)}")
     elif plan.other:
         paragraphs.append(_comparison(plan))
     paragraphs += [_risk(plan), network_summary(plan), _outages(plan)]
@@ -77,7 +78,7 @@ def _risk(plan: Plan) -> str:
         plan.evaluation.standard_error if is_objective else (errors.eens_mwh if errors else None)
     )
     text += error_text(error)
-    if total < SMALL_RISK:
+    if total < least_that_matters(risk.unit):
         return f"{text}: too small to matter, so it hardly tells plans apart. {reserve}"
     if by_period.sum() < slight(total):
         text += f", and is highest {_when(plan, risk.by_period.argmax())}."
@@ -126,21 +127,24 @@ def _old_plan(plan: Plan, replan: Replan) -> str:
     return text + f" It had no dates for {counted(lacking, 'outage')}." * bool(lacking)
 
 
-def _moves(replan: Replan) -> str:
+def _moves(plan: Plan, replan: Replan) -> str:
+    ahead, span = replan.remaining, span_ahead(plan.case.calendar, replan)
     unit, count = find_objective(replan.objective_name).unit, len(replan.moved)
     text = f"The new plan moves {counted(count, 'outage')}" if count else "No outage moves"
     if count == 1:
         text += f", {wording.shortened(replan.moved[0].outage, 48)}"
-    if count and (before := replan.start_objective) is not None:
-        text += f", and its objective is {_beside(replan.objective, before, unit)}"
-    best = replan.tradeoff[-1]
-    if best.moves <= count or best.objective >= replan.objective:
+    if count and (before := ahead.start_objective) is not None:
+        text += f", and its objective{span} is {_beside(ahead.objective, before, unit)}"
+    best = ahead.tradeoff[-1]
+    if best.moves <= count or best.objective >= ahead.objective:
         none = "Further moves would gain nothing"
         return f"{text}. {none if replan.is_proved else 'More moves gave nothing better'}."
-    gain = wording.percent(1 - best.objective / replan.objective)
+    if replan.is_further_gain_too_small:
+        return f"{text}. The gain from more moves is too small to matter."
+    gain = wording.percent(1 - best.objective / ahead.objective)
     more = counted(best.moves - count, "further move")
     limit = "the best there is" if replan.is_proved else "the best that was found"
-    return f"{text}. With {more} the objective would fall by {gain}, to {limit}."
+    return f"{text}. With {more} the objective{span} would fall by {gain}, to {limit}."
 
 
 def _comparison(plan: Plan) -> str:
