@@ -25,7 +25,10 @@ def case_of(name):
     source, *changes = name.split()
     if source == "small":  # every kind of constraint, and dead ends
         return small_case(int(changes[0]))
-    case = gms.read_case(EXAMPLE if source == "example" else source).case
+    if source == "example":
+        case = gms.read_case(EXAMPLE, gms.ReadOptions(objective="peak-eens")).case
+    else:
+        case = gms.read_case(source).case
     if len(changes) == 2:
         return gms.make_scenario(case, *map(float, changes))
     return replace(case, objective=changes[0]) if changes else case

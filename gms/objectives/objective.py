@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from gms.evaluation.adequacy import Floats
 from gms.evaluation.evaluator import WeeklyState
 from gms.model import Case, Schedule
+from gms.model.case import default_objective
 
 if TYPE_CHECKING:
     from gms.objectives.costs import Costs
@@ -44,6 +45,15 @@ class Objective:
         if case.lines and self.compile_network is not None:
             return self.compile_network(case, one_node)
         return one_node
+
+    def failures_left_out(self, case: Case) -> str:
+        """A sentence for a figure that would otherwise pass for all of the risk, or nothing."""
+        usual = default_objective(case.units, case.lines, case.load)
+        if self.counts_forced_outages or (case.has_rates and usual == self.name):
+            return ""
+        if usual == "peak-eens":
+            return "To count forced outages, give each unit its outage rate."
+        return f"To count the fleet's outage rates, use the objective {usual}."
 
     def network_notices(self, case: Case) -> tuple[str, ...]:
         if not case.lines or self.compile_network is not None:

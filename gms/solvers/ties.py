@@ -78,7 +78,13 @@ def small_risk_notices(case: Case, objective: float) -> list[str]:
     chosen = find_objective(case.objective)
     if not chosen.is_risk or objective >= least_that_matters(chosen.unit):
         return []
+    level = f"To plan for a level reserve alone, give --objective {LEVELLING}."
+    if caveat := chosen.failures_left_out(case):
+        return [
+            f"With no forced outages, the risk is {objective:.2g} {chosen.unit}: too small to "
+            f"matter, so it hardly tells plans apart. {caveat} {level}"
+        ]
     return [
         f"The risk, {objective:.2g} {chosen.unit}, is too small to matter, so it hardly tells "
-        f"plans apart. To plan for a level reserve alone, give --objective {LEVELLING}."
+        f"plans apart. {level}"
     ]

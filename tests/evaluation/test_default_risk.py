@@ -127,3 +127,10 @@ def test_no_margin_is_above_its_reserve(seed):
             margins_mw = margin_mw(case, schedule, score, most_cost)
             assert (margins_mw <= np.maximum(score.reserve_mw, 0)).all()
         assert margins_mw == pytest.approx(np.maximum(score.reserve_mw, 0), abs=1e-3)
+
+
+def test_a_risk_that_leaves_out_forced_outages_says_so_when_it_is_called_small(tmp_path):
+    case = read(tmp_path, units=RATED, load=TWO_WEEKS).case
+    assert not any("too small" in notice for notice in gms.solve(case).notices)
+    (notice,) = gms.solve(replace(case, objective="peak-eens", load_sigma=0.01)).notices
+    assert notice.startswith("With no forced outages") and "peak-risk" in notice

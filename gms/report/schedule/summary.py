@@ -78,6 +78,9 @@ def _risk(plan: Plan) -> str:
         plan.evaluation.standard_error if is_objective else (errors.eens_mwh if errors else None)
     )
     text += error_text(error)
+    caveat = find_objective(plan.case.objective).failures_left_out(plan.case)
+    if is_objective and caveat:
+        text, reserve = f"With no forced outages, t{text[1:]}", f"{caveat} {reserve}"
     if total < least_that_matters(risk.unit):
         return f"{text}: too small to matter, so it hardly tells plans apart. {reserve}"
     if by_period.sum() < slight(total):

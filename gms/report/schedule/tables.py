@@ -1,7 +1,6 @@
 """A schedule as tables: by outage, week, day, unit, weather year, other start and move."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -102,7 +101,7 @@ def weather_table(case: Case, evaluation: Evaluation) -> Sheet:
             [max(case.load.weather_years[name].peak_mw), min(year.reserve_mw)]
         )
         record = {"weather_year": name, "peak_mw": peak_mw, "least_reserve_mw": least_mw}
-        indices = asdict(year.indices) if year.indices else {}
+        indices = year.indices.known() if year.indices else {}
         records.append(record | {"objective": year.objective} | indices)
     return Sheet(list(records[0]), [list(record.values()) for record in records])
 
