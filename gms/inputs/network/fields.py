@@ -81,6 +81,7 @@ LINE_FIELDS = (
         units="mw gw kw",
     ),
     Field("reactance", _REACTANCES),
+    Field("shift_mw", "shift phaseshift", units="mw gw kw", needs_unit=True),
     Field("forced_outage_rate", "for forcedoutage unavailability > outagerate", units="% fraction"),
     FAILURES,
     Field("mttf", "meantimetofailure meantimetofail"),

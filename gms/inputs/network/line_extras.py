@@ -7,7 +7,7 @@ from gms.inputs.options import all_of, ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
 from gms.inputs.tables.headers import parse_header, vocabulary
-from gms.inputs.tables.numbers import holds_numbers, is_empty, peek_numbers
+from gms.inputs.tables.numbers import holds_numbers, is_empty, is_number, peek_numbers
 from gms.inputs.tables.table import Table
 from gms.words import counted, listed, quoted, spans
 
@@ -22,7 +22,6 @@ _FAILING = r"forced|unplanned|failure|availability|outage rate|\be?ford?\b"
 # What each says, and the values that change nothing.
 _LEFT_OUT = (
     (r"^(tr |tap |turns )?ratio$|^tap$", "tap ratios, so each reactance is used as it stands", 1),
-    (r"shift|^angle$", "phase shifts", 0),
     (r"^r( line| pu| ohms?)?$|resistance|\bloss(es)?\b|efficiency", "losses", 0),
     (r"\b(lte|ste|emergency)\b|^rate [bc]$", "emergency ratings", 0),
     (r"\btran(s|sient)? out ?rate|for trans", "transient outages", 0),
@@ -58,6 +57,23 @@ def rows_in_service(
     return rows
 
 
+def rows_with_lines(
+    table: Table, rows: list[int], columns: Columns, state: ReadingState
+) -> list[int]:
+    """Some tables list their zones beside their lines, and so have rows with nothing of a line."""
+    others = {
+        row
+        for row in rows
+        if all(is_empty(table.columns[column][row]) for column in columns.of.values())
+        and not any(is_number(cells[row]) for cells in table.columns)
+        and columns.of.keys() >= {"from_bus", "to_bus"}
+    }
+    if others:
+        numbers = spans(table.row_numbers[row] for row in others)
+        state.note(table.source, f"skipped {counted(len(others), 'row')} with no line: {numbers}")
+    return [row for row in rows if row not in others]
+
+
 def check_other_columns(table: Table, columns: Columns, state: ReadingState) -> None:
     """Ask about those that could change the answer, and name those that the model leaves out."""
     left_out: dict[str, list[str]] = {}
@@ -68,7 +84,8 @@ def check_other_columns(table: Table, columns: Columns, state: ReadingState) -> 
         if words.says(_DATED) and not all(map(is_empty, table.columns[column])):
             text = "each line is in service throughout, at one rating"
             state.warn(table.source, f"{quoted(header)} is not used: {text}")
-        if not holds_numbers(table, column):
+        has_no_limits = any(text.lower().lstrip("-") == "inf" for text in table.texts(column))
+        if not (holds_numbers(table, column) or has_no_limits):
             continue
         values = np.nan_to_num(peek_numbers(table, column, state))
         if words.says(_CIRCUITS) and (rows := np.flatnonzero(values > 1).tolist()):

@@ -38,6 +38,22 @@ def read_limits(table: Table, column: int, state: ReadingState) -> Floats:
     return np.where(is_free | (limits_mw > MAX_MW), math.inf, limits_mw)
 
 
+def read_reverse_limits(table: Table, column: int, state: ReadingState) -> Floats:
+    """Many tables give the way back as the least flow forward, which is negative."""
+    cells = ["inf" if str(cell).lower() == "-inf" else cell for cell in table.columns[column]]
+    table = replace(table, columns=[*table.columns[:column], cells, *table.columns[column + 1 :]])
+    header, limits_mw = table.headers[column], read_limits(table, column, state)
+    words, is_free = parse_header(header), np.isinf(limits_mw)
+    if words.unit in ("fraction", "%"):
+        problem = f"{quoted(header)} is a share of the capacity."
+        state.fault(table.source, problem, "Give the MW that each can carry back, as reverse_mw.")
+    is_forward = (limits_mw > 0) & ~is_free
+    if not (limits_mw < 0).any() or (is_forward.any() and not words.says(r"\b(p?min|lower)")):
+        return limits_mw
+    state.note(table.source, f"{quoted(header)} is the least flow, so -1 allows 1 MW back")
+    return np.where(is_forward, 0.0, np.where(limits_mw < -MAX_MW, math.inf, np.abs(limits_mw)))
+
+
 def check_limits(
     table: Table,
     column: int,

@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from gms.inputs.network.fields import LINE_FIELDS
-from gms.inputs.network.line_extras import check_other_columns, rows_in_service
-from gms.inputs.network.line_limits import check_limits, read_limits
+from gms.inputs.network.line_derates import derate_column, split_at_derates
+from gms.inputs.network.line_extras import check_other_columns, rows_in_service, rows_with_lines
+from gms.inputs.network.line_limits import check_limits, read_limits, read_reverse_limits
 from gms.inputs.network.line_rates import claim_rate_columns, read_line_rates
+from gms.inputs.network.line_shifts import read_shifts
 from gms.inputs.network.reactances import read_reactances
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, column_called, kind_of
@@ -42,6 +44,7 @@ def read_lines(path: Path, state: ReadingState) -> LineList:
     _claim_known_layouts(whole, columns)
     claim_rate_columns(whole, columns, state)
     rows, chosen_by = chosen_rows(whole, "lines", state) if len(whole) else ([], set())
+    rows = rows_with_lines(whole, rows, columns, state)
     table = whole.select(rows_in_service(whole, rows, chosen_by, columns, state))
     columns.settle(table)
     if columns.unsettled:
@@ -64,23 +67,28 @@ def read_lines(path: Path, state: ReadingState) -> LineList:
         np.full(len(table), np.nan),
     )
     if "reverse_mw" in of:
-        reverse_mw = read_limits(table, of["reverse_mw"], state)
+        reverse_mw = read_reverse_limits(table, of["reverse_mw"], state)
     is_link = np.isnan(reactances)
     check_limits(table, of["capacity_mw"], shown, (forward_mw, reverse_mw), is_link, state)
     rates = read_line_rates(table, columns, shown, state)
+    shifts_mw = read_shifts(table, columns, reactances, unit, state)
+    derates = derate_column(table, columns, state)
     check_other_columns(table, columns, state)
     columns.report(table)
     if "reactance" in of:
         cells = zip(shown, table.columns[of["reactance"]], strict=True)
         if links := [name for name, cell in cells if is_empty(cell)]:
             state.note(table.source, f"no reactance for {listed(links)}, so each is a link")
-    figures = np.column_stack([np.nan_to_num(forward_mw, nan=1, posinf=math.inf), rates]).tolist()
+    forward_mw = np.nan_to_num(forward_mw, nan=1, posinf=math.inf)
+    figures = np.column_stack([forward_mw, reactances, rates, reverse_mw, shifts_mw]).tolist()
     lines = [
-        Line(name, start, end, mw, _or_none(reactance), rate, _or_none(back_mw))
-        for name, start, end, (mw, rate), reactance, back_mw in zip(
-            names, starts, ends, figures, reactances.tolist(), reverse_mw.tolist(), strict=True
+        Line(name, start, end, mw, _or_none(reactance), rate, _or_none(back_mw), shift_mw)
+        for name, start, end, (mw, reactance, rate, back_mw, shift_mw) in zip(
+            names, starts, ends, figures, strict=True
         )
     ]
+    if derates is not None:
+        lines, table = split_at_derates(lines, table, derates, state)
     return LineList(lines, table, columns, unit, left_out)
 
 

@@ -17,8 +17,8 @@ from gms.inputs.tables.table import Table
 from gms.words import quoted
 
 PER_UNIT, OHMS = "per unit", "ohms"
+BASE_MVA = 100
 
-_BASE_MVA = 100
 _OHMS = r"\b(ohms?|ω)\b"
 _VOLTAGE = r"^((base|rated|nominal|nom) ?)?(voltage( level)?( kv)?|kv|v nom|vn kv)$"
 _INSTEAD = r"reactan|\bx\b|suscept|admittance|impedance|^b( pu)?$"
@@ -48,8 +48,8 @@ def read_reactances(table: Table, columns: Columns, state: ReadingState) -> tupl
         in_ohms[rows].any()
         and (kv := _voltages_kv(table, columns, in_ohms, values, state)) is not None
     ):
-        values, of_rows[in_ohms] = np.where(in_ohms, values * _BASE_MVA / kv**2, values), "fraction"
-        state.note(table.source, f"converted reactances from ohms to per unit of {_BASE_MVA} MVA")
+        values, of_rows[in_ohms] = np.where(in_ohms, values * BASE_MVA / kv**2, values), "fraction"
+        state.note(table.source, f"converted reactances from ohms to per unit of {BASE_MVA} MVA")
     kinds = [PER_UNIT if unit in ("%", "fraction") else unit for unit in of_rows[rows]]
     for row, kind in zip(rows.tolist(), kinds, strict=True):
         if kind != kinds[0] or kind not in ("", PER_UNIT, OHMS):

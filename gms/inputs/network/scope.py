@@ -31,13 +31,17 @@ def scoped(kind: str, fields: Sequence[Field], state: ReadingState) -> Iterator[
     inner = replace(state, options=options, faults=[], account=[], used_options=set())
 
     def offered(text: str) -> str:
-        return re.sub(r"""(--column ["']?)(?=\w+=)""", rf"\g<1>{prefix}", text)
+        return re.sub(
+            rf"""(--(?:column|skip) ["']?+)(?!{prefix})(?=[^=;]*=)""", rf"\1{prefix}", text
+        )
 
     try:
         yield inner
     except InputError as error:
         inner.faults += error.faults
-    state.faults += (replace(fault, mend=offered(fault.mend)) for fault in inner.faults)
+    state.faults += (
+        replace(f, problem=offered(f.problem), mend=offered(f.mend)) for f in inner.faults
+    )
     state.account += map(offered, inner.account)
     state.used_options |= {
         (option, prefix + name if option == "columns" and name in own else name)

@@ -274,5 +274,5 @@ FIELD_NAMES = (
     "time",
     "sigma_mw",
     *("bus", "load_share", "area", "line", "from_bus", "to_bus", "reverse_mw", "reactance"),
-    "failures_per_year",
+    *("failures_per_year", "shift_mw", "shift_degrees"),
 )

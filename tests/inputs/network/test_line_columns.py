@@ -1,0 +1,74 @@
+"""The columns of a table of lines that give its way back, its shift and its derate."""
+
+import math
+
+import pytest
+
+import gms
+from tests.inputs.network.tables import follow, refused, run, two_lines
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "expected"),
+    [("-100", "-inf", [100, math.inf]), ("-100", "20", [100, 0]), ("0", "-5", [0, 5])],
+)
+def test_a_least_flow_gives_the_way_back(tmp_path, first, second, expected):
+    lines = two_lines("max_flow,min_flow", f"300,{first}", f"600,{second}")
+    case = follow(tmp_path, "--column", lines=lines).case
+    assert [line.reverse_mw for line in case.lines] == expected
+
+
+def test_a_way_back_that_is_unclear_is_refused(tmp_path):
+    mixed = two_lines("capacity_mw,reverse_mw", "300,-100", "600,20")
+    assert "-100" in refused(tmp_path, lines=mixed)
+    shares = two_lines("capacity_mw,p_min_pu", "300,-1", "600,-1")
+    assert "share" in refused(tmp_path, "--column lines:reverse_mw=p_min_pu", lines=shares)
+
+
+@pytest.mark.parametrize(("header", "cell"), [("shift_mw", "-40"), ("Phase shift (GW)", "-0.04")])
+def test_a_shift_in_mw(tmp_path, header, cell):
+    lines = two_lines(f"capacity_mw,reactance,{header}", f"300,0.1,{cell}", "600,0.2,")
+    assert [line.shift_mw for line in run(tmp_path, lines=lines).case.lines] == [-40, 0]
+    assert "no reactance" in refused(tmp_path, lines=lines.replace("300,0.1", "300,"))
+
+
+@pytest.mark.parametrize("header", ["SHIFT", "angle", "phase_shift"])
+@pytest.mark.parametrize(
+    ("answer", "shift_mw"),
+    [("--column lines:shift_d", -50 * math.pi), ("--column lines:shift_mw", 9), ("--ignore", 0)],
+)
+def test_a_shift_with_no_unit_is_asked_about(tmp_path, header, answer, shift_mw):
+    lines = two_lines(f"capacity_mw,reactance,{header}", "300,0.1,9", "600,0.2,0")
+    case = follow(tmp_path, answer, lines=lines).case
+    assert [line.shift_mw for line in case.lines] == pytest.approx([shift_mw, 0])
+
+
+def test_a_derate_makes_two_links_of_one(tmp_path):
+    lines = two_lines("capacity_mw,maintenance_weeks,derate_mw", "300,2,100", "600,1,600")
+    case = follow(tmp_path, "--column", lines=lines).case
+    assert {line.name: line.capacity_mw for line in case.lines} == {
+        "NS": 100,
+        "SE": 600,
+        "NS (rest)": 200,
+    }
+    assert [outage.name for outage in case.outages] == ["A", "B", "NS", "SE"]
+    lines = two_lines("capacity_mw,x,maintenance_weeks,derate_mw", "300,1,2,100", "600,1,,")
+    assert "each circuit" in refused(tmp_path, "--column lines:derate_mw=derate_mw", lines=lines)
+
+
+def test_a_table_that_lists_its_zones_beside_its_lines(tmp_path):
+    files = {
+        "buses": None,
+        "units": "unit,capacity_mw,zone\nA,900,1\nB,100,2\n",
+        "load": "week,Load_MW_z1,Load_MW_z2\n1,200,400\n",
+        "lines": "zones,start_zone,end_zone,Firm_MW,Spare_MW\nz1,1,2,250,9\nz2,,,,\n",
+    }
+    case = follow(tmp_path, "--column", typed="--load-sigma 0", **files).case
+    assert gms.evaluate(case).objective == pytest.approx(50)
+
+
+def test_an_offer_to_skip_rows_is_for_the_lines(tmp_path):
+    lines = two_lines("Firm MW,Spare MW", "300,9", "600,9") + "NE,North,East,,9\n"
+    offer = '--skip "lines:Firm MW="'
+    assert offer in refused(tmp_path, lines=lines)
+    assert len(follow(tmp_path, "--column", typed=offer, lines=lines).case.lines) == 2
