@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from gms.inputs.tables.grid import Cell
+from gms.inputs.tables.quantities import Floats
 from gms.inputs.tables.table import Table
 from gms.inputs.time.timeline import Timeline
 from gms.model import Unit
@@ -12,11 +13,15 @@ from gms.words import counted, listed
 
 
 class Row(NamedTuple):
-    """`cells` are by header. `source` and `number` say where the user's own file has them."""
+    """`cells` are by header. `source` and `number` say where the user's own file has them.
+
+    A unit whose capacity changes with time has the share that is `available` at each snapshot.
+    """
 
     source: str
     number: int
     cells: dict[str, Cell]
+    available: Floats | None = None
 
     @property
     def where(self) -> str:
@@ -24,11 +29,11 @@ class Row(NamedTuple):
 
 
 class Power(NamedTuple):
-    """The columns of `timeline.values` are MW at `buses`. `units` are those whose output it is."""
+    """`names` has the bus, or the unit, of each column. `units` are those whose output it is."""
 
     source: str
     timeline: Timeline
-    buses: list[str]
+    names: list[str]
     units: frozenset[str] = frozenset()
 
 
@@ -37,14 +42,18 @@ class Converted:
     """`supply` never fails and has no maintenance, whichever file gives the units.
 
     Without a `load` over time, the buses' shares are the MW of the one snapshot.
+    `shunt_mw` is what the network itself draws at each bus, whichever file gives the load.
+    `available` has those shares of the `units` in time, under the units' names.
     """
 
     buses: list[Row] = field(default_factory=list)
     lines: list[Row] = field(default_factory=list)
     units: list[Row] = field(default_factory=list)
     supply: list[Unit] = field(default_factory=list)
+    shunt_mw: dict[str, float] = field(default_factory=dict)
     load: Power | None = None
     output: Power | None = None
+    available: Power | None = None
     delimiter: str = ","
 
 

@@ -18,7 +18,9 @@ from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
 from gms.inputs.tables.fields import UNIT_FIELDS
+from gms.inputs.tables.grid import Cell
 from gms.inputs.tables.numbers import is_empty
+from gms.inputs.tables.quantities import Floats
 from gms.inputs.time.day_numbers import date_of
 from gms.model import Unit
 
@@ -28,18 +30,24 @@ _DURATIONS = [f for f in UNIT_FIELDS if f.name in ("maintenance_weeks", "mainten
 
 
 class Sources(NamedTuple):
-    """Where a case's units and load are. `supply` joins the units of whichever file."""
+    """Where a case's units and load are, and what the network adds to those of whichever file.
+
+    `supply` joins the units, and `shunt_mw` the load. `available` has, by name, the share of a
+    unit's capacity over time.
+    """
 
     units: Path
     load: Sequence[Path]
-    supply: Sequence[Unit] = ()
+    supply: Sequence[Unit]
+    shunt_mw: dict[Place, float]
+    available: dict[str, Series]
 
 
 def with_network(units: Path | None, load: Sequence[Path], state: ReadingState) -> Sources:
     """Add the network's tables to `state`, and give its units and load for those that lack."""
     if (network := state.options.network) is None:
         assert units is not None
-        return Sources(units, load)
+        return Sources(units, load, (), {}, {})
     if (path := Path(network).expanduser()) in state.frames:
         raise refusal("network", "This is a DataFrame.", "Give a path, or give it as lines.")
     converted = _convert(path, units is None, not load, state)
@@ -52,24 +60,54 @@ def with_network(units: Path | None, load: Sequence[Path], state: ReadingState) 
         return made
 
     options = state.options
-    lines = list(options.lines)
+    lines, buses = list(options.lines), options.buses
     for other in lines if converted.lines else ():
         state.warn(str(other), f"these lines are added to those of {Path(source).name}")
-    if converted.lines or not lines:
-        lines.insert(0, stand_in("lines", converted.lines, f"Give {setting('lines', 'FILE')}."))
-    buses = options.buses or stand_in("buses", converted.buses, "Check the file.")
+    if is_one_node := not (lines or converted.lines) and len(_buses_in_use(converted)) <= 1:
+        state.note(source, "all is at one bus, so the case has no network")
+        converted = _without_buses(converted)
+    else:
+        if converted.lines or not lines:
+            lacking = f"Give {setting('lines', 'FILE')}."
+            lines.insert(0, stand_in("lines", converted.lines, lacking))
+        buses = buses or stand_in("buses", converted.buses, "Check the file.")
     if units is None:
         rows = _with_maintenance(converted.units, source, state)
         units = stand_in("firm units", rows, "Give --units FILE, with the bus of each.")
-    load = load or [_made(_load(converted, source, state), state)]
+    load = load or [_made(_load(converted, source, is_one_node, state), state)]
     subtract = options.subtract
     if converted.output is not None:
-        subtract = (*subtract, _made(_series(converted.output, is_supply=True), state))
+        subtract = (*subtract, _made(_series(converted.output, True, is_one_node), state))
     if supply := converted.supply:
         names = some("unit", (u.name for u in supply), sum(u.capacity_mw for u in supply))
         state.note(source, f"steady supply, such as a negative load, never fails: {names}")
+    if shunts := converted.shunt_mw:
+        names = some("bus", shunts, sum(shunts.values()))
+        state.note(source, f"shunts at {names} are added to the load at all times, unscaled")
+    shunt_mw = {Place(None if is_one_node else bus): mw for bus, mw in shunts.items()}
     state.options = replace(options, buses=buses, lines=tuple(lines), subtract=subtract)
-    return Sources(units, load, supply)
+    return Sources(units, load, supply, shunt_mw, _by_unit(converted.available))
+
+
+def _buses_in_use(converted: Converted) -> set[Cell | None]:
+    return {
+        *(bus.cells["bus"] for bus in converted.buses if bus.cells["load_share"]),
+        *(unit.cells["bus"] for unit in converted.units),
+        *(unit.bus for unit in converted.supply),
+        *(bus for power in (converted.load, converted.output) if power for bus in power.names),
+        *converted.shunt_mw,
+    }
+
+
+def _without_buses(converted: Converted) -> Converted:
+    return replace(
+        converted,
+        units=[
+            unit._replace(cells={key: cell for key, cell in unit.cells.items() if key != "bus"})
+            for unit in converted.units
+        ],
+        supply=[replace(unit, bus=None) for unit in converted.supply],
+    )
 
 
 def _convert(path: Path, wants_units: bool, wants_load: bool, state: ReadingState) -> Converted:
@@ -108,9 +146,9 @@ def _with_maintenance(units: list[Row], source: str, state: ReadingState) -> lis
     ]
 
 
-def _load(converted: Converted, source: str, state: ReadingState) -> Series:
+def _load(converted: Converted, source: str, is_one_node: bool, state: ReadingState) -> Series:
     if converted.load is not None:
-        return _series(converted.load, is_supply=False)
+        return _series(converted.load, False, is_one_node)
     if not (mw := math.fsum(float(bus.cells["load_share"]) for bus in converted.buses)):
         raise refusal(source, "The network has no load.", "Give --load FILE, by bus.")
     text = f"its one snapshot of load stands for each of {WEEKS_OF_A_SNAPSHOT} weeks"
@@ -119,14 +157,25 @@ def _load(converted: Converted, source: str, state: ReadingState) -> Series:
     return Series(source, peaks_mw, None, None, None, True, columns=frozenset(["one snapshot"]))
 
 
-def _series(power: Power, is_supply: bool) -> Series:
+def _series(power: Power, is_supply: bool, is_one_node: bool) -> Series:
+    values_mw = power.timeline.values
+    parts = () if is_one_node else zip(power.names, np.round(values_mw.T, 9), strict=True)
+    local = {Place(bus, is_supply=is_supply): part for bus, part in parts}
+    series = _in_time(power, np.round(values_mw.sum(axis=1), 9))
+    return replace(series, units=power.units, columns=frozenset(power.names), local=local)
+
+
+def _by_unit(power: Power | None) -> dict[str, Series]:
+    if power is None:
+        return {}
+    columns = zip(power.names, power.timeline.values.T, strict=True)
+    return {name: _in_time(power, values) for name, values in columns}
+
+
+def _in_time(power: Power, values: Floats) -> Series:
     timeline = power.timeline
     start_date = date_of(timeline.wall[0] // DAY) if timeline.dated else None
-    mw = np.round(timeline.values.sum(axis=1), 9)
-    parts = zip(power.buses, np.round(timeline.values.T, 9), strict=True)
-    local = {Place(bus, is_supply=is_supply): part for bus, part in parts}
-    series = Series(power.source, mw, None, timeline, start_date, True, power.units)
-    return replace(series, columns=frozenset(power.buses), local=local)
+    return Series(power.source, values, None, timeline, start_date, True)
 
 
 def _made(series: Series, state: ReadingState) -> Path:

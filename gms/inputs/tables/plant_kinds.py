@@ -17,7 +17,7 @@ _WIND = (
 _PV = r"\b(rt|u|d|s|solar)?pv(gr)?\d*\b|photovolta|fotovolta"
 _SUN = r"\b(solar\w*|sun|solaire)\b"
 _SOLAR_THERMAL = r"\b(thermal|concentrated|concentrating|steam|st|trough|tower)\b"
-_PUMPED = r"(?<!ohne )\bpump(ed|speicher\w*)|\b(phs|psh)\b"
+_PUMPED = r"(?<!ohne )\bpump(ed|speicher\w*)|\b(phs|psh|hydro ?ps)\b"
 _STORAGE = (
     r"\b(storage|batter(y|ies|ie\w*)|bess|ess|bat|li ion|lithium|flywheels?|caes)\b|"
     r"^(ba|ps|fw|mwh)\b|\bmwh$"
@@ -46,6 +46,5 @@ def variable_kind(label: str) -> str:
         return "storage"
     if words.says(_SHEDDING) and not words.says(FIRM_KIND):
         return "load shedding"
-    if words.says("flexible demand"):
-        return "flexible demand"
-    return "variable output" if words.says("variable output") else ""
+    others = ("flexible demand", "variable output", "reactive support")
+    return next(filter(words.says, others), "")

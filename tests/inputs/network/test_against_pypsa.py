@@ -89,6 +89,85 @@ def test_shed_agrees_with_pypsas_optimal_power_flow(tmp_path):
     assert costs == pytest.approx([intact[0], out[1], out[2]], abs=1e-5)
 
 
+def flows_mw(case, injected_mw):
+    """DC power flow on the case's lines, by the definition of `Line.shift_mw`."""
+    names = [bus.name for bus in case.buses]
+    ends = np.array([[(n == e.from_bus) - (n == e.to_bus) for n in names] for e in case.lines])
+    per_angle = ends / np.array([[line.reactance] for line in case.lines])
+    shifts_mw = np.array([line.shift_mw for line in case.lines])
+    angles = np.linalg.pinv(ends.T @ per_angle) @ (injected_mw - ends.T @ shifts_mw)
+    return per_angle @ angles + shifts_mw
+
+
+def test_phase_shifts_and_shunts_agree_with_pypsas_linear_power_flow(tmp_path):
+    import pypsa
+
+    n = pypsa.Network()
+    n.add("Bus", ["A", "B", "C"], v_nom=[380, 110, 110])
+    n.add("Line", "BC", bus0="B", bus1="C", x=12, s_nom=500)
+    n.add("Transformer", "AB", bus0="A", bus1="B", x=0.1, s_nom=200, tap_ratio=1.1, phase_shift=6)
+    n.add("Transformer", "CA", bus0="C", bus1="A", x=0.15, s_nom=300, phase_shift=2)
+    n.add("Generator", "Coal", bus="A", p_nom=900)
+    n.add("Load", "Town", bus="C", p_set=150)
+    n.add("ShuntImpedance", "Leak", bus="B", g=0.002)
+    n.export_to_csv_folder(tmp_path / "grid")
+    n.lpf()
+    theirs = [*n.lines_t.p0.iloc[0], *n.transformers_t.p0.iloc[0]]
+    (tmp_path / "grid.m").write_text(
+        "mpc.baseMVA = 50;\nmpc.bus = [1 3 0 0 0 0 1; 2 1 0 0 24.2 0 1; 3 1 150 0 0 0 1];\n"
+        "mpc.gen = [1 0 0 0 0 1 100 1 900 0];\nmpc.branch = [2 3 0 12*50/110^2 0 500 0 0 0 0 1\n"
+        "1 2 0 0.025 0 200 0 0 1.1 6 1\n3 1 0 0.025 0 300 0 0 0 2 1];\n"
+    )
+    for name in ("grid", "grid.m"):
+        case = gms.read_case_files(options=gms.ReadOptions(network=tmp_path / name)).case
+        load_mw = case.load.peak_mw[0]
+        assert load_mw == pytest.approx(n.generators_t.p.Coal.iloc[0])
+        assert flows_mw(case, np.array([load_mw, 150 - load_mw, -150])) == pytest.approx(theirs)
+
+
+def test_what_plants_deliver_agrees_with_pypsas_optimum(tmp_path):
+    """Each plant runs flat out, as shed load is dear."""
+    import pypsa
+
+    n = pypsa.Network()
+    n.add("Bus", ["Grid", "Far"], v_nom=100)
+    n.add("Bus", ["gas", "oil", "H2", "coal"], carrier=["gas", "oil", "H2", "coal"])
+    n.add("Generator", ["Well", "Tanker"], bus=["gas", "oil"], p_nom=[1000, 50])
+    curve = {0: 0, 0.5: 0.3, 1: 0.4}
+    n.add("Link", "Curved", bus0="gas", bus1="Grid", p_nom=100, p_max_pu=0.8, efficiency=curve)
+    n.add("Link", "Thirsty", bus0="oil", bus1="Grid", p_nom=200, efficiency=0.3)
+    n.add("Link", "Reformer", bus0="gas", bus1="H2", p_nom=40, efficiency=0.7)
+    n.add("Link", "Cell", bus0="H2", bus1="Grid", p_nom=90, efficiency=0.5)
+    n.add("Link", "Cold", bus0="coal", bus1="Grid", p_nom=70)
+    n.add("Process", "Engine", bus0="gas", bus1="Grid", p_nom=20, rate0=-2.5, rate1=0.9)
+    n.add("Generator", "Remote", bus="Far", p_nom=500)
+    limit = {"x": 0.1, "s_nom": 100, "phase_shift": 1, "v_ang_max": 3}
+    n.add("Transformer", "Tie", bus0="Far", bus1="Grid", **limit)
+    n.add("Load", "Town", bus="Grid", p_set=400)
+    n.add("Generator", "Shed", bus="Grid", p_nom=400, carrier="load", marginal_cost=1e4)
+    n.export_to_csv_folder(tmp_path / "grid")
+    n.optimize(solver_name="highs", log_to_console=False)
+    options = gms.ReadOptions(network=tmp_path / "grid", load_sigma=0)
+    case = gms.read_case_files(options=options).case
+    assert gms.evaluate(case).week_cost[0] == pytest.approx(n.generators_t.p.Shed.iloc[0])
+
+
+def test_maintenance_on_one_bus_goes_where_pypsa_puts_it(tmp_path):
+    import pypsa
+
+    n = pypsa.Network(snapshots=pd.date_range("2027-01-04", periods=14, freq="D"))
+    n.add("Bus", "Town")
+    n.add("Generator", "Base", bus="Town", p_nom=100, maintainable=True, maintenance_duration=3)
+    n.add("Generator", "Spare", bus="Town", p_nom=60, marginal_cost=90)
+    n.add("Load", "Homes", bus="Town", p_set=[85] * 8 + [30] * 3 + [85] * 3)
+    n.export_to_csv_folder(tmp_path / "grid")
+    n.optimize(solver_name="highs", log_to_console=False)
+    case = gms.read_case_files(options=gms.ReadOptions(network=tmp_path / "grid", step="day")).case
+    first, (outage,) = gms.solve(case, "ds2").schedule["Base"], case.outages
+    theirs = np.flatnonzero(n.generators_t.maintenance.Base > 0.5) + 1
+    assert list(range(first, first + outage.weeks)) == theirs.tolist()
+
+
 def test_the_standard_types_are_pypsas():
     import pypsa
 

@@ -12,6 +12,7 @@ import gms
 from gms.study.cases import case_entries, read_entry
 from gms.study.study_file import read_study
 from tests.command import run_gms
+from tests.inputs.advice import offers, options_of
 from tests.inputs.samples import account
 
 BUS = """\
@@ -84,7 +85,7 @@ def test_what_is_in_service_is_read(tmp_path):
     )
     assert case.lines == (
         gms.Line("L1-2-1", "1", "2", 40, 0.1),
-        gms.Line("L1-2-3", "1", "2", 70, 0.1),
+        gms.Line("L1-2-3", "1", "2", 70, 0.1, shift_mw=pytest.approx(-52.359878)),
         gms.Line("L2-3-1", "2", "3", math.inf, -0.05),
         gms.Line("L3-4-1", "3", "4", 25, 0.3),
         gms.Line("DC1-3-1", "1", "3", 10, reverse_mw=4),
@@ -94,14 +95,13 @@ def test_what_is_in_service_is_read(tmp_path):
         gms.Unit("G3-1", 50, bus="3"),
         gms.Unit("Supply 4", 15, 0, bus="4"),
     )
-    assert (case.name, case.load.peak_mw) == ("small", (150,) * 52)
+    assert (case.name, case.load.peak_mw) == ("small", (152,) * 52)
 
 
 def test_what_is_left_out_is_said(tmp_path):
     said = account(read(tmp_path))
     for words in (
         "1 isolated bus (40 MW: '5')",
-        "phase shift of 1 branch ('L1-2-3')",
         "shunts at 1 bus (2 MW",
         "1 dispatchable load (30 MW: 'G2-1')",
         "('G3-2') whose PMAX is 0",
@@ -113,17 +113,19 @@ def test_what_is_left_out_is_said(tmp_path):
 
 def test_a_unit_out_sheds_what_the_lines_cannot_bring(tmp_path):
     """Equal reactances share the flow, so the pair brings 80 MW; the link 10, and bus 4 has 15."""
-    case = read(tmp_path, maintenance_weeks=2, load_sigma=0).case
+    case = read(
+        tmp_path, CASE.replace("0.5 3 1", "0.5 0 1"), maintenance_weeks=2, load_sigma=0
+    ).case
     assert [(outage.name, outage.weeks) for outage in case.outages] == [("G1-2", 2), ("G3-1", 2)]
     costs = gms.evaluate(case, {"G3-1": 1, "G1-2": 3}).week_cost
-    assert costs[:5] == pytest.approx([45, 45, 85, 85, 0])
+    assert costs[:5] == pytest.approx([47, 47, 87, 87, 0])
 
 
 def test_other_files_give_the_units_and_the_load(tmp_path):
     units, load = "unit,capacity_mw,bus\nBay,300,1\n", "week,peak\n1,0.5\n2,1\n"
     case = read(tmp_path, units=units, load=load, load_scale=150).case
     assert [(unit.name, unit.bus) for unit in case.units] == [("Bay", "1"), ("Supply 4", "4")]
-    assert case.load.peak_mw == (75, 150)
+    assert case.load.peak_mw == (77, 152)
     assert "--load-scale" in refused(tmp_path, CASE, load=load)
 
 
@@ -173,7 +175,7 @@ def test_code_that_scales_columns_is_followed(tmp_path):
         "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e1;\n",
     )
     assert reading.case.lines[0].reactance == pytest.approx(0.1 / 529)
-    assert reading.case.load.peak_mw[0] == pytest.approx(15)
+    assert reading.case.load.peak_mw[0] == pytest.approx(17)
     assert "multiplied PD by 0.1" in account(reading)
 
 
@@ -225,12 +227,84 @@ def test_wind_is_not_firm(tmp_path):
     assert read(tmp_path, CASE + fuels, firm="wind").case.installed_mw == 265
 
 
+def two_buses(shunts=(0, 0), generator="400 0", branches="1 2 0 0.1 0 0 0 0 0 0 1", more=""):
+    return (
+        f"mpc.baseMVA = 100;\nmpc.bus = [1 3 20 0 {shunts[0]} 0 1; 2 1 80 0 {shunts[1]} 0 1];\n"
+        f"mpc.gen = [1 0 0 0 0 1 100 1 200 0; 1 0 0 0 0 1 100 1 {generator}];\n"
+        f"mpc.branch = [{branches}];\n{more}"
+    )
+
+
+@pytest.mark.parametrize(
+    ("shunts", "given", "peak_mw", "shed_mw"),
+    [
+        ((0, 45), {}, 145, 75),
+        ((45, 0), {}, 145, 30),
+        ((0, -25), {}, 75, 5),
+        ((-30, 0), {}, 70, 30),
+        ((0, 45), {"load_scale": 2}, 245, 155),
+        ((0, 45), {"load": "week,peak_mw\n1,150\n"}, 195, 115),
+        ((0, 45), {"load": "week,bus 1,bus 2\n1,100,10\n"}, 155, 5),
+        ((0, 45), {"load": "week,2018,2019\n1,150,50\n", "weather_years": True}, 195, 75),
+    ],
+)
+def test_a_shunt_is_steady_load_at_its_bus(tmp_path, shunts, given, peak_mw, shed_mw):
+    """Bus 2 has 80% of the load, and can get only 50 MW."""
+    text = two_buses(shunts, branches="1 2 0 0.1 0 50 0 0 0 0 1")
+    case = read(tmp_path, text, load_sigma=0, objective="peak-eens", **given).case
+    assert case.load.peak_mw[0] == peak_mw
+    assert gms.evaluate(case).week_cost[0] == pytest.approx(shed_mw)
+
+
+@pytest.mark.parametrize(
+    ("fuel", "code", "limits", "is_firm"),
+    [
+        *((fuel, "", "60 0", False) for fuel in ("hydrops", "ess", "dl", "syncgen", "solar")),
+        *(("other", code, "60 0", False) for code in ("BA", "ES", "FW", "WS", "W3", "PV", "HB")),
+        ("ng", "CE", "60 0", False),
+        ("hydro", "PS", "60 0", False),
+        ("unknown", "UN", "60 -60", False),
+        ("", "", "60 -60", False),
+        ("", "", "60 -25", True),
+        ("hydro", "HY", "60 -60", True),
+        *(("", code, "60 0", True) for code in ("ST", "CT", "NB", "FC", "BT")),
+    ],
+)
+def test_a_fuel_or_a_type_says_what_is_firm(tmp_path, fuel, code, limits, is_firm):
+    labels = f"mpc.genfuel = {{'coal'; '{fuel}'}};\nmpc.gentype = {{'ST'; '{code}'}};\n"
+    reading = read(tmp_path, text := two_buses(generator=limits, more=labels))
+    assert reading.case.installed_mw == (260 if is_firm else 200)
+    if not is_firm:
+        (offer,) = (each for each in offers(account(reading)) if each.startswith("--firm"))
+        assert read(tmp_path, text, firm=options_of(offer).firm).case.installed_mw == 260
+
+
+def test_a_phase_shift_is_on_the_cases_base(tmp_path):
+    """One radian across 0.2 times 1.25 per unit drives 4 times the base."""
+    text = two_buses(branches=f"1 2 0 0.2 0 0 0 0 1.25 {-180 / math.pi} 1")
+    for base, shift_mw in (("mpc.baseMVA = 10;", 40), ("", 400)):
+        (line,) = read(tmp_path, text.replace("mpc.baseMVA = 100;", base)).case.lines
+        assert line.shift_mw == pytest.approx(shift_mw)
+    assert "mpc.baseMVA" in refused(tmp_path, text.replace("= 100;", "= base;"))
+
+
+@pytest.mark.parametrize("branches", ["", "mpc.branch = [];", "mpc.branch = zeros(0, 13);"])
+def test_one_bus_is_no_network(tmp_path, branches):
+    text = f"mpc.bus = [1 3 80 0 5 0 1];\nmpc.gen = [1 0 0 0 0 1 100 1 70 0];\n{branches}"
+    case = read(tmp_path, text, load_sigma=0).case
+    assert (case.buses, case.lines, case.units) == ((), (), (gms.Unit("G1-1", 70),))
+    assert gms.evaluate(case).objective == 15 * 52
+
+
 def test_a_mat_file(tmp_path):
     texts = {"bus": BUS, "gen": GEN, "branch": BRANCH, "dcline": "1 3 1 0 0 0 0 1 1 -4 10"}
     mpc = {name: np.loadtxt(text.replace(";", "").splitlines()) for name, text in texts.items()}
-    savemat(path := tmp_path / "small.mat", {"mpc": mpc})
+    savemat(path := tmp_path / "small.mat", {"mpc": mpc | {"baseMVA": 100}})
     options = gms.ReadOptions(network=path)
     assert parts(gms.read_case_files(options=options)) == parts(read(tmp_path))
+    codes = np.array(["ST", "ST", "BA", "ST", "DL", "ST"], object)
+    savemat(path, {"mpc": mpc | {"gentype": codes}})
+    assert gms.read_case_files(options=options).case.installed_mw == 215
     path.write_bytes(path.read_bytes()[:300])
     with pytest.raises(gms.InputError, match=r"not a readable \.mat file"):
         gms.read_case_files(options=options)

@@ -9,9 +9,12 @@ from typing import NamedTuple
 
 from gms.errors import refusal
 from gms.inputs.network.converted import Converted, Row, some, supply_unit
-from gms.inputs.network.matpower.matrices import COLUMNS, READ, CaseData
+from gms.inputs.network.line_shifts import shift_as_mw
+from gms.inputs.network.matpower.matrices import COLUMNS, LABELS, READ, CaseData
 from gms.inputs.network.matpower.saved import read_saved
 from gms.inputs.network.matpower.script import read_script
+from gms.inputs.network.matpower.unit_kinds import unit_type
+from gms.inputs.network.reactances import BASE_MVA
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.archives import unpacked
 from gms.inputs.tables.grid import Cell, check_count
@@ -47,9 +50,12 @@ def read_matpower(path: Path, wants_units: bool, state: ReadingState) -> Convert
     else:
         data = read_script(decode(content, source, state), source, state)
     items = _in_service({name: _items(data, name, source) for name in COLUMNS}, source, state)
-    lines = [*_branches(items["branch"], source, state), *_links(items["dcline"], source, state)]
+    lines = [
+        *_branches(items["branch"], data, source, state),
+        *_links(items["dcline"], source, state),
+    ]
     units = _units(items["gen"], data, source, state) if wants_units else []
-    others = [f for f in data.fields if f not in ("", "version", "baseMVA", "genfuel", *COLUMNS)]
+    others = [f for f in data.fields if f not in ("", "version", "baseMVA", *LABELS, *COLUMNS)]
     state.note(
         source,
         "left out resistance, reactive power, limits on voltages and angles, and least outputs"
@@ -57,14 +63,17 @@ def read_matpower(path: Path, wants_units: bool, state: ReadingState) -> Convert
     )
     sources = [bus for bus in items["bus"] if bus.of["PD"] < 0]
     supply = [supply_unit(f"Supply {bus.name}", bus.name, -bus.of["PD"]) for bus in sources]
-    return Converted(_buses(items["bus"], source, state), lines, units, supply)
+    shunt_mw = {bus.name: bus.of["GS"] for bus in items["bus"] if bus.of["GS"]}
+    return Converted(_buses(items["bus"], source), lines, units, supply, shunt_mw)
 
 
 def _items(data: CaseData, name: str, source: str) -> list[_Item]:
     """Names count the rows that are out of service too, so that a change of status moves none."""
     matrix = data.matrices.get(name)
     if matrix is None or not matrix.rows:
-        if name == "bus" or (name == "branch" and matrix is None):
+        if name == "bus" or (
+            name == "branch" and matrix is None and len(data.matrices["bus"].rows) > 1
+        ):
             raise refusal(source, f"The case has no mpc.{name}.", "Give a whole MATPOWER case.")
         return []
     check_count(f"rows of mpc.{name}", len(matrix.rows), _MOST_ROWS[name], source)
@@ -110,9 +119,7 @@ def _in_service(
     return kept
 
 
-def _buses(buses: Sequence[_Item], source: str, state: ReadingState) -> list[Row]:
-    if shunts := {bus.name: bus.of["GS"] for bus in buses if bus.of["GS"]}:
-        state.note(source, f"left out the shunts at {some('bus', shunts, sum(shunts.values()))}")
+def _buses(buses: Sequence[_Item], source: str) -> list[Row]:
     areas = [f"{bus.of['BUS_AREA']:.15g}" for bus in buses]
     # A column of load that is called 1 must mean one thing: a bus or an area.
     prefix = "" if {bus.name for bus in buses}.isdisjoint(areas) else "area "
@@ -128,17 +135,32 @@ def _line(item: _Item, source: str, **cells: Cell) -> Row:
     return Row(source, item.row, {"line": item.name, **ends, **cells})
 
 
-def _branches(branches: Sequence[_Item], source: str, state: ReadingState) -> Iterator[Row]:
-    if shifted := [branch.name for branch in branches if branch.of["SHIFT"]]:
-        state.note(source, f"left out the phase shift of {some('branch', shifted)}")
+def _branches(
+    branches: Sequence[_Item], data: CaseData, source: str, state: ReadingState
+) -> Iterator[Row]:
+    base_mva = _base_mva(data, source, state) if any(b.of["SHIFT"] for b in branches) else 0
     if free := [branch.name for branch in branches if not branch.of["RATE_A"]]:
         say = state.warn if len(free) == len(branches) else state.note
         say(source, f"no limit on {some('branch', free)}, as RATE_A is 0")
     for branch in branches:
         reactance = branch.of["BR_X"] * (branch.of["TAP"] or 1)
         yield _line(
-            branch, source, capacity_mw=branch.of["RATE_A"] or math.inf, reactance=reactance
+            branch,
+            source,
+            capacity_mw=branch.of["RATE_A"] or math.inf,
+            reactance=reactance,
+            shift_mw=shift_as_mw(branch.of["SHIFT"], reactance, base_mva),
         )
+
+
+def _base_mva(data: CaseData, source: str, state: ReadingState) -> float:
+    if "baseMVA" not in data.fields:
+        state.warn(source, f"there is no mpc.baseMVA, so the phase shifts are on {BASE_MVA} MVA")
+        return BASE_MVA
+    if not 0 < data.base_mva < math.inf:
+        problem = "The effect of the phase shifts depends on mpc.baseMVA, which is not known."
+        raise refusal(source, problem, "Set it to a number above 0, such as 100.")
+    return data.base_mva
 
 
 def _links(links: Sequence[_Item], source: str, state: ReadingState) -> Iterator[Row]:
@@ -153,9 +175,7 @@ def _links(links: Sequence[_Item], source: str, state: ReadingState) -> Iterator
 def _units(
     generators: Sequence[_Item], data: CaseData, source: str, state: ReadingState
 ) -> list[Row]:
-    if generators and data.fuels and len(data.fuels) != len(data.matrices["gen"].rows):
-        problem = f"mpc.genfuel has {len(data.fuels)} fuels, and not one for each row of mpc.gen."
-        raise refusal(source, problem, "Correct it, or remove it.")
+    fuels, codes = (_labels(data, name, source) if generators else [] for name in LABELS)
     powerless = [each for each in generators if each.of["PMAX"] <= 0]
     if loads := {each.name: -each.of["PMIN"] for each in powerless if each.of["PMIN"] < 0}:
         names = some("dispatchable load", loads, sum(loads.values()))
@@ -168,6 +188,17 @@ def _units(
             problem = f"The generator '{each.name}' has a PMAX of {each.of['PMAX']:g}."
             state.fault(f"{source}, row {each.row}", problem, "Give its capacity in MW.")
         cells: dict[str, Cell] = {"unit": each.name, "capacity_mw": each.of["PMAX"]}
-        fuel = {"type": data.fuels[each.place]} if data.fuels else {}
-        rows.append(Row(source, each.row, {**cells, "bus": each.buses[0], **fuel}))
+        kind = unit_type(fuels[each.place], codes[each.place], each.of["PMAX"], each.of["PMIN"])
+        typed = {"type": kind} if kind else {}
+        rows.append(Row(source, each.row, {**cells, "bus": each.buses[0], **typed}))
     return rows
+
+
+def _labels(data: CaseData, name: str, source: str) -> list[str]:
+    """One for each row of mpc.gen."""
+    count = len(data.matrices["gen"].rows)
+    labels = data.labels.get(name) or [""] * count
+    if len(labels) != count:
+        problem = f"mpc.{name} has {len(labels)} names, and not one for each row of mpc.gen."
+        raise refusal(source, problem, "Correct it, or remove it.")
+    return labels

@@ -18,6 +18,7 @@ READ = {
     "branch": ("F_BUS", "T_BUS", "BR_X", "RATE_A", "TAP", "SHIFT", "BR_STATUS"),
     "dcline": ("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX"),
 }
+LABELS = ("genfuel", "gentype")
 
 
 class Matrix(NamedTuple):
@@ -28,8 +29,12 @@ class Matrix(NamedTuple):
 
 
 class CaseData(NamedTuple):
-    """`fields` names everything that the case sets, whether or not it is read."""
+    """`fields` names everything that the case sets, whether or not it is read.
+
+    `labels` has those of `LABELS` that it sets, and `base_mva` is NaN if its value is not known.
+    """
 
     matrices: dict[str, Matrix]
-    fuels: list[str]
+    labels: dict[str, list[str]]
+    base_mva: float
     fields: list[str]

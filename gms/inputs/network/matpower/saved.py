@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.network.matpower.matrices import COLUMNS, CaseData, Matrix
+from gms.inputs.network.matpower.matrices import COLUMNS, LABELS, CaseData, Matrix
 
 
 def read_saved(content: bytes, source: str) -> CaseData:
@@ -21,7 +21,10 @@ def read_saved(content: bytes, source: str) -> CaseData:
         arrays = {
             name: np.array(fields[name], float, ndmin=2) for name in COLUMNS if name in fields
         }
-        fuels = [str(fuel) for fuel in np.ravel(fields.get("genfuel", []))]
+        labels = {
+            name: [str(text).strip() for text in np.ravel(fields.get(name, []))] for name in LABELS
+        }
+        base_mva = float(fields.get("baseMVA", np.nan))
     except (
         *(MatReadError, NotImplementedError, zlib.error),
         *(OSError, ValueError, TypeError, LookupError),
@@ -35,4 +38,5 @@ def read_saved(content: bytes, source: str) -> CaseData:
         for name, values in arrays.items()
         if values.size
     }
-    return CaseData(matrices, fuels, [name for name in fields if not name.startswith("_")])
+    names = [name for name in fields if not name.startswith("_")]
+    return CaseData(matrices, labels, base_mva, names)

@@ -11,7 +11,7 @@ import numpy as np
 
 from gms.errors import InputError, refusal
 from gms.inputs.network.matpower.arithmetic import value_of
-from gms.inputs.network.matpower.matrices import COLUMNS, READ, CaseData, Matrix
+from gms.inputs.network.matpower.matrices import COLUMNS, LABELS, READ, CaseData, Matrix
 from gms.inputs.network.matpower.statements import Statement, line_breaks, statements
 from gms.inputs.reading_state import ReadingState
 from gms.words import quoted
@@ -22,6 +22,7 @@ _LAST = ("return", "end", "endfunction")
 _OPENS_BLOCK = re.compile(r"(if|for|while|switch|try)\b")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*([({][^=]*)?=(?!=)(.*)", re.DOTALL)
 _WHOLE_COLUMNS = r"\(\s*:\s*,\s*(\w+|\[[\w\s,]+\])\s*\)"
+_QUOTED = r"""['"]([^'"]*)['"]"""
 _ROW = re.compile(r"[^;\n]+")
 _NUMBER_OF_COLUMN = {
     name: float(number)
@@ -46,7 +47,8 @@ def read_script(text: str, source: str, state: ReadingState) -> CaseData:
         elif not _IDLE.fullmatch(statement.text):
             script.take(statement)
     matrices = {name.removeprefix(script.prefix): each for name, each in script.matrices.items()}
-    return CaseData(matrices, script.fuels, list(dict.fromkeys(script.fields)))
+    base_mva = script.names.get(f"{script.prefix}baseMVA", math.nan)
+    return CaseData(matrices, script.labels, base_mva, list(dict.fromkeys(script.fields)))
 
 
 class _Script:
@@ -56,7 +58,7 @@ class _Script:
         self.source, self.state, self.prefix = source, state, "mpc."
         self.names = _NUMBER_OF_COLUMN | {"Inf": math.inf, "pi": math.pi}
         self.matrices: dict[str, Matrix] = {}
-        self.fuels: list[str] = []
+        self.labels: dict[str, list[str]] = {}
         self.fields: list[str] = []
 
     def value(self, text: str) -> float:
@@ -83,14 +85,16 @@ class _Script:
             self._scale(statement, field, index.strip(), right)
         elif field in COLUMNS:
             self.matrices[target] = self._matrix(statement, target)
-        elif field == "genfuel":
-            if index or not right.startswith("{"):
+        elif field in LABELS:
+            if index or not right.startswith(("{", "[")):
                 raise self._is_code(statement)
-            self.fuels = re.findall(r"""['"]([^'"]*)['"]""", right)
+            self.labels[field] = [text.strip() for text in re.findall(_QUOTED, right)]
         else:
             self.names[target] = math.nan if index else self.value(right)
 
     def _matrix(self, statement: Statement, name: str) -> Matrix:
+        if re.fullmatch(r"[^=]*=\s*zeros\(\s*0\s*,\s*\d+\s*\)", statement.text):
+            return Matrix(np.empty((0, 0)), [])
         body = re.fullmatch(r"[^=]*=\s*\[([^\[\]]*)\]", statement.text)
         if body is None:
             raise self._is_code(statement)

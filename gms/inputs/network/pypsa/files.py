@@ -30,11 +30,14 @@ _EXPORT = "Export the network again, to an empty folder."
 
 
 def read_csv(
-    path: Path, state: ReadingState, is_series: Callable[[str], bool] | None = None
+    path: Path,
+    state: ReadingState,
+    is_series: Callable[[str], bool] | None = None,
+    header_rows: int = 1,
 ) -> Table:
     """Every row under the header is data: a component may be called `Total`, or `#1`.
 
-    In a file of time series, `is_series` knows the headers.
+    In a file of time series, `is_series` knows the headers. Those of several rows are joined.
     """
     source, content = str(path), read_bytes(path)
     state.hashes[path] = hashlib.sha256(content).hexdigest()
@@ -54,8 +57,10 @@ def read_csv(
     if above:
         state.note(source, f"the header is in row {grid.row_numbers[filled[above]]}")
     filled = filled[above:]
-    header, *rows = (grid.rows[at] for at in filled)
-    numbers = [grid.row_numbers[at] for at in filled[1:]]
+    heads = zip(*(grid.rows[at] for at in filled[:header_rows]), strict=False)
+    header = [" ".join(map(cell_text, cells)).strip() for cells in heads]
+    rows = [grid.rows[at] for at in filled[header_rows:]]
+    numbers = [grid.row_numbers[at] for at in filled[header_rows:]]
     for row, number in zip(rows, numbers, strict=True):
         if len(row) < len(header) or not is_blank(row[len(header) :]):
             problem = f"The row has {len(row)} cells, but the header has {len(header)}."
@@ -63,7 +68,7 @@ def read_csv(
             raise refusal(f"{source}, row {number}", problem, mend)
     columns = list(zip(*rows, strict=False)) or [()] * len(header)
     used = [at for at, name in enumerate(header) if name or any(columns[at])]
-    headers = [" ".join(cell_text(header[at]).split()) for at in used]
+    headers = [" ".join(header[at].split()) for at in used]
     if len(set(headers)) < len(headers):
         twice = next(name for name in headers if headers.count(name) > 1)
         raise refusal(source, f"Two columns are called {quoted(twice)}.", "Keep one.")
@@ -116,6 +121,9 @@ class Components:
     def has(self, attribute: str) -> bool:
         return attribute in self._columns
 
+    def is_ignored(self, attribute: str) -> bool:
+        return is_ignored(attribute, self._state)
+
     def attributes(self, pattern: str) -> list[str]:
         return sorted(key for key in self._columns if re.fullmatch(pattern, key))
 
@@ -132,7 +140,8 @@ class Components:
             if math.isinf(values[row]):
                 problem = f"{self.table.shown(row, column)} is not finite."
                 raise refusal(self.table.where(row), problem, "Give a number.")
-        if blank := self.named(row for row in self.rows if math.isnan(values[row])):
+        blank = self.named(row for row in self.rows if math.isnan(values[row]))
+        if blank and not math.isnan(default):
             text = f"no {attribute} for {listed(blank, 2)}, so it has PyPSA's default, {default:g}"
             self._state.warn(self.source, text)
         return np.where(np.isnan(values), default, values)

@@ -12,6 +12,7 @@ from gms.inputs.network.converted import Converted, Power, Row, some, supply_uni
 from gms.inputs.network.pypsa.assets import in_service, nominal_mw
 from gms.inputs.network.pypsa.branches import line_rows, transformer_rows
 from gms.inputs.network.pypsa.files import Components
+from gms.inputs.network.pypsa.fuel import filled_from, fuelled_mw, stocked_buses
 from gms.inputs.network.pypsa.generators import read_generators
 from gms.inputs.network.pypsa.links import lines_and_units, read_links
 from gms.inputs.network.pypsa.snapshots import Snapshots
@@ -23,7 +24,8 @@ from gms.model import Unit
 from gms.words import listed
 
 _ELECTRIC = re.compile(r"(?i)(hv)?[ad]c|(low|medium|high) voltage|el|elec\w*|power")
-_KINDS = ("generators", "loads", "lines", "transformers", "links", "processes")
+_KINDS = ("generators", "loads", "shunt_impedances", "lines", "transformers", "links", "processes")
+_STORAGE = ("storage_units", "stores")
 _WORD_OF_KIND = {"lines": "Line", "transformers": "Transformer", "links": "Link"}
 _WITHOUT_DATA = ("network", "carriers", "sub_networks", "shapes", "investment_periods")
 
@@ -33,14 +35,16 @@ def read_pypsa(folder: Path, wants_load: bool, state: ReadingState) -> Converted
         mend = "Give a folder that PyPSA's export_to_csv_folder wrote, or a MATPOWER case."
         raise refusal(str(folder), "There is no buses.csv.", mend)
     buses, snapshots = Components(folder, "buses", state), Snapshots(folder, state)
-    of = {kind: in_service(folder, kind, snapshots, state) for kind in _KINDS}
+    of = {kind: in_service(folder, kind, snapshots, state) for kind in (*_KINDS, *_STORAGE)}
     electric = _electric(buses, [of["lines"], of["transformers"]], state)
     generators = read_generators(of["generators"], buses, electric, snapshots, state)
     links = [
         link for k in ("links", "processes") for link in read_links(of[k], buses, snapshots, state)
     ]
-    fuelled = {bus for bus in of["generators"].texts("bus") if bus not in electric}
-    link_rows, plants = lines_and_units(links, electric, fuelled, state)
+    stored, stores = filled_from(electric, links), of["stores"]
+    fuel_mw = generators.fuel_mw | dict.fromkeys(stocked_buses(stores, buses, stored), np.inf)
+    most_mw = fuelled_mw(links, electric, fuel_mw)
+    link_rows, plants = lines_and_units(links, most_mw, electric, stored, state)
     lines = [
         *line_rows(of["lines"], buses, snapshots, state),
         *transformer_rows(of["transformers"], buses, snapshots, state),
@@ -56,6 +60,7 @@ def read_pypsa(folder: Path, wants_load: bool, state: ReadingState) -> Converted
         _with_distinct_names(lines, "line", [*generators.units, *plants]),
         [*generators.units, *_with_distinct_names(plants, "unit", generators.units)],
         [*generators.supply, *supply],
+        _shunts(of["shunt_impedances"], buses, electric),
         delimiter=of["generators"].table.delimiter,
     )
     if wants_load and load_mw and len(snapshots) > 1:
@@ -64,7 +69,10 @@ def read_pypsa(folder: Path, wants_load: bool, state: ReadingState) -> Converted
         source = str(folder / "generators-p_max_pu.csv")
         units = frozenset(name.casefold() for name in generators.profiled)
         converted.output = _power(source, generators.output_mw, snapshots)._replace(units=units)
-    _warn_of_storage(folder, snapshots, state)
+    shares = {str(u.cells["unit"]): u.available for u in converted.units if u.available is not None}
+    if shares:
+        converted.available = _power(str(folder.resolve()), shares, snapshots)
+    _warn_of_storage([of.pop(kind) for kind in _STORAGE], state)
     _note_the_rest(folder, [buses, *of.values()], state)
     return converted
 
@@ -112,6 +120,16 @@ def _loads(
     return load_mw, supply
 
 
+def _shunts(shunts: Components, buses: Components, electric: Collection[str]) -> dict[str, float]:
+    """The MW that they draw at each bus, at its nominal voltage."""
+    at_bus, kv = shunts.buses("bus", buses), buses.numbers("v_nom", 1)
+    siemens, mw = -shunts.numbers("sign", -1) * shunts.numbers("g", 0), dict[str, float]()
+    for row in shunts.rows:
+        if siemens[row] and (bus := at_bus[row]) in electric:
+            mw[bus] = mw.get(bus, 0) + float(siemens[row] * kv[buses.row_of[bus]] ** 2)
+    return mw
+
+
 def _power(source: str, mw: Mapping[str, Floats], snapshots: Snapshots) -> Power:
     check_count(
         "values by bus and snapshot", len(mw) * len(snapshots), MAX_LOCAL_LOAD_CELLS, source
@@ -132,13 +150,12 @@ def _with_distinct_names(rows: Sequence[Row], key: str, units: Sequence[Row]) ->
     return [renamed(row) if uses[str(row.cells[key]).casefold()] > 1 else row for row in rows]
 
 
-def _warn_of_storage(folder: Path, snapshots: Snapshots, state: ReadingState) -> None:
-    for kind in ("storage_units", "stores"):
-        if (storage := in_service(folder, kind, snapshots, state)).rows:
-            mw = nominal_mw(storage, "p_nom", state.aside())[storage.rows].sum()
-            names = some(kind[:-1].replace("_", " "), storage.named(storage.rows), mw)
-            advice = "give as a generator any that you count as firm"
-            state.warn(storage.source, f"left out {names}, so the risk is overstated; {advice}")
+def _warn_of_storage(tables: Sequence[Components], state: ReadingState) -> None:
+    for storage in (each for each in tables if each.rows):
+        mw = nominal_mw(storage, "p_nom", state.aside())[storage.rows].sum()
+        names = some(storage.kind[:-1].replace("_", " "), storage.named(storage.rows), mw)
+        advice = "give as a generator any that you count as firm"
+        state.warn(storage.source, f"left out {names}, so the risk is overstated; {advice}")
 
 
 def _note_the_rest(folder: Path, tables: Sequence[Components], state: ReadingState) -> None:

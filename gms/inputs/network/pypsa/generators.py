@@ -9,14 +9,14 @@ import numpy as np
 
 from gms.errors import refusal
 from gms.inputs.network.converted import Row, some, supply_unit
-from gms.inputs.network.pypsa.assets import nominal_mw, outage_cells, times
+from gms.inputs.network.pypsa.assets import in_modules, nominal_mw, outage_cells, times
 from gms.inputs.network.pypsa.files import Components
 from gms.inputs.network.pypsa.snapshots import Snapshots
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import Cell
 from gms.inputs.tables.headers import parse_header
-from gms.inputs.tables.plant_kinds import FIRM_KIND, variable_kind
+from gms.inputs.tables.plant_kinds import FIRM_KIND, HYDRO, variable_kind
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.limits import MAX_MW
@@ -40,12 +40,16 @@ _WARNINGS = ("dear", "unscheduled", "sink", "limited")
 
 
 class Generators(NamedTuple):
-    """`output_mw` is by bus, and is that of the generators called `profiled`."""
+    """`output_mw` is by bus, and is that of the generators called `profiled`.
+
+    `fuel_mw` is what they can always supply, at each bus of another carrier.
+    """
 
     units: list[Row]
     supply: list[Unit]
     output_mw: dict[str, Floats]
     profiled: list[str]
+    fuel_mw: dict[str, float]
 
 
 def read_generators(
@@ -62,17 +66,25 @@ def read_generators(
     highs = snapshots.values(generators, "p_max_pu", 1)
     lows = snapshots.values(generators, "p_min_pu", 0)
     energy_limits = generators.numbers("e_sum_max", np.inf, may_be_infinite=True)
-    shedding, own_cells = _shedding(generators, carriers, signs), outage_cells(generators, state)
-    found, said = Generators([], [], {}, []), defaultdict[str, dict[str, float]](dict)
+    is_extendable = generators.switches("p_nom_extendable", False)
+    largest_mw = generators.numbers("p_nom_max", np.inf, may_be_infinite=True)
+    shedding, modules = _shedding(generators, carriers, signs), in_modules(generators, mw, state)
+    own_cells = outage_cells(generators, snapshots, state)
+    found, said = Generators([], [], {}, [], {}), defaultdict[str, dict[str, float]](dict)
     insisted = {name.casefold() for name in state.options.firm}
     for row in generators.rows:
         name, bus, carrier = generators.names[row], at_bus[row], carriers[row]
         shares = np.maximum(signs[row] * (highs if signs[row] > 0 else lows)[row], 0)
-        most_mw = times(mw[row], shares.max())
+        shares = shares * (energy_limits[row] > 0)
+        most_mw, own = times(mw[row], shares.max()), own_cells(row)
         is_firm = insisted & {name.casefold(), carrier.casefold(), variable_kind(carrier)}
         state.used_options |= {("firm", each) for each in is_firm}
         if bus not in electric:
             said["apart"][name] = 0
+            if row not in shedding or is_firm:
+                # An optimised supply of fuel is only as large as its use, and more could be had.
+                fuel_mw = times((largest_mw if is_extendable[row] else mw)[row], shares.min())
+                found.fuel_mw[bus] = found.fuel_mw.get(bus, 0) + fuel_mw
         elif row in shedding and not is_firm:
             said[shedding[row]][name] = 0
         elif not most_mw:
@@ -82,18 +94,27 @@ def read_generators(
             problem = f"{quoted(name)} has {most_mw:g} MW."
             mend = "Give its capacity, or the carrier 'load shedding' if it stands for shed load."
             raise refusal(generators.table.where(row), problem, mend)
-        elif len(shares) > 1 and not is_firm:
+        elif (
+            len(shares) > 1
+            and not is_firm
+            and not (_is_plant(carrier or name, own) and snapshots.is_steady_by_day(shares))
+        ):
             found.output_mw[bus] = found.output_mw.get(bus, 0) + mw[row] * shares
             found.profiled.append(name)
             said["profile"][name] = most_mw
-            if not variable_kind(carrier) and any(own_cells(row).values()):
+            if _has_outages(own) or _is_plant(carrier or name, own):
                 said["unscheduled"][name] = 0
         elif variable_kind(carrier) in ("wind", "solar") and shares[0] < 1 and not is_firm:
             found.supply.append(supply_unit(name, bus, most_mw))
+            if _has_outages(own):
+                said["unscheduled"][name] = 0
         else:
             cells: dict[str, Cell] = {"unit": name, "capacity_mw": most_mw, "bus": bus}
             kind = {"type": carrier} if carrier else {}
-            found.units.append(generators.row(row, {**cells, **kind, **own_cells(row)}))
+            unit = generators.row(row, {**cells, **kind, **own})
+            if len(shares) > 1 and not is_firm:
+                unit = unit._replace(available=shares / shares.max())
+            found.units.extend(modules(row, unit))
             if energy_limits[row] < np.inf:
                 said["limited"][name] = most_mw
     for what, sizes_mw in said.items():
@@ -102,6 +123,17 @@ def read_generators(
             generators.source, _SAID[what].format(names)
         )
     return found
+
+
+def _has_outages(cells: dict[str, Cell]) -> bool:
+    return any(cell not in ("", "0", "0.0") for cell in cells.values())
+
+
+def _is_plant(label: str, cells: dict[str, Cell]) -> bool:
+    """Whether a `p_max_pu` that changes is its rating, as against what the weather gives it."""
+    words = parse_header(label)
+    is_fuelled = words.says(FIRM_KIND) and not words.says(HYDRO)
+    return not variable_kind(label) and (is_fuelled or _has_outages(cells))
 
 
 def _shedding(generators: Components, carriers: list[str], signs: Floats) -> dict[int, str]:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,11 @@ from gms.errors import refusal, suggest
 from gms.inputs.network.pypsa.files import Components, numbers_of, read_csv
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.dates import HOUR
+from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table
+from gms.inputs.time.day_numbers import Ints
 from gms.inputs.time.stamps import Stamps, read_stamps
 from gms.inputs.time.time_columns import find_time_columns
 from gms.inputs.time.timeline import Timeline, check_horizon, make_timeline
@@ -71,24 +73,44 @@ class Snapshots:
                 values[of.row_of[name]] = own if np.ptp(own) else own[:1]
         return values
 
+    def hours_of(self, duration: float) -> float:
+        """PyPSA counts a duration in weightings, so 3 is three days of daily snapshots of weight 1.
+
+        One that is longer than all the snapshots together can only be in hours.
+        """
+        hours = self._weightings
+        if len(self) == 1 or np.ptp(hours) or duration > hours.sum():
+            return duration
+        if hours.sum() <= 24 and self._step_hours < 24 and not self._steps.dated:
+            advice = f"to make each snapshot a day, give {setting('step_minutes', '1440')}"
+            text = f"all the snapshots lie within one day, which is the shortest outage; {advice}"
+            self._state.warn(self._table.source, text)
+        if self._step_hours != hours[0]:
+            text = f"a maintenance_duration of {hours[0]:g} is one snapshot, as in PyPSA"
+            self._state.note(self._table.source, f"{text}, and so {self._step_hours:g} hours")
+        return duration * self._step_hours / hours[0]
+
+    def is_steady_by_day(self, shares: Floats) -> bool:
+        """Whether the lowest value of each day keeps at least half of the sum."""
+        steps = self._steps
+        values = shares[steps.values[:, 0].astype(int)]
+        firsts = np.flatnonzero(np.diff(steps.wall // DAY, prepend=-np.inf))
+        lengths = np.diff(firsts, append=len(values))
+        return bool(np.minimum.reduceat(values, firsts) @ lengths >= values.sum() / 2)
+
     def timeline(self, values: Floats) -> Timeline:
         """`values` has a row for each snapshot."""
-        state, source = self._state, self._table.source
-        hours = np.ones(len(self))
-        if (column := self._column(_WEIGHT_HEADERS)) is not None:
-            hours = numbers_of(self._table, column, state)[self._rows]
-        for at in np.flatnonzero(~((hours > 0) & (hours < 1e6)))[:1]:
-            problem = f"The snapshot has a weighting of {hours[at]:g}."
-            raise refusal(self._table.where(self._rows[at]), problem, _IN_ORDER)
-        weights_s = np.maximum(np.rint(hours * HOUR), 1).astype(np.int64)
-        stamps = self._stamps(weights_s)
+        state, source, hours = self._state, self._table.source, self._weightings
+        stamps, weights_s = self._stamps()
         gaps_s = np.diff(stamps.less_offset())
         if not np.ptp(weights_s):
             timeline = make_timeline(stamps, values, source, state)
             if stamps.dated and weights_s[0] != np.median(timeline.duration_s):
                 text = f"the weighting of {hours[0]:g} is not used: each snapshot lasts to the next"
                 (state.note if hours[0] == 1 else state.warn)(source, text)
-            return timeline
+            lengths_s = set(timeline.duration_s.tolist())
+            is_plain = max(lengths_s) < DAY or lengths_s in ({DAY}, {7 * DAY})
+            return timeline if is_plain else _by_the_hour(timeline)
         for at in np.flatnonzero(np.abs(gaps_s - weights_s[:-1]) > 1)[:1]:
             problem = (
                 f"The snapshot stands for {hours[at]:g} hours, but the next comes after "
@@ -98,15 +120,39 @@ class Snapshots:
             raise refusal(self._table.where(self._rows[at]), problem, mend)
         check_horizon(stamps, source, state)
         state.note(source, "each snapshot lasts as many hours as its weighting")
-        return _by_the_hour(stamps, np.append(gaps_s, weights_s[-1]), values)
+        duration_s, in_utc = np.append(gaps_s, weights_s[-1]), stamps.offset is not None
+        return _by_the_hour(
+            Timeline(stamps.wall, stamps.less_offset(), duration_s, values, stamps.dated, in_utc)
+        )
 
-    def _stamps(self, weights_s: np.ndarray) -> Stamps:
+    @cached_property
+    def _weightings(self) -> Floats:
+        hours = np.ones(len(self))
+        if (column := self._column(_WEIGHT_HEADERS)) is not None:
+            hours = numbers_of(self._table, column, self._state)[self._rows]
+        for at in np.flatnonzero(~((hours > 0) & (hours < 1e6)))[:1]:
+            problem = f"The snapshot has a weighting of {hours[at]:g}."
+            raise refusal(self._table.where(self._rows[at]), problem, _IN_ORDER)
+        return hours
+
+    @cached_property
+    def _step_hours(self) -> float:
+        return float(np.median(np.abs(np.diff(self._stamps()[0].less_offset())))) / HOUR
+
+    @cached_property
+    def _steps(self) -> Timeline:
+        """Its values are the snapshot of each step."""
+        return self.timeline(np.arange(len(self), dtype=float)[:, None])
+
+    def _stamps(self) -> tuple[Stamps, Ints]:
+        """When each snapshot starts, and the seconds that it stands for."""
+        weights_s = np.maximum(np.rint(self._weightings * HOUR), 1).astype(np.int64)
         times = [self._times[row] for row in self._rows]
         numbers = [self._table.row_numbers[row] for row in self._rows]
         if any(re.search(r"\d[-/.:]\w|\d \w", _plain(time)) for time in times):
             table = Table(self._table.source, ["time"], [times], numbers)
             stamps = read_stamps(table, find_time_columns(table, self._state), self._state)
-            return replace(stamps, marks=self._state.options.time_marks or "start")
+            return replace(stamps, marks=self._state.options.time_marks or "start"), weights_s
         if (minutes := self._state.options.step_minutes) is not None:
             self._state.used_options.add(("step_minutes", ""))
             weights_s[:] = round(60 * minutes)
@@ -115,7 +161,7 @@ class Snapshots:
             text = f"no dates, so a snapshot lasts as many hours as its weighting; {advice}"
             self._state.note(self._table.source, text)
         wall = np.cumsum(weights_s) - weights_s
-        return Stamps(wall, None, wall < 0, np.array(numbers), "start", dated=False)
+        return Stamps(wall, None, wall < 0, np.array(numbers), "start", dated=False), weights_s
 
     def _column(self, headers: tuple[str, ...]) -> int | None:
         return next((self._headers.index(h) for h in headers if h in self._headers), None)
@@ -159,12 +205,14 @@ def _plain(text: str) -> str:
         return text
 
 
-def _by_the_hour(stamps: Stamps, duration_s: np.ndarray, values: Floats) -> Timeline:
+def _by_the_hour(whole: Timeline) -> Timeline:
     """Segments are cut into hours, so that none reaches over the end of a day or a week."""
-    pieces = np.maximum(duration_s // HOUR, 1)
+    pieces = np.maximum(whole.duration_s // HOUR, 1)
     origin = np.repeat(np.arange(len(pieces)), pieces)
-    ahead = (np.arange(origin.size) - np.searchsorted(origin, origin)) * HOUR
-    elapsed = stamps.less_offset()[origin] + ahead
-    steps_s = np.diff(elapsed, append=stamps.less_offset()[-1] + duration_s[-1])
-    wall, in_utc = stamps.wall[origin] + ahead, stamps.offset is not None
-    return Timeline(wall, elapsed, steps_s, values[origin], stamps.dated, in_utc)
+    ahead, cut = (
+        (np.arange(origin.size) - np.searchsorted(origin, origin)) * HOUR,
+        whole.take(origin),
+    )
+    elapsed = cut.elapsed + ahead
+    steps_s = np.diff(elapsed, append=whole.elapsed[-1] + whole.duration_s[-1])
+    return replace(cut, wall=cut.wall + ahead, elapsed=elapsed, duration_s=steps_s)
