@@ -24,6 +24,7 @@ from gms.inputs.fleet.units_file import Fleet, make_fleet
 from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
 from gms.inputs.load.plants import Plants
+from gms.inputs.network.availability import with_availability
 from gms.inputs.network.foreign import with_network
 from gms.inputs.network.grid_tables import read_network
 from gms.inputs.network.load_places import check_load_places, places_of
@@ -144,7 +145,9 @@ def _read(
     """Each file is read as far as it can be, so that one run lists the faults of all."""
     options = state.options
     check_field_names(state)
-    units_path, load_paths, supply = with_network(units_path, load_paths, state)
+    units_path, load_paths, supply, shunt_mw, available = with_network(
+        units_path, load_paths, state
+    )
     register = fleet = net = network = bus_column = None
     with state.carrying_on():
         register = read_register(units_path, state)
@@ -153,7 +156,7 @@ def _read(
         if network is not None and register is not None:
             bus_column = find_bus_column(register, network, state)
     places = None if network is None else places_of(network, register, bus_column)
-    plants = replace(_plants(register), places=places)
+    plants = replace(_plants(register), places=places, shunt_mw=shunt_mw)
     with state.carrying_on():
         # Without the buses, columns that are named after them would raise needless questions.
         if network is not None or not state.options.lines:
@@ -166,6 +169,8 @@ def _read(
     with state.carrying_on():
         if register is not None:
             fleet = make_fleet(register, net.profiled if net else set(), horizon, state)
+            if net is not None:
+                fleet = with_availability(fleet, available, net, state)
             if network is not None and bus_column is not None:
                 fleet = with_buses(fleet, bus_column, network, state)
         if fleet is not None and (network is not None or not state.options.lines):

@@ -1,10 +1,12 @@
 """What is done to the load before profiles come off it: its scale, its start, and its checks."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
+from gms.inputs.load.places import Place
 from gms.inputs.load.series import Series
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.time.day_numbers import moment
@@ -23,6 +25,18 @@ def scaled(series: Series, state: ReadingState) -> Series:
     mw = np.round(series.mw * scale, 9)
     local = {place: np.round(part * scale, 9) for place, part in series.local.items()}
     return replace(series, mw=mw, sigma_mw=sigma_mw, local=local, unit_is_stated=True)
+
+
+def with_shunts(series: Series, shunt_mw: Mapping[Place, float]) -> Series:
+    """The network's own steady draw is added where it is. On one node, its place is `Place()`."""
+    if not shunt_mw:
+        return series
+    local = dict(series.local)
+    if Place() not in shunt_mw:
+        local = local or {Place(): series.mw}
+        for place, mw in shunt_mw.items():
+            local[place] = np.round(local.get(place, np.zeros_like(series.mw)) + mw, 9)
+    return replace(series, mw=np.round(series.mw + sum(shunt_mw.values()), 9), local=local)
 
 
 def in_season(first: date, second: date) -> bool:

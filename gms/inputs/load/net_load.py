@@ -13,6 +13,7 @@ from gms.inputs.load.gross_load import (
     on_start_date,
     scaled,
     warn_of_odd_values,
+    with_shunts,
 )
 from gms.inputs.load.joined import MAX_LOAD_FILES, join_in_time
 from gms.inputs.load.peaks import days_of, load_by_day, load_by_week, note_part_periods, with_peaks
@@ -71,7 +72,7 @@ def read_net_load(paths: Sequence[Path], plants: Plants, state: ReadingState) ->
     if state.options.weather_years:
         state.raise_faults()
         gross = gross_years(gross, profiles, state)
-        years = net_years(gross, profiles, state)
+        years = net_years([with_shunts(year, plants.shunt_mw) for year in gross], profiles, state)
         shorten_account([*paths, *map(Path, state.options.subtract)], state)
     else:
         outputs = []
@@ -79,7 +80,7 @@ def read_net_load(paths: Sequence[Path], plants: Plants, state: ReadingState) ->
             with state.carrying_on():
                 outputs.append(output_at_steps(profile, gross[0], state))
         state.raise_faults()
-        years = [gross[0].less([profile for (profile,) in profiles], outputs)]
+        years = [with_shunts(gross[0], plants.shunt_mw).less([p for (p,) in profiles], outputs)]
     note_part_periods(years[0], state)
     highest = max(gross, key=lambda year: year.mw.max())
     return NetLoad(_as_load(years, load_by_week), years[0].start_date, highest, profiled, years)

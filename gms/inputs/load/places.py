@@ -11,7 +11,7 @@ from gms.inputs.tables.place_names import PlaceNames
 from gms.model import Bus
 
 _BUS_WORDS = vocabulary("bus node substation")
-_AREA_WORDS = vocabulary("area zone region")
+_AREA_WORDS = vocabulary("area zone region z")
 _NOUNS = _BUS_WORDS | _AREA_WORDS
 # `North total` may be a subtotal beside its parts; `D` and `H` are more likely names than units.
 _FILLERS = PLAIN_WORDS - vocabulary("d h all system rto")

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from gms.inputs.load.places import Places
+from gms.inputs.load.places import Place, Places
 
 
 @dataclass(frozen=True)
@@ -11,7 +11,7 @@ class Plants:
     """Names are in lower case. `idle` are the units that do not run, or were not chosen.
 
     `firm_types` has the words of the firm units' types, or is None if the fleet gives no types.
-    `places` are those of the network, if there is one.
+    `places` are those of the network, if there is one, and `shunt_mw` is what it draws itself.
     """
 
     capacity_mw: dict[str, float] = field(default_factory=dict)
@@ -20,6 +20,7 @@ class Plants:
     firm_types: str | None = None
     is_unread: bool = False
     places: Places | None = None
+    shunt_mw: dict[Place, float] = field(default_factory=dict)
 
     def named(self, header: str) -> str | None:
         """The unit that a column such as `Hill wind (MW)` is named after."""
