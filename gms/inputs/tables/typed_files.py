@@ -20,20 +20,24 @@ def workbook_grids(content: bytes, source: str) -> Iterator[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        marks, hides_errors = inspect_workbook(content, source)
+        marks, hides_errors, ods_tall_cells = inspect_workbook(content, source)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         cells = 0
         for about in workbook.sheets_metadata:
             if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible:
-                sheet = workbook.get_sheet_by_name(about.name)
+                sheet = workbook.get_sheet_by_name(about.name, load_merged_cells=not ods_tall_cells)
                 cells += sheet.height * sheet.width
                 check_size(source, sheet.height, cells)
                 values = sheet.to_python(skip_empty_area=False) if sheet.height else []
                 rows = [[_cell(value) for value in row] for row in values]
                 _apply_marks(rows, marks.get(about.name, {}))
+                if ods_tall_cells:
+                    merged = ods_tall_cells.get(about.name, [])
+                else:
+                    merged = [(top, end, at) for (top, at), (end, _) in sheet.merged_cell_ranges]
                 tall = [
                     (first, last, column)
-                    for (first, column), (last, _) in sheet.merged_cell_ranges or ()
+                    for first, last, column in merged
                     if first < min(last, len(values)) and column < len(values[first])
                 ]
                 yield Grid(rows, range(1, len(rows) + 1), about.name, "", hides_errors, tall)

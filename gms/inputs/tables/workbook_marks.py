@@ -1,7 +1,7 @@
 """What a workbook knows and calamine does not pass on, and its size before it is unpacked.
 
 Calamine gives an error or an uncalculated formula as an empty cell, which would mean "no
-maintenance", and 5% as a bare 0.05.
+maintenance", and 5% as a bare 0.05. It knows nothing of the merged cells of an ods file.
 """
 
 import io
@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from itertools import product
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 from gms.errors import refusal
@@ -19,6 +20,9 @@ UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ElementTre
 
 Marks = dict[tuple[int, int], str]
 """By row and column, from 0: '%' for a percentage, or the text of a cell that has no value."""
+
+TallCells = list[tuple[int, int, int]]
+"""The first row, last row and column of each merged cell, from 0."""
 
 _Placed = tuple[ElementTree.Element, range]
 
@@ -33,10 +37,18 @@ _STYLE = re.compile(rb'\bs="(\d+)"')
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 
 
-def inspect_workbook(content: bytes, source: str) -> tuple[dict[str, Marks], bool]:
-    """The marks of each sheet, and whether a cell without a value may have escaped them."""
+class Inspection(NamedTuple):
+    """By sheet. With `hides_errors`, a cell without a value may have escaped the marks."""
+
+    marks: dict[str, Marks]
+    hides_errors: bool
+    ods_tall_cells: dict[str, TallCells] | None = None
+
+
+def inspect_workbook(content: bytes, source: str) -> Inspection:
     if not content.startswith(b"PK"):
-        return _xls_marks(content), True  # There an uncalculated formula is an empty text.
+        # There an uncalculated formula is an empty text.
+        return Inspection(_xls_marks(content), hides_errors=True)
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_unpacked(source, sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():
@@ -45,7 +57,7 @@ def inspect_workbook(content: bytes, source: str) -> tuple[dict[str, Marks], boo
                 while stream.read(1 << 20):
                     pass
         if "content.xml" in archive.namelist():
-            return _ods_marks(archive, source), False
+            return _inspect_ods(archive, source)
         # Libraries that cannot calculate store 0 or nothing, and ask the spreadsheet to do it.
         settings = _elements(archive, "xl/workbook.xml", "calcPr")
         is_stale = any(each.get("fullCalcOnLoad") in ("1", "true") for each in settings)
@@ -59,7 +71,7 @@ def inspect_workbook(content: bytes, source: str) -> tuple[dict[str, Marks], boo
                 xml = archive.read(name)
                 marks[sheet.get("name", "")] = _scan(xml, percent_styles, is_stale, source)
                 is_unsure |= bool(_UNPLACED_CELL.search(xml, 0, 100_000))
-    return marks, is_unsure or not marks
+    return Inspection(marks, hides_errors=is_unsure or not marks)
 
 
 def _xls_marks(content: bytes) -> dict[str, Marks]:
@@ -86,25 +98,33 @@ def _xls_marks(content: bytes) -> dict[str, Marks]:
     return marks
 
 
-def _ods_marks(archive: zipfile.ZipFile, source: str) -> dict[str, Marks]:
+def _inspect_ods(archive: zipfile.ZipFile, source: str) -> Inspection:
+    def count(part: ElementTree.Element, what: str) -> int:
+        written = part.get(f"{_ODS_TABLE}number-{what}", "1")
+        return int(written) if written.isdecimal() else 1
+
     def places(parts: Iterable[ElementTree.Element], what: str) -> Iterator[_Placed]:
         """Equal rows or cells in a run are written once, with their count."""
         first = 0
         for part in parts:
-            repeats = part.get(f"{_ODS_TABLE}number-{what}-repeated", "1")
-            span = range(first, first + (int(repeats) if repeats.isdecimal() else 1))
+            span = range(first, first + count(part, f"{what}-repeated"))
             yield part, span
             first = span.stop
 
     marks: dict[str, Marks] = {}
+    merges: dict[str, TallCells] = {}
     for sheet in _elements(archive, "content.xml", "table"):
-        found = marks[sheet.get(f"{_ODS_TABLE}name", "")] = {}
+        name = sheet.get(f"{_ODS_TABLE}name", "")
+        marks[name], merges[name] = {}, []
         for row, rows in places(sheet.iter(f"{_ODS_TABLE}table-row"), "rows"):
             for cell, columns in places(row, "columns"):
                 if mark := _ods_mark(cell):
                     check_size(source, rows.stop, rows.stop * columns.stop)
-                    found |= dict.fromkeys(product(rows, columns), mark)
-    return marks
+                    marks[name] |= dict.fromkeys(product(rows, columns), mark)
+                if (height := count(cell, "rows-spanned")) > 1:
+                    check_size(source, rows.stop, rows.stop * columns.stop)
+                    merges[name] += [(rows.start, rows.start + height - 1, at) for at in columns]
+    return Inspection(marks, hides_errors=False, ods_tall_cells=merges)
 
 
 def _ods_mark(cell: ElementTree.Element) -> str:

@@ -4,6 +4,7 @@ import io
 import zipfile
 
 import openpyxl
+import pandas as pd
 import pytest
 import xlwt
 
@@ -130,12 +131,12 @@ def test_a_zone_of_errors_is_not_dropped_from_the_sum(tmp_path):
     assert "'#REF!' under 'East'" in str(question(tmp_path, load=load))
 
 
-def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
-    for row in (("unit", "MW", "fuel"), ("A", 1300, "coal"), ("B", 40, "wind"), ("C", 50)):
-        book.active.append(row)
-    book.active.merge_cells("C3:C4")
-    book.save(saved)
+@pytest.mark.parametrize("engine", ["openpyxl", "odf"])
+def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path, engine):
+    fleet = pd.DataFrame({"fuel": ["coal", "wind", "wind"], "unit": [*"ABC"], "MW": [1300, 40, 50]})
+    saved = io.BytesIO()
+    # pandas merges the equal labels of an index.
+    fleet.set_index(["fuel", "unit"]).to_excel(saved, engine=engine, startrow=1, startcol=2)
     assert read_fleet(tmp_path, saved.getvalue()).case.installed_mw == 1300
 
 
