@@ -34,10 +34,11 @@ def serve(
     schedules = schedules or default_schedules(store_path)
     deployments = deployments or read_schedules(schedules)
 
+    folder = ServerFolder(store_path)
     with (
         ending_cleanly(stopping_is_success=True),
-        ServerFolder(store_path).sole_scheduler(),
-        own_server(store_path, port) as ui_url,
+        folder.sole_scheduler(),
+        own_server(store_path, port) as link,
     ):
         from gms_flows.serve.serving import serve_deployments
 
@@ -45,7 +46,9 @@ def serve(
             say(f"Deployments, from {schedules}:")
             for name, deployment in deployments.items():
                 say(f"  {name}: {deployment.study}, {deployment.when}")
-            print(f"The Prefect UI is at {ui_url}", flush=True)
+            if folder.secret():
+                say(f"The server's password, for your other programs, is in {folder.secret_file}.")
+            print(f"The Prefect UI is at {link}", flush=True)
             say("Press Ctrl-C to stop.")
 
         serve_deployments(deployments, store_path, ready)

@@ -36,9 +36,10 @@ def dask_pool(address: str, workers: int | None) -> Iterator[Pool]:
     # Dask logs a traceback for each lost worker or closed connection; the run reports what matters.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
-        if address == "local":
-            address = stack.enter_context(_local_cluster(workers or usable_cores()))
-        options = {"timeout": CONNECT_DEADLINE_S}
+        options: dict[str, Any] = {"timeout": CONNECT_DEADLINE_S}
+        if is_local := address == "local":
+            cluster = stack.enter_context(_local_cluster(workers or usable_cores()))
+            address, options["security"] = cluster.scheduler_address, cluster.security
         runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs=options))
         try:
             client = runner.client
@@ -50,9 +51,7 @@ def dask_pool(address: str, workers: int | None) -> Iterator[Pool]:
         _require_gms(client)
         description = f"the Dask cluster at {address}"
         slots = partial(_slots, client, address)
-        # Behind a tunnel, a distant scheduler has a loopback address here, but not for itself.
-        nearby = is_loopback(address) and is_loopback(client.scheduler_info()["address"])
-        if is_loopback(get_current_settings().api.url or "") and not nearby:
+        if is_loopback(get_current_settings().api.url or "") and not is_local:
             yield stack.enter_context(_relaying_pool(client, description, slots))
         else:
             submit = partial(_submit, runner)
@@ -69,7 +68,7 @@ def _submit(runner: DaskTaskRunner, batch: Batch) -> Submitted:
 
 @contextmanager
 def _relaying_pool(client: Client, description: str, slots: Callable[[], int]) -> Iterator[Pool]:
-    """Other machines cannot reach a server on loopback, so their tasks are recorded from here."""
+    """Records the tasks from here, so the cluster needs neither the server nor its secret."""
     interrupt = threading.Event()
 
     def submit(batch: Batch) -> Submitted:
@@ -103,21 +102,28 @@ def run_on_cluster(
 
 
 @contextmanager
-def _local_cluster(workers: int) -> Iterator[str]:
-    quiet = {"distributed.worker.profile.enabled": False, "logging.distributed": "critical"}
+def _local_cluster(workers: int) -> Iterator[LocalCluster]:
+    """Whoever connects can run code, so it takes a key that only this run has, and has no pages."""
+    quiet = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.scheduler.http.routes": [],
+        "distributed.worker.http.routes": [],
+        "logging.distributed": "critical",
+    }
     with (
         dask.config.set(quiet),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
             host=LOOPBACK,
+            security=True,
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0", "dashboard": False},
             silence_logs=logging.CRITICAL,
             preload=[__name__],
         ) as cluster,
     ):
-        yield cluster.scheduler_address
+        yield cluster
 
 
 def dask_setup(_worker: object) -> None:

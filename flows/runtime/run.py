@@ -14,7 +14,6 @@ import httpx
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Failed
-from prefect.utilities.urls import url_for
 
 from gms.errors import Fault, GmsError, InputError
 from gms.store import Store
@@ -26,6 +25,7 @@ from gms_flows.resuming import Incomplete, Stopped
 from gms_flows.runtime import launching
 from gms_flows.runtime.stopping import Stop, current_run
 from gms_flows.server import records
+from gms_flows.server.connection import run_link
 from gms_flows.server.contact import Contact
 from gms_flows.server.folder import ServerFolder
 from gms_flows.terminal import say
@@ -100,13 +100,14 @@ def open_run(store: str, execution: Execution) -> Iterator[Run]:
     """For the outermost flow, which then ends only once all its task runs are on record."""
     _require_lasting_path(store)
     run = Run(store, execution)
-    link = url_for("flow-run", UUID(flow_run.id))
+    link = run_link(UUID(flow_run.id))
     say(f"Watch this run at {link}" if link else f"Run {flow_run.id}")
     require_space(run.store.path)
     with run.stop.on_ctrl_c(), run.store.in_use():
         folder = ServerFolder(run.store.path)
-        records.mark_run(folder, UUID(flow_run.id))
-        records.close_abandoned_runs(folder)
+        if not folder.is_another_accounts():
+            records.mark_run(folder, UUID(flow_run.id))
+            records.close_abandoned_runs(folder)
         try:
             yield run
         except BaseException as error:

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,9 +17,12 @@ from gms.errors import Fault, InputError, suggest
 from gms.inputs.tables.toml_file import read_toml
 from gms.limits import MAX_WORKERS
 from gms.study.study_file import built_in_studies, read_study
+from gms_flows.privacy import is_private, make_private
 from gms_flows.runtime.dask_address import dask_faults
+from gms_flows.runtime.starting import SCHEDULES_FILE
 from gms_flows.serve.notifying import is_target
 from gms_flows.server.connection import quieten_prefect
+from gms_flows.terminal import say
 
 Count = Annotated[int, Field(ge=1)]
 YEAR_S = 366 * 24 * 3600
@@ -58,18 +62,20 @@ class Deployment(BaseModel):
 
 def default_schedules(store_path: Path) -> Path:
     """The store's own schedules file. The first call copies the shipped ones, for editing."""
-    folder = store_path / "deployments"
+    path = store_path / SCHEDULES_FILE
+    folder = path.parent
     if not folder.exists():
         shutil.copytree(str(files("gms.data") / "cases" / "1ts"), folder / "cases" / "example")
-    for name in ("schedules.toml", "nightly.toml"):
+    for name in (path.name, "nightly.toml"):
         if not (folder / name).exists():
             (folder / name).write_bytes((files("gms_flows.deployments") / name).read_bytes())
-    return folder / "schedules.toml"
+    make_private(path)
+    return path
 
 
 def read_schedules(path: Path) -> dict[str, Deployment]:
     """Each `study` comes back as a built-in name or an absolute path."""
-    deployments, faults, tables = {}, [], read_toml(path)
+    deployments, faults, tables = {}, [], _read_tables(path)
     is_shared = not isinstance(tables.get("notify", {}), dict)
     shared = {"notify": tables.pop("notify")} if is_shared else {}
     for name, table in tables.items():
@@ -92,6 +98,28 @@ def read_schedules(path: Path) -> dict[str, Deployment]:
     if faults:
         raise InputError(*faults)
     return deployments
+
+
+def _read_tables(path: Path) -> dict[str, Any]:
+    """The addresses under `notify` hold tokens and passwords, which must stay out of sight."""
+    try:
+        tables = read_toml(path)
+    except InputError as error:  # It quotes the line.
+        raise InputError(
+            *(replace(f, problem=re.sub(r"://.*", "://...'.", f.problem)) for f in error.faults)
+        ) from None
+    notify = [each.get("notify") for each in (tables, *tables.values()) if isinstance(each, dict)]
+    if "://" in str(notify) and not is_private(path):
+        _close_to_others(path)
+    return tables
+
+
+def _close_to_others(path: Path) -> None:
+    make_private(path)
+    if is_private(path):
+        say(f"{path} has addresses that may hold secrets, so now only its owner can read it.")
+    else:
+        say(f"Warning: other accounts can read the addresses in {path}, and gms cannot stop them.")
 
 
 def _name_faults(name: str, where: str) -> Iterator[Fault]:
@@ -120,7 +148,8 @@ def _key_faults(error: ValidationError, where: str) -> Iterator[Fault]:
         elif detail["type"] == "missing":
             problem, mend = "This key is missing.", f"Add a line {key} = ..."
         else:
-            problem = f"{detail['input']!r} is not allowed here."
+            given = "This value" if key == "notify" else repr(detail["input"])  # It may be secret.
+            problem = f"{given} is not allowed here."
             mend = f"{detail['msg'].replace('Input', 'It')}."
         yield Fault(problem, mend, f"{where} {key}")
 

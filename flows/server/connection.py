@@ -2,12 +2,12 @@
 
 import logging
 import os
-from base64 import b64encode
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
+from uuid import UUID
 
 import httpx
 
@@ -17,6 +17,7 @@ from gms_flows.resuming import DELETED, Resumable, Stopped
 from gms_flows.server.folder import LOOPBACK, Address, ServerFolder
 from gms_flows.server.own import OwnServer
 from gms_flows.server.proxies import bypass_proxies_for_loopback
+from gms_flows.server.sign_in import basic_credentials, with_ticket
 from gms_flows.terminal import say
 
 # Read by Prefect as it is imported. The commands speak for themselves; the logs go to the UI.
@@ -43,7 +44,8 @@ def prefect_server(
     quieten_prefect()
     from prefect.settings import get_current_settings
 
-    if api_url := get_current_settings().api.url:
+    api_url = get_current_settings().api.url
+    if api_url and not _is_own_server(ServerFolder(store_path), api_url):
         if urlsplit(api_url).hostname in (LOOPBACK, "localhost"):
             bypass_proxies_for_loopback()
         _require_answer(api_url)
@@ -55,13 +57,22 @@ def prefect_server(
             yield
 
 
+def _is_own_server(folder: ServerFolder, api_url: str) -> bool:
+    if folder.is_another_accounts():
+        return False
+    with folder.gate():
+        address = folder.address()
+    named = api_url.rstrip("/").replace("//localhost:", f"//{LOOPBACK}:")
+    return address is not None and address.is_local and named == address.api_url
+
+
 @contextmanager
 def own_server(
     store_path: Path,
     port: int | None,
     meanwhile: Callable[[], object] | None = None,
 ) -> Iterator[str]:
-    """Yields the address of the UI. `meanwhile` runs while the server starts."""
+    """Yields a link that opens the UI. `meanwhile` runs while the server starts."""
     quieten_prefect()
     bypass_proxies_for_loopback()
     from prefect.context import refresh_global_settings_context
@@ -75,35 +86,47 @@ def own_server(
         if meanwhile is not None:
             meanwhile()
         address = server.wait_until_ready()
-        _check_password(address, password or clients, is_required=bool(password))
-        if password:
-            os.environ["PREFECT_API_AUTH_STRING"] = password
+        secret = _accepted_secret(address, password or server.folder.secret() or clients)
         # The environment, not a settings context: threads and child processes must see it too.
-        os.environ.update(PREFECT_API_URL=address.api_url, PREFECT_UI_URL=_front_page(address))
+        os.environ.update(
+            PREFECT_API_URL=address.api_url,
+            PREFECT_API_AUTH_STRING=secret,
+            PREFECT_UI_URL=_front_page(address),
+        )
         refresh_global_settings_context()
         with _explaining_loss(store_path, address.api_url), server.kept_up(address):
-            yield address.ui_url
+            yield with_ticket(address.ui_url, secret)
 
 
-def _check_password(address: Address, password: str | None, is_required: bool) -> None:
+def run_link(flow_run_id: UUID) -> str | None:
+    """Opens the run in the UI. It holds no secret, so it may be printed."""
+    from prefect.settings import get_current_settings
+    from prefect.utilities.urls import url_for
+
+    url, secret = url_for("flow-run", flow_run_id), get_current_settings().api.auth_string
+    return url and with_ticket(_shown(url), secret.get_secret_value() if secret else None)
+
+
+def _accepted_secret(address: Address, secret: str | None) -> str:
     """A server that was running already may have another password, or none."""
 
     def admits(text: str | None) -> bool:
-        headers = {"Authorization": f"Basic {b64encode(text.encode()).decode()}"} if text else {}
+        headers = {"Authorization": f"Basic {basic_credentials(text)}"} if text else {}
         url = f"{address.api_url}/admin/version"
         return httpx.get(url, headers=headers, timeout=60, trust_env=False).status_code != 401
 
     server = f"The store's Prefect server at {address.ui_url}"
-    if is_required and admits(None):
+    if admits(None):
         raise GmsError(
-            f"{server} is running without a password. Stop the commands that use it, and start "
-            "them again with PREFECT_SERVER_API_AUTH_STRING set."
+            f"{server} is open to every account, as an older gms started it. Stop the commands "
+            "that use it, and start them again."
         )
-    if not admits(password):
+    if secret is None or not admits(secret):
         raise GmsError(
             f"{server} needs its password. Set PREFECT_SERVER_API_AUTH_STRING to the value with "
-            "which it was started."
+            "which it was started, or unset it if it was started with none."
         )
+    return secret
 
 
 def _front_page(address: Address) -> str:
@@ -156,6 +179,12 @@ def _require_answer(api_url: str) -> None:
         with temporary_settings(hasty), get_client(sync_client=True) as client:
             client.read_flow_runs(limit=1)
     except Exception as error:  # Whatever answers there, or fails to, it is no Prefect server.
+        if isinstance(error, httpx.HTTPStatusError) and error.response.status_code == 401:
+            raise GmsError(
+                f"The Prefect server at {_shown(api_url)} needs its password. Set "
+                "PREFECT_API_AUTH_STRING to it, or PREFECT_API_KEY for Prefect Cloud. A store's "
+                "own server has it in STORE/prefect/secret, and makes a new one at each start."
+            ) from error
         raise GmsError(
             f"Cannot reach the Prefect server at {_shown(api_url)} ({_reason(error)}). "
             "Start it, or correct PREFECT_API_URL, which ends in /api. With that setting unset, in "

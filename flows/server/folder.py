@@ -2,9 +2,12 @@
 
 Liveness is told by file locks, never by process ids: the system frees a lock however its holder
 dies, and a lock does not follow a store that is copied.
+
+Only its owner may enter it. It holds the server's secret, and the history holds those of blocks.
 """
 
 import json
+import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +17,8 @@ from typing import NamedTuple
 from filelock import FileLock, Timeout
 
 from gms.errors import GmsError
+from gms_flows.privacy import is_private, make_private
+from gms_flows.server.sign_in import new_secret, with_ticket
 
 LOOPBACK = "127.0.0.1"
 DEFAULT_PORT = 4200
@@ -47,10 +52,20 @@ class ServerFolder:
         self.log = self.path / "server.log"
         self.server_lock = self.path / "server.lock"
         self.address_file = self.path / "server.json"
+        self.secret_file = self.path / "secret"
         self.users = self.path / "users"
 
+    def is_another_accounts(self) -> bool:
+        return self.path.exists() and not os.access(self.path, os.W_OK | os.X_OK)
+
     def gate(self) -> FileLock:
-        self.users.mkdir(parents=True, exist_ok=True)
+        if self.is_another_accounts():
+            raise GmsError(
+                f"The store's Prefect server, in {self.path}, is another account's. Use a --store "
+                "of your own, or set PREFECT_API_URL to a server that you share."
+            )
+        self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self.users.mkdir(exist_ok=True)
         return FileLock(self.path / "gate.lock")
 
     @contextmanager
@@ -58,11 +73,11 @@ class ServerFolder:
         """Two would each take the other's runs, and pause its schedules on leaving."""
         with self.gate():
             lock, address = FileLock(self.path / "serve.lock"), self.address()
+            place = f", at {with_ticket(address.ui_url, self.secret())}" if address else "."
         try:
             lock.acquire(blocking=False)
         except Timeout:
-            place = f", at {address.ui_url}" if address else ""
-            raise GmsError(f"gms serve is already running on this store{place}.") from None
+            raise GmsError(f"gms serve is already running on this store{place}") from None
         try:
             yield
         finally:
@@ -82,6 +97,26 @@ class ServerFolder:
 
     def announce(self, address: Address) -> None:
         self.address_file.write_text(json.dumps(address._asdict()))
+
+    def make_private(self) -> None:
+        for path in (self.path, *self.path.glob("*")):
+            make_private(path)
+
+    def secret(self) -> str | None:
+        """None if the server was started with a password of the user's."""
+        return self.secret_file.read_text() if self.secret_file.exists() else None
+
+    def renew_secret(self) -> str:
+        if not is_private(self.path):
+            raise GmsError(
+                f"{self.path} cannot be closed to other accounts, so it cannot hold the Prefect "
+                "server's secret. Use a --store of your own on a disk that keeps permissions, or "
+                "set PREFECT_SERVER_API_AUTH_STRING=NAME:PASSWORD."
+            )
+        self.secret_file.unlink(missing_ok=True)
+        self.secret_file.touch(mode=0o600)
+        self.secret_file.write_text(secret := new_secret())
+        return secret
 
     def user_names(self, *, alive: bool) -> list[str]:
         return [path.stem for path in self.users.glob("*.user") if self._uses(path.stem) == alive]

@@ -1,11 +1,14 @@
-"""Keeping web pages away from the store's server, on which any request can run code.
+"""The door of the store's server: it turns other sites' pages away, and signs the owner in.
 
-CORS does not do that: it hides an answer from another site's page, but the request is still made.
+Behind it, Prefect itself asks each request and websocket of its API for the secret.
 """
 
+import hmac
 import re
 from collections.abc import Awaitable, Callable, MutableMapping
 from typing import Any
+
+from gms_flows.server.sign_in import is_own_connection, sign_in_page, ticket_query
 
 Message = MutableMapping[str, Any]
 Send = Callable[[Message], Awaitable[None]]
@@ -18,23 +21,43 @@ _REFUSAL = b"This server answers only its own pages, at 127.0.0.1 or localhost.\
 _NO_FRAMES = (b"content-security-policy", b"frame-ancestors 'self'")
 
 
-def guarded(app: App) -> App:
+def guarded(app: App, secret: str) -> App:
     async def guard(scope: Message, receive: Any, send: Send) -> None:
         async def send_unframed(message: Message) -> None:
             if message["type"] == "http.response.start":
                 message["headers"] = [*message.get("headers", ()), _NO_FRAMES]
             await send(message)
 
-        if scope["type"] == "lifespan" or _is_from_here(scope["headers"]):
-            await app(scope, receive, send_unframed)
-        elif scope["type"] == "websocket":
+        is_foreign = scope["type"] != "lifespan" and not _is_from_here(scope["headers"])
+        if is_foreign and scope["type"] == "websocket":
             await send({"type": "websocket.close", "code": 1008})
+        elif is_foreign:
+            await _answer(send, 403, b"text/plain", _REFUSAL)
+        elif scope["type"] == "http" and _is_owners_link(scope, secret):
+            await _answer(send_unframed, 200, b"text/html", sign_in_page(secret))
         else:
-            headers = [(b"content-type", b"text/plain")]
-            await send({"type": "http.response.start", "status": 403, "headers": headers})
-            await send({"type": "http.response.body", "body": _REFUSAL})
+            await app(scope, receive, send_unframed)
 
     return guard
+
+
+async def _answer(send: Send, status: int, content_type: bytes, body: bytes) -> None:
+    headers = [
+        (b"content-type", content_type),
+        (b"x-content-type-options", b"nosniff"),
+        (b"cache-control", b"no-store"),
+    ]
+    await send({"type": "http.response.start", "status": status, "headers": headers})
+    await send({"type": "http.response.body", "body": body})
+
+
+def _is_owners_link(scope: Message, secret: str) -> bool:
+    query = scope["query_string"]
+    return (
+        bool(query)
+        and hmac.compare_digest(query, ticket_query(secret).encode())
+        and is_own_connection(scope["client"], scope["server"])
+    )
 
 
 def _is_from_here(headers: list[tuple[bytes, bytes]]) -> bool:

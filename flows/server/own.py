@@ -21,6 +21,7 @@ from gms_flows.terminal import say
 REVIVE_INTERVAL_S = 3
 PASSWORD_SETTINGS = ("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING")
 HANG_S = 30
+COMMAND_PREFIX = "command-"
 
 
 class OwnServer:
@@ -37,7 +38,7 @@ class OwnServer:
     @contextmanager
     def in_use(self) -> Iterator[None]:
         """Returns as soon as the server is starting, so that the caller can work meanwhile."""
-        name = f"command-{uuid4().hex}"
+        name = f"{COMMAND_PREFIX}{uuid4().hex}"
         self._outwait_unused_server()
         try:
             with self.folder.used_by(name):
@@ -131,7 +132,7 @@ class OwnServer:
                 "To share a store between machines, set PREFECT_API_URL to a server that all reach."
             )
         self._address = address
-        say(f"Joining the store's Prefect server, which is running at {address.ui_url}.")
+        say(f"Joining the store's Prefect server, which is running on port {address.port}.")
         if self.port not in (None, address.port):
             say(f"A study is using it, so it cannot move to port {self.port}.")
 
@@ -140,7 +141,9 @@ class OwnServer:
         ports = [DEFAULT_PORT, 0] if self.port is None else [self.port]
         self.folder.address_file.unlink(missing_ok=True)
         command = [sys.executable, "-P", "-m", "gms_flows.server.process"]
+        self.folder.database.touch()  # SQLite gives its other files the permissions of this one.
         with self.folder.log.open("wb") as log:
+            self.folder.make_private()
             self._child = subprocess.Popen(
                 [*command, str(self.folder.store_path), *map(str, ports)],
                 env=self._environment(),
@@ -159,12 +162,24 @@ class OwnServer:
         self._address = address
         if self.port is None and address.port != DEFAULT_PORT:
             say(f"Port {DEFAULT_PORT} is in use; taking port {address.port}.")
-        say(f"Starting a Prefect server at {address.ui_url}, which takes some seconds.")
+        say(f"Starting a Prefect server on port {address.port}, which takes some seconds.")
 
     def _environment(self) -> dict[str, str]:
         """The user's other Prefect settings describe other servers, and other databases."""
         kept = {key: value for key, value in os.environ.items() if key[:8] != "PREFECT_"}
-        return kept | dict.fromkeys(PASSWORD_SETTINGS, self._password) if self._password else kept
+        return kept | dict.fromkeys(PASSWORD_SETTINGS, self._settle_secret())
+
+    def _settle_secret(self) -> str:
+        """A new one at each start, as an open tab sends the last to whoever takes the port next.
+
+        A server that died keeps its secret, since the commands that were using it still are.
+        """
+        if self._password:
+            self.folder.secret_file.unlink(missing_ok=True)
+            return self._password
+        users = self.folder.user_names(alive=True)
+        is_in_use = self._ready_at or sum(name.startswith(COMMAND_PREFIX) for name in users) > 1
+        return (is_in_use and self.folder.secret()) or self.folder.renew_secret()
 
     def _start_failure(self) -> GmsError:
         require_space(self.folder.path)

@@ -122,7 +122,8 @@ def main(store_path: str, *ports: str) -> None:
         if not is_needed(folder):  # Its user was interrupted meanwhile.
             os._exit(0)
         config = uvicorn.Config(
-            guarded(create_app(final=True)),
+            guarded(create_app(final=True), os.environ["PREFECT_SERVER_API_AUTH_STRING"]),
+            proxy_headers=False,  # Or a client could name another's connection as its own.
             log_level="warning",
             timeout_keep_alive=60,
             timeout_graceful_shutdown=3,

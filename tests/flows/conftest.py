@@ -25,7 +25,7 @@ def served(tmp_path_factory):
 @pytest.fixture
 def configured(commands, served):
     """Commands for which the shared server is the configured one."""
-    commands.environment["PREFECT_API_URL"] = served.api.url
+    commands.environment.update(served.api.settings)
     return commands
 
 
@@ -37,7 +37,8 @@ def api(served):
     from gms_flows.server.connection import send_last_records
     from gms_flows.server.records import release_runs
 
-    with temporary_settings({"api.url": served.api.url}), pytest.MonkeyPatch.context() as patch:
+    settings = {"api.url": served.api.url, "api.auth_string": served.api.secret}
+    with temporary_settings(settings), pytest.MonkeyPatch.context() as patch:
         patch.setattr("gms.report.study.study_report._figures", lambda *_: [])
         yield served.api
         send_last_records()

@@ -7,6 +7,7 @@ import subprocess
 import time
 from contextlib import suppress
 from functools import cached_property
+from itertools import pairwise
 from uuid import uuid4
 
 import psutil
@@ -29,6 +30,7 @@ def wait_for(condition, what="the condition"):
 class Command:
     def __init__(self, arguments, folder, environment):
         self.folder = folder
+        self._arguments, self._environment = list(arguments), dict(environment)
         self._out, self._err = (folder / f"{uuid4().hex[:8]}.{end}" for end in ("out", "err"))
         with self._out.open("w") as out, self._err.open("w") as err:
             self.process = subprocess.Popen(
@@ -50,8 +52,19 @@ class Command:
         return self._err.read_text()
 
     @cached_property
+    def link(self):
+        return self.says(r"(?:this run|UI is) at (\S+)\n")[1]
+
+    @cached_property
     def api(self):
-        return Api(self.says(r"(?:this run|UI is) at (http://[\d.:]+)")[1])
+        return Api(re.match(r"http://[\d.:]+", self.link)[0], self._secret())
+
+    def _secret(self):
+        for name in ("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"):
+            if name in self._environment:
+                return self._environment[name]
+        store = dict(pairwise(self._arguments)).get("--store", "results")
+        return (self.folder / store / "prefect" / "secret").read_text()
 
     @cached_property
     def run_id(self):

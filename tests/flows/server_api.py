@@ -11,10 +11,13 @@ FINAL = {"COMPLETED", "FAILED", "CANCELLED", "CRASHED"}
 
 
 class Api:
-    def __init__(self, ui_url):
+    def __init__(self, ui_url, secret):
         self.ui_url = ui_url
         self.url = f"{ui_url}/api"
-        self._client = httpx.Client(base_url=self.url, timeout=60, trust_env=False)
+        self.secret = secret
+        self.settings = {"PREFECT_API_URL": self.url, "PREFECT_API_AUTH_STRING": secret}
+        auth = tuple(secret.split(":"))
+        self._client = httpx.Client(base_url=self.url, auth=auth, timeout=60, trust_env=False)
 
     def post(self, path, **body):
         for _ in range(20):

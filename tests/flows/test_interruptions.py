@@ -94,7 +94,7 @@ def test_a_study_outlives_a_damaged_history_and_the_death_of_its_server(commands
 
 def test_trials_go_on_without_a_configured_server(commands):
     serving = commands.serve("--store", "elsewhere")
-    commands.environment["PREFECT_API_URL"] = serving.api.url
+    commands.environment.update(serving.api.settings)
     study = write_long_study(commands.folder)
     running = start_and_wait_for_more(commands, study)
     for process in commands.alive():

@@ -35,7 +35,7 @@ def test_the_shipped_deployments_are_served_with_an_absolute_store(served):
 
 def test_a_second_serve_on_the_store_is_pointed_to_the_first(commands, served):
     refused = commands.gms("serve", "--store", served.folder / "results").finish(1)
-    assert f"already running on this store, at {served.api.ui_url}" in refused.stderr
+    assert f"already running on this store, at {served.link}" in refused.stderr
 
 
 def test_bad_input_to_a_served_run_is_told_at_the_terminal_and_logs_no_traceback(served):
@@ -147,6 +147,8 @@ def test_runs_are_started_and_cancelled_in_the_ui_and_finished_by_a_study(
     study, store, api = write_long_study(commands.folder), served.folder / "results", served.api
     page = browser.new_page(viewport={"width": 1400, "height": 1100})
     page.set_default_timeout(120_000)
+    page.goto(served.link)
+    page.get_by_text("Dashboard").first.wait_for()
     submit_form(page, api, study=str(study), workers="1", trials_per_task="2")
     served.until(lambda: stored_count(store) > 4)
     api.cancel(served.run_id)
@@ -157,7 +159,7 @@ def test_runs_are_started_and_cancelled_in_the_ui_and_finished_by_a_study(
     endless = write_study(commands.folder, iterations=10**12, name="endless")
     watched = commands.gms("study", endless, "--store", store, "--workers", 1)
     watched.says("Running")
-    page.goto(watched.says(r"Watch this run at (\S+)")[1])
+    page.goto(watched.link)
     page.get_by_role("button", name="Open menu").click()
     page.get_by_role("menuitem", name="Cancel").click()
     page.get_by_role("alertdialog").get_by_role("button").last.click()

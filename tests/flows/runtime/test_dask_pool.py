@@ -7,11 +7,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import httpx
 import pytest
-from distributed import Client
+from distributed import Client, Security
+from distributed.comm.core import FatalCommClosedError
 
 from gms_flows.runtime.batches import Outcome
-from gms_flows.runtime.dask_pool import INTERRUPT_POLL_S, run_on_cluster
+from gms_flows.runtime.dask_pool import INTERRUPT_POLL_S, _local_cluster, run_on_cluster
 from gms_flows.server.folder import LOOPBACK
 from tests.flows.machines import two_machines
 from tests.flows.processes import PATIENCE_S, wait_for
@@ -137,3 +139,14 @@ def test_a_scheduler_that_cannot_be_reached_gives_a_message(configured):
         address = f"tcp://{LOOPBACK}:{deaf.getsockname()[1]}"
         refused = configured.gms("study", write_study(configured.folder), "--dask", address)
         assert f"Cannot reach a Dask scheduler at {address}" in refused.finish(1).stderr
+
+
+def test_a_local_cluster_refuses_a_client_without_its_key_and_shows_no_pages():
+    with _local_cluster(1) as cluster:
+        for scheme in ("tcp", "tls"):
+            address = cluster.scheduler_address.replace("tls", scheme)
+            stranger = {"security": Security.temporary()} if scheme == "tls" else {}
+            with pytest.raises((OSError, FatalCommClosedError)):
+                Client(address, timeout=2, set_as_default=False, **stranger)
+        page = f"http://{LOOPBACK}:{cluster.scheduler.http_server.port}/json/identity.json"
+        assert httpx.get(page, trust_env=False).status_code == 404

@@ -54,3 +54,21 @@ def test_notify_above_the_tables_serves_those_without_their_own(tmp_path):
     (tmp_path / "schedules.toml").write_text(text)
     deployments = read_schedules(tmp_path / "schedules.toml")
     assert [each.notify for each in deployments.values()] == [["slack-webhook/ops"], []]
+
+
+def test_only_the_owner_can_read_a_file_that_is_meant_for_addresses_or_has_them(tmp_path):
+    assert default_schedules(tmp_path).stat().st_mode & 0o077 == 0
+    path = tmp_path / "mine.toml"
+    for notify, mode in (("slack-webhook/ops", 0o644), ("https://example.org/TOKEN", 0o600)):
+        path.write_text(f'[mine]\nstudy = "paper"\nnotify = "{notify}"\n')
+        path.chmod(0o644)
+        read_schedules(path)
+        assert path.stat().st_mode & 0o777 == mode
+
+
+@pytest.mark.parametrize("value", ["https://example.org/TOKEN", ["https://example.org/TOKEN"] * 11])
+def test_a_message_does_not_repeat_an_address(tmp_path, value):
+    (tmp_path / "schedules.toml").write_text(f'[mine]\nstudy = "paper"\nnotify = {value}\n')
+    with pytest.raises(InputError, match="notify") as refused:
+        read_schedules(tmp_path / "schedules.toml")
+    assert "TOKEN" not in str(refused.value)

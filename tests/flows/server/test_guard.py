@@ -1,5 +1,7 @@
-"""Who may use the store's server: its own pages and local programs, with its password if set."""
+"""Who may use the store's server: its own pages and local programs, and only with its secret."""
 
+import json
+import re
 import socket
 import socketserver
 import threading
@@ -9,17 +11,19 @@ from urllib.parse import urlsplit
 
 import httpx
 import pytest
-from websockets.exceptions import InvalidStatus
+from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
 from gms_flows.server.folder import LOOPBACK
+from gms_flows.server.sign_in import basic_credentials
 from tests.flows.studies import stored_count, write_study
 
 PASSWORD = "PREFECT_SERVER_API_AUTH_STRING"
-POST_AND_LISTEN = """async ([api, name]) => {
+POST_AND_LISTEN = """async ([api, name, headers]) => {
     // A Blob has no Content-Type, so the browser sends it without asking first.
     const body = new Blob([JSON.stringify({name})]);
     await fetch(`${api}/flows/`, {method: "POST", mode: "no-cors", body}).catch(() => {});
+    await fetch(`${api}/flows/`, {method: "POST", headers, body}).catch(() => {});
     const events = new WebSocket(`${api.replace("http", "ws")}/events/out`, "prefect");
     return new Promise(tell => {
         events.onopen = () => tell("open");
@@ -64,6 +68,50 @@ def flow_names(api):
     return {flow["name"] for flow in api.find("flows")}
 
 
+def authorized(api):
+    return {"Authorization": f"Basic {basic_credentials(api.secret)}"}
+
+
+@pytest.mark.faults
+def test_without_the_secret_every_route_of_the_api_is_refused(served):
+    with httpx.Client(base_url=served.api.url, trust_env=False) as client:
+        routes = client.get("/openapi.json", headers=authorized(served.api)).json()["paths"]
+        admitted = {
+            path
+            for path, methods in routes.items()
+            for method in methods
+            if client.request(method, re.sub(r"{\w+}", "x", path)).status_code != 401
+        }
+        assert len(routes) > 100
+        assert admitted == {"/health", "/ready"}
+        assert client.post("/flows/filter", auth=("gms", "wrong")).status_code == 401
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "events/in",
+        "events/out",
+        "logs/out",
+        "task_runs/subscriptions/scheduled",
+        "work_pools/gms/workers/connect",
+    ],
+)
+def test_without_the_secret_a_websocket_is_closed_unanswered(served, path):
+    def first_answer(token, subprotocols=("prefect",)):
+        url = f"{served.api.url.replace('http', 'ws')}/{path}"
+        with connect(url, subprotocols=subprotocols, proxy=None) as websocket:
+            websocket.send(json.dumps({"type": "auth", "token": token}))
+            return json.loads(websocket.recv(60))
+
+    assert first_answer(served.api.secret) == {"type": "auth_success"}
+    for token in (None, "gms:wrong", served.link.partition("=")[2]):
+        with pytest.raises(ConnectionClosed):
+            first_answer(token)
+    with pytest.raises(InvalidStatus, match="403"):
+        first_answer(None, subprotocols=None)
+
+
 @pytest.mark.parametrize(
     "headers",
     [
@@ -77,6 +125,7 @@ def flow_names(api):
 def test_a_foreign_origin_or_host_starts_no_run(served, headers):
     deployment = served.api.deployments()["on-demand"]["id"]
     url = f"{served.api.url}/deployments/{deployment}/create_flow_run"
+    headers = headers | authorized(served.api)
     answer = httpx.post(url, content='{"name": "foreign"}', headers=headers, trust_env=False)
     assert answer.status_code == 403
     assert served.api.find("flow_runs", flow_runs={"name": {"any_": ["foreign"]}}) == []
@@ -94,7 +143,8 @@ def test_a_page_from_another_port_can_neither_post_nor_listen(served, browser):
     page = browser.new_page()
     with listening(EmptyPage) as port:
         page.goto(f"http://{LOOPBACK}:{port}")
-        assert page.evaluate(POST_AND_LISTEN, [served.api.url, "foreign"]) == "refused"
+        request = [served.api.url, "foreign", authorized(served.api)]
+        assert page.evaluate(POST_AND_LISTEN, request) == "refused"
     assert "foreign" not in flow_names(served.api)
 
 
@@ -102,9 +152,10 @@ def test_a_page_from_another_port_can_neither_post_nor_listen(served, browser):
 def test_the_ui_works_through_a_tunnel_on_another_port(served, browser):
     page = browser.new_page()
     with listening(tunnel_to(urlsplit(served.api.url).port)) as port:
-        page.goto(f"http://localhost:{port}/v2/deployments")
+        page.goto(f"http://localhost:{port}/v2/deployments?{urlsplit(served.link).query}")
         page.get_by_text("weekly-paper").first.wait_for(timeout=120_000)
-        assert page.evaluate(POST_AND_LISTEN, [f"http://localhost:{port}/api", "own"]) == "open"
+        request = [f"http://localhost:{port}/api", "own", authorized(served.api)]
+        assert page.evaluate(POST_AND_LISTEN, request) == "open"
         page.close()
     assert "own" in flow_names(served.api)
 
@@ -115,7 +166,7 @@ def test_a_server_without_the_password_that_was_asked_for_is_not_joined(commands
     study = commands.gms(
         "study", write_study(commands.folder), "--store", served.folder / "results"
     )
-    assert "running without a password" in study.finish(1).stderr
+    assert "unset it if it was started with none" in study.finish(1).stderr
 
 
 @pytest.mark.faults
@@ -129,6 +180,8 @@ def test_a_password_is_required_of_everyone_and_served_runs_have_it(commands):
         run = {"parameters": {"study": str(study)}}
         client.post(f"/deployments/{deployment}/create_flow_run", json=run).raise_for_status()
     serving.says("ended as Completed")
+    assert serving.link == serving.api.ui_url
+    assert not (commands.store / "prefect" / "secret").exists()
     assert stored_count(commands.store) == 5
     assert "Joining" in commands.gms("study", study).finish().stderr
     del commands.environment[PASSWORD]
