@@ -103,7 +103,7 @@ class ServerFolder:
             make_private(path)
 
     def secret(self) -> str | None:
-        """None if the server was started with a password of the user's."""
+        """None once the server has stopped, or if it has a password of the user's."""
         return self.secret_file.read_text() if self.secret_file.exists() else None
 
     def renew_secret(self) -> str:

@@ -1,6 +1,7 @@
 """The door of the store's server: it turns other sites' pages away, and signs the owner in.
 
-Behind it, Prefect itself asks each request and websocket of its API for the secret.
+CORS would hide an answer from another site's page, but the request would still be made. Behind
+this door, Prefect itself asks each request and websocket of its API for the secret.
 """
 
 import hmac

@@ -105,6 +105,7 @@ def is_needed(folder: ServerFolder) -> bool:
         if folder.user_names(alive=True):
             return True
         folder.address_file.unlink(missing_ok=True)
+        folder.secret_file.unlink(missing_ok=True)
         return False
 
 

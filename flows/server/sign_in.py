@@ -12,6 +12,7 @@ import sys
 from base64 import b64encode
 from hashlib import sha256
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import psutil
 
@@ -38,7 +39,8 @@ def ticket_query(secret: str | None) -> str:
 
 
 def with_ticket(url: str, secret: str | None) -> str:
-    return f"{url}?{query}" if (query := ticket_query(secret)) else url
+    parts, query = urlsplit(url), ticket_query(secret)
+    return parts._replace(path=parts.path or "/", query=query).geturl() if query else url
 
 
 def basic_credentials(secret: str) -> str:

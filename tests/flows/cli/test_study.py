@@ -22,6 +22,7 @@ def test_a_study_takes_a_free_port_runs_and_leaves_nothing_behind(commands):
     assert "Watch this run at http://127.0.0.1:" in ended.stderr
     assert ended.stdout.splitlines()[2].split()[:4] == ["2ts", "ds2", "1", "124.022"]
     assert commands.alive() == []
+    assert not (commands.store / "prefect" / "secret").exists()
     assert recorded_states(commands.store, "flow_run") == {"COMPLETED": 6}
     assert set(recorded_states(commands.store, "task_run")) == {"COMPLETED"}
     assert stored_rows(commands.store) == undisturbed_rows(study)

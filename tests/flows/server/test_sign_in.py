@@ -15,6 +15,7 @@ from gms_flows.runtime.starting import open_store
 from gms_flows.server import sign_in
 from gms_flows.server.folder import LOOPBACK, ServerFolder
 from gms_flows.server.sign_in import basic_credentials
+from tests.flows.processes import wait_for
 from tests.flows.studies import stored_count, write_study
 
 NOBODY = 65534
@@ -93,6 +94,17 @@ def test_no_secret_is_written_where_others_could_read_it(tmp_path):
     assert folder.secret() is None
 
 
+@needs_root
+def test_another_accounts_store_is_refused_by_name(tmp_path, monkeypatch):
+    folder = ServerFolder(tmp_path)
+    folder.gate()
+    tmp_path.chmod(0o777)
+    monkeypatch.chdir(tmp_path)  # The folders above are closed to other accounts.
+    folder.path = folder.path.relative_to(tmp_path)
+    with as_another_account(), pytest.raises(GmsError, match="is another account's"):
+        folder.gate()
+
+
 @pytest.mark.faults
 def test_a_configured_server_that_lacks_its_password_says_where_that_is(commands, served):
     commands.environment["PREFECT_API_URL"] = served.api.url
@@ -124,8 +136,6 @@ def test_the_link_leads_to_a_runs_artifacts_and_the_secret_shows_nowhere(command
     assert api.secret not in str(page.context.cookies())
     page.close()
 
-    serving.interrupt()
-    serving.finish()
     forms = [form.encode() for form in (api.secret[4:], basic_credentials(api.secret))]
     files = [path for path in commands.folder.rglob("*") if path.is_file()]
     holders = [path for path in files if any(form in path.read_bytes() for form in forms)]
@@ -135,5 +145,9 @@ def test_the_link_leads_to_a_runs_artifacts_and_the_secret_shows_nowhere(command
     assert mode(private) == 0o700
     assert {mode(private / name) for name in ("secret", "prefect.db", "server.log")} == {0o600}
 
+    # Even a server that had no time to remove its secret does not hand it on to the next.
+    for process in commands.alive():
+        process.kill()
+    wait_for(lambda: not commands.alive())
     del commands.environment["PREFECT_API_URL"]
     assert commands.serve().api.secret != api.secret
