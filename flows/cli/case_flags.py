@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 from gms.errors import refusal
 from gms.inputs.options import OPTIONS, ReadOptions, flag
+from gms.paths import local_path
 from gms_flows.terminal import say
 
 
@@ -46,6 +47,8 @@ def takes_case(command: Callable[..., None]) -> Callable[..., None]:
     def with_flags(**values: Any) -> None:
         options = ReadOptions(**{name: _option_value(name, values.pop(name)) for name in OPTIONS})
         flags = CaseFlags(options, **{each.name: values.pop(each.name) for each in shared})
+        if values.get("out") is not None:
+            values["out"] = local_path(values["out"], "--out")
         if values.get("margin_risk") is not None:
             _check_margin_risk(values["margin_risk"], values["out"])
         command(flags, **values)

@@ -17,7 +17,9 @@ def init(
     import shlex
 
     from gms.inputs.starter import write_starter
+    from gms.paths import local_path
 
+    folder = local_path(folder, "DIR")
     written = write_starter(folder, source)
     print(f"Wrote {', '.join(path.name for path in written)} in {folder}. Edit them, then run:")
     print(f"  gms solve {shlex.quote(str(folder))} --out {shlex.quote(str(folder / 'plan'))}")

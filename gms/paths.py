@@ -1,0 +1,18 @@
+"""The paths to which users ask gms to write."""
+
+import os
+import re
+from pathlib import Path
+
+from gms.errors import refusal
+
+# `Path` makes one slash of a URL's two. A single letter is a drive, and fsspec chains with "::".
+_URL = re.compile(r"\s*([A-Za-z][\w+.:-]+):(?:[/\\]|$)")
+
+
+def local_path(path: str | os.PathLike[str], where: str) -> Path:
+    """Expand `~`, and refuse a URL, which would otherwise become a folder named for its scheme."""
+    if url := _URL.match(os.fspath(path)):
+        problem = f"{url[1]}:// begins a URL, and URLs are not yet supported."
+        raise refusal(where, problem, "Give a path on this machine, or on a disk that it mounts.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises for an unknown user
