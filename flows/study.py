@@ -81,8 +81,8 @@ def run_plan(run: Run) -> results.StudyStore:
     failures = "\n".join(faults) or None
     results.store(run, run_id, failures)
     run.stop.check()
-    summary = results.summarise(run)
-    results.publish_artifacts(run.study.name, summary)
+    summary = results.summarise(run, run_id)
+    results.publish_artifacts(summary)
     if failures:
         raise Incomplete(failures, summary)
     return summary

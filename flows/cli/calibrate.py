@@ -40,7 +40,6 @@ def calibrate(
             start = calibration.estimate_start(scenario)
         plan = make_plan(calibration.search_study(start.temperature, start.cooling_range), [case])
         with flow_server(store, dask, plan) as store_path:
-            from gms.store import Store
             from gms_flows.calibration import Request, calibration_flow
             from gms_flows.runtime.launching import run_here
             from gms_flows.runtime.run import Execution
@@ -51,7 +50,7 @@ def calibrate(
                 store=str(store_path),
                 execution=Execution(workers, dask=dask),
             )
-            print(*_check_lines(Store(store_path), calibration.name), sep="\n")
+            print(*_check_lines(result.summary, result.summary.study), sep="\n")
             print(f"# Report: {result.summary.report}\n{result.toml}", flush=True)
 
 

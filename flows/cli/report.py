@@ -30,6 +30,5 @@ def report(
 
     results = Store(store)
     if study is None:
-        its_own = results.query(f"SELECT study FROM runs WHERE run_id = {run}").rows if run else []
-        study = its_own[0][0] if its_own else ["", *results.studies()][-1]
+        study = (run and results.study_of(run)) or ["", *results.studies()][-1]
     print(printable(str(write_report(results, study, run))))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from gms.errors import refusal
+from gms.paths import local_path
 from gms.store import locks, parquet_files
 from gms.store.format_version import check_format
 from gms.store.mixing import MixedStoreError
@@ -17,6 +18,7 @@ from gms.store.run_rows import SET_IDS_PER_RUN, last_run_id
 from gms.store.schema import KEYS, RESULT_TABLES, RUN_TABLES, SCENARIO_TABLES, SCHEMAS
 from gms.store.snapshot import Connection, identifier, open_snapshot, refuse_if_mixed
 from gms.store.store import ROWS_AT_ONCE, Store
+from gms.store.study_names import names_for_merge, stored_studies
 
 Notify = Callable[[str], None]
 
@@ -25,16 +27,20 @@ _RUN_IDS = """
     CREATE TABLE run_ids AS
     SELECT
         runs.run_id AS old_id,
+        new_name,
         coalesce(
             held.run_id, $last_id + row_number() OVER (PARTITION BY held.run_id ORDER BY old_id)
         ) AS new_id,
         held.run_id IS NULL AS is_new,
         held.finished_at IS NULL AND runs.finished_at IS NOT NULL AS has_ended_since,
         if(is_new, $source, held.merged_from) AS source
-    FROM runs LEFT JOIN held USING (study, started_at)
+    FROM runs
+    JOIN (SELECT unnest($names::VARCHAR[]) AS study, unnest($new_names::VARCHAR[]) AS new_name)
+        USING (study)
+    LEFT JOIN held ON held.study = new_name AND held.started_at = runs.started_at
 """
 _NEW_RUNS = """
-    SELECT runs.* REPLACE (new_id AS run_id, source AS merged_from)
+    SELECT runs.* REPLACE (new_id AS run_id, new_name AS study, source AS merged_from)
     FROM runs JOIN run_ids ON run_id = old_id
     WHERE is_new OR has_ended_since
 """
@@ -49,7 +55,7 @@ class Merged(NamedTuple):
 
 
 def merge(store: Store, other: Path, notify: Notify) -> Merged:
-    root, other = store.path, other.expanduser().resolve()
+    root, other = store.path, local_path(other, "OTHER").resolve()
     if check_format(other) is None:
         raise refusal(str(other), "There is no store here.", "Give the folder that holds parquet/.")
     if root.exists() and other.samefile(root):
@@ -85,7 +91,9 @@ def _add_content(root: Path, table: str, theirs: Connection, notify: Notify) -> 
 def _add_runs(root: Path, other: Path, theirs: Connection, notify: Notify) -> tuple[int, list[str]]:
     with open_snapshot(root, notify, RUN_TABLES) as ours:
         theirs.register("held", pa.table(ours.sql("FROM runs")))
-        theirs.execute(_RUN_IDS, {"last_id": last_run_id(root, ours), "source": str(other)})
+        names = names_for_merge(stored_studies(theirs), stored_studies(ours))
+        values = {"names": list(names), "new_names": list(names.values()), "source": str(other)}
+        theirs.execute(_RUN_IDS, values | {"last_id": last_run_id(root, ours)})
         recorded = {
             table: pa.table(ours.sql(f"SELECT DISTINCT run_id AS new_id FROM {table}"))
             for table in RUN_TABLES.keys() - {"runs"}
@@ -98,9 +106,11 @@ def _add_runs(root: Path, other: Path, theirs: Connection, notify: Notify) -> tu
         lacking = f"{table} JOIN run_ids ON run_id = old_id ANTI JOIN recorded USING (new_id)"
         _append(root, table, theirs, f"SELECT {table}.* REPLACE ({ids}) FROM {lacking}")
     _append(root, "runs", theirs, _NEW_RUNS)
+    for name, new_name in names.items():
+        if name != new_name:
+            notify(f"The study '{name}' of {other} is named '{new_name}' in this store.")
     studies = theirs.sql(
-        "SELECT study, study IN (SELECT study FROM held) "
-        "FROM runs JOIN run_ids ON run_id = old_id WHERE is_new"
+        "SELECT new_name, new_name IN (SELECT study FROM held) FROM run_ids WHERE is_new"
     ).fetchall()
     return len(studies), sorted({study for study, is_shared in studies if is_shared})
 

@@ -17,8 +17,11 @@ from gms.store import locks, parquet_files, upkeep
 from gms.store.format_version import mark, require_store
 from gms.store.run_rows import last_run_id
 from gms.store.schema import KEYS, RUN_TABLES
-from gms.store.snapshot import Connection, literal, open_snapshot
+from gms.store.snapshot import Connection, open_snapshot
 from gms.store.store import Store
+from gms.store.study_names import Origin, Studies, histories, stored_studies
+
+Choice = Callable[[Studies], list[Origin]]
 
 _OWNERS = dict.fromkeys(RUN_TABLES, "run_id") | {table: key.owner for table, key in KEYS.items()}
 _USED = {
@@ -62,26 +65,29 @@ def delete(store: Store, study: str, notify: Callable[[str], None], really: bool
     """Every run of the study, and what they use that no other run does."""
     if study not in (known := store.studies()):
         raise refusal(str(store.path), f"The store has no study '{study}'.", suggest(study, known))
-    return _remove(store, f"study = {literal(study)}", notify, really, with_unused=False)
+    return _remove(store, lambda studies: studies.get(study, []), notify, really, with_unused=False)
 
 
 def prune(store: Store, keep: int, notify: Callable[[str], None], really: bool) -> Removal:
     """All but each study's `keep` latest runs, and whatever no remaining run uses."""
     require_store(store.path)
-    is_old = f"run_number <= max(run_number) OVER (PARTITION BY study) - {keep:d}"
-    return _remove(store, is_old, notify, really, with_unused=True)
+
+    def old_runs(studies: Studies) -> list[Origin]:
+        return [run for runs in studies.values() for own in histories(runs) for run in own[keep:]]
+
+    return _remove(store, old_runs, notify, really, with_unused=True)
 
 
 def _remove(
-    store: Store, is_doomed: str, notify: Callable[[str], None], really: bool, with_unused: bool
+    store: Store, doomed: Choice, notify: Callable[[str], None], really: bool, with_unused: bool
 ) -> Removal:
     root = store.path
     if not really:
         with open_snapshot(root, notify) as connection:
-            return _choose(connection, is_doomed, with_unused)
+            return _choose(connection, doomed, with_unused)
     with store.writing(), _alone(root):
         with open_snapshot(root, notify) as connection:
-            removal = _choose(connection, is_doomed, with_unused)
+            removal = _choose(connection, doomed, with_unused)
             mark(root, last_run_id(root, connection))
         with locks.exclusive(root, "compaction"):
             for table, column in _OWNERS.items():
@@ -102,9 +108,10 @@ def _alone(root: Path) -> Iterator[None]:
         yield
 
 
-def _choose(connection: Connection, is_doomed: str, with_unused: bool) -> Removal:
+def _choose(connection: Connection, doomed: Choice, with_unused: bool) -> Removal:
+    run_ids = [run.run_id for run in doomed(stored_studies(connection))]
     connection.execute(
-        f"CREATE TABLE fates AS SELECT run_id, study, {is_doomed} AS is_doomed FROM runs;"
+        f"CREATE TABLE fates AS SELECT run_id, study, run_id IN {run_ids} AS is_doomed FROM runs;"
         "CREATE VIEW doomed AS FROM fates WHERE is_doomed;"
         "CREATE VIEW kept AS FROM fates WHERE NOT is_doomed"
     )

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from gms.store.format_version import retired_run_id
 from gms.store.schema import RUN_TABLES
 from gms.store.snapshot import Connection
+from gms.store.study_names import Origin, definition_of
 from gms.study.identity import canonical_json
 from gms.study.trial import Row
 
@@ -32,7 +33,12 @@ def last_run_id(root: Path, connection: Connection) -> int:
     return max(highest, retired_run_id(root))
 
 
-def run_rows(plan: Plan, run_id: int) -> dict[str, Iterator[Row]]:
+def origin_of(plan: Plan, root: Path) -> Origin:
+    hashes = frozenset(row["sha256"] for row in _input_files(plan))
+    return Origin(json.loads(definition_of(plan.study, root)), hashes)
+
+
+def run_rows(plan: Plan, run_id: int, name: str, origin: Origin) -> dict[str, Iterator[Row]]:
     """The rows of each table, less `run_id`, in the order in which they must be written."""
     first_set_id = run_id * SET_IDS_PER_RUN + 1
     return {
@@ -44,17 +50,17 @@ def run_rows(plan: Plan, run_id: int) -> dict[str, Iterator[Row]]:
         "planned_trials": _planned_trials(plan, first_set_id),
         "published": _published(plan),
         "planned_replans": _planned_replans(plan),
-        "runs": _run(plan),
+        "runs": _run(plan, name, origin),
     }
 
 
-def _run(plan: Plan) -> Iterator[Row]:
+def _run(plan: Plan, name: str, origin: Origin) -> Iterator[Row]:
     yield {
-        "study": plan.study.name,
+        "study": name,
         "title": plan.study.title,
         "description": plan.study.description,
         "started_at": datetime.now(UTC),
-        "definition": json.dumps(plan.study.model_dump(), default=str),
+        "definition": json.dumps(origin.definition),
         "versions": _versions(),
     }
 

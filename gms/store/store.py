@@ -15,13 +15,14 @@ import pyarrow as pa
 
 from gms.model import Case
 from gms.model.coercion import require
-from gms.store import catalog, locks, parquet_files, upkeep
+from gms.paths import local_path
+from gms.store import catalog, locks, parquet_files, study_names, upkeep
 from gms.store.database import publish_database
 from gms.store.disk import explaining_write_errors, remove_abandoned_scratch
 from gms.store.format_version import check_format, mark, require_store
 from gms.store.queries import RowStream, as_sql, fetch_rows, run_query
 from gms.store.result import Result
-from gms.store.run_rows import last_run_id, run_rows
+from gms.store.run_rows import last_run_id, origin_of, run_rows
 from gms.store.scenario_rows import scenario_table
 from gms.store.schema import RUN_TABLES, SCENARIO_TABLES, SCHEMAS, to_arrow
 from gms.store.snapshot import Connection, open_snapshot, refuse_if_mixed
@@ -52,8 +53,8 @@ class Store:
         self, path: str | Path = "results", notify: Callable[[str], None] = _to_standard_error
     ) -> None:
         require("path", path, str | PathLike, "the path of a folder")
-        self.path = Path(path).expanduser().resolve()
-        self._notify = notify
+        self.path = local_path(path, "store").resolve()
+        self.notify = notify
         self._batches_added = 0
 
     def check(self) -> None:
@@ -120,7 +121,7 @@ class Store:
             mark(self.path)
             with locks.exclusive(self.path, "files", wait=False):  # readers cannot create it
                 remove_abandoned_scratch(self.path)
-            upkeep.set_aside_damaged(self.path, self._notify)
+            upkeep.set_aside_damaged(self.path, self.notify)
 
     def add_scenarios(self, cases: Iterable[Case]) -> None:
         """Keep the fleet, load, limits and network of each case that is not yet stored."""
@@ -128,7 +129,7 @@ class Store:
         with (
             self.writing(),
             locks.exclusive(self.path, "scenarios"),
-            open_snapshot(self.path, self._notify, SCENARIO_TABLES) as connection,
+            open_snapshot(self.path, self.notify, SCENARIO_TABLES) as connection,
         ):
             for table in SCENARIO_TABLES:
                 stored = set(connection.sql(f"SELECT DISTINCT scenario_id FROM {table}").fetchall())
@@ -140,12 +141,24 @@ class Store:
         as_read = [c.reading.case for cases in plan.prepared.values() for c in cases if c.reading]
         replanned = (spec.present.case for spec in plan.replans.values())
         self.add_scenarios([*as_read, *plan.cases.values(), *replanned])
+        origin = origin_of(plan, self.path)
         with self.writing(), locks.exclusive(self.path, "runs"):
-            with open_snapshot(self.path, self._notify, RUN_TABLES) as connection:
+            with open_snapshot(self.path, self.notify, RUN_TABLES) as connection:
                 run_id = last_run_id(self.path, connection) + 1
-            for table, rows in run_rows(plan, run_id).items():
+                name = study_names.name_for_run(origin, study_names.stored_studies(connection))
+            for table, rows in run_rows(plan, run_id, name, origin).items():
                 self._append(table, ({"run_id": run_id, **row} for row in rows))
+        if name != plan.study.name:
+            self.notify(
+                f"This study is stored as '{name}', since another had the name "
+                f"'{plan.study.name}' first. `gms store list` shows the file of each."
+            )
         return run_id
+
+    def study_of(self, run_id: int) -> str | None:
+        """The name under which a run is stored."""
+        found = self._fetch(["runs"], f"SELECT study FROM runs WHERE run_id = {run_id:d}")
+        return found[0][0] if found else None
 
     def finish_run(
         self,
@@ -212,15 +225,15 @@ class Store:
     def publish(self) -> None:
         """Merge small files, and bring gms.duckdb up to date. No open client can hold this up."""
         with self.writing():
-            refuse_if_mixed(self.path, self._notify)  # merged files could not be taken out again
+            refuse_if_mixed(self.path, self.notify)  # merged files could not be taken out again
             upkeep.compact(self.path)
             with locks.exclusive(self.path, "database"):
-                publish_database(self.path, self._notify)
+                publish_database(self.path, self.notify)
 
     @contextmanager
     def _connect(self, names: set[str], as_latest: int | None = None) -> Iterator[Connection]:
         require_store(self.path)
-        with open_snapshot(self.path, self._notify, names, as_latest) as connection:
+        with open_snapshot(self.path, self.notify, names, as_latest) as connection:
             catalog.define_views(connection, names)
             yield connection
 
@@ -237,11 +250,11 @@ class Store:
             parquet_files.append(self.path, table, parts)
 
     def _fetch(self, tables: Container[str], sql: str) -> list[tuple[Any, ...]]:
-        with open_snapshot(self.path, self._notify, tables) as connection:
+        with open_snapshot(self.path, self.notify, tables) as connection:
             return connection.sql(sql).fetchall()
 
     def _look_up(self, trial_ids: Iterable[str], column: str) -> Iterator[tuple[Any, ...]]:
-        with open_snapshot(self.path, self._notify, ["trials"]) as connection:
+        with open_snapshot(self.path, self.notify, ["trials"]) as connection:
             connection.register("wanted", pa.table({"trial_id": pa.array(trial_ids, pa.string())}))
             found = connection.execute(
                 f"SELECT trial_id, {column} FROM trials SEMI JOIN wanted USING (trial_id)"

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
 from gms.errors import Fault, InputError
+from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.model import Case
 from gms.solvers.finding import find_method
 from gms.study.cases import scenario_name
@@ -105,11 +107,14 @@ class Calibration:
             MethodEntry(method="vfsa", label=DEFAULT, params=self._fixed),
         ]
         check = self._study("check", "The check on other seeds", self.seed + 1, entries)
-        return Study(
+        study = Study(
             name=self.name,
             title=f"Calibration of vfsa on {self.entry.name}",
             include=(self.search_study(temperature, sorted(tried)), check),
         )
+        # It has no study file, so the fleet's own place tells it from others of its name.
+        fleet = self.entry.case or self.entry.units or self.entry.options["network"]
+        return study if fleet in BUILT_IN_CASES else study.with_file(Path(fleet).resolve())
 
     @property
     def _fixed(self) -> dict[str, Any]:

@@ -179,6 +179,7 @@ class Study(_Table):
     source: str = ""
     transfer: Several[Positive] = (1.0,)
     _folder: Path = Path()
+    _file: Path | None = None
     _found: dict[object, Method] = PrivateAttr(default_factory=dict)
 
     def with_folder(self, folder: Path) -> "Study":
@@ -186,6 +187,17 @@ class Study(_Table):
         study = self.model_copy()
         study._folder = folder
         return study
+
+    def with_file(self, file: Path) -> "Study":
+        """This study, told apart by `file` from others of its name."""
+        study = self.model_copy()
+        study._file = file.absolute()
+        return study
+
+    @property
+    def file(self) -> str:
+        """An absolute path. A built-in study, or one given in Python, has only its `source`."""
+        return str(self._file or self.source)
 
     def method_of(self, entry: MethodEntry, where: str = "") -> Method:
         """Found once, so that a file that is edited meanwhile cannot give a run two versions."""

@@ -88,8 +88,10 @@ def _read(path: Path, includers: tuple[Path, ...], missing_ok: bool) -> Study:
             "%s is not UTF-8, so its accents are guessed. If names look wrong, save it as UTF-8.",
             path,
         )
-    source = path.name if path in built_in_studies().values() else str(path)
-    return _parse(table, source, path.parent, (*includers, path.resolve()), missing_ok)
+    is_built_in = path in built_in_studies().values()
+    source = path.name if is_built_in else str(path)
+    study = _parse(table, source, path.parent, (*includers, path.resolve()), missing_ok)
+    return study if is_built_in else study.with_file(path)
 
 
 def _parse(

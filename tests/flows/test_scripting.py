@@ -70,3 +70,16 @@ def test_a_script_with_no_main_guard_runs_studies_and_leaves_nothing_behind(comm
     assert ended.stdout == "[1, 2] report.html\n"
     assert "nothing to compute" in ended.stderr
     assert commands.alive() == []
+
+
+@pytest.mark.faults
+def test_a_second_file_of_one_name_gets_its_own_report_and_never_the_firsts_rows(api, tmp_path):
+    stores = []
+    for folder, trials in (("a", 1), ("b", 2)):
+        (tmp_path / folder).mkdir()
+        study = write_study(tmp_path / folder, trials)
+        stores.append(study_flow(study, tmp_path / "results", workers=1))
+    assert [each.report.parent.name for each in stores] == ["small", "small-2"]
+    assert [len(each.summary("trials_vs_reference", each.study).rows) for each in stores] == [2, 3]
+    with pytest.raises(InputError, match="stored as 'small-2'"):
+        stores[1].summary("method_summary", study="small")

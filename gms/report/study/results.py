@@ -3,18 +3,21 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from gms.errors import refusal, suggest
 from gms.registry import find_objective
+from gms.report.private_paths import PathHider
 from gms.report.wording import scenario_name
 from gms.store import Store
 from gms.store.queries import RowStream, fetch_rows
+from gms.store.study_names import histories, paths_in, stored_studies
 from gms.words import spans
 
 Row = SimpleNamespace
@@ -24,6 +27,9 @@ FEWEST_SCENARIOS_RANKED = 3
 # Each rank test is a call into SciPy.
 MAX_PAIRS_TESTED = 5_000
 _MOST_SETS_PAIRED = 50  # Past this, sql/pairwise_tests.sql tests each against ds2 alone.
+# The columns that may hold paths: in messages, as files, or as the values of a method's parameters.
+_TEXT_COLUMNS = ("error", "notices", "account", "source", "plan_file", "title", "description")
+_NAME_COLUMNS = ("file", "params", "set_name", "set_a", "set_b", "better", "level", "value")
 
 
 def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
@@ -107,6 +113,9 @@ class StudyResults:
         self._summaries: dict[str, list[Row]] = {}
         self._sentences: dict[object, list[str]] = {}
         self._best_trials: dict[int, list[Row]] = {}
+        studies = stored_studies(connection)
+        known = (paths_in(run.definition) for run in studies.get(study, ()))
+        self._hider = PathHider({store.path, *chain.from_iterable(known)})
         runs = grouped(self.rows("FROM runs ORDER BY run_number"), lambda run: run.study)
         if not runs:
             raise refusal(str(store.path), "The store has no study.", "Run `gms study`.")
@@ -115,16 +124,37 @@ class StudyResults:
             raise refusal(str(store.path), problem, suggest(study, runs))
         chosen = [run for run in runs[study] if run.is_latest]
         if not chosen:
-            ids = spans(sorted(run.run_id for run in runs[study]))
+            choices = spans(sorted(run.run_id for run in runs[study]))
             problem = f"The study '{study}' has no run {run_id}."
-            raise refusal(str(store.path), problem, f"Choose from: {ids}.")
+            raise refusal(str(store.path), problem, f"Choose from: {choices}.")
         self.run = chosen[0]
-        self.earlier_runs = runs[study][: self.run.run_number - 1]
+        ids = ({run.run_id for run in history} for history in histories(studies[study]))
+        own = next(each for each in ids if self.run.run_id in each)
+        earlier = runs[study][: self.run.run_number - 1]
+        self.earlier_runs = [run for run in earlier if run.run_id in own]
 
     def rows(self, sql: str, *parameters: object) -> list[Row]:
+        names, rows = self._fetch(sql, parameters)
+        return [Row(**dict(zip(names, values, strict=True))) for values in rows]
+
+    def _fetch(self, sql: str, parameters: Sequence[object]) -> tuple[list[str], RowStream]:
+        """Paths lose their folders here, before any text is shortened, drawn or written."""
         cursor = self._connection.execute(sql, parameters)
         names = [column[0] for column in cursor.description]
-        return [Row(**dict(zip(names, values, strict=True))) for values in cursor.fetchall()]
+        hiders = dict.fromkeys(_TEXT_COLUMNS, self._hider.in_text)
+        hiders |= dict.fromkeys(_NAME_COLUMNS, self._hider.in_name)
+        places = [(place, hiders[name]) for place, name in enumerate(names) if name in hiders]
+
+        def hidden(row: tuple[Any, ...]) -> tuple[Any, ...]:
+            cells = list(row)
+            for place, hide in places:
+                if isinstance(cell := cells[place], str):
+                    cells[place] = hide(cell)
+                elif isinstance(cell, list):
+                    cells[place] = list(map(hide, cell))
+            return tuple(cells)
+
+        return names, map(hidden, fetch_rows(cursor))
 
     def columns(self, sql: str, *parameters: object) -> dict[str, Any]:
         """As NumPy arrays, for more rows than would be quick as objects."""
@@ -182,9 +212,7 @@ class StudyResults:
 
     def stream(self, view: str, order: str) -> tuple[list[str], RowStream]:
         """The header and the study's rows of a long view. Use them up before the next query."""
-        sql = f"FROM {view} WHERE study = ? ORDER BY {order}"
-        cursor = self._connection.execute(sql, [self.study])
-        return [column[0] for column in cursor.description], fetch_rows(cursor)
+        return self._fetch(f"FROM {view} WHERE study = ? ORDER BY {order}", [self.study])
 
     @property
     def tests_pairs(self) -> bool:

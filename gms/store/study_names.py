@@ -1,0 +1,201 @@
+"""Telling apart the studies that give one name.
+
+Summaries, reports and removal all go by a study's name in the store. So a study whose name belongs
+to another is stored as NAME-2. Where it is in doubt, two studies are kept apart: that loses
+nothing, as they still share their trials.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from itertools import chain, count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gms.store.snapshot import Connection
+
+if TYPE_CHECKING:
+    from gms.study.definition import Study
+
+_RUNS = """
+    SELECT
+        study, run_id, started_at, merged_from IS NOT NULL, definition,
+        (SELECT list(DISTINCT sha256) FROM input_files WHERE run_id = runs.run_id)
+    FROM runs ORDER BY run_number DESC
+"""
+_NOT_CONTENT = ("file", "file_from_store", "source", "name", "trials")
+
+
+def definition_of(study: Study, root: Path) -> str:
+    """The study as JSON, with where its file is, also as seen from the store."""
+    places = {"file": study.file, "file_from_store": None}
+    if Path(study.file).is_absolute():
+        places["file_from_store"] = os.path.relpath(_real(study.file), root)
+    return json.dumps(study.model_dump() | places, default=str)
+
+
+def paths_in(value: Any) -> Iterator[str]:
+    """Each absolute path in a definition."""
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from paths_in(item)
+    elif isinstance(value, str) and Path(value).is_absolute():
+        yield value
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a run tells of the study that it came from."""
+
+    definition: dict[str, Any]
+    input_hashes: frozenset[str]
+    run_id: int | None = None
+    started_at: datetime | None = None
+    is_merged: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.definition.get("name", "")
+
+    @property
+    def has_place(self) -> bool:
+        """Formats 1 and 2 recorded the file only as it was typed, in an unknown folder."""
+        return "file" in self.definition
+
+    @cached_property
+    def file(self) -> Path:
+        return _real(self.definition.get("file", self.definition.get("source", "")))
+
+    @cached_property
+    def content(self) -> tuple[Any, frozenset[str]]:
+        """What the study computes, wherever its files are and however many trials were asked."""
+        return _content(self.definition), self.input_hashes
+
+    @cached_property
+    def case_names(self) -> list[str]:
+        return [case["name"] for case in self.definition.get("cases", ())]
+
+    @cached_property
+    def case_paths(self) -> set[str]:
+        return set(paths_in(self.definition)) - {self.definition.get(key) for key in _NOT_CONTENT}
+
+
+Studies = dict[str, list[Origin]]
+"""The runs under each name, the latest first."""
+
+
+def stored_studies(connection: Connection) -> Studies:
+    studies = defaultdict(list)
+    for study, run_id, started_at, is_merged, text, hashes in connection.sql(_RUNS).fetchall():
+        definition = json.loads(text or "{}")
+        studies[study].append(
+            Origin(definition, frozenset(hashes or ()), run_id, started_at, is_merged)
+        )
+    return dict(studies)
+
+
+def histories(runs: list[Origin]) -> list[list[Origin]]:
+    """The runs under one name, by study. Formats 1 and 2 could put several under one."""
+    found: list[list[Origin]] = []
+    for run in runs:
+        for history in found:
+            if any(
+                (run.has_place and other.has_place)
+                or _is_same_file(run, other)
+                or _is_copy(run, other)
+                for other in reversed(history)
+            ):
+                history.append(run)
+                break
+        else:
+            found.append([run])
+    return found
+
+
+def name_for_run(new: Origin, studies: Studies) -> str:
+    """The name of the stored study that a new run continues, or else a free one."""
+    # A study is where it last ran in this store, or else wherever the runs of its history were.
+    latest = {
+        name: [run for run in runs if run.has_place and not run.is_merged][:1] or histories(runs)[0]
+        for name, runs in studies.items()
+        if runs[0].name == new.name
+    }
+    tests = (_moved_with_store, _is_same_file, _moved_alone)
+    known = (name for test in tests for name, runs in latest.items() if _any(test, [new], runs))
+    return next(known, None) or _free_name(new.name, studies)
+
+
+def names_for_merge(theirs: Studies, ours: Studies) -> dict[str, str]:
+    """The name in our store of each of their studies. No two of them get the same."""
+    names: dict[str, str] = {}
+    pairs = [(t, o) for t in theirs for o in ours if theirs[t][0].name == ours[o][0].name]
+    for test in (_is_same_run, _is_same_file, _is_copy):
+        for their, our in sorted(pairs, key=lambda pair: pair[0] != pair[1]):
+            is_open = their not in names and our not in names.values()
+            if is_open and _any(test, theirs[their], ours[our]):
+                names[their] = our
+    for their in sorted(theirs.keys() - names):
+        taken = {*ours, *names.values(), *theirs}
+        names[their] = _free_name(theirs[their][0].name, taken) if their in ours else their
+    return names
+
+
+def _any(
+    test: Callable[[Origin, Origin], bool], these: Iterable[Origin], those: list[Origin]
+) -> bool:
+    return any(test(this, that) for this in these for that in those)
+
+
+def _is_same_run(one: Origin, other: Origin) -> bool:
+    return one.started_at == other.started_at
+
+
+def _is_same_file(one: Origin, other: Origin) -> bool:
+    if all(each.has_place or each.file.is_absolute() for each in (one, other)):
+        return one.file == other.file
+    # A path as it was typed must end the other, and the cases show the folder that it began in.
+    ends = zip(reversed(one.file.parts), reversed(other.file.parts), strict=False)
+    if not all(mine == its or ".." in (mine, its) for mine, its in ends):
+        return False
+    return one.case_paths == other.case_paths or bool(one.case_paths & other.case_paths)
+
+
+def _is_copy(one: Origin, other: Origin) -> bool:
+    return (one.case_names, one.content) == (other.case_names, other.content)
+
+
+def _moved_with_store(new: Origin, old: Origin) -> bool:
+    place = new.definition["file_from_store"]
+    return bool(place) and not old.is_merged and place == old.definition.get("file_from_store")
+
+
+def _moved_alone(new: Origin, old: Origin) -> bool:
+    """A copy beside its original is another study, as either may be edited next."""
+    if old.is_merged or not old.has_place:
+        return _is_copy(new, old)
+    return new.content == old.content and old.file.is_absolute() and not os.path.lexists(old.file)
+
+
+def _free_name(name: str, taken: Container[str]) -> str:
+    names = chain([name], (f"{name}-{number}" for number in count(2)))
+    return next(each for each in names if each not in taken)
+
+
+def _real(file: str) -> Path:
+    """A link to the file itself is not followed, since a study's paths start from the link."""
+    path = Path(file)
+    return Path(os.path.realpath(path.parent), path.name) if path.is_absolute() else path
+
+
+def _content(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _content(item) for key, item in value.items() if key not in _NOT_CONTENT}
+    if isinstance(value, list):
+        return list(map(_content, value))
+    return None if isinstance(value, str) and Path(value).is_absolute() else value
