@@ -9,6 +9,7 @@ from typer import Exit, Option
 from gms.errors import NoScheduleError, refusal
 from gms.words import counted, listed
 from gms_flows.cli.case_flags import CaseFlags, JsonFlag, MarginRiskFlag, OutFlag, takes_case
+from gms_flows.cli.run_options import Overwrite
 
 if TYPE_CHECKING:
     from gms.inputs.cases import Reading
@@ -26,6 +27,7 @@ def evaluate(
         Path | None, Option(metavar="FILE", help="A second schedule, to compare the first with.")
     ] = None,
     out: OutFlag = None,
+    overwrite: Overwrite = False,
     margin_risk: MarginRiskFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -63,7 +65,7 @@ def evaluate(
     notices += _off_their_dates(other.case, other.schedule, against) if other else []
     say(*notices)
     if out is not None:
-        say(*check_folder(out, reading.input_paths, case))
+        say(*check_folder(out, reading.input_paths, case, overwrite=overwrite))
     with showing_progress(case):
         evaluation = score(case, starts)
         other = other and replace(other, evaluation=score(other.case, other.schedule))
@@ -89,6 +91,8 @@ def evaluate(
                 margin_risk=margin_risk,
                 against=other,
                 network=network,
+                overwrite=overwrite,
+                notify=say,
             )
         say(f"Wrote the tables to {out}. Open {page}")
     if not evaluation.feasible:

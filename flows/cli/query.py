@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from gms.errors import InputError
-from gms_flows.cli.run_options import DEFAULT_STORE, StoreFolder
+from gms_flows.cli.run_options import DEFAULT_STORE, Overwrite, StoreFolder
 
 
 class Format(StrEnum):
@@ -46,6 +46,7 @@ def query(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the rows to this file.")
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Run read-only SQL, or a named summary, over the results of studies."""
     from gms.store import Store
@@ -54,7 +55,7 @@ def query(
     from gms_flows.cli.query_target import row_writer
 
     results = Store(store)
-    write = row_writer(output_format, out, results.path)
+    write = row_writer(output_format, out, results.path, overwrite)
     if sql is None:
         write(["summary", "question"], summary_questions().items(), ["VARCHAR"] * 2)
         return

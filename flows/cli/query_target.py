@@ -9,11 +9,13 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from gms.errors import refusal
+from gms.paths import local_path
+from gms.report.manifest import Manifest
 from gms.store import Result
 from gms.store.database import DATABASE
-from gms.store.disk import move_into_place, scratch_file
 from gms.store.format_version import MARKER
 from gms_flows.cli.query_output import PRINTERS, distinct
+from gms_flows.terminal import say
 
 Rows = Iterable[tuple[Any, ...]]
 RowWriter = Callable[[Sequence[str], Rows, list[str]], None]
@@ -29,17 +31,22 @@ _BY_ENDING = {
 }
 
 
-def row_writer(form: str | None, out: Path | None, store_path: Path) -> RowWriter:
+def row_writer(form: str | None, out: Path | None, store_path: Path, overwrite: bool) -> RowWriter:
     """Takes the columns' names, the rows, and the columns' SQL types."""
     if out is None:
         if form == "parquet":
             raise refusal("--format", "Parquet is not text.", "Add --out FILE.parquet.")
         return lambda columns, rows, _: PRINTERS[form or "table"](columns, rows)
+    out = local_path(out, "--out")
     path = _checked(out, store_path)
     chosen = form or _BY_ENDING.get(out.suffix.lower())
     if chosen is None:
         mend = f"Add --format, or end it in one of {', '.join(_BY_ENDING)}."
         raise refusal(f"--out {out}", "The name does not tell the format.", mend)
+    is_stream = out.exists() and not out.is_file()  # a pipe or a device, which must not be replaced
+    manifest = Manifest(path.parent, f"query-{path.name}")
+    if not (is_stream or overwrite):
+        manifest.refuse_to_replace_users_files([path.name])
 
     def fill(file: Path, columns: Sequence[str], rows: Rows, types: list[str]) -> None:
         if chosen == "parquet":
@@ -49,18 +56,17 @@ def row_writer(form: str | None, out: Path | None, store_path: Path) -> RowWrite
             PRINTERS[chosen](columns, rows)
 
     def write(columns: Sequence[str], rows: Rows, types: list[str]) -> None:
-        if out.exists() and not out.is_file():  # a pipe or a device, which must not be replaced
+        if is_stream:
             fill(out, columns, rows, types)
             return
-        with scratch_file(path.parent) as scratch:
-            fill(scratch, columns, rows, types)
-            move_into_place(scratch, path)
+        with manifest.replacing(say, overwrite) as draft:
+            fill(draft / path.name, columns, rows, types)
 
     return write
 
 
 def _checked(out: Path, store_path: Path) -> Path:
-    path, where = out.expanduser().resolve(), f"--out {out}"
+    path, where = out.resolve(), f"--out {out}"
     if path.is_dir():
         raise refusal(where, "This is a folder.", "Name a file.")
     if not out.exists() and not path.parent.is_dir():

@@ -1,4 +1,4 @@
-"""The options that the commands which run flows have in common."""
+"""The options that several commands have in common."""
 
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +10,12 @@ from gms.limits import MAX_WORKERS
 DEFAULT_STORE = Path("results")
 
 StoreFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder of results.")]
+Overwrite = Annotated[
+    bool,
+    typer.Option(
+        "--overwrite", help="Let --out replace files that were edited, or that gms did not write."
+    ),
+]
 Workers = Annotated[
     int | None,
     typer.Option(

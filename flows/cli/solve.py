@@ -11,6 +11,7 @@ from typer import Option
 from gms.errors import GmsError, describe
 from gms.registry import METHODS
 from gms_flows.cli.case_flags import CaseFlags, JsonFlag, MarginRiskFlag, OutFlag, takes_case
+from gms_flows.cli.run_options import Overwrite
 
 
 @takes_case
@@ -30,6 +31,7 @@ def solve(
         bool, Option("--certify", help="Also prove a lower bound and give the gap.")
     ] = False,
     out: OutFlag = None,
+    overwrite: Overwrite = False,
     margin_risk: MarginRiskFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -53,7 +55,7 @@ def solve(
     reading = open_case(flags)
     case = reading.case
     if out is not None:
-        say(*check_folder(out, reading.input_paths, reading.case))
+        say(*check_folder(out, reading.input_paths, case, overwrite=overwrite))
 
     from gms.solvers.solve import solve as find_schedule
     from gms_flows.cli.step_advice import advised
@@ -97,6 +99,8 @@ def solve(
                 solution,
                 margin_risk=margin_risk,
                 network=network,
+                overwrite=overwrite,
+                notify=say,
             )
         say(f"Wrote the schedule and its tables to {out}. Open {page}")
 

@@ -29,7 +29,8 @@ _RUNS = """
                 UNION ALL SELECT run_id, ds1_trial_id FROM scenarios
             ) WHERE run_id = runs.run_id
         ) AS trials,
-        {more}
+        {more},
+        coalesce(definition ->> 'file', definition ->> 'source') AS file
     FROM runs WHERE {which} ORDER BY study, run_number
 """
 
@@ -88,8 +89,8 @@ def delete(
 
     results = Store(store)
     _tell(removal.delete(results, study, say, really=yes), yes)
-    if yes:
-        remove_reports(results.path, study)
+    if yes and (left := remove_reports(results.path, study)):
+        say(f"{left} stays, as its remaining files may hold your own work.")
 
 
 @store.command()

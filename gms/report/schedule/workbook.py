@@ -1,6 +1,5 @@
 """The tables of a schedule as one Excel workbook."""
 
-import zipfile
 from collections.abc import Mapping
 from datetime import date, datetime
 from functools import lru_cache
@@ -10,8 +9,6 @@ from typing import Any
 from gms.inputs.tables.formula_guard import guard, unguard
 from gms.report.schedule.tables import Sheet
 
-# A spreadsheet drops the archive's comment on saving, so an edited workbook is the planner's own.
-_MARK = b"Written by gms"
 MOST_ROWS, _MOST_CHARACTERS = 1_048_576, 32_767
 # So that the workbook stays within what gms reads back.
 MOST_CELLS = 3_000_000
@@ -39,16 +36,6 @@ def write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
             else:
                 room -= cells
                 _write_sheet(book.add_worksheet(name), table, formats)
-    with zipfile.ZipFile(path, "a") as archive:
-        archive.comment = _MARK
-
-
-def is_untouched_workbook(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return archive.comment == _MARK
-    except zipfile.BadZipFile:
-        return False
 
 
 def _write_sheet(sheet: Any, table: Sheet, formats: dict[str, Any]) -> None:

@@ -2,17 +2,17 @@
 
 import hashlib
 import re
-from collections.abc import Container, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import compress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
+from gms.report.manifest import Manifest
 from gms.report.safe_text import write_csv
 
 PAGE = "report.html"
 
-_OWN_FILE = re.compile(r'<a class="file" href="((?:figures|tables)/[a-z0-9_-]+\.(?:svg|pdf|csv))"')
+_MANIFEST = "report"
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 
 
@@ -34,21 +34,12 @@ def report_folder(store_path: Path, study: str, run_id: int | None = None) -> Pa
     return folder if run_id is None else folder / f"run-{run_id}"
 
 
-def remove_reports(store_path: Path, study: str) -> None:
-    """But for the files that the user has added."""
+def remove_reports(store_path: Path, study: str) -> Path | None:
+    """Remove all but the files that the user added or changed. Returns their folder, if any."""
     latest = report_folder(store_path, study)
     for folder in (*latest.glob("run-*/"), latest):
-        for path in (*_linked_files(folder), PAGE):
-            (folder / path).unlink(missing_ok=True)
-        for emptied in (folder / "figures", folder / "tables", folder):
-            with suppress(OSError):
-                emptied.rmdir()
-
-
-def _linked_files(folder: Path) -> set[str]:
-    page = folder / PAGE
-    text = page.read_text(encoding="utf-8", errors="replace") if page.exists() else ""
-    return set(_OWN_FILE.findall(text))
+        Manifest(folder, _MANIFEST).remove()
+    return latest if latest.exists() else None
 
 
 class ReportFiles:
@@ -59,7 +50,6 @@ class ReportFiles:
 
     def __init__(self, folder: Path, left_out: Container[str] = ()) -> None:
         self._folder, self._left_out = folder, left_out
-        self.written: list[str] = []
 
     def figure(self, name: str, svg: str, pdf: bytes) -> list[str]:
         paths = [self._claim("figures", name, suffix) for suffix in ("svg", "pdf")]
@@ -76,28 +66,22 @@ class ReportFiles:
 
     def page(self, html: str) -> None:
         (self._folder / PAGE).write_text(html, encoding="utf-8")
-        self.written.append(PAGE)
 
     def _claim(self, kind: str, name: str, suffix: str) -> str:
         (self._folder / kind).mkdir(exist_ok=True)
         path, copy = f"{kind}/{slug(name)}.{suffix}", 1
-        while path in self.written:
+        while (self._folder / path).exists():
             copy += 1
             path = f"{kind}/{slug(name)}-{copy}.{suffix}"
-        self.written.append(path)
         return path
 
 
 @contextmanager
-def report_files(folder: Path, left_out: Container[str] = ()) -> Iterator[ReportFiles]:
-    """Only files that the last page linked to are removed; the user's own are left alone."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=".unfinished-", dir=folder) as aside:
-        files = ReportFiles(Path(aside), left_out)
-        yield files
-        last = _linked_files(folder)
-        for path in files.written:
-            (folder / path).parent.mkdir(exist_ok=True)
-            Path(aside, path).replace(folder / path)
-        for path in last.difference(files.written):
-            (folder / path).unlink(missing_ok=True)
+def report_files(
+    folder: Path, notify: Callable[[str], None], left_out: Container[str] = ()
+) -> Iterator[ReportFiles]:
+    """A run may be unattended, so nothing is refused: a file that the user changed moves aside."""
+    # Outside the folder, which gets sent on: the user's notes are no part of the new report.
+    kept = folder.with_name(f"{folder.name}.kept")
+    with Manifest(folder, _MANIFEST, kept).replacing(notify) as draft:
+        yield ReportFiles(draft, left_out)

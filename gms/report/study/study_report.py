@@ -81,7 +81,8 @@ def write_report(store: Store, study: str, run_id: int | None = None) -> Path:
 
 
 def report_on(results: StudyResults, folder: Path) -> Path:
-    with report_files(folder, () if results.has_network else _NETWORK_COLUMNS) as files:
+    left_out = () if results.has_network else _NETWORK_COLUMNS
+    with report_files(folder, results.store.notify, left_out) as files:
         sections = [_Section("Replanning", tables=_tables(replan_tables(results), files))]
         sections += [_experiment(results, each, files) for each in results.experiments]
         sections += _study_sections(results, files)

@@ -1,5 +1,6 @@
 import csv
 import json
+import zipfile
 
 import pandas as pd
 import pytest
@@ -8,6 +9,7 @@ from gms.evaluation.evaluator import evaluate
 from gms.inputs.cases import read_case
 from gms.report.schedule.folder import write_schedule_files
 from tests.inputs.samples import clean, hours, write
+from tests.store.scripted import contents
 
 NAMES = ["=SUM(A1:A9)", "'=quoted", "<script>alert(1)</script>", "$1 & $2", 'Süd, "2"', "007"]
 DS1 = ("--method", "ds1")
@@ -43,15 +45,70 @@ def test_the_tables_agree_and_the_schedule_reads_back(gms, case_folder):
         assert (scored["indices"], scored["feasible"]) == (solved["indices"], True)
 
 
-def test_only_earlier_results_are_replaced(gms, tmp_path):
-    own = "outage,start_week\nA,1\nB,2\n"
-    write(tmp_path, schedule=own)
-    assert "gms did not write this" in gms("solve", ".", *DS1, "--out", ".").stderr
-    assert (tmp_path / "schedule.csv").read_text() == own
-    assert [gms("solve", ".", *DS1, "--out", "plan").returncode for _ in range(2)] == [0, 0]
-    done = gms("evaluate", ".", "--schedule", "plan/schedule.csv", "--out", "plan/../plan")
-    assert done.returncode == 2
-    assert "This input would be overwritten" in done.stderr
+def test_only_untouched_results_are_replaced_unasked(gms, tmp_path):
+    write(tmp_path, schedule="outage,start_week\nA,1\nB,2\n")
+    before = contents(tmp_path)
+    for command in (["solve", *DS1], ["evaluate"], ["replan"]):
+        refused = gms(*command, ".", "--out", ".")
+        assert (refused.returncode, refused.stdout) == (2, "")
+        assert "schedule.csv: gms has no record of writing this" in refused.stderr
+    assert contents(tmp_path) == before
+
+    solve = ("solve", ".", *DS1, "--out", "plan")
+    assert [gms(*solve).returncode for _ in range(2)] == [0, 0]
+    written = (weeks := tmp_path / "plan/weeks.csv").read_text()
+    weeks.write_text(f"{written}checked\n")
+    assert "weeks.csv: This was changed after gms wrote it" in gms(*solve).stderr
+    assert weeks.read_text().endswith("checked\n")
+    assert (gms(*solve, "--overwrite").returncode, weeks.read_text()) == (0, written)
+
+    scoring = ("evaluate", ".", "--schedule", "plan/schedule.csv", "--out", "plan/../plan")
+    assert "This input would be overwritten" in gms(*scoring, "--overwrite").stderr
+
+
+@pytest.mark.faults
+@pytest.mark.parametrize("command", ["evaluate", "replan"])
+def test_no_file_of_a_plan_shows_a_folder_of_the_machine(gms, tmp_path, command):
+    folder = tmp_path / "Zelda, Quux"
+    for part, start in (("old", 1), ("new", 2)):
+        (folder / part).mkdir(parents=True)
+        days = hours("2027-01-04" if part == "old" else "2027-01-25", 21)
+        write(folder / part, load=clean(days), plan=f"outage,start_week\nA,{start}\nB,4\n")
+    (folder / "units.csv").write_text("unit,MW,weeks\nA,500,1\nB,500,1\nC,900,0\n")
+    case = ["--units", folder / "units.csv", "--schedule", folder / "new/plan.csv"]
+    case += ["--load", folder / "old/load.csv", "--load", folder / "new/load.csv"]
+    against = ["--against", folder / "old/plan.csv"] if command == "evaluate" else []
+    (out := folder / "plan").mkdir()
+    (out / "weeks.csv").write_text("mine")
+    assert gms(command, *case, *against, "--out", out, "--overwrite").returncode == 0
+
+    shown = [path.read_bytes() for path in out.iterdir()]
+    with zipfile.ZipFile(out / "plan.xlsx") as book:
+        shown += map(book.read, book.namelist())
+    for secret in (b"Zelda", b"Quux", bytes(tmp_path.parent)):
+        assert not any(secret in content for content in shown)
+    assert (out / "schedule.html").read_text().count("/load.csv <code>") == 2
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["solve", "1ts", "--out"],
+        ["evaluate", "1ts", "--out"],
+        ["replan", "1ts", "--out"],
+        ["query", "--format", "csv", "--out"],
+        ["init"],
+        ["study", "bounds", "--store"],
+        ["serve", "--store"],
+        ["report", "--store"],
+        ["store", "merge"],
+    ],
+    ids=lambda command: command[0],
+)
+def test_a_url_is_refused_and_makes_no_folder(gms, tmp_path, command):
+    refused = gms(*command, "memory://bucket/results")
+    assert (refused.returncode, "URLs are not yet supported" in refused.stderr) == (2, True)
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_the_page_shows_names_as_text_and_ranks_the_weeks(browser, case_folder):

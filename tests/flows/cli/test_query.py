@@ -132,12 +132,28 @@ def test_parquet_has_the_rows_and_types_of_the_query(gms_query, small_store, tmp
     assert pq.read_schema(tmp_path / "rows.parquet").field("seed").type == "int64"
 
 
+def test_only_an_untouched_answer_is_replaced_unasked(gms_query, tmp_path):
+    (fleet := tmp_path / "units.csv").write_text("unit,MW\nA,100\n")
+    assert "add --overwrite" in gms_query("units", "--out", str(fleet), status=2).err
+    assert fleet.read_text() == "unit,MW\nA,100\n"
+
+    out = tmp_path / "rows.csv"
+    for number in (1, 2):
+        gms_query(f"SELECT {number} AS a", "--out", str(out))
+    assert out.read_text() == "a\n2\n"
+    out.write_text("a\n2\n3\n")
+    assert "was changed" in gms_query("SELECT 4 AS a", "--out", str(out), status=2).err
+    gms_query("SELECT 5 AS a", "--out", str(out), "--overwrite")
+    assert out.read_text() == "a\n5\n"
+
+
 def test_a_file_is_replaced_only_by_a_whole_answer(gms_query, small_store, tmp_path):
     out = tmp_path / "rows.csv"
     gms_query("SELECT 'Süd' AS a", "--out", str(out))
     late_error = "SELECT if(range < 500000, range, error('late')) FROM range(600000)"
     gms_query(late_error, "--out", str(out), status=2)
-    assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["a\nSüd\n"]
+    assert out.read_text(encoding="utf-8") == "a\nSüd\n"
+    assert {path.name for path in tmp_path.iterdir()} == {"rows.csv", ".gms-query-rows.csv.sha256"}
     for path, fault in {
         small_store.path / "gms.duckdb": "a part of the store",
         tmp_path / "no/rows.csv": "There is no folder",

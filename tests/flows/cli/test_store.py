@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from gms.report.study.report_folder import report_files
 from gms.study import forecast
 from tests.flows.studies import write_study
 from tests.report.study.stores import table_of, text_of
@@ -26,7 +27,7 @@ def test_studies_are_listed_merged_pruned_and_deleted(gms, store):
     quick_store(store.parent / "laptop", SMALL_STUDY | {"name": "mine", "cases": ["2ts"]})
     assert gms("store", "merge", "laptop").stdout == "Added 1 run and 12 trials.\n"
     assert "already" in gms("store", "merge", "laptop").stdout
-    assert [[*row[:2], *row[3:]] for row in cells(gms("store", "list"))] == [
+    assert [[*row[:2], *row[3:-1]] for row in cells(gms("store", "list"))] == [
         ["mine", "3", "completed", "1", "12", "1"],
         ["test", "2", "completed", "1", "4", "2"],
     ]
@@ -39,12 +40,13 @@ def test_studies_are_listed_merged_pruned_and_deleted(gms, store):
     assert "Removed" in gms("store", "prune", "--yes").stdout
 
     report = store / "reports/mine"
-    (report / "tables").mkdir(parents=True)
-    (report / "report.html").write_text('<a class="file" href="tables/trials.csv">')
-    for name in ("tables/trials.csv", "notes.txt"):
-        (report / name).touch()
-    gms("store", "delete", "mine", "--yes")
-    assert [path.name for path in report.iterdir()] == ["notes.txt"]
+    with report_files(report, print) as files:
+        files.page("A page")
+        files.table("trials", ["trial"], [])
+    for name in ("report.html", "notes.txt"):
+        (report / name).write_text("My notes")
+    assert f"{report} stays" in gms("store", "delete", "mine", "--yes").stderr
+    assert {path.name for path in report.iterdir()} == {"report.html", "notes.txt"}
     assert [row[0] for row in cells(gms("store", "list"))] == ["test"]
 
 

@@ -16,7 +16,7 @@ from tests.worked_cases import DAYS, SCHEDULE, daily_case, weekly_case
 CASE = daily_case()
 SCORE = evaluate(CASE, SCHEDULE)
 ALWAYS = {"schedule.csv", "schedule.html", "weeks.csv", "availability.csv"}
-ALWAYS |= {"alternatives.csv", "plan.xlsx"}
+ALWAYS |= {"alternatives.csv", "plan.xlsx", ".gms-plan.sha256"}
 
 
 def write(folder, case=CASE, schedule=SCHEDULE, inputs=()):
@@ -26,9 +26,7 @@ def write(folder, case=CASE, schedule=SCHEDULE, inputs=()):
 
 @pytest.fixture
 def no_page(monkeypatch):
-    monkeypatch.setattr(
-        page, "schedule_page", lambda *_: '<!doctype html>\n<html lang="en" data-generator="gms">'
-    )
+    monkeypatch.setattr(page, "schedule_page", lambda *_: "")
 
 
 def test_rows_give_the_days_the_weeks_touched_and_the_rating_taken():
@@ -113,7 +111,7 @@ def test_an_earlier_plans_files_go_unless_they_are_inputs(tmp_path):
     write(tmp_path, daily_case(start_date=None))
     optional = {"days.csv", "availability_days.csv", "weather_years.csv"}
     with pytest.raises(InputError, match="This input would be lost"):
-        write(tmp_path, weekly_case(), None, (tmp_path / "days.csv",))
+        check_folder(tmp_path, (tmp_path / "days.csv",), weekly_case())
     assert {path.name for path in tmp_path.iterdir()} == ALWAYS | optional
     write(tmp_path, weekly_case(), None)
     assert {path.name for path in tmp_path.iterdir()} == ALWAYS
@@ -124,9 +122,8 @@ def test_an_earlier_plans_files_go_unless_they_are_inputs(tmp_path):
 def test_a_planners_own_file_stays(tmp_path, name):
     (own := tmp_path / name).write_text("weather_year,day,peak_mw\n")
     write(tmp_path, weekly_case(), None, (own,))
-    for attempt in (lambda: check_folder(tmp_path, (), CASE), lambda: write(tmp_path)):
-        with pytest.raises(InputError, match="gms did not write this"):
-            attempt()
+    with pytest.raises(InputError, match="no record of writing this"):
+        check_folder(tmp_path, (), CASE)
     assert own.read_text() == "weather_year,day,peak_mw\n"
 
 

@@ -1,18 +1,21 @@
+from pathlib import Path
+
 import pytest
 
 from gms.report.study.report_folder import folder_name, report_files
 
 
 def write(folder, *figures, then=lambda: None):
-    with report_files(folder) as files:
+    with report_files(folder, print) as files:
         paths = [files.figure(name, f"<svg>{name}</svg>", b"PDF") for name in figures]
         then()
-        files.page("".join(f'<a class="file" href="{path}">' for both in paths for path in both))
+        files.page(" ".join(figures))
     return [svg for svg, _ in paths]
 
 
 def contents(folder):
-    return {p.relative_to(folder).as_posix(): p.read_text() for p in folder.rglob("*.*")}
+    files = filter(Path.is_file, folder.rglob("[!.]*"))
+    return {p.relative_to(folder).as_posix(): p.read_text() for p in files}
 
 
 def test_every_study_gets_a_safe_folder_of_its_own():
@@ -39,6 +42,19 @@ def test_a_new_report_drops_the_last_ones_files_and_keeps_the_users(tmp_path):
         "figures/kept.svg",
         "figures/kept.pdf",
         "figures/mine.svg",
+    }
+
+
+def test_an_edited_page_is_kept_and_holds_up_no_report(tmp_path):
+    (folder := tmp_path / "north").mkdir()
+    for number in (1, 2):
+        (folder / "report.html").write_text(f"notes {number}")
+        write(folder, "new")
+    pages = {path: text for path, text in contents(tmp_path).items() if path.endswith("html")}
+    assert pages == {
+        "north/report.html": "new",
+        "north.kept-1/report.html": "notes 1",
+        "north.kept-2/report.html": "notes 2",
     }
 
 

@@ -1,0 +1,139 @@
+"""Replacing an earlier result without destroying anything of the user's.
+
+Beside each result, a hidden manifest has the hash of every file that gms wrote, in the format of
+`sha256sum`. A file that still has that hash is untouched. Any other is the user's.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from gms.errors import Fault, InputError
+from gms.words import listed
+
+Entries = set[tuple[str, str]]
+"""The path of each file within the folder, and its hash."""
+
+
+class Manifest:
+    """The files of one result. A folder may hold several results, each under its own `name`.
+
+    Files that are moved aside go to a new folder, whose path is `kept` and a number.
+    """
+
+    def __init__(self, folder: Path, name: str, kept: Path | None = None) -> None:
+        self.folder = folder
+        self._kept = kept or folder / "kept"
+        self._path = folder / f".gms-{name}.sha256"
+
+    def untouched(self) -> set[str]:
+        return {name for name, digest in self._read() if _digest(self.folder / name) == digest}
+
+    def refuse_to_replace_users_files(self, names: Iterable[str]) -> None:
+        recorded = {name for name, _ in self._read()}
+        faults = [
+            Fault(
+                "This was changed after gms wrote it."
+                if name in recorded
+                else "gms has no record of writing this.",
+                "Choose another --out, or add --overwrite to replace it.",
+                str(self.folder / name),
+            )
+            for name in self._users_files(names)
+        ]
+        if faults:
+            raise InputError(*faults)
+
+    @contextmanager
+    def replacing(self, notify: Callable[[str], None], overwrite: bool = False) -> Iterator[Path]:
+        """Yield an empty folder. If all goes well, its files then replace the last result.
+
+        The work is done by then, so a file of the user's that is in the way is moved aside.
+        """
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(prefix=".gms-unfinished-", dir=self.folder) as temporary:
+            draft = Path(temporary)
+            yield draft
+            new = {
+                path.relative_to(draft).as_posix(): digest
+                for path in sorted(draft.rglob("*"))
+                if (digest := _digest(path))
+            }
+            if in_the_way := [
+                name
+                for name in self._users_files(new)
+                if _digest(self.folder / name) != new[name]
+                and (not overwrite or (self.folder / name).is_dir())
+            ]:
+                kept, names = self._move_aside(in_the_way), listed(in_the_way, 3)
+                notify(f"Files that may hold your own work were moved to {kept}: {names}.")
+            stale = self.untouched() - new.keys()
+            # After a kill among the moves, the files of both results are still known as ours.
+            self._write(self._read() | set(new.items()), draft)
+            for name in new:
+                _move(draft / name, self.folder / name)
+            for name in stale:
+                (self.folder / name).unlink(missing_ok=True)
+            self._write(set(new.items()), draft)
+
+    def remove(self) -> None:
+        """Remove the untouched files, and the folders that this leaves empty."""
+        paths = [self.folder / name for name in self.untouched()]
+        for path in (*paths, self._path):
+            path.unlink(missing_ok=True)
+        for folder in sorted({self.folder, *(path.parent for path in paths)}, reverse=True):
+            with suppress(OSError):
+                folder.rmdir()
+
+    def _users_files(self, names: Iterable[str]) -> list[str]:
+        """An empty file, such as `mktemp` makes, holds nothing that could be lost."""
+        untouched, empty = self.untouched(), hashlib.sha256().hexdigest()
+        return [
+            name
+            for name in names
+            if name not in untouched
+            and os.path.lexists(self.folder / name)
+            and _digest(self.folder / name) != empty
+        ]
+
+    def _move_aside(self, names: list[str]) -> Path:
+        folders = (Path(f"{self._kept}-{number}") for number in count(1))
+        kept = next(folder for folder in folders if not os.path.lexists(folder))
+        for name in names:
+            _move(self.folder / name, kept / name)
+        return kept
+
+    def _read(self) -> Entries:
+        """A folder may have come from someone else, so no entry may lead out of it."""
+        if not self._path.is_file():
+            return set()
+        text = self._path.read_text(encoding="utf-8", errors="surrogateescape")
+        lines = (line.partition("  ") for line in text.splitlines())
+        return {
+            (name, digest)
+            for digest, _, name in lines
+            if not Path(name).anchor and ".." not in Path(name).parts
+        }
+
+    def _write(self, entries: Entries, draft: Path) -> None:
+        text = "".join(f"{digest}  {name}\n" for name, digest in sorted(entries))
+        (draft / self._path.name).write_bytes(text.encode(errors="surrogateescape"))
+        (draft / self._path.name).replace(self._path)
+
+
+def _digest(path: Path) -> str | None:
+    """None for anything but a file that can be read."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as stream:
+                return hashlib.file_digest(stream, "sha256").hexdigest()
+    return None
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(target)
