@@ -66,8 +66,8 @@ def contents(folder):
     return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in files}
 
 
-def copy_of_format_1(path):
-    copy = shutil.copytree(Path(__file__).parent / "format_1", path)
+def copy_of_format(number, path):
+    copy = shutil.copytree(Path(__file__).parent / f"format_{number}", path)
     (copy / "gms.duckdb").write_bytes(gzip.decompress((copy / "gms.duckdb.gz").read_bytes()))
     return copy
 

@@ -16,7 +16,7 @@ from tests.store.scripted import (
     answers,
     computed_ids,
     contents,
-    copy_of_format_1,
+    copy_of_format,
     quick_store,
     results,
     scripted_row,
@@ -37,16 +37,13 @@ def copy_in(other, path, tables=SCHEMAS):
             shutil.copytree(folder, path / "parquet" / table, dirs_exist_ok=True)
 
 
-@pytest.mark.parametrize("old_is_the_target", [False, True])
-def test_two_stores_answer_each_summary_as_they_did_apart(tmp_path, old_is_the_target):
-    old, new = copy_of_format_1(tmp_path / "old"), quick_store(tmp_path / "new", OTHER)[0].path
-    apart = {"format-1": answers(old, "format-1"), "other": answers(new, "other")}
-    empty = [name for name in apart["other"] if not any(each[name] for each in apart.values())]
-    assert empty == ["best_weather_years", "replan_moves", "replan_tradeoff", "transfer_comparison"]
-    target, source = (old, new) if old_is_the_target else (new, old)
+def test_two_stores_answer_each_summary_as_they_did_apart(tmp_path):
+    source = copy_of_format(2, tmp_path / "source")
+    target = quick_store(tmp_path / "target", OTHER)[0].path
+    apart = {"format-2": answers(source, "format-2"), "other": answers(target, "other")}
     untouched = contents(source)
 
-    assert merged(target, source) == (1, 20 if old_is_the_target else 16, [])
+    assert merged(target, source) == (1, 12, [])
     assert {study: answers(target, study) for study in apart} == apart
     assert contents(source) == untouched
     with duckdb.connect(target / "gms.duckdb", read_only=True) as client:

@@ -15,7 +15,7 @@ from gms.store.removal import delete
 from tests.grid_cases import grid_case
 from tests.report.study.stores import reading
 from tests.store.filling import fill_store, plan_of
-from tests.store.scripted import contents, copy_of_format_1, quick_store, scripted_row
+from tests.store.scripted import contents, copy_of_format, quick_store, scripted_row
 from tests.store.test_dated_scenarios import add_run
 
 pytestmark = pytest.mark.faults
@@ -69,7 +69,7 @@ def test_format_1_has_a_transfer_of_1_also_once_its_files_are_compacted(tmp_path
         sql = " UNION ".join(f"SELECT transfer FROM {name}" for name in tables)
         return store.query(sql).rows
 
-    path = copy_of_format_1(tmp_path / "store")
+    path = copy_of_format(1, tmp_path / "store")
     assert transfers(Store(path)) == [(1,)]
     monkeypatch.setattr(upkeep, "FEWEST_TO_MERGE", 2)
     store, _ = quick_store(path, publish=True)

@@ -17,7 +17,7 @@ from tests.store.scripted import (
     by_seed,
     computed_ids,
     contents,
-    copy_of_format_1,
+    copy_of_format,
     quick_store,
     results,
 )
@@ -80,7 +80,7 @@ def test_what_remains_answers_as_before_even_with_a_bound_that_the_other_study_p
 
 
 def test_a_store_of_format_1_is_emptied_but_for_the_users_own_tables(tmp_path):
-    store = Store(copy_of_format_1(tmp_path / "store"))
+    store = Store(copy_of_format(1, tmp_path / "store"))
     delete(store, "format-1", print, really=True)
     assert set(row_counts(store).values()) == {0}
     with duckdb.connect(store.path / "gms.duckdb", read_only=True) as client:
