@@ -111,7 +111,7 @@ def test_every_file_has_its_tables_schema_and_the_format(tmp_path):
     assert len(files) > 10
     for path in files:
         assert pq.read_schema(path).equals(SCHEMAS[path.parent.name])
-        assert pq.read_schema(path).metadata[b"gms_format"] == b"2"
+        assert pq.read_schema(path).metadata[b"gms_format"] == b"3"
 
 
 @pytest.mark.parametrize("name", ["it's [a] *?{b} %20 #é;\"", "method=back\\slash[1]"])
