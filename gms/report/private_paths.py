@@ -10,7 +10,7 @@ _START = r"""(?<![^\s'"`‘“(\[{<=,;:])"""  # noqa: RUF001
 _ROOT = r"(?:\.\.|~[\w.-]*|[A-Za-z]:)[/\\]+|(?<=:)/{3,}|\\\\+(?=\w+\\)|/(?=[^\s/]+(?: [^\s/]+)*/)"
 # In running text, a folder's name may have spaces, but not after a file's ending or a sentence.
 _FOLDER = r"""[^\s/\\"]+(?:(?<![.,:;'])(?<!\.\w\w)(?<!\.\w{3})(?<!\.\w{4}) [^\s/\\"]+)*[/\\]+"""
-_QUOTED_FOLDERS = r"""(?<=")/[^\s/"][^"\n]*/|(?<=')/[^\s/'][^'\n]*/"""
+_QUOTED_FOLDERS = r"""(?<=")/[^\s/"][^"\n]*/|(?<=')/[^\s/'](?:[^'\n]|'\w)*/"""
 
 
 class PathHider:
@@ -23,7 +23,9 @@ class PathHider:
 
     def __init__(self, known: Iterable[str | Path]) -> None:
         home = Path("~").expanduser()
-        folders = {each for path in map(Path, (home, *known)) for each in (path, *path.parents)}
+        folders = {
+            each for path in map(Path, (home, Path.cwd(), *known)) for each in (path, *path.parents)
+        }
         roots = sorted((f"{folder}/" for folder in folders if folder.root and folder.name), key=len)
         starts = "|".join([*map(re.escape, reversed(roots)), _ROOT])
         self._folders = re.compile(f"{_QUOTED_FOLDERS}|{_START}(?:{starts})(?:{_FOLDER})*")

@@ -23,7 +23,7 @@ def hider(monkeypatch):
         ("/Users/Ann Lee/My Fleet/load.csv: No rows.", "load.csv: No rows."),
         ("In /srv/Lee, Ann (ops)/north/units.csv, row 2", "In units.csv, row 2"),
         ('  File "/opt/a, b/O\'Neil/climb.py", line 4', '  File "climb.py", line 4'),
-        ("No such file: '/mnt/x; y/w.npy'", "No such file: 'w.npy'"),
+        ("No such file: '/mnt/x; y/O'Neil/w.npy'", "No such file: 'w.npy'"),
         ("('/a/2026.csv', '/a/2027.csv')", "('2026.csv', '2027.csv')"),
         ("It is relative to /home/ann.", "It is relative to ~."),
         ("../../home/ann/a.csv and ~ann/b.csv", "a.csv and b.csv"),
