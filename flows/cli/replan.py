@@ -9,6 +9,7 @@ from typer import Option
 
 from gms.errors import NoScheduleError, refusal
 from gms_flows.cli.case_flags import CaseFlags, JsonFlag, MarginRiskFlag, OutFlag, takes_case
+from gms_flows.cli.run_options import Overwrite
 
 
 @takes_case
@@ -37,6 +38,7 @@ def replan(
         float | None, Option(metavar="S", help="Search for this many seconds.")
     ] = None,
     out: OutFlag = None,
+    overwrite: Overwrite = False,
     as_json: JsonFlag = False,
     margin_risk: MarginRiskFlag = None,
 ) -> None:
@@ -63,7 +65,7 @@ def replan(
         say(*reading.account)
     case = reading.case
     if out is not None:
-        say(*check_folder(out, reading.input_paths, case, is_replan=True))
+        say(*check_folder(out, reading.input_paths, case, is_replan=True, overwrite=overwrite))
     try:
         with showing_progress(case):
             faults = replan_output.plan_faults(find_baseline(case, plan, now).violations)
@@ -112,6 +114,8 @@ def replan(
                 margin_risk=margin_risk,
                 first_open=first_open_period(case, now),
                 network=network,
+                overwrite=overwrite,
+                notify=say,
             )
         say(f"Wrote the schedule and its tables to {out}. Open {page}")
 

@@ -6,7 +6,6 @@ from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from dataclasses import dataclass
 from functools import partial, wraps
-from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
@@ -16,6 +15,7 @@ from prefect.runtime import flow_run
 from prefect.states import Cancelled, Failed
 
 from gms.errors import Fault, GmsError, InputError
+from gms.paths import local_path
 from gms.store import Store
 from gms.study.cases import PreparedCase
 from gms.study.definition import Study
@@ -154,7 +154,7 @@ def stage(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
 
 def _require_lasting_path(store: str) -> None:
     on_worker = current_run().flow_run.work_pool_id is not None  # type: ignore[union-attr]
-    if not store.strip() or (on_worker and not Path(store).expanduser().is_absolute()):
+    if not store.strip() or (on_worker and not local_path(store, "store").is_absolute()):
         problem = f"'{store}' is not an absolute path."
         mend = "Give one: a worker runs each flow in a temporary folder, which it then deletes."
         raise InputError(Fault(problem, mend, "store"))

@@ -1,5 +1,6 @@
 """A case and a study file for a user to edit."""
 
+import json
 from importlib.resources import files
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def write_starter(folder: Path, source: str | None = None) -> list[Path]:
         if chosen := reading.options.objective:
             settings = settings.replace('# objective = "peak-risk"', f'objective = "{chosen}"')
         contents[folder / "case.toml"] = settings.encode()
-    contents[folder / "study.toml"] = (example / "study.toml").read_bytes()
+    contents[folder / "study.toml"] = _study_file(example / "study.toml", folder)
     if folder.exists() and not folder.is_dir():
         raise refusal(str(folder), "This is a file.", "Give a folder.")
     # A table that is already there would become part of the new case, whatever its format.
@@ -52,3 +53,10 @@ def write_starter(folder: Path, source: str | None = None) -> list[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
     return list(contents)
+
+
+def _study_file(example: Path, folder: Path) -> bytes:
+    """The study is named after its folder. JSON's escapes are also TOML's."""
+    name = "".join(filter(str.isprintable, folder.resolve().name))[:200].strip() or "study"
+    text = example.read_text(encoding="utf-8")
+    return text.replace('"my-study"', json.dumps(name, ensure_ascii=False)).encode()

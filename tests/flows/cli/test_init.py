@@ -1,6 +1,8 @@
 import json
 import re
 
+import pytest
+
 from gms.inputs.cases import read_case
 from gms.study.study_file import read_study
 from tests.inputs.samples import account, write
@@ -11,6 +13,14 @@ def test_the_example_solves_and_its_study_file_is_valid(gms, tmp_path):
     assert json.loads(gms("solve", "north", "--method", "ds2", "--json").stdout)["feasible"]
     assert "Warning" not in account(read_case("north"))
     assert [case.name for case in read_study(tmp_path / "north" / "study.toml").cases] == ["north"]
+
+
+@pytest.mark.parametrize("name", ["north", 'Süd "2" \\ ⚡'])
+def test_the_study_is_named_after_its_folder(gms, tmp_path, monkeypatch, name):
+    (tmp_path / name).mkdir()
+    monkeypatch.chdir(name)
+    gms("init", ".")
+    assert read_study("study.toml").name == name
 
 
 def test_a_copy_is_the_same_case(gms):

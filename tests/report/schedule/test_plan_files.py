@@ -8,6 +8,7 @@ import numba
 import openpyxl
 import pytest
 
+from gms.errors import InputError
 from gms.evaluation.evaluator import evaluate
 from gms.inputs.cases import Reading
 from gms.model import Case, Load, Outage, Unit
@@ -53,8 +54,7 @@ def rows(path):
 
 @pytest.fixture
 def no_page(monkeypatch):
-    opening = '<!doctype html>\n<html lang="en" data-generator="gms">'
-    monkeypatch.setattr(page, "schedule_page", lambda *_: opening)
+    monkeypatch.setattr(page, "schedule_page", lambda *_: "")
 
 
 @pytest.mark.usefixtures("no_page")
@@ -137,16 +137,18 @@ def test_names_stay_text_and_limits_hold_in_the_workbook(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("no_page")
-def test_an_edited_workbook_and_a_planners_own_tables_stay(tmp_path):
-    write(tmp_path)
+def test_an_edited_workbook_is_refused_and_an_edited_table_of_another_plan_stays(tmp_path):
+    write(tmp_path, MENDED, REPLAN)
     assert check_folder(tmp_path, (), CASE) == []
     openpyxl.load_workbook(tmp_path / "plan.xlsx").save(tmp_path / "plan.xlsx")
     (tmp_path / "moves.csv").write_text("outage,to\n")
-    own = {path: path.read_bytes() for path in (tmp_path / "plan.xlsx", tmp_path / "moves.csv")}
-    (warning,) = check_folder(tmp_path, tuple(own), CASE)
-    assert "plan.xlsx in the --out folder is your own" in warning
-    write(tmp_path, MENDED, REPLAN)
-    assert own == {path: path.read_bytes() for path in own}
+    with pytest.raises(InputError, match=r"plan\.xlsx: This was changed"):
+        check_folder(tmp_path, (), CASE)
+    (warning,) = check_folder(tmp_path, (), CASE, overwrite=True)
+    assert "moves.csv in the --out folder is not of this plan" in warning
+    write(tmp_path, overwrite=True)
+    assert (tmp_path / "moves.csv").read_text() == "outage,to\n"
+    assert not (tmp_path / "tradeoff.csv").exists()
 
 
 def test_the_summary_of_a_replan():
