@@ -1,6 +1,7 @@
 """Ids and seeded results as released. Users' stores hold them, so they must never change.
 
-`released.json` holds what commit 2e6e44d gave. To change a method's results, raise its version.
+`released.json` holds what commit 2e6e44d gave, less the evaluations of the start, which is free.
+To change a method's results, raise its version.
 """
 
 import hashlib
@@ -12,7 +13,8 @@ from pathlib import Path
 import pytest
 
 import gms
-from gms.solvers.methods import auto
+from gms.registry import METHODS
+from gms.solvers.finding import find_method
 from tests.small_cases import small_case
 from tests.store.filling import plan_of
 
@@ -52,8 +54,10 @@ def test_scenario_ids(name):
 
 @pytest.mark.parametrize("study", RELEASED["trial_ids"])
 def test_trial_ids(study, monkeypatch):
-    """`auto` has a later version, as it now breaks ties. Nothing else in its ids may differ."""
-    monkeypatch.setattr(auto, "AUTO", replace(auto.AUTO, version=1))
+    """These methods have later versions. Nothing else in their ids may differ."""
+    for name in ("auto", "bee", "de", "vfsa"):
+        first = replace(find_method(name), version=1)
+        monkeypatch.setattr(METHODS[name].replace(":", "."), first)
     assert ids_of(study) == RELEASED["trial_ids"][study]
 
 

@@ -3,12 +3,14 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
+from gms.errors import NoScheduleError
 from gms.kernels.arrays import Floats, Ints
 from gms.kernels.jit import inline
 from gms.model import Case
@@ -21,6 +23,14 @@ from gms.solvers.solution import TracePoint
 SLICE_S = 0.02
 # Past a time limit, as a share of it, for finishing what would otherwise be lost.
 GRACE = 0.1
+NO_BUDGET = 2**62
+
+
+class NoResultError(NoScheduleError):
+    """The case has a feasible schedule, but the method found none. `advice` is the message."""
+
+    def __str__(self) -> str:
+        return self.advice
 
 
 class Log(NamedTuple):
@@ -61,10 +71,14 @@ class SearchState:
         # Ends a search that has a budget of work, without making it a timed one.
         self.give_up_s = math.inf
         self.interrupt = interrupt or threading.Event()
+        # The most evaluations that the method may make, in all of its runs on a network.
+        self.budget: int | None = None
         self.evaluations = 0
         self.moves = 0
         self.best: Ints | None = None
         self.best_objective = math.inf
+        # On a network: schedules that the method scored, and their costs on the cuts then.
+        self.contenders: list[tuple[float, Ints]] = []
         self.start: Ints | None = None
         self.lower_bound: float | None = None
         self.trace: list[TracePoint] = []
@@ -79,6 +93,10 @@ class SearchState:
     @property
     def seconds_left(self) -> float:
         return (self.give_up_s if self.time_limit_s is None else self.time_limit_s) - self.seconds
+
+    @property
+    def evaluations_left(self) -> int:
+        return (self.budget or NO_BUDGET) - self.evaluations
 
     def must_stop(self) -> bool:
         return self.interrupt.is_set() or self.seconds_left <= 0
@@ -115,6 +133,19 @@ class SearchState:
         step()
         self._began += time.perf_counter() - began
 
+    @contextmanager
+    def free_of_charge(self) -> Iterator[None]:
+        """What is scored meanwhile counts as no evaluation and no move."""
+        evaluations, moves, points = self.evaluations, self.moves, len(self.trace)
+        try:
+            yield
+        finally:
+            self.evaluations, self.moves = evaluations, moves
+            self.trace[points:] = [
+                point._replace(evaluations=evaluations, moves=moves)
+                for point in self.trace[points:]
+            ]
+
     def objective(self, starts: Ints, cost: Cost | None = None) -> float:
         """A second thread must bring its own `cost`, which may hold caches."""
         weeks = self.case.weeks
@@ -133,6 +164,23 @@ class SearchState:
             if objective < self.best_objective * (1 - TIE):
                 self.best, self.best_objective = starts.copy(), objective
                 self._trace(TracePoint(self.evaluations, self.moves, self.seconds, objective))
+                if self.learner is not None:
+                    self.contenders.append((objective, self.best))
+
+    def forget_best(self) -> None:
+        """Leave the method with no result, so that it gets no credit for its start."""
+        self.best, self.best_objective, self.trace, self.contenders = None, math.inf, [], []
+
+    def require_result(self, method: str, mend: str) -> None:
+        """Refuse to end with no schedule. A cancel, which no study keeps, gives the start."""
+        if self.best is not None:
+            return
+        if self.start is None or not self.interrupt.is_set():
+            limit = " within its time limit" if self.seconds_left <= 0 else ""
+            problem = f"The case has a feasible schedule, but {method} found none{limit}."
+            raise NoResultError(proved=False, advice=" ".join([problem, *self.notices, mend]))
+        self.offer(self.start, self.objective(self.start))
+        self.notices.append(f"{method} had found no schedule yet, so this is its start.")
 
     def count(self, evaluations: int = 0, moves: int = 0) -> None:
         with self._lock:

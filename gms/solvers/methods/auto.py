@@ -234,7 +234,7 @@ class _Rounds:
 
 AUTO = Method(
     "auto",
-    2,
+    3,
     automatic,
     AutoParams,
     AutoParams(effort=1e-6),

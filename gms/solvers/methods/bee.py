@@ -41,6 +41,7 @@ class BeeParams(Params):
 
 
 def bee_colony(search: SearchState, params: BeeParams) -> None:
+    search.budget = params.max_evaluations
     colony = _Colony(search, params, feasible_start(search))
     while not colony.is_done():
         colony.scout()
@@ -61,14 +62,13 @@ class _Colony:
     def is_done(self) -> bool:
         search = self.search
         # A step of the annealing may need two evaluations.
-        is_spent = search.evaluations + 2 > self.params.max_evaluations
-        return is_spent or search.must_stop() or search.best_objective == 0
+        return search.evaluations_left < 2 or search.must_stop() or search.best_objective == 0
 
     def scout(self) -> None:
-        population, params = self.population, self.params
+        population = self.population
         last = int(population.clock[GENERATION]) + SCOUT_GENERATIONS
         limits = (last + 1, last)
-        evolve(self.search, population, self._stream, limits, params.max_evaluations)
+        evolve(self.search, population, self._stream, limits)
         best = int(population.objectives.argmin())
         self.search.offer(population.members[best], float(population.objectives[best]))
         if population.objectives[best] == np.inf:
@@ -84,7 +84,7 @@ class _Colony:
         search, population = self.search, self.population
         divider, cooling = self._fit_annealing()
         walk = new_walk(search, population.members[site], divider)
-        anneal(search, walk, self._stream, cooling, self.params.max_evaluations)
+        anneal(search, walk, self._stream, cooling)
         objective = float(walk.objectives[BEST])
         if objective < population.objectives[site] * (1 - TIE):
             self._settle(site, walk.best, objective)
@@ -131,5 +131,5 @@ class _Colony:
 
 
 BEE = Method(
-    "bee", 1, bee_colony, BeeParams, BeeParams(max_evaluations=200, scouts=3, visit_iterations=5)
+    "bee", 2, bee_colony, BeeParams, BeeParams(max_evaluations=200, scouts=3, visit_iterations=5)
 )

@@ -52,20 +52,17 @@ class Population(NamedTuple):
 
 
 def differential_evolution(search: SearchState, params: EvolutionParams) -> None:
+    search.budget = params.max_evaluations
     start = feasible_start(search)
     population = new_population(search, start, params.population, params.crossover)
     stream = new_stream(search.seed)
     limits = (params.stall_generations, params.max_generations)
     # The start is not in the population, so a run may end worse than it began, as the paper's do.
-    start_point = search.trace.pop()
-    evolve(search, population, stream, limits, params.max_evaluations)
+    search.forget_best()
+    evolve(search, population, stream, limits)
     best = population.clock[BEST_MEMBER]
-    if population.objectives[best] < np.inf:
-        search.best = population.members[best]
-        search.best_objective = float(population.objectives[best])
-    else:
-        search.trace.append(start_point)
-        search.notices.append("No member of the population was feasible, so this is the start.")
+    search.offer(population.members[best], float(population.objectives[best]))
+    search.require_result("de", "Let it run longer, or use the method auto.")
 
 
 def new_population(search: SearchState, start: Ints, size: int, crossover: float) -> Population:
@@ -90,16 +87,12 @@ def key_steps_of(search: SearchState, starts: Ints) -> Ints:
 
 
 def evolve(
-    search: SearchState,
-    population: Population,
-    stream: Stream,
-    generation_limits: tuple[int, int],
-    max_evaluations: int | None,
+    search: SearchState, population: Population, stream: Stream, generation_limits: tuple[int, int]
 ) -> None:
     """Run until the best stalls, or a limit on generations or the search's evaluations is met."""
 
     def advance(log: Log, steps: int) -> bool:
-        left = steps + 1 if max_evaluations is None else max_evaluations - search.evaluations
+        left = search.evaluations_left
         arguments = (search.cost, search.rules, population, stream, *generation_limits)
         return _advance(*arguments, log, min(steps, left)) or left <= steps
 
@@ -214,7 +207,7 @@ def _move(cost: Cost, rules: Rules, starts: Ints, key_steps: Ints, outage: int, 
 
 DE = Method(
     "de",
-    1,
+    2,
     differential_evolution,
     EvolutionParams,
     EvolutionParams(population=3, max_generations=1),

@@ -99,17 +99,21 @@ def _start_on_network(search: SearchState) -> None:
     """Directed search makes for the gaps in the cuts, so it runs again while it finds some."""
     learned_start(search)
     end_s, queue = search.seconds + START_SHARE * search.seconds_left, priority_order(search.case)
-    for order in (1, 2):
+
+    def run_until_agreed(order: int) -> None:
         for _ in range(MOST_STARTS):
             if search.seconds >= end_s or search.must_stop():
                 return
             if UNPLACED in (starts := directed_starts(search, order, queue, search.cost)):
-                break
+                return
             expected = search.objective(starts)
             if offer_learned(search, starts) <= expected * (1 + START_TOLERANCE):
-                break
-        if order == 1:
-            search.start = search.best
+                return
+
+    with search.free_of_charge():
+        run_until_agreed(1)
+    search.start = search.best
+    run_until_agreed(2)
 
 
 def _regroup(search: SearchState, params: MilpParams, bound: NetworkBound | None) -> None:
@@ -153,5 +157,5 @@ def _offer_repaired(search: SearchState, starts: Ints) -> None:
 
 
 MILP = Method(
-    "milp", 1, integer_programme, MilpParams, deterministic=True, proves_bound=True, learns=True
+    "milp", 2, integer_programme, MilpParams, deterministic=True, proves_bound=True, learns=True
 )

@@ -20,5 +20,5 @@ def _blind(search: SearchState, params: AutoParams) -> None:
 
 
 ONE_NODE = replace(
-    AUTO, name="one-node", version=1, run=_blind, slowest_kernel=None, guides_bound=False
+    AUTO, name="one-node", version=2, run=_blind, slowest_kernel=None, guides_bound=False
 )

@@ -62,9 +62,10 @@ class Walk(NamedTuple):
 
 
 def very_fast_annealing(search: SearchState, params: AnnealingParams) -> None:
+    search.budget = params.max_evaluations
     walk = new_walk(search, feasible_start(search), params.divider)
     cooling = Cooling(params.temperature, params.cooling, params.iterations)
-    anneal(search, walk, new_stream(search.seed), cooling, params.max_evaluations)
+    anneal(search, walk, new_stream(search.seed), cooling)
     search.offer(walk.best, float(walk.objectives[BEST]))
 
 
@@ -85,11 +86,9 @@ def new_walk(search: SearchState, start: Ints, divider: float) -> Walk:
     )
 
 
-def anneal(
-    search: SearchState, walk: Walk, stream: Stream, cooling: Cooling, max_evaluations: int | None
-) -> None:
+def anneal(search: SearchState, walk: Walk, stream: Stream, cooling: Cooling) -> None:
     def advance(log: Log, steps: int) -> bool:
-        left = 2**62 if max_evaluations is None else max_evaluations - search.evaluations
+        left = search.evaluations_left
         return _advance(search.cost, search.rules, walk, stream, cooling, log, steps, left)
 
     search.run_in_slices(advance)
@@ -257,4 +256,4 @@ def _evaluate(cost: Cost, walk: Walk, excess: int, log: Log) -> float:
     return objective
 
 
-VFSA = Method("vfsa", 1, very_fast_annealing, AnnealingParams, AnnealingParams(iterations=1))
+VFSA = Method("vfsa", 2, very_fast_annealing, AnnealingParams, AnnealingParams(iterations=1))

@@ -11,8 +11,10 @@ from gms.kernels.arrays import Floats, Ints
 from gms.solvers.scoring import score_rows
 from gms.solvers.search_state import SearchState
 
-# Enough to finish a generation or a neighbourhood, and to score a last result.
+# Enough to finish a generation or a neighbourhood, and to end in good order.
 LATE_CALLS = 1000
+# On a network, so many scored schedules are remembered. After that, only each new best is.
+MOST_CONTENDERS = 20_000
 _FARTHEST_START = 10**9
 
 
@@ -24,21 +26,22 @@ class Search:
     """The problem, as a method of your own sees it. gms makes one for each run of the method.
 
     A schedule is an array with the start week of each outage, in the order of `case.outages`.
-    Weeks count from 1; in a case by the day, read "day" for "week". The best schedule that is
-    scored becomes the result.
+    Weeks count from 1; in a case by the day, read "day" for "week". The result is the best
+    schedule that the method scores within its limits, or returns.
 
     Attributes:
         case: The scenario.
         earliest: The first week in which each outage may start.
         latest: The last week in which each outage may start.
         durations: The weeks that each outage lasts.
-        start: A feasible schedule to begin from, the one that `de` and `vfsa` get.
+        start: A feasible schedule to begin from, the one that `de` and `vfsa` get. It is the
+            result only if the method scores or returns it.
         rng: A NumPy `Generator`, seeded for this run.
         allowed: For each outage, an array of the starts that its window, its blackouts, its
             weekdays and its unit's service leave.
     """
 
-    def __init__(self, _state: SearchState, _max_evaluations: int | None) -> None:
+    def __init__(self, _state: SearchState) -> None:
         assert _state.start is not None
         self.case = _state.case
         self.earliest = np.array([outage.earliest_start for outage in self.case.outages])
@@ -48,8 +51,8 @@ class Search:
         self.rng = np.random.default_rng(_state.seed)
         self.allowed = [starts + 1 for starts in _state.problem.allowed]
         self._state = _state
-        self._max_evaluations = _max_evaluations or np.inf
         self._late_calls = 0
+        self._has_overrun = False
         self._lock = threading.Lock()
         key_steps = np.zeros(self.case.weeks + 1, np.int64)
         self._space = (np.zeros_like(self.start), key_steps, np.zeros_like(_state.rules.limits))
@@ -73,7 +76,7 @@ class Search:
 
     def must_stop(self) -> bool:
         """True at the time limit, at the parameter `max_evaluations`, or on a cancel."""
-        return self._state.evaluations >= self._max_evaluations or self._state.must_stop()
+        return self._state.evaluations_left <= 0 or self._state.must_stop()
 
     def __reduce__(self) -> NoReturn:
         mend = "Score in the method's own process: a study already uses every core."
@@ -82,18 +85,39 @@ class Search:
     def _score(self, rows: Ints) -> Floats:
         state, objectives = self._state, np.empty(len(rows))
         with self._lock:
-            if self.must_stop():
-                self._late_calls += 1
-                if self._late_calls > LATE_CALLS:
-                    raise Overrun
-            before, best = state.evaluations, state.best_objective
+            counted, before, best = (
+                self._counted(len(rows)),
+                state.evaluations,
+                state.best_objective,
+            )
             if score_rows(state.cost, state.rules, rows, *self._space, objectives) < best:
-                bests = np.minimum.accumulate(np.append(best, objectives))
+                bests = np.minimum.accumulate(np.append(best, objectives[:counted]))
                 for row in np.flatnonzero(bests[1:] < bests[:-1]).tolist():
                     state.evaluations = before + row + 1
                     state.offer(rows[row] - 1, objectives.item(row))
-            state.evaluations = before + len(rows)
+            state.evaluations = before + counted
+            if state.learner is not None and (room := MOST_CONTENDERS - len(state.contenders)) > 0:
+                feasible = np.flatnonzero(objectives[:counted] < np.inf)[:room]
+                state.contenders += zip(objectives[feasible], rows[feasible] - 1, strict=True)
         return objectives
+
+    def _counted(self, rows: int) -> int:
+        """How many of these rows are within the limits. The rest are scored, but play no part.
+
+        The first call after the time limit still counts, so that a method can score its result.
+        """
+        state = self._state
+        left = state.evaluations_left
+        if left <= 0 or state.must_stop():
+            self._late_calls += 1
+            if self._late_calls > LATE_CALLS:
+                raise Overrun
+            if self._late_calls > 1 and state.seconds_left <= 0:
+                left = 0
+        if rows <= left:
+            return rows
+        self._has_overrun = True
+        return left
 
     def _whole_weeks(self, given: Any, what: str, dimensions: int) -> Ints:
         try:

@@ -14,11 +14,14 @@ from gms.errors import refusal
 from gms.registry import METHODS
 from gms.solvers.method import UNSET, Method, OwnCode, Params, values_of
 from gms.solvers.own.search import LATE_CALLS, Overrun, Search
+from gms.solvers.scoring import TIE
 from gms.solvers.search_state import SearchState
 from gms.solvers.start import feasible_start
 
 Function = Callable[..., object]
 
+# Part of every own method's version. Raise it whenever a change here can alter their results.
+RUNNER_VERSION = 2
 BUDGET = "max_evaluations"
 _ANY_CLASS = ConfigDict(arbitrary_types_allowed=True)
 _USAGE = "Write it like def climb(search, tries=5000), with a plain body."
@@ -103,32 +106,37 @@ def _run(
     function: Function, name: str, takes_budget: bool, state: SearchState, params: Params
 ) -> None:
     keywords = values_of(params)
-    budget = keywords.pop(BUDGET)
-    if takes_budget and budget is not None:
-        keywords[BUDGET] = budget
+    state.budget = keywords.pop(BUDGET)
+    if takes_budget and state.budget is not None:
+        keywords[BUDGET] = state.evaluations_left
     feasible_start(state)
-    # The budget is for the method's own calls, so the making of its start counts as nothing.
-    state.evaluations, state.trace[:] = 0, [state.trace[-1]._replace(evaluations=0)]
-    search = Search(state, budget)
+    state.forget_best()
+    search = Search(state)
     try:
         _take_result(search, state, name, function(search, **keywords))
     except Overrun:
         state.notices.append(
             f"{name} was ended {LATE_CALLS:,} calls after must_stop() turned true."
         )
+    state.require_result(name, "A method must score or return one, such as search.start.")
 
 
 def _take_result(search: Search, state: SearchState, name: str, result: Any) -> None:
-    """A method need return nothing, but a schedule that it does return must not be lost."""
+    """A method need return nothing, but a schedule that it returns within its limits counts."""
     if type(result) is dict and result.keys() == {each.name for each in state.case.outages}:
         result = [result[each.name] for each in state.case.outages]
     if isinstance(result, list | tuple | np.ndarray):
         starts = search._whole_weeks(result, f"{name} returned a schedule, and gms", 1) - 1
         inside = ((state.rules.earliest <= starts) & (starts <= state.rules.latest)).all()
-        if inside and state.problem.is_feasible(starts):
-            state.offer(starts, state.objective(starts))
-        else:
+        if not (inside and state.problem.is_feasible(starts)):
             state.notices.append(f"The schedule that {name} returned breaks a constraint.")
+        elif not search._has_overrun:
+            state.offer(starts, objective := state.objective(starts))
+            state.contenders.append((objective, starts))
+        elif state.objective(starts) < state.best_objective * (1 - TIE):
+            state.notices.append(
+                f"The schedule that {name} returned is not used, as it scored past its limit."
+            )
     elif result is not None:
         kind = type(result).__name__
         state.notices.append(f"The {kind} that {name} returned is no schedule, and is not used.")

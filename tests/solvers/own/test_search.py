@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pytest
 
-from gms import InputError, evaluate, solve
+from gms import InputError, NoScheduleError, evaluate, solve
 from gms.solvers.own.search import LATE_CALLS
 from tests.small_cases import all_schedules, enumerated_optimum, small_case
 
@@ -18,7 +18,7 @@ FEASIBLE = [seed for seed in range(15) if enumerated_optimum(seed) is not None]
 
 def search_of(case, **options):
     kept = []
-    solve(case, lambda search: kept.append(search), **options)
+    solve(case, lambda search: kept.append(search) or search.start, **options)
     return kept[0]
 
 
@@ -90,8 +90,9 @@ def test_a_schedule_that_is_returned_counts(built_in):
     better = solve(case, "ds2").schedule
     assert solve(case, lambda search: better).schedule == better
     assert solve(case, lambda search: list(better.values())).schedule == better
-    assert "breaks a constraint" in solve(case, lambda search: search.start + 99).notices[0]
-    assert "not used" in solve(case, lambda search: 1.5).notices[0]
+    assert "not used" in solve(case, lambda search: search.score(search.start)).notices[0]
+    with pytest.raises(NoScheduleError, match="returned breaks a constraint"):
+        solve(case, lambda search: search.start + 99)
 
 
 def test_the_seed_fixes_the_draws(built_in):
@@ -108,12 +109,14 @@ def test_it_must_stop_at_the_budget_the_time_limit_and_a_cancel(built_in):
 
 
 def test_a_method_that_never_asks_is_ended_all_the_same(built_in):
+    scores = []
+
     def deaf(search):
         while True:
-            search.score(search.start)
+            scores.append(search.score(search.start))
 
     solution = solve(built_in("1ts"), deaf, {"max_evaluations": 10})
-    assert solution.evaluations == 10 + LATE_CALLS
+    assert (solution.evaluations, len(scores)) == (10, 10 + LATE_CALLS)
     assert "deaf was ended" in solution.notices[0]
 
 
@@ -124,6 +127,7 @@ def test_parameters_take_the_type_of_their_annotation_or_default(built_in):
         search, n: int = 1, t=1, copy=False, how: Literal["a", "b"] = "a", f=min, x=math.inf
     ):
         got.update(n=n, t=t, copy=copy, how=how, f=f, x=x)
+        return search.start
 
     run = partial(solve, built_in("1ts"), method)
     run({"n": "7", "t": "0.5", "copy": "true", "f": max})
