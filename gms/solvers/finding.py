@@ -1,16 +1,20 @@
 """From what a user calls a method to the `Method`."""
 
 import os
-import sys
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import TYPE_CHECKING
 
 from gms.errors import InputError, refusal, suggest
 from gms.registry import METHODS
 from gms.solvers.method import Method, OwnCode
+
+if TYPE_CHECKING:
+    from gms.solvers.own.source_files import SourceFiles
 
 _OWN = "For a method of your own, write FILE.py:FUNCTION."
 
@@ -27,21 +31,23 @@ def find_method(method: object, where: str = "", folder: Path = Path()) -> Metho
         raise refusal(where, f"{method!r} is not a method.", "Give its name, or a function.")
     if method in METHODS:
         return resolve_name(METHODS[method])
-    place, _, name = (part.strip() for part in method.rpartition(":"))
-    if not (place and name.isidentifier()):
-        mend = _OWN if {".", ":"} & set(method) else f"{suggest(method, METHODS)} {_OWN}"
-        raise refusal(where, f"There is no method '{method}'.", mend)
-    try:
-        return carried_method(_source(place, name, folder))
-    except InputError as error:
-        faults = (replace(f, where=", ".join(filter(None, (where, f.where)))) for f in error.faults)
-        raise InputError(*faults) from error.__cause__
+    with _placing_faults(where):
+        return carried_method(_source(method, folder))
 
 
 def find_portable(method: object, where: str, folder: Path) -> Method:
-    """As `find_method`, but a function too gets a version, and code that workers can be sent."""
+    """As `find_method`, but a user's method gets the version under which its trials are stored."""
+    if isinstance(method, str) and method not in METHODS:
+        from gms.solvers.own.versions import of_source
+
+        with _placing_faults(where):
+            return of_source(_source(method, folder))
     found = find_method(method, where, folder)
-    return carried_method(_code_of(method, found.name, where)) if callable(method) else found
+    if not callable(method):
+        return found
+    from gms.solvers.own.versions import of_function
+
+    return carried_method(of_function(method, found.name, where))
 
 
 @lru_cache(maxsize=64)
@@ -51,18 +57,22 @@ def carried_method(code: OwnCode) -> Method:
     return own_method(code.load(), code=code)
 
 
-def _source(place: str, name: str, folder: Path) -> OwnCode:
+@contextmanager
+def _placing_faults(where: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        faults = (replace(f, where=", ".join(filter(None, (where, f.where)))) for f in error.faults)
+        raise InputError(*faults) from error.__cause__
+
+
+def _source(method: str, folder: Path) -> "SourceFiles":
     from gms.solvers.own.source_files import of_file, of_module
 
+    place, _, name = (part.strip() for part in method.rpartition(":"))
+    if not (place and name.isidentifier()):
+        mend = _OWN if {".", ":"} & set(method) else f"{suggest(method, METHODS)} {_OWN}"
+        raise refusal("", f"There is no method '{method}'.", mend)
     if place.lower().endswith(".py") or {"/", "\\"} & set(place):
         return of_file(folder / os.path.expanduser(place.replace("\\", "/")), name)  # noqa: PTH111
     return of_module(place, name, folder)
-
-
-def _code_of(function: Callable[..., object], name: str, where: str) -> OwnCode:
-    from gms.solvers.own.pickled_function import pickled
-    from gms.solvers.own.source_files import of_imported
-
-    module = getattr(function, "__module__", "")
-    is_at_top = getattr(sys.modules.get(module), name, None) is function
-    return (is_at_top and of_imported(module, name)) or pickled(function, name, where)

@@ -7,6 +7,7 @@ So they need not be on this machine, an edit is never hidden by an earlier impor
 import builtins
 import hashlib
 import linecache
+import re
 import sys
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
@@ -22,10 +23,22 @@ Files = dict[str, tuple[str, str]]
 """The path and the text of each module, by its dotted name."""
 
 
+def package_of(files: Files) -> str:
+    return f"gms_own_{hashlib.sha256(ascii(files).encode()).hexdigest()[:12]}"
+
+
+def public_name(name: str) -> str:
+    """What a module that was imported here would be called anywhere else."""
+    return re.sub(r"^gms_own_\w{12}\.", "", name)
+
+
 def import_from(files: Files, module: str) -> ModuleType:
-    package = f"gms_own_{hashlib.sha256(ascii(files).encode()).hexdigest()[:12]}"
+    """The files are run again each time, so that nothing is left over from an earlier use."""
+    package = package_of(files)
     if package not in sys.modules:
         sys.meta_path.insert(0, _Importer(package, files))
+    for name in [name for name in list(sys.modules) if name.startswith(package)]:
+        del sys.modules[name]
     try:
         return import_module(f"{package}.{module}")
     except (Exception, SystemExit) as error:

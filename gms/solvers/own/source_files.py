@@ -1,25 +1,24 @@
 """A method's code as the text of its files: its own, and those beside it that it imports.
 
-The text is read once. It gives the method's version, and is what every worker runs.
+The text is read once. It goes into the method's version, and is what every worker runs.
 """
 
-import ast
 import hashlib
 import sys
-import sysconfig
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
 from importlib.machinery import PathFinder
 from importlib.util import decode_source, find_spec
 from pathlib import Path
+from types import CodeType
 
 from gms.errors import InputError, refusal, suggest
 from gms.solvers.own.importer import Files, import_from
+from gms.solvers.own.imports import OUR_PACKAGES, imports_in, is_installed
 
 MAX_SOURCE_BYTES = 20_000_000
-_NEVER_CARRIED = ("gms", "gms_flows")
 
 
 @dataclass(frozen=True)
@@ -59,11 +58,6 @@ class SourceFiles:
             )
         except InputError:
             return False
-
-
-def is_installed(path: str | Path) -> bool:
-    in_packages = {"site-packages", "dist-packages"} & set(Path(path).parts)
-    return bool(in_packages) or Path(path).is_relative_to(sysconfig.get_path("stdlib"))
 
 
 def of_file(path: Path, name: str) -> SourceFiles:
@@ -113,21 +107,21 @@ def _gather(root: Path, module: str, path: Path) -> Files:
         if (size := size + source.stat().st_size) > MAX_SOURCE_BYTES:
             problem = f"The method's files pass the limit of {MAX_SOURCE_BYTES // 10**6} MB."
             raise refusal(str(source), problem, "Keep data in other files than its code.")
-        text, tree = _parse(source)
+        text, code = _parse(source)
         files[key] = (str(source), text)
-        package = key if source.name == "__init__.py" else key.rpartition(".")[0]
-        for dotted in (package, *_imports(tree, package)):
-            parts = list(filter(None, dotted.split(".")))
-            if parts and parts[0] not in _NEVER_CARRIED and only in (None, parts[0]):
+        package = key.split(".") if source.name == "__init__.py" else key.split(".")[:-1]
+        for dots, below in ((1, []), *imports_in(code)):
+            parts = [*package[: len(package) - dots + 1], *below] if dots else below
+            if parts and parts[0] not in OUR_PACKAGES and only in (None, parts[0]):
                 names = (".".join(parts[: count + 1]) for count in range(len(parts)))
                 waiting += [(each, found) for each in names if (found := _path_of(root, each))]
     return files
 
 
-def _parse(path: Path) -> tuple[str, ast.Module]:
+def _parse(path: Path) -> tuple[str, CodeType]:
     try:
         text = decode_source(path.read_bytes())
-        return text, ast.parse(text, str(path))
+        return text, compile(text, path, "exec", dont_inherit=True)
     except OSError as error:
         raise refusal(str(path), f"{error.strerror}.", "Give a file that can be read.") from None
     except (SyntaxError, ValueError) as error:
@@ -135,14 +129,3 @@ def _parse(path: Path) -> tuple[str, ast.Module]:
             problem = f"This is not valid Python: {getattr(error, 'msg', error)}."
             raise refusal(f"{path}, line {line}", problem, "Correct that line.") from None
         raise refusal(str(path), "Python cannot read this text.", "Save it as UTF-8.") from None
-
-
-def _imports(tree: ast.Module, package: str) -> Iterator[str]:
-    """Every dotted name that may be a module, wherever in the file it is imported."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            parts = package.split(".")
-            above = parts[: len(parts) - node.level + 1] if node.level else []
-            yield from (".".join([*above, node.module or "", each.name]) for each in node.names)

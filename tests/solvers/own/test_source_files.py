@@ -51,7 +51,7 @@ def test_a_package_keeps_its_relative_and_absolute_imports(built_in):
 
 
 def test_an_edit_computes_only_that_methods_trials_again():
-    Path("idle.py").write_text("def idle(search): pass")
+    Path("idle.py").write_text("def idle(search): return search.start")
     grid = {"tries": [10, 20], "reach": {"integers": [1, 9]}}
     methods = [{"method": "climb.py:climb", "params": grid}, "idle.py:idle", "ds3"]
     study = {"cases": ["1ts"], "trials": 3, "methods": methods}
