@@ -1,7 +1,8 @@
 -- How much does each method improve on the schedule that it starts from?
 --
 -- A change is a fraction of the start, and negative is better. Shares are of all finished trials,
--- so they add up to less than 1 where some have no schedule.
+-- so they add up to less than 1 where some have no schedule. A sampled objective is unchanged while
+-- its standard error, which is taken for the start's too, explains the change.
 WITH totals AS (
     SELECT
         set_id,
@@ -10,10 +11,15 @@ WITH totals AS (
         min(change) AS best_change,
         median(change) AS median_change,
         max(change) AS worst_change,
-        count(*) FILTER (gms_beats(objective, start_objective)) AS improved,
-        count(*) FILTER (gms_reaches(objective, start_objective)) AS not_worsened,
+        count(*) FILTER (gms_beats(objective + margin, start_objective)) AS improved,
+        count(*) FILTER (gms_reaches(objective - margin, start_objective)) AS not_worsened,
         count(start_objective) AS started
-    FROM (SELECT *, gms_ratio(objective, start_objective) - 1 AS change FROM trials_vs_reference)
+    FROM (
+        SELECT
+            *, gms_ratio(objective, start_objective) - 1 AS change,
+            gms_margin(standard_error, standard_error) AS margin
+        FROM trials_vs_reference
+    )
     GROUP BY set_id
 )
 

@@ -2,7 +2,8 @@
 --
 -- All intervals are at 95%. The median's lies between two order statistics, assumes no
 -- distribution, and needs 6 schedules. The mean's is Student's, and needs 2. The share's is Clopper
--- and Pearson's. A deterministic set has no sampling error, and so no intervals.
+-- and Pearson's. A deterministic set has no sampling error, and so no intervals. Trials share the
+-- random numbers of a sampled objective, so its standard error widens the first two in full.
 WITH totals AS (
     SELECT
         set_id,
@@ -11,6 +12,7 @@ WITH totals AS (
         list_sort(list(objective) FILTER (objective IS NOT NULL)) AS objectives,
         median(objective) AS median,
         favg(objective) AS mean,
+        gms_margin(avg(standard_error), 0) AS noise,
         stddev_samp(objective) AS deviation,
         sum(beats_ds2::INTEGER)::BIGINT AS successes
     FROM trials_vs_reference
@@ -25,7 +27,8 @@ median_ranks AS MATERIALIZED (
 margins AS (
     SELECT
         *,
-        CASE WHEN ok > 1 THEN gms_student_factor(ok) * deviation / sqrt(ok) END AS margin,
+        CASE WHEN ok > 1 THEN sqrt((gms_student_factor(ok) * deviation) ** 2 / ok + noise ** 2) END
+            AS margin,
         CASE WHEN NOT deterministic THEN trials END AS sampled
     FROM totals
     JOIN run_sets USING (set_id)
@@ -35,7 +38,7 @@ margins AS (
 SELECT
     study, experiment, case_name, diversity, reserve, method, label, set_name, params, set_id,
     trials, ok,
-    median, objectives[k] AS median_low, objectives[ok + 1 - k] AS median_high,
+    median, objectives[k] - noise AS median_low, objectives[ok + 1 - k] + noise AS median_high,
     mean, mean - margin AS mean_low, mean + margin AS mean_high,
     successes / trials AS share_beat_ds2,
     gms_share_low(successes, sampled) AS share_low,

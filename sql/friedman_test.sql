@@ -1,8 +1,10 @@
 -- Do the methods' mean ranks differ by more than chance, and how far apart must two be?
 --
--- Friedman's test, corrected for ties, with the chi-squared approximation. It takes the scenarios
--- on which every set of the experiment ran, and needs two. Two mean ranks differ at the 5% level if
--- they are further apart than Nemenyi's critical difference.
+-- Friedman's test, on the scenarios on which every set of the experiment ran. Variants of one fleet
+-- are not independent, so each fleet ranks the sets once, by their mean ranks on its scenarios.
+-- Cases whose units have the same capacities are one fleet. The p-value comes from shuffling each
+-- fleet's ranks: in every way, or at random where there are too many. Two mean ranks differ at the
+-- 5% level if they are further apart than the critical difference.
 WITH complete AS MATERIALIZED (
     SELECT *, count(DISTINCT set_name) OVER (PARTITION BY study, experiment) AS sets
     FROM scenario_ranks
@@ -11,31 +13,62 @@ WITH complete AS MATERIALIZED (
     )
 ),
 
+case_fleets AS (
+    SELECT study, experiment, case_name, min(capacities) AS fleet
+    FROM (
+        SELECT DISTINCT study, experiment, case_name, scenario_id
+        FROM run_sets SEMI JOIN complete USING (set_id)
+    )
+    JOIN (
+        SELECT scenario_id, md5(list_sort(list(capacity_mw))::VARCHAR) AS capacities
+        FROM units GROUP BY scenario_id
+    ) USING (scenario_id)
+    GROUP BY ALL
+),
+
+by_fleet AS (
+    SELECT
+        study, experiment, fleet, set_name, sets, min(method) AS method, min(label) AS label,
+        min(set_id) AS first_set_id, count(*) AS scenarios, sum(rank) AS rank_sum
+    FROM complete
+    JOIN case_fleets USING (study, experiment, case_name)
+    GROUP BY study, experiment, fleet, set_name, sets
+),
+
+ranked AS MATERIALIZED (
+    SELECT
+        *,
+        rank() OVER (PARTITION BY study, experiment, fleet ORDER BY rank_sum)
+        + (count(*) OVER (PARTITION BY study, experiment, fleet, rank_sum) - 1) / 2 AS fleet_rank
+    FROM by_fleet
+    WHERE sets > 1
+    QUALIFY sum(scenarios) OVER (PARTITION BY study, experiment, set_name) > 1
+),
+
+tested AS MATERIALIZED (
+    SELECT study, experiment, gms_friedman_test(list(ranks ORDER BY fleet)) AS outcome
+    FROM (
+        SELECT study, experiment, fleet, list(fleet_rank ORDER BY set_name) AS ranks
+        FROM ranked GROUP BY ALL
+    )
+    GROUP BY study, experiment
+),
+
 means AS (
     SELECT
         study, experiment, min(method) AS method, min(label) AS label, set_name, sets,
-        min(set_id) AS first_set_id,
-        count(*) AS scenarios,
-        avg(rank) AS mean_rank,
-        sum((rank - (sets + 1) / 2) ** 2) AS spread
-    FROM complete
+        min(first_set_id) AS first_set_id,
+        sum(scenarios)::BIGINT AS scenarios,
+        count(*) AS fleets,
+        avg(fleet_rank) AS mean_rank
+    FROM ranked
     GROUP BY study, experiment, set_name, sets
-    HAVING scenarios > 1 AND sets > 1
-),
-
-tested AS (
-    SELECT *, coalesce(
-        (sets - 1) * sum((scenarios * (mean_rank - (sets + 1) / 2)) ** 2) OVER rivals
-        / nullif(sum(spread) OVER rivals, 0),
-        0
-    ) AS statistic
-    FROM means
-    WINDOW rivals AS (PARTITION BY study, experiment)
 )
 
 SELECT
-    study, experiment, method, label, set_name, sets, scenarios, mean_rank, statistic,
-    gms_chi_squared_tail(statistic, sets - 1) AS p_value,
-    gms_range_factor(sets) * sqrt(sets * (sets + 1) / (12 * scenarios)) AS critical_difference
-FROM tested
+    study, experiment, method, label, set_name, sets, scenarios, mean_rank,
+    outcome.statistic, outcome.p_value, outcome.critical_difference,
+    fleets
+FROM means
+JOIN tested USING (study, experiment)
 ORDER BY study, experiment, mean_rank, first_set_id

@@ -1,7 +1,8 @@
 -- How good, how reliable and how costly is each method and parameter set, beside ds2?
 --
 -- Shares are of all finished trials, so a failed or infeasible one counts against its method.
--- Objectives, evaluations and times are of the trials that have a schedule.
+-- Objectives, evaluations and times are of the trials that have a schedule. Sampled objectives
+-- are tied while they differ by no more than their standard errors explain.
 WITH sets AS MATERIALIZED (
     SELECT * FROM run_sets WHERE is_latest
 ),
@@ -18,19 +19,25 @@ totals AS (
         quantile_cont(objective, [0.25, 0.5, 0.75]) AS quartiles,
         max(objective) AS worst,
         favg(objective) AS mean,
-        avg(gms_beats(objective, reference_objective)::INTEGER) AS share_beat_ds2,
+        avg(gms_beats(objective + ds2_margin, reference_objective)::INTEGER) AS share_beat_ds2,
         avg((
-            gms_reaches(objective, reference_objective)
-            AND NOT gms_beats(objective, reference_objective)
+            gms_reaches(objective - ds2_margin, reference_objective)
+            AND NOT gms_beats(objective + ds2_margin, reference_objective)
         )::INTEGER) AS share_tie_ds2,
-        avg(gms_beats(objective, ds1_objective)::INTEGER) AS share_beat_ds1,
+        avg(gms_beats(objective + ds1_margin, ds1_objective)::INTEGER) AS share_beat_ds1,
         median(evaluations) AS median_evaluations,
         median(moves) AS median_moves,
         median(CASE WHEN status = 'ok' THEN seconds END) AS median_seconds,
         fsum(seconds) AS total_seconds
-    FROM planned_trials
-    JOIN sets USING (set_id)
-    JOIN trials USING (trial_id)
+    FROM (
+        SELECT
+            set_id, status, objective, evaluations, moves, seconds,
+            reference_objective, gms_margin(standard_error, reference_error) AS ds2_margin,
+            ds1_objective, gms_margin(standard_error, ds1_error) AS ds1_margin
+        FROM planned_trials
+        JOIN sets USING (set_id)
+        JOIN trials USING (trial_id)
+    )
     GROUP BY set_id
 )
 

@@ -1,9 +1,10 @@
 -- Which differences between methods are more than chance, and how large are they?
 --
--- Two sampled sets get the two-sided Mann-Whitney test. A sampled set and a deterministic one get
+-- Two random sets get the two-sided Mann-Whitney test. A random set and a deterministic one get
 -- the sign test against that one value. Two deterministic sets need no test. A trial without a
 -- schedule ranks last. Holm's correction covers the tests of one scenario. The effect size is
 -- Vargha and Delaney's A12. On a scenario with more than 50 sets, each is tested against ds2 alone.
+-- Where objectives are sampled, a set must lead by more than their standard errors explain.
 -- `is_testable` is false where samples of these sizes would not be significant whatever they held.
 WITH samples AS MATERIALIZED (
     SELECT
@@ -14,7 +15,9 @@ WITH samples AS MATERIALIZED (
             method = 'ds2' AND objectives[1] = coalesce(reference_objective, 'infinity'::DOUBLE)
         ) OVER rivals AS meets_all
     FROM (
-        SELECT set_id, list(coalesce(objective, 'infinity'::DOUBLE)) AS objectives
+        SELECT
+            set_id, list(coalesce(objective, 'infinity'::DOUBLE)) AS objectives,
+            median(standard_error) AS error
         FROM trials_vs_reference
         GROUP BY set_id
     )
@@ -35,7 +38,10 @@ tested AS MATERIALIZED (
         id_a, id_b,
         a.set_name AS set_a, b.set_name AS set_b,
         len(a.objectives) AS trials_a, len(b.objectives) AS trials_b,
-        gms_rank_test(a.objectives, a.deterministic, b.objectives, b.deterministic) AS outcome
+        gms_rank_test(
+            a.objectives, a.deterministic, b.objectives, b.deterministic,
+            gms_margin(a.error, b.error)
+        ) AS outcome
     FROM pairs
     JOIN samples AS a ON a.set_id = id_a
     JOIN samples AS b ON b.set_id = id_b

@@ -5,10 +5,13 @@ SELECT
     study, experiment, case_name, diversity, reserve, method, label, set_name, params, set_id,
     budget,
     count(*) AS trials,
-    avg(gms_reaches(objective, reference_objective)::INTEGER) AS share_reached_ds2,
-    avg(gms_beats(objective, reference_objective)::INTEGER) AS share_beat_ds2,
+    avg(gms_reaches(objective - margin, reference_objective)::INTEGER) AS share_reached_ds2,
+    avg(gms_beats(objective + margin, reference_objective)::INTEGER) AS share_beat_ds2,
     transfer
-FROM gms_progress
-JOIN run_sets USING (set_id)
+FROM (
+    SELECT *, gms_margin(standard_error, reference_error) AS margin
+    FROM gms_progress
+    JOIN run_sets USING (set_id)
+)
 GROUP BY ALL
 ORDER BY set_id, budget

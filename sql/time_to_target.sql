@@ -3,10 +3,11 @@
 -- As COCO measures it. A scenario's 11 targets lie 10%, 3.2%, 1%, ... 0.0001% above the best
 -- objective that any trial of the experiment has on it. The share is over all pairs of trial and
 -- target, each scenario counting alike. A trial without a schedule reaches none. Times are rounded
--- up, to ten steps a decade, and a step has a row only if the share rises there.
+-- up, to ten steps a decade, and a step has a row only if the share rises there. No target
+-- is closer to the best than the standard error of a sampled objective can tell apart.
 WITH members AS MATERIALIZED (
     SELECT
-        set_id, trial_id, objective, seconds,
+        set_id, trial_id, objective, seconds, gms_margin(standard_error, standard_error) AS margin,
         min(objective) OVER (
             PARTITION BY run_id, experiment, case_name, diversity, reserve, transfer
         ) AS best
@@ -23,17 +24,17 @@ sets AS MATERIALIZED (
 ),
 
 points AS (
-    SELECT set_id, trial_id, best, traces.objective, traces.seconds
+    SELECT set_id, trial_id, best, margin, traces.objective, traces.seconds
     FROM members JOIN traces USING (trial_id)
     UNION ALL
-    SELECT set_id, trial_id, best, objective, seconds FROM members WHERE objective IS NOT NULL
+    SELECT set_id, trial_id, best, margin, objective, seconds FROM members WHERE objective IS NOT NULL
 ),
 
 reached AS (
     SELECT set_id, ceil(10 * log10(greatest(min(seconds), 1e-5)) - 1e-9)::INTEGER AS step
     FROM points
     JOIN (SELECT 10 ** (-1 - range / 2) AS target FROM range(11))
-        ON objective - best <= target * abs(best)
+        ON objective - best <= greatest(target * abs(best), margin)
     GROUP BY set_id, trial_id, target
 ),
 

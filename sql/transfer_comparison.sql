@@ -6,15 +6,17 @@
 WITH blind AS (
     SELECT
         study, experiment, case_name, diversity, reserve, transfer,
-        median(objective) AS blind_median
+        median(objective) FILTER (method = 'one-node') AS blind_median,
+        gms_margin(
+            median(standard_error) FILTER (method = 'one-node'), arg_min(standard_error, objective)
+        ) AS sampling_margin
     FROM trials_vs_reference
-    WHERE method = 'one-node'
     GROUP BY ALL
 ),
 
 ranked AS (
     SELECT
-        method_summary.*, rank, blind_median,
+        method_summary.*, rank, blind_median, sampling_margin,
         min(best) OVER (PARTITION BY study, experiment, case_name, diversity, reserve, transfer)
             AS best_found
     FROM method_summary
@@ -30,6 +32,7 @@ SELECT
     best_found,
     gms_ratio(median, best_found) - 1 AS above_best,
     blind_median,
-    gms_ratio(blind_median, best_found) - 1 AS cost_of_ignoring_grid
+    gms_ratio(blind_median, best_found) - 1 AS cost_of_ignoring_grid,
+    sampling_margin
 FROM ranked
 ORDER BY set_id

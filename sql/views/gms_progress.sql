@@ -8,7 +8,7 @@ WITH ladder AS (
 ),
 
 members AS MATERIALIZED (
-    SELECT set_id, trial_id, evaluations + moves AS effort, seconds FROM trials_vs_reference
+    SELECT set_id, trial_id, evaluations + moves AS effort, standard_error FROM trials_vs_reference
 ),
 
 rungs AS MATERIALIZED (
@@ -28,12 +28,12 @@ spans AS (
 ),
 
 wanted AS (
-    SELECT set_id, trial_id, budget
+    SELECT set_id, trial_id, budget, standard_error
     FROM members
     JOIN spans USING (set_id)
     JOIN ladder ON budget >= coalesce(shortest, 1) AND previous < longest
 )
 
-SELECT set_id, wanted.trial_id, budget, objective, seconds
+SELECT set_id, wanted.trial_id, budget, objective, seconds, standard_error
 FROM wanted
 ASOF LEFT JOIN rungs ON wanted.trial_id = rungs.trial_id AND budget >= reached_at

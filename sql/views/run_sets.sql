@@ -15,13 +15,14 @@ highest AS (
 ),
 
 baselines AS MATERIALIZED (
-    SELECT trial_id, objective FROM trials WHERE method = 'ds1' OR method = 'ds2'
+    SELECT trial_id, objective, standard_error FROM trials WHERE method = 'ds1' OR method = 'ds2'
 ),
 
 measured AS (
     SELECT
         scenarios.*, objective_name, lower_bound,
-        ds2.objective AS reference_objective, ds1.objective AS ds1_objective
+        ds2.objective AS reference_objective, ds1.objective AS ds1_objective,
+        ds2.standard_error AS reference_error, ds1.standard_error AS ds1_error
     FROM scenarios
     LEFT JOIN problems USING (scenario_id)
     LEFT JOIN highest USING (scenario_id)
@@ -33,7 +34,7 @@ SELECT
     study, experiment, case_name, diversity, reserve, method, label, set_name, params, set_id,
     run_id, is_latest, scenario_id, objective_name, drawn, deterministic, time_limit_s, planned,
     reference_objective, ds1_objective, lower_bound,
-    transfer
+    transfer, reference_error, ds1_error
 FROM parameter_sets
 JOIN runs USING (run_id)
 JOIN measured USING (run_id, experiment, case_name, diversity, reserve, transfer)

@@ -5,8 +5,9 @@ SELECT
     objective_name, objective, start_objective, evaluations, moves, seconds,
     reference_objective, ds1_objective,
     gms_ratio(objective, reference_objective) AS ratio_to_reference,
-    gms_beats(objective, reference_objective) AS beats_ds2,
-    gms_beats(objective, ds1_objective) AS beats_ds1,
+    gms_beats(objective + gms_margin(standard_error, reference_error), reference_objective)
+        AS beats_ds2,
+    gms_beats(objective + gms_margin(standard_error, ds1_error), ds1_objective) AS beats_ds1,
     sets.lower_bound,
     gms_gap(objective, sets.lower_bound) AS gap,
     transfer, standard_error

@@ -1,11 +1,11 @@
-"""Friedman's test and the time to target, against SciPy, a published table and a plain loop."""
-
-import math
+"""Friedman's test and the time to target, against SciPy, known p-values and a plain loop."""
 
 import numpy as np
 import pytest
-from scipy.stats import friedmanchisquare
+from scipy.stats import friedmanchisquare, rankdata
 
+from gms.report.study.findings import findings
+from tests.report.study.stores import reading
 from tests.store.scripted import quick_store, scripted_row
 
 METHODS = ["ds2", "de", "vfsa", "bee"]
@@ -27,20 +27,48 @@ def store(tmp_path_factory):
     return quick_store(tmp_path_factory.mktemp("across"), study, run)[0]
 
 
-def test_friedmans_test_is_scipys_with_ties_and_failures(store):
+def test_friedmans_test_ranks_each_fleet_once_with_ties_and_failures(store):
     medians = store.query(
         "SELECT list(median ORDER BY set_id) FROM ("
         "SELECT scenario_id, set_id, quantile_disc(coalesce(objective, 1e9), 0.5) AS median "
-        "FROM trials_vs_reference GROUP BY ALL) GROUP BY scenario_id"
+        "FROM trials_vs_reference GROUP BY ALL) GROUP BY scenario_id ORDER BY min(set_id)"
     ).rows
     table = np.array([row[0] for row in medians])
     assert any(len(set(row)) < len(row) for row in table)
-    expected = friedmanchisquare(*table.T)
-    for row in store.summary("friedman_test").records():
-        assert (row["statistic"], row["p_value"]) == pytest.approx(tuple(expected))
-        # Demšar (2006), Table 5: q is 2.569 for four methods.
-        assert row["critical_difference"] == pytest.approx(2.569 * math.sqrt(20 / 36), abs=1e-3)
-    assert len(store.summary("friedman_test").rows) == 4
+    ranks = rankdata(rankdata(table, axis=1).reshape(2, 3, 4).mean(axis=1), axis=1)
+    rows = store.summary("friedman_test").records()
+    assert {row["set_name"]: row["mean_rank"] for row in rows} == dict(
+        zip(METHODS, ranks.mean(axis=0), strict=True)
+    )
+    assert {(row["scenarios"], row["fleets"]) for row in rows} == {(6, 2)}
+    assert rows[0]["statistic"] == pytest.approx(friedmanchisquare(*ranks.T).statistic)
+
+
+def always_wins(case, spec):
+    return scripted_row(case, spec, 90.0 if spec.method == "de" else 100.0)
+
+
+@pytest.mark.parametrize(
+    ("axes", "fleets", "p_value", "words"),
+    [
+        ({"cases": ["1ts", "2ts", "3ts", "rts79"]}, 4, 0.125, "not shown to differ (p = 0.125)"),
+        ({"cases": ["1ts"], "reserve": [1, 0.9], "diversity": [1, 2]}, 1, 1, "of one fleet"),
+        ({"cases": ["1ts", "1ts-grid", "1ts-lines", "2ts"]}, 2, 0.5, "2 fleets (4 scenarios)"),
+    ],
+)
+def test_a_few_wins_or_wins_on_variants_are_not_significant(tmp_path, axes, fleets, p_value, words):
+    store, _ = quick_store(tmp_path, {**axes, "trials": 1, "methods": ["de"]}, always_wins)
+    sql = "SELECT DISTINCT fleets, p_value, critical_difference >= 1 FROM friedman_test"
+    assert store.query(sql).rows == [(fleets, p_value, True)]
+    assert words in " ".join(reading(findings, store))
+
+
+@pytest.mark.faults
+def test_a_lead_that_is_significant_on_each_scenario_alone_need_not_be_over_all(tmp_path):
+    study = {"cases": ["1ts", "2ts"], "trials": 6, "methods": ["de"]}
+    store, _ = quick_store(tmp_path, study, always_wins)
+    assert store.query("SELECT DISTINCT p_holm FROM pairwise_tests").rows == [(2 / 64,)]
+    assert "significantly better in 0 of its 2" in " ".join(reading(findings, store))
 
 
 def test_friedmans_test_leaves_out_scenarios_that_a_method_missed(tmp_path):

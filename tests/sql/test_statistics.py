@@ -1,6 +1,6 @@
 """Intervals and tests, against exact arithmetic, printed tables and SciPy."""
 
-from math import comb, erfc, sqrt
+from math import comb, sqrt
 from statistics import mean, stdev
 
 import numpy as np
@@ -40,14 +40,8 @@ def test_confidence_intervals(select):
     assert row(1, "ds2") == row(0.8, TEN) == (None,) * 6
 
 
-def mann_whitney_p(u, tie_sizes):
-    """For two samples of 6, by the normal law with its tie and continuity corrections."""
-    variance = 36 / 12 * (13 - sum(size**3 - size for size in tie_sizes) / (12 * 11))
-    return erfc((abs(u - 18) - 0.5) / sqrt(2 * variance))
-
-
 def test_pairwise_tests_with_a_tie_and_failures(select):
-    between = mann_whitney_p(1, [2])
+    between = 2 * 2 / comb(12, 6)  # Only the six best, or these six, rank as low.
     columns = "set_a, set_b, trials_a, trials_b, test, p_value, p_holm, a12, better"
     assert select(columns, "pairwise_tests", reserve=1) == [
         approx(("ds2", TEN, 1, 6, "sign", 12 / 32, 12 / 32, 4.5 / 6, None)),
@@ -57,9 +51,9 @@ def test_pairwise_tests_with_a_tie_and_failures(select):
 
 
 def test_pairwise_tests_at_zero(select):
-    between = mann_whitney_p(9, [9])
+    between = 2 * comb(9, 6) / comb(12, 6)  # Six of the nine zeros go to one set.
     assert select("p_value, p_holm, a12, better", "pairwise_tests", reserve=0.9) == [
-        (0.25, 0.5, 0.75, None),
+        approx((0.25, 3 * between, 0.75, None)),
         (1, 1, 0.5, None),
         approx((between, 3 * between, 0.25, None)),
     ]
@@ -84,19 +78,21 @@ def test_a_larger_family_of_tests_agrees_with_scipy_and_holms_steps(select):
     rows = select("set_a, set_b, p_value, p_holm, a12", "pairwise_tests", "noisy")
     assert len(rows) == comb(6, 2)
     expected = {}
-    for name_a, name_b, _, _, a12 in rows:
+    for name_a, name_b, p_value, _, a12 in rows:
         a, b = samples[name_a], samples[name_b]
         test = stats.mannwhitneyu(b, a)
         assert a12 == approx(test.statistic / (len(a) * len(b)))
         if name_a == "ds2":
             test = stats.binomtest(int((b < a).sum()), int((b != a).sum()))
-        expected[name_a, name_b] = test.pvalue
+        # SciPy approximates Mann-Whitney's test, which is rough only far out in the tail.
+        assert p_value == approx(test.pvalue, abs=1e-9 if name_a == "ds2" else 0.01)
+        expected[name_a, name_b] = p_value
     holm, highest = {}, 0
     for step, pair in enumerate(sorted(expected, key=expected.get)):
         holm[pair] = highest = min(1, max(highest, (len(rows) - step) * expected[pair]))
     assert min(holm.values()) < 0.05 < max(holm.values())
-    for a, b, p_value, p_holm, _ in rows:
-        assert (p_value, p_holm) == approx((expected[a, b], holm[a, b]), abs=1e-9)
+    for a, b, _, p_holm, _ in rows:
+        assert p_holm == approx(holm[a, b], abs=1e-8)
 
 
 def test_intervals_agree_with_scipy(select):

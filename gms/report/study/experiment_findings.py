@@ -5,8 +5,10 @@ from itertools import islice
 
 from gms.report import wording
 from gms.report.study.results import Experiment, Row, StudyResults, grouped, scenario_of, unit_of
+from gms.report.study.tables import fleets_ranked
 from gms.report.study.transfers import cases_without_lines, cost_of_ignoring, ranks_by_transfer
 from gms.report.wording import listed, shortened
+from gms.store.rank_tests import LEVEL
 from gms.words import counted
 
 MAX_SENTENCES_OF_A_KIND = 4
@@ -87,10 +89,14 @@ def _leader(results: StudyResults, experiment: Experiment) -> Iterator[str]:
         if leader.set_name in (test.set_a, test.set_b) and test.p_holm is not None
     ]
     if testable := [test for test in tests if test.is_testable]:
-        won = sum(test.better == leader.set_name for test in testable)
+        # Holm's correction is within a scenario, and this sentence speaks for them all.
+        level = LEVEL / len(grouped(testable, scenario_of))
+        won = sum(test.better == leader.set_name and test.p_holm < level for test in testable)
         sentence += (
             f"; it is significantly better in {won:,} of its {counted(len(testable), 'rank test')}"
         )
+        if level < LEVEL:
+            sentence += ", corrected over all the scenarios"
         if len(testable) < len(tests):
             sentence += f", and {len(tests) - len(testable):,} more had too few trials to tell"
     elif tests:
@@ -99,13 +105,20 @@ def _leader(results: StudyResults, experiment: Experiment) -> Iterator[str]:
 
 
 def _friedman(results: StudyResults, experiment: Experiment) -> Iterator[str]:
-    if rows := results.friedman(experiment):
-        first = rows[0]
-        verdict = "differ" if first.p_value < 0.05 else "are not shown to differ"
+    if not (rows := results.friedman(experiment)):
+        return
+    test = rows[0]
+    if test.fleets == 1:
         yield (
-            f"By Friedman's test on {counted(first.scenarios, 'scenario')}, the mean ranks "
-            f"{verdict} ({wording.p_statement(first.p_value)})."
+            f"The {test.scenarios:,} scenarios are variants of one fleet, so they cannot show "
+            "that a ranking holds for other fleets."
         )
+        return
+    verdict = "differ" if test.p_value < LEVEL else "are not shown to differ"
+    yield (
+        f"By Friedman's test on {fleets_ranked(test)}, the mean ranks {verdict} "
+        f"({wording.p_statement(test.p_value)})."
+    )
 
 
 def _gaps(results: StudyResults, experiment: Experiment) -> Iterator[str]:
@@ -150,7 +163,7 @@ def _parameters(results: StudyResults, experiment: Experiment) -> Iterator[str]:
             yield (
                 f"{subject} is lowest at {parameter} {low.level} "
                 f"({wording.objective(low.median)} {unit}) and highest at {high.level} "
-                f"({wording.objective(high.median)} {unit})."
+                f"({wording.objective(high.median)} {unit}), a difference that was not tested."
             )
 
 

@@ -72,19 +72,15 @@ def _best_schedules(results: StudyResults) -> Iterator[str]:
             best = _best_trial(results, rivals[0].scenario_id)
             yield sentence + _on_network(best) + _indices(best)
         return
-    ratios = [
-        min(found)
-        for rivals in cases
-        if (found := [each.best_ratio for each in rivals if each.best_ratio is not None])
-    ]
-    if gains := [1 - ratio for ratio in ratios if not wording.tied(ratio, 1) and ratio < 1]:
+    leads = ([1 - each.best_ratio for each in rivals if each.share_beat_ds2] for rivals in cases)
+    if gains := [max(found) for found in leads if found]:
         yield (
             f"The best schedule is better than that of ds2 on {len(gains):,} of {len(cases):,} "
             f"cases, there by {wording.percent(median(gains))} at the median and by "
             f"{wording.percent(max(gains))} at most."
         )
-    elif ratios:
-        yield f"No schedule is better than that of ds2 on any of the {len(cases):,} cases."
+    elif any(each.best_ratio is not None for rivals in cases for each in rivals):
+        yield f"No schedule beats that of ds2 on any of the {len(cases):,} cases."
 
 
 def _best_schedule(rivals: list[Row], published: list[Row]) -> str:
@@ -93,7 +89,11 @@ def _best_schedule(rivals: list[Row], published: list[Row]) -> str:
     finders = list(dict.fromkeys(shortened(s.label) for s in solved if wording.tied(s.best, best)))
     comparisons = []
     if first.reference_objective is not None and finders != ["ds2"]:
-        comparisons.append(_against(best, first.reference_objective, "ds2"))
+        reference = first.reference_objective
+        if wording.tied(best, reference) or any(each.share_beat_ds2 for each in solved):
+            comparisons.append(_against(best, reference, "ds2"))
+        else:
+            comparisons.append(f"within the sampling error of ds2 ({wording.objective(reference)})")
     if published:
         record = min(row.published_objective for row in published)
         as_printed = wording.same_as_printed(best, record)

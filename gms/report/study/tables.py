@@ -6,6 +6,7 @@ from typing import Any
 
 from gms.report import wording
 from gms.report.study.results import Experiment, Row, StudyResults, grouped, scenario_of, unit_of
+from gms.words import counted
 
 MAX_ROWS_SHOWN = 100
 
@@ -112,9 +113,10 @@ _TESTS = [
 ]
 _FRIEDMAN = [
     *(METHOD, number("Scenarios", "scenarios", wording.count)),
+    number("Fleets", "fleets", wording.count),
     number("Mean rank", "mean_rank", wording.rank),
     number("Critical difference", "critical_difference", wording.rank),
-    *(number("Chi-squared", "statistic", wording.rank), number("p", "p_value", wording.p_value)),
+    *(number("Statistic", "statistic", wording.rank), number("p", "p_value", wording.p_value)),
 ]
 
 
@@ -123,6 +125,12 @@ def published_change(row: Row) -> float | None:
     if row.best is not None and wording.same_as_printed(row.best, row.published_objective):
         return 0.0
     return row.relative_difference
+
+
+def fleets_ranked(test: Row) -> str:
+    """What a row of `friedman_test` covers."""
+    fleets = counted(test.fleets, "fleet")
+    return fleets if test.scenarios == test.fleets else f"{fleets} ({test.scenarios:,} scenarios)"
 
 
 def experiment_tables(results: StudyResults, experiment: Experiment) -> Iterator[ReportTable]:
@@ -138,7 +146,7 @@ def experiment_tables(results: StudyResults, experiment: Experiment) -> Iterator
         "Results",
         f"{unit} Evaluations (whole schedules scored), moves (changes scored incrementally) and "
         "time are medians for one trial. A gap is (objective - lower bound) / objective. Trials "
-        "without a schedule count as not beating ds2 or ds1.",
+        "without a schedule count as not beating ds2 or ds1, as do leads within sampling error.",
         _RESULTS,
         opened=len(experiment.sets) <= 30,
     )
@@ -151,8 +159,11 @@ def experiment_tables(results: StudyResults, experiment: Experiment) -> Iterator
     if len(experiment.by_scenario) > 1 and experiment.by_label:
         note = "On each scenario, rank 1 has the lowest median."
         yield table("method_ranks", "Ranks across scenarios", note, _RANKS)
-    if ranked := results.friedman(experiment):
-        note = "Over the scenarios on which every set ran. The critical difference is Nemenyi's."
+    if (ranked := results.friedman(experiment)) and ranked[0].fleets > 1:
+        note = (
+            "Over the scenarios on which every set ran. Each fleet ranks the sets once, however "
+            "many variants it has. Mean ranks further apart than the critical difference differ."
+        )
         yield ReportTable("friedman_test", "Friedman's test", note, ranked, _FRIEDMAN)
     if is_random:
         note = f"{unit} A negative change is an improvement."
@@ -160,7 +171,8 @@ def experiment_tables(results: StudyResults, experiment: Experiment) -> Iterator
         yield table("confidence_intervals", "95% confidence intervals", unit, _INTERVALS)
         note = (
             "A12 is the chance that a trial of A is better than one of B, ties counting half. "
-            "A set is named as better where p after Holm's correction is below 0.05."
+            "A set is named as better where p after Holm's correction is below 0.05. The "
+            "correction is within a scenario, so among many scenarios a few such may be chance."
         )
         yield table("pairwise_tests", "Pairwise rank tests", note, _TESTS)
 

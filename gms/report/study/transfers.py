@@ -37,8 +37,8 @@ def transfers_in(rows: list[Row]) -> list[float]:
 
 def cost_of_ignoring(results: StudyResults, experiment: Experiment) -> Iterator[str]:
     for name, rows in by_variant(results, experiment).items():
-        costs = {r.transfer: r.cost_of_ignoring_grid for r in rows if r.blind_median is not None}
-        parts = [f"{_excess(cost)} at transfer {transfer:.12g}" for transfer, cost in costs.items()]
+        costs = {row.transfer: _excess(row) for row in rows if row.blind_median is not None}
+        parts = [f"{cost} at transfer {transfer:.12g}" for transfer, cost in costs.items()]
         if parts:
             yield (
                 f"On {shortened(name, 64)}, ignoring the grid costs "
@@ -47,8 +47,10 @@ def cost_of_ignoring(results: StudyResults, experiment: Experiment) -> Iterator[
             )
 
 
-def _excess(fraction: float | None) -> str:
-    """There is no ratio to a best of zero."""
+def _excess(row: Row) -> str:
+    if 0 < row.blind_median - row.best_found <= row.sampling_margin:
+        return "no more than the sampling error"
+    fraction = row.cost_of_ignoring_grid  # There is no ratio to a best of zero.
     return "all of its objective" if fraction is None else wording.gap(fraction)
 
 

@@ -45,9 +45,8 @@ def test_findings_say_what_the_trials_show(known):
         "better for 1 (de) and worse for 1 (vfsa).",
         "Trials that beat ds2: 2 of 5 for de, 0 of 5 for vfsa, 5 of 5 for auto and 1 of 1 for "
         "milp.",
-        # With five trials, only the test against vfsa survives Holm's correction.
-        "By median objective, auto ranks first; it is significantly better in 1 of its 2 rank "
-        "tests, and 2 more had too few trials to tell.",
+        # Five trials against five give p = 2/252 at least, and Holm's correction is for nine tests.
+        "By median objective, auto ranks first; there are too few trials for a rank test.",
         "The median trial's gap to the lower bound is 2.2% for auto, 4.3% for milp, 10% for de, "
         "12% for ds2 and 20% for vfsa.",
         "The median trial takes 0.250 s for de, 0.250 s for ds2, 0.250 s for milp, 0.250 s for "
@@ -95,6 +94,13 @@ def test_samples_that_could_never_be_significant_are_called_too_few(tmp_path):
     said = " ".join(reading(findings, store))
     assert "de ranks first; there are too few trials for a rank test." in said
     assert "significantly" not in said
+
+
+def test_only_the_tests_that_could_be_significant_are_counted(tmp_path):
+    study = {"cases": ["1ts"], "trials": 5, "methods": ["de", "vfsa"]}
+    store = fill_store(tmp_path, study, run=scripted(ds1=[9], ds2=[8], de=[1] * 5, vfsa=[3] * 5))
+    said = " ".join(reading(findings, store))
+    assert "significantly better in 1 of its 1 rank test, and 1 more had too few trials" in said
 
 
 def test_the_terminal_gets_ten_findings(capsys):

@@ -1,4 +1,4 @@
-"""Mean ranks over the scenarios, as Demšar's critical-difference diagram."""
+"""Mean ranks over the fleets, as Demšar's critical-difference diagram."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,8 @@ from gms.report.study.figures import drawing, labels
 from gms.report.study.figures.drawing import Chart
 from gms.report.study.figures.looks import method_colour
 from gms.report.study.results import Experiment, Row, StudyResults
-from gms.words import counted
+from gms.report.study.tables import fleets_ranked
+from gms.store.rank_tests import LEVEL
 
 MAX_SETS = 16
 _ROW_IN = 0.2
@@ -18,11 +19,11 @@ _ROW_IN = 0.2
 
 def rank_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
     """It draws the summary `friedman_test`."""
-    if not (rows := results.friedman(experiment)):
+    if not (rows := results.friedman(experiment)) or rows[0].fleets == 1:
         return
     shown, test = rows[:MAX_SETS], rows[0]
     # Without a difference overall, no pair may be called different.
-    reach = test.critical_difference if test.p_value < 0.05 else math.inf
+    reach = test.critical_difference if test.p_value < LEVEL else math.inf
     bars = alike_spans([row.mean_rank for row in shown], reach)
     left = math.ceil(len(shown) / 2)
     top, bottom = -2.6, 0.5 * len(bars) + left + 0.6
@@ -43,14 +44,14 @@ def rank_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart
             index < left,
         )
     caption = (
-        f"Mean ranks by median objective over {counted(test.scenarios, 'scenario')}; 1 is best. "
+        f"Mean ranks by median objective over {fleets_ranked(test)}; 1 is best. "
         f"Friedman's test gives {wording.p_statement(test.p_value)}. A thick bar joins methods "
-        "that are not shown to differ at the 5% level, by Nemenyi's critical difference, CD."
+        "that are not shown to differ at the 5% level, by the critical difference, CD."
     )
     if test.critical_difference > test.sets - 1:
-        caption += " With so few scenarios, no two methods could be."
-    if experiment.varies_scenarios:
-        caption += " The tests take scenarios as independent, which variants of a case are not."
+        caption += " With so few fleets, no two methods could be."
+    if test.scenarios > test.fleets:
+        caption += " Variants of a fleet are not independent, so together they give one ranking."
     caption += drawing.shown_of(len(shown), len(rows), "parameter sets, the best")
     yield Chart("critical difference", figure, caption)
 
