@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from types import FunctionType
 from typing import NamedTuple
 
 import cloudpickle
@@ -84,13 +85,15 @@ def of_function(function: Callable[..., object], name: str, where: str) -> Versi
     sendable = []
     for each in live_globals:
         with suppress(Exception):  # For such as a lock, the worker has the module's own.
-            sendable.append(each._replace(value=cloudpickle.dumps(each.value)))
+            sendable.append(each._replace(value=_pickled_global(each.value)))
     return replace(versioned, live_globals=tuple(sendable))
 
 
 def _versioned(code: Code, function: Callable[..., object]) -> tuple[VersionedCode, list[Global]]:
     own, mentions = _own_module(code), Mentions()
     described = describe(function, own, mentions)
+    if own in mentions.modules:  # The caller may have replaced the method in its own module.
+        mentions.globals.add((own, code.name))
     used = _used_globals(own, mentions)
     source = code if isinstance(code, SourceFiles) else None
     carried = {Path(path).resolve() for path, _ in source.files.values()} if source else set()
@@ -116,6 +119,18 @@ def _used_globals(own: str, mentions: Mentions) -> list[Global]:
             value = vars(mentions.modules[module])[name]
             used[module, name] = Global(module, name, describe(value, own, mentions), value)
     return list(used.values())
+
+
+def _pickled_global(value: object) -> bytes:
+    """A function goes whole, as its name might lead a worker to the one that it has replaced."""
+    module = sys.modules.get(value.__module__) if isinstance(value, FunctionType) else None
+    if not users_file(module) or value.__module__ in cloudpickle.list_registry_pickle_by_value():
+        return cloudpickle.dumps(value)
+    cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(value)
+    finally:
+        cloudpickle.unregister_pickle_by_value(module)
 
 
 def _own_module(code: Code) -> str:

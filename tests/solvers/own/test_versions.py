@@ -215,6 +215,15 @@ def test_globals_that_the_caller_has_set_are_versioned_and_reach_the_worker():
     assert printed.split() == [b"11", b"12", b"22"]
 
 
+def test_a_wrapper_that_has_replaced_its_function_is_what_runs():
+    write(mine="def mine(search): search.append(1)")
+    sys.path.append(str(Path.cwd()))
+    module, calls = import_module("mine"), []
+    module.mine = restarts(module.mine, 3)
+    find_portable(module.mine, "", Path()).code.load()(calls)
+    assert calls == [1, 1, 1]
+
+
 BUSY = """
 import dataclasses, enum, functools, logging, re, sys, threading, typing
 from collections import Counter, defaultdict
