@@ -21,7 +21,7 @@ from gms.solvers.annealing.learning_rounds import TOLERANCE, LearningRounds
 from gms.solvers.method import Method
 from gms.solvers.search_state import SearchState
 from gms.solvers.solution import NEGLIGIBLE, TracePoint
-from gms.solvers.start import learned_start
+from gms.solvers.start import feasible_start, learned_start
 
 PRIMING_EFFORT = 0.1
 # Schedules near the start, where most methods begin, with so many of their outages moved.
@@ -68,6 +68,8 @@ def _run_until_agreed(method: Method, search: SearchState, params: BaseModel) ->
     """
     search.compile(partial(prime, search))
     blank = _snapshot(search, _RESULT + _COUNTS if method.deterministic else _RESULT)
+    if not method.deterministic:
+        search.compile(partial(_learn_start, search))
     kept: dict[str, Any] = {}
     for runs in range(1, MOST_RUNS + 1):
         vars(search).update({name: copy(value) for name, value in blank.items()})
@@ -96,6 +98,16 @@ def _run_until_agreed(method: Method, search: SearchState, params: BaseModel) ->
         if is_enough or is_over or miss <= AGREEMENT * found:
             break
     vars(search).update(kept)
+
+
+def _learn_start(search: SearchState) -> None:
+    """Directed search makes for the gaps in the cuts. No method should pay for a start in one."""
+    for _ in range(MOST_RUNS):
+        if search.must_stop():
+            return
+        expected = search.objective(start := feasible_start(search))
+        if abs(search.learn(start, AGREEMENT) - expected) <= AGREEMENT * expected:
+            return
 
 
 def _take_best_contender(search: SearchState) -> None:

@@ -126,7 +126,8 @@ def friedman_test(ranks: list[list[float]]) -> dict[str, float]:
 
 def _counted_totals(table: Wholes) -> tuple[Wholes, Floats] | None:
     """Every list of totals, less its order, with its chance. None if there are too many."""
-    totals, chances, work = table[:1], np.ones(1), 0
+    totals, work = table[:1], 0
+    chances: NDArray[Any] = np.ones(1)
     for number, row in enumerate(table[1:], 2):
         if (work := work + len(totals) * math.factorial(len(row))) > MOST_TABLES:
             return None

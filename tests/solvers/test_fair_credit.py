@@ -119,7 +119,8 @@ def test_auto_has_its_start_at_no_effort(built_in):
 def rough_cuts(monkeypatch):
     """Nothing is learned beforehand, so the cuts mislead a method, and it is run again."""
     monkeypatch.setattr(peak_learner, "TINY_CASE_WORK", 0)
-    monkeypatch.setattr("gms.solvers.learning.prime", lambda search: None)
+    for step in ("prime", "_learn_start"):
+        monkeypatch.setattr(f"gms.solvers.learning.{step}", lambda search: None)
     problem._problems.clear()
     yield
     problem._problems.clear()
@@ -150,6 +151,12 @@ def test_on_a_network_all_runs_share_one_budget_and_the_best_that_was_scored_win
             params = SHORT_RUNS[method] | {"max_evaluations": 150}
             assert solve(case, method, params, seed=seed).evaluations <= 150
     assert rerun >= 3
+
+
+@pytest.mark.faults
+def test_on_a_network_a_budget_does_not_leave_a_method_with_a_worse_start(built_in):
+    solution = solve(built_in("1ts-lines"), "vfsa", {"max_evaluations": 100})
+    assert solution.objective <= solution.start_objective < 80
 
 
 @pytest.mark.faults
