@@ -18,6 +18,7 @@ def climb(search: Search, tries: int = 20_000) -> None:
 
     starts = search.start.tolist()
     best = spread(starts)
+    search.score(starts)
     for _ in range(tries):
         moved, index = starts.copy(), draw.randrange(len(starts))
         moved[index] = draw.randint(1, case.outages[index].latest_start)

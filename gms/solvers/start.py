@@ -13,8 +13,9 @@ START_TOLERANCE = 1e-3
 
 
 def feasible_start(search: SearchState, cost: Cost | None = None) -> Ints:
-    """The `ds1` schedule, recorded as the start of the search."""
-    starts = directed_schedule(search, 1, cost=cost)
+    """The `ds1` schedule, recorded as the start of the search. It is free to every method."""
+    with search.free_of_charge():
+        starts = directed_schedule(search, 1, cost=cost)
     search.start = starts.copy()
     return starts
 

@@ -16,7 +16,7 @@ SCRIPT = """
 import os, gms_flows
 
 def idle(search):
-    pass
+    return search.start
 
 before = dict(os.environ)
 for _ in range(2):

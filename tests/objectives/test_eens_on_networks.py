@@ -65,7 +65,7 @@ def test_twins_cost_the_same_whichever_is_out(monkeypatch):
 
 
 def all_first(search):
-    search.score(np.zeros_like(search.start))
+    search.score_many([search.earliest, search.start])
 
 
 @pytest.mark.parametrize("seed", [2, 3], ids=["weather years", "by the day"])

@@ -23,6 +23,7 @@ def moody(search, mood="calm"):
         search.score([1, 2])
     while mood == "endless":
         time.sleep(0.1)
+    return search.start
 """
 
 
