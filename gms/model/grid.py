@@ -42,13 +42,13 @@ class Grid:
     def split(self, year: Load, steps: Ints) -> "Split":
         """At these steps of the year's series, or without one in these periods."""
         load_mw, supply_mw = np.zeros((2, len(steps), self.bus_count))
-        for part in year.local:
+        for part in year.placed:
             buses, shares = self._buses_of(part)
             (supply_mw if part.is_supply else load_mw)[:, buses] += np.outer(part.mw[steps], shares)
         # A load below zero is supply, and a supply below zero is load.
         drawn_mw = np.maximum(-supply_mw, 0)
         supply_mw, load_mw = supply_mw + drawn_mw + np.maximum(-load_mw, 0), np.maximum(load_mw, 0)
-        if all(part.is_supply for part in year.local):
+        if all(part.is_supply for part in year.placed):
             net_mw = np.take(year.peak_mw if year.series is None else year.series.load_mw, steps)
             rest_mw = np.maximum(net_mw + (supply_mw - drawn_mw).sum(axis=1), 0)
             load_mw = np.outer(rest_mw, self._load_shares / self._load_shares.sum())

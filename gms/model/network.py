@@ -56,7 +56,8 @@ class LocalLoad(Coerced):
     Attributes:
         mw: For each step of the load's series, or without one for each period.
         bus: The bus that has it.
-        area: In place of `bus`, the area whose buses share it. With neither, all buses do.
+        area: In place of `bus`, the area whose buses share it. With neither, all buses do; but
+            supply with no place is spread as the load is, and needs no network.
         is_supply: Whether it is output, such as a wind farm's, that was taken off the load.
     """
 

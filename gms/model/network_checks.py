@@ -32,9 +32,10 @@ def network_faults(
     buses: Sequence[Bus], lines: Sequence[Line], units: Sequence[Unit], load: Load
 ) -> Iterator[Fault]:
     if not lines:
-        if buses or any(year.local for year in load.years):
+        if buses or any(year.placed for year in load.years):
             mend = "Give the lines, or leave out the buses and the local load."
             yield Fault("The case has a part of a network, but no lines.", mend, "lines")
+        yield from _misfit_faults(load)
         return
     faults = [
         *size_faults("buses", len(buses), MAX_BUSES),
@@ -118,7 +119,7 @@ def _unknown_buses(uses: Iterator[tuple[str, str, str]], buses: Sequence[Bus]) -
 
 
 def local_load_faults(load: Load, buses: Sequence[Bus]) -> Iterator[Fault]:
-    parts = [part for year in load.years for part in year.local]
+    parts = [part for year in load.years for part in year.placed]
     cells = sum(len(part.mw) for part in parts)
     yield from size_faults("values of local load", cells, MAX_LOCAL_LOAD_CELLS, "load")
     named = dict.fromkeys(part.bus for part in parts if part.bus is not None)
@@ -134,6 +135,10 @@ def local_load_faults(load: Load, buses: Sequence[Bus]) -> Iterator[Fault]:
             yield Fault(f"{which} has a share of the load.", mend, "buses")
     if any(part.bus is not None and part.area is not None for part in parts):
         yield Fault("A part of the load has both a bus and an area.", "Give one.", "load")
+    yield from _misfit_faults(load)
+
+
+def _misfit_faults(load: Load) -> Iterator[Fault]:
     for year in load.years:
         steps = len(year.peak_mw if year.series is None else year.series.load_mw)
         if any(len(p.mw) != steps or not (np.abs(p.mw) <= MAX_MW).all() for p in year.local):
@@ -160,7 +165,7 @@ def unsupplied_faults(
     wanted = {
         (part.bus, part.area, part.is_supply)
         for year in load.years
-        for part in year.local
+        for part in year.placed
         if (part.mw > 0).any()
     }
     if any(_is_split_by_share(year) for year in load.years):

@@ -11,6 +11,7 @@ from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.kernels.arrays import Ints
 from gms.model import Case, Load, Schedule
 from gms.objectives.costs import Costs
+from gms.registry import find_objective
 from gms.solvers.search_state import SearchState
 from gms.solvers.solution import NEGLIGIBLE, Solution, TracePoint
 
@@ -86,7 +87,9 @@ def _objective(case: Case, schedule: Schedule) -> float:
 
 
 def _one_node_objective(case: Case, schedule: Schedule) -> float:
-    return float(mean_risk(weekly_risks(case, schedule)).eens_mwh.sum())
+    eens_case = find_objective(case.objective).eens_case
+    assert eens_case is not None
+    return float(mean_risk(weekly_risks(eens_case(case), schedule)).eens_mwh.sum())
 
 
 def _agrees(

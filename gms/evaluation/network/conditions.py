@@ -65,7 +65,7 @@ class Conditions:
         line_rates = np.tile(self.grid.line_rates[self.lines], (case.weeks, 1))
         self.rates = np.hstack([unit_rates[:, self.units], line_rates])
         self._years = [
-            (year, series, series.week_slices(case.step), *load_steps_mw(case, series))
+            (year, series, series.week_slices(case.step), *load_steps_mw(case, year))
             for year in case.load.years
             if (series := year.series) is not None
         ]
@@ -87,7 +87,7 @@ class Conditions:
     def _loads_by_year(self, period: int, splits: dict[bytes, int]) -> Iterator[tuple[Floats, ...]]:
         for number, (year, series, spans, loads_mw, chances) in enumerate(self._years):
             steps = np.arange(spans[period].start, spans[period].stop)
-            rows = np.hstack(self.grid.split(year, steps if year.local else steps[:1]))
+            rows = np.hstack(self.grid.split(year, steps if year.placed else steps[:1]))
             split = [splits.setdefault(row.tobytes(), len(splits)) for row in rows]
             net_mw, weights = loads_mw[:, steps], chances[:, np.newaxis] / len(self._years)
             is_peak = np.zeros(net_mw.shape)

@@ -50,7 +50,8 @@ EENS = Objective(
     "EENS",
     _plain_cost,
     _compile,
-    needs_indices=True,
+    eens_case=lambda case: case,
+    needs_hourly_load=True,
     usual_load_sigma=0,
     compile_network=_compile_network,
 )

@@ -162,8 +162,6 @@ def _likely_loads(case: Case, year: Load) -> Iterator[tuple[list[slice], Floats,
     """For each step of uncertainty: the weeks' spans, the load, and its weighted hours."""
     series = year.series
     assert series is not None
-    sigma_mw, spans = series.sigma_mw, series.week_slices(case.step)
-    if sigma_mw is None:
-        sigma_mw = np.abs(series.load_mw) * (case.load_sigma or 0.0)
+    sigma_mw, spans = case.step_sigma_mw(year), series.week_slices(case.step)
     for step, weight in (STEP_WEIGHTS if sigma_mw.any() else {0: 1.0}).items():
         yield spans, series.load_mw + step * sigma_mw, weight * series.duration_hours
