@@ -21,6 +21,7 @@ class Loads(NamedTuple):
 
     `shares` and `supply_mw` are by split and bus, and `gross_mw` is gross of that supply. Sums
     weighted by `hours`, or by `days` (which only a day's peak has), are means over the years.
+    Loads with the same `day` are of one day of one year, under one step of uncertainty.
     """
 
     shares: Floats
@@ -31,6 +32,7 @@ class Loads(NamedTuple):
     hours: Floats
     days: Floats
     year: Ints
+    day: Ints
 
 
 class Period(NamedTuple):
@@ -77,11 +79,14 @@ class Conditions:
     def loads(self, period: int) -> Loads:
         splits: dict[bytes, int] = {}
         columns = zip(*self._loads_by_year(period, splits), strict=True)
-        split, net_mw, hours, days, year = (np.concatenate(each, axis=None) for each in columns)
+        split, net_mw, hours, days, year, opens_day = (
+            np.concatenate(each, axis=None) for each in columns
+        )
+        day = np.cumsum(opens_day) - 1
         rows = np.frombuffer(b"".join(splits)).reshape(len(splits), 2, -1)
         shares, supply_mw, order = rows[:, 0], rows[:, 1], np.argsort(-net_mw, kind="stable")
         gross_mw = np.maximum(net_mw + supply_mw.sum(axis=1)[split], 0.0)
-        by_load = (each[order] for each in (split, gross_mw, net_mw, hours, days, year))
+        by_load = (each[order] for each in (split, gross_mw, net_mw, hours, days, year, day))
         return Loads(shares, supply_mw, *by_load)
 
     def _loads_by_year(self, period: int, splits: dict[bytes, int]) -> Iterator[tuple[Floats, ...]]:
@@ -91,11 +96,12 @@ class Conditions:
             split = [splits.setdefault(row.tobytes(), len(splits)) for row in rows]
             net_mw, weights = loads_mw[:, steps], chances[:, np.newaxis] / len(self._years)
             is_peak = np.zeros(net_mw.shape)
-            firsts = np.flatnonzero(np.diff(series.day[steps], prepend=-1))
+            opens_day = np.diff(series.day[steps], prepend=-1) != 0
+            firsts = np.flatnonzero(opens_day)
             for first, day_mw in zip(firsts, np.split(net_mw, firsts[1:], axis=1), strict=True):
                 is_peak[np.arange(len(net_mw)), first + day_mw.argmax(axis=1)] = 1.0
-            hours = weights * series.duration_hours[steps]
-            yield tuple(np.broadcast_arrays(split, net_mw, hours, weights * is_peak, number))
+            hours, days = weights * series.duration_hours[steps], weights * is_peak
+            yield tuple(np.broadcast_arrays(split, net_mw, hours, days, number, opens_day))
 
     def after(self, period: Period, failed: Flags) -> Period:
         """With these parts out too."""
@@ -111,11 +117,11 @@ class Conditions:
         return State(load_mw, firm_mw + loads.supply_mw[split], period.lines_out)
 
 
-def added_loss(loads: Loads, times: Ints | slice, shed_mw: Floats, short_mw: Floats) -> Floats:
-    """What the network adds to LOLE, LOLH and EENS (rows), for each hour of these loads."""
+def added_loss(shed_mw: Floats, short_mw: Floats) -> Floats:
+    """What the network adds to LOLH and EENS (rows), for each hour in these states."""
     is_new = (shed_mw > NO_SHED_MW) & (short_mw <= NO_SHED_MW)
     more_mw = np.where(shed_mw > short_mw + NO_SHED_MW, shed_mw - short_mw, 0.0)
-    return np.array([is_new * loads.days[times] / loads.hours[times], is_new, more_mw])
+    return np.array([is_new, more_mw])
 
 
 def by_year(values: Floats, year: Ints, years: int) -> Floats:

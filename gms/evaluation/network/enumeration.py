@@ -6,6 +6,7 @@ from copy import copy
 import numpy as np
 
 from gms.evaluation.network.conditions import Conditions, Loads, Period, added_loss, by_year
+from gms.evaluation.network.days import added_days
 from gms.evaluation.network.dispatch import Dispatch
 from gms.evaluation.network.shed_curve import shed_curve
 from gms.model.ratings import Floats
@@ -93,7 +94,8 @@ class Enumeration:
         if not shed_mw.any():
             return np.zeros((years, 3))
         short_mw = np.maximum(loads.net_mw - firm_mw.sum(), 0.0)
-        added = added_loss(loads, slice(None), shed_mw, short_mw) * loads.hours
+        hourly = added_loss(shed_mw, short_mw) * loads.hours
+        added = np.vstack([added_days(loads, shed_mw, short_mw), hourly])
         return by_year(added, loads.year, years) * years
 
     def _curve(

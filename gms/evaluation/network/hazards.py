@@ -70,13 +70,18 @@ class Planes:
             return gross_mw * self._slopes - self._covered_mw
         return gross_mw * self._slopes[split] - self._covered_mw[split]
 
-    def heights_mw(self, times: Ints, failed: Flags) -> Floats:
-        """By state and hazard; minus infinity where a line that the hazard needs has failed."""
-        heights_mw = self.intact_mw(times)
-        heights_mw += sparse.csr_array(failed) @ self.loss_mw
+    def lifts_mw(self, failed: Flags) -> Floats:
+        """By state and hazard: what the failures add, or minus infinity if it needs one of them."""
+        lifts_mw: Floats = sparse.csr_array(failed) @ self.loss_mw
         broken = np.flatnonzero(failed[:, self._first_line :].any(axis=1))
         is_void = sparse.csr_array(failed[broken, self._first_line :]) @ self._needs > 0
-        heights_mw[broken] = np.where(is_void, -np.inf, heights_mw[broken])
+        lifts_mw[broken] = np.where(is_void, -np.inf, lifts_mw[broken])
+        return lifts_mw
+
+    def heights_mw(self, times: Ints, failed: Flags) -> Floats:
+        """By state and hazard."""
+        heights_mw = self.intact_mw(times)
+        heights_mw += self.lifts_mw(failed)
         return heights_mw
 
     def least_shed_mw(self, times: Ints, failed: Flags) -> tuple[Floats, Floats]:

@@ -4,16 +4,26 @@ Many states are scored by the known hazards alone, which is cheap and never too 
 few of them are also dispatched, and what the hazards missed there stands for all the rest.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gms.evaluation.network.conditions import Conditions, Loads, Period, State, added_loss, by_year
+from gms.evaluation.network.conditions import (
+    Conditions,
+    Flags,
+    Loads,
+    Period,
+    State,
+    added_loss,
+    by_year,
+)
+from gms.evaluation.network.days import SampledDays
 from gms.evaluation.network.dispatch import NO_SHED_MW, Cut, Dispatch
 from gms.evaluation.network.hazards import Hazards, Planes
 from gms.evaluation.network.scouting import Scout, survey_hazards
 from gms.evaluation.network.screen import Screen
-from gms.evaluation.network.tilting import Draws, Law, Tilts, likeliest
+from gms.evaluation.network.tilting import Law, Tilts, likeliest
 from gms.model.grid import Grid, Ints
 from gms.model.ratings import Floats
 from gms.progress import tracked
@@ -88,7 +98,7 @@ def congested_states(
     _, law = _plan(conditions, hazards, period, loads)
     draws = law.draw(np.random.default_rng([PRICES, period.number]).random((count, law.width)))
     screen = Screen(conditions.grid, period.lines_out)
-    sheds_mw = _shed_mw(conditions, dispatch, screen, period, loads, draws)
+    sheds_mw = _shed_mw(conditions, dispatch, screen, period, loads, draws.times, draws.failed)
     states = (
         (hours / count, shed_mw, conditions.state(conditions.after(period, failed), loads, time))
         for time, failed, hours, shed_mw in zip(*draws, sheds_mw, strict=True)
@@ -175,35 +185,47 @@ def _tally(
         BATCH_CELLS // max(law.width, len(tilts.per_mw), conditions.grid.bus_count // 4), 64
     )
     sums, squares = np.zeros((2, years, 3))
+    days, dispatched_mw = (
+        SampledDays(planes),
+        partial(_shed_mw, conditions, dispatch, screen, period, loads),
+    )
     hours, sheds_mw = [], []
     for first in range(0, count, batch):
         draws = law.draw(random.random((min(batch, count - first), law.width)))
         least_mw, short_mw = planes.least_shed_mw(draws.times, draws.failed)
-        values = added_loss(loads, draws.times, least_mw, short_mw)
+        hourly = added_loss(least_mw, short_mw)
+        values = np.vstack([days.by_hazards(draws.times, draws.failed, hourly[0] > 0), hourly])
         if first < samples:
             own = slice(samples - first)
-            chosen = Draws(draws.times[own], draws.failed[own], draws.hours[own])
-            shed_mw = _shed_mw(conditions, dispatch, screen, period, loads, chosen)
-            missed = added_loss(loads, chosen.times, shed_mw, short_mw[own]) - values[:, own]
-            values[:, own] += DRAWS_PER_SAMPLE * np.maximum(missed, 0.0)
-            hours.append(chosen.hours)
+            shed_mw = dispatched_mw(draws.times[own], draws.failed[own])
+            missed = added_loss(shed_mw, short_mw[own]) - hourly[:, own]
+            values[1:, own] += DRAWS_PER_SAMPLE * np.maximum(missed, 0.0)
+            for at in np.flatnonzero(missed[0]).tolist():
+                time, failed = draws.times[at], draws.failed[at]
+                at_steps_mw = partial(dispatched_mw, failed=failed)
+                missed_days = days.missed(time, failed, missed[0, at] > 0, at_steps_mw)
+                values[0, at] += DRAWS_PER_SAMPLE * missed_days
+            hours.append(draws.hours[own])
             sheds_mw.append(shed_mw)
         values *= draws.hours
         sums += by_year(values, loads.year[draws.times], years)
         squares += by_year(values**2, loads.year[draws.times], years)
     means = np.vstack([sums * years, sums.sum(axis=0)]) / count
     mean_squares = np.vstack([squares * years**2, squares.sum(axis=0)]) / count
-    one_more = _usual_loss(loads, np.concatenate(hours), np.concatenate(sheds_mw)) / samples
+    one_more = (
+        _usual_loss(loads, np.concatenate(hours), np.concatenate(sheds_mw), means[-1]) / samples
+    )
     return _Tally(means[:-1], np.maximum(mean_squares - means**2, 0.0) / (count - 1), one_more)
 
 
-def _usual_loss(loads: Loads, hours: Floats, shed_mw: Floats) -> Floats:
-    """That of a weighted state which sheds. If none did, it is taken to shed 1% of the peak."""
+def _usual_loss(loads: Loads, hours: Floats, shed_mw: Floats, added: Floats) -> Floats:
+    """That of a weighted state which sheds. If none did, it sheds 1% of the peak, for one step."""
     usual_hours, sheds = np.median(hours), shed_mw > 0
     usual_mwh = 0.01 * loads.gross_mw.max() * usual_hours
     if sheds.any():
         usual_hours, usual_mwh = hours[sheds].mean(), (hours * shed_mw)[sheds].mean()
-    return np.array([usual_hours * loads.days.sum() / loads.hours.sum(), usual_hours, usual_mwh])
+    days_per_hour = added[0] / added[1] if added.min() > 0 else (loads.days / loads.hours).max()
+    return np.array([usual_hours * days_per_hour, usual_hours, usual_mwh])
 
 
 def _shed_mw(
@@ -212,9 +234,11 @@ def _shed_mw(
     screen: Screen,
     period: Period,
     loads: Loads,
-    draws: Draws,
+    times: Ints,
+    failed: Flags,
 ) -> Floats:
-    pairs = zip(draws.times, draws.failed, strict=True)
+    """`failed` has a row for each time, or one for them all."""
+    pairs = zip(times, np.broadcast_to(failed, (len(times), failed.shape[-1])), strict=True)
     states = [conditions.state(conditions.after(period, out), loads, time) for time, out in pairs]
     load_mw, supply_mw, outs = zip(*states, strict=True)
     shed_mw = screen.shed_mw(np.array(load_mw), np.array(supply_mw))
