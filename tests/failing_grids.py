@@ -16,6 +16,7 @@ from scipy.optimize import linprog
 from gms import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
 from gms.evaluation.network import enumeration, recall, sampling
 from gms.solvers import problem
+from tests.grid_cases import shifted_loops
 
 STEPS_PER_DAY = 2
 DEVIATIONS = {-3: 0.006, -2: 0.061, -1: 0.242, 0: 0.382, 1: 0.242, 2: 0.061, 3: 0.006}
@@ -96,14 +97,15 @@ def enumerated_indices(case, schedule):
         series = year.series
         steps = np.flatnonzero(series.periods(case.step) == period)
         for (lines, firm_mw), chance in _states(case, schedule, period).items():
-            times = list(product(steps, deviations))
+            times, lost_days = list(product(steps, deviations)), set()
             figures = [_by_bus(case, year, step, deviation) for step, deviation in times]
             sheds_mw = _sheds_mw(case, lines, [(load, own + firm_mw) for load, own in figures])
             for (step, deviation), shed_mw in zip(times, sheds_mw, strict=True):
-                same_day = np.flatnonzero(series.day == series.day[step])
-                is_peak = step == same_day[series.load_mw[same_day].argmax()]
                 hours, is_loss = series.duration_hours[step], shed_mw > 1e-6
-                own = np.array([is_peak * is_loss, hours * is_loss, hours * shed_mw])
+                opens_loss = is_loss and (series.day[step], deviation) not in lost_days
+                if is_loss:
+                    lost_days.add((series.day[step], deviation))
+                own = np.array([opens_loss, hours * is_loss, hours * shed_mw])
                 found[number, period - 1] += chance * deviations[deviation] * own
     return found
 
@@ -152,13 +154,11 @@ def _sheds_mw(case, lines, figures):
     drops = np.zeros((len(loops), 2 * len(names) + len(lines)))
     drops[:, [2 * len(names) + at for at in wires]] = loops * [lines[at].reactance for at in wires]
     block = np.vstack([np.hstack([np.eye(len(names)), np.eye(len(names)), arriving]), drops])
-    limits = [
-        (-(o.capacity_mw if o.reverse_mw is None else o.reverse_mw), o.capacity_mw) for o in lines
-    ]
+    rises, limits = shifted_loops(lines, arriving, drops[:, 2 * len(names) :])
     result = linprog(
         np.tile(np.arange(block.shape[1]) < len(names), len(figures)),
         A_eq=np.kron(np.eye(len(figures)), block),
-        b_eq=np.concatenate([[*load_mw, *np.zeros(len(loops))] for load_mw, _ in figures]),
+        b_eq=np.concatenate([[*load_mw, *rises] for load_mw, _ in figures]),
         bounds=[each for mw in figures for each in [(0, x) for x in np.concatenate(mw)] + limits],
     )
     return result.x.reshape(len(figures), -1)[:, : len(names)].sum(axis=1)

@@ -72,6 +72,32 @@ def _localised(random, load, count):
     return replace(load, local=parts)
 
 
+def with_shifts(case, seed, most_mw):
+    """A phase shift on about half of the lines that have a reactance."""
+    random = np.random.default_rng([seed, 6])
+    shifts_mw = random.uniform(-most_mw, most_mw, len(case.lines)).round(1)
+    lines = [
+        replace(line, shift_mw=mw) if line.reactance and random.random() < 0.5 else line
+        for line, mw in zip(case.lines, shifts_mw, strict=True)
+    ]
+    return replace(case, lines=lines)
+
+
+def shifted_loops(lines, arriving, drops):
+    """The angle that the shifts add around each loop, and limits that the loop flows fit."""
+    rises = drops @ [line.shift_mw for line in lines]
+    is_wire = np.array([line.reactance is not None for line in lines], bool)
+    laws, idle_mw = np.vstack([arriving, drops])[:, is_wire], np.zeros(len(lines))
+    idle_mw[is_wire] = np.linalg.lstsq(laws, np.append(np.zeros(len(arriving)), rises))[0]
+    return rises, [
+        (
+            min(-(o.capacity_mw if o.reverse_mw is None else o.reverse_mw), mw),
+            max(o.capacity_mw, mw),
+        )
+        for o, mw in zip(lines, idle_mw.round(11), strict=True)
+    ]
+
+
 def plain_sheds_mw(case, out, loads_mw, supply_mw):
     """For each row of `loads_mw`, which is by bus, with the lines named in `out` gone."""
     lines = [line for line in case.lines if line.name not in out]
@@ -85,14 +111,11 @@ def plain_sheds_mw(case, out, loads_mw, supply_mw):
     loops[:, flowing] = basis * [lines[at].reactance for at in flowing]
     own, none = np.eye(len(names)), np.zeros((len(loops), 2 * len(names)))
     block = np.vstack([np.hstack([own, own, arriving]), np.hstack([none, loops])])
-    flow_limits = [
-        (-(line.capacity_mw if line.reverse_mw is None else line.reverse_mw), line.capacity_mw)
-        for line in lines
-    ]
+    rises, flow_limits = shifted_loops(lines, arriving, loops)
     result = linprog(
         np.tile(np.arange(block.shape[1]) < len(names), len(loads_mw)),
         A_eq=sparse.block_diag([sparse.csr_array(block)] * len(loads_mw)),
-        b_eq=np.hstack([loads_mw, np.zeros((len(loads_mw), len(loops)))]).ravel(),
+        b_eq=np.hstack([loads_mw, np.tile(rises, (len(loads_mw), 1))]).ravel(),
         bounds=[
             limits
             for load_mw in loads_mw

@@ -28,6 +28,7 @@ class Grid:
         reverse_mw = np.array([line.reverse_mw for line in lines], float)
         self.reverse_mw = np.where(np.isnan(reverse_mw), self.forward_mw, reverse_mw)
         self.reactance = np.array([line.reactance for line in lines], float)
+        self.shift_mw = np.array([line.shift_mw for line in lines], float)
         self.line_rates = np.array([line.forced_outage_rate for line in lines], float)
         self.bus_of_unit = np.array([index[str(unit.bus)] for unit in case.units], np.int64)
         self._load_shares = np.array([bus.load_share for bus in case.buses], float)

@@ -91,6 +91,14 @@ def _line_problems(
     if not within(line.forced_outage_rate, 0, 1):
         problem = f"has a forced outage rate of {line.forced_outage_rate}."
         yield problem, "Give a fraction from 0 to 1."
+    if not within(line.shift_mw, -MAX_MW, MAX_MW):
+        yield (
+            f"has a phase shift of {line.shift_mw} MW.",
+            f"Give at most {MAX_MW:,.0f} MW either way.",
+        )
+    elif line.shift_mw and line.reactance is None:
+        mend = "Give its reactance, or no shift for a link whose flow can be set freely."
+        yield "has a phase shift, but no reactance.", mend
     if (reactance := line.reactance) is None:
         return
     mend = "Give its true reactance, or none at all for a link whose flow can be set freely."

@@ -135,7 +135,7 @@ class _Probe:
         # A way that a line does not go at all is not one in which it binds.
         self._is_full = (np.abs(self.flows_mw) >= limits_mw - _ROUNDING_MW) & (limits_mw > 0)
         self._limits_mw = np.where(self._is_full, limits_mw, np.inf)
-        self._prices = dispatch.cut().rents_mw / self._limits_mw
+        self._prices = dispatch.limit_rents_mw() / self._limits_mw
 
     def true_prices(self) -> dict[Lines, float]:
         if not self._shed_mw:
@@ -164,7 +164,7 @@ class _Probe:
         """Given more capacity, a line that saves nothing hands its price to the next one."""
         lines = [line]
         while not self._saved_mw(lines, _MORE_MW):
-            heirs = np.flatnonzero(is_free & (self._dispatch.cut().rents_mw > 0)).tolist()
+            heirs = np.flatnonzero(is_free & (self._dispatch.limit_rents_mw() > 0)).tolist()
             if set(heirs) <= set(lines):
                 return None
             lines = sorted({*lines, *heirs})

@@ -1,17 +1,19 @@
 """The least load that must be shed, by a linear programme that HiGHS keeps warm.
 
 Columns: the load served at each bus, the supply used there, each line's flow, each bus's angle.
-Rows: the balance at each bus, then for each line with a reactance its DC power flow. Only bounds
-ever change, so each solve starts from the basis of the one before.
+Rows: the balance at each bus, then for each line with a reactance its DC power flow, which its
+phase shift offsets. Only bounds ever change, so each solve starts from the basis of the one before.
 """
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 from scipy import sparse
 
+from gms.evaluation.network.loop_flows import loop_flows
 from gms.model.grid import Grid
 from gms.model.ratings import Floats
 
@@ -20,6 +22,8 @@ NO_SHED_MW = 1e-6
 NO_PRICE = 1e-9
 # More than any flow. It prices the return of a line that has no limit.
 UNLIMITED_MW = 1e7
+# Sets of lines out whose loop flows are kept, times the grid's lines.
+KEPT_FLOWS = 50_000
 # An error in a price counts for each of a large grid's MW, so HiGHS's usual tolerance is too much.
 _FINE: dict[str, Any] = {"solver": "simplex", "dual_feasibility_tolerance": NO_PRICE}
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
@@ -33,7 +37,8 @@ class Cut(NamedTuple):
     """From one solve's duals: a plane that shed is never below, whatever the load and supply.
 
     The plane is `load_prices @ load - supply_prices @ supply`, less the `rents_mw` of the lines in
-    service. It holds while every line with a `loop_prices` other than 0 is in service.
+    service, which include what their phase shifts are worth. It holds while every line with a
+    `loop_prices` other than 0 is in service, and no loop flow has raised a limit since.
     """
 
     prices: Floats
@@ -61,27 +66,40 @@ class Dispatch:
         self._ends = np.arange(2 * buses, dtype=np.int32)
         self._zeros = np.zeros(2 * buses)
         self._flows = slice(2 * buses, 2 * buses + lines)
-        self._limits_mw = np.minimum([grid.forward_mw, grid.reverse_mw], UNLIMITED_MW)
+        self._rated_mw = self._limits_mw = np.array([grid.forward_mw, grid.reverse_mw])
         self._highs, self._has_own_threads = _programme(grid), True
+        self._loops_without = lru_cache(KEPT_FLOWS // lines)(partial(loop_flows, grid))
+        self._loops = self._loops_without(self._lines_out)
+        self._shifters = np.flatnonzero(grid.shift_mw * self._has_reactance)
+        self._set_lines(self._shifters.tolist())
 
     def take_out(self, lines: Iterable[int]) -> None:
         """These lines, and no others, are out from now on."""
-        wanted, grid = frozenset(lines), self.grid
-        for line in sorted(wanted ^ self._lines_out):
-            is_out = line in wanted
-            limits = (0.0, 0.0) if is_out else (-grid.reverse_mw[line], grid.forward_mw[line])
-            self._highs.changeColBounds(self._flows.start + line, *limits)
+        if changed := (wanted := frozenset(lines)) ^ self._lines_out:
+            self._lines_out = wanted
+            self._set_lines(changed)
+
+    def _set_lines(self, changed: Iterable[int]) -> None:
+        """Sets the bounds of these lines, and of any others on which the shifts now act anew."""
+        if len(self._shifters):
+            self._loops = self._loops_without(self._lines_out)
+            old_mw, self._limits_mw = self._limits_mw, self._loops.raised(self._rated_mw)
+            relimited = np.flatnonzero((old_mw != self._limits_mw).any(axis=0))
+            changed = {*changed, *relimited.tolist(), *self._shifters.tolist()}
+        for line in sorted(changed):
+            is_out = line in self._lines_out
+            forward_mw, reverse_mw = (0.0, 0.0) if is_out else self._limits_mw[:, line]
+            self._highs.changeColBounds(self._flows.start + line, -reverse_mw, forward_mw)
             if self._has_reactance[line]:
-                slack = np.inf if is_out else 0.0
-                self._highs.changeRowBounds(int(self._flow_row[line]), -slack, slack)
-        self._lines_out = wanted
+                offsets = (-np.inf, np.inf) if is_out else (self._loops.shift_mw[line],) * 2
+                self._highs.changeRowBounds(int(self._flow_row[line]), *offsets)
 
     def rerate(self, factors: Floats) -> None:
-        """Each line in service has its limits times its factor, until it is next taken out."""
-        limits_mw = factors * [-self.grid.reverse_mw, self.grid.forward_mw]
+        """Each line in service has its limits times its factor. Do it after each `take_out`."""
+        limits_mw = self._loops.raised(factors * self._rated_mw)
         limits_mw[:, list(self._lines_out)] = 0.0
         columns = np.arange(self._flows.start, self._flows.stop, dtype=np.int32)
-        self._highs.changeColsBounds(len(columns), columns, *limits_mw)
+        self._highs.changeColsBounds(len(columns), columns, -limits_mw[1], limits_mw[0])
 
     def shed_mw(self, load_mw: Floats, supply_mw: Floats) -> float:
         """Both are by bus."""
@@ -96,12 +114,22 @@ class Dispatch:
     def cut(self) -> Cut:
         """That of the last solve."""
         solution, grid = self._highs.getSolution(), self.grid
-        duals, rises = np.array(solution.row_dual), -np.array(solution.col_dual[self._flows])
-        duals[np.abs(duals) < NO_PRICE] = rises[np.abs(rises) < NO_PRICE] = 0.0
-        loop_prices = np.zeros(len(rises))
+        duals, rents_mw = np.array(solution.row_dual), self._limit_rents_mw(solution)
+        duals[np.abs(duals) < NO_PRICE] = 0.0
+        loop_prices = np.zeros(len(rents_mw))
         loop_prices[self._has_reactance] = duals[grid.bus_count :]
-        rents_mw = np.maximum(rises * self._limits_mw[0], -rises * self._limits_mw[1])
+        rents_mw -= loop_prices * self._loops.shift_mw
         return Cut(duals[: grid.bus_count], rents_mw, loop_prices)
+
+    def limit_rents_mw(self) -> Floats:
+        """Of the last solve: each line's limit times its price."""
+        return self._limit_rents_mw(self._highs.getSolution())
+
+    def _limit_rents_mw(self, solution: highspy.HighsSolution) -> Floats:
+        rises = -np.array(solution.col_dual[self._flows])
+        rises[np.abs(rises) < NO_PRICE] = 0.0
+        forward_mw, reverse_mw = np.minimum(self._limits_mw, UNLIMITED_MW)
+        return np.asarray(np.maximum(rises * forward_mw, -rises * reverse_mw))
 
     def dispatched_mw(self) -> tuple[Floats, Floats, Floats]:
         """Of the last solve: the load served and the supply used by bus, and each line's flow."""

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from gms.evaluation.network.loop_flows import loop_flows
 from gms.model.grid import Grid, Ints
 from gms.model.ratings import Floats
 
@@ -40,6 +41,7 @@ class Rerouting:
         leaving = sparse.csr_array(
             (np.repeat([1.0, -1.0], len(lines)), places), (buses, len(lines))
         )
+        self._loop_flows_mw = loop_flows(grid, out).flows_mw
         susceptance = np.nan_to_num(1 / grid.reactance)
         susceptance[list(out)] = 0.0
         self._leaving, self._of_angles = leaving, sparse.diags_array(susceptance) @ leaving.T
@@ -85,6 +87,11 @@ class Rerouting:
             total_mw[rows] -= np.abs(own_mw[rows])
         return Carried(np.where(errors_mw <= _ROUNDING_MW, total_mw, np.nan), after_mw)
 
+    def idle(self, lost: Ints) -> Carried:
+        """The dispatch that serves nothing, in which only the phase shifts drive flows."""
+        nothing_mw = np.zeros(self._grid.bus_count)
+        return self.carry(nothing_mw, nothing_mw, self._loop_flows_mw, lost)
+
     def _angles(self, injected_mw: Floats) -> Floats:
         """A few columns at a time: more would start BLAS's threads, which only spin."""
         parts = np.array_split(injected_mw, injected_mw.shape[1] // _COLUMNS_AT_ONCE + 1, axis=1)
@@ -115,17 +122,13 @@ class Rerouting:
         return changes_mw.T, np.abs(self._leaving @ changes_mw - injected_mw.T).sum(axis=0)
 
 
-def most_served_mw(grid: Grid, bold: Carried, wary: Carried | None = None) -> Floats:
-    """By lost line, what the best mix of the two serves that overloads no line; or else 0.
-
-    Without `wary`, the mix is with serving nothing.
-    """
+def most_served_mw(grid: Grid, bold: Carried, wary: Carried) -> Floats:
+    """By lost line, what the best mix of the two serves that overloads no line; or else 0."""
     upper_mw, lower_mw = grid.forward_mw + _ROUNDING_MW, -grid.reverse_mw - _ROUNDING_MW
     is_over = (bold.flows_mw > upper_mw) | (bold.flows_mw < lower_mw)
-    if wary is not None:
-        is_over |= (wary.flows_mw > upper_mw) | (wary.flows_mw < lower_mw)
+    is_over |= (wary.flows_mw > upper_mw) | (wary.flows_mw < lower_mw)
     rows, lines = np.nonzero(is_over)
-    start_mw = 0.0 if wary is None else wary.flows_mw[rows, lines]
+    start_mw = wary.flows_mw[rows, lines]
     with np.errstate(divide="ignore", invalid="ignore"):
         ends = (np.array([lower_mw[lines], upper_mw[lines]]) - start_mw) / (
             bold.flows_mw[rows, lines] - start_mw
@@ -134,6 +137,6 @@ def most_served_mw(grid: Grid, bold: Carried, wary: Carried | None = None) -> Fl
     least, most = np.zeros(len(bold.served_mw)), np.ones(len(bold.served_mw))
     np.maximum.at(least, rows, ends.min(axis=0))
     np.minimum.at(most, rows, ends.max(axis=0))
-    rest_mw = 0.0 if wary is None else wary.served_mw
     share = np.clip(most, 0, 1)
-    return np.where(least <= most, np.nan_to_num(share * bold.served_mw + (1 - share) * rest_mw), 0)
+    served_mw = np.nan_to_num(share * bold.served_mw + (1 - share) * wary.served_mw)
+    return np.where(least <= most, served_mw, 0)

@@ -1,7 +1,7 @@
 """What the network adds to the indices, as an unbiased mean of weighted states.
 
-Many states are scored by the known hazards alone, which is cheap and never too high. The first
-few of them are also dispatched, and what the hazards missed there stands for all the rest.
+Many states are scored by the known hazards alone, which is cheap. The first few of them are also
+dispatched, and what the hazards missed there stands for all the rest.
 """
 
 from functools import partial
@@ -82,7 +82,8 @@ def sample_added(
         own = hazards.only(kept)
         random = np.random.default_rng([ESTIMATE, period.number, seed])
         tally = _tally(conditions, dispatch, own, tilts, period, counts[period.number], random)
-        added[:, period.number] = tally.means
+        # A hazard is too high only where a loop flow has raised a limit, and is then corrected.
+        added[:, period.number] = np.maximum(tally.means, 0.0)
         variances += tally.variances
         unseen += tally.one_more / len(periods)
     # A sample that met nothing is no proof, so the error allows for one more state that sheds.
@@ -199,7 +200,7 @@ def _tally(
             own = slice(samples - first)
             shed_mw = dispatched_mw(draws.times[own], draws.failed[own])
             missed = added_loss(shed_mw, short_mw[own]) - hourly[:, own]
-            values[1:, own] += DRAWS_PER_SAMPLE * np.maximum(missed, 0.0)
+            values[1:, own] += DRAWS_PER_SAMPLE * missed
             for at in np.flatnonzero(missed[0]).tolist():
                 time, failed = draws.times[at], draws.failed[at]
                 at_steps_mw = partial(dispatched_mw, failed=failed)

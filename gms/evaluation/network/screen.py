@@ -24,7 +24,7 @@ class Screen:
         tied = np.setdiff1d(np.flatnonzero(~np.isnan(grid.reactance)), sorted(lines_out))
         lines = np.union1d(lines, tied).astype(np.int64)
         self._forward_mw, self._reverse_mw = grid.forward_mw[lines], grid.reverse_mw[lines]
-        reactance = grid.reactance[lines]
+        reactance, self._shift_mw = grid.reactance[lines], grid.shift_mw[lines, np.newaxis]
         usual = np.median(np.abs(grid.reactance[tied.astype(np.int64)])) if len(tied) else 1.0
         susceptance = usual / np.where(np.isnan(reactance), usual, reactance)
         ends = np.concatenate([grid.from_bus[lines], grid.to_bus[lines]])
@@ -52,7 +52,8 @@ class Screen:
         served_mw = np.minimum(wanted_mw, offered_mw)
         given_mw = supply_mw.T * (served_mw / np.maximum(offered_mw, 1e-300))[self._island]
         given_mw -= load_mw.T * (served_mw / np.maximum(wanted_mw, 1e-300))[self._island]
-        flows_mw = self._flows @ self._angles.solve(given_mw)
+        angles = self._angles.solve(given_mw - self._leaving.T @ self._shift_mw)
+        flows_mw = self._flows @ angles + self._shift_mw
         fits = ((self._forward_mw >= flows_mw.T) & (self._reverse_mw >= -flows_mw.T)).all(axis=1)
         fits &= (np.abs(self._leaving.T @ flows_mw - given_mw) < BALANCE_MW).all(axis=0)
         return np.where(fits, (wanted_mw - served_mw).sum(axis=0), np.nan)

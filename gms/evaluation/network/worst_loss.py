@@ -90,7 +90,7 @@ class _Search:
             dispatch.rerate(np.where(self._rerouting.splits, 1.0, factor))
             dispatch.shed_mw(load_mw, supply_mw)
             carried = self._rerouting.carry(*dispatch.dispatched_mw(), lost)
-            served_mw = most_served_mw(grid, carried)
+            served_mw = most_served_mw(grid, carried, self._rerouting.idle(lost))
             if bolder is not None:
                 served_mw = np.maximum(served_mw, most_served_mw(grid, bolder, carried))
             bounds_mw = np.minimum(bounds_mw, total_mw - served_mw)

@@ -37,7 +37,12 @@ CALL_IN_BUSES = 30
 def peak_costs(case: Case, one_node: Costs) -> Costs:
     learner = PeakLearner(PeakTables(case))
     return replace(
-        one_node, exact=learner.cost(), exact_effort=1, learner=learner, one_node=one_node
+        one_node,
+        exact=learner.cost(),
+        tolerance=np.inf if learner.tables.limits_may_change else one_node.tolerance,
+        exact_effort=1,
+        learner=learner,
+        one_node=one_node,
     )
 
 
@@ -58,8 +63,8 @@ class PeakLearner:
 
     @property
     def never_overstates(self) -> bool:
-        reactances = self.tables.case.grid.reactance[self.tables.lines]
-        return self._is_complete or bool(np.isnan(reactances).all())
+        tables = self.tables
+        return not tables.has_switching or (self._is_complete and not tables.limits_may_change)
 
     def fork(self) -> "PeakLearner":
         twin = copy(self)

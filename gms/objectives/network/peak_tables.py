@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from gms.evaluation.network.loop_flows import widened_grid
 from gms.evaluation.network.peaks import Peak, find_peaks
 from gms.kernels.arrays import Floats, Ints
 from gms.kernels.far_call import far_address
@@ -18,7 +19,8 @@ from gms.objectives.sizes import derated_mw, sizes_mw
 class PeakTables:
     """Read-only. `bus` and `line` are by outage, with `NO_PLACE` for the kind that it is not.
 
-    `lines` are the case's lines that have an outage, and `line` is a place among those.
+    `lines` are the case's lines that have an outage, and `line` is a place among those. There is a
+    `widened` grid if a loop flow may be above a line's limit.
     """
 
     def __init__(self, case: Case) -> None:
@@ -28,6 +30,7 @@ class PeakTables:
         own_lines = np.array([grid.line_index.get(o.name, NO_PLACE) for o in owners], np.int64)
         self.lines = np.unique(own_lines[own_lines >= 0])
         self.line = np.where(own_lines >= 0, np.searchsorted(self.lines, own_lines), NO_PLACE)
+        self.widened = widened_grid(grid, self.lines)
         self.weeks = np.array([outage.weeks for outage in case.outages], np.int64)
         self.sizes = np.ascontiguousarray(np.atleast_2d(sizes_mw(case).T))
         self.sizes[:, self.line >= 0] = 1.0
@@ -47,6 +50,16 @@ class PeakTables:
         )
         self._buses = np.unique(self.bus[self.bus >= 0])
         self._blank, self._shares, self._supply_mw = self._without_cuts()
+
+    @property
+    def has_switching(self) -> bool:
+        """Whether a line with a reactance has an outage."""
+        return not np.isnan(self.case.grid.reactance[self.lines]).all()
+
+    @property
+    def limits_may_change(self) -> bool:
+        """Whether an outage may let a loop flow raise a limit, where any cut may be too high."""
+        return self.has_switching and self.widened is not None
 
     def supply_mw(self, week: int, peak: Peak, outages: Sequence[int]) -> Floats:
         """By bus, with these out."""

@@ -139,6 +139,7 @@ def test_the_worst_loss_and_its_bounds_against_every_loss(seed):
             dispatch.rerate(np.full(len(case.lines), factor))
             dispatch.shed_mw(load_mw, supply_mw)
             carried.append(Rerouting(grid, gone).carry(*dispatch.dispatched_mw(), lost))
-        for served_mw in (most_served_mw(grid, carried[0]), most_served_mw(grid, *carried)):
+        for wary in (Rerouting(grid, gone).idle(lost), carried[1]):
+            served_mw = most_served_mw(grid, carried[0], wary)
             assert served_mw.any()
             assert (load_mw.sum() - served_mw >= np.array(after_mw)[lost] - 1e-4).all()

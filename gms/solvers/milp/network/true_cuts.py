@@ -2,6 +2,7 @@
 
 Taking a line out can lower the shed, so a cut that leans on a line's reactance is switched off
 while that line is out. Cuts of the grid in which such lines are links hold whatever their state.
+If outages may let loop flows raise the limits, only the cuts of the widened grid are used.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 from gms.evaluation.network.dispatch import Dispatch
 from gms.evaluation.network.shed_curve import NEGLIGIBLE_MW, shed_curve
 from gms.kernels.arrays import Floats, Ints, Mask
+from gms.objectives.network.cut_pool import CutPool
 from gms.objectives.network.lessons import new_lesson
 from gms.objectives.network.peak_learner import PeakLearner
 from gms.solvers.milp.network.week_floor import WeekFloor
@@ -36,6 +38,9 @@ class TrueCuts:
         self.tables, self.pool = learner.tables, learner.pool.fork()
         self.sorts, self.fewest, self.most = sorts, fewest, most
         tables, case = self.tables, self.tables.case
+        self._grid = case.grid
+        if tables.has_switching and tables.widened is not None:
+            self._grid, self.pool = tables.widened, CutPool(tables.widened, tables.lines)
         self._weight = scale * case.calendar.weeks_per_period / len(case.load.years)
         self._line = tables.line[sorts]
         # By week, and by each line that has outages.
@@ -121,7 +126,7 @@ class TrueCuts:
         """The grid's own is kept, and the last one with links."""
         slot, key = bool(as_links.any()), as_links.tobytes()
         if slot not in self._dispatches or self._dispatches[slot][0] != key:
-            grid = copy(self.tables.case.grid)
+            grid = copy(self._grid)
             grid.reactance = grid.reactance.copy()
             grid.reactance[self.tables.lines[as_links]] = np.nan
             self._dispatches[slot] = key, Dispatch(grid)
