@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
+from gms.interrupts import check_interrupt
+
 Item = TypeVar("Item")
 Listener = Callable[[str, float], None]
 """Takes the name of a stage, and the fraction of it that is done. Any thread may call it."""
@@ -28,6 +30,7 @@ def report_progress(stage: str, done: float) -> None:
 def tracked(stage: str, items: Sequence[Item]) -> Iterator[Item]:
     try:
         for at, item in enumerate(items):
+            check_interrupt()
             report_progress(stage, at / len(items))
             yield item
     finally:

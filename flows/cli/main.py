@@ -5,12 +5,14 @@ import gc
 import io
 import os
 import sys
+from contextlib import nullcontext, suppress
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from gms.errors import GmsError
+from gms.interrupts import interruptible
 from gms_flows.cli.repeated_flags import CheckedCommand
 from gms_flows.terminal import say
 
@@ -73,6 +75,11 @@ def _collect_garbage_seldom() -> None:
     atexit.register(gc.freeze)
 
 
+def _acknowledge_ctrl_c() -> None:
+    with suppress(OSError):  # A signal's handler must not use a stream that may be in mid-write.
+        os.write(2, b"\nStopping within seconds. Press Ctrl-C again to skip the scoring.\n")
+
+
 def main() -> None:
     # It is set for debugging other code, and the search cannot run without its compiler.
     os.environ.pop("NUMBA_DISABLE_JIT", None)
@@ -81,8 +88,11 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     if sys.argv[1:2] in (["solve"], ["replan"], ["evaluate"], ["calibrate"]):
         _collect_garbage_seldom()
+    # The other commands run flows, which see to Ctrl-C themselves, or have no long work.
+    has_one_plan = sys.argv[1:2] in (["solve"], ["replan"], ["evaluate"])
     try:
-        build_app(sys.argv[1:])(prog_name="gms")
+        with interruptible(acknowledge=_acknowledge_ctrl_c) if has_one_plan else nullcontext():
+            build_app(sys.argv[1:])(prog_name="gms")
     except GmsError as error:
         say(f"Error: {error}")
         sys.exit(error.exit_status)

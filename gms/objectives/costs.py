@@ -46,7 +46,10 @@ class Learner(Protocol):
     """One thread's means to make a cost right where a search needs it. It repeats exactly."""
 
     def learn(self, starts: Ints, must_stop: Callable[[], bool], tolerance: float = 0.0) -> bool:
-        """Make the cost of this schedule right, to that fraction. False if it had to stop first."""
+        """Make the cost of this schedule right, to that fraction.
+
+        False if it had to stop first, as it does soon after an interrupt in any case.
+        """
 
     def learn_around(self, starts: Ints) -> bool:
         """Learn it and, if that is quick, every move of one outage from it. Whether it did."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gms.interrupts import check_interrupt
 from gms.kernels.arrays import Floats, Mask
 from gms.kernels.jit import require_compiler
 from gms.model import Case, Schedule
@@ -48,6 +49,7 @@ def find_alternatives(case: Case, schedule: Schedule, objective: float) -> dict[
     if (learner := costs.learner) is not None:
         learner.survey(lambda: False)
         is_exact = learner.learn_around(starts)
+        check_interrupt()  # The learner may have given up with next to no cuts.
     cost = costs.exact.for_one_search() if learner is None else learner.cost()
     around, found = Neighbourhood(priced, cost, starts), {}
     for index, outage in enumerate(case.outages):

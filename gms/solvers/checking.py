@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from gms.evaluation.adequacy import mean_risk, weekly_risks
+from gms.evaluation.capacity import total_out_mw
 from gms.evaluation.evaluator import Evaluation, evaluate
+from gms.evaluation.violations import find_violations
+from gms.interrupts import Interrupted, check_interrupt
 from gms.kernels.arrays import Ints
 from gms.model import Case, Load, Schedule
 from gms.objectives.costs import Costs
@@ -23,6 +27,8 @@ FAR_APART = 0.15
 def checked_solution(case: Case, method: str, search: SearchState) -> Solution:
     seconds = search.seconds
     assert search.best is not None
+    if search.learner is not None:
+        check_interrupt()  # It may have kept the search from learning this schedule's cost.
     schedule = named_starts(case, search.best)
     evaluation = evaluate(case, schedule, indices=False)
     if evaluation.violations:
@@ -44,7 +50,8 @@ def checked_solution(case: Case, method: str, search: SearchState) -> Solution:
         )
     if search.start is not None:
         start = named_starts(case, search.start)
-        start_objective = objective if start == schedule else _objective(case, start)
+        with suppress(Interrupted):
+            start_objective = objective if start == schedule else _objective(case, start)
     return Solution(
         method=method,
         objective_name=case.objective,
@@ -58,6 +65,26 @@ def checked_solution(case: Case, method: str, search: SearchState) -> Solution:
         lower_bound=_reported_bound(search.lower_bound, objective),
         notices=tuple(notices),
         standard_error=evaluation.standard_error,
+    )
+
+
+def unscored_solution(case: Case, method: str, search: SearchState) -> Solution:
+    """For when an interrupt leaves no time to score the schedule. Its constraints are checked."""
+    assert search.best is not None
+    schedule, estimate = named_starts(case, search.best), search.objective(search.best)
+    reserve_mw = case.fleet_mw - total_out_mw(case, schedule) - np.array(case.load.peak_mw)
+    for violation in find_violations(case, schedule, reserve_mw):
+        raise RuntimeError(f"Method {method} broke a constraint. {violation}")
+    notice = (
+        f"There was no time to score the schedule. The search's own estimate is {estimate:.6g}, "
+        "and the true objective may be far higher. `gms evaluate --schedule` scores it."
+    )
+    effort = (search.evaluations, search.moves, search.seconds)
+    return Solution(
+        *(method, case.objective, estimate, schedule, *effort),
+        trace=(TracePoint(*effort, estimate),),
+        notices=(*search.notices, notice),
+        is_scored=False,
     )
 
 

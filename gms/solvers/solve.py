@@ -4,7 +4,6 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from signal import SIGINT, default_int_handler, getsignal, signal
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,12 @@ from pydantic import BaseModel
 from gms.errors import Fault, InputError, NoScheduleError
 from gms.evaluation.evaluator import evaluate
 from gms.evaluation.violations import reserve_violations
+from gms.interrupts import CUT_SHORT, interruptible
 from gms.model import Case
 from gms.model.case import require_case
 from gms.model.coercion import coerced, require
 from gms.objectives.sizes import capacity_mw
-from gms.solvers.checking import checked_solution
+from gms.solvers.checking import checked_solution, unscored_solution
 from gms.solvers.finding import find_method
 from gms.solvers.learning import for_network
 from gms.solvers.method import Method
@@ -49,21 +49,22 @@ def solve(
         seed: Without a time limit, the same seed gives the same schedule.
         time_limit_s: Stop searching after this many seconds.
         certify: Also prove a lower bound, within the same time limit, or else in 60 s more.
-        interrupt: Setting it, like Ctrl-C, ends the search with its best schedule so far.
+        interrupt: Setting it, like Ctrl-C, ends the search with its best schedule so far. If
+            scoring that would take over a few seconds, the solution's `is_scored` is False.
 
     Raises:
         InputError: An argument is wrong.
         NoScheduleError: No schedule exists, or none was found in time.
+        GmsError: `interrupt` was set, and there was no time to find any schedule.
     """
     require_case(case)
     require("params", params, Mapping | None, "a dictionary")
-    settings, certify = (
-        checked_settings(seed, time_limit_s, interrupt),
-        coerced("certify", certify, bool),
-    )
+    seed, time_limit_s, interrupt = checked_settings(seed, time_limit_s, interrupt)
+    certify = coerced("certify", certify, bool)
     chosen = find_method(method)
     checked_params = chosen.validate(params or {})
-    with advising_days(case):
+    with advising_days(case), interruptible(interrupt) as interruption:
+        settings = (seed, time_limit_s, interruption.event)
         return _solve(case, chosen, checked_params, settings, certify)
 
 
@@ -75,11 +76,10 @@ def _solve(
     certify: bool,
 ) -> Solution:
     check_reserve(case)
-    wants_bound = certify or chosen.proves_bound
     if not case.outages:
         only = evaluate(case, {}, indices=False)
         objective = only.objective
-        bound = objective if wants_bound else None  # the only schedule
+        bound = objective if certify or chosen.proves_bound else None  # the only schedule
         trace = (TracePoint(1, 0, 0.0, objective),)
         return Solution(
             chosen.name,
@@ -98,6 +98,17 @@ def _solve(
     search = SearchState(case, *settings)
     if search.learner is not None:
         chosen = for_network(chosen)
+    try:
+        _search(search, chosen, params, certify)
+        return checked_solution(case, chosen.name, search)
+    except CUT_SHORT:
+        if search.best is None or not search.interrupt.is_set():
+            raise
+        return unscored_solution(case, chosen.name, search)
+
+
+def _search(search: SearchState, chosen: Method, params: BaseModel, certify: bool) -> None:
+    case, wants_bound = search.case, certify or chosen.proves_bound
     with stopping_on_ctrl_c(search):
         if certify and search.costs.floor and not chosen.proves_bound:
             # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
@@ -111,7 +122,6 @@ def _solve(
     if wants_bound and not search.costs.floor:
         reason = "whose weekly cost is no convex function of MW out"
         search.notices.append(f"There is no lower bound for {case.objective}, {reason}.")
-    return checked_solution(case, chosen.name, search)
 
 
 @contextmanager
@@ -155,19 +165,11 @@ def check_reserve(case: Case) -> None:
 
 @contextmanager
 def stopping_on_ctrl_c(search: SearchState) -> Iterator[None]:
-    """The first Ctrl-C ends the search in good order; a second one is Python's again."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or getsignal(SIGINT) is not default_int_handler:
-        yield
-        return
-
-    def stop(*_: object) -> None:
-        signal(SIGINT, default_int_handler)
-        search.notices.append("Interrupted: this is the best schedule found so far.")
-        search.interrupt.set()
-
-    signal(SIGINT, stop)
+    """Within `interruptible`: from now on, Ctrl-C ends this search in good order."""
+    with interruptible() as interruption:
+        interruption.has_search = True
     try:
         yield
     finally:
-        signal(SIGINT, default_int_handler)
+        if search.interrupt.is_set():
+            search.notices.append("Interrupted: this is the best schedule found so far.")

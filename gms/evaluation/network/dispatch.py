@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from gms.evaluation.network.loop_flows import loop_flows
+from gms.interrupts import check_interrupt
 from gms.model.grid import Grid
 from gms.model.ratings import Floats
 
@@ -103,6 +104,7 @@ class Dispatch:
 
     def shed_mw(self, load_mw: Floats, supply_mw: Floats) -> float:
         """Both are by bus."""
+        check_interrupt()
         highs, upper = self._highs, np.concatenate([load_mw, supply_mw])
         highs.changeColsBounds(len(upper), self._ends, self._zeros, upper)
         self.solves += 1

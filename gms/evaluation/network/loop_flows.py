@@ -14,11 +14,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from gms.evaluation.capacity import lines_out
+from gms.model import Case, Schedule
 from gms.model.grid import Grid, Ints
 from gms.model.ratings import Floats
+from gms.words import listed
 
 # Up to so many lines with outages, every set of them is tried.
 MOST_LINES_TRIED = 8
+_ROUNDING_MW = 1e-6
 
 
 class LoopFlows(NamedTuple):
@@ -32,9 +36,9 @@ class LoopFlows(NamedTuple):
         return np.maximum(limits_mw, [self.flows_mw, -self.flows_mw])
 
 
-def loop_flows(grid: Grid, lines_out: frozenset[int]) -> LoopFlows:
+def loop_flows(grid: Grid, out: frozenset[int]) -> LoopFlows:
     is_tied = ~np.isnan(grid.reactance)
-    is_tied[list(lines_out)] = False
+    is_tied[list(out)] = False
     shift_mw, flows_mw = np.where(is_tied, grid.shift_mw, 0.0), np.zeros(len(is_tied))
     if not shift_mw.any():
         return LoopFlows(shift_mw, flows_mw)
@@ -54,6 +58,24 @@ def loop_flows(grid: Grid, lines_out: frozenset[int]) -> LoopFlows:
         return LoopFlows(np.zeros(len(is_tied)), flows_mw)
     flows_mw[lines] = shift_mw[lines] - of_angles @ factors.solve(leaving.T @ shift_mw[lines])
     return LoopFlows(shift_mw, flows_mw)
+
+
+def loop_flow_notices(case: Case, schedule: Schedule) -> tuple[str, ...]:
+    """Names the lines whose limits a loop flow raises in some period, with nothing failed."""
+    grid = case.grid
+    if not grid.shift_mw.any():
+        return ()
+    limits_mw, is_raised = np.array([grid.forward_mw, grid.reverse_mw]), False
+    for out in set(lines_out(case, schedule)):
+        is_raised |= (loop_flows(grid, out).raised(limits_mw) > limits_mw + _ROUNDING_MW).any(
+            axis=0
+        )
+    if not (names := [case.lines[at].name for at in np.flatnonzero(is_raised)]):
+        return ()
+    return (
+        f"With no load at all, the phase shifts would overload {listed(names)}. Such a line is "
+        "allowed that flow, and no more in that direction. Check the shifts and the limits.",
+    )
 
 
 def widened_grid(grid: Grid, lines: Ints) -> Grid | None:

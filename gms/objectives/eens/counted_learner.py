@@ -1,11 +1,13 @@
 """Where the states of failure are few, what the lines add to a week is learned exactly."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from copy import copy
 
 import numpy as np
 
 from gms.evaluation.network.enumeration import Enumeration
+from gms.interrupts import Interrupted
 from gms.kernels.arrays import Ints
 from gms.objectives.eens.network_cost import NetworkCost
 from gms.objectives.eens.network_tables import Outages
@@ -49,7 +51,9 @@ class CountedLearner:
         if self._sampled is None:
             return True
         weeks = outages_by_week(self.outages.case, starts)
-        return self._sampled.learn(starts, must_stop) and self._learn_all(weeks, must_stop)
+        with suppress(Interrupted):
+            return self._sampled.learn(starts, must_stop) and self._learn_all(weeks, must_stop)
+        return False
 
     def learn_around(self, starts: Ints) -> bool:
         self.learn(starts, lambda: False)

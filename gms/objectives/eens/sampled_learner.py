@@ -13,6 +13,7 @@ from gms.evaluation.network.hazards import ONE_NODE
 from gms.evaluation.network.indices import known_hazards
 from gms.evaluation.network.sampling import SEARCH, usual_samples
 from gms.evaluation.network.scouting import Scout
+from gms.interrupts import Interrupted
 from gms.kernels.arrays import Floats, Ints, Mask
 from gms.objectives.eens.network_cost import NetworkCost
 from gms.objectives.eens.network_tables import VOID_MW, Outages, States
@@ -71,7 +72,10 @@ class SampledLearner:
             if self._is_worth_a_look(week, members):
                 if must_stop():
                     return False
-                self._learn(week, members)
+                try:
+                    self._learn(week, members)
+                except Interrupted:
+                    return False
         return True
 
     def _is_worth_a_look(self, week: int, members: list[int]) -> bool:

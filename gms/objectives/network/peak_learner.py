@@ -1,6 +1,7 @@
 """Learns the cuts that `peak-eens` needs, by solving the weeks that a search asks about."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from itertools import combinations
@@ -9,6 +10,7 @@ import numpy as np
 
 from gms.evaluation.network.dispatch import Dispatch
 from gms.evaluation.network.shed_curve import NEGLIGIBLE_MW, shed_curve
+from gms.interrupts import Interrupted
 from gms.kernels.arrays import Ints
 from gms.model import Case
 from gms.objectives.costs import Costs
@@ -77,7 +79,9 @@ class PeakLearner:
         return self.tables.cost(self.pool)
 
     def learn(self, starts: Ints, must_stop: Callable[[], bool], tolerance: float = 0.0) -> bool:
-        return self._learn_all(outages_by_week(self.tables.case, starts), must_stop, tolerance)
+        with suppress(Interrupted):
+            return self._learn_all(outages_by_week(self.tables.case, starts), must_stop, tolerance)
+        return False
 
     def learn_around(self, starts: Ints) -> bool:
         cells = len(starts) * self.tables.case.weeks
@@ -87,8 +91,11 @@ class PeakLearner:
         return self.learn(starts, lambda: False) and self._is_complete
 
     def survey(self, must_stop: Callable[[], bool]) -> None:
-        if self._is_surveyed:
-            return
+        if not self._is_surveyed:
+            with suppress(Interrupted):  # The search can still make a start.
+                self._survey(must_stop)
+
+    def _survey(self, must_stop: Callable[[], bool]) -> None:
         self._is_surveyed, case = True, self.tables.case
         if count_sets(case) * self._state_work <= TINY_CASE_WORK:
             self._is_complete = self._learn_all(every_set(case), must_stop, 0.0)

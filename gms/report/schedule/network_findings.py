@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from gms.interrupts import CUT_SHORT, optional_work
 from gms.limits import MAX_LOSS_LINES, MAX_LOSS_PAIRS
 from gms.model import Case, Schedule
 from gms.registry import find_objective
@@ -79,7 +80,7 @@ def study_network(case: Case, schedule: Schedule) -> NetworkFindings | None:
     from gms.evaluation.network.worst_loss import worst_losses
 
     bindings, losses, notices = None, None, _too_large(case)
-    with suppress(KeyboardInterrupt):
+    with suppress(*CUT_SHORT), optional_work():
         bindings = (sampled_binding_lines if _is_hourly(case) else binding_lines)(case, schedule)
         losses = None if notices else worst_losses(case, schedule)
         return NetworkFindings(case, bindings, losses, notices)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gms.evaluation.network.dispatch import NO_SHED_MW
+from gms.interrupts import check_interrupt
 from gms.kernels.arrays import Ints
 from gms.limits import usable_cores
 from gms.objectives.network.peak_learner import PeakLearner
@@ -101,5 +102,7 @@ class NetworkBound:
 
     def _score(self, starts: Ints) -> float:
         with self._lock:
-            self._found(starts, cost := self.search.learn(starts))
+            cost = self.search.learn(starts)
+            check_interrupt()  # A cost that was not learned in full must not displace the best.
+            self._found(starts, cost)
         return cost

@@ -1,0 +1,141 @@
+"""Ending long work within seconds of Ctrl-C, or of a caller's event.
+
+A search stops by itself, but what follows it, such as scoring on a large network, may take minutes.
+So that work gets a few seconds of grace, after which `check_interrupt` ends it in every thread.
+"""
+
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from time import monotonic
+from traceback import walk_stack
+from types import FrameType
+
+from gms.errors import GmsError
+
+GRACE_S = 7.0
+# For work that the result can do without, which must leave time for the rest.
+SHORT_GRACE_S = 2.0
+# Ctrl-C is repeated after this long, for work that makes no check, such as compiling.
+REPEAT_AFTER_S = 10.0
+# An error is lost in a callback from the compiler, and may leave a module half imported.
+_FRAGILE_CODE, _RETRY_S = ("llvmlite", "<frozen importlib"), 0.05
+
+
+class Interrupted(GmsError):
+    """An interrupt ended the work before it had a result."""
+
+    exit_status = 130
+
+    def __str__(self) -> str:
+        return "Interrupted."
+
+
+CUT_SHORT = (Interrupted, KeyboardInterrupt)
+
+
+class Interruption:
+    """Until there is a search whose schedule can be kept, Ctrl-C raises at once, as usual."""
+
+    def __init__(self, event: threading.Event) -> None:
+        self.event, self.has_search = event, False
+        self._noticed_at = math.inf
+        self._repeat: threading.Timer | None = None
+
+    def is_overdue(self, grace_s: float) -> bool:
+        if not self.event.is_set():
+            return False
+        self._noticed_at = min(self._noticed_at, now := monotonic())
+        return now - self._noticed_at >= grace_s
+
+    def cancel_repeat(self) -> None:
+        if self._repeat is not None:
+            self._repeat.cancel()
+
+    def _repeat_after(self, seconds: float) -> None:
+        self.cancel_repeat()
+        arguments = (threading.get_ident(), signal.SIGINT)
+        self._repeat = threading.Timer(seconds, signal.pthread_kill, arguments)
+        self._repeat.start()
+
+    def _raise(self, frame: FrameType | None) -> None:
+        files = [each.f_code.co_filename for each, _ in walk_stack(frame)]
+        if not any(part in file for file in files for part in _FRAGILE_CODE):
+            raise KeyboardInterrupt
+        self._repeat_after(_RETRY_S)
+
+    @contextmanager
+    def on_ctrl_c(self, acknowledge: Callable[[], object]) -> Iterator[None]:
+        """A second Ctrl-C ends the grace, and raises as usual."""
+
+        def first(number: int, frame: FrameType | None) -> None:
+            signal.signal(number, again)
+            self._noticed_at = monotonic()
+            self.event.set()
+            self._repeat_after(REPEAT_AFTER_S)
+            if self.has_search:
+                acknowledge()
+            else:
+                self._raise(frame)
+
+        def again(number: int, frame: FrameType | None) -> None:
+            self.cancel_repeat()
+            self._noticed_at = -math.inf
+            self._raise(frame)
+
+        is_main = threading.current_thread() is threading.main_thread()
+        if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, first)
+        try:
+            yield
+        finally:
+            self.cancel_repeat()
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+_current: ContextVar[Interruption | None] = ContextVar("interruption", default=None)
+_is_optional = ContextVar("is_optional", default=False)
+
+
+@contextmanager
+def interruptible(
+    event: threading.Event | None = None, acknowledge: Callable[[], object] = lambda: None
+) -> Iterator[Interruption]:
+    """The event or Ctrl-C ends the work within. With no event, it joins any block around it."""
+    if event is None and (outer := _current.get()) is not None:
+        yield outer
+        return
+    token = _current.set(own := Interruption(threading.Event() if event is None else event))
+    try:
+        with own.on_ctrl_c(acknowledge):
+            yield own
+    finally:
+        _current.reset(token)
+
+
+@contextmanager
+def optional_work() -> Iterator[None]:
+    """The work within has only a short grace."""
+    token = _is_optional.set(True)
+    try:
+        yield
+    finally:
+        _is_optional.reset(token)
+
+
+def check_interrupt() -> None:
+    """Raise `Interrupted` once the grace is over."""
+    own = _current.get()
+    if own is not None and own.is_overdue(SHORT_GRACE_S if _is_optional.get() else GRACE_S):
+        raise Interrupted
+
+
+def interruptible_pool(threads: int) -> ThreadPoolExecutor:
+    """Its threads heed the same interrupt as the one that makes it."""
+    return ThreadPoolExecutor(threads, initializer=_current.set, initargs=(_current.get(),))
