@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.model import Case, Schedule
+from gms.store.schema import INDICES_VERSION
 from gms.store.store import Store
 from gms.study.trial import Row
 
@@ -26,16 +27,16 @@ def store_indices(store: Store, cases: Mapping[str, Case], best: list[SimpleName
     """For each that lacks them: its indices, and its scores as one node and in each weather year.
 
     One evaluation gives them all, and is never repeated: on a network it can take seconds.
+    A network's rows from before `INDICES_VERSION` count as lacking.
     """
-    scored = set()
-    if any(case.load.weather_years for case in cases.values()):
-        scored = {key for (key,) in store.query("SELECT trial_id FROM weather_scores").rows}
+    indexed, scored = (_versions(store, table) for table in ("indices", "weather_scores"))
     index_rows, year_rows = [], []
     for trial in {each.trial_id: each for each in best if each.status == "ok"}.values():
-        case, key = cases[trial.scenario_id], {"trial_id": trial.trial_id}
-        lacks_indices = case.has_indices and trial.eens_mwh is None
-        lacks_indices |= bool(case.lines) and trial.one_node_objective is None
-        lacks_years = case.load.weather_years and trial.trial_id not in scored
+        case = cases[trial.scenario_id]
+        key = {"trial_id": trial.trial_id, "indices_version": INDICES_VERSION}
+        least = INDICES_VERSION if case.lines and case.has_indices else 1
+        lacks_indices = (case.has_indices or case.lines) and indexed.get(trial.trial_id, 0) < least
+        lacks_years = case.load.weather_years and scored.get(trial.trial_id, 0) < least
         if not (lacks_indices or lacks_years):
             continue
         evaluation = evaluate(case, _schedule(case, trial))
@@ -47,6 +48,12 @@ def store_indices(store: Store, cases: Mapping[str, Case], best: list[SimpleName
                 year_rows.append(key | own | _indices(case, year))
     store.add_indices(index_rows)
     store.add_weather_scores(year_rows)
+
+
+def _versions(store: Store, table: str) -> dict[str, int]:
+    """By trial."""
+    found = store.query(f"SELECT trial_id, min(indices_version) FROM {table} GROUP BY trial_id")
+    return dict(found.rows)
 
 
 def _errors(evaluation: Evaluation) -> Row:

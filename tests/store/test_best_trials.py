@@ -2,8 +2,9 @@ import pytest
 
 from gms import evaluate
 from gms.store.best_trials import best_trials, store_indices
+from gms.store.merging import merge
 from tests.store.filling import fill_store, plan_of
-from tests.store.scripted import contents
+from tests.store.scripted import by_seed, contents
 
 
 def test_each_best_schedule_gets_its_indices_once_where_they_exist(tmp_path, built_in):
@@ -19,3 +20,48 @@ def test_each_best_schedule_gets_its_indices_once_where_they_exist(tmp_path, bui
     before = contents(tmp_path)
     store_indices(store, cases, best_trials(store, 1))
     assert contents(tmp_path) == before
+
+
+def with_old_indices(path, study):
+    """A store whose rows have no version, and a LOLE that no evaluation would give."""
+    store = fill_store(path, study, run=by_seed)
+    for trial in best_trials(store, 1):
+        row = {"trial_id": trial.trial_id, "lole_days": -1, "eens_mwh": 0, "one_node_objective": 0}
+        store.add_indices([row])
+        store.add_weather_scores(row | {"position": at, "objective": 0} for at in (1, 2))
+    return store
+
+
+def lole_days(store):
+    tables = ("indices", "weather_scores")
+    return [
+        sorted(row[0] for row in store.query(f"SELECT lole_days FROM {t}").rows) for t in tables
+    ]
+
+
+@pytest.mark.faults
+@pytest.mark.parametrize("has_lines", [True, False])
+def test_only_a_networks_old_indices_are_replaced_and_the_new_win_a_merge(tmp_path, has_lines):
+    files = {
+        "units.csv": "unit,bus,capacity_mw,forced_outage_rate\nN,north,900,0\nS,south,20,0\n",
+        "buses.csv": "bus,load_share\nnorth,1\nsouth,1\n",
+        "lines.csv": "from_bus,to_bus,capacity_mw\nnorth,south,50\n",
+        "load.csv": "hour,2020,2021\n"
+        + "".join(f"{n},{100 + n // 160 * 99},90\n" for n in range(168)),
+        "case.toml": "weather_years = true\n",
+    }
+    (folder := tmp_path / "case").mkdir()
+    for name, text in files.items():
+        if has_lines or name not in ("buses.csv", "lines.csv"):
+            (folder / name).write_text(text)
+    study = {"cases": [str(folder)], "methods": ["ds1"]}
+    new, old = (with_old_indices(tmp_path / name, study) for name in ("new", "old"))
+    store_indices(new, plan_of(study).cases, best_trials(new, 1))
+    expected = [[0.5], [0, 1]] if has_lines else [[-1], [-1, -1]]
+    assert lole_days(new) == expected
+
+    merge(old, new.path, print)
+    assert lole_days(old) == expected
+    before = contents(old.path)
+    store_indices(old, plan_of(study).cases, best_trials(old, 1))
+    assert contents(old.path) == before
