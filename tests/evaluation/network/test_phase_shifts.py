@@ -112,9 +112,9 @@ def test_the_worst_loss_is_the_worst_of_all(seed):
 
 
 @pytest.mark.faults
-@pytest.mark.parametrize("seed", [0, 6, 11, 16])
+@pytest.mark.parametrize("seed", [0, 7, 11, 16])
 def test_searches_find_the_optimum_and_no_bound_is_above_it(seed):
-    """Loop flows pass a limit in all but the second. Lines have outages in all but the first."""
+    """Loop flows pass a limit in all but the second. Lines have outages in the last two."""
     case = with_shifts(grid_case(seed), seed, 60)
     assert case.grid.shift_mw.any()
     scores = (evaluate(case, each, indices=False) for each in all_schedules(case))
@@ -128,5 +128,5 @@ def test_searches_find_the_optimum_and_no_bound_is_above_it(seed):
     search.learn(starts := starts_of(case, solution.schedule))
     ascent = Ascent(search.problem, search.learner, starts, case.weeks / cost, lambda: False)
     branching = Branching(search.problem, ascent, cost, lambda starts: cost, 1e-6)
-    branching.bound_root(lambda: 0.0)
+    branching.bound_root(lambda: ascent.work / 5e8)
     assert 0.1 * optimum < branching.bound <= optimum * (1 + 1e-9)

@@ -56,6 +56,7 @@ class Solves:
         monkeypatch.setattr(certify, "USUAL_BOUND_S", 0.5)
         monkeypatch.setattr(interrupts, "GRACE_S", 0)
         monkeypatch.setattr(interrupts, "SHORT_GRACE_S", 0)
+        monkeypatch.setattr(interrupts, "REPEAT_AFTER_S", 3600)
 
     def restart(self, last=None):
         self.count, self.last = 0, last
@@ -133,7 +134,6 @@ def test_evaluate_ends_at_once(gms, solves):
 
 def test_within_the_grace_the_schedule_is_scored(town, solves, monkeypatch):
     monkeypatch.setattr(interrupts, "GRACE_S", 3600)
-    monkeypatch.setattr(interrupts, "REPEAT_AFTER_S", 3600)
     solves.restart(1)
     solution = solve(town)
     assert solution.is_scored
