@@ -14,7 +14,7 @@ from gms_flows.terminal import say
 
 @contextmanager
 def keeping_schedule(
-    case: Case, solution: Solution, as_json: bool, out: Path | None
+    case: Case, solution: Solution, as_json: bool, out: Path | None, overwrite: bool
 ) -> Iterator[Callable[[str], None]]:
     """Yields a function that prints the result. If Ctrl-C ends the block, the schedule is kept."""
     is_printed = False
@@ -32,7 +32,7 @@ def keeping_schedule(
             if not is_printed:
                 show((brief_output.as_json if as_json else brief_output.as_text)(case, solution))
             if out is not None:
-                path = write_schedule_alone(out, case, solution.schedule)
+                path = write_schedule_alone(out, case, solution.schedule, say, overwrite)
                 say(
                     f"Ctrl-C left no time for the page and the other tables, so only {path} is "
                     "written. To get them, give it to `gms evaluate` as --schedule, with "

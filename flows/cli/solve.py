@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from gms.errors import GmsError, describe
+from gms.interrupts import Interrupted
 from gms.registry import METHODS
 from gms_flows.cli.case_flags import CaseFlags, JsonFlag, MarginRiskFlag, OutFlag, takes_case
 from gms_flows.cli.run_options import Overwrite
@@ -42,6 +43,7 @@ def solve(
     from gms.report.schedule.folder import check_folder, write_schedule_files
     from gms.solvers.finding import find_method
     from gms_flows.cli.case_flags import key_values
+    from gms_flows.cli.keeping import keeping_schedule
     from gms_flows.cli.network_findings import findings_for
     from gms_flows.cli.open_case import open_case
     from gms_flows.cli.progress_bar import showing_progress
@@ -78,31 +80,39 @@ def solve(
         if isinstance(error, GmsError):
             raise
         raise GmsError(f"The method {chosen.name} failed.") from None
-    with showing_progress(case):
-        evaluation = evaluate(case, solution.schedule)
-    say(*dict.fromkeys((*solution.notices, *evaluation.notices)))
-    if not as_json:
-        print(text_output.solved(case, solution, evaluation), flush=True)
-    network = findings_for(case, solution.schedule, as_json, out, margin_risk)
-    if as_json:
-        print(json_output.solved(case, solution, evaluation, network))
-    if out is not None:
-        asked = [f"seed {seed}", *(param or ()), *[f"time limit {time_limit} s"] * bool(time_limit)]
-        search = f"Search: {method}, {', '.join(asked)}"
-        reading = replace(reading, account=(*reading.account, search))
-        with announcing_compilation(), showing_progress(case):
-            page = write_schedule_files(
-                out,
-                reading,
-                solution.schedule,
-                evaluation,
-                solution,
-                margin_risk=margin_risk,
-                network=network,
-                overwrite=overwrite,
-                notify=say,
-            )
-        say(f"Wrote the schedule and its tables to {out}. Open {page}")
+    say(*dict.fromkeys(solution.notices))
+    with keeping_schedule(case, solution, as_json, out, overwrite) as show:
+        if not solution.is_scored:
+            raise Interrupted
+        with showing_progress(case):
+            evaluation = evaluate(case, solution.schedule)
+        say(*(notice for notice in evaluation.notices if notice not in solution.notices))
+        if not as_json:
+            show(text_output.solved(case, solution, evaluation))
+        network = findings_for(case, solution.schedule, as_json, out, margin_risk)
+        if as_json:
+            show(json_output.solved(case, solution, evaluation, network))
+        if out is not None:
+            asked = [
+                f"seed {seed}",
+                *(param or ()),
+                *[f"time limit {time_limit} s"] * bool(time_limit),
+            ]
+            search = f"Search: {method}, {', '.join(asked)}"
+            reading = replace(reading, account=(*reading.account, search))
+            with announcing_compilation(), showing_progress(case):
+                page = write_schedule_files(
+                    out,
+                    reading,
+                    solution.schedule,
+                    evaluation,
+                    solution,
+                    margin_risk=margin_risk,
+                    network=network,
+                    overwrite=overwrite,
+                    notify=say,
+                )
+            say(f"Wrote the schedule and its tables to {out}. Open {page}")
 
 
 def _typed(text: str, kind: Any) -> Any:

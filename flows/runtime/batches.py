@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from operator import attrgetter
 
+from gms.interrupts import optional_work
 from gms.model import Case
 from gms.study.replan import ReplanSpec, run_replan
 from gms.study.trial import BoundSpec, Row, TrialSpec, run_bound, run_trial
@@ -44,6 +45,7 @@ class Batch:
         one_set = first.set_name == last.set_name
         return f"{first.scenario_name}: {first.set_name if one_set else first.method}"
 
+    @optional_work()  # No study keeps a search that was cut short, so none waits for its score.
     def run(self, interrupt: threading.Event | None) -> "Outcome":
         began, rows = time.perf_counter(), []
         for spec in self.specs:

@@ -15,6 +15,7 @@ from prefect.runtime import flow_run
 from prefect.states import Cancelled, Failed
 
 from gms.errors import Fault, GmsError, InputError
+from gms.interrupts import Interrupted
 from gms.paths import local_path
 from gms.store import Store
 from gms.study.cases import PreparedCase
@@ -128,6 +129,8 @@ def gms_flow(name: str, run_name: Any, **options: Any) -> Callable[[Callable[P, 
                 return body(*args, **kwargs)
             except Stopped as stop:
                 return Cancelled(message=str(stop), data=stop)
+            except Interrupted:
+                return Cancelled(message=str(Stopped()), data=Stopped())
             except GmsError as error:
                 get_run_logger().error("%s", error)
                 return Failed(message=str(error), data=error)

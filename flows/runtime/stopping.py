@@ -1,6 +1,7 @@
 """Requests to stop a run: Ctrl-C, and Cancel in the UI.
 
 Neither raises where it lands, which could be in the middle of a write. The run asks `is_due`.
+After Ctrl-C, long work on a network raises `Interrupted`.
 """
 
 import os
@@ -14,6 +15,7 @@ from uuid import UUID
 from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound
 
+from gms.interrupts import interruptible
 from gms_flows.resuming import DELETED, Stopped
 from gms_flows.server.contact import Contact
 
@@ -48,10 +50,13 @@ class Stop:
     def on_ctrl_c(self) -> Iterator[None]:
         """A second Ctrl-C exits at once, which is as safe for the store as a kill."""
 
+        asked = threading.Event()
+
         def interrupt(*_: object) -> None:
             if self.reason is not None:
                 os._exit(Stopped.exit_status)
             self.reason = "Interrupted."
+            asked.set()
             os.write(2, b"\nStopping. Press Ctrl-C again to leave at once.\n")
 
         if threading.current_thread() is not threading.main_thread():
@@ -60,7 +65,8 @@ class Stop:
         usual = signal.signal(signal.SIGINT, interrupt)
         blocked = signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})  # by `gms serve`
         try:
-            yield
+            with interruptible(asked):
+                yield
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
             signal.signal(signal.SIGINT, usual)

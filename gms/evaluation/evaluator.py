@@ -66,6 +66,7 @@ class Evaluation:
         standard_error: That of `eens` or `peak-risk` on a network: 0 if every state was counted.
             Otherwise None.
         one_node_week_cost: On a network, what `week_cost` would be if no line had a limit.
+        notices: What a reader should know of how these figures were found.
     """
 
     objective_name: str
@@ -159,6 +160,10 @@ def evaluate(
     is_sampled = bool(case.lines and risks)
     notices = [*objective.network_notices(case)]
     notices += (notice for risk in (*risks[-1:], *of_indices[-1:]) for notice in risk.notices)
+    if any(line.shift_mw for line in case.lines):
+        from gms.evaluation.network.loop_flows import loop_flow_notices
+
+        notices += loop_flow_notices(case, starts)
     years = []
     for number, load in enumerate(case.load.years):
         own_mw = case.fleet_mw - out_mw - np.array(load.peak_mw)

@@ -4,13 +4,13 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from gms.errors import NoScheduleError
+from gms.interrupts import interruptible_pool
 from gms.kernels.arrays import Floats, Ints
 from gms.kernels.jit import inline
 from gms.model import Case
@@ -120,7 +120,7 @@ class SearchState:
 
     def in_threads(self, work: Callable[[int], None], threads: int) -> None:
         """An error, or a Ctrl-C that the caller handles, ends them all at once."""
-        with ThreadPoolExecutor(threads) as pool:
+        with interruptible_pool(threads) as pool:
             try:
                 list(pool.map(work, range(threads)))
             except BaseException:

@@ -43,6 +43,8 @@ class Solution:
         gap: (objective - lower_bound) / objective, or None.
         notices: Anything else that a reader of the result should know.
         standard_error: That of `objective`, where it is sampled. Otherwise None.
+        is_scored: False if an interrupt left no time to score the schedule. `objective` is then
+            the search's own estimate, which on a network may be far too low.
     """
 
     method: str
@@ -58,6 +60,7 @@ class Solution:
     notices: tuple[str, ...] = ()
     # By keyword, so that the fields of a `Replan` keep their places.
     standard_error: float | None = field(default=None, kw_only=True)
+    is_scored: bool = field(default=True, kw_only=True)
 
     @property
     def gap(self) -> float | None:

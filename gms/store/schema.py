@@ -7,6 +7,8 @@ import pyarrow as pa
 
 FORMAT = 3
 FORMAT_KEY = b"gms_format"
+# Version 1 took a network's LOLE at the system's peak alone.
+INDICES_VERSION = 2
 
 TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
 TEXTS = pa.list_(TEXT)
@@ -114,6 +116,7 @@ RESULT_TABLES = {
         lole_days_error=REAL,
         lolh_hours_error=REAL,
         eens_mwh_error=REAL,
+        indices_version=WHOLE,
     ),
     "weather_scores": _table(
         trial_id=TEXT,
@@ -124,6 +127,7 @@ RESULT_TABLES = {
         lolh_hours=REAL,
         eens_mwh=REAL,
         one_node_objective=REAL,
+        indices_version=WHOLE,
     ),
     "replans": _table(
         replan_id=TEXT,
@@ -262,7 +266,7 @@ SCENARIO_TABLES = {
 
 SCHEMAS = RUN_TABLES | RESULT_TABLES | SCENARIO_TABLES
 # What a column reads as in files from before it. Any other is null there.
-DEFAULTS = {"transfer": 1.0, "shift_mw": 0.0, "is_daily_peaks": False}
+DEFAULTS = {"transfer": 1.0, "shift_mw": 0.0, "is_daily_peaks": False, "indices_version": 1}
 
 
 class Key(NamedTuple):
@@ -296,11 +300,14 @@ _RETRIED = {
     "preference": "status = 'failed', if(status = 'failed', NULL, finished_at), finished_at DESC",
     "settled": "status <> 'failed'",
 }
+_NEWEST, _CURRENT = "indices_version DESC NULLS LAST", f"indices_version >= {INDICES_VERSION}"
 # The other tables of a run are written once, under its run_id.
 KEYS = {
     "runs": Key("run_id", preference="finished_at DESC NULLS LAST"),
-    "indices": Key("trial_id", preference="eens_mwh"),
-    "weather_scores": Key("trial_id", "position", preference="objective"),
+    "indices": Key("trial_id", preference=f"{_NEWEST}, eens_mwh", settled=_CURRENT),
+    "weather_scores": Key(
+        "trial_id", "position", preference=f"{_NEWEST}, objective", settled=_CURRENT
+    ),
     "trials": Key("trial_id", **_RETRIED),
     "replans": Key("replan_id", **_RETRIED),
     "bounds": Key(

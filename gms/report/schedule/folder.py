@@ -112,6 +112,15 @@ def write_schedule_files(
     return folder / PAGE
 
 
+def write_schedule_alone(
+    folder: Path, case: Case, schedule: Schedule, notify: Callable[[str], None], overwrite: bool
+) -> Path:
+    """Write only the schedule, in place of all the files of an earlier plan, and return it."""
+    with Manifest(folder, _MANIFEST).replacing(notify, overwrite) as draft:
+        write_csv(draft / "schedule.csv", *tables.schedule_table(case, schedule))
+    return folder / "schedule.csv"
+
+
 def _sheets(plan: "Plan") -> dict[str, tables.Sheet]:
     """In the workbook's order, with the largest last."""
     case, starts, evaluation = plan.case, plan.schedule, plan.evaluation

@@ -1,6 +1,5 @@
 """A schedule with all that is worked out for its tables and its page."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from gms.evaluation.adequacy import Floats
 from gms.evaluation.capacity import lines_out
 from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.evaluation.margin import margin_mw
+from gms.interrupts import interruptible_pool, optional_work
 from gms.limits import usable_cores
 from gms.model import Case, Schedule
 from gms.report.overlays import OtherPlan
@@ -95,7 +95,7 @@ def study_plan(
     network = network or study_network(case, schedule)
     old = solution.plan if isinstance(solution, Replan) and solution.moved else None
     # For a large fleet each of these takes seconds, most of them outside the GIL.
-    with ThreadPoolExecutor(usable_cores()) as pool:
+    with interruptible_pool(usable_cores()) as pool:
         margins = pool.submit(margin_mw, case, schedule, evaluation, margin_risk)
         untouched = pool.submit(lambda: evaluate(case) if schedule else evaluation)
         found, why_unpriced = _alternatives(
@@ -122,7 +122,8 @@ def _alternatives(
     if (starts := len(schedule) * case.weeks) > MOST_STARTS:
         return {}, f"There are {starts:,} of them, and the limit is {MOST_STARTS:,}."
     try:
-        found = find_alternatives(case, schedule, objective)
+        with optional_work():
+            found = find_alternatives(case, schedule, objective)
     except GmsError as error:  # The score stands, though the compiled costs cannot be had.
         return {}, str(error)
     if found or not schedule:

@@ -41,11 +41,8 @@ def span_ahead(calendar: Calendar, result: Replan) -> str:
     return f" from {calendar.name(result.remaining.first_open)} on" if result.has_past else ""
 
 
-def as_json(
-    case: Case, result: Replan, evaluation: Evaluation, network: NetworkFindings | None = None
-) -> str:
-    calendar = case.calendar
-    moved = [
+def moved_records(calendar: Calendar, result: Replan) -> list[dict[str, int | str]]:
+    return [
         {"outage": name, "from": _start(calendar, old), "to": _start(calendar, new)}
         | (
             {"from_date": _date(calendar, old), "to_date": _date(calendar, new)}
@@ -54,6 +51,12 @@ def as_json(
         )
         for name, old, new in result.moved
     ]
+
+
+def as_json(
+    case: Case, result: Replan, evaluation: Evaluation, network: NetworkFindings | None = None
+) -> str:
+    moved = moved_records(case.calendar, result)
     tradeoff = [{"moves": moves, "objective": value} for moves, value, _ in result.tradeoff]
     if result.has_past:
         for point, ahead in zip(tradeoff, result.remaining.tradeoff, strict=True):

@@ -117,7 +117,7 @@ def _best_trial(results: StudyResults, scenario_id: str) -> Row:
     """Of a scenario that has a schedule."""
     trials = results.best_trials(results.run.run_id)
     own = [trial for trial in trials if trial.scenario_id == scenario_id and trial.status == "ok"]
-    return min(own, key=lambda trial: (trial.objective, trial.eens_mwh is None))
+    return min(own, key=lambda trial: (trial.objective, trial.lole_days is None))
 
 
 def _on_network(best: Row) -> str:
@@ -130,7 +130,7 @@ def _on_network(best: Row) -> str:
 
 
 def _indices(best: Row) -> str:
-    if best.eens_mwh is None:
+    if best.lole_days is None:
         return ""
     lole, eens = (
         wording.objective(value) + (f" ± {_rough(error)}" if error else "")
@@ -139,6 +139,8 @@ def _indices(best: Row) -> str:
             (best.eens_mwh, best.eens_mwh_error),
         )
     )
+    if best.eens_mwh is None:
+        return f" Its LOLE is {lole} days."
     return f" Its LOLE is {lole} days, and its EENS {eens} MWh."
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from gms.errors import NoScheduleError, refusal
 from gms.evaluation.evaluator import evaluate
+from gms.interrupts import CUT_SHORT, interruptible
 from gms.kernels.arrays import UNPLACED
 from gms.model import Case, Schedule
 from gms.model.case import require_case
 from gms.model.coercion import coerced
 from gms.registry import find_objective
-from gms.solvers.checking import checked_solution, named_starts
+from gms.solvers.checking import checked_solution, named_starts, unscored_solution
 from gms.solvers.methods.auto import AUTO
 from gms.solvers.replanning.baseline import Baseline, find_baseline
 from gms.solvers.replanning.frontier import Frontier
@@ -73,10 +74,10 @@ def replan(
         NoScheduleError: No schedule exists or was found, or none with so few moves.
     """
     require_case(case)
-    settings = checked_settings(seed, time_limit_s, interrupt)
+    seed, time_limit_s, interrupt = checked_settings(seed, time_limit_s, interrupt)
     tolerance, max_moves = checked_goal(tolerance, max_moves)
     AUTO.validate({"effort": effort})
-    with advising_days(case):
+    with advising_days(case), interruptible(interrupt) as interruption:
         baseline = find_baseline(case, schedule, today)
         if not case.outages:
             only = replace(solve(case), method=NAME)
@@ -91,13 +92,33 @@ def replan(
             )
         check_reserve(baseline.case)
         warm_up(baseline.case, AUTO)
-        search = SearchState(baseline.case, *settings)
+        search = SearchState(baseline.case, seed, time_limit_s, interruption.event)
         with stopping_on_ctrl_c(search):
             quick_start(search)
             frontier, is_proved = find_frontier(search, baseline.home, effort)
         _leave_out_the_past(frontier, search, baseline.first_open)
         chosen = _choose(frontier, tolerance, max_moves, search)
-    return _result(case, baseline, search, frontier, chosen, is_proved)
+        try:
+            return _result(case, baseline, search, frontier, chosen, is_proved)
+        except CUT_SHORT:
+            if not search.interrupt.is_set():
+                raise
+            search.best = frontier.starts[chosen]
+            solution = unscored_solution(baseline.case, NAME, search)
+            moved = _moves(baseline.plan, solution.schedule)
+            return Replan(
+                **vars(solution),
+                moved=moved,
+                plan=baseline.plan,
+                plan_violations=baseline.violations,
+            )
+
+
+def _moves(plan: Schedule, schedule: Schedule) -> tuple[Move, ...]:
+    moved = (
+        Move(name, plan[name], new) for name, new in schedule.items() if plan.get(name, new) != new
+    )
+    return tuple(sorted(moved, key=lambda move: move.old_start))
 
 
 def checked_goal(tolerance: float | None, max_moves: int | None) -> tuple[float, int | None]:
@@ -179,18 +200,13 @@ def _result(
         total = solution.objective if best == chosen else past + cost
         tradeoff.append(TradeoffPoint(moves, total, schedule))
         tradeoff_ahead.append(TradeoffPoint(moves, cost, schedule))
-    moved = [
-        Move(name, plan[name], new)
-        for name, new in solution.schedule.items()
-        if plan.get(name, new) != new
-    ]
     before = before_ahead = None
     if len(plan) == len(starts):
         costs = evaluate(case, plan, indices=False).week_cost
         before, before_ahead = costs.sum().item(), costs[baseline.first_open - 1 :].sum().item()
     return Replan(
         **vars(replace(solution, notices=tuple(notices), start_objective=before)),
-        moved=tuple(sorted(moved, key=lambda move: move.old_start)),
+        moved=_moves(plan, solution.schedule),
         tradeoff=tuple(tradeoff),
         plan=plan,
         plan_violations=baseline.violations,

@@ -36,9 +36,9 @@ class Replan(Solution):
     """A `Solution` that stays near a plan.
 
     It has the same `method`, `objective_name`, `objective`, `schedule`, `evaluations`, `moves`,
-    `seconds`, `trace`, `start_objective`, `lower_bound`, `notices` and `standard_error`.
-    `start_objective` is that of the plan, if it has every outage. `moves` is still a count of the
-    search's effort.
+    `seconds`, `trace`, `start_objective`, `lower_bound`, `notices`, `standard_error` and
+    `is_scored`. `start_objective` is that of the plan, if it has every outage. `moves` is still a
+    count of the search's effort.
 
     Attributes:
         moved: Each outage that moves, with `outage`, `old_start` and `new_start`.

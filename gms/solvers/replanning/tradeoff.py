@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from gms.interrupts import CUT_SHORT
 from gms.kernels.arrays import UNPLACED, Ints
 from gms.kernels.random_stream import new_stream
 from gms.objectives.costs import Cost
@@ -42,13 +43,24 @@ def find_frontier(search: SearchState, home: Ints, effort: float) -> tuple[Front
         at != UNPLACED and own.tolist() != [at] for own, at in zip(allowed, home, strict=True)
     ]
     frontier = new_frontier(home, sum(can_move))
-    known = search.best
+    try:
+        return frontier, _fill(search, frontier, effort)
+    except CUT_SHORT:
+        if search.best is None or not search.interrupt.is_set():
+            raise
+        _offer(search, frontier, [search.best, _least_changed(search, frontier)])
+        return frontier, False
+
+
+def _fill(search: SearchState, frontier: Frontier, effort: float) -> bool:
+    """Whether every schedule was tried."""
+    allowed, home, known = search.problem.allowed, frontier.home, search.best
     assert known is not None
     search.compile(lambda: _offer(search, frontier, [known]))
     if math.prod(map(len, allowed)) * len(home) <= MOST_ENUMERATED_STARTS:
         is_proved = _enumerate_until_learned(search, frontier)
         frontier.least_moves[0] = frontier.known()[0]
-        return frontier, is_proved
+        return is_proved
     limit_s = search.time_limit_s
     search.time_limit_s = limit_s and search.seconds + AUTO_TIME_SHARE * search.seconds_left
     improve(search, AutoParams(effort=effort))
@@ -58,15 +70,15 @@ def find_frontier(search: SearchState, home: Ints, effort: float) -> tuple[Front
     work = effort * default_work(search.rules) * (DAYS_SHARE if search.case.calendar.by_day else 1)
     if search.learner is not None:
         _climb_and_learn(search, frontier, work)
-        return frontier, False
+        return False
     stand_in, costs = search.costs.stand_in(), search.costs
-    guide = new_frontier(home, sum(can_move))
+    guide = new_frontier(home, len(frontier.costs) - 1)
     _offer(search, guide, frontier.starts[frontier.known()], stand_in)
     _Climber(search, guide, stand_in, 0).run(QUICK_SHARE * work, 1 - EXACT_TIME_SHARE, 0.0)
     _offer(search, frontier, guide.starts[guide.known()])
     share = ROUGH_EXACT_SHARE if costs.is_stand_in_rough else EXACT_SHARE / costs.exact_effort
     _Climber(search, frontier, search.cost, 1).run(share * work, 1.0, 0.6)
-    return frontier, False
+    return False
 
 
 def _climb_and_learn(search: SearchState, frontier: Frontier, work: float) -> None:
@@ -86,9 +98,9 @@ def _learn_rows(
     rows, known = frontier.starts.copy(), frontier.known()
     learned = dict(learned)
     for moves in (moves for moves in known if frontier.best_within(moves) == moves):
-        # The fewest moves are always learned, so that there is a plan to give.
+        # The fewest moves are always kept, so that there is a plan to give.
         must_stop = search.is_overdue if moves > known[0] else lambda: False
-        if search.learner.learn(rows[moves], must_stop):
+        if search.learner.learn(rows[moves], must_stop) or moves == known[0]:
             learned[rows[moves].tobytes()] = rows[moves]
     search.use_learner(search.learner)
     frontier.costs[:] = np.inf
@@ -160,6 +172,8 @@ class _Climber:
     def run(self, work: float, time_share: float, least_cooled: float) -> None:
         """Under a time limit, the rounds go on until `time_share` of what is left has passed."""
         search, frontier = self.search, self.frontier
+        if search.interrupt.is_set():
+            return
         caps = list(range(frontier.known()[0], len(frontier.costs)))
         search.compile(lambda: self._walk(caps[0], 1, 1.0))
         further = (np.arange(len(caps)) + 1) / TELLING_MOVES
