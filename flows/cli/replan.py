@@ -1,6 +1,5 @@
 """gms replan: an existing plan, changed as little as possible."""
 
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +7,6 @@ from typing import Annotated
 from typer import Option
 
 from gms.errors import NoScheduleError, refusal
-from gms.interrupts import Interrupted
 from gms_flows.cli.case_flags import CaseFlags, JsonFlag, MarginRiskFlag, OutFlag, takes_case
 from gms_flows.cli.run_options import Overwrite
 
@@ -44,15 +42,13 @@ def replan(
     margin_risk: MarginRiskFlag = None,
 ) -> None:
     """Change a plan as little as possible. Ctrl-C returns the best so far."""
-    from gms.evaluation.evaluator import evaluate
     from gms.inputs.cases import with_schedule
     from gms.report.schedule import json_output, replan_output
-    from gms.report.schedule.folder import check_folder, write_schedule_files
+    from gms.report.schedule.folder import check_folder
     from gms.solvers.replanning import replan as replanning
     from gms.solvers.replanning.baseline import find_baseline, first_open_period
-    from gms_flows.cli.keeping import keeping_schedule
-    from gms_flows.cli.network_findings import findings_for
     from gms_flows.cli.open_case import open_case
+    from gms_flows.cli.presenting import Output, present
     from gms_flows.cli.progress_bar import showing_progress
     from gms_flows.runtime.compiling import announcing_compilation
     from gms_flows.terminal import say
@@ -88,44 +84,19 @@ def replan(
         if as_json:
             print(json_output.no_schedule(case, replanning.NAME, error))
         raise
-    say(*dict.fromkeys(result.notices))
-    with keeping_schedule(case, result, as_json, out, overwrite) as show:
-        if not result.is_scored:
-            raise Interrupted
-        with showing_progress(case):
-            evaluation = evaluate(case, result.schedule)
-        say(*(notice for notice in evaluation.notices if notice not in result.notices))
-        if not as_json:
-            show(replan_output.as_text(case, result, evaluation))
-        network = findings_for(case, result.schedule, as_json, out, margin_risk)
-        if as_json:
-            show(replan_output.as_json(case, result, evaluation, network))
-        if out is not None:
-            asked = {
-                "today": today,
-                "tolerance": tolerance,
-                "most moves": max_moves,
-                "seed": seed,
-                "time limit": time_limit,
-            }
-            search = ", ".join(
-                f"{name} {value}" for name, value in asked.items() if value is not None
-            )
-            reading = replace(reading, account=(*reading.account, f"Search: replan, {search}"))
-            with announcing_compilation(), showing_progress(case):
-                page = write_schedule_files(
-                    out,
-                    reading,
-                    result.schedule,
-                    evaluation,
-                    result,
-                    margin_risk=margin_risk,
-                    first_open=first_open_period(case, now),
-                    network=network,
-                    overwrite=overwrite,
-                    notify=say,
-                )
-            say(f"Wrote the schedule and its tables to {out}. Open {page}")
+    asked = {
+        "today": today,
+        "tolerance": tolerance,
+        "most moves": max_moves,
+        "seed": seed,
+        "time limit": time_limit,
+    }
+    search = ", ".join(f"{name} {value}" for name, value in asked.items() if value is not None)
+    present(
+        *(reading, result, f"replan, {search}", Output(as_json, out, overwrite, margin_risk)),
+        *(replan_output.as_text, replan_output.as_json),
+        first_open=first_open_period(case, now),
+    )
 
 
 def _date_or_week(text: str) -> date | int:

@@ -3,13 +3,11 @@
 import json
 import sys
 from contextlib import redirect_stdout
-from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
 
 from gms.errors import GmsError, describe
-from gms.interrupts import Interrupted
 from gms.registry import METHODS
 from gms_flows.cli.case_flags import CaseFlags, JsonFlag, MarginRiskFlag, OutFlag, takes_case
 from gms_flows.cli.run_options import Overwrite
@@ -38,13 +36,10 @@ def solve(
 ) -> None:
     """Find a maintenance schedule. Ctrl-C returns the best so far."""
     from gms.errors import NoScheduleError
-    from gms.evaluation.evaluator import evaluate
     from gms.report.schedule import json_output, text_output
-    from gms.report.schedule.folder import check_folder, write_schedule_files
+    from gms.report.schedule.folder import check_folder
     from gms.solvers.finding import find_method
     from gms_flows.cli.case_flags import key_values
-    from gms_flows.cli.keeping import keeping_schedule
-    from gms_flows.cli.network_findings import findings_for
     from gms_flows.cli.open_case import open_case
     from gms_flows.cli.progress_bar import showing_progress
     from gms_flows.terminal import say
@@ -60,6 +55,7 @@ def solve(
         say(*check_folder(out, reading.input_paths, case, overwrite=overwrite))
 
     from gms.solvers.solve import solve as find_schedule
+    from gms_flows.cli.presenting import Output, present
     from gms_flows.cli.step_advice import advised
     from gms_flows.runtime.compiling import announcing_compilation
 
@@ -80,39 +76,10 @@ def solve(
         if isinstance(error, GmsError):
             raise
         raise GmsError(f"The method {chosen.name} failed.") from None
-    say(*dict.fromkeys(solution.notices))
-    with keeping_schedule(case, solution, as_json, out, overwrite) as show:
-        if not solution.is_scored:
-            raise Interrupted
-        with showing_progress(case):
-            evaluation = evaluate(case, solution.schedule)
-        say(*(notice for notice in evaluation.notices if notice not in solution.notices))
-        if not as_json:
-            show(text_output.solved(case, solution, evaluation))
-        network = findings_for(case, solution.schedule, as_json, out, margin_risk)
-        if as_json:
-            show(json_output.solved(case, solution, evaluation, network))
-        if out is not None:
-            asked = [
-                f"seed {seed}",
-                *(param or ()),
-                *[f"time limit {time_limit} s"] * bool(time_limit),
-            ]
-            search = f"Search: {method}, {', '.join(asked)}"
-            reading = replace(reading, account=(*reading.account, search))
-            with announcing_compilation(), showing_progress(case):
-                page = write_schedule_files(
-                    out,
-                    reading,
-                    solution.schedule,
-                    evaluation,
-                    solution,
-                    margin_risk=margin_risk,
-                    network=network,
-                    overwrite=overwrite,
-                    notify=say,
-                )
-            say(f"Wrote the schedule and its tables to {out}. Open {page}")
+    asked = [method, f"seed {seed}", *(param or ())]
+    asked += [f"time limit {time_limit} s"] if time_limit else []
+    output = Output(as_json, out, overwrite, margin_risk)
+    present(reading, solution, ", ".join(asked), output, text_output.solved, json_output.solved)
 
 
 def _typed(text: str, kind: Any) -> Any:

@@ -190,7 +190,8 @@ class Case(Coerced):
 
 def default_objective(units: Sequence[Unit], lines: Sequence[Line], load: Load) -> str:
     """The one that counts all that is given. It may need rates that some of the units lack."""
-    rates = [each.forced_outage_rate for unit in units for each in (unit, *unit.ratings)]
+    rates = [unit.forced_outage_rate for unit in units]
+    rates += (rating.forced_outage_rate for unit in units for rating in unit.ratings)
     if any(unit.forced_outage_rate is None for unit in units):
         counts_rates = any(rates)
     else:

@@ -9,6 +9,8 @@ import pytest
 
 import gms
 from gms.evaluation.margin import margin_mw
+from gms.inputs.starter import write_starter
+from gms.report.schedule.network_findings import study_network
 from tests.dated_cases import all_schedules, dated_case
 from tests.inputs.advice import follow, question
 from tests.inputs.samples import account, clean, hours, lines, read
@@ -73,8 +75,6 @@ def test_one_missing_rate_does_not_silence_the_others(tmp_path, load):
 
 
 def test_the_papers_cases_keep_their_objective_and_the_example_counts_its_rates(tmp_path):
-    from gms.inputs.starter import write_starter
-
     for source, objective in (("1ts", "peak-eens"), ("2ts-grid", "peak-eens"), (None, "peak-risk")):
         write_starter(tmp_path / str(source), source)
         assert gms.read_case(tmp_path / str(source)).case.objective == objective
@@ -134,3 +134,17 @@ def test_a_risk_that_leaves_out_forced_outages_says_so_when_it_is_called_small(t
     assert not any("too small" in notice for notice in gms.solve(case).notices)
     (notice,) = gms.solve(replace(case, objective="peak-eens", load_sigma=0.01)).notices
     assert notice.startswith("With no forced outages") and "peak-risk" in notice
+
+
+@pytest.mark.parametrize("step", ["week", "day"])
+def test_a_line_that_binds_only_after_a_failure_is_found_for_peak_risk(tmp_path, step):
+    files = {
+        "units": "unit,capacity_mw,for,bus\nfar,900,0,x\nnear,400,0.25,y\n",
+        "buses": "bus,load_share\nx,0\ny,1\n",
+        "lines": "line,from,to,capacity_mw\ntie,x,y,100\n",
+    }
+    case = read(tmp_path, {"step": step}, load=TWO_WEEKS, **files).case
+    assert gms.evaluate(case).objective == pytest.approx(2 * 0.25 * 200)
+    rows = study_network(case, {}).binding_table().records()
+    assert {row["line"] for row in rows} == {"tie"}
+    assert np.mean([row["saving_mw_per_mw"] for row in rows]) == pytest.approx(0.25, rel=0.1)

@@ -30,7 +30,7 @@ def own_that_stay(
     choice, source = state.options.own_maintenance, str(state.options.outages)
     planned = cache(lambda: _planned_names(schedule, calendar, state))
     own_of, rows_of = _by_unit(own), _by_unit(rows)
-    replaced, unsettled = [], []
+    replaced, unsettled = list[str](), []
     for unit in (unit for unit in own_of if unit in row_names):
         state.used_options.add(("own_maintenance", ""))
         names = Names(row_names[unit])

@@ -90,7 +90,7 @@ def _binding(network: NetworkFindings) -> str:
     if network.bindings is None:
         return ""
     if not (found := bottlenecks(network)):
-        if network.is_hourly:
+        if network.is_sampled:
             return "No line binds in the states that were sampled."
         return "While nothing fails, no line binds at a peak."
     first, periods = found[0], counted(len(found[0].periods), network.case.step)
