@@ -31,9 +31,9 @@ def search_and_certify(search: SearchState, method: Method, params: BaseModel) -
             raise
         search.time_limit_s = limit_s  # a schedule matters more than its bound
         method.run(search, params)
-    if search.interrupt.is_set():
-        return
     if has_network_bound(search):
+        if search.interrupt.is_set():
+            return  # Even its first step may take minutes.
         search.compile(compile_kernels)
     search.time_limit_s = limit_s or search.seconds + USUAL_BOUND_S
 

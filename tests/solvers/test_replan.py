@@ -203,9 +203,8 @@ def test_the_margin_meets_its_limit_and_a_hundredth_more_passes_it(seed):
     at, past = (evaluate(with_firm_mw_out(case, k * margins_mw), schedule) for k in (1, 1.01))
     assert at.feasible
     assert (at.week_cost <= limit * (1 + 1e-6)).all()
-    is_short = past.reserve_mw < (case.min_reserve_mw or -np.inf)
-    is_all = np.isclose(margins_mw, case.fleet_mw - evaluation.out_mw, atol=1e-3)
-    assert ((past.week_cost > limit) | is_short | is_all | (margins_mw < 0.02)).all()
+    is_short = past.reserve_mw < 0
+    assert ((past.week_cost > limit) | is_short | (margins_mw < 0.02)).all()
     assert margins_mw.max() > 1
 
 

@@ -50,7 +50,7 @@ def faults_of(text, trials=None):
         (CASE + "diversity = [2, 0]", "diversity[2]", "above 0"),
         (CASE + "load_sigma = 5", "load_sigma", "fraction"),
         (CASE + 'objective = "ens"', "objective", "'eens'"),
-        (CASE + 'objective = "eens"', "case '1ts'", "peak-eens"),
+        (CASE + 'objective = "eens"', "case '1ts'", "peak-risk"),
         (CASE + 'include = ["s.toml"]', "include[1]", "Remove it"),
         ('include = ["comparison"]\ntrials = 3', "trials", "--trials"),
         ('cases = ["1ts", "rts97"]', "cases[2]", "Did you mean 'rts79'"),

@@ -55,7 +55,8 @@ def _starting_week(row: Row, calendar: Calendar) -> int | None:
     start = row.starts[0]
     week = calendar.week_of(start.first) if start.week is None else start.week
     begins_right = all(time.first == week_time(week, calendar).first for time in row.starts)
-    ends_right = not row.lasts or any(ends_a_week(last, calendar) for last in row.lasts)
+    # A plan by the week shows seven days to its last week too, however long that is.
+    ends_right = not row.lasts or any(d % 7 == 0 or ends_a_week(d, calendar) for d in row.lasts)
     # A date with no end and no length means that very day.
     is_a_day = not (row.end or row.lengths) and any(time.week is None for time in row.starts)
     return week if begins_right and ends_right and not is_a_day else None

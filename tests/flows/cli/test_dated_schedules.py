@@ -81,6 +81,6 @@ def test_what_solve_writes_reads_back(gms, tmp_path, step, case):
 def test_solve_says_whether_days_would_help(gms, tmp_path, days, has_advice):
     outages = f"outage,unit,days,group,latest_finish\nx,A,{days},yard,1\ny,B,3,yard,1\n"
     write(tmp_path, **FILES | {"outages": outages})
-    done = gms("solve", ".", "--method", "ds1", "--json")
+    done = gms("solve", ".", "--step", "week", "--method", "ds1", "--json")
     assert (done.returncode, "--step day" in done.stderr) == (3, has_advice)
     assert ("there is a schedule" in json.loads(done.stdout).get("advice", "")) == has_advice

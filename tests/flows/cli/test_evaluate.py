@@ -104,5 +104,5 @@ def test_the_margins_limit_is_checked_and_needs_out(gms, tmp_path):
         assert done.returncode == 2 and "Give 0 or more" in done.stderr
     assert "--margin-risk is not used" in gms(*SQUARED, "--margin-risk", "0").stderr
     gms(*SQUARED, "--margin-risk", 1000**2, "--out", "out")
-    # From a reserve of 999.5 MW down to one of -1,000.
-    assert (tmp_path / "out" / "weeks.csv").read_text().splitlines()[1].endswith(",1999.5")
+    # The limit would allow a reserve of -1,000 MW, but a margin ends where the reserve does.
+    assert (tmp_path / "out" / "weeks.csv").read_text().splitlines()[1].endswith(",999.5")

@@ -38,7 +38,8 @@ def test_the_default_is_auto_and_a_seed_repeats(gms, tmp_path):
 
 def test_certify_gives_a_bound_and_a_gap(gms, tmp_path):
     write(tmp_path)
-    result = json.loads(gms("solve", ".", "--certify", "--time-limit", 1, "--json").stdout)
+    flags = ("--objective", "peak-eens", "--certify", "--time-limit", 1, "--json")
+    result = json.loads(gms("solve", ".", *flags).stdout)
     assert 0 < result["lower_bound"] <= result["objective"]
     assert result["gap"] == pytest.approx(1 - result["lower_bound"] / result["objective"])
 
