@@ -47,9 +47,9 @@ def test_the_example_has_columns_for_dates_and_ratings_that_work(gms, tmp_path):
         path = tmp_path / "north" / f"{name}.csv"
         path.write_text(f"{path.read_text()}{rows}\n")
     settings = tmp_path / "north" / "case.toml"
-    settings.write_text(re.sub("# (summer_months|blackout)", r"\1", settings.read_text()))
-    flags = ("--own-maintenance", "replace", "--method", "ds1", "--json")
-    result = json.loads(gms("solve", "north", *flags).stdout)
+    keys = "# (summer_months|blackout|own_maintenance)"
+    settings.write_text(re.sub(keys, r"\1", settings.read_text()))
+    result = json.loads(gms("solve", "north", "--method", "ds1", "--json").stdout)
     days = {row["outage"]: row["days"] for row in result["schedule"]}
     assert (days["Quarry 1 boiler"], days["Mill overhaul"]) == (21, 10)
     assert set(read_case("north").case.fleet_mw) == {2308, 2493, 2473, 2453}
