@@ -139,8 +139,8 @@ def _by_bus(case, year, step, deviation):
     for part in year.local:
         (supply_mw if part.is_supply else weights)[names.index(part.bus)] += part.mw[step]
     weights = weights if weights.any() else np.array([bus.load_share for bus in case.buses])
-    net_mw = year.series.load_mw[step] * (1 + deviation * case.load_sigma)
-    return (net_mw + supply_mw.sum()) * weights / weights.sum(), supply_mw
+    gross_mw = year.series.load_mw[step] + supply_mw.sum()
+    return gross_mw * (1 + deviation * case.load_sigma) * weights / weights.sum(), supply_mw
 
 
 def _sheds_mw(case, lines, figures):

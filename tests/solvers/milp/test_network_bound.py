@@ -152,7 +152,8 @@ def test_milp_on_a_tight_grid_proves_far_more_than_one_node_can():
 @pytest.mark.parametrize("step", ["week", "day"])
 def test_the_bound_counts_an_outage_that_is_dear_in_every_week(step):
     """The example's largest tie cannot go out without shedding load."""
-    case = read_case(Path(__file__).parents[3] / "examples" / "areas", ReadOptions(step=step)).case
+    options = ReadOptions(objective="peak-eens", step=step)
+    case = read_case(Path(__file__).parents[3] / "examples" / "areas", options).case
     known, search = solve(case, "auto", {"effort": 0.05}), SearchState(case, 1)
     search.learn(starts := starts_of(case, known.schedule))
     ascent = Ascent(search.problem, search.learner, starts, case.weeks / known.objective, never)
