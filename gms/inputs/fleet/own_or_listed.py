@@ -42,7 +42,8 @@ def own_that_stay(
             replaced += (each.name for each in others)
         elif others:
             unsettled.append(unit)
-    if unsettled:
+    # A row that is at fault may turn out to be the rest of the work.
+    if unsettled and not any(fault.where.startswith(f"{source}, row") for fault in state.faults):
         first = own_of[unsettled[0]]
         days = counted(sum(each.timing.days for each in first), "day")
         problem = (

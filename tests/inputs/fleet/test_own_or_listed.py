@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gms
-from tests.inputs.advice import follow, run, weeks
+from tests.inputs.advice import follow, question, run, weeks
 from tests.inputs.samples import account, lines, write
 
 FLEET = "unit,capacity_mw,maintenance_weeks\nAsh,500,4\nElm,900,0\n"
@@ -80,3 +80,8 @@ def test_no_stated_maintenance_vanishes(tmp_path):
             assert scheduled.get(unit, 0) == length or not length or f"'{unit}'" in replaced
 
     check()
+
+
+def test_a_row_at_fault_brings_no_question_that_mending_it_may_answer(tmp_path):
+    outages = lines(HEADER, ["boiler,Ash,three,,", "fan,Ash,1,,"])
+    assert "own-maintenance" not in str(question(tmp_path, units=FLEET, outages=outages))
