@@ -98,7 +98,7 @@ def test_a_reference_of_zero_divides_nothing(tmp_path):
 
 def test_a_stored_case_is_the_case_that_was_read(tmp_path):
     folder = Path(write_case(tmp_path / "north", settings="max_crews = 3\nmin_reserve_mw = 5"))
-    outages = "outage,unit,weeks,crews,group,after,derate_mw\nx,a,2,2 1,g,,40\ny,a,1,1,g,x,\n"
+    outages = "outage,unit,weeks,crews,group,after,derate_mw\nx,a,2,2 1,g,,40\na,a,1,1,g,x,\n"
     (folder / "outages.csv").write_text(outages)
     store = Store(tmp_path / "results")
     store.prepare()
