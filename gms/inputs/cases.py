@@ -256,7 +256,7 @@ def _objective(
     """The objective, and what the account says of it."""
     usual = default_objective(fleet.units, lines, net.load)
     objective = find_objective(state.options.objective or usual)
-    name, other = objective.name, f"or {setting('objective', 'peak-eens')}."
+    name, without = objective.name, setting("objective", "peak-eens")
     unrated = [row for row, unit in enumerate(fleet.units) if unit.forced_outage_rate is None]
     has_rates = len(unrated) < len(fleet.units)
     if objective.needs_hourly_load and not net.load.is_hourly:
@@ -265,12 +265,13 @@ def _objective(
         state.fault(net.gross.source, problem, mend)
     if objective.counts_forced_outages and not has_rates:
         problem = f"The objective {name} needs forced outage rates, and there are none."
-        state.fault(fleet.table.source, problem, f"Give a column forced_outage_rate, {other}")
+        mend = f"Give a column forced_outage_rate, or {without}."
+        state.fault(fleet.table.source, problem, mend)
     elif objective.counts_forced_outages:
         for row in unrated:
             unit = quoted(fleet.units[row].name)
             problem = f"{unit} has no forced outage rate, which {name} needs."
-            mend = f"Give one (0 if it never fails); to count no forced outages at all, {other[3:]}"
+            mend = f"Give one (0 if it never fails); to count no forced outages at all, {without}."
             state.fault(fleet.table.where(row), problem, mend)
     elif has_rates and unrated and net.load.years[0].series is not None:
         names = listed(fleet.units[row].name for row in unrated)

@@ -5,8 +5,9 @@ A `Case` runs these on itself. A file reader runs them first, with the row of ea
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from gms.model.network import Bus, Line
 from gms.words import listed
 
 _MOST_OF_A_KIND = 20
+_Bus = TypeVar("_Bus")
 
 
 def network_faults(
@@ -196,9 +198,14 @@ def _reached(sources: set[str | None], lines: Sequence[Line]) -> set[str | None]
             onward[line.from_bus].append(line.to_bus)
         if (line.capacity_mw if line.reverse_mw is None else line.reverse_mw) > 0:
             onward[line.to_bus].append(line.from_bus)
+    return reachable(sources, onward)
+
+
+def reachable(sources: Collection[_Bus], onward: Mapping[_Bus, Sequence[_Bus]]) -> set[_Bus]:
+    """The sources, and every bus to which `onward` leads from them, however far."""
     reached, waiting = set(sources), list(sources)
     while waiting:
-        new = set(onward[waiting.pop()]) - reached
+        new = set(onward.get(waiting.pop(), ())) - reached
         reached |= new
         waiting += new
     return reached

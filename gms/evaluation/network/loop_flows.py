@@ -63,8 +63,6 @@ def loop_flows(grid: Grid, out: frozenset[int]) -> LoopFlows:
 def loop_flow_notices(case: Case, schedule: Schedule) -> tuple[str, ...]:
     """Names the lines whose limits a loop flow raises in some period, with nothing failed."""
     grid = case.grid
-    if not grid.shift_mw.any():
-        return ()
     limits_mw, is_raised = np.array([grid.forward_mw, grid.reverse_mw]), False
     for out in set(lines_out(case, schedule)):
         is_raised |= (loop_flows(grid, out).raised(limits_mw) > limits_mw + _ROUNDING_MW).any(

@@ -2,14 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from gms.errors import InputError
 from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.request import Request
-from gms.inputs.fleet.schedule_rows import read_rows
+from gms.inputs.fleet.schedule_rows import peek_rows
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.model import Calendar
@@ -78,9 +76,5 @@ def _days_within(requests: Sequence[Request], calendar: Calendar) -> int:
 
 
 def _planned_names(schedule: Path | None, calendar: Calendar, state: ReadingState) -> Names:
-    """A schedule's faults wait until it is read for the case."""
-    with suppress(InputError):
-        if schedule is not None:
-            rows = read_rows(schedule, calendar, ReadingState(state.options))[1]
-            return Names(row.name for row in rows)
-    return Names(())
+    rows = [] if schedule is None else peek_rows(schedule, calendar, state.options)[0]
+    return Names(row.name for row in rows)

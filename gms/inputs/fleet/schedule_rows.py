@@ -90,12 +90,17 @@ def _with_lines_as_units(table: Table) -> Table:
     return replace(table, headers=headers, columns=columns)
 
 
-def needs_days(path: Path, calendar: Calendar, options: ReadOptions) -> bool:
-    """Whether a schedule is not in whole weeks. Its faults wait until it is read for a case."""
+def peek_rows(path: Path, calendar: Calendar, options: ReadOptions) -> tuple[list[Row], bool]:
+    """As `read_rows`, before there is a case. The file's faults wait until it is read for one."""
     with suppress(InputError):
-        _, rows, counts_days = read_rows(path, calendar, ReadingState(options))
-        return counts_days or not all(_fits_weeks(row, calendar) for row in rows if not row.is_bad)
-    return False
+        return read_rows(path, calendar, ReadingState(options))[1:]
+    return [], False
+
+
+def needs_days(path: Path, calendar: Calendar, options: ReadOptions) -> bool:
+    """Whether a schedule is not in whole weeks."""
+    rows, counts_days = peek_rows(path, calendar, options)
+    return counts_days or not all(_fits_weeks(row, calendar) for row in rows if not row.is_bad)
 
 
 def _fits_weeks(row: Row, calendar: Calendar) -> bool:

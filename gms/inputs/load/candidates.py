@@ -87,13 +87,11 @@ def powers(found: Candidates, certain: Collection[int] = ()) -> list[int]:
             return True
         if _is_setting(values := found.values(column)) or found.unit(column) == "%":
             return False
-        is_named = (
-            header.has(LOAD_WORDS) or header.unit.endswith(("w", "wh")) or variable_kind(name)
-        )
+        if header.has(LOAD_WORDS) or header.unit.endswith(("w", "wh")) or variable_kind(name):
+            return True
         # A unit that is stated for the whole file has scaled its counters too.
         written = np.round(values / TO_MW.get(found.unit(column), 1), 6)
-        is_counter = _is_counter(written[~np.isnan(written)], header.says(_COUNTER_WORDS))
-        return bool(is_named) or not is_counter
+        return not _is_counter(written[~np.isnan(written)], header.says(_COUNTER_WORDS))
 
     return [column for column in range(len(found.names)) if column in certain or is_power(column)]
 

@@ -9,6 +9,7 @@ from gms.inputs.network.pypsa.files import Components
 from gms.inputs.network.pypsa.links import Link
 from gms.inputs.tables.plant_kinds import variable_kind
 from gms.limits import MAX_MW
+from gms.model.network_checks import reachable
 
 
 def filled_from(electric: Collection[str], links: Sequence[Link]) -> set[str]:
@@ -17,12 +18,7 @@ def filled_from(electric: Collection[str], links: Sequence[Link]) -> set[str]:
     for link in links:
         for start in (port for port in link.ports if link.most_out_of(port)):
             onward[start.bus] += (p.bus for p in link.ports if p.rate * start.rate < 0)
-    reached, waiting = set(electric), list(electric)
-    while waiting:
-        new = set(onward[waiting.pop()]) - reached
-        reached |= new
-        waiting += new
-    return reached.difference(electric)
+    return reachable(electric, onward).difference(electric)
 
 
 def stocked_buses(stores: Components, buses: Components, filled: Collection[str]) -> set[str]:
