@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: study install test test-faults lint typecheck test-install bench bench-studies pins
+.PHONY: study install test test-slow lint typecheck test-install bench bench-studies pins
 
 study: .venv/.has-dask
 	$(BIN)/gms study
@@ -12,8 +12,8 @@ install: .venv/.has-dask
 test: .venv/.has-dev
 	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
-test-faults: .venv/.has-dev
-	$(BIN)/pytest -m faults -n 2 --dist loadgroup
+test-slow: .venv/.has-dev
+	$(BIN)/pytest -m slow -n 2 --dist loadgroup
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .

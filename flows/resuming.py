@@ -3,13 +3,17 @@
 from typing import Any
 
 from gms.errors import GmsError
+from gms.notices import Phrase
 
 DELETED = "The run was deleted in Prefect."
 
 
 class Resumable(GmsError):
-    def __str__(self) -> str:
-        return f"{self.args[0]} Finished trials are kept, and the same command finishes the rest."
+    @property
+    def message(self) -> Phrase:
+        return (
+            super().message + " Finished trials are kept, and the same command finishes the rest."
+        )
 
 
 class Stopped(Resumable):

@@ -3,10 +3,12 @@
 import sys
 from contextlib import suppress
 
+from gms.notices import Notice, worded
 from gms.report.safe_text import printable
 
 
-def say(*notices: str) -> None:
+def say(*notices: str | Notice) -> None:
     with suppress(OSError):  # A closed terminal, or a full log file, must not end a study.
         for notice in notices:
-            print(printable(notice), file=sys.stderr, flush=True)
+            text = notice.message if isinstance(notice, Notice) else notice
+            print(printable(worded(text, "terminal")), file=sys.stderr, flush=True)

@@ -1,9 +1,10 @@
 """Errors that the user can put right, and so are shown without a traceback."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from difflib import get_close_matches
 from traceback import format_exception
+
+from gms.notices import Fault, Phrase, joined, option
 
 # Stores hold this text, and sql/views/best_trials.sql looks for it.
 PROVED_INFEASIBLE = "The case is proved infeasible."
@@ -16,18 +17,13 @@ class GmsError(Exception):
 
     exit_status = 1
 
-
-@dataclass(frozen=True)
-class Fault:
-    """One thing wrong with the input: what, how to mend it, and where (file, row or key)."""
-
-    problem: str
-    mend: str = ""
-    where: str = ""
+    @property
+    def message(self) -> Phrase:
+        """Its text, with the settings in it not yet worded for a caller."""
+        return Phrase(*(part if isinstance(part, str) else str(part) for part in self.args))
 
     def __str__(self) -> str:
-        place = f"{self.where}: " if self.where else ""
-        return f"{place}{self.problem} {self.mend}".rstrip()
+        return str(self.message)
 
 
 class InputError(GmsError):
@@ -43,10 +39,11 @@ class InputError(GmsError):
         super().__init__(*faults)
         self.faults = faults
 
-    def __str__(self) -> str:
+    @property
+    def message(self) -> Phrase:
         if len(self.faults) == 1:
-            return str(self.faults[0])
-        return "\n".join([f"{len(self.faults)} faults:", *(f"  {fault}" for fault in self.faults)])
+            return self.faults[0].message
+        return joined("\n  ", [f"{len(self.faults)} faults:", *(f.message for f in self.faults)])
 
 
 class NoScheduleError(GmsError):
@@ -66,20 +63,18 @@ class NoScheduleError(GmsError):
         self.proved = proved
         self.conflict = conflict
 
-    def __str__(self) -> str:
+    @property
+    def message(self) -> Phrase:
         if not self.proved:
-            return (
-                "No feasible schedule was found in time; one may still exist. "
-                f"Raise --time-limit, or loosen the constraints. {self.advice}"
-            ).rstrip()
-        lines = (f"  {line}" for line in self.conflict)
-        return "\n".join(
-            [f"{PROVED_INFEASIBLE} These cannot all hold:", *lines, self.advice]
-        ).rstrip()
+            problem = "No feasible schedule was found in time; one may still exist."
+            hint = "Raise " + option("time_limit_s") + ", or loosen the constraints."
+            return joined(" ", [problem, hint, self.advice])
+        proof = joined("\n  ", [f"{PROVED_INFEASIBLE} These cannot all hold:", *self.conflict])
+        return joined("\n", [proof, self.advice])
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """The mend for a misspelt name: the nearest known one, or else the choices."""
+    """The hint for a misspelt name: the nearest known one, or else the choices."""
     choices = {choice.lower(): choice for choice in known}
     if nearest := get_close_matches(name.lower(), choices, n=1, cutoff=0.5):
         return f"Did you mean '{choices[nearest[0]]}'?"
@@ -89,8 +84,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else ''}."
 
 
-def refusal(where: str, problem: str, mend: str = "") -> InputError:
-    return InputError(Fault(problem, mend, where))
+def refusal(where: str, problem: str, hint: str = "") -> InputError:
+    return InputError(Fault(problem, hint, where))
 
 
 def describe(error: BaseException) -> str:

@@ -16,6 +16,7 @@ from traceback import walk_stack
 from types import FrameType
 
 from gms.errors import GmsError
+from gms.notices import Phrase
 
 GRACE_S = 7.0
 # For work that the result can do without, which must leave time for the rest.
@@ -31,8 +32,9 @@ class Interrupted(GmsError):
 
     exit_status = 130
 
-    def __str__(self) -> str:
-        return "Interrupted."
+    @property
+    def message(self) -> Phrase:
+        return Phrase("Interrupted.")
 
 
 CUT_SHORT = (Interrupted, KeyboardInterrupt)

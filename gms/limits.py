@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 
-from gms.errors import Fault
+from gms.notices import Fault
 
 MAX_UNITS = 100_000
 MAX_OUTAGES = 50_000

@@ -14,7 +14,7 @@ from tests.command import run_gms
 from tests.small_cases import enumerated_optimum, small_case
 from tests.store.filling import fill_store
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

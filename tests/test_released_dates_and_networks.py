@@ -51,7 +51,7 @@ def test_scenario_ids(name):
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(n, marks=[pytest.mark.faults] * ("grid" in n)) for n in RELEASED["results"]],
+    [pytest.param(n, marks=[pytest.mark.slow] * ("grid" in n)) for n in RELEASED["results"]],
 )
 def test_objectives_and_schedules(name):
     expected = RELEASED["results"][name]

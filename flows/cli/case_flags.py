@@ -61,8 +61,8 @@ def takes_case(command: Callable[..., None]) -> Callable[..., None]:
 
 def _check_margin_risk(risk: float, out: Path | None) -> None:
     if not 0 <= risk < math.inf:
-        mend = "Give 0 or more: the most that one week or day may cost, in the objective's unit."
-        raise refusal("--margin-risk", f"It is {risk:g}.", mend)
+        hint = "Give 0 or more: the most that one week or day may cost, in the objective's unit."
+        raise refusal("--margin-risk", f"It is {risk:g}.", hint)
     if out is None:
         say("Warning: --margin-risk is not used, since only --out DIR writes the margin")
 

@@ -43,8 +43,8 @@ def evaluate(
     from gms_flows.terminal import say
 
     if against is not None and schedule is None:
-        mend = "Give both: --schedule FILE --against FILE."
-        raise refusal("--against", "There is no schedule to compare it with.", mend)
+        hint = "Give both: --schedule FILE --against FILE."
+        raise refusal("--against", "There is no schedule to compare it with.", hint)
     reading = _open_for(flags, schedule, against)
     as_read, starts, other, name = reading.case, None, None, ""
     try:

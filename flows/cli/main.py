@@ -94,7 +94,7 @@ def main() -> None:
         with interruptible(acknowledge=_acknowledge_ctrl_c) if has_one_plan else nullcontext():
             build_app(sys.argv[1:])(prog_name="gms")
     except GmsError as error:
-        say(f"Error: {error}")
+        say("Error: " + error.message)
         sys.exit(error.exit_status)
     except BrokenPipeError:
         # The reader (`| head`) has gone; without this, Python complains again as it exits.

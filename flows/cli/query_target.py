@@ -41,8 +41,8 @@ def row_writer(form: str | None, out: Path | None, store_path: Path, overwrite: 
     path = _checked(out, store_path)
     chosen = form or _BY_ENDING.get(out.suffix.lower())
     if chosen is None:
-        mend = f"Add --format, or end it in one of {', '.join(_BY_ENDING)}."
-        raise refusal(f"--out {out}", "The name does not tell the format.", mend)
+        hint = f"Add --format, or end it in one of {', '.join(_BY_ENDING)}."
+        raise refusal(f"--out {out}", "The name does not tell the format.", hint)
     is_stream = out.exists() and not out.is_file()  # a pipe or a device, which must not be replaced
     manifest = Manifest(path.parent, f"query-{path.name}")
     if not (is_stream or overwrite):

@@ -106,5 +106,5 @@ def _date_or_week(text: str) -> date | int:
     try:
         return date.fromisoformat(text.strip())
     except ValueError:
-        mend = "Write it like 2027-05-24, or 21 for a week."
-        raise refusal("--today", f"'{text}' is not a date or a week.", mend) from None
+        hint = "Write it like 2027-05-24, or 21 for a week."
+        raise refusal("--today", f"'{text}' is not a date or a week.", hint) from None

@@ -5,7 +5,8 @@ from importlib.util import find_spec
 from ipaddress import ip_address
 from urllib.parse import SplitResult, urlsplit
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
+from gms.notices import Fault
 
 
 def require_dask(address: str) -> None:
@@ -15,11 +16,11 @@ def require_dask(address: str) -> None:
 
 def dask_faults(address: str, where: str) -> Iterator[Fault]:
     if address != "local" and not _has_host_and_port(address):
-        mend = "Give 'local', or a scheduler's address such as tcp://HOST:8786."
-        yield Fault(f"'{address}' is not an address.", mend, where)
+        hint = "Give 'local', or a scheduler's address such as tcp://HOST:8786."
+        yield Fault(f"'{address}' is not an address.", hint, where)
     if find_spec("prefect_dask") is None:
-        mend = "Install gms with its extra: pip install '.[dask]' in its folder."
-        yield Fault("Dask is not installed.", mend, where)
+        hint = "Install gms with its extra: pip install '.[dask]' in its folder."
+        yield Fault("Dask is not installed.", hint, where)
 
 
 def is_loopback(address: str) -> bool:

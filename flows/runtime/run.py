@@ -14,8 +14,9 @@ from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Failed
 
-from gms.errors import Fault, GmsError, InputError
+from gms.errors import GmsError, InputError
 from gms.interrupts import Interrupted
+from gms.notices import Fault
 from gms.paths import local_path
 from gms.store import Store
 from gms.study.cases import PreparedCase
@@ -159,5 +160,5 @@ def _require_lasting_path(store: str) -> None:
     on_worker = current_run().flow_run.work_pool_id is not None  # type: ignore[union-attr]
     if not store.strip() or (on_worker and not local_path(store, "store").is_absolute()):
         problem = f"'{store}' is not an absolute path."
-        mend = "Give one: a worker runs each flow in a temporary folder, which it then deletes."
-        raise InputError(Fault(problem, mend, "store"))
+        hint = "Give one: a worker runs each flow in a temporary folder, which it then deletes."
+        raise InputError(Fault(problem, hint, "store"))

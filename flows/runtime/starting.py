@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
+from gms.notices import Fault
 from gms.store import Store
 from gms.store.snapshot import refuse_if_mixed
 from gms.study.plan import Plan

@@ -13,9 +13,10 @@ from zoneinfo import available_timezones
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from gms.errors import Fault, InputError, suggest
+from gms.errors import InputError, suggest
 from gms.inputs.tables.toml_file import read_toml
 from gms.limits import MAX_WORKERS
+from gms.notices import Fault
 from gms.study.study_file import built_in_studies, read_study
 from gms_flows.privacy import is_private, make_private
 from gms_flows.runtime.dask_address import dask_faults
@@ -81,8 +82,8 @@ def read_schedules(path: Path) -> dict[str, Deployment]:
     for name, table in tables.items():
         where = f"{path}, [{name}]"
         if not isinstance(table, dict):
-            mend = "Put it under the [name] of a deployment."
-            faults.append(Fault("This key belongs to no deployment.", mend, f"{path}, {name}"))
+            hint = "Put it under the [name] of a deployment."
+            faults.append(Fault("This key belongs to no deployment.", hint, f"{path}, {name}"))
             continue
         faults.extend(_name_faults(name, where))
         try:
@@ -93,8 +94,8 @@ def read_schedules(path: Path) -> dict[str, Deployment]:
             faults.extend(_value_faults(deployment, where))
             deployments[name] = deployment
     if not deployments and not faults:
-        mend = 'Add a table, such as [nightly] with a line study = "comparison".'
-        faults.append(Fault("There are no deployments.", mend, str(path)))
+        hint = 'Add a table, such as [nightly] with a line study = "comparison".'
+        faults.append(Fault("There are no deployments.", hint, str(path)))
     if faults:
         raise InputError(*faults)
     return deployments
@@ -124,13 +125,13 @@ def _close_to_others(path: Path) -> None:
 
 def _name_faults(name: str, where: str) -> Iterator[Fault]:
     if not re.fullmatch(r"[^/%&<>\0]{1,100}", name):
-        mend = "Give 1 to 100 characters, and leave out / % & < and >."
-        yield Fault("Prefect refuses this name.", mend, where)
+        hint = "Give 1 to 100 characters, and leave out / % & < and >."
+        yield Fault("Prefect refuses this name.", hint, where)
     try:
         os.fsencode(name)  # Prefect hands the name to each run in its environment.
     except UnicodeEncodeError:
-        mend = "Set PYTHONUTF8=1, or write the name in ASCII."
-        yield Fault("No run could start with this name in the present locale.", mend, where)
+        hint = "Set PYTHONUTF8=1, or write the name in ASCII."
+        yield Fault("No run could start with this name in the present locale.", hint, where)
 
 
 def _located(deployment: Deployment, folder: Path) -> Deployment:
@@ -144,22 +145,22 @@ def _key_faults(error: ValidationError, where: str) -> Iterator[Fault]:
     for detail in error.errors():
         key = str(detail["loc"][0])
         if detail["type"] == "extra_forbidden":
-            problem, mend = "Unknown key.", suggest(key, Deployment.model_fields)
+            problem, hint = "Unknown key.", suggest(key, Deployment.model_fields)
         elif detail["type"] == "missing":
-            problem, mend = "This key is missing.", f"Add a line {key} = ..."
+            problem, hint = "This key is missing.", f"Add a line {key} = ..."
         else:
             given = "This value" if key == "notify" else repr(detail["input"])  # It may be secret.
             problem = f"{given} is not allowed here."
-            mend = f"{detail['msg'].replace('Input', 'It')}."
-        yield Fault(problem, mend, f"{where} {key}")
+            hint = f"{detail['msg'].replace('Input', 'It')}."
+        yield Fault(problem, hint, f"{where} {key}")
 
 
 def _value_faults(deployment: Deployment, where: str) -> Iterator[Fault]:
     study = deployment.study
     if study not in built_in_studies() and not Path(study).is_file():
         nearby = [file.name for file in Path(study).parent.glob("*.toml")]
-        mend = suggest(Path(study).name, [*built_in_studies(), *nearby])
-        yield Fault(f"There is no study file or built-in study '{study}'.", mend, f"{where} study")
+        hint = suggest(Path(study).name, [*built_in_studies(), *nearby])
+        yield Fault(f"There is no study file or built-in study '{study}'.", hint, f"{where} study")
     else:
         try:
             read_study(study, deployment.trials, missing_ok=True)
@@ -169,11 +170,11 @@ def _value_faults(deployment: Deployment, where: str) -> Iterator[Fault]:
         yield from dask_faults(deployment.dask, f"{where} dask")
     for number, target in enumerate(deployment.notify, 1):
         if not is_target(target):
-            mend = (
+            hint = (
                 "Give a webhook's https:// address, one that Apprise knows, such as mailtos://..., "
                 "or a saved notification block as TYPE/NAME."
             )
-            yield Fault(f"Address {number} is not understood.", mend, f"{where} notify")
+            yield Fault(f"Address {number} is not understood.", hint, f"{where} notify")
     if deployment.timezone not in (zones := available_timezones() | {"UTC"}):
         problem = f"Unknown time zone '{deployment.timezone}'."
         yield Fault(problem, suggest(deployment.timezone, sorted(zones)), f"{where} timezone")
@@ -183,11 +184,11 @@ def _value_faults(deployment: Deployment, where: str) -> Iterator[Fault]:
         yield Fault("It has both cron and interval_seconds.", "Remove one.", where)
     if not _is_cron(deployment.cron):
         problem = f"'{deployment.cron}' is not a cron schedule that Prefect can follow."
-        mend = (
+        hint = (
             'Give minute, hour, day of month, month and day of week, such as "0 2 * * *". '
             "The last Friday of a month is L5."
         )
-        yield Fault(problem, mend, f"{where} cron")
+        yield Fault(problem, hint, f"{where} cron")
 
 
 def _is_cron(text: str) -> bool:

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from uuid import uuid4
 
-from gms.errors import Fault, GmsError, InputError
+from gms.errors import GmsError, InputError
+from gms.notices import Fault
 from gms_flows.disk import require_space
 from gms_flows.server import health
 from gms_flows.server.folder import DEFAULT_PORT, Address, ServerFolder
@@ -154,8 +155,8 @@ class OwnServer:
             )
         while (address := self.folder.address()) is None:
             if self._child.poll() == PORT_IN_USE_STATUS:
-                mend = "Choose another, or leave --port out to take a free one."
-                raise InputError(Fault(f"Port {self.port} is in use, or not allowed.", mend))
+                hint = "Choose another, or leave --port out to take a free one."
+                raise InputError(Fault(f"Port {self.port} is in use, or not allowed.", hint))
             if self._child.returncode is not None:
                 raise self._start_failure()
             time.sleep(POLL_INTERVAL_S)

@@ -29,8 +29,8 @@ class StudyStore(Store):
         """A script that asks by the study's own name must not be given another's rows."""
         if study == self._own_name != self.study:
             problem = f"This study is stored as '{self.study}', since another is named '{study}'."
-            mend = "Give study=store.study. For the other, open gms.store.Store(store.path)."
-            raise refusal("study", problem, mend)
+            hint = "Give study=store.study. For the other, open gms.store.Store(store.path)."
+            raise refusal("study", problem, hint)
         return super().query(sql, study)
 
 

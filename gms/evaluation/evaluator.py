@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.errors import Fault, InputError, suggest
+from gms.errors import InputError, suggest
 from gms.evaluation.adequacy import Floats, WeeklyRisk, mean_risk, weekly_risks
 from gms.evaluation.capacity import total_out_mw
 from gms.evaluation.violations import find_violations
@@ -17,6 +17,7 @@ from gms.limits import MAX_SAMPLES, MIN_SAMPLES
 from gms.model import Case, Load, Schedule
 from gms.model.case import require_case
 from gms.model.coercion import coerced
+from gms.notices import Fault
 from gms.registry import find_objective
 
 
@@ -220,8 +221,8 @@ def _checked_sampling(samples: int | None, seed: int) -> tuple[int | None, int]:
     if samples is None:
         return None, seed
     if not MIN_SAMPLES <= (samples := coerced("samples", samples, int)) <= MAX_SAMPLES:
-        mend = f"Give {MIN_SAMPLES:,} to {MAX_SAMPLES:,}, or leave it out."
-        raise InputError(Fault(f"{samples:,} samples is out of range.", mend, "samples"))
+        hint = f"Give {MIN_SAMPLES:,} to {MAX_SAMPLES:,}, or leave it out."
+        raise InputError(Fault(f"{samples:,} samples is out of range.", hint, "samples"))
     return samples, seed
 
 

@@ -8,11 +8,12 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from gms.errors import Fault, InputError, refusal, suggest
+from gms.errors import InputError, refusal, suggest
 from gms.inputs.options import OPTIONS, ReadOptions, given, tidy
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.text_file import read_bytes
 from gms.inputs.tables.toml_file import MAX_TOML_BYTES, parse_toml
+from gms.notices import Fault
 from gms.words import listed, quoted
 
 BUILT_IN_CASES = (
@@ -43,13 +44,13 @@ def find_folder(source: str | Path) -> Path:
     if folder.is_dir():
         return folder
     if folder.exists():
-        mend = "Give the folder that holds units.csv and load.csv, or --units FILE --load FILE."
+        hint = "Give the folder that holds units.csv and load.csv, or --units FILE --load FILE."
         if folder.suffix.lower() in (".m", ".mat"):
-            mend = "For a MATPOWER case, put --network before it."
-        raise refusal(str(source), "This is a file, not a case folder.", mend)
+            hint = "For a MATPOWER case, put --network before it."
+        raise refusal(str(source), "This is a file, not a case folder.", hint)
     beside = [str(each.parent) for each in folder.parent.glob("*/units.*")]
-    mend = suggest(str(source), [*BUILT_IN_CASES, *beside])
-    raise refusal("", f"There is no case or folder {quoted(source)}.", mend)
+    hint = suggest(str(source), [*BUILT_IN_CASES, *beside])
+    raise refusal("", f"There is no case or folder {quoted(source)}.", hint)
 
 
 def open_folder(source: str | Path, state: ReadingState) -> CaseFolder:
@@ -91,8 +92,8 @@ def _find_table(table: str, folder: Path, present: list[Path], state: ReadingSta
     found = [path for path in tables if Path(path.name.lower().removesuffix(".gz")).stem == table]
     if len(found) > 1:
         problem = f"{listed(path.name for path in found)} could each hold the {table}."
-        mend = f'Remove one, or put {table} = "{found[0].name}" in case.toml.'
-        state.fault(str(folder), problem, mend)
+        hint = f'Remove one, or put {table} = "{found[0].name}" in case.toml.'
+        state.fault(str(folder), problem, hint)
     return found[0] if found else None
 
 
@@ -100,10 +101,10 @@ def _ask_for_table(table: str, folder: Path, present: list[Path], state: Reading
     tables = [path for path in present if path.suffix.lower() in _SUFFIXES]
     others = [path.name for path in tables if path.stem.lower() not in TABLES]
     there = f" It has {listed(others)}." if others else ""
-    mend = f'Add it, or name another file in case.toml: {table} = "FILE".'
+    hint = f'Add it, or name another file in case.toml: {table} = "FILE".'
     if {"buses.csv", "generators.csv"} <= {path.name for path in tables}:
-        mend += " If PyPSA wrote this folder, put --network before it."
-    state.fault(str(folder), f"There is no {table}.csv.{there}", mend)
+        hint += " If PyPSA wrote this folder, put --network before it."
+    state.fault(str(folder), f"There is no {table}.csv.{there}", hint)
 
 
 def _warn_of_near_misses(present: list[Path], found: dict[str, Any], state: ReadingState) -> None:

@@ -261,18 +261,18 @@ def _objective(
     has_rates = len(unrated) < len(fleet.units)
     if objective.needs_hourly_load and not net.load.is_hourly:
         problem = f"The objective {name} needs hourly load, and these are peaks."
-        mend = f"Give time and load_mw, or {setting('objective', usual)}."
-        state.fault(net.gross.source, problem, mend)
+        hint = f"Give time and load_mw, or {setting('objective', usual)}."
+        state.fault(net.gross.source, problem, hint)
     if objective.counts_forced_outages and not has_rates:
         problem = f"The objective {name} needs forced outage rates, and there are none."
-        mend = f"Give a column forced_outage_rate, or {without}."
-        state.fault(fleet.table.source, problem, mend)
+        hint = f"Give a column forced_outage_rate, or {without}."
+        state.fault(fleet.table.source, problem, hint)
     elif objective.counts_forced_outages:
         for row in unrated:
             unit = quoted(fleet.units[row].name)
             problem = f"{unit} has no forced outage rate, which {name} needs."
-            mend = f"Give one (0 if it never fails); to count no forced outages at all, {without}."
-            state.fault(fleet.table.where(row), problem, mend)
+            hint = f"Give one (0 if it never fails); to count no forced outages at all, {without}."
+            state.fault(fleet.table.where(row), problem, hint)
     elif has_rates and unrated and net.load.years[0].series is not None:
         names = listed(fleet.units[row].name for row in unrated)
         problem = f"no forced outage rate for {names}, so LOLE, LOLH and EENS cannot be computed"

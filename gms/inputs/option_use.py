@@ -32,8 +32,8 @@ def check_field_names(state: ReadingState) -> None:
         if name.removeprefix("lines:").removeprefix("buses:") in FIELD_NAMES:
             continue
         is_load = name in ("load", "load_mw", "peak_mw")
-        mend = f"Give {setting('load_column', 'NAME')}." if is_load else suggest(name, FIELD_NAMES)
-        state.fault(setting("columns", "FIELD=HEADER"), f"There is no field {quoted(name)}.", mend)
+        hint = f"Give {setting('load_column', 'NAME')}." if is_load else suggest(name, FIELD_NAMES)
+        state.fault(setting("columns", "FIELD=HEADER"), f"There is no field {quoted(name)}.", hint)
 
 
 def check_options_were_used(state: ReadingState) -> None:

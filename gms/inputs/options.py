@@ -16,8 +16,9 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_origin
 
-from gms.errors import Fault, InputError, suggest
+from gms.errors import InputError, suggest
 from gms.limits import LOAD_SIGMA_RANGE, MAX_LOAD_SIGMA, MAX_MW, MAX_WEEKS
+from gms.notices import Fault
 from gms.registry import OBJECTIVES, find_objective
 
 if TYPE_CHECKING:
@@ -52,18 +53,18 @@ def _declared(*parts: Any) -> Any:
     return field(default=() if is_list else None, metadata={"option": option})
 
 
-def _require(condition: bool, problem: str, mend: str) -> None:
+def _require(condition: bool, problem: str, hint: str) -> None:
     if not condition:
-        raise InputError(Fault(problem, mend))
+        raise InputError(Fault(problem, hint))
 
 
-def _number(metavar: str, text: str, low: float, high: float, mend: str = "") -> Any:
+def _number(metavar: str, text: str, low: float, high: float, hint: str = "") -> Any:
     def check(value: Any) -> Any:
         is_number = isinstance(value, Real) and not isinstance(value, bool)
         is_number = is_number and not math.isnan(value)
         _require(is_number, f"{value!r} is not a number.", "Write a plain number, no quotes.")
-        usual_mend = f"Give a number from {low:,.10g} to {high:,.10g}."
-        _require(low <= value <= high, f"{value!r} is out of range.", mend or usual_mend)
+        usual_hint = f"Give a number from {low:,.10g} to {high:,.10g}."
+        _require(low <= value <= high, f"{value!r} is out of range.", hint or usual_hint)
         return value
 
     return _declared(metavar, text, check, float)
@@ -121,8 +122,8 @@ def _encoding(value: Any) -> str:
     try:
         "a".encode(codecs.lookup(value).name)
     except (LookupError, TypeError, ValueError):
-        mend = suggest(str(value), ["utf-8", "utf-16", "cp1250", "cp1251", "cp1252"])
-        raise InputError(Fault(f"Unknown encoding {value!r}.", mend)) from None
+        hint = suggest(str(value), ["utf-8", "utf-16", "cp1250", "cp1251", "cp1252"])
+        raise InputError(Fault(f"Unknown encoding {value!r}.", hint)) from None
     return value
 
 
@@ -133,8 +134,8 @@ def _headers(value: Any) -> Mapping[str, str]:
 
 
 def _group_limits(limits: Any) -> Mapping[str, int]:
-    mend = "Write [groups], then north = 2."
-    _require(isinstance(limits, Mapping), f"{limits!r} is not a table.", mend)
+    hint = "Write [groups], then north = 2."
+    _require(isinstance(limits, Mapping), f"{limits!r} is not a table.", hint)
     for group, limit in limits.items():
         problem = f"'{group}' is a setting, but stands among the groups."
         _require(group not in OPTIONS, problem, "Move it above the line [groups].")
@@ -145,13 +146,13 @@ def _group_limits(limits: Any) -> Mapping[str, int]:
 
 
 def _conditions(value: Any) -> Mapping[str, tuple[str, ...]]:
-    mend = 'Write { Country = "Chile", Status = ["OP", "SB"] }.'
-    _require(isinstance(value, Mapping), f"{value!r} is not a table.", mend)
+    hint = 'Write { Country = "Chile", Status = ["OP", "SB"] }.'
+    _require(isinstance(value, Mapping), f"{value!r} is not a table.", hint)
     tidied = {}
     for column, wanted in value.items():
         items = wanted if isinstance(wanted, list | tuple) else [wanted]
         are_cells = bool(items) and all(isinstance(item, str | Real | date) for item in items)
-        _require(are_cells, f"{wanted!r} is not a value of '{column}'.", mend)
+        _require(are_cells, f"{wanted!r} is not a value of '{column}'.", hint)
         tidied[str(column)] = tuple(map(str, items))
     return tidied
 
@@ -335,7 +336,7 @@ def option_faults(name: str, value: Any, where: str) -> Iterator[Fault]:
         if value is not None:
             OPTIONS[name].check(value)
     except InputError as error:
-        yield from (Fault(fault.problem, fault.mend, where) for fault in error.faults)
+        yield from (Fault(fault.problem, fault.hint, where) for fault in error.faults)
 
 
 def tidy(options: ReadOptions, file: str = "") -> ReadOptions:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
 from gms.inputs.options import ReadOptions
+from gms.notices import Fault
 from gms.words import listed
 
 _MOST_FAULTS = 200
@@ -44,8 +45,8 @@ class ReadingState:
     def warn(self, source: str, text: str) -> None:
         self.note("", f"Warning: {Path(source).name}: {text}" if source else f"Warning: {text}")
 
-    def fault(self, where: str, problem: str, mend: str = "") -> None:
-        self.faults.append(Fault(problem, mend, where))
+    def fault(self, where: str, problem: str, hint: str = "") -> None:
+        self.faults.append(Fault(problem, hint, where))
 
     @contextmanager
     def carrying_on(self) -> Iterator[None]:

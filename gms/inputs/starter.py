@@ -4,9 +4,10 @@ import json
 from importlib.resources import files
 from pathlib import Path
 
-from gms.errors import Fault, InputError, refusal
+from gms.errors import InputError, refusal
 from gms.inputs.case_folder import BUILT_IN_CASES, TABLES, find_folder
 from gms.inputs.cases import read_case
+from gms.notices import Fault
 
 _SETTINGS_TO_EDIT = """\
 # Every key is optional, and a flag of the same name overrides it. Remove a # to use its line.
@@ -34,8 +35,8 @@ def write_starter(folder: Path, source: str | None = None) -> list[Path]:
         elif path.is_relative_to(origin) and ".." not in path.relative_to(origin).parts:
             contents[folder / path.relative_to(origin)] = path.read_bytes()
         elif path.is_relative_to(origin):
-            mend = "Move it into that folder, or give its absolute path in case.toml."
-            raise refusal(str(path), f"A copy of {origin} would not find this file.", mend)
+            hint = "Move it into that folder, or give its absolute path in case.toml."
+            raise refusal(str(path), f"A copy of {origin} would not find this file.", hint)
     if not any(path.name.lower() == "case.toml" for path in contents):
         settings = _SETTINGS_TO_EDIT
         if chosen := reading.options.objective:
@@ -47,8 +48,8 @@ def write_starter(folder: Path, source: str | None = None) -> list[Path]:
     # A table that is already there would become part of the new case, whatever its format.
     taken = [path for path in folder.glob("*.*") if path.stem.lower() in TABLES]
     if taken := sorted({*taken, *filter(Path.exists, contents)}):
-        mend = "Move it, or give another folder."
-        raise InputError(*(Fault("This file is already there.", mend, str(p)) for p in taken))
+        hint = "Move it, or give another folder."
+        raise InputError(*(Fault("This file is already there.", hint, str(p)) for p in taken))
     for path, content in contents.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)

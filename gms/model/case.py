@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
 from gms.limits import (
     LOAD_SIGMA_RANGE,
     MAX_CALENDAR_CELLS,
@@ -30,6 +30,7 @@ from gms.model.load import Load, LoadSeries, load_faults, load_type_faults, step
 from gms.model.network import Bus, Line
 from gms.model.network_checks import network_faults
 from gms.model.ratings import Floats, overlapped_derates, rated_mw
+from gms.notices import Fault
 from gms.registry import find_objective
 
 Schedule = Mapping[str, int]
@@ -270,18 +271,18 @@ def _setting_faults(case: Case) -> Iterator[Fault]:
         ("an outage rate for every unit", objective.counts_forced_outages and not case.has_rates),
     ):
         if is_lacking:
-            mend = "Supply that, or choose another objective, such as peak-eens."
-            yield Fault(f"The objective {case.objective} needs {lacking}.", mend, "objective")
+            hint = "Supply that, or choose another objective, such as peak-eens."
+            yield Fault(f"The objective {case.objective} needs {lacking}.", hint, "objective")
     if case.load_sigma is not None and not within(case.load_sigma, 0, MAX_LOAD_SIGMA):
         yield Fault(f"{case.load_sigma!r} is out of range.", LOAD_SIGMA_RANGE, "load_sigma")
     if (limits := case.crew_limits) is not None and (
         np.shape(limits) != (case.weeks,) or not all(within(limit, 0) for limit in limits)
     ):
-        mend = f"Give a number of 0 or more for each of the {case.weeks} {case.step}s."
-        yield Fault("The limits do not fit the horizon.", mend, "crew_limits")
+        hint = f"Give a number of 0 or more for each of the {case.weeks} {case.step}s."
+        yield Fault("The limits do not fit the horizon.", hint, "crew_limits")
     if not all(len(span) == 2 and span[0] <= span[1] for span in case.request_blackouts):
-        mend = f"Give pairs of a first and a last {case.step}."
-        yield Fault(f"{case.request_blackouts} are no spans.", mend, "request_blackouts")
+        hint = f"Give pairs of a first and a last {case.step}."
+        yield Fault(f"{case.request_blackouts} are no spans.", hint, "request_blackouts")
     for group, limit in case.group_limits.items():
         if not is_whole(limit, 0):
             problem = f"The group '{group}' has the limit {limit!r}."

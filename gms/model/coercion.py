@@ -13,7 +13,8 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
+from gms.notices import Fault
 
 Converter = Callable[[Any], Any]
 """Raises TypeError or ValueError for a value that it cannot convert."""

@@ -8,9 +8,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from numbers import Integral, Real
 
-from gms.errors import Fault, suggest
+from gms.errors import suggest
 from gms.limits import MAX_MW
 from gms.model.fleet import Outage, Unit
+from gms.notices import Fault
 
 _MOST_SUGGESTIONS = 20  # Each compares against every name, which is slow in a large fleet.
 
@@ -75,10 +76,10 @@ def outage_faults(
             if name not in known:
                 unknown += 1
                 others = (str(each) for each in known if known is unit_mw or each != outage.name)
-                mend = suggest(str(name), others) if unknown <= _MOST_SUGGESTIONS else ""
-                yield Fault(f"'{outage.name}' {relation} '{name}'.", mend, place)
-        for problem, mend in _problems(outage, unit_mw.get(outage.unit, MAX_MW), periods, step):
-            yield Fault(f"'{outage.name}' {problem}", mend, place)
+                hint = suggest(str(name), others) if unknown <= _MOST_SUGGESTIONS else ""
+                yield Fault(f"'{outage.name}' {relation} '{name}'.", hint, place)
+        for problem, hint in _problems(outage, unit_mw.get(outage.unit, MAX_MW), periods, step):
+            yield Fault(f"'{outage.name}' {problem}", hint, place)
     yield from _cycle_faults(outages, place_of)
 
 
@@ -126,8 +127,8 @@ def _problems(outage: Outage, unit_mw: float, periods: int, step: str) -> Iterat
 def _window_problems(outage: Outage, periods: int, step: str) -> Iterator[tuple[str, str]]:
     first, last, length = outage.earliest_start, outage.latest_start, outage.weeks
     if not is_whole(first, 1) or not isinstance(last, int | Integral):
-        mend = f"{step.title()}s are whole and count from 1."
-        yield f"may start in {step}s {first} to {last}.", mend
+        hint = f"{step.title()}s are whole and count from 1."
+        yield f"may start in {step}s {first} to {last}.", hint
     elif length > periods:
         problem = f"lasts {length} {step}s, but the load covers only {periods}."
         yield problem, f"Check that the duration is in {step}s, or give more load."

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
 from gms.limits import MAX_MW, MAX_WEATHER_YEARS, size_faults
 from gms.model.calendar import STEPS
 from gms.model.coercion import Coerced, coerced, require, type_faults
 from gms.model.fleet_checks import within
 from gms.model.network import LocalLoad
+from gms.notices import Fault
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,16 +147,16 @@ def _year_faults(years: Mapping[str, Load]) -> Iterator[Fault]:
         return
     shapes = {(len(y.peak_mw), y.sigma_mw is None, y.series is None) for y in years.values()}
     if len(shapes) != 1 or any(year.weather_years for year in years.values()):
-        mend = "Give plain loads of one length, with series and sigma_mw in all or in none."
-        yield Fault("The weather years are missing or unlike.", mend, "load")
+        hint = "Give plain loads of one length, with series and sigma_mw in all or in none."
+        yield Fault("The weather years are missing or unlike.", hint, "load")
 
 
 def _peak_faults(load: Load, step: str) -> Iterator[Fault]:
     periods = len(load.peak_mw)
     if not periods or not all(within(peak_mw, -MAX_MW, MAX_MW) for peak_mw in load.peak_mw):
-        mend = f"Give a number of at most {MAX_MW:,.0f} MW for each {step}."
+        hint = f"Give a number of at most {MAX_MW:,.0f} MW for each {step}."
         often = "daily" if step == "day" else "weekly"
-        yield Fault(f"A {often} peak is missing or out of range.", mend, "load")
+        yield Fault(f"A {often} peak is missing or out of range.", hint, "load")
     if load.sigma_mw is not None and (
         len(load.sigma_mw) != periods or not all(within(mw, 0, MAX_MW) for mw in load.sigma_mw)
     ):

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from gms.errors import Fault, suggest
+from gms.errors import suggest
 from gms.limits import (
     MAX_BUSES,
     MAX_LINES,
@@ -24,6 +24,7 @@ from gms.model.fleet import Unit
 from gms.model.fleet_checks import name_faults, within
 from gms.model.load import Load
 from gms.model.network import Bus, Line
+from gms.notices import Fault
 from gms.words import listed
 
 _MOST_OF_A_KIND = 20
@@ -35,8 +36,8 @@ def network_faults(
 ) -> Iterator[Fault]:
     if not lines:
         if buses or any(year.placed for year in load.years):
-            mend = "Give the lines, or leave out the buses and the local load."
-            yield Fault("The case has a part of a network, but no lines.", mend, "lines")
+            hint = "Give the lines, or leave out the buses and the local load."
+            yield Fault("The case has a part of a network, but no lines.", hint, "lines")
         yield from _misfit_faults(load)
         return
     faults = [
@@ -56,8 +57,8 @@ def bus_faults(buses: Sequence[Bus], places: Sequence[str] = ()) -> Iterator[Fau
     yield from name_faults([bus.name for bus in buses], places)
     for bus, place in zip(buses, places, strict=True):
         if not within(bus.load_share, 0, 1e15):
-            mend = "Give a weight of 0 or more, such as its load in MW. Give supply as a unit."
-            yield Fault(f"The bus '{bus.name}' has a load share of {bus.load_share}.", mend, place)
+            hint = "Give a weight of 0 or more, such as its load in MW. Give supply as a unit."
+            yield Fault(f"The bus '{bus.name}' has a load share of {bus.load_share}.", hint, place)
 
 
 def line_faults(
@@ -76,8 +77,8 @@ def line_faults(
     yield from _unknown_buses(ends, buses)
     largest = max((abs(x) for line in lines if math.isfinite(x := line.reactance or 0)), default=0)
     for line, place in zip(lines, places, strict=True):
-        for problem, mend in _line_problems(line, unit_names, largest / REACTANCE_SPAN):
-            yield Fault(f"The line '{line.name}' {problem}", mend, place)
+        for problem, hint in _line_problems(line, unit_names, largest / REACTANCE_SPAN):
+            yield Fault(f"The line '{line.name}' {problem}", hint, place)
 
 
 def _line_problems(
@@ -99,15 +100,15 @@ def _line_problems(
             f"Give at most {MAX_MW:,.0f} MW either way.",
         )
     elif line.shift_mw and line.reactance is None:
-        mend = "Give its reactance, or no shift for a link whose flow can be set freely."
-        yield "has a phase shift, but no reactance.", mend
+        hint = "Give its reactance, or no shift for a link whose flow can be set freely."
+        yield "has a phase shift, but no reactance.", hint
     if (reactance := line.reactance) is None:
         return
-    mend = "Give its true reactance, or none at all for a link whose flow can be set freely."
+    hint = "Give its true reactance, or none at all for a link whose flow can be set freely."
     if reactance == 0 or not math.isfinite(reactance):
-        yield f"has a reactance of {reactance:g}.", mend
+        yield f"has a reactance of {reactance:g}.", hint
     elif abs(reactance) < least_reactance:
-        yield f"has a reactance {REACTANCE_SPAN:,.0f} times below the largest, or more.", mend
+        yield f"has a reactance {REACTANCE_SPAN:,.0f} times below the largest, or more.", hint
 
 
 def unit_bus_faults(
@@ -116,8 +117,8 @@ def unit_bus_faults(
     places = places or [f"unit {index + 1}" for index in range(len(units))]
     placed = list(zip(units, places, strict=True))
     for unit, place in islice((pair for pair in placed if pair[0].bus is None), _MOST_OF_A_KIND):
-        mend = "Give it one: with lines, every unit needs a bus."
-        yield Fault(f"'{unit.name}' has no bus.", mend, place)
+        hint = "Give it one: with lines, every unit needs a bus."
+        yield Fault(f"'{unit.name}' has no bus.", hint, place)
     named = ((f"'{u.name}' is at", u.bus, place) for u, place in placed if u.bus is not None)
     yield from _unknown_buses(named, buses)
 
@@ -141,8 +142,8 @@ def local_load_faults(load: Load, buses: Sequence[Bus]) -> Iterator[Fault]:
     for area in sorted(shared, key=str):
         if not (areas if area is None else area in areas):
             which = "No bus" if area is None else f"No bus of the area '{area}'"
-            mend = "Give a load_share above 0 to each bus that has load."
-            yield Fault(f"{which} has a share of the load.", mend, "buses")
+            hint = "Give a load_share above 0 to each bus that has load."
+            yield Fault(f"{which} has a share of the load.", hint, "buses")
     if any(part.bus is not None and part.area is not None for part in parts):
         yield Fault("A part of the load has both a bus and an area.", "Give one.", "load")
     yield from _misfit_faults(load)
@@ -152,8 +153,8 @@ def _misfit_faults(load: Load) -> Iterator[Fault]:
     for year in load.years:
         steps = len(year.peak_mw if year.series is None else year.series.load_mw)
         if any(len(p.mw) != steps or not (np.abs(p.mw) <= MAX_MW).all() for p in year.local):
-            mend = f"Give a number for each of the load's {steps:,} steps."
-            yield Fault("A part of the load does not fit.", mend, "load")
+            hint = f"Give a number for each of the load's {steps:,} steps."
+            yield Fault("A part of the load does not fit.", hint, "load")
             return
 
 
@@ -187,8 +188,8 @@ def unsupplied_faults(
     if cut_off := [at for at, b in enumerate(buses) if b.name in loaded and b.name not in reached]:
         names = listed([buses[at].name for at in cut_off])
         problem = f"The load at {names} is cut off from all supply, with every line in service."
-        mend = "Add the line or the unit that serves it, or take its load away."
-        yield Fault(problem, mend, places[cut_off[0]])
+        hint = "Add the line or the unit that serves it, or take its load away."
+        yield Fault(problem, hint, places[cut_off[0]])
 
 
 def _reached(sources: set[str | None], lines: Sequence[Line]) -> set[str | None]:

@@ -36,7 +36,8 @@ def _compile_network(case: Case, one_node: Any) -> Any:
 
 
 def _compile(case: Case) -> Any:
-    from gms.objectives.curve import Floor, curve_costs
+    from gms.objectives.costs import Floor
+    from gms.objectives.curve import curve_costs
     from gms.objectives.sizes import capacity_mw, sizes_mw
 
     fleet_mw, share = capacity_mw(case), case.calendar.weeks_per_period / len(case.load.years)

@@ -12,7 +12,8 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
+from gms.notices import Fault
 from gms.words import listed
 
 Entries = set[tuple[str, str]]

@@ -23,7 +23,7 @@ Bundle = list[Outage]
 
 # Partners are neighbours in size. The limit also keeps a hopeless search short.
 _NEIGHBOURS_TRIED = 50
-_MEND = "Use a diversity of 1 or more for this case."
+_HINT = "Use a diversity of 1 or more for this case."
 
 
 def merge_units(case: Case, size: int, where: str) -> Case:
@@ -34,14 +34,14 @@ def merge_units(case: Case, size: int, where: str) -> Case:
             f"Unit '{repeated[0]}' has {counts[repeated[0]]} outages, and no rule says which of "
             "them a partner's outage should join."
         )
-        raise refusal(where, problem, _MEND)
+        raise refusal(where, problem, _HINT)
 
     by_bus: dict[str | None, list[Outage]] = defaultdict(list)
     for outage in outages:
         by_bus[case.assets[outage.unit].bus if case.lines else None].append(outage)
     if case.lines and len(by_bus) == len(outages):
         problem = "Only units of one bus can merge, and no bus has two that are under repair."
-        raise refusal(where, problem, _MEND)
+        raise refusal(where, problem, _HINT)
     matcher = _Matcher(case, size)
     bundles = [each for own in by_bus.values() for each in _bundled(own, matcher, size, where)]
     return _merged_case(case, bundles)
@@ -64,7 +64,7 @@ def _bundled(outages: list[Outage], matcher: "_Matcher", size: int, where: str) 
         members = [*short[0], short[1][0]]
         names = ", ".join(f"'{outage.name}'" for outage in members)
         problem = f"Outages {names} are left to merge, but {matcher.obstacle(members)}."
-        raise refusal(where, problem, _MEND)
+        raise refusal(where, problem, _HINT)
     return bundles + last_bundles
 
 

@@ -16,8 +16,8 @@ def with_transfer(case: Case, factor: float) -> Case:
         problem = f"The transfer must be above 0, and at most {MAX_TRANSFER:,}."
         raise refusal(where, problem, "Write 0.6 for 60% of each line's capacity.")
     if not case.lines:
-        mend = "Give --lines or --network, or use a case with a grid, such as 1ts-grid."
-        raise refusal(where, "The case has no lines to scale.", mend)
+        hint = "Give --lines or --network, or use a case with a grid, such as 1ts-grid."
+        raise refusal(where, "The case has no lines to scale.", hint)
 
     def scaled(line: Line) -> Line:
         reverse_mw = line.reverse_mw and round(factor * line.reverse_mw, 9)

@@ -71,8 +71,8 @@ def _source(method: str, folder: Path) -> "SourceFiles":
 
     place, _, name = (part.strip() for part in method.rpartition(":"))
     if not (place and name.isidentifier()):
-        mend = _OWN if {".", ":"} & set(method) else f"{suggest(method, METHODS)} {_OWN}"
-        raise refusal("", f"There is no method '{method}'.", mend)
+        hint = _OWN if {".", ":"} & set(method) else f"{suggest(method, METHODS)} {_OWN}"
+        raise refusal("", f"There is no method '{method}'.", hint)
     if place.lower().endswith(".py") or {"/", "\\"} & set(place):
         return of_file(folder / os.path.expanduser(place.replace("\\", "/")), name)  # noqa: PTH111
     return of_module(place, name, folder)

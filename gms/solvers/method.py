@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Protocol, get_args
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
-from gms.errors import Fault, InputError, suggest
+from gms.errors import InputError, suggest
+from gms.notices import Fault
 
 if TYPE_CHECKING:
     from gms.solvers.search_state import SearchState
@@ -91,8 +92,8 @@ class Method:
     def _fault(self, detail: Mapping[str, Any], where: str) -> Fault:
         key = str(detail["loc"][0])
         if detail["type"] == "extra_forbidden":
-            mend = suggest(key, self.parameters)
-            return Fault(f"Method '{self.name}' has no parameter '{key}'.", mend, where)
+            hint = suggest(key, self.parameters)
+            return Fault(f"Method '{self.name}' has no parameter '{key}'.", hint, where)
         if detail["type"] == "missing":
             return Fault(
                 f"Method '{self.name}' has no default for '{key}'.", "Give a value.", where

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
 from gms.kernels.arrays import UNPLACED, Floats, Ints
 from gms.kernels.jit import inline, kernel
 from gms.model import Case
+from gms.notices import Fault
 from gms.objectives.costs import Cost
 from gms.solvers.rules import Rules, is_constrained, lift, place
 from gms.solvers.scoring import TIE, add_outage, add_weight, price_subsets

@@ -171,14 +171,14 @@ class SearchState:
         """Leave the method with no result, so that it gets no credit for its start."""
         self.best, self.best_objective, self.trace, self.contenders = None, math.inf, [], []
 
-    def require_result(self, method: str, mend: str) -> None:
+    def require_result(self, method: str, hint: str) -> None:
         """Refuse to end with no schedule. A cancel, which no study keeps, gives the start."""
         if self.best is not None:
             return
         if self.start is None or not self.interrupt.is_set():
             limit = " within its time limit" if self.seconds_left <= 0 else ""
             problem = f"The case has a feasible schedule, but {method} found none{limit}."
-            raise NoResultError(proved=False, advice=" ".join([problem, *self.notices, mend]))
+            raise NoResultError(proved=False, advice=" ".join([problem, *self.notices, hint]))
         self.offer(self.start, self.objective(self.start))
         self.notices.append(f"{method} had found no schedule yet, so this is its start.")
 

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from gms.errors import Fault, InputError, NoScheduleError
+from gms.errors import InputError, NoScheduleError
 from gms.evaluation.evaluator import evaluate
 from gms.evaluation.violations import reserve_violations
 from gms.interrupts import CUT_SHORT, interruptible
 from gms.model import Case
 from gms.model.case import require_case
 from gms.model.coercion import coerced, require
+from gms.notices import Fault
 from gms.objectives.sizes import capacity_mw
 from gms.solvers.checking import checked_solution, unscored_solution
 from gms.solvers.finding import find_method

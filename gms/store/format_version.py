@@ -22,20 +22,20 @@ def check_format(root: Path) -> int | None:
         raise refusal(ascii(str(root)), problem, "Rename the folder.")
     blocker = next(path for path in (root, *root.parents) if path.exists())
     if not blocker.is_dir():
-        mend = "Give --store a folder, such as the one that holds gms.duckdb."
-        raise refusal(str(blocker), "This is a file, and a store is a folder.", mend)
+        hint = "Give --store a folder, such as the one that holds gms.duckdb."
+        raise refusal(str(blocker), "This is a file, and a store is a folder.", hint)
     found = _marked(root, "format") or max(map(_file_format, root.glob("parquet/*/*")), default=0)
     if found > FORMAT:
         problem = f"This store has format {found}, and this gms reads formats up to {FORMAT}."
-        mend = "It was left untouched. Upgrade gms, or choose another folder with --store."
-        raise refusal(str(root), problem, mend)
+        hint = "It was left untouched. Upgrade gms, or choose another folder with --store."
+        raise refusal(str(root), problem, hint)
     return found or None
 
 
 def require_store(root: Path) -> None:
     if check_format(root) is None:
-        mend = "Run `gms study` first, or name the store with --store."
-        raise refusal(str(root), "There is no store here.", mend)
+        hint = "Run `gms study` first, or name the store with --store."
+        raise refusal(str(root), "There is no store here.", hint)
 
 
 def mark(root: Path, last_run_id: int = 0) -> None:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import duckdb
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
+from gms.notices import Fault
 from gms.store.schema import RUN_TABLES
 
 # A run has a row in `runs` for its start and one for its end. In other tables it is in one file.
@@ -35,8 +36,8 @@ def refuse_mixed_runs(
             f"Run {run_id} is here twice ({names}), as when another store's files are copied in. "
             "Summaries would mix the two up."
         )
-        mend = (
+        hint = (
             "Run `gms store merge OTHER`, where OTHER is that store: it takes the copies out, and "
             "brings their runs in under new ids. Or move the copies out yourself."
         )
-        raise MixedStoreError(Fault(problem, mend, str(root)))
+        raise MixedStoreError(Fault(problem, hint, str(root)))

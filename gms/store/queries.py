@@ -8,7 +8,8 @@ from typing import Any
 
 import duckdb
 
-from gms.errors import Fault, InputError, suggest
+from gms.errors import InputError, suggest
+from gms.notices import Fault
 from gms.store import catalog
 from gms.store.snapshot import Connection, identifier, literal
 
@@ -56,9 +57,9 @@ def run_query(
 
 
 def _unknown_name(name: str) -> Fault:
-    mend = suggest(name, [*catalog.summaries(), *sorted(catalog.every_name())])
+    hint = suggest(name, [*catalog.summaries(), *sorted(catalog.every_name())])
     own = "To query a table of your own, open gms.duckdb in DuckDB."
-    return Fault(f"There is no summary, view or table '{name}'.", f"{mend} {own}")
+    return Fault(f"There is no summary, view or table '{name}'.", f"{hint} {own}")
 
 
 def _only_reads(connection: Connection, sql: str) -> bool:

@@ -7,9 +7,10 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.model import Case
+from gms.notices import Fault
 from gms.solvers.finding import find_method
 from gms.study.cases import scenario_name
 from gms.study.definition import CaseEntry, MethodEntry, Study
@@ -84,13 +85,13 @@ class Calibration:
             # Changes span several powers of ten: the largest units would set an arithmetic mean.
             return start_from(geometric_mean(changes))
         reach = max((o.latest_start - o.earliest_start for o in scenario.outages), default=0)
-        mend = "Try a lower --divider, for longer steps."
+        hint = "Try a lower --divider, for longer steps."
         if not reach:
-            mend = "It has no outage that can move."
+            hint = "It has no outage that can move."
         elif reach / self.divider <= 0.5:
-            mend = f"No step reaches a whole {scenario.step}: give a --divider below {2 * reach}."
+            hint = f"No step reaches a whole {scenario.step}: give a --divider below {2 * reach}."
         problem = "No step of annealing worsens the starting schedule, so no temperature fits."
-        raise InputError(Fault(problem, mend, f"case '{self.entry.name}'"))
+        raise InputError(Fault(problem, hint, f"case '{self.entry.name}'"))
 
     def params(self, temperature: float, cooling: float | list[float]) -> dict[str, Any]:
         return {"temperature": temperature, "cooling": cooling, **self._fixed}

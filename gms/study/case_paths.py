@@ -5,9 +5,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from gms.errors import Fault, InputError, suggest
+from gms.errors import InputError, suggest
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.options import OPTIONS
+from gms.notices import Fault
 
 _FILE_KEYS = ("units", "load", "schedule", *(key for key, each in OPTIONS.items() if each.is_file))
 
@@ -46,8 +47,8 @@ def _matching_folders(name: str, folder: Path) -> list[Path]:
 
 def _not_found(name: str, path: Path, folder: Path, where: str) -> Fault:
     if any(mark in name for mark in "*?["):
-        mend = f"Put case folders there; the pattern is relative to {folder}."
-        return Fault(f"No folder matches '{name}'.", mend, where)
+        hint = f"Put case folders there; the pattern is relative to {folder}."
+        return Fault(f"No folder matches '{name}'.", hint, where)
     nearby = [str(Path(name).parent / near.name) for near in path.parent.glob("*/")]
     problem = f"There is no built-in case or folder '{name}'."
     return Fault(problem, suggest(name, [*BUILT_IN_CASES, *nearby]), where)

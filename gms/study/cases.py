@@ -6,10 +6,11 @@ from datetime import date
 from itertools import product
 from pathlib import Path
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
 from gms.inputs.cases import Reading, read_case, read_case_files
 from gms.inputs.options import ReadOptions, tidy
 from gms.model import Case
+from gms.notices import Fault
 from gms.scenarios import make_scenario
 from gms.study.definition import CaseEntry, Study
 from gms.study.present_plan import PresentPlan, read_plan

@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from gms.errors import Fault, InputError, suggest
+from gms.errors import InputError, suggest
 from gms.inputs.options import OPTIONS, ReadOptions, option_faults, tidy
+from gms.notices import Fault
 from gms.registry import METHODS
 from gms.solvers.finding import find_method
 from gms.solvers.method import Method
@@ -74,13 +75,13 @@ def _count_scenarios(experiment: Study, entry: MethodEntry | None = None) -> int
 
 def _check_size(study: Study) -> None:
     scenarios = sum(map(_count_scenarios, study.experiments))
-    for count, limit, things, key, mend in (
+    for count, limit, things, key, hint in (
         (count_trials(study), MAX_TRIALS, "trials", "trials", "Lower trials or thin the grids"),
         (scenarios, MAX_SCENARIOS, "scenarios", "cases", "Use fewer cases or levels"),
     ):
         if count > limit:
             problem = f"The study has {count:,} {things}; the limit is {limit:,}."
-            raise InputError(Fault(problem, f"{mend}, or split the study.", study.where(key)))
+            raise InputError(Fault(problem, f"{hint}, or split the study.", study.where(key)))
 
 
 def _experiment_faults(experiment: Study) -> Iterator[Fault]:
@@ -122,36 +123,36 @@ def _experiment_faults(experiment: Study) -> Iterator[Fault]:
 def _list_faults(values: Sequence[Any], key: str, where: str) -> Iterator[Fault]:
     if not values:
         yield Fault("The list is empty.", "Give a value, or remove the key.", where)
-    mend = "Remove one."
+    hint = "Remove one."
     if key == "cases":
-        mend = 'Remove one, or name it: { name = "other", case = "..." }.'
+        hint = 'Remove one, or name it: { name = "other", case = "..." }.'
     for value, count in Counter(values).items():
         if count > 1:
-            yield Fault(f"{value!r} is listed {count} times.", mend, where)
+            yield Fault(f"{value!r} is listed {count} times.", hint, where)
 
 
 def _stray_faults(values: Sequence[Any], known: Sequence[Any], where: str) -> Iterator[Fault]:
     for value in values:
         if value not in known:
-            mend = f"Add it there, or choose from: {', '.join(map(str, known))}."
+            hint = f"Add it there, or choose from: {', '.join(map(str, known))}."
             if isinstance(value, str):
-                mend = f"Add it there, or change it. {suggest(value, known)}"
-            yield Fault(f"{value!r} is not in the study's own list.", mend, where)
+                hint = f"Add it there, or change it. {suggest(value, known)}"
+            yield Fault(f"{value!r} is not in the study's own list.", hint, where)
 
 
 def _case_faults(case: CaseEntry, where: str) -> Iterator[Fault]:
     given = (case.case is not None, case.units is not None, case.load is not None)
     has_network = "network" in case.options and case.case is None
     if given not in ((True, False, False), (False, True, True)) and not has_network:
-        mend = "Give either case (a built-in name or a folder), or both units and load, or network."
-        yield Fault("It is not clear which files to read.", mend, where)
+        hint = "Give either case (a built-in name or a folder), or both units and load, or network."
+        yield Fault("It is not clear which files to read.", hint, where)
     yield from replan_faults(case, where)
     known = {key: value for key, value in case.options.items() if key in OPTIONS}
     for key in (key for key in case.options if key not in known):
-        mend = suggest(key, [*CaseEntry.model_fields, *OPTIONS])
+        hint = suggest(key, [*CaseEntry.model_fields, *OPTIONS])
         if key in ("diversity", "reserve", "transfer"):
-            mend = "It is a key of the whole study: move it above the first [[table]]."
-        yield Fault("Unknown key.", mend, f"{where}, key '{key}'")
+            hint = "It is a key of the whole study: move it above the first [[table]]."
+        yield Fault("Unknown key.", hint, f"{where}, key '{key}'")
     try:
         tidy(ReadOptions(**known), where)
     except InputError as error:

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from pydantic import BaseModel, ValidationError
 
-from gms.errors import Fault, suggest
+from gms.errors import suggest
 from gms.inputs.options import OPTIONS
+from gms.notices import Fault
 from gms.registry import METHODS
 from gms.solvers.finding import find_method
 from gms.study.definition import Bounds, MethodEntry, Published, Study
@@ -15,7 +16,7 @@ _TABLES: dict[object, type[BaseModel]] = {
     "published": Published,
     "bounds": Bounds,
 }
-_MENDS = {
+_HINTS = {
     "int_type": "Give a whole number, without quotes.",
     "bool_type": "Give true or false, without quotes.",
     "float_type": "Give a number, without quotes.",
@@ -28,7 +29,7 @@ _MENDS = {
     "less_than": "Give a number below {lt}.",
     "dict_type": "Give a table, such as {{ population = 50 }}.",
 }
-_TABLE_MENDS = {
+_TABLE_HINTS = {
     "cases": 'Give a name in quotes, or a table such as { units = "u.csv", load = "l.csv" }.',
     "methods": 'Write a [[methods]] table for each, with a line such as method = "de".',
     "published": "Write a [[published]] table for each value.",
@@ -61,21 +62,21 @@ def key_faults(error: ValidationError, source: str, case_numbers: Sequence[int])
                 key += f".{part}" if key else part
         where = f"{source}, {key}"
         if kind == "extra_forbidden":
-            yield Fault("Unknown key.", _mend_for_unknown(path), where)
+            yield Fault("Unknown key.", _hint_for_unknown(path), where)
         elif kind == "missing":
             yield Fault("This key is missing.", f"Add a line {path[-1]} = ...", where)
         else:
-            if kind in _MENDS:
-                mend = _MENDS[kind].format(**detail.get("ctx", {}))
+            if kind in _HINTS:
+                hint = _HINTS[kind].format(**detail.get("ctx", {}))
             elif path[-1] == "today":
-                mend = 'Give a date such as 2027-05-24, a week such as 21, or "now".'
+                hint = 'Give a date such as 2027-05-24, a week such as 21, or "now".'
             else:
-                mend = _TABLE_MENDS.get(str(path[0]), f"{detail['msg']}.")
+                hint = _TABLE_HINTS.get(str(path[0]), f"{detail['msg']}.")
             shown = str(value).lower() if isinstance(value, bool) else repr(value)
-            yield Fault(f"{shown[:60]} is not allowed here.", mend, where)
+            yield Fault(f"{shown[:60]} is not allowed here.", hint, where)
 
 
-def _mend_for_unknown(path: tuple[int | str, ...]) -> str:
+def _hint_for_unknown(path: tuple[int | str, ...]) -> str:
     key = str(path[-1])
     if len(path) == 1:
         own = (name for name in Study.model_fields if name != "source")

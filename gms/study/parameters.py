@@ -8,7 +8,8 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from gms.errors import Fault, InputError, suggest
+from gms.errors import InputError, suggest
+from gms.notices import Fault
 from gms.solvers.method import Method, values_of
 from gms.study.identity import canonical_json, trial_seed, unit_draw
 
@@ -105,8 +106,8 @@ def _in_full(method: Method, params: Mapping[str, Any], where: str) -> dict[str,
 def _choice(method: Method, given: dict[str, Any], draws: dict[str, Draw], where: str) -> Choice:
     for name, draw in draws.items():
         if method.parameters.get(name) in (int, int | None) and draw.kind != "integers":
-            mend = f"Write {{ integers = [{draw.low:.0f}, {draw.high:.0f}] }}."
-            raise InputError(Fault("This takes whole numbers.", mend, f"{where}.{name}"))
+            hint = f"Write {{ integers = [{draw.low:.0f}, {draw.high:.0f}] }}."
+            raise InputError(Fault("This takes whole numbers.", hint, f"{where}.{name}"))
     # Just inside the ends, as `uniform = [0, 1]` suits a parameter that must be above 0.
     for fraction in (1e-9, 1 - 1e-9) if draws else (0.5,):
         drawn = {name: draw.at(fraction) for name, draw in draws.items()}
@@ -124,8 +125,8 @@ def _read_axis(value: Any, where: str) -> list[Any]:
     if not axis:
         raise InputError(Fault("The list is empty.", "Give a value, or remove the key.", where))
     if not all(map(_is_storable, axis)):
-        mend = "Give a finite number, a word in quotes, a list of those, or one draw."
-        raise InputError(Fault("This is not a value, a grid or a draw.", mend, where))
+        hint = "Give a finite number, a word in quotes, a list of those, or one draw."
+        raise InputError(Fault("This is not a value, a grid or a draw.", hint, where))
     return axis
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
 from gms.inputs.cases import Reading, with_schedule
 from gms.inputs.tables.text_file import read_bytes
 from gms.model import Case, Schedule
+from gms.notices import Fault
 from gms.study.definition import NOW, CaseEntry
 
 _KEYS_FOR_FLAGS = {
@@ -20,7 +21,7 @@ _KEYS_FOR_FLAGS = {
     "or --start-date.": "or start_date.",
     "try --step day": 'try step = "day"',
     "--objective squared-reserve": 'objective = "squared-reserve"',
-    "Raise --time-limit, or loosen": "Try another seed, or loosen",
+    "Raise time_limit_s, or loosen": "Try another seed, or loosen",
 }
 
 
@@ -39,10 +40,10 @@ def replan_faults(entry: CaseEntry, where: str) -> Iterator[Fault]:
     if entry.schedule is not None and entry.replan is False:
         yield Fault("A schedule is given, but replan is false.", "Remove one.", where)
     elif not entry.is_replanned:
-        mend = 'Add schedule = "FILE", or replan = true for the outages\' own dates.'
+        hint = 'Add schedule = "FILE", or replan = true for the outages\' own dates.'
         for key in ("today", "tolerance", "max_moves"):
             if getattr(entry, key) is not None:
-                yield Fault("There is no plan to replan.", mend, f"{where}, key '{key}'")
+                yield Fault("There is no plan to replan.", hint, f"{where}, key '{key}'")
     if entry.tolerance is not None and entry.max_moves is not None:
         yield Fault("Both tolerance and max_moves are given.", "Give one of them.", where)
 

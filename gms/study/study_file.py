@@ -9,12 +9,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from gms.errors import Fault, InputError, refusal, suggest
+from gms.errors import InputError, refusal, suggest
 from gms.inputs.options import is_frame
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.text_file import read_bytes
 from gms.inputs.tables.toml_file import MAX_TOML_BYTES, parse_toml
 from gms.model.coercion import require
+from gms.notices import Fault
 from gms.study.case_paths import locate
 from gms.study.checks import check_study
 from gms.study.definition import Study, as_list
@@ -66,15 +67,15 @@ def _find(name: str, folder: Path, where: str) -> Path:
     if name in built_in:
         return built_in[name]
     if not name.strip():
-        mend = f"Give a study file, or one of {', '.join(built_in)}."
-        raise InputError(Fault("The study's name is empty.", mend, where))
+        hint = f"Give a study file, or one of {', '.join(built_in)}."
+        raise InputError(Fault("The study's name is empty.", hint, where))
     path = folder / os.path.expanduser(name)  # noqa: PTH111 - Path's raises for an unknown user
     if path.is_file():
         return path
     if path.is_dir():
         inside = sorted(file for file in path.glob("*.toml") if file.name != "case.toml")
-        mend = f"Name a file, such as '{inside[0] if inside else path / 'study.toml'}'."
-        raise InputError(Fault(f"'{path}' is a folder, not a study file.", mend, where))
+        hint = f"Name a file, such as '{inside[0] if inside else path / 'study.toml'}'."
+        raise InputError(Fault(f"'{path}' is a folder, not a study file.", hint, where))
     nearby = [str(Path(name).parent / file.name) for file in path.parent.glob("*.toml")]
     problem = f"There is no study file or built-in study '{name}'."
     raise InputError(Fault(problem, suggest(name, [*built_in, *nearby]), where))

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from gms.errors import Fault
 from gms.model import Case
+from gms.notices import Fault
 from gms.study.definition import Study
 
 
@@ -22,8 +22,8 @@ def transfer_faults(experiment: Study, cases: Mapping[str, Case]) -> Iterator[Fa
         )
 
     if (scaled := set(experiment.transfer) - {1}) and is_unused(list(scaled), every_name):
-        mend = 'Remove the key, or add a case with a network, such as "1ts-grid".'
-        yield Fault("No case has lines to scale.", mend, experiment.where("transfer"))
+        hint = 'Remove the key, or add a case with a network, such as "1ts-grid".'
+        yield Fault("No case has lines to scale.", hint, experiment.where("transfer"))
         return
     for number, entry in enumerate(experiment.methods, 1):
         if entry.transfer and is_unused(entry.transfer, entry.cases or every_name):

@@ -33,13 +33,13 @@ def test_the_rule_gives_what_the_paper_reads_off_figure_2():
     assert 1 / (1 + math.exp(0.25 / start.temperature)) == pytest.approx(0.46, abs=1e-4)
 
 
-def test_steps_too_short_to_move_an_outage_are_refused_with_the_mend():
+def test_steps_too_short_to_move_an_outage_are_refused_with_the_hint():
     calibration = Calibration(CaseEntry(name="1ts", case="1ts"), divider=500)
     with pytest.raises(InputError, match="give a --divider below"):
         calibration.estimate_start(read_case("1ts").case)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_calibrate_prints_the_best_c_that_it_stored_checked_on_other_seeds(configured):
     options = ("--trials", 3, "--iterations", 2000, "--accuracy", 1.5)
     printed = tomllib.loads(configured.gms("calibrate", "2ts", *options).finish().stdout)

@@ -27,7 +27,7 @@ FILES = {
 }
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_changing_fleet_goes_from_its_files_to_the_report(api, tmp_path):
     hours = (datetime(2027, 1, 4) + timedelta(hours=hour) for hour in range(28 * 24))
     # Only in the second week can C alone meet the load.

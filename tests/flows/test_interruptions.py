@@ -23,7 +23,7 @@ from tests.flows.studies import (
     write_study,
 )
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 
 def start_and_wait_for_more(commands, study, *options):

@@ -9,7 +9,7 @@ from tests.store.filling import plan_of
 from tests.study.present_plans import planned_case
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_each_run_replans_what_has_changed_and_a_faulty_plan_fails_one_at_night(
     api, tmp_path, monkeypatch, capsys
 ):

@@ -27,7 +27,7 @@ print(store.summary("method_summary").df()["ok"].tolist(), store.report.name)
 
 
 @pytest.mark.parametrize("run", [study_flow, run_study])
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_study_is_a_subflow_of_the_users_flow_and_returns_the_store(api, tmp_path, run):
     study = write_study(tmp_path)
 
@@ -42,7 +42,7 @@ def test_a_study_is_a_subflow_of_the_users_flow_and_returns_the_store(api, tmp_p
     assert (subflow["name"].split()[0], subflow["state_type"]) == ("small", "COMPLETED")
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_study_may_be_a_dictionary_with_numpy_values_and_a_closure(api, tmp_path):
     def repeat(search, times=1):
         search.score_many([search.start] * times * len(tmp_path.name[:2]))
@@ -63,7 +63,7 @@ def test_bad_arguments_start_nothing(tmp_path, arguments):
     assert not (tmp_path / "results").exists()
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_runs_studies_and_leaves_nothing_behind(commands):
     (commands.folder / "script.py").write_text(SCRIPT)
     ended = commands.start(sys.executable, "script.py").finish()
@@ -72,7 +72,7 @@ def test_a_script_with_no_main_guard_runs_studies_and_leaves_nothing_behind(comm
     assert commands.alive() == []
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_second_file_of_one_name_gets_its_own_report_and_never_the_firsts_rows(api, tmp_path):
     stores = []
     for folder, trials in (("a", 1), ("b", 2)):

@@ -68,7 +68,7 @@ def test_a_second_run_computes_nothing_though_a_client_has_the_database_open(api
     assert api.task_runs(trials_stage["id"]) == []
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_failures_spare_the_rest_and_the_next_run_computes_only_what_is_lacking(
     api, tmp_path, monkeypatch
 ):
@@ -105,7 +105,7 @@ def test_failures_spare_the_rest_and_the_next_run_computes_only_what_is_lacking(
     assert stored_rows(store) == undisturbed_rows(study)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_damaged_file_is_set_aside_and_its_trials_are_computed_again(api, tmp_path):
     study, store = write_study(tmp_path), tmp_path / "results"
     run(study, store)

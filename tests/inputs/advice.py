@@ -17,7 +17,9 @@ _OFFER = re.compile(rf"{_FLAG}(?: {_FLAG})*(?= or --| \(in case\.toml)")
 
 def offers(message):
     """Each choice in the message, as it would be typed."""
-    return _OFFER.findall(str(message))
+    faults = getattr(message, "faults", [message])
+    typed = [offer.worded("terminal") for f in faults for offer in getattr(f, "offers", ())]
+    return typed or _OFFER.findall(str(message))
 
 
 def options_of(typed):

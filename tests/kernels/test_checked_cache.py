@@ -22,7 +22,7 @@ def with_a_hole(content):
     return content[:third] + bytes(third // 4) + content[third + third // 4 :]
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_damaged_files_are_compiled_again_and_mended(tmp_path):
     expected = objective(NUMBA_CACHE_DIR=str(tmp_path))
     for pattern, damage in (

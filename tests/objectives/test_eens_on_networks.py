@@ -13,7 +13,7 @@ from gms.solvers.search_state import SearchState
 from tests.failing_grids import failing_grid, sample_always, some_schedule
 from tests.small_cases import SHORT_RUNS, all_schedules
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 
 def starts_of(case, schedule):

@@ -13,7 +13,7 @@ from gms.report.study.study_report import write_report
 from tests.small_cases import SHORT_RUNS, best_by_enumeration, enumerated_optimum, small_case
 from tests.store.filling import fill_store
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture

@@ -49,7 +49,7 @@ def test_names_that_differ_only_in_their_folders_stay_apart(hider):
     assert not any(word in name for name in names for word in ("home", "ann", "bob"))
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_no_file_of_a_report_shows_a_folder_of_the_machine(tmp_path):
     project = tmp_path / "Zelda, Quux" / "project"
     write_case(project / "north")

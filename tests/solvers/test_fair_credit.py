@@ -126,7 +126,7 @@ def rough_cuts(monkeypatch):
     problem._problems.clear()
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_on_a_network_all_runs_share_one_budget_and_the_best_that_was_scored_wins(rough_cuts):
     rerun = 0
     for seed in (seed for seed in range(24) if grid_optimum(seed) is not None):
@@ -153,13 +153,13 @@ def test_on_a_network_all_runs_share_one_budget_and_the_best_that_was_scored_win
     assert rerun >= 3
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_on_a_network_a_budget_does_not_leave_a_method_with_a_worse_start(built_in):
     solution = solve(built_in("1ts-lines"), "vfsa", {"max_evaluations": 100})
     assert solution.objective <= solution.start_objective < 80
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_on_a_network_a_misled_method_is_not_given_the_start(built_in, rough_cuts):
     solution = solve(make_scenario(built_in("1ts-grid"), transfer=0.6), random_search)
     assert "cuts put its schedule" in solution.notices[0]

@@ -19,7 +19,7 @@ from tests.grid_cases import grid_case, grid_optimum, plain_peak_eens, scored_sc
 from tests.small_cases import SHORT_RUNS
 from tests.solvers.test_paper_systems import DIRECTED, SYSTEMS
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 SEEDS = range(48)
 QUICK = {"effort": 0.05}

@@ -41,7 +41,7 @@ def shifts(plan, schedule):
     return [abs(schedule[name] - start) for name, start in plan.items() if schedule[name] != start]
 
 
-@pytest.mark.parametrize("is_enumerated", [True, pytest.param(False, marks=pytest.mark.faults)])
+@pytest.mark.parametrize("is_enumerated", [True, pytest.param(False, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_point_of_the_tradeoff_is_the_best_and_nearest(seed, is_enumerated, monkeypatch):
     if not is_enumerated:
@@ -127,7 +127,7 @@ def test_the_moves_are_exactly_the_outages_whose_starts_differ(seed):
         assert all(len(shifts(places, each)) <= moves for moves, _, each in result.tradeoff)
 
 
-@pytest.mark.parametrize("is_enumerated", [True, pytest.param(False, marks=pytest.mark.faults)])
+@pytest.mark.parametrize("is_enumerated", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_risk_that_is_past_hides_no_gain(is_enumerated, monkeypatch):
     """Week 1 was 5,000 MW short. Ahead, the plan is 30 MW short in week 2 and 10 in week 3."""
     if not is_enumerated:
@@ -241,7 +241,7 @@ def test_a_request_must_leave_a_blackout_of_the_whole_case_unless_it_is_locked()
     )
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_plan_within_the_tolerance_comes_back_with_no_move(built_in):
     case = built_in("1ts")
     plan = solve(case, "ds2").schedule  # 0.6% above the best

@@ -63,7 +63,7 @@ def test_a_few_wins_or_wins_on_variants_are_not_significant(tmp_path, axes, flee
     assert words in " ".join(reading(findings, store))
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_lead_that_is_significant_on_each_scenario_alone_need_not_be_over_all(tmp_path):
     study = {"cases": ["1ts", "2ts"], "trials": 6, "methods": ["de"]}
     store, _ = quick_store(tmp_path, study, always_wins)

@@ -54,7 +54,7 @@ def test_intervals_are_no_narrower_than_the_sampling_error(rows):
     assert found == approx((3.92, 3.92), abs=0.01)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_the_findings_claim_no_win_within_the_sampling_error(tmp_path):
     said = " ".join(reading(findings, store_of(tmp_path, ["vfsa", "one-node"])))
     assert "within the sampling error of ds2" in said

@@ -39,7 +39,7 @@ def lole_days(store):
     ]
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 @pytest.mark.parametrize("has_lines", [True, False])
 def test_only_a_networks_old_indices_are_replaced_and_the_new_win_a_merge(tmp_path, has_lines):
     files = {

@@ -11,7 +11,7 @@ from gms.store import catalog
 from gms.store.schema import SCHEMAS
 from tests.store.scripted import quick_store
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 CLIENT = """
 import sys, duckdb

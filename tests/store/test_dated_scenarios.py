@@ -134,7 +134,7 @@ def test_the_best_trial_is_scored_once_in_each_weather_year(dated):
     assert contents(dated.path) == before
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_random_cases_are_rebuilt_and_their_trials_keep_both_days_and_weeks(tmp_path):
     cases = {str(seed): dated_case(seed) for seed in range(12)}
     store = add_run(Store(tmp_path), cases, run_trial)
@@ -149,7 +149,7 @@ def test_random_cases_are_rebuilt_and_their_trials_keep_both_days_and_weeks(tmp_
             assert {key: row[key] for key in shown} == pytest.approx(shown)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_the_report_sees_a_move_within_a_week_and_shared_trials_get_no_false_dates(tmp_path):
     store = add_run(Store(tmp_path), {"a": DAILY}, scripted((2, 8, 20)))
     later = daily_case(min_reserve_mw=1)
@@ -161,7 +161,7 @@ def test_the_report_sees_a_move_within_a_week_and_shared_trials_get_no_false_dat
     assert len(rows(store, "start_date", "best_schedules", later)) == 6
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_merging_and_deleting_take_every_table(dated, tmp_path):
     def counts(store):
         with store.connect() as connection:
@@ -177,7 +177,7 @@ def test_merging_and_deleting_take_every_table(dated, tmp_path):
     assert set(counts(store).values()) == {0}
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_pruning_takes_a_daily_scenario_from_every_table_and_leaves_the_next_whole(tmp_path):
     store, later = add_run(Store(tmp_path), {"a": DAILY}, scripted()), daily_case(min_reserve_mw=1)
     add_run(store, {"a": later}, scripted())

@@ -30,7 +30,7 @@ def start_writer(path, name):
     return subprocess.Popen(command, stdout=subprocess.PIPE, cwd=Path(__file__).parents[2])
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_killed_writers_lose_no_batch_and_double_no_row(tmp_path):
     notices, moments, seen = [], random.Random(1), [0]
     shared = Store(tmp_path / "shared", notices.append)
@@ -65,7 +65,7 @@ def test_killed_writers_lose_no_batch_and_double_no_row(tmp_path):
         assert client.sql("SELECT count(*) FROM trials").fetchall() == [(TRIALS + 2,)]
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_killed_merges_and_deletions_spare_a_study_that_runs_beside_them(tmp_path):
     other = {"name": "other", "cases": ["2ts", "3ts"], "trials": 300, "methods": ["vfsa"]}
     theirs = results(quick_store(tmp_path / "other", other)[0])

@@ -22,7 +22,7 @@ from tests.store.scripted import (
     scripted_row,
 )
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 OTHER = {"name": "other", "cases": ["2ts", "3ts"], "trials": 4, "methods": ["vfsa", "de"]}
 

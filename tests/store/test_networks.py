@@ -18,7 +18,7 @@ from tests.store.filling import fill_store, plan_of
 from tests.store.scripted import contents, copy_of_format, quick_store, scripted_row
 from tests.store.test_dated_scenarios import add_run
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 TABLES = ("buses", "lines", "local_load")
 

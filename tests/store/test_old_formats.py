@@ -70,7 +70,7 @@ def test_it_takes_a_new_run_and_keeps_what_it_had(path, number):
         assert client.sql("SELECT answer FROM mine, runs").fetchall() == [(42,), (42,)]
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 @pytest.mark.parametrize("old_is_the_target", [False, True])
 def test_it_merges_either_way(path, number, old_is_the_target):
     old = Store(path)
@@ -82,12 +82,12 @@ def test_it_merges_either_way(path, number, old_is_the_target):
     assert target.query(SUMMARY).rows == EXPECTED[number]
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_its_report_needs_none_of_its_inputs(path, number):
     assert "71.278" in text_of(write_report(Store(path), f"format-{number}"))
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_columns_that_are_added_later_are_null_in_its_files(path, number, monkeypatch):
     tables = [folder.name for folder in path.glob("parquet/*")]
     for table, schema in SCHEMAS.items():

@@ -59,7 +59,7 @@ def test_a_study_filters_any_query_that_has_the_column(store):
         ("SELECT '\udcff'", "UTF-8"),
     ],
 )
-def test_a_bad_query_is_the_users_to_mend(store, sql, message):
+def test_a_bad_query_is_the_users_to_hint(store, sql, message):
     with pytest.raises(InputError, match=message):
         store.query(sql)
 

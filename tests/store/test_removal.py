@@ -63,7 +63,7 @@ def test_without_consent_nothing_is_written_and_the_same_is_shown(store):
         delete(store, "kpet", print, really=True)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_what_remains_answers_as_before_even_with_a_bound_that_the_other_study_proved(store):
     before = answers(store.path, "kept")
     assert before["gap_to_bound"]
@@ -94,7 +94,7 @@ def test_nothing_is_removed_from_under_a_running_study(store):
     assert contents(store.path / "parquet") == before
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_deletion_that_dies_at_any_step_is_whole_or_not_begun(both, tmp_path, monkeypatch):
     whole, unlink = results(Store(both)), Path.unlink
     kept = [row for row in whole if row[0] == "kept"]

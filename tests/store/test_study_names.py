@@ -16,7 +16,7 @@ from gms.study.study_file import read_study
 from tests.flows.studies import write_case
 from tests.store.scripted import quick_store
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(autouse=True)

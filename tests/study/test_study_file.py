@@ -33,7 +33,7 @@ def faults_of(text, trials=None):
 
 
 @pytest.mark.parametrize(
-    ("text", "key", "mend"),
+    ("text", "key", "hint"),
     [
         ("", "cases", "Add cases"),
         (CASE + "trails = 3", "trails", "Did you mean 'trials'"),
@@ -80,10 +80,10 @@ def faults_of(text, trials=None):
         ),
     ],
 )
-def test_a_fault_gives_the_file_the_key_and_the_mend(text, key, mend):
+def test_a_fault_gives_the_file_the_key_and_the_hint(text, key, hint):
     [fault] = faults_of(text)
     assert fault.where.startswith(f"s.toml, {key}")
-    assert mend in fault.mend
+    assert hint in fault.hint
 
 
 def test_faults_are_listed_together():

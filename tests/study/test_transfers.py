@@ -79,7 +79,7 @@ def test_a_calibration_is_of_one_transfer():
     assert {each.name for each in plan.scenarios} == {"g t=0.6"}
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_the_built_in_study_quotes_none_of_the_papers_values():
     plan = plan_study(read_study("network"))
     assert all(each.case.lines for each in plan.scenarios)

@@ -64,8 +64,8 @@ def read_start_days(
         days_of[text] = ()
         if not (weekdays := _weekdays(text)):
             problem = f"{table.shown(row, column)} is not a day of the week."
-            mend = "Write it like Sat, Mon;Thu or Mon-Fri. A date belongs under start_date."
-            state.fault(table.where(row), problem, mend)
+            hint = "Write it like Sat, Mon;Thu or Mon-Fri. A date belongs under start_date."
+            state.fault(table.where(row), problem, hint)
         elif len(weekdays) < 7 and calendar.start_date is not None:
             first = calendar.start_date.weekday()
             days_of[text] = tuple(sorted((day - first) % 7 + 1 for day in weekdays))

@@ -56,8 +56,8 @@ def _refuse_seasonal_factors(table: Table, seasonal: list[int], state: ReadingSt
             and np.nansum(peek_numbers(table, column, state))
         ):
             problem = f"{quoted(header)} holds for one season, and is no capacity or outage rate."
-            mend = f"Work it into summer_mw and winter_mw, or plan without it: {ignoring(header)}."
-            state.fault(table.source, problem, mend)
+            hint = f"Work it into summer_mw and winter_mw, or plan without it: {ignoring(header)}."
+            state.fault(table.source, problem, hint)
 
 
 def _is_rate(header: str) -> bool:

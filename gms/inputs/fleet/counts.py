@@ -45,8 +45,8 @@ def read_counts(table: Table, column: int, things: str, most: int, state: Readin
     counts = np.nan_to_num(read_numbers(table, column, state).values, nan=1)
     for row in np.flatnonzero((counts < 0) | (counts > most) | (counts % 1 > 0)).tolist():
         problem = f"{table.shown(row, column)} is not a count of {things}."
-        mend = f"Give a whole number up to {most:,}, or {ignoring(table.headers[column])}."
-        state.fault(table.where(row), problem, mend)
+        hint = f"Give a whole number up to {most:,}, or {ignoring(table.headers[column])}."
+        state.fault(table.where(row), problem, hint)
         counts[row] = 1
     return counts
 

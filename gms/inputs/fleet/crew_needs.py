@@ -25,8 +25,8 @@ def read_crew_needs(
             parts = listed_parts
         elif len(listed_parts) == 2 and 2 in (days, weeks) and table.delimiter != ";":
             problem = f"The crews {quoted(text)} could be one number or two."
-            mend = f"Put a space between two, or give {setting('decimal', 'comma')}."
-            state.fault(table.where(row), problem, mend)
+            hint = f"Put a space between two, or give {setting('decimal', 'comma')}."
+            state.fault(table.where(row), problem, hint)
     numbers = [parse_number(part, "comma" if "," in part else "point") for part in parts]
     needs, span = tuple(need for need, _ in numbers), timing.span
     if all(need >= 0 and not unit for need, unit in numbers):
@@ -38,9 +38,9 @@ def read_crew_needs(
             first_week = calendar.week_of(span[0])
             return tuple(needs[calendar.week_of(span[0] + day) - first_week] for day in range(days))
     length = counted(days, "day") if days % 7 else counted(weeks, "week")
-    mend = "Give one number of 0 or more, or one for each week or each day, like 10 10 5."
+    hint = "Give one number of 0 or more, or one for each week or each day, like 10 10 5."
     problem = f"The crews {quoted(text)} do not suit an outage of {length}."
-    state.fault(table.where(row), problem, mend)
+    state.fault(table.where(row), problem, hint)
     return (1.0,)
 
 

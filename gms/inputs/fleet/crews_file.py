@@ -75,8 +75,8 @@ def _read_file(path: Path, calendar: Calendar, state: ReadingState) -> dict[int,
                 if (other := row_of_day.setdefault(day, row)) != row:
                     when = f"week {calendar.week_of(day)}" if time.week else calendar.name(day)
                     problem = f"{when.capitalize()} is also in row {table.row_numbers[other]}."
-                    mend = f"Give each {'week' if time.week else 'day'} once."
-                    raise refusal(table.where(row), problem, mend)
+                    hint = f"Give each {'week' if time.week else 'day'} once."
+                    raise refusal(table.where(row), problem, hint)
                 if not math.isnan(crews[row]):
                     limits[day] = crews[row]
     return limits
@@ -126,5 +126,5 @@ def _settle_lone_dates(
         elif len(days) >= _FEWEST_WEEKLY_DATES and {b - a for a, b in pairwise(days)} == {7}:
             as_days = all_of("columns", f"start_date={header}", f"end_date={header}")
             problem = f"Each date under {quoted(header)} could stand for a week, or for one day."
-            mend = f"For weeks, give {naming('week', header)}; for days, {as_days}."
-            raise refusal(table.source, problem, mend)
+            hint = f"For weeks, give {naming('week', header)}; for days, {as_days}."
+            raise refusal(table.source, problem, hint)

@@ -133,8 +133,8 @@ def _agreed(table: Table, found: Sequence[Durations], state: ReadingState) -> Du
             is_rounded = rough.is_rough and rough.days == 7 * math.ceil(exact.days / 7)
             if not is_rounded and abs(rough.days - exact.days) >= 1:
                 cells = " and ".join(table.shown(row, each.column) for each in (rough, exact))
-                mend = f"Empty one, or give {ignoring(table.headers[rough.column])}."
-                state.fault(table.where(row), f"{cells} disagree.", mend)
+                hint = f"Empty one, or give {ignoring(table.headers[rough.column])}."
+                state.fault(table.where(row), f"{cells} disagree.", hint)
         agreed.append(exact if exact and (exact.days or not rough) else rough)
     return agreed
 
@@ -169,9 +169,9 @@ def _unit(table: Table, column: int, is_of_fleet: bool, state: ReadingState) -> 
     )
     if is_storage and rows and not asked and "maintenance_weeks" not in state.options.columns:
         problem = f"{table.shown(rows[0], column)} may be hours of storage."
-        mend = f"If so, give {ignoring(table.headers[column])}; if it is maintenance, "
-        mend += f"{setting('duration_unit', *(said or 'hours days weeks').split())}."
-        state.fault(table.where(rows[0]), problem, mend)
+        hint = f"If so, give {ignoring(table.headers[column])}; if it is maintenance, "
+        hint += f"{setting('duration_unit', *(said or 'hours days weeks').split())}."
+        state.fault(table.where(rows[0]), problem, hint)
         return ""
     if is_storage:
         state.used_options.add(("duration_unit", ""))
@@ -189,26 +189,26 @@ def _unit(table: Table, column: int, is_of_fleet: bool, state: ReadingState) -> 
     if is_share and not said and bare[top] < 0.3:
         return "fraction"
     problem = f"{table.shown(top, column)} has no unit"
-    mend = f"Give {setting('duration_unit', 'hours', 'days', 'weeks')}."
+    hint = f"Give {setting('duration_unit', 'hours', 'days', 'weeks')}."
     others = [parse_header(each) for each in table.headers]
     if is_share or said:
         problem = f"{table.shown(top, column)} is a share of the year, of an unclear kind"
-        mend = f"Give {setting('duration_unit', 'percent', 'fraction')}."
+        hint = f"Give {setting('duration_unit', 'percent', 'fraction')}."
     elif any(each.full_key in _SIGNS_OF_PYPSA for each in others):
         problem += ", and PyPSA has no weeks"
-        mend = f"Give {setting('duration_unit', 'hours', 'steps', 'days', 'weeks')}."
+        hint = f"Give {setting('duration_unit', 'hours', 'steps', 'days', 'weeks')}."
     elif bare[top] > MOST_BARE_WEEKS:
         problem += ", and is long for weeks"
-        mend += f" If it is not maintenance, give {ignoring(table.headers[column])}."
+        hint += f" If it is not maintenance, give {ignoring(table.headers[column])}."
     elif bare[top] < 0.5:
         problem += ", and may be a share of the year"
-        mend = f"Give {setting('duration_unit', 'fraction', 'weeks')}."
+        hint = f"Give {setting('duration_unit', 'fraction', 'weeks')}."
     else:
         advice = f"if not, give {setting('duration_unit', 'days', 'hours')}"
         taken = f"{quoted(table.headers[column])} has no unit, and is read as weeks of maintenance"
         state.warn(table.source, f"{taken}; {advice}")
         return "weeks"
-    state.fault(table.where(top), f"{problem}.", mend)
+    state.fault(table.where(top), f"{problem}.", hint)
     return ""
 
 

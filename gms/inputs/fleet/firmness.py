@@ -71,5 +71,5 @@ def check_for_hidden_type(
                 problem = (
                     f"{quoted(header)} seems to give each unit's type, as {quoted(texts[row])}."
                 )
-                mend = f"If so, give {naming('type', header)}; if not, {ignoring(header)}."
-                state.fault(table.where(row), problem, mend)
+                hint = f"If so, give {naming('type', header)}; if not, {ignoring(header)}."
+                state.fault(table.where(row), problem, hint)

@@ -47,8 +47,8 @@ def with_lines_as_units(
             state.fault(table.where(row), problem, "Give each its own row.")
         units[row] = text if text in known or f"line {text}" not in known else f"line {text}"
         if units[row] not in known:
-            mend = suggest(text, lines) if len(state.faults) < _MOST_SUGGESTIONS else ""
-            state.fault(table.where(row), f"There is no line {quoted(text)}.", mend)
+            hint = suggest(text, lines) if len(state.faults) < _MOST_SUGGESTIONS else ""
+            state.fault(table.where(row), f"There is no line {quoted(text)}.", hint)
     return replace(table, columns=[*table.columns[:own], units, *table.columns[own + 1 :]])
 
 
@@ -75,8 +75,8 @@ def whole_lines(
             problem = (
                 f"{quoted(request.name)} takes out only a part of the line {quoted(request.unit)}."
             )
-            mend = "A line goes out whole: empty the cell, or give each circuit its own line."
-            state.fault(request.where, problem, mend)
+            hint = "A line goes out whole: empty the cell, or give each circuit its own line."
+            state.fault(request.where, problem, hint)
             request = replace(request, derate_mw=None)
         found.append(request)
     return found

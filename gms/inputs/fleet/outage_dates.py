@@ -109,8 +109,8 @@ class TimingReader:
         if start and end:
             return self._between(row, name, start, end, duration)
         if duration is None or not duration.days:
-            mend = "Give its duration, or both its start_date and its end_date."
-            raise refusal("", f"{name} has a date, but no duration.", mend)
+            hint = "Give its duration, or both its start_date and its end_date."
+            raise refusal("", f"{name} has a date, but no duration.", hint)
         if start:
             return start.first, start.first + math.ceil(_part(start, 0) + duration.days) - 1
         if end:
@@ -146,20 +146,20 @@ class TimingReader:
             f"{self._calendar.name(first, last)} is {counted(last - first + 1, 'day')}, "
             "with both ends."
         )
-        mend = f"Correct one, or to go by the dates give {ignoring(headers[duration.column])}."
+        hint = f"Correct one, or to go by the dates give {ignoring(headers[duration.column])}."
         if last - first > duration.days and set(OWN_DATES) <= self._columns.keys():
             opens, closes = (headers[self._columns[field]] for field in OWN_DATES)
             window = all_of("columns", f"earliest_start={opens}", f"latest_finish={closes}")
-            mend += f" If the dates are its window, give {window}."
-        raise refusal("", problem, mend)
+            hint += f" If the dates are its window, give {window}."
+        raise refusal("", problem, hint)
 
     def _says_fixed(self, row: int) -> bool:
         if is_empty(text := self._fixed[row].lower()):
             return False
         if text not in _FIXED_WORDS:
             column = self._columns["fixed"]
-            mend = f"Correct it, or give {ignoring(self._table.headers[column])}."
-            raise refusal("", f"{self._table.shown(row, column)} is neither yes nor no.", mend)
+            hint = f"Correct it, or give {ignoring(self._table.headers[column])}."
+            raise refusal("", f"{self._table.shown(row, column)} is neither yes nor no.", hint)
         return _FIXED_WORDS[text]
 
 

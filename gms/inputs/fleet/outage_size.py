@@ -57,11 +57,11 @@ def find_size_column(table: Table, columns: Columns, unit_mw: Floats, state: Rea
         elif partial.size:
             row = int(partial[0])
             problem = f"{table.shown(row, column)} may be the size of the outage."
-            mend = (
+            hint = (
                 f"If it is what goes out, give {naming('derate_mw', header)}; if it is what stays, "
                 f"{naming('available_mw', header)}; if neither, {ignoring(header)}."
             )
-            state.fault(table.where(row), problem, mend)
+            state.fault(table.where(row), problem, hint)
 
 
 def check_partial_outages_have_sizes(table: Table, columns: Columns, state: ReadingState) -> None:
@@ -69,8 +69,8 @@ def check_partial_outages_have_sizes(table: Table, columns: Columns, state: Read
         texts = (text.casefold() for text in table.texts(column))
         for row in [row for row, text in enumerate(texts) if text in _PARTIAL_WORDS][:1]:
             problem = f"{table.shown(row, column)} says that a part of the unit goes out."
-            mend = f"Add a column derate_mw, or give {ignoring(table.headers[column])}."
-            state.fault(table.where(row), problem, mend)
+            hint = f"Add a column derate_mw, or give {ignoring(table.headers[column])}."
+            state.fault(table.where(row), problem, hint)
 
 
 def read_derates(
@@ -98,8 +98,8 @@ def read_derates(
     derates_mw: list[float | None] = []
     for row, ((_, unit), size_mw) in enumerate(zip(owners, sizes_mw.tolist(), strict=True)):
         if size_mw <= 0 and timings[row]:
-            mend = "Give the MW taken out, or leave the cell empty for the whole unit."
-            state.fault(table.where(row), f"The derate is {size_mw:g}.", mend)
+            hint = "Give the MW taken out, or leave the cell empty for the whole unit."
+            state.fault(table.where(row), f"The derate is {size_mw:g}.", hint)
         is_whole = highest_mw[row] - 1e-9 <= size_mw <= unit.capacity_mw
         derates_mw.append(size_mw if size_mw > 0 and not is_whole else None)
     return derates_mw
@@ -129,8 +129,8 @@ def _read_sizes(
         for row in np.flatnonzero(np.abs(sizes_mw - rest_mw) > 0.5 + 0.01 * unit_mw)[:1].tolist():
             out = table.shown(row, columns["derate_mw"])
             problem = f"{out} and {table.shown(row, column)} do not add up to {unit_mw[row]:g} MW."
-            mend = f"Correct one, or give {ignoring(table.headers[column])}."
-            state.fault(table.where(row), problem, mend)
+            hint = f"Correct one, or give {ignoring(table.headers[column])}."
+            state.fault(table.where(row), problem, hint)
         sizes_mw = np.where(np.isnan(sizes_mw), rest_mw, sizes_mw)
     return sizes_mw
 
@@ -148,6 +148,6 @@ def _in_mw(table: Table, column: int, unit_mw: Floats, state: ReadingState) -> F
     rows = np.flatnonzero((bare > 0) & (unit_mw > _LEAST_TELLING_MW))
     if not unit and rows.size and np.nanmax(bare) <= 1:
         problem = f"{table.shown(rows[0], column)} could be MW, or a share of the unit."
-        mend = f"Call the column {quoted(f'{header} (MW)')} or {quoted(f'{header} (fraction)')}."
-        state.fault(table.where(rows[0]), problem, f"{mend} If it is neither: {ignoring(header)}.")
+        hint = f"Call the column {quoted(f'{header} (MW)')} or {quoted(f'{header} (fraction)')}."
+        state.fault(table.where(rows[0]), problem, f"{hint} If it is neither: {ignoring(header)}.")
     return values_mw

@@ -73,9 +73,9 @@ def group_limits(outages: list[Request], state: ReadingState) -> dict[str, int]:
     known = Names(groups)
     limits = {known.resolve(name): limit for name, limit in state.options.groups.items()}
     for name in [name for name in limits if name not in groups]:
-        mend = suggest(name, [group for group in groups if group not in limits])
-        if mend.startswith("Did"):
-            state.fault("[groups]", f"No outage is in the group {quoted(name)}.", mend)
+        hint = suggest(name, [group for group in groups if group not in limits])
+        if hint.startswith("Did"):
+            state.fault("[groups]", f"No outage is in the group {quoted(name)}.", hint)
         else:
             state.warn("", f"no outage is in the group {quoted(name)}, so its limit does nothing")
     if lone := [name for name, size in groups.items() if size == 1 and limits.get(name) != 0]:
@@ -129,8 +129,8 @@ def _read_file(
     requests = read_outage_rows(table, columns.of, durations, owners, horizon.calendar(), state)
     for row, (name, unit) in enumerate(owners):
         if row not in requests and durations[row] is None:
-            mend = "Give its weeks, its days or its dates, or 0 for no maintenance."
-            state.fault(table.where(row), f"{quoted(name)} has no duration.", mend)
+            hint = "Give its weeks, its days or its dates, or 0 for no maintenance."
+            state.fault(table.where(row), f"{quoted(name)} has no duration.", hint)
         elif row not in requests and unit.name not in unit_of:
             problem = f"{quoted(name)} belongs to the unknown unit {quoted(unit.name)}."
             state.fault(table.where(row), problem, "Correct it, or remove the row.")
@@ -156,8 +156,8 @@ def _refuse_counts(table: Table, columns: Columns, state: ReadingState) -> None:
     for column in (column for column in columns.spare() if is_count(table, column)):
         for row in np.flatnonzero(np.abs(peek_numbers(table, column, state) - 1) > 0)[:1].tolist():
             problem = f"{table.shown(row, column)} says that this row is not one outage."
-            mend = f"Give each its own row, or {ignoring(table.headers[column])}."
-            state.fault(table.where(row), problem, mend)
+            hint = f"Give each its own row, or {ignoring(table.headers[column])}."
+            state.fault(table.where(row), problem, hint)
 
 
 def _warn_of_lost_groups(assets: Assets, requests: list[Request], state: ReadingState) -> None:

@@ -41,8 +41,8 @@ def claim_own_dates(assets: Assets, calendar: Calendar, state: ReadingState) -> 
         if doubtful != {"start_date": "start_date"} or not has_duration:
             as_outage = all_of("columns", *(f"{f}={h}" for f, h in doubtful.items()))
             problem = f"{listed(doubtful.values())} could date a unit's service or its maintenance."
-            mend = f"For its service, give {as_service}; for its maintenance, {as_outage}."
-            state.fault(table.source, problem, mend)
+            hint = f"For its service, give {as_service}; for its maintenance, {as_outage}."
+            state.fault(table.source, problem, hint)
             return {}
         advice = f"if it is the first day in service, give {naming('commissioned', 'start_date')}"
         state.warn(table.source, f"'start_date' is read as the start of maintenance; {advice}")

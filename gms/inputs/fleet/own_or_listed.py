@@ -48,8 +48,8 @@ def own_that_stay(
             f"The rows for {listed(unsettled, _MOST_NAMED)} take less out than the maintenance "
             f"that is already stated ({days} at {first[0].where}), so they may be further work."
         )
-        mend = f"To schedule both, give {setting('own_maintenance', 'keep')}; for the rows alone, "
-        state.fault(source, problem, f"{mend}{setting('own_maintenance', 'replace')}.")
+        hint = f"To schedule both, give {setting('own_maintenance', 'keep')}; for the rows alone, "
+        state.fault(source, problem, f"{hint}{setting('own_maintenance', 'replace')}.")
     if replaced:
         state.note(source, f"its rows replace the maintenance of {listed(replaced, _MOST_NAMED)}")
     gone = set(replaced)

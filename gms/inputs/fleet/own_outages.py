@@ -71,8 +71,8 @@ def _outage_counts(assets: Assets, state: ReadingState) -> Floats:
             )
         ):
             problem = f"{quoted(header)} could count outages, or the years between them."
-            mend = f"For outages, give {naming('maintenance_count', header)}; for one each, "
-            state.fault(table.source, problem, f"{mend}{ignoring(header)}.")
+            hint = f"For outages, give {naming('maintenance_count', header)}; for one each, "
+            state.fault(table.source, problem, f"{hint}{ignoring(header)}.")
     if (column := assets.columns.of.get("maintainable")) is not None:
         for row, text in enumerate(table.texts(column)):
             counts[row] *= text.lower() not in NO

@@ -75,10 +75,10 @@ def _share_of_time(table: Table, column: int, state: ReadingState) -> Floats:
     header = table.headers[column]
     if not parse_header(header).is_per_year:
         problem = f"{quoted(header)} is a time, and not an outage rate."
-        mend = (
+        hint = (
             f"If it is the time out in each year, add 'per year' to it; if not, {ignoring(header)}."
         )
-        state.fault(table.source, problem, mend)
+        state.fault(table.source, problem, hint)
         return np.zeros(len(table))
     return read_scaled(table, column, TIME_IN_HOURS, "years", state)
 
@@ -94,8 +94,8 @@ def _from_failures(
         problem = f"{header} counts failures, which give an outage rate only with a repair time."
         state.fault(table.source, problem, f"Add a column mttr, in hours; or {probability}.")
     elif not is_per_year:
-        mend = f"If they are per year, give {setting('rate_unit', 'per-year')}; {probability}."
-        state.fault(table.source, f"{header} seems to count failures.", mend)
+        hint = f"If they are per year, give {setting('rate_unit', 'per-year')}; {probability}."
+        state.fault(table.source, f"{header} seems to count failures.", hint)
     else:
         failures = read_numbers(table, columns["forced_outage_rate"], state).values
         hours_out = failures * _hours(table, columns["mttr"], state)

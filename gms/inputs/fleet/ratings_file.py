@@ -73,8 +73,8 @@ def read_ratings(
     known = {*called, *register.names}
     for row, name in enumerate(names):
         if name not in known:
-            mend = suggest(name, called) if len(state.faults) < _MOST_SUGGESTIONS else ""
-            state.fault(table.where(row), f"The fleet has no unit {quoted(name)}.", mend)
+            hint = suggest(name, called) if len(state.faults) < _MOST_SUGGESTIONS else ""
+            state.fault(table.where(row), f"The fleet has no unit {quoted(name)}.", hint)
     if idle := [name for name in dict.fromkeys(names) if name in known and name not in called]:
         state.warn(table.source, f"{listed(idle)} not rated: the unit is not firm capacity")
     rows_of = defaultdict(list)
@@ -91,13 +91,13 @@ def read_ratings(
 
 def _check_columns(table: Table, columns: Columns, state: ReadingState) -> None:
     if not columns.of.keys() & {CAPACITY.name, RATE.name}:
-        mend = "Add capacity_mw, the MW that the unit has in those days, or forced_outage_rate."
-        raise refusal(table.source, "No column gives a rating.", mend)
+        hint = "Add capacity_mw, the MW that the unit has in those days, or forced_outage_rate."
+        raise refusal(table.source, "No column gives a rating.", hint)
     for header in (table.headers[column] for column in columns.spare()):
         if parse_header(header).says(_COULD_BE_A_RATING):
             problem = f"{quoted(header)} could change a rating, and is not read."
-            mend = f"Work it into capacity_mw, and give {ignoring(header)}."
-            state.fault(table.source, problem, mend)
+            hint = f"Work it into capacity_mw, and give {ignoring(header)}."
+            state.fault(table.source, problem, hint)
     columns.report(table)
 
 
@@ -123,8 +123,8 @@ def _read_rows(
         elif math.isnan(size_mw) and rate is None:
             state.fault(where, "The row has no rating.", "Give a capacity or a rate, or remove it.")
         elif size_mw < 0 or size_mw > MAX_MW or not 0 <= (rate or 0) <= 1:
-            mend = "Give 0 MW or more, and a rate from 0 to 1."
-            state.fault(where, f"The rating of {quoted(names[row])} is out of range.", mend)
+            hint = "Give 0 MW or more, and a rate from 0 to 1."
+            state.fault(where, f"The rating of {quoted(names[row])} is out of range.", hint)
         else:
             first = 1 if first is None else max(first, 1)
             last = horizon.days if last is None else min(last, horizon.days)

@@ -108,8 +108,8 @@ def _rows_of_outages(
             if is_plan and not undated and not _resembles(name, missing):
                 gone.append(name)
             else:
-                mend = suggest(name, missing) if len(state.faults) < _MOST_SUGGESTIONS else ""
-                state.fault(where, f"The case has no outage {quoted(name)}.", mend)
+                hint = suggest(name, missing) if len(state.faults) < _MOST_SUGGESTIONS else ""
+                state.fault(where, f"The case has no outage {quoted(name)}.", hint)
         elif row_of.setdefault(name, at) != at:
             problem = f"{quoted(name)} is also in row {table.row_numbers[row_of[name]]}."
             state.fault(where, problem, "Give each outage once.")

@@ -36,20 +36,20 @@ def take_seasons(
     if len({*columns.rivals.get(field, ()), *(own[0] for own in found.values())}) < 2:
         return {}
     if state.options.summer_months is None:
-        mend = f"Say which months are summer, such as {setting('summer_months', '6-9')}"
+        hint = f"Say which months are summer, such as {setting('summer_months', '6-9')}"
         if is_named:
-            state.fault(table.source, f"{field} is given by season.", f"{mend}.")
+            state.fault(table.source, f"{field} is given by season.", f"{hint}.")
         if found and not is_named:
             columns.advice[field] = (
-                f"{mend}; the load then needs dates. For one figure all year, give "
+                f"{hint}; the load then needs dates. For one figure all year, give "
             )
         return {} if not is_named else _taken(table, columns, field, found, state)
     taken = _taken(table, columns, field, found, state) if found else {}
     for column in set(seasonal).difference(*found.values(), [columns.of.get(field)]):
         problem = f"{quoted(table.headers[column])} holds for a time that is not summer or winter."
-        mend = f"Put its figures in ratings.csv, and give {ignoring(table.headers[column])}."
+        hint = f"Put its figures in ratings.csv, and give {ignoring(table.headers[column])}."
         if taken and field not in columns.named:
-            state.fault(table.source, problem, mend)
+            state.fault(table.source, problem, hint)
     if taken:
         state.used_options.add(("summer_months", ""))
         _keep_one_for_empty_cells(table, columns, field, taken, seasonal)

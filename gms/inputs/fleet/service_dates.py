@@ -168,8 +168,8 @@ def _read_times(
         if found := split_date(text):
             dated[row] = found[0]
         elif not years:
-            mend = f"Write it like 2027-06-30 or 2027, or give {ignoring(header)}."
-            state.fault(table.where(row), f"{table.shown(row, column)} is not a date.", mend)
+            hint = f"Write it like 2027-06-30 or 2027, or give {ignoring(header)}."
+            state.fault(table.where(row), f"{table.shown(row, column)} is not a date.", hint)
         if years:
             month = _month(f"{text} {months[row]}") if len(years) == 1 else 0
             after = date(max(years) + (month in (0, 12)), month % 12 + 1, 1)

@@ -119,8 +119,8 @@ def check_for_hidden_status(
             row = next(row for row, text in enumerate(texts) if text in found)
             problem = f"{table.shown(row, column)} looks like a status."
             skipping = conditions_on("skip", words.kind, header, sorted(found), state)
-            mend = f"To leave such rows out, give {skipping}; to count them, {ignoring(header)}."
-            state.fault(table.where(row), problem, mend)
+            hint = f"To leave such rows out, give {skipping}; to count them, {ignoring(header)}."
+            state.fault(table.where(row), problem, hint)
 
 
 def _flag_key(header: str) -> str:
@@ -175,10 +175,10 @@ def _ask(
     shown = list(unknown)[:_MOST_WORDS_SHOWN]
     sizes = "; ".join(f"{quoted(text)}, {unknown[text]}" for text in shown)
     problem = f"It is not clear whether these count, by {quoted(header)}: {sizes}."
-    mend = f"If this is no status, give {ignoring(header)}."
+    hint = f"If this is no status, give {ignoring(header)}."
     if len(unknown) <= _MOST_WORDS_SHOWN:
-        mend = (
+        hint = (
             f"To leave them out, give {conditions_on('skip', kind, header, unknown, state)}; "
             f"to count them, {conditions_on('where', kind, header, present, state)}."
         )
-    state.fault(where, problem, mend)
+    state.fault(where, problem, hint)

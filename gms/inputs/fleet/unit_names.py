@@ -141,12 +141,12 @@ def _ask(
     faults = list(name_faults([names[row] for row in rows], [table.where(row) for row in rows]))
     others = [name for name in dict.fromkeys(names[row] for row in rows) if name][1:]
     problem = faults[0].problem + f" So are {listed(others)}." * bool(others)
-    mend = f"Give each its own name, or if each row is a unit, {setting('repeated_names')}."
+    hint = f"Give each its own name, or if each row is a unit, {setting('repeated_names')}."
     if versions:
         header, values = table.headers[versions[0]], dict.fromkeys(table.names(versions[0]))
         choices = (argument(f"{header}={value}") for value in list(values)[:_MOST_VALUES])
-        mend = (
+        hint = (
             f"If each unit has a row for each {quoted(header)}, give {setting('where', *choices)}."
         )
-        mend += f" If not, give {setting('repeated_names')}."
-    state.fault(faults[0].where, problem, mend)
+        hint += f" If not, give {setting('repeated_names')}."
+    state.fault(faults[0].where, problem, hint)

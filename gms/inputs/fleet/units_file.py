@@ -104,16 +104,16 @@ def _firm_rows(
         cells = table.select(absent).names(column)
         named = listed(names[row] for row in absent)
         problem = f"{named} has a profile, but is not in service throughout."
-        mend = (
+        hint = (
             "Put 0 in the profile while it is not, and empty its dates; or leave it out with "
             f"{conditions_on('skip', 'units', table.headers[column], cells, state)}."
         )
-        state.fault(table.where(absent[0]), problem, mend)
+        state.fault(table.where(absent[0]), problem, hint)
     register.note_left_out(reasons, state)
     rows = [row for row in rows if row not in reasons]
     if not rows:
-        mend = f"Check the capacities, statuses and dates, or give {setting('firm', 'NAME')}."
-        raise refusal(table.source, "No firm unit is left in the fleet.", mend)
+        hint = f"Check the capacities, statuses and dates, or give {setting('firm', 'NAME')}."
+        raise refusal(table.source, "No firm unit is left in the fleet.", hint)
     kept = {names[row].casefold() for row in rows}
     gone = {name.casefold() for name in names} - kept
     if lost := [name for name in state.options.firm if name.casefold() in gone]:

@@ -78,10 +78,10 @@ def scales_to_mw(
                 problem = (
                     f"{quoted(name)} reaches {found.peak(column):g}, so it is no capacity factor."
                 )
-                mend = (
+                hint = (
                     "If it is in MW, give it no profile_mw; if in percent, add (%) to its header."
                 )
-                raise refusal(found.source, problem, mend)
+                raise refusal(found.source, problem, hint)
             continue
         if capacity_mw is None and not is_in_mw and (is_telling or is_said) and own_mw[column] >= 0:
             capacity_mw = own_mw[column]
@@ -94,8 +94,8 @@ def scales_to_mw(
         prefix = _prefix(found.source, state)
         blanks = (f"{prefix}{found.names[column]}=MW" for column in unknown[:_MOST_NAMES])
         problem = f"The values of {found.shown(unknown)} look like shares of a capacity, not MW."
-        mend = f"Give each capacity, or 1 if these are MW: {all_of('profile_mw', *blanks)}."
-        raise refusal(found.source, problem, mend)
+        hint = f"Give each capacity, or 1 if these are MW: {all_of('profile_mw', *blanks)}."
+        raise refusal(found.source, problem, hint)
     return np.array(list(scales.values()))
 
 

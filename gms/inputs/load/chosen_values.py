@@ -57,9 +57,9 @@ def chosen_values(
         state.used_options |= {(option, name) for name in met}
         wanted[:] = [name for name in wanted if name not in met]
         if is_load and wanted and is_last:
-            mend = suggest(wanted[0], [*found.names, *powers.candidates.names])
+            hint = suggest(wanted[0], [*found.names, *powers.candidates.names])
             problem = f"There is no column of numbers called {quoted(wanted[0])}."
-            raise refusal(f"{table.source}, {setting(option, 'NAME')}", problem, mend)
+            raise refusal(f"{table.source}, {setting(option, 'NAME')}", problem, hint)
         if is_load and is_last and plants.places is not None:
             named = named or placed_columns(found, plants.places, state)
         if is_load:

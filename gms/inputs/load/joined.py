@@ -82,8 +82,8 @@ def _join_weeks(parts: list[Series], state: ReadingState) -> Series:
         for before, after in pairwise(parts):
             if abs(start(after) - start(before) - before.mw.size) > 0.5:
                 problem = f"This file does not begin in the week after {before.source} ends."
-                mend = f"Give each week once. {_NOT_ZONES}{offer_of_years(state)}"
-                raise refusal(after.source, problem, mend)
+                hint = f"Give each week once. {_NOT_ZONES}{offer_of_years(state)}"
+                raise refusal(after.source, problem, hint)
         if parts[0].first_week != 1:
             raise refusal(parts[0].source, "No file has week 1.", "Number the weeks from 1.")
     check_weeks(sum(part.mw.size for part in parts), parts[-1].source, state)

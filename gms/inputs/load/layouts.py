@@ -79,8 +79,8 @@ def _are_places(
     if state.options.load_by is None:
         problem = f"The {len(columns)} numbered columns could be times of the day, or buses."
         as_buses, as_times = setting("load_by", "bus"), setting("load_by", "share")
-        mend = f"For buses, give {as_buses}; for times, {as_times}."
-        raise refusal(table.source, problem, mend)
+        hint = f"For buses, give {as_buses}; for times, {as_times}."
+        raise refusal(table.source, problem, hint)
     return state.options.load_by != "share"
 
 

@@ -38,8 +38,8 @@ from gms.words import listed
 def choose_load(found: Candidates, fleet_mw: float, state: ReadingState) -> list[int]:
     if not (columns := powers(found)):
         problem = "No column holds megawatts" + f", only {listed(found.names)}" * bool(found.names)
-        mend = f"Add one, or give {setting('load_column', 'NAME')}."
-        raise refusal(found.source, f"{problem}.", mend)
+        hint = f"Add one, or give {setting('load_column', 'NAME')}."
+        raise refusal(found.source, f"{problem}.", hint)
     named = found.having(columns, LOAD_WORDS | ACTUAL_WORDS)
     # A load that is only forecast must not give way to some other column, such as the weather.
     if not named or found.having(named, FORECAST_WORDS) != named:
@@ -84,8 +84,8 @@ def _ask_for_unit_too(
 
 def _unclear(found: Candidates, columns: list[int], offer: str = "") -> InputError:
     problem = f"It is not clear which of {found.shown(columns, 12)} is the load."
-    mend = f"Give {setting('load_column', 'NAME')}; repeat it to add up zones.{offer}"
-    return refusal(found.source, f"{problem} {found.sizes(columns)}", mend)
+    hint = f"Give {setting('load_column', 'NAME')}; repeat it to add up zones.{offer}"
+    return refusal(found.source, f"{problem} {found.sizes(columns)}", hint)
 
 
 def _without_supply(found: Candidates, columns: list[int]) -> list[int]:

@@ -165,11 +165,11 @@ def _unclear(
     offer: str = "",
 ) -> InputError:
     problem = f"This profile {why}: {found.shown(columns, 12)}. {found.sizes(columns)}"
-    mend = f"Name each column to take off with {setting('subtract_column', 'NAME')}."
+    hint = f"Name each column to take off with {setting('subtract_column', 'NAME')}."
     sure = [c for c in columns if kind_of.get(c) not in ("", "firm")]
     if kind_of and 0 < len(sure) <= _MOST_NAMES:
         names = (found.names[column] for column in sure)
-        mend = f"For wind and solar alone, give {all_of('subtract_column', *names)}; add any other."
+        hint = f"For wind and solar alone, give {all_of('subtract_column', *names)}; add any other."
         with state.carrying_on():
             scales_to_mw(found, sure, plants, state)  # Its question belongs in the same run.
-    return refusal(found.source, problem, mend + offer)
+    return refusal(found.source, problem, hint + offer)

@@ -41,11 +41,11 @@ def placed_columns(found: Candidates, places: Places, state: ReadingState) -> li
     others = without(others, totals)
     if whole := [column for column in others if is_plainly_load(found.names[column])]:
         problem = f"{found.shown(whole)} is not the sum of {found.shown(named)}."
-        mend = (
+        hint = (
             f"To split it by load_share, give {all_of('load_column', found.names[whole[0]])}; to "
             f"use the others, {_leaving_out(found, whole)}."
         )
-        raise refusal(found.source, problem, mend)
+        raise refusal(found.source, problem, hint)
     return sorted([*named, *others])
 
 
@@ -132,9 +132,9 @@ def _unplaced(
     others = ", but other columns do" * any(meanings)
     problem = f"{found.shown(strangers)} names no {asked or 'bus or area'}{others}."
     leaving = _leaving_out(found, strangers)
-    mend = f"{suggest(first, free) if free else ''} If it is no load, give {leaving}"
+    hint = f"{suggest(first, free) if free else ''} If it is no load, give {leaving}"
     return refusal(
-        found.source, problem, mend.lstrip() + f"; {_BY_SHARE}" * places.has_shares + "."
+        found.source, problem, hint.lstrip() + f"; {_BY_SHARE}" * places.has_shares + "."
     )
 
 
@@ -157,9 +157,9 @@ def _one_reading(
         return [next(iter(each)) for each in whole[0]]
     both = [column for column, each in zip(chosen, meanings, strict=True) if len(each) > 1]
     name = found.names[both[0]]
-    mend = f"Call it {quoted(f'bus {name}')} or {quoted(f'area {name}')}"
-    mend += f", or give {setting('load_by', 'bus', 'area')}." if whole else "."
-    raise refusal(found.source, f"{found.shown(both)} names both a bus and an area.", mend)
+    hint = f"Call it {quoted(f'bus {name}')} or {quoted(f'area {name}')}"
+    hint += f", or give {setting('load_by', 'bus', 'area')}." if whole else "."
+    raise refusal(found.source, f"{found.shown(both)} names both a bus and an area.", hint)
 
 
 def _check_cover(
@@ -170,8 +170,8 @@ def _check_cover(
     twice = [bus for bus, count in covered.items() if count > 1]
     if twice and not state.options.load_column:
         problem = f"Several columns hold load at the bus {listed(twice)}, itself or in its area."
-        mend = f"Name each column to add up with {setting('load_column', 'NAME')}."
-        raise refusal(found.source, problem, mend)
+        hint = f"Name each column to add up with {setting('load_column', 'NAME')}."
+        raise refusal(found.source, problem, hint)
     rest = [bus for bus in places.buses if bus.name not in covered]
     if not places.has_shares and rest:
         state.warn(found.source, f"no column for {listed(b.name for b in rest)}, so it has no load")
@@ -185,5 +185,5 @@ def _check_cover(
         f"The columns are for {listed(map(str, result), 4)}, and none covers the bus "
         f"{listed(missed, 4)}, which has a load_share."
     )
-    mend = f"Add the others; if they have no load, give {setting('load_by', kind)}; {_BY_SHARE}."
-    raise refusal(found.source, problem, mend)
+    hint = f"Add the others; if they have no load, give {setting('load_by', kind)}; {_BY_SHARE}."
+    raise refusal(found.source, problem, hint)

@@ -82,8 +82,8 @@ class PowerColumns:
         header, cells = quoted(table.headers[column]), table.columns[column]
         if has_zone_rows:
             problem = f"{header} is given by zone, and standard deviations do not add up."
-            mend = f"Give one row for each time, or {ignoring(table.headers[column])}."
-            raise refusal(table.source, problem, mend)
+            hint = f"Give one row for each time, or {ignoring(table.headers[column])}."
+            raise refusal(table.source, problem, hint)
         scales: dict[str, float | Floats] = {**POWER_IN_MW, "%": np.abs(load_mw) / 100}
         sigma_mw = read_scaled(table, column, scales, "mw", state, topic="load_unit")
         shares = np.array([isinstance(cell, Percentage) for cell in cells])
@@ -95,8 +95,8 @@ class PowerColumns:
         if not parse_header(table.headers[column]).unit:
             if 0 < np.nanmax(sigma_mw) <= MAX_LOAD_SIGMA:
                 problem = f"{header} looks like a fraction of load, not MW."
-                mend = f"Call it sigma_mw, or remove it and give {setting('load_sigma', 'X')}."
-                raise refusal(table.source, problem, mend)
+                hint = f"Call it sigma_mw, or remove it and give {setting('load_sigma', 'X')}."
+                raise refusal(table.source, problem, hint)
             sigma_mw *= POWER_IN_MW.get(self.unit, 1)
         for row in np.flatnonzero(sigma_mw < 0)[:20].tolist():
             state.fault(table.where(row), f"{header} is negative.", "Give 0 or more.")
@@ -125,9 +125,9 @@ class PowerColumns:
         )
         is_settled = self.is_load and (self._asked_unit or self._state.options.load_scale)
         if not is_settled and (multiple := noted_multiple(table, column)):
-            mend = f"Give {setting('load_scale', 'F')}, with {setting('load_unit', 'MW')}."
+            hint = f"Give {setting('load_scale', 'F')}, with {setting('load_unit', 'MW')}."
             problem = f"{quoted(table.headers[column])} seems to be in {quoted(multiple)}."
-            aside.fault(table.source, problem, mend if self.is_load else "Convert it to MW.")
+            aside.fault(table.source, problem, hint if self.is_load else "Convert it to MW.")
         factors = np.full(len(table), TO_MW[unit or "mw"])
         for row, own_unit in numbers.units.items():
             factors[row] = TO_MW.get(own_unit, np.nan)

@@ -173,8 +173,8 @@ def _average_power(
 ) -> Floats:
     if timeline is None or timeline.duration_s.max() >= DAY:
         problem = "The energy of a day or a week does not give its peak."
-        mend = f"Give peaks or hourly load; if these are peaks, give {setting('load_unit', 'MW')}."
-        raise refusal(source, problem, mend)
+        hint = f"Give peaks or hourly load; if these are peaks, give {setting('load_unit', 'MW')}."
+        raise refusal(source, problem, hint)
     if (timeline.duration_s != HOUR).any():
         advice = f"if the values are already MW, give {setting('load_unit', 'MW')}"
         state.note(source, f"divided each step's energy by its duration; {advice}")

@@ -199,11 +199,11 @@ def _one_load_for_each_year(
             f"Weather years need several versions of the year, but there is one, of "
             f"{counted(load.days, 'day')}, from {listed(sorted(load.columns))}."
         )
-        mend = (
+        hint = (
             "Give a column for each year (2018, 2019), a column weather_year, or two or more "
             f"whole years in a row; or else leave out {WEATHER_YEARS}."
         )
-        raise refusal(load.source, problem, mend)
+        raise refusal(load.source, problem, hint)
     check_count("weather years", len(names), MAX_WEATHER_YEARS, profiles[0][0].source)
     state.note(load.source, "it holds one year, so the weather years differ only in their profiles")
     return [replace(load, name=name) for name in names]

@@ -6,13 +6,14 @@ from datetime import date
 
 import numpy as np
 
-from gms.errors import Fault, InputError, refusal
+from gms.errors import InputError, refusal
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.tables.table import Table
 from gms.inputs.time.day_numbers import Ints, date_of, read_dates, unreadable, whole_numbers
 from gms.inputs.time.extent import check_weeks, offer_of_years
 from gms.inputs.time.time_columns import TimeColumns, marks_in_header
+from gms.notices import Fault
 from gms.words import spans
 
 _WEEKS_IN_A_YEAR = (52, 53)
@@ -89,8 +90,8 @@ def weekly_values(
     check_weeks(int(weeks.max()), table.where(int(weeks.argmax())), state)
     if len(weeks) > 2 * weeks.max():
         problem = f"There are {len(weeks):,} rows for {weeks.max()} weeks."
-        mend = f"Give each week once, or add a column of times.{offer_of_years(state)}"
-        raise refusal(table.source, problem, mend)
+        hint = f"Give each week once, or add a column of times.{offer_of_years(state)}"
+        raise refusal(table.source, problem, hint)
     faults, row_of_week = [], dict[int, int]()
     for row, week in enumerate(weeks.tolist()):
         if (other := row_of_week.setdefault(week, row)) != row:

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from gms.errors import Fault
 from gms.inputs.load.candidates import is_plainly_load
 from gms.inputs.load.capacity_factors import FACTOR_WORDS, capacity_keys
 from gms.inputs.load.column_words import LOAD_WORDS, NOT_POWER_WORDS, SUPPLY_WORDS, VARIANT_WORDS
@@ -17,6 +16,7 @@ from gms.inputs.tables.columns import is_ignored
 from gms.inputs.tables.headers import parse_header, same_name, unit_name
 from gms.inputs.tables.numbers import holds_numbers, is_empty
 from gms.inputs.tables.table import Table
+from gms.notices import Fault
 from gms.words import quoted
 
 YearColumns = dict[str, dict[int, str]]

@@ -103,8 +103,8 @@ def partners(
         found.append(by_date if own is None or (by_date and not parts[0].name) else years[own])
     if missing := [name for name, year in zip(names, found, strict=True) if year is None]:
         problem = f"This profile has no weather year {listed(missing)}, only {listed(years)}."
-        mend = "Give it every year, under the same name or dates, or remove that year elsewhere."
-        raise refusal(source, problem, mend)
+        hint = "Give it every year, under the same name or dates, or remove that year elsewhere."
+        raise refusal(source, problem, hint)
     state.note(source, "matched to the weather years by their names or dates")
     used = {year.name for year in found if year}
     if "" not in used and (spare := [name for name in years if name not in used]):

@@ -163,8 +163,8 @@ def _check_same_columns(years: list[Series], is_load: bool) -> None:
                 f"{quoted(each.name or each.start_date)} has {listed(sorted(each.columns))}"
                 for each in (years[0], year)
             )
-            mend = f"Give every year the same columns, or name them with {_option(is_load)}."
-            raise refusal(year.source, f"The weather year {ours}, but {theirs}.", mend)
+            hint = f"Give every year the same columns, or name them with {_option(is_load)}."
+            raise refusal(year.source, f"The weather year {ours}, but {theirs}.", hint)
 
 
 def _option(is_load: bool) -> str:

@@ -83,11 +83,11 @@ def _refuse_idle_buses(table: Table, columns: Columns, state: ReadingState) -> N
         if parse_header(header).key in ("status", "service", "inservice", "active"):
             for row in [row for row, text in enumerate(texts) if text.lower() in NO][:1]:
                 problem = f"{table.shown(row, column)} says that the bus is out of service."
-                mend = (
+                hint = (
                     f"Leave it out with {all_of('skip', f'buses:{header}={texts[row]}')}, or keep "
                     f"it with {all_of('ignore_columns', header)}."
                 )
-                state.fault(table.where(row), problem, mend)
+                state.fault(table.where(row), problem, hint)
 
 
 def _shares(table: Table, column: int | None, names: list[str], state: ReadingState) -> list[float]:

@@ -112,8 +112,8 @@ def _without_buses(converted: Converted) -> Converted:
 
 def _convert(path: Path, wants_units: bool, wants_load: bool, state: ReadingState) -> Converted:
     if not path.is_dir() and path.suffix.lower() in (".nc", ".h5", ".xlsx"):
-        mend = "In PyPSA, load it and call export_to_csv_folder; then give that folder."
-        raise refusal(str(path), "gms reads PyPSA's networks only as CSV folders.", mend)
+        hint = "In PyPSA, load it and call export_to_csv_folder; then give that folder."
+        raise refusal(str(path), "gms reads PyPSA's networks only as CSV folders.", hint)
     if path.is_dir():
         converted = read_pypsa(path, wants_load, state)
     else:

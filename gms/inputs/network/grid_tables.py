@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gms.errors import Fault, refusal
+from gms.errors import refusal
 from gms.inputs.fleet.assets import Assets
 from gms.inputs.network.buses_file import BusList, read_buses
 from gms.inputs.network.fields import BUS_FIELDS, LINE_FIELDS
@@ -23,6 +23,7 @@ from gms.inputs.tables.place_names import PlaceNames
 from gms.limits import MAX_BUSES, MAX_LINE_FILES, MAX_LINES, MAX_MW
 from gms.model import Bus, Line, Unit
 from gms.model.network_checks import line_faults
+from gms.notices import Fault
 from gms.words import listed, quoted
 
 
@@ -76,7 +77,7 @@ class Network:
         origin = f"Or add it to {self.buses.source}."
         if not self.buses.source:
             origin = "With no buses.csv, the buses are the ends of the lines."
-        return replace(fault, mend=f"{fault.mend} {origin}")
+        return replace(fault, hint=f"{fault.hint} {origin}")
 
 
 def read_network(unit_names: Collection[str], state: ReadingState) -> Network | None:
@@ -100,8 +101,8 @@ def read_network(unit_names: Collection[str], state: ReadingState) -> Network | 
     if len(files) < len(paths) or (buses is None and options.buses is not None):
         state.raise_faults()
     if not (count := sum(len(file.lines) for file in files)):
-        mend = "Add a row for each; or to plan on one node, leave the file out."
-        raise refusal(files[0].table.source, "There are no lines in service.", mend)
+        hint = "Add a row for each; or to plan on one node, leave the file out."
+        raise refusal(files[0].table.source, "There are no lines in service.", hint)
     check_count("lines", count, MAX_LINES, files[-1].table.source)
     buses = buses or _ends(files)
     network = Network(buses, _named(files, buses.names(), unit_names, state))

@@ -41,9 +41,9 @@ def split_at_derates(
             f"{table.shown(rows[0], column)} takes out only a part, but a line goes out whole."
         )
         splitting = f"To make two links of each such row, give {naming('derate_mw', header)}"
-        mend = splitting if are_links else "Give each circuit its own row"
+        hint = splitting if are_links else "Give each circuit its own row"
         state.fault(
-            table.where(rows[0]), problem, f"{mend}; to take all of it out, {ignoring(header)}."
+            table.where(rows[0]), problem, f"{hint}; to take all of it out, {ignoring(header)}."
         )
         return lines, table
     rests = [_part(lines[row], 1 - shares[row]) for row in rows]

@@ -90,12 +90,12 @@ def check_other_columns(table: Table, columns: Columns, state: ReadingState) -> 
         values = np.nan_to_num(peek_numbers(table, column, state))
         if words.says(_CIRCUITS) and (rows := np.flatnonzero(values > 1).tolist()):
             problem = f"{table.shown(rows[0], column)} says that this row is not one line."
-            mend = f"Give each its own row; or if the figures are for all, {ignoring(header)}."
-            state.fault(table.where(rows[0]), problem, mend)
+            hint = f"Give each its own row; or if the figures are for all, {ignoring(header)}."
+            state.fault(table.where(rows[0]), problem, hint)
         elif words.says(_OTHER_WAY) and "reverse_mw" not in columns.of:
             problem = f"{quoted(header)} may be the capacity from to_bus to from_bus."
-            mend = f"If so, give {naming('reverse_mw', header)}; if not, {ignoring(header)}."
-            state.fault(table.source, problem, mend)
+            hint = f"If so, give {naming('reverse_mw', header)}; if not, {ignoring(header)}."
+            state.fault(table.source, problem, hint)
         elif words.says(_FAILING) and not has_rates:
             advice = f"for the share of time out, give {naming('forced_outage_rate', header)}"
             state.warn(table.source, f"not used: {quoted(header)}; {advice}")

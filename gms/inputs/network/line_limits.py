@@ -67,8 +67,8 @@ def check_limits(
     if rows := [row for row, cell in enumerate(table.columns[column]) if is_empty(cell)]:
         problem = f"{listed(names[row] for row in rows)} has no capacity."
         skipping = all_of("skip", f"lines:{header}=")
-        mend = f"Give its MW, or inf for no limit; or leave it out with {skipping}."
-        state.fault(table.where(rows[0]), problem, mend)
+        hint = f"Give its MW, or inf for no limit; or leave it out with {skipping}."
+        state.fault(table.where(rows[0]), problem, hint)
     is_shut = (forward_mw == 0) & ~(reverse_mw > 0)
     if rows := np.flatnonzero(is_shut & ~is_link).tolist():
         problem = (
@@ -76,8 +76,8 @@ def check_limits(
             "limit, or that it is out of service."
         )
         skipping = all_of("skip", f"lines:{header}=0")
-        mend = f"Write inf for no limit, or leave it out with {skipping}."
-        state.fault(table.where(rows[0]), problem, mend)
+        hint = f"Write inf for no limit, or leave it out with {skipping}."
+        state.fault(table.where(rows[0]), problem, hint)
     if rows := np.flatnonzero(is_shut & is_link).tolist():
         shut = listed(names[row] for row in rows)
         state.warn(table.source, f"{shut} has 0 MW, and carries nothing; for no limit, write inf")

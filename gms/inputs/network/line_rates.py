@@ -105,15 +105,15 @@ def _shares_of_time(
         )
         if is_doubtful:
             problem = f"The rates under {quoted(header)} could be fractions, percentages or counts."
-            mend = (
+            hint = (
                 f"Call the column {quoted(f'{header} (fraction)')} or {quoted(f'{header} (%)')}; "
                 f"for failures a year, give {naming('failures_per_year', header)}."
             )
             if largest > 1 and not asked:
-                mend += (
+                hint += (
                     f" If the fleet's are percentages too, give {setting('rate_unit', 'percent')}."
                 )
-            state.fault(table.source, problem, mend)
+            state.fault(table.source, problem, hint)
             return np.zeros(len(table))
     own = replace(state, options=replace(state.options, rate_unit=unit))
     return np.array(read_rates(table, columns.of, names, own), float)

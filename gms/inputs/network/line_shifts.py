@@ -52,9 +52,9 @@ def _ask_about_angles(table: Table, columns: Columns, state: ReadingState) -> No
         if not (is_shift and holds_numbers(table, column)):
             continue
         if np.nan_to_num(peek_numbers(table, column, state)).any():
-            mend = (
+            hint = (
                 f"For degrees, with reactances per unit of {BASE_MVA} MVA, give "
                 f"{naming('shift_degrees', header)}; for MW, {naming('shift_mw', header)}; "
                 f"if it is no shift, {ignoring(header)}."
             )
-            state.fault(table.source, f"{quoted(header)} may be a phase shift.", mend)
+            state.fault(table.source, f"{quoted(header)} may be a phase shift.", hint)

@@ -31,11 +31,11 @@ def check_load_places(
     if not has_own_places and not any(bus.load_share for bus in buses.buses):
         columns = f"give the load a column for each bus: {listed(b.name for b in buses.buses)}"
         table = f"Give {buses.source} a" if buses.source else "Add buses.csv, with bus and"
-        mend = f"{table} load_share above 0 for each bus with load; or {columns}."
-        state.fault(source, "Nothing says at which buses the load is.", mend)
+        hint = f"{table} load_share above 0 for each bus with load; or {columns}."
+        state.fault(source, "Nothing says at which buses the load is.", hint)
         return
     faults = list(local_load_faults(load, buses.buses))
     for fault in faults:
-        state.fault(buses.source if fault.where == "buses" else source, fault.problem, fault.mend)
+        state.fault(buses.source if fault.where == "buses" else source, fault.problem, fault.hint)
     if not faults:
         state.faults += unsupplied_faults(buses.buses, network.lines, units, load, buses.places)

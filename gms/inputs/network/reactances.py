@@ -78,8 +78,8 @@ def check_one_unit(files: Sequence[tuple[str, str, Floats]], state: ReadingState
                 for name, value in ((unit, size), (first_unit, first_size))
             )
             problem = f"Its reactances are {ours}, and those of {first} are {theirs}."
-            mend = "Give them all in per unit, on one base, under the header 'reactance (pu)'."
-            state.fault(source, problem, mend)
+            hint = "Give them all in per unit, on one base, under the header 'reactance (pu)'."
+            state.fault(source, problem, hint)
 
 
 def _voltages_kv(
@@ -104,9 +104,9 @@ def _refuse_stand_ins(table: Table, columns: Columns, state: ReadingState) -> No
         words = parse_header(header)
         if words.says(_INSTEAD) and not words.says("commutat|coord") and is_filled:
             problem = f"There is {quoted(header)} but no reactance, so each line would be a link."
-            mend = (
+            hint = (
                 f"If it is the reactance, give {naming('reactance', header)}; if it is not, add "
                 f"that column; for links, give {ignoring(header)}."
             )
-            state.fault(table.source, problem, mend)
+            state.fault(table.source, problem, hint)
             return

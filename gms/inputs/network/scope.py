@@ -40,7 +40,7 @@ def scoped(kind: str, fields: Sequence[Field], state: ReadingState) -> Iterator[
     except InputError as error:
         inner.faults += error.faults
     state.faults += (
-        replace(f, problem=offered(f.problem), mend=offered(f.mend)) for f in inner.faults
+        replace(f, problem=offered(f.problem), hint=offered(f.hint)) for f in inner.faults
     )
     state.account += map(offered, inner.account)
     state.used_options |= {

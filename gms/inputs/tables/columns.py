@@ -189,17 +189,17 @@ class Columns:
         self.unsettled.add(name)
         headers, choices = table.headers, choices[:_MOST_CHOICES]
         if not choices:
-            mend = f"Add one, or give {naming(name, 'HEADER')}."
+            hint = f"Add one, or give {naming(name, 'HEADER')}."
             self._state.fault(
-                table.source, f"{problem}, only {listed(filter(None, headers))}.", mend
+                table.source, f"{problem}, only {listed(filter(None, headers))}.", hint
             )
             return
         shown = "; ".join(f"{quoted(headers[c])} {self._summary(table, c, name)}" for c in choices)
         calls = [
             headers[c] if headers.count(headers[c]) == 1 else f"column {c + 1}" for c in choices
         ]
-        mend = f"{self.advice.get(name, 'Give ')}{naming(name, *calls)}."
-        self._state.fault(table.source, f"{problem}: {shown}.", mend)
+        hint = f"{self.advice.get(name, 'Give ')}{naming(name, *calls)}."
+        self._state.fault(table.source, f"{problem}: {shown}.", hint)
 
     def _summary(self, table: Table, column: int, name: str) -> str:
         cells = [cell for cell in table.columns[column] if not is_empty(cell)]

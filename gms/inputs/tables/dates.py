@@ -151,8 +151,8 @@ def settle_dates(
         if len({tuple(valid[order]) for order in likely}) > 1:
             row = next(i for i in range(len(texts)) if len({valid[o][i] for o in likely}) > 1)
             days = " or ".join(dict.fromkeys(f"{valid[o][row]:%d %B %Y}" for o in likely))
-            mend = f"Give {setting('date_order', *likely)}."
-            state.fault(where(texts[row]), f"{quoted(texts[row])} could be {days}.", mend)
+            hint = f"Give {setting('date_order', *likely)}."
+            state.fault(where(texts[row]), f"{quoted(texts[row])} could be {days}.", hint)
         valid = {likely[0]: valid[likely[0]]}
     order, settled = next(iter(valid.items()))
     if readings["dmy"] != readings["mdy"]:

@@ -2,10 +2,10 @@
 
 from difflib import SequenceMatcher
 
-from gms.errors import Fault
 from gms.inputs.options import ignoring
 from gms.inputs.tables.fields import Field
 from gms.inputs.tables.headers import UNIT_OF_WORD, keys_of, parse_header, vocabulary
+from gms.notices import Fault
 from gms.words import quoted
 
 _SHORTEST_WORD = 4

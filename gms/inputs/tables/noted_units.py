@@ -55,8 +55,8 @@ def noted_unit(
     if len(clause_of) > 1:
         names = [unit_name(each) for each in clause_of]
         problem = f"The notes name {' and '.join(names)}, and the header names no unit."
-        mend = f"Give {setting(topic, *names)}." if topic in OPTIONS else "Put it in the header."
-        state.fault(f"{table.source}, {quoted(table.headers[column])}", problem, mend)
+        hint = f"Give {setting(topic, *names)}." if topic in OPTIONS else "Put it in the header."
+        state.fault(f"{table.source}, {quoted(table.headers[column])}", problem, hint)
     else:
         state.note(table.source, f"took the unit {unit_name(unit)} from the note {quoted(clause)}")
     return unit

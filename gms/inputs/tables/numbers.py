@@ -160,8 +160,8 @@ def decimal_style(table: Table, column: int, state: ReadingState) -> str:
     if style is None:
         readings = " or ".join(f"{parse_number(cell, each)[0]:g}" for each in _WRITTEN)
         problem = f"{table.shown(doubtful, column)} could be {readings}."
-        mend = f"Name the decimal mark with {setting('decimal')}."
-        state.fault(table.where(doubtful), problem, mend)
+        hint = f"Name the decimal mark with {setting('decimal')}."
+        state.fault(table.where(doubtful), problem, hint)
         return "point"  # For now, so that the other questions come in the same run.
     value = parse_number(cell, style)[0]
     state.note(table.source, f"read {quoted(cell)} as {value:g}; else {setting('decimal')}")

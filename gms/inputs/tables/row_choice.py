@@ -37,11 +37,11 @@ def chosen_rows(
             continue
         if not wanted:
             problem = f"No row has {listed(values)} under {quoted(table.headers[column])}."
-            mend = suggest(values[0], key_of)
+            hint = suggest(values[0], key_of)
             raise refusal(
                 table.source,
                 problem,
-                f"For the fleet alone, write units:{name}." if was_met else mend,
+                f"For the fleet alone, write units:{name}." if was_met else hint,
             )
         rows = [row for row in rows if (key_of[texts[row]] in wanted) == (option == "where")]
         columns |= {column} if option == "where" else set()

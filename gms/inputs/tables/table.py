@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from gms.errors import Fault, refusal
+from gms.errors import refusal
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.archives import unpacked
@@ -24,6 +24,7 @@ from gms.inputs.tables.header_row import (
 )
 from gms.inputs.tables.text_file import decode, read_bytes
 from gms.inputs.tables.typed_files import frame_grid, parquet_grid, workbook_grids
+from gms.notices import Fault
 from gms.words import counted, listed, quoted, spans
 
 _FOOTNOTE = re.compile(r"(?i)\*|\(?\d+ rows|(notes?|sources?|end|generated|exported)\b|.*(: |©)")
@@ -70,8 +71,8 @@ class Table:
 
     def valueless(self, row: int, column: int) -> Fault:
         problem = f"{self.shown(row, column)} is an error or a formula that was never calculated."
-        mend = "Open the file in a spreadsheet, correct the cell if need be, and save it."
-        return Fault(problem, mend, self.where(row))
+        hint = "Open the file in a spreadsheet, correct the cell if need be, and save it."
+        return Fault(problem, hint, self.where(row))
 
     def texts(self, column: int) -> list[str]:
         return [cell_text(cell) for cell in self.columns[column]]
@@ -170,8 +171,8 @@ def _cut_table(grid: Grid, header_row: int, source: str, state: ReadingState) ->
         if len(row) != width:
             if filled(row[width:]):
                 problem = f"The row has {len(row)} cells, but the header has {width}."
-                mend = f"Put quotes round any value with a '{grid.delimiter}' in it."
-                raise refusal(f"{source}, row {row_numbers[at]}", problem, mend)
+                hint = f"Put quotes round any value with a '{grid.delimiter}' in it."
+                raise refusal(f"{source}, row {row_numbers[at]}", problem, hint)
             rows[at] = (row + [""] * width)[:width]
     columns: list[Sequence[Cell]] = list(zip(*rows, strict=True)) or [() for _ in headers]
     for column, cells in enumerate(columns):

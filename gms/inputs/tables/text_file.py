@@ -32,9 +32,9 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
             size = len(content)
     except FileNotFoundError:
         beside = [each.name for each in path.parent.glob("*.*")]
-        mend = suggest(path.name, beside) if beside else ""
-        mend = mend if mend.startswith("Did") else "Check the path."
-        raise refusal(str(path), "No such file.", mend) from None
+        hint = suggest(path.name, beside) if beside else ""
+        hint = hint if hint.startswith("Did") else "Check the path."
+        raise refusal(str(path), "No such file.", hint) from None
     except OSError as error:
         raise refusal(str(path), f"{error.strerror}.", "Give a file that can be read.") from None
     if size > limit:
@@ -57,8 +57,8 @@ def decode(content: bytes, source: str, state: ReadingState) -> str:
     try:
         text = content.decode(encoding).rstrip("\0\x1a")
     except UnicodeError:
-        mend = f"Save it as UTF-8, or give {setting('encoding', 'NAME')}."
-        raise refusal(source, f"The file is not valid {encoding}.", mend) from None
+        hint = f"Save it as UTF-8, or give {setting('encoding', 'NAME')}."
+        raise refusal(source, f"The file is not valid {encoding}.", hint) from None
     if "\0" in text and re.search("[\1-\6]", text):
         raise refusal(source, "This is not a text file.", "Save it as CSV, xlsx or parquet.")
     for invisible in "\0\ufeff\u200b":

@@ -78,11 +78,11 @@ def read_times(
     parsed: dict[tuple[str, int], _Spans] = {}
     times = Times({}, set())
 
-    def refuse(field: str, row: int, problem: str, mend: str) -> None:
+    def refuse(field: str, row: int, problem: str, hint: str) -> None:
         column = columns[field]
         shown = quoted(table.columns[column][row]) if place else table.shown(row, column)
         if not has_no_value(table.columns[column][row]):  # The account of the columns names it.
-            state.fault(place or table.where(row), f"{shown} {problem}.", mend)
+            state.fault(place or table.where(row), f"{shown} {problem}.", hint)
         times.bad.add(row)
 
     for field, column in columns.items():
@@ -97,14 +97,14 @@ def read_times(
             elif marks := _parse(text, "day" if is_days else "week", form):
                 parsed[field, row] = marks
             elif form == "one":
-                mend = "Write it like 9 or 2027-03-01."
+                hint = "Write it like 9 or 2027-03-01."
                 if field.endswith("date") and not parse_header(header).says("date"):
-                    mend += f" If the column holds something else, give {ignoring(header)}."
-                refuse(field, row, "is not a week or a date", mend)
+                    hint += f" If the column holds something else, give {ignoring(header)}."
+                refuse(field, row, "is not a week or a date", hint)
             else:
-                mend = "Write it like 6-8 or 2027-02-08 to 2027-02-28"
-                mend += ", with ; between spans." if form == "list" else "."
-                refuse(field, row, "is not a span of weeks or of dates", mend)
+                hint = "Write it like 6-8 or 2027-02-08 to 2027-02-28"
+                hint += ", with ; between spans." if form == "list" else "."
+                refuse(field, row, "is not a span of weeks or of dates", hint)
     dated = {
         mark.text: key
         for key, marks in reversed(parsed.items())
@@ -120,8 +120,8 @@ def read_times(
         dates = dates if len(state.faults) == asked else {}
     elif dated and not state.load_is_unread:
         field, row = min(dated.values(), key=lambda key: key[1])
-        mend = f"Give week numbers, or {setting('start_date', 'YYYY-MM-DD')}."
-        refuse(field, row, "is a date, but the load does not say when week 1 begins", mend)
+        hint = f"Give week numbers, or {setting('start_date', 'YYYY-MM-DD')}."
+        refuse(field, row, "is a date, but the load does not say when week 1 begins", hint)
     for (field, row), marks in parsed.items():
         if not dates and any(first.text for first, _ in marks):
             times.bad.add(row)

@@ -29,13 +29,13 @@ def parse_toml(content: bytes, source: str, state: ReadingState) -> dict[str, An
     except (ValueError, RecursionError) as error:
         place = re.search(r" \(at line (\d+), column \d+\)", str(error))
         if place is None:
-            raise refusal(source, f"Not valid TOML: {error}.", _mend("")) from None
+            raise refusal(source, f"Not valid TOML: {error}.", _hint("")) from None
         line = text.split("\n")[int(place[1]) - 1]
         problem = f"Not valid TOML: {str(error).replace(place[0], '')} in {quoted(line)}."
-        raise refusal(f"{source}, line {place[1]}", problem, _mend(line)) from None
+        raise refusal(f"{source}, line {place[1]}", problem, _hint(line)) from None
 
 
-def _mend(line: str) -> str:
+def _hint(line: str) -> str:
     if re.search("[\u2018\u2019\u201c\u201d]", line):
         return "Use straight quotes."
     if "\xa0" in line:

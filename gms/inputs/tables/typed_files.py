@@ -42,8 +42,8 @@ def workbook_grids(content: bytes, source: str) -> Iterator[Grid]:
                 ]
                 yield Grid(rows, range(1, len(rows) + 1), about.name, "", hides_errors, tall)
     except (CalamineError, *UNREADABLE) as error:
-        mend = "Save it again as xlsx, without a password."
-        raise refusal(source, f"This is not a readable workbook ({error}).", mend) from None
+        hint = "Save it again as xlsx, without a password."
+        raise refusal(source, f"This is not a readable workbook ({error}).", hint) from None
 
 
 def _apply_marks(rows: list[list[Cell]], marks: Marks) -> None:

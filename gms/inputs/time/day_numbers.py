@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.errors import Fault, InputError
+from gms.errors import InputError
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import (
     DAY,
@@ -22,6 +22,7 @@ from gms.inputs.tables.dates import (
 )
 from gms.inputs.tables.numbers import plain_whole
 from gms.inputs.tables.table import Table
+from gms.notices import Fault
 from gms.words import quoted
 
 Ints = NDArray[np.int64]
@@ -43,13 +44,13 @@ def moment(wall: int, dated: bool) -> str:
     return f"{name} {seconds // HOUR:02}:{seconds % HOUR // 60:02}"
 
 
-def unreadable(table: Table, column: int, rows: Sequence[int], what: str, mend: str) -> InputError:
+def unreadable(table: Table, column: int, rows: Sequence[int], what: str, hint: str) -> InputError:
     header = quoted(table.headers[column])
     faults = []
     for row in rows[:_MOST_FAULTS]:
         blank = table.columns[column][row] == ""
         problem = f"{header} is empty." if blank else f"{table.shown(row, column)} is not {what}."
-        faults.append(Fault(problem, mend, table.where(row)))
+        faults.append(Fault(problem, hint, table.where(row)))
     if more := len(rows[_MOST_FAULTS:]):
         faults.append(Fault(f"And {more:,} more under {header}.", "", table.source))
     return InputError(*faults)

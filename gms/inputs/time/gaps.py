@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from gms.errors import Fault, InputError, refusal
+from gms.errors import InputError, refusal
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.quantities import Floats
 from gms.inputs.time.day_numbers import Ints, date_of, moment
 from gms.inputs.time.extent import offer_of_years
 from gms.inputs.time.stamps import Stamps
+from gms.notices import Fault
 from gms.words import counted
 
 MAX_GAP_HOURS = 6

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gms.errors import Fault, InputError, refusal
+from gms.errors import InputError, refusal
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
@@ -14,6 +14,7 @@ from gms.inputs.time.day_numbers import Ints, date_of, moment
 from gms.inputs.time.extent import offer_of_years, too_long
 from gms.inputs.time.gaps import MAX_GAP_HOURS, interpolate, refuse_long_gaps, with_leap_days
 from gms.inputs.time.stamps import Stamps
+from gms.notices import Fault
 from gms.words import counted
 
 _LEAST_STEPS_OF_A_RESOLUTION = 24
@@ -134,19 +135,19 @@ def _first_of_equals(
     again = np.flatnonzero(np.diff(elapsed) == 0) + 1
     differ = again[~np.isclose(values[again], values[again - 1], 1e-9, 0, True).all(axis=1)]
     if differ.size:
-        mend = "Keep one of them. This is not an hour at which clocks go back."
+        hint = "Keep one of them. This is not an hour at which clocks go back."
         faults = [
             Fault(
                 f"{_row_at(stamps, at - 1)} comes again with another value.",
-                mend,
+                hint,
                 f"{source}, row {stamps.row_numbers[at]}",
             )
             for at in differ[:_MOST_FAULTS]
         ]
         if differ.size > _MOST_FAULTS:
-            mend = "Give each time once, with its time of day, or add a column that names the zone."
-            mend += offer_of_years(state)
-            faults[3:] = [Fault(f"In all, {differ.size:,} times come again.", mend, source)]
+            hint = "Give each time once, with its time of day, or add a column that names the zone."
+            hint += offer_of_years(state)
+            faults[3:] = [Fault(f"In all, {differ.size:,} times come again.", hint, source)]
         raise InputError(*faults)
     if again.size:
         first = _row_at(stamps, again[0])

@@ -43,7 +43,7 @@ def check_folder(
 
     Returns a warning for each file of the user's that would pass for a part of the new plan.
     """
-    mend, manifest = "Give --out another folder.", Manifest(folder, _MANIFEST)
+    hint, manifest = "Give --out another folder.", Manifest(folder, _MANIFEST)
     written, earlier = _file_names(case, is_replan), manifest.untouched()
     present = [name for name in (*_ALWAYS, *_SOMETIMES) if (folder / name).exists()]
     inputs = [
@@ -54,14 +54,14 @@ def check_folder(
     for name in inputs:
         if name in written or name in earlier:
             fate = "overwritten" if name in written else "lost, as it is of an earlier plan"
-            raise refusal(str(folder / name), f"This input would be {fate}.", mend)
+            raise refusal(str(folder / name), f"This input would be {fate}.", hint)
     if not overwrite:
         manifest.refuse_to_replace_users_files(written)
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
-        raise refusal(str(folder), f"Cannot write here: {error.strerror}.", mend) from None
+        raise refusal(str(folder), f"Cannot write here: {error.strerror}.", hint) from None
     return [
         f"Warning: the {name} in the --out folder is not of this plan, but may be yours and stays"
         for name in present

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from gms.registry import find_objective
-from gms.report.schedule.summary import brief
 from gms.report.schedule.tables import chosen_point
+from gms.report.schedule.text_output import brief
 from gms.report.style import BLUE, GREY, VERMILLION, figure_style
 from gms.solvers.replanning.result import Replan
 from gms.words import counted

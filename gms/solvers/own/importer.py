@@ -46,8 +46,8 @@ def import_from(files: Files, module: str) -> ModuleType:
         lines = ((frame.f_code.co_filename, line) for frame, line in walk_tb(error.__traceback__))
         where = [paths[0], *(f"{path}, line {line}" for path, line in lines if path in paths)][-1]
         problem = f"Importing the file raised {type(error).__name__}: {error}."
-        mend = "Correct that. Code that should run only as a script goes under `if __name__ ...`."
-        raise refusal(where, problem, mend) from error
+        hint = "Correct that. Code that should run only as a script goes under `if __name__ ...`."
+        raise refusal(where, problem, hint) from error
 
 
 class _Importer(MetaPathFinder, Loader):

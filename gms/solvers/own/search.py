@@ -79,8 +79,8 @@ class Search:
         return self._state.evaluations_left <= 0 or self._state.must_stop()
 
     def __reduce__(self) -> NoReturn:
-        mend = "Score in the method's own process: a study already uses every core."
-        raise refusal("", "A Search cannot be copied, or sent to another process.", mend)
+        hint = "Score in the method's own process: a study already uses every core."
+        raise refusal("", "A Search cannot be copied, or sent to another process.", hint)
 
     def _score(self, rows: Ints) -> Floats:
         state, objectives = self._state, np.empty(len(rows))
@@ -142,5 +142,5 @@ class Search:
     def _misfit(self, what: str, dimensions: int, found: str) -> InputError:
         count = len(self._space[0])
         shape = f"({count},)" if dimensions == 1 else f"(schedules, {count})"
-        mend = f"Give the shape {shape}: a start week for each of the case's {count} outages."
-        return refusal("", f"{what} got {found}.", mend)
+        hint = f"Give the shape {shape}: a start week for each of the case's {count} outages."
+        return refusal("", f"{what} got {found}.", hint)

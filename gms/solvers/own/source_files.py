@@ -46,8 +46,8 @@ class SourceFiles:
                 for n, v in vars(module).items()
                 if getattr(v, "__module__", "") == module.__name__
             ]
-            mend = suggest(self.name, own) if own else "Define it there."
-            raise refusal(path, f"There is no function '{self.name}'.", mend)
+            hint = suggest(self.name, own) if own else "Define it there."
+            raise refusal(path, f"There is no function '{self.name}'.", hint)
         return function
 
     def _is_installed_here(self) -> bool:
@@ -63,8 +63,8 @@ class SourceFiles:
 def of_file(path: Path, name: str) -> SourceFiles:
     if not path.is_file():
         beside = [each.name for each in path.parent.glob("*.py")]
-        mend = suggest(path.name, beside) if beside else "Check the path."
-        raise refusal(str(path), "No such file.", mend)
+        hint = suggest(path.name, beside) if beside else "Check the path."
+        raise refusal(str(path), "No such file.", hint)
     module = path.stem.replace(".", "_")
     return SourceFiles(module, name, _gather(path.absolute().parent, module, path.absolute()))
 
@@ -78,8 +78,8 @@ def of_module(module: str, name: str, folder: Path | None = None) -> SourceFiles
             for place in spec.submodule_search_locations or [spec.origin or ""]:
                 if path := _path_of(Path(place).parent, module):
                     return SourceFiles(module, name, _gather(Path(place).parent, module, path))
-    mend = "Install it, or name a file: FILE.py:FUNCTION."
-    raise refusal("", f"There is no Python module '{module}'.", mend)
+    hint = "Install it, or name a file: FILE.py:FUNCTION."
+    raise refusal("", f"There is no Python module '{module}'.", hint)
 
 
 def of_imported(module: str, name: str) -> SourceFiles | None:

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.errors import Fault, InputError, NoScheduleError, refusal, suggest
+from gms.errors import InputError, NoScheduleError, refusal, suggest
 from gms.evaluation.capacity import total_out_mw
 from gms.evaluation.violations import find_violations
 from gms.kernels.arrays import UNPLACED, Ints
 from gms.model import Case, Outage, Schedule
 from gms.model.coercion import coerced
 from gms.model.requests import own_starts, with_requests_freed
+from gms.notices import Fault
 
 _FARTHEST_START = 100_000
 
@@ -68,8 +69,8 @@ def present_plan(case: Case, schedule: Schedule | None) -> Schedule:
     names = [outage.name for outage in case.outages]
     if schedule is None:
         if names and all(outage.own_start is None for outage in case.outages):
-            mend = "Give --schedule FILE, or give the outages a start_date."
-            raise refusal("", "There is no plan to stay near.", mend)
+            hint = "Give --schedule FILE, or give the outages a start_date."
+            raise refusal("", "There is no plan to stay near.", hint)
         return own_starts(case)
     plan = coerced("schedule", schedule, Mapping[str, int])
     faults = [

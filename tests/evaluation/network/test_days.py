@@ -86,7 +86,7 @@ def test_lines_that_never_bind_are_one_node(scoring, seed):
     assert astuple(evaluate(wired, schedule, samples=100).indices) == pytest.approx(expected)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_the_error_of_lole_is_honest(usual_survey):
     scores = [evaluate(three_towns(), samples=400, seed=seed) for seed in range(30)]
     misses = np.array([score.indices.lole_days - 0.48 for score in scores])

@@ -24,7 +24,7 @@ def fed_town(*lines, supply_mw=500, load=None):
     return Case("town", units, (), load or Load([100]), load_sigma=0.1, buses=buses, lines=lines)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_with_eens_a_line_binds_while_its_twin_has_failed():
     lines = (Line("A", "plant", "town", 80, 0.1, 0.02), Line("B", "town", "plant", 70, 0.1, 0.05))
     load = Load.from_series(LoadSeries([100, 75, 40], [10, 60, 98], [1, 1, 1], [1, 2, 3]))
@@ -77,7 +77,7 @@ def wider(case, binding, more_mw):
     return replace(case, lines=lines)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_savings_are_what_more_capacity_gives(seed):
     case = grid_case(seed)
@@ -114,7 +114,7 @@ def meshed_case(seed):
     return case, {outage.name: int(random.integers(1, 4)) for outage in outages}
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(9))
 def test_the_worst_loss_and_its_bounds_against_every_loss(seed):
     case, schedule = meshed_case(seed)

@@ -13,7 +13,7 @@ from tests.failing_grids import enumerated_indices, failing_grid, sample_always,
 
 
 def slow(*values):
-    return [pytest.param(value, marks=pytest.mark.faults) for value in values]
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
 def flat_load(mw, hours=1):
@@ -84,7 +84,7 @@ def test_the_screen_never_disagrees_with_the_programme():
     assert 0.2 < np.mean(passed) < 0.9
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 @pytest.mark.parametrize("knows_hazards", [True, False])
 def test_errors_cover_the_exact_figures(monkeypatch, knows_hazards):
     cases = [failing_grid(seed, 3, 6, (0.2, 0.01)[seed % 2]) for seed in range(1, 8)]
@@ -107,7 +107,7 @@ def test_errors_cover_the_exact_figures(monkeypatch, knows_hazards):
     assert np.std(misses, axis=0).min() > 0.5
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_sample_is_a_pure_function_of_its_seed(always_sampled):
     case = failing_grid(3)
     first, other = (evaluate(case, samples=100, seed=seed) for seed in (0, 1))
@@ -125,7 +125,7 @@ def test_a_sample_that_met_nothing_does_not_claim_to_be_exact(always_sampled):
     assert "does not rule out" in score.notices[-1]
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_rare_loss_in_a_pocket_is_found_beside_a_system_with_plenty():
     """The town is short only if its three units fail, and one of its two lines."""
     units = [Unit(f"far{at}", 100, 0.05, bus="far") for at in range(40)]
@@ -138,7 +138,7 @@ def test_a_rare_loss_in_a_pocket_is_found_beside_a_system_with_plenty():
     assert abs(score.objective - expected_mwh) < 3 * score.standard_error < 0.1 * expected_mwh
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_many_towns_that_each_hang_on_two_lines_are_all_counted():
     """No sample of a few hundred states would meet each pair, so the grid's shape must tell."""
     towns = [Bus(f"town{at}", 1) for at in range(60)]
@@ -153,7 +153,7 @@ def rts79_grid(transfer):
     return with_transfer(replace(read_case("rts79-grid").case, objective="eens"), transfer)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("transfer", "mean_mw", "error_mw"),
     [(1, 0.1483, 0.0015), (0.9, 0.1676, 0.0032), (0.8, 0.1863, 0.0048)],
@@ -165,7 +165,7 @@ def test_the_rts_gives_the_figures_of_tindemans_and_strbac(transfer, mean_mw, er
     assert score.one_node_week_cost.sum() / 8736 == pytest.approx(0.1346, abs=5e-5)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_schedules_share_their_samples():
     case = rts79_grid(0.8)
     unit = next(unit for unit in case.units if unit.capacity_mw == 12)

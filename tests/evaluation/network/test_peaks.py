@@ -50,7 +50,7 @@ def without_double_booking(case):
     pytest.skip("every schedule has a unit out twice")
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(1, 60, 2), 0, 4, 6, 8, 12])
 def test_the_evaluator_agrees_with_a_separate_programme(seed):
     case = grid_case(seed)
@@ -60,7 +60,7 @@ def test_the_evaluator_agrees_with_a_separate_programme(seed):
     assert evaluate(case, schedule, indices=False).week_cost == expected
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_cut_holds_for_any_supply_and_for_any_lines_that_it_claims(seed):
     case, random = grid_case(seed), np.random.default_rng(seed)

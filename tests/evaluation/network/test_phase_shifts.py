@@ -111,7 +111,7 @@ def test_the_worst_loss_is_the_worst_of_all(seed):
     assert worst_losses(case, {})[0].shed_mw == pytest.approx(most_mw, abs=1e-3)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 7, 11, 16])
 def test_searches_find_the_optimum_and_no_bound_is_above_it(seed):
     """Loop flows pass a limit in all but the second. Lines have outages in the last two."""

@@ -53,7 +53,7 @@ def test_a_rough_curve_is_below_the_true_one_by_at_most_its_tolerance(tolerance)
     assert len(curve.kinks_mw) < 100
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_the_curve_of_a_large_grid_meets_a_solve_at_any_load():
     path = Path(os.environ.get("PGLIB", ""), "pglib_opf_case1354_pegase.m")
     if not path.exists():

@@ -16,7 +16,7 @@ from gms.solvers import certify, problem
 from gms.solvers.finding import find_method
 from gms.solvers.warm_up import warm_up
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 FILES = {
     "units.csv": "unit,capacity_mw,bus,maintenance_weeks\nG,200,plant,\nH,10,town,1\n",

@@ -90,7 +90,7 @@ def test_losses_are_skipped_past_the_limit_or_on_ctrl_c(gms, monkeypatch):
         assert json.loads(result.stdout)["network"]["worst_losses"] is None
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_the_folder_and_its_page(gms):
     result = gms("evaluate", "town", "--schedule", "bad.csv", "--out", "plan", "--margin-risk", 1)
     assert "--margin-risk is not used" in result.stderr
@@ -117,7 +117,7 @@ def test_the_folder_and_its_page(gms):
     assert not Path("plan/binding_lines.csv").exists()
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_solve_and_replan_move_the_line(gms):
     assert "0 MW is that of a line" in gms("solve", "town").stdout
     result = gms("replan", "town", "--schedule", "bad.csv", "--json", "--out", "plan")
@@ -126,7 +126,7 @@ def test_solve_and_replan_move_the_line(gms):
     assert column("plan/moves.csv", "outage") == ["old"]
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_sampled_score_has_its_standard_error(gms):
     found = json.loads(gms("evaluate", "rts79-grid", "--transfer", 0.8, "--json").stdout)
     assert (
@@ -141,7 +141,7 @@ def test_a_sampled_score_has_its_standard_error(gms):
     assert first.endswith(f"MWh (standard error {found['standard_error']:.3g})")
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_page_by_the_day_says_when_other_starts_are_estimates():
     case = grid_case(1)
     assert case.calendar.by_day and case.load.weather_years

@@ -66,7 +66,7 @@ def test_only_untouched_results_are_replaced_unasked(gms, tmp_path):
     assert "This input would be overwritten" in gms(*scoring, "--overwrite").stderr
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["evaluate", "replan"])
 def test_no_file_of_a_plan_shows_a_folder_of_the_machine(gms, tmp_path, command):
     folder = tmp_path / "Zelda, Quux"

@@ -62,7 +62,7 @@ def test_what_may_move_and_where(gms, tmp_path, flags, fixed, expected):
     assert moves(result) == expected
 
 
-def test_a_plan_that_no_move_can_mend_says_why(gms, tmp_path):
+def test_a_plan_that_no_move_can_hint_says_why(gms, tmp_path):
     write(tmp_path, **FILES, outages=REQUESTS.format("", ""))
     done = gms("replan", ".", "--today", "3", "--json")
     assert done.returncode == 3

@@ -19,7 +19,7 @@ from tests.flows.studies import (
     write_study,
 )
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 
 def test_the_shipped_deployments_are_served_with_an_absolute_store(served):

@@ -22,7 +22,7 @@ def cells(done):
     return [re.split(r"\s\s+", line.strip()) for line in done.stdout.splitlines()[2:]]
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_studies_are_listed_merged_pruned_and_deleted(gms, store):
     quick_store(store.parent / "laptop", SMALL_STUDY | {"name": "mine", "cases": ["2ts"]})
     assert gms("store", "merge", "laptop").stdout == "Added 1 run and 12 trials.\n"
@@ -50,7 +50,7 @@ def test_studies_are_listed_merged_pruned_and_deleted(gms, store):
     assert [row[0] for row in cells(gms("store", "list"))] == ["test"]
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_an_earlier_run_is_reported_beside_the_latest(gms, store):
     page = store / "reports/test/run-1/report.html"
     assert gms("report", "test", "--run", 1).stdout == f"{page}\n"

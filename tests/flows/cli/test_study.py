@@ -11,7 +11,7 @@ from tests.flows.server_api import recorded_states
 from tests.flows.studies import stored_rows, undisturbed_rows, write_case, write_study
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_study_takes_a_free_port_runs_and_leaves_nothing_behind(commands):
     study = write_study(commands.folder)
     with ExitStack() as held:

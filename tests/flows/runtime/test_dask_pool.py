@@ -28,7 +28,7 @@ from tests.flows.studies import (
 )
 from tests.own_methods import write_own_study
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 DASK = (sys.executable, "-m", "dask")
 
 

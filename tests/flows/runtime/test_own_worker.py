@@ -32,7 +32,7 @@ def moody_study(folder, moods, trials):
     return write_own_study(folder, "moody.py:moody", f"{{ mood = {moods} }}", trials)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_study_gives_the_rows_of_a_plain_loop_and_leaves_no_process(configured):
     study = write_own_study(configured.folder / "lab", params="{ tries = [50, 500] }")
     assert "climb tries=500" in configured.gms("study", study).finish().stdout
@@ -40,7 +40,7 @@ def test_a_study_gives_the_rows_of_a_plain_loop_and_leaves_no_process(configured
     assert configured.alive() == []
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_whatever_a_method_does_wrong_fails_only_its_own_trial(configured):
     study = moody_study(configured.folder, ["raises", "exits", "dies", "misshapen", "calm"], 1)
     ended = configured.gms("study", study).finish(1)
@@ -61,7 +61,7 @@ def test_a_bad_file_stops_the_command_before_any_server_starts(commands):
     assert not commands.store.exists()
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["interrupt", "kill"])
 def test_two_workers_are_two_processes_and_end_with_the_study(configured, ending):
     running = configured.gms(

@@ -36,7 +36,7 @@ def test_a_users_edits_are_kept(tmp_path):
         ("trials = 2", "study: This key is missing"),
     ],
 )
-def test_a_fault_is_named_with_its_mend(tmp_path, lines, expected):
+def test_a_fault_is_named_with_its_hint(tmp_path, lines, expected):
     (tmp_path / "broken.toml").write_text('cases = ["1ts"]\ntrails = 3\n')
     (tmp_path / "schedules.toml").write_text(f"[mine]\n{lines}\n")
     with pytest.raises(InputError, match=expected):

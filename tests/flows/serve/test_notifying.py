@@ -63,7 +63,7 @@ def test_each_kind_of_address_is_reached_and_a_failure_shows_no_secret(api, inbo
     assert (said.count("could not be sent"), "SECRET" in said) == (3, False)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_schedule_whose_case_turns_infeasible_sends_one_message_that_names_it(commands, inbox):
     for name in ("north", "south"):
         write_case(commands.folder / name)

@@ -11,7 +11,7 @@ from tests.flows.studies import stored_rows, undisturbed_rows, write_study
 PREFECT = (sys.executable, "-m", "prefect", "--no-prompt")
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_worker_runs_a_deployment_into_the_store(configured, served):
     study, api = write_study(configured.folder), served.api
     configured.environment.update(GMS_STORE=str(configured.store), GMS_NIGHTLY_STUDY=str(study))

@@ -72,7 +72,7 @@ def authorized(api):
     return {"Authorization": f"Basic {basic_credentials(api.secret)}"}
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_without_the_secret_every_route_of_the_api_is_refused(served):
     with httpx.Client(base_url=served.api.url, trust_env=False) as client:
         routes = client.get("/openapi.json", headers=authorized(served.api)).json()["paths"]
@@ -148,7 +148,7 @@ def test_a_page_from_another_port_can_neither_post_nor_listen(served, browser):
     assert "foreign" not in flow_names(served.api)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_the_ui_works_through_a_tunnel_on_another_port(served, browser):
     page = browser.new_page()
     with listening(tunnel_to(urlsplit(served.api.url).port)) as port:
@@ -160,7 +160,7 @@ def test_the_ui_works_through_a_tunnel_on_another_port(served, browser):
     assert "own" in flow_names(served.api)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_server_without_the_password_that_was_asked_for_is_not_joined(commands, served):
     commands.environment[PASSWORD] = "ada:secret"
     study = commands.gms(
@@ -169,7 +169,7 @@ def test_a_server_without_the_password_that_was_asked_for_is_not_joined(commands
     assert "unset it if it was started with none" in study.finish(1).stderr
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_password_is_required_of_everyone_and_served_runs_have_it(commands):
     commands.environment[PASSWORD] = "ada:secret"
     study, serving = write_study(commands.folder), commands.serve()

@@ -5,7 +5,7 @@ import pytest
 from gms_flows.server.records import close_task_runs
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_every_page_of_open_task_runs_is_closed(api):
     flow_id = api.post("/flows/", name="many tasks")["id"]
     run_id = api.post("/flow_runs/", flow_id=flow_id, state={"type": "COMPLETED"})["id"]

@@ -105,7 +105,7 @@ def test_another_accounts_store_is_refused_by_name(tmp_path, monkeypatch):
         folder.gate()
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_a_configured_server_that_lacks_its_password_says_where_that_is(commands, served):
     commands.environment["PREFECT_API_URL"] = served.api.url
     refused = commands.gms("study", write_study(commands.folder)).finish(1)
@@ -113,7 +113,7 @@ def test_a_configured_server_that_lacks_its_password_says_where_that_is(commands
     assert "STORE/prefect/secret" in refused.stderr
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_the_link_leads_to_a_runs_artifacts_and_the_secret_shows_nowhere(commands, browser):
     serving = commands.serve()
     api = serving.api

@@ -7,7 +7,7 @@ import pytest
 import gms
 from gms.inputs.network.pypsa import standard_types
 
-pytestmark = [pytest.mark.faults, pytest.mark.filterwarnings("ignore")]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 
 HOURS = 168 * 3
 

@@ -13,8 +13,8 @@ from gms.scenarios.transfer import with_transfer
         ("1ts-grid", 1, 24, 38, 58.8506),
         ("1ts-grid", 0.6, 24, 38, 81.9237),
         ("1ts-lines", 0.7, 24, 38, 58.8506),
-        pytest.param("2ts-grid", 0.6, 48, 79, 162.3893, marks=pytest.mark.faults),
-        pytest.param("3ts-grid", 0.6, 73, 120, 181.6587, marks=pytest.mark.faults),
+        pytest.param("2ts-grid", 0.6, 48, 79, 162.3893, marks=pytest.mark.slow),
+        pytest.param("3ts-grid", 0.6, 73, 120, 181.6587, marks=pytest.mark.slow),
     ],
 )
 def test_the_reference_values_with_no_maintenance(name, transfer, buses, lines, expected_mw):

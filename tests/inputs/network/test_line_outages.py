@@ -86,7 +86,7 @@ def test_a_schedule_names_the_outages_of_lines(tmp_path, schedule):
     assert with_schedule(reading, path)[1] == {"A": 1, "B": 2, "NS": 3}
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_the_schedule_that_solve_writes_is_read_back(tmp_path):
     reading = run(tmp_path, lines=two_lines("mw,maintenance_days", "300,3", "600,9"))
     done = run_gms("solve", tmp_path, "--method", "ds1", "--out", tmp_path / "out")

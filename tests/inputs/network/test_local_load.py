@@ -199,7 +199,7 @@ def test_24_numbered_buses_are_not_taken_for_hours(tmp_path):
 
 
 @needs_rts_gmlc
-@pytest.mark.faults
+@pytest.mark.slow
 def test_rts_gmlc_as_it_is_shipped():
     files = (FOLDER / "gen.csv", FOLDER / "DAY_AHEAD_regional_Load.csv")
     tables = (FOLDER / "branch.csv", FOLDER / "dc_branch.csv")

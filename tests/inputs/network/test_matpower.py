@@ -310,7 +310,7 @@ def test_a_mat_file(tmp_path):
         gms.read_case_files(options=options)
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_the_command_needs_only_the_network(tmp_path):
     (tmp_path / "small.m").write_text(CASE)
     result = run_gms("evaluate", "--network", "small.m", cwd=tmp_path)
@@ -318,7 +318,7 @@ def test_the_command_needs_only_the_network(tmp_path):
     assert "--network" in run_gms("evaluate", "small.m", cwd=tmp_path).stderr
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 @pytest.mark.skipif(not os.environ.get("PGLIB"), reason="set PGLIB to a folder of pglib's cases")
 @pytest.mark.parametrize(
     ("name", "buses", "lines", "negative"),

@@ -9,7 +9,7 @@ from gms.report.study.findings import findings
 from tests.report.study.stores import reading, write_case
 from tests.store.filling import fill_store, plan_of
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 ONE_UNIT = [("a", 100, 1), ("base", 400, 0)]
 PEAKS_MW = (400, 300, 400, 400)

@@ -85,7 +85,7 @@ def test_the_findings_leave_out_the_past(tmp_path):
     assert (first["objective"], first["above_best"]) == (171_200, pytest.approx(16 / 122.8))
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_only_a_failed_replan_is_computed_again(night, tmp_path):
     store, study, _ = night
     plan = plan_of(study)
@@ -104,7 +104,7 @@ def test_only_a_failed_replan_is_computed_again(night, tmp_path):
     assert other.query("SELECT status FROM replans").rows == [("ok",)]
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_replans_are_merged_pruned_and_deleted(tmp_path):
     # By the week, a then covers weeks 4 and 5, so the replan has a scenario of its own.
     case = planned_case(tmp_path, "outage,start_date\na,2027-01-29\nb,2027-01-04\n", step="week")
@@ -125,7 +125,7 @@ def test_replans_are_merged_pruned_and_deleted(tmp_path):
         assert store.query(f"FROM {table}").rows == []
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_many_moves_make_short_findings_and_whole_tables(tmp_path, monkeypatch):
     monkeypatch.setattr("gms.report.study.study_report._figures", lambda *_: [])
     names = [f"=<b>{number}" for number in range(30)]

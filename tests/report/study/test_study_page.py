@@ -9,7 +9,7 @@ from gms.report.study.figures import best_schedule, convergence
 from tests.report.study.stores import figure_names, run_as, table_of, text_of, write_case
 from tests.store.filling import fill_store
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 # Slanted labels are left out of the search for overlaps, as their boxes say little.
 MISPLACED_LABELS = """() => [...document.querySelectorAll("figure svg")].flatMap(svg => {

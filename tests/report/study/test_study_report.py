@@ -17,7 +17,7 @@ from tests.command import run_gms
 from tests.report.study.stores import figure_names, reading, scripted, table_of, text_of, write_case
 from tests.store.filling import fill_store, plan_of
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 SHORT_DE = {"method": "de", "params": {"max_generations": 5}}
 

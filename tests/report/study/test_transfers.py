@@ -14,7 +14,7 @@ from gms.store.catalog import views
 from tests.report.study.stores import figure_names, reading, table_of, text_of
 from tests.store.scripted import by_seed, quick_store, scripted_row
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 OUTCOMES = {
     "1ts": {"ds2": [50], "de": [40, 41, 42], "one-node": [39] * 3},

@@ -19,7 +19,7 @@ from gms.solvers.search_state import SearchState
 from tests.dated_cases import all_schedules
 from tests.grid_cases import grid_case, grid_optimum, scored_schedules
 
-pytestmark = pytest.mark.faults
+pytestmark = pytest.mark.slow
 
 # Those of the first that have a schedule.
 SEEDS = [0, 6, 7, 11, 13, 15, 16]

@@ -191,7 +191,7 @@ def test_a_log_that_a_method_writes_does_not_count():
     assert version("mine.py:mine") == first
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_globals_that_the_caller_has_set_are_versioned_and_reach_the_worker():
     write(
         work__mine="import helper\nBASE = 1\ndef mine(search): return BASE + helper.size()",
@@ -252,7 +252,7 @@ def busy(search):
 """
 
 
-@pytest.mark.faults
+@pytest.mark.slow
 def test_an_unchanged_method_has_one_version_in_every_process_however_it_is_named():
     write(busy=BUSY)
     program = (

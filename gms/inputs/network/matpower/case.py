@@ -90,8 +90,8 @@ def _items(data: CaseData, name: str, source: str) -> list[_Item]:
             is_bad = math.isnan(value) or (math.isinf(value) and column not in _MAY_BE_INFINITE)
             if is_bad or (column in _BUS_COLUMNS and value % 1):
                 problem = f"{column} of mpc.{name} is {value:g}."
-                mend = f"Give {'a whole' if column in _BUS_COLUMNS else 'a finite'} number."
-                raise refusal(f"{source}, row {row}", problem, mend)
+                hint = f"Give {'a whole' if column in _BUS_COLUMNS else 'a finite'} number."
+                raise refusal(f"{source}, row {row}", problem, hint)
         buses = [f"{of[column]:.0f}" for column in _BUS_COLUMNS if column in of]
         seen[ends := "-".join(buses)] += 1
         label = ends if name == "bus" else f"{_PREFIXES[name]}{ends}-{seen[ends]}"

@@ -29,8 +29,8 @@ def read_saved(content: bytes, source: str) -> CaseData:
         *(MatReadError, NotImplementedError, zlib.error),
         *(OSError, ValueError, TypeError, LookupError),
     ) as error:
-        mend = "Save the case again with savecase, as a .m file or a .mat file of version 7."
-        raise refusal(source, f"This is not a readable .mat file ({error}).", mend) from None
+        hint = "Save the case again with savecase, as a .m file or a .mat file of version 7."
+        raise refusal(source, f"This is not a readable .mat file ({error}).", hint) from None
     if len(structs) > 1:
         raise refusal(source, f"The file holds {len(structs)} cases.", "Save one on its own.")
     matrices = {

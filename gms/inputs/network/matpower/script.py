@@ -33,8 +33,8 @@ _NUMBER_OF_COLUMN = {
 
 def read_script(text: str, source: str, state: ReadingState) -> CaseData:
     if not re.search(r"\bbus\s*=", text):
-        mend = "Give a MATPOWER case (.m or .mat), or a folder of CSV files that PyPSA wrote."
-        raise refusal(source, "This is not a MATPOWER case: it does not set mpc.bus.", mend)
+        hint = "Give a MATPOWER case (.m or .mat), or a folder of CSV files that PyPSA wrote."
+        raise refusal(source, "This is not a MATPOWER case: it does not set mpc.bus.", hint)
     script, waiting = _Script(source, state), statements(text, source)
     for at, statement in enumerate(waiting):
         if (header := _HEADER.match(statement.text)) and not at:

@@ -45,8 +45,8 @@ def statements(text: str, source: str) -> Iterator[Statement]:
             line += line_breaks(whole) + (sign[0] == "\n")
             pieces, done = [], sign.end()
     if depth:
-        mend = "Close it, or get the whole file if this one was cut short."
-        raise refusal(f"{source}, row {line}", "A bracket is never closed.", mend)
+        hint = "Close it, or get the whole file if this one was cut short."
+        raise refusal(f"{source}, row {line}", "A bracket is never closed.", hint)
 
 
 def _without_block_comments(text: str) -> str:

@@ -100,8 +100,8 @@ def _phase_shifts(transformers: Components, snapshots: Snapshots, state: Reading
     is_free = lowest < highest
     for row in (row for row in transformers.rows if len(shifts[row]) > 1 and not is_free[row]):
         problem = f"The phase shift of {quoted(transformers.names[row])} changes with time."
-        mend = f"Give it one value; or to plan with no shifts, give {ignoring('phase_shift')}."
-        raise refusal(transformers.table.where(row), problem, mend)
+        hint = f"Give it one value; or to plan with no shifts, give {ignoring('phase_shift')}."
+        raise refusal(transformers.table.where(row), problem, hint)
     if free := transformers.named(row for row in transformers.rows if is_free[row]):
         text = f"the phase shift of {some('transformer', free)} is held fixed"
         state.warn(transformers.source, f"{text}, so the risk may be overstated")
@@ -176,6 +176,6 @@ def _transformer_types(of: Components, state: ReadingState) -> dict[str, tuple[f
 def _of_type(of: Components, row: int, kind: str, types: Mapping[str, _Type]) -> _Type:
     if kind not in types:
         problem = f"{quoted(of.names[row])} has the unknown type {quoted(kind)}."
-        mend = f"Export with export_standard_types=True, or correct it. {suggest(kind, types)}"
-        raise refusal(of.table.where(row), problem, mend)
+        hint = f"Export with export_standard_types=True, or correct it. {suggest(kind, types)}"
+        raise refusal(of.table.where(row), problem, hint)
     return types[kind]

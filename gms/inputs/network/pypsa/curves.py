@@ -30,8 +30,8 @@ def rates_on_curves(
         points = points[:, ~np.isnan(points).all(axis=0)]
         if not _is_curve(points):
             problem = f"The curve of {quoted(name)} is not whole."
-            mend = f"Give p_pu, rising to 1, and the {attribute} at each."
-            raise refusal(table.source, problem, mend)
+            hint = f"Give p_pu, rising to 1, and the {attribute} at each."
+            raise refusal(table.source, problem, hint)
         # PyPSA draws straight lines between the outputs, and not between the efficiencies.
         (shares, values), row = points, links.row_of[name]
         loading = np.clip(loadings[row], max(shares[0], 1e-9), 1)

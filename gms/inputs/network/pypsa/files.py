@@ -64,8 +64,8 @@ def read_csv(
     for row, number in zip(rows, numbers, strict=True):
         if len(row) < len(header) or not is_blank(row[len(header) :]):
             problem = f"The row has {len(row)} cells, but the header has {len(header)}."
-            mend = "Give each row a cell for each column."
-            raise refusal(f"{source}, row {number}", problem, mend)
+            hint = "Give each row a cell for each column."
+            raise refusal(f"{source}, row {number}", problem, hint)
     columns = list(zip(*rows, strict=False)) or [()] * len(header)
     used = [at for at, name in enumerate(header) if name or any(columns[at])]
     headers = [" ".join(header[at].split()) for at in used]
@@ -156,17 +156,17 @@ class Components:
 
     def buses(self, attribute: str, known: "Components", is_required: bool = True) -> list[str]:
         if self.rows and is_required and not self.has(attribute):
-            mend = "--network takes a folder that PyPSA wrote; for other tables, give --lines."
-            raise refusal(self.source, f"There is no column '{attribute}'.", mend)
+            hint = "--network takes a folder that PyPSA wrote; for other tables, give --lines."
+            raise refusal(self.source, f"There is no column '{attribute}'.", hint)
         if self._columns.get(attribute) == self._name_column:
             raise refusal(self.source, "There is no column of names.", "Put one first.")
         buses = self.texts(attribute)
         for row in self.rows:
             if (bus := buses[row]) not in known.row_of and (bus or is_required):
                 problem = f"the unknown bus {quoted(bus)}" if bus else f"no {attribute}"
-                mend = suggest(bus, known.names) if bus else "Give it one."
+                hint = suggest(bus, known.names) if bus else "Give it one."
                 raise refusal(
-                    self.table.where(row), f"{quoted(self.names[row])} has {problem}.", mend
+                    self.table.where(row), f"{quoted(self.names[row])} has {problem}.", hint
                 )
         return buses
 

@@ -32,8 +32,8 @@ _WITHOUT_DATA = ("network", "carriers", "sub_networks", "shapes", "investment_pe
 
 def read_pypsa(folder: Path, wants_load: bool, state: ReadingState) -> Converted:
     if not (folder / "buses.csv").exists():
-        mend = "Give a folder that PyPSA's export_to_csv_folder wrote, or a MATPOWER case."
-        raise refusal(str(folder), "There is no buses.csv.", mend)
+        hint = "Give a folder that PyPSA's export_to_csv_folder wrote, or a MATPOWER case."
+        raise refusal(str(folder), "There is no buses.csv.", hint)
     buses, snapshots = Components(folder, "buses", state), Snapshots(folder, state)
     of = {kind: in_service(folder, kind, snapshots, state) for kind in (*_KINDS, *_STORAGE)}
     electric = _electric(buses, [of["lines"], of["transformers"]], state)

@@ -92,8 +92,8 @@ def read_generators(
             said["sink" if takes else "empty"][name] = 0
         elif most_mw > MAX_MW:
             problem = f"{quoted(name)} has {most_mw:g} MW."
-            mend = "Give its capacity, or the carrier 'load shedding' if it stands for shed load."
-            raise refusal(generators.table.where(row), problem, mend)
+            hint = "Give its capacity, or the carrier 'load shedding' if it stands for shed load."
+            raise refusal(generators.table.where(row), problem, hint)
         elif (
             len(shares) > 1
             and not is_firm

@@ -116,8 +116,8 @@ class Snapshots:
                 f"The snapshot stands for {hours[at]:g} hours, but the next comes after "
                 f"{gaps_s[at] / HOUR:g}, as if these were typical days."
             )
-            mend = f"{_IN_ORDER} Export the network with its whole year."
-            raise refusal(self._table.where(self._rows[at]), problem, mend)
+            hint = f"{_IN_ORDER} Export the network with its whole year."
+            raise refusal(self._table.where(self._rows[at]), problem, hint)
         check_horizon(stamps, source, state)
         state.note(source, "each snapshot lasts as many hours as its weighting")
         duration_s, in_utc = np.append(gaps_s, weights_s[-1]), stamps.offset is not None
@@ -171,8 +171,8 @@ class Snapshots:
         periods = np.unique(numbers_of(self._table, column, self._state)[self._rows]).tolist()
         if len(periods) > 1:
             problem = f"The network has several investment periods: {listed(periods, 12)}."
-            mend = f"Choose one with {setting('where', f'period={periods[0]:g}')}."
-            raise refusal(self._table.source, problem, mend)
+            hint = f"Choose one with {setting('where', f'period={periods[0]:g}')}."
+            raise refusal(self._table.source, problem, hint)
         self.period = periods[0]
 
     def _order(self, table: Table, width: int) -> np.ndarray:
@@ -190,8 +190,8 @@ class Snapshots:
         row_of = {key: row for row, key in enumerate(keys)}
         if lacking := [label for label in self._labels if label not in row_of]:
             problem = f"No row is for the snapshot {quoted(' '.join(lacking[0]))}."
-            mend = "Begin each row with its snapshot, or with its place in snapshots.csv from 0."
-            raise refusal(table.source, problem, mend)
+            hint = "Begin each row with its snapshot, or with its place in snapshots.csv from 0."
+            raise refusal(table.source, problem, hint)
         return np.array([row_of[label] for label in self._labels])
 
 
