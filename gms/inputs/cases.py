@@ -16,11 +16,9 @@ from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.horizon_ends import settle_ends
 from gms.inputs.fleet.outages_file import group_limits, read_outages
 from gms.inputs.fleet.placing import Placed, place_outages
-from gms.inputs.fleet.register import Register, read_register
 from gms.inputs.fleet.request import Request
 from gms.inputs.fleet.schedule_file import read_schedule
 from gms.inputs.fleet.step_choice import choose_calendar
-from gms.inputs.fleet.units_file import Fleet, make_fleet
 from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
 from gms.inputs.load.plants import Plants
@@ -32,6 +30,8 @@ from gms.inputs.network.unit_buses import find_bus_column, with_buses
 from gms.inputs.option_use import check_field_names, check_options_were_used, left_for_a_schedule
 from gms.inputs.options import ReadOptions, setting
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.units.fleet import Fleet, make_fleet
+from gms.inputs.units.register import Register, read_register
 from gms.limits import MAX_WEEKS
 from gms.model import Case, Line, Schedule, Unit, rounding
 from gms.model.case import default_objective

@@ -8,8 +8,7 @@ from pathlib import Path
 from gms.errors import refusal
 from gms.inputs.options import all_of, naming
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.alternatives import kind_with_one_of, with_one_of
-from gms.inputs.tables.columns import find_columns
+from gms.inputs.tables.columns import find_columns, kind_with_one_of, with_one_of
 from gms.inputs.tables.fields import CREW_FIELDS
 from gms.inputs.tables.numbers import read_numbers
 from gms.inputs.tables.table import Table, read_table

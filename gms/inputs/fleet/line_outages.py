@@ -4,12 +4,11 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 from gms.errors import suggest
-from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.request import Request
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
 from gms.inputs.tables.fields import LINE_NAMES, OUTAGE_FIELDS, Field
-from gms.inputs.tables.headers import parse_header
+from gms.inputs.tables.labels import Names, parse_header
 from gms.inputs.tables.numbers import is_empty, parse_number
 from gms.inputs.tables.table import Table
 from gms.words import quoted

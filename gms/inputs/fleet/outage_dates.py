@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from gms.errors import InputError, refusal
-from gms.inputs.fleet.durations import Duration
 from gms.inputs.fleet.request import Span, Timing, weeks_for, weeks_touched
-from gms.inputs.fleet.status_words import NO, YES
 from gms.inputs.options import all_of, ignoring
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
 from gms.inputs.tables.times import Time, Times
+from gms.inputs.units.downtime import Duration
+from gms.inputs.units.status import NO, YES
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar
 from gms.words import counted, quoted

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 
 from gms.inputs.fleet.blackouts import merged, read_start_days
 from gms.inputs.fleet.crew_needs import read_crew_needs
-from gms.inputs.fleet.durations import Duration, read_gaps
 from gms.inputs.fleet.outage_dates import OWN_DATES, WINDOW, TimingReader
 from gms.inputs.fleet.outage_size import read_derates
 from gms.inputs.fleet.request import Request
@@ -13,6 +12,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
 from gms.inputs.tables.times import read_times
+from gms.inputs.units.downtime import Duration, read_gaps
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar, Unit
 from gms.model.ratings import service

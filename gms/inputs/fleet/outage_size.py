@@ -12,9 +12,8 @@ from gms.inputs.options import ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
 from gms.inputs.tables.grid import has_no_value
-from gms.inputs.tables.headers import POWER_IN_MW, keys_of, parse_header, vocabulary
-from gms.inputs.tables.numbers import read_numbers
-from gms.inputs.tables.quantities import Floats, read_scaled
+from gms.inputs.tables.labels import POWER_IN_MW, keys_of, parse_header, vocabulary
+from gms.inputs.tables.numbers import Floats, read_numbers, read_scaled
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_MW
 from gms.model import Unit

@@ -10,10 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from gms.errors import InputError, suggest
-from gms.inputs.fleet import status
-from gms.inputs.fleet.assets import Assets
-from gms.inputs.fleet.counts import is_count
-from gms.inputs.fleet.durations import read_durations
 from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.line_outages import (
     FIELDS_WITH_LINES,
@@ -21,23 +17,25 @@ from gms.inputs.fleet.line_outages import (
     with_lines_as_units,
     without_zero_sizes,
 )
-from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.outage_rows import read_outage_rows
 from gms.inputs.fleet.outage_size import check_partial_outages_have_sizes, find_size_column
 from gms.inputs.fleet.own_or_listed import own_that_stay
 from gms.inputs.fleet.own_outages import read_own_outages
 from gms.inputs.fleet.request import Request
-from gms.inputs.fleet.status_words import OF_OUTAGES
-from gms.inputs.fleet.unit_names import references
 from gms.inputs.options import ignoring
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.alternatives import kind_with_one_of, with_one_of
-from gms.inputs.tables.columns import Columns
+from gms.inputs.tables.columns import Columns, kind_with_one_of, with_one_of
 from gms.inputs.tables.fields import OUTAGE_FIELDS
 from gms.inputs.tables.grid import check_count
-from gms.inputs.tables.noted_units import with_unit_columns
-from gms.inputs.tables.numbers import is_empty, peek_numbers
+from gms.inputs.tables.labels import Names
+from gms.inputs.tables.numbers import is_empty, peek_numbers, with_unit_columns
 from gms.inputs.tables.table import Table, read_table
+from gms.inputs.units import status
+from gms.inputs.units.capacity import is_count
+from gms.inputs.units.downtime import read_durations
+from gms.inputs.units.fleet import Assets
+from gms.inputs.units.register import references
+from gms.inputs.units.status import OF_OUTAGES
 from gms.limits import MAX_MW, MAX_OUTAGES
 from gms.model import Unit
 from gms.words import counted, listed, quoted, spans

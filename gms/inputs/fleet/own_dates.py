@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from gms.inputs.fleet.assets import Assets
 from gms.inputs.fleet.outage_dates import OWN_DATES
 from gms.inputs.options import all_of, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import named_column
 from gms.inputs.tables.fields import OWN_DATE_FIELDS
-from gms.inputs.tables.headers import parse_header
+from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.times import read_times
+from gms.inputs.units.fleet import Assets
 from gms.model import Calendar
 from gms.words import listed
 

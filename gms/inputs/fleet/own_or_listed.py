@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
-from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.request import Request
 from gms.inputs.fleet.schedule_rows import peek_rows
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.labels import Names
 from gms.model import Calendar
 from gms.words import counted, listed
 

@@ -2,20 +2,19 @@
 
 import numpy as np
 
-from gms.inputs.fleet.assets import Assets
-from gms.inputs.fleet.counts import read_counts
-from gms.inputs.fleet.durations import is_yearly, read_durations
 from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.fleet.outage_dates import OWN_DATES, WINDOW
 from gms.inputs.fleet.outage_rows import read_outage_rows
 from gms.inputs.fleet.own_dates import claim_own_dates
 from gms.inputs.fleet.request import Request
-from gms.inputs.fleet.status_words import NO, YES
 from gms.inputs.options import ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import check_count
-from gms.inputs.tables.numbers import is_empty
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats, is_empty
+from gms.inputs.units.capacity import read_counts
+from gms.inputs.units.downtime import is_yearly, read_durations
+from gms.inputs.units.fleet import Assets
+from gms.inputs.units.status import NO, YES
 from gms.limits import MAX_OUTAGES
 from gms.words import listed, quoted
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.fleet.crew_needs import needs_in_periods
-from gms.inputs.fleet.names import Names
 from gms.inputs.fleet.request import Request, Span, weeks_touched
 from gms.inputs.fleet.schedule_rows import Row, is_in, read_rows
 from gms.inputs.fleet.weekly_rows import own_start_in, week_for_any_length, week_if_rounded
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.labels import Names
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar, Case, Outage, Schedule

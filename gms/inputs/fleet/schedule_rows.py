@@ -8,16 +8,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gms.errors import InputError
-from gms.inputs.fleet.durations import Duration, read_stated_lengths
 from gms.inputs.fleet.outage_dates import has_clock_times, last_days
 from gms.inputs.fleet.request import Span, begins_a_week, ends_a_week, weeks_for, weeks_touched
 from gms.inputs.options import ReadOptions
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.alternatives import kind_with_one_of, with_one_of
-from gms.inputs.tables.columns import column_called, find_columns
+from gms.inputs.tables.columns import column_called, find_columns, kind_with_one_of, with_one_of
 from gms.inputs.tables.fields import SCHEDULE_FIELDS
 from gms.inputs.tables.table import Table, read_table
 from gms.inputs.tables.times import Time, read_times
+from gms.inputs.units.downtime import Duration, read_stated_lengths
 from gms.model import Calendar
 
 _STARTS = ("start_week", "start_date", "start_day")

@@ -16,9 +16,8 @@ from gms.inputs.load.column_words import (
 )
 from gms.inputs.load.totals import find_total
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.headers import ENERGY_IN_MWH, POWER_IN_MW, parse_header
-from gms.inputs.tables.plant_kinds import variable_kind
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.labels import ENERGY_IN_MWH, POWER_IN_MW, parse_header, variable_kind
+from gms.inputs.tables.numbers import Floats
 from gms.words import listed, quoted
 
 TO_MW = POWER_IN_MW | ENERGY_IN_MWH

@@ -10,8 +10,8 @@ from gms.inputs.load.candidates import Candidates
 from gms.inputs.load.plants import Plants
 from gms.inputs.options import all_of
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.headers import parse_header, same_name
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.labels import parse_header, same_name
+from gms.inputs.tables.numbers import Floats
 from gms.words import quoted
 
 FACTOR_WORDS = r"\b(capacity factors?|load factors?|cf|pu|profile|availability|percent|pct)\b|%"

@@ -17,9 +17,8 @@ from gms.inputs.load.plants import Plants
 from gms.inputs.load.power_columns import PowerColumns
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.headers import same_name, unit_name
-from gms.inputs.tables.numbers import is_empty
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.labels import same_name, unit_name
+from gms.inputs.tables.numbers import Floats, is_empty
 from gms.inputs.tables.table import Table
 from gms.inputs.time.day_numbers import Ints
 from gms.words import listed, quoted

@@ -1,6 +1,6 @@
 """The words by which a header says what a column of a load or profile file holds."""
 
-from gms.inputs.tables.headers import UNIT_OF_WORD, vocabulary
+from gms.inputs.tables.labels import UNIT_OF_WORD, vocabulary
 
 TOTAL_WORDS = vocabulary("total totals subtotal sum system all gesamt summe totale rto")
 LOAD_WORDS = vocabulary(

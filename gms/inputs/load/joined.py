@@ -11,7 +11,7 @@ from gms.inputs.load.series import Series
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import HOUR
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.inputs.time.extent import check_weeks, offer_of_years
 from gms.inputs.time.gaps import MAX_GAP_HOURS
 from gms.inputs.time.stamps import Stamps

@@ -11,9 +11,8 @@ from gms.inputs.load.places import Places
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR, parse_clock, split_range, tidy_time
-from gms.inputs.tables.headers import parse_header, unit_name, vocabulary
-from gms.inputs.tables.numbers import holds_numbers, is_empty
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.labels import parse_header, unit_name, vocabulary
+from gms.inputs.tables.numbers import Floats, holds_numbers, is_empty
 from gms.inputs.tables.table import Table
 from gms.inputs.time.day_numbers import Ints
 from gms.inputs.time.time_columns import TimeColumns, has_times

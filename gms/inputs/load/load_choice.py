@@ -30,7 +30,7 @@ from gms.inputs.load.totals import is_named_total
 from gms.inputs.load.year_names import year_tokens
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.headers import parse_header, vocabulary
+from gms.inputs.tables.labels import parse_header, vocabulary
 from gms.inputs.time.extent import offer_of_years
 from gms.words import listed
 

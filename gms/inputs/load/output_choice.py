@@ -27,8 +27,7 @@ from gms.inputs.load.totals import find_total, is_named_total
 from gms.inputs.load.year_names import year_tokens
 from gms.inputs.options import all_of, setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.headers import parse_header
-from gms.inputs.tables.plant_kinds import FIRM_KIND, HYDRO, variable_kind
+from gms.inputs.tables.labels import FIRM_KIND, HYDRO, parse_header, variable_kind
 from gms.inputs.time.extent import offer_of_years
 from gms.words import listed
 

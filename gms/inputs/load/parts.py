@@ -6,8 +6,8 @@ import numpy as np
 
 from gms.inputs.load.candidates import Candidates
 from gms.inputs.load.column_words import LOAD_WORDS, TOTAL_WORDS, VARIANT_WORDS
-from gms.inputs.tables.headers import parse_header
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.labels import parse_header
+from gms.inputs.tables.numbers import Floats
 
 # Weather years differ by a few percent, and low and high forecasts seldom by this much.
 UNLIKE_SIZES = 1.45

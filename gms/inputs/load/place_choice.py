@@ -12,7 +12,7 @@ from gms.inputs.load.plants import Plants
 from gms.inputs.load.totals import is_close
 from gms.inputs.options import all_of, setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.headers import parse_header
+from gms.inputs.tables.labels import parse_header
 from gms.words import listed, quoted
 
 _MOST_NAMES = 30

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from gms.inputs.load.column_words import PLAIN_WORDS
-from gms.inputs.tables.headers import parse_header, vocabulary
-from gms.inputs.tables.place_names import PlaceNames
+from gms.inputs.tables.labels import PlaceNames, parse_header, vocabulary
 from gms.model import Bus
 
 _BUS_WORDS = vocabulary("bus node substation")

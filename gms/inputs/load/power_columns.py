@@ -8,14 +8,18 @@ from gms.errors import InputError, refusal
 from gms.inputs.load.candidates import TO_MW, Candidates
 from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import is_ignored, named_column
+from gms.inputs.tables.columns import is_ignored, is_misspelling, misspelling_fault, named_column
 from gms.inputs.tables.fields import SIGMA
 from gms.inputs.tables.grid import Percentage
-from gms.inputs.tables.headers import ENERGY_IN_MWH, POWER_IN_MW, keys_of, parse_header, same_name
-from gms.inputs.tables.misspellings import is_misspelling, misspelling_fault
-from gms.inputs.tables.noted_units import noted_multiple, noted_unit
-from gms.inputs.tables.numbers import holds_numbers, read_numbers
-from gms.inputs.tables.quantities import Floats, read_scaled
+from gms.inputs.tables.labels import ENERGY_IN_MWH, POWER_IN_MW, keys_of, parse_header, same_name
+from gms.inputs.tables.numbers import (
+    Floats,
+    holds_numbers,
+    noted_multiple,
+    noted_unit,
+    read_numbers,
+    read_scaled,
+)
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_LOAD_SIGMA, MAX_MW
 from gms.words import listed, quoted

@@ -7,7 +7,7 @@ from gms.inputs.load.peaks import week_of_steps, weekly
 from gms.inputs.load.series import Series
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import HOUR
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.inputs.time.timeline import Timeline
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gms.inputs.load.places import Place
 from gms.inputs.tables.dates import DAY
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.inputs.time.day_numbers import Ints
 from gms.inputs.time.timeline import Timeline
 

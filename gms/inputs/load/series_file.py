@@ -20,8 +20,8 @@ from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.header_row import header_above_data
-from gms.inputs.tables.headers import same_name
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.labels import same_name
+from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table, TableKind, read_table
 from gms.inputs.time.counted_steps import with_known_step

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from gms.inputs.load.column_words import TOTAL_WORDS
-from gms.inputs.tables.headers import parse_header, vocabulary
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.labels import parse_header, vocabulary
+from gms.inputs.tables.numbers import Floats
 
 _ZONE_WORDS = vocabulary("zone region area north south east west central centre center")
 _SAMPLE_ROWS = 600

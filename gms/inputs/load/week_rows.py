@@ -8,7 +8,7 @@ import numpy as np
 
 from gms.errors import InputError, refusal
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.table import Table
 from gms.inputs.time.day_numbers import Ints, date_of, read_dates, unreadable, whole_numbers
 from gms.inputs.time.extent import check_weeks, offer_of_years

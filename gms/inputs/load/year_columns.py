@@ -13,7 +13,7 @@ from gms.inputs.load.series_file import TimedTable
 from gms.inputs.load.year_names import year_tokens
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored
-from gms.inputs.tables.headers import parse_header, same_name, unit_name
+from gms.inputs.tables.labels import parse_header, same_name, unit_name
 from gms.inputs.tables.numbers import holds_numbers, is_empty
 from gms.inputs.tables.table import Table
 from gms.notices import Fault

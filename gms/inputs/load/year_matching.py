@@ -23,8 +23,8 @@ from gms.inputs.load.year_cutting import NEW_YEAR, first_day, name_by_date, seas
 from gms.inputs.load.year_names import matching_name, name_in
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
-from gms.inputs.tables.plant_kinds import variable_kind
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.labels import variable_kind
+from gms.inputs.tables.numbers import Floats
 from gms.words import listed
 
 MOST_DAYS_OF_ONE_YEAR = 380

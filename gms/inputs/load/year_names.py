@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from gms.inputs.tables.grid import Cell, Grid, cell_text
 from gms.inputs.tables.header_row import filled, header_above_data, is_comment, is_data, top_rows
-from gms.inputs.tables.headers import parse_header
+from gms.inputs.tables.labels import parse_header
 
 _YEAR = r"(?<!\d)((?:19|20)\d\d)(?:[/-](?:19|20)?(\d\d))?(?!\d)"
 _NUMBERED = (

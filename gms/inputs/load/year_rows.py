@@ -13,7 +13,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.grid import check_count
-from gms.inputs.tables.headers import parse_header
+from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.table import Table
 from gms.inputs.time.day_numbers import date_of, unreadable, whole_numbers
 from gms.inputs.time.gaps import MAX_GAP_HOURS

@@ -30,7 +30,7 @@ from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
 from gms.inputs.tables.grid import check_count
-from gms.inputs.tables.headers import parse_header
+from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.table import Table
 from gms.inputs.time.time_columns import find_time_columns
 from gms.inputs.time.yearless import with_stand_in_year

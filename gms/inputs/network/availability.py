@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from gms.inputs.fleet.units_file import Fleet
 from gms.inputs.load.net_load import NetLoad
 from gms.inputs.load.peaks import with_peaks
 from gms.inputs.load.profiles import output_at_steps
 from gms.inputs.load.series import Series
 from gms.inputs.network.converted import some
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
+from gms.inputs.units.fleet import Fleet
 from gms.model import Unit
 from gms.model.ratings import outage_rates, rated_mw, with_ratings
 

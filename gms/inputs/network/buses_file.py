@@ -6,17 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.fleet.status_words import NO
 from gms.inputs.network.fields import BUS_FIELDS, BUS_NAME, UNIT_AREA
 from gms.inputs.options import all_of
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, kind_of
 from gms.inputs.tables.grid import check_count
-from gms.inputs.tables.headers import POWER_IN_MW, parse_header
+from gms.inputs.tables.labels import POWER_IN_MW, PlaceNames, parse_header
 from gms.inputs.tables.numbers import is_empty, read_numbers
-from gms.inputs.tables.place_names import PlaceNames
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table, read_table
+from gms.inputs.units.status import NO
 from gms.limits import MAX_BUSES
 from gms.model import Bus
 from gms.model.network_checks import bus_faults

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from gms.inputs.tables.grid import Cell
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.table import Table
 from gms.inputs.time.timeline import Timeline
 from gms.model import Unit

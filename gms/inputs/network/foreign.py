@@ -19,8 +19,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
 from gms.inputs.tables.fields import UNIT_FIELDS
 from gms.inputs.tables.grid import Cell
-from gms.inputs.tables.numbers import is_empty
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats, is_empty
 from gms.inputs.time.day_numbers import date_of
 from gms.model import Unit
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.fleet.assets import Assets
 from gms.inputs.network.buses_file import BusList, read_buses
 from gms.inputs.network.fields import BUS_FIELDS, LINE_FIELDS
 from gms.inputs.network.lines_file import LineList, read_lines
@@ -19,7 +18,8 @@ from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import OWN_DATE_FIELDS
 from gms.inputs.tables.grid import check_count
-from gms.inputs.tables.place_names import PlaceNames
+from gms.inputs.tables.labels import PlaceNames
+from gms.inputs.units.fleet import Assets
 from gms.limits import MAX_BUSES, MAX_LINE_FILES, MAX_LINES, MAX_MW
 from gms.model import Bus, Line, Unit
 from gms.model.network_checks import line_faults

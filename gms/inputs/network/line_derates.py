@@ -7,8 +7,8 @@ import numpy as np
 from gms.inputs.options import ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, named_column
-from gms.inputs.tables.headers import POWER_IN_MW, parse_header
-from gms.inputs.tables.quantities import Floats, read_scaled
+from gms.inputs.tables.labels import POWER_IN_MW, parse_header
+from gms.inputs.tables.numbers import Floats, read_scaled
 from gms.inputs.tables.table import Table
 from gms.model import Line
 from gms.words import listed

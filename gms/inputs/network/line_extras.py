@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gms.inputs.fleet.status_words import NO, YES
 from gms.inputs.options import all_of, ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
-from gms.inputs.tables.headers import parse_header, vocabulary
+from gms.inputs.tables.labels import parse_header, vocabulary
 from gms.inputs.tables.numbers import holds_numbers, is_empty, is_number, peek_numbers
 from gms.inputs.tables.table import Table
+from gms.inputs.units.status import NO, YES
 from gms.words import counted, listed, quoted, spans
 
 _STATUS = r"^((br|line|branch) )?(status|state|stat|in ?service|active|enabled|online|closed)$"

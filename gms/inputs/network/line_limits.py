@@ -8,10 +8,8 @@ from numpy.typing import NDArray
 
 from gms.inputs.options import all_of
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.headers import POWER_IN_MW, parse_header
-from gms.inputs.tables.noted_units import noted_multiple
-from gms.inputs.tables.numbers import is_empty
-from gms.inputs.tables.quantities import Floats, read_scaled
+from gms.inputs.tables.labels import POWER_IN_MW, parse_header
+from gms.inputs.tables.numbers import Floats, is_empty, noted_multiple, read_scaled
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_MW
 from gms.words import listed, quoted

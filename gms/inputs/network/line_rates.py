@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gms.inputs.fleet.rates import read_rates
 from gms.inputs.options import naming, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
-from gms.inputs.tables.headers import TIME_IN_HOURS, parse_header
-from gms.inputs.tables.numbers import read_numbers
-from gms.inputs.tables.quantities import Floats, read_scaled
+from gms.inputs.tables.labels import TIME_IN_HOURS, parse_header
+from gms.inputs.tables.numbers import Floats, read_numbers, read_scaled
 from gms.inputs.tables.table import Table
+from gms.inputs.units.downtime import read_rates
 from gms.words import counted, listed, quoted
 
 

@@ -8,9 +8,8 @@ from gms.inputs.network.reactances import BASE_MVA, OHMS
 from gms.inputs.options import ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, named_column
-from gms.inputs.tables.headers import POWER_IN_MW, parse_header
-from gms.inputs.tables.numbers import holds_numbers, peek_numbers, read_numbers
-from gms.inputs.tables.quantities import Floats, read_scaled
+from gms.inputs.tables.labels import POWER_IN_MW, parse_header
+from gms.inputs.tables.numbers import Floats, holds_numbers, peek_numbers, read_numbers, read_scaled
 from gms.inputs.tables.table import Table
 from gms.words import quoted
 

@@ -16,8 +16,7 @@ from gms.inputs.network.reactances import read_reactances
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, column_called, kind_of
 from gms.inputs.tables.grid import check_count
-from gms.inputs.tables.noted_units import with_unit_columns
-from gms.inputs.tables.numbers import is_empty
+from gms.inputs.tables.numbers import is_empty, with_unit_columns
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table, read_table
 from gms.limits import MAX_LINES

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from gms.inputs.fleet.register import Register
 from gms.inputs.load.places import Places
 from gms.inputs.network.grid_tables import Network
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.units.register import Register
 from gms.model import Load, Unit
 from gms.model.network_checks import local_load_faults, unsupplied_faults
 from gms.words import listed

@@ -10,9 +10,8 @@ import numpy as np
 from gms.inputs.options import ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
-from gms.inputs.tables.headers import parse_header
-from gms.inputs.tables.numbers import holds_numbers, peek_numbers, read_numbers
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.labels import parse_header
+from gms.inputs.tables.numbers import Floats, holds_numbers, peek_numbers, read_numbers
 from gms.inputs.tables.table import Table
 from gms.words import quoted
 

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from gms.inputs.fleet.register import Register
-from gms.inputs.fleet.units_file import Fleet
 from gms.inputs.network.fields import UNIT_AREA, UNIT_BUS
 from gms.inputs.network.grid_tables import Network
 from gms.inputs.options import naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored, named_column
 from gms.inputs.tables.numbers import is_empty
+from gms.inputs.units.fleet import Fleet
+from gms.inputs.units.register import Register
 from gms.model.network_checks import unit_bus_faults
 from gms.words import listed
 

@@ -1,22 +1,72 @@
 """Which column holds which field."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from difflib import SequenceMatcher
 from functools import partial
 
 import numpy as np
 
 from gms.errors import InputError
-from gms.inputs.options import all_of, naming, setting
+from gms.inputs.options import all_of, ignoring, naming, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import Field
 from gms.inputs.tables.grid import has_no_value
 from gms.inputs.tables.header_row import header_by_names
-from gms.inputs.tables.headers import POWER_IN_MW, parse_header, same_name
-from gms.inputs.tables.misspellings import is_misspelling, misspelling_fault
+from gms.inputs.tables.labels import (
+    POWER_IN_MW,
+    UNIT_OF_WORD,
+    keys_of,
+    parse_header,
+    same_name,
+    vocabulary,
+)
 from gms.inputs.tables.numbers import holds_numbers, is_empty, peek_numbers
 from gms.inputs.tables.table import Table, TableKind
 from gms.limits import MAX_UNITS
+from gms.notices import Fault
 from gms.words import counted, listed, quoted, spans
+
+_SHORTEST_WORD = 4
+_SHORTEST_SYNONYM = 8
+_LETTERS_FOR_TWO_SLIPS = 11
+_REAL_WORDS = vocabulary(
+    "alter block cap cost crest crude date down early end fast first flow fuel gas grid ground "
+    "heat hot last late latest load max mean min mtbf mttm net pace peak power pump rafter ramp "
+    "rate rating screws stack star start starts state stop test time units up"
+) | frozenset(UNIT_OF_WORD)
+
+
+def is_misspelling(header: str, field: Field) -> bool:
+    """One slip from the field's name or a long synonym, or two slips if that is very long."""
+    if set(parse_header(header).words) <= _REAL_WORDS or not field.suits_unit(header):
+        return False
+    own = keys_of(field.name)
+    names = own | {key for key in field.ranks if len(key) >= _SHORTEST_SYNONYM}
+    return any(
+        _slips(key, name) <= 1 + (name in own and len(name) >= _LETTERS_FOR_TWO_SLIPS)
+        for key in keys_of(header)
+        for name in names
+        if len(key) >= _SHORTEST_WORD and abs(len(key) - len(name)) <= 2
+    )
+
+
+def misspelling_fault(header: str, field: Field, source: str) -> Fault:
+    problem = f"The column {quoted(header)} is unknown. Did you mean '{field.name}'?"
+    return Fault(problem, f"Rename it, or pass over it with {ignoring(header)}.", source)
+
+
+def _slips(typed: str, meant: str) -> int:
+    """Letters that are wrong, missing or extra. A letter that is only out of place counts once."""
+    count, extra, missing = 0, set[str](), set[str]()
+    for change, first, end, start, last in SequenceMatcher(None, typed, meant).get_opcodes():
+        if change != "equal":
+            count += max(end - first, last - start)
+        if change in ("delete", "insert"):
+            extra |= set(typed[first:end])
+            missing |= set(meant[start:last])
+    return count - len(extra & missing)
+
 
 _MOST_CHOICES = 12
 _MOST_FAULTS = 20
@@ -240,3 +290,30 @@ def _candidates(headers: Sequence[str], field: Field, state: ReadingState) -> li
         and column not in taken
     }
     return [column for column, rank in ranks.items() if rank == min(ranks.values())]
+
+
+def with_one_of(
+    fields: Sequence[Field], names: Sequence[str], headers: Sequence[str], state: ReadingState
+) -> list[Field]:
+    """The fields, of which the first of `names` is not required where another is there."""
+
+    def is_there(field: Field) -> bool:
+        if (wanted := state.options.columns.get(field.name)) and column_called(
+            headers, wanted
+        ) is not None:
+            return True
+        given = {column_called(headers, header) for header in state.options.columns.values()}
+        free = (header for column, header in enumerate(headers) if column not in given)
+        return any(field.rank(h) is not None and not is_ignored(h, state) for h in free)
+
+    is_needed = not any(is_there(field) for field in fields if field.name in names[1:])
+    return [replace(f, required=is_needed) if f.name == names[0] else f for f in fields]
+
+
+def kind_with_one_of(
+    fields: Sequence[Field], names: Sequence[str], sheet_names: str, state: ReadingState
+) -> TableKind:
+    def suits(headers: list[str]) -> bool:
+        return kind_of(with_one_of(fields, names, headers, state), "", state).suits(headers)
+
+    return replace(kind_of(fields, sheet_names, state), suits=suits)

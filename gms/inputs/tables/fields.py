@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from gms.inputs.tables.headers import keys_of, parse_header
+from gms.inputs.tables.labels import keys_of, parse_header
 
 
 @dataclass(frozen=True)

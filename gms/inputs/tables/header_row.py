@@ -6,7 +6,7 @@ from itertools import islice
 
 from gms.inputs.tables.dates import split_date, split_range, tidy_time
 from gms.inputs.tables.grid import Cell, Grid, cell_text, has_no_value
-from gms.inputs.tables.headers import UNIT_OF_WORD, parse_header
+from gms.inputs.tables.labels import UNIT_OF_WORD, parse_header
 
 NO_HEADER = -1
 

@@ -1,18 +1,18 @@
-"""Numbers as people write them: decimal commas, thousands separators, units after the digits."""
+"""Numbers as people write them, and their units, from a cell, a header or a note."""
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.inputs.options import setting
+from gms.inputs.options import OPTIONS, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import Cell, NoValue, Percentage, has_no_value
-from gms.inputs.tables.headers import UNIT_OF_WORD, vocabulary
+from gms.inputs.tables.labels import UNIT_OF_WORD, parse_header, unit_name, vocabulary
 from gms.inputs.tables.table import Table
 from gms.words import quoted
 
@@ -182,3 +182,146 @@ def _evidence(table: Table, column: int) -> tuple[str | None, int | None]:
             elif fits and doubtful is None:
                 doubtful = row
     return (max(votes, key=votes.__getitem__) if any(votes.values()) else None), doubtful
+
+
+# "Plants over 100 MW" and "EUR / MWh" state no unit of a column.
+_UNIT = re.compile(r"(?i)(?<![\w/])(?<!\d )(?<!per )(?<!/ )(%|per ?cent|[a-z]+)(?![\w/]| /)")
+_DATUM = re.compile(r"[:=] ?\d")
+_MULTIPLE = re.compile(
+    r"(?i)(?:(?:thousand|million)s?(?: of)? |'000s? ?|(?:[(\[x\u00d7]|\bin) ?10[0,^3]* ?|\u4e07)"
+    r"[kmg]wh?|[kmg]wh? ?[x\u00d7*] ?10+\b"
+)
+_NEUTRAL_WORDS = frozenset(UNIT_OF_WORD) | vocabulary(
+    "in of the all and are is as a column "
+    "note notes unit units figures values data numbers given expressed shown stated measured "
+    "everything per cent percentages calendar working business"
+)
+_TOPIC_OF_OPTION = {
+    "capacity_unit": r"capacit|rating|fleet|generat|\b(plants?|stations?|sizes?|power)\b",
+    "load_unit": r"load|demand|consum|peak|hourly|power",
+    "duration_unit": r"duration|maint|overhaul|outage|length",
+    "rate_unit": r"\brates?\b|forced",
+    "line_unit": r"capacit|rating|limit|transfer|\blines?\b",
+    "repair": r"repair|mtt[fr]",
+    "output": r"output|generat|wind|solar|power|factor|profile|electricity",
+}
+_OTHER_TOPICS = (
+    r"price|cost|annual (ener|cons|gen)|start|ramp|emis|storage|repair|mtt[fr]|interval|frequency"
+)
+
+
+def noted_unit(
+    table: Table, column: int, units: Collection[str], topic: str, state: ReadingState
+) -> str:
+    """The one of `units` that the notes give this column, whose `topic` is mostly an option."""
+    clause_of = {
+        unit: clause
+        for clause in notes_about(table, column, topic)
+        for word in _UNIT.findall(re.sub(r"(?i)percentages", "percent", clause))
+        if (unit := UNIT_OF_WORD.get(word.lower().replace(" ", ""), "")) in units
+        and (len(word) > 1 or word == "%")
+        and word.lower() not in ("hour", "day", "week")
+    }
+    if not clause_of:
+        return ""
+    unit, clause = next(iter(clause_of.items()))
+    if len(clause_of) > 1:
+        names = [unit_name(each) for each in clause_of]
+        problem = f"The notes name {' and '.join(names)}, and the header names no unit."
+        hint = f"Give {setting(topic, *names)}." if topic in OPTIONS else "Put it in the header."
+        state.fault(f"{table.source}, {quoted(table.headers[column])}", problem, hint)
+    else:
+        state.note(table.source, f"took the unit {unit_name(unit)} from the note {quoted(clause)}")
+    return unit
+
+
+def notes_about(table: Table, column: int, topic: str) -> list[str]:
+    """The clauses that name this column, or else its topic, or else nothing in particular."""
+    clauses = (part.strip() for note in table.notes for part in re.split(r"[;,]|\. | and ", note))
+    parsed = {clause: parse_header(clause) for clause in clauses if not _DATUM.search(clause)}
+    header, pattern = table.headers[column], _TOPIC_OF_OPTION[topic]
+    if topic != "repair" and not parse_header(header).says(_OTHER_TOPICS):
+        parsed = {
+            clause: words for clause, words in parsed.items() if not words.says(_OTHER_TOPICS)
+        }
+    stating = [
+        clause
+        for clause, words in parsed.items()
+        if words.unit or words.is_per_year or words.says("per ?cent")
+    ]
+    for found in (
+        [clause for clause in stating if _is_about(clause, header)],
+        [clause for clause in stating if parsed[clause].says(pattern)],
+        [clause for clause in stating if set(parsed[clause].words) <= _NEUTRAL_WORDS],
+    ):
+        if found:
+            return found
+    return []
+
+
+def with_unit_columns(table: Table) -> Table:
+    """A column that holds only units gives them to the column that it names, or that it follows."""
+    unit_columns = {}
+    for column, header in enumerate(table.headers):
+        if not parse_header(header).says(r"\b(units?|uom|measure|einheit)$"):
+            continue  # Under `Country`, MW is Malawi.
+        cells = {str(cell).lower() for cell in set(table.columns[column])} - {""}
+        if cells and cells <= UNIT_OF_WORD.keys() and any(len(cell) > 1 for cell in cells):
+            numeric = [c for c in range(len(table.headers)) if holds_numbers(table, c)]
+            named = [c for c in numeric if _is_about(header, table.headers[c])]
+            for target in named[:1] or [c for c in numeric if c < column][-1:]:
+                unit_columns[target] = column
+    return replace(table, unit_columns=unit_columns)
+
+
+def noted_multiple(table: Table, column: int) -> str:
+    """A unit with a factor, such as `thousand kW` or `(10 MW)`, in the header or a note."""
+    header = table.headers[column]
+    texts = (header,) if parse_header(header).unit else (header, *table.notes)
+    return next((found[0].strip("([") for text in texts if (found := _MULTIPLE.search(text))), "")
+
+
+def _is_about(clause: str, header: str) -> bool:
+    ours, theirs = (
+        {w[:5] for w in set(parse_header(t).words) - _NEUTRAL_WORDS} for t in (clause, header)
+    )
+    return not ours.isdisjoint(theirs)
+
+
+Floats = NDArray[np.float64]
+
+
+def read_scaled(
+    table: Table,
+    column: int,
+    scales: Mapping[str, float | Floats],
+    default_unit: str,
+    state: ReadingState,
+    unit: str = "",
+    topic: str = "capacity_unit",
+) -> Floats:
+    """The column in `default_unit`.
+
+    A cell's own unit comes first, then `unit`, then that of the header, and last a note on `topic`.
+    """
+    header = table.headers[column]
+    unit = unit or parse_header(header).unit
+    if unit not in scales:
+        unit = (
+            noted_unit(table, column, scales.keys() - {"%", "fraction"}, topic, state)
+            or default_unit
+        )
+    if unit != default_unit:
+        units = f"from {unit_name(unit)} to {unit_name(default_unit)}"
+        state.note(table.source, f"converted {quoted(header)} {units}")
+    numbers = read_numbers(table, column, state)
+    factors = np.full(len(table), scales[unit])
+    for row, own_unit in numbers.units.items():
+        factors[row] = np.broadcast_to(scales.get(own_unit, math.nan), len(table))[row]
+        if own_unit not in scales:
+            problem = f"{quoted(table.columns[column][row])} does not suit {quoted(header)}."
+            state.fault(table.where(row), problem, f"Give it in {unit_name(default_unit)}.")
+    if "fraction" in scales:
+        shares = [r for r, cell in enumerate(table.columns[column]) if isinstance(cell, Percentage)]
+        factors[shares] = np.broadcast_to(scales["fraction"], len(table))[shares]
+    return np.round(np.clip(numbers.values, -1e15, 1e15) * factors / scales[default_unit], 9)

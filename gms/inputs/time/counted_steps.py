@@ -7,7 +7,7 @@ import numpy as np
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.table import Table
 from gms.inputs.time.stamps import Stamps
 from gms.words import listed

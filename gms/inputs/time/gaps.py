@@ -8,7 +8,7 @@ import numpy as np
 from gms.errors import InputError, refusal
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.inputs.time.day_numbers import Ints, date_of, moment
 from gms.inputs.time.extent import offer_of_years
 from gms.inputs.time.stamps import Stamps

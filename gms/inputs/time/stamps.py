@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gms.errors import refusal
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR, Clock, parse_clock, split_range, tidy_time
-from gms.inputs.tables.headers import parse_header
+from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.table import Table
 from gms.inputs.time.clock_changes import near_change
 from gms.inputs.time.day_numbers import Ints, days_from_parts, read_dates, unreadable, whole_numbers

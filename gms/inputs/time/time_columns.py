@@ -9,7 +9,7 @@ from gms.inputs.tables.columns import is_ignored, named_column
 from gms.inputs.tables.dates import parse_clock, serial_text, split_date, split_range, tidy_time
 from gms.inputs.tables.fields import WEEK
 from gms.inputs.tables.grid import cell_text
-from gms.inputs.tables.headers import parse_header, same_name, vocabulary
+from gms.inputs.tables.labels import parse_header, same_name, vocabulary
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
 

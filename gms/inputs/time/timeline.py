@@ -8,7 +8,7 @@ from gms.errors import InputError, refusal
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.inputs.time.clock_changes import repeated_hours, skipped_hours
 from gms.inputs.time.day_numbers import Ints, date_of, moment
 from gms.inputs.time.extent import offer_of_years, too_long

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 
 COLUMNS = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN".split(),  # noqa: SIM905

@@ -1,6 +1,6 @@
 """What MATPOWER's `genfuel` and `gentype` say of a generator, in the words of a fleet list."""
 
-from gms.inputs.tables.plant_kinds import variable_kind
+from gms.inputs.tables.labels import variable_kind
 
 # Those of MATPOWER's standard codes that are not firm capacity.
 _CODES_OF_KIND = {

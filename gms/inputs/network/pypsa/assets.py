@@ -14,7 +14,7 @@ from gms.inputs.options import ignoring
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import UNIT_FIELDS
 from gms.inputs.tables.grid import Cell
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.words import quoted
 
 _PYPSA_MAINTENANCE = {"maintenance_events": 1, "maintenance_pu": 1, "maintenance_duration": 0}

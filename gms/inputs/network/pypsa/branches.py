@@ -17,7 +17,7 @@ from gms.inputs.network.pypsa.snapshots import Snapshots
 from gms.inputs.options import ignoring
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import Cell
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.words import quoted
 
 _Type = TypeVar("_Type")

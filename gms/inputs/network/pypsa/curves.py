@@ -7,7 +7,7 @@ import numpy as np
 from gms.errors import refusal, suggest
 from gms.inputs.network.pypsa.files import Components, numbers_of, read_csv
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.words import quoted
 
 

@@ -17,8 +17,7 @@ from gms.inputs.tables.columns import is_ignored
 from gms.inputs.tables.delimited import split_text
 from gms.inputs.tables.grid import Cell, cell_text
 from gms.inputs.tables.header_row import is_blank
-from gms.inputs.tables.numbers import is_number, read_numbers
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats, is_number, read_numbers
 from gms.inputs.tables.table import Table
 from gms.inputs.tables.text_file import decode, read_bytes
 from gms.words import listed, quoted

@@ -18,7 +18,7 @@ from gms.inputs.network.pypsa.links import lines_and_units, read_links
 from gms.inputs.network.pypsa.snapshots import Snapshots
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import check_count
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.limits import MAX_LOCAL_LOAD_CELLS
 from gms.model import Unit
 from gms.words import listed

@@ -7,7 +7,7 @@ import numpy as np
 
 from gms.inputs.network.pypsa.files import Components
 from gms.inputs.network.pypsa.links import Link
-from gms.inputs.tables.plant_kinds import variable_kind
+from gms.inputs.tables.labels import variable_kind
 from gms.limits import MAX_MW
 from gms.model.network_checks import reachable
 

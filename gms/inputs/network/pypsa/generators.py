@@ -15,9 +15,8 @@ from gms.inputs.network.pypsa.snapshots import Snapshots
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import Cell
-from gms.inputs.tables.headers import parse_header
-from gms.inputs.tables.plant_kinds import FIRM_KIND, HYDRO, variable_kind
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.labels import FIRM_KIND, HYDRO, parse_header, variable_kind
+from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.limits import MAX_MW
 from gms.model import Unit

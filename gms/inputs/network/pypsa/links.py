@@ -16,7 +16,7 @@ from gms.inputs.network.pypsa.snapshots import Snapshots
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import Cell
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.limits import MAX_MW
 from gms.words import quoted
 

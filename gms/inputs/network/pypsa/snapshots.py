@@ -13,7 +13,7 @@ from gms.inputs.network.pypsa.files import Components, numbers_of, read_csv
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.quantities import Floats
+from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table
 from gms.inputs.time.day_numbers import Ints

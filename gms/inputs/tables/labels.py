@@ -1,0 +1,179 @@
+"""What the words in a header or a cell mean: a unit of measure, a kind of plant, or a name."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+POWER_IN_MW = {"mw": 1.0, "gw": 1e3, "kw": 1e-3}
+ENERGY_IN_MWH = {"mwh": 1.0, "gwh": 1e3, "kwh": 1e-3}
+TIME_IN_HOURS = {"hours": 1.0, "days": 24.0, "weeks": 168.0, "years": 8760.0}
+
+_SPELLINGS = {
+    "mw": "mw mwe megawatt megawatts",
+    "gw": "gw gwe gigawatt gigawatts",
+    "kw": "kw kwe kilowatt kilowatts",
+    "mwh": "mwh megawatthours",
+    "gwh": "gwh",
+    "kwh": "kwh",
+    "%": "% pct percent percentage",
+    "fraction": "fraction frac pu",
+    "hours": "h hr hrs hour hours",
+    "days": "d day days",
+    "weeks": "wk wks week weeks",
+    "years": "yr yrs year years",
+}
+UNIT_OF_WORD = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_PER_YEAR = re.compile(
+    r"(?i)(\b(1|occ\w*|events|times) ?)?(/|(?<![a-z])per[ _]?)\s*(year|yr|annum|a)\b"
+    r"|(?<=[%s] )(a|of|of the) year\b|\bp\.a\b"
+)
+_IDLE_WORDS = ("in", "of", "annual")
+
+
+@dataclass(frozen=True)
+class Header:
+    """`key` is the header without its unit, case and punctuation; `full_key` keeps the unit."""
+
+    words: tuple[str, ...]
+    unit: str
+    key: str
+    full_key: str
+    is_per_year: bool
+
+    def says(self, pattern: str) -> bool:
+        """Whether the words, with a space between each two, hold this regular expression."""
+        return bool(pattern and re.search(pattern, " ".join(self.words)))
+
+    def has(self, words: frozenset[str]) -> bool:
+        return not words.isdisjoint(self.words)
+
+
+def unit_name(unit: str) -> str:
+    """A unit as it is written in a message."""
+    is_electrical = unit in POWER_IN_MW or unit in ENERGY_IN_MWH
+    return unit.upper().replace("K", "k").replace("H", "h") if is_electrical else unit
+
+
+def vocabulary(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+@lru_cache(maxsize=4096)
+def parse_header(text: str) -> Header:
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    plain = re.sub(r"(?i)\bp\.u\b\.?|\bper unit\b", " pu ", plain)
+    plain, per_year = _PER_YEAR.subn(" ", plain)
+    plain = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", plain)
+    words = tuple(re.findall(r"[^\W_]+|%", plain.casefold()))
+    units = [UNIT_OF_WORD[word] for word in words if word in UNIT_OF_WORD]
+    unit = next((u for u in units if u not in TIME_IN_HOURS), units[-1] if units else "")
+    rest = [word for word in words if UNIT_OF_WORD.get(word) != unit and word not in _IDLE_WORDS]
+    return Header(words, unit, "".join(rest), "".join(words), bool(per_year) or "annual" in words)
+
+
+def keys_of(text: str) -> set[str]:
+    header = parse_header(text)
+    return {header.key, header.full_key} - {""}
+
+
+def same_name(first: str, second: str) -> bool:
+    """Whether a name that a user typed means this header."""
+    return first == second or parse_header(first).full_key == parse_header(second).full_key != ""
+
+
+HYDRO = r"hydr[oa]|\b(reservoir|dam|ror|wat|water)\b|run of river|wasser"
+_FUELLED = r"\b(gas|coal|oil|diesel|nuclear|biomass|ng|ccgt|ocgt)\b"
+FIRM_KIND = (
+    rf"{HYDRO}|{_FUELLED}|lignite|fossil|geotherm|petrol|kohle|kern|erdgas|nuclea|biomas|biogas|"
+    r"\b(waste|peat|thermal|chp|nuc|col)\b"
+)
+_WIND = (
+    r"\b(on|off)?wind(farm|park|energie|onshore|offshore|power)?\d*\b|\b(wnd|wt|wtg)\b|eoli|"
+    r"^o(n|ff)shore$"
+)
+_PV = r"\b(rt|u|d|s|solar)?pv(gr)?\d*\b|photovolta|fotovolta"
+_SUN = r"\b(solar\w*|sun|solaire)\b"
+_SOLAR_THERMAL = r"\b(thermal|concentrated|concentrating|steam|st|trough|tower)\b"
+_PUMPED = r"(?<!ohne )\bpump(ed|speicher\w*)|\b(phs|psh|hydro ?ps)\b"
+_STORAGE = (
+    r"\b(storage|batter(y|ies|ie\w*)|bess|ess|bat|li ion|lithium|flywheels?|caes)\b|"
+    r"^(ba|ps|fw|mwh)\b|\bmwh$"
+)
+_SHEDDING = (
+    r"\b((load)?shed(ding)?|voll|unserved|slack|dummy|curtailment|ens|nse)\b|^load$|"
+    r"(lost|non served) (load|energy)"
+)
+
+
+@lru_cache(maxsize=4096)
+def variable_kind(label: str) -> str:
+    """What keeps a unit with this label from being firm, or nothing."""
+    words = parse_header(label)
+    if words.says(_FUELLED):
+        return ""
+    if words.says(_WIND):
+        return "wind"
+    if words.says(r"\bcsp\b") or (
+        words.says(_SUN) and words.says(_SOLAR_THERMAL) and not words.says(_PV)
+    ):
+        return ""
+    if words.says(_PV) or words.says(_SUN):
+        return "solar"
+    if words.says(_PUMPED) or (words.says(_STORAGE) and not words.says(HYDRO)):
+        return "storage"
+    if words.says(_SHEDDING) and not words.says(FIRM_KIND):
+        return "load shedding"
+    others = ("flexible demand", "variable output", "reactive support")
+    return next(filter(words.says, others), "")
+
+
+_WHOLE_NUMBER = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
+
+
+class PlaceNames:
+    """Letter case and a closing full stop do not count, nor does `007` or `7.0` differ from `7`."""
+
+    def __init__(self, names: Iterable[str], aliases: Mapping[str, str] | None = None) -> None:
+        self._spellings: dict[str, set[str]] = defaultdict(set)
+        for name in names:
+            self._spellings[_key(name)].add(name)
+        for alias, name in (aliases or {}).items():
+            self._spellings.setdefault(_key(alias), {name})
+
+    def find(self, text: str) -> str | None:
+        spellings = self._spellings.get(_key(text), ())
+        if text in spellings:
+            return text
+        return next(iter(spellings)) if len(spellings) == 1 else None
+
+    def resolve(self, text: str) -> str:
+        return self.find(text) or text
+
+    def add(self, text: str) -> str:
+        """The first spelling of this name."""
+        self._spellings.setdefault(_key(text), {text})
+        return self.resolve(text)
+
+
+def _key(text: str) -> str:
+    text = " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
+    text = text.rstrip(".") or text
+    return number[1] if (number := _WHOLE_NUMBER.fullmatch(text)) else text
+
+
+class Names:
+    def __init__(self, names: Iterable[str]) -> None:
+        self._spellings: dict[str, set[str]] = defaultdict(set)
+        for name in names:
+            self._spellings[name.casefold()].add(name)
+
+    def __contains__(self, text: str) -> bool:
+        return text.casefold() in self._spellings
+
+    def resolve(self, text: str) -> str:
+        """The one name that differs from the text only in case, or else the text itself."""
+        spellings = self._spellings.get(text.casefold(), ())
+        return next(iter(spellings)) if len(spellings) == 1 else text

@@ -1,0 +1,1 @@
+"""The fleet: from a list of units to firm capacity, day by day."""
