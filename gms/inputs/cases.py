@@ -21,7 +21,7 @@ from gms.inputs.fleet.schedule_file import read_schedule
 from gms.inputs.fleet.step_choice import choose_calendar
 from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
-from gms.inputs.load.plants import Plants
+from gms.inputs.load.network_places import Plants
 from gms.inputs.network.availability import with_availability
 from gms.inputs.network.foreign import with_network
 from gms.inputs.network.grid_tables import read_network

@@ -8,7 +8,7 @@ from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
-from gms.inputs.tables.times import MAX_SPANS, Time, read_times
+from gms.inputs.time.spans import MAX_SPANS, Time, read_times
 from gms.limits import size_faults
 from gms.model import Calendar
 

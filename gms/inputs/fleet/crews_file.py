@@ -12,7 +12,7 @@ from gms.inputs.tables.columns import find_columns, kind_with_one_of, with_one_o
 from gms.inputs.tables.fields import CREW_FIELDS
 from gms.inputs.tables.numbers import read_numbers
 from gms.inputs.tables.table import Table, read_table
-from gms.inputs.tables.times import Time, Times, read_times, week_time
+from gms.inputs.time.spans import Time, Times, read_times, week_time
 from gms.model import Calendar
 from gms.words import quoted, spans
 

@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from gms.inputs.fleet.request import Request, Span, weeks_for
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.times import week_time
+from gms.inputs.time.spans import week_time
 from gms.model import Calendar
 from gms.words import quoted
 

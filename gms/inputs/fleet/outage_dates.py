@@ -11,7 +11,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
-from gms.inputs.tables.times import Time, Times
+from gms.inputs.time.spans import Time, Times
 from gms.inputs.units.downtime import Duration
 from gms.inputs.units.status import NO, YES
 from gms.limits import MAX_WEEKS

@@ -11,7 +11,7 @@ from gms.inputs.fleet.request import Request
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
-from gms.inputs.tables.times import read_times
+from gms.inputs.time.spans import read_times
 from gms.inputs.units.downtime import Duration, read_gaps
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar, Unit

@@ -9,7 +9,7 @@ from gms.inputs.tables.columns import named_column
 from gms.inputs.tables.fields import OWN_DATE_FIELDS
 from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.numbers import is_empty
-from gms.inputs.tables.times import read_times
+from gms.inputs.time.spans import read_times
 from gms.inputs.units.fleet import Assets
 from gms.model import Calendar
 from gms.words import listed

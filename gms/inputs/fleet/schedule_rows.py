@@ -15,7 +15,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import column_called, find_columns, kind_with_one_of, with_one_of
 from gms.inputs.tables.fields import SCHEDULE_FIELDS
 from gms.inputs.tables.table import Table, read_table
-from gms.inputs.tables.times import Time, read_times
+from gms.inputs.time.spans import Time, read_times
 from gms.inputs.units.downtime import Duration, read_stated_lengths
 from gms.model import Calendar
 

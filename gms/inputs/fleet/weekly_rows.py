@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from gms.inputs.fleet.request import Request, Span, ends_a_week, weeks_for
 from gms.inputs.fleet.schedule_rows import Row
-from gms.inputs.tables.times import week_time
+from gms.inputs.time.spans import week_time
 from gms.model import Calendar, Outage
 
 

@@ -8,23 +8,32 @@ from pathlib import Path
 import numpy as np
 
 from gms.errors import InputError, refusal
-from gms.inputs.load.gross_load import (
+from gms.inputs.load.network_places import Plants
+from gms.inputs.load.series import (
+    MAX_LOAD_FILES,
+    Series,
+    days_of,
+    join_in_time,
     less_days_before_start,
+    load_by_day,
+    load_by_week,
+    note_part_periods,
     on_start_date,
     scaled,
     warn_of_odd_values,
+    with_peaks,
     with_shunts,
 )
-from gms.inputs.load.joined import MAX_LOAD_FILES, join_in_time
-from gms.inputs.load.peaks import days_of, load_by_day, load_by_week, note_part_periods, with_peaks
-from gms.inputs.load.plants import Plants
-from gms.inputs.load.profiles import output_at_steps
-from gms.inputs.load.series import Series
 from gms.inputs.load.series_file import read_series
-from gms.inputs.load.weather_years import gross_years, net_years, offer_to_cut
-from gms.inputs.load.year_matching import gathered
-from gms.inputs.load.year_notes import shorten_account
-from gms.inputs.load.year_tables import read_years
+from gms.inputs.load.weather_years import (
+    gathered,
+    gross_years,
+    net_years,
+    offer_to_cut,
+    output_at_steps,
+    read_years,
+    shorten_account,
+)
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.grid import check_count

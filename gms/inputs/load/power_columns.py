@@ -1,17 +1,28 @@
 """The columns of numbers in a load or profile file, in megawatts."""
 
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from gms.errors import InputError, refusal
-from gms.inputs.load.candidates import TO_MW, Candidates
 from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored, is_misspelling, misspelling_fault, named_column
 from gms.inputs.tables.fields import SIGMA
 from gms.inputs.tables.grid import Percentage
-from gms.inputs.tables.labels import ENERGY_IN_MWH, POWER_IN_MW, keys_of, parse_header, same_name
+from gms.inputs.tables.labels import (
+    ENERGY_IN_MWH,
+    POWER_IN_MW,
+    UNIT_OF_WORD,
+    keys_of,
+    parse_header,
+    same_name,
+    variable_kind,
+    vocabulary,
+)
 from gms.inputs.tables.numbers import (
     Floats,
     holds_numbers,
@@ -23,6 +34,226 @@ from gms.inputs.tables.numbers import (
 from gms.inputs.tables.table import Table
 from gms.limits import MAX_LOAD_SIGMA, MAX_MW
 from gms.words import listed, quoted
+
+TOTAL_WORDS = vocabulary("total totals subtotal sum system all gesamt summe totale rto")
+LOAD_WORDS = vocabulary(
+    "load loads demand consumption peak last netzlast verbrauch consommation demanda carga carico "
+    "totaldemand totalload systemload"
+)
+ACTUAL_WORDS = vocabulary("actual actuals metered observed measured real realised realized rt")
+PLAIN_WORDS = LOAD_WORDS | TOTAL_WORDS | ACTUAL_WORDS | frozenset(UNIT_OF_WORD)
+PLAIN_WORDS |= vocabulary("hourly weekly daily in")
+FORECAST_WORDS = vocabulary(
+    "forecast forecasts forecasted fcst fc ahead dayahead da dam df predicted prediction prognose "
+    "prevision prevista projected scheduled mtlf"
+)
+NOT_POWER_WORDS = vocabulary(
+    "price prices rrp lmp lbmp cost eur usd gbp aud temp temperature degc degf bulb dew humidity "
+    "speed irradiance ghi hdd cdd id ptid code index idx row unnamed pos flag dst dstflag holiday "
+    "weekend verified version revision quality status season frequency hz mvar co2 emissions "
+    "factor % percent pct offset timezone type voll weight weights weighting weightings tmax tmin "
+    "tavg population gdp customers rain rainfall precipitation pressure cloud radiation dni dhi "
+    "t2m direction m2 efficiency share cf pu fraction ratio lat lon latitude longitude"
+)
+SUPPLY_WORDS = vocabulary(
+    "wind solar pv hydro nuclear coal gas generation gen production interchange import imports "
+    "outages interconnector export exports flow capacity reserve reserves curtailment pumping "
+    "pumpspeicher storage ng ti"
+)
+VARIANT_WORDS = vocabulary(
+    "low high base mid medium min max minimum maximum avg average mean median p10 p50 p90 scenario "
+    "case net gross residual adjusted imputed market nd tsd normal extreme previous prior old new "
+    "energy losses raw cleaned corrected original revised reference baseline central mild cold hot "
+    "warm dry wet typical worst best upper lower optimistic pessimistic modelled modeled simulated "
+    "bau winter summer operational underlying slow fast electrification today future"
+)
+
+
+_ZONE_WORDS = vocabulary("zone region area north south east west central centre center")
+_SAMPLE_ROWS = 600
+_MOST_COLUMNS_FOR_SUBTOTALS = 80
+
+
+def find_total(names: list[str], values: Floats) -> tuple[int, list[int]] | None:
+    """A column and those that add up to it: all the others if possible, or else some of them."""
+    values = values[~np.isnan(values).any(axis=1)]
+    values = values[np.abs(values).sum(axis=1) > 0]
+    values = values[:: len(values) // _SAMPLE_ROWS + 1]
+    if not values.size or len(names) < 2:
+        return None
+    largest_first = np.argsort(-np.abs(values).sum(axis=0), kind="stable").tolist()
+    everything = values.sum(axis=1)
+    for total in sorted(largest_first[:2], reverse=True):
+        parts = [column for column in range(len(names)) if column != total]
+        if is_close(values[:, total], everything - values[:, total], len(parts)):
+            # Zones made as fixed shares of one load add up by chance: 50%, 30% and 20%.
+            by_chance = _in_proportion(values) and _is_zone(names[total]) and total < parts[-1]
+            if is_named_total(names[total]) or (len(parts) > 1 and not by_chance):
+                return total, parts
+    for total in largest_first[::-1] if len(names) <= _MOST_COLUMNS_FOR_SUBTOTALS else ():
+        for parts in _likely_parts(values, total):
+            adds_up = is_close(values[:, total], values[:, parts].sum(axis=1), len(parts))
+            if adds_up and (is_named_total(names[total]) or not _in_proportion(values[:, parts])):
+                return total, parts
+    return None
+
+
+def is_named_total(name: str) -> bool:
+    return parse_header(name).has(TOTAL_WORDS)
+
+
+def _likely_parts(values: Floats, total: int) -> list[list[int]]:
+    """The columns just before this one, or those that a least-squares fit gives a weight of 1."""
+    others = np.delete(np.arange(values.shape[1]), total)
+    weights = np.linalg.lstsq(values[:, others], values[:, total], rcond=None)[0]
+    guesses = [list(range(first, total)) for first in range(total)]
+    return [parts for parts in (*guesses, others[weights > 0.5].tolist()) if len(parts) > 1]
+
+
+def is_close(total: Floats, added: Floats, parts: int) -> bool:
+    """Each part may have been rounded, and a few rows may have been revised."""
+    size = np.abs(total).mean()
+    rounding = min(0.5 * (parts + 1), 0.01 * size)
+    return size > 0 and (np.abs(total - added) <= max(rounding, 1e-3 * size)).mean() >= 0.95
+
+
+def _in_proportion(values: Floats) -> bool:
+    strengths = np.linalg.svd(values, compute_uv=False)
+    return strengths.size < 2 or strengths[1] < 2e-3 * strengths[0]
+
+
+def _is_zone(name: str) -> bool:
+    return parse_header(name).has(_ZONE_WORDS) or bool(re.search(r"\d|\b\w$", name))
+
+
+TO_MW = POWER_IN_MW | ENERGY_IN_MWH
+
+_MOST_SHOWN = 12
+_COUNTER_WORDS = r"\b(hour|day|week|month|year|time|step|period|count(er)?|num(ber)?|nr|seq\w*)\b"
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Named columns. `values` reads one when it is needed, in MW or in MWh for each step.
+
+    `unit` is the unit that the file states for one, if any. Where the columns were made of rows,
+    `label` is the header under which their names stood.
+    """
+
+    source: str
+    names: list[str]
+    values: Callable[[int], Floats]
+    unit: Callable[[int], str]
+    label: str = ""
+
+    def matrix(self, columns: list[int]) -> Floats:
+        return np.column_stack([self.values(column) for column in columns])
+
+    def peak(self, column: int) -> float:
+        return float(np.nanmax(np.abs(self.values(column)), initial=0))
+
+    def having(self, columns: list[int], words: frozenset[str]) -> list[int]:
+        return [column for column in columns if parse_header(self.names[column]).has(words)]
+
+    def shown(self, columns: list[int], most: int = 6) -> str:
+        return listed((self.names[column] for column in columns), most)
+
+    def sizes(self, columns: list[int]) -> str:
+        """For a question about these columns: a sentence with the peak and the total of each."""
+        shown = columns[:_MOST_SHOWN]
+        peaks = "; ".join(f"{self.peak(column):,.6g}" for column in shown)
+        totals = "; ".join(f"{round(np.nansum(self.values(column)), 1):,.15g}" for column in shown)
+        return f"Their peaks are {peaks}, and their totals {totals}."
+
+
+class MaybeVersions(InputError):
+    """The question about columns that could be versions of one load or output.
+
+    With weather years it is answered: each of `names`, under `label` if any, is a year.
+    """
+
+    def __init__(self, question: InputError, found: Candidates, columns: list[int]) -> None:
+        super().__init__(*question.faults)
+        self.names, self.label = [found.names[column] for column in columns], found.label
+
+
+def without(columns: list[int], unwanted: Collection[int]) -> list[int]:
+    return [column for column in columns if column not in unwanted]
+
+
+def powers(found: Candidates, certain: Collection[int] = ()) -> list[int]:
+    """Less prices, weather, counters, and settings that fill only the first cells of a column."""
+
+    def is_power(column: int) -> bool:
+        name, header = found.names[column], parse_header(found.names[column])
+        if header.has(NOT_POWER_WORDS) or re.search(r"[$€£°#]|/ ?[MmKk][Ww]", name):
+            return False
+        if len(found.names) == 1 or is_plainly_load(name):
+            return True
+        if _is_setting(values := found.values(column)) or found.unit(column) == "%":
+            return False
+        if header.has(LOAD_WORDS) or header.unit.endswith(("w", "wh")) or variable_kind(name):
+            return True
+        # A unit that is stated for the whole file has scaled its counters too.
+        written = np.round(values / TO_MW.get(found.unit(column), 1), 6)
+        return not _is_counter(written[~np.isnan(written)], header.says(_COUNTER_WORDS))
+
+    return [column for column in range(len(found.names)) if column in certain or is_power(column)]
+
+
+def _is_setting(values: Floats) -> bool:
+    filled = np.flatnonzero(~np.isnan(values))
+    return filled.size > 0 and 20 * (filled[-1] + 1) <= values.size
+
+
+def _is_counter(values: Floats, is_named_so: bool) -> bool:
+    """Whole numbers that only rise by one, or go back to where they began."""
+    if values.size < 3 or (values % 1).any():
+        return False
+    if not np.ptp(values):
+        return is_named_so
+    steps = np.diff(values)
+    counts_down = bool((steps == -1).all())
+    counts_up = (steps == 1).any() and (
+        (steps == 0) | (steps == 1) | (values[1:] == values.min())
+    ).all()
+    is_long_run = values.size > 60 and (steps == 1).all()
+    return bool((counts_up or counts_down) and (is_named_so or values.min() <= 1 or is_long_run))
+
+
+def actual(
+    found: Candidates, columns: list[int], state: ReadingState, units: Collection[int] = ()
+) -> list[int]:
+    forecasts = without(found.having(columns, FORECAST_WORDS), units)
+    rest = without(columns, forecasts)
+    if not forecasts or not rest:
+        return columns
+    state.note(found.source, f"took the actual values, not the forecast {found.shown(forecasts)}")
+    return rest
+
+
+def is_plainly_load(name: str) -> bool:
+    """`Total Load (MW)` is; `North load` is only a part of it."""
+    words = parse_header(re.sub(r"(?<=[\])]) .*[^)]$", "", name)).words
+    is_named = words == ("mw",) or not (LOAD_WORDS | TOTAL_WORDS).isdisjoint(words)
+    return is_named and set(words) <= PLAIN_WORDS
+
+
+def without_parts(
+    found: Candidates, columns: list[int], units: set[int], state: ReadingState
+) -> tuple[list[int], list[int]]:
+    """The columns less those that a total already holds, and the totals."""
+    totals = []
+    while len(columns) > 1 and not units >= set(columns):
+        hit = find_total([found.names[c] for c in columns], found.matrix(columns))
+        if hit is None or columns[hit[0]] in units:
+            break
+        total, parts = columns[hit[0]], [columns[part] for part in hit[1]]
+        name = quoted(found.names[total])
+        state.note(found.source, f"{name} is the total of {found.shown(parts, 3)}, and counts once")
+        columns = without(columns, parts)
+        totals.append(total)
+    return columns, totals
 
 
 class PowerColumns:

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gms.inputs.load.net_load import NetLoad
-from gms.inputs.load.peaks import with_peaks
-from gms.inputs.load.profiles import output_at_steps
-from gms.inputs.load.series import Series
+from gms.inputs.load.series import Series, with_peaks
+from gms.inputs.load.weather_years import output_at_steps
 from gms.inputs.network.converted import some
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.numbers import Floats

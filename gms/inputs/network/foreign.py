@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.load.places import Place
+from gms.inputs.load.network_places import Place
 from gms.inputs.load.series import Series
 from gms.inputs.network.converted import Converted, Power, Row, as_table, some
 from gms.inputs.network.matpower.case import read_matpower
@@ -20,7 +20,7 @@ from gms.inputs.tables.dates import DAY
 from gms.inputs.tables.fields import UNIT_FIELDS
 from gms.inputs.tables.grid import Cell
 from gms.inputs.tables.numbers import Floats, is_empty
-from gms.inputs.time.day_numbers import date_of
+from gms.inputs.time.time_columns import date_of
 from gms.model import Unit
 
 WEEKS_OF_A_SNAPSHOT = 52

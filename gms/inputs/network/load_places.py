@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from gms.inputs.load.places import Places
+from gms.inputs.load.network_places import Places
 from gms.inputs.network.grid_tables import Network
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.units.register import Register

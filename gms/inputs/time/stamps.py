@@ -7,14 +7,68 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gms.errors import refusal
+from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR, Clock, parse_clock, split_range, tidy_time
 from gms.inputs.tables.labels import parse_header
+from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.table import Table
-from gms.inputs.time.clock_changes import near_change
-from gms.inputs.time.day_numbers import Ints, days_from_parts, read_dates, unreadable, whole_numbers
-from gms.inputs.time.time_columns import TimeColumns, marks_in_header, says_utc
+from gms.inputs.time.time_columns import (
+    Ints,
+    TimeColumns,
+    days_from_parts,
+    marks_in_header,
+    read_dates,
+    says_utc,
+    unreadable,
+    whole_numbers,
+)
 from gms.words import listed, quoted
+
+# Each has the months of the northern hemisphere, then those of the southern.
+_FORWARD_MONTHS = (3, 4, 9, 10)
+_BACK_MONTHS = (9, 10, 11, 3, 4)
+_FIRST_SUNDAY = 3 * DAY  # 4 January 1970
+_LEAST_DAYS_BETWEEN = 90
+
+
+def near_change(wall: Ints, forward: bool) -> NDArray[np.bool_]:
+    """Whether clocks might change at these times: early on a Sunday, in spring or autumn."""
+    month = wall.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    since_saturday_at_23 = (wall - _FIRST_SUNDAY + HOUR) % (7 * DAY)
+    in_season = np.isin(month, _FORWARD_MONTHS if forward else _BACK_MONTHS)
+    return in_season & (since_saturday_at_23 <= 5 * HOUR)
+
+
+def repeated_hours(wall: Ints, marked: NDArray[np.bool_], step: int) -> list[Ints]:
+    """For each time that the clocks went back, the rows of the hour's second passing.
+
+    `wall` is sorted, with the second passing of a time straight after its first.
+    """
+    again = np.flatnonzero(np.diff(wall) == 0) + 1
+    again = again[marked[again] | near_change(wall[again], forward=False)]
+    nights = np.split(again, np.flatnonzero(np.diff(wall[again]) > DAY / 2) + 1)
+    return [
+        rows
+        for rows in nights
+        if rows.size
+        and np.ptp(wall[rows]) < HOUR
+        and np.unique(wall[rows]).size == rows.size
+        and 2 * rows.size * step > HOUR
+        and step <= HOUR
+    ]
+
+
+def skipped_hours(wall: Ints, missing_s: Ints, back_at: list[int]) -> list[int]:
+    """The rows after which the clocks went forward. `missing_s` is the gap after each row."""
+    rows = np.flatnonzero(missing_s == HOUR)
+    changes, found = list(back_at), []
+    for row in rows[near_change(wall[rows] + HOUR, forward=True)].tolist():
+        if all(abs(int(wall[row]) - other) > _LEAST_DAYS_BETWEEN * DAY for other in changes):
+            changes.append(int(wall[row]))
+            found.append(row)
+    return found
+
 
 _HOURS_IN_A_YEAR = (8736, 8760, 8784)
 _STEPS_IN_A_DAY = (2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440)
@@ -218,3 +272,45 @@ def _counted_hours(stamps: Stamps, table: Table, when: TimeColumns, state: Readi
     return replace(
         stamps, wall=counts * HOUR, marks="start", dated=False, origin=origin, step_doubt=doubt
     )
+
+
+_ROWS_IN_A_DAY = (4, 6, 8, 12, 24, 48, 96, 144, 288)
+
+
+def with_known_step(stamps: Stamps, values: Floats, table: Table, state: ReadingState) -> Stamps:
+    """Hours need the header's word, a year's count of rows, or a daily rhythm of 24 of them."""
+    if stamps.step_doubt in ("", "hours"):
+        return stamps
+    spacing_s = int(np.diff(np.unique(stamps.wall)).min(initial=DAY * 10_000))
+    if (minutes := state.options.step_minutes) is not None:
+        state.used_options.add(("step_minutes", ""))
+        return replace(stamps, wall=stamps.wall // spacing_s * round(60 * minutes), step_doubt="")
+    rows = _rows_in_a_day(values[np.argsort(stamps.wall, kind="stable")])
+    is_daily = rows is not None and rows * spacing_s == DAY
+    # A day with two equal peaks repeats after 12 hours.
+    if (stamps.step_doubt == "likely" and (is_daily or rows in (None, 12))) or (
+        stamps.step_doubt == "unsaid" and is_daily
+    ):
+        state.note(table.source, f"no dates, so its {stamps.wall.size:,} rows are counted in hours")
+        return stamps
+    problem = (
+        f"No column gives the date, the week or the length of a step: {listed(table.headers, 12)}."
+    )
+    step = f"{setting('step_minutes', 'N')}, with 10080 for weeks"
+    if rows is not None:
+        minutes = DAY / 60 / rows
+        problem += f" The values repeat every {rows} rows, like days of {minutes:g}-minute steps."
+        step = setting("step_minutes", f"{minutes:g}")
+    naming = setting("columns", "time=HEADER", "week=HEADER")
+    state.fault(table.source, problem, f"Give {step}; for a column of dates or weeks, {naming}.")
+    return stamps
+
+
+def _rows_in_a_day(values: Floats) -> int | None:
+    """The first lag at which values are far more alike than at half of it."""
+
+    def unlikeness(lag: int) -> float:
+        return float(np.nansum(np.abs(values[lag:] - values[:-lag])) / (values.size - lag))
+
+    lags = (lag for lag in _ROWS_IN_A_DAY if 2 * lag <= values.size)
+    return next((lag for lag in lags if unlikeness(lag) < 0.5 * unlikeness(lag // 2)), None)

@@ -23,7 +23,7 @@ from gms.inputs.tables.grid import NoValue, check_count, has_no_value
 from gms.inputs.tables.labels import Names, parse_header
 from gms.inputs.tables.numbers import Floats, peek_numbers, with_unit_columns
 from gms.inputs.tables.table import Table, read_table
-from gms.inputs.tables.times import read_times
+from gms.inputs.time.spans import read_times
 from gms.inputs.units.capacity import SEASONS, read_capacities, summer_days
 from gms.inputs.units.downtime import read_rates
 from gms.inputs.units.register import Register, references

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import pytest
 
 from gms.inputs.load.net_load import read_net_load
-from gms.inputs.load.plants import Plants
+from gms.inputs.load.network_places import Plants
 from gms.inputs.options import ReadOptions, tidy
 from gms.inputs.reading_state import ReadingState
 from tests.inputs.samples import clean, hours, lines, write

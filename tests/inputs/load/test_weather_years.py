@@ -11,7 +11,7 @@ from gms.errors import InputError
 from gms.inputs.case_folder import find_folder
 from gms.inputs.cases import read_case_files
 from gms.inputs.load.net_load import read_net_load
-from gms.inputs.load.plants import Plants
+from gms.inputs.load.network_places import Plants
 from gms.inputs.options import ReadOptions
 from gms.inputs.reading_state import ReadingState
 from gms.study.cases import read_entry

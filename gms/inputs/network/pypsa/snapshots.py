@@ -16,9 +16,8 @@ from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table
-from gms.inputs.time.day_numbers import Ints
 from gms.inputs.time.stamps import Stamps, read_stamps
-from gms.inputs.time.time_columns import find_time_columns
+from gms.inputs.time.time_columns import Ints, find_time_columns
 from gms.inputs.time.timeline import Timeline, check_horizon, make_timeline
 from gms.words import listed, quoted
 
