@@ -10,25 +10,27 @@ from typing import TYPE_CHECKING, TypeAlias, cast
 
 from gms.inputs.account import full_account
 from gms.inputs.case_folder import open_folder
-from gms.inputs.fleet.blackouts import read_common_blackouts
-from gms.inputs.fleet.crews_file import read_crew_limits
 from gms.inputs.fleet.horizon import Horizon
-from gms.inputs.fleet.horizon_ends import settle_ends
-from gms.inputs.fleet.outages_file import group_limits, read_outages
-from gms.inputs.fleet.placing import Placed, place_outages
-from gms.inputs.fleet.request import Request
-from gms.inputs.fleet.schedule_file import read_schedule
-from gms.inputs.fleet.step_choice import choose_calendar
 from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
 from gms.inputs.load.network_places import Plants
-from gms.inputs.network.availability import with_availability
-from gms.inputs.network.foreign import with_network
-from gms.inputs.network.grid_tables import read_network
-from gms.inputs.network.load_places import check_load_places, places_of
-from gms.inputs.network.unit_buses import find_bus_column, with_buses
+from gms.inputs.network.foreign import with_availability, with_network
+from gms.inputs.network.grid import (
+    check_load_places,
+    find_bus_column,
+    places_of,
+    read_network,
+    with_buses,
+)
 from gms.inputs.option_use import check_field_names, check_options_were_used, left_for_a_schedule
 from gms.inputs.options import ReadOptions, setting
+from gms.inputs.outages.crews import read_crew_limits
+from gms.inputs.outages.outage_list import group_limits, read_outages
+from gms.inputs.outages.placing import Placed, place_outages, settle_ends
+from gms.inputs.outages.request import Request
+from gms.inputs.outages.schedule import read_schedule
+from gms.inputs.outages.step_choice import choose_calendar
+from gms.inputs.outages.timing import read_common_blackouts
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.units.fleet import Fleet, make_fleet
 from gms.inputs.units.register import Register, read_register

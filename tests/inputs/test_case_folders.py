@@ -3,8 +3,8 @@ import pytest
 from gms.errors import InputError
 from gms.evaluation.evaluator import evaluate
 from gms.inputs.cases import read_case, read_case_files
-from gms.inputs.fleet.schedule_file import read_schedule
 from gms.inputs.options import ReadOptions
+from gms.inputs.outages.schedule import read_schedule
 from gms.inputs.reading_state import ReadingState
 from tests.inputs.rts_gmlc import FOLDER, PROFILES, needs_rts_gmlc
 from tests.inputs.samples import FLEET, account, read, refused

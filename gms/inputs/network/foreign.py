@@ -1,4 +1,4 @@
-"""`--network`: another program's network, put where the ordinary readers look for their files."""
+"""Another program's network, as sources for the ordinary readers."""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.errors import refusal
+from gms.inputs.load.net_load import NetLoad
 from gms.inputs.load.network_places import Place
-from gms.inputs.load.series import Series
+from gms.inputs.load.series import Series, with_peaks
+from gms.inputs.load.weather_years import output_at_steps
 from gms.inputs.network.converted import Converted, Power, Row, as_table, some
 from gms.inputs.network.matpower.case import read_matpower
 from gms.inputs.network.pypsa.folder import read_pypsa
@@ -21,7 +23,9 @@ from gms.inputs.tables.fields import UNIT_FIELDS
 from gms.inputs.tables.grid import Cell
 from gms.inputs.tables.numbers import Floats, is_empty
 from gms.inputs.time.time_columns import date_of
+from gms.inputs.units.fleet import Fleet
 from gms.model import Unit
+from gms.model.ratings import outage_rates, rated_mw, with_ratings
 
 WEEKS_OF_A_SNAPSHOT = 52
 
@@ -180,3 +184,34 @@ def _in_time(power: Power, values: Floats) -> Series:
 def _made(series: Series, state: ReadingState) -> Path:
     state.made[path := Path(series.source)] = series
     return path
+
+
+def with_availability(
+    fleet: Fleet, available: dict[str, Series], net: NetLoad, state: ReadingState
+) -> Fleet:
+    """Each unit that `available` names gets a rating for each day, its lowest in that day.
+
+    The series hold shares of the capacity. Where another file rates a unit too, the lower counts.
+    """
+    of_name = {name.casefold(): series for name, series in available.items()}
+    rated: dict[str, Unit] = {}
+    for unit in fleet.units:
+        if (series := of_name.get(unit.name.casefold())) is not None:
+            most_mw = np.round(unit.capacity_mw * _daily_lowest(series, net, state), 9)
+            daily_mw = np.minimum(rated_mw(unit, net.days), most_mw)
+            rated[unit.name] = with_ratings(unit, daily_mw, outage_rates(unit, net.days))
+    if rated:
+        text = f"the capacity of {some('unit', rated)} changes with time; each day has its lowest"
+        state.note(fleet.table.source, text)
+    return replace(fleet, units=[rated.get(unit.name, unit) for unit in fleet.units])
+
+
+def _daily_lowest(shares: Series, net: NetLoad, state: ReadingState) -> Floats:
+    # A series by the day gives its peak to a load by the week, so it is turned upside down.
+    lacking, load = with_peaks(replace(shares, mw=-shares.mw), state.aside()), net.years[0]
+    at_steps = -output_at_steps(lacking, load, state)[:, 0]
+    if load.timeline is None:
+        return at_steps.repeat(7)
+    lowest = np.ones(net.days)
+    np.minimum.at(lowest, np.minimum(load.day_offsets(), net.days - 1), at_steps)
+    return lowest

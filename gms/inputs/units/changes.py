@@ -13,8 +13,8 @@ import numpy as np
 
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.fleet.horizon import Horizon
-from gms.inputs.fleet.outage_dates import has_clock_times, last_days
 from gms.inputs.options import ignoring, setting
+from gms.inputs.outages.timing import has_clock_times, last_days
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, column_called, kind_of, named_column
 from gms.inputs.tables.dates import MONTH_OF_NAME, serial_text, settle_dates, split_date, tidy_time

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gms
-from gms.inputs.network.pypsa import standard_types
+from gms.inputs.network import pypsa_types as standard_types
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 

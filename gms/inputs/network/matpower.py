@@ -9,18 +9,42 @@ from typing import NamedTuple
 
 from gms.errors import refusal
 from gms.inputs.network.converted import Converted, Row, some, supply_unit
-from gms.inputs.network.line_shifts import shift_as_mw
-from gms.inputs.network.matpower.matrices import COLUMNS, LABELS, READ, CaseData
-from gms.inputs.network.matpower.saved import read_saved
-from gms.inputs.network.matpower.script import read_script
-from gms.inputs.network.matpower.unit_kinds import unit_type
-from gms.inputs.network.reactances import BASE_MVA
+from gms.inputs.network.line_figures import BASE_MVA, shift_as_mw
+from gms.inputs.network.matlab import COLUMNS, LABELS, READ, CaseData, read_saved, read_script
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.archives import unpacked
 from gms.inputs.tables.grid import Cell, check_count
+from gms.inputs.tables.labels import variable_kind
 from gms.inputs.tables.text_file import decode, read_bytes
 from gms.limits import MAX_BUSES, MAX_LINES, MAX_MATPOWER_BYTES, MAX_MW, MAX_UNITS
 from gms.words import listed
+
+# Those of MATPOWER's standard codes that are not firm capacity.
+_CODES_OF_KIND = {
+    "storage": "BA CE CP ES FW PS",
+    "wind": "WT WS W1 W2 W3 W4",
+    "solar": "PV",
+    "variable output": "HA HB HK",
+    "flexible demand": "DL MP",
+    "reactive support": "SC SV SYNCGEN",
+}
+_KIND_OF_CODE = {code: kind for kind, codes in _CODES_OF_KIND.items() for code in codes.split()}
+_UNTELLING = {"", "OTHER", "UNKNOWN", "OT", "UN"}
+
+
+def unit_type(fuel: str, code: str, most_mw: float, least_mw: float) -> str:
+    """Either label can rule a unit out: a store of compressed air, say, also burns gas.
+
+    With no telling label, one that can take just as much power as it gives is storage.
+    """
+    if variable_kind(fuel):
+        return fuel
+    if kind := _KIND_OF_CODE.get(code.upper()) or _KIND_OF_CODE.get(fuel.upper()):
+        return kind
+    if {fuel.upper(), code.upper()} <= _UNTELLING and least_mw == -most_mw:
+        return "storage"
+    return fuel or code
+
 
 _ISOLATED = 4
 _MOST_ROWS = {"bus": MAX_BUSES, "gen": MAX_UNITS, "branch": MAX_LINES, "dcline": MAX_LINES}

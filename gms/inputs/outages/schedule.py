@@ -1,23 +1,212 @@
 """A given schedule: a start for each outage. A row must agree with itself and with the case."""
 
-from collections.abc import Collection, Iterator, Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
+from typing import NamedTuple
 
 from gms.errors import InputError, refusal, suggest
-from gms.inputs.fleet.crew_needs import needs_in_periods
-from gms.inputs.fleet.request import Request, Span, weeks_touched
-from gms.inputs.fleet.schedule_rows import Row, is_in, read_rows
-from gms.inputs.fleet.weekly_rows import own_start_in, week_for_any_length, week_if_rounded
-from gms.inputs.options import setting
+from gms.inputs.options import ReadOptions, setting
+from gms.inputs.outages.crews import needs_in_periods
+from gms.inputs.outages.request import (
+    Request,
+    Span,
+    begins_a_week,
+    ends_a_week,
+    weeks_for,
+    weeks_touched,
+)
+from gms.inputs.outages.timing import has_clock_times, last_days
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.columns import column_called, find_columns, kind_with_one_of, with_one_of
+from gms.inputs.tables.fields import SCHEDULE_FIELDS
 from gms.inputs.tables.labels import Names
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Table, read_table
+from gms.inputs.time.spans import Time, read_times, week_time
+from gms.inputs.units.downtime import Duration, read_stated_lengths
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar, Case, Outage, Schedule
 from gms.model.requests import own_starts
 from gms.words import counted, listed, quoted
+
+_STARTS = ("start_week", "start_date", "start_day")
+_WHEN = (*_STARTS, "end_date")
+
+
+class Row(NamedTuple):
+    """`lasts` has the last days that its end may mean. A row that `is_bad` has had its fault."""
+
+    name: str
+    starts: Sequence[Time]
+    end: Time | None
+    lasts: Sequence[int]
+    lengths: Sequence[Duration]
+    is_bad: bool
+
+    def suits(self, span: Span, calendar: Calendar) -> bool:
+        """Whether these days have the end and the lengths that the row states."""
+        if self.end and self.end.week is not None:
+            ends_right = is_in(span[1], [self.end.week], calendar)
+        else:
+            ends_right = not self.end or span[1] in self.lasts
+        return ends_right and all(_has_length(span, length, calendar) for length in self.lengths)
+
+
+def is_in(day: int, weeks: list[int], calendar: Calendar) -> bool:
+    return not weeks or weeks[0] in (calendar.week_of(day), weeks_for(day))
+
+
+def _has_length(span: Span, length: Duration, calendar: Calendar) -> bool:
+    days = span[1] - span[0] + 1
+    if math.ceil(length.days) == days:
+        return True
+    touched = (weeks_touched(span, calendar), weeks_for(span[1]) - weeks_for(span[0]) + 1)
+    is_weekly = length.days % 7 == 0 or not calendar.by_day
+    return (
+        length.is_rough and is_weekly and math.ceil(length.days / 7) in (weeks_for(days), *touched)
+    )
+
+
+def read_rows(path: Path, calendar: Calendar, state: ReadingState) -> tuple[Table, list[Row], bool]:
+    """The table, its rows, and whether it has the column that only a plan by the day has."""
+    table = read_table(
+        path, kind_with_one_of(SCHEDULE_FIELDS, _WHEN, "schedule plan", state), state
+    )
+    table = _with_lines_as_units(table)
+    columns = find_columns(table, with_one_of(SCHEDULE_FIELDS, _WHEN, table.headers, state), state)
+    times = read_times(table, {f: columns[f] for f in _WHEN if f in columns}, calendar, state)
+    lengths = read_stated_lengths(table, columns, ("weeks", "days"), state)
+    has_clocks, rows = has_clock_times(times), []
+    for row, name in enumerate(table.names(columns["outage"])):
+        starts = [time for field in _STARTS if (time := times.one(field, row))]
+        end = times.one("end_date", row)
+        stated = [length for column in lengths if (length := column[row])]
+        is_bad = row in times.bad or any(math.isnan(length.days) for length in stated)
+        rows.append(
+            Row(name, starts, end, last_days(end, has_clocks) if end else (), stated, is_bad)
+        )
+    return table, rows, "start_day" in columns
+
+
+def _with_lines_as_units(table: Table) -> Table:
+    """Where a row names either a unit or a line, the two columns become one."""
+    units, lines = (column_called(table.headers, name) for name in ("unit", "line"))
+    if units is None or lines is None or "" not in table.columns[units]:
+        return table
+    headers, columns = list(table.headers), list(table.columns)
+    pairs = zip(table.texts(units), table.texts(lines), strict=True)
+    headers[lines], columns[units] = "", [unit or line for unit, line in pairs]
+    return replace(table, headers=headers, columns=columns)
+
+
+def peek_rows(path: Path, calendar: Calendar, options: ReadOptions) -> tuple[list[Row], bool]:
+    """As `read_rows`, before there is a case. The file's faults wait until it is read for one."""
+    with suppress(InputError):
+        return read_rows(path, calendar, ReadingState(options))[1:]
+    return [], False
+
+
+def needs_days(path: Path, calendar: Calendar, options: ReadOptions) -> bool:
+    """Whether a schedule is not in whole weeks."""
+    rows, counts_days = peek_rows(path, calendar, options)
+    return counts_days or not all(_fits_weeks(row, calendar) for row in rows if not row.is_bad)
+
+
+def _fits_weeks(row: Row, calendar: Calendar) -> bool:
+    firsts = [time.first for time in row.starts if time.week is None]
+    days = [math.ceil(length.days) for length in row.lengths if not length.is_rough]
+    lasts = row.lasts or [first + count - 1 for first in firsts for count in days]
+    if lasts and not any(ends_a_week(last, calendar) for last in lasts):
+        return False
+    return all(begins_a_week(first, calendar) for first in firsts)
+
+
+def week_if_rounded(row: Row, outage: Outage, request: Request | None, calendar: Calendar) -> Row:
+    """Only the row's week, if it has the outage's length in whole weeks. Otherwise the row."""
+    if (week := _starting_week(row, calendar)) is None:
+        return row
+
+    def lasts_weeks(count: int) -> bool:
+        return any(row.suits(span, calendar) for span in _whole_weeks(week, count, calendar))
+
+    only_week, own = _only(week, row, calendar), _own_weeks(outage, request, calendar)
+    if own and week == own.start and not _counts_days(row) and lasts_weeks(len(own)):
+        return only_week
+    first = week_time(week, calendar).first
+    is_dated = any(time.week is None for time in row.starts)
+    if is_dated and row.suits((first, first + outage.weeks - 1), calendar):
+        return row  # Nothing in it is rounded, so it may well mean the week's first day.
+    counts = [weeks_for(outage.weeks), len(own)] if own else [weeks_for(outage.weeks)]
+    return only_week if any(map(lasts_weeks, counts)) else row
+
+
+def week_for_any_length(row: Row, calendar: Calendar) -> Row:
+    """Only the week of a row in whole weeks, for an outage whose length has changed since."""
+    week = _starting_week(row, calendar)
+    return row if week is None or _counts_days(row) else _only(week, row, calendar)
+
+
+def own_start_in(
+    week: int, outage: Outage, request: Request | None, calendar: Calendar
+) -> int | None:
+    """The outage's own first day, if a plan by the week shows it as this week and may have it."""
+    own, start = _own_weeks(outage, request, calendar), _own_start(outage)
+    if not own or start is None or week not in (own.start, calendar.week_of(start)):
+        return None
+    is_on_its_weekday = not outage.start_on or (start - 1) % 7 + 1 in outage.start_on
+    is_allowed = outage.earliest_start <= start <= outage.latest_start and is_on_its_weekday
+    return start if is_allowed else None
+
+
+def _starting_week(row: Row, calendar: Calendar) -> int | None:
+    """None unless the case is by the day, and the row's cells are all in whole weeks."""
+    if not calendar.by_day or not row.starts:
+        return None
+    start = row.starts[0]
+    week = calendar.week_of(start.first) if start.week is None else start.week
+    begins_right = all(time.first == week_time(week, calendar).first for time in row.starts)
+    # A plan by the week shows seven days to its last week too, however long that is.
+    ends_right = not row.lasts or any(d % 7 == 0 or ends_a_week(d, calendar) for d in row.lasts)
+    # A date with no end and no length means that very day.
+    is_a_day = not (row.end or row.lengths) and any(time.week is None for time in row.starts)
+    return week if begins_right and ends_right and not is_a_day else None
+
+
+def _only(week: int, row: Row, calendar: Calendar) -> Row:
+    return row._replace(starts=[week_time(week, calendar)], end=None, lasts=(), lengths=())
+
+
+def _counts_days(row: Row) -> bool:
+    return not all(length.is_rough for length in row.lengths)
+
+
+def _whole_weeks(week: int, count: int, calendar: Calendar) -> Iterator[Span]:
+    """With 7 days to each week, and with the horizon's last week as long as it truly is."""
+    first, last_week = 7 * week - 6, week + count - 1
+    yield first, 7 * last_week
+    if week <= calendar.weeks <= last_week:
+        yield first, calendar.days
+
+
+def _own_start(outage: Outage) -> int | None:
+    return outage.earliest_start if outage.is_fixed else outage.own_start
+
+
+def _own_weeks(outage: Outage, request: Request | None, calendar: Calendar) -> range | None:
+    """The weeks that the outage's own dates touch, less any that its unit serves only in part."""
+    if not calendar.by_day or (start := _own_start(outage)) is None:
+        return None
+    first, last = calendar.week_of(start), calendar.week_of(start + outage.weeks - 1)
+    if request is None or request.timing.start is None:
+        return range(first, last + 1)
+    commissioned, retired = request.service
+    if retired < calendar.days:
+        last = min(last, calendar.week_of(retired + 1) - 1)
+    return range(max(first, calendar.week_of(commissioned - 1) + 1), last + 1)
+
 
 _MOST_SUGGESTIONS = 20
 

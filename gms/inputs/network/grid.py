@@ -1,7 +1,7 @@
-"""The tables of buses and lines, as one network."""
+"""The tables of buses and lines as one network, with the units and the load on it."""
 
-from collections import Counter
-from collections.abc import Collection
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,20 +9,29 @@ from pathlib import Path
 import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.network.buses_file import BusList, read_buses
-from gms.inputs.network.fields import BUS_FIELDS, LINE_FIELDS
-from gms.inputs.network.lines_file import LineList, read_lines
-from gms.inputs.network.reactances import check_one_unit
+from gms.inputs.load.network_places import Places
+from gms.inputs.network.buses import BusList, read_buses
+from gms.inputs.network.fields import BUS_FIELDS, LINE_FIELDS, UNIT_AREA, UNIT_BUS
+from gms.inputs.network.line_figures import check_one_unit
+from gms.inputs.network.lines import LineList, read_lines
 from gms.inputs.network.scope import scoped
-from gms.inputs.options import setting
+from gms.inputs.options import naming, setting
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.columns import is_ignored, named_column
 from gms.inputs.tables.fields import OWN_DATE_FIELDS
 from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.labels import PlaceNames
-from gms.inputs.units.fleet import Assets
+from gms.inputs.tables.numbers import is_empty
+from gms.inputs.units.fleet import Assets, Fleet
+from gms.inputs.units.register import Register
 from gms.limits import MAX_BUSES, MAX_LINE_FILES, MAX_LINES, MAX_MW
-from gms.model import Bus, Line, Unit
-from gms.model.network_checks import line_faults
+from gms.model import Bus, Line, Load, Unit
+from gms.model.network_checks import (
+    line_faults,
+    local_load_faults,
+    unit_bus_faults,
+    unsupplied_faults,
+)
 from gms.notices import Fault
 from gms.words import listed, quoted
 
@@ -186,3 +195,85 @@ def _check(network: Network, unit_names: Collection[str], state: ReadingState) -
     ends = {end for line in network.lines for end in (line.from_bus, line.to_bus)}
     if lone := [bus.name for bus in network.buses.buses if bus.name not in ends]:
         state.warn(network.buses.source, f"no line reaches {listed(lone)}")
+
+
+_MOST_CHOICES = 6
+
+
+def find_bus_column(register: Register, network: Network, state: ReadingState) -> int | None:
+    table = register.table
+    if (column := named_column(table.headers, "bus", state)) is None:
+        column = _likely_column(register, network, state)
+    if column is not None:
+        register.columns.use(column, "bus")
+    return column
+
+
+def with_buses(fleet: Fleet, column: int, network: Network, state: ReadingState) -> Fleet:
+    cells = zip(fleet.units, fleet.table.names(column), strict=True)
+    units = [replace(unit, bus=_bus(text, network)) for unit, text in cells]
+    places = [fleet.table.where(row) for row in range(len(units))]
+    state.faults += map(network.explained, unit_bus_faults(units, network.buses.buses, places))
+    return replace(fleet, units=units)
+
+
+def _bus(text: str, network: Network) -> str | None:
+    return network.names.find(text) or (None if is_empty(text) else text)
+
+
+def _likely_column(register: Register, network: Network, state: ReadingState) -> int | None:
+    table, headers = register.table.select(register.running), register.table.headers
+    free = [column for column, header in enumerate(headers) if not is_ignored(header, state)]
+    found = [column for column in free if UNIT_BUS.rank(headers[column]) is not None]
+    # On a grid of numbered buses, area 1 is not bus 1.
+    if not found and network.is_zonal:
+        found = [column for column in free if UNIT_AREA.rank(headers[column]) is not None]
+    found = [column for column in found if headers[column] == "bus"] or found
+    buses = {
+        column: [*map(network.names.find, table.names(column))]
+        for column in found or register.columns.spare()
+    }
+    most = max((sum(map(bool, buses[column])) for column in found), default=0)
+    best = {tuple(buses[c]): c for c in reversed(found) if sum(map(bool, buses[c])) == most}
+    if len(best) == 1:
+        return next(iter(best.values()))
+    choices = sorted(best.values()) or [column for column in buses if all(buses[column])]
+    offered = [headers[column] for column in choices[:_MOST_CHOICES]]
+    if best:
+        problem = f"Several columns could be bus: {listed(offered)}."
+        state.fault(table.source, problem, f"Give {naming('bus', *offered)}.")
+    else:
+        problem = "No column for bus, which every unit needs once there are lines."
+        state.fault(
+            table.source, problem, f"Add one, or give {naming('bus', *offered or ['HEADER'])}."
+        )
+    return None
+
+
+def places_of(network: Network, register: Register | None, bus_column: int | None) -> Places:
+    unit_buses = {}
+    if register is not None and bus_column is not None:
+        texts, seen = register.table.names(bus_column), defaultdict(set)
+        for row in register.running:
+            seen[register.names[row].casefold()].add(network.names.find(texts[row]))
+        unit_buses = {name: bus for name, (bus, *others) in seen.items() if bus and not others}
+    return Places(network.buses.buses, network.buses.aliases, unit_buses)
+
+
+def check_load_places(
+    network: Network, units: Sequence[Unit], load: Load, source: str, state: ReadingState
+) -> None:
+    """`source` is the load's file."""
+    buses = network.buses
+    has_own_places = all(any(not part.is_supply for part in year.local) for year in load.years)
+    if not has_own_places and not any(bus.load_share for bus in buses.buses):
+        columns = f"give the load a column for each bus: {listed(b.name for b in buses.buses)}"
+        table = f"Give {buses.source} a" if buses.source else "Add buses.csv, with bus and"
+        hint = f"{table} load_share above 0 for each bus with load; or {columns}."
+        state.fault(source, "Nothing says at which buses the load is.", hint)
+        return
+    faults = list(local_load_faults(load, buses.buses))
+    for fault in faults:
+        state.fault(buses.source if fault.where == "buses" else source, fault.problem, fault.hint)
+    if not faults:
+        state.faults += unsupplied_faults(buses.buses, network.lines, units, load, buses.places)

@@ -1,7 +1,4 @@
-"""The figures of the standard types, which PyPSA does not write into a folder.
-
-They are those of PyPSA 1.4, which has most of them from pandapower.
-"""
+"""The figures of the standard types, which PyPSA does not write into a folder."""
 
 # Reactance in ohms per km.
 LINE_REACTANCES = {

@@ -1,16 +1,13 @@
-"""Whether a case is planned by the week or by the day.
-
-By default it is by the week only if that states rightly how long each unit is out or in service.
-"""
+"""Whether a case is planned by the week or by the day."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from gms.inputs.fleet.horizon import Horizon
-from gms.inputs.fleet.request import Request, Timing, fits_weeks
-from gms.inputs.fleet.schedule_rows import needs_days
 from gms.inputs.options import setting
+from gms.inputs.outages.request import Request, Timing, fits_weeks
+from gms.inputs.outages.schedule import needs_days
 from gms.inputs.reading_state import ReadingState
 from gms.limits import MAX_DAYS
 from gms.model import Calendar, Unit, rounding

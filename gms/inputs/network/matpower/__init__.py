@@ -1,1 +1,0 @@
-"""MATPOWER cases, which are read and never run."""

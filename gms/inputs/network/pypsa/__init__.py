@@ -1,1 +1,0 @@
-"""Folders of CSV files, as PyPSA exports them."""

@@ -1,0 +1,1 @@
+"""Outages, crews and schedules: from their rows to those of a case."""
