@@ -14,8 +14,8 @@ from gms.inputs.load.network_places import Place
 from gms.inputs.load.series import Series, with_peaks
 from gms.inputs.load.weather_years import output_at_steps
 from gms.inputs.network.converted import Converted, Power, Row, as_table, some
-from gms.inputs.network.matpower.case import read_matpower
-from gms.inputs.network.pypsa.folder import read_pypsa
+from gms.inputs.network.matpower import read_matpower
+from gms.inputs.network.pypsa import read_pypsa
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
