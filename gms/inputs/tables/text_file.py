@@ -1,13 +1,21 @@
-"""From a path to bytes, and from bytes to text."""
+"""Text files: from bytes to text, and from text to cells or to TOML values."""
 
 import codecs
+import csv
+import io
 import re
+import tomllib
 import unicodedata
+from collections import Counter
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from gms.errors import refusal, suggest
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.table import Cell, Grid, check_size
+from gms.words import quoted
 
 MAX_FILE_BYTES = 200_000_000
 
@@ -117,3 +125,99 @@ def _guess_code_page(content: bytes, source: str, state: ReadingState) -> str:
         f"{setting('encoding', 'NAME')}",
     )
     return encoding
+
+
+# Commas come last: a file with semicolons and decimal commas splits evenly at both.
+_DELIMITERS = "\t;|,"
+_SAMPLE_CHARACTERS = 200_000
+
+
+def split_text(text: str, source: str) -> Grid:
+    if text.lstrip()[:1] in ("<", "{"):
+        raise refusal(source, "This is a web page, XML or JSON.", "Save it as CSV or xlsx.")
+    declared = re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE)
+    if declared:
+        text = text[declared.end() - 1 :]
+    delimiter = declared[1] if declared else _find_delimiter(text[:_SAMPLE_CHARACTERS])
+    lines = text.count("\n")
+    check_size(source, lines, lines + text.count(delimiter))
+    records = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows: list[list[Cell]] = []
+    row_numbers: list[int] = []
+    line = 1
+    try:
+        for record in records:
+            if records.line_num > line and _swallows_rows(record, delimiter):
+                raise csv.Error
+            rows.append([cell.strip() for cell in record])
+            row_numbers.append(line)
+            line = records.line_num + 1
+    except csv.Error:
+        problem = "A quotation mark is never closed, or a cell is far too long."
+        raise refusal(f"{source}, row {line}", problem, "Close or remove the mark.") from None
+    return Grid(rows, row_numbers, delimiter=delimiter)
+
+
+def _swallows_rows(record: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines holds what look like further rows of the table."""
+    return any(
+        line.count(delimiter) >= max(len(record) - 1, 1)
+        and re.search(rf"\d[{delimiter}]|\d$", line)
+        for cell in record
+        for line in cell.split("\n")[1:]
+    )
+
+
+def _find_delimiter(sample: str) -> str:
+    """The one that splits the most lines into the same number of cells."""
+
+    def even_lines(delimiter: str) -> int:
+        records = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+        try:
+            widths = Counter(len(record) for record in islice(records, 300) if len(record) > 1)
+        except csv.Error:
+            return 0
+        return max(widths.values(), default=0) + widths.total()
+
+    scores = {delimiter: even_lines(delimiter) for delimiter in _DELIMITERS}
+    best = max(scores.values())
+    header = next((line for line in sample.split("\n") if line.strip()), "")
+    close = [delimiter for delimiter in _DELIMITERS if best and scores[delimiter] >= 0.8 * best]
+    return next((each for each in close if each in header), close[0] if close else ",")
+
+
+MAX_TOML_BYTES = 5_000_000
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    """There is no account here to show a guessed code page, so no value may rest on one."""
+    state = ReadingState()
+    table = parse_toml(read_bytes(Path(path), MAX_TOML_BYTES), str(path), state)
+    if state.account and not repr(table).isascii():
+        raise refusal(str(path), "The file is not UTF-8.", "Save it as UTF-8.")
+    return table
+
+
+def parse_toml(content: bytes, source: str, state: ReadingState) -> dict[str, Any]:
+    text = decode(content, source, state)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        if place is None:
+            raise refusal(source, f"Not valid TOML: {error}.", _hint("")) from None
+        line = text.split("\n")[int(place[1]) - 1]
+        problem = f"Not valid TOML: {str(error).replace(place[0], '')} in {quoted(line)}."
+        raise refusal(f"{source}, line {place[1]}", problem, _hint(line)) from None
+
+
+def _hint(line: str) -> str:
+    if re.search("[\u2018\u2019\u201c\u201d]", line):
+        return "Use straight quotes."
+    if "\xa0" in line:
+        return "Replace the no-break space with a plain one."
+    if "\\" in line:
+        return "Write paths with forward slashes, or between single quotes."
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "Write numbers with a decimal point and no thousands separator."
+    return 'Write each key once, like name = "text", number = 0.05 or date = 2027-01-04.'

@@ -6,7 +6,7 @@ import zipfile
 import zlib
 
 from gms.errors import refusal
-from gms.inputs.tables.grid import MAX_UNPACKED_BYTES, check_unpacked
+from gms.inputs.tables.table import MAX_UNPACKED_BYTES, check_unpacked
 from gms.words import listed
 
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype", "xl/workbook.xml"}

@@ -1,0 +1,252 @@
+"""Finding the table in a source: its sheet, its header, and the rows that are data."""
+
+import hashlib
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from gms.errors import refusal
+from gms.inputs.options import setting
+from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.dates import split_date, split_range, tidy_time
+from gms.inputs.tables.labels import UNIT_OF_WORD, parse_header
+from gms.inputs.tables.sources import unpacked
+from gms.inputs.tables.table import (
+    MAX_ROWS,
+    Cell,
+    Grid,
+    Table,
+    cell_text,
+    check_size,
+    has_no_value,
+    unguard,
+)
+from gms.inputs.tables.text_file import decode, read_bytes, split_text
+from gms.inputs.tables.typed_files import frame_grid, parquet_grid, workbook_grids
+from gms.words import counted, listed, quoted, spans
+
+NO_HEADER = -1
+
+_MOST_TITLE_ROWS = 100
+_FIGURES = re.compile(r"'?[-+\u2212]?\d[\d\s.,:/%'\u2019-]*(?:[eE][-+]?\d+| ?[MGk]Wh?)?")
+_RULE = re.compile(r"[-=_+:]*")
+
+
+def filled(row: Sequence[Cell]) -> int:
+    return len(row) - row.count("")
+
+
+def top_rows(grid: Grid) -> list[int]:
+    rows = (index for index, row in enumerate(grid.rows) if not is_blank(row))
+    return list(islice(rows, _MOST_TITLE_ROWS))
+
+
+def is_blank(row: Sequence[Cell]) -> bool:
+    """Empty, or a line drawn with dashes."""
+    if row and isinstance(row[0], str) and row[0][:1].isalnum():
+        return False  # Nearly every row ends here, which is much the quicker way.
+    return all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in row)
+
+
+def is_comment(row: Sequence[Cell]) -> bool:
+    """A row such as `#3 boiler,120` is a unit, so a comment must hold no figure in a cell."""
+    first = row[0]
+    marked = isinstance(first, str) and first.startswith(("#", "//")) and not has_no_value(first)
+    return marked and not any(map(is_data, row[1:]))
+
+
+def is_data(cell: Cell) -> bool:
+    if isinstance(cell, float) or _FIGURES.fullmatch(cell):
+        return True
+    return split_date(split_range(tidy_time(cell))[0]) is not None
+
+
+def units_row(row: Sequence[Cell]) -> dict[int, str]:
+    """The units in a row such as `, MW, %, weeks` under the header; nothing for any other row."""
+    texts = [cell_text(cell).strip("()[] ") for cell in row]
+    if any(map(is_data, texts)):
+        return {}
+    units = {
+        column: text
+        for column, text in enumerate(texts)
+        if text.lower() in UNIT_OF_WORD or _is_per_year(text)
+    }
+    return units if any(len(text) > 1 for text in units.values()) else {}
+
+
+def _is_per_year(text: str) -> bool:
+    """`1/yr` or `days per year`, but not `n/a`."""
+    return len(text) < 20 and parse_header(text).is_per_year and not parse_header(text).key
+
+
+def header_by_names(grid: Grid, known: Callable[[list[str]], int]) -> int | None:
+    """The row with the most `known` names, the first of them if it is repeated."""
+    counts = {index: known([cell_text(c) for c in grid.rows[index]]) for index in top_rows(grid)}
+    best = max(counts, key=lambda index: (counts[index], filled(grid.rows[index])), default=None)
+    return best if best is not None and counts[best] else None
+
+
+def header_above_data(grid: Grid) -> int | None:
+    """The row above the first figures, for tables whose headers may be any words."""
+    top = [index for index in top_rows(grid) if not is_comment(grid.rows[index])]
+    body = [grid.rows[index] for index in top[len(top) // 2 :]]
+    width = max(map(len, body), default=0)
+    shares = (sum(is_data(row[c]) for row in body if c < len(row)) for c in range(width))
+    column = next((c for c, count in enumerate(shares) if 2 * count > len(body)), None)
+    if column is None:
+        return None
+    least_cells = min(2, sorted(map(filled, body))[len(body) // 2])
+    rows = [grid.rows[index] for index in top]
+    in_body = [len(row) > column and is_data(row[column]) for row in rows]
+    first = next((at for at in range(len(top)) if all(in_body[at : at + 2])), None)
+    if first is None:
+        return None
+    above = [at for at in range(first) if filled(rows[at]) >= least_cells]
+    if first and not above and rows[first - 1][0] == "":
+        above = [first - 1]  # pandas gives its index no header.
+    # A mistyped first time must not pass for the header: such a row has only figures besides.
+    while len(above) > 1 and above[-2] == above[-1] - 1:
+        last, before = rows[above[-1]], rows[above[-2]]
+        mistyped = len(last) > 1 and all(is_data(cell) for cell in last[column + 1 :] or ["x"])
+        if filled(before) < filled(last) or not (_only_units(last) or mistyped):
+            break
+        if mistyped and any(map(is_data, before)):
+            break
+        above.pop()
+    if above:
+        return top[above[-1]]
+    commented = [i for i in top_rows(grid) if i < top[first] and filled(grid.rows[i]) == width]
+    return commented[-1] if commented else NO_HEADER
+
+
+def _only_units(row: Sequence[Cell]) -> bool:
+    """`hour, MW` is a header in itself, unlike `, MW`."""
+    return bool(units_row(row)) and not re.search(
+        r"(?i)\b(hour|week|time|date)", cell_text(row[0]).partition("(")[0]
+    )
+
+
+_FOOTNOTE = re.compile(r"(?i)\*|\(?\d+ rows|(notes?|sources?|end|generated|exported)\b|.*(: |©)")
+_SUMMARY = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean|max(imum)?):?")
+
+
+@dataclass(frozen=True)
+class TableKind:
+    """How to know a kind of table. `suits` tells its sheet from the others in a workbook."""
+
+    find_header: Callable[[Grid], int | None]
+    suits: Callable[[list[str]], bool]
+    needs: str
+    sheet_names: str
+    most_rows: int = MAX_ROWS
+
+
+def read_table(path: Path, kind: TableKind, state: ReadingState) -> Table:
+    if path in state.made:
+        return state.made[path]
+    source, grids = str(path), _read_grids(path, kind, state)
+    found = [(grid, row) for grid in grids if (row := kind.find_header(grid)) is not None]
+    if not found:
+        top = [grid.rows[index] for grid in grids for index in top_rows(grid)]
+        if not top:
+            raise refusal(source, "The file is empty.", kind.needs)
+        widest = listed(max(top, key=filled), 12)
+        raise refusal(source, f"No table was recognised in rows like {widest}.", kind.needs)
+    grid, header_row = _choose_sheet(found, kind, source, state)
+    state.used_options.add(("sheet", grid.sheet.casefold()))
+    if len(grids) > 1:
+        state.note(source, f"read the sheet {quoted(grid.sheet)}")
+    return _cut_table(grid, header_row, source, state)
+
+
+def _read_grids(path: Path, kind: TableKind, state: ReadingState) -> list[Grid]:
+    if path in state.frames:
+        grid = frame_grid(state.frames[path], str(path), kind.most_rows)
+        state.hashes[path] = hashlib.sha256(ascii(grid.rows).encode()).hexdigest()
+        return [grid]
+    source, content = str(path), read_bytes(path)
+    state.hashes[path] = hashlib.sha256(content).hexdigest()
+    content = unpacked(content, source)
+    if content.startswith(b"PAR1"):
+        return [parquet_grid(content, source)]
+    if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        return list(workbook_grids(content, source))
+    # Splitting takes far longer than counting. Twice the limit allows for blank lines.
+    if (lines := content.count(b"\n")) > 2 * kind.most_rows:
+        check_size(source, lines, 0, kind.most_rows)
+    return [split_text(decode(content, source, state), source)]
+
+
+def _choose_sheet(
+    found: list[tuple[Grid, int]], kind: TableKind, source: str, state: ReadingState
+) -> tuple[Grid, int]:
+    suited = [(g, row) for g, row in found if kind.suits([cell_text(c) for c in g.rows[row]])]
+    wanted = {name.casefold() for name in state.options.sheet}
+    found = suited or found
+    for names in (wanted, set(kind.sheet_names.split())):
+        found = [each for each in found if each[0].sheet.casefold() in names] or found
+    if len(found) == 1:
+        return found[0]
+    problem = f"Several sheets could hold this table: {listed(grid.sheet for grid, _ in found)}."
+    raise refusal(source, problem, f"Choose one with {setting('sheet', 'NAME')}.")
+
+
+def _cut_table(grid: Grid, header_row: int, source: str, state: ReadingState) -> Table:
+    header = grid.rows[header_row] if header_row != NO_HEADER else []
+    headers = [" ".join(unguard(cell_text(cell)).split()) for cell in header]
+    if header_row == NO_HEADER:
+        headers = [f"column {number + 1}" for number in range(max(map(len, grid.rows)))]
+    width = len(headers)
+    for first, last, column in grid.merged_down:
+        # Each row of a merged name or status has it. A merged number may be the rows' total.
+        if header_row < first and isinstance(text := grid.rows[first][column], str):
+            for row in grid.rows[first + 1 : last + 1]:
+                row[column : column + 1] = [text] * (column < len(row))
+    kept: list[int] = []
+    skipped: list[int] = []
+    for index in range(header_row + 1, len(grid.rows)):
+        row = grid.rows[index]
+        if is_blank(row) or row == header:
+            continue
+        if is_comment(row) or (not header and not kept and not any(map(is_data, row))):
+            skipped.append(index)
+        elif not kept and (units := units_row(row[:width])):
+            headers = [
+                f"{h} ({units[c]})" if units.get(c, h) != h else h for c, h in enumerate(headers)
+            ]
+        else:
+            kept.append(index)
+    while len(kept) > 1 and _is_footer(grid.rows[kept[-1]], kept[-1] > kept[-2] + 1, width):
+        skipped.append(kept.pop())
+    if skipped:
+        numbers = spans(grid.row_numbers[index] for index in skipped)
+        state.note(source, f"skipped {counted(len(skipped), 'row')} of notes or totals: {numbers}")
+    rows = [grid.rows[index] for index in kept]
+    row_numbers = [grid.row_numbers[index] for index in kept]
+    for at, row in enumerate(rows):
+        if len(row) != width:
+            if filled(row[width:]):
+                problem = f"The row has {len(row)} cells, but the header has {width}."
+                hint = f"Put quotes round any value with a '{grid.delimiter}' in it."
+                raise refusal(f"{source}, row {row_numbers[at]}", problem, hint)
+            rows[at] = (row + [""] * width)[:width]
+    columns: list[Sequence[Cell]] = list(zip(*rows, strict=True)) or [() for _ in headers]
+    for column, cells in enumerate(columns):
+        if not headers[column] and any(cell != "" for cell in cells):
+            headers[column] = f"column {column + 1}"
+    around = (grid.rows[index] for index in (*range(header_row), *skipped))
+    notes = tuple(", ".join(cell_text(cell) for cell in row if cell != "") for row in around)
+    return Table(source, headers, columns, row_numbers, grid.delimiter, notes, grid.hides_errors)
+
+
+def _is_footer(row: list[Cell], after_blank: bool, width: int) -> bool:
+    """A lone name could be a unit that lacks its figures, so a note has to look like one."""
+    first, *others = [cell for cell in row if cell != ""]
+    if isinstance(first, float) or is_data(first) or any(map(has_no_value, others)):
+        return False
+    if _SUMMARY.fullmatch(first):
+        return True
+    is_prose = _FOOTNOTE.match(first) or len(first.split()) > 3 or (after_blank and not others)
+    return bool(is_prose) and (not any(map(is_data, others)) or (after_blank and len(row) < width))
