@@ -11,8 +11,7 @@ from typing import Any
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.options import OPTIONS, ReadOptions, given, tidy
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.text_file import read_bytes
-from gms.inputs.tables.toml_file import MAX_TOML_BYTES, parse_toml
+from gms.inputs.tables.text_file import MAX_TOML_BYTES, parse_toml, read_bytes
 from gms.notices import Fault
 from gms.words import listed, quoted
 

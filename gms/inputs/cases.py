@@ -8,7 +8,12 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, cast
 
-from gms.inputs.account import full_account
+from gms.inputs.account import (
+    check_field_names,
+    check_options_were_used,
+    full_account,
+    left_for_a_schedule,
+)
 from gms.inputs.case_folder import open_folder
 from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.frames import begin_reading, path_of, paths_of
@@ -22,7 +27,6 @@ from gms.inputs.network.grid import (
     read_network,
     with_buses,
 )
-from gms.inputs.option_use import check_field_names, check_options_were_used, left_for_a_schedule
 from gms.inputs.options import ReadOptions, setting
 from gms.inputs.outages.crews import read_crew_limits
 from gms.inputs.outages.outage_list import group_limits, read_outages

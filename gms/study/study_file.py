@@ -12,8 +12,7 @@ from pydantic import ValidationError
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.options import is_frame
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.text_file import read_bytes
-from gms.inputs.tables.toml_file import MAX_TOML_BYTES, parse_toml
+from gms.inputs.tables.text_file import MAX_TOML_BYTES, parse_toml, read_bytes
 from gms.model.coercion import require
 from gms.notices import Fault
 from gms.study.case_paths import locate

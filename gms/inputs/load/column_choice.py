@@ -31,8 +31,6 @@ from gms.inputs.load.power_columns import (
 )
 from gms.inputs.options import all_of, setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.grid import Cell, Grid, cell_text
-from gms.inputs.tables.header_row import filled, header_above_data, is_comment, is_data, top_rows
 from gms.inputs.tables.labels import (
     FIRM_KIND,
     HYDRO,
@@ -42,6 +40,8 @@ from gms.inputs.tables.labels import (
     vocabulary,
 )
 from gms.inputs.tables.numbers import Floats
+from gms.inputs.tables.reading import filled, header_above_data, is_comment, is_data, top_rows
+from gms.inputs.tables.table import Cell, Grid, cell_text
 from gms.inputs.time.timeline import offer_of_years
 from gms.words import listed, quoted
 

@@ -36,7 +36,7 @@ from gms.inputs.load.weather_years import (
 )
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.grid import check_count
+from gms.inputs.tables.table import check_count
 from gms.model import Load
 from gms.words import counted, listed
 

@@ -12,7 +12,6 @@ from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored, is_misspelling, misspelling_fault, named_column
 from gms.inputs.tables.fields import SIGMA
-from gms.inputs.tables.grid import Percentage
 from gms.inputs.tables.labels import (
     ENERGY_IN_MWH,
     POWER_IN_MW,
@@ -31,7 +30,7 @@ from gms.inputs.tables.numbers import (
     read_numbers,
     read_scaled,
 )
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Percentage, Table
 from gms.limits import MAX_LOAD_SIGMA, MAX_MW
 from gms.words import listed, quoted
 

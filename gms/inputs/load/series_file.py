@@ -31,11 +31,11 @@ from gms.inputs.load.series import Series
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.header_row import header_above_data
 from gms.inputs.tables.labels import same_name, unit_name
 from gms.inputs.tables.numbers import Floats, is_empty
+from gms.inputs.tables.reading import TableKind, header_above_data, read_table
 from gms.inputs.tables.row_choice import chosen_rows
-from gms.inputs.tables.table import Table, TableKind, read_table
+from gms.inputs.tables.table import Table
 from gms.inputs.time.stamps import Stamps, read_stamps, with_known_step
 from gms.inputs.time.time_columns import Ints, TimeColumns, date_of, find_time_columns, names_time
 from gms.inputs.time.timeline import Timeline, check_horizon, make_timeline

@@ -48,10 +48,9 @@ from gms.inputs.options import all_of, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.labels import parse_header, same_name, unit_name, variable_kind
 from gms.inputs.tables.numbers import Floats, holds_numbers, is_empty
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Table, check_count
 from gms.inputs.time.time_columns import (
     TimeColumns,
     date_of,

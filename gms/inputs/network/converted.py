@@ -4,9 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from gms.inputs.tables.grid import Cell
 from gms.inputs.tables.numbers import Floats
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Cell, Table
 from gms.inputs.time.timeline import Timeline
 from gms.model import Unit
 from gms.words import counted, listed

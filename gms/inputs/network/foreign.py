@@ -20,8 +20,8 @@ from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
 from gms.inputs.tables.fields import UNIT_FIELDS
-from gms.inputs.tables.grid import Cell
 from gms.inputs.tables.numbers import Floats, is_empty
+from gms.inputs.tables.table import Cell
 from gms.inputs.time.time_columns import date_of
 from gms.inputs.units.fleet import Fleet
 from gms.model import Unit

@@ -19,9 +19,9 @@ from gms.inputs.options import naming, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored, named_column
 from gms.inputs.tables.fields import OWN_DATE_FIELDS
-from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.labels import PlaceNames
 from gms.inputs.tables.numbers import is_empty
+from gms.inputs.tables.table import check_count
 from gms.inputs.units.fleet import Assets, Fleet
 from gms.inputs.units.register import Register
 from gms.limits import MAX_BUSES, MAX_LINE_FILES, MAX_LINES, MAX_MW

@@ -15,17 +15,15 @@ from gms.errors import InputError, refusal, suggest
 from gms.inputs.network.converted import Row, some
 from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.archives import unpacked
 from gms.inputs.tables.columns import is_ignored
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.delimited import split_text
 from gms.inputs.tables.fields import UNIT_FIELDS
-from gms.inputs.tables.grid import Cell, cell_text
-from gms.inputs.tables.header_row import is_blank
 from gms.inputs.tables.numbers import Floats, is_number, read_numbers
+from gms.inputs.tables.reading import is_blank
 from gms.inputs.tables.row_choice import chosen_rows
-from gms.inputs.tables.table import Table
-from gms.inputs.tables.text_file import decode, read_bytes
+from gms.inputs.tables.sources import unpacked
+from gms.inputs.tables.table import Cell, Table, cell_text
+from gms.inputs.tables.text_file import decode, read_bytes, split_text
 from gms.inputs.time.stamps import Stamps, read_stamps
 from gms.inputs.time.time_columns import Ints, find_time_columns
 from gms.inputs.time.timeline import Timeline, check_horizon, make_timeline

@@ -13,7 +13,8 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import find_columns, kind_with_one_of, with_one_of
 from gms.inputs.tables.fields import CREW_FIELDS
 from gms.inputs.tables.numbers import parse_number, read_numbers
-from gms.inputs.tables.table import Table, read_table
+from gms.inputs.tables.reading import read_table
+from gms.inputs.tables.table import Table
 from gms.inputs.time.spans import Time, Times, read_times, week_time
 from gms.model import Calendar
 from gms.words import counted, quoted, spans

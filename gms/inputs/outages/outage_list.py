@@ -22,10 +22,10 @@ from gms.inputs.outages.rows import (
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, kind_with_one_of, with_one_of
 from gms.inputs.tables.fields import LINE_NAMES, OUTAGE_FIELDS, Field
-from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.labels import Names, parse_header
 from gms.inputs.tables.numbers import is_empty, parse_number, peek_numbers, with_unit_columns
-from gms.inputs.tables.table import Table, read_table
+from gms.inputs.tables.reading import read_table
+from gms.inputs.tables.table import Table, check_count
 from gms.inputs.units import status
 from gms.inputs.units.capacity import is_count
 from gms.inputs.units.downtime import read_durations

@@ -16,9 +16,9 @@ from gms.inputs.outages.timing import OWN_DATES, WINDOW
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import named_column
 from gms.inputs.tables.fields import OWN_DATE_FIELDS
-from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.labels import Names, parse_header
 from gms.inputs.tables.numbers import Floats, is_empty
+from gms.inputs.tables.table import check_count
 from gms.inputs.time.spans import read_times
 from gms.inputs.units.capacity import read_counts
 from gms.inputs.units.downtime import is_yearly, read_durations

@@ -13,10 +13,9 @@ from gms.inputs.outages.request import Request, Timing
 from gms.inputs.outages.timing import OWN_DATES, WINDOW, TimingReader, merged, read_start_days
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
-from gms.inputs.tables.grid import has_no_value
 from gms.inputs.tables.labels import POWER_IN_MW, keys_of, parse_header, vocabulary
 from gms.inputs.tables.numbers import Floats, is_empty, read_numbers, read_scaled
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Table, has_no_value
 from gms.inputs.time.spans import read_times
 from gms.inputs.units.downtime import Duration, read_gaps
 from gms.limits import MAX_MW, MAX_WEEKS

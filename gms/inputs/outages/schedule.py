@@ -24,7 +24,8 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import column_called, find_columns, kind_with_one_of, with_one_of
 from gms.inputs.tables.fields import SCHEDULE_FIELDS
 from gms.inputs.tables.labels import Names
-from gms.inputs.tables.table import Table, read_table
+from gms.inputs.tables.reading import read_table
+from gms.inputs.tables.table import Table
 from gms.inputs.time.spans import Time, read_times, week_time
 from gms.inputs.units.downtime import Duration, read_stated_lengths
 from gms.limits import MAX_WEEKS

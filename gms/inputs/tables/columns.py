@@ -11,8 +11,6 @@ from gms.errors import InputError
 from gms.inputs.options import all_of, ignoring, naming, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import Field
-from gms.inputs.tables.grid import has_no_value
-from gms.inputs.tables.header_row import header_by_names
 from gms.inputs.tables.labels import (
     POWER_IN_MW,
     UNIT_OF_WORD,
@@ -22,7 +20,8 @@ from gms.inputs.tables.labels import (
     vocabulary,
 )
 from gms.inputs.tables.numbers import holds_numbers, is_empty, peek_numbers
-from gms.inputs.tables.table import Table, TableKind
+from gms.inputs.tables.reading import TableKind, header_by_names
+from gms.inputs.tables.table import Table, has_no_value
 from gms.limits import MAX_UNITS
 from gms.notices import Fault
 from gms.words import counted, listed, quoted, spans

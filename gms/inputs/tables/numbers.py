@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from gms.inputs.options import OPTIONS, setting
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.grid import Cell, NoValue, Percentage, has_no_value
 from gms.inputs.tables.labels import UNIT_OF_WORD, parse_header, unit_name, vocabulary
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Cell, NoValue, Percentage, Table, has_no_value
 from gms.words import quoted
 
 EMPTY_WORDS = vocabulary("- -- \u2013 \u2014 . na n/a n.a. n/e #n/a nan null none nil \\n") | {""}

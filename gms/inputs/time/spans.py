@@ -10,10 +10,9 @@ from typing import NamedTuple
 from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import parse_clock, serial_text, settle_dates, split_date, tidy_time
-from gms.inputs.tables.grid import has_no_value
 from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.numbers import is_empty, plain_whole
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Table, has_no_value
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar
 from gms.words import quoted

@@ -24,10 +24,9 @@ from gms.inputs.tables.dates import (
     tidy_time,
 )
 from gms.inputs.tables.fields import WEEK
-from gms.inputs.tables.grid import cell_text
 from gms.inputs.tables.labels import parse_header, same_name, vocabulary
 from gms.inputs.tables.numbers import is_empty, plain_whole
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Table, cell_text
 from gms.notices import Fault
 from gms.words import quoted
 

@@ -10,7 +10,6 @@ from gms.inputs.options import ignoring, naming, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, named_column
 from gms.inputs.tables.fields import CAPACITY, PLANT_KEYS, RATE
-from gms.inputs.tables.grid import has_no_value
 from gms.inputs.tables.labels import POWER_IN_MW, keys_of, parse_header, vocabulary
 from gms.inputs.tables.numbers import (
     Floats,
@@ -21,7 +20,7 @@ from gms.inputs.tables.numbers import (
     read_numbers,
     read_scaled,
 )
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Table, has_no_value
 from gms.words import listed, quoted
 
 SEASONS = {

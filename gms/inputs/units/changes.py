@@ -19,10 +19,10 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, column_called, kind_of, named_column
 from gms.inputs.tables.dates import MONTH_OF_NAME, serial_text, settle_dates, split_date, tidy_time
 from gms.inputs.tables.fields import CAPACITY, OUTAGE_FIELDS, RATE, Field
-from gms.inputs.tables.grid import NoValue, check_count, has_no_value
 from gms.inputs.tables.labels import Names, parse_header
 from gms.inputs.tables.numbers import Floats, peek_numbers, with_unit_columns
-from gms.inputs.tables.table import Table, read_table
+from gms.inputs.tables.reading import read_table
+from gms.inputs.tables.table import NoValue, Table, check_count, has_no_value
 from gms.inputs.time.spans import read_times
 from gms.inputs.units.capacity import SEASONS, read_capacities, summer_days
 from gms.inputs.units.downtime import read_rates

@@ -12,11 +12,10 @@ from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.options import all_of, ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
-from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.labels import parse_header, variable_kind
 from gms.inputs.tables.numbers import is_empty, peek_numbers
 from gms.inputs.tables.row_choice import conditions_on
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Table, check_count
 from gms.inputs.units.changes import read_service, with_changes
 from gms.inputs.units.downtime import read_rates
 from gms.inputs.units.register import Register, distinct_names

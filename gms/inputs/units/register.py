@@ -14,7 +14,6 @@ from gms.inputs.options import argument, ignoring, naming, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, kind_of, named_column
 from gms.inputs.tables.fields import CODE_KEYS, PLANT_KEYS, UNIT_FIELDS
-from gms.inputs.tables.grid import check_count
 from gms.inputs.tables.labels import (
     FIRM_KIND,
     POWER_IN_MW,
@@ -31,7 +30,8 @@ from gms.inputs.tables.numbers import (
     peek_numbers,
     with_unit_columns,
 )
-from gms.inputs.tables.table import Table, read_table
+from gms.inputs.tables.reading import read_table
+from gms.inputs.tables.table import Table, check_count
 from gms.inputs.units.capacity import (
     SEASONS,
     add_rivals,

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from gms.inputs.options import ignoring
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, named_column
-from gms.inputs.tables.grid import cell_text, has_no_value
 from gms.inputs.tables.labels import parse_header, vocabulary
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.row_choice import chosen_rows, conditions_on
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Table, cell_text, has_no_value
 from gms.words import quoted
 
 YES = vocabulary("yes y true 1 ja oui si")

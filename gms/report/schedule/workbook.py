@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from gms.inputs.tables.formula_guard import guard, unguard
+from gms.inputs.tables.table import guard, unguard
 from gms.report.schedule.tables import Sheet
 
 MOST_ROWS, _MOST_CHARACTERS = 1_048_576, 32_767
