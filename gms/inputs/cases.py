@@ -15,7 +15,6 @@ from gms.inputs.account import (
     left_for_a_schedule,
 )
 from gms.inputs.case_folder import open_folder
-from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
 from gms.inputs.load.network_places import Plants
@@ -36,6 +35,7 @@ from gms.inputs.outages.schedule import read_schedule
 from gms.inputs.outages.step_choice import choose_calendar
 from gms.inputs.outages.timing import read_common_blackouts
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.time.spans import Horizon
 from gms.inputs.units.fleet import Fleet, make_fleet
 from gms.inputs.units.register import Register, read_register
 from gms.limits import MAX_WEEKS

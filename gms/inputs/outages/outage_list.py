@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from gms.errors import InputError, suggest
-from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.options import ignoring
 from gms.inputs.outages.own import own_that_stay, read_own_outages
 from gms.inputs.outages.request import Request
@@ -26,6 +25,7 @@ from gms.inputs.tables.labels import Names, parse_header
 from gms.inputs.tables.numbers import is_empty, parse_number, peek_numbers, with_unit_columns
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.table import Table, check_count
+from gms.inputs.time.spans import Horizon
 from gms.inputs.units import status
 from gms.inputs.units.capacity import is_count
 from gms.inputs.units.downtime import read_durations

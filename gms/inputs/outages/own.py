@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.options import all_of, ignoring, naming, setting
 from gms.inputs.outages.request import Request
 from gms.inputs.outages.rows import read_outage_rows
@@ -19,7 +18,7 @@ from gms.inputs.tables.fields import OWN_DATE_FIELDS
 from gms.inputs.tables.labels import Names, parse_header
 from gms.inputs.tables.numbers import Floats, is_empty
 from gms.inputs.tables.table import check_count
-from gms.inputs.time.spans import read_times
+from gms.inputs.time.spans import Horizon, read_times
 from gms.inputs.units.capacity import read_counts
 from gms.inputs.units.downtime import is_yearly, read_durations
 from gms.inputs.units.fleet import Assets

@@ -19,14 +19,13 @@ from gms.inputs.outages.request import (
     weeks_for,
     weeks_touched,
 )
-from gms.inputs.outages.timing import has_clock_times, last_days
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import column_called, find_columns, kind_with_one_of, with_one_of
 from gms.inputs.tables.fields import SCHEDULE_FIELDS
 from gms.inputs.tables.labels import Names
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.table import Table
-from gms.inputs.time.spans import Time, read_times, week_time
+from gms.inputs.time.spans import Time, has_clock_times, last_days, read_times, week_time
 from gms.inputs.units.downtime import Duration, read_stated_lengths
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar, Case, Outage, Schedule

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.options import setting
 from gms.inputs.outages.request import Request, Timing, fits_weeks
 from gms.inputs.outages.schedule import needs_days
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.time.spans import Horizon
 from gms.limits import MAX_DAYS
 from gms.model import Calendar, Unit, rounding
 from gms.words import counted, listed

@@ -12,7 +12,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
-from gms.inputs.time.spans import MAX_SPANS, Time, Times, read_times
+from gms.inputs.time.spans import MAX_SPANS, Time, Times, has_clock_times, last_days, read_times
 from gms.inputs.units.downtime import Duration
 from gms.inputs.units.status import NO, YES
 from gms.limits import MAX_WEEKS, size_faults
@@ -162,18 +162,6 @@ class TimingReader:
             hint = f"Correct it, or give {ignoring(self._table.headers[column])}."
             raise refusal("", f"{self._table.shown(row, column)} is neither yes nor no.", hint)
         return _FIXED_WORDS[text]
-
-
-def has_clock_times(times: Times) -> bool:
-    """Whether a time of day means anything. A program may write 00:00 after every date."""
-    return any(cell[0].seconds for (field, _), cell in times.cells.items() if field in OWN_DATES)
-
-
-def last_days(end: Time, has_clocks: bool) -> list[int]:
-    """The last day that an end may mean, the likelier first. Only 00:00 is in doubt."""
-    if end.seconds != 0:
-        return [end.last]
-    return [end.last - 1, end.last] if has_clocks else [end.last, end.last - 1]
 
 
 def _part(time: Time, without_clock: float) -> float:

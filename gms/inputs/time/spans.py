@@ -25,6 +25,19 @@ _BETWEEN = re.compile(r" ?(?:[-/\u2013\u2014]|\.\.+|to|until|through|bis) ?")
 _LONGEST_SPAN_TEXT = 120
 
 
+@dataclass(frozen=True)
+class Horizon:
+    """What the readers of units and outages need to know of the load's time."""
+
+    weeks: int
+    start_date: date | None
+    step_hours: float = 168
+    days: int = 0
+
+    def calendar(self, step: str = "day") -> Calendar:
+        return Calendar(step, self.days or 7 * self.weeks, self.start_date)
+
+
 class Time(NamedTuple):
     """A first and a last day, counted from the horizon's first.
 
@@ -141,6 +154,19 @@ def week_time(week: int, calendar: Calendar) -> Time:
     if week > calendar.weeks:
         first = max(first, calendar.days + 1)
     return Time(first, max(last, calendar.days) if week >= calendar.weeks else last, week)
+
+
+def has_clock_times(times: Times) -> bool:
+    """Whether a time of day means anything. A program may write 00:00 after every date."""
+    ends = (cell[0] for (field, _), cell in times.cells.items() if field.endswith("_date"))
+    return any(end.seconds for end in ends)
+
+
+def last_days(end: Time, has_clocks: bool) -> list[int]:
+    """The last day that an end may mean, the likelier first. Only 00:00 is in doubt."""
+    if end.seconds != 0:
+        return [end.last]
+    return [end.last - 1, end.last] if has_clocks else [end.last, end.last - 1]
 
 
 def _time(mark: _Mark, dates: Mapping[str, date], calendar: Calendar) -> Time:

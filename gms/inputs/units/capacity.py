@@ -5,7 +5,6 @@ from calendar import month_abbr
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.options import ignoring, naming, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, named_column
@@ -21,6 +20,7 @@ from gms.inputs.tables.numbers import (
     read_scaled,
 )
 from gms.inputs.tables.table import Table, has_no_value
+from gms.inputs.time.spans import Horizon
 from gms.words import listed, quoted
 
 SEASONS = {

@@ -12,9 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.errors import InputError, refusal, suggest
-from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.options import ignoring, setting
-from gms.inputs.outages.timing import has_clock_times, last_days
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, column_called, kind_of, named_column
 from gms.inputs.tables.dates import MONTH_OF_NAME, serial_text, settle_dates, split_date, tidy_time
@@ -23,7 +21,7 @@ from gms.inputs.tables.labels import Names, parse_header
 from gms.inputs.tables.numbers import Floats, peek_numbers, with_unit_columns
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.table import NoValue, Table, check_count, has_no_value
-from gms.inputs.time.spans import read_times
+from gms.inputs.time.spans import Horizon, has_clock_times, last_days, read_times
 from gms.inputs.units.capacity import SEASONS, read_capacities, summer_days
 from gms.inputs.units.downtime import read_rates
 from gms.inputs.units.register import Register, references

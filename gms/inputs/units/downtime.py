@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.options import ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import SHARE_KEYS
@@ -20,6 +19,7 @@ from gms.inputs.tables.numbers import (
     read_scaled,
 )
 from gms.inputs.tables.table import Table
+from gms.inputs.time.spans import Horizon
 from gms.words import counted, listed, quoted
 
 MOST_BARE_WEEKS = 12

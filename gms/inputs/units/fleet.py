@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.fleet.horizon import Horizon
 from gms.inputs.options import all_of, ignoring, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
@@ -16,6 +15,7 @@ from gms.inputs.tables.labels import parse_header, variable_kind
 from gms.inputs.tables.numbers import is_empty, peek_numbers
 from gms.inputs.tables.row_choice import conditions_on
 from gms.inputs.tables.table import Table, check_count
+from gms.inputs.time.spans import Horizon
 from gms.inputs.units.changes import read_service, with_changes
 from gms.inputs.units.downtime import read_rates
 from gms.inputs.units.register import Register, distinct_names

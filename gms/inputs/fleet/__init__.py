@@ -1,1 +1,0 @@
-"""Units, their outages, crews and given schedules."""
