@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gms_flows.scripting import run_study
+    from gms_flows.starting import run_study
 
 __all__ = ["run_study"]
 
@@ -12,6 +12,6 @@ def __getattr__(name: str) -> Any:
     """On first use, so that `gms --help` does not wait for it."""
     if name != "run_study":
         raise AttributeError(f"module 'gms_flows' has no attribute '{name}'")
-    from gms_flows.scripting import run_study
+    from gms_flows.starting import run_study
 
     return run_study

@@ -1,22 +1,70 @@
-"""How `solve` and `replan` end: the schedule is scored, printed and written.
-
-If Ctrl-C leaves no time for that, the schedule alone is still printed and written.
-"""
+"""What the commands on one plan share: opening the case, advice, and showing the result."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from gms.errors import InputError, NoScheduleError, refusal
 from gms.evaluation.evaluator import evaluate
-from gms.inputs.cases import Reading
+from gms.inputs.case_folder import BUILT_IN_CASES
+from gms.inputs.cases import Reading, read_case, read_case_files, with_schedule
 from gms.interrupts import CUT_SHORT, Interrupted, interruptible
+from gms.model import Case, Schedule
 from gms.report.schedule import brief_output
 from gms.report.schedule.folder import write_schedule_alone, write_schedule_files
-from gms.solvers.solution import Solution
-from gms_flows.cli.network_findings import findings_for
-from gms_flows.cli.progress_bar import showing_progress
-from gms_flows.runtime.compiling import announcing_compilation
-from gms_flows.terminal import say
+from gms.report.schedule.network_findings import NetworkFindings, study_network
+from gms.scenarios import make_scenario
+from gms_flows.cli import CaseFlags
+from gms_flows.terminal import announcing_compilation, say, showing_progress
+
+if TYPE_CHECKING:
+    from gms.solvers.solution import Solution
+
+
+def open_case(flags: CaseFlags, is_quiet: bool = False, schedule: Path | None = None) -> Reading:
+    """The dates of a `schedule` have a say in the step."""
+    reading = _read(flags, schedule)
+    if (flags.diversity, flags.reserve) != (1, 1):
+        case = make_scenario(reading.case, flags.diversity, flags.reserve)
+        scenario = (
+            f"Diversity {flags.diversity:g} and reserve {flags.reserve:g} make that "
+            f"{len(case.outages):,} outages and a peak of {max(case.load.peak_mw):,.1f} MW."
+        )
+        reading = replace(reading, case=case, account=(*reading.account, scenario))
+    if flags.transfer != 1:
+        case = make_scenario(reading.case, transfer=flags.transfer)
+        scenario = f"Transfer {flags.transfer:g}: each line has that multiple of its capacity."
+        reading = replace(reading, case=case, account=(*reading.account, scenario))
+    if not is_quiet:
+        say(*reading.account)
+    return reading
+
+
+def _read(flags: CaseFlags, schedule: Path | None) -> Reading:
+    if flags.case is not None and flags.units is None and not flags.load:
+        return read_case(flags.case, flags.options, schedule=schedule)
+    if flags.case is None and (flags.options.network or (flags.units is not None and flags.load)):
+        return read_case_files(flags.units, flags.load or None, flags.options, schedule=schedule)
+    raise refusal(
+        "",
+        "Give either CASE, or both --units and --load, or --network.",
+        f"CASE is a folder or one of {', '.join(BUILT_IN_CASES)}; `gms init DIR` writes one.",
+    )
+
+
+def findings_for(
+    case: Case, schedule: Schedule, as_json: bool, out: Path | None, margin_risk: float | None
+) -> NetworkFindings | None:
+    if not (case.lines and (as_json or out)):
+        return None
+    if out and margin_risk is not None:
+        say("Warning: --margin-risk is not used, since a network has no margin: see the page")
+    with showing_progress(case):
+        found = study_network(case, schedule)
+    say(*(found.notices if found else ()))
+    return found
 
 
 @dataclass(frozen=True)
@@ -31,7 +79,7 @@ class Output:
 
 def present(
     reading: Reading,
-    solution: Solution,
+    solution: "Solution",
     search: str,
     output: Output,
     to_text: Callable[..., str],
@@ -77,3 +125,40 @@ def present(
                     "written. To get them, give it to `gms evaluate` as --schedule, with "
                     "another --out."
                 )
+
+
+_TRIAL_SECONDS = 3
+
+
+def advised(error: NoScheduleError, flags: CaseFlags) -> NoScheduleError:
+    """For a rounded case. The error's own advice stands if a short search cannot settle it."""
+    from gms.solvers.solve import solve
+
+    try:
+        solve(_by_day(flags).case, "ds1", time_limit_s=_TRIAL_SECONDS)
+        advice = "By the day, where nothing is rounded, there is a schedule: try --step day."
+    except NoScheduleError as by_day:
+        advice = "" if by_day.proved else error.advice
+    except InputError:
+        advice = ""
+    return NoScheduleError(error.proved, error.conflict, advice)
+
+
+def advice_on_violations(flags: CaseFlags, schedule: Path | None) -> str:
+    """For a rounded case, whose schedule breaks constraints."""
+    try:
+        reading, starts = _by_day(flags), None
+    except InputError:
+        return ""
+    with suppress(InputError):
+        if schedule is not None:
+            reading, starts = with_schedule(reading, schedule)
+        if not evaluate(reading.case, starts, indices=False).feasible:
+            return ""
+        return "By the day, where nothing is rounded, it meets every constraint: try --step day."
+    # The schedule has the lengths of whole weeks, so it cannot be read by the day.
+    return "Days were rounded to whole weeks. For a plan without that, try gms solve --step day."
+
+
+def _by_day(flags: CaseFlags) -> Reading:
+    return open_case(replace(flags, options=replace(flags.options, step="day")), is_quiet=True)

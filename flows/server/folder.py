@@ -3,22 +3,61 @@
 Liveness is told by file locks, never by process ids: the system frees a lock however its holder
 dies, and a lock does not follow a store that is copied.
 
-Only its owner may enter it. It holds the server's secret, and the history holds those of blocks.
-"""
+Only its owner may enter it. It holds the server's secret, and the history holds those of blocks."""
 
 import json
 import os
+import re
+import secrets
 import socket
+import stat
+from base64 import b64encode
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
 from filelock import FileLock, Timeout
 
 from gms.errors import GmsError
-from gms_flows.privacy import is_private, make_private
-from gms_flows.server.sign_in import new_secret, with_ticket
+
+_GROUP_AND_OTHERS = stat.S_IRWXG | stat.S_IRWXO
+
+
+def is_private(path: Path) -> bool:
+    return not path.stat().st_mode & _GROUP_AND_OTHERS
+
+
+def make_private(path: Path) -> None:
+    """Does nothing to a file that is missing, or whose permissions this account cannot change."""
+    with suppress(OSError):
+        path.chmod(stat.S_IMODE(path.stat().st_mode) & ~_GROUP_AND_OTHERS)
+
+
+_MADE_HERE = re.compile(r"gms:[0-9a-f]{64}")
+
+
+def new_secret() -> str:
+    return f"gms:{secrets.token_hex(32)}"
+
+
+def ticket_query(secret: str | None) -> str:
+    """Empty for a password that a person chose, which could be guessed from its hash."""
+    if secret is None or not _MADE_HERE.fullmatch(secret):
+        return ""
+    return f"ticket={sha256(secret.encode()).hexdigest()[:24]}"
+
+
+def with_ticket(url: str, secret: str | None) -> str:
+    parts, query = urlsplit(url), ticket_query(secret)
+    return parts._replace(path=parts.path or "/", query=query).geturl() if query else url
+
+
+def basic_credentials(secret: str) -> str:
+    return b64encode(secret.encode()).decode()
+
 
 LOOPBACK = "127.0.0.1"
 DEFAULT_PORT = 4200
@@ -152,3 +191,6 @@ def _is_held(path: Path) -> bool:
             return False
     except Timeout:
         return True
+
+
+PORT_IN_USE_STATUS = 75

@@ -5,19 +5,97 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
 from uuid import uuid4
+
+import httpx
+import psutil
 
 from gms.errors import GmsError, InputError
 from gms.notices import Fault
-from gms_flows.disk import require_space
-from gms_flows.server import health
-from gms_flows.server.folder import DEFAULT_PORT, Address, ServerFolder
-from gms_flows.server.health import POLL_INTERVAL_S, START_DEADLINE_S
-from gms_flows.server.history import set_unusable_history_aside
-from gms_flows.server.process import PORT_IN_USE_STATUS
+from gms_flows.errors import require_space
+from gms_flows.server.folder import DEFAULT_PORT, PORT_IN_USE_STATUS, Address, ServerFolder
 from gms_flows.terminal import say
+
+START_DEADLINE_S = 300
+STOP_DEADLINE_S = 60
+POLL_INTERVAL_S = 0.05
+
+
+def answers(address: Address) -> bool:
+    with suppress(httpx.TransportError):
+        return _ask(address, 1).is_success
+    return False
+
+
+def times_out(address: Address, within_s: float) -> bool:
+    try:
+        _ask(address, within_s)
+    except httpx.TransportError as error:
+        return isinstance(error, httpx.TimeoutException)
+    return False
+
+
+def _ask(address: Address, within_s: float) -> httpx.Response:
+    return httpx.get(f"{address.api_url}/health", timeout=within_s, trust_env=False, verify=False)
+
+
+def may_be_starting(address: Address) -> bool:
+    """A new server is silent while it migrates its database."""
+    with suppress(psutil.Error):
+        process = psutil.Process(address.pid)
+        is_young = time.time() - process.create_time() < START_DEADLINE_S
+        return is_young and process.status() != psutil.STATUS_STOPPED
+    return True
+
+
+def end_hung_server(address: Address) -> None:
+    with suppress(psutil.Error):
+        process = psutil.Process(address.pid)
+        # In another container, the same number is another process.
+        if "gms_flows.server.process" in process.cmdline():
+            say("The Prefect server hangs, and is killed.")
+            process.kill()
+            wait_for_exit(address.pid)
+
+
+def wait_for_exit(pid: int, while_true: Callable[[], bool] = lambda: True) -> None:
+    deadline = time.monotonic() + STOP_DEADLINE_S
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)
+        while time.monotonic() < deadline and while_true():
+            with suppress(psutil.TimeoutExpired):
+                process.wait(timeout=POLL_INTERVAL_S)
+                return
+            if process.status() == psutil.STATUS_ZOMBIE and process.ppid() != os.getpid():
+                return
+
+
+_DAMAGE_SIGNS = ("file is not a database", "malformed", "already exists", "duplicate column")
+_NEWER_SIGN = "Can't locate revision"
+
+
+def set_unusable_history_aside(folder: ServerFolder) -> None:
+    """If the log of the server, which has died, blames it."""
+    log = folder.log.read_text(errors="replace")
+    if _NEWER_SIGN in log:
+        kind, fault = "newer", "was written by a newer Prefect"
+    elif any(sign in log for sign in _DAMAGE_SIGNS):
+        kind, fault = "damaged", "was damaged"
+    else:
+        return
+    name = folder.database.name
+    prefixes = (f"{kind}-" if number == 1 else f"{kind}-{number}-" for number in count(1))
+    prefix = next(each for each in prefixes if not (folder.path / f"{each}{name}").exists())
+    for path in folder.path.glob(f"{name}*"):
+        path.rename(path.with_name(f"{prefix}{path.name}"))
+    say(
+        f"The history of runs, {folder.database}, {fault}, and is set aside as {prefix}{name}. "
+        "No result is affected."
+    )
+
 
 REVIVE_INTERVAL_S = 3
 PASSWORD_SETTINGS = ("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING")
@@ -60,11 +138,11 @@ class OwnServer:
                     break
                 restarts_left -= 1
                 self._join_or_start()
-            elif health.answers(address):
+            elif answers(address):
                 self._ready_at = address
                 return address
-            elif time.monotonic() - began > HANG_S and not health.may_be_starting(address):
-                health.end_hung_server(address)
+            elif time.monotonic() - began > HANG_S and not may_be_starting(address):
+                end_hung_server(address)
             time.sleep(POLL_INTERVAL_S)
         raise self._start_failure()
 
@@ -100,10 +178,10 @@ class OwnServer:
             address = self.folder.address()
         # Tries are counted, not timed, so that a machine may sleep.
         tries = range(HANG_S // REVIVE_INTERVAL_S)
-        if address is None or not all(health.times_out(address, REVIVE_INTERVAL_S) for _ in tries):
+        if address is None or not all(times_out(address, REVIVE_INTERVAL_S) for _ in tries):
             return
-        if address == self._ready_at or not health.may_be_starting(address):
-            health.end_hung_server(address)
+        if address == self._ready_at or not may_be_starting(address):
+            end_hung_server(address)
 
     def _outwait_unused_server(self) -> None:
         """A server left by a killed run is about to stop, and may be on the wrong port."""
@@ -111,7 +189,7 @@ class OwnServer:
             address = self.folder.address()
             unused = not self.folder.user_names(alive=True)
         if address and address.is_local and unused and self.port not in (None, address.port):
-            health.wait_for_exit(address.pid)
+            wait_for_exit(address.pid)
 
     def _join_or_start(self) -> None:
         deadline = time.monotonic() + START_DEADLINE_S
@@ -193,7 +271,7 @@ class OwnServer:
         if self._address is None:
             return
         if last:
-            health.wait_for_exit(self._address.pid, while_true=self._is_unused)
+            wait_for_exit(self._address.pid, while_true=self._is_unused)
         elif self._child is not None:
             say("The Prefect server is still in use, and will stop when its last user does.")
 

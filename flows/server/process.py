@@ -1,30 +1,138 @@
 """The store's own server: `python -m gms_flows.server.process STORE PORT...`.
 
 It belongs to none of its users. It stops by itself once the last of them has gone, however that one
-went, and first closes the runs that they left open.
-"""
+went, and first closes the runs that they left open."""
 
+import hmac
 import logging
 import os
+import re
 import socket
 import sys
 import threading
 import time
+from collections.abc import Awaitable, Callable, MutableMapping
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import psutil
 from filelock import FileLock
 from platformdirs import user_cache_path
 
-from gms_flows.server.folder import LOOPBACK, Address, ServerFolder
-from gms_flows.server.guard import guarded
+from gms_flows.server.folder import (
+    LOOPBACK,
+    PORT_IN_USE_STATUS,
+    Address,
+    ServerFolder,
+    basic_credentials,
+    ticket_query,
+)
 
 if TYPE_CHECKING:
     from uvicorn import Server
 
-PORT_IN_USE_STATUS = 75
+Message = MutableMapping[str, Any]
+Send = Callable[[Message], Awaitable[None]]
+App = Callable[[Message, Any, Send], Awaitable[None]]
+
+# Any port, since an ssh tunnel may have its own. Any other name may be a site's, pointed here.
+_LOOPBACK_HOST = re.compile(rb"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.IGNORECASE)
+_REFUSAL = b"This server answers only its own pages, at 127.0.0.1 or localhost.\n"
+# In a frame, another site could trick the user into clicking in the UI.
+_NO_FRAMES = (b"content-security-policy", b"frame-ancestors 'self'")
+
+
+def guarded(app: App, secret: str) -> App:
+    async def guard(scope: Message, receive: Any, send: Send) -> None:
+        async def send_unframed(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message.get("headers", ()), _NO_FRAMES]
+            await send(message)
+
+        is_foreign = scope["type"] != "lifespan" and not _is_from_here(scope["headers"])
+        if is_foreign and scope["type"] == "websocket":
+            await send({"type": "websocket.close", "code": 1008})
+        elif is_foreign:
+            await _answer(send, 403, b"text/plain", _REFUSAL)
+        elif scope["type"] == "http" and _is_owners_link(scope, secret):
+            await _answer(send_unframed, 200, b"text/html", sign_in_page(secret))
+        else:
+            await app(scope, receive, send_unframed)
+
+    return guard
+
+
+async def _answer(send: Send, status: int, content_type: bytes, body: bytes) -> None:
+    headers = [
+        (b"content-type", content_type),
+        (b"x-content-type-options", b"nosniff"),
+        (b"cache-control", b"no-store"),
+    ]
+    await send({"type": "http.response.start", "status": status, "headers": headers})
+    await send({"type": "http.response.body", "body": body})
+
+
+def _is_owners_link(scope: Message, secret: str) -> bool:
+    query = scope["query_string"]
+    return (
+        bool(query)
+        and hmac.compare_digest(query, ticket_query(secret).encode())
+        and is_own_connection(scope["client"], scope["server"])
+    )
+
+
+def _is_from_here(headers: list[tuple[bytes, bytes]]) -> bool:
+    """A browser names the page's origin on every websocket and POST. Other clients name none."""
+    hosts, origins = ([v for key, v in headers if key == name] for name in (b"host", b"origin"))
+    if len(hosts) != 1 or not _LOOPBACK_HOST.fullmatch(hosts[0]):
+        return False
+    return all(origin.lower() == b"http://" + hosts[0].lower() for origin in origins)
+
+
+Endpoint = tuple[str, int]
+
+
+_ESTABLISHED = "01"
+
+
+# Prefect's UI looks in local storage. That belongs to one port, where a cookie would go to all.
+_PAGE = """<!doctype html><title>gms</title><script>
+localStorage.setItem("prefect-password", "{credentials}");
+location.replace(location.origin + location.pathname);
+</script>"""
+
+
+def sign_in_page(secret: str) -> bytes:
+    return _PAGE.format(credentials=basic_credentials(secret)).encode()
+
+
+def is_own_connection(client: Endpoint, server: Endpoint) -> bool:
+    """Whether this account opened it, or else root, who can read the secret anyway."""
+    accounts = _accounts_by_socket if sys.platform == "linux" else _accounts_by_process
+    return not accounts(client, server).isdisjoint({os.geteuid(), 0})
+
+
+def _accounts_by_socket(client: Endpoint, server: Endpoint) -> set[int]:
+    """Linux hides the sockets of an ssh tunnel's process from psutil, but lists them here."""
+    ends = [
+        f"{int.from_bytes(socket.inet_aton(host), sys.byteorder):08X}:{port:04X}"
+        for host, port in (client, server)
+    ]
+    rows = map(str.split, Path("/proc/net/tcp").read_text().splitlines())
+    return {int(row[7]) for row in rows if row[1:4] == [*ends, _ESTABLISHED]}
+
+
+def _accounts_by_process(client: Endpoint, server: Endpoint) -> set[int]:
+    return {
+        process.info["uids"].effective
+        for process in psutil.process_iter(["uids", "net_connections"])
+        for connection in process.info["net_connections"] or ()
+        if (connection.laddr, connection.raddr) == (client, server)
+    }
+
+
 WATCH_INTERVAL_S = 0.5
 STOP_DEADLINE_S = 20
 

@@ -15,8 +15,7 @@ from gms.store.format_version import retired_run_id
 from gms.store.schema import RUN_TABLES
 from gms.store.snapshot import Connection
 from gms.store.study_names import Origin, definition_of
-from gms.study.identity import canonical_json
-from gms.study.trial import Row
+from gms.study.trial import Row, canonical_json
 
 if TYPE_CHECKING:
     from gms.study.plan import Plan

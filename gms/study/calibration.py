@@ -1,19 +1,20 @@
 """The annealing initialisation of section 2.4 of the paper. docs/calibration.md has the rule."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
+
+import numpy as np
 
 from gms.errors import InputError
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.model import Case
 from gms.notices import Fault
 from gms.solvers.finding import find_method
-from gms.study.cases import scenario_name
-from gms.study.definition import CaseEntry, MethodEntry, Study
+from gms.study.definition import CaseEntry, MethodEntry, Study, scenario_name
 
 # Chances of accepting the mean worsening, by Equation 17. They are chosen so that the paper's
 # worsening of 0.25 gives what it reads off Figure 2: T0 of about 1.5, and C from about 0.1 to 3.
@@ -79,8 +80,6 @@ class Calibration:
         return f"calibrate-{scenario_name(self.entry.name, *levels)}"[:190]
 
     def estimate_start(self, scenario: Case) -> Start:
-        from gms.study.calibration_steps import sample_worsenings  # Numba is slow to import.
-
         if scenario.outages and (changes := sample_worsenings(scenario, self.divider, self.seed)):
             # Changes span several powers of ten: the largest units would set an arithmetic mean.
             return start_from(geometric_mean(changes))
@@ -133,3 +132,59 @@ class Calibration:
             seed=seed,
             methods=tuple(methods),
         )
+
+
+Measure = Callable[[Sequence[float]], Sequence[float]]
+
+
+def fibonacci_search(measure: Measure, low: float, high: float, accuracy: float) -> float:
+    """The best point tried, once the range has shrunk to `accuracy` or less.
+
+    `measure` gives the function at some points, and is never asked for a point twice. If the
+    function has one minimum, it lies in that last range.
+    """
+    spans = [1, 2, 3]
+    while 2 * (high - low) / spans[-1] > accuracy:
+        spans.append(spans[-1] + spans[-2])
+    # Whole places on a grid, so that the point kept from the step before is met again exactly.
+    spacing = (high - low) / spans[-1]
+    values: dict[int, float] = {}
+
+    def difference(left: int, right: int) -> float:
+        if new := [place for place in (left, right) if place not in values]:
+            values.update(zip(new, measure([low + spacing * place for place in new]), strict=True))
+        return values[left] - values[right]
+
+    start = 0
+    for short, long in zip(spans[-3::-1], spans[-2::-1], strict=False):
+        # A tie is a plateau, where no trial leaves its start: the ends tell which way is down.
+        if (difference(start + short, start + long) or difference(start, start + short + long)) > 0:
+            start += short
+    return low + spacing * min(values, key=values.__getitem__)
+
+
+SAMPLES = 1000
+
+
+def sample_worsenings(case: Case, divider: float, seed: int) -> list[float]:
+    """Each sample moves one outage, by whole periods within the reach of Equation 12.
+
+    One at a time, as that is what most steps do once the search has cooled.
+    """
+    from gms.solvers.scoring import TIE
+    from gms.solvers.search_state import SearchState
+    from gms.solvers.start import feasible_start
+
+    search = SearchState(case, seed)
+    start, rules = feasible_start(search), search.rules
+    objective = search.score(start)
+    reach = np.rint((rules.latest - rules.earliest) / divider).astype(np.int64)
+    random = np.random.default_rng(seed)
+    changes = []
+    for outage in random.choice(np.flatnonzero(reach), SAMPLES if reach.any() else 0):
+        starts = start.copy()
+        starts[outage] += random.choice((-1, 1)) * random.integers(1, reach[outage], endpoint=True)
+        starts = np.clip(starts, rules.earliest, rules.latest)
+        if search.problem.is_feasible(starts):
+            changes.append(search.score(starts) - objective)
+    return [change for change in changes if change > TIE * objective]

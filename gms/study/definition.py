@@ -231,3 +231,8 @@ class Study(_Table):
 
     def where(self, key: str) -> str:
         return f"{self.source or f'study {self.name}'}, {key}"
+
+
+def scenario_name(case_name: str, diversity: float, reserve: float, transfer: float) -> str:
+    levels = {"d": diversity, "r": reserve, "t": transfer}
+    return case_name + "".join(f" {key}={level:g}" for key, level in levels.items() if level != 1)

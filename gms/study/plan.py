@@ -1,25 +1,121 @@
-"""A study and its cases in, the trials to run out."""
+"""A study and its cases in; the trials to run, and a rough time for them, out."""
 
-from collections.abc import Container, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
+from itertools import product
+from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
 
 from gms.errors import InputError
+from gms.inputs.cases import Reading, read_case, read_case_files
+from gms.inputs.options import ReadOptions, tidy
 from gms.model import Case
+from gms.notices import Fault
+from gms.scenarios import make_scenario
 from gms.solvers.method import BOUND_VERSION
-from gms.study.cases import (
-    PreparedCase,
-    case_entries,
-    experiment_entries,
-    prepare_case,
-    scenario_levels,
-)
-from gms.study.checks import REFERENCE_METHOD, check_study
-from gms.study.definition import Study
-from gms.study.replan import ReplanSpec, replan_spec
-from gms.study.sets import ParameterSet, Scenario, baseline, parameter_sets
-from gms.study.transfers import transfer_faults
-from gms.study.trial import BoundSpec, TrialSpec
+from gms.study.definition import CaseEntry, Study, scenario_name
+from gms.study.network_transfers import transfer_faults, transfers_of
+from gms.study.replan import PresentPlan, ReplanSpec, read_plan, replan_spec, run_replan
+from gms.study.sets import REFERENCE_METHOD, ParameterSet, Scenario, baseline, parameter_sets
+from gms.study.study_file import check_study
+from gms.study.trial import BoundSpec, TrialSpec, run_trial
+
+Levels = tuple[float, float, float]
+"""Diversity, reserve and transfer."""
+
+
+@dataclass(frozen=True)
+class PreparedCase:
+    """A case with its scenarios, or else the reason that it has none."""
+
+    entry: CaseEntry
+    reading: Reading | None = None
+    scenarios: Mapping[Levels, Case] = field(default_factory=dict)
+    error: Exception | str | None = None
+    present: PresentPlan | None = None
+
+
+def experiment_entries(experiment: Study) -> list[CaseEntry]:
+    """The experiment's cases, each with its `objective` and `load_sigma` unless it has its own."""
+    shared = experiment.model_dump(include={"objective", "load_sigma"}, exclude_none=True)
+    return [CaseEntry(**shared | entry.model_dump()) for entry in experiment.cases]
+
+
+def case_entries(study: Study) -> list[CaseEntry]:
+    """Each case to be read, once, however many experiments use it."""
+    entries = (entry for part in study.experiments for entry in experiment_entries(part))
+    return list(dict.fromkeys(entries))
+
+
+def read_entry(entry: CaseEntry, schedule: Path | None = None) -> Reading:
+    options = tidy(ReadOptions(**entry.options))
+    if entry.case is not None:
+        reading = read_case(entry.case, options, schedule=schedule)
+    else:
+        reading = read_case_files(entry.units, entry.load, options, schedule=schedule)
+    return replace(reading, case=replace(reading.case, name=entry.name))
+
+
+def read_with_plan(entry: CaseEntry, now: date) -> PreparedCase:
+    """The case, and its present plan if it has one. A fault of that plan spares the case."""
+    if not entry.is_replanned:
+        return PreparedCase(entry, read_entry(entry))
+    try:
+        reading = read_entry(entry, Path(entry.schedule) if entry.schedule else None)
+    except InputError as error:
+        if not entry.schedule:
+            raise
+        # If the case can be read alone, it was the step that the plan's dates call for.
+        reading = read_entry(entry)
+        return PreparedCase(entry, reading, present=PresentPlan(reading.case, error=str(error)))
+    reading, present = read_plan(entry, reading, now)
+    return PreparedCase(entry, reading, present=present)
+
+
+def scenario_levels(experiment: Study, case: Case) -> Iterable[Levels]:
+    return product(experiment.diversity, experiment.reserve, transfers_of(experiment, case))
+
+
+def make_scenarios(study: Study, entry: CaseEntry, case: Case) -> dict[Levels, Case]:
+    """Every scenario of this case that some experiment of the study asks for."""
+    scenarios: dict[Levels, Case] = {}
+    for experiment in study.experiments:
+        if entry not in experiment_entries(experiment):
+            continue
+        for levels in scenario_levels(experiment, case):
+            try:
+                if levels not in scenarios:
+                    scenarios[levels] = make_scenario(case, *levels)
+            except InputError as error:
+                where = experiment.where(scenario_name(entry.name, *levels))
+                raise InputError(*(replace(f, where=where) for f in error.faults)) from None
+    return scenarios
+
+
+def prepare_case(study: Study, entry: CaseEntry) -> PreparedCase:
+    try:
+        case = read_with_plan(entry, date.today())
+    except InputError as error:
+        where = study.where(f"case '{entry.name}'")
+        return PreparedCase(entry, error=InputError(*(_placed(f, where) for f in error.faults)))
+    assert case.reading is not None
+    try:
+        return replace(case, scenarios=make_scenarios(study, entry, case.reading.case))
+    except InputError as error:
+        return replace(case, error=error)
+
+
+def _placed(fault: Fault, where: str) -> Fault:
+    """The study file is named first, as its options for the case may be the cause."""
+    return replace(fault, where=f"{where}, {fault.where}" if fault.where else where)
+
 
 BASELINES = (REFERENCE_METHOD, "ds1")
 
@@ -128,3 +224,79 @@ def plan_study(study: Study) -> Plan:
     if errors:
         raise InputError(*dict.fromkeys(fault for error in errors for fault in error.faults))
     return make_plan(study, prepared)
+
+
+PROBES_OF_A_METHOD = 8
+PROBING_S = 2.0
+
+
+class Forecast(NamedTuple):
+    """Seconds of one core. `is_floor` if a trial without a time limit outlasted its probe."""
+
+    trials: int
+    seconds: float
+    is_floor: bool
+
+
+def forecast(plan: Plan, stored_s: Mapping[str, float]) -> dict[str, Forecast]:
+    """For each method with trials to run. `stored_s` has the time of each finished trial."""
+    known_s: dict[str, list[float]] = defaultdict(list)
+    unknown: dict[str, list[tuple[ParameterSet, int]]] = defaultdict(list)
+    means_s: dict[ParameterSet, float | None] = {}
+    for each, index in plan.pending(stored_s):
+        if each not in means_s:
+            times_s = [stored_s[key] for key in each.trial_ids if key in stored_s]
+            means_s[each] = fmean(times_s) if times_s else None
+        if (mean_s := means_s[each]) is None:
+            unknown[each.method].append((each, index))
+        else:
+            known_s[each.method].append(mean_s)
+    forecasts = {}
+    for method in dict.fromkeys([*unknown, *known_s]):
+        count = len(unknown[method])
+        probed_s, is_floor = _probe(unknown[method]) if count else (0.0, False)
+        total_s = count * probed_s + sum(known_s[method])
+        forecasts[method] = Forecast(count + len(known_s[method]), total_s, is_floor)
+    return forecasts
+
+
+def replan_forecast(specs: Sequence[ReplanSpec]) -> Forecast:
+    """From the start of the one of middling size."""
+    from gms.solvers.finding import find_method
+    from gms.solvers.warm_up import warm_up
+
+    spec = sorted(specs, key=lambda each: len(each.present.case.outages))[len(specs) // 2]
+    with suppress(Exception):  # The replan meets the same error.
+        warm_up(spec.present.case, find_method("auto"))
+    timer = threading.Timer(PROBING_S, (interrupt := threading.Event()).set)
+    timer.start()
+    try:
+        row = run_replan(spec, interrupt)
+    finally:
+        timer.cancel()
+    return Forecast(len(specs), len(specs) * (row["seconds"] if row else PROBING_S), row is None)
+
+
+def _probe(trials: list[tuple[ParameterSet, int]]) -> tuple[float, bool]:
+    """The mean time of trials from all over the list, in an order that is fair wherever it ends."""
+    from gms.solvers.warm_up import warm_up
+
+    times_s: list[float] = []
+    is_floor = False
+    for number in range(min(PROBES_OF_A_METHOD, len(trials))):
+        each, index = trials[int(len(trials) * ((0.5 + number * 0.618034) % 1))]
+        with suppress(Exception):  # The trial meets the same error.
+            warm_up(each.scenario.case, each.choice.method)
+        timer = threading.Timer(PROBING_S, (interrupt := threading.Event()).set)
+        began = time.perf_counter()
+        timer.start()
+        try:
+            row = run_trial(each.scenario.case, each.spec(index), interrupt)
+        finally:
+            timer.cancel()
+        is_floor |= row is None and each.time_limit_s is None
+        spent_s = time.perf_counter() - began
+        times_s.append(spent_s if row else each.time_limit_s or spent_s)
+        if sum(times_s) >= PROBING_S:
+            break
+    return fmean(times_s), is_floor

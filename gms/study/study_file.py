@@ -1,24 +1,286 @@
-"""A study file in, a checked study out."""
+"""A study file in, a checked study out. No case is read here."""
 
+import glob
 import logging
+import math
 import os
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from gms.errors import InputError, refusal, suggest
-from gms.inputs.options import is_frame
+from gms.inputs.case_folder import BUILT_IN_CASES
+from gms.inputs.options import OPTIONS, ReadOptions, is_frame, option_faults, tidy
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.text_file import MAX_TOML_BYTES, parse_toml, read_bytes
 from gms.model.coercion import require
 from gms.notices import Fault
-from gms.study.case_paths import locate
-from gms.study.checks import check_study
-from gms.study.definition import Study, as_list
-from gms.study.key_faults import key_faults
+from gms.registry import METHODS
+from gms.solvers.finding import find_method
+from gms.solvers.method import Method
+from gms.study.definition import Bounds, CaseEntry, MethodEntry, Published, Study, as_list
+from gms.study.replan import replan_faults
+from gms.study.sets import REFERENCE_METHOD, axes, choices, grid_size, trials_in_set
+
+_FILE_KEYS = ("units", "load", "schedule", *(key for key, each in OPTIONS.items() if each.is_file))
+
+
+def locate(case: Any, folder: Path, where: str, missing_ok: bool) -> list[Any]:
+    """The entry with absolute paths; for a glob, one entry for each folder that it matches."""
+    entry = {"case": case} if isinstance(case, str) else case
+    if not isinstance(entry, dict):
+        return [entry]
+    entry = entry | {key: _absolute(entry[key], folder) for key in _FILE_KEYS if key in entry}
+    name = entry.get("case")
+    if not isinstance(name, str) or not name or name in BUILT_IN_CASES:
+        return [entry]
+    path = Path(_absolute(name, folder))
+    found = [path] if path.exists() else _matching_folders(name, folder)
+    if not found and not missing_ok:
+        raise InputError(_not_found(name, path, folder, where))
+    return [{**entry, "case": str(each)} for each in found or [path]]
+
+
+def _absolute(path: Any, folder: Path) -> Any:
+    if isinstance(path, list | tuple):
+        return [_absolute(each, folder) for each in path]
+    if not isinstance(path, str) or not path:
+        return path
+    texts = (path, path.replace("\\", "/"))  # a study written on Windows has backslashes
+    spellings = [folder / os.path.expanduser(text) for text in texts]  # noqa: PTH111
+    return str(next(filter(Path.exists, spellings), spellings[0]))
+
+
+def _matching_folders(name: str, folder: Path) -> list[Path]:
+    pattern = os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
+    matches = (folder / match for match in glob.glob(pattern, root_dir=folder))  # noqa: PTH207
+    return sorted(filter(Path.is_dir, matches))
+
+
+def _not_found(name: str, path: Path, folder: Path, where: str) -> Fault:
+    if any(mark in name for mark in "*?["):
+        hint = f"Put case folders there; the pattern is relative to {folder}."
+        return Fault(f"No folder matches '{name}'.", hint, where)
+    nearby = [str(Path(name).parent / near.name) for near in path.parent.glob("*/")]
+    problem = f"There is no built-in case or folder '{name}'."
+    return Fault(problem, suggest(name, [*BUILT_IN_CASES, *nearby]), where)
+
+
+_TABLES: dict[object, type[BaseModel]] = {
+    "methods": MethodEntry,
+    "published": Published,
+    "bounds": Bounds,
+}
+_HINTS = {
+    "int_type": "Give a whole number, without quotes.",
+    "bool_type": "Give true or false, without quotes.",
+    "float_type": "Give a number, without quotes.",
+    "finite_number": "Give a finite number.",
+    "string_type": "Give text, in quotes.",
+    "string_too_short": "Give some text.",
+    "string_too_long": "Keep it to {max_length} characters.",
+    "greater_than": "Give a number above {gt:g}.",
+    "greater_than_equal": "Give {ge:g} or more.",
+    "less_than": "Give a number below {lt}.",
+    "dict_type": "Give a table, such as {{ population = 50 }}.",
+}
+_TABLE_HINTS = {
+    "cases": 'Give a name in quotes, or a table such as { units = "u.csv", load = "l.csv" }.',
+    "methods": 'Write a [[methods]] table for each, with a line such as method = "de".',
+    "published": "Write a [[published]] table for each value.",
+    "bounds": "Give true, false, or a table such as { time_limit = 60 }.",
+}
+_MISPLACED = {
+    "time_limit": "Put it in a [[methods]] table.",
+    "params": "Put it in a [[methods]] table.",
+    "certify": "Write bounds = true.",
+    **{
+        key: f"It is a flag of gms study: give --{key.replace('_', '-')}."
+        for key in ("store", "workers", "trials_per_task", "dask")
+    },
+    **{
+        key: f'It belongs to a case: write cases = [{{ case = "...", {key} = ... }}].'
+        for key in (*OPTIONS, "schedule", "replan", "today", "tolerance", "max_moves")
+    },
+}
+
+
+def key_faults(error: ValidationError, source: str, case_numbers: Sequence[int]) -> Iterator[Fault]:
+    """`case_numbers` gives each case's place in the file, from before globs were expanded."""
+    for detail in error.errors():
+        path, kind, value = detail["loc"], detail["type"], detail["input"]
+        key = ""
+        for part in path:
+            if isinstance(part, int):
+                key += f"[{case_numbers[part] if key == 'cases' else part + 1}]"
+            else:
+                key += f".{part}" if key else part
+        where = f"{source}, {key}"
+        if kind == "extra_forbidden":
+            yield Fault("Unknown key.", _hint_for_unknown(path), where)
+        elif kind == "missing":
+            yield Fault("This key is missing.", f"Add a line {path[-1]} = ...", where)
+        else:
+            if kind in _HINTS:
+                hint = _HINTS[kind].format(**detail.get("ctx", {}))
+            elif path[-1] == "today":
+                hint = 'Give a date such as 2027-05-24, a week such as 21, or "now".'
+            else:
+                hint = _TABLE_HINTS.get(str(path[0]), f"{detail['msg']}.")
+            shown = str(value).lower() if isinstance(value, bool) else repr(value)
+            yield Fault(f"{shown[:60]} is not allowed here.", hint, where)
+
+
+def _hint_for_unknown(path: tuple[int | str, ...]) -> str:
+    key = str(path[-1])
+    if len(path) == 1:
+        own = (name for name in Study.model_fields if name != "source")
+        return _MISPLACED.get(key) or suggest(key, own)
+    if path[0] == "methods" and key == "name":
+        return 'Write method = "de" to choose the method, and label = "..." to name it.'
+    if key in Study.model_fields:
+        return "It is a key of the whole study: move it above the first [[table]]."
+    if any(key in find_method(name).parameters for name in METHODS):
+        return f"It is a parameter: write params = {{ {key} = ... }}."
+    return suggest(key, _TABLES[path[0]].model_fields)
+
+
+MAX_TRIALS = 2_000_000
+MAX_SCENARIOS = 10_000
+
+
+def check_study(study: Study) -> Study:
+    """The study, or an InputError with all its faults."""
+    _check_size(study)
+    faults = []
+    by_name: dict[str, Study] = {}
+    for part in study.walk():
+        if not part.cases and not part.include:
+            faults.append(Fault("There are no cases.", 'Add cases = ["2ts"].', part.where("cases")))
+        if not part.cases:
+            continue
+        first = by_name.setdefault(part.name, part)
+        if first.model_dump(exclude={"source"}) != part.model_dump(exclude={"source"}):
+            problem = f"'{part.name}' is also the name of {first.source or 'another study'}."
+            faults.append(Fault(problem, "Rename one.", part.where("name")))
+        faults.extend(_experiment_faults(part))
+    if faults:
+        raise InputError(*dict.fromkeys(faults))
+    return study
+
+
+def count_trials(study: Study) -> int:
+    """The trials asked for, references included, before equal ones are merged."""
+    count = 0
+    for experiment in study.experiments:
+        entries = list(experiment.methods)
+        if MethodEntry(method=REFERENCE_METHOD) not in entries:
+            entries.append(MethodEntry(method=REFERENCE_METHOD))
+        for entry in entries:
+            sets = _count_scenarios(experiment, entry) * grid_size(entry.params)
+            count += sets * trials_in_set(experiment, entry)
+    return count
+
+
+def _count_scenarios(experiment: Study, entry: MethodEntry | None = None) -> int:
+    return math.prod(map(len, axes(experiment, entry).values()))
+
+
+def _check_size(study: Study) -> None:
+    scenarios = sum(map(_count_scenarios, study.experiments))
+    for count, limit, things, key, hint in (
+        (count_trials(study), MAX_TRIALS, "trials", "trials", "Lower trials or thin the grids"),
+        (scenarios, MAX_SCENARIOS, "scenarios", "cases", "Use fewer cases or levels"),
+    ):
+        if count > limit:
+            problem = f"The study has {count:,} {things}; the limit is {limit:,}."
+            raise InputError(Fault(problem, f"{hint}, or split the study.", study.where(key)))
+
+
+def _experiment_faults(experiment: Study) -> Iterator[Fault]:
+    for key, values in axes(experiment).items():
+        yield from _list_faults(values, key, experiment.where(key))
+    for key in ("objective", "load_sigma"):
+        yield from option_faults(key, getattr(experiment, key), experiment.where(key))
+    for case in experiment.cases:
+        yield from _case_faults(case, experiment.where(f"case '{case.name}'"))
+    labelled: dict[str, Method] = {}
+    compared = [REFERENCE_METHOD]
+    for number, entry in enumerate(experiment.methods, 1):
+        where = experiment.where(f"methods[{number}]")
+        yield from _narrowing_faults(experiment, entry, where)
+        try:
+            method = experiment.method_of(entry, f"{where}.method")
+            label = entry.label or method.name
+            compared += [label, method.name]
+            owner = find_method(label) if label in METHODS else labelled.setdefault(label, method)
+            if (owner.name, owner.version) != (method.name, method.version):
+                other = (
+                    "another function" if owner.name == method.name else f"the method {owner.name}"
+                )
+                problem = f"'{label}' already stands for {other}."
+                yield Fault(problem, "Choose another label.", f"{where}.label")
+            if grid_size(entry.params) <= MAX_TRIALS:
+                choices(method, entry.params, f"{where}.params")
+        except InputError as error:
+            yield from error.faults
+    for number, row in enumerate(experiment.published, 1):
+        where = experiment.where(f"published[{number}]")
+        # Its transfer is checked once the case is read, and is known to have lines or none.
+        point = {"case": row.case, "diversity": row.diversity, "reserve": row.reserve}
+        for (key, value), known in zip(point.items(), axes(experiment).values(), strict=False):
+            yield from _stray_faults([value], known, f"{where}.{key}")
+        yield from _stray_faults([row.method], compared, f"{where}.method")
+
+
+def _list_faults(values: Sequence[Any], key: str, where: str) -> Iterator[Fault]:
+    if not values:
+        yield Fault("The list is empty.", "Give a value, or remove the key.", where)
+    hint = "Remove one."
+    if key == "cases":
+        hint = 'Remove one, or name it: { name = "other", case = "..." }.'
+    for value, count in Counter(values).items():
+        if count > 1:
+            yield Fault(f"{value!r} is listed {count} times.", hint, where)
+
+
+def _stray_faults(values: Sequence[Any], known: Sequence[Any], where: str) -> Iterator[Fault]:
+    for value in values:
+        if value not in known:
+            hint = f"Add it there, or choose from: {', '.join(map(str, known))}."
+            if isinstance(value, str):
+                hint = f"Add it there, or change it. {suggest(value, known)}"
+            yield Fault(f"{value!r} is not in the study's own list.", hint, where)
+
+
+def _case_faults(case: CaseEntry, where: str) -> Iterator[Fault]:
+    given = (case.case is not None, case.units is not None, case.load is not None)
+    has_network = "network" in case.options and case.case is None
+    if given not in ((True, False, False), (False, True, True)) and not has_network:
+        hint = "Give either case (a built-in name or a folder), or both units and load, or network."
+        yield Fault("It is not clear which files to read.", hint, where)
+    yield from replan_faults(case, where)
+    known = {key: value for key, value in case.options.items() if key in OPTIONS}
+    for key in (key for key in case.options if key not in known):
+        hint = suggest(key, [*CaseEntry.model_fields, *OPTIONS])
+        if key in ("diversity", "reserve", "transfer"):
+            hint = "It is a key of the whole study: move it above the first [[table]]."
+        yield Fault("Unknown key.", hint, f"{where}, key '{key}'")
+    try:
+        tidy(ReadOptions(**known), where)
+    except InputError as error:
+        yield from error.faults
+
+
+def _narrowing_faults(experiment: Study, entry: MethodEntry, where: str) -> Iterator[Fault]:
+    for key, known in axes(experiment).items():
+        if (narrowed := getattr(entry, key)) is not None:
+            yield from _list_faults(narrowed, "", f"{where}.{key}")
+            yield from _stray_faults(narrowed, known, f"{where}.{key}")
 
 
 def built_in_studies() -> dict[str, Path]:

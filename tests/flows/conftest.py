@@ -1,6 +1,6 @@
 import pytest
 
-from gms_flows.server.connection import quieten_prefect
+from gms_flows.server import quieten_prefect
 from tests.flows.processes import Commands
 
 quieten_prefect()
@@ -34,7 +34,7 @@ def api(served):
     """Points flows that run in this process at the shared server. They draw no figures."""
     from prefect.settings import temporary_settings
 
-    from gms_flows.server.connection import send_last_records
+    from gms_flows.server import send_last_records
     from gms_flows.server.records import release_runs
 
     settings = {"api.url": served.api.url, "api.auth_string": served.api.secret}

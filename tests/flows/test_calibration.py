@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from gms.errors import InputError
 from gms.inputs.cases import read_case
 from gms.store import Store
-from gms.study.calibration import Calibration, start_from
-from gms.study.calibration_search import fibonacci_search
+from gms.study.calibration import Calibration, fibonacci_search, start_from
 from gms.study.definition import CaseEntry
 from gms.study.study_file import parse_study
 

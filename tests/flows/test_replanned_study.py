@@ -2,8 +2,8 @@
 
 import pytest
 
-from gms_flows.cli.dry_run import print_dry_run
-from gms_flows.resuming import Incomplete
+from gms_flows.cli.studies import print_dry_run
+from gms_flows.errors import Incomplete
 from gms_flows.study import study_flow
 from tests.store.filling import plan_of
 from tests.study.present_plans import planned_case
@@ -29,7 +29,7 @@ def test_each_run_replans_what_has_changed_and_a_faulty_plan_fails_one_at_night(
     assert store.query(moves).rows == [("north", "a", 5, 2), ("north", "b", 5, 3)]
     assert "would move 2 outages" in api.artifacts(api.latest_run()["id"])["markdown"]["data"]
 
-    monkeypatch.setattr("gms_flows.runtime.launching.is_from_deployment", lambda: True)
+    monkeypatch.setattr("gms_flows.runs.is_from_deployment", lambda: True)
     with pytest.raises(Incomplete, match="The plan of 'south' could not be used"):
         study_flow(study, str(path), workers=1)
     assert replannings() == []

@@ -7,7 +7,7 @@ import pytest
 
 import gms.solvers.solve
 from gms.store import Store
-from gms_flows.resuming import Incomplete
+from gms_flows.errors import Incomplete
 from gms_flows.study import study_flow
 from tests.flows.processes import wait_for
 from tests.flows.studies import (

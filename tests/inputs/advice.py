@@ -8,7 +8,7 @@ import typer
 
 from gms.errors import InputError
 from gms.inputs.cases import read_case
-from gms_flows.cli.case_flags import takes_case
+from gms_flows.cli import takes_case
 from tests.inputs.samples import write
 
 _FLAG = r"""--[a-z-]+ (?:"[^"]*"|'(?:[^']|'"'"')*'|[^\s;]+)"""

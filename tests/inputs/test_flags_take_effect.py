@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from gms.study.cases import case_entries, read_entry
+from gms.study.plan import case_entries, read_entry
 from gms.study.study_file import read_study
 from tests.command import run_gms
 from tests.inputs.advice import question, run

@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from gms.store import Store
-from gms.study.cases import case_entries, prepare_case
 from gms.study.definition import Study
-from gms.study.plan import make_plan
+from gms.study.plan import case_entries, make_plan, prepare_case
 from gms.study.replan import run_replan
 from gms.study.study_file import parse_study, read_study
 from gms.study.trial import run_bound, run_trial

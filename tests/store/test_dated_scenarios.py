@@ -19,8 +19,7 @@ from gms.store.best_trials import best_trials, store_indices
 from gms.store.merging import merge
 from gms.store.removal import delete, prune
 from gms.store.schema import SCHEMAS
-from gms.study.cases import PreparedCase, case_entries
-from gms.study.plan import make_plan
+from gms.study.plan import PreparedCase, case_entries, make_plan
 from gms.study.study_file import parse_study
 from gms.study.trial import run_trial
 from tests.dated_cases import dated_case

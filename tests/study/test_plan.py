@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from gms.solvers.methods.de import DE
-from gms.study.identity import trial_id, trial_seed, unit_draw
+from gms.study.trial import trial_id, trial_seed, unit_draw
 from tests.store.filling import plan_of
 from tests.study.case_folder import UNITS, write_case
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from gms.errors import InputError
-from gms.study.cases import read_with_plan
+from gms.study.plan import read_with_plan
 from gms.study.replan import replan_spec, run_replan
 from gms.study.study_file import read_study
 from tests.store.filling import plan_of

@@ -4,10 +4,9 @@ from pathlib import Path
 import pytest
 
 from gms.errors import InputError
-from gms.study.checks import MAX_TRIALS
 from gms.study.definition import MethodEntry, Published, Study
 from gms.study.plan import plan_study
-from gms.study.study_file import read_study
+from gms.study.study_file import MAX_TRIALS, read_study
 from tests.store.filling import plan_of
 from tests.study.case_folder import write_case
 

@@ -5,7 +5,7 @@ from subprocess import CompletedProcess
 
 import pytest
 
-from gms_flows.cli.main import main
+from gms_flows.__main__ import main
 
 
 @pytest.fixture

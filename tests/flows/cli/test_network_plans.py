@@ -19,7 +19,7 @@ from gms.report.schedule import network_findings
 from gms.report.schedule.page import schedule_page
 from gms.report.schedule.plan import Plan
 from gms.solvers.alternatives import Alternatives
-from gms_flows.cli import progress_bar
+from gms_flows import terminal as progress_bar
 from tests.grid_cases import grid_case
 
 HOSTILE = "=1+1 <img src=x> $a$"

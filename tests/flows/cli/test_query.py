@@ -10,8 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from gms.store.catalog import summaries
-from gms_flows.cli import query_output, query_target
-from gms_flows.cli.main import main
+from gms_flows.__main__ import main
+from gms_flows.cli import results as query_output
+from gms_flows.cli import results as query_target
 from tests.command import run_gms
 from tests.store.scripted import contents
 

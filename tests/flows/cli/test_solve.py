@@ -4,7 +4,7 @@ import os
 import numba
 import pytest
 
-from gms_flows.runtime.compiling import announcing_compilation
+from gms_flows.terminal import announcing_compilation
 from tests.command import run_gms
 from tests.inputs.rts_gmlc import FOLDER, PROFILES, needs_rts_gmlc
 from tests.inputs.samples import write

@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gms.study.trial import BoundSpec, TrialSpec
-from gms_flows.runtime.batches import BatchQueue
+from gms_flows.batches import BatchQueue
 
 CASES = {"north": None, "south": None}
 kinds = st.tuples(st.sampled_from(list(CASES)), st.sampled_from(["de", "vfsa"]))

@@ -12,8 +12,8 @@ import pytest
 from distributed import Client, Security
 from distributed.comm.core import FatalCommClosedError
 
-from gms_flows.runtime.batches import Outcome
-from gms_flows.runtime.dask_pool import INTERRUPT_POLL_S, _local_cluster, run_on_cluster
+from gms_flows.batches import Outcome
+from gms_flows.dask_pool import INTERRUPT_POLL_S, _local_cluster, run_on_cluster
 from gms_flows.server.folder import LOOPBACK
 from tests.flows.machines import two_machines
 from tests.flows.processes import PATIENCE_S, wait_for

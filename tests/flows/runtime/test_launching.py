@@ -4,7 +4,7 @@ from prefect import flow
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.exceptions import PrefectHTTPStatusError
 
-from gms_flows.runtime.launching import run_here
+from gms_flows.runs import run_here
 
 
 @flow

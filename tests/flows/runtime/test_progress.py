@@ -1,4 +1,4 @@
-from gms_flows.runtime.progress import Tally
+from gms_flows.fan_out import Tally
 
 
 def test_time_left_counts_each_method_at_its_own_pace():

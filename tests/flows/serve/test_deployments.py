@@ -3,7 +3,7 @@ import pytest
 from gms.errors import InputError
 from gms.study.plan import plan_study
 from gms.study.study_file import read_study
-from gms_flows.serve.deployments import default_schedules, read_schedules
+from gms_flows.schedules import default_schedules, read_schedules
 
 
 def test_the_shipped_schedules_have_a_nightly_study_that_can_run(tmp_path):

@@ -10,7 +10,7 @@ from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from prefect.client.schemas.objects import FlowRun
 from prefect.states import Cancelled, Completed, Crashed, Failed
 
-from gms_flows.serve.notifying import Notifier
+from gms_flows.serving import Notifier
 from tests.flows.studies import write_case, write_study
 
 

@@ -14,8 +14,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from gms_flows.server.folder import LOOPBACK
-from gms_flows.server.sign_in import basic_credentials
+from gms_flows.server.folder import LOOPBACK, basic_credentials
 from tests.flows.studies import stored_count, write_study
 
 PASSWORD = "PREFECT_SERVER_API_AUTH_STRING"

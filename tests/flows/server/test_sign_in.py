@@ -11,10 +11,9 @@ import httpx
 import pytest
 
 from gms.errors import GmsError
-from gms_flows.runtime.starting import open_store
-from gms_flows.server import sign_in
-from gms_flows.server.folder import LOOPBACK, ServerFolder
-from gms_flows.server.sign_in import basic_credentials
+from gms_flows.server import process as sign_in
+from gms_flows.server.folder import LOOPBACK, ServerFolder, basic_credentials
+from gms_flows.starting import open_store
 from tests.flows.processes import wait_for
 from tests.flows.studies import stored_count, write_study
 

@@ -14,7 +14,7 @@ from gms.inputs.load.net_load import read_net_load
 from gms.inputs.load.network_places import Plants
 from gms.inputs.options import ReadOptions
 from gms.inputs.reading_state import ReadingState
-from gms.study.cases import read_entry
+from gms.study.plan import read_entry
 from gms.study.study_file import read_study
 from tests.inputs.advice import options_of, question, run
 from tests.inputs.samples import account, hours, lines, write

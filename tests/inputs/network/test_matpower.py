@@ -9,7 +9,7 @@ import pytest
 from scipy.io import savemat
 
 import gms
-from gms.study.cases import case_entries, read_entry
+from gms.study.plan import case_entries, read_entry
 from gms.study.study_file import read_study
 from tests.command import run_gms
 from tests.inputs.advice import offers, options_of

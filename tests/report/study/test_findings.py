@@ -6,7 +6,7 @@ import pytest
 
 from gms.report.study.comparison import comparison_table
 from gms.report.study.findings import findings
-from gms_flows.cli.comparison_view import print_comparison
+from gms_flows.cli.studies import print_comparison
 from tests.report.study.stores import reading, scripted
 from tests.store.filling import fill_store
 

@@ -1,24 +1,67 @@
-"""Running a study from a script or a notebook, as `gms study` does."""
+"""Starting a study, from the terminal or from Python: its store, its server and its kernels."""
 
 import logging
 import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gms.errors import refusal
+from gms.errors import InputError, refusal
 from gms.limits import MAX_WORKERS
 from gms.model.coercion import coerced, require
-from gms.study.plan import plan_study
+from gms.notices import Fault
+from gms.store import Store
+from gms.store.snapshot import refuse_if_mixed
+from gms.study.plan import Plan, plan_study
 from gms.study.study_file import read_study
-from gms_flows.runtime.starting import flow_server, open_store
-from gms_flows.server.connection import quieten_prefect
-from gms_flows.server.proxies import PROXY_SETTINGS
+from gms_flows.batches import warm_kernels
+from gms_flows.errors import require_dask, require_space
+from gms_flows.server import PROXY_SETTINGS, prefect_server, quieten_prefect
+from gms_flows.server.folder import ServerFolder, make_private
 
 if TYPE_CHECKING:
-    from gms_flows.stages.results import StudyStore
+    from gms_flows.stages import StudyStore
+
+# Arrow loads pandas with the first row that is stored, and the summaries load SciPy's statistics.
+SLOW_IMPORTS = ("gms_flows.study", "gms.report.study.study_report", "pandas", "scipy.stats")
+SCHEDULES_FILE = Path("deployments", "schedules.toml")
+
+
+def open_store(path: str | Path) -> Path:
+    """The store's absolute path, once it is known to be a folder that this version may write."""
+    store = Store(path)
+    store.check()
+    try:
+        store.path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        problem = f"The folder {store.path} cannot be made ({error.strerror})."
+        raise InputError(Fault(problem, "Choose another.", "--store")) from None
+    # Both hold secrets, and a copy or an older gms may have left them open to all.
+    ServerFolder(store.path).make_private()
+    make_private(store.path / SCHEDULES_FILE)
+    require_space(store.path)
+    refuse_if_mixed(store.path, lambda _: None)  # The run itself tells of damaged files.
+    return store.path
+
+
+@contextmanager
+def flow_server(store: str | Path, dask: str | None, plan: Plan) -> Iterator[Path]:
+    """Yields the store's path, with a server ready. Slow imports and kernels load meanwhile."""
+    if dask is not None:
+        require_dask(dask)
+    store_path = open_store(store)
+
+    def get_ready() -> None:
+        for module in SLOW_IMPORTS:
+            import_module(module)
+        if dask is None:
+            warm_kernels(plan)
+
+    with prefect_server(store_path, meanwhile=get_ready):
+        yield store_path
 
 
 def run_study(
@@ -60,7 +103,7 @@ def run_study(
         else:
             stack.enter_context(_quiet_for_now())
             store_path = stack.enter_context(flow_server(store, dask, plan))
-        from gms_flows.runtime.launching import run_here
+        from gms_flows.runs import run_here
         from gms_flows.study import study_flow
 
         given = study if isinstance(study, Mapping) else str(study)

@@ -20,10 +20,9 @@ from prefect_dask import DaskTaskRunner
 
 from gms.errors import GmsError
 from gms.limits import usable_cores
-from gms_flows.resuming import Resumable
-from gms_flows.runtime.batches import Batch, Outcome
-from gms_flows.runtime.dask_address import is_loopback
-from gms_flows.runtime.pool import Pool, Submitted, submit_work
+from gms_flows.batches import Batch, Outcome
+from gms_flows.errors import Resumable, is_loopback
+from gms_flows.fan_out import Pool, Submitted, submit_work
 from gms_flows.server.folder import LOOPBACK
 
 CONNECT_DEADLINE_S = 10

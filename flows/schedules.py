@@ -1,6 +1,7 @@
 """A schedules file in, checked deployments out. Faults show before any server starts."""
 
 import asyncio
+import logging
 import os
 import re
 import shutil
@@ -18,11 +19,10 @@ from gms.inputs.tables.text_file import read_toml
 from gms.limits import MAX_WORKERS
 from gms.notices import Fault
 from gms.study.study_file import built_in_studies, read_study
-from gms_flows.privacy import is_private, make_private
-from gms_flows.runtime.dask_address import dask_faults
-from gms_flows.runtime.starting import SCHEDULES_FILE
-from gms_flows.serve.notifying import is_target
-from gms_flows.server.connection import quieten_prefect
+from gms_flows.errors import dask_faults
+from gms_flows.server import quieten_prefect
+from gms_flows.server.folder import is_private, make_private
+from gms_flows.starting import SCHEDULES_FILE
 from gms_flows.terminal import say
 
 Count = Annotated[int, Field(ge=1)]
@@ -200,3 +200,18 @@ def _is_cron(text: str) -> bool:
         return len(text.split()) == 5 and bool(asyncio.run(CronSchedule(cron=text).get_dates(1)))
     except ValueError:
         return False
+
+
+def is_target(text: str) -> bool:
+    if SAVED_BLOCK.fullmatch(text) or WEBHOOK.fullmatch(text):
+        return True
+    from apprise import Apprise
+
+    logging.getLogger("apprise").addHandler(logging.NullHandler())  # It would print the address.
+    return bool(Apprise.instantiate(text))
+
+
+SAVED_BLOCK = re.compile(r"[a-z0-9-]+/[a-z0-9-]+")
+
+
+WEBHOOK = re.compile(r"(?i)https?://[^\s/?#{}]+[^\s{}]*")

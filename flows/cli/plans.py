@@ -1,0 +1,303 @@
+"""The commands on one plan: solve, replan and evaluate."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from gms.errors import GmsError, NoScheduleError, describe, refusal
+from gms.registry import METHODS
+from gms.words import counted, listed
+from gms_flows.cli import CaseFlags, JsonFlag, MarginRiskFlag, OutFlag, Overwrite, takes_case
+
+if TYPE_CHECKING:
+    from gms.inputs.cases import Reading
+    from gms.model import Case, Schedule
+
+
+@takes_case
+def solve(
+    flags: CaseFlags,
+    method: Annotated[
+        str, Option(metavar="NAME", help=f"{', '.join(METHODS)}, or FILE.py:FUNCTION.")
+    ] = "auto",
+    param: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="A parameter of the method. Repeatable.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same schedule.")] = 1,
+    time_limit: Annotated[
+        float | None, Option(metavar="S", help="Search for this many seconds, on all cores.")
+    ] = None,
+    certify: Annotated[
+        bool, Option("--certify", help="Also prove a lower bound and give the gap.")
+    ] = False,
+    out: OutFlag = None,
+    overwrite: Overwrite = False,
+    margin_risk: MarginRiskFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find a maintenance schedule. Ctrl-C returns the best so far."""
+    from gms.errors import NoScheduleError
+    from gms.report.schedule import json_output, text_output
+    from gms.report.schedule.folder import check_folder
+    from gms.solvers.finding import find_method
+    from gms_flows.cli import key_values
+    from gms_flows.cli.presenting import open_case
+    from gms_flows.terminal import say, showing_progress
+
+    with redirect_stdout(sys.stderr):  # What a user's method prints is no part of the result.
+        chosen = find_method(method, "--method")
+    texts = key_values(param, "--param", "population=50")
+    params = {name: _typed(text, chosen.parameters.get(name, Any)) for name, text in texts.items()}
+    chosen.validate(params, "--param")
+    reading = open_case(flags)
+    case = reading.case
+    if out is not None:
+        say(*check_folder(out, reading.input_paths, case, overwrite=overwrite))
+
+    from gms.solvers.solve import solve as find_schedule
+    from gms_flows.cli.presenting import Output, advised, present
+    from gms_flows.terminal import announcing_compilation
+
+    try:
+        with announcing_compilation(), redirect_stdout(sys.stderr), showing_progress(case):
+            solution = find_schedule(
+                case, chosen, params, seed=seed, time_limit_s=time_limit, certify=certify
+            )
+    except NoScheduleError as found:
+        failure = advised(found, flags) if case.is_rounded else found
+        if as_json:
+            print(json_output.no_schedule(case, chosen.name, failure))
+        raise failure from None
+    except Exception as error:
+        if chosen.code is None:
+            raise
+        say(describe(error).partition("\n")[2])
+        if isinstance(error, GmsError):
+            raise
+        raise GmsError(f"The method {chosen.name} failed.") from None
+    asked = [method, f"seed {seed}", *(param or ())]
+    asked += [f"time limit {time_limit} s"] if time_limit else []
+    output = Output(as_json, out, overwrite, margin_risk)
+    present(reading, solution, ", ".join(asked), output, text_output.solved, json_output.solved)
+
+
+def _typed(text: str, kind: Any) -> Any:
+    """A parameter with no type of its own would otherwise reach the method as text."""
+    try:
+        return json.loads(text) if kind is Any or text[0] in "[{" else text
+    except ValueError:
+        return text
+
+
+@takes_case
+def replan(
+    flags: CaseFlags,
+    schedule: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The plan to stay near. Without it: the outages' own dates."),
+    ] = None,
+    today: Annotated[
+        str | None,
+        Option(metavar="DATE|WEEK", help="What starts before this stays, and nothing goes there."),
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        Option(
+            metavar="F",
+            help="The fewest moves within this fraction of the best, from today on. Default 0.01.",
+        ),
+    ] = None,
+    max_moves: Annotated[
+        int | None, Option(metavar="N", help="The best plan with at most so many moves.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same schedule.")] = 1,
+    time_limit: Annotated[
+        float | None, Option(metavar="S", help="Search for this many seconds.")
+    ] = None,
+    out: OutFlag = None,
+    overwrite: Overwrite = False,
+    as_json: JsonFlag = False,
+    margin_risk: MarginRiskFlag = None,
+) -> None:
+    """Change a plan as little as possible. Ctrl-C returns the best so far."""
+    from gms.inputs.cases import with_schedule
+    from gms.report.schedule import json_output, replan_output
+    from gms.report.schedule.folder import check_folder
+    from gms.solvers.replanning import replan as replanning
+    from gms.solvers.replanning.baseline import find_baseline, first_open_period
+    from gms_flows.cli.presenting import Output, open_case, present
+    from gms_flows.terminal import announcing_compilation, say, showing_progress
+
+    replanning.checked_goal(tolerance, max_moves)
+    now = None if today is None else _date_or_week(today)
+    reading, plan = open_case(flags, is_quiet=True, schedule=schedule), None
+    try:
+        if schedule is not None:
+            reading, plan = with_schedule(reading, schedule, is_plan=True)
+    finally:
+        say(*reading.account)
+    case = reading.case
+    if out is not None:
+        say(*check_folder(out, reading.input_paths, case, is_replan=True, overwrite=overwrite))
+    try:
+        with showing_progress(case):
+            faults = replan_output.plan_faults(find_baseline(case, plan, now).violations)
+        if as_json:
+            say(faults)
+        else:
+            print(faults, end="\n\n", flush=True)
+        with announcing_compilation(), showing_progress(case):
+            result = replanning.replan(
+                *(case, plan),
+                today=now,
+                tolerance=tolerance,
+                max_moves=max_moves,
+                seed=seed,
+                time_limit_s=time_limit,
+            )
+    except NoScheduleError as error:
+        if as_json:
+            print(json_output.no_schedule(case, replanning.NAME, error))
+        raise
+    asked = {
+        "today": today,
+        "tolerance": tolerance,
+        "most moves": max_moves,
+        "seed": seed,
+        "time limit": time_limit,
+    }
+    search = ", ".join(f"{name} {value}" for name, value in asked.items() if value is not None)
+    present(
+        *(reading, result, f"replan, {search}", Output(as_json, out, overwrite, margin_risk)),
+        *(replan_output.as_text, replan_output.as_json),
+        first_open=first_open_period(case, now),
+    )
+
+
+def _date_or_week(text: str) -> date | int:
+    number = text.strip().lower().removeprefix("week").strip()
+    if number.isdecimal() and len(number) <= 4:
+        return int(number)
+    try:
+        return date.fromisoformat(text.strip())
+    except ValueError:
+        hint = "Write it like 2027-05-24, or 21 for a week."
+        raise refusal("--today", f"'{text}' is not a date or a week.", hint) from None
+
+
+@takes_case
+def evaluate(
+    flags: CaseFlags,
+    schedule: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Each outage and its start. Without it: no maintenance."),
+    ] = None,
+    against: Annotated[
+        Path | None, Option(metavar="FILE", help="A second schedule, to compare the first with.")
+    ] = None,
+    out: OutFlag = None,
+    overwrite: Overwrite = False,
+    margin_risk: MarginRiskFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Score a schedule, and list the constraints that it breaks."""
+    from gms.evaluation.evaluator import evaluate as score
+    from gms.inputs.cases import with_schedule
+    from gms.report.overlays import OtherPlan
+    from gms.report.schedule import comparison, json_output, text_output
+    from gms.report.schedule.folder import check_folder, write_schedule_files
+    from gms_flows.cli.presenting import advice_on_violations, findings_for
+    from gms_flows.terminal import say, showing_progress
+
+    if against is not None and schedule is None:
+        hint = "Give both: --schedule FILE --against FILE."
+        raise refusal("--against", "There is no schedule to compare it with.", hint)
+    reading = _open_for(flags, schedule, against)
+    as_read, starts, other, name = reading.case, None, None, ""
+    try:
+        if schedule is not None:
+            reading, starts = with_schedule(reading, schedule)
+        if schedule is not None and against is not None:
+            # By the week, each file may lengthen outages, and only in its own case.
+            both, its_starts = with_schedule(replace(reading, case=as_read), against)
+            reading = replace(both, case=reading.case)
+            name, its_name = _names(schedule, against)
+            other = OtherPlan(its_name, both.case, its_starts, None)
+    finally:
+        say(*reading.account)
+    case = reading.case
+    if schedule is None and any(each.timing.dates for each in reading.requests.values()):
+        say("Without --schedule no outage is counted, dated or not. `gms solve` counts them.")
+    notices = _off_their_dates(case, starts or {}, schedule)
+    notices += _off_their_dates(other.case, other.schedule, against) if other else []
+    say(*notices)
+    if out is not None:
+        say(*check_folder(out, reading.input_paths, case, overwrite=overwrite))
+    with showing_progress(case):
+        evaluation = score(case, starts)
+        other = other and replace(other, evaluation=score(other.case, other.schedule))
+    say(*evaluation.notices)
+    if other and not as_json:
+        print(comparison.as_text(case, starts or {}, evaluation, name, other), flush=True)
+    elif not as_json:
+        print(text_output.evaluated(case, starts, evaluation), flush=True)
+    network = findings_for(case, starts or {}, as_json, out, margin_risk)
+    if as_json:
+        record = comparison.as_record(case, starts or {}, evaluation, other) if other else None
+        print(json_output.evaluated(evaluation, record, network))
+    if out is not None:
+        from gms_flows.terminal import announcing_compilation
+
+        reading = replace(reading, account=(*reading.account, *notices))
+        with announcing_compilation(), showing_progress(case):
+            page = write_schedule_files(
+                out,
+                reading,
+                starts,
+                evaluation,
+                margin_risk=margin_risk,
+                against=other,
+                network=network,
+                overwrite=overwrite,
+                notify=say,
+            )
+        say(f"Wrote the tables to {out}. Open {page}")
+    if not evaluation.feasible:
+        if case.is_rounded and (advice := advice_on_violations(flags, schedule)):
+            say(advice)
+        raise Exit(NoScheduleError.exit_status)
+
+
+def _open_for(flags: CaseFlags, schedule: Path | None, against: Path | None) -> "Reading":
+    """By the day if either file is not in whole weeks."""
+    from gms.inputs.fleet.schedule_rows import needs_days
+    from gms_flows.cli.presenting import open_case
+
+    reading = open_case(flags, is_quiet=True, schedule=schedule)
+    calendar, options = reading.case.calendar, reading.options
+    is_open = options.step is None and not calendar.by_day
+    if against is not None and is_open and needs_days(against, calendar, options):
+        return open_case(flags, is_quiet=True, schedule=against)
+    return reading
+
+
+def _names(first: Path, second: Path) -> tuple[str, str]:
+    """As short as tells them apart."""
+    return (str(first), str(second)) if first.name == second.name else (first.name, second.name)
+
+
+def _off_their_dates(case: "Case", starts: "Schedule", path: Path | None) -> list[str]:
+    dated = (each for each in case.outages if each.own_start is not None and each.name in starts)
+    moved = [outage.name for outage in dated if starts[outage.name] != outage.own_start]
+    if not moved:
+        return []
+    return [
+        f"{path} moves {counted(len(moved), 'outage')} off the dates that the case gives: "
+        f"{listed(moved)}. That alone breaks no constraint."
+    ]

@@ -1,1 +1,0 @@
-"""How a run proceeds: starting, stopping, batches of trials, their workers, and progress."""

@@ -1,1 +1,0 @@
-"""`gms serve`: deployments from a file, run on their schedules."""

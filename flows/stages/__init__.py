@@ -1,1 +1,0 @@
-"""The stages of a study, one flow to a module: ingest, scenarios, trials, store, summarise."""
