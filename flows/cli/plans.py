@@ -276,7 +276,7 @@ def evaluate(
 
 def _open_for(flags: CaseFlags, schedule: Path | None, against: Path | None) -> "Reading":
     """By the day if either file is not in whole weeks."""
-    from gms.inputs.fleet.schedule_rows import needs_days
+    from gms.inputs.outages.schedule import needs_days
     from gms_flows.cli.presenting import open_case
 
     reading = open_case(flags, is_quiet=True, schedule=schedule)
