@@ -32,9 +32,7 @@ def announcing_compilation() -> AbstractContextManager[object]:
         def on_start(self, event: Event) -> None:
             if not self.said:
                 self.said = True
-                say(
-                    "Compiling the search kernels. This can take a minute; later runs use the cache."
-                )
+                say("Compiling the search kernels. This can take a minute; later runs skip it.")
 
         def on_end(self, event: Event) -> None:
             """Numba requires both ends of the event to be handled."""
