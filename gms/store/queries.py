@@ -1,17 +1,69 @@
-"""Running a user's SQL, which may only read."""
+"""A user's SQL, which may only read, and its answer."""
 
+import codecs
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import duckdb
+import pyarrow as pa
 
-from gms.errors import InputError, suggest
+from gms.errors import InputError, refusal, suggest
 from gms.notices import Fault
 from gms.store import catalog
 from gms.store.snapshot import Connection, identifier, literal
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True)
+class Result:
+    """The answer to a query.
+
+    Attributes:
+        columns: The name of each column.
+        rows: A tuple for each row.
+        types: The SQL type of each column.
+    """
+
+    columns: list[str]
+    rows: list[tuple[Any, ...]]
+    types: list[str] = field(default_factory=list, repr=False, compare=False)
+
+    def records(self) -> list[dict[str, Any]]:
+        """A dictionary for each row."""
+        return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
+
+    def arrow(self) -> pa.Table:
+        """The rows as an Arrow table. Columns keep their types even where there are no rows."""
+        # DuckDB's sums of integers have 128 bits, which Arrow could hold only as decimals.
+        nulls = ", ".join(f"NULL::{'BIGINT' if each == 'HUGEINT' else each}" for each in self.types)
+        with duckdb.connect() as connection:
+            schema = pa.table(connection.sql(f"SELECT {nulls} LIMIT 0")).schema
+        columns = ([row[index] for row in self.rows] for index in range(len(self.columns)))
+        return pa.table(list(map(_array, columns, schema.types)), names=self.columns)
+
+    def df(self) -> "DataFrame":
+        """The rows as a pandas DataFrame."""
+        table = self.arrow()
+        columns = [
+            c.cast(pa.float64()) if pa.types.is_decimal(c.type) else c for c in table.columns
+        ]
+        return pa.table(columns, names=self.columns).to_pandas()
+
+
+def _array(values: list[Any], kind: pa.DataType) -> pa.Array:
+    try:
+        return pa.array(values, kind)
+    except (pa.ArrowException, TypeError, OverflowError):  # such as a UUID
+        return pa.array([None if value is None else str(value) for value in values])
+
 
 RowStream = Iterator[tuple[Any, ...]]
 
@@ -90,3 +142,29 @@ def fetch_rows(cursor: Connection) -> RowStream:
     first = cursor.fetchmany(10_000)
     later = iter(lambda: cursor.fetchmany(10_000), [])
     return chain(first, chain.from_iterable(later))
+
+
+MAX_BYTES = 2**20
+_STATEMENT = re.compile(r"(?i)\b(select|from|describe|summarize)\s")  # may end in a column, `t.sql`
+
+
+def read_if_file(argument: str) -> str:
+    """The text of the .sql file that the argument names, or else the argument."""
+    if not argument.lower().endswith(".sql"):
+        return argument
+    path = Path(argument).expanduser()
+    if not os.path.isfile(path):  # noqa: PTH113 - Path's would raise on a long statement
+        is_name = argument[:-4].lower().replace("-", "_") in catalog.every_name()
+        if is_name or _STATEMENT.search(argument):
+            return argument
+        raise refusal(argument, "There is no such file.", "`gms query` lists the summaries.")
+    if path.stat().st_size > MAX_BYTES:
+        raise refusal(argument, "The file is larger than 1 MB.", "Give one SELECT statement.")
+    return decoded(path.read_bytes())
+
+
+def decoded(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as PowerShell saves it
+        return content.decode("utf-16", "replace")
+    # DuckDB would not end a comment at an old Macintosh's line break.
+    return re.sub("\r(?!\n)", "\n", content.decode("utf-8", "surrogateescape"))

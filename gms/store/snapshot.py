@@ -9,9 +9,41 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
-from gms.store import locks, parquet_files
-from gms.store.mixing import refuse_mixed_runs
+from gms.errors import InputError
+from gms.notices import Fault
+from gms.store import files
 from gms.store.schema import DEFAULTS, FLAG, KEYS, REAL, RUN_TABLES, SCHEMAS, TEXT, UTC_TIME, WHOLE
+
+# A run has a row in `runs` for its start and one for its end. In other tables it is in one file.
+_CLASH = """
+    SELECT run_id, list(DISTINCT file_index) FROM {source} GROUP BY run_id
+    HAVING min({mark}) <> max({mark}) ORDER BY run_id LIMIT 1
+"""
+
+
+class MixedStoreError(InputError):
+    pass
+
+
+def refuse_mixed_runs(
+    connection: duckdb.DuckDBPyConnection, root: Path, table: str, source: str, paths: list[Path]
+) -> None:
+    """`source` is the SQL that reads the table's `paths`."""
+    if table not in RUN_TABLES or (table != "runs" and len(paths) == 1):
+        return
+    mark = "started_at" if table == "runs" else "file_index"
+    for run_id, places in connection.sql(_CLASH.format(source=source, mark=mark)).fetchall():
+        names = ", ".join(str(paths[place].relative_to(root)) for place in sorted(places))
+        problem = (
+            f"Run {run_id} is here twice ({names}), as when another store's files are copied in. "
+            "Summaries would mix the two up."
+        )
+        hint = (
+            "Run `gms store merge OTHER`, where OTHER is that store: it takes the copies out, and "
+            "brings their runs in under new ids. Or move the copies out yourself."
+        )
+        raise MixedStoreError(Fault(problem, hint, str(root)))
+
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -67,7 +99,7 @@ def open_snapshot(
     if as_latest is not None:
         is_latest = f"run_id = {as_latest:d}"
     with (
-        locks.reading(root),
+        files.reading(root),
         tempfile.TemporaryDirectory(prefix="gms-") as spill,
         duckdb.connect(config={"temp_directory": f"{spill}/spill"}) as connection,
     ):
@@ -84,14 +116,14 @@ def open_snapshot(
             readable_root = Path(spill, "store")
             readable_root.symlink_to(root)
         for table in (name for name in SCHEMAS if name in tables):
-            listing = parquet_files.list_files(root, table)
+            listing = files.list_files(root, table)
             for path in listing.damaged:
                 notify(f"{path} is damaged, and is left out. Run the study again to replace it.")
             paths = [readable_root / path.relative_to(root) for path in listing.sound]
             if paths:
-                files = _read_files(table, paths)
-                refuse_mixed_runs(connection, root, table, files, listing.sound)
-                rows = _select(connection, table, files)
+                source = _read_files(table, paths)
+                refuse_mixed_runs(connection, root, table, source, listing.sound)
+                rows = _select(connection, table, source)
             else:
                 rows = _no_rows(table)
             if table == "runs":
@@ -118,8 +150,8 @@ def _read_files(table: str, paths: list[Path]) -> str:
     return f"read_parquet([{names}], hive_partitioning = false, schema = MAP {{{columns}}})"
 
 
-def _select(connection: Connection, table: str, files: str) -> str:
-    select = f"SELECT {', '.join(map(_column, SCHEMAS[table].names))} FROM {files}"
+def _select(connection: Connection, table: str, source: str) -> str:
+    select = f"SELECT {', '.join(map(_column, SCHEMAS[table].names))} FROM {source}"
     if table not in KEYS:
         return select
     # Found once, so that no query pays for a window over every trial.
@@ -128,13 +160,13 @@ def _select(connection: Connection, table: str, files: str) -> str:
     repeated = f"gms_files.repeated_{table}"
     if not connection.execute(
         f"CREATE TABLE {repeated} AS "
-        f"SELECT hash({key}) AS key_hash FROM {files} GROUP BY ALL HAVING count(*) > 1"
+        f"SELECT hash({key}) AS key_hash FROM {source} GROUP BY ALL HAVING count(*) > 1"
     ).fetchall()[0][0]:
         return select
     connection.execute(
         f"""
         CREATE TABLE {outdated} AS
-        SELECT file_index AS file, file_row_number AS file_row FROM {files}
+        SELECT file_index AS file, file_row_number AS file_row FROM {source}
         WHERE hash({key}) IN (FROM {repeated})
         QUALIFY row_number() OVER (PARTITION BY {key} ORDER BY {preference}, file, file_row) > 1
         """

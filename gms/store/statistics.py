@@ -1,12 +1,152 @@
-"""Intervals and tests, as functions for the summaries in `sql/`.
+"""Intervals and rank tests, as functions for the summaries in `sql/`."""
 
-SciPy is imported inside them, as most queries call none.
-"""
-
+import math
+from functools import lru_cache
+from itertools import permutations
 from typing import Any
 
-from gms.store.rank_tests import LEVEL, friedman_test, rank_test
+import numpy as np
+from numpy.typing import NDArray
+
 from gms.store.snapshot import Connection
+
+LEVEL = 0.05
+RELATIVE_TIE = 1e-9
+# The most additions for an exact Mann-Whitney test: about 30 trials a set, or more if many tie.
+MOST_ADDITIONS = 10**7
+# The most tables of ranks that are counted for an exact Friedman's test. Past that, some are drawn.
+MOST_TABLES = 10**6
+MOST_DRAWS, FEWEST_DRAWS, MOST_RANKS_DRAWN = 99_999, 999, 10**7
+
+Wholes = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+
+def rank_test(
+    a: list[float], a_fixed: bool, b: list[float], b_fixed: bool, margin: float
+) -> dict[str, Any]:
+    """Compare two sets' objectives. A fixed set is a known value, not a sample.
+
+    Sampled objectives share their random numbers, so more trials do not shrink that error. The
+    leading set must therefore still lead when `margin` is added to each of its objectives.
+    """
+    handicapped = _levels(np.add(a, margin), b), _levels(np.add(b, margin), a)
+    wins, losses = (_pairs_below(*levels) for levels in handicapped)
+    a12 = 0.5 + (wins - losses) / (2 * len(a) * len(b))
+    if a_fixed and b_fixed:
+        return {"test": None, "p_value": None, "a12": a12, "least_p": None}
+    leader, other = handicapped[wins < losses]
+    if a_fixed or b_fixed:
+        test, tail, outcomes = "sign", _sign_tail, 2 ** (len(a) * len(b))
+    else:
+        test, tail, outcomes = "mann-whitney", _rank_sum_tail, math.comb(len(a) + len(b), len(a))
+    p_value = 1.0 if wins == losses else min(1.0, 2 * tail(leader, other))
+    return {"test": test, "p_value": p_value, "a12": a12, "least_p": min(2 / outcomes, p_value)}
+
+
+def _levels(a: Floats, b: list[float]) -> tuple[Wholes, Wholes]:
+    """Whole numbers in the order of the objectives, and equal where those are tied."""
+    values, places = np.unique([*a, *b], return_inverse=True)
+    rises = np.diff(values) > RELATIVE_TIE * np.abs(values[:-1])
+    levels = np.concatenate([[0], np.cumsum(rises)])[places]
+    return levels[: len(a)], levels[len(a) :]
+
+
+def _pairs_below(a: Wholes, b: Wholes) -> int:
+    return int(np.searchsorted(np.sort(a), b, "left").sum())
+
+
+def _sign_tail(leader: Wholes, other: Wholes) -> float:
+    from scipy.special import bdtr
+
+    wins, losses = _pairs_below(leader, other), _pairs_below(other, leader)
+    return float(bdtr(losses, wins + losses, 0.5)) if wins else 1.0
+
+
+def _rank_sum_tail(leader: Wholes, other: Wholes) -> float:
+    """The chance of ranks as low as the leader's, if the trials were dealt out at random."""
+    from scipy.stats import mannwhitneyu
+
+    if len(leader) > len(other):
+        return _rank_sum_tail(-other, -leader)
+    _, places, counts = np.unique([*leader, *other], return_inverse=True, return_counts=True)
+    # Twice the ranks, counted from the commonest: its trials then add nothing to a sum.
+    scores = 2 * np.cumsum(counts) - counts
+    scores -= scores[counts.argmax()]
+    scores = (scores // max(np.gcd.reduce(scores), 1))[places]
+    rest = np.sort(scores[scores != 0])
+    most = min(len(rest), len(leader))
+    if len(rest) * (most**2 * int(np.ptp(scores)) + 1000) > MOST_ADDITIONS:
+        return float(mannwhitneyu(leader, other, alternative="less", method="asymptotic").pvalue)
+    sums, chances = _sum_distribution(tuple(rest.tolist()), len(scores), len(leader))
+    return float(chances[sums <= scores[: len(leader)].sum()].sum())
+
+
+@lru_cache(maxsize=64)
+def _sum_distribution(scores: tuple[int, ...], trials: int, taken: int) -> tuple[Wholes, Floats]:
+    """Of the sum of `taken` trials out of `trials`, which have these scores or else zero."""
+    from scipy.stats import hypergeom
+
+    most = min(len(scores), taken)
+    sums = np.arange(most * min([0, *scores]), most * max([0, *scores]) + 1)
+    ways = np.zeros((most + 1, len(sums)))  # by the number of scores taken, and their sum
+    ways[0, sums == 0] = 1
+    for score in scores:
+        ways[1:] += np.roll(ways[:-1], score, axis=1)
+    weights = hypergeom.pmf(np.arange(most + 1), trials, len(scores), taken)
+    return sums, weights / ways.sum(axis=1) @ ways
+
+
+def friedman_test(ranks: list[list[float]]) -> dict[str, float]:
+    """Friedman's test on a row of ranks for each independent block.
+
+    The p-value is the share of the ways to shuffle each row that spread the sets' totals as far.
+    The critical difference is Nemenyi's, or more where those shuffles pass it too often.
+    """
+    from scipy.stats import studentized_range
+
+    blocks, sets = np.shape(ranks)
+    # Twice each rank's distance from the middle, which is a whole number even where sets tie.
+    table = np.rint(2 * np.array(ranks)).astype(np.int64) - (sets + 1)
+    totals, chances = _counted_totals(table) or _drawn_totals(table)
+    spread = int((table.sum(axis=0) ** 2).sum())
+    widths = np.ptp(totals, axis=1)
+    order = np.argsort(-widths)
+    usual_width = widths[order][np.cumsum(chances[order]) > LEVEL][0]
+    factor = studentized_range.ppf(1 - LEVEL, sets, np.inf)
+    nemenyi = factor * math.sqrt(sets * (sets + 1) / (12 * blocks))
+    return {
+        "statistic": (sets - 1) * spread / max(int((table**2).sum()), 1),
+        "p_value": min(float(chances[(totals**2).sum(axis=1) >= spread].sum()), 1.0),
+        # Rounding must not put a difference that equals it beyond it.
+        "critical_difference": max(nemenyi, usual_width / (2 * blocks) + RELATIVE_TIE),
+    }
+
+
+def _counted_totals(table: Wholes) -> tuple[Wholes, Floats] | None:
+    """Every list of totals, less its order, with its chance. None if there are too many."""
+    totals, work = table[:1], 0
+    chances: NDArray[Any] = np.ones(1)
+    for number, row in enumerate(table[1:], 2):
+        if (work := work + len(totals) * math.factorial(len(row))) > MOST_TABLES:
+            return None
+        orders = np.array([*set(permutations(row.tolist()))])
+        totals = (totals[:, np.newaxis] + orders).reshape(-1, len(row))
+        chances = np.repeat(chances / len(orders), len(orders))
+        if number < len(table):
+            totals, places = np.unique(np.sort(totals), axis=0, return_inverse=True)
+            chances = np.bincount(places.ravel(), chances)
+    return totals, chances
+
+
+def _drawn_totals(table: Wholes) -> tuple[Wholes, Floats]:
+    """The table itself counts as a draw, which keeps the test valid however few are made."""
+    draws = min(max(MOST_RANKS_DRAWN // table.size, FEWEST_DRAWS), MOST_DRAWS)
+    random, totals = np.random.default_rng(0), np.zeros((draws, table.shape[1]), np.int64)
+    for row in table:
+        totals += random.permuted(np.tile(np.sort(row), (draws, 1)), axis=1)
+    return np.vstack([totals, table.sum(axis=0)]), np.full(draws + 1, 1 / (draws + 1))
+
 
 _TAIL = LEVEL / 2
 

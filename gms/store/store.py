@@ -16,14 +16,18 @@ import pyarrow as pa
 from gms.model import Case
 from gms.model.coercion import require
 from gms.paths import local_path
-from gms.store import catalog, locks, parquet_files, study_names, upkeep
+from gms.store import catalog, files, runs
+from gms.store.cases import scenario_table
 from gms.store.database import publish_database
-from gms.store.disk import explaining_write_errors, remove_abandoned_scratch
-from gms.store.format_version import check_format, mark, require_store
-from gms.store.queries import RowStream, as_sql, fetch_rows, run_query
-from gms.store.result import Result
-from gms.store.run_rows import last_run_id, origin_of, run_rows
-from gms.store.scenario_rows import scenario_table
+from gms.store.files import (
+    check_format,
+    explaining_write_errors,
+    mark,
+    remove_abandoned_scratch,
+    require_store,
+)
+from gms.store.queries import Result, RowStream, as_sql, fetch_rows, run_query
+from gms.store.runs import last_run_id, origin_of, run_rows
 from gms.store.schema import RUN_TABLES, SCENARIO_TABLES, SCHEMAS, to_arrow
 from gms.store.snapshot import Connection, open_snapshot, refuse_if_mixed
 from gms.study.trial import BoundSpec, Row
@@ -110,7 +114,7 @@ class Store:
         """For a whole run. The store is prepared, and nothing is deleted or pruned meanwhile."""
         with ExitStack() as stack:
             with self.writing():
-                stack.enter_context(locks.keeping_rows(self.path))
+                stack.enter_context(files.keeping_rows(self.path))
             self.prepare()
             yield
 
@@ -119,22 +123,22 @@ class Store:
         with self.writing():
             self.path.mkdir(parents=True, exist_ok=True)
             mark(self.path)
-            with locks.exclusive(self.path, "files", wait=False):  # readers cannot create it
+            with files.exclusive(self.path, "files", wait=False):  # readers cannot create it
                 remove_abandoned_scratch(self.path)
-            upkeep.set_aside_damaged(self.path, self.notify)
+            files.set_aside_damaged(self.path, self.notify)
 
     def add_scenarios(self, cases: Iterable[Case]) -> None:
         """Keep the fleet, load, limits and network of each case that is not yet stored."""
         by_id = {case.fingerprint: case for case in cases}
         with (
             self.writing(),
-            locks.exclusive(self.path, "scenarios"),
+            files.exclusive(self.path, "scenarios"),
             open_snapshot(self.path, self.notify, SCENARIO_TABLES) as connection,
         ):
             for table in SCENARIO_TABLES:
                 stored = set(connection.sql(f"SELECT DISTINCT scenario_id FROM {table}").fetchall())
                 new = (scenario_table(table, by_id[key]) for key in by_id if (key,) not in stored)
-                parquet_files.append(self.path, table, _joined(new))
+                files.append(self.path, table, _joined(new))
 
     def begin_run(self, plan: Plan) -> int:
         """Record the plan as its study's latest run, and give the run's id."""
@@ -142,10 +146,10 @@ class Store:
         replanned = (spec.present.case for spec in plan.replans.values())
         self.add_scenarios([*as_read, *plan.cases.values(), *replanned])
         origin = origin_of(plan, self.path)
-        with self.writing(), locks.exclusive(self.path, "runs"):
+        with self.writing(), files.exclusive(self.path, "runs"):
             with open_snapshot(self.path, self.notify, RUN_TABLES) as connection:
                 run_id = last_run_id(self.path, connection) + 1
-                name = study_names.name_for_run(origin, study_names.stored_studies(connection))
+                name = runs.name_for_run(origin, runs.stored_studies(connection))
             for table, rows in run_rows(plan, run_id, name, origin).items():
                 self._append(table, ({"run_id": run_id, **row} for row in rows))
         if name != plan.study.name:
@@ -208,7 +212,7 @@ class Store:
         self._batches_added += 1
         if self._batches_added % BATCHES_BETWEEN_COMPACTIONS == 0:
             with self.writing():
-                upkeep.compact(self.path, ["trials"])
+                files.compact(self.path, ["trials"])
 
     def add_bounds(self, rows: Iterable[Row]) -> None:
         self._append("bounds", rows)
@@ -226,8 +230,8 @@ class Store:
         """Merge small files, and bring gms.duckdb up to date. No open client can hold this up."""
         with self.writing():
             refuse_if_mixed(self.path, self.notify)  # merged files could not be taken out again
-            upkeep.compact(self.path)
-            with locks.exclusive(self.path, "database"):
+            files.compact(self.path)
+            with files.exclusive(self.path, "database"):
                 publish_database(self.path, self.notify)
 
     @contextmanager
@@ -247,7 +251,7 @@ class Store:
     def _append(self, table: str, rows: Iterable[Row]) -> None:
         with self.writing():
             parts = (to_arrow(table, chunk) for chunk in _chunks(rows, ROWS_AT_ONCE))
-            parquet_files.append(self.path, table, parts)
+            files.append(self.path, table, parts)
 
     def _fetch(self, tables: Container[str], sql: str) -> list[tuple[Any, ...]]:
         with open_snapshot(self.path, self.notify, tables) as connection:

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from gms.report.private_paths import PathHider
+from gms.report.safe_text import PathHider
 from gms.report.study.findings import findings
 from gms.report.study.study_report import write_report
 from tests.report.study.stores import reading, table_of, text_of, write_case

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from gms.store import rank_tests
-from gms.store.rank_tests import friedman_test, rank_test
+from gms.store import statistics as rank_tests
+from gms.store.statistics import friedman_test, rank_test
 
 
 def p_of(a, b, margin=0.0):

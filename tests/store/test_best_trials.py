@@ -2,7 +2,7 @@ import pytest
 
 from gms import evaluate
 from gms.store.best_trials import best_trials, store_indices
-from gms.store.merging import merge
+from gms.store.maintenance import merge
 from tests.store.filling import fill_store, plan_of
 from tests.store.scripted import by_seed, contents
 

@@ -12,12 +12,11 @@ from gms.inputs.cases import Reading
 from gms.model import Load
 from gms.report.schedule.tables import schedule_table
 from gms.report.study.changes import changes
-from gms.report.study.figures.best_schedule import schedule_charts
 from gms.report.study.stored_case import stored_case
+from gms.report.study.study_report import schedule_charts
 from gms.store import Store
 from gms.store.best_trials import best_trials, store_indices
-from gms.store.merging import merge
-from gms.store.removal import delete, prune
+from gms.store.maintenance import delete, merge, prune
 from gms.store.schema import SCHEMAS
 from gms.study.plan import PreparedCase, case_entries, make_plan
 from gms.study.study_file import parse_study

@@ -7,8 +7,9 @@ import duckdb
 import pytest
 
 from gms.errors import InputError
-from gms.store import Store, parquet_files
-from gms.store.merging import merge
+from gms.store import Store
+from gms.store import files as parquet_files
+from gms.store.maintenance import merge
 from gms.store.schema import SCENARIO_TABLES, SCHEMAS
 from tests.store.filling import plan_of
 from tests.store.scripted import (

@@ -8,10 +8,10 @@ import pytest
 from gms import Load, LocalLoad, Unit, evaluate
 from gms.report.study.findings import findings
 from gms.report.study.stored_case import stored_case
-from gms.store import Store, upkeep
+from gms.store import Store
+from gms.store import files as upkeep
 from gms.store.best_trials import best_trials, store_indices
-from gms.store.merging import merge
-from gms.store.removal import delete
+from gms.store.maintenance import delete, merge
 from tests.grid_cases import grid_case
 from tests.report.study.stores import reading
 from tests.store.filling import fill_store, plan_of

@@ -10,9 +10,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from gms.report.study.study_report import write_report
-from gms.store import Store, upkeep
-from gms.store.format_version import check_format
-from gms.store.merging import merge
+from gms.store import Store
+from gms.store import files as upkeep
+from gms.store.files import check_format
+from gms.store.maintenance import merge
 from gms.store.schema import FORMAT, SCHEMAS
 from tests.report.study.stores import text_of
 from tests.store.scripted import SMALL_STUDY, copy_of_format, quick_store, results

@@ -9,7 +9,7 @@ import pytest
 
 from gms.errors import GmsError, InputError
 from gms.store import Store
-from gms.store.removal import delete, prune
+from gms.store.maintenance import delete, prune
 from gms.store.schema import SCHEMAS
 from tests.store.scripted import (
     SMALL_STUDY,

@@ -7,9 +7,10 @@ import pytest
 
 from gms.report.study.changes import changes
 from gms.report.study.results import open_results
-from gms.store import Store, run_rows, study_names
-from gms.store.merging import merge
-from gms.store.removal import prune
+from gms.store import Store
+from gms.store import runs as run_rows
+from gms.store import runs as study_names
+from gms.store.maintenance import merge, prune
 from gms.study.calibration import Calibration
 from gms.study.definition import CaseEntry
 from gms.study.study_file import read_study

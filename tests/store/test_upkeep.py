@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 from gms.errors import GmsError
-from gms.store import Store, disk, upkeep
+from gms.store import Store
+from gms.store import files as disk
+from gms.store import files as upkeep
 from gms.store import store as store_module
 from tests.store.filling import plan_of
 from tests.store.scripted import (

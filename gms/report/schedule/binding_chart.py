@@ -8,8 +8,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from gms.model import Calendar
 from gms.report.schedule.network_section import Bottleneck
-from gms.report.style import figure_style
-from gms.report.time_axis import label_time
+from gms.report.style import figure_style, label_time
 from gms.report.wording import shortened
 
 MOST_ROWS = 25

@@ -13,11 +13,11 @@ from typing import Any, TypeVar
 
 from gms.errors import refusal, suggest
 from gms.registry import find_objective
-from gms.report.private_paths import PathHider
+from gms.report.safe_text import PathHider
 from gms.report.wording import scenario_name
 from gms.store import Store
 from gms.store.queries import RowStream, fetch_rows
-from gms.store.study_names import histories, paths_in, stored_studies
+from gms.store.runs import histories, paths_in, stored_studies
 from gms.words import spans
 
 Row = SimpleNamespace

@@ -1,35 +1,164 @@
 """A study's report: one page, with its figures as SVG and PDF and its tables as CSV beside it."""
 
-from collections.abc import Iterable, Iterator
+import hashlib
+import re
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 
-from gms.report import style
-from gms.report.page import inline_svg, render_page
-from gms.report.study.attention import needs_attention
-from gms.report.study.changes import changes
-from gms.report.study.experiment_findings import experiment_findings
-from gms.report.study.figures.acceptance import acceptance_charts
-from gms.report.study.figures.best_schedule import schedule_charts
-from gms.report.study.figures.change import change_charts
-from gms.report.study.figures.convergence import convergence_charts
-from gms.report.study.figures.drawing import Chart
-from gms.report.study.figures.outcomes import outcome_charts
-from gms.report.study.figures.parameters import parameter_charts
-from gms.report.study.figures.ranks import rank_charts
-from gms.report.study.figures.scenario_grid import scenario_charts
-from gms.report.study.figures.targets import target_charts
-from gms.report.study.figures.transfer import transfer_charts
-from gms.report.study.findings import overall_findings
-from gms.report.study.provenance import failure_table, provenance_tables
-from gms.report.study.replan_tables import replan_tables
-from gms.report.study.replans import replan_findings
-from gms.report.study.report_folder import PAGE, ReportFiles, report_files, report_folder
-from gms.report.study.results import Experiment, StudyResults, open_results
-from gms.report.study.tables import ReportTable, experiment_tables
-from gms.report.study.transfers import transfer_tables
+from gms.evaluation.evaluator import evaluate
+from gms.registry import find_objective
+from gms.report import style, wording
+from gms.report.manifest import Manifest
+from gms.report.safe_text import write_csv
+from gms.report.schedule.charts import schedule_figure
+from gms.report.study.changes import changes, replan_findings, replan_tables
+from gms.report.study.drawing import Chart, shown_of
+from gms.report.study.findings import experiment_findings, needs_attention, overall_findings
+from gms.report.study.network import transfer_charts, transfer_tables
+from gms.report.study.outcome_figures import (
+    outcome_charts,
+    parameter_charts,
+    rank_charts,
+    scenario_charts,
+)
+from gms.report.study.progress_figures import (
+    acceptance_charts,
+    change_charts,
+    convergence_charts,
+    target_charts,
+)
+from gms.report.study.results import (
+    Experiment,
+    StudyResults,
+    grouped,
+    open_results,
+    plainest_scenarios,
+    scenario_of,
+    unit_of,
+)
+from gms.report.study.stored_case import stored_case
+from gms.report.study.tables import ReportTable, experiment_tables, failure_table, provenance_tables
+from gms.report.style import inline_svg, render_page
 from gms.store import Store
+from gms.words import counted
+
+PAGE = "report.html"
+
+_MANIFEST = "report"
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
+
+
+def slug(name: str) -> str:
+    """A file name that is safe anywhere."""
+    return re.sub(r"[^a-z0-9_]+", "-", name.lower())[:80].strip("-")
+
+
+def folder_name(study: str) -> str:
+    """The study's name if that is safe; otherwise a hash keeps `A/b` apart from `a b`."""
+    if slug(study) == study and not _WINDOWS_DEVICE.fullmatch(study):
+        return study
+    return f"{slug(study) or 'study'}-{hashlib.sha256(study.encode()).hexdigest()[:8]}"
+
+
+def report_folder(store_path: Path, study: str, run_id: int | None = None) -> Path:
+    """A run that is asked for by its id has a folder of its own, within that of the latest."""
+    folder = store_path / "reports" / folder_name(study)
+    return folder if run_id is None else folder / f"run-{run_id}"
+
+
+def remove_reports(store_path: Path, study: str) -> Path | None:
+    """Remove all but the files that the user added or changed. Returns their folder, if any."""
+    latest = report_folder(store_path, study)
+    for folder in (*latest.glob("run-*/"), latest):
+        Manifest(folder, _MANIFEST).remove()
+    return latest if latest.exists() else None
+
+
+class ReportFiles:
+    """Each method writes a file, and returns its path from the page.
+
+    Tables are written without the columns that are `left_out`.
+    """
+
+    def __init__(self, folder: Path, left_out: Container[str] = ()) -> None:
+        self._folder, self._left_out = folder, left_out
+
+    def figure(self, name: str, svg: str, pdf: bytes) -> list[str]:
+        paths = [self._claim("figures", name, suffix) for suffix in ("svg", "pdf")]
+        for path, content in zip(paths, (svg.encode(), pdf), strict=True):
+            (self._folder / path).write_bytes(content)
+        return paths
+
+    def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+        path = self._claim("tables", name, "csv")
+        kept = [column not in self._left_out for column in header]
+        cells = (list(compress(row, kept)) for row in rows)
+        write_csv(self._folder / path, list(compress(header, kept)), cells)
+        return path
+
+    def page(self, html: str) -> None:
+        (self._folder / PAGE).write_text(html, encoding="utf-8")
+
+    def _claim(self, kind: str, name: str, suffix: str) -> str:
+        (self._folder / kind).mkdir(exist_ok=True)
+        path, copy = f"{kind}/{slug(name)}.{suffix}", 1
+        while (self._folder / path).exists():
+            copy += 1
+            path = f"{kind}/{slug(name)}-{copy}.{suffix}"
+        return path
+
+
+@contextmanager
+def report_files(
+    folder: Path, notify: Callable[[str], None], left_out: Container[str] = ()
+) -> Iterator[ReportFiles]:
+    """A run may be unattended, so nothing is refused: a file that the user changed moves aside."""
+    # Outside the folder, which gets sent on: the user's notes are no part of the new report.
+    kept = folder.with_name(f"{folder.name}.kept")
+    with Manifest(folder, _MANIFEST, kept).replacing(notify) as draft:
+        yield ReportFiles(draft, left_out)
+
+
+MAX_CASES = 6
+
+
+def schedule_charts(results: StudyResults) -> Iterator[Chart]:
+    """On the scenario that is nearest to the case as read, over all experiments."""
+    cases = plainest_scenarios(results.sets)
+    shown = cases[:MAX_CASES]
+    scenario_ids = [rivals[0].scenario_id for rivals in shown]
+    rows = results.rows(
+        "FROM best_schedules WHERE study = ? AND scenario_id IN (SELECT unnest(?)) ORDER BY set_id",
+        results.study,
+        scenario_ids,
+    )
+    by_scenario = grouped(rows, lambda row: row.scenario_id)
+    for first, *_ in shown:
+        if not (candidates := by_scenario.get(first.scenario_id)):
+            continue  # A case without outages has nothing to draw.
+        best = min(candidates, key=lambda row: row.objective)
+        case = stored_case(results, first)
+        schedule = {
+            row.outage: row.start_day if case.calendar.by_day else row.start_week
+            for row in candidates
+            if row.trial_id == best.trial_id
+        }
+        years = len(case.load.weather_years)
+        mean = f" as the mean of {counted(years, 'weather year')}" if years else ""
+        caption = (
+            f"The best schedule for {wording.shortened(scenario_of(first), 64)}, with the reserve "
+            f"and risk of each {case.step}: {wording.objective(best.objective)} {unit_of(first)}"
+            f"{mean}, by {wording.shortened(best.set_name, 64)} with seed {best.seed}."
+            + shown_of(len(shown), len(cases), "cases")
+        )
+        # The figure shows the indices only in place of an objective that is no risk.
+        evaluation = evaluate(case, schedule, indices=not find_objective(case.objective).is_risk)
+        figure = schedule_figure(case, schedule, evaluation)
+        yield Chart(f"schedule {first.case_name}", figure, caption)
+
 
 MAX_FIGURES_OF_A_KIND = 8
 

@@ -1,5 +1,6 @@
-"""The tables of a study's report. The page shows the main columns; the CSV file has them all."""
+"""The tables of a study. The page shows the main columns, and the CSV file has them all."""
 
+import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -185,3 +186,159 @@ def _units(experiment: Experiment) -> str:
         f"{unit} for {wording.listed(list(grouped(sets, lambda each: each.case_name)))}"
         for unit, sets in by_unit.items()
     )
+
+
+def failure_table(results: StudyResults) -> ReportTable:
+    """Alike failures share a row: a thousand trials tend to fail for one reason."""
+    rows = results.rows(
+        """
+        SELECT
+            experiment, case_name, diversity, reserve, set_name, status,
+            split_part(error, chr(10) || 'Traceback', 1) AS error,
+            nullif(count(trial_id), 0) AS trials, transfer
+        FROM failures WHERE study = ? GROUP BY ALL
+        ORDER BY experiment, case_name, diversity, reserve, transfer, set_name, status, error
+        """,
+        results.study,
+    )
+    columns = [
+        *([text("Experiment", "experiment")] if len(results.experiments) > 1 else []),
+        *(SCENARIO, METHOD, text("Status", "status"), number("Trials", "trials", wording.count)),
+        Column("Reason", lambda row: wording.shortened(row.error or "-", 600), is_text=True),
+    ]
+    note = "Running the study again retries what failed. gms query failures has the tracebacks."
+    return ReportTable("failures", "Cases and trials without a schedule", note, rows, columns, True)
+
+
+def provenance_tables(results: StudyResults) -> Iterator[ReportTable]:
+    yield ReportTable(
+        "seeds",
+        "Seeds",
+        "Each trial's own seed follows from its experiment's. trials.csv lists it, with the "
+        "parameters, for gms solve --seed.",
+        [Row(experiment=each.name, seed=each.seed) for each in results.experiments],
+        [text("Experiment", "experiment"), number("Seed", "seed", str)],
+        opened=True,
+    )
+    yield ReportTable(
+        "versions",
+        "Versions",
+        "A method's version rises with any change that can alter its results. That of a "
+        "user's own method is a hash of its code.",
+        _versions(results),
+        [text("Part", "part"), text("Version", "version")],
+        opened=True,
+    )
+    yield ReportTable(
+        "input_files",
+        "Input files",
+        "",
+        results.rows(
+            """
+            SELECT DISTINCT case_name, file, sha256 FROM input_files WHERE run_id = ? ORDER BY ALL
+            """,
+            results.run.run_id,
+        ),
+        [text("Case", "case_name"), text("File", "file"), text("SHA-256", "sha256")],
+        opened=True,
+    )
+    yield ReportTable(
+        "cases",
+        "What was read from each case",
+        "",
+        results.rows(
+            """
+            SELECT DISTINCT case_name, source, array_to_string(account, chr(10)) AS account
+            FROM cases WHERE run_id = ? AND error IS NULL ORDER BY ALL
+            """,
+            results.run.run_id,
+        ),
+        [text("Case", "case_name"), text("Source", "source"), text("Account", "account")],
+    )
+
+
+def _versions(results: StudyResults) -> list[Row]:
+    methods = results.rows(
+        """
+        SELECT DISTINCT 'method ' || method AS part, method_version::VARCHAR AS version
+        FROM trials WHERE trial_id IN (SELECT trial_id FROM trials_vs_reference WHERE study = ?)
+        ORDER BY ALL
+        """,
+        results.study,
+    )
+    software = json.loads(results.run.versions or "{}")
+    return [Row(part=part, version=version) for part, version in software.items()] + methods
+
+
+TextTable = tuple[list[str], list[list[str]]]
+
+MAX_ROWS = 48
+NAME_COLUMNS = ("Experiment", "Case", "Method", "Unit")
+
+
+def comparison_table(results: StudyResults) -> TextTable:
+    """A header and rows of text: one row for each scenario and parameter set, where that is short.
+
+    A longer study shows just its experiments with published values or, failing that, each method
+    pooled over an experiment. Columns that would be empty are left out.
+    """
+    compared = {each.experiment for each in results.sets if each.set_id in results.published}
+    for sets in (results.sets, [s for s in results.sets if s.experiment in compared]):
+        if 0 < len(sets) <= MAX_ROWS:
+            return _by_set(sets, results.published)
+    return _pooled(results)
+
+
+def _by_set(sets: list[Row], published: dict[int, float]) -> TextTable:
+    units = {unit_of(each) for each in sets}
+    columns: dict[str, Callable[[Row], str]] = {}
+    if len({each.experiment for each in sets}) > 1:
+        columns["Experiment"] = lambda s: wording.shortened(s.experiment)
+    columns["Case"] = lambda s: wording.shortened(scenario_of(s), 48)
+    columns["Method"] = lambda s: wording.shortened(s.set_name, 48)
+    columns["Trials"] = lambda s: wording.solved_of(s.ok, s.trials)
+    if len(units) > 1:
+        columns["Unit"] = unit_of
+    best = f"Best {unit_of(sets[0])}" if len(units) == 1 else "Best"
+    columns[best] = lambda s: wording.objective(s.best)
+    if published:
+        columns["Published"] = lambda s: wording.objective(published.get(s.set_id))
+    columns["Median"] = lambda s: wording.objective(s.median)
+    if any(each.best_gap is not None for each in sets):
+        columns["Gap"] = lambda s: wording.gap(s.best_gap)
+    columns["Beat ds2"] = lambda s: wording.share(s.share_beat_ds2)
+    columns["Evals"] = lambda s: wording.short_count(s.median_evaluations)
+    if any(each.median_moves for each in sets):
+        columns["Moves"] = lambda s: wording.short_count(s.median_moves or None)
+    columns["Seconds"] = lambda s: wording.seconds(s.median_seconds)
+    return list(columns), [[cell(each) for cell in columns.values()] for each in sets]
+
+
+def _pooled(results: StudyResults) -> TextTable:
+    pools = results.rows(
+        """
+        SELECT
+            experiment, label, count(DISTINCT scenario_id) AS scenarios, count(*) AS trials,
+            count(*) FILTER (status = 'ok') AS ok, min(ratio_to_reference) AS best,
+            median(ratio_to_reference) AS median, avg(beats_ds2::INTEGER) AS share_beat_ds2,
+            median(seconds) FILTER (status = 'ok') AS seconds
+        FROM trials_vs_reference WHERE study = ? GROUP BY experiment, label ORDER BY min(set_id)
+        """,
+        results.study,
+    )
+    columns: dict[str, Callable[[Row], str]] = {
+        "Experiment": lambda pool: wording.shortened(pool.experiment),
+        "Method": lambda pool: wording.shortened(pool.label),
+        "Scenarios": lambda pool: wording.count(pool.scenarios),
+        "Trials": lambda pool: wording.solved_of(pool.ok, pool.trials),
+        "Best/ds2": lambda pool: wording.ratio(pool.best),
+        "Median/ds2": lambda pool: wording.ratio(pool.median),
+        "Beat ds2": lambda pool: wording.share(pool.share_beat_ds2),
+        "Seconds": lambda pool: wording.seconds(pool.seconds),
+    }
+    if len(results.experiments) < 2:
+        del columns["Experiment"]
+    rows = [[cell(pool) for cell in columns.values()] for pool in pools[:MAX_ROWS]]
+    if len(pools) > MAX_ROWS:
+        rows.append([f"and {len(pools) - MAX_ROWS:,} more", *[""] * (len(columns) - 1)])
+    return list(columns), rows

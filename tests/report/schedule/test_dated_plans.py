@@ -10,7 +10,7 @@ from gms.inputs.cases import Reading
 from gms.model import Calendar, Load
 from gms.report.schedule import json_output, page, tables, text_output
 from gms.report.schedule.folder import check_folder, write_schedule_files
-from gms.report.time_axis import date_ticks
+from gms.report.style import date_ticks
 from tests.worked_cases import DAYS, SCHEDULE, daily_case, weekly_case
 
 CASE = daily_case()

@@ -12,11 +12,11 @@ from gms.errors import InputError
 from gms.evaluation.evaluator import evaluate
 from gms.inputs.cases import Reading
 from gms.model import Case, Load, Outage, Unit
-from gms.report.schedule import page, tables, workbook
+from gms.report.schedule import folder as workbook
+from gms.report.schedule import page, tables
 from gms.report.schedule.folder import check_folder, write_schedule_files
+from gms.report.schedule.page import pins, shades_of, summary
 from gms.report.schedule.plan import study_plan
-from gms.report.schedule.summary import summary
-from gms.report.schedule.why_here import pins, shades_of
 from gms.solvers.replanning.result import Move, Replan, TradeoffPoint
 from tests import worked_cases
 

@@ -5,14 +5,19 @@ from itertools import repeat
 import numpy as np
 import pytest
 
-from gms.report.study.figures.change import change_charts
-from gms.report.study.figures.convergence import convergence_charts
-from gms.report.study.figures.outcomes import outcome_charts
-from gms.report.study.figures.parameters import parameter_charts
-from gms.report.study.figures.progress import best_so_far
-from gms.report.study.figures.ranks import alike_spans, rank_charts
-from gms.report.study.figures.scenario_grid import scenario_charts
-from gms.report.study.figures.targets import target_charts
+from gms.report.study.outcome_figures import (
+    alike_spans,
+    outcome_charts,
+    parameter_charts,
+    rank_charts,
+    scenario_charts,
+)
+from gms.report.study.progress_figures import (
+    best_so_far,
+    change_charts,
+    convergence_charts,
+    target_charts,
+)
 from gms.report.study.results import open_results
 from tests.report.study.stores import scripted
 from tests.store.filling import fill_store

@@ -8,8 +8,7 @@ import pytest
 from gms.report.study.findings import findings
 from gms.report.study.study_report import write_report
 from gms.store import Store
-from gms.store.merging import merge
-from gms.store.removal import delete, prune
+from gms.store.maintenance import delete, merge, prune
 from gms.study.replan import run_replan
 from tests.report.study.stores import reading, table_of, text_of, write_case
 from tests.store.filling import fill_store, plan_of

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from gms.report.study.report_folder import folder_name, report_files
+from gms.report.study.study_report import folder_name, report_files
 
 
 def write(folder, *figures, then=lambda: None):

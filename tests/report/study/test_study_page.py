@@ -4,8 +4,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from gms.report.study import progress_figures as convergence
 from gms.report.study import study_report
-from gms.report.study.figures import best_schedule, convergence
+from gms.report.study import study_report as best_schedule
 from tests.report.study.stores import figure_names, run_as, table_of, text_of, write_case
 from tests.store.filling import fill_store
 

@@ -8,10 +8,10 @@ import pytest
 
 from gms.errors import InputError
 from gms.inputs.cases import read_case
-from gms.report.study.comparison import comparison_table
 from gms.report.study.results import open_results
 from gms.report.study.stored_case import stored_case
 from gms.report.study.study_report import write_report
+from gms.report.study.tables import comparison_table
 from gms.store import Store
 from tests.command import run_gms
 from tests.report.study.stores import figure_names, reading, scripted, table_of, text_of, write_case

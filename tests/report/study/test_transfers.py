@@ -6,9 +6,9 @@ from collections import Counter
 import pytest
 from pytest import approx
 
-from gms.report.study.figures.scenario_grid import scenario_charts
-from gms.report.study.figures.transfer import transfer_charts
 from gms.report.study.findings import findings
+from gms.report.study.network import transfer_charts
+from gms.report.study.outcome_figures import scenario_charts
 from gms.report.study.study_report import write_report
 from gms.store.catalog import views
 from tests.report.study.stores import figure_names, reading, table_of, text_of

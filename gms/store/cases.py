@@ -1,29 +1,84 @@
-"""A scenario's fleet, load, limits and network as rows.
-
-Columns that count weeks do so at both steps. Service, ratings and blackouts are in days at both.
-"""
+"""A case as rows of the store, and those rows as a case again."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from gms.model import Calendar, Case, Outage, Unit
+from gms.model import Calendar, Case, Load, Outage, Unit
 from gms.model.ratings import rated_mw
-from gms.store import load_rows, network_rows
+from gms.store import network
 from gms.store.schema import SCHEMAS, to_arrow
 from gms.study.trial import Row
 
+Columns = dict[str, Any]
+"""An array, or one value for every row. Infinity and what is left out are null."""
+
+
+def _peaks(case: Case, load: Load) -> Columns:
+    periods, by_day = np.arange(1, case.weeks + 1), case.calendar.by_day
+    return {
+        "week": np.minimum((periods + 6) // 7, case.calendar.weeks) if by_day else periods,
+        "day": periods if by_day else None,
+        "peak_mw": np.array(load.peak_mw, dtype=float),
+        "sigma_mw": None if load.sigma_mw is None else np.array(load.sigma_mw, dtype=float),
+    }
+
+
+def _periods(case: Case) -> Columns:
+    limits = np.array(case.crew_limits or [np.inf] * case.weeks, dtype=float)
+    return _peaks(case, case.load) | {"crew_limit": limits, "fleet_mw": case.fleet_mw}
+
+
+def _weeks(case: Case) -> Iterator[Columns]:
+    """By the day, a week has its highest peak, its fewest crews and its smallest fleet."""
+    periods = _periods(case)
+    weeks, firsts = np.unique(periods["week"], return_index=True)
+    highest = np.lexsort((-periods["peak_mw"], periods["week"]))[firsts]
+    yield {
+        "week": weeks,
+        "peak_mw": periods["peak_mw"][highest],
+        "sigma_mw": None if periods["sigma_mw"] is None else periods["sigma_mw"][highest],
+        **{name: np.minimum.reduceat(periods[name], firsts) for name in ("crew_limit", "fleet_mw")},
+    }
+
+
+def _days(case: Case) -> Iterator[Columns]:
+    if case.calendar.by_day:
+        yield _periods(case)
+
+
+def _steps(load: Load) -> Iterator[Columns]:
+    if (series := load.series) is not None:
+        yield vars(series) | {"step": np.arange(1, len(series.load_mw) + 1)}
+
+
+def _years(case: Case) -> Iterator[tuple[Columns, Load]]:
+    for position, (name, load) in enumerate(case.load.weather_years.items(), 1):
+        yield {"position": position, "weather_year": name}, load
+
+
+PARTS: dict[str, Callable[[Case], Iterator[Columns]]] = {
+    "load": _weeks,
+    "load_days": _days,
+    "load_steps": lambda case: _steps(case.load),
+    "weather_peaks": lambda case: (key | _peaks(case, load) for key, load in _years(case)),
+    "weather_steps": lambda case: (
+        key | steps for key, load in _years(case) for steps in _steps(load)
+    ),
+}
+
 
 def scenario_table(table: str, case: Case) -> pa.Table:
-    if table in load_rows.PARTS:
-        parts = (_from_columns(table, case, part) for part in load_rows.PARTS[table](case))
+    if table in PARTS:
+        parts = (_from_columns(table, case, part) for part in PARTS[table](case))
         return pa.concat_tables([SCHEMAS[table].empty_table(), *parts])
     return to_arrow(table, ({"scenario_id": case.fingerprint, **row} for row in _ROWS[table](case)))
 
 
-def _from_columns(table: str, case: Case, columns: load_rows.Columns) -> pa.Table:
+def _from_columns(table: str, case: Case, columns: Columns) -> pa.Table:
     rows, arrays = len(columns["week"]), []
     for field in SCHEMAS[table]:
         values = case.fingerprint if field.name == "scenario_id" else columns.get(field.name)
@@ -121,7 +176,7 @@ _ROWS: dict[str, Callable[[Case], list[Row]]] = {
     "units": _units,
     "unit_ratings": _ratings,
     "outages": _outages,
-    "buses": network_rows.buses,
-    "lines": network_rows.lines,
-    "local_load": network_rows.local_load,
+    "buses": network.buses,
+    "lines": network.lines,
+    "local_load": network.local_load,
 }
