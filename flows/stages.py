@@ -17,12 +17,11 @@ from prefect.states import Failed
 
 from gms.errors import GmsError, refusal
 from gms.report.safe_text import markdown_text
-from gms.report.study.attention import cases_without_schedule
-from gms.report.study.comparison import comparison_table
-from gms.report.study.findings import findings
-from gms.report.study.replans import replan_failures
-from gms.report.study.report_folder import report_folder
+from gms.report.study.changes import replan_failures
+from gms.report.study.findings import cases_without_schedule, findings
 from gms.report.study.results import StudyResults, open_results
+from gms.report.study.study_report import report_folder
+from gms.report.study.tables import comparison_table
 from gms.report.wording import listed
 from gms.store import Result, Store
 from gms.store.best_trials import best_trials, store_indices

@@ -24,7 +24,7 @@ from gms_flows.cli import DEFAULT_STORE, Overwrite, StoreFolder
 from gms_flows.terminal import say
 
 if TYPE_CHECKING:
-    from gms.store.removal import Removal
+    from gms.store.maintenance import Removal
 
 
 class Format(StrEnum):
@@ -66,7 +66,7 @@ def query(
     """Run read-only SQL, or a named summary, over the results of studies."""
     from gms.store import Store
     from gms.store.catalog import summary_questions
-    from gms.store.sql_file import decoded, read_if_file
+    from gms.store.queries import decoded, read_if_file
 
     results = Store(store)
     write = row_writer(output_format, out, results.path, overwrite)
@@ -159,7 +159,8 @@ def merge(
     store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """Add another store's runs and results to this one. The other is left as it is."""
-    from gms.store import Store, merging
+    from gms.store import Store
+    from gms.store import maintenance as merging
 
     results = Store(store)
     merged = merging.merge(results, other, say)
@@ -181,8 +182,9 @@ def delete(
     yes: Yes = False,
 ) -> None:
     """Remove a study's runs and reports, and the trials that no other study uses."""
-    from gms.report.study.report_folder import remove_reports
-    from gms.store import Store, removal
+    from gms.report.study.study_report import remove_reports
+    from gms.store import Store
+    from gms.store import maintenance as removal
 
     results = Store(store)
     _tell(removal.delete(results, study, say, really=yes), yes)
@@ -199,7 +201,8 @@ def prune(
     yes: Yes = False,
 ) -> None:
     """Remove each study's earlier runs, and the trials that no remaining run uses."""
-    from gms.store import Store, removal
+    from gms.store import Store
+    from gms.store import maintenance as removal
 
     _tell(removal.prune(Store(store), keep, say, really=yes), yes)
 
@@ -423,7 +426,7 @@ def row_writer(form: str | None, out: Path | None, store_path: Path, overwrite: 
 
 def _checked(out: Path, store_path: Path) -> Path:
     from gms.store.database import DATABASE
-    from gms.store.format_version import MARKER
+    from gms.store.files import MARKER
 
     path, where = out.resolve(), f"--out {out}"
     if path.is_dir():

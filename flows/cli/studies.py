@@ -122,7 +122,7 @@ def print_comparison(
     header: Sequence[str], rows: Sequence[Sequence[str]], findings: Sequence[str]
 ) -> None:
     """Plain columns: a table that shrank to fit the terminal would cut its numbers short."""
-    from gms.report.study.comparison import NAME_COLUMNS
+    from gms.report.study.tables import NAME_COLUMNS
 
     if rows:
         columns = [aligned(c, c[0] not in NAME_COLUMNS) for c in zip(header, *rows, strict=True)]

@@ -18,8 +18,7 @@ from typing import TYPE_CHECKING, Any
 from gms.store.files import retired_run_id
 from gms.store.schema import RUN_TABLES
 from gms.store.snapshot import Connection
-from gms.study.identity import canonical_json
-from gms.study.trial import Row
+from gms.study.trial import Row, canonical_json
 
 if TYPE_CHECKING:
     from gms.study.definition import Study

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from gms.report.study.report_folder import report_files
+from gms.report.study.study_report import report_files
 from gms.study import plan as forecast
 from tests.flows.studies import write_study
 from tests.report.study.stores import table_of, text_of

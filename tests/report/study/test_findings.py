@@ -4,8 +4,8 @@ from itertools import repeat
 
 import pytest
 
-from gms.report.study.comparison import comparison_table
 from gms.report.study.findings import findings
+from gms.report.study.tables import comparison_table
 from gms_flows.cli.studies import print_comparison
 from tests.report.study.stores import reading, scripted
 from tests.store.filling import fill_store
