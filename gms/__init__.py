@@ -12,8 +12,7 @@ if TYPE_CHECKING:
     from gms.scenarios import make_scenario
     from gms.solvers.own.search import Search
     from gms.solvers.replanning.replan import replan
-    from gms.solvers.replanning.result import Replan
-    from gms.solvers.solution import Solution
+    from gms.solvers.solution import Replan, Solution
     from gms.solvers.solve import solve
 
 # Names load on first use, so that `gms --help` waits for neither NumPy nor Numba.
@@ -25,7 +24,7 @@ _MODULES = {
     **dict.fromkeys(("Evaluation", "evaluate"), "gms.evaluation.evaluator"),
     "ReadOptions": "gms.inputs.options",
     "make_scenario": "gms.scenarios",
-    "Replan": "gms.solvers.replanning.result",
+    "Replan": "gms.solvers.solution",
     "replan": "gms.solvers.replanning.replan",
     "Search": "gms.solvers.own.search",
     "Solution": "gms.solvers.solution",

@@ -20,7 +20,7 @@ METHODS = {
     "vfsa": "gms.solvers.methods.vfsa:VFSA",
     "bee": "gms.solvers.methods.bee:BEE",
     "milp": "gms.solvers.methods.milp:MILP",
-    "one-node": "gms.solvers.methods.one_node:ONE_NODE",
+    "one-node": "gms.solvers.methods.auto:ONE_NODE",
 }
 
 OBJECTIVES = {

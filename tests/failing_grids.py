@@ -15,7 +15,7 @@ from scipy.optimize import linprog
 
 from gms import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
 from gms.evaluation.network import enumeration, recall, sampling
-from gms.solvers import problem
+from gms.solvers import search as problem
 from tests.grid_cases import shifted_loops
 
 STEPS_PER_DAY = 2

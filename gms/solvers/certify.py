@@ -6,13 +6,13 @@ from gms.errors import NoScheduleError
 from gms.kernels.arrays import Ints
 from gms.limits import usable_cores
 from gms.solvers.annealing.annealer import WORK_PER_SECOND, default_work
-from gms.solvers.annealing.learning_rounds import BUDGET_FACTOR
+from gms.solvers.annealing.rounds import BUDGET_FACTOR
+from gms.solvers.bounds.ladder import Ladder
+from gms.solvers.bounds.network import NetworkBound, has_network_bound
+from gms.solvers.bounds.network_periods import compile_kernels
 from gms.solvers.method import USUAL_GAP, Method
 from gms.solvers.methods.auto import AUTO, AutoParams, improve
-from gms.solvers.milp.ladder import Ladder
-from gms.solvers.milp.network.bound import NetworkBound, has_network_bound
-from gms.solvers.milp.network.week import compile_kernels
-from gms.solvers.search_state import SearchState
+from gms.solvers.search import SearchState
 from gms.solvers.warm_up import warm_up
 
 USUAL_BOUND_S = 60.0

@@ -16,7 +16,7 @@ from gms.kernels.arrays import Ints
 from gms.model import Case, Load, Schedule
 from gms.objectives.costs import Costs
 from gms.registry import find_objective
-from gms.solvers.search_state import SearchState
+from gms.solvers.search import SearchState
 from gms.solvers.solution import NEGLIGIBLE, Solution, TracePoint
 
 MAX_TRACE_POINTS = 200

@@ -14,7 +14,7 @@ from gms.registry import METHODS
 from gms.solvers.method import Method, OwnCode
 
 if TYPE_CHECKING:
-    from gms.solvers.own.source_files import SourceFiles
+    from gms.solvers.own.sources import SourceFiles
 
 _OWN = "For a method of your own, write FILE.py:FUNCTION."
 
@@ -24,7 +24,7 @@ def find_method(method: object, where: str = "", folder: Path = Path()) -> Metho
     if isinstance(method, Method):
         return method
     if callable(method):
-        from gms.solvers.own.wrapping import own_method
+        from gms.solvers.own.search import own_method
 
         return own_method(method, where)
     if not isinstance(method, str):
@@ -52,7 +52,7 @@ def find_portable(method: object, where: str, folder: Path) -> Method:
 
 @lru_cache(maxsize=64)
 def carried_method(code: OwnCode) -> Method:
-    from gms.solvers.own.wrapping import own_method
+    from gms.solvers.own.search import own_method
 
     return own_method(code.load(), code=code)
 
@@ -67,7 +67,7 @@ def _placing_faults(where: str) -> Iterator[None]:
 
 
 def _source(method: str, folder: Path) -> "SourceFiles":
-    from gms.solvers.own.source_files import of_file, of_module
+    from gms.solvers.own.sources import of_file, of_module
 
     place, _, name = (part.strip() for part in method.rpartition(":"))
     if not (place and name.isidentifier()):

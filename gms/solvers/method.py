@@ -11,7 +11,7 @@ from gms.errors import InputError, suggest
 from gms.notices import Fault
 
 if TYPE_CHECKING:
-    from gms.solvers.search_state import SearchState
+    from gms.solvers.search import SearchState
 
 USUAL_GAP = 1e-6
 # As a method's version, for the lower bounds that studies store.

@@ -16,7 +16,7 @@ from gms.notices import Fault
 from gms.objectives.costs import Cost
 from gms.solvers.rules import Rules, is_constrained, lift, place
 from gms.solvers.scoring import TIE, add_outage, add_weight, price_subsets
-from gms.solvers.search_state import Log, SearchState, count_evaluation
+from gms.solvers.search import Log, SearchState, count_evaluation
 
 # Places in `Placement.cursor`.
 STEP, NEXT_START = range(2)

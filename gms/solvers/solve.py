@@ -20,9 +20,9 @@ from gms.notices import Fault
 from gms.objectives.sizes import capacity_mw
 from gms.solvers.checking import checked_solution, unscored_solution
 from gms.solvers.finding import find_method
-from gms.solvers.learning import for_network
 from gms.solvers.method import Method
-from gms.solvers.search_state import SearchState
+from gms.solvers.reruns import for_network
+from gms.solvers.search import SearchState
 from gms.solvers.solution import Solution, TracePoint
 from gms.solvers.warm_up import warm_up
 

@@ -9,9 +9,8 @@ from gms.kernels.arrays import Ints
 from gms.model import Case
 from gms.registry import find_objective
 from gms.solvers.neighbourhood import Neighbourhood
-from gms.solvers.problem import prepare
 from gms.solvers.scoring import TIE, score_weeks
-from gms.solvers.search_state import SearchState
+from gms.solvers.search import SearchState, prepare
 from gms.solvers.solution import least_that_matters
 
 LEVELLING = "squared-reserve"

@@ -14,11 +14,11 @@ from gms.kernels.jit import require_compiler
 from gms.limits import usable_cores
 from gms.model import Bus, Case, Line, Load, LoadSeries, Outage, Unit
 from gms.registry import find_objective
-from gms.solvers.annealing.temperatures import fit_temperatures
+from gms.solvers.annealing.annealer import fit_temperatures
 from gms.solvers.finding import find_method
 from gms.solvers.method import Method
 from gms.solvers.methods.auto import AUTO
-from gms.solvers.search_state import SearchState
+from gms.solvers.search import SearchState
 from gms.solvers.start import feasible_start
 
 _TOOLS = f"{sys.implementation.cache_tag}-{numba.__version__}"

@@ -152,7 +152,7 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
 
 def run_bound(case: Case, spec: BoundSpec, interrupt: threading.Event | None = None) -> Row | None:
     """The bound's row, or None once `interrupt` is set. Only a row with an error is tried again."""
-    from gms.solvers.problem import prepare
+    from gms.solvers.search import prepare
     from gms.solvers.solve import solve
 
     interrupt = interrupt or threading.Event()

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from gms import Case, Load, LoadSeries, Outage, Unit
-from gms.solvers.annealing.layout import new_layout
-from gms.solvers.milp.choices import Choices
-from gms.solvers.problem import Problem, prepare
+from gms.solvers.annealing.kernels import new_layout
+from gms.solvers.bounds.programme import Choices
+from gms.solvers.search import Problem, prepare
 
 
 def extended(kind):

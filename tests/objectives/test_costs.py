@@ -12,7 +12,7 @@ from benchmarks.fleets import random_fleet
 from gms import solve
 from gms.evaluation.evaluator import evaluate
 from gms.registry import OBJECTIVES
-from gms.solvers.search_state import SearchState
+from gms.solvers.search import SearchState
 from tests.small_cases import small_case
 
 

@@ -8,8 +8,9 @@ from gms.objectives.eens import counted_learner
 from gms.objectives.eens.network_tables import States
 from gms.registry import METHODS
 from gms.scenarios.transfer import with_transfer
-from gms.solvers import checking, problem
-from gms.solvers.search_state import SearchState
+from gms.solvers import checking
+from gms.solvers import search as problem
+from gms.solvers.search import SearchState
 from tests.failing_grids import failing_grid, sample_always, some_schedule
 from tests.small_cases import SHORT_RUNS, all_schedules
 

@@ -9,8 +9,8 @@ import pytest
 
 from gms import Case, Load, NoScheduleError, Outage, Rating, Unit, evaluate, solve
 from gms.registry import METHODS, OBJECTIVES
-from gms.solvers.annealing.sweep import sweep
-from gms.solvers.by_weeks import in_weeks
+from gms.solvers.annealing.kernels import sweep
+from gms.solvers.methods.auto import in_weeks
 from tests.dated_cases import (
     all_schedules,
     dated_case,

@@ -9,7 +9,7 @@ import pytest
 
 from gms import NoScheduleError, evaluate, make_scenario, solve
 from gms.objectives.network import peak_learner
-from gms.solvers import problem
+from gms.solvers import search as problem
 from tests.grid_cases import grid_case, grid_optimum
 from tests.small_cases import SHORT_RUNS
 from tests.store.filling import fill_store
@@ -120,7 +120,7 @@ def rough_cuts(monkeypatch):
     """Nothing is learned beforehand, so the cuts mislead a method, and it is run again."""
     monkeypatch.setattr(peak_learner, "TINY_CASE_WORK", 0)
     for step in ("prime", "_learn_start"):
-        monkeypatch.setattr(f"gms.solvers.learning.{step}", lambda search: None)
+        monkeypatch.setattr(f"gms.solvers.reruns.{step}", lambda search: None)
     problem._problems.clear()
     yield
     problem._problems.clear()

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.fleets import random_fleet
 from gms.errors import NoScheduleError
 from gms.model import Case, Load, Outage, Unit
-from gms.solvers import rescue
+from gms.solvers import start as rescue
 from gms.solvers.solve import solve
 
 

@@ -10,10 +10,10 @@ import pytest
 from gms import NoScheduleError, evaluate, make_scenario, replan, solve
 from gms.objectives.network import peak_learner
 from gms.registry import METHODS
-from gms.solvers import problem
+from gms.solvers import search as problem
 from gms.solvers.alternatives import find_alternatives
 from gms.solvers.placement import priority_order
-from gms.solvers.search_state import SearchState
+from gms.solvers.search import SearchState
 from tests.dated_cases import all_schedules
 from tests.grid_cases import grid_case, grid_optimum, plain_peak_eens, scored_schedules
 from tests.small_cases import SHORT_RUNS

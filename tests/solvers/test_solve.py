@@ -12,7 +12,7 @@ from gms.errors import InputError
 from gms.evaluation.evaluator import evaluate
 from gms.model import Load
 from gms.registry import METHODS, OBJECTIVES
-from gms.solvers import search_state as search
+from gms.solvers import search
 from gms.solvers.finding import find_method
 from gms.solvers.solve import solve
 from gms.solvers.warm_up import warm_up

@@ -8,8 +8,7 @@ from gms.report.safe_text import printable
 from gms.report.schedule.replan_output import moved_records
 from gms.report.schedule.tables import Sheet, moves_table, schedule_table
 from gms.report.schedule.text_output import aligned, error_text, figure, search_facts
-from gms.solvers.replanning.result import Replan
-from gms.solvers.solution import Solution
+from gms.solvers.solution import Replan, Solution
 from gms.words import counted
 
 _FIGURES = ("standard_error", "evaluations", "moves", "seconds", "lower_bound", "gap")

@@ -10,8 +10,7 @@ from gms.report.schedule import json_output, text_output
 from gms.report.schedule.network_findings import NetworkFindings
 from gms.report.schedule.tables import Sheet, chosen_point
 from gms.report.schedule.text_output import aligned, figure, indented, shift_text, span_text
-from gms.solvers.replanning.result import Replan
-from gms.solvers.solution import NEGLIGIBLE
+from gms.solvers.solution import NEGLIGIBLE, Replan
 from gms.words import counted
 
 _MOST_VIOLATIONS = 40

@@ -11,8 +11,7 @@ from gms.evaluation.evaluator import Evaluation
 from gms.model import Calendar, Case, Schedule
 from gms.report.outage_size import sizes_mw
 from gms.report.risk import network_risk
-from gms.solvers.replanning.result import Replan, TradeoffPoint
-from gms.solvers.solution import NEGLIGIBLE
+from gms.solvers.solution import NEGLIGIBLE, Replan, TradeoffPoint
 
 if TYPE_CHECKING:
     from gms.solvers.alternatives import Alternatives

@@ -14,12 +14,12 @@ from pydantic import Field
 
 from gms.kernels.arrays import Ints
 from gms.kernels.random_stream import new_stream
-from gms.solvers.annealing.temperatures import search_temperatures
+from gms.solvers.annealing.annealer import search_temperatures
 from gms.solvers.method import Method, Params
 from gms.solvers.methods.de import GENERATION, evolve, key_steps_of, new_population
 from gms.solvers.methods.vfsa import BEST, Cooling, anneal, new_walk
 from gms.solvers.scoring import TIE
-from gms.solvers.search_state import SearchState
+from gms.solvers.search import SearchState
 from gms.solvers.start import feasible_start
 
 SCOUT_GENERATIONS = 20

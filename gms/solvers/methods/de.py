@@ -18,7 +18,7 @@ from gms.solvers.method import Method, Params
 from gms.solvers.placement import priority_order
 from gms.solvers.rules import Rules, is_constrained, nearest_start, total_excess
 from gms.solvers.scoring import TIE, move_steps, total_from_steps, weigh_weeks
-from gms.solvers.search_state import Log, SearchState, count_evaluation, note_improvement
+from gms.solvers.search import Log, SearchState, count_evaluation, note_improvement
 from gms.solvers.start import feasible_start
 
 # Places in `Population.clock`. Generation 0 scatters the members.

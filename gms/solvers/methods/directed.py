@@ -4,7 +4,7 @@ from functools import partial
 from typing import Literal
 
 from gms.solvers.method import Method, Params
-from gms.solvers.search_state import SearchState
+from gms.solvers.search import SearchState
 from gms.solvers.start import directed_schedule
 
 

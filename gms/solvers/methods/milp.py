@@ -1,21 +1,190 @@
 """The method `milp`: HiGHS improves on directed search, and bounds the optimum where it can."""
 
+from collections.abc import Callable, Iterator
+from copy import copy
+from typing import Any
+
 import numpy as np
 from pydantic import Field
+from scipy import sparse
 
-from gms.kernels.arrays import UNPLACED, Ints
+from gms.kernels.arrays import UNPLACED, Floats, Ints, Mask
+from gms.kernels.jit import kernel
 from gms.limits import usable_cores
+from gms.objectives.costs import Cost
+from gms.solvers.bounds.ladder import SCALED_OBJECTIVE, Ladder
+from gms.solvers.bounds.network import NetworkBound, has_network_bound
+from gms.solvers.bounds.network_periods import compile_kernels
+from gms.solvers.bounds.programme import Choices, Constraints, Programme, run_highs
 from gms.solvers.method import USUAL_GAP, Method, Params
-from gms.solvers.milp.ladder import Ladder
-from gms.solvers.milp.network.bound import NetworkBound, has_network_bound
-from gms.solvers.milp.network.week import compile_kernels
-from gms.solvers.milp.patterns import has_few_patterns, solve_patterns
-from gms.solvers.milp.regrouping import offer_learned, regroup
 from gms.solvers.neighbourhood import Neighbourhood
 from gms.solvers.placement import priority_order
-from gms.solvers.rescue import repair
-from gms.solvers.search_state import SearchState
-from gms.solvers.start import START_TOLERANCE, directed_starts, feasible_start, learned_start
+from gms.solvers.rules import Rules
+from gms.solvers.scoring import add_outage, price_subsets
+from gms.solvers.search import SearchState
+from gms.solvers.start import (
+    START_TOLERANCE,
+    directed_starts,
+    feasible_start,
+    learned_start,
+    repair,
+)
+
+MOST_PATTERNS = 20_000
+
+
+def has_few_patterns(search: SearchState) -> bool:
+    weeks = range(search.case.weeks)
+    return sum(2 ** len(_candidates(search.rules, week)) for week in weeks) <= MOST_PATTERNS
+
+
+def solve_patterns(search: SearchState, **options: Any) -> None:
+    starts = best_by_patterns(search, np.arange(len(search.rules.weeks)), **options)
+    if starts is not None:
+        search.offer(starts, search.score(starts))
+
+
+def best_by_patterns(search: SearchState, free: Ints, **options: Any) -> Ints | None:
+    """The search's best schedule with the `free` outages moved, unless HiGHS finds none."""
+    assert search.best is not None
+    problem, case, held = copy(search.problem), search.case, search.best.copy()
+    held[free] = UNPLACED
+    pairs = zip(problem.allowed, held, strict=True)
+    problem.allowed = [own if start == UNPLACED else np.array([start]) for own, start in pairs]
+    choices = Choices(problem, problem.resources, problem.links, effect=lambda outage: outage)
+    costs, chosen_weeks, members = _patterns(search, free, held)
+    # A pattern that costs more than a whole schedule is of no use, and would spoil the scaling.
+    useful = np.flatnonzero(costs <= search.best_objective * (1 + 1e-9))
+    in_week = sparse.vstack(
+        [choices.weekly_use({at: [1.0] * case.outages[at].weeks}) for at in free]
+    )
+    no_choices = sparse.csr_array((case.weeks, choices.count))
+    rows = [
+        *choices.rows(),
+        Constraints(sparse.hstack([no_choices, chosen_weeks[:, useful]], format="csr"), 1.0, 1.0),
+        Constraints(sparse.hstack([-in_week, members[:, useful]], format="csr"), 0.0, 0.0),
+    ]
+    scaled_costs = costs[useful] / search.best_objective * SCALED_OBJECTIVE
+    columns = choices.count + len(useful)
+    programme = Programme(
+        costs=np.append(np.zeros(choices.count), scaled_costs),
+        upper=np.ones(columns),
+        integral=np.arange(columns) < choices.count,
+        rows=rows,
+    )
+    values = run_highs(programme, search.seconds_left, search.must_stop, **options).values
+    starts = None if values is None else choices.to_starts(values)
+    return starts if starts is not None and problem.is_feasible(starts) else None
+
+
+def _candidates(rules: Rules, week: int) -> Ints:
+    return np.flatnonzero((rules.earliest <= week) & (week < rules.latest + rules.weeks))
+
+
+def _patterns(
+    search: SearchState, free: Ints, held: Ints
+) -> tuple[Floats, sparse.csr_array, sparse.csr_array]:
+    """Each pattern's cost, and the matrices from patterns to weeks and to free outages' weeks."""
+    weeks = search.case.weeks
+    costs, members, keys = [], [], np.zeros(weeks, np.int64)
+    _weigh_held(search.cost, search.rules, held, keys)
+    for week in range(weeks):
+        places = np.flatnonzero(np.isin(free, _candidates(search.rules, week)))
+        costs.append(np.zeros(2 ** len(places)))
+        _price_patterns(search.cost, week, keys[week], free[places], held, costs[-1])
+        bit, subset = np.nonzero(np.arange(len(costs[-1])) >> np.arange(len(places))[:, None] & 1)
+        entries = (np.ones(len(bit)), (places[bit] * weeks + week, subset))
+        members.append(sparse.csr_array(entries, (len(free) * weeks, len(costs[-1]))))
+    chosen_weeks = sparse.block_diag([np.ones((1, len(own))) for own in costs], format="csr")
+    return np.concatenate(costs), chosen_weeks, sparse.hstack(members, format="csr")
+
+
+@kernel
+def _weigh_held(cost: Cost, rules: Rules, held: Ints, keys: Ints) -> None:
+    for outage in range(len(held)):
+        if held[outage] != UNPLACED:
+            add_outage(cost, rules, keys, outage, held[outage], 1)
+
+
+@kernel
+def _price_patterns(
+    cost: Cost, week: int, key: int, outages: Ints, starts: Ints, subset_costs: Floats
+) -> None:
+    price_subsets(cost, week, key, outages, starts, subset_costs)
+
+
+# For each week, so that a group with no windows has about five outages.
+PATTERNS_IN_A_WEEK, LEAST_PATTERNS = 32, 1700
+# The network's cost may mislead a group so many times, each of which teaches it, before it is left.
+MOST_TRIES, MOST_TRIES_OF_ALL = 3, 200
+TOLERANCE = 1e-4
+# A schedule stands once each outage has been in about so many groups in vain.
+PATIENCE = 8
+# The share of groups that take units' outages before those of lines.
+UNITS_FIRST = 0.7
+
+
+def regroup(
+    search: SearchState, most_groups: float, is_over: Callable[[], bool], **options: Any
+) -> None:
+    """The options are those of HiGHS."""
+    rules = search.rules
+    weeks = np.arange(search.case.weeks)
+    reach = (rules.earliest[:, None] <= weeks) & (weeks < (rules.latest + rules.weeks)[:, None])
+    movable = np.flatnonzero(rules.earliest < rules.latest)
+    if (2.0 ** reach[movable].sum(axis=0).clip(max=60)).sum() <= MOST_PATTERNS:
+        _settle(search, movable, MOST_TRIES_OF_ALL, 0.0, options)
+        return
+    in_vain = 0
+    for number, group in enumerate(_groups(search, movable, reach)):
+        if number >= most_groups or in_vain > PATIENCE * len(movable) or is_over():
+            return
+        is_better = _settle(search, group, MOST_TRIES, TOLERANCE, options)
+        in_vain = 0 if is_better else in_vain + len(group)
+
+
+def _settle(
+    search: SearchState, group: Ints, tries: int, tolerance: float, options: dict[str, Any]
+) -> bool:
+    """Whether it found a better schedule."""
+    before = search.best_objective
+    for _ in range(tries if len(group) else 0):
+        if search.must_stop() or search.best_objective == 0:
+            break
+        starts = best_by_patterns(search, group, **options)
+        if starts is None or (expected := search.score(starts)) >= search.best_objective * (
+            1 - 1e-9
+        ):
+            break
+        if offer_learned(search, starts, tolerance) <= expected * (1 + tolerance + 1e-9):
+            break
+    return search.best_objective < before * (1 - TOLERANCE / 10)
+
+
+def offer_learned(search: SearchState, starts: Ints, tolerance: float = TOLERANCE) -> float:
+    """Offer it at its true cost, and return that; or infinity if time runs out first."""
+    assert search.learner is not None
+    is_learned = search.learner.learn(starts, search.is_overdue, tolerance)
+    search.use_learner(search.learner)
+    search.offer(starts, cost := search.objective(starts) if is_learned else np.inf)
+    return cost
+
+
+def _groups(search: SearchState, movable: Ints, reach: Mask) -> Iterator[Ints]:
+    """The same whatever the seed. Outages that lie near two weeks are the likeliest to trade."""
+    random, weeks = np.random.default_rng(0), search.case.weeks
+    most_patterns = max(PATTERNS_IN_A_WEEK * min(weeks, 120), LEAST_PATTERNS)
+    is_line = np.array([search.case.outages[at].capacity_mw == 0 for at in movable])
+    while True:
+        assert search.best is not None
+        middles = search.best[movable] + search.rules.weeks[movable] / 2
+        away = np.abs(np.subtract.outer(random.choice(middles, 2), middles)).min(axis=0)
+        # Lines' outages mostly cost nothing, and would crowd out those of units.
+        away += is_line * weeks * (random.random() < UNITS_FIRST)
+        order = movable[np.argsort(away + random.exponential(weeks / 4, len(movable)))]
+        patterns = (2.0 ** reach[order].cumsum(axis=0).clip(max=60)).sum(axis=1)
+        yield order[: max(np.searchsorted(patterns, most_patterns, side="right"), 2)]
+
 
 # Costs are scaled by the best one known, so a far better one calls for a fresh model.
 RESCALE_BELOW, REPRICE_BELOW = 0.01, 0.2

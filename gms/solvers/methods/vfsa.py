@@ -17,7 +17,7 @@ from gms.objectives.costs import Cost
 from gms.solvers.method import Method, Params
 from gms.solvers.rules import Rules, is_constrained, lift, nearest_start, place, total_excess
 from gms.solvers.scoring import TIE, copy, fill_keys, move_keys, total_cost
-from gms.solvers.search_state import Log, SearchState, count_evaluation, note_improvement
+from gms.solvers.search import Log, SearchState, count_evaluation, note_improvement
 from gms.solvers.start import feasible_start
 
 COLDEST = 1e-300

@@ -11,10 +11,9 @@ from gms.errors import NoScheduleError
 from gms.kernels.arrays import Ints
 from gms.model import Case
 from gms.solvers.allowed_starts import start_rules_text
-from gms.solvers.milp.choices import Choices
-from gms.solvers.milp.highs import Outcome, Programme, run_highs
+from gms.solvers.bounds.programme import Choices, Outcome, Programme, run_highs
 from gms.solvers.rules import Link, Resource
-from gms.solvers.search_state import SearchState
+from gms.solvers.search import SearchState
 from gms.words import counted, spans
 
 Item = TypeVar("Item")

@@ -18,12 +18,20 @@ from gms.registry import find_objective
 from gms.solvers.checking import checked_solution, named_starts, unscored_solution
 from gms.solvers.methods.auto import AUTO
 from gms.solvers.replanning.baseline import Baseline, find_baseline
-from gms.solvers.replanning.frontier import Frontier
-from gms.solvers.replanning.result import Move, Remaining, Replan, TradeoffPoint
+from gms.solvers.replanning.kernels import Frontier
 from gms.solvers.replanning.tradeoff import find_frontier
 from gms.solvers.scoring import score_weeks
-from gms.solvers.search_state import SearchState
-from gms.solvers.solution import NEGLIGIBLE, Solution, TracePoint, least_that_matters
+from gms.solvers.search import SearchState
+from gms.solvers.solution import (
+    NEGLIGIBLE,
+    Move,
+    Remaining,
+    Replan,
+    Solution,
+    TracePoint,
+    TradeoffPoint,
+    least_that_matters,
+)
 from gms.solvers.solve import (
     advising_days,
     check_reserve,

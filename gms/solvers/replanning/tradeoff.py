@@ -9,17 +9,33 @@ from gms.interrupts import CUT_SHORT
 from gms.kernels.arrays import UNPLACED, Ints
 from gms.kernels.random_stream import new_stream
 from gms.objectives.costs import Cost
-from gms.solvers.annealing.annealer import MOST_STEP_WORK, default_work
-from gms.solvers.annealing.layout import new_layout
-from gms.solvers.annealing.temperatures import search_temperatures
+from gms.solvers.annealing.annealer import MOST_STEP_WORK, default_work, search_temperatures
+from gms.solvers.annealing.kernels import new_layout
+from gms.solvers.bounds.programme import Choices, Programme, run_highs
 from gms.solvers.methods.auto import AutoParams, improve
-from gms.solvers.replanning.capped_walk import Heat, walk
-from gms.solvers.replanning.fewest_moves import fewest_moves
-from gms.solvers.replanning.frontier import Frontier, new_frontier, offer_rows
+from gms.solvers.replanning.kernels import Frontier, Heat, new_frontier, offer_rows, walk
 from gms.solvers.rules import FULL_NEED
 from gms.solvers.scoring import score_rows
-from gms.solvers.search_state import SearchState
+from gms.solvers.search import SearchState
 from gms.solvers.solution import NEGLIGIBLE
+
+MOST_SECONDS, MOST_NODES = 30.0, 2000
+
+
+def fewest_moves(search: SearchState, home: Ints, known: Ints) -> tuple[Ints, int]:
+    """A feasible schedule with no more moves than `known`, and a number that none is below."""
+    problem = search.problem
+    choices = Choices(problem, problem.resources, problem.links, effect=home.item)
+    own = home[choices.leader_of_column]
+    is_move = (own != UNPLACED) & (choices.start_of_column != own)
+    whole = np.ones(choices.count, bool)
+    programme = Programme(is_move.astype(float), choices.upper, whole, choices.rows())
+    seconds, start = min(MOST_SECONDS, search.seconds_left / 2), choices.to_values(known)
+    outcome = run_highs(programme, seconds, search.must_stop, start, mip_max_nodes=MOST_NODES)
+    starts = None if outcome.values is None else choices.to_starts(outcome.values)
+    least = math.ceil(outcome.bound - 1e-6) if math.isfinite(outcome.bound) else 0
+    return starts if starts is not None and problem.is_feasible(starts) else known, least
+
 
 MOST_ENUMERATED_STARTS = 1_000_000
 # As multiples of `auto`'s default work: on the stand-in, and then on the true cost.

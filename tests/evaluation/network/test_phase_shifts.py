@@ -9,9 +9,9 @@ from gms.evaluation.network.binding import binding_lines
 from gms.evaluation.network.dispatch import Dispatch
 from gms.evaluation.network.screen import Screen
 from gms.evaluation.network.worst_loss import worst_losses
-from gms.solvers.milp.network.ascent import Ascent
-from gms.solvers.milp.network.branching import Branching
-from gms.solvers.search_state import SearchState
+from gms.solvers.bounds.network import Branching
+from gms.solvers.bounds.network_prices import Ascent
+from gms.solvers.search import SearchState
 from tests.dated_cases import all_schedules
 from tests.evaluation.network.test_findings import meshed_case
 from tests.evaluation.network.test_indices import by_period, slow

@@ -12,7 +12,8 @@ from gms import evaluate, interrupts, read_case, solve
 from gms.evaluation.network import recall
 from gms.evaluation.network.dispatch import Dispatch
 from gms.progress import listening
-from gms.solvers import certify, problem
+from gms.solvers import certify
+from gms.solvers import search as problem
 from gms.solvers.finding import find_method
 from gms.solvers.warm_up import warm_up
 

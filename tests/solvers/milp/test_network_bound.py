@@ -9,13 +9,13 @@ import pytest
 
 from gms import Bus, Case, Line, Load, Outage, ReadOptions, Unit, evaluate, read_case, solve
 from gms.scenarios.transfer import with_transfer
+from gms.solvers.bounds import network_periods as true_cuts
+from gms.solvers.bounds.network import Branching
+from gms.solvers.bounds.network_kernels import cost_patterns
+from gms.solvers.bounds.network_prices import Ascent
 from gms.solvers.checking import named_starts
 from gms.solvers.methods import milp
-from gms.solvers.milp.network import true_cuts
-from gms.solvers.milp.network.ascent import Ascent
-from gms.solvers.milp.network.branching import Branching
-from gms.solvers.milp.network.week_floor import cost_patterns
-from gms.solvers.search_state import SearchState
+from gms.solvers.search import SearchState
 from tests.dated_cases import all_schedules
 from tests.grid_cases import grid_case, grid_optimum, scored_schedules
 

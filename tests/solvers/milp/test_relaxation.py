@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from gms import Case, Load, Outage, Unit
-from gms.solvers.milp.relaxation import Relaxation
-from gms.solvers.problem import prepare
+from gms.solvers.bounds.ladder import Relaxation
+from gms.solvers.search import prepare
 from tests.small_cases import medium_case, optimum_by_weeks
 
 

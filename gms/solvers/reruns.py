@@ -17,9 +17,9 @@ from pydantic import BaseModel
 
 from gms.errors import NoScheduleError
 from gms.kernels.arrays import Ints
-from gms.solvers.annealing.learning_rounds import TOLERANCE, LearningRounds
+from gms.solvers.annealing.rounds import TOLERANCE, LearningRounds
 from gms.solvers.method import Method
-from gms.solvers.search_state import SearchState
+from gms.solvers.search import SearchState
 from gms.solvers.solution import NEGLIGIBLE, TracePoint
 from gms.solvers.start import feasible_start, learned_start
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from gms.kernels.arrays import Ints
 from gms.progress import report_progress
-from gms.solvers.annealing.annealer import WORK_PER_SECOND, Annealer, default_work
-from gms.solvers.annealing.temperatures import temperatures_on
-from gms.solvers.search_state import SearchState
+from gms.solvers.annealing.annealer import WORK_PER_SECOND, Annealer, default_work, temperatures_on
+from gms.solvers.search import SearchState
 
 # As a multiple of `auto`'s default work, and the part of it that the heats take.
 BUDGET_FACTOR, HEATS_SHARE = 6, 0.8

@@ -1,8 +1,9 @@
-"""One run of a method: its clock, its counts and its best schedule so far."""
+"""One run of a method: the case as kernels see it, the clock, the counts and the best schedule."""
 
 import math
 import threading
 import time
+from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -15,9 +16,45 @@ from gms.kernels.arrays import Floats, Ints
 from gms.kernels.jit import inline
 from gms.model import Case
 from gms.objectives.costs import Cost, Learner
-from gms.solvers.problem import prepare
-from gms.solvers.scoring import TIE, score_weeks
+from gms.registry import find_objective
+from gms.solvers.allowed_starts import allowed_starts
+from gms.solvers.rules import find_links, find_resources, pack_rules
+from gms.solvers.scoring import TIE, measure_excess, score_weeks
 from gms.solvers.solution import TracePoint
+
+KEPT_PROBLEMS = 4
+
+
+class Problem:
+    """Read-only, so that threads can share it."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.allowed = allowed_starts(case)
+        self.resources = find_resources(case)
+        self.links = find_links(case)
+        self.rules = pack_rules(case, self.resources, self.links, self.allowed)
+        self.costs = find_objective(case.objective).costs(case)
+        # What `learning.prime` has learned of a network. It is the same whoever sets it.
+        self.primed: Learner | None = None
+
+    def is_feasible(self, starts: Ints) -> bool:
+        return measure_excess(self.rules, np.zeros_like(self.rules.limits), starts) == 0
+
+
+_problems: OrderedDict[str, Problem] = OrderedDict()
+_lock = threading.Lock()
+
+
+def prepare(case: Case) -> Problem:
+    """The problem of `case`, from a small cache: a study solves each case many times."""
+    with _lock:
+        problem = _problems.pop(case.fingerprint, None) or Problem(case)
+        _problems[case.fingerprint] = problem
+        if len(_problems) > KEPT_PROBLEMS:
+            _problems.popitem(last=False)
+        return problem
+
 
 # Kernels ignore Ctrl-C and the clock, so they run in slices of about this length.
 SLICE_S = 0.02

@@ -1,1 +1,0 @@
-"""A lower bound for `peak-eens` on a network, from prices on what is out in each week."""
