@@ -172,7 +172,7 @@ def sample_worsenings(case: Case, divider: float, seed: int) -> list[float]:
     One at a time, as that is what most steps do once the search has cooled.
     """
     from gms.solvers.scoring import TIE
-    from gms.solvers.search_state import SearchState
+    from gms.solvers.search import SearchState
     from gms.solvers.start import feasible_start
 
     search = SearchState(case, seed)

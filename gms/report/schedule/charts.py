@@ -37,7 +37,7 @@ from gms.report.style import (
     label_time,
 )
 from gms.report.wording import shortened
-from gms.solvers.replanning.result import Replan
+from gms.solvers.solution import Replan
 from gms.words import counted
 
 _DASHES = (0, (3, 1.5))

@@ -43,8 +43,7 @@ from gms.report.schedule.text_output import (
 from gms.report.style import BLACK, BLUE, figure_svg, inline_script, inline_svg, render_page
 from gms.solvers.allowed_starts import WEEKDAY
 from gms.solvers.alternatives import FREE_SHARE, Alternatives
-from gms.solvers.replanning.result import Replan
-from gms.solvers.solution import NEGLIGIBLE, least_that_matters
+from gms.solvers.solution import NEGLIGIBLE, Replan, least_that_matters
 from gms.solvers.ties import small_risk_notices
 from gms.words import counted
 

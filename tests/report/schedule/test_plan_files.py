@@ -17,7 +17,7 @@ from gms.report.schedule import page, tables
 from gms.report.schedule.folder import check_folder, write_schedule_files
 from gms.report.schedule.page import pins, shades_of, summary
 from gms.report.schedule.plan import study_plan
-from gms.solvers.replanning.result import Move, Replan, TradeoffPoint
+from gms.solvers.solution import Move, Replan, TradeoffPoint
 from tests import worked_cases
 
 # With no maintenance the reserves are 50, 80, 70 and 40 MW.
