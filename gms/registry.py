@@ -27,7 +27,7 @@ OBJECTIVES = {
     "peak-eens": "gms.objectives.peak_eens:PEAK_EENS",
     "eens": "gms.objectives.eens:EENS",
     "squared-reserve": "gms.objectives.squared_reserve:SQUARED_RESERVE",
-    "peak-risk": "gms.objectives.peak_risk:PEAK_RISK",
+    "peak-risk": "gms.objectives.eens:PEAK_RISK",
 }
 
 

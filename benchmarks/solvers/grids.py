@@ -14,8 +14,8 @@ from benchmarks.output import Line
 from benchmarks.solvers.processes import command_apart
 from benchmarks.solvers.reference import BEST_KNOWN, excess_pct
 from gms import Case, ReadOptions, evaluate, make_scenario, read_case, read_case_files, solve
-from gms.evaluation.network.dispatch import Dispatch
-from gms.objectives.network.peak_tables import PeakTables
+from gms.network.dispatch import Dispatch
+from gms.objectives.network.peak_cost import PeakTables
 
 # The transfer of each, and the seconds that `auto` has.
 GRIDS = {

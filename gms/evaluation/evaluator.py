@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gms.adequacy import Floats, WeeklyRisk, mean_risk, total_out_mw, weekly_risks
 from gms.errors import InputError, suggest
-from gms.evaluation.adequacy import Floats, WeeklyRisk, mean_risk, weekly_risks
-from gms.evaluation.capacity import total_out_mw
 from gms.evaluation.violations import find_violations
 from gms.limits import MAX_SAMPLES, MIN_SAMPLES
 from gms.model import Case, Load, Schedule
@@ -162,7 +161,7 @@ def evaluate(
     notices = [*objective.network_notices(case)]
     notices += (notice for risk in (*risks[-1:], *of_indices[-1:]) for notice in risk.notices)
     if any(line.shift_mw for line in case.lines):
-        from gms.evaluation.network.loop_flows import loop_flow_notices
+        from gms.network.dispatch import loop_flow_notices
 
         notices += loop_flow_notices(case, starts)
     years = []
@@ -210,7 +209,7 @@ def _risks(
     if not case.lines:
         return one_node, one_node
     # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
-    from gms.evaluation.network.indices import network_risks
+    from gms.network.indices import network_risks
 
     return one_node, network_risks(case, schedule, one_node, samples, seed)
 

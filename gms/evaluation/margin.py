@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gms.evaluation.adequacy import Floats, unserved_by_period
+from gms.adequacy import Floats, unserved_by_period
 from gms.evaluation.evaluator import Evaluation, WeeklyState
 from gms.model import Case, Schedule
 from gms.registry import find_objective

@@ -1,20 +1,56 @@
-"""Where compiled kernels are kept.
-
-Numba misses a change to anything that a kernel takes from another file. So the folder is named for
-a hash of the whole package, less the parts that the import contracts keep away from kernels.
-"""
+"""Where compiled kernels are kept."""
 
 import hashlib
 import os
+import pickle
 import tempfile
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.serialize import dumps
 from platformdirs import user_cache_path
+
+
+class _Checksummed(CompileResultCacheImpl):
+    """A hole in machine code would load without complaint, and crash when it ran."""
+
+    def reduce(self, cres: Any) -> tuple[int, bytes]:
+        content = dumps(super().reduce(cres))
+        return zlib.crc32(content), content
+
+    def rebuild(self, target_context: Any, payload: tuple[int, bytes]) -> Any:
+        checksum, content = payload
+        if zlib.crc32(content) != checksum:
+            raise ValueError("The checksum is wrong.")
+        return super().rebuild(target_context, pickle.loads(content))
+
+
+class _CheckedCache(FunctionCache):
+    _impl_class: Any = _Checksummed
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # Unpickling damaged bytes can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # A full disk, or a damaged index that could not be replaced.
+            super().save_overload(sig, data)
+
+
+def use_checked_cache(compiled: Any, function: Callable[..., Any]) -> None:
+    """In place of Numba's `enable_caching`, which offers no choice of cache."""
+    compiled._cache = _CheckedCache(function)
+
 
 PACKAGE = Path(__file__).parents[1]
 FREE_OF_KERNELS = ("data", "inputs", "report", "scenarios", "sql", "store", "study")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from gms.evaluation.adequacy import Floats
+from gms.adequacy import Floats
 from gms.evaluation.evaluator import WeeklyState
 from gms.model import Case, Schedule
 from gms.model.case import default_objective

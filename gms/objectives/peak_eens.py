@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import erfc, ndtr
 
-from gms.evaluation.adequacy import Floats
+from gms.adequacy import Floats
 from gms.evaluation.evaluator import WeeklyState
 from gms.model.case import PAPER_LOAD_SIGMA, Case, Schedule
 from gms.objectives.objective import Objective
@@ -24,20 +24,19 @@ def _plain_cost(case: Case, state: WeeklyState) -> Floats:
 
 def _network_cost(case: Case, schedule: Schedule) -> Floats:
     # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
-    from gms.evaluation.network.peaks import peak_shed_mw
+    from gms.network.peaks import peak_shed_mw
 
     return peak_shed_mw(case, schedule) * case.calendar.weeks_per_period
 
 
 def _compile_network(case: Case, one_node: Any) -> Any:
-    from gms.objectives.network.peak_learner import peak_costs
+    from gms.objectives.network.peak_surrogate import peak_costs
 
     return peak_costs(case, one_node)
 
 
 def _compile(case: Case) -> Any:
-    from gms.objectives.costs import Floor
-    from gms.objectives.curve import curve_costs
+    from gms.objectives.costs import Floor, curve_costs
     from gms.objectives.sizes import capacity_mw, sizes_mw
 
     fleet_mw, share = capacity_mw(case), case.calendar.weeks_per_period / len(case.load.years)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gms.evaluation.adequacy import Floats
+from gms.adequacy import Floats
 from gms.evaluation.evaluator import WeeklyState
 from gms.model import Case
 from gms.objectives.objective import Objective
@@ -17,8 +17,7 @@ def _plain_cost(case: Case, state: WeeklyState) -> Floats:
 
 def _compile(case: Case) -> Any:
     """The mean of the years' squares is the square of their mean, plus their variance."""
-    from gms.objectives.costs import Floor
-    from gms.objectives.curve import curve_costs
+    from gms.objectives.costs import Floor, curve_costs
     from gms.objectives.sizes import capacity_mw, sizes_mw
 
     peaks_mw = np.array([year.peak_mw for year in case.load.years], dtype=float)

@@ -7,8 +7,7 @@ weights are random, so a week's key is a hash of the outages in it.
 from typing import Any
 
 from gms.kernels.arrays import Ints, signed, unsigned
-from gms.kernels.far_call import call_far
-from gms.kernels.jit import inline
+from gms.kernels.jit import call_far, inline
 
 WEEK_SALT = 0x2545F4914F6CDD1D
 

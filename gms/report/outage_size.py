@@ -1,6 +1,6 @@
 """The MW that tables and charts give for an outage."""
 
-from gms.evaluation.capacity import weeks_of
+from gms.adequacy import weeks_of
 from gms.model import Case, Schedule
 from gms.model.ratings import rated_mw
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gms.evaluation.adequacy import Floats
+from gms.adequacy import Floats
 from gms.evaluation.evaluator import Evaluation
 from gms.registry import find_objective
 

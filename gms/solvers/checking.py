@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gms.evaluation.adequacy import mean_risk, weekly_risks
-from gms.evaluation.capacity import total_out_mw
+from gms.adequacy import mean_risk, total_out_mw, weekly_risks
 from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.evaluation.violations import find_violations
 from gms.interrupts import Interrupted, check_interrupt

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gms import Outage, Unit, evaluate, read_case, replan, solve
-from gms.objectives.eens import counted_learner
-from gms.objectives.eens.network_tables import States
+from gms.objectives.network import eens_surrogate as counted_learner
+from gms.objectives.network.eens_cost import States
 from gms.registry import METHODS
 from gms.scenarios.transfer import with_transfer
 from gms.solvers import checking

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gms.objectives.costs import Floor
-from gms.objectives.curve import curve_costs
+from gms.objectives.costs import Floor, curve_costs
 from gms.objectives.objective import Objective
 
 

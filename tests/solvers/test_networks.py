@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gms import NoScheduleError, evaluate, make_scenario, replan, solve
-from gms.objectives.network import peak_learner
+from gms.objectives.network import peak_surrogate as peak_learner
 from gms.registry import METHODS
 from gms.solvers import search as problem
 from gms.solvers.alternatives import find_alternatives

@@ -11,8 +11,8 @@ from gms.registry import find_objective
 from gms.report.schedule.tables import Sheet, dates_of
 
 if TYPE_CHECKING:
-    from gms.evaluation.network.binding import Binding
-    from gms.evaluation.network.worst_loss import WorstLoss
+    from gms.analysis.binding_lines import Binding
+    from gms.analysis.worst_loss import WorstLoss
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def study_network(case: Case, schedule: Schedule) -> NetworkFindings | None:
     if not case.lines:
         return None
     # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
-    from gms.evaluation.network.worst_loss import worst_losses
+    from gms.analysis.worst_loss import worst_losses
 
     bindings, losses, notices = None, None, _too_large(case)
     with suppress(*CUT_SHORT), optional_work():
@@ -94,7 +94,7 @@ def study_network(case: Case, schedule: Schedule) -> NetworkFindings | None:
 
 
 def _bindings(case: Case, schedule: Schedule) -> "list[list[Binding]]":
-    from gms.evaluation.network.binding import binding_lines, sampled_binding_lines
+    from gms.analysis.binding_lines import binding_lines, sampled_binding_lines
 
     objective = find_objective(case.objective)
     if objective.eens_case is None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gms.evaluation.adequacy import Floats
+from gms.adequacy import Floats
 from gms.model import Case
 from gms.model.case import PAPER_LOAD_SIGMA
 from gms.report import wording

@@ -12,8 +12,7 @@ import numpy as np
 from matplotlib.colors import to_rgba_array
 from matplotlib.image import imsave
 
-from gms.evaluation.adequacy import Floats
-from gms.evaluation.capacity import lines_out
+from gms.adequacy import Floats, lines_out
 from gms.evaluation.evaluator import Evaluation
 from gms.inputs.cases import Reading
 from gms.model import Case

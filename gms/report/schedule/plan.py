@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from gms.adequacy import Floats, lines_out
 from gms.errors import GmsError
-from gms.evaluation.adequacy import Floats
-from gms.evaluation.capacity import lines_out
 from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.evaluation.margin import margin_mw
 from gms.interrupts import interruptible_pool, optional_work

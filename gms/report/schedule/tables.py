@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gms.evaluation.adequacy import Floats
-from gms.evaluation.capacity import in_service_mw, lines_out
+from gms.adequacy import Floats, in_service_mw, lines_out
 from gms.evaluation.evaluator import Evaluation
 from gms.model import Calendar, Case, Schedule
 from gms.report.outage_size import sizes_mw

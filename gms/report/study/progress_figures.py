@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 from numpy.typing import ArrayLike, NDArray
 
-from gms.evaluation.adequacy import Floats
+from gms.adequacy import Floats
 from gms.report import style
 from gms.report.study import drawing
 from gms.report.study.drawing import Chart, Look, line_looks, method_colour

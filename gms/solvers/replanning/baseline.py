@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gms.adequacy import total_out_mw
 from gms.errors import InputError, NoScheduleError, refusal, suggest
-from gms.evaluation.capacity import total_out_mw
 from gms.evaluation.violations import find_violations
 from gms.kernels.arrays import UNPLACED, Ints
 from gms.model import Case, Outage, Schedule

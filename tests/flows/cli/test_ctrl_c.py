@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from gms import evaluate, interrupts, read_case, solve
-from gms.evaluation.network import recall
-from gms.evaluation.network.dispatch import Dispatch
+from gms.network import dispatch as recall
+from gms.network.dispatch import Dispatch
 from gms.progress import listening
 from gms.solvers import certify
 from gms.solvers import search as problem

@@ -12,7 +12,7 @@ import openpyxl
 import pytest
 
 from gms import evaluate, read_case
-from gms.evaluation.network import worst_loss
+from gms.analysis import worst_loss
 from gms.inputs.cases import Reading
 from gms.progress import report_progress
 from gms.report.schedule import network_findings

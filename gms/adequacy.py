@@ -1,0 +1,224 @@
+"""What a schedule leaves in service, and the LOLE, LOLH and EENS of that as one node."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gms.model import Case, Load, LoadSeries, Outage, Schedule, Unit
+from gms.model.ratings import Floats, outage_rates, rated_mw
+
+
+def weeks_of(outage: Outage, start: int) -> slice:
+    """The outage's places in an array by period; any part before the first is cut off."""
+    return slice(max(start - 1, 0), max(start - 1 + outage.weeks, 0))
+
+
+def total_out_mw(case: Case, schedule: Schedule) -> Floats:
+    """The capacity in maintenance in each period."""
+    total_mw = np.zeros(case.weeks)
+    # A schedule may put an outage over a fixed derate even where its window does not reach it.
+    units = case.assets
+    if not case.is_steady or any(each.may_overlap(units[each.unit]) for each in case.outages):
+        return sum((mw for _, mw in _out_by_unit(case, schedule)), total_mw)
+    for outage in case.outages:
+        if outage.name in schedule:
+            total_mw[weeks_of(outage, schedule[outage.name])] += outage.capacity_mw
+    return total_mw
+
+
+def in_service_mw(case: Case, schedule: Schedule) -> Floats:
+    """MW of each unit (rows) that is not in maintenance in each period (columns)."""
+    left_mw = np.array([rated_mw(unit, case.weeks) for unit in case.units])
+    for row, out_mw in _out_by_unit(case, schedule):
+        left_mw[row] -= out_mw
+    return np.maximum(left_mw, 0.0)
+
+
+def lines_out(case: Case, schedule: Schedule) -> list[frozenset[int]]:
+    """For each period, the places in `case.lines` of those in maintenance."""
+    out: list[set[int]] = [set() for _ in range(case.weeks)]
+    for outage in case.outages:
+        line = case.grid.line_index.get(outage.unit)
+        if line is not None and outage.name in schedule:
+            for lines in out[weeks_of(outage, schedule[outage.name])]:
+                lines.add(line)
+    return list(map(frozenset, out))
+
+
+def _out_by_unit(case: Case, schedule: Schedule) -> Iterator[tuple[int, Floats]]:
+    rows = {unit.name: row for row, unit in enumerate(case.units)}
+    of_unit = defaultdict(list)
+    for outage in case.outages:
+        if outage.name in schedule and outage.unit in rows:
+            of_unit[rows[outage.unit]].append(outage)
+    for row, outages in of_unit.items():
+        yield row, _out_mw(case.units[row], outages, schedule, case.weeks)
+
+
+def _out_mw(unit: Unit, outages: list[Outage], schedule: Schedule, periods: int) -> Floats:
+    """Where a fixed derate meets another outage, the deeper one counts."""
+    rating_mw = rated_mw(unit, periods)
+    derated_mw, taken_mw = np.zeros((2, periods))
+    for outage in outages:
+        span = weeks_of(outage, schedule[outage.name])
+        size_mw = rating_mw[span]
+        if outage.is_derate(unit):
+            size_mw = np.minimum(size_mw, outage.capacity_mw)
+        if outage.may_overlap(unit):
+            derated_mw[span] = np.maximum(derated_mw[span], size_mw)
+        else:
+            taken_mw[span] += size_mw
+    return np.maximum(derated_mw, taken_mw)
+
+
+Floats = NDArray[np.float64]
+
+# Load uncertainty as the IEEE RTS models it: seven steps of one standard deviation.
+DEVIATIONS = np.arange(-3, 4)
+DEVIATION_WEIGHTS = np.array([0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006])
+
+MAX_EXACT_STATES = 2_000_000
+ROUNDED_STATES = 400_000
+# States rarer than this are dropped from the far tail, which is most of a large fleet's table.
+NEGLIGIBLE_PROBABILITY = 1e-60
+
+
+@dataclass(frozen=True, eq=False)
+class WeeklyRisk:
+    lole_days: Floats
+    lolh_hours: Floats
+    eens_mwh: Floats
+    notices: tuple[str, ...]
+    # On a network, the standard errors of the three sums.
+    errors: tuple[float, ...] = ()
+
+
+def weekly_risks(case: Case, schedule: Schedule) -> list[WeeklyRisk]:
+    """For each of the load's years. They share each period's table of forced outages."""
+    loads, (left_mw, tables, step_mw, notices) = _loads(case), _supply(case, schedule)
+    risks = np.zeros((len(loads), 3, case.weeks))
+    for period, table in enumerate(tables):
+        tails, capacity_mw = _tails(table), left_mw[:, period].sum()
+        for risk, (series, slices, loads_mw, weights) in zip(risks, loads, strict=True):
+            steps = slices[period]
+            margin_mw = np.round(capacity_mw - loads_mw[:, steps], 6)
+            probability, unserved_mw = _loss(*tails, step_mw, margin_mw)
+            day_starts = np.flatnonzero(np.diff(series.day[steps], prepend=-1))
+            daily = np.maximum.reduceat(probability, day_starts, axis=1)
+            hours = series.duration_hours[steps]
+            risk[0, period] = weights @ daily.sum(axis=1)
+            risk[1, period] = weights @ probability @ hours
+            risk[2, period] = weights @ unserved_mw @ hours
+    return [WeeklyRisk(risk[0], risk[1], risk[2], notices) for risk in risks]
+
+
+def unserved_by_period(case: Case, schedule: Schedule) -> Iterator[Callable[[Floats], Floats]]:
+    """For each period, its EENS as a function of further firm MW out."""
+    loads, (left_mw, tables, step_mw, _) = _loads(case), _supply(case, schedule)
+    for period, table in enumerate(tables):
+        parts = [
+            (loads_mw[:, slices[period]], np.outer(weights, series.duration_hours[slices[period]]))
+            for series, slices, loads_mw, weights in loads
+        ]
+        load_mw, hours = (np.concatenate(each, axis=None) for each in zip(*parts, strict=True))
+        margin_mw = np.round(left_mw[:, period].sum() - load_mw, 6)
+        yield partial(_unserved_mwh, _tails(table), step_mw, margin_mw, hours / len(loads))
+
+
+def _unserved_mwh(
+    tails: tuple[Floats, Floats], step_mw: float, margin_mw: Floats, hours: Floats, more_mw: Floats
+) -> Floats:
+    return _loss(*tails, step_mw, margin_mw - more_mw)[1] @ hours
+
+
+def _supply(
+    case: Case, schedule: Schedule
+) -> tuple[Floats, Iterator[Floats], float, tuple[str, ...]]:
+    """MW in service by unit and period, each period's outage table, its step, and notices."""
+    left_mw = in_service_mw(case, schedule)
+    rates = np.array([outage_rates(unit, case.weeks) for unit in case.units])
+    step_mw, notices = _state_step_mw(case, left_mw[rates > 0])
+    return left_mw, _outage_tables(left_mw / step_mw, rates, np.ones(1)), step_mw, notices
+
+
+def _loads(case: Case) -> list[tuple[LoadSeries, list[slice], Floats, Floats]]:
+    return [
+        (series, series.week_slices(case.step), *load_steps_mw(case, year))
+        for year in case.load.years
+        if (series := year.series) is not None
+    ]
+
+
+def mean_risk(risks: list[WeeklyRisk]) -> WeeklyRisk:
+    means = np.mean([(each.lole_days, each.lolh_hours, each.eens_mwh) for each in risks], axis=0)
+    return WeeklyRisk(means[0], means[1], means[2], risks[0].notices)
+
+
+def _state_step_mw(case: Case, sizes_mw: Floats) -> tuple[float, tuple[str, ...]]:
+    sizes_watts = np.rint(np.unique(sizes_mw) * 1e6).astype(np.int64)
+    step_mw = (math.gcd(*sizes_watts.tolist()) or 10**6) / 1e6
+    most_mw = float(case.fleet_mw.max())
+    if most_mw / step_mw <= MAX_EXACT_STATES:
+        return step_mw, ()
+    step_mw = 2.0 ** math.ceil(math.log2(most_mw / ROUNDED_STATES))
+    return step_mw, (
+        f"The capacities have too many decimals for an exact outage table, so its states are "
+        f"{step_mw:.3g} MW apart and each forced outage is shared between the two nearest.",
+    )
+
+
+def load_steps_mw(case: Case, year: Load) -> tuple[Floats, Floats]:
+    """The load under each step of uncertainty (rows), and the steps' probabilities."""
+    series, sigma_mw = year.series, case.step_sigma_mw(year)
+    assert series is not None
+    if not sigma_mw.any():
+        return series.load_mw[np.newaxis], np.ones(1)
+    return series.load_mw + np.outer(DEVIATIONS, sigma_mw), DEVIATION_WEIGHTS
+
+
+def _outage_tables(sizes: Floats, rates: Floats, table: Floats) -> Iterator[Floats]:
+    """For each period (a column of `sizes`), the chance of each number of steps on forced outage.
+
+    Units that do not change over a span of weeks are convolved once for the whole span, and the
+    span is then halved, so a unit costs a few convolutions and not one a week.
+    """
+    steady = ((sizes == sizes[:, :1]) & (rates == rates[:, :1])).all(axis=1)
+    for size, rate in zip(sizes[steady, 0], rates[steady, 0], strict=True):
+        if size > 0 and rate > 0:
+            table = _add_unit(table, round(size, 6), rate)
+    if sizes.shape[1] == 1:
+        yield table
+        return
+    for half in np.array_split(np.stack([sizes[~steady], rates[~steady]]), 2, axis=2):
+        yield from _outage_tables(half[0], half[1], table)
+
+
+def _add_unit(table: Floats, size: float, rate: float) -> Floats:
+    whole, part = int(size), size % 1
+    result = np.zeros(len(table) + whole + 1)
+    np.multiply(table, 1 - rate, out=result[: len(table)])
+    result[whole:-1] += rate * (1 - part) * table
+    if part:
+        result[whole + 1 :] += rate * part * table
+    return result[: len(result) - np.argmax(result[::-1] > NEGLIGIBLE_PROBABILITY)]
+
+
+def _tails(table: Floats) -> tuple[Floats, Floats]:
+    """For each state, the chance of it or a worse one, and the expected steps beyond it."""
+    at_least = np.append(np.cumsum(table[::-1])[::-1], 0.0)
+    return at_least, np.append(np.cumsum(at_least[:0:-1])[::-1], 0.0)
+
+
+def _loss(
+    at_least: Floats, steps_beyond: Floats, step_mw: float, margin_mw: Floats
+) -> tuple[Floats, Floats]:
+    """The chance that forced outages strictly exceed each margin, and the expected excess."""
+    first_short = np.floor(np.round(margin_mw / step_mw, 8)) + 1
+    state = np.clip(first_short, 0, len(at_least) - 1).astype(np.int64)
+    unserved_mw = steps_beyond[state] * step_mw + (state * step_mw - margin_mw) * at_least[state]
+    return at_least[state], unserved_mw

@@ -1,0 +1,442 @@
+"""The compiled costs of eens on one node."""
+
+import math
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from gms.kernels.arrays import Floats, Ints, unsigned
+from gms.kernels.jit import far_address, inline, subroutine, vectorised
+from gms.model import Case, Load
+from gms.model.identity import added_traits
+from gms.model.ratings import outage_rates, rated_mw
+from gms.objectives.costs import STEADY_WEIGHTS, CurveCost, formula_address, rounded_table_steps
+from gms.objectives.sizes import (
+    capacity_mw,
+    derated_mw,
+    level_out_mw,
+    likely_most_out_mw,
+    simplest,
+    sizes_by_period_mw,
+    sizes_mw,
+    standing_derates,
+)
+from gms.objectives.week_cache import cached_week_cost
+
+
+class Regimes(NamedTuple):
+    """`unit_mw` and `rates` are by regime and unit, and `out_mw` by regime and outage."""
+
+    of_week: Ints
+    unit_mw: Floats
+    rates: Floats
+    out_mw: Floats
+    unit_of_outage: Ints
+
+
+def find_regimes(case: Case) -> Regimes:
+    """On a network, outages of lines belong to one more unit, which has no MW."""
+    regimes = _regimes_of_units(case)
+    if not case.lines:
+        return regimes
+    unit_mw, rates = (np.pad(each, ((0, 0), (0, 1))) for each in (regimes.unit_mw, regimes.rates))
+    return regimes._replace(unit_mw=unit_mw, rates=rates)
+
+
+def _regimes_of_units(case: Case) -> Regimes:
+    index = {unit.name: place for place, unit in enumerate(case.units)}
+    owners = np.array([index.get(outage.unit, len(index)) for outage in case.outages], np.int64)
+    if case.is_steady:
+        figures = np.array([(u.capacity_mw, u.forced_outage_rate) for u in case.units], float).T
+        of_week = np.zeros(case.weeks, np.int64)
+        return Regimes(of_week, figures[:1], figures[1:], sizes_mw(case)[np.newaxis], owners)
+    parts = (
+        np.array([rated_mw(unit, case.weeks) - derated_mw(case, unit) for unit in case.units]).T,
+        np.array([outage_rates(unit, case.weeks) for unit in case.units]).T,
+        sizes_by_period_mw(case).T,
+    )
+    seen: dict[bytes, int] = {}
+    of_week = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in np.hstack(parts)])
+    firsts = np.unique(of_week, return_index=True)[1]
+    return Regimes(of_week, parts[0][firsts], parts[1][firsts], parts[2][firsts], owners)
+
+
+NO_KIND = 0
+# Dividing a unit out magnifies rounding by rate / (1 - rate) at each step, so units that fail
+# more often than this are left out of the base table and only ever convolved in.
+MAX_DIVISIBLE_RATE = 0.4
+UPDATES_BEFORE_REBUILD = 64
+NEEDS_REBUILD = 10**9
+# Updating this many states of a table takes as long as one try of a move.
+STATES_PER_TRY = 600
+
+
+class ConvolutionCost(NamedTuple):
+    """A week's key is a sum of random weights: a hash of the kinds of outage in it."""
+
+    weight: Ints
+    regime_of_week: Ints
+    # By regime and outage: weeks, unit, kind that leaves, kind that stands in for a derated unit.
+    outages: Ints
+    # By regime and outage: how far it moves the week along `unserved_mwh`, in steps.
+    shift: Floats
+    base_shift: Floats
+    kind_size: Ints
+    kind_rate: Floats
+    # By regime and kind.
+    fleet_kinds: Ints
+    # By week, then by steps unavailable for either reason.
+    unserved_mwh: Floats
+    # A row for each week, then a base table for each regime, then working space.
+    tables: Floats
+    table_kinds: Ints
+    table_updates: Ints
+    unit_seen: Ints
+    cache_keys: Ints
+    cache_costs: Floats
+    # Cache misses, and table states updated.
+    counts: Ints
+    compute_address: int = 0
+    weight_by_week: Ints = STEADY_WEIGHTS
+
+    def for_one_search(self) -> "ConvolutionCost":
+        slots = 1 << int(np.clip(len(self.weight) // 2 + 12, 14, 21))
+        return self._replace(
+            tables=self.tables.copy(),
+            table_kinds=self.table_kinds.copy(),
+            table_updates=self.table_updates.copy(),
+            unit_seen=self.unit_seen.copy(),
+            cache_keys=np.zeros(slots, np.int64),
+            cache_costs=np.zeros(slots),
+            counts=np.zeros(2, np.int64),
+        )
+
+    def work(self) -> float:
+        return int(self.counts[1]) / STATES_PER_TRY
+
+    def week_cost(self, week: int, key: int, starts: Ints) -> float:
+        return cached_week_cost(self, week, key, starts)
+
+    def quick_total(self, key_steps: Ints) -> float:
+        return np.nan
+
+
+def compute(arguments: Any) -> float:
+    """The cost of a week that is not in the cache. Kernels reach it through `call_far`."""
+    cost, week, starts = arguments[0]
+    cost.counts[0] += 1
+    regime, wanted = cost.regime_of_week[week], cost.table_kinds[-1]
+    outages = cost.outages[regime]
+    for kind in range(len(wanted)):
+        wanted[kind] = cost.fleet_kinds[regime, kind]
+    shift = cost.base_shift[regime]
+    for outage in range(len(starts)):
+        # One comparison, which seldom holds. The first of two would be a coin toss.
+        if unsigned(week - starts[outage]) < unsigned(outages[outage, 0]):
+            unit = outages[outage, 1]
+            # A search may pass through overlapping outages of a unit, which leaves only once.
+            if cost.unit_seen[unit] != cost.counts[0]:
+                cost.unit_seen[unit] = cost.counts[0]
+                wanted[outages[outage, 2]] -= 1
+                wanted[outages[outage, 3]] += 1
+                shift += cost.shift[regime, outage]
+    _update_table(cost, week, wanted)
+
+    whole = max(int(shift + 1e-9), 0)
+    part = shift - whole
+    expected_mwh = _dot(cost.tables[week], cost.unserved_mwh[week, whole:])
+    if part > 1e-9:
+        next_mwh = _dot(cost.tables[week], cost.unserved_mwh[week, whole + 1 :])
+        expected_mwh += part * (next_mwh - expected_mwh)
+    cost.counts[1] += cost.tables.shape[1] + 4 * len(starts)
+    return max(expected_mwh, 0.0)
+
+
+@inline
+def _update_table(cost: ConvolutionCost, week: int, wanted: Ints) -> None:
+    base_row = len(cost.regime_of_week) + cost.regime_of_week[week]
+    table, held, base = cost.tables[week], cost.table_kinds[week], cost.table_kinds[base_row]
+    from_held = from_base = 0
+    for kind in range(NO_KIND + 1, len(wanted)):
+        from_held += abs(wanted[kind] - held[kind])
+        from_base += abs(wanted[kind] - base[kind])
+        if wanted[kind] < held[kind] and cost.kind_rate[kind] > MAX_DIVISIBLE_RATE:
+            cost.table_updates[week] = NEEDS_REBUILD
+    stale = cost.table_updates[week] >= UPDATES_BEFORE_REBUILD + 4 * from_base
+    if stale or from_base < from_held:
+        _copy(cost.tables[base_row], table)
+        for kind in range(len(wanted)):
+            held[kind] = base[kind]
+        cost.table_updates[week] = 0
+    for kind in range(NO_KIND + 1, len(wanted)):
+        while held[kind] != wanted[kind]:
+            if held[kind] > wanted[kind]:
+                _divide(table, cost.kind_size[kind], cost.kind_rate[kind])
+                held[kind] -= 1
+            else:
+                _convolve(table, cost.kind_size[kind], cost.kind_rate[kind], cost.tables[-1])
+                held[kind] += 1
+            cost.table_updates[week] += 1
+            cost.counts[1] += 3 * len(table)
+
+
+@subroutine
+def _convolve(table: Floats, size: int, rate: float, spare: Floats) -> None:
+    for state in range(len(table)):
+        spare[state] = rate * table[state]
+        table[state] *= 1 - rate
+    moved = table[size:]
+    for state in range(len(moved)):
+        moved[state] += spare[state]
+
+
+@subroutine
+def _divide(table: Floats, size: int, rate: float) -> None:
+    """Undo `_convolve`. Each block of `size` states depends only on the block before it."""
+    scale = 1 / (1 - rate)
+    for state in range(min(size, len(table))):
+        table[state] *= scale
+    for first in range(size, len(table), size):
+        block, before = table[first : first + size], table[first - size : first]
+        for state in range(len(block)):
+            block[state] = (block[state] - rate * before[state]) * scale
+
+
+@subroutine
+def _copy(source: Floats, target: Floats) -> None:
+    for state in range(len(source)):
+        target[state] = source[state]
+
+
+@vectorised
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for state in range(min(len(left), len(right))):
+        total += left[state] * right[state]
+    return total
+
+
+MAX_STEPS_IN_FLEET = 32768
+# A search of few outages meets few distinct weeks, so it can afford the finest table.
+FEW_OUTAGES = 16
+MAX_EXACT_STATES = 12288
+ROUNDED_STATES = 4096
+TAIL_PROBABILITY = 1e-24
+STEP_WEIGHTS = {-3: 0.006, -2: 0.061, -1: 0.242, 0: 0.382, 1: 0.242, 2: 0.061, 3: 0.006}
+
+
+def convolution_cost(case: Case, regimes: Regimes) -> tuple[ConvolutionCost, float]:
+    """The cost, and the MW between its states.
+
+    Where capacities need rounding to the states, only a unit's spread is rounded: its mean
+    forced outage and its maintenance stay exact, as shifts along the load.
+    """
+    unit_mw, rates, owners = regimes.unit_mw, regimes.rates, regimes.unit_of_outage
+    reach_mw = max(map(_forced_outage_reach_mw, unit_mw, rates))
+    step_mw = _step_mw(case, regimes, reach_mw)
+    # The units' columns, then for each outage what it leaves of its unit.
+    steps = np.hstack([unit_mw, unit_mw[:, owners] - regimes.out_mw]) / step_mw
+    all_rates = np.hstack([rates, rates[:, owners]])
+    kinds, kind_size, kind_rate = _kinds(np.rint(steps).astype(np.int64), all_rates)
+    unit_kinds, left_kinds = np.hsplit(kinds, [unit_mw.shape[1]])
+    residues = all_rates * np.round(steps - np.rint(steps), 9)
+    unit_residues, left_residues = np.hsplit(residues, [unit_mw.shape[1]])
+    shifts = regimes.out_mw / step_mw + left_residues - unit_residues[:, owners]
+    standing = standing_derates(case)
+    weeks = [outage.weeks * (outage.name not in standing) for outage in case.outages]
+    outages = np.stack(np.broadcast_arrays(weeks, owners, unit_kinds[:, owners], left_kinds), -1)
+
+    fleet_kinds = np.array([np.bincount(own, minlength=len(kind_size)) for own in unit_kinds])
+    base_kinds = np.where(kind_rate > MAX_DIVISIBLE_RATE, 0, fleet_kinds)
+    # Residues may be negative, and may carry the table past the fleet's size.
+    slack = math.ceil(np.abs(unit_mw / step_mw - np.rint(unit_mw / step_mw)).sum(axis=1).max())
+    states = math.ceil(reach_mw / step_mw) + slack + 1
+    tables = np.zeros((case.weeks + len(base_kinds) + 1, states))
+    tables[case.weeks : -1] = outage_tables(kind_size, kind_rate, base_kinds, states)
+    unavailable = np.arange(-slack - 1, math.ceil(case.fleet_mw.max() / step_mw) + 2 * slack + 3)
+    cost = ConvolutionCost(
+        weight=_hash_weights(outages, shifts, added_traits(case)),
+        regime_of_week=regimes.of_week,
+        outages=np.ascontiguousarray(outages, dtype=np.int64),
+        shift=np.ascontiguousarray(shifts),
+        base_shift=slack + 1 + np.cumsum(unit_residues, axis=1)[:, -1],
+        kind_size=kind_size,
+        kind_rate=kind_rate,
+        fleet_kinds=fleet_kinds,
+        unserved_mwh=_unserved_mwh(case, unavailable * step_mw),
+        tables=tables,
+        table_kinds=np.vstack([base_kinds[regimes.of_week], base_kinds, base_kinds[:1]]),
+        table_updates=np.full(case.weeks, NEEDS_REBUILD),
+        unit_seen=np.zeros(unit_mw.shape[1], np.int64),
+        cache_keys=np.zeros(0, np.int64),
+        cache_costs=np.zeros(0),
+        counts=np.zeros(2, np.int64),
+    )
+    address = far_address(compute, (cost, 0, np.zeros(0, np.int64)))
+    return cost._replace(compute_address=address), step_mw
+
+
+def _kinds(sizes: Ints, rates: Floats) -> tuple[Ints, Ints, Floats]:
+    """The kind of each, and the size and the rate of each kind."""
+    known: dict[tuple[int, float], int] = {(0, 0.0): NO_KIND}
+    pairs = zip(sizes.ravel().tolist(), rates.ravel().tolist(), strict=True)
+    kinds = [known.setdefault(pair, len(known)) if all(pair) else NO_KIND for pair in pairs]
+    kind_size, kind_rate = zip(*known, strict=True)
+    return np.reshape(kinds, sizes.shape), np.array(kind_size), np.array(kind_rate)
+
+
+def outage_tables(kind_size: Ints, kind_rate: Floats, counts: Ints, states: int) -> Floats:
+    """One for each row of `counts`. The units that rows share are convolved once for them all."""
+
+    def tables(table: Floats, rows: Ints) -> list[Floats]:
+        shared, table = rows.min(axis=0), table.copy()
+        for kind in np.repeat(np.arange(len(shared)), shared):
+            failed = kind_rate[kind] * table[: max(states - kind_size[kind], 0)]
+            table *= 1 - kind_rate[kind]
+            table[kind_size[kind] :] += failed
+        halves = np.array_split(rows - shared, 2) if len(rows) > 1 else ()
+        return [each for half in halves for each in tables(table, half)] or [table]
+
+    return np.array(tables(np.eye(1, states)[0], counts))
+
+
+def _forced_outage_reach_mw(sizes_mw: Floats, rates: Floats) -> float:
+    """Forced outages exceed this with at most `TAIL_PROBABILITY` (Chernoff's bound)."""
+    reach_mw = float(sizes_mw[rates > 0].sum())
+    for slope in np.geomspace(0.01, 100, 25) / (sizes_mw.max() or 1):
+        exponents = [np.zeros_like(sizes_mw), slope * sizes_mw]
+        log_moment = logsumexp(exponents, b=[1 - rates, rates], axis=0).sum()
+        reach_mw = min(reach_mw, (log_moment - math.log(TAIL_PROBABILITY)) / slope)
+    return reach_mw
+
+
+def exact_step_mw(regimes: Regimes) -> float:
+    watts = np.rint(np.hstack([regimes.unit_mw, regimes.out_mw]) * 1e6).astype(np.int64)
+    return int(np.gcd.reduce(watts, axis=None) or 10**6) / 1e6
+
+
+def _step_mw(case: Case, regimes: Regimes, reach_mw: float) -> float:
+    exact_mw = exact_step_mw(regimes)
+    finest_mw = float(case.fleet_mw.max()) / MAX_STEPS_IN_FLEET
+    if len(case.outages) <= FEW_OUTAGES:
+        return max(exact_mw, finest_mw)
+    if exact_mw >= max(finest_mw, reach_mw / MAX_EXACT_STATES):
+        return exact_mw
+    return max(finest_mw, reach_mw / ROUNDED_STATES)
+
+
+def _hash_weights(outages: Ints, shifts: Floats, traits: list[int]) -> Ints:
+    """Equal for outages with equal effect, unless they could overlap another of their unit."""
+    units = outages[0, :, 1]
+    is_alone = np.bincount(units)[units] == 1
+    effects: dict[Hashable, int] = {}
+    effect_of = []
+    for index, trait in enumerate(traits):
+        effect = (outages[:, index, 2:].tobytes(), *shifts[:, index].tolist(), trait)
+        effect_of.append(effects.setdefault(effect if is_alone[index] else index, len(effects)))
+    return np.random.PCG64(0).random_raw(len(effects)).view(np.int64)[effect_of]
+
+
+def _unserved_mwh(case: Case, unavailable_mw: Floats) -> Floats:
+    """Each week's energy above its capacity less each of these, as a mean over the years."""
+    parts = [part for year in case.load.years for part in _likely_loads(case, year)]
+    unserved_mwh = np.empty((case.weeks, len(unavailable_mw)))
+    for week, fleet_mw in enumerate(capacity_mw(case)):
+        load_mw = np.concatenate([mw[spans[week]] for spans, mw, _ in parts])
+        hours = np.concatenate([own[spans[week]] for spans, _, own in parts])
+        order = np.argsort(-load_mw, kind="stable")
+        load_mw, hours = np.round(load_mw[order], 6), hours[order] / len(case.load.years)
+        available_mw = fleet_mw - unavailable_mw
+        above = np.searchsorted(-load_mw, -available_mw)
+        hours_above = np.append(0.0, np.cumsum(hours))[above]
+        energy_above_mwh = np.append(0.0, np.cumsum(hours * load_mw))[above]
+        unserved_mwh[week] = np.maximum(energy_above_mwh - hours_above * available_mw, 0.0)
+    return unserved_mwh
+
+
+def _likely_loads(case: Case, year: Load) -> Iterator[tuple[list[slice], Floats, Floats]]:
+    """For each step of uncertainty: the weeks' spans, the load, and its weighted hours."""
+    series = year.series
+    assert series is not None
+    sigma_mw, spans = case.step_sigma_mw(year), series.week_slices(case.step)
+    for step, weight in (STEP_WEIGHTS if sigma_mw.any() else {0: 1.0}).items():
+        yield spans, series.load_mw + step * sigma_mw, weight * series.duration_hours
+
+
+KNOTS = 384
+TINY_MWH = 1e-200
+
+
+def equivalent_mw_cost(
+    case: Case, regimes: Regimes, exact: ConvolutionCost, state_mw: float
+) -> CurveCost:
+    knots_mw, log_risk = _log_risk_by_extra_load(case, exact, state_mw)
+    by_regime_mw = _equivalent_mw(regimes, _typical_growth_per_mw(case, knots_mw, log_risk))
+    equivalent_mw = by_regime_mw[0]
+    if len(by_regime_mw) > 1:
+        equivalent_mw = simplest(case, by_regime_mw[regimes.of_week].T)
+    steps = rounded_table_steps(case)
+    step_mw = knots_mw[-1] / steps
+    extra_mw = np.arange(steps + 1) * step_mw
+    table = np.array([np.exp(np.interp(extra_mw, knots_mw, week)) for week in log_risk])
+    weight = np.rint(equivalent_mw / step_mw).astype(np.int64)
+    terms = np.array([(week[-1], week[-1] - week[-2], steps, step_mw) for week in table])
+    cost = CurveCost(weight, table, float(step_mw), terms, formula_address(_straight_on))
+    return cost.weighing(weight)
+
+
+def _straight_on(arguments: Any) -> float:
+    terms, extra_mw = arguments[0]
+    last_mwh, mwh_per_step, last_step, step_mw = terms[0], terms[1], terms[2], terms[3]
+    return last_mwh + mwh_per_step * (np.rint(extra_mw / step_mw) - last_step)
+
+
+def _log_risk_by_extra_load(
+    case: Case, exact: ConvolutionCost, state_mw: float
+) -> tuple[Floats, Floats]:
+    states = exact.tables.shape[1]
+    tables = outage_tables(exact.kind_size, exact.kind_rate, exact.fleet_kinds, states)
+    reach = max(likely_most_out_mw(case) / state_mw, 1.0)
+    knots = np.unique(np.rint(np.linspace(0, reach, KNOTS)).astype(np.int64))
+    risk_mwh = np.empty((case.weeks, len(knots)))
+    for regime, table in enumerate(tables):
+        weeks, first = exact.regime_of_week == regime, round(exact.base_shift[regime])
+        known_mwh = exact.unserved_mwh[weeks, : first + knots[-1] + states]
+        # With extra load the shortfall can exceed the fleet's size; from there it grows in a line.
+        last_mwh, missing = known_mwh[:, -1:], first + knots[-1] + states - known_mwh.shape[1]
+        beyond_mwh = last_mwh + (last_mwh - known_mwh[:, -2:-1]) * np.arange(1, missing + 1)
+        unserved_mwh = np.hstack([known_mwh, beyond_mwh])
+        for knot, at in enumerate(first + knots):
+            # einsum keeps to one core, where a matrix product would start BLAS's threads.
+            risk_mwh[weeks, knot] = np.einsum("ws,s", unserved_mwh[:, at : at + states], table)
+    return knots.astype(float) * state_mw, np.log(np.maximum(risk_mwh, TINY_MWH))
+
+
+def _typical_growth_per_mw(case: Case, knots_mw: Floats, log_risk: Floats) -> float:
+    """How fast risk grows in the weeks that take maintenance, at a level reserve."""
+    out_mw = level_out_mw(case)
+    half_span_mw = max(outage.capacity_mw for outage in case.outages) / 2
+    if not half_span_mw:  # Only lines have outages.
+        return 1.0
+    growth = []
+    for week, week_out_mw in zip(log_risk, out_mw, strict=True):
+        span_mw = np.clip([week_out_mw - half_span_mw, week_out_mw + half_span_mw], 0, None)
+        low, high = np.interp(span_mw, knots_mw, week)
+        growth.append((high - low) / (span_mw[1] - span_mw[0]))
+    # Where risk jumps from nothing, its logarithm says little; an unbounded rate would make
+    # every unit that can fail look worthless.
+    return float(np.clip(np.average(growth, weights=out_mw), 1e-3 / half_span_mw, 2 / half_span_mw))
+
+
+def _equivalent_mw(regimes: Regimes, growth_per_mw: float) -> Floats:
+    """By regime and outage."""
+    out_mw, owners = regimes.out_mw, regimes.unit_of_outage
+    size_mw, rate = regimes.unit_mw[:, owners], regimes.rates[:, owners]
+
+    def log_risk_factor(lost_mw: Floats) -> Floats:
+        exponents = [growth_per_mw * lost_mw, growth_per_mw * size_mw]
+        return logsumexp(exponents, b=[1 - rate, rate], axis=0)
+
+    return np.maximum(log_risk_factor(out_mw) - log_risk_factor(0 * out_mw), 0) / growth_per_mw
