@@ -14,7 +14,9 @@ from scipy.linalg import null_space
 from scipy.optimize import linprog
 
 from gms import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
-from gms.evaluation.network import enumeration, recall, sampling
+from gms.network import dispatch as recall
+from gms.network import indices as enumeration
+from gms.network import sampling
 from gms.solvers import search as problem
 from tests.grid_cases import shifted_loops
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from gms.errors import NoScheduleError
 from gms.kernels.arrays import UNPLACED, Ints
-from gms.objectives.costs import Cost
-from gms.objectives.curve import CurveCost
+from gms.objectives.costs import Cost, CurveCost
 from gms.solvers.annealing.annealer import Annealer, default_work, new_members
 from gms.solvers.annealing.kernels import RELOCATE
 from gms.solvers.placement import place_in_order, priority_order

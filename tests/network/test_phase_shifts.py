@@ -5,18 +5,17 @@ import numpy as np
 import pytest
 
 from gms import Bus, Case, Line, Load, Unit, evaluate, solve
-from gms.evaluation.network.binding import binding_lines
-from gms.evaluation.network.dispatch import Dispatch
-from gms.evaluation.network.screen import Screen
-from gms.evaluation.network.worst_loss import worst_losses
+from gms.analysis.binding_lines import binding_lines
+from gms.analysis.worst_loss import worst_losses
+from gms.network.dispatch import Dispatch, Screen
 from gms.solvers.bounds.network import Branching
 from gms.solvers.bounds.network_prices import Ascent
 from gms.solvers.search import SearchState
-from tests.dated_cases import all_schedules
 from tests.analysis.test_findings import meshed_case
-from tests.network.test_indices import by_period, slow
+from tests.dated_cases import all_schedules
 from tests.failing_grids import enumerated_indices, failing_grid, sample_always, some_schedule
 from tests.grid_cases import grid_case, plain_peak_eens, plain_sheds_mw, with_shifts
+from tests.network.test_indices import by_period, slow
 from tests.solvers.milp.test_network_bound import starts_of
 
 FOUR_DEGREES_MW = math.radians(4) * 100 / 0.1

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gms import NoScheduleError, evaluate, make_scenario, solve
-from gms.objectives.network import peak_learner
+from gms.objectives.network import peak_surrogate as peak_learner
 from gms.solvers import search as problem
 from tests.grid_cases import grid_case, grid_optimum
 from tests.small_cases import SHORT_RUNS

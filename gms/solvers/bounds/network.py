@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gms.evaluation.network.dispatch import NO_SHED_MW
 from gms.interrupts import check_interrupt
 from gms.kernels.arrays import Floats, Ints
 from gms.limits import usable_cores
-from gms.objectives.network.peak_learner import PeakLearner
+from gms.network.dispatch import NO_SHED_MW
+from gms.objectives.network.peak_surrogate import PeakLearner
 from gms.solvers.bounds.ladder import Ladder
 from gms.solvers.bounds.network_prices import Ascent, Branch
 from gms.solvers.bounds.programme import Choices

@@ -7,7 +7,7 @@ import numpy as np
 
 from gms.kernels.arrays import Floats, Ints, unsigned
 from gms.kernels.jit import inline, kernel, subroutine, vectorised
-from gms.objectives.network.envelope import PARALLEL
+from gms.objectives.network.peak_cost import PARALLEL
 
 # Rows of `space`.
 ADDED, SLOPE, OFFSET, KINK = range(4)

@@ -6,12 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from gms.evaluation.network.dispatch import Dispatch
-from gms.evaluation.network.shed_curve import NEGLIGIBLE_MW, shed_curve
 from gms.kernels.arrays import Floats, Ints, Mask
-from gms.objectives.network.cut_pool import CutPool
-from gms.objectives.network.lessons import new_lesson
-from gms.objectives.network.peak_learner import PeakLearner
+from gms.network.dispatch import Dispatch
+from gms.network.peaks import NEGLIGIBLE_MW, shed_curve
+from gms.objectives.network.peak_cost import CutPool
+from gms.objectives.network.peak_surrogate import PeakLearner, new_lesson
 from gms.solvers.bounds.network_kernels import (
     CHANGES,
     STEPS,
