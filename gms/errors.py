@@ -84,8 +84,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else ''}."
 
 
-def refusal(where: str, problem: str, hint: str = "") -> InputError:
-    return InputError(Fault(problem, hint, where))
+def refusal(where: str, problem: str, hint: str = "", kind: str = "") -> InputError:
+    return InputError(Fault(problem, hint, where, kind))
 
 
 def describe(error: BaseException) -> str:

@@ -4,7 +4,7 @@ from gms.errors import suggest
 from gms.inputs.options import argument, flag, naming, setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.fields import FIELD_NAMES, SCHEDULE_FIELDS
-from gms.inputs.tables.row_choice import check_conditions_were_met
+from gms.inputs.tables.row_choice import ConditionTried, condition_faults
 from gms.model import Case
 from gms.model.fleet_changes import describe
 from gms.registry import find_objective
@@ -134,7 +134,7 @@ def check_options_were_used(state: ReadingState) -> None:
             if not {(option, name), (option, name.casefold())} & used:
                 where = setting(option, argument(name))
                 state.fault(where, problem.format(quoted(name)), "Check its spelling.")
-    check_conditions_were_met(state)
+    state.add(*condition_faults(options, (f for f in state.facts if isinstance(f, ConditionTried))))
     for name in options.sheet:
         if ("sheet", name.casefold()) not in used:
             state.warn("", f"no table of the case was read from a sheet {quoted(name)}")

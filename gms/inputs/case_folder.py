@@ -11,7 +11,8 @@ from typing import Any
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.options import OPTIONS, ReadOptions, given, tidy
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.text_file import MAX_TOML_BYTES, parse_toml, read_bytes
+from gms.inputs.tables.sources import read_bytes
+from gms.inputs.tables.text_file import MAX_TOML_BYTES, parse_toml
 from gms.notices import Fault
 from gms.words import listed, quoted
 

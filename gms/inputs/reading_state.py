@@ -1,23 +1,24 @@
-"""The state of one reading: its options, and what has been read, assumed and found wrong."""
+"""A bridge for readers that do not yet return a `Result`. It goes when the last of them does."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from gms.errors import InputError
 from gms.inputs.options import ReadOptions
-from gms.notices import Fault
+from gms.inputs.reader import Log, OptionUsed
+from gms.inputs.tables.sources import FileRead, Frame, Made, Source, source_of
+from gms.notices import Fault, Notice, Phrase
 from gms.words import listed
 
-_MOST_FAULTS = 200
+
+class _Line(Phrase):
+    notice: Notice
 
 
 @dataclass
-class ReadingState:
-    """`made` has the tables and series that a network gives, by the paths that stand for them."""
-
+class ReadingState(Log):
     options: ReadOptions = field(default_factory=ReadOptions)
     account: list[str] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
@@ -27,37 +28,67 @@ class ReadingState:
     load_is_unread: bool = False
     unused_columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
     made: dict[Path, Any] = field(default_factory=dict)
+    facts: list[Hashable] = field(default_factory=list)
 
     def aside(self) -> "ReadingState":
-        """For a look at something that may not be used: its notes and faults are kept apart."""
-        return replace(self, account=[], faults=[])
+        return replace(self, account=[], faults=[], facts=[])
 
     def unused(self, source: str, headers: list[str]) -> str:
-        """Record the columns that a file's reading passed over. Gives the end of a note."""
         if headers:
             self.unused_columns[source] = tuple(headers)
         return f"; not used: {listed(headers)}" if headers else ""
 
-    def note(self, source: str, text: str) -> None:
-        if (line := f"{Path(source).name}: {text}" if source else text) not in self.account:
-            self.account.append(line)
+    def source(self, path: Any) -> Source:
+        if isinstance(path, Source):
+            return path
+        if (path := Path(path)) in self.frames:
+            return Frame(str(path), self.frames[path])
+        return Made(str(path), self.made[path]) if path in self.made else source_of(path, "file")
 
-    def warn(self, source: str, text: str) -> None:
-        self.note("", f"Warning: {Path(source).name}: {text}" if source else f"Warning: {text}")
+    def add(self, *findings: Hashable) -> None:
+        for finding in findings:
+            if isinstance(finding, Fault):
+                self.faults.append(finding)
+            elif isinstance(finding, Notice):
+                if (line := _Line(finding.message)) not in self.account:
+                    line.notice = finding
+                    self.account.append(line)
+            elif isinstance(finding, OptionUsed):
+                self.used_options.add((finding.option, finding.item))
+            elif isinstance(finding, FileRead):
+                self.hashes[finding.path or Path(finding.name)] = finding.sha256
+                self.facts.append(finding)
+            else:
+                self.facts.append(finding)
 
-    def fault(self, where: str, problem: str, hint: str = "") -> None:
-        self.faults.append(Fault(problem, hint, where))
+    def findings(self) -> list[Hashable]:
+        def notice(line: str) -> Notice:
+            if hasattr(line, "notice"):
+                return line.notice
+            text = line.removeprefix("Warning: ")
+            return Notice(text, level="note" if text == line else "warning")
 
-    @contextmanager
-    def carrying_on(self) -> Iterator[None]:
-        """Keep what goes wrong inside for later, so that one run lists every file's faults."""
-        try:
-            yield
-        except InputError as error:
-            self.faults += error.faults
+        return [
+            *map(notice, self.account),
+            *(OptionUsed(*each) for each in self.used_options),
+            *self.facts,
+            *(
+                FileRead(str(path), sha256, path)
+                for path, sha256 in self.hashes.items()
+                if path not in self.frames
+            ),
+            *self.faults,
+        ]
 
-    def raise_faults(self) -> None:
-        if faults := list(dict.fromkeys(self.faults)):
-            if (hidden := len(faults) - _MOST_FAULTS) > 0:
-                faults[_MOST_FAULTS:] = [Fault(f"And {hidden:,} more.", "Mend these first.")]
-            raise InputError(*faults)
+
+@contextmanager
+def bridged(options: ReadOptions, log: Log) -> Iterator[ReadingState]:
+    """A state for calling functions that still take one. What they find goes to `log`."""
+    if isinstance(log, ReadingState):
+        yield replace(log, options=options)
+        return
+    state = ReadingState(options)
+    try:
+        yield state
+    finally:
+        log.add(*state.findings())

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gms.errors import GmsError, InputError, NoScheduleError
 from gms.inputs.cases import Reading, with_schedule
-from gms.inputs.tables.text_file import read_bytes
+from gms.inputs.tables.sources import read_bytes
 from gms.model import Calendar, Case, Schedule
 from gms.notices import Fault
 from gms.study.definition import NOW, CaseEntry

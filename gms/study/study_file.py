@@ -16,7 +16,8 @@ from gms.errors import InputError, refusal, suggest
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.options import OPTIONS, ReadOptions, is_frame, option_faults, tidy
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.text_file import MAX_TOML_BYTES, parse_toml, read_bytes
+from gms.inputs.tables.sources import read_bytes
+from gms.inputs.tables.text_file import MAX_TOML_BYTES, parse_toml
 from gms.model.coercion import require
 from gms.notices import Fault
 from gms.registry import METHODS

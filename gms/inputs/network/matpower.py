@@ -13,9 +13,9 @@ from gms.inputs.network.line_figures import BASE_MVA, shift_as_mw
 from gms.inputs.network.matlab import COLUMNS, LABELS, READ, CaseData, read_saved, read_script
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.labels import variable_kind
-from gms.inputs.tables.sources import unpacked
+from gms.inputs.tables.sources import read_bytes, unpacked
 from gms.inputs.tables.table import Cell, check_count
-from gms.inputs.tables.text_file import decode, read_bytes
+from gms.inputs.tables.text_file import decode
 from gms.limits import MAX_BUSES, MAX_LINES, MAX_MATPOWER_BYTES, MAX_MW, MAX_UNITS
 from gms.words import listed
 

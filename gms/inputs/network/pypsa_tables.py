@@ -21,9 +21,9 @@ from gms.inputs.tables.fields import UNIT_FIELDS
 from gms.inputs.tables.numbers import Floats, is_number, read_numbers
 from gms.inputs.tables.reading import is_blank
 from gms.inputs.tables.row_choice import chosen_rows
-from gms.inputs.tables.sources import unpacked
+from gms.inputs.tables.sources import read_bytes, unpacked
 from gms.inputs.tables.table import Cell, Table, cell_text
-from gms.inputs.tables.text_file import decode, read_bytes, split_text
+from gms.inputs.tables.text_file import decode, split_text
 from gms.inputs.time.stamps import Stamps, read_stamps
 from gms.inputs.time.time_columns import Ints, find_time_columns
 from gms.inputs.time.timeline import Timeline, check_horizon, make_timeline

@@ -3,16 +3,16 @@
 import hashlib
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
-from pathlib import Path
+from typing import Any
 
 from gms.errors import refusal
-from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.options import ReadOptions, setting
+from gms.inputs.reader import Log
 from gms.inputs.tables.dates import split_date, split_range, tidy_time
 from gms.inputs.tables.labels import UNIT_OF_WORD, parse_header
-from gms.inputs.tables.sources import unpacked
+from gms.inputs.tables.sources import File, FileRead, Frame, Made, read_file, unpacked
 from gms.inputs.tables.table import (
     MAX_ROWS,
     Cell,
@@ -23,7 +23,7 @@ from gms.inputs.tables.table import (
     has_no_value,
     unguard,
 )
-from gms.inputs.tables.text_file import decode, read_bytes, split_text
+from gms.inputs.tables.text_file import decode, split_text
 from gms.inputs.tables.typed_files import frame_grid, parquet_grid, workbook_grids
 from gms.words import counted, listed, quoted, spans
 
@@ -134,56 +134,63 @@ _SUMMARY = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt|average|mea
 
 @dataclass(frozen=True)
 class TableKind:
-    """How to know a kind of table. `suits` tells its sheet from the others in a workbook."""
+    """How to know a kind of table. `suits` tells its sheet from the others in a workbook.
+
+    `name`, such as units or lines, is the prefix by which an option reaches only such tables.
+    """
 
     find_header: Callable[[Grid], int | None]
     suits: Callable[[list[str]], bool]
     needs: str
     sheet_names: str
     most_rows: int = MAX_ROWS
+    name: str = ""
 
 
-def read_table(path: Path, kind: TableKind, state: ReadingState) -> Table:
-    if path in state.made:
-        return state.made[path]
-    source, grids = str(path), _read_grids(path, kind, state)
+def read_table(source: Any, kind: TableKind, options: Any, log: Any = None) -> Table:
+    if log is None:
+        source, options, log = options.source(source), options.options, options
+    if isinstance(source, Made):
+        return replace(source.value, kind=kind.name)
+    name, grids = source.name, _read_grids(source, kind, options, log)
     found = [(grid, row) for grid in grids if (row := kind.find_header(grid)) is not None]
     if not found:
         top = [grid.rows[index] for grid in grids for index in top_rows(grid)]
         if not top:
-            raise refusal(source, "The file is empty.", kind.needs)
+            raise refusal(name, "The file is empty.", kind.needs)
         widest = listed(max(top, key=filled), 12)
-        raise refusal(source, f"No table was recognised in rows like {widest}.", kind.needs)
-    grid, header_row = _choose_sheet(found, kind, source, state)
-    state.used_options.add(("sheet", grid.sheet.casefold()))
+        raise refusal(name, f"No table was recognised in rows like {widest}.", kind.needs)
+    grid, header_row = _choose_sheet(found, kind, name, options)
+    log.used("sheet", grid.sheet.casefold())
     if len(grids) > 1:
-        state.note(source, f"read the sheet {quoted(grid.sheet)}")
-    return _cut_table(grid, header_row, source, state)
+        log.note(name, f"read the sheet {quoted(grid.sheet)}")
+    return replace(_cut_table(grid, header_row, name, log), kind=kind.name)
 
 
-def _read_grids(path: Path, kind: TableKind, state: ReadingState) -> list[Grid]:
-    if path in state.frames:
-        grid = frame_grid(state.frames[path], str(path), kind.most_rows)
-        state.hashes[path] = hashlib.sha256(ascii(grid.rows).encode()).hexdigest()
+def _read_grids(
+    source: File | Frame, kind: TableKind, options: ReadOptions, log: Log
+) -> list[Grid]:
+    name = source.name
+    if isinstance(source, Frame):
+        grid = frame_grid(source.frame, name, kind.most_rows)
+        log.add(FileRead(name, hashlib.sha256(ascii(grid.rows).encode()).hexdigest()))
         return [grid]
-    source, content = str(path), read_bytes(path)
-    state.hashes[path] = hashlib.sha256(content).hexdigest()
-    content = unpacked(content, source)
+    content = unpacked(read_file(source.path, log), name)
     if content.startswith(b"PAR1"):
-        return [parquet_grid(content, source)]
+        return [parquet_grid(content, name)]
     if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        return list(workbook_grids(content, source))
+        return list(workbook_grids(content, name))
     # Splitting takes far longer than counting. Twice the limit allows for blank lines.
     if (lines := content.count(b"\n")) > 2 * kind.most_rows:
-        check_size(source, lines, 0, kind.most_rows)
-    return [split_text(decode(content, source, state), source)]
+        check_size(name, lines, 0, kind.most_rows)
+    return [split_text(decode(content, name, options, log), name)]
 
 
 def _choose_sheet(
-    found: list[tuple[Grid, int]], kind: TableKind, source: str, state: ReadingState
+    found: list[tuple[Grid, int]], kind: TableKind, source: str, options: ReadOptions
 ) -> tuple[Grid, int]:
     suited = [(g, row) for g, row in found if kind.suits([cell_text(c) for c in g.rows[row]])]
-    wanted = {name.casefold() for name in state.options.sheet}
+    wanted = {name.casefold() for name in options.sheet}
     found = suited or found
     for names in (wanted, set(kind.sheet_names.split())):
         found = [each for each in found if each[0].sheet.casefold() in names] or found
@@ -193,7 +200,7 @@ def _choose_sheet(
     raise refusal(source, problem, f"Choose one with {setting('sheet', 'NAME')}.")
 
 
-def _cut_table(grid: Grid, header_row: int, source: str, state: ReadingState) -> Table:
+def _cut_table(grid: Grid, header_row: int, source: str, log: Log) -> Table:
     header = grid.rows[header_row] if header_row != NO_HEADER else []
     headers = [" ".join(unguard(cell_text(cell)).split()) for cell in header]
     if header_row == NO_HEADER:
@@ -222,7 +229,7 @@ def _cut_table(grid: Grid, header_row: int, source: str, state: ReadingState) ->
         skipped.append(kept.pop())
     if skipped:
         numbers = spans(grid.row_numbers[index] for index in skipped)
-        state.note(source, f"skipped {counted(len(skipped), 'row')} of notes or totals: {numbers}")
+        log.note(source, f"skipped {counted(len(skipped), 'row')} of notes or totals: {numbers}")
     rows = [grid.rows[index] for index in kept]
     row_numbers = [grid.row_numbers[index] for index in kept]
     for at, row in enumerate(rows):

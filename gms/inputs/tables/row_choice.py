@@ -1,90 +1,116 @@
 """The rows that `where` and `skip` leave of a table."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
 from gms.errors import refusal, suggest
-from gms.inputs.options import all_of, argument, flag, setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.options import ReadOptions
 from gms.inputs.tables.columns import column_called
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
+from gms.notices import Fault, Phrase, joined, option, setting
 from gms.words import listed, quoted
 
 _KINDS = ("units", "outages", "load", "subtract", "buses", "lines")
+_ONLY_BY_PREFIX = ("buses", "lines")
+
+
+@dataclass(frozen=True)
+class ConditionTried:
+    """The finding that a table has the column of a condition, and which values its rows `met`."""
+
+    option: str
+    name: str
+    kind: str
+    met: frozenset[str]
+    is_status: bool
+    suggestion: str
 
 
 def chosen_rows(
-    table: Table, kind: str, state: ReadingState, statuses: Collection[int] = ()
+    table: Table, kind: str, options: Any, log: Any = None, statuses: Collection[int] = ()
 ) -> tuple[list[int], set[int]]:
     """The rows, and the columns in which `where` chose them. `units:Status` is for that `kind`.
 
-    Units and outages each have statuses and types of their own, under the same headers. So where
-    one of the two has no row that meets a condition, it is taken to be meant for the other.
+    Units and outages each have statuses and types of their own, under the same headers. So a
+    condition that no status and no outage meets is left to another table, which must meet it.
     """
+    if not isinstance(options, ReadOptions):
+        options, log, statuses = options.options, options, log or ()
     rows, columns, applied = list(range(len(table))), set(), []
-    for option, name, values, column in _conditions(table, kind, state):
+    for way, name, values, column in _conditions(table, kind, options):
         texts = table.names(column)
         key_of = {text: _key(text) for text in dict.fromkeys(texts)}
         wanted = set(map(_key, values)) & set(key_of.values())
-        was_met = any((option, f"{name}={value}") in state.used_options for value in values)
-        state.used_options.add((option, name))
-        state.used_options |= {(option, f"{name}={v}") for v in values if _key(v) in wanted}
-        if wanted and was_met and column in statuses:
-            problem = f"{flag(option)} {name} meets the statuses of both units and outages."
-            raise refusal(table.source, problem, f"Write units:{name} or outages:{name}.")
-        is_for_another = column in statuses or (kind == "outages" and was_met)
-        if not wanted and (option == "skip" or is_for_another):
-            continue
-        if not wanted:
+        met = frozenset(value for value in values if _key(value) in wanted)
+        suggestion = next((suggest(value, key_of) for value in values if value not in met), "")
+        log.add(ConditionTried(way, name, kind, met, column in statuses, suggestion))
+        if wanted:
+            rows = [row for row in rows if (key_of[texts[row]] in wanted) == (way == "where")]
+            columns |= {column} if way == "where" else set()
+            applied.append(option(way) + f" {name}")
+        elif way == "where" and column not in statuses and kind != "outages":
             problem = f"No row has {listed(values)} under {quoted(table.headers[column])}."
-            hint = suggest(values[0], key_of)
-            raise refusal(
-                table.source,
-                problem,
-                f"For the fleet alone, write units:{name}." if was_met else hint,
-            )
-        rows = [row for row in rows if (key_of[texts[row]] in wanted) == (option == "where")]
-        columns |= {column} if option == "where" else set()
-        applied.append(f"{flag(option)} {name}")
+            if kind != "units" and not name.startswith(f"{kind}:"):
+                for_units = setting(where={f"units:{name}": values})
+                suggestion += " For the fleet alone, give " + for_units + "."
+            raise refusal(table.source, problem, suggestion)
     if applied:
+        conditions = joined(" and ", applied)
         if not rows and kind != "outages":
-            problem = f"{' and '.join(applied)} leave no row."
-            raise refusal(table.source, problem, "Check the values.")
-        text = f"read {len(rows):,} of {len(table):,} rows, by {' and '.join(applied)}"
-        (state.note if rows else state.warn)(table.source, text)
+            raise refusal(
+                table.source, "No row is left by " + conditions + ".", "Check the values."
+            )
+        text = f"read {len(rows):,} of {len(table):,} rows, by " + conditions
+        log.note(table.source, text, "rows-chosen")
     return rows, columns
 
 
-def conditions_on(
-    option: str, kind: str, header: str, values: Iterable[str], state: ReadingState
-) -> str:
-    """Flags for a message to offer, which cannot reach another file by mistake."""
-    scope = f"{kind}:" * (state.options.outages is not None)
-    return all_of(option, *(f"{scope}{header}={value}" for value in values))
+def conditions_on(way: str, kind: str, header: str, values: Iterable[str], options: Any) -> Phrase:
+    """The `where` or `skip` for a message to offer, which cannot reach another file by mistake."""
+    if not isinstance(options, ReadOptions):
+        from gms.inputs.options import all_of
+
+        scope = f"{kind}:" * (options.options.outages is not None)
+        return Phrase(all_of(way, *(f"{scope}{header}={value}" for value in values)))
+    needs_prefix = options.outages is not None or kind in _ONLY_BY_PREFIX
+    return setting(**{way: {f"{kind}:{header}" if needs_prefix else header: list(values)}})
+
+
+def condition_faults(options: ReadOptions, tried: Iterable[ConditionTried]) -> Iterator[Fault]:
+    """Once all tables are read: each value that no row met, or that met two kinds of status."""
+    tries = defaultdict(list)
+    for each in tried:
+        tries[each.option, each.name].append(each)
+    for way in ("where", "skip"):
+        for name, values in getattr(options, way).items():
+            own = tries[way, name]
+            for value in (value for value in values if not any(value in each.met for each in own)):
+                where = setting(**{way: {name: value}})
+                if own:
+                    problem = f"No row has {quoted(value)} under {quoted(name)}."
+                    yield Fault(problem, own[0].suggestion, where, "unmet-condition")
+                else:
+                    problem = f"No file has a column {quoted(name)}."
+                    yield Fault(problem, "Check its spelling.", where, "unmet-condition")
+            if {"units", "outages"} <= {each.kind for each in own if each.met and each.is_status}:
+                problem = "This meets the statuses of both units and outages."
+                hint = f"Write units:{name} or outages:{name}."
+                yield Fault(problem, hint, setting(**{way: {name: values}}), "ambiguous-condition")
 
 
 def _conditions(
-    table: Table, kind: str, state: ReadingState
+    table: Table, kind: str, options: ReadOptions
 ) -> Iterator[tuple[str, str, tuple[str, ...], int]]:
-    for option in ("where", "skip"):
-        for name, values in getattr(state.options, option).items():
+    for way in ("where", "skip"):
+        for name, values in getattr(options, way).items():
             scope, colon, header = name.partition(":")
             if not colon or scope not in _KINDS:
-                scope, header = kind, name
+                scope, header = "" if kind in _ONLY_BY_PREFIX else kind, name
             if scope == kind and (column := column_called(table.headers, header)) is not None:
-                yield option, name, values, column
-
-
-def check_conditions_were_met(state: ReadingState) -> None:
-    for option in ("where", "skip"):
-        for name, values in getattr(state.options, option).items():
-            for value in values:
-                if (option, f"{name}={value}") not in state.used_options:
-                    problem = f"No file has a column {quoted(name)}."
-                    if (option, name) in state.used_options:
-                        problem = f"No row has {quoted(value)} under {quoted(name)}."
-                    where = setting(option, argument(f"{name}={value}"))
-                    state.fault(where, problem, "Check its spelling.")
+                yield way, name, values, column
 
 
 def _key(text: str) -> str | float:

@@ -88,6 +88,7 @@ class Table:
 
     `unit_columns` gives, for a column of numbers, the column that has the unit of each.
     A table that gms made from another format does not have its file's own headers.
+    `kind` is the name of the `TableKind` as which it was read.
     """
 
     source: str
@@ -99,6 +100,7 @@ class Table:
     hides_errors: bool = False
     unit_columns: dict[int, int] = field(default_factory=dict)
     has_own_headers: bool = True
+    kind: str = ""
 
     def __len__(self) -> int:
         return len(self.row_numbers)

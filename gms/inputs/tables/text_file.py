@@ -11,13 +11,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from gms.errors import refusal, suggest
+from gms.errors import refusal
 from gms.inputs.options import setting
+from gms.inputs.reader import Log
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.sources import read_bytes
 from gms.inputs.tables.table import Cell, Grid, check_size
 from gms.words import quoted
-
-MAX_FILE_BYTES = 200_000_000
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -31,37 +31,19 @@ _CYRILLIC_WORD = re.compile(rb"[\xa8\xb9\xc0-\xdf]*[\xb8\xe0-\xff]*")
 _WINDOWS_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1255, 1256, 932, 936, 949, 950)]
 
 
-def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
-    try:
-        size = path.stat().st_size
-        if size <= limit:
-            with path.open("rb") as stream:
-                content = stream.read(limit + 1)  # A pipe has no size until it is read.
-            size = len(content)
-    except FileNotFoundError:
-        beside = [each.name for each in path.parent.glob("*.*")]
-        hint = suggest(path.name, beside) if beside else ""
-        hint = hint if hint.startswith("Did") else "Check the path."
-        raise refusal(str(path), "No such file.", hint) from None
-    except OSError as error:
-        raise refusal(str(path), f"{error.strerror}.", "Give a file that can be read.") from None
-    if size > limit:
-        problem = f"The file is larger than the limit of {limit // 10**6} MB."
-        raise refusal(str(path), problem, "Keep only the rows and columns that are needed.")
-    return content
-
-
-def decode(content: bytes, source: str, state: ReadingState) -> str:
+def decode(content: bytes, source: str, options: Any, log: Any = None) -> str:
+    if log is None:
+        options, log = options.options, options
     encoding = _marked_encoding(content)
     if encoding is None:
         try:
             content.decode("utf-8")
             encoding = "utf-8"
         except UnicodeDecodeError:
-            if not state.options.encoding and (mended := _mended_utf8(content)):
-                state.note(source, "UTF-8 with some stray bytes, which were read as cp1252")
-                return decode(mended, source, state)
-            encoding = state.options.encoding or _guess_code_page(content, source, state)
+            if not options.encoding and (mended := _mended_utf8(content)):
+                log.note(source, "UTF-8 with some stray bytes, which were read as cp1252")
+                return decode(mended, source, options, log)
+            encoding = options.encoding or _guess_code_page(content, source, log)
     try:
         text = content.decode(encoding).rstrip("\0\x1a")
     except UnicodeError:
@@ -101,7 +83,7 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _guess_code_page(content: bytes, source: str, state: ReadingState) -> str:
+def _guess_code_page(content: bytes, source: str, log: Log) -> str:
     """Only names depend on the guess: digits and separators are the same in every code page."""
     from charset_normalizer import from_bytes
 
@@ -119,7 +101,7 @@ def _guess_code_page(content: bytes, source: str, state: ReadingState) -> str:
         best = from_bytes(sample, cp_isolation=_WINDOWS_PAGES).best()
         encoding = best.encoding if best else encoding
     example = b" ".join(sample.split()[:3]).decode(encoding, "replace")[:40]
-    state.note(
+    log.note(
         source,
         f"not UTF-8, so read as {encoding} (as in '{example}'); if that looks wrong, give "
         f"{setting('encoding', 'NAME')}",

@@ -36,7 +36,7 @@ def test_where_in_case_toml_and_from_python(tmp_path):
         ("--where Country=Chile --where Country=Perú", "No row has 'Perú' under 'Country'"),
         ("--where Country=Chile --where Land=Chile", "No file has a column 'Land'"),
         ("--where Country=Chile --skip Zone=7", "No row has '7'"),
-        ("--where Country=Peru --where Zone=2", "leave no row"),
+        ("--where Country=Peru --where Zone=2", "No row is left"),
     ],
 )
 def test_a_condition_that_meets_nothing_is_a_fault(tmp_path, typed, expected):

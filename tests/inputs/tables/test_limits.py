@@ -5,8 +5,8 @@ from datetime import datetime
 import pytest
 from openpyxl import Workbook
 
+from gms.inputs.tables.sources import MAX_FILE_BYTES
 from gms.inputs.tables.table import MAX_ROWS, MAX_UNPACKED_BYTES
-from gms.inputs.tables.text_file import MAX_FILE_BYTES
 from gms.limits import MAX_OUTAGES, MAX_UNITS, MAX_WEEKS
 from tests.inputs.samples import HOUR, clean, hours, lines, read, refused
 
