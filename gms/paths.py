@@ -1,7 +1,9 @@
-"""The paths to which users ask gms to write."""
+"""The paths that users give, and the hashes of their files."""
 
+import hashlib
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from gms.errors import refusal
@@ -16,3 +18,12 @@ def local_path(path: str | os.PathLike[str], where: str) -> Path:
         problem = f"{url[1]}:// begins a URL, and URLs are not yet supported."
         raise refusal(where, problem, "Give a path on this machine, or on a disk that it mounts.")
     return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises for an unknown user
+
+
+def file_hash(path: Path) -> str:
+    """The file's SHA-256. It is empty for anything but a file that can be read."""
+    with suppress(OSError):
+        if path.is_file():  # Opening a pipe would block.
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return ""
