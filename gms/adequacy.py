@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gms.model import Case, Load, LoadSeries, Outage, Schedule, Unit
-from gms.model.ratings import Floats, outage_rates, rated_mw
+from gms.model.arrays import Floats
+from gms.model.ratings import outage_rates, rated_mw
 
 
 def weeks_of(outage: Outage, start: int) -> slice:

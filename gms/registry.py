@@ -1,10 +1,12 @@
-"""The lists of methods and objectives. Each is imported by name, when it is first needed.
+"""The lists of methods, objectives and constraints.
 
-That lets the layers below them ask what one needs, and keeps `gms --help` free of NumPy.
+Each is imported by name, when it is first needed. That lets the layers below them ask what one
+needs, and keeps `gms --help` free of NumPy.
 """
 
+from functools import cache
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gms.errors import refusal, suggest
 
@@ -29,6 +31,27 @@ OBJECTIVES = {
     "squared-reserve": "gms.objectives.squared_reserve:SQUARED_RESERVE",
     "peak-risk": "gms.objectives.eens:PEAK_RISK",
 }
+
+# The order is that of their rows in a MILP, so a change to it can alter results.
+CONSTRAINTS = {
+    "in-service": "gms.constraints.starts:InService",
+    "blackouts": "gms.constraints.starts:Blackouts",
+    "window": "gms.constraints.starts:Window",
+    "precedence": "gms.constraints.pairs:Precedence",
+    "crews": "gms.constraints.totals:Crews",
+    "minimum-reserve": "gms.constraints.totals:MinimumReserve",
+    "exclusion": "gms.constraints.pairs:Exclusion",
+}
+
+
+def find_constraints() -> dict[str, Any]:
+    """Each `Constraint`, by its name."""
+    return {name: _instance(path) for name, path in CONSTRAINTS.items()}
+
+
+@cache
+def _instance(path: str) -> Any:
+    return resolve_name(path)()
 
 
 def find_objective(name: object, where: str = "objective") -> "Objective":

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from gms.adequacy import in_service_mw, lines_out
 from gms.model import Case, Schedule
-from gms.model.ratings import Floats
+from gms.model.arrays import Floats
 from gms.network.cuts import Conditions, State
 from gms.network.dispatch import Dispatch
 from gms.network.indices import known_hazards

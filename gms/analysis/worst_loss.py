@@ -9,8 +9,8 @@ from scipy.sparse.linalg import splu
 
 from gms.adequacy import in_service_mw, lines_out
 from gms.model import Case, Schedule
-from gms.model.grid import Grid, Ints
-from gms.model.ratings import Floats
+from gms.model.arrays import Floats, Ints
+from gms.model.network import Grid
 from gms.network.dispatch import Dispatch, loop_flows
 from gms.network.peaks import find_peaks
 from gms.progress import tracked

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.adequacy import Floats, WeeklyRisk, mean_risk, total_out_mw, weekly_risks
+from gms.constraints import find_violations
 from gms.errors import InputError, suggest
-from gms.evaluation.violations import find_violations
 from gms.limits import MAX_SAMPLES, MIN_SAMPLES
 from gms.model import Case, Load, Schedule
 from gms.model.case import require_case

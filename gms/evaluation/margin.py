@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gms.adequacy import Floats, unserved_by_period
+from gms.constraints import spare_mw
 from gms.evaluation.evaluator import Evaluation, WeeklyState
 from gms.model import Case, Schedule
 from gms.registry import find_objective
@@ -25,8 +26,8 @@ def margin_mw(
     if case.lines:
         return None
     limit = _SLACK * (float(evaluation.week_cost.max()) if most_cost is None else most_cost)
-    spare_mw = evaluation.reserve_mw - max(case.min_reserve_mw or 0, 0)
-    room_mw = np.minimum(case.fleet_mw - evaluation.out_mw, spare_mw)
+    room_mw = np.minimum(case.fleet_mw - evaluation.out_mw, evaluation.reserve_mw)
+    room_mw = np.minimum(room_mw, spare_mw(case, schedule, evaluation.reserve_mw))
     room_mw = np.where(evaluation.week_cost <= limit, np.maximum(room_mw, 0), 0)
     objective = find_objective(case.objective)
     if objective.eens_case is not None:

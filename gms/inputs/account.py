@@ -1,5 +1,7 @@
 """The account of a reading: what the case is, what was assumed, and which options did nothing."""
 
+from gms.constraints import summarise_constraints
+from gms.constraints.constraint import counts_in_words
 from gms.errors import suggest
 from gms.inputs.options import argument, flag, naming, setting
 from gms.inputs.reading_state import ReadingState
@@ -43,7 +45,8 @@ def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
         peaks = (f"{name} ({round(max(y.peak_mw), 2):,.12g} MW)" for name, y in years.items())
         lines.append(f"Weather years, with their peaks: {', '.join(peaks)}")
     lines.append(f"Objective: {case.objective}{why_objective}{_uncertainty(case)}")
-    if constraints := _constraints(case):
+    derates = sum(outage.is_derate(case.assets[outage.unit]) for outage in case.outages)
+    if constraints := [*summarise_constraints(case), *counts_in_words({"derate": derates})]:
         lines.append(f"Constraints: {'; '.join(constraints)}")
     return lines
 
@@ -67,29 +70,6 @@ def _uncertainty(case: Case) -> str:
         return "; load uncertainty from the load file"
     sigma = default if case.load_sigma is None else case.load_sigma
     return f"; load uncertainty {100 * sigma:g}%" if sigma else "; no load uncertainty"
-
-
-def _constraints(case: Case) -> list[str]:
-    unit_mw = {name: unit.capacity_mw for name, unit in case.assets.items()}
-    slack = [(o.latest_start - o.earliest_start, case.weeks - o.weeks) for o in case.outages]
-    counts = {
-        "window": sum(0 < own < most for own, most in slack),
-        "fixed outage": sum(own == 0 for own, _ in slack),
-        "derate": sum(o.capacity_mw < unit_mw[o.unit] for o in case.outages),
-        "blackout": len({span for o in case.outages for span in o.blackouts}),
-        "weekday rule": sum(bool(o.start_on) for o in case.outages),
-        "precedence link": sum(len(o.after) for o in case.outages),
-        "exclusion group": len({group for o in case.outages for group in o.groups}),
-    }
-    found = [counted(count, thing) for thing, count in counts.items() if count]
-    if limits := sorted(set(case.crew_limits or ()) - {float("inf")}):
-        ends = dict.fromkeys(f"{limit:g}" for limit in (limits[0], limits[-1]))
-        found.append(
-            f"a {'daily' if case.step == 'day' else 'weekly'} crew limit of {' to '.join(ends)}"
-        )
-    if case.min_reserve_mw is not None:
-        found.append(f"a reserve of at least {case.min_reserve_mw:,.10g} MW")
-    return found
 
 
 _IDLE_BECAUSE = {

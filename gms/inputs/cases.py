@@ -39,7 +39,7 @@ from gms.inputs.time.spans import Horizon
 from gms.inputs.units.fleet import Fleet, make_fleet
 from gms.inputs.units.register import Register, read_register
 from gms.limits import MAX_WEEKS
-from gms.model import Case, Line, Schedule, Unit, rounding
+from gms.model import Case, Line, Schedule, Unit, ratings
 from gms.model.case import default_objective
 from gms.model.coercion import require
 from gms.registry import find_objective
@@ -193,8 +193,8 @@ def _read(
             requests, blackouts = settle_ends(requests, common, horizon.calendar(), state), common
     calendar, requests = choose_calendar(requests, units, schedule, horizon, state)
     if not calendar.by_day:
-        is_rounded = any(rounding.is_rounded(unit, calendar) for unit in units)
-        units = [rounding.unit_in_weeks(unit, calendar) for unit in units]
+        is_rounded = any(ratings.is_rounded(unit, calendar) for unit in units)
+        units = [ratings.unit_in_weeks(unit, calendar) for unit in units]
     if is_rounded:
         state.note("", "By the week, a unit has its lowest rating, and serves only whole weeks")
     placed, crew_limits, are_crews_rounded = Placed([], set(), False), None, False

@@ -1,14 +1,9 @@
-"""Array types of the kernels."""
+"""What all kernels share in indexing their arrays."""
 
 from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 # The start of an outage that is not yet in the schedule: it covers no week.
 UNPLACED = -(10**6)

@@ -3,8 +3,8 @@
 from gms.model.calendar import Calendar
 from gms.model.case import Case, Schedule
 from gms.model.fleet import Outage, Rating, Unit
-from gms.model.load import Load, LoadSeries
-from gms.model.network import Bus, Line, LocalLoad
+from gms.model.load import Load, LoadSeries, LocalLoad
+from gms.model.network import Bus, Line
 
 __all__ = [
     "Bus",

@@ -20,16 +20,23 @@ from gms.limits import (
     MAX_WEEKS,
     size_faults,
 )
+from gms.model.arrays import Floats
 from gms.model.calendar import Calendar
 from gms.model.coercion import Coerced, require, type_faults
-from gms.model.fleet import Outage, Rating, Unit
-from gms.model.fleet_checks import is_whole, outage_faults, rating_faults, unit_faults, within
-from gms.model.grid import Grid, peak_steps
+from gms.model.fleet import (
+    Outage,
+    Rating,
+    Unit,
+    is_whole,
+    outage_faults,
+    rating_faults,
+    unit_faults,
+    within,
+)
 from gms.model.identity import fingerprint
-from gms.model.load import Load, LoadSeries, load_faults, load_type_faults, step_faults
-from gms.model.network import Bus, Line
-from gms.model.network_checks import network_faults
-from gms.model.ratings import Floats, overlapped_derates, rated_mw
+from gms.model.load import Load, LoadSeries, load_faults, load_type_faults, peak_steps, step_faults
+from gms.model.network import Bus, Grid, Line, network_faults
+from gms.model.ratings import overlapped_derates, rated_mw
 from gms.notices import Fault
 from gms.registry import find_objective
 
@@ -118,7 +125,7 @@ class Case(Coerced):
     @cached_property
     def grid(self) -> Grid:
         """Only for a case with lines."""
-        return Grid(self)
+        return Grid(self.buses, self.lines, self.units)
 
     @cached_property
     def installed_mw(self) -> float:

@@ -1,11 +1,19 @@
-"""Generating units and the outages that they need.
+"""Generating units, the outages that they need, and what both must satisfy.
 
-Times are periods, counted from 1: weeks, or days in a case whose step is the day.
+Times are periods, counted from 1: weeks, or days in a case whose step is the day. A `Case` runs the
+checks on itself. A file reader runs them first, with the row of each item as `places`.
 """
 
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from numbers import Integral, Real
 
+from gms.errors import suggest
+from gms.limits import MAX_MW
 from gms.model.coercion import Coerced
+from gms.notices import Fault
 
 
 @dataclass(frozen=True)
@@ -101,3 +109,146 @@ class Outage(Coerced):
     def may_overlap(self, unit: Unit) -> bool:
         """A derate that is fixed in time may lie under its unit's other outages."""
         return self.is_fixed and self.is_derate(unit)
+
+
+_MOST_SUGGESTIONS = 20  # Each compares against every name, which is slow in a large fleet.
+
+
+def within(value: object, low: float, high: float = math.inf) -> bool:
+    """Whether this is a number in the range. NaN is in none."""
+    return isinstance(value, float | int | Real) and low <= float(value) <= high
+
+
+def is_whole(value: object, low: int) -> bool:
+    return isinstance(value, int | Integral) and int(value) >= low
+
+
+def unit_faults(units: Sequence[Unit], places: Sequence[str] = ()) -> Iterator[Fault]:
+    places = places or [f"unit {index + 1}" for index in range(len(units))]
+    yield from name_faults([unit.name for unit in units], places)
+    for unit, place in zip(units, places, strict=True):
+        if not within(unit.capacity_mw, math.ulp(0), MAX_MW):
+            problem = f"'{unit.name}' has a capacity of {unit.capacity_mw} MW."
+            yield Fault(problem, f"Give more than 0 and at most {MAX_MW:,.0f}.", place)
+        rate = unit.forced_outage_rate
+        if rate is not None and not within(rate, 0, 1):
+            problem = f"'{unit.name}' has a forced outage rate of {rate}."
+            yield Fault(problem, "Give a fraction from 0 to 1.", place)
+
+
+def rating_faults(units: Sequence[Unit], periods: int) -> Iterator[Fault]:
+    for number, unit in enumerate(units, 1):
+        place, taken_to = f"unit {number}", 0
+        if None not in (ends := (unit.commissioned, unit.retired)) and ends != tuple(sorted(ends)):  # type: ignore[type-var]
+            problem = f"'{unit.name}' retires before it is commissioned."
+            yield Fault(problem, "Correct one of the two.", place)
+        for rating in sorted(unit.ratings, key=lambda each: each.first):
+            size_mw, rate = rating.capacity_mw, rating.forced_outage_rate
+            if not taken_to < rating.first <= rating.last <= periods:
+                problem = f"'{unit.name}' has a rating from {rating.first} to {rating.last}."
+                yield Fault(problem, f"Give periods from 1 to {periods}, each once.", place)
+            if not (within(size_mw or 0, 0, MAX_MW) and within(rate or 0, 0, 1)):
+                problem = f"'{unit.name}' has a rating of {size_mw} MW at a rate of {rate}."
+                yield Fault(problem, "Give 0 MW or more, and a fraction from 0 to 1.", place)
+            taken_to = max(taken_to, rating.last)
+
+
+def outage_faults(
+    outages: Sequence[Outage],
+    unit_mw: Mapping[str, float],
+    periods: int,
+    places: Sequence[str] = (),
+    step: str = "week",
+) -> Iterator[Fault]:
+    """`unit_mw` has 0 for each line."""
+    places = places or [f"outage {index + 1}" for index in range(len(outages))]
+    yield from name_faults([outage.name for outage in outages], places)
+    place_of = {outage.name: place for outage, place in zip(outages, places, strict=True)}
+    unknown = 0
+    for outage, place in zip(outages, places, strict=True):
+        references: list[tuple[str, str, Mapping[str, object]]] = [
+            ("belongs to the unknown unit", outage.unit, unit_mw),
+            *(("comes after the unknown outage", name, place_of) for name in outage.after),
+        ]
+        for relation, name, known in references:
+            if name not in known:
+                unknown += 1
+                others = (str(each) for each in known if known is unit_mw or each != outage.name)
+                hint = suggest(str(name), others) if unknown <= _MOST_SUGGESTIONS else ""
+                yield Fault(f"'{outage.name}' {relation} '{name}'.", hint, place)
+        for problem, hint in _problems(outage, unit_mw.get(outage.unit, MAX_MW), periods, step):
+            yield Fault(f"'{outage.name}' {problem}", hint, place)
+    yield from _cycle_faults(outages, place_of)
+
+
+def name_faults(names: Sequence[str], places: Sequence[str]) -> Iterator[Fault]:
+    first_place: dict[str, str] = {}
+    for name, place in zip(names, places, strict=True):
+        if not isinstance(name, str) or not name.strip():
+            yield Fault("The name is missing.", "Give it one, as text.", place)
+        elif name in first_place:
+            problem = f"Duplicate name '{name}', first used in {first_place[name]}."
+            yield Fault(problem, "Give each its own name.", place)
+        else:
+            first_place[name] = place
+
+
+def _problems(outage: Outage, unit_mw: float, periods: int, step: str) -> Iterator[tuple[str, str]]:
+    if unit_mw == 0 and outage.capacity_mw != 0:
+        yield f"takes out {outage.capacity_mw} MW of a line.", "Give 0: a line is out as a whole."
+    if within(unit_mw, math.ulp(0)) and not within(
+        outage.capacity_mw, math.ulp(0), unit_mw * (1 + 1e-9)
+    ):
+        problem = f"takes out {outage.capacity_mw} MW."
+        yield problem, f"Give more than 0 and at most its unit's {unit_mw:g} MW."
+    if not is_whole(outage.min_gap_weeks, 0):
+        yield f"has a gap of {outage.min_gap_weeks} {step}s.", "Give a whole number, 0 or more."
+    if isinstance(outage.groups, str) or len(set(outage.groups)) != len(outage.groups):
+        yield f"has the groups {outage.groups!r}.", "Give a tuple of different names."
+    if not is_whole(outage.weeks, 1):
+        yield f"lasts {outage.weeks} {step}s.", "Give a whole number, 1 or more."
+        return
+    if not isinstance(outage.crews, tuple | list) or len(outage.crews) != outage.weeks:
+        problem = f"lasts {outage.weeks} {step}s but has the crew needs {outage.crews}."
+        yield problem, f"Give one number for each {step} of the outage."
+    elif not all(within(need, 0, MAX_MW) for need in set(outage.crews)):
+        yield f"has the crew needs {outage.crews}.", "Give numbers of 0 or more."
+    if outage.blackouts and not all(
+        len(span) == 2 and span[0] <= span[1] for span in outage.blackouts
+    ):
+        yield f"has the blackouts {outage.blackouts}.", f"Give pairs of a first and a last {step}."
+    if outage.start_on and (step != "day" or not set(outage.start_on) <= set(range(1, 8))):
+        yield f"may start on {outage.start_on}.", "Give days from 1 to 7, in a case by the day."
+    yield from _window_problems(outage, periods, step)
+
+
+def _window_problems(outage: Outage, periods: int, step: str) -> Iterator[tuple[str, str]]:
+    first, last, length = outage.earliest_start, outage.latest_start, outage.weeks
+    if not is_whole(first, 1) or not isinstance(last, int | Integral):
+        hint = f"{step.title()}s are whole and count from 1."
+        yield f"may start in {step}s {first} to {last}.", hint
+    elif length > periods:
+        problem = f"lasts {length} {step}s, but the load covers only {periods}."
+        yield problem, f"Check that the duration is in {step}s, or give more load."
+    elif (finish := max(first, last) + length - 1) > periods:
+        problem = f"would end in {step} {finish}, but the load covers only {periods} {step}s."
+        yield problem, f"Let it start by {step} {periods - length + 1}, or give more load."
+    elif last < first:
+        window = f"{step}s {first} to {last + length - 1}"
+        problem = f"lasts {length} {step}s, but its window, {window}, is shorter."
+        yield problem, "Widen the window or shorten the outage."
+
+
+def _cycle_faults(outages: Sequence[Outage], place_of: Mapping[str, str]) -> Iterator[Fault]:
+    after = {outage.name: outage.after for outage in outages if outage.after}
+    for _ in range(_MOST_SUGGESTIONS):
+        try:
+            TopologicalSorter(after).prepare()
+            return
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+        chain = " after ".join(f"'{name}' ({place_of[name]})" for name in cycle[:-1][:12])
+        problem = f"A cycle of 'after': {chain}{' ...' * (len(cycle) > 13)} after '{cycle[0]}'."
+        yield Fault(problem, "Remove one of these links.", place_of[cycle[0]])
+        for name in cycle:
+            after.pop(name, None)

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from gms.registry import find_constraints
+
 _UNIT = ("name", "capacity_mw", "forced_outage_rate")
 _OUTAGE = ("name", "unit", "capacity_mw", "weeks", "earliest_start", "latest_start", "crews")
 _OUTAGE_LINKS = ("groups", "after", "min_gap_weeks")
@@ -19,6 +21,15 @@ _SERIES = ("load_mw", "duration_hours", "week", "day", "sigma_mw")
 _LOAD = ("peak_mw", "sigma_mw", "series", "weather_years", "local")
 _CASE = ("units", "outages", "load", "objective", "load_sigma", "crew_limits", "group_limits")
 _LABELS = ("name", "start_date", "is_rounded")
+_FIRST_CONSTRAINTS = {
+    "in-service",
+    "blackouts",
+    "window",
+    "precedence",
+    "crews",
+    "minimum-reserve",
+    "exclusion",
+}
 
 
 def fingerprint(case: Any) -> str:
@@ -31,15 +42,18 @@ def fingerprint(case: Any) -> str:
     ]
     added = [_added(case, (*_CASE, "min_reserve_mw", *_LABELS)), _added(load, _LOAD)]
     added.append(_added(series, _SERIES) if series else {})
-    content += added * any(added)
+    if any(added):
+        content += added
     content += [(name, year.peak_mw, year.sigma_mw) for name, year in load.weather_years.items()]
-    # Format 1 stores have trials of such cases in which nothing could overlap a derate.
-    content += ["derates may be overlapped"] * bool(case.overlapped_derates)
-    # Format 2 stores have trials of such cases in which the deviation was of the net load.
-    content += ["sigma is of the gross load"] * case.sigma_depends_on_supply
+    if case.overlapped_derates:  # Format 1 stores have trials in which nothing could overlap one.
+        content.append("derates may be overlapped")
+    if case.sigma_depends_on_supply:  # Format 2 stores have trials in which it was of the net load.
+        content.append("sigma is of the gross load")
+    content += _added_constraints(case)
     parts = [year.local if case.sigma_depends_on_supply else year.placed for year in load.years]
     local = [[(p.bus, p.area, p.is_supply) for p in own] for own in parts]
-    content += local * any(local)
+    if any(local):
+        content += local
     digest = hashlib.sha256(_canonical(content).encode())
     for column in (getattr(year.series, name, None) for year in load.years for name in _SERIES):
         if column is not None:
@@ -67,6 +81,15 @@ def added_traits(case: Any) -> list[int]:
             own.append(usual.get(outage.unit))  # A rating says only how a unit differs from this.
         numbers.append(seen.setdefault(_canonical(own) if any(own) else "", len(seen)))
     return numbers
+
+
+def _added_constraints(case: Any) -> list[tuple[str, int]]:
+    """The name and version of each constraint in use, but for those that the first ids assumed."""
+    return [
+        (name, each.version)
+        for name, each in find_constraints().items()
+        if (each.version > 1 if name in _FIRST_CONSTRAINTS else any(each.summary(case)))
+    ]
 
 
 def _record(value: Any, listed: tuple[str, ...]) -> dict[str, Any]:

@@ -4,14 +4,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gms.errors import InputError
 from gms.limits import MAX_MW, MAX_WEATHER_YEARS, size_faults
+from gms.model.arrays import Floats, Ints
 from gms.model.calendar import STEPS
 from gms.model.coercion import Coerced, coerced, require, type_faults
-from gms.model.fleet_checks import within
-from gms.model.network import LocalLoad
+from gms.model.fleet import within
 from gms.notices import Fault
 
 
@@ -29,14 +28,14 @@ class LoadSeries(Coerced):
             LOLE, but neither LOLH nor EENS.
     """
 
-    load_mw: NDArray[np.float64]
-    duration_hours: NDArray[np.float64]
-    week: NDArray[np.int64]
-    day: NDArray[np.int64]
-    sigma_mw: NDArray[np.float64] | None = None
+    load_mw: Floats
+    duration_hours: Floats
+    week: Ints
+    day: Ints
+    sigma_mw: Floats | None = None
     is_daily_peaks: bool = False
 
-    def periods(self, step: str) -> NDArray[np.int64]:
+    def periods(self, step: str) -> Ints:
         """The period of each time step."""
         return self.day if step == "day" else self.week
 
@@ -45,6 +44,24 @@ class LoadSeries(Coerced):
         periods = self.periods(step)
         edges = np.searchsorted(periods, np.arange(1, periods[-1] + 2)).tolist()
         return [slice(edges[index], edges[index + 1]) for index in range(len(edges) - 1)]
+
+
+@dataclass(frozen=True, eq=False)
+class LocalLoad(Coerced):
+    """Says where a part of a load is. It never changes the total, which is net of supply.
+
+    Attributes:
+        mw: For each step of the load's series, or without one for each period.
+        bus: The bus that has it.
+        area: In place of `bus`, the area whose buses share it. With neither, all buses do; but
+            supply with no place is spread as the load is, and needs no network.
+        is_supply: Whether it is output, such as a wind farm's, that was taken off the load.
+    """
+
+    mw: Floats
+    bus: str | None = None
+    area: str | None = None
+    is_supply: bool = False
 
 
 @dataclass(frozen=True)
@@ -102,10 +119,17 @@ class Load(Coerced):
         return tuple(p for p in self.local if not (p.is_supply and p.bus is p.area is None))
 
     @property
-    def supply_mw(self) -> NDArray[np.float64]:
+    def supply_mw(self) -> Floats:
         """What was taken off one year's load, in each step of its series, or else each period."""
         steps = len(self.peak_mw if self.series is None else self.series.load_mw)
         return sum((part.mw for part in self.local if part.is_supply), np.zeros(steps))
+
+
+def peak_steps(year: Load, step: str) -> Ints:
+    """The place of each period's peak in the year's series, or without one the period's own."""
+    if (series := year.series) is None:
+        return np.arange(len(year.peak_mw))
+    return np.array([at.start + series.load_mw[at].argmax() for at in series.week_slices(step)])
 
 
 def step_faults(step: object) -> Iterator[Fault]:

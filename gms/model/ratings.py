@@ -1,4 +1,7 @@
-"""A unit's capacity and outage rate, period by period."""
+"""A unit's capacity and outage rate, period by period.
+
+Days are rounded to whole weeks against a plan, never in its favour.
+"""
 
 import math
 from collections import defaultdict
@@ -6,11 +9,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gms.model.arrays import Floats
+from gms.model.calendar import Calendar
 from gms.model.fleet import Outage, Rating, Unit
-
-Floats = NDArray[np.float64]
 
 
 def service(unit: Unit, periods: int) -> tuple[int, int]:
@@ -73,3 +75,34 @@ def overlapped_derates(units: Sequence[Unit], outages: Sequence[Outage]) -> dict
 
 def _reach(outage: Outage) -> slice:
     return slice(outage.earliest_start, outage.latest_start + outage.weeks)
+
+
+def by_week(pick: np.ufunc, daily: Floats, calendar: Calendar) -> Floats:
+    """The least or the most of each week, with `np.minimum` or `np.maximum`."""
+    return pick.reduceat(daily, 7 * np.arange(calendar.weeks))
+
+
+def unit_in_weeks(unit: Unit, calendar: Calendar) -> Unit:
+    """In service in the weeks that it serves throughout, each at its worst rating."""
+    if unit.is_steady:
+        return unit
+    first_day, last_day = service(unit, calendar.days)
+    first, last = calendar.week_of(first_day - 1) + 1, calendar.week_of(last_day + 1) - 1
+    last = calendar.weeks if last_day == calendar.days else last
+    if first > last:
+        return replace(unit, commissioned=None, retired=0, ratings=())
+    commissioned, retired = first if first > 1 else None, last if last < calendar.weeks else None
+    return with_ratings(
+        replace(unit, commissioned=commissioned, retired=retired),
+        by_week(np.minimum, rated_mw(unit, calendar.days), calendar),
+        by_week(np.maximum, outage_rates(unit, calendar.days), calendar),
+    )
+
+
+def is_rounded(unit: Unit, calendar: Calendar) -> bool:
+    """Whether a unit, given by the day, changes its capacity or its outage rate within a week."""
+    if unit.is_steady:
+        return False
+    daily = np.column_stack([rated_mw(unit, calendar.days), outage_rates(unit, calendar.days)])
+    least, most = (by_week(pick, daily, calendar) for pick in (np.minimum, np.maximum))
+    return bool((least < most).any())

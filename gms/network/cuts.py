@@ -12,8 +12,9 @@ from scipy.sparse.csgraph import connected_components
 
 from gms.adequacy import in_service_mw, lines_out, load_steps_mw
 from gms.model import Case, Schedule
-from gms.model.grid import Grid, Ints
-from gms.model.ratings import Floats, outage_rates
+from gms.model.arrays import Floats, Ints
+from gms.model.network import Grid
+from gms.model.ratings import outage_rates
 from gms.network.dispatch import NO_SHED_MW, UNLIMITED_MW, Cut
 
 Flags = NDArray[np.bool_]

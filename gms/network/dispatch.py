@@ -16,8 +16,8 @@ from scipy.sparse.linalg import splu
 from gms.adequacy import lines_out
 from gms.interrupts import check_interrupt
 from gms.model import Case, Schedule
-from gms.model.grid import Grid, Ints
-from gms.model.ratings import Floats
+from gms.model.arrays import Floats, Ints
+from gms.model.network import Grid
 from gms.words import listed
 
 # Up to so many lines with outages, every set of them is tried.

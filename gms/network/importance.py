@@ -7,8 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.special import expit, logit, softmax
 
-from gms.model.grid import Ints
-from gms.model.ratings import Floats
+from gms.model.arrays import Floats, Ints
 from gms.network.cuts import (
     ONE_NODE,
     Conditions,

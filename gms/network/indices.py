@@ -8,7 +8,7 @@ import numpy as np
 
 from gms.adequacy import WeeklyRisk
 from gms.model import Case, Schedule
-from gms.model.ratings import Floats
+from gms.model.arrays import Floats
 from gms.network.cuts import Conditions, Hazards, Loads, Period, added_loss, by_year
 from gms.network.dispatch import Dispatch, recalled
 from gms.network.peaks import shed_curve

@@ -10,8 +10,8 @@ import numpy as np
 
 from gms.adequacy import in_service_mw, lines_out
 from gms.model import Case, Schedule
-from gms.model.grid import peak_steps
-from gms.model.ratings import Floats
+from gms.model.arrays import Floats
+from gms.model.load import peak_steps
 from gms.network.dispatch import NO_PRICE, NO_SHED_MW, Cut, Dispatch, recalled
 from gms.progress import tracked
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.model.grid import Grid, Ints
-from gms.model.ratings import Floats
+from gms.model.arrays import Floats, Ints
+from gms.model.network import Grid
 from gms.network.cuts import (
     ONE_NODE,
     Conditions,

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from gms.kernels.arrays import Floats, Ints, unsigned
+from gms.kernels.arrays import unsigned
 from gms.kernels.jit import far_address, inline, subroutine, vectorised
 from gms.model import Case, Load
+from gms.model.arrays import Floats, Ints
 from gms.model.identity import added_traits
 from gms.model.ratings import outage_rates, rated_mw
-from gms.objectives.costs import STEADY_WEIGHTS, CurveCost, formula_address, rounded_table_steps
-from gms.objectives.sizes import (
+from gms.model.sizes import (
     capacity_mw,
     derated_mw,
     level_out_mw,
@@ -23,6 +23,7 @@ from gms.objectives.sizes import (
     sizes_mw,
     standing_derates,
 )
+from gms.objectives.costs import STEADY_WEIGHTS, CurveCost, formula_address, rounded_table_steps
 from gms.objectives.week_cache import cached_week_cost
 
 

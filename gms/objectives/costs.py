@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 from numba.extending import overload
 
-from gms.kernels.arrays import Floats, Ints, unsigned
+from gms.kernels.arrays import unsigned
 from gms.kernels.jit import OPTIONS, call_far, far_address
 from gms.model import Case
-from gms.objectives.sizes import largest, likely_most_out_mw
+from gms.model.arrays import Floats, Ints
+from gms.model.sizes import largest, likely_most_out_mw
 
 if TYPE_CHECKING:
     pass

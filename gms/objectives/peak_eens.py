@@ -36,8 +36,8 @@ def _compile_network(case: Case, one_node: Any) -> Any:
 
 
 def _compile(case: Case) -> Any:
+    from gms.model.sizes import capacity_mw, sizes_mw
     from gms.objectives.costs import Floor, curve_costs
-    from gms.objectives.sizes import capacity_mw, sizes_mw
 
     fleet_mw, share = capacity_mw(case), case.calendar.weeks_per_period / len(case.load.years)
     years = [

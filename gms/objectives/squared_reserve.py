@@ -17,8 +17,8 @@ def _plain_cost(case: Case, state: WeeklyState) -> Floats:
 
 def _compile(case: Case) -> Any:
     """The mean of the years' squares is the square of their mean, plus their variance."""
+    from gms.model.sizes import capacity_mw, sizes_mw
     from gms.objectives.costs import Floor, curve_costs
-    from gms.objectives.sizes import capacity_mw, sizes_mw
 
     peaks_mw = np.array([year.peak_mw for year in case.load.years], dtype=float)
     whole_mw, variance = capacity_mw(case) - peaks_mw.mean(axis=0), peaks_mw.var(axis=0)

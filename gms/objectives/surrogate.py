@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from gms.kernels.arrays import Ints
 from gms.model import Case
+from gms.model.arrays import Ints
 
 NO_PLACE = -1
 """The line of a unit's outage, or the unit or bus of a line's."""

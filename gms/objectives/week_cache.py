@@ -6,8 +6,9 @@ weights are random, so a week's key is a hash of the outages in it.
 
 from typing import Any
 
-from gms.kernels.arrays import Ints, signed, unsigned
+from gms.kernels.arrays import signed, unsigned
 from gms.kernels.jit import call_far, inline
+from gms.model.arrays import Ints
 
 WEEK_SALT = 0x2545F4914F6CDD1D
 

@@ -4,8 +4,8 @@ from gms.model import Case
 from gms.model.case import require_case
 from gms.model.coercion import coerced
 from gms.scenarios.diversity import with_diversity
+from gms.scenarios.network import with_transfer
 from gms.scenarios.reserve import with_reserve
-from gms.scenarios.transfer import with_transfer
 
 __all__ = ["make_scenario"]
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gms.errors import refusal
 from gms.model import Case, Load
-from gms.model.grid import peak_steps
+from gms.model.load import peak_steps
 
 
 def with_reserve(case: Case, fraction: float) -> Case:

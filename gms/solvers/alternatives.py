@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gms.constraints.starts import WEEKDAY
 from gms.interrupts import check_interrupt
-from gms.kernels.arrays import Floats, Mask
 from gms.kernels.jit import require_compiler
 from gms.model import Case, Schedule
+from gms.model.arrays import Floats, Mask
 from gms.model.ratings import service
 from gms.model.requests import with_requests_freed
 from gms.registry import find_objective
-from gms.solvers.allowed_starts import WEEKDAY
 from gms.solvers.neighbourhood import Neighbourhood
 from gms.solvers.solution import NEGLIGIBLE
 

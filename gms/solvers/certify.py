@@ -3,8 +3,8 @@
 from pydantic import BaseModel
 
 from gms.errors import NoScheduleError
-from gms.kernels.arrays import Ints
 from gms.limits import usable_cores
+from gms.model.arrays import Ints
 from gms.solvers.annealing.annealer import WORK_PER_SECOND, default_work
 from gms.solvers.annealing.rounds import BUDGET_FACTOR
 from gms.solvers.bounds.ladder import Ladder

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from gms.adequacy import mean_risk, total_out_mw, weekly_risks
+from gms.constraints import find_violations
 from gms.evaluation.evaluator import Evaluation, evaluate
-from gms.evaluation.violations import find_violations
 from gms.interrupts import Interrupted, check_interrupt
-from gms.kernels.arrays import Ints
 from gms.model import Case, Load, Schedule
+from gms.model.arrays import Ints
 from gms.objectives.costs import Costs
 from gms.registry import find_objective
 from gms.solvers.search import SearchState

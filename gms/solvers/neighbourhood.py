@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gms.kernels.arrays import Floats, Ints, Mask
+from gms.constraints import bans, find_links, find_resources
+from gms.constraints.constraint import Resource
 from gms.kernels.jit import kernel
 from gms.model import Case
+from gms.model.arrays import Floats, Ints, Mask
 from gms.objectives.costs import Cost
-from gms.solvers.allowed_starts import bans
-from gms.solvers.rules import LIMIT_TOLERANCE, Resource, find_links, find_resources
+from gms.solvers.rules import LIMIT_TOLERANCE
 from gms.solvers.scoring import price_subsets
 
 
@@ -20,7 +21,6 @@ class Neighbourhood:
 
     def __init__(self, case: Case, cost: Cost, starts: Ints) -> None:
         self.case, self.starts, self._cost = case, starts.copy(), cost
-        self._units = case.assets
         self._keys = np.zeros(case.weeks, np.int64)
         self._resources: dict[int, list[tuple[Resource, Floats]]] = defaultdict(list)
         for resource in find_resources(case):
@@ -53,8 +53,8 @@ class Neighbourhood:
         """Each constraint on the outage, and the starts in the horizon that it forbids."""
         own, outages = self.case.outages[outage], self.case.outages
         starts = np.arange(self.case.weeks - own.weeks + 1)
-        yield from bans(own, self._units[own.unit], starts)
-        for earlier, later, lag in self._links[outage]:
+        yield from bans(self.case, own, starts)
+        for earlier, later, lag, _ in self._links[outage]:
             if later == outage:
                 yield f"after '{outages[earlier].name}'", starts < self.starts[earlier] + lag
             else:
@@ -65,8 +65,7 @@ class Neighbourhood:
             needs = np.array(resource.needs[outage])
             needs = sliding_window_view(needs, own.weeks) if resource.is_by_date else needs
             is_over = (needs > sliding_window_view(room, own.weeks) + LIMIT_TOLERANCE) & (needs > 0)
-            label = f"{resource.kind} '{resource.name}'" if resource.name else resource.kind
-            yield label, is_over.sum(axis=1) > 0
+            yield resource.label, is_over.sum(axis=1) > 0
 
     def _span(self, outage: int) -> slice:
         return slice(self.starts[outage], self.starts[outage] + self.case.outages[outage].weeks)

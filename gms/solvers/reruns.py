@@ -16,7 +16,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from gms.errors import NoScheduleError
-from gms.kernels.arrays import Ints
+from gms.model.arrays import Ints
 from gms.solvers.annealing.rounds import TOLERANCE, LearningRounds
 from gms.solvers.method import Method
 from gms.solvers.search import SearchState

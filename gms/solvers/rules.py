@@ -5,39 +5,19 @@ outage needs an amount in each of its weeks, and each week has a limit. Amounts 
 that running sums never drift, and are scaled so that a resource's largest need is `FULL_NEED`.
 """
 
-from collections import defaultdict
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gms.kernels.arrays import UNPLACED, Floats, Ints, unsigned
+from gms.constraints.constraint import Link, Resource
+from gms.kernels.arrays import UNPLACED, unsigned
 from gms.kernels.jit import inline
 from gms.model import Case
-from gms.objectives.sizes import capacity_mw, sizes_mw
+from gms.model.arrays import Ints
 
 FULL_NEED = 2**36
 # Half of what the plain evaluator allows, so that it accepts whatever the kernels do.
 LIMIT_TOLERANCE = 5e-7
-
-
-@dataclass(frozen=True, eq=False)
-class Resource:
-    """An outage's `needs` are for each of its own weeks, or if `is_by_date` each of the horizon."""
-
-    kind: Literal["crews", "group", "unit", "reserve"]
-    name: str
-    needs: dict[int, tuple[float, ...]]
-    limits: Floats
-    is_by_date: bool = False
-
-
-class Link(NamedTuple):
-    """`later` starts at least `lag` weeks after `earlier` starts."""
-
-    earlier: int
-    later: int
-    lag: int
 
 
 class Rules(NamedTuple):
@@ -58,49 +38,6 @@ class Rules(NamedTuple):
     periods_in_a_week: int
 
 
-def find_resources(case: Case) -> list[Resource]:
-    """Every resource that some schedule could exhaust."""
-    outages = dict(enumerate(case.outages))
-    resources = []
-    if case.crew_limits is not None:
-        crews = {index: outage.crews for index, outage in outages.items() if any(outage.crews)}
-        resources.append(Resource("crews", "", crews, np.array(case.crew_limits, dtype=float)))
-    if case.min_reserve_mw is not None:
-        resources.append(_reserve(case, case.min_reserve_mw))
-    members: dict[tuple[Literal["group", "unit"], str], dict[int, tuple[float, ...]]]
-    members = defaultdict(dict)
-    units = case.assets
-    for index, outage in outages.items():
-        if not outage.may_overlap(units[outage.unit]):
-            members["unit", outage.unit][index] = (1.0,) * outage.weeks
-        for group in outage.groups:
-            members["group", group][index] = (1.0,) * outage.weeks
-    for (kind, name), needs in members.items():
-        limit = case.group_limits.get(name, 1) if kind == "group" else 1
-        if len(needs) > limit:
-            resources.append(Resource(kind, name, needs, np.full(case.weeks, float(limit))))
-    return [item for item in resources if sum(map(max, item.needs.values())) > item.limits.min()]
-
-
-def _reserve(case: Case, least_mw: float) -> Resource:
-    sizes = sizes_mw(case)
-    needs = {
-        index: tuple(own_mw) if sizes.ndim > 1 else (own_mw,) * outage.weeks
-        for index, (outage, own_mw) in enumerate(zip(case.outages, sizes.tolist(), strict=True))
-    }
-    spare_mw = capacity_mw(case) - np.array(case.load.peak_mw) - least_mw
-    return Resource("reserve", "", needs, spare_mw, is_by_date=sizes.ndim > 1)
-
-
-def find_links(case: Case) -> list[Link]:
-    index = {outage.name: place for place, outage in enumerate(case.outages)}
-    return [
-        Link(index[name], later, case.outages[index[name]].weeks + outage.min_gap_weeks)
-        for later, outage in enumerate(case.outages)
-        for name in outage.after
-    ]
-
-
 def pack_rules(
     case: Case, resources: list[Resource], links: list[Link], allowed: list[Ints]
 ) -> Rules:
@@ -115,7 +52,7 @@ def pack_rules(
             needs[outage].append((row, len(amounts), resource.is_by_date))
             amounts.extend(int(amount * scale) for amount in need)
     neighbours: list[list[tuple[int, ...]]] = [[] for _ in case.outages]
-    for earlier, later, lag in links:
+    for earlier, later, lag, _ in links:
         neighbours[earlier].append((later, lag, 1))
         neighbours[later].append((earlier, lag, -1))
     earliest, latest = _tight_windows(allowed, links)
@@ -155,7 +92,7 @@ def _tight_windows(allowed: list[Ints], links: list[Link]) -> tuple[Ints, Ints]:
     )
     earliest, latest = given[0].copy(), given[1].copy()
     has_gaps = latest - earliest + 1 > list(map(len, allowed))
-    earlier, later, lag = np.array(links, np.int64).reshape(-1, 3).T
+    earlier, later, lag = np.array([link[:3] for link in links], np.int64).reshape(-1, 3).T
     while (
         (earliest[later] < earliest[earlier] + lag) | (latest[earlier] > latest[later] - lag)
     ).any():

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gms.kernels.arrays import UNPLACED, Floats, Ints, unsigned
+from gms.kernels.arrays import UNPLACED, unsigned
 from gms.kernels.jit import inline, kernel
+from gms.model.arrays import Floats, Ints
 from gms.objectives.costs import Cost, quick_total, week_cost
 from gms.solvers.rules import Rules, is_constrained, total_excess
 

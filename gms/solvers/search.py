@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gms.constraints import allowed_starts, find_links, find_resources
 from gms.errors import NoScheduleError
 from gms.interrupts import interruptible_pool
-from gms.kernels.arrays import Floats, Ints
 from gms.kernels.jit import inline
 from gms.model import Case
+from gms.model.arrays import Floats, Ints
 from gms.objectives.costs import Cost, Learner
 from gms.registry import find_objective
-from gms.solvers.allowed_starts import allowed_starts
-from gms.solvers.rules import find_links, find_resources, pack_rules
+from gms.solvers.rules import pack_rules
 from gms.solvers.scoring import TIE, measure_excess, score_weeks
 from gms.solvers.solution import TracePoint
 

@@ -6,18 +6,16 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 from pydantic import BaseModel
 
+from gms.constraints import check_without_maintenance
 from gms.errors import InputError, NoScheduleError
 from gms.evaluation.evaluator import evaluate
-from gms.evaluation.violations import reserve_violations
 from gms.interrupts import CUT_SHORT, interruptible
 from gms.model import Case
 from gms.model.case import require_case
 from gms.model.coercion import coerced, require
 from gms.notices import Fault
-from gms.objectives.sizes import capacity_mw
 from gms.solvers.checking import checked_solution, unscored_solution
 from gms.solvers.finding import find_method
 from gms.solvers.method import Method
@@ -76,7 +74,7 @@ def _solve(
     settings: Settings,
     certify: bool,
 ) -> Solution:
-    check_reserve(case)
+    check_without_maintenance(case)
     if not case.outages:
         only = evaluate(case, {}, indices=False)
         objective = only.objective
@@ -149,19 +147,6 @@ def checked_settings(
     if time_limit_s is not None and not 0 < time_limit_s < math.inf:
         raise InputError(Fault(f"The time limit is {time_limit_s}.", "Give seconds above zero."))
     return seed, time_limit_s, interrupt
-
-
-def check_reserve(case: Case) -> None:
-    """Kernels count only what outages add, so a week short with none in it is caught here."""
-    if case.min_reserve_mw is None:
-        return
-    peak_mw = np.array(case.load.peak_mw)
-    for fleet_mw, opening in (
-        (case.fleet_mw, "Even with no maintenance:"),
-        (capacity_mw(case), "Even with no maintenance but the fixed derates:"),
-    ):
-        if short := list(reserve_violations(case, fleet_mw - peak_mw)):
-            raise NoScheduleError(True, (opening, *short[:10]))
 
 
 @contextmanager

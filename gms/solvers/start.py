@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from gms.errors import NoScheduleError
-from gms.kernels.arrays import UNPLACED, Ints
+from gms.kernels.arrays import UNPLACED
+from gms.model.arrays import Ints
 from gms.objectives.costs import Cost, CurveCost
 from gms.solvers.annealing.annealer import Annealer, default_work, new_members
 from gms.solvers.annealing.kernels import RELOCATE

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gms.kernels.arrays import Ints
 from gms.model import Case
+from gms.model.arrays import Ints
 from gms.registry import find_objective
 from gms.solvers.neighbourhood import Neighbourhood
 from gms.solvers.scoring import TIE, score_weeks

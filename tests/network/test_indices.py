@@ -7,7 +7,7 @@ from gms import Bus, Case, InputError, Line, Load, LoadSeries, Outage, Unit, eva
 from gms.network import dispatch as recall
 from gms.network.cuts import Hazards
 from gms.network.dispatch import Dispatch, Screen
-from gms.scenarios.transfer import with_transfer
+from gms.scenarios.network import with_transfer
 from tests.failing_grids import enumerated_indices, failing_grid, sample_always, some_schedule
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gms import Bus, Case, Line, Load, Outage, Unit, evaluate, make_scenario
-from gms.model.grid import peak_steps
+from gms.model.load import peak_steps
 from gms.network.dispatch import Dispatch
 from tests.dated_cases import all_schedules
 from tests.grid_cases import grid_case, plain_peak_eens, plain_sheds_mw

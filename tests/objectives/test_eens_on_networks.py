@@ -7,7 +7,7 @@ from gms import Outage, Unit, evaluate, read_case, replan, solve
 from gms.objectives.network import eens_surrogate as counted_learner
 from gms.objectives.network.eens_cost import States
 from gms.registry import METHODS
-from gms.scenarios.transfer import with_transfer
+from gms.scenarios.network import with_transfer
 from gms.solvers import checking
 from gms.solvers import search as problem
 from gms.solvers.search import SearchState

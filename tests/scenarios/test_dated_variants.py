@@ -42,7 +42,7 @@ def test_parts_that_move_together_are_the_whole(moves):
 
 
 def test_a_split_into_too_many_ratings_is_refused(monkeypatch):
-    monkeypatch.setattr("gms.scenarios.split.MAX_RATINGS", 200)
+    monkeypatch.setattr("gms.scenarios.diversity.MAX_RATINGS", 200)
     case = pair(unit_a={"ratings": [Rating(day, day, day) for day in range(1, 11)]})
     with pytest.raises(InputError, match=r"(?s)200 ratings.*at most 20\."):
         make_scenario(case, 21)

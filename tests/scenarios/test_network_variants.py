@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gms import Bus, Case, InputError, Line, Load, LocalLoad, Outage, Unit, evaluate, make_scenario
-from gms.evaluation.violations import find_violations
+from gms.constraints import find_violations
 
 WEEKS = 3
 LINES = (Line("ab", "a", "b", 50, 0.1), Line("dc", "a", "b", 20, reverse_mw=5))

@@ -18,7 +18,7 @@ from gms.inputs.tables.table import Table, check_count
 from gms.inputs.units.status import NO
 from gms.limits import MAX_BUSES
 from gms.model import Bus
-from gms.model.network_checks import bus_faults
+from gms.model.network import bus_faults
 from gms.words import listed
 
 

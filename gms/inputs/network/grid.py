@@ -26,12 +26,7 @@ from gms.inputs.units.fleet import Assets, Fleet
 from gms.inputs.units.register import Register
 from gms.limits import MAX_BUSES, MAX_LINE_FILES, MAX_LINES, MAX_MW
 from gms.model import Bus, Line, Load, Unit
-from gms.model.network_checks import (
-    line_faults,
-    local_load_faults,
-    unit_bus_faults,
-    unsupplied_faults,
-)
+from gms.model.network import line_faults, local_load_faults, unit_bus_faults, unsupplied_faults
 from gms.notices import Fault
 from gms.words import listed, quoted
 

@@ -29,7 +29,7 @@ from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Cell
 from gms.limits import MAX_MW
 from gms.model import Unit
-from gms.model.network_checks import reachable
+from gms.model.network import reachable
 from gms.words import quoted
 
 _SHEDDING_NAME = r"\b((load)?shed(ding|der)?|voll|unserved|lost load)\d*\b|\bload$"

@@ -14,7 +14,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.time.spans import week_time
 from gms.limits import MAX_MW
 from gms.model import Calendar, Outage, Unit
-from gms.model.fleet_checks import name_faults, outage_faults
+from gms.model.fleet import name_faults, outage_faults
 from gms.model.ratings import service
 from gms.words import counted, listed, quoted
 

@@ -10,7 +10,7 @@ from gms.inputs.outages.schedule import needs_days
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.time.spans import Horizon
 from gms.limits import MAX_DAYS
-from gms.model import Calendar, Unit, rounding
+from gms.model import Calendar, Unit, ratings
 from gms.words import counted, listed
 
 
@@ -48,7 +48,7 @@ def choose_calendar(
 def _misstated(requests: Sequence[Request], units: Sequence[Unit], weeks: Calendar) -> str:
     if odd := [each.name for each in requests if not _fits_weeks(each.timing, weeks)]:
         return f"the days of {listed(odd, 3)} do not fit whole weeks"
-    if odd := [unit.name for unit in units if rounding.is_rounded(unit, weeks)]:
+    if odd := [unit.name for unit in units if ratings.is_rounded(unit, weeks)]:
         return f"the service or the rating of {listed(odd, 3)} changes within a week"
     return ""
 

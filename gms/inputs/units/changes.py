@@ -28,7 +28,7 @@ from gms.inputs.units.register import Register, references
 from gms.inputs.units.status import NO, YES
 from gms.limits import MAX_CALENDAR_CELLS, MAX_MW, MAX_RATING_ROWS
 from gms.model import Rating, Unit
-from gms.model.fleet_checks import unit_faults
+from gms.model.fleet import unit_faults
 from gms.model.ratings import service, with_ratings
 from gms.words import counted, listed, quoted
 

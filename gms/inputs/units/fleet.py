@@ -21,7 +21,7 @@ from gms.inputs.units.downtime import read_rates
 from gms.inputs.units.register import Register, distinct_names
 from gms.limits import MAX_MW, MAX_UNITS
 from gms.model import Unit
-from gms.model.fleet_checks import unit_faults
+from gms.model.fleet import unit_faults
 from gms.words import listed, quoted
 
 

@@ -47,7 +47,7 @@ from gms.inputs.units.status import (
     rows_and_statuses,
 )
 from gms.limits import MAX_UNITS
-from gms.model.fleet_checks import name_faults
+from gms.model.fleet import name_faults
 from gms.words import counted, listed, quoted, spans
 
 _TYPE_HEADERS = vocabulary(

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.kernels.arrays import Floats, Ints, unsigned
+from gms.kernels.arrays import unsigned
 from gms.kernels.jit import call_far, far_address, inline, vectorised
 from gms.model import Case
+from gms.model.arrays import Floats, Ints
+from gms.model.sizes import level_out_mw, sizes_mw, standing_derates
 from gms.network.cuts import Conditions, Hazards, Loads, Period, Planes
 from gms.network.importance import Draws, fitted_law
 from gms.network.sampling import SEARCH
 from gms.objectives.convolution import ConvolutionCost
 from gms.objectives.costs import STEADY_WEIGHTS
-from gms.objectives.sizes import level_out_mw, sizes_mw, standing_derates
 from gms.objectives.surrogate import NO_PLACE
 from gms.objectives.week_cache import WEEK_SALT, cached_week_cost, week_tag
 from gms.progress import tracked

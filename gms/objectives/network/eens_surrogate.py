@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from gms.interrupts import Interrupted
-from gms.kernels.arrays import Floats, Ints, Mask
+from gms.model.arrays import Floats, Ints, Mask
 from gms.network.cuts import ONE_NODE, Period
 from gms.network.dispatch import Dispatch
 from gms.network.importance import Scout

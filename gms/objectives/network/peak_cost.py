@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gms.kernels.arrays import Floats, Ints, Mask, unsigned
+from gms.kernels.arrays import unsigned
 from gms.kernels.jit import far_address, inline
 from gms.model import Case
-from gms.model.grid import Grid
+from gms.model.arrays import Floats, Ints, Mask
+from gms.model.network import Grid
 from gms.model.ratings import rated_mw
+from gms.model.sizes import derated_mw, sizes_mw
 from gms.network.dispatch import Cut, widened_grid
 from gms.network.peaks import Peak, find_peaks
 from gms.objectives.costs import STEADY_WEIGHTS
-from gms.objectives.sizes import derated_mw, sizes_mw
 from gms.objectives.surrogate import NO_PLACE
 from gms.objectives.week_cache import cached_week_cost
 

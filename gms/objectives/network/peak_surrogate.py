@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from gms.interrupts import Interrupted
-from gms.kernels.arrays import Floats, Ints
 from gms.model import Case
+from gms.model.arrays import Floats, Ints
 from gms.network.dispatch import NO_SHED_MW, Dispatch
 from gms.network.peaks import NEGLIGIBLE_MW, Curve, Peak, shed_curve
 from gms.objectives.costs import Costs

@@ -13,6 +13,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.image import imsave
 
 from gms.adequacy import Floats, lines_out
+from gms.constraints.starts import WEEKDAY
 from gms.evaluation.evaluator import Evaluation
 from gms.inputs.cases import Reading
 from gms.model import Case
@@ -40,7 +41,6 @@ from gms.report.schedule.text_output import (
     when_text,
 )
 from gms.report.style import BLACK, BLUE, figure_svg, inline_script, inline_svg, render_page
-from gms.solvers.allowed_starts import WEEKDAY
 from gms.solvers.alternatives import FREE_SHARE, Alternatives
 from gms.solvers.solution import NEGLIGIBLE, Replan, least_that_matters
 from gms.solvers.ties import small_risk_notices

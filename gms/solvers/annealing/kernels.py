@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.kernels.arrays import Floats, Ints, signed, unsigned
+from gms.kernels.arrays import signed, unsigned
 from gms.kernels.jit import inline, kernel
 from gms.kernels.random_stream import Stream, below, uniform
 from gms.model import Case
+from gms.model.arrays import Floats, Ints
 from gms.model.identity import added_traits
+from gms.model.sizes import largest, sizes_mw
 from gms.objectives.costs import Cost, week_cost
-from gms.objectives.sizes import largest, sizes_mw
 from gms.solvers.rules import Rules, is_constrained, lift, place, total_excess
 from gms.solvers.scoring import TIE, copy, fill_keys, move_keys, move_steps
 

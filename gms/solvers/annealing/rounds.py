@@ -7,7 +7,7 @@ seasons for the large units, so short heats each put one forward, and the best f
 
 import numpy as np
 
-from gms.kernels.arrays import Ints
+from gms.model.arrays import Ints
 from gms.progress import report_progress
 from gms.solvers.annealing.annealer import WORK_PER_SECOND, Annealer, default_work, temperatures_on
 from gms.solvers.search import SearchState

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from gms.kernels.arrays import Floats, Ints
+from gms.model.arrays import Floats, Ints
+from gms.model.sizes import largest
 from gms.objectives.costs import Floor
-from gms.objectives.sizes import largest
 from gms.solvers.bounds.programme import Choices, Constraints, Outcome, Programme, run_highs
 from gms.solvers.search import Problem, SearchState
 

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from gms.interrupts import check_interrupt
-from gms.kernels.arrays import Floats, Ints
 from gms.limits import usable_cores
+from gms.model.arrays import Floats, Ints
 from gms.network.dispatch import NO_SHED_MW
 from gms.objectives.network.peak_surrogate import PeakLearner
 from gms.solvers.bounds.ladder import Ladder

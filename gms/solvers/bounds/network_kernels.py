@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.kernels.arrays import Floats, Ints, unsigned
+from gms.kernels.arrays import unsigned
 from gms.kernels.jit import inline, kernel, subroutine, vectorised
+from gms.model.arrays import Floats, Ints
 from gms.objectives.network.peak_cost import PARALLEL
 
 # Rows of `space`.

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from gms.kernels.arrays import Floats, Ints, Mask
+from gms.model.arrays import Floats, Ints, Mask
 from gms.network.dispatch import Dispatch
 from gms.network.peaks import NEGLIGIBLE_MW, shed_curve
 from gms.objectives.network.peak_cost import CutPool

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gms.kernels.arrays import Floats, Ints, Mask
+from gms.model.arrays import Floats, Ints, Mask
 from gms.objectives.network.peak_surrogate import PeakLearner
 from gms.solvers.bounds.network_periods import TrueCuts, Week
 from gms.solvers.bounds.programme import Choices

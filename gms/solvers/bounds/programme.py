@@ -13,9 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from gms.kernels.arrays import UNPLACED, Floats, Ints
+from gms.constraints.constraint import Link, Resource
+from gms.kernels.arrays import UNPLACED
+from gms.model.arrays import Floats, Ints
 from gms.model.identity import added_traits
-from gms.solvers.rules import LIMIT_TOLERANCE, Link, Resource
+from gms.solvers.rules import LIMIT_TOLERANCE
 from gms.solvers.search import Problem
 
 Status = highspy.HighsModelStatus
@@ -133,6 +135,7 @@ class Choices:
         outages: Sequence[int] | None = None,
     ) -> None:
         case = self.case = problem.case
+        self._allowed = problem.allowed
         self.resources = resources
         chosen = set(range(len(case.outages)) if outages is None else outages)
         self.links = [link for link in links if link.earlier in chosen and link.later in chosen]
@@ -158,7 +161,8 @@ class Choices:
         kinds, traits = defaultdict(list), added_traits(self.case)
         for index in outages:
             outage = self.case.outages[index]
-            shape = (outage.weeks, outage.earliest_start, outage.latest_start)
+            window = (outage.earliest_start, outage.latest_start)
+            shape = (outage.weeks, window, self._allowed[index].tobytes())
             kinds[effect(index), traits[index], shape, tuple(ties[index])].append(index)
         return list(kinds.values())
 

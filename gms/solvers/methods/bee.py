@@ -12,8 +12,8 @@ import math
 import numpy as np
 from pydantic import Field
 
-from gms.kernels.arrays import Ints
 from gms.kernels.random_stream import new_stream
+from gms.model.arrays import Ints
 from gms.solvers.annealing.annealer import search_temperatures
 from gms.solvers.method import Method, Params
 from gms.solvers.methods.de import GENERATION, evolve, key_steps_of, new_population

@@ -7,20 +7,17 @@ from typing import TypeVar
 
 import numpy as np
 
+from gms.constraints import describe_conflict
+from gms.constraints.constraint import Link, Resource
 from gms.errors import NoScheduleError
-from gms.kernels.arrays import Ints
-from gms.model import Case
-from gms.solvers.allowed_starts import start_rules_text
+from gms.model.arrays import Ints
 from gms.solvers.bounds.programme import Choices, Outcome, Programme, run_highs
-from gms.solvers.rules import Link, Resource
 from gms.solvers.search import SearchState
-from gms.words import counted, spans
 
 Item = TypeVar("Item")
 
 # The proof stands without a conflict set, so shrinking one gets only so long.
 CONFLICT_S, CONFLICT_TEST_S = 20.0, 2.0
-MOST_NAMED_OUTAGES = 30
 
 
 def find_any_schedule(search: SearchState, seconds: float) -> Ints | None:
@@ -62,7 +59,7 @@ def _conflict(search: SearchState) -> tuple[str, ...]:
         lambda kept: conflicts(outages, _limited_in(resources, kept), links),
     )
     links = [link for link in links if link.earlier in outages and link.later in outages]
-    return _describe(case, sorted(outages), _limited_in(resources, limits), links)
+    return describe_conflict(case, sorted(outages), _limited_in(resources, limits), links)
 
 
 def _shrink(items: Sequence[Item], conflicts: Callable[[list[Item]], bool]) -> list[Item]:
@@ -86,46 +83,3 @@ def _limited_in(resources: list[Resource], weeks: list[tuple[int, int]]) -> list
     for row, week in weeks:
         limited[row].limits[week] = resources[row].limits[week]
     return limited
-
-
-def _describe(
-    case: Case, outages: list[int], resources: list[Resource], links: list[Link]
-) -> tuple[str, ...]:
-    kinds = {resource.kind for resource in resources}
-    lines = []
-    for outage in (case.outages[index] for index in outages[:MOST_NAMED_OUTAGES]):
-        needs = []
-        if "crews" in kinds:
-            crews = outage.crews[:1] if len(set(outage.crews)) == 1 else outage.crews
-            needs.append(f"has a crew need of {' '.join(f'{need:g}' for need in crews)}")
-        if "reserve" in kinds:
-            needs.append(f"takes out {outage.capacity_mw:g} MW")
-        lines.append(f"Outage '{outage.name}' {start_rules_text(case, outage, *needs)}.")
-    if len(outages) > MOST_NAMED_OUTAGES:
-        lines.append(f"Likewise {len(outages) - MOST_NAMED_OUTAGES} more outages.")
-    for link in links:
-        earlier, later = case.outages[link.earlier], case.outages[link.later]
-        gap = f", with a gap of {later.min_gap_weeks} or more {case.step}s" * (
-            later.min_gap_weeks > 0
-        )
-        lines.append(f"Outage '{later.name}' comes after '{earlier.name}'{gap}.")
-    for resource in resources:
-        for limit in np.unique(resource.limits[np.isfinite(resource.limits)]).tolist():
-            weeks = _weeks_text(case, (np.flatnonzero(resource.limits == limit) + 1).tolist())
-            lines.append(f"In {weeks}, {_limit_text(case, resource, limit)}.")
-    return tuple(lines)
-
-
-def _limit_text(case: Case, resource: Resource, limit: float) -> str:
-    if resource.kind == "crews":
-        return f"the crew limit is {limit:g}"
-    if resource.kind == "reserve":
-        return f"the minimum reserve of {case.min_reserve_mw:g} MW leaves {limit:g} MW for outages"
-    return f"{resource.kind} '{resource.name}' allows {counted(limit, 'outage')} at a time"
-
-
-def _weeks_text(case: Case, weeks: list[int]) -> str:
-    if case.calendar.by_day:
-        runs = np.split(weeks, np.flatnonzero(np.diff(weeks) > 1) + 1)
-        return ", ".join(case.calendar.name(int(run[0]), int(run[-1])) for run in runs)
-    return f"week{'s' * (len(weeks) > 1)} {spans(weeks, len(weeks)).replace('-', ' to ')}"

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
 
 from gms.errors import InputError, refusal
-from gms.kernels.arrays import Floats, Ints
+from gms.model.arrays import Floats, Ints
 from gms.registry import METHODS
 from gms.solvers.method import UNSET, Method, OwnCode, Params, values_of
 from gms.solvers.scoring import TIE, score_rows

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.adequacy import total_out_mw
+from gms.constraints import find_violations
 from gms.errors import InputError, NoScheduleError, refusal, suggest
-from gms.evaluation.violations import find_violations
-from gms.kernels.arrays import UNPLACED, Ints
+from gms.kernels.arrays import UNPLACED
 from gms.model import Case, Outage, Schedule
+from gms.model.arrays import Ints
 from gms.model.coercion import coerced
 from gms.model.requests import own_starts, with_requests_freed
 from gms.notices import Fault

@@ -7,6 +7,7 @@ from datetime import date
 
 import numpy as np
 
+from gms.constraints import check_without_maintenance
 from gms.errors import NoScheduleError, refusal
 from gms.evaluation.evaluator import evaluate
 from gms.interrupts import CUT_SHORT, interruptible
@@ -32,13 +33,7 @@ from gms.solvers.solution import (
     TradeoffPoint,
     least_that_matters,
 )
-from gms.solvers.solve import (
-    advising_days,
-    check_reserve,
-    checked_settings,
-    solve,
-    stopping_on_ctrl_c,
-)
+from gms.solvers.solve import advising_days, checked_settings, solve, stopping_on_ctrl_c
 from gms.solvers.start import quick_start
 from gms.solvers.ties import has_ties, levelled, small_risk_notices
 from gms.solvers.warm_up import warm_up
@@ -98,7 +93,7 @@ def replan(
                     baseline.first_open, ahead, None, (TradeoffPoint(0, ahead, {}),)
                 ),
             )
-        check_reserve(baseline.case)
+        check_without_maintenance(baseline.case)
         warm_up(baseline.case, AUTO)
         search = SearchState(baseline.case, seed, time_limit_s, interruption.event)
         with stopping_on_ctrl_c(search):

@@ -4,7 +4,7 @@ import pytest
 
 from gms import evaluate, read_case
 from gms.inputs.starter import write_starter
-from gms.scenarios.transfer import with_transfer
+from gms.scenarios.network import with_transfer
 
 
 @pytest.mark.parametrize(

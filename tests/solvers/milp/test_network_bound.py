@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gms import Bus, Case, Line, Load, Outage, ReadOptions, Unit, evaluate, read_case, solve
-from gms.scenarios.transfer import with_transfer
+from gms.scenarios.network import with_transfer
 from gms.solvers.bounds import network_periods as true_cuts
 from gms.solvers.bounds.network import Branching
 from gms.solvers.bounds.network_kernels import cost_patterns

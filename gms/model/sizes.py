@@ -6,8 +6,8 @@ size of its own, and the other outage takes only what is left, so that sizes sti
 
 import numpy as np
 
-from gms.kernels.arrays import Floats
 from gms.model import Case, Outage, Unit
+from gms.model.arrays import Floats
 from gms.model.ratings import rated_mw, service
 
 

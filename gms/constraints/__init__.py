@@ -1,0 +1,119 @@
+"""All of a case's constraints together. Nothing outside this package knows one from another."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gms.constraints.constraint import Link, Placement, Resource
+from gms.errors import NoScheduleError
+from gms.model import Case, Outage, Schedule
+from gms.model.arrays import Floats, Ints, Mask
+from gms.model.requests import freed_outages
+from gms.model.sizes import capacity_mw
+from gms.registry import find_constraints
+from gms.words import counted, spans
+
+_MOST_NAMED = 10
+_MOST_IN_A_CONFLICT = 30
+
+
+def summarise_constraints(case: Case) -> list[str]:
+    return [text for each in find_constraints().values() for text in each.summary(case)]
+
+
+def find_violations(case: Case, schedule: Schedule, reserve_mw: Floats) -> Iterator[str]:
+    """What the outages that have a start break, in sentences."""
+    placed = _placement(case, schedule, reserve_mw)
+    for constraint in find_constraints().values():
+        yield from constraint.violations(case, placed)
+
+
+def spare_mw(case: Case, schedule: Schedule, reserve_mw: Floats) -> Floats:
+    """The most further MW that the constraints let go out in each period."""
+    placed = _placement(case, schedule, reserve_mw)
+    spare = (each.spare_mw(case, placed) for each in find_constraints().values())
+    return np.min([np.broadcast_to(mw, case.weeks) for mw in spare], axis=0)
+
+
+def check_without_maintenance(case: Case) -> None:
+    """A search counts only what outages add, so this finds what is broken with none at all."""
+    for fleet_mw, opening in (
+        (case.fleet_mw, "Even with no maintenance:"),
+        (capacity_mw(case), "Even with no maintenance but the fixed derates:"),
+    ):
+        placed = Placement((), {}, fleet_mw - np.array(case.load.peak_mw))
+        constraints = find_constraints().values()
+        if broken := [text for each in constraints for text in each.violations(case, placed)]:
+            raise NoScheduleError(True, (opening, *broken[:_MOST_NAMED]))
+
+
+def bans(case: Case, outage: Outage, starts: Ints) -> Iterator[tuple[str, Mask]]:
+    """Each of the outage's own rules, and which starts it forbids. These count from 0."""
+    for constraint in find_constraints().values():
+        yield from constraint.bans(case, outage, starts + 1)
+
+
+def allowed_starts(case: Case) -> list[Ints]:
+    """The starts that each outage may have on its own, from 0 and in order.
+
+    Raises:
+        NoScheduleError: If an outage has none.
+    """
+    constraints, allowed = find_constraints().values(), []
+    for outage in case.outages:
+        starts = np.arange(outage.earliest_start, outage.latest_start + 1)
+        banned = [mask for each in constraints for _, mask in each.bans(case, outage, starts)]
+        allowed.append((starts[~np.any(banned, axis=0)] if banned else starts) - 1)
+    if stuck := [o for o, starts in zip(case.outages, allowed, strict=True) if not starts.size]:
+        raise NoScheduleError(True, tuple(_demands(case, each) for each in stuck[:_MOST_NAMED]))
+    return allowed
+
+
+def find_resources(case: Case) -> list[Resource]:
+    """Every resource that some schedule could exhaust."""
+    resources = (each for rule in find_constraints().values() for each in rule.resources(case))
+    return [each for each in resources if sum(map(max, each.needs.values())) > each.limits.min()]
+
+
+def find_links(case: Case) -> list[Link]:
+    return [link for each in find_constraints().values() for link in each.links(case)]
+
+
+def describe_conflict(
+    case: Case, outages: Sequence[int], resources: Sequence[Resource], links: Sequence[Link]
+) -> tuple[str, ...]:
+    """Demands that cannot all hold, in sentences. Only finite limits are part of the conflict."""
+    lines = [_demands(case, case.outages[at], resources) for at in outages[:_MOST_IN_A_CONFLICT]]
+    if len(outages) > _MOST_IN_A_CONFLICT:
+        lines.append(f"Likewise {len(outages) - _MOST_IN_A_CONFLICT} more outages.")
+    lines += (link.text for link in links)
+    for resource in resources:
+        for limit in np.unique(resource.limits[np.isfinite(resource.limits)]).tolist():
+            periods = (np.flatnonzero(resource.limits == limit) + 1).tolist()
+            lines.append(f"In {_periods_text(case, periods)}, {resource.limit_text(limit)}.")
+    return tuple(lines)
+
+
+def _placement(case: Case, schedule: Schedule, reserve_mw: Floats) -> Placement:
+    """A request that has left its own dates is held to the rules of any other outage."""
+    outages = [
+        outage if schedule[outage.name] == outage.own_start else freed
+        for outage, freed in zip(case.outages, freed_outages(case), strict=True)
+        if outage.name in schedule
+    ]
+    return Placement(outages, schedule, reserve_mw)
+
+
+def _demands(case: Case, outage: Outage, resources: Sequence[Resource] = ()) -> str:
+    needs = filter(None, (resource.need_text(outage) for resource in resources))
+    rules = (text for each in find_constraints().values() for text in each.ban_texts(case, outage))
+    *texts, last = [f"lasts {counted(outage.weeks, case.step)}", *needs, *rules]
+    return f"Outage '{outage.name}' {', '.join(texts)} and {last}."
+
+
+def _periods_text(case: Case, periods: list[int]) -> str:
+    if case.calendar.by_day:
+        runs = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
+        return ", ".join(case.calendar.name(int(run[0]), int(run[-1])) for run in runs)
+    word = "weeks" if len(periods) > 1 else "week"
+    return f"{word} {spans(periods, len(periods)).replace('-', ' to ')}"
