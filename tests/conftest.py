@@ -1,11 +1,13 @@
 import shutil
 import signal
+import sys
 from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from gms.inputs.cases import read_case
+from gms.notices import Fault, Phrase
 from tests.store.scripted import quick_store
 
 # Seeded, so that a failure repeats. No deadline: the first example may compile a kernel.
@@ -24,15 +26,24 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(config, items):
-    """Keep each folder's tests in one process, and together all that share a Prefect server."""
-    # The longest folder goes first, or the other process would end up waiting for it.
-    items.sort(key=lambda item: "solvers" not in item.path.parts)
+def pytest_collection_modifyitems(items):
+    """Keep in one process each file's tests, which share set-ups, and all that need Prefect."""
     for item in items:
-        folder = item.path.relative_to(config.rootpath).parts[1]
-        if "served" in item.fixturenames:
-            folder = "prefect"
-        item.add_marker(pytest.mark.xdist_group(folder))
+        if not item.get_closest_marker("xdist_group"):
+            group = "prefect" if "served" in item.fixturenames else item.path.stem
+            item.add_marker(pytest.mark.xdist_group(group))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def settings_stay_data():
+    """In an f-string a `Phrase` becomes plain text, and the terminal would show Python's terms."""
+
+    def checked(phrase, spec):
+        is_ours = sys._getframe(1).f_globals["__name__"].startswith("gms")
+        assert not (is_ours and Fault("", phrase).offers), f"An f-string flattens {phrase!r}"
+        return format(str(phrase), spec)
+
+    Phrase.__format__ = checked
 
 
 @pytest.fixture(scope="session")
