@@ -15,8 +15,16 @@ from gms.model import Case
 from gms.model.arrays import Floats, Ints
 from gms.notices import Fault
 from gms.objectives.costs import Cost
-from gms.solvers.rules import Rules, is_constrained, lift, place
-from gms.solvers.scoring import TIE, add_outage, add_weight, price_subsets
+from gms.solvers.scoring import (
+    TIE,
+    Rules,
+    add_outage,
+    add_weight,
+    is_constrained,
+    lift,
+    place,
+    price_subsets,
+)
 from gms.solvers.search import Log, SearchState, count_evaluation
 
 # Places in `Placement.cursor`.

@@ -1,12 +1,179 @@
-"""Kernel parts that score whole schedules."""
+"""The constraints as arrays, and the kernels that check and score schedules."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from gms.constraints.constraint import Link, Resource
 from gms.kernels.arrays import UNPLACED, unsigned
 from gms.kernels.jit import inline, kernel
+from gms.model import Case
 from gms.model.arrays import Floats, Ints
 from gms.objectives.costs import Cost, quick_total, week_cost
-from gms.solvers.rules import Rules, is_constrained, total_excess
+
+FULL_NEED = 2**36
+# Half of what the plain evaluator allows, so that it accepts whatever the kernels do.
+LIMIT_TOLERANCE = 5e-7
+
+
+class Rules(NamedTuple):
+    weeks: Ints
+    earliest: Ints
+    latest: Ints
+    # Rows `first_need[outage]` up to `first_need[outage + 1]` of `needs` hold a resource, the
+    # place of the outage's weekly amounts in `amounts`, and 1 if those are by date or else 0.
+    first_need: Ints
+    needs: Ints
+    amounts: Ints
+    limits: Ints
+    # Likewise; a row holds the other outage, the lag, and 1 if the other is later or else -1.
+    first_link: Ints
+    links: Ints
+    # By outage and start, the nearest start that it may have. No rows if windows say it all.
+    nearest: Ints
+    periods_in_a_week: int
+
+
+def pack_rules(
+    case: Case, resources: list[Resource], links: list[Link], allowed: list[Ints]
+) -> Rules:
+    needs: list[list[tuple[int, ...]]] = [[] for _ in case.outages]
+    amounts: list[int] = []
+    limits = np.zeros((len(resources), case.weeks), np.int64)
+    for row, resource in enumerate(resources):
+        largest = [max(need) for need in resource.needs.values()] or [1.0]
+        scale = FULL_NEED / (max(largest) or 1)
+        limits[row] = np.clip(resource.limits + LIMIT_TOLERANCE, -1, 2 * sum(largest)) * scale
+        for outage, need in resource.needs.items():
+            needs[outage].append((row, len(amounts), resource.is_by_date))
+            amounts.extend(int(amount * scale) for amount in need)
+    neighbours: list[list[tuple[int, ...]]] = [[] for _ in case.outages]
+    for earlier, later, lag, _ in links:
+        neighbours[earlier].append((later, lag, 1))
+        neighbours[later].append((earlier, lag, -1))
+    earliest, latest = _tight_windows(allowed, links)
+    return Rules(
+        np.array([outage.weeks for outage in case.outages], np.int64),
+        earliest,
+        latest,
+        *_flatten(needs, columns=3),
+        np.array(amounts, np.int64),
+        limits,
+        *_flatten(neighbours, columns=3),
+        _nearest_starts(allowed, earliest, latest, case.weeks),
+        7 if case.calendar.by_day else 1,
+    )
+
+
+def _flatten(rows: list[list[tuple[int, ...]]], columns: int) -> tuple[Ints, Ints]:
+    firsts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
+    return firsts, np.array([row for own in rows for row in own], np.int64).reshape(-1, columns)
+
+
+def _nearest_starts(allowed: list[Ints], earliest: Ints, latest: Ints, weeks: int) -> Ints:
+    if all(starts[-1] - starts[0] + 1 == len(starts) for starts in allowed):
+        return np.zeros((0, 0), np.int64)
+    nearest = np.empty((len(allowed), weeks), np.int64)
+    for row, starts, first, last in zip(nearest, allowed, earliest, latest, strict=True):
+        inside = starts[(first <= starts) & (starts <= last)]
+        row[:] = inside[np.searchsorted((inside[1:] + inside[:-1]) / 2, np.arange(weeks))]
+    return nearest
+
+
+def _tight_windows(allowed: list[Ints], links: list[Link]) -> tuple[Ints, Ints]:
+    """Windows without the starts that precedence rules out; as given, if that leaves none."""
+    given = (
+        np.array([starts[0] for starts in allowed], np.int64),
+        np.array([starts[-1] for starts in allowed], np.int64),
+    )
+    earliest, latest = given[0].copy(), given[1].copy()
+    has_gaps = latest - earliest + 1 > list(map(len, allowed))
+    earlier, later, lag = np.array([link[:3] for link in links], np.int64).reshape(-1, 3).T
+    while (
+        (earliest[later] < earliest[earlier] + lag) | (latest[earlier] > latest[later] - lag)
+    ).any():
+        np.maximum.at(earliest, later, earliest[earlier] + lag)
+        np.minimum.at(latest, earlier, latest[later] - lag)
+        if (earliest > latest).any():
+            return given
+        for index in np.flatnonzero(has_gaps).tolist():
+            starts = allowed[index]
+            starts = starts[(earliest[index] <= starts) & (starts <= latest[index])]
+            if not starts.size:
+                return given
+            earliest[index], latest[index] = starts[0], starts[-1]
+    return earliest, latest
+
+
+@inline
+def is_constrained(rules: Rules) -> bool:
+    return len(rules.needs) + len(rules.links) + len(rules.nearest) > 0
+
+
+@inline
+def nearest_start(rules: Rules, outage: int, start: int) -> int:
+    """The nearest that the outage may have."""
+    index = unsigned(outage)
+    start = min(max(start, rules.earliest[index]), rules.latest[index])
+    return rules.nearest[index, unsigned(start)] if len(rules.nearest) else start
+
+
+@inline
+def book(rules: Rules, used: Ints, outage: int, start: int, sign: int) -> int:
+    """Take (`sign` 1) or free (-1) the outage's resources. Returns the change in excess."""
+    is_forbidden = len(rules.nearest) and rules.nearest[outage, start] != start
+    change = sign * FULL_NEED if is_forbidden else 0
+    for need in range(rules.first_need[outage], rules.first_need[outage + 1]):
+        resource = rules.needs[need, 0]
+        first_amount = rules.needs[need, 1] + start * rules.needs[need, 2]
+        for offset in range(rules.weeks[outage]):
+            week = start + offset
+            over = used[resource, week] - rules.limits[resource, week]
+            amount = sign * rules.amounts[first_amount + offset]
+            used[resource, week] += amount
+            change += max(over + amount, 0) - max(over, 0)
+    return change
+
+
+@inline
+def link_excess(rules: Rules, starts: Ints, outage: int, start: int) -> int:
+    """How far `start` breaks precedence with the outages that are placed."""
+    short_weeks = 0
+    for link in range(rules.first_link[outage], rules.first_link[outage + 1]):
+        other_start = starts[rules.links[link, 0]]
+        if other_start != UNPLACED:
+            lead = rules.links[link, 2] * (other_start - start)
+            short_weeks += max(rules.links[link, 1] - lead, 0)
+    return short_weeks * FULL_NEED
+
+
+@inline
+def place(rules: Rules, used: Ints, starts: Ints, outage: int, start: int) -> int:
+    """Put an unplaced outage in the schedule. Returns the excess that this adds."""
+    starts[outage] = start
+    return book(rules, used, outage, start, 1) + link_excess(rules, starts, outage, start)
+
+
+@inline
+def lift(rules: Rules, used: Ints, starts: Ints, outage: int) -> int:
+    """Take an outage out of the schedule. Returns the change in excess, zero or less."""
+    start = starts[outage]
+    starts[outage] = UNPLACED
+    return book(rules, used, outage, start, -1) - link_excess(rules, starts, outage, start)
+
+
+@inline
+def total_excess(rules: Rules, used: Ints, starts: Ints) -> int:
+    """Fill `used` for a whole schedule. The result is zero only if the schedule is feasible."""
+    for resource in range(used.shape[0]):
+        for week in range(used.shape[1]):
+            used[resource, week] = 0
+    excess = 0
+    for outage in range(len(starts)):
+        excess += book(rules, used, outage, starts[outage], 1)
+        excess += link_excess(rules, starts, outage, starts[outage]) // 2
+    return excess
+
 
 # Objectives this close, as a fraction, are equal: rounding must not decide between schedules.
 TIE = 1e-12

@@ -18,8 +18,7 @@ from gms.model import Case
 from gms.model.arrays import Floats, Ints
 from gms.objectives.costs import Cost, Learner
 from gms.registry import find_objective
-from gms.solvers.rules import pack_rules
-from gms.solvers.scoring import TIE, measure_excess, score_weeks
+from gms.solvers.scoring import TIE, measure_excess, pack_rules, score_weeks
 from gms.solvers.solution import TracePoint
 
 KEPT_PROBLEMS = 4

@@ -96,7 +96,7 @@ def _feasible_schedule(search: SearchState, starts: Ints) -> tuple[Ints, str]:
         if (found := repair(search, starts, effort)) is not None:
             return found, "repair"
         # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
-        from gms.solvers.milp.feasibility import find_any_schedule
+        from gms.solvers.programme import find_any_schedule
 
         if attempt == len(ATTEMPTS) and search.time_limit_s is not None:
             milp_s = search.seconds_left

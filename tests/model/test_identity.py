@@ -8,7 +8,7 @@ import pytest
 
 from gms import Case, Load, LoadSeries, Outage, Unit
 from gms.solvers.annealing.kernels import new_layout
-from gms.solvers.bounds.programme import Choices
+from gms.solvers.programme import Choices
 from gms.solvers.search import Problem, prepare
 
 

@@ -11,7 +11,7 @@ from gms import NoScheduleError, evaluate, make_scenario, replan, solve
 from gms.objectives.network import peak_surrogate as peak_learner
 from gms.registry import METHODS
 from gms.solvers import search as problem
-from gms.solvers.alternatives import find_alternatives
+from gms.solvers.neighbourhood import find_alternatives
 from gms.solvers.placement import priority_order
 from gms.solvers.search import SearchState
 from tests.dated_cases import all_schedules

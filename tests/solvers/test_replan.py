@@ -10,7 +10,7 @@ import pytest
 from gms import Case, InputError, Load, NoScheduleError, Outage, Unit, evaluate, replan, solve
 from gms.evaluation.margin import margin_mw
 from gms.model import LoadSeries
-from gms.solvers.alternatives import find_alternatives
+from gms.solvers.neighbourhood import find_alternatives
 from gms.solvers.replanning import tradeoff
 from tests.dated_cases import all_schedules, dated_case, feasible_schedules, plain_objective
 

@@ -41,7 +41,7 @@ from gms.report.schedule.text_output import (
     when_text,
 )
 from gms.report.style import BLACK, BLUE, figure_svg, inline_script, inline_svg, render_page
-from gms.solvers.alternatives import FREE_SHARE, Alternatives
+from gms.solvers.neighbourhood import FREE_SHARE, Alternatives
 from gms.solvers.solution import NEGLIGIBLE, Replan, least_that_matters
 from gms.solvers.ties import small_risk_notices
 from gms.words import counted

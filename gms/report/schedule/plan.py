@@ -15,7 +15,7 @@ from gms.model import Case, Schedule
 from gms.report.overlays import OtherPlan
 from gms.report.risk import Risk, risk_of
 from gms.report.schedule.network_findings import NetworkFindings, study_network
-from gms.solvers.alternatives import Alternatives, find_alternatives
+from gms.solvers.neighbourhood import Alternatives, find_alternatives
 from gms.solvers.solution import SMALL_RISK, Replan, Solution
 
 MOST_STARTS = 5_000_000

@@ -13,7 +13,7 @@ from gms.report.risk import network_risk
 from gms.solvers.solution import NEGLIGIBLE, Replan, TradeoffPoint
 
 if TYPE_CHECKING:
-    from gms.solvers.alternatives import Alternatives
+    from gms.solvers.neighbourhood import Alternatives
 
 _AMOUNTS_MW = ("peak_mw", "out_mw", "available_mw", "reserve_mw")
 _JOINS: dict[str, np.ufunc] = {

@@ -12,8 +12,7 @@ from gms.objectives.costs import Cost, CurveCost, week_cost
 from gms.solvers.annealing import kernels as moves
 from gms.solvers.annealing.kernels import Members, Tally, new_layout, sweep
 from gms.solvers.neighbourhood import Neighbourhood
-from gms.solvers.rules import FULL_NEED, Rules
-from gms.solvers.scoring import fill_keys
+from gms.solvers.scoring import FULL_NEED, Rules, fill_keys
 from gms.solvers.search import SearchState
 
 MOVE_SHARES = {

@@ -14,8 +14,18 @@ from gms.model.arrays import Floats, Ints
 from gms.model.identity import added_traits
 from gms.model.sizes import largest, sizes_mw
 from gms.objectives.costs import Cost, week_cost
-from gms.solvers.rules import Rules, is_constrained, lift, place, total_excess
-from gms.solvers.scoring import TIE, copy, fill_keys, move_keys, move_steps
+from gms.solvers.scoring import (
+    TIE,
+    Rules,
+    copy,
+    fill_keys,
+    is_constrained,
+    lift,
+    move_keys,
+    move_steps,
+    place,
+    total_excess,
+)
 
 # An outage's two edges: its first week, and the week after its last.
 START, END = range(2)

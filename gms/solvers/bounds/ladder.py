@@ -11,7 +11,7 @@ from scipy import sparse
 from gms.model.arrays import Floats, Ints
 from gms.model.sizes import largest
 from gms.objectives.costs import Floor
-from gms.solvers.bounds.programme import Choices, Constraints, Outcome, Programme, run_highs
+from gms.solvers.programme import Choices, Constraints, Outcome, Programme, run_highs
 from gms.solvers.search import Problem, SearchState
 
 # HiGHS's tolerances are absolute, so the known schedule's cost is scaled to this.

@@ -14,7 +14,7 @@ from gms.network.dispatch import NO_SHED_MW
 from gms.objectives.network.peak_surrogate import PeakLearner
 from gms.solvers.bounds.ladder import Ladder
 from gms.solvers.bounds.network_prices import Ascent, Branch
-from gms.solvers.bounds.programme import Choices
+from gms.solvers.programme import Choices
 from gms.solvers.search import Problem, SearchState
 
 # The softness falls from round to round. A week's cost is about 1.

@@ -9,7 +9,7 @@ from scipy import sparse
 from gms.model.arrays import Floats, Ints, Mask
 from gms.objectives.network.peak_surrogate import PeakLearner
 from gms.solvers.bounds.network_periods import TrueCuts, Week
-from gms.solvers.bounds.programme import Choices
+from gms.solvers.programme import Choices
 from gms.solvers.search import Problem
 
 OPTIMISER_STEPS, MEMORY = 30, 8

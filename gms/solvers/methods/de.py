@@ -17,8 +17,16 @@ from gms.model.arrays import Floats, Ints
 from gms.objectives.costs import Cost
 from gms.solvers.method import Method, Params
 from gms.solvers.placement import priority_order
-from gms.solvers.rules import Rules, is_constrained, nearest_start, total_excess
-from gms.solvers.scoring import TIE, move_steps, total_from_steps, weigh_weeks
+from gms.solvers.scoring import (
+    TIE,
+    Rules,
+    is_constrained,
+    move_steps,
+    nearest_start,
+    total_excess,
+    total_from_steps,
+    weigh_weeks,
+)
 from gms.solvers.search import Log, SearchState, count_evaluation, note_improvement
 from gms.solvers.start import feasible_start
 

@@ -16,12 +16,11 @@ from gms.objectives.costs import Cost
 from gms.solvers.bounds.ladder import SCALED_OBJECTIVE, Ladder
 from gms.solvers.bounds.network import NetworkBound, has_network_bound
 from gms.solvers.bounds.network_periods import compile_kernels
-from gms.solvers.bounds.programme import Choices, Constraints, Programme, run_highs
 from gms.solvers.method import USUAL_GAP, Method, Params
 from gms.solvers.neighbourhood import Neighbourhood
 from gms.solvers.placement import priority_order
-from gms.solvers.rules import Rules
-from gms.solvers.scoring import add_outage, price_subsets
+from gms.solvers.programme import Choices, Constraints, Programme, run_highs
+from gms.solvers.scoring import Rules, add_outage, price_subsets
 from gms.solvers.search import SearchState
 from gms.solvers.start import (
     START_TOLERANCE,

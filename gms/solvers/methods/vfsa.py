@@ -16,8 +16,19 @@ from gms.kernels.random_stream import INCREMENT, Stream, new_stream, scramble
 from gms.model.arrays import Floats, Ints
 from gms.objectives.costs import Cost
 from gms.solvers.method import Method, Params
-from gms.solvers.rules import Rules, is_constrained, lift, nearest_start, place, total_excess
-from gms.solvers.scoring import TIE, copy, fill_keys, move_keys, total_cost
+from gms.solvers.scoring import (
+    TIE,
+    Rules,
+    copy,
+    fill_keys,
+    is_constrained,
+    lift,
+    move_keys,
+    nearest_start,
+    place,
+    total_cost,
+    total_excess,
+)
 from gms.solvers.search import Log, SearchState, count_evaluation, note_improvement
 from gms.solvers.start import feasible_start
 

@@ -23,8 +23,7 @@ from gms.solvers.annealing.kernels import (
     try_changes,
     turn_changes,
 )
-from gms.solvers.rules import Rules, is_constrained, total_excess
-from gms.solvers.scoring import TIE, copy
+from gms.solvers.scoring import TIE, Rules, copy, is_constrained, total_excess
 
 
 class Frontier(NamedTuple):

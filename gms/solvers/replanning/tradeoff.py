@@ -12,11 +12,10 @@ from gms.model.arrays import Ints
 from gms.objectives.costs import Cost
 from gms.solvers.annealing.annealer import MOST_STEP_WORK, default_work, search_temperatures
 from gms.solvers.annealing.kernels import new_layout
-from gms.solvers.bounds.programme import Choices, Programme, run_highs
 from gms.solvers.methods.auto import AutoParams, improve
+from gms.solvers.programme import Choices, Programme, run_highs
 from gms.solvers.replanning.kernels import Frontier, Heat, new_frontier, offer_rows, walk
-from gms.solvers.rules import FULL_NEED
-from gms.solvers.scoring import score_rows
+from gms.solvers.scoring import FULL_NEED, score_rows
 from gms.solvers.search import SearchState
 from gms.solvers.solution import NEGLIGIBLE
 

@@ -18,7 +18,7 @@ from gms.progress import report_progress
 from gms.report.schedule import network_findings
 from gms.report.schedule.page import schedule_page
 from gms.report.schedule.plan import Plan
-from gms.solvers.alternatives import Alternatives
+from gms.solvers.neighbourhood import Alternatives
 from gms_flows import terminal as progress_bar
 from tests.grid_cases import grid_case
 

@@ -1,1 +1,0 @@
-"""Integer programmes on HiGHS: schedules, lower bounds, and proofs of infeasibility."""
