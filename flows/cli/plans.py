@@ -254,7 +254,7 @@ def evaluate(
     if out is not None:
         from gms_flows.terminal import announcing_compilation
 
-        reading = replace(reading, account=(*reading.account, *notices))
+        reading = reading.noting(*notices)
         with announcing_compilation(), showing_progress(case):
             page = write_schedule_files(
                 out,

@@ -32,11 +32,11 @@ def open_case(flags: CaseFlags, is_quiet: bool = False, schedule: Path | None = 
             f"Diversity {flags.diversity:g} and reserve {flags.reserve:g} make that "
             f"{len(case.outages):,} outages and a peak of {max(case.load.peak_mw):,.1f} MW."
         )
-        reading = replace(reading, case=case, account=(*reading.account, scenario))
+        reading = replace(reading, case=case).noting(scenario)
     if flags.transfer != 1:
         case = make_scenario(reading.case, transfer=flags.transfer)
         scenario = f"Transfer {flags.transfer:g}: each line has that multiple of its capacity."
-        reading = replace(reading, case=case, account=(*reading.account, scenario))
+        reading = replace(reading, case=case).noting(scenario)
     if not is_quiet:
         say(*reading.account)
     return reading
@@ -102,7 +102,7 @@ def present(
             if output.as_json:
                 print(printed := to_json(case, solution, evaluation, network), flush=True)
             if out is not None:
-                reading = replace(reading, account=(*reading.account, f"Search: {search}"))
+                reading = reading.noting(f"Search: {search}")
                 with announcing_compilation(), showing_progress(case):
                     page = write_schedule_files(
                         *(out, reading, schedule, evaluation, solution),

@@ -1,26 +1,111 @@
 """The account of a reading: what the case is, what was assumed, and which options did nothing."""
 
+from collections.abc import Collection, Iterable, Iterator, Sequence
+
 from gms.constraints import summarise_constraints
 from gms.constraints.constraint import counts_in_words
 from gms.errors import suggest
-from gms.inputs.options import argument, flag, naming, setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import OptionUsed
 from gms.inputs.tables.fields import FIELD_NAMES, SCHEDULE_FIELDS
-from gms.inputs.tables.row_choice import ConditionTried, condition_faults
 from gms.model import Case
 from gms.model.fleet_changes import describe
+from gms.notices import Fault, Notice, Placeholder, option, setting
 from gms.registry import find_objective
 from gms.words import counted, quoted
 
+_IDLE_BECAUSE = {
+    "rate_unit": "the fleet has no column of outage rates",
+    "duration_unit": "no duration lacks a unit",
+    "capacity_per": "the fleet has no column that counts units",
+    "summer_months": "the fleet has no figures for summer or winter",
+    "repeated_names": "no name repeats",
+    "step_minutes": "each file gives its own times",
+    "maintenance_weeks": "it is only for units that " + option("network") + " gives",
+    "own_maintenance": "no unit has both maintenance of its own and rows of outages",
+    "links": "no link lacks a reverse_mw",
+    "load_by": "there are no lines",
+}
+_UNKNOWN_NAME = {
+    "firm": "No unit has the name or type {}.",
+    "sheet": "No table was read from a sheet {}.",
+    "subtract_column": "No profile has a column of numbers called {}.",
+    "profile_mw": "No profile has a column of numbers called {}.",
+}
+_OF_A_SCHEDULE = frozenset(field.name for field in SCHEDULE_FIELDS)
+
 
 def full_account(
-    case: Case, notes: list[str], files: list[str], is_net: bool, why_objective: str
-) -> tuple[str, ...]:
-    files = list(dict.fromkeys([*files, *(note.partition(": ")[0] for note in notes)]))
-    ordered = sorted(
-        notes, key=lambda n: (n.startswith("Warning"), files.index(n.partition(": ")[0]))
-    )
-    return (*_summary(case, is_net, why_objective), *ordered)
+    case: Case, notices: Iterable[Notice], files: Sequence[str], is_net: bool, why_objective: str
+) -> tuple[Notice, ...]:
+    """The summary of the case, the notes in the order of their files, and then the warnings."""
+    place = {name: at for at, name in enumerate(dict.fromkeys(files))}
+    ordered = sorted(notices, key=lambda n: (n.level == "warning", place.get(n.source, len(place))))
+    summary = (Notice(line, kind="summary") for line in _summary(case, is_net, why_objective))
+    return (*summary, *ordered)
+
+
+def unknown_fields(options: ReadOptions) -> Iterator[Fault]:
+    for name, header in options.columns.items():
+        if (field := name.rpartition(":")[2]) not in FIELD_NAMES:
+            hint = suggest(field, FIELD_NAMES)
+            if field in ("load", "load_mw", "peak_mw"):
+                hint = "Give " + setting(load_column=header) + "."
+            where = setting(columns={name: header})
+            yield Fault(f"There is no field {quoted(field)}.", hint, where, "unknown-field")
+
+
+def unmatched_names(options: ReadOptions, used: Collection[OptionUsed]) -> Iterator[Fault]:
+    """A misspelt name must not pass for a choice that was made."""
+    for name, header in options.columns.items():
+        is_idle = not options.lines and (name == "bus" or name.startswith(("lines:", "buses:")))
+        if OptionUsed("columns", name) not in used and name not in _OF_A_SCHEDULE and not is_idle:
+            problem = f"No file that takes {name} has a column {quoted(header)}."
+            yield Fault(
+                problem, "Check its spelling.", setting(columns={name: header}), "unmatched"
+            )
+    for key, problem in _UNKNOWN_NAME.items():
+        for name in getattr(options, key):
+            if OptionUsed(key, name) not in used and OptionUsed(key, name.casefold()) not in used:
+                yield Fault(
+                    problem.format(quoted(name)), "Check its spelling.", option(key), "unmatched"
+                )
+
+
+def idle_options(options: ReadOptions, used: Collection[OptionUsed]) -> dict[OptionUsed, Notice]:
+    """A warning for each option that has had no effect, by the finding that would withdraw it."""
+    texts = {
+        OptionUsed(name): option(name) + " has no effect, as " + reason
+        for name, reason in _IDLE_BECAUSE.items()
+        if getattr(options, name) is not None
+    }
+    for name, header in options.columns.items():
+        text = setting(columns={name: header})
+        text += f" has no effect, as no file that takes {name} has that column"
+        if name == "weeks":
+            text += "; for the fleet's, give " + setting(columns={"maintenance_weeks": header})
+        texts[OptionUsed("columns", name)] = text
+    for header in options.ignore_columns:
+        text = setting(ignore_columns=[header]) + " has no effect, as no file has that column"
+        texts[OptionUsed("ignore_columns", header)] = text
+    return {key: _idle(text) for key, text in texts.items() if key not in used}
+
+
+def idle_settings(case: Case, has_requests: bool) -> Iterator[Notice]:
+    """What the case holds to no effect, or lacks to be worth solving."""
+    if case.load_sigma is not None and case.load.years[0].sigma_mw is not None:
+        yield _idle(option("load_sigma") + " is not used, since the load file has sigma_mw")
+    if case.crew_limits is None and any(set(outage.crews) != {1} for outage in case.outages):
+        limit = setting(max_crews=Placeholder("N"))
+        yield _idle("crew needs limit nothing until you give crews.csv or " + limit)
+    if not has_requests:
+        naming = setting(columns={"maintenance_weeks": Placeholder("HEADER")})
+        text = "No unit has maintenance: give maintenance_weeks, outages.csv or " + naming
+        yield Notice(text, kind="no-maintenance")
+
+
+def _idle(text: str) -> Notice:
+    return Notice(text, level="warning", kind="no-effect")
 
 
 def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
@@ -70,70 +155,3 @@ def _uncertainty(case: Case) -> str:
         return "; load uncertainty from the load file"
     sigma = default if case.load_sigma is None else case.load_sigma
     return f"; load uncertainty {100 * sigma:g}%" if sigma else "; no load uncertainty"
-
-
-_IDLE_BECAUSE = {
-    "rate_unit": "the fleet has no column of outage rates",
-    "duration_unit": "no duration lacks a unit",
-    "capacity_per": "the fleet has no column that counts units",
-    "summer_months": "the fleet has no figures for summer or winter",
-    "repeated_names": "no name repeats",
-    "step_minutes": "each file gives its own times",
-    "maintenance_weeks": "it is only for units that --network gives",
-    "own_maintenance": "no unit has both maintenance of its own and rows of outages",
-    "links": "no link lacks a reverse_mw",
-    "load_by": "there are no lines",
-}
-_UNKNOWN_NAME = {
-    "firm": "No unit has the name or type {}.",
-    "subtract_column": "No profile has a column of numbers called {}.",
-    "profile_mw": "No profile has a column of numbers called {}.",
-}
-_OF_A_SCHEDULE = frozenset(field.name for field in SCHEDULE_FIELDS)
-
-
-def check_field_names(state: ReadingState) -> None:
-    for name in state.options.columns:
-        if name.removeprefix("lines:").removeprefix("buses:") in FIELD_NAMES:
-            continue
-        is_load = name in ("load", "load_mw", "peak_mw")
-        hint = f"Give {setting('load_column', 'NAME')}." if is_load else suggest(name, FIELD_NAMES)
-        state.fault(setting("columns", "FIELD=HEADER"), f"There is no field {quoted(name)}.", hint)
-
-
-def check_options_were_used(state: ReadingState) -> None:
-    """For a case whose files have all been read. A schedule, which comes later, may use some."""
-    options, used = state.options, state.used_options
-    for name, header in options.columns.items():
-        is_idle = not options.lines and (name == "bus" or name.startswith(("lines:", "buses:")))
-        if ("columns", name) not in used and name not in _OF_A_SCHEDULE and not is_idle:
-            problem = f"No file that takes {name} has a column {quoted(header)}."
-            state.fault(naming(name, header), problem, "Check its spelling.")
-    for option, problem in _UNKNOWN_NAME.items():
-        for name in getattr(options, option):
-            if not {(option, name), (option, name.casefold())} & used:
-                where = setting(option, argument(name))
-                state.fault(where, problem.format(quoted(name)), "Check its spelling.")
-    state.add(*condition_faults(options, (f for f in state.facts if isinstance(f, ConditionTried))))
-    for name in options.sheet:
-        if ("sheet", name.casefold()) not in used:
-            state.warn("", f"no table of the case was read from a sheet {quoted(name)}")
-    for option, reason in _IDLE_BECAUSE.items():
-        if getattr(options, option) is not None and (option, "") not in used:
-            state.warn("", f"{flag(option)} has no effect, as {reason}")
-
-
-def left_for_a_schedule(state: ReadingState) -> dict[tuple[str, str], str]:
-    """A warning for each option that has had no effect, unless a schedule file gives it one."""
-    options, warnings = state.options, {}
-    for name, header in options.columns.items():
-        hint = f"; for the fleet's, give {naming('maintenance_weeks', header)}" * (name == "weeks")
-        reason = f"no file that takes {name} has that column{hint}"
-        warnings["columns", name] = (
-            f"--column {argument(f'{name}={header}')} has no effect, as {reason}"
-        )
-    for header in options.ignore_columns:
-        warnings["ignore_columns", header] = f"no file has a column {quoted(header)} to ignore"
-    return {
-        key: f"Warning: {text}" for key, text in warnings.items() if key not in state.used_options
-    }

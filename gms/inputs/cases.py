@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 from gms.inputs.account import (
-    check_field_names,
-    check_options_were_used,
     full_account,
-    left_for_a_schedule,
+    idle_options,
+    idle_settings,
+    unknown_fields,
+    unmatched_names,
 )
 from gms.inputs.case_folder import open_folder
 from gms.inputs.frames import begin_reading, path_of, paths_of
@@ -34,7 +35,9 @@ from gms.inputs.outages.request import Request
 from gms.inputs.outages.schedule import read_schedule
 from gms.inputs.outages.step_choice import choose_calendar
 from gms.inputs.outages.timing import read_common_blackouts
+from gms.inputs.reader import OptionUsed
 from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.row_choice import ConditionTried, condition_faults
 from gms.inputs.time.spans import Horizon
 from gms.inputs.units.fleet import Fleet, make_fleet
 from gms.inputs.units.register import Register, read_register
@@ -42,6 +45,7 @@ from gms.limits import MAX_WEEKS
 from gms.model import Case, Line, Schedule, Unit, ratings
 from gms.model.case import default_objective
 from gms.model.coercion import require
+from gms.notices import Notice
 from gms.registry import find_objective
 from gms.words import listed, quoted
 
@@ -61,14 +65,24 @@ class Reading:
     """
 
     case: Case
-    account: tuple[str, ...]
+    notices: tuple[Notice, ...]
     input_hashes: dict[str, str]
     input_paths: tuple[Path, ...] = ()
     options: ReadOptions = field(default_factory=ReadOptions)
     unused_columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    idle_options: dict[tuple[str, str], str] = field(default_factory=dict, repr=False)
+    idle_options: dict[OptionUsed, Notice] = field(default_factory=dict, repr=False)
     requests: dict[str, Request] = field(default_factory=dict, repr=False)
     dropped: frozenset[str] = frozenset()
+
+    @property
+    def account(self) -> tuple[str, ...]:
+        """The notices as lines of text."""
+        return tuple(notice.message for notice in self.notices)
+
+    def noting(self, *notices: Notice | str) -> "Reading":
+        """The reading with more notices. Plain text is a note."""
+        more = (each if isinstance(each, Notice) else Notice(each) for each in notices)
+        return replace(self, notices=(*self.notices, *more))
 
 
 def read_case(
@@ -130,11 +144,12 @@ def with_schedule(reading: Reading, path: Path, is_plan: bool = False) -> tuple[
     case, schedule = read_schedule(
         path, reading.case, reading.requests, reading.dropped, is_plan, state
     )
-    answered = {text for key, text in reading.idle_options.items() if key in state.used_options}
+    found = state.log().result(None)
+    answered = {reading.idle_options.get(key) for key in found.found(OptionUsed)}
     longer = replace(
         reading,
         case=case,
-        account=(*(line for line in reading.account if line not in answered), *state.account),
+        notices=(*(each for each in reading.notices if each not in answered), *found.found(Notice)),
         input_paths=(*reading.input_paths, path),
         unused_columns=reading.unused_columns | state.unused_columns,
     )
@@ -150,7 +165,7 @@ def _read(
 ) -> Reading:
     """Each file is read as far as it can be, so that one run lists the faults of all."""
     options = state.options
-    check_field_names(state)
+    state.add(*unknown_fields(options))
     units_path, load_paths, supply, shunt_mw, available = with_network(
         units_path, load_paths, state
     )
@@ -210,7 +225,10 @@ def _read(
         check_scale(net, firm_mw, fleet.register.unit_is_stated, state)
     state.raise_faults()
     assert fleet is not None and net is not None
-    check_options_were_used(state)
+    found = state.log().result(None)
+    used = set(found.found(OptionUsed))
+    state.add(*unmatched_names(state.options, used))
+    state.add(*condition_faults(options, found.found(ConditionTried)))
     if network is not None:
         check_load_places(network, units, net.load, net.gross.source, state)
     objective, why = _objective(fleet, network.lines if network else (), net, state)
@@ -232,11 +250,11 @@ def _read(
         buses=tuple(network.buses.buses) if network else (),
         lines=tuple(network.lines) if network else (),
     )
-    _warn_of_idle_settings(case, bool(requests), state)
-    idle = left_for_a_schedule(state)
+    state.add(*idle_settings(case, bool(requests)))
+    idle = idle_options(options, used)
     account = full_account(
         case,
-        [*state.account, *idle.values()],
+        [*state.log().result(None).found(Notice), *idle.values()],
         [path.name for path in state.hashes],
         bool(state.options.subtract),
         why,
@@ -302,14 +320,3 @@ def _plants(register: Register | None) -> Plants:
     types = {label for row in register.firm for label in register.labels[row]}
     idle = frozenset(names) - capacity_mw.keys()
     return Plants(capacity_mw, idle, register.rough_firm_mw, " ".join(types) if types else None)
-
-
-def _warn_of_idle_settings(case: Case, has_requests: bool, state: ReadingState) -> None:
-    if case.load_sigma is not None and case.load.years[0].sigma_mw is not None:
-        state.warn("", "load_sigma is not used, since the load file has sigma_mw")
-    if case.crew_limits is None and any(set(outage.crews) != {1} for outage in case.outages):
-        advice = f"give crews.csv or {setting('max_crews', 'N')}"
-        state.warn("", f"crew needs limit nothing until you {advice}")
-    if not has_requests:
-        naming = setting("columns", "maintenance_weeks=HEADER")
-        state.note("", f"No unit has maintenance: give maintenance_weeks, outages.csv or {naming}")

@@ -61,6 +61,11 @@ class ReadingState(Log):
             else:
                 self.facts.append(finding)
 
+    def log(self) -> Log:
+        log = Log()
+        log.add(*self.findings())
+        return log
+
     def findings(self) -> list[Hashable]:
         def notice(line: str) -> Notice:
             if hasattr(line, "notice"):

@@ -162,7 +162,7 @@ def write_schedule_files(
     hider = PathHider(path.absolute() for path in reading.input_paths)
     reading = replace(
         reading,
-        account=tuple(map(hider.in_text, reading.account)),
+        notices=tuple(replace(n, text=hider.in_text(n.text)) for n in reading.notices),
         input_hashes={hider.in_name(name): each for name, each in reading.input_hashes.items()},
     )
     against = against and replace(against, name=hider.in_name(against.name))
