@@ -1,18 +1,18 @@
 """The work of one task, and the queue that cuts a study into such batches. It needs no Prefect."""
 
 import math
+import multiprocessing
 import os
 import signal
-import subprocess
-import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Container, Iterable
+from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import dataclass
-from multiprocessing.connection import Connection, Pipe
 from operator import attrgetter
+from typing import Any
 
 from gms.interrupts import optional_work
 from gms.model import Case
@@ -20,112 +20,24 @@ from gms.study.plan import Plan
 from gms.study.replan import ReplanSpec, run_replan
 from gms.study.trial import BoundSpec, Row, TrialSpec, run_bound, run_trial, trial_row
 
-# A Dask worker is never told that a study has ended, so an idle process leaves by itself.
-IDLE_S = 60.0
-INTERRUPT_POLL_S = 0.1
-
-_idle: list["_Worker"] = []
-_lock = threading.Lock()
-
-
-class _Worker:
-    """For one version of one method, since Python never forgets what it has imported."""
-
-    def __init__(self, spec: TrialSpec) -> None:
-        self.code = spec.code
-        self.used_at = time.monotonic()
-        self.connection, theirs = Pipe()
-        with theirs:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(theirs.fileno()), str(os.getpid())],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-                pass_fds=[theirs.fileno()],
-                stdin=subprocess.DEVNULL,
-                stdout=2,  # The study's standard output is for its results.
-                start_new_session=True,  # Ctrl-C is for the study, which then ends this.
-            )
-
-    def close(self) -> None:
-        with suppress(ProcessLookupError):
-            os.killpg(self.process.pid, signal.SIGKILL)
-        self.process.wait()
-        self.connection.close()
-
-
-def run_trial_apart(case: Case, spec: TrialSpec, interrupt: threading.Event | None) -> Row | None:
-    """As `run_trial`. A process that dies gives a failed trial."""
-    if interrupt and interrupt.is_set():
-        return None
-    worker, began = _take(spec), time.perf_counter()
-    try:
-        worker.connection.send((case, spec))
-        while not worker.connection.poll(INTERRUPT_POLL_S):
-            if interrupt and interrupt.is_set():
-                worker.close()
-                return None
-        row = worker.connection.recv()
-    except (EOFError, OSError):
-        with suppress(subprocess.TimeoutExpired):
-            worker.process.wait(timeout=5)
-        worker.close()
-        status = worker.process.returncode
-        cause = (
-            f"by the signal '{signal.strsignal(-status)}'"
-            if status < 0
-            else f"with status {status}"
-        )
-        failure = {
-            "status": "failed",
-            "error": f"The process that ran {spec.method} ended {cause}.",
-        }
-        return trial_row(spec, time.perf_counter() - began, failure)
-    worker.used_at = time.monotonic()
-    with _lock:
-        _idle.append(worker)
-    return row
-
-
-def close_idle_workers(idle_s: float = 0.0) -> None:
-    with _lock:
-        for worker in [each for each in _idle if time.monotonic() - each.used_at >= idle_s]:
-            _idle.remove(worker)
-            worker.close()
-
-
-def _take(spec: TrialSpec) -> _Worker:
-    close_idle_workers(IDLE_S / 2)  # well before they could leave in the middle of a request
-    with _lock:
-        for worker in _idle:
-            if worker.code == spec.code and worker.process.poll() is None:
-                _idle.remove(worker)
-                return worker
-    return _Worker(spec)
-
-
-def _leave_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(5 * INTERRUPT_POLL_S)
-    os._exit(1)
-
-
-def _serve(connection: Connection, parent: int) -> None:
-    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
-    with suppress(EOFError, OSError):
-        while connection.poll(IDLE_S):
-            row = run_trial(*connection.recv())
-            sys.stdout.flush()
-            connection.send(row)
-
-
-if __name__ == "__main__":
-    _serve(Connection(int(sys.argv[1])), int(sys.argv[2]))
-
-
 # Long enough that a task's own cost is lost in it, and short enough that a kill loses little.
 BATCH_S = 4.0
 MAX_OFFERED = 1000
 BOUND, REPLAN = "lower bound", "replanning"
+# A Dask worker is never told that a study has ended, so an idle process leaves by itself.
+IDLE_S = 60.0
+POLL_INTERVAL_S = 0.1
+
+_this_thread = threading.local()
 _kind = attrgetter("scenario_id", "method", "method_version")
+
+
+class Outcome:
+    """The rows of a batch's first specs. Not a dataclass: Prefect would walk through every row."""
+
+    def __init__(self, rows: list[Row], seconds: float) -> None:
+        self.rows = rows
+        self.seconds = seconds
 
 
 @dataclass(frozen=True, repr=False)
@@ -153,7 +65,7 @@ class Batch:
         return f"{first.scenario_name}: {first.set_name if one_set else first.method}"
 
     @optional_work()  # No study keeps a search that was cut short, so none waits for its score.
-    def run(self, interrupt: threading.Event | None) -> "Outcome":
+    def run(self, interrupt: threading.Event | None) -> Outcome:
         began, rows = time.perf_counter(), []
         for spec in self.specs:
             if isinstance(spec, BoundSpec):
@@ -172,14 +84,6 @@ class Batch:
         return Outcome(rows, time.perf_counter() - began)
 
 
-class Outcome:
-    """The rows of a batch's first specs. Not a dataclass: Prefect would walk through every row."""
-
-    def __init__(self, rows: list[Row], seconds: float) -> None:
-        self.rows = rows
-        self.seconds = seconds
-
-
 class BatchQueue:
     """Batches have `size` trials, or else last about BATCH_S and hand back what they left.
 
@@ -193,7 +97,7 @@ class BatchQueue:
         trials: Iterable[TrialSpec],
         count: int,
         singles: Iterable[BoundSpec | ReplanSpec] = (),
-        size: int | None = None,
+        size: int = 0,
     ) -> None:
         self._cases = cases
         self._trials = iter(trials)
@@ -240,6 +144,7 @@ class BatchQueue:
 def warm_kernels(
     plan: Plan, methods: Container[str] | None = None, until: Callable[[], bool] = lambda: False
 ) -> None:
+    """Compile what the trials need, so that no trial's time includes that."""
     from gms.solvers.warm_up import warm_up
     from gms_flows.terminal import announcing_compilation
 
@@ -254,3 +159,60 @@ def warm_kernels(
                 return
             with suppress(Exception):  # The method's trials meet the same error, and record it.
                 warm_up(case, method)
+
+
+def run_trial_apart(case: Case, spec: TrialSpec, interrupt: threading.Event | None) -> Row | None:
+    """As `run_trial`, but in another process, for a user's own method.
+
+    Such a method holds the GIL, may ignore a request to stop, and may crash Python. There, none of
+    that reaches the study. Each version of a method has its own, as Python never forgets an import.
+    """
+    from loky import BrokenProcessPool
+
+    interrupt = interrupt or threading.Event()
+    if interrupt.is_set():
+        return None
+    executors = vars(_this_thread).setdefault("executors", {})
+    executor = executors.pop(spec.code, None) or _new_executor()
+    began = time.perf_counter()
+    # A process that starts now inherits this: Ctrl-C is for the study, which then ends it.
+    usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        future = executor.submit(run_trial, case, spec)
+        while not wait([future], POLL_INTERVAL_S).done:
+            if interrupt.is_set():
+                executor.shutdown(kill_workers=True)
+                return None
+        row = future.result()
+    except BrokenProcessPool as error:
+        text = f"The process that ran {spec.method} ended.\n{error}"
+        return trial_row(spec, time.perf_counter() - began, {"status": "failed", "error": text})
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
+    executors[spec.code] = executor
+    return row
+
+
+def _new_executor() -> Any:
+    """One process, which ends with the thread that holds it."""
+    from loky import ProcessPoolExecutor
+
+    # Dask marks its workers as daemons, which may have no children lest those be left behind.
+    multiprocessing.current_process().daemon = False
+    return ProcessPoolExecutor(
+        1,
+        timeout=IDLE_S,
+        initializer=_begin_apart,
+        initargs=(os.getpid(),),
+        env={"PYTHONSAFEPATH": "1", "PYTHONUNBUFFERED": "1"},
+    )
+
+
+def _begin_apart(parent: int) -> None:
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(5 * POLL_INTERVAL_S)
+        os._exit(1)
+
+    os.dup2(2, 1)  # The study's standard output is for its results.
+    threading.Thread(target=leave_with_parent, daemon=True).start()

@@ -3,15 +3,17 @@
 import shutil
 from collections.abc import Iterator
 from importlib.util import find_spec
-from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
-from urllib.parse import SplitResult, urlsplit
+from urllib.parse import urlsplit
 
 from gms.errors import GmsError, InputError
-from gms.notices import Fault, Phrase
+from gms.notices import Fault, Phrase, option
 
 DELETED = "The run was deleted in Prefect."
+
+# Below this, the Prefect server's database fails in ways that do not name their cause.
+LEAST_FREE_BYTES = 4 * 2**20
 
 
 class Resumable(GmsError):
@@ -28,15 +30,11 @@ class Stopped(Resumable):
 
 
 class Incomplete(GmsError):
-    """The run went to its end, but some cases or trials failed. `result` is what it did get."""
+    """A flow went to its end, but some cases or trials failed. `result` is what it did get."""
 
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
-
-
-# Below this, the Prefect server's database fails in ways that do not name their cause.
-LEAST_FREE_BYTES = 4 * 2**20
 
 
 def require_space(folder: Path) -> None:
@@ -48,7 +46,7 @@ def require_space(folder: Path) -> None:
 
 
 def require_dask(address: str) -> None:
-    if faults := list(dask_faults(address, "--dask")):
+    if faults := list(dask_faults(address, option("dask"))):
         raise InputError(*faults)
 
 
@@ -61,21 +59,9 @@ def dask_faults(address: str, where: str) -> Iterator[Fault]:
         yield Fault("Dask is not installed.", hint, where)
 
 
-def is_loopback(address: str) -> bool:
-    host = _split(address).hostname or ""
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
 def _has_host_and_port(address: str) -> bool:
     try:
-        parts = _split(address)
+        parts = urlsplit(address if "://" in address else f"//{address}")
         return bool(parts.hostname and parts.port) and parts.scheme not in ("http", "https")
     except ValueError:
         return False
-
-
-def _split(address: str) -> SplitResult:
-    return urlsplit(address if "://" in address else f"//{address}")

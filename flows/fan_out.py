@@ -1,84 +1,93 @@
-"""Keeping every worker busy with batches, and showing how far they have got."""
+"""Keeping every worker busy with batches, storing their rows, and showing how far they are."""
 
 import sys
-import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from prefect import get_run_logger, task
+from prefect import get_run_logger
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
-from prefect.futures import PrefectWrappedFuture
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from gms.limits import usable_cores
+from gms.report.wording import listed
+from gms.store import Store
+from gms.study.plan import Plan
+from gms.study.trial import Row
 from gms.words import counted
-from gms_flows.batches import Batch, BatchQueue, Outcome, close_idle_workers
-from gms_flows.errors import Resumable
-from gms_flows.runs import UNCACHED, Run, Stop
+from gms_flows.batches import BOUND, REPLAN, Batch, BatchQueue, Outcome, warm_kernels
+from gms_flows.errors import Resumable, require_dask, require_space
+from gms_flows.pools import Pool, Submitted, dask_pool, thread_pool
+from gms_flows.runs import supervisor
 from gms_flows.terminal import LINE_INTERVAL_S, say
-
-MAX_LOGGED_ERRORS = 5
-Submitted = PrefectWrappedFuture[Outcome, Any]
-
-
-@task(name="batch", task_run_name="{name}", **UNCACHED)
-def batch_task(name: str, work: Callable[[], Outcome]) -> Outcome:
-    """Returns rows and writes nothing, so a worker needs no disk."""
-    outcome = work()
-    errors = [row for row in outcome.rows if row["error"]]
-    for row in errors[:MAX_LOGGED_ERRORS]:
-        get_run_logger().warning("%s: %s", row.get("trial_id", name), row["error"])
-    return outcome
-
-
-@dataclass(frozen=True)
-class Pool:
-    """`slots` is how many batches can run at once just now. `abandon` gives up on one."""
-
-    description: str
-    slots: Callable[[], int]
-    submit: Callable[[Batch], Submitted]
-    abandon: Callable[[Submitted], None]
-
-
-def submit_work(runner: TaskRunner[Any], batch: Batch, work: Callable[[], Outcome]) -> Submitted:
-    return runner.submit(batch_task, {"name": batch.name, "work": work})
-
-
-@contextmanager
-def thread_pool(workers: int | None) -> Iterator[Pool]:
-    """The kernels release the GIL, so threads use every core. Users' own methods get processes."""
-    threads = workers or usable_cores()
-    interrupt = threading.Event()
-    with ExitStack() as stack:
-        stack.callback(close_idle_workers)
-        runner = stack.enter_context(ThreadPoolTaskRunner[Any](max_workers=threads))
-        try:
-            yield Pool(
-                description=counted(threads, "worker"),
-                slots=lambda: threads,
-                submit=lambda batch: submit_work(runner, batch, partial(batch.run, interrupt)),
-                abandon=lambda _: interrupt.set(),
-            )
-        finally:
-            interrupt.set()
-
 
 TICK_S = 0.25
 RECOUNT_S = 2.0
 NO_WORKERS_DEADLINE_S = 300
 # Tasks submitted for each worker: one is waiting as another ends, whatever the flow is doing.
 TASKS_PER_SLOT = 2
+UI_INTERVAL_S = 5.0
+LEAST_SAMPLE_S = 2.0
+
 Finished = list[tuple[Batch, Outcome]]
+
+
+@dataclass
+class FailedTrials:
+    count: int = 0
+    first: str = ""
+
+    def add(self, batch: Batch, outcome: Outcome) -> None:
+        for row in outcome.rows:
+            if row["error"] and row.get("status") != "infeasible":
+                self.count += 1
+                reason = row["error"].partition("\n")[0]
+                self.first = self.first or f"{batch.name}: {reason}"
+
+
+def run_pending(
+    plan: Plan, store: Store, workers: int, trials_per_task: int, dask: str, quietly: bool = False
+) -> FailedTrials:
+    """Run the trials, bounds and replans that the store lacks, and store each batch as it ends."""
+    announce = get_run_logger().info if quietly else supervisor().tell
+    finished = store.finished_trials(plan)
+    bounds, replans = store.pending_bounds(plan), store.pending_replans(plan)
+    pending = Counter(each.method for each, _ in plan.pending(finished))
+    count, failed = pending.total(), FailedTrials()
+    if not count and not bounds and not replans:
+        announce(f"All {len(finished):,} trials are in the store; there is nothing to compute.")
+        return failed
+    tally = Tally({**pending, BOUND: len(bounds), REPLAN: len(replans)}, _time_limits_s(plan))
+    trials = plan.trials(skip=finished)
+    queue = BatchQueue(plan.cases, trials, count, [*replans, *bounds], trials_per_task)
+    with _ready_pool(plan, set(pending), workers, dask.strip()) as pool:
+        others = {"bound": len(bounds), "replan": len(replans)}
+        work = listed([counted(count, "trial"), *(counted(n, of) for of, n in others.items() if n)])
+        announce(f"Running {work} on {pool.description}; the store has {len(finished):,} already.")
+        view = ProgressView(f"Trials of {plan.study.name}", tally, quietly)
+
+        def keep(batches: Finished) -> None:
+            _store_rows(store, batches)
+            for batch, outcome in batches:
+                tally.add(batch.kind, len(outcome.rows), outcome.seconds)
+                failed.add(batch, outcome)
+            view.refresh(fan_out.slots)
+
+        fan_out = FanOut(pool, queue, keep, supervisor().warn)
+        try:
+            with view.shown():
+                fan_out.run(supervisor().must_stop)
+        finally:
+            supervisor().expect_tasks(fan_out.submitted)
+    supervisor().regain_server()
+    supervisor().raise_if_stopped()
+    return failed
 
 
 class FanOut:
@@ -101,9 +110,9 @@ class FanOut:
         self._running: dict[Submitted, Batch] = {}
         self._ended: SimpleQueue[Submitted] = SimpleQueue()
 
-    def run(self, stop: Stop) -> None:
+    def run(self, must_stop: Callable[[], bool]) -> None:
         try:
-            while (self.queue or self._running) and not stop.is_due():
+            while (self.queue or self._running) and not must_stop():
                 self._recount_slots()
                 self._submit()
                 self._collect()
@@ -175,10 +184,6 @@ class FanOut:
             self._collect(winding_down=True)
 
 
-UI_INTERVAL_S = 5.0
-LEAST_SAMPLE_S = 2.0
-
-
 class Tally:
     """Kinds of work differ in cost a hundredfold, so each is forecast from its own mean."""
 
@@ -217,11 +222,11 @@ class Tally:
 class ProgressView:
     """A bar on a terminal; elsewhere, such as in a log file, a line now and then."""
 
-    def __init__(self, run: Run, tally: Tally, quiet: bool) -> None:
+    def __init__(self, title: str, tally: Tally, quiet: bool) -> None:
         self._quiet = quiet
-        self._logger = run.logger
-        self._contact = run.contact
-        self._title = f"Trials of {run.study.name}"
+        self._logger = supervisor().logger
+        self._contact = supervisor().contact
+        self._title = title
         self._tally = tally
         self._bar = Progress(
             TextColumn("Trials"),
@@ -233,27 +238,19 @@ class ProgressView:
             transient=quiet,
         )
         self._bar_id = self._bar.add_task(tally.describe(0), total=tally.total)
-        self._in_outermost_flow = run.in_outermost_flow
         self._artifact_id: Any = None
         self._contact.attempt("progress", partial(self._send, 0.0, self._title))
         self._sent_at = self._said_at = self._drawn_at = time.monotonic()
 
     @contextmanager
     def shown(self) -> Iterator[None]:
-        if not self._bar.disable:
-            self._bar.start()
-        try:
+        with nullcontext() if self._bar.disable else self._bar:
             yield
             self.refresh(0, last=True)
-        finally:
-            if not self._bar.disable:
-                self._bar.stop()
 
     def _send(self, percent: float, caption: str) -> None:
         if self._artifact_id is None:
-            self._artifact_id = self._in_outermost_flow(
-                create_progress_artifact, percent, description=caption
-            )
+            self._artifact_id = create_progress_artifact(percent, description=caption)
         else:
             update_progress_artifact(self._artifact_id, percent, caption)
 
@@ -272,3 +269,31 @@ class ProgressView:
             self._logger.info("Trials: %s", text)
             if self._bar.disable and not self._quiet:
                 say(f"Trials: {text}")
+
+
+def _ready_pool(
+    plan: Plan, methods: set[str], workers: int, dask: str
+) -> AbstractContextManager[Pool]:
+    if dask:
+        require_dask(dask)
+        return dask_pool(dask, workers)
+    warm_kernels(plan, methods, until=supervisor().must_stop)
+    return thread_pool(workers)
+
+
+def _store_rows(store: Store, batches: Finished) -> None:
+    adders = {BOUND: store.add_bounds, REPLAN: store.add_replans}
+    rows_by_adder: dict[Callable[..., None], list[Row]] = {}
+    for batch, outcome in batches:
+        add = adders.get(batch.kind, store.add_trials)
+        rows_by_adder.setdefault(add, []).extend(outcome.rows)
+    for add, rows in rows_by_adder.items():
+        if rows:
+            add(rows)
+    require_space(store.path)
+
+
+def _time_limits_s(plan: Plan) -> dict[str, float]:
+    """All that is known of the cost of work before any of it has run."""
+    limits = {each.method: each.time_limit_s for each in plan.sets if each.time_limit_s}
+    return limits | {BOUND: max((bound.time_limit_s for bound in plan.bounds), default=0.0)}

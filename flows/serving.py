@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from contextvars import copy_context
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,7 +48,7 @@ def tell_endings(tag: str, pass_on: Callable[[FlowRun], None], until: Callable[[
                         pass_on(run)
             time.sleep(ENDINGS_POLL_S)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=copy_context().run, args=(watch,), daemon=True).start()
 
 
 def _ended_runs(tag: str) -> list[FlowRun]:
@@ -156,18 +157,16 @@ def serve_deployments(
     runner = Runner(name="gms", limit=1, query_seconds=POLL_INTERVAL_S, pause_on_shutdown=True)
     targets = {}
     for name, deployment in deployments.items():
-        deployment_id = runner.add_deployment(
-            study_flow.to_deployment(
-                name,
-                description=deployment.description or None,
-                parameters={**deployment.parameters, "store": str(store_path)},
-                schedules=_schedules(deployment),
-                paused=False,
-                tags=[TAG],
-                entrypoint_type=EntrypointType.MODULE_PATH,
-            )
+        served: Any = study_flow.to_deployment(
+            name,
+            description=deployment.description or None,
+            parameters={**deployment.parameters, "store": str(store_path)},
+            schedules=_schedules(deployment),
+            paused=False,
+            tags=[TAG],
+            entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        targets[deployment_id] = deployment.notify
+        targets[runner.add_deployment(served)] = deployment.notify
     _delete_others(set(deployments))
     _skip_missed_runs()
     signal.signal(signal.SIGINT, runner.handle_sigterm)

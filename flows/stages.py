@@ -1,219 +1,88 @@
-"""The stages of a study: ingest, scenarios, trials, store and summarise."""
+"""The stages of a study. Each is a flow that takes values and returns the next stage's.
+
+    summarise(publish(run_trials(plan_trials(ingest("tuning.toml")), "results")))
+
+A stage in which only some cases or trials fail raises `Incomplete`, whose `result` is its value.
+"""
 
 import re
-from collections import Counter
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Annotated, Any, TypeVar
 
 from prefect import get_run_logger, task
-from prefect.artifacts import create_markdown_artifact, create_table_artifact
+from prefect.artifacts import MarkdownArtifact, TableArtifact
+from prefect.runtime import flow_run
 from prefect.states import Failed
+from pydantic import BaseModel, Field, WithJsonSchema
 
 from gms.errors import GmsError, refusal
+from gms.limits import MAX_WORKERS
 from gms.report.safe_text import markdown_text
 from gms.report.study.changes import replan_failures
 from gms.report.study.findings import cases_without_schedule, findings
 from gms.report.study.results import StudyResults, open_results
-from gms.report.study.study_report import report_folder
+from gms.report.study.study_report import report_folder, report_on
 from gms.report.study.tables import comparison_table
-from gms.report.wording import listed
 from gms.store import Result, Store
 from gms.store.best_trials import best_trials, store_indices
+from gms.study.definition import Study
 from gms.study.plan import (
     Plan,
     PreparedCase,
     case_entries,
     make_plan,
-    make_scenarios,
     read_with_plan,
+    with_scenarios,
 )
-from gms.study.replan import ReplanSpec
-from gms.study.trial import BoundSpec, TrialSpec
-from gms.words import counted
-from gms_flows.batches import BOUND, REPLAN, BatchQueue, warm_kernels
-from gms_flows.errors import Incomplete, require_dask, require_space
-from gms_flows.fan_out import FanOut, Finished, Pool, ProgressView, Tally, thread_pool
-from gms_flows.runs import UNCACHED, Execution, Run, stage
+from gms.study.study_file import read_study
+from gms_flows.errors import Incomplete, Stopped
+from gms_flows.fan_out import run_pending
+from gms_flows.runs import UNCACHED, gms_flow, supervisor
+
+# Plain numbers and text, with 0 for the default: the UI makes a poor form of `int | None`.
+_TEXT = WithJsonSchema({"type": "string"})
+StudySource = Annotated[str | Path | Mapping[str, Any], _TEXT]
+StorePath = Annotated[str | Path, _TEXT]
+Count = Annotated[int, Field(ge=0)]
+Workers = Annotated[int, Field(ge=0, le=MAX_WORKERS)]
+Value = TypeVar("Value")
 
 
-@stage("ingest")
-def ingest(run: Run) -> None:
-    """Read and validate each case, and store what was read."""
-    now = date.today()  # once, so that midnight cannot come between two cases
+# These two are no dataclasses, or Prefect would walk through every number of every case and send
+# it to the server. It records only what `__iter__` gives.
+class StudyCases:
+    """A study, and each of its cases as it was read, or with the reason that it was not."""
 
-    def read(case: PreparedCase) -> PreparedCase:
-        case = read_with_plan(case.entry, now)
-        assert case.reading is not None
-        for line in case.reading.account:
-            if line.startswith("Warning:"):
-                run.warn(f"{case.entry.name}: {line}")
-            else:
-                get_run_logger().info("%s", line)
-        return case
+    def __init__(self, study: Study, prepared: Sequence[PreparedCase]) -> None:
+        self.study, self.prepared = study, tuple(prepared)
 
-    run.cases = [PreparedCase(entry) for entry in case_entries(run.study)]
-    failed = _for_each_case(run, "read", read)
-    run.store.add_scenarios([case.reading.case for case in run.cases if case.reading])
-    _fail_stage_for(failed)
+    def __iter__(self) -> Iterator[tuple[str, Any]]:
+        yield from {"study": self.study.name, "cases": len(self.prepared)}.items()
 
 
-@stage("scenarios")
-def scenarios(run: Run) -> None:
-    """Make each case's scenarios, and plan the trials on them."""
+class StudyPlan:
+    """A study's scenarios, and the trials that it asks for on them."""
 
-    def vary(case: PreparedCase) -> PreparedCase:
-        assert case.reading is not None
-        return replace(case, scenarios=make_scenarios(run.study, case.entry, case.reading.case))
+    def __init__(self, plan: Plan) -> None:
+        self.study, self.plan = plan.study, plan
 
-    failed = _for_each_case(run, "scenarios", vary)
-    run.plan = make_plan(run.study, run.cases)
-    _fail_stage_for(failed)
+    def __iter__(self) -> Iterator[tuple[str, Any]]:
+        yield from {"study": self.study.name, "scenarios": len(self.plan.scenarios)}.items()
 
 
-def case_failures(failed: list[PreparedCase]) -> list[str]:
-    return [f"Case '{case.entry.name}' failed: {case.error}" for case in failed]
+class StoredRun(BaseModel, frozen=True):
+    """One run of the study `name` in a store. `failures` tells of each part that failed."""
 
-
-def _fail_stage_for(failed: list[PreparedCase]) -> None:
-    if failed:
-        raise Incomplete("\n".join(case_failures(failed)))
-
-
-def _for_each_case(
-    run: Run, action: str, step: Callable[[PreparedCase], PreparedCase]
-) -> list[PreparedCase]:
-    """Returns the cases that this step failed on."""
-
-    def advance(index: int) -> Any:
-        try:
-            run.cases[index] = step(run.cases[index])
-        except Exception as error:
-            foreseen = isinstance(error, GmsError | OSError)
-            message = str(error) if foreseen else f"{type(error).__name__}: {error}"
-            get_run_logger().error("%s", message, exc_info=not foreseen)
-            run.warn(f"Case '{run.cases[index].entry.name}' has failed; the others go on.")
-            run.cases[index] = replace(run.cases[index], error=message)
-            return Failed(message=message)
-        return None
-
-    sound = [index for index, case in enumerate(run.cases) if case.error is None]
-    for count, index in enumerate(sound, 1):
-        run.stop.check()
-        run.expect_tasks(count)
-        name = f"{run.cases[index].entry.name}: {action}"
-        _case_task(name, partial(advance, index), return_state=True)
-    return [run.cases[index] for index in sound if run.cases[index].error is not None]
-
-
-@task(name="case", task_run_name="{name}", **UNCACHED)
-def _case_task(name: str, work: Callable[[], Any]) -> Any:
-    return work()
-
-
-@stage("trials")
-def run_trials(run: Run, quietly: bool = False) -> None:
-    """Run the trials, bounds and replans that the store lacks, a batch to a task."""
-    _run_pending(run, quietly)
-    if run.run_id is not None and (failures := _conclude(run, run.run_id)):
-        raise Incomplete("\n".join(failures))
-
-
-def _conclude(run: Run, run_id: int) -> list[str]:
-    best = best_trials(run.store, run_id)
-    store_indices(run.store, run.plan.cases, best)
-    # In a terminal, a proof of infeasibility is a result, which is read. At night it must be told.
-    failures = cases_without_schedule(best) if run.is_unattended else []
-    if run.is_unattended and any(c.present for cs in run.plan.prepared.values() for c in cs):
-        replans = run.store.query(f"FROM run_replans WHERE run_id = {run_id:d} ORDER BY ALL")
-        failures += replan_failures([SimpleNamespace(**row) for row in replans.records()])
-    if run.failed_trials:
-        failures.append(
-            f"Failed trials: {run.failed_trials:,}. The first is {run.first_failure}\n"
-            "`gms query failures` lists them in full, and the next run tries them again."
-        )
-    return failures
-
-
-def _run_pending(run: Run, quietly: bool) -> None:
-    announce = get_run_logger().info if quietly else run.tell
-    plan, store = run.plan, run.store
-    finished, bounds = store.finished_trials(plan), store.pending_bounds(plan)
-    replans = store.pending_replans(plan)
-    pending = Counter(spec.method for spec in plan.trials(skip=finished))
-    count = pending.total()
-    if not count and not bounds and not replans:
-        announce(f"All {len(finished):,} trials are in the store; there is nothing to compute.")
-        return
-    tally = Tally({**pending, BOUND: len(bounds), REPLAN: len(replans)}, _forecast_s(plan))
-    queue = BatchQueue(
-        plan.cases,
-        plan.trials(skip=finished),
-        count,
-        [*replans, *bounds],
-        run.execution.trials_per_task,
-    )
-    if run.execution.dask is None:
-        warm_kernels(plan, set(pending), until=run.stop.is_due)
-    with _pool(run.execution) as pool:
-        others = {"bound": len(bounds), "replan": len(replans)}
-        work = listed([counted(count, "trial"), *(counted(n, of) for of, n in others.items() if n)])
-        announce(f"Running {work} on {pool.description}; the store has {len(finished):,} already.")
-        view = ProgressView(run, tally, quietly)
-
-        def keep(batches: Finished) -> None:
-            _store(run, tally, batches)
-            view.refresh(fan_out.slots)
-
-        fan_out = FanOut(pool, queue, keep, run.warn)
-        try:
-            with view.shown():
-                fan_out.run(run.stop)
-        finally:
-            run.expect_tasks(fan_out.submitted)
-    run.regain_server()
-    run.stop.check()
-
-
-def _store(run: Run, tally: Tally, batches: Finished) -> None:
-    store = run.store
-    adders = {
-        TrialSpec: store.add_trials,
-        BoundSpec: store.add_bounds,
-        ReplanSpec: store.add_replans,
-    }
-    for kind, add in adders.items():
-        rows = [row for each, out in batches if isinstance(each.specs[0], kind) for row in out.rows]
-        if rows:
-            add(rows)
-    for batch, outcome in batches:
-        tally.add(batch.kind, len(outcome.rows), outcome.seconds)
-        for row in outcome.rows:
-            if row["error"] and row.get("status") != "infeasible":
-                run.failed_trials += 1
-                reason = row["error"].partition("\nTraceback")[0]
-                run.first_failure = run.first_failure or f"{batch.name}: {reason}"
-    require_space(run.store.path)
-
-
-def _forecast_s(plan: Plan) -> dict[str, float]:
-    """What is known of the cost of work before any of it has run: its time limit."""
-    limits = {each.method: each.time_limit_s for each in plan.sets if each.time_limit_s}
-    return limits | {BOUND: max((bound.time_limit_s for bound in plan.bounds), default=0.0)}
-
-
-def _pool(execution: Execution) -> AbstractContextManager[Pool]:
-    if execution.dask is None:
-        return thread_pool(execution.workers)
-    require_dask(execution.dask)
-    from gms_flows.dask_pool import dask_pool
-
-    return dask_pool(execution.dask, execution.workers)
+    store: Path
+    run_id: int
+    name: str
+    failures: tuple[str, ...] = ()
 
 
 class StudyStore(Store):
@@ -235,40 +104,204 @@ class StudyStore(Store):
         return super().query(sql, study)
 
 
-@stage("store")
-def close_run(run: Run, run_id: int, error: str | None) -> None:
-    """Close the run's record, compact the parquet files, and rebuild gms.duckdb from them."""
-    run.store.finish_run(run_id, "failed" if error else "completed", error)
-    run.store.publish()
+def given_study_name() -> str:
+    """For the name of a flow run, from its parameter `study`, which has not been read yet."""
+    given = flow_run.parameters.get("study", "comparison")
+    text = given.get("name", "study") if isinstance(given, Mapping) else given
+    return Path(str(text).strip()).stem or "no study"
 
 
-@stage("summarise")
-def summarise(run: Run, run_id: int) -> StudyStore:
-    """Compare the methods in SQL, and write the report."""
-    from gms.report.study.study_report import report_on
+@gms_flow("ingest", lambda: f"{given_study_name()}: ingest")
+def ingest(study: StudySource, trials: Count = 0) -> StudyCases:
+    """Read and check a study, and each of its cases.
 
-    run.tell("Writing the report.")
-    study = run.store.study_of(run_id) or run.study.name
+    Args:
+        study: A built-in study, a study file, or a dictionary with a study file's keys.
+        trials: Replaces every count of trials. 0: as the study says.
+    """
+    definition = read_study(study, trials or None, missing_ok=True)
+    today = date.today()  # once, so that midnight cannot come between two cases
+
+    def read(case: PreparedCase) -> PreparedCase:
+        case = read_with_plan(case.entry, today)
+        assert case.reading is not None
+        for line in case.reading.account:
+            if line.startswith("Warning:"):
+                supervisor().warn(f"{case.entry.name}: {line}")
+            else:
+                get_run_logger().info("%s", line)
+        return case
+
+    unread = [PreparedCase(entry) for entry in case_entries(definition)]
+    prepared, failed = _for_each_case(definition, unread, "read", read)
+    return unless_failed(_case_failures(failed), StudyCases(definition, prepared))
+
+
+@gms_flow("scenarios", "{cases.study.name}: scenarios")
+def plan_trials(cases: StudyCases) -> StudyPlan:
+    """Make each case's scenarios, and plan the trials on them.
+
+    Args:
+        cases: What `ingest` gave.
+    """
+    study = cases.study
+    vary = partial(with_scenarios, study)
+    prepared, failed = _for_each_case(study, cases.prepared, "scenarios", vary)
+    return unless_failed(_case_failures(failed), StudyPlan(make_plan(study, prepared)))
+
+
+@gms_flow("trials", "{planned.study.name}: trials")
+def run_trials(
+    planned: StudyPlan,
+    store: StorePath = "results",
+    workers: Workers = 0,
+    trials_per_task: Count = 0,
+    dask: str = "",
+    needs_schedules: bool = False,
+) -> StoredRun:
+    """Run the trials, bounds and replans that the store lacks, as one run in its record.
+
+    Args:
+        planned: What `plan_trials` gave.
+        store: The folder of results.
+        workers: Trials to run at once. 0: all cores.
+        trials_per_task: Trials in a task. 0: a few seconds' worth.
+        dask: A Dask scheduler's address, or local. Empty: no Dask.
+        needs_schedules: Fail if a case has no schedule, or its present plan cannot be mended.
+    """
+    plan, results = planned.plan, supervisor().open_store(store)
+    run_id = results.begin_run(plan)
+    try:
+        failed_trials = run_pending(plan, results, workers, trials_per_task, dask)
+        best = best_trials(results, run_id)
+        store_indices(results, plan.cases, best)
+        failures = _lacking_schedules(results, run_id, best) if needs_schedules else []
+    except BaseException as error:
+        with suppress(GmsError, OSError):  # On a full disk, the first error is the one to show.
+            if isinstance(error, Stopped) or not isinstance(error, Exception):
+                results.finish_run(run_id, "interrupted")
+            else:
+                results.finish_run(run_id, "failed", str(error))
+            results.publish()
+        raise
+    if failed_trials.count:
+        failures.append(
+            f"Failed trials: {failed_trials.count:,}. The first is {failed_trials.first}\n"
+            "`gms query failures` lists them in full, and the next run tries them again."
+        )
+    every = (*_case_failures(plan.failed_cases), *failures)
+    results.finish_run(run_id, "failed" if every else "completed", "\n".join(every) or None)
+    run = StoredRun(store=results.path, run_id=run_id, name=plan.study.name, failures=every)
+    return unless_failed(failures, run)
+
+
+@gms_flow("store", "{run.name}: store")
+def publish(run: StoredRun) -> StoredRun:
+    """Merge the store's small parquet files, and rebuild gms.duckdb from them.
+
+    Args:
+        run: What `run_trials` gave. It is returned.
+    """
+    supervisor().open_store(run.store).publish()
+    return run
+
+
+@gms_flow("summarise", "{run.name}: summarise")
+def summarise(run: StoredRun) -> StudyStore:
+    """Compare the methods in SQL, write the report, and show the findings in the UI.
+
+    Args:
+        run: What `run_trials` or `publish` gave.
+    """
+    supervisor().raise_if_stopped()
+    supervisor().tell("Writing the report.")
+    store = supervisor().open_store(run.store)
+    study = store.study_of(run.run_id) or run.name
     # One snapshot, so that each summary is computed once, and all three tell of the same rows.
-    with open_results(run.store, study, run_id) as results:
-        page = report_on(results, report_folder(run.store.path, study))
-        return StudyStore(run.store.path, results, page, run.study.name)
+    with open_results(store, study, run.run_id) as results:
+        page = report_on(results, report_folder(store.path, study))
+        summary = StudyStore(store.path, results, page, run.name)
+    _create_artifacts(summary)
+    return summary
 
 
-def publish_artifacts(summary: StudyStore) -> None:
-    """On the run that calls this. The keys gather each study's runs on the Artifacts page."""
-    study = summary.study
-    key = re.sub("[^a-z0-9]+", "-", study.lower()).strip("-") or "study"
+def unless_failed(failures: Sequence[str], result: Value) -> Value:
+    if failures:
+        raise Incomplete("\n".join(failures), result)
+    return result
+
+
+def _case_failures(failed: Sequence[PreparedCase]) -> list[str]:
+    return [f"Case '{case.entry.name}' failed: {case.error}" for case in failed]
+
+
+def _for_each_case(
+    study: Study,
+    cases: Sequence[PreparedCase],
+    action: str,
+    step: Callable[[PreparedCase], PreparedCase],
+) -> tuple[list[PreparedCase], list[PreparedCase]]:
+    """Every case after a task has taken it through `step`, and those that failed in that."""
+    advanced, failed, task_count = [], [], 0
+
+    def advance(case: PreparedCase) -> Any:
+        try:
+            advanced.append(step(case))
+        except Exception as error:
+            message = _error_text(study, error)
+            get_run_logger().error(
+                "%s", message, exc_info=not isinstance(error, GmsError | OSError)
+            )
+            supervisor().warn(f"Case '{case.entry.name}' has failed; the others go on.")
+            failed.append(replace(case, error=message))
+            advanced.append(failed[-1])
+            return Failed(message=message)
+        return None
+
+    for case in cases:
+        if case.error is not None:
+            advanced.append(case)
+            continue
+        supervisor().raise_if_stopped()
+        supervisor().expect_tasks(task_count := task_count + 1)
+        _case_task(f"{case.entry.name}: {action}", partial(advance, case), return_state=True)
+    return advanced, failed
+
+
+@task(name="case", task_run_name="{name}", **UNCACHED)
+def _case_task(name: str, work: Callable[[], Any]) -> Any:
+    """It takes a function, which Prefect does not look into."""
+    return work()
+
+
+def _error_text(study: Study, error: Exception) -> str:
+    if isinstance(error, GmsError):
+        return study.worded(error.message)
+    return str(error) if isinstance(error, OSError) else f"{type(error).__name__}: {error}"
+
+
+def _lacking_schedules(store: Store, run_id: int, best: list[SimpleNamespace]) -> list[str]:
+    replans = store.query(f"FROM run_replans WHERE run_id = {run_id:d} ORDER BY ALL").records()
+    rows = [SimpleNamespace(**row) for row in replans]
+    return [*cases_without_schedule(best), *replan_failures(rows)]
+
+
+def _create_artifacts(summary: StudyStore) -> None:
+    """On the run that the printed link opens. The keys gather a study's runs in the UI."""
+    run_id, title = supervisor().flow_run.id, markdown_text(summary.study)
+    key = re.sub("[^a-z0-9]+", "-", summary.study.lower()).strip("-") or "study"
     sentences = [*summary.findings, f"The report is {summary.report}."]
-    create_markdown_artifact(
-        "\n".join(f"- {markdown_text(sentence)}" for sentence in sentences),
+    MarkdownArtifact(
+        markdown="\n".join(f"- {markdown_text(sentence)}" for sentence in sentences),
         key=f"{key}-findings",
-        description=f"Findings of {markdown_text(study)}",
-    )
+        description=f"Findings of {title}",
+        flow_run_id=run_id,
+    ).create()
     header, rows = summary.comparison
     if rows:
-        create_table_artifact(
-            [dict(zip(header, row, strict=True)) for row in rows],
+        TableArtifact(
+            table=[dict(zip(header, row, strict=True)) for row in rows],
             key=f"{key}-summary",
-            description=f"Comparison of methods in {markdown_text(study)}",
-        )
+            description=f"Comparison of methods in {title}",
+            flow_run_id=run_id,
+        ).create()

@@ -9,10 +9,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gms.errors import InputError, refusal
+from gms.errors import refusal
 from gms.limits import MAX_WORKERS
 from gms.model.coercion import coerced, require
-from gms.notices import Fault
+from gms.notices import option
 from gms.store import Store
 from gms.store.snapshot import refuse_if_mixed
 from gms.study.plan import Plan, plan_study
@@ -26,42 +26,8 @@ if TYPE_CHECKING:
     from gms_flows.stages import StudyStore
 
 # Arrow loads pandas with the first row that is stored, and the summaries load SciPy's statistics.
-SLOW_IMPORTS = ("gms_flows.study", "gms.report.study.study_report", "pandas", "scipy.stats")
+SLOW_IMPORTS = ("gms_flows.study", "pandas", "scipy.stats")
 SCHEDULES_FILE = Path("deployments", "schedules.toml")
-
-
-def open_store(path: str | Path) -> Path:
-    """The store's absolute path, once it is known to be a folder that this version may write."""
-    store = Store(path)
-    store.check()
-    try:
-        store.path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        problem = f"The folder {store.path} cannot be made ({error.strerror})."
-        raise InputError(Fault(problem, "Choose another.", "--store")) from None
-    # Both hold secrets, and a copy or an older gms may have left them open to all.
-    ServerFolder(store.path).make_private()
-    make_private(store.path / SCHEDULES_FILE)
-    require_space(store.path)
-    refuse_if_mixed(store.path, lambda _: None)  # The run itself tells of damaged files.
-    return store.path
-
-
-@contextmanager
-def flow_server(store: str | Path, dask: str | None, plan: Plan) -> Iterator[Path]:
-    """Yields the store's path, with a server ready. Slow imports and kernels load meanwhile."""
-    if dask is not None:
-        require_dask(dask)
-    store_path = open_store(store)
-
-    def get_ready() -> None:
-        for module in SLOW_IMPORTS:
-            import_module(module)
-        if dask is None:
-            warm_kernels(plan)
-
-    with prefect_server(store_path, meanwhile=get_ready):
-        yield store_path
 
 
 def run_study(
@@ -107,8 +73,43 @@ def run_study(
         from gms_flows.study import study_flow
 
         given = study if isinstance(study, Mapping) else str(study)
-        parameters = {"study": given, "store": str(store_path), **counts, "dask": dask or ""}
+        parameters: dict[str, Any] = {"study": given, "store": str(store_path), **counts}
+        parameters["dask"] = dask or ""
         return study_flow(**parameters) if is_subflow else run_here(study_flow, **parameters)
+
+
+@contextmanager
+def flow_server(store: str | Path, dask: str | None, plan: Plan) -> Iterator[Path]:
+    """Yields the store's path, with a server ready. Slow imports and kernels load meanwhile."""
+    if dask is not None:
+        require_dask(dask)
+    store_path = open_store(store)
+
+    def get_ready() -> None:
+        for module in SLOW_IMPORTS:
+            import_module(module)
+        if dask is None:
+            warm_kernels(plan)
+
+    with prefect_server(store_path, meanwhile=get_ready):
+        yield store_path
+
+
+def open_store(path: str | Path) -> Path:
+    """The store's absolute path, once it is known to be a folder that this version may write."""
+    store = Store(path)
+    store.check()
+    try:
+        store.path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        problem = f"The folder {store.path} cannot be made ({error.strerror})."
+        raise refusal(option("store"), problem, "Choose another.") from None
+    # Both hold secrets, and a copy or an older gms may have left them open to all.
+    ServerFolder(store.path).make_private()
+    make_private(store.path / SCHEDULES_FILE)
+    require_space(store.path)
+    refuse_if_mixed(store.path, lambda _: None)  # The run itself tells of damaged files.
+    return store.path
 
 
 def _counts(**given: object) -> dict[str, int]:
@@ -128,10 +129,10 @@ def _is_in_flow() -> bool:
 
 @contextmanager
 def _quiet_for_now() -> Iterator[None]:
-    """The caller's later flows must not be silenced, nor sent to a server that has stopped."""
+    """The caller's later flows must not be silenced, nor lose their proxies."""
     before, raises = _settings(), logging.raiseExceptions
     quieten_prefect()
-    _reread_settings()
+    _reread_logging_settings()
     try:
         yield
     finally:
@@ -139,7 +140,7 @@ def _quiet_for_now() -> Iterator[None]:
             del os.environ[name]
         os.environ.update(before)
         logging.raiseExceptions = raises
-        _reread_settings()
+        _reread_logging_settings()
 
 
 def _settings() -> dict[str, str]:
@@ -147,10 +148,8 @@ def _settings() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if name.upper().startswith(ours)}
 
 
-def _reread_settings() -> None:
+def _reread_logging_settings() -> None:
     if "prefect.logging.configuration" in sys.modules:
-        from prefect.context import refresh_global_settings_context
         from prefect.logging.configuration import setup_logging
 
-        refresh_global_settings_context()
         setup_logging()

@@ -90,11 +90,13 @@ def refusal(where: str, problem: str, hint: str = "", kind: str = "") -> InputEr
 
 def describe(error: BaseException) -> str:
     """One line, and then the traceback from where it leaves gms, if the error is in other code."""
-    summary = str(error) if isinstance(error, GmsError) else f"{type(error).__name__}: {error}"
+    summary = error.message if isinstance(error, GmsError) else f"{type(error).__name__}: {error}"
     frames = error.__traceback__
     while frames and frames.tb_frame.f_globals.get("__name__", "").split(".")[0] in _PACKAGES:
         frames = frames.tb_next
     if frames is None and isinstance(error, GmsError):
         return summary
     text = "".join(format_exception(type(error), error, frames or error.__traceback__)).rstrip()
-    return f"{summary[:_MOST_CHARACTERS]}\n{text[-_MOST_CHARACTERS:]}"
+    if len(summary) > _MOST_CHARACTERS:
+        summary = summary[:_MOST_CHARACTERS]
+    return summary + f"\n{text[-_MOST_CHARACTERS:]}"

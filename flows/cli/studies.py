@@ -213,14 +213,18 @@ def calibrate(
             start = calibration.estimate_start(scenario)
         plan = make_plan(calibration.search_study(start.temperature, start.cooling_range), [case])
         with flow_server(store, dask, plan) as store_path:
-            from gms_flows.runs import Execution, run_here
-            from gms_flows.study import Request, calibration_flow
+            from gms_flows.runs import run_here
+            from gms_flows.stages import StudyCases
+            from gms_flows.study import calibration_flow
 
             result = run_here(
                 calibration_flow,
-                request=Request(calibration, case, start),
+                calibration=calibration,
+                start=start,
+                cases=StudyCases(plan.study, [case]),
                 store=str(store_path),
-                execution=Execution(workers, dask=dask),
+                workers=workers or 0,
+                dask=dask or "",
             )
             print(*_check_lines(result.summary, result.summary.study), sep="\n")
             print(f"# Report: {result.summary.report}\n{result.toml}", flush=True)

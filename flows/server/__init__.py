@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -18,22 +19,6 @@ from gms_flows.server.own import OwnServer
 from gms_flows.terminal import say
 
 PROXY_SETTINGS = ("ALL_PROXY", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY")
-
-
-def bypass_proxies_for_loopback() -> None:
-    """In the environment, where Prefect's clients and child processes look."""
-    try:
-        httpx.Client(verify=False).close()
-    except (ImportError, ValueError, httpx.InvalidURL):  # It would refuse even to bypass them.
-        names = [name for name in os.environ if name.upper() in PROXY_SETTINGS]
-        say(f"Prefect cannot use the proxy settings ({', '.join(names)}), so they are ignored.")
-        for name in names:
-            del os.environ[name]
-    for name in ("no_proxy", "NO_PROXY"):
-        bypassed = os.environ.get(name) or os.environ.get(name.swapcase())
-        if bypassed != "*":
-            os.environ[name] = ",".join(filter(None, [bypassed, LOOPBACK, "localhost"]))
-
 
 # Read by Prefect as it is imported. The commands speak for themselves; the logs go to the UI.
 QUIET_SETTINGS = {
@@ -61,7 +46,7 @@ def prefect_server(
 
     api_url = get_current_settings().api.url
     if api_url and not _is_own_server(ServerFolder(store_path), api_url):
-        if urlsplit(api_url).hostname in (LOOPBACK, "localhost"):
+        if is_loopback(api_url):
             bypass_proxies_for_loopback()
         _require_answer(api_url)
         say(f"Using the configured Prefect server at {_shown(api_url)}.")
@@ -70,15 +55,6 @@ def prefect_server(
     else:
         with own_server(store_path, None, meanwhile):
             yield
-
-
-def _is_own_server(folder: ServerFolder, api_url: str) -> bool:
-    if folder.is_another_accounts():
-        return False
-    with folder.gate():
-        address = folder.address()
-    named = api_url.rstrip("/").replace("//localhost:", f"//{LOOPBACK}:")
-    return address is not None and address.is_local and named == address.api_url
 
 
 @contextmanager
@@ -90,8 +66,7 @@ def own_server(
     """Yields a link that opens the UI. `meanwhile` runs while the server starts."""
     quieten_prefect()
     bypass_proxies_for_loopback()
-    from prefect.context import refresh_global_settings_context
-    from prefect.settings import get_current_settings
+    from prefect.settings import get_current_settings, temporary_settings
 
     settings = get_current_settings()
     secrets = (settings.server.api.auth_string, settings.api.auth_string)
@@ -102,14 +77,16 @@ def own_server(
             meanwhile()
         address = server.wait_until_ready()
         secret = _accepted_secret(address, password or server.folder.secret() or clients)
-        # The environment, not a settings context: threads and child processes must see it too.
-        os.environ.update(
-            PREFECT_API_URL=address.api_url,
-            PREFECT_API_AUTH_STRING=secret,
-            PREFECT_UI_URL=_front_page(address),
-        )
-        refresh_global_settings_context()
-        with _explaining_loss(store_path, address.api_url), server.kept_up(address):
+        ours: Any = {
+            "api.url": address.api_url,
+            "api.auth_string": secret,
+            "ui_url": _front_page(address),
+        }
+        with (
+            temporary_settings(ours),
+            _explaining_loss(store_path, address.api_url),
+            server.kept_up(address),
+        ):
             yield with_ticket(address.ui_url, secret)
 
 
@@ -120,6 +97,38 @@ def run_link(flow_run_id: UUID) -> str | None:
 
     url, secret = url_for("flow-run", flow_run_id), get_current_settings().api.auth_string
     return url and with_ticket(_shown(url), secret.get_secret_value() if secret else None)
+
+
+def is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def bypass_proxies_for_loopback() -> None:
+    """In the environment, where Prefect's clients and child processes look."""
+    try:
+        httpx.Client(verify=False).close()
+    except (ImportError, ValueError, httpx.InvalidURL):  # It would refuse even to bypass them.
+        names = [name for name in os.environ if name.upper() in PROXY_SETTINGS]
+        say(f"Prefect cannot use the proxy settings ({', '.join(names)}), so they are ignored.")
+        for name in names:
+            del os.environ[name]
+    for name in ("no_proxy", "NO_PROXY"):
+        bypassed = os.environ.get(name) or os.environ.get(name.swapcase())
+        if bypassed != "*":
+            os.environ[name] = ",".join(filter(None, [bypassed, LOOPBACK, "localhost"]))
+
+
+def _is_own_server(folder: ServerFolder, api_url: str) -> bool:
+    if folder.is_another_accounts():
+        return False
+    with folder.gate():
+        address = folder.address()
+    named = api_url.rstrip("/").replace("//localhost:", f"//{LOOPBACK}:")
+    return address is not None and address.is_local and named == address.api_url
 
 
 def _accepted_secret(address: Address, secret: str | None) -> str:
@@ -160,29 +169,24 @@ def _front_page(address: Address) -> str:
 def _explaining_loss(store_path: Path, api_url: str) -> Iterator[None]:
     from prefect.exceptions import ObjectNotFound
 
+    from gms_flows.prefect_internals import send_last_records
     from gms_flows.server.records import release_runs
 
+    is_lost = False
     try:
         yield
     except ObjectNotFound as error:
         raise Stopped(DELETED) from error
     except httpx.HTTPError as error:
+        is_lost = True
         require_space(store_path)
         raise Resumable(
             f"The Prefect server at {_shown(api_url)} failed during the run ({_reason(error)})."
         ) from error
     finally:
-        send_last_records()
+        if not is_lost:
+            send_last_records()
         release_runs()
-
-
-def send_last_records() -> None:
-    """Prefect would do this as the interpreter exits, when the server may have stopped."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    for worker in (APILogWorker, EventsWorker):
-        worker.drain_all(timeout=10)
 
 
 def _require_answer(api_url: str) -> None:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gms.errors import InputError
+from gms.errors import refusal
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.model import Case
-from gms.notices import Fault
+from gms.notices import option
 from gms.solvers.finding import find_method
 from gms.study.definition import CaseEntry, MethodEntry, Study, scenario_name
 
@@ -72,7 +72,7 @@ class Calibration:
         find_method("vfsa").validate(self._fixed)
         if not FINEST_ACCURACY <= self.accuracy < math.inf:
             problem = f"{self.accuracy:g} is not allowed."
-            raise InputError(Fault(problem, f"Give {FINEST_ACCURACY} or more.", "--accuracy"))
+            raise refusal(option("accuracy"), problem, f"Give {FINEST_ACCURACY} or more.")
 
     @property
     def name(self) -> str:
@@ -84,13 +84,14 @@ class Calibration:
             # Changes span several powers of ten: the largest units would set an arithmetic mean.
             return start_from(geometric_mean(changes))
         reach = max((o.latest_start - o.earliest_start for o in scenario.outages), default=0)
-        hint = "Try a lower --divider, for longer steps."
+        hint: str = "Try a lower " + option("divider") + ", for longer steps."
         if not reach:
             hint = "It has no outage that can move."
         elif reach / self.divider <= 0.5:
-            hint = f"No step reaches a whole {scenario.step}: give a --divider below {2 * reach}."
+            below = option("divider") + f" below {2 * reach}."
+            hint = f"No step reaches a whole {scenario.step}: give a " + below
         problem = "No step of annealing worsens the starting schedule, so no temperature fits."
-        raise InputError(Fault(problem, hint, f"case '{self.entry.name}'"))
+        raise refusal(f"case '{self.entry.name}'", problem, hint)
 
     def params(self, temperature: float, cooling: float | list[float]) -> dict[str, Any]:
         return {"temperature": temperature, "cooling": cooling, **self._fixed}

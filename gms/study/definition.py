@@ -1,7 +1,7 @@
 """A study as a value. docs/studies.md explains each key."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -17,13 +17,17 @@ from pydantic import (
     WrapValidator,
 )
 
+from gms.errors import InputError
 from gms.inputs.case_folder import is_list_of_paths
+from gms.notices import Fault, worded
 from gms.solvers.finding import find_method, find_portable
 from gms.solvers.method import Method
 
 T = TypeVar("T")
 
 NOW = "now"
+# The `source` of a study that is given as a dictionary.
+DICTIONARY = "study"
 
 
 def as_list(value: Any) -> list[Any]:
@@ -227,6 +231,19 @@ class Study(_Table):
                     entry.model_copy(update={"trials": None}) for entry in self.methods
                 ),
             }
+        )
+
+    def worded(self, text: str) -> str:
+        """With the settings that it offers as keys of this study: in its file, or in Python."""
+        return worded(text, "python" if self.source in ("", DICTIONARY) else "toml")
+
+    def refusal(self, faults: Iterable[Fault]) -> InputError:
+        """For faults whose settings are all keys of this study, and so must not become flags."""
+        return InputError(
+            *(
+                Fault(self.worded(f.problem), self.worded(f.hint), self.worded(f.where), f.kind)
+                for f in dict.fromkeys(faults)
+            )
         )
 
     def where(self, key: str) -> str:

@@ -17,7 +17,7 @@ from gms.errors import InputError
 from gms.inputs.cases import Reading, read_case, read_case_files
 from gms.inputs.options import ReadOptions, tidy
 from gms.model import Case
-from gms.notices import Fault
+from gms.notices import joined
 from gms.scenarios import make_scenario
 from gms.solvers.method import BOUND_VERSION
 from gms.study.definition import CaseEntry, Study, scenario_name
@@ -25,7 +25,7 @@ from gms.study.network_transfers import transfer_faults, transfers_of
 from gms.study.replan import PresentPlan, ReplanSpec, read_plan, replan_spec, run_replan
 from gms.study.sets import REFERENCE_METHOD, ParameterSet, Scenario, baseline, parameter_sets
 from gms.study.study_file import check_study
-from gms.study.trial import BoundSpec, TrialSpec, run_trial
+from gms.study.trial import BoundSpec, TrialSpec, run_trial, stored_text
 
 Levels = tuple[float, float, float]
 """Diversity, reserve and transfer."""
@@ -74,7 +74,9 @@ def read_with_plan(entry: CaseEntry, now: date) -> PreparedCase:
             raise
         # If the case can be read alone, it was the step that the plan's dates call for.
         reading = read_entry(entry)
-        return PreparedCase(entry, reading, present=PresentPlan(reading.case, error=str(error)))
+        return PreparedCase(
+            entry, reading, present=PresentPlan(reading.case, error=stored_text(error.message))
+        )
     reading, present = read_plan(entry, reading, now)
     return PreparedCase(entry, reading, present=present)
 
@@ -83,38 +85,36 @@ def scenario_levels(experiment: Study, case: Case) -> Iterable[Levels]:
     return product(experiment.diversity, experiment.reserve, transfers_of(experiment, case))
 
 
-def make_scenarios(study: Study, entry: CaseEntry, case: Case) -> dict[Levels, Case]:
-    """Every scenario of this case that some experiment of the study asks for."""
-    scenarios: dict[Levels, Case] = {}
+def with_scenarios(study: Study, case: PreparedCase) -> PreparedCase:
+    """The case, with every scenario of it that some experiment of the study asks for."""
+    assert case.reading is not None
+    as_read, scenarios = case.reading.case, {}
     for experiment in study.experiments:
-        if entry not in experiment_entries(experiment):
+        if case.entry not in experiment_entries(experiment):
             continue
-        for levels in scenario_levels(experiment, case):
+        for levels in scenario_levels(experiment, as_read):
             try:
                 if levels not in scenarios:
-                    scenarios[levels] = make_scenario(case, *levels)
+                    scenarios[levels] = make_scenario(as_read, *levels)
             except InputError as error:
-                where = experiment.where(scenario_name(entry.name, *levels))
+                where = experiment.where(scenario_name(case.entry.name, *levels))
                 raise InputError(*(replace(f, where=where) for f in error.faults)) from None
-    return scenarios
+    return replace(case, scenarios=scenarios)
 
 
 def prepare_case(study: Study, entry: CaseEntry) -> PreparedCase:
+    """The case with its scenarios, or with its faults in the terms of the study's keys."""
     try:
         case = read_with_plan(entry, date.today())
     except InputError as error:
+        # The study file is named first, as its options for the case may be the cause.
         where = study.where(f"case '{entry.name}'")
-        return PreparedCase(entry, error=InputError(*(_placed(f, where) for f in error.faults)))
-    assert case.reading is not None
+        faults = (replace(f, where=joined(", ", [where, f.where])) for f in error.faults)
+        return PreparedCase(entry, error=study.refusal(faults))
     try:
-        return replace(case, scenarios=make_scenarios(study, entry, case.reading.case))
+        return with_scenarios(study, case)
     except InputError as error:
-        return replace(case, error=error)
-
-
-def _placed(fault: Fault, where: str) -> Fault:
-    """The study file is named first, as its options for the case may be the cause."""
-    return replace(fault, where=f"{where}, {fault.where}" if fault.where else where)
+        return replace(case, error=study.refusal(error.faults))
 
 
 BASELINES = (REFERENCE_METHOD, "ds1")

@@ -9,23 +9,13 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-from gms.errors import GmsError, InputError, NoScheduleError
+from gms.errors import GmsError, InputError, NoScheduleError, describe
 from gms.inputs.cases import Reading, with_schedule
 from gms.inputs.tables.sources import read_bytes
 from gms.model import Calendar, Case, Schedule
-from gms.notices import Fault
+from gms.notices import Fault, joined
 from gms.study.definition import NOW, CaseEntry
-from gms.study.trial import Row, replan_id, storable_error
-
-_KEYS_FOR_FLAGS = {
-    "--schedule FILE": 'schedule = "FILE"',
-    "--today": "today",
-    "--max-moves ": "max_moves = ",
-    "or --start-date.": "or start_date.",
-    "try --step day": 'try step = "day"',
-    "--objective squared-reserve": 'objective = "squared-reserve"',
-    "Raise time_limit_s, or loosen": "Try another seed, or loosen",
-}
+from gms.study.trial import Row, replan_id, stored_text
 
 
 @dataclass(frozen=True)
@@ -66,15 +56,8 @@ def read_plan(entry: CaseEntry, reading: Reading, now: date) -> tuple[Reading, P
         # Until the horizon or an outage begins, one day is like the next, and has the same id.
         first_open = max(first_open_period(case, today), min([1, *starts.values()]))
     except InputError as error:
-        return reading, PresentPlan(case, today, error=with_keys(str(error)))
+        return reading, PresentPlan(case, today, error=stored_text(error.message))
     return reading, PresentPlan(case, today, starts, first_open)
-
-
-def with_keys(message: str) -> str:
-    """Advice for `gms replan`, as a study file would follow it."""
-    for flag, key in _KEYS_FOR_FLAGS.items():
-        message = message.replace(flag, key)
-    return message
 
 
 def _with_hash(reading: Reading, path: Path) -> Reading:
@@ -131,9 +114,9 @@ def run_replan(spec: ReplanSpec, interrupt: threading.Event | None = None) -> Ro
         row["violations"] = _violations(spec)
         row |= _replan(spec, interrupt)
     except NoScheduleError as error:
-        row |= {"status": "infeasible", "error": with_keys(str(error))}
+        row |= {"status": "infeasible", "error": _why_none(error)}
     except Exception as error:
-        row |= {"status": "failed", "error": storable_error(error)}
+        row |= {"status": "failed", "error": stored_text(describe(error))}
     if interrupt.is_set():
         return None
     return row | {"seconds": time.perf_counter() - began, "finished_at": datetime.now(UTC)}
@@ -174,7 +157,7 @@ def _replan(spec: ReplanSpec, interrupt: threading.Event) -> Row:
         "objective": result.objective,
         "moved": len(result.moved),
         "is_proved": result.is_proved,
-        "notices": list(map(with_keys, result.notices)),
+        "notices": list(map(stored_text, result.notices)),
         **_starts("old_start", case.calendar, [result.plan.get(name) for name in names]),
         **_starts("start", case.calendar, [result.schedule[name] for name in names]),
         "tradeoff": [(point.moves, point.objective) for point in result.tradeoff],
@@ -189,3 +172,12 @@ def _starts(column: str, calendar: Calendar, periods: list[int | None]) -> Row:
         return {f"{column}_weeks": periods}
     weeks = [None if day is None else calendar.week_of(day) for day in periods]
     return {f"{column}_weeks": weeks, f"{column}_days": periods}
+
+
+def _why_none(error: NoScheduleError) -> str:
+    """A study's replan has no time limit to raise, as the error would advise."""
+    if error.proved:
+        return stored_text(error.message)
+    problem = "No feasible schedule was found; one may still exist."
+    hint = "Try another seed, or loosen the constraints."
+    return stored_text(joined(" ", [problem, hint, error.advice]))

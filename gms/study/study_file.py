@@ -19,11 +19,19 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.sources import read_bytes
 from gms.inputs.tables.text_file import MAX_TOML_BYTES, parse_toml
 from gms.model.coercion import require
-from gms.notices import Fault
+from gms.notices import Fault, option
 from gms.registry import METHODS
 from gms.solvers.finding import find_method
 from gms.solvers.method import Method
-from gms.study.definition import Bounds, CaseEntry, MethodEntry, Published, Study, as_list
+from gms.study.definition import (
+    DICTIONARY,
+    Bounds,
+    CaseEntry,
+    MethodEntry,
+    Published,
+    Study,
+    as_list,
+)
 from gms.study.replan import replan_faults
 from gms.study.sets import REFERENCE_METHOD, axes, choices, grid_size, trials_in_set
 
@@ -100,7 +108,7 @@ _MISPLACED = {
     "params": "Put it in a [[methods]] table.",
     "certify": "Write bounds = true.",
     **{
-        key: f"It is a flag of gms study: give --{key.replace('_', '-')}."
+        key: "It says how to run a study, so give it beside the study, as " + option(key) + "."
         for key in ("store", "workers", "trials_per_task", "dask")
     },
     **{
@@ -170,7 +178,7 @@ def check_study(study: Study) -> Study:
             faults.append(Fault(problem, "Rename one.", part.where("name")))
         faults.extend(_experiment_faults(part))
     if faults:
-        raise InputError(*dict.fromkeys(faults))
+        raise study.refusal(faults)
     return study
 
 
@@ -297,10 +305,10 @@ def read_study(
     With `missing_ok`, a case folder that is not there stays listed, and fails alone when read.
     """
     if trials is not None and trials < 1:
-        raise InputError(Fault(f"{trials} is too few.", "Give 1 or more.", "--trials"))
+        raise refusal(option("trials"), f"{trials} is too few.", "Give 1 or more.")
     require("study", source, str | os.PathLike | Mapping, "a name, a path or a dictionary")
     if isinstance(source, Mapping):
-        study = _parse({"name": "study", **_plain(source)}, "study", Path(), (), missing_ok)
+        study = _parse({"name": "study", **_plain(source)}, DICTIONARY, Path(), (), missing_ok)
     else:
         study = _read(_find(str(source).strip(), Path(), where=""), (), missing_ok)
     return check_study(study if trials is None else study.with_trials(trials))
@@ -399,7 +407,9 @@ def _idle_keys(table: Mapping[str, Any], source: str) -> list[Fault]:
     return [
         Fault(
             problem,
-            "Use --trials instead." if key == "trials" else "Add cases, or remove it.",
+            "Give it beside the study, as " + option("trials") + "."
+            if key == "trials"
+            else "Add cases, or remove it.",
             f"{source}, {key}",
         )
         for key in table

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from gms.errors import GmsError, NoScheduleError, describe
 from gms.model import Case
+from gms.notices import Notice, Phrase, Setting, worded
 
 if TYPE_CHECKING:
     from gms.solvers.method import OwnCode
@@ -56,6 +57,8 @@ def unit_draw(study_seed: int, method: str, parameter: str, trial: int) -> float
 
 
 Row = dict[str, Any]
+# Where a study file's key is not the name in Python.
+_KEYS = {"time_limit_s": "time_limit"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,9 +94,9 @@ def run_trial(case: Case, spec: TrialSpec, interrupt: threading.Event | None = N
     try:
         outcome = _solve(case, spec, interrupt)
     except NoScheduleError as error:
-        outcome = {"status": "infeasible", "error": str(error)}
+        outcome = {"status": "infeasible", "error": stored_text(error.message)}
     except (Exception, SystemExit) as error:
-        outcome = {"status": "failed", "error": storable_error(error)}
+        outcome = {"status": "failed", "error": stored_text(describe(error))}
     return None if interrupt.is_set() else trial_row(spec, time.perf_counter() - began, outcome)
 
 
@@ -142,7 +145,7 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
         "evaluations": solution.evaluations,
         "moves": solution.moves,
         "seconds": solution.seconds,
-        "notices": list(solution.notices),
+        "notices": list(map(stored_text, solution.notices)),
         "start_weeks": list(map(case.calendar.week_of, starts)) if by_day else starts,
         "trace": [tuple(point) for point in solution.trace],
         "start_days": starts if by_day else None,
@@ -165,7 +168,7 @@ def run_bound(case: Case, spec: BoundSpec, interrupt: threading.Event | None = N
     except NoScheduleError:
         pass  # the scenario's trials record this
     except Exception as error:
-        problem = storable_error(error)
+        problem = stored_text(describe(error))
     if interrupt.is_set():
         return None
     return {
@@ -178,5 +181,12 @@ def run_bound(case: Case, spec: BoundSpec, interrupt: threading.Event | None = N
     }
 
 
-def storable_error(error: BaseException) -> str:
-    return describe(error).encode(errors="backslashreplace").decode()  # parquet holds only UTF-8
+def stored_text(text: str | Notice) -> str:
+    """With its settings as the keys of a study file. Parquet holds only UTF-8."""
+    parts = (text.message if isinstance(text, Notice) else Phrase(text)).parts
+    keyed = Phrase(*(_with_keys(part) if isinstance(part, Setting) else part for part in parts))
+    return worded(keyed, "toml").encode(errors="backslashreplace").decode()
+
+
+def _with_keys(setting: Setting) -> Setting:
+    return Setting({_KEYS.get(name, name): value for name, value in setting.values.items()})

@@ -34,7 +34,7 @@ def api(served):
     """Points flows that run in this process at the shared server. They draw no figures."""
     from prefect.settings import temporary_settings
 
-    from gms_flows.server import send_last_records
+    from gms_flows.prefect_internals import send_last_records
     from gms_flows.server.records import release_runs
 
     settings = {"api.url": served.api.url, "api.auth_string": served.api.secret}
