@@ -13,7 +13,7 @@ from distributed import Client, Security
 from distributed.comm.core import FatalCommClosedError
 
 from gms_flows.batches import Outcome
-from gms_flows.dask_pool import INTERRUPT_POLL_S, _local_cluster, run_on_cluster
+from gms_flows.pools import INTERRUPT_POLL_S, _local_cluster, run_on_cluster
 from gms_flows.server.folder import LOOPBACK
 from tests.flows.machines import two_machines
 from tests.flows.processes import PATIENCE_S, wait_for
