@@ -5,11 +5,11 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gms.errors import refusal
-from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.reader import Log
+from gms.notices import one_of, option
 from gms.words import quoted
 
 HOUR, DAY = 3600, 86_400
@@ -42,6 +42,7 @@ _ZONE_HOURS = {
     **{"nzst": 12, "nzdt": 13, "adt": -3, "ast": -4, "edt": -4, "est": -5, "cdt": -5, "cst": -6},
     **{"mdt": -6, "mst": -7, "pdt": -7, "pst": -8, "akdt": -8, "akst": -9, "hst": -10},
 }
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _REPEAT_MARKS = ("dst", "x", "*", "b")
 
 
@@ -121,23 +122,25 @@ def settle_dates(
     texts: Sequence[str],
     where: Callable[[str], str],
     source: str,
-    state: ReadingState,
+    options: Any,
+    log: Any = None,
     fits: Callable[[list[date]], bool] = lambda _: False,
 ) -> dict[str, date]:
     """Each text's date, under the one order of day and month that suits them all.
 
     Where several orders give real dates, `fits` tells which of them could be meant. A doubt that
-    remains is a fault of `state`, and the first order stands in until it is settled.
+    remains is a fault, and the first order is used until it is settled.
     """
+    if not isinstance(log, Log):
+        options, log, fits = options.options, options, log or fits
     texts = list(dict.fromkeys(texts))
-    orders = ("dmy", "mdy", "ymd")
-    readings = {order: [_to_date(text, order) for text in texts] for order in orders}
+    readings = {order: [_to_date(text, order) for text in texts] for order in _ORDERS}
     valid = {
         order: [day for day in days if day] for order, days in readings.items() if None not in days
     }
-    asked, orders_that_fit = state.options.date_order, set(valid)
+    asked, orders_that_fit = options.date_order, set(valid)
     if not valid or (list(valid) == ["ymd"] and asked != "ymd" and not fits(valid["ymd"])):
-        nearest = min(orders[:2], key=lambda order: readings[order].count(None))
+        nearest = min(("dmy", "mdy"), key=lambda order: readings[order].count(None))
         text = texts[readings[nearest].index(None)]
         problem = f"{quoted(text)} is not a date, in the order of day and month that others have."
         raise refusal(where(text), problem, "Correct it.")
@@ -151,13 +154,14 @@ def settle_dates(
         if len({tuple(valid[order]) for order in likely}) > 1:
             row = next(i for i in range(len(texts)) if len({valid[o][i] for o in likely}) > 1)
             days = " or ".join(dict.fromkeys(f"{valid[o][row]:%d %B %Y}" for o in likely))
-            hint = f"Give {setting('date_order', *likely)}."
-            state.fault(where(texts[row]), f"{quoted(texts[row])} could be {days}.", hint)
+            problem = f"{quoted(texts[row])} could be {days}."
+            hint = "Give " + one_of("date_order", *likely) + "."
+            log.fault(where(texts[row]), problem, hint, "date-order")
         valid = {likely[0]: valid[likely[0]]}
     order, settled = next(iter(valid.items()))
     if readings["dmy"] != readings["mdy"]:
+        text = f"dates are {_ORDERS[order]}"
         if asked and asked not in orders_that_fit:
-            state.warn(source, f"the dates cannot be {asked}, so date_order is not used here")
-        words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-        state.note(source, f"dates are {words[order]}")
+            text += f"; they cannot be {asked}, so " + option("date_order") + " is not used here"
+        log.note(source, text, "date-order")
     return dict(zip(texts, settled, strict=True))

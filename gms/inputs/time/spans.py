@@ -5,19 +5,20 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gms.inputs.options import ignoring, setting
-from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import parse_clock, serial_text, settle_dates, split_date, tidy_time
 from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.numbers import is_empty, plain_whole
 from gms.inputs.tables.table import Table, has_no_value
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar
+from gms.notices import Placeholder, setting
 from gms.words import quoted
 
 MAX_SPANS = 200
+NO_START_DATE = "no-start-date"
+"""The kind of a fault that may go away with the load's dates, if the load could not be read."""
 
 _NUMBER = re.compile(r"(?:(weeks?|wks?|kw|cw|w|days?)\.? ?)?([-+]?\d{1,9})(?:[.,]0+)?")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?|\d{10}|\d{13}")
@@ -77,7 +78,8 @@ def read_times(
     table: Table,
     columns: Mapping[str, int],
     calendar: Calendar,
-    state: ReadingState,
+    options: Any,
+    log: Any = None,
     spans: Collection[str] = (),
     lists: Collection[str] = (),
     place: str = "",
@@ -87,14 +89,17 @@ def read_times(
     A cell holds one time, or one span in the fields of `spans`, or several in those of `lists`.
     `place` is for a table that is no file.
     """
+    is_unread = getattr(options, "load_is_unread", False)
+    if log is None:
+        options, log = options.options, options
     parsed: dict[tuple[str, int], _Spans] = {}
     times = Times({}, set())
 
-    def refuse(field: str, row: int, problem: str, hint: str) -> None:
+    def refuse(field: str, row: int, problem: str, hint: str, kind: str = "bad-time") -> None:
         column = columns[field]
         shown = quoted(table.columns[column][row]) if place else table.shown(row, column)
         if not has_no_value(table.columns[column][row]):  # The account of the columns names it.
-            state.fault(place or table.where(row), f"{shown} {problem}.", hint)
+            log.fault(place or table.where(row), f"{shown} {problem}.", hint, kind)
         times.bad.add(row)
 
     for field, column in columns.items():
@@ -111,7 +116,8 @@ def read_times(
             elif form == "one":
                 hint = "Write it like 9 or 2027-03-01."
                 if field.endswith("date") and not parse_header(header).says("date"):
-                    hint += f" If the column holds something else, give {ignoring(header)}."
+                    ignoring = setting(ignore_columns=[header])
+                    hint += " If the column holds something else, give " + ignoring + "."
                 refuse(field, row, "is not a week or a date", hint)
             else:
                 hint = "Write it like 6-8 or 2027-02-08 to 2027-02-28"
@@ -127,13 +133,14 @@ def read_times(
     dates: dict[str, date] = {}
     if dated and calendar.start_date is not None:
         places = {text: place or table.where(row) for text, (_, row) in dated.items()}
-        asked = len(state.faults)
-        dates = settle_dates(list(places)[::-1], places.__getitem__, table.source, state)
-        dates = dates if len(state.faults) == asked else {}
-    elif dated and not state.load_is_unread:
+        asked = len(log.faults)
+        dates = settle_dates(list(places)[::-1], places.__getitem__, table.source, options, log)
+        dates = dates if len(log.faults) == asked else {}
+    elif dated and not is_unread:
         field, row = min(dated.values(), key=lambda key: key[1])
-        hint = f"Give week numbers, or {setting('start_date', 'YYYY-MM-DD')}."
-        refuse(field, row, "is a date, but the load does not say when week 1 begins", hint)
+        hint = "Give week numbers, or " + setting(start_date=Placeholder("YYYY-MM-DD")) + "."
+        problem = "is a date, but the load does not say when week 1 begins"
+        refuse(field, row, problem, hint, NO_START_DATE)
     for (field, row), marks in parsed.items():
         if not dates and any(first.text for first, _ in marks):
             times.bad.add(row)
