@@ -30,7 +30,6 @@ from gms.report.study.results import StudyResults, open_results
 from gms.report.study.study_report import report_folder, report_on
 from gms.report.study.tables import comparison_table
 from gms.store import Result, Store
-from gms.store.best_trials import best_trials, store_indices
 from gms.study.definition import Study
 from gms.study.plan import (
     Plan,
@@ -173,8 +172,8 @@ def run_trials(
     run_id = results.begin_run(plan)
     try:
         failed_trials = run_pending(plan, results, workers, trials_per_task, dask)
-        best = best_trials(results, run_id)
-        store_indices(results, plan.cases, best)
+        best = results.best_trials(run_id)
+        results.add_scores(plan.cases, best)
         failures = _lacking_schedules(results, run_id, best) if needs_schedules else []
     except BaseException as error:
         with suppress(GmsError, OSError):  # On a full disk, the first error is the one to show.

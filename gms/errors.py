@@ -6,8 +6,6 @@ from traceback import format_exception
 
 from gms.notices import Fault, Phrase, joined, option
 
-# Stores hold this text, and sql/views/best_trials.sql looks for it.
-PROVED_INFEASIBLE = "The case is proved infeasible."
 _PACKAGES = ("gms", "gms_flows")
 _MOST_CHARACTERS = 10_000
 
@@ -69,8 +67,13 @@ class NoScheduleError(GmsError):
             problem = "No feasible schedule was found in time; one may still exist."
             hint = "Raise " + option("time_limit_s") + ", or loosen the constraints."
             return joined(" ", [problem, hint, self.advice])
-        proof = joined("\n  ", [f"{PROVED_INFEASIBLE} These cannot all hold:", *self.conflict])
-        return joined("\n", [proof, self.advice])
+        return "The case is proved infeasible. " + self.proof
+
+    @property
+    def proof(self) -> Phrase:
+        """What cannot all hold, and any advice. It is empty unless infeasibility is proved."""
+        conflict = joined("\n  ", ["These cannot all hold:", *self.conflict])
+        return joined("\n", [conflict, self.advice] if self.proved else [])
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -13,11 +13,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from gms.errors import InputError
-from gms.notices import Fault
+from gms.notices import Fault, option, setting
+from gms.paths import file_hash
 from gms.words import listed
 
 Entries = set[tuple[str, str]]
 """The path of each file within the folder, and its hash."""
+
+_PROBLEMS = {
+    "edited": "This was changed after gms wrote it.",
+    "unknown-file": "gms has no record of writing this.",
+}
 
 
 class Manifest:
@@ -32,20 +38,17 @@ class Manifest:
         self._path = folder / f".gms-{name}.sha256"
 
     def untouched(self) -> set[str]:
-        return {name for name, digest in self._read() if _digest(self.folder / name) == digest}
+        """The files that are as gms wrote them."""
+        return {name for name, digest in self._read() if file_hash(self.folder / name) == digest}
 
     def refuse_to_replace_users_files(self, names: Iterable[str]) -> None:
         recorded = {name for name, _ in self._read()}
-        faults = [
-            Fault(
-                "This was changed after gms wrote it."
-                if name in recorded
-                else "gms has no record of writing this.",
-                "Choose another --out, or add --overwrite to replace it.",
-                str(self.folder / name),
-            )
-            for name in self._users_files(names)
-        ]
+        hint = "Choose another " + option("out") + ", or add " + setting(overwrite=True)
+        faults = []
+        for name in self._users_files(names):
+            kind = "edited" if name in recorded else "unknown-file"
+            where = str(self.folder / name)
+            faults.append(Fault(_PROBLEMS[kind], hint + " to replace it.", where, kind))
         if faults:
             raise InputError(*faults)
 
@@ -62,12 +65,12 @@ class Manifest:
             new = {
                 path.relative_to(draft).as_posix(): digest
                 for path in sorted(draft.rglob("*"))
-                if (digest := _digest(path))
+                if (digest := file_hash(path))
             }
             if in_the_way := [
                 name
                 for name in self._users_files(new)
-                if _digest(self.folder / name) != new[name]
+                if file_hash(self.folder / name) != new[name]
                 and (not overwrite or (self.folder / name).is_dir())
             ]:
                 kept, names = self._move_aside(in_the_way), listed(in_the_way, 3)
@@ -91,14 +94,14 @@ class Manifest:
                 folder.rmdir()
 
     def _users_files(self, names: Iterable[str]) -> list[str]:
-        """An empty file, such as `mktemp` makes, holds nothing that could be lost."""
+        """Those that hold something of the user's. An empty file, as `mktemp` makes, does not."""
         untouched, empty = self.untouched(), hashlib.sha256().hexdigest()
         return [
             name
             for name in names
             if name not in untouched
             and os.path.lexists(self.folder / name)
-            and _digest(self.folder / name) != empty
+            and file_hash(self.folder / name) != empty
         ]
 
     def _move_aside(self, names: list[str]) -> Path:
@@ -117,22 +120,13 @@ class Manifest:
         return {
             (name, digest)
             for digest, _, name in lines
-            if not Path(name).anchor and ".." not in Path(name).parts
+            if digest and not Path(name).anchor and ".." not in Path(name).parts
         }
 
     def _write(self, entries: Entries, draft: Path) -> None:
         text = "".join(f"{digest}  {name}\n" for name, digest in sorted(entries))
         (draft / self._path.name).write_bytes(text.encode(errors="surrogateescape"))
         (draft / self._path.name).replace(self._path)
-
-
-def _digest(path: Path) -> str | None:
-    """None for anything but a file that can be read."""
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as stream:
-                return hashlib.file_digest(stream, "sha256").hexdigest()
-    return None
 
 
 def _move(source: Path, target: Path) -> None:

@@ -1,23 +1,188 @@
-"""A case as rows of the store, and those rows as a case again."""
+"""A case as rows of the store, and those rows as a case again.
+
+A field whose name is a column of its table is written and read with no code here. This module
+converts only what differs: names, and times. Columns that count weeks do so at both steps, while
+service, ratings and blackouts are in days at both. Days and weather years have tables of their
+own, so that a sum over `load` or `load_steps` counts each time once.
+"""
 
 import json
-from collections.abc import Callable, Iterator
-from typing import Any
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import asdict, fields, replace
+from datetime import date
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
-from gms.model import Calendar, Case, Load, Outage, Unit
+from gms.model import Calendar, Case, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
 from gms.model.ratings import rated_mw
-from gms.store import network
-from gms.store.schema import SCHEMAS, to_arrow
-from gms.study.trial import Row
+from gms.store.network import NetworkSection
+from gms.store.schema import KEYS, SCHEMAS, Row, StoreSection, from_row, to_arrow, to_rows
+from gms.store.snapshot import Connection
+
+if TYPE_CHECKING:
+    from gms.evaluation.evaluator import Evaluation
 
 Columns = dict[str, Any]
-"""An array, or one value for every row. Infinity and what is left out are null."""
+"""For each column an array, or one value for every row. Infinity and what is left out are null."""
+
+SECTIONS: tuple[StoreSection, ...] = (NetworkSection(),)
+
+# By the day, the column that holds each of these fields of an outage.
+_DAY_COLUMNS = {
+    "weeks": "days",
+    "earliest_start": "earliest_start_day",
+    "latest_start": "latest_start_day",
+    "crews": "daily_crews",
+    "min_gap_weeks": "min_gap_days",
+    "own_start": "own_start_day",
+}
 
 
-def _peaks(case: Case, load: Load) -> Columns:
+def case_table(table: str, case: Case) -> pa.Table:
+    """The case's part of one of `SCENARIO_TABLES`."""
+    if table in _LOAD_WRITERS:
+        parts = (_from_columns(table, case, part) for part in _LOAD_WRITERS[table](case))
+        return pa.concat_tables([SCHEMAS[table].empty_table(), *parts])
+    return to_arrow(table, ({"scenario_id": case.fingerprint, **r} for r in _WRITERS[table](case)))
+
+
+def stored_case(
+    connection: Connection, scenario_id: str, name: str, start_date: date | None
+) -> Case:
+    """A scenario rebuilt from the store alone. Its name and date belong to a run, so are given."""
+    read = partial(_read_rows, connection, scenario_id)
+    (problem,) = read("problems")
+    step = problem["planning_step"] or "week"
+    periods = read("load_days" if step == "day" else "load")
+    limits = [math.inf if row["crew_limit"] is None else row["crew_limit"] for row in periods]
+    ratings = defaultdict(list)
+    for row in read("unit_ratings"):
+        first, last = _periods_of(row, step)
+        ratings[row["unit"]].append(from_row(Rating, row, first=first, last=last))
+    return from_row(
+        Case,
+        problem,
+        name=name,
+        start_date=start_date,
+        step=step,
+        objective=problem["objective_name"],
+        units=[_read_unit(row, ratings[row["unit"]], step) for row in read("units")],
+        outages=[_read_outage(row, step) for row in read("outages")],
+        load=_read_load(connection, scenario_id, periods),
+        crew_limits=limits if min(limits) < math.inf else None,
+        group_limits=json.loads(problem["group_limits"]),
+        request_blackouts=[_periods_of(span, step) for span in problem["request_blackouts"] or ()],
+        **{key: value for each in SECTIONS for key, value in each.case_fields(read).items()},
+    )
+
+
+def score_row(case: Case, evaluation: "Evaluation") -> Row:
+    """What `indices` and `weather_scores` hold of a schedule. Each takes the columns it has."""
+    row: Row = {"objective": evaluation.objective}
+    if evaluation.indices:
+        row |= asdict(evaluation.indices)
+    if errors := evaluation.index_errors:
+        row |= {f"{index}_error": error for index, error in asdict(errors).items()}
+    for section in SECTIONS:
+        row |= section.scores(case, evaluation)
+    return row
+
+
+def oldest_valid_scores(case: Case) -> int:
+    """The lowest `indices_version` that is right for the case, or 0 if it has no indices."""
+    return max(int(case.has_indices), *(each.oldest_valid_scores(case) for each in SECTIONS))
+
+
+def _problem_rows(case: Case) -> list[Row]:
+    calendar = case.calendar
+    own = {
+        "objective_name": case.objective,
+        "group_limits": json.dumps(dict(case.group_limits), sort_keys=True),
+        "weeks": calendar.weeks,
+        "installed_mw": case.installed_mw,
+        "planning_step": case.step,
+        "days": calendar.days if calendar.by_day else None,
+        "request_blackouts": [_days_of(calendar, *span) for span in case.request_blackouts],
+    }
+    return [vars(case) | own]
+
+
+def _unit_rows(case: Case) -> list[Row]:
+    calendar, rows = case.calendar, to_rows(case.units, "unit")
+    for row, unit in zip(rows, case.units, strict=True):
+        if unit.commissioned is not None:
+            row["commissioned_day"] = calendar.first_day(unit.commissioned)
+        if unit.retired is not None:
+            row["retired_day"] = calendar.last_day(unit.retired)
+    return rows
+
+
+def _read_unit(row: Row, ratings: list[Rating], step: str) -> Unit:
+    first_day, last_day = row["commissioned_day"], row["retired_day"]
+    commissioned = None if first_day is None else _first_period(first_day, step)
+    retired = None if last_day is None else _last_period(last_day, step)
+    return from_row(
+        Unit, row, name=row["unit"], commissioned=commissioned, retired=retired, ratings=ratings
+    )
+
+
+def _rating_rows(case: Case) -> list[Row]:
+    ratings = ((unit.name, rating) for unit in case.units for rating in unit.ratings)
+    return [
+        vars(each) | _days_of(case.calendar, each.first, each.last) | {"position": at, "unit": name}
+        for at, (name, each) in enumerate(ratings, 1)
+    ]
+
+
+def _outage_rows(case: Case) -> list[Row]:
+    calendar, rows = case.calendar, to_rows(case.outages, "outage")
+    for row, outage in zip(rows, case.outages, strict=True):
+        row["blackouts"] = [_days_of(calendar, *span) for span in outage.blackouts]
+        if (unit := case.assets[outage.unit]).ratings:
+            most_mw = outage.capacity_mw if outage.is_derate(unit) else np.inf
+            row["taken_mw"] = np.minimum(rated_mw(unit, case.weeks), most_mw).tolist()
+        if calendar.by_day:
+            row |= {column: row[field] for field, column in _DAY_COLUMNS.items()}
+            row |= _in_weeks(calendar, outage)
+    return rows
+
+
+def _in_weeks(calendar: Calendar, outage: Outage) -> Row:
+    """The times of an outage that is planned by the day, rounded to weeks."""
+    crews = [max(outage.crews[day : day + 7]) for day in range(0, outage.weeks, 7)]
+    return {
+        "weeks": len(crews),
+        "earliest_start": calendar.week_of(outage.earliest_start),
+        "latest_start": calendar.week_of(outage.latest_start),
+        "crews": crews,
+        "min_gap_weeks": math.ceil(outage.min_gap_weeks / 7),
+        "own_start": None if outage.own_start is None else calendar.week_of(outage.own_start),
+    }
+
+
+def _read_outage(row: Row, step: str) -> Outage:
+    if step == "day":
+        row = row | {field: row[column] for field, column in _DAY_COLUMNS.items()}
+    blackouts = [_periods_of(span, step) for span in row["blackouts"] or ()]
+    return from_row(Outage, row, name=row["outage"], blackouts=blackouts)
+
+
+def _local_load_rows(case: Case) -> list[Row]:
+    """A part's values are one list, as a row for each would repeat its place millions of times."""
+    years = case.load.weather_years.items() or [(None, case.load)]
+    parts = ((name, part) for name, year in years for part in year.local)
+    return [
+        vars(part) | {"position": at, "weather_year": name}
+        for at, (name, part) in enumerate(parts, 1)
+    ]
+
+
+def _peak_columns(case: Case, load: Load) -> Columns:
     periods, by_day = np.arange(1, case.weeks + 1), case.calendar.by_day
     return {
         "week": np.minimum((periods + 6) // 7, case.calendar.weeks) if by_day else periods,
@@ -27,17 +192,17 @@ def _peaks(case: Case, load: Load) -> Columns:
     }
 
 
-def _periods(case: Case) -> Columns:
+def _period_columns(case: Case) -> Columns:
     limits = np.array(case.crew_limits or [np.inf] * case.weeks, dtype=float)
-    return _peaks(case, case.load) | {"crew_limit": limits, "fleet_mw": case.fleet_mw}
+    return _peak_columns(case, case.load) | {"crew_limit": limits, "fleet_mw": case.fleet_mw}
 
 
-def _weeks(case: Case) -> Iterator[Columns]:
+def _week_columns(case: Case) -> Columns:
     """By the day, a week has its highest peak, its fewest crews and its smallest fleet."""
-    periods = _periods(case)
+    periods = _period_columns(case)
     weeks, firsts = np.unique(periods["week"], return_index=True)
     highest = np.lexsort((-periods["peak_mw"], periods["week"]))[firsts]
-    yield {
+    return {
         "week": weeks,
         "peak_mw": periods["peak_mw"][highest],
         "sigma_mw": None if periods["sigma_mw"] is None else periods["sigma_mw"][highest],
@@ -45,37 +210,14 @@ def _weeks(case: Case) -> Iterator[Columns]:
     }
 
 
-def _days(case: Case) -> Iterator[Columns]:
-    if case.calendar.by_day:
-        yield _periods(case)
-
-
-def _steps(load: Load) -> Iterator[Columns]:
+def _step_columns(load: Load) -> Iterator[Columns]:
     if (series := load.series) is not None:
         yield vars(series) | {"step": np.arange(1, len(series.load_mw) + 1)}
 
 
-def _years(case: Case) -> Iterator[tuple[Columns, Load]]:
+def _weather_years(case: Case) -> Iterator[tuple[Columns, Load]]:
     for position, (name, load) in enumerate(case.load.weather_years.items(), 1):
         yield {"position": position, "weather_year": name}, load
-
-
-PARTS: dict[str, Callable[[Case], Iterator[Columns]]] = {
-    "load": _weeks,
-    "load_days": _days,
-    "load_steps": lambda case: _steps(case.load),
-    "weather_peaks": lambda case: (key | _peaks(case, load) for key, load in _years(case)),
-    "weather_steps": lambda case: (
-        key | steps for key, load in _years(case) for steps in _steps(load)
-    ),
-}
-
-
-def scenario_table(table: str, case: Case) -> pa.Table:
-    if table in PARTS:
-        parts = (_from_columns(table, case, part) for part in PARTS[table](case))
-        return pa.concat_tables([SCHEMAS[table].empty_table(), *parts])
-    return to_arrow(table, ({"scenario_id": case.fingerprint, **row} for row in _ROWS[table](case)))
 
 
 def _from_columns(table: str, case: Case, columns: Columns) -> pa.Table:
@@ -89,94 +231,87 @@ def _from_columns(table: str, case: Case, columns: Columns) -> pa.Table:
     return pa.table(arrays, schema=SCHEMAS[table])
 
 
-def _problem(case: Case) -> list[Row]:
-    return [
-        {
-            "objective_name": case.objective,
-            "load_sigma": case.load_sigma,
-            "min_reserve_mw": case.min_reserve_mw,
-            "group_limits": json.dumps(dict(case.group_limits), sort_keys=True),
-            "weeks": case.calendar.weeks,
-            "installed_mw": case.installed_mw,
-            "planning_step": case.step,
-            "days": case.calendar.days if case.calendar.by_day else None,
-            "request_blackouts": [_span(case.calendar, *span) for span in case.request_blackouts],
-        }
-    ]
-
-
-def _units(case: Case) -> list[Row]:
-    first_day, last_day = case.calendar.first_day, case.calendar.last_day
-    return [
-        {
-            **vars(unit),
-            "position": position,
-            "unit": unit.name,
-            "commissioned_day": None if unit.commissioned is None else first_day(unit.commissioned),
-            "retired_day": None if unit.retired is None else last_day(unit.retired),
-        }
-        for position, unit in enumerate(case.units, 1)
-    ]
-
-
-def _ratings(case: Case) -> list[Row]:
-    ratings = ((unit.name, rating) for unit in case.units for rating in unit.ratings)
-    return [
-        vars(each) | _span(case.calendar, each.first, each.last) | {"position": place, "unit": name}
-        for place, (name, each) in enumerate(ratings, 1)
-    ]
-
-
-def _outages(case: Case) -> list[Row]:
-    calendar, units = case.calendar, case.assets
-    return [
-        {
-            **vars(outage),
-            **(_weeks_and_days(calendar, outage) if calendar.by_day else {}),
-            "position": position,
-            "outage": outage.name,
-            "blackouts": [_span(calendar, *span) for span in outage.blackouts],
-            "taken_mw": _taken_mw(outage, units[outage.unit], case.weeks),
-        }
-        for position, outage in enumerate(case.outages, 1)
-    ]
-
-
-def _weeks_and_days(calendar: Calendar, outage: Outage) -> Row:
-    crews = [max(outage.crews[day : day + 7]) for day in range(0, outage.weeks, 7)]
-    return {
-        "weeks": len(crews),
-        "earliest_start": calendar.week_of(outage.earliest_start),
-        "latest_start": calendar.week_of(outage.latest_start),
-        "crews": crews,
-        "min_gap_weeks": (outage.min_gap_weeks + 6) // 7,
-        "days": outage.weeks,
-        "earliest_start_day": outage.earliest_start,
-        "latest_start_day": outage.latest_start,
-        "daily_crews": outage.crews,
-        "min_gap_days": outage.min_gap_weeks,
-        "own_start": None if outage.own_start is None else calendar.week_of(outage.own_start),
-        "own_start_day": outage.own_start,
+def _read_load(connection: Connection, scenario_id: str, periods: list[Row]) -> Load:
+    peaks, local = defaultdict(list), defaultdict(list)
+    for row in _read_rows(connection, scenario_id, "weather_peaks"):
+        peaks[row["weather_year"]].append(row)
+    for row in _read_rows(connection, scenario_id, "local_load"):
+        local[row["weather_year"]].append(from_row(LocalLoad, row, mw=np.array(row["mw"])))
+    if not peaks:
+        series = _read_series(connection, scenario_id, "load_steps", "1")
+        return replace(_read_peaks(periods), series=series.get(1), local=tuple(local[None]))
+    series = _read_series(connection, scenario_id, "weather_steps", "position")
+    years = {
+        name: replace(_read_peaks(rows), series=series.get(at), local=tuple(local[name]))
+        for at, (name, rows) in enumerate(peaks.items(), 1)
     }
+    return Load.from_years(years)
 
 
-def _taken_mw(outage: Outage, unit: Unit, periods: int) -> list[float] | None:
-    if not unit.ratings:
-        return None
-    most_mw = outage.capacity_mw if outage.is_derate(unit) else np.inf
-    return np.minimum(rated_mw(unit, periods), most_mw).tolist()
+def _read_peaks(rows: list[Row]) -> Load:
+    peak_mw, sigma_mw = (tuple(row[name] for row in rows) for name in ("peak_mw", "sigma_mw"))
+    return Load(peak_mw, None if sigma_mw[0] is None else sigma_mw)
 
 
-def _span(calendar: Calendar, first: int, last: int) -> Row:
+def _read_series(
+    connection: Connection, scenario_id: str, table: str, year: str
+) -> dict[int, LoadSeries]:
+    """By the value of the SQL `year`. It is read as arrays, as there may be millions of steps."""
+    names = [each.name for each in fields(LoadSeries)]
+    select = f"SELECT {year} AS year, {', '.join(names)} FROM {table}"
+    sql = f"{select} WHERE scenario_id = ? ORDER BY year, step"
+    columns: Columns = connection.execute(sql, [scenario_id]).fetchnumpy()
+    years = np.unique(columns["year"], return_index=True, return_counts=True)
+    found = {}
+    for number, first, count in zip(*years, strict=True):
+        own = {name: columns[name][first : first + count] for name in names}
+        known = {name: np.asarray(v) for name, v in own.items() if not np.ma.is_masked(v)}
+        found[int(number)] = from_row(
+            LoadSeries, known, is_daily_peaks=bool(known["is_daily_peaks"][0])
+        )
+    return found
+
+
+def _read_rows(connection: Connection, scenario_id: str, table: str) -> list[Row]:
+    sql = f"FROM {table} WHERE scenario_id = ? ORDER BY {KEYS[table].columns}"
+    cursor = connection.execute(sql, [scenario_id])
+    names = [column[0] for column in cursor.description]
+    return [dict(zip(names, values, strict=True)) for values in cursor.fetchall()]
+
+
+def _days_of(calendar: Calendar, first: int, last: int) -> Row:
     return {"first_day": calendar.first_day(first), "last_day": calendar.last_day(last)}
 
 
-_ROWS: dict[str, Callable[[Case], list[Row]]] = {
-    "problems": _problem,
-    "units": _units,
-    "unit_ratings": _ratings,
-    "outages": _outages,
-    "buses": network.buses,
-    "lines": network.lines,
-    "local_load": network.local_load,
+def _periods_of(days: Row, step: str) -> tuple[int, int]:
+    return _first_period(days["first_day"], step), _last_period(days["last_day"], step)
+
+
+def _first_period(first_day: int, step: str) -> int:
+    return first_day if step == "day" else (first_day + 6) // 7
+
+
+def _last_period(last_day: int, step: str) -> int:
+    """By the week this rounds to the nearest, as the horizon's last week has 4 to 10 days."""
+    return last_day if step == "day" else (last_day + 3) // 7
+
+
+_WRITERS = {
+    "problems": _problem_rows,
+    "units": _unit_rows,
+    "unit_ratings": _rating_rows,
+    "outages": _outage_rows,
+    "local_load": _local_load_rows,
+    **{table: partial(each.rows, table) for each in SECTIONS for table in each.tables},
+}
+_LOAD_WRITERS = {
+    "load": lambda case: [_week_columns(case)],
+    "load_days": lambda case: [_period_columns(case)] if case.calendar.by_day else [],
+    "load_steps": lambda case: _step_columns(case.load),
+    "weather_peaks": lambda case: (
+        key | _peak_columns(case, load) for key, load in _weather_years(case)
+    ),
+    "weather_steps": lambda case: (
+        key | steps for key, load in _weather_years(case) for steps in _step_columns(load)
+    ),
 }

@@ -1,4 +1,7 @@
-"""gms.duckdb: brought up to date in a copy, which is then swapped in."""
+"""gms.duckdb: brought up to date in a copy, which is then swapped in.
+
+Working on a copy keeps all that the user has made in it, and leaves open clients undisturbed.
+"""
 
 import fcntl
 import shutil
@@ -34,14 +37,38 @@ _OBJECTS = """
     ) WHERE database_name = 'gms'
 """
 
+DATABASE = "gms.duckdb"
+SPARE_DATABASE = "gms-new.duckdb"  # written while a client holds the other
+MEMORY_LIMIT = "768MB"
 
-def has_users_objects(connection: Connection) -> bool:
+
+class _InUseError(Exception):
+    """A client may still write to the file. Swapping it out would lose what that client writes."""
+
+
+def publish_database(root: Path, notify: Callable[[str], None]) -> None:
+    try:
+        _refresh(root / DATABASE, notify)
+    except _InUseError:
+        readers = "`gms query` has the new ones"
+        with suppress(_InUseError):
+            _refresh(root / SPARE_DATABASE, notify)
+            readers += f", and so has {SPARE_DATABASE} beside it"
+        notify(
+            f"{root / DATABASE} is open for writing in another program, so it keeps the earlier "
+            f"results. {readers}. Close it and run the study again, which computes nothing twice."
+        )
+    else:
+        _retire_spare(root / SPARE_DATABASE, notify)
+
+
+def _has_users_objects(connection: Connection) -> bool:
     ours = (*catalog.every_name(), *catalog.macros())
     found = connection.execute(_OBJECTS, [MARK]).fetchall()
     return any(not is_ours or name not in ours for *_, name, is_ours in found)
 
 
-def replace_own_objects(connection: Connection) -> list[str]:
+def _replace_own_objects(connection: Connection) -> list[str]:
     """Copy in the snapshot's tables, and define the views over them. Gives notices for the user."""
     notices = _clear_names(connection)
     connection.execute("CHECKPOINT gms")  # frees the dropped tables' space for the new ones
@@ -70,6 +97,7 @@ def _create(connection: Connection, kind: str, name: str, select: str) -> None:
 
 
 def _clear_names(connection: Connection) -> list[str]:
+    """Drop our objects, and rename those of the user's that have our names."""
     found = [row for row in connection.execute(_OBJECTS, [MARK]).fetchall() if row[1] == "main"]
     taken = {name.lower() for _, _, name, _ in found}
     notices = []
@@ -89,31 +117,6 @@ def _clear_names(connection: Connection) -> list[str]:
         )
         notices.append(f"Your {kind.lower()} {name} is now {new_name}, as gms needs that name.")
     return notices
-
-
-DATABASE = "gms.duckdb"
-STAND_IN = "gms-new.duckdb"
-MEMORY_LIMIT = "768MB"
-
-
-class _InUseError(Exception):
-    """A client may still write to the file. Swapping it out would lose what that client writes."""
-
-
-def publish_database(root: Path, notify: Callable[[str], None]) -> None:
-    try:
-        _refresh(root / DATABASE, notify)
-    except _InUseError:
-        readers = "`gms query` has the new ones"
-        with suppress(_InUseError):
-            _refresh(root / STAND_IN, notify)
-            readers += f", and so has {STAND_IN} beside it"
-        notify(
-            f"{root / DATABASE} is open for writing in another program, so it keeps the earlier "
-            f"results. {readers}. Close it and run the study again, which computes nothing twice."
-        )
-    else:
-        _retire_stand_in(root / STAND_IN, notify)
 
 
 def _refresh(path: Path, notify: Callable[[str], None]) -> None:
@@ -150,7 +153,7 @@ def _rebuilt(path: Path, old: BinaryIO | None, notify: Callable[[str], None]) ->
             connection.execute(f"SET memory_limit = '{MEMORY_LIMIT}'")
             # The oldest storage format opens in every client since DuckDB 1.1.
             _attach(connection, draft, "" if draft.exists() else "STORAGE_VERSION 'v1.0.0'")
-            notices = replace_own_objects(connection)
+            notices = _replace_own_objects(connection)
             connection.execute("CHECKPOINT gms; USE memory; DETACH gms")
         shutil.move(draft, new)
         if old:
@@ -205,7 +208,7 @@ def _fold_in_log(path: Path) -> None:
         raise
 
 
-def _retire_stand_in(path: Path, notify: Callable[[str], None]) -> None:
+def _retire_spare(path: Path, notify: Callable[[str], None]) -> None:
     if not path.exists():
         return
     with (
@@ -214,7 +217,7 @@ def _retire_stand_in(path: Path, notify: Callable[[str], None]) -> None:
         duckdb.connect() as connection,
     ):
         _attach(connection, path, "READ_ONLY")
-        if not has_users_objects(connection):
+        if not _has_users_objects(connection):
             path.unlink()
             return
     notify(f"{path} is out of date. It is kept, as it is open or holds tables of your own.")

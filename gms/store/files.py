@@ -1,4 +1,8 @@
-"""The store's folder: parquet files that are written once, their locks, and their upkeep."""
+"""The store's folder: parquet files that are written once, their locks, and their upkeep.
+
+A file is named for its time and its checksum, and appears by a rename. So a crash or a full disk
+leaves the old state or the new, and never a part. The system frees the locks on a kill.
+"""
 
 import errno
 import fcntl
@@ -21,11 +25,39 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gms.errors import GmsError, refusal
+from gms.notices import option
 from gms.store.schema import FORMAT, FORMAT_KEY, RESULT_TABLES, SCHEMAS
 
 _SCRATCH_PREFIX = ".gms-partial-"
 _ABANDONED_AFTER_S = 3600
 _FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+LockName = Literal["files", "rows", "runs", "scenarios", "compaction", "database"]
+"""`files` is shared by those who read parquet files, and held alone by one who removes some.
+
+`rows` is shared by studies and merges, which count on the rows that they find, and held alone by
+one who removes some.
+"""
+
+ALWAYS_VERIFIED_BYTES = 32 * 2**20
+_NAME = re.compile(r"(?P<time_us>\d+)-(?P<checksum>[0-9a-f]{8})(?P<merged>-merged)?\.parquet")
+_REPLACES_KEY = b"gms_replaces"
+
+MARKER = "gms-store.json"
+
+SMALL_BYTES = 4 * 2**20
+MERGED_BYTES = 8 * 2**20
+FEWEST_TO_MERGE = 8
+MOST_TO_MERGE = 1000
+
+
+@dataclass
+class Listing:
+    """A table's files. `replaced` ones were merged into another, but are not yet removed."""
+
+    sound: list[Path] = field(default_factory=list)
+    damaged: list[Path] = field(default_factory=list)
+    replaced: list[Path] = field(default_factory=list)
 
 
 @contextmanager
@@ -84,31 +116,8 @@ def explaining_write_errors(root: Path) -> Iterator[None]:
             raise
         raise GmsError(
             f"Cannot write to the store {root}: {error}. "
-            "Mend that, or choose another folder with --store."
+            "Put that right, or choose another folder with " + option("store") + "."
         ) from None
-
-
-def _flush(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path, ignore_errors=True)
-    else:
-        path.unlink(missing_ok=True)
-
-
-LockName = Literal["files", "rows", "runs", "scenarios", "compaction", "database"]
-"""`files` is shared by those who read parquet files, and held alone by one who removes some.
-
-`rows` is shared by studies and merges, which count on the rows that they find, and held alone by
-one who removes some.
-"""
 
 
 @contextmanager
@@ -127,6 +136,7 @@ def exclusive(root: Path, name: LockName, wait: bool = True) -> Iterator[bool]:
 
 @contextmanager
 def keeping_rows(root: Path) -> Iterator[None]:
+    """Keeps `delete` and `prune` from removing rows."""
     (root / ".locks").mkdir(parents=True, exist_ok=True)
     with (root / ".locks" / "rows").open("a+b") as file:
         fcntl.flock(file, fcntl.LOCK_SH)
@@ -142,20 +152,6 @@ def reading(root: Path) -> Iterator[None]:
             stack.callback(os.close, descriptor)
             fcntl.flock(descriptor, fcntl.LOCK_SH)
         yield
-
-
-ALWAYS_VERIFIED_BYTES = 32 * 2**20
-_NAME = re.compile(r"(?P<time_us>\d+)-(?P<checksum>[0-9a-f]{8})(?P<merged>-merged)?\.parquet")
-_REPLACES_KEY = b"gms_replaces"
-
-
-@dataclass
-class Listing:
-    """A table's files. `replaced` ones were merged into another, but are not yet removed."""
-
-    sound: list[Path] = field(default_factory=list)
-    damaged: list[Path] = field(default_factory=list)
-    replaced: list[Path] = field(default_factory=list)
 
 
 def table_folder(root: Path, table: str) -> Path:
@@ -203,8 +199,8 @@ def list_files(root: Path, table: str, thorough: bool = False) -> Listing:
     """Unless `thorough`, checksums of a large table are verified only where a file was touched."""
     listing, replaced = Listing(), set()
     folder = table_folder(root, table)
-    # Unlike a glob, this reports a folder that may not be read instead of finding it empty.
     bytes_seen = 0
+    # Unlike a glob, this reports a folder that may not be read instead of finding it empty.
     for path in sorted(folder.iterdir()) if folder.is_dir() else ():
         if path.suffix != ".parquet" or path.name.startswith("."):
             continue
@@ -229,42 +225,31 @@ def is_sound(path: Path, thorough: bool) -> bool:
     return (untouched and not thorough) or _checksum(path) == name["checksum"]
 
 
-def _checksum(path: Path) -> str:
-    checksum = 0
-    with path.open("rb") as file:
-        while block := file.read(2**20):
-            checksum = zlib.crc32(block, checksum)
-    return f"{checksum:08x}"
-
-
-MARKER = "gms-store.json"
-
-
 def check_format(root: Path) -> int | None:
-    """None where there is no store. Should the marker be lost, the parquet files tell."""
+    """The store's format, or None if there is no store. Without its marker, the files tell."""
     if re.search("[\ud800-\udfff]", str(root)):
         problem = "DuckDB cannot open this path, as it is not UTF-8 text."
         raise refusal(ascii(str(root)), problem, "Rename the folder.")
     blocker = next(path for path in (root, *root.parents) if path.exists())
     if not blocker.is_dir():
-        hint = "Give --store a folder, such as the one that holds gms.duckdb."
+        hint = "Give " + option("store") + " a folder, such as the one that holds gms.duckdb."
         raise refusal(str(blocker), "This is a file, and a store is a folder.", hint)
     found = _marked(root, "format") or max(map(_file_format, root.glob("parquet/*/*")), default=0)
     if found > FORMAT:
         problem = f"This store has format {found}, and this gms reads formats up to {FORMAT}."
-        hint = "It was left untouched. Upgrade gms, or choose another folder with --store."
-        raise refusal(str(root), problem, hint)
+        hint = "It was left untouched. Upgrade gms, or choose another folder with "
+        raise refusal(str(root), problem, hint + option("store") + ".")
     return found or None
 
 
 def require_store(root: Path) -> None:
     if check_format(root) is None:
-        hint = "Run `gms study` first, or name the store with --store."
+        hint = "Run `gms study` first, or name the store with " + option("store") + "."
         raise refusal(str(root), "There is no store here.", hint)
 
 
 def mark(root: Path, last_run_id: int = 0) -> None:
-    """`last_run_id` is noted before runs are removed, so that no later run takes their ids."""
+    """Write the marker. It notes `last_run_id`, so that no later run takes a removed run's id."""
     last_run_id = max(last_run_id, retired_run_id(root))
     if (_marked(root, "format"), retired_run_id(root)) != (FORMAT, last_run_id):
         with scratch_file(root) as scratch:
@@ -274,24 +259,6 @@ def mark(root: Path, last_run_id: int = 0) -> None:
 
 def retired_run_id(root: Path) -> int:
     return _marked(root, "last_run_id") or 0
-
-
-def _marked(root: Path, key: str) -> int | None:
-    with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
-        return int(json.loads((root / MARKER).read_bytes())[key])
-    return None
-
-
-def _file_format(path: Path) -> int:
-    with suppress(OSError, ValueError, KeyError, pa.ArrowException):
-        return int(footer(path)[FORMAT_KEY])
-    return 0
-
-
-SMALL_BYTES = 4 * 2**20
-MERGED_BYTES = 8 * 2**20
-FEWEST_TO_MERGE = 8
-MOST_TO_MERGE = 1000
 
 
 def set_aside_damaged(root: Path, notify: Callable[[str], None]) -> None:
@@ -311,17 +278,13 @@ def compact(root: Path, tables: Iterable[str] = SCHEMAS) -> None:
     with exclusive(root, "compaction", wait=False) as held:
         if held:
             for table in tables:
-                if not _compact_table(root, table):
+                paths = replaceable_files(root, table, wait=False)
+                if paths is None or not all(_merge(root, table, each) for each in _groups(paths)):
                     return
 
 
-def _compact_table(root: Path, table: str) -> bool:
-    paths = replaceable_files(root, table, wait=False)
-    return paths is not None and all(_merge(root, table, group) for group in _groups(paths))
-
-
 def replaceable_files(root: Path, table: str, wait: bool) -> list[Path] | None:
-    """The table's sound files, or None if it is being read. Hold `compaction`."""
+    """The table's sound files, or None if it is being read. Hold the lock `compaction`."""
     listing = list_files(root, table)
     # A merged file alone says which files it replaces, so those must go before it is merged again.
     with exclusive(root, "files", wait) as unread:
@@ -330,6 +293,55 @@ def replaceable_files(root: Path, table: str, wait: bool) -> list[Path] | None:
         for path in listing.replaced:
             path.unlink()
     return listing.sound
+
+
+def replace_files(
+    root: Path, table: str, old: list[Path], parts: Iterable[pa.Table], wait: bool
+) -> bool:
+    """Replace files in one rename, as the new one lists the old. Hold the lock `compaction`."""
+    with scratch_file(root) as scratch:
+        name = write(scratch, table, parts, replaces=old)
+        with exclusive(root, "files", wait) as unread:
+            if unread:
+                move_into_place(scratch, table_folder(root, table) / name)
+                for path in old:
+                    path.unlink()
+            return unread
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def _checksum(path: Path) -> str:
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            checksum = zlib.crc32(block, checksum)
+    return f"{checksum:08x}"
+
+
+def _marked(root: Path, key: str) -> int | None:
+    with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
+        return int(json.loads((root / MARKER).read_bytes())[key])
+    return None
+
+
+def _file_format(path: Path) -> int:
+    with suppress(OSError, ValueError, KeyError, pa.ArrowException):
+        return int(footer(path)[FORMAT_KEY])
+    return 0
 
 
 def _groups(paths: list[Path]) -> Iterator[list[Path]]:
@@ -349,17 +361,3 @@ def _groups(paths: list[Path]) -> Iterator[list[Path]]:
 def _merge(root: Path, table: str, group: list[Path]) -> bool:
     rows = pa.concat_tables(read(path, table) for path in group)
     return replace_files(root, table, group, [rows], wait=False)
-
-
-def replace_files(
-    root: Path, table: str, old: list[Path], parts: Iterable[pa.Table], wait: bool
-) -> bool:
-    """One rename does it, as the new file names those that it replaces. Hold `compaction`."""
-    with scratch_file(root) as scratch:
-        name = write(scratch, table, parts, replaces=old)
-        with exclusive(root, "files", wait) as unread:
-            if unread:
-                move_into_place(scratch, table_folder(root, table) / name)
-                for path in old:
-                    path.unlink()
-            return unread

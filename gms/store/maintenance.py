@@ -1,4 +1,8 @@
-"""Merging another store in, and removing runs: the work of `gms store`."""
+"""Merging another store in, and removing runs: the work of `gms store`.
+
+A kill leaves each run whole or absent. A merge writes `runs` last, and only reads the other store.
+A removal takes the runs first, in one step, and the next prune takes any rows that it left.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,9 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gms.errors import GmsError, refusal, suggest
+from gms.notices import option
 from gms.paths import local_path
 from gms.store import files
-from gms.store.files import check_format, mark, require_store
 from gms.store.runs import (
     SET_IDS_PER_RUN,
     Origin,
@@ -57,6 +61,27 @@ _NEW_RUNS = """
     WHERE is_new OR has_ended_since
 """
 
+Choice = Callable[[Studies], list[Origin]]
+
+_OWNERS = dict.fromkeys(RUN_TABLES, "run_id") | {table: key.owner for table, key in KEYS.items()}
+_USED = {
+    "run_id": "SELECT run_id FROM {runs}",
+    "scenario_id": """
+        SELECT scenario_id FROM scenarios SEMI JOIN {runs} USING (run_id)
+        UNION ALL SELECT scenario_id FROM cases SEMI JOIN {runs} USING (run_id)
+        UNION ALL SELECT scenario_id FROM planned_replans SEMI JOIN {runs} USING (run_id)
+    """,
+    "replan_id": "SELECT replan_id FROM planned_replans SEMI JOIN {runs} USING (run_id)",
+    # A trial that proved a bound serves every run on its scenario.
+    "trial_id": """
+        WITH used AS (FROM scenarios SEMI JOIN {runs} USING (run_id))
+        SELECT trial_id FROM planned_trials SEMI JOIN {runs} USING (run_id)
+        UNION ALL SELECT unnest([ds1_trial_id, ds2_trial_id]) FROM used
+        UNION ALL SELECT trial_id FROM trials SEMI JOIN used USING (scenario_id)
+        WHERE lower_bound IS NOT NULL
+    """,
+}
+
 
 class Merged(NamedTuple):
     """What was new. `shared_studies` were in both stores, and now have the runs of both."""
@@ -66,13 +91,33 @@ class Merged(NamedTuple):
     shared_studies: list[str]
 
 
+@dataclass(frozen=True)
+class Removal:
+    """What goes: the count of runs of each study, and the keys of the rows, by column."""
+
+    runs: dict[str, int]
+    trials: int
+    trial_seconds: float
+    keys: dict[str, pa.ChunkedArray]
+
+    @property
+    def scenarios(self) -> int:
+        return len(self.keys["scenario_id"])
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(map(len, self.keys.values()))
+
+
 def merge(store: Store, other: Path, notify: Notify) -> Merged:
     root, other = store.path, local_path(other, "OTHER").resolve()
-    if check_format(other) is None:
+    if files.check_format(other) is None:
         raise refusal(str(other), "There is no store here.", "Give the folder that holds parquet/.")
     if root.exists() and other.samefile(root):
         raise refusal(
-            str(other), "This is the store itself.", "Name the one to add to with --store."
+            str(other),
+            "This is the store itself.",
+            "Name the one to add to with " + option("store") + ".",
         )
     with open_snapshot(other, notify) as theirs, store.writing():
         _take_out_copies(root, other, notify)
@@ -86,6 +131,23 @@ def merge(store: Store, other: Path, notify: Notify) -> Merged:
                 runs, shared_studies = _add_runs(root, other, theirs, notify)
     store.publish()
     return Merged(runs, added["trials"], shared_studies)
+
+
+def delete(store: Store, study: str, notify: Notify, really: bool) -> Removal:
+    """Every run of the study, and what they use that no other run does."""
+    if study not in (known := store.studies()):
+        raise refusal(str(store.path), f"The store has no study '{study}'.", suggest(study, known))
+    return _remove(store, lambda studies: studies.get(study, []), notify, really, with_unused=False)
+
+
+def prune(store: Store, keep: int, notify: Notify, really: bool) -> Removal:
+    """All but each study's `keep` latest runs, and whatever no remaining run uses."""
+    files.require_store(store.path)
+
+    def old_runs(studies: Studies) -> list[Origin]:
+        return [run for runs in studies.values() for own in histories(runs) for run in own[keep:]]
+
+    return _remove(store, old_runs, notify, really, with_unused=True)
 
 
 def _add_content(root: Path, table: str, theirs: Connection, notify: Notify) -> int:
@@ -141,7 +203,7 @@ def _append(root: Path, table: str, theirs: Connection, sql: str) -> int:
 
 
 def _take_out_copies(root: Path, other: Path, notify: Notify) -> None:
-    """Mend a store into which the other's files were copied. A name holds its file's checksum."""
+    """Remove files that were copied in from the other store. Equal names mean equal content."""
     try:
         refuse_if_mixed(root, notify)
         return
@@ -161,65 +223,8 @@ def _take_out_copies(root: Path, other: Path, notify: Notify) -> None:
     notify(f"The copies of {len(copies):,} files of {other} are taken out.")
 
 
-Choice = Callable[[Studies], list[Origin]]
-
-_OWNERS = dict.fromkeys(RUN_TABLES, "run_id") | {table: key.owner for table, key in KEYS.items()}
-_USED = {
-    "run_id": "SELECT run_id FROM {runs}",
-    "scenario_id": """
-        SELECT scenario_id FROM scenarios SEMI JOIN {runs} USING (run_id)
-        UNION ALL SELECT scenario_id FROM cases SEMI JOIN {runs} USING (run_id)
-        UNION ALL SELECT scenario_id FROM planned_replans SEMI JOIN {runs} USING (run_id)
-    """,
-    "replan_id": "SELECT replan_id FROM planned_replans SEMI JOIN {runs} USING (run_id)",
-    # A trial that proved a bound serves every run on its scenario.
-    "trial_id": """
-        WITH used AS (FROM scenarios SEMI JOIN {runs} USING (run_id))
-        SELECT trial_id FROM planned_trials SEMI JOIN {runs} USING (run_id)
-        UNION ALL SELECT unnest([ds1_trial_id, ds2_trial_id]) FROM used
-        UNION ALL SELECT trial_id FROM trials SEMI JOIN used USING (scenario_id)
-        WHERE lower_bound IS NOT NULL
-    """,
-}
-
-
-@dataclass(frozen=True)
-class Removal:
-    """What goes: the count of runs of each study, and the keys of the rows, by column."""
-
-    runs: dict[str, int]
-    trials: int
-    trial_seconds: float
-    keys: dict[str, pa.ChunkedArray]
-
-    @property
-    def scenarios(self) -> int:
-        return len(self.keys["scenario_id"])
-
-    @property
-    def is_empty(self) -> bool:
-        return not any(map(len, self.keys.values()))
-
-
-def delete(store: Store, study: str, notify: Callable[[str], None], really: bool) -> Removal:
-    """Every run of the study, and what they use that no other run does."""
-    if study not in (known := store.studies()):
-        raise refusal(str(store.path), f"The store has no study '{study}'.", suggest(study, known))
-    return _remove(store, lambda studies: studies.get(study, []), notify, really, with_unused=False)
-
-
-def prune(store: Store, keep: int, notify: Callable[[str], None], really: bool) -> Removal:
-    """All but each study's `keep` latest runs, and whatever no remaining run uses."""
-    require_store(store.path)
-
-    def old_runs(studies: Studies) -> list[Origin]:
-        return [run for runs in studies.values() for own in histories(runs) for run in own[keep:]]
-
-    return _remove(store, old_runs, notify, really, with_unused=True)
-
-
 def _remove(
-    store: Store, doomed: Choice, notify: Callable[[str], None], really: bool, with_unused: bool
+    store: Store, doomed: Choice, notify: Notify, really: bool, with_unused: bool
 ) -> Removal:
     root = store.path
     if not really:
@@ -228,7 +233,7 @@ def _remove(
     with store.writing(), _alone(root):
         with open_snapshot(root, notify) as connection:
             removal = _choose(connection, doomed, with_unused)
-            mark(root, last_run_id(root, connection))
+            files.mark(root, last_run_id(root, connection))
         with files.exclusive(root, "compaction"):
             for table, column in _OWNERS.items():
                 if len(removal.keys[column]):

@@ -1,24 +1,39 @@
-"""A scenario's buses, lines and local load as rows."""
+"""The network's section of the store: buses, lines, and a schedule's score as one node."""
 
-from gms.model import Case
-from gms.study.trial import Row
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from gms.model import Bus, Case, Line
+from gms.store.schema import Row, from_row, to_rows
+
+if TYPE_CHECKING:
+    from gms.evaluation.evaluator import Evaluation
+
+# Before this version of the indices, a network's LOLE was taken at the system's peak alone.
+_FIRST_RIGHT_LOLE = 2
 
 
-def buses(case: Case) -> list[Row]:
-    return [vars(bus) | {"position": at, "bus": bus.name} for at, bus in enumerate(case.buses, 1)]
+class NetworkSection:
+    """A `StoreSection`."""
 
+    tables: tuple[str, ...] = ("buses", "lines")
 
-def lines(case: Case) -> list[Row]:
-    return [
-        vars(each) | {"position": at, "line": each.name} for at, each in enumerate(case.lines, 1)
-    ]
+    def rows(self, table: str, case: Case) -> list[Row]:
+        return to_rows(case.buses, "bus") if table == "buses" else to_rows(case.lines, "line")
 
+    def case_fields(self, read: Callable[[str], list[Row]]) -> dict[str, Any]:
+        return {
+            "buses": [from_row(Bus, row, name=row["bus"]) for row in read("buses")],
+            "lines": [from_row(Line, row, name=row["line"]) for row in read("lines")],
+        }
 
-def local_load(case: Case) -> list[Row]:
-    """A part's values are one list, as a row for each would repeat its place millions of times."""
-    years = case.load.weather_years.items() or [(None, case.load)]
-    parts = ((name, part) for name, year in years for part in year.local)
-    return [
-        vars(part) | {"position": at, "weather_year": name}
-        for at, (name, part) in enumerate(parts, 1)
-    ]
+    def scores(self, case: Case, evaluation: "Evaluation") -> Row:
+        if not case.lines:
+            return {}
+        costs = evaluation.one_node_week_cost  # None for an objective that knows no network
+        return {"one_node_objective": evaluation.objective if costs is None else float(costs.sum())}
+
+    def oldest_valid_scores(self, case: Case) -> int:
+        if not case.lines:
+            return 0
+        return _FIRST_RIGHT_LOLE if case.has_indices else 1

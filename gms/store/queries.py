@@ -14,12 +14,24 @@ import duckdb
 import pyarrow as pa
 
 from gms.errors import InputError, refusal, suggest
-from gms.notices import Fault
+from gms.notices import Fault, option
 from gms.store import catalog
 from gms.store.snapshot import Connection, identifier, literal
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+
+RowStream = Iterator[tuple[Any, ...]]
+
+_READ_ONLY = Fault(
+    "gms query only reads, and this is not one SELECT statement.",
+    "To export rows, use `gms query --out FILE`. To keep tables of your own, open gms.duckdb in "
+    "DuckDB.",
+)
+
+MAX_BYTES = 2**20
+_STATEMENT = re.compile(r"(?i)\b(select|from|describe|summarize)\s")  # may end in a column, `t.sql`
 
 
 @dataclass(frozen=True)
@@ -58,21 +70,6 @@ class Result:
         return pa.table(columns, names=self.columns).to_pandas()
 
 
-def _array(values: list[Any], kind: pa.DataType) -> pa.Array:
-    try:
-        return pa.array(values, kind)
-    except (pa.ArrowException, TypeError, OverflowError):  # such as a UUID
-        return pa.array([None if value is None else str(value) for value in values])
-
-
-RowStream = Iterator[tuple[Any, ...]]
-
-_READ_ONLY = Fault(
-    "gms query only reads, and this is not one SELECT statement.",
-    "To export rows, use --out FILE. To keep tables of your own, open gms.duckdb in DuckDB.",
-)
-
-
 def as_sql(sql_or_name: str) -> str:
     """The SQL that a name stands for; other text as it is."""
     text = sql_or_name.lstrip("\ufeff")
@@ -108,6 +105,43 @@ def run_query(
         raise InputError(_unknown_name(missing[1]) if missing else Fault(str(error))) from None
 
 
+def fetch_rows(cursor: Connection) -> RowStream:
+    """The first rows are fetched at once, so that most errors come before any output."""
+    first = cursor.fetchmany(10_000)
+    later = iter(lambda: cursor.fetchmany(10_000), [])
+    return chain(first, chain.from_iterable(later))
+
+
+def read_if_file(argument: str) -> str:
+    """The text of the .sql file that the argument names, or else the argument."""
+    if not argument.lower().endswith(".sql"):
+        return argument
+    path = Path(argument).expanduser()
+    if not os.path.isfile(path):  # noqa: PTH113 - Path's would raise on a long statement
+        is_name = argument[:-4].lower().replace("-", "_") in catalog.every_name()
+        if is_name or _STATEMENT.search(argument):
+            return argument
+        raise refusal(argument, "There is no such file.", "`gms query` lists the summaries.")
+    if path.stat().st_size > MAX_BYTES:
+        raise refusal(argument, "The file is larger than 1 MB.", "Give one SELECT statement.")
+    return decoded(path.read_bytes())
+
+
+def decoded(content: bytes) -> str:
+    """The text of a file of SQL. Bytes that are not UTF-8 are kept, for `as_sql` to refuse."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as PowerShell saves it
+        return content.decode("utf-16", "replace")
+    # DuckDB would not end a comment at an old Macintosh's line break.
+    return re.sub("\r(?!\n)", "\n", content.decode("utf-8", "surrogateescape"))
+
+
+def _array(values: list[Any], kind: pa.DataType) -> pa.Array:
+    try:
+        return pa.array(values, kind)
+    except (pa.ArrowException, TypeError, OverflowError):  # such as a UUID
+        return pa.array([None if value is None else str(value) for value in values])
+
+
 def _unknown_name(name: str) -> Fault:
     hint = suggest(name, [*catalog.summaries(), *sorted(catalog.every_name())])
     own = "To query a table of your own, open gms.duckdb in DuckDB."
@@ -134,37 +168,4 @@ def _of_study(connection: Connection, sql: str, study: str) -> str:
     if "study" in connection.sql(inner).columns:
         return f"FROM ({inner}\n) WHERE study = {literal(study)}"
     problem = "These rows have no column named study."
-    raise InputError(Fault(problem, "Select one, or filter with WHERE.", "--study"))
-
-
-def fetch_rows(cursor: Connection) -> RowStream:
-    """The first rows are fetched at once, so that most errors come before any output."""
-    first = cursor.fetchmany(10_000)
-    later = iter(lambda: cursor.fetchmany(10_000), [])
-    return chain(first, chain.from_iterable(later))
-
-
-MAX_BYTES = 2**20
-_STATEMENT = re.compile(r"(?i)\b(select|from|describe|summarize)\s")  # may end in a column, `t.sql`
-
-
-def read_if_file(argument: str) -> str:
-    """The text of the .sql file that the argument names, or else the argument."""
-    if not argument.lower().endswith(".sql"):
-        return argument
-    path = Path(argument).expanduser()
-    if not os.path.isfile(path):  # noqa: PTH113 - Path's would raise on a long statement
-        is_name = argument[:-4].lower().replace("-", "_") in catalog.every_name()
-        if is_name or _STATEMENT.search(argument):
-            return argument
-        raise refusal(argument, "There is no such file.", "`gms query` lists the summaries.")
-    if path.stat().st_size > MAX_BYTES:
-        raise refusal(argument, "The file is larger than 1 MB.", "Give one SELECT statement.")
-    return decoded(path.read_bytes())
-
-
-def decoded(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as PowerShell saves it
-        return content.decode("utf-16", "replace")
-    # DuckDB would not end a comment at an old Macintosh's line break.
-    return re.sub("\r(?!\n)", "\n", content.decode("utf-8", "surrogateescape"))
+    raise InputError(Fault(problem, "Select one, or filter with WHERE.", option("study")))

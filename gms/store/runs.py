@@ -1,4 +1,9 @@
-"""A run's plan as rows, and the name under which its study is stored."""
+"""A run's plan as rows, and the name under which its study is stored.
+
+Summaries, reports and removal all go by a study's name in the store. So a study whose name belongs
+to another is stored as NAME-2. Where it is in doubt, two studies are kept apart: that loses
+nothing, as they still share their trials.
+"""
 
 from __future__ import annotations
 
@@ -6,8 +11,8 @@ import json
 import os
 import platform
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache, cached_property
 from importlib.metadata import version
@@ -15,15 +20,17 @@ from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gms.notices import Notice
 from gms.store.files import retired_run_id
-from gms.store.schema import RUN_TABLES
+from gms.store.schema import RUN_TABLES, Row
 from gms.store.snapshot import Connection
-from gms.study.trial import Row, canonical_json
+from gms.study.trial import canonical_json, stored_text
 
 if TYPE_CHECKING:
     from gms.study.definition import Study
     from gms.study.plan import Plan
     from gms.study.sets import Scenario
+
 
 _RUNS = """
     SELECT
@@ -33,22 +40,8 @@ _RUNS = """
 """
 _NOT_CONTENT = ("file", "file_from_store", "source", "name", "trials")
 
-
-def definition_of(study: Study, root: Path) -> str:
-    """The study as JSON, with where its file is, also as seen from the store."""
-    places = {"file": study.file, "file_from_store": None}
-    if Path(study.file).is_absolute():
-        places["file_from_store"] = os.path.relpath(_real(study.file), root)
-    return json.dumps(study.model_dump() | places, default=str)
-
-
-def paths_in(value: Any) -> Iterator[str]:
-    """Each absolute path in a definition."""
-    if isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from paths_in(item)
-    elif isinstance(value, str) and Path(value).is_absolute():
-        yield value
+SET_IDS_PER_RUN = 10_000_000  # above what the limit on trials allows
+_LIBRARIES = ("numpy", "scipy", "numba", "highspy", "pyarrow", "duckdb", "prefect")
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +83,23 @@ class Origin:
 
 Studies = dict[str, list[Origin]]
 """The runs under each name, the latest first."""
+
+
+def definition_of(study: Study, root: Path) -> str:
+    """The study as JSON, with where its file is, also as seen from the store."""
+    places = {"file": study.file, "file_from_store": None}
+    if Path(study.file).is_absolute():
+        places["file_from_store"] = os.path.relpath(_real(study.file), root)
+    return json.dumps(study.model_dump() | places, default=str)
+
+
+def paths_in(value: Any) -> Iterator[str]:
+    """Each absolute path in a definition."""
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from paths_in(item)
+    elif isinstance(value, str) and Path(value).is_absolute():
+        yield value
 
 
 def stored_studies(connection: Connection) -> Studies:
@@ -148,6 +158,34 @@ def names_for_merge(theirs: Studies, ours: Studies) -> dict[str, str]:
     return names
 
 
+def last_run_id(root: Path, connection: Connection) -> int:
+    """The highest id ever used. Every table counts, as a killed run may be in only some."""
+    used = " UNION ALL ".join(f"SELECT max(run_id) AS id FROM {name}" for name in RUN_TABLES)
+    [(highest,)] = connection.sql(f"SELECT coalesce(max(id), 0) FROM ({used})").fetchall()
+    return max(highest, retired_run_id(root))
+
+
+def origin_of(plan: Plan, root: Path) -> Origin:
+    hashes = frozenset(row["sha256"] for row in _input_files(plan))
+    return Origin(json.loads(definition_of(plan.study, root)), hashes)
+
+
+def run_rows(plan: Plan, run_id: int, name: str, origin: Origin) -> dict[str, Iterator[Row]]:
+    """The rows of each table, less `run_id`, in the order in which they must be written."""
+    first_set_id = run_id * SET_IDS_PER_RUN + 1
+    return {
+        "experiments": _experiments(plan),
+        "cases": _cases(plan),
+        "input_files": _input_files(plan),
+        "scenarios": _scenarios(plan),
+        "parameter_sets": _parameter_sets(plan, first_set_id),
+        "planned_trials": _planned_trials(plan, first_set_id),
+        "published": _published(plan),
+        "planned_replans": _planned_replans(plan),
+        "runs": _run(plan, name, origin),
+    }
+
+
 def _any(
     test: Callable[[Origin, Origin], bool], these: Iterable[Origin], those: list[Origin]
 ) -> bool:
@@ -203,38 +241,6 @@ def _content(value: Any) -> Any:
     return None if isinstance(value, str) and Path(value).is_absolute() else value
 
 
-SET_IDS_PER_RUN = 10_000_000  # above what the limit on trials allows
-_LIBRARIES = ("numpy", "scipy", "numba", "highspy", "pyarrow", "duckdb", "prefect")
-
-
-def last_run_id(root: Path, connection: Connection) -> int:
-    """Every table counts, as a killed run may have reached only some of them."""
-    used = " UNION ALL ".join(f"SELECT max(run_id) AS id FROM {name}" for name in RUN_TABLES)
-    [(highest,)] = connection.sql(f"SELECT coalesce(max(id), 0) FROM ({used})").fetchall()
-    return max(highest, retired_run_id(root))
-
-
-def origin_of(plan: Plan, root: Path) -> Origin:
-    hashes = frozenset(row["sha256"] for row in _input_files(plan))
-    return Origin(json.loads(definition_of(plan.study, root)), hashes)
-
-
-def run_rows(plan: Plan, run_id: int, name: str, origin: Origin) -> dict[str, Iterator[Row]]:
-    """The rows of each table, less `run_id`, in the order in which they must be written."""
-    first_set_id = run_id * SET_IDS_PER_RUN + 1
-    return {
-        "experiments": _experiments(plan),
-        "cases": _cases(plan),
-        "input_files": _input_files(plan),
-        "scenarios": _scenarios(plan),
-        "parameter_sets": _parameter_sets(plan, first_set_id),
-        "planned_trials": _planned_trials(plan, first_set_id),
-        "published": _published(plan),
-        "planned_replans": _planned_replans(plan),
-        "runs": _run(plan, name, origin),
-    }
-
-
 def _run(plan: Plan, name: str, origin: Origin) -> Iterator[Row]:
     yield {
         "study": name,
@@ -265,13 +271,23 @@ def _cases(plan: Plan) -> Iterator[Row]:
                 "experiment": experiment,
                 "case_name": case.entry.name,
                 "source": case.entry.source,
-                "error": None if case.error is None else str(case.error),
+                "error": case.error and stored_text(case.error.message),
             }
             if case.reading:
                 row["scenario_id"] = case.reading.case.fingerprint
                 row["start_date"] = case.reading.case.start_date
-                row["account"] = list(case.reading.account)
+                row |= _account(case.reading.notices)
             yield row
+
+
+def _account(notices: Sequence[Notice]) -> Row:
+    """The notices as lines, and as data. There, the text has no label of its level."""
+    return {
+        "account": [stored_text(each) for each in notices],
+        "account_notices": [
+            vars(each) | {"text": stored_text(replace(each, level="note"))} for each in notices
+        ],
+    }
 
 
 def _input_files(plan: Plan) -> Iterator[Row]:

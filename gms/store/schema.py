@@ -1,13 +1,22 @@
 """The tables of the store. Changing a released FORMAT needs a new one, which reads the old."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 import pyarrow as pa
 
+from gms.model import Case
+
+if TYPE_CHECKING:
+    from gms.evaluation.evaluator import Evaluation
+
+Row = dict[str, Any]
+Value = TypeVar("Value")
+
 FORMAT = 3
 FORMAT_KEY = b"gms_format"
-# Version 1 took a network's LOLE at the system's peak alone.
+# Raise this when stored indices turn out wrong. A `StoreSection` says for which cases they are.
 INDICES_VERSION = 2
 
 TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
@@ -18,12 +27,25 @@ TRACE_POINT = pa.struct(
 )
 DAY_SPAN = pa.struct({"first_day": WHOLE, "last_day": WHOLE}.items())
 TRADEOFF_POINT = pa.struct({"moves": WHOLE, "objective": REAL}.items())
+NOTICE = pa.struct({"level": TEXT, "kind": TEXT, "text": TEXT}.items())
 STARTS = pa.list_(pa.int32())
 
 _EXPERIMENT = {"run_id": WHOLE, "experiment": TEXT}
 _CASE = {**_EXPERIMENT, "case_name": TEXT}
 _SCENARIO = {**_CASE, "diversity": REAL, "reserve": REAL}
-_WEATHER_YEAR = {"scenario_id": TEXT, "position": WHOLE, "weather_year": TEXT}
+_PART = {"scenario_id": TEXT, "position": WHOLE}
+_WEATHER_YEAR = {**_PART, "weather_year": TEXT}
+_PEAK = {"week": WHOLE, "peak_mw": REAL, "sigma_mw": REAL, "crew_limit": REAL, "fleet_mw": REAL}
+_STEP = {
+    "step": WHOLE,
+    "week": WHOLE,
+    "day": WHOLE,
+    "duration_hours": REAL,
+    "load_mw": REAL,
+    "sigma_mw": REAL,
+    "is_daily_peaks": FLAG,
+}
+_SCORES = {"lole_days": REAL, "lolh_hours": REAL, "eens_mwh": REAL, "one_node_objective": REAL}
 
 
 def _table(shared: Mapping[str, pa.DataType] | None = None, **own: pa.DataType) -> pa.Schema:
@@ -47,7 +69,13 @@ RUN_TABLES = {
     ),
     "experiments": _table(_EXPERIMENT, position=WHOLE, title=TEXT, description=TEXT, seed=WHOLE),
     "cases": _table(
-        _CASE, source=TEXT, scenario_id=TEXT, start_date=pa.date32(), account=TEXTS, error=TEXT
+        _CASE,
+        source=TEXT,
+        scenario_id=TEXT,
+        start_date=pa.date32(),
+        account=TEXTS,
+        error=TEXT,
+        account_notices=pa.list_(NOTICE),
     ),
     "input_files": _table(_CASE, file=TEXT, sha256=TEXT),
     "scenarios": _table(
@@ -98,6 +126,7 @@ RESULT_TABLES = {
         trace=pa.list_(TRACE_POINT),
         start_days=STARTS,
         standard_error=REAL,
+        proof=TEXT,
     ),
     "bounds": _table(
         scenario_id=TEXT,
@@ -109,10 +138,7 @@ RESULT_TABLES = {
     ),
     "indices": _table(
         trial_id=TEXT,
-        lole_days=REAL,
-        lolh_hours=REAL,
-        eens_mwh=REAL,
-        one_node_objective=REAL,
+        **_SCORES,
         lole_days_error=REAL,
         lolh_hours_error=REAL,
         eens_mwh_error=REAL,
@@ -123,10 +149,7 @@ RESULT_TABLES = {
         position=WHOLE,
         weather_year=TEXT,
         objective=REAL,
-        lole_days=REAL,
-        lolh_hours=REAL,
-        eens_mwh=REAL,
-        one_node_objective=REAL,
+        **_SCORES,
         indices_version=WHOLE,
     ),
     "replans": _table(
@@ -155,6 +178,7 @@ RESULT_TABLES = {
         old_remaining_objective=REAL,
         remaining_objective=REAL,
         remaining_objectives=pa.list_(REAL),
+        proof=TEXT,
     ),
 }
 
@@ -172,8 +196,7 @@ SCENARIO_TABLES = {
         request_blackouts=pa.list_(DAY_SPAN),
     ),
     "units": _table(
-        scenario_id=TEXT,
-        position=WHOLE,
+        _PART,
         unit=TEXT,
         capacity_mw=REAL,
         forced_outage_rate=REAL,
@@ -182,8 +205,7 @@ SCENARIO_TABLES = {
         bus=TEXT,
     ),
     "unit_ratings": _table(
-        scenario_id=TEXT,
-        position=WHOLE,
+        _PART,
         unit=TEXT,
         first_day=WHOLE,
         last_day=WHOLE,
@@ -191,8 +213,7 @@ SCENARIO_TABLES = {
         forced_outage_rate=REAL,
     ),
     "outages": _table(
-        scenario_id=TEXT,
-        position=WHOLE,
+        _PART,
         outage=TEXT,
         unit=TEXT,
         capacity_mw=REAL,
@@ -215,43 +236,14 @@ SCENARIO_TABLES = {
         own_start_day=WHOLE,
         is_locked=FLAG,
     ),
-    "load": _table(
-        scenario_id=TEXT, week=WHOLE, peak_mw=REAL, sigma_mw=REAL, crew_limit=REAL, fleet_mw=REAL
-    ),
-    "load_days": _table(
-        scenario_id=TEXT,
-        day=WHOLE,
-        week=WHOLE,
-        peak_mw=REAL,
-        sigma_mw=REAL,
-        crew_limit=REAL,
-        fleet_mw=REAL,
-    ),
-    "load_steps": _table(
-        scenario_id=TEXT,
-        step=WHOLE,
-        week=WHOLE,
-        day=WHOLE,
-        duration_hours=REAL,
-        load_mw=REAL,
-        sigma_mw=REAL,
-        is_daily_peaks=FLAG,
-    ),
+    "load": _table(scenario_id=TEXT, **_PEAK),
+    "load_days": _table(scenario_id=TEXT, day=WHOLE, **_PEAK),
+    "load_steps": _table(scenario_id=TEXT, **_STEP),
     "weather_peaks": _table(_WEATHER_YEAR, week=WHOLE, day=WHOLE, peak_mw=REAL, sigma_mw=REAL),
-    "weather_steps": _table(
-        _WEATHER_YEAR,
-        step=WHOLE,
-        week=WHOLE,
-        day=WHOLE,
-        duration_hours=REAL,
-        load_mw=REAL,
-        sigma_mw=REAL,
-        is_daily_peaks=FLAG,
-    ),
-    "buses": _table(scenario_id=TEXT, position=WHOLE, bus=TEXT, load_share=REAL, area=TEXT),
+    "weather_steps": _table(_WEATHER_YEAR, **_STEP),
+    "buses": _table(_PART, bus=TEXT, load_share=REAL, area=TEXT),
     "lines": _table(
-        scenario_id=TEXT,
-        position=WHOLE,
+        _PART,
         line=TEXT,
         from_bus=TEXT,
         to_bus=TEXT,
@@ -265,8 +257,23 @@ SCENARIO_TABLES = {
 }
 
 SCHEMAS = RUN_TABLES | RESULT_TABLES | SCENARIO_TABLES
-# What a column reads as in files from before it. Any other is null there.
-DEFAULTS = {"transfer": 1.0, "shift_mw": 0.0, "is_daily_peaks": False, "indices_version": 1}
+# What a column reads as in files from before it, as SQL. Any other is null there. Formats 1 and 2
+# kept levels and proofs only in words, so this is the one place that reads a message.
+DEFAULTS = {
+    "transfer": "1.0",
+    "shift_mw": "0.0",
+    "is_daily_peaks": "false",
+    "indices_version": "1",
+    "proof": "nullif(regexp_extract(error, '(?s)^The case is proved infeasible. (.*)', 1), '')",
+    "account_notices": """[
+        {
+            'level': if(starts_with(line, 'Warning: '), 'warning', 'note'),
+            'kind': '',
+            'text': regexp_replace(line, '^Warning: ', '')
+        }
+        FOR line IN account
+    ]""",
+}
 
 
 class Key(NamedTuple):
@@ -296,6 +303,12 @@ class Key(NamedTuple):
         return self.whole.partition(",")[0]
 
 
+def _place(schema: pa.Schema) -> str:
+    """The columns that order a scenario's rows in one of its tables, and tell them apart."""
+    names = ("position", "step") if "step" in schema.names else ("position", "week", "day")
+    return ", ".join(name for name in names if name in schema.names)
+
+
 _RETRIED = {
     "preference": "status = 'failed', if(status = 'failed', NULL, finished_at), finished_at DESC",
     "settled": "status <> 'failed'",
@@ -315,23 +328,57 @@ KEYS = {
         preference="error IS NOT NULL, lower_bound DESC NULLS LAST",
         settled="error IS NULL",
     ),
-    "problems": Key("scenario_id"),
-    "units": Key("scenario_id", "position"),
-    "unit_ratings": Key("scenario_id", "position"),
-    "outages": Key("scenario_id", "position"),
-    "load": Key("scenario_id", "week"),
-    "load_days": Key("scenario_id", "day"),
-    "load_steps": Key("scenario_id", "step"),
-    "weather_peaks": Key("scenario_id", "position, week, day"),
-    "weather_steps": Key("scenario_id", "position, step"),
-    "buses": Key("scenario_id", "position"),
-    "lines": Key("scenario_id", "position"),
-    "local_load": Key("scenario_id", "position"),
+    **{table: Key("scenario_id", _place(schema)) for table, schema in SCENARIO_TABLES.items()},
 }
 
 
+class StoreSection(Protocol):
+    """What one subject, such as the network, keeps in the store. `cases.SECTIONS` lists them.
+
+    Each is asked about every case, and gives nothing for one that lacks its subject.
+
+    Attributes:
+        tables: Those of `SCENARIO_TABLES` that it writes and reads.
+    """
+
+    tables: tuple[str, ...]
+
+    def rows(self, table: str, case: Case) -> list[Row]:
+        """The case's rows in one of its tables."""
+
+    def case_fields(self, read: Callable[[str], list[Row]]) -> dict[str, Any]:
+        """Its arguments to `Case`. `read(table)` gives the scenario's stored rows."""
+
+    def scores(self, case: Case, evaluation: "Evaluation") -> Row:
+        """Its columns of `indices` and `weather_scores`."""
+
+    def oldest_valid_scores(self, case: Case) -> int:
+        """The lowest `indices_version` that is right for the case, or 0 if it needs no scores."""
+
+
+def to_rows(values: Iterable[Any], name_column: str) -> list[Row]:
+    """A row for each named value of the model, with its fields and its position."""
+    return [
+        vars(value) | {"position": position, name_column: value.name}
+        for position, value in enumerate(values, 1)
+    ]
+
+
+def from_row(kind: type[Value], row: Row, **converted: Any) -> Value:
+    """A value of the model from the columns that are named as its fields, and from `converted`.
+
+    A null, as in a file from before its column, leaves a field at its default.
+    """
+    given = {
+        field.name: row[field.name]
+        for field in fields(kind)  # type: ignore[arg-type]
+        if row.get(field.name) is not None
+    }
+    return kind(**given | converted)
+
+
 def to_arrow(table: str, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
-    """The rows in the table's schema. A column that a row lacks is null."""
+    """The rows in the table's schema. A column that a row lacks is null. Other keys are dropped."""
     listed = list(rows)
     try:
         return pa.Table.from_pylist(listed, SCHEMAS[table])

@@ -14,38 +14,13 @@ from gms.notices import Fault
 from gms.store import files
 from gms.store.schema import DEFAULTS, FLAG, KEYS, REAL, RUN_TABLES, SCHEMAS, TEXT, UTC_TIME, WHOLE
 
+Connection = duckdb.DuckDBPyConnection
+
 # A run has a row in `runs` for its start and one for its end. In other tables it is in one file.
 _CLASH = """
     SELECT run_id, list(DISTINCT file_index) FROM {source} GROUP BY run_id
     HAVING min({mark}) <> max({mark}) ORDER BY run_id LIMIT 1
 """
-
-
-class MixedStoreError(InputError):
-    pass
-
-
-def refuse_mixed_runs(
-    connection: duckdb.DuckDBPyConnection, root: Path, table: str, source: str, paths: list[Path]
-) -> None:
-    """`source` is the SQL that reads the table's `paths`."""
-    if table not in RUN_TABLES or (table != "runs" and len(paths) == 1):
-        return
-    mark = "started_at" if table == "runs" else "file_index"
-    for run_id, places in connection.sql(_CLASH.format(source=source, mark=mark)).fetchall():
-        names = ", ".join(str(paths[place].relative_to(root)) for place in sorted(places))
-        problem = (
-            f"Run {run_id} is here twice ({names}), as when another store's files are copied in. "
-            "Summaries would mix the two up."
-        )
-        hint = (
-            "Run `gms store merge OTHER`, where OTHER is that store: it takes the copies out, and "
-            "brings their runs in under new ids. Or move the copies out yourself."
-        )
-        raise MixedStoreError(Fault(problem, hint, str(root)))
-
-
-Connection = duckdb.DuckDBPyConnection
 
 # A run that began here follows all that the store had by then, whatever the clock said. One that
 # was merged in has a high id however old it is, and so takes its place by its time.
@@ -74,6 +49,14 @@ _SQL_TYPES = {
     pa.int32(): "INTEGER",
     pa.date32(): "DATE",
 }
+
+
+class MixedStoreError(InputError):
+    """Another store's files were copied in by hand.
+
+    Each store counts its runs from 1, so such runs would be joined to one another's plans. Trials
+    and scenarios are named for their content, and come to no harm.
+    """
 
 
 def literal(text: object) -> str:
@@ -122,7 +105,7 @@ def open_snapshot(
             paths = [readable_root / path.relative_to(root) for path in listing.sound]
             if paths:
                 source = _read_files(table, paths)
-                refuse_mixed_runs(connection, root, table, source, listing.sound)
+                _refuse_mixed_runs(connection, root, table, source, listing.sound)
                 rows = _select(connection, table, source)
             else:
                 rows = _no_rows(table)
@@ -135,6 +118,26 @@ def open_snapshot(
 def refuse_if_mixed(root: Path, notify: Callable[[str], None]) -> None:
     with open_snapshot(root, notify, RUN_TABLES):
         pass
+
+
+def _refuse_mixed_runs(
+    connection: Connection, root: Path, table: str, source: str, paths: list[Path]
+) -> None:
+    """`source` is the SQL that reads the table's `paths`."""
+    if table not in RUN_TABLES or (table != "runs" and len(paths) == 1):
+        return
+    mark = "started_at" if table == "runs" else "file_index"
+    for run_id, places in connection.sql(_CLASH.format(source=source, mark=mark)).fetchall():
+        names = ", ".join(str(paths[place].relative_to(root)) for place in sorted(places))
+        problem = (
+            f"Run {run_id} is here twice ({names}), as when another store's files are copied in. "
+            "Summaries would mix the two up."
+        )
+        hint = (
+            "Run `gms store merge OTHER`, where OTHER is that store: it takes the copies out, and "
+            "brings their runs in under new ids. Or move the copies out yourself."
+        )
+        raise MixedStoreError(Fault(problem, hint, str(root)))
 
 
 def _no_rows(table: str) -> str:
@@ -151,6 +154,7 @@ def _read_files(table: str, paths: list[Path]) -> str:
 
 
 def _select(connection: Connection, table: str, source: str) -> str:
+    """The SQL for the table's rows, with only the preferred one of each key."""
     select = f"SELECT {', '.join(map(_column, SCHEMAS[table].names))} FROM {source}"
     if table not in KEYS:
         return select
@@ -175,7 +179,7 @@ def _select(connection: Connection, table: str, source: str) -> str:
 
 
 def _column(name: str) -> str:
-    """Not a default of the reader: old files that were compacted have the column, full of nulls."""
+    """The reader's own default would miss old files that were compacted, which hold nulls."""
     quoted = identifier(name)
     return f"coalesce({quoted}, {DEFAULTS[name]}) AS {quoted}" if name in DEFAULTS else quoted
 

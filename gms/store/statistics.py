@@ -1,4 +1,8 @@
-"""Intervals and rank tests, as functions for the summaries in `sql/`."""
+"""Intervals and rank tests, as functions for the summaries in `sql/`.
+
+The p-values hold for few trials and for many ties. SciPy is imported inside the functions, as most
+queries call none.
+"""
 
 import math
 from functools import lru_cache
@@ -8,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gms.model.arrays import Floats, Ints
 from gms.store.snapshot import Connection
 
 LEVEL = 0.05
@@ -18,8 +23,7 @@ MOST_ADDITIONS = 10**7
 MOST_TABLES = 10**6
 MOST_DRAWS, FEWEST_DRAWS, MOST_RANKS_DRAWN = 99_999, 999, 10**7
 
-Wholes = NDArray[np.int64]
-Floats = NDArray[np.float64]
+_TAIL = LEVEL / 2
 
 
 def rank_test(
@@ -42,59 +46,6 @@ def rank_test(
         test, tail, outcomes = "mann-whitney", _rank_sum_tail, math.comb(len(a) + len(b), len(a))
     p_value = 1.0 if wins == losses else min(1.0, 2 * tail(leader, other))
     return {"test": test, "p_value": p_value, "a12": a12, "least_p": min(2 / outcomes, p_value)}
-
-
-def _levels(a: Floats, b: list[float]) -> tuple[Wholes, Wholes]:
-    """Whole numbers in the order of the objectives, and equal where those are tied."""
-    values, places = np.unique([*a, *b], return_inverse=True)
-    rises = np.diff(values) > RELATIVE_TIE * np.abs(values[:-1])
-    levels = np.concatenate([[0], np.cumsum(rises)])[places]
-    return levels[: len(a)], levels[len(a) :]
-
-
-def _pairs_below(a: Wholes, b: Wholes) -> int:
-    return int(np.searchsorted(np.sort(a), b, "left").sum())
-
-
-def _sign_tail(leader: Wholes, other: Wholes) -> float:
-    from scipy.special import bdtr
-
-    wins, losses = _pairs_below(leader, other), _pairs_below(other, leader)
-    return float(bdtr(losses, wins + losses, 0.5)) if wins else 1.0
-
-
-def _rank_sum_tail(leader: Wholes, other: Wholes) -> float:
-    """The chance of ranks as low as the leader's, if the trials were dealt out at random."""
-    from scipy.stats import mannwhitneyu
-
-    if len(leader) > len(other):
-        return _rank_sum_tail(-other, -leader)
-    _, places, counts = np.unique([*leader, *other], return_inverse=True, return_counts=True)
-    # Twice the ranks, counted from the commonest: its trials then add nothing to a sum.
-    scores = 2 * np.cumsum(counts) - counts
-    scores -= scores[counts.argmax()]
-    scores = (scores // max(np.gcd.reduce(scores), 1))[places]
-    rest = np.sort(scores[scores != 0])
-    most = min(len(rest), len(leader))
-    if len(rest) * (most**2 * int(np.ptp(scores)) + 1000) > MOST_ADDITIONS:
-        return float(mannwhitneyu(leader, other, alternative="less", method="asymptotic").pvalue)
-    sums, chances = _sum_distribution(tuple(rest.tolist()), len(scores), len(leader))
-    return float(chances[sums <= scores[: len(leader)].sum()].sum())
-
-
-@lru_cache(maxsize=64)
-def _sum_distribution(scores: tuple[int, ...], trials: int, taken: int) -> tuple[Wholes, Floats]:
-    """Of the sum of `taken` trials out of `trials`, which have these scores or else zero."""
-    from scipy.stats import hypergeom
-
-    most = min(len(scores), taken)
-    sums = np.arange(most * min([0, *scores]), most * max([0, *scores]) + 1)
-    ways = np.zeros((most + 1, len(sums)))  # by the number of scores taken, and their sum
-    ways[0, sums == 0] = 1
-    for score in scores:
-        ways[1:] += np.roll(ways[:-1], score, axis=1)
-    weights = hypergeom.pmf(np.arange(most + 1), trials, len(scores), taken)
-    return sums, weights / ways.sum(axis=1) @ ways
 
 
 def friedman_test(ranks: list[list[float]]) -> dict[str, float]:
@@ -121,34 +72,6 @@ def friedman_test(ranks: list[list[float]]) -> dict[str, float]:
         # Rounding must not put a difference that equals it beyond it.
         "critical_difference": max(nemenyi, usual_width / (2 * blocks) + RELATIVE_TIE),
     }
-
-
-def _counted_totals(table: Wholes) -> tuple[Wholes, Floats] | None:
-    """Every list of totals, less its order, with its chance. None if there are too many."""
-    totals, work = table[:1], 0
-    chances: NDArray[Any] = np.ones(1)
-    for number, row in enumerate(table[1:], 2):
-        if (work := work + len(totals) * math.factorial(len(row))) > MOST_TABLES:
-            return None
-        orders = np.array([*set(permutations(row.tolist()))])
-        totals = (totals[:, np.newaxis] + orders).reshape(-1, len(row))
-        chances = np.repeat(chances / len(orders), len(orders))
-        if number < len(table):
-            totals, places = np.unique(np.sort(totals), axis=0, return_inverse=True)
-            chances = np.bincount(places.ravel(), chances)
-    return totals, chances
-
-
-def _drawn_totals(table: Wholes) -> tuple[Wholes, Floats]:
-    """The table itself counts as a draw, which keeps the test valid however few are made."""
-    draws = min(max(MOST_RANKS_DRAWN // table.size, FEWEST_DRAWS), MOST_DRAWS)
-    random, totals = np.random.default_rng(0), np.zeros((draws, table.shape[1]), np.int64)
-    for row in table:
-        totals += random.permuted(np.tile(np.sort(row), (draws, 1)), axis=1)
-    return np.vstack([totals, table.sum(axis=0)]), np.full(draws + 1, 1 / (draws + 1))
-
-
-_TAIL = LEVEL / 2
 
 
 def median_rank(count: int) -> int:
@@ -186,3 +109,81 @@ def register_statistics(connection: Connection) -> None:
         types: list[Any] = [connection.sqltype(name) for name in parameters]
         name = f"gms_{function.__name__}"
         connection.create_function(name, function, types, connection.sqltype(result))
+
+
+def _levels(a: Floats, b: list[float]) -> tuple[Ints, Ints]:
+    """Whole numbers in the order of the objectives, and equal where those are tied."""
+    values, places = np.unique([*a, *b], return_inverse=True)
+    rises = np.diff(values) > RELATIVE_TIE * np.abs(values[:-1])
+    levels = np.concatenate([[0], np.cumsum(rises)])[places]
+    return levels[: len(a)], levels[len(a) :]
+
+
+def _pairs_below(a: Ints, b: Ints) -> int:
+    return int(np.searchsorted(np.sort(a), b, "left").sum())
+
+
+def _sign_tail(leader: Ints, other: Ints) -> float:
+    from scipy.special import bdtr
+
+    wins, losses = _pairs_below(leader, other), _pairs_below(other, leader)
+    return float(bdtr(losses, wins + losses, 0.5)) if wins else 1.0
+
+
+def _rank_sum_tail(leader: Ints, other: Ints) -> float:
+    """The chance of ranks as low as the leader's, if the trials were dealt out at random."""
+    from scipy.stats import mannwhitneyu
+
+    if len(leader) > len(other):
+        return _rank_sum_tail(-other, -leader)
+    _, places, counts = np.unique([*leader, *other], return_inverse=True, return_counts=True)
+    # Twice the ranks, counted from the commonest: its trials then add nothing to a sum.
+    scores = 2 * np.cumsum(counts) - counts
+    scores -= scores[counts.argmax()]
+    scores = (scores // max(np.gcd.reduce(scores), 1))[places]
+    rest = np.sort(scores[scores != 0])
+    most = min(len(rest), len(leader))
+    if len(rest) * (most**2 * int(np.ptp(scores)) + 1000) > MOST_ADDITIONS:
+        return float(mannwhitneyu(leader, other, alternative="less", method="asymptotic").pvalue)
+    sums, chances = _sum_distribution(tuple(rest.tolist()), len(scores), len(leader))
+    return float(chances[sums <= scores[: len(leader)].sum()].sum())
+
+
+@lru_cache(maxsize=64)
+def _sum_distribution(scores: tuple[int, ...], trials: int, taken: int) -> tuple[Ints, Floats]:
+    """Each sum that `taken` of `trials` can have, and its chance. Trials not listed score 0."""
+    from scipy.stats import hypergeom
+
+    most = min(len(scores), taken)
+    sums = np.arange(most * min([0, *scores]), most * max([0, *scores]) + 1)
+    ways = np.zeros((most + 1, len(sums)))  # by the number of scores taken, and their sum
+    ways[0, sums == 0] = 1
+    for score in scores:
+        ways[1:] += np.roll(ways[:-1], score, axis=1)
+    weights = hypergeom.pmf(np.arange(most + 1), trials, len(scores), taken)
+    return sums, weights / ways.sum(axis=1) @ ways
+
+
+def _counted_totals(table: Ints) -> tuple[Ints, Floats] | None:
+    """Every list of totals, less its order, with its chance. None if there are too many."""
+    totals, work = table[:1], 0
+    chances: NDArray[Any] = np.ones(1)
+    for number, row in enumerate(table[1:], 2):
+        if (work := work + len(totals) * math.factorial(len(row))) > MOST_TABLES:
+            return None
+        orders = np.array([*set(permutations(row.tolist()))])
+        totals = (totals[:, np.newaxis] + orders).reshape(-1, len(row))
+        chances = np.repeat(chances / len(orders), len(orders))
+        if number < len(table):
+            totals, places = np.unique(np.sort(totals), axis=0, return_inverse=True)
+            chances = np.bincount(places.ravel(), chances)
+    return totals, chances
+
+
+def _drawn_totals(table: Ints) -> tuple[Ints, Floats]:
+    """The table itself counts as a draw, which keeps the test valid however few are made."""
+    draws = min(max(MOST_RANKS_DRAWN // table.size, FEWEST_DRAWS), MOST_DRAWS)
+    random, totals = np.random.default_rng(0), np.zeros((draws, table.shape[1]), np.int64)
+    for row in table:
+        totals += random.permuted(np.tile(np.sort(row), (draws, 1)), axis=1)
+    return np.vstack([totals, table.sum(axis=0)]), np.full(draws + 1, 1 / (draws + 1))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from datetime import UTC, datetime
 from itertools import islice
 from os import PathLike
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Literal
 
 import pyarrow as pa
@@ -17,20 +18,12 @@ from gms.model import Case
 from gms.model.coercion import require
 from gms.paths import local_path
 from gms.store import catalog, files, runs
-from gms.store.cases import scenario_table
+from gms.store.cases import case_table, oldest_valid_scores, score_row
 from gms.store.database import publish_database
-from gms.store.files import (
-    check_format,
-    explaining_write_errors,
-    mark,
-    remove_abandoned_scratch,
-    require_store,
-)
 from gms.store.queries import Result, RowStream, as_sql, fetch_rows, run_query
-from gms.store.runs import last_run_id, origin_of, run_rows
-from gms.store.schema import RUN_TABLES, SCENARIO_TABLES, SCHEMAS, to_arrow
+from gms.store.schema import INDICES_VERSION, RUN_TABLES, SCENARIO_TABLES, SCHEMAS, Row, to_arrow
 from gms.store.snapshot import Connection, open_snapshot, refuse_if_mixed
-from gms.study.trial import BoundSpec, Row
+from gms.study.trial import BoundSpec
 
 if TYPE_CHECKING:  # a query should not wait for pydantic to load
     from gms.study.plan import Plan
@@ -63,7 +56,7 @@ class Store:
 
     def check(self) -> None:
         """Refuse a path that this version cannot use as a store. Writes nothing."""
-        check_format(self.path)
+        files.check_format(self.path)
 
     def connect(self, as_latest: int | None = None) -> AbstractContextManager[Connection]:
         """Every table, view and summary, over the batches finished by now. Writes nothing.
@@ -122,13 +115,13 @@ class Store:
         """Create the store or check every file of it."""
         with self.writing():
             self.path.mkdir(parents=True, exist_ok=True)
-            mark(self.path)
+            files.mark(self.path)
             with files.exclusive(self.path, "files", wait=False):  # readers cannot create it
-                remove_abandoned_scratch(self.path)
+                files.remove_abandoned_scratch(self.path)
             files.set_aside_damaged(self.path, self.notify)
 
     def add_scenarios(self, cases: Iterable[Case]) -> None:
-        """Keep the fleet, load, limits and network of each case that is not yet stored."""
+        """Keep each case that is not yet stored, so that it can be rebuilt without its files."""
         by_id = {case.fingerprint: case for case in cases}
         with (
             self.writing(),
@@ -137,7 +130,7 @@ class Store:
         ):
             for table in SCENARIO_TABLES:
                 stored = set(connection.sql(f"SELECT DISTINCT scenario_id FROM {table}").fetchall())
-                new = (scenario_table(table, by_id[key]) for key in by_id if (key,) not in stored)
+                new = (case_table(table, by_id[key]) for key in by_id if (key,) not in stored)
                 files.append(self.path, table, _joined(new))
 
     def begin_run(self, plan: Plan) -> int:
@@ -145,12 +138,12 @@ class Store:
         as_read = [c.reading.case for cases in plan.prepared.values() for c in cases if c.reading]
         replanned = (spec.present.case for spec in plan.replans.values())
         self.add_scenarios([*as_read, *plan.cases.values(), *replanned])
-        origin = origin_of(plan, self.path)
+        origin = runs.origin_of(plan, self.path)
         with self.writing(), files.exclusive(self.path, "runs"):
             with open_snapshot(self.path, self.notify, RUN_TABLES) as connection:
-                run_id = last_run_id(self.path, connection) + 1
+                run_id = runs.last_run_id(self.path, connection) + 1
                 name = runs.name_for_run(origin, runs.stored_studies(connection))
-            for table, rows in run_rows(plan, run_id, name, origin).items():
+            for table, rows in runs.run_rows(plan, run_id, name, origin).items():
                 self._append(table, ({"run_id": run_id, **row} for row in rows))
         if name != plan.study.name:
             self.notify(
@@ -220,11 +213,40 @@ class Store:
     def add_replans(self, rows: Iterable[Row]) -> None:
         self._append("replans", rows)
 
-    def add_indices(self, rows: Iterable[Row]) -> None:
-        self._append("indices", rows)
+    def best_trials(self, run_id: int) -> list[SimpleNamespace]:
+        """The run's rows of the view `best_trials`."""
+        found = self.query(f"FROM best_trials WHERE run_id = {run_id:d} ORDER BY set_id")
+        return [SimpleNamespace(**record) for record in found.records()]
 
-    def add_weather_scores(self, rows: Iterable[Row]) -> None:
-        self._append("weather_scores", rows)
+    def add_scores(self, cases: Mapping[str, Case], best: Iterable[SimpleNamespace]) -> None:
+        """Keep the indices of these best trials, and their scores in each weather year.
+
+        An evaluation can take seconds, so a trial is evaluated only if it lacks valid rows.
+        """
+        from gms.evaluation.evaluator import evaluate  # A query should not wait for SciPy.
+
+        indexed, scored = map(self._versions_by_trial, ("indices", "weather_scores"))
+        index_rows, year_rows = [], []
+        for trial_id, trial in {t.trial_id: t for t in best if t.status == "ok"}.items():
+            case = cases[trial.scenario_id]
+            oldest = oldest_valid_scores(case)
+            lacks_indices = indexed.get(trial_id, 0) < oldest
+            lacks_years = case.load.weather_years and scored.get(trial_id, 0) < max(oldest, 1)
+            if not (lacks_indices or lacks_years):
+                continue
+            starts = trial.start_days if case.calendar.by_day else trial.start_weeks
+            names = (outage.name for outage in case.outages)
+            evaluation = evaluate(case, dict(zip(names, starts, strict=True)))
+            key = {"trial_id": trial_id, "indices_version": INDICES_VERSION}
+            if lacks_indices:
+                index_rows.append(key | score_row(case, evaluation))
+            if lacks_years:
+                year_rows += (
+                    key | score_row(case, year) | {"position": position, "weather_year": name}
+                    for position, (name, year) in enumerate(evaluation.weather_years.items(), 1)
+                )
+        self._append("indices", index_rows)
+        self._append("weather_scores", year_rows)
 
     def publish(self) -> None:
         """Merge small files, and bring gms.duckdb up to date. No open client can hold this up."""
@@ -236,7 +258,7 @@ class Store:
 
     @contextmanager
     def _connect(self, names: set[str], as_latest: int | None = None) -> Iterator[Connection]:
-        require_store(self.path)
+        files.require_store(self.path)
         with open_snapshot(self.path, self.notify, names, as_latest) as connection:
             catalog.define_views(connection, names)
             yield connection
@@ -244,7 +266,7 @@ class Store:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Refuses a store of a newer format, and explains a disk that is full or read-only."""
-        with explaining_write_errors(self.path):
+        with files.explaining_write_errors(self.path):
             self.check()
             yield
 
@@ -257,6 +279,10 @@ class Store:
         with open_snapshot(self.path, self.notify, tables) as connection:
             return connection.sql(sql).fetchall()
 
+    def _versions_by_trial(self, table: str) -> dict[str, int]:
+        sql = f"SELECT trial_id, min(indices_version) FROM {table} GROUP BY trial_id"
+        return dict(self._fetch([table], sql))
+
     def _look_up(self, trial_ids: Iterable[str], column: str) -> Iterator[tuple[Any, ...]]:
         with open_snapshot(self.path, self.notify, ["trials"]) as connection:
             connection.register("wanted", pa.table({"trial_id": pa.array(trial_ids, pa.string())}))
@@ -267,7 +293,7 @@ class Store:
 
 
 def _joined(parts: Iterable[pa.Table]) -> Iterator[pa.Table]:
-    """Small tables together, and no more at once than that takes: weather years make large ones."""
+    """Joins small tables, without holding many large ones in memory, as weather years make."""
     held, rows, size = [], 0, 0
     for part in parts:
         held.append(part)

@@ -115,6 +115,7 @@ def run_replan(spec: ReplanSpec, interrupt: threading.Event | None = None) -> Ro
         row |= _replan(spec, interrupt)
     except NoScheduleError as error:
         row |= {"status": "infeasible", "error": _why_none(error)}
+        row["proof"] = stored_text(error.proof) or None
     except Exception as error:
         row |= {"status": "failed", "error": stored_text(describe(error))}
     if interrupt.is_set():

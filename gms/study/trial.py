@@ -95,6 +95,7 @@ def run_trial(case: Case, spec: TrialSpec, interrupt: threading.Event | None = N
         outcome = _solve(case, spec, interrupt)
     except NoScheduleError as error:
         outcome = {"status": "infeasible", "error": stored_text(error.message)}
+        outcome["proof"] = stored_text(error.proof) or None
     except (Exception, SystemExit) as error:
         outcome = {"status": "failed", "error": stored_text(describe(error))}
     return None if interrupt.is_set() else trial_row(spec, time.perf_counter() - began, outcome)

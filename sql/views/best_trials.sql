@@ -9,12 +9,12 @@ WITH scored AS (
     ) AS best
     FROM (
         SELECT
-            set_id, run_id, study, experiment, case_name, diversity, reserve, transfer, trial,
-            trial_id, objective, status,
-            starts_with(error, 'The case is proved infeasible') AS is_proof
-        FROM trial_history
+            set_id, run_id, is_latest, study, experiment, case_name, diversity, reserve, transfer,
+            trial, trial_id, objective, status, proof IS NOT NULL AS is_proof
+        FROM planned_trials
+        JOIN run_sets USING (run_id, set_id)
+        JOIN trials USING (trial_id)
     )
-    JOIN (SELECT run_id, is_latest FROM runs) USING (run_id)
 ),
 
 winners AS (
@@ -22,7 +22,7 @@ winners AS (
         run_id, is_latest, study,
         unnest(arg_min(
             {'set_id': set_id, 'trial_id': trial_id},
-            (status = 'failed', is_proof IS NOT TRUE, set_id, trial)
+            (status = 'failed', NOT is_proof, set_id, trial)
         ))
     FROM scored
     WHERE best IS NULL OR gms_reaches(objective, best)
@@ -35,7 +35,8 @@ SELECT
     status, error, objective_name, objective, sets.lower_bound,
     gms_gap(objective, sets.lower_bound) AS gap,
     lole_days, lolh_hours, eens_mwh, start_weeks, start_days,
-    transfer, standard_error, one_node_objective, lole_days_error, lolh_hours_error, eens_mwh_error
+    transfer, standard_error, one_node_objective, lole_days_error, lolh_hours_error, eens_mwh_error,
+    proof
 FROM winners
 JOIN run_sets AS sets USING (set_id)
 JOIN trials USING (trial_id)

@@ -43,8 +43,8 @@ def test_a_refusal_names_each_file_that_holds_something_of_the_users(tmp_path):
         Manifest(tmp_path, "plan").refuse_to_replace_users_files(
             ["untouched", "edited", "empty", "folder", "link", "absent"]
         )
-    found = {Path(fault.where).name: "changed" in fault.problem for fault in refused.value.faults}
-    assert found == {"edited": True, "folder": False, "link": False}
+    found = {Path(fault.where).name: fault.kind for fault in refused.value.faults}
+    assert found == {"edited": "edited", "folder": "unknown-file", "link": "unknown-file"}
 
 
 def test_a_write_that_dies_among_its_moves_leaves_no_file_unknown(tmp_path, monkeypatch):

@@ -1,7 +1,6 @@
 import pytest
 
 from gms import evaluate
-from gms.store.best_trials import best_trials, store_indices
 from gms.store.maintenance import merge
 from tests.store.filling import fill_store, plan_of
 from tests.store.scripted import by_seed, contents
@@ -10,7 +9,7 @@ from tests.store.scripted import by_seed, contents
 def test_each_best_schedule_gets_its_indices_once_where_they_exist(tmp_path, built_in):
     study = {"cases": ["1ts", "rts79"], "methods": ["ds1"]}
     store, cases = fill_store(tmp_path, study), plan_of(study).cases
-    store_indices(store, cases, best_trials(store, 1))
+    store.add_scores(cases, store.best_trials(1))
     rows = store.summary("best_schedules").records()
     assert {row["eens_mwh"] for row in rows if row["case_name"] == "1ts"} == {None}
     own = [row for row in rows if row["case_name"] == "rts79"]
@@ -18,17 +17,17 @@ def test_each_best_schedule_gets_its_indices_once_where_they_exist(tmp_path, bui
     assert {name: own[0][name] for name in vars(indices)} == pytest.approx(vars(indices))
 
     before = contents(tmp_path)
-    store_indices(store, cases, best_trials(store, 1))
+    store.add_scores(cases, store.best_trials(1))
     assert contents(tmp_path) == before
 
 
 def with_old_indices(path, study):
     """A store whose rows have no version, and a LOLE that no evaluation would give."""
     store = fill_store(path, study, run=by_seed)
-    for trial in best_trials(store, 1):
+    for trial in store.best_trials(1):
         row = {"trial_id": trial.trial_id, "lole_days": -1, "eens_mwh": 0, "one_node_objective": 0}
-        store.add_indices([row])
-        store.add_weather_scores(row | {"position": at, "objective": 0} for at in (1, 2))
+        store._append("indices", [row])
+        store._append("weather_scores", (row | {"position": at, "objective": 0} for at in (1, 2)))
     return store
 
 
@@ -56,12 +55,12 @@ def test_only_a_networks_old_indices_are_replaced_and_the_new_win_a_merge(tmp_pa
             (folder / name).write_text(text)
     study = {"cases": [str(folder)], "methods": ["ds1"]}
     new, old = (with_old_indices(tmp_path / name, study) for name in ("new", "old"))
-    store_indices(new, plan_of(study).cases, best_trials(new, 1))
+    new.add_scores(plan_of(study).cases, new.best_trials(1))
     expected = [[0.5], [0, 1]] if has_lines else [[-1], [-1, -1]]
     assert lole_days(new) == expected
 
     merge(old, new.path, print)
     assert lole_days(old) == expected
     before = contents(old.path)
-    store_indices(old, plan_of(study).cases, best_trials(old, 1))
+    old.add_scores(plan_of(study).cases, old.best_trials(1))
     assert contents(old.path) == before

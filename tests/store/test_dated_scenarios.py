@@ -12,10 +12,8 @@ from gms.inputs.cases import Reading
 from gms.model import Load
 from gms.report.schedule.tables import schedule_table
 from gms.report.study.changes import changes
-from gms.report.study.stored_case import stored_case
 from gms.report.study.study_report import schedule_charts
 from gms.store import Store
-from gms.store.best_trials import best_trials, store_indices
 from gms.store.maintenance import delete, merge, prune
 from gms.store.schema import SCHEMAS
 from gms.study.plan import PreparedCase, case_entries, make_plan
@@ -74,7 +72,7 @@ def add_run(store, cases, run):
     store.prepare()
     run_id = store.begin_run(plan)
     store.add_trials(run(plan.cases[spec.scenario_id], spec) for spec in plan.trials())
-    store_indices(store, plan.cases, best_trials(store, run_id))
+    store.add_scores(plan.cases, store.best_trials(run_id))
     store.finish_run(run_id, "completed")
     return store
 
@@ -90,7 +88,7 @@ def rows(store, columns, table, case=DAILY):
 
 
 def test_each_case_is_rebuilt_with_its_id(dated):
-    rebuilt = reading(lambda r: {s.case_name: stored_case(r, s).fingerprint for s in r.sets}, dated)
+    rebuilt = reading(lambda r: {s.case_name: r.case(s).fingerprint for s in r.sets}, dated)
     assert rebuilt == {name: case.fingerprint for name, case in CASES.items()}
 
 
@@ -128,7 +126,7 @@ def test_the_best_trial_is_scored_once_in_each_weather_year(dated):
     )
     assert no_indices == [("a", None), ("b", None)]
     before = contents(dated.path)
-    store_indices(dated, {c.fingerprint: c for c in CASES.values()}, best_trials(dated, 1))
+    dated.add_scores({c.fingerprint: c for c in CASES.values()}, dated.best_trials(1))
     assert contents(dated.path) == before
 
 
@@ -136,7 +134,7 @@ def test_the_best_trial_is_scored_once_in_each_weather_year(dated):
 def test_random_cases_are_rebuilt_and_their_trials_keep_both_days_and_weeks(tmp_path):
     cases = {str(seed): dated_case(seed) for seed in range(12)}
     store = add_run(Store(tmp_path), cases, run_trial)
-    rebuilt = reading(lambda r: {s.case_name: stored_case(r, s).fingerprint for s in r.sets}, store)
+    rebuilt = reading(lambda r: {s.case_name: r.case(s).fingerprint for s in r.sets}, store)
     assert rebuilt == {name: case.fingerprint for name, case in cases.items()}
     found = store.summary("best_schedules").records()
     for name in {row["case_name"] for row in found}:
@@ -185,4 +183,4 @@ def test_pruning_takes_a_daily_scenario_from_every_table_and_leaves_the_next_who
             (later.fingerprint,)
         ]
     assert store.query("SELECT count(*) FROM weather_scores").rows == [(2,)]
-    assert reading(lambda r: stored_case(r, r.sets[0]), store).fingerprint == later.fingerprint
+    assert reading(lambda r: r.case(r.sets[0]), store).fingerprint == later.fingerprint

@@ -7,10 +7,8 @@ import pytest
 
 from gms import Load, LocalLoad, Unit, evaluate
 from gms.report.study.findings import findings
-from gms.report.study.stored_case import stored_case
 from gms.store import Store
 from gms.store import files as upkeep
-from gms.store.best_trials import best_trials, store_indices
 from gms.store.maintenance import delete, merge
 from tests.grid_cases import grid_case
 from tests.report.study.stores import reading
@@ -41,7 +39,7 @@ def filled(grids, tmp_path_factory):
 
 
 def rebuilt(store):
-    return reading(lambda r: {s.case_name: stored_case(r, s).fingerprint for s in r.sets}, store)
+    return reading(lambda r: {s.case_name: r.case(s).fingerprint for s in r.sets}, store)
 
 
 def test_a_case_is_rebuilt_whole(grids, filled):
@@ -81,14 +79,14 @@ def test_the_best_schedule_is_scored_once_as_one_node(tmp_path, built_in):
     study = {"cases": ["1ts", "1ts-grid"], "transfer": 0.6}
     starts = [1 + number for number in range(len(built_in("1ts").outages))]
     store = fill_store(tmp_path, study, run=lambda *run: scripted_row(*run, 1, start_weeks=starts))
-    store_indices(store, cases := plan_of(study).cases, best_trials(store, 1))
+    store.add_scores(cases := plan_of(study).cases, store.best_trials(1))
     schedule = dict(zip((each.name for each in built_in("1ts").outages), starts, strict=True))
-    assert [each.one_node_objective for each in best_trials(store, 1)] == [
+    assert [each.one_node_objective for each in store.best_trials(1)] == [
         None,
         pytest.approx(evaluate(built_in("1ts"), schedule).objective),
     ]
     before = contents(tmp_path)
-    store_indices(store, cases, best_trials(store, 1))
+    store.add_scores(cases, store.best_trials(1))
     assert contents(tmp_path) == before
 
 
@@ -100,7 +98,7 @@ def test_sampled_indices_keep_their_standard_errors(tmp_path):
     store = add_run(
         Store(tmp_path), {"grid": case}, lambda *run: scripted_row(*run, found.objective, **starts)
     )
-    [best] = best_trials(store, 1)
+    [best] = store.best_trials(1)
     assert best.eens_mwh_error == found.standard_error > 0
     assert best.one_node_objective == found.one_node_week_cost.sum() < best.objective
     assert " ± " in " ".join(reading(findings, store))

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 
-from gms.errors import PROVED_INFEASIBLE
 from gms.report import wording
 from gms.report.study.results import Row, StudyResults, grouped, scenario_of, unit_of
 from gms.report.study.tables import Column, ReportTable, number, text
@@ -14,9 +13,20 @@ from gms.words import counted
 MAX_SCENARIOS_NAMED = 3
 MAX_MOVES_NAMED = 5
 
+MAX_CASES_EXPLAINED = 3
+MAX_FAULTS_NAMED = 2
+MAX_POINTS_NAMED = 5
+LONGEST_REASON = 400
+
+MAX_ROWS_OPENED = 15
+_STANDING = [
+    number("Above the best", "above_best", wording.gap),
+    Column("Chosen", lambda row: "yes" if row.is_chosen else ""),
+]
+
 
 def changes(results: StudyResults) -> list[str]:
-    """A run that was cut short is passed over, as its best results are not the study's."""
+    """What has changed since the last run. One that was cut short is passed over."""
     ended = [run for run in results.earlier_runs if run.status in ("completed", "failed")]
     if not ended:
         return []
@@ -28,6 +38,54 @@ def changes(results: StudyResults) -> list[str]:
         return [f"Nothing has changed since {since}."]
     opening = f"Since {since}, {'; '.join(causes) or 'the inputs are the same'}."
     return [opening, *effects] if effects else [f"{opening} No best schedule has changed."]
+
+
+def replan_failures(replans: list[Row]) -> list[str]:
+    """Sentences on the plans that the input is to blame for, from a run's `run_replans`."""
+    lost = {row.case_name: row for row in replans if row.status in ("unreadable", "infeasible")}
+    sentences = []
+    for name, row in list(lost.items())[:MAX_CASES_EXPLAINED]:
+        verdict = "could not be used" if row.status == "unreadable" else "could not be mended"
+        reason = shortened(row.proof or row.error, LONGEST_REASON)
+        sentence = f"The plan of '{shortened(name, 64)}' {verdict}. {reason}"
+        sentences.append(f"{sentence} It {_faults(row)}" if row.violations else sentence)
+    if others := [shortened(name) for name in list(lost)[MAX_CASES_EXPLAINED:]]:
+        sentences.append(f"Nor is there a replan for {listed(others, 20)}.")
+    return sentences
+
+
+def unfinished_replans(replans: list[Row]) -> Iterator[str]:
+    if failed := [row for row in replans if row.status == "failed"]:
+        reason = shortened(failed[0].error.partition("\nTraceback")[0], LONGEST_REASON)
+        yield f"Replanning failed for {_names(failed)}: {reason}"
+    if waiting := [row for row in replans if row.status is None]:
+        yield f"Replanning has not finished for {_names(waiting)}. Run the study again."
+
+
+def replan_findings(results: StudyResults) -> list[str]:
+    """Plans that break constraints come first, and then those with the most moves."""
+    done = {(row.case_name, row.replan_id): row for row in results.replans if row.status == "ok"}
+    ranked = sorted(done.values(), key=lambda row: (not row.violations, -row.moved))
+    sentences = []
+    for replan in ranked[:MAX_CASES_EXPLAINED]:
+        parts = list(_explained(results, replan))
+        sentences += parts if len(ranked) == 1 else [" ".join(parts)]
+    others = ranked[MAX_CASES_EXPLAINED:]
+    if moving := [f"{row.moved:,} in {shortened(row.case_name)}" for row in others if row.moved]:
+        sentences.append(f"Outages would also move: {listed(moving, 20)}.")
+    if staying := [row for row in others if not row.moved]:
+        sentences.append(f"Nothing need move in {_names(staying)}.")
+    return sentences
+
+
+def replan_tables(results: StudyResults) -> Iterator[ReportTable]:
+    for replan in results.replans:
+        place = f"{replan.experiment}, " if len(results.experiments) > 1 else ""
+        place = wording.shortened(place + replan.case_name, 48)
+        for name, title, note, rows, columns in _tables_of(results, replan):
+            is_opened = len(results.replans) == 1 and len(rows) <= MAX_ROWS_OPENED
+            title = f"{place}: {title}"
+            yield ReportTable(f"{name} {place}", title, note, rows, columns, is_opened)
 
 
 def _cases(results: StudyResults, last: Row) -> Iterator[str]:
@@ -107,7 +165,7 @@ def _results(results: StudyResults, last: Row) -> Iterator[str]:
 
 
 def _best_of_scenarios(results: StudyResults, run: Row) -> dict[tuple[str, str], Row]:
-    """Over all experiments."""
+    """The best trial of any experiment, by the scenario's name and objective."""
     by_scenario = grouped(
         results.best_trials(run.run_id), lambda trial: (scenario_of(trial), trial.objective_name)
     )
@@ -124,12 +182,12 @@ def _differ(old: Row, new: Row) -> bool:
 
 
 def _start_days(trial: Row) -> list[int]:
-    """At either step, so that a run by the day can be compared with one by the week."""
+    """Starts in days, so that a run by the day can be compared with one by the week."""
     return trial.start_days or [7 * week - 6 for week in trial.start_weeks]
 
 
 def _size(old: Row, new: Row) -> float:
-    """A schedule lost or gained comes first."""
+    """How large a change is, for ranking. A schedule lost or gained outranks any other."""
     if old.objective is None or new.objective is None:
         return 2
     return abs(new.objective - old.objective) / (max(new.objective, old.objective) or 1)
@@ -146,7 +204,7 @@ def _objective(old: Row, new: Row) -> str:
 
 
 def _moves(results: StudyResults, old: Row, new: Row) -> str:
-    """By date where both runs have dates, as week 1 of a rolling horizon moves."""
+    """Starts are compared by date where both runs have dates, as a rolling horizon moves."""
     (old_days, old_date), (new_days, new_date) = (_starts(results, trial) for trial in (old, new))
 
     def when(day: int, start_date: date | None) -> str:
@@ -181,60 +239,16 @@ def _starts(results: StudyResults, trial: Row) -> tuple[dict[str, int], date | N
     return {row.outage: days[row.position - 1] for row in outages}, case.start_date
 
 
-MAX_CASES_EXPLAINED = 3
-MAX_FAULTS_NAMED = 2
-MAX_POINTS_NAMED = 5
-LONGEST_REASON = 400
-
-
-def replan_failures(replans: list[Row]) -> list[str]:
-    """`replans` has a run's rows of `run_replans`. These are the faults of the input."""
-    lost = {row.case_name: row for row in replans if row.status in ("unreadable", "infeasible")}
-    sentences = []
-    for name, row in list(lost.items())[:MAX_CASES_EXPLAINED]:
-        verdict = "could not be used" if row.status == "unreadable" else "could not be mended"
-        reason = shortened(row.error.removeprefix(PROVED_INFEASIBLE), LONGEST_REASON)
-        sentence = f"The plan of '{shortened(name, 64)}' {verdict}. {reason}"
-        sentences.append(f"{sentence} It {_faults(row)}" if row.violations else sentence)
-    if others := [shortened(name) for name in list(lost)[MAX_CASES_EXPLAINED:]]:
-        sentences.append(f"Nor is there a replan for {listed(others, 20)}.")
-    return sentences
-
-
-def unfinished_replans(replans: list[Row]) -> Iterator[str]:
-    if failed := [row for row in replans if row.status == "failed"]:
-        reason = shortened(failed[0].error.partition("\nTraceback")[0], LONGEST_REASON)
-        yield f"Replanning failed for {_names(failed)}: {reason}"
-    if waiting := [row for row in replans if row.status is None]:
-        yield f"Replanning has not finished for {_names(waiting)}. Run the study again."
-
-
-def replan_findings(results: StudyResults) -> list[str]:
-    """Plans that break constraints come first, and then those with the most moves."""
-    done = {(row.case_name, row.replan_id): row for row in results.replans if row.status == "ok"}
-    ranked = sorted(done.values(), key=lambda row: (not row.violations, -row.moved))
-    sentences = []
-    for replan in ranked[:MAX_CASES_EXPLAINED]:
-        parts = list(_explained(results, replan))
-        sentences += parts if len(ranked) == 1 else [" ".join(parts)]
-    others = ranked[MAX_CASES_EXPLAINED:]
-    if moving := [f"{row.moved:,} in {shortened(row.case_name)}" for row in others if row.moved]:
-        sentences.append(f"Outages would also move: {listed(moving, 20)}.")
-    if staying := [row for row in others if not row.moved]:
-        sentences.append(f"Nothing need move in {_names(staying)}.")
-    return sentences
-
-
-def start_text(row: Row, prefix: str = "") -> str:
-    """Of a row of `replan_schedules` that has `planning_step`. The prefix may be `old_`."""
+def _start_text(row: Row, prefix: str = "") -> str:
+    """The start in a row of `_changed_outages`, as a date or period. The prefix may be `old_`."""
     step = row.planning_step
     if (period := getattr(row, f"{prefix}start_{step}")) is None:
         return wording.MISSING
     return str(getattr(row, f"{prefix}start_date") or f"{step} {period}")
 
 
-def changed_outages(results: StudyResults, replan: Row) -> list[Row]:
-    """Those that move or that the plan lacks, the largest first."""
+def _changed_outages(results: StudyResults, replan: Row) -> list[Row]:
+    """The outages that move or that the plan lacks, the largest first."""
     return results.rows(
         """
         SELECT *, (SELECT planning_step FROM problems WHERE scenario_id = ?) AS planning_step
@@ -246,12 +260,12 @@ def changed_outages(results: StudyResults, replan: Row) -> list[Row]:
     )
 
 
-def tradeoff_points(results: StudyResults, replan: Row) -> list[Row]:
+def _tradeoff_points(results: StudyResults, replan: Row) -> list[Row]:
     place = (replan.experiment, replan.case_name)
     return [p for p in results.summary("replan_tradeoff") if (p.experiment, p.case_name) == place]
 
 
-def without_the_past(replan: Row, points: list[Row]) -> tuple[Row, list[Row], str]:
+def _without_the_past(replan: Row, points: list[Row]) -> tuple[Row, list[Row], str]:
     """The rows with their objectives from today on, and the words that say so where it matters."""
     if replan.remaining_objective in (None, replan.objective):
         return replan, points, ""
@@ -269,8 +283,8 @@ def _explained(results: StudyResults, replan: Row) -> Iterator[str]:
         name += f" in {shortened(replan.experiment)}"
     when = f" as of {replan.today}" if replan.today else ""
     yield f"The plan of {name}{when} {_faults(replan)}"
-    outages = changed_outages(results, replan)
-    replan, points, span = without_the_past(replan, tradeoff_points(results, replan))
+    outages = _changed_outages(results, replan)
+    replan, points, span = _without_the_past(replan, _tradeoff_points(results, replan))
     yield " ".join([*_replan_moves(outages), _replan_objective(replan, span), *replan.notices])
     if len(points) > 1:
         yield _tradeoff(points, replan, span)
@@ -287,7 +301,7 @@ def _faults(replan: Row) -> str:
 
 def _replan_moves(outages: list[Row]) -> Iterator[str]:
     moves = [
-        f"{shortened(row.outage)} from {start_text(row, 'old_')} to {start_text(row)}"
+        f"{shortened(row.outage)} from {_start_text(row, 'old_')} to {_start_text(row)}"
         for row in outages
         if row.shift_days
     ]
@@ -296,7 +310,7 @@ def _replan_moves(outages: list[Row]) -> Iterator[str]:
         yield f"The replan would move {count}: {listed(moves, MAX_MOVES_NAMED)}."
     else:
         yield "Nothing need move."
-    if new := [f"{shortened(r.outage)} at {start_text(r)}" for r in outages if not r.shift_days]:
+    if new := [f"{shortened(r.outage)} at {_start_text(r)}" for r in outages if not r.shift_days]:
         count = counted(len(new), "outage")
         yield f"The plan lacks {count}, and would gain {listed(new, MAX_MOVES_NAMED)}."
 
@@ -312,7 +326,7 @@ def _replan_objective(replan: Row, span: str) -> str:
 
 
 def _tradeoff(points: list[Row], replan: Row, span: str) -> str:
-    """The points that differ as printed. Of many, the chosen one and others from end to end."""
+    """Names points that differ as printed: the chosen one, and a few from end to end."""
     gain = replan.objective - points[-1].objective
     if points[0].is_chosen and gain < least_that_matters(unit_of(replan)):
         return "The gain from more moves is too small to matter."
@@ -333,36 +347,20 @@ def _names(replans: list[Row]) -> str:
     return listed(list(dict.fromkeys(shortened(row.case_name) for row in replans)), 20)
 
 
-MAX_ROWS_OPENED = 15
-
 _OUTAGES = [
     text("Outage", "outage"),
     text("Unit", "unit"),
     number("MW", "capacity_mw", lambda mw: f"{mw:,.6g}"),
     number("Days", "days", wording.count),
-    Column("Old start", lambda row: start_text(row, "old_")),
+    Column("Old start", lambda row: _start_text(row, "old_")),
     number("Old end", "old_end_date", lambda day: str(day or wording.MISSING)),
-    Column("New start", start_text),
+    Column("New start", _start_text),
     number("New end", "end_date", lambda day: str(day or wording.MISSING)),
     number("Shift (days)", "shift_days", lambda days: f"{days:+,}" if days else wording.MISSING),
 ]
-_STANDING = [
-    number("Above the best", "above_best", wording.gap),
-    Column("Chosen", lambda row: "yes" if row.is_chosen else ""),
-]
 
 
-def replan_tables(results: StudyResults) -> Iterator[ReportTable]:
-    for replan in results.replans:
-        place = f"{replan.experiment}, " if len(results.experiments) > 1 else ""
-        place = wording.shortened(place + replan.case_name, 48)
-        for name, title, note, rows, columns in _parts(results, replan):
-            is_opened = len(results.replans) == 1 and len(rows) <= MAX_ROWS_OPENED
-            title = f"{place}: {title}"
-            yield ReportTable(f"{name} {place}", title, note, rows, columns, is_opened)
-
-
-def _parts(
+def _tables_of(
     results: StudyResults, replan: Row
 ) -> Iterator[tuple[str, str, str, list[Row], list[Column]]]:
     faults = [Row(violation=fault) for fault in replan.violations or ()]
@@ -370,13 +368,13 @@ def _parts(
     yield "replan_violations", "what is wrong with the present plan", "", faults, columns
     if replan.status != "ok":
         return
-    outages, note = changed_outages(results, replan), "The largest come first."
+    outages, note = _changed_outages(results, replan), "The largest come first."
     moves = [row for row in outages if row.shift_days]
     yield "replan_moves", "what would move", note, moves, _OUTAGES
     new = [row for row in outages if not row.shift_days]
     yield "replan_additions", "where the outages that the plan lacks would go", note, new, _OUTAGES
-    points = tradeoff_points(results, replan)
-    replan, _, span = without_the_past(replan, points)
+    points = _tradeoff_points(results, replan)
+    replan, _, span = _without_the_past(replan, points)
     compared = number("Objective", "remaining_objective" if span else "objective")
     columns = [number("Moves", "moves", wording.count), compared, *_STANDING]
     note = f"Objectives are in {unit_of(replan)}{span}."

@@ -10,12 +10,13 @@ from unicodedata import east_asian_width
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLocator
 
 from gms.report import style
 from gms.report.study.results import Experiment, Row, StudyResults, is_reference, unit_of
@@ -36,6 +37,32 @@ _SHAPES = {
     "violin": "In a violin, a bar spans the quartiles and a dot marks the median.",
 }
 
+_LEVEL_NAMES = ("start", "ds2", "lower bound")
+_FONT_POINTS = 9
+_LONGEST_NAME = 44
+_WIDEST_NAME_IN = 2.6
+
+MAX_SETS = 8
+MAX_SETS_OF_A_SWEEP = 4
+
+_COLOURS = {
+    "de": style.BLUE,
+    "vfsa": style.ORANGE,
+    "bee": style.GREEN,
+    "auto": style.VERMILLION,
+    "milp": style.PURPLE,
+    "ds1": "#999999",
+    "ds2": style.BLACK,
+    "ds3": style.GREY,
+}
+# For other methods: the rest of the palette, and then from Paul Tol's muted scheme.
+_SPARE_COLOURS = (style.SKY, "#332288", "#882255", "#999933", "#44AA99", "#661100")
+_MARKERS = "osD^vPX*"
+_DASHES = (
+    *("-", (0, (5, 1)), (0, (1.5, 1)), (0, (4, 1, 1, 1))),
+    *((0, (2.5, 2.5)), (0, (8, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 2.5))),
+)
+
 
 @dataclass(frozen=True)
 class Chart:
@@ -44,6 +71,15 @@ class Chart:
     name: str
     figure: Figure
     caption: str
+
+
+class Look(NamedTuple):
+    colour: str
+    dashes: Any
+    marker: str
+
+
+REFERENCE_LOOK = Look(style.BLACK, "--", "")
 
 
 def panels(count: int, columns: int, height_in: float) -> tuple[Figure, list[Axes]]:
@@ -64,6 +100,12 @@ def row_panels(count: int, names: Sequence[str], row_in: float) -> tuple[Figure,
         name_rows(axes, names)
         axes.tick_params(labelleft=index % columns == 0)
     return figure, each_panel, (PAGE_WIDTH_IN - names_in - 0.15) / columns - 0.6
+
+
+def plain_ticks(axis: Axis) -> None:
+    """Write 0.01 and 100 on a logarithmic axis, where Matplotlib would write formulas."""
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def objective_axis(parameter_set: Row) -> str:
@@ -102,7 +144,8 @@ def explain(shape: Literal["box", "violin"], counts: Iterable[int]) -> str:
 
 
 def trial_range(counts: Sequence[int]) -> str:
-    return f"{min(counts):,} to " * (min(counts) < max(counts)) + counted(max(counts), "trial")
+    most = counted(max(counts), "trial")
+    return f"{min(counts):,} to {most}" if min(counts) < max(counts) else most
 
 
 def count_beside(axes: Axes, row: int, count: int) -> None:
@@ -120,7 +163,7 @@ def dots(
     width: float,
     orientation: Orientation,
 ) -> None:
-    """Side by side, in their order, so that equal values stay apart."""
+    """A dot for each value, side by side, so that equal values stay apart."""
     offsets = np.linspace(-0.3, 0.3, len(values) + 2)[1:-1] * width
     points = _oriented(position + offsets, values, orientation)
     axes.plot(*points, "o", markersize=3.5, color=colour, alpha=0.85, mew=0, zorder=3, gid="dots")
@@ -178,40 +221,6 @@ def violin(
     _mark(axes, position, median, colour, orientation)
 
 
-def _drawn_without_shape(
-    axes: Axes,
-    position: float,
-    values: Sequence[float],
-    colour: str,
-    width: float,
-    orientation: Orientation,
-) -> bool:
-    if not values:
-        return True
-    if 1 < len(values) < FEWEST_FOR_A_SHAPE:
-        dots(axes, position, values, colour, width, orientation)
-        ends = [position - 0.4 * width, position + 0.4 * width]
-        points = _oriented(ends, [np.median(values)] * 2, orientation)
-        axes.plot(*points, color=style.BLACK, linewidth=0.9, zorder=2.5, gid="median")
-        return True
-    if is_constant := math.isclose(min(values), max(values), rel_tol=1e-9, abs_tol=1e-12):
-        _mark(axes, position, values[0], colour, orientation)
-    return is_constant
-
-
-def _mark(axes: Axes, position: float, value: float, colour: str, orientation: Orientation) -> None:
-    """The median. It keeps its colour where the trials are too close together to show a body."""
-    point = _oriented(position, value, orientation)
-    axes.plot(
-        *point, "o", markersize=4.5, mfc=colour, mec=style.BLACK, mew=0.7, zorder=3, gid="median"
-    )
-
-
-def _oriented(positions: Any, values: Any, orientation: Orientation) -> tuple[Any, Any]:
-    """As x and y."""
-    return (positions, values) if orientation == "vertical" else (values, positions)
-
-
 def level_line(axes: Axes, value: float | None, name: str = "ds2", upright: bool = False) -> None:
     """A line across the panel: dashed for ds2, dotted for the start, solid for a bound."""
     if value is not None:
@@ -219,12 +228,6 @@ def level_line(axes: Axes, value: float | None, name: str = "ds2", upright: bool
         colour = style.PURPLE if name == "lower bound" else style.BLACK
         draw = axes.axvline if upright else axes.axhline
         draw(value, color=colour, linestyle=dashes, linewidth=0.9, label=name, zorder=1.8)
-
-
-_LEVEL_NAMES = ("start", "ds2", "lower bound")
-_FONT_POINTS = 9
-_LONGEST_NAME = 44
-_WIDEST_NAME_IN = 2.6
 
 
 def width_in(text: str, bold: bool = False) -> float:
@@ -236,13 +239,13 @@ def width_in(text: str, bold: bool = False) -> float:
 
 
 def fitted(name: str, widest_in: float = _WIDEST_NAME_IN) -> str:
-    """A name for the side of a figure, or for its legend."""
+    """The name, shortened to fit the side of a figure or its legend."""
     candidates = (shortened(name, most) for most in range(_LONGEST_NAME, 4, -1))
     return next(text for text in candidates if width_in(text) <= widest_in)
 
 
 def title(axes: Axes, text: str, room_in: float = 6.0) -> None:
-    """On one line or two, each no wider than `room_in`."""
+    """Give the panel a title of one line or two, each no wider than `room_in`."""
     for most in range(round(16 * room_in), 4, -1):
         lines = textwrap.wrap(line := shortened(text, 2 * most), most)
         if len(lines) > 2:
@@ -300,7 +303,7 @@ def legend_below(figure: Figure, columns: int = 5) -> None:
 
 
 def legend_text(name: str) -> str:
-    """Matplotlib hides a label that starts with an underscore."""
+    """The name as a legend's label. Matplotlib would hide one that starts with an underscore."""
     text = fitted(name)
     return f" {text}" if text.startswith("_") else text
 
@@ -321,34 +324,6 @@ def budget_axis(axes: Axes, low: float, high: float) -> None:
     axes.grid()
 
 
-MAX_SETS = 8
-MAX_SETS_OF_A_SWEEP = 4
-
-_COLOURS = {
-    "de": style.BLUE,
-    "vfsa": style.ORANGE,
-    "bee": style.GREEN,
-    "auto": style.VERMILLION,
-    "milp": style.PURPLE,
-    "ds1": "#999999",
-    "ds2": style.BLACK,
-    "ds3": style.GREY,
-}
-# For other methods: the rest of the palette, and then from Paul Tol's muted scheme.
-_SPARE_COLOURS = (style.SKY, "#332288", "#882255", "#999933", "#44AA99", "#661100")
-_MARKERS = "osD^vPX*"
-_DASHES = (
-    *("-", (0, (5, 1)), (0, (1.5, 1)), (0, (4, 1, 1, 1))),
-    *((0, (2.5, 2.5)), (0, (8, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 2.5))),
-)
-
-
-class Look(NamedTuple):
-    colour: str
-    dashes: Any
-    marker: str
-
-
 def method_colour(results: StudyResults, method: str) -> str:
     if method in _COLOURS:
         return _COLOURS[method]
@@ -357,7 +332,7 @@ def method_colour(results: StudyResults, method: str) -> str:
 
 
 def line_looks(results: StudyResults, experiment: Experiment) -> dict[str, Look]:
-    """For the names of those sets of the experiment that figures draw as lines."""
+    """The look of each set of the experiment that figures draw as a line, by its name."""
     styles: dict[tuple[str, str], int] = {}
     looks: dict[tuple[str, str], Look] = {}
     for each in results.experiments:  # A set keeps the look that it first had.
@@ -374,15 +349,49 @@ def line_looks(results: StudyResults, experiment: Experiment) -> dict[str, Look]
     return {name: looks[method, name] for method, name in _drawn_as_lines(experiment)}
 
 
+def shades(colour: str, count: int) -> list[str]:
+    """Shades of one colour from dark to light, as another hue would mean another method."""
+    own = np.array(to_rgb(colour))
+    tints = np.linspace(-0.55, 0.45, count) if count > 1 else np.zeros(1)
+    return [to_hex(tuple(own + tint * (own if tint < 0 else 1 - own))) for tint in tints]
+
+
+def _drawn_without_shape(
+    axes: Axes,
+    position: float,
+    values: Sequence[float],
+    colour: str,
+    width: float,
+    orientation: Orientation,
+) -> bool:
+    if not values:
+        return True
+    if 1 < len(values) < FEWEST_FOR_A_SHAPE:
+        dots(axes, position, values, colour, width, orientation)
+        ends = [position - 0.4 * width, position + 0.4 * width]
+        points = _oriented(ends, [np.median(values)] * 2, orientation)
+        axes.plot(*points, color=style.BLACK, linewidth=0.9, zorder=2.5, gid="median")
+        return True
+    if is_constant := math.isclose(min(values), max(values), rel_tol=1e-9, abs_tol=1e-12):
+        _mark(axes, position, values[0], colour, orientation)
+    return is_constant
+
+
+def _mark(axes: Axes, position: float, value: float, colour: str, orientation: Orientation) -> None:
+    """The median. It keeps its colour where the trials are too close together to show a body."""
+    point = _oriented(position, value, orientation)
+    axes.plot(
+        *point, "o", markersize=4.5, mfc=colour, mec=style.BLACK, mew=0.7, zorder=3, gid="median"
+    )
+
+
+def _oriented(positions: Any, values: Any, orientation: Orientation) -> tuple[Any, Any]:
+    """The positions and values, as x and y."""
+    return (positions, values) if orientation == "vertical" else (values, positions)
+
+
 def _drawn_as_lines(experiment: Experiment) -> list[tuple[str, str]]:
     """Random methods lead, as theirs are the curves that most need the plainest dashes."""
     sets = sorted(experiment.sets, key=lambda each: each.deterministic)
     keys = dict.fromkeys((each.method, each.set_name) for each in sets if not is_reference(each))
     return evenly(list(keys), MAX_SETS_OF_A_SWEEP if experiment.is_sweep else MAX_SETS)
-
-
-def shades(colour: str, count: int) -> list[str]:
-    """From dark to light. Another hue would stand for another method."""
-    own = np.array(to_rgb(colour))
-    tints = np.linspace(-0.55, 0.45, count) if count > 1 else np.zeros(1)
-    return [to_hex(tuple(own + tint * (own if tint < 0 else 1 - own))) for tint in tints]

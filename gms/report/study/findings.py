@@ -3,12 +3,19 @@
 from collections.abc import Callable, Iterator
 from itertools import islice
 from statistics import median
+from typing import TYPE_CHECKING, Protocol
 
-from gms.errors import PROVED_INFEASIBLE
 from gms.report import wording
 from gms.report.safe_text import printable
-from gms.report.study.changes import changes, replan_failures, replan_findings, unfinished_replans
-from gms.report.study.network import cases_without_lines, cost_of_ignoring, ranks_by_transfer
+from gms.report.study.changes import (
+    LONGEST_REASON,
+    MAX_CASES_EXPLAINED,
+    changes,
+    replan_failures,
+    replan_findings,
+    unfinished_replans,
+)
+from gms.report.study.network import NetworkSection
 from gms.report.study.results import (
     Experiment,
     Row,
@@ -19,13 +26,43 @@ from gms.report.study.results import (
     scenario_of,
     unit_of,
 )
-from gms.report.study.tables import fleets_ranked
+from gms.report.study.tables import ReportTable, fleets_ranked
 from gms.report.wording import listed, shortened
 from gms.store.statistics import LEVEL
 from gms.words import counted
 
-MAX_CASES_EXPLAINED = 3
-LONGEST_REASON = 400
+if TYPE_CHECKING:
+    from gms.report.study.drawing import Chart
+
+
+MAX_SENTENCES_OF_A_KIND = 4
+
+MAX_CASES_NAMED = 4
+
+
+class StudySection(Protocol):
+    """What one subject, such as the network, adds to a study's report. `SECTIONS` lists them.
+
+    Attributes:
+        columns: Those that mean nothing without the subject. CSV files then leave them out.
+    """
+
+    columns: tuple[str, ...]
+
+    def applies(self, results: StudyResults) -> bool:
+        """Whether any case of the run has the subject. If none has, nothing else is asked."""
+
+    def best_schedule(self, trial: Row) -> Iterator[str]:
+        """Sentences on a case's best schedule, from its row of `best_trials`."""
+
+    def findings(self, results: StudyResults, experiment: Experiment) -> Iterator[str]: ...
+
+    def tables(self, results: StudyResults, experiment: Experiment) -> Iterator[ReportTable]: ...
+
+    def charts(self, results: StudyResults, experiment: Experiment) -> Iterator["Chart"]: ...
+
+
+SECTIONS: tuple[StudySection, ...] = (NetworkSection(),)
 
 
 def needs_attention(results: StudyResults) -> list[str]:
@@ -43,12 +80,12 @@ def needs_attention(results: StudyResults) -> list[str]:
 
 
 def cases_without_schedule(best: list[Row]) -> list[str]:
-    """`best` has a run's rows of `best_trials`. A case counts if it has none as read, or at all."""
+    """Sentences on the cases that have no schedule, from a run's rows of `best_trials`."""
     lost = _lost_cases(best)
     sentences = []
     for name, trial in list(lost.items())[:MAX_CASES_EXPLAINED]:
-        if _is_proof(trial):
-            conflict = shortened(trial.error.removeprefix(PROVED_INFEASIBLE), LONGEST_REASON)
+        if trial.proof:
+            conflict = shortened(trial.proof, LONGEST_REASON)
             sentences.append(f"Case '{shortened(name, 64)}' is proved infeasible. {conflict}")
         else:
             sentences.append(
@@ -60,7 +97,43 @@ def cases_without_schedule(best: list[Row]) -> list[str]:
     return sentences
 
 
+def sections_of(results: StudyResults) -> list[StudySection]:
+    return [section for section in SECTIONS if section.applies(results)]
+
+
+def experiment_findings(results: StudyResults, experiment: Experiment) -> list[str]:
+    """The experiment's axes decide which sentences it gets."""
+    sentences = list(_published(results, experiment))
+    for section in sections_of(results):
+        sentences += section.findings(results, experiment)
+    for kind in (_shares, _leader, _friedman, _gaps, _times, _parameters, _scenarios, _stuck):
+        sentences += islice(kind(results, experiment), MAX_SENTENCES_OF_A_KIND)
+    return sentences
+
+
+def findings(results: StudyResults) -> list[str]:
+    """All of them: on what needs attention, replans, changes, the study and its experiments."""
+    sentences = [f"Needs attention: {sentence}" for sentence in results.cached(needs_attention)]
+    sentences += [
+        *results.cached(replan_findings),
+        *results.cached(changes),
+        *overall_findings(results),
+    ]
+    for experiment in results.experiments:
+        found = experiment_findings(results, experiment)
+        if len(results.experiments) == 1:
+            sentences += found
+        elif found:
+            sentences.append(f"{experiment.title}: {' '.join(found)}")
+    return [printable(sentence) for sentence in sentences]
+
+
+def overall_findings(results: StudyResults) -> list[str]:
+    return [_size(results), *_best_schedules(results)]
+
+
 def _lost_cases(best: list[Row]) -> dict[str, Row]:
+    """A case is lost if it has no schedule as it was read or, if that was not run, at all."""
     lost = {}
     for name, trials in grouped(best, lambda trial: trial.case_name).items():
         deciding = [trial for trial in trials if distance_from_read(trial) == 0] or trials
@@ -71,7 +144,7 @@ def _lost_cases(best: list[Row]) -> dict[str, Row]:
 
 
 def _is_proof(trial: Row) -> bool:
-    return trial.error.startswith(PROVED_INFEASIBLE)
+    return trial.proof is not None
 
 
 def _variants_without_schedule(best: list[Row]) -> Iterator[str]:
@@ -120,43 +193,18 @@ def _unfinished_trials(results: StudyResults) -> Iterator[str]:
 
 
 def _warnings(results: StudyResults) -> Iterator[str]:
-    warnings = {
-        case.case_name: line.removeprefix("Warning:")
-        for case in results.of_run("cases")
-        for line in reversed(case.account or [])
-        if line.startswith("Warning:")
-    }
-    if warnings:
-        names = sorted(warnings)
-        yield (
-            f"Reading {listed([shortened(name) for name in names])} gave warnings. The first: "
-            f"{shortened(warnings[names[0]], LONGEST_REASON)}"
-        )
-
-
-MAX_SENTENCES_OF_A_KIND = 4
-
-
-def experiment_findings(results: StudyResults, experiment: Experiment) -> list[str]:
-    kinds = (
-        _published,
-        cost_of_ignoring,
-        ranks_by_transfer,
-        cases_without_lines,
-        _shares,
-        _leader,
-        _friedman,
-        _gaps,
-        _times,
-        _parameters,
-        _scenarios,
-        _stuck,
+    warned = results.rows(
+        """
+        SELECT DISTINCT ON (case_name)
+            case_name, [n.text FOR n IN account_notices IF n.level = 'warning'][1] AS warning
+        FROM cases WHERE run_id = ? AND warning IS NOT NULL ORDER BY case_name, experiment
+        """,
+        results.run.run_id,
     )
-    return [
-        sentence
-        for kind in kinds
-        for sentence in islice(kind(results, experiment), MAX_SENTENCES_OF_A_KIND)
-    ]
+    if warned:
+        names = listed([shortened(case.case_name) for case in warned])
+        first = shortened(warned[0].warning, LONGEST_REASON)
+        yield f"Reading {names} gave warnings. The first: {first}"
 
 
 def _published(results: StudyResults, experiment: Experiment) -> Iterator[str]:
@@ -208,7 +256,7 @@ def _leader(results: StudyResults, experiment: Experiment) -> Iterator[str]:
         sentence += f" on average, and leads on {leader.wins:,} of {scenarios:,} scenarios"
     tests = [
         test
-        for test in results.summary("pairwise_tests", experiment)
+        for test in results.pairwise_tests(experiment)
         if leader.set_name in (test.set_a, test.set_b) and test.p_holm is not None
     ]
     if testable := [test for test in tests if test.is_testable]:
@@ -223,7 +271,8 @@ def _leader(results: StudyResults, experiment: Experiment) -> Iterator[str]:
         if len(testable) < len(tests):
             sentence += f", and {len(tests) - len(testable):,} more had too few trials to tell"
     elif tests:
-        sentence += "; there are too few trials for a rank test" + " on any one" * (scenarios > 1)
+        sentence += "; there are too few trials for a rank test"
+        sentence += " on any one" if scenarios > 1 else ""
     yield f"{sentence}."
 
 
@@ -319,30 +368,6 @@ def _stuck(results: StudyResults, experiment: Experiment) -> Iterator[str]:
             yield f"On {where}, no trial of {shortened(label)} improved on its start."
 
 
-MAX_CASES_NAMED = 4
-
-
-def findings(results: StudyResults) -> list[str]:
-    """Sentences: what needs attention, replans, what has changed, the study, its experiments."""
-    sentences = [f"Needs attention: {sentence}" for sentence in results.said(needs_attention)]
-    sentences += [
-        *results.said(replan_findings),
-        *results.said(changes),
-        *overall_findings(results),
-    ]
-    for experiment in results.experiments:
-        found = experiment_findings(results, experiment)
-        if len(results.experiments) == 1:
-            sentences += found
-        elif found:
-            sentences.append(f"{experiment.title}: {' '.join(found)}")
-    return [printable(sentence) for sentence in sentences]
-
-
-def overall_findings(results: StudyResults) -> list[str]:
-    return [_size(results), *_best_schedules(results)]
-
-
 def _size(results: StudyResults) -> str:
     counts = results.trial_counts
     if not (trials := counts.finished):
@@ -369,7 +394,10 @@ def _best_schedules(results: StudyResults) -> Iterator[str]:
         for rivals in cases:
             sentence = _best_schedule(rivals, published.get(scenario_of(rivals[0]), []))
             best = _best_trial(results, rivals[0].scenario_id)
-            yield sentence + _on_network(best) + _indices(best)
+            said = [sentence, *_sampling_error(best)]
+            for section in sections_of(results):
+                said += section.best_schedule(best)
+            yield " ".join([*said, *_indices(best)])
         return
     leads = ([1 - each.best_ratio for each in rivals if each.share_beat_ds2] for rivals in cases)
     if gains := [max(found) for found in leads if found]:
@@ -413,34 +441,26 @@ def _best_schedule(rivals: list[Row], published: list[Row]) -> str:
 
 
 def _best_trial(results: StudyResults, scenario_id: str) -> Row:
-    """Of a scenario that has a schedule."""
+    """The scenario must have a schedule. Of tied trials, one that has indices is preferred."""
     trials = results.best_trials(results.run.run_id)
     own = [trial for trial in trials if trial.scenario_id == scenario_id and trial.status == "ok"]
     return min(own, key=lambda trial: (trial.objective, trial.lole_days is None))
 
 
-def _on_network(best: Row) -> str:
-    sentences, unit, one_node = "", unit_of(best), best.one_node_objective
+def _sampling_error(best: Row) -> Iterator[str]:
     if error := best.standard_error:
-        sentences += f" That is sampled, with a standard error of {_rough(error)} {unit}."
-    if one_node is not None and not wording.same_as_printed(one_node, best.objective):
-        sentences += f" As one node it would have {wording.objective(one_node)} {unit}."
-    return sentences
+        yield f"That is sampled, with a standard error of {_rough(error)} {unit_of(best)}."
 
 
-def _indices(best: Row) -> str:
-    if best.lole_days is None:
-        return ""
-    lole, eens = (
-        wording.objective(value) + (f" ± {_rough(error)}" if error else "")
-        for value, error in (
-            (best.lole_days, best.lole_days_error),
-            (best.eens_mwh, best.eens_mwh_error),
-        )
-    )
-    if best.eens_mwh is None:
-        return f" Its LOLE is {lole} days."
-    return f" Its LOLE is {lole} days, and its EENS {eens} MWh."
+def _indices(best: Row) -> Iterator[str]:
+    def with_error(value: float, error: float | None) -> str:
+        return wording.objective(value) + (f" ± {_rough(error)}" if error else "")
+
+    if best.lole_days is not None:
+        sentence = f"Its LOLE is {with_error(best.lole_days, best.lole_days_error)} days"
+        if best.eens_mwh is not None:
+            sentence += f", and its EENS {with_error(best.eens_mwh, best.eens_mwh_error)} MWh"
+        yield f"{sentence}."
 
 
 def _rough(error: float) -> str:

@@ -1,4 +1,7 @@
-"""Where trials ended: by method, by parameter, by scenario, and as ranks."""
+"""Where trials ended: by method, by parameter, by scenario, and as ranks.
+
+Each kind of figure looks at an experiment's axes to see whether it applies.
+"""
 
 import json
 import math
@@ -11,7 +14,6 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from gms.report import style, wording
 from gms.report.study import drawing
@@ -36,8 +38,53 @@ MAX_SCENARIO_DOTS = 200
 
 _HOLLOW: dict[str, Any] = {"mfc": "none", "mew": 0.8, "ms": 7, "zorder": 4}
 
+MAX_PARAMETERS = 4
+MAX_DOTS = 1_500
+MAX_BOXES = 24
+
+# The palest yellows would be lost on white.
+_MAP_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256)))
+
+_AXIS_NAMES = {
+    "population": "Population size s",
+    "crossover": "Crossover coefficient F",
+    "temperature": "Initial temperature T₀ ({unit})",
+    "cooling": "Temperature coefficient C",
+    "divider": "Step divider d",
+}
+
+MAX_LEVELS = 8
+
+MAX_SETS_RANKED = 16
+_ROW_IN = 0.2
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    """One label's sets on one scenario, and the parameters and objective of some of its trials."""
+
+    results: StudyResults
+    sets: list[Row]
+    dots: list[tuple[dict[str, Any], float]]
+
+    @property
+    def colour(self) -> str:
+        return method_colour(self.results, self.sets[0].method)
+
+    @property
+    def measure_name(self) -> str:
+        return drawing.objective_axis(self.sets[0])
+
+    def is_drawn(self, parameter: str) -> bool:
+        return any(parameter in each.drawn for each in self.sets)
+
+    def axis_name(self, parameter: str) -> str:
+        plain = parameter.replace("_", " ").capitalize()
+        return _AXIS_NAMES.get(parameter, plain).format(unit=unit_of(self.sets[0]))
+
 
 def outcome_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
+    """The objectives of each method, beside ds2, the bound and the published values."""
     if experiment.is_sweep:
         return
     solved = {
@@ -53,6 +100,83 @@ def outcome_charts(results: StudyResults, experiment: Experiment) -> Iterator[Ch
             )
     elif solved:
         yield _by_scenario(results, experiment, solved, names, omitted)
+
+
+def parameter_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
+    """The objective against each parameter that varies: the paper's Figures 4 to 6, 8 and 9."""
+    several = len(experiment.by_scenario) > 1
+    # Only the first few figures are shown, so the cases as read lead.
+    for scenario, rivals in sorted(
+        experiment.by_scenario.items(), key=lambda item: distance_from_read(item[1][0])
+    ):
+        for label, sets in grouped(rivals, lambda each: each.label).items():
+            if not (varied := varied_parameters(sets)):
+                continue
+            trials = results.first_trials(sets, math.ceil(MAX_DOTS / len(sets)))
+            dots = [(json.loads(t.params), t.objective) for t in drawing.evenly(trials, MAX_DOTS)]
+            if dots:
+                name = f"{label[:24]} {scenario[:40]}" if several else label
+                subject = f"{shortened(label)} on {shortened(scenario, 64)}"
+                yield _parameter_chart(_Sweep(results, sets, dots), name, subject, varied)
+
+
+def scenario_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
+    """The ratio to ds2 over several diversities or reserves: the paper's Figures 7 and 10."""
+    for label, every_set in experiment.by_label.items():
+        by_case = grouped(
+            every_set, lambda each: scenario_name(each.case_name, 1, 1, each.transfer)
+        )
+        for sets in by_case.values():
+            cells = grouped(sets, lambda each: (each.diversity, each.reserve))
+            if len(cells) > 1 and results.values(sets, "ratio"):
+                place = scenario_name(sets[0].case_name[:32], 1, 1, sets[0].transfer)
+                name = label if len(by_case) == 1 else f"{label[:32]} {place}"
+                yield _grid_chart(results, f"{name} scenarios", sets, cells)
+
+
+def rank_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
+    """The summary `friedman_test`, as Demšar's critical-difference diagram."""
+    if not (rows := results.friedman(experiment)) or rows[0].fleets == 1:
+        return
+    shown, test = rows[:MAX_SETS_RANKED], rows[0]
+    # Without a difference overall, no pair may be called different.
+    reach = test.critical_difference if test.p_value < LEVEL else math.inf
+    bars = alike_spans([row.mean_rank for row in shown], reach)
+    left = math.ceil(len(shown) / 2)
+    top, bottom = -2.6, 0.5 * len(bars) + left + 0.6
+    figure, (axes,) = drawing.panels(1, 1, _ROW_IN * (bottom - top))
+    last_rank = test.sets if len(shown) == len(rows) else math.ceil(shown[-1].mean_rank)
+    _rank_scale(axes, last_rank, test.critical_difference)
+    axes.set_ylim(bottom, top)
+    for number, span in enumerate(bars, 1):
+        axes.plot(span, [0.5 * number] * 2, color=style.BLACK, lw=3, zorder=3, clip_on=False)
+    for index, row in enumerate(shown):
+        is_left = index < left
+        depth = 0.5 * len(bars) + 1 + (index if is_left else len(shown) - 1 - index)
+        colour = method_colour(results, row.method)
+        _name_rank(axes, row, colour, depth, 1 if is_left else last_rank, is_left)
+    caption = (
+        f"Mean ranks by median objective over {fleets_ranked(test)}; 1 is best. "
+        f"Friedman's test gives {wording.p_statement(test.p_value)}. A thick bar joins methods "
+        "that are not shown to differ at the 5% level, by the critical difference, CD."
+    )
+    if test.critical_difference > test.sets - 1:
+        caption += " With so few fleets, no two methods could be."
+    if test.scenarios > test.fleets:
+        caption += " Variants of a fleet are not independent, so together they give one ranking."
+    caption += drawing.shown_of(len(shown), len(rows), "parameter sets, the best")
+    yield Chart("critical difference", figure, caption)
+
+
+def alike_spans(ranks: list[float], reach: float) -> list[tuple[float, float]]:
+    """The longest runs of these rising ranks that lie within `reach` of one another."""
+    spans, covered = [], 0
+    for first, rank in enumerate(ranks):
+        last = max(index for index, other in enumerate(ranks) if other - rank <= reach)
+        if last > max(first, covered):
+            spans.append((rank, ranks[last]))
+            covered = last
+    return spans
 
 
 def _by_scenario(
@@ -122,65 +246,7 @@ def _note(axes: Axes, row: int, text: str) -> None:
     note.set(color=style.GREY, bbox={"facecolor": "white", "edgecolor": "none", "pad": 1})
 
 
-MAX_PARAMETERS = 4
-MAX_DOTS = 1_500
-MAX_BOXES = 24
-
-# The palest yellows would be lost on white.
-_MAP_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256)))
-
-_AXIS_NAMES = {
-    "population": "Population size s",
-    "crossover": "Crossover coefficient F",
-    "temperature": "Initial temperature T₀ ({unit})",
-    "cooling": "Temperature coefficient C",
-    "divider": "Step divider d",
-}
-
-
-@dataclass(frozen=True)
-class _Sweep:
-    """One label's sets on one scenario, and the parameters and objective of some of its trials."""
-
-    results: StudyResults
-    sets: list[Row]
-    dots: list[tuple[dict[str, Any], float]]
-
-    @property
-    def colour(self) -> str:
-        return method_colour(self.results, self.sets[0].method)
-
-    @property
-    def measure_name(self) -> str:
-        return drawing.objective_axis(self.sets[0])
-
-    def is_drawn(self, parameter: str) -> bool:
-        return any(parameter in each.drawn for each in self.sets)
-
-    def axis_name(self, parameter: str) -> str:
-        plain = parameter.replace("_", " ").capitalize()
-        return _AXIS_NAMES.get(parameter, plain).format(unit=unit_of(self.sets[0]))
-
-
-def parameter_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
-    """For each label whose parameters are drawn, or form a grid, on each scenario."""
-    several = len(experiment.by_scenario) > 1
-    # Only the first few figures are shown, so the cases as read lead.
-    for scenario, rivals in sorted(
-        experiment.by_scenario.items(), key=lambda item: distance_from_read(item[1][0])
-    ):
-        for label, sets in grouped(rivals, lambda each: each.label).items():
-            if not (varied := varied_parameters(sets)):
-                continue
-            trials = results.first_trials(sets, math.ceil(MAX_DOTS / len(sets)))
-            dots = [(json.loads(t.params), t.objective) for t in drawing.evenly(trials, MAX_DOTS)]
-            if dots:
-                name = f"{label[:24]} {scenario[:40]}" if several else label
-                subject = f"{shortened(label)} on {shortened(scenario, 64)}"
-                yield _chart(_Sweep(results, sets, dots), name, subject, varied)
-
-
-def _chart(sweep: _Sweep, name: str, subject: str, varied: list[str]) -> Chart:
+def _parameter_chart(sweep: _Sweep, name: str, subject: str, varied: list[str]) -> Chart:
     shown = varied[:MAX_PARAMETERS]
     numeric = [p for p in shown if all(isinstance(v.get(p), int | float) for v, _ in sweep.dots)]
     mapped = len(numeric) >= 2
@@ -223,11 +289,11 @@ def _dots(axes: Axes, sweep: _Sweep, parameter: str, room_in: float) -> None:
     size = 2.8 if len(values) > 100 else 4.5
     axes.plot(drawn, values, "o", markersize=size, color=sweep.colour, alpha=0.7, markeredgewidth=0)
     drawing.few_x_ticks(axes, room_in)
-    _scale(axes, "x", drawn)
+    _log_if_crowded(axes, "x", drawn)
 
 
 def _boxes(axes: Axes, sweep: _Sweep, parameter: str, room: int) -> tuple[int, list[int]]:
-    """Returns the count of the parameter's values, and of the trials in each box that is drawn."""
+    """A box for each value. Returns how many values there are, and the trials in each box."""
     by_level = grouped(sweep.sets, lambda each: str(json.loads(each.params).get(parameter)))
     levels = drawing.evenly(sorted(by_level, key=_level_order), MAX_BOXES)
     samples = [sweep.results.values(by_level[level], "objective") for level in levels]
@@ -271,35 +337,16 @@ def _map(axes: Axes, sweep: _Sweep, across: str, up: str) -> None:
     axes.set(xlabel=sweep.axis_name(across), ylabel=sweep.axis_name(up))
     axes.margins(0.08)
     drawing.few_x_ticks(axes, 2.4)
-    _scale(axes, "x", list(xs))
-    _scale(axes, "y", list(ys))
+    _log_if_crowded(axes, "x", list(xs))
+    _log_if_crowded(axes, "y", list(ys))
 
 
-def _scale(axes: Axes, which: str, values: list[float]) -> None:
+def _log_if_crowded(axes: Axes, which: str, values: list[float]) -> None:
     """Logarithmic where the values crowd at the low end, as those of a log-uniform draw do."""
     low, high = min(values), max(values)
     if low > 0 and high / low >= 100 and median(values) < high / 5:
         getattr(axes, f"set_{which}scale")("log")
-        axis = getattr(axes, f"{which}axis")
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
-
-
-MAX_LEVELS = 8
-
-
-def scenario_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
-    """For each label, case and transfer that ran at several diversities or reserves."""
-    for label, every_set in experiment.by_label.items():
-        by_case = grouped(
-            every_set, lambda each: scenario_name(each.case_name, 1, 1, each.transfer)
-        )
-        for sets in by_case.values():
-            cells = grouped(sets, lambda each: (each.diversity, each.reserve))
-            if len(cells) > 1 and results.values(sets, "ratio"):
-                place = scenario_name(sets[0].case_name[:32], 1, 1, sets[0].transfer)
-                name = label if len(by_case) == 1 else f"{label[:32]} {place}"
-                yield _grid_chart(results, f"{name} scenarios", sets, cells)
+        drawing.plain_ticks(getattr(axes, f"{which}axis"))
 
 
 def _grid_chart(
@@ -331,69 +378,14 @@ def _grid_chart(
     drawing.title(axes, subject)
     drawing.legend_below(figure)
     shown = sum(diversity in diversities and reserve in reserves for diversity, reserve in cells)
-    caption = (
-        f"The objective of {subject} relative to ds2 on the same scenario. "
-        + ("Its parameter sets are pooled. " * (len(sets) > len(cells)))
-        + ("Within each reserve, diversity k falls from left to right. " * (len(diversities) > 1))
-        + drawing.explain("violin", counts)
-        + drawing.shown_of(shown, len(cells), "combinations")
-        + drawing.not_drawn(sets)
-    )
+    caption = f"The objective of {subject} relative to ds2 on the same scenario. "
+    if len(sets) > len(cells):
+        caption += "Its parameter sets are pooled. "
+    if len(diversities) > 1:
+        caption += "Within each reserve, diversity k falls from left to right. "
+    caption += drawing.explain("violin", counts)
+    caption += drawing.shown_of(shown, len(cells), "combinations") + drawing.not_drawn(sets)
     return Chart(name, figure, caption)
-
-
-MAX_SETS_RANKED = 16
-_ROW_IN = 0.2
-
-
-def rank_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
-    """It draws the summary `friedman_test`."""
-    if not (rows := results.friedman(experiment)) or rows[0].fleets == 1:
-        return
-    shown, test = rows[:MAX_SETS_RANKED], rows[0]
-    # Without a difference overall, no pair may be called different.
-    reach = test.critical_difference if test.p_value < LEVEL else math.inf
-    bars = alike_spans([row.mean_rank for row in shown], reach)
-    left = math.ceil(len(shown) / 2)
-    top, bottom = -2.6, 0.5 * len(bars) + left + 0.6
-    figure, (axes,) = drawing.panels(1, 1, _ROW_IN * (bottom - top))
-    last_rank = test.sets if len(shown) == len(rows) else math.ceil(shown[-1].mean_rank)
-    _rank_scale(axes, last_rank, test.critical_difference)
-    axes.set_ylim(bottom, top)
-    for number, span in enumerate(bars, 1):
-        axes.plot(span, [0.5 * number] * 2, color=style.BLACK, lw=3, zorder=3, clip_on=False)
-    for index, row in enumerate(shown):
-        depth = 0.5 * len(bars) + 1 + (index if index < left else len(shown) - 1 - index)
-        _name(
-            axes,
-            row,
-            method_colour(results, row.method),
-            depth,
-            1 if index < left else last_rank,
-            index < left,
-        )
-    caption = (
-        f"Mean ranks by median objective over {fleets_ranked(test)}; 1 is best. "
-        f"Friedman's test gives {wording.p_statement(test.p_value)}. A thick bar joins methods "
-        "that are not shown to differ at the 5% level, by the critical difference, CD."
-    )
-    if test.critical_difference > test.sets - 1:
-        caption += " With so few fleets, no two methods could be."
-    if test.scenarios > test.fleets:
-        caption += " Variants of a fleet are not independent, so together they give one ranking."
-    caption += drawing.shown_of(len(shown), len(rows), "parameter sets, the best")
-    yield Chart("critical difference", figure, caption)
-
-
-def alike_spans(ranks: list[float], reach: float) -> list[tuple[float, float]]:
-    """The longest runs of these rising ranks that lie within `reach` of one another."""
-    spans, covered = [], 0
-    for first, rank in enumerate(ranks):
-        last = max(index for index, other in enumerate(ranks) if other - rank <= reach)
-        if last > max(first, covered):
-            spans.append((rank, ranks[last]))
-            covered = last
-    return spans
 
 
 def _rank_scale(axes: Axes, last_rank: int, critical_difference: float) -> None:
@@ -404,12 +396,13 @@ def _rank_scale(axes: Axes, last_rank: int, critical_difference: float) -> None:
     axes.spines["top"].set(visible=True, position=("data", 0))
     ends = [1, min(1 + critical_difference, last_rank)]
     is_whole = ends[1] < last_rank
-    axes.plot(ends, [-1.7] * 2, "k-|", lw=0.9, markevery=[0, 1][: 1 + is_whole], clip_on=False)
-    text = f"CD = {wording.rank(critical_difference)}" + ", longer than the scale" * (not is_whole)
-    axes.text(1, -2, text, va="bottom")
+    marked = [0, 1] if is_whole else [0]
+    axes.plot(ends, [-1.7] * 2, "k-|", lw=0.9, markevery=marked, clip_on=False)
+    text = f"CD = {wording.rank(critical_difference)}"
+    axes.text(1, -2, text if is_whole else f"{text}, longer than the scale", va="bottom")
 
 
-def _name(axes: Axes, row: Row, colour: str, depth: float, edge: float, is_left: bool) -> None:
+def _name_rank(axes: Axes, row: Row, colour: str, depth: float, edge: float, is_left: bool) -> None:
     rank = row.mean_rank
     axes.plot([rank, rank, edge], [0, depth, depth], color=colour, lw=1.1, clip_on=False)
     axes.plot(rank, 0, "o", color=colour, markersize=4.5, clip_on=False, zorder=4, gid="rank")

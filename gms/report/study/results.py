@@ -12,10 +12,12 @@ from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from gms.errors import refusal, suggest
+from gms.model import Case
 from gms.registry import find_objective
 from gms.report.safe_text import PathHider
 from gms.report.wording import scenario_name
 from gms.store import Store
+from gms.store.cases import stored_case
 from gms.store.queries import RowStream, fetch_rows
 from gms.store.runs import histories, paths_in, stored_studies
 from gms.words import spans
@@ -28,7 +30,8 @@ FEWEST_SCENARIOS_RANKED = 3
 MAX_PAIRS_TESTED = 5_000
 _MOST_SETS_PAIRED = 50  # Past this, sql/pairwise_tests.sql tests each against ds2 alone.
 # The columns that may hold paths: in messages, as files, or as the values of a method's parameters.
-_TEXT_COLUMNS = ("error", "notices", "account", "source", "plan_file", "title", "description")
+_TEXT_COLUMNS = {"error", "proof", "warning", "notices", "account", "title", "description"}
+_TEXT_COLUMNS |= {"source", "plan_file"}
 _NAME_COLUMNS = ("file", "params", "set_name", "set_a", "set_b", "better", "level", "value")
 
 
@@ -62,6 +65,7 @@ def varied_parameters(sets: list[Row]) -> list[str]:
 
 
 def distance_from_read(scenario: Row) -> float:
+    """How far a scenario is from its case as that was read: 0 for the case itself."""
     return abs(scenario.diversity - 1) + abs(scenario.reserve - 1) + abs(scenario.transfer - 1)
 
 
@@ -108,6 +112,8 @@ class Experiment:
 
 
 class StudyResults:
+    """One run of a study. Its rows hold no folder of this machine, and summaries are cached."""
+
     def __init__(self, store: Store, connection: Any, study: str, run_id: int | None) -> None:
         self.store, self.study, self._connection = store, study, connection
         self._summaries: dict[str, list[Row]] = {}
@@ -157,7 +163,7 @@ class StudyResults:
         return names, map(hidden, fetch_rows(cursor))
 
     def columns(self, sql: str, *parameters: object) -> dict[str, Any]:
-        """As NumPy arrays, for more rows than would be quick as objects."""
+        """A query's columns as NumPy arrays, for more rows than would be quick as objects."""
         return self._connection.execute(sql, parameters).fetchnumpy()
 
     def best_trials(self, run_id: int) -> list[Row]:
@@ -166,20 +172,22 @@ class StudyResults:
             self._best_trials[run_id] = self.rows(sql)
         return self._best_trials[run_id]
 
-    def said(self, tell: Callable[["StudyResults"], list[str]]) -> list[str]:
-        """The sentences of `tell`, worked out once for the page and the terminal."""
-        if tell not in self._sentences:
-            self._sentences[tell] = tell(self)
-        return self._sentences[tell]
+    def case(self, parameter_set: Row) -> Case:
+        """The set's scenario, rebuilt from the store, as its files may have changed or gone."""
+        name = parameter_set.case_name
+        sql = "SELECT min(start_date) AS start_date FROM cases WHERE run_id = ? AND case_name = ?"
+        (dated,) = self.rows(sql, self.run.run_id, name)
+        return stored_case(self._connection, parameter_set.scenario_id, name, dated.start_date)
+
+    def cached(self, find: Callable[["StudyResults"], list[str]]) -> list[str]:
+        """The sentences that `find` gives, worked out once for the page and the terminal."""
+        if find not in self._sentences:
+            self._sentences[find] = find(self)
+        return self._sentences[find]
 
     @cached_property
     def replans(self) -> list[Row]:
         return self.of_run("run_replans", "experiment, case_name")
-
-    @cached_property
-    def has_network(self) -> bool:
-        sql = "FROM scenarios SEMI JOIN lines USING (scenario_id) WHERE run_id = ? LIMIT 1"
-        return bool(self.rows(sql, self.run.run_id))
 
     def of_run(self, table: str, order: str = "ALL") -> list[Row]:
         return self.rows(f"FROM {table} WHERE run_id = ? ORDER BY {order}", self.run.run_id)
@@ -187,9 +195,13 @@ class StudyResults:
     def summary(self, name: str, experiment: Experiment | None = None) -> list[Row]:
         """The study's rows of a summary in `sql/`, computed once."""
         if name not in self._summaries:
-            self._summaries[name] = self._compute(name)
+            self._summaries[name] = self.rows(f"FROM {name} WHERE study = ?", self.study)
         rows = self._summaries[name]
         return [row for row in rows if row.experiment == experiment.name] if experiment else rows
+
+    def pairwise_tests(self, experiment: Experiment) -> list[Row]:
+        """Its rows of `pairwise_tests`, unless the study has too many pairs to test."""
+        return self.summary("pairwise_tests", experiment) if self.tests_pairs else []
 
     def friedman(self, experiment: Experiment) -> list[Row]:
         """Its rows of `friedman_test`, unless it has too few scenarios for that to mean much."""
@@ -197,13 +209,6 @@ class StudyResults:
             return []
         rows = self.summary("friedman_test", experiment)
         return [row for row in rows if row.scenarios >= FEWEST_SCENARIOS_RANKED]
-
-    def _compute(self, name: str) -> list[Row]:
-        if name == "pairwise_tests" and not self.tests_pairs:
-            return []
-        if name == "transfer_comparison" and not self.has_network:
-            return []
-        return self.rows(f"FROM {name} WHERE study = ?", self.study)
 
     @cached_property
     def published(self) -> dict[int, float]:
@@ -232,7 +237,7 @@ class StudyResults:
 
     @cached_property
     def trial_counts(self) -> Row:
-        """As the run itself counts: a trial that sets share is one, and so is each baseline."""
+        """Counts as the run makes them: a shared trial counts once, and baselines count too."""
         (counts,) = self.rows(
             """
             WITH wanted AS (
@@ -304,6 +309,6 @@ class StudyResults:
 
 @contextmanager
 def open_results(store: Store, study: str, run_id: int | None = None) -> Iterator[StudyResults]:
-    """Of this run, or else of the study's latest."""
+    """The results of the run with this id, or else of the study's latest."""
     with store.connect(as_latest=run_id) as connection:
         yield StudyResults(store, connection, study, run_id)

@@ -16,8 +16,13 @@ from gms.report.safe_text import write_csv
 from gms.report.schedule.charts import schedule_figure
 from gms.report.study.changes import changes, replan_findings, replan_tables
 from gms.report.study.drawing import Chart, shown_of
-from gms.report.study.findings import experiment_findings, needs_attention, overall_findings
-from gms.report.study.network import transfer_charts, transfer_tables
+from gms.report.study.findings import (
+    SECTIONS,
+    experiment_findings,
+    needs_attention,
+    overall_findings,
+    sections_of,
+)
 from gms.report.study.outcome_figures import (
     outcome_charts,
     parameter_charts,
@@ -39,7 +44,6 @@ from gms.report.study.results import (
     scenario_of,
     unit_of,
 )
-from gms.report.study.stored_case import stored_case
 from gms.report.study.tables import ReportTable, experiment_tables, failure_table, provenance_tables
 from gms.report.style import inline_svg, render_page
 from gms.store import Store
@@ -50,35 +54,35 @@ PAGE = "report.html"
 _MANIFEST = "report"
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 
+MAX_SCHEDULES_DRAWN = 6
 
-def slug(name: str) -> str:
-    """A file name that is safe anywhere."""
-    return re.sub(r"[^a-z0-9_]+", "-", name.lower())[:80].strip("-")
+MAX_FIGURES_OF_A_KIND = 8
 
+_KINDS = (
+    *(outcome_charts, parameter_charts, scenario_charts, change_charts),
+    *(convergence_charts, target_charts, rank_charts),
+)
 
-def folder_name(study: str) -> str:
-    """The study's name if that is safe; otherwise a hash keeps `A/b` apart from `a b`."""
-    if slug(study) == study and not _WINDOWS_DEVICE.fullmatch(study):
-        return study
-    return f"{slug(study) or 'study'}-{hashlib.sha256(study.encode()).hexdigest()[:8]}"
-
-
-def report_folder(store_path: Path, study: str, run_id: int | None = None) -> Path:
-    """A run that is asked for by its id has a folder of its own, within that of the latest."""
-    folder = store_path / "reports" / folder_name(study)
-    return folder if run_id is None else folder / f"run-{run_id}"
-
-
-def remove_reports(store_path: Path, study: str) -> Path | None:
-    """Remove all but the files that the user added or changed. Returns their folder, if any."""
-    latest = report_folder(store_path, study)
-    for folder in (*latest.glob("run-*/"), latest):
-        Manifest(folder, _MANIFEST).remove()
-    return latest if latest.exists() else None
+# Too long for a page. Each is (its view, its order, what it holds).
+_DATA = {
+    "trials": ("trials_vs_reference", "set_id, trial", "every trial, its seed and parameters"),
+    "best_schedules": ("best_schedules", "set_id, start_day, outage", "each scenario's best"),
+    "convergence": ("convergence", "set_id, budget", "the best objective so far, by budget"),
+    "success_rate": ("success_rate", "set_id, budget", "the share that reached ds2, by budget"),
+    "time_to_target": ("time_to_target", "ALL", "the share of targets reached, by time"),
+}
+_WEATHER = "best_weather_years"
+_WEATHER_DATA = {_WEATHER: (_WEATHER, "set_id, weather_year", "the best, in each weather year")}
+_PLACE = "experiment, case_name"
+_REPLAN_DATA = {
+    "replan_moves": ("replan_moves", f"{_PLACE}, old_start_day, outage", "every case's moves"),
+    "replan_tradeoff": ("replan_tradeoff", f"{_PLACE}, moves", "every case's trade-off"),
+    "replan_schedules": ("replan_schedules", f"{_PLACE}, start_day, outage", "each whole new plan"),
+}
 
 
 class ReportFiles:
-    """Each method writes a file, and returns its path from the page.
+    """The files of one report. Each method writes one, and returns its path from the page.
 
     Tables are written without the columns that are `left_out`.
     """
@@ -111,6 +115,49 @@ class ReportFiles:
         return path
 
 
+@dataclass(frozen=True)
+class _Figure:
+    svg: str
+    caption: str
+    paths: list[str]
+
+
+@dataclass(frozen=True)
+class _Chapter:
+    title: str
+    description: str = ""
+    findings: list[str] = field(default_factory=list)
+    figures: list[_Figure] = field(default_factory=list)
+    tables: list[tuple[ReportTable, str]] = field(default_factory=list)
+    omissions: list[str] = field(default_factory=list)
+
+
+def slug(name: str) -> str:
+    """A file name that is safe anywhere."""
+    return re.sub(r"[^a-z0-9_]+", "-", name.lower())[:80].strip("-")
+
+
+def folder_name(study: str) -> str:
+    """The study's name if that is safe; otherwise a hash keeps `A/b` apart from `a b`."""
+    if slug(study) == study and not _WINDOWS_DEVICE.fullmatch(study):
+        return study
+    return f"{slug(study) or 'study'}-{hashlib.sha256(study.encode()).hexdigest()[:8]}"
+
+
+def report_folder(store_path: Path, study: str, run_id: int | None = None) -> Path:
+    """A run that is asked for by its id has a folder of its own, within that of the latest."""
+    folder = store_path / "reports" / folder_name(study)
+    return folder if run_id is None else folder / f"run-{run_id}"
+
+
+def remove_reports(store_path: Path, study: str) -> Path | None:
+    """Remove the reports, but not what the user added or changed. Returns any folder left."""
+    latest = report_folder(store_path, study)
+    for folder in (*latest.glob("run-*/"), latest):
+        Manifest(folder, _MANIFEST).remove()
+    return latest if latest.exists() else None
+
+
 @contextmanager
 def report_files(
     folder: Path, notify: Callable[[str], None], left_out: Container[str] = ()
@@ -122,13 +169,10 @@ def report_files(
         yield ReportFiles(draft, left_out)
 
 
-MAX_CASES = 6
-
-
 def schedule_charts(results: StudyResults) -> Iterator[Chart]:
-    """On the scenario that is nearest to the case as read, over all experiments."""
+    """Each case's best schedule in any experiment, on the scenario nearest the case as read."""
     cases = plainest_scenarios(results.sets)
-    shown = cases[:MAX_CASES]
+    shown = cases[:MAX_SCHEDULES_DRAWN]
     scenario_ids = [rivals[0].scenario_id for rivals in shown]
     rows = results.rows(
         "FROM best_schedules WHERE study = ? AND scenario_id IN (SELECT unnest(?)) ORDER BY set_id",
@@ -140,7 +184,7 @@ def schedule_charts(results: StudyResults) -> Iterator[Chart]:
         if not (candidates := by_scenario.get(first.scenario_id)):
             continue  # A case without outages has nothing to draw.
         best = min(candidates, key=lambda row: row.objective)
-        case = stored_case(results, first)
+        case = results.case(first)
         schedule = {
             row.outage: row.start_day if case.calendar.by_day else row.start_week
             for row in candidates
@@ -160,49 +204,6 @@ def schedule_charts(results: StudyResults) -> Iterator[Chart]:
         yield Chart(f"schedule {first.case_name}", figure, caption)
 
 
-MAX_FIGURES_OF_A_KIND = 8
-
-_KINDS = (
-    *(transfer_charts, outcome_charts, parameter_charts, scenario_charts, change_charts),
-    *(convergence_charts, target_charts, rank_charts),
-)
-
-# Too long for a page. Each is (its view, its order, what it holds).
-_DATA = {
-    "trials": ("trials_vs_reference", "set_id, trial", "every trial, its seed and parameters"),
-    "best_schedules": ("best_schedules", "set_id, start_day, outage", "each scenario's best"),
-    "convergence": ("convergence", "set_id, budget", "the best objective so far, by budget"),
-    "success_rate": ("success_rate", "set_id, budget", "the share that reached ds2, by budget"),
-    "time_to_target": ("time_to_target", "ALL", "the share of targets reached, by time"),
-}
-_NETWORK_COLUMNS = ("transfer", "standard_error", "one_node_objective")
-_WEATHER = "best_weather_years"
-_WEATHER_DATA = {_WEATHER: (_WEATHER, "set_id, weather_year", "the best, in each weather year")}
-_PLACE = "experiment, case_name"
-_REPLAN_DATA = {
-    "replan_moves": ("replan_moves", f"{_PLACE}, old_start_day, outage", "every case's moves"),
-    "replan_tradeoff": ("replan_tradeoff", f"{_PLACE}, moves", "every case's trade-off"),
-    "replan_schedules": ("replan_schedules", f"{_PLACE}, start_day, outage", "each whole new plan"),
-}
-
-
-@dataclass(frozen=True)
-class _Figure:
-    svg: str
-    caption: str
-    paths: list[str]
-
-
-@dataclass(frozen=True)
-class _Section:
-    title: str
-    description: str = ""
-    findings: list[str] = field(default_factory=list)
-    figures: list[_Figure] = field(default_factory=list)
-    tables: list[tuple[ReportTable, str]] = field(default_factory=list)
-    omissions: list[str] = field(default_factory=list)
-
-
 def write_report(store: Store, study: str, run_id: int | None = None) -> Path:
     """Write the report on a run, by default the study's latest. Returns the page's path."""
     with open_results(store, study, run_id) as results:
@@ -210,11 +211,13 @@ def write_report(store: Store, study: str, run_id: int | None = None) -> Path:
 
 
 def report_on(results: StudyResults, folder: Path) -> Path:
-    left_out = () if results.has_network else _NETWORK_COLUMNS
+    """Write the report on results that are open, and return the page's path."""
+    left_out = {column for section in SECTIONS for column in section.columns}
+    left_out -= {column for section in sections_of(results) for column in section.columns}
     with report_files(folder, results.store.notify, left_out) as files:
-        sections = [_Section("Replanning", tables=_tables(replan_tables(results), files))]
-        sections += [_experiment(results, each, files) for each in results.experiments]
-        sections += _study_sections(results, files)
+        chapters = [_Chapter("Replanning", tables=_tables(replan_tables(results), files))]
+        chapters += [_experiment(results, each, files) for each in results.experiments]
+        chapters += _closing_chapters(results, files)
         has_years = results.rows("FROM weather_scores LIMIT 1") and results.summary(_WEATHER)
         views = _DATA | (_WEATHER_DATA if has_years else {})
         views |= _REPLAN_DATA if results.replans else {}
@@ -225,23 +228,23 @@ def report_on(results: StudyResults, folder: Path) -> Path:
         page = render_page(
             "study.html.j2",
             run=results.run,
-            attention=results.said(needs_attention),
-            replans=results.said(replan_findings),
-            changes=results.said(changes),
+            attention=results.cached(needs_attention),
+            replans=results.cached(replan_findings),
+            changes=results.cached(changes),
             findings=overall_findings(results),
             several=len(results.experiments) > 1,
-            sections=[each for each in sections if each.figures or each.tables],
+            chapters=[each for each in chapters if each.figures or each.tables],
             data=data,
         )
         files.page(page)
     return folder / PAGE
 
 
-def _experiment(results: StudyResults, experiment: Experiment, files: ReportFiles) -> _Section:
+def _experiment(results: StudyResults, experiment: Experiment, files: ReportFiles) -> _Chapter:
     several = len(results.experiments) > 1
     prefix = f"{experiment.name[:32]} " if several else ""
-    figures, omissions = [], []
-    for kind in _KINDS:
+    figures, omissions, sections = [], [], sections_of(results)
+    for kind in (*(section.charts for section in sections), *_KINDS):
         charts = kind(results, experiment)
         figures += _figures(islice(charts, MAX_FIGURES_OF_A_KIND), files, prefix)
         if next(charts, None):
@@ -251,8 +254,9 @@ def _experiment(results: StudyResults, experiment: Experiment, files: ReportFile
             f"The study's {results.pair_count:,} pairs of parameter sets are too many to test "
             "here. The command gms query pairwise_tests tests them all."
         )
-    tables = [*transfer_tables(results, experiment), *experiment_tables(results, experiment)]
-    return _Section(
+    tables = [table for section in sections for table in section.tables(results, experiment)]
+    tables += experiment_tables(results, experiment)
+    return _Chapter(
         experiment.title if several else "Results",
         experiment.description if several else "",
         experiment_findings(results, experiment),
@@ -262,11 +266,11 @@ def _experiment(results: StudyResults, experiment: Experiment, files: ReportFile
     )
 
 
-def _study_sections(results: StudyResults, files: ReportFiles) -> Iterator[_Section]:
-    yield _Section("Acceptance in annealing", figures=_figures(acceptance_charts(results), files))
-    yield _Section("Best schedules", figures=_figures(schedule_charts(results), files))
-    yield _Section("Without a schedule", tables=_tables([failure_table(results)], files))
-    yield _Section("Seeds, versions and inputs", tables=_tables(provenance_tables(results), files))
+def _closing_chapters(results: StudyResults, files: ReportFiles) -> Iterator[_Chapter]:
+    yield _Chapter("Acceptance in annealing", figures=_figures(acceptance_charts(results), files))
+    yield _Chapter("Best schedules", figures=_figures(schedule_charts(results), files))
+    yield _Chapter("Without a schedule", tables=_tables([failure_table(results)], files))
+    yield _Chapter("Seeds, versions and inputs", tables=_tables(provenance_tables(results), files))
 
 
 @style.figure_style()

@@ -10,6 +10,12 @@ from gms.report.study.results import Experiment, Row, StudyResults, grouped, sce
 from gms.words import counted
 
 MAX_ROWS_SHOWN = 100
+_VERDICTS = {True: "neither shown", False: "too few trials", None: wording.MISSING}
+
+TextTable = tuple[list[str], list[list[str]]]
+
+MAX_ROWS_PRINTED = 48
+NAME_COLUMNS = ("Experiment", "Case", "Method", "Unit")
 
 
 @dataclass(frozen=True)
@@ -21,7 +27,7 @@ class Column:
 
 @dataclass(frozen=True)
 class ReportTable:
-    """`name` is the summary that the rows come from. A table that is not `opened` starts folded."""
+    """A table for the page and for the CSV file `name`. Unless `opened`, it starts folded."""
 
     name: str
     title: str
@@ -37,6 +43,10 @@ class ReportTable:
         return kept, [[column.cell(row) for column in kept] for row in rows]
 
 
+SCENARIO = Column("Scenario", scenario_of, is_text=True)
+TRIALS = Column("Trials", lambda row: wording.solved_of(row.ok, row.trials))
+
+
 def number(heading: str, key: str, written: Callable[[Any], str] = wording.objective) -> Column:
     return Column(heading, lambda row: written(getattr(row, key)))
 
@@ -45,17 +55,7 @@ def text(heading: str, key: str) -> Column:
     return Column(heading, lambda row: str(getattr(row, key) or wording.MISSING), is_text=True)
 
 
-def _interval(heading: str, key: str, written: Callable[[Any], str]) -> Column:
-    def cell(row: Row) -> str:
-        low, high = getattr(row, f"{key}_low"), getattr(row, f"{key}_high")
-        return wording.MISSING if None in (low, high) else f"{written(low)} to {written(high)}"
-
-    return Column(heading, cell)
-
-
-SCENARIO = Column("Scenario", scenario_of, is_text=True)
 METHOD, _LABEL = text("Method", "set_name"), text("Method", "label")
-TRIALS = Column("Trials", lambda row: wording.solved_of(row.ok, row.trials))
 _BEST, _MEDIAN = number("Best", "best"), number("Median", "median")
 _MEDIAN_RATIO = number("Median / ds2", "median_ratio", wording.ratio)
 _BEAT_DS2 = number("Beat ds2", "share_beat_ds2", wording.share)
@@ -99,12 +99,6 @@ _RANKS = [
     number("First on", "wins", wording.count),
     number("Mean of median / ds2", "mean_median_ratio", wording.ratio),
 ]
-_INTERVALS = [
-    *(SCENARIO, METHOD, TRIALS, _MEDIAN, _interval("Its interval", "median", wording.objective)),
-    *(number("Mean", "mean"), _interval("Its interval", "mean", wording.objective)),
-    *(_BEAT_DS2, _interval("Its interval", "share", wording.share)),
-]
-_VERDICTS = {True: "neither shown", False: "too few trials", None: wording.MISSING}
 _TESTS = [
     *(SCENARIO, text("A", "set_a"), text("B", "set_b"), text("Test", "test")),
     number("p", "p_value", wording.p_value),
@@ -175,17 +169,8 @@ def experiment_tables(results: StudyResults, experiment: Experiment) -> Iterator
             "A set is named as better where p after Holm's correction is below 0.05. The "
             "correction is within a scenario, so among many scenarios a few such may be chance."
         )
-        yield table("pairwise_tests", "Pairwise rank tests", note, _TESTS)
-
-
-def _units(experiment: Experiment) -> str:
-    by_unit = grouped(experiment.sets, unit_of)
-    if len(by_unit) < 2:
-        return "".join(by_unit)
-    return "; ".join(
-        f"{unit} for {wording.listed(list(grouped(sets, lambda each: each.case_name)))}"
-        for unit, sets in by_unit.items()
-    )
+        tests = results.pairwise_tests(experiment)
+        yield ReportTable("pairwise_tests", "Pairwise rank tests", note, tests, _TESTS)
 
 
 def failure_table(results: StudyResults) -> ReportTable:
@@ -211,6 +196,7 @@ def failure_table(results: StudyResults) -> ReportTable:
 
 
 def provenance_tables(results: StudyResults) -> Iterator[ReportTable]:
+    """What a reader needs to repeat the study."""
     yield ReportTable(
         "seeds",
         "Seeds",
@@ -257,6 +243,44 @@ def provenance_tables(results: StudyResults) -> Iterator[ReportTable]:
     )
 
 
+def comparison_table(results: StudyResults) -> TextTable:
+    """The short table that ends a study in the terminal: a row for each parameter set.
+
+    A longer study shows just its experiments with published values or, failing that, each method
+    pooled over an experiment. Columns that would be empty are left out.
+    """
+    compared = {each.experiment for each in results.sets if each.set_id in results.published}
+    for sets in (results.sets, [s for s in results.sets if s.experiment in compared]):
+        if 0 < len(sets) <= MAX_ROWS_PRINTED:
+            return _by_set(sets, results.published)
+    return _pooled(results)
+
+
+def _interval(heading: str, key: str, written: Callable[[Any], str]) -> Column:
+    def cell(row: Row) -> str:
+        low, high = getattr(row, f"{key}_low"), getattr(row, f"{key}_high")
+        return wording.MISSING if None in (low, high) else f"{written(low)} to {written(high)}"
+
+    return Column(heading, cell)
+
+
+_INTERVALS = [
+    *(SCENARIO, METHOD, TRIALS, _MEDIAN, _interval("Its interval", "median", wording.objective)),
+    *(number("Mean", "mean"), _interval("Its interval", "mean", wording.objective)),
+    *(_BEAT_DS2, _interval("Its interval", "share", wording.share)),
+]
+
+
+def _units(experiment: Experiment) -> str:
+    by_unit = grouped(experiment.sets, unit_of)
+    if len(by_unit) < 2:
+        return "".join(by_unit)
+    return "; ".join(
+        f"{unit} for {wording.listed(list(grouped(sets, lambda each: each.case_name)))}"
+        for unit, sets in by_unit.items()
+    )
+
+
 def _versions(results: StudyResults) -> list[Row]:
     methods = results.rows(
         """
@@ -268,25 +292,6 @@ def _versions(results: StudyResults) -> list[Row]:
     )
     software = json.loads(results.run.versions or "{}")
     return [Row(part=part, version=version) for part, version in software.items()] + methods
-
-
-TextTable = tuple[list[str], list[list[str]]]
-
-MAX_ROWS = 48
-NAME_COLUMNS = ("Experiment", "Case", "Method", "Unit")
-
-
-def comparison_table(results: StudyResults) -> TextTable:
-    """A header and rows of text: one row for each scenario and parameter set, where that is short.
-
-    A longer study shows just its experiments with published values or, failing that, each method
-    pooled over an experiment. Columns that would be empty are left out.
-    """
-    compared = {each.experiment for each in results.sets if each.set_id in results.published}
-    for sets in (results.sets, [s for s in results.sets if s.experiment in compared]):
-        if 0 < len(sets) <= MAX_ROWS:
-            return _by_set(sets, results.published)
-    return _pooled(results)
 
 
 def _by_set(sets: list[Row], published: dict[int, float]) -> TextTable:
@@ -338,7 +343,7 @@ def _pooled(results: StudyResults) -> TextTable:
     }
     if len(results.experiments) < 2:
         del columns["Experiment"]
-    rows = [[cell(pool) for cell in columns.values()] for pool in pools[:MAX_ROWS]]
-    if len(pools) > MAX_ROWS:
-        rows.append([f"and {len(pools) - MAX_ROWS:,} more", *[""] * (len(columns) - 1)])
+    rows = [[cell(pool) for cell in columns.values()] for pool in pools[:MAX_ROWS_PRINTED]]
+    if len(pools) > MAX_ROWS_PRINTED:
+        rows.append([f"and {len(pools) - MAX_ROWS_PRINTED:,} more", *[""] * (len(columns) - 1)])
     return list(columns), rows

@@ -9,7 +9,6 @@ import pytest
 from gms.errors import InputError
 from gms.inputs.cases import read_case
 from gms.report.study.results import open_results
-from gms.report.study.stored_case import stored_case
 from gms.report.study.study_report import write_report
 from gms.report.study.tables import comparison_table
 from gms.store import Store
@@ -104,5 +103,5 @@ def test_a_stored_case_is_the_case_that_was_read(tmp_path):
     store.prepare()
     store.begin_run(plan_of({"cases": [str(folder), "rts79"], "methods": [{"method": "ds2"}]}))
     with open_results(store, "test") as results:
-        rebuilt = [stored_case(results, each).fingerprint for each in results.sets]
+        rebuilt = [results.case(each).fingerprint for each in results.sets]
     assert rebuilt == [read_case(source).case.fingerprint for source in (folder, "rts79")]

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from gms.report.study.findings import findings
-from gms.report.study.network import transfer_charts
+from gms.report.study.network import NetworkSection
 from gms.report.study.outcome_figures import scenario_charts
 from gms.report.study.study_report import write_report
 from gms.store.catalog import views
@@ -96,7 +96,7 @@ def test_the_findings(store):
 
 
 def test_the_figure_has_each_methods_medians(store):
-    [chart] = reading(lambda r: list(transfer_charts(r, r.experiments[0])), store)
+    [chart] = reading(lambda r: list(NetworkSection().charts(r, r.experiments[0])), store)
     objective, excess = (
         {line.get_label(): line.get_xydata().tolist() for line in axes.lines}
         for axes in chart.figure.axes
