@@ -1,5 +1,7 @@
 """A bridge for readers that do not yet return a `Result`. It goes when the last of them does."""
 
+import inspect
+from functools import wraps
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -97,3 +99,18 @@ def bridged(options: ReadOptions, log: Log) -> Iterator[ReadingState]:
         yield state
     finally:
         log.add(*state.findings())
+
+
+def or_state(function: Any) -> Any:
+    """Lets a function of `options` and `log` be given a state in their place."""
+    names = inspect.signature(function).parameters
+
+    @wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        at = list(names).index("options")
+        if len(args) > at and isinstance(state := args[at], ReadingState):
+            both = (state.options, state) if "log" in names else (state.options,)
+            args = (*args[:at], *both, *args[at + 1 :])
+        return function(*args, **kwargs)
+
+    return call

@@ -1,100 +1,58 @@
 """Which column holds which field."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from difflib import SequenceMatcher
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gms.errors import InputError
-from gms.inputs.options import all_of, ignoring, naming, setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log
+from gms.inputs.reading_state import or_state
+from gms.inputs.tables import unused
 from gms.inputs.tables.fields import Field
-from gms.inputs.tables.labels import (
-    POWER_IN_MW,
-    UNIT_OF_WORD,
-    keys_of,
-    parse_header,
-    same_name,
-    vocabulary,
-)
+from gms.inputs.tables.labels import POWER_IN_MW, parse_header, same_name
 from gms.inputs.tables.numbers import holds_numbers, is_empty, peek_numbers
 from gms.inputs.tables.reading import TableKind, header_by_names
+from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Table, has_no_value
+from gms.inputs.tables.unused import is_harmless, naming, use_columns
 from gms.limits import MAX_UNITS
-from gms.notices import Fault
+from gms.notices import Fault, joined, option, setting
 from gms.words import counted, listed, quoted, spans
-
-_SHORTEST_WORD = 4
-_SHORTEST_SYNONYM = 8
-_LETTERS_FOR_TWO_SLIPS = 11
-_REAL_WORDS = vocabulary(
-    "alter block cap cost crest crude date down early end fast first flow fuel gas grid ground "
-    "heat hot last late latest load max mean min mtbf mttm net pace peak power pump rafter ramp "
-    "rate rating screws stack star start starts state stop test time units up"
-) | frozenset(UNIT_OF_WORD)
-
-
-def is_misspelling(header: str, field: Field) -> bool:
-    """One slip from the field's name or a long synonym, or two slips if that is very long."""
-    if set(parse_header(header).words) <= _REAL_WORDS or not field.suits_unit(header):
-        return False
-    own = keys_of(field.name)
-    names = own | {key for key in field.ranks if len(key) >= _SHORTEST_SYNONYM}
-    return any(
-        _slips(key, name) <= 1 + (name in own and len(name) >= _LETTERS_FOR_TWO_SLIPS)
-        for key in keys_of(header)
-        for name in names
-        if len(key) >= _SHORTEST_WORD and abs(len(key) - len(name)) <= 2
-    )
-
-
-def misspelling_fault(header: str, field: Field, source: str) -> Fault:
-    problem = f"The column {quoted(header)} is unknown. Did you mean '{field.name}'?"
-    return Fault(problem, f"Rename it, or pass over it with {ignoring(header)}.", source)
-
-
-def _slips(typed: str, meant: str) -> int:
-    """Letters that are wrong, missing or extra. A letter that is only out of place counts once."""
-    count, extra, missing = 0, set[str](), set[str]()
-    for change, first, end, start, last in SequenceMatcher(None, typed, meant).get_opcodes():
-        if change != "equal":
-            count += max(end - first, last - start)
-        if change in ("delete", "insert"):
-            extra |= set(typed[first:end])
-            missing |= set(meant[start:last])
-    return count - len(extra & missing)
-
 
 _MOST_CHOICES = 12
 _MOST_FAULTS = 20
+_LIKENESS_OF_A_SLIP = 0.8
 
 
-def kind_of(fields: Sequence[Field], sheet_names: str, state: ReadingState) -> TableKind:
-    def found(headers: list[str]) -> list[Field]:
-        return [field for field in fields if _candidates(headers, field, state)]
+@or_state
+def kind_of(
+    fields: Sequence[Field], sheet_names: str, options: ReadOptions, one_of: Sequence[str] = ()
+) -> TableKind:
+    """How to know a table of these fields. Its kind is called by the first of `sheet_names`."""
+    kind, required = sheet_names.split()[0], [field for field in fields if field.required]
+
+    def found(headers: list[str]) -> dict[str, list[int]]:
+        return _candidates(Table("", headers, [], [], kind=kind), fields, options)
 
     def evidence(headers: list[str]) -> int:
         """A header in another language may show only by a unit, or by a word here and there."""
-        hints = sum(any(field.resembles(header) for header in headers) for field in required)
-        return 2 * len(found(headers)) + hints * (sum(map(bool, headers)) > 1)
+        hints = sum(any(map(field.resembles, headers)) for field in required)
+        return 2 * len(found(headers)) + (hints if sum(map(bool, headers)) > 1 else 0)
 
-    required = [field for field in fields if field.required]
     return TableKind(
         partial(header_by_names, known=evidence),
-        lambda headers: set(required) <= set(found(headers)),
-        f"It needs a header with {' and '.join(field.name for field in required)}; "
-        f"for other names, give {setting('columns', 'FIELD=HEADER')}.",
+        lambda headers: not _lacking(fields, found(headers), one_of),
+        f"It needs a header with {' and '.join(field.name for field in required)}. "
+        "Name other headers with " + option("columns") + f". {by_query(kind)}",
         sheet_names,
         MAX_UNITS,
+        kind,
     )
-
-
-def is_ignored(header: str, state: ReadingState) -> bool:
-    names = [name for name in state.options.ignore_columns if same_name(name, header)]
-    state.used_options |= {("ignore_columns", name) for name in names}
-    return bool(names)
 
 
 def column_called(headers: Sequence[str], name: str) -> int | None:
@@ -107,212 +65,300 @@ def column_called(headers: Sequence[str], name: str) -> int | None:
     return next((c for c in nameless if name.lower() == f"column {c + 1}"), None)
 
 
-def named_column(headers: Sequence[str], field_name: str, state: ReadingState) -> int | None:
+@or_state
+def named_column(table: Table, field_name: str, options: ReadOptions, log: Log) -> int | None:
     """The column that the user gave for this field, if the table has it."""
-    wanted = state.options.columns.get(field_name)
-    if wanted is None or (column := column_called(headers, wanted)) is None:
-        return None
-    state.used_options.add(("columns", field_name))
+    if not isinstance(table, Table):
+        table = Table("", list(table), [], [])
+    key = _key_of_option(table, field_name, options)
+    column = column_called(table.headers, options.columns[key]) if key else None
+    if column is not None:
+        log.used("columns", key)
     return column
 
 
-class Columns:
-    """The column of each field, and the other columns that a reading has used.
+@dataclass(frozen=True)
+class ColumnChoice:
+    """What a reader made of a table's columns, as a value for later readers.
 
     Attributes:
-        of: By field. Until `settle`, and after it has asked, this is only the first of the rivals.
+        of: The column of each field. For one that is `unsettled`, it is only the first rival.
+        named: The fields whose columns the user gave.
+        unsettled: The fields that have been asked about.
+        roles: What each column has been used as, be it a field or not.
+        free: The columns that the user has neither named nor set aside.
+        passed: The columns that need no question if they stay unused.
+        possible_fields: For some unused columns, a field that they may hold.
+    """
+
+    of: Mapping[str, int]
+    named: frozenset[str]
+    unsettled: frozenset[str]
+    roles: Mapping[int, str]
+    free: tuple[int, ...]
+    passed: frozenset[int]
+    possible_fields: Mapping[int, str]
+
+    def spare(self) -> list[int]:
+        return [column for column in self.free if column not in self.roles]
+
+    def using(self, roles: Mapping[int, str]) -> "ColumnChoice":
+        return replace(self, roles={**self.roles, **roles})
+
+    def report(self, table: Table, log: Log) -> None:
+        """Record the choice, and check the cells in use. `table` has only the rows that count."""
+        if table.has_own_headers:
+            use_columns(table, self.roles, log, self.passed, self.possible_fields)
+        for column in self.roles:
+            rows = [row for row, cell in enumerate(table.columns[column]) if has_no_value(cell)]
+            log.add(*(table.valueless(row, column) for row in rows[:_MOST_FAULTS]))
+            empty = [table.row_numbers[r] for r, c in enumerate(table.columns[column]) if c == ""]
+            if table.hides_errors and empty:
+                where = f"{quoted(table.headers[column])} is empty in rows {spans(set(empty))}"
+                log.warn(table.source, f"{where}; in this format that may hide a formula")
+
+
+class Columns:
+    """One reader's choice of columns, while it is being made. See `ColumnChoice`.
+
+    Of the fields `one_of`, the first is required only if none of the others is there.
+
+    Attributes:
         rivals: The columns that could each be a field.
-        unsettled: The fields that `settle` has asked about.
         advice: By field, what comes first in the question about its rivals.
     """
 
-    def __init__(self, table: Table, fields: Sequence[Field], state: ReadingState) -> None:
-        self._fields, self._state, self._headers = fields, state, table.headers
+    @or_state
+    def __init__(
+        self,
+        table: Table,
+        fields: Sequence[Field],
+        options: ReadOptions,
+        log: Log,
+        one_of: Sequence[str] = (),
+    ) -> None:
+        self._table, self._fields, self._one_of = table, fields, one_of
+        self._options, self._log = options, log
         self._roles = dict.fromkeys(table.unit_columns.values(), "units of measure")
+        self._passed: set[int] = set()
         self.of: dict[str, int] = {}
         self.rivals: dict[str, list[int]] = {}
         self.unsettled: set[str] = set()
         self.advice: dict[str, str] = {}
         self.named = {
-            f.name for f in fields if named_column(table.headers, f.name, state) is not None
+            f.name for f in fields if named_column(table, f.name, options, log) is not None
         }
-        for field in fields:
-            found = _candidates(table.headers, field, state)
-            if field.name not in self.named:
+        self._free = _free_columns(table, fields, options)
+        for name, found in _candidates(table, fields, options).items():
+            if name not in self.named:
                 found = [column for column in found if column not in self.of.values()]
             if found:
-                self.rivals[field.name], self.of[field.name] = found, found[0]
+                self.rivals[name], self.of[name] = found, found[0]
+        for field in (field for field in fields if field.name in self.named):
+            self.pass_over(*(c for c in self._free if field.rank(table.headers[c]) is not None))
 
     def use(self, column: int, role: str) -> None:
         self._roles.setdefault(column, role)
 
+    def pass_over(self, *columns: int) -> None:
+        """These need no question if they stay unused."""
+        self._passed.update(columns)
+
     def add_rivals(self, name: str, others: list[int]) -> None:
-        """Further columns that could be this field, unless the user has named its column."""
+        """Further columns that could be this field. If the user named its column, they lost."""
+        self.pass_over(*others)
         if others and name not in self.named:
             self.rivals[name] = list(dict.fromkeys([*self.rivals.get(name, ()), *others]))
             self.of.setdefault(name, others[0])
 
     def spare(self) -> list[int]:
-        """The columns that nothing has used, nor the user set aside."""
+        """The columns that nothing has used, nor the user named or set aside."""
         taken = {*self.of.values(), *self._roles}
-        given = {
-            column_called(self._headers, name) for name in self._state.options.columns.values()
-        }
-        return [
-            column
-            for column, header in enumerate(self._headers)
-            if not is_ignored(header, self._state) and header and column not in taken | given
-        ]
+        return [column for column in self._free if column not in taken]
 
     def settle(self, table: Table) -> None:
-        """Ask about rivals and absent fields. `table` has only the rows that matter."""
+        """Ask about rivals, and about required fields. `table` has only the rows that count."""
         for name, rivals in self.rivals.items():
+            self.pass_over(*rivals)
             distinct = self._distinct(table, rivals)
             self.of[name] = distinct[0]
             if len(distinct) > 1:
                 self._ask(table, name, distinct, f"Several columns could be {name}")
-        rivals = [column for each in self.rivals.values() for column in each]
-        strangers = [
-            column
-            for column in self.spare()
-            if column not in rivals
-            and not any(f.rank(table.headers[column]) is not None for f in self._fields)
-        ]
-        for field in self._fields:
-            if field.name not in self.of:
-                self._explain_absence(table, field, strangers)
+        for field in _lacking(self._fields, self.of, self._one_of):
+            choices = self.spare()
+            if field.units:
+                choices = [
+                    c for c in choices if holds_numbers(table, c) and not is_harmless(table, c)
+                ]
+            likely = [c for c in choices if _field_like(table.headers[c], [field])]
+            if len(likely) == 1:
+                self.pass_over(*likely)
+            self._ask(table, field.name, likely or choices, f"No column for {field.name}")
+
+    def choice(self, other_fields: Sequence[Field] = ()) -> ColumnChoice:
+        """A question about an unused column may also offer one of `other_fields`."""
+        roles = {self.of[f.name]: f.name for f in self._fields if f.name in self.of}
+        roles |= {column: name for name, column in self.of.items() if column not in roles}
+        roles |= {column: role for column, role in self._roles.items() if column not in roles}
+        absent = [field for field in (*other_fields, *self._fields) if field.name not in self.of]
+        possible = {}
+        for column in self.spare():
+            header = self._table.headers[column]
+            outranked = (field.name for field in self._fields if field.rank(header) is not None)
+            possible[column] = next(outranked, "") or _field_like(header, absent)
+        named, unsettled, passed = self.named, self.unsettled, frozenset(self._passed)
+        return ColumnChoice(
+            dict(self.of),
+            frozenset(named),
+            frozenset(unsettled),
+            roles,
+            self._free,
+            passed,
+            possible,
+        )
 
     def report(self, table: Table) -> None:
-        """Put the choice into the account, and check the cells of the columns that were used."""
-        state, headers = self._state, table.headers
-        roles = [(self.of[f.name], f.name) for f in self._fields if f.name in self.of]
-        roles += self._roles.items()
-        used = dict(roles)
-        shown = (r if headers[c] == r else f"{quoted(headers[c])} as {r}" for c, r in roles)
-        unused = [header for column, header in enumerate(headers) if header and column not in used]
-        if table.has_own_headers:
-            text = f"columns {', '.join(shown)}{state.unused(table.source, unused)}"
-            state.note(table.source, text)
-        for column in used:
-            rows = [row for row, cell in enumerate(table.columns[column]) if has_no_value(cell)]
-            state.faults += (table.valueless(row, column) for row in rows[:_MOST_FAULTS])
-            empty = [table.row_numbers[r] for r, c in enumerate(table.columns[column]) if c == ""]
-            if table.hides_errors and empty:
-                where = f"{quoted(headers[column])} is empty in rows {spans(set(empty))}"
-                state.warn(table.source, f"{where}; in this format that may hide a formula")
+        self.choice().report(table, self._log)
 
     def _distinct(self, table: Table, rivals: list[int]) -> list[int]:
-        """Less those that say the same as an earlier one, or nothing at all."""
+        """The rivals, less those that say the same as an earlier one, or nothing at all."""
         if len(rivals) == 1:
             return rivals
         first_of: dict[object, int] = {}
         for column in rivals:
             if holds_numbers(table, column):
-                if np.nan_to_num(values := peek_numbers(table, column, self._state)).any():
+                if np.nan_to_num(values := peek_numbers(table, column, self._options)).any():
                     unit = parse_header(table.headers[column]).unit
                     first_of.setdefault((values.tobytes(), POWER_IN_MW.get(unit, 1)), column)
             elif not all(map(is_empty, table.columns[column])):
                 first_of.setdefault(tuple(table.columns[column]), column)
         return list(first_of.values()) or rivals[:1]
 
-    def _explain_absence(self, table: Table, field: Field, strangers: list[int]) -> None:
-        headers, state = table.headers, self._state
-        misspelt = [c for c in strangers if is_misspelling(headers[c], field)]
-
-        def is_able(column: int) -> bool:
-            return not field.units or holds_numbers(table, column)
-
-        likely = [c for c in strangers if field.resembles(headers[c]) and is_able(c)]
-        if field.required:
-            choices = list(dict.fromkeys([*misspelt, *likely]))
-            choices = choices or list(filter(is_able, self.spare()))
-            self._ask(table, field.name, choices, f"No column for {field.name}")
-            return
-        state.faults += (misspelling_fault(headers[c], field, table.source) for c in misspelt)
-        if likely and not misspelt:
-            found = [headers[column] for column in likely]
-            advice = f"for {field.name}, give {naming(field.name, *found)}"
-            state.warn(table.source, f"not used: {listed(found)}; {advice}")
-
     def _ask(self, table: Table, name: str, choices: list[int], problem: str) -> None:
         self.unsettled.add(name)
         headers, choices = table.headers, choices[:_MOST_CHOICES]
-        if not choices:
-            hint = f"Add one, or give {naming(name, 'HEADER')}."
-            self._state.fault(
-                table.source, f"{problem}, only {listed(filter(None, headers))}.", hint
+        if choices:
+            problem += ": " + joined(
+                "; ", (f"{quoted(headers[c])} " + self._summary(table, c, name) for c in choices)
             )
-            return
-        shown = "; ".join(f"{quoted(headers[c])} {self._summary(table, c, name)}" for c in choices)
-        calls = [
-            headers[c] if headers.count(headers[c]) == 1 else f"column {c + 1}" for c in choices
-        ]
-        hint = f"{self.advice.get(name, 'Give ')}{naming(name, *calls)}."
-        self._state.fault(table.source, f"{problem}: {shown}.", hint)
+            calls = [
+                headers[c] if headers.count(headers[c]) == 1 else f"column {c + 1}" for c in choices
+            ]
+            hint = self.advice.get(name, "Give ") + naming(table, name, *calls)
+        else:
+            problem += f", only {listed(filter(None, headers))}"
+            hint = "Add one, or give " + naming(table, name, "HEADER")
+        hint += f". {by_query(table.kind)}"
+        self._log.fault(table.source, problem + ".", hint, "which-column")
 
     def _summary(self, table: Table, column: int, name: str) -> str:
         cells = [cell for cell in table.columns[column] if not is_empty(cell)]
         if name in ("unit", "outage") or not holds_numbers(table, column):
             return f"has {listed(dict.fromkeys(cells), 2) or 'no values'}"
-        values = peek_numbers(table, column, self._state)
+        values = peek_numbers(table, column, self._options)
         if name == "forced_outage_rate":
             return f"averages {np.nansum(values) / len(cells):.3g}"
         unit = parse_header(table.headers[column]).unit
         total = f"totals {round(np.nansum(values) * POWER_IN_MW.get(unit, 1), 3):,.12g}"
-        total += " MW" * (unit in POWER_IN_MW)
+        if unit in POWER_IN_MW:
+            total += " MW"
         if len(cells) < len(table) and name == "capacity_mw":
-            skipping = all_of("skip", f"{table.headers[column]}=")
             total += f", and is empty in {counted(len(table) - len(cells), 'row')}"
-            total += f", to be left out with {skipping}"
+            skipping = setting(skip={f"{table.kind}:{table.headers[column]}": ""})
+            total += ", to be left out with " + skipping
         return total
 
 
-def find_columns(table: Table, fields: Sequence[Field], state: ReadingState) -> dict[str, int]:
+@or_state
+def find_columns(
+    table: Table,
+    fields: Sequence[Field],
+    options: ReadOptions,
+    log: Log,
+    one_of: Sequence[str] = (),
+) -> dict[str, int]:
     """For a table in which every row counts, and no other column has a meaning."""
-    columns = Columns(table, fields, state)
+    columns = Columns(table, fields, options, log, one_of)
     columns.settle(table)
-    if columns.unsettled:
-        raise InputError(*state.faults)
     columns.report(table)
+    if columns.unsettled:
+        raise InputError(*log.faults)
     return columns.of
 
 
-def _candidates(headers: Sequence[str], field: Field, state: ReadingState) -> list[int]:
-    if (column := named_column(headers, field.name, state)) is not None:
-        return [column]
-    taken = {column_called(headers, name) for name in state.options.columns.values()}
-    ranks = {
-        column: rank
-        for column, header in enumerate(headers)
-        if (rank := field.rank(header)) is not None
-        and not is_ignored(header, state)
-        and column not in taken
-    }
-    return [column for column, rank in ranks.items() if rank == min(ranks.values())]
+def _key_of_option(table: Table, field_name: str, options: ReadOptions) -> str:
+    """The key of the option `columns` that names this field for this kind of table, if any."""
+    keys = [f"{table.kind}:{field_name}"]
+    if (table.kind, field_name) != ("buses", "bus"):  # A plain `bus` is the fleet's.
+        keys.append(field_name)
+    return next((key for key in keys if key in options.columns), "")
 
 
-def with_one_of(
-    fields: Sequence[Field], names: Sequence[str], headers: Sequence[str], state: ReadingState
+def _free_columns(table: Table, fields: Sequence[Field], options: ReadOptions) -> tuple[int, ...]:
+    """Those that the user has neither named nor set aside."""
+    names = [field.name for field in fields]
+    if table.kind not in ("buses", "lines"):
+        names += options.columns
+    keys = filter(None, (_key_of_option(table, name, options) for name in names if ":" not in name))
+    given = {column_called(table.headers, options.columns[key]) for key in keys}
+    return tuple(
+        column
+        for column, header in enumerate(table.headers)
+        if header and column not in given and not unused.is_ignored(table, header, options)
+    )
+
+
+def _candidates(
+    table: Table, fields: Sequence[Field], options: ReadOptions
+) -> dict[str, list[int]]:
+    """By field, the column that the user named, or else those whose headers have the best rank."""
+    free, found = _free_columns(table, fields, options), {}
+    for field in fields:
+        ranks = {c: rank for c in free if (rank := field.rank(table.headers[c])) is not None}
+        if (column := named_column(table, field.name, options, Log())) is not None:
+            found[field.name] = [column]
+        elif ranks:
+            found[field.name] = [c for c, rank in ranks.items() if rank == min(ranks.values())]
+    return found
+
+
+def _lacking(
+    fields: Sequence[Field], found: Mapping[str, object], one_of: Sequence[str]
 ) -> list[Field]:
-    """The fields, of which the first of `names` is not required where another is there."""
+    excused = one_of if any(name in found for name in one_of) else ()
+    required = (f for f in fields if f.required or f.name in one_of[:1])
+    return [field for field in required if field.name not in (*found, *excused)]
 
-    def is_there(field: Field) -> bool:
-        if (wanted := state.options.columns.get(field.name)) and column_called(
-            headers, wanted
-        ) is not None:
-            return True
-        given = {column_called(headers, header) for header in state.options.columns.values()}
-        free = (header for column, header in enumerate(headers) if column not in given)
-        return any(field.rank(h) is not None and not is_ignored(h, state) for h in free)
 
-    is_needed = not any(is_there(field) for field in fields if field.name in names[1:])
+def _field_like(header: str, fields: Sequence[Field]) -> str:
+    """The name of a field that the header misspells or resembles, if any."""
+    key = parse_header(header).full_key
+    names = {f.name.replace("_", ""): f.name for f in fields if f.name[0] == key[:1]}
+    slips = get_close_matches(key, names, 1, _LIKENESS_OF_A_SLIP)
+    return names[slips[0]] if slips else next((f.name for f in fields if f.resembles(header)), "")
+
+
+# For readers that still take a state.
+def is_ignored(header: str, state: Any) -> bool:
+    names = [name for name in state.options.ignore_columns if same_name(name, header)]
+    state.used_options |= {("ignore_columns", name) for name in names}
+    return bool(names)
+
+
+def with_one_of(fields: Any, names: Any, headers: Any, state: Any) -> list[Field]:
+    found = _candidates(Table("", headers, [], []), fields, state.options)
+    is_needed = not any(name in found for name in names[1:])
     return [replace(f, required=is_needed) if f.name == names[0] else f for f in fields]
 
 
-def kind_with_one_of(
-    fields: Sequence[Field], names: Sequence[str], sheet_names: str, state: ReadingState
-) -> TableKind:
-    def suits(headers: list[str]) -> bool:
-        return kind_of(with_one_of(fields, names, headers, state), "", state).suits(headers)
+def kind_with_one_of(fields: Any, names: Any, sheet_names: str, state: Any) -> TableKind:
+    return kind_of(fields, sheet_names, state.options, names)
 
-    return replace(kind_of(fields, sheet_names, state), suits=suits)
+
+def is_misspelling(header: str, field: Field) -> bool:
+    return bool(_field_like(header, [field]))
+
+
+def misspelling_fault(header: str, field: Field, source: str) -> Any:
+    problem = f"The column {quoted(header)} is unknown. Did you mean '{field.name}'?"
+    return Fault(problem, "Rename it, or give " + setting(ignore_columns=[header]), source)

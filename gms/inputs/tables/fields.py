@@ -8,11 +8,13 @@ from gms.inputs.tables.labels import keys_of, parse_header
 
 @dataclass(frozen=True)
 class Field:
-    """`synonyms` are header keys, in ranks split by `>`: a better rank hides a worse one.
+    """Something that a column may hold, and the headers by which it is known.
 
-    A header that is no synonym, but matches the pattern `like` and not `unlike`, is pointed out
-    and never read. A field of numbers has the `units` that its header may name; with
-    `needs_unit`, it must name one.
+    Attributes:
+        synonyms: Header keys, in ranks split by `>`. A better rank hides a worse one.
+        like: A pattern for other headers that a question may offer. They are never read unasked.
+        units: The units of measure that its header may name, if it holds numbers.
+        needs_unit: Whether the header must name one of them.
     """
 
     name: str
@@ -35,8 +37,7 @@ class Field:
         return min(self.ranks[key] for key in keys) if keys and self.suits_unit(header) else None
 
     def resembles(self, header: str) -> bool:
-        words = parse_header(header)
-        return words.says(self.like) and not words.says(self.unlike) and self.suits_unit(header)
+        return parse_header(header).says(self.like) and self.suits_unit(header)
 
     @cached_property
     def ranks(self) -> dict[str, int]:
@@ -107,9 +108,6 @@ CAPACITY = Field(
     "icap maxoutput maxpower ratedpower installed currentinstalledcapacity "
     "> cap size unitsize rating power mw",
     like=r"capacit|\bcap\b|nameplate|\brating|leistung|puissance|potenc|p nom opt|\b[mgk]we?\b",
-    unlike=r"\bmin|factor|cost|price|stor|heat|therm|chp|charg|pump|uprate|derat|planned|ramp|"
-    r"reserve|credit|emis|co2|year|date|\bper\b|aux|\bdc\b|mva|inj|\bload|added|retire|\bnew\b|"
-    r"unavail|source|scrubber|\bres\b|zone|area|payment|auction|volt|\bkv\b|tank|bbl|\bgal",
     units=_POWER,
     required=True,
 )
@@ -119,14 +117,12 @@ RATE = Field(
     "unavailability equivalentforcedoutagerate > failurerate failures failurefrequency "
     "forcedoutages forcedoutagefrequency outagefrequency trips lambda",
     like=r"forced|unplanned|failure|availability|\b([wx]?eford?|e?fof)\b",
-    unlike=r"duration|repair|cost|count|number|mean|time|event",
     units="% fraction hours days weeks",
 )
 _DERATE = Field(
     "derate_mw",
     "derate derating reduction mwout unavailable maintenancepu",
     like="derat",
-    unlike="factor|planned|year|month",
     units=f"{_POWER} % fraction",
 )
 _PLACEMENT = (
@@ -134,21 +130,18 @@ _PLACEMENT = (
         "earliest_start",
         "earlieststart earliest earlieststartdate earliestbegin windowstart notbefore startmin "
         "minstart firstweek",
-        like="earliest|window",
-        unlike="end|finish|clos|retire",
+        like="earliest|window (start|open|begin)",
     ),
     Field(
         "latest_start",
         "lateststart lateststartdate latestbegin startmax maxstart",
-        like="latest",
-        unlike="end|finish|clos|retire",
+        like="latest (start|begin)",
     ),
     Field(
         "latest_finish",
         "latestfinish latestend latestfinishdate latestenddate windowend finishby endby deadline "
         "lastweek",
         like="latest|window",
-        unlike="start|begin|open|retire",
     ),
     Field(
         "crews",
@@ -173,8 +166,7 @@ UNIT_FIELDS = (
     Field(
         "unit",
         f"{_UNIT_NAMES} > name > {_UNIT_CODES} > {_PLANTS}",
-        like=r"name\b|\bnom(bre|e)?$",
-        unlike=r"owner|operator|utility|state|county|\bp nom",
+        like=r"name\b|^nom(bre|e)?\b",
         required=True,
     ),
     CAPACITY,
@@ -182,9 +174,7 @@ UNIT_FIELDS = (
     Field(
         "maintenance_weeks",
         f"{_DURATIONS} > {_SHARES_OF_A_YEAR} > duration weeks",
-        like=r"\bmaint(enance)?\b|overhaul|\brevision|(planned|scheduled) outage",
-        unlike=r"cost|price|interval|cycle|every|last|next|start|\bend|date|year\b|crew|staff|"
-        r"\bmin\b|event|freq|due|group|window|\bid\b|operation",
+        like=r"\bmaint(enance)? \w|overhaul|\brevision|(planned|scheduled) outage",
         units=f"{_TIME} % fraction",
     ),
     replace(_DAYS, name="maintenance_days", synonyms=f"{_DURATIONS} > days"),
@@ -197,7 +187,7 @@ UNIT_FIELDS = (
         "maintenanceevents numbermaintenances numberplannedoutages > maintenancefrequency",
         units="count",
     ),
-    Field("maintainable"),
+    Field("maintainable", like="^maint$"),
 )
 
 OUTAGE_FIELDS = (
@@ -219,8 +209,8 @@ OUTAGE_FIELDS = (
         units=f"{_POWER} %",
     ),
     *_PLACEMENT,
-    replace(_START_DATE, like="start|begin", unlike="earliest|latest|window|cost"),
-    replace(_END_DATE, like=r"\b(end|finish|return)", unlike="earliest|latest|window"),
+    replace(_START_DATE, like="start|begin"),
+    replace(_END_DATE, like=r"\b(end|finish|return)"),
 )
 
 CREW_FIELDS = (

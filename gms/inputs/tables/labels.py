@@ -31,11 +31,42 @@ _PER_YEAR = re.compile(
     r"|(?<=[%s] )(a|of|of the) year\b|\bp\.a\b"
 )
 _IDLE_WORDS = ("in", "of", "annual")
+_LINK_WORDS = ("in", "of", "per", "at", "the")
+_WHOLE_NUMBER = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
+
+YES = frozenset(("yes", "y", "true", "1", "ja", "oui", "si"))
+NO = frozenset(("no", "n", "false", "0", "nein", "non"))
+
+HYDRO = r"hydr[oa]|\b(reservoir|dam|ror|wat|water)\b|run of river|wasser"
+_FUELLED = r"\b(gas|coal|oil|diesel|nuclear|biomass|ng|ccgt|ocgt)\b"
+FIRM_KIND = (
+    rf"{HYDRO}|{_FUELLED}|lignite|fossil|geotherm|petrol|kohle|kern|erdgas|nuclea|biomas|biogas|"
+    r"\b(waste|peat|thermal|chp|nuc|col)\b"
+)
+_WIND = (
+    r"\b(on|off)?wind(farm|park|energie|onshore|offshore|power)?\d*\b|\b(wnd|wt|wtg)\b|eoli|"
+    r"^o(n|ff)shore$"
+)
+_PV = r"\b(rt|u|d|s|solar)?pv(gr)?\d*\b|photovolta|fotovolta"
+_SUN = r"\b(solar\w*|sun|solaire)\b"
+_SOLAR_THERMAL = r"\b(thermal|concentrated|concentrating|steam|st|trough|tower)\b"
+_PUMPED = r"(?<!ohne )\bpump(ed|speicher\w*)|\b(phs|psh|hydro ?ps)\b"
+_STORAGE = (
+    r"\b(storage|batter(y|ies|ie\w*)|bess|ess|bat|li ion|lithium|flywheels?|caes)\b|"
+    r"^(ba|ps|fw|mwh)\b|\bmwh$"
+)
+_SHEDDING = (
+    r"\b((load)?shed(ding)?|voll|unserved|slack|dummy|curtailment|ens|nse)\b|^load$|"
+    r"(lost|non served) (load|energy)"
+)
 
 
 @dataclass(frozen=True)
 class Header:
-    """`key` is the header without its unit, case and punctuation; `full_key` keeps the unit."""
+    """The words of a header, in lower case, and the unit of measure that they name, if any.
+
+    `key` is the words run together without the unit, and `full_key` keeps it.
+    """
 
     words: tuple[str, ...]
     unit: str
@@ -49,6 +80,25 @@ class Header:
 
     def has(self, words: frozenset[str]) -> bool:
         return not words.isdisjoint(self.words)
+
+
+@dataclass(frozen=True)
+class Topic:
+    """Headers that say one thing and nothing else: `Fuel cost` is a cost, and `Cost share` is not.
+
+    Attributes:
+        pattern: A regular expression for the words that name the topic.
+        companions: All the other words that such a header may have, besides numbers.
+    """
+
+    pattern: str
+    companions: str = ""
+
+    def covers(self, header: str) -> bool:
+        words = " ".join(parse_header(header).words)
+        rest, found = re.subn(rf"\b(?:{self.pattern})\d*\b", " ", words)
+        others = (word for word in rest.split() if not word.isdecimal())
+        return bool(found) and {*_LINK_WORDS, *self.companions.split()}.issuperset(others)
 
 
 def unit_name(unit: str) -> str:
@@ -84,33 +134,9 @@ def same_name(first: str, second: str) -> bool:
     return first == second or parse_header(first).full_key == parse_header(second).full_key != ""
 
 
-HYDRO = r"hydr[oa]|\b(reservoir|dam|ror|wat|water)\b|run of river|wasser"
-_FUELLED = r"\b(gas|coal|oil|diesel|nuclear|biomass|ng|ccgt|ocgt)\b"
-FIRM_KIND = (
-    rf"{HYDRO}|{_FUELLED}|lignite|fossil|geotherm|petrol|kohle|kern|erdgas|nuclea|biomas|biogas|"
-    r"\b(waste|peat|thermal|chp|nuc|col)\b"
-)
-_WIND = (
-    r"\b(on|off)?wind(farm|park|energie|onshore|offshore|power)?\d*\b|\b(wnd|wt|wtg)\b|eoli|"
-    r"^o(n|ff)shore$"
-)
-_PV = r"\b(rt|u|d|s|solar)?pv(gr)?\d*\b|photovolta|fotovolta"
-_SUN = r"\b(solar\w*|sun|solaire)\b"
-_SOLAR_THERMAL = r"\b(thermal|concentrated|concentrating|steam|st|trough|tower)\b"
-_PUMPED = r"(?<!ohne )\bpump(ed|speicher\w*)|\b(phs|psh|hydro ?ps)\b"
-_STORAGE = (
-    r"\b(storage|batter(y|ies|ie\w*)|bess|ess|bat|li ion|lithium|flywheels?|caes)\b|"
-    r"^(ba|ps|fw|mwh)\b|\bmwh$"
-)
-_SHEDDING = (
-    r"\b((load)?shed(ding)?|voll|unserved|slack|dummy|curtailment|ens|nse)\b|^load$|"
-    r"(lost|non served) (load|energy)"
-)
-
-
 @lru_cache(maxsize=4096)
 def variable_kind(label: str) -> str:
-    """What keeps a unit with this label from being firm, or nothing."""
+    """The kind of plant that a label names, such as wind, if that kind is not firm capacity."""
     words = parse_header(label)
     if words.says(_FUELLED):
         return ""
@@ -130,21 +156,21 @@ def variable_kind(label: str) -> str:
     return next(filter(words.says, others), "")
 
 
-_WHOLE_NUMBER = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
-
-
 class PlaceNames:
-    """Letter case and a closing full stop do not count, nor does `007` or `7.0` differ from `7`."""
+    """References to a bus or an area, however a file spells its name or number.
+
+    Letter case and a closing full stop do not count, nor does `007` or `7.0` differ from `7`.
+    """
 
     def __init__(self, names: Iterable[str], aliases: Mapping[str, str] | None = None) -> None:
         self._spellings: dict[str, set[str]] = defaultdict(set)
         for name in names:
-            self._spellings[_key(name)].add(name)
+            self._spellings[_place_key(name)].add(name)
         for alias, name in (aliases or {}).items():
-            self._spellings.setdefault(_key(alias), {name})
+            self._spellings.setdefault(_place_key(alias), {name})
 
     def find(self, text: str) -> str | None:
-        spellings = self._spellings.get(_key(text), ())
+        spellings = self._spellings.get(_place_key(text), ())
         if text in spellings:
             return text
         return next(iter(spellings)) if len(spellings) == 1 else None
@@ -154,17 +180,19 @@ class PlaceNames:
 
     def add(self, text: str) -> str:
         """The first spelling of this name."""
-        self._spellings.setdefault(_key(text), {text})
+        self._spellings.setdefault(_place_key(text), {text})
         return self.resolve(text)
 
 
-def _key(text: str) -> str:
+def _place_key(text: str) -> str:
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
     text = text.rstrip(".") or text
     return number[1] if (number := _WHOLE_NUMBER.fullmatch(text)) else text
 
 
 class Names:
+    """References from one file to a name in another, whatever their letter case."""
+
     def __init__(self, names: Iterable[str]) -> None:
         self._spellings: dict[str, set[str]] = defaultdict(set)
         for name in names:

@@ -1,264 +1,244 @@
 """Each row's capacity: its column, its seasons, and how many units share it."""
 
-from calendar import month_abbr
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gms.inputs.options import ignoring, naming, setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log
+from gms.inputs.reading_state import or_state
 from gms.inputs.tables.columns import Columns, named_column
-from gms.inputs.tables.fields import CAPACITY, PLANT_KEYS, RATE
-from gms.inputs.tables.labels import POWER_IN_MW, keys_of, parse_header, vocabulary
+from gms.inputs.tables.fields import CAPACITY, RATE
+from gms.inputs.tables.labels import POWER_IN_MW, Topic, parse_header
 from gms.inputs.tables.numbers import (
-    Floats,
     holds_numbers,
     is_empty,
     noted_multiple,
-    peek_numbers,
     read_numbers,
     read_scaled,
 )
-from gms.inputs.tables.table import Table, has_no_value
-from gms.inputs.time.spans import Horizon
-from gms.words import listed, quoted
+from gms.inputs.tables.table import Table
+from gms.inputs.tables.unused import ignoring, naming
+from gms.limits import MAX_UNITS
+from gms.model.arrays import Floats
+from gms.notices import one_of, setting
+from gms.words import listed, quoted, spans
 
-SEASONS = {
-    "summer": r"\b(summer|sum|sommer)\b|^(pmax|cap\w*) s$",
-    "winter": r"\b(winter|win)\b|^(pmax|cap\w*) w$",
-}
-_SUFFIX = {CAPACITY.name: "mw", RATE.name: RATE.name}
+SEASONS = {"summer": r"summer|sum|sommer|(pmax|cap\w*) s", "winter": r"winter|win|(pmax|cap\w*) w"}
 
-
-def take_seasons(
-    table: Table, columns: Columns, field: str, seasonal: list[int], state: ReadingState
-) -> dict[str, int]:
-    """By season, the column of `field` among the `seasonal` ones. None is taken without months."""
-    found = {}
-    for season, words in SEASONS.items():
-        named = named_column(table.headers, f"{season}_{_SUFFIX[field]}", state)
-        own = [column for column in seasonal if parse_header(table.headers[column]).says(words)]
-        if own := own if named is None else [named]:
-            found[season] = own
-    is_named = any(f"{season}_{_SUFFIX[field]}" in state.options.columns for season in found)
-    if len({*columns.rivals.get(field, ()), *(own[0] for own in found.values())}) < 2:
-        return {}
-    if state.options.summer_months is None:
-        hint = f"Say which months are summer, such as {setting('summer_months', '6-9')}"
-        if is_named:
-            state.fault(table.source, f"{field} is given by season.", f"{hint}.")
-        if found and not is_named:
-            columns.advice[field] = (
-                f"{hint}; the load then needs dates. For one figure all year, give "
-            )
-        return {} if not is_named else _taken(table, columns, field, found, state)
-    taken = _taken(table, columns, field, found, state) if found else {}
-    for column in set(seasonal).difference(*found.values(), [columns.of.get(field)]):
-        problem = f"{quoted(table.headers[column])} holds for a time that is not summer or winter."
-        hint = f"Put its figures in ratings.csv, and give {ignoring(table.headers[column])}."
-        if taken and field not in columns.named:
-            state.fault(table.source, problem, hint)
-    if taken:
-        state.used_options.add(("summer_months", ""))
-        _keep_one_for_empty_cells(table, columns, field, taken, seasonal)
-    return taken
-
-
-def _taken(
-    table: Table, columns: Columns, field: str, found: dict[str, list[int]], state: ReadingState
-) -> dict[str, int]:
-    for season, own in found.items():
-        name, headers = f"{season}_{_SUFFIX[field]}", [table.headers[column] for column in own]
-        columns.use(own[0], name)
-        if len(own) > 1:
-            problem = f"{listed(headers)} could each be {name}."
-            state.fault(table.source, problem, f"Give {naming(name, *headers)}.")
-    return {season: own[0] for season, own in found.items()}
-
-
-def _keep_one_for_empty_cells(
-    table: Table, columns: Columns, field: str, taken: dict[str, int], seasonal: list[int]
-) -> None:
-    """The figure for all the year serves where a season has none."""
-    if field in columns.named:
-        return
-    usual = [c for c in columns.rivals.get(field, ()) if c not in (*seasonal, *taken.values())]
-    cells = (cell for column in taken.values() for cell in table.columns[column])
-    if not usual or (len(taken) == len(SEASONS) and not any(map(is_empty, cells))):
-        usual = list(taken.values())[-1:]
-    columns.rivals[field], columns.of[field] = usual, usual[0]
-
-
-def summer_days(source: str, horizon: Horizon, state: ReadingState) -> NDArray[np.bool_]:
-    """Whether each day of the horizon is in summer."""
-    months = state.options.summer_months or ()
-    if horizon.start_date is None:
-        if not state.load_is_unread:
-            problem = "The fleet has figures by season, but the load has no dates."
-            state.fault(source, problem, f"Give {setting('start_date', 'YYYY-MM-DD')}.")
-        return np.zeros(horizon.days, bool)
-    days = np.datetime64(horizon.start_date) + np.arange(horizon.days)
-    is_summer = np.isin(days.astype("datetime64[M]").astype(int) % 12 + 1, months)
-    named = ", ".join(month_abbr[int(month)] for month in months)
-    state.note(source, f"summer is {named}: {is_summer.sum()} of the {horizon.days} days")
-    return is_summer
-
-
-_SEASON = (
-    r"\b(summer|winter|spring|autumn|fall|seasonal|sum|win|sommer|jan(uary)?|feb(ruary)?|mar(ch)?|"
-    r"apr(il)?|may|june?|july?|aug(ust)?|sept?(ember)?|oct(ober)?|nov(ember)?|dec(ember)?)\b"
-    r"|^(pmax|cap\w*) [sw]$"
+_CAPACITY_WORDS = "capacity capability cap nameplate rating pmax icap"
+_KINDS_OF_CAPACITY = (
+    "net gross max maximum installed rated registered dependable firm unit total upper lower "
+    "aggregated current output mw mwe gw kw"
 )
-_SEASONAL_CAPACITY = r"capa[bc]|\bcap\b|\brating|\b[mgk]w\b|pmax|icap|output|^\w+$"
-_ANY_CAPACITY = r"capacit|\bcap\b|nameplate|\brating|p nom opt|^(initial|existing|current) mw"
-_BUILD_LIMIT = r"\bmax|limit|size|potential"
+_CAPACITY = Topic(f"{_CAPACITY_WORDS.replace(' ', '|')}|p nom opt", _KINDS_OF_CAPACITY)
+_WORDS_BESIDE_A_SEASON = {
+    CAPACITY.name: f"{_CAPACITY_WORDS} {_KINDS_OF_CAPACITY}",
+    RATE.name: "for efor eford equivalent forced outage rate % pct percent fraction",
+}
+_SEASONAL_FIELD = {CAPACITY.name: "{}_mw", RATE.name: "{}_forced_outage_rate"}
+
+_UNITS = "units|sets|machines|gens|generators|turbines|engines"
+_COUNT = Topic(
+    rf"count|quantity|qty|anzahl|{_UNITS}|(number|no|num) (of )?blocks",
+    "n no nr nb num number total installed existing identical unit generator",
+)
+_PLAIN_CAPACITY = Topic(r"capacity|pmax|[mgk]w", "max summer winter")
+
+Seasons = dict[str, dict[str, int]]
+"""The columns that hold for one season, by field and then by season."""
 
 
-def add_rivals(table: Table, columns: Columns, state: ReadingState) -> dict[str, dict[str, int]]:
-    """Capacities of other kinds could change the answer. Gives the columns by field and season."""
-    numeric = [column for column in columns.spare() if holds_numbers(table, column)]
-    seasonal = [c for c in numeric if parse_header(table.headers[c]).says(_SEASON)]
-    rates = [c for c in seasonal if _is_rate(table.headers[c])]
-    sizes = [c for c in numeric if _could_be_capacity(table, c, c in seasonal, columns)]
-    columns.add_rivals(RATE.name, rates)
-    # Alone, a header that is not known is only a guess, and `settle` asks about it.
-    if CAPACITY.name in columns.of or len(sizes) > 1:
-        columns.add_rivals(CAPACITY.name, sizes)
-    by_season = {}
-    for field, others in ((CAPACITY.name, sizes), (RATE.name, rates)):
-        rivals = dict.fromkeys([*columns.rivals.get(field, ()), *others])
-        own = [column for column in rivals if parse_header(table.headers[column]).says(_SEASON)]
-        by_season[field] = take_seasons(table, columns, field, own, state)
-    if CAPACITY.name not in columns.named:
-        unread = [c for c in seasonal if c in columns.spare() and c not in (*rates, *sizes)]
-        _refuse_seasonal_factors(table, unread, state)
-    return by_season
+class Sizes(NamedTuple):
+    """A row of a fleet list is `counts` like units of `unit_mw` each, which is NaN if not known.
+
+    Where seasons differ, `unit_mw` is the higher, and `season_shares` has each one's part of it.
+    """
+
+    unit_mw: Floats
+    counts: Floats
+    season_shares: dict[str, Floats]
+
+    def total_mw(self, rows: list[int]) -> float:
+        return float(np.nansum(self.unit_mw[rows] * self.counts[rows]))
 
 
-def _refuse_seasonal_factors(table: Table, seasonal: list[int], state: ReadingState) -> None:
-    for column in seasonal:
-        header = table.headers[column]
-        words = parse_header(header)
-        is_rating = words.says(r"derat|(rating|capacity|availability) factor|mtt[fr]")
-        if (
-            is_rating
-            and not words.says("planned")
-            and np.nansum(peek_numbers(table, column, state))
-        ):
-            problem = f"{quoted(header)} holds for one season, and is no capacity or outage rate."
-            hint = f"Work it into summer_mw and winter_mw, or plan without it: {ignoring(header)}."
-            state.fault(table.source, problem, hint)
-
-
-def _is_rate(header: str) -> bool:
-    words = parse_header(header)
-    return words.says(r"\bfor\b|outage rate") or RATE.resembles(header)
-
-
-def _could_be_capacity(table: Table, column: int, is_seasonal: bool, columns: Columns) -> bool:
-    words = parse_header(table.headers[column])
-    if words.says(CAPACITY.unlike) or not CAPACITY.suits_unit(table.headers[column]):
-        return False
-    if is_seasonal:
-        return words.says(_SEASONAL_CAPACITY)
+def find_seasons(table: Table, columns: Columns, options: ReadOptions, log: Log) -> Seasons:
+    """The columns of the seasons. Capacities of other kinds become rivals of the first."""
     first = table.headers[columns.of[CAPACITY.name]] if CAPACITY.name in columns.of else ""
-    if first == CAPACITY.name or (
-        parse_header(first).says("existing") and words.says(_BUILD_LIMIT)
-    ):
-        return False
-    return bool(first) and words.says(_ANY_CAPACITY)
+    if first and (CAPACITY.name in columns.named or first != CAPACITY.name):
+        others = (c for c in columns.spare() if _CAPACITY.covers(table.headers[c]))
+        # Beside what exists, a planning model's other capacities are limits on what it may build.
+        if not parse_header(first).says("existing"):
+            columns.add_rivals(CAPACITY.name, [c for c in others if holds_numbers(table, c)])
+    return {field: _take_seasons(table, columns, field, options, log) for field in _SEASONAL_FIELD}
 
 
-def read_capacities(table: Table, column: int, state: ReadingState) -> Floats:
-    unit = (state.options.capacity_unit or "").lower()
+def read_sizes(
+    table: Table,
+    columns: Columns,
+    seasons: dict[str, int],
+    running: list[int],
+    firm: list[int],
+    options: ReadOptions,
+    log: Log,
+) -> Sizes:
+    """Settle the columns, and read the rows that run. A bad cell in another row is no fault."""
+    of_running = table.select(running)
+    unit_mw, counts = rough_capacities(table, columns, options), np.ones(len(table))
+    count = named_column(table, "count", options, log)
+    if count is None:
+        count = next((column for column in columns.spare() if is_count(table, column)), None)
+    if count is not None:
+        columns.use(count, "count")
+        counts[running] = read_counts(of_running, count, "units", MAX_UNITS, options, log)
+    columns.settle(table.select(firm or running))
+    unit_mw[running], shares = np.nan, {}
+    if CAPACITY.name not in columns.unsettled:
+        usual_mw = read_capacities(of_running, columns.of[CAPACITY.name], options, log)
+        by_season = _seasonal_mw(of_running, seasons, usual_mw, options, log)
+        unit_mw[running] = most_mw = np.maximum(*by_season.values())
+        for season in SEASONS if seasons else ():
+            shares[season] = np.ones(len(table))
+            shares[season][running] = by_season[season] / np.where(most_mw > 0, most_mw, 1)
+    if count is not None:
+        several = [row for row in running if counts[row] > 1]
+        if options.capacity_per:
+            log.used("capacity_per")
+        if options.capacity_per == "row":
+            unit_mw[several] /= counts[several]
+        elif not options.capacity_per:
+            unit_mw[_unclear_rows(table, columns, count, several, firm, options, log)] = np.nan
+    return Sizes(unit_mw, counts, shares)
+
+
+def rough_capacities(table: Table, columns: Columns, options: ReadOptions) -> Floats:
+    """For messages, while the column may be in doubt. They are NaN if there is none."""
+    if CAPACITY.name not in columns.of:
+        return np.full(len(table), np.nan)
+    return read_capacities(table, columns.of[CAPACITY.name], options, Log())
+
+
+@or_state
+def read_capacities(table: Table, column: int, options: ReadOptions, log: Log) -> Floats:
+    unit = (options.capacity_unit or "").lower()
+    if table.kind != "units" and parse_header(table.headers[column]).unit:
+        unit = ""  # The option is for the fleet, and for other headers only if they name none.
     if not unit and (multiple := noted_multiple(table, column)):
         problem = f"{quoted(table.headers[column])} seems to be in {quoted(multiple)}."
-        state.fault(table.source, problem, f"Give {setting('capacity_unit')}, or convert it to MW.")
-    return read_scaled(table, column, POWER_IN_MW, "mw", state, unit)
+        hint = "Give " + one_of("capacity_unit", "MW", "GW", "kW") + ", or convert it to MW."
+        log.fault(table.source, problem, hint, "capacity-unit")
+    return read_scaled(table, column, POWER_IN_MW, "mw", options, log, unit)
 
 
-_COUNT_KEYS = vocabulary("count units nunits numunits quantity qty multiplicity anzahl number n")
-_THINGS = r"(units|sets|machines|gens|generators|turbines|blocks|engines)"
-_COUNT_HEADER = (
-    rf"^(number|n[orb]?|num|count|qty|total|installed|existing) (of )?(\w+ )?{_THINGS}$"
-    r"|^(units?|generators?) (count|qty|quantity|installed)$"
-    rf"|^(?!blocks){_THINGS}$"  # Alone, `Blocks` may hold their names.
-)
-_OF_A_WHOLE_PLANT = r"total|aggregate|plant|station|site|installed|existing|combined|\ball\b"
-
-
-def count_column(table: Table, columns: Columns, state: ReadingState) -> int | None:
-    if (column := named_column(table.headers, "count", state)) is not None:
-        return column
-    return next((column for column in columns.spare() if is_count(table, column)), None)
-
-
-def is_count(table: Table, column: int) -> bool:
-    """Under a bare `Number` or `N`, figures that all differ are more likely the rows' own."""
-    keys, cells = keys_of(table.headers[column]), table.columns[column]
-    is_serial = bool(keys & {"number", "n"}) and len(set(cells)) == len(cells)
-    if (
-        not (keys & _COUNT_KEYS or parse_header(table.headers[column]).says(_COUNT_HEADER))
-        or is_serial
-    ):
-        return False
-    return holds_numbers(table, column) or any(map(has_no_value, cells))
-
-
-def read_counts(table: Table, column: int, things: str, most: int, state: ReadingState) -> Floats:
-    """1 for an empty cell, and for one that is at fault."""
-    counts = np.nan_to_num(read_numbers(table, column, state).values, nan=1)
+@or_state
+def read_counts(
+    table: Table, column: int, things: str, most: int, options: ReadOptions, log: Log
+) -> Floats:
+    """The count is 1 for an empty cell, and for one that is at fault."""
+    counts = np.nan_to_num(read_numbers(table, column, options, log).values, nan=1)
     for row in np.flatnonzero((counts < 0) | (counts > most) | (counts % 1 > 0)).tolist():
         problem = f"{table.shown(row, column)} is not a count of {things}."
-        hint = f"Give a whole number up to {most:,}, or {ignoring(table.headers[column])}."
-        state.fault(table.where(row), problem, hint)
+        hint = f"Give a whole number up to {most:,}, or " + ignoring(table, table.headers[column])
+        log.fault(table.where(row), problem, hint + ".", "bad-count")
         counts[row] = 1
     return counts
 
 
-def is_per_row(
-    table: Table, columns: Columns, column: int, row: int | None, state: ReadingState
-) -> bool | None:
-    """Whether a capacity is that of all the row's units together. None if that is not known.
+def is_count(table: Table, column: int) -> bool:
+    return _COUNT.covers(table.headers[column]) and holds_numbers(table, column)
 
-    `row` is one of several firm units, where there is such a row.
-    """
-    if state.options.capacity_per:
-        state.used_options.add(("capacity_per", ""))
-        return state.options.capacity_per == "row"
-    rivals = columns.rivals.get(CAPACITY.name, ())
-    headers = [parse_header(table.headers[each]) for each in rivals]
-    if all(header.says(r"\b(unit|each)\b") for header in headers) and headers:
-        return False
-    is_plant = "unit" in columns.of and (
-        keys_of(table.headers[columns.of["unit"]]) & PLANT_KEYS
-        or parse_header(table.texts(columns.of["unit"])[row or 0]).says(r"station|\bplant\b")
+
+def _unclear_rows(
+    table: Table,
+    columns: Columns,
+    count: int,
+    several: list[int],
+    firm: list[int],
+    options: ReadOptions,
+    log: Log,
+) -> list[int]:
+    """Of the rows of `several` units, those whose capacity may be the whole row's."""
+    headers = [table.headers[column] for column in columns.rivals.get(CAPACITY.name, ())]
+    is_own_count = table.headers[count] == "count" or "count" in options.columns
+    if headers and is_own_count and all(map(_PLAIN_CAPACITY.covers, headers)):
+        return []
+    # PLEXOS has `Units` and `Max Capacity`, which is that of each.
+    says_each = [parse_header(h).says(r"\b(unit|each)\b|^max capacity") for h in headers]
+    if headers and all(says_each):
+        return sorted(set(several) - set(firm))  # A wind farm's capacity is seldom a turbine's.
+    if (row := min(set(several) & set(firm), default=None)) is not None:
+        problem = f"With {table.shown(row, count)}, the capacity could be each unit's or the row's."
+        hint = "Give " + one_of("capacity_per", "unit", "row") + "."
+        log.fault(table.where(row), problem, hint, "capacity-per")
+    return several
+
+
+def _take_seasons(
+    table: Table, columns: Columns, field: str, options: ReadOptions, log: Log
+) -> dict[str, int]:
+    """By season, the column of `field`. Until the months are given, such columns are its rivals."""
+    rivals, found, is_named = columns.rivals.get(field, []), {}, False
+    for season in SEASONS:
+        candidates = dict.fromkeys([*rivals, *columns.spare()])
+        own = [column for column in candidates if _is_of_season(table, column, season, field)]
+        columns.pass_over(*own)
+        named = named_column(table, _SEASONAL_FIELD[field].format(season), options, log)
+        is_named |= named is not None
+        if own := own if named is None else [named]:
+            found[season] = own
+    seasonal = [column for own in found.values() for column in own]
+    usual = [column for column in rivals if column not in seasonal]
+    months = "Say which months are summer, such as " + setting(summer_months="6-9")
+    if len(usual) + len(found) < 2 or (options.summer_months is None and not is_named):
+        columns.add_rivals(field, seasonal)
+        if len(usual) + len(found) > 1 and found:
+            columns.advice[field] = months + ". For one figure all year, give "
+        return {}
+    if options.summer_months is None:
+        log.fault(table.source, f"{field} is given by season.", months + ".", "summer-months")
+    for season, own in found.items():
+        log.used("summer_months")
+        name, headers = _SEASONAL_FIELD[field].format(season), [table.headers[c] for c in own]
+        columns.use(own[0], name)
+        if len(own) > 1:
+            hint = "Give " + naming(table, name, *headers) + "."
+            log.fault(
+                table.source, f"{listed(headers)} could each be {name}.", hint, "which-column"
+            )
+    taken = {season: own[0] for season, own in found.items()}
+    if taken and field not in columns.named:
+        # The figure for all the year serves only where a season has none.
+        cells = (cell for column in taken.values() for cell in table.columns[column])
+        if not usual or (len(taken) == len(SEASONS) and not any(map(is_empty, cells))):
+            columns.pass_over(*usual)
+            usual = list(taken.values())[-1:]
+        columns.rivals[field], columns.of[field] = usual, usual[0]
+    return taken
+
+
+def _is_of_season(table: Table, column: int, season: str, field: str) -> bool:
+    header = table.headers[column]
+    is_rate = parse_header(header).says(r"\be?ford?\b|outage rate")
+    return (
+        is_rate == (field == RATE.name)
+        and Topic(SEASONS[season], _WORDS_BESIDE_A_SEASON[field]).covers(header)
+        and holds_numbers(table, column)
     )
-    is_doubtful = not headers or any(header.says(_OF_A_WHOLE_PLANT) for header in headers)
-    if rivals and row is not None:
-        is_doubtful |= _is_split_elsewhere(table, columns, column, row, state)
-    if table.headers[column] != "count":
-        is_doubtful |= bool(is_plant) or any(header.says("nameplate|regist") for header in headers)
-        is_doubtful |= not parse_header(table.headers[column]).says("unit|count|q[a-z]*ty")
-    if is_doubtful and row is not None:
-        problem = (
-            f"With {table.shown(row, column)}, the capacity could be each unit's or the row's."
-        )
-        state.fault(table.where(row), problem, f"Give {setting('capacity_per')}.")
-    return None if is_doubtful else False
 
 
-def _is_split_elsewhere(
-    table: Table, columns: Columns, count: int, row: int, state: ReadingState
-) -> bool:
-    """Whether another column has the capacity divided by the count."""
-
-    def value(column: int) -> float:
-        return float(peek_numbers(table, column, state)[row])
-
-    each_mw = value(columns.of[CAPACITY.name]) / value(count)
-    return any(
-        parse_header(table.headers[column]).says(r"size|\b(unit|each)\b")
-        and np.isclose(value(column), each_mw, 0.02)
-        for column in columns.spare()
-    )
+def _seasonal_mw(
+    table: Table, seasons: dict[str, int], usual_mw: Floats, options: ReadOptions, log: Log
+) -> dict[str, Floats]:
+    """By season. Where one has no column or an empty cell, it has the usual capacity."""
+    sizes_mw = dict.fromkeys(SEASONS, usual_mw)
+    for season, column in seasons.items():
+        own_mw = read_capacities(table, column, options, log)
+        for row in np.flatnonzero(own_mw < 0).tolist():
+            problem = f"{table.shown(row, column)} is negative."
+            log.fault(table.where(row), problem, "Give 0 or more.")
+        if blank := np.flatnonzero(np.isnan(own_mw) & (usual_mw > 0)).tolist():
+            rows = spans(table.row_numbers[row] for row in blank)
+            log.note(table.source, f"no {season} capacity in rows {rows}, so the usual one is used")
+        sizes_mw[season] = np.where(np.isnan(own_mw), usual_mw, own_mw)
+    return sizes_mw

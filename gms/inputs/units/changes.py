@@ -2,52 +2,98 @@
 
 import math
 import re
+from calendar import month_abbr
 from collections import defaultdict
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from gms.errors import InputError, refusal, suggest
-from gms.inputs.options import ignoring, setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log, reader
+from gms.inputs.reading_state import bridged
 from gms.inputs.tables.columns import Columns, column_called, kind_of, named_column
 from gms.inputs.tables.dates import MONTH_OF_NAME, serial_text, settle_dates, split_date, tidy_time
 from gms.inputs.tables.fields import CAPACITY, OUTAGE_FIELDS, RATE, Field
-from gms.inputs.tables.labels import Names, parse_header
-from gms.inputs.tables.numbers import Floats, peek_numbers, with_unit_columns
+from gms.inputs.tables.labels import NO, YES, Names, Topic, parse_header
+from gms.inputs.tables.numbers import peek_numbers, with_unit_columns
 from gms.inputs.tables.reading import read_table
-from gms.inputs.tables.table import NoValue, Table, check_count, has_no_value
+from gms.inputs.tables.sources import Source
+from gms.inputs.tables.table import Table, check_count, has_no_value
+from gms.inputs.tables.unused import ignoring
 from gms.inputs.time.spans import Horizon, has_clock_times, last_days, read_times
-from gms.inputs.units.capacity import SEASONS, read_capacities, summer_days
+from gms.inputs.units.capacity import SEASONS, read_capacities
 from gms.inputs.units.downtime import read_rates
 from gms.inputs.units.register import Register, references
-from gms.inputs.units.status import NO, YES
 from gms.limits import MAX_CALENDAR_CELLS, MAX_MW, MAX_RATING_ROWS
 from gms.model import Rating, Unit
+from gms.model.arrays import Floats, Mask
 from gms.model.fleet import unit_faults
 from gms.model.ratings import service, with_ratings
+from gms.notices import Placeholder, setting
 from gms.words import counted, listed, quoted
 
-_HEADERS = {
-    "retired": r"retir|\bret year|year off|off ?line|"
-    r"decommission|date ?out\b|shut ?down|\bclos(ure|ing|ed|e)\b|stilllegung|"
-    r"end (year|of (life|service|operation))|out of service|deactivat|mothball|withdraw|"
-    r"\b(last|exit) (operating )?year|(available|service|operation|valid) (to|until|end)|\beol\b",
-    "commissioned": r"commission|\bin ?service|\bon ?line|operating (year|date)|commercial|\bcod\b|"
-    r"date ?in\b|\bbuil[dt]\b|\b(start|startup|first|entry) (operating )?year|inbetrieb|vintage|"
-    r"(year|date) (of )?(operation|open)|operation(al)? (year|date|start|since)|opening|"
-    r"(available|service|valid) (from|start)",
+NO_START_DATE = "no-start-date"
+
+_WORDS_OF_A_DATE = (
+    "year date day planned expected announced scheduled actual unit plant generator full first "
+    "use operation or generation began"
+)
+_SERVICE_HEADERS = {
+    "retired": Topic(
+        r"retir\w*|ret year|year off|off ?line|decommission\w*|date ?out|shut ?down|"
+        r"clos(ure|ing|ed|e)|stilllegung\w*|end (year|of (life|service|operation))|out of service|"
+        r"deactivat\w*|mothball\w*|withdraw\w*|(last|exit) (operating )?year|eol|"
+        r"(available|service|operation|valid) (to|until|end)",
+        _WORDS_OF_A_DATE,
+    ),
+    "commissioned": Topic(
+        r"commission\w*|in ?service|on ?line|operating (year|date)|commercial|cod|date ?in|"
+        r"buil[dt]|(start|startup|first|entry) (operating )?year|inbetrieb\w*|vintage|opening|"
+        r"(year|date) (of )?(operation|open\w*)|operation(al)? (year|date|start|since)|"
+        r"(available|service|valid) (from|start)",
+        _WORDS_OF_A_DATE,
+    ),
 }
-_OTHER_HEADERS = r"cost|price|\b(can|mw|time|hours?|capacity|original|scrubber|scr|sncr|aci|new)\b"
 _YEAR = re.compile(r"(?<![\d.])(?:18[5-9]\d|19\d\d|2[01]\d\d)(?!\d)|(?<=\d\d\.)(?:19|2[01])\d\d$")
 _NEVER = re.compile(r"-?[01](\.0+)?|9999(\.0+)?|(\d\d[-/.]){2}9999.*|9999-.*")
 _OUTAGE_DATE = {"commissioned": "startdate", "retired": "enddate"}
 _MOST_YEARS_TO_AN_OUTAGE = 1
 _DAY = timedelta(days=1)
+_GIVE_A_START_DATE = "Give " + setting(start_date=Placeholder("YYYY-MM-DD"))
+
+_RATING_FIELDS = (
+    next(field for field in OUTAGE_FIELDS if field.name == "unit"),
+    Field("start_date", "start from begin firstday validfrom datefrom fromdate", required=True),
+    Field("end_date", "end to until finish lastday validto dateto todate", required=True),
+    replace(
+        CAPACITY,
+        synonyms=f"{CAPACITY.synonyms} available availablecapacity deratedto deratedcapacity",
+        like="",
+        required=False,
+    ),
+    RATE,
+)
+_MOST_SUGGESTIONS = 20
+_FAR_ABOVE_USUAL = 2
+
+
+class Service(NamedTuple):
+    """When the rows of a fleet list are in service.
+
+    Attributes:
+        absent: Why a row never is, by row.
+        days: The first and last day of a row that is for a part of the horizon.
+        roles: What the columns that say so were used as.
+    """
+
+    absent: dict[int, str]
+    days: dict[int, tuple[int, int]]
+    roles: dict[int, str]
 
 
 class _Time(NamedTuple):
@@ -58,301 +104,37 @@ class _Time(NamedTuple):
     column: int
 
 
-class Service(NamedTuple):
-    """By row: why one is never in service, and the first and last day of one that partly is."""
-
-    absent: dict[int, str]
-    days: dict[int, tuple[int, int]]
+_Times = dict[int, _Time]
 
 
 def read_service(
-    table: Table, columns: Columns, names: list[str], horizon: Horizon, state: ReadingState
+    register: Register, rows: list[int], horizon: Horizon, options: ReadOptions, log: Log
 ) -> Service:
-    times = {role: _read_role(table, columns, role, horizon, state) for role in _HEADERS}
-    times["retired"] = (
-        _ends_of_life(table, columns, times["commissioned"], state) | times["retired"]
-    )
+    table = register.table.select(rows)
+    times, roles = _read_service_times(table, register.columns.spare(), horizon, options, log)
+    _check_year_is_known(table, times, horizon, options, log)
     if horizon.start_date is None:
-        if not state.load_is_unread:
-            _ask_for_start_date(table, times, state)
-        return Service({}, {})
+        return Service({}, {}, roles)
     length = horizon.days or 7 * horizon.weeks
     start, end = horizon.start_date, horizon.start_date + (length - 1) * _DAY
-    reasons: dict[int, str] = {}
-    days: dict[int, tuple[int, int]] = {}
-    for role, found in times.items():
-        for row, time in found.items():
-            # A unit is out during the whole of a month or a year that stands for a day.
-            margin = _DAY * (time.first != time.last)
-            first, last = (
-                (start, time.first - margin) if role == "retired" else (time.last + margin, end)
-            )
-            if last < start or first > end:
-                when = (
-                    f"retired before {start}" if role == "retired" else f"not in service by {end}"
-                )
-                reasons.setdefault(row, when)
-            elif first > start or last < end:
-                known = days.get(row, (1, length))
-                ends = [(day - start).days + 1 for day in (first, last)]
-                days[row] = max(known[0], ends[0]), min(known[1], ends[1])
-    for row in (row for row, (first, last) in days.items() if first > last):
-        if times["retired"][row].last < times["commissioned"][row].first:
-            problem = f"{quoted(names[row])} retires before it is commissioned."
-            state.fault(table.where(row), problem, "Correct one of the two dates.")
-        reasons.setdefault(row, "with no day of service that is certain")
-    if state.options.start_date is None:
-        past = [
-            r for found in times.values() for r, t in found.items() if end < t.first < date.today()
-        ]
-        if past:
-            problem = (
-                f"the fleet is that of {end}, and {listed(names[r] for r in past)} came or went"
-            )
-            advice = f"to plan a later time, give {setting('start_date', 'YYYY-MM-DD')}"
-            state.warn(table.source, f"{problem} since; {advice}")
-    return Service(reasons, {row: own for row, own in days.items() if row not in reasons})
-
-
-def _read_role(
-    table: Table, columns: Columns, role: str, horizon: Horizon, state: ReadingState
-) -> dict[int, _Time]:
-    """Of several columns, an exact day is taken first, and then the shortest service."""
-    named = named_column(table.headers, role, state)
-    found = (
-        [named]
-        if named is not None
-        else [c for c in columns.spare() if _is(table, c, role, horizon)]
-    )
-    times: dict[int, _Time] = {}
-
-    def preference(time: _Time) -> tuple[bool, int]:
-        return time.first != time.last, time.first.toordinal() * (1 if role == "retired" else -1)
-
-    for column in found:
-        columns.use(column, role)
-        for row, time in _read_times(table, columns, column, horizon, state).items():
-            times[row] = min(time, times.get(row, time), key=preference)
-    return times
-
-
-def _is(table: Table, column: int, role: str, horizon: Horizon) -> bool:
-    header = parse_header(table.headers[column])
-    if header.full_key == role:
-        return True
-    if header.full_key == _OUTAGE_DATE[role]:
-        # These are an outage's own dates, unless they lie years from the plan.
-        years = [int(year) for text in set(table.texts(column)) for year in _YEAR.findall(text)]
-        return any(
-            abs(year - _first_year(horizon)) > _MOST_YEARS_TO_AN_OUTAGE + horizon.weeks // 52
-            for year in years
-        )
-    if not header.says(_HEADERS[role]) or header.says(_OTHER_HEADERS):
-        return False
-    if role != "retired" and header.says(_HEADERS["retired"]):
-        return False
-    texts = (_as_date_text(text) for text in set(table.texts(column)))
-    is_formula = any(isinstance(cell, NoValue) for cell in table.columns[column])
-    return is_formula or any(_YEAR.search(text) or split_date(text) for text in texts)
-
-
-def _first_year(horizon: Horizon) -> int:
-    return (horizon.start_date or date.today()).year
-
-
-def _as_date_text(text: str) -> str:
-    is_serial = re.fullmatch(r"\d{5}(\.\d+)?", text)
-    return tidy_time((is_serial and serial_text(float(text))) or text)
-
-
-def _read_times(
-    table: Table, columns: Columns, column: int, horizon: Horizon, state: ReadingState
-) -> dict[int, _Time]:
-    header, texts = table.headers[column], list(map(_as_date_text, table.texts(column)))
-    month_column = column_called(table.headers, re.sub("(?i)year", "month", header))
-    months = [""] * len(table)
-    if month_column is not None and month_column != column:
-        columns.use(month_column, f"the month of {quoted(header)}")
-        months = table.texts(month_column)
-    times, dated = {}, {}
-    for row, text in enumerate(texts):
-        years = [int(year) for year in _YEAR.findall(text)]
-        if has_no_value(table.columns[column][row]):
-            continue  # The account of the columns names it.
-        if _NEVER.fullmatch(text) or text in NO or not (text in YES or re.search(r"\d", text)):
-            continue
-        if found := split_date(text):
-            dated[row] = found[0]
-        elif not years:
-            hint = f"Write it like 2027-06-30 or 2027, or give {ignoring(header)}."
-            state.fault(table.where(row), f"{table.shown(row, column)} is not a date.", hint)
-        if years:
-            month = _month(f"{text} {months[row]}") if len(years) == 1 else 0
-            after = date(max(years) + (month in (0, 12)), month % 12 + 1, 1)
-            times[row] = _Time(date(min(years), month or 1, 1), after - _DAY, column)
-    # The order of day and month is worth a question only in a year of the plan.
-    year = _first_year(horizon)
-    near = range(year, year + horizon.weeks // 52 + 2)
-    if any(row not in times or times[row].first.year in near for row in dated):
-        places = {text: table.where(row) for row, text in dated.items()}
-        days = settle_dates(list(places), places.__getitem__, table.source, state)
-        times |= {row: _Time(days[text], days[text], column) for row, text in dated.items()}
-    return times
-
-
-def _month(text: str) -> int:
-    """The month in `2027-06`, `Jun 2027` or `2027 6`, or 0."""
-    rest = _YEAR.sub("", re.sub(r"(?<=\d{4})\.\d+|\.0+$", "", text.lower())).strip("-/. ")
-    return int(rest) if rest.isdecimal() and int(rest) <= 12 else MONTH_OF_NAME.get(rest[:3], 0)
-
-
-def _ends_of_life(
-    table: Table, columns: Columns, commissioned: dict[int, _Time], state: ReadingState
-) -> dict[int, _Time]:
-    """In PyPSA's files a unit goes when its lifetime, counted from its build year, is over."""
-    column = column_called(table.headers, "lifetime")
-    if column is None or column not in columns.spare() or "build_year" not in table.headers:
-        return {}
-    columns.use(column, "years in service")
-    lives = peek_numbers(table, column, state)
-    years = {
-        r: t.first.year + int(lives[r]) for r, t in commissioned.items() if 0 < lives[r] < 1000
-    }
-    return {row: _Time(date(year, 1, 1), date(year, 12, 31), column) for row, year in years.items()}
-
-
-def _ask_for_start_date(
-    table: Table, times: dict[str, dict[int, _Time]], state: ReadingState
-) -> None:
-    """A plan is for the future, so a day of commissioning that has passed needs no question."""
-    coming = {row: time for row, time in times["commissioned"].items() if time.first > date.today()}
-    if open_times := times["retired"] | coming:
-        row = min(open_times)
-        problem = (
-            f"{table.shown(row, open_times[row].column)} says when a unit is in service, but the "
-            "load has no dates."
-        )
-        state.fault(table.where(row), problem, f"Give {setting('start_date', 'YYYY-MM-DD')}.")
-
-
-_FIELDS = (
-    next(field for field in OUTAGE_FIELDS if field.name == "unit"),
-    Field("start_date", "start from begin firstday validfrom datefrom fromdate", required=True),
-    Field("end_date", "end to until finish lastday validto dateto todate", required=True),
-    replace(
-        CAPACITY,
-        synonyms=f"{CAPACITY.synonyms} available availablecapacity deratedto deratedcapacity",
-        required=False,
-    ),
-    RATE,
-)
-_COULD_BE_A_RATING = r"derat|reduc|unavail|factor|%|\bout\b|status|count"
-_MOST_SUGGESTIONS = 20
-_FAR_ABOVE_USUAL = 2
-
-
-def read_ratings(
-    path: Path,
-    units: list[Unit],
-    listed_names: list[str],
-    register: Register,
-    horizon: Horizon,
-    state: ReadingState,
-) -> dict[str, list[Rating]]:
-    """By unit, in days. A row of the fleet that has a count goes by its `listed_names` too."""
-    table = read_table(path, kind_of(_FIELDS, "ratings rating", state), state)
-    check_count("ratings", len(table), MAX_RATING_ROWS, table.source)
-    table = with_unit_columns(table)
-    columns = Columns(table, _FIELDS, state)
-    columns.settle(table)
-    if columns.unsettled:
-        raise InputError()
-    units_called = defaultdict(list)
-    for unit, name in zip(units, listed_names, strict=True):
-        units_called[name].append(unit)
-    called = {**units_called, **{unit.name: [unit] for unit in units}}
-    names = references(table, columns, Names([*called, *register.names]))
-    _check_columns(table, columns, state)
-    ratings = _read_rows(table, columns.of, names, horizon, state)
-    if "unit" in register.columns.unsettled:
-        return {}
-    known = {*called, *register.names}
-    for row, name in enumerate(names):
-        if name not in known:
-            hint = suggest(name, called) if len(state.faults) < _MOST_SUGGESTIONS else ""
-            state.fault(table.where(row), f"The fleet has no unit {quoted(name)}.", hint)
-    if idle := [name for name in dict.fromkeys(names) if name in known and name not in called]:
-        state.warn(table.source, f"{listed(idle)} not rated: the unit is not firm capacity")
-    rows_of = defaultdict(list)
-    for row, rating in ratings.items():
-        for unit in called.get(names[row], ()):
-            rows_of[unit.name].append(row)
-            if (rating.capacity_mw or 0) > _FAR_ABOVE_USUAL * unit.capacity_mw:
-                problem = f"{quoted(unit.name)} is rated at over twice its usual capacity"
-                state.warn(table.source, f"{problem}; check the units of both files")
-    for name, rows in rows_of.items():
-        _check_overlaps(table, name, {row: ratings[row] for row in rows}, state)
-    return {name: [ratings[row] for row in rows] for name, rows in rows_of.items()}
-
-
-def _check_columns(table: Table, columns: Columns, state: ReadingState) -> None:
-    if not columns.of.keys() & {CAPACITY.name, RATE.name}:
-        hint = "Add capacity_mw, the MW that the unit has in those days, or forced_outage_rate."
-        raise refusal(table.source, "No column gives a rating.", hint)
-    for header in (table.headers[column] for column in columns.spare()):
-        if parse_header(header).says(_COULD_BE_A_RATING):
-            problem = f"{quoted(header)} could change a rating, and is not read."
-            hint = f"Work it into capacity_mw, and give {ignoring(header)}."
-            state.fault(table.source, problem, hint)
-    columns.report(table)
-
-
-def _read_rows(
-    table: Table, columns: dict[str, int], names: list[str], horizon: Horizon, state: ReadingState
-) -> dict[int, Rating]:
-    """By row, cut to the horizon. An empty date leaves that end open."""
-    sizes_mw = np.full(len(table), math.nan)
-    if CAPACITY.name in columns:
-        sizes_mw = read_capacities(table, columns[CAPACITY.name], state)
-    rates = read_rates(table, columns, names, state)
-    ends = {field: columns[field] for field in ("start_date", "end_date")}
-    times = read_times(table, ends, horizon.calendar(), state)
-    has_clocks = has_clock_times(times)
-    ratings, outside = {}, 0
-    for row, (size_mw, rate) in enumerate(zip(sizes_mw.tolist(), rates, strict=True)):
-        if row in times.bad:
-            continue
-        (start, end), where = (times.one(field, row) for field in ends), table.where(row)
-        first, last = start.first if start else None, last_days(end, has_clocks)[0] if end else None
-        if first is not None and last is not None and last < first:
-            state.fault(where, "The rating ends before it starts.", "Correct one of the dates.")
-        elif math.isnan(size_mw) and rate is None:
-            state.fault(where, "The row has no rating.", "Give a capacity or a rate, or remove it.")
-        elif size_mw < 0 or size_mw > MAX_MW or not 0 <= (rate or 0) <= 1:
-            hint = "Give 0 MW or more, and a rate from 0 to 1."
-            state.fault(where, f"The rating of {quoted(names[row])} is out of range.", hint)
-        else:
-            first = 1 if first is None else max(first, 1)
-            last = horizon.days if last is None else min(last, horizon.days)
-            outside += first > last
-            if first <= last:
-                ratings[row] = Rating(first, last, None if math.isnan(size_mw) else size_mw, rate)
-    if outside and not state.load_is_unread:
-        text = f"passed over {counted(outside, 'rating')} outside the horizon"
-        (state.note if ratings else state.warn)(table.source, text)
-    return ratings
-
-
-def _check_overlaps(
-    table: Table, name: str, ratings: dict[int, Rating], state: ReadingState
-) -> None:
-    for field in (CAPACITY.name, RATE.name):
-        rows = [row for row, rating in ratings.items() if getattr(rating, field) is not None]
-        for earlier, row in pairwise(sorted(rows, key=lambda row: ratings[row].first)):
-            if ratings[row].first <= ratings[earlier].last:
-                other = f"Row {table.row_numbers[earlier]} also gives the {field} of {quoted(name)}"
-                problem = f"{other} on some of these days."
-                state.fault(table.where(row), problem, "Give each day once. Both dates count.")
+    absent, days = {}, {}
+    for at in sorted({*times["commissioned"], *times["retired"]}):
+        row, comes, goes = rows[at], times["commissioned"].get(at), times["retired"].get(at)
+        # A unit is out during the whole of a month or a year that stands for a day.
+        first = comes.last + _DAY * (comes.first != comes.last) if comes else start
+        last = goes.first - _DAY * (goes.first != goes.last) if goes else end
+        if last < start:
+            absent[row] = f"retired before {start}"
+        elif first > end:
+            absent[row] = f"not in service by {end}"
+        elif comes and goes and goes.last < comes.first:
+            problem = f"{quoted(register.names[row])} retires before it is commissioned."
+            log.fault(table.where(at), problem, "Correct one of the two dates.")
+        elif first > last:
+            absent[row] = "with no day of service that is certain"
+        elif first > start or last < end:
+            days[row] = max((first - start).days + 1, 1), min((last - start).days + 1, length)
+    return Service(absent, days, roles)
 
 
 def with_changes(
@@ -360,27 +142,29 @@ def with_changes(
     register: Register,
     rows: list[int],
     service_days: dict[int, tuple[int, int]],
+    source: Source | None,
     horizon: Horizon,
-    state: ReadingState,
+    options: ReadOptions,
+    log: Log,
 ) -> list[Unit]:
-    """`rows` has each unit's row of the register, and `service_days` is by those rows."""
+    """The units with their days of service, their seasons and the ratings that `source` gives.
+
+    `rows` has each unit's row of the register, and `service_days` is by those rows.
+    """
     ratings: dict[str, list[Rating]] = {}
-    if state.options.ratings is not None:
-        with state.carrying_on():
-            listed_names = [register.names[row] for row in rows]
-            ratings = read_ratings(
-                Path(state.options.ratings), units, listed_names, register, horizon, state
-            )
-    has_seasons = any(register.seasons.values())
-    if not (has_seasons or ratings or service_days):
+    if source is not None:
+        ratings = log.take(_read_ratings(source, units, rows, register, horizon, options)) or {}
+    has_seasons, name = any(register.seasons.values()), register.table.source
+    if not horizon.days or not (has_seasons or ratings or service_days):
         return units
-    source = register.table.source
     check_count(
-        "pairs of a unit and a week", len(units) * horizon.days // 7, MAX_CALENDAR_CELLS, source
+        "pairs of a unit and a week", len(units) * horizon.days // 7, MAX_CALENDAR_CELLS, name
     )
-    is_summer = summer_days(source, horizon, state) if has_seasons else np.zeros(horizon.days, bool)
-    sizes_mw, rates = _by_season(units, register, rows, state)
-    if state.faults:
+    is_summer = np.zeros(horizon.days, bool)
+    if has_seasons:
+        is_summer = _summer_days(name, horizon, options, log)
+    sizes_mw, rates = _by_season(units, register, rows, options, log)
+    if log.faults or np.isnan(register.unit_mw[rows]).any():
         return units
     season, changed = np.where(is_summer, 0, 1), []
     for at, (unit, row) in enumerate(zip(units, rows, strict=True)):
@@ -397,23 +181,164 @@ def with_changes(
     return changed
 
 
+def _read_service_times(
+    table: Table, spare: list[int], horizon: Horizon, options: ReadOptions, log: Log
+) -> tuple[dict[str, _Times], dict[int, str]]:
+    """By role and row, when a unit comes or goes; and what each column was used as."""
+    times: dict[str, _Times] = {role: {} for role in _SERVICE_HEADERS}
+    roles: dict[int, str] = {}
+    for role, own in times.items():
+        found = [c for c in spare if c not in roles and _gives_service(table, c, role, horizon)]
+        if (named := named_column(table, role, options, log)) is not None:
+            found = [named]
+        for column in found:
+            header, roles[column] = table.headers[column], role
+            months = column_called(table.headers, re.sub("(?i)year", "month", header))
+            if months not in (None, column):
+                roles[months] = f"the month of {quoted(header)}"
+            for row, time in _read_times(table, column, months, horizon, options, log).items():
+                own[row] = min(time, own.get(row, time), key=partial(_preference, role))
+    # In PyPSA's files a unit goes when its lifetime, counted from its build year, is over.
+    lifetime = column_called(table.headers, "lifetime")
+    if lifetime is not None and lifetime in spare and "build_year" in table.headers:
+        roles[lifetime], lives = "years in service", peek_numbers(table, lifetime, options)
+        for row, built in times["commissioned"].items():
+            if 0 < lives[row] < 1000:
+                year = built.first.year + int(lives[row])
+                times["retired"].setdefault(
+                    row, _Time(date(year, 1, 1), date(year, 12, 31), lifetime)
+                )
+    return times, roles
+
+
+def _preference(role: str, time: _Time) -> tuple[bool, int]:
+    """Of several columns, an exact day is taken first, and then the shortest service."""
+    return time.first != time.last, time.first.toordinal() * (1 if role == "retired" else -1)
+
+
+def _gives_service(table: Table, column: int, role: str, horizon: Horizon) -> bool:
+    header = parse_header(table.headers[column])
+    if header.full_key == _OUTAGE_DATE[role]:
+        # These are an outage's own dates, unless they lie years from the plan.
+        years = [int(year) for text in set(table.texts(column)) for year in _YEAR.findall(text)]
+        most = _MOST_YEARS_TO_AN_OUTAGE + horizon.weeks // 52
+        return any(abs(year - _first_year(horizon)) > most for year in years)
+    if not _SERVICE_HEADERS[role].covers(table.headers[column]):
+        return False
+    texts = (_as_date_text(text) for text in set(table.texts(column)))
+    is_plain = header.full_key == role or header.says("year|date")
+    return is_plain or any(_YEAR.search(text) or split_date(text) for text in texts)
+
+
+def _first_year(horizon: Horizon) -> int:
+    return (horizon.start_date or date.today()).year
+
+
+def _as_date_text(text: str) -> str:
+    is_serial = re.fullmatch(r"\d{5}(\.\d+)?", text)
+    return tidy_time((is_serial and serial_text(float(text))) or text)
+
+
+def _read_times(
+    table: Table,
+    column: int,
+    month_column: int | None,
+    horizon: Horizon,
+    options: ReadOptions,
+    log: Log,
+) -> _Times:
+    months = [""] * len(table) if month_column in (None, column) else table.texts(month_column)
+    times, dated = {}, {}
+    for row, text in enumerate(map(_as_date_text, table.texts(column))):
+        years = [int(year) for year in _YEAR.findall(text)]
+        if has_no_value(table.columns[column][row]):
+            continue  # The report of the columns names it.
+        if _NEVER.fullmatch(text) or text in NO or not (text in YES or re.search(r"\d", text)):
+            continue
+        if found := split_date(text):
+            dated[row] = found[0]
+        elif not years:
+            hint = "Write it like 2027-06-30 or 2027, or give "
+            hint += ignoring(table, table.headers[column]) + "."
+            log.fault(table.where(row), f"{table.shown(row, column)} is not a date.", hint)
+        if years:
+            month = _month(f"{text} {months[row]}") if len(years) == 1 else 0
+            after = date(max(years) + (month in (0, 12)), month % 12 + 1, 1)
+            times[row] = _Time(date(min(years), month or 1, 1), after - _DAY, column)
+    # The order of day and month is worth a question only in a year of the plan.
+    year = _first_year(horizon)
+    near = range(year, year + horizon.weeks // 52 + 2)
+    if any(row not in times or times[row].first.year in near for row in dated):
+        places = {text: table.where(row) for row, text in dated.items()}
+        with bridged(options, log) as state:
+            days = settle_dates(list(places), places.__getitem__, table.source, state)
+        times |= {row: _Time(days[text], days[text], column) for row, text in dated.items()}
+    return times
+
+
+def _month(text: str) -> int:
+    """The month in `2027-06`, `Jun 2027` or `2027 6`, or 0."""
+    rest = _YEAR.sub("", re.sub(r"(?<=\d{4})\.\d+|\.0+$", "", text.lower())).strip("-/. ")
+    return int(rest) if rest.isdecimal() and int(rest) <= 12 else MONTH_OF_NAME.get(rest[:3], 0)
+
+
+def _check_year_is_known(
+    table: Table, times: dict[str, _Times], horizon: Horizon, options: ReadOptions, log: Log
+) -> None:
+    """Ask for the year to plan, if the fleet depends on it and the load does not settle it."""
+    if options.start_date is not None or not horizon.days:
+        return
+    start, today = horizon.start_date, date.today()
+    every = [(row, time) for own in times.values() for row, time in own.items()]
+    hint = _GIVE_A_START_DATE + "."
+    if start is None:
+        # A plan is for the future, so a day of commissioning that has passed needs no question.
+        coming = [(row, t) for row, t in times["commissioned"].items() if t.first > today]
+        open_times, why = [*times["retired"].items(), *coming], "the load has no dates"
+    elif options.weather_years:
+        open_times = [(row, time) for row, time in every if time.last >= start]
+        why = "weather years do not say which year to plan"
+    else:
+        end = start + (horizon.days - 1) * _DAY
+        open_times = [(row, time) for row, time in every if end < time.first < today]
+        why = f"the load ends before that, on {end}"
+        hint = _GIVE_A_START_DATE + " to plan a later time, or " + setting(start_date=start)
+        hint += " for the fleet as it was."
+    if open_times:
+        row, time = min(open_times)
+        problem = f"{table.shown(row, time.column)} says when a unit is in service, but {why}."
+        log.fault(table.where(row), problem, hint, NO_START_DATE)
+
+
+def _summer_days(source: str, horizon: Horizon, options: ReadOptions, log: Log) -> Mask:
+    """Whether each day of the horizon is in summer."""
+    months = options.summer_months or ()
+    if horizon.start_date is None:
+        problem = "The fleet has figures by season, but the load has no dates."
+        log.fault(source, problem, _GIVE_A_START_DATE + ".", NO_START_DATE)
+        return np.zeros(horizon.days, bool)
+    days = np.datetime64(horizon.start_date) + np.arange(horizon.days)
+    is_summer = np.isin(days.astype("datetime64[M]").astype(int) % 12 + 1, months)
+    named = ", ".join(month_abbr[int(month)] for month in months)
+    log.note(source, f"summer is {named}: {is_summer.sum()} of the {horizon.days} days")
+    return is_summer
+
+
 def _by_season(
-    units: list[Unit], register: Register, rows: list[int], state: ReadingState
+    units: list[Unit], register: Register, rows: list[int], options: ReadOptions, log: Log
 ) -> tuple[Floats, Floats]:
     """Capacities and rates, with a row for summer and one for winter."""
     figures = np.array([(unit.capacity_mw, unit.forced_outage_rate) for unit in units], float)
     sizes_mw, rates = (np.tile(column, (len(SEASONS), 1)) for column in figures.T)
     table, names = register.table.select(rows), [unit.name for unit in units]
     for at, season in enumerate(SEASONS):
-        if season in register.season_shares:
-            sizes_mw[at] = np.round(sizes_mw[at] * register.season_shares[season][rows], 9)
-        if (column := register.seasons["forced_outage_rate"].get(season)) is not None:
+        if season in register.sizes.season_shares:
+            sizes_mw[at] = np.round(sizes_mw[at] * register.sizes.season_shares[season][rows], 9)
+        if (column := register.seasons[RATE.name].get(season)) is not None:
             columns = {name: of for name, of in register.columns.of.items() if name == "mttr"}
-            own = read_rates(table, columns | {"forced_outage_rate": column}, names, state)
-            rated = [
-                replace(unit, forced_outage_rate=r) for unit, r in zip(units, own, strict=True)
-            ]
-            state.faults += unit_faults(rated, [table.where(row) for row in range(len(table))])
+            own = read_rates(table, columns | {RATE.name: column}, names, options, log)
+            rated = [replace(u, forced_outage_rate=r) for u, r in zip(units, own, strict=True)]
+            log.add(*unit_faults(rated, [table.where(row) for row in range(len(table))]))
             rates[at] = np.where([rate is None for rate in own], rates[at], np.array(own, float))
     return sizes_mw, rates
 
@@ -436,3 +361,118 @@ def _rated(unit: Unit, daily_mw: Floats, rates: Floats, ratings: list[Rating]) -
     return with_ratings(
         replace(unit, capacity_mw=most_mw, forced_outage_rate=rate), daily_mw, rates
     )
+
+
+@reader
+def _read_ratings(
+    log: Log,
+    source: Source,
+    units: list[Unit],
+    rows: list[int],
+    register: Register,
+    horizon: Horizon,
+    options: ReadOptions,
+) -> dict[str, list[Rating]]:
+    """By unit, in days. The name of a row of the fleet that has a count rates each of its units."""
+    table = read_table(source, kind_of(_RATING_FIELDS, "ratings rating", options), options, log)
+    check_count("ratings", len(table), MAX_RATING_ROWS, table.source)
+    table = with_unit_columns(table)
+    columns = Columns(table, _RATING_FIELDS, options, log)
+    columns.settle(table)
+    if columns.unsettled:
+        raise InputError()
+    if not columns.of.keys() & {CAPACITY.name, RATE.name}:
+        hint = "Add capacity_mw, the MW that the unit has in those days, or forced_outage_rate."
+        raise refusal(table.source, "No column gives a rating.", hint)
+    of_row = defaultdict(list)
+    for unit, row in zip(units, rows, strict=True):
+        of_row[register.names[row]].append(unit)
+    called = {**of_row, **{unit.name: [unit] for unit in units}}
+    known = {*called, *register.names}
+    names = references(table, columns, Names(known))
+    columns.report(table)
+    ratings = _read_rating_rows(table, columns.of, names, horizon, options, log)
+    if "unit" in register.columns.unsettled:
+        return {}
+    for row in (row for row, name in enumerate(names) if name not in known):
+        hint = suggest(names[row], called) if len(log.faults) < _MOST_SUGGESTIONS else ""
+        log.fault(table.where(row), f"The fleet has no unit {quoted(names[row])}.", hint)
+    if idle := [name for name in dict.fromkeys(names) if name in known and name not in called]:
+        log.note(table.source, f"{listed(idle)} not rated: the unit is not firm capacity")
+    by_unit: dict[Unit, dict[int, Rating]] = defaultdict(dict)
+    for row, rating in ratings.items():
+        for unit in called.get(names[row], ()):
+            by_unit[unit][row] = rating
+    for unit, own in by_unit.items():
+        _check_overlaps(table, unit.name, own, log)
+    if CAPACITY.name in columns.of:
+        _check_scale(table, columns.of[CAPACITY.name], by_unit, log)
+    return {unit.name: list(own.values()) for unit, own in by_unit.items()}
+
+
+def _read_rating_rows(
+    table: Table,
+    columns: dict[str, int],
+    names: list[str],
+    horizon: Horizon,
+    options: ReadOptions,
+    log: Log,
+) -> dict[int, Rating]:
+    """By row, cut to the horizon. An empty date leaves that end open."""
+    sizes_mw = np.full(len(table), math.nan)
+    if CAPACITY.name in columns:
+        sizes_mw = read_capacities(table, columns[CAPACITY.name], options, log)
+    rates = read_rates(table, columns, names, options, log)
+    ends = {field: columns[field] for field in ("start_date", "end_date")}
+    with bridged(options, log) as state:
+        times = read_times(table, ends, horizon.calendar(), state)
+    has_clocks = has_clock_times(times)
+    ratings, outside = {}, 0
+    for row, (size_mw, rate) in enumerate(zip(sizes_mw.tolist(), rates, strict=True)):
+        if row in times.bad:
+            continue
+        (start, end), where = (times.one(field, row) for field in ends), table.where(row)
+        first, last = start.first if start else None, last_days(end, has_clocks)[0] if end else None
+        if first is not None and last is not None and last < first:
+            log.fault(where, "The rating ends before it starts.", "Correct one of the dates.")
+        elif math.isnan(size_mw) and rate is None:
+            log.fault(where, "The row has no rating.", "Give a capacity or a rate, or remove it.")
+        elif size_mw < 0 or size_mw > MAX_MW or not 0 <= (rate or 0) <= 1:
+            hint = "Give 0 MW or more, and a rate from 0 to 1."
+            log.fault(where, f"The rating of {quoted(names[row])} is out of range.", hint)
+        else:
+            first = 1 if first is None else max(first, 1)
+            last = horizon.days if last is None else min(last, horizon.days)
+            outside += first > last
+            if first <= last:
+                ratings[row] = Rating(first, last, None if math.isnan(size_mw) else size_mw, rate)
+    if outside:
+        text = f"passed over {counted(outside, 'rating')} outside the horizon"
+        log.note(table.source, text)
+    return ratings
+
+
+def _check_overlaps(table: Table, name: str, ratings: dict[int, Rating], log: Log) -> None:
+    for field in (CAPACITY.name, RATE.name):
+        rows = [row for row, rating in ratings.items() if getattr(rating, field) is not None]
+        for earlier, row in pairwise(sorted(rows, key=lambda row: ratings[row].first)):
+            if ratings[row].first <= ratings[earlier].last:
+                other = f"Row {table.row_numbers[earlier]} also gives the {field} of {quoted(name)}"
+                problem = f"{other} on some of these days."
+                log.fault(table.where(row), problem, "Give each day once. Both dates count.")
+
+
+def _check_scale(
+    table: Table, column: int, by_unit: dict[Unit, dict[int, Rating]], log: Log
+) -> None:
+    """Under a header with no unit, a rating far above the usual capacity may be in kW."""
+    rows = [
+        row
+        for unit, own in by_unit.items()
+        for row, rating in own.items()
+        if (rating.capacity_mw or 0) > _FAR_ABOVE_USUAL * unit.capacity_mw
+    ]
+    if rows and not parse_header(table.headers[column]).unit:
+        problem = f"{table.shown(rows[0], column)} is over twice the unit's usual capacity."
+        hint = "Put its unit in the header, as in capacity_mw."
+        log.fault(table.where(rows[0]), problem, hint, "capacity-unit")

@@ -1,102 +1,43 @@
 """The firm units of a case, from the rows of its fleet list."""
 
 import math
-import re
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 
-import numpy as np
-
 from gms.errors import refusal
-from gms.inputs.options import all_of, ignoring, setting
-from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import Columns
-from gms.inputs.tables.labels import parse_header, variable_kind
-from gms.inputs.tables.numbers import is_empty, peek_numbers
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log, reader
+from gms.inputs.tables.columns import ColumnChoice
+from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.row_choice import conditions_on
+from gms.inputs.tables.sources import Source, by_query
 from gms.inputs.tables.table import Table, check_count
+from gms.inputs.tables.unused import is_harmless, naming
 from gms.inputs.time.spans import Horizon
-from gms.inputs.units.changes import read_service, with_changes
+from gms.inputs.units.changes import Service, read_service, with_changes
 from gms.inputs.units.downtime import read_rates
-from gms.inputs.units.register import Register, distinct_names
+from gms.inputs.units.register import Register, note_left_out, unclear_names
 from gms.limits import MAX_MW, MAX_UNITS
 from gms.model import Unit
-from gms.model.fleet import unit_faults
+from gms.model.fleet import name_faults, unit_faults
+from gms.notices import Fault, Placeholder, joined, setting
 from gms.words import listed, quoted
+
+_MOST_CHOICES = 8
 
 
 @dataclass(frozen=True)
 class Assets:
-    """`table` has a row for each of `units`. A line stands as a unit of its own capacity."""
+    """Units or lines, as the rows of a table that may also give their maintenance.
+
+    `table` has a row for each of `units`. A line stands as a unit of its own capacity.
+    """
 
     units: list[Unit]
     table: Table
-    columns: Columns
+    columns: ColumnChoice
     left_out: set[str]
-
-
-_UNIT_SIZE = r"(cap|unit) size|p nom mod"
-_SHARE = r"(de ?)?rat(e|ing) factor|p max pu|\bowned\b|ownership|\bequity\b|owner share"
-_STORAGE = r"^max hours$|storage (capacity|hours|duration|mwh)"
-
-
-def warn_of_overstated(register: Register, rows: list[int], state: ReadingState) -> None:
-    """`rows` are the firm ones."""
-    insisted = {name.casefold() for name in state.options.firm}
-    untyped = [
-        row
-        for row in rows
-        if not register.labels[row] and register.names[row].casefold() not in insisted
-    ]
-    _warn_of_untyped(register, untyped, state)
-    for column in register.columns.spare():
-        header = parse_header(register.table.headers[column])
-        if header.says(_UNIT_SIZE):
-            _warn_of_clusters(register, column, rows, state)
-        elif header.says(_SHARE):
-            _warn_of_shares(register, column, rows, state)
-        elif header.says(_STORAGE):
-            _warn_of_storage(register, column, untyped, state)
-
-
-def _warn_of_untyped(register: Register, untyped: list[int], state: ReadingState) -> None:
-    names = (register.names[row] for row in untyped)
-    # Many names differ only in their numbers, and so share one cached answer.
-    if suspects := [name for name in names if variable_kind(re.sub(r"\d+", "0", name))]:
-        problem = f"{listed(suspects)} count as firm, since no column gives their type"
-        state.warn(register.table.source, problem)
-
-
-def _warn_of_clusters(
-    register: Register, column: int, rows: list[int], state: ReadingState
-) -> None:
-    """Planning models give a cluster's capacity and a unit's size, which need not divide it."""
-    table = register.table
-    sizes_mw = peek_numbers(table, column, state)
-    if several := [row for row in rows if 1 < sizes_mw[row] <= register.unit_mw[row] / 2]:
-        names, header = listed(register.names[row] for row in several), table.headers[column]
-        problem = f"{names} each count as one unit, though {quoted(header)} is smaller"
-        state.warn(table.source, f"{problem}; to split them, add a column count")
-
-
-def _warn_of_shares(register: Register, column: int, rows: list[int], state: ReadingState) -> None:
-    """It is not applied: the capacity may allow for it already, and so may the outage rate."""
-    table, header = register.table, register.table.headers[column]
-    shares = peek_numbers(table, column, state)
-    whole = 100 if np.any(shares > 2) else 1
-    if partial := [register.names[row] for row in rows if shares[row] < whole]:
-        problem = f"the whole capacity of {listed(partial)} counts, though {quoted(header)} is less"
-        state.warn(table.source, f"{problem}; work it into the capacity, or {ignoring(header)}")
-
-
-def _warn_of_storage(
-    register: Register, column: int, untyped: list[int], state: ReadingState
-) -> None:
-    table = register.table
-    stored = peek_numbers(table, column, state)
-    if names := [register.names[row] for row in untyped if stored[row] > 0]:
-        problem = f"{quoted(table.headers[column])} suggests storage for {listed(names)}"
-        state.warn(table.source, f"{problem}, which is firm until a column type says otherwise")
 
 
 @dataclass(frozen=True)
@@ -105,102 +46,190 @@ class Fleet:
 
     units: list[Unit]
     table: Table
+    columns: ColumnChoice
     left_out: set[str]
     register: Register
 
     @property
-    def columns(self) -> dict[str, int]:
-        return self.register.columns.of
-
-    @property
     def assets(self) -> Assets:
-        return Assets(self.units, self.table, self.register.columns, self.left_out)
+        return Assets(self.units, self.table, self.columns, self.left_out)
 
 
+@reader
 def make_fleet(
-    register: Register, profiled: Collection[str], horizon: Horizon, state: ReadingState
+    log: Log,
+    register: Register,
+    profiled: Collection[str],
+    horizon: Horizon,
+    ratings: Source | None,
+    options: ReadOptions,
 ) -> Fleet:
     """`profiled` has the units whose output is taken off the load, in lower case."""
-    columns = register.columns
-    rows, service_days = _firm_rows(register, profiled, horizon, state)
-    table, names = register.table.select(rows), [register.names[row] for row in rows]
-    if "unit" not in columns.unsettled:
-        names = distinct_names(table, columns, names, state)
-    else:
-        names = [f"row {number}" for number in table.row_numbers]
-    columns.report(table)
-    _check_capacities_are_given(table, register, names, state)
-    warn_of_overstated(register, rows, state)
-    rates = read_rates(table, columns.of, names, state)
+    rows, service = _firm_rows(register, profiled, horizon, options, log)
+    columns = register.columns.using(service.roles)
+    columns.report(register.table.select(rows), log)
+    empty = [row for row in rows if register.unit_mw[row] == 0 or register.counts[row] == 0]
+    note_left_out(register, dict.fromkeys(empty, "of 0 MW"), log)
+    rows = sorted(set(rows) - set(empty))
+    _check_some_are_left(register, rows, options, log)
+    # Until the load is read, it is not known which rows have a profile.
+    if horizon.days or not options.subtract:
+        _ask_about_types(register, sorted(set(register.doubtful) & set(rows)), options, log)
+    table = register.table.select(rows)
+    names = _distinct_names(table, columns, [register.names[row] for row in rows], options, log)
+    _check_capacities_are_given(table, columns, names, options, log)
+    rates = read_rates(table, columns.of, names, options, log)
     counts = register.counts[rows].astype(int).tolist()
     check_count("units", sum(counts), MAX_UNITS, table.source)
     # A capacity that could not be read is already a fault, and must not cause further ones.
     sizes_mw = [
         MAX_MW if math.isnan(mw) else round(mw, 9) for mw in register.unit_mw[rows].tolist()
     ]
-    copies = [(row, n) for row, count in enumerate(counts) for n in range(1, count + 1)]
+    copies = [(at, n) for at, count in enumerate(counts) for n in range(1, count + 1)]
     units = [
-        Unit(f"{names[row]} {n}" if counts[row] > 1 else names[row], sizes_mw[row], rates[row])
-        for row, n in copies
+        Unit(f"{names[at]} {n}" if counts[at] > 1 else names[at], sizes_mw[at], rates[at])
+        for at, n in copies
     ]
-    if len(units) > len(rows):
-        several = listed(
-            unit.name for unit, (row, _) in zip(units, copies, strict=True) if counts[row] > 1
-        )
-        state.note(table.source, f"a row with a count is that many units: {several}")
-    table = table.select([row for row, _ in copies])
-    state.faults += unit_faults(units, [table.where(row) for row in range(len(table))])
+    if several := [u.name for u, (at, _) in zip(units, copies, strict=True) if counts[at] > 1]:
+        log.note(table.source, f"a row with a count is that many units: {listed(several)}")
+    table = table.select([at for at, _ in copies])
+    log.add(*unit_faults(units, [table.where(row) for row in range(len(table))]))
     left_out = set(register.names) - {register.names[row] for row in rows} - {u.name for u in units}
-    of_units = [rows[row] for row, _ in copies]
-    units = with_changes(units, register, of_units, service_days, horizon, state)
-    return Fleet(units, table, left_out, register)
+    of_units = [rows[at] for at, _ in copies]
+    units = with_changes(units, register, of_units, service.days, ratings, horizon, options, log)
+    if not log.faults and options.objective is None:
+        _check_rates_are_all_given(table, units, log)
+    return Fleet(units, table, columns, left_out, register)
 
 
 def _firm_rows(
-    register: Register, profiled: Collection[str], horizon: Horizon, state: ReadingState
-) -> tuple[list[int], dict[int, tuple[int, int]]]:
-    """The rows, and the first and last day of those that serve only a part of the horizon."""
-    table, names, reasons = register.table, register.names, {}
-    for row in register.firm:
-        if names[row].casefold() in profiled:
-            reasons[row] = "whose output is taken off the load"
-        elif register.unit_mw[row] == 0 or register.counts[row] == 0:
-            reasons[row] = "of 0 MW"
-    rows = [row for row in register.firm if row not in reasons]
+    register: Register, profiled: Collection[str], horizon: Horizon, options: ReadOptions, log: Log
+) -> tuple[list[int], Service]:
+    """The firm rows that have no profile and that serve in the horizon, and when they do."""
+    table, names = register.table, register.names
     taken_off = [row for row in register.running if names[row].casefold() in profiled]
-    both = [*rows, *taken_off]
-    dated, partly = read_service(
-        table.select(both), register.columns, [names[r] for r in both], horizon, state
+    rows = sorted(set(register.firm) - set(taken_off))
+    reasons = dict.fromkeys(
+        sorted(set(register.firm) - set(rows)), "whose output is taken off the load"
     )
-    reasons |= {both[at]: reason for at, reason in dated.items() if at < len(rows)}
-    if absent := [both[at] for at in (*dated, *partly) if at >= len(rows)]:
+    service = read_service(register, [*rows, *taken_off], horizon, options, log)
+    if absent := [row for row in taken_off if row in service.absent or row in service.days]:
         column = register.columns.of["unit"]
         cells = table.select(absent).names(column)
-        named = listed(names[row] for row in absent)
-        problem = f"{named} has a profile, but is not in service throughout."
-        hint = (
-            "Put 0 in the profile while it is not, and empty its dates; or leave it out with "
-            f"{conditions_on('skip', 'units', table.headers[column], cells, state)}."
-        )
-        state.fault(table.where(absent[0]), problem, hint)
-    register.note_left_out(reasons, state)
-    rows = [row for row in rows if row not in reasons]
+        problem = f"{listed(names[row] for row in absent)} has a profile, but is not in service throughout."
+        hint = "Put 0 in the profile while it is not, and empty its dates; or leave it out with "
+        hint += conditions_on("skip", "units", table.headers[column], cells, options) + "."
+        log.fault(table.where(absent[0]), problem, hint, "profile-out-of-service")
+    note_left_out(register, service.absent | reasons, log)
+    return [row for row in rows if row not in service.absent], service
+
+
+def _check_some_are_left(
+    register: Register, rows: list[int], options: ReadOptions, log: Log
+) -> None:
+    source = register.table.source
     if not rows:
-        hint = f"Check the capacities, statuses and dates, or give {setting('firm', 'NAME')}."
-        raise refusal(table.source, "No firm unit is left in the fleet.", hint)
-    kept = {names[row].casefold() for row in rows}
-    gone = {name.casefold() for name in names} - kept
-    if lost := [name for name in state.options.firm if name.casefold() in gone]:
-        state.warn(table.source, f"{listed(lost)} is left out, although it is given as firm")
-    return rows, {both[at]: days for at, days in partly.items()}
+        hint = "Check the capacities, statuses and dates, or give "
+        hint += setting(firm=[Placeholder("NAME")]) + "."
+        raise refusal(source, "No firm unit is left in the fleet.", hint)
+    kept = {register.names[row].casefold() for row in rows}
+    gone = {name.casefold() for name in register.names} - kept
+    if lost := [name for name in options.firm if name.casefold() in gone]:
+        log.warn(source, f"{listed(lost)} is left out, although it is given as firm", "not-firm")
+
+
+def _ask_about_types(register: Register, rows: list[int], options: ReadOptions, log: Log) -> None:
+    """Each row goes by a type that no known row shares, or else by its name."""
+    table, columns = register.table, register.columns
+    if not rows or "unit" in columns.unsettled:
+        return
+    types = [column for column, role in columns.roles.items() if role == "type"]
+    cells = {column: table.names(column) for column in (*types, columns.of["unit"])}
+    known = set(register.running) - set(register.doubtful)
+    shared = {label.casefold() for row in known for label in register.labels[row]}
+    rows_of, skipped, kept = defaultdict(list), defaultdict(dict), {}
+    for row in rows:
+        own = (c for c in types if cells[c][row] in register.labels[row])
+        column = next((c for c in own if cells[c][row].casefold() not in shared), None)
+        rows_of[", ".join(register.labels[row]) or register.names[row]].append(row)
+        kept[register.names[row] if column is None else cells[column][row]] = None
+        column = columns.of["unit"] if column is None else column
+        skipped[f"units:{table.headers[column]}"][cells[column][row]] = None
+    sizes = (
+        f"{quoted(label)}, {mw:,.10g} MW" if mw else quoted(label)
+        for label, own in rows_of.items()
+        for mw in [round(register.sizes.total_mw(own), 3)]
+    )
+    problem = f"It is not known whether these are firm capacity: {'; '.join(sizes)}."
+    hint = "To leave them out, as wind, solar and storage are, give "
+    hint += setting(skip={header: list(values) for header, values in skipped.items()})
+    hint += "; to count them, " + setting(firm=list(kept)) + ". Each may have either answer."
+    log.fault(table.where(rows[0]), problem, hint, "unknown-type")
+
+
+def _distinct_names(
+    table: Table, columns: ColumnChoice, names: list[str], options: ReadOptions, log: Log
+) -> list[str]:
+    """The names of the rows that count, with a number after those that still repeat."""
+    if "unit" in columns.unsettled:
+        return [f"row {number}" for number in table.row_numbers]
+    if not (rows := unclear_names(names)):
+        return names
+    numbered, seen = list(names), Counter[str]()
+    for row in rows:
+        seen[names[row]] += 1
+        numbered[row] = f"{names[row] or 'unit'} ({seen[names[row]]})"
+    if options.repeated_names:
+        log.used("repeated_names")
+        log.note(table.source, f"numbered the names that repeat, as in {quoted(numbered[rows[0]])}")
+    else:
+        log.add(_question_of_names(table, columns, names, rows))
+        numbered[rows[0]] = names[rows[0]] or numbered[rows[0]]  # Other files may refer to it.
+    return numbered
+
+
+def _question_of_names(
+    table: Table, columns: ColumnChoice, names: list[str], rows: list[int]
+) -> Fault:
+    """The rows of one name may be several units, or one unit by year, season or owner."""
+    first = next(name_faults([names[row] for row in rows], [table.where(row) for row in rows]))
+    others = [name for name in dict.fromkeys(names[row] for row in rows) if name][1:]
+    problem = f"{first.problem} So are {listed(others)}." if others else first.problem
+    hint = "Give each its own name, or if each row is a unit, " + setting(repeated_names="number")
+    ids, versions = [], []
+    for column in columns.spare():
+        header, cells = table.headers[column], table.names(column)
+        if len(set(cells)) == len(cells) and "" not in cells and is_harmless(table, column):
+            ids.append(header)
+        elif len(set(zip(names, cells, strict=True))) == len(names):
+            complete = [cell for cell, n in Counter(cells).items() if n == len(set(names))]
+            versions += (setting(where={f"units:{header}": cell}) for cell in complete)
+    if ids:
+        hint += " or " + naming(table, "block", ids[0])
+    if versions:
+        hint += ". If a unit has a row for each version of it, choose one: "
+        hint += joined(" or ", versions[:_MOST_CHOICES])
+    return Fault(problem, hint + f". {by_query('units')}", first.where, "repeated-name")
 
 
 def _check_capacities_are_given(
-    table: Table, register: Register, names: list[str], state: ReadingState
+    table: Table, columns: ColumnChoice, names: list[str], options: ReadOptions, log: Log
 ) -> None:
-    if "capacity_mw" not in register.columns.unsettled:
-        column = register.columns.of["capacity_mw"]
+    if "capacity_mw" not in columns.unsettled:
+        column = columns.of["capacity_mw"]
         if rows := [row for row, cell in enumerate(table.columns[column]) if is_empty(cell)]:
             problem = f"{listed(names[row] for row in rows)} has no capacity."
-            skipping = all_of("skip", f"{table.headers[column]}=")
-            state.fault(table.where(rows[0]), problem, f"Give its MW, or leave it out: {skipping}.")
+            skipping = conditions_on("skip", "units", table.headers[column], [""], options)
+            hint = "Give its MW, or leave it out: " + skipping + "."
+            log.fault(table.where(rows[0]), problem, hint, "no-capacity")
+
+
+def _check_rates_are_all_given(table: Table, units: list[Unit], log: Log) -> None:
+    """One empty cell must not choose the objective for the whole fleet."""
+    rows = [row for row, unit in enumerate(units) if unit.forced_outage_rate is None]
+    if 0 < len(rows) < len(units):
+        names = listed(units[row].name for row in rows)
+        problem = f"{names} has no forced outage rate, though other units have."
+        hint = "Give one (0 if it never fails); to count no forced outages at all, "
+        hint += setting(objective="peak-eens") + "."
+        log.fault(table.where(rows[0]), problem, hint, "missing-rate")

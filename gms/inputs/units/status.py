@@ -5,27 +5,42 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from gms.inputs.options import ignoring
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log
+from gms.inputs.reading_state import or_state
 from gms.inputs.tables.columns import Columns, named_column
-from gms.inputs.tables.labels import parse_header, vocabulary
+from gms.inputs.tables.labels import NO, YES, Topic, parse_header, vocabulary
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.row_choice import chosen_rows, conditions_on
 from gms.inputs.tables.table import Table, cell_text, has_no_value
+from gms.inputs.tables.unused import ignoring
+from gms.notices import Fault
 from gms.words import quoted
 
-YES = vocabulary("yes y true 1 ja oui si")
-NO = vocabulary("no n false 0 nein non")
+_MOST_WORDS_SHOWN = 12
+_STATUS = Topic(
+    r"status|stat|statut|estado|stato",
+    "unit generator gen plant asset project operating operational operation op service current "
+    "code bucket summary description g p outage request approval flag availability resource is",
+)
+# Under one of these, only the cells can show that a column is a status.
+_VAGUE_HEADER = r"status\b|\b(stat|statut|estado|stato|state|stage|phase|lifecycle|condition)\b"
+_STATUS_OF_ANOTHER_THING = r"initial|permit|chp|cogen|regulat|owner|dispatch|market|contract|commit"
+_FLAG_FILLERS = vocabulary("is flag y n yes no true false 0 1 unit gen study model currently")
 
 
 @dataclass(frozen=True)
 class StatusWords:
-    """Written without spaces. Those `surely_out` tell of a status under any header.
+    """The words for a status, in lower case and without spaces.
 
-    Under a header of `yes_keeps` or `yes_drops`, the cells are yes or no.
+    Attributes:
+        kept: Cells by which a row counts.
+        out: Cells by which it is left out.
+        surely_out: Further such cells, which tell of a status under any header.
+        yes_keeps: Headers over yes and no, where yes means that the row counts.
+        yes_drops: Those where yes means that it is left out.
     """
 
-    kind: str
     kept: frozenset[str]
     out: frozenset[str]
     surely_out: frozenset[str]
@@ -34,7 +49,6 @@ class StatusWords:
 
 
 OF_UNITS = StatusWords(
-    kind="units",
     kept=vocabulary(
         "op on ok operating operational operation inoperation operable inservice active online "
         "existing available running commissioned enabled installed open inuse include included "
@@ -62,7 +76,6 @@ OF_UNITS = StatusWords(
     ),
 )
 OF_OUTAGES = StatusWords(
-    kind="outages",
     kept=vocabulary(
         "approved accepted confirmed planned scheduled active requested submitted pending proposed "
         "tentative firm received study inprogress started ongoing implemented open new revised "
@@ -78,25 +91,16 @@ OF_OUTAGES = StatusWords(
 )
 
 
-_MOST_WORDS_SHOWN = 12
-# With any other word, only a column's cells can show that it is a status.
-_PLAIN_STATUS_WORDS = vocabulary(
-    "status stat statut estado stato unit generator gen plant asset project operating operational "
-    "operation op service current code bucket summary description g p outage request approval in "
-    "of flag availability resource"
-)
-_STATUS_HEADER = r"status\b|\b(stat|statut|estado|stato)\b"
-_VAGUE_HEADER = rf"{_STATUS_HEADER}|\b(state|stage|phase|lifecycle|condition)\b"
-_STATUS_OF_ANOTHER_THING = r"initial|permit|chp|cogen|regulat|owner|dispatch|market|contract|commit"
-_FLAG_FILLERS = vocabulary("is flag y n yes no true false 0 1 unit gen study model currently")
-
-
+@or_state
 def rows_and_statuses(
-    table: Table, columns: Columns, words: StatusWords, state: ReadingState
+    table: Table, columns: Columns, words: StatusWords, options: ReadOptions, log: Log
 ) -> tuple[list[int], list[int]]:
     """The rows that the options choose, and the status columns that they have not settled."""
-    statuses = _status_columns(table, columns, words, state)
-    rows, chosen_by = chosen_rows(table, words.kind, state, statuses)
+    statuses = [column for column in columns.spare() if _is_status(table, column, words)]
+    if (named := named_column(table, "status", options, log)) is not None:
+        columns.pass_over(*statuses)
+        statuses = [named]
+    rows, chosen_by = chosen_rows(table, table.kind, options, log, statuses)
     for column in statuses:
         columns.use(column, "status")
     for column in chosen_by:
@@ -104,39 +108,17 @@ def rows_and_statuses(
     return rows, [column for column in statuses if column not in chosen_by]
 
 
-def _status_columns(
-    table: Table, columns: Columns, words: StatusWords, state: ReadingState
-) -> list[int]:
-    if (named := named_column(table.headers, "status", state)) is not None:
-        return [named]
-
-    def is_status(column: int) -> bool:
-        header = parse_header(table.headers[column])
-        own_words = {word for word in header.words if not word.isdecimal()} - _FLAG_FILLERS
-        if header.says(_STATUS_HEADER) and own_words <= _PLAIN_STATUS_WORDS:
-            return True
-        is_flag = _flag_key(table.headers[column]) in words.yes_keeps | words.yes_drops
-        if not (is_flag or header.says(_VAGUE_HEADER)) or header.says(_STATUS_OF_ANOTHER_THING):
-            return False
-        known = words.kept | words.out | words.surely_out
-        texts = {cell_text(cell) for cell in table.columns[column] if not has_no_value(cell)}
-        cells = set(map(_word, texts)) - {""}
-        if is_flag:
-            return texts != {""} and cells <= YES | NO | {"x"} | known
-        return any(len(cell) > 3 for cell in cells & known) or {"op"} < cells <= known
-
-    return list(filter(is_status, columns.spare()))
-
-
+@or_state
 def left_out_by_status(
     table: Table,
     statuses: Collection[int],
     rows: list[int],
     words: StatusWords,
     describe: Callable[[list[int]], str],
-    state: ReadingState,
+    options: ReadOptions,
+    log: Log,
 ) -> dict[int, str]:
-    """The reason for each of `rows` that is left out.
+    """The reason for each of `rows` that is left out. A status that is not known is asked about.
 
     `describe` gives the size of some rows, or nothing if they could not change the answer.
     """
@@ -144,56 +126,67 @@ def left_out_by_status(
     texts = {column: table.names(column) for column in statuses}
     reasons: dict[int, str] = {}
     for column, verdict in verdicts.items():
+        header = quoted(table.headers[column])
         for row in rows:
             if verdict[text := texts[column][row]] is False:
-                reasons.setdefault(
-                    row, f"with {quoted(text)} under {quoted(table.headers[column])}"
-                )
+                reasons.setdefault(row, f"with {quoted(text)} under {header}")
     for column, verdict in verdicts.items():
+        if words is OF_UNITS and len(verdict) == 1:
+            continue  # Whatever the word, a fleet without these units would have none.
         rows_of: dict[str, list[int]] = defaultdict(list)
         for row in rows:
             if row not in reasons and not has_no_value(table.columns[column][row]):
                 rows_of[texts[column][row]].append(row)
         sizes = {text: describe(each) for text, each in rows_of.items() if verdict[text] is None}
-        unknown = {text: size for text, size in sizes.items() if size}
-        if words is OF_UNITS and len(verdict) == 1:
-            continue  # Whatever the word, a fleet without these units would have none.
-        if unknown:
-            where = table.where(rows_of[next(iter(unknown))][0])
-            _ask(where, table.headers[column], words.kind, unknown, list(rows_of), state)
+        if unknown := {text: size for text, size in sizes.items() if size}:
+            log.add(_question(table, column, unknown, rows_of, options))
         elif "" in rows_of and len(rows_of) > 1 and (size := describe(rows_of[""])):
-            state.warn(table.source, f"counted {size} with no {quoted(table.headers[column])}")
+            log.note(table.source, f"counted {size} with no {quoted(table.headers[column])}")
     return reasons
 
 
+@or_state
 def check_for_hidden_status(
-    table: Table, columns: Columns, words: StatusWords, state: ReadingState
+    table: Table, columns: Columns, words: StatusWords, options: ReadOptions, log: Log
 ) -> None:
-    """`Retired` under `Remarks`, in a row that would be counted, must not pass unseen."""
+    """Ask about a cell that is no more than a status, such as `Retired` under `Remarks`."""
     for column in columns.spare():
         texts, header = table.texts(column), table.headers[column]
-        word_of = {text: _word(text) for text in set(texts)}
-        found = {text for text in word_of if _opens_with(text, words.surely_out)}
+        word_of = {text: _word(text) for text in set(texts) if not text[:1].isdecimal()}
+        telling, out = {word for word in word_of.values() if len(word) > 3}, words.surely_out
         # `Existing` beside `Planned` shows a status, though each alone could mean other things.
-        telling = {word for word in word_of.values() if len(word) > 3}
         if telling & words.kept and not parse_header(header).says(_STATUS_OF_ANOTHER_THING):
-            found |= {text for text, word in word_of.items() if word in telling & words.out}
-        if found:
+            out |= telling & words.out
+        if found := {text for text, word in word_of.items() if word in out}:
             row = next(row for row, text in enumerate(texts) if text in found)
             problem = f"{table.shown(row, column)} looks like a status."
-            skipping = conditions_on("skip", words.kind, header, sorted(found), state)
-            hint = f"To leave such rows out, give {skipping}; to count them, {ignoring(header)}."
-            state.fault(table.where(row), problem, hint)
+            skipping = conditions_on("skip", table.kind, header, sorted(found), options)
+            hint = "To leave such rows out, give " + skipping
+            hint += "; to count them, " + ignoring(table, header) + "."
+            log.fault(table.where(row), problem, hint, "hidden-status")
+
+
+def _is_status(table: Table, column: int, words: StatusWords) -> bool:
+    header = table.headers[column]
+    if _STATUS.covers(header):
+        return True
+    says, is_flag = (
+        parse_header(header).says,
+        _flag_key(header) in words.yes_keeps | words.yes_drops,
+    )
+    if not (is_flag or says(_VAGUE_HEADER)) or says(_STATUS_OF_ANOTHER_THING):
+        return False
+    known = words.kept | words.out | words.surely_out
+    texts = {cell_text(cell) for cell in table.columns[column] if not has_no_value(cell)}
+    cells = set(map(_word, texts)) - {""}
+    if is_flag:
+        return texts != {""} and cells <= YES | NO | {"x"} | known
+    return any(len(cell) > 3 for cell in cells & known) or {"op"} < cells <= known
 
 
 def _flag_key(header: str) -> str:
     """`Is active (Y/N)` as `active`."""
     return "".join(word for word in parse_header(header).words if word not in _FLAG_FILLERS)
-
-
-def _opens_with(text: str, known: frozenset[str]) -> bool:
-    words = parse_header(text[:60]).words
-    return any("".join(words[:count]) in known for count in (1, 2, 3))
 
 
 def _word(text: str) -> str:
@@ -204,7 +197,8 @@ def _word(text: str) -> str:
         return text[0]
     head = re.sub(r"^\(\w{1,2}\) (?=\w)", "", text)
     head = re.split(
-        r"(?i)(?<=[a-z]) (?:but |and |for installation|(?:in )?\d{4}|- |\()|[,:;]", head
+        r"(?i)(?<=[a-z]) (?:but |and |for installation|(?:in |on |since |from )?\d\S{3}|- |\()|[,:;]",
+        head,
     )[0]
     return text if text.startswith("-") else parse_header(head).full_key or text
 
@@ -227,21 +221,21 @@ def _verdicts(table: Table, column: int, words: StatusWords) -> dict[str, bool |
     return verdicts
 
 
-def _ask(
-    where: str,
-    header: str,
-    kind: str,
+def _question(
+    table: Table,
+    column: int,
     unknown: dict[str, str],
-    present: list[str],
-    state: ReadingState,
-) -> None:
-    shown = list(unknown)[:_MOST_WORDS_SHOWN]
+    rows_of: dict[str, list[int]],
+    options: ReadOptions,
+) -> Fault:
+    """`unknown` has the size of the rows of each unknown status, and `rows_of` every status."""
+    header, shown = table.headers[column], list(unknown)[:_MOST_WORDS_SHOWN]
     sizes = "; ".join(f"{quoted(text)}, {unknown[text]}" for text in shown)
     problem = f"It is not clear whether these count, by {quoted(header)}: {sizes}."
-    hint = f"If this is no status, give {ignoring(header)}."
+    hint = "If this is no status, give " + ignoring(table, header)
     if len(unknown) <= _MOST_WORDS_SHOWN:
-        hint = (
-            f"To leave them out, give {conditions_on('skip', kind, header, unknown, state)}; "
-            f"to count them, {conditions_on('where', kind, header, present, state)}."
+        hint = "To leave them out, give " + conditions_on(
+            "skip", table.kind, header, unknown, options
         )
-    state.fault(where, problem, hint)
+        hint += "; to count them, " + conditions_on("where", table.kind, header, rows_of, options)
+    return Fault(problem, hint + ".", table.where(rows_of[shown[0]][0]), "unknown-status")
