@@ -39,10 +39,10 @@ from gms.inputs.tables.labels import (
     variable_kind,
     vocabulary,
 )
-from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.reading import filled, header_above_data, is_comment, is_data, top_rows
 from gms.inputs.tables.table import Cell, Grid, cell_text
 from gms.inputs.time.timeline import offer_of_years
+from gms.model.arrays import Floats
 from gms.words import listed, quoted
 
 _YEAR = r"(?<!\d)((?:19|20)\d\d)(?:[/-](?:19|20)?(\d\d))?(?!\d)"

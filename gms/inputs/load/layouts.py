@@ -13,7 +13,7 @@ from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR, parse_clock, split_range, tidy_time
 from gms.inputs.tables.labels import parse_header, unit_name, vocabulary
-from gms.inputs.tables.numbers import Floats, holds_numbers, is_empty
+from gms.inputs.tables.numbers import holds_numbers, is_empty
 from gms.inputs.tables.table import Table
 from gms.inputs.time.time_columns import (
     Ints,
@@ -26,6 +26,7 @@ from gms.inputs.time.time_columns import (
     whole_numbers,
 )
 from gms.inputs.time.timeline import check_weeks, offer_of_years
+from gms.model.arrays import Floats
 from gms.notices import Fault
 from gms.words import quoted, spans
 

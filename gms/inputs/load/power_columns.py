@@ -23,7 +23,6 @@ from gms.inputs.tables.labels import (
     vocabulary,
 )
 from gms.inputs.tables.numbers import (
-    Floats,
     holds_numbers,
     noted_multiple,
     noted_unit,
@@ -32,6 +31,7 @@ from gms.inputs.tables.numbers import (
 )
 from gms.inputs.tables.table import Percentage, Table
 from gms.limits import MAX_LOAD_SIGMA, MAX_MW
+from gms.model.arrays import Floats
 from gms.words import listed, quoted
 
 TOTAL_WORDS = vocabulary("total totals subtotal sum system all gesamt summe totale rto")

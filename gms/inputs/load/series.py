@@ -12,7 +12,6 @@ from gms.inputs.load.network_places import Place
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.numbers import Floats
 from gms.inputs.time.stamps import Stamps
 from gms.inputs.time.time_columns import Ints, moment
 from gms.inputs.time.timeline import (
@@ -23,6 +22,7 @@ from gms.inputs.time.timeline import (
     offer_of_years,
 )
 from gms.model import Load, LoadSeries, LocalLoad
+from gms.model.arrays import Floats
 from gms.words import counted, listed
 
 _ROUNDING_MW = 1e-3

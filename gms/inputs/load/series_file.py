@@ -32,13 +32,14 @@ from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.labels import same_name, unit_name
-from gms.inputs.tables.numbers import Floats, is_empty
+from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.reading import TableKind, header_above_data, read_table
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table
 from gms.inputs.time.stamps import Stamps, read_stamps, with_known_step
 from gms.inputs.time.time_columns import Ints, TimeColumns, date_of, find_time_columns, names_time
 from gms.inputs.time.timeline import Timeline, check_horizon, make_timeline
+from gms.model.arrays import Floats
 from gms.words import listed, quoted
 
 

@@ -49,7 +49,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.labels import parse_header, same_name, unit_name, variable_kind
-from gms.inputs.tables.numbers import Floats, holds_numbers, is_empty
+from gms.inputs.tables.numbers import holds_numbers, is_empty
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.time.time_columns import (
     TimeColumns,
@@ -61,6 +61,7 @@ from gms.inputs.time.time_columns import (
 )
 from gms.inputs.time.timeline import MAX_GAP_HOURS, WEATHER_YEARS, Timeline
 from gms.limits import MAX_WEATHER_YEARS
+from gms.model.arrays import Floats
 from gms.notices import Fault
 from gms.words import counted, listed, quoted
 

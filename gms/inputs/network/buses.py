@@ -10,12 +10,11 @@ from gms.inputs.network.fields import BUS_FIELDS, BUS_NAME, UNIT_AREA
 from gms.inputs.options import all_of
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, kind_of
-from gms.inputs.tables.labels import POWER_IN_MW, PlaceNames, parse_header
+from gms.inputs.tables.labels import NO, POWER_IN_MW, PlaceNames, parse_header
 from gms.inputs.tables.numbers import is_empty, read_numbers
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table, check_count
-from gms.inputs.units.status import NO
 from gms.limits import MAX_BUSES
 from gms.model import Bus
 from gms.model.network import bus_faults

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.table import Cell, Table
 from gms.inputs.time.timeline import Timeline
 from gms.model import Unit
+from gms.model.arrays import Floats
 from gms.words import counted, listed
 
 

@@ -20,11 +20,12 @@ from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
 from gms.inputs.tables.fields import UNIT_FIELDS
-from gms.inputs.tables.numbers import Floats, is_empty
+from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Cell
 from gms.inputs.time.time_columns import date_of
 from gms.inputs.units.fleet import Fleet
 from gms.model import Unit
+from gms.model.arrays import Floats
 from gms.model.ratings import outage_rates, rated_mw, with_ratings
 
 WEEKS_OF_A_SNAPSHOT = 52

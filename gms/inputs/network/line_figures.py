@@ -13,7 +13,6 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, named_column
 from gms.inputs.tables.labels import POWER_IN_MW, TIME_IN_HOURS, parse_header
 from gms.inputs.tables.numbers import (
-    Floats,
     holds_numbers,
     is_empty,
     noted_multiple,
@@ -24,6 +23,7 @@ from gms.inputs.tables.numbers import (
 from gms.inputs.tables.table import Table
 from gms.inputs.units.downtime import read_rates
 from gms.limits import MAX_MW
+from gms.model.arrays import Floats
 from gms.words import counted, listed, quoted
 
 _NO_LIMIT = frozenset(["inf", "+inf", "infinity", "infinite", "∞", "unlimited", "no limit"])

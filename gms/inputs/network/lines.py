@@ -19,9 +19,8 @@ from gms.inputs.network.line_figures import (
 from gms.inputs.options import all_of, ignoring, naming
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns, column_called, kind_of, named_column
-from gms.inputs.tables.labels import POWER_IN_MW, parse_header, vocabulary
+from gms.inputs.tables.labels import NO, POWER_IN_MW, YES, parse_header, vocabulary
 from gms.inputs.tables.numbers import (
-    Floats,
     holds_numbers,
     is_empty,
     is_number,
@@ -32,9 +31,9 @@ from gms.inputs.tables.numbers import (
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Table, check_count
-from gms.inputs.units.status import NO, YES
 from gms.limits import MAX_LINES
 from gms.model import Line
+from gms.model.arrays import Floats
 from gms.words import counted, listed, quoted, spans
 
 _STATUS = r"^((br|line|branch) )?(status|state|stat|in ?service|active|enabled|online|closed)$"

@@ -14,7 +14,7 @@ import numpy as np
 
 from gms.errors import InputError, refusal
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.numbers import Floats
+from gms.model.arrays import Floats
 from gms.words import quoted
 
 COLUMNS = {

@@ -31,10 +31,10 @@ from gms.inputs.network.pypsa_tables import (
 )
 from gms.inputs.options import ignoring
 from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.table import Cell, check_count
 from gms.limits import MAX_LOCAL_LOAD_CELLS
 from gms.model import Unit
+from gms.model.arrays import Floats
 from gms.words import listed, quoted
 
 _Type = TypeVar("_Type")

@@ -24,11 +24,11 @@ from gms.inputs.network.pypsa_tables import (
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.labels import FIRM_KIND, HYDRO, parse_header, variable_kind
-from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Cell
 from gms.limits import MAX_MW
 from gms.model import Unit
+from gms.model.arrays import Floats
 from gms.model.network import reachable
 from gms.words import quoted
 

@@ -18,7 +18,7 @@ from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import is_ignored
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.fields import UNIT_FIELDS
-from gms.inputs.tables.numbers import Floats, is_number, read_numbers
+from gms.inputs.tables.numbers import is_number, read_numbers
 from gms.inputs.tables.reading import is_blank
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.sources import read_bytes, unpacked
@@ -27,6 +27,7 @@ from gms.inputs.tables.text_file import decode, split_text
 from gms.inputs.time.stamps import Stamps, read_stamps
 from gms.inputs.time.time_columns import Ints, find_time_columns
 from gms.inputs.time.timeline import Timeline, check_horizon, make_timeline
+from gms.model.arrays import Floats
 from gms.words import listed, quoted
 
 _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}

@@ -15,16 +15,16 @@ from gms.inputs.outages.timing import OWN_DATES, WINDOW
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import named_column
 from gms.inputs.tables.fields import OWN_DATE_FIELDS
-from gms.inputs.tables.labels import Names, parse_header
-from gms.inputs.tables.numbers import Floats, is_empty
+from gms.inputs.tables.labels import NO, YES, Names, parse_header
+from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import check_count
 from gms.inputs.time.spans import Horizon, read_times
 from gms.inputs.units.capacity import read_counts
 from gms.inputs.units.downtime import is_yearly, read_durations
 from gms.inputs.units.fleet import Assets
-from gms.inputs.units.status import NO, YES
 from gms.limits import MAX_OUTAGES
 from gms.model import Calendar
+from gms.model.arrays import Floats
 from gms.words import counted, listed, quoted
 
 _SERVICE_ROLE = {"start_date": "commissioned", "end_date": "retired"}

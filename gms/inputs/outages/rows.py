@@ -14,12 +14,13 @@ from gms.inputs.outages.timing import OWN_DATES, WINDOW, TimingReader, merged, r
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.columns import Columns
 from gms.inputs.tables.labels import POWER_IN_MW, keys_of, parse_header, vocabulary
-from gms.inputs.tables.numbers import Floats, is_empty, read_numbers, read_scaled
+from gms.inputs.tables.numbers import is_empty, read_numbers, read_scaled
 from gms.inputs.tables.table import Table, has_no_value
 from gms.inputs.time.spans import read_times
 from gms.inputs.units.downtime import Duration, read_gaps
 from gms.limits import MAX_MW, MAX_WEEKS
 from gms.model import Calendar, Unit
+from gms.model.arrays import Floats
 from gms.model.ratings import rated_mw, service
 from gms.words import listed, quoted
 

@@ -10,11 +10,11 @@ from gms.inputs.options import all_of, ignoring, setting
 from gms.inputs.outages.request import Span, Timing, weeks_for, weeks_touched
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY
+from gms.inputs.tables.labels import NO, YES
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
 from gms.inputs.time.spans import MAX_SPANS, Time, Times, has_clock_times, last_days, read_times
 from gms.inputs.units.downtime import Duration
-from gms.inputs.units.status import NO, YES
 from gms.limits import MAX_WEEKS, size_faults
 from gms.model import Calendar
 from gms.words import counted, quoted

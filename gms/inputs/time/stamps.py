@@ -11,7 +11,6 @@ from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR, Clock, parse_clock, split_range, tidy_time
 from gms.inputs.tables.labels import parse_header
-from gms.inputs.tables.numbers import Floats
 from gms.inputs.tables.table import Table
 from gms.inputs.time.time_columns import (
     Ints,
@@ -23,6 +22,7 @@ from gms.inputs.time.time_columns import (
     unreadable,
     whole_numbers,
 )
+from gms.model.arrays import Floats
 from gms.words import listed, quoted
 
 # Each has the months of the northern hemisphere, then those of the southern.

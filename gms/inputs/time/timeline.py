@@ -9,10 +9,10 @@ from gms.errors import InputError, refusal
 from gms.inputs.options import setting
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.numbers import Floats
 from gms.inputs.time.stamps import Stamps, repeated_hours, skipped_hours
 from gms.inputs.time.time_columns import Ints, date_of, moment
 from gms.limits import MAX_WEATHER_YEARS, MAX_WEEKS, size_faults
+from gms.model.arrays import Floats
 from gms.notices import Fault
 from gms.words import counted
 
