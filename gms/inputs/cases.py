@@ -38,6 +38,7 @@ from gms.inputs.outages.timing import read_common_blackouts
 from gms.inputs.reader import OptionUsed
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.row_choice import ConditionTried, condition_faults
+from gms.inputs.tables.unused import ColumnsUsed, account_for_columns
 from gms.inputs.time.spans import Horizon
 from gms.inputs.units.fleet import Fleet, make_fleet
 from gms.inputs.units.register import Register, read_register
@@ -144,6 +145,9 @@ def with_schedule(reading: Reading, path: Path, is_plan: bool = False) -> tuple[
     case, schedule = read_schedule(
         path, reading.case, reading.requests, reading.dropped, is_plan, state
     )
+    uses = state.log().result(None).found(ColumnsUsed)
+    state.unused_columns |= state.take(account_for_columns(uses, reading.options)) or {}
+    state.raise_faults()
     found = state.log().result(None)
     answered = {reading.idle_options.get(key) for key in found.found(OptionUsed)}
     longer = replace(
@@ -170,8 +174,7 @@ def _read(
         units_path, load_paths, state
     )
     register = fleet = net = network = bus_column = None
-    with state.carrying_on():
-        register = read_register(units_path, state)
+    register = state.take(read_register(state.source(units_path), options))
     with state.carrying_on():
         network = read_network(set(register.names) if register else set(), state)
         if network is not None and register is not None:
@@ -189,7 +192,10 @@ def _read(
     requests, limits = [], {}
     with state.carrying_on():
         if register is not None:
-            fleet = make_fleet(register, net.profiled if net else set(), horizon, state)
+            rated = None if options.ratings is None else state.source(options.ratings)
+            profiled = net.profiled if net else set()
+            fleet = state.take(make_fleet(register, profiled, horizon, rated, state.options))
+        if fleet is not None:
             if net is not None:
                 fleet = with_availability(fleet, available, net, state)
             if network is not None and bus_column is not None:
@@ -223,6 +229,7 @@ def _read(
         firm_mw = sum(unit.capacity_mw for unit in (*fleet.units, *supply))
         firm_mw = fleet.register.rough_firm_mw if state.faults else firm_mw
         check_scale(net, firm_mw, fleet.register.unit_is_stated, state)
+    unused = state.take(account_for_columns(state.log().result(None).found(ColumnsUsed), options))
     state.raise_faults()
     assert fleet is not None and net is not None
     found = state.log().result(None)
@@ -267,7 +274,7 @@ def _read(
         hashes,
         tuple(state.hashes),
         options,
-        state.unused_columns,
+        state.unused_columns | (unused or {}),
         idle,
         {request.name: request for request in requests},
         frozenset(placed.dropped),

@@ -1,10 +1,10 @@
 """A bridge for readers that do not yet return a `Result`. It goes when the last of them does."""
 
 import inspect
-from functools import wraps
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import wraps
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The headers under which each column of a table of buses or lines may stand."""
 
-from dataclasses import replace
-
 from gms.inputs.tables.fields import LINE_NAMES, UNIT_FIELDS, Field
 
 _BUS = "busid busi busno busnumber busnum node nodeid nodeno nodenumber"
@@ -17,7 +15,6 @@ LOAD_SHARE = Field(
     "share loadweight weight loadfraction participation participationfactor "
     "loadparticipationfactor demandshare > load demand pd pload peakload peakdemand peak",
     like=r"load|demand|share",
-    unlike=r"mvar|\bq\b|reactive|zone|area",
     units="mw gw kw % fraction",
 )
 BUS_FIELDS = (BUS, LOAD_SHARE, Field("area", _AREA))
@@ -86,9 +83,5 @@ LINE_FIELDS = (
     FAILURES,
     Field("mttf", "meantimetofailure meantimetofail"),
     REPAIR,
-    *(
-        replace(field, unlike=f"{field.unlike}|station") if field.unlike else field
-        for field in UNIT_FIELDS
-        if field.name in _OF_OUTAGES
-    ),
+    *(field for field in UNIT_FIELDS if field.name in _OF_OUTAGES),
 )

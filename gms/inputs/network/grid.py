@@ -22,6 +22,7 @@ from gms.inputs.tables.fields import OWN_DATE_FIELDS
 from gms.inputs.tables.labels import PlaceNames
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import check_count
+from gms.inputs.tables.unused import claim_columns
 from gms.inputs.units.fleet import Assets, Fleet
 from gms.inputs.units.register import Register
 from gms.limits import MAX_BUSES, MAX_LINE_FILES, MAX_LINES, MAX_MW
@@ -200,7 +201,7 @@ def find_bus_column(register: Register, network: Network, state: ReadingState) -
     if (column := named_column(table.headers, "bus", state)) is None:
         column = _likely_column(register, network, state)
     if column is not None:
-        register.columns.use(column, "bus")
+        claim_columns(table, {column: "bus"}, state)
     return column
 
 

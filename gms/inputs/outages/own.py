@@ -18,6 +18,7 @@ from gms.inputs.tables.fields import OWN_DATE_FIELDS
 from gms.inputs.tables.labels import NO, YES, Names, parse_header
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import check_count
+from gms.inputs.tables.unused import claim_columns
 from gms.inputs.time.spans import Horizon, read_times
 from gms.inputs.units.capacity import read_counts
 from gms.inputs.units.downtime import is_yearly, read_durations
@@ -60,7 +61,7 @@ def claim_own_dates(assets: Assets, calendar: Calendar, state: ReadingState) -> 
         advice = f"if it is the first day in service, give {naming('commissioned', 'start_date')}"
         state.warn(table.source, f"'start_date' is read as the start of maintenance; {advice}")
     if found and table.has_own_headers:
-        _report_again(assets, found, state)
+        claim_columns(table, {column: field for field, column in found.items()}, state)
     return found
 
 
@@ -74,17 +75,6 @@ def _are_short_spans(
         end.last - start.first < _LONGEST_PLAIN_OUTAGE_DAYS if start and end else not (start or end)
         for start, end in ends
     )
-
-
-def _report_again(assets: Assets, found: dict[str, int], state: ReadingState) -> None:
-    """The account has these columns among the unused."""
-    source, columns = assets.table.source, assets.columns
-    opening = f"{Path(source).name}: columns "
-    state.account.remove([line for line in state.account if line.startswith(opening)][-1])
-    state.unused_columns.pop(source, None)
-    for field, column in found.items():
-        columns.use(column, field)
-    columns.report(assets.table)
 
 
 MAX_OUTAGES_OF_A_ROW = 52

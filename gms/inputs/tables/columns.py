@@ -22,7 +22,7 @@ from gms.inputs.tables.table import Table, has_no_value
 from gms.inputs.tables.unused import is_harmless, naming, use_columns
 from gms.limits import MAX_UNITS
 from gms.notices import Fault, joined, option, setting
-from gms.words import counted, listed, quoted, spans
+from gms.words import counted, listed, quoted
 
 _MOST_CHOICES = 12
 _MOST_FAULTS = 20
@@ -112,10 +112,6 @@ class ColumnChoice:
         for column in self.roles:
             rows = [row for row, cell in enumerate(table.columns[column]) if has_no_value(cell)]
             log.add(*(table.valueless(row, column) for row in rows[:_MOST_FAULTS]))
-            empty = [table.row_numbers[r] for r, c in enumerate(table.columns[column]) if c == ""]
-            if table.hides_errors and empty:
-                where = f"{quoted(table.headers[column])} is empty in rows {spans(set(empty))}"
-                log.warn(table.source, f"{where}; in this format that may hide a formula")
 
 
 class Columns:

@@ -20,7 +20,6 @@ class Field:
     name: str
     synonyms: str = ""
     like: str = ""
-    unlike: str = ""
     units: str = ""
     required: bool = False
     needs_unit: bool = False

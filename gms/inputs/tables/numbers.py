@@ -7,15 +7,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gms.inputs.options import OPTIONS, ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.reading_state import or_state
-from gms.notices import one_of
-from gms.model.arrays import Floats, Mask
 from gms.inputs.tables.labels import UNIT_OF_WORD, parse_header, unit_name, vocabulary
 from gms.inputs.tables.table import Cell, NoValue, Percentage, Table, has_no_value
+from gms.model.arrays import Floats, Mask
+from gms.notices import one_of
 from gms.words import quoted
 
 EMPTY_WORDS = vocabulary("- -- \u2013 \u2014 . na n/a n.a. n/e #n/a nan null none nil \\n") | {""}

@@ -129,7 +129,8 @@ _SWITCHES = YES | NO | vocabulary("on off x t f enabled disabled wahr falsch \u2
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 # Such as `$12`, `10-14`, `50 MVA`, `3 months`, `inf`, `Oct 2026`, `2027-W05` and `Q3 2027`.
 _FIGURES = re.compile(
-    rf"\W{{0,3}}\d[\d\W]*( [^\d\s]+)?|-?inf|({_MONTH}|q|w|week)\W?\d[\d\W]*|\d+\W?({_MONTH}|[qw]\d+)"
+    rf"\W{{0,3}}\d[\d\W]*( [^\d\s]+)?|-?inf|({_MONTH}|q|w|week)\W?\d[\d\W]*|"
+    rf"\d+\W?({_MONTH}|[qw]\d+)"
 )
 _ROW_COUNTER = re.compile(r"(column1|unnamed0|index|row|no|nr|number|n|sno|slno)?")
 # A slip in the header of one of these would drop a constraint, though its cells are text.
@@ -177,7 +178,8 @@ def use_columns(
 
 def claim_columns(table: Table, roles: Mapping[int, str], log: Log) -> None:
     """Record the use of further columns of a table whose rows another reader has chosen."""
-    use_columns(table.select([]), roles, log)
+    if table.has_own_headers:
+        use_columns(table.select([]), roles, log)
 
 
 @reader

@@ -15,7 +15,6 @@ import numpy as np
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
-from gms.inputs.reading_state import bridged
 from gms.inputs.tables.columns import Columns, column_called, kind_of, named_column
 from gms.inputs.tables.dates import MONTH_OF_NAME, serial_text, settle_dates, split_date, tidy_time
 from gms.inputs.tables.fields import CAPACITY, OUTAGE_FIELDS, RATE, Field
@@ -25,7 +24,7 @@ from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table, check_count, has_no_value
 from gms.inputs.tables.unused import ignoring
-from gms.inputs.time.spans import Horizon, has_clock_times, last_days, read_times
+from gms.inputs.time.spans import NO_START_DATE, Horizon, has_clock_times, last_days, read_times
 from gms.inputs.units.capacity import SEASONS, read_capacities
 from gms.inputs.units.downtime import read_rates
 from gms.inputs.units.register import Register, references
@@ -36,8 +35,6 @@ from gms.model.fleet import unit_faults
 from gms.model.ratings import service, with_ratings
 from gms.notices import Placeholder, setting
 from gms.words import counted, listed, quoted
-
-NO_START_DATE = "no-start-date"
 
 _WORDS_OF_A_DATE = (
     "year date day planned expected announced scheduled actual unit plant generator full first "
@@ -270,8 +267,7 @@ def _read_times(
     near = range(year, year + horizon.weeks // 52 + 2)
     if any(row not in times or times[row].first.year in near for row in dated):
         places = {text: table.where(row) for row, text in dated.items()}
-        with bridged(options, log) as state:
-            days = settle_dates(list(places), places.__getitem__, table.source, state)
+        days = settle_dates(list(places), places.__getitem__, table.source, options, log)
         times |= {row: _Time(days[text], days[text], column) for row, text in dated.items()}
     return times
 
@@ -424,8 +420,7 @@ def _read_rating_rows(
         sizes_mw = read_capacities(table, columns[CAPACITY.name], options, log)
     rates = read_rates(table, columns, names, options, log)
     ends = {field: columns[field] for field in ("start_date", "end_date")}
-    with bridged(options, log) as state:
-        times = read_times(table, ends, horizon.calendar(), state)
+    times = read_times(table, ends, horizon.calendar(), options, log)
     has_clocks = has_clock_times(times)
     ratings, outside = {}, 0
     for row, (size_mw, rate) in enumerate(zip(sizes_mw.tolist(), rates, strict=True)):

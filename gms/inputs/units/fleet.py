@@ -74,7 +74,7 @@ def make_fleet(
     _check_some_are_left(register, rows, options, log)
     # Until the load is read, it is not known which rows have a profile.
     if horizon.days or not options.subtract:
-        _ask_about_types(register, sorted(set(register.doubtful) & set(rows)), options, log)
+        _ask_about_types(register, sorted(set(register.doubtful) & set(rows)), log)
     table = register.table.select(rows)
     names = _distinct_names(table, columns, [register.names[row] for row in rows], options, log)
     _check_capacities_are_given(table, columns, names, options, log)
@@ -97,8 +97,6 @@ def make_fleet(
     left_out = set(register.names) - {register.names[row] for row in rows} - {u.name for u in units}
     of_units = [rows[at] for at, _ in copies]
     units = with_changes(units, register, of_units, service.days, ratings, horizon, options, log)
-    if not log.faults and options.objective is None:
-        _check_rates_are_all_given(table, units, log)
     return Fleet(units, table, columns, left_out, register)
 
 
@@ -114,11 +112,12 @@ def _firm_rows(
     )
     service = read_service(register, [*rows, *taken_off], horizon, options, log)
     if absent := [row for row in taken_off if row in service.absent or row in service.days]:
-        column = register.columns.of["unit"]
-        cells = table.select(absent).names(column)
-        problem = f"{listed(names[row] for row in absent)} has a profile, but is not in service throughout."
-        hint = "Put 0 in the profile while it is not, and empty its dates; or leave it out with "
-        hint += conditions_on("skip", "units", table.headers[column], cells, options) + "."
+        named = listed(names[row] for row in absent)
+        problem = f"{named} has a profile, but is not in service throughout."
+        hint = "Put 0 in the profile while it is not, and empty its dates; or leave it out: "
+        hint += (
+            _skipping(register, absent, set(register.running) - set(absent)) or "remove it"
+        ) + "."
         log.fault(table.where(absent[0]), problem, hint, "profile-out-of-service")
     note_left_out(register, service.absent | reasons, log)
     return [row for row in rows if row not in service.absent], service
@@ -138,33 +137,40 @@ def _check_some_are_left(
         log.warn(source, f"{listed(lost)} is left out, although it is given as firm", "not-firm")
 
 
-def _ask_about_types(register: Register, rows: list[int], options: ReadOptions, log: Log) -> None:
-    """Each row goes by a type that no known row shares, or else by its name."""
-    table, columns = register.table, register.columns
-    if not rows or "unit" in columns.unsettled:
+def _ask_about_types(register: Register, rows: list[int], log: Log) -> None:
+    if not rows or "unit" in register.columns.unsettled:
         return
-    types = [column for column, role in columns.roles.items() if role == "type"]
-    cells = {column: table.names(column) for column in (*types, columns.of["unit"])}
+    rows_of = defaultdict(list)
+    for row in rows:
+        rows_of[", ".join(register.labels[row]) or register.names[row]].append(row)
+    sizes_mw = {label: round(register.sizes.total_mw(own), 3) for label, own in rows_of.items()}
+    shown = (quoted(label) + (f", {mw:,.10g} MW" if mw else "") for label, mw in sizes_mw.items())
+    problem = f"It is not known whether these are firm capacity: {'; '.join(shown)}."
     known = set(register.running) - set(register.doubtful)
     shared = {label.casefold() for row in known for label in register.labels[row]}
-    rows_of, skipped, kept = defaultdict(list), defaultdict(dict), {}
-    for row in rows:
-        own = (c for c in types if cells[c][row] in register.labels[row])
-        column = next((c for c in own if cells[c][row].casefold() not in shared), None)
-        rows_of[", ".join(register.labels[row]) or register.names[row]].append(row)
-        kept[register.names[row] if column is None else cells[column][row]] = None
-        column = columns.of["unit"] if column is None else column
-        skipped[f"units:{table.headers[column]}"][cells[column][row]] = None
-    sizes = (
-        f"{quoted(label)}, {mw:,.10g} MW" if mw else quoted(label)
-        for label, own in rows_of.items()
-        for mw in [round(register.sizes.total_mw(own), 3)]
+    firm = dict.fromkeys(
+        next((label for label in register.labels[row] if label.casefold() not in shared), name)
+        for row in rows
+        for name in [register.names[row]]
     )
-    problem = f"It is not known whether these are firm capacity: {'; '.join(sizes)}."
     hint = "To leave them out, as wind, solar and storage are, give "
-    hint += setting(skip={header: list(values) for header, values in skipped.items()})
-    hint += "; to count them, " + setting(firm=list(kept)) + ". Each may have either answer."
-    log.fault(table.where(rows[0]), problem, hint, "unknown-type")
+    hint += _skipping(register, rows, known) or "them such a type"
+    hint += "; to count them, " + setting(firm=list(firm)) + ". Each may have either answer."
+    log.fault(register.table.where(rows[0]), problem, hint, "unknown-type")
+
+
+def _skipping(register: Register, rows: list[int], others: Collection[int]) -> str:
+    """Advice that leaves out `rows`, by their types or names, and none of `others`; or nothing."""
+    table, skip, left = register.table, {}, rows
+    for role in ("type", "unit", "plant", "block"):
+        for column in (column for column, own in register.columns.roles.items() if own == role):
+            cells = table.names(column)
+            shared = {cells[row].casefold() for row in others}
+            own = [row for row in left if cells[row].casefold() not in shared]
+            if own := [row for row in own if not is_empty(cells[row])]:
+                skip[f"units:{table.headers[column]}"] = list(dict.fromkeys(cells[r] for r in own))
+                left = sorted(set(left) - set(own))
+    return "" if left else setting(skip=skip)
 
 
 def _distinct_names(
@@ -222,14 +228,3 @@ def _check_capacities_are_given(
             skipping = conditions_on("skip", "units", table.headers[column], [""], options)
             hint = "Give its MW, or leave it out: " + skipping + "."
             log.fault(table.where(rows[0]), problem, hint, "no-capacity")
-
-
-def _check_rates_are_all_given(table: Table, units: list[Unit], log: Log) -> None:
-    """One empty cell must not choose the objective for the whole fleet."""
-    rows = [row for row, unit in enumerate(units) if unit.forced_outage_rate is None]
-    if 0 < len(rows) < len(units):
-        names = listed(units[row].name for row in rows)
-        problem = f"{names} has no forced outage rate, though other units have."
-        hint = "Give one (0 if it never fails); to count no forced outages at all, "
-        hint += setting(objective="peak-eens") + "."
-        log.fault(table.where(rows[0]), problem, hint, "missing-rate")

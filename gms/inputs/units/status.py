@@ -197,7 +197,7 @@ def _word(text: str) -> str:
         return text[0]
     head = re.sub(r"^\(\w{1,2}\) (?=\w)", "", text)
     head = re.split(
-        r"(?i)(?<=[a-z]) (?:but |and |for installation|(?:in |on |since |from )?\d\S{3}|- |\()|[,:;]",
+        r"(?i)(?<=[a-z]) (?:but |and |for installation|(?:in |on |since )?\d\S{3}|- |\()|[,:;]",
         head,
     )[0]
     return text if text.startswith("-") else parse_header(head).full_key or text
