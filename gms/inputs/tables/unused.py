@@ -32,7 +32,7 @@ _THINGS = (
     "unit gen generator plant station site facility asset resource project block utility entity "
     "company owner operator bus node line branch circuit ckt outage ticket work order job task "
     "request record row serial ref reference unique external internal database state county "
-    "country sector meter"
+    "country sector meter survey"
 )
 _OF_ANY_FILE = (
     Topic(
@@ -72,7 +72,8 @@ _HARMLESS = {
         *_OF_A_LIST,
         Topic(
             r"heat ?rate|hr (avg|incr)|efficiency|start (heat|fuel)|output pct",
-            f"{_MEASURES} {_STARTS} net gross full load incremental thermal electrical hhv lhv",
+            f"{_MEASURES} {_STARTS} net gross full load incremental thermal electrical hhv lhv "
+            "summer winter estimate",
         ),
         Topic(r"ramp(ing|rate|up|down)?", f"{_MEASURES} {_STARTS} rate limit dn"),
         Topic(
@@ -286,9 +287,8 @@ def _is_free_text(counts: Mapping[Cell, int]) -> bool:
     """Whether fewer than half of the cells are numbers, switches or dates."""
     words = [cell for cell in counts if not _is_figure(cell)]
     switches = [cell for cell in words if cell_text(cell).lower() in _SWITCHES]
-    if len(switches) < len(words):
-        # Among other words a single letter is no switch: `N` beside `S` is north.
-        switches = [cell for cell in switches if len(cell_text(cell)) > 1]
+    if len(switches) == 1 < len(words) and len(cell_text(switches[0])) < 3:
+        switches = []  # Among other words, `N` is north and `ON` is Ontario.
     free = sum(counts[cell] for cell in words if cell not in switches)
     return 2 * free > sum(counts.values())
 
@@ -311,9 +311,11 @@ def _question(doubts: Sequence[_Doubt]) -> Fault:
             line += f". If it is {field}, give " + naming(table, field, header)
         lines.append(line)
     lines += [
-        "To read a column as a field, name it with " + option("columns") + ".",
+        "To read a column as a field, name it with "
+        + option("columns")
+        + ". It is then not ignored.",
         by_query(doubts[0].table.kind),
-        "If these columns make no difference to the plan, pass over them with:",
+        "If the others make no difference to the plan, pass over them with:",
         "  " + setting(ignore_columns=[doubt.name for doubt in doubts]),
     ]
     problem = f"{counted(len(doubts), 'unused column')} could change the answer."

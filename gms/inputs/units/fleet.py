@@ -9,11 +9,12 @@ from gms.errors import refusal
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import ColumnChoice
+from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.row_choice import conditions_on
 from gms.inputs.tables.sources import Source, by_query
 from gms.inputs.tables.table import Table, check_count
-from gms.inputs.tables.unused import is_harmless, naming
+from gms.inputs.tables.unused import naming
 from gms.inputs.time.spans import Horizon
 from gms.inputs.units.changes import Service, read_service, with_changes
 from gms.inputs.units.downtime import read_rates
@@ -24,6 +25,7 @@ from gms.model.fleet import name_faults, unit_faults
 from gms.notices import Fault, Placeholder, joined, setting
 from gms.words import listed, quoted
 
+_ID_HEADER = r"\b(id|uid|idnr|eic|duid|code|identifier)\b|nummer|^column \d"
 _MOST_CHOICES = 8
 
 
@@ -205,7 +207,7 @@ def _question_of_names(
     ids, versions = [], []
     for column in columns.spare():
         header, cells = table.headers[column], table.names(column)
-        if len(set(cells)) == len(cells) and "" not in cells and is_harmless(table, column):
+        if parse_header(header).says(_ID_HEADER) and len(set(cells) - {""}) == len(cells):
             ids.append(header)
         elif len(set(zip(names, cells, strict=True))) == len(names):
             complete = [cell for cell, n in Counter(cells).items() if n == len(set(names))]

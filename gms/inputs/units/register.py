@@ -18,6 +18,7 @@ from gms.inputs.tables.fields import CAPACITY, CODE_KEYS, PLANT_KEYS, UNIT_FIELD
 from gms.inputs.tables.labels import (
     FIRM_KIND,
     HYDRO,
+    NO,
     POWER_IN_MW,
     YES,
     Names,
@@ -66,14 +67,17 @@ _KIND_OF_FLAG = {
     **dict.fromkeys(("stor", "isstorage"), "storage"),
     "flex": "flexible demand",
     "therm": "thermal",
+    "hydro": "hydro",
 }
+_FLAG_IS_SET = YES | {"2", "1.0"}
+_FLAG_CELLS = _FLAG_IS_SET | NO | {"", "0.0"}
 # With `FIRM_KIND`, which has the fuels, these are all the types that count as firm unasked.
 _FIRM_TECHNOLOGY = (
     r"steam|combined cycle|combustion|cogen|engine|recip|peak|base ?load|mid merit|bioenergy|"
     r"bitumin|anthracit|uranium|distillate|kerosene|wood|hydrogen|fuel cell|mineralol|abfall|"
     r"(concentrat\w+|tower|trough) solar|solar (tower|trough)|charbon|\bgaz\b|fioul|^firm$|"
     r"\b(st|ct|gt|cc|ic|ice|ngcc|ngct|scgt|igcc|pwr|bwr|agr|smr|csp|lng|hfo|lfo|dfo|rfo|bit|lig|"
-    r"cow|pel|geo|msw|lfg|bio)\b"
+    r"ca|cs|bt|fc|nb|nh|np|je|cow|pel|geo|msw|lfg|bio)\b"
 )
 # What else may be said of a hydro plant that is not pumped.
 _OF_PLAIN_HYDRO = r"renewable|conventional|existing|francis|kaplan|pelton|^(hy|hyd|turbine)$"
@@ -270,14 +274,18 @@ def _type_labels(table: Table, columns: Columns, options: ReadOptions, log: Log)
     # Beside a fuel, `source` is where the data came from. Alone, it is a type if it names one.
     sources = (column for column in keys if "source" in keys[column])
     found = found or [c for c in sources if any(map(_is_known_type, set(table.texts(c))))]
-    flags = {c: _KIND_OF_FLAG[key] for c in keys for key in keys[c] & _KIND_OF_FLAG.keys()}
+    flags = {
+        column: _KIND_OF_FLAG[key]
+        for column in keys
+        for key in keys[column] & _KIND_OF_FLAG.keys()
+        if {text.lower() for text in table.texts(column)} <= _FLAG_CELLS
+    }
     if (named := named_column(table, "type", options, log)) is not None:
         columns.pass_over(*found, *flags)
         found, flags = [named], {}
     labels = [table.names(column) for column in found]
     for column, kind in flags.items():
-        is_set = (text.lower() in YES or text in ("2", "1.0") for text in table.texts(column))
-        labels.append([kind if each else "" for each in is_set])
+        labels.append([kind if t.lower() in _FLAG_IS_SET else "" for t in table.texts(column)])
     for column in (*found, *flags):
         columns.use(column, "type")
     return [[each[row] for each in labels if not is_empty(each[row])] for row in range(len(table))]
