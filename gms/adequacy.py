@@ -5,13 +5,49 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gms.model import Case, Load, LoadSeries, Outage, Schedule, Unit
 from gms.model.arrays import Floats
 from gms.model.ratings import outage_rates, rated_mw
+
+# Load uncertainty as the IEEE RTS models it: seven steps of one standard deviation.
+DEVIATIONS = np.arange(-3, 4)
+DEVIATION_WEIGHTS = np.array([0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006])
+
+MAX_EXACT_STATES = 2_000_000
+ROUNDED_STATES = 400_000
+# States rarer than this are dropped from the far tail, which is most of a large fleet's table.
+NEGLIGIBLE_PROBABILITY = 1e-60
+
+
+class Sampling(NamedTuple):
+    """How many states are dispatched where they are sampled, and from which seed."""
+
+    samples: int | None = None
+    seed: int = 0
+
+
+class IndexErrors(NamedTuple):
+    """The standard error of each index's sum over the periods."""
+
+    lole_days: float
+    lolh_hours: float
+    eens_mwh: float
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """The indices of each period. On a network they have `errors`, and a part of `one_node`."""
+
+    lole_days: Floats
+    lolh_hours: Floats
+    eens_mwh: Floats
+    notices: tuple[str, ...]
+    errors: IndexErrors | None = None
+    one_node: "Risk | None" = None
 
 
 def weeks_of(outage: Outage, start: int) -> slice:
@@ -32,6 +68,12 @@ def total_out_mw(case: Case, schedule: Schedule) -> Floats:
     return total_mw
 
 
+def reserve_by_year_mw(case: Case, schedule: Schedule) -> Floats:
+    """The capacity in service less the peak load, by weather year and period."""
+    peaks_mw = np.array([year.peak_mw for year in case.load.years])
+    return case.fleet_mw - total_out_mw(case, schedule) - peaks_mw
+
+
 def in_service_mw(case: Case, schedule: Schedule) -> Floats:
     """MW of each unit (rows) that is not in maintenance in each period (columns)."""
     left_mw = np.array([rated_mw(unit, case.weeks) for unit in case.units])
@@ -49,6 +91,47 @@ def lines_out(case: Case, schedule: Schedule) -> list[frozenset[int]]:
             for lines in out[weeks_of(outage, schedule[outage.name])]:
                 lines.add(line)
     return list(map(frozenset, out))
+
+
+def one_node_risks(case: Case, schedule: Schedule) -> list[Risk]:
+    """For each weather year, and last for their mean, by convolution of the forced outages."""
+    loads, (left_mw, tables, step_mw, notices) = _loads(case), _supply(case, schedule)
+    risks = np.zeros((len(loads), 3, case.weeks))
+    for period, table in enumerate(tables):
+        tails, capacity_mw = _tails(table), left_mw[:, period].sum()
+        for risk, (series, slices, loads_mw, weights) in zip(risks, loads, strict=True):
+            steps = slices[period]
+            margin_mw = np.round(capacity_mw - loads_mw[:, steps], 6)
+            probability, unserved_mw = _loss(*tails, step_mw, margin_mw)
+            day_starts = np.flatnonzero(np.diff(series.day[steps], prepend=-1))
+            daily = np.maximum.reduceat(probability, day_starts, axis=1)
+            hours = series.duration_hours[steps]
+            risk[0, period] = weights @ daily.sum(axis=1)
+            risk[1, period] = weights @ probability @ hours
+            risk[2, period] = weights @ unserved_mw @ hours
+    return [Risk(risk[0], risk[1], risk[2], notices) for risk in (*risks, risks.mean(axis=0))]
+
+
+def unserved_by_period(case: Case, schedule: Schedule) -> Iterator[Callable[[Floats], Floats]]:
+    """For each period, its EENS as a function of further firm MW out."""
+    loads, (left_mw, tables, step_mw, _) = _loads(case), _supply(case, schedule)
+    for period, table in enumerate(tables):
+        parts = [
+            (loads_mw[:, slices[period]], np.outer(weights, series.duration_hours[slices[period]]))
+            for series, slices, loads_mw, weights in loads
+        ]
+        load_mw, hours = (np.concatenate(each, axis=None) for each in zip(*parts, strict=True))
+        margin_mw = np.round(left_mw[:, period].sum() - load_mw, 6)
+        yield partial(_unserved_mwh, _tails(table), step_mw, margin_mw, hours / len(loads))
+
+
+def load_steps_mw(case: Case, year: Load) -> tuple[Floats, Floats]:
+    """The load under each step of uncertainty (rows), and the steps' probabilities."""
+    series, sigma_mw = year.series, case.step_sigma_mw(year)
+    assert series is not None
+    if not sigma_mw.any():
+        return series.load_mw[np.newaxis], np.ones(1)
+    return series.load_mw + np.outer(DEVIATIONS, sigma_mw), DEVIATION_WEIGHTS
 
 
 def _out_by_unit(case: Case, schedule: Schedule) -> Iterator[tuple[int, Floats]]:
@@ -77,60 +160,6 @@ def _out_mw(unit: Unit, outages: list[Outage], schedule: Schedule, periods: int)
     return np.maximum(derated_mw, taken_mw)
 
 
-Floats = NDArray[np.float64]
-
-# Load uncertainty as the IEEE RTS models it: seven steps of one standard deviation.
-DEVIATIONS = np.arange(-3, 4)
-DEVIATION_WEIGHTS = np.array([0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006])
-
-MAX_EXACT_STATES = 2_000_000
-ROUNDED_STATES = 400_000
-# States rarer than this are dropped from the far tail, which is most of a large fleet's table.
-NEGLIGIBLE_PROBABILITY = 1e-60
-
-
-@dataclass(frozen=True, eq=False)
-class WeeklyRisk:
-    lole_days: Floats
-    lolh_hours: Floats
-    eens_mwh: Floats
-    notices: tuple[str, ...]
-    # On a network, the standard errors of the three sums.
-    errors: tuple[float, ...] = ()
-
-
-def weekly_risks(case: Case, schedule: Schedule) -> list[WeeklyRisk]:
-    """For each of the load's years. They share each period's table of forced outages."""
-    loads, (left_mw, tables, step_mw, notices) = _loads(case), _supply(case, schedule)
-    risks = np.zeros((len(loads), 3, case.weeks))
-    for period, table in enumerate(tables):
-        tails, capacity_mw = _tails(table), left_mw[:, period].sum()
-        for risk, (series, slices, loads_mw, weights) in zip(risks, loads, strict=True):
-            steps = slices[period]
-            margin_mw = np.round(capacity_mw - loads_mw[:, steps], 6)
-            probability, unserved_mw = _loss(*tails, step_mw, margin_mw)
-            day_starts = np.flatnonzero(np.diff(series.day[steps], prepend=-1))
-            daily = np.maximum.reduceat(probability, day_starts, axis=1)
-            hours = series.duration_hours[steps]
-            risk[0, period] = weights @ daily.sum(axis=1)
-            risk[1, period] = weights @ probability @ hours
-            risk[2, period] = weights @ unserved_mw @ hours
-    return [WeeklyRisk(risk[0], risk[1], risk[2], notices) for risk in risks]
-
-
-def unserved_by_period(case: Case, schedule: Schedule) -> Iterator[Callable[[Floats], Floats]]:
-    """For each period, its EENS as a function of further firm MW out."""
-    loads, (left_mw, tables, step_mw, _) = _loads(case), _supply(case, schedule)
-    for period, table in enumerate(tables):
-        parts = [
-            (loads_mw[:, slices[period]], np.outer(weights, series.duration_hours[slices[period]]))
-            for series, slices, loads_mw, weights in loads
-        ]
-        load_mw, hours = (np.concatenate(each, axis=None) for each in zip(*parts, strict=True))
-        margin_mw = np.round(left_mw[:, period].sum() - load_mw, 6)
-        yield partial(_unserved_mwh, _tails(table), step_mw, margin_mw, hours / len(loads))
-
-
 def _unserved_mwh(
     tails: tuple[Floats, Floats], step_mw: float, margin_mw: Floats, hours: Floats, more_mw: Floats
 ) -> Floats:
@@ -155,11 +184,6 @@ def _loads(case: Case) -> list[tuple[LoadSeries, list[slice], Floats, Floats]]:
     ]
 
 
-def mean_risk(risks: list[WeeklyRisk]) -> WeeklyRisk:
-    means = np.mean([(each.lole_days, each.lolh_hours, each.eens_mwh) for each in risks], axis=0)
-    return WeeklyRisk(means[0], means[1], means[2], risks[0].notices)
-
-
 def _state_step_mw(case: Case, sizes_mw: Floats) -> tuple[float, tuple[str, ...]]:
     sizes_watts = np.rint(np.unique(sizes_mw) * 1e6).astype(np.int64)
     step_mw = (math.gcd(*sizes_watts.tolist()) or 10**6) / 1e6
@@ -173,20 +197,11 @@ def _state_step_mw(case: Case, sizes_mw: Floats) -> tuple[float, tuple[str, ...]
     )
 
 
-def load_steps_mw(case: Case, year: Load) -> tuple[Floats, Floats]:
-    """The load under each step of uncertainty (rows), and the steps' probabilities."""
-    series, sigma_mw = year.series, case.step_sigma_mw(year)
-    assert series is not None
-    if not sigma_mw.any():
-        return series.load_mw[np.newaxis], np.ones(1)
-    return series.load_mw + np.outer(DEVIATIONS, sigma_mw), DEVIATION_WEIGHTS
-
-
 def _outage_tables(sizes: Floats, rates: Floats, table: Floats) -> Iterator[Floats]:
     """For each period (a column of `sizes`), the chance of each number of steps on forced outage.
 
-    Units that do not change over a span of weeks are convolved once for the whole span, and the
-    span is then halved, so a unit costs a few convolutions and not one a week.
+    Units that do not change over a span of periods are convolved once for the whole span, and the
+    span is then halved, so a unit costs a few convolutions and not one for each period.
     """
     steady = ((sizes == sizes[:, :1]) & (rates == rates[:, :1])).all(axis=1)
     for size, rate in zip(sizes[steady, 0], rates[steady, 0], strict=True):

@@ -1,17 +1,67 @@
 """The lists of methods, objectives and constraints.
 
-Each is imported by name, when it is first needed. That lets the layers below them ask what one
-needs, and keeps `gms --help` free of NumPy.
+Their code is imported by name, when it is first needed, which keeps `gms --help` free of NumPy. An
+objective is declared here as plain data, so that a `Case` can be checked without that code.
 """
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cache
+from importlib.metadata import entry_points
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 from gms.errors import refusal, suggest
 
-if TYPE_CHECKING:
-    from gms.objectives.objective import Objective
+# Other packages add objectives through this group of entry points.
+OBJECTIVE_ENTRY_POINTS = "gms.objectives"
+PAPER_LOAD_SIGMA = 0.05
+_ONE_WATT_MW, _HOURS_IN_A_WEEK = 1e-6, 168
+
+
+class Revision(NamedTuple):
+    """All that, beside its name, fixes an objective's values."""
+
+    version: int = 1
+    parameters: Mapping[str, Any] = {}
+
+    def __str__(self) -> str:
+        return f"version {self.version}" + (f" {self.parameters}" if self.parameters else "")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObjectiveDeclaration:
+    """What is known of an objective without its code.
+
+    Attributes:
+        title: Names it on charts.
+        code: For a built-in one, the path of its subclass of `Objective`.
+        version: Raise it whenever a change can alter its values. It is a part of every stored id.
+        parameters: Figures on which its values depend, as JSON can hold them. So are they.
+        counts_forced_outages: Whether it needs an outage rate for every unit.
+        usual_load_sigma: The load's deviation where a case gives none. None if it has no use.
+        is_risk: Whether it measures a loss of load, so that it can rank periods by their risk.
+        least_that_matters: In its unit. A smaller value or gain is too small to matter.
+        negligible: In its unit. Below this, what a compiled cost leaves out may be all of it.
+    """
+
+    name: str
+    unit: str
+    title: str
+    code: str = ""
+    version: int = 1
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    needs_hourly_load: bool = False
+    counts_forced_outages: bool = False
+    usual_load_sigma: float | None = None
+    is_risk: bool = False
+    least_that_matters: float = _ONE_WATT_MW
+    negligible: float = 1e-9
+
+    @property
+    def revision(self) -> Revision:
+        return Revision(self.version, dict(sorted(self.parameters.items())))
+
 
 METHODS = {
     "auto": "gms.solvers.methods.auto:AUTO",
@@ -25,12 +75,43 @@ METHODS = {
     "one-node": "gms.solvers.methods.auto:ONE_NODE",
 }
 
-OBJECTIVES = {
-    "peak-eens": "gms.objectives.peak_eens:PEAK_EENS",
-    "eens": "gms.objectives.eens:EENS",
-    "squared-reserve": "gms.objectives.squared_reserve:SQUARED_RESERVE",
-    "peak-risk": "gms.objectives.eens:PEAK_RISK",
-}
+_DECLARED = (
+    ObjectiveDeclaration(
+        name="peak-eens",
+        unit="MW",
+        title="Expected shortfall at peak",
+        code="gms.objectives.peak_eens:PeakEens",
+        usual_load_sigma=PAPER_LOAD_SIGMA,
+        is_risk=True,
+    ),
+    ObjectiveDeclaration(
+        name="eens",
+        unit="MWh",
+        title="EENS",
+        code="gms.objectives.eens:Eens",
+        needs_hourly_load=True,
+        counts_forced_outages=True,
+        usual_load_sigma=0,
+        is_risk=True,
+        least_that_matters=_ONE_WATT_MW * _HOURS_IN_A_WEEK,
+    ),
+    ObjectiveDeclaration(
+        name="squared-reserve",
+        unit="MW²",
+        title="Squared reserve",
+        code="gms.objectives.squared_reserve:SquaredReserve",
+    ),
+    ObjectiveDeclaration(
+        name="peak-risk",
+        unit="MW",
+        title="Expected shortfall at peak, with forced outages",
+        code="gms.objectives.eens:PeakRisk",
+        counts_forced_outages=True,
+        usual_load_sigma=PAPER_LOAD_SIGMA,
+        is_risk=True,
+    ),
+)
+OBJECTIVES = {each.name: each for each in _DECLARED}
 
 # The order is that of their rows in a MILP, so a change to it can alter results.
 CONSTRAINTS = {
@@ -54,7 +135,21 @@ def _instance(path: str) -> Any:
     return resolve_name(path)()
 
 
-def find_objective(name: object, where: str = "objective") -> "Objective":
-    if not isinstance(name, str) or name not in OBJECTIVES:
-        raise refusal(where, f"Unknown objective '{name}'.", suggest(str(name), OBJECTIVES))
-    return resolve_name(OBJECTIVES[name])
+def find_objective(name: object, where: str = "objective") -> ObjectiveDeclaration:
+    """A built-in objective, or else one that an installed package adds."""
+    if isinstance(name, str) and name in OBJECTIVES:
+        return OBJECTIVES[name]
+    return _installed_objective(str(name), where)
+
+
+@cache
+def _installed_objective(name: str, where: str) -> ObjectiveDeclaration:
+    installed = entry_points(group=OBJECTIVE_ENTRY_POINTS)
+    if name not in installed.names:
+        hint = suggest(name, [*OBJECTIVES, *sorted(installed.names)])
+        raise refusal(where, f"Unknown objective '{name}'.", hint)
+    found = installed[name].load()
+    if not isinstance(found, ObjectiveDeclaration) or found.name != name:
+        problem = f"{installed[name].value} is no objective of the name '{name}'."
+        raise refusal(where, problem, "Put the package's entry point right.")
+    return found

@@ -1,8 +1,8 @@
 """The lines that bind in each period: more capacity on them would lower the mean shed.
 
 A line's price is the same all along a straight piece of the shed's curve, so its mean is a sum over
-the pieces, each weighed by the chance that the load lies on it. For `eens` it is a sum over
-sampled states, each weighed by its hours.
+the pieces, each weighed by the chance that the load lies on it. With forced outages it is a sum
+over sampled states, each weighed by its hours.
 """
 
 from collections import defaultdict
@@ -11,25 +11,24 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from gms.adequacy import in_service_mw, lines_out
 from gms.model import Case, Schedule
-from gms.model.arrays import Floats
+from gms.model.arrays import Floats, Mask
 from gms.network.cuts import Conditions, State
-from gms.network.dispatch import Dispatch
-from gms.network.indices import known_hazards
+from gms.network.dispatch import ROUNDING_MW, Dispatch
 from gms.network.peaks import Peak, find_peaks, shed_curve
 from gms.network.sampling import congested_states, usual_samples
 from gms.progress import tracked
+from gms.registry import OBJECTIVES, ObjectiveDeclaration, find_objective
 
 # A line that would save less, in MW or MWh for each MW, is not said to bind.
 LEAST_SAVING = 1e-4
 _LEAST_CHANCE = 1e-7
 _CURVE_TOLERANCE, _NEGLIGIBLE_MW = 1e-4, 1e-6
 # Prices are checked by giving lines this much more, and must come true within the rounding.
-_MORE_MW, _ROUNDING_MW = 1e-3, 1e-6
+_MORE_MW = 1e-3
 
 # As a multiple of the states that are dispatched for `eens` itself.
 _SAMPLES_FACTOR = 2
@@ -54,8 +53,30 @@ class Binding(NamedTuple):
     is_forward: bool
 
 
+def binding_measure(case: Case) -> ObjectiveDeclaration:
+    """The measure of shed that savings are in: the one that counts what the objective counts."""
+    objective = find_objective(case.objective)
+    if not objective.counts_forced_outages:
+        return OBJECTIVES["peak-eens"]
+    return OBJECTIVES["eens" if objective.needs_hourly_load else "peak-risk"]
+
+
 def binding_lines(case: Case, schedule: Schedule) -> list[list[Binding]]:
-    """At each period's peak, with the largest saving first. With weather years, means."""
+    """For each period, with the largest saving first. With weather years, the figures are means."""
+    measure = binding_measure(case)
+    if not measure.counts_forced_outages:
+        return _at_peaks(case, schedule)
+    if measure.needs_hourly_load:
+        return _in_sampled_states(case, schedule)
+    # A day's peak counts as a seventh in `at_peaks`, but a binding is about one whole peak.
+    weight = case.calendar.weeks_per_period
+    return [
+        [each._replace(saving=each.saving / weight, chance=each.chance / weight) for each in own]
+        for own in _in_sampled_states(case.at_peaks, schedule)
+    ]
+
+
+def _at_peaks(case: Case, schedule: Schedule) -> list[list[Binding]]:
     firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, lines_out(case, schedule)
     dispatch, years = Dispatch(case.grid), len(case.load.years)
 
@@ -70,13 +91,11 @@ def binding_lines(case: Case, schedule: Schedule) -> list[list[Binding]]:
     return [_bindings(dispatch, states(period, peaks)) for period, peaks in periods]
 
 
-def sampled_binding_lines(case: Case, schedule: Schedule) -> list[list[Binding]]:
-    """As `binding_lines`, over all hours and forced outages."""
+def _in_sampled_states(case: Case, schedule: Schedule) -> list[list[Binding]]:
     conditions, dispatch = Conditions(case), Dispatch(case.grid)
-    hazards = known_hazards(conditions)
     count = -(-_SAMPLES_FACTOR * usual_samples(case.grid) // case.weeks)
     return [
-        _bindings(dispatch, congested_states(conditions, dispatch, hazards, period, count))
+        _bindings(dispatch, congested_states(conditions, dispatch, period, count))
         for period in tracked(_STAGE, conditions.periods(schedule))
     ]
 
@@ -132,7 +151,7 @@ class _Probe:
         self.flows_mw = dispatch.dispatched_mw()[2]
         limits_mw = np.where(self.flows_mw > 0, grid.forward_mw, grid.reverse_mw)
         # A way that a line does not go at all is not one in which it binds.
-        self._is_full = (np.abs(self.flows_mw) >= limits_mw - _ROUNDING_MW) & (limits_mw > 0)
+        self._is_full = (np.abs(self.flows_mw) >= limits_mw - ROUNDING_MW) & (limits_mw > 0)
         self._limits_mw = np.where(self._is_full, limits_mw, np.inf)
         self._prices = dispatch.limit_rents_mw() / self._limits_mw
 
@@ -155,11 +174,11 @@ class _Probe:
         if len(lines) < 2:
             return {line: self._saved_mw([line], _MORE_MW) / _MORE_MW for line in lines}
         more_mw = _MORE_MW * np.sqrt(np.linspace(1, 7, len(lines)))
-        if self._saved_mw(lines, more_mw) >= self._prices[lines] @ more_mw - _ROUNDING_MW:
+        if self._saved_mw(lines, more_mw) >= self._prices[lines] @ more_mw - ROUNDING_MW:
             return dict(zip(lines, self._prices[lines].tolist(), strict=True))
         return self._checked(lines[::2]) | self._checked(lines[1::2])
 
-    def _with_partners(self, line: int, is_free: NDArray[np.bool_]) -> tuple[Lines, float] | None:
+    def _with_partners(self, line: int, is_free: Mask) -> tuple[Lines, float] | None:
         """Given more capacity, a line that saves nothing hands its price to the next one."""
         lines = [line]
         while not self._saved_mw(lines, _MORE_MW):
@@ -177,4 +196,4 @@ class _Probe:
         factors[lines] += more_mw / self._limits_mw[lines]
         self._dispatch.rerate(factors)
         saved_mw = self._shed_mw - self._dispatch.shed_mw(*self._state)
-        return saved_mw if saved_mw > _ROUNDING_MW else 0.0
+        return saved_mw if saved_mw > ROUNDING_MW else 0.0

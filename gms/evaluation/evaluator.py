@@ -5,31 +5,21 @@ It shares no code with the compiled costs, so that a fault in either shows as a 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from gms.adequacy import Floats, WeeklyRisk, mean_risk, total_out_mw, weekly_risks
+from gms import network
+from gms.adequacy import Risk, Sampling, total_out_mw
 from gms.constraints import find_violations
 from gms.errors import InputError, suggest
 from gms.limits import MAX_SAMPLES, MIN_SAMPLES
 from gms.model import Case, Load, Schedule
+from gms.model.arrays import Floats
 from gms.model.case import require_case
 from gms.model.coercion import coerced
 from gms.notices import Fault
-from gms.registry import find_objective
-
-
-class WeeklyState(NamedTuple):
-    """What an objective's plain cost is computed from, for one of the load's years.
-
-    `schedule` is empty for no maintenance.
-    """
-
-    schedule: Schedule
-    reserve_mw: Floats
-    risk: WeeklyRisk | None
-    load: Load
+from gms.objectives import objective_of
+from gms.objectives.eens import find_risks
 
 
 @dataclass(frozen=True)
@@ -63,8 +53,8 @@ class Evaluation:
         reserve_mw: The capacity in service, less the peak load: the highest of any year.
         week_cost: Each week's part of the objective.
         weather_years: An `Evaluation` for each weather year, by name.
-        standard_error: That of `eens` or `peak-risk` on a network: 0 if every state was counted.
-            Otherwise None.
+        standard_error: That of `objective`, if it counts forced outages on a network: 0 if every
+            state was counted. Otherwise None.
         one_node_week_cost: On a network, what `week_cost` would be if no line had a limit.
         notices: What a reader should know of how these figures were found.
     """
@@ -74,7 +64,7 @@ class Evaluation:
     out_mw: Floats = field(repr=False)
     reserve_mw: Floats = field(repr=False)
     week_cost: Floats = field(repr=False)
-    _risk: WeeklyRisk | None = field(repr=False)
+    _risk: Risk | None = field(repr=False)
     weather_years: Mapping[str, "Evaluation"] = field(default_factory=dict, repr=False)
     standard_error: float | None = None
     one_node_week_cost: Floats | None = field(default=None, repr=False)
@@ -142,87 +132,47 @@ def evaluate(
     """
     require_case(case)
     indices, starts = coerced("indices", indices, bool), {}
-    samples, seed = _checked_sampling(samples, seed)
+    sampling = _checked_sampling(samples, seed)
     if schedule is not None:
         _check_complete(case, starts := coerced("schedule", schedule, Mapping[str, int]))
     out_mw = total_out_mw(case, starts)
-    reserve_mw = case.fleet_mw - out_mw - np.array(case.load.peak_mw)
-    violations = tuple(find_violations(case, starts, reserve_mw))
-    objective = find_objective(case.objective)
-    scored = objective.eens_case(case) if objective.eens_case else None
-    one_node, risks = _risks(scored, starts, samples, seed) if scored else ([], [])
-    of_indices = risks if scored is case else []
-    if indices and case.has_indices and not of_indices:
-        of_indices = _risks(case, starts, samples, seed)[1]
-    network_costs = None
-    if case.lines and objective.network_cost is not None:
-        network_costs = objective.network_cost(case, starts)
-    is_sampled = bool(case.lines and risks)
-    notices = [*objective.network_notices(case)]
-    notices += (notice for risk in (*risks[-1:], *of_indices[-1:]) for notice in risk.notices)
-    if any(line.shift_mw for line in case.lines):
-        from gms.network.dispatch import loop_flow_notices
+    left_mw = case.fleet_mw - out_mw
+    violations = tuple(find_violations(case, starts, left_mw - np.array(case.load.peak_mw)))
+    score = objective_of(case).score(case, starts, sampling)
+    risks, errors, one_node = score.risks, score.standard_errors, score.one_node_costs
+    if indices and case.has_indices and not risks:
+        risks = find_risks(case, starts, sampling)
+    of_indices = risks[-1].notices if risks else ()
+    notices = (*score.notices, *of_indices, *network.phase_shift_notices(case, starts))
 
-        notices += loop_flow_notices(case, starts)
-    years = []
-    for number, load in enumerate(case.load.years):
-        own_mw = case.fleet_mw - out_mw - np.array(load.peak_mw)
-        state = WeeklyState(starts, own_mw, one_node[number] if risks else None, load)
-        year = Evaluation(
-            *(case.objective, violations, out_mw, own_mw, objective.plain_cost(case, state)),
-            _risk=of_indices[number] if of_indices else None,
+    def of_years(years: slice, row: int, load: Load) -> Evaluation:
+        return Evaluation(
+            objective_name=case.objective,
+            violations=violations,
+            out_mw=out_mw,
+            reserve_mw=left_mw - np.array(load.peak_mw),
+            week_cost=score.costs[years].mean(axis=0),
+            _risk=risks[row] if risks else None,
+            standard_error=errors[row] if errors else None,
+            one_node_week_cost=None if one_node is None else one_node[years].mean(axis=0),
             notices=tuple(dict.fromkeys(notices)),
             _is_hourly=case.load.is_hourly,
         )
-        if network_costs is not None:
-            # A network never helps, and the formula sees further into the tail than solves do.
-            higher = np.maximum(network_costs[number], year.week_cost)
-            year = replace(year, week_cost=higher, one_node_week_cost=year.week_cost)
-        elif is_sampled:
-            year = replace(
-                year,
-                week_cost=objective.plain_cost(case, state._replace(risk=risks[number])),
-                standard_error=risks[number].errors[-1],
-                one_node_week_cost=year.week_cost,
-            )
-        years.append(year)
-    if not case.load.weather_years:
-        return years[0]
-    parts = [year.one_node_week_cost for year in years if year.one_node_week_cost is not None]
-    return replace(
-        years[0],
-        reserve_mw=reserve_mw,
-        week_cost=np.mean([year.week_cost for year in years], axis=0),
-        _risk=of_indices[-1] if of_indices else None,
-        weather_years=dict(zip(case.load.weather_years, years, strict=True)),
-        standard_error=risks[-1].errors[-1] if is_sampled else None,
-        one_node_week_cost=np.mean(parts, axis=0) if parts else None,
-    )
+
+    years = enumerate(case.load.weather_years.items())
+    by_name = {name: of_years(slice(at, at + 1), at, load) for at, (name, load) in years}
+    return replace(of_years(slice(None), -1, case.load), weather_years=by_name)
 
 
-def _risks(
-    case: Case, schedule: Schedule, samples: int | None, seed: int
-) -> tuple[list[WeeklyRisk], list[WeeklyRisk]]:
-    """As one node, and with the case's lines. Each list has every year, and then their mean."""
-    one_node = weekly_risks(case, schedule)
-    one_node.append(mean_risk(one_node))
-    if not case.lines:
-        return one_node, one_node
-    # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
-    from gms.network.indices import network_risks
-
-    return one_node, network_risks(case, schedule, one_node, samples, seed)
-
-
-def _checked_sampling(samples: int | None, seed: int) -> tuple[int | None, int]:
+def _checked_sampling(samples: int | None, seed: int) -> Sampling:
     if (seed := coerced("seed", seed, int)) < 0:
         raise InputError(Fault(f"The seed {seed} is negative.", "Give 0 or more.", "seed"))
     if samples is None:
-        return None, seed
+        return Sampling(None, seed)
     if not MIN_SAMPLES <= (samples := coerced("samples", samples, int)) <= MAX_SAMPLES:
         hint = f"Give {MIN_SAMPLES:,} to {MAX_SAMPLES:,}, or leave it out."
         raise InputError(Fault(f"{samples:,} samples is out of range.", hint, "samples"))
-    return samples, seed
+    return Sampling(samples, seed)
 
 
 def _check_complete(case: Case, schedule: Schedule) -> None:

@@ -1,47 +1,57 @@
-"""How kernels are compiled and called."""
+"""How kernels are compiled, and how they call a cost.
+
+Kernels release the GIL and allocate nothing, so they need no reference counting, which would
+otherwise cost more than a move does. Their callers pass in all working space.
+"""
 
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import types
 from numba.core.ccallback import CFunc
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
 from gms.errors import GmsError
-from gms.kernels.cache import caching, use_checked_cache
+from gms.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-OPTIONS: Any = {"nogil": True, "_nrt": False, "error_model": "numpy"}
-KERNEL_OPTIONS: Any = {**OPTIONS, "no_cfunc_wrapper": True}
-INNER_OPTIONS: Any = {**KERNEL_OPTIONS, "no_cpython_wrapper": True}
+# The start of an outage that is not yet in the schedule: it covers no period.
+UNPLACED = -(10**6)
 
+# In a kernel, an unsigned index spares the check for a negative one, a third of a look-up's time.
+unsigned = cast(Callable[[Any], int], np.uint64)
+signed = cast(Callable[[Any], int], np.int64)
 
-def inline(function: Function) -> Function:
-    """A part of other kernels, merged into each caller."""
-    return cast(Function, numba.njit(forceinline=True, **INNER_OPTIONS)(function))
-
-
-def vectorised(function: Function) -> Function:
-    """A part of other kernels whose sums may be reordered, so that they use vector registers."""
-    return cast(Function, numba.njit(fastmath={"reassoc"}, **INNER_OPTIONS)(function))
-
-
-def subroutine(function: Function) -> Function:
-    """A part of other kernels that is too large or too rare to merge into them."""
-    return cast(Function, numba.njit(**INNER_OPTIONS)(function))
+_OPTIONS: Any = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+_KERNEL_OPTIONS: Any = {**_OPTIONS, "no_cfunc_wrapper": True}
+_INNER_OPTIONS: Any = {**_KERNEL_OPTIONS, "no_cpython_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """An entry point from Python, cached on disk where a folder is writable."""
-    compiled = numba.njit(**KERNEL_OPTIONS)(function)
-    with caching(function) as can_cache:
-        if can_cache:
-            use_checked_cache(compiled, function)
+    compiled = numba.njit(**_KERNEL_OPTIONS)(function)
+    compiled._cache = KernelCache(function)
     return cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """A part of other kernels, merged into each caller."""
+    return cast(Function, numba.njit(forceinline=True, **_INNER_OPTIONS)(function))
+
+
+def vectorised(function: Function) -> Function:
+    """A part of other kernels whose sums may be reordered, so that they use vector registers."""
+    return cast(Function, numba.njit(fastmath={"reassoc"}, **_INNER_OPTIONS)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """A part of other kernels that is too large or too rare to merge into them."""
+    return cast(Function, numba.njit(**_INNER_OPTIONS)(function))
 
 
 def require_compiler() -> None:
@@ -53,17 +63,34 @@ def require_compiler() -> None:
         )
 
 
+def week_cost(cost: Any, period: int, key: int, starts: Any) -> float:
+    """`cost.week_cost`, for kernels, which cannot call the methods of a tuple."""
+    return cost.week_cost(period, key, starts)
+
+
+def quick_total(cost: Any, key_steps: Any) -> float:
+    """`cost.quick_total`, likewise."""
+    return cost.quick_total(key_steps)
+
+
+_MERGED: Any = {"strict": False, "jit_options": {**_OPTIONS, "forceinline": True}}
+overload(week_cost, **_MERGED)(lambda cost, period, key, starts: cost.instance_class.week_cost)
+overload(quick_total, **_MERGED)(lambda cost, key_steps: cost.instance_class.quick_total)
+
+
 def far_address(function: Callable[[Any], float], example: tuple[Any, ...]) -> int:
-    """Compile `function`, which takes a pointer to a tuple with the types of `example`."""
-    return _compiled(function, numba.typeof(example)).address
+    """Compile `function` for `call_far`. It takes a pointer to a tuple like `example`.
+
+    Numba copies an ordinary callee into every caller above it, and optimises each copy again. For
+    the convolution that makes compiling four times as slow as a call through an address.
+    """
+    return _compiled_apart(function, numba.typeof(example)).address
 
 
 @cache
-def _compiled(function: Callable[[Any], float], arguments: types.Type) -> Any:
-    compiled = CFunc(function, ((types.CPointer(arguments),), types.float64), {}, dict(OPTIONS))
-    with caching(function) as can_cache:
-        if can_cache:
-            use_checked_cache(compiled, function)
+def _compiled_apart(function: Callable[[Any], float], arguments: types.Type) -> Any:
+    compiled: Any = CFunc(function, ((types.CPointer(arguments),), types.float64), {}, {**_OPTIONS})
+    compiled._cache = KernelCache(function)
     compiled.compile()
     return compiled
 

@@ -38,12 +38,10 @@ from gms.model.load import Load, LoadSeries, load_faults, load_type_faults, peak
 from gms.model.network import Bus, Grid, Line, network_faults
 from gms.model.ratings import overlapped_derates, rated_mw
 from gms.notices import Fault
-from gms.registry import find_objective
+from gms.registry import PAPER_LOAD_SIGMA, Revision, find_objective
 
 Schedule = Mapping[str, int]
 """The first period of each outage, by name."""
-
-PAPER_LOAD_SIGMA = 0.05
 
 
 @dataclass(frozen=True)
@@ -189,6 +187,11 @@ class Case(Coerced):
         years = {name: _at_peaks(self, year) for name, year in self.load.weather_years.items()}
         load = Load.from_years(years) if years else _at_peaks(self, self.load)
         return replace(self, load=load, objective="eens")
+
+    @cached_property
+    def objective_revision(self) -> Revision:
+        """The objective's version and parameters. They go with the case to other processes."""
+        return find_objective(self.objective).revision
 
     @cached_property
     def fingerprint(self) -> str:

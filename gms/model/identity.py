@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from gms.registry import find_constraints
+from gms.registry import Revision, find_constraints
 
 _UNIT = ("name", "capacity_mw", "forced_outage_rate")
 _OUTAGE = ("name", "unit", "capacity_mw", "weeks", "earliest_start", "latest_start", "crews")
@@ -54,6 +54,8 @@ def fingerprint(case: Any) -> str:
     local = [[(p.bus, p.area, p.is_supply) for p in own] for own in parts]
     if any(local):
         content += local
+    if case.objective_revision != Revision():
+        content.append(case.objective_revision._asdict())
     digest = hashlib.sha256(_canonical(content).encode())
     for column in (getattr(year.series, name, None) for year in load.years for name in _SERIES):
         if column is not None:

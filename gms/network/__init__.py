@@ -1,1 +1,58 @@
-"""Load that a network cannot serve, by linear programmes."""
+"""What a network adds to the figures of one node. It is found by linear programmes.
+
+Each function here is right for a case with no lines, so that its callers need not ask. The rest is
+imported only for a network, since HiGHS and SciPy's sparse matrices are slow to load.
+"""
+
+import numpy as np
+
+from gms.adequacy import Risk, Sampling
+from gms.model import Case, Schedule
+from gms.model.arrays import Floats
+
+
+def with_lines(
+    case: Case, schedule: Schedule, one_node: list[Risk], sampling: Sampling
+) -> list[Risk]:
+    """The indices of each weather year and of their mean, from those of one node."""
+    if not case.lines:
+        return one_node
+    from gms.network.indices import network_risks
+
+    return network_risks(case, schedule, one_node, sampling)
+
+
+def with_peak_shed(
+    case: Case, schedule: Schedule, one_node: Floats
+) -> tuple[Floats, Floats | None]:
+    """`peak-eens` by year and period, and on a network also the part that one node has."""
+    if not case.lines:
+        return one_node, None
+    from gms.network.peaks import peak_shed_mw
+
+    # A network never helps, and the formula for one node sees further into the tail than solves do.
+    solved = peak_shed_mw(case, schedule) * case.calendar.weeks_per_period
+    return np.maximum(solved, one_node), one_node
+
+
+def firm_room_mw(case: Case, room_mw: Floats) -> Floats | None:
+    """None on a network, where the room for more outages depends on the buses that they are at."""
+    return None if case.lines else room_mw
+
+
+def phase_shift_notices(case: Case, schedule: Schedule) -> tuple[str, ...]:
+    if not any(line.shift_mw for line in case.lines):
+        return ()
+    from gms.network.dispatch import loop_flow_notices
+
+    return loop_flow_notices(case, schedule)
+
+
+def unheeded_notices(case: Case) -> tuple[str, ...]:
+    """What to say of an objective that takes no notice of lines."""
+    if not case.lines:
+        return ()
+    return (
+        f"{case.objective} knows no network: it takes the system as one node, in which an outage "
+        "of a line costs nothing. The objectives that measure risk heed the lines.",
+    )

@@ -1,4 +1,9 @@
-"""The states that a network may meet, and the cuts that bound their shed."""
+"""The states that a network may meet in one period, and the cuts that bound their shed.
+
+A cut is a plane that shed is never below. In one period it is a sum of independent terms, one for
+the load and one for each part that fails. So it says where to sample, and gives a cheap first guess
+at any state's shed.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -6,18 +11,19 @@ from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gms.adequacy import in_service_mw, lines_out, load_steps_mw
 from gms.model import Case, Schedule
-from gms.model.arrays import Floats, Ints
+from gms.model.arrays import Floats, Ints, Mask
 from gms.model.network import Grid
 from gms.model.ratings import outage_rates
-from gms.network.dispatch import NO_SHED_MW, UNLIMITED_MW, Cut
+from gms.network.dispatch import NO_SHED_MW, UNLIMITED_MW, Cut, islands
 
-Flags = NDArray[np.bool_]
+# The place of the cut for a shortage of the whole system.
+ONE_NODE = 0
+
+MOST_POCKETS_TRIED, MOST_POCKETS_KEPT = 2000, 500
 
 
 class Loads(NamedTuple):
@@ -61,7 +67,10 @@ class State(NamedTuple):
 
 
 class Conditions:
-    """The *parts* that can fail are `units`, then `lines`. `rates` are by period and part."""
+    """A case's loads and failures.
+
+    The *parts* that can fail are `units`, then `lines`. `rates` are by period and part.
+    """
 
     def __init__(self, case: Case) -> None:
         self.case, self.grid = case, case.grid
@@ -107,18 +116,89 @@ class Conditions:
             hours, days = weights * series.duration_hours[steps], weights * is_peak
             yield tuple(np.broadcast_arrays(split, net_mw, hours, days, number, opens_day))
 
-    def after(self, period: Period, failed: Flags) -> Period:
-        """With these parts out too."""
-        unit_mw, count = period.unit_mw.copy(), len(self.units)
-        unit_mw[self.units[failed[:count]]] = 0.0
-        lines = period.lines_out.union(self.lines[failed[count:]].tolist())
-        return Period(period.number, unit_mw, lines)
-
-    def state(self, period: Period, loads: Loads, time: int) -> State:
+    def state(self, period: Period, loads: Loads, time: int, failed: Mask | None = None) -> State:
+        """At one of the period's loads, with the parts that have failed out too."""
         grid, split = self.grid, loads.split[time]
-        firm_mw = np.bincount(grid.bus_of_unit, period.unit_mw, grid.bus_count)
+        unit_mw, lines = period.unit_mw.copy(), period.lines_out
+        if failed is not None:
+            unit_mw[self.units[failed[: len(self.units)]]] = 0.0
+            lines = lines.union(self.lines[failed[len(self.units) :]].tolist())
+        firm_mw = np.bincount(grid.bus_of_unit, unit_mw, grid.bus_count)
         load_mw = loads.gross_mw[time] * loads.shares[split]
-        return State(load_mw, firm_mw + loads.supply_mw[split], period.lines_out)
+        return State(load_mw, firm_mw + loads.supply_mw[split], lines)
+
+
+class Cuts(NamedTuple):
+    """By cut, then by bus or line. A cut holds while the lines that it `needs` are in."""
+
+    prices: Floats
+    rents_mw: Floats
+    needs: Mask
+
+    @classmethod
+    def of_one_node(cls, grid: Grid) -> "Cuts":
+        """A shortage of the whole system, which stays the first of any cuts."""
+        lines = np.zeros((1, len(grid.from_bus)))
+        return cls(np.ones((1, grid.bus_count)), lines, lines.astype(bool))
+
+    def plus(self, cuts: Iterable[Cut]) -> "Cuts":
+        rows = [(cut.prices, cut.rents_mw, cut.loop_prices != 0) for cut in cuts]
+        if not rows:
+            return self
+        columns = zip(self, zip(*rows, strict=True), strict=True)
+        prices, rents_mw, needs = (np.vstack([old, *new]) for old, new in columns)
+        return Cuts(prices, rents_mw, needs)
+
+    def only(self, places: Ints) -> "Cuts":
+        return Cuts(self.prices[places], self.rents_mw[places], self.needs[places])
+
+    def hold_without(self, lines: frozenset[int]) -> Mask:
+        return np.asarray(~self.needs[:, sorted(lines)].any(axis=1))
+
+
+class Planes:
+    """Cuts in one period. `loss_mw`, by part and cut, is what a failure adds."""
+
+    def __init__(self, conditions: Conditions, cuts: Cuts, period: Period, loads: Loads):
+        grid, units, lines = conditions.grid, conditions.units, conditions.lines
+        self.loads, self.holds = loads, cuts.hold_without(period.lines_out)
+        supply_prices, rents_mw = np.maximum(cuts.prices, 0.0), cuts.rents_mw.copy()
+        rents_mw[:, sorted(period.lines_out)] = 0.0
+        worth_mw = supply_prices[:, grid.bus_of_unit] * period.unit_mw
+        self.loss_mw = np.vstack([worth_mw[:, units].T, rents_mw[:, lines].T])
+        self.loss_mw[conditions.rates[period.number] == 0] = 0.0
+        self._first_line, self._needs = len(units), cuts.needs[:, lines].T.astype(np.float32)
+        # einsum keeps to one core, where a matrix product would start BLAS's threads.
+        self._slopes = np.einsum("sb,hb->sh", loads.shares, np.minimum(cuts.prices, 1.0))
+        self._covered_mw = np.einsum("sb,hb->sh", loads.supply_mw, supply_prices)
+        self._covered_mw += worth_mw.sum(axis=1) + rents_mw.sum(axis=1)
+
+    def intact_mw(self, times: Ints | slice) -> Floats:
+        """By load and cut, with no failure."""
+        split, gross_mw = self.loads.split[times], self.loads.gross_mw[times, np.newaxis]
+        if len(self._slopes) == 1:
+            return gross_mw * self._slopes - self._covered_mw
+        return gross_mw * self._slopes[split] - self._covered_mw[split]
+
+    def lifts_mw(self, failed: Mask) -> Floats:
+        """By state and cut: what the failures add, or minus infinity if it needs one of them."""
+        lifts_mw: Floats = sparse.csr_array(failed) @ self.loss_mw
+        broken = np.flatnonzero(failed[:, self._first_line :].any(axis=1))
+        is_void = sparse.csr_array(failed[broken, self._first_line :]) @ self._needs > 0
+        lifts_mw[broken] = np.where(is_void, -np.inf, lifts_mw[broken])
+        return lifts_mw
+
+    def heights_mw(self, times: Ints, failed: Mask) -> Floats:
+        """By state and cut."""
+        heights_mw = self.intact_mw(times)
+        heights_mw += self.lifts_mw(failed)
+        return heights_mw
+
+    def least_shed_mw(self, times: Ints, failed: Mask) -> tuple[Floats, Floats]:
+        """For each state: what the cuts prove, and the shed of one node."""
+        heights_mw = self.heights_mw(times, failed)
+        least_mw = heights_mw.max(axis=1, where=self.holds, initial=0.0)
+        return least_mw, np.maximum(heights_mw[:, ONE_NODE], 0.0)
 
 
 def added_loss(shed_mw: Floats, short_mw: Floats) -> Floats:
@@ -133,87 +213,11 @@ def by_year(values: Floats, year: Ints, years: int) -> Floats:
     return np.array([np.bincount(year, row, years) for row in values], float).T
 
 
-ONE_NODE = 0
-
-
-class Hazards(NamedTuple):
-    """By hazard, then by bus or line. A hazard holds while the lines that it `needs` are in."""
-
-    prices: Floats
-    rents_mw: Floats
-    needs: Flags
-
-    @classmethod
-    def of_one_node(cls, grid: Grid) -> "Hazards":
-        """A shortage of the whole system, which stays the first of any hazards."""
-        lines = np.zeros((1, len(grid.from_bus)))
-        return cls(np.ones((1, grid.bus_count)), lines, lines.astype(bool))
-
-    def plus(self, cuts: Iterable[Cut]) -> "Hazards":
-        rows = [(cut.prices, cut.rents_mw, cut.loop_prices != 0) for cut in cuts]
-        if not rows:
-            return self
-        columns = zip(self, zip(*rows, strict=True), strict=True)
-        prices, rents_mw, needs = (np.vstack([old, *new]) for old, new in columns)
-        return Hazards(prices, rents_mw, needs)
-
-    def only(self, places: Ints) -> "Hazards":
-        return Hazards(self.prices[places], self.rents_mw[places], self.needs[places])
-
-    def hold_without(self, lines: frozenset[int]) -> Flags:
-        return np.asarray(~self.needs[:, sorted(lines)].any(axis=1))
-
-
-class Planes:
-    """Hazards in one period. `loss_mw`, by part and hazard, is what a failure adds."""
-
-    def __init__(self, conditions: Conditions, hazards: Hazards, period: Period, loads: Loads):
-        grid, units, lines = conditions.grid, conditions.units, conditions.lines
-        self.loads, self.holds = loads, hazards.hold_without(period.lines_out)
-        supply_prices, rents_mw = np.maximum(hazards.prices, 0.0), hazards.rents_mw.copy()
-        rents_mw[:, sorted(period.lines_out)] = 0.0
-        worth_mw = supply_prices[:, grid.bus_of_unit] * period.unit_mw
-        self.loss_mw = np.vstack([worth_mw[:, units].T, rents_mw[:, lines].T])
-        self.loss_mw[conditions.rates[period.number] == 0] = 0.0
-        self._first_line, self._needs = len(units), hazards.needs[:, lines].T.astype(np.float32)
-        # einsum keeps to one core, where a matrix product would start BLAS's threads.
-        self._slopes = np.einsum("sb,hb->sh", loads.shares, np.minimum(hazards.prices, 1.0))
-        self._covered_mw = np.einsum("sb,hb->sh", loads.supply_mw, supply_prices)
-        self._covered_mw += worth_mw.sum(axis=1) + rents_mw.sum(axis=1)
-
-    def intact_mw(self, times: Ints | slice) -> Floats:
-        """By load and hazard, with no failure."""
-        split, gross_mw = self.loads.split[times], self.loads.gross_mw[times, np.newaxis]
-        if len(self._slopes) == 1:
-            return gross_mw * self._slopes - self._covered_mw
-        return gross_mw * self._slopes[split] - self._covered_mw[split]
-
-    def lifts_mw(self, failed: Flags) -> Floats:
-        """By state and hazard: what the failures add, or minus infinity if it needs one of them."""
-        lifts_mw: Floats = sparse.csr_array(failed) @ self.loss_mw
-        broken = np.flatnonzero(failed[:, self._first_line :].any(axis=1))
-        is_void = sparse.csr_array(failed[broken, self._first_line :]) @ self._needs > 0
-        lifts_mw[broken] = np.where(is_void, -np.inf, lifts_mw[broken])
-        return lifts_mw
-
-    def heights_mw(self, times: Ints, failed: Flags) -> Floats:
-        """By state and hazard."""
-        heights_mw = self.intact_mw(times)
-        heights_mw += self.lifts_mw(failed)
-        return heights_mw
-
-    def least_shed_mw(self, times: Ints, failed: Flags) -> tuple[Floats, Floats]:
-        """For each state: what the hazards prove, and the shed of one node."""
-        heights_mw = self.heights_mw(times, failed)
-        least_mw = heights_mw.max(axis=1, where=self.holds, initial=0.0)
-        return least_mw, np.maximum(heights_mw[:, ONE_NODE], 0.0)
-
-
-MOST_TRIED, MOST_KEPT = 2000, 500
-
-
 def pocket_cuts(conditions: Conditions) -> list[Cut]:
-    """The likeliest. A pocket sheds at least its load, less its supply and its lines' limits."""
+    """The cuts of the likeliest *pockets*: parts of the grid that hang on one or two lines.
+
+    A pocket sheds at least its load, less its supply and its lines' limits.
+    """
     grid, case = conditions.grid, conditions.case
     loads = conditions.loads(int(np.argmax(case.load.peak_mw)))
     load_mw = loads.gross_mw[0] * loads.shares.max(axis=0)
@@ -221,7 +225,7 @@ def pocket_cuts(conditions: Conditions) -> list[Cut]:
     planned = {outage.unit for outage in case.outages}
     chances = np.maximum(grid.line_rates, [(line.name in planned) / 52 for line in case.lines])
     found = []
-    for lines in islice(_weak_sets(grid, chances > 0), MOST_TRIED):
+    for lines in islice(_weak_sets(grid, chances > 0), MOST_POCKETS_TRIED):
         inside = _smaller_side(grid, lines)
         # Roughly, and supposing that a pocket's own units seldom all fail.
         need_mw = load_mw[inside].sum()
@@ -229,10 +233,10 @@ def pocket_cuts(conditions: Conditions) -> list[Cut]:
         if short_mw > 0:
             found.append((chances[list(lines)].prod() * short_mw, inside))
     found.sort(key=lambda each: -each[0])
-    return [_cut(grid, inside) for _, inside in found[:MOST_KEPT]]
+    return [_pocket_cut(grid, inside) for _, inside in found[:MOST_POCKETS_KEPT]]
 
 
-def _weak_sets(grid: Grid, can_go: Flags) -> Iterator[tuple[int, ...]]:
+def _weak_sets(grid: Grid, can_go: Mask) -> Iterator[tuple[int, ...]]:
     """Single lines, then pairs, whose loss splits the grid.
 
     Each loop gets a random label, and each line the exclusive-or of those of its loops. A line on
@@ -265,15 +269,13 @@ def _weak_sets(grid: Grid, can_go: Flags) -> Iterator[tuple[int, ...]]:
         yield from combinations(lines, 2)
 
 
-def _smaller_side(grid: Grid, lines: tuple[int, ...]) -> Flags:
-    ends = np.delete(grid.from_bus, lines), np.delete(grid.to_bus, lines)
-    graph = sparse.csr_array((np.ones(len(ends[0])), ends), (grid.bus_count, grid.bus_count))
-    _, island = connected_components(graph, directed=False)
+def _smaller_side(grid: Grid, lines: tuple[int, ...]) -> Mask:
+    island = islands(grid, ~np.isin(np.arange(len(grid.from_bus)), lines))
     sides = (island == island[end[lines[0]]] for end in (grid.from_bus, grid.to_bus))
     return min(sides, key=np.count_nonzero)
 
 
-def _cut(grid: Grid, inside: Flags) -> Cut:
+def _pocket_cut(grid: Grid, inside: Mask) -> Cut:
     starts, ends = inside[grid.from_bus], inside[grid.to_bus]
     rents_mw = np.select([ends & ~starts, starts & ~ends], [grid.forward_mw, grid.reverse_mw])
     return Cut(inside.astype(float), np.minimum(rents_mw, UNLIMITED_MW), np.zeros(len(rents_mw)))

@@ -1,14 +1,21 @@
-"""DC power flow, and the least load that must be shed."""
+"""DC power flow, and the least load that must be shed, by a linear programme that HiGHS keeps warm.
+
+The flows that phase shifts drive around a grid's loops, even with no load, may be above a line's
+limit, and then there need be no dispatch at all. An operator would change the tap, and not black
+out the grid. So that line's limit is raised to its loop flow: it takes no more power in that
+direction, and serving nothing is always feasible.
+"""
 
 import threading
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from copy import copy
 from functools import lru_cache, partial
 from itertools import combinations
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
+from cachetools import LRUCache, cached
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
@@ -16,148 +23,21 @@ from scipy.sparse.linalg import splu
 from gms.adequacy import lines_out
 from gms.interrupts import check_interrupt
 from gms.model import Case, Schedule
-from gms.model.arrays import Floats, Ints
+from gms.model.arrays import Floats, Ints, Mask
 from gms.model.network import Grid
 from gms.words import listed
 
 # Up to so many lines with outages, every set of them is tried.
 MOST_LINES_TRIED = 8
-_FLOW_ROUNDING_MW = 1e-6
-
-
-class LoopFlows(NamedTuple):
-    """By line: the shift that acts, and the flow that all the shifts drive with no load."""
-
-    shift_mw: Floats
-    flows_mw: Floats
-
-    def raised(self, limits_mw: Floats) -> Floats:
-        """The forward and the reverse limits (rows), each at least the loop flow."""
-        return np.maximum(limits_mw, [self.flows_mw, -self.flows_mw])
-
-
-def loop_flows(grid: Grid, out: frozenset[int]) -> LoopFlows:
-    is_tied = ~np.isnan(grid.reactance)
-    is_tied[list(out)] = False
-    shift_mw, flows_mw = np.where(is_tied, grid.shift_mw, 0.0), np.zeros(len(is_tied))
-    if not shift_mw.any():
-        return LoopFlows(shift_mw, flows_mw)
-    lines = np.flatnonzero(is_tied)
-    places = np.tile(np.arange(len(lines)), 2), np.append(grid.from_bus[lines], grid.to_bus[lines])
-    leaving = sparse.csr_array(
-        (np.repeat([1.0, -1.0], len(lines)), places), (len(lines), grid.bus_count)
-    )
-    reactance = grid.reactance[lines]
-    of_angles = sparse.diags_array(np.median(np.abs(reactance)) / reactance) @ leaving
-    _, island = connected_components(abs(leaving).T @ abs(leaving))
-    grounded = np.zeros(grid.bus_count)
-    grounded[np.unique(island, return_index=True)[1]] = 1.0
-    try:
-        factors = splu((leaving.T @ of_angles + sparse.diags_array(grounded)).tocsc())
-    except RuntimeError:  # Reactances cancel around a loop, where no flow could balance a shift.
-        return LoopFlows(np.zeros(len(is_tied)), flows_mw)
-    flows_mw[lines] = shift_mw[lines] - of_angles @ factors.solve(leaving.T @ shift_mw[lines])
-    return LoopFlows(shift_mw, flows_mw)
-
-
-def loop_flow_notices(case: Case, schedule: Schedule) -> tuple[str, ...]:
-    """Names the lines whose limits a loop flow raises in some period, with nothing failed."""
-    grid = case.grid
-    limits_mw, is_raised = np.array([grid.forward_mw, grid.reverse_mw]), False
-    for out in set(lines_out(case, schedule)):
-        is_raised |= (loop_flows(grid, out).raised(limits_mw) > limits_mw + _FLOW_ROUNDING_MW).any(
-            axis=0
-        )
-    if not (names := [case.lines[at].name for at in np.flatnonzero(is_raised)]):
-        return ()
-    return (
-        f"With no load at all, the phase shifts would overload {listed(names)}. Such a line is "
-        "allowed that flow, and no more in that direction. Check the shifts and the limits.",
-    )
-
-
-def widened_grid(grid: Grid, lines: Ints) -> Grid | None:
-    """The grid with limits that no loop flow passes, whichever of these lines are out.
-
-    It never sheds more than the grid itself. None if the grid's own limits are such.
-    """
-    if not grid.shift_mw.any():
-        return None
-    limits_mw = np.array([grid.forward_mw, grid.reverse_mw])
-    wider_mw = np.maximum(limits_mw, _most_loop_flows_mw(grid, lines))
-    if np.array_equal(wider_mw, limits_mw):
-        return None
-    wider = copy(grid)
-    wider.forward_mw, wider.reverse_mw = wider_mw
-    return wider
-
-
-def _most_loop_flows_mw(grid: Grid, lines: Ints) -> Floats:
-    is_tied = ~np.isnan(grid.reactance)
-    lines = lines[is_tied[lines]]
-    if len(lines) > MOST_LINES_TRIED:
-        # No line carries more than the whole of a shift, unless a reactance is negative.
-        most_mw = np.inf if (grid.reactance < 0).any() else np.abs(grid.shift_mw).sum()
-        return np.where(is_tied, most_mw, 0.0)
-    sets = (out for count in range(len(lines) + 1) for out in combinations(lines.tolist(), count))
-    flows_mw = np.array([loop_flows(grid, frozenset(out)).flows_mw for out in sets])
-    return np.array([flows_mw.max(axis=0), -flows_mw.min(axis=0)])
-
-
-BALANCE_MW = 1e-7
-
-
-class Screen:
-    """For one set of lines out."""
-
-    def __init__(self, grid: Grid, lines_out: frozenset[int]) -> None:
-        lines = np.setdiff1d(np.flatnonzero(grid.forward_mw + grid.reverse_mw), sorted(lines_out))
-        # A line with a reactance ties its ends' angles even if it may carry nothing.
-        tied = np.setdiff1d(np.flatnonzero(~np.isnan(grid.reactance)), sorted(lines_out))
-        lines = np.union1d(lines, tied).astype(np.int64)
-        self._forward_mw, self._reverse_mw = grid.forward_mw[lines], grid.reverse_mw[lines]
-        reactance, self._shift_mw = grid.reactance[lines], grid.shift_mw[lines, np.newaxis]
-        usual = np.median(np.abs(grid.reactance[tied.astype(np.int64)])) if len(tied) else 1.0
-        susceptance = usual / np.where(np.isnan(reactance), usual, reactance)
-        ends = np.concatenate([grid.from_bus[lines], grid.to_bus[lines]])
-        entries = np.repeat([1.0, -1.0], len(lines)), (np.tile(np.arange(len(lines)), 2), ends)
-        self._leaving = sparse.csr_array(entries, (len(lines), grid.bus_count))
-        self._flows = sparse.diags_array(susceptance, shape=(len(lines),) * 2) @ self._leaving
-        _, self._island = connected_components(abs(self._leaving).T @ abs(self._leaving))
-        self._members = sparse.csr_array(
-            (np.ones(grid.bus_count), (self._island, np.arange(grid.bus_count)))
-        )
-        grounded = np.zeros(grid.bus_count)
-        grounded[np.unique(self._island, return_index=True)[1]] = 1.0
-        try:
-            self._angles = splu(
-                (self._leaving.T @ self._flows + sparse.diags_array(grounded)).tocsc()
-            )
-        except RuntimeError:  # Negative reactances can cancel the others.
-            self._angles = None
-
-    def shed_mw(self, load_mw: Floats, supply_mw: Floats) -> Floats:
-        """From arrays by state and bus. NaN where the flows do not fit."""
-        if self._angles is None:
-            return np.full(len(load_mw), np.nan)
-        wanted_mw, offered_mw = self._members @ load_mw.T, self._members @ supply_mw.T
-        served_mw = np.minimum(wanted_mw, offered_mw)
-        given_mw = supply_mw.T * (served_mw / np.maximum(offered_mw, 1e-300))[self._island]
-        given_mw -= load_mw.T * (served_mw / np.maximum(wanted_mw, 1e-300))[self._island]
-        angles = self._angles.solve(given_mw - self._leaving.T @ self._shift_mw)
-        flows_mw = self._flows @ angles + self._shift_mw
-        fits = ((self._forward_mw >= flows_mw.T) & (self._reverse_mw >= -flows_mw.T)).all(axis=1)
-        fits &= (np.abs(self._leaving.T @ flows_mw - given_mw) < BALANCE_MW).all(axis=0)
-        return np.where(fits, (wanted_mw - served_mw).sum(axis=0), np.nan)
-
-
+# Flows, and the balance at a bus, are right to within these.
+ROUNDING_MW, BALANCE_MW = 1e-6, 1e-7
 # Less than this is the solver's rounding.
 NO_SHED_MW = 1e-6
 NO_PRICE = 1e-9
 # More than any flow. It prices the return of a line that has no limit.
 UNLIMITED_MW = 1e7
-# Sets of lines out whose loop flows are kept, times the grid's lines.
-KEPT_FLOWS = 50_000
+# Sets of lines out whose loop flows are cached, times the grid's lines.
+CACHED_FLOWS = 50_000
 # An error in a price counts for each of a large grid's MW, so HiGHS's usual tolerance is too much.
 _FINE: dict[str, Any] = {"solver": "simplex", "dual_feasibility_tolerance": NO_PRICE}
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
@@ -165,6 +45,15 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"dual_feasibility_tolerance": 1e-7},
     {"solver": "ipm"},
 )
+
+# Past so many buses the solves take most of a search's time.
+USUAL_BUSES = 130
+# The line of a unit's outage, or the unit or bus of a line's.
+NO_PLACE = -1
+
+# The last few results on a network, since a command scores one schedule several times.
+RESULTS: LRUCache[Hashable, Any] = LRUCache(12)
+cached_result = partial(cached, RESULTS, lock=threading.Lock())
 
 
 class Cut(NamedTuple):
@@ -189,7 +78,10 @@ class Cut(NamedTuple):
 
 
 class Dispatch:
-    """One thread's solver. Duals may depend on the solves that came before; the shed does not."""
+    """One thread's solver. Only bounds change, so each solve starts from the last one's basis.
+
+    Duals may therefore depend on the solves that came before. The shed does not.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.solves = grid, 0
@@ -202,7 +94,7 @@ class Dispatch:
         self._flows = slice(2 * buses, 2 * buses + lines)
         self._rated_mw = self._limits_mw = np.array([grid.forward_mw, grid.reverse_mw])
         self._highs, self._has_own_threads = _programme(grid), True
-        self._loops_without = lru_cache(KEPT_FLOWS // lines)(partial(loop_flows, grid))
+        self._loops_without = lru_cache(CACHED_FLOWS // lines)(partial(loop_flows, grid))
         self._loops = self._loops_without(self._lines_out)
         self._shifters = np.flatnonzero(grid.shift_mw * self._has_reactance)
         self._set_lines(self._shifters.tolist())
@@ -236,7 +128,7 @@ class Dispatch:
         self._highs.changeColsBounds(len(columns), columns, -limits_mw[1], limits_mw[0])
 
     def shed_mw(self, load_mw: Floats, supply_mw: Floats) -> float:
-        """Both are by bus."""
+        """The least load that must go unserved. Both arrays are by bus."""
         check_interrupt()
         highs, upper = self._highs, np.concatenate([load_mw, supply_mw])
         highs.changeColsBounds(len(upper), self._ends, self._zeros, upper)
@@ -247,7 +139,7 @@ class Dispatch:
         return shed_mw if shed_mw > NO_SHED_MW else 0.0
 
     def cut(self) -> Cut:
-        """That of the last solve."""
+        """The cut that the last solve gives."""
         solution, grid = self._highs.getSolution(), self.grid
         duals, rents_mw = np.array(solution.row_dual), self._limit_rents_mw(solution)
         duals[np.abs(duals) < NO_PRICE] = 0.0
@@ -294,24 +186,179 @@ class Dispatch:
         raise RuntimeError(f"HiGHS could not dispatch the network: {highs.getModelStatus()}.")
 
 
+class PowerFlow:
+    """DC power flow over some of a grid's lines. A link among them gets a usual reactance.
+
+    Attributes:
+        leaving: The grid's `incidence`.
+        of_angles: By line and bus: the flow for each unit of angle.
+        is_solvable: False if negative reactances cancel the others. `angles` then gives zeros.
+    """
+
+    def __init__(self, grid: Grid, is_joined: Mask) -> None:
+        is_link = np.isnan(grid.reactance)
+        known = np.abs(grid.reactance[is_joined & ~is_link])
+        # Only ratios of reactances matter.
+        usual = np.median(known) if len(known) else 1.0
+        susceptance = is_joined * usual / np.where(is_link, usual, grid.reactance)
+        self.leaving, self.island = incidence(grid), islands(grid, is_joined)
+        self.of_angles = sparse.diags_array(susceptance) @ self.leaving
+        # Each island's angles are fixed by tying one of its buses to the ground.
+        grounded = np.zeros(grid.bus_count)
+        grounded[np.unique(self.island, return_index=True)[1]] = 1.0
+        laplacian = self.leaving.T @ self.of_angles + sparse.diags_array(grounded)
+        self.angles: Callable[[Floats], Floats]
+        try:
+            self.angles, self.is_solvable = splu(laplacian.tocsc()).solve, True
+        except RuntimeError:
+            self.angles, self.is_solvable = np.zeros_like, False
+
+    def flows_mw(self, injected_mw: Floats, shift_mw: Floats) -> Floats:
+        """By line, from the injection at each bus and the phase shift of each line."""
+        return self.of_angles @ self.angles(injected_mw - self.leaving.T @ shift_mw) + shift_mw
+
+
+class Screen:
+    """A quick proof that the lines add nothing to a state's shed, which saves its linear programme.
+
+    Each island's supply, or its load if that is the greater, is scaled down to balance. If the
+    flows then fit, nothing sheds less. Links get a reactance, as any flow that fits will do.
+    """
+
+    def __init__(self, grid: Grid, lines_out: frozenset[int]) -> None:
+        # A line with a reactance ties its ends' angles even if it may carry nothing.
+        is_joined = (grid.forward_mw + grid.reverse_mw > 0) | ~np.isnan(grid.reactance)
+        is_joined[list(lines_out)] = False
+        self._grid, self._flow = grid, PowerFlow(grid, is_joined)
+        self._shift_mw = (is_joined * grid.shift_mw)[:, np.newaxis]
+        places = self._flow.island, np.arange(grid.bus_count)
+        self._members = sparse.csr_array((np.ones(grid.bus_count), places))
+
+    def shed_mw(self, load_mw: Floats, supply_mw: Floats) -> Floats:
+        """From arrays by state and bus. NaN where the flows do not fit."""
+        grid, flow = self._grid, self._flow
+        wanted_mw, offered_mw = self._members @ load_mw.T, self._members @ supply_mw.T
+        served_mw = np.minimum(wanted_mw, offered_mw)
+        given_mw = supply_mw.T * (served_mw / np.maximum(offered_mw, 1e-300))[flow.island]
+        given_mw -= load_mw.T * (served_mw / np.maximum(wanted_mw, 1e-300))[flow.island]
+        flows_mw = flow.flows_mw(given_mw, self._shift_mw)
+        fits = ((grid.forward_mw >= flows_mw.T) & (grid.reverse_mw >= -flows_mw.T)).all(axis=1)
+        fits &= (np.abs(flow.leaving.T @ flows_mw - given_mw) < BALANCE_MW).all(axis=0)
+        return np.where(fits & flow.is_solvable, (wanted_mw - served_mw).sum(axis=0), np.nan)
+
+
+class LoopFlows(NamedTuple):
+    """By line: the shift that acts, and the flow that all the shifts drive with no load."""
+
+    shift_mw: Floats
+    flows_mw: Floats
+
+    def raised(self, limits_mw: Floats) -> Floats:
+        """The forward and the reverse limits (rows), each at least the loop flow."""
+        return np.maximum(limits_mw, [self.flows_mw, -self.flows_mw])
+
+
+def loop_flows(grid: Grid, out: frozenset[int]) -> LoopFlows:
+    is_tied = tied_lines(grid, out)
+    shift_mw = np.where(is_tied, grid.shift_mw, 0.0)
+    # Where reactances cancel around a loop, no flow could balance a shift.
+    if not shift_mw.any() or not (flow := PowerFlow(grid, is_tied)).is_solvable:
+        return LoopFlows(*np.zeros((2, len(is_tied))))
+    return LoopFlows(shift_mw, flow.flows_mw(np.zeros(grid.bus_count), shift_mw))
+
+
+def loop_flow_notices(case: Case, schedule: Schedule) -> tuple[str, ...]:
+    """Names the lines whose limits a loop flow raises in some period, with nothing failed."""
+    grid = case.grid
+    limits_mw, is_raised = np.array([grid.forward_mw, grid.reverse_mw]), False
+    for out in set(lines_out(case, schedule)):
+        raised_mw = loop_flows(grid, out).raised(limits_mw)
+        is_raised |= (raised_mw > limits_mw + ROUNDING_MW).any(axis=0)
+    if not (names := [case.lines[at].name for at in np.flatnonzero(is_raised)]):
+        return ()
+    return (
+        f"With no load at all, the phase shifts would overload {listed(names)}. Such a line is "
+        "allowed that flow, and no more in that direction. Check the shifts and the limits.",
+    )
+
+
+def widened_grid(grid: Grid, lines: Ints) -> Grid | None:
+    """The grid with limits that no loop flow passes, whichever of these lines are out.
+
+    It never sheds more than the grid itself. None if the grid's own limits are such.
+    """
+    if not grid.shift_mw.any():
+        return None
+    limits_mw = np.array([grid.forward_mw, grid.reverse_mw])
+    wider_mw = np.maximum(limits_mw, _most_loop_flows_mw(grid, lines))
+    if np.array_equal(wider_mw, limits_mw):
+        return None
+    wider = copy(grid)
+    wider.forward_mw, wider.reverse_mw = wider_mw
+    return wider
+
+
+def incidence(grid: Grid) -> sparse.csr_array:
+    """By line and bus: 1 where the line leaves, and -1 where it arrives."""
+    count = len(grid.from_bus)
+    places = np.tile(np.arange(count), 2), np.append(grid.from_bus, grid.to_bus)
+    return sparse.csr_array((np.repeat([1.0, -1.0], count), places), (count, grid.bus_count))
+
+
+def islands(grid: Grid, is_joined: Mask) -> Ints:
+    """The number of each bus's island, when only these lines join them."""
+    entries = np.ones(is_joined.sum()), (grid.from_bus[is_joined], grid.to_bus[is_joined])
+    graph = sparse.csr_array(entries, (grid.bus_count, grid.bus_count))
+    return connected_components(graph, directed=False)[1]
+
+
+def tied_lines(grid: Grid, out: frozenset[int]) -> Mask:
+    """The lines in service that have a reactance, and so tie the angles of their ends."""
+    is_tied = ~np.isnan(grid.reactance)
+    is_tied[list(out)] = False
+    return is_tied
+
+
+def relative_expense(grid: Grid) -> float:
+    """How many times dearer than usual a solve is."""
+    return max(grid.bus_count / USUAL_BUSES, 1)
+
+
+def _most_loop_flows_mw(grid: Grid, lines: Ints) -> Floats:
+    is_tied = ~np.isnan(grid.reactance)
+    lines = lines[is_tied[lines]]
+    if len(lines) > MOST_LINES_TRIED:
+        # No line carries more than the whole of a shift, unless a reactance is negative.
+        most_mw = np.inf if (grid.reactance < 0).any() else np.abs(grid.shift_mw).sum()
+        return np.where(is_tied, most_mw, 0.0)
+    sets = (out for count in range(len(lines) + 1) for out in combinations(lines.tolist(), count))
+    flows_mw = np.array([loop_flows(grid, frozenset(out)).flows_mw for out in sets])
+    return np.array([flows_mw.max(axis=0), -flows_mw.min(axis=0)])
+
+
 def _set(highs: highspy.Highs, options: Mapping[str, Any]) -> None:
     for name, value in options.items():
         highs.setOptionValue(name, value)
 
 
 def _programme(grid: Grid) -> highspy.Highs:
-    buses, lines = grid.bus_count, np.arange(len(grid.from_bus))
-    entries = np.repeat([-1.0, 1.0], len(lines))
-    places = (np.concatenate([grid.from_bus, grid.to_bus]), np.tile(lines, 2))
-    arriving = sparse.csr_array((entries, places), (buses, len(lines)))
+    """Columns: the load served at each bus, the supply used there, each flow, and each angle.
+
+    Rows: the balance at each bus, then for each line with a reactance its DC power flow, which its
+    phase shift offsets.
+    """
+    buses, arriving = grid.bus_count, -incidence(grid)
     flowing = np.flatnonzero(~np.isnan(grid.reactance))
     reactance = grid.reactance[flowing]
     # Only ratios of reactances matter, and the solver likes numbers near 1.
     susceptance = (np.median(np.abs(reactance)) if len(flowing) else 1.0) / reactance
-    own, picked = sparse.eye_array(buses), sparse.eye_array(len(lines), format="csr")[flowing]
-    angles = sparse.csr_array(arriving.T.tocsr()[flowing].multiply(susceptance[:, np.newaxis]))
+    own, picked = (
+        sparse.eye_array(buses),
+        sparse.eye_array(len(grid.from_bus), format="csr")[flowing],
+    )
+    angles = sparse.csr_array(arriving[flowing].multiply(susceptance[:, np.newaxis]))
     matrix = sparse.block_array(
-        [[-own, own, arriving, None], [None, None, picked, angles]], format="csr"
+        [[-own, own, arriving.T, None], [None, None, picked, angles]], format="csr"
     )
     highs = highspy.Highs()
     _set(highs, {"output_flag": False, "threads": 1, "presolve": "off", **_FINE})
@@ -325,23 +372,3 @@ def _programme(grid: Grid) -> highspy.Highs:
         len(zeros), zeros, zeros, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
     )
     return highs
-
-
-KEPT_RESULTS = 12
-
-Result = TypeVar("Result")
-
-_kept: dict[Hashable, Any] = {}
-_lock = threading.Lock()
-
-
-def recalled(key: Hashable, compute: Callable[[], Result]) -> Result:
-    """What is kept never changes a result."""
-    with _lock:
-        known = _kept.pop(key, None)
-    known = compute() if known is None else known
-    with _lock:
-        _kept[key] = known
-        if len(_kept) > KEPT_RESULTS:
-            del _kept[next(iter(_kept))]
-    return known

@@ -2,17 +2,16 @@
 
 from collections import defaultdict
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 
-from gms.adequacy import WeeklyRisk
+from gms.adequacy import IndexErrors, Risk, Sampling
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
-from gms.network.cuts import Conditions, Hazards, Loads, Period, added_loss, by_year
-from gms.network.dispatch import Dispatch, recalled
+from gms.network.cuts import Conditions, Loads, Period, added_loss, by_year
+from gms.network.dispatch import NO_SHED_MW, Dispatch, cached_result
 from gms.network.peaks import shed_curve
-from gms.network.sampling import Estimate, added_days, case_hazards, sample_added, usual_samples
+from gms.network.sampling import Estimate, sample_added, usual_samples
 from gms.progress import tracked
 
 # States of failure, times the splits of the load in each period, on a grid of few buses.
@@ -20,8 +19,29 @@ MOST_STATES = 10_000
 SMALL_GRID = 100
 
 
+def network_risks(
+    case: Case, schedule: Schedule, one_node: list[Risk], sampling: Sampling
+) -> list[Risk]:
+    """From the risk of one node in each year and, last, their mean; in the same order."""
+    estimate = _estimate(
+        case, schedule, sampling.samples or usual_samples(case.grid), sampling.seed
+    )
+    added = [*estimate.added, estimate.added.mean(axis=0)]
+    return [
+        Risk(
+            lole_days=risk.lole_days + more[:, 0],
+            lolh_hours=risk.lolh_hours + more[:, 1],
+            eens_mwh=risk.eens_mwh + more[:, 2],
+            notices=risk.notices + _notices(estimate, sampling.seed),
+            errors=IndexErrors(*errors.tolist()),
+            one_node=risk,
+        )
+        for risk, more, errors in zip(one_node, added, estimate.errors, strict=True)
+    ]
+
+
 def count_states(conditions: Conditions) -> int | None:
-    """None if they are too many. No schedule changes the count."""
+    """The states that an `Enumeration` would go through under any schedule, or None if too many."""
     grid, count = conditions.grid, 0
     most = MOST_STATES * min(SMALL_GRID / (grid.bus_count + len(grid.from_bus)), 1.0)
     # One solve for each period is never more than sampling takes.
@@ -35,7 +55,10 @@ def count_states(conditions: Conditions) -> int | None:
 
 
 class Enumeration:
-    """It keeps each state's shed curve, which serves every period and schedule that meets it."""
+    """What the network adds to the indices, exactly, by going through every state of failure.
+
+    It keeps each state's shed curve, which serves every period and schedule that meets it.
+    """
 
     def __init__(self, conditions: Conditions) -> None:
         self.conditions, self.dispatch = conditions, Dispatch(conditions.grid)
@@ -50,14 +73,14 @@ class Enumeration:
                 self._span_mw[key] = min(least_mw, own_mw.min()), max(most_mw, own_mw.max())
 
     def fork(self) -> "Enumeration":
-        """For another thread."""
+        """A copy for another thread."""
         twin = copy(self)
         twin.dispatch = Dispatch(self.conditions.grid)
         twin._curves, twin._added = dict(self._curves), dict(self._added)
         return twin
 
     def added(self, period: Period) -> Floats:
-        """By year, to LOLE, LOLH and EENS."""
+        """What is added in each year to LOLE, LOLH and EENS."""
         total = np.zeros((len(self.conditions.case.load.years), 3))
         for (firm_mw, lines), chance in self._states(period).items():
             if (key := (period.number, firm_mw, lines)) not in self._added:
@@ -99,7 +122,7 @@ class Enumeration:
             return np.zeros((years, 3))
         short_mw = np.maximum(loads.net_mw - firm_mw.sum(), 0.0)
         hourly = added_loss(shed_mw, short_mw) * loads.hours
-        added = np.vstack([added_days(loads, shed_mw, short_mw), hourly])
+        added = np.vstack([_added_days(loads, shed_mw, short_mw), hourly])
         return by_year(added, loads.year, years) * years
 
     def _curve(
@@ -122,27 +145,15 @@ class Enumeration:
         return self._curves[key]
 
 
-def _split_key(loads: Loads, split: int) -> bytes:
-    return loads.shares[split].tobytes() + loads.supply_mw[split].tobytes()
-
-
-def network_risks(
-    case: Case, schedule: Schedule, one_node: list[WeeklyRisk], samples: int | None, seed: int
-) -> list[WeeklyRisk]:
-    """From the risk of one node in each year and, last, their mean; in the same order."""
-    estimate = _estimate(case, schedule, samples or usual_samples(case.grid), seed)
-    added, notices = [*estimate.added, estimate.added.mean(axis=0)], _notices(estimate, seed)
-    return [
-        replace(
-            risk,
-            lole_days=risk.lole_days + more[:, 0],
-            lolh_hours=risk.lolh_hours + more[:, 1],
-            eens_mwh=risk.eens_mwh + more[:, 2],
-            notices=risk.notices + notices,
-            errors=tuple(errors.tolist()),
-        )
-        for risk, more, errors in zip(one_node, added, estimate.errors, strict=True)
-    ]
+@cached_result(key=lambda case, starts, *rest: (case.fingerprint, frozenset(starts.items()), *rest))
+def _estimate(case: Case, schedule: Schedule, samples: int, seed: int) -> Estimate:
+    conditions = Conditions(case)
+    periods = conditions.periods(schedule)
+    if count_states(conditions) is None:
+        return sample_added(conditions, periods, samples, seed)
+    exact = Enumeration(conditions)
+    added = np.stack([exact.added(each) for each in tracked("Scoring on the network", periods)], 1)
+    return Estimate(added, np.zeros((len(added) + 1, 3)), 0, 0)
 
 
 def _notices(estimate: Estimate, seed: int) -> tuple[str, ...]:
@@ -157,19 +168,11 @@ def _notices(estimate: Estimate, seed: int) -> tuple[str, ...]:
     return (f"{how} It added nothing in any of them, which does not rule out rarer states.",)
 
 
-def _estimate(case: Case, schedule: Schedule, samples: int, seed: int) -> Estimate:
-    conditions = Conditions(case)
-    periods = conditions.periods(schedule)
-    if count_states(conditions) is None:
-        return recalled(
-            (case.fingerprint, frozenset(schedule.items()), samples, seed),
-            lambda: sample_added(conditions, known_hazards(conditions), periods, samples, seed),
-        )
-    exact = Enumeration(conditions)
-    added = np.stack([exact.added(each) for each in tracked("Scoring on the network", periods)], 1)
-    return Estimate(added, np.zeros((len(added) + 1, 3)), 0, 0)
+def _split_key(loads: Loads, split: int) -> bytes:
+    return loads.shares[split].tobytes() + loads.supply_mw[split].tobytes()
 
 
-def known_hazards(conditions: Conditions) -> Hazards:
-    """Those of the case's survey."""
-    return recalled(conditions.case.fingerprint, lambda: case_hazards(conditions))
+def _added_days(loads: Loads, shed_mw: Floats, short_mw: Floats) -> Floats:
+    """The days that shed at some load, and on one node would not. Each is counted at its peak."""
+    sheds, is_short = (np.bincount(loads.day, mw > NO_SHED_MW) > 0 for mw in (shed_mw, short_mw))
+    return np.asarray(loads.days * (sheds & ~is_short)[loads.day])

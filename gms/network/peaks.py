@@ -1,4 +1,9 @@
-"""The mean shed at each period's peak, when the load is normal."""
+"""The mean shed at each period's peak, when the load is normal.
+
+Shed is a convex function of the total load, made of straight pieces. Tangents at two loads meet at
+a kink, unless a solve there finds more shed; it then gives a third tangent, and both halves are
+looked at in turn. The chord and the tangents bound what is unknown.
+"""
 
 import math
 from collections import defaultdict
@@ -12,7 +17,7 @@ from gms.adequacy import in_service_mw, lines_out
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
 from gms.model.load import peak_steps
-from gms.network.dispatch import NO_PRICE, NO_SHED_MW, Cut, Dispatch, recalled
+from gms.network.dispatch import NO_PRICE, NO_SHED_MW, Cut, Dispatch, cached_result
 from gms.progress import tracked
 
 # The most that the kinks which are not looked for may add: as a fraction, or else in MW.
@@ -26,17 +31,23 @@ Excess = Callable[[float], float]
 """The mean of the load's excess over a level."""
 
 
-class Tangent(NamedTuple):
-    load_mw: float
-    shed_mw: float
-    slope: float
-    cut: Cut | None
+class Peak(NamedTuple):
+    """One period's peak in those `years` that spread it alike. The load is gross of `supply_mw`."""
 
-    def at(self, load_mw: float) -> float:
-        return self.shed_mw + self.slope * (load_mw - self.load_mw)
+    years: list[int]
+    shares: Floats
+    supply_mw: Floats
+    means_mw: list[float]
+    sigmas_mw: list[float]
 
+    @property
+    def most_mw(self) -> float:
+        pairs = zip(self.means_mw, self.sigmas_mw, strict=True)
+        return max(mean_mw + REACH * sigma_mw for mean_mw, sigma_mw in pairs)
 
-_NO_SHED = Tangent(0.0, 0.0, 0.0, None)
+    @property
+    def excess(self) -> Excess:
+        return normal_excess(self.means_mw, self.sigmas_mw)
 
 
 class Curve(NamedTuple):
@@ -48,6 +59,50 @@ class Curve(NamedTuple):
 
     def mean_mw(self, excess: Excess) -> float:
         return sum(rise * excess(mw) for mw, rise in zip(self.kinks_mw, self.rises, strict=True))
+
+
+def find_peaks(case: Case) -> list[list[Peak]]:
+    """By period. Weather years that differ only in their total load share one `Peak`."""
+    found: list[dict[bytes, Peak]] = [{} for _ in range(case.weeks)]
+    for number, year in enumerate(case.load.years):
+        split = case.grid.split(year, peak_steps(year, case.step))
+        sigmas_mw = case.year_sigma_mw(year)
+        for period, (shares, supply_mw) in enumerate(zip(*split, strict=True)):
+            key = shares.tobytes() + supply_mw.tobytes()
+            if (peak := found[period].get(key)) is None:
+                peak = found[period][key] = Peak([], shares.copy(), supply_mw.copy(), [], [])
+            peak.years.append(number)
+            peak.means_mw.append(year.peak_mw[period] + float(supply_mw.sum()))
+            peak.sigmas_mw.append(sigmas_mw[period])
+    return [list(own.values()) for own in found]
+
+
+@cached_result(key=lambda case, schedule: (case.fingerprint, frozenset(schedule.items())))
+def peak_shed_mw(case: Case, schedule: Schedule) -> Floats:
+    """By year and period. Periods with the same units and lines in service share their solves."""
+    firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, lines_out(case, schedule)
+    alike: dict[tuple[object, ...], list[tuple[int, Peak]]] = defaultdict(list)
+    for period, peaks in enumerate(find_peaks(case)):
+        for peak in peaks:
+            supply_mw = firm_mw[period] + peak.supply_mw
+            alike[out[period], supply_mw.tobytes(), peak.shares.tobytes()].append((period, peak))
+    dispatch, shed_mw = Dispatch(case.grid), np.zeros((len(case.load.years), case.weeks))
+    for members in tracked("Scoring on the network", list(alike.values())):
+        period, first = members[0]
+        loads = [
+            (year, at, mean_mw, sigma_mw)
+            for at, peak in members
+            for year, mean_mw, sigma_mw in zip(peak.years, *peak[-2:], strict=True)
+        ]
+        _, _, means_mw, sigmas_mw = map(list, zip(*loads, strict=True))
+        whole = first._replace(means_mw=means_mw, sigmas_mw=sigmas_mw)
+        dispatch.take_out(out[period])
+        supply_mw = firm_mw[period] + first.supply_mw
+        curve = shed_curve(dispatch, first.shares, supply_mw, whole.most_mw, whole.excess)
+        for year, at, mean_mw, sigma_mw in loads:
+            shed_mw[year, at] = curve.mean_mw(normal_excess([mean_mw], [sigma_mw]))
+    shed_mw.flags.writeable = False
+    return shed_mw
 
 
 def normal_excess(means_mw: Sequence[float], sigmas_mw: Sequence[float]) -> Excess:
@@ -77,14 +132,14 @@ def shed_curve(
 
     def tangent(load_mw: float) -> Tangent:
         if not (shed_mw := dispatch.shed_mw(load_mw * shares, supply_mw)):
-            return Tangent(load_mw, 0.0, 0.0, None)
+            return Tangent(load_mw)
         cut = dispatch.cut()
         return Tangent(load_mw, shed_mw, float(cut.load_prices @ shares), cut)
 
     if most_mw <= 0 or not (top := tangent(most_mw)).shed_mw:
         return Curve([], [], [])
     tangents, settled_mw, is_falling = [top], 0.0, True
-    corners = [_corner(_NO_SHED, top, excess)]
+    corners = [_corner(Tangent(0.0), top, excess)]
     while corners:
         allowed_mw = tolerance * (settled_mw + sum(c.mean_mw for c in corners)) + negligible_mw
         if sum(doubts_mw := [corner.doubt_mw for corner in corners]) <= allowed_mw:
@@ -104,9 +159,19 @@ def shed_curve(
     return _upper_envelope(tangents, most_mw)
 
 
+class Tangent(NamedTuple):
+    load_mw: float
+    shed_mw: float = 0.0
+    slope: float = 0.0
+    cut: Cut | None = None
+
+    def at(self, load_mw: float) -> float:
+        return self.shed_mw + self.slope * (load_mw - self.load_mw)
+
+
 def _upper_envelope(tangents: list[Tangent], most_mw: float) -> Curve:
     """Each piece is one solve's own tangent, so no solve's rounding is carried into the next."""
-    pieces, kinks_mw = [_NO_SHED], list[float]()
+    pieces, kinks_mw = [Tangent(0.0)], list[float]()
     for tangent in sorted(tangents, key=lambda each: each.slope):
         while kinks_mw and tangent.at(kinks_mw[-1]) >= pieces[-1].at(kinks_mw[-1]):
             del pieces[-1], kinks_mw[-1]
@@ -146,72 +211,3 @@ def _corner(left: Tangent, right: Tangent, excess: Excess) -> _Corner:
     ends_mw = (chord - left.slope) * excess(left.load_mw)
     ends_mw += (right.slope - chord) * excess(right.load_mw)
     return _Corner(max(ends_mw - mean_mw, 0.0), kink_mw, mean_mw, left, right)
-
-
-class Peak(NamedTuple):
-    """One period's peak in those `years` that spread it alike. The load is gross of `supply_mw`."""
-
-    years: list[int]
-    shares: Floats
-    supply_mw: Floats
-    means_mw: list[float]
-    sigmas_mw: list[float]
-
-    @property
-    def most_mw(self) -> float:
-        pairs = zip(self.means_mw, self.sigmas_mw, strict=True)
-        return max(mean_mw + REACH * sigma_mw for mean_mw, sigma_mw in pairs)
-
-    @property
-    def excess(self) -> Excess:
-        return normal_excess(self.means_mw, self.sigmas_mw)
-
-
-def find_peaks(case: Case) -> list[list[Peak]]:
-    """By period. Weather years that differ only in their total load share one `Peak`."""
-    found: list[dict[bytes, Peak]] = [{} for _ in range(case.weeks)]
-    for number, year in enumerate(case.load.years):
-        split, sigmas_mw = (
-            case.grid.split(year, peak_steps(year, case.step)),
-            case.year_sigma_mw(year),
-        )
-        for period, (shares, supply_mw) in enumerate(zip(*split, strict=True)):
-            key = shares.tobytes() + supply_mw.tobytes()
-            if (peak := found[period].get(key)) is None:
-                peak = found[period][key] = Peak([], shares.copy(), supply_mw.copy(), [], [])
-            peak.years.append(number)
-            peak.means_mw.append(year.peak_mw[period] + float(supply_mw.sum()))
-            peak.sigmas_mw.append(sigmas_mw[period])
-    return [list(own.values()) for own in found]
-
-
-def peak_shed_mw(case: Case, schedule: Schedule) -> Floats:
-    """By year and period."""
-    key = (case.fingerprint, frozenset(schedule.items()))
-    return recalled(key, lambda: _solved_mw(case, schedule)).copy()
-
-
-def _solved_mw(case: Case, schedule: Schedule) -> Floats:
-    """Periods with the same units and lines in service share their solves."""
-    firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, lines_out(case, schedule)
-    alike: dict[tuple[object, ...], list[tuple[int, Peak]]] = defaultdict(list)
-    for period, peaks in enumerate(find_peaks(case)):
-        for peak in peaks:
-            supply_mw = firm_mw[period] + peak.supply_mw
-            alike[out[period], supply_mw.tobytes(), peak.shares.tobytes()].append((period, peak))
-    dispatch, shed_mw = Dispatch(case.grid), np.zeros((len(case.load.years), case.weeks))
-    for members in tracked("Scoring on the network", list(alike.values())):
-        period, first = members[0]
-        loads = [
-            (year, at, mean_mw, sigma_mw)
-            for at, peak in members
-            for year, mean_mw, sigma_mw in zip(peak.years, *peak[-2:], strict=True)
-        ]
-        _, _, means_mw, sigmas_mw = map(list, zip(*loads, strict=True))
-        whole = first._replace(means_mw=means_mw, sigmas_mw=sigmas_mw)
-        dispatch.take_out(out[period])
-        supply_mw = firm_mw[period] + first.supply_mw
-        curve = shed_curve(dispatch, first.shares, supply_mw, whole.most_mw, whole.excess)
-        for year, at, mean_mw, sigma_mw in loads:
-            shed_mw[year, at] = curve.mean_mw(normal_excess([mean_mw], [sigma_mw]))
-    return shed_mw

@@ -1,14 +1,21 @@
-"""The compiled costs of eens on one node."""
+"""The compiled costs of `eens` on one node: an incremental outage table, and a quick curve.
+
+Each period keeps the forced-outage table of the last set of units that it was asked about. A new
+set divides out the units that left and convolves those that returned. Units of equal size and
+rate are one *kind*, so sets that differ only by twins share a cache entry. Periods in which the
+units and the outages' sizes are the same have one *regime*.
+"""
 
 import math
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
-from gms.kernels.arrays import unsigned
-from gms.kernels.jit import far_address, inline, subroutine, vectorised
+from gms.kernels.jit import far_address, inline, subroutine, unsigned, vectorised
 from gms.model import Case, Load
 from gms.model.arrays import Floats, Ints
 from gms.model.identity import added_traits
@@ -23,46 +30,15 @@ from gms.model.sizes import (
     sizes_mw,
     standing_derates,
 )
-from gms.objectives.costs import STEADY_WEIGHTS, CurveCost, formula_address, rounded_table_steps
-from gms.objectives.week_cache import cached_week_cost
-
-
-class Regimes(NamedTuple):
-    """`unit_mw` and `rates` are by regime and unit, and `out_mw` by regime and outage."""
-
-    of_week: Ints
-    unit_mw: Floats
-    rates: Floats
-    out_mw: Floats
-    unit_of_outage: Ints
-
-
-def find_regimes(case: Case) -> Regimes:
-    """On a network, outages of lines belong to one more unit, which has no MW."""
-    regimes = _regimes_of_units(case)
-    if not case.lines:
-        return regimes
-    unit_mw, rates = (np.pad(each, ((0, 0), (0, 1))) for each in (regimes.unit_mw, regimes.rates))
-    return regimes._replace(unit_mw=unit_mw, rates=rates)
-
-
-def _regimes_of_units(case: Case) -> Regimes:
-    index = {unit.name: place for place, unit in enumerate(case.units)}
-    owners = np.array([index.get(outage.unit, len(index)) for outage in case.outages], np.int64)
-    if case.is_steady:
-        figures = np.array([(u.capacity_mw, u.forced_outage_rate) for u in case.units], float).T
-        of_week = np.zeros(case.weeks, np.int64)
-        return Regimes(of_week, figures[:1], figures[1:], sizes_mw(case)[np.newaxis], owners)
-    parts = (
-        np.array([rated_mw(unit, case.weeks) - derated_mw(case, unit) for unit in case.units]).T,
-        np.array([outage_rates(unit, case.weeks) for unit in case.units]).T,
-        sizes_by_period_mw(case).T,
-    )
-    seen: dict[bytes, int] = {}
-    of_week = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in np.hstack(parts)])
-    firsts = np.unique(of_week, return_index=True)[1]
-    return Regimes(of_week, parts[0][firsts], parts[1][firsts], parts[2][firsts], owners)
-
+from gms.objectives.costs import (
+    STEADY_WEIGHTS,
+    Costs,
+    CurveCost,
+    cached_period_cost,
+    formula_address,
+    rounded_table_steps,
+)
+from gms.objectives.surrogate import Exact
 
 NO_KIND = 0
 # Dividing a unit out magnifies rounding by rate / (1 - rate) at each step, so units that fail
@@ -73,24 +49,47 @@ NEEDS_REBUILD = 10**9
 # Updating this many states of a table takes as long as one try of a move.
 STATES_PER_TRY = 600
 
+MAX_STEPS_IN_FLEET = 32768
+# A search of few outages meets few distinct periods, so it can afford the finest table.
+FEW_OUTAGES = 16
+MAX_EXACT_STATES = 12288
+ROUNDED_STATES = 4096
+TAIL_PROBABILITY = 1e-24
+STEP_WEIGHTS = {-3: 0.006, -2: 0.061, -1: 0.242, 0: 0.382, 1: 0.242, 2: 0.061, 3: 0.006}
+
+# Where capacities are rounded to the table's states: a fraction, and a number of those states.
+ROUNDED_TOLERANCE, ROUNDING_STATES = 0.01, 4
+KNOTS = 384
+TINY_MWH = 1e-200
+
+
+def convolution_costs(case: Case) -> Costs:
+    regimes = _find_regimes(case)
+    exact, state_mw = _convolution_cost(case, regimes)
+    table = cache(lambda: _equivalent_mw_cost(case, regimes, exact, state_mw))
+    costs = Costs(Exact(exact), table, is_table_rough=True)
+    if state_mw == _exact_step_mw(regimes):
+        return costs
+    return replace(costs, tolerance=ROUNDED_TOLERANCE, rounding_mw=ROUNDING_STATES * state_mw)
+
 
 class ConvolutionCost(NamedTuple):
-    """A week's key is a sum of random weights: a hash of the kinds of outage in it."""
+    """The EENS of a period, whose key is a hash of the kinds of outage in it."""
 
     weight: Ints
-    regime_of_week: Ints
-    # By regime and outage: weeks, unit, kind that leaves, kind that stands in for a derated unit.
+    regime_of_period: Ints
+    # By regime and outage: its length, unit, the kind that leaves, and the kind that is left.
     outages: Ints
-    # By regime and outage: how far it moves the week along `unserved_mwh`, in steps.
+    # By regime and outage: how far it moves the period along `unserved_mwh`, in steps.
     shift: Floats
     base_shift: Floats
     kind_size: Ints
     kind_rate: Floats
     # By regime and kind.
     fleet_kinds: Ints
-    # By week, then by steps unavailable for either reason.
+    # By period, then by steps unavailable for either reason.
     unserved_mwh: Floats
-    # A row for each week, then a base table for each regime, then working space.
+    # A row for each period, then a base table for each regime, then working space.
     tables: Floats
     table_kinds: Ints
     table_updates: Ints
@@ -114,28 +113,31 @@ class ConvolutionCost(NamedTuple):
             counts=np.zeros(2, np.int64),
         )
 
+    def times(self, factor: float) -> "ConvolutionCost":
+        return self._replace(unserved_mwh=factor * self.unserved_mwh)
+
     def work(self) -> float:
         return int(self.counts[1]) / STATES_PER_TRY
 
-    def week_cost(self, week: int, key: int, starts: Ints) -> float:
-        return cached_week_cost(self, week, key, starts)
+    def week_cost(self, period: int, key: int, starts: Ints) -> float:
+        return cached_period_cost(self, period, key, starts)
 
     def quick_total(self, key_steps: Ints) -> float:
         return np.nan
 
 
-def compute(arguments: Any) -> float:
-    """The cost of a week that is not in the cache. Kernels reach it through `call_far`."""
-    cost, week, starts = arguments[0]
+def _compute(arguments: Any) -> float:
+    """The cost of a period that is not in the cache. Kernels reach it through `call_far`."""
+    cost, period, starts = arguments[0]
     cost.counts[0] += 1
-    regime, wanted = cost.regime_of_week[week], cost.table_kinds[-1]
+    regime, wanted = cost.regime_of_period[period], cost.table_kinds[-1]
     outages = cost.outages[regime]
     for kind in range(len(wanted)):
         wanted[kind] = cost.fleet_kinds[regime, kind]
     shift = cost.base_shift[regime]
     for outage in range(len(starts)):
         # One comparison, which seldom holds. The first of two would be a coin toss.
-        if unsigned(week - starts[outage]) < unsigned(outages[outage, 0]):
+        if unsigned(period - starts[outage]) < unsigned(outages[outage, 0]):
             unit = outages[outage, 1]
             # A search may pass through overlapping outages of a unit, which leaves only once.
             if cost.unit_seen[unit] != cost.counts[0]:
@@ -143,34 +145,34 @@ def compute(arguments: Any) -> float:
                 wanted[outages[outage, 2]] -= 1
                 wanted[outages[outage, 3]] += 1
                 shift += cost.shift[regime, outage]
-    _update_table(cost, week, wanted)
+    _update_table(cost, period, wanted)
 
     whole = max(int(shift + 1e-9), 0)
     part = shift - whole
-    expected_mwh = _dot(cost.tables[week], cost.unserved_mwh[week, whole:])
+    expected_mwh = _dot(cost.tables[period], cost.unserved_mwh[period, whole:])
     if part > 1e-9:
-        next_mwh = _dot(cost.tables[week], cost.unserved_mwh[week, whole + 1 :])
+        next_mwh = _dot(cost.tables[period], cost.unserved_mwh[period, whole + 1 :])
         expected_mwh += part * (next_mwh - expected_mwh)
     cost.counts[1] += cost.tables.shape[1] + 4 * len(starts)
     return max(expected_mwh, 0.0)
 
 
 @inline
-def _update_table(cost: ConvolutionCost, week: int, wanted: Ints) -> None:
-    base_row = len(cost.regime_of_week) + cost.regime_of_week[week]
-    table, held, base = cost.tables[week], cost.table_kinds[week], cost.table_kinds[base_row]
+def _update_table(cost: ConvolutionCost, period: int, wanted: Ints) -> None:
+    base_row = len(cost.regime_of_period) + cost.regime_of_period[period]
+    table, held, base = cost.tables[period], cost.table_kinds[period], cost.table_kinds[base_row]
     from_held = from_base = 0
     for kind in range(NO_KIND + 1, len(wanted)):
         from_held += abs(wanted[kind] - held[kind])
         from_base += abs(wanted[kind] - base[kind])
         if wanted[kind] < held[kind] and cost.kind_rate[kind] > MAX_DIVISIBLE_RATE:
-            cost.table_updates[week] = NEEDS_REBUILD
-    stale = cost.table_updates[week] >= UPDATES_BEFORE_REBUILD + 4 * from_base
+            cost.table_updates[period] = NEEDS_REBUILD
+    stale = cost.table_updates[period] >= UPDATES_BEFORE_REBUILD + 4 * from_base
     if stale or from_base < from_held:
         _copy(cost.tables[base_row], table)
         for kind in range(len(wanted)):
             held[kind] = base[kind]
-        cost.table_updates[week] = 0
+        cost.table_updates[period] = 0
     for kind in range(NO_KIND + 1, len(wanted)):
         while held[kind] != wanted[kind]:
             if held[kind] > wanted[kind]:
@@ -179,7 +181,7 @@ def _update_table(cost: ConvolutionCost, week: int, wanted: Ints) -> None:
             else:
                 _convolve(table, cost.kind_size[kind], cost.kind_rate[kind], cost.tables[-1])
                 held[kind] += 1
-            cost.table_updates[week] += 1
+            cost.table_updates[period] += 1
             cost.counts[1] += 3 * len(table)
 
 
@@ -219,16 +221,47 @@ def _dot(left: Floats, right: Floats) -> float:
     return total
 
 
-MAX_STEPS_IN_FLEET = 32768
-# A search of few outages meets few distinct weeks, so it can afford the finest table.
-FEW_OUTAGES = 16
-MAX_EXACT_STATES = 12288
-ROUNDED_STATES = 4096
-TAIL_PROBABILITY = 1e-24
-STEP_WEIGHTS = {-3: 0.006, -2: 0.061, -1: 0.242, 0: 0.382, 1: 0.242, 2: 0.061, 3: 0.006}
+class Regimes(NamedTuple):
+    """The distinct states of a fleet over the horizon. One that does not change has just one.
+
+    `unit_mw` and `rates` are by regime and unit, and `out_mw` by regime and outage.
+    """
+
+    of_period: Ints
+    unit_mw: Floats
+    rates: Floats
+    out_mw: Floats
+    unit_of_outage: Ints
 
 
-def convolution_cost(case: Case, regimes: Regimes) -> tuple[ConvolutionCost, float]:
+def _find_regimes(case: Case) -> Regimes:
+    """Outages of anything but a unit belong to one more unit, which has no MW."""
+    regimes = _regimes_of_units(case)
+    if (regimes.unit_of_outage < len(case.units)).all():
+        return regimes
+    unit_mw, rates = (np.pad(each, ((0, 0), (0, 1))) for each in (regimes.unit_mw, regimes.rates))
+    return regimes._replace(unit_mw=unit_mw, rates=rates)
+
+
+def _regimes_of_units(case: Case) -> Regimes:
+    index = {unit.name: place for place, unit in enumerate(case.units)}
+    owners = np.array([index.get(outage.unit, len(index)) for outage in case.outages], np.int64)
+    if case.is_steady:
+        figures = np.array([(u.capacity_mw, u.forced_outage_rate) for u in case.units], float).T
+        of_period = np.zeros(case.weeks, np.int64)
+        return Regimes(of_period, figures[:1], figures[1:], sizes_mw(case)[np.newaxis], owners)
+    parts = (
+        np.array([rated_mw(unit, case.weeks) - derated_mw(case, unit) for unit in case.units]).T,
+        np.array([outage_rates(unit, case.weeks) for unit in case.units]).T,
+        sizes_by_period_mw(case).T,
+    )
+    seen: dict[bytes, int] = {}
+    of_period = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in np.hstack(parts)])
+    firsts = np.unique(of_period, return_index=True)[1]
+    return Regimes(of_period, parts[0][firsts], parts[1][firsts], parts[2][firsts], owners)
+
+
+def _convolution_cost(case: Case, regimes: Regimes) -> tuple[ConvolutionCost, float]:
     """The cost, and the MW between its states.
 
     Where capacities need rounding to the states, only a unit's spread is rounded: its mean
@@ -246,8 +279,8 @@ def convolution_cost(case: Case, regimes: Regimes) -> tuple[ConvolutionCost, flo
     unit_residues, left_residues = np.hsplit(residues, [unit_mw.shape[1]])
     shifts = regimes.out_mw / step_mw + left_residues - unit_residues[:, owners]
     standing = standing_derates(case)
-    weeks = [outage.weeks * (outage.name not in standing) for outage in case.outages]
-    outages = np.stack(np.broadcast_arrays(weeks, owners, unit_kinds[:, owners], left_kinds), -1)
+    periods = [outage.weeks * (outage.name not in standing) for outage in case.outages]
+    outages = np.stack(np.broadcast_arrays(periods, owners, unit_kinds[:, owners], left_kinds), -1)
 
     fleet_kinds = np.array([np.bincount(own, minlength=len(kind_size)) for own in unit_kinds])
     base_kinds = np.where(kind_rate > MAX_DIVISIBLE_RATE, 0, fleet_kinds)
@@ -255,11 +288,11 @@ def convolution_cost(case: Case, regimes: Regimes) -> tuple[ConvolutionCost, flo
     slack = math.ceil(np.abs(unit_mw / step_mw - np.rint(unit_mw / step_mw)).sum(axis=1).max())
     states = math.ceil(reach_mw / step_mw) + slack + 1
     tables = np.zeros((case.weeks + len(base_kinds) + 1, states))
-    tables[case.weeks : -1] = outage_tables(kind_size, kind_rate, base_kinds, states)
+    tables[case.weeks : -1] = _outage_tables(kind_size, kind_rate, base_kinds, states)
     unavailable = np.arange(-slack - 1, math.ceil(case.fleet_mw.max() / step_mw) + 2 * slack + 3)
     cost = ConvolutionCost(
         weight=_hash_weights(outages, shifts, added_traits(case)),
-        regime_of_week=regimes.of_week,
+        regime_of_period=regimes.of_period,
         outages=np.ascontiguousarray(outages, dtype=np.int64),
         shift=np.ascontiguousarray(shifts),
         base_shift=slack + 1 + np.cumsum(unit_residues, axis=1)[:, -1],
@@ -268,14 +301,14 @@ def convolution_cost(case: Case, regimes: Regimes) -> tuple[ConvolutionCost, flo
         fleet_kinds=fleet_kinds,
         unserved_mwh=_unserved_mwh(case, unavailable * step_mw),
         tables=tables,
-        table_kinds=np.vstack([base_kinds[regimes.of_week], base_kinds, base_kinds[:1]]),
+        table_kinds=np.vstack([base_kinds[regimes.of_period], base_kinds, base_kinds[:1]]),
         table_updates=np.full(case.weeks, NEEDS_REBUILD),
         unit_seen=np.zeros(unit_mw.shape[1], np.int64),
         cache_keys=np.zeros(0, np.int64),
         cache_costs=np.zeros(0),
         counts=np.zeros(2, np.int64),
     )
-    address = far_address(compute, (cost, 0, np.zeros(0, np.int64)))
+    address = far_address(_compute, (cost, 0, np.zeros(0, np.int64)))
     return cost._replace(compute_address=address), step_mw
 
 
@@ -288,7 +321,7 @@ def _kinds(sizes: Ints, rates: Floats) -> tuple[Ints, Ints, Floats]:
     return np.reshape(kinds, sizes.shape), np.array(kind_size), np.array(kind_rate)
 
 
-def outage_tables(kind_size: Ints, kind_rate: Floats, counts: Ints, states: int) -> Floats:
+def _outage_tables(kind_size: Ints, kind_rate: Floats, counts: Ints, states: int) -> Floats:
     """One for each row of `counts`. The units that rows share are convolved once for them all."""
 
     def tables(table: Floats, rows: Ints) -> list[Floats]:
@@ -313,13 +346,13 @@ def _forced_outage_reach_mw(sizes_mw: Floats, rates: Floats) -> float:
     return reach_mw
 
 
-def exact_step_mw(regimes: Regimes) -> float:
+def _exact_step_mw(regimes: Regimes) -> float:
     watts = np.rint(np.hstack([regimes.unit_mw, regimes.out_mw]) * 1e6).astype(np.int64)
     return int(np.gcd.reduce(watts, axis=None) or 10**6) / 1e6
 
 
 def _step_mw(case: Case, regimes: Regimes, reach_mw: float) -> float:
-    exact_mw = exact_step_mw(regimes)
+    exact_mw = _exact_step_mw(regimes)
     finest_mw = float(case.fleet_mw.max()) / MAX_STEPS_IN_FLEET
     if len(case.outages) <= FEW_OUTAGES:
         return max(exact_mw, finest_mw)
@@ -341,24 +374,24 @@ def _hash_weights(outages: Ints, shifts: Floats, traits: list[int]) -> Ints:
 
 
 def _unserved_mwh(case: Case, unavailable_mw: Floats) -> Floats:
-    """Each week's energy above its capacity less each of these, as a mean over the years."""
+    """Each period's energy above its capacity less each of these, as a mean over the years."""
     parts = [part for year in case.load.years for part in _likely_loads(case, year)]
     unserved_mwh = np.empty((case.weeks, len(unavailable_mw)))
-    for week, fleet_mw in enumerate(capacity_mw(case)):
-        load_mw = np.concatenate([mw[spans[week]] for spans, mw, _ in parts])
-        hours = np.concatenate([own[spans[week]] for spans, _, own in parts])
+    for period, fleet_mw in enumerate(capacity_mw(case)):
+        load_mw = np.concatenate([mw[spans[period]] for spans, mw, _ in parts])
+        hours = np.concatenate([own[spans[period]] for spans, _, own in parts])
         order = np.argsort(-load_mw, kind="stable")
         load_mw, hours = np.round(load_mw[order], 6), hours[order] / len(case.load.years)
         available_mw = fleet_mw - unavailable_mw
         above = np.searchsorted(-load_mw, -available_mw)
         hours_above = np.append(0.0, np.cumsum(hours))[above]
         energy_above_mwh = np.append(0.0, np.cumsum(hours * load_mw))[above]
-        unserved_mwh[week] = np.maximum(energy_above_mwh - hours_above * available_mw, 0.0)
+        unserved_mwh[period] = np.maximum(energy_above_mwh - hours_above * available_mw, 0.0)
     return unserved_mwh
 
 
 def _likely_loads(case: Case, year: Load) -> Iterator[tuple[list[slice], Floats, Floats]]:
-    """For each step of uncertainty: the weeks' spans, the load, and its weighted hours."""
+    """For each step of uncertainty: the periods' spans, the load, and its weighted hours."""
     series = year.series
     assert series is not None
     sigma_mw, spans = case.step_sigma_mw(year), series.week_slices(case.step)
@@ -366,24 +399,26 @@ def _likely_loads(case: Case, year: Load) -> Iterator[tuple[list[slice], Floats,
         yield spans, series.load_mw + step * sigma_mw, weight * series.duration_hours
 
 
-KNOTS = 384
-TINY_MWH = 1e-200
-
-
-def equivalent_mw_cost(
+def _equivalent_mw_cost(
     case: Case, regimes: Regimes, exact: ConvolutionCost, state_mw: float
 ) -> CurveCost:
+    """A table in which each outage is simply so many MW of extra load.
+
+    Where risk grows exponentially with load, losing a unit is exactly like adding its equivalent
+    MW, which is less than its size because it might have failed anyway. Risk is nearly exponential,
+    so a search on this curve ends close to where a search on the true cost would.
+    """
     knots_mw, log_risk = _log_risk_by_extra_load(case, exact, state_mw)
     by_regime_mw = _equivalent_mw(regimes, _typical_growth_per_mw(case, knots_mw, log_risk))
     equivalent_mw = by_regime_mw[0]
     if len(by_regime_mw) > 1:
-        equivalent_mw = simplest(case, by_regime_mw[regimes.of_week].T)
+        equivalent_mw = simplest(case, by_regime_mw[regimes.of_period].T)
     steps = rounded_table_steps(case)
     step_mw = knots_mw[-1] / steps
     extra_mw = np.arange(steps + 1) * step_mw
-    table = np.array([np.exp(np.interp(extra_mw, knots_mw, week)) for week in log_risk])
+    table = np.array([np.exp(np.interp(extra_mw, knots_mw, row)) for row in log_risk])
     weight = np.rint(equivalent_mw / step_mw).astype(np.int64)
-    terms = np.array([(week[-1], week[-1] - week[-2], steps, step_mw) for week in table])
+    terms = np.array([(row[-1], row[-1] - row[-2], steps, step_mw) for row in table])
     cost = CurveCost(weight, table, float(step_mw), terms, formula_address(_straight_on))
     return cost.weighing(weight)
 
@@ -398,33 +433,33 @@ def _log_risk_by_extra_load(
     case: Case, exact: ConvolutionCost, state_mw: float
 ) -> tuple[Floats, Floats]:
     states = exact.tables.shape[1]
-    tables = outage_tables(exact.kind_size, exact.kind_rate, exact.fleet_kinds, states)
+    tables = _outage_tables(exact.kind_size, exact.kind_rate, exact.fleet_kinds, states)
     reach = max(likely_most_out_mw(case) / state_mw, 1.0)
     knots = np.unique(np.rint(np.linspace(0, reach, KNOTS)).astype(np.int64))
     risk_mwh = np.empty((case.weeks, len(knots)))
     for regime, table in enumerate(tables):
-        weeks, first = exact.regime_of_week == regime, round(exact.base_shift[regime])
-        known_mwh = exact.unserved_mwh[weeks, : first + knots[-1] + states]
+        periods, first = exact.regime_of_period == regime, round(exact.base_shift[regime])
+        known_mwh = exact.unserved_mwh[periods, : first + knots[-1] + states]
         # With extra load the shortfall can exceed the fleet's size; from there it grows in a line.
         last_mwh, missing = known_mwh[:, -1:], first + knots[-1] + states - known_mwh.shape[1]
         beyond_mwh = last_mwh + (last_mwh - known_mwh[:, -2:-1]) * np.arange(1, missing + 1)
         unserved_mwh = np.hstack([known_mwh, beyond_mwh])
         for knot, at in enumerate(first + knots):
             # einsum keeps to one core, where a matrix product would start BLAS's threads.
-            risk_mwh[weeks, knot] = np.einsum("ws,s", unserved_mwh[:, at : at + states], table)
+            risk_mwh[periods, knot] = np.einsum("ws,s", unserved_mwh[:, at : at + states], table)
     return knots.astype(float) * state_mw, np.log(np.maximum(risk_mwh, TINY_MWH))
 
 
 def _typical_growth_per_mw(case: Case, knots_mw: Floats, log_risk: Floats) -> float:
-    """How fast risk grows in the weeks that take maintenance, at a level reserve."""
+    """How fast risk grows in the periods that take maintenance, at a level reserve."""
     out_mw = level_out_mw(case)
     half_span_mw = max(outage.capacity_mw for outage in case.outages) / 2
-    if not half_span_mw:  # Only lines have outages.
+    if not half_span_mw:  # No outage takes any MW.
         return 1.0
     growth = []
-    for week, week_out_mw in zip(log_risk, out_mw, strict=True):
-        span_mw = np.clip([week_out_mw - half_span_mw, week_out_mw + half_span_mw], 0, None)
-        low, high = np.interp(span_mw, knots_mw, week)
+    for row, own_mw in zip(log_risk, out_mw, strict=True):
+        span_mw = np.clip([own_mw - half_span_mw, own_mw + half_span_mw], 0, None)
+        low, high = np.interp(span_mw, knots_mw, row)
         growth.append((high - low) / (span_mw[1] - span_mw[0]))
     # Where risk jumps from nothing, its logarithm says little; an unbounded rate would make
     # every unit that can fail look worthless.

@@ -1,82 +1,70 @@
-"""The objectives that count forced outages."""
+"""`eens` and `peak-risk`: the objectives that count forced outages."""
 
-from dataclasses import replace
-from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
-from gms.adequacy import Floats
-from gms.evaluation.evaluator import WeeklyState
-from gms.model import Case
-from gms.model.case import PAPER_LOAD_SIGMA
-from gms.objectives.objective import Objective
+import numpy as np
 
-# Where capacities are rounded to the table's states: a fraction, and a number of those states.
-ROUNDED_TOLERANCE, ROUNDING_STATES = 0.01, 4
+from gms import network
+from gms.adequacy import Risk, Sampling, one_node_risks, unserved_by_period
+from gms.model import Case, Schedule
+from gms.model.arrays import Floats
+from gms.objectives.objective import Objective, Score, bisect_mw
 
-
-def _plain_cost(case: Case, state: WeeklyState) -> Floats:
-    assert state.risk is not None
-    return state.risk.eens_mwh
-
-
-def _compile(case: Case) -> Any:
-    from gms.objectives.convolution import (
-        convolution_cost,
-        equivalent_mw_cost,
-        exact_step_mw,
-        find_regimes,
-    )
+if TYPE_CHECKING:
     from gms.objectives.costs import Costs
 
-    regimes = find_regimes(case)
-    exact, state_mw = convolution_cost(case, regimes)
-    stand_in = cache(lambda: equivalent_mw_cost(case, regimes, exact, state_mw))
-    is_exact = state_mw == exact_step_mw(regimes)
-    slack = () if is_exact else (ROUNDED_TOLERANCE, ROUNDING_STATES * state_mw)
-    return Costs(exact, stand_in, None, True, *slack)
+
+class Eens(Objective):
+    """The expected energy not supplied, over every step of the load."""
+
+    def plain_cost(self, case: Case, schedule: Schedule) -> Floats:
+        return np.array([risk.eens_mwh for risk in one_node_risks(case, schedule)[:-1]])
+
+    def score(self, case: Case, schedule: Schedule, sampling: Sampling) -> Score:
+        risks = find_risks(case, schedule, sampling)
+        *years, mean = risks
+        one_node = [year.one_node.eens_mwh for year in years if year.one_node]
+        return Score(
+            costs=np.array([year.eens_mwh for year in years]),
+            one_node_costs=np.array(one_node) if one_node else None,
+            standard_errors=[risk.errors.eens_mwh for risk in risks if risk.errors],
+            notices=mean.notices,
+            risks=risks,
+        )
+
+    def most_mw_within(
+        self, case: Case, schedule: Schedule, limit: float, room_mw: Floats
+    ) -> Floats:
+        periods = zip(unserved_by_period(case, schedule), room_mw, strict=True)
+        return np.array(
+            [bisect_mw(unserved_mwh, limit, own_mw) for unserved_mwh, own_mw in periods]
+        )
+
+    def costs(self, case: Case) -> "Costs":
+        from gms.objectives.convolution import convolution_costs
+        from gms.objectives.network import with_unserved_energy
+
+        return with_unserved_energy(case, convolution_costs(case))
 
 
-def _compile_network(case: Case, one_node: Any) -> Any:
-    from gms.network.indices import count_states
-    from gms.objectives.network.eens_cost import Outages
-    from gms.objectives.network.eens_surrogate import CountedLearner, SampledLearner
+class PeakRisk(Eens):
+    """The expected shortfall at each period's peak: the EENS of a load of only those peaks."""
 
-    outages = Outages(case, one_node.exact)
-    states = count_states(outages.conditions)
-    learner = SampledLearner(outages) if states is None else CountedLearner(outages, states)
-    return replace(one_node, exact=learner.cost(), learner=learner, one_node=one_node)
+    def plain_cost(self, case: Case, schedule: Schedule) -> Floats:
+        return super().plain_cost(case.at_peaks, schedule)
 
+    def score(self, case: Case, schedule: Schedule, sampling: Sampling) -> Score:
+        return super().score(case.at_peaks, schedule, sampling)._replace(risks=())
 
-EENS = Objective(
-    "eens",
-    "MWh",
-    "EENS",
-    _plain_cost,
-    _compile,
-    eens_case=lambda case: case,
-    needs_hourly_load=True,
-    usual_load_sigma=0,
-    compile_network=_compile_network,
-)
+    def most_mw_within(
+        self, case: Case, schedule: Schedule, limit: float, room_mw: Floats
+    ) -> Floats:
+        return super().most_mw_within(case.at_peaks, schedule, limit, room_mw)
+
+    def costs(self, case: Case) -> "Costs":
+        return super().costs(case.at_peaks)
 
 
-def _peak_compile(case: Case) -> Any:
-    return EENS.compile(case.at_peaks)
-
-
-def _peak_network(case: Case, one_node: Any) -> Any:
-    assert EENS.compile_network is not None
-    return EENS.compile_network(case.at_peaks, one_node)
-
-
-PEAK_RISK = replace(
-    EENS,
-    name="peak-risk",
-    unit="MW",
-    title="Expected shortfall at peak, with forced outages",
-    compile=_peak_compile,
-    eens_case=lambda case: case.at_peaks,
-    needs_hourly_load=False,
-    usual_load_sigma=PAPER_LOAD_SIGMA,
-    compile_network=_peak_network,
-)
+def find_risks(case: Case, schedule: Schedule, sampling: Sampling) -> list[Risk]:
+    """The indices of each weather year, and last of their mean."""
+    return network.with_lines(case, schedule, one_node_risks(case, schedule), sampling)

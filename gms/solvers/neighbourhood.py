@@ -16,7 +16,7 @@ from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.ratings import service
 from gms.model.requests import with_requests_freed
-from gms.objectives.costs import Cost
+from gms.objectives.surrogate import Cost
 from gms.registry import find_objective
 from gms.solvers.scoring import LIMIT_TOLERANCE, price_subsets
 from gms.solvers.solution import NEGLIGIBLE

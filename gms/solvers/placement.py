@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.errors import InputError
-from gms.kernels.arrays import UNPLACED
-from gms.kernels.jit import inline, kernel
+from gms.kernels.jit import UNPLACED, inline, kernel
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
 from gms.notices import Fault
-from gms.objectives.costs import Cost
+from gms.objectives.surrogate import Cost
 from gms.solvers.scoring import (
     TIE,
     Rules,

@@ -17,7 +17,7 @@ from scipy import sparse
 from gms.constraints import describe_conflict
 from gms.constraints.constraint import Link, Resource
 from gms.errors import NoScheduleError
-from gms.kernels.arrays import UNPLACED
+from gms.kernels.jit import UNPLACED
 from gms.model.arrays import Floats, Ints
 from gms.model.identity import added_traits
 from gms.solvers.scoring import LIMIT_TOLERANCE

@@ -16,7 +16,8 @@ from gms.interrupts import interruptible_pool
 from gms.kernels.jit import inline
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
-from gms.objectives.costs import Cost, Learner
+from gms.objectives.costs import Learner
+from gms.objectives.surrogate import Cost
 from gms.registry import find_objective
 from gms.solvers.scoring import TIE, measure_excess, pack_rules, score_weeks
 from gms.solvers.solution import TracePoint

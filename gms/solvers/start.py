@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from gms.errors import NoScheduleError
-from gms.kernels.arrays import UNPLACED
+from gms.kernels.jit import UNPLACED
 from gms.model.arrays import Ints
-from gms.objectives.costs import Cost, CurveCost
+from gms.objectives.costs import CurveCost
+from gms.objectives.surrogate import Cost
 from gms.solvers.annealing.annealer import Annealer, default_work, new_members
 from gms.solvers.annealing.kernels import RELOCATE
 from gms.solvers.placement import place_in_order, priority_order

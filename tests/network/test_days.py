@@ -7,17 +7,17 @@ import pytest
 
 from gms import Bus, Case, Line, Load, LoadSeries, LocalLoad, Unit, evaluate
 from gms.network import sampling
-from gms.network.cuts import Hazards
+from gms.network.cuts import Cuts
 from gms.network.sampling import USUAL_SAMPLES
 from tests.failing_grids import failing_grid, sample_always, some_schedule
 
 
-@pytest.fixture(params=["counted", "sampled", "sampled with no hazards"])
+@pytest.fixture(params=["counted", "sampled", "sampled with no cuts"])
 def scoring(request, monkeypatch):
     if request.param != "counted":
         sample_always(monkeypatch)
-    if request.param == "sampled with no hazards":
-        monkeypatch.setattr(Hazards, "plus", lambda self, cuts: self)
+    if request.param == "sampled with no cuts":
+        monkeypatch.setattr(Cuts, "plus", lambda self, cuts: self)
 
 
 @pytest.fixture

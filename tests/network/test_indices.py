@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from gms import Bus, Case, InputError, Line, Load, LoadSeries, Outage, Unit, evaluate, read_case
-from gms.network import dispatch as recall
-from gms.network.cuts import Hazards
-from gms.network.dispatch import Dispatch, Screen
+from gms.network.cuts import Cuts
+from gms.network.dispatch import RESULTS, Dispatch, Screen
 from gms.scenarios.network import with_transfer
 from tests.failing_grids import enumerated_indices, failing_grid, sample_always, some_schedule
 
@@ -84,13 +83,13 @@ def test_the_screen_never_disagrees_with_the_programme():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("knows_hazards", [True, False])
-def test_errors_cover_the_exact_figures(monkeypatch, knows_hazards):
+@pytest.mark.parametrize("knows_cuts", [True, False])
+def test_errors_cover_the_exact_figures(monkeypatch, knows_cuts):
     cases = [failing_grid(seed, 3, 6, (0.2, 0.01)[seed % 2]) for seed in range(1, 8)]
     exact = [evaluate(case, some_schedule(case)) for case in cases]
     sample_always(monkeypatch)
-    if not knows_hazards:
-        monkeypatch.setattr(Hazards, "plus", lambda self, cuts: self)
+    if not knows_cuts:
+        monkeypatch.setattr(Cuts, "plus", lambda self, cuts: self)
     misses = []
     for case, truth in zip(cases, exact, strict=True):
         for seed in range(3):
@@ -100,8 +99,8 @@ def test_errors_cover_the_exact_figures(monkeypatch, knows_hazards):
                 miss = np.subtract(astuple(ours.indices), astuple(its.indices))
                 misses.append(miss / astuple(ours.index_errors))
     assert np.mean(np.abs(misses) < 2) > 0.9
-    # With no hazard to aim at, a sample can miss a rare state that holds much of the risk.
-    assert np.abs(misses).max() < 5 or not knows_hazards
+    # With no cut to aim at, a sample can miss a rare state that holds much of the risk.
+    assert np.abs(misses).max() < 5 or not knows_cuts
     assert np.abs(np.mean(misses, axis=0)).max() < 0.5
     assert np.std(misses, axis=0).min() > 0.5
 
@@ -110,7 +109,7 @@ def test_errors_cover_the_exact_figures(monkeypatch, knows_hazards):
 def test_a_sample_is_a_pure_function_of_its_seed(always_sampled):
     case = failing_grid(3)
     first, other = (evaluate(case, samples=100, seed=seed) for seed in (0, 1))
-    recall._kept.clear()
+    RESULTS.clear()
     assert evaluate(case, samples=100).indices == first.indices != other.indices
     assert "sampled" in first.notices[-1]
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gms import Outage, Unit, evaluate, read_case, replan, solve
-from gms.objectives.network import eens_surrogate as counted_learner
-from gms.objectives.network.eens_cost import States
+from gms.objectives.network import eens_surrogate
+from gms.objectives.network.eens_cost import SearchStates
 from gms.registry import METHODS
 from gms.scenarios.network import with_transfer
 from gms.solvers import checking
@@ -37,7 +37,7 @@ def test_few_states_but_many_schedules_are_learned_as_the_search_goes(monkeypatc
     case = failing_grid(seed, periods=4)
     whole = SearchState(case, 1)
     best = min(whole.objective(starts_of(case, schedule)) for schedule in all_schedules(case))
-    monkeypatch.setattr(counted_learner, "MOST_SETS", 0)
+    monkeypatch.setattr(eens_surrogate, "MOST_SETS", 0)
     monkeypatch.setattr(problem, "_problems", type(problem._problems)())
     assert not SearchState(case, 1).learner.never_overstates
     assert solve(case).objective == pytest.approx(best)
@@ -112,13 +112,13 @@ def test_a_case_with_outages_of_lines_alone_is_solved(monkeypatch, is_sampled):
 
 def test_a_search_that_saw_the_network_badly_says_so(monkeypatch):
     sample_always(monkeypatch)
-    draw = States._draw
+    draw = SearchStates._draw
 
     def draw_too_heavy(self, *arguments):
         draw(self, *arguments)
         self.draws[-1].hours[:] *= 2
 
-    monkeypatch.setattr(States, "_draw", draw_too_heavy)
+    monkeypatch.setattr(SearchStates, "_draw", draw_too_heavy)
     assert "only roughly" in solve(failing_grid(3), "ds1").notices[-1]
 
 

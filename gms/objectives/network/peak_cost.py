@@ -1,4 +1,8 @@
-"""The compiled cost of peak-eens on a network."""
+"""The compiled cost of `peak-eens` on a network: the mean of the upper envelope of some cuts.
+
+For one set of outages each cut is a straight line in the total load. Their envelope is the shed,
+wherever the cuts that matter are known, and its mean is one term of Equation 1 for each kink.
+"""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -7,21 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gms.kernels.arrays import unsigned
-from gms.kernels.jit import far_address, inline
+from gms.kernels.jit import far_address, inline, unsigned
 from gms.model import Case
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.network import Grid
 from gms.model.ratings import rated_mw
 from gms.model.sizes import derated_mw, sizes_mw
-from gms.network.dispatch import Cut, widened_grid
+from gms.network.dispatch import NO_PLACE, Cut, widened_grid
 from gms.network.peaks import Peak, find_peaks
-from gms.objectives.costs import STEADY_WEIGHTS
-from gms.objectives.surrogate import NO_PLACE
-from gms.objectives.week_cache import cached_week_cost
+from gms.objectives.costs import STEADY_WEIGHTS, cached_period_cost
 
 # Columns of `outages`, `peaks` and `loads`.
-WEEKS, ROW, GROUP = range(3)
+PERIODS, ROW, GROUP = range(3)
 SLOPE_ROW, OFFSET_ROW, FIRST_LOAD, END_LOAD = range(4)
 MEAN, SIGMA, MOST = range(3)
 # Work is counted in products of a cut and an outage.
@@ -29,26 +30,29 @@ STEPS_PER_TRY, STEPS_PER_TERM, STEPS_PER_CANDIDATE = 600, 100, 30
 # Slopes this close are equal, and kinks whose terms are this small a part of the sum are left out.
 PARALLEL, TINY_SHARE = 1e-12, 1e-10
 
+ALWAYS = -1
+BARRED_MW = -1e30
+
 
 class EnvelopeCost(NamedTuple):
-    """A week's key is a hash of its outages. Cut 0 is that of one node: load less all supply."""
+    """A period's key is a hash of its outages. Cut 0 is that of one node: load less all supply."""
 
     weight: Ints
     outages: Ints
-    # By outage, in one row or one for each week: MW, or 1 for a line.
+    # By outage, in one row or one for each period: MW, or 1 for a line.
     sizes: Floats
     # By an outage's row and cut: what each unit of its size adds to the cut.
     effects: Floats
     # Where each group of cuts begins. Group 0 always counts, and any other while its line is out.
     groups: Ints
-    # Each week has a peak for each way in which its weather years spread the load.
+    # Each period has a peak for each way in which its weather years spread the load.
     first_peak: Ints
     peaks: Ints
     loads: Floats
     slopes: Floats
     offsets_mw: Floats
     share_of_load: float
-    # Working space: the outages in the week, and four rows by cut.
+    # Working space: the outages in the period, and four rows by cut.
     members: Ints
     space: Floats
     cache_keys: Ints
@@ -67,38 +71,246 @@ class EnvelopeCost(NamedTuple):
             steps=np.zeros(1, np.int64),
         )
 
+    def times(self, factor: float) -> "EnvelopeCost":
+        return self._replace(share_of_load=factor * self.share_of_load)
+
     def work(self) -> float:
         return int(self.steps[0]) / STEPS_PER_TRY
 
-    def week_cost(self, week: int, key: int, starts: Ints) -> float:
-        return cached_week_cost(self, week, key, starts)
+    def week_cost(self, period: int, key: int, starts: Ints) -> float:
+        return cached_period_cost(self, period, key, starts)
 
     def quick_total(self, key_steps: Ints) -> float:
         return np.nan
 
 
-def compute(arguments: Any) -> float:
-    """The cost of a week that is not in the cache. Kernels reach it through `call_far`."""
-    cost, week, starts = arguments[0]
+class CutPool:
+    """The cuts that one search knows, and the sets of lines out to which it applies each.
+
+    A cut is exact in how it treats units, and lines that it does not route power around. With any
+    other line out it is only a guess, as losing a line can relieve the one that binds. It is
+    applied all the same, since most lines are far from it, until a solve shows that it overstates.
+
+    Arrays are by cut, and then by bus or by each of `lines`: those that have an outage.
+    """
+
+    def __init__(self, grid: Grid, lines: Ints) -> None:
+        self.lines, self.count = lines, 0
+        self._places: dict[bytes, int] = {}
+        self._prices = np.zeros((0, grid.bus_count))
+        # By line: what its outage adds to the cut, and how much the cut leans on its reactance.
+        self._line_effects_mw, self._loop_prices = np.zeros((2, 0, len(lines)))
+        self._rent_mw, self._trigger = np.zeros(0), np.zeros(0, np.int64)
+        no_lines = np.zeros(len(grid.from_bus))
+        self.add(Cut(np.ones(grid.bus_count), no_lines, no_lines), ())
+
+    @property
+    def prices(self) -> Floats:
+        return self._prices[: self.count]
+
+    @property
+    def rent_mw(self) -> Floats:
+        """With every line in service."""
+        return self._rent_mw[: self.count]
+
+    @property
+    def line_effects_mw(self) -> Floats:
+        return self._line_effects_mw[: self.count]
+
+    @property
+    def trigger(self) -> Ints:
+        """The line that must be out for the cut to be worth a look, or `ALWAYS`."""
+        return self._trigger[: self.count]
+
+    def fork(self) -> "CutPool":
+        twin = copy(self)
+        vars(twin).update({name: copy(value) for name, value in vars(self).items()})
+        return twin
+
+    def add(self, cut: Cut, out: Sequence[int]) -> bool:
+        """Returns whether the cut is new. `out` has the places in `lines` of those out."""
+        rents_mw, loop_prices = cut.rents_mw[self.lines], np.abs(cut.loop_prices[self.lines])
+        trigger = max(out, key=rents_mw.item) if rents_mw[list(out)].any() else ALWAYS
+        figures = np.concatenate([cut.prices, [cut.rents_mw.sum()], rents_mw]).round(8) + 0.0
+        traits = (figures, [trigger], loop_prices > 0)
+        if self._places.setdefault(np.concatenate(traits).tobytes(), self.count) < self.count:
+            return False
+        if self.count == len(self._prices):
+            self._grow()
+        at, self.count = self.count, self.count + 1
+        self._prices[at], self._loop_prices[at] = cut.prices, loop_prices
+        self._rent_mw[at], self._trigger[at] = cut.rents_mw.sum(), trigger
+        # Nothing is left of a cut once the line that binds in it is out.
+        self._line_effects_mw[at] = np.where(loop_prices * rents_mw > 0, BARRED_MW, rents_mw)
+        return True
+
+    def as_lines(
+        self, shares: Floats, supply_mw: Floats, out: Sequence[int], first: int = 0
+    ) -> tuple[Ints, Floats, Floats]:
+        """The cuts that count, from `first` on, with the slope and offset of each in total load."""
+        counts = np.zeros(len(self.lines) + 1, bool)
+        counts[[*out, ALWAYS]] = True
+        cuts = first + np.flatnonzero(counts[self.trigger[first:]])
+        prices = self._prices[cuts]
+        offsets_mw = np.einsum("cb,b", np.maximum(prices, 0), supply_mw) + self._rent_mw[cuts]
+        for line in out:
+            offsets_mw -= self._line_effects_mw[cuts, line]
+        return cuts, np.einsum("cb,b", np.minimum(prices, 1), shares), offsets_mw
+
+    def is_guess(self, cuts: Ints, out: Sequence[int]) -> Mask:
+        return np.asarray(self._loop_prices[cuts][:, list(out)].any(axis=1))
+
+    def bar(self, cuts: Ints, out: Sequence[int]) -> None:
+        """Stop applying each with the one of these lines out that it leans on most."""
+        lines = np.array(out)[self._loop_prices[cuts][:, list(out)].argmax(axis=1)]
+        self._line_effects_mw[cuts, lines] = BARRED_MW
+
+    def _grow(self) -> None:
+        for name in ("_prices", "_line_effects_mw", "_loop_prices", "_rent_mw", "_trigger"):
+            held = getattr(self, name)
+            more = np.zeros((len(held) + 16, *held.shape[1:]), held.dtype)
+            setattr(self, name, np.concatenate([held, more]))
+
+
+class PeakTables:
+    """A case as read-only arrays, from which a pool of cuts makes a cost.
+
+    `lines` are the case's lines that have an outage. By outage, `bus` has that of its unit, and
+    `line` its place in `lines`; either may be `NO_PLACE`. There is a `widened` grid if a loop flow
+    may be above a line's limit.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self.case, grid = case, case.grid
+        owners = [case.assets[outage.unit] for outage in case.outages]
+        self.bus = np.array([grid.bus_index.get(o.bus or "", NO_PLACE) for o in owners], np.int64)
+        own_lines = np.array([grid.line_index.get(o.name, NO_PLACE) for o in owners], np.int64)
+        self.lines = np.unique(own_lines[own_lines >= 0])
+        self.line = np.where(own_lines >= 0, np.searchsorted(self.lines, own_lines), NO_PLACE)
+        self.widened = widened_grid(grid, self.lines)
+        self.weeks = np.array([outage.weeks for outage in case.outages], np.int64)
+        self.sizes = np.ascontiguousarray(np.atleast_2d(sizes_mw(case).T))
+        self.sizes[:, self.line >= 0] = 1.0
+        self.peaks = find_peaks(case)
+        unit_mw = [rated_mw(unit, case.weeks) - derated_mw(case, unit) for unit in case.units]
+        self._firm_mw = grid.by_bus(np.array(unit_mw)).T
+        effects: dict[Hashable, int] = {}
+        # Outages with the same effect have the same twin: the first of them.
+        self.twin = np.array(
+            [
+                effects.setdefault((bus, line, sizes.tobytes()), at)
+                for at, (bus, line, sizes) in enumerate(
+                    zip(self.bus, self.line, self.sizes.T, strict=True)
+                )
+            ],
+            np.int64,
+        )
+        self._buses = np.unique(self.bus[self.bus >= 0])
+        self._blank, self._shares, self._supply_mw = self._without_cuts()
+
+    @property
+    def has_switching(self) -> bool:
+        """Whether a line with a reactance has an outage."""
+        return not np.isnan(self.case.grid.reactance[self.lines]).all()
+
+    @property
+    def limits_may_change(self) -> bool:
+        """Whether an outage may let a loop flow raise a limit, where any cut may be too high."""
+        return self.has_switching and self.widened is not None
+
+    def supply_mw(self, period: int, peak: Peak, outages: Sequence[int]) -> Floats:
+        """By bus, with these out."""
+        supply_mw, sizes = self._firm_mw[period].copy(), self.sizes[period % len(self.sizes)]
+        for outage in outages:
+            if self.bus[outage] >= 0:
+                supply_mw[self.bus[outage]] -= sizes[outage]
+        return np.maximum(supply_mw, 0) + peak.supply_mw
+
+    def lines_out(self, outages: Sequence[int]) -> list[int]:
+        return sorted(set(self.line[list(outages)].tolist()) - {NO_PLACE})
+
+    def cost(self, pool: CutPool) -> EnvelopeCost:
+        # einsum keeps to one core, and gives the same sums on any count of them.
+        slopes = np.einsum("sb,cb->sc", self._shares, np.minimum(pool.prices, 1))
+        order = np.lexsort((-slopes.mean(axis=0), np.arange(pool.count) > 0, pool.trigger))
+        supply_prices = np.maximum(pool.prices[order], 0)
+        effects = np.hstack([supply_prices[:, self._buses], pool.line_effects_mw[order]])
+        offsets_mw = np.einsum("sb,cb->sc", self._supply_mw, supply_prices) + pool.rent_mw[order]
+        return self._blank._replace(
+            effects=np.ascontiguousarray(effects.T),
+            groups=np.searchsorted(pool.trigger[order], np.arange(-1, len(self.lines) + 1)),
+            slopes=np.ascontiguousarray(slopes[:, order]),
+            offsets_mw=np.ascontiguousarray(offsets_mw),
+        )
+
+    def _without_cuts(self) -> tuple[EnvelopeCost, Floats, Floats]:
+        """Also the distinct shares of load, and the distinct supplies, that its peaks refer to."""
+        case = self.case
+        peaks = [(period, peak) for period, own in enumerate(self.peaks) for peak in own]
+        shares, share_rows = _distinct([peak.shares for _, peak in peaks])
+        supply_mw, supply_rows = _distinct(
+            [self.supply_mw(period, peak, ()) for period, peak in peaks]
+        )
+        ends = np.cumsum([0, *(len(peak.years) for _, peak in peaks)])
+        loads = [
+            (mean_mw, sigma_mw, most_mw)
+            for _, peak in peaks
+            for most_mw in [peak.most_mw]
+            for mean_mw, sigma_mw in zip(peak.means_mw, peak.sigmas_mw, strict=True)
+        ]
+        bus_rows = np.searchsorted(self._buses, self.bus)
+        rows = np.where(self.line >= 0, len(self._buses) + self.line, bus_rows)
+        floats, ints = np.zeros((0, 0)), np.zeros(0, np.int64)
+        cost = EnvelopeCost(
+            weight=np.random.PCG64(0).random_raw(len(self.twin)).view(np.int64)[self.twin],
+            outages=np.column_stack([self.weeks, rows, self.line + 1]),
+            sizes=self.sizes,
+            effects=floats,
+            groups=ints,
+            first_peak=np.cumsum([0, *map(len, self.peaks)]),
+            peaks=np.column_stack([share_rows, supply_rows, ends[:-1], ends[1:]]),
+            loads=np.array(loads, float),
+            slopes=floats,
+            offsets_mw=floats,
+            share_of_load=case.calendar.weeks_per_period / len(case.load.years),
+            members=ints,
+            space=floats,
+            cache_keys=ints,
+            cache_costs=np.zeros(0),
+            steps=ints,
+        )
+        address = far_address(_compute, (cost, 0, ints))
+        return cost._replace(compute_address=address), shares, supply_mw
+
+
+def _distinct(rows: list[Floats]) -> tuple[Floats, Ints]:
+    seen: dict[bytes, int] = {}
+    places = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows], np.int64)
+    return np.array([rows[at] for at in np.unique(places, return_index=True)[1]]), places
+
+
+def _compute(arguments: Any) -> float:
+    """The cost of a period that is not in the cache. Kernels reach it through `call_far`."""
+    cost, period, starts = arguments[0]
     count = 0
     for outage in range(len(starts)):
         cost.members[unsigned(count)] = outage
-        count += unsigned(week - starts[outage]) < unsigned(cost.outages[outage, WEEKS])
+        count += unsigned(period - starts[outage]) < unsigned(cost.outages[outage, PERIODS])
     members, total = cost.members[:count], 0.0
     cost.steps[0] += 4 * len(starts)
-    _add_outages(cost, week, members, 0)
+    _add_outages(cost, period, members, 0)
     for outage in members:
         if cost.outages[outage, GROUP]:
-            _add_outages(cost, week, members, cost.outages[outage, GROUP])
-    for peak in range(cost.first_peak[week], cost.first_peak[week + 1]):
+            _add_outages(cost, period, members, cost.outages[outage, GROUP])
+    for peak in range(cost.first_peak[period], cost.first_peak[period + 1]):
         total += _mean_shed_mw(cost, cost.peaks[peak], members)
     return cost.share_of_load * total
 
 
 @inline
-def _add_outages(cost: EnvelopeCost, week: int, members: Ints, group: int) -> None:
+def _add_outages(cost: EnvelopeCost, period: int, members: Ints, group: int) -> None:
     first, end = cost.groups[group], cost.groups[group + 1]
-    added_mw, sizes = cost.space[0, first:end], cost.sizes[week if len(cost.sizes) > 1 else 0]
+    added_mw, sizes = cost.space[0, first:end], cost.sizes[period if len(cost.sizes) > 1 else 0]
     for cut in range(len(added_mw)):
         added_mw[cut] = 0.0
     for outage in members:
@@ -200,203 +412,3 @@ def _excess_mw(short_mw: float, sigma_mw: float) -> float:
     z = short_mw / sigma_mw
     density = math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
     return max(sigma_mw * density + short_mw * 0.5 * math.erfc(-z / math.sqrt(2)), 0.0)
-
-
-ALWAYS = -1
-BARRED_MW = -1e30
-
-
-class CutPool:
-    """Arrays are by cut, and then by bus or by each of `lines`: those that have an outage."""
-
-    def __init__(self, grid: Grid, lines: Ints) -> None:
-        self.lines, self.count = lines, 0
-        self._places: dict[bytes, int] = {}
-        self._prices = np.zeros((0, grid.bus_count))
-        # By line: what its outage adds to the cut, and how much the cut leans on its reactance.
-        self._line_effects_mw, self._loop_prices = np.zeros((2, 0, len(lines)))
-        self._rent_mw, self._trigger = np.zeros(0), np.zeros(0, np.int64)
-        no_lines = np.zeros(len(grid.from_bus))
-        self.add(Cut(np.ones(grid.bus_count), no_lines, no_lines), ())
-
-    @property
-    def prices(self) -> Floats:
-        return self._prices[: self.count]
-
-    @property
-    def rent_mw(self) -> Floats:
-        """With every line in service."""
-        return self._rent_mw[: self.count]
-
-    @property
-    def line_effects_mw(self) -> Floats:
-        return self._line_effects_mw[: self.count]
-
-    @property
-    def trigger(self) -> Ints:
-        """The line that must be out for the cut to be worth a look, or `ALWAYS`."""
-        return self._trigger[: self.count]
-
-    def fork(self) -> "CutPool":
-        twin = copy(self)
-        vars(twin).update({name: copy(value) for name, value in vars(self).items()})
-        return twin
-
-    def add(self, cut: Cut, out: Sequence[int]) -> bool:
-        """`out` has the places in `lines` of those that were out. Whether the cut is new."""
-        rents_mw, loop_prices = cut.rents_mw[self.lines], np.abs(cut.loop_prices[self.lines])
-        trigger = max(out, key=rents_mw.item) if rents_mw[list(out)].any() else ALWAYS
-        figures = np.concatenate([cut.prices, [cut.rents_mw.sum()], rents_mw]).round(8) + 0.0
-        traits = (figures, [trigger], loop_prices > 0)
-        if self._places.setdefault(np.concatenate(traits).tobytes(), self.count) < self.count:
-            return False
-        if self.count == len(self._prices):
-            self._grow()
-        at, self.count = self.count, self.count + 1
-        self._prices[at], self._loop_prices[at] = cut.prices, loop_prices
-        self._rent_mw[at], self._trigger[at] = cut.rents_mw.sum(), trigger
-        # Nothing is left of a cut once the line that binds in it is out.
-        self._line_effects_mw[at] = np.where(loop_prices * rents_mw > 0, BARRED_MW, rents_mw)
-        return True
-
-    def as_lines(
-        self, shares: Floats, supply_mw: Floats, out: Sequence[int], first: int = 0
-    ) -> tuple[Ints, Floats, Floats]:
-        """The cuts that count, from `first` on, with the slope and offset of each in total load."""
-        counts = np.zeros(len(self.lines) + 1, bool)
-        counts[[*out, ALWAYS]] = True
-        cuts = first + np.flatnonzero(counts[self.trigger[first:]])
-        prices = self._prices[cuts]
-        offsets_mw = np.einsum("cb,b", np.maximum(prices, 0), supply_mw) + self._rent_mw[cuts]
-        for line in out:
-            offsets_mw -= self._line_effects_mw[cuts, line]
-        return cuts, np.einsum("cb,b", np.minimum(prices, 1), shares), offsets_mw
-
-    def is_guess(self, cuts: Ints, out: Sequence[int]) -> Mask:
-        return np.asarray(self._loop_prices[cuts][:, list(out)].any(axis=1))
-
-    def bar(self, cuts: Ints, out: Sequence[int]) -> None:
-        """Stop applying each with the one of these lines out that it leans on most."""
-        lines = np.array(out)[self._loop_prices[cuts][:, list(out)].argmax(axis=1)]
-        self._line_effects_mw[cuts, lines] = BARRED_MW
-
-    def _grow(self) -> None:
-        for name in ("_prices", "_line_effects_mw", "_loop_prices", "_rent_mw", "_trigger"):
-            held = getattr(self, name)
-            more = np.zeros((len(held) + 16, *held.shape[1:]), held.dtype)
-            setattr(self, name, np.concatenate([held, more]))
-
-
-class PeakTables:
-    """Read-only. `bus` and `line` are by outage, with `NO_PLACE` for the kind that it is not.
-
-    `lines` are the case's lines that have an outage, and `line` is a place among those. There is a
-    `widened` grid if a loop flow may be above a line's limit.
-    """
-
-    def __init__(self, case: Case) -> None:
-        self.case, grid = case, case.grid
-        owners = [case.assets[outage.unit] for outage in case.outages]
-        self.bus = np.array([grid.bus_index.get(o.bus or "", NO_PLACE) for o in owners], np.int64)
-        own_lines = np.array([grid.line_index.get(o.name, NO_PLACE) for o in owners], np.int64)
-        self.lines = np.unique(own_lines[own_lines >= 0])
-        self.line = np.where(own_lines >= 0, np.searchsorted(self.lines, own_lines), NO_PLACE)
-        self.widened = widened_grid(grid, self.lines)
-        self.weeks = np.array([outage.weeks for outage in case.outages], np.int64)
-        self.sizes = np.ascontiguousarray(np.atleast_2d(sizes_mw(case).T))
-        self.sizes[:, self.line >= 0] = 1.0
-        self.peaks = find_peaks(case)
-        unit_mw = [rated_mw(unit, case.weeks) - derated_mw(case, unit) for unit in case.units]
-        self._firm_mw = grid.by_bus(np.array(unit_mw)).T
-        effects: dict[Hashable, int] = {}
-        # Outages with the same effect have the same twin: the first of them.
-        self.twin = np.array(
-            [
-                effects.setdefault((bus, line, sizes.tobytes()), at)
-                for at, (bus, line, sizes) in enumerate(
-                    zip(self.bus, self.line, self.sizes.T, strict=True)
-                )
-            ],
-            np.int64,
-        )
-        self._buses = np.unique(self.bus[self.bus >= 0])
-        self._blank, self._shares, self._supply_mw = self._without_cuts()
-
-    @property
-    def has_switching(self) -> bool:
-        """Whether a line with a reactance has an outage."""
-        return not np.isnan(self.case.grid.reactance[self.lines]).all()
-
-    @property
-    def limits_may_change(self) -> bool:
-        """Whether an outage may let a loop flow raise a limit, where any cut may be too high."""
-        return self.has_switching and self.widened is not None
-
-    def supply_mw(self, week: int, peak: Peak, outages: Sequence[int]) -> Floats:
-        """By bus, with these out."""
-        supply_mw, sizes = self._firm_mw[week].copy(), self.sizes[week % len(self.sizes)]
-        for outage in outages:
-            if self.bus[outage] >= 0:
-                supply_mw[self.bus[outage]] -= sizes[outage]
-        return np.maximum(supply_mw, 0) + peak.supply_mw
-
-    def lines_out(self, outages: Sequence[int]) -> list[int]:
-        return sorted(set(self.line[list(outages)].tolist()) - {NO_PLACE})
-
-    def cost(self, pool: CutPool) -> EnvelopeCost:
-        # einsum keeps to one core, and gives the same sums on any count of them.
-        slopes = np.einsum("sb,cb->sc", self._shares, np.minimum(pool.prices, 1))
-        order = np.lexsort((-slopes.mean(axis=0), np.arange(pool.count) > 0, pool.trigger))
-        supply_prices = np.maximum(pool.prices[order], 0)
-        effects = np.hstack([supply_prices[:, self._buses], pool.line_effects_mw[order]])
-        offsets_mw = np.einsum("sb,cb->sc", self._supply_mw, supply_prices) + pool.rent_mw[order]
-        cost = self._blank._replace(
-            effects=np.ascontiguousarray(effects.T),
-            groups=np.searchsorted(pool.trigger[order], np.arange(-1, len(self.lines) + 1)),
-            slopes=np.ascontiguousarray(slopes[:, order]),
-            offsets_mw=np.ascontiguousarray(offsets_mw),
-        )
-        return cost.for_one_search()
-
-    def _without_cuts(self) -> tuple[EnvelopeCost, Floats, Floats]:
-        """Also the distinct shares of load, and the distinct supplies, that its peaks refer to."""
-        case = self.case
-        peaks = [(week, peak) for week, own in enumerate(self.peaks) for peak in own]
-        shares, share_rows = _distinct([peak.shares for _, peak in peaks])
-        supply_mw, supply_rows = _distinct([self.supply_mw(week, peak, ()) for week, peak in peaks])
-        ends = np.cumsum([0, *(len(peak.years) for _, peak in peaks)])
-        loads = [
-            (mean_mw, sigma_mw, most_mw)
-            for _, peak in peaks
-            for most_mw in [peak.most_mw]
-            for mean_mw, sigma_mw in zip(peak.means_mw, peak.sigmas_mw, strict=True)
-        ]
-        bus_rows = np.searchsorted(self._buses, self.bus)
-        rows = np.where(self.line >= 0, len(self._buses) + self.line, bus_rows)
-        floats, ints = np.zeros((0, 0)), np.zeros(0, np.int64)
-        cost = EnvelopeCost(
-            weight=np.random.PCG64(0).random_raw(len(self.twin)).view(np.int64)[self.twin],
-            outages=np.column_stack([self.weeks, rows, self.line + 1]),
-            sizes=self.sizes,
-            effects=floats,
-            groups=ints,
-            first_peak=np.cumsum([0, *map(len, self.peaks)]),
-            peaks=np.column_stack([share_rows, supply_rows, ends[:-1], ends[1:]]),
-            loads=np.array(loads, float),
-            slopes=floats,
-            offsets_mw=floats,
-            share_of_load=case.calendar.weeks_per_period / len(case.load.years),
-            members=ints,
-            space=floats,
-            cache_keys=ints,
-            cache_costs=np.zeros(0),
-            steps=ints,
-        )
-        address = far_address(compute, (cost, 0, ints))
-        return cost._replace(compute_address=address), shares, supply_mw
-
-
-def _distinct(rows: list[Floats]) -> tuple[Floats, Ints]:
-    seen: dict[bytes, int] = {}
-    places = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows], np.int64)
-    return np.array([rows[at] for at in np.unique(places, return_index=True)[1]]), places

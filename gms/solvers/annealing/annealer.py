@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gms.kernels.jit import kernel
+from gms.kernels.jit import kernel, week_cost
 from gms.kernels.random_stream import new_stream
 from gms.model.arrays import Floats, Ints
-from gms.objectives.costs import Cost, CurveCost, week_cost
+from gms.objectives.costs import CurveCost
+from gms.objectives.surrogate import Cost
 from gms.solvers.annealing import kernels as moves
 from gms.solvers.annealing.kernels import Members, Tally, new_layout, sweep
 from gms.solvers.neighbourhood import Neighbourhood

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.kernels.arrays import signed, unsigned
-from gms.kernels.jit import inline, kernel
+from gms.kernels.jit import inline, kernel, signed, unsigned, week_cost
 from gms.kernels.random_stream import Stream, below, uniform
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
 from gms.model.identity import added_traits
 from gms.model.sizes import largest, sizes_mw
-from gms.objectives.costs import Cost, week_cost
+from gms.objectives.surrogate import Cost
 from gms.solvers.scoring import (
     TIE,
     Rules,

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.kernels.arrays import unsigned
-from gms.kernels.jit import inline, kernel, subroutine, vectorised
+from gms.kernels.jit import inline, kernel, subroutine, unsigned, vectorised
 from gms.model.arrays import Floats, Ints
 from gms.objectives.network.peak_cost import PARALLEL
 

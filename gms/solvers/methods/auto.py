@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from gms.errors import InputError, NoScheduleError
-from gms.kernels.arrays import UNPLACED
+from gms.kernels.jit import UNPLACED
 from gms.limits import usable_cores
 from gms.model import Calendar, Case, Load, Outage
 from gms.model.arrays import Ints
 from gms.model.ratings import by_week, unit_in_weeks
-from gms.objectives.costs import Cost
+from gms.objectives.surrogate import Cost
 from gms.solvers.annealing.annealer import (
     WORK_PER_SECOND,
     Annealer,

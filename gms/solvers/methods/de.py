@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from gms.kernels.arrays import unsigned
-from gms.kernels.jit import inline, kernel
+from gms.kernels.jit import inline, kernel, unsigned
 from gms.kernels.random_stream import Stream, below, new_stream, normal
 from gms.model.arrays import Floats, Ints
-from gms.objectives.costs import Cost
+from gms.objectives.surrogate import Cost
 from gms.solvers.method import Method, Params
 from gms.solvers.placement import priority_order
 from gms.solvers.scoring import (

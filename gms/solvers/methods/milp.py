@@ -8,11 +8,10 @@ import numpy as np
 from pydantic import Field
 from scipy import sparse
 
-from gms.kernels.arrays import UNPLACED
-from gms.kernels.jit import kernel
+from gms.kernels.jit import UNPLACED, kernel
 from gms.limits import usable_cores
 from gms.model.arrays import Floats, Ints, Mask
-from gms.objectives.costs import Cost
+from gms.objectives.surrogate import Cost
 from gms.solvers.bounds.ladder import SCALED_OBJECTIVE, Ladder
 from gms.solvers.bounds.network import NetworkBound, has_network_bound
 from gms.solvers.bounds.network_periods import compile_kernels

@@ -11,7 +11,7 @@ import numpy as np
 from gms.adequacy import total_out_mw
 from gms.constraints import find_violations
 from gms.errors import InputError, NoScheduleError, refusal, suggest
-from gms.kernels.arrays import UNPLACED
+from gms.kernels.jit import UNPLACED
 from gms.model import Case, Outage, Schedule
 from gms.model.arrays import Ints
 from gms.model.coercion import coerced

@@ -11,7 +11,7 @@ from gms.constraints import check_without_maintenance
 from gms.errors import NoScheduleError, refusal
 from gms.evaluation.evaluator import evaluate
 from gms.interrupts import CUT_SHORT, interruptible
-from gms.kernels.arrays import UNPLACED
+from gms.kernels.jit import UNPLACED
 from gms.model import Case, Schedule
 from gms.model.case import require_case
 from gms.model.coercion import coerced

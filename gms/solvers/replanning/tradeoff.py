@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from gms.interrupts import CUT_SHORT
-from gms.kernels.arrays import UNPLACED
+from gms.kernels.jit import UNPLACED
 from gms.kernels.random_stream import new_stream
 from gms.model.arrays import Ints
-from gms.objectives.costs import Cost
+from gms.objectives.surrogate import Cost
 from gms.solvers.annealing.annealer import MOST_STEP_WORK, default_work, search_temperatures
 from gms.solvers.annealing.kernels import new_layout
 from gms.solvers.methods.auto import AutoParams, improve

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from gms import evaluate, interrupts, read_case, solve
-from gms.network import dispatch as recall
+from gms.network.dispatch import RESULTS
 from gms.network.dispatch import Dispatch
 from gms.progress import listening
 from gms.solvers import certify
@@ -61,7 +61,7 @@ class Solves:
 
     def restart(self, last=None):
         self.count, self.last = 0, last
-        recall._kept.clear()
+        RESULTS.clear()
         problem._problems.clear()
 
 
