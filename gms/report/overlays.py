@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.adequacy import Floats
 from gms.evaluation.evaluator import Evaluation
 from gms.model import Case, Schedule
+from gms.model.arrays import Floats
 
 Shades = NDArray[np.intp]
 """For each period, the place in `SHADES` of what a start then would mean."""

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from gms.adequacy import Floats
 from gms.evaluation.evaluator import Evaluation
+from gms.model.arrays import Floats
 from gms.registry import find_objective
 
 _ROUNDING = 1e-10

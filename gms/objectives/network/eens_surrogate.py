@@ -16,8 +16,8 @@ from gms.model.arrays import Floats, Ints, Mask
 from gms.network.cuts import ONE_NODE, Period
 from gms.network.dispatch import Dispatch, relative_expense
 from gms.network.importance import CutFinder
-from gms.network.indices import Enumeration, count_states, surveyed_cuts
-from gms.network.sampling import SEARCH, usual_samples
+from gms.network.indices import Enumeration, count_states
+from gms.network.sampling import SEARCH, surveyed_cuts, usual_samples
 from gms.objectives.convolution import ConvolutionCost
 from gms.objectives.network.eens_cost import VOID_MW, NetworkCost, NetworkOutages, SearchStates
 from gms.objectives.surrogate import (

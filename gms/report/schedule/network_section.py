@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gms.adequacy import Floats
 from gms.model import Case
-from gms.model.case import PAPER_LOAD_SIGMA
+from gms.model.arrays import Floats
+from gms.registry import PAPER_LOAD_SIGMA
 from gms.report import wording
 from gms.report.risk import network_risk
 from gms.report.schedule.network_findings import NetworkFindings

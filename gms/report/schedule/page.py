@@ -12,11 +12,12 @@ import numpy as np
 from matplotlib.colors import to_rgba_array
 from matplotlib.image import imsave
 
-from gms.adequacy import Floats, lines_out
+from gms.adequacy import lines_out
 from gms.constraints.starts import WEEKDAY
 from gms.evaluation.evaluator import Evaluation
 from gms.inputs.cases import Reading
 from gms.model import Case
+from gms.model.arrays import Floats
 from gms.model.requests import with_requests_freed
 from gms.registry import find_objective
 from gms.report import wording

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.adequacy import Floats, lines_out
+from gms.adequacy import lines_out
 from gms.errors import GmsError
 from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.evaluation.margin import margin_mw
 from gms.interrupts import interruptible_pool, optional_work
 from gms.limits import usable_cores
 from gms.model import Case, Schedule
+from gms.model.arrays import Floats
 from gms.report.overlays import OtherPlan
 from gms.report.risk import Risk, risk_of
 from gms.report.schedule.network_findings import NetworkFindings, study_network

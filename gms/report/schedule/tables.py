@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gms.adequacy import Floats, in_service_mw, lines_out
+from gms.adequacy import in_service_mw, lines_out
 from gms.evaluation.evaluator import Evaluation
 from gms.model import Calendar, Case, Schedule
+from gms.model.arrays import Floats
 from gms.report.outage_size import sizes_mw
 from gms.report.risk import network_risk
 from gms.solvers.solution import NEGLIGIBLE, Replan, TradeoffPoint
