@@ -4,20 +4,19 @@ That programme has no angles: it sheds load directly, and sums voltage drops aro
 """
 
 import math
-from collections import Counter, OrderedDict
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 from itertools import product
+from uuid import uuid4
 
 import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import linprog
 
 from gms import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
-from gms.network import dispatch as recall
-from gms.network import indices as enumeration
-from gms.network import sampling
-from gms.solvers import search as problem
+from gms.model.identity import fingerprint
+from gms.network import indices, sampling
 from tests.grid_cases import shifted_loops
 
 STEPS_PER_DAY = 2
@@ -79,11 +78,16 @@ def _year(random, seed, step, periods, fleet_mw):
 
 
 def sample_always(monkeypatch):
-    """Even where the states are few, with a small sample. Nothing kept from before is used."""
-    monkeypatch.setattr(enumeration, "MOST_STATES", 0)
+    """Even where the states are few, with a small sample. No cached result is used or left."""
+    monkeypatch.setattr(indices, "MOST_STATES", 0)
     monkeypatch.setattr(sampling, "USUAL_SAMPLES", 400)
-    monkeypatch.setattr(recall, "_kept", {})
-    monkeypatch.setattr(problem, "_problems", OrderedDict())
+    cache_apart(monkeypatch)
+
+
+def cache_apart(monkeypatch):
+    """Every cache is keyed on a case's fingerprint, so new ones keep this test's results apart."""
+    mark = uuid4().hex
+    monkeypatch.setattr(Case, "fingerprint", property(lambda case: mark + fingerprint(case)))
 
 
 def some_schedule(case, seed=0):

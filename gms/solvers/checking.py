@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from gms.adequacy import mean_risk, total_out_mw, weekly_risks
+from gms.adequacy import total_out_mw
 from gms.constraints import find_violations
 from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.interrupts import Interrupted, check_interrupt
 from gms.model import Case, Load, Schedule
 from gms.model.arrays import Ints
+from gms.objectives import objective_of
 from gms.objectives.costs import Costs
-from gms.registry import find_objective
 from gms.solvers.search import SearchState
 from gms.solvers.solution import NEGLIGIBLE, Solution, TracePoint
 
@@ -113,9 +113,7 @@ def _objective(case: Case, schedule: Schedule) -> float:
 
 
 def _one_node_objective(case: Case, schedule: Schedule) -> float:
-    eens_case = find_objective(case.objective).eens_case
-    assert eens_case is not None
-    return float(mean_risk(weekly_risks(eens_case(case), schedule)).eens_mwh.sum())
+    return float(objective_of(case).plain_cost(case, schedule).mean(axis=0).sum())
 
 
 def _agrees(

@@ -16,8 +16,8 @@ from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.ratings import service
 from gms.model.requests import with_requests_freed
+from gms.objectives import objective_of
 from gms.objectives.surrogate import Cost
-from gms.registry import find_objective
 from gms.solvers.scoring import LIMIT_TOLERANCE, price_subsets
 from gms.solvers.solution import NEGLIGIBLE
 
@@ -136,7 +136,7 @@ def find_alternatives(case: Case, schedule: Schedule, objective: float) -> dict[
         return {}
     require_compiler()
     starts = np.array([schedule[outage.name] - 1 for outage in case.outages])
-    costs, is_exact = find_objective(case.objective).costs(priced), True
+    costs, is_exact = objective_of(case).costs(priced), True
     if (learner := costs.learner) is not None:
         learner.survey(lambda: False)
         is_exact = learner.learn_around(starts)

@@ -16,9 +16,9 @@ from gms.interrupts import interruptible_pool
 from gms.kernels.jit import inline
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
+from gms.objectives import objective_of
 from gms.objectives.costs import Learner
 from gms.objectives.surrogate import Cost
-from gms.registry import find_objective
 from gms.solvers.scoring import TIE, measure_excess, pack_rules, score_weeks
 from gms.solvers.solution import TracePoint
 
@@ -34,7 +34,7 @@ class Problem:
         self.resources = find_resources(case)
         self.links = find_links(case)
         self.rules = pack_rules(case, self.resources, self.links, self.allowed)
-        self.costs = find_objective(case.objective).costs(case)
+        self.costs = objective_of(case).costs(case)
         # What `learning.prime` has learned of a network. It is the same whoever sets it.
         self.primed: Learner | None = None
 

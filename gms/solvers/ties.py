@@ -7,6 +7,7 @@ import numpy as np
 
 from gms.model import Case
 from gms.model.arrays import Ints
+from gms.objectives import objective_of
 from gms.registry import find_objective
 from gms.solvers.neighbourhood import Neighbourhood
 from gms.solvers.scoring import TIE, score_weeks
@@ -74,7 +75,7 @@ def _levelled(search: SearchState, starts: Ints, outages: Sequence[int]) -> Ints
 
 
 def small_risk_notices(case: Case, objective: float) -> list[str]:
-    chosen = find_objective(case.objective)
+    chosen = objective_of(case)
     if not chosen.is_risk or objective >= least_that_matters(chosen.unit):
         return []
     level = f"To plan for a level reserve alone, give --objective {LEVELLING}."

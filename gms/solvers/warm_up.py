@@ -27,7 +27,7 @@ _TOOLS = f"{sys.implementation.cache_tag}-{numba.__version__}"
 def warm_up(case: Case, method: Method) -> None:
     """Compile, or load from the cache, the kernels that `method` needs for `case`."""
     require_compiler()
-    has_network = bool(case.lines and find_objective(case.objective).compile_network)
+    has_network = bool(case.lines and find_objective(case.objective).is_risk)
     if has_network and not method.learns:
         _warm_up(case.objective, AUTO, has_network)
     _warm_up(case.objective, method.warmed_by or method, has_network)

@@ -102,6 +102,8 @@ def _problem_rows(case: Case) -> list[Row]:
     calendar = case.calendar
     own = {
         "objective_name": case.objective,
+        "objective_version": case.objective_revision.version,
+        "objective_parameters": json.dumps(case.objective_revision.parameters),
         "group_limits": json.dumps(dict(case.group_limits), sort_keys=True),
         "weeks": calendar.weeks,
         "installed_mw": case.installed_mw,

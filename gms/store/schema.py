@@ -194,6 +194,8 @@ SCENARIO_TABLES = {
         planning_step=TEXT,
         days=WHOLE,
         request_blackouts=pa.list_(DAY_SPAN),
+        objective_version=WHOLE,
+        objective_parameters=TEXT,
     ),
     "units": _table(
         _PART,

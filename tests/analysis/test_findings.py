@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from gms import Bus, Case, Line, Load, LoadSeries, Outage, Unit
 from gms.adequacy import in_service_mw
-from gms.analysis.binding_lines import LEAST_SAVING, binding_lines, sampled_binding_lines
+from gms.analysis.binding_lines import LEAST_SAVING, binding_lines
 from gms.analysis.worst_loss import Rerouting, most_served_mw, worst_losses
 from gms.network.dispatch import Dispatch
 from gms.network.peaks import peak_shed_mw
@@ -29,7 +29,7 @@ def test_with_eens_a_line_binds_while_its_twin_has_failed():
     load = Load.from_series(LoadSeries([100, 75, 40], [10, 60, 98], [1, 1, 1], [1, 2, 3]))
     units = [Unit("G", 500, 0.1, bus="plant")]
     case = replace(fed_town(*lines, load=load), units=units, objective="eens", load_sigma=0)
-    [found] = sampled_binding_lines(case, {})
+    [found] = binding_lines(case, {})
     assert [(each.lines, each.is_forward) for each in found] == [((1,), False), ((0,), True)]
     hours = [0.9 * 0.02 * 0.95 * 70, 0.9 * 0.98 * 0.05 * 10]
     assert [each.saving for each in found] == pytest.approx(hours, rel=0.25)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import gms
-from gms.evaluation.margin import margin_mw
 from gms.inputs.starter import write_starter
+from gms.objectives import objective_of
 from gms.report.schedule.network_findings import study_network
 from tests.dated_cases import all_schedules, dated_case
 from tests.inputs.advice import follow, question
@@ -124,7 +124,7 @@ def test_no_margin_is_above_its_reserve(seed):
     for schedule in all_schedules(case)[::100]:
         score = gms.evaluate(case, schedule, indices=False)
         for most_cost in (None, 1e12):
-            margins_mw = margin_mw(case, schedule, score, most_cost)
+            margins_mw = objective_of(case).margin_mw(case, schedule, score.week_cost, most_cost)
             assert (margins_mw <= np.maximum(score.reserve_mw, 0)).all()
         assert margins_mw == pytest.approx(np.maximum(score.reserve_mw, 0), abs=1e-3)
 

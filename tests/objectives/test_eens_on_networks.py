@@ -9,9 +9,8 @@ from gms.objectives.network.eens_cost import SearchStates
 from gms.registry import METHODS
 from gms.scenarios.network import with_transfer
 from gms.solvers import checking
-from gms.solvers import search as problem
 from gms.solvers.search import SearchState
-from tests.failing_grids import failing_grid, sample_always, some_schedule
+from tests.failing_grids import cache_apart, failing_grid, sample_always, some_schedule
 from tests.small_cases import SHORT_RUNS, all_schedules
 
 pytestmark = pytest.mark.slow
@@ -38,7 +37,7 @@ def test_few_states_but_many_schedules_are_learned_as_the_search_goes(monkeypatc
     whole = SearchState(case, 1)
     best = min(whole.objective(starts_of(case, schedule)) for schedule in all_schedules(case))
     monkeypatch.setattr(eens_surrogate, "MOST_SETS", 0)
-    monkeypatch.setattr(problem, "_problems", type(problem._problems)())
+    cache_apart(monkeypatch)
     assert not SearchState(case, 1).learner.never_overstates
     assert solve(case).objective == pytest.approx(best)
 

@@ -7,18 +7,24 @@ import pytest
 
 from benchmarks.fleets import random_fleet
 from gms import Load, make_scenario, solve
-from gms.registry import OBJECTIVES, find_objective
+from gms.objectives import load_objective
+from gms.objectives.objective import Score, multiple_of
+from gms.registry import OBJECTIVES
 from tests.small_cases import small_case
 
 
 @pytest.mark.parametrize("name", OBJECTIVES)
 @pytest.mark.parametrize("factor", [0.999, 1.001, np.nan])
 def test_a_disagreement_fails_loudly(monkeypatch, name, factor):
-    right = find_objective(name)
-    wrong = replace(right, plain_cost=lambda case, state: factor * right.plain_cost(case, state))
-    monkeypatch.setattr(OBJECTIVES[name].replace(":", "."), wrong)
+    case = small_case(1, constrained=False)
+    right = load_objective(name)
+    wrong = multiple_of(right, 1, name=name, unit="", title="")
+    monkeypatch.setattr(
+        type(wrong), "score", lambda self, *of: Score(factor * right.score(*of).costs)
+    )
+    monkeypatch.setitem(OBJECTIVES, name, wrong)
     with pytest.raises(RuntimeError, match="and the plain evaluator at"):
-        solve(replace(small_case(1, constrained=False), objective=name), "ds1")
+        solve(replace(case, objective=name), "ds1")
 
 
 @pytest.mark.parametrize("units", [4, 20, 60])

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from gms import Case, InputError, Load, NoScheduleError, Outage, Unit, evaluate, replan, solve
-from gms.evaluation.margin import margin_mw
 from gms.model import LoadSeries
+from gms.objectives import objective_of
 from gms.solvers.neighbourhood import find_alternatives
 from gms.solvers.replanning import tradeoff
 from tests.dated_cases import all_schedules, dated_case, feasible_schedules, plain_objective
@@ -199,7 +199,10 @@ def with_firm_mw_out(case, out_mw):
 def test_the_margin_meets_its_limit_and_a_hundredth_more_passes_it(seed):
     case, schedule = dated_case(seed), scored(seed)[0][0]
     evaluation = evaluate(case, schedule)
-    margins_mw, limit = margin_mw(case, schedule, evaluation), evaluation.week_cost.max()
+    margins_mw, limit = (
+        objective_of(case).margin_mw(case, schedule, evaluation.week_cost),
+        evaluation.week_cost.max(),
+    )
     at, past = (evaluate(with_firm_mw_out(case, k * margins_mw), schedule) for k in (1, 1.01))
     assert at.feasible
     assert (at.week_cost <= limit * (1 + 1e-6)).all()

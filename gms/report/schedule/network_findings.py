@@ -82,29 +82,16 @@ def study_network(case: Case, schedule: Schedule) -> NetworkFindings | None:
     if not case.lines:
         return None
     # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
+    from gms.analysis.binding_lines import binding_lines
     from gms.analysis.worst_loss import worst_losses
 
     bindings, losses, notices = None, None, _too_large(case)
     with suppress(*CUT_SHORT), optional_work():
-        bindings = _bindings(case, schedule)
+        bindings = binding_lines(case, schedule)
         losses = None if notices else worst_losses(case, schedule)
         return NetworkFindings(case, bindings, losses, notices)
     lacking = "the lines that bind and " * (bindings is None) + "the worst further losses"
     return NetworkFindings(case, bindings, losses, (f"Ctrl-C ended the search for {lacking}.",))
-
-
-def _bindings(case: Case, schedule: Schedule) -> "list[list[Binding]]":
-    from gms.analysis.binding_lines import binding_lines, sampled_binding_lines
-
-    objective = find_objective(case.objective)
-    if objective.eens_case is None:
-        return binding_lines(case, schedule)
-    # The objective counts a day's peak as a seventh, but each row is about one whole peak.
-    weight = 1 if objective.needs_hourly_load else case.calendar.weeks_per_period
-    return [
-        [each._replace(saving=each.saving / weight, chance=each.chance / weight) for each in own]
-        for own in sampled_binding_lines(objective.eens_case(case), schedule)
-    ]
 
 
 def _too_large(case: Case) -> tuple[str, ...]:

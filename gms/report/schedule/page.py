@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.colors import to_rgba_array
 from matplotlib.image import imsave
 
+from gms import objectives
 from gms.adequacy import lines_out
 from gms.constraints.starts import WEEKDAY
 from gms.evaluation.evaluator import Evaluation
@@ -109,7 +110,7 @@ def _risk(plan: Plan) -> str:
         plan.evaluation.standard_error if is_objective else (errors.eens_mwh if errors else None)
     )
     text += error_text(error)
-    caveat = find_objective(plan.case.objective).failures_left_out(plan.case)
+    caveat = objectives.objective_of(plan.case).failures_left_out(plan.case)
     if is_objective and caveat:
         text, reserve = f"With no forced outages, t{text[1:]}", f"{caveat} {reserve}"
     if total < least_that_matters(risk.unit):

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from gms.adequacy import lines_out
 from gms.errors import GmsError
 from gms.evaluation.evaluator import Evaluation, evaluate
-from gms.evaluation.margin import margin_mw
 from gms.interrupts import interruptible_pool, optional_work
 from gms.limits import usable_cores
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
+from gms.objectives import objective_of
 from gms.report.overlays import OtherPlan
 from gms.report.risk import Risk, risk_of
 from gms.report.schedule.network_findings import NetworkFindings, study_network
@@ -95,7 +95,9 @@ def study_plan(
     old = solution.plan if isinstance(solution, Replan) and solution.moved else None
     # For a large fleet each of these takes seconds, most of them outside the GIL.
     with interruptible_pool(usable_cores()) as pool:
-        margins = pool.submit(margin_mw, case, schedule, evaluation, margin_risk)
+        margins = pool.submit(
+            objective_of(case).margin_mw, case, schedule, evaluation.week_cost, margin_risk
+        )
         untouched = pool.submit(lambda: evaluate(case) if schedule else evaluation)
         found, why_unpriced = _alternatives(
             case, schedule, _remaining_objective(evaluation, solution)

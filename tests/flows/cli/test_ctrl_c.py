@@ -9,8 +9,7 @@ from pathlib import Path
 import pytest
 
 from gms import evaluate, interrupts, read_case, solve
-from gms.network.dispatch import RESULTS
-from gms.network.dispatch import Dispatch
+from gms.network.dispatch import RESULTS, Dispatch
 from gms.progress import listening
 from gms.solvers import certify
 from gms.solvers import search as problem
