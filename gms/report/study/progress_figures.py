@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 from numpy.typing import ArrayLike, NDArray
 
-from gms.adequacy import Floats
+from gms.model.arrays import Floats
 from gms.report.study import drawing
 from gms.report.study.drawing import Chart, Look, line_looks, method_colour
 from gms.report.study.results import (
