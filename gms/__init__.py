@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gms.errors import GmsError, InputError, NoScheduleError
-    from gms.evaluation.evaluator import Evaluation, evaluate
+    from gms.evaluation import Evaluation, evaluate
     from gms.inputs.cases import read_case, read_case_files
     from gms.inputs.options import ReadOptions
     from gms.model import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
@@ -21,7 +21,7 @@ _MODULES = {
     **dict.fromkeys(("Case", "Load", "LoadSeries", "Outage", "Rating", "Unit"), "gms.model"),
     **dict.fromkeys(("Bus", "Line", "LocalLoad"), "gms.model"),
     **dict.fromkeys(("read_case", "read_case_files"), "gms.inputs.cases"),
-    **dict.fromkeys(("Evaluation", "evaluate"), "gms.evaluation.evaluator"),
+    **dict.fromkeys(("Evaluation", "evaluate"), "gms.evaluation"),
     "ReadOptions": "gms.inputs.options",
     "make_scenario": "gms.scenarios",
     "Replan": "gms.solvers.solution",

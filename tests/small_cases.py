@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy.stats import norm
 
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.model import Case, Load, LoadSeries, Outage, Unit
 from gms.registry import OBJECTIVES
 

@@ -207,7 +207,7 @@ def evaluate(
     as_json: JsonFlag = False,
 ) -> None:
     """Score a schedule, and list the constraints that it breaks."""
-    from gms.evaluation.evaluator import evaluate as score
+    from gms.evaluation import evaluate as score
     from gms.inputs.cases import with_schedule
     from gms.report.overlays import OtherPlan
     from gms.report.schedule import comparison, json_output, text_output

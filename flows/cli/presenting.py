@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gms.errors import InputError, NoScheduleError, refusal
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.cases import Reading, read_case, read_case_files, with_schedule
 from gms.interrupts import CUT_SHORT, Interrupted, interruptible

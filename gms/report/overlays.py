@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
 

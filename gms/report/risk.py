@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.model.arrays import Floats
 from gms.registry import find_objective
 

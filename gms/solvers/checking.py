@@ -9,7 +9,7 @@ import numpy as np
 
 from gms.adequacy import total_out_mw
 from gms.constraints import find_violations
-from gms.evaluation.evaluator import Evaluation, evaluate
+from gms.evaluation import Evaluation, evaluate
 from gms.interrupts import Interrupted, check_interrupt
 from gms.model import Case, Load, Schedule
 from gms.model.arrays import Ints

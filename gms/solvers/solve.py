@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from gms.constraints import check_without_maintenance
 from gms.errors import InputError, NoScheduleError
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.interrupts import CUT_SHORT, interruptible
 from gms.model import Case
 from gms.model.case import require_case

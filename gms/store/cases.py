@@ -25,7 +25,7 @@ from gms.store.schema import KEYS, SCHEMAS, Row, StoreSection, from_row, to_arro
 from gms.store.snapshot import Connection
 
 if TYPE_CHECKING:
-    from gms.evaluation.evaluator import Evaluation
+    from gms.evaluation import Evaluation
 
 Columns = dict[str, Any]
 """For each column an array, or one value for every row. Infinity and what is left out are null."""

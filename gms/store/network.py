@@ -7,7 +7,7 @@ from gms.model import Bus, Case, Line
 from gms.store.schema import Row, from_row, to_rows
 
 if TYPE_CHECKING:
-    from gms.evaluation.evaluator import Evaluation
+    from gms.evaluation import Evaluation
 
 # Before this version of the indices, a network's LOLE was taken at the system's peak alone.
 _FIRST_RIGHT_LOLE = 2

@@ -9,7 +9,7 @@ import pyarrow as pa
 from gms.model import Case
 
 if TYPE_CHECKING:
-    from gms.evaluation.evaluator import Evaluation
+    from gms.evaluation import Evaluation
 
 Row = dict[str, Any]
 Value = TypeVar("Value")

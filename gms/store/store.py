@@ -223,7 +223,7 @@ class Store:
 
         An evaluation can take seconds, so a trial is evaluated only if it lacks valid rows.
         """
-        from gms.evaluation.evaluator import evaluate  # A query should not wait for SciPy.
+        from gms.evaluation import evaluate
 
         indexed, scored = map(self._versions_by_trial, ("indices", "weather_scores"))
         index_rows, year_rows = [], []

@@ -1,7 +1,7 @@
 import pytest
 
 from gms.errors import InputError
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.inputs.cases import read_case, read_case_files
 from gms.inputs.options import ReadOptions
 from gms.inputs.outages.schedule import read_schedule

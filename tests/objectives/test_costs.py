@@ -10,7 +10,7 @@ from scipy.stats import spearmanr
 
 from benchmarks.fleets import random_fleet
 from gms import solve
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.registry import OBJECTIVES
 from gms.solvers.search import SearchState
 from tests.small_cases import small_case

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from gms.errors import InputError
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.model import Case, Load, Outage, Rating, Unit
 from gms.scenarios import make_scenario
 from tests.worked_cases import SCHEDULE, daily_case, weekly_case

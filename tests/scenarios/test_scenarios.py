@@ -8,7 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from gms.errors import InputError
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.inputs.cases import read_case
 from gms.model import Case, Load, LoadSeries, Outage, Unit
 from gms.scenarios import make_scenario

@@ -5,7 +5,7 @@ from operator import ne
 import pytest
 
 from gms.errors import InputError, NoScheduleError
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.registry import METHODS
 from gms.solvers.solve import solve
 from tests.small_cases import (

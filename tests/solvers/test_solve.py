@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.fleets import random_fleet
 from gms.errors import InputError
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.model import Load
 from gms.registry import METHODS, OBJECTIVES
 from gms.solvers import search

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.inputs.cases import Reading
 from gms.model import Load
 from gms.report.schedule.tables import schedule_table

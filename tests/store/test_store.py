@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from gms.errors import InputError
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.inputs.cases import read_case
 from gms.store import Store
 from gms.store.schema import FORMAT, SCHEMAS

@@ -7,7 +7,7 @@ from itertools import product
 
 import pytest
 
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.solvers.solve import solve
 from gms.study.trial import run_bound, run_trial
 from tests.store.filling import fill_store, plan_of

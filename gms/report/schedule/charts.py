@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.model import Case, Outage, Schedule, Unit
 from gms.model.ratings import service
 from gms.registry import find_objective

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.model import Case, Schedule
 from gms.report.overlays import OtherPlan, differences, spans_of
 from gms.report.risk import network_risk

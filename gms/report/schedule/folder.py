@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gms.errors import refusal
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.inputs.cases import Reading
 from gms.inputs.tables.table import guard, unguard
 from gms.model import Case, Schedule

@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict
 
 from gms.errors import NoScheduleError
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.model import Case
 from gms.report.risk import network_risk
 from gms.report.schedule.network_findings import NetworkFindings

@@ -15,7 +15,7 @@ from matplotlib.image import imsave
 from gms import objectives
 from gms.adequacy import lines_out
 from gms.constraints.starts import WEEKDAY
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.inputs.cases import Reading
 from gms.model import Case
 from gms.model.arrays import Floats

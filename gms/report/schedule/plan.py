@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gms.adequacy import lines_out
 from gms.errors import GmsError
-from gms.evaluation.evaluator import Evaluation, evaluate
+from gms.evaluation import Evaluation, evaluate
 from gms.interrupts import interruptible_pool, optional_work
 from gms.limits import usable_cores
 from gms.model import Case, Schedule

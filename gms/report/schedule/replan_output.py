@@ -2,7 +2,7 @@
 
 import json
 
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.model import Calendar, Case
 from gms.registry import find_objective
 from gms.report.safe_text import printable

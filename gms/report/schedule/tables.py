@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gms.adequacy import in_service_mw, lines_out
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.model import Calendar, Case, Schedule
 from gms.model.arrays import Floats
 from gms.report.outage_size import sizes_mw

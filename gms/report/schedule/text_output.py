@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import SupportsInt
 
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.model import Calendar, Case, Schedule
 from gms.registry import find_objective
 from gms.report.outage_size import line_outages

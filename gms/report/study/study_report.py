@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import compress, islice
 from pathlib import Path
 
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.registry import find_objective
 from gms.report import style, wording
 from gms.report.manifest import Manifest

@@ -9,7 +9,7 @@ import numpy as np
 
 from gms.constraints import check_without_maintenance
 from gms.errors import NoScheduleError, refusal
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.interrupts import CUT_SHORT, interruptible
 from gms.kernels.jit import UNPLACED
 from gms.model import Case, Schedule

@@ -5,7 +5,7 @@ import zipfile
 import pandas as pd
 import pytest
 
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.inputs.cases import read_case
 from gms.report.schedule.folder import write_schedule_files
 from tests.inputs.samples import clean, hours, write

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from tests.inputs.advice import follow, question, run
 from tests.inputs.samples import account, clean, hours
 

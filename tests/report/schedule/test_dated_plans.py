@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from gms.errors import InputError
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.inputs.cases import Reading
 from gms.model import Calendar, Load
 from gms.report.schedule import json_output, page, tables, text_output

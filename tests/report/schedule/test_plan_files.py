@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from gms.errors import InputError
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.inputs.cases import Reading
 from gms.model import Case, Load, Outage, Unit
 from gms.report.schedule import folder as workbook

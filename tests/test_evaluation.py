@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gms.errors import InputError
-from gms.evaluation.evaluator import evaluate
+from gms.evaluation import evaluate
 from gms.model import Case, Load, LoadSeries, Outage, Unit
 from tests.small_cases import all_schedules, small_case
 
