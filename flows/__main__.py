@@ -15,25 +15,9 @@ from typer.core import TyperCommand
 
 from gms.errors import GmsError, refusal
 from gms.interrupts import interruptible
-from gms_flows.terminal import say
+from gms_flows.terminal import say, warning
 
 _INPUT_FILES = ("--units", "--outages", "--crews", "--schedule", "--network")
-
-
-class CheckedCommand(TyperCommand):
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        options = (
-            each for each in self.params if not each.multiple and not getattr(each, "is_flag", True)
-        )
-        for name in (name for option in options for name in option.opts):
-            values = [after for word, after in pairwise(args) if word == name]
-            values += (word.partition("=")[2] for word in args if word.startswith(f"{name}="))
-            if len(set(values)) > 1 and name in _INPUT_FILES:
-                raise refusal(name, "It is given more than once.", "Put the rows in one file.")
-            if len(set(values)) > 1:
-                say(f"Warning: {name} is given more than once, and only the last counts")
-        return super().parse_args(ctx, args)
-
 
 # Each is a function, or a group of them, in the module of `cli` that is given. It imports heavy
 # libraries as it runs, which keeps `gms --help` quick and `gms solve` free of Prefect.
@@ -49,6 +33,21 @@ COMMANDS = {
     "store": "results",
     "serve": "studies",
 }
+
+
+class CheckedCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        options = (
+            each for each in self.params if not each.multiple and not getattr(each, "is_flag", True)
+        )
+        for name in (name for option in options for name in option.opts):
+            values = [after for word, after in pairwise(args) if word == name]
+            values += (word.partition("=")[2] for word in args if word.startswith(f"{name}="))
+            if len(set(values)) > 1 and name in _INPUT_FILES:
+                raise refusal(name, "It is given more than once.", "Put the rows in one file.")
+            if len(set(values)) > 1:
+                say(warning(f"{name} is given more than once, and only the last counts"))
+        return super().parse_args(ctx, args)
 
 
 def _show_version(asked: bool) -> None:

@@ -23,7 +23,7 @@ from gms_flows.errors import dask_faults
 from gms_flows.server import quieten_prefect
 from gms_flows.server.folder import is_private, make_private
 from gms_flows.starting import SCHEDULES_FILE
-from gms_flows.terminal import say
+from gms_flows.terminal import say, warning
 
 Count = Annotated[int, Field(ge=1)]
 YEAR_S = 366 * 24 * 3600
@@ -33,6 +33,9 @@ Targets = Annotated[
     BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
     Field(max_length=MAX_TARGETS),
 ]
+
+SAVED_BLOCK = re.compile(r"[a-z0-9-]+/[a-z0-9-]+")
+WEBHOOK = re.compile(r"(?i)https?://[^\s/?#{}]+[^\s{}]*")
 
 
 class Deployment(BaseModel):
@@ -105,10 +108,13 @@ def _read_tables(path: Path) -> dict[str, Any]:
     """The addresses under `notify` hold tokens and passwords, which must stay out of sight."""
     try:
         tables = read_toml(path)
-    except InputError as error:  # It quotes the line.
-        raise InputError(
-            *(replace(f, problem=re.sub(r"://.*", "://...'.", f.problem)) for f in error.faults)
-        ) from None
+    except InputError as error:  # It may quote the line.
+        [fault] = error.faults
+        if "://" in fault.problem:
+            fault = replace(
+                fault, problem="This address, which notify may hold, is not valid TOML."
+            )
+        raise InputError(fault) from None
     notify = [each.get("notify") for each in (tables, *tables.values()) if isinstance(each, dict)]
     if "://" in str(notify) and not is_private(path):
         _close_to_others(path)
@@ -120,7 +126,7 @@ def _close_to_others(path: Path) -> None:
     if is_private(path):
         say(f"{path} has addresses that may hold secrets, so now only its owner can read it.")
     else:
-        say(f"Warning: other accounts can read the addresses in {path}, and gms cannot stop them.")
+        say(warning(f"Other accounts can read the addresses in {path}, and gms cannot stop them."))
 
 
 def _name_faults(name: str, where: str) -> Iterator[Fault]:
@@ -169,7 +175,7 @@ def _value_faults(deployment: Deployment, where: str) -> Iterator[Fault]:
     if deployment.dask is not None:
         yield from dask_faults(deployment.dask, f"{where} dask")
     for number, target in enumerate(deployment.notify, 1):
-        if not is_target(target):
+        if not _is_target(target):
             hint = (
                 "Give a webhook's https:// address, one that Apprise knows, such as mailtos://..., "
                 "or a saved notification block as TYPE/NAME."
@@ -202,16 +208,10 @@ def _is_cron(text: str) -> bool:
         return False
 
 
-def is_target(text: str) -> bool:
+def _is_target(text: str) -> bool:
     if SAVED_BLOCK.fullmatch(text) or WEBHOOK.fullmatch(text):
         return True
     from apprise import Apprise
 
     logging.getLogger("apprise").addHandler(logging.NullHandler())  # It would print the address.
     return bool(Apprise.instantiate(text))
-
-
-SAVED_BLOCK = re.compile(r"[a-z0-9-]+/[a-z0-9-]+")
-
-
-WEBHOOK = re.compile(r"(?i)https?://[^\s/?#{}]+[^\s{}]*")

@@ -1,4 +1,10 @@
-"""`gms serve`: running deployments on their schedules, and sending word of runs that fail."""
+"""`gms serve`: running deployments on their schedules, and telling how each run ended.
+
+This process asks the server how runs ended, and sends word of them. State hooks cannot do that job.
+None is called for a run that cannot start, or that the server has closed for its dead process. And
+the others run in the flow's process, which must not hold the addresses, as they are secrets, and
+which cannot know that the same fault was told before.
+"""
 
 import asyncio
 import signal
@@ -9,142 +15,34 @@ from contextlib import suppress
 from contextvars import copy_context
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from uuid import UUID
 
 import httpx
 from prefect import get_client
+from prefect.blocks.core import Block
+from prefect.blocks.notifications import (
+    AppriseNotificationBlock,
+    CustomWebhookNotificationBlock,
+)
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.runner import Runner
 from prefect.schedules import Cron, Interval, Schedule
 from prefect.types.entrypoint import EntrypointType
+from prefect.utilities.urls import url_for
+from pydantic import SecretStr
 
 from gms_flows.schedules import SAVED_BLOCK, WEBHOOK, Deployment
 from gms_flows.server.records import FINAL_STATES, every
 from gms_flows.study import study_flow
 from gms_flows.terminal import say
 
-if TYPE_CHECKING:
-    from prefect.client.schemas.objects import FlowRun
-
-ENDINGS_POLL_S = 3
 # Runs go one at a time, in order, so one that has just ended is among the latest few.
 LATEST_RUNS = 20
 
-
-def tell_endings(tag: str, pass_on: Callable[[FlowRun], None], until: Callable[[], bool]) -> None:
-    """From a thread of its own. Runs that have ended already are not told."""
-    told = {run.id for run in _ended_runs(tag)}
-
-    def watch() -> None:
-        while not until():
-            with suppress(httpx.HTTPError):  # A server that has died is being started again.
-                for run in reversed(_ended_runs(tag)):
-                    if run.id not in told and not until():
-                        told.add(run.id)
-                        _tell(run)
-                        pass_on(run)
-            time.sleep(ENDINGS_POLL_S)
-
-    threading.Thread(target=copy_context().run, args=(watch,), daemon=True).start()
-
-
-def _ended_runs(tag: str) -> list[FlowRun]:
-    ended = FlowRunFilter.model_validate(
-        {
-            "tags": {"all_": [tag]},
-            "state": FINAL_STATES,
-            "expected_start_time": {"before_": datetime.now(UTC)},
-            "deployment_id": {"is_null_": False},  # Not the stages, which inherit the tag.
-        }
-    )
-    with get_client(sync_client=True) as client:
-        return client.read_flow_runs(
-            flow_run_filter=ended, sort=FlowRunSort.EXPECTED_START_TIME_DESC, limit=LATEST_RUNS
-        )
-
-
-def _tell(run: FlowRun) -> None:
-    reason = (run.state.message if run.state else None) or ""
-    say(f"Run '{run.name}' ended as {run.state_name}. {reason}".strip())
-
-
 MAX_BODY_CHARACTERS = 3_000
-
-
-class Notifier:
-    """`targets` has the addresses of each deployment. Each hears of a lasting fault only once."""
-
-    def __init__(self, targets: Mapping[Any, Sequence[str]]) -> None:
-        self._targets = targets
-        self._sent: dict[UUID | None, set[tuple[str, str]]] = {}
-
-    def consider(self, run: "FlowRun") -> None:
-        from prefect.utilities.urls import url_for
-
-        if run.state is None or run.state.is_cancelled():
-            return
-        if run.state.is_completed():
-            self._sent.pop(run.deployment_id, None)
-            return
-        reason = run.state.message or "It gave no reason."
-        subject = f"gms: run '{run.name}' needs attention"
-        body = f"{reason[:MAX_BODY_CHARACTERS]}\n\nIt ended as {run.state.name}: {url_for(run)}"
-        before = self._sent.get(run.deployment_id, set())
-        self._sent[run.deployment_id] = {
-            (target, reason)
-            for target in self._targets.get(run.deployment_id, ())
-            if (target, reason) in before or _send(target, subject, body)
-        }
-
-
-def _send(target: str, subject: str, body: str) -> bool:
-    try:
-        block = _block(target)
-        with block.raise_on_failure():
-            block.notify(body, subject)
-    except Exception as error:  # Whatever a block does wrong, the schedules must go on.
-        say(f"Word could not be sent to {_shown(target)} ({_reason(error)}).")
-        return False
-    say(f"Word was sent to {_shown(target)}.")
-    return True
-
-
-def _block(target: str) -> Any:
-    from prefect.blocks.core import Block
-    from prefect.blocks.notifications import (
-        AppriseNotificationBlock,
-        CustomWebhookNotificationBlock,
-    )
-    from pydantic import SecretStr
-
-    if SAVED_BLOCK.fullmatch(target):
-        return Block.load(target)
-    if WEBHOOK.fullmatch(target):
-        content = {"subject": "{{subject}}", "body": "{{body}}", "text": "{{subject}}\n{{body}}"}
-        return CustomWebhookNotificationBlock(
-            name="gms", url=target, json_data=content, headers=None, cookies=None
-        )
-    return AppriseNotificationBlock(url=SecretStr(target), notify_type="failure")
-
-
-def _shown(target: str) -> str:
-    """Any part of an address but its scheme may be a token."""
-    scheme, separator, _ = target.partition("://")
-    return f"the {scheme}:// address" if separator else f"the block {target}"
-
-
-def _reason(error: Exception) -> str:
-    """Not the error's own text, which may hold the address."""
-    if isinstance(error, httpx.HTTPStatusError):
-        return f"it answered {error.response.status_code}"
-    if isinstance(error, ValueError) and "Unable to find block" in str(error):
-        return "the server has no such block"
-    return type(error).__name__
-
-
 POLL_INTERVAL_S = 2
 TAG = "gms-serve"
 
@@ -171,7 +69,7 @@ def serve_deployments(
     _skip_missed_runs()
     signal.signal(signal.SIGINT, runner.handle_sigterm)
     # A stopping runner ends its run before it marks it cancelled, so it may look crashed meanwhile.
-    tell_endings(TAG, Notifier(targets).consider, until=lambda: runner.stopping)
+    _tell_endings(Notifier(targets), until=lambda: runner.stopping)
     # Runs inherit this, so Ctrl-C waits until each can stop in order. Other threads still hear it.
     usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
@@ -179,6 +77,31 @@ def serve_deployments(
         asyncio.run(runner.start())
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, usual)
+
+
+class Notifier:
+    """`targets` has the addresses of each deployment. Each hears of a lasting fault only once."""
+
+    def __init__(self, targets: Mapping[Any, Sequence[str]]) -> None:
+        self._targets = targets
+        self._sent: dict[UUID | None, set[tuple[str, str]]] = {}
+
+    def consider(self, run: FlowRun) -> None:
+
+        if run.state is None or run.state.is_cancelled():
+            return
+        if run.state.is_completed():
+            self._sent.pop(run.deployment_id, None)
+            return
+        reason = run.state.message or "It gave no reason."
+        subject = f"gms: run '{run.name}' needs attention"
+        body = f"{reason[:MAX_BODY_CHARACTERS]}\n\nIt ended as {run.state.name}: {url_for(run)}"
+        before = self._sent.get(run.deployment_id, set())
+        self._sent[run.deployment_id] = {
+            (target, reason)
+            for target in self._targets.get(run.deployment_id, ())
+            if (target, reason) in before or _send(target, subject, body)
+        }
 
 
 def _schedules(deployment: Deployment) -> list[Schedule]:
@@ -199,16 +122,87 @@ def _delete_others(names: set[str]) -> None:
 
 def _skip_missed_runs() -> None:
     """A killed `gms serve` leaves its schedules on, and their runs would all start now."""
-    overdue = FlowRunFilter.model_validate(
-        {
-            "tags": {"all_": [TAG]},
-            "state": {"type": {"any_": ["SCHEDULED"]}},
-            "expected_start_time": {"before_": datetime.now(UTC)},
-        }
-    )
+    overdue = _due_runs({"type": {"any_": ["SCHEDULED"]}})
     with get_client(sync_client=True) as client:
         while missed := [
             run for run in client.read_flow_runs(flow_run_filter=overdue) if run.auto_scheduled
         ]:
             for run in missed:
                 client.delete_flow_run(run.id)
+
+
+def _tell_endings(notifier: Notifier, until: Callable[[], bool]) -> None:
+    """From a thread of its own. Runs that have ended already are not told."""
+    told = {run.id for run in _ended_runs()}
+
+    def watch() -> None:
+        while not until():
+            with suppress(httpx.HTTPError):  # A server that has died is being started again.
+                for run in reversed(_ended_runs()):
+                    if run.id not in told and not until():
+                        told.add(run.id)
+                        reason = (run.state.message if run.state else None) or ""
+                        say(f"Run '{run.name}' ended as {run.state_name}. {reason}".strip())
+                        notifier.consider(run)
+            time.sleep(POLL_INTERVAL_S)
+
+    threading.Thread(target=copy_context().run, args=(watch,), daemon=True).start()
+
+
+def _ended_runs() -> list[FlowRun]:
+    with get_client(sync_client=True) as client:
+        return client.read_flow_runs(
+            flow_run_filter=_due_runs(FINAL_STATES),
+            sort=FlowRunSort.EXPECTED_START_TIME_DESC,
+            limit=LATEST_RUNS,
+        )
+
+
+def _due_runs(states: dict[str, Any]) -> FlowRunFilter:
+    return FlowRunFilter.model_validate(
+        {
+            "tags": {"all_": [TAG]},
+            "state": states,
+            "expected_start_time": {"before_": datetime.now(UTC)},
+            "deployment_id": {"is_null_": False},  # Not the stages, which inherit the tag.
+        }
+    )
+
+
+def _send(target: str, subject: str, body: str) -> bool:
+    try:
+        block = _block(target)
+        with block.raise_on_failure():
+            block.notify(body, subject)
+    except Exception as error:  # Whatever a block does wrong, the schedules must go on.
+        say(f"Word could not be sent to {_shown(target)} ({_reason(error)}).")
+        return False
+    say(f"Word was sent to {_shown(target)}.")
+    return True
+
+
+def _block(target: str) -> Any:
+
+    if SAVED_BLOCK.fullmatch(target):
+        return Block.load(target)
+    if WEBHOOK.fullmatch(target):
+        content = {"subject": "{{subject}}", "body": "{{body}}", "text": "{{subject}}\n{{body}}"}
+        return CustomWebhookNotificationBlock(
+            name="gms", url=target, json_data=content, headers=None, cookies=None
+        )
+    return AppriseNotificationBlock(url=SecretStr(target), notify_type="failure")
+
+
+def _shown(target: str) -> str:
+    """Any part of an address but its scheme may be a token."""
+    scheme, separator, _ = target.partition("://")
+    return f"the {scheme}:// address" if separator else f"the block {target}"
+
+
+def _reason(error: Exception) -> str:
+    """Not the error's own text, which may hold the address."""
+    if isinstance(error, httpx.HTTPStatusError):
+        return f"it answered {error.response.status_code}"
+    if isinstance(error, ValueError) and "Unable to find block" in str(error):
+        return "the server has no such block"
+    return type(error).__name__

@@ -124,11 +124,12 @@ def ingest(study: StudySource, trials: Count = 0) -> StudyCases:
     def read(case: PreparedCase) -> PreparedCase:
         case = read_with_plan(case.entry, today)
         assert case.reading is not None
-        for line in case.reading.account:
-            if line.startswith("Warning:"):
-                supervisor().warn(f"{case.entry.name}: {line}")
+        for notice in case.reading.notices:
+            text = definition.worded(notice.message)
+            if notice.level == "warning":
+                supervisor().warn(f"{case.entry.name}: {text}")
             else:
-                get_run_logger().info("%s", line)
+                get_run_logger().info("%s", text)
         return case
 
     unread = [PreparedCase(entry) for entry in case_entries(definition)]

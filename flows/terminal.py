@@ -4,15 +4,14 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from time import monotonic
-from typing import TYPE_CHECKING
 
 from gms.notices import Notice, worded
 from gms.progress import listening
 from gms.report.safe_text import printable
 
-if TYPE_CHECKING:
-    from gms.model import Case
+# Work that ends within the first shows no bar. The second is for a log file.
+DELAY_S, LINE_INTERVAL_S = 1.5, 15.0
+REDRAW_S = 0.1
 
 
 def say(*notices: str | Notice) -> None:
@@ -20,6 +19,10 @@ def say(*notices: str | Notice) -> None:
         for notice in notices:
             text = notice.message if isinstance(notice, Notice) else notice
             print(printable(worded(text, "terminal")), file=sys.stderr, flush=True)
+
+
+def warning(text: str) -> Notice:
+    return Notice(text, level="warning")
 
 
 def announcing_compilation() -> AbstractContextManager[object]:
@@ -40,73 +43,55 @@ def announcing_compilation() -> AbstractContextManager[object]:
     return install_listener("numba:compile", Announcer())
 
 
-DELAY_S, LINE_INTERVAL_S = 1.5, 15.0
-
-
 @contextmanager
-def showing_progress(case: "Case") -> Iterator[None]:
-    """Print results outside it, so that they cannot land in the middle of the bar."""
-    if not case.lines:
-        yield
-    elif sys.stderr.isatty():
-        with _bars() as bars, listening(bars):
-            yield
-    else:
-        with listening(_Lines()):
-            yield
+def showing_progress() -> Iterator[None]:
+    """How far long work has come: a bar on a terminal, or else a line now and then.
 
+    Print results outside it, so that they cannot land in the middle of the bar.
+    """
+    stages: dict[str, float] = {}
+    ended = threading.Event()
 
-class _Lines:
-    """A stage within another may begin many times, so a line has all that are under way."""
+    def note(stage: str, done: float) -> None:
+        if done < 1:
+            stages[stage] = done
+        else:
+            stages.pop(stage, None)
 
-    def __init__(self) -> None:
-        self._said_at = monotonic()
-        self._stages: dict[str, float] = {}
-        self._lock = threading.Lock()
-
-    def __call__(self, stage: str, done: float) -> None:
-        with self._lock:
-            self._stages[stage] = done
-            if done >= 1:
-                del self._stages[stage]
-            elif done > 0 and (now := monotonic()) - self._said_at >= LINE_INTERVAL_S:
-                self._said_at = now
-                say(". ".join(f"{name}: {share:.0%}" for name, share in self._stages.items()))
-
-
-class _Bars:
-    """One for each stage under way. A stage within another shows only if it lasts."""
-
-    def __init__(self) -> None:
-        from rich.console import Console
-        from rich.progress import Progress
-
-        self.view = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-        self._lock = threading.Lock()
-
-    def __call__(self, stage: str, done: float) -> None:
-        with self._lock:
-            view = self.view
-            if not any(each.description == stage for each in view.tasks):
-                view.add_task(stage, total=1, visible=False)
-            task = next(each for each in view.tasks if each.description == stage)
-            if done < 1:
-                is_shown = task is view.tasks[0] or (task.elapsed or 0) >= DELAY_S
-                view.update(task.id, completed=done, visible=is_shown)
-            else:
-                view.remove_task(task.id)
-
-
-@contextmanager
-def _bars() -> Iterator[_Bars]:
-    bars = _Bars()
-    timer = threading.Timer(DELAY_S, bars.view.start)
-    timer.daemon = True
-    timer.start()
+    show = _draw_bar if sys.stderr.isatty() else _print_lines
+    showing = threading.Thread(target=show, args=(stages, ended), daemon=True)
+    showing.start()
     try:
-        yield bars
+        with listening(note):
+            yield
     finally:
-        timer.cancel()
-        timer.join()
-        if bars.view.live.is_started:
-            bars.view.stop()
+        ended.set()
+        showing.join()
+
+
+def _print_lines(stages: dict[str, float], ended: threading.Event) -> None:
+    while not ended.wait(LINE_INTERVAL_S):
+        if under_way := stages.copy():
+            say(_described(under_way))
+
+
+def _draw_bar(stages: dict[str, float], ended: threading.Event) -> None:
+    """The bar is that of the outermost stage."""
+    if ended.wait(DELAY_S):
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress
+
+    columns = (BarColumn(), "{task.description}")
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as view:
+        bar = view.add_task("", total=1, visible=False)
+        while not ended.wait(REDRAW_S):
+            under_way = stages.copy()
+            done, text = next(iter(under_way.values()), 0.0), _described(under_way)
+            view.update(bar, completed=done, description=text, visible=bool(under_way))
+
+
+def _described(stages: dict[str, float]) -> str:
+    return ". ".join(f"{name}: {done:.0%}" for name, done in stages.items())

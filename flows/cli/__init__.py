@@ -8,18 +8,51 @@ from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any, get_origin
 
-import typer
 from typer import Argument, Option
 
 from gms.errors import refusal
 from gms.inputs.options import OPTIONS, ReadOptions, flag
 from gms.limits import MAX_WORKERS
 from gms.paths import local_path
-from gms_flows.terminal import say
+from gms_flows.terminal import say, warning
+
+JsonFlag = Annotated[bool, Option("--json", help="Print one JSON object.")]
+DEFAULT_STORE = Path("results")
+StoreFolder = Annotated[Path, Option(metavar="DIR", help="The folder of results.")]
+Overwrite = Annotated[
+    bool,
+    Option(
+        "--overwrite", help="Let --out replace files that were edited, or that gms did not write."
+    ),
+]
+Workers = Annotated[
+    int | None,
+    Option(min=1, max=MAX_WORKERS, metavar="N", help="Trials to run at once. [default: all cores]"),
+]
+TrialsPerTask = Annotated[
+    int | None,
+    Option(min=1, metavar="N", help="Trials in a task. [default: a few seconds' worth]"),
+]
+Dask = Annotated[
+    str | None,
+    Option(
+        metavar="ADDRESS|local", help="Run trials on this Dask scheduler, or on one started here."
+    ),
+]
 
 
 def _flag(metavar: str, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+OutFlag = Annotated[Path | None, _flag("DIR", "Write the schedule, its tables and a page here.")]
+# For a parameter `margin_risk`, beside `out`. `takes_case` checks it.
+MarginRiskFlag = Annotated[
+    float | None,
+    _flag(
+        "X", "For the margin in --out: the most that one period may cost. Default: the costliest's."
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -66,13 +99,13 @@ def _check_margin_risk(risk: float, out: Path | None) -> None:
         hint = "Give 0 or more: the most that one week or day may cost, in the objective's unit."
         raise refusal("--margin-risk", f"It is {risk:g}.", hint)
     if out is None:
-        say("Warning: --margin-risk is not used, since only --out DIR writes the margin")
+        say(warning("--margin-risk is not used, since only --out DIR writes the margin"))
 
 
 def _option_parameter(name: str) -> Parameter:
     metavar, text, _, kind = OPTIONS[name]
     kind = list[str] if get_origin(kind) is dict else kind
-    shown = _flag(metavar, text + " Repeatable." * bool(get_origin(kind)), flag(name))
+    shown = _flag(metavar, f"{text} Repeatable." if get_origin(kind) else text, flag(name))
     annotation: Any = Annotated[kind | None, shown]
     return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
@@ -114,41 +147,3 @@ def key_values(pairs: list[str] | None, name: str, example: str) -> dict[str, st
         if values.setdefault(key, value) != value:
             raise refusal(name, f"'{key}' is given twice.", "Give it once.")
     return values
-
-
-JsonFlag = Annotated[bool, Option("--json", help="Print one JSON object.")]
-OutFlag = Annotated[Path | None, _flag("DIR", "Write the schedule, its tables and a page here.")]
-# For a parameter `margin_risk`, beside `out`. `takes_case` checks it.
-MarginRiskFlag = Annotated[
-    float | None,
-    _flag(
-        "X", "For the margin in --out: the most that one period may cost. Default: the costliest's."
-    ),
-]
-
-
-DEFAULT_STORE = Path("results")
-
-StoreFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder of results.")]
-Overwrite = Annotated[
-    bool,
-    typer.Option(
-        "--overwrite", help="Let --out replace files that were edited, or that gms did not write."
-    ),
-]
-Workers = Annotated[
-    int | None,
-    typer.Option(
-        min=1, max=MAX_WORKERS, metavar="N", help="Trials to run at once. [default: all cores]"
-    ),
-]
-TrialsPerTask = Annotated[
-    int | None,
-    typer.Option(min=1, metavar="N", help="Trials in a task. [default: a few seconds' worth]"),
-]
-Dask = Annotated[
-    str | None,
-    typer.Option(
-        metavar="ADDRESS|local", help="Run trials on this Dask scheduler, or on one started here."
-    ),
-]

@@ -65,7 +65,7 @@ def solve(
     from gms_flows.terminal import announcing_compilation
 
     try:
-        with announcing_compilation(), redirect_stdout(sys.stderr), showing_progress(case):
+        with announcing_compilation(), redirect_stdout(sys.stderr), showing_progress():
             solution = find_schedule(
                 case, chosen, params, seed=seed, time_limit_s=time_limit, certify=certify
             )
@@ -146,13 +146,13 @@ def replan(
     if out is not None:
         say(*check_folder(out, reading.input_paths, case, is_replan=True, overwrite=overwrite))
     try:
-        with showing_progress(case):
+        with showing_progress():
             faults = replan_output.plan_faults(find_baseline(case, plan, now).violations)
         if as_json:
             say(faults)
         else:
             print(faults, end="\n\n", flush=True)
-        with announcing_compilation(), showing_progress(case):
+        with announcing_compilation(), showing_progress():
             result = replanning.replan(
                 *(case, plan),
                 today=now,
@@ -239,7 +239,7 @@ def evaluate(
     say(*notices)
     if out is not None:
         say(*check_folder(out, reading.input_paths, case, overwrite=overwrite))
-    with showing_progress(case):
+    with showing_progress():
         evaluation = score(case, starts)
         other = other and replace(other, evaluation=score(other.case, other.schedule))
     say(*evaluation.notices)
@@ -255,7 +255,7 @@ def evaluate(
         from gms_flows.terminal import announcing_compilation
 
         reading = reading.noting(*notices)
-        with announcing_compilation(), showing_progress(case):
+        with announcing_compilation(), showing_progress():
             page = write_schedule_files(
                 out,
                 reading,

@@ -61,7 +61,7 @@ def findings_for(
         return None
     if out and margin_risk is not None:
         say("Warning: --margin-risk is not used, since a network has no margin: see the page")
-    with showing_progress(case):
+    with showing_progress():
         found = study_network(case, schedule)
     say(*(found.notices if found else ()))
     return found
@@ -93,7 +93,7 @@ def present(
         try:
             if not solution.is_scored:
                 raise Interrupted
-            with showing_progress(case):
+            with showing_progress():
                 evaluation = evaluate(case, schedule)
             say(*(notice for notice in evaluation.notices if notice not in solution.notices))
             if not output.as_json:
@@ -103,7 +103,7 @@ def present(
                 print(printed := to_json(case, solution, evaluation, network), flush=True)
             if out is not None:
                 reading = reading.noting(f"Search: {search}")
-                with announcing_compilation(), showing_progress(case):
+                with announcing_compilation(), showing_progress():
                     page = write_schedule_files(
                         *(out, reading, schedule, evaluation, solution),
                         margin_risk=output.margin_risk,

@@ -26,6 +26,39 @@ from gms_flows.terminal import say
 if TYPE_CHECKING:
     from gms.store.maintenance import Removal
 
+store = typer.Typer(no_args_is_help=True, help="List, merge, delete and prune stored studies.")
+Yes = Annotated[
+    bool, typer.Option("--yes", help="Remove it. Without this, only show what would go.")
+]
+_RUNS = """
+    SELECT
+        study, run_id, strftime(started_at, '%Y-%m-%d %H:%M') AS started_utc,
+        coalesce(status, 'not ended') AS status,
+        (SELECT count(DISTINCT scenario_id) FROM scenarios WHERE run_id = runs.run_id) AS scenarios,
+        (
+            SELECT count(DISTINCT trial_id) FROM (
+                SELECT run_id, trial_id FROM planned_trials
+                UNION ALL SELECT run_id, ds1_trial_id FROM scenarios
+            ) WHERE run_id = runs.run_id
+        ) AS trials,
+        {more},
+        coalesce(definition ->> 'file', definition ->> 'source') AS file
+    FROM runs WHERE {which} ORDER BY study, run_number
+"""
+MAX_TABLE_ROWS = 10_000
+_GAP = "  "
+Rows = Iterable[tuple[Any, ...]]
+RowWriter = Callable[[Sequence[str], Rows, list[str]], None]
+ROWS_AT_ONCE = 100_000
+_BY_ENDING = {
+    ".csv": "csv",
+    ".json": "json",
+    ".md": "markdown",
+    ".tex": "latex",
+    ".parquet": "parquet",
+    ".txt": "table",
+}
+
 
 class Format(StrEnum):
     table = "table"
@@ -108,29 +141,6 @@ def report(
     if study is None:
         study = (run and results.study_of(run)) or ["", *results.studies()][-1]
     print(printable(str(write_report(results, study, run))))
-
-
-store = typer.Typer(no_args_is_help=True, help="List, merge, delete and prune stored studies.")
-
-Yes = Annotated[
-    bool, typer.Option("--yes", help="Remove it. Without this, only show what would go.")
-]
-
-_RUNS = """
-    SELECT
-        study, run_id, strftime(started_at, '%Y-%m-%d %H:%M') AS started_utc,
-        coalesce(status, 'not ended') AS status,
-        (SELECT count(DISTINCT scenario_id) FROM scenarios WHERE run_id = runs.run_id) AS scenarios,
-        (
-            SELECT count(DISTINCT trial_id) FROM (
-                SELECT run_id, trial_id FROM planned_trials
-                UNION ALL SELECT run_id, ds1_trial_id FROM scenarios
-            ) WHERE run_id = runs.run_id
-        ) AS trials,
-        {more},
-        coalesce(definition ->> 'file', definition ->> 'source') AS file
-    FROM runs WHERE {which} ORDER BY study, run_number
-"""
 
 
 @store.command("list")
@@ -223,10 +233,6 @@ def _tell(removal: "Removal", is_done: bool) -> None:
         print("Nothing has been removed. To go ahead, add --yes.")
 
 
-MAX_TABLE_ROWS = 10_000
-_GAP = "  "
-
-
 def print_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     from gms.report.safe_text import write_csv
 
@@ -303,7 +309,9 @@ def _print_blocks(laid_out: list[list[str]]) -> None:
         blocks = _blocks(laid_out, shutil.get_terminal_size().columns)
     for number, block in enumerate(blocks):
         lines = (_GAP.join(cells).rstrip() for cells in zip(*block, strict=True))
-        print("\n" * bool(number) + "\n".join(lines))
+        if number:
+            print()
+        print("\n".join(lines))
 
 
 def _blocks(columns: list[list[str]], width: int) -> list[list[list[str]]]:
@@ -374,20 +382,6 @@ PRINTERS = {
 }
 
 
-Rows = Iterable[tuple[Any, ...]]
-RowWriter = Callable[[Sequence[str], Rows, list[str]], None]
-
-ROWS_AT_ONCE = 100_000
-_BY_ENDING = {
-    ".csv": "csv",
-    ".json": "json",
-    ".md": "markdown",
-    ".tex": "latex",
-    ".parquet": "parquet",
-    ".txt": "table",
-}
-
-
 def row_writer(form: str | None, out: Path | None, store_path: Path, overwrite: bool) -> RowWriter:
     """Takes the columns' names, the rows, and the columns' SQL types."""
     from gms.report.manifest import Manifest
@@ -441,6 +435,7 @@ def _checked(out: Path, store_path: Path) -> Path:
 
 
 def _write_parquet(file: Path, columns: list[str], rows: Rows, types: list[str]) -> None:
+    """Not by DuckDB's COPY, which would write a sum of whole numbers as a float."""
     import pyarrow.parquet as pq
 
     from gms.store import Result

@@ -36,6 +36,10 @@ if TYPE_CHECKING:
     from gms.study.plan import Plan, PreparedCase
     from gms_flows.stages import StudyStore
 
+MAX_FINDINGS = 10
+_WIDEST_PROSE = 100
+EXIT_DEADLINE_S = 5
+
 
 def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write. Nothing is replaced.")],
@@ -108,85 +112,6 @@ def study(
             _show(summary)
 
 
-def _show(summary: "StudyStore") -> None:
-
-    print_comparison(*summary.comparison, summary.findings)
-    print(f"\nReport: {summary.report}", flush=True)
-
-
-MAX_FINDINGS = 10
-_WIDEST_PROSE = 100
-
-
-def print_comparison(
-    header: Sequence[str], rows: Sequence[Sequence[str]], findings: Sequence[str]
-) -> None:
-    """Plain columns: a table that shrank to fit the terminal would cut its numbers short."""
-    from gms.report.study.tables import NAME_COLUMNS
-
-    if rows:
-        columns = [aligned(c, c[0] not in NAME_COLUMNS) for c in zip(header, *rows, strict=True)]
-        print(*("  ".join(cells).rstrip() for cells in zip(*columns, strict=True)), "", sep="\n")
-    width = min(shutil.get_terminal_size().columns, _WIDEST_PROSE)
-    for sentence in findings[:MAX_FINDINGS]:
-        print(textwrap.fill(sentence, width, initial_indent="- ", subsequent_indent="  "))
-    if len(findings) > MAX_FINDINGS:
-        print(f"The report has {len(findings) - MAX_FINDINGS:,} more.")
-
-
-def print_dry_run(plan: "Plan", store_path: Path, workers: int | None) -> None:
-    from gms.report.safe_text import printable
-    from gms.store import Store
-    from gms.store.snapshot import refuse_if_mixed
-    from gms.study.plan import forecast, replan_forecast
-    from gms_flows.batches import REPLAN
-
-    store = Store(store_path)
-    store.check()
-    refuse_if_mixed(store.path, lambda _: None)
-    stored_s = store.seconds(key for each in plan.every_set for key in each.trial_ids)
-    bounds, pending = store.pending_bounds(plan), plan.trial_count - len(stored_s)
-    print(
-        f"Study {printable(plan.study.name)}: {counted(len(plan.cases), 'scenario')} and "
-        f"{counted(plan.trial_count, 'trial')}. The store has {len(stored_s):,} already, "
-        f"which leaves {pending:,} to run.",
-        flush=True,
-    )
-    replans = store.pending_replans(plan)
-    _print_replans(plan, len(replans))
-    if not pending and not bounds and not replans:
-        return
-    with announcing_compilation():
-        methods = forecast(plan, stored_s)
-        if replans:
-            methods[REPLAN] = replan_forecast(replans)
-    rows = [
-        (method, each.trials, "over " * each.is_floor + duration(each.seconds))
-        for method, each in methods.items()
-    ]
-    bounds_s = sum(bound.time_limit_s for bound in bounds)
-    if bounds:
-        rows.append(("lower bounds", len(bounds), f"up to {duration(bounds_s)}"))
-    print()
-    print_table(["Method", "To run", "On one core"], rows)
-    workers = min(workers or usable_cores(), usable_cores(), pending + len(bounds) + len(replans))
-    total_s = (bounds_s + sum(each.seconds for each in methods.values())) / workers
-    about = "Over" if any(each.is_floor for each in methods.values()) else "Roughly"
-    print(f"\n{about} {duration(total_s)} on {counted(workers, 'core')}, plus start-up and report.")
-
-
-def _print_replans(plan: "Plan", pending: int) -> None:
-    from gms.report.safe_text import printable
-
-    if count := len(set(plan.replans.values())):
-        print(f"It has {counted(count, 'replan')}, with {pending:,} left to run.", flush=True)
-    cases = {case.entry: case for cases in plan.prepared.values() for case in cases}
-    for entry, case in cases.items():
-        if case.present and case.present.error:
-            lines = f"The plan of '{entry.name}' cannot be used. {case.present.error}".splitlines()
-            print(*map(printable, lines), sep="\n", flush=True)
-
-
 @takes_case
 def calibrate(
     flags: CaseFlags,
@@ -228,43 +153,6 @@ def calibrate(
             )
             print(*_check_lines(result.summary, result.summary.study), sep="\n")
             print(f"# Report: {result.summary.report}\n{result.toml}", flush=True)
-
-
-def _prepared(flags: CaseFlags) -> "PreparedCase":
-    from gms.scenarios import make_scenario
-    from gms.study.definition import CaseEntry
-    from gms.study.plan import PreparedCase
-    from gms_flows.cli.presenting import open_case
-
-    reading = open_case(replace(flags, diversity=1.0, reserve=1.0, transfer=1.0))
-    files = {key: str(value) for key in ("case", "units", "load") if (value := getattr(flags, key))}
-    if flags.options.network:
-        files["network"] = str(flags.options.network)
-    entry = CaseEntry(name=reading.case.name[:200].strip() or "case", **files)
-    levels = flags.diversity, flags.reserve, flags.transfer
-    return PreparedCase(entry, reading, {levels: make_scenario(reading.case, *levels)})
-
-
-def _check_lines(store: "Store", study: str) -> list[str]:
-    """As comments, so that all of the output can be appended to a study file."""
-    from gms.study.calibration import CALIBRATED, DEFAULT
-
-    sets = {
-        row["label"]: row
-        for row in store.summary("confidence_intervals", study).records()
-        if row["experiment"] == "check"
-    }
-    lines = [f"# Mean objective on {sets[DEFAULT]['trials']} seeds that the search did not use:"]
-    for label in (CALIBRATED, DEFAULT):
-        mean, low, high = (sets[label][key] for key in ("mean", "mean_low", "mean_high"))
-        lines.append(f"#   {label:<10}  {mean:.7g}  (95% interval {low:.7g} to {high:.7g})")
-    [better] = [
-        row["better"]
-        for row in store.summary("pairwise_tests", study).records()
-        if {row["set_a"], row["set_b"]} == {CALIBRATED, DEFAULT}
-    ]
-    verdict = f"finds the {better} parameters better" if better else "cannot tell them apart"
-    return [*lines, f"# A rank test {verdict}."]
 
 
 def serve(
@@ -312,7 +200,61 @@ def serve(
         serve_deployments(deployments, store_path, ready)
 
 
-EXIT_DEADLINE_S = 5
+def print_comparison(
+    header: Sequence[str], rows: Sequence[Sequence[str]], findings: Sequence[str]
+) -> None:
+    """Plain columns: a table that shrank to fit the terminal would cut its numbers short."""
+    from gms.report.study.tables import NAME_COLUMNS
+
+    if rows:
+        columns = [aligned(c, c[0] not in NAME_COLUMNS) for c in zip(header, *rows, strict=True)]
+        print(*("  ".join(cells).rstrip() for cells in zip(*columns, strict=True)), "", sep="\n")
+    width = min(shutil.get_terminal_size().columns, _WIDEST_PROSE)
+    for sentence in findings[:MAX_FINDINGS]:
+        print(textwrap.fill(sentence, width, initial_indent="- ", subsequent_indent="  "))
+    if len(findings) > MAX_FINDINGS:
+        print(f"The report has {len(findings) - MAX_FINDINGS:,} more.")
+
+
+def print_dry_run(plan: "Plan", store_path: Path, workers: int | None) -> None:
+    from gms.report.safe_text import printable
+    from gms.store import Store
+    from gms.store.snapshot import refuse_if_mixed
+    from gms.study.plan import forecast, replan_forecast
+    from gms_flows.batches import REPLAN
+
+    store = Store(store_path)
+    store.check()
+    refuse_if_mixed(store.path, lambda _: None)
+    stored_s = store.seconds(key for each in plan.every_set for key in each.trial_ids)
+    bounds, pending = store.pending_bounds(plan), plan.trial_count - len(stored_s)
+    print(
+        f"Study {printable(plan.study.name)}: {counted(len(plan.cases), 'scenario')} and "
+        f"{counted(plan.trial_count, 'trial')}. The store has {len(stored_s):,} already, "
+        f"which leaves {pending:,} to run.",
+        flush=True,
+    )
+    replans = store.pending_replans(plan)
+    _print_replans(plan, len(replans))
+    if not pending and not bounds and not replans:
+        return
+    with announcing_compilation():
+        methods = forecast(plan, stored_s)
+        if replans:
+            methods[REPLAN] = replan_forecast(replans)
+    rows = [
+        (method, each.trials, f"{'over ' if each.is_at_least else ''}{duration(each.seconds)}")
+        for method, each in methods.items()
+    ]
+    bounds_s = sum(bound.time_limit_s for bound in bounds)
+    if bounds:
+        rows.append(("lower bounds", len(bounds), f"up to {duration(bounds_s)}"))
+    print()
+    print_table(["Method", "To run", "On one core"], rows)
+    workers = min(workers or usable_cores(), usable_cores(), pending + len(bounds) + len(replans))
+    total_s = (bounds_s + sum(each.seconds for each in methods.values())) / workers
+    about = "Over" if any(each.is_at_least for each in methods.values()) else "Roughly"
+    print(f"\n{about} {duration(total_s)} on {counted(workers, 'core')}, plus start-up and report.")
 
 
 @contextmanager
@@ -341,6 +283,61 @@ def ending_cleanly(*, stopping_is_success: bool = False) -> Iterator[None]:
             raise
         if not stopping_is_success:
             raise Stopped from None
+
+
+def _show(summary: "StudyStore") -> None:
+
+    print_comparison(*summary.comparison, summary.findings)
+    print(f"\nReport: {summary.report}", flush=True)
+
+
+def _print_replans(plan: "Plan", pending: int) -> None:
+    from gms.report.safe_text import printable
+
+    if count := len(set(plan.replans.values())):
+        print(f"It has {counted(count, 'replan')}, with {pending:,} left to run.", flush=True)
+    cases = {case.entry: case for cases in plan.prepared.values() for case in cases}
+    for entry, case in cases.items():
+        if case.present and case.present.error:
+            lines = f"The plan of '{entry.name}' cannot be used. {case.present.error}".splitlines()
+            print(*map(printable, lines), sep="\n", flush=True)
+
+
+def _prepared(flags: CaseFlags) -> "PreparedCase":
+    from gms.scenarios import make_scenario
+    from gms.study.definition import CaseEntry
+    from gms.study.plan import PreparedCase
+    from gms_flows.cli.presenting import open_case
+
+    reading = open_case(replace(flags, diversity=1.0, reserve=1.0, transfer=1.0))
+    files = {key: str(value) for key in ("case", "units", "load") if (value := getattr(flags, key))}
+    if flags.options.network:
+        files["network"] = str(flags.options.network)
+    entry = CaseEntry(name=reading.case.name[:200].strip() or "case", **files)
+    levels = flags.diversity, flags.reserve, flags.transfer
+    return PreparedCase(entry, reading, {levels: make_scenario(reading.case, *levels)})
+
+
+def _check_lines(store: "Store", study: str) -> list[str]:
+    """As comments, so that all of the output can be appended to a study file."""
+    from gms.study.calibration import CALIBRATED, DEFAULT
+
+    sets = {
+        row["label"]: row
+        for row in store.summary("confidence_intervals", study).records()
+        if row["experiment"] == "check"
+    }
+    lines = [f"# Mean objective on {sets[DEFAULT]['trials']} seeds that the search did not use:"]
+    for label in (CALIBRATED, DEFAULT):
+        mean, low, high = (sets[label][key] for key in ("mean", "mean_low", "mean_high"))
+        lines.append(f"#   {label:<10}  {mean:.7g}  (95% interval {low:.7g} to {high:.7g})")
+    [better] = [
+        row["better"]
+        for row in store.summary("pairwise_tests", study).records()
+        if {row["set_a"], row["set_b"]} == {CALIBRATED, DEFAULT}
+    ]
+    verdict = f"finds the {better} parameters better" if better else "cannot tell them apart"
+    return [*lines, f"# A rank test {verdict}."]
 
 
 def _later(seconds: float, action: Callable[..., object], *arguments: int) -> None:

@@ -3,7 +3,10 @@
 Liveness is told by file locks, never by process ids: the system frees a lock however its holder
 dies, and a lock does not follow a store that is copied.
 
-Only its owner may enter it. It holds the server's secret, and the history holds those of blocks."""
+Only its owner may enter it. It holds the server's secret, and the history holds those of blocks.
+A link to the UI ends up in log files and on a browser's command line, which other accounts can
+read, so it carries only a ticket for the secret.
+"""
 
 import json
 import os
@@ -25,42 +28,10 @@ from gms.errors import GmsError
 
 _GROUP_AND_OTHERS = stat.S_IRWXG | stat.S_IRWXO
 
-
-def is_private(path: Path) -> bool:
-    return not path.stat().st_mode & _GROUP_AND_OTHERS
-
-
-def make_private(path: Path) -> None:
-    """Does nothing to a file that is missing, or whose permissions this account cannot change."""
-    with suppress(OSError):
-        path.chmod(stat.S_IMODE(path.stat().st_mode) & ~_GROUP_AND_OTHERS)
-
-
 _MADE_HERE = re.compile(r"gms:[0-9a-f]{64}")
-
-
-def new_secret() -> str:
-    return f"gms:{secrets.token_hex(32)}"
-
-
-def ticket_query(secret: str | None) -> str:
-    """Empty for a password that a person chose, which could be guessed from its hash."""
-    if secret is None or not _MADE_HERE.fullmatch(secret):
-        return ""
-    return f"ticket={sha256(secret.encode()).hexdigest()[:24]}"
-
-
-def with_ticket(url: str, secret: str | None) -> str:
-    parts, query = urlsplit(url), ticket_query(secret)
-    return parts._replace(path=parts.path or "/", query=query).geturl() if query else url
-
-
-def basic_credentials(secret: str) -> str:
-    return b64encode(secret.encode()).decode()
-
-
 LOOPBACK = "127.0.0.1"
 DEFAULT_PORT = 4200
+PORT_IN_USE_STATUS = 75
 
 
 class Address(NamedTuple):
@@ -100,7 +71,7 @@ class ServerFolder:
     def gate(self) -> FileLock:
         if self.is_another_accounts():
             raise GmsError(
-                f"The store's Prefect server, in {self.path}, is another account's. Use a --store "
+                f"The store's Prefect server, in {self.path}, is another account's. Use a store "
                 "of your own, or set PREFECT_API_URL to a server that you share."
             )
         self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -149,12 +120,12 @@ class ServerFolder:
         if not is_private(self.path):
             raise GmsError(
                 f"{self.path} cannot be closed to other accounts, so it cannot hold the Prefect "
-                "server's secret. Use a --store of your own on a disk that keeps permissions, or "
+                "server's secret. Use a store of your own on a disk that keeps permissions, or "
                 "set PREFECT_SERVER_API_AUTH_STRING=NAME:PASSWORD."
             )
         self.secret_file.unlink(missing_ok=True)
         self.secret_file.touch(mode=0o600)
-        self.secret_file.write_text(secret := new_secret())
+        self.secret_file.write_text(secret := f"gms:{secrets.token_hex(32)}")
         return secret
 
     def user_names(self, *, alive: bool) -> list[str]:
@@ -185,12 +156,35 @@ class ServerFolder:
         return _is_held(self.users / f"{name}.lock")
 
 
+def is_private(path: Path) -> bool:
+    return not path.stat().st_mode & _GROUP_AND_OTHERS
+
+
+def make_private(path: Path) -> None:
+    """Does nothing to a file that is missing, or whose permissions this account cannot change."""
+    with suppress(OSError):
+        path.chmod(stat.S_IMODE(path.stat().st_mode) & ~_GROUP_AND_OTHERS)
+
+
+def ticket_query(secret: str | None) -> str:
+    """Empty for a password that a person chose, which could be guessed from its hash."""
+    if secret is None or not _MADE_HERE.fullmatch(secret):
+        return ""
+    return f"ticket={sha256(secret.encode()).hexdigest()[:24]}"
+
+
+def with_ticket(url: str, secret: str | None) -> str:
+    parts, query = urlsplit(url), ticket_query(secret)
+    return parts._replace(path=parts.path or "/", query=query).geturl() if query else url
+
+
+def basic_credentials(secret: str) -> str:
+    return b64encode(secret.encode()).decode()
+
+
 def _is_held(path: Path) -> bool:
     try:
         with FileLock(path, blocking=False):
             return False
     except Timeout:
         return True
-
-
-PORT_IN_USE_STATUS = 75

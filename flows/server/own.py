@@ -1,4 +1,4 @@
-"""Starting, joining and leaving the store's own server."""
+"""Starting, joining, reviving and leaving the store's own server."""
 
 import os
 import subprocess
@@ -14,7 +14,7 @@ import httpx
 import psutil
 
 from gms.errors import GmsError, InputError
-from gms.notices import Fault
+from gms.notices import Fault, option
 from gms_flows.errors import require_space
 from gms_flows.server.folder import DEFAULT_PORT, PORT_IN_USE_STATUS, Address, ServerFolder
 from gms_flows.terminal import say
@@ -23,80 +23,8 @@ START_DEADLINE_S = 300
 STOP_DEADLINE_S = 60
 POLL_INTERVAL_S = 0.05
 
-
-def answers(address: Address) -> bool:
-    with suppress(httpx.TransportError):
-        return _ask(address, 1).is_success
-    return False
-
-
-def times_out(address: Address, within_s: float) -> bool:
-    try:
-        _ask(address, within_s)
-    except httpx.TransportError as error:
-        return isinstance(error, httpx.TimeoutException)
-    return False
-
-
-def _ask(address: Address, within_s: float) -> httpx.Response:
-    return httpx.get(f"{address.api_url}/health", timeout=within_s, trust_env=False, verify=False)
-
-
-def may_be_starting(address: Address) -> bool:
-    """A new server is silent while it migrates its database."""
-    with suppress(psutil.Error):
-        process = psutil.Process(address.pid)
-        is_young = time.time() - process.create_time() < START_DEADLINE_S
-        return is_young and process.status() != psutil.STATUS_STOPPED
-    return True
-
-
-def end_hung_server(address: Address) -> None:
-    with suppress(psutil.Error):
-        process = psutil.Process(address.pid)
-        # In another container, the same number is another process.
-        if "gms_flows.server.process" in process.cmdline():
-            say("The Prefect server hangs, and is killed.")
-            process.kill()
-            wait_for_exit(address.pid)
-
-
-def wait_for_exit(pid: int, while_true: Callable[[], bool] = lambda: True) -> None:
-    deadline = time.monotonic() + STOP_DEADLINE_S
-    with suppress(psutil.NoSuchProcess):
-        process = psutil.Process(pid)
-        while time.monotonic() < deadline and while_true():
-            with suppress(psutil.TimeoutExpired):
-                process.wait(timeout=POLL_INTERVAL_S)
-                return
-            if process.status() == psutil.STATUS_ZOMBIE and process.ppid() != os.getpid():
-                return
-
-
 _DAMAGE_SIGNS = ("file is not a database", "malformed", "already exists", "duplicate column")
 _NEWER_SIGN = "Can't locate revision"
-
-
-def set_unusable_history_aside(folder: ServerFolder) -> None:
-    """If the log of the server, which has died, blames it."""
-    log = folder.log.read_text(errors="replace")
-    if _NEWER_SIGN in log:
-        kind, fault = "newer", "was written by a newer Prefect"
-    elif any(sign in log for sign in _DAMAGE_SIGNS):
-        kind, fault = "damaged", "was damaged"
-    else:
-        return
-    name = folder.database.name
-    prefixes = (f"{kind}-" if number == 1 else f"{kind}-{number}-" for number in count(1))
-    prefix = next(each for each in prefixes if not (folder.path / f"{each}{name}").exists())
-    for path in folder.path.glob(f"{name}*"):
-        path.rename(path.with_name(f"{prefix}{path.name}"))
-    say(
-        f"The history of runs, {folder.database}, {fault}, and is set aside as {prefix}{name}. "
-        "No result is affected."
-    )
-
-
 REVIVE_INTERVAL_S = 3
 PASSWORD_SETTINGS = ("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING")
 HANG_S = 30
@@ -233,7 +161,7 @@ class OwnServer:
             )
         while (address := self.folder.address()) is None:
             if self._child.poll() == PORT_IN_USE_STATUS:
-                hint = "Choose another, or leave --port out to take a free one."
+                hint = "Choose another, or leave " + option("port") + " out to take a free one."
                 raise InputError(Fault(f"Port {self.port} is in use, or not allowed.", hint))
             if self._child.returncode is not None:
                 raise self._start_failure()
@@ -278,3 +206,72 @@ class OwnServer:
     def _is_unused(self) -> bool:
         with self.folder.gate():
             return self.folder.address() is None or not self.folder.user_names(alive=True)
+
+
+def set_unusable_history_aside(folder: ServerFolder) -> None:
+    """If the log of a server that has died blames its history of runs, which holds no result."""
+    log = folder.log.read_text(errors="replace")
+    if _NEWER_SIGN in log:
+        kind, fault = "newer", "was written by a newer Prefect"
+    elif any(sign in log for sign in _DAMAGE_SIGNS):
+        kind, fault = "damaged", "was damaged"
+    else:
+        return
+    name = folder.database.name
+    prefixes = (f"{kind}-" if number == 1 else f"{kind}-{number}-" for number in count(1))
+    prefix = next(each for each in prefixes if not (folder.path / f"{each}{name}").exists())
+    for path in folder.path.glob(f"{name}*"):
+        path.rename(path.with_name(f"{prefix}{path.name}"))
+    say(
+        f"The history of runs, {folder.database}, {fault}, and is set aside as {prefix}{name}. "
+        "No result is affected."
+    )
+
+
+def answers(address: Address) -> bool:
+    with suppress(httpx.TransportError):
+        return _ask(address, 1).is_success
+    return False
+
+
+def times_out(address: Address, within_s: float) -> bool:
+    try:
+        _ask(address, within_s)
+    except httpx.TransportError as error:
+        return isinstance(error, httpx.TimeoutException)
+    return False
+
+
+def _ask(address: Address, within_s: float) -> httpx.Response:
+    return httpx.get(f"{address.api_url}/health", timeout=within_s, trust_env=False, verify=False)
+
+
+def may_be_starting(address: Address) -> bool:
+    """A new server is silent while it migrates its database."""
+    with suppress(psutil.Error):
+        process = psutil.Process(address.pid)
+        is_young = time.time() - process.create_time() < START_DEADLINE_S
+        return is_young and process.status() != psutil.STATUS_STOPPED
+    return True
+
+
+def end_hung_server(address: Address) -> None:
+    with suppress(psutil.Error):
+        process = psutil.Process(address.pid)
+        # In another container, the same number is another process.
+        if "gms_flows.server.process" in process.cmdline():
+            say("The Prefect server hangs, and is killed.")
+            process.kill()
+            wait_for_exit(address.pid)
+
+
+def wait_for_exit(pid: int, while_true: Callable[[], bool] = lambda: True) -> None:
+    deadline = time.monotonic() + STOP_DEADLINE_S
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)
+        while time.monotonic() < deadline and while_true():
+            with suppress(psutil.TimeoutExpired):
+                process.wait(timeout=POLL_INTERVAL_S)
+                return
+            if process.status() == psutil.STATUS_ZOMBIE and process.ppid() != os.getpid():
+                return

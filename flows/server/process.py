@@ -1,7 +1,8 @@
 """The store's own server: `python -m gms_flows.server.process STORE PORT...`.
 
 It belongs to none of its users. It stops by itself once the last of them has gone, however that one
-went, and first closes the runs that they left open."""
+went, and first closes the runs that they left open.
+"""
 
 import hmac
 import logging
@@ -43,99 +44,15 @@ _REFUSAL = b"This server answers only its own pages, at 127.0.0.1 or localhost.\
 # In a frame, another site could trick the user into clicking in the UI.
 _NO_FRAMES = (b"content-security-policy", b"frame-ancestors 'self'")
 
-
-def guarded(app: App, secret: str) -> App:
-    async def guard(scope: Message, receive: Any, send: Send) -> None:
-        async def send_unframed(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), _NO_FRAMES]
-            await send(message)
-
-        is_foreign = scope["type"] != "lifespan" and not _is_from_here(scope["headers"])
-        if is_foreign and scope["type"] == "websocket":
-            await send({"type": "websocket.close", "code": 1008})
-        elif is_foreign:
-            await _answer(send, 403, b"text/plain", _REFUSAL)
-        elif scope["type"] == "http" and _is_owners_link(scope, secret):
-            await _answer(send_unframed, 200, b"text/html", sign_in_page(secret))
-        else:
-            await app(scope, receive, send_unframed)
-
-    return guard
-
-
-async def _answer(send: Send, status: int, content_type: bytes, body: bytes) -> None:
-    headers = [
-        (b"content-type", content_type),
-        (b"x-content-type-options", b"nosniff"),
-        (b"cache-control", b"no-store"),
-    ]
-    await send({"type": "http.response.start", "status": status, "headers": headers})
-    await send({"type": "http.response.body", "body": body})
-
-
-def _is_owners_link(scope: Message, secret: str) -> bool:
-    query = scope["query_string"]
-    return (
-        bool(query)
-        and hmac.compare_digest(query, ticket_query(secret).encode())
-        and is_own_connection(scope["client"], scope["server"])
-    )
-
-
-def _is_from_here(headers: list[tuple[bytes, bytes]]) -> bool:
-    """A browser names the page's origin on every websocket and POST. Other clients name none."""
-    hosts, origins = ([v for key, v in headers if key == name] for name in (b"host", b"origin"))
-    if len(hosts) != 1 or not _LOOPBACK_HOST.fullmatch(hosts[0]):
-        return False
-    return all(origin.lower() == b"http://" + hosts[0].lower() for origin in origins)
-
-
 Endpoint = tuple[str, int]
-
-
 _ESTABLISHED = "01"
-
-
 # Prefect's UI looks in local storage. That belongs to one port, where a cookie would go to all.
 _PAGE = """<!doctype html><title>gms</title><script>
 localStorage.setItem("prefect-password", "{credentials}");
 location.replace(location.origin + location.pathname);
 </script>"""
-
-
-def sign_in_page(secret: str) -> bytes:
-    return _PAGE.format(credentials=basic_credentials(secret)).encode()
-
-
-def is_own_connection(client: Endpoint, server: Endpoint) -> bool:
-    """Whether this account opened it, or else root, who can read the secret anyway."""
-    accounts = _accounts_by_socket if sys.platform == "linux" else _accounts_by_process
-    return not accounts(client, server).isdisjoint({os.geteuid(), 0})
-
-
-def _accounts_by_socket(client: Endpoint, server: Endpoint) -> set[int]:
-    """Linux hides the sockets of an ssh tunnel's process from psutil, but lists them here."""
-    ends = [
-        f"{int.from_bytes(socket.inet_aton(host), sys.byteorder):08X}:{port:04X}"
-        for host, port in (client, server)
-    ]
-    rows = map(str.split, Path("/proc/net/tcp").read_text().splitlines())
-    return {int(row[7]) for row in rows if row[1:4] == [*ends, _ESTABLISHED]}
-
-
-def _accounts_by_process(client: Endpoint, server: Endpoint) -> set[int]:
-    return {
-        process.info["uids"].effective
-        for process in psutil.process_iter(["uids", "net_connections"])
-        for connection in process.info["net_connections"] or ()
-        if (connection.laddr, connection.raddr) == (client, server)
-    }
-
-
 WATCH_INTERVAL_S = 0.5
 STOP_DEADLINE_S = 20
-
 SETTINGS = {
     # Relative to the working folder, so that no character of the store's path is read as a URL's.
     "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///prefect.db",
@@ -157,6 +74,33 @@ SETTINGS = {
     "PREFECT_SERVER_SERVICES_REPOSSESSOR_LOOP_SECONDS": "60",
     "DO_NOT_TRACK": "1",
 }
+
+
+def main(store_path: str, *ports: str) -> None:
+    folder = ServerFolder(Path(store_path))
+    with FileLock(folder.server_lock):
+        listener = listen([int(port) for port in ports])
+        address = Address(socket.gethostname(), listener.getsockname()[1], os.getpid())
+        folder.announce(address)
+        configure(folder, address)
+
+        import uvicorn
+        from prefect.server.api.server import create_app
+
+        if not is_needed(folder):  # Its user was interrupted meanwhile.
+            os._exit(0)
+        config = uvicorn.Config(
+            guarded(create_app(final=True), os.environ["PREFECT_SERVER_API_AUTH_STRING"]),
+            proxy_headers=False,  # Or a client could name another's connection as its own.
+            log_level="warning",
+            timeout_keep_alive=60,
+            timeout_graceful_shutdown=3,
+        )
+        server = uvicorn.Server(config)
+        threading.Thread(target=watch_users, args=(folder, server), daemon=True).start()
+        server.run(sockets=[listener])
+        # Tearing down the interpreter takes seconds, during which the last user would wait.
+        os._exit(0 if server.started else 1)
 
 
 def listen(ports: list[int]) -> socket.socket:
@@ -217,31 +161,83 @@ def is_needed(folder: ServerFolder) -> bool:
         return False
 
 
-def main(store_path: str, *ports: str) -> None:
-    folder = ServerFolder(Path(store_path))
-    with FileLock(folder.server_lock):
-        listener = listen([int(port) for port in ports])
-        address = Address(socket.gethostname(), listener.getsockname()[1], os.getpid())
-        folder.announce(address)
-        configure(folder, address)
+def guarded(app: App, secret: str) -> App:
+    """Turns other sites' pages away, and gives the secret for a ticket to the owner's connections.
 
-        import uvicorn
-        from prefect.server.api.server import create_app
+    CORS would hide an answer from another site's page, but the request would still be made. Behind
+    this guard, Prefect itself asks each request and websocket of its API for the secret.
+    """
 
-        if not is_needed(folder):  # Its user was interrupted meanwhile.
-            os._exit(0)
-        config = uvicorn.Config(
-            guarded(create_app(final=True), os.environ["PREFECT_SERVER_API_AUTH_STRING"]),
-            proxy_headers=False,  # Or a client could name another's connection as its own.
-            log_level="warning",
-            timeout_keep_alive=60,
-            timeout_graceful_shutdown=3,
-        )
-        server = uvicorn.Server(config)
-        threading.Thread(target=watch_users, args=(folder, server), daemon=True).start()
-        server.run(sockets=[listener])
-        # Tearing down the interpreter takes seconds, during which the last user would wait.
-        os._exit(0 if server.started else 1)
+    async def guard(scope: Message, receive: Any, send: Send) -> None:
+        async def send_unframed(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message.get("headers", ()), _NO_FRAMES]
+            await send(message)
+
+        is_foreign = scope["type"] != "lifespan" and not _is_from_here(scope["headers"])
+        if is_foreign and scope["type"] == "websocket":
+            await send({"type": "websocket.close", "code": 1008})
+        elif is_foreign:
+            await _answer(send, 403, b"text/plain", _REFUSAL)
+        elif scope["type"] == "http" and _is_owners_link(scope, secret):
+            page = _PAGE.format(credentials=basic_credentials(secret))
+            await _answer(send_unframed, 200, b"text/html", page.encode())
+        else:
+            await app(scope, receive, send_unframed)
+
+    return guard
+
+
+async def _answer(send: Send, status: int, content_type: bytes, body: bytes) -> None:
+    headers = [
+        (b"content-type", content_type),
+        (b"x-content-type-options", b"nosniff"),
+        (b"cache-control", b"no-store"),
+    ]
+    await send({"type": "http.response.start", "status": status, "headers": headers})
+    await send({"type": "http.response.body", "body": body})
+
+
+def _is_owners_link(scope: Message, secret: str) -> bool:
+    query = scope["query_string"]
+    return (
+        bool(query)
+        and hmac.compare_digest(query, ticket_query(secret).encode())
+        and is_own_connection(scope["client"], scope["server"])
+    )
+
+
+def _is_from_here(headers: list[tuple[bytes, bytes]]) -> bool:
+    """A browser names the page's origin on every websocket and POST. Other clients name none."""
+    hosts, origins = ([v for key, v in headers if key == name] for name in (b"host", b"origin"))
+    if len(hosts) != 1 or not _LOOPBACK_HOST.fullmatch(hosts[0]):
+        return False
+    return all(origin.lower() == b"http://" + hosts[0].lower() for origin in origins)
+
+
+def is_own_connection(client: Endpoint, server: Endpoint) -> bool:
+    """Whether this account opened it, or else root, who can read the secret anyway."""
+    accounts = _accounts_by_socket if sys.platform == "linux" else _accounts_by_process
+    return not accounts(client, server).isdisjoint({os.geteuid(), 0})
+
+
+def _accounts_by_socket(client: Endpoint, server: Endpoint) -> set[int]:
+    """Linux hides the sockets of an ssh tunnel's process from psutil, but lists them here."""
+    ends = [
+        f"{int.from_bytes(socket.inet_aton(host), sys.byteorder):08X}:{port:04X}"
+        for host, port in (client, server)
+    ]
+    rows = map(str.split, Path("/proc/net/tcp").read_text().splitlines())
+    return {int(row[7]) for row in rows if row[1:4] == [*ends, _ESTABLISHED]}
+
+
+def _accounts_by_process(client: Endpoint, server: Endpoint) -> set[int]:
+    return {
+        process.info["uids"].effective
+        for process in psutil.process_iter(["uids", "net_connections"])
+        for connection in process.info["net_connections"] or ()
+        if (connection.laddr, connection.raddr) == (client, server)
+    }
 
 
 if __name__ == "__main__":

@@ -24,6 +24,9 @@ CHANCES_AFTER_FIRST_ITERATION = (0.455, 0.03)
 FINEST_ACCURACY = 0.005
 CALIBRATED, DEFAULT = "calibrated", "default"
 
+Measure = Callable[[Sequence[float]], Sequence[float]]
+SAMPLES = 1000
+
 
 @dataclass(frozen=True)
 class Start:
@@ -135,9 +138,6 @@ class Calibration:
         )
 
 
-Measure = Callable[[Sequence[float]], Sequence[float]]
-
-
 def fibonacci_search(measure: Measure, low: float, high: float, accuracy: float) -> float:
     """The best point tried, once the range has shrunk to `accuracy` or less.
 
@@ -162,9 +162,6 @@ def fibonacci_search(measure: Measure, low: float, high: float, accuracy: float)
         if (difference(start + short, start + long) or difference(start, start + short + long)) > 0:
             start += short
     return low + spacing * min(values, key=values.__getitem__)
-
-
-SAMPLES = 1000
 
 
 def sample_worsenings(case: Case, divider: float, seed: int) -> list[float]:

@@ -4,7 +4,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -27,8 +27,12 @@ from gms.study.sets import REFERENCE_METHOD, ParameterSet, Scenario, baseline, p
 from gms.study.study_file import check_study
 from gms.study.trial import BoundSpec, TrialSpec, run_trial, stored_text
 
+# Diversity, reserve and transfer.
 Levels = tuple[float, float, float]
-"""Diversity, reserve and transfer."""
+
+BASELINES = (REFERENCE_METHOD, "ds1")
+PROBES_OF_A_METHOD = 8
+PROBING_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -40,84 +44,6 @@ class PreparedCase:
     scenarios: Mapping[Levels, Case] = field(default_factory=dict)
     error: Exception | str | None = None
     present: PresentPlan | None = None
-
-
-def experiment_entries(experiment: Study) -> list[CaseEntry]:
-    """The experiment's cases, each with its `objective` and `load_sigma` unless it has its own."""
-    shared = experiment.model_dump(include={"objective", "load_sigma"}, exclude_none=True)
-    return [CaseEntry(**shared | entry.model_dump()) for entry in experiment.cases]
-
-
-def case_entries(study: Study) -> list[CaseEntry]:
-    """Each case to be read, once, however many experiments use it."""
-    entries = (entry for part in study.experiments for entry in experiment_entries(part))
-    return list(dict.fromkeys(entries))
-
-
-def read_entry(entry: CaseEntry, schedule: Path | None = None) -> Reading:
-    options = tidy(ReadOptions(**entry.options))
-    if entry.case is not None:
-        reading = read_case(entry.case, options, schedule=schedule)
-    else:
-        reading = read_case_files(entry.units, entry.load, options, schedule=schedule)
-    return replace(reading, case=replace(reading.case, name=entry.name))
-
-
-def read_with_plan(entry: CaseEntry, now: date) -> PreparedCase:
-    """The case, and its present plan if it has one. A fault of that plan spares the case."""
-    if not entry.is_replanned:
-        return PreparedCase(entry, read_entry(entry))
-    try:
-        reading = read_entry(entry, Path(entry.schedule) if entry.schedule else None)
-    except InputError as error:
-        if not entry.schedule:
-            raise
-        # If the case can be read alone, it was the step that the plan's dates call for.
-        reading = read_entry(entry)
-        return PreparedCase(
-            entry, reading, present=PresentPlan(reading.case, error=stored_text(error.message))
-        )
-    reading, present = read_plan(entry, reading, now)
-    return PreparedCase(entry, reading, present=present)
-
-
-def scenario_levels(experiment: Study, case: Case) -> Iterable[Levels]:
-    return product(experiment.diversity, experiment.reserve, transfers_of(experiment, case))
-
-
-def with_scenarios(study: Study, case: PreparedCase) -> PreparedCase:
-    """The case, with every scenario of it that some experiment of the study asks for."""
-    assert case.reading is not None
-    as_read, scenarios = case.reading.case, {}
-    for experiment in study.experiments:
-        if case.entry not in experiment_entries(experiment):
-            continue
-        for levels in scenario_levels(experiment, as_read):
-            try:
-                if levels not in scenarios:
-                    scenarios[levels] = make_scenario(as_read, *levels)
-            except InputError as error:
-                where = experiment.where(scenario_name(case.entry.name, *levels))
-                raise InputError(*(replace(f, where=where) for f in error.faults)) from None
-    return replace(case, scenarios=scenarios)
-
-
-def prepare_case(study: Study, entry: CaseEntry) -> PreparedCase:
-    """The case with its scenarios, or with its faults in the terms of the study's keys."""
-    try:
-        case = read_with_plan(entry, date.today())
-    except InputError as error:
-        # The study file is named first, as its options for the case may be the cause.
-        where = study.where(f"case '{entry.name}'")
-        faults = (replace(f, where=joined(", ", [where, f.where])) for f in error.faults)
-        return PreparedCase(entry, error=study.refusal(faults))
-    try:
-        return with_scenarios(study, case)
-    except InputError as error:
-        return replace(case, error=study.refusal(error.faults))
-
-
-BASELINES = (REFERENCE_METHOD, "ds1")
 
 
 @dataclass(frozen=True)
@@ -194,6 +120,23 @@ class Plan:
                     yield each, index
 
 
+class Forecast(NamedTuple):
+    """Seconds of one core. `is_at_least` if a trial without a time limit outlasted its probe."""
+
+    trials: int
+    seconds: float
+    is_at_least: bool
+
+
+def plan_study(study: Study) -> Plan:
+    """Read every case and plan, or raise an InputError with the faults of all the cases."""
+    prepared = [prepare_case(study, entry) for entry in case_entries(check_study(study))]
+    errors = [case.error for case in prepared if isinstance(case.error, InputError)]
+    if errors:
+        raise InputError(*dict.fromkeys(fault for error in errors for fault in error.faults))
+    return make_plan(study, prepared)
+
+
 def make_plan(study: Study, prepared: Iterable[PreparedCase]) -> Plan:
     """Plan with what could be read. `prepared` has an item for each of `case_entries(study)`."""
     check_study(study)
@@ -217,25 +160,79 @@ def make_plan(study: Study, prepared: Iterable[PreparedCase]) -> Plan:
     return Plan(study, by_experiment, tuple(scenarios), tuple(sets))
 
 
-def plan_study(study: Study) -> Plan:
-    """Read every case and plan, or raise an InputError with the faults of all the cases."""
-    prepared = [prepare_case(study, entry) for entry in case_entries(check_study(study))]
-    errors = [case.error for case in prepared if isinstance(case.error, InputError)]
-    if errors:
-        raise InputError(*dict.fromkeys(fault for error in errors for fault in error.faults))
-    return make_plan(study, prepared)
+def case_entries(study: Study) -> list[CaseEntry]:
+    """Each case to be read, once, however many experiments use it."""
+    entries = (entry for part in study.experiments for entry in experiment_entries(part))
+    return list(dict.fromkeys(entries))
 
 
-PROBES_OF_A_METHOD = 8
-PROBING_S = 2.0
+def experiment_entries(experiment: Study) -> list[CaseEntry]:
+    """The experiment's cases, each with its `objective` and `load_sigma` unless it has its own."""
+    shared = experiment.model_dump(include={"objective", "load_sigma"}, exclude_none=True)
+    return [CaseEntry(**shared | entry.model_dump()) for entry in experiment.cases]
 
 
-class Forecast(NamedTuple):
-    """Seconds of one core. `is_floor` if a trial without a time limit outlasted its probe."""
+def prepare_case(study: Study, entry: CaseEntry) -> PreparedCase:
+    """The case with its scenarios, or with its faults in the terms of the study's keys."""
+    try:
+        case = read_with_plan(entry, date.today())
+    except InputError as error:
+        # The study file is named first, as its options for the case may be the cause.
+        where = study.where(f"case '{entry.name}'")
+        faults = (replace(f, where=joined(", ", [where, f.where])) for f in error.faults)
+        return PreparedCase(entry, error=study.refusal(faults))
+    try:
+        return with_scenarios(study, case)
+    except InputError as error:
+        return replace(case, error=study.refusal(error.faults))
 
-    trials: int
-    seconds: float
-    is_floor: bool
+
+def read_with_plan(entry: CaseEntry, now: date) -> PreparedCase:
+    """The case, and its present plan if it has one. A fault of that plan spares the case."""
+    if not entry.is_replanned:
+        return PreparedCase(entry, read_entry(entry))
+    try:
+        reading = read_entry(entry, Path(entry.schedule) if entry.schedule else None)
+    except InputError as error:
+        if not entry.schedule:
+            raise
+        # If the case can be read alone, it was the step that the plan's dates call for.
+        reading = read_entry(entry)
+        return PreparedCase(
+            entry, reading, present=PresentPlan(reading.case, error=stored_text(error.message))
+        )
+    reading, present = read_plan(entry, reading, now)
+    return PreparedCase(entry, reading, present=present)
+
+
+def read_entry(entry: CaseEntry, schedule: Path | None = None) -> Reading:
+    options = tidy(ReadOptions(**entry.options))
+    if entry.case is not None:
+        reading = read_case(entry.case, options, schedule=schedule)
+    else:
+        reading = read_case_files(entry.units, entry.load, options, schedule=schedule)
+    return replace(reading, case=replace(reading.case, name=entry.name))
+
+
+def with_scenarios(study: Study, case: PreparedCase) -> PreparedCase:
+    """The case, with every scenario of it that some experiment of the study asks for."""
+    assert case.reading is not None
+    as_read, scenarios = case.reading.case, {}
+    for experiment in study.experiments:
+        if case.entry not in experiment_entries(experiment):
+            continue
+        for levels in scenario_levels(experiment, as_read):
+            try:
+                if levels not in scenarios:
+                    scenarios[levels] = make_scenario(as_read, *levels)
+            except InputError as error:
+                where = experiment.where(scenario_name(case.entry.name, *levels))
+                raise InputError(*(replace(f, where=where) for f in error.faults)) from None
+    return replace(case, scenarios=scenarios)
+
+
+def scenario_levels(experiment: Study, case: Case) -> Iterable[Levels]:
+    return product(experiment.diversity, experiment.reserve, transfers_of(experiment, case))
 
 
 def forecast(plan: Plan, stored_s: Mapping[str, float]) -> dict[str, Forecast]:
@@ -254,26 +251,22 @@ def forecast(plan: Plan, stored_s: Mapping[str, float]) -> dict[str, Forecast]:
     forecasts = {}
     for method in dict.fromkeys([*unknown, *known_s]):
         count = len(unknown[method])
-        probed_s, is_floor = _probe(unknown[method]) if count else (0.0, False)
+        probed_s, is_at_least = _probe(unknown[method]) if count else (0.0, False)
         total_s = count * probed_s + sum(known_s[method])
-        forecasts[method] = Forecast(count + len(known_s[method]), total_s, is_floor)
+        forecasts[method] = Forecast(count + len(known_s[method]), total_s, is_at_least)
     return forecasts
 
 
 def replan_forecast(specs: Sequence[ReplanSpec]) -> Forecast:
-    """From the start of the one of middling size."""
+    """From a probe of the replan of middling size."""
     from gms.solvers.finding import find_method
     from gms.solvers.warm_up import warm_up
 
     spec = sorted(specs, key=lambda each: len(each.present.case.outages))[len(specs) // 2]
     with suppress(Exception):  # The replan meets the same error.
         warm_up(spec.present.case, find_method("auto"))
-    timer = threading.Timer(PROBING_S, (interrupt := threading.Event()).set)
-    timer.start()
-    try:
+    with _probing() as interrupt:
         row = run_replan(spec, interrupt)
-    finally:
-        timer.cancel()
     return Forecast(len(specs), len(specs) * (row["seconds"] if row else PROBING_S), row is None)
 
 
@@ -282,21 +275,28 @@ def _probe(trials: list[tuple[ParameterSet, int]]) -> tuple[float, bool]:
     from gms.solvers.warm_up import warm_up
 
     times_s: list[float] = []
-    is_floor = False
+    is_at_least = False
     for number in range(min(PROBES_OF_A_METHOD, len(trials))):
         each, index = trials[int(len(trials) * ((0.5 + number * 0.618034) % 1))]
         with suppress(Exception):  # The trial meets the same error.
             warm_up(each.scenario.case, each.choice.method)
-        timer = threading.Timer(PROBING_S, (interrupt := threading.Event()).set)
         began = time.perf_counter()
-        timer.start()
-        try:
+        with _probing() as interrupt:
             row = run_trial(each.scenario.case, each.spec(index), interrupt)
-        finally:
-            timer.cancel()
-        is_floor |= row is None and each.time_limit_s is None
+        is_at_least |= row is None and each.time_limit_s is None
         spent_s = time.perf_counter() - began
         times_s.append(spent_s if row else each.time_limit_s or spent_s)
         if sum(times_s) >= PROBING_S:
             break
-    return fmean(times_s), is_floor
+    return fmean(times_s), is_at_least
+
+
+@contextmanager
+def _probing() -> Iterator[threading.Event]:
+    """Yields an event that is set once a probe has had its time."""
+    timer = threading.Timer(PROBING_S, (interrupt := threading.Event()).set)
+    timer.start()
+    try:
+        yield interrupt
+    finally:
+        timer.cancel()

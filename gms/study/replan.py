@@ -29,6 +29,19 @@ class PresentPlan:
     error: str | None = None
 
 
+@dataclass(frozen=True)
+class ReplanSpec:
+    """It carries its case, which need not be among the study's scenarios."""
+
+    replan_id: str
+    version: int
+    tolerance: float | None
+    max_moves: int | None
+    seed: int
+    present: PresentPlan = field(compare=False, repr=False)
+    scenario_name: str = field(compare=False)
+
+
 def replan_faults(entry: CaseEntry, where: str) -> Iterator[Fault]:
     if entry.schedule is not None and entry.replan is False:
         yield Fault("A schedule is given, but replan is false.", "Remove one.", where)
@@ -58,27 +71,6 @@ def read_plan(entry: CaseEntry, reading: Reading, now: date) -> tuple[Reading, P
     except InputError as error:
         return reading, PresentPlan(case, today, error=stored_text(error.message))
     return reading, PresentPlan(case, today, starts, first_open)
-
-
-def _with_hash(reading: Reading, path: Path) -> Reading:
-    hashes = dict(reading.input_hashes)
-    with suppress(InputError):  # Reading it as a plan says why.
-        name = str(path) if path.name in hashes else path.name
-        hashes[name] = hashlib.sha256(read_bytes(path)).hexdigest()
-    return replace(reading, input_hashes=hashes)
-
-
-@dataclass(frozen=True)
-class ReplanSpec:
-    """It carries its case, which need not be among the study's scenarios."""
-
-    replan_id: str
-    version: int
-    tolerance: float | None
-    max_moves: int | None
-    seed: int
-    present: PresentPlan = field(compare=False, repr=False)
-    scenario_name: str = field(compare=False)
 
 
 def replan_spec(entry: CaseEntry, present: PresentPlan, seed: int) -> ReplanSpec:
@@ -121,6 +113,14 @@ def run_replan(spec: ReplanSpec, interrupt: threading.Event | None = None) -> Ro
     if interrupt.is_set():
         return None
     return row | {"seconds": time.perf_counter() - began, "finished_at": datetime.now(UTC)}
+
+
+def _with_hash(reading: Reading, path: Path) -> Reading:
+    hashes = dict(reading.input_hashes)
+    with suppress(InputError):  # Reading it as a plan says why.
+        name = str(path) if path.name in hashes else path.name
+        hashes[name] = hashlib.sha256(read_bytes(path)).hexdigest()
+    return replace(reading, input_hashes=hashes)
 
 
 def _violations(spec: ReplanSpec) -> list[str]:

@@ -1,7 +1,6 @@
 """A study file in, a checked study out. No case is read here."""
 
 import glob
-import logging
 import math
 import os
 from collections import Counter
@@ -15,9 +14,7 @@ from pydantic import BaseModel, ValidationError
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.options import OPTIONS, ReadOptions, is_frame, option_faults, tidy
-from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.sources import read_bytes
-from gms.inputs.tables.text_file import MAX_TOML_BYTES, parse_toml
+from gms.inputs.tables.text_file import read_toml
 from gms.model.coercion import require
 from gms.notices import Fault, option
 from gms.registry import METHODS
@@ -37,8 +34,211 @@ from gms.study.sets import REFERENCE_METHOD, axes, choices, grid_size, trials_in
 
 _FILE_KEYS = ("units", "load", "schedule", *(key for key, each in OPTIONS.items() if each.is_file))
 
+_TABLES: dict[object, type[BaseModel]] = {
+    "methods": MethodEntry,
+    "published": Published,
+    "bounds": Bounds,
+}
+_HINTS = {
+    "int_type": "Give a whole number, without quotes.",
+    "bool_type": "Give true or false, without quotes.",
+    "float_type": "Give a number, without quotes.",
+    "finite_number": "Give a finite number.",
+    "string_type": "Give text, in quotes.",
+    "string_too_short": "Give some text.",
+    "string_too_long": "Keep it to {max_length} characters.",
+    "greater_than": "Give a number above {gt:g}.",
+    "greater_than_equal": "Give {ge:g} or more.",
+    "less_than": "Give a number below {lt}.",
+    "dict_type": "Give a table, such as {{ population = 50 }}.",
+}
+_TABLE_HINTS = {
+    "cases": 'Give a name in quotes, or a table such as { units = "u.csv", load = "l.csv" }.',
+    "methods": 'Write a [[methods]] table for each, with a line such as method = "de".',
+    "published": "Write a [[published]] table for each value.",
+    "bounds": "Give true, false, or a table such as { time_limit = 60 }.",
+}
+_MISPLACED = {
+    "time_limit": "Put it in a [[methods]] table.",
+    "params": "Put it in a [[methods]] table.",
+    "certify": "Write bounds = true.",
+    **{
+        key: "It says how to run a study, so give it beside the study, as " + option(key) + "."
+        for key in ("store", "workers", "trials_per_task", "dask")
+    },
+    **{
+        key: f'It belongs to a case: write cases = [{{ case = "...", {key} = ... }}].'
+        for key in (*OPTIONS, "schedule", "replan", "today", "tolerance", "max_moves")
+    },
+}
+MAX_TRIALS = 2_000_000
+MAX_SCENARIOS = 10_000
 
-def locate(case: Any, folder: Path, where: str, missing_ok: bool) -> list[Any]:
+
+def read_study(
+    source: str | Path | Mapping[str, Any], trials: int | None = None, missing_ok: bool = False
+) -> Study:
+    """A built-in study, a file, or a file's keys. `trials` replaces every count of trials in it.
+
+    With `missing_ok`, a case folder that is not there stays listed, and fails alone when read.
+    """
+    if trials is not None and trials < 1:
+        raise refusal(option("trials"), f"{trials} is too few.", "Give 1 or more.")
+    require("study", source, str | os.PathLike | Mapping, "a name, a path or a dictionary")
+    if isinstance(source, Mapping):
+        study = _parse({"name": "study", **_plain(source)}, DICTIONARY, Path(), (), missing_ok)
+    else:
+        study = _read(_find(str(source).strip(), Path(), where=""), (), missing_ok)
+    return check_study(study if trials is None else study.with_trials(trials))
+
+
+def parse_study(table: Mapping[str, Any], source: str, folder: Path = Path()) -> Study:
+    """The study that a file named `source`, in `folder`, would give if it held `table`."""
+    return check_study(_parse(table, source, folder, includers=(), missing_ok=False))
+
+
+def built_in_studies() -> dict[str, Path]:
+    folder = Path(str(files("gms.data") / "studies"))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def check_study(study: Study) -> Study:
+    """The study, or an InputError with all its faults."""
+    _check_size(study)
+    faults = []
+    by_name: dict[str, Study] = {}
+    for part in study.walk():
+        if not part.cases and not part.include:
+            faults.append(Fault("There are no cases.", 'Add cases = ["2ts"].', part.where("cases")))
+        if not part.cases:
+            continue
+        first = by_name.setdefault(part.name, part)
+        if first.model_dump(exclude={"source"}) != part.model_dump(exclude={"source"}):
+            problem = f"'{part.name}' is also the name of {first.source or 'another study'}."
+            faults.append(Fault(problem, "Rename one.", part.where("name")))
+        faults.extend(_experiment_faults(part))
+    if faults:
+        raise study.refusal(faults)
+    return study
+
+
+def count_trials(study: Study) -> int:
+    """The trials asked for, references included, before equal ones are merged."""
+    count = 0
+    for experiment in study.experiments:
+        entries = list(experiment.methods)
+        if MethodEntry(method=REFERENCE_METHOD) not in entries:
+            entries.append(MethodEntry(method=REFERENCE_METHOD))
+        for entry in entries:
+            sets = _count_scenarios(experiment, entry) * grid_size(entry.params)
+            count += sets * trials_in_set(experiment, entry)
+    return count
+
+
+def _plain(value: Any) -> Any:
+    """In the types that TOML would give."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if is_frame(value) and value.ndim == 2:
+        raise refusal("study", "A study reads its cases from files.", "Save the DataFrame as one.")
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _find(name: str, folder: Path, where: str) -> Path:
+    built_in = built_in_studies()
+    if name in built_in:
+        return built_in[name]
+    if not name.strip():
+        hint = f"Give a study file, or one of {', '.join(built_in)}."
+        raise InputError(Fault("The study's name is empty.", hint, where))
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 - Path's raises for an unknown user
+    if path.is_file():
+        return path
+    if path.is_dir():
+        inside = sorted(file for file in path.glob("*.toml") if file.name != "case.toml")
+        hint = f"Name a file, such as '{inside[0] if inside else path / 'study.toml'}'."
+        raise InputError(Fault(f"'{path}' is a folder, not a study file.", hint, where))
+    nearby = [str(Path(name).parent / file.name) for file in path.parent.glob("*.toml")]
+    problem = f"There is no study file or built-in study '{name}'."
+    raise InputError(Fault(problem, suggest(name, [*built_in, *nearby]), where))
+
+
+def _read(path: Path, includers: tuple[Path, ...], missing_ok: bool) -> Study:
+    table = {"name": path.stem, **read_toml(path)}
+    is_built_in = path in built_in_studies().values()
+    source = path.name if is_built_in else str(path)
+    study = _parse(table, source, path.parent, (*includers, path.resolve()), missing_ok)
+    return study if is_built_in else study.with_file(path)
+
+
+def _parse(
+    table: Mapping[str, Any],
+    source: str,
+    folder: Path,
+    includers: tuple[Path, ...],
+    missing_ok: bool,
+) -> Study:
+    faults: list[Fault] = []
+    resolved = {**table, "source": source, "include": [], "cases": []}
+    if "source" in table:
+        faults.append(Fault("Unknown key.", "Put it under [[published]].", f"{source}, source"))
+    for number, name in enumerate(as_list(table.get("include", [])), 1):
+        try:
+            where = f"{source}, include[{number}]"
+            resolved["include"].append(_include(name, folder, where, includers, missing_ok))
+        except InputError as error:
+            faults.extend(error.faults)
+    numbers = []
+    for number, case in enumerate(as_list(table.get("cases", [])), 1):
+        try:
+            found = _locate(case, folder.absolute(), f"{source}, cases[{number}]", missing_ok)
+            resolved["cases"].extend(found)
+            numbers.extend([number] * len(found))
+        except InputError as error:
+            faults.extend(error.faults)
+    try:
+        study = Study.model_validate(resolved).with_folder(folder.absolute())
+    except ValidationError as error:
+        faults.extend(_key_faults(error, source, case_numbers=numbers))
+    else:
+        if study.include and not study.cases and not faults:
+            faults.extend(_idle_keys(table, source))
+    if faults:
+        raise InputError(*dict.fromkeys(faults))
+    return study
+
+
+def _include(
+    name: Any, folder: Path, where: str, includers: tuple[Path, ...], missing_ok: bool
+) -> Study:
+    if not isinstance(name, str):
+        raise InputError(Fault(f"{name!r} is not a name.", "Name a study, in quotes.", where))
+    path = _find(name, folder, where)
+    if path.resolve() in includers:
+        raise InputError(Fault(f"'{name}' ends up including itself.", "Remove it.", where))
+    return _read(path, includers, missing_ok)
+
+
+def _idle_keys(table: Mapping[str, Any], source: str) -> list[Fault]:
+    problem = "This has no effect: the file has no cases, and included studies keep their own keys."
+    return [
+        Fault(
+            problem,
+            "Give it beside the study, as " + option("trials") + "."
+            if key == "trials"
+            else "Add cases, or remove it.",
+            f"{source}, {key}",
+        )
+        for key in table
+        if key not in ("name", "title", "description", "include", "cases")
+    ]
+
+
+def _locate(case: Any, folder: Path, where: str, missing_ok: bool) -> list[Any]:
     """The entry with absolute paths; for a glob, one entry for each folder that it matches."""
     entry = {"case": case} if isinstance(case, str) else case
     if not isinstance(entry, dict):
@@ -79,46 +279,9 @@ def _not_found(name: str, path: Path, folder: Path, where: str) -> Fault:
     return Fault(problem, suggest(name, [*BUILT_IN_CASES, *nearby]), where)
 
 
-_TABLES: dict[object, type[BaseModel]] = {
-    "methods": MethodEntry,
-    "published": Published,
-    "bounds": Bounds,
-}
-_HINTS = {
-    "int_type": "Give a whole number, without quotes.",
-    "bool_type": "Give true or false, without quotes.",
-    "float_type": "Give a number, without quotes.",
-    "finite_number": "Give a finite number.",
-    "string_type": "Give text, in quotes.",
-    "string_too_short": "Give some text.",
-    "string_too_long": "Keep it to {max_length} characters.",
-    "greater_than": "Give a number above {gt:g}.",
-    "greater_than_equal": "Give {ge:g} or more.",
-    "less_than": "Give a number below {lt}.",
-    "dict_type": "Give a table, such as {{ population = 50 }}.",
-}
-_TABLE_HINTS = {
-    "cases": 'Give a name in quotes, or a table such as { units = "u.csv", load = "l.csv" }.',
-    "methods": 'Write a [[methods]] table for each, with a line such as method = "de".',
-    "published": "Write a [[published]] table for each value.",
-    "bounds": "Give true, false, or a table such as { time_limit = 60 }.",
-}
-_MISPLACED = {
-    "time_limit": "Put it in a [[methods]] table.",
-    "params": "Put it in a [[methods]] table.",
-    "certify": "Write bounds = true.",
-    **{
-        key: "It says how to run a study, so give it beside the study, as " + option(key) + "."
-        for key in ("store", "workers", "trials_per_task", "dask")
-    },
-    **{
-        key: f'It belongs to a case: write cases = [{{ case = "...", {key} = ... }}].'
-        for key in (*OPTIONS, "schedule", "replan", "today", "tolerance", "max_moves")
-    },
-}
-
-
-def key_faults(error: ValidationError, source: str, case_numbers: Sequence[int]) -> Iterator[Fault]:
+def _key_faults(
+    error: ValidationError, source: str, case_numbers: Sequence[int]
+) -> Iterator[Fault]:
     """`case_numbers` gives each case's place in the file, from before globs were expanded."""
     for detail in error.errors():
         path, kind, value = detail["loc"], detail["type"], detail["input"]
@@ -156,43 +319,6 @@ def _hint_for_unknown(path: tuple[int | str, ...]) -> str:
     if any(key in find_method(name).parameters for name in METHODS):
         return f"It is a parameter: write params = {{ {key} = ... }}."
     return suggest(key, _TABLES[path[0]].model_fields)
-
-
-MAX_TRIALS = 2_000_000
-MAX_SCENARIOS = 10_000
-
-
-def check_study(study: Study) -> Study:
-    """The study, or an InputError with all its faults."""
-    _check_size(study)
-    faults = []
-    by_name: dict[str, Study] = {}
-    for part in study.walk():
-        if not part.cases and not part.include:
-            faults.append(Fault("There are no cases.", 'Add cases = ["2ts"].', part.where("cases")))
-        if not part.cases:
-            continue
-        first = by_name.setdefault(part.name, part)
-        if first.model_dump(exclude={"source"}) != part.model_dump(exclude={"source"}):
-            problem = f"'{part.name}' is also the name of {first.source or 'another study'}."
-            faults.append(Fault(problem, "Rename one.", part.where("name")))
-        faults.extend(_experiment_faults(part))
-    if faults:
-        raise study.refusal(faults)
-    return study
-
-
-def count_trials(study: Study) -> int:
-    """The trials asked for, references included, before equal ones are merged."""
-    count = 0
-    for experiment in study.experiments:
-        entries = list(experiment.methods)
-        if MethodEntry(method=REFERENCE_METHOD) not in entries:
-            entries.append(MethodEntry(method=REFERENCE_METHOD))
-        for entry in entries:
-            sets = _count_scenarios(experiment, entry) * grid_size(entry.params)
-            count += sets * trials_in_set(experiment, entry)
-    return count
 
 
 def _count_scenarios(experiment: Study, entry: MethodEntry | None = None) -> int:
@@ -290,139 +416,3 @@ def _narrowing_faults(experiment: Study, entry: MethodEntry, where: str) -> Iter
         if (narrowed := getattr(entry, key)) is not None:
             yield from _list_faults(narrowed, "", f"{where}.{key}")
             yield from _stray_faults(narrowed, known, f"{where}.{key}")
-
-
-def built_in_studies() -> dict[str, Path]:
-    folder = Path(str(files("gms.data") / "studies"))
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
-
-
-def read_study(
-    source: str | Path | Mapping[str, Any], trials: int | None = None, missing_ok: bool = False
-) -> Study:
-    """A built-in study, a file, or a file's keys. `trials` replaces every count of trials in it.
-
-    With `missing_ok`, a case folder that is not there stays listed, and fails alone when read.
-    """
-    if trials is not None and trials < 1:
-        raise refusal(option("trials"), f"{trials} is too few.", "Give 1 or more.")
-    require("study", source, str | os.PathLike | Mapping, "a name, a path or a dictionary")
-    if isinstance(source, Mapping):
-        study = _parse({"name": "study", **_plain(source)}, DICTIONARY, Path(), (), missing_ok)
-    else:
-        study = _read(_find(str(source).strip(), Path(), where=""), (), missing_ok)
-    return check_study(study if trials is None else study.with_trials(trials))
-
-
-def parse_study(table: Mapping[str, Any], source: str, folder: Path = Path()) -> Study:
-    """The study that a file named `source`, in `folder`, would give if it held `table`."""
-    return check_study(_parse(table, source, folder, includers=(), missing_ok=False))
-
-
-def _plain(value: Any) -> Any:
-    """In the types that TOML would give."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    if is_frame(value) and value.ndim == 2:
-        raise refusal("study", "A study reads its cases from files.", "Save the DataFrame as one.")
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _find(name: str, folder: Path, where: str) -> Path:
-    built_in = built_in_studies()
-    if name in built_in:
-        return built_in[name]
-    if not name.strip():
-        hint = f"Give a study file, or one of {', '.join(built_in)}."
-        raise InputError(Fault("The study's name is empty.", hint, where))
-    path = folder / os.path.expanduser(name)  # noqa: PTH111 - Path's raises for an unknown user
-    if path.is_file():
-        return path
-    if path.is_dir():
-        inside = sorted(file for file in path.glob("*.toml") if file.name != "case.toml")
-        hint = f"Name a file, such as '{inside[0] if inside else path / 'study.toml'}'."
-        raise InputError(Fault(f"'{path}' is a folder, not a study file.", hint, where))
-    nearby = [str(Path(name).parent / file.name) for file in path.parent.glob("*.toml")]
-    problem = f"There is no study file or built-in study '{name}'."
-    raise InputError(Fault(problem, suggest(name, [*built_in, *nearby]), where))
-
-
-def _read(path: Path, includers: tuple[Path, ...], missing_ok: bool) -> Study:
-    state = ReadingState()
-    table = {"name": path.stem, **parse_toml(read_bytes(path, MAX_TOML_BYTES), str(path), state)}
-    if state.account:
-        logging.getLogger(__name__).warning(
-            "%s is not UTF-8, so its accents are guessed. If names look wrong, save it as UTF-8.",
-            path,
-        )
-    is_built_in = path in built_in_studies().values()
-    source = path.name if is_built_in else str(path)
-    study = _parse(table, source, path.parent, (*includers, path.resolve()), missing_ok)
-    return study if is_built_in else study.with_file(path)
-
-
-def _parse(
-    table: Mapping[str, Any],
-    source: str,
-    folder: Path,
-    includers: tuple[Path, ...],
-    missing_ok: bool,
-) -> Study:
-    faults: list[Fault] = []
-    resolved = {**table, "source": source, "include": [], "cases": []}
-    if "source" in table:
-        faults.append(Fault("Unknown key.", "Put it under [[published]].", f"{source}, source"))
-    for number, name in enumerate(as_list(table.get("include", [])), 1):
-        try:
-            where = f"{source}, include[{number}]"
-            resolved["include"].append(_include(name, folder, where, includers, missing_ok))
-        except InputError as error:
-            faults.extend(error.faults)
-    numbers = []
-    for number, case in enumerate(as_list(table.get("cases", [])), 1):
-        try:
-            found = locate(case, folder.absolute(), f"{source}, cases[{number}]", missing_ok)
-            resolved["cases"].extend(found)
-            numbers.extend([number] * len(found))
-        except InputError as error:
-            faults.extend(error.faults)
-    try:
-        study = Study.model_validate(resolved).with_folder(folder.absolute())
-    except ValidationError as error:
-        faults.extend(key_faults(error, source, case_numbers=numbers))
-    else:
-        if study.include and not study.cases and not faults:
-            faults.extend(_idle_keys(table, source))
-    if faults:
-        raise InputError(*dict.fromkeys(faults))
-    return study
-
-
-def _idle_keys(table: Mapping[str, Any], source: str) -> list[Fault]:
-    problem = "This has no effect: the file has no cases, and included studies keep their own keys."
-    return [
-        Fault(
-            problem,
-            "Give it beside the study, as " + option("trials") + "."
-            if key == "trials"
-            else "Add cases, or remove it.",
-            f"{source}, {key}",
-        )
-        for key in table
-        if key not in ("name", "title", "description", "include", "cases")
-    ]
-
-
-def _include(
-    name: Any, folder: Path, where: str, includers: tuple[Path, ...], missing_ok: bool
-) -> Study:
-    if not isinstance(name, str):
-        raise InputError(Fault(f"{name!r} is not a name.", "Name a study, in quotes.", where))
-    path = _find(name, folder, where)
-    if path.resolve() in includers:
-        raise InputError(Fault(f"'{name}' ends up including itself.", "Remove it.", where))
-    return _read(path, includers, missing_ok)

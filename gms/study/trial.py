@@ -1,4 +1,8 @@
-"""One trial or bound: its id, its seed, and the row that running it gives, whatever goes wrong."""
+"""One trial or bound: its id, its seed, and the row that running it gives, whatever goes wrong.
+
+Ids, seeds and draws are hashes, so none depends on order or on other trials. Stores hold them: a
+change to one makes every user compute everything again.
+"""
 
 import hashlib
 import json
@@ -16,13 +20,37 @@ from gms.notices import Notice, Phrase, Setting, worded
 if TYPE_CHECKING:
     from gms.solvers.method import OwnCode
 
+Row = dict[str, Any]
+# Where a study file's key is not the name in Python.
+_KEYS = {"time_limit_s": "time_limit"}
+
+
+@dataclass(frozen=True, slots=True)
+class TrialSpec:
+    """`params` is canonical JSON. The two names are for display, and are no part of the id."""
+
+    trial_id: str
+    scenario_id: str
+    method: str
+    method_version: int
+    params: str
+    time_limit_s: float | None
+    seed: int
+    scenario_name: str = field(default="", compare=False)
+    set_name: str = field(default="", compare=False)
+    code: "OwnCode | None" = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class BoundSpec:
+    scenario_id: str
+    bound_version: int
+    time_limit_s: float
+    scenario_name: str = field(default="", compare=False)
+
 
 def canonical_json(value: Any) -> str:
     return json.dumps(value, sort_keys=True, separators=(",", ":"))
-
-
-def _digest(*parts: object) -> bytes:
-    return hashlib.sha256("\x1f".join(map(str, parts)).encode()).digest()
 
 
 def trial_id(
@@ -56,35 +84,6 @@ def unit_draw(study_seed: int, method: str, parameter: str, trial: int) -> float
     return (bits + 0.5) / 2**48
 
 
-Row = dict[str, Any]
-# Where a study file's key is not the name in Python.
-_KEYS = {"time_limit_s": "time_limit"}
-
-
-@dataclass(frozen=True, slots=True)
-class TrialSpec:
-    """`params` is canonical JSON. The two names are for display, and are no part of the id."""
-
-    trial_id: str
-    scenario_id: str
-    method: str
-    method_version: int
-    params: str
-    time_limit_s: float | None
-    seed: int
-    scenario_name: str = field(default="", compare=False)
-    set_name: str = field(default="", compare=False)
-    code: "OwnCode | None" = field(default=None, compare=False)
-
-
-@dataclass(frozen=True)
-class BoundSpec:
-    scenario_id: str
-    bound_version: int
-    time_limit_s: float
-    scenario_name: str = field(default="", compare=False)
-
-
 def run_trial(case: Case, spec: TrialSpec, interrupt: threading.Event | None = None) -> Row | None:
     """The trial's row, or None once `interrupt` is set: a search cut short is not that trial."""
     interrupt = interrupt or threading.Event()
@@ -115,42 +114,6 @@ def trial_row(spec: TrialSpec, seconds: float, outcome: Row) -> Row:
         "seconds": seconds,
         "finished_at": datetime.now(UTC),
         **outcome,
-    }
-
-
-def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
-    from gms.solvers.finding import carried_method, find_method
-    from gms.solvers.solve import solve
-
-    method = carried_method(spec.code) if spec.code else find_method(spec.method)
-    if (version := method.version) != spec.method_version:
-        raise GmsError(
-            f"This worker has version {version} of {spec.method}, and the study needs version "
-            f"{spec.method_version}. Install the same gms on every machine."
-        )
-    solution = solve(
-        case,
-        method if spec.code else spec.method,
-        json.loads(spec.params),
-        seed=spec.seed,
-        time_limit_s=spec.time_limit_s,
-        interrupt=interrupt,
-    )
-    starts = [solution.schedule[outage.name] for outage in case.outages]
-    by_day = case.calendar.by_day
-    return {
-        "status": "ok",
-        "objective": solution.objective,
-        "start_objective": solution.start_objective,
-        "lower_bound": solution.lower_bound,
-        "evaluations": solution.evaluations,
-        "moves": solution.moves,
-        "seconds": solution.seconds,
-        "notices": list(map(stored_text, solution.notices)),
-        "start_weeks": list(map(case.calendar.week_of, starts)) if by_day else starts,
-        "trace": [tuple(point) for point in solution.trace],
-        "start_days": starts if by_day else None,
-        "standard_error": solution.standard_error,
     }
 
 
@@ -191,3 +154,43 @@ def stored_text(text: str | Notice) -> str:
 
 def _with_keys(setting: Setting) -> Setting:
     return Setting({_KEYS.get(name, name): value for name, value in setting.values.items()})
+
+
+def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
+    from gms.solvers.finding import carried_method, find_method
+    from gms.solvers.solve import solve
+
+    method = carried_method(spec.code) if spec.code else find_method(spec.method)
+    if (version := method.version) != spec.method_version:
+        raise GmsError(
+            f"This worker has version {version} of {spec.method}, and the study needs version "
+            f"{spec.method_version}. Install the same gms on every machine."
+        )
+    solution = solve(
+        case,
+        method if spec.code else spec.method,
+        json.loads(spec.params),
+        seed=spec.seed,
+        time_limit_s=spec.time_limit_s,
+        interrupt=interrupt,
+    )
+    starts = [solution.schedule[outage.name] for outage in case.outages]
+    by_day = case.calendar.by_day
+    return {
+        "status": "ok",
+        "objective": solution.objective,
+        "start_objective": solution.start_objective,
+        "lower_bound": solution.lower_bound,
+        "evaluations": solution.evaluations,
+        "moves": solution.moves,
+        "seconds": solution.seconds,
+        "notices": list(map(stored_text, solution.notices)),
+        "start_weeks": list(map(case.calendar.week_of, starts)) if by_day else starts,
+        "trace": [tuple(point) for point in solution.trace],
+        "start_days": starts if by_day else None,
+        "standard_error": solution.standard_error,
+    }
+
+
+def _digest(*parts: object) -> bytes:
+    return hashlib.sha256("\x1f".join(map(str, parts)).encode()).digest()

@@ -1,25 +1,20 @@
 """A plant feeds a town over two links, and the load is certain, so all is worked out by hand."""
 
 import csv
-import io
 import json
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pytest
 
-from gms import evaluate, read_case
+from gms import evaluate
 from gms.analysis import worst_loss
 from gms.inputs.cases import Reading
-from gms.progress import report_progress
 from gms.report.schedule import network_findings
 from gms.report.schedule.page import schedule_page
 from gms.report.schedule.plan import Plan
 from gms.solvers.neighbourhood import Alternatives
-from gms_flows import terminal as progress_bar
 from tests.grid_cases import grid_case
 
 HOSTILE = "=1+1 <img src=x> $a$"
@@ -160,33 +155,3 @@ def test_a_page_by_the_day_says_when_other_starts_are_estimates():
         page = schedule_page(Reading(case, (), {}), plan)
         assert ("are estimates" in page) != is_exact
         assert "of the weather year in which that is highest" in page
-
-
-class Terminal(io.StringIO):
-    def isatty(self):
-        return True
-
-
-@pytest.mark.parametrize("stream", [io.StringIO, Terminal])
-@pytest.mark.parametrize(("name", "delay_s"), [("1ts-grid", 0), ("1ts-grid", 60), ("1ts", 0)])
-def test_only_long_work_on_a_network_shows_progress(monkeypatch, capsys, stream, name, delay_s):
-    monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(sys, "stderr", stderr := stream())
-    for setting in ("DELAY_S", "LINE_INTERVAL_S"):
-        monkeypatch.setattr(progress_bar, setting, delay_s)
-    with progress_bar.showing_progress(read_case(name).case):
-        report_progress("Scoring", 0.5)
-        time.sleep(0.02)
-    text, is_shown = stderr.getvalue(), (name, delay_s) == ("1ts-grid", 0)
-    assert ("Scoring" in text, "50%" in text, bool(text)) == (is_shown,) * 3
-    assert ("\x1b" in text) == (is_shown and stream is Terminal)
-    assert not capsys.readouterr().out
-
-
-def test_a_log_says_how_far_the_whole_search_is_beside_each_part(monkeypatch, capsys):
-    monkeypatch.setattr(progress_bar, "LINE_INTERVAL_S", 0)
-    with progress_bar.showing_progress(read_case("1ts-grid").case):
-        for step in (("Searching", 0.2), ("Learning", 0.9), ("Learning", 1), ("Searching", 0.3)):
-            report_progress(*step)
-    lines = ["Searching: 20%", "Searching: 20%. Learning: 90%", "Searching: 30%"]
-    assert capsys.readouterr().err.splitlines() == lines

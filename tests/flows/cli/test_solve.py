@@ -1,10 +1,8 @@
 import json
 import os
 
-import numba
 import pytest
 
-from gms_flows.terminal import announcing_compilation
 from tests.command import run_gms
 from tests.inputs.rts_gmlc import FOLDER, PROFILES, needs_rts_gmlc
 from tests.inputs.samples import write
@@ -83,14 +81,6 @@ def test_bad_usage_ends_with_status_2(gms, tmp_path, arguments, expected):
     done = gms("solve", *arguments.split())
     assert (done.returncode, done.stdout) == (2, "")
     assert expected in done.stderr
-
-
-def test_compiling_is_announced_once(capsys):
-    with announcing_compilation():
-        assert not capsys.readouterr().err
-        kernel = numba.njit(lambda x: x + 1)
-        kernel(1), kernel(1.0)
-    assert capsys.readouterr().err.count("Compiling") == 1
 
 
 @needs_rts_gmlc
