@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from gms.errors import InputError
+from gms.notices import worded
 from gms.study.definition import MethodEntry, Published, Study
 from gms.study.plan import plan_study
 from gms.study.study_file import MAX_TRIALS, read_study
@@ -82,7 +83,7 @@ def faults_of(text, trials=None):
 def test_a_fault_gives_the_file_the_key_and_the_hint(text, key, hint):
     [fault] = faults_of(text)
     assert fault.where.startswith(f"s.toml, {key}")
-    assert hint in fault.hint
+    assert hint in worded(fault.hint, "terminal")
 
 
 def test_faults_are_listed_together():
