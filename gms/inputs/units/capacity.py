@@ -17,7 +17,7 @@ from gms.inputs.tables.numbers import (
     read_numbers,
     read_scaled,
 )
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Table, has_no_value
 from gms.inputs.tables.unused import ignoring, naming
 from gms.limits import MAX_UNITS
 from gms.model.arrays import Floats
@@ -146,7 +146,9 @@ def read_counts(
 
 
 def is_count(table: Table, column: int) -> bool:
-    return _COUNT.covers(table.headers[column]) and holds_numbers(table, column)
+    return _COUNT.covers(table.headers[column]) and (
+        holds_numbers(table, column) or any(map(has_no_value, table.columns[column]))
+    )
 
 
 def _unclear_rows(

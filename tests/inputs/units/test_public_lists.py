@@ -13,26 +13,27 @@ from tests.inputs.samples import lines
 
 YEAR = lines("week,peak_mw", ((week, 600) for week in range(1, 53)))
 STANDBY = "--where"  # Standby and reserve units count.
+IGNORE = "--ignore-column"
 
 
 @pytest.mark.parametrize(
     ("name", "answers", "units", "firm_mw"),
     [
         ("aemo", ('--column "capacity_mw=Nameplate', "--capacity-per row"), 5, 1276),
-        ("bnetza", ("--skip", "--column"), 3, 1379.7),
-        ("dukes", (), 5, 2116.5),
+        ("bnetza", ("--skip", "--column", "--firm", IGNORE), 3, 1379.7),
+        ("dukes", ("--column",), 5, 2116.5),
         ("dukes-2019", (), 5, 2289),
-        ("eia860", (STANDBY, '--column "capacity_mw=Summer'), 4, 966.5),
+        ("eia860", (STANDBY, '--column "capacity_mw=Summer', IGNORE), 4, 966.5),
         ("eia860m", ("--skip", '--column "capacity_mw=Net Winter'), 3, 1281),
-        ("entsoe", (), 3, 1299),
-        ("epa-needs", (), 4, 1014.5),
-        ("gem-coal", (), 3, 1260),
-        ("genx", (), 4, 2089),
-        ("jrc-ppdb", (STANDBY, "--column capacity_mw=capacity_g"), 5, 1358.4),
-        ("opsd-de", ("--skip", "--column capacity_mw=capacity_net"), 4, 961.2),
-        ("powerplantmatching", ("--ignore-column Duration",), 4, 1361.8),
-        ("pypsa", (), 3, 1910),
-        ("wri-gppd", (), 5, 1251.5),
+        ("entsoe", (IGNORE,), 3, 1299),
+        ("epa-needs", (IGNORE,), 4, 1014.5),
+        ("gem-coal", (IGNORE,), 3, 1260),
+        ("genx", (IGNORE,), 4, 2089),
+        ("jrc-ppdb", (STANDBY, "--column capacity_mw=capacity_g", IGNORE), 5, 1358.4),
+        ("opsd-de", ("--skip", "--column capacity_mw=capacity_net", IGNORE), 4, 961.2),
+        ("powerplantmatching", (IGNORE, IGNORE), 4, 1361.8),
+        ("pypsa", (IGNORE,), 3, 1910),
+        ("wri-gppd", ("--column block", IGNORE), 5, 1251.5),
     ],
 )
 def test_a_likeness_reads_right(tmp_path, name, answers, units, firm_mw):

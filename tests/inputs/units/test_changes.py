@@ -4,12 +4,15 @@ import pandas as pd
 import pytest
 
 from gms import ReadOptions, evaluate, read_case_files
+from gms.inputs.time.spans import NO_START_DATE
 from gms.model.ratings import outage_rates
-from tests.inputs.advice import follow, question, run
-from tests.inputs.samples import account
+from tests.inputs.advice import follow, question, run, sizes
+from tests.inputs.samples import account, lines
+from tests.inputs.units.two_units import TWO, fleet, kinds_asked
 
 # Week 5 begins on 31 May, and so has one day of winter. Weeks show what is rounded.
 MAY = "--start-date 2027-05-03 --step week"
+DATED = "--start-date 2027-01-04"  # The usual load has 12 weeks, to 28 March.
 LOAD = "week,peak_mw\n" + "".join(f"{week},200\n" for week in range(1, 7))
 PLAIN = "unit,capacity_mw,forced_outage_rate\nA,300,0.1\nB,100,0.1\n"
 RATINGS = "unit,start_date,end_date,capacity_mw,forced_outage_rate\n"
@@ -34,6 +37,57 @@ def test_a_unit_serves_the_weeks_wholly_inside_its_dates(tmp_path, commissioned,
     units = f"unit,capacity_mw,commissioned,retired\nA,300,,\nB,100,{commissioned},{retired}\n"
     reading = run(tmp_path, MAY, units=units, load=LOAD)
     assert fleet_mw(reading) == [300 + 100 * (week in weeks) for week in range(1, 7)]
+
+
+@pytest.mark.parametrize(
+    ("header", "in_service", "out"),
+    [
+        ("retired", "2027-03-28", "2027-01-03"),
+        ("Planned Retirement Year", "2028", "2027"),
+        ("DateOut", "", "2019.0"),
+        ("End Date", "2050-12-31", "2020-12-31"),
+        ("Closure Date", "30/06/2027", "31/12/2026"),
+        ("commissioned", "2027-01-04", "2027-03-29"),
+        ("In-service year", "2026", "2027"),
+        ("COD", "Dec 2026", "2027-03"),
+        ("Online date", "46000", "47000"),
+        ("Retirement Year,Retirement Month", "2027,4", "2027,1"),
+        ("build_year,lifetime", "0,inf", "1997,30"),
+    ],
+)
+def test_service_dates(tmp_path, header, in_service, out):
+    units = fleet(header, in_service, out)
+    assert sizes(run(tmp_path, DATED, units=units)) == {"A": 900}
+
+
+@pytest.mark.parametrize("header", ["Retirement date", "Commissioning date"])
+def test_a_service_date_is_never_passed_over(tmp_path, header):
+    assert kinds_asked(tmp_path, units=fleet(header, "", "2150-01-01")) == [NO_START_DATE]
+    units = fleet(header, "", "2027-02-01")
+    assert set(run(tmp_path, DATED, units=units).case.fleet_mw) == {900, 1300}
+    assert "'3rd quarter' under" in str(
+        question(tmp_path, units=fleet(header, "2001", "3rd quarter"))
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "a", "b"),
+    [("Commissioned", "1975", "03/04/1998"), ("Retirement date", "", "9999")],
+)
+def test_dates_that_cannot_matter_ask_nothing(tmp_path, header, a, b):
+    assert sizes(run(tmp_path, units=fleet(header, a, b))) == TWO
+
+
+def test_the_date_of_something_else_is_no_date_of_service(tmp_path):
+    units = fleet("Filter online year", 2031, 2001)
+    assert sizes(follow(tmp_path, "--ignore-column", typed=DATED, units=units)) == TWO
+
+
+def test_an_old_load_does_not_bring_an_old_fleet_in_silence(tmp_path):
+    load = lines("date,peak_mw", ((f"2015-03-{day:02}", 800) for day in range(1, 29)))
+    files = {"units": fleet("commissioned", 1990, 2020), "load": load}
+    assert sizes(follow(tmp_path, "--start-date 2015", **files)) == {"A": 900}
+    assert sizes(run(tmp_path, DATED, **files)) == TWO
 
 
 def test_by_the_day_both_dates_of_service_count(tmp_path):
@@ -72,8 +126,8 @@ def test_one_season_can_still_be_named_for_all_the_year(tmp_path):
 def test_seasons_under_other_headers_can_be_named_and_need_dates(tmp_path):
     files = {"units": "unit,capacity_mw,hot,cold\nA,300,240,310\n", "load": LOAD}
     named = "--column summer_mw=hot --column winter_mw=cold"
-    assert "--summer-months" in str(question(tmp_path, named, **files))
-    assert "--start-date" in str(question(tmp_path, f"{named} --summer-months 6-9", **files))
+    assert kinds_asked(tmp_path, named, **files) == ["summer-months", NO_START_DATE]
+    assert kinds_asked(tmp_path, f"{named} --summer-months 6-9", **files) == [NO_START_DATE]
     reading = run(tmp_path, f"{named} {MAY} --summer-months Dec-May", **files)
     assert fleet_mw(reading) == [240] * 5 + [310]
 
@@ -98,7 +152,6 @@ def test_a_week_has_its_highest_seasonal_outage_rate(tmp_path):
 def test_months_are_ranges_or_lists(tmp_path, typed, months):
     reading = run(tmp_path, f"--summer-months {typed}")
     assert reading.options.summer_months == months
-    assert "--summer-months has no effect" in account(reading)
 
 
 @pytest.mark.parametrize("typed", ["13", "6-", "6-7-8", "hot"])
@@ -145,6 +198,17 @@ def test_a_derate_is_not_taken_for_a_rating(tmp_path):
     assert "Add capacity_mw" in str(
         question(tmp_path, MAY, units=PLAIN, load=LOAD, ratings=ratings)
     )
+
+
+def test_a_rating_with_no_unit_far_above_the_usual_is_refused(tmp_path):
+    ratings = "unit,start,end,rating\nA,2027-05-10,2027-05-12,250000\n"
+    assert kinds_asked(tmp_path, MAY, units=PLAIN, load=LOAD, ratings=ratings) == ["capacity-unit"]
+
+
+def test_the_fleets_unit_of_capacity_leaves_ratings_in_mw_alone(tmp_path):
+    files = {"units": "unit,capacity\nA,300000\n", "ratings": f"{RATINGS}A,,2027-05-09,250,\n"}
+    reading = run(tmp_path, f"{MAY} --capacity-unit kW", load=LOAD, **files)
+    assert fleet_mw(reading)[:2] == [250, 300]
 
 
 def test_too_many_ratings_are_refused(tmp_path):

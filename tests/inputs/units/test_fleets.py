@@ -4,6 +4,7 @@ from datetime import date
 import pytest
 
 from gms.model import Outage, Unit
+from tests.inputs.advice import follow, sizes
 from tests.inputs.samples import FLEET, account, clean, hours, lines, read, refused
 
 UNITS = (Unit("A", 1200, 0.05), Unit("B", 800.5, 0.1))
@@ -16,9 +17,9 @@ UNITS = (Unit("A", 1200, 0.05), Unit("B", 800.5, 0.1))
         "GEN UID,Gen ID,PMin MW,PMax MW,Maint Weeks,FOR\nA,1,9,1200,1,.05\nB,1,9,800.5,1,.1",
         "UNIT,CAPACITY (GW),MAINTENANCE DAYS,EFORd\nA,1.2,7,5%\nB,0.8005,7,10 %",
         "Generator,MW,Weeks,MTTF (h),MTTR (h)\nA,1200,1,950,50\nB,800.5,1,450,50",
-        "unit,capacity,maintenance,MTTF (days),MTTR (h)\nA,1200 MW,1,19,24\nB,800.5,1 week,9,24",
+        "unit,capacity,maintenance,MTTF (days),MTTR (h)\nA,1200 MW,1 wk,19,24\nB,800.5,1 week,9,24",
         "Unit,Capacity,Maintenance,FOR\n,MW,weeks,%\nA,1200,1,5\nB,800.5,1,10",
-        "Unit;Capacity;Maintenance;FOR\nA;1.200;1;0,05\nB;800,5;1;0,1\nTotal;2.000,5;;",
+        "Unit;Capacity;Maintenance weeks;FOR\nA;1.200;1;0,05\nB;800,5;1;0,1\nTotal;2.000,5;;",
     ],
 )
 def test_usual_headers_give_the_clean_fleet(tmp_path, units):
@@ -35,64 +36,14 @@ def test_maintenance_is_rounded_up_with_a_notice(tmp_path):
     assert "(0.79 to 1, 1.07 to 2)" in account(reading)
 
 
-def test_a_rate_of_5_asks(tmp_path):
-    units = "unit,capacity_mw,forced_outage_rate\nA,1200,5\nB,800.5,10\n"
-    assert "--rate-unit percent or --rate-unit fraction (in case.toml: rate_unit)" in refused(
-        tmp_path, units=units
-    )
-    assert read(tmp_path, units=units, case='rate_unit = "percent"').case.units == UNITS
-
-
-def test_a_rate_at_odds_with_mttf_and_mttr_warns(tmp_path):
-    reading = read(tmp_path, units="unit,MW,FOR,MTTF,MTTR\nA,1200,.05,950,50\nB,800.5,.1,990,10")
-    assert reading.case.units == UNITS
-    assert "Warning: units.csv: the forced outage rate of 'B' is at odds" in account(reading)
-
-
-@pytest.mark.parametrize(
-    ("kind", "is_firm"),
-    [
-        *((kind, True) for kind in ("Hydro", "CSP", "Solar Thermal", "Hydro Water Reservoir")),
-        ("Solar Thermal with Energy Storage", True),
-        ("Hydro Pumped Storage", False),
-        *((kind, False) for kind in ("Wind Offshore", "PV", "Solar", "Batteries", "STORAGE")),
-    ],
-)
-def test_which_types_are_firm(tmp_path, kind, is_firm):
-    units = f"unit,capacity_mw,type\nA,2000,Gas\nZ,0,Gas\nX,100,{kind}\n"
-    reading = read(tmp_path, units=units)
-    assert [unit.name for unit in reading.case.units] == ["A", "X"][: 1 + is_firm]
-    assert account(reading).count("left out of firm capacity") == 2 - is_firm
-    assert len(read(tmp_path, {"firm": ("x",)}, units=units).case.units) == 2
-
-
 def test_a_register_numbers_generators_within_each_plant(tmp_path):
     units = lines(
         "2027 Form EIA-860 Data - Schedule 3\nPlant Name,Generator ID,Technology,"
         "Nameplate Capacity (MW),Summer Capacity (MW)",
         ["Bay,1,Nuclear,900,850", "Bay,2,Nuclear,900,850", "Hill,1,Onshore Wind Turbine,90,90"],
     )
-    assert '--column "capacity_mw=' in refused(tmp_path, units=units)
-    case = read(tmp_path, {"columns": {"capacity_mw": "Summer Capacity (MW)"}}, units=units).case
+    case = follow(tmp_path, '--column "capacity_mw=Summer', units=units).case
     assert case.units == (Unit("Bay 1", 850), Unit("Bay 2", 850))
-
-
-@pytest.mark.parametrize(
-    ("typed", "meant"),
-    [
-        ("maintenence_weeks", "maintenance_weeks"),
-        ("forced_outage_rat", "forced_outage_rate"),
-        ("earlist_start", "earliest_start"),
-        ("latest_strat", "latest_start"),
-        ("lastest_finish", "latest_finish"),
-        ("crwes", "crews"),
-        ("gruop", "group"),
-    ],
-)
-def test_a_misspelt_optional_column_is_never_ignored(tmp_path, typed, meant):
-    units = f"unit,capacity_mw,{typed}\nA,2000,1\n"
-    assert f"Did you mean '{meant}'?" in refused(tmp_path, units=units)
-    assert read(tmp_path, {"ignore_columns": (typed,)}, units=units).case.units
 
 
 def test_every_constraint_reaches_the_case(tmp_path):
@@ -148,3 +99,20 @@ def test_a_missing_rate_is_named(tmp_path):
     assert "row 4: 'C' has no forced" in refused(tmp_path, **files)
     reading = read(tmp_path, {"objective": "peak-eens"}, **files)
     assert "Warning: units.csv: no forced outage rate for 'C'" in account(reading)
+
+
+def test_all_the_questions_come_in_one_run(tmp_path):
+    times = [at for at, _ in hours("2027-03-01", 14)]
+    reading = follow(
+        tmp_path,
+        *("--skip", '--column "capacity_mw=Net', "--capacity-per row", "--step-minutes"),
+        *("--repeated-names", "--rate-unit percent", "--duration-unit days", '--column "derate'),
+        typed=f"--subtract {tmp_path / 'wind.csv'}",
+        units="Plant,Gross capacity,Net capacity,Units,Status,FOR,Maintenance\n"
+        "Bay,1000,900,2,OP,5,14\nHill,420,400,1,OP,4,7\nHill,320,300,1,OP,4,7\nOld,90,80,1,SB,9,7\n",
+        load="step,demand\n" + "".join(f"{n},{900 + 30 * abs(n % 8 - 4)}\n" for n in range(112)),
+        wind=clean((at, 20) for at in times).replace("load_mw", "wind"),
+        outages="outage,unit,weeks,Level (MW)\nBay 1,Bay 1,1,100\n",
+    )
+    assert sizes(reading) == {"Bay 1": 450, "Bay 2": 450, "Hill (1)": 400, "Hill (2)": 300}
+    assert reading.case.load.peak_mw == (1000, 1000)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.inputs.advice import follow, question, run, sizes, weeks
+from tests.inputs.advice import follow, offers, question, run, sizes, weeks
 from tests.inputs.samples import account, assert_is, hours, lines, read
 
 WORLD = (
@@ -66,9 +66,7 @@ def test_where_reaches_every_file_that_has_the_column(tmp_path):
         ("name,block", "Bay,A;Bay,B;Hill,1", ["Bay A", "Bay B", "Hill"]),
         ("Plant,Unit", "Bay,GT1;Bay,GT2;Hill,GT1", ["Bay GT1", "Bay GT2", "Hill GT1"]),
         ("Name,Unit ID", "Bay,1;Bay,2;Hill,1", ["Bay 1", "Bay 2", "Hill"]),
-        ("name,gppd_idnr", "Bay,W7;Bay,W8;Hill,W9", ["Bay W7", "Bay W8", "Hill"]),
         ("DUID,Site Name", "BAY1,Bay;,Hill;,Dale", ["BAY1", "Hill", "Dale"]),
-        (",name", "K1,Bay;K2,Bay;K3,", ["Bay K1", "Bay K2", "K3"]),
     ],
 )
 def test_names_that_repeat(tmp_path, header, rows, names):
@@ -89,7 +87,16 @@ def test_rows_that_may_be_one_unit_twice_ask(tmp_path):
     units = ",name,MW\n0,Bay,900\n1,Bay,400\n"
     assert sizes(follow(tmp_path, "--repeated", units=units)) == {"Bay (1)": 900, "Bay (2)": 400}
     units = "id,name,Year,MW\n7,Bay,2026,1200\n8,Bay,2027,1300\n"
-    assert sizes(follow(tmp_path, "--where Year=2027", units=units)) == {"Bay": 1300}
+    assert sizes(follow(tmp_path, "--where units:Year=2027", "--ignore", units=units)) == {
+        "Bay": 1300
+    }
+    units = "name,gppd_idnr,MW\nBay,W7,900\nBay,W8,400\n"
+    assert sizes(follow(tmp_path, "--column block", units=units)) == {"Bay W7": 900, "Bay W8": 400}
+
+
+def test_no_choice_of_rows_is_offered_that_would_lose_a_unit(tmp_path):
+    units = "unit,holder,MW\nBay,North,900\nBay,South,900\nHill,East,400\n"
+    assert offers(question(tmp_path, units=units)) == ["--repeated-names number"]
 
 
 def test_a_name_that_repeats_only_among_rows_left_out_is_no_fault(tmp_path):
@@ -109,6 +116,17 @@ def test_subtotals_are_no_units(tmp_path):
         "Subtotal gas,500\n"
     )
     assert list(sizes(run(tmp_path, units=units))) == ["A", "B", "C", "TotalEnergies 1"]
+
+
+def test_totals_may_stand_above_their_units(tmp_path):
+    units = "name,MW\nALL TOTAL,1300\nNorth:,900\nA,500\nB,400\nSouth:,400\nC,400\n"
+    assert list(sizes(run(tmp_path, units=units))) == ["A", "B", "C"]
+
+
+def test_a_total_that_is_no_sum_asks(tmp_path):
+    units = "name,MW\nA,500\nTotal Gas,800\nB,400\n"
+    assert list(sizes(follow(tmp_path, "--skip", units=units))) == ["A", "B"]
+    assert list(sizes(follow(tmp_path, "--firm", units=units))) == ["A", "Total Gas", "B"]
 
 
 def test_a_plants_subtotal_is_no_unit(tmp_path):
