@@ -14,11 +14,11 @@ from gms.inputs.reader import Log
 from gms.inputs.reading_state import or_state
 from gms.inputs.tables import unused
 from gms.inputs.tables.fields import Field
-from gms.inputs.tables.labels import POWER_IN_MW, parse_header, same_name
+from gms.inputs.tables.labels import NO, POWER_IN_MW, YES, parse_header, same_name
 from gms.inputs.tables.numbers import holds_numbers, is_empty, peek_numbers
 from gms.inputs.tables.reading import TableKind, header_by_names
 from gms.inputs.tables.sources import by_query
-from gms.inputs.tables.table import Table, has_no_value
+from gms.inputs.tables.table import Table, cell_text, has_no_value
 from gms.inputs.tables.unused import is_harmless, naming, use_columns
 from gms.limits import MAX_UNITS
 from gms.notices import Fault, joined, option, setting
@@ -26,6 +26,7 @@ from gms.words import counted, listed, quoted
 
 _MOST_CHOICES = 12
 _MOST_FAULTS = 20
+_SWITCHES = YES | NO
 _LIKENESS_OF_A_SLIP = 0.8
 
 
@@ -148,10 +149,13 @@ class Columns:
         for name, found in _candidates(table, fields, options).items():
             if name not in self.named:
                 found = [column for column in found if column not in self.of.values()]
+            if len(found) > 1:
+                found = [column for column in found if not _is_switch(table, column)] or found
             if found:
                 self.rivals[name], self.of[name] = found, found[0]
         for field in (field for field in fields if field.name in self.named):
-            self.pass_over(*(c for c in self._free if field.rank(table.headers[c]) is not None))
+            losers = (c for c in self._free if field.rank(table.headers[c]) is not None)
+            self.pass_over(*(column for column in losers if not _is_switch(table, column)))
 
     def use(self, column: int, role: str) -> None:
         self._roles.setdefault(column, role)
@@ -201,7 +205,8 @@ class Columns:
         for column in self.spare():
             header = self._table.headers[column]
             outranked = (field.name for field in self._fields if field.rank(header) is not None)
-            possible[column] = next(outranked, "") or _field_like(header, absent)
+            name = "" if _is_switch(self._table, column) else next(outranked, "")
+            possible[column] = name or _field_like(header, absent)
         named, unsettled, passed = self.named, self.unsettled, frozenset(self._passed)
         return ColumnChoice(
             dict(self.of),
@@ -324,6 +329,12 @@ def _lacking(
     excused = one_of if any(name in found for name in one_of) else ()
     required = (f for f in fields if f.required or f.name in one_of[:1])
     return [field for field in required if field.name not in (*found, *excused)]
+
+
+def _is_switch(table: Table, column: int) -> bool:
+    """`MAINT` with 0 and 1 says whether there is maintenance, and is no rival of its duration."""
+    cells = (cell_text(cell).lower() for cell in table.columns[column] if not is_empty(cell))
+    return not parse_header(table.headers[column]).unit and all(c in _SWITCHES for c in cells)
 
 
 def _field_like(header: str, fields: Sequence[Field]) -> str:

@@ -173,7 +173,7 @@ UNIT_FIELDS = (
     Field(
         "maintenance_weeks",
         f"{_DURATIONS} > {_SHARES_OF_A_YEAR} > duration weeks",
-        like=r"\bmaint(enance)? \w|overhaul|\brevision|(planned|scheduled) outage",
+        like=r"\bmaint(enance)? (?!due|flag)|overhaul|\brevision|(planned|scheduled) outage",
         units=f"{_TIME} % fraction",
     ),
     replace(_DAYS, name="maintenance_days", synonyms=f"{_DURATIONS} > days"),
@@ -186,7 +186,7 @@ UNIT_FIELDS = (
         "maintenanceevents numbermaintenances numberplannedoutages > maintenancefrequency",
         units="count",
     ),
-    Field("maintainable", like="^maint$"),
+    Field("maintainable", like="^maint(enance)?( due| flag)?$"),
 )
 
 OUTAGE_FIELDS = (

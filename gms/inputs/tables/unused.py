@@ -130,7 +130,7 @@ _SWITCHES = YES | NO | vocabulary("on off x t f enabled disabled wahr falsch \u2
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 # Such as `$12`, `10-14`, `50 MVA`, `3 months`, `inf`, `Oct 2026`, `2027-W05` and `Q3 2027`.
 _FIGURES = re.compile(
-    rf"\W{{0,3}}\d[\d\W]*( [^\d\s]+)?|-?inf|({_MONTH}|q|w|week)\W?\d[\d\W]*|"
+    rf"\W{{0,3}}\d[\d\W]*( [^\d\s]+)?|-?inf|({_MONTH}|q\d |week)\W?\d[\d\W]*|"
     rf"\d+\W?({_MONTH}|[qw]\d+)"
 )
 _ROW_COUNTER = re.compile(r"(column1|unnamed0|index|row|no|nr|number|n|sno|slno)?")
@@ -315,7 +315,7 @@ def _question(doubts: Sequence[_Doubt]) -> Fault:
         + option("columns")
         + ". It is then not ignored.",
         by_query(doubts[0].table.kind),
-        "If the others make no difference to the plan, pass over them with:",
+        "To pass over the rest, if they make no difference to the plan, give:",
         "  " + setting(ignore_columns=[doubt.name for doubt in doubts]),
     ]
     problem = f"{counted(len(doubts), 'unused column')} could change the answer."

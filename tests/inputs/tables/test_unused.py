@@ -42,7 +42,7 @@ def with_column(text, header, cell):
 
 
 def read_all(folder, files, **options):
-    """The case and the schedule that a folder of all kinds of table gives."""
+    """All that a folder of all kinds of table gives."""
     case = {name: text for name, text in files.items() if name not in ("profile", "schedule")}
     (beside := folder / "beside").mkdir(exist_ok=True)
     write(beside, profile=files["profile"], schedule=files["schedule"])
@@ -50,7 +50,9 @@ def read_all(folder, files, **options):
     reading, schedule = with_schedule(
         read_case(write(folder, **case), options), beside / "schedule.csv"
     )
-    return reading.case, schedule
+    case = reading.case
+    load_mw = case.load.series.load_mw.tolist()
+    return case.units, case.outages, case.crew_limits, case.buses, case.lines, load_mw, schedule
 
 
 @pytest.mark.parametrize("name", FILES)
