@@ -1,11 +1,13 @@
 """Ids and seeded results as released. Users' stores hold them, so they must never change.
 
 `released.json` holds what commit 2e6e44d gave, less the evaluations of the start, which is free.
-To change a method's results, raise its version.
+To change a method's results, raise its version, and pin its trials' new ids. Those of directed
+search are still the released ones.
 """
 
 import hashlib
 import json
+from collections import defaultdict
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -13,8 +15,6 @@ from pathlib import Path
 import pytest
 
 import gms
-from gms.registry import METHODS
-from gms.solvers.finding import find_method
 from tests.small_cases import small_case
 from tests.store.filling import plan_of
 
@@ -37,9 +37,14 @@ def case_of(name):
 
 
 def ids_of(study):
-    plan = plan_of(study)
-    ids = sorted(spec.trial_id for spec in plan.trials())
-    return [len(ids), ids[0], hashlib.sha256("".join(ids).encode()).hexdigest()[:16]]
+    """For each method, the count of its trials and a hash of their ids."""
+    ids = defaultdict(list)
+    for spec in plan_of(study).trials():
+        ids[spec.method].append(spec.trial_id)
+    return {
+        method: f"{len(own)}: {hashlib.sha256(''.join(sorted(own)).encode()).hexdigest()[:16]}"
+        for method, own in ids.items()
+    }
 
 
 def result_of(name, method):
@@ -53,11 +58,7 @@ def test_scenario_ids(name):
 
 
 @pytest.mark.parametrize("study", RELEASED["trial_ids"])
-def test_trial_ids(study, monkeypatch):
-    """These methods have later versions. Nothing else in their ids may differ."""
-    for name in ("auto", "bee", "de", "vfsa"):
-        first = replace(find_method(name), version=1)
-        monkeypatch.setattr(METHODS[name].replace(":", "."), first)
+def test_trial_ids(study):
     assert ids_of(study) == RELEASED["trial_ids"][study]
 
 

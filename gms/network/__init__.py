@@ -4,10 +4,12 @@ Each function here is right for a case with no lines, so that its callers need n
 imported only for a network, since HiGHS and SciPy's sparse matrices are slow to load.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from gms.adequacy import Risk, Sampling
-from gms.model import Case, Schedule
+from gms.model import Bus, Case, Line, Schedule
 from gms.model.arrays import Floats
 
 
@@ -56,3 +58,13 @@ def unheeded_notices(case: Case) -> tuple[str, ...]:
         f"{case.objective} knows no network: it takes the system as one node, in which an outage "
         "of a line costs nothing. The objectives that measure risk heed the lines.",
     )
+
+
+def with_tiny_network(tiny: Case, like: Case) -> Case:
+    """`tiny`, on two buses if `like` is on a network, so that the two need the same kernels."""
+    if not like.lines:
+        return tiny
+    first, *others = tiny.units
+    units = (replace(first, bus="x"), *(replace(unit, bus="y") for unit in others))
+    buses, lines = (Bus("x", 1.0), Bus("y", 1.0)), (Line("x-y", "x", "y", 0.5),)
+    return replace(tiny, units=units, buses=buses, lines=lines)

@@ -73,8 +73,8 @@ class Method:
     # For a user's own method: what is run to compile its kernels, and its code for workers.
     warmed_by: "Method | None" = None
     code: OwnCode | None = None
-    # Whether it sees to it, on a network, that the objective of its best schedule is the true one.
-    learns: bool = False
+    # Whether it corrects a surrogate as it goes. Any other method is run again until it agrees.
+    corrects: bool = False
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -17,13 +17,16 @@ from gms.model.arrays import Floats, Ints, Mask
 from gms.model.ratings import service
 from gms.model.requests import with_requests_freed
 from gms.objectives import objective_of
-from gms.objectives.surrogate import Cost
+from gms.objectives.surrogate import Cost, never
+from gms.registry import find_objective
 from gms.solvers.scoring import LIMIT_TOLERANCE, price_subsets
-from gms.solvers.solution import NEGLIGIBLE
+
+# A move that adds less than this share of the objective costs almost nothing.
+FREE_SHARE = 0.001
 
 
 class Neighbourhood:
-    """Of a schedule that lies within the horizon. It need not be feasible."""
+    """The single moves from a schedule that lies within the horizon, feasible or not."""
 
     def __init__(self, case: Case, cost: Cost, starts: Ints) -> None:
         self.case, self.starts, self._cost = case, starts.copy(), cost
@@ -73,12 +76,18 @@ class Neighbourhood:
             is_over = (needs > sliding_window_view(room, own.weeks) + LIMIT_TOLERANCE) & (needs > 0)
             yield resource.label, is_over.sum(axis=1) > 0
 
+    def forbidden(self, outage: int) -> Mask:
+        """The starts in the horizon that any constraint forbids."""
+        return np.any([mask for _, mask in self.obstacles(outage)], axis=0)
+
     def _span(self, outage: int) -> slice:
         return slice(self.starts[outage], self.starts[outage] + self.case.outages[outage].weeks)
 
     def _weights(self, outage: int) -> Ints:
-        by_week = self._cost.weight_by_week
-        return by_week[outage, self._span(outage)] if len(by_week) else self._cost.weight[outage]
+        by_period = self._cost.weight_by_week
+        return (
+            by_period[outage, self._span(outage)] if len(by_period) else self._cost.weight[outage]
+        )
 
     def _needs(self, resource: Resource, outage: int) -> Floats:
         needs = resource.needs[outage]
@@ -88,6 +97,56 @@ class Neighbourhood:
         self._keys[self._span(outage)] += np.multiply(sign, self._weights(outage))
         for resource, used in self._resources[outage]:
             used[self._span(outage)] += sign * self._needs(resource, outage)
+
+
+@dataclass(frozen=True, eq=False)
+class Alternatives:
+    """`changes` and `blocked_by` have an item for each start from 1 at which the outage would fit.
+
+    Attributes:
+        added: What the outage adds, where it is, to the objective of the rest of the plan.
+        changes: What moving it alone would add to the objective. NaN where that is forbidden.
+        blocked_by: The constraints that forbid it, split by `; `.
+        stretch: The first and the last start around its own that cost almost nothing.
+        is_exact: False where the figures are a surrogate's estimates, as on a large network.
+    """
+
+    added: float
+    changes: Floats
+    blocked_by: list[str]
+    stretch: tuple[int, int]
+    is_exact: bool = True
+
+
+def find_alternatives(case: Case, schedule: Schedule, objective: float) -> dict[str, Alternatives]:
+    """Why each outage is where it is. Empty if one lies where no compiled cost can follow it."""
+    case = with_requests_freed(case)
+    if not schedule or (priced := _with_room_for(case, schedule)) is None:
+        return {}
+    require_compiler()
+    starts = np.array([schedule[outage.name] - 1 for outage in case.outages])
+    surrogate = objective_of(priced).costs(priced).surrogate
+    surrogate.survey(never)
+    if not (is_exact := surrogate.correct_around(starts)):
+        check_interrupt()  # It may have given up with next to no corrections.
+    around, found = Neighbourhood(priced, surrogate.cost(), starts), {}
+    nearly_nothing = FREE_SHARE * objective + find_objective(case.objective).negligible
+    for index, outage in enumerate(case.outages):
+        added, start = around.added_costs(index), int(starts[index])
+        others = np.arange(len(added)) + 1
+        is_outside = (others < outage.earliest_start) | (others > outage.latest_start)
+        blocked_by = np.where(is_outside, "window", "").astype(object)
+        for label, mask in around.obstacles(index):
+            # Outside the window, nothing else is worth naming.
+            mask = mask & ~is_outside
+            blocked_by[mask] = [_with_label(text, label) for text in blocked_by[mask]]
+        changes = np.where(blocked_by == "", added - added[start], np.nan)
+        is_free = changes <= nearly_nothing
+        stretch = _stretch(is_free, blocked_by == WEEKDAY, start)
+        found[outage.name] = Alternatives(
+            float(added[start]), changes, blocked_by.tolist(), stretch, is_exact
+        )
+    return found
 
 
 @kernel
@@ -101,67 +160,12 @@ def _price(
     pair: Floats,
     added: Floats,
 ) -> None:
-    for week in range(first, end):
-        price_subsets(cost, week, keys[week], outages, starts, pair)
-        added[week] = pair[1] - pair[0]
+    for period in range(first, end):
+        price_subsets(cost, period, keys[period], outages, starts, pair)
+        added[period] = pair[1] - pair[0]
 
 
-# A move that adds less than this share of the objective costs almost nothing.
-FREE_SHARE = 0.001
-
-
-@dataclass(frozen=True, eq=False)
-class Alternatives:
-    """`changes` and `blocked_by` have an item for each start from 1 at which the outage would fit.
-
-    Attributes:
-        added: What the outage adds, where it is, to the objective of the rest of the plan.
-        changes: What moving it alone would add to the objective. NaN where that is forbidden.
-        blocked_by: The constraints that forbid it, split by `; `.
-        stretch: The first and the last start around its own that cost almost nothing.
-        is_exact: False on a large network, where the figures come from the cuts that are known.
-    """
-
-    added: float
-    changes: Floats
-    blocked_by: list[str]
-    stretch: tuple[int, int]
-    is_exact: bool = True
-
-
-def find_alternatives(case: Case, schedule: Schedule, objective: float) -> dict[str, Alternatives]:
-    """By outage. Empty if the schedule has one where the compiled costs cannot follow it."""
-    case = with_requests_freed(case)
-    if not schedule or (priced := _with_room_for(case, schedule)) is None:
-        return {}
-    require_compiler()
-    starts = np.array([schedule[outage.name] - 1 for outage in case.outages])
-    costs, is_exact = objective_of(case).costs(priced), True
-    if (learner := costs.learner) is not None:
-        learner.survey(lambda: False)
-        is_exact = learner.learn_around(starts)
-        check_interrupt()  # The learner may have given up with next to no cuts.
-    cost = costs.exact.for_one_search() if learner is None else learner.cost()
-    around, found = Neighbourhood(priced, cost, starts), {}
-    for index, outage in enumerate(case.outages):
-        added, start = around.added_costs(index), int(starts[index])
-        others = np.arange(len(added)) + 1
-        is_outside = (others < outage.earliest_start) | (others > outage.latest_start)
-        blocked_by = np.where(is_outside, "window", "").astype(object)
-        for label, mask in around.obstacles(index):
-            # Outside the window, nothing else is worth naming.
-            mask = mask & ~is_outside
-            blocked_by[mask] = [_with(text, label) for text in blocked_by[mask]]
-        changes = np.where(blocked_by == "", added - added[start], np.nan)
-        is_free = changes <= FREE_SHARE * objective + NEGLIGIBLE
-        stretch = _stretch(is_free, blocked_by == WEEKDAY, start)
-        found[outage.name] = Alternatives(
-            float(added[start]), changes, blocked_by.tolist(), stretch, is_exact
-        )
-    return found
-
-
-def _with(labels: str, label: str) -> str:
+def _with_label(labels: str, label: str) -> str:
     return labels if labels.endswith(label) else f"{labels}; {label}".removeprefix("; ")
 
 

@@ -8,11 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.errors import InputError
 from gms.kernels.jit import UNPLACED, inline, kernel
-from gms.model import Case
 from gms.model.arrays import Floats, Ints
-from gms.notices import Fault
 from gms.objectives.surrogate import Cost
 from gms.solvers.scoring import (
     TIE,
@@ -36,43 +33,25 @@ class Placement(NamedTuple):
     keys: Ints
     used: Ints
     cursor: Ints
-    # The cost of each week with each subset (a bit mask) of this step's outages in it.
+    # The cost of each period with each subset (a bit mask) of this step's outages in it.
     subset_cost: Floats
-    week_subset: Ints
+    period_subset: Ints
     # For each start of this step's first outage, the least total that the others can reach.
     best_total: Floats
 
 
-def priority_order(case: Case, priority: str = "capacity") -> Ints:
-    keys: list[tuple[float, ...]] = [(item.capacity_mw, item.weeks) for item in case.outages]
-    if priority == "criterion":
-        rates = {name: unit.forced_outage_rate for name, unit in case.assets.items()}
-        if unrated := [item.unit for item in case.outages if rates[item.unit] is None]:
-            raise InputError(
-                Fault(
-                    f"priority = 'criterion' needs outage rates, and unit '{unrated[0]}' has none.",
-                    "Add a forced_outage_rate column, or use priority = 'capacity'.",
-                )
-            )
-        keys = [  # Equation 7
-            (round(item.capacity_mw * item.weeks * (rates[item.unit] or 0.0), 9), *key)
-            for item, key in zip(case.outages, keys, strict=True)
-        ]
-    return np.array(sorted(range(len(keys)), key=keys.__getitem__, reverse=True), np.int64)
-
-
 def place_in_order(search: SearchState, order: int, queue: Ints, cost: Cost, starts: Ints) -> None:
     """Fill in the `starts` that are `UNPLACED`. After a dead end or a stop, some still are."""
-    weeks = search.case.weeks
+    periods = search.case.weeks
     state = Placement(
         queue=queue,
         starts=starts,
-        keys=np.zeros(weeks, np.int64),
+        keys=np.zeros(periods, np.int64),
         used=np.zeros_like(search.rules.limits),
         cursor=np.zeros(2, np.int64),
-        subset_cost=np.zeros((2**order, weeks)),
-        week_subset=np.zeros(weeks, np.int64),
-        best_total=np.zeros(weeks),
+        subset_cost=np.zeros((2**order, periods)),
+        period_subset=np.zeros(periods, np.int64),
+        best_total=np.zeros(periods),
     )
     search.run_in_slices(lambda log, steps: _advance(cost, search.rules, state, order, log, steps))
 
@@ -89,9 +68,11 @@ def _advance(cost: Cost, rules: Rules, state: Placement, order: int, log: Log, s
             _fix(cost, rules, state, first, state.starts[first])
             continue
         if cursor[NEXT_START] == 0:
-            # Price every way in which these outages can share a week; the rest is look-ups.
-            for week, key in enumerate(state.keys):
-                price_subsets(cost, week, key, outages, state.starts, state.subset_cost[:, week])
+            # Price every way in which these outages can share a period; the rest is look-ups.
+            for period, key in enumerate(state.keys):
+                price_subsets(
+                    cost, period, key, outages, state.starts, state.subset_cost[:, period]
+                )
         start = rules.earliest[first] + cursor[NEXT_START]
         state.best_total[start] = _best_total(rules, state, outages, start, log)
         cursor[NEXT_START] += 1
@@ -141,9 +122,9 @@ def _best_with_last(rules: Rules, state: Placement, outages: Ints, log: Log) -> 
                 continue
         count_evaluation(log)
         added = 0.0
-        for week in range(start, start + rules.weeks[last]):
-            subset = state.week_subset[week]
-            added += state.subset_cost[subset | bit, week] - state.subset_cost[subset, week]
+        for period in range(start, start + rules.lengths[last]):
+            subset = state.period_subset[period]
+            added += state.subset_cost[subset | bit, period] - state.subset_cost[subset, period]
         least_added = min(least_added, added)
     return _current_total(state) + least_added
 
@@ -151,21 +132,21 @@ def _best_with_last(rules: Rules, state: Placement, outages: Ints, log: Log) -> 
 @inline
 def _current_total(state: Placement) -> float:
     total = 0.0
-    for week in range(len(state.keys)):
-        total += state.subset_cost[state.week_subset[week], week]
+    for period in range(len(state.keys)):
+        total += state.subset_cost[state.period_subset[period], period]
     return total
 
 
 @inline
 def _enter(rules: Rules, state: Placement, outages: Ints, bit: int, start: int) -> bool:
-    add_weight(state.week_subset, start, rules.weeks[outages[bit]], 1 << bit)
+    add_weight(state.period_subset, start, rules.lengths[outages[bit]], 1 << bit)
     return place(rules, state.used, state.starts, outages[bit], start) == 0
 
 
 @inline
 def _leave(rules: Rules, state: Placement, outages: Ints, bit: int) -> None:
     outage = outages[bit]
-    add_weight(state.week_subset, state.starts[outage], rules.weeks[outage], -(1 << bit))
+    add_weight(state.period_subset, state.starts[outage], rules.lengths[outage], -(1 << bit))
     lift(rules, state.used, state.starts, outage)
 
 

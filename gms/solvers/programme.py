@@ -1,4 +1,8 @@
-"""The schedule as an integer programme."""
+"""The schedule as an integer programme for HiGHS, and whether any schedule exists.
+
+Interchangeable outages form one *class*, with one variable for each start: how many start then.
+That removes the symmetry on which branch and bound would waste its time.
+"""
 
 import math
 import threading
@@ -127,7 +131,10 @@ def _pass_programme(highs: highspy.Highs, programme: Programme) -> None:
 
 
 class Choices:
-    """`outages` picks those to schedule. Two are of one kind only if their `effect` is equal."""
+    """The variables and rows of a schedule.
+
+    `outages` picks those to schedule. Two are of one class only if their `effect` is equal.
+    """
 
     def __init__(
         self,
@@ -142,18 +149,20 @@ class Choices:
         self.resources = resources
         chosen = set(range(len(case.outages)) if outages is None else outages)
         self.links = [link for link in links if link.earlier in chosen and link.later in chosen]
-        self.kinds = self._find_kinds(sorted(chosen), effect)
-        self._kind_of_leader = {members[0]: kind for kind, members in enumerate(self.kinds)}
-        windows = [problem.allowed[members[0]] for members in self.kinds]
+        self.classes = self._find_classes(sorted(chosen), effect)
+        self._class_of_leader = {members[0]: class_ for class_, members in enumerate(self.classes)}
+        windows = [problem.allowed[members[0]] for members in self.classes]
         self._first_column = np.cumsum([0, *map(len, windows)])
-        self.kind_of_column = np.repeat(np.arange(len(windows)), list(map(len, windows)))
+        self.class_of_column = np.repeat(np.arange(len(windows)), list(map(len, windows)))
         self.start_of_column = np.concatenate([np.zeros(0, np.int64), *windows])
-        self.count = len(self.kind_of_column)
-        self._kind_counts = np.array(list(map(len, self.kinds)), dtype=float)
-        self.upper = self._kind_counts[self.kind_of_column]
-        self.leader_of_column = np.array([own[0] for own in self.kinds])[self.kind_of_column]
+        self.count = len(self.class_of_column)
+        self._class_sizes = np.array(list(map(len, self.classes)), dtype=float)
+        self.upper = self._class_sizes[self.class_of_column]
+        self.leader_of_column = np.array([own[0] for own in self.classes])[self.class_of_column]
 
-    def _find_kinds(self, outages: list[int], effect: Callable[[int], Hashable]) -> list[list[int]]:
+    def _find_classes(
+        self, outages: list[int], effect: Callable[[int], Hashable]
+    ) -> list[list[int]]:
         ties: dict[int, list[Hashable]] = defaultdict(list)
         for row, resource in enumerate(self.resources):
             for index, need in resource.needs.items():
@@ -161,36 +170,36 @@ class Choices:
         for link in self.links:
             ties[link.earlier].append(link.earlier)
             ties[link.later].append(link.later)
-        kinds, traits = defaultdict(list), added_traits(self.case)
+        classes, traits = defaultdict(list), added_traits(self.case)
         for index in outages:
             outage = self.case.outages[index]
             window = (outage.earliest_start, outage.latest_start)
             shape = (outage.weeks, window, self._allowed[index].tobytes())
-            kinds[effect(index), traits[index], shape, tuple(ties[index])].append(index)
-        return list(kinds.values())
+            classes[effect(index), traits[index], shape, tuple(ties[index])].append(index)
+        return list(classes.values())
 
     def _columns(self, outage: int) -> Ints:
-        kind = self._kind_of_leader[outage]
-        return np.arange(self._first_column[kind], self._first_column[kind + 1])
+        class_ = self._class_of_leader[outage]
+        return np.arange(self._first_column[class_], self._first_column[class_ + 1])
 
-    def weekly_use(self, needs: Mapping[int, Any], is_by_date: bool = False) -> sparse.csr_array:
-        """The matrix from the variables to each week's total of a `Resource`'s `needs`."""
-        values, weeks, columns = [np.zeros(0)], [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    def use_by_period(self, needs: Mapping[int, Any], is_by_date: bool = False) -> sparse.csr_array:
+        """The matrix from the variables to each period's total of a `Resource`'s `needs`."""
+        values, periods, columns = [np.zeros(0)], [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
         for outage, need in needs.items():
-            if outage in self._kind_of_leader:
+            if outage in self._class_of_leader:
                 own, length = self._columns(outage), self.case.outages[outage].weeks
-                weeks.append(np.add.outer(self.start_of_column[own], range(length)).ravel())
-                values.append(np.take(need, weeks[-1]) if is_by_date else np.tile(need, len(own)))
+                periods.append(np.add.outer(self.start_of_column[own], range(length)).ravel())
+                values.append(np.take(need, periods[-1]) if is_by_date else np.tile(need, len(own)))
                 columns.append(np.repeat(own, length))
-        places = (np.concatenate(weeks), np.concatenate(columns))
+        places = (np.concatenate(periods), np.concatenate(columns))
         return sparse.csr_array((np.concatenate(values), places), (self.case.weeks, self.count))
 
     def rows(self) -> list[Constraints]:
         """Each outage starts once, no resource is exceeded, and precedence holds."""
         entries = (np.ones(self.count), np.arange(self.count), self._first_column)
-        rows = [Constraints(sparse.csr_array(entries), self._kind_counts, self._kind_counts)]
+        rows = [Constraints(sparse.csr_array(entries), self._class_sizes, self._class_sizes)]
         for resource in self.resources:
-            use = self.weekly_use(resource.needs, resource.is_by_date)
+            use = self.use_by_period(resource.needs, resource.is_by_date)
             limited = np.isfinite(resource.limits)
             if use.nnz:
                 # Sums of decimals need some slack, but less than the kernels allow.
@@ -199,22 +208,22 @@ class Choices:
         return rows + [self._link_rows(link) for link in self.links]
 
     def _link_rows(self, link: Link) -> Constraints:
-        """For each week: if the later one has started by then, the earlier started `lag` before."""
+        """If the later outage has started by some period, the earlier started `lag` before."""
         later, earlier = self._columns(link.later), self._columns(link.earlier)
-        weeks = self.start_of_column[later, np.newaxis]
-        started = (self.start_of_column[later] <= weeks).astype(float)
-        ready = (self.start_of_column[earlier] + link.lag <= weeks).astype(float)
+        periods = self.start_of_column[later, np.newaxis]
+        started = (self.start_of_column[later] <= periods).astype(float)
+        ready = (self.start_of_column[earlier] + link.lag <= periods).astype(float)
         block = sparse.csr_array(np.hstack([started, -ready]))
         entries = (block.data, np.concatenate([later, earlier])[block.indices], block.indptr)
         return Constraints(sparse.csr_array(entries, (len(later), self.count)), -np.inf, 0.0)
 
     def least_total(self, column_costs: Floats) -> float:
         """The least `column_costs @ x` if nothing but the windows constrains the starts."""
-        return float(np.minimum.reduceat(column_costs, self._first_column[:-1]) @ self._kind_counts)
+        return float(np.minimum.reduceat(column_costs, self._first_column[:-1]) @ self._class_sizes)
 
     def to_values(self, starts: Ints) -> Floats:
         values = np.zeros(self.count)
-        for members in self.kinds:
+        for members in self.classes:
             own = self._columns(members[0])
             np.add.at(values, own[np.searchsorted(self.start_of_column[own], starts[members])], 1)
         return values
@@ -225,7 +234,7 @@ class Choices:
         if np.abs(values[: self.count] - counts).max() > 1e-5:
             return None
         starts = np.full(len(self.case.outages), UNPLACED)
-        starts[np.concatenate(self.kinds)] = np.repeat(self.start_of_column, counts)
+        starts[np.concatenate(self.classes)] = np.repeat(self.start_of_column, counts)
         return starts
 
 
@@ -270,7 +279,7 @@ def _conflict(search: SearchState) -> tuple[str, ...]:
     resources = _shrink(problem.resources, lambda kept: conflicts(outages, kept, links))
     outages = _shrink(outages, lambda kept: conflicts(kept, resources, links))
     limits = _shrink(
-        [(row, week) for row in range(len(resources)) for week in range(case.weeks)],
+        [(row, period) for row in range(len(resources)) for period in range(case.weeks)],
         lambda kept: conflicts(outages, _limited_in(resources, kept), links),
     )
     links = [link for link in links if link.earlier in outages and link.later in outages]
@@ -292,9 +301,9 @@ def _shrink(items: Sequence[Item], conflicts: Callable[[list[Item]], bool]) -> l
     return kept
 
 
-def _limited_in(resources: list[Resource], weeks: list[tuple[int, int]]) -> list[Resource]:
-    """The resources with their limits in only these pairs of row and week."""
+def _limited_in(resources: list[Resource], periods: list[tuple[int, int]]) -> list[Resource]:
+    """The resources with their limits in only these pairs of row and period."""
     limited = [replace(item, limits=np.full(len(item.limits), np.inf)) for item in resources]
-    for row, week in weeks:
-        limited[row].limits[week] = resources[row].limits[week]
+    for row, period in periods:
+        limited[row].limits[period] = resources[row].limits[period]
     return limited

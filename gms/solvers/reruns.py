@@ -1,150 +1,164 @@
-"""Any method on a network, where the cost is right only where it has been learned.
+"""Runs a method that takes its cost as given on a surrogate that needs correcting.
 
-The cuts that a case needs are first learned by a short search that is the same for every trial.
-The method then runs on them. If the linear programmes disagree with it about its own schedule, it
-runs again with what they have added, and with what is left of its budget.
+A short search, the same for every trial of the case, first makes the corrections that most
+searches need. The method then runs. If the true score disagrees with it about its own schedule, it
+runs again on the corrected surrogate, with what is left of its budget.
 """
 
-from collections.abc import Iterable
-from copy import copy
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterator
 from heapq import heappop, heappush
-from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
 from gms.errors import NoScheduleError
-from gms.model.arrays import Ints
-from gms.solvers.annealing.rounds import TOLERANCE, LearningRounds
+from gms.registry import find_objective
+from gms.solvers.annealing.rounds import Rounds
+from gms.solvers.correction import USUAL_TOLERANCE, Proposal, Scorer, Verdict
 from gms.solvers.method import Method
-from gms.solvers.search import SearchState
-from gms.solvers.solution import NEGLIGIBLE, TracePoint
-from gms.solvers.start import feasible_start, learned_start
+from gms.solvers.search import Findings, SearchState
+from gms.solvers.solution import TracePoint
+from gms.solvers.start import feasible_start, quick_start
 
 PRIMING_EFFORT = 0.1
-# Schedules near the start, where most methods begin, with so many of their outages moved.
-SCATTERED_SHARES = (0.1, 0.1, 0.2, 0.2, 0.4, 0.4)
-MOST_SCATTERED_BUSES = 500
-# A run that was wrong about its result by no more than the first fraction stands. After the usual
-# runs the second will do, unless the method is a quick one with no randomness.
-AGREEMENT, ROUGH_AGREEMENT = 1e-4, 5e-3
+# Priming also scores schedules near the start, where most methods begin, with these shares of
+# their outages moved. It does not where a correction is over so many times dearer than usual.
+SCATTERED_SHARES, MOST_SCATTERED_EXPENSE = (0.1, 0.1, 0.2, 0.2, 0.4, 0.4), 3.85
+# After the usual runs, a random method's result stands if it was off by only this fraction.
+ROUGH_AGREEMENT = 5e-3
 USUAL_RUNS, MOST_RUNS = 4, 12
-MOST_CONTENDERS_SOLVED = 12
-_RESULT = ("best", "best_objective", "contenders", "start", "trace", "notices")
-_COUNTS = ("evaluations", "moves")
+MOST_CONTENDERS_SCORED = 12
 
 
-def for_network(method: Method) -> Method:
-    return method if method.learns else replace(method, run=partial(_run_until_agreed, method))
+def run_method(search: SearchState, method: Method, params: BaseModel) -> None:
+    """Run any method, so that the objective of the search's best schedule is the true one."""
+    if method.corrects or search.scorer.is_exact:
+        method.run(search, params)
+    else:
+        search.compile(lambda: _prime(search))
+        _run_until_agreed(search, method, params)
 
 
-def prime(search: SearchState) -> None:
-    """Off the clock, though it takes no longer than the search's time limit."""
+def _prime(search: SearchState) -> None:
+    """This is off the clock, but takes no longer than the search's time limit."""
     problem = search.problem
-    if (learner := problem.primed) is None:
+    if (surrogate := problem.primed) is None:
         primer = SearchState(search.case, 0, None, search.interrupt)
         primer.give_up_s = search.time_limit_s or np.inf
-        start, rules = learned_start(primer), primer.rules
-        rounds, random = LearningRounds(primer), np.random.default_rng(0)
-        rounds.run(PRIMING_EFFORT)
-        learner = rounds.learner
-        for share in SCATTERED_SHARES if len(search.case.buses) <= MOST_SCATTERED_BUSES else ():
-            anywhere = random.integers(rules.earliest, rules.latest + 1)
+        quick_start(primer)
+        start, scorer, random = primer.best, primer.scorer.fork(), np.random.default_rng(0)
+        Rounds(primer, scorer).run(PRIMING_EFFORT)
+        surrogate = scorer.surrogate
+        for share in SCATTERED_SHARES if surrogate.expense <= MOST_SCATTERED_EXPENSE else ():
+            anywhere = random.integers(search.rules.earliest, search.rules.latest + 1)
             moved = np.where(random.random(len(start)) < share, anywhere, start)
-            learner.learn(moved, primer.must_stop, 10 * TOLERANCE)
-        learner.cost()
+            surrogate.correct(moved, primer.must_stop, 10 * USUAL_TOLERANCE)
+        surrogate.cost()  # What this works out is then not repeated by every trial.
         if not primer.must_stop():
-            problem.primed = learner
-    search.use_learner(learner.fork())
+            problem.primed = surrogate
+    search.scorer = Scorer(search.rules, search.costs, surrogate)
 
 
-def _run_until_agreed(method: Method, search: SearchState, params: BaseModel) -> None:
+def _settle_start(search: SearchState) -> None:
+    """Directed search heads for the surrogate's gaps. No method should pay for a start in one."""
+
+    def starts() -> Iterator[Proposal]:
+        for _ in range(MOST_RUNS):
+            if not search.must_stop():
+                yield search.scorer.propose(feasible_start(search))
+
+    list(search.scorer.search_and_correct(starts(), Verdict.agrees, USUAL_TOLERANCE))
+
+
+def _run_until_agreed(search: SearchState, method: Method, params: BaseModel) -> None:
     """The runs share one budget, and the result is the best that any of them found.
 
-    A deterministic method gains nothing from a second try but better cuts, so only the run that is
-    kept counts for it. For any other method the counts are of all runs, as the seconds always are.
+    A deterministic method gains nothing from a second try but a better surrogate, so only the run
+    that is kept counts for it. For any other method the counts are of all runs.
     """
-    search.compile(partial(prime, search))
-    blank = _snapshot(search, _RESULT + _COUNTS if method.deterministic else _RESULT)
     if not method.deterministic:
-        search.compile(partial(_learn_start, search))
-    kept: dict[str, Any] = {}
-    for runs in range(1, MOST_RUNS + 1):
-        vars(search).update({name: copy(value) for name, value in blank.items()})
-        try:
-            method.run(search, params)
-        except NoScheduleError:
-            if not kept:
-                raise
-            break  # The time or the budget ran out before this run had a schedule.
-        assert search.best is not None
-        expected, found = search.best_objective, search.learn(search.best)
-        search.best_objective, miss = found, abs(found - expected)
-        if is_misled := miss > ROUGH_AGREEMENT * found + NEGLIGIBLE:
-            search.notices.append(
-                f"The search's cuts put its schedule at {expected:.6g}, and the network at "
-                f"{found:.6g}. The method auto learns the network as it goes."
-            )
-        if miss > AGREEMENT * found:
+        search.compile(lambda: _settle_start(search))
+    kept, kept_counts = Findings(), (0, 0)
+
+    def runs() -> Iterator[Proposal]:
+        for _ in range(MOST_RUNS):
+            search.found = Findings()
+            if method.deterministic:
+                search.evaluations = search.moves = 0
+            try:
+                method.run(search, params)
+            except NoScheduleError:
+                if kept.best is None:
+                    raise
+                return  # The time or the budget ran out before this run had a schedule.
+            yield Proposal(search.best, search.best_objective)
+
+    for number, verdict in enumerate(search.scorer.search_and_correct(runs(), Verdict.agrees), 1):
+        search.replace_best(verdict.starts, verdict.objective)
+        was_misled = _note_if_misled(search, verdict)
+        if not verdict.agrees():
             _take_best_contender(search)
-        if not kept or search.best_objective < kept["best_objective"]:
+        if search.best_objective < kept.objective:
             if not method.deterministic:
-                search.trace = _joined_trace(kept.get("trace", []), search)
-            kept = _snapshot(search, blank)
-        is_enough = runs >= USUAL_RUNS and not (is_misled or method.deterministic)
-        is_over = search.must_stop() or search.evaluations_left <= 0
-        if is_enough or is_over or miss <= AGREEMENT * found:
+                search.found.trace = _joined_trace(kept.trace, search.found)
+            kept, kept_counts = search.found, (search.evaluations, search.moves)
+        is_enough = number >= USUAL_RUNS and not (was_misled or method.deterministic)
+        if is_enough or search.must_stop() or search.evaluations_left <= 0:
             break
-    vars(search).update(kept)
+    search.found = kept
+    if method.deterministic:
+        search.evaluations, search.moves = kept_counts
 
 
-def _learn_start(search: SearchState) -> None:
-    """Directed search makes for the gaps in the cuts. No method should pay for a start in one."""
-    for _ in range(MOST_RUNS):
-        if search.must_stop():
-            return
-        expected = search.objective(start := feasible_start(search))
-        if abs(search.learn(start, AGREEMENT) - expected) <= AGREEMENT * expected:
-            return
+def _note_if_misled(search: SearchState, verdict: Verdict) -> bool:
+    """Returns whether the method was far off about its own schedule."""
+    _, expected, objective, _ = verdict
+    negligible = find_objective(search.case.objective).negligible
+    if was_misled := abs(objective - expected) > ROUGH_AGREEMENT * objective + negligible:
+        search.note(
+            f"The search estimated its schedule at {expected:.6g}, and its true objective is "
+            f"{objective:.6g}. The method auto corrects its estimates as it goes."
+        )
+    return was_misled
 
 
 def _take_best_contender(search: SearchState) -> None:
-    """Where the cuts were wrong about the method's best, another that it scored may be better.
+    """Where the surrogate was wrong about the method's best, another schedule may be better."""
+    scored = {search.best.tobytes()}
 
-    Its first schedule, which is often the start, is always solved. The others are solved in the
-    order of their costs on the cuts, for as long as one of those costs is below the best.
-    """
-    contenders, solved = search.contenders, set()
+    def proposals() -> Iterator[Proposal]:
+        for contender in _promising_contenders(search):
+            if len(scored) > MOST_CONTENDERS_SCORED:
+                return
+            if (key := contender.starts.tobytes()) not in scored:
+                scored.add(key)
+                yield contender
 
-    def solve(starts: Ints) -> None:
-        if (starts != search.best).any() and starts.tobytes() not in solved:
-            solved.add(starts.tobytes())
-            if (objective := search.learn(starts)) < search.best_objective:
-                search.best, search.best_objective = starts, objective
+    for verdict in search.scorer.search_and_correct(proposals()):
+        if verdict.objective < search.best_objective:
+            search.replace_best(verdict.starts, verdict.objective)
 
+
+def _promising_contenders(search: SearchState) -> Iterator[Proposal]:
+    """The first, which is often the start; then the cheapest, while one seems to beat the best."""
+    contenders = search.found.contenders
     if not search.interrupt.is_set():
-        solve(contenders[0][1])
-    queue = sorted((cost, index) for index, (cost, _) in enumerate(contenders))
-    while queue and len(solved) < MOST_CONTENDERS_SOLVED and not search.must_stop():
+        yield contenders[0]
+    queue = sorted((each.expected, index) for index, each in enumerate(contenders))
+    while queue and not search.must_stop():
         known_cost, index = heappop(queue)
-        if known_cost >= (1 - AGREEMENT) * search.best_objective:
+        if known_cost >= (1 - USUAL_TOLERANCE) * search.best_objective:
             return
-        starts = contenders[index][1]
-        if (cost := search.objective(starts)) > known_cost:
-            heappush(queue, (cost, index))
+        proposal = search.scorer.propose(contenders[index].starts)
+        if proposal.expected > known_cost:
+            heappush(queue, (proposal.expected, index))
         else:
-            solve(starts)
+            yield proposal
 
 
-def _joined_trace(earlier: list[TracePoint], search: SearchState) -> list[TracePoint]:
+def _joined_trace(earlier: list[TracePoint], found: Findings) -> list[TracePoint]:
     """The trace of the earlier runs and then of this one, which ends on its true objective."""
-    *steps, last = search.trace
-    to_beat, result = earlier[-1].objective if earlier else np.inf, search.best_objective
-    gains = [point for point in steps if result < point.objective < to_beat]
-    return [*earlier, *gains, last._replace(objective=result)]
-
-
-def _snapshot(search: SearchState, names: Iterable[str]) -> dict[str, Any]:
-    return {name: copy(getattr(search, name)) for name in names}
+    *steps, last = found.trace
+    to_beat = earlier[-1].objective if earlier else np.inf
+    gains = [point for point in steps if found.objective < point.objective < to_beat]
+    return [*earlier, *gains, last._replace(objective=found.objective)]

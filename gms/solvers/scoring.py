@@ -1,4 +1,10 @@
-"""The constraints as arrays, and the kernels that check and score schedules."""
+"""The constraints as arrays, and the kernels that check and score schedules. Periods count from 0.
+
+An outage needs an amount of a *resource* in each of its periods, and each period has a limit.
+Amounts are integers, so that running sums never drift, and are scaled so that a resource's largest
+need is `FULL_NEED`. A period's *key* is the sum of the weights of its outages, by which a cost
+looks it up.
+"""
 
 from typing import NamedTuple
 
@@ -16,11 +22,13 @@ LIMIT_TOLERANCE = 5e-7
 
 
 class Rules(NamedTuple):
-    weeks: Ints
+    """A case's constraints. The first three arrays are by outage."""
+
+    lengths: Ints
     earliest: Ints
     latest: Ints
     # Rows `first_need[outage]` up to `first_need[outage + 1]` of `needs` hold a resource, the
-    # place of the outage's weekly amounts in `amounts`, and 1 if those are by date or else 0.
+    # place of the outage's amounts by period in `amounts`, and 1 if those are by date or else 0.
     first_need: Ints
     needs: Ints
     amounts: Ints
@@ -69,13 +77,13 @@ def _flatten(rows: list[list[tuple[int, ...]]], columns: int) -> tuple[Ints, Int
     return firsts, np.array([row for own in rows for row in own], np.int64).reshape(-1, columns)
 
 
-def _nearest_starts(allowed: list[Ints], earliest: Ints, latest: Ints, weeks: int) -> Ints:
+def _nearest_starts(allowed: list[Ints], earliest: Ints, latest: Ints, periods: int) -> Ints:
     if all(starts[-1] - starts[0] + 1 == len(starts) for starts in allowed):
         return np.zeros((0, 0), np.int64)
-    nearest = np.empty((len(allowed), weeks), np.int64)
+    nearest = np.empty((len(allowed), periods), np.int64)
     for row, starts, first, last in zip(nearest, allowed, earliest, latest, strict=True):
         inside = starts[(first <= starts) & (starts <= last)]
-        row[:] = inside[np.searchsorted((inside[1:] + inside[:-1]) / 2, np.arange(weeks))]
+        row[:] = inside[np.searchsorted((inside[1:] + inside[:-1]) / 2, np.arange(periods))]
     return nearest
 
 
@@ -111,7 +119,7 @@ def is_constrained(rules: Rules) -> bool:
 
 @inline
 def nearest_start(rules: Rules, outage: int, start: int) -> int:
-    """The nearest that the outage may have."""
+    """The start nearest to this one that the outage may have."""
     index = unsigned(outage)
     start = min(max(start, rules.earliest[index]), rules.latest[index])
     return rules.nearest[index, unsigned(start)] if len(rules.nearest) else start
@@ -125,11 +133,11 @@ def book(rules: Rules, used: Ints, outage: int, start: int, sign: int) -> int:
     for need in range(rules.first_need[outage], rules.first_need[outage + 1]):
         resource = rules.needs[need, 0]
         first_amount = rules.needs[need, 1] + start * rules.needs[need, 2]
-        for offset in range(rules.weeks[outage]):
-            week = start + offset
-            over = used[resource, week] - rules.limits[resource, week]
+        for offset in range(rules.lengths[outage]):
+            period = start + offset
+            over = used[resource, period] - rules.limits[resource, period]
             amount = sign * rules.amounts[first_amount + offset]
-            used[resource, week] += amount
+            used[resource, period] += amount
             change += max(over + amount, 0) - max(over, 0)
     return change
 
@@ -137,13 +145,13 @@ def book(rules: Rules, used: Ints, outage: int, start: int, sign: int) -> int:
 @inline
 def link_excess(rules: Rules, starts: Ints, outage: int, start: int) -> int:
     """How far `start` breaks precedence with the outages that are placed."""
-    short_weeks = 0
+    short_periods = 0
     for link in range(rules.first_link[outage], rules.first_link[outage + 1]):
         other_start = starts[rules.links[link, 0]]
         if other_start != UNPLACED:
             lead = rules.links[link, 2] * (other_start - start)
-            short_weeks += max(rules.links[link, 1] - lead, 0)
-    return short_weeks * FULL_NEED
+            short_periods += max(rules.links[link, 1] - lead, 0)
+    return short_periods * FULL_NEED
 
 
 @inline
@@ -165,8 +173,8 @@ def lift(rules: Rules, used: Ints, starts: Ints, outage: int) -> int:
 def total_excess(rules: Rules, used: Ints, starts: Ints) -> int:
     """Fill `used` for a whole schedule. The result is zero only if the schedule is feasible."""
     for resource in range(used.shape[0]):
-        for week in range(used.shape[1]):
-            used[resource, week] = 0
+        for period in range(used.shape[1]):
+            used[resource, period] = 0
     excess = 0
     for outage in range(len(starts)):
         excess += book(rules, used, outage, starts[outage], 1)
@@ -185,27 +193,27 @@ def copy(source: Ints, target: Ints) -> None:
 
 
 @inline
-def add_weight(keys: Ints, start: int, weeks: int, weight: int) -> None:
-    for week in range(start, start + weeks):
-        keys[unsigned(week)] += weight
+def add_weight(keys: Ints, start: int, periods: int, weight: int) -> None:
+    for period in range(start, start + periods):
+        keys[unsigned(period)] += weight
 
 
 @inline
-def weight_in(cost: Cost, outage: int, week: int) -> int:
+def weight_in(cost: Cost, outage: int, period: int) -> int:
     if len(cost.weight_by_week):
-        return cost.weight_by_week[unsigned(outage), unsigned(week)]
+        return cost.weight_by_week[unsigned(outage), unsigned(period)]
     return cost.weight[unsigned(outage)]
 
 
 @inline
 def add_outage(cost: Cost, rules: Rules, keys: Ints, outage: int, start: int, sign: int) -> None:
-    """Put an outage's weight into its weeks' keys, or with a `sign` of -1 take it out."""
-    weeks = rules.weeks[unsigned(outage)]
+    """Put an outage's weight into its periods' keys, or with a `sign` of -1 take it out."""
+    periods = rules.lengths[unsigned(outage)]
     if len(cost.weight_by_week):
-        for week in range(start, start + weeks):
-            keys[unsigned(week)] += sign * cost.weight_by_week[unsigned(outage), unsigned(week)]
+        for period in range(start, start + periods):
+            keys[unsigned(period)] += sign * cost.weight_by_week[unsigned(outage), unsigned(period)]
     else:
-        add_weight(keys, start, weeks, sign * cost.weight[unsigned(outage)])
+        add_weight(keys, start, periods, sign * cost.weight[unsigned(outage)])
 
 
 @inline
@@ -215,43 +223,45 @@ def move_keys(cost: Cost, rules: Rules, keys: Ints, outage: int, old: int, new: 
         add_outage(cost, rules, keys, outage, new, 1)
         return
     weight = cost.weight[unsigned(outage)]
-    for offset in range(rules.weeks[unsigned(outage)]):
+    for offset in range(rules.lengths[unsigned(outage)]):
         keys[unsigned(old + offset)] -= weight
         keys[unsigned(new + offset)] += weight
 
 
 @inline
-def step_keys(cost: Cost, key_steps: Ints, outage: int, start: int, weeks: int, sign: int) -> None:
-    """As `add_outage`, in an array whose running sum is each week's key."""
+def step_keys(
+    cost: Cost, key_steps: Ints, outage: int, start: int, periods: int, sign: int
+) -> None:
+    """As `add_outage`, in an array whose running sum is each period's key."""
     if len(cost.weight_by_week):
         weight = 0
-        for week in range(start, start + weeks):
-            before, weight = weight, sign * cost.weight_by_week[unsigned(outage), unsigned(week)]
-            key_steps[unsigned(week)] += weight - before
+        for period in range(start, start + periods):
+            before, weight = weight, sign * cost.weight_by_week[unsigned(outage), unsigned(period)]
+            key_steps[unsigned(period)] += weight - before
     else:
         weight = sign * cost.weight[unsigned(outage)]
         key_steps[unsigned(start)] += weight
-    key_steps[unsigned(start + weeks)] -= weight
+    key_steps[unsigned(start + periods)] -= weight
 
 
 @inline
-def move_steps(cost: Cost, key_steps: Ints, outage: int, old: int, new: int, weeks: int) -> None:
+def move_steps(cost: Cost, key_steps: Ints, outage: int, old: int, new: int, periods: int) -> None:
     """Two calls of `step_keys`, but with one test and one look-up for a steady weight."""
     if len(cost.weight_by_week):
-        step_keys(cost, key_steps, outage, old, weeks, -1)
-        step_keys(cost, key_steps, outage, new, weeks, 1)
+        step_keys(cost, key_steps, outage, old, periods, -1)
+        step_keys(cost, key_steps, outage, new, periods, 1)
         return
     weight = cost.weight[unsigned(outage)]
     key_steps[unsigned(old)] -= weight
-    key_steps[unsigned(old + weeks)] += weight
+    key_steps[unsigned(old + periods)] += weight
     key_steps[unsigned(new)] += weight
-    key_steps[unsigned(new + weeks)] -= weight
+    key_steps[unsigned(new + periods)] -= weight
 
 
 @inline
 def fill_keys(cost: Cost, rules: Rules, starts: Ints, keys: Ints) -> None:
-    for week in range(len(keys)):
-        keys[week] = 0
+    for period in range(len(keys)):
+        keys[period] = 0
     for outage in range(len(starts)):
         add_outage(cost, rules, keys, outage, starts[outage], 1)
 
@@ -270,43 +280,43 @@ def total_cost(cost: Cost, keys: Ints, starts: Ints) -> float:
 
 @inline
 def total_from_steps(cost: Cost, key_steps: Ints, starts: Ints) -> float:
-    """Every week is scored afresh."""
+    """Every period is scored afresh."""
     total = quick_total(cost, key_steps)
     if np.isnan(total):
         total, key = 0.0, 0
-        for week in range(len(key_steps) - 1):
-            key += key_steps[week]
-            total += week_cost(cost, week, key, starts)
+        for period in range(len(key_steps) - 1):
+            key += key_steps[period]
+            total += week_cost(cost, period, key, starts)
     return total
 
 
 @inline
 def price_subsets(
-    cost: Cost, week: int, others_key: int, outages: Ints, starts: Ints, subset_costs: Floats
+    cost: Cost, period: int, others_key: int, outages: Ints, starts: Ints, subset_costs: Floats
 ) -> None:
-    """The cost of `week` with each subset (a bit mask) of these unplaced outages added to it."""
+    """The cost of `period` with each subset (a bit mask) of these unplaced outages added to it."""
     for rank in range(1 << len(outages)):
         subset = rank ^ (rank >> 1)  # Gray code: one outage changes at a time
         key = others_key
         for bit in range(len(outages)):
             is_out = (subset >> bit) & 1
-            starts[outages[bit]] = week if is_out else UNPLACED
-            key += is_out * weight_in(cost, outages[bit], week)
-        subset_costs[subset] = week_cost(cost, week, key, starts)
+            starts[outages[bit]] = period if is_out else UNPLACED
+            key += is_out * weight_in(cost, outages[bit], period)
+        subset_costs[subset] = week_cost(cost, period, key, starts)
     for outage in outages:
         starts[outage] = UNPLACED
 
 
 @kernel
-def score_weeks(cost: Cost, rules: Rules, starts: Ints, keys: Ints, week_costs: Floats) -> None:
-    """Fill the key and the cost of each week."""
+def score_periods(cost: Cost, rules: Rules, starts: Ints, keys: Ints, period_costs: Floats) -> None:
+    """Fill the key and the cost of each period."""
     fill_keys(cost, rules, starts, keys)
-    for week in range(len(keys)):
-        week_costs[week] = week_cost(cost, week, keys[week], starts)
+    for period in range(len(keys)):
+        period_costs[period] = week_cost(cost, period, keys[period], starts)
 
 
 @kernel
-def weigh_weeks(cost: Cost, rules: Rules, starts: Ints, keys: Ints) -> None:
+def weigh_periods(cost: Cost, rules: Rules, starts: Ints, keys: Ints) -> None:
     fill_keys(cost, rules, starts, keys)
 
 
@@ -331,13 +341,13 @@ def score_rows(
 def _score_row(
     cost: Cost, rules: Rules, row: Ints, starts: Ints, key_steps: Ints, used: Ints
 ) -> float:
-    for week in range(len(key_steps)):
-        key_steps[week] = 0
+    for period in range(len(key_steps)):
+        key_steps[period] = 0
     for outage in range(len(starts)):
         start = starts[outage] = row[outage] - 1
         if not rules.earliest[outage] <= start <= rules.latest[outage]:
             return np.inf
-        step_keys(cost, key_steps, outage, start, rules.weeks[outage], 1)
+        step_keys(cost, key_steps, outage, start, rules.lengths[outage], 1)
     if is_constrained(rules) and total_excess(rules, used, starts):
         return np.inf
     return total_from_steps(cost, key_steps, starts)

@@ -3,12 +3,13 @@
 import math
 import threading
 import time
-from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from gms.constraints import allowed_starts, find_links, find_resources
 from gms.errors import NoScheduleError
@@ -16,44 +17,15 @@ from gms.interrupts import interruptible_pool
 from gms.kernels.jit import inline
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
+from gms.notices import Phrase, joined
 from gms.objectives import objective_of
-from gms.objectives.costs import Learner
-from gms.objectives.surrogate import Cost
-from gms.solvers.scoring import TIE, measure_excess, pack_rules, score_weeks
+from gms.objectives.costs import Costs
+from gms.objectives.surrogate import Cost, Surrogate
+from gms.solvers.correction import Proposal, Scorer, Verdict
+from gms.solvers.scoring import TIE, measure_excess, pack_rules
 from gms.solvers.solution import TracePoint
 
 KEPT_PROBLEMS = 4
-
-
-class Problem:
-    """Read-only, so that threads can share it."""
-
-    def __init__(self, case: Case) -> None:
-        self.case = case
-        self.allowed = allowed_starts(case)
-        self.resources = find_resources(case)
-        self.links = find_links(case)
-        self.rules = pack_rules(case, self.resources, self.links, self.allowed)
-        self.costs = objective_of(case).costs(case)
-        # What `learning.prime` has learned of a network. It is the same whoever sets it.
-        self.primed: Learner | None = None
-
-    def is_feasible(self, starts: Ints) -> bool:
-        return measure_excess(self.rules, np.zeros_like(self.rules.limits), starts) == 0
-
-
-_problems: OrderedDict[str, Problem] = OrderedDict()
-_lock = threading.Lock()
-
-
-def prepare(case: Case) -> Problem:
-    """The problem of `case`, from a small cache: a study solves each case many times."""
-    with _lock:
-        problem = _problems.pop(case.fingerprint, None) or Problem(case)
-        _problems[case.fingerprint] = problem
-        if len(_problems) > KEPT_PROBLEMS:
-            _problems.popitem(last=False)
-        return problem
 
 
 # Kernels ignore Ctrl-C and the clock, so they run in slices of about this length.
@@ -63,11 +35,54 @@ GRACE = 0.1
 NO_BUDGET = 2**62
 
 
+class Problem:
+    """A case as the kernels see it. Threads share it."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.allowed = allowed_starts(case)
+        self.resources = find_resources(case)
+        self.links = find_links(case)
+        self.rules = pack_rules(case, self.resources, self.links, self.allowed)
+        self.costs = objective_of(case).costs(case)
+        # The surrogate after priming. It is the same whichever search sets it.
+        self.primed: Surrogate | None = None
+
+    def is_feasible(self, starts: Ints) -> bool:
+        rules = self.rules
+        in_windows = bool(((rules.earliest <= starts) & (starts <= rules.latest)).all())
+        return in_windows and measure_excess(rules, np.zeros_like(rules.limits), starts) == 0
+
+
+@cached(LRUCache(KEPT_PROBLEMS), key=lambda case: case.fingerprint, condition=threading.Condition())
+def prepare(case: Case) -> Problem:
+    """The problem of `case`. It is cached, as a study solves each case many times."""
+    return Problem(case)
+
+
 class NoResultError(NoScheduleError):
     """The case has a feasible schedule, but the method found none. `advice` is the message."""
 
-    def __str__(self) -> str:
-        return self.advice
+    @property
+    def message(self) -> Phrase:
+        return Phrase(self.advice)
+
+
+@dataclass
+class Findings:
+    """What one run of a method has found.
+
+    Attributes:
+        start: The schedule that it began from, if it had one.
+        contenders: Schedules that it scored, each with its cost on the surrogate at the time.
+    """
+
+    best: Ints | None = None
+    objective: float = math.inf
+    start: Ints | None = None
+    contenders: list[Proposal] = field(default_factory=list)
+    trace: list[TracePoint] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
 
 
 class Log(NamedTuple):
@@ -91,6 +106,13 @@ def note_improvement(log: Log, objective: float) -> None:
 
 
 class SearchState:
+    """What a built-in method is handed. Periods count from 0.
+
+    Attributes:
+        budget: The most evaluations that the method may make, in all of its runs.
+        give_up_s: Ends a search that has a budget of work, without making it a timed one.
+    """
+
     def __init__(
         self,
         case: Case,
@@ -98,30 +120,44 @@ class SearchState:
         time_limit_s: float | None = None,
         interrupt: threading.Event | None = None,
     ) -> None:
-        self.case = case
-        self.problem = problem = prepare(case)
-        self.rules, self.costs = problem.rules, problem.costs
-        self.cost = problem.costs.exact.for_one_search()
-        self.learner = problem.costs.learner and problem.costs.learner.fork()
-        self.seed = seed
-        self.time_limit_s = time_limit_s
-        # Ends a search that has a budget of work, without making it a timed one.
-        self.give_up_s = math.inf
-        self.interrupt = interrupt or threading.Event()
-        # The most evaluations that the method may make, in all of its runs on a network.
-        self.budget: int | None = None
-        self.evaluations = 0
-        self.moves = 0
-        self.best: Ints | None = None
-        self.best_objective = math.inf
-        # On a network: schedules that the method scored, and their costs on the cuts then.
-        self.contenders: list[tuple[float, Ints]] = []
-        self.start: Ints | None = None
+        self.case, self.seed = case, seed
+        self.problem = prepare(case)
+        self.rules = self.problem.rules
+        self.scorer = Scorer(self.rules, self.problem.costs)
+        self.found = Findings()
         self.lower_bound: float | None = None
-        self.trace: list[TracePoint] = []
-        self.notices: list[str] = []
+        self.budget: int | None = None
+        self.evaluations = self.moves = 0
+        self.time_limit_s, self.give_up_s = time_limit_s, math.inf
+        self.interrupt = interrupt or threading.Event()
         self._began = time.perf_counter()
         self._lock = threading.Lock()
+
+    def spawn(self, case: Case, time_limit_s: float | None) -> "SearchState":
+        """A search on the side, with its own clock, counts and findings."""
+        return SearchState(case, self.seed, time_limit_s, self.interrupt)
+
+    @property
+    def costs(self) -> Costs:
+        return self.scorer.costs
+
+    @property
+    def cost(self) -> Cost:
+        """The compiled cost, as far as it has been corrected."""
+        return self.scorer.cost
+
+    @property
+    def best(self) -> Ints:
+        assert self.found.best is not None
+        return self.found.best
+
+    @property
+    def best_objective(self) -> float:
+        return self.found.objective
+
+    @property
+    def is_timed(self) -> bool:
+        return self.time_limit_s is not None
 
     @property
     def seconds(self) -> float:
@@ -139,24 +175,73 @@ class SearchState:
         return self.interrupt.is_set() or self.seconds_left <= 0
 
     def is_overdue(self) -> bool:
+        """Whether even the grace after the time limit has passed."""
         return self.interrupt.is_set() or self.seconds_left < -GRACE * (self.time_limit_s or 0)
 
-    def use_learner(self, learner: Learner) -> None:
-        self.learner, self.cost = learner, learner.cost()
+    def score(self, starts: Ints, cost: Cost | None = None) -> float:
+        """The scorer's estimate, counted as an evaluation. A second thread brings its own cost."""
+        self.count(evaluations=1)
+        return self.scorer.estimate(starts, cost)
 
-    def ignore_network(self) -> None:
-        if (one_node := self.costs.one_node) is not None:
-            self.costs, self.cost, self.learner = one_node, one_node.exact.for_one_search(), None
+    def count(self, evaluations: int = 0, moves: int = 0) -> None:
+        with self._lock:
+            self.evaluations += evaluations
+            self.moves += moves
 
-    def learn(self, starts: Ints, tolerance: float = 0.0) -> float:
-        """The true objective, or within that fraction of it. On a network, `cost` learns it."""
-        if self.learner is not None:
-            self.learner.learn(starts, lambda: False, tolerance)
-            self.use_learner(self.learner)
-        return self.objective(starts)
+    @contextmanager
+    def free_of_charge(self) -> Iterator[None]:
+        """What is scored meanwhile counts as no evaluation and no move."""
+        evaluations, moves, points = self.evaluations, self.moves, len(self.found.trace)
+        try:
+            yield
+        finally:
+            self.evaluations, self.moves, trace = evaluations, moves, self.found.trace
+            trace[points:] = [
+                p._replace(evaluations=evaluations, moves=moves) for p in trace[points:]
+            ]
+
+    def offer(self, starts: Ints, objective: float) -> None:
+        """Keep a feasible schedule if it is the best so far."""
+        with self._lock:
+            if objective < self.found.objective * (1 - TIE):
+                self.replace_best(starts.copy(), objective)
+                self.found.contenders.append(Proposal(self.best, objective))
+                self._trace(TracePoint(self.evaluations, self.moves, self.seconds, objective))
+
+    def offer_if_true(self, verdict: Verdict) -> None:
+        if verdict.is_true:
+            self.offer(verdict.starts, verdict.objective)
+
+    def replace_best(self, starts: Ints, objective: float) -> None:
+        self.found.best, self.found.objective = starts, objective
+
+    def score_best_truly(self) -> None:
+        """On an exact cost the method's own figure stands, for the plain evaluator to check."""
+        if not self.scorer.is_exact:
+            self.found.objective = self.scorer.true_objective(self.best)
+
+    def forget_best(self) -> None:
+        """Leave the method with no result, so that it gets no credit for its start."""
+        self.found = Findings(start=self.found.start, notices=self.found.notices)
+
+    def note(self, notice: str) -> None:
+        """Tell the user this with the result."""
+        self.found.notices.append(notice)
+
+    def require_result(self, method: str, hint: str) -> None:
+        """Refuse to end with no schedule. A cancel, which no study keeps, gives the start."""
+        found = self.found
+        if found.best is not None:
+            return
+        if found.start is None or not self.interrupt.is_set():
+            limit = " within its time limit" if self.seconds_left <= 0 else ""
+            problem = f"The case has a feasible schedule, but {method} found none{limit}."
+            raise NoResultError(proved=False, advice=joined(" ", [problem, *found.notices, hint]))
+        self.offer(found.start, self.scorer.estimate(found.start))
+        self.note(f"{method} had found no schedule yet, so this is its start.")
 
     def in_threads(self, work: Callable[[int], None], threads: int) -> None:
-        """An error, or a Ctrl-C that the caller handles, ends them all at once."""
+        """Call `work(thread)` in each. An error, or the caller's Ctrl-C, ends them all."""
         with interruptible_pool(threads) as pool:
             try:
                 list(pool.map(work, range(threads)))
@@ -169,60 +254,6 @@ class SearchState:
         began = time.perf_counter()
         step()
         self._began += time.perf_counter() - began
-
-    @contextmanager
-    def free_of_charge(self) -> Iterator[None]:
-        """What is scored meanwhile counts as no evaluation and no move."""
-        evaluations, moves, points = self.evaluations, self.moves, len(self.trace)
-        try:
-            yield
-        finally:
-            self.evaluations, self.moves = evaluations, moves
-            self.trace[points:] = [
-                point._replace(evaluations=evaluations, moves=moves)
-                for point in self.trace[points:]
-            ]
-
-    def objective(self, starts: Ints, cost: Cost | None = None) -> float:
-        """A second thread must bring its own `cost`, which may hold caches."""
-        weeks = self.case.weeks
-        week_costs = np.empty(weeks)
-        score_weeks(cost or self.cost, self.rules, starts, np.empty(weeks, np.int64), week_costs)
-        return float(week_costs.sum())
-
-    def score(self, starts: Ints, cost: Cost | None = None) -> float:
-        """The objective, counted as an evaluation."""
-        self.count(evaluations=1)
-        return self.objective(starts, cost)
-
-    def offer(self, starts: Ints, objective: float) -> None:
-        """Keep a feasible schedule if it is the best so far."""
-        with self._lock:
-            if objective < self.best_objective * (1 - TIE):
-                self.best, self.best_objective = starts.copy(), objective
-                self._trace(TracePoint(self.evaluations, self.moves, self.seconds, objective))
-                if self.learner is not None:
-                    self.contenders.append((objective, self.best))
-
-    def forget_best(self) -> None:
-        """Leave the method with no result, so that it gets no credit for its start."""
-        self.best, self.best_objective, self.trace, self.contenders = None, math.inf, [], []
-
-    def require_result(self, method: str, hint: str) -> None:
-        """Refuse to end with no schedule. A cancel, which no study keeps, gives the start."""
-        if self.best is not None:
-            return
-        if self.start is None or not self.interrupt.is_set():
-            limit = " within its time limit" if self.seconds_left <= 0 else ""
-            problem = f"The case has a feasible schedule, but {method} found none{limit}."
-            raise NoResultError(proved=False, advice=" ".join([problem, *self.notices, hint]))
-        self.offer(self.start, self.objective(self.start))
-        self.notices.append(f"{method} had found no schedule yet, so this is its start.")
-
-    def count(self, evaluations: int = 0, moves: int = 0) -> None:
-        with self._lock:
-            self.evaluations += evaluations
-            self.moves += moves
 
     def run_in_slices(self, advance: Callable[[Log, int], bool], first_steps: int = 16) -> None:
         """Call `advance(log, steps)` until it says that it has finished, or time is up.
@@ -244,5 +275,6 @@ class SearchState:
             steps = max(1, int(steps * min(16.0, SLICE_S / max(took_s, 1e-9))))
 
     def _trace(self, point: TracePoint) -> None:
-        if not self.trace or point.objective < self.trace[-1].objective * (1 - TIE):
-            self.trace.append(point)
+        trace = self.found.trace
+        if not trace or point.objective < trace[-1].objective * (1 - TIE):
+            trace.append(point)

@@ -3,18 +3,13 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from gms.model import Schedule
+from gms.model import Case, Schedule
+from gms.notices import joined, setting
+from gms.objectives import objective_of
 from gms.registry import find_objective
 
-# In the objective's unit. Below this, the tails that a compiled cost leaves out may be all of it.
-NEGLIGIBLE = 1e-9
-SMALL_RISK = 1e-6
-_HOURS_IN_A_WEEK = 168
-
-
-def least_that_matters(unit: str) -> float:
-    """A risk or a gain below this is too small to matter: one watt, or one watt for a week."""
-    return SMALL_RISK * (_HOURS_IN_A_WEEK if unit == "MWh" else 1)
+# The objective that is left to plan for where risk cannot tell plans apart.
+LEVELLING = "squared-reserve"
 
 
 class TracePoint(NamedTuple):
@@ -59,9 +54,8 @@ class Solution:
     start_objective: float | None = None
     lower_bound: float | None = None
     notices: tuple[str, ...] = ()
-    # By keyword, so that the fields of a `Replan` keep their places.
-    standard_error: float | None = field(default=None, kw_only=True)
-    is_scored: bool = field(default=True, kw_only=True)
+    standard_error: float | None = None
+    is_scored: bool = True
 
     @property
     def gap(self) -> float | None:
@@ -94,7 +88,7 @@ class Remaining(NamedTuple):
     tradeoff: tuple[TradeoffPoint, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Replan(Solution):
     """A `Solution` that stays near a plan.
 
@@ -115,16 +109,21 @@ class Replan(Solution):
             `first_open`, the first period that they count.
     """
 
-    moved: tuple[Move, ...] = ()
-    tradeoff: tuple[TradeoffPoint, ...] = ()
-    plan: Schedule = field(default_factory=dict)
-    plan_violations: tuple[str, ...] = ()
-    is_proved: bool = False
-    _remaining: Remaining | None = field(default=None, repr=False)
+    moved: tuple[Move, ...]
+    plan: Schedule
+    plan_violations: tuple[str, ...]
+    is_proved: bool
+    remaining: Remaining = field(repr=False)
 
     @property
-    def remaining(self) -> Remaining:
-        return self._remaining or Remaining(1, self.objective, self.start_objective, self.tradeoff)
+    def tradeoff(self) -> tuple[TradeoffPoint, ...]:
+        ahead = self.remaining.objective
+
+        def with_past(point: TradeoffPoint) -> TradeoffPoint:
+            total = self.objective - ahead + point.objective
+            return point._replace(objective=self.objective if point.objective == ahead else total)
+
+        return tuple(map(with_past, self.remaining.tradeoff))
 
     @property
     def remaining_objective(self) -> float:
@@ -138,4 +137,25 @@ class Replan(Solution):
     def is_further_gain_too_small(self) -> bool:
         """Whether all that more moves would gain is too small to matter."""
         gain = self.remaining.objective - self.remaining.tradeoff[-1].objective
-        return gain < least_that_matters(find_objective(self.objective_name).unit)
+        return gain < find_objective(self.objective_name).least_that_matters
+
+
+def small_risk_notices(case: Case, objective: float) -> list[str]:
+    """A notice, if the risk is so small that it hardly tells plans apart."""
+    chosen = find_objective(case.objective)
+    if not chosen.is_risk or objective >= chosen.least_that_matters:
+        return []
+    risk = f"{objective:.2g} {chosen.unit}"
+    caveat = objective_of(case).failures_left_out(case)
+    opening = f"With no forced outages, the risk is {risk}:" if caveat else f"The risk, {risk}, is"
+    advice = "To plan for a level reserve alone, give " + setting(objective=LEVELLING) + "."
+    finding = f"{opening} too small to matter, so it hardly tells plans apart."
+    return [joined(" ", [finding, caveat, advice])]
+
+
+# OLD: for gms.report, until it asks the objective.
+NEGLIGIBLE, SMALL_RISK = 1e-9, 1e-6
+
+
+def least_that_matters(unit: str) -> float:
+    return SMALL_RISK * (168 if unit == "MWh" else 1)

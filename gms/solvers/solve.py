@@ -9,24 +9,27 @@ from typing import Any
 from pydantic import BaseModel
 
 from gms.constraints import check_without_maintenance
-from gms.errors import InputError, NoScheduleError
+from gms.errors import NoScheduleError, refusal
 from gms.evaluation import evaluate
 from gms.interrupts import CUT_SHORT, interruptible
 from gms.model import Case
+from gms.model.arrays import Ints
 from gms.model.case import require_case
 from gms.model.coercion import coerced, require
-from gms.notices import Fault
+from gms.notices import setting
+from gms.solvers.annealing.annealer import WORK_PER_SECOND, default_work
+from gms.solvers.annealing.rounds import tuning_for
 from gms.solvers.checking import checked_solution, unscored_solution
 from gms.solvers.finding import find_method
-from gms.solvers.method import Method
-from gms.solvers.reruns import for_network
+from gms.solvers.method import USUAL_GAP, Method
+from gms.solvers.methods.auto import AUTO, AutoParams, improve
+from gms.solvers.reruns import run_method
 from gms.solvers.search import SearchState
 from gms.solvers.solution import Solution, TracePoint
 from gms.solvers.warm_up import warm_up
 
-Settings = tuple[int, float | None, threading.Event | None]
-
-_TRY_DAYS = "Days were rounded to whole weeks, which may be the only cause: try --step day."
+# Without a time limit, `certify` adds this to the search.
+USUAL_BOUND_S = 60.0
 
 
 def solve(
@@ -63,90 +66,45 @@ def solve(
     chosen = find_method(method)
     checked_params = chosen.validate(params or {})
     with advising_days(case), interruptible(interrupt) as interruption:
-        settings = (seed, time_limit_s, interruption.event)
-        return _solve(case, chosen, checked_params, settings, certify)
-
-
-def _solve(
-    case: Case,
-    chosen: Method,
-    params: BaseModel,
-    settings: Settings,
-    certify: bool,
-) -> Solution:
-    check_without_maintenance(case)
-    if not case.outages:
-        only = evaluate(case, {}, indices=False)
-        objective = only.objective
-        bound = objective if certify or chosen.proves_bound else None  # the only schedule
-        trace = (TracePoint(1, 0, 0.0, objective),)
-        return Solution(
-            chosen.name,
-            case.objective,
-            objective,
-            {},
-            1,
-            0,
-            0.0,
-            trace,
-            lower_bound=bound,
-            standard_error=only.standard_error,
-        )
-
-    warm_up(case, chosen)
-    search = SearchState(case, *settings)
-    if search.learner is not None:
-        chosen = for_network(chosen)
-    try:
-        _search(search, chosen, params, certify)
-        return checked_solution(case, chosen.name, search)
-    except CUT_SHORT:
-        if search.best is None or not search.interrupt.is_set():
-            raise
-        return unscored_solution(case, chosen.name, search)
-
-
-def _search(search: SearchState, chosen: Method, params: BaseModel, certify: bool) -> None:
-    case, wants_bound = search.case, certify or chosen.proves_bound
-    with stopping_on_ctrl_c(search):
-        if certify and search.costs.floor and not chosen.proves_bound:
-            # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
-            from gms.solvers.certify import search_and_certify
-
-            search_and_certify(search, chosen, params)
-        else:
-            chosen.run(search, params)
-        if search.learner is not None and search.best is not None:
-            search.best_objective = search.learn(search.best)
-    if wants_bound and not search.costs.floor:
-        reason = "whose weekly cost is no convex function of MW out"
-        search.notices.append(f"There is no lower bound for {case.objective}, {reason}.")
-
-
-@contextmanager
-def advising_days(case: Case) -> Iterator[None]:
-    try:
-        yield
-    except NoScheduleError as error:
-        if case.is_rounded and not error.advice:
-            raise NoScheduleError(error.proved, error.conflict, _TRY_DAYS) from None
-        raise
+        check_without_maintenance(case)
+        if not case.outages:
+            return _only_solution(case, chosen.name, certify or chosen.proves_bound)
+        warm_up(case, chosen)
+        search = SearchState(case, seed, time_limit_s, interruption.event)
+        try:
+            _search(search, chosen, checked_params, certify)
+            return checked_solution(chosen.name, search)
+        except CUT_SHORT:
+            if search.found.best is None or not search.interrupt.is_set():
+                raise
+            return unscored_solution(chosen.name, search)
 
 
 def checked_settings(
     seed: int, time_limit_s: float | None, interrupt: threading.Event | None
-) -> Settings:
+) -> tuple[int, float | None, threading.Event | None]:
     if interrupt is not None and not hasattr(interrupt, "is_set"):
         require("interrupt", interrupt, threading.Event, "a threading.Event")
-    seed, time_limit_s = (
-        coerced("seed", seed, int),
-        coerced("time_limit_s", time_limit_s, float | None),
-    )
+    seed = coerced("seed", seed, int)
+    time_limit_s = coerced("time_limit_s", time_limit_s, float | None)
     if not 0 <= seed < 2**63:
-        raise InputError(Fault(f"The seed is {seed}.", "Give a whole number from 0 to 2^63 - 1."))
+        raise refusal("", f"The seed is {seed}.", "Give a whole number from 0 to 2^63 - 1.")
     if time_limit_s is not None and not 0 < time_limit_s < math.inf:
-        raise InputError(Fault(f"The time limit is {time_limit_s}.", "Give seconds above zero."))
+        raise refusal("", f"The time limit is {time_limit_s}.", "Give seconds above zero.")
     return seed, time_limit_s, interrupt
+
+
+@contextmanager
+def advising_days(case: Case) -> Iterator[None]:
+    """Where no schedule is found for a case that was rounded to weeks, suggest days."""
+    try:
+        yield
+    except NoScheduleError as error:
+        if case.is_rounded and not error.advice:
+            cause = "Days were rounded to whole weeks, which may be the only cause"
+            advice = f"{cause}: try " + setting(step="day") + "."
+            raise NoScheduleError(error.proved, error.conflict, advice) from None
+        raise
 
 
 @contextmanager
@@ -158,4 +116,82 @@ def stopping_on_ctrl_c(search: SearchState) -> Iterator[None]:
         yield
     finally:
         if search.interrupt.is_set():
-            search.notices.append("Interrupted: this is the best schedule found so far.")
+            search.note("Interrupted: this is the best schedule found so far.")
+
+
+def _only_solution(case: Case, method: str, wants_bound: bool) -> Solution:
+    """A case with no outages has one schedule, which is therefore its own bound."""
+    only = evaluate(case, {}, indices=False)
+    return Solution(
+        method=method,
+        objective_name=case.objective,
+        objective=only.objective,
+        schedule={},
+        evaluations=1,
+        moves=0,
+        seconds=0.0,
+        trace=(TracePoint(1, 0, 0.0, only.objective),),
+        lower_bound=only.objective if wants_bound else None,
+        standard_error=only.standard_error,
+    )
+
+
+def _search(search: SearchState, method: Method, params: BaseModel, certify: bool) -> None:
+    has_bound = search.costs.underestimator is not None
+    with stopping_on_ctrl_c(search):
+        if certify and has_bound and not method.proves_bound:
+            _search_and_certify(search, method, params)
+        else:
+            run_method(search, method, params)
+        search.score_best_truly()
+    if (certify or method.proves_bound) and not has_bound:
+        reason = "whose weekly cost is no convex function of MW out"
+        search.note(f"There is no lower bound for {search.case.objective}, {reason}.")
+
+
+def _search_and_certify(search: SearchState, method: Method, params: BaseModel) -> None:
+    """A time limit is shared between the two. The bound never changes a repeatable schedule."""
+    # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
+    from gms.solvers.bounds import proof_for
+
+    limit_s, is_guide = search.time_limit_s, method.guides_bound
+    if limit_s is not None:
+        search.time_limit_s = _auto_seconds(search, limit_s) if is_guide else limit_s / 2
+    try:
+        run_method(search, method, params)
+    except NoScheduleError as error:
+        if error.proved or limit_s is None:
+            raise
+        search.time_limit_s = limit_s  # A schedule matters more than its bound.
+        run_method(search, method, params)
+    proof_type = proof_for(search)
+    if proof_type is None or (proof_type.is_slow and search.interrupt.is_set()):
+        return
+    search.compile(proof_type.compile)
+    search.time_limit_s = limit_s or search.seconds + USUAL_BOUND_S
+
+    def found(starts: Ints, objective: float) -> None:
+        if is_guide and limit_s is not None:
+            search.count(evaluations=1)
+            search.offer(starts, objective)
+
+    guide = search if is_guide else _better_search(search)
+    search.lower_bound = guide.best_objective and proof_type(guide, USUAL_GAP, found).prove()
+
+
+def _better_search(search: SearchState) -> SearchState:
+    """A short run of `auto`, kept apart: the better the known schedule, the faster the proof."""
+    search.compile(lambda: warm_up(search.case, AUTO))
+    limit_s = search.seconds_left
+    guide = search.spawn(search.case, _auto_seconds(search, limit_s))
+    guide.scorer = search.scorer.fork()
+    guide.offer(search.best, search.best_objective)
+    improve(guide, AutoParams())
+    guide.time_limit_s = limit_s
+    return guide
+
+
+def _auto_seconds(search: SearchState, limit_s: float) -> float:
+    """Three times as long as `auto` usually takes, but at most half of the limit."""
+    usual_work = tuning_for(search.scorer).budget_factor * default_work(search.rules)
+    return min(limit_s / 2, 3 * usual_work / WORK_PER_SECOND)

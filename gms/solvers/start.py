@@ -1,58 +1,58 @@
 """The feasible schedule with which every method starts: directed search, rescued from dead ends."""
 
-import math
-
 import numpy as np
 
-from gms.errors import NoScheduleError
+from gms.errors import NoScheduleError, refusal
 from gms.kernels.jit import UNPLACED
+from gms.model import Case
 from gms.model.arrays import Ints
 from gms.objectives.costs import CurveCost
 from gms.objectives.surrogate import Cost
 from gms.solvers.annealing.annealer import Annealer, default_work, new_members
 from gms.solvers.annealing.kernels import RELOCATE
-from gms.solvers.placement import place_in_order, priority_order
+from gms.solvers.placement import place_in_order
 from gms.solvers.search import SearchState
 
+# The fraction to which a start is scored truly.
 START_TOLERANCE = 1e-3
+USUAL_REPAIR_EFFORT = 0.2
+
+
+# Each attempt: a repair with this share of `auto`'s default work, then a MILP for these seconds.
+# Under a time limit, the last MILP has all the time that is left.
+ATTEMPTS = ((USUAL_REPAIR_EFFORT, 10.0), (5.0, 50.0))
+# In units of the largest need of a resource, for one period.
+REPAIR_HOT, REPAIR_COLD = 0.5, 0.01
+REPAIR_STEP_WORK = 50_000
+DESCENT_STEPS = 20
 
 
 def feasible_start(search: SearchState, cost: Cost | None = None) -> Ints:
     """The `ds1` schedule, recorded as the start of the search. It is free to every method."""
     with search.free_of_charge():
         starts = directed_schedule(search, 1, cost=cost)
-    search.start = starts.copy()
+    search.found.start = starts.copy()
     return starts
 
 
-def quick_start(search: SearchState) -> Ints:
-    """On the stand-in; or on a network, which has no close one, on what a survey learns."""
-    if search.learner is None:
-        return feasible_start(search, search.costs.stand_in())
-    return learned_start(search)
-
-
-def learned_start(search: SearchState) -> Ints:
-    """As `feasible_start`, on a network of which nothing has been learned yet."""
-    assert search.learner is not None
-    search.learner.survey(lambda: search.must_stop() or search.seconds > search.seconds_left)
-    search.use_learner(search.learner)
-    starts = feasible_start(search)
-    search.best_objective, search.trace = math.inf, []
-    search.offer(starts, search.learn(starts, START_TOLERANCE))
-    return starts
+def quick_start(search: SearchState) -> None:
+    """As `feasible_start`, but on the quick cost after a survey, and then scored truly."""
+    scorer = search.scorer
+    scorer.survey(lambda: search.must_stop() or search.seconds > search.seconds_left)
+    starts = feasible_start(search, scorer.quick_cost)
+    search.forget_best()
+    search.offer(starts, scorer.true_objective(starts, START_TOLERANCE))
 
 
 def directed_schedule(
     search: SearchState, order: int, priority: str = "capacity", cost: Cost | None = None
 ) -> Ints:
+    """Run directed search, rescue it from any dead end, and offer its schedule."""
     queue = priority_order(search.case, priority)
     starts = directed_starts(search, order, queue, search.cost if cost is None else cost)
     if (starts == UNPLACED).any():
-        # Imported here because most searches never need its kernels.
-
-        starts = rescue(search, starts, queue)
-    search.offer(starts, search.objective(starts))
+        starts = _rescue(search, starts, queue)
+    search.offer(starts, search.scorer.estimate(starts))
     return starts
 
 
@@ -63,47 +63,22 @@ def directed_starts(search: SearchState, order: int, queue: Ints, cost: Cost) ->
     return starts
 
 
-# Each attempt: a repair with this share of `auto`'s default work, then a MILP for these seconds.
-# Under a time limit, the last MILP has all the time that is left.
-ATTEMPTS = ((0.2, 10.0), (5.0, 50.0))
-# In units of the largest need of a resource, for one week.
-REPAIR_HOT, REPAIR_COLD = 0.5, 0.01
-REPAIR_STEP_WORK = 50_000
-DESCENT_STEPS = 20
-
-
-def rescue(search: SearchState, starts: Ints, queue: Ints) -> Ints:
-    """Complete `starts`, or raise `NoScheduleError`. The seed plays no part."""
-    if search.must_stop():
-        # The rest at first order takes a moment, and is better than no schedule.
-        unhurried = SearchState(search.case, seed=0)
-        place_in_order(unhurried, 1, queue, search.costs.stand_in(), starts)
-        search.count(evaluations=unhurried.evaluations)
-        if (starts != UNPLACED).all():
-            search.notices.append("Directed search was stopped, and finished at first order.")
-            return starts
-    stuck = next(index for index in queue if starts[index] == UNPLACED)
-    found, means = _feasible_schedule(search, starts)
-    name = search.case.outages[stuck].name
-    search.notices.append(
-        f"Directed search reached a dead end at outage '{name}'. "
-        f"A feasible schedule was found by {means} instead."
-    )
-    return _descend(search, found)
-
-
-def _feasible_schedule(search: SearchState, starts: Ints) -> tuple[Ints, str]:
-    for attempt, (effort, milp_s) in enumerate(ATTEMPTS, start=1):
-        if (found := repair(search, starts, effort)) is not None:
-            return found, "repair"
-        # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
-        from gms.solvers.programme import find_any_schedule
-
-        if attempt == len(ATTEMPTS) and search.time_limit_s is not None:
-            milp_s = search.seconds_left
-        if (found := find_any_schedule(search, milp_s)) is not None:
-            return found, "a MILP"
-    raise NoScheduleError(proved=False)
+def priority_order(case: Case, priority: str = "capacity") -> Ints:
+    """The outages in the order in which directed search places them."""
+    keys: list[tuple[float, ...]] = [(item.capacity_mw, item.weeks) for item in case.outages]
+    if priority == "criterion":
+        rates = {name: unit.forced_outage_rate for name, unit in case.assets.items()}
+        if unrated := [item.unit for item in case.outages if rates[item.unit] is None]:
+            problem = (
+                f"priority = 'criterion' needs outage rates, and unit '{unrated[0]}' has none."
+            )
+            hint = "Add a forced_outage_rate column, or use priority = 'capacity'."
+            raise refusal("", problem, hint)
+        keys = [  # Equation 7
+            (round(item.capacity_mw * item.weeks * (rates[item.unit] or 0.0), 9), *key)
+            for item, key in zip(case.outages, keys, strict=True)
+        ]
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__, reverse=True), np.int64)
 
 
 def repair(search: SearchState, starts: Ints, effort: float) -> Ints | None:
@@ -124,9 +99,43 @@ def repair(search: SearchState, starts: Ints, effort: float) -> Ints | None:
     return None
 
 
+def _rescue(search: SearchState, starts: Ints, queue: Ints) -> Ints:
+    """Complete `starts`, or raise `NoScheduleError`. The seed plays no part."""
+    if search.must_stop():
+        # The rest at first order takes a moment, and is better than no schedule.
+        unhurried = SearchState(search.case, seed=0)
+        place_in_order(unhurried, 1, queue, search.costs.table(), starts)
+        search.count(evaluations=unhurried.evaluations)
+        if (starts != UNPLACED).all():
+            search.note("Directed search was stopped, and finished at first order.")
+            return starts
+    stuck = next(index for index in queue if starts[index] == UNPLACED)
+    found, means = _feasible_schedule(search, starts)
+    name = search.case.outages[stuck].name
+    search.note(
+        f"Directed search reached a dead end at outage '{name}'. "
+        f"A feasible schedule was found by {means} instead."
+    )
+    return _descend(search, found)
+
+
+def _feasible_schedule(search: SearchState, starts: Ints) -> tuple[Ints, str]:
+    for attempt, (effort, milp_s) in enumerate(ATTEMPTS, start=1):
+        if (found := repair(search, starts, effort)) is not None:
+            return found, "repair"
+        # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
+        from gms.solvers.programme import find_any_schedule
+
+        if attempt == len(ATTEMPTS) and search.time_limit_s is not None:
+            milp_s = search.seconds_left
+        if (found := find_any_schedule(search, milp_s)) is not None:
+            return found, "a MILP"
+    raise NoScheduleError(proved=False)
+
+
 def _descend(search: SearchState, starts: Ints) -> Ints:
     """Move single outages while that helps: so far the schedule has ignored the objective."""
-    descender = Annealer(search, search.costs.stand_in(), 0)
+    descender = Annealer(search, search.costs.table(), 0)
     members = new_members(starts[np.newaxis].copy())
     for _ in range(DESCENT_STEPS):
         descender.step(members, 0.0, 1e200, 50 * len(starts), np.array([RELOCATE]))

@@ -47,8 +47,8 @@ def test_a_new_field_counts_only_off_its_default(kind):
 @pytest.mark.parametrize(("added", "kinds"), [({}, 1), ({"bus": "north"}, 2)])
 def test_outages_that_differ_in_a_new_field_are_not_interchangeable(kind, added, kinds):
     case = twins(kind, **added)
-    assert len(set(prepare(case).costs.exact.weight)) == kinds
+    assert len(set(prepare(case).costs.surrogate.cost().weight)) == kinds
     problem = prepare(replace(case, objective="peak-eens"))
     assert len(Choices(Problem(case), [], [], effect=lambda _: None).kinds) == kinds
-    layout = new_layout(case, problem.rules, problem.costs.exact.weight)
+    layout = new_layout(case, problem.rules, problem.costs.surrogate.cost().weight)
     assert len(np.unique(layout.twins, axis=0)) == kinds

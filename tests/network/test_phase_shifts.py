@@ -124,8 +124,10 @@ def test_searches_find_the_optimum_and_no_bound_is_above_it(seed):
 
     # No bound is reported above the known schedule's cost, so a good one would hide a fault.
     search, cost = SearchState(case, 1), 2 * optimum
-    search.learn(starts := starts_of(case, solution.schedule))
-    ascent = Ascent(search.problem, search.learner, starts, case.weeks / cost, lambda: False)
+    search.scorer.true_objective(starts := starts_of(case, solution.schedule))
+    ascent = Ascent(
+        search.problem, search.scorer.surrogate, starts, case.weeks / cost, lambda: False
+    )
     branching = Branching(search.problem, ascent, cost, lambda starts: cost, 1e-6)
     branching.bound_root(lambda: ascent.work / 5e8)
     assert 0.1 * optimum < branching.bound <= optimum * (1 + 1e-9)

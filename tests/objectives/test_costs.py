@@ -88,7 +88,7 @@ def test_the_stand_in_for_eens_follows_it_among_good_schedules(built_in):
     for index, (starts, _) in enumerate(random_schedules(case, 1, 200)):
         near = np.where(np.arange(len(best)) == index % len(best), starts, best)
         exact.append(search.score(near))
-        quick.append(search.score(near, search.costs.stand_in()))
+        quick.append(search.score(near, search.costs.table()))
     errors = np.abs(np.divide(quick, exact) - 1)
     assert np.median(errors) < 0.02
     assert errors.max() < 0.12

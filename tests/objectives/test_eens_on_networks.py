@@ -25,7 +25,7 @@ def test_the_cost_of_a_tiny_case_is_exact_and_auto_finds_the_optimum(seed):
     case = failing_grid(seed, failing=2)
     search, schedules = SearchState(case, 1), list(all_schedules(case))
     plain = [evaluate(case, schedule).objective for schedule in schedules]
-    searched = [search.objective(starts_of(case, schedule)) for schedule in schedules]
+    searched = [search.scorer.estimate(starts_of(case, schedule)) for schedule in schedules]
     assert searched == pytest.approx(plain, rel=1e-9)
     solution = solve(case)
     assert (solution.objective, solution.standard_error) == (pytest.approx(min(plain)), 0)
@@ -35,10 +35,10 @@ def test_the_cost_of_a_tiny_case_is_exact_and_auto_finds_the_optimum(seed):
 def test_few_states_but_many_schedules_are_learned_as_the_search_goes(monkeypatch, seed):
     case = failing_grid(seed, periods=4)
     whole = SearchState(case, 1)
-    best = min(whole.objective(starts_of(case, schedule)) for schedule in all_schedules(case))
+    best = min(whole.scorer.estimate(starts_of(case, schedule)) for schedule in all_schedules(case))
     monkeypatch.setattr(eens_surrogate, "MOST_SETS", 0)
     cache_apart(monkeypatch)
-    assert not SearchState(case, 1).learner.never_overstates
+    assert not SearchState(case, 1).scorer.surrogate.never_overstates
     assert solve(case).objective == pytest.approx(best)
 
 
@@ -49,7 +49,7 @@ def test_the_sampled_cost_is_near_the_exact_one(monkeypatch, seed):
     exact = [evaluate(case, schedule).objective for schedule in schedules]
     sample_always(monkeypatch)
     search = SearchState(case, 1)
-    searched = [search.learn(starts_of(case, schedule)) for schedule in schedules]
+    searched = [search.scorer.true_objective(starts_of(case, schedule)) for schedule in schedules]
     assert searched == pytest.approx(exact, rel=0.08)
 
 
@@ -60,7 +60,7 @@ def test_twins_cost_the_same_whichever_is_out(monkeypatch):
     outages = [Outage(unit.name, unit.name, 9.0, 1, 1, 3, (0,)) for unit in twins]
     case = replace(case, units=(*case.units, *twins), outages=(*outages, *case.outages))
     orders = ([0, 0, 1], [0, 1, 0], [1, 0, 0])
-    costs = {SearchState(case, 1).objective(np.array([*own, 0, 1, 2, 2])) for own in orders}
+    costs = {SearchState(case, 1).scorer.estimate(np.array([*own, 0, 1, 2, 2])) for own in orders}
     assert max(costs) == pytest.approx(min(costs), rel=1e-12)
 
 
@@ -125,10 +125,10 @@ def test_a_fault_in_the_exact_part_is_not_taken_for_noise(monkeypatch):
     sample_always(monkeypatch)
     search = SearchState(case := failing_grid(3), 1)
     starts = starts_of(case, some_schedule(case))
-    search.offer(starts, search.objective(starts))
-    search.costs.one_node.exact.unserved_mwh[:] *= 1.001
+    search.offer(starts, search.scorer.estimate(starts))
+    search.costs.base.surrogate.cost().unserved_mwh[:] *= 1.001
     with pytest.raises(RuntimeError, match="fault in gms"):
-        checking.checked_solution(case, "ds1", search)
+        checking.checked_solution("ds1", search)
 
 
 def test_the_rts_is_scheduled_better_than_by_one_node_on_fresh_samples():

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from gms import Case, Load, NoScheduleError, Outage, Rating, Unit, evaluate, solve
+from gms.notices import worded
 from gms.registry import METHODS, OBJECTIVES
 from gms.solvers.annealing.kernels import sweep
 from gms.solvers.methods.auto import in_weeks
@@ -135,9 +136,10 @@ def test_an_outage_with_no_start_left_is_named_with_its_rules():
         "Outage 'job' lasts 2 weeks, needs its unit in service (weeks 1 to 3), keeps out of week 2 "
         "and starts in weeks 1 to 3.",
     )
-    assert "--step day" not in str(raised.value)
-    with pytest.raises(NoScheduleError, match="try --step day"):
+    assert not raised.value.advice
+    with pytest.raises(NoScheduleError) as raised:
         solve(replace(case, is_rounded=True))
+    assert "--step day" in worded(raised.value.message, "terminal")
 
 
 def test_no_case_makes_the_annealer_compile_again():

@@ -9,7 +9,8 @@ import pytest
 
 from gms import NoScheduleError, evaluate, make_scenario, solve
 from gms.objectives.network import peak_surrogate as peak_learner
-from gms.solvers import search as problem
+from gms.solvers import reruns
+from gms.solvers.search import prepare
 from tests.grid_cases import grid_case, grid_optimum
 from tests.small_cases import SHORT_RUNS
 from tests.store.filling import fill_store
@@ -117,13 +118,13 @@ def test_auto_has_its_start_at_no_effort(built_in):
 
 @pytest.fixture
 def rough_cuts(monkeypatch):
-    """Nothing is learned beforehand, so the cuts mislead a method, and it is run again."""
+    """Nothing is corrected beforehand, so the cuts mislead a method, and it is run again."""
     monkeypatch.setattr(peak_learner, "TINY_CASE_WORK", 0)
-    for step in ("prime", "_learn_start"):
-        monkeypatch.setattr(f"gms.solvers.reruns.{step}", lambda search: None)
-    problem._problems.clear()
+    for step in ("_prime", "_settle_start"):
+        monkeypatch.setattr(reruns, step, lambda search: None)
+    prepare.cache_clear()
     yield
-    problem._problems.clear()
+    prepare.cache_clear()
 
 
 @pytest.mark.slow
@@ -162,6 +163,6 @@ def test_on_a_network_a_budget_does_not_leave_a_method_with_a_worse_start(built_
 @pytest.mark.slow
 def test_on_a_network_a_misled_method_is_not_given_the_start(built_in, rough_cuts):
     solution = solve(make_scenario(built_in("1ts-grid"), transfer=0.6), random_search)
-    assert "cuts put its schedule" in solution.notices[0]
+    assert "estimated its schedule" in solution.notices[0]
     assert solution.objective > 1.2 * solution.start_objective
     assert solution.evaluations == 300

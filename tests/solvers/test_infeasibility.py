@@ -6,7 +6,7 @@ import pytest
 from benchmarks.fleets import random_fleet
 from gms.errors import NoScheduleError
 from gms.model import Case, Load, Outage, Unit
-from gms.solvers import start as rescue
+from gms.solvers import start
 from gms.solvers.solve import solve
 
 
@@ -25,7 +25,7 @@ def test_a_dead_end_is_repaired_and_says_so():
 
 
 def test_a_milp_takes_over_where_repair_fails(monkeypatch):
-    monkeypatch.setattr(rescue, "repair", lambda *_: None)
+    monkeypatch.setattr(start, "repair", lambda *_: None)
     solution = solve(dead_end(), "ds1")
     assert solution.schedule == {"big": 2, "small": 1}
     assert "a MILP" in solution.notices[0]

@@ -10,10 +10,9 @@ import pytest
 from gms import NoScheduleError, evaluate, make_scenario, replan, solve
 from gms.objectives.network import peak_surrogate as peak_learner
 from gms.registry import METHODS
-from gms.solvers import search as problem
 from gms.solvers.neighbourhood import find_alternatives
-from gms.solvers.placement import priority_order
-from gms.solvers.search import SearchState
+from gms.solvers.search import SearchState, prepare
+from gms.solvers.start import priority_order
 from tests.dated_cases import all_schedules
 from tests.grid_cases import grid_case, grid_optimum, plain_peak_eens, scored_schedules
 from tests.small_cases import SHORT_RUNS
@@ -30,9 +29,9 @@ def learning(request, monkeypatch):
     """A tiny case is learned in full, which would leave the way of larger ones untested."""
     if request.param == "as it goes":
         monkeypatch.setattr(peak_learner, "TINY_CASE_WORK", 0)
-    problem._problems.clear()
+    prepare.cache_clear()
     yield
-    problem._problems.clear()
+    prepare.cache_clear()
 
 
 def every_schedule(search):
@@ -108,7 +107,7 @@ def test_directed_search_on_cuts_makes_the_choices_of_the_programmes(tight):
 @pytest.mark.parametrize("method", ["auto", "ds2", "de"])
 def test_a_trial_does_not_depend_on_those_before_it(built_in, method):
     case, params = make_scenario(built_in("1ts-lines"), transfer=0.7), {"auto": QUICK} | SHORT_RUNS
-    problem._problems.clear()
+    prepare.cache_clear()
     first = solve(case, method, params.get(method), seed=5)
     solve(case, "vfsa", SHORT_RUNS["vfsa"], seed=6)
     again = solve(case, method, params.get(method), seed=5)
@@ -131,10 +130,10 @@ def test_a_learned_schedule_stays_exact_as_more_are_learned(built_in, name, load
     rows = random.integers(search.rules.earliest, search.rules.latest + 1, (12, len(case.outages)))
     rows[:, 18:] //= 4  # Many outages at once.
     for starts in rows:
-        search.learn(starts)
+        search.scorer.true_objective(starts)
     for starts in rows:
         schedule = {o.name: at + 1 for o, at in zip(case.outages, starts.tolist(), strict=True)}
-        assert search.objective(starts) == pytest.approx(
+        assert search.scorer.estimate(starts) == pytest.approx(
             evaluate(case, schedule).objective, rel=1e-6
         )
 
@@ -154,4 +153,4 @@ def test_a_search_that_is_stopped_at_once_still_reports_exactly(built_in, method
     stop.set()
     solution = solve(case, method, interrupt=stop)
     assert solution.objective == evaluate(case, solution.schedule).objective
-    assert problem.prepare(case).primed is None
+    assert prepare(case).primed is None

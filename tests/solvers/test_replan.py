@@ -67,7 +67,7 @@ def test_every_point_of_the_tradeoff_is_the_best_and_nearest(seed, is_enumerated
     assert replan(case, plan, max_moves=fewest.moves).objective == pytest.approx(fewest.objective)
     if fewest.moves:
         assert result.plan_violations or len(plan) < len(case.outages)
-        with pytest.raises(NoScheduleError, match=f"--max-moves {fewest.moves} or more") as raised:
+        with pytest.raises(NoScheduleError, match=f"max_moves={fewest.moves} or more") as raised:
             replan(case, plan, max_moves=fewest.moves - 1)
         assert raised.value.proved
 

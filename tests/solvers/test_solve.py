@@ -56,11 +56,26 @@ def test_a_search_stopped_at_once_still_gives_a_schedule(built_in, method):
     assert 0 <= solution.lower_bound <= 70.8571
 
 
+def ctrl_c_once_threads_search():
+    """Returns a list, which will hold the threads that were searching when Ctrl-C was pressed."""
+    before, searching = set(threading.enumerate()), []
+
+    def press():
+        while not searching:
+            time.sleep(0.01)
+            searching.extend(set(threading.enumerate()) - before - {presser})
+        os.kill(os.getpid(), signal.SIGINT)
+
+    presser = threading.Thread(target=press, daemon=True)
+    presser.start()
+    return searching
+
+
 @pytest.mark.parametrize("method", ["auto", "milp"])
 def test_ctrl_c_returns_the_best_so_far(built_in, method):
     case = built_in("3ts")
     warm_up(case, find_method(method))
-    threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)).start()
+    ctrl_c_once_threads_search()
     solution = solve(case, method, time_limit_s=3600)
     assert solution.objective <= solution.start_objective
     assert any("Interrupted" in notice for notice in solution.notices)
@@ -73,15 +88,14 @@ def test_a_callers_own_ctrl_c_leaves_no_thread_searching(built_in, method):
 
     case = built_in("3ts")
     warm_up(case, find_method(method))
-    began = time.monotonic()
     usual = signal.signal(signal.SIGINT, own_handler)
-    threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)).start()
     try:
+        searching = ctrl_c_once_threads_search()
         with pytest.raises(KeyboardInterrupt):
-            solve(case, method, time_limit_s=200)
+            solve(case, method, time_limit_s=3600)
     finally:
         signal.signal(signal.SIGINT, usual)
-    assert time.monotonic() - began < 200
+    assert searching and not any(thread.is_alive() for thread in searching)
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)

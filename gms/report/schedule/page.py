@@ -44,8 +44,7 @@ from gms.report.schedule.text_output import (
 )
 from gms.report.style import BLACK, BLUE, figure_svg, inline_script, inline_svg, render_page
 from gms.solvers.neighbourhood import FREE_SHARE, Alternatives
-from gms.solvers.solution import NEGLIGIBLE, Replan, least_that_matters
-from gms.solvers.ties import small_risk_notices
+from gms.solvers.solution import NEGLIGIBLE, Replan, least_that_matters, small_risk_notices
 from gms.words import counted
 
 _MOST_NAMED = 3

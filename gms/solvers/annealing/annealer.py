@@ -1,19 +1,22 @@
-"""Population annealing (Hukushima and Iba, 2003), at temperatures that are fitted to the case."""
+"""Population annealing (Hukushima and Iba, 2003), at temperatures that are fitted to the case.
+
+Members cool together. At each step they are resampled by their Boltzmann weights, so one that
+has left a large unit in the wrong season is replaced by a copy of one that has not.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gms.kernels.jit import kernel, week_cost
 from gms.kernels.random_stream import new_stream
 from gms.model.arrays import Floats, Ints
 from gms.objectives.costs import CurveCost
 from gms.objectives.surrogate import Cost
 from gms.solvers.annealing import kernels as moves
-from gms.solvers.annealing.kernels import Members, Tally, new_layout, sweep
+from gms.solvers.annealing.kernels import Members, Tally, measure_stiffness, new_layout, sweep
 from gms.solvers.neighbourhood import Neighbourhood
-from gms.solvers.scoring import FULL_NEED, Rules, fill_keys
+from gms.solvers.scoring import FULL_NEED, TIE, Rules
 from gms.solvers.search import SearchState
 
 MOVE_SHARES = {
@@ -37,15 +40,41 @@ MOST_STEP_WORK = 250_000
 # The last part of a run cools fast, to settle outages too small to matter before.
 QUENCH_SHARE, QUENCH_COOLING = 0.08, 1e-4
 
+Span = tuple[float, float]
+"""A hot temperature and a cold one."""
+
+
+HOT_SHARE_OF_STIFFEST = 0.2
+COLD_SHARE_OF_TYPICAL = 0.01
+CHEAP_SHARE_OF_MOVES = 0.25
+# Temperatures are divided by, and a zero or a subnormal one would overflow.
+LEAST_HOT = 1e-250
+
 
 def default_work(rules: Rules) -> float:
     """Less for a case with few choices, and more, but not in proportion, for a large one."""
     choices = float((rules.latest - rules.earliest + 1).sum())
-    return min(200 * choices**2 + 5e4, USUAL_WORK * max(len(rules.weeks) / 50, 1) ** 0.65)
+    return min(200 * choices**2 + 5e4, USUAL_WORK * max(len(rules.lengths) / 50, 1) ** 0.65)
+
+
+def fit_temperatures(search: SearchState, cost: Cost, starts: Ints, objective: float) -> Span:
+    """Hot enough for the largest outage to roam, and cold enough for a typical one to settle."""
+    rules = search.rules
+    if isinstance(cost, CurveCost):
+        stiffness = np.zeros(len(starts))
+        measure_stiffness(cost, rules, starts, np.zeros(len(cost.table), np.int64), stiffness)
+    else:
+        stiffness = _stiffness_by_moves(search, cost, starts, objective)
+    stiffness = stiffness[(rules.latest > rules.earliest) & (stiffness > TIE * objective)]
+    if not len(stiffness):  # The cost is straight around this schedule.
+        stiffness = np.array([objective / len(starts)])
+    hot = max(HOT_SHARE_OF_STIFFEST * float(stiffness.max()), LEAST_HOT)
+    cold = COLD_SHARE_OF_TYPICAL * float(np.median(stiffness))
+    return hot, float(np.clip(cold, 1e-7 * hot, 1e-3 * hot))
 
 
 class Annealer:
-    """One thread's means to anneal on one cost."""
+    """Anneals on one cost, in one thread. `purpose` picks its stream of random numbers."""
 
     def __init__(self, search: SearchState, cost: Cost, seed: int, *purpose: int) -> None:
         self.search = search
@@ -71,8 +100,9 @@ class Annealer:
         return self._tries + (self.cost.work() or 0.0)
 
     def change_cost(self, cost: Cost) -> None:
-        """For one with the same weights. The best schedule so far is forgotten."""
-        self._tries, self.cost = self.work - (cost.work() or 0.0), cost
+        """Go on with a cost of the same weights, and forget the best schedule so far."""
+        if cost is not self.cost:
+            self._tries, self.cost = self.work, cost
         self._tally.best_cost[0] = np.inf
 
     def step(
@@ -85,7 +115,7 @@ class Annealer:
     ) -> float:
         """Spend about `work`. Returns the share of it that was spent on feasible schedules.
 
-        `penalty` is the energy of exceeding a limit by its largest need, for one week.
+        `penalty` is the energy of exceeding a limit by its largest need, for one period.
         """
         size, began = len(members.costs), self.work
         tries = math.ceil(min(work, MOST_STEP_WORK) / self.work_per_try / size)
@@ -101,12 +131,14 @@ class Annealer:
     def cool(
         self,
         starts: Ints,
-        span: tuple[float, float],
+        span: Span,
         work: float,
         progress: Callable[[], float],
-        after_step: Callable[[], None],
-    ) -> None:
-        """Cool a member for each row of `starts` through `span`, as `progress` goes from 0 to 1."""
+    ) -> Iterator[None]:
+        """Cool a member for each row of `starts`, as `progress` goes from 0 to 1.
+
+        It yields after each step, so that the caller can look at the best, or change the cost.
+        """
         members = new_members(starts)
         self._tally.best_cost[0] = np.inf
         temperature = span[0]
@@ -114,7 +146,7 @@ class Annealer:
         done = 0.0
         while done < 1 and self.best_cost > 0 and not self.search.must_stop():
             feasible_share = self.step(members, temperature, penalty, work / LEAST_STEPS)
-            after_step()
+            yield
             done = progress()
             # Hot members cross infeasible ground freely; cold ones must mostly keep off it.
             too_lax = feasible_share < 0.05 + 0.6 * done
@@ -135,9 +167,8 @@ class Annealer:
 
 
 def compile_sweep(search: SearchState) -> None:
-    Annealer(search, search.cost, 0).step(
-        new_members(search.rules.earliest[None].copy()), 1.0, 1.0, 1
-    )
+    members = new_members(search.rules.earliest[np.newaxis].copy())
+    Annealer(search, search.cost, 0).step(members, 1.0, 1.0, 1)
 
 
 def new_members(starts: Ints) -> Members:
@@ -148,68 +179,20 @@ def _energies(members: Members, penalty: float) -> Floats:
     return members.costs - members.costs.min() + members.excesses * (penalty / FULL_NEED)
 
 
-def _temperature(span: tuple[float, float], done: float) -> float:
+def _temperature(span: Span, done: float) -> float:
     hot, cold = span
     cooled = min(done / (1 - QUENCH_SHARE), 1.0)
     quenched = min(max(done - 1 + QUENCH_SHARE, 0.0) / QUENCH_SHARE, 1.0)
     return hot * (cold / hot) ** cooled * QUENCH_COOLING**quenched
 
 
-HOT_SHARE_OF_STIFFEST = 0.2
-COLD_SHARE_OF_TYPICAL = 0.01
-CHEAP_SHARE_OF_MOVES = 0.25
-# Temperatures are divided by, and a zero or a subnormal one would overflow.
-LEAST_HOT = 1e-250
-
-
-def search_temperatures(search: SearchState, starts: Ints, objective: float) -> tuple[float, float]:
-    if search.learner is None:
-        return fit_temperatures(search.costs.stand_in(), search.rules, starts, objective)
-    return temperatures_on(search.cost, search, starts, objective)
-
-
-def temperatures_on(
-    cost: Cost, search: SearchState, starts: Ints, objective: float
-) -> tuple[float, float]:
-    """For a cost that is no curve. An outage's stiffness is the price of a cheap move of it."""
+def _stiffness_by_moves(search: SearchState, cost: Cost, starts: Ints, objective: float) -> Floats:
+    """For a cost that is no curve, an outage's stiffness is the price of a cheap move of it."""
     rules, stiffness = search.rules, np.zeros(len(starts))
     near = Neighbourhood(search.case, cost, starts)
     for outage, (first, last) in enumerate(zip(rules.earliest, rules.latest, strict=True)):
         totals = near.added_costs(outage)
         changes = np.abs(totals[first : last + 1] - totals[starts[outage]])
-        if len(changes := changes[changes > 1e-12 * objective]):
+        if len(changes := changes[changes > TIE * objective]):
             stiffness[outage] = np.quantile(changes, CHEAP_SHARE_OF_MOVES)
-    return _span(stiffness, rules, objective)
-
-
-def fit_temperatures(
-    cost: CurveCost, rules: Rules, starts: Ints, objective: float
-) -> tuple[float, float]:
-    """Hot enough for the largest outage to roam, and cold enough for a typical one to settle."""
-    stiffness = np.zeros(len(starts))
-    _measure_stiffness(cost, rules, starts, np.zeros(len(cost.table), np.int64), stiffness)
-    return _span(stiffness, rules, objective)
-
-
-def _span(stiffness: Floats, rules: Rules, objective: float) -> tuple[float, float]:
-    stiffness = stiffness[(rules.latest > rules.earliest) & (stiffness > 1e-12 * objective)]
-    if not len(stiffness):  # the cost is straight around this schedule
-        stiffness = np.array([objective / len(rules.weeks)])
-    hot = max(HOT_SHARE_OF_STIFFEST * float(stiffness.max()), LEAST_HOT)
-    cold = COLD_SHARE_OF_TYPICAL * float(np.median(stiffness))
-    return hot, float(np.clip(cold, 1e-7 * hot, 1e-3 * hot))
-
-
-@kernel
-def _measure_stiffness(
-    cost: CurveCost, rules: Rules, starts: Ints, keys: Ints, stiffness: Floats
-) -> None:
-    """The cost's second difference over each outage: the price of a bump of its size and length."""
-    fill_keys(cost, rules, starts, keys)
-    for outage in range(len(starts)):
-        half = (cost.weight[outage] + 1) // 2
-        for week in range(starts[outage], starts[outage] + rules.weeks[outage]):
-            low = max(keys[week] - 2 * half, 0)
-            ends = week_cost(cost, week, low, starts)
-            ends += week_cost(cost, week, low + 2 * half, starts)
-            stiffness[outage] += 4 * (ends - 2 * week_cost(cost, week, low + half, starts))
+    return stiffness

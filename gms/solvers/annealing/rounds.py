@@ -1,132 +1,286 @@
-"""Annealing on a network, whose cost is learned as the search goes.
+"""The rounds of annealing that `auto` runs: restarts on the quick cost, then a polish of the best.
 
-A search heads for whatever its cost understates. So its best schedule is often scored by the linear
-programmes, and it goes on with the cuts that this has added. A grid makes many rival choices of
-seasons for the large units, so short heats each put one forward, and the best few are polished.
+The restarts grow longer, so that a good schedule is known early. Each round's best schedule is
+scored truly, which corrects the surrogate for the rounds that follow. A `Tuning` holds all that
+differs between kinds of cost. Effort is counted in work, or under a time limit in seconds.
 """
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from gms.limits import usable_cores
 from gms.model.arrays import Ints
 from gms.progress import report_progress
-from gms.solvers.annealing.annealer import WORK_PER_SECOND, Annealer, default_work, temperatures_on
+from gms.solvers.annealing.annealer import (
+    WORK_PER_SECOND,
+    Annealer,
+    Span,
+    default_work,
+    fit_temperatures,
+)
+from gms.solvers.correction import USUAL_TOLERANCE, Proposal, Scorer
 from gms.solvers.search import SearchState
 
-# As a multiple of `auto`'s default work, and the part of it that the heats take.
-BUDGET_FACTOR, HEATS_SHARE = 6, 0.8
-# The first heat has this share of the budget, and each is longer than the last by this factor...
-FIRST_HEAT_SHARE, HEAT_GROWTH = 0.01, 3
-# ...up to this much of the default work, or more in a fleet of over so many outages.
-HEAT_WORK_SHARE, USUAL_OUTAGES, MEMBERS_IN_A_HEAT = 0.9, 50, 3
-# A heat starts at between these shares of the hottest temperature, and cools by this factor.
-HEAT_RANGE, HEAT_COOLING = (0.04, 0.12), 15
-FINALISTS, MEMBERS_PER_FINALIST, POLISH_HEAT = 4, 3, 0.01
-LESSONS_IN_A_HEAT, LESSONS_IN_THE_POLISH = 2, 4
-# Learning to this fraction spares the search many cuts that hardly count.
-TOLERANCE = 1e-4
-# Past so many buses the solves take most of the time, and the fraction grows with the grid.
-FINELY_LEARNED_BUSES = 130
-# Under a time limit, lessons within a round are skipped while they have taken more than this.
-MOST_LEARNING_SHARE = 0.4
-
-Span = tuple[float, float]
+LEAST_WORK_PER_OUTAGE = 400
+MOST_MEMBERS = 400
+# In a fleet of over twice so many, mistakes average out, and one long run does better than many.
+USUAL_OUTAGES = 50
+# A small fleet has a few rival choices of seasons, which one population cannot keep apart.
+MOST_RIVALS, OUTAGES_IN_ALL_RIVALS = 5, 160
+# Rival restarts run on the true cost if its cache keeps a try within this much work.
+CHEAP_WORK_PER_TRY = 3
+# Under a time limit, corrections within a round are skipped while they have taken over this share.
+MOST_CORRECTING_SHARE = 0.4
 
 
-class LearningRounds:
-    """One thread's search. Effort is counted in work, or in seconds under a time limit."""
+class Cooling(NamedTuple):
+    """How one kind of round runs.
 
-    def __init__(self, search: SearchState, thread: int = 0) -> None:
-        assert search.learner is not None
-        self.search, self.learner = search, search.learner.fork()
-        self.annealer = Annealer(search, self.learner.cost(), search.seed, thread, 0)
-        self.is_timed = search.time_limit_s is not None
-        self._tolerance = TOLERANCE * max(len(search.case.buses) / FINELY_LEARNED_BUSES, 1)
+    Attributes:
+        cooled: It starts this far down the case's range of temperatures, on a log scale.
+        hot_shares: That temperature is then multiplied by a draw from between these.
+        most_fall: It cools by at most this factor.
+        members: For each schedule that it starts from. None: as many as its length can afford.
+        corrections: How often its best schedule is scored truly. 0: only at its end.
+    """
+
+    cooled: float = 0.0
+    hot_shares: tuple[float, float] = (1.0, 1.0)
+    most_fall: float = math.inf
+    members: int | None = None
+    corrections: int = 0
+
+
+class Tuning(NamedTuple):
+    """How the budget is spent. The polish has the share that the other rounds leave.
+
+    Attributes:
+        budget_factor: The budget, as a multiple of the default work.
+        growing_share: The share of the restarts that grow.
+        first_share: The share of the first of them. 0: as short as is of any use.
+        longest: The most that one of them takes, as a multiple of the default work.
+        pilot_share: The share of an early polish, which shows how quick the true cost is.
+        rivals_share: The share of the restarts of equal length that follow.
+        keeps_seasons: Whether restarts are too cool to move large units far. All of them then
+            begin from one schedule, and the finalists are polished as one population.
+    """
+
+    budget_factor: float = 1
+    growing_share: float = 0.9
+    first_share: float = 0.0
+    growth: float = 4
+    longest: float = math.inf
+    pilot_share: float = 0.0
+    rivals_share: float = 0.0
+    finalists: int = 1
+    keeps_seasons: bool = False
+    restart: Cooling = Cooling()
+    polish: Cooling = Cooling(cooled=0.3)
+
+
+# The table is as good as the true cost.
+CLOSE_TABLE = Tuning()
+# The table ranks good schedules otherwise than the true cost does.
+ROUGH_TABLE = Tuning(4, growing_share=0.06, pilot_share=0.04, rivals_share=0.5, finalists=3)
+# The cost is right only where it has been corrected.
+CORRECTED = Tuning(
+    budget_factor=6,
+    growing_share=0.8,
+    first_share=0.01,
+    growth=3,
+    longest=0.9,
+    finalists=4,
+    keeps_seasons=True,
+    restart=Cooling(hot_shares=(0.04, 0.12), most_fall=15, members=3, corrections=2),
+    polish=Cooling(hot_shares=(0.01, 0.01), members=3, corrections=4),
+)
+
+
+def tuning_for(scorer: Scorer) -> Tuning:
+    if not scorer.is_exact:
+        return CORRECTED
+    return ROUGH_TABLE if scorer.costs.is_table_rough else CLOSE_TABLE
+
+
+def anneal_in_rounds(search: SearchState, effort: float) -> None:
+    """Improve on the search's best schedule. Under a time limit, every core does."""
+    if search.is_timed:
+        scorers = [search.scorer.fork() for _ in range(usable_cores())]
+        search.in_threads(lambda at: Rounds(search, scorers[at], at).run(effort), len(scorers))
+    else:
+        # An exact cost is kept for its warm caches.
+        scorers = [search.scorer if search.scorer.is_exact else search.scorer.fork()]
+        Rounds(search, scorers[0]).run(effort)
+    search.scorer = scorers[0]
+    search.score_best_truly()
+
+
+class Rounds:
+    """One thread's rounds."""
+
+    def __init__(self, search: SearchState, scorer: Scorer, thread: int = 0) -> None:
+        self.search, self.scorer, self.tuning = search, scorer, tuning_for(scorer)
+        self.quick = self.fine = Annealer(search, scorer.quick_cost, search.seed, thread, 0)
+        if scorer.is_exact:
+            self.fine = Annealer(search, scorer.cost, search.seed, thread, 1)
+        self._outages = len(search.rules.earliest)
+        self._is_timed = search.is_timed
         self._random = np.random.default_rng([search.seed, thread])
-        self._work_per_effort = WORK_PER_SECOND if self.is_timed else 1.0
-        self._began, self._whole, self._learning_s = self._spent(), 0.0, 0.0
+        self._work_per_effort = WORK_PER_SECOND if self._is_timed else 1.0
+        self._began, self._budget, self._correcting_s = self._spent(), 0.0, 0.0
 
     def run(self, effort: float) -> None:
-        search = self.search
-        budget = effort * BUDGET_FACTOR * default_work(search.rules)
-        self._whole = search.seconds_left if self.is_timed else budget
-        winners = self._heats(self._began + HEATS_SHARE * self._whole)
+        search, tuning = self.search, self.tuning
+        work = effort * tuning.budget_factor * default_work(search.rules)
+        self._budget = search.seconds_left if self._is_timed else work
+        winners, most_finalists = self._growing_restarts(), tuning.finalists
+        if tuning.rivals_share:
+            rivals = int(np.clip(OUTAGES_IN_ALL_RIVALS // self._outages, 1, MOST_RIVALS))
+            winners, most_finalists = self._rival_restarts(rivals), min(rivals, most_finalists)
         if not self._is_over():
-            scores = {f"{search.score(s, self.annealer.cost):.11e}": s for s in winners}
-            finalists = [scores[key] for key in sorted(scores, key=float)[:FINALISTS]]
-            hot, cold = self._temperatures()
-            span = (max(POLISH_HEAT * hot, 10 * cold), cold)
-            members = np.repeat(finalists, MEMBERS_PER_FINALIST if self._is_small() else 1, axis=0)
-            length = self._began + self._whole - self._spent()
-            self._round(members, span, length, LESSONS_IN_THE_POLISH)
+            self._polish(self._finalists(winners, most_finalists))
         report_progress("Searching", 1.0)
 
-    def _heats(self, end: float) -> list[Ints]:
-        """All begin from one schedule: from a winner, a heat would keep its seasons."""
-        rules = self.search.rules
-        most_work = HEAT_WORK_SHARE * default_work(rules) * max(len(rules.weeks) / USUAL_OUTAGES, 1)
-        count = MEMBERS_IN_A_HEAT if self._is_small() else 1
-        winners, length = [self._best()], FIRST_HEAT_SHARE * self._whole
-        while (left := end - self._spent()) > 0 and not self._is_over():
+    def _growing_restarts(self) -> list[Ints]:
+        """Returns the schedule that they began from, the best of each, and the best of all."""
+        search, tuning = self.search, self.tuning
+        size = max(self._outages / USUAL_OUTAGES, 1)
+        most_work = tuning.longest * default_work(search.rules) * size
+        shortest = LEAST_WORK_PER_OUTAGE * self._outages / self._work_per_effort
+        winners, length = [search.best], tuning.first_share * self._budget or shortest
+        while (left := self._left_of(tuning.growing_share)) > 0 and not self._is_over():
             length = min(length, most_work / self._work_per_effort)
-            hot, cold = self._temperatures()
-            hot *= float(np.exp(self._random.uniform(*np.log(HEAT_RANGE))))
-            span = (hot, min(max(hot / HEAT_COOLING, cold), hot))
-            own = length if left > 1.5 * length else left
-            found = self._round(np.tile(winners[0], (count, 1)), span, own, LESSONS_IN_A_HEAT)
-            winners += [] if found is None else [found]
-            length *= HEAT_GROWTH
-        return [*winners, self._best()]
+            is_last = left <= length * tuning.growth / 2
+            origin = winners[0] if tuning.keeps_seasons else search.best
+            span = self._span(tuning.restart, search.best)
+            winners += self._round(
+                self.quick, [origin], tuning.restart, span, left if is_last else length
+            )
+            if is_last:
+                break
+            length *= tuning.growth
+        return [*winners, search.best]
 
-    def _is_small(self) -> bool:
-        """In a large fleet mistakes average out, and one long run does better than many."""
-        return len(self.search.rules.weeks) <= 2 * USUAL_OUTAGES
+    def _rival_restarts(self, count: int) -> list[Ints]:
+        """Returns the schedule that they began from, and the best of each."""
 
-    def _spent(self) -> float:
-        return self.search.seconds if self.is_timed else self.annealer.work
+        def from_best(annealer: Annealer, cooling: Cooling, length: float) -> list[Ints]:
+            best = self.search.best
+            return self._round(annealer, [best], cooling, self._span(cooling, best), length)
 
-    def _best(self) -> Ints:
-        assert self.search.best is not None
-        return self.search.best
+        tuning = self.tuning
+        from_best(self.fine, tuning.polish, tuning.pilot_share * self._budget)
+        annealer = self.fine if self.fine.work_per_try < CHEAP_WORK_PER_TRY else self.quick
+        winners = [self.search.best]
+        for _ in range(count):
+            winners += from_best(
+                annealer, tuning.restart, tuning.rivals_share * self._budget / count
+            )
+        return winners
 
-    def _is_over(self) -> bool:
-        return self.search.must_stop() or self.search.best_objective == 0
+    def _finalists(self, winners: list[Ints], count: int) -> list[Ints]:
+        if count == 1:
+            return [self.search.best]
+        self.search.count(evaluations=len(winners))
+        # Rounding must not make one schedule look like two.
+        distinct = {f"{self.scorer.recall(starts).sum():.11e}": starts for starts in winners}
+        self.fine.change_cost(self.scorer.cost)
+        return [distinct[key] for key in sorted(distinct, key=float)[:count]]
 
-    def _temperatures(self) -> Span:
-        search = self.search
-        return temperatures_on(self.annealer.cost, search, self._best(), search.best_objective)
+    def _polish(self, finalists: list[Ints]) -> None:
+        cooling, together = self.tuning.polish, self.tuning.keeps_seasons
+        groups = [finalists] if together else [[starts] for starts in finalists]
+        slowness = 1 if self._is_timed else self.scorer.costs.exact_effort
+        for place, group in enumerate(groups):
+            span = self._span(cooling, self.search.best if together else group[0])
+            length = self._left_of(1.0) / (len(groups) - place) / slowness
+            self._round(self.fine, group, cooling, span, length)
 
-    def _round(self, members: Ints, span: Span, length: float, lessons: int) -> Ints | None:
-        """Returns the best feasible schedule since its last lesson, if it met one."""
-        annealer, length = self.annealer, max(length, 1 / self._work_per_effort)
-        began, began_work, learned = self._spent(), annealer.work, 0
+    def _round(
+        self, annealer: Annealer, origins: list[Ints], cooling: Cooling, span: Span, length: float
+    ) -> list[Ints]:
+        """Returns the best feasible schedule since the last correction, if it met one."""
+        if self._is_over():
+            return []
+        length = max(length, 1 / self._work_per_effort)
+        began, began_work = self._spent(), annealer.work
+        tries = length * self._work_per_effort / annealer.work_per_try
+        members = np.repeat(origins, self._member_count(cooling, tries), axis=0)
+        self._score_truly(self._cool(annealer, members, span, length, cooling.corrections))
+        if self._is_timed and annealer.work > began_work:
+            self._work_per_effort = (annealer.work - began_work) / (self._spent() - began)
+        if annealer.best_cost == np.inf:
+            return []
+        winner = annealer.best.copy()
+        if not self._is_on_true_cost(annealer):
+            self._score_truly(self._best_of(annealer))
+        return [winner]
+
+    def _cool(
+        self, annealer: Annealer, members: Ints, span: Span, length: float, corrections: int
+    ) -> Iterator[Proposal]:
+        """Anneal, and now and then propose the best schedule so far."""
+        began, made = self._spent(), 0
 
         def progress() -> float:
             return (self._spent() - began) / length
 
-        def learn_now_and_then() -> None:
-            nonlocal learned
-            report_progress("Searching", (self._spent() - self._began) / self._whole)
-            is_due = learned + 1 <= progress() * lessons < lessons or annealer.best_cost == 0
-            if is_due and not self._is_behind():
-                learned = int(progress() * lessons)
-                self._learn_best()
+        for _ in annealer.cool(members, span, length * self._work_per_effort, progress):
+            report_progress("Searching", (self._spent() - self._began) / self._budget)
+            if self._is_on_true_cost(annealer):
+                self.search.offer(annealer.best, annealer.best_cost)
+            # A cost of nothing would end the round, and is likelier a gap in the surrogate.
+            is_due = made + 1 <= progress() * corrections < corrections or annealer.best_cost == 0
+            if corrections and is_due and not self._is_behind():
+                made = int(progress() * corrections)
+                yield from self._best_of(annealer)
 
-        annealer.cool(members, span, length * self._work_per_effort, progress, learn_now_and_then)
-        if self.is_timed and annealer.work > began_work:
-            self._work_per_effort = (annealer.work - began_work) / (self._spent() - began)
-        return self._learn_best()
+    def _best_of(self, annealer: Annealer) -> Iterator[Proposal]:
+        """Propose its best schedule, if it has one, and time the scoring that follows."""
+        if annealer.best_cost < np.inf:
+            began_s = self.search.seconds
+            yield Proposal(annealer.best.copy(), annealer.best_cost)
+            self._correcting_s += self.search.seconds - began_s
+
+    def _score_truly(self, proposals: Iterable[Proposal]) -> None:
+        search, scorer = self.search, self.scorer
+        tolerance = USUAL_TOLERANCE * scorer.surrogate.expense
+        for verdict in scorer.search_and_correct(
+            proposals, tolerance=tolerance, must_stop=search.is_overdue
+        ):
+            self.fine.change_cost(scorer.cost)
+            search.count(evaluations=verdict.is_true)
+            search.offer_if_true(verdict)
+
+    def _span(self, cooling: Cooling, starts: Ints) -> Span:
+        search = self.search
+        hot, cold = fit_temperatures(search, self.quick.cost, starts, search.best_objective)
+        hot *= (cold / hot) ** cooling.cooled
+        hot = max(hot * math.exp(self._random.uniform(*np.log(cooling.hot_shares))), 10 * cold)
+        return hot, max(hot / cooling.most_fall, cold)
+
+    def _member_count(self, cooling: Cooling, tries: float) -> int:
+        if cooling.members is not None:
+            return cooling.members if self._outages <= 2 * USUAL_OUTAGES else 1
+        members = (tries / self._outages / 100) ** 0.55 * min(2 * USUAL_OUTAGES / self._outages, 1)
+        return int(np.clip(members, 1, MOST_MEMBERS))
+
+    def _spent(self) -> float:
+        if self._is_timed:
+            return self.search.seconds
+        return sum(annealer.work for annealer in {self.quick, self.fine})
+
+    def _left_of(self, share: float) -> float:
+        return self._began + share * self._budget - self._spent()
+
+    def _is_on_true_cost(self, annealer: Annealer) -> bool:
+        return self.scorer.is_exact and annealer.cost is self.scorer.cost
 
     def _is_behind(self) -> bool:
-        return self.is_timed and self._learning_s > MOST_LEARNING_SHARE * self.search.seconds
+        return self._is_timed and self._correcting_s > MOST_CORRECTING_SHARE * self.search.seconds
 
-    def _learn_best(self) -> Ints | None:
-        search, annealer, began_s = self.search, self.annealer, self.search.seconds
-        if annealer.best_cost == np.inf:
-            return None
-        starts = annealer.best.copy()
-        is_learned = self.learner.learn(starts, search.is_overdue, self._tolerance)
-        annealer.change_cost(self.learner.cost())
-        if is_learned:
-            search.offer(starts, search.score(starts, annealer.cost))
-        self._learning_s += search.seconds - began_s
-        return starts
+    def _is_over(self) -> bool:
+        return self.search.must_stop() or self.search.best_objective == 0

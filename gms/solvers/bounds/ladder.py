@@ -1,16 +1,22 @@
-"""Lower bounds from a ladder of relaxations."""
+"""Lower bounds from a ladder of relaxations.
+
+A convex underestimator of each period's cost is written as the maximum of its tangents, so that a
+MILP's bound is a true one. On each rung only the outages above some size must start whole, and the
+rest may be spread over several starts. A later rung gives a tighter bound, and the last is the
+problem itself. With every outage whole from the outset, HiGHS proves far less in the same time.
+"""
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from gms.model.arrays import Floats, Ints
+from gms.limits import usable_cores
+from gms.model.arrays import Floats, Ints, Mask
 from gms.model.sizes import largest
-from gms.objectives.costs import Floor
+from gms.objectives.costs import Underestimator
 from gms.solvers.programme import Choices, Constraints, Outcome, Programme, run_highs
 from gms.solvers.search import Problem, SearchState
 
@@ -25,155 +31,8 @@ FIRST_OFFSETS = np.array([0.01, 0.025, 0.05, 0.08, 0.12, 0.17, 0.25, 0.4, 0.7, 1
 BISECTIONS, LEAST_SLOPE = 44, 1e-280
 
 
-class Relaxation:
-    """Variables: the choices, then each week's MW out, then each week's cost."""
-
-    def __init__(self, problem: Problem, floor: Floor, known: Ints) -> None:
-        case = problem.case
-        sizes_mw, is_by_date = largest(floor.sizes), floor.sizes.ndim > 1
-        self.floor, self.weeks = floor, np.arange(case.weeks)
-        self.choices = Choices(
-            problem, problem.resources, problem.links, lambda outage: floor.sizes[outage].tobytes()
-        )
-        self.column_sizes = sizes_mw[self.choices.leader_of_column]
-        shape = (len(case.outages), case.weeks)
-        by_date = floor.sizes if is_by_date else np.broadcast_to(sizes_mw[:, np.newaxis], shape)
-        self._out = self.choices.weekly_use(dict(enumerate(by_date)), is_by_date=True)
-        self._constraints = self.choices.rows()
-        self._largest_mw = float(sizes_mw.max()) or 1.0
-        self.known_cost = self.cost_of(known)
-        self._scale = SCALED_OBJECTIVE / max(self.known_cost, 1e-290)
-        self._tangents: list[Constraints] = []
-        self.add_tangents(np.zeros(case.weeks))
-
-    def add_tangents_around(self, out_mw: Floats) -> None:
-        for offset in (0, *FIRST_OFFSETS, *-FIRST_OFFSETS):
-            points_mw = out_mw + offset * self._largest_mw
-            week_costs = self.floor.value_and_slope(self.weeks, points_mw)[0]
-            self.add_tangents(points_mw, (points_mw > 0) & (week_costs < 10 * self.known_cost))
-
-    def add_tangents(self, points_mw: Floats, wanted: NDArray[np.bool_] | bool = True) -> None:
-        value, slope = self.floor.value_and_slope(self.weeks, points_mw)
-        steepness = np.abs(slope) * self._largest_mw * self._scale
-        # No cost is negative, so a tangent that is too steep still holds when scaled down.
-        scales = self._scale * STEEPEST / np.maximum(steepness, STEEPEST)
-        value, slope = value * scales, slope * scales
-        weeks = np.flatnonzero(wanted & (value + steepness > 1e-9))
-        picked = sparse.eye_array(len(self.weeks), format="csr")[weeks]
-        out_terms = sparse.diags_array(-slope[weeks] * self._largest_mw) @ picked
-        lifts = self._lifts(weeks, points_mw, value, slope, scales)
-        matrix = sparse.hstack([-lifts, out_terms, picked], format="csr")
-        self._tangents.append(Constraints(matrix, (value - slope * points_mw)[weeks], np.inf))
-
-    def _lifts(
-        self, weeks: Ints, points_mw: Floats, value: Floats, slope: Floats, scales: Floats
-    ) -> sparse.csr_array:
-        """What each outage larger than the tangent's point must add to that tangent.
-
-        Past its point, the curve's height above a tangent is convex and starts from zero, so it is
-        at least the sum of its heights at the sizes of the outages in the week. Without this, half
-        of a large outage in each of two weeks would look far cheaper than it can be.
-        """
-        lifts = self._out[weeks]
-        week = np.repeat(weeks, np.diff(lifts.indptr))
-        beyond_mw = lifts.data - points_mw[week]
-        height = self.floor.value_and_slope(week, lifts.data)[0] * scales[week]
-        height -= value[week] + slope[week] * beyond_mw
-        lifts.data = np.where((beyond_mw > 0) & (height > 1e-4), np.minimum(height, STEEPEST), 0.0)
-        lifts.eliminate_zeros()
-        return lifts
-
-    def out_mw(self, values: Floats) -> Floats:
-        return self._out @ values[: self.choices.count]
-
-    def cost_of(self, starts: Ints) -> float:
-        out_mw = self.out_mw(self.choices.to_values(starts))
-        return float(self.floor.value_and_slope(self.weeks, out_mw)[0].sum())
-
-    def level_mw(self, total_mw: float) -> Floats:
-        """So many MW-weeks, poured in until one MW more costs the same in every week that has any.
-
-        A large fleet with few constraints can come very close to this.
-        """
-
-        def slopes(out_mw: Floats) -> Floats:
-            return self.floor.value_and_slope(self.weeks, out_mw)[1]
-
-        # Slopes span hundreds of powers of ten, so the search is for a sort of logarithm.
-        def out_at(level: Floats) -> Floats:
-            return _bisect(slopes, LEAST_SLOPE * np.sinh(level), none_mw, none_mw + total_mw)
-
-        none_mw = np.zeros(len(self.weeks))
-        ends = np.array([slopes(none_mw).min(), slopes(none_mw + total_mw).max()])
-        levels = np.arcsinh(ends / LEAST_SLOPE)
-        return out_at(_bisect(lambda level: out_at(level).sum(), total_mw, *levels))
-
-    def dual_bound(self, out_mw: Floats) -> float:
-        """The bound from one tangent for each week, which needs no solver."""
-        value, slope = self.floor.value_and_slope(self.weeks, out_mw)
-        least = self.choices.least_total(self._out.T @ slope)
-        rounding = 1e-12 * float(np.abs(slope) @ out_mw)
-        return float((value - slope * out_mw).sum()) + least - rounding
-
-    def refine(self, values: Floats, tolerance: float) -> bool:
-        """Add tangents if `values` understates its cost by more than that fraction."""
-        out_mw = self.out_mw(values)
-        true_cost = self.floor.value_and_slope(self.weeks, out_mw)[0] * self._scale
-        shortfall = np.maximum(true_cost - values[-len(self.weeks) :], 0)
-        allowed = tolerance * SCALED_OBJECTIVE
-        if shortfall.sum() <= allowed:
-            return False
-        self.add_tangents(out_mw, shortfall > allowed / len(self.weeks))
-        return self._tangents[-1].matrix.shape[0] > 0
-
-    def solve(
-        self,
-        integral: NDArray[np.bool_],
-        seconds: float,
-        must_stop: Callable[[], bool],
-        start: Ints | None = None,
-        fixed: Floats | None = None,
-        **options: Any,
-    ) -> Outcome:
-        """Only the choices marked `integral` must be whole. `fixed` is NaN for a free choice."""
-        count, weeks = self.choices.count, len(self.weeks)
-        defines_out = sparse.hstack([self._out / self._largest_mw, -sparse.eye_array(weeks)])
-        rows = [*self._constraints, Constraints(defines_out.tocsr(), 0.0, 0.0), *self._tangents]
-        if fixed is not None:
-            held = np.flatnonzero(~np.isnan(fixed))
-            rows.append(
-                Constraints(sparse.eye_array(count, format="csr")[held], fixed[held], fixed[held])
-            )
-        programme = Programme(
-            costs=np.repeat([0.0, 1.0], [count + weeks, weeks]),
-            upper=np.append(self.choices.upper, np.full(2 * weeks, np.inf)),
-            integral=np.append(integral, np.zeros(2 * weeks, bool)),
-            rows=rows,
-        )
-        values = None
-        if start is not None:
-            out_mw = self.out_mw(values := self.choices.to_values(start))
-            week_costs = self.floor.value_and_slope(self.weeks, out_mw)[0] * self._scale
-            values = np.concatenate([values, out_mw / self._largest_mw, week_costs])
-        if self.floor.has_parallel_tangents:
-            # On nearly parallel tangents the simplex method takes ten times as long.
-            options["mip_lp_solver" if integral.any() else "solver"] = "ipm"
-        outcome = run_highs(programme, seconds, must_stop, values, **options)
-        # A schedule is known, so a claim that there is none can only be numerical trouble.
-        bound = -np.inf if outcome.infeasible else outcome.bound - SAFETY_MARGIN * SCALED_OBJECTIVE
-        return Outcome(outcome.values, bound / self._scale, outcome.finished)
-
-
-def _bisect(rising: Callable[[Any], Any], target: Any, low: Any, high: Any) -> Floats:
-    """Element by element, where `rising` meets `target`, or the nearer end."""
-    for _ in range(BISECTIONS):
-        middle = (low + high) / 2
-        is_short = rising(middle) < target
-        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-    return low
-
-
-Rung = NDArray[np.bool_]
+Rung = Mask
+"""Which variables must be whole."""
 
 # The least size that must be whole on each rung, as a share of the largest outage.
 RUNG_SHARES = (*(0.75 / 2**halvings for halvings in range(6)), 0.0)
@@ -188,7 +47,7 @@ DIVE_TIME_PARTS = 3
 
 
 class Ladder:
-    """Closes in on the optimum of `floor` from the search's best schedule, until `gap` is proved.
+    """Closes in on the underestimator's optimum, from the search's best, until `gap` is proved.
 
     Each better schedule that turns up goes to `found`. It stops if it cannot beat `rival_bound`.
     """
@@ -196,15 +55,14 @@ class Ladder:
     def __init__(
         self,
         search: SearchState,
-        floor: Floor,
+        underestimator: Underestimator,
         gap: float,
         found: Callable[[Ints], None],
         node_limit: int | None = None,
         rival_bound: Callable[[], float] = lambda: 0.0,
     ) -> None:
-        assert search.best is not None
         self.search, self.gap = search, gap
-        self.relaxation = Relaxation(search.problem, floor, search.best)
+        self.relaxation = Relaxation(search.problem, underestimator, search.best)
         self.best, self.best_cost = search.best, self.relaxation.known_cost
         self.bound = 0.0
         self._found, self._rival_bound = found, rival_bound
@@ -311,3 +169,187 @@ class Ladder:
     def _raise_bound(self, bound: float) -> None:
         with self._lock:
             self.bound = max(self.bound, bound)
+
+
+class LadderProof:
+    """The ladder as a `Proof`."""
+
+    is_slow: ClassVar[bool] = False
+
+    def __init__(self, search: SearchState, gap: float, found: Callable[[Ints, float], None]):
+        self._search, self._gap, self._found = search, gap, found
+        self.bound = 0.0
+
+    @staticmethod
+    def compile() -> None:
+        """It has no kernels."""
+
+    def dive(self) -> None:
+        """An underestimator is no guide to a cost that needs correcting."""
+
+    def prove(self, node_limit: int | None = None) -> float:
+        search, underestimator = self._search, self._search.costs.underestimator
+        assert underestimator is not None
+
+        def found(starts: Ints) -> None:
+            self._found(starts, search.scorer.true_objective(starts))
+
+        ladder = Ladder(search, underestimator, self._gap, found, node_limit)
+        ladder.climb(threads=usable_cores() if search.is_timed else 1)
+        self.bound = ladder.bound
+        return self.bound
+
+
+class Relaxation:
+    """Its variables are the choices, then each period's MW out, then each period's cost."""
+
+    def __init__(self, problem: Problem, underestimator: Underestimator, known: Ints) -> None:
+        case = problem.case
+        sizes_mw, is_by_date = largest(underestimator.sizes), underestimator.sizes.ndim > 1
+        self.underestimator, self.periods = underestimator, np.arange(case.weeks)
+        self.choices = Choices(
+            problem,
+            problem.resources,
+            problem.links,
+            lambda outage: underestimator.sizes[outage].tobytes(),
+        )
+        self.column_sizes = sizes_mw[self.choices.leader_of_column]
+        shape = (len(case.outages), case.weeks)
+        by_date = (
+            underestimator.sizes if is_by_date else np.broadcast_to(sizes_mw[:, np.newaxis], shape)
+        )
+        self._out = self.choices.use_by_period(dict(enumerate(by_date)), is_by_date=True)
+        self._constraints = self.choices.rows()
+        self._largest_mw = float(sizes_mw.max()) or 1.0
+        self.known_cost = self.cost_of(known)
+        self._scale = SCALED_OBJECTIVE / max(self.known_cost, 1e-290)
+        self._tangents: list[Constraints] = []
+        self.add_tangents(np.zeros(case.weeks))
+
+    def add_tangents_around(self, out_mw: Floats) -> None:
+        for offset in (0, *FIRST_OFFSETS, *-FIRST_OFFSETS):
+            points_mw = out_mw + offset * self._largest_mw
+            period_costs = self.underestimator.value_and_slope(self.periods, points_mw)[0]
+            self.add_tangents(points_mw, (points_mw > 0) & (period_costs < 10 * self.known_cost))
+
+    def add_tangents(self, points_mw: Floats, wanted: Mask | bool = True) -> None:
+        value, slope = self.underestimator.value_and_slope(self.periods, points_mw)
+        steepness = np.abs(slope) * self._largest_mw * self._scale
+        # No cost is negative, so a tangent that is too steep still holds when scaled down.
+        scales = self._scale * STEEPEST / np.maximum(steepness, STEEPEST)
+        value, slope = value * scales, slope * scales
+        periods = np.flatnonzero(wanted & (value + steepness > 1e-9))
+        picked = sparse.eye_array(len(self.periods), format="csr")[periods]
+        out_terms = sparse.diags_array(-slope[periods] * self._largest_mw) @ picked
+        lifts = self._lifts(periods, points_mw, value, slope, scales)
+        matrix = sparse.hstack([-lifts, out_terms, picked], format="csr")
+        self._tangents.append(Constraints(matrix, (value - slope * points_mw)[periods], np.inf))
+
+    def _lifts(
+        self, periods: Ints, points_mw: Floats, value: Floats, slope: Floats, scales: Floats
+    ) -> sparse.csr_array:
+        """What each outage larger than the tangent's point must add to that tangent.
+
+        Past its point, the curve's height above a tangent is convex and starts from zero, so it is
+        at least the sum of its heights at the sizes of the outages in the period. Without this,
+        half of a large outage in each of two periods would look far cheaper than it can be.
+        """
+        lifts = self._out[periods]
+        period = np.repeat(periods, np.diff(lifts.indptr))
+        beyond_mw = lifts.data - points_mw[period]
+        height = self.underestimator.value_and_slope(period, lifts.data)[0] * scales[period]
+        height -= value[period] + slope[period] * beyond_mw
+        lifts.data = np.where((beyond_mw > 0) & (height > 1e-4), np.minimum(height, STEEPEST), 0.0)
+        lifts.eliminate_zeros()
+        return lifts
+
+    def out_mw(self, values: Floats) -> Floats:
+        return self._out @ values[: self.choices.count]
+
+    def cost_of(self, starts: Ints) -> float:
+        out_mw = self.out_mw(self.choices.to_values(starts))
+        return float(self.underestimator.value_and_slope(self.periods, out_mw)[0].sum())
+
+    def level_mw(self, total_mw: float) -> Floats:
+        """Spread this total so that one MW more costs the same in every period that has any.
+
+        A large fleet with few constraints can come very close to this.
+        """
+
+        def slopes(out_mw: Floats) -> Floats:
+            return self.underestimator.value_and_slope(self.periods, out_mw)[1]
+
+        # Slopes span hundreds of powers of ten, so the search is for a sort of logarithm.
+        def out_at(level: Floats) -> Floats:
+            return _bisect(slopes, LEAST_SLOPE * np.sinh(level), none_mw, none_mw + total_mw)
+
+        none_mw = np.zeros(len(self.periods))
+        ends = np.array([slopes(none_mw).min(), slopes(none_mw + total_mw).max()])
+        levels = np.arcsinh(ends / LEAST_SLOPE)
+        return out_at(_bisect(lambda level: out_at(level).sum(), total_mw, *levels))
+
+    def dual_bound(self, out_mw: Floats) -> float:
+        """The bound from one tangent for each period, which needs no solver."""
+        value, slope = self.underestimator.value_and_slope(self.periods, out_mw)
+        least = self.choices.least_total(self._out.T @ slope)
+        rounding = 1e-12 * float(np.abs(slope) @ out_mw)
+        return float((value - slope * out_mw).sum()) + least - rounding
+
+    def refine(self, values: Floats, tolerance: float) -> bool:
+        """Add tangents if `values` understates its cost by more than that fraction."""
+        out_mw = self.out_mw(values)
+        true_cost = self.underestimator.value_and_slope(self.periods, out_mw)[0] * self._scale
+        shortfall = np.maximum(true_cost - values[-len(self.periods) :], 0)
+        allowed = tolerance * SCALED_OBJECTIVE
+        if shortfall.sum() <= allowed:
+            return False
+        self.add_tangents(out_mw, shortfall > allowed / len(self.periods))
+        return self._tangents[-1].matrix.shape[0] > 0
+
+    def solve(
+        self,
+        integral: Mask,
+        seconds: float,
+        must_stop: Callable[[], bool],
+        start: Ints | None = None,
+        fixed: Floats | None = None,
+        **options: Any,
+    ) -> Outcome:
+        """Only the choices marked `integral` must be whole. `fixed` is NaN for a free choice."""
+        count, periods = self.choices.count, len(self.periods)
+        defines_out = sparse.hstack([self._out / self._largest_mw, -sparse.eye_array(periods)])
+        rows = [*self._constraints, Constraints(defines_out.tocsr(), 0.0, 0.0), *self._tangents]
+        if fixed is not None:
+            held = np.flatnonzero(~np.isnan(fixed))
+            rows.append(
+                Constraints(sparse.eye_array(count, format="csr")[held], fixed[held], fixed[held])
+            )
+        programme = Programme(
+            costs=np.repeat([0.0, 1.0], [count + periods, periods]),
+            upper=np.append(self.choices.upper, np.full(2 * periods, np.inf)),
+            integral=np.append(integral, np.zeros(2 * periods, bool)),
+            rows=rows,
+        )
+        values = None
+        if start is not None:
+            out_mw = self.out_mw(values := self.choices.to_values(start))
+            period_costs = (
+                self.underestimator.value_and_slope(self.periods, out_mw)[0] * self._scale
+            )
+            values = np.concatenate([values, out_mw / self._largest_mw, period_costs])
+        if self.underestimator.has_parallel_tangents:
+            # On nearly parallel tangents the simplex method takes ten times as long.
+            options["mip_lp_solver" if integral.any() else "solver"] = "ipm"
+        outcome = run_highs(programme, seconds, must_stop, values, **options)
+        # A schedule is known, so a claim that there is none can only be numerical trouble.
+        bound = -np.inf if outcome.infeasible else outcome.bound - SAFETY_MARGIN * SCALED_OBJECTIVE
+        return Outcome(outcome.values, bound / self._scale, outcome.finished)
+
+
+def _bisect(rising: Callable[[Any], Any], target: Any, low: Any, high: Any) -> Floats:
+    """Element by element, where `rising` meets `target`, or the nearer end."""
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        is_short = rising(middle) < target
+        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+    return low

@@ -1,9 +1,14 @@
-"""A lower bound on a network, by branch and bound over the outages' starts."""
+"""A lower bound on a network, by branch and bound over the outages' starts.
+
+Each branch is bounded by its own prices. The bound of one node is proved beside it, and the
+greater of the two is given.
+"""
 
 import heapq
 import itertools
 import threading
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,22 +16,33 @@ from gms.interrupts import check_interrupt
 from gms.limits import usable_cores
 from gms.model.arrays import Floats, Ints
 from gms.network.dispatch import NO_SHED_MW
-from gms.objectives.network.peak_surrogate import PeakLearner
+from gms.objectives.network.peak_surrogate import PeakSurrogate
 from gms.solvers.bounds.ladder import Ladder
+from gms.solvers.bounds.network_periods import compile_kernels
 from gms.solvers.bounds.network_prices import Ascent, Branch
 from gms.solvers.programme import Choices
 from gms.solvers.search import Problem, SearchState
 
-# The softness falls from round to round. A week's cost is about 1.
+# The softness falls from round to round. A period's cost is about 1.
 ROOT_SOFTEST, ROOT_HARDEST, ROOT_ROUNDS = 0.1, 4e-4, 48
-# In a branch it is these shares of the gap that is left in a week, taken to be within `WEEK_GAPS`.
-BRANCH_SOFTNESS, WEEK_GAPS = np.geomspace(0.9, 0.12, 6), (1e-4, 0.015)
+# In a branch it is these shares of a period's gap, which is taken to be within `PERIOD_GAPS`.
+BRANCH_SOFTNESS, PERIOD_GAPS = np.geomspace(0.9, 0.12, 6), (1e-4, 0.015)
 DOUBT_SOFTNESS = 0.002
-ROUNDS_TO_A_LESSON, ROOT_TRIES, BRANCH_TRIES = 6, 5, 4
+ROUNDS_BETWEEN_CUTS, ROOT_TRIES, BRANCH_TRIES = 6, 5, 4
 # A dive fixes the outages in so many stages.
 DIVE_STAGES, DIVE_SOFTNESS = 16, (0.008, 0.004, 0.002)
 # Taken off the bound, as a fraction of the known cost, to cover the tolerances of the cuts.
 SAFETY_MARGIN = 1e-7
+
+
+# Of the time left, the most that the first prices may take.
+ROOT_SHARE = 0.7
+# With no clock to stop them, the later rungs would take minutes.
+UNTIMED_RUNGS = 1
+# For a dive and its first prices: a share of the time left, or else work in multiplications.
+ROOT_EFFORT, DIVE_EFFORT = (0.4, 3e10), (0.35, 1e10)
+# Without a time limit: the work of branching, and the nodes of each MILP for one node.
+BRANCHING_WORK, ONE_NODE_NODES = 1e10, 10
 
 
 class Branching:
@@ -45,9 +61,9 @@ class Branching:
     ) -> None:
         self.problem, self.ascent, self.known_cost = problem, ascent, known_cost
         self.bound, self._gap, self._score = 0.0, gap, score
-        # Outages of one kind can swap their starts, so they are taken to start in order.
-        sort_of = ascent.pricing.sort_of_outage.item
-        self._kinds = Choices(problem, problem.resources, problem.links, sort_of).kinds
+        # Interchangeable outages can swap their starts, so they are taken to start in order.
+        class_of = ascent.pricing.class_of_outage.item
+        self._interchangeable = Choices(problem, problem.resources, problem.links, class_of).classes
         self._open: list[tuple[float, int, Branch]] = []
         self._numbers, self._least_closed = itertools.count(), np.inf
 
@@ -57,8 +73,8 @@ class Branching:
         for number in range(ROOT_ROUNDS + 1):
             done = min(max(number / ROOT_ROUNDS, spent()), 1.0)
             softness = ROOT_SOFTEST * (ROOT_HARDEST / ROOT_SOFTEST) ** done
-            if number % ROUNDS_TO_A_LESSON == 1:
-                ascent.learn()
+            if number % ROUNDS_BETWEEN_CUTS == 1:
+                ascent.add_cuts()
             ascent.climb(softness)
             if done < 1:
                 ascent.prove(2 * softness)
@@ -90,15 +106,15 @@ class Branching:
         branch = Branch(ascent.root.allowed.copy(), ascent.root.prices)
         ends = pricing.first_column
         waiting = np.argsort(
-            -self._worth(branch) * self.problem.rules.weeks, kind="stable"
+            -self._worth(branch) * self.problem.rules.lengths, kind="stable"
         ).tolist()
         in_a_stage = -(-len(waiting) // DIVE_STAGES)
         while waiting:
             chances = pricing.chances(branch.prices, branch.allowed, DOUBT_SOFTNESS)[1]
-            # Outages of one sort would all make for the same weeks.
-            first_of_sort = np.unique(pricing.sort_of_outage[waiting], return_index=True)[1]
+            # Outages of one class would all make for the same periods.
+            first_of_class = np.unique(pricing.class_of_outage[waiting], return_index=True)[1]
             is_hurried = spent() >= 1 or ascent.must_stop()
-            for place in np.sort(first_of_sort)[: None if is_hurried else in_a_stage][::-1]:
+            for place in np.sort(first_of_class)[: None if is_hurried else in_a_stage][::-1]:
                 own = slice(ends[waiting[place]], ends[waiting.pop(place) + 1])
                 branch.allowed[own] = np.arange(own.stop - own.start) == chances[own].argmax()
             if waiting and not is_hurried:
@@ -112,14 +128,14 @@ class Branching:
         if self._is_beaten(branch) or self._is_one_schedule(branch) or ascent.must_stop():
             return
         ascent.enter(branch)
-        week_gap = (self.known_cost * ascent.scale - branch.bound) / len(ascent.weeks)
-        for softness in BRANCH_SOFTNESS * np.clip(week_gap, *WEEK_GAPS):
+        period_gap = (self.known_cost * ascent.scale - branch.bound) / len(ascent.periods)
+        for softness in BRANCH_SOFTNESS * np.clip(period_gap, *PERIOD_GAPS):
             ascent.climb(softness)
             if ascent.estimate() > self.known_cost * ascent.scale:
                 ascent.prove(softness / 4, BRANCH_TRIES)
             if self._is_beaten(branch) or ascent.must_stop():
                 return
-        ascent.learn()
+        ascent.add_cuts()
         ascent.prove(softness / 4, BRANCH_TRIES)
 
     def _keep(self, branch: Branch) -> None:
@@ -143,17 +159,17 @@ class Branching:
         self.bound = max(self.bound, bound)
 
     def _worth(self, branch: Branch) -> Floats:
-        """By outage: the mean price of its sort, in the weeks where that is likely to be out."""
+        """By outage: the mean price of its class, in the periods where that is likely to be out."""
         pricing = self.ascent.pricing
         chances = pricing.chances(branch.prices, branch.allowed, DOUBT_SOFTNESS)[1]
-        prices, counts = np.abs(pricing.by_week(branch.prices)), pricing.patterns_of(chances)
-        return np.average(prices, axis=0, weights=counts)[pricing.sort_of_outage] + 1e-9
+        prices, counts = np.abs(pricing.by_period(branch.prices)), pricing.patterns_of(chances)
+        return np.average(prices, axis=0, weights=counts)[pricing.class_of_outage] + 1e-9
 
     def _halves(self, parent: Branch) -> list[Branch]:
-        """One outage starts by some week, or after it: the dearest whose start is most in doubt."""
+        """Split at the start of the dearest outage whose start is most in doubt."""
         pricing, worth, options = self.ascent.pricing, self._worth(parent), []
         chances = pricing.chances(parent.prices, parent.allowed, DOUBT_SOFTNESS)[1]
-        for members in self._kinds:
+        for members in self._interchangeable:
             length = len(self.problem.allowed[members[0]])
             columns = np.add.outer(pricing.first_column[members], np.arange(length))
             started = chances[columns].sum(axis=0).cumsum()
@@ -170,59 +186,49 @@ class Branching:
         return [early, late]
 
 
-# Of the time left, the most that the first prices may take.
-ROOT_SHARE = 0.7
-# With no clock to stop them, the later rungs would take minutes.
-UNTIMED_RUNGS = 1
+class NetworkProof:
+    """The `Proof` for `peak-eens` on a network."""
 
-
-def has_network_bound(search: SearchState) -> bool:
-    return isinstance(search.learner, PeakLearner)
-
-
-class NetworkBound:
-    """From the search's best schedule, which must cost something.
-
-    Each schedule that it scores goes to `found`, with its true cost.
-    """
+    is_slow: ClassVar[bool] = True
 
     def __init__(
         self, search: SearchState, gap: float, found: Callable[[Ints, float], None]
     ) -> None:
-        assert isinstance(search.learner, PeakLearner) and search.best is not None
+        surrogate = search.scorer.surrogate
+        assert isinstance(surrogate, PeakSurrogate)
         self.search, self._gap, self._found = search, gap, found
         self._lock, self._is_needless = threading.Lock(), lambda: False
         scale = search.case.weeks / search.best_objective
-        self._ascent = Ascent(search.problem, search.learner, search.best, scale, self._must_stop)
-        self.branching = Branching(
+        self._ascent = Ascent(search.problem, surrogate, search.best, scale, self._must_stop)
+        self._branching = Branching(
             search.problem, self._ascent, search.best_objective, self._score, gap
         )
         self._has_root = False
 
-    def spending(self, share: float, work: float) -> Callable[[], float]:
-        """How much has gone of that share of the time left, or without a limit of that work."""
-        search, ascent = self.search, self._ascent
-        began_s, began_work, seconds = search.seconds, ascent.work, share * search.seconds_left
-        if search.time_limit_s is None:
-            return lambda: (ascent.work - began_work) / work
-        return lambda: (search.seconds - began_s) / max(seconds, 1e-9)
+    @staticmethod
+    def compile() -> None:
+        compile_kernels()
 
-    def bound_root(self, share: float = ROOT_SHARE, work: float = np.inf) -> None:
-        if not self._has_root:
-            self._has_root = True
-            self.branching.bound_root(self.spending(share, work))
+    @property
+    def bound(self) -> float:
+        return self._branching.bound
 
-    def prove(self, work: float = np.inf, node_limit: int | None = None) -> float:
-        """With no time limit, the result repeats exactly."""
-        search, branching, floor = self.search, self.branching, self.search.costs.floor
-        assert floor is not None
+    def dive(self) -> Ints:
+        self._bound_root(*ROOT_EFFORT)
+        return self._branching.dive(self._spending(*DIVE_EFFORT))
+
+    def prove(self, node_limit: int | None = None) -> float:
+        search, branching, is_timed = self.search, self._branching, self.search.is_timed
+        work = np.inf if is_timed else BRANCHING_WORK
+        nodes = node_limit and min(node_limit, ONE_NODE_NODES)
+        underestimator = search.costs.underestimator
+        assert underestimator is not None
         branching.known_cost = min(branching.known_cost, search.best_objective)
 
         def rival_bound() -> float:
             return np.inf if branching.is_finished else branching.bound
 
-        ladder = Ladder(search, floor, self._gap, lambda starts: None, node_limit, rival_bound)
-        is_timed = search.time_limit_s is not None
+        ladder = Ladder(search, underestimator, self._gap, lambda _: None, nodes, rival_bound)
         if is_timed:
             self._is_needless = lambda: ladder.bound >= (1 - self._gap) * branching.known_cost
         adds_nothing = ladder.best_cost >= (1 - self._gap) * branching.known_cost
@@ -236,7 +242,7 @@ class NetworkBound:
                 branching.known_cost = min(branching.known_cost, cost)
 
         def branch() -> None:
-            self.bound_root(work=work)
+            self._bound_root(ROOT_SHARE, work)
             branching.branch(self._ascent.work + work)
 
         if is_timed:
@@ -246,10 +252,24 @@ class NetworkBound:
             climb()
         return self._within_rounding(max(ladder.bound, branching.bound))
 
+    def _spending(self, share: float, work: float) -> Callable[[], float]:
+        """How much has gone of that share of the time left, or without a limit of that work."""
+        search, ascent = self.search, self._ascent
+        began_s, began_work, seconds = search.seconds, ascent.work, share * search.seconds_left
+        if not search.is_timed:
+            return lambda: (ascent.work - began_work) / work
+        return lambda: (search.seconds - began_s) / max(seconds, 1e-9)
+
+    def _bound_root(self, share: float, work: float) -> None:
+        if not self._has_root:
+            self._has_root = True
+            self._branching.bound_root(self._spending(share, work))
+
     def _within_rounding(self, bound: float) -> float:
         """A network's cost leaves out a shed too small to tell from none. A bound need not."""
-        known_cost = min(self.branching.known_cost, self.search.best_objective)
-        is_rounding = bound <= known_cost + NO_SHED_MW * self.search.case.weeks
+        known_cost = min(self._branching.known_cost, self.search.best_objective)
+        rounding = NO_SHED_MW * self.search.case.weeks * self.search.scorer.surrogate.factor
+        is_rounding = bound <= known_cost + rounding
         return min(bound, known_cost) if is_rounding else bound
 
     def _must_stop(self) -> bool:
@@ -257,7 +277,7 @@ class NetworkBound:
 
     def _score(self, starts: Ints) -> float:
         with self._lock:
-            cost = self.search.learn(starts)
-            check_interrupt()  # A cost that was not learned in full must not displace the best.
+            cost = self.search.scorer.true_objective(starts)
+            check_interrupt()  # A cost that was not scored in full must not displace the best.
             self._found(starts, cost)
         return cost

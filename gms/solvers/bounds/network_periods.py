@@ -1,4 +1,9 @@
-"""One period on a network: the cuts that a bound may use, and its least net cost under prices."""
+"""One period on a network: the cuts that a bound may use, and its least net cost under prices.
+
+Taking a line out can lower the shed, so a cut that leans on a line's reactance is switched off
+while that line is out. Cuts of the grid in which such lines are links hold whatever their state.
+If outages may let loop flows raise the limits, only the cuts of the widened grid are used.
+"""
 
 from collections.abc import Callable
 from copy import copy
@@ -10,43 +15,46 @@ from gms.model.arrays import Floats, Ints, Mask
 from gms.network.dispatch import Dispatch
 from gms.network.peaks import NEGLIGIBLE_MW, shed_curve
 from gms.objectives.network.peak_cost import CutPool
-from gms.objectives.network.peak_surrogate import PeakLearner, new_lesson
+from gms.objectives.network.peak_surrogate import PeakSurrogate, solved_peak
 from gms.solvers.bounds.network_kernels import (
     CHANGES,
     STEPS,
-    WeekFloor,
+    Envelope,
     cost_patterns,
     grow,
     new_tree,
     walk,
 )
 
-# With more lines in doubt in a week, too many sets of them would each need cuts of their own.
+# With more lines in doubt in a period, too many sets of them would each need cuts of their own.
 MOST_SWITCHED_LINES = 8
-# Of the cost. Cuts that add less only slow the floors down.
+# Of the cost. Cuts that add less only slow the proof down.
 TOLERANCE = 2e-4
-# Of peaks times cuts, which sets the memory that the floors take.
+# Of peaks times cuts, which sets the memory that the underestimators take.
 MOST_CELLS = 2 * 10**7
 
 
 class TrueCuts:
-    """`sorts` has one outage of each sort. `fewest` and `most` are by week and sort.
+    """Cuts that hold whichever lines are out.
 
-    A floor's cost is the week's cost times `scale`.
+    `classes` has one outage of each class. `fewest` and `most` are by period and class. An
+    underestimator is of the period's cost times `scale`.
     """
 
     def __init__(
-        self, learner: PeakLearner, sorts: Ints, fewest: Floats, most: Floats, scale: float
+        self, surrogate: PeakSurrogate, classes: Ints, fewest: Floats, most: Floats, scale: float
     ) -> None:
-        self.tables, self.pool = learner.tables, learner.pool.fork()
-        self.sorts, self.fewest, self.most = sorts, fewest, most
+        self.tables, self.pool = surrogate.tables, surrogate.pool.fork()
+        self.classes, self.fewest, self.most = classes, fewest, most
         tables, case = self.tables, self.tables.case
         self._grid = case.grid
         if tables.has_switching and tables.widened is not None:
             self._grid, self.pool = tables.widened, CutPool(tables.widened, tables.lines)
-        self._weight = scale * case.calendar.weeks_per_period / len(case.load.years)
-        self._line = tables.line[sorts]
-        # By week, and by each line that has outages.
+        self._weight = (
+            scale * surrogate.factor * case.calendar.weeks_per_period / len(case.load.years)
+        )
+        self._line = tables.line[classes]
+        # By period, and by each line that has outages.
         may_be_out, must_be_out = (self._by_line(counts) > 0 for counts in (most, fewest))
         self._in_doubt = may_be_out & ~must_be_out & ~np.isnan(case.grid.reactance[tables.lines])
         self._is_switched = self._in_doubt.sum(axis=1) <= MOST_SWITCHED_LINES
@@ -54,26 +62,26 @@ class TrueCuts:
         # No cut exceeds the load, so this much less leaves nothing of it.
         self._off_mw = 2 * max(abs(peak.most_mw) for own in tables.peaks for peak in own) + 1
         self._dispatches: dict[bool, tuple[bytes, Dispatch]] = {}
-        self._learned: set[tuple[int, bytes]] = set()
+        self._solved: set[tuple[int, bytes]] = set()
         self.solves = 0
         self._refresh()
 
-    def floor(self, week: int) -> WeekFloor:
-        """With all that has been learned so far."""
+    def underestimator(self, period: int) -> Envelope:
+        """The period's underestimator, with all the cuts that are known so far."""
         if self.pool.count > len(self._rent_mw):
             self._refresh()
-        tables, peaks = self.tables, self.tables.peaks[week]
-        cuts = np.flatnonzero(~self._leans[self._unusable[week]].any(axis=0))
+        tables, peaks = self.tables, self.tables.peaks[period]
+        cuts = np.flatnonzero(~self._leans[self._unusable[period]].any(axis=0))
         prices = self.pool.prices[cuts]
         shares = np.array([peak.shares for peak in peaks])
-        supply_mw = np.array([tables.supply_mw(week, peak, ()) for peak in peaks])
+        supply_mw = np.array([tables.supply_mw(period, peak, ()) for peak in peaks])
         slopes = np.einsum("pb,cb->pc", shares, np.minimum(prices, 1))
         offsets_mw = np.einsum("pb,cb->pc", supply_mw, np.maximum(prices, 0)) + self._rent_mw[cuts]
         order = slopes.argsort(axis=1)
-        return WeekFloor(
-            fewest=self.fewest[week],
-            most=self.most[week],
-            sizes=tables.sizes[week % len(tables.sizes), self.sorts],
+        return Envelope(
+            fewest=self.fewest[period],
+            most=self.most[period],
+            sizes=tables.sizes[period % len(tables.sizes), self.classes],
             effects=self._effects,
             cuts=cuts[order],
             slopes=np.take_along_axis(slopes, order, axis=1),
@@ -86,47 +94,54 @@ class TrueCuts:
             pieces=np.zeros(self.pool.count + 1, np.int64),
         )
 
-    def learn(self, week: int, pattern: Floats, must_stop: Callable[[], bool]) -> None:
-        """Raise the week's floor at this pattern, by solving the network."""
-        state, cells = (week, pattern.tobytes()), sum(map(len, self.tables.peaks)) * self.pool.count
-        if state in self._learned or cells > MOST_CELLS:
+    def add_at(self, period: int, pattern: Floats, must_stop: Callable[[], bool]) -> None:
+        """Raise the period's underestimator at this pattern, by solving the network."""
+        state, cells = (
+            (period, pattern.tobytes()),
+            sum(map(len, self.tables.peaks)) * self.pool.count,
+        )
+        if state in self._solved or cells > MOST_CELLS:
             return
-        self._learned.add(state)
-        in_doubt, is_out = self._in_doubt[week], self._by_line(pattern) > 0
-        if not self._is_switched[week] or (in_doubt & is_out).any():
-            self._solve(week, pattern, in_doubt, must_stop)
-        if self._is_switched[week]:
-            self._solve(week, pattern, np.zeros_like(in_doubt), must_stop)
+        self._solved.add(state)
+        in_doubt, is_out = self._in_doubt[period], self._by_line(pattern) > 0
+        if not self._is_switched[period] or (in_doubt & is_out).any():
+            self._solve(period, pattern, in_doubt, must_stop)
+        if self._is_switched[period]:
+            self._solve(period, pattern, np.zeros_like(in_doubt), must_stop)
 
     def _solve(
-        self, week: int, pattern: Floats, as_links: Mask, must_stop: Callable[[], bool]
+        self, period: int, pattern: Floats, as_links: Mask, must_stop: Callable[[], bool]
     ) -> None:
-        tables, floor, dispatch = self.tables, self.floor(week), self._dispatch(as_links)
-        outages = np.repeat(self.sorts, pattern.astype(np.int64)).tolist()
+        tables, envelope, dispatch = (
+            self.tables,
+            self.underestimator(period),
+            self._dispatch(as_links),
+        )
+        outages = np.repeat(self.classes, pattern.astype(np.int64)).tolist()
         dispatch.take_out(tables.lines[tables.lines_out(outages)].tolist())
-        added_mw = np.einsum("s,sc->c", pattern * floor.sizes, floor.effects)
-        # A week's cost is about 1 when scaled.
-        slack_mw = TOLERANCE / self._weight / len(floor.means_mw) + NEGLIGIBLE_MW
-        for number, peak in enumerate(tables.peaks[week]):
+        added_mw = np.einsum("s,sc->c", pattern * envelope.sizes, envelope.effects)
+        # A period's cost is about 1 when scaled.
+        slack_mw = TOLERANCE / self._weight / len(envelope.means_mw) + NEGLIGIBLE_MW
+        for number, peak in enumerate(tables.peaks[period]):
             if must_stop():
                 return
-            supply_mw = tables.supply_mw(week, peak, outages)
+            supply_mw = tables.supply_mw(period, peak, outages)
             dispatch.solves = 0
             curve = shed_curve(
                 dispatch, peak.shares, supply_mw, peak.most_mw, peak.excess, 0.0, slack_mw
             )
             self.solves += dispatch.solves
-            lesson = new_lesson(peak, supply_mw, [], curve, slack_mw)
-            loads_mw, sheds_mw, chances = lesson.loads_mw, lesson.sheds_mw, lesson.chances
-            offsets_mw = floor.offsets_mw[number] - added_mw[floor.cuts[number]]
+            solved = solved_peak(peak, supply_mw, [], curve, slack_mw)
+            loads_mw, sheds_mw, chances = solved.loads_mw, solved.sheds_mw, solved.chances
+            offsets_mw = envelope.offsets_mw[number] - added_mw[envelope.cuts[number]]
             middles_mw = (loads_mw[:-1] + loads_mw[1:]) / 2
-            known_mw = (np.outer(middles_mw, floor.slopes[number]) - offsets_mw).max(axis=1)
+            known_mw = (np.outer(middles_mw, envelope.slopes[number]) - offsets_mw).max(axis=1)
             under_mw = (sheds_mw[:-1] + sheds_mw[1:]) / 2 - known_mw.clip(min=0)
             for at in np.flatnonzero(under_mw * chances[:-1] * len(under_mw) > slack_mw):
                 self.pool.add(curve.cuts[at], ())
 
     def _dispatch(self, as_links: Mask) -> Dispatch:
-        """The grid's own is kept, and the last one with links."""
+        """The dispatch of the grid is cached, and so is the last one that had links."""
         slot, key = bool(as_links.any()), as_links.tobytes()
         if slot not in self._dispatches or self._dispatches[slot][0] != key:
             grid = copy(self._grid)
@@ -147,9 +162,9 @@ class TrueCuts:
         # A line with no limit has a vast rent. Any that switches the cut off will do as well.
         self._rent_mw = pool.rent_mw - np.maximum(rents_mw - self._off_mw, 0).sum(axis=0)
         line_effects_mw = np.where(self._leans, -self._off_mw, np.minimum(rents_mw, self._off_mw))
-        self._effects = np.zeros((len(self.sorts), pool.count))
+        self._effects = np.zeros((len(self.classes), pool.count))
         self._effects[is_line] = line_effects_mw[self._line[is_line]]
-        self._effects[~is_line] = pool.prices.T[self.tables.bus[self.sorts[~is_line]]].clip(min=0)
+        self._effects[~is_line] = pool.prices.T[self.tables.bus[self.classes[~is_line]]].clip(min=0)
 
 
 MOST_PATTERNS, WALK_STEPS = 250, 200
@@ -157,11 +172,11 @@ MOST_PATTERNS, WALK_STEPS = 250, 200
 SLICE_WORK = 5 * 10**7
 
 
-class Week:
-    """`patterns` and their `costs` are those that lie within the limits of `floor`."""
+class Period:
+    """One period's `patterns` that have been worth a look, within its limits, and their `costs`."""
 
-    def __init__(self, floor: WeekFloor, pattern: Floats, seed: int) -> None:
-        self.floor, self._random = floor, np.random.default_rng(seed)
+    def __init__(self, envelope: Envelope, pattern: Floats, seed: int) -> None:
+        self.envelope, self._random = envelope, np.random.default_rng(seed)
         self.patterns, self.costs = np.zeros((0, len(pattern))), np.zeros(0)
         self._outside = self.patterns
         self._hashes = self._random.random(len(pattern))
@@ -170,19 +185,19 @@ class Week:
     @property
     def step_work(self) -> int:
         """The multiplications in a step of a tree, roughly."""
-        sorts, cuts = self.floor.effects.shape
+        classes, cuts = self.envelope.effects.shape
         return (
-            sorts**2
-            + sorts * cuts // 2
-            + 10 * self.floor.cuts.size
-            + 200 * len(self.floor.means_mw)
+            classes**2
+            + classes * cuts // 2
+            + 10 * self.envelope.cuts.size
+            + 200 * len(self.envelope.means_mw)
         )
 
     def costs_alone(self) -> Floats:
-        """What one outage of each sort adds to the week, with only those that must be in it."""
-        sorts = len(self.floor.fewest)
-        patterns = self.floor.fewest + np.eye(sorts + 1, sorts)
-        cost_patterns(self.floor, patterns, costs := np.zeros(sorts + 1))
+        """What one outage of each class adds to the period, with only those that must be in it."""
+        classes = len(self.envelope.fewest)
+        patterns = self.envelope.fewest + np.eye(classes + 1, classes)
+        cost_patterns(self.envelope, patterns, costs := np.zeros(classes + 1))
         return costs[:-1] - costs[-1]
 
     def best(self, prices: Floats) -> Floats:
@@ -193,16 +208,16 @@ class Week:
 
     def least_without_cost(self, prices: Floats) -> float:
         """No cost is negative, so no net cost is below this."""
-        return -float(np.maximum(prices * self.floor.fewest, prices * self.floor.most).sum())
+        return -float(np.maximum(prices * self.envelope.fewest, prices * self.envelope.most).sum())
 
-    def use_cuts(self, floor: WeekFloor) -> None:
-        self.floor = floor._replace(fewest=self.floor.fewest, most=self.floor.most)
-        cost_patterns(self.floor, self.patterns, self.costs)
+    def use_cuts(self, envelope: Envelope) -> None:
+        self.envelope = envelope._replace(fewest=self.envelope.fewest, most=self.envelope.most)
+        cost_patterns(self.envelope, self.patterns, self.costs)
 
     def limit(self, fewest: Floats, most: Floats, prices: Floats) -> None:
-        if (fewest == self.floor.fewest).all() and (most == self.floor.most).all():
+        if (fewest == self.envelope.fewest).all() and (most == self.envelope.most).all():
             return
-        self.floor = self.floor._replace(fewest=fewest, most=most)
+        self.envelope = self.envelope._replace(fewest=fewest, most=most)
         every = np.concatenate([self.patterns, self._outside])
         inside = every.clip(fewest, most)
         self._outside = every[(inside != every).any(axis=1)][: 2 * MOST_PATTERNS]
@@ -210,12 +225,14 @@ class Week:
         self._add(inside)
         self._keep_best(prices)
 
-    def explore(self, prices: Floats, heat: float, hints: Floats) -> None:
+    def explore(self, prices: Floats, heat: float, suggested: Floats) -> None:
         """Look at these patterns, and at those near the best."""
-        self._add(hints.clip(self.floor.fewest, self.floor.most))
+        self._add(suggested.clip(self.envelope.fewest, self.envelope.most))
         met, costs = np.zeros((WALK_STEPS, len(prices))), np.zeros(WALK_STEPS)
         met[0] = self.best(prices)
-        walk(self.floor, prices, heat, self._random.random((WALK_STEPS, CHANGES + 1)), met, costs)
+        walk(
+            self.envelope, prices, heat, self._random.random((WALK_STEPS, CHANGES + 1)), met, costs
+        )
         self._add(met, costs)
         self._keep_best(prices)
 
@@ -227,11 +244,11 @@ class Week:
         It is within `slack` of the least, unless the work or the time runs out.
         """
         step_work = self.step_work
-        tree = new_tree(self.floor, self.least_known(prices) - slack, self.best(prices))
+        tree = new_tree(self.envelope, self.least_known(prices) - slack, self.best(prices))
         most_steps = int(most_work / step_work) + 1
         while not tree.is_finished and tree.marks[STEPS] < most_steps and not must_stop():
             until = min(tree.marks[STEPS] + SLICE_WORK // step_work + 1, most_steps)
-            grow(self.floor, prices, tree, slack, until)
+            grow(self.envelope, prices, tree, slack, until)
         self._add(tree.best[np.newaxis])
         return tree.bound, int(tree.marks[STEPS]) * step_work
 
@@ -240,7 +257,7 @@ class Week:
 
     def _add(self, patterns: Floats, costs: Floats | None = None) -> None:
         if costs is None:
-            cost_patterns(self.floor, patterns, costs := np.zeros(len(patterns)))
+            cost_patterns(self.envelope, patterns, costs := np.zeros(len(patterns)))
         self.patterns = np.concatenate([self.patterns, patterns])
         self.costs = np.concatenate([self.costs, costs])
 
@@ -252,11 +269,11 @@ class Week:
 
 @cache
 def compile_kernels() -> None:
-    """On a week of one cut, so that a search can do this off its clock."""
+    """On a period of one cut, so that a search can do this off its clock."""
     one, square, first = np.ones(1), np.ones((1, 1)), np.zeros((1, 1), np.int64)
     space, pieces = np.zeros((4, 2)), np.zeros(2, np.int64)
     loads = (np.arange(2), one, one, 1.0)
-    floor = WeekFloor(0 * one, one, one, square, first, square, square, *loads, space, pieces)
-    week = Week(floor, one, 0)
-    week.explore(one, 1.0, square)
-    week.prove(one, 1.0, 1.0, lambda: False)
+    envelope = Envelope(0 * one, one, one, square, first, square, square, *loads, space, pieces)
+    period = Period(envelope, one, 0)
+    period.explore(one, 1.0, square)
+    period.prove(one, 1.0, 1.0, lambda: False)

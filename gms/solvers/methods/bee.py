@@ -14,7 +14,7 @@ from pydantic import Field
 
 from gms.kernels.random_stream import new_stream
 from gms.model.arrays import Ints
-from gms.solvers.annealing.annealer import search_temperatures
+from gms.solvers.annealing.annealer import fit_temperatures
 from gms.solvers.method import Method, Params
 from gms.solvers.methods.de import GENERATION, evolve, key_steps_of, new_population
 from gms.solvers.methods.vfsa import BEST, Cooling, anneal, new_walk
@@ -57,7 +57,9 @@ class _Colony:
         self.fruitless_visits = np.zeros(params.scouts, np.int64)
         self._stream = new_stream(search.seed)
         self._random = np.random.default_rng(search.seed)
-        self._energies = search_temperatures(search, start, search.best_objective)
+        self._energies = fit_temperatures(
+            search, search.scorer.quick_cost, start, search.best_objective
+        )
 
     def is_done(self) -> bool:
         search = self.search
@@ -72,7 +74,6 @@ class _Colony:
         best = int(population.objectives.argmin())
         self.search.offer(population.members[best], float(population.objectives[best]))
         if population.objectives[best] == np.inf:
-            assert self.search.best is not None
             self._settle(best, self.search.best, self.search.best_objective)
 
     def best_sites(self) -> list[int]:
@@ -95,7 +96,6 @@ class _Colony:
 
     def _abandon(self, site: int) -> None:
         rules = self.search.rules
-        assert self.search.best is not None
         starts = self.search.best.copy()
         for outage in self._random.integers(len(starts), size=SCATTERED_OUTAGES):
             moved = starts.copy()
@@ -117,7 +117,7 @@ class _Colony:
         its reach, so T sets how many outages move. The energy scale then sets what is accepted.
         """
         rules, iterations = self.search.rules, self.params.visit_iterations
-        count, span = len(rules.weeks), max(float((rules.latest - rules.earliest).max()), 1.0)
+        count, span = len(rules.lengths), max(float((rules.latest - rules.earliest).max()), 1.0)
         depth = min(count * math.log(2 * span) / OUTAGES_PER_STEP, DEEPEST_LOG)
         reach = min(span, 0.5 * math.exp(OUTAGES_PER_STEP * depth / count))
         hot, cold = self._energies

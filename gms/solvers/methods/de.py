@@ -15,7 +15,6 @@ from gms.kernels.random_stream import Stream, below, new_stream, normal
 from gms.model.arrays import Floats, Ints
 from gms.objectives.surrogate import Cost
 from gms.solvers.method import Method, Params
-from gms.solvers.placement import priority_order
 from gms.solvers.scoring import (
     TIE,
     Rules,
@@ -24,10 +23,10 @@ from gms.solvers.scoring import (
     nearest_start,
     total_excess,
     total_from_steps,
-    weigh_weeks,
+    weigh_periods,
 )
 from gms.solvers.search import Log, SearchState, count_evaluation, note_improvement
-from gms.solvers.start import feasible_start
+from gms.solvers.start import feasible_start, priority_order
 
 # Places in `Population.clock`. Generation 0 scatters the members.
 GENERATION, MEMBER, LAST_GAIN, BEST_MEMBER = range(4)
@@ -49,7 +48,7 @@ class Population(NamedTuple):
     # F (a - b), rounded, for each difference from minus the horizon to plus the horizon.
     shifts: Ints
     members: Ints
-    # For each member, how the key changes from one week to the next.
+    # For each member, how the key changes from one period to the next.
     key_steps: Ints
     objectives: Floats
     excesses: Ints
@@ -90,7 +89,7 @@ def new_population(search: SearchState, start: Ints, size: int, crossover: float
 
 def key_steps_of(search: SearchState, starts: Ints) -> Ints:
     keys = np.zeros(search.case.weeks, np.int64)
-    weigh_weeks(search.cost, search.rules, starts, keys)
+    weigh_periods(search.cost, search.rules, starts, keys)
     return np.diff(keys, prepend=0, append=0)
 
 
@@ -146,7 +145,7 @@ def _scatter(cost: Cost, rules: Rules, population: Population, stream: Stream, m
     """Equations 9 and 10."""
     starts, key_steps = population.members[member], population.key_steps[member]
     for outage in population.genes:
-        departure = int(np.rint(normal(stream) * rules.weeks[outage] / 6))
+        departure = int(np.rint(normal(stream) * rules.lengths[outage] / 6))
         _move(
             cost,
             rules,
@@ -209,7 +208,7 @@ def _cross(population: Population, stream: Stream, member: int) -> int:
 @inline
 def _move(cost: Cost, rules: Rules, starts: Ints, key_steps: Ints, outage: int, start: int) -> None:
     index = unsigned(outage)
-    move_steps(cost, key_steps, outage, starts[index], start, rules.weeks[index])
+    move_steps(cost, key_steps, outage, starts[index], start, rules.lengths[index])
     starts[index] = start
 
 

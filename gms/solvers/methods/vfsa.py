@@ -1,6 +1,6 @@
 """Very fast simulated annealing (section 2.4 of the paper).
 
-Each outage has its own temperature and its own acceptance draw. Steps are rounded to whole weeks
+Each outage has its own temperature and its own acceptance draw. Steps are rounded to whole periods
 and clipped to the windows. A step that breaks another constraint is refused.
 """
 
@@ -63,7 +63,7 @@ class Walk(NamedTuple):
     used: Ints
     objectives: Floats
     iteration: Ints
-    # By outage: the longest step in weeks, the temperature T, and log(1 + 1/T).
+    # By outage: the longest step in periods, the temperature T, and log(1 + 1/T).
     reach: Floats
     temperatures: Floats
     log_terms: Floats

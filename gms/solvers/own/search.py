@@ -15,6 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
 from gms.errors import InputError, refusal
 from gms.model.arrays import Floats, Ints
 from gms.registry import METHODS
+from gms.solvers.correction import Proposal
 from gms.solvers.method import UNSET, Method, OwnCode, Params, values_of
 from gms.solvers.scoring import TIE, score_rows
 from gms.solvers.search import SearchState
@@ -22,9 +23,18 @@ from gms.solvers.start import feasible_start
 
 # Enough to finish a generation or a neighbourhood, and to end in good order.
 LATE_CALLS = 1000
-# On a network, so many scored schedules are remembered. After that, only each new best is.
+# On a surrogate, so many scored schedules are remembered. After that, only each new best is.
 MOST_CONTENDERS = 20_000
 _FARTHEST_START = 10**9
+
+
+Function = Callable[..., object]
+
+# Part of every own method's version. Raise it whenever a change here can alter their results.
+RUNNER_VERSION = 2
+BUDGET = "max_evaluations"
+_ANY_CLASS = ConfigDict(arbitrary_types_allowed=True)
+_USAGE = "Write it like def climb(search, tries=5000), with a plain body."
 
 
 class Overrun(BaseException):
@@ -51,12 +61,12 @@ class Search:
     """
 
     def __init__(self, _state: SearchState) -> None:
-        assert _state.start is not None
+        assert _state.found.start is not None
         self.case = _state.case
         self.earliest = np.array([outage.earliest_start for outage in self.case.outages])
         self.latest = np.array([outage.latest_start for outage in self.case.outages])
         self.durations = np.array([outage.weeks for outage in self.case.outages])
-        self.start = _state.start + 1
+        self.start = _state.found.start + 1
         self.rng = np.random.default_rng(_state.seed)
         self.allowed = [starts + 1 for starts in _state.problem.allowed]
         self._state = _state
@@ -94,20 +104,17 @@ class Search:
     def _score(self, rows: Ints) -> Floats:
         state, objectives = self._state, np.empty(len(rows))
         with self._lock:
-            counted, before, best = (
-                self._counted(len(rows)),
-                state.evaluations,
-                state.best_objective,
-            )
-            if score_rows(state.cost, state.rules, rows, *self._space, objectives) < best:
+            counted, before = self._counted(len(rows)), state.evaluations
+            found, scorer, best = state.found, state.scorer, state.found.objective
+            if score_rows(scorer.cost, state.rules, rows, *self._space, objectives) < best:
                 bests = np.minimum.accumulate(np.append(best, objectives[:counted]))
                 for row in np.flatnonzero(bests[1:] < bests[:-1]).tolist():
                     state.evaluations = before + row + 1
                     state.offer(rows[row] - 1, objectives.item(row))
             state.evaluations = before + counted
-            if state.learner is not None and (room := MOST_CONTENDERS - len(state.contenders)) > 0:
+            if not scorer.is_exact and (room := MOST_CONTENDERS - len(found.contenders)) > 0:
                 feasible = np.flatnonzero(objectives[:counted] < np.inf)[:room]
-                state.contenders += zip(objectives[feasible], rows[feasible] - 1, strict=True)
+                found.contenders += map(Proposal, rows[feasible] - 1, objectives[feasible])
         return objectives
 
     def _counted(self, rows: int) -> int:
@@ -155,37 +162,20 @@ class Search:
         return refusal("", f"{what} got {found}.", hint)
 
 
-Function = Callable[..., object]
-
-# Part of every own method's version. Raise it whenever a change here can alter their results.
-RUNNER_VERSION = 2
-BUDGET = "max_evaluations"
-_ANY_CLASS = ConfigDict(arbitrary_types_allowed=True)
-_USAGE = "Write it like def climb(search, tries=5000), with a plain body."
-
-
-class _Named(Params):
-    model_config = _ANY_CLASS
-
-
-class _AnyNames(_Named):
-    model_config = ConfigDict(extra="allow")
-
-
-def name_of(function: Function) -> str:
-    while isinstance(function, partial):
-        function = function.func
-    return getattr(function, "__name__", type(function).__name__).strip("<>")
-
-
 def own_method(function: Function, where: str = "", code: OwnCode | None = None) -> Method:
-    name = code.name if code else name_of(function)
+    name = code.name if code else _name_of(function)
     if name in METHODS:
         raise refusal(where, f"'{name}' is the name of a built-in method.", "Rename the function.")
     keywords = _keywords(function, name, where)
     run = partial(_run, function, name, any(each.name == BUDGET for each in keywords))
     version = code.version if code else 0
     return Method(name, version, run, _params_type(function, keywords), warmed_by=_IDLE, code=code)
+
+
+def _name_of(function: Function) -> str:
+    while isinstance(function, partial):
+        function = function.func
+    return getattr(function, "__name__", type(function).__name__).strip("<>")
 
 
 def _keywords(function: Function, name: str, where: str) -> list[inspect.Parameter]:
@@ -205,6 +195,14 @@ def _keywords(function: Function, name: str, where: str) -> list[inspect.Paramet
     if any(each.kind is each.POSITIONAL_ONLY for each in others):
         raise refusal(where, f"'{name}' has parameters that cannot be given by name.", _USAGE)
     return [each for each in others if each.kind is not each.VAR_POSITIONAL]
+
+
+class _Named(Params):
+    model_config = _ANY_CLASS
+
+
+class _AnyNames(_Named):
+    model_config = ConfigDict(extra="allow")
 
 
 def _params_type(function: Function, keywords: list[inspect.Parameter]) -> type[BaseModel]:
@@ -252,9 +250,7 @@ def _run(
     try:
         _take_result(search, state, name, function(search, **keywords))
     except Overrun:
-        state.notices.append(
-            f"{name} was ended {LATE_CALLS:,} calls after must_stop() turned true."
-        )
+        state.note(f"{name} was ended {LATE_CALLS:,} calls after must_stop() turned true.")
     state.require_result(name, "A method must score or return one, such as search.start.")
 
 
@@ -264,19 +260,18 @@ def _take_result(search: Search, state: SearchState, name: str, result: Any) -> 
         result = [result[each.name] for each in state.case.outages]
     if isinstance(result, list | tuple | np.ndarray):
         starts = search._whole_weeks(result, f"{name} returned a schedule, and gms", 1) - 1
-        inside = ((state.rules.earliest <= starts) & (starts <= state.rules.latest)).all()
-        if not (inside and state.problem.is_feasible(starts)):
-            state.notices.append(f"The schedule that {name} returned breaks a constraint.")
+        if not state.problem.is_feasible(starts):
+            state.note(f"The schedule that {name} returned breaks a constraint.")
         elif not search._has_overrun:
-            state.offer(starts, objective := state.objective(starts))
-            state.contenders.append((objective, starts))
-        elif state.objective(starts) < state.best_objective * (1 - TIE):
-            state.notices.append(
+            state.offer(starts, objective := state.scorer.estimate(starts))
+            state.found.contenders.append(Proposal(starts, objective))
+        elif state.scorer.estimate(starts) < state.best_objective * (1 - TIE):
+            state.note(
                 f"The schedule that {name} returned is not used, as it scored past its limit."
             )
     elif result is not None:
         kind = type(result).__name__
-        state.notices.append(f"The {kind} that {name} returned is no schedule, and is not used.")
+        state.note(f"The {kind} that {name} returned is no schedule, and is not used.")
 
 
 def _score_start(search: Search) -> None:

@@ -16,15 +16,18 @@ from gms.model import Case, Outage, Schedule
 from gms.model.arrays import Ints
 from gms.model.coercion import coerced
 from gms.model.requests import own_starts, with_requests_freed
-from gms.notices import Fault
+from gms.notices import Fault, Placeholder, option, setting
 
 _FARTHEST_START = 100_000
 
 
 class Baseline(NamedTuple):
-    """`home` has each outage's start in `plan`, from 0, or `UNPLACED`.
+    """A plan to stay near.
 
-    `first_open` is the first period that is still ahead.
+    Attributes:
+        case: The case with only the starts that are still open.
+        home: Each outage's start in `plan`, from 0, or `UNPLACED`.
+        first_open: The first period that is still ahead.
     """
 
     plan: Schedule
@@ -70,7 +73,11 @@ def present_plan(case: Case, schedule: Schedule | None) -> Schedule:
     names = [outage.name for outage in case.outages]
     if schedule is None:
         if names and all(outage.own_start is None for outage in case.outages):
-            hint = "Give --schedule FILE, or give the outages a start_date."
+            hint = (
+                "Give "
+                + setting(schedule=Placeholder("FILE"))
+                + ", or give the outages a start_date."
+            )
             raise refusal("", "There is no plan to stay near.", hint)
         return own_starts(case)
     plan = coerced("schedule", schedule, Mapping[str, int])
@@ -86,24 +93,25 @@ def present_plan(case: Case, schedule: Schedule | None) -> Schedule:
 
 
 def first_open_period(case: Case, today: date | int | None) -> int:
-    """The first that does not begin before today. A number is a week, at either step."""
+    """The first period that does not begin before today. A number is a week, at either step."""
     calendar = case.calendar
     if today is None:
         return 1 - _FARTHEST_START
     if isinstance(today, date | np.datetime64):
         if calendar.start_date is None:
-            raise refusal("--today", "The case has no dates.", "Give a week, or --start-date.")
+            hint = "Give a week, or " + option("start_date") + "."
+            raise refusal(option("today"), "The case has no dates.", hint)
         day = calendar.day_of(coerced("today", today, date))
     else:
         day = 7 * coerced("today", today, int) - 6
     if day > calendar.days:
         problem = f"{today} is after the horizon, which ends {calendar.when(case.weeks)}."
-        raise refusal("--today", problem, "Give an earlier time, or a later load.")
+        raise refusal(option("today"), problem, "Give an earlier time, or a later load.")
     return calendar.period_of(day - 1) + 1
 
 
 def broken_constraints(case: Case, starts: Schedule) -> tuple[str, ...]:
-    """Among the outages that have a start."""
+    """What the outages that have a start break."""
     reserve_mw = case.fleet_mw - total_out_mw(case, starts) - np.array(case.load.peak_mw)
     return tuple(find_violations(case, starts, reserve_mw))
 

@@ -156,7 +156,7 @@ def walk(
                 turn_changes(layout, count)
             continue
         keep_changes(cost, rules, layout, count)
-        total, excess = layout.week_costs.sum(), excess + added
+        total, excess = layout.period_costs.sum(), excess + added
         moves, distance = new_moves, new_distance
         if not excess and would_keep(frontier, moves, total, distance):
             keep(frontier, layout.starts, moves, total, distance)
@@ -212,7 +212,7 @@ def _propose(rules: Rules, layout: Layout, stream: Stream, frontier: Frontier, l
     if other == outage:
         return 0
     # The other outage takes this one's place, from its start or up to its end.
-    place = start + below(stream, 2) * (rules.weeks[outage] - rules.weeks[other])
+    place = start + below(stream, 2) * (rules.lengths[outage] - rules.lengths[other])
     if kind in (TRADE, HAND_OVER):
         add_change(layout, 0, outage, home)
         return add_change(

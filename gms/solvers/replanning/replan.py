@@ -15,27 +15,26 @@ from gms.kernels.jit import UNPLACED
 from gms.model import Case, Schedule
 from gms.model.case import require_case
 from gms.model.coercion import coerced
+from gms.notices import setting
 from gms.registry import find_objective
 from gms.solvers.checking import checked_solution, named_starts, unscored_solution
 from gms.solvers.methods.auto import AUTO
 from gms.solvers.replanning.baseline import Baseline, find_baseline
 from gms.solvers.replanning.kernels import Frontier
 from gms.solvers.replanning.tradeoff import find_frontier
-from gms.solvers.scoring import score_weeks
 from gms.solvers.search import SearchState
 from gms.solvers.solution import (
-    NEGLIGIBLE,
     Move,
     Remaining,
     Replan,
     Solution,
     TracePoint,
     TradeoffPoint,
-    least_that_matters,
+    small_risk_notices,
 )
 from gms.solvers.solve import advising_days, checked_settings, solve, stopping_on_ctrl_c
 from gms.solvers.start import quick_start
-from gms.solvers.ties import has_ties, levelled, small_risk_notices
+from gms.solvers.ties import has_ties, levelled
 from gms.solvers.warm_up import warm_up
 from gms.words import counted
 
@@ -85,14 +84,8 @@ def replan(
         if not case.outages:
             only = replace(solve(case), method=NAME)
             ahead = _objective_ahead(case, only, baseline.first_open)
-            return Replan(
-                **vars(only),
-                tradeoff=(TradeoffPoint(0, only.objective, {}),),
-                is_proved=True,
-                _remaining=Remaining(
-                    baseline.first_open, ahead, None, (TradeoffPoint(0, ahead, {}),)
-                ),
-            )
+            remaining = Remaining(baseline.first_open, ahead, None, (TradeoffPoint(0, ahead, {}),))
+            return _as_replan(only, baseline, remaining, is_proved=True)
         check_without_maintenance(baseline.case)
         warm_up(baseline.case, AUTO)
         search = SearchState(baseline.case, seed, time_limit_s, interruption.event)
@@ -106,22 +99,9 @@ def replan(
         except CUT_SHORT:
             if not search.interrupt.is_set():
                 raise
-            search.best = frontier.starts[chosen]
-            solution = unscored_solution(baseline.case, NAME, search)
-            moved = _moves(baseline.plan, solution.schedule)
-            return Replan(
-                **vars(solution),
-                moved=moved,
-                plan=baseline.plan,
-                plan_violations=baseline.violations,
-            )
-
-
-def _moves(plan: Schedule, schedule: Schedule) -> tuple[Move, ...]:
-    moved = (
-        Move(name, plan[name], new) for name, new in schedule.items() if plan.get(name, new) != new
-    )
-    return tuple(sorted(moved, key=lambda move: move.old_start))
+            search.found.best = frontier.starts[chosen]
+            solution = unscored_solution(NAME, search)
+            return _as_replan(solution, baseline, Remaining(1, solution.objective, None, ()), False)
 
 
 def checked_goal(tolerance: float | None, max_moves: int | None) -> tuple[float, int | None]:
@@ -140,10 +120,8 @@ def _leave_out_the_past(frontier: Frontier, search: SearchState, first_open: int
     """Each cost is summed afresh, as taking a large past from it would leave mostly rounding."""
     if first_open == 1:
         return
-    keys, costs = np.empty(search.case.weeks, np.int64), np.empty(search.case.weeks)
     for moves in frontier.known():
-        score_weeks(search.cost, search.rules, frontier.starts[moves], keys, costs)
-        frontier.costs[moves] = costs[first_open - 1 :].sum()
+        frontier.costs[moves] = search.scorer.recall(frontier.starts[moves])[first_open - 1 :].sum()
 
 
 def _choose(
@@ -158,10 +136,10 @@ def _choose(
             f"At most {counted(max_moves, 'move')}.",
             f"The constraints, which take {fewest}.",
         )
-        advice = f"Give --max-moves {fewest} or more."
+        advice = "Give " + setting(max_moves=fewest) + " or more."
         raise NoScheduleError(max_moves < frontier.least_moves[0], demands, advice)
     # Each move must earn its price, so that a gain too small to matter buys none.
-    price = least_that_matters(find_objective(search.case.objective).unit) if tolerance else 0.0
+    price = find_objective(search.case.objective).least_that_matters if tolerance else 0.0
     costs = frontier.costs[: frontier.best_within(max_moves) + 1]
     return int(np.argmin(costs + price * np.arange(len(costs))))
 
@@ -183,36 +161,45 @@ def _result(
     starts, plan = frontier.starts[chosen], baseline.plan
     if (free := np.flatnonzero(baseline.home == UNPLACED).tolist()) and has_ties(search, starts):
         starts[:] = levelled(search, starts, free)
-    search.best, search.best_objective, search.start = starts, search.objective(starts), None
-    search.trace = [TracePoint(search.evaluations, search.moves, search.seconds, 0.0)]
-    solution = checked_solution(baseline.case, NAME, search)
+    search.replace_best(starts, float(search.scorer.recall(starts).sum()))
+    search.found.start = None
+    search.found.trace = [TracePoint(search.evaluations, search.moves, search.seconds, 0.0)]
+    solution = checked_solution(NAME, search)
     notices = [*solution.notices, *small_risk_notices(case, solution.objective)]
     ahead = _objective_ahead(case, solution, baseline.first_open)
-    scale = ahead / frontier.costs[chosen] if frontier.costs[chosen] > NEGLIGIBLE else 1.0
+    searched = frontier.costs[chosen]
+    scale = ahead / searched if searched > find_objective(case.objective).negligible else 1.0
     if abs(scale - 1) > 1e-6:
         means = "the search's own sample" if solution.standard_error else "rounded capacities"
         notices.append(
             f"The trade-off is worked out with {means}, and scaled by {scale:.4f} to meet the "
             f"{'reported' if solution.standard_error else 'exact'} objective of this plan."
         )
-    tradeoff, tradeoff_ahead, past = [], [], solution.objective - ahead
+    tradeoff = []
     for moves in range(frontier.known()[0], frontier.best_within(len(frontier.costs)) + 1):
         best = frontier.best_within(moves)
         schedule = named_starts(case, frontier.starts[best])
         cost = ahead if best == chosen else float(scale * frontier.costs[best])
-        total = solution.objective if best == chosen else past + cost
-        tradeoff.append(TradeoffPoint(moves, total, schedule))
-        tradeoff_ahead.append(TradeoffPoint(moves, cost, schedule))
+        tradeoff.append(TradeoffPoint(moves, cost, schedule))
     before = before_ahead = None
     if len(plan) == len(starts):
         costs = evaluate(case, plan, indices=False).week_cost
         before, before_ahead = costs.sum().item(), costs[baseline.first_open - 1 :].sum().item()
+    solution = replace(solution, notices=tuple(notices), start_objective=before)
+    remaining = Remaining(baseline.first_open, ahead, before_ahead, tuple(tradeoff))
+    return _as_replan(solution, baseline, remaining, is_proved)
+
+
+def _as_replan(
+    solution: Solution, baseline: Baseline, remaining: Remaining, is_proved: bool
+) -> Replan:
+    plan, starts = baseline.plan, solution.schedule.items()
+    moved = (Move(name, plan[name], new) for name, new in starts if plan.get(name, new) != new)
     return Replan(
-        **vars(replace(solution, notices=tuple(notices), start_objective=before)),
-        moved=_moves(plan, solution.schedule),
-        tradeoff=tuple(tradeoff),
+        **vars(solution),
+        moved=tuple(sorted(moved, key=lambda move: move.old_start)),
         plan=plan,
         plan_violations=baseline.violations,
         is_proved=is_proved,
-        _remaining=Remaining(baseline.first_open, ahead, before_ahead, tuple(tradeoff_ahead)),
+        remaining=remaining,
     )

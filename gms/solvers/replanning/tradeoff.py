@@ -1,5 +1,6 @@
 """The search for the best schedule at each number of moves."""
 
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -10,35 +11,22 @@ from gms.kernels.jit import UNPLACED
 from gms.kernels.random_stream import new_stream
 from gms.model.arrays import Ints
 from gms.objectives.surrogate import Cost
-from gms.solvers.annealing.annealer import MOST_STEP_WORK, default_work, search_temperatures
+from gms.registry import find_objective
+from gms.solvers.annealing.annealer import MOST_STEP_WORK, default_work, fit_temperatures
 from gms.solvers.annealing.kernels import new_layout
+from gms.solvers.correction import Proposal
 from gms.solvers.methods.auto import AutoParams, improve
 from gms.solvers.programme import Choices, Programme, run_highs
 from gms.solvers.replanning.kernels import Frontier, Heat, new_frontier, offer_rows, walk
 from gms.solvers.scoring import FULL_NEED, score_rows
 from gms.solvers.search import SearchState
-from gms.solvers.solution import NEGLIGIBLE
 
+# For the MILP that finds the fewest moves.
 MOST_SECONDS, MOST_NODES = 30.0, 2000
 
 
-def fewest_moves(search: SearchState, home: Ints, known: Ints) -> tuple[Ints, int]:
-    """A feasible schedule with no more moves than `known`, and a number that none is below."""
-    problem = search.problem
-    choices = Choices(problem, problem.resources, problem.links, effect=home.item)
-    own = home[choices.leader_of_column]
-    is_move = (own != UNPLACED) & (choices.start_of_column != own)
-    whole = np.ones(choices.count, bool)
-    programme = Programme(is_move.astype(float), choices.upper, whole, choices.rows())
-    seconds, start = min(MOST_SECONDS, search.seconds_left / 2), choices.to_values(known)
-    outcome = run_highs(programme, seconds, search.must_stop, start, mip_max_nodes=MOST_NODES)
-    starts = None if outcome.values is None else choices.to_starts(outcome.values)
-    least = math.ceil(outcome.bound - 1e-6) if math.isfinite(outcome.bound) else 0
-    return starts if starts is not None and problem.is_feasible(starts) else known, least
-
-
 MOST_ENUMERATED_STARTS = 1_000_000
-# As multiples of `auto`'s default work: on the stand-in, and then on the true cost.
+# As multiples of `auto`'s default work: on the table, and then on the true cost.
 QUICK_SHARE, EXACT_SHARE, ROUGH_EXACT_SHARE = 2.6, 0.1, 1.5
 DAYS_SHARE = 0.4
 # Rounds go up and down the frontier. The longest walks are those with about this many moves:
@@ -47,13 +35,16 @@ MOST_ROUNDS, TELLING_MOVES = 32, 10
 LEAST_TRIES_PER_OUTAGE = 60
 # Under a time limit, `auto` has this share of it, and the true cost this share of the rest.
 AUTO_TIME_SHARE, EXACT_TIME_SHARE = 0.3, 0.3
-# On a network, each turn's multiple of `auto`'s default work, and how far cooled its walks start.
-NETWORK_TURNS = ((0.5, 0.0), (1.5, 0.0), (3.0, 0.0), (1.0, 0.6), (0.3, 0.8))
+# On a surrogate, each turn's multiple of `auto`'s default work, and how far cooled its walks start.
+CORRECTED_TURNS = ((0.5, 0.0), (1.5, 0.0), (3.0, 0.0), (1.0, 0.6), (0.3, 0.8))
 MOST_ENUMERATIONS = 30
+
+_Scored = dict[bytes, Ints]
+"""Schedules that were scored truly, by their bytes."""
 
 
 def find_frontier(search: SearchState, home: Ints, effort: float) -> tuple[Frontier, bool]:
-    """From the search's feasible start. Also whether every schedule was tried."""
+    """The frontier around the plan `home`, and whether every schedule was tried."""
     allowed = search.problem.allowed
     can_move = [
         at != UNPLACED and own.tolist() != [at] for own, at in zip(allowed, home, strict=True)
@@ -62,89 +53,85 @@ def find_frontier(search: SearchState, home: Ints, effort: float) -> tuple[Front
     try:
         return frontier, _fill(search, frontier, effort)
     except CUT_SHORT:
-        if search.best is None or not search.interrupt.is_set():
+        if search.found.best is None or not search.interrupt.is_set():
             raise
         _offer(search, frontier, [search.best, _least_changed(search, frontier)])
         return frontier, False
 
 
 def _fill(search: SearchState, frontier: Frontier, effort: float) -> bool:
-    """Whether every schedule was tried."""
+    """Returns whether every schedule was tried."""
     allowed, home, known = search.problem.allowed, frontier.home, search.best
-    assert known is not None
     search.compile(lambda: _offer(search, frontier, [known]))
     if math.prod(map(len, allowed)) * len(home) <= MOST_ENUMERATED_STARTS:
-        is_proved = _enumerate_until_learned(search, frontier)
+        is_proved = _enumerate_until_agreed(search, frontier)
         frontier.least_moves[0] = frontier.known()[0]
         return is_proved
     limit_s = search.time_limit_s
     search.time_limit_s = limit_s and search.seconds + AUTO_TIME_SHARE * search.seconds_left
     improve(search, AutoParams(effort=effort))
     search.time_limit_s = limit_s
-    assert search.best is not None
     _offer(search, frontier, [search.best, _least_changed(search, frontier)])
     work = effort * default_work(search.rules) * (DAYS_SHARE if search.case.calendar.by_day else 1)
-    if search.learner is not None:
-        _climb_and_learn(search, frontier, work)
+    if not search.scorer.is_exact:
+        _climb_and_correct(search, frontier, work)
         return False
-    stand_in, costs = search.costs.stand_in(), search.costs
+    table, costs = search.costs.table(), search.costs
     guide = new_frontier(home, len(frontier.costs) - 1)
-    _offer(search, guide, frontier.starts[frontier.known()], stand_in)
-    _Climber(search, guide, stand_in, 0).run(QUICK_SHARE * work, 1 - EXACT_TIME_SHARE, 0.0)
+    _offer(search, guide, frontier.starts[frontier.known()], table)
+    _Climber(search, guide, table, 0).run(QUICK_SHARE * work, 1 - EXACT_TIME_SHARE, 0.0)
     _offer(search, frontier, guide.starts[guide.known()])
-    share = ROUGH_EXACT_SHARE if costs.is_stand_in_rough else EXACT_SHARE / costs.exact_effort
+    share = ROUGH_EXACT_SHARE if costs.is_table_rough else EXACT_SHARE / costs.exact_effort
     _Climber(search, frontier, search.cost, 1).run(share * work, 1.0, 0.6)
     return False
 
 
-def _climb_and_learn(search: SearchState, frontier: Frontier, work: float) -> None:
-    """On a network. The best that is known of each turn is kept, at its true cost."""
-    learned = _learn_rows(search, frontier, {})
-    for turn, (share, least_cooled) in enumerate(NETWORK_TURNS):
-        time_share = 0.7 * share / sum(later for later, _ in NETWORK_TURNS[turn:])
+def _climb_and_correct(search: SearchState, frontier: Frontier, work: float) -> None:
+    """The best schedules of each turn are scored truly, which corrects the cost for the next."""
+    scored: _Scored = {}
+    _refill_truly(search, frontier, scored)
+    for turn, (share, least_cooled) in enumerate(CORRECTED_TURNS):
+        time_share = 0.7 * share / sum(later for later, _ in CORRECTED_TURNS[turn:])
         _Climber(search, frontier, search.cost, turn).run(share * work, time_share, least_cooled)
-        learned = _learn_rows(search, frontier, learned)
+        _refill_truly(search, frontier, scored)
 
 
-def _learn_rows(
-    search: SearchState, frontier: Frontier, learned: dict[bytes, Ints]
-) -> dict[bytes, Ints]:
-    """Refill the frontier from its own schedules and those `learned` before, all at true costs."""
-    assert search.learner is not None
-    rows, known = frontier.starts.copy(), frontier.known()
-    learned = dict(learned)
-    for moves in (moves for moves in known if frontier.best_within(moves) == moves):
-        # The fewest moves are always kept, so that there is a plan to give.
-        must_stop = search.is_overdue if moves > known[0] else lambda: False
-        if search.learner.learn(rows[moves], must_stop) or moves == known[0]:
-            learned[rows[moves].tobytes()] = rows[moves]
-    search.use_learner(search.learner)
+def _refill_truly(search: SearchState, frontier: Frontier, scored: _Scored) -> None:
+    """Add the frontier's best schedules to those `scored` truly, and refill it from them all."""
+    scorer = search.scorer
+    fewest, *others = (
+        Proposal(frontier.starts[moves].copy(), frontier.costs[moves])
+        for moves in frontier.known()
+        if frontier.best_within(moves) == moves
+    )
+    # The fewest moves are always kept, so that there is a plan to give.
+    scorer.true_objective(fewest.starts)
+    scored[fewest.starts.tobytes()] = fewest.starts
+    new = [each for each in others if each.starts.tobytes() not in scored]
+    for verdict in scorer.search_and_correct(new, lambda v: not v.is_true, 0.0, search.is_overdue):
+        if verdict.is_true:
+            scored[verdict.starts.tobytes()] = verdict.starts
+    rows = np.array(list(scored.values()))
     frontier.costs[:] = np.inf
-    _offer(search, frontier, learned.values())
-    return learned
+    offer_rows(frontier, rows, np.array([scorer.recall(starts).sum() for starts in rows]))
+    search.count(evaluations=len(rows))
 
 
-def _enumerate_until_learned(search: SearchState, frontier: Frontier) -> bool:
-    """Whether that proves the frontier. On a network it does once no schedule on it surprises."""
-    learned: dict[bytes, Ints] = {}
+def _enumerate_until_agreed(search: SearchState, frontier: Frontier) -> bool:
+    """Returns whether that proves the frontier: on a surrogate, once no point of it surprises."""
+    scored: _Scored = {}
+    negligible = find_objective(search.case.objective).negligible
     for _ in range(MOST_ENUMERATIONS):
         _enumerate(search, frontier)
-        if search.learner is None:
+        if search.scorer.is_exact:
             return True
         expected = np.minimum.accumulate(frontier.costs)
-        learned = _learn_rows(search, frontier, learned)
-        if np.allclose(np.minimum.accumulate(frontier.costs), expected, rtol=1e-7, atol=NEGLIGIBLE):
-            return search.learner.never_overstates
+        _refill_truly(search, frontier, scored)
+        if np.allclose(np.minimum.accumulate(frontier.costs), expected, rtol=1e-7, atol=negligible):
+            return search.scorer.surrogate.never_overstates
         if search.must_stop():
             break
     return False
-
-
-def _offer(
-    search: SearchState, frontier: Frontier, schedules: Iterable[Ints], cost: Cost | None = None
-) -> None:
-    rows = np.array(list(schedules))
-    offer_rows(frontier, rows, np.array([search.score(starts, cost) for starts in rows]))
 
 
 def _enumerate(search: SearchState, frontier: Frontier) -> None:
@@ -158,20 +145,41 @@ def _enumerate(search: SearchState, frontier: Frontier) -> None:
     offer_rows(frontier, rows, costs)
 
 
+def _offer(
+    search: SearchState, frontier: Frontier, schedules: Iterable[Ints], cost: Cost | None = None
+) -> None:
+    rows = np.array(list(schedules))
+    offer_rows(frontier, rows, np.array([search.score(starts, cost) for starts in rows]))
+
+
 def _least_changed(search: SearchState, frontier: Frontier) -> Ints:
+    """A feasible schedule with as few moves as can be found, whatever its objective."""
     home = frontier.home
-    assert search.best is not None
-    rules, starts = search.rules, np.where(home == UNPLACED, search.best, home)
-    in_windows = ((rules.earliest <= starts) & (starts <= rules.latest)).all()
-    if in_windows and search.problem.is_feasible(starts):
+    starts = np.where(home == UNPLACED, search.best, home)
+    if search.problem.is_feasible(starts):
         return starts
-    starts, least = fewest_moves(search, home, search.best)
+    starts, least = _fewest_moves(search, home, search.best)
     frontier.least_moves[0] = least
     if least < ((starts != home) & (home != UNPLACED)).sum():
-        search.notices.append(
+        search.note(
             f"The fewest moves that meet the constraints are not proved. They are {least} or more."
         )
     return starts
+
+
+def _fewest_moves(search: SearchState, home: Ints, known: Ints) -> tuple[Ints, int]:
+    """A feasible schedule with no more moves than `known`, and a number that none is below."""
+    problem = search.problem
+    choices = Choices(problem, problem.resources, problem.links, effect=home.item)
+    own = home[choices.leader_of_column]
+    is_move = (own != UNPLACED) & (choices.start_of_column != own)
+    whole = np.ones(choices.count, bool)
+    programme = Programme(is_move.astype(float), choices.upper, whole, choices.rows())
+    seconds, start = min(MOST_SECONDS, search.seconds_left / 2), choices.to_values(known)
+    outcome = run_highs(programme, seconds, search.must_stop, start, mip_max_nodes=MOST_NODES)
+    starts = None if outcome.values is None else choices.to_starts(outcome.values)
+    least = math.ceil(outcome.bound - 1e-6) if math.isfinite(outcome.bound) else 0
+    return starts if starts is not None and problem.is_feasible(starts) else known, least
 
 
 class _Climber:
@@ -197,11 +205,8 @@ class _Climber:
         shares /= shares.sum()
         least_work = LEAST_TRIES_PER_OUTAGE * len(frontier.home)
         rounds = int(np.clip(work * shares.max() / least_work / 4, 2, MOST_ROUNDS))
-        is_timed, end_s = (
-            search.time_limit_s is not None,
-            search.seconds + time_share * search.seconds_left,
-        )
-        for turn in range(10**9 if is_timed else rounds):
+        end_s = search.seconds + time_share * search.seconds_left
+        for turn in itertools.count() if search.is_timed else range(rounds):
             for cap, share in list(zip(caps, shares, strict=True))[:: -1 if turn % 2 else 1]:
                 if search.must_stop() or search.seconds > end_s:
                     return
@@ -213,7 +218,7 @@ class _Climber:
         search, frontier = self.search, self.frontier
         origin = frontier.best_within(cap)
         starts, objective = frontier.starts[origin].copy(), float(frontier.costs[origin])
-        hot, cold = search_temperatures(search, starts, objective)
+        hot, cold = fit_temperatures(search, search.scorer.quick_cost, starts, objective)
         first, last = hot * (cold / hot) ** cooled, cold / 100
         slices = math.ceil(work / MOST_STEP_WORK)
         for temperature in np.geomspace(first, last, slices + 1)[:-1].tolist():

@@ -11,9 +11,8 @@ import pytest
 from gms import evaluate, interrupts, read_case, solve
 from gms.network.dispatch import RESULTS, Dispatch
 from gms.progress import listening
-from gms.solvers import certify
-from gms.solvers import search as problem
 from gms.solvers.finding import find_method
+from gms.solvers.search import prepare
 from gms.solvers.warm_up import warm_up
 
 pytestmark = pytest.mark.slow
@@ -53,7 +52,7 @@ class Solves:
             return usual(dispatch)
 
         monkeypatch.setattr(Dispatch, "_run", run)
-        monkeypatch.setattr(certify, "USUAL_BOUND_S", 0.5)
+        monkeypatch.setattr("gms.solvers.solve.USUAL_BOUND_S", 0.5)
         monkeypatch.setattr(interrupts, "GRACE_S", 0)
         monkeypatch.setattr(interrupts, "SHORT_GRACE_S", 0)
         monkeypatch.setattr(interrupts, "REPEAT_AFTER_S", 3600)
@@ -61,7 +60,7 @@ class Solves:
     def restart(self, last=None):
         self.count, self.last = 0, last
         RESULTS.clear()
-        problem._problems.clear()
+        prepare.cache_clear()
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from gms.report.schedule import page, tables
 from gms.report.schedule.folder import check_folder, write_schedule_files
 from gms.report.schedule.page import pins, shades_of, summary
 from gms.report.schedule.plan import study_plan
-from gms.solvers.solution import Move, Replan, TradeoffPoint
+from gms.solvers.solution import Move, Remaining, Replan, TradeoffPoint
 from tests import worked_cases
 
 # With no maintenance the reserves are 50, 80, 70 and 40 MW.
@@ -35,7 +35,9 @@ REPLAN = Replan(
     *("replan", "squared-reserve", 11_900, MENDED, 0, 0, 0.0, ()),
     start_objective=13_900,
     moved=(Move("A", 4, 2),),
-    tradeoff=(TradeoffPoint(1, 11_900, MENDED), TradeoffPoint(2, 11_300, BEST)),
+    remaining=Remaining(
+        1, 11_900, 13_900, (TradeoffPoint(1, 11_900, MENDED), TradeoffPoint(2, 11_300, BEST))
+    ),
     plan=OLD,
     plan_violations=evaluate(CASE, OLD).violations,
     is_proved=True,

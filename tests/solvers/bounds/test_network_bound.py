@@ -9,7 +9,7 @@ import pytest
 
 from gms import Bus, Case, Line, Load, Outage, ReadOptions, Unit, evaluate, read_case, solve
 from gms.scenarios.network import with_transfer
-from gms.solvers.bounds import network_periods as true_cuts
+from gms.solvers.bounds import network_periods
 from gms.solvers.bounds.network import Branching
 from gms.solvers.bounds.network_kernels import cost_patterns
 from gms.solvers.bounds.network_prices import Ascent
@@ -33,8 +33,8 @@ def starts_of(case, schedule):
     return np.array([schedule[outage.name] - 1 for outage in case.outages])
 
 
-def costs_on(floor, patterns):
-    cost_patterns(floor, patterns, costs := np.zeros(len(patterns)))
+def costs_on(envelope, patterns):
+    cost_patterns(envelope, patterns, costs := np.zeros(len(patterns)))
     return costs
 
 
@@ -42,9 +42,9 @@ def from_the_worst(seed):
     """No bound is reported above the known schedule's cost, so a good one would hide a fault."""
     case, (worst, cost) = grid_case(seed), max(scored_schedules(seed), key=lambda pair: pair[1])
     search = SearchState(case, 1)
-    search.learn(starts := starts_of(case, worst))
-    ascent = Ascent(search.problem, search.learner, starts, case.weeks / cost, never)
-    return search, Branching(search.problem, ascent, cost, search.learn, 1e-6)
+    search.scorer.true_objective(starts := starts_of(case, worst))
+    ascent = Ascent(search.problem, search.scorer.surrogate, starts, case.weeks / cost, never)
+    return search, Branching(search.problem, ascent, cost, search.scorer.true_objective, 1e-6)
 
 
 def triangle():
@@ -69,22 +69,24 @@ def without_network(case):
     return replace(case, units=units, outages=outages, buses=(), lines=())
 
 
-@pytest.mark.parametrize("switched_lines", [0, true_cuts.MOST_SWITCHED_LINES])
+@pytest.mark.parametrize("switched_lines", [0, network_periods.MOST_SWITCHED_LINES])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_no_floor_is_above_the_cost_of_any_schedule(seed, switched_lines, monkeypatch):
-    monkeypatch.setattr(true_cuts, "MOST_SWITCHED_LINES", switched_lines)
+def test_no_underestimator_is_above_the_cost_of_any_schedule(seed, switched_lines, monkeypatch):
+    monkeypatch.setattr(network_periods, "MOST_SWITCHED_LINES", switched_lines)
     search, branching = from_the_worst(seed)
     case, ascent, pricing = search.case, branching.ascent, branching.ascent.pricing
     values = (pricing.choices.to_values(starts_of(case, s)) for s, _ in scored_schedules(seed))
     by_week = np.stack(list(map(pricing.patterns_of, values)), axis=1)
     for week, patterns in enumerate(by_week):
         for pattern in patterns:
-            ascent.cuts.learn(week, pattern, never)
-    floors = sum(costs_on(ascent.cuts.floor(week), own) for week, own in enumerate(by_week))
+            ascent.cuts.add_at(week, pattern, never)
+    estimates = sum(
+        costs_on(ascent.cuts.underestimator(week), own) for week, own in enumerate(by_week)
+    )
     costs = np.array([cost for _, cost in scored_schedules(seed)]) * ascent.scale
-    assert (floors <= costs * (1 + 1e-8)).all()
+    assert (estimates <= costs * (1 + 1e-8)).all()
     if switched_lines:
-        assert floors == pytest.approx(costs, abs=1e-3 * case.weeks)
+        assert estimates == pytest.approx(costs, abs=1e-3 * case.weeks)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -102,14 +104,14 @@ def test_a_week_is_bounded_wherever_its_proof_stops(week):
     case = with_transfer(read_case("1ts-grid").case, 0.6)
     search, random = SearchState(case, 1), np.random.default_rng(week)
     starts = random.integers(search.rules.earliest, search.rules.latest + 1)
-    scale = case.weeks / search.learn(starts)
-    own = Ascent(search.problem, search.learner, starts, scale, never).weeks[week]
-    counts = (range(int(most) + 1) for most in own.floor.most)
+    scale = case.weeks / search.scorer.true_objective(starts)
+    own = Ascent(search.problem, search.scorer.surrogate, starts, scale, never).periods[week]
+    counts = (range(int(most) + 1) for most in own.envelope.most)
     patterns = np.array(list(itertools.product(*counts)), float)
-    sorts = len(own.floor.most)
-    near = costs_on(own.floor, own.floor.most / 4 + 1e-6 * np.eye(sorts + 1, sorts))
-    prices = 1e6 * (near[:-1] - near[-1]) * random.uniform(0.7, 1.3, sorts)
-    least = (costs_on(own.floor, patterns) - patterns @ prices).min()
+    classes = len(own.envelope.most)
+    near = costs_on(own.envelope, own.envelope.most / 4 + 1e-6 * np.eye(classes + 1, classes))
+    prices = 1e6 * (near[:-1] - near[-1]) * random.uniform(0.7, 1.3, classes)
+    least = (costs_on(own.envelope, patterns) - patterns @ prices).min()
     bounds = [
         own.prove(prices, 1e-6, steps * own.step_work, never)[0] for steps in (1, 20, 80, 1e6)
     ]
@@ -155,9 +157,13 @@ def test_the_bound_counts_an_outage_that_is_dear_in_every_week(step):
     options = ReadOptions(objective="peak-eens", step=step)
     case = read_case(Path(__file__).parents[3] / "examples" / "areas", options).case
     known, search = solve(case, "auto", {"effort": 0.05}), SearchState(case, 1)
-    search.learn(starts := starts_of(case, known.schedule))
-    ascent = Ascent(search.problem, search.learner, starts, case.weeks / known.objective, never)
-    branching = Branching(search.problem, ascent, known.objective, search.learn, 1e-6)
+    search.scorer.true_objective(starts := starts_of(case, known.schedule))
+    ascent = Ascent(
+        search.problem, search.scorer.surrogate, starts, case.weeks / known.objective, never
+    )
+    branching = Branching(
+        search.problem, ascent, known.objective, search.scorer.true_objective, 1e-6
+    )
     rounds = itertools.count()
     branching.bound_root(lambda: next(rounds) / 12)
     assert 0.9 * known.objective < branching.bound < known.objective
@@ -166,10 +172,10 @@ def test_the_bound_counts_an_outage_that_is_dear_in_every_week(step):
 def test_gaps_in_the_cuts_do_not_leave_milp_behind_directed_search():
     case = read_case("1ts-lines").case
     search = SearchState(case, 1)
-    milp._start_on_network(search)
+    milp._directed_starts(search)
     start, best = (
         evaluate(case, named_starts(case, starts)).objective
-        for starts in (search.start, search.best)
+        for starts in (search.found.start, search.best)
     )
     assert start <= 1.01 * solve(case, "ds1").objective
     assert best <= 1.01 * solve(case, "ds2").objective

@@ -9,7 +9,7 @@ from tests.small_cases import medium_case, optimum_by_weeks
 
 def relaxation_of(case):
     problem = prepare(case)
-    return Relaxation(problem, problem.costs.floor, problem.rules.earliest)
+    return Relaxation(problem, problem.costs.underestimator, problem.rules.earliest)
 
 
 def test_maintenance_is_poured_into_the_weeks_of_lowest_load():
@@ -24,7 +24,7 @@ def test_the_level_bound_is_the_cost_of_the_level_and_below_the_optimum(seed):
     relaxation = relaxation_of(case)
     total_mw = sum(outage.capacity_mw * outage.weeks for outage in case.outages)
     level_mw = relaxation.level_mw(total_mw)
-    values, slopes = relaxation.floor.value_and_slope(np.arange(case.weeks), level_mw)
+    values, slopes = relaxation.underestimator.value_and_slope(np.arange(case.weeks), level_mw)
     assert level_mw.sum() == pytest.approx(total_mw, rel=1e-3)
     assert slopes[level_mw > 1] == pytest.approx(slopes.min(), rel=1e-3)
     assert 0.99 * values.sum() <= relaxation.dual_bound(level_mw) <= optimum_by_weeks(case)
