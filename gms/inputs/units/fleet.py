@@ -204,7 +204,7 @@ def _question_of_names(
     others = [name for name in dict.fromkeys(names[row] for row in rows) if name][1:]
     problem = f"{first.problem} So are {listed(others)}." if others else first.problem
     hint = "Give each its own name, or if each row is a unit, " + setting(repeated_names="number")
-    ids, versions = [], []
+    ids, versions = list[str](), list[str]()
     for column in columns.spare():
         header, cells = table.headers[column], table.names(column)
         if parse_header(header).says(_ID_HEADER) and len(set(cells) - {""}) == len(cells):
