@@ -25,6 +25,7 @@ _IDLE_BECAUSE = {
     "own_maintenance": "no unit has both maintenance of its own and rows of outages",
     "links": "no link lacks a reverse_mw",
     "load_by": "there are no lines",
+    "odd_loads": "the load has no odd values",
 }
 _UNKNOWN_NAME = {
     "firm": "No unit has the name or type {}.",

@@ -17,8 +17,9 @@ from gms.inputs.account import (
 )
 from gms.inputs.case_folder import open_folder
 from gms.inputs.frames import begin_reading, path_of, paths_of
-from gms.inputs.load.net_load import NetLoad, check_scale, read_net_load
-from gms.inputs.load.network_places import Plants
+from gms.inputs.load.column_choice import Plants
+from gms.inputs.load.net_load import NetLoad, read_net_load, scale_findings
+from gms.inputs.load.network_places import Places
 from gms.inputs.network.foreign import with_availability, with_network
 from gms.inputs.network.grid import (
     check_load_places,
@@ -179,16 +180,19 @@ def _read(
         network = read_network(set(register.names) if register else set(), state)
         if network is not None and register is not None:
             bus_column = find_bus_column(register, network, state)
-    places = None if network is None else places_of(network, register, bus_column)
+    places = Places() if network is None else places_of(network, register, bus_column)
     plants = replace(_plants(register), places=places, shunt_mw=shunt_mw)
     with state.carrying_on():
         # Without the buses, columns that are named after them would raise needless questions.
         if network is not None or not state.options.lines:
-            net = read_net_load(load_paths, plants, replace(state, faults=[]))
+            loads, profiles = (
+                [*map(state.source, p)] for p in (load_paths, state.options.subtract)
+            )
+            net = state.take(read_net_load(loads, profiles, plants, options))
     state.load_is_unread = net is None
     horizon = Horizon(MAX_WEEKS, cast(date | None, options.start_date))
     if net is not None:
-        horizon = Horizon(len(net.load.peak_mw), net.start_date, net.step_hours, net.days)
+        horizon = net.horizon
     requests, limits = [], {}
     with state.carrying_on():
         if register is not None:
@@ -228,7 +232,7 @@ def _read(
     if fleet is not None and net is not None and fleet.register.rough_firm_mw:
         firm_mw = sum(unit.capacity_mw for unit in (*fleet.units, *supply))
         firm_mw = fleet.register.rough_firm_mw if state.faults else firm_mw
-        check_scale(net, firm_mw, fleet.register.unit_is_stated, state)
+        state.add(*scale_findings(net, firm_mw, fleet.register.unit_is_stated, options))
     unused = state.take(account_for_columns(state.log().result(None).found(ColumnsUsed), options))
     state.raise_faults()
     assert fleet is not None and net is not None

@@ -279,6 +279,7 @@ class ReadOptions:
     maintenance_weeks: float | None = _number(
         "N", "An outage this long for each unit of --network.", 0, MAX_WEEKS
     )
+    odd_loads: str | None = _choice("fill|keep", "What to do with loads such as 0 and 99999.")
     own_maintenance: str | None = _choice(
         "keep|replace", "What a unit's rows of outages.csv do to the maintenance that it states."
     )

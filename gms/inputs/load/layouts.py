@@ -1,44 +1,102 @@
-"""Load files that do not have one row for each time."""
+"""Where the times, the zones and the weather years of a load or profile table are."""
 
 import re
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 
 from gms.errors import InputError, refusal
 from gms.inputs.load.network_places import Places
-from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.load.power_columns import TO_MW, Power, Values
+from gms.inputs.load.weather_years import year_tokens
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log, Result
 from gms.inputs.tables.dates import DAY, HOUR, parse_clock, split_range, tidy_time
 from gms.inputs.tables.labels import parse_header, unit_name, vocabulary
 from gms.inputs.tables.numbers import holds_numbers, is_empty
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Table, check_count
+from gms.inputs.tables.unused import is_ignored
+from gms.inputs.time.stamps import Stamps, read_stamps
 from gms.inputs.time.time_columns import (
-    Ints,
+    MOST_YEARS_OF_A_PLAN,
     TimeColumns,
     date_of,
+    has_time_word,
     has_times,
     marks_in_header,
     read_dates,
     unreadable,
     whole_numbers,
 )
-from gms.inputs.time.timeline import check_weeks, offer_of_years
-from gms.model.arrays import Floats
-from gms.notices import Fault
-from gms.words import quoted, spans
+from gms.inputs.time.timeline import MAX_GAP_HOURS, check_horizon
+from gms.limits import MAX_WEATHER_YEARS
+from gms.model.arrays import Floats, Ints
+from gms.notices import Placeholder, setting
+from gms.words import quoted
 
 _STEP_HEADER = re.compile(r"(?:he|hb|hr|hour(?: ?ending)?|h|p|period)?[ _.]?(\d{1,3})(?: \(\w+\))?")
+_ISO_WEEK = re.compile(r"(?i)(\d{4})[- ]?w(\d\d?)")
+_YEAR_LABEL = re.compile(
+    r"((weather|climat\w*|met\w*|hydro\w*|hist\w*|sample|ref\w*|mc|c|w)(year|yr|scenario|sample)|"
+    r"scenario|sample|(ensemble)?member|ensemble|reali[sz]ation|simulation|trace|draw|iteration|"
+    r"w[sy]|cy|wetterjahr|klimajahr|anneeclimatique)(name|id|no|number)?"
+)
 _VALUE_WORDS = vocabulary("mw gw kw mwh load demand value peak")
-_VERSION_WORDS = vocabulary("scenario sample")
 _MOST_ZONES = 2000
 _MOST_LABEL_COLUMNS = 8
+_SAMPLE_ROWS = 500
+
+
+@dataclass(frozen=True)
+class TimedTable:
+    """A table with the time of each row.
+
+    Attributes:
+        times: Those of its `stamps`, or without them the number of each row's week.
+        start_date: The first day of week 1, for a table of weeks that gives it.
+        zones: The columns that tell the rows of one time apart.
+        used: These, and the columns that say when.
+    """
+
+    table: Table
+    times: Ints
+    stamps: Stamps | None
+    start_date: date | None
+    zones: list[int]
+    used: set[int]
+
+    def zone_names(self) -> list[str]:
+        """For each row, if the table has zones."""
+        return [" ".join(each) for each in zip(*map(self.table.names, self.zones), strict=True)]
+
+    def select(self, rows: Ints) -> "TimedTable":
+        stamps = self.stamps and self.stamps.take(rows)
+        table = self.table.select(rows.tolist())
+        return replace(self, table=table, times=self.times[rows], stamps=stamps)
+
+
+def with_times(
+    table: Table, when: TimeColumns, places: Places, options: ReadOptions, log: Log
+) -> TimedTable:
+    stamps, start_date, used = None, None, when.every
+    if _is_weekly(table, when, options):
+        times, start_date = _read_weeks(table, when, options, log)
+        if when.date is not None and not (start_date or has_time_word(table.headers[when.date])):
+            used = used - {when.date}
+    else:
+        _check_horizon_early(table, when, options)
+        stamps = read_stamps(table, when, options, log)
+        times = stamps.less_offset()
+    zones = _zone_columns(table, times, when) or _lone_place(table, places)
+    return TimedTable(table, times, stamps, start_date, zones, {*used, *zones})
 
 
 def hours_as_rows(
-    table: Table, when: TimeColumns, places: Places | None, state: ReadingState
+    table: Table, when: TimeColumns, places: Places, options: ReadOptions, log: Log
 ) -> Table | None:
     """A table with a column for each hour of the day, laid out again with a row for each."""
     if when.clock is not None or when.parts.keys() & {"hour", "period"}:
@@ -48,88 +106,33 @@ def hours_as_rows(
         return None
     if when.date is not None and has_times(table, [when.date]):
         return None
-    if places is not None and _are_places(table, when, list(labels), places, state):
+    if _are_places(table, when, labels, places, options):
         return None
     # Days of ordinary length leave the columns for a long one empty, or put 0 there.
     extra = list(labels)[len(labels) // 24 * 24 :]
-    cells = [
-        (row, column)
-        for row in range(len(table))
-        for column in labels
-        if not (column in extra and table.columns[column][row] in (0.0, "0"))
-        and not (
-            is_empty(table.columns[column][row]) and (column in extra or 0 < row < len(table) - 1)
-        )
-    ]
-    kept = [c for c in range(len(table.headers)) if c in when.every or not holds_numbers(table, c)]
-    kept = [column for column in kept if column not in labels]
-    days_table = replace(
+
+    def is_step(row: int, column: int) -> bool:
+        cell = table.columns[column][row]
+        if column in extra:
+            return not is_empty(cell) and cell not in (0.0, "0")
+        return not is_empty(cell) or row in (0, len(table) - 1)
+
+    cells = [(row, c) for row in range(len(table)) for c in labels if is_step(row, c)]
+    kept = [column for column in range(len(table.headers)) if column not in labels]
+    days = replace(
         table, headers=[table.headers[c] for c in kept], columns=[table.columns[c] for c in kept]
     ).select([row for row, _ in cells])
-    unit = unit_name(parse_header(table.headers[min(labels)]).unit)
-    state.note(table.source, f"a row for each day, with {len(labels)} columns of steps")
+    text = f"a row for each day, with {len(labels)} columns of steps"
+    log.note(table.source, text, "hours-as-columns")
     return replace(
-        days_table,
-        headers=[*days_table.headers, "hour", f"load ({unit})" if "W" in unit else "load"],
+        days,
+        headers=[*days.headers, "hour", _unnamed(table, table.headers[min(labels)])],
         columns=[
-            *days_table.columns,
+            *days.columns,
             [labels[column] for _, column in cells],
             [table.columns[column][row] for row, column in cells],
         ],
     )
-
-
-def _are_places(
-    table: Table, when: TimeColumns, columns: list[int], places: Places, state: ReadingState
-) -> bool:
-    """The columns 1 to 24 may be the buses of a well-known test system."""
-    if not all(places.named(table.headers[column]) for column in columns):
-        return False
-    if when.date is None and when.parts.keys() == {"week"}:
-        return True
-    if state.options.load_by is None:
-        problem = f"The {len(columns)} numbered columns could be times of the day, or buses."
-        as_buses, as_times = setting("load_by", "bus"), setting("load_by", "share")
-        hint = f"For buses, give {as_buses}; for times, {as_times}."
-        raise refusal(table.source, problem, hint)
-    return state.options.load_by != "share"
-
-
-def _step_label(header: str) -> str:
-    text = tidy_time(header)
-    if match := _STEP_HEADER.fullmatch(text):
-        return match[1]
-    return text if ":" in text and parse_clock(split_range(text)[0]) else ""
-
-
-def zone_columns(table: Table, times: Ints, when: TimeColumns) -> list[int]:
-    """Where each time has several rows, the one or two columns that tell those rows apart."""
-    _, time_codes = np.unique(times, return_inverse=True)
-    if time_codes.max() + 1 > 0.75 * times.size:
-        return []
-    codes = {}
-    for column in set(range(len(table.headers))) - when.every:
-        labels = set(table.columns[column])
-        if 1 < len(labels) <= min(_MOST_ZONES, times.size / 2):
-            number = {label: at for at, label in enumerate(labels)}
-            codes[column] = np.array([number[cell] for cell in table.columns[column]])
-    # Names say more than codes do, and the numbers of a load are the least likely labels.
-    ranked = sorted(
-        codes,
-        key=lambda c: (
-            codes[c].max() if holds_numbers(table, c) else 0,
-            -len(str(table.columns[c][0])),
-        ),
-    )[:_MOST_LABEL_COLUMNS]
-    for columns in (*combinations(ranked, 1), *combinations(ranked, 2)):
-        zone = np.zeros(times.size, dtype=np.int64)
-        for column in columns:
-            zone = zone * _MOST_ZONES + codes[column]
-        distinct = np.unique(zone * times.size + time_codes).size
-        is_full = np.unique(zone).size * (time_codes.max() + 1) <= 3 * times.size
-        if is_full and distinct >= times.size - max(2, times.size // 150):
-            return sorted(columns)
-    return []
 
 
 def zone_attributes(table: Table, zones: list[int]) -> set[int]:
@@ -146,42 +149,145 @@ def zone_attributes(table: Table, zones: list[int]) -> set[int]:
 
 
 def zones_as_columns(
-    table: Table, columns: list[int], times: Ints, values: Floats, state: ReadingState
-) -> tuple[list[str], Ints, Floats]:
-    """The zones, one of the table's rows for each time, and the values by time and zone."""
-    labels = [" ".join(each) for each in zip(*map(table.names, columns), strict=True)]
-    by = " and ".join(quoted(table.headers[column]) for column in columns)
-    if parse_header(by).has(_VERSION_WORDS):
-        labels = [f"scenario {label}" for label in labels]  # Such columns are never added up.
-    number = {name: at for at, name in enumerate(dict.fromkeys(labels))}
-    could_be_hours = labels[0][:1].isdigit() and not parse_header(by).says(r"\b(bus|node)\b")
+    timed: TimedTable, of_values: Power, values: Floats, log: Log
+) -> tuple[TimedTable, list[Power]]:
+    """The table with one of its rows for each time, and a column of `values` for each zone."""
+    table, times = timed.table, timed.times
+    names = timed.zone_names()
+    label = " ".join(table.headers[column] for column in timed.zones)
+    number = {name: at for at, name in enumerate(dict.fromkeys(names))}
+    could_be_hours = names[0][:1].isdigit() and not parse_header(label).says(r"\b(bus|node)\b")
     if len(number) in (24, 25, 48, 50, 96) and not (times % DAY).any() and could_be_hours:
-        problem = f"Each day has a row for each {by}. Is that the hour?"
-        raise refusal(table.source, problem, f"If so, give {setting('columns', 'time=HEADER')}.")
-    zone = np.array([number[label] for label in labels])
+        problem = f"Each day has a row for each {quoted(label)}. Is that the hour?"
+        header = label if len(timed.zones) == 1 else Placeholder("HEADER")
+        hint = "If so, give " + setting(columns={"time": header}) + "."
+        raise refusal(table.source, problem, hint, "unknown-step")
+    zone = np.array([number[name] for name in names])
+    # An hour that comes twice, as clocks go back, keeps a row for each of its passings.
     order = np.lexsort((times, zone))
     is_new = np.append(True, (np.diff(zone[order]) != 0) | (np.diff(times[order]) != 0))
     passing = np.empty(times.size, dtype=np.int64)
     position = np.arange(times.size)
     passing[order] = position - np.maximum.accumulate(position * is_new)
     _, rows, slot = np.unique(times * HOUR + passing, return_index=True, return_inverse=True)
-    matrix = np.full((rows.size, len(number)), np.nan)
-    matrix[slot, zone] = values
-    state.note(table.source, f"each time has a row for each {by}; these are read as columns")
-    in_file_order = np.argsort(rows)
-    return list(number), rows[in_file_order], matrix[in_file_order]
+    by_zone = np.full((rows.size, len(number)), np.nan)
+    by_zone[slot, zone] = values
+    by_zone = by_zone[np.argsort(rows)]
+    text = f"each time has a row of {quoted(of_values.name)} for each {quoted(label)}"
+    log.note(table.source, f"{text}; these are read as columns", "zones-as-rows")
+
+    def column(name: str) -> Power:
+        result = Result(Values(by_zone[:, number[name]], of_values.unit))
+        return Power(name, name, of_values.column, lambda: result, label)
+
+    return timed.select(np.sort(rows)), list(map(column, number))
 
 
-_WEEKS_IN_A_YEAR = (52, 53)
-_ISO_WEEK = re.compile(r"(?i)(\d{4})[- ]?w(\d\d?)")
+def year_label(table: Table, when: TimeColumns, options: ReadOptions) -> int | None:
+    """The column that names each row's weather year. A year that is part of a date does not."""
+    found = [
+        column
+        for column, header in enumerate(table.headers)
+        if _YEAR_LABEL.fullmatch(parse_header(header).full_key)
+        and not is_ignored(table, header, options)
+        and 1 < len(set(table.columns[column])) < len(table)
+    ]
+    for other in found[1:]:
+        if not (_settles(table, found[0], other) and _settles(table, other, found[0])):
+            # Scenarios of growth or policy are seldom the ones that are equally likely.
+            first, second = sorted(
+                (found[0], other), key=lambda c: "year" in table.headers[c].lower()
+            )
+            raise two_kinds_of_year(table, first, table.headers[second])
+    if found or (year := when.parts.get("year")) is None or len(set(table.columns[year])) == 1:
+        return next(iter(found), None)
+    if "week" in when.parts and _is_weekly(table, when, options):
+        years, weeks = (whole_numbers(table, when.parts[part]) for part in ("year", "week"))
+        is_one_series = weeks[years == years.min()].min() > weeks.min()
+    elif when.date is not None:
+        is_one_series = _settles(table, when.date, year)
+    else:
+        has_days = "day" in when.parts and ("month" in when.parts or "week" not in when.parts)
+        has_days |= when.day_and_month is not None
+        is_one_series = has_days and whole_numbers(table, year).min() > MOST_YEARS_OF_A_PLAN
+    return None if is_one_series else year
 
 
-def is_weekly(table: Table, when: TimeColumns, state: ReadingState) -> bool:
+def two_kinds_of_year(table: Table, column: int, other: str) -> InputError:
+    header = table.headers[column]
+    problem = f"Both {quoted(header)} and {quoted(other)} could name the weather years."
+    choice = setting(where={header: [table.names(column)[0]]})
+    return refusal(table.source, problem, "Keep the rows of one, as with " + choice + ".", "years")
+
+
+def rows_by_year(table: Table, column: int) -> dict[str, Table]:
+    """By the name under `column`, in order of number if all are numbers."""
+    cells, rows_of = table.columns[column], dict[str, list[int]]()
+    distinct = list(dict.fromkeys(cells))
+    names = [re.sub(r"[.,]0+$", "", n) for n in replace(table, columns=[distinct]).names(0)]
+    first_spelling = {name.casefold(): name for name in reversed(names)}
+    check_count("weather years", len(first_spelling), MAX_WEATHER_YEARS, table.source)
+    name_of = {c: first_spelling[name.casefold()] for c, name in zip(distinct, names, strict=True)}
+    for row, cell in enumerate(cells):
+        rows_of.setdefault(name_of[cell], []).append(row)
+    if "" in rows_of:
+        raise unreadable(table, column, rows_of[""], "a name", "Name the year in every row.")
+    order = sorted(rows_of, key=int) if all(map(str.isdecimal, rows_of)) else rows_of
+    return {name: table.select(rows_of[name]) for name in order}
+
+
+def columns_by_year(columns: list[Power], table: Table) -> dict[str, list[Power]]:
+    """Those whose headers name a weather year, each called by what is left without it."""
+    years: dict[str, list[Power]] = {}
+    for at, (year, rest) in year_tokens([column.name for column in columns]).items():
+        year = next((name for name in years if name.casefold() == year.casefold()), year)
+        years.setdefault(year, []).append(of_a_year(columns[at], table, rest))
+    check_count("weather years", len(years), MAX_WEATHER_YEARS, table.source)
+    return years
+
+
+def of_a_year(column: Power, table: Table, rest: str = "") -> Power:
+    name = rest if parse_header(rest).key else _unnamed(table, column.header)
+    return replace(column, name=name)
+
+
+def unbroken_runs(timed: TimedTable) -> list[TimedTable]:
+    """Split where a gap ends at an anniversary of the first day. Any other gap is a fault."""
+    if timed.stamps is None or not timed.stamps.dated or not np.ptp(wall := timed.stamps.wall):
+        return [timed]
+    times = np.unique(wall)
+    distance, first = np.diff(times), date_of(times[0] // DAY)
+    step = np.median(distance)
+
+    def is_anniversary(day: date) -> bool:
+        if step > DAY:
+            return abs(((day - first).days + 182) % 365.25 - 182) < 7
+        return (day.month, day.day) == (first.month, first.day)
+
+    is_break = (distance > step + MAX_GAP_HOURS * HOUR) | (distance <= step - DAY)
+    days = {time: date_of(time // DAY) for time in times[1:][is_break].tolist()}
+    starts = [time for time, day in days.items() if day.year > first.year and is_anniversary(day)]
+    if not starts:
+        return [timed]
+    check_count("weather years", len(starts) + 1, MAX_WEATHER_YEARS, timed.table.source)
+    run = np.searchsorted(starts, wall, "right")
+    return [timed.select(np.flatnonzero(run == at)) for at in range(len(starts) + 1)]
+
+
+def _unnamed(table: Table, header: str) -> str:
+    """A name for values whose `header` gives only a time. A profile's is that of its file."""
+    name = "load" if table.kind == "load" else Path(table.source).name.split(".")[0]
+    unit = parse_header(header).unit
+    return f"{name} ({unit_name(unit)})" if unit in (*TO_MW, "%") else name
+
+
+def _is_weekly(table: Table, when: TimeColumns, options: ReadOptions) -> bool:
     """Beside a week, a day or an hour may just say when the peak fell: then weeks do not repeat."""
     if "week" not in when.parts:
         is_undated = when.every <= {when.parts.get("period"), when.parts.get("counter")}
-        return is_undated and len(table) in _WEEKS_IN_A_YEAR and not state.options.step_minutes
-    finer = [when.date, when.clock, *map(when.parts.get, ("day", "hour", "period"))]
+        return is_undated and len(table) in (52, 53) and not options.step_minutes
+    finer = [when.date, when.day_and_month, when.clock]
+    finer += map(when.parts.get, ("day", "hour", "period"))
     weeks = table.columns[when.parts["week"]][:14]
     return all(
         len(set(zip(weeks, table.columns[column], strict=False))) == len(set(weeks))
@@ -190,13 +296,14 @@ def is_weekly(table: Table, when: TimeColumns, state: ReadingState) -> bool:
     )
 
 
-def read_week_rows(
-    table: Table, when: TimeColumns, state: ReadingState
+def _read_weeks(
+    table: Table, when: TimeColumns, options: ReadOptions, log: Log
 ) -> tuple[Ints, date | None]:
     """Each row's week, and the first day of week 1 if the file gives it."""
     column = when.parts.get("week", when.parts.get("period"))
     if column is None:
-        state.note(table.source, f"no dates, so its {len(table)} rows are weeks in order")
+        text = f"no dates, so its {len(table)} rows are weeks in order"
+        log.note(table.source, text, "counted-weeks")
         return np.arange(1, len(table) + 1), None
     if _ISO_WEEK.fullmatch(table.texts(column)[0]):
         return _iso_weeks(table, column)
@@ -204,16 +311,18 @@ def read_week_rows(
     if bad := np.flatnonzero(weeks < 1).tolist():
         raise unreadable(table, column, bad, "a week", "Weeks count from 1.")
     if "year" in when.parts and np.ptp(years := whole_numbers(table, when.parts["year"])):
-        weeks = _through_the_years(weeks, years, table.source, state)
+        weeks = _through_the_years(weeks, years, table.source, log)
     if when.date is not None:
-        days = read_dates(table, when.date, replace(state, account=[]))[0] - 7 * (weeks - 1)
+        dates = Log()
+        days = read_dates(table, when.date, options, dates).numbers - 7 * (weeks - 1)
+        log.add(*dates.faults)
         if not np.ptp(days):
             is_end = marks_in_header(table.headers[when.date]) == "end"
-            return weeks, date_of(days[0] - 6 * is_end)
+            return weeks, date_of(days[0] - (6 if is_end else 0))
     return weeks, None
 
 
-def _through_the_years(weeks: Ints, years: Ints, source: str, state: ReadingState) -> Ints:
+def _through_the_years(weeks: Ints, years: Ints, source: str, log: Log) -> Ints:
     counted_on, before = weeks.copy(), 0
     for year in np.unique(years):
         rows = years == year
@@ -221,16 +330,17 @@ def _through_the_years(weeks: Ints, years: Ints, source: str, state: ReadingStat
             return weeks
         counted_on[rows] += before
         before = max(int(counted_on[rows].max()), before + 52)
-    state.note(source, "weeks count on from one year to the next, and the first is week 1")
+    text = "weeks count on from one year to the next, and the first is week 1"
+    log.note(source, text, "counted-weeks")
     return counted_on - counted_on.min() + 1
 
 
 def _iso_weeks(table: Table, column: int) -> tuple[Ints, date]:
     mondays, bad = [], []
     for row, text in enumerate(table.texts(column)):
-        match = _ISO_WEEK.fullmatch(text)
+        year, week = match.groups() if (match := _ISO_WEEK.fullmatch(text)) else (0, 0)
         try:
-            mondays.append(date.fromisocalendar(*map(int, match.groups() if match else "00"), 1))  # type: ignore[call-arg]
+            mondays.append(date.fromisocalendar(int(year), int(week), 1))
         except ValueError:
             bad.append(row)
     if bad:
@@ -239,27 +349,82 @@ def _iso_weeks(table: Table, column: int) -> tuple[Ints, date]:
     return np.array([(monday - first).days // 7 + 1 for monday in mondays]), first
 
 
-def weekly_values(
-    table: Table, weeks: Ints, values: Floats, first: int, state: ReadingState
-) -> Floats:
-    """The values in order of week. Every week from the `first` on must be there, once."""
-    check_weeks(int(weeks.max()), table.where(int(weeks.argmax())), state)
-    if len(weeks) > 2 * weeks.max():
-        problem = f"There are {len(weeks):,} rows for {weeks.max()} weeks."
-        hint = f"Give each week once, or add a column of times.{offer_of_years(state)}"
-        raise refusal(table.source, problem, hint)
-    faults, row_of_week = [], dict[int, int]()
-    for row, week in enumerate(weeks.tolist()):
-        if (other := row_of_week.setdefault(week, row)) != row:
-            problem = f"Week {week} is also in row {table.row_numbers[other]}."
-            faults.append(Fault(problem, "Give each week once.", table.where(row)))
-        elif np.isnan(values[row]).any():
-            faults.append(
-                Fault(f"Week {week} has an empty cell.", "Give its MW.", table.where(row))
-            )
-    if missing := set(range(first, weeks.max() + 1)) - row_of_week.keys():
-        problem = f"There is no row for week{'s' * (len(missing) > 1)} {spans(missing)}."
-        faults.append(Fault(problem, "Number the weeks from 1, with none left out.", table.source))
-    if faults:
-        raise InputError(*faults)
-    return values[np.argsort(weeks)]
+def _check_horizon_early(table: Table, when: TimeColumns, options: ReadOptions) -> None:
+    """A few rows show too long a horizon sooner than a million would."""
+    if len(table) > 20 * _SAMPLE_ROWS:
+        rows = np.linspace(0, len(table) - 1, _SAMPLE_ROWS).astype(int).tolist()
+        try:
+            stamps = read_stamps(table.select(rows), when, options, Log())
+        except InputError:
+            return  # The whole column may settle what a sample leaves open.
+        if stamps.dated:
+            check_horizon(stamps, table.source, options)
+
+
+def _step_label(header: str) -> str:
+    text = tidy_time(header)
+    if match := _STEP_HEADER.fullmatch(text):
+        return match[1]
+    return text if ":" in text and parse_clock(split_range(text)[0]) else ""
+
+
+def _are_places(
+    table: Table, when: TimeColumns, columns: Collection[int], places: Places, options: ReadOptions
+) -> bool:
+    """The columns 1 to 24 may be the buses of a well-known test system."""
+    if not all(places.named(table.headers[column]) for column in columns):
+        return False
+    if when.date is None and when.parts.keys() == {"week"}:
+        return True
+    if options.load_by is None:
+        problem = f"The {len(columns)} numbered columns could be times of the day, or buses."
+        hint = "For buses, give " + setting(load_by="bus")
+        hint += "; for times, " + setting(load_by="share") + "."
+        raise refusal(table.source, problem, hint, "hours-or-buses")
+    return options.load_by != "share"
+
+
+def _zone_columns(table: Table, times: Ints, when: TimeColumns) -> list[int]:
+    """Where each time has several rows, the one or two columns that tell those rows apart."""
+    _, time_codes = np.unique(times, return_inverse=True)
+    if time_codes.max() + 1 > 0.75 * times.size:
+        return []
+    codes = {}
+    for column in set(range(len(table.headers))) - when.every:
+        labels = set(table.columns[column])
+        if 1 < len(labels) <= min(_MOST_ZONES, times.size / 2):
+            number = {label: at for at, label in enumerate(labels)}
+            codes[column] = np.array([number[cell] for cell in table.columns[column]])
+
+    def rank(column: int) -> tuple[int, int]:
+        """Names say more than codes do, and the numbers of a load are the least likely labels."""
+        count = codes[column].max() if holds_numbers(table, column) else 0
+        return count, -len(str(table.columns[column][0]))
+
+    ranked = sorted(codes, key=rank)[:_MOST_LABEL_COLUMNS]
+    for columns in (*combinations(ranked, 1), *combinations(ranked, 2)):
+        zone = np.zeros(times.size, dtype=np.int64)
+        for column in columns:
+            zone = zone * _MOST_ZONES + codes[column]
+        distinct = np.unique(zone * times.size + time_codes).size
+        is_full = np.unique(zone).size * (time_codes.max() + 1) <= 3 * times.size
+        if is_full and distinct >= times.size - max(2, times.size // 150):
+            return sorted(columns)
+    return []
+
+
+def _lone_place(table: Table, places: Places) -> list[int]:
+    """A column of zones that names the same bus or area in every row."""
+    return [
+        column
+        for column, header in enumerate(table.headers)
+        if parse_header(header).key in ("bus", "node", "area", "zone", "region")
+        and places.named(table.select([0]).names(column)[0], header)
+        and len(set(table.columns[column])) == 1
+    ][:1]
+
+
+def _settles(table: Table, first: int, second: int) -> bool:
+    """Whether the first column's cell settles the second's."""
+    pairs = set(zip(table.columns[first], table.columns[second], strict=True))
+    return len(pairs) == len(set(table.columns[first]))

@@ -1,183 +1,282 @@
-"""The load of a case: its files, less the profiles to subtract, by the week and by the day."""
+"""The load of a case: for each weather year, what its files hold, less the profiles to subtract."""
 
-from collections.abc import Callable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from gms.errors import InputError, refusal
-from gms.inputs.load.network_places import Plants
-from gms.inputs.load.series import (
-    MAX_LOAD_FILES,
-    Series,
-    days_of,
-    join_in_time,
-    less_days_before_start,
-    load_by_day,
-    load_by_week,
-    note_part_periods,
-    on_start_date,
-    scaled,
-    warn_of_odd_values,
-    with_peaks,
-    with_shunts,
-)
-from gms.inputs.load.series_file import read_series
-from gms.inputs.load.weather_years import (
+from gms.errors import refusal
+from gms.inputs.load.column_choice import Plants, SeriesFile
+from gms.inputs.load.profiles import (
     gathered,
-    gross_years,
-    net_years,
-    offer_to_cut,
+    less_outputs,
     output_at_steps,
-    read_years,
-    shorten_account,
+    outputs_by_year,
+    with_a_load_for_each_year,
 )
-from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.load.series import Place, Series, with_peaks
+from gms.inputs.load.series_file import read_series
+from gms.inputs.load.weather_years import on_planning_year, years_of_load
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log, Result, reader
+from gms.inputs.tables.dates import DAY, HOUR
+from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import check_count
+from gms.inputs.time.spans import Horizon
+from gms.inputs.time.timeline import moment
 from gms.model import Load
+from gms.model.arrays import Floats
+from gms.notices import Fault, Notice, Placeholder, joined, one_of, setting
 from gms.words import counted, listed
+
+MAX_LOAD_FILES = 2_000
+
+_SPIKE_OVER_USUAL_PEAK = 2.5
+_MOST_LEVELS_OF_A_SKETCH = 50
+_MOST_NOTICES_OF_A_KIND = 4
 
 
 @dataclass(frozen=True)
 class NetLoad:
-    """`load` is by the week, and `years` has the steps of each weather year, or of the one load.
+    """The load less the profiles.
 
-    `gross` is the load as its files have it: of weather years, the one with the highest peak.
-    `profiled` has the units that were taken off.
+    Attributes:
+        years: The steps of each weather year, on the plan's dates. A plain load is one.
+        gross: The load as its files have it, in the year with the highest peak.
+        profiled: The units whose output was taken off.
     """
 
-    load: Load
-    start_date: date | None
-    gross: Series
-    profiled: set[str]
     years: Sequence[Series]
+    gross: Series
+    profiled: frozenset[str]
+
+    @cached_property
+    def load(self) -> Load:
+        return self._by_step("week")
 
     @property
-    def step_hours(self) -> float:
-        series = self.load.years[0].series
-        return 168 if series is None else float(np.median(series.duration_hours))
+    def start_date(self) -> date | None:
+        return self.years[0].start_date
 
     @property
     def days(self) -> int:
-        return days_of(self.years[0])
+        return self.years[0].planned_days
+
+    @property
+    def horizon(self) -> Horizon:
+        year = self.years[0]
+        hours = 168 if year.timeline is None else float(np.median(year.timeline.duration_s / HOUR))
+        return Horizon(int(year.weeks()[-1]), self.start_date, hours, self.days)
 
     def by_day(self) -> Load:
-        return _as_load(self.years, load_by_day)
+        return self._by_step("day")
+
+    def _by_step(self, step: str) -> Load:
+        loads = {year.name: year.as_load(step) for year in self.years}
+        return Load.from_years(loads) if len(loads) > 1 else loads[self.years[0].name]
 
 
-def read_net_load(paths: Sequence[Path], plants: Plants, state: ReadingState) -> NetLoad:
-    gross: list[Series] = []
-    with state.carrying_on():
-        gross = _read_gross(paths, plants, replace(state, faults=[]))
-    profiles, profiled = _read_profiles(paths, plants, state), set[str]()
-    for first, *_ in profiles:
-        if twice := sorted(profiled & first.units):
-            problem = f"Another profile also has the output of {listed(twice)}."
-            state.fault(first.source, problem, "Give each unit's output once.")
-        profiled |= first.units
-    if state.options.weather_years:
-        state.raise_faults()
-        gross = gross_years(gross, profiles, state)
-        years = net_years([with_shunts(year, plants.shunt_mw) for year in gross], profiles, state)
-        shorten_account([*paths, *map(Path, state.options.subtract)], state)
-    else:
-        outputs = []
-        for (profile,) in profiles if gross else ():
-            with state.carrying_on():
-                outputs.append(output_at_steps(profile, gross[0], state))
-        state.raise_faults()
-        years = [with_shunts(gross[0], plants.shunt_mw).less([p for (p,) in profiles], outputs)]
-    note_part_periods(years[0], state)
-    highest = max(gross, key=lambda year: year.mw.max())
-    return NetLoad(_as_load(years, load_by_week), years[0].start_date, highest, profiled, years)
+def read_net_load(
+    loads: Sequence[Source], profiles: Sequence[Source], plants: Plants, options: ReadOptions
+) -> Result[NetLoad]:
+    """The files of load are joined in time, or with `weather_years` cut into years."""
+    result = _read_net_load(loads, profiles, plants, options)
+    return replace(result, findings=_without_repeats(result.findings))
 
 
-def _as_load(years: Sequence[Series], load_of: Callable[[Series], Load]) -> Load:
-    if len(years) == 1:
-        return load_of(years[0])
-    return Load.from_years({year.name: load_of(year) for year in years})
-
-
-def _read_file(
-    path: Path, is_load: bool, plants: Plants, state: ReadingState, is_part: bool = False
-) -> list[Series]:
-    """A question that was put off comes out with whatever then ends the reading."""
-    if path in state.made:
-        return [state.made[path]]
-    own = replace(state, faults=[])
-    try:
-        if state.options.weather_years:
-            return read_years(path, is_load, plants, own, is_part)
-        return [read_series(path, is_load, plants, own, is_part)]
-    except InputError as error:
-        raise InputError(*own.faults, *error.faults) from None
-
-
-def _read_gross(paths: Sequence[Path], plants: Plants, state: ReadingState) -> list[Series]:
-    """The one load, or else the parts of which weather years are made."""
-    check_count("load files", len(paths), MAX_LOAD_FILES, "")
-    parts = []
-    for at, path in enumerate(paths):
-        with state.carrying_on():
-            if path in paths[:at]:
-                raise refusal(str(path), "This file is given twice.", "Give it once.")
-            parts += _read_file(path, True, plants, state, len(paths) > 1)
-    state.raise_faults()
-    if state.options.weather_years:
-        return parts
-    gross = parts[0]
-    if parts[1:]:
-        gross = join_in_time(parts, state)
-        state.note("", f"The load is {len(parts)} files, joined in time")
-    gross = less_days_before_start(scaled(with_peaks(gross, state), state), state)
-    warn_of_odd_values(gross, state)
-    offer_to_cut(gross, state)
-    return [on_start_date(gross, state)]
-
-
-def _read_profiles(
-    load_paths: Sequence[Path], plants: Plants, state: ReadingState
-) -> list[list[Series]]:
-    """Each profile, as one series or as its years."""
-    profiles, seen = [], {state.hashes.get(path): path for path in load_paths}
-    for path in map(Path, state.options.subtract):
-        with state.carrying_on():
-            parts = [with_peaks(part, state) for part in _read_file(path, False, plants, state)]
-            if path.resolve() in (each.resolve() for each in seen.values()):
-                raise refusal(parts[0].source, "This file is given twice.", "Give it once.")
-            if (twin := seen.get(state.hashes[path])) is not None:
-                state.warn(parts[0].source, f"it is a copy of {twin}, and both are used")
-            seen[state.hashes[path]] = path
-            profiles.append(parts)
-    return gathered(profiles, state) if state.options.weather_years else profiles
-
-
-def check_scale(
-    net: NetLoad, installed_mw: float, fleet_unit_is_stated: bool, state: ReadingState
-) -> None:
-    """A load a thousand times too large or small for the fleet is in another unit."""
+def scale_findings(
+    net: NetLoad, firm_mw: float, fleet_unit_is_stated: bool, options: ReadOptions
+) -> Iterator[Fault | Notice]:
+    """A load a hundred times too large or small for the fleet is in another unit."""
     peak_mw = float(net.gross.mw.max())
-    peak, fleet = (f"{round(mw, 3):,.12g} MW" for mw in (peak_mw, installed_mw))
+    peak, fleet = (f"{round(mw, 3):,.12g} MW" for mw in (peak_mw, firm_mw))
     sizes = f"load peaks at {peak}, and the fleet has {fleet}"
-    is_far, is_large = not 1 / 100 < peak_mw / installed_mw < 100, peak_mw > installed_mw
+    is_far, is_large = not 1 / 100 < peak_mw / firm_mw < 100, peak_mw > firm_mw
     doubts = []
     if not net.gross.unit_is_stated:
-        doubts.append(f"for the load, {setting('load_unit', 'kW' if is_large else 'GW', 'MW')}")
+        doubts.append("for the load, " + one_of("load_unit", "kW" if is_large else "GW", "MW"))
         if 0 < peak_mw <= 1:
-            doubts.append(
-                f"for a load given as a share of its peak, {setting('load_scale', 'PEAK')}"
-            )
-    if not fleet_unit_is_stated and not (state.options.load_unit or state.options.load_scale):
-        units = setting("capacity_unit", "GW" if is_large else "kW", "MW")
-        doubts.append(f"for the fleet, {units}")
-    if is_far and doubts and not state.options.capacity_unit:
-        state.fault(net.gross.source, f"The {sizes}.", f"Give the unit: {'; '.join(doubts)}.")
-    elif peak_mw < installed_mw / 10:
-        state.warn("", f"the {sizes}; check the units of both")
-    elif short := sum(peak > installed_mw for peak in net.load.peak_mw):
-        state.warn(
-            "", f"even with no maintenance, load exceeds the fleet in {counted(short, 'week')}"
-        )
+            scale = setting(load_scale=Placeholder("PEAK"))
+            doubts.append("for a load given as a share of its peak, " + scale)
+    if not fleet_unit_is_stated and not (options.load_unit or options.load_scale):
+        doubts.append("for the fleet, " + one_of("capacity_unit", "GW" if is_large else "kW", "MW"))
+    if is_far and doubts and not options.capacity_unit:
+        hint = "Give the unit: " + joined("; ", doubts) + "."
+        yield Fault(f"The {sizes}.", hint, net.gross.source, "load-unit")
+    elif peak_mw < firm_mw / 10:
+        yield Notice(f"the {sizes}", level="warning", kind="small-load")
+    elif short := sum(peak > firm_mw for peak in net.load.peak_mw):
+        text = f"even with no maintenance, load exceeds the fleet in {counted(short, 'week')}"
+        yield Notice(text, level="warning", kind="short-fleet")
+
+
+def daily_lowest(shares: Series, net: NetLoad, log: Log) -> Floats:
+    """The lowest of these shares of a capacity in each day of the plan."""
+    load, days = net.years[0], net.days
+    at_steps = output_at_steps(with_peaks(shares, Log()), load, log)[:, 0]
+    if load.timeline is None:
+        return at_steps.repeat(7)
+    lowest = np.ones(days)
+    np.minimum.at(lowest, np.minimum(load.day_offsets(), days - 1), at_steps)
+    return lowest
+
+
+@reader
+def _read_net_load(
+    log: Log,
+    loads: Sequence[Source],
+    profiles: Sequence[Source],
+    plants: Plants,
+    options: ReadOptions,
+) -> NetLoad:
+    gross: list[Series] = []
+    with log.carrying_on():
+        gross = _read_gross(loads, plants, options, log)
+    names = [year.name for year in gross] if gross[1:] else []
+    files = [
+        log.take(read_series(SeriesFile(source, False, plants, False, names, prefix), options))
+        for source, prefix in zip(profiles, _prefixes(profiles), strict=True)
+    ]
+    outputs = gathered(list(filter(None, files)), options, log)
+    log.raise_faults()
+    if options.weather_years and len(gross) == 1:
+        gross = with_a_load_for_each_year(gross[0], outputs, log)
+    skipped_days = _days_before_start(gross, options, log)
+    gross = [year.between(skipped_days) for year in gross]
+    gross = [_without_odd_values(year, plants.firm_mw, options, log) for year in gross]
+    years = [
+        less_outputs(_with_shunts(year, plants.shunt_mw), own, skipped_days, options, log)
+        for year, own in zip(gross, outputs_by_year(outputs, gross, log), strict=True)
+    ]
+    log.raise_faults()
+    years = on_planning_year(years, options, log)
+    _note_extent(years, gross[0], log)
+    profiled = frozenset(unit for parts in outputs for unit in parts[0].units)
+    return NetLoad(years, max(gross, key=lambda year: year.mw.max()), profiled)
+
+
+def _read_gross(
+    sources: Sequence[Source], plants: Plants, options: ReadOptions, log: Log
+) -> list[Series]:
+    check_count("load files", len(sources), MAX_LOAD_FILES, "")
+    for name, times in Counter(source.name for source in sources).items():
+        if times > 1:
+            raise refusal(name, "This file is given twice.", "Give it once.", "load-twice")
+    parts: list[Series] = []
+    for source in sources:
+        file = SeriesFile(source, True, plants, is_part=len(sources) > 1)
+        parts += log.take(read_series(file, options)) or ()
+    log.raise_faults()
+    years = years_of_load(parts, options, log)
+    if (scale := options.load_scale) is None:
+        return years
+    log.note(years[0].source, f"multiplied the load by {scale:.6g}", "scaled")
+    return [_scaled(year, scale) for year in years]
+
+
+def _scaled(year: Series, scale: float) -> Series:
+    sigma_mw = None if year.sigma_mw is None else year.sigma_mw * scale
+    scaled = year.with_stacked(np.round(year.stacked_mw * scale, 9))
+    return replace(scaled, sigma_mw=sigma_mw, unit_is_stated=True)
+
+
+def _prefixes(profiles: Sequence[Source]) -> list[str]:
+    """For each, what tells its columns from those of the others in an option."""
+    names = [Path(source.name).name for source in profiles]
+    if len(names) == 1:
+        return [""]
+    pairs = zip(names, profiles, strict=True)
+    return [f"{name if names.count(name) == 1 else source.name}:" for name, source in pairs]
+
+
+def _days_before_start(years: list[Series], options: ReadOptions, log: Log) -> int:
+    """How many to leave out, where the start date lies within the dates that all years share."""
+    start, year = options.start_date, years[0]
+    if not isinstance(start, date) or {each.real_start for each in years} != {year.start_date}:
+        return 0
+    days = (start - (year.start_date or start)).days
+    days -= days % 7 if year.timeline is None else 0
+    if not 0 < days <= year.day_offsets()[-2 if year.is_hourly else -1]:
+        return 0
+    log.note(year.source, f"left out the {counted(days, 'day')} before {start}", "start-trimmed")
+    return days
+
+
+def _without_odd_values(year: Series, firm_mw: float, options: ReadOptions, log: Log) -> Series:
+    """Meters that fail write 0, -999 or a huge number, and one such value can decide the plan."""
+    mw, line = year.mw, year.timeline
+    usual_low, usual_peak = np.quantile(mw, [0.05, 0.95], method="lower")
+    highest_mw = _SPIKE_OVER_USUAL_PEAK * usual_peak if usual_peak > 0 else np.inf
+    if np.unique(mw).size <= _MOST_LEVELS_OF_A_SKETCH:
+        highest_mw = max(highest_mw, 2 * firm_mw)  # A load drawn by hand may well have one peak.
+    odd = (mw > highest_mw) | ((mw <= 0) & (usual_low > 0))
+    if not odd.any():
+        return year
+    log.used("odd_loads")
+    at = int(odd.argmax())
+    when = moment(line.wall[at], line.dated) if line else f"week {at + 1}"
+    when += f" of {year.name}" if year.name else ""
+    which = f"{counted(int(odd.sum()), 'odd value')}, the first {mw[at]:,g} MW at {when}"
+    if options.odd_loads is None:
+        problem = f"The load has {which}, where most are {usual_low:,g} to {usual_peak:,g} MW."
+        hint = "For the codes of a meter that failed, give " + setting(odd_loads="fill")
+        hint += "; for real loads, " + setting(odd_loads="keep") + "."
+        log.fault(year.source, problem, hint, "odd-loads")
+    if options.odd_loads != "fill":
+        return year
+    log.note(year.source, f"filled {which}, by interpolation", "odd-loads")
+    stacked_mw, steps = year.stacked_mw, np.arange(mw.size)
+    for column in stacked_mw.T:
+        column[odd] = np.round(np.interp(steps[odd], steps[~odd], column[~odd]), 9)
+    return year.with_stacked(stacked_mw)
+
+
+def _with_shunts(series: Series, shunt_mw: Mapping[Place, float]) -> Series:
+    """The network's own steady draw is added where it is. On one node, its place is `Place()`."""
+    if not shunt_mw:
+        return series
+    local = dict(series.local)
+    if Place() not in shunt_mw:
+        local = local or {Place(): series.mw}
+        for place, mw in shunt_mw.items():
+            local[place] = np.round(local.get(place, np.zeros_like(series.mw)) + mw, 9)
+    return replace(series, mw=np.round(series.mw + sum(shunt_mw.values()), 9), local=local)
+
+
+def _note_extent(years: list[Series], gross: Series, log: Log) -> None:
+    year, source = years[0], gross.source
+    if years[1:]:
+        names = listed(each.name for each in years)
+        log.note(source, f"{len(years)} equally likely weather years: {names}", "weather-years")
+    elif (first := gross.real_start) and 2 * 364 <= gross.days <= (date.today() - first).days:
+        text = f"the plan spans {gross.days // 364} past years; to plan one year against the "
+        text += "weather of each, give " + setting(weather_years=True)
+        log.note(source, text, "past-years")
+    if (line := year.timeline) is None:
+        return
+    weeks = int(year.weeks()[-1])
+    if (last_days := year.days - 7 * (weeks - 1)) != 7:
+        log.note(source, f"the last week, {weeks}, has {counted(last_days, 'day')}", "last-week")
+    first_hours = 24 - line.wall[0] % DAY / HOUR
+    if year.is_hourly and line.dated and first_hours < 12:
+        text = f"the first day has {counted(first_hours, 'hour')}; to begin on the next, give "
+        log.note(source, text + setting(start_date=Placeholder("YYYY-MM-DD")), "first-day")
+
+
+def _without_repeats(findings: Sequence[Hashable]) -> tuple[Hashable, ...]:
+    """Where many years or files each have a notice of one kind, the first stands for them all."""
+    alike = defaultdict(list)
+    for finding in findings:
+        if isinstance(finding, Notice):
+            alike[finding.kind or finding.text].append(finding)
+    in_place_of: dict[Hashable, Hashable] = {}
+    for first, *others in alike.values():
+        if len(others) >= _MOST_NOTICES_OF_A_KIND:
+            in_place_of |= dict.fromkeys(others)
+            text = first.text + f" (and {len(others):,} more like this)"
+            in_place_of[first] = replace(first, text=text)
+    return tuple(filter(None, (in_place_of.get(finding, finding) for finding in findings)))

@@ -1,22 +1,20 @@
-"""The columns of numbers in a load or profile file, in megawatts."""
+"""The columns of numbers in a load or profile file: their megawatts, and what their names say."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from gms.errors import InputError, refusal
-from gms.inputs.options import ignoring, setting
-from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import is_ignored, is_misspelling, misspelling_fault, named_column
-from gms.inputs.tables.fields import SIGMA
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log, Result, reader
 from gms.inputs.tables.labels import (
     ENERGY_IN_MWH,
     POWER_IN_MW,
     UNIT_OF_WORD,
-    keys_of,
+    Header,
     parse_header,
     same_name,
     variable_kind,
@@ -24,15 +22,19 @@ from gms.inputs.tables.labels import (
 )
 from gms.inputs.tables.numbers import (
     holds_numbers,
+    is_empty,
     noted_multiple,
     noted_unit,
     read_numbers,
-    read_scaled,
 )
 from gms.inputs.tables.table import Percentage, Table
-from gms.limits import MAX_LOAD_SIGMA, MAX_MW
+from gms.inputs.tables.unused import is_ignored
+from gms.limits import MAX_MW
 from gms.model.arrays import Floats
+from gms.notices import Placeholder, setting
 from gms.words import listed, quoted
+
+TO_MW = POWER_IN_MW | ENERGY_IN_MWH
 
 TOTAL_WORDS = vocabulary("total totals subtotal sum system all gesamt summe totale rto")
 LOAD_WORDS = vocabulary(
@@ -46,59 +48,234 @@ FORECAST_WORDS = vocabulary(
     "forecast forecasts forecasted fcst fc ahead dayahead da dam df predicted prediction prognose "
     "prevision prevista projected scheduled mtlf"
 )
-NOT_POWER_WORDS = vocabulary(
-    "price prices rrp lmp lbmp cost eur usd gbp aud temp temperature degc degf bulb dew humidity "
-    "speed irradiance ghi hdd cdd id ptid code index idx row unnamed pos flag dst dstflag holiday "
-    "weekend verified version revision quality status season frequency hz mvar co2 emissions "
-    "factor % percent pct offset timezone type voll weight weights weighting weightings tmax tmin "
-    "tavg population gdp customers rain rainfall precipitation pressure cloud radiation dni dhi "
-    "t2m direction m2 efficiency share cf pu fraction ratio lat lon latitude longitude"
+GENERATION_WORDS = vocabulary(
+    "wind solar pv hydro nuclear coal gas generation gen production interchange dibas ng ti "
+    "pumpspeicher residuallast fioul charbon gaz nucleaire eolien solaire hydraulique pompage "
+    "bioenergies stockage destockage ech"
 )
-SUPPLY_WORDS = vocabulary(
-    "wind solar pv hydro nuclear coal gas generation gen production interchange import imports "
-    "outages interconnector export exports flow capacity reserve reserves curtailment pumping "
-    "pumpspeicher storage ng ti"
+"""What operators publish beside the load, and is no part of it."""
+SUPPLY_WORDS = GENERATION_WORDS | vocabulary(
+    "import imports export exports interconnector flow outages capacity reserve reserves "
+    "curtailment pumping storage"
 )
-VARIANT_WORDS = vocabulary(
-    "low high base mid medium min max minimum maximum avg average mean median p10 p50 p90 scenario "
-    "case net gross residual adjusted imputed market nd tsd normal extreme previous prior old new "
-    "energy losses raw cleaned corrected original revised reference baseline central mild cold hot "
-    "warm dry wet typical worst best upper lower optimistic pessimistic modelled modeled simulated "
-    "bau winter summer operational underlying slow fast electrification today future"
+_BACKGROUND_WORDS = vocabulary(
+    "price prices rrp lmp lbmp mlc rsp rcp cost eur usd gbp aud voll co2 emissions "
+    "temp temperature degc degf tmax tmin tavg t2m bulb dew humidity speed direction pressure "
+    "irradiance radiation ghi dni dhi m2 hdd cdd rain rainfall precipitation cloud "
+    "id ptid code idx row unnamed pos group type report spplmnt version revision verified quality "
+    "dst dstflag repeated timezone holiday weekend season frequency hz mvar "
+    "population gdp customers lat lon latitude longitude"
 )
-
-
-_ZONE_WORDS = vocabulary("zone region area north south east west central centre center")
+_FACTOR_WORDS = vocabulary(
+    "factor % percent pct share cf pu fraction ratio efficiency weight weights weighting "
+    "weightings offset flag status index"
+)
+_COUNTER_WORDS = (
+    r"\b(hour|day|week|month|year|time|step|period|count(er)?|num(ber)?|nr|no|seq\w*|index|hod)\b|"
+    r"^column \d+$"
+)
+_MOST_SHOWN = 12
+_MOST_FAULTS = 20
 _SAMPLE_ROWS = 600
 _MOST_COLUMNS_FOR_SUBTOTALS = 80
 
 
-def find_total(names: list[str], values: Floats) -> tuple[int, list[int]] | None:
+class Values(NamedTuple):
+    """In MW, in MWh for each step, or as shares. `unit` is the one that the file states, if any."""
+
+    numbers: Floats
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Power:
+    """A column that could hold load or output.
+
+    Attributes:
+        header: As the file has it, or the name of the zone whose rows the column was made of.
+        name: The header less the name of its weather year.
+        column: Its place in the table.
+        read: Reads it once, when it is first looked at. Its findings count only if it is chosen.
+        label: The header under which its name stood, if it was made of rows.
+    """
+
+    header: str
+    name: str
+    column: int
+    read: Callable[[], Result[Values]]
+    label: str = ""
+
+    @property
+    def values(self) -> Floats:
+        return self._read().numbers
+
+    @property
+    def unit(self) -> str:
+        return self._read().unit
+
+    @property
+    def peak(self) -> float:
+        return float(np.nanmax(np.abs(self.values), initial=0))
+
+    @property
+    def words(self) -> Header:
+        return parse_header(self.name)
+
+    @property
+    def is_plainly_load(self) -> bool:
+        """`Total Load (MW)` is; `North load` is only a part of it."""
+        words = parse_header(re.sub(r"(?<=[\])]) .*[^)]$", "", self.name)).words
+        is_named = words == ("mw",) or not (LOAD_WORDS | TOTAL_WORDS).isdisjoint(words)
+        return is_named and set(words) <= PLAIN_WORDS
+
+    @property
+    def is_background(self) -> bool:
+        """Whether it can have no bearing on the load: a price, weather, a counter or a setting."""
+        if names_background(self.name):
+            return True
+        return not self.is_plainly_load and (_is_setting(self.values) or self._is_counter())
+
+    @property
+    def could_be_power(self) -> bool:
+        is_factor = self.words.has(_FACTOR_WORDS) or (not self.is_plainly_load and self.unit == "%")
+        return not (is_factor or self.is_background)
+
+    def is_called(self, names: Iterable[str]) -> bool:
+        return any(same_name(name, self.header) or same_name(name, self.name) for name in names)
+
+    def _read(self) -> Values:
+        values = self.read().value
+        assert values is not None
+        return values
+
+    def _is_counter(self) -> bool:
+        """Whole numbers that only move by one, or go back to where they began, and are named so."""
+        words = self.words
+        is_power = words.has(LOAD_WORDS) or words.unit in TO_MW or variable_kind(self.name)
+        if is_power or not words.says(_COUNTER_WORDS):
+            return False
+        # A unit that is stated for the whole file has scaled its counters too.
+        written = np.round(self.values / TO_MW.get(self.unit, 1), 6)
+        written = written[~np.isnan(written)]
+        is_step = np.isin(np.diff(written), (-1, 0, 1)) | (written[1:] == written.min(initial=1e9))
+        return written.size > 2 and not (written % 1).any() and bool(is_step.all())
+
+
+class Total(NamedTuple):
+    column: Power
+    parts: list[Power]
+
+
+def power_columns(
+    table: Table,
+    taken: Collection[int],
+    is_expected: Callable[[str], bool],
+    options: ReadOptions,
+) -> list[Power]:
+    """The columns of numbers, and any whose header `is_expected` to have some."""
+    free = [
+        column
+        for column, header in enumerate(table.headers)
+        if column not in taken and not is_ignored(table, header, options)
+    ]
+    numeric = [column for column in free if holds_numbers(table, column)]
+    others = sorted(set(free) - set(numeric))
+    named = ("load_mw", "peak_mw", *(options.load_column or ()), *options.subtract_column)
+    for column in others:
+        header, is_blank = table.headers[column], all(map(is_empty, table.columns[column]))
+        if any(same_name(name, header) for name in named) or (is_blank and is_expected(header)):
+            numeric.append(column)
+    unit = _unit_of_file(table, others)
+    return [
+        Power(header, header, column, cache(partial(_read_values, table, column, unit, options)))
+        for column in sorted(numeric)
+        for header in [table.headers[column]]
+    ]
+
+
+def names_background(header: str) -> bool:
+    """Whether a header is that of a price, the weather or a record, which changes no load."""
+    words = parse_header(header)
+    is_price = re.search(r"[$€£°#]|/ ?[MmKk][Ww]", header) or words.says("^(da|rt) [ec]c$")
+    return bool(is_price) or (words.has(_BACKGROUND_WORDS) and words.unit not in POWER_IN_MW)
+
+
+def matrix(columns: Sequence[Power]) -> Floats:
+    return np.column_stack([column.values for column in columns])
+
+
+def shown(columns: Iterable[Power], most: int = 6) -> str:
+    return listed((column.name for column in columns), most)
+
+
+def sizes(columns: Sequence[Power]) -> str:
+    """For a question about these columns: a sentence with the peak and the total of each."""
+    some = columns[:_MOST_SHOWN]
+    peaks = "; ".join(f"{column.peak:,.6g}" for column in some)
+    totals = "; ".join(f"{round(np.nansum(column.values), 1):,.15g}" for column in some)
+    return f"Their peaks are {peaks}, and their totals {totals}."
+
+
+def having(columns: Iterable[Power], words: frozenset[str]) -> list[Power]:
+    return [column for column in columns if column.words.has(words)]
+
+
+def without(columns: Iterable[Power], unwanted: Iterable[Power]) -> list[Power]:
+    dropped = set(unwanted)
+    return [column for column in columns if column not in dropped]
+
+
+def without_forecasts(
+    columns: list[Power], source: str, log: Log, certain: Iterable[Power] = ()
+) -> list[Power]:
+    """Unless there are only forecasts. Those that are `certain` stay, whatever they are called."""
+    forecasts = without(having(columns, FORECAST_WORDS), certain)
+    if not forecasts or len(forecasts) == len(columns):
+        return columns
+    log.note(source, f"took the actual values, not the forecast {shown(forecasts)}", "forecast")
+    return without(columns, forecasts)
+
+
+def find_total(columns: list[Power]) -> Total | None:
     """A column and those that add up to it: all the others if possible, or else some of them."""
+    if len(columns) < 2:
+        return None
+    values = matrix(columns)
     values = values[~np.isnan(values).any(axis=1)]
     values = values[np.abs(values).sum(axis=1) > 0]
     values = values[:: len(values) // _SAMPLE_ROWS + 1]
-    if not values.size or len(names) < 2:
+    if not values.size:
         return None
     largest_first = np.argsort(-np.abs(values).sum(axis=0), kind="stable").tolist()
-    everything = values.sum(axis=1)
-    for total in sorted(largest_first[:2], reverse=True):
-        parts = [column for column in range(len(names)) if column != total]
-        if is_close(values[:, total], everything - values[:, total], len(parts)):
+    for at in sorted(largest_first[:2], reverse=True):
+        total, others = columns[at], without(columns, [columns[at]])
+        if is_close(values[:, at], values.sum(axis=1) - values[:, at], len(others)):
             # Zones made as fixed shares of one load add up by chance: 50%, 30% and 20%.
-            by_chance = _in_proportion(values) and _is_zone(names[total]) and total < parts[-1]
-            if is_named_total(names[total]) or (len(parts) > 1 and not by_chance):
-                return total, parts
-    for total in largest_first[::-1] if len(names) <= _MOST_COLUMNS_FOR_SUBTOTALS else ():
-        for parts in _likely_parts(values, total):
-            adds_up = is_close(values[:, total], values[:, parts].sum(axis=1), len(parts))
-            if adds_up and (is_named_total(names[total]) or not _in_proportion(values[:, parts])):
-                return total, parts
+            is_zone = total.words.says(
+                r"\d|\b(\w|zone|region|area|north|south|east|west|cent(ral|re|er))$|^(zone|area)"
+            )
+            by_chance = is_zone and total is not columns[-1] and _in_proportion(values)
+            if total.words.has(TOTAL_WORDS) or (len(others) > 1 and not by_chance):
+                return Total(total, others)
+    for at in largest_first[::-1] if len(columns) <= _MOST_COLUMNS_FOR_SUBTOTALS else ():
+        for parts in _likely_parts(values, at):
+            adds_up = is_close(values[:, at], values[:, parts].sum(axis=1), len(parts))
+            is_named = columns[at].words.has(TOTAL_WORDS)
+            if adds_up and (is_named or not _in_proportion(values[:, parts])):
+                return Total(columns[at], [columns[part] for part in parts])
     return None
 
 
-def is_named_total(name: str) -> bool:
-    return parse_header(name).has(TOTAL_WORDS)
+def note_total(total: Total, source: str, log: Log) -> None:
+    text = f"{quoted(total.column.name)} is the total of {shown(total.parts, 3)}, and counts once"
+    log.note(source, text, "total")
+
+
+def is_close(total: Floats, added: Floats, parts: int) -> bool:
+    """Each part may have been rounded, and a few rows may have been revised."""
+    size = np.abs(total).mean()
+    rounding = min(0.5 * (parts + 1), 0.01 * size)
+    return size > 0 and (np.abs(total - added) <= max(rounding, 1e-3 * size)).mean() >= 0.95
 
 
 def _likely_parts(values: Floats, total: int) -> list[list[int]]:
@@ -109,293 +286,58 @@ def _likely_parts(values: Floats, total: int) -> list[list[int]]:
     return [parts for parts in (*guesses, others[weights > 0.5].tolist()) if len(parts) > 1]
 
 
-def is_close(total: Floats, added: Floats, parts: int) -> bool:
-    """Each part may have been rounded, and a few rows may have been revised."""
-    size = np.abs(total).mean()
-    rounding = min(0.5 * (parts + 1), 0.01 * size)
-    return size > 0 and (np.abs(total - added) <= max(rounding, 1e-3 * size)).mean() >= 0.95
-
-
 def _in_proportion(values: Floats) -> bool:
     strengths = np.linalg.svd(values, compute_uv=False)
     return strengths.size < 2 or strengths[1] < 2e-3 * strengths[0]
 
 
-def _is_zone(name: str) -> bool:
-    return parse_header(name).has(_ZONE_WORDS) or bool(re.search(r"\d|\b\w$", name))
-
-
-TO_MW = POWER_IN_MW | ENERGY_IN_MWH
-
-_MOST_SHOWN = 12
-_COUNTER_WORDS = r"\b(hour|day|week|month|year|time|step|period|count(er)?|num(ber)?|nr|seq\w*)\b"
-
-
-@dataclass(frozen=True)
-class Candidates:
-    """Named columns. `values` reads one when it is needed, in MW or in MWh for each step.
-
-    `unit` is the unit that the file states for one, if any. Where the columns were made of rows,
-    `label` is the header under which their names stood.
-    """
-
-    source: str
-    names: list[str]
-    values: Callable[[int], Floats]
-    unit: Callable[[int], str]
-    label: str = ""
-
-    def matrix(self, columns: list[int]) -> Floats:
-        return np.column_stack([self.values(column) for column in columns])
-
-    def peak(self, column: int) -> float:
-        return float(np.nanmax(np.abs(self.values(column)), initial=0))
-
-    def having(self, columns: list[int], words: frozenset[str]) -> list[int]:
-        return [column for column in columns if parse_header(self.names[column]).has(words)]
-
-    def shown(self, columns: list[int], most: int = 6) -> str:
-        return listed((self.names[column] for column in columns), most)
-
-    def sizes(self, columns: list[int]) -> str:
-        """For a question about these columns: a sentence with the peak and the total of each."""
-        shown = columns[:_MOST_SHOWN]
-        peaks = "; ".join(f"{self.peak(column):,.6g}" for column in shown)
-        totals = "; ".join(f"{round(np.nansum(self.values(column)), 1):,.15g}" for column in shown)
-        return f"Their peaks are {peaks}, and their totals {totals}."
-
-
-class MaybeVersions(InputError):
-    """The question about columns that could be versions of one load or output.
-
-    With weather years it is answered: each of `names`, under `label` if any, is a year.
-    """
-
-    def __init__(self, question: InputError, found: Candidates, columns: list[int]) -> None:
-        super().__init__(*question.faults)
-        self.names, self.label = [found.names[column] for column in columns], found.label
-
-
-def without(columns: list[int], unwanted: Collection[int]) -> list[int]:
-    return [column for column in columns if column not in unwanted]
-
-
-def powers(found: Candidates, certain: Collection[int] = ()) -> list[int]:
-    """Less prices, weather, counters, and settings that fill only the first cells of a column."""
-
-    def is_power(column: int) -> bool:
-        name, header = found.names[column], parse_header(found.names[column])
-        if header.has(NOT_POWER_WORDS) or re.search(r"[$€£°#]|/ ?[MmKk][Ww]", name):
-            return False
-        if len(found.names) == 1 or is_plainly_load(name):
-            return True
-        if _is_setting(values := found.values(column)) or found.unit(column) == "%":
-            return False
-        if header.has(LOAD_WORDS) or header.unit.endswith(("w", "wh")) or variable_kind(name):
-            return True
-        # A unit that is stated for the whole file has scaled its counters too.
-        written = np.round(values / TO_MW.get(found.unit(column), 1), 6)
-        return not _is_counter(written[~np.isnan(written)], header.says(_COUNTER_WORDS))
-
-    return [column for column in range(len(found.names)) if column in certain or is_power(column)]
-
-
 def _is_setting(values: Floats) -> bool:
+    """Some models keep their settings in the first few cells of columns beside the load."""
     filled = np.flatnonzero(~np.isnan(values))
     return filled.size > 0 and 20 * (filled[-1] + 1) <= values.size
 
 
-def _is_counter(values: Floats, is_named_so: bool) -> bool:
-    """Whole numbers that only rise by one, or go back to where they began."""
-    if values.size < 3 or (values % 1).any():
-        return False
-    if not np.ptp(values):
-        return is_named_so
-    steps = np.diff(values)
-    counts_down = bool((steps == -1).all())
-    counts_up = (steps == 1).any() and (
-        (steps == 0) | (steps == 1) | (values[1:] == values.min())
-    ).all()
-    is_long_run = values.size > 60 and (steps == 1).all()
-    return bool((counts_up or counts_down) and (is_named_so or values.min() <= 1 or is_long_run))
+def _unit_of_file(table: Table, text_columns: list[int]) -> str:
+    """Some exports name the unit in a column of its own, the same in every row."""
+    for column in text_columns:
+        cells = set(table.columns[column])
+        words = parse_header(str(cells.pop()))
+        if not cells and not words.key and words.unit in TO_MW:
+            return words.unit
+    return ""
 
 
-def actual(
-    found: Candidates, columns: list[int], state: ReadingState, units: Collection[int] = ()
-) -> list[int]:
-    forecasts = without(found.having(columns, FORECAST_WORDS), units)
-    rest = without(columns, forecasts)
-    if not forecasts or not rest:
-        return columns
-    state.note(found.source, f"took the actual values, not the forecast {found.shown(forecasts)}")
-    return rest
-
-
-def is_plainly_load(name: str) -> bool:
-    """`Total Load (MW)` is; `North load` is only a part of it."""
-    words = parse_header(re.sub(r"(?<=[\])]) .*[^)]$", "", name)).words
-    is_named = words == ("mw",) or not (LOAD_WORDS | TOTAL_WORDS).isdisjoint(words)
-    return is_named and set(words) <= PLAIN_WORDS
-
-
-def without_parts(
-    found: Candidates, columns: list[int], units: set[int], state: ReadingState
-) -> tuple[list[int], list[int]]:
-    """The columns less those that a total already holds, and the totals."""
-    totals = []
-    while len(columns) > 1 and not units >= set(columns):
-        hit = find_total([found.names[c] for c in columns], found.matrix(columns))
-        if hit is None or columns[hit[0]] in units:
-            break
-        total, parts = columns[hit[0]], [columns[part] for part in hit[1]]
-        name = quoted(found.names[total])
-        state.note(found.source, f"{name} is the total of {found.shown(parts, 3)}, and counts once")
-        columns = without(columns, parts)
-        totals.append(total)
-    return columns, totals
-
-
-class PowerColumns:
-    """A column is read only if it is looked at, and its faults count only if it is accepted."""
-
-    def __init__(self, table: Table, taken: set[int], is_load: bool, state: ReadingState) -> None:
-        self._table, self._state = table, state
-        self._asked_unit = (state.options.load_unit or "").lower() if is_load else ""
-        self.is_load = is_load
-        self._read = cache(self._read_column)
-        free = [
-            c for c, h in enumerate(table.headers) if c not in taken and not is_ignored(h, state)
-        ]
-        self._sigma = self._find_sigma(free)
-        self.used = taken | {self._sigma}
-        certain = [
-            "load_mw",
-            "peak_mw",
-            *(state.options.load_column or ()),
-            *state.options.subtract_column,
-        ]
-        self._columns = [
-            column
-            for column in free
-            if column != self._sigma
-            and (
-                holds_numbers(table, column)
-                or any(same_name(name, table.headers[column]) for name in certain)
-            )
-        ]
-        self._unit_of_file = self._find_unit_column(free)
-        names = [table.headers[column] for column in self._columns]
-        self.candidates = Candidates(
-            table.source, names, lambda at: self._read(at)[0], lambda at: self._read(at)[1]
-        )
-        self.unit, self.unit_is_stated = "mw", False
-
-    @property
-    def is_energy(self) -> bool:
-        return self.unit in ENERGY_IN_MWH
-
-    def accept(self, chosen: list[int]) -> Floats:
-        units = set()
-        for at in chosen:
-            _, unit, aside = self._read(at)
-            units.add(unit if unit in TO_MW else "")
-            self.used.add(self._columns[at])
-            self._state.faults += aside.faults
-            for line in aside.account if at == chosen[0] else ():
-                self._state.note("", line)
-        if len({unit in ENERGY_IN_MWH for unit in units - {""}}) > 1:
-            problem = f"{self.candidates.shown(chosen)} mix power and energy."
-            raise refusal(self._table.source, problem, f"Give {setting('load_column', 'NAME')}.")
-        self.unit, self.unit_is_stated = max(units) or "mw", any(units)
-        return self.candidates.matrix(chosen)
-
-    def sigma_mw(self, load_mw: Floats, has_zone_rows: bool) -> Floats | None:
-        if (column := self._sigma) is None:
-            return None
-        table, state = self._table, self._state
-        header, cells = quoted(table.headers[column]), table.columns[column]
-        if has_zone_rows:
-            problem = f"{header} is given by zone, and standard deviations do not add up."
-            hint = f"Give one row for each time, or {ignoring(table.headers[column])}."
-            raise refusal(table.source, problem, hint)
-        scales: dict[str, float | Floats] = {**POWER_IN_MW, "%": np.abs(load_mw) / 100}
-        sigma_mw = read_scaled(table, column, scales, "mw", state, topic="load_unit")
-        shares = np.array([isinstance(cell, Percentage) for cell in cells])
-        sigma_mw[shares] = (
-            np.array(cells, dtype=object)[shares] * np.abs(load_mw[shares])
-        ).tolist()
-        if np.isnan(sigma_mw).all():
-            return None
-        if not parse_header(table.headers[column]).unit:
-            if 0 < np.nanmax(sigma_mw) <= MAX_LOAD_SIGMA:
-                problem = f"{header} looks like a fraction of load, not MW."
-                hint = f"Call it sigma_mw, or remove it and give {setting('load_sigma', 'X')}."
-                raise refusal(table.source, problem, hint)
-            sigma_mw *= POWER_IN_MW.get(self.unit, 1)
-        for row in np.flatnonzero(sigma_mw < 0)[:20].tolist():
-            state.fault(table.where(row), f"{header} is negative.", "Give 0 or more.")
-        state.note(table.source, f"the load's standard deviation is {header}")
-        return sigma_mw
-
-    def _read_column(self, at: int) -> tuple[Floats, str, ReadingState]:
-        table, column = self._table, self._columns[at]
-        aside = self._state.aside()
-        numbers = read_numbers(table, column, aside)
-        stated = (parse_header(table.headers[column]).unit, *numbers.units.values())
-        unit = next((u for u in (self._asked_unit, *stated) if u in TO_MW), self._unit_of_file)
-        if not self.is_load and not unit:
-            stated = (*stated, noted_unit(table, column, ("%",), "output", aside))
-        if {"%", "fraction"} & set(stated) and (
-            not self.is_load or 2 * len(numbers.units) > len(table)
-        ):
-            if self.is_load:
-                aside.fault(
-                    table.source, f"{quoted(table.headers[column])} holds shares.", "Give MW."
-                )
-            is_fraction = any(isinstance(cell, Percentage) for cell in table.columns[column][:99])
-            return numbers.values, "%" if "%" in stated and not is_fraction else "fraction", aside
-        unit = unit or noted_unit(
-            table, column, TO_MW, "load_unit" if self.is_load else "output", aside
-        )
-        is_settled = self.is_load and (self._asked_unit or self._state.options.load_scale)
-        if not is_settled and (multiple := noted_multiple(table, column)):
-            hint = f"Give {setting('load_scale', 'F')}, with {setting('load_unit', 'MW')}."
-            problem = f"{quoted(table.headers[column])} seems to be in {quoted(multiple)}."
-            aside.fault(table.source, problem, hint if self.is_load else "Convert it to MW.")
-        factors = np.full(len(table), TO_MW[unit or "mw"])
-        for row, own_unit in numbers.units.items():
-            factors[row] = TO_MW.get(own_unit, np.nan)
-        values = np.clip(numbers.values, -1e15, 1e15) * factors
-        wrong = (np.abs(values) > MAX_MW) | np.isnan(factors)
-        for row in np.flatnonzero(wrong)[:20].tolist():
-            problem = f"{quoted(table.columns[column][row])} is not a load in MW."
-            other_unit = f", or give {setting('load_unit', 'kW')}" * (row not in numbers.units)
-            aside.fault(table.where(row), problem, f"Correct it{other_unit}.")
-        values[wrong] = np.nan
-        return values, unit, aside
-
-    def _find_sigma(self, free: list[int]) -> int | None:
-        headers, state = self._table.headers, self._state
-        if (column := named_column(headers, SIGMA.name, state)) is not None:
-            return column
-        found = [column for column in free if keys_of(headers[column]) & SIGMA.ranks.keys()]
-        if len(found) > 1:
-            problem = f"{listed(headers[column] for column in found)} could each be sigma_mw."
-            raise refusal(
-                self._table.source, problem, f"Give {setting('columns', 'sigma_mw=HEADER')}."
-            )
-        if found:
-            return found[0]
-        for header in (headers[column] for column in free):
-            if is_misspelling(header, SIGMA) or "sigma" in parse_header(header).words:
-                raise InputError(misspelling_fault(header, SIGMA, self._table.source))
-        return None
-
-    def _find_unit_column(self, free: list[int]) -> str:
-        """Some exports name the unit in a column of its own, the same in every row."""
-        for column in set(free) - set(self._columns):
-            cells = set(self._table.columns[column])
-            header = parse_header(str(cells.pop()))
-            if not cells and not header.key and header.unit in TO_MW:
-                return header.unit
-        return ""
+@reader
+def _read_values(
+    log: Log, table: Table, column: int, unit_of_file: str, options: ReadOptions
+) -> Values:
+    header, cells, is_load = table.headers[column], table.columns[column], table.kind == "load"
+    numbers = read_numbers(table, column, options, log)
+    asked = (options.load_unit or "").lower() if is_load else ""
+    stated = [parse_header(header).unit, *numbers.units.values()]
+    unit = next((each for each in (asked, *stated) if each in TO_MW), unit_of_file)
+    if not is_load and not unit:
+        stated.append(noted_unit(table, column, ("%",), "output", log))
+    if {"%", "fraction"} & set(stated) and (not is_load or 2 * len(numbers.units) > len(table)):
+        if is_load:
+            log.fault(table.source, f"{quoted(header)} holds shares.", "Give MW.", "not-mw")
+        is_fraction = "%" not in stated or any(isinstance(c, Percentage) for c in cells[:99])
+        return Values(numbers.values, "fraction" if is_fraction else "%")
+    unit = unit or noted_unit(table, column, TO_MW, "load_unit" if is_load else "output", log)
+    is_settled = is_load and (asked or options.load_scale)
+    if not is_settled and (multiple := noted_multiple(table, column)):
+        factor = "Give " + setting(load_scale=Placeholder("F"), load_unit="MW") + "."
+        problem = f"{quoted(header)} seems to be in {quoted(multiple)}."
+        log.fault(table.source, problem, factor if is_load else "Convert it to MW.", "not-mw")
+    factors = np.full(len(table), TO_MW[unit or "mw"])
+    for row, own_unit in numbers.units.items():
+        factors[row] = TO_MW.get(own_unit, np.nan)
+    values = np.clip(numbers.values, -1e15, 1e15) * factors
+    wrong = (np.abs(values) > MAX_MW) | np.isnan(factors)
+    for row in np.flatnonzero(wrong)[:_MOST_FAULTS].tolist():
+        hint = "Correct it."
+        if is_load and row not in numbers.units:
+            hint = "Correct it, or give " + setting(load_unit="kW") + "."
+        log.fault(table.where(row), f"{table.shown(row, column)} is not in MW.", hint, "not-mw")
+    values[wrong] = np.nan
+    return Values(values, unit)

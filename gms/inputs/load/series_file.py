@@ -1,241 +1,414 @@
 """A file of megawatts over time: the load, or a profile to take off it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import date
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from gms.errors import InputError, refusal, suggest
-from gms.inputs.load.column_choice import choose_load, choose_output, header_of_years, scales_to_mw
+from gms.inputs.load.column_choice import (
+    MEAN_WORDS,
+    VARIANT_WORDS,
+    Choice,
+    SeriesFile,
+    choose_load,
+    choose_output,
+    names_a_place,
+    scales_to_mw,
+)
 from gms.inputs.load.layouts import (
+    TimedTable,
+    columns_by_year,
     hours_as_rows,
-    is_weekly,
-    read_week_rows,
-    weekly_values,
+    of_a_year,
+    rows_by_year,
+    two_kinds_of_year,
+    unbroken_runs,
+    with_times,
+    year_label,
     zone_attributes,
-    zone_columns,
     zones_as_columns,
 )
-from gms.inputs.load.network_places import (
-    Place,
-    Places,
-    Plants,
-    load_places,
-    placed_columns,
-    supply_places,
+from gms.inputs.load.network_places import load_places, supply_places
+from gms.inputs.load.power_columns import (
+    ACTUAL_WORDS,
+    LOAD_WORDS,
+    SUPPLY_WORDS,
+    TO_MW,
+    Power,
+    matrix,
+    names_background,
+    power_columns,
+    shown,
+    without,
 )
-from gms.inputs.load.power_columns import Candidates, PowerColumns
-from gms.inputs.load.series import Series
-from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.load.series import Place, Series, with_peaks
+from gms.inputs.load.weather_years import header_of_years, matching_name, year_in
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log, reader
+from gms.inputs.tables.columns import named_column
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.labels import same_name, unit_name
-from gms.inputs.tables.numbers import is_empty
+from gms.inputs.tables.fields import SIGMA
+from gms.inputs.tables.labels import (
+    ENERGY_IN_MWH,
+    POWER_IN_MW,
+    keys_of,
+    parse_header,
+    same_name,
+    unit_name,
+)
+from gms.inputs.tables.numbers import holds_numbers, read_scaled
 from gms.inputs.tables.reading import TableKind, header_above_data, read_table
 from gms.inputs.tables.row_choice import chosen_rows
-from gms.inputs.tables.table import Table
-from gms.inputs.time.stamps import Stamps, read_stamps, with_known_step
-from gms.inputs.time.time_columns import Ints, TimeColumns, date_of, find_time_columns, names_time
-from gms.inputs.time.timeline import Timeline, check_horizon, make_timeline
-from gms.model.arrays import Floats
-from gms.words import listed, quoted
+from gms.inputs.tables.sources import Made
+from gms.inputs.tables.table import Percentage, Table
+from gms.inputs.tables.unused import ignoring, naming, use_columns
+from gms.inputs.time.stamps import with_known_step
+from gms.inputs.time.time_columns import date_of, find_time_columns, names_time
+from gms.inputs.time.timeline import check_weeks, make_timeline, offer_of_years
+from gms.limits import MAX_LOAD_SIGMA
+from gms.model.arrays import Floats, Ints
+from gms.notices import Fault, Placeholder, option, setting
+from gms.words import listed, quoted, spans
+
+_NEEDS = "It needs the columns week and peak_mw, or time and load_mw."
+_LEAST_DAYS_OF_TWO_YEARS = 720
+_MOST_FAULTS = 20
 
 
 @dataclass(frozen=True)
-class Chosen:
-    """The `rows` of the table that give the times, their `values`, and the `units` they are of.
+class _Year:
+    """The rows and columns of one series of a file. Only a weather year has a name.
 
-    On a network, `places` has the place of each column of `values`, where that is known.
+    Attributes:
+        found: The columns among which the `choice` was made.
+        before_zones: For a table with a row for each zone, the choice of its own columns.
     """
 
-    rows: Ints
-    values: Floats
-    units: frozenset[str]
-    names: frozenset[str]
+    name: str
+    timed: TimedTable
+    found: list[Power]
+    choice: Choice
+    sigma: Power | None = None
+    before_zones: Choice | None = None
+
+    @property
+    def in_table(self) -> Choice:
+        return self.before_zones or self.choice
+
+    @property
+    def unit(self) -> str:
+        """The unit of power or energy that the file states, if any."""
+        return next((column.unit for column in self.choice.columns if column.unit in TO_MW), "")
+
+
+class _Values(NamedTuple):
+    """`by_row` has a year's chosen columns, and then sigma_mw. `places` has the place of each."""
+
+    timed: TimedTable
+    by_row: Floats
     places: Sequence[Place | None]
 
 
-def chosen_values(
-    table: Table,
-    powers: PowerColumns,
-    zones: list[int],
-    times: Ints,
-    plants: Plants,
-    state: ReadingState,
-) -> Chosen:
-    is_load = powers.is_load
-    option = "load_column" if is_load else "subtract_column"
-    wanted = list(getattr(state.options, option) or ())
-
-    def choose(found: Candidates, is_last: bool) -> list[int]:
-        named = [c for c, name in enumerate(found.names) if any(same_name(w, name) for w in wanted)]
-        met = [w for w in wanted if any(same_name(w, name) for name in found.names)]
-        state.used_options |= {(option, name) for name in met}
-        wanted[:] = [name for name in wanted if name not in met]
-        if is_load and wanted and is_last:
-            hint = suggest(wanted[0], [*found.names, *powers.candidates.names])
-            problem = f"There is no column of numbers called {quoted(wanted[0])}."
-            raise refusal(f"{table.source}, {setting(option, 'NAME')}", problem, hint)
-        if is_load and is_last and plants.places is not None:
-            named = named or placed_columns(found, plants.places, state)
-        if is_load:
-            return named or choose_load(found, plants.firm_mw, state)
-        return named or choose_output(found, plants, state)
-
-    found = powers.candidates
-    chosen = choose(found, not zones)
-    values = powers.accept(chosen)
-    rows = np.arange(len(table))
-    spare = [h for c, h in enumerate(table.headers) if h and c not in powers.used]
-    missed = spare if len(chosen) > 1 else [h for h in spare if "actual" in h.lower()]
-    columns = zip(table.headers, table.columns, strict=True)
-    if empty := [h for h, cells in columns if h in missed and all(map(is_empty, cells))]:
-        state.warn(table.source, f"{listed(empty)} has no values, and is left out")
-    if zones:
-        names, rows, by_zone = zones_as_columns(table, zones, times, values.sum(axis=1), state)
-        state.note(table.source, f"values from {found.shown(chosen)}")
-        unit, label = found.unit(chosen[0]), " ".join(table.headers[column] for column in zones)
-        found = Candidates(
-            table.source, names, lambda zone: by_zone[:, zone], lambda _: unit, label
-        )
-        chosen = choose(found, True)
-        values = found.matrix(chosen)
-        spare = [*(name for zone, name in enumerate(names) if zone not in chosen), *spare]
-    what = "the sum of " * (len(chosen) > 1) + found.shown(chosen, 12 if is_load else 4)
-    scales = np.ones(len(chosen)) if is_load else scales_to_mw(found, chosen, plants, state)
-    if (scales == 1).all():
-        what += f", in {unit_name(powers.unit)}" + " (assumed)" * (not powers.unit_is_stated)
-    what += state.unused(table.source, spare)
-    used = frozenset(found.names[column] for column in chosen)
-    if is_load:
-        is_doubtful = len(found.names) > 1 and not state.options.load_column
-        advice = f"; to choose, give {setting('load_column', 'NAME')}" * is_doubtful
-        state.note(table.source, f"load is {what}{advice}")
-        places = load_places(found, chosen, plants.places, state) if plants.places else ()
-        return Chosen(rows, values, frozenset(), used, places)
-    state.note(table.source, f"took off the load {what}")
-    # A total stands for the units that it holds, unless the user chose the columns.
-    is_by_name = any(
-        same_name(w, found.names[c]) for w in state.options.subtract_column for c in chosen
-    )
-    covered = (found.names[column] for column in chosen) if is_by_name else found.names
-    units = frozenset(filter(None, map(plants.named, covered)))
-    places = supply_places(found, chosen, plants, plants.places, state) if plants.places else ()
-    return Chosen(rows, values * scales, units, used, places)
+@reader
+def read_series(log: Log, file: SeriesFile, options: ReadOptions) -> list[Series]:
+    """One series, or with `weather_years` one for each year that it names, or each unbroken run."""
+    if isinstance(file.source, Made):
+        return [with_peaks(file.source.value, log)]
+    table, labels = _read_rows(file, options, log)
+    when, places = find_time_columns(table, options, log), file.plants.places
+    used = {table.headers[column] for column in labels}
+    if (longer := hours_as_rows(table, when, places, options, log)) is not None:
+        table, when = longer, find_time_columns(longer, options, log)
+    label = year_label(table, when, options) if options.weather_years else None
+    taken = {c for c, header in enumerate(table.headers) if header in used or c == label}
+    years: list[_Year] = []
+    for name, rows in ({"": table} if label is None else rows_by_year(table, label)).items():
+        with _in_year(name):
+            timed = with_times(rows, when, places, options, log)
+            for run in unbroken_runs(timed) if options.weather_years and not name else [timed]:
+                years += _years(name, run, taken, label, file, options, log)
+    _record_columns(table, taken, years, log)
+    _check_spare_years(table, label, years, file, log)
+    series = []
+    for year in years:
+        values = _values(year, file, options, log)
+        log.raise_faults()
+        with _in_year(year.name):
+            series.append(_series(year, values, file, options, log))
+    return series
 
 
-_NEEDS = "It needs the columns week and peak_mw, or time and load_mw."
-_SAMPLE_ROWS = 500
+def _read_rows(file: SeriesFile, options: ReadOptions, log: Log) -> tuple[Table, set[int]]:
+    """The rows that are wanted, and the columns by which they were chosen."""
 
+    def suits(headers: list[str]) -> bool:
+        is_other = any(same_name(h, name) for h in headers for name in ("unit", "outage", "crews"))
+        return any(map(names_time, headers)) and not is_other
 
-@dataclass(frozen=True)
-class TimedTable:
-    """A table with each row's time: its `stamps`, or else its week. `taken` holds no power."""
-
-    table: Table
-    times: Ints
-    stamps: Stamps | None
-    start_date: date | None
-    zones: list[int]
-    taken: set[int]
-
-    def select(self, rows: Ints) -> "TimedTable":
-        stamps = self.stamps and self.stamps.take(rows)
-        table = self.table.select(rows.tolist())
-        return replace(self, table=table, times=self.times[rows], stamps=stamps)
-
-
-def read_series(
-    path: Path, is_load: bool, plants: Plants, state: ReadingState, is_part: bool = False
-) -> Series:
-    """The file as one series. A part of a longer load may begin in any week."""
-    table, labels = read_rows(path, is_load, state)
-    return series_of(
-        with_times(table, labels, plants.places, state), is_load, plants, state, is_part
-    )
-
-
-def read_rows(path: Path, is_load: bool, state: ReadingState) -> tuple[Table, set[str]]:
-    """The rows that are wanted, and the headers by which they were chosen."""
-    sheets = "load demand loads" if is_load else "profile profiles wind solar pv renewables"
-    find_header = header_of_years if state.options.weather_years else header_above_data
-    table = read_table(path, TableKind(find_header, _suits, _NEEDS, sheets), state)
+    name = "load" if file.is_load else "subtract"
+    sheets = "load demand loads" if file.is_load else "profile profiles wind solar pv renewables"
+    find_header = header_of_years if options.weather_years else header_above_data
+    kind = TableKind(find_header, suits, _NEEDS, sheets, name=name)
+    table = read_table(file.source, kind, options, log)
     if not len(table):
         raise refusal(table.source, "There are no rows under the header.", _NEEDS)
-    kept, chosen_by = chosen_rows(table, "load" if is_load else "subtract", state)
-    if chosen_by or len(kept) < len(table):
-        table = table.select(kept)
-    return table, {table.headers[column] for column in chosen_by}
+    kept, labels = chosen_rows(table, name, options, log)
+    return table.select(kept) if len(kept) < len(table) else table, labels
 
 
-def with_times(
-    table: Table, labels: set[str], places: Places | None, state: ReadingState
-) -> TimedTable:
-    when = find_time_columns(table, state)
-    if (longer := hours_as_rows(table, when, places, state)) is not None:
-        table, when = longer, find_time_columns(longer, state)
-    stamps, start_date = None, None
-    if is_weekly(table, when, state):
-        times, start_date = read_week_rows(table, when, state)
-    else:
-        _check_horizon_early(table, when, state)
-        stamps = read_stamps(table, when, state)
-        times = stamps.less_offset()
-    zones = zone_columns(table, times, when)
-    taken = when.every | {column for column, h in enumerate(table.headers) if h in labels}
-    taken |= {*zones, *zone_attributes(table, zones)}
-    return TimedTable(table, times, stamps, start_date, zones, taken)
-
-
-def series_of(
-    timed: TimedTable, is_load: bool, plants: Plants, state: ReadingState, is_part: bool
-) -> Series:
-    """With the file's own steps, even days."""
-    table, times, stamps, zones = timed.table, timed.times, timed.stamps, timed.zones
-    powers, start_date = PowerColumns(table, timed.taken, is_load, state), timed.start_date
+@contextmanager
+def _in_year(name: str) -> Iterator[None]:
+    """A refusal that is raised inside says which weather year it is about."""
     try:
-        chosen = chosen_values(table, powers, zones, times, plants, state)
-    except InputError:
-        if stamps is not None and powers.candidates.names and not zones:
-            with_known_step(stamps, powers.candidates.values(-1), table, state)  # It may ask too.
-        raise
-    rows, values = chosen.rows, chosen.values
-    if stamps is not None:
-        stamps = with_known_step(stamps.take(rows), values.sum(axis=1), table, state)
-    sigma_mw = powers.sigma_mw(values.sum(axis=1), bool(zones)) if is_load else None
-    state.raise_faults()
-    columns = values.shape[1]
-    if sigma_mw is not None:
+        yield
+    except InputError as error:
+        year = f" (weather year {quoted(name)})" if name else ""
+        faults = (replace(fault, where=fault.where + year) for fault in error.faults)
+        raise InputError(*faults) from None
+
+
+def _years(
+    name: str,
+    timed: TimedTable,
+    taken: set[int],
+    label: int | None,
+    file: SeriesFile,
+    options: ReadOptions,
+    log: Log,
+) -> Iterator[_Year]:
+    """Columns are chosen, and then in the same way the zones, if each has a row."""
+
+    def is_expected(header: str) -> bool:
+        """An empty column of this name must not pass for no column."""
+        is_place = names_a_place(header) or file.plants.places.named(header)
+        return bool(is_place or year_in(header) or parse_header(header).has(ACTUAL_WORDS))
+
+    table = timed.table
+    taken = taken | timed.used | zone_attributes(table, timed.zones)
+    found = power_columns(table, taken, is_expected, options)
+    _check_names(timed, found, file, options, log)
+    for year in _choose(name, timed, found, file, options, log):
+        if label is not None and year.name != name:
+            raise two_kinds_of_year(table, label, year.name)
+        values = _accept(year.choice.columns, table, log)
+        if not timed.zones:
+            yield year
+            continue
+        if year.sigma is not None:
+            problem = f"{quoted(year.sigma.header)} is by zone, and such figures do not add up."
+            hint = "Give one row for each time, or " + ignoring(table, year.sigma.header) + "."
+            raise refusal(table.source, problem, hint, "sigma")
+        rows, zones = zones_as_columns(timed, year.choice.columns[0], values.sum(axis=1), log)
+        for of_zones in _choose(year.name, rows, zones, file, options, log):
+            yield replace(of_zones, before_zones=year.choice)
+
+
+def _choose(
+    name: str,
+    timed: TimedTable,
+    found: list[Power],
+    file: SeriesFile,
+    options: ReadOptions,
+    log: Log,
+) -> Iterator[_Year]:
+    table, choose = timed.table, choose_load if file.is_load else choose_output
+    days = np.ptp(timed.times) * (7 if timed.stamps is None else 1 / DAY)
+    # Beside a series of several years, `low` and `high` are a choice for the user to make.
+    may_be_years = options.weather_years and not file.is_part and days < _LEAST_DAYS_OF_TWO_YEARS
+    by_year, strays = _named_years(found, table, file, options)
+    for year, columns in (by_year or {name: found}).items():
+        sigma = _find_sigma(columns, table, options, log)
+        columns = [column for column in columns if column is not sigma]
+        choice = choose(columns, file, options, log)
+        choice = choice._replace(unexplained=[*choice.unexplained, *strays])
+        if choice.question is None:
+            yield _Year(year, timed, columns, choice, sigma)
+        elif choice.are_versions and may_be_years and not year:
+            for column in choice.columns:
+                own = [of_a_year(column, table)]
+                yield _Year(column.name, timed, own, choice._replace(columns=own), sigma)
+        else:
+            if timed.stamps is not None and not timed.zones:  # It may have a question too.
+                with_known_step(timed.stamps, choice.columns[-1].values, table, options, log)
+            raise choice.question
+
+
+def _named_years(
+    found: list[Power], table: Table, file: SeriesFile, options: ReadOptions
+) -> tuple[dict[str, list[Power]], list[Power]]:
+    """The columns of each wanted year that the headers name, and the loads that are of no year."""
+    by_year = columns_by_year(found, table) if options.weather_years else {}
+    own = [column for columns in by_year.values() for column in columns]
+    names = _asked_names(file, options)
+    has_named = any(column.is_called(names) for column in (*found, *own))
+
+    def is_wanted(column: Power) -> bool:
+        if has_named:
+            return column.is_called(names)
+        if file.is_load:
+            return column.could_be_power and not column.words.has(SUPPLY_WORDS)
+        return not column.words.has(LOAD_WORDS) and not column.is_background
+
+    if not (wanted := [year for year, columns in by_year.items() if any(map(is_wanted, columns))]):
+        return {}, []
+    headers = {column.header for column in own}
+    shared = [column for column in found if column.header not in headers]
+    versions = [
+        column
+        for column in shared
+        if column.is_plainly_load
+        or (column.words.has(VARIANT_WORDS) and not column.words.has(SUPPLY_WORDS))
+    ]
+    strays = [column for column in versions if not column.words.has(MEAN_WORDS)]
+    return {year: by_year[year] + without(shared, versions) for year in wanted}, strays
+
+
+def _asked_names(file: SeriesFile, options: ReadOptions) -> Sequence[str]:
+    return (options.load_column or ()) if file.is_load else options.subtract_column
+
+
+def _check_names(
+    timed: TimedTable, found: list[Power], file: SeriesFile, options: ReadOptions, log: Log
+) -> None:
+    """The load must have each column that the user named. Another profile may have the rest."""
+    if not (names := _asked_names(file, options)):
+        return
+    years = columns_by_year(found, timed.table) if options.weather_years else {}
+    known = [column.name for columns in (found, *years.values()) for column in columns]
+    known += dict.fromkeys(timed.zone_names())
+    for name in names:
+        if any(same_name(name, each) for each in known):
+            log.used("load_column" if file.is_load else "subtract_column", name)
+        elif file.is_load:
+            where = f"{timed.table.source}, " + option("load_column")
+            problem = f"There is no column of numbers called {quoted(name)}."
+            raise refusal(where, problem, suggest(name, known), "which-load")
+
+
+def _find_sigma(columns: list[Power], table: Table, options: ReadOptions, log: Log) -> Power | None:
+    named = named_column(table, SIGMA.name, options, log)
+    found = [
+        column
+        for column in columns
+        if not column.label
+        and (keys_of(column.name) & SIGMA.ranks.keys() if named is None else column.column == named)
+    ]
+    if found[1:]:
+        hint = "Give " + naming(table, SIGMA.name, *(column.header for column in found)) + "."
+        raise refusal(table.source, f"{shown(found)} could each be sigma_mw.", hint, "sigma")
+    return next(iter(found), None)
+
+
+def _accept(columns: list[Power], table: Table, log: Log) -> Floats:
+    """The values of the chosen columns, whose faults now count."""
+    log.take(columns[0].read())
+    for column in columns:
+        log.add(*(faults := column.read().found(Fault)))
+        if not faults and np.isnan(column.values).all():
+            hint = "Supply them, or give " + ignoring(table, column.header) + "."
+            log.fault(table.source, f"{quoted(column.header)} has no values.", hint, "empty-column")
+    if len({column.unit in ENERGY_IN_MWH for column in columns if column.unit in TO_MW}) > 1:
+        problem = f"{shown(columns)} mix power and energy."
+        raise refusal(table.source, problem, "Give them all in one unit.", "not-mw")
+    return matrix(columns)
+
+
+def _record_columns(table: Table, taken: set[int], years: list[_Year], log: Log) -> None:
+    """A column that the choice left out and could not explain goes into the run's one question."""
+    used, unexplained = set(taken), dict[int, str]()
+    for year in years:
+        used |= year.timed.used | {column.column for column in year.in_table.columns}
+        used |= {year.sigma.column} if year.sigma and table.kind == "load" else set()
+        unexplained |= {column.column: column.header for column in year.in_table.unexplained}
+    numeric = {column for column in range(len(table.headers)) if holds_numbers(table, column)}
+    numeric -= zone_attributes(table, years[0].timed.zones)
+    passed = numeric - unexplained.keys()
+    passed |= {column for column, header in enumerate(table.headers) if names_background(header)}
+    like_sigma = {c: SIGMA.name for c, header in unexplained.items() if SIGMA.resembles(header)}
+    use_columns(table, dict.fromkeys(used, ""), log, passed, like_sigma)
+
+
+def _check_spare_years(
+    table: Table, label: int | None, years: list[_Year], file: SeriesFile, log: Log
+) -> None:
+    names = [year.name for year in years]
+    matched = {matching_name(name, names) for name in file.years}
+    spare = [name for name in names if name not in matched]
+    if spare and matched and None not in matched:  # A year that it lacks is another fault.
+        kept = [year for year in years if year.name in matched]
+        if label is None:
+            headers = (column.header for year in kept for column in year.choice.columns)
+            offer = setting(subtract_column=list(dict.fromkeys(headers)))
+        else:
+            offer = setting(where={f"subtract:{table.headers[label]}": [y.name for y in kept]})
+        problem = f"The load has no weather year {listed(spare)}."
+        hint = "Add that to the load; or to use only the load's years, give " + offer + "."
+        log.fault(table.source, problem, hint, "spare-year")
+
+
+def _values(year: _Year, file: SeriesFile, options: ReadOptions, log: Log) -> _Values:
+    """All that can be asked about a year is asked here, before its rows are put in order."""
+    timed, columns, places = year.timed, year.choice.columns, file.plants.places
+    values, source = matrix(columns), timed.table.source
+    if timed.stamps is not None:
+        stamps = with_known_step(timed.stamps, values.sum(axis=1), timed.table, options, log)
+        timed = replace(timed, stamps=stamps)
+    what = shown(columns) if len(columns) == 1 else f"the sum of {shown(columns, 12)}"
+    in_unit = f", in {unit_name(year.unit)}" if year.unit else ", in MW (assumed)"
+    if not file.is_load:
+        scales = scales_to_mw(columns, file, options, log)
+        text = f"took off the load {what}{in_unit if (scales == 1).all() else ''}"
+        log.note(source, text, "output-columns")
+        unit_of = {column: file.plants.named(column.name) for column in columns}
+        return _Values(timed, values * scales, supply_places(unit_of, places, source, options, log))
+    has_others = len(year.found) > 1 and not options.load_column
+    advice = "; to choose, give " + option("load_column") if has_others else ""
+    log.note(source, f"load is {what}{in_unit}" + advice, "load-columns")
+    if year.sigma is not None:
+        sigma_mw = _read_sigma(year, year.sigma.column, values.sum(axis=1), options, log)
         values = np.column_stack([values, sigma_mw])
-    timeline, first_week = None, int(times.min()) if is_part and stamps is None else 1
-    if stamps is None:
-        values = weekly_values(table.select(rows.tolist()), times[rows], values, first_week, state)
+    return _Values(timed, values, load_places(columns, year.found, places, source, options, log))
+
+
+def _series(year: _Year, read: _Values, file: SeriesFile, options: ReadOptions, log: Log) -> Series:
+    (timed, values, places), columns = read, year.choice.columns
+    stamps, source = timed.stamps, timed.table.source
+    if year.name and not (stamps and stamps.dated):
+        # Where rows are only counted, the column of a leap year, or of 53 weeks, is the longer.
+        rows = np.arange(np.flatnonzero(~np.isnan(values[:, 0])).max(initial=0) + 1)
+        timed, values = timed.select(rows), values[rows]
+    timeline, start_date, first_week = None, timed.start_date, 1
+    if timed.stamps is None:
+        first_week = int(timed.times.min()) if file.is_part else 1
+        values = values[_in_order_of_weeks(timed, values, first_week, options)]
     else:
-        timeline = make_timeline(stamps, values, table.source, state)
+        timeline = make_timeline(timed.stamps, values, source, options, log)
         values = timeline.values
         start_date = date_of(timeline.wall[0] // DAY) if timeline.dated else None
-    mw = values[:, :columns].sum(axis=1)
-    local = _by_place(values, chosen.places)
-    if powers.is_energy:
-        mw = _average_power(mw, timeline, table.source, state)
-        local = {
-            at: _average_power(mwh, timeline, table.source, state) for at, mwh in local.items()
-        }
-    return Series(
-        table.source,
-        np.round(mw, 9),
-        None if sigma_mw is None else values[:, -1],
+    mw = values[:, : len(columns)]
+    if timeline is None or timeline.duration_s.max() >= DAY:
+        _check_for_peaks(year, file, options)
+    elif year.unit in ENERGY_IN_MWH and (timeline.duration_s != HOUR).any():
+        log.note(source, "divided each step's energy by its duration", "energy")
+        mw = mw * HOUR / timeline.duration_s[:, None]
+    series = Series(
+        source,
+        np.round(mw.sum(axis=1), 9),
+        values[:, -1] if values.shape[1] > len(columns) else None,
         timeline,
         start_date,
-        powers.unit_is_stated,
-        chosen.units,
-        stamps is not None and stamps.marks == "end",
+        bool(year.unit),
+        frozenset(name for column in columns if (name := file.plants.named(column.name))),
         first_week,
-        chosen.names,
-        local={place: np.round(part, 9) for place, part in local.items()},
+        frozenset(column.name for column in columns),
+        year.name,
+        stamps is not None and stamps.is_yearless,
+        _by_place(mw, places),
     )
+    return with_peaks(series, log, marks_end=stamps is not None and stamps.marks == "end")
 
 
 def _by_place(values: Floats, places: Sequence[Place | None]) -> dict[Place, Floats]:
@@ -244,34 +417,75 @@ def _by_place(values: Floats, places: Sequence[Place | None]) -> dict[Place, Flo
     for place, column in zip(places, values.T, strict=False):
         if place is not None:
             sums[place] = sums.get(place, 0) + column
-    return {place: sums[place] for place in sorted(sums, key=str)}
+    return {place: np.round(sums[place], 9) for place in sorted(sums, key=str)}
 
 
-def _check_horizon_early(table: Table, when: TimeColumns, state: ReadingState) -> None:
-    """A few rows show too long a horizon sooner than a million would."""
-    if len(table) > 20 * _SAMPLE_ROWS:
-        rows = np.linspace(0, len(table) - 1, _SAMPLE_ROWS).astype(int).tolist()
-        try:
-            stamps = read_stamps(table.select(rows), when, state.aside())
-        except InputError:
-            return  # The whole column may settle what a sample leaves open.
-        if not stamps.step_doubt:
-            check_horizon(stamps, table.source, state)
-
-
-def _suits(headers: list[str]) -> bool:
-    is_other = any(same_name(h, name) for h in headers for name in ("unit", "outage", "crews"))
-    return any(map(names_time, headers)) and not is_other
-
-
-def _average_power(
-    mwh: Floats, timeline: Timeline | None, source: str, state: ReadingState
+def _read_sigma(
+    year: _Year, column: int, load_mw: Floats, options: ReadOptions, log: Log
 ) -> Floats:
-    if timeline is None or timeline.duration_s.max() >= DAY:
+    table = year.timed.table
+    header, cells = table.headers[column], table.columns[column]
+    scales: dict[str, float | Floats] = {**POWER_IN_MW, "%": np.abs(load_mw) / 100}
+    sigma_mw = read_scaled(table, column, scales, "mw", options, log, topic="load_unit")
+    for row, cell in enumerate(cells):
+        if isinstance(cell, Percentage):
+            sigma_mw[row] = cell * abs(load_mw[row])
+    if not parse_header(header).unit:
+        if 0 < np.nanmax(sigma_mw, initial=0) <= MAX_LOAD_SIGMA:
+            problem = f"{quoted(header)} looks like a fraction of load, not MW."
+            hint = "Call it sigma_mw; or give " + ignoring(table, header)
+            hint += " and " + setting(load_sigma=Placeholder("X")) + "."
+            raise refusal(table.source, problem, hint, "sigma")
+        sigma_mw *= POWER_IN_MW.get(year.unit, 1)
+    for row in np.flatnonzero(sigma_mw < 0)[:_MOST_FAULTS].tolist():
+        log.fault(table.where(row), f"{quoted(header)} is negative.", "Give 0 or more.", "sigma")
+    log.note(table.source, f"the load's standard deviation is {quoted(header)}", "sigma")
+    return sigma_mw
+
+
+def _in_order_of_weeks(timed: TimedTable, values: Floats, first: int, options: ReadOptions) -> Ints:
+    """The rows. Every week from the `first` on must be there, once."""
+    table, weeks = timed.table, timed.times
+    check_weeks(int(weeks.max()), table.where(int(weeks.argmax())), options)
+    if len(weeks) > 2 * weeks.max():
+        problem = f"There are {len(weeks):,} rows for {weeks.max()} weeks."
+        hint = "Give each week once, or add a column of times." + offer_of_years(options)
+        raise refusal(table.source, problem, hint, "time-twice")
+    faults, row_of_week = [], dict[int, int]()
+    for row, week in enumerate(weeks.tolist()):
+        if (other := row_of_week.setdefault(week, row)) != row:
+            problem = f"Week {week} is also in row {table.row_numbers[other]}."
+            faults.append(Fault(problem, "Give each week once.", table.where(row), "time-twice"))
+        elif np.isnan(values[row]).any():
+            problem = f"Week {week} has an empty cell."
+            faults.append(Fault(problem, "Give its MW.", table.where(row), "gap"))
+    if missing := set(range(first, weeks.max() + 1)) - row_of_week.keys():
+        problem = f"There is no row for {'weeks' if len(missing) > 1 else 'week'} {spans(missing)}."
+        hint = "Number the weeks from 1, with none left out."
+        faults.append(Fault(problem, hint, table.source, "gap"))
+    if faults:
+        raise InputError(*faults)
+    return np.argsort(weeks)
+
+
+def _check_for_peaks(year: _Year, file: SeriesFile, options: ReadOptions) -> None:
+    """A load for each day or week is read as its peak, unless the file says that it is not."""
+    table, columns = year.timed.table, year.in_table.columns
+    if year.unit in ENERGY_IN_MWH:
         problem = "The energy of a day or a week does not give its peak."
-        hint = f"Give peaks or hourly load; if these are peaks, give {setting('load_unit', 'MW')}."
-        raise refusal(source, problem, hint)
-    if (timeline.duration_s != HOUR).any():
-        advice = f"if the values are already MW, give {setting('load_unit', 'MW')}"
-        state.note(source, f"divided each step's energy by its duration; {advice}")
-    return mwh * HOUR / timeline.duration_s
+        hint = "Give MW, for each hour or at each peak."
+        if file.is_load:
+            hint += " If these are peaks, give " + setting(load_unit="MW") + "."
+        raise refusal(table.source, problem, hint, "not-peaks")
+    if not file.is_load or any(column.is_called(options.load_column or ()) for column in columns):
+        return
+    titles = [note for note in table.notes if parse_header(note).has(LOAD_WORDS)]
+    for column in (column for column in columns if not column.words.says(r"\b(peak|max)")):
+        for text in (column.name, *titles):
+            if parse_header(text).has(MEAN_WORDS) and not parse_header(text).says(r"\b(peak|max)"):
+                names = list(dict.fromkeys(each.name for each in columns))
+                ratio = setting(load_column=names, load_scale=Placeholder("F"))
+                hint = "Give peaks or hourly load. If the peaks are F times these, give " + ratio
+                hint += "; if these are the peaks, " + setting(load_column=names) + "."
+                problem = f"{quoted(text)} is not the peak of each day or week."
+                raise refusal(table.source, problem, hint, "not-peaks")

@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.load.net_load import NetLoad
-from gms.inputs.load.network_places import Place
-from gms.inputs.load.series import Series, with_peaks
-from gms.inputs.load.weather_years import output_at_steps
+from gms.inputs.load.net_load import NetLoad, daily_lowest
+from gms.inputs.load.series import Place, Series
 from gms.inputs.network.converted import Converted, Power, Row, as_table, some
 from gms.inputs.network.matpower import read_matpower
 from gms.inputs.network.pypsa import read_pypsa
@@ -198,21 +196,10 @@ def with_availability(
     rated: dict[str, Unit] = {}
     for unit in fleet.units:
         if (series := of_name.get(unit.name.casefold())) is not None:
-            most_mw = np.round(unit.capacity_mw * _daily_lowest(series, net, state), 9)
+            most_mw = np.round(unit.capacity_mw * daily_lowest(series, net, state), 9)
             daily_mw = np.minimum(rated_mw(unit, net.days), most_mw)
             rated[unit.name] = with_ratings(unit, daily_mw, outage_rates(unit, net.days))
     if rated:
         text = f"the capacity of {some('unit', rated)} changes with time; each day has its lowest"
         state.note(fleet.table.source, text)
     return replace(fleet, units=[rated.get(unit.name, unit) for unit in fleet.units])
-
-
-def _daily_lowest(shares: Series, net: NetLoad, state: ReadingState) -> Floats:
-    # A series by the day gives its peak to a load by the week, so it is turned upside down.
-    lacking, load = with_peaks(replace(shares, mw=-shares.mw), state.aside()), net.years[0]
-    at_steps = -output_at_steps(lacking, load, state)[:, 0]
-    if load.timeline is None:
-        return at_steps.repeat(7)
-    lowest = np.ones(net.days)
-    np.minimum.at(lowest, np.minimum(load.day_offsets(), net.days - 1), at_steps)
-    return lowest

@@ -285,7 +285,7 @@ class Snapshots:
         stamps, weights_s = self._stamps()
         gaps_s = np.diff(stamps.less_offset())
         if not np.ptp(weights_s):
-            timeline = make_timeline(stamps, values, source, state)
+            timeline = make_timeline(stamps, values, source, state.options, state)
             if stamps.dated and weights_s[0] != np.median(timeline.duration_s):
                 text = f"the weighting of {hours[0]:g} is not used: each snapshot lasts to the next"
                 (state.note if hours[0] == 1 else state.warn)(source, text)
@@ -299,7 +299,7 @@ class Snapshots:
             )
             hint = f"{_IN_ORDER} Export the network with its whole year."
             raise refusal(self._table.where(self._rows[at]), problem, hint)
-        check_horizon(stamps, source, state)
+        check_horizon(stamps, source, state.options)
         state.note(source, "each snapshot lasts as many hours as its weighting")
         duration_s, in_utc = np.append(gaps_s, weights_s[-1]), stamps.offset is not None
         return _by_the_hour(
@@ -332,7 +332,8 @@ class Snapshots:
         numbers = [self._table.row_numbers[row] for row in self._rows]
         if any(re.search(r"\d[-/.:]\w|\d \w", _plain(time)) for time in times):
             table = Table(self._table.source, ["time"], [times], numbers)
-            stamps = read_stamps(table, find_time_columns(table, self._state), self._state)
+            when = find_time_columns(table, self._state.options, self._state)
+            stamps = read_stamps(table, when, self._state.options, self._state)
             return replace(stamps, marks=self._state.options.time_marks or "start"), weights_s
         if (minutes := self._state.options.step_minutes) is not None:
             self._state.used_options.add(("step_minutes", ""))

@@ -8,7 +8,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from gms.errors import refusal
-from gms.inputs.reader import Log
 from gms.notices import one_of, option
 from gms.words import quoted
 
@@ -131,8 +130,8 @@ def settle_dates(
     Where several orders give real dates, `fits` tells which of them could be meant. A doubt that
     remains is a fault, and the first order is used until it is settled.
     """
-    if not isinstance(log, Log):
-        options, log, fits = options.options, options, log or fits
+    if log is None:
+        options, log = options.options, options
     texts = list(dict.fromkeys(texts))
     readings = {order: [_to_date(text, order) for text in texts] for order in _ORDERS}
     valid = {

@@ -96,7 +96,11 @@ _END_DATE = Field(
 _DAYS = Field("days", "duration length", units="days", needs_unit=True)
 
 WEEK = Field("week", "weekno weeknumber weeknum weeknr wk weeks weekindex woche kw", required=True)
-SIGMA = Field("sigma_mw", "sigma loadsigma std stdev stddev sd standarddeviation uncertainty")
+SIGMA = Field(
+    "sigma_mw",
+    "sigma loadsigma std stdev stddev sd standarddeviation uncertainty",
+    like=r"\b(si?gi?m|std|dev|uncert|error)",
+)
 
 CAPACITY = Field(
     "capacity_mw",

@@ -1,105 +1,71 @@
 """The time written on each row of a load or profile file."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gms.errors import refusal
-from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY, HOUR, Clock, parse_clock, split_range, tidy_time
 from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.table import Table
 from gms.inputs.time.time_columns import (
-    Ints,
     TimeColumns,
-    days_from_parts,
     marks_in_header,
-    read_dates,
+    read_days,
     says_utc,
     unreadable,
     whole_numbers,
 )
-from gms.model.arrays import Floats
+from gms.model.arrays import Floats, Ints, Mask
+from gms.notices import Placeholder, one_of, option, setting
 from gms.words import listed, quoted
 
+_HOURS_IN_A_YEAR = (8736, 8760, 8784)
+_STEPS_IN_A_DAY = (2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440)
+_DAILY_RHYTHMS = (4, 6, 8, 12, 24, 48, 96, 144, 288)
+_REPEAT_MARK = re.compile(r"(?i)(?<=\d) ?(x|\*|b|dst)$|(?<=\d)a$")
+# A spreadsheet keeps 24:00 as the number 1, which is also the start of its calendar's first day.
+_SPREADSHEET_MIDNIGHT = re.compile(r"(1900-01-01|1904-01-02|0?1[./]0?1[./]1900)( 0?0:00(:00)?)?")
 # Each has the months of the northern hemisphere, then those of the southern.
 _FORWARD_MONTHS = (3, 4, 9, 10)
 _BACK_MONTHS = (9, 10, 11, 3, 4)
 _FIRST_SUNDAY = 3 * DAY  # 4 January 1970
-_LEAST_DAYS_BETWEEN = 90
-
-
-def near_change(wall: Ints, forward: bool) -> NDArray[np.bool_]:
-    """Whether clocks might change at these times: early on a Sunday, in spring or autumn."""
-    month = wall.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
-    since_saturday_at_23 = (wall - _FIRST_SUNDAY + HOUR) % (7 * DAY)
-    in_season = np.isin(month, _FORWARD_MONTHS if forward else _BACK_MONTHS)
-    return in_season & (since_saturday_at_23 <= 5 * HOUR)
-
-
-def repeated_hours(wall: Ints, marked: NDArray[np.bool_], step: int) -> list[Ints]:
-    """For each time that the clocks went back, the rows of the hour's second passing.
-
-    `wall` is sorted, with the second passing of a time straight after its first.
-    """
-    again = np.flatnonzero(np.diff(wall) == 0) + 1
-    again = again[marked[again] | near_change(wall[again], forward=False)]
-    nights = np.split(again, np.flatnonzero(np.diff(wall[again]) > DAY / 2) + 1)
-    return [
-        rows
-        for rows in nights
-        if rows.size
-        and np.ptp(wall[rows]) < HOUR
-        and np.unique(wall[rows]).size == rows.size
-        and 2 * rows.size * step > HOUR
-        and step <= HOUR
-    ]
-
-
-def skipped_hours(wall: Ints, missing_s: Ints, back_at: list[int]) -> list[int]:
-    """The rows after which the clocks went forward. `missing_s` is the gap after each row."""
-    rows = np.flatnonzero(missing_s == HOUR)
-    changes, found = list(back_at), []
-    for row in rows[near_change(wall[rows] + HOUR, forward=True)].tolist():
-        if all(abs(int(wall[row]) - other) > _LEAST_DAYS_BETWEEN * DAY for other in changes):
-            changes.append(int(wall[row]))
-            found.append(row)
-    return found
-
-
-_HOURS_IN_A_YEAR = (8736, 8760, 8784)
-_STEPS_IN_A_DAY = (2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440)
-_REPEAT_MARK = re.compile(r"(?i)(?<=\d) ?(x|\*|b|dst)$|(?<=\d)a$")
 
 
 @dataclass(frozen=True)
 class Stamps:
-    """`wall` is seconds since 1970 on the file's own clock, which is `offset` ahead of UTC.
+    """The time of each row.
 
-    `marks` is 'start' or 'end' if the file says which end of its step a time marks. Without
-    `dated`, the file has no calendar and only the differences of `wall` mean anything.
-
-    A file that only counts has a `step_doubt`, and hours stand in for its steps: 'hours' if its
-    header says so, 'likely' if there is a year of them, 'unsaid' under a header such as `time`,
-    and otherwise 'open'.
+    Attributes:
+        wall: Seconds since 1970 on the file's own clock, which is `offset` ahead of UTC.
+        repeated: Whether a row is marked as the second passing of an hour, when clocks go back.
+        marks: 'start' or 'end', if the file says which end of its step a time marks.
+        dated: Whether the file has a calendar. If not, only the differences of `wall` count.
+        origin: What the times were read from, as the end of a sentence.
+        hours_assumed: For a file that only counts its rows, what speaks for hours: that it has a
+            'year' of them, a 'header' such as `time`, or 'nothing'.
+        is_yearless: Whether only the months and days of the calendar are the file's own.
     """
 
     wall: Ints
     offset: Ints | None
-    repeated: NDArray[np.bool_]
+    repeated: Mask
     row_numbers: Ints
     marks: str
     dated: bool
     origin: str = " on the hour"
-    step_doubt: str = ""
+    hours_assumed: Literal["year", "header", "nothing"] | None = None
+    is_yearless: bool = False
 
     def less_offset(self) -> Ints:
         return self.wall - (0 if self.offset is None else self.offset)
 
-    def take(self, rows: Ints | NDArray[np.bool_]) -> "Stamps":
+    def take(self, rows: Ints | Mask) -> "Stamps":
         return replace(
             self,
             wall=self.wall[rows],
@@ -109,22 +75,15 @@ class Stamps:
         )
 
 
-def read_stamps(table: Table, when: TimeColumns, state: ReadingState) -> Stamps:
-    none = np.zeros(len(table), dtype=np.int64)
-    stamps = Stamps(none, None, none > 0, np.array(table.row_numbers), "", dated=True)
-    used, is_range = [], False
-    if when.date is not None:
-        day, texts, is_range = read_dates(table, when.date, state)
-        stamps = _with_clocks(stamps, table, when.date, texts)
-        used = [when.date]
-    elif "day" in when.parts:
-        day, dated = days_from_parts(table, when.parts)
-        stamps = replace(stamps, dated=dated)
-        used = [c for part, c in when.parts.items() if part in ("year", "month", "week", "day")]
-    else:
-        return _counted_hours(stamps, table, when, state)
+def read_stamps(table: Table, when: TimeColumns, options: ReadOptions, log: Log) -> Stamps:
+    zeros = np.zeros(len(table), dtype=np.int64)
+    blank = Stamps(zeros, None, zeros > 0, np.array(table.row_numbers), "", dated=True)
+    if (days := read_days(table, when, options, log)) is None:
+        return _counted(blank, table, when)
+    used, is_range = days.columns, days.is_range
+    stamps = _with_clocks(blank, table, used[0], days.clocks) if days.clocks else blank
     if not np.ptp(stamps.wall):
-        stamps = replace(stamps, wall=none, offset=None)
+        stamps = replace(stamps, wall=zeros, offset=None)
         if when.clock is not None:
             ranges = [split_range(tidy_time(text)) for text in table.texts(when.clock)]
             if bad := [row for row, (start, _) in enumerate(ranges) if not start]:
@@ -132,26 +91,73 @@ def read_stamps(table: Table, when: TimeColumns, state: ReadingState) -> Stamps:
             stamps = _with_clocks(stamps, table, when.clock, [start for start, _ in ranges])
             used, is_range = [*used, when.clock], bool(ranges[0][1])
         elif numbered := [c for p, c in when.parts.items() if p in ("hour", "minute", "period")]:
-            stamps = _with_numbers(stamps, day, table, when.parts)
-            used += numbered
+            stamps = _with_numbers(stamps, days.numbers, table, when.parts)
+            used = [*used, *numbered]
     headers = [table.headers[column] for column in used]
-    stamps = replace(stamps, origin=f" at {listed(headers)}")
-    if is_range:
-        stamps = replace(stamps, marks="start")
-    said = state.options.time_marks or marks_in_header(" ".join(headers[-1:]))
-    if stamps.marks and state.options.time_marks not in (None, stamps.marks):
-        state.warn(
-            table.source, f"its times plainly mark {stamps.marks}s, so time_marks is not used"
-        )
-    stamps = replace(stamps, marks=stamps.marks or said)
-    if stamps.offset is None and any(map(says_utc, headers)):
-        stamps = replace(stamps, offset=none)
-    stamps = _short_days_opened(_long_days_folded(stamps, day), day)
-    return replace(stamps, wall=day * DAY + stamps.wall)
+    marks = "start" if is_range else stamps.marks
+    if marks and options.time_marks not in (None, marks):
+        text = f"its times plainly mark {marks}s, so " + option("time_marks") + " is not used"
+        log.note(table.source, text, "marks-are-plain")
+    if days.is_yearless:
+        log.note(table.source, "its days have no year; messages give one near 2000", "yearless")
+    stamps = replace(
+        stamps,
+        offset=zeros if stamps.offset is None and any(map(says_utc, headers)) else stamps.offset,
+        marks=marks or options.time_marks or marks_in_header(headers[-1]),
+        dated=days.dated,
+        origin=f" at {listed(headers)}",
+        is_yearless=days.is_yearless,
+    )
+    stamps = _short_days_opened(_long_days_folded(stamps, days.numbers), days.numbers)
+    return replace(stamps, wall=days.numbers * DAY + stamps.wall)
 
 
-def _with_clocks(stamps: Stamps, table: Table, column: int, texts: list[str]) -> Stamps:
-    clock_of = {text: parse_clock(text) if text else Clock(0) for text in set(texts)}
+def with_known_step(
+    stamps: Stamps, values: Floats, table: Table, options: ReadOptions, log: Log
+) -> Stamps:
+    """Settle the step of a file that only counts its rows, or ask for it."""
+    if stamps.hours_assumed is None:
+        return stamps
+    spacing_s = int(np.diff(np.unique(stamps.wall)).min(initial=DAY * 10_000))
+    if (minutes := options.step_minutes) is not None:
+        log.used("step_minutes")
+        wall = stamps.wall // spacing_s * round(60 * minutes)
+        return replace(stamps, wall=wall, hours_assumed=None)
+    rows = _rows_in_a_day(values[np.argsort(stamps.wall, kind="stable")])
+    is_daily = rows is not None and rows * spacing_s == DAY
+    # A day with two equal peaks repeats after 12 hours.
+    could_be_hourly = stamps.hours_assumed == "year" and rows in (None, 12)
+    if could_be_hourly or (is_daily and stamps.hours_assumed != "nothing"):
+        text = f"no dates, so its {stamps.wall.size:,} rows are counted in hours"
+        log.note(table.source, text, "counted-hours")
+        return stamps
+    problem = (
+        f"No column gives the date, the week or the length of a step: {listed(table.headers, 12)}."
+    )
+    step = setting(step_minutes=Placeholder("N")) + ", with 10080 for weeks"
+    if rows is not None:
+        minutes = 1440 // rows
+        problem += f" The values repeat every {rows} rows, like days of {minutes}-minute steps."
+        step = setting(step_minutes=minutes)
+    naming = one_of("columns", *({field: Placeholder("HEADER")} for field in ("time", "week")))
+    hint = "Give " + step + "; for a column of dates or weeks, " + naming + "."
+    log.fault(table.source, problem, hint, "unknown-step")
+    return stamps
+
+
+def near_clock_change(wall: Ints, forward: bool) -> Mask:
+    """Whether clocks might change at these times: early on a Sunday, in spring or autumn."""
+    month = wall.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    since_saturday_at_23 = (wall - _FIRST_SUNDAY + HOUR) % (7 * DAY)
+    in_season = np.isin(month, _FORWARD_MONTHS if forward else _BACK_MONTHS)
+    return in_season & (since_saturday_at_23 <= 5 * HOUR)
+
+
+def _with_clocks(stamps: Stamps, table: Table, column: int, texts: Sequence[str]) -> Stamps:
+    clock_of = {
+        text: Clock(DAY) if _SPREADSHEET_MIDNIGHT.fullmatch(text) else parse_clock(text or "0")
+        for text in set(texts)
+    }
     clocks = [clock for text in texts if (clock := clock_of[text])]
     if len(clocks) < len(texts):
         bad = [row for row, text in enumerate(texts) if not clock_of[text]]
@@ -240,7 +246,7 @@ def _short_days_opened(stamps: Stamps, day: Ints) -> Stamps:
     if stamps.marks != "end" or not stamps.dated or stamps.offset is not None:
         return stamps
     wall = stamps.wall.copy()
-    for sunday in np.unique(day[near_change(day * DAY + 2 * HOUR, forward=True)]):
+    for sunday in np.unique(day[near_clock_change(day * DAY + 2 * HOUR, forward=True)]):
         ends = np.unique(wall[day == sunday])
         is_whole = ends.size >= 23 and np.ptp(np.diff(ends, prepend=0)) == 0
         if is_whole and ends[-1] == DAY - HOUR and (wall == DAY).any():
@@ -248,62 +254,35 @@ def _short_days_opened(stamps: Stamps, day: Ints) -> Stamps:
     return replace(stamps, wall=wall)
 
 
-def _counted_hours(stamps: Stamps, table: Table, when: TimeColumns, state: ReadingState) -> Stamps:
+def _counted(stamps: Stamps, table: Table, when: TimeColumns) -> Stamps:
     """A file with no calendar: steps counted from its start, or just its rows in order."""
     counters = (when.parts[part] for part in ("hour", "period", "counter") if part in when.parts)
     # One value in every row, such as the year of a model's period, is only a label.
     column = next((each for each in counters if len(set(table.columns[each])) > 1), None)
-    doubt = "likely" if len(table) in _HOURS_IN_A_YEAR else "open"
-    counts, origin = np.arange(len(table)), " where the row before ends"
-    if column is not None:
-        numbers = whole_numbers(table, column)
-        header = parse_header(table.headers[column])
-        if "week" in when.parts and 25 < numbers.max() <= 168:
-            numbers += 168 * whole_numbers(table, when.parts["week"])
-        # Numbers that come round again, such as the hours of each day, only confirm the order.
-        is_cycle = numbers.max() < len(table) and set(np.diff(numbers)) == {1, -np.ptp(numbers)}
-        if not (is_cycle and np.ptp(numbers) + 1 in (24, 48, 96)):
-            counts, origin = numbers - numbers.min(), f" at its {quoted(table.headers[column])}"
-        if "hour" in when.parts and numbers.max() > 25:
-            doubt = "hours" if header.says(r"hour|\b(hr?|he|hb)\b|stunde|heure|h?ora") else "unsaid"
-            doubt = (
-                "likely" if doubt == "unsaid" and len(set(numbers)) in _HOURS_IN_A_YEAR else doubt
-            )
-    return replace(
-        stamps, wall=counts * HOUR, marks="start", dated=False, origin=origin, step_doubt=doubt
+    stamps = replace(
+        stamps,
+        wall=np.arange(len(table)) * HOUR,
+        marks="start",
+        dated=False,
+        origin=" where the row before ends",
+        hours_assumed="year" if len(table) in _HOURS_IN_A_YEAR else "nothing",
     )
-
-
-_ROWS_IN_A_DAY = (4, 6, 8, 12, 24, 48, 96, 144, 288)
-
-
-def with_known_step(stamps: Stamps, values: Floats, table: Table, state: ReadingState) -> Stamps:
-    """Hours need the header's word, a year's count of rows, or a daily rhythm of 24 of them."""
-    if stamps.step_doubt in ("", "hours"):
+    if column is None:
         return stamps
-    spacing_s = int(np.diff(np.unique(stamps.wall)).min(initial=DAY * 10_000))
-    if (minutes := state.options.step_minutes) is not None:
-        state.used_options.add(("step_minutes", ""))
-        return replace(stamps, wall=stamps.wall // spacing_s * round(60 * minutes), step_doubt="")
-    rows = _rows_in_a_day(values[np.argsort(stamps.wall, kind="stable")])
-    is_daily = rows is not None and rows * spacing_s == DAY
-    # A day with two equal peaks repeats after 12 hours.
-    if (stamps.step_doubt == "likely" and (is_daily or rows in (None, 12))) or (
-        stamps.step_doubt == "unsaid" and is_daily
-    ):
-        state.note(table.source, f"no dates, so its {stamps.wall.size:,} rows are counted in hours")
+    numbers, header = whole_numbers(table, column), table.headers[column]
+    if "week" in when.parts and 25 < numbers.max() <= 168:
+        numbers += 168 * whole_numbers(table, when.parts["week"])
+    # Numbers that come round again, such as the hours of each day, only confirm the order.
+    is_cycle = numbers.max() < len(table) and set(np.diff(numbers)) == {1, -np.ptp(numbers)}
+    if not (is_cycle and np.ptp(numbers) + 1 in (24, 48, 96)):
+        wall = (numbers - numbers.min()) * HOUR
+        stamps = replace(stamps, wall=wall, origin=f" at its {quoted(header)}")
+    if "hour" not in when.parts or numbers.max() <= 25:
         return stamps
-    problem = (
-        f"No column gives the date, the week or the length of a step: {listed(table.headers, 12)}."
-    )
-    step = f"{setting('step_minutes', 'N')}, with 10080 for weeks"
-    if rows is not None:
-        minutes = DAY / 60 / rows
-        problem += f" The values repeat every {rows} rows, like days of {minutes:g}-minute steps."
-        step = setting("step_minutes", f"{minutes:g}")
-    naming = setting("columns", "time=HEADER", "week=HEADER")
-    state.fault(table.source, problem, f"Give {step}; for a column of dates or weeks, {naming}.")
-    return stamps
+    if parse_header(header).says(r"hour|\b(hr?|he|hb)\b|stunde|heure|h?ora"):
+        return replace(stamps, hours_assumed=None)
+    is_a_year = len(set(numbers)) in _HOURS_IN_A_YEAR
+    return replace(stamps, hours_assumed="year" if is_a_year else "header")
 
 
 def _rows_in_a_day(values: Floats) -> int | None:
@@ -312,5 +291,5 @@ def _rows_in_a_day(values: Floats) -> int | None:
     def unlikeness(lag: int) -> float:
         return float(np.nansum(np.abs(values[lag:] - values[:-lag])) / (values.size - lag))
 
-    lags = (lag for lag in _ROWS_IN_A_DAY if 2 * lag <= values.size)
+    lags = (lag for lag in _DAILY_RHYTHMS if 2 * lag <= values.size)
     return next((lag for lag in lags if unlikeness(lag) < 0.5 * unlikeness(lag // 2)), None)

@@ -2,19 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gms.errors import InputError
-from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import is_ignored, named_column
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log
+from gms.inputs.tables.columns import named_column
 from gms.inputs.tables.dates import (
-    DAY,
-    HOUR,
     MONTH_OF_NAME,
     parse_clock,
     serial_text,
@@ -27,8 +26,16 @@ from gms.inputs.tables.fields import WEEK
 from gms.inputs.tables.labels import parse_header, same_name, vocabulary
 from gms.inputs.tables.numbers import is_empty, plain_whole
 from gms.inputs.tables.table import Table, cell_text
+from gms.inputs.tables.unused import is_ignored
+from gms.model.arrays import Ints
 from gms.notices import Fault
 from gms.words import quoted
+
+EPOCH = date(1970, 1, 1)
+LEAP_YEAR = 2000
+"""Days that have no year are put in this one if they include 29 February, or else in the next."""
+MOST_YEARS_OF_A_PLAN = 10
+"""A column of years that stays this low counts the years of a plan, and gives no dates."""
 
 _PARTS = {
     "year": vocabulary("year yr yyyy jahr annee ano anno"),
@@ -55,34 +62,64 @@ _TIME_WORDS = vocabulary(
 _END_WORDS = vocabulary("end ending ended he to until bis fin hourending settlementdate")
 _START_WORDS = vocabulary("start starting begin beginning commencing hb from von debut")
 _CLERICAL_WORDS = vocabulary("updated update created published modified issued revised")
+_SERIAL = re.compile(r"\d+([.,]\d+)?")
+_WHOLE = re.compile(r"(?:he|hb|h|hour|week|wk|w)? ?(\d{1,7})(?:[.,]0+)?")
+_DAY_OR_MONTH = rf"(\d\d?|(?:{'|'.join(MONTH_OF_NAME)})[a-z]*)"
+_DAY_AND_MONTH = re.compile(rf"{_DAY_OR_MONTH}(?:[./-] ?| ){_DAY_OR_MONTH}\.?(?: (\d\d?:\d\d.*))?")
+_MOST_FAULTS = 20
 
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """`date` holds dates, with times or without; `clock` holds times of day.
+    """The columns of a table that say when.
 
-    `parts` has the columns of numbers, such as year or hour. `every` also has those not needed.
+    Attributes:
+        date: Holds dates, with times or without.
+        clock: Holds times of day.
+        parts: The columns of numbers, by what they count, such as year or hour.
+        every: These, and the other columns that only say the time again.
+        day_and_month: Stands for `date` where the days have no year.
     """
 
     date: int | None
     clock: int | None
     parts: dict[str, int]
     every: set[int]
+    day_and_month: int | None = None
 
 
-def find_time_columns(table: Table, state: ReadingState) -> TimeColumns:
+class Days(NamedTuple):
+    """The day of each row, and the columns that gave it.
+
+    Attributes:
+        numbers: Counted from 1970 if `dated`, and otherwise from the file's first day.
+        is_yearless: Whether only the months and days are the file's own.
+        clocks: What follows each date in its cell, if the dates are in one column.
+        is_range: Whether the cells are ranges, of which the starts were taken.
+    """
+
+    numbers: Ints
+    columns: list[int]
+    dated: bool = True
+    is_yearless: bool = False
+    clocks: Sequence[str] = ()
+    is_range: bool = False
+
+
+def find_time_columns(table: Table, options: ReadOptions, log: Log) -> TimeColumns:
     dates, clocks, every = [], [], set()
     parts: dict[str, int] = {}
-    chosen = named_column(table.headers, "time", state)
-    loads = state.options.load_column or ()
+    chosen = named_column(table, "time", options, log)
     for column, header in enumerate(table.headers):
-        if is_ignored(header, state) or any(same_name(name, header) for name in loads):
+        is_load = any(same_name(name, header) for name in options.load_column or ())
+        if is_load or is_ignored(table, header, options):
             continue
-        sample = _sample(table, column)
+        sample, part = _sample(table, column), _part_of(header)
         is_named = column == chosen or names_time(header)
-        part = _part_of(header)
         if _mostly([_is_date(text, is_named, column == 0) for text in sample]):
             dates.append(column)
+            if column != chosen and not has_time_word(header):
+                continue  # It says when only if no other column does.
         elif _mostly([_is_clock(text) for text in sample]):
             clocks.append(column)
         elif column == chosen:
@@ -92,7 +129,7 @@ def find_time_columns(table: Table, state: ReadingState) -> TimeColumns:
         elif _mostly([part == "month" or bool(re.search(r"\d", text)) for text in sample]):
             parts.setdefault(part, column)
         every.add(column)
-    if (week := named_column(table.headers, "week", state)) is not None:
+    if (week := named_column(table, "week", options, log)) is not None:
         parts["week"] = week
         every.add(week)
 
@@ -101,6 +138,7 @@ def find_time_columns(table: Table, state: ReadingState) -> TimeColumns:
         header = table.headers[column]
         return (
             column != chosen,
+            column not in every and column > 0,
             parse_header(header).has(_CLERICAL_WORDS),
             says_utc(header) and bool(clocks or parts or has_times(table, dates, local=True)),
             not has_times(table, [column]),
@@ -108,20 +146,26 @@ def find_time_columns(table: Table, state: ReadingState) -> TimeColumns:
         )
 
     date, clock = (min(found, key=preference, default=None) for found in (dates, clocks))
-    if (
-        date is not None
-        and len(table) > 1
-        and "day" in parts
-        and len(set(_sample(table, date))) < 2
-    ):
-        date = None  # One date in every row is that of the export.
-    return TimeColumns(date, clock, parts, every)
+    if date is not None:
+        is_of_the_export = len(table) > 1 and len(set(_sample(table, date))) < 2
+        if "day" not in parts or (date in every and not is_of_the_export):
+            return TimeColumns(date, clock, parts, every | {date})
+    yearless = None if {"month", "day"} <= parts.keys() else _day_and_month(table, chosen)
+    parts = {part: column for part, column in parts.items() if column != yearless}
+    every |= set() if yearless is None else {yearless}
+    return TimeColumns(None, clock, parts, every, yearless)
 
 
 def names_time(header: str) -> bool:
     parsed = parse_header(header)
     is_power = parsed.has(vocabulary("load demand peak mw gw kw mwh"))
     return not is_power and (_part_of(header) is not None or parsed.has(_TIME_WORDS))
+
+
+def has_time_word(header: str) -> bool:
+    """Whether a column of dates under this header can only be about the time of its row."""
+    words = _TIME_WORDS | _START_WORDS | _END_WORDS | _CLERICAL_WORDS
+    return parse_header(header).has(words) or parse_header(header).says(r"time|^column \d+$")
 
 
 def marks_in_header(header: str) -> str:
@@ -134,6 +178,88 @@ def marks_in_header(header: str) -> str:
 
 def says_utc(header: str) -> bool:
     return parse_header(header).has(vocabulary("utc gmt")) and not re.search(r"[-+] ?\d", header)
+
+
+def has_times(table: Table, columns: list[int], local: bool = False) -> bool:
+    """Whether one of these columns of dates has times of day too. If `local`, not those in UTC."""
+    for column in columns:
+        if not (local and says_utc(table.headers[column])):
+            found = (split_date(split_range(text)[0]) for text in _sample(table, column))
+            clocks = (parse_clock(each[1]) for each in found if each)
+            if len({clock.seconds for clock in clocks if clock}) > 1:
+                return True
+    return False
+
+
+def read_days(table: Table, when: TimeColumns, options: ReadOptions, log: Log) -> Days | None:
+    """None if no column gives the day."""
+    if when.date is not None:
+        return read_dates(table, when.date, options, log)
+    if (column := when.day_and_month) is not None:
+        month, day, clocks = _read_day_and_month(table, column, options)
+        parts = when.parts | {"month": column, "day": column}
+        return _calendar_days(table, parts, month, day)._replace(columns=[column], clocks=clocks)
+    if "day" not in when.parts:
+        return None
+    parts = {p: c for p, c in when.parts.items() if p in ("year", "month", "week", "day")}
+    day, columns = whole_numbers(table, parts["day"]), list(parts.values())
+    if "month" in parts and day.max() <= 31:
+        return _calendar_days(table, parts, whole_numbers(table, parts["month"], True), day)
+    if "week" in parts and day.max() <= 7:
+        weeks = whole_numbers(table, parts["week"])
+        return Days((weeks - 1) * 7 + day - day.min(), columns, dated=False)
+    if "year" in parts:
+        return _calendar_days(table, parts, None, day)
+    return Days(day - 1, columns, dated=False)
+
+
+def read_dates(table: Table, column: int, options: ReadOptions, log: Log) -> Days:
+    texts = list(map(tidy_time, table.texts(column)))
+    if is_range := bool(split_range(texts[0])[1]):
+        texts = [split_range(text)[0] for text in texts]
+    found = [split_date(text) or _from_serial(text) for text in texts]
+    if bad := [row for row, each in enumerate(found) if each is None]:
+        raise unreadable(table, column, bad, "a date", "Write it like 2027-01-31 23:00.")
+    dates, clocks = ([each[part] for each in found if each] for part in (0, 1))
+
+    def where(text: str) -> str:
+        return table.where(dates.index(text))
+
+    days = settle_dates(dates, where, table.source, options, log, _are_consecutive)
+    number_of = {text: (day - EPOCH).days for text, day in days.items()}
+    numbers = np.array([number_of[text] for text in dates])
+    return Days(numbers, [column], clocks=clocks, is_range=is_range)
+
+
+def whole_numbers(table: Table, column: int, is_month: bool = False) -> Ints:
+    texts = table.texts(column)
+    numbers = {}
+    for text in set(texts):
+        ungrouped = re.sub(r"(?<=\d)[,. ](?=\d{3}$)(?!000)", "", plain_whole(tidy_time(text)))
+        if match := _WHOLE.fullmatch(ungrouped):
+            numbers[text] = int(match[1])
+        elif is_month and text[:3].lower() in MONTH_OF_NAME:
+            numbers[text] = MONTH_OF_NAME[text[:3].lower()]
+    if bad := [row for row, text in enumerate(texts) if text not in numbers]:
+        raise unreadable(table, column, bad, "a whole number", "Correct it.")
+    return np.array([numbers[text] for text in texts])
+
+
+def date_of(day: int) -> date:
+    return EPOCH + timedelta(days=int(day))
+
+
+def unreadable(table: Table, column: int, rows: Sequence[int], what: str, hint: str) -> InputError:
+    """The error for these cells, each of which is not `what`, such as "a date"."""
+    header = quoted(table.headers[column])
+    faults = []
+    for row in rows[:_MOST_FAULTS]:
+        blank = table.columns[column][row] == ""
+        problem = f"{header} is empty." if blank else f"{table.shown(row, column)} is not {what}."
+        faults.append(Fault(problem, hint, table.where(row), "bad-time"))
+    if more := len(rows[_MOST_FAULTS:]):
+        faults.append(Fault(f"And {more:,} more under {header}.", "", table.source, "bad-time"))
+    return InputError(*faults)
 
 
 def _part_of(header: str) -> str | None:
@@ -166,8 +292,8 @@ def _mostly(flags: list[bool]) -> bool:
 
 def _is_date(text: str, is_named: bool, is_first: bool) -> bool:
     """Bare digits could as well be a load, so they need a header or a place that says otherwise."""
-    if re.fullmatch(r"[\d]+([.,]\d+)?", text):
-        if is_named and serial_text(float(text.replace(",", "."))):
+    if _SERIAL.fullmatch(text):
+        if is_named and _from_serial(text):
             return True
         if not (is_named or is_first):
             return False
@@ -179,64 +305,6 @@ def _is_clock(text: str) -> bool:
     return bool(re.search(r":|\d ?[ap]\.? ?m", start)) and parse_clock(start) is not None
 
 
-def has_times(table: Table, columns: list[int], local: bool = False) -> bool:
-    for column in columns:
-        if not (local and says_utc(table.headers[column])):
-            found = (split_date(split_range(text)[0]) for text in _sample(table, column))
-            clocks = (parse_clock(each[1]) for each in found if each)
-            if len({clock.seconds for clock in clocks if clock}) > 1:
-                return True
-    return False
-
-
-Ints = NDArray[np.int64]
-
-EPOCH = date(1970, 1, 1)
-
-_MOST_FAULTS = 20
-_SERIAL = re.compile(r"\d+([.,]\d+)?")
-_WHOLE = re.compile(r"(?:he|hb|h|hour|week|wk|w)? ?(\d{1,7})(?:[.,]0+)?")
-
-
-def date_of(day: int) -> date:
-    return EPOCH + timedelta(days=int(day))
-
-
-def moment(wall: int, dated: bool) -> str:
-    day, seconds = divmod(int(wall), DAY)
-    name = date_of(day) if dated else f"day {day + 1},"
-    return f"{name} {seconds // HOUR:02}:{seconds % HOUR // 60:02}"
-
-
-def unreadable(table: Table, column: int, rows: Sequence[int], what: str, hint: str) -> InputError:
-    header = quoted(table.headers[column])
-    faults = []
-    for row in rows[:_MOST_FAULTS]:
-        blank = table.columns[column][row] == ""
-        problem = f"{header} is empty." if blank else f"{table.shown(row, column)} is not {what}."
-        faults.append(Fault(problem, hint, table.where(row)))
-    if more := len(rows[_MOST_FAULTS:]):
-        faults.append(Fault(f"And {more:,} more under {header}.", "", table.source))
-    return InputError(*faults)
-
-
-def read_dates(table: Table, column: int, state: ReadingState) -> tuple[Ints, list[str], bool]:
-    """Each row's day, the text that follows its date, and whether the cells are ranges."""
-    texts = list(map(tidy_time, table.texts(column)))
-    is_range = bool(split_range(texts[0])[1])
-    if is_range:
-        texts = [split_range(text)[0] for text in texts]
-    found = [split_date(text) or _from_serial(text) for text in texts]
-    if bad := [row for row, each in enumerate(found) if each is None]:
-        raise unreadable(table, column, bad, "a date", "Write it like 2027-01-31 23:00.")
-    dates, rests = ([each[part] for each in found if each] for part in (0, 1))
-    days = settle_dates(
-        dates, lambda text: table.where(dates.index(text)), table.source, state, _are_consecutive
-    )
-    numbers = {text: (day - EPOCH).days for text, day in days.items()}
-    return np.array([numbers[text] for text in dates]), rests, is_range
-
-
 def _from_serial(text: str) -> tuple[str, str] | None:
     written = serial_text(float(text.replace(",", "."))) if _SERIAL.fullmatch(text) else None
     return split_date(written) if written else None
@@ -246,119 +314,66 @@ def _are_consecutive(days: list[date]) -> bool:
     return all((later - day).days <= 7 for day, later in pairwise(sorted(days)))
 
 
-def whole_numbers(table: Table, column: int, is_month: bool = False) -> Ints:
-    texts = table.texts(column)
-    numbers = {}
-    for text in set(texts):
-        if match := _WHOLE.fullmatch(
-            re.sub(r"(?<=\d)[,. ](?=\d{3}$)(?!000)", "", plain_whole(tidy_time(text)))
-        ):
-            numbers[text] = int(match[1])
-        elif is_month and text[:3].lower() in MONTH_OF_NAME:
-            numbers[text] = MONTH_OF_NAME[text[:3].lower()]
-    if bad := [row for row, text in enumerate(texts) if text not in numbers]:
-        raise unreadable(table, column, bad, "a whole number", "Correct it.")
-    return np.array([numbers[text] for text in texts])
+def _day_and_month(table: Table, chosen: int | None) -> int | None:
+    """`01.02` could be a number, so it needs a time of day after it or a header that says so."""
+    for column, header in enumerate(table.headers):
+        says_so = names_time(header) and parse_header(header).says("dat|day|tag|stamp|time$")
+        fitting = [
+            (match := _DAY_AND_MONTH.fullmatch(text)) is not None
+            and bool(match[3] or says_so or column == chosen)
+            and not re.fullmatch(r"\d+\.(\d|00)", text)
+            for text in _sample(table, column)
+        ]
+        if _mostly(fitting):
+            return column
+    return None
 
 
-def days_from_parts(table: Table, parts: dict[str, int]) -> tuple[Ints, bool]:
-    """Days from columns such as year, month and day, and whether they lie in a known year."""
-    numbers = {
-        part: whole_numbers(table, parts[part], part == "month")
-        for part in ("year", "month", "week", "day")
-        if part in parts
-    }
-    ones = np.ones(len(table), dtype=np.int64)
-    day = numbers["day"]
-    by_month = "month" in numbers and day.max() <= 31
-    if not by_month and "week" in numbers and day.max() <= 7:
-        return (numbers["week"] - 1) * 7 + day - day.min(), False
-    if not by_month and "year" not in numbers:
-        return day - 1, False
-    month = numbers["month"] if by_month else ones
-    has_leap_day = ((month == 2) & (day == 29)).any()
-    year = numbers.get("year", ones * (2000 if has_leap_day else 2001))
+def _read_day_and_month(
+    table: Table, column: int, options: ReadOptions
+) -> tuple[Ints, Ints, list[str]]:
+    """Months, days and clock times. The part that changes more often is the day."""
+    found = [_DAY_AND_MONTH.fullmatch(tidy_time(text)) for text in table.texts(column)]
+    if bad := [row for row, match in enumerate(found) if match is None]:
+        raise unreadable(table, column, bad, "a day and month", "Write it like the others.")
+    *texts, clocks = ([match[at] or "" for match in found if match] for at in (1, 2, 3))
+    first, second = (np.array([MONTH_OF_NAME.get(t[:3]) or int(t) for t in each]) for each in texts)
+    if not (texts[0][0] + texts[1][0]).isdecimal():
+        is_day_first = texts[0][0].isdecimal()
+    elif options.date_order:
+        is_day_first = options.date_order == "dmy"
+    else:
+        is_day_first = np.count_nonzero(np.diff(first)) >= np.count_nonzero(np.diff(second))
+    return (second, first, clocks) if is_day_first else (first, second, clocks)
+
+
+def _calendar_days(table: Table, parts: dict[str, int], month: Ints | None, day: Ints) -> Days:
+    """With no `month`, the days are those of the year."""
+    year = whole_numbers(table, parts["year"]) if "year" in parts else np.ones_like(day)
+    dated = int(year.min()) > MOST_YEARS_OF_A_PLAN
+    is_yearless = month is not None and not dated and not np.ptp(year)
+    if month is not None and is_yearless:
+        year, dated = _years_of_yearless(100 * month + day), True
     year = np.where(year < 100, year + 2000, year)
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    months = ((year - 1970) * 12 + (0 if month is None else month - 1)).astype("datetime64[M]")
     first, end = ((months + n).astype("datetime64[D]").astype(np.int64) for n in (0, 1))
     checks = {
         "year": (year <= 1800) | (year >= 9000),
-        "month": (month < 1) | (month > 12),
-        "day": (day < 1) | (day > (end - first if by_month else 366)),
+        "month": month is not None and (month < 1) | (month > 12),
+        "day": (day < 1) | (day > (366 if month is None else end - first)),
     }
     for part, wrong in checks.items():
         if bad := np.flatnonzero(wrong).tolist():
             raise unreadable(table, parts[part], bad, f"a {part} of the calendar", "Correct it.")
     days = first + day - 1
-    dated = "year" in numbers and int(numbers["year"].min()) > 10  # Not years 1, 2, 3 of a plan.
-    return days if dated else days - days.min(), dated
+    columns = [column for part, column in parts.items() if part in checks]
+    return Days(days if dated else days - days.min(), columns, dated, is_yearless)
 
 
-_PART = rf"(\d\d?|(?:{'|'.join(MONTH_OF_NAME)})[a-z]*)"
-_DAY_AND_MONTH = re.compile(rf"{_PART}(?:[./-] ?| ){_PART}\.?(?: (\d\d?:\d\d.*))?")
-_LEAP_YEAR = 2000
-
-
-def with_stand_in_year(table: Table, state: ReadingState) -> Table | None:
-    """The table with a column of years added, if it gives only months and days."""
-    when = find_time_columns(table, state)
-    if when.date is not None:
-        return None
-    if {"month", "day"} <= when.parts.keys():
-        if "year" in when.parts:
-            return None
-        month, day = (whole_numbers(table, when.parts[p], p == "month") for p in ("month", "day"))
-    elif (column := _date_column(table)) is not None:
-        month, day, clocks = _read_days(table, column)
-        added = {"month": month.astype(str).tolist(), "day": day.astype(str).tolist()}
-        added |= {"time": clocks} if any(clocks) else {}
-        replaced = (column, when.parts.get("month"), when.parts.get("day"))
-        kept = [c for c in range(len(table.headers)) if c not in replaced]
-        table = replace(
-            table,
-            headers=[*added, *(table.headers[c] for c in kept)],
-            columns=[*added.values(), *(table.columns[c] for c in kept)],
-        )
-        if "year" in when.parts:
-            return table
-    else:
-        return None
-    place = 100 * month + day
-    is_forward = np.sign(np.diff(place)).sum() >= 0
-    is_next_year = (place < place[0 if is_forward else -1]) & _passes_new_year(place, is_forward)
-    leap_rows = np.flatnonzero(place == 229)
-    first = _LEAP_YEAR - is_next_year[leap_rows[0]] if leap_rows.size else _LEAP_YEAR + 1
-    years = (first + is_next_year).astype(str).tolist()
-    return replace(table, headers=[*table.headers, "year"], columns=[*table.columns, years])
-
-
-def _passes_new_year(place: Ints, is_forward: bool) -> bool:
-    """In rows that are in order, as shuffled ones say nothing of where the year begins."""
-    moves = np.diff(place if is_forward else place[::-1])
-    return bool((moves < 0).any() and (moves[moves < 0] < -300).all())
-
-
-def _date_column(table: Table) -> int | None:
-    for column, header in enumerate(table.headers):
-        sample = table.columns[column][:: len(table) // 53 + 1]
-        texts = [tidy_time(cell) for cell in sample if isinstance(cell, str)]
-        fitting = [
-            t for t in texts if _DAY_AND_MONTH.fullmatch(t) and not t.endswith((".0", ".00"))
-        ]
-        is_named = names_time(header) and re.search(r"(?i)dat|day|tag|stamp|time$", header)
-        if is_named and 2 * sum(not re.fullmatch(r"\d+\.\d", t) for t in fitting) > len(sample):
-            return column
-    return None
-
-
-def _read_days(table: Table, column: int) -> tuple[Ints, Ints, list[str]]:
-    """Months, days and clock times. The part that changes more often is the day."""
-    found = [_DAY_AND_MONTH.fullmatch(tidy_time(text)) for text in table.texts(column)]
-    if bad := [row for row, match in enumerate(found) if match is None]:
-        raise unreadable(table, column, bad, "a day and month", "Write it like the others.")
-    parts = [[match[at] or "" for match in found if match] for at in (1, 2, 3)]
-    first, second = (
-        np.array([MONTH_OF_NAME.get(text[:3]) or int(text) for text in part]) for part in parts[:2]
-    )
-    is_day_first = np.count_nonzero(np.diff(first)) >= np.count_nonzero(np.diff(second))
-    return (second, first, parts[2]) if is_day_first else (first, second, parts[2])
+def _years_of_yearless(month_day: Ints) -> Ints:
+    """`month_day` is 1231 for 31 December. Only rows that are in order can pass a new year."""
+    in_order = month_day if np.sign(np.diff(month_day)).sum() >= 0 else month_day[::-1]
+    moves = np.diff(in_order)
+    is_next_year = (month_day < in_order[0]) & (moves[moves < 0] < -300).all()
+    leap_days = is_next_year[month_day == 229]
+    return (LEAP_YEAR - leap_days[0] if leap_days.size else LEAP_YEAR + 1) + is_next_year

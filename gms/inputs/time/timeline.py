@@ -1,131 +1,27 @@
 """From rows with times to an unbroken series: order, steps, clock changes, duplicates and gaps."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gms.errors import InputError, refusal
-from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.time.stamps import Stamps, repeated_hours, skipped_hours
-from gms.inputs.time.time_columns import Ints, date_of, moment
+from gms.inputs.time.stamps import Stamps, near_clock_change
+from gms.inputs.time.time_columns import date_of
 from gms.limits import MAX_WEATHER_YEARS, MAX_WEEKS, size_faults
-from gms.model.arrays import Floats
-from gms.notices import Fault
+from gms.model.arrays import Floats, Ints, Mask
+from gms.notices import Fault, setting
 from gms.words import counted
-
-WEATHER_YEARS = "--weather-years (in case.toml: weather_years = true)"
-
-_WEEKS_IN_A_YEAR = 365.25 / 7
-
-
-def offer_of_years(state: ReadingState) -> str:
-    """A sentence to end a message with."""
-    if state.options.weather_years:
-        return ""
-    return f" If these are equally likely versions of one year, give {WEATHER_YEARS}."
-
-
-def too_long(weeks: int, state: ReadingState) -> str:
-    """The problem, if any. A series that will be cut into years may be longer than a horizon."""
-    faults = size_faults("weeks", weeks, MAX_WEEKS)
-    if state.options.weather_years:
-        faults = size_faults("weather years", (weeks + 1) // _WEEKS_IN_A_YEAR, MAX_WEATHER_YEARS)
-    return "".join(fault.problem for fault in faults)
-
-
-def check_weeks(weeks: int, where: str, state: ReadingState) -> None:
-    if problem := too_long(weeks, state):
-        raise refusal(where, problem, f"Check the input, or split the case.{offer_of_years(state)}")
-
 
 MAX_GAP_HOURS = 6
 MAX_FILLED_SHARE = 0.05
 
-_LEAST_DAYS_BETWEEN_YEARS = 180
-
-
-def interpolate(
-    values: Floats,
-    times: Ints,
-    duration_s: Ints,
-    when: Callable[[int], str],
-    source: str,
-    state: ReadingState,
-) -> None:
-    """Fill each column in place. `when` names a row's time."""
-    missing = np.isnan(values).any(axis=1)
-    if not missing.any():
-        return
-    what = counted(round(duration_s[missing].sum() / HOUR, 2), "missing hour")
-    first = when(int(missing.argmax()))
-    if duration_s[missing].sum() > max(MAX_FILLED_SHARE * duration_s.sum(), DAY):
-        problem = f"There are {what}, from {first}; at most {MAX_FILLED_SHARE:.0%} are filled."
-        raise refusal(source, problem, "Supply the values.")
-    for column in values.T:
-        known = ~np.isnan(column)
-        column[~known] = np.interp(times[~known], times[known], column[known])
-    state.note(source, f"filled {what} by interpolation, the first at {first}")
-
-
-def with_leap_days(
-    stamps: Stamps, values: Floats, step_s: int, source: str, state: ReadingState
-) -> tuple[Stamps, Floats]:
-    """Climate models have no 29 February. It repeats the day before, which keeps the calendar."""
-    wall, copies = stamps.wall, []
-    for row in np.flatnonzero(np.diff(wall) == DAY + step_s).tolist() if stamps.dated else ():
-        day = date_of((wall[row] + step_s + DAY // 2) // DAY)
-        if (day.month, day.day) == (2, 29):
-            copies.append(np.flatnonzero((wall > wall[row] - DAY) & (wall <= wall[row])))
-            state.note(source, "29 February is missing, and takes the values of the day before")
-    if not copies:
-        return stamps, values
-    rows = np.concatenate([np.arange(wall.size), *copies])
-    longer = replace(stamps.take(rows), wall=wall[rows] + DAY * (np.arange(rows.size) >= wall.size))
-    order = np.argsort(longer.less_offset(), kind="stable")
-    return longer.take(order), values[rows][order]
-
-
-def refuse_long_gaps(
-    stamps: Stamps,
-    elapsed: Ints,
-    steps: Ints,
-    values: Floats,
-    is_end: bool,
-    source: str,
-    state: ReadingState,
-) -> None:
-    steps = np.append(steps, steps[-1])
-    gaps: set[tuple[int, int, int]] = set()
-    for column in values.T:
-        known = np.flatnonzero(~np.isnan(column))
-        if not known.size:
-            raise refusal(source, "A column or zone has no values.", "Supply them, or remove it.")
-        begins = np.concatenate([elapsed[:1], elapsed[known] + steps[known]])
-        ends = np.concatenate([elapsed[known], elapsed[-1:] + steps[-1]])
-        for at in np.flatnonzero(ends - begins > MAX_GAP_HOURS * HOUR).tolist():
-            row = int(known[at - 1]) if at else 0
-            wall = begins[at] + stamps.wall[row] - elapsed[row] - is_end * steps[row]
-            gaps.add((int(wall), int(ends[at] - begins[at]), row))
-    faults = [
-        Fault(
-            f"There are no values from {moment(wall, stamps.dated)} to "
-            f"{moment(wall + length, stamps.dated)} ({counted(round(length / HOUR, 2), 'hour')}).",
-            f"Supply them, or shorten the file: at most {MAX_GAP_HOURS} hours in a row are filled."
-            + offer_of_years(state) * (length >= _LEAST_DAYS_BETWEEN_YEARS * DAY),
-            f"{source}, row {stamps.row_numbers[row]}",
-        )
-        for wall, length, row in sorted(gaps)[:_MOST_FAULTS]
-    ]
-    if len(gaps) > _MOST_FAULTS:
-        faults.append(Fault(f"And {len(gaps) - _MOST_FAULTS:,} more gaps.", "", source))
-    if faults:
-        raise InputError(*faults)
-
-
+_WEEKS_IN_A_YEAR = 365.25 / 7
 _LEAST_STEPS_OF_A_RESOLUTION = 24
+_LEAST_DAYS_BETWEEN_CLOCK_CHANGES = 90
+_LEAST_DAYS_BETWEEN_YEARS = 180
 _MOST_FAULTS = 10
 
 
@@ -161,73 +57,93 @@ class Timeline:
         return " to ".join(moment(end, self.dated) for end in ends)
 
 
-def check_horizon(stamps: Stamps, source: str, state: ReadingState) -> None:
-    if problem := too_long(int(np.ptp(stamps.wall)) // (7 * DAY), state):
-        first, last = (_row_at(stamps, at) for at in (stamps.wall.argmin(), stamps.wall.argmax()))
-        raise refusal(
-            source,
-            f"{problem} The times run from {first} to {last}.",
-            f"Check those rows, or split the case.{offer_of_years(state)}",
-        )
-
-
-def make_timeline(stamps: Stamps, values: Floats, source: str, state: ReadingState) -> Timeline:
-    check_horizon(stamps, source, state)
-    rows = _in_time_order(stamps, source, state)
-    stamps, values = stamps.take(rows), values[rows]
-    rows = _rows_with_values(stamps, values, source)
-    stamps, values = stamps.take(rows), values[rows]
-    stamps, values = with_leap_days(stamps, values, _usual_step(stamps.wall), source, state)
+def make_timeline(
+    stamps: Stamps, values: Floats, source: str, options: ReadOptions, log: Log
+) -> Timeline:
+    """`values` has a row for each stamp, with NaN where a cell is empty."""
+    check_horizon(stamps, source, options)
+    rows = _in_time_order(stamps, source, log)
+    rows = rows[_rows_with_values(stamps.wall[rows], values[rows], source)]
+    stamps, values = _with_leap_days(stamps.take(rows), values[rows], source, log)
     elapsed = stamps.less_offset()
     changes = []
-    if stamps.offset is None:
-        for again in repeated_hours(stamps.wall, stamps.repeated, _usual_step(elapsed)):
-            elapsed[again] += HOUR
-            elapsed[again[-1] + 1 :] += HOUR
-            changes.append(int(stamps.wall[again[0]]))
+    for again in _repeated_hours(stamps.wall, stamps.repeated) if stamps.offset is None else ():
+        elapsed[again] += HOUR
+        elapsed[again[-1] + 1 :] += HOUR
+        changes.append(int(stamps.wall[again[0]]))
     rows = np.argsort(elapsed, kind="stable")
-    rows = rows[_first_of_equals(stamps.take(rows), elapsed[rows], values[rows], source, state)]
+    rows = rows[_distinct(stamps.take(rows), elapsed[rows], values[rows], source, options, log)]
     stamps, values, elapsed = stamps.take(rows), values[rows], elapsed[rows]
     steps = _steps(elapsed)
     if stamps.offset is not None:
         changes = stamps.wall[1:][np.diff(stamps.offset) != 0].tolist()
     elif stamps.dated:
-        for row in skipped_hours(
-            stamps.wall, (np.diff(elapsed) - steps) * (steps <= HOUR), changes
-        ):
+        missing_s = (np.diff(elapsed) - steps) * (steps <= HOUR)
+        for row in _skipped_hours(stamps.wall, missing_s, changes):
             elapsed[row + 1 :] -= HOUR
             changes.append(int(stamps.wall[row + 1]))
     if changes and stamps.dated:
         days = [str(date_of(wall // DAY)) for wall in sorted(changes)]
-        shown = ", ".join(days[:4]) + ", ..." * (len(days) > 4)
-        state.note(source, f"the clocks change on {shown}; a repeated hour is kept")
-    return _filled(stamps, elapsed, steps, values, source, state)
+        shown = ", ".join([*days[:4], "..."] if days[4:] else days)
+        log.note(source, f"the clocks change on {shown}; a repeated hour is kept", "clock-changes")
+    stamps = replace(stamps, marks=stamps.marks or _likely_marks(stamps, steps, source, log))
+    _refuse_long_gaps(stamps, elapsed, steps, values, source, options)
+    return _interpolated(_with_every_step(stamps, elapsed, steps, values, source, log), source, log)
+
+
+def check_horizon(stamps: Stamps, source: str, options: ReadOptions) -> None:
+    first, last = (_row_at(stamps, at) for at in (stamps.wall.argmin(), stamps.wall.argmax()))
+    weeks = int(np.ptp(stamps.wall)) // (7 * DAY)
+    check_weeks(weeks, source, options, f" The times run from {first} to {last}.")
+
+
+def check_weeks(weeks: int, where: str, options: ReadOptions, detail: str = "") -> None:
+    """A series that will be cut into weather years may be longer than a horizon."""
+    faults = size_faults("weeks", weeks, MAX_WEEKS)
+    if options.weather_years:
+        faults = size_faults("weather years", (weeks + 1) // _WEEKS_IN_A_YEAR, MAX_WEATHER_YEARS)
+    for fault in faults:
+        hint = "Check the input, or split the case." + offer_of_years(options)
+        raise refusal(where, fault.problem + detail, hint, "too-long")
+
+
+def offer_of_years(options: ReadOptions) -> str:
+    """A sentence to end a hint with."""
+    if options.weather_years:
+        return ""
+    offer = setting(weather_years=True)
+    return " If these are equally likely versions of one year, give " + offer + "."
+
+
+def moment(wall: int, dated: bool) -> str:
+    """A time as messages write it."""
+    day, seconds = divmod(int(wall), DAY)
+    name = date_of(day) if dated else f"day {day + 1},"
+    return f"{name} {seconds // HOUR:02}:{seconds % HOUR // 60:02}"
 
 
 def _row_at(stamps: Stamps, at: int | np.integer) -> str:
     return f"{moment(stamps.wall[at], stamps.dated)} (row {stamps.row_numbers[at]})"
 
 
-def _in_time_order(stamps: Stamps, source: str, state: ReadingState) -> Ints:
+def _in_time_order(stamps: Stamps, source: str, log: Log) -> Ints:
     times = stamps.less_offset()
-    moves = np.sign(np.diff(times))
-    position = np.arange(times.size) * (-1 if moves.sum() < 0 else 1)
-    if moves.sum() < 0:
-        state.note(source, "the newest row comes first")
+    is_reversed = np.sign(np.diff(times)).sum() < 0
+    if is_reversed:
+        log.note(source, "the newest row comes first", "newest-first")
+    position = np.arange(times.size) * (-1 if is_reversed else 1)
     return np.lexsort((position, stamps.repeated, times))
 
 
-def _rows_with_values(stamps: Stamps, values: Floats, source: str) -> Ints:
+def _rows_with_values(wall: Ints, values: Floats, source: str) -> Ints:
     """An empty row is the same as none, except that those at the ends give the file's extent."""
     rows = np.flatnonzero(~np.isnan(values).all(axis=1))
-    if not rows.size or not np.ptp(stamps.wall[rows]):
+    if not rows.size or not np.ptp(wall[rows]):
         problem = "There are values for fewer than two different times."
         raise refusal(source, problem, "Give a row for each hour, or week and peak_mw.")
-    step = _usual_step(stamps.wall[rows])
-    ends = [0, len(values) - 1]
-    return np.union1d(
-        rows, np.array(ends)[np.abs(stamps.wall[ends] - stamps.wall[rows[[0, -1]]]) >= step]
-    )
+    ends = np.array([0, len(values) - 1])
+    is_further = np.abs(wall[ends] - wall[rows[[0, -1]]]) >= _usual_step(wall[rows])
+    return np.union1d(rows, ends[is_further])
 
 
 def _usual_step(times: Ints) -> int:
@@ -236,30 +152,75 @@ def _usual_step(times: Ints) -> int:
     return int(lengths[counts.argmax()]) if lengths.size else HOUR
 
 
-def _first_of_equals(
-    stamps: Stamps, elapsed: Ints, values: Floats, source: str, state: ReadingState
+def _with_leap_days(stamps: Stamps, values: Floats, source: str, log: Log) -> tuple[Stamps, Floats]:
+    """Climate models have no 29 February. It repeats the day before, which keeps the calendar."""
+    wall, step_s, copies = stamps.wall, _usual_step(stamps.wall), []
+    for row in np.flatnonzero(np.diff(wall) == DAY + step_s).tolist() if stamps.dated else ():
+        day = date_of((wall[row] + step_s + DAY // 2) // DAY)
+        if (day.month, day.day) == (2, 29):
+            copies.append(np.flatnonzero((wall > wall[row] - DAY) & (wall <= wall[row])))
+    if not copies:
+        return stamps, values
+    log.note(source, "29 February is missing, and takes the values of the day before", "leap-day")
+    rows = np.concatenate([np.arange(wall.size), *copies])
+    longer = replace(stamps.take(rows), wall=wall[rows] + DAY * (np.arange(rows.size) >= wall.size))
+    order = np.argsort(longer.less_offset(), kind="stable")
+    return longer.take(order), values[rows][order]
+
+
+def _repeated_hours(wall: Ints, marked: Mask) -> list[Ints]:
+    """For each time that the clocks went back, the rows of the hour's second passing.
+
+    `wall` is sorted, with the second passing of a time straight after its first.
+    """
+    again, step_s = np.flatnonzero(np.diff(wall) == 0) + 1, _usual_step(wall)
+    again = again[marked[again] | near_clock_change(wall[again], forward=False)]
+    nights = np.split(again, np.flatnonzero(np.diff(wall[again]) > DAY / 2) + 1)
+    return [
+        rows
+        for rows in nights
+        if step_s <= HOUR < 2 * rows.size * step_s
+        and np.ptp(wall[rows]) < HOUR
+        and np.unique(wall[rows]).size == rows.size
+    ]
+
+
+def _skipped_hours(wall: Ints, missing_s: Ints, back_at: list[int]) -> list[int]:
+    """The rows after which the clocks went forward. `missing_s` is the gap after each row."""
+    rows = np.flatnonzero(missing_s == HOUR)
+    changes, found = list(back_at), []
+    for row in rows[near_clock_change(wall[rows] + HOUR, forward=True)].tolist():
+        days_apart = (abs(int(wall[row]) - other) / DAY for other in changes)
+        if all(days > _LEAST_DAYS_BETWEEN_CLOCK_CHANGES for days in days_apart):
+            changes.append(int(wall[row]))
+            found.append(row)
+    return found
+
+
+def _distinct(
+    stamps: Stamps, elapsed: Ints, values: Floats, source: str, options: ReadOptions, log: Log
 ) -> Ints:
     """The rows that remain when those that only repeat the one before are dropped."""
     again = np.flatnonzero(np.diff(elapsed) == 0) + 1
     differ = again[~np.isclose(values[again], values[again - 1], 1e-9, 0, True).all(axis=1)]
-    if differ.size:
-        hint = "Keep one of them. This is not an hour at which clocks go back."
-        faults = [
-            Fault(
-                f"{_row_at(stamps, at - 1)} comes again with another value.",
-                hint,
-                f"{source}, row {stamps.row_numbers[at]}",
-            )
-            for at in differ[:_MOST_FAULTS]
-        ]
-        if differ.size > _MOST_FAULTS:
-            hint = "Give each time once, with its time of day, or add a column that names the zone."
-            hint += offer_of_years(state)
-            faults[3:] = [Fault(f"In all, {differ.size:,} times come again.", hint, source)]
+    faults = [
+        Fault(
+            f"{_row_at(stamps, at - 1)} comes again with another value.",
+            "Keep one of them. This is not an hour at which clocks go back.",
+            f"{source}, row {stamps.row_numbers[at]}",
+            "time-twice",
+        )
+        for at in differ[:_MOST_FAULTS]
+    ]
+    if differ.size > _MOST_FAULTS:
+        problem = f"In all, {differ.size:,} times come again."
+        hint = "Give each time once, with its time of day, or add a column that names the zone."
+        faults[3:] = [Fault(problem, hint + offer_of_years(options), source, "time-twice")]
+    if faults:
         raise InputError(*faults)
     if again.size:
-        first = _row_at(stamps, again[0])
-        state.note(source, f"dropped {counted(again.size, 'exact duplicate')}, from {first}")
+        text = f"dropped {counted(again.size, 'exact duplicate')}, from {_row_at(stamps, again[0])}"
+        log.note(source, text, "duplicates")
     return np.delete(np.arange(elapsed.size), again)
 
 
@@ -275,40 +236,87 @@ def _steps(elapsed: Ints) -> Ints:
     return distance[starts[np.maximum(latest, 0)]]
 
 
-def _filled(
-    stamps: Stamps, elapsed: Ints, steps: Ints, values: Floats, source: str, state: ReadingState
-) -> Timeline:
-    distance = np.diff(elapsed)
-    pieces = np.maximum(np.rint(distance / steps).astype(np.int64), 1)
-    marks = stamps.marks or _likely_marks(stamps, steps, source, state)
-    is_end = marks == "end" and steps.max() < DAY
-    refuse_long_gaps(stamps, elapsed, steps, values, is_end, source, state)
-    origin = np.repeat(np.arange(elapsed.size), np.append(pieces, 1))
-    piece = np.arange(origin.size) - np.searchsorted(origin, origin)
-    ahead = piece * np.append(distance, 0)[origin] // np.append(pieces, 1)[origin]
-    times = elapsed[origin] + ahead
-    duration_s = np.diff(times, prepend=times[0] - steps[0], append=times[-1] + steps[-1])
-    duration_s = duration_s[:-1] if is_end else duration_s[1:]
-    whole = np.where(piece[:, None] == 0, values[origin], np.nan)
-    wall = stamps.wall[origin] + ahead
-    interpolate(whole, times, duration_s, lambda at: moment(wall[at], stamps.dated), source, state)
-    if steps.max() < DAY:
-        lengths = " and ".join(f"{step / 60:g}" for step in np.unique(steps))
-        weighted = ", weighted by duration" * bool((duration_s != HOUR).any())
-        state.note(source, f"steps of {lengths} minutes{weighted}, each {marks}ing{stamps.origin}")
-    back = duration_s * is_end
-    in_utc = stamps.offset is not None
-    return Timeline(wall - back, times - back, duration_s, whole, stamps.dated, in_utc)
-
-
-def _likely_marks(stamps: Stamps, steps: Ints, source: str, state: ReadingState) -> str:
+def _likely_marks(stamps: Stamps, steps: Ints, source: str, log: Log) -> str:
     """Whole days run from 00:00 to 23:00 if times mark starts, and 01:00 to 00:00 if ends."""
     first, last = stamps.wall[[0, -1]] % DAY
     if first == 0 or steps.max() >= DAY:
         return "start"
     marks, other = ("end", "start") if first == steps[0] and last == 0 else ("start", "end")
-    advice = f"if they mark {other}s, give {setting('time_marks', other)}"
-    state.note(
-        source, f"times begin at {moment(first, True)[-5:]} and seem to mark {marks}s; {advice}"
-    )
+    text = f"times begin at {moment(first, True)[-5:]} and seem to mark {marks}s"
+    log.note(source, f"{text}; if they mark {other}s, give " + setting(time_marks=other), "marks")
     return marks
+
+
+def _marks_ends(stamps: Stamps, steps: Ints) -> bool:
+    return stamps.marks == "end" and steps.max() < DAY
+
+
+def _refuse_long_gaps(
+    stamps: Stamps, elapsed: Ints, steps: Ints, values: Floats, source: str, options: ReadOptions
+) -> None:
+    steps = np.append(steps, steps[-1])
+    gaps: set[tuple[int, int, int]] = set()
+    for column in values.T:
+        known = np.flatnonzero(~np.isnan(column))
+        if not known.size:
+            raise refusal(source, "A column or zone has no values.", "Supply them, or remove it.")
+        begins = np.concatenate([elapsed[:1], elapsed[known] + steps[known]])
+        ends = np.concatenate([elapsed[known], elapsed[-1:] + steps[-1]])
+        for at in np.flatnonzero(ends - begins > MAX_GAP_HOURS * HOUR).tolist():
+            row = int(known[at - 1]) if at else 0
+            wall = begins[at] + stamps.wall[row] - elapsed[row]
+            wall -= steps[row] if _marks_ends(stamps, steps) else 0
+            gaps.add((int(wall), int(ends[at] - begins[at]), row))
+    faults = []
+    for wall, length_s, row in sorted(gaps)[:_MOST_FAULTS]:
+        span = " to ".join(moment(end, stamps.dated) for end in (wall, wall + length_s))
+        problem = f"There are no values from {span} ({counted(round(length_s / HOUR, 2), 'hour')})."
+        hint = f"Supply them, or shorten the file: at most {MAX_GAP_HOURS} hours are filled."
+        if length_s >= _LEAST_DAYS_BETWEEN_YEARS * DAY:
+            hint += offer_of_years(options)
+        faults.append(Fault(problem, hint, f"{source}, row {stamps.row_numbers[row]}", "gap"))
+    if len(gaps) > _MOST_FAULTS:
+        faults.append(Fault(f"And {len(gaps) - _MOST_FAULTS:,} more gaps.", "", source, "gap"))
+    if faults:
+        raise InputError(*faults)
+
+
+def _with_every_step(
+    stamps: Stamps, elapsed: Ints, steps: Ints, values: Floats, source: str, log: Log
+) -> Timeline:
+    """Steps that the file lacks are put in, with NaN for their values."""
+    distance, is_end = np.diff(elapsed), _marks_ends(stamps, steps)
+    pieces = np.append(np.maximum(np.rint(distance / steps).astype(np.int64), 1), 1)
+    origin = np.repeat(np.arange(elapsed.size), pieces)
+    piece = np.arange(origin.size) - np.searchsorted(origin, origin)
+    ahead = piece * np.append(distance, 0)[origin] // pieces[origin]
+    times = elapsed[origin] + ahead
+    duration_s = np.diff(times, prepend=times[0] - steps[0], append=times[-1] + steps[-1])
+    duration_s = duration_s[:-1] if is_end else duration_s[1:]
+    if steps.max() < DAY:
+        lengths = " and ".join(f"{step / 60:g}" for step in np.unique(steps))
+        weighted = "" if (duration_s == HOUR).all() else ", weighted by duration"
+        text = f"steps of {lengths} minutes{weighted}, each {stamps.marks}ing{stamps.origin}"
+        log.note(source, text, "steps")
+    back = duration_s if is_end else 0
+    whole = np.where(piece[:, None] == 0, values[origin], np.nan)
+    wall, in_utc = stamps.wall[origin] + ahead, stamps.offset is not None
+    return Timeline(wall - back, times - back, duration_s, whole, stamps.dated, in_utc)
+
+
+def _interpolated(line: Timeline, source: str, log: Log) -> Timeline:
+    missing = np.isnan(line.values).any(axis=1)
+    if not missing.any():
+        return line
+    missing_s = line.duration_s[missing].sum()
+    what = counted(round(missing_s / HOUR, 2), "missing hour")
+    first = moment(line.wall[missing.argmax()], line.dated)
+    if missing_s > max(MAX_FILLED_SHARE * line.duration_s.sum(), DAY):
+        problem = f"There are {what}, from {first}; at most {MAX_FILLED_SHARE:.0%} are filled."
+        raise refusal(source, problem, "Supply the values.", "gap")
+    values = line.values.copy()
+    for column in values.T:
+        known = ~np.isnan(column)
+        column[~known] = np.interp(line.elapsed[~known], line.elapsed[known], column[known])
+    log.note(source, f"filled {what} by interpolation, the first at {first}", "filled")
+    return replace(line, values=values)

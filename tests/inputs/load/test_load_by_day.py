@@ -4,18 +4,18 @@ from datetime import date, timedelta
 
 import pytest
 
+from gms.inputs.load.column_choice import Plants
 from gms.inputs.load.net_load import read_net_load
-from gms.inputs.load.network_places import Plants
 from gms.inputs.options import ReadOptions, tidy
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.tables.sources import File
 from tests.inputs.samples import clean, hours, lines, write
 
 
 def net(folder, options=None, **files):
     write(folder, **files)
-    subtract = tuple(folder / f"{name}.csv" for name in files if name != "load")
-    state = ReadingState(tidy(ReadOptions(subtract=subtract, **options or {})))
-    found = read_net_load([folder / "load.csv"], Plants(), state)
+    profiles = [File(folder / f"{name}.csv") for name in files if name != "load"]
+    options = tidy(ReadOptions(**options or {}))
+    found = read_net_load([File(folder / "load.csv")], profiles, Plants(), options).unwrap()
     assert found.days == len(found.by_day().peak_mw)
     assert (found.days + 3) // 7 == len(found.load.peak_mw)
     return found

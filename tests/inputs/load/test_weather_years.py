@@ -10,10 +10,7 @@ import gms
 from gms.errors import InputError
 from gms.inputs.case_folder import find_folder
 from gms.inputs.cases import read_case_files
-from gms.inputs.load.net_load import read_net_load
-from gms.inputs.load.network_places import Plants
 from gms.inputs.options import ReadOptions
-from gms.inputs.reading_state import ReadingState
 from gms.study.plan import read_entry
 from gms.study.study_file import read_study
 from tests.inputs.advice import options_of, question, run
@@ -47,10 +44,8 @@ def peaks(reading):
 
 
 def by_day(folder, typed="", **files):
-    reading = read(folder, typed, **files)
-    loads = [folder / f"{name}.csv" for name in files if name.startswith("load")]
-    load = read_net_load(loads, Plants(), ReadingState(reading.options)).by_day()
-    return reading, {name: list(year.peak_mw) for name, year in load.weather_years.items()}
+    reading = read(folder, f"{typed} --step day", **files)
+    return reading, {name: list(peaks_mw) for name, peaks_mw in peaks(reading).items()}
 
 
 def more(added_mw):
