@@ -25,9 +25,9 @@ from gms.inputs.tables.sources import read_bytes, unpacked
 from gms.inputs.tables.table import Cell, Table, cell_text
 from gms.inputs.tables.text_file import decode, split_text
 from gms.inputs.time.stamps import Stamps, read_stamps
-from gms.inputs.time.time_columns import Ints, find_time_columns
+from gms.inputs.time.time_columns import find_time_columns
 from gms.inputs.time.timeline import Timeline, check_horizon, make_timeline
-from gms.model.arrays import Floats
+from gms.model.arrays import Floats, Ints
 from gms.words import listed, quoted
 
 _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
