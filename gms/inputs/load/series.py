@@ -139,9 +139,8 @@ class Series:
         local = tuple(LocalLoad(mw.repeat(repeats), *place) for place, mw in self.local.items())
         if self.timeline is None:
             sigma_mw = () if self.sigma_mw is None else self.sigma_mw.repeat(repeats).tolist()
-            return Load(
-                tuple(self.mw.repeat(repeats).tolist()), tuple(sigma_mw) or None, local=local
-            )
+            peak_mw = tuple(self.mw.repeat(repeats).tolist())
+            return Load(peak_mw, tuple(sigma_mw) or None, local=local)
         day = np.minimum(self.day_offsets() + 1, self.planned_days if step == "day" else self.days)
         hours = self.timeline.duration_s / HOUR
         steps = LoadSeries(self.mw, hours, self.weeks(), day, self.sigma_mw, not self.is_hourly)
