@@ -173,7 +173,8 @@ UNIT_FIELDS = (
         required=True,
     ),
     CAPACITY,
-    _DERATE,
+    # In a fleet list, a plain `Derating` is as likely to hold all the year.
+    replace(_DERATE, synonyms="mwout maintenancepu"),
     Field(
         "maintenance_weeks",
         f"{_DURATIONS} > {_SHARES_OF_A_YEAR} > duration weeks",

@@ -184,24 +184,28 @@ class PlaceNames:
         return self.resolve(text)
 
 
-def _place_key(text: str) -> str:
-    text = " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
-    text = text.rstrip(".") or text
-    return number[1] if (number := _WHOLE_NUMBER.fullmatch(text)) else text
-
-
 class Names:
     """References from one file to a name in another, whatever their letter case."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self._spellings: dict[str, set[str]] = defaultdict(set)
         for name in names:
-            self._spellings[name.casefold()].add(name)
+            self._spellings[_name_key(name)].add(name)
 
     def __contains__(self, text: str) -> bool:
-        return text.casefold() in self._spellings
+        return _name_key(text) in self._spellings
 
     def resolve(self, text: str) -> str:
         """The one name that differs from the text only in case, or else the text itself."""
-        spellings = self._spellings.get(text.casefold(), ())
+        spellings = self._spellings.get(_name_key(text), ())
         return next(iter(spellings)) if len(spellings) == 1 else text
+
+
+def _name_key(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+def _place_key(text: str) -> str:
+    text = " ".join(_name_key(text).replace("_", " ").split())
+    text = text.rstrip(".") or text
+    return number[1] if (number := _WHOLE_NUMBER.fullmatch(text)) else text

@@ -8,7 +8,6 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -53,10 +52,12 @@ _OF_ANY_FILE = (
     Topic(r"created|updated|modified|submitted|published", "last date time at on utc"),
     Topic(r"voltage|kv|v nom", "base nominal rated level connection mag from to v"),
 )
-# In a load or a profile, the numbers under `Zone 2` are megawatts.
+# Only in a list of things, and with no number: the figures under `Zone 2` may be megawatts.
 _OF_A_LIST = (
-    Topic(r"owner|operator|company|utility|sector|plant|station|site|block|ticket|work ?order"),
-    Topic(r"bus|node|(sub )?(area|region)|(load |capacity )?zone|country|county|location", "id"),
+    Topic(r"^(owner|operator|company|utility|sector|plant|station|site|block|ticket|work ?order)$"),
+    Topic(
+        r"^(bus|node|(sub )?(area|region)|(load |capacity )?zone|country|county|location)( id)?$"
+    ),
 )
 _OF_A_SERIES = (
     Topic(
@@ -114,7 +115,7 @@ _HARMLESS = {
         *_OF_A_LIST,
         Topic(r"length|distance", "line km mi miles m"),
         Topic(r"^[rb]\b|resistance|charging", "line compound pu ohm ohms"),
-        Topic(r"circuit|ckt"),
+        Topic(r"^(circuit|ckt)$"),
         # RTS-GMLC
         Topic(r"(lte|ste) rating|tr ratio|tran out rate|line for trans|^margin$"),
         Topic(r"line outage (prob|rate|dur|loading)"),
@@ -133,7 +134,8 @@ _FIGURES = re.compile(
     rf"\W{{0,3}}\d[\d\W]*( [^\d\s]+)?|-?inf|({_MONTH}|q\d |week)\W?\d[\d\W]*|"
     rf"\d+\W?({_MONTH}|[qw]\d+)"
 )
-_ROW_COUNTER = re.compile(r"(column1|unnamed0|index|row|no|nr|number|n|sno|slno)?")
+_INDEX_KEYS = ("", "column1", "unnamed0", "index")
+_ROW_NUMBER_KEYS = ("row", "no", "nr", "number", "sno", "slno")
 # A slip in the header of one of these would drop a constraint, though its cells are text.
 _FIELDS_OF_TEXT = ("group", "after", "blackout", "start_on")
 _MOST_VALUES_JUDGED = 200
@@ -237,10 +239,17 @@ def is_harmless(table: Table, column: int) -> bool:
     header = table.headers[column]
     if any(topic.covers(header) for topic in (*_OF_ANY_FILE, *_HARMLESS.get(table.kind, ()))):
         return True
-    if not _ROW_COUNTER.fullmatch(parse_header(header).full_key):
+    key = parse_header(header).full_key
+    if key not in (*_INDEX_KEYS, *_ROW_NUMBER_KEYS):
         return False
-    texts = table.texts(column)
-    return all(map(str.isdecimal, texts)) and all(int(a) < int(b) for a, b in pairwise(texts))
+    cells = dict(zip(table.row_numbers, table.texts(column), strict=True))
+    if not all(text.isdecimal() and len(text) < 20 for text in cells.values()):
+        return False
+    if key in _INDEX_KEYS:
+        return len(set(cells.values())) == len(cells)
+    # `Number` may also be a count, so it must keep step with the rows.
+    lags = {row - int(text) for row, text in cells.items()}
+    return len(lags) == 1 and min(lags) > 0
 
 
 def _names_that_ignore(table: Table, header: str, options: ReadOptions) -> list[str]:

@@ -162,7 +162,7 @@ def _unclear_rows(
 ) -> list[int]:
     """Of the rows of `several` units, those whose capacity may be the whole row's."""
     headers = [table.headers[column] for column in columns.rivals.get(CAPACITY.name, ())]
-    is_own_count = table.headers[count] == "count" or "count" in options.columns
+    is_own_count = table.headers[count].lower() == "count" or "count" in options.columns
     if headers and is_own_count and all(map(_PLAIN_CAPACITY.covers, headers)):
         return []
     # PLEXOS has `Units` and `Max Capacity`, which is that of each.

@@ -19,7 +19,7 @@ from gms.inputs.tables.columns import Columns, column_called, kind_of, named_col
 from gms.inputs.tables.dates import MONTH_OF_NAME, serial_text, settle_dates, split_date, tidy_time
 from gms.inputs.tables.fields import CAPACITY, OUTAGE_FIELDS, RATE, Field
 from gms.inputs.tables.labels import NO, YES, Names, Topic, parse_header
-from gms.inputs.tables.numbers import peek_numbers, with_unit_columns
+from gms.inputs.tables.numbers import is_empty, peek_numbers, with_unit_columns
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table, check_count, has_no_value
@@ -422,6 +422,7 @@ def _read_rating_rows(
     ends = {field: columns[field] for field in ("start_date", "end_date")}
     times = read_times(table, ends, horizon.calendar(), options, log)
     has_clocks = has_clock_times(times)
+    figures = [columns[field] for field in (CAPACITY.name, RATE.name) if field in columns]
     ratings, outside = {}, 0
     for row, (size_mw, rate) in enumerate(zip(sizes_mw.tolist(), rates, strict=True)):
         if row in times.bad:
@@ -430,7 +431,7 @@ def _read_rating_rows(
         first, last = start.first if start else None, last_days(end, has_clocks)[0] if end else None
         if first is not None and last is not None and last < first:
             log.fault(where, "The rating ends before it starts.", "Correct one of the dates.")
-        elif math.isnan(size_mw) and rate is None:
+        elif all(is_empty(table.columns[column][row]) for column in figures):
             log.fault(where, "The row has no rating.", "Give a capacity or a rate, or remove it.")
         elif size_mw < 0 or size_mw > MAX_MW or not 0 <= (rate or 0) <= 1:
             hint = "Give 0 MW or more, and a rate from 0 to 1."

@@ -122,6 +122,7 @@ def test_a_prefix_keeps_an_ignored_header_from_other_files(tmp_path, prefix):
         *((header, False) for header in ("cost_share_owned", "ramp_derate", "Owner percent")),
         *((header, False) for header in ("Zone limit", "id_count", "Emission cap", "Min rating")),
         *((header, False) for header in ("De-rating factor", "p_max_pu", "max_hours", "Number")),
+        *((header, False) for header in ("Zone 2", "Block1")),
     ],
 )
 def test_a_header_is_harmless_only_as_a_whole(header, is_listed):
@@ -151,10 +152,17 @@ def test_figures_in_any_form_ask(tmp_path, a, b):
         ("Other", "2 boilers share a stack", "101_CT_1"),
         ("Water", "river", "sea"),
         ("No.", "1", "2"),
+        ("Unnamed: 0", "7", "3"),
     ],
 )
 def test_free_text_and_the_numbers_of_rows_ask_nothing(tmp_path, header, a, b):
     assert sizes(run(tmp_path, units=fleet(header, a, b))) == TWO
+
+
+@pytest.mark.parametrize("header", ["Derating (%)", "De-rating factor", "Number"])
+def test_a_figure_that_is_not_applied_asks(tmp_path, header):
+    units = fleet(f"weeks,{header}", "2,1", "2,3")
+    assert kinds_asked(tmp_path, units=units) == ["unused-columns"]
 
 
 def test_only_the_rows_that_count_are_judged(tmp_path):
