@@ -83,6 +83,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def holds_numbers(table: Table, column: int) -> bool:
+    """Whether most of a sample of the column's cells that are not empty are numbers."""
     cells = table.columns[column]
     sample = [cell for cell in cells[:: len(cells) // 211 + 1] if not is_empty(cell)]
     sample = sample or [cell for cell in cells if not is_empty(cell)]
@@ -126,17 +127,6 @@ def read_numbers(table: Table, column: int, options: ReadOptions, log: Log) -> N
     return Numbers(np.array(values, dtype=float), units, bad)
 
 
-def _plain_numbers(cells: Sequence[Any]) -> Floats | None:
-    """The usual column, with nothing but digits and points in it, is read all at once."""
-    try:
-        if _NOT_PLAIN.search("".join(cells)):
-            return None
-        values = np.fromiter(map(float, cells), float, len(cells))
-    except (TypeError, ValueError):
-        return None
-    return values if np.isfinite(values).all() else None
-
-
 @or_state
 def peek_numbers(table: Table, column: int, options: ReadOptions) -> Floats:
     """The values of a column that may never be used, so that its faults do not count."""
@@ -158,19 +148,13 @@ def plain_whole(text: str) -> str:
     return f"{float(text):.15g}" if is_exponent else text
 
 
-def _split(text: str) -> tuple[str, str, str, str] | None:
-    text = text.translate(_FULL_WIDTH).removeprefix("'")
-    match = _NUMBER.fullmatch(text) if len(text) < 80 else None
-    if match is None or (match[4] and match[4].lower() not in UNIT_OF_WORD):
-        return None
-    digits = re.sub(r"[^0-9.,]", "", match[2]) if _SPACED.fullmatch(match[2]) else match[2]
-    sign = "-" if match[1] not in ("", "+") else ""
-    return sign, digits, match[3] or "", UNIT_OF_WORD.get(match[4].lower(), "")
-
-
 @or_state
 def decimal_style(table: Table, column: int, options: ReadOptions, log: Log) -> str:
-    """'point' or 'comma'. Only a value such as 1,234 or 1.234 can be read both ways."""
+    """The decimal mark of a column, `point` or `comma`.
+
+    Only a value such as 1,234 can be read both ways. It follows the option `decimal`, then the
+    table's other columns, and then its delimiter. Where those do not tell, it is asked about.
+    """
     style, doubtful = _evidence(table, column)
     if style or doubtful is None:
         if style == "comma":
@@ -196,22 +180,6 @@ def decimal_style(table: Table, column: int, options: ReadOptions, log: Log) -> 
     other = one_of("decimal", *(each for each in _WRITTEN if each != style))
     log.note(table.source, f"read {quoted(cell)} as {value:g}; if not, give " + other)
     return style
-
-
-def _evidence(table: Table, column: int) -> tuple[str | None, int | None]:
-    """The style that the column's own cells prove, and the first row that fits both styles."""
-    votes = dict.fromkeys(_WRITTEN, 0)
-    doubtful = None
-    for row, cell in enumerate(table.columns[column]):
-        if isinstance(cell, str) and ("." in cell or "," in cell) and (parts := _split(cell)):
-            fits = [style for style, pattern in _WRITTEN.items() if pattern.fullmatch(parts[1])]
-            if len(fits) == 1:
-                votes[fits[0]] += 1
-                if votes[fits[0]] == 50:
-                    break
-            elif fits and doubtful is None:
-                doubtful = row
-    return (max(votes, key=votes.__getitem__) if any(votes.values()) else None), doubtful
 
 
 def noted_unit(table: Table, column: int, units: Collection[str], topic: str, log: Log) -> str:
@@ -288,13 +256,6 @@ def noted_multiple(table: Table, column: int) -> str:
     return next((found[0].strip("([") for text in texts if (found := _MULTIPLE.search(text))), "")
 
 
-def _is_about(clause: str, header: str) -> bool:
-    ours, theirs = (
-        {w[:5] for w in set(parse_header(t).words) - _NEUTRAL_WORDS} for t in (clause, header)
-    )
-    return not ours.isdisjoint(theirs)
-
-
 @or_state
 def read_scaled(
     table: Table,
@@ -330,3 +291,47 @@ def read_scaled(
         shares = [r for r, cell in enumerate(table.columns[column]) if isinstance(cell, Percentage)]
         factors[shares] = np.broadcast_to(scales["fraction"], len(table))[shares]
     return np.round(np.clip(numbers.values, -1e15, 1e15) * factors / scales[default_unit], 9)
+
+
+def _plain_numbers(cells: Sequence[Any]) -> Floats | None:
+    """The usual column, with nothing but digits and points in it, is read all at once."""
+    try:
+        if _NOT_PLAIN.search("".join(cells)):
+            return None
+        values = np.fromiter(map(float, cells), float, len(cells))
+    except (TypeError, ValueError):
+        return None
+    return values if np.isfinite(values).all() else None
+
+
+def _split(text: str) -> tuple[str, str, str, str] | None:
+    text = text.translate(_FULL_WIDTH).removeprefix("'")
+    match = _NUMBER.fullmatch(text) if len(text) < 80 else None
+    if match is None or (match[4] and match[4].lower() not in UNIT_OF_WORD):
+        return None
+    digits = re.sub(r"[^0-9.,]", "", match[2]) if _SPACED.fullmatch(match[2]) else match[2]
+    sign = "-" if match[1] not in ("", "+") else ""
+    return sign, digits, match[3] or "", UNIT_OF_WORD.get(match[4].lower(), "")
+
+
+def _evidence(table: Table, column: int) -> tuple[str | None, int | None]:
+    """The style that the column's own cells prove, and the first row that fits both styles."""
+    votes = dict.fromkeys(_WRITTEN, 0)
+    doubtful = None
+    for row, cell in enumerate(table.columns[column]):
+        if isinstance(cell, str) and ("." in cell or "," in cell) and (parts := _split(cell)):
+            fits = [style for style, pattern in _WRITTEN.items() if pattern.fullmatch(parts[1])]
+            if len(fits) == 1:
+                votes[fits[0]] += 1
+                if votes[fits[0]] == 50:
+                    break
+            elif fits and doubtful is None:
+                doubtful = row
+    return (max(votes, key=votes.__getitem__) if any(votes.values()) else None), doubtful
+
+
+def _is_about(clause: str, header: str) -> bool:
+    ours, theirs = (
+        {w[:5] for w in set(parse_header(t).words) - _NEUTRAL_WORDS} for t in (clause, header)
+    )
+    return not ours.isdisjoint(theirs)

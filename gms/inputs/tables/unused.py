@@ -24,7 +24,8 @@ from gms.words import counted, listed, quoted
 _MEASURES = (
     "mw mwh kw kwh gwh mwyr mwhyr kwyr h hr hrs hour hours minute minutes yr year annual % pct "
     "percent percentage pu gj mj kj btu mbtu mmbtu mm therm kcal t ton tons tonne tonnes kg g lb "
-    "lbs k m million usd eur gbp aud cad chf min minimum max maximum avg average mean total"
+    "lbs k m million usd eur gbp aud cad chf cny inr jpy nok sek dkk pln zar brl min minimum "
+    "max maximum avg average mean total"
 )
 _STARTS = "start startup up shut shutdown down stop cold warm hot"
 _THINGS = (
@@ -35,7 +36,7 @@ _THINGS = (
 )
 _OF_ANY_FILE = (
     Topic(
-        r"costs?|prices?|[vf]om|opex|capex|srmc|lmp",
+        r"costs?|prices?|[vf]om|o m|opex|capex|srmc|lmp",
         f"{_MEASURES} {_STARTS} marginal variable var fixed fuel non no load o om operating "
         "operation running generation production capital inv investment maintenance maint outage "
         "overhaul repair labour labor crew unit energy electricity spot market carbon co2 gas coal "
@@ -44,10 +45,10 @@ _OF_ANY_FILE = (
     Topic(r"u?id|uuid|idnr|eic|oris|fips\d?|ref|reference|name", f"{_THINGS} code no number"),
     Topic(rf"({_THINGS.replace(' ', '|')}) (code|no|nr|number)", _THINGS),
     Topic(r"(foot)?notes?|comments?|remarks?|description|url|(tele)?phone", f"{_THINGS} contact"),
-    Topic(r"post ?code|postal code|zip( code)?|plz"),
+    Topic(r"post ?code|postal code|zip( code)?|plz|address|street"),
     Topic(
         r"lat|lon|lng|long|latitude|longitude|easting|northing|coord(inate)?s?|elevation|altitude",
-        "x y gps deg degrees m n e",
+        "x y geo gps deg degrees m n e",
     ),
     Topic(r"created|updated|modified|submitted|published", "last date time at on utc"),
     Topic(r"voltage|kv|v nom", "base nominal rated level connection mag from to v"),
@@ -84,7 +85,7 @@ _HARMLESS = {
         Topic(r"min(imum)? ?(up|down|run) ?(time)?|start ?up time", "h hr hrs hours cold warm hot"),
         Topic(r"start time (cold|warm|hot)|(cold|warm|hot) start time", "h hr hrs hours"),
         Topic(
-            r"p ?min|min(imum)? (stable|load|gen|generation|output|power|cap|capacity)",
+            r"p ?min|min(imum)? (mw|stable|load|gen|generation|output|power|cap|capacity)",
             "mw kw % pu level load generation",
         ),
         Topic(r"q ?(min|max|set)|mvar|power factor|inertia|damping ratio", "nameplate mj mw s"),
@@ -128,11 +129,14 @@ _HARMLESS = {
 }
 
 _SWITCHES = YES | NO | vocabulary("on off x t f enabled disabled wahr falsch \u2713 \u2714 \u2717")
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTH = (
+    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sept?(ember)?|"
+    r"oct(ober)?|nov(ember)?|dec(ember)?)\.?"
+)
 # Such as `$12`, `10-14`, `50 MVA`, `3 months`, `inf`, `Oct 2026`, `2027-W05` and `Q3 2027`.
 _FIGURES = re.compile(
     rf"\W{{0,3}}\d[\d\W]*( [^\d\s]+)?|-?inf|({_MONTH}|q\d |week)\W?\d[\d\W]*|"
-    rf"\d+\W?({_MONTH}|[qw]\d+)"
+    rf"(\d+\W?)?{_MONTH}|\d+\W?[qw]\d+"
 )
 _INDEX_KEYS = ("", "column1", "unnamed0", "index")
 _ROW_NUMBER_KEYS = ("row", "no", "nr", "number", "sno", "slno")

@@ -138,6 +138,7 @@ def test_a_header_is_harmless_only_as_a_whole(header, is_listed):
         ("$12", "see note"),
         ("Oct 2026", "Q3 2027"),
         ("inf", ""),
+        ("March", ""),
     ],
 )
 def test_figures_in_any_form_ask(tmp_path, a, b):
@@ -149,6 +150,7 @@ def test_figures_in_any_form_ask(tmp_path, a, b):
     [
         ("Other", "", "n/a"),
         ("Other", "N", "S"),
+        ("Other", "Marine 1", "Decatur 2"),
         ("Other", "2 boilers share a stack", "101_CT_1"),
         ("Water", "river", "sea"),
         ("No.", "1", "2"),
