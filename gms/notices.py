@@ -17,6 +17,7 @@ Caller = Literal["terminal", "toml", "python"]
 _FLAGS = {
     "columns": "column",
     "ignore_columns": "ignore-column",
+    "ignore_files": "ignore-file",
     "groups": "group",
     "time_limit_s": "time-limit",
 }

@@ -11,8 +11,9 @@ from typing import Annotated, Any, get_origin
 from typer import Argument, Option
 
 from gms.errors import refusal
-from gms.inputs.options import OPTIONS, ReadOptions, flag
+from gms.inputs.options import OPTIONS, ReadOptions
 from gms.limits import MAX_WORKERS
+from gms.notices import flag
 from gms.paths import local_path
 from gms_flows.terminal import say, warning
 

@@ -1,39 +1,55 @@
-"""The files of a case folder, and the settings in its case.toml."""
+"""A case folder: the file of each table, the settings in its case.toml, and the files left over."""
 
-import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 from difflib import get_close_matches
+from fnmatch import fnmatch
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.options import OPTIONS, ReadOptions, given, tidy
-from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.sources import read_bytes
-from gms.inputs.tables.text_file import MAX_TOML_BYTES, parse_toml
-from gms.notices import Fault
+from gms.inputs.reader import Log, reader
+from gms.inputs.tables.fields import OUTAGE_FIELDS
+from gms.inputs.tables.labels import parse_header
+from gms.inputs.tables.reading import filled, is_data, read_grids, top_rows
+from gms.inputs.tables.sources import CaseSources, File, case_sources
+from gms.inputs.tables.table import MAX_ROWS, cell_text
+from gms.inputs.tables.text_file import read_toml
+from gms.notices import Fault, Notice, Placeholder, option, setting
 from gms.words import listed, quoted
 
 BUILT_IN_CASES = (
     *("1ts", "2ts", "3ts", "rts79"),
     *("1ts-grid", "2ts-grid", "3ts-grid", "1ts-lines", "rts79-grid"),
 )
-
 TABLES = ("units", "load", "outages", "crews", "ratings", "buses", "lines")
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".gz", ".zip")
-_MORE_LINES = ("links", "transformers", "branch", "branches", "dc_branch", "interconnectors")
+
+_SUFFIXES = frozenset(".csv .tsv .txt .xlsx .xlsm .xls .ods .parquet .gz .zip .sql".split())  # noqa: SIM905
+_OFTEN_NO_TABLE = (".txt", ".gz", ".zip")
 _OF_PYPSA = ("buses.csv", "lines.csv", "links.csv", "transformers.csv")
+_LARGEST_TO_LOOK_INTO_BYTES = 1_000_000
+# These choose only what a question about a file offers first.
+_ROLE_BY_WORDS = {
+    "outages": r"outage|maint|overhaul",
+    "ratings": r"ratings",
+    "crews": r"crew",
+    "lines": r"\b(lines?|links?|transformers?|branch(es)?|interconnectors?)\b",
+    "buses": r"\b(bus(es)?|nodes?)\b",
+    "subtract": r"wind|solar|\bpv\b|hydro|profile",
+}
 
 
 @dataclass(frozen=True)
 class CaseFolder:
-    """With a network, it may have no units or no load."""
+    """`options` are the caller's, over those of case.toml. No option names the `spare` files."""
 
     path: Path
-    units: Path | None
-    load: tuple[Path, ...]
+    sources: CaseSources
+    options: ReadOptions
+    spare: tuple[Path, ...]
 
 
 def find_folder(source: str | Path) -> Path:
@@ -44,84 +60,70 @@ def find_folder(source: str | Path) -> Path:
     if folder.is_dir():
         return folder
     if folder.exists():
-        hint = "Give the folder that holds units.csv and load.csv, or --units FILE --load FILE."
+        both = setting(units=Placeholder("FILE"), load=Placeholder("FILE"))
+        hint = "Give the folder that holds units.csv and load.csv, or " + both + "."
         if folder.suffix.lower() in (".m", ".mat"):
-            hint = "For a MATPOWER case, put --network before it."
+            hint = "For a MATPOWER case, give " + setting(network=source) + "."
         raise refusal(str(source), "This is a file, not a case folder.", hint)
     beside = [str(each.parent) for each in folder.parent.glob("*/units.*")]
     hint = suggest(str(source), [*BUILT_IN_CASES, *beside])
     raise refusal("", f"There is no case or folder {quoted(source)}.", hint)
 
 
-def open_folder(source: str | Path, state: ReadingState) -> CaseFolder:
-    """Find the files, and put the folder's settings under those that `state` already has."""
+@reader
+def open_folder(log: Log, source: str | Path, options: ReadOptions) -> CaseFolder:
     folder = find_folder(source)
     try:
         present = sorted(path for path in folder.iterdir() if not path.is_dir())
     except OSError as error:
         raise refusal(str(folder), f"{error.strerror}.", "Give a readable folder.") from None
     toml = next((path for path in present if path.name.lower() == "case.toml"), None)
-    settings = _read_settings(toml, state) if toml else {}
-    flags = given(state.options)
-    if "network" in settings:
-        settings["network"] = folder / settings["network"]
-    network = (settings | flags).get("network")
-    if network is not None and Path(network).resolve() == folder.resolve():
-        present = [path for path in present if path.name not in _OF_PYPSA]
-    for table in TABLES:
-        if isinstance(settings.get(table), list | tuple):
-            settings[table] = tuple(folder / name for name in settings[table])
-        elif table in settings:
-            settings[table] = folder / settings[table]
-        elif table not in flags and (path := _find_table(table, folder, present, state)):
+    own = _read_settings(toml, log) if toml else {}
+    settings = dict(own)
+    for name, value in given(options).items():
+        settings[name] = own.get(name, {}) | value if isinstance(value, Mapping) else value
+    network = settings.get("network")
+    is_pypsas = isinstance(network, str | Path) and Path(network).resolve() == folder.resolve()
+    tables = [path for path in present if path.suffix.lower() in _SUFFIXES]
+    tables = [path for path in tables if not (is_pypsas and path.name in _OF_PYPSA)]
+    # A table that an option replaces was set aside on purpose.
+    spare = [path for path in present if path != toml and _table_name(path) not in settings]
+    for table in (table for table in TABLES if table not in settings):
+        if path := _find_table(table, tables, log):
             settings[table] = (path,) if table == "lines" else path
         elif table in ("units", "load") and network is None:
-            _ask_for_table(table, folder, present, state)
-    settings["subtract"] = tuple(folder / name for name in settings.get("subtract", ()))
-    _warn_of_near_misses(present, settings | flags | ({"case": toml} if toml else {}), state)
-    state.raise_faults()
-    units, load = settings.pop("units", None), settings.pop("load", ())
-    for name, value in flags.items():
-        settings[name] = settings.get(name, {}) | value if isinstance(value, Mapping) else value
-    state.options = replace(state.options, **settings)
-    return CaseFolder(folder, units, load if isinstance(load, tuple) else (load,))
+            log.add(_missing_table(table, folder, tables))
+    log.raise_faults()
+    named = {path.resolve() for each in (own, settings) for path in _paths_in(each)}
+    spare = [] if is_pypsas else [path for path in spare if path.resolve() not in named]
+    units, load = settings.pop("units", None), settings.pop("load", None)
+    merged = ReadOptions(**settings)
+    return CaseFolder(folder, case_sources(units, load, merged), merged, tuple(spare))
 
 
-def _find_table(table: str, folder: Path, present: list[Path], state: ReadingState) -> Path | None:
-    tables = [path for path in present if path.suffix.lower() in _SUFFIXES]
-    found = [path for path in tables if Path(path.name.lower().removesuffix(".gz")).stem == table]
-    if len(found) > 1:
-        problem = f"{listed(path.name for path in found)} could each hold the {table}."
-        hint = f'Remove one, or put {table} = "{found[0].name}" in case.toml.'
-        state.fault(str(folder), problem, hint)
-    return found[0] if found else None
+def unread_files(folder: CaseFolder, read: Collection[Path]) -> Iterator[Fault | Notice]:
+    """A question about the tables in a folder that nothing has read, as each may change the answer.
 
-
-def _ask_for_table(table: str, folder: Path, present: list[Path], state: ReadingState) -> None:
-    tables = [path for path in present if path.suffix.lower() in _SUFFIXES]
-    others = [path.name for path in tables if path.stem.lower() not in TABLES]
-    there = f" It has {listed(others)}." if others else ""
-    hint = f'Add it, or name another file in case.toml: {table} = "FILE".'
-    if {"buses.csv", "generators.csv"} <= {path.name for path in tables}:
-        hint += " If PyPSA wrote this folder, put --network before it."
-    state.fault(str(folder), f"There is no {table}.csv.{there}", hint)
-
-
-def _warn_of_near_misses(present: list[Path], found: dict[str, Any], state: ReadingState) -> None:
-    """A file of constraints under a slightly wrong name would otherwise just be missed."""
-    absent = [name for name in (*TABLES[2:], "case") if name not in found]
-    used = [
-        path for each in found.values() for path in (each if isinstance(each, tuple) else [each])
-    ]
-    for path in present:
-        stem = path.name.lower().split(".")[0]
-        for name in get_close_matches(stem, absent, n=1, cutoff=0.8) if path not in used else ():
-            right = "case.toml" if name == "case" else f"{name}.csv"
-            state.warn(str(path), f"this file is not read; to use it, call it {right}")
-        if stem in _MORE_LINES and path not in used and found.keys() & {"buses", "lines"}:
-            state.warn(
-                str(path), "this file is not read; to use it, list it under lines in case.toml"
-            )
+    Schedules, requests and the results of gms are no part of a case, and ask nothing.
+    """
+    if not folder.spare:
+        return
+    known = {path.resolve() for path in (*read, *_written_by_gms(folder.path))}
+    by_role = defaultdict(list)
+    for path in folder.spare:
+        is_ignored = any(fnmatch(path.name, pattern) for pattern in folder.options.ignore_files)
+        if is_ignored or path.name.startswith((".", "~$")) or path.resolve() in known:
+            continue
+        if path.suffix.lower() in _SUFFIXES and path.name.lower().startswith("request"):
+            text = "it is not read; to plan for it, give " + setting(outages=path)
+            yield Notice(text, path.name, kind="unread-request")
+        elif (role := _role_of(path, folder.options)) is not None:
+            by_role[role].append(path)
+    for role, paths in by_role.items():
+        ignoring = setting(ignore_files=[path.name for path in paths])
+        hint = _how_to_read(role, paths, folder.options) + " To go without, give " + ignoring + "."
+        problem = f"Nothing reads {listed(path.name for path in paths)}."
+        yield Fault(problem, hint, str(folder.path), "unread-file")
 
 
 def is_list_of_paths(value: object) -> bool:
@@ -130,28 +132,126 @@ def is_list_of_paths(value: object) -> bool:
     )
 
 
-def _read_settings(path: Path, state: ReadingState) -> dict[str, Any]:
-    content = read_bytes(path, MAX_TOML_BYTES)
-    state.hashes[path] = hashlib.sha256(content).hexdigest()
+def _read_settings(path: Path, log: Log) -> dict[str, Any]:
+    """The checked values of a case.toml, with its paths put under its folder."""
     known = (*OPTIONS, "units", "load")
-    values, faults = {}, []
-    for key, value in parse_toml(content, str(path), state).items():
+    values: dict[str, Any] = {}
+    for key, value in read_toml(path, log).items():
         name, where = key.lower().replace("-", "_"), f"{path}, key {quoted(key)}"
+        is_path = isinstance(value, str) or (name == "load" and is_list_of_paths(value))
         if name not in known:
-            faults.append(Fault("Unknown key.", suggest(key, known), where))
+            log.fault(where, "Unknown key.", suggest(key, known))
         elif name in values:
-            faults.append(Fault("The key is given twice.", "Give it once.", where))
-        elif name == "load" and is_list_of_paths(value):
-            values[name] = value
-        elif name in ("units", "load") and not isinstance(value, str):
-            faults.append(Fault(f"{value!r} is not a file.", "Give a path in quotes.", where))
+            log.fault(where, "The key is given twice.", "Give it once.")
+        elif name not in OPTIONS and not is_path:
+            log.fault(where, f"{value!r} is not a file.", "Give a path in quotes.")
         else:
             values[name] = value
     paths = {name: values.pop(name) for name in ("units", "load") if name in values}
+    values = given(tidy(ReadOptions(**values), str(path))) | paths
+    log.raise_faults()
+    for name, value in values.items():
+        if _is_file_option(name) and isinstance(value, str):
+            values[name] = path.parent / value
+        elif _is_file_option(name):
+            values[name] = tuple(path.parent / each for each in value)
+    return values
+
+
+def _is_file_option(name: str) -> bool:
+    return name in ("units", "load") or OPTIONS[name].is_file
+
+
+def _paths_in(settings: Mapping[str, Any]) -> Iterator[Path]:
+    for name in filter(_is_file_option, settings):
+        items = settings[name] if isinstance(settings[name], tuple) else [settings[name]]
+        yield from (Path(item) for item in items if isinstance(item, str | Path))
+
+
+def _table_name(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).stem
+
+
+def _find_table(table: str, tables: list[Path], log: Log) -> Path | None:
+    """A query wins over a file of its name, which it may well read."""
+    found = [path for path in tables if _table_name(path) == table]
+    found = [path for path in found if path.suffix.lower() == ".sql"] or found
+    if len(found) > 1:
+        problem = f"{listed(path.name for path in found)} could each hold the {table}."
+        hint = f'Remove one, or put {table} = "{found[0].name}" in case.toml.'
+        log.fault(str(found[0].parent), problem, hint, "which-file")
+    return found[0] if found else None
+
+
+def _missing_table(table: str, folder: Path, tables: list[Path]) -> Fault:
+    others = [path.name for path in tables if _table_name(path) not in TABLES]
+    there = f" It has {listed(others)}." if others else ""
+    hint = f'Add it, or name another file in case.toml: {table} = "FILE".'
+    if {"buses.csv", "generators.csv"} <= {path.name for path in tables}:
+        hint += " If PyPSA wrote this folder, give " + setting(network=folder) + "."
+    return Fault(f"There is no {table}.csv.{there}", hint, str(folder), "missing-file")
+
+
+def _written_by_gms(folder: Path) -> Iterator[Path]:
+    """Each result has a manifest beside it, with a hash and a name in each line."""
+    for manifest in filter(Path.is_file, folder.glob(".gms-*.sha256")):
+        lines = manifest.read_text(encoding="utf-8", errors="replace").splitlines()
+        yield from (folder / line.partition("  ")[2] for line in lines)
+
+
+def _role_of(path: Path, options: ReadOptions) -> str | None:
+    """The option that a spare file may be meant for: empty if unknown, and None for no table."""
+    suffix, name = path.suffix.lower(), parse_header(_table_name(path))
+    meant = get_close_matches(path.name.lower().split(".")[0], [*TABLES[2:], "case"], 1, 0.8)
+    if meant == ["case"] and suffix in (".toml", ".txt", ".tml", ".ini"):
+        return "case"
+    if suffix not in _SUFFIXES or name.says(r"^(schedule|plan) ?\d*$"):
+        return None
+    by_name = (role for role, words in _ROLE_BY_WORDS.items() if name.says(words))
+    role = meant[0] if meant and meant[0] in TABLES else next(by_name, "")
+    if suffix == ".sql":  # It may be a question for a store of results.
+        return role if meant or _table_name(path) in TABLES else None
+    if (headers := _peek_headers(path, options)) is None:
+        return None
+    if role or _is_schedule(headers):
+        return role or None
+    words = parse_header(" ".join(headers))
+    return next((role for role, pattern in _ROLE_BY_WORDS.items() if words.says(pattern)), "")
+
+
+def _peek_headers(path: Path, options: ReadOptions) -> list[str] | None:
+    """None for a file with no table of figures. A file that is not looked into may hold one."""
     try:
-        values = given(tidy(ReadOptions(**values), str(path)))
-    except InputError as error:
-        faults += error.faults
-    if faults:
-        raise InputError(*faults)
-    return values | paths
+        if path.stat().st_size > _LARGEST_TO_LOOK_INTO_BYTES:
+            return []
+        grids = read_grids(File(path), MAX_ROWS, options, Log()) if path.is_file() else []
+    except (InputError, OSError):
+        return None if path.suffix.lower() in _OFTEN_NO_TABLE else []
+    for grid in grids:
+        rows = [grid.rows[index] for index in top_rows(grid)]
+        # A text of notes may have a line or two that split into a number.
+        least = len(rows) / 2 if path.suffix.lower() == ".txt" else 1
+        if rows and sum(any(map(is_data, row)) for row in rows) >= least:
+            return [cell_text(cell) for cell in max(rows, key=filled)]
+    return None
+
+
+def _is_schedule(headers: list[str]) -> bool:
+    """It has start periods, or else dates of outages without their units."""
+    if any(parse_header(header).says("^start (week|day)$") for header in headers):
+        return True
+    fields = {f.name for f in OUTAGE_FIELDS for header in headers if f.rank(header) is not None}
+    return "start_date" in fields and "unit" not in fields
+
+
+def _how_to_read(role: str, paths: list[Path], options: ReadOptions) -> str:
+    if role == "case":
+        return "If it has the case's settings, call it case.toml."
+    if not role:
+        return "Name it in " + option("subtract") + " or another option, or read it in a query."
+    if role in ("subtract", "lines"):
+        earlier = _paths_in({role: getattr(options, role)})
+        return "To read it, give " + setting(**{role: [*earlier, *paths]}) + "."
+    if len(paths) > 1 or getattr(options, role) is not None:
+        return f"To read several files of {role}, join them in a query, {role}.sql."
+    return "To read it, give " + setting(**{role: paths[0]}) + "."

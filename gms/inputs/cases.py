@@ -15,7 +15,7 @@ from gms.inputs.account import (
     unknown_fields,
     unmatched_names,
 )
-from gms.inputs.case_folder import open_folder
+from gms.inputs.case_folder import CaseFolder, open_folder, unread_files
 from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.column_choice import Plants
 from gms.inputs.load.net_load import NetLoad, read_net_load, scale_findings
@@ -28,7 +28,7 @@ from gms.inputs.network.grid import (
     read_network,
     with_buses,
 )
-from gms.inputs.options import ReadOptions, setting
+from gms.inputs.options import ReadOptions, setting, tidy
 from gms.inputs.outages.crews import read_crew_limits
 from gms.inputs.outages.outage_list import group_limits, read_outages
 from gms.inputs.outages.placing import Placed, place_outages, settle_ends
@@ -105,9 +105,13 @@ def read_case(
         InputError: With the faults of all the files.
     """
     require("source", source, str | PathLike, "a built-in name or the path of a folder")
-    state = begin_reading(options)
-    folder = open_folder(source, state)
-    return _read(folder.path.resolve().name, folder.units, folder.load, schedule, state)
+    require("options", options, ReadOptions | None, "a gms.ReadOptions")
+    opened = open_folder(source, tidy(options or ReadOptions()))
+    folder = opened.unwrap()
+    state = begin_reading(folder.options)
+    state.take(opened)
+    units, load = folder.sources.units, [each.path for each in folder.sources.load]
+    return _read(folder.path.resolve().name, units and units.path, load, schedule, state, folder)
 
 
 def read_case_files(
@@ -167,6 +171,7 @@ def _read(
     load_paths: Sequence[Path],
     schedule: Path | None,
     state: ReadingState,
+    folder: CaseFolder | None = None,
 ) -> Reading:
     """Each file is read as far as it can be, so that one run lists the faults of all."""
     options = state.options
@@ -233,6 +238,10 @@ def _read(
         firm_mw = sum(unit.capacity_mw for unit in (*fleet.units, *supply))
         firm_mw = fleet.register.rough_firm_mw if state.faults else firm_mw
         state.add(*scale_findings(net, firm_mw, fleet.register.unit_is_stated, options))
+    if folder is not None:
+        state.add(
+            *unread_files(folder, [*state.hashes, *filter(None, [schedule and Path(schedule)])])
+        )
     unused = state.take(account_for_columns(state.log().result(None).found(ColumnsUsed), options))
     state.raise_faults()
     assert fleet is not None and net is not None

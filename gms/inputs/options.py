@@ -1,29 +1,32 @@
 """The choices that settle what a case's files leave open.
 
 Each field of `ReadOptions` is the one declaration of a key of `case.toml` and of a study's case, of
-its flag, its check and its help. This module imports nothing heavy, as `gms --help` needs it.
+its flag, its check and its help. `gms --help` needs this module, so pydantic is imported only when
+there is a value to check.
 """
 
-import codecs
-import math
 import re
+import reprlib
 import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime
-from numbers import Integral, Real
+from functools import cache
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, get_origin
 
-from gms.errors import InputError, suggest
+from annotated_types import Interval, MinLen
+
+from gms.errors import InputError, refusal, suggest
 from gms.limits import LOAD_SIGMA_RANGE, MAX_LOAD_SIGMA, MAX_MW, MAX_WEEKS
-from gms.notices import Fault
+from gms.notices import Fault, flag, option
 from gms.registry import OBJECTIVES, find_objective
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
+    from pydantic import TypeAdapter
 
 _MONTHS = {
     key: number
@@ -32,12 +35,20 @@ _MONTHS = {
 }
 
 
+class Rule(NamedTuple):
+    """A value goes through `prepare`, and must then be of the pydantic type `type`."""
+
+    type: Any
+    hint: str
+    prepare: Callable[[Any], Any] = lambda value: value
+
+
 class Option(NamedTuple):
-    """`check` gives the value in its standard type. `flag_type` is what the flag holds."""
+    """`flag_type` is what its flag holds."""
 
     metavar: str
     help: str
-    check: Callable[[Any], Any]
+    rule: Rule
     flag_type: Any = str
 
     @property
@@ -45,179 +56,139 @@ class Option(NamedTuple):
         return self.flag_type in (Path, list[Path])
 
 
-def _declared(*parts: Any) -> Any:
-    option = Option(*parts)
-    if get_origin(option.flag_type) is dict:
-        return field(default_factory=dict, metadata={"option": option})
-    is_list = option.flag_type in (list[str], list[Path])
-    return field(default=() if is_list else None, metadata={"option": option})
-
-
-def _require(condition: bool, problem: str, hint: str) -> None:
-    if not condition:
-        raise InputError(Fault(problem, hint))
-
-
-def _number(metavar: str, text: str, low: float, high: float, hint: str = "") -> Any:
-    def check(value: Any) -> Any:
-        is_number = isinstance(value, Real) and not isinstance(value, bool)
-        is_number = is_number and not math.isnan(value)
-        _require(is_number, f"{value!r} is not a number.", "Write a plain number, no quotes.")
-        usual_hint = f"Give a number from {low:,.10g} to {high:,.10g}."
-        _require(low <= value <= high, f"{value!r} is out of range.", hint or usual_hint)
-        return value
-
-    return _declared(metavar, text, check, float)
-
-
-def _choice(words: str, text: str) -> Any:
-    def check(value: Any) -> str:
-        known, word = {each.lower(): each for each in words.split("|")}, str(value).strip().lower()
-        _require(word in known, f"Unknown value {value!r}.", f"Choose {words.replace('|', ', ')}.")
-        return known[word]
-
-    return _declared(words, text, check)
-
-
 def is_frame(value: object) -> bool:
     pandas = sys.modules.get("pandas")  # If it is not loaded, nothing can be one of its tables.
     return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
 
 
-def _tables(value: Any) -> tuple[Any, ...]:
-    items = value if isinstance(value, list | tuple) else [value]
-    return tuple(item if is_frame(item) else _names([item])[0] for item in items)
+def _declared(metavar: str, text: str, rule: Rule, flag_type: Any = str, **default: Any) -> Any:
+    empty = {dict: {"default_factory": dict}, list: {"default": ()}}.get(get_origin(flag_type))
+    metadata = {"option": Option(metavar, text, rule, flag_type)}
+    return field(metadata=metadata, **(default or empty or {"default": None}))
 
 
-def _names(value: Any) -> tuple[str, ...]:
-    is_several = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
-    items = list(value) if is_several else [value]
-    are_names = all(isinstance(item, str | Path) or type(item) is int for item in items)
-    _require(are_names, f"{value!r} is not a name.", "Give a name or a list of names.")
-    return tuple(map(str, items))
+def _number(metavar: str, text: str, low: float, high: float, hint: str = "") -> Any:
+    hint = hint or f"Give a number from {low:,.10g} to {high:,.10g}, with no quotes."
+    return _declared(metavar, text, Rule(Annotated[float, Interval(ge=low, le=high)], hint), float)
+
+
+def _choice(words: str, text: str) -> Any:
+    spelling = {word.lower(): word for word in words.split("|")}
+    rule = Rule(
+        Literal[*spelling.values()],
+        f"Choose {', '.join(spelling.values())}.",
+        lambda value: spelling.get(str(value).strip().lower(), value),
+    )
+    return _declared(words, text, rule)
 
 
 def _file(text: str, advice: str = "", metavar: str = "FILE") -> Any:
-    def check(value: Any) -> Any:
-        _require(
-            is_frame(value) or isinstance(value, str | Path),
-            f"{value!r} is not a file.",
-            f"Give a path.{advice}",
-        )
-        return value
-
-    return _declared(metavar, text, check, Path)
+    return _declared(metavar, text, Rule(Any, f"Give a path.{advice}", _table), Path)
 
 
-def _date(value: Any) -> date:
-    try:
-        day = datetime.fromisoformat(str(value).strip()).date()
-    except ValueError:
-        raise InputError(Fault(f"'{value}' is not a date.", "Write it like 2027-01-04.")) from None
-    _require(1800 < day.year < 9000, f"'{value}' is out of range.", "Check the year.")
-    return day
+def _table(value: Any) -> Any:
+    if not (is_frame(value) or isinstance(value, str | PathLike)):
+        raise ValueError
+    return value
+
+
+def _several(value: Any) -> tuple[Any, ...]:
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+def _texts(value: Any) -> tuple[Any, ...]:
+    """One or several. A name such as 2027 is a number to TOML, and may be a column of pandas."""
+    items = _several(value.tolist() if hasattr(value, "tolist") else value)
+    return tuple(
+        str(item) if isinstance(item, int | float | date | PathLike) else item for item in items
+    )
+
+
+def _by_name(prepare: Callable[[Any], Any]) -> Callable[[Any], dict[str, Any]]:
+    return lambda table: {str(name): prepare(value) for name, value in table.items()}
+
+
+def _group_limits(limits: Any) -> dict[str, Any]:
+    for group in limits.keys() & OPTIONS.keys():
+        problem = f"'{group}' is a setting, but stands among the groups."
+        raise refusal("", problem, "Move it above the line [groups].")
+    return {str(name): n.item() if hasattr(n, "item") else n for name, n in limits.items()}
 
 
 def _encoding(value: Any) -> str:
     try:
-        "a".encode(codecs.lookup(value).name)
-    except (LookupError, TypeError, ValueError):
-        hint = suggest(str(value), ["utf-8", "utf-16", "cp1250", "cp1251", "cp1252"])
-        raise InputError(Fault(f"Unknown encoding {value!r}.", hint)) from None
+        "a".encode(value)
+    except LookupError:
+        hint = suggest(value, ["utf-8", "utf-16", "cp1250", "cp1251", "cp1252"])
+        raise refusal("", f"Unknown encoding {value!r}.", hint) from None
     return value
-
-
-def _headers(value: Any) -> Mapping[str, str]:
-    is_table = isinstance(value, Mapping) and all(isinstance(v, str) for v in value.values())
-    _require(is_table, f"{value!r} is not a table.", 'Write { capacity_mw = "Summer MW" }.')
-    return value
-
-
-def _group_limits(limits: Any) -> Mapping[str, int]:
-    hint = "Write [groups], then north = 2."
-    _require(isinstance(limits, Mapping), f"{limits!r} is not a table.", hint)
-    for group, limit in limits.items():
-        problem = f"'{group}' is a setting, but stands among the groups."
-        _require(group not in OPTIONS, problem, "Move it above the line [groups].")
-        is_count = isinstance(limit, Integral) and not isinstance(limit, bool) and int(limit) >= 0
-        problem = f"The group '{group}' has the limit {limit!r}."
-        _require(is_count, problem, "Give a whole number of outages.")
-    return limits
-
-
-def _conditions(value: Any) -> Mapping[str, tuple[str, ...]]:
-    hint = 'Write { Country = "Chile", Status = ["OP", "SB"] }.'
-    _require(isinstance(value, Mapping), f"{value!r} is not a table.", hint)
-    tidied = {}
-    for column, wanted in value.items():
-        items = wanted if isinstance(wanted, list | tuple) else [wanted]
-        are_cells = bool(items) and all(isinstance(item, str | Real | date) for item in items)
-        _require(are_cells, f"{wanted!r} is not a value of '{column}'.", hint)
-        tidied[str(column)] = tuple(map(str, items))
-    return tidied
-
-
-def _capacities(value: Any) -> Mapping[str, float]:
-    _require(isinstance(value, Mapping), f"{value!r} is not a table.", "Write { wind = 200 }.")
-    for name, mw in value.items():
-        is_mw = isinstance(mw, Real) and not isinstance(mw, bool) and 0 <= float(mw) <= MAX_MW
-        _require(is_mw, f"'{name}' has {mw!r} MW.", f"Give a number from 0 to {MAX_MW:,.0f}.")
-    return {str(name): float(mw) for name, mw in value.items()}
-
-
-def _spans(value: Any) -> tuple[str, ...]:
-    items = value if isinstance(value, list | tuple) else [value]
-    are_times = all(isinstance(item, str | date) or type(item) is int for item in items)
-    _require(are_times, f"{value!r} is not a span.", 'Write "6-8" or "2027-02-08 to 2027-02-28".')
-    return tuple(map(str, items))
 
 
 def _months(value: Any) -> tuple[int, ...]:
     """`6-9`, `Nov-Mar`, `6,7,8`, or a list."""
-    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     months: list[int] = []
-    for span in re.split("[,;]", text.lower()):
-        ends = [
-            _MONTHS.get(end.strip().lstrip("0")[:3]) for end in re.split("[-\u2013]| to ", span)
-        ]
-        first, last = ends[0] or 0, ends[-1] or 0
-        is_span = len(ends) <= 2 and all(ends)
-        _require(is_span, f"{value!r} does not name months.", "Write 6-9 for June to September.")
+    for span in re.split("[,;]", ",".join(_texts(value)).lower()):
+        ends = re.split("[-\u2013]| to ", span)
+        first, last = (
+            _MONTHS[end.strip().lstrip("0")[:3]] for end in (ends if ends[1:] else 2 * ends)
+        )
         months += ((first + later - 1) % 12 + 1 for later in range((last - first) % 12 + 1))
     return tuple(dict.fromkeys(months))
 
 
-def _switch(value: Any) -> bool:
-    _require(isinstance(value, bool), f"{value!r} is not true or false.", "Write true, no quotes.")
-    return value
+_OBJECTIVE = Rule(str, "Give a name.", lambda name: find_objective(name).name)
+_DATE = Rule(
+    Annotated[date, Interval(ge=date(1801, 1, 1), lt=date(9000, 1, 1))],
+    "Write a date like 2027-01-04.",
+    lambda value: datetime.fromisoformat(str(value).strip()).date(),
+)
+_SWITCH = Rule(bool, "Write true or false, with no quotes.")
+_ENCODING = Rule(str, "Give a name such as cp1252.", _encoding)
+_MONTH_SPANS = Rule(tuple[int, ...], "Write 6-9 for June to September.", _months)
+_NAMES = Rule(tuple[str, ...], "Give a name or a list of names.", _texts)
+_SPANS = Rule(tuple[str, ...], 'Write "6-8" or "2027-02-08 to 2027-02-28".', _texts)
+_TABLES = Rule(Any, "Give a path or a list of paths.", lambda v: tuple(map(_table, _several(v))))
+_HEADERS = Rule(dict[str, str], 'Write { capacity_mw = "Summer MW" }.', _by_name(lambda h: h))
+_CONDITIONS = Rule(
+    dict[str, Annotated[tuple[str, ...], MinLen(1)]],
+    'Write { Country = "Chile", Status = ["OP", "SB"] }.',
+    _by_name(_texts),
+)
+_GROUP_LIMITS = Rule(
+    dict[str, Annotated[int, Interval(ge=0)]],
+    "Give each group a whole number of outages, as in { north = 2 }.",
+    _group_limits,
+)
+_CAPACITIES = Rule(
+    dict[str, Annotated[float, Interval(ge=0, le=MAX_MW)]],
+    f"Give each column from 0 to {MAX_MW:,.0f} MW, as in {{ wind = 200 }}.",
+    _by_name(lambda mw: mw),
+)
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """How to read a case. A field left empty is taken from `case.toml`, or else from the files."""
 
-    objective: str | None = _declared(
-        "NAME", f"{', '.join(OBJECTIVES)}.", lambda name: find_objective(name).name
-    )
+    objective: str | None = _declared("NAME", f"{', '.join(OBJECTIVES)}.", _OBJECTIVE)
     load_sigma: float | None = _number(
         "X", "Load uncertainty: 0.05 is 5%.", 0, MAX_LOAD_SIGMA, LOAD_SIGMA_RANGE
     )
     max_crews: float | None = _number("N", "The most crews at work in a week.", 0, MAX_MW)
     min_reserve_mw: float | None = _number("MW", "The least reserve at any peak.", -MAX_MW, MAX_MW)
     groups: Mapping[str, int] = _declared(
-        "NAME=N", "A group's most outages at once.", _group_limits, dict[str, int]
+        "NAME=N", "A group's most outages at once.", _GROUP_LIMITS, dict[str, int]
     )
-    start_date: date | str | None = _declared("YYYY-MM-DD", "The first day of week 1.", _date)
+    start_date: date | str | None = _declared("YYYY-MM-DD", "The first day of week 1.", _DATE)
     outages: "str | Path | DataFrame | None" = _file("Outages, as in outages.csv.")
     crews: "str | Path | DataFrame | None" = _file(
         "Crews by week, as in crews.csv.", " For one limit in every week, use max_crews."
     )
-    load_column: str | tuple[str, ...] | None = field(
-        default=None,
-        metadata={"option": Option("NAME", "Columns of load to add up.", _names, list[str])},
+    load_column: str | tuple[str, ...] | None = _declared(
+        "NAME", "Columns of load to add up.", _NAMES, list[str], default=None
     )
     subtract: "tuple[str | Path | DataFrame, ...]" = _declared(
-        "FILE", "Wind or solar output to take off the load.", _tables, list[Path]
+        "FILE", "Wind or solar output to take off the load.", _TABLES, list[Path]
     )
     load_unit: str | None = _choice("MW|GW|kW|MWh|GWh|kWh", "The unit of the load file.")
     time_marks: str | None = _choice("start|end", "Which end of its step each time marks.")
@@ -226,20 +197,23 @@ class ReadOptions:
     rate_unit: str | None = _choice(
         "fraction|percent|per-year", "The unit of bare forced outage rates."
     )
-    encoding: str | None = _declared("NAME", "The code page of text that is not UTF.", _encoding)
-    sheet: tuple[str, ...] = _declared("NAME", "A sheet to read.", _names, list[str])
+    encoding: str | None = _declared("NAME", "The code page of text that is not UTF.", _ENCODING)
+    sheet: tuple[str, ...] = _declared("NAME", "A sheet to read.", _NAMES, list[str])
     columns: Mapping[str, str] = _declared(
-        "FIELD=HEADER", "Name a column: 'capacity_mw=Summer MW'.", _headers, dict[str, str]
+        "FIELD=HEADER", "Name a column: 'capacity_mw=Summer MW'.", _HEADERS, dict[str, str]
     )
     ignore_columns: tuple[str, ...] = _declared(
-        "HEADER", "A column to pass over.", _names, list[str]
+        "HEADER", "A column to pass over.", _NAMES, list[str]
     )
-    firm: tuple[str, ...] = _declared("NAME", "A unit or type to count as firm.", _names, list[str])
+    ignore_files: tuple[str, ...] = _declared(
+        "NAME", "A table in the case's folder to pass over. It may have a *.", _NAMES, list[str]
+    )
+    firm: tuple[str, ...] = _declared("NAME", "A unit or type to count as firm.", _NAMES, list[str])
     where: Mapping[str, Any] = _declared(
-        "COLUMN=VALUE", "Read only these rows.", _conditions, dict[str, list[str]]
+        "COLUMN=VALUE", "Read only these rows.", _CONDITIONS, dict[str, list[str]]
     )
     skip: Mapping[str, Any] = _declared(
-        "COLUMN=VALUE", "Leave out these rows.", _conditions, dict[str, list[str]]
+        "COLUMN=VALUE", "Leave out these rows.", _CONDITIONS, dict[str, list[str]]
     )
     repeated_names: str | None = _choice("number", "Tell units of one name apart by a number.")
     capacity_unit: str | None = _choice("MW|GW|kW", "The unit of the fleet's capacities.")
@@ -250,28 +224,28 @@ class ReadOptions:
     step_minutes: float | None = _number("N", "The step of a file that counts rows.", 1, 10_080)
     load_scale: float | None = _number("F", "A factor on the load.", 1e-6, 1e6)
     subtract_column: tuple[str, ...] = _declared(
-        "NAME", "A profile's column to take off the load.", _names, list[str]
+        "NAME", "A profile's column to take off the load.", _NAMES, list[str]
     )
     profile_mw: Mapping[str, float] = _declared(
         "NAME=MW",
         "The capacity of a column of capacity factors. FILE:NAME is that of one file.",
-        _capacities,
+        _CAPACITIES,
         dict[str, float],
     )
     ratings: "str | Path | DataFrame | None" = _file("Ratings by date, as in ratings.csv.")
     summer_months: str | tuple[int, ...] | None = _declared(
-        "M-M", "The months of the fleet's summer figures, such as 6-9.", _months
+        "M-M", "The months of the fleet's summer figures, such as 6-9.", _MONTH_SPANS
     )
     weather_years: bool | None = _declared(
-        "", "The load and profiles hold several versions of one year.", _switch, bool
+        "", "The load and profiles hold several versions of one year.", _SWITCH, bool
     )
     step: str | None = _choice("week|day", "The period of the plan.")
     blackout: tuple[str, ...] = _declared(
-        "SPANS", "Dates or weeks with no maintenance: '6-8; 30'.", _spans, list[str]
+        "SPANS", "Dates or weeks with no maintenance: '6-8; 30'.", _SPANS, list[str]
     )
     buses: "str | Path | DataFrame | None" = _file("Buses, as in buses.csv.")
     lines: "tuple[str | Path | DataFrame, ...]" = _declared(
-        "FILE", "Lines and links, as in lines.csv.", _tables, list[Path]
+        "FILE", "Lines and links, as in lines.csv.", _TABLES, list[Path]
     )
     network: str | Path | None = _file("A MATPOWER case, or a PyPSA CSV folder.", metavar="PATH")
     links: str | None = _choice("one-way|two-way", "Which ways a link with no reverse_mw carries.")
@@ -287,14 +261,8 @@ class ReadOptions:
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(ReadOptions)}
 ReadOptions.__doc__ = f"{ReadOptions.__doc__}\n\nAttributes:\n" + "".join(
-    f"    {name}: {option.help}\n" for name, option in OPTIONS.items()
+    f"    {name}: {each.help}\n" for name, each in OPTIONS.items()
 )
-
-
-def flag(name: str) -> str:
-    """A flag that is repeated for each item has a singular name."""
-    singular = name[:-1] if name.endswith(("columns", "groups")) else name
-    return "--" + singular.replace("_", "-")
 
 
 def setting(name: str, *values: str) -> str:
@@ -335,16 +303,37 @@ def given(options: ReadOptions) -> dict[str, Any]:
 def option_faults(name: str, value: Any, where: str) -> Iterator[Fault]:
     try:
         if value is not None:
-            OPTIONS[name].check(value)
+            _checked(name, value, where)
     except InputError as error:
-        yield from (Fault(fault.problem, fault.hint, where) for fault in error.faults)
+        yield from error.faults
 
 
 def tidy(options: ReadOptions, file: str = "") -> ReadOptions:
     """The options checked and in their standard types. `file` is where they were written."""
-    values, faults = given(options), list[Fault]()
-    for name, value in values.items():
-        faults += option_faults(name, value, f"{file}, key '{name}'" if file else flag(name))
+    values, faults = {}, list[Fault]()
+    for name, value in given(options).items():
+        try:
+            values[name] = _checked(name, value, f"{file}, key '{name}'" if file else option(name))
+        except InputError as error:
+            faults += error.faults
     if faults:
         raise InputError(*faults)
-    return ReadOptions(**{name: OPTIONS[name].check(value) for name, value in values.items()})
+    return ReadOptions(**values)
+
+
+def _checked(name: str, value: Any, where: str) -> Any:
+    rule = OPTIONS[name].rule
+    try:
+        return _adapter(rule.type).validate_python(rule.prepare(value), strict=True)
+    except InputError as error:
+        problem, hint = error.faults[0].problem, error.faults[0].hint
+    except (ValueError, TypeError, LookupError, AttributeError):
+        problem, hint = f"It cannot be {reprlib.repr(value)}.", rule.hint
+    raise refusal(where, problem, hint, "bad-option")
+
+
+@cache
+def _adapter(checked_type: Any) -> "TypeAdapter[Any]":
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(checked_type)

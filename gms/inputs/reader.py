@@ -90,7 +90,7 @@ class Log:
     def raise_faults(self) -> None:
         """Stop the reader here if it has found a fault."""
         if self.faults:
-            raise InputError(*self.faults)
+            raise InputError(*dict.fromkeys(self.faults))
 
     @contextmanager
     def carrying_on(self) -> Iterator[None]:

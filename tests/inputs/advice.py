@@ -22,6 +22,13 @@ def offers(message):
     return typed or _OFFER.findall(str(message))
 
 
+def kinds(found):
+    """The kinds of an error's faults, or of a reading's notices."""
+    return {
+        each.kind for each in (found.faults if isinstance(found, InputError) else found.notices)
+    }
+
+
 def options_of(typed):
     parsed, app = [], typer.Typer()
     app.command()(takes_case(lambda flags: parsed.append(flags.options)))

@@ -6,8 +6,9 @@ from gms.inputs.cases import read_case, read_case_files
 from gms.inputs.options import ReadOptions
 from gms.inputs.outages.schedule import read_schedule
 from gms.inputs.reading_state import ReadingState
+from tests.inputs.advice import follow, kinds, question, run, weeks
 from tests.inputs.rts_gmlc import FOLDER, PROFILES, needs_rts_gmlc
-from tests.inputs.samples import FLEET, account, read, refused
+from tests.inputs.samples import FLEET, account, lines, read, refused
 
 
 @pytest.mark.parametrize(
@@ -59,7 +60,9 @@ def test_every_fault_of_case_toml_is_listed(tmp_path):
     "options", [{"columns": {"crews": "Staff"}}, {"columns": {"crew": "unit"}}, {"firm": ("Q",)}]
 )
 def test_an_option_that_matches_nothing_is_refused(tmp_path, options):
-    assert "in case.toml" in refused(tmp_path, options)
+    with pytest.raises(InputError) as caught:
+        read(tmp_path, options)
+    assert kinds(caught.value) <= {"unmatched", "unknown-field"}
 
 
 def test_files_are_found_in_any_case_and_format_but_not_guessed_between(tmp_path):
@@ -69,8 +72,53 @@ def test_files_are_found_in_any_case_and_format_but_not_guessed_between(tmp_path
     assert "Units.TSV" in read(tmp_path, case='units = "Units.TSV"').input_hashes
 
 
-def test_a_file_with_nearly_the_right_name_is_pointed_out(tmp_path):
-    assert "call it outages.csv" in account(read(tmp_path, outage="outage,unit,weeks\n"))
+SPARE = {
+    "maintenance": "outage,unit,weeks\nA,A,3\n",
+    "wind": lines("week,wind_mw", ((week, 100) for week in range(1, 13))),
+}
+
+
+def test_tables_that_nothing_reads_are_asked_about(tmp_path):
+    reading = follow(tmp_path, "--outages", "--subtract", **SPARE)
+    assert (weeks(reading)["A"], max(reading.case.load.peak_mw)) == (3, 912)
+    reading = follow(tmp_path, "--ignore-file", "--ignore-file", **SPARE)
+    assert (weeks(reading)["A"], max(reading.case.load.peak_mw)) == (1, 1012)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("outage.csv", "outage,unit,start_week,weeks\nx,A,2,1\n"),
+        ("work 2027.tsv", "outage\tunit\tstart\tend\nx\tA\t2027-01-04\t2027-01-08\n"),
+        ("links.csv", "from,to,capacity_mw\nN,S,100\n"),
+        ("extra.txt", "week;mw\n1;5\n2;6\n"),
+        ("crew.sql", "select 1 as week, 2 as crews"),
+        ("case.toml.txt", "max_crews = 2"),
+    ],
+)
+def test_any_file_that_may_be_a_part_of_the_case_asks(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    assert kinds(question(tmp_path)) == {"unread-file"}
+    assert len(run(tmp_path, "--ignore-file '*'").case.units) == 2
+
+
+def test_schedules_results_and_notes_ask_nothing(tmp_path):
+    files = {
+        "ours": "outage,start_week\nA,1\n",
+        "theirs": "outage,start_date,end_date\nA,2027-01-04,2027-01-10\n",
+        "weeks": "week,reserve_mw\n1,900\n",
+        "request": "outage,unit,weeks\nx,A,1\n",
+        "contacts": "name,role\nAda,planner\n",
+    }
+    (tmp_path / ".gms-plan.sha256").write_text(f"{'0' * 64}  weeks.csv\n")
+    (tmp_path / "notes.txt").write_text("Made in March, 2027\nby the planners.\nAsk Ada.\n")
+    (tmp_path / "best.sql").write_text("from trials")
+    assert "unread-request" in kinds(run(tmp_path, **files))
+
+
+def test_a_table_that_an_option_replaces_asks_nothing(tmp_path):
+    files = {"outages": "outage,unit,weeks\nA,A,2\n", "other": SPARE["maintenance"]}
+    assert weeks(run(tmp_path, f"--outages {tmp_path / 'other.csv'}", **files))["A"] == 3
 
 
 def test_an_unknown_case_suggests_the_nearest():

@@ -2,7 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from gms.inputs.options import OPTIONS, flag
+from gms.inputs.options import OPTIONS
+from gms.notices import flag
 from tests.command import run_gms
 
 PAGE = (Path(__file__).parents[2] / "docs/inputs.md").read_text(encoding="utf-8")

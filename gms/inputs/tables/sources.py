@@ -113,7 +113,7 @@ def case_sources(units: Any, load: Any, options: ReadOptions) -> CaseSources:
 
 def by_query(table: str) -> str:
     """The end of a hint, for a layout that no option can describe. `table` is such as units."""
-    return f"For any other layout, give a query, {table}.sql, in its place: see docs/queries.md."
+    return f"For any other layout, give a query, {table}.sql, in its place: see docs/input-queries.md."
 
 
 def read_file(path: Path, log: Log, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -138,7 +138,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     except OSError as error:
         raise refusal(str(path), f"{error.strerror}.", "Give a file that can be read.") from None
     if size > limit:
-        problem = f"The file is larger than the limit of {limit // 10**6} MB."
+        problem = f"The file is larger than the limit of {limit / 10**6:g} MB."
         raise refusal(str(path), problem, "Keep only the rows and columns that are needed.")
     return content
 

@@ -14,6 +14,8 @@ MAX_ROWS = 2_500_000
 MAX_UNPACKED_BYTES = 200_000_000
 
 _ERROR = re.compile(r"#(?:N/A|NV|[A-Z¡¿/0]{3,9}[!?])|Err:\d{3}")
+# Apostrophes count as part of the risky start, so that a name which has its own survives the trip.
+_RISKY = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 
 Cell = str | float
 """A float is a number that the file itself stored as one, so it has no separators to interpret."""
@@ -31,7 +33,6 @@ class NoValue(str):
 class Grid:
     """A sheet, or a text split at `delimiter`. `row_numbers` are those that an editor shows.
 
-    With `hides_errors`, a cell that has no value may look like an empty one.
     `merged_down` has the first row, last row and column of each tall cell.
     """
 
@@ -39,8 +40,52 @@ class Grid:
     row_numbers: Sequence[int]
     sheet: str = ""
     delimiter: str = ""
-    hides_errors: bool = False
     merged_down: Sequence[tuple[int, int, int]] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    """`notes` has the lines of text above the header and below the rows.
+
+    `unit_columns` gives, for a column of numbers, the column that has the unit of each.
+    A table that gms made from another format does not have its file's own headers.
+    `kind` is the name of the `TableKind` as which it was read.
+    """
+
+    source: str
+    headers: list[str]
+    columns: list[Sequence[Cell]]
+    row_numbers: list[int]
+    delimiter: str = ""
+    notes: tuple[str, ...] = ()
+    unit_columns: dict[int, int] = field(default_factory=dict)
+    has_own_headers: bool = True
+    kind: str = ""
+    hides_errors: bool = False
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def where(self, row: int) -> str:
+        return f"{self.source}, row {self.row_numbers[row]}"
+
+    def shown(self, row: int, column: int) -> str:
+        return f"{quoted(self.columns[column][row])} under {quoted(self.headers[column])}"
+
+    def valueless(self, row: int, column: int) -> Fault:
+        problem = f"{self.shown(row, column)} is an error or a formula that was never calculated."
+        hint = "Open the file in a spreadsheet, correct the cell if need be, and save it as xlsx."
+        return Fault(problem, hint, self.where(row))
+
+    def texts(self, column: int) -> list[str]:
+        return [cell_text(cell) for cell in self.columns[column]]
+
+    def names(self, column: int) -> list[str]:
+        return [" ".join(unguard(text).split()) for text in self.texts(column)]
+
+    def select(self, rows: Sequence[int]) -> "Table":
+        columns: list[Sequence[Cell]] = [[cells[row] for row in rows] for cells in self.columns]
+        return replace(self, columns=columns, row_numbers=[self.row_numbers[row] for row in rows])
 
 
 def check_size(source: str, rows: int, cells: int, most_rows: int = MAX_ROWS) -> None:
@@ -70,58 +115,9 @@ def cell_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-# Apostrophes count as part of the risky start, so that a name which has its own survives the trip.
-_RISKY = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
-
-
 def guard(text: str) -> str:
     return f"'{text}" if _RISKY.match(text) else text
 
 
 def unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and _RISKY.match(text, 1) else text
-
-
-@dataclass(frozen=True)
-class Table:
-    """`notes` has the lines of text above the header and below the rows.
-
-    `unit_columns` gives, for a column of numbers, the column that has the unit of each.
-    A table that gms made from another format does not have its file's own headers.
-    `kind` is the name of the `TableKind` as which it was read.
-    """
-
-    source: str
-    headers: list[str]
-    columns: list[Sequence[Cell]]
-    row_numbers: list[int]
-    delimiter: str = ""
-    notes: tuple[str, ...] = ()
-    hides_errors: bool = False
-    unit_columns: dict[int, int] = field(default_factory=dict)
-    has_own_headers: bool = True
-    kind: str = ""
-
-    def __len__(self) -> int:
-        return len(self.row_numbers)
-
-    def where(self, row: int) -> str:
-        return f"{self.source}, row {self.row_numbers[row]}"
-
-    def shown(self, row: int, column: int) -> str:
-        return f"{quoted(self.columns[column][row])} under {quoted(self.headers[column])}"
-
-    def valueless(self, row: int, column: int) -> Fault:
-        problem = f"{self.shown(row, column)} is an error or a formula that was never calculated."
-        hint = "Open the file in a spreadsheet, correct the cell if need be, and save it."
-        return Fault(problem, hint, self.where(row))
-
-    def texts(self, column: int) -> list[str]:
-        return [cell_text(cell) for cell in self.columns[column]]
-
-    def names(self, column: int) -> list[str]:
-        return [" ".join(unguard(text).split()) for text in self.texts(column)]
-
-    def select(self, rows: Sequence[int]) -> "Table":
-        columns: list[Sequence[Cell]] = [[cells[row] for row in rows] for cells in self.columns]
-        return replace(self, columns=columns, row_numbers=[self.row_numbers[row] for row in rows])

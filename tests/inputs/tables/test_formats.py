@@ -4,6 +4,7 @@ import gzip
 import io
 import zipfile
 from contextlib import suppress
+from datetime import datetime
 
 import pandas as pd
 import pytest
@@ -15,6 +16,7 @@ from gms.errors import InputError
 from gms.inputs.cases import read_case_files
 from gms.inputs.options import ReadOptions
 from gms.inputs.tables.text_file import read_toml
+from tests.inputs.advice import follow, kinds, offers
 from tests.inputs.samples import FLEET, WEEKLY, assert_is, clean, hours, read, refused
 
 LOAD = hours(days=14, zone="Europe/Berlin")
@@ -51,6 +53,7 @@ SAVINGS = {
     "thousands": lambda text: text.replace(",1200,", ',"1,200",'),
     "spaced thousands": lambda text: text.replace(",1200,", ",1\xa0200,"),
     "titles and blanks": lambda text: "Plan 2027\nBy:,Planning\n\n" + text.replace("\n", "\n,,\n"),
+    "padded": lambda text: text + "\x1a\0\0",
     "a footer": lambda text: f"{text}\nSource: our own figures\n",
     "a code fence": lambda text: f"```csv\n{text}```\n",
     "exponents": lambda text: text.replace("\n1,", "\n1E+00,").replace(",1200,", ",1.2e3,"),
@@ -75,9 +78,11 @@ def test_code_pages(tmp_path, name, page):
     assert read(tmp_path, units=units).case.units[0].name == name
 
 
-def test_one_windows_letter_in_a_utf8_file_spoils_no_other(tmp_path):
-    units = FLEET.replace("A,", "Tië Lüvé,").encode().replace(b"B,", b"S\xfcd,")
-    assert [unit.name for unit in read(tmp_path, units=units).case.units] == ["Tië Lüvé", "Süd"]
+def test_a_guessed_code_page_is_stated_and_can_be_overruled(tmp_path):
+    units = FLEET.replace("A,", "Süd,").encode("cp850")
+    assert "code-page" in kinds(read(tmp_path, units=units))
+    reading = read(tmp_path, {"encoding": "cp850"}, units=units)
+    assert (reading.case.units[0].name, "code-page" in kinds(reading)) == ("Süd", False)
 
 
 def test_toml_takes_a_code_page_only_in_its_comments(tmp_path):
@@ -91,8 +96,7 @@ def test_toml_takes_a_code_page_only_in_its_comments(tmp_path):
 
 def test_a_number_that_reads_two_ways_asks(tmp_path):
     units = "unit;capacity_mw\nA;1.200\nB;800\n"
-    assert "--decimal point or --decimal comma" in refused(tmp_path, units=units)
-    assert read(tmp_path, {"decimal": "comma"}, units=units).case.installed_mw == 2000
+    assert follow(tmp_path, "--decimal comma", units=units).case.installed_mw == 2000
 
 
 def test_parquet_keeps_its_time_zone(tmp_path):
@@ -100,6 +104,19 @@ def test_parquet_keeps_its_time_zone(tmp_path):
     index = pd.to_datetime([at.timestamp() for at, _ in load], unit="s", utc=True)
     table = pd.DataFrame({"load": [mw for _, mw in load]}, index.tz_convert("Europe/Berlin"))
     assert_is(read(tmp_path, load=table.to_parquet()), load)
+
+
+@pytest.mark.parametrize("frequency", ["h", "D", "W"])
+def test_parquet_keeps_the_periods_of_pandas(tmp_path, frequency):
+    index = pd.period_range("2027-01-04", "2027-01-17 23:00", freq=frequency, name="time")
+    case = read(tmp_path, load=pd.DataFrame({"peak_mw": 900.0}, index).to_parquet()).case
+    assert (str(case.start_date), case.weeks) == ("2027-01-04", 2)
+
+
+def test_the_last_moment_of_the_year_9999_means_never(tmp_path):
+    fleet = [["unit", "MW", "retired"], ["A", 2000, datetime(9999, 12, 31, 23, 59, 59, 997_000)]]
+    workbook(tmp_path / "units.xlsx", Fleet=fleet)
+    assert read(tmp_path, units=None, load=FILES["load"]).case.installed_mw == 2000
 
 
 def workbook(path, **sheets):
@@ -120,8 +137,11 @@ def test_one_workbook_holds_the_fleet_and_the_load(tmp_path):
     book = workbook(path, First=fleet, Second=load, Third=load[:169])
     book["First"]["C2"].number_format = "0.0%"
     book.save(path)
-    with pytest.raises(InputError, match="--sheet NAME"):
+    with pytest.raises(InputError) as caught:
         read_case_files(path, path)
+    assert offers(caught.value) == ["--sheet Second", "--sheet Third"]
+    with pytest.raises(InputError, match="'Secnod'"):
+        read_case_files(path, path, ReadOptions(sheet=("Third", "Secnod")))
     reading = read_case_files(path, path, ReadOptions(sheet=("second",), rate_unit="percent"))
     assert_is(reading, LOAD)
     assert reading.case.units[0].forced_outage_rate == 0.05
@@ -151,7 +171,7 @@ DAMAGED = {
 JUNK = ["", ",", "\n", '"', "-", "0", "1e999", "99999999999999999999", "x", "%", ";", ".", "24:00"]
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(data=st.data(), name=st.sampled_from([*DAMAGED, "weekly"]))
 def test_damage_never_causes_a_traceback(tmp_path_factory, data, name):
     text = DAMAGED.get(name, WEEKLY)

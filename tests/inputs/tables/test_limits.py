@@ -69,4 +69,4 @@ def test_a_stray_cell_in_a_far_corner_of_a_sheet(tmp_path):
     book = Workbook()
     book.active["A1"] = book.active["XFD1048576"] = "x"
     book.save(tmp_path / "units.xlsx")
-    assert "reaches to cell XFD1048576" in refused(tmp_path, units=None)
+    assert "row 1,048,576 and column 16,384" in refused(tmp_path, units=None)

@@ -10,7 +10,7 @@ import xlwt
 
 from gms import InputError, read_case_files
 from tests.inputs.advice import days, question, weeks
-from tests.inputs.samples import account, write
+from tests.inputs.samples import write
 
 HEADER = ("unit", "capacity_mw", "maintenance_weeks")
 
@@ -77,6 +77,8 @@ BOOKS = {
     "xlsx on two lines": lambda: xlsx(b'<c r="C3">\n<f>1+\n2</f><v/></c>'),
     "xlsx stored as no text": lambda: xlsx(b'<c r="C3" t="str"><f>1+2</f><v></v></c>'),
     "xls error": lambda: xls(lambda row: row.set_cell_error(2, "#N/A!")),
+    "xls formula": lambda: xls(lambda row: row.write(2, xlwt.Formula("1+2"))),
+    "xlsx with no place": lambda: xlsx(b"<c><f>1+2</f><v/></c>"),
     "ods error": lambda: ods(
         '<table:table-cell table:formula="of:=1/0" office:value-type="string" '
         'office:string-value="" calcext:value-type="error"><text:p>#DIV/0!</text:p>'
@@ -105,11 +107,6 @@ def test_a_formula_that_was_calculated_is_its_value(tmp_path):
         ),
     ):
         assert weeks(read_fleet(tmp_path, content)) == expected
-
-
-def test_where_the_format_hides_a_formula_the_units_are_named(tmp_path):
-    reading = read_fleet(tmp_path, xls(lambda row: row.write(2, xlwt.Formula("1+2"))))
-    assert "Warning: book: no maintenance for 'B'" in account(reading)
 
 
 def test_a_percentage_is_known_in_every_format(tmp_path):
