@@ -238,7 +238,7 @@ def _read(
         firm_mw = sum(unit.capacity_mw for unit in (*fleet.units, *supply))
         firm_mw = fleet.register.rough_firm_mw if state.faults else firm_mw
         state.add(*scale_findings(net, firm_mw, fleet.register.unit_is_stated, options))
-    if folder is not None:
+    if folder is not None and not (state.faults and folder.sources.has_query):
         state.add(
             *unread_files(folder, [*state.hashes, *filter(None, [schedule and Path(schedule)])])
         )

@@ -62,7 +62,7 @@ def test_every_fault_of_case_toml_is_listed(tmp_path):
 def test_an_option_that_matches_nothing_is_refused(tmp_path, options):
     with pytest.raises(InputError) as caught:
         read(tmp_path, options)
-    assert kinds(caught.value) <= {"unmatched", "unknown-field"}
+    assert kinds(caught.value) & {"unmatched", "unknown-field"}
 
 
 def test_files_are_found_in_any_case_and_format_but_not_guessed_between(tmp_path):

@@ -71,6 +71,12 @@ class CaseSources:
     buses: Source | None = None
     lines: tuple[Source, ...] = ()
 
+    @property
+    def has_query(self) -> bool:
+        single = (self.units, self.outages, self.crews, self.ratings, self.buses)
+        every = (*single, *self.load, *self.subtract, *self.lines)
+        return any(isinstance(source, Query) for source in every)
+
 
 @dataclass(frozen=True)
 class FileRead:
@@ -113,7 +119,9 @@ def case_sources(units: Any, load: Any, options: ReadOptions) -> CaseSources:
 
 def by_query(table: str) -> str:
     """The end of a hint, for a layout that no option can describe. `table` is such as units."""
-    return f"For any other layout, give a query, {table}.sql, in its place: see docs/input-queries.md."
+    return (
+        f"For any other layout, give a query, {table}.sql, in its place: see docs/input-queries.md."
+    )
 
 
 def read_file(path: Path, log: Log, limit: int = MAX_FILE_BYTES) -> bytes:

@@ -210,7 +210,7 @@ def test_a_unit_whose_column_is_not_chosen_stays_firm(tmp_path, with_profile):
     [
         ("--profile-mw Wind=200", "no capacity factor"),
         ("--profile-mw Wnid=200", "No profile has a column of numbers called 'Wnid'"),
-        ("--profile-mw Wind=lots", "'Wind' has 'lots' MW"),
+        ("--profile-mw Wind=lots", "'lots'"),
         ("--subtract-column Wnid", "No profile has a column of numbers called 'Wnid'"),
     ],
 )

@@ -156,7 +156,7 @@ def test_months_are_ranges_or_lists(tmp_path, typed, months):
 
 @pytest.mark.parametrize("typed", ["13", "6-", "6-7-8", "hot"])
 def test_other_text_is_no_month(tmp_path, typed):
-    assert "does not name months" in str(question(tmp_path, f"--summer-months {typed}"))
+    assert "Write 6-9" in str(question(tmp_path, f"--summer-months {typed}"))
 
 
 def test_ratings_override_the_seasons_and_an_outage_takes_what_is_rated(tmp_path):
