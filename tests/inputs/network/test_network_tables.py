@@ -32,7 +32,7 @@ def test_a_folder_and_data_frames_give_the_same_network(tmp_path):
 
 def test_case_toml_lists_several_files_of_lines(tmp_path):
     links = f"{HEADER}\nDC,North,East,50\n"
-    assert "Nothing reads 'links.csv'" in str(question(tmp_path, links=links))
+    assert "Nothing reads 'links.csv'" in refused(tmp_path, links=links)
     reading = run(tmp_path, case='lines = ["lines.csv", "links.csv"]')
     assert "Network: 3 buses in 2 areas; 2 lines and 1 link" in reading.account
 
