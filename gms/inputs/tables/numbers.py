@@ -168,7 +168,9 @@ def decimal_style(table: Table, column: int, options: ReadOptions, log: Log) -> 
     others = {_evidence(table, other)[0] for other in range(len(table.columns))} - {None}
     if len(others) == 1:
         style = others.pop()
-    elif table.delimiter == "," or (table.delimiter != ";" and "," not in cell):
+    elif table.delimiter == "," or (
+        table.delimiter != ";" and "," not in cell and not _points_may_group(table.columns[column])
+    ):
         style = "point"
     if style is None:
         readings = " or ".join(f"{parse_number(cell, each)[0]:g}" for each in _WRITTEN)
@@ -328,6 +330,13 @@ def _evidence(table: Table, column: int) -> tuple[str | None, int | None]:
             elif fits and doubtful is None:
                 doubtful = row
     return (max(votes, key=votes.__getitem__) if any(votes.values()) else None), doubtful
+
+
+def _points_may_group(cells: Sequence[Cell]) -> bool:
+    """Whether the values with a point are oddly small beside the others, as 1.200 is beside 800."""
+    texts = [cell for cell in cells if isinstance(cell, str) and _CLEAN.fullmatch(cell)]
+    pointed = max((float(text) for text in texts if "." in text), default=math.inf)
+    return any(float(text) > 10 * pointed for text in texts if "." not in text)
 
 
 def _is_about(clause: str, header: str) -> bool:

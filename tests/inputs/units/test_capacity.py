@@ -91,6 +91,12 @@ def test_a_rival_that_says_the_same_asks_nothing(tmp_path):
     assert sizes(run(tmp_path, units=fleet("Summer MW", "900", "400.0"))) == TWO
 
 
+def test_a_point_that_may_group_thousands_asks_in_a_file_of_tabs(tmp_path):
+    units = "unit\tMW\nA\t1.200\nB\t400\n"
+    assert sizes(follow(tmp_path, "--decimal comma", units=units)) == {"A": 1200, "B": 400}
+    assert sizes(run(tmp_path, units=units.replace("1.200", "901.125")))["A"] == 901.125
+
+
 def test_a_build_limit_is_no_capacity(tmp_path):
     units = "Resource,Max_Cap_MW,Existing_Cap_MW\nA,-1,1200\nNew,900,0\n"
     assert sizes(follow(tmp_path, "--ignore-column", units=units)) == {"A": 1200}
