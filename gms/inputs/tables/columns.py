@@ -316,6 +316,8 @@ def _candidates(
     free, found = _free_columns(table, fields, options), {}
     for field in fields:
         ranks = {c: rank for c in free if (rank := field.rank(table.headers[c])) is not None}
+        if field.units and table.columns:
+            ranks = {c: rank for c, rank in ranks.items() if not _says_yes_or_no(table, c)}
         if (column := named_column(table, field.name, options, Log())) is not None:
             found[field.name] = [column]
         elif ranks:
@@ -335,6 +337,11 @@ def _is_switch(table: Table, column: int) -> bool:
     """`MAINT` with 0 and 1 says whether there is maintenance, and is no rival of its duration."""
     cells = (cell_text(cell).lower() for cell in table.columns[column] if not is_empty(cell))
     return not parse_header(table.headers[column]).unit and all(c in _SWITCHES for c in cells)
+
+
+def _says_yes_or_no(table: Table, column: int) -> bool:
+    texts = (text for text in table.texts(column) if not is_empty(text))
+    return _is_switch(table, column) and any(map(str.isalpha, texts))
 
 
 def _field_like(header: str, fields: Sequence[Field]) -> str:

@@ -37,20 +37,20 @@ _WHOLE_NUMBER = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
 YES = frozenset(("yes", "y", "true", "1", "ja", "oui", "si"))
 NO = frozenset(("no", "n", "false", "0", "nein", "non"))
 
-HYDRO = r"hydr[oa]|\b(reservoir|dam|ror|wat|water)\b|run of river|wasser"
+HYDRO = r"hydr[oa](?!gen)|\b(reservoir|dam|ror|wat|water)\b|run of river|wasser"
 _FUELLED = r"\b(gas|coal|oil|diesel|nuclear|biomass|ng|ccgt|ocgt)\b"
 FIRM_KIND = (
     rf"{HYDRO}|{_FUELLED}|lignite|fossil|geotherm|petrol|kohle|kern|erdgas|nuclea|biomas|biogas|"
     r"\b(waste|peat|thermal|chp|nuc|col)\b"
 )
 _WIND = (
-    r"\b(on|off)?wind(farm|park|energie|onshore|offshore|power)?\d*\b|\b(wnd|wt|wtg)\b|eoli|"
+    r"\b(on|off)?wind(farm|kraft|park|energie|onshore|offshore|power)?\d*\b|\b(wnd|wt|wtg)\b|eoli|"
     r"^o(n|ff)shore$"
 )
 _PV = r"\b(rt|u|d|s|solar)?pv(gr)?\d*\b|photovolta|fotovolta"
 _SUN = r"\b(solar\w*|sun|solaire)\b"
 _SOLAR_THERMAL = r"\b(thermal|concentrated|concentrating|steam|st|trough|tower)\b"
-_PUMPED = r"(?<!ohne )\bpump(ed|speicher\w*)|\b(phs|psh|hydro ?ps)\b"
+_PUMPED = r"(?<!ohne )\b(pump|pompag|bombe)|\b(phs|psh|hydro ?ps)\b"
 _STORAGE = (
     r"\b(storage|batter(y|ies|ie\w*)|bess|ess|bat|li ion|lithium|flywheels?|caes)\b|"
     r"^(ba|ps|fw|mwh)\b|\bmwh$"

@@ -86,7 +86,7 @@ _BLOCK_KEYS = CODE_KEYS - {"id", "uid"} | vocabulary(
     "number unitnumber generatornumber machine machineid set phase phasename unitphasename"
 )
 _PLANT_CODE = r"^(plant|station|bus) (code|id|name|number)$"
-_TOTAL = re.compile(r"(?i)\b((sub-?)?totals?|summe|gesamt)\b|^sum\b|:$")
+_TOTAL = re.compile(r"(?i)\b((sub-?)?totals?|summe|gesamt)\b|^(sum|all)\b|:$")
 _SUM_TOLERANCE = 1e-3
 
 
@@ -327,13 +327,17 @@ def _is_doubtful(name: str, labels: list[str]) -> bool:
 
 
 def _check_for_hidden_type(table: Table, columns: Columns, log: Log) -> None:
-    """Ask about a cell that is no more than a kind, such as `Wind` under `Class`."""
+    """Ask about a cell such as `Wind` under `Class`, or any unknown one among cells of fuels."""
     for column in columns.spare():
         if holds_numbers(table, column) or is_harmless(table, column):
             continue
         texts, header = table.texts(column), table.headers[column]
-        short = (text for text in set(texts) if len(text) > 3 and len(text.split()) < 3)
-        if kinds := set(filter(variable_kind, short)):
+        short = {text for text in set(texts) if text and len(text.split()) < 3}
+        kinds = {text for text in short if len(text) > 3 and variable_kind(text)}
+        fuels = {text for text in short if parse_header(text).says(FIRM_KIND)}
+        if 2 * sum(text in fuels for text in texts) >= len(texts):
+            kinds |= {text for text in short if not _is_firm_type(text)}
+        if kinds:
             row = next(row for row, text in enumerate(texts) if text in kinds)
             problem = f"{quoted(header)} seems to give each unit's type, as {quoted(texts[row])}."
             hint = "If so, give " + naming(table, "type", header)

@@ -16,6 +16,7 @@ from tests.inputs.units.two_units import TWO, fleet, kinds_asked
         ("Overhaul in months", 1.5, 0, '--column "maintenance_weeks', (46,)),
         ("Overhaul (working days)", 15, 0, '--column "maintenance_weeks', (21,)),
         ("MAINT,Maintenance_Duration (h)", "1,336", "0,99", "--column maintainable", (14,)),
+        ("Maintenance,weeks", "Yes,2", "No,3", "--column maintainable", (14,)),
         ("MAINT,maintenance_weeks", "1,2", "0,3", "--column maintainable", (14,)),
         ("Duration", 336, 170, "--duration-unit hours", (14, 8)),
         ("Maintenance rate", 4, 8, "--duration-unit percent", (15, 30)),

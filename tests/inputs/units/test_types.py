@@ -4,7 +4,7 @@ import pytest
 
 from tests.inputs.advice import follow, question, run, sizes
 from tests.inputs.samples import account
-from tests.inputs.units.two_units import TWO, fleet
+from tests.inputs.units.two_units import TWO, fleet, kinds_asked
 
 
 @pytest.mark.parametrize(
@@ -12,7 +12,7 @@ from tests.inputs.units.two_units import TWO, fleet
     [
         *((kind, True) for kind in ("Hydro", "CSP", "Solar Thermal", "Hydro Water Reservoir")),
         ("Solar Thermal with Energy Storage", True),
-        ("Hydro Pumped Storage", False),
+        *((kind, False) for kind in ("Hydro Pumped Storage", "Pump hydro", "Hydrogen storage")),
         *((kind, False) for kind in ("Wind Offshore", "PV", "Solar", "Batteries", "STORAGE")),
     ],
 )
@@ -89,3 +89,4 @@ def test_an_unknown_type_that_adds_no_capacity_asks_nothing(tmp_path):
 
 def test_a_type_under_an_unknown_header_asks(tmp_path):
     assert sizes(follow(tmp_path, "--column", units=fleet("Class", "Steam", "Wind"))) == {"A": 900}
+    assert kinds_asked(tmp_path, units=fleet("Class", "NUC", "WTON")) == ["hidden-type"]
