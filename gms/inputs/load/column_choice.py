@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.errors import InputError, refusal
+from gms.errors import refusal
 from gms.inputs.load.network_places import Places, placed_columns
 from gms.inputs.load.power_columns import (
     ACTUAL_WORDS,
+    FACTOR_WORDS,
     FORECAST_WORDS,
     GENERATION_WORDS,
     LOAD_WORDS,
@@ -36,14 +37,13 @@ from gms.inputs.load.power_columns import (
     without_forecasts,
 )
 from gms.inputs.load.series import Place
-from gms.inputs.load.weather_years import UNLIKE_SIZES, year_tokens
+from gms.inputs.load.weather_years import UNLIKE_SIZES
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.labels import FIRM_KIND, HYDRO, parse_header, variable_kind, vocabulary
 from gms.inputs.tables.sources import Source, by_query
-from gms.inputs.time.timeline import offer_of_years
 from gms.model.arrays import Floats
-from gms.notices import Placeholder, one_of, setting
+from gms.notices import Fault, Placeholder, one_of, setting
 from gms.words import quoted
 
 MEAN_WORDS = vocabulary(
@@ -65,9 +65,9 @@ _PLACE = re.compile(
 _LABEL_OF_PLACES = rf"{_PLACE_NOUN}|location|\btac\b|\bba\b|authority|subba|respondent|utility"
 _LABEL_OF_VERSIONS = r"scenario|sample|year|weather|climate|member|variant|version|case|run"
 _UNLIKE_WEATHER_YEARS = 1.06
-_FACTOR = r"\b(capacity factors?|load factors?|cf|pu|profile|availability|percent|pct)\b|%"
+_SAYS_FACTOR = r"\b(capacity factors?|load factors?|cf|pu|profile|availability|percent|pct)\b|%"
 _NOT_OUTPUT = r"\b(capacity|installed|nameplate|curtail\w*|potential|available|\d+ ?m)\b(?! factor)"
-_HIGHEST_FACTOR = 1.05  # A farm can pass its rating by a little.
+_HIGHEST_SAYS_FACTOR = 1.05  # A farm can pass its rating by a little.
 _LEAST_TELLING_MW = 10
 _MOST_NAMES = 50
 _NAME = [Placeholder("NAME")]
@@ -126,7 +126,7 @@ class Choice(NamedTuple):
     """
 
     columns: list[Power]
-    question: InputError | None = None
+    question: Fault | None = None
     are_versions: bool = False
     unexplained: Sequence[Power] = ()
 
@@ -134,13 +134,10 @@ class Choice(NamedTuple):
 def choose_load(found: list[Power], file: SeriesFile, options: ReadOptions, log: Log) -> Choice:
     plants, source = file.plants, file.source.name
     if named := [column for column in found if column.is_called(options.load_column or ())]:
-        return Choice(named, unexplained=[c for c in found if _is_factor(c)])
-    strangers = [
-        column
-        for column in found
-        if _is_factor(column)
-        or (column.words.has(SUPPLY_WORDS) and not column.words.has(GENERATION_WORDS))
-    ]
+        return Choice(
+            named, unexplained=[c for c in without(found, named) if c.words.has(FACTOR_WORDS)]
+        )
+    strangers = [column for column in found if _could_change_the_load(column, found)]
     if placed := placed_columns(found, plants.places, source, options, log):
         return Choice(placed, unexplained=strangers)
     columns = _likely_load(found, source, log)
@@ -161,7 +158,7 @@ def choose_load(found: list[Power], file: SeriesFile, options: ReadOptions, log:
     if len(columns) == 1 or (is_of_parts and _are_zones(columns, plants.firm_mw)):
         return Choice(columns, unexplained=strangers)
     are_versions = is_of_parts and _could_be_years(columns)
-    question = _which_load(columns, source, _offer_of_years(columns, are_versions, options))
+    question = _which_load(columns, source)
     is_bare = not any(column.unit for column in columns) and not options.load_scale
     if is_bare and 0 < 100 * plants.firm_mw < min(column.peak for column in columns):
         problem = f"The load is over 100 times the fleet's {plants.firm_mw:,.10g} MW."
@@ -205,9 +202,7 @@ def choose_output(found: list[Power], file: SeriesFile, options: ReadOptions, lo
         is_settled = kind == "own" or all(map(_looks_like_factors, group))
         if len(group) > 1 and not is_settled and not _are_named_as_places(group):
             are_versions = group == columns and _could_be_years(group)
-            offer = _offer_of_years(group, are_versions, options)
-            question = _which_output(columns, columns, source, offer)
-            return Choice(columns, question, are_versions, strangers)
+            return Choice(columns, _which_output(columns, columns, source), are_versions, strangers)
     return Choice(columns, unexplained=strangers)
 
 
@@ -267,8 +262,14 @@ def _likely_load(found: list[Power], source: str, log: Log) -> list[Power]:
     return rest if rest and (is_plain or having(rest, LOAD_WORDS | TOTAL_WORDS)) else columns
 
 
-def _is_factor(column: Power) -> bool:
-    return not column.could_be_power and not column.is_background
+def _could_change_the_load(column: Power, found: list[Power]) -> bool:
+    """For a column that is no load by its name: a factor, exports, or a forecast of something else."""
+    if column.words.has(GENERATION_WORDS) or column.is_background:
+        return False
+    if column.words.has(FORECAST_WORDS):
+        actual = without(found, having(found, FORECAST_WORDS))
+        return not any(other.peak / 2 < column.peak < 2 * other.peak for other in actual)
+    return column.words.has(SUPPLY_WORDS) or not column.could_be_power
 
 
 def _is_variant(column: Power) -> bool:
@@ -320,20 +321,15 @@ def _size_ratio(columns: list[Power]) -> float:
     return float(totals.max() / totals.min()) if totals.size > 1 else np.inf
 
 
-def _offer_of_years(columns: list[Power], are_versions: bool, options: ReadOptions) -> str:
-    names_years = bool(year_tokens([column.name for column in columns]))
-    return offer_of_years(options) if are_versions or names_years else ""
-
-
-def _which_load(columns: list[Power], source: str, offer: str) -> InputError:
+def _which_load(columns: list[Power], source: str) -> Fault:
     problem = f"It is not clear which of {shown(columns, 12)} is the load. {sizes(columns)}"
     hint = "Name the load with " + setting(load_column=_NAME) + ", once for each column to add up."
     if len(columns) > _MOST_NAMES:
-        offer += " " + by_query("load")
+        hint += " " + by_query("load")
     elif not any(column.is_plainly_load or column.words.has(VARIANT_WORDS) for column in columns):
         everything = setting(load_column=[column.name for column in columns])
         hint = "If all are zones of your system, give " + everything + ". " + hint
-    return refusal(source, problem, hint + offer, "which-load")
+    return Fault(problem, hint, source, "which-load")
 
 
 def _likely_output(found: list[Power], certain: set[Power]) -> tuple[list[Power], list[Power]]:
@@ -341,7 +337,7 @@ def _likely_output(found: list[Power], certain: set[Power]) -> tuple[list[Power]
     factors = [
         column
         for column in without(found, certain)
-        if (column.words.says(_FACTOR) or column.unit == "%")
+        if (column.words.says(_SAYS_FACTOR) or column.unit == "%")
         and (not column.could_be_power or _looks_like_factors(column))
     ]
     powers = [c for c in without(found, factors) if c in certain or c.could_be_power]
@@ -350,7 +346,7 @@ def _likely_output(found: list[Power], certain: set[Power]) -> tuple[list[Power]
     in_mw = {variable_kind(column.name) for column in outputs}
     copies = [c for c in factors if variable_kind(c.name) in in_mw - {""}]
     outputs += [c for c in without(factors, copies) if not outputs or variable_kind(c.name)]
-    strangers = [column for column in found if column in factors or _is_factor(column)]
+    strangers = [c for c in found if c in factors or not (c.could_be_power or c.is_background)]
     return sorted(outputs, key=found.index), without(strangers, copies)
 
 
@@ -375,9 +371,7 @@ def _total_of_output(columns: list[Power], kind_of: Mapping[Power, str]) -> Tota
     return total if total and kind_of[total.column] != "own" else None
 
 
-def _which_output(
-    columns: list[Power], likely: list[Power], source: str, offer: str = ""
-) -> InputError:
+def _which_output(columns: list[Power], likely: list[Power], source: str) -> Fault:
     doubt = "firm plants" if likely != columns else "versions of one output, or firm plants"
     problem = f"This profile may hold {doubt}: {shown(columns, 12)}. {sizes(columns)}"
     hint = "Name each column to take off with " + setting(subtract_column=_NAME) + "."
@@ -385,7 +379,7 @@ def _which_output(
         which = "all of them" if likely == columns else "wind and solar alone"
         offered = setting(subtract_column=[column.name for column in likely])
         hint = f"For {which}, give " + offered + ". " + hint
-    return refusal(source, problem, hint + offer, "which-output")
+    return Fault(problem, hint, source, "which-output")
 
 
 def _capacity_key(column: Power, source: str, options: ReadOptions) -> str | None:

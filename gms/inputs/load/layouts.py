@@ -60,6 +60,7 @@ class TimedTable:
         start_date: The first day of week 1, for a table of weeks that gives it.
         zones: The columns that tell the rows of one time apart.
         used: These, and the columns that say when.
+        attributes: The columns that only describe a zone, such as its code.
     """
 
     table: Table
@@ -68,6 +69,7 @@ class TimedTable:
     start_date: date | None
     zones: list[int]
     used: set[int]
+    attributes: set[int]
 
     def zone_names(self) -> list[str]:
         """For each row, if the table has zones."""
@@ -92,7 +94,8 @@ def with_times(
         stamps = read_stamps(table, when, options, log)
         times = stamps.less_offset()
     zones = _zone_columns(table, times, when) or _lone_place(table, places)
-    return TimedTable(table, times, stamps, start_date, zones, {*used, *zones})
+    attributes = _zone_attributes(table, zones)
+    return TimedTable(table, times, stamps, start_date, zones, {*used, *zones}, attributes)
 
 
 def hours_as_rows(
@@ -133,19 +136,6 @@ def hours_as_rows(
             [table.columns[column][row] for row, column in cells],
         ],
     )
-
-
-def zone_attributes(table: Table, zones: list[int]) -> set[int]:
-    """The columns that only describe a zone, such as its code: they never change within one."""
-    labels = list(zip(*(table.columns[column] for column in zones), strict=True))
-    numeric = {c for c in range(len(table.headers)) if zones and holds_numbers(table, c)}
-    fixed = {
-        column
-        for column in numeric
-        if len(set(zip(labels, table.columns[column], strict=True))) == len(set(labels))
-        and not parse_header(table.headers[column]).has(_VALUE_WORDS)
-    }
-    return fixed if numeric - fixed else set()
 
 
 def zones_as_columns(
@@ -411,6 +401,19 @@ def _zone_columns(table: Table, times: Ints, when: TimeColumns) -> list[int]:
         if is_full and distinct >= times.size - max(2, times.size // 150):
             return sorted(columns)
     return []
+
+
+def _zone_attributes(table: Table, zones: list[int]) -> set[int]:
+    """The columns of numbers that never change within a zone, and are not its load."""
+    labels = list(zip(*(table.columns[column] for column in zones), strict=True))
+    numeric = {c for c in range(len(table.headers)) if zones and holds_numbers(table, c)}
+    fixed = {
+        column
+        for column in numeric
+        if len(set(zip(labels, table.columns[column], strict=True))) == len(set(labels))
+        and not parse_header(table.headers[column]).has(_VALUE_WORDS)
+    }
+    return fixed if numeric - fixed else set()
 
 
 def _lone_place(table: Table, places: Places) -> list[int]:

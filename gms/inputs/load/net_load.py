@@ -116,12 +116,12 @@ def scale_findings(
 
 def daily_lowest(shares: Series, net: NetLoad, log: Log) -> Floats:
     """The lowest of these shares of a capacity in each day of the plan."""
-    load, days = net.years[0], net.days
-    at_steps = output_at_steps(with_peaks(shares, Log()), load, log)[:, 0]
-    if load.timeline is None:
-        return at_steps.repeat(7)
-    lowest = np.ones(days)
-    np.minimum.at(lowest, np.minimum(load.day_offsets(), days - 1), at_steps)
+    at_steps = output_at_steps(with_peaks(shares, Log()), net.gross, log)[:, 0]
+    (laid,) = on_planning_year([replace(net.gross, mw=at_steps)], net.start_date, Log())
+    if laid.timeline is None:
+        return laid.mw.repeat(7)[: net.days]
+    lowest = np.ones(net.days)
+    np.minimum.at(lowest, np.minimum(laid.day_offsets(), net.days - 1), laid.mw)
     return lowest
 
 
@@ -133,6 +133,12 @@ def _read_net_load(
     plants: Plants,
     options: ReadOptions,
 ) -> NetLoad:
+    check_count("load files", len(loads), MAX_LOAD_FILES, "")
+    # A file of load may be a profile too, if the user names its columns of output.
+    for sources in (loads, profiles) if options.subtract_column else ([*loads, *profiles],):
+        for name, times in Counter(source.name for source in sources).items():
+            if times > 1:
+                raise refusal(name, "This file is given twice.", "Give it once.", "file-twice")
     gross: list[Series] = []
     with log.carrying_on():
         gross = _read_gross(loads, plants, options, log)
@@ -143,17 +149,18 @@ def _read_net_load(
     ]
     outputs = gathered(list(filter(None, files)), options, log)
     log.raise_faults()
-    if options.weather_years and len(gross) == 1:
-        gross = with_a_load_for_each_year(gross[0], outputs, log)
-    skipped_days = _days_before_start(gross, options, log)
+    start = options.start_date if isinstance(options.start_date, date) else None
+    skipped_days = _days_before(start, gross, log)
     gross = [year.between(skipped_days) for year in gross]
     gross = [_without_odd_values(year, plants.firm_mw, options, log) for year in gross]
+    if options.weather_years and len(gross) == 1:
+        gross = with_a_load_for_each_year(gross[0], outputs, log)
     years = [
         less_outputs(_with_shunts(year, plants.shunt_mw), own, skipped_days, options, log)
         for year, own in zip(gross, outputs_by_year(outputs, gross, log), strict=True)
     ]
     log.raise_faults()
-    years = on_planning_year(years, options, log)
+    years = on_planning_year(years, start, log)
     _note_extent(years, gross[0], log)
     profiled = frozenset(unit for parts in outputs for unit in parts[0].units)
     return NetLoad(years, max(gross, key=lambda year: year.mw.max()), profiled)
@@ -162,10 +169,6 @@ def _read_net_load(
 def _read_gross(
     sources: Sequence[Source], plants: Plants, options: ReadOptions, log: Log
 ) -> list[Series]:
-    check_count("load files", len(sources), MAX_LOAD_FILES, "")
-    for name, times in Counter(source.name for source in sources).items():
-        if times > 1:
-            raise refusal(name, "This file is given twice.", "Give it once.", "load-twice")
     parts: list[Series] = []
     for source in sources:
         file = SeriesFile(source, True, plants, is_part=len(sources) > 1)
@@ -193,12 +196,12 @@ def _prefixes(profiles: Sequence[Source]) -> list[str]:
     return [f"{name if names.count(name) == 1 else source.name}:" for name, source in pairs]
 
 
-def _days_before_start(years: list[Series], options: ReadOptions, log: Log) -> int:
+def _days_before(start: date | None, years: list[Series], log: Log) -> int:
     """How many to leave out, where the start date lies within the dates that all years share."""
-    start, year = options.start_date, years[0]
-    if not isinstance(start, date) or {each.real_start for each in years} != {year.start_date}:
+    year, first = years[0], years[0].real_start
+    if start is None or first is None or any(each.real_start != first for each in years):
         return 0
-    days = (start - (year.start_date or start)).days
+    days = (start - first).days
     days -= days % 7 if year.timeline is None else 0
     if not 0 < days <= year.day_offsets()[-2 if year.is_hourly else -1]:
         return 0

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -66,10 +66,10 @@ _BACKGROUND_WORDS = vocabulary(
     "dst dstflag repeated timezone holiday weekend season frequency hz mvar "
     "population gdp customers lat lon latitude longitude"
 )
-_FACTOR_WORDS = vocabulary(
-    "factor % percent pct share cf pu fraction ratio efficiency weight weights weighting "
-    "weightings offset flag status index"
+FACTOR_WORDS = vocabulary(
+    "factor multiplier scale growth share cf pu fraction ratio efficiency weight weights weighting"
 )
+_NOT_POWER_WORDS = FACTOR_WORDS | vocabulary("% percent pct offset flag status index")
 _COUNTER_WORDS = (
     r"\b(hour|day|week|month|year|time|step|period|count(er)?|num(ber)?|nr|no|seq\w*|index|hod)\b|"
     r"^column \d+$"
@@ -113,7 +113,7 @@ class Power:
     def unit(self) -> str:
         return self._read().unit
 
-    @property
+    @cached_property
     def peak(self) -> float:
         return float(np.nanmax(np.abs(self.values), initial=0))
 
@@ -128,7 +128,7 @@ class Power:
         is_named = words == ("mw",) or not (LOAD_WORDS | TOTAL_WORDS).isdisjoint(words)
         return is_named and set(words) <= PLAIN_WORDS
 
-    @property
+    @cached_property
     def is_background(self) -> bool:
         """Whether it can have no bearing on the load: a price, weather, a counter or a setting."""
         if names_background(self.name):
@@ -137,8 +137,9 @@ class Power:
 
     @property
     def could_be_power(self) -> bool:
-        is_factor = self.words.has(_FACTOR_WORDS) or (not self.is_plainly_load and self.unit == "%")
-        return not (is_factor or self.is_background)
+        if self.words.has(_NOT_POWER_WORDS) or self.is_background:
+            return False
+        return self.is_plainly_load or self.unit != "%"
 
     def is_called(self, names: Iterable[str]) -> bool:
         return any(same_name(name, self.header) or same_name(name, self.name) for name in names)
@@ -197,7 +198,8 @@ def names_background(header: str) -> bool:
     """Whether a header is that of a price, the weather or a record, which changes no load."""
     words = parse_header(header)
     is_price = re.search(r"[$€£°#]|/ ?[MmKk][Ww]", header) or words.says("^(da|rt) [ec]c$")
-    return bool(is_price) or (words.has(_BACKGROUND_WORDS) and words.unit not in POWER_IN_MW)
+    is_effect = words.unit in POWER_IN_MW or words.has(FACTOR_WORDS)
+    return bool(is_price) or (words.has(_BACKGROUND_WORDS) and not is_effect)
 
 
 def matrix(columns: Sequence[Power]) -> Floats:

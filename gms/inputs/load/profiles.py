@@ -16,6 +16,7 @@ from gms.inputs.load.weather_years import (
     MOST_DAYS_OF_ONE_YEAR,
     NEW_YEAR,
     WHOLE_YEAR_DAYS,
+    day_and_month,
     first_day,
     in_season,
     matching_name,
@@ -227,7 +228,7 @@ def _output_in_year(profile: Series, load: Series, options: ReadOptions, log: Lo
     origin = first_day(load) or first_day(profile) or NEW_YEAR
     is_longer_year = profile.start_date is None and profile.days >= max(364, load.days + 7)
     if is_longer_year and not in_season(origin, NEW_YEAR):
-        problem = f"This profile has no dates, and the load begins on {origin:%d %B}."
+        problem = f"This profile has no dates, and the load begins on {day_and_month(origin)}."
         hint = "Give it dates, or keep only the rows for the time of the load."
         raise refusal(profile.source, problem, hint, "profile-cover")
     begin_alike = in_season(first_day(profile) or origin, origin)
@@ -258,7 +259,7 @@ def _days_to_same_season(
     wanted = months_and_days(load, origin)
     # A leap year that lacks its last day is whole enough.
     if profile.days != 365 and (lacking := [day for day in wanted if day not in day_of]):
-        problem = f"This profile has no values for {date(LEAP_YEAR, *lacking[0]):%d %B}."
+        problem = f"This profile lacks {day_and_month(date(LEAP_YEAR, *lacking[0]))}."
         raise refusal(profile.source, problem, _COVER, "profile-cover")
     days = np.array([day_of.get(day, 364) for day in wanted])
     moves = own.wall[0] // DAY + days[load.day_offsets()] - line.wall // DAY

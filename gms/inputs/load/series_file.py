@@ -28,7 +28,6 @@ from gms.inputs.load.layouts import (
     unbroken_runs,
     with_times,
     year_label,
-    zone_attributes,
     zones_as_columns,
 )
 from gms.inputs.load.network_places import load_places, supply_places
@@ -45,7 +44,7 @@ from gms.inputs.load.power_columns import (
     without,
 )
 from gms.inputs.load.series import Place, Series, with_peaks
-from gms.inputs.load.weather_years import header_of_years, matching_name, year_in
+from gms.inputs.load.weather_years import header_of_years, matching_name, year_in, year_tokens
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import named_column
@@ -187,8 +186,7 @@ def _years(
         return bool(is_place or year_in(header) or parse_header(header).has(ACTUAL_WORDS))
 
     table = timed.table
-    taken = taken | timed.used | zone_attributes(table, timed.zones)
-    found = power_columns(table, taken, is_expected, options)
+    found = power_columns(table, taken | timed.used | timed.attributes, is_expected, options)
     _check_names(timed, found, file, options, log)
     for year in _choose(name, timed, found, file, options, log):
         if label is not None and year.name != name:
@@ -217,23 +215,26 @@ def _choose(
     table, choose = timed.table, choose_load if file.is_load else choose_output
     days = np.ptp(timed.times) * (7 if timed.stamps is None else 1 / DAY)
     # Beside a series of several years, `low` and `high` are a choice for the user to make.
-    may_be_years = options.weather_years and not file.is_part and days < _LEAST_DAYS_OF_TWO_YEARS
+    is_one_year = not file.is_part and days < _LEAST_DAYS_OF_TWO_YEARS
     by_year, strays = _named_years(found, table, file, options)
     for year, columns in (by_year or {name: found}).items():
-        sigma = _find_sigma(columns, table, options, log)
+        sigma = _find_sigma(columns, table, options, log) if file.is_load else None
         columns = [column for column in columns if column is not sigma]
         choice = choose(columns, file, options, log)
         choice = choice._replace(unexplained=[*choice.unexplained, *strays])
-        if choice.question is None:
+        are_years = choice.are_versions and is_one_year and not year
+        if (question := choice.question) is None:
             yield _Year(year, timed, columns, choice, sigma)
-        elif choice.are_versions and may_be_years and not year:
+        elif are_years and options.weather_years:
             for column in choice.columns:
                 own = [of_a_year(column, table)]
                 yield _Year(column.name, timed, own, choice._replace(columns=own), sigma)
         else:
             if timed.stamps is not None and not timed.zones:  # It may have a question too.
                 with_known_step(timed.stamps, choice.columns[-1].values, table, options, log)
-            raise choice.question
+            if are_years or year_tokens([column.name for column in choice.columns]):
+                question = replace(question, hint=question.hint + offer_of_years(options))
+            raise InputError(question)
 
 
 def _named_years(
@@ -321,11 +322,10 @@ def _record_columns(table: Table, taken: set[int], years: list[_Year], log: Log)
     used, unexplained = set(taken), dict[int, str]()
     for year in years:
         used |= year.timed.used | {column.column for column in year.in_table.columns}
-        used |= {year.sigma.column} if year.sigma and table.kind == "load" else set()
+        used |= {year.sigma.column} if year.sigma else set()
         unexplained |= {column.column: column.header for column in year.in_table.unexplained}
     numeric = {column for column in range(len(table.headers)) if holds_numbers(table, column)}
-    numeric -= zone_attributes(table, years[0].timed.zones)
-    passed = numeric - unexplained.keys()
+    passed = numeric - years[0].timed.attributes - unexplained.keys()
     passed |= {column for column, header in enumerate(table.headers) if names_background(header)}
     like_sigma = {c: SIGMA.name for c, header in unexplained.items() if SIGMA.resembles(header)}
     use_columns(table, dict.fromkeys(used, ""), log, passed, like_sigma)
@@ -376,9 +376,9 @@ def _values(year: _Year, file: SeriesFile, options: ReadOptions, log: Log) -> _V
 def _series(year: _Year, read: _Values, file: SeriesFile, options: ReadOptions, log: Log) -> Series:
     (timed, values, places), columns = read, year.choice.columns
     stamps, source = timed.stamps, timed.table.source
-    if year.name and not (stamps and stamps.dated):
+    if year.name and not (stamps and stamps.dated) and np.isnan(values[-1]).all():
         # Where rows are only counted, the column of a leap year, or of 53 weeks, is the longer.
-        rows = np.arange(np.flatnonzero(~np.isnan(values[:, 0])).max(initial=0) + 1)
+        rows = np.arange(np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0) + 1)
         timed, values = timed.select(rows), values[rows]
     timeline, start_date, first_week = None, timed.start_date, 1
     if timed.stamps is None:

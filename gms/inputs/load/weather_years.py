@@ -169,6 +169,10 @@ def first_day(series: Series) -> date | None:
     return series.start_date and series.start_date + timedelta(int(is_late))
 
 
+def day_and_month(day: date) -> str:
+    return f"{day.day} {day:%B}"
+
+
 def in_season(first: date, second: date) -> bool:
     return abs(((second - first).days + 182) % 365.25 - 182) <= _MOST_DAYS_OUT_OF_SEASON
 
@@ -180,10 +184,9 @@ def months_and_days(series: Series, origin: date) -> list[tuple[int, int]]:
     return [(day.month, day.day) for day in (first + timedelta(n) for n in range(series.days))]
 
 
-def on_planning_year(years: list[Series], options: ReadOptions, log: Log) -> list[Series]:
+def on_planning_year(years: list[Series], asked: date | None, log: Log) -> list[Series]:
     """The years on the plan's dates, with one length, and each with its seasons in their place."""
-    asked, source = options.start_date, years[0].source
-    start = asked if isinstance(asked, date) else years[0].real_start
+    start, source = asked or years[0].real_start, years[0].source
     apart = [y for y in years if start and y.start_date and not in_season(y.start_date, start)]
     for year in (year for year in apart if not _is_whole(year)):
         assert start is not None and year.start_date is not None
@@ -192,11 +195,11 @@ def on_planning_year(years: list[Series], options: ReadOptions, log: Log) -> lis
         if asked:
             hint += "; or give " + setting(start_date=_anniversary(year.start_date, start.year))
         raise refusal(year.source, problem, hint + ".", "other-season")
-    if apart:
-        text = f"the load runs from {start:%d %B} to its end, and then from its own beginning"
+    if apart and start:
+        text = f"the load runs from {day_and_month(start)} to its end, and then from its start"
         log.note(source, f"to keep the seasons, {text}", "seasons-kept")
-    elif asked and {year.start_date for year in years} - {asked, None}:
-        text = f"the load from {years[0].start_date:%d %B %Y} stands for that from {asked}"
+    elif asked and years[0].real_start not in (asked, None):
+        text = f"the load from {years[0].real_start} stands for that from {asked}"
         log.note(source, text, "new-dates")
     fitted = years
     if apart or years[1:]:
@@ -246,7 +249,11 @@ def _years_of_run(run: Series, log: Log) -> list[Series]:
         most_days = 366 if first_day(run) == run.start_date else 365
     if run.days <= most_days or not (years := whole_years(run)):
         return [replace(run, name=name_by_date(run))]
-    at = f"at each {first_day(run):%d %B}" if run.start_date else f"of {years[0].days} days"
+    at = (
+        f"at each {day_and_month(first)}"
+        if (first := first_day(run))
+        else f"of {years[0].days} days"
+    )
     log.note(run.source, f"cut into years {at}", "years-cut")
     end = (_dated_spans(run) if run.start_date else _counted_spans(run))[-1][1]
     if (days := run.days - end) > 0:
