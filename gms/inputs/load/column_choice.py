@@ -67,7 +67,7 @@ _LABEL_OF_VERSIONS = r"scenario|sample|year|weather|climate|member|variant|versi
 _UNLIKE_WEATHER_YEARS = 1.06
 _SAYS_FACTOR = r"\b(capacity factors?|load factors?|cf|pu|profile|availability|percent|pct)\b|%"
 _NOT_OUTPUT = r"\b(capacity|installed|nameplate|curtail\w*|potential|available|\d+ ?m)\b(?! factor)"
-_HIGHEST_SAYS_FACTOR = 1.05  # A farm can pass its rating by a little.
+_HIGHEST_FACTOR = 1.05  # A farm can pass its rating by a little.
 _LEAST_TELLING_MW = 10
 _MOST_NAMES = 50
 _NAME = [Placeholder("NAME")]
@@ -263,7 +263,7 @@ def _likely_load(found: list[Power], source: str, log: Log) -> list[Power]:
 
 
 def _could_change_the_load(column: Power, found: list[Power]) -> bool:
-    """For a column that is no load by its name: a factor, exports, or a forecast of something else."""
+    """Though it is no load itself: a factor, exports, or a forecast of something else."""
     if column.words.has(GENERATION_WORDS) or column.is_background:
         return False
     if column.words.has(FORECAST_WORDS):

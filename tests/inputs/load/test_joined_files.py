@@ -1,8 +1,8 @@
 import pytest
 
 from gms import InputError, read_case_files
-from tests.inputs.advice import run
-from tests.inputs.samples import FLEET, account, assert_is, clean, hours, lines, write
+from tests.inputs.advice import kinds, offers, run
+from tests.inputs.samples import FLEET, assert_is, clean, hours, lines, write
 
 LOAD = hours("2027-10-25", 21, "America/Chicago")  # The clocks go back on 7 November.
 
@@ -31,7 +31,7 @@ def test_hours_are_joined_in_any_order(tmp_path, cuts, stamp):
 def test_a_short_gap_at_the_seam_is_filled_with_a_notice(tmp_path):
     reading = joined(tmp_path, clean(LOAD[:100]), clean(LOAD[102:]))
     assert reading.case.load.series.load_mw.size == len(LOAD)
-    assert "filled 2 missing hours" in account(reading)
+    assert "seam-filled" in kinds(reading)
 
 
 def test_days_are_joined_before_they_become_weeks(tmp_path):
@@ -40,34 +40,39 @@ def test_days_are_joined_before_they_become_weeks(tmp_path):
     assert joined(tmp_path, *texts).case.load.peak_mw == (1007, 1014, 1021, 1028)
 
 
-def test_weeks_are_joined(tmp_path):
-    assert joined(tmp_path, weekly(3, [30, 40]), weekly(1, [1000, 20])).case.load.peak_mw == (
-        1000,
-        20,
-        30,
-        40,
-    )
-    reading = joined(tmp_path, weekly(1, [1000, 20]), weekly(1, [30]))
-    assert reading.case.load.peak_mw == (1000, 20, 30)
-    assert "Warning: each load file begins with week 1" in account(reading)
+def test_weeks_are_joined_by_their_numbers_and_may_overlap(tmp_path):
+    reading = joined(tmp_path, weekly(2, [920, 930, 940]), weekly(1, [910, 920]))
+    assert reading.case.load.peak_mw == (910, 920, 930, 940)
+
+
+@pytest.mark.parametrize("header", ["week", "hour"])
+def test_files_that_nothing_puts_in_order_ask(tmp_path, header):
+    texts = [lines(f"{header},load_mw", ((n, mw) for n in range(1, 49))) for mw in (900, 950)]
+    with pytest.raises(InputError) as caught:
+        joined(tmp_path, *texts)
+    assert list(kinds(caught.value)) == ["undated-files"]
+    (offer,) = offers(caught.value)
+    years = run(tmp_path, offer, case='load = ["part0.csv", "part1.csv"]', load=None).case.load.years
+    assert [max(year.peak_mw) for year in years] == [900, 950]
 
 
 @pytest.mark.parametrize(
     ("texts", "expected"),
     [
-        ((clean(LOAD[:100]), clean(LOAD[200:])), "Give the load between them"),
-        ((clean(LOAD), clean((at, mw + 1) for at, mw in LOAD)), "zones to add up belong in one"),
-        ((clean(LOAD), weekly(1, [900])), "one has weeks"),
-        ((weekly(1, [900]), weekly(3, [900])), "does not begin in the week after"),
-        ((weekly(2, [900]), weekly(3, [900])), "No file has week 1"),
-        (("week,North,South\n1,500,400\n", "week,North\n2,500\n"), "It lacks 'South'"),
-        ((weekly(1, [900]), "week,load\n2,0.9\n"), "under a hundredth"),
+        ((clean(LOAD[:100]), clean(LOAD[200:])), "seam"),
+        ((clean(LOAD), clean((at, mw + 1) for at, mw in LOAD)), "seam"),
+        ((clean(LOAD), weekly(1, [900])), "unlike-files"),
+        ((weekly(1, [900]), weekly(3, [900])), "seam"),
+        ((weekly(2, [900]), weekly(3, [900])), "seam"),
+        (("week,North,South\n1,500,400\n", "week,North\n2,500\n"), "unlike-files"),
+        ((weekly(1, [900]), "week,load\n2,0.9\n"), "unlike-files"),
     ],
     ids=["gap", "zones", "kinds", "week missing", "no first week", "zone missing", "other unit"],
 )
 def test_files_that_do_not_join(tmp_path, texts, expected):
-    with pytest.raises(InputError, match=expected):
+    with pytest.raises(InputError) as caught:
         joined(tmp_path, *texts)
+    assert list(kinds(caught.value)) == [expected]
 
 
 def test_case_toml_takes_a_list(tmp_path):

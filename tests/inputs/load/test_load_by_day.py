@@ -71,3 +71,14 @@ def test_weather_years_by_the_day(tmp_path):
     by_day = net(tmp_path, {"weather_years": True}, load=load).by_day()
     assert by_day.weather_years["2018"].peak_mw == tuple(range(500, 514))
     assert by_day.weather_years["2019"].peak_mw == tuple(range(510, 496, -1))
+
+
+def test_a_weeks_peak_meets_its_lowest_day_of_output(tmp_path):
+    wind = daily("wind_mw", [(5,)] * 5 + [(400,), (30,)] + [(100,)] * 7)
+    found = net(tmp_path, load="date,peak_mw\n2027-01-04,900\n2027-01-11,900\n", wind=wind)
+    assert found.load.peak_mw == (895, 800)
+
+
+def test_a_weekly_load_begins_with_the_week_of_its_start_date(tmp_path):
+    load = lines("date,peak_mw", ((date(2027, 1, 4) + timedelta(7 * n), 500 + n) for n in range(6)))
+    assert net(tmp_path, {"start_date": "2027-01-28"}, load=load).load.peak_mw == (503, 504, 505)

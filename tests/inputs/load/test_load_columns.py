@@ -2,6 +2,7 @@ from datetime import timedelta
 
 import pytest
 
+from tests.inputs.advice import follow, kinds, offers, question, run
 from tests.inputs.samples import (
     FLEET,
     WEEKLY,
@@ -33,15 +34,14 @@ def table(header, cells, load=LOAD):
         ("a,b,ab,c,abc", lambda mw: (*zones(mw)[:2], sum(zones(mw)[:2]), zones(mw)[2], mw)),
         ("a,b,SYS", lambda mw: (round(0.6 * mw), round(0.4 * mw), mw)),
         ("1,2,3", lambda mw: (0.5 * mw, 0.3 * mw, 0.2 * mw)),
-        ("w,x,y,z", lambda mw: (0.1 * mw, 0.2 * mw, 0.3 * mw, 0.4 * mw)),
         ("East,West", lambda mw: (mw / 2, mw / 2)),
         ("Forecast,Actual", lambda mw: (mw + 50, mw)),
         ("forecast_mw,load_mw", lambda mw: (mw + 50, mw)),
         ("Load forecast,Wind", lambda mw: (mw, 90)),
         ("Load (GW),Price ($/MWh),Note", lambda mw: (mw / 1000, 41.2, "ok")),
-        ("Demand [kW],Humidex", lambda mw: (mw * 1000, 20)),
-        ("MO,H,SP", zones),
-        ("MW,Other", lambda mw: (mw, 20)),
+        ("Demand [kW],Humidity (%)", lambda mw: (mw * 1000, 20)),
+        ("MW,Average MW,Wind,DST flag", lambda mw: (mw, 900, 20, "N")),
+        ("Load,North,South,East", lambda mw: (mw, *zones(mw))),
         ("Verbrauch", lambda mw: (f"{mw} MW",)),
     ],
 )
@@ -55,13 +55,25 @@ def test_the_load_among_other_columns(tmp_path, header, cells):
 )
 def test_versions_of_one_load_are_never_added(tmp_path, header):
     text = table(header, lambda mw: (mw - 60, mw))
-    assert "--load-column NAME (in case.toml: load_column)" in refused(tmp_path, load=text)
+    assert list(kinds(question(tmp_path, load=text))) == ["which-load"]
     assert_is(read(tmp_path, load=text, case=f'load_column = "{header.split(",")[1]}"'), LOAD)
 
 
 @pytest.mark.parametrize("header", ["North (MW),Spot", "Bay,Wind River", "Load forecast,Humidex"])
 def test_a_column_of_unknown_meaning_is_neither_added_nor_dropped(tmp_path, header):
-    assert "--load-column" in refused(tmp_path, load=table(header, lambda mw: (mw, mw % 300)))
+    assert "which-load" in kinds(question(tmp_path, load=table(header, lambda mw: (mw, mw % 300))))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        *(("Other", 20), ("holiday_factor", 1.1), ("Exports (MW)", 300), ("Margin", "12%")),
+        *(("projected_ev_load", 40), ("include", "yes"), ("valid", "2027-03-01")),
+    ],
+)
+def test_a_column_that_could_change_a_plain_load_asks(tmp_path, header, cell):
+    text = table(f"load_mw,{header}", lambda mw: (mw, cell))
+    assert_is(follow(tmp_path, "--ignore-column", load=text), LOAD)
 
 
 def test_a_large_load_is_not_taken_for_spreadsheet_dates(tmp_path):
@@ -71,10 +83,9 @@ def test_a_large_load_is_not_taken_for_spreadsheet_dates(tmp_path):
 
 def test_rows_for_scenarios_or_unnamed_hours_are_not_taken_for_zones(tmp_path):
     rows = ((at.isoformat(), n, mw + n) for at, mw in LOAD for n in (1, 2))
-    assert "'scenario 1', 'scenario 2'" in refused(tmp_path, load=lines("time,Scenario,MW", rows))
+    assert "which-load" in kinds(question(tmp_path, load=lines("time,Scenario,MW", rows)))
     text = lines("Date,Uur,MW", ((at.date(), at.hour + 1, mw) for at, mw in LOAD))
-    assert "--column time=HEADER" in refused(tmp_path, load=text)
-    assert_is(read(tmp_path, {"columns": {"time": "Uur"}}, load=text), LOAD)
+    assert_is(follow(tmp_path, "--column time=Uur", load=text), LOAD)
 
 
 def test_a_subtotal_beside_another_zone_asks(tmp_path):
@@ -89,15 +100,45 @@ def test_a_misspelt_load_column_suggests_the_nearest(tmp_path):
 
 def test_load_that_is_a_thousandth_of_the_fleet_asks_for_its_unit(tmp_path):
     text = table("load", lambda mw: (mw / 1000,))
-    assert "--load-unit GW" in refused(tmp_path, load=text)
-    assert_is(read(tmp_path, {"load_unit": "gw"}, load=text), LOAD)
+    assert_is(follow(tmp_path, "--load-unit GW", load=text), LOAD)
 
 
-def test_a_spike_and_a_dead_meter_are_pointed_out(tmp_path):
-    load = [(at, {7: 0, 30: 99_999}.get(n, mw)) for n, (at, mw) in enumerate(LOAD)]
-    text = account(read(tmp_path, load=clean(load)))
-    assert "first 0 MW at 2027-01-01 07:00" in text
-    assert "first 99,999 MW at 2027-01-02 06:00" in text
+@pytest.mark.parametrize("code", [0, -999, 9999, 99_999])
+def test_a_meters_code_is_no_load(tmp_path, code):
+    load = [(at, code if n == 30 else mw) for n, (at, mw) in enumerate(LOAD)]
+    assert_is(follow(tmp_path, "--odd-loads keep", load=clean(load)), load)
+    filled = follow(tmp_path, "--odd-loads fill", load=clean(load))
+    load[30] = LOAD[30][0], (LOAD[29][1] + LOAD[31][1]) / 2
+    assert_is(filled, load)
+
+
+def test_a_code_among_a_few_weeks_asks_but_one_high_peak_does_not(tmp_path):
+    load = "week,peak_mw\n1,400\n2,{}\n3,500\n"
+    assert run(tmp_path, load=load.format(1900)).case.load.peak_mw == (400, 1900, 500)
+    filled = follow(tmp_path, "--odd-loads fill", load=load.format(99_999))
+    assert filled.case.load.peak_mw == (400, 450, 500)
+
+
+@pytest.mark.parametrize(
+    "head", ["date,average_load_mw", "date,Mean demand", "Daily average load\ndate,MW"]
+)
+def test_a_days_mean_is_not_its_peak(tmp_path, head):
+    load = lines(head, ((f"2027-01-{day:02}", 800) for day in range(1, 15)))
+    asked = question(tmp_path, load=load)
+    assert list(kinds(asked)) == ["not-peaks"]
+    by_ratio, as_they_are = offers(asked)
+    assert set(run(tmp_path, by_ratio.replace(" F", " 1.25"), load=load).case.load.peak_mw) == {1000}
+    assert set(run(tmp_path, as_they_are, load=load).case.load.peak_mw) == {800}
+
+
+def test_an_hours_mean_is_its_load(tmp_path):
+    assert_is(read(tmp_path, load=table("average_load_mw", lambda mw: (mw,))), LOAD)
+
+
+@pytest.mark.parametrize("header", ["North,South,East", "Forecast,Price,Actual"])
+def test_an_empty_column_of_load_asks(tmp_path, header):
+    load = table(header, lambda mw: (mw, 0, ""))
+    assert_is(follow(tmp_path, "--ignore-column", load=load), LOAD)
 
 
 @pytest.mark.parametrize(
@@ -110,8 +151,8 @@ def test_sigma(tmp_path, header, cell):
 
 @pytest.mark.parametrize("header", ["sgima_mw", "sigma_mv", "sigm_mw"])
 def test_a_misspelt_sigma_is_neither_ignored_nor_added(tmp_path, header):
-    message = refused(tmp_path, load=f"week,peak_mw,{header}\n1,1000,50\n2,1000,50\n")
-    assert "Did you mean 'sigma_mw'?" in message
+    load = f"week,peak_mw,{header}\n1,1000,50\n2,1000,50\n"
+    assert follow(tmp_path, "--column sigma_mw", load=load).case.load.sigma_mw == (50, 50)
 
 
 def subtracting(tmp_path, *names):
@@ -169,3 +210,34 @@ def test_a_profile_in_utc_meets_load_in_local_time(tmp_path):
 )
 def test_a_profile_that_does_not_suit_is_refused(tmp_path, names, wind, expected):
     assert expected in refused(tmp_path, subtracting(tmp_path, *names), load=clean(LOAD), wind=wind)
+
+
+def test_a_profile_in_utc_beside_times_with_no_zone_asks(tmp_path):
+    wind = lines("time,wind", ((f"{at:%FT%R}Z", 50) for at, _ in LOAD))
+    files = {"wind": wind, "case": 'subtract = "wind.csv"'}
+    assert list(kinds(question(tmp_path, load=clean(LOAD), **files))) == ["time-zone"]
+    reading = read(tmp_path, load=clean(LOAD).replace("time", "time (UTC)"), **files)
+    assert_is(reading, [(at, mw - 50) for at, mw in LOAD])
+
+
+def test_a_profile_with_no_dates_loses_the_days_that_the_load_does(tmp_path):
+    wind = lines("hour,wind", ((n + 1, n) for n in range(len(LOAD))))
+    options = {"start_date": "2027-01-04", **subtracting(tmp_path, "wind")}
+    net = [(at, mw - n) for n, (at, mw) in enumerate(LOAD)]
+    assert_is(read(tmp_path, options, load=clean(LOAD), wind=wind), net[72:])
+
+
+def test_a_year_of_output_with_no_dates_does_not_pass_for_july(tmp_path):
+    files = {
+        "load": "date,peak_mw\n2027-07-05,900\n2027-07-12,950\n",
+        "wind": lines("week,wind", ((week, 10 + week) for week in range(1, 53))),
+    }
+    asked = question(tmp_path, case='subtract = "wind.csv"', **files)
+    assert list(kinds(asked)) == ["profile-cover"]
+
+
+def test_a_copy_of_a_profile_asks(tmp_path):
+    wind = table("wind", lambda _: (5,))
+    files = {"load": clean(LOAD), "wind": wind, "copy": wind}
+    asked = question(tmp_path, case='subtract = ["wind.csv", "copy.csv"]', **files)
+    assert list(kinds(asked)) == ["profile-twice"]

@@ -6,6 +6,7 @@ from itertools import groupby
 
 import pytest
 
+from tests.inputs.advice import kinds, question
 from tests.inputs.samples import (
     account,
     assert_is,
@@ -226,9 +227,8 @@ def test_each_hour_is_read_once_on_its_own_day(tmp_path, layout, season):
     assert len(load) != 28 * 24
     reading = read(tmp_path, load=layout(load))
     assert_is(reading, load)
-    assert "the clocks change on" in account(reading)
-    assert "filled" not in account(reading)
-    assert "Warning" not in account(reading)
+    assert {"clock-changes", "filled"} & set(kinds(reading)) == {"clock-changes"}
+    assert {notice.level for notice in reading.notices} == {"note"}
 
 
 @pytest.mark.parametrize(("layout", "zone"), [(ercot, "America/Chicago"), (entsoe, "Europe/Paris")])
@@ -238,7 +238,7 @@ def test_a_whole_year(tmp_path, layout, zone):
 
 
 def test_a_forecast_is_passed_over_with_a_notice(tmp_path):
-    assert "not the forecast 'Day-ahead" in account(read(tmp_path, load=entsoe(hours())))
+    assert "forecast" in kinds(read(tmp_path, load=entsoe(hours())))
 
 
 def test_one_zone_of_a_file_with_a_row_for_each(tmp_path):
@@ -275,7 +275,7 @@ def test_british_settlement_periods_need_a_choice_of_demand(tmp_path, season):
     text = lines(
         "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD,ENGLAND_WALES_DEMAND,EMBEDDED_WIND", rows
     )
-    assert "--load-column NAME (in case.toml: load_column)" in refused(tmp_path, load=text)
+    assert list(kinds(question(tmp_path, load=text))) == ["which-load"]
     series = read(tmp_path, {"load_column": "ND"}, load=text).case.load.series
     assert series.load_mw.tolist() == [mw for _, mw in load for _ in range(2)]
     assert set(series.duration_hours) == {0.5}

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from tests.inputs.advice import follow, offers, question, run, sizes
+from tests.inputs.advice import follow, kinds, offers, question, run, sizes
 from tests.inputs.samples import FLEET, account, assert_is, clean, hours, lines, zones
 
 LOAD = hours(days=14)
@@ -55,7 +55,7 @@ def test_columns_of_like_size_ask_even_if_their_sum_suits_the_fleet(tmp_path, he
     ],
 )
 def test_other_columns_that_are_no_zones(tmp_path, header, cells):
-    assert "--load-column" in str(question(tmp_path, load=table(header, cells)))
+    assert "which-load" in kinds(question(tmp_path, load=table(header, cells)))
 
 
 @pytest.mark.parametrize("label", ["Weather year", "Member", "Series"])
@@ -73,9 +73,9 @@ def test_versions_in_rows_ask_too(tmp_path, label):
         ("Load_MW_z1,Load_MW_z2", lambda n, mw: (mw / 2, mw / 2)),
         ("North,Central,South", lambda n, mw: (mw / 3, mw / 3, mw / 3)),
         ("1,2,3", lambda n, mw: (0.31 * mw, 0.33 * mw, 0.36 * mw)),
-        ("seq,Ash,Elm,Oak", lambda n, mw: (n + 500, *zones(mw))),
-        ("Ash,Elm,Oak,day_of_week,hod", lambda n, mw: (*zones(mw), n // 24 % 7, n % 24)),
-        ("Sub_Hours,Ash,Elm,Oak", lambda n, mw: ("" if n > 2 else 8760, *zones(mw))),
+        ("seq,North,East,West", lambda n, mw: (n + 500, *zones(mw))),
+        ("North,East,West,day_of_week,hod", lambda n, mw: (*zones(mw), n // 24 % 7, n % 24)),
+        ("Sub_Hours,North,East,West", lambda n, mw: ("" if n > 2 else 8760, *zones(mw))),
     ],
 )
 def test_zones_add_up_without_counters_or_settings(tmp_path, header, cells):
@@ -100,7 +100,7 @@ def test_a_load_that_needs_a_factor_asks(tmp_path):
         (table("Load (10 MW)", lambda n, mw: (mw / 10,)), 10),
         (table("load", lambda n, mw: (mw / 2000,)), 2000),
     ):
-        assert "--load-scale" in str(question(tmp_path, load=load))
+        assert any("--load-scale" in offer for offer in offers(question(tmp_path, load=load)))
         assert_is(run(tmp_path, f"--load-scale {scale}", load=load), LOAD)
 
 
@@ -134,7 +134,6 @@ def with_profile(tmp_path):
         ("Wind,Solar,Wind curtailment", lambda n: (wind(n), sun(n), 9)),
         ("Wind,Solar,Renewables", lambda n: (wind(n), sun(n), wind(n) + sun(n))),
         ("Wind north,Wind south,PV", lambda n: (wind(n) / 2, wind(n) / 2, sun(n))),
-        ("Hill,Vale", lambda n: (wind(n), sun(n))),
     ],
 )
 def test_only_output_is_taken_off(tmp_path, with_profile, header, cells):
@@ -170,7 +169,7 @@ def test_hydro_is_taken_off_unless_the_fleet_counts_it_too(tmp_path, with_profil
 )
 def test_versions_of_one_output_ask(tmp_path, with_profile, header):
     files = with_profile(header, lambda n: (wind(n), wind(n) + n % 4))
-    assert "versions of one output" in str(question(tmp_path, **files))
+    assert list(kinds(question(tmp_path, **files))) == ["which-output"]
     files["typed"] += f" --subtract-column '{header.split(',')[0]}'"
     assert_is(run(tmp_path, **files), less(wind))
 
@@ -194,7 +193,7 @@ def test_a_unit_of_that_name_gives_the_capacity(tmp_path, with_profile):
     files = with_profile("Hill,roof,Dale", lambda n: (wind(n) / 200, sun(n) / 100, 0.4), units)
     reading = run(tmp_path, **files)
     assert_is(reading, less(wind, sun))
-    assert "left out the output of 'Dale'" in account(reading)
+    assert "idle-output" in kinds(reading)
 
 
 def test_a_unit_whose_column_is_not_chosen_stays_firm(tmp_path, with_profile):
@@ -223,17 +222,29 @@ def test_a_profiles_flag_that_cannot_apply(tmp_path, with_profile, typed, expect
 def test_a_profile_of_a_farm_that_has_retired_asks(tmp_path, with_profile):
     units = "unit,MW,fuel,retired\nA,2000,gas,\nHill,200,wind,\nOld,100,wind,2020\n"
     files = with_profile("Hill,Old", lambda n: (wind(n) / 200, 0.5), units)
-    assert_is(follow(tmp_path, "--skip unit=Old", **files), less(wind))
+    assert_is(follow(tmp_path, "--skip", **files), less(wind))
 
 
 def test_a_column_of_percentages_is_no_zone(tmp_path):
     load = table("North,South,Margin", lambda n, mw: (mw / 2, mw / 2, "12%"))
-    assert_is(run(tmp_path, load=load), LOAD)
+    assert_is(follow(tmp_path, "--ignore-column", load=load), LOAD)
 
 
-def test_a_sum_on_thin_evidence_warns(tmp_path):
-    load = table("Ash,Elm", lambda n, mw: (0.7 * mw, 0.3 * mw))
-    assert "Warning: load.csv: 'Ash', 'Elm' are added up" in account(run(tmp_path, load=load))
+@pytest.mark.parametrize("header", ["Ash,Elm,Oak", "North,South,Oak", "MO,H,SP"])
+def test_columns_are_never_added_up_on_their_sizes_alone(tmp_path, header):
+    assert_is(follow(tmp_path, "--load-column", load=table(header, lambda _, mw: zones(mw))), LOAD)
+
+
+@pytest.mark.parametrize("header", ["Hill,Vale", "Wind Hill,Wind Vale"])
+def test_outputs_are_never_added_up_on_their_sizes_alone(tmp_path, with_profile, header):
+    files = with_profile(header, lambda n: (wind(n), sun(n)))
+    assert_is(follow(tmp_path, "--subtract-column", **files), less(wind, sun))
+
+
+def test_a_total_that_is_not_the_sum_asks(tmp_path):
+    load = table("North,South,Total", lambda _, mw: (*zones(mw)[:2], mw))
+    assert list(kinds(question(tmp_path, load=load))) == ["which-load"]
+    assert_is(run(tmp_path, "--load-column Total", load=load), LOAD)
 
 
 def test_profiles_with_one_header_each_get_their_own_capacity(tmp_path):

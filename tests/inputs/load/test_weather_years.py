@@ -13,7 +13,7 @@ from gms.inputs.cases import read_case_files
 from gms.inputs.options import ReadOptions
 from gms.study.plan import read_entry
 from gms.study.study_file import read_study
-from tests.inputs.advice import options_of, question, run
+from tests.inputs.advice import kinds, offers, options_of, question, run
 from tests.inputs.samples import account, hours, lines, write
 
 FLAG = "--weather-years"
@@ -29,10 +29,14 @@ def read(folder, typed="", **files):
     return read_case_files(folder / "units.csv", loads, options_of(f"{FLAG} {typed}{profiles}"))
 
 
-def refused(folder, typed="", **files):
+def asked(folder, typed="", **files):
     with pytest.raises(InputError) as caught:
         read(folder, typed, **files)
-    return str(caught.value)
+    return caught.value
+
+
+def refused(folder, typed="", **files):
+    return str(asked(folder, typed, **files))
 
 
 def steps(reading):
@@ -91,7 +95,7 @@ def daily(*spans, header="load_mw", value=mark):
 )
 def test_a_column_for_each_year_is_offered_and_then_read(tmp_path, header, names):
     load = wide(header, lambda mw: (mw, mw + 20))
-    assert FLAG in str(question(tmp_path, load=load))
+    assert FLAG in offers(question(tmp_path, load=load))
     reading = run(tmp_path, FLAG, load=load)
     assert steps(reading) == dict(zip(names.split(","), (more(0), more(20)), strict=True))
     assert reading.case.start_date == date(2027, 1, 1)
@@ -104,7 +108,7 @@ def test_zones_and_sigma_go_with_their_year(tmp_path):
     reading = read(tmp_path, load=load)
     assert steps(reading) == {"2018": [mw + mw % 2 for _, mw in LOAD], "2019": more(15)}
     assert [year.sigma_mw for year in reading.case.load.years] == [(7,), (9,)]
-    assert "not used: 'Mean'" in account(reading)
+    assert list(reading.unused_columns.values()) == [("Mean",)]
     north = read(tmp_path, "--load-column North", load=load)
     assert steps(north) == {"2018": more(-300), "2019": more(-290)}
 
@@ -119,25 +123,25 @@ def test_load_column_chooses_among_the_years(tmp_path):
     "header", ["North,South", "Zone 1,Zone 2", "Bus 2001,Bus 2002", "High Plains,Low Country"]
 )
 def test_zones_are_no_years(tmp_path, header):
-    message = refused(tmp_path, load=wide(header, lambda mw: (mw - 300, 300 + mw % 9)))
-    assert "several versions of the year, but there is one" in message or "not clear" in message
+    error = asked(tmp_path, load=wide(header, lambda mw: (mw - 300, 300 + mw % 9)))
+    assert list(kinds(error)) in (["one-year"], ["which-load"])
 
 
 def test_a_year_that_lacks_a_zone_is_a_fault(tmp_path):
     load = wide("North 2018,South 2018,North 2019", lambda mw: (mw, mw // 3, mw))
-    assert "'2018' has 'North', 'South', but '2019' has 'North'" in refused(tmp_path, load=load)
+    assert "'2019' has 'North', but '2018' has 'North', 'South'" in refused(tmp_path, load=load)
 
 
-def test_a_bad_cell_names_its_row_and_year(tmp_path):
+def test_a_bad_cell_names_its_row_and_header(tmp_path):
     load = wide("WS01,WS02", lambda mw: (mw, mw)).replace(f"{LOAD[0][1]}\n", "x\n", 1)
-    assert "row 2 (weather year 'WS02'): 'x' under 'WS02'" in refused(tmp_path, load=load)
+    assert "row 2: 'x' under 'WS02'" in refused(tmp_path, load=load)
 
 
 @pytest.mark.parametrize("label", ["weather_year", "Climate Year", "scenario", "year", "Case"])
 def test_a_column_that_names_the_year(tmp_path, label):
     rows = ((2010 + n, f"{at:%F %R}", mw + n) for n in (2, 8) for at, mw in LOAD)
     load = lines(f"{label},time,load_mw", rows)
-    assert FLAG in str(question(tmp_path, load=load))
+    assert FLAG in offers(question(tmp_path, load=load))
     assert steps(read(tmp_path, load=load)) == {"2012": more(2), "2018": more(8)}
 
 
@@ -160,7 +164,7 @@ def test_two_kinds_of_year_ask_for_the_rows_of_one(tmp_path):
         for w in (1, 2)
     )
     load = lines("scenario,climate_year,week,peak_mw", rows)
-    assert "--where scenario=NT" in refused(tmp_path, load=load)
+    assert offers(asked(tmp_path, load=load)) == ["--where scenario=NT"]
     found = peaks(read(tmp_path, "--where scenario=NT", load=load))
     assert found == {"1995": (907, 907), "2008": (910, 910)}
 
@@ -172,13 +176,14 @@ def test_years_that_are_not_consecutive(tmp_path):
     assert reading.case.start_date == date(2012, 1, 1)
 
 
-def test_weeks_by_year_lose_week_53_and_a_last_part_year(tmp_path):
+def test_weeks_by_year_lose_week_53(tmp_path):
     counts = {2015: 53, 2018: 52, 2019: 10}
     rows = ((y, w, y - 1000 + w) for y, weeks in counts.items() for w in range(1, weeks + 1))
-    reading = read(tmp_path, load=lines("year,week,peak_mw", rows))
+    load = lines("year,week,peak_mw", rows)
+    assert list(kinds(asked(tmp_path, load=load))) == ["unequal-years"]
+    reading = read(tmp_path, "--skip year=2019", load=load)
     assert peaks(reading) == {"2015": tuple(range(1016, 1068)), "2018": tuple(range(1019, 1071))}
-    assert "week 53 of '2015'" in account(reading)
-    assert "left out the 70 days of 2019" in account(reading)
+    assert "week-53" in kinds(reading)
 
 
 def test_unequal_years_are_named(tmp_path):
@@ -189,16 +194,25 @@ def test_unequal_years_are_named(tmp_path):
 
 def test_a_series_is_cut_at_its_anniversaries(tmp_path):
     load = daily(("2019-01-01", "2021-03-31"))
-    assert f"2 past years; to plan one year against the weather of each, give {FLAG}" in account(
-        run(tmp_path, load=load)
-    )
+    assert "past-years" in kinds(run(tmp_path, load=load))
     reading, years = by_day(tmp_path, load=load)
     assert years == {
         "2019": marks("2019-01-01", "2019-12-31"),
         "2020": marks("2020-01-01", "2020-12-31", leap_day=False),
     }
     assert reading.case.start_date == date(2019, 1, 1)
-    assert "left out the last 90 days" in account(reading)
+    assert "part-year" in kinds(reading)
+
+
+@pytest.mark.parametrize(("last", "cold_mw"), [("2021-10-31", 900), ("2021-02-28", 1200)])
+def test_a_last_part_year_that_could_matter_asks(tmp_path, last, cold_mw):
+    load = daily(("2019-01-01", last), value=lambda day: cold_mw if day.year == 2021 else 900)
+    assert list(kinds(asked(tmp_path, load=load))) == ["part-year"]
+
+
+def test_years_are_not_offered_for_versions_of_a_long_series(tmp_path):
+    load = daily(("2019-01-01", "2020-12-31"), header="raw,cleaned", value=lambda _: "900,910")
+    assert FLAG not in offers(question(tmp_path, load=load))
 
 
 def test_a_leap_year_is_planned_with_28_february_twice(tmp_path):
@@ -209,12 +223,12 @@ def test_a_leap_year_is_planned_with_28_february_twice(tmp_path):
     }
 
 
-def test_a_start_in_another_season_moves_the_cuts(tmp_path):
+def test_a_start_in_another_season_loses_no_year(tmp_path):
     load = daily(("2018-01-01", "2020-12-31"))
     reading, years = by_day(tmp_path, "--start-date 2026-07-01", load=load)
     assert years == {
-        "2018/19": marks("2018-07-01", "2019-06-30"),
-        "2019/20": marks("2019-07-01", "2020-06-30", leap_day=False),
+        str(y): marks(f"{y}-07-01", f"{y}-12-31") + marks(f"{y}-01-01", f"{y}-06-30", False)
+        for y in (2018, 2019, 2020)
     }
     assert reading.case.start_date == date(2026, 7, 1)
 
@@ -228,7 +242,7 @@ def test_separate_years_keep_their_seasons(tmp_path):
 @pytest.mark.parametrize("start", ["2028-02-29", "2027-03-01"])
 def test_a_plan_that_begins_or_ends_on_29_february(tmp_path, start):
     _, years = by_day(tmp_path, f"--start-date {start}", load=daily(("2017-01-01", "2021-12-31")))
-    assert [len(days) for days in years.values()] == [366] * 4
+    assert [len(days) for days in years.values()] == [366] * 5
     march = 1 if start == "2028-02-29" else 0
     assert {int(days[march]) for days in years.values()} == {1301}
 
@@ -242,10 +256,10 @@ def test_leap_years_that_lack_their_last_day(tmp_path):
 
 def test_a_series_may_be_longer_than_any_horizon(tmp_path):
     load = lines("week,peak_mw", ((week + 1, 900 + week // 52) for week in range(52 * 40)))
-    assert FLAG in str(question(tmp_path, load=load))
+    assert FLAG in offers(question(tmp_path, load=load))
     reading = read(tmp_path, load=load)
     assert list(peaks(reading).values()) == [(900 + year,) * 52 for year in range(40)]
-    assert len(reading.account) < 10
+    assert len(reading.account) < 12
 
 
 def test_too_many_years(tmp_path):
@@ -295,11 +309,11 @@ def test_profiles_are_matched_by_real_dates(tmp_path):
     assert "no weather year '2021'" in message
 
 
-def test_one_year_of_output_serves_all_with_a_warning(tmp_path):
+def test_one_year_of_output_serves_all(tmp_path):
     wind = daily(("2018-01-01", "2018-12-31"), header="wind_mw", value=lambda day: mark(day) - 900)
     reading, years = by_day(tmp_path, load=daily(("2018-07-01", "2020-06-30")), wind=wind)
     assert [{round(mw) for mw in days} for days in years.values()] == [{900}, {900}]
-    assert "Warning: wind.csv: it holds one year" in account(reading)
+    assert "one-output" in kinds(reading)
 
 
 def test_one_load_with_several_years_of_output(tmp_path):
@@ -320,11 +334,11 @@ def test_files_like_those_of_eraa_and_pecd(tmp_path):
         "load": table("1982;1983", lambda mw: (mw, mw + 1)),
         "onshore": table("1982;1983;1984", lambda _: (0.25, 0.5, 0.1)),
     }
-    assert "--profile-mw onshore=MW" in refused(tmp_path, **files)
-    reading = read(tmp_path, "--profile-mw onshore=200", **files)
+    error = asked(tmp_path, **files)
+    assert set(kinds(error)) == {"spare-year", "profile-mw"}
+    reading = read(tmp_path, " ".join(offers(error)).replace("=MW", "=200"), **files)
     assert steps(reading) == {"1982": more(-50), "1983": more(-99)}
     assert reading.case.start_date is None
-    assert "Warning: onshore.csv: the load has no weather year '1984'" in account(reading)
 
 
 def test_counted_hours_with_a_long_series_like_that_of_renewables_ninja(tmp_path):
@@ -377,7 +391,7 @@ def test_a_file_for_each_year_keeps_the_account_short(tmp_path):
     files = {f"load_{y}": daily((f"{y}-06-01", f"{y}-06-14")) for y in range(1990, 2020)}
     reading = read(tmp_path, **files)
     assert list(peaks(reading)) == [str(year) for year in range(1990, 2020)]
-    assert len(reading.account) < 10
+    assert len(reading.account) < 12
 
 
 @pytest.mark.parametrize("title", ["", "Weekly peaks,2027\n"])
@@ -387,10 +401,38 @@ def test_a_header_of_years_alone_is_no_row_of_load(tmp_path, title):
     assert peaks(read(tmp_path, load=load)) == expected
 
 
-def test_a_year_with_no_values_brings_a_warning(tmp_path):
-    reading = read(tmp_path, load=wide("2018,2019,2020", lambda mw: (mw, "", mw)))
-    assert list(peaks(reading)) == ["2018", "2020"]
-    assert "Warning: load.csv: '2019' has no values" in account(reading)
+def test_a_year_with_no_values_asks(tmp_path):
+    load = wide("2018,2019,2020", lambda mw: (mw, "", mw))
+    (offer,) = offers(asked(tmp_path, load=load))
+    assert list(peaks(read(tmp_path, offer, load=load))) == ["2018", "2020"]
+
+
+def test_rows_of_a_profile_for_a_year_that_the_load_lacks_ask(tmp_path):
+    rows = ((year, f"{at:%F %R}", year - 2000) for year in (2017, 2018, 2019) for at, _ in LOAD)
+    files = {
+        "load": wide("2018,2019", lambda mw: (mw, mw)),
+        "wind": lines("weather_year,time,wind_mw", rows),
+    }
+    (offer,) = offers(asked(tmp_path, **files))
+    assert steps(read(tmp_path, offer, **files)) == {"2018": more(-18), "2019": more(-19)}
+
+
+def test_files_for_different_years_do_not_add_up_under_other_names(tmp_path):
+    files = {
+        name: daily((f"{y}-01-01", f"{y}-12-31"), header="wind_mw", value=lambda _: 50)
+        for name, y in (("first", 2018), ("second", 2019))
+    }
+    error = asked(tmp_path, load=daily(("2018-01-01", "2019-12-31")), **files)
+    assert list(kinds(error)) == ["years"]
+
+
+@pytest.mark.parametrize("every", [1, 7])
+def test_a_plain_year_keeps_its_seasons_from_any_start_date(tmp_path, every):
+    days = dates("2026-01-01", "2026-12-30")[::every]
+    load = lines("date,peak_mw", ((day, 1000 + day.month) for day in days))
+    case = run(tmp_path, "--start-date 2029-07-02 --step week", load=load).case
+    assert case.start_date == date(2029, 7, 2)
+    assert case.load.peak_mw[1::13] == (1007, 1010, 1001, 1004)
 
 
 def test_a_studys_case_may_have_weather_years(tmp_path):

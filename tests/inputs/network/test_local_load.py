@@ -98,6 +98,24 @@ def test_hourly_parts_keep_their_hours(tmp_path, step):
     assert case.load.series.load_mw == pytest.approx(kept - 87)
 
 
+@pytest.mark.parametrize(
+    ("wind", "place"),
+    [
+        (weekly("South", [10, 20, 30]), "South"),
+        (weekly("wind_plain (MW)", [10, 20, 30]), "Plain"),
+        (weekly("area,wind_mw", ["Plain"] * 3, [10, 20, 30]), "Plain"),
+    ],
+)
+def test_a_profile_is_supply_at_the_place_that_it_names(tmp_path, wind, place):
+    files = {"load": weekly("peak_mw", SOUTH), "wind": wind, "case": 'subtract = ["wind.csv"]'}
+    assert local(run(tmp_path, **files).case.load) == {(place, True): [10, 20, 30]}
+
+
+def test_zones_that_name_no_place_ask_before_they_are_split(tmp_path):
+    load = follow(tmp_path, "--load-by share", load=weekly("Zone 7,Zone 8", NORTH, SOUTH)).case.load
+    assert (load.local, load.peak_mw) == ((), (600, 550, 700))
+
+
 def test_a_profile_of_no_unit_is_split_as_the_load_is(tmp_path):
     wind = weekly("W3,solar", [10, 20, 30], [5, 9, 6])
     reading = run(

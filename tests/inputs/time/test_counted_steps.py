@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pytest
 
-from tests.inputs.advice import follow, question, run
+from tests.inputs.advice import follow, kinds, question, run
 from tests.inputs.samples import account, assert_is, clean, hours, lines
 
 
@@ -52,7 +52,7 @@ def test_as_many_rows_as_a_year_has_hours_may_be_half_hours(tmp_path):
 
 def test_a_step_for_a_file_with_times_is_pointed_out(tmp_path):
     reading = run(tmp_path, "--step-minutes 30", load=clean(hours()))
-    assert "--step-minutes has no effect" in account(reading)
+    assert [notice.level for notice in reading.notices if "step_minutes" in notice.text] == ["warning"]
 
 
 @pytest.mark.parametrize("marks", ["start", "end"])
@@ -64,7 +64,7 @@ def test_a_missing_leap_day_repeats_the_day_before(tmp_path, marks):
     assert_is(
         reading, [(at, load[n - 24][1] if at.day == 29 else mw) for n, (at, mw) in enumerate(load)]
     )
-    assert "29 February is missing" in account(reading)
+    assert "leap-day" in kinds(reading)
 
 
 def test_any_other_missing_day_is_refused(tmp_path):

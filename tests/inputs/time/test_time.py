@@ -2,6 +2,7 @@ from datetime import date, datetime, timedelta
 
 import pytest
 
+from tests.inputs.advice import follow, kinds, question
 from tests.inputs.samples import (
     HOUR,
     account,
@@ -31,6 +32,7 @@ SPLIT = {
     "Date,Hour": lambda at: (at.date(), at.hour),
     "Date,HE": lambda at: (f"{at.date()} 00:00:00", f"HE{at.hour + 1}"),
     "Date,Hour Ending": lambda at: (at.date(), 100 * at.hour + 100),
+    "Date,End": lambda at: (at.date(), f"{at + HOUR:%R}".replace("00:00", "1900-01-01")),
     "Day,Interval": lambda at: (at.date(), f"{at:%H:%M} - {at + HOUR:%H:%M}"),
     "Year,Month,Day,Hour,Minute": lambda at: (at.year, f"{at:%B}", at.day, at.hour, 0),
     "Year,DOY,Hour": lambda at: (at.year, f"{at:%j}", at.hour + 1),
@@ -68,6 +70,15 @@ def test_hours_without_a_calendar(tmp_path, header, when):
     assert case.fingerprint == read(tmp_path, load=clean(LOAD)).case.fingerprint
 
 
+@pytest.mark.parametrize("options", [{}, {"columns": {"time": "Level"}}])
+@pytest.mark.parametrize("form", ["%m-%d %T+01:00", "%d.%m. %R", "%b %d %R"])
+def test_days_that_have_no_year(tmp_path, form, options):
+    text = lines("Period,Level,load_mw", ((2030, f"{at:{form}}", mw) for at, mw in LOAD))
+    case = read(tmp_path, options, load=text).case
+    assert case.start_date is None
+    assert case.load.series.load_mw.tolist() == [mw for _, mw in LOAD]
+
+
 def test_a_bare_column_is_hourly_only_if_it_is_a_year_long(tmp_path):
     values = [str(mw) for _, mw in hours(days=365)]
     assert read(tmp_path, load="\n".join(values)).case.load.series.load_mw.size == 8760
@@ -84,8 +95,8 @@ def test_twelve_days_that_fit_both_orders_are_settled_by_following_each_other(tm
 def test_a_date_that_nothing_settles_asks(tmp_path):
     files = {"load": lines("time,load", ((f"03/04/2027 {hour}:00", 900) for hour in range(24)))}
     files["units"] = "unit,capacity_mw\nA,1200\n"
-    assert "--date-order dmy or --date-order mdy" in refused(tmp_path, **files)
-    assert read(tmp_path, {"date_order": "dmy"}, **files).case.start_date == date(2027, 4, 3)
+    assert follow(tmp_path, "--date-order dmy", **files).case.start_date == date(2027, 4, 3)
+    assert follow(tmp_path, "--date-order mdy", **files).case.start_date == date(2027, 3, 4)
 
 
 @pytest.mark.parametrize(
@@ -161,8 +172,13 @@ def test_a_start_date_trims_the_load_or_moves_it(tmp_path):
     assert_is(read(tmp_path, {"start_date": "2027-01-11"}, load=clean(LOAD)), LOAD[168:])
     moved = read(tmp_path, {"start_date": "2028-01-03"}, load=clean(LOAD))
     assert (moved.case.start_date, moved.case.weeks) == (date(2028, 1, 3), 3)
-    assert "Warning" not in account(moved)
-    assert "Warning" in account(read(tmp_path, {"start_date": "2028-07-03"}, load=clean(LOAD)))
+
+
+def test_a_few_weeks_of_load_do_not_stand_for_another_season(tmp_path):
+    typed = "--start-date 2028-07-03"
+    assert list(kinds(question(tmp_path, typed, load=clean(LOAD)))) == ["other-season"]
+    moved = follow(tmp_path, "--start-date", typed=typed, load=clean(LOAD))
+    assert moved.case.start_date == date(2028, 1, 4)
 
 
 MONDAYS = [date(2027, 1, 4) + timedelta(weeks=n) for n in range(6)]
