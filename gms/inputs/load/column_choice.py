@@ -267,8 +267,8 @@ def _could_change_the_load(column: Power, found: list[Power]) -> bool:
     if column.words.has(GENERATION_WORDS) or column.is_background:
         return False
     if column.words.has(FORECAST_WORDS):
-        actual = without(found, having(found, FORECAST_WORDS))
-        return not any(other.peak / 2 < column.peak < 2 * other.peak for other in actual)
+        peaks = [c.peak for c in found if c.could_be_power and not c.words.has(FORECAST_WORDS)]
+        return any(peaks) and not any(peak / 2 < column.peak < 2 * peak for peak in peaks)
     return column.words.has(SUPPLY_WORDS) or not column.could_be_power
 
 

@@ -16,12 +16,14 @@ HOUR, DAY = 3600, 86_400
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 MONTH_OF_NAME = {name: number for number, name in enumerate(_MONTHS.split(), 1)}
 _MONTH = rf"(?:{_MONTHS.replace(' ', '|')})[a-z]*\.?"
+# In `Jan 4 23:00`, 23 is no year.
+_YEAR = r"(?:\d{4}|(?<! )\d\d|\d\d(?!:))"
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?("
     r"\d{4}(?P<mark>[-/.])\d\d?(?P=mark)\d\d?"
-    r"|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)"
-    rf"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*(?:\d{{4}}|\d\d)"
-    rf"|{_MONTH}[- ]\d\d?(?:st|nd|rd|th)?,?[- ](?:\d{{4}}|\d\d)"
+    rf"|\d\d?[-/.] ?\d\d?[-/.] ?{_YEAR}"
+    rf"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*{_YEAR}"
+    rf"|{_MONTH}[- ]\d\d?(?:st|nd|rd|th)?,?[- ]{_YEAR}"
     rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
     r"|(?:19|2\d)\d\d[01]\d[0-3]\d(?=\d\d|\b|t)"
     r")(?:(?<=\d{8})|(?!\d))[t_,: ]*(.*)"

@@ -47,12 +47,14 @@ def test_weeks_are_joined_by_their_numbers_and_may_overlap(tmp_path):
 
 @pytest.mark.parametrize("header", ["week", "hour"])
 def test_files_that_nothing_puts_in_order_ask(tmp_path, header):
-    texts = [lines(f"{header},load_mw", ((n, mw) for n in range(1, 49))) for mw in (900, 950)]
+    texts = [lines(f"{header},load_mw", ((n, mw) for n in range(1, 169))) for mw in (900, 950)]
     with pytest.raises(InputError) as caught:
         joined(tmp_path, *texts)
-    assert list(kinds(caught.value)) == ["undated-files"]
+    assert kinds(caught.value) == {"undated-files"}
     (offer,) = offers(caught.value)
-    years = run(tmp_path, offer, case='load = ["part0.csv", "part1.csv"]', load=None).case.load.years
+    years = run(
+        tmp_path, offer, case='load = ["part0.csv", "part1.csv"]', load=None
+    ).case.load.years
     assert [max(year.peak_mw) for year in years] == [900, 950]
 
 
@@ -72,7 +74,7 @@ def test_files_that_nothing_puts_in_order_ask(tmp_path, header):
 def test_files_that_do_not_join(tmp_path, texts, expected):
     with pytest.raises(InputError) as caught:
         joined(tmp_path, *texts)
-    assert list(kinds(caught.value)) == [expected]
+    assert kinds(caught.value) == {expected}
 
 
 def test_case_toml_takes_a_list(tmp_path):

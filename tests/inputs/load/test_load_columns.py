@@ -6,7 +6,6 @@ from tests.inputs.advice import follow, kinds, offers, question, run
 from tests.inputs.samples import (
     FLEET,
     WEEKLY,
-    account,
     assert_is,
     clean,
     hours,
@@ -55,7 +54,7 @@ def test_the_load_among_other_columns(tmp_path, header, cells):
 )
 def test_versions_of_one_load_are_never_added(tmp_path, header):
     text = table(header, lambda mw: (mw - 60, mw))
-    assert list(kinds(question(tmp_path, load=text))) == ["which-load"]
+    assert kinds(question(tmp_path, load=text)) == {"which-load"}
     assert_is(read(tmp_path, load=text, case=f'load_column = "{header.split(",")[1]}"'), LOAD)
 
 
@@ -125,9 +124,11 @@ def test_a_code_among_a_few_weeks_asks_but_one_high_peak_does_not(tmp_path):
 def test_a_days_mean_is_not_its_peak(tmp_path, head):
     load = lines(head, ((f"2027-01-{day:02}", 800) for day in range(1, 15)))
     asked = question(tmp_path, load=load)
-    assert list(kinds(asked)) == ["not-peaks"]
+    assert kinds(asked) == {"not-peaks"}
     by_ratio, as_they_are = offers(asked)
-    assert set(run(tmp_path, by_ratio.replace(" F", " 1.25"), load=load).case.load.peak_mw) == {1000}
+    assert set(run(tmp_path, by_ratio.replace(" F", " 1.25"), load=load).case.load.peak_mw) == {
+        1000
+    }
     assert set(run(tmp_path, as_they_are, load=load).case.load.peak_mw) == {800}
 
 
@@ -215,7 +216,7 @@ def test_a_profile_that_does_not_suit_is_refused(tmp_path, names, wind, expected
 def test_a_profile_in_utc_beside_times_with_no_zone_asks(tmp_path):
     wind = lines("time,wind", ((f"{at:%FT%R}Z", 50) for at, _ in LOAD))
     files = {"wind": wind, "case": 'subtract = "wind.csv"'}
-    assert list(kinds(question(tmp_path, load=clean(LOAD), **files))) == ["time-zone"]
+    assert kinds(question(tmp_path, load=clean(LOAD), **files)) == {"time-zone"}
     reading = read(tmp_path, load=clean(LOAD).replace("time", "time (UTC)"), **files)
     assert_is(reading, [(at, mw - 50) for at, mw in LOAD])
 
@@ -233,11 +234,11 @@ def test_a_year_of_output_with_no_dates_does_not_pass_for_july(tmp_path):
         "wind": lines("week,wind", ((week, 10 + week) for week in range(1, 53))),
     }
     asked = question(tmp_path, case='subtract = "wind.csv"', **files)
-    assert list(kinds(asked)) == ["profile-cover"]
+    assert kinds(asked) == {"profile-cover"}
 
 
 def test_a_copy_of_a_profile_asks(tmp_path):
     wind = table("wind", lambda _: (5,))
     files = {"load": clean(LOAD), "wind": wind, "copy": wind}
     asked = question(tmp_path, case='subtract = ["wind.csv", "copy.csv"]', **files)
-    assert list(kinds(asked)) == ["profile-twice"]
+    assert kinds(asked) == {"profile-twice"}

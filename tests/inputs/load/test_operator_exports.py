@@ -8,7 +8,6 @@ import pytest
 
 from tests.inputs.advice import kinds, question
 from tests.inputs.samples import (
-    account,
     assert_is,
     hours,
     later,
@@ -227,7 +226,7 @@ def test_each_hour_is_read_once_on_its_own_day(tmp_path, layout, season):
     assert len(load) != 28 * 24
     reading = read(tmp_path, load=layout(load))
     assert_is(reading, load)
-    assert {"clock-changes", "filled"} & set(kinds(reading)) == {"clock-changes"}
+    assert {"clock-changes", "filled"} & kinds(reading) == {"clock-changes"}
     assert {notice.level for notice in reading.notices} == {"note"}
 
 
@@ -275,7 +274,7 @@ def test_british_settlement_periods_need_a_choice_of_demand(tmp_path, season):
     text = lines(
         "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD,ENGLAND_WALES_DEMAND,EMBEDDED_WIND", rows
     )
-    assert list(kinds(question(tmp_path, load=text))) == ["which-load"]
+    assert kinds(question(tmp_path, load=text)) == {"which-load"}
     series = read(tmp_path, {"load_column": "ND"}, load=text).case.load.series
     assert series.load_mw.tolist() == [mw for _, mw in load for _ in range(2)]
     assert set(series.duration_hours) == {0.5}

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from tests.inputs.advice import follow, kinds, offers, question, run, sizes
-from tests.inputs.samples import FLEET, account, assert_is, clean, hours, lines, zones
+from tests.inputs.samples import FLEET, assert_is, clean, hours, lines, zones
 
 LOAD = hours(days=14)
 LARGE_FLEET = "unit,MW\nA,5600\n"
@@ -169,7 +169,7 @@ def test_hydro_is_taken_off_unless_the_fleet_counts_it_too(tmp_path, with_profil
 )
 def test_versions_of_one_output_ask(tmp_path, with_profile, header):
     files = with_profile(header, lambda n: (wind(n), wind(n) + n % 4))
-    assert list(kinds(question(tmp_path, **files))) == ["which-output"]
+    assert kinds(question(tmp_path, **files)) == {"which-output"}
     files["typed"] += f" --subtract-column '{header.split(',')[0]}'"
     assert_is(run(tmp_path, **files), less(wind))
 
@@ -243,7 +243,7 @@ def test_outputs_are_never_added_up_on_their_sizes_alone(tmp_path, with_profile,
 
 def test_a_total_that_is_not_the_sum_asks(tmp_path):
     load = table("North,South,Total", lambda _, mw: (*zones(mw)[:2], mw))
-    assert list(kinds(question(tmp_path, load=load))) == ["which-load"]
+    assert kinds(question(tmp_path, load=load)) == {"which-load"}
     assert_is(run(tmp_path, "--load-column Total", load=load), LOAD)
 
 

@@ -14,7 +14,7 @@ from gms.inputs.options import ReadOptions
 from gms.study.plan import read_entry
 from gms.study.study_file import read_study
 from tests.inputs.advice import kinds, offers, options_of, question, run
-from tests.inputs.samples import account, hours, lines, write
+from tests.inputs.samples import hours, lines, write
 
 FLAG = "--weather-years"
 LOAD = hours(days=7)
@@ -124,7 +124,7 @@ def test_load_column_chooses_among_the_years(tmp_path):
 )
 def test_zones_are_no_years(tmp_path, header):
     error = asked(tmp_path, load=wide(header, lambda mw: (mw - 300, 300 + mw % 9)))
-    assert list(kinds(error)) in (["one-year"], ["which-load"])
+    assert kinds(error) in ({"one-year"}, {"which-load"})
 
 
 def test_a_year_that_lacks_a_zone_is_a_fault(tmp_path):
@@ -180,7 +180,7 @@ def test_weeks_by_year_lose_week_53(tmp_path):
     counts = {2015: 53, 2018: 52, 2019: 10}
     rows = ((y, w, y - 1000 + w) for y, weeks in counts.items() for w in range(1, weeks + 1))
     load = lines("year,week,peak_mw", rows)
-    assert list(kinds(asked(tmp_path, load=load))) == ["unequal-years"]
+    assert kinds(asked(tmp_path, load=load)) == {"unequal-years"}
     reading = read(tmp_path, "--skip year=2019", load=load)
     assert peaks(reading) == {"2015": tuple(range(1016, 1068)), "2018": tuple(range(1019, 1071))}
     assert "week-53" in kinds(reading)
@@ -207,7 +207,7 @@ def test_a_series_is_cut_at_its_anniversaries(tmp_path):
 @pytest.mark.parametrize(("last", "cold_mw"), [("2021-10-31", 900), ("2021-02-28", 1200)])
 def test_a_last_part_year_that_could_matter_asks(tmp_path, last, cold_mw):
     load = daily(("2019-01-01", last), value=lambda day: cold_mw if day.year == 2021 else 900)
-    assert list(kinds(asked(tmp_path, load=load))) == ["part-year"]
+    assert kinds(asked(tmp_path, load=load)) == {"part-year"}
 
 
 def test_years_are_not_offered_for_versions_of_a_long_series(tmp_path):
@@ -335,7 +335,7 @@ def test_files_like_those_of_eraa_and_pecd(tmp_path):
         "onshore": table("1982;1983;1984", lambda _: (0.25, 0.5, 0.1)),
     }
     error = asked(tmp_path, **files)
-    assert set(kinds(error)) == {"spare-year", "profile-mw"}
+    assert kinds(error) == {"spare-year", "profile-mw"}
     reading = read(tmp_path, " ".join(offers(error)).replace("=MW", "=200"), **files)
     assert steps(reading) == {"1982": more(-50), "1983": more(-99)}
     assert reading.case.start_date is None
@@ -423,7 +423,7 @@ def test_files_for_different_years_do_not_add_up_under_other_names(tmp_path):
         for name, y in (("first", 2018), ("second", 2019))
     }
     error = asked(tmp_path, load=daily(("2018-01-01", "2019-12-31")), **files)
-    assert list(kinds(error)) == ["years"]
+    assert kinds(error) == {"years"}
 
 
 @pytest.mark.parametrize("every", [1, 7])

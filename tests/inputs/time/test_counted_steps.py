@@ -4,7 +4,7 @@ from datetime import timedelta
 import pytest
 
 from tests.inputs.advice import follow, kinds, question, run
-from tests.inputs.samples import account, assert_is, clean, hours, lines
+from tests.inputs.samples import assert_is, clean, hours, lines
 
 
 def counted(header, rows_a_day, days=14, every=1):
@@ -52,7 +52,9 @@ def test_as_many_rows_as_a_year_has_hours_may_be_half_hours(tmp_path):
 
 def test_a_step_for_a_file_with_times_is_pointed_out(tmp_path):
     reading = run(tmp_path, "--step-minutes 30", load=clean(hours()))
-    assert [notice.level for notice in reading.notices if "step_minutes" in notice.text] == ["warning"]
+    assert [notice.level for notice in reading.notices if "step_minutes" in notice.text] == [
+        "warning"
+    ]
 
 
 @pytest.mark.parametrize("marks", ["start", "end"])

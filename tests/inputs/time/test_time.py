@@ -176,7 +176,7 @@ def test_a_start_date_trims_the_load_or_moves_it(tmp_path):
 
 def test_a_few_weeks_of_load_do_not_stand_for_another_season(tmp_path):
     typed = "--start-date 2028-07-03"
-    assert list(kinds(question(tmp_path, typed, load=clean(LOAD)))) == ["other-season"]
+    assert kinds(question(tmp_path, typed, load=clean(LOAD))) == {"other-season"}
     moved = follow(tmp_path, "--start-date", typed=typed, load=clean(LOAD))
     assert moved.case.start_date == date(2028, 1, 4)
 
