@@ -205,8 +205,10 @@ class Columns:
         for column in self.spare():
             header = self._table.headers[column]
             outranked = (field.name for field in self._fields if field.rank(header) is not None)
-            name = "" if _is_switch(self._table, column) else next(outranked, "")
-            possible[column] = name or _field_like(header, absent)
+            if _is_switch(self._table, column):
+                possible[column] = _field_like(header, [f for f in absent if not f.units])
+            else:
+                possible[column] = next(outranked, "") or _field_like(header, absent)
         named, unsettled, passed = self.named, self.unsettled, frozenset(self._passed)
         return ColumnChoice(
             dict(self.of),

@@ -336,7 +336,7 @@ def _check_for_hidden_type(table: Table, columns: Columns, log: Log) -> None:
         kinds = {text for text in short if len(text) > 3 and variable_kind(text)}
         fuels = {text for text in short if parse_header(text).says(FIRM_KIND)}
         if 2 * sum(text in fuels for text in texts) >= len(texts):
-            kinds |= {text for text in short if not _is_firm_type(text)}
+            kinds |= {text for text in short if not _is_firm_type(text)} - {"unknown"}
         if kinds:
             row = next(row for row, text in enumerate(texts) if text in kinds)
             problem = f"{quoted(header)} seems to give each unit's type, as {quoted(texts[row])}."

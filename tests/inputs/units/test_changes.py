@@ -87,7 +87,7 @@ def test_an_old_load_does_not_bring_an_old_fleet_in_silence(tmp_path):
     load = lines("date,peak_mw", ((f"2015-03-{day:02}", 800) for day in range(1, 29)))
     files = {"units": fleet("commissioned", 1990, 2020), "load": load}
     assert sizes(follow(tmp_path, "--start-date 2015", **files)) == {"A": 900}
-    assert sizes(run(tmp_path, DATED, **files)) == TWO
+    assert sizes(run(tmp_path, "--start-date 2027-03-01", **files)) == TWO
 
 
 def test_by_the_day_both_dates_of_service_count(tmp_path):

@@ -106,13 +106,13 @@ def test_all_the_questions_come_in_one_run(tmp_path):
     reading = follow(
         tmp_path,
         *("--skip", '--column "capacity_mw=Net', "--capacity-per row", "--step-minutes"),
-        *("--repeated-names", "--rate-unit percent", "--duration-unit days", '--column "derate'),
+        *("--repeated-names", "--rate-unit percent", "--duration-unit days", "--ignore-column"),
         typed=f"--subtract {tmp_path / 'wind.csv'}",
         units="Plant,Gross capacity,Net capacity,Units,Status,FOR,Maintenance\n"
         "Bay,1000,900,2,OP,5,14\nHill,420,400,1,OP,4,7\nHill,320,300,1,OP,4,7\nOld,90,80,1,SB,9,7\n",
         load="step,demand\n" + "".join(f"{n},{900 + 30 * abs(n % 8 - 4)}\n" for n in range(112)),
         wind=clean((at, 20) for at in times).replace("load_mw", "wind"),
-        outages="outage,unit,weeks,Level (MW)\nBay 1,Bay 1,1,100\n",
+        outages="outage,unit,weeks,Rank\nBay 1,Bay 1,1,7\n",
     )
     assert sizes(reading) == {"Bay 1": 450, "Bay 2": 450, "Hill (1)": 400, "Hill (2)": 300}
     assert reading.case.load.peak_mw == (1000, 1000)
