@@ -43,7 +43,7 @@ def solve(
 ) -> None:
     """Find a maintenance schedule. Ctrl-C returns the best so far."""
     from gms.errors import NoScheduleError
-    from gms.report.schedule import json_output, text_output
+    from gms.report.schedule import printing
     from gms.report.schedule.folder import check_folder
     from gms.solvers.finding import find_method
     from gms_flows.cli import key_values
@@ -72,7 +72,7 @@ def solve(
     except NoScheduleError as found:
         failure = advised(found, flags) if case.is_rounded else found
         if as_json:
-            print(json_output.no_schedule(case, chosen.name, failure))
+            print(printing.no_schedule_json(case, chosen.name, failure))
         raise failure from None
     except Exception as error:
         if chosen.code is None:
@@ -84,7 +84,7 @@ def solve(
     asked = [method, f"seed {seed}", *(param or ())]
     asked += [f"time limit {time_limit} s"] if time_limit else []
     output = Output(as_json, out, overwrite, margin_risk)
-    present(reading, solution, ", ".join(asked), output, text_output.solved, json_output.solved)
+    present(reading, solution, ", ".join(asked), output)
 
 
 def _typed(text: str, kind: Any) -> Any:
@@ -127,7 +127,7 @@ def replan(
 ) -> None:
     """Change a plan as little as possible. Ctrl-C returns the best so far."""
     from gms.inputs.cases import with_schedule
-    from gms.report.schedule import json_output, replan_output
+    from gms.report.schedule import printing
     from gms.report.schedule.folder import check_folder
     from gms.solvers.replanning import replan as replanning
     from gms.solvers.replanning.baseline import find_baseline, first_open_period
@@ -147,7 +147,7 @@ def replan(
         say(*check_folder(out, reading.input_paths, case, is_replan=True, overwrite=overwrite))
     try:
         with showing_progress():
-            faults = replan_output.plan_faults(find_baseline(case, plan, now).violations)
+            faults = printing.present_plan_text(find_baseline(case, plan, now).violations)
         if as_json:
             say(faults)
         else:
@@ -163,7 +163,7 @@ def replan(
             )
     except NoScheduleError as error:
         if as_json:
-            print(json_output.no_schedule(case, replanning.NAME, error))
+            print(printing.no_schedule_json(case, replanning.NAME, error))
         raise
     asked = {
         "today": today,
@@ -175,7 +175,6 @@ def replan(
     search = ", ".join(f"{name} {value}" for name, value in asked.items() if value is not None)
     present(
         *(reading, result, f"replan, {search}", Output(as_json, out, overwrite, margin_risk)),
-        *(replan_output.as_text, replan_output.as_json),
         first_open=first_open_period(case, now),
     )
 
@@ -209,10 +208,11 @@ def evaluate(
     """Score a schedule, and list the constraints that it breaks."""
     from gms.evaluation import evaluate as score
     from gms.inputs.cases import with_schedule
-    from gms.report.overlays import OtherPlan
-    from gms.report.schedule import comparison, json_output, text_output
-    from gms.report.schedule.folder import check_folder, write_schedule_files
-    from gms_flows.cli.presenting import advice_on_violations, findings_for
+    from gms.report.schedule import printing
+    from gms.report.schedule.folder import check_folder, write_plan
+    from gms.report.schedule.plan import Plan
+    from gms.report.schedule.sections import OtherPlan
+    from gms_flows.cli.presenting import advice_on_violations, examined
     from gms_flows.terminal import say, showing_progress
 
     if against is not None and schedule is None:
@@ -243,30 +243,19 @@ def evaluate(
         evaluation = score(case, starts)
         other = other and replace(other, evaluation=score(other.case, other.schedule))
     say(*evaluation.notices)
-    if other and not as_json:
-        print(comparison.as_text(case, starts or {}, evaluation, name, other), flush=True)
-    elif not as_json:
-        print(text_output.evaluated(case, starts, evaluation), flush=True)
-    network = findings_for(case, starts or {}, as_json, out, margin_risk)
+    plan = Plan(case, starts or {}, evaluation, other=other, name=name, margin_risk=margin_risk)
+    if not as_json:
+        print(printing.as_text(plan), flush=True)
+    if as_json or out is not None:
+        plan = examined(plan)
     if as_json:
-        record = comparison.as_record(case, starts or {}, evaluation, other) if other else None
-        print(json_output.evaluated(evaluation, record, network))
+        print(printing.as_json(plan))
     if out is not None:
         from gms_flows.terminal import announcing_compilation
 
         reading = reading.noting(*notices)
         with announcing_compilation(), showing_progress():
-            page = write_schedule_files(
-                out,
-                reading,
-                starts,
-                evaluation,
-                margin_risk=margin_risk,
-                against=other,
-                network=network,
-                overwrite=overwrite,
-                notify=say,
-            )
+            page = write_plan(out, reading, plan, say, overwrite)
         say(f"Wrote the tables to {out}. Open {page}")
     if not evaluation.feasible:
         if case.is_rounded and (advice := advice_on_violations(flags, schedule)):

@@ -1,6 +1,5 @@
 """What the commands on one plan share: opening the case, advice, and showing the result."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,10 +10,9 @@ from gms.evaluation import evaluate
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.cases import Reading, read_case, read_case_files, with_schedule
 from gms.interrupts import CUT_SHORT, Interrupted, interruptible
-from gms.model import Case, Schedule
-from gms.report.schedule import brief_output
-from gms.report.schedule.folder import write_schedule_alone, write_schedule_files
-from gms.report.schedule.network_findings import NetworkFindings, study_network
+from gms.report.schedule import printing
+from gms.report.schedule.folder import write_plan, write_schedule_alone
+from gms.report.schedule.plan import Plan
 from gms.scenarios import make_scenario
 from gms_flows.cli import CaseFlags
 from gms_flows.terminal import announcing_compilation, say, showing_progress
@@ -54,17 +52,12 @@ def _read(flags: CaseFlags, schedule: Path | None) -> Reading:
     )
 
 
-def findings_for(
-    case: Case, schedule: Schedule, as_json: bool, out: Path | None, margin_risk: float | None
-) -> NetworkFindings | None:
-    if not (case.lines and (as_json or out)):
-        return None
-    if out and margin_risk is not None:
-        say("Warning: --margin-risk is not used, since a network has no margin: see the page")
+def examined(plan: Plan) -> Plan:
+    """The plan with the findings that take time, which only JSON and files show."""
     with showing_progress():
-        found = study_network(case, schedule)
-    say(*(found.notices if found else ()))
-    return found
+        plan = plan.examined()
+    say(*plan.notices)
+    return plan
 
 
 @dataclass(frozen=True)
@@ -82,8 +75,6 @@ def present(
     solution: "Solution",
     search: str,
     output: Output,
-    to_text: Callable[..., str],
-    to_json: Callable[..., str],
     first_open: int = 1,
 ) -> None:
     """`search` says, for the page's account, how the schedule was found."""
@@ -96,27 +87,22 @@ def present(
             with showing_progress():
                 evaluation = evaluate(case, schedule)
             say(*(notice for notice in evaluation.notices if notice not in solution.notices))
+            plan = Plan(case, schedule, evaluation, solution, first_open=first_open)
             if not output.as_json:
-                print(printed := to_text(case, solution, evaluation), flush=True)
-            network = findings_for(case, schedule, output.as_json, out, output.margin_risk)
+                print(printed := printing.as_text(plan), flush=True)
+            if output.as_json or out is not None:
+                plan = examined(replace(plan, margin_risk=output.margin_risk))
             if output.as_json:
-                print(printed := to_json(case, solution, evaluation, network), flush=True)
+                print(printed := printing.as_json(plan), flush=True)
             if out is not None:
                 reading = reading.noting(f"Search: {search}")
                 with announcing_compilation(), showing_progress():
-                    page = write_schedule_files(
-                        *(out, reading, schedule, evaluation, solution),
-                        margin_risk=output.margin_risk,
-                        first_open=first_open,
-                        network=network,
-                        overwrite=output.overwrite,
-                        notify=say,
-                    )
+                    page = write_plan(out, reading, plan, say, output.overwrite)
                 say(f"Wrote the schedule and its tables to {out}. Open {page}")
         except CUT_SHORT:
             interruption.cancel_repeat()
             if not printed:
-                brief = brief_output.as_json if output.as_json else brief_output.as_text
+                brief = printing.unevaluated_json if output.as_json else printing.unevaluated_text
                 print(brief(case, solution), flush=True)
             if out is not None:
                 path = write_schedule_alone(out, case, schedule, say, output.overwrite)

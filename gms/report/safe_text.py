@@ -21,35 +21,6 @@ _LATEX = {
     "|": r"\textbar{}",
 }
 
-
-def write_csv(
-    target: str | Path | TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]
-) -> None:
-    """Write a table. Text that looks like a formula gets an apostrophe; numbers stay numbers."""
-    if isinstance(target, str | Path):
-        with Path(target).open("w", encoding="utf-8", newline="") as stream:
-            write_csv(stream, header, rows)
-        return
-    writer = csv.writer(target, lineterminator="\n")
-    writer.writerow(map(guard, header))
-    writer.writerows([guard(c) if isinstance(c, str) else c for c in row] for row in rows)
-
-
-def printable(text: str) -> str:
-    """The text with control characters, which a terminal would obey, spelt out."""
-    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
-
-
-def markdown_text(text: str) -> str:
-    """On one line. An underscore within a word means nothing, and is left alone."""
-    marks = r"([\\`*\[\]<>&|~#$]|(?<![^\W_])_|_(?![^\W_]))"
-    return re.sub(marks, r"\\\1", " ".join(text.split()))
-
-
-def latex_text(text: str) -> str:
-    return text.translate(str.maketrans(_LATEX))
-
-
 # A path begins a word, which keeps "MW/h", "1/2" and web addresses whole.
 _START = r"""(?<![^\s'"`‘“(\[{<=,;:])"""  # noqa: RUF001
 _ROOT = r"(?:\.\.|~[\w.-]*|[A-Za-z]:)[/\\]+|(?<=:)/{3,}|\\\\+(?=\w+\\)|/(?=[^\s/]+(?: [^\s/]+)*/)"
@@ -87,3 +58,31 @@ class PathHider:
             return f"…{digest.hexdigest()[:4]}/"
 
         return self._folders.sub(tag, self._home.sub("~", text))
+
+
+def write_csv(
+    target: str | Path | TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    """Write a table. Text that looks like a formula gets an apostrophe; numbers stay numbers."""
+    if isinstance(target, str | Path):
+        with Path(target).open("w", encoding="utf-8", newline="") as stream:
+            write_csv(stream, header, rows)
+        return
+    writer = csv.writer(target, lineterminator="\n")
+    writer.writerow(map(guard, header))
+    writer.writerows([guard(c) if isinstance(c, str) else c for c in row] for row in rows)
+
+
+def printable(text: str) -> str:
+    """The text with control characters, which a terminal would obey, spelt out."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def markdown_text(text: str) -> str:
+    """On one line. An underscore within a word means nothing, and is left alone."""
+    marks = r"([\\`*\[\]<>&|~#$]|(?<![^\W_])_|_(?![^\W_]))"
+    return re.sub(marks, r"\\\1", " ".join(text.split()))
+
+
+def latex_text(text: str) -> str:
+    return text.translate(str.maketrans(_LATEX))

@@ -1,4 +1,4 @@
-"""What every page shares: the look of its figures, and its templates."""
+"""What every page shares: the look of its figures, their axis of time, and its templates."""
 
 import base64
 import hashlib
@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
+from functools import cache
 from importlib.resources import files
 from threading import RLock
 from typing import Any, NamedTuple
@@ -21,13 +22,13 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
 from gms.model import Calendar
+from gms.notices import Notice, Phrase, worded
 from gms.report.safe_text import printable
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILLION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, YELLOW, BLACK = "#CC79A7", "#56B4E9", "#F0E442", "#000000"
 PALETTE = (BLUE, ORANGE, GREEN, VERMILLION, PURPLE, SKY, BLACK, YELLOW)
-VIOLET = "#5E3C99"  # For all that concerns the network.
 GREY, LIGHT_GREY = "#666666", "#E4E4E4"
 
 _SETTINGS: dict[Any, Any] = {
@@ -47,6 +48,21 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "gms",  # The same figure gives the same bytes.
 }
 _SETTINGS_LOCK = RLock()
+
+_MOST_TICKS = 14
+_MONTHS_APART = (1, 2, 3, 6, 12, 24, 60)
+# Not by strftime, which follows the locale.
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+_TAG = re.compile(r"<[^>]*>")
+_ID_OR_LINK = re.compile(r' id="|url\(#|href="#')
+
+
+class Script(NamedTuple):
+    """The page's policy names the `digest`, so that no other script can run."""
+
+    code: Markup
+    digest: Markup
 
 
 @contextmanager
@@ -71,7 +87,7 @@ def figure_svg(figure: Figure) -> str:
 
 
 def figure_pdf(figure: Figure) -> bytes:
-    """After `figure_svg`, whose layout it keeps: working that out is half the cost of a figure."""
+    """Call it after `figure_svg`. It keeps that layout, which is half the cost of a figure."""
     stream = io.BytesIO()
     with figure_style():
         figure.set_layout_engine(None)
@@ -80,14 +96,8 @@ def figure_pdf(figure: Figure) -> bytes:
     return stream.getvalue()
 
 
-_MOST_TICKS = 14
-_MONTHS_APART = (1, 2, 3, 6, 12, 24, 60)
-# Not by strftime, which follows the locale.
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-
-
 def label_time(axes: Axes, calendar: Calendar) -> None:
-    """Dates where they are known, and then by the week also the weeks' numbers."""
+    """Label the horizon, on which period p spans p ± 0.5: with dates, weeks' numbers, or both."""
     axes.set_xlim(0.5, calendar.periods + 0.5)
     numbered: Axes = axes
     if calendar.start_date is not None:
@@ -123,31 +133,9 @@ def date_ticks(calendar: Calendar) -> dict[date, str]:
     return labels
 
 
-_TAG = re.compile(r"<[^>]*>")
-_ID_OR_LINK = re.compile(r' id="|url\(#|href="#')
-
-
-class Script(NamedTuple):
-    """The page's policy names the `digest`, so that no other script can run."""
-
-    code: Markup
-    digest: Markup
-
-
-def _shown(value: object) -> object:
-    return printable(value) if type(value) is str else value
-
-
 def render_page(template: str, **values: object) -> str:
-    environment = Environment(
-        loader=PackageLoader("gms.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        finalize=_shown,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template(template).render(values)
+    """A self-contained page. Everything is escaped, but for `inline_svg` and `inline_script`."""
+    return _templates().get_template(template).render(values)
 
 
 def inline_script(name: str) -> Script:
@@ -159,3 +147,24 @@ def inline_script(name: str) -> Script:
 def inline_svg(svg: str, name: str) -> Markup:
     """Matplotlib's SVG as part of a page. Figures repeat each other's ids, so `name` leads them."""
     return Markup(_TAG.sub(lambda tag: _ID_OR_LINK.sub(rf"\g<0>{name}-", tag[0]), svg))
+
+
+def _shown(value: object) -> object:
+    """A page is opened from the terminal, so that is how the settings in its texts are worded."""
+    if isinstance(value, Notice):
+        value = value.message
+    if isinstance(value, Phrase):
+        value = worded(value, "terminal")
+    return printable(value) if type(value) is str else value
+
+
+@cache
+def _templates() -> Environment:
+    return Environment(
+        loader=PackageLoader("gms.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )

@@ -1,9 +1,12 @@
-"""Numbers and names as the report writes them. A missing value is a dash."""
+"""Numbers, names and times as reports write them. A missing value is a dash."""
 
 import math
 from collections.abc import Sequence
+from typing import SupportsInt
 
+from gms.model import Calendar
 from gms.report.safe_text import printable
+from gms.words import counted
 
 MISSING = "-"
 RELATIVE_TIE = 1e-9  # As in the SQL summaries.
@@ -17,6 +20,27 @@ def objective(value: float | None) -> str:
     if abs(value) >= 1e6:
         return f"{value:,.0f}"
     return f"{value:,.3f}" if abs(value) >= 10 or value == 0 else f"{value:#.5g}"
+
+
+def figure(value: float) -> str:
+    """Six significant digits, and an exponent only for what is vanishingly small."""
+    if abs(value) < 1e-6:
+        return f"{value:.3g}"
+    return f"{value:,.{max(0, 5 - math.floor(math.log10(abs(value))))}f}"
+
+
+def brief(value: float) -> str:
+    """Three significant digits, or all that come before the point."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def error_text(standard_error: float | None) -> str:
+    """Words to follow a figure. They are empty if it is exact."""
+    return f" (standard error {brief(standard_error)})" if standard_error else ""
+
+
+def megawatts(value: float) -> str:
+    return f"{round(value, 2) + 0:,.10g}"
 
 
 def ratio(value: float | None) -> str:
@@ -112,6 +136,38 @@ def shortened(name: str, most: int = 32) -> str:
     if len(line) <= most:
         return line
     return f"{line[: most // 2]}…{line[-((most - 1) // 2) :]}"
+
+
+def dates_of(calendar: Calendar, first: int, last: int) -> list[str]:
+    """The first and last date of these periods, counting whole weeks. Empty without dates."""
+    days = calendar.first_day(first), last if calendar.by_day else 7 * last
+    return [str(calendar.date_of(day)) for day in days] if calendar.start_date else []
+
+
+def period_text(calendar: Calendar, period: int) -> str:
+    """A day's date, or a period's number with any date on which it begins."""
+    if calendar.by_day or not calendar.start_date:
+        return calendar.name(period)
+    return f"{calendar.name(period)} (from {dates_of(calendar, period, period)[0]})"
+
+
+def when_text(calendar: Calendar, index: SupportsInt) -> str:
+    """Such as "in week 3", for a place in an array by period."""
+    return f"{'on' if calendar.by_day else 'in'} {period_text(calendar, int(index) + 1)}"
+
+
+def span_text(calendar: Calendar, first: int, last: int) -> str:
+    if calendar.by_day or not calendar.start_date:
+        return calendar.name(first, last)
+    return f"{' to '.join(dates_of(calendar, first, last))} ({calendar.name(first, last)})"
+
+
+def shift_text(calendar: Calendar, old: tuple[int, int], new: tuple[int, int]) -> str:
+    """How an outage's span changed. One that starts in the same week may touch more or fewer."""
+    if shift := new[0] - old[0]:
+        return f"{counted(abs(shift), calendar.step)} {'later' if shift > 0 else 'earlier'}"
+    growth = new[1] - old[1]
+    return f"{counted(abs(growth), calendar.step)} {'longer' if growth > 0 else 'shorter'}"
 
 
 def scenario_name(

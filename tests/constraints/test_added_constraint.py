@@ -10,7 +10,8 @@ from scipy.stats import norm
 
 import gms
 from gms.registry import CONSTRAINTS, METHODS
-from gms.report.schedule.folder import write_schedule_files
+from gms.report.schedule.folder import write_plan
+from gms.report.schedule.plan import Plan
 from tests.small_cases import SHORT_RUNS
 from tests.store.filling import fill_store
 
@@ -101,7 +102,9 @@ def test_a_proof_of_infeasibility_uses_its_words(reading):
 def test_the_account_the_margin_and_the_page_know_it(reading, tmp_path):
     assert any("a barge for 100 MW" in line for line in reading.account)
     schedule, out = {"river": 3, "coast": 2, "hill": 4, "vale": 5}, tmp_path / "out"
-    page = write_schedule_files(out, reading, schedule, gms.evaluate(reading.case, schedule))
+    page = write_plan(
+        out, reading, Plan(reading.case, schedule, gms.evaluate(reading.case, schedule))
+    )
     assert pd.read_csv(out / "weeks.csv").margin_mw[3] == 100 - SIZES_MW["hill"]
     assert "low water" in page.read_text()
 

@@ -10,7 +10,7 @@ import pytest
 import gms
 from gms.inputs.starter import write_starter
 from gms.objectives import objective_of
-from gms.report.schedule.network_findings import study_network
+from gms.report.schedule.network import NetworkSection
 from tests.dated_cases import all_schedules, dated_case
 from tests.inputs.advice import follow, question
 from tests.inputs.samples import account, clean, hours, lines, read
@@ -145,6 +145,6 @@ def test_a_line_that_binds_only_after_a_failure_is_found_for_peak_risk(tmp_path,
     }
     case = read(tmp_path, {"step": step}, load=TWO_WEEKS, **files).case
     assert gms.evaluate(case).objective == pytest.approx(2 * 0.25 * 200)
-    rows = study_network(case, {}).binding_table().records()
+    rows = NetworkSection(case, {}).examined().tables()["binding_lines"].records()
     assert {row["line"] for row in rows} == {"tie"}
     assert np.mean([row["saving_mw_per_mw"] for row in rows]) == pytest.approx(0.25, rel=0.1)

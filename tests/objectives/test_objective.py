@@ -8,7 +8,8 @@ import pytest
 
 import gms
 from gms.registry import METHODS, OBJECTIVES
-from gms.report.schedule.folder import write_schedule_files
+from gms.report.schedule.folder import write_plan
+from gms.report.schedule.plan import Plan
 from gms.report.study.study_report import write_report
 from tests.small_cases import SHORT_RUNS, best_by_enumeration, enumerated_optimum, small_case
 from tests.store.filling import fill_store
@@ -47,7 +48,9 @@ def test_every_method_works_with_a_toy_objective(toys, objective):
 def test_a_toy_objective_reaches_the_pages_and_the_store(toys, tmp_path):
     reading = gms.read_case("1ts", gms.ReadOptions(objective="overtime"))
     schedule = gms.solve(reading.case, "ds1").schedule
-    page = write_schedule_files(tmp_path, reading, schedule, gms.evaluate(reading.case, schedule))
+    page = write_plan(
+        tmp_path, reading, Plan(reading.case, schedule, gms.evaluate(reading.case, schedule))
+    )
     assert "Crew bill (EUR)" in page.read_text()
     store = fill_store(tmp_path / "store", {"cases": ["1ts"], "objective": "overtime"})
     assert "Crew bill (EUR)" in write_report(store, "test").read_text()

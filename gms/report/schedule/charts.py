@@ -1,28 +1,42 @@
 """The figures of a plan."""
 
+import base64
+import io
+import math
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgba_array
+from matplotlib.colors import ListedColormap, LogNorm, to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLocator
 
-from gms.evaluation import Evaluation
-from gms.model import Case, Outage, Schedule, Unit
+from gms.evaluation.evaluator import Evaluation
+from gms.model import Calendar, Outage, Unit
+from gms.model.arrays import Floats, Ints
 from gms.model.ratings import service
 from gms.registry import find_objective
-from gms.report.outage_size import line_outages, sizes_mw
-from gms.report.overlays import SHADES, Overlays, Shades, differences
-from gms.report.risk import Risk, network_risk, objective_of, risk_of
 from gms.report.safe_text import printable
+from gms.report.schedule.plan import Plan, Span, sizes_mw
+from gms.report.schedule.sections import (
+    NO_MAINTENANCE_GREY,
+    Layer,
+    Panel,
+    Risk,
+    area,
+    curve,
+    objective_risk,
+    other_curve,
+    risk_of,
+)
 from gms.report.schedule.tables import chosen_point
-from gms.report.schedule.text_output import brief
 from gms.report.style import (
     BLACK,
     BLUE,
@@ -32,123 +46,25 @@ from gms.report.style import (
     ORANGE,
     SKY,
     VERMILLION,
-    VIOLET,
     figure_style,
     label_time,
 )
-from gms.report.wording import shortened
+from gms.report.wording import brief, shortened
 from gms.solvers.solution import Replan
 from gms.words import counted
 
-_DASHES = (0, (3, 1.5))
-
-
-def draw_fleet(axes: Axes, case: Case, evaluation: Evaluation, overlays: Overlays) -> None:
-    _band(axes, case.fleet_mw - evaluation.out_mw, case.fleet_mw, SKY, "Out")
-    _line(axes, case.fleet_mw, GREEN, "Rated capacity in service", lw=1.8)
-    _finish(axes, "Fleet (MW)")
-
-
-def draw_reserve(axes: Axes, case: Case, evaluation: Evaluation, overlays: Overlays) -> None:
-    reserve_mw = evaluation.reserve_mw
-    untouched_mw = reserve_mw + evaluation.out_mw
-    width = 1.8 if case.weeks <= 160 else 0.9
-    if years_mw := [year.reserve_mw for year in evaluation.weather_years.values()]:
-        _band(axes, reserve_mw, np.max(years_mw, axis=0), SKY, "Range of the weather years")
-        _line(axes, np.mean(years_mw, axis=0), GREEN, "Mean", lw=width / 2)
-        _line(axes, untouched_mw, GREY, "Least, with no maintenance", lw=width / 2)
-        _line(axes, reserve_mw, BLUE, "Least", lw=width)
-    else:
-        _band(axes, reserve_mw, untouched_mw, SKY, "Out")
-        _line(axes, untouched_mw, GREY, "With no maintenance", lw=min(width / 1.5, 1))
-        _line(axes, reserve_mw, BLUE, "With this schedule", lw=width)
-    if (other := overlays.other) and other.evaluation:
-        _line(axes, other.evaluation.reserve_mw, BLACK, other.label, lw=0.9, ls=_DASHES)
-    if case.min_reserve_mw is not None:
-        axes.axhline(case.min_reserve_mw, color=VERMILLION, linestyle="--", label="Minimum")
-    axes.axhline(0, color=GREY, linewidth=0.6)
-    _finish(axes, "Reserve at peak (MW)")
-
-
-def draw_risk(axes: Axes, case: Case, evaluation: Evaluation, overlays: Overlays) -> None:
-    risk, edges = _shown_risk(evaluation), _edges(evaluation.week_cost)
-    # An objective that is no risk may fall with maintenance, so it has no added part to show.
-    without = risk_of(overlays.untouched) if overlays.untouched else None
-    if years := [_shown_risk(year).by_period for year in evaluation.weather_years.values()]:
-        low, high = np.min(years, axis=0), np.max(years, axis=0)
-        _band(axes, low, high, VERMILLION, "Range of the weather years", alpha=0.3)
-        if without:
-            _line(axes, without.by_period, GREY, "Mean, with no maintenance", lw=0.9)
-        _line(axes, risk.by_period, VERMILLION, "Mean", lw=1.8 if case.weeks <= 160 else 0.9)
-    elif without:
-        axes.stairs(
-            risk.by_period, edges, fill=True, color=VERMILLION, label="Added by maintenance"
-        )
-        axes.stairs(
-            without.by_period, edges, fill=True, color="#B4B4B4", label="With no maintenance"
-        )
-    else:
-        axes.stairs(risk.by_period, edges, fill=True, color=VERMILLION)
-    if (other := overlays.other) and other.evaluation:
-        _line(axes, _shown_risk(other.evaluation).by_period, BLACK, other.label, lw=0.9, ls=_DASHES)
-    _finish(axes, risk.label)
-    axes.set_ylim(bottom=0)
-
-
-def draw_margin(axes: Axes, case: Case, evaluation: Evaluation, overlays: Overlays) -> None:
-    assert overlays.margin_mw is not None
-    edges, label = _edges(overlays.margin_mw), "What more could go out"
-    axes.stairs(overlays.margin_mw, edges, fill=True, color=GREEN, alpha=0.6, label=label)
-    _finish(axes, "Margin (MW)")
-    axes.set_ylim(bottom=0)
-
-
-def draw_network(axes: Axes, case: Case, evaluation: Evaluation, overlays: Overlays) -> None:
-    risk = network_risk(evaluation)
-    assert risk is not None
-    added, label = risk.by_period, "With this schedule" if overlays.untouched else ""
-    axes.stairs(added, _edges(added), fill=True, color=VIOLET, alpha=0.6, label=label)
-    if overlays.untouched and (without := network_risk(overlays.untouched)):
-        _line(axes, without.by_period, BLACK, "With no maintenance", lw=0.7)
-    if (other := overlays.other) and other.evaluation and (its := network_risk(other.evaluation)):
-        _line(axes, its.by_period, BLACK, other.label, lw=0.9, ls=_DASHES)
-    _finish(axes, f"Risk that the network adds ({risk.unit})")
-    axes.set_ylim(bottom=0)
-
-
-def draw_losses(axes: Axes, case: Case, evaluation: Evaluation, overlays: Overlays) -> None:
-    assert overlays.losses_mw is not None
-    before_mw, after_mw = overlays.losses_mw
-    edges, label = _edges(after_mw), "After the worst further loss of a line"
-    axes.stairs(after_mw, edges, fill=True, color=VIOLET, label=label)
-    if before_mw.any():
-        axes.stairs(before_mw, edges, fill=True, color="#B4B4B4", label="Before it")
-    _finish(axes, "Shed at the forecast peak (MW)")
-    axes.set_ylim(0, max(axes.get_ylim()[1], 1))
-
-
-def _shown_risk(evaluation: Evaluation) -> Risk:
-    return risk_of(evaluation) or objective_of(evaluation)
-
-
-def _edges(values: Any) -> Any:
-    return np.arange(len(values) + 1) + 0.5
-
-
-def _line(axes: Axes, values: Any, colour: str, label: str, lw: float, ls: Any = "-") -> None:
-    axes.stairs(values, _edges(values), baseline=None, color=colour, label=label, lw=lw, ls=ls)
-
-
-def _band(axes: Axes, low: Any, high: Any, colour: str, label: str, alpha: float = 0.45) -> None:
-    axes.use_sticky_edges = False  # or the band would touch the frame
-    axes.stairs(high, _edges(high), baseline=low, fill=True, color=colour, alpha=alpha, label=label)
-
-
-def _finish(axes: Axes, label: str) -> None:
-    axes.set_ylabel(textwrap.fill(label, 22))
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=6, borderaxespad=0)
-
+# What another start of an outage would mean. The costs darken in order, so that they can be told
+# apart without colour. An outage's `shades` are places in this table, one for each period.
+SHADES = {
+    "Saves": "#7FCDBB",
+    "Costs almost nothing": "#DDF1D6",
+    "Adds up to 1%": "#FDE49B",
+    "Adds up to 10%": "#F8B26A",
+    "Adds more": "#DE6A55",
+    "Forbidden": "#B4B4BC",
+    "Outside its window": "#F4F4F4",
+}
+_STRIP_COLOURS = np.round(255 * to_rgba_array([*SHADES.values(), BLUE, BLACK])).astype(np.uint8)
 
 _MOST_NAMED_ROWS = 130
 _FEW_ROWS = 40
@@ -161,75 +77,247 @@ _COLOURS = {
     "Not in service": "#A0A0A0",
     "Outage": BLUE,
     "Partial derate": SKY,
-    "Line outage": VIOLET,
-    "Fixed outage": ORANGE,
 }
+
+# In heights of the curve. An old plan that is farther off would flatten it.
+_FARTHEST = 3
+
+_MOST_YEARS_NAMED = 50
 
 
 @figure_style()
-def schedule_figure(
-    case: Case, schedule: Schedule, evaluation: Evaluation, overlays: Overlays | None = None
-) -> Figure:
-    rows, overlays = len(case.outages), overlays or Overlays()
-    row_inches = _ROW_INCHES * (1.4 if overlays.shades and rows <= _FEW_ROWS else 1)
-    gantt_inches = max(1.2, row_inches * rows) if rows <= _MOST_NAMED_ROWS else 6.5
-    panel_inches = {draw_reserve: 1.8, draw_risk: 1.4}
-    if case.fleet_mw.min() < case.fleet_mw.max():
-        panel_inches = {draw_fleet: 1.2, **panel_inches}
-    if overlays.margin_mw is not None:
-        panel_inches[draw_margin] = 1.4
-    if evaluation.one_node_week_cost is not None:
-        panel_inches[draw_network] = 1.2
-    if overlays.losses_mw is not None:
-        panel_inches[draw_losses] = 1.2
-    inches = [gantt_inches, *panel_inches.values()]
-    margins_inches = 0.7 * len(panel_inches) + 0.6 * bool(case.start_date)
-    margins_inches += 0.5 * bool(overlays.shades)
-    figure = Figure(figsize=(10, sum(inches) + margins_inches), layout="constrained")
-    gantt, *panels = figure.subplots(len(inches), sharex=True, height_ratios=inches)
-    _draw_outages(gantt, case, schedule, overlays)
-    for draw, axes in zip(panel_inches, panels, strict=True):
-        draw(axes, case, evaluation, overlays)
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+def schedule_figure(plan: Plan, shades: Mapping[str, Ints] | None = None) -> Figure:
+    """A Gantt chart, over panels of the reserve, the risk and whatever else the plan has."""
+    case, rows, panels = plan.case, len(plan.schedule), list(_panels(plan))
+    row_in = _ROW_INCHES * (1.4 if shades and rows <= _FEW_ROWS else 1)
+    gantt_in = max(1.2, row_in * rows) if rows <= _MOST_NAMED_ROWS else 6.5
+    heights_in = [gantt_in, *(panel.height_in for panel in panels)]
+    margins_in = 0.7 * len(panels) + (0.6 if case.start_date else 0) + (0.5 if shades else 0)
+    figure = Figure(figsize=(10, sum(heights_in) + margins_in), layout="constrained")
+    gantt, *below = figure.subplots(len(heights_in), sharex=True, height_ratios=heights_in)
+    _draw_outages(gantt, plan, shades or {})
+    for axes, panel in zip(below, panels, strict=True):
+        _draw_panel(axes, panel)
         axes.grid(axis="both" if case.start_date else "y")
-    label_time(panels[-1], case.calendar)
-    figure.align_ylabels(panels)
+    label_time(below[-1], case.calendar)
+    figure.align_ylabels(below)
     return figure
 
 
-def _draw_outages(axes: Axes, case: Case, schedule: Schedule, overlays: Overlays) -> None:
-    size_mw, units = sizes_mw(case, schedule), case.assets
-    of_lines = line_outages(case)
-    outages = sorted(case.outages, key=lambda each: (schedule[each.name], -size_mw[each.name]))
+@figure_style()
+def heat_map(
+    names: Sequence[str], values: Sequence[Floats], calendar: Calendar, label: str
+) -> Figure:
+    """A row for each name, shaded by its value in each period. The scale is logarithmic."""
+    shown = np.ma.masked_equal(values, 0)
+    figure = Figure(figsize=(10, max(1.2, 0.2 * len(names)) + 1.1), layout="constrained")
+    axes = figure.subplots()
+    # The palest of the map would pass for a period with no value.
+    colours = ListedColormap(colormaps["Purples"](np.linspace(0.2, 1, 64)))
+    norm = LogNorm(min(shown.min(), 0.01), max(shown.max(), 1))
+    image = _draw_rows(axes, shown, cmap=colours, norm=norm)
+    axes.hlines(np.arange(len(names)) + 0.5, 0.5, calendar.periods + 0.5, color="white")
+    axes.set_yticks(range(len(names)), [shortened(name, 28) for name in names], fontsize=8)
+    axes.tick_params(axis="y", length=0)
+    label_time(axes, calendar)
+    plain = FuncFormatter(lambda value, _: f"{value:g}")
+    scale = figure.colorbar(image, format=plain, label=label, pad=0.015)
+    scale.ax.yaxis.set_minor_locator(NullLocator())
+    return figure
+
+
+def strip_url(shades: Ints, span: Span, other_span: Span | None) -> str:
+    """An outage's row of the Gantt chart, as a picture with a pixel for each period."""
+    pixels, stream = np.tile(shades, (7, 1)), io.BytesIO()
+    pixels[2:5, span[0] - 1 : span[1]] = len(SHADES)
+    if other_span:
+        pixels[6, max(other_span[0] - 1, 0) : max(other_span[1], 0)] = len(SHADES) + 1
+    imsave(stream, _STRIP_COLOURS[pixels], format="png", metadata={"Software": None})  # type: ignore[dict-item]
+    return f"data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}"
+
+
+@figure_style()
+def tradeoff_figure(replan: Replan) -> Figure:
+    """The best objective for each number of moves."""
+    moves, objectives, _ = zip(*replan.remaining.tradeoff, strict=True)
+    figure = Figure(figsize=(10, 2.8), layout="constrained")
+    axes, objective = figure.subplots(), find_objective(replan.objective_name)
+    marker = "o" if len(moves) <= 60 else ""
+    axes.plot(moves, objectives, color=BLUE, marker=marker, ms=4, label="Best with so many moves")
+    if (before := replan.remaining.start_objective) is not None:
+        label = "The old plan"
+        if replan.plan_violations:
+            label += ", which breaks constraints"
+        low, high = min(objectives), max(objectives)
+        if low == high or abs(before - high) <= _FARTHEST * (high - low):
+            axes.plot(0, before, "s", color=GREY, label=label)
+        else:
+            axes.plot([], [], " ", label=f"{label}: {brief(before)}, off the scale")
+    chosen = chosen_point(replan)
+    label = f"Chosen: {counted(chosen.moves, 'move')}"
+    axes.plot(chosen.moves, chosen.objective, "o", color=VERMILLION, ms=10, label=label)
+    if 0 < 100 * min(objectives) < max(objectives):
+        axes.set_yscale("log")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_xlabel("Outages moved")
+    title = f"{objective.title}, still ahead" if replan.has_past else objective.title
+    _label_values(axes, f"{title} ({objective.unit})")
+    axes.margins(y=0.1)
+    axes.grid(axis="y")
+    return figure
+
+
+@figure_style()
+def weather_figure(evaluation: Evaluation) -> Figure:
+    """A bar for the risk in each weather year."""
+    mean, years = _shown_risk(evaluation), evaluation.weather_years
+    figure = Figure(figsize=(10, 2.8), layout="constrained")
+    axes, places = figure.subplots(), range(len(years))
+    axes.bar(places, [_shown_risk(year).total for year in years.values()], color=VERMILLION)
+    axes.axhline(mean.total, color=BLACK, linestyle="--", linewidth=1, label="Mean")
+    every = math.ceil(len(years) / _MOST_YEARS_NAMED)
+    names = [shortened(name, 16) for name in years][::every]
+    is_crowded = len(names) * (2 + max(map(len, names))) > 110
+    axes.set_xticks(places[::every], names, rotation=90 if is_crowded else 0)
+    axes.set(xlim=(-0.8, len(years) - 0.2), xlabel="Weather year")
+    _label_values(axes, mean.label)
+    axes.grid(axis="y")
+    return figure
+
+
+def _panels(plan: Plan) -> Iterator[Panel]:
+    fleet_mw, evaluation = plan.case.fleet_mw, plan.evaluation
+    untouched = plan.untouched if plan.schedule else None
+    if fleet_mw.min() < fleet_mw.max():
+        out = _band(fleet_mw - evaluation.out_mw, fleet_mw, SKY, "Out")
+        rated = curve(fleet_mw, GREEN, "Rated capacity in service", 1.8)
+        yield Panel("Fleet (MW)", 1.2, [out, rated], is_from_zero=False)
+    yield _reserve_panel(plan)
+    yield _risk_panel(plan, untouched)
+    if plan.margin_mw is not None:
+        margin = area(plan.margin_mw, GREEN, "What more could go out", alpha=0.6)
+        yield Panel("Margin (MW)", 1.4, [margin])
+    for section in plan.sections:
+        yield from section.panels(evaluation, untouched, plan.other)
+
+
+def _reserve_panel(plan: Plan) -> Panel:
+    evaluation, other, width = plan.evaluation, plan.other, _line_width(plan)
+    reserve_mw = evaluation.reserve_mw
+    untouched_mw = reserve_mw + evaluation.out_mw
+    if years_mw := [year.reserve_mw for year in evaluation.weather_years.values()]:
+        layers = [
+            _band(reserve_mw, np.max(years_mw, axis=0), SKY, "Range of the weather years"),
+            curve(np.mean(years_mw, axis=0), GREEN, "Mean", width / 2),
+            curve(untouched_mw, GREY, "Least, with no maintenance", width / 2),
+            curve(reserve_mw, BLUE, "Least", width),
+        ]
+    else:
+        layers = [
+            _band(reserve_mw, untouched_mw, SKY, "Out"),
+            curve(untouched_mw, GREY, "With no maintenance", min(width / 1.5, 1)),
+            curve(reserve_mw, BLUE, "With this schedule", width),
+        ]
+    if other and other.evaluation:
+        layers.append(other_curve(other.evaluation.reserve_mw, other))
+    levels = [{"y": 0, "color": GREY, "linewidth": 0.6}]
+    if (least_mw := plan.case.min_reserve_mw) is not None:
+        levels.insert(0, {"y": least_mw, "color": VERMILLION, "ls": "--", "label": "Minimum"})
+    return Panel("Reserve at peak (MW)", 1.8, layers, levels, is_from_zero=False)
+
+
+def _risk_panel(plan: Plan, untouched: Evaluation | None) -> Panel:
+    risk, other = _shown_risk(plan.evaluation), plan.other
+    # An objective that is no risk may fall with maintenance, so it has no added part to show.
+    without = risk_of(untouched) if untouched else None
+    if years := [_shown_risk(year).by_period for year in plan.evaluation.weather_years.values()]:
+        low, high = np.min(years, axis=0), np.max(years, axis=0)
+        layers = [_band(low, high, VERMILLION, "Range of the weather years", alpha=0.3)]
+        if without:
+            layers.append(curve(without.by_period, GREY, "Mean, with no maintenance", 0.9))
+        layers.append(curve(risk.by_period, VERMILLION, "Mean", _line_width(plan)))
+    elif without:
+        layers = [
+            area(risk.by_period, VERMILLION, "Added by maintenance"),
+            area(without.by_period, NO_MAINTENANCE_GREY, "With no maintenance"),
+        ]
+    else:
+        layers = [area(risk.by_period, VERMILLION)]
+    if other and other.evaluation:
+        layers.append(other_curve(_shown_risk(other.evaluation).by_period, other))
+    return Panel(risk.label, 1.4, layers)
+
+
+def _shown_risk(evaluation: Evaluation) -> Risk:
+    return risk_of(evaluation) or objective_risk(evaluation)
+
+
+def _line_width(plan: Plan) -> float:
+    return 1.8 if plan.case.weeks <= 160 else 0.9
+
+
+def _band(low: Floats, high: Floats, colour: str, label: str, alpha: float = 0.45) -> Layer:
+    return area(high, colour, label, baseline=low, alpha=alpha)
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    # Or a band would touch the frame.
+    axes.use_sticky_edges = not any(np.ndim(layer.get("baseline", 0)) for layer in panel.layers)
+    for layer in panel.layers:
+        axes.stairs(edges=np.arange(len(layer["values"]) + 1) + 0.5, **layer)
+    for level in panel.levels:
+        axes.axhline(**level)
+    _label_values(axes, panel.label)
+    if panel.is_from_zero:
+        axes.set_ylim(0, max(axes.get_ylim()[1], panel.least_top))
+
+
+def _label_values(axes: Axes, label: str) -> None:
+    """Label the vertical axis, and put any legend above the panel."""
+    axes.set_ylabel(textwrap.fill(label, 22))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=6, borderaxespad=0)
+
+
+def _draw_rows(axes: Axes, rows: Any, **look: Any) -> Any:
+    """Draw a picture with a pixel for each row and period, which stays small however many."""
+    extent = (0.5, rows.shape[1] + 0.5, len(rows) - 0.5, -0.5)
+    return axes.imshow(rows, extent=extent, aspect="auto", interpolation="none", **look)
+
+
+def _draw_outages(axes: Axes, plan: Plan, shades: Mapping[str, Ints]) -> None:
+    case, schedule, size_mw = plan.case, plan.schedule, sizes_mw(plan.case, plan.schedule)
+    outages = [outage for outage in case.outages if outage.name in schedule]
+    outages.sort(key=lambda each: (schedule[each.name], -size_mw[each.name]))
     # Over shades, a bar is thin enough to leave those of the starts that it covers in view.
-    bars, half_height = defaultdict(list), 0.24 if overlays.shades else 0.36
+    bars, half_height = defaultdict(list), 0.24 if shades else 0.36
+    colours = _COLOURS | {f"{each.asset.title()} outage": each.colour for each in plan.sections}
     for row, outage in enumerate(outages):
-        spans = _spans(outage, units[outage.unit], schedule[outage.name], case.weeks)
-        for kind, first, last in spans:
-            kind = "Line outage" if kind == "Outage" and outage.name in of_lines else kind
+        section, unit = plan.section_of.get(outage.name), case.assets[outage.unit]
+        for kind, first, last in _spans(outage, unit, schedule[outage.name], case.weeks):
+            kind = f"{section.asset.title()} outage" if section and kind == "Outage" else kind
             if (first := max(first, 1)) <= (last := min(last, case.weeks)):
                 bars[kind].append(_bar(row, first, last, half_height))
-    named = len(outages) <= _MOST_NAMED_ROWS
-    legend = []
-    if overlays.shades:
+    named, legend = len(outages) <= _MOST_NAMED_ROWS, []
+    if shades:
         bars.pop("Allowed window", None)
-    for kind, colour in _COLOURS.items():
+    for kind, colour in (colours | {"Fixed outage": ORANGE}).items():
         if kind in bars:
             # An edge keeps a bar visible when its row is thinner than a pixel.
             axes.add_collection(PolyCollection(bars[kind], color=colour, linewidth=0.3))
             legend.append(Patch(color=colour, label=kind))
-    if overlays.other and (moved := differences(case, schedule, overlays.other)):
-        boxes = [
-            _bar(row, *moved[o.name], 0.36) for row, o in enumerate(outages) if o.name in moved
-        ]
-        look = {"facecolor": "none", "edgecolor": BLACK, "linewidth": 0.9 if named else 0.3}
-        axes.add_collection(PolyCollection(boxes, **look), autolim=False)  # type: ignore[arg-type]
-        legend.append(Patch(**look, label=overlays.other.label))  # type: ignore[arg-type]
-    if overlays.shades:
-        _draw_shades(axes, [overlays.shades[outage.name] for outage in outages], named)
+    if plan.other and (moved := plan.other_spans):
+        boxes = [_bar(at, *moved[o.name], 0.36) for at, o in enumerate(outages) if o.name in moved]
+        look: Layer = {"facecolor": "none", "edgecolor": BLACK, "linewidth": 0.9 if named else 0.3}
+        axes.add_collection(PolyCollection(boxes, **look), autolim=False)
+        legend.append(Patch(**look, label=plan.other.label))
+    if shades:
+        _draw_shades(axes, np.array([shades[outage.name] for outage in outages]), named)
     axes.set_ylim(max(len(outages), 1) - 0.3, -0.7)
     if named:
-        labels = [_label(o.name, None if o.name in of_lines else size_mw[o.name]) for o in outages]
+        labels = [_outage_label(plan, each.name, size_mw[each.name]) for each in outages]
         axes.set_yticks(range(len(outages)), labels, fontsize=7.5)
         axes.tick_params(axis="y", length=0)
     else:
@@ -237,20 +325,15 @@ def _draw_outages(axes: Axes, case: Case, schedule: Schedule, overlays: Overlays
     axes.tick_params(axis="x", labelbottom=True, labeltop=len(outages) > _FEW_ROWS)
     axes.grid(axis="x")
     if legend:
-        axes.get_figure().legend(handles=legend, loc="outside upper right", ncols=6)  # type: ignore[union-attr]
+        axes.figure.legend(handles=legend, loc="outside upper right", ncols=6)
 
 
-def _draw_shades(axes: Axes, rows: list[Shades], named: bool) -> None:
-    """As a picture with a pixel for each start, which stays small however many there are."""
-    shades = np.array(rows)
-    extent = (0.5, shades.shape[1] + 0.5, len(rows) - 0.5, -0.5)
-    colours = to_rgba_array(list(SHADES.values()))
-    axes.imshow(colours[shades], extent=extent, aspect="auto", interpolation="none")
+def _draw_shades(axes: Axes, rows: Ints, named: bool) -> None:
+    _draw_rows(axes, to_rgba_array(list(SHADES.values()))[rows])
     if named:
-        axes.hlines(
-            np.arange(len(rows)) + 0.5, *extent[:2], color="white", linewidth=0.8, zorder=0.4
-        )
-    shown = [list(SHADES.items())[index] for index in np.unique(shades)]
+        between = np.arange(len(rows)) + 0.5
+        axes.hlines(between, 0.5, rows.shape[1] + 0.5, color="white", linewidth=0.8, zorder=0.4)
+    shown = [list(SHADES.items())[index] for index in np.unique(rows)]
     axes.legend(
         handles=[
             Patch(facecolor=colour, edgecolor="#999999", lw=0.4, label=kind)
@@ -288,70 +371,9 @@ def _bar(row: int, first: int, last: int, half_height: float) -> list[tuple[floa
     return [(left, top), (right, top), (right, bottom), (left, bottom)]
 
 
-def _label(name: str, size_mw: float | None) -> str:
+def _outage_label(plan: Plan, name: str, size_mw: float) -> str:
+    section = plan.section_of.get(name)
     name = printable(" ".join(name.split()))
     if len(name) > _LONGEST_LABEL:
         name = f"{name[: _LONGEST_LABEL - 11]}…{name[-10:]}"
-    return f"{name} (line)" if size_mw is None else f"{name} ({size_mw:,.5g} MW)"
-
-
-# In heights of the curve. An old plan that is farther off would flatten it.
-_FARTHEST = 3
-
-
-@figure_style()
-def tradeoff_figure(replan: Replan) -> Figure:
-    moves, objectives, _ = zip(*replan.remaining.tradeoff, strict=True)
-    figure = Figure(figsize=(10, 2.8), layout="constrained")
-    axes, objective = figure.subplots(), find_objective(replan.objective_name)
-    marker = "o" if len(moves) <= 60 else ""
-    axes.plot(moves, objectives, color=BLUE, marker=marker, ms=4, label="Best with so many moves")
-    if (before := replan.remaining.start_objective) is not None:
-        label = "The old plan" + ", which breaks constraints" * bool(replan.plan_violations)
-        low, high = min(objectives), max(objectives)
-        if low == high or abs(before - high) <= _FARTHEST * (high - low):
-            axes.plot(0, before, "s", color=GREY, label=label)
-        else:
-            axes.plot([], [], " ", label=f"{label}: {brief(before)}, off the scale")
-    chosen = chosen_point(replan)
-    label = f"Chosen: {counted(chosen.moves, 'move')}"
-    axes.plot(chosen.moves, chosen.objective, "o", color=VERMILLION, ms=10, label=label)
-    if 0 < 100 * min(objectives) < max(objectives):
-        axes.set_yscale("log")
-        axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    axes.set_xlabel("Outages moved")
-    title = f"{objective.title}, still ahead" if replan.has_past else objective.title
-    axes.set_ylabel(textwrap.fill(f"{title} ({objective.unit})", 22))
-    axes.margins(y=0.1)
-    axes.grid(axis="y")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, borderaxespad=0)
-    return figure
-
-
-_MOST_NAMES = 50
-
-
-@figure_style()
-def weather_figure(evaluation: Evaluation) -> Figure:
-    mean, *years = (
-        risk_of(each) or objective_of(each)
-        for each in (evaluation, *evaluation.weather_years.values())
-    )
-    figure = Figure(figsize=(10, 2.8), layout="constrained")
-    axes = figure.subplots()
-    places = range(len(years))
-    axes.bar(places, [year.by_period.sum() for year in years], color=VERMILLION)
-    axes.axhline(mean.by_period.sum(), color=BLACK, linestyle="--", linewidth=1, label="Mean")
-    every = -(-len(years) // _MOST_NAMES)
-    names = [shortened(name, 16) for name in evaluation.weather_years][::every]
-    is_crowded = len(names) * (2 + max(map(len, names))) > 110
-    axes.set_xticks(places[::every], names, rotation=90 * is_crowded)
-    axes.set_xlim(-0.8, len(years) - 0.2)
-    axes.set_xlabel("Weather year")
-    axes.set_ylabel(textwrap.fill(mean.label, 22))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    axes.grid(axis="y")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), borderaxespad=0)
-    return figure
+    return f"{name} ({section.asset})" if section else f"{name} ({size_mw:,.5g} MW)"

@@ -1,146 +1,284 @@
-"""A schedule with all that is worked out for its tables and its page."""
+"""A schedule with its score, and all that is worked out for its outputs."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gms.adequacy import lines_out
+from gms.adequacy import weeks_of
 from gms.errors import GmsError
-from gms.evaluation import Evaluation, evaluate
+from gms.evaluation.evaluator import Evaluation, evaluate
 from gms.interrupts import interruptible_pool, optional_work
 from gms.limits import usable_cores
 from gms.model import Case, Schedule
-from gms.model.arrays import Floats
+from gms.model.arrays import Floats, Mask
+from gms.model.ratings import rated_mw
+from gms.notices import Notice, option
 from gms.objectives import objective_of
-from gms.report.overlays import OtherPlan
-from gms.report.risk import Risk, risk_of
-from gms.report.schedule.network_findings import NetworkFindings, study_network
-from gms.solvers.neighbourhood import Alternatives, find_alternatives
-from gms.solvers.solution import SMALL_RISK, Replan, Solution
+from gms.registry import ObjectiveDeclaration, find_objective
+from gms.report.schedule.network import NetworkSection
+from gms.report.schedule.sections import Fact, OtherPlan, PlanSection, Risk, risk_of
+from gms.report.wording import error_text, figure, megawatts, shift_text, shortened, span_text
+from gms.solvers.solution import Replan, Solution
+from gms.words import counted
+
+if TYPE_CHECKING:
+    from gms.solvers.neighbourhood import Alternatives
+
+SECTIONS: tuple[type[PlanSection], ...] = (NetworkSection,)
 
 MOST_STARTS = 5_000_000
-_SLIGHT_SHARE = 1e-6
-TODAY = "today"
+INDICES = {
+    "lole_days": ("LOLE", "days"),
+    "lolh_hours": ("LOLH", "hours"),
+    "eens_mwh": ("EENS", "MWh"),
+}
+
+Span = tuple[int, int]
+"""The first and the last period of an outage."""
+
+
+class Difference(NamedTuple):
+    """An outage that two plans place differently, in words. The starts are for sorting."""
+
+    outage: str
+    old: str
+    new: str
+    shift: str
+    old_start: int
+    new_start: int
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`untouched` is the score of no maintenance. `why_unpriced` explains no `alternatives`.
+    """A schedule and its score. An empty schedule stands for no maintenance.
 
-    A plan has either `margin_mw` or, on a network, `network`.
+    A plan is cheap to make and to print. `examined` adds what JSON needs, and `explained` what the
+    tables and the page need, which are the last four attributes.
+
+    Attributes:
+        name: That of its file, in a comparison with `other`.
+        margin_risk: The cost in a period up to which the margin is measured.
+        first_open: A replan's today, as a period. Other starts before it are forbidden.
+        sections: By default, one for each subject that the case has.
+        untouched: The score of no maintenance.
+        alternatives: What each outage's other starts would cost.
+        why_unpriced: Why there are no `alternatives`.
     """
 
     case: Case
     schedule: Schedule
     evaluation: Evaluation
-    untouched: Evaluation
-    solution: Solution | None
-    other: OtherPlan | None
-    margin_risk: float | None
-    margin_mw: Floats | None
-    alternatives: dict[str, Alternatives]
-    why_unpriced: str
-    network: NetworkFindings | None = None
+    solution: Solution | None = None
+    other: OtherPlan | None = None
+    name: str = ""
+    margin_risk: float | None = None
+    first_open: int = 1
+    sections: tuple[PlanSection, ...] = ()
+    untouched: Evaluation | None = None
+    margin_mw: Floats | None = None
+    alternatives: Mapping[str, "Alternatives"] = field(default_factory=dict)
+    why_unpriced: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.sections:
+            own = (kind(self.case, self.schedule) for kind in SECTIONS if kind.applies(self.case))
+            object.__setattr__(self, "sections", tuple(own))
+
+    def examined(self) -> "Plan":
+        return replace(self, sections=tuple(section.examined() for section in self.sections))
+
+    def explained(self) -> "Plan":
+        plan, case, schedule, replan = self.examined(), self.case, self.schedule, self.replan
+        find_margin = objective_of(case).margin_mw
+        # For a large fleet each of these takes seconds, most of them outside the GIL.
+        with interruptible_pool(usable_cores()) as pool:
+            costs = self.evaluation.week_cost
+            margin = pool.submit(find_margin, case, schedule, costs, self.margin_risk)
+            untouched = pool.submit(lambda: evaluate(case) if schedule else self.evaluation)
+            plan = _with_alternatives(plan)
+            if replan and replan.moved:
+                old = replan.plan
+                score = evaluate(case, old) if len(old) == len(case.outages) else None
+                plan = replace(plan, other=OtherPlan("", case, old, score, "The old plan"))
+        return replace(plan, untouched=untouched.result(), margin_mw=margin.result())
 
     @property
-    def remaining_objective(self) -> float:
-        """What the cost of another start is judged against: in a replan, the past is left out."""
-        return _remaining_objective(self.evaluation, self.solution)
+    def notices(self) -> list[Notice]:
+        """What its sections have to say once it is examined."""
+        notices = [notice for section in self.sections for notice in section.notices]
+        if self.margin_risk is not None and self.why_no_margin:
+            text = option("margin_risk") + f" is not used, as {self.why_no_margin}"
+            notices.insert(0, Notice(text, level="warning", kind="no-margin"))
+        return notices
+
+    @property
+    def objective(self) -> ObjectiveDeclaration:
+        return find_objective(self.case.objective)
 
     @property
     def replan(self) -> Replan | None:
         return self.solution if isinstance(self.solution, Replan) else None
 
     @property
-    def is_estimated(self) -> bool:
-        """Whether the other starts are."""
-        return not all(each.is_exact for each in self.alternatives.values())
+    def remaining_objective(self) -> float:
+        """What the cost of another start is judged against. A replan leaves out the past."""
+        return self.replan.remaining_objective if self.replan else self.evaluation.objective
 
     @property
-    def has_maintenance(self) -> NDArray[np.bool_]:
-        """By period."""
-        if not self.case.lines:
-            return self.evaluation.out_mw > 0
-        has_lines_out = [bool(out) for out in lines_out(self.case, self.schedule)]
-        return (self.evaluation.out_mw > 0) | has_lines_out
+    def why_no_margin(self) -> str:
+        return next((each.why_no_margin for each in self.sections if each.why_no_margin), "")
+
+    @property
+    def where_estimated(self) -> str:
+        """Opens a sentence if the costs of other starts are only estimates, and is else empty."""
+        if all(each.is_exact for each in self.alternatives.values()):
+            return ""
+        return self.sections[0].where if self.sections else PlanSection.where
+
+    @cached_property
+    def section_of(self) -> dict[str, PlanSection]:
+        """For each outage that takes no MW, the section whose asset it takes out."""
+        return {name: section for section in self.sections for name in section.own_outages()}
+
+    @property
+    def has_maintenance(self) -> Mask:
+        """Whether anything is out, in each period."""
+        return self.evaluation.out_mw + sum(each.assets_out() for each in self.sections) > 0
 
     @property
     def added_risk(self) -> Risk | None:
-        """What maintenance adds in each period."""
-        risk, without = risk_of(self.evaluation), risk_of(self.untouched)
+        """The risk that maintenance adds in each period."""
+        risk, without = risk_of(self.evaluation), self.untouched and risk_of(self.untouched)
         if risk is None or without is None:
             return None
         added = np.maximum(risk.by_period - without.by_period, 0)
         return risk._replace(by_period=np.where(self.has_maintenance, added, 0.0))
 
+    @cached_property
+    def spans(self) -> dict[str, Span]:
+        return spans_of(self.case, self.schedule)
 
-def slight(total: float) -> float:
-    """The part of a total below which nothing is worth a reader's attention."""
-    return max(SMALL_RISK, _SLIGHT_SHARE * total)
+    @cached_property
+    def other_spans(self) -> dict[str, Span]:
+        """The spans of the other plan that differ from this one's, in order of start."""
+        theirs = spans_of(self.other.case, self.other.schedule) if self.other else {}
+        differing = (name for name, span in theirs.items() if span != self.spans[name])
+        return {name: theirs[name] for name in sorted(differing, key=theirs.__getitem__)}
+
+    @property
+    def differences(self) -> list[Difference]:
+        return [self.difference(name, old) for name, old in self.other_spans.items()]
+
+    def difference(self, outage: str, old: Span) -> Difference:
+        calendar, new = self.case.calendar, self.spans[outage]
+        times = (span_text(calendar, *old), span_text(calendar, *new))
+        return Difference(outage, *times, shift_text(calendar, old, new), old[0], new[0])
+
+    def facts(self, evaluation: Evaluation) -> list[Fact]:
+        """A score in words: this plan's, or that of another on its case."""
+        case, years = self.case, evaluation.weather_years
+        text = f"{figure(evaluation.objective)} {self.objective.unit}"
+        text += error_text(evaluation.standard_error)
+        if years:
+            text += f", the mean of {counted(len(years), 'weather year')}"
+        facts = [Fact(f"Objective ({case.objective})", text, evaluation.objective)]
+        facts += (fact for section in self.sections for fact in section.facts(evaluation))
+        span = f"in {counted(case.weeks, case.step)}{', on average' if years else ''}"
+        errors = evaluation.index_errors.known() if evaluation.index_errors else {}
+        for key, value in (evaluation.indices.known() if evaluation.indices else {}).items():
+            label, unit = INDICES[key]
+            text = f"{figure(value)} {unit} {span}{error_text(errors.get(key))}"
+            facts.append(Fact(label, text, value))
+        index = int(evaluation.reserve_mw.argmin())
+        least_mw = evaluation.reserve_mw[index]
+        text = f"{megawatts(least_mw)} MW, {case.calendar.when(index + 1)}"
+        if years:
+            tightest = min(years, key=lambda year: years[year].reserve_mw[index])
+            text += f", in the weather year {shortened(tightest)}"
+        facts.append(Fact("Least reserve", text, least_mw, megawatts))
+        return [*facts, _worst_year(evaluation)] if years else facts
 
 
-def study_plan(
-    case: Case,
-    schedule: Schedule,
-    evaluation: Evaluation,
-    solution: Solution | None = None,
-    other: OtherPlan | None = None,
-    margin_risk: float | None = None,
-    first_open: int = 1,
-    network: NetworkFindings | None = None,
-) -> Plan:
-    """`network` is for a caller that has it already."""
-    network = network or study_network(case, schedule)
-    old = solution.plan if isinstance(solution, Replan) and solution.moved else None
-    # For a large fleet each of these takes seconds, most of them outside the GIL.
-    with interruptible_pool(usable_cores()) as pool:
-        margins = pool.submit(
-            objective_of(case).margin_mw, case, schedule, evaluation.week_cost, margin_risk
-        )
-        untouched = pool.submit(lambda: evaluate(case) if schedule else evaluation)
-        found, why_unpriced = _alternatives(
-            case, schedule, _remaining_objective(evaluation, solution)
-        )
-        if old is not None:
-            old_score = evaluate(case, old) if len(old) == len(case.outages) else None
-            other = OtherPlan("the old plan", case, old, old_score, "The old plan")
-    if first_open > 1:
-        found = {name: _from(first_open, each, schedule[name]) for name, each in found.items()}
-    scores = (evaluation, untouched.result(), solution, other)
-    return Plan(
-        case, schedule, *scores, margin_risk, margins.result(), found, why_unpriced, network
-    )
+def search_facts(solution: Solution) -> list[Fact]:
+    facts = []
+    if solution.lower_bound is not None:
+        bound = f"{figure(solution.lower_bound)} {find_objective(solution.objective_name).unit}"
+        facts += [Fact("Lower bound", bound), Fact("Gap to the bound", f"{solution.gap:.4%}")]
+    moves = f" and {solution.moves:,} incremental moves" if solution.moves else ""
+    effort = f"{solution.evaluations:,} evaluations{moves} in {solution.seconds:.2f} s"
+    return [*facts, Fact("Method", f"{solution.method}: {effort}")]
 
 
-def _remaining_objective(evaluation: Evaluation, solution: Solution | None) -> float:
-    return solution.remaining_objective if isinstance(solution, Replan) else evaluation.objective
+def spans_of(case: Case, schedule: Schedule) -> dict[str, Span]:
+    outages = (outage for outage in case.outages if outage.name in schedule)
+    return {o.name: (schedule[o.name], schedule[o.name] + o.weeks - 1) for o in outages}
 
 
-def _alternatives(
-    case: Case, schedule: Schedule, objective: float
-) -> tuple[dict[str, Alternatives], str]:
+def sizes_mw(case: Case, schedule: Schedule) -> dict[str, float]:
+    """The most that each outage of the schedule takes of its unit's rating at that time."""
+    sizes = {}
+    for outage in (each for each in case.outages if each.name in schedule):
+        unit, size_mw = case.assets[outage.unit], outage.capacity_mw
+        if not unit.is_steady:
+            ratings_mw = rated_mw(unit, case.weeks)[weeks_of(outage, schedule[outage.name])]
+            most_mw = max(ratings_mw.tolist(), default=unit.capacity_mw)
+            size_mw = min(size_mw, most_mw) if outage.is_derate(unit) else most_mw
+        sizes[outage.name] = size_mw
+    return sizes
+
+
+def years_worst_first(evaluation: Evaluation) -> list[str]:
+    def rank(name: str) -> tuple[float, float]:
+        year = evaluation.weather_years[name]
+        risk = risk_of(year)
+        return -risk.total if risk else 0, year.reserve_mw.min()
+
+    return sorted(evaluation.weather_years, key=rank)
+
+
+def _worst_year(evaluation: Evaluation) -> Fact:
+    name = years_worst_first(evaluation)[0]
+    why = "by its least reserve"
+    if risk := risk_of(evaluation.weather_years[name]):
+        measure = "objective" if risk.column == "objective" else risk.measure.title
+        why = f"with an {measure} of {figure(risk.total)} {risk.measure.unit}"
+    return Fact("Worst weather year", f"{shortened(name)}, {why}")
+
+
+def _with_alternatives(plan: Plan) -> Plan:
+    from gms.solvers.neighbourhood import find_alternatives  # It loads Numba.
+
+    case, schedule = plan.case, plan.schedule
     if (starts := len(schedule) * case.weeks) > MOST_STARTS:
-        return {}, f"There are {starts:,} of them, and the limit is {MOST_STARTS:,}."
+        why = f"There are {starts:,} of them, and the limit is {MOST_STARTS:,}."
+        return replace(plan, why_unpriced=why)
     try:
         with optional_work():
-            found = find_alternatives(case, schedule, objective)
+            found = find_alternatives(case, schedule, plan.remaining_objective)
     except GmsError as error:  # The score stands, though the compiled costs cannot be had.
-        return {}, str(error)
-    if found or not schedule:
-        return found, ""
-    return {}, (
-        "An outage lies outside the horizon or its unit's time in service, or a fixed derate that "
-        "other outages may overlap is off its dates."
-    )
+        return replace(plan, why_unpriced=error.message)
+    if schedule and not found:
+        why = (
+            "An outage lies outside the horizon or its unit's time in service, or a fixed derate "
+            "that other outages may overlap is off its dates."
+        )
+        return replace(plan, why_unpriced=why)
+    if plan.first_open > 1:
+        found = {
+            n: _without_the_past(own, schedule[n], plan.first_open) for n, own in found.items()
+        }
+    return replace(plan, alternatives=found)
 
 
-def _from(first_open: int, found: Alternatives, start: int) -> Alternatives:
-    """What has begun stays, and nothing else may go into the past."""
+def _without_the_past(found: "Alternatives", start: int, first_open: int) -> "Alternatives":
+    """An outage that has begun must stay, and no other may move into the past."""
     starts = np.arange(len(found.changes)) + 1
     is_shut = starts != start if start < first_open else starts < first_open
     blocked_by = [
-        TODAY if shut and label != "window" else label
+        "today" if shut and label != "window" else label
         for shut, label in zip(is_shut.tolist(), found.blocked_by, strict=True)
     ]
     changes, (first, last) = np.where(is_shut, np.nan, found.changes), found.stretch

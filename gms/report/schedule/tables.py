@@ -1,122 +1,127 @@
-"""A schedule as tables: by outage, week, day, unit, weather year, other start and move."""
+"""A plan as tables: by outage, week, day, unit, weather year, other start and move."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from gms.adequacy import in_service_mw, lines_out
-from gms.evaluation import Evaluation
+from gms.adequacy import in_service_mw
 from gms.model import Calendar, Case, Schedule
-from gms.model.arrays import Floats
-from gms.report.outage_size import sizes_mw
-from gms.report.risk import network_risk
-from gms.solvers.solution import NEGLIGIBLE, Replan, TradeoffPoint
+from gms.registry import find_objective
+from gms.report.schedule.plan import SECTIONS, Plan, sizes_mw, spans_of
+from gms.report.schedule.sections import PeriodColumn, Sheet
+from gms.report.wording import dates_of
+from gms.solvers.solution import Replan, TradeoffPoint
 
-if TYPE_CHECKING:
-    from gms.solvers.neighbourhood import Alternatives
-
-_AMOUNTS_MW = ("peak_mw", "out_mw", "available_mw", "reserve_mw")
-_JOINS: dict[str, np.ufunc] = {
-    "crews": np.maximum,
-    "margin_mw": np.minimum,
-    "lines_out": np.maximum,
-}
+Tabulate = Callable[[Plan], Sheet]
 
 
-class Sheet(NamedTuple):
-    header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+def plan_tables(case: Case, is_replan: bool) -> dict[str, Tabulate | None]:
+    """Every table that any plan can have, with None for those that this one lacks.
 
-    def records(self) -> list[dict[str, Any]]:
-        return [dict(zip(self.header, row, strict=True)) for row in self.rows]
+    Each is a CSV file and a sheet of the workbook. They are in its order, the largest last.
+    """
+    by_day = case.calendar.by_day
+    of_sections = {
+        name: partial(_section_table, name) if kind.applies(case) else None
+        for kind in SECTIONS
+        for name in kind.table_names
+    }
+    return {
+        "schedule": lambda plan: schedule_table(plan.case, plan.schedule),
+        "moves": (lambda plan: moves_table(plan.case, _replan_of(plan))) if is_replan else None,
+        "tradeoff": (lambda plan: tradeoff_table(_replan_of(plan))) if is_replan else None,
+        "weeks": week_table,
+        "days": day_table if by_day else None,
+        "weather_years": weather_table if case.load.weather_years else None,
+        **of_sections,
+        "availability": availability_table,
+        "availability_days": partial(availability_table, step="day") if by_day else None,
+        "alternatives": alternatives_table,
+    }
 
 
 def schedule_table(case: Case, schedule: Schedule) -> Sheet:
     """The outages in order of start, with their first and last days where dates are known."""
-    calendar, size_mw = case.calendar, sizes_mw(case, schedule)
+    calendar, size_mw, spans = case.calendar, sizes_mw(case, schedule), spans_of(case, schedule)
     header = ["outage", "unit", "capacity_mw", "start_week", "weeks"]
-    header += ["start_date", "end_date"] * bool(case.start_date)
-    header += ["days", "start_day"] * calendar.by_day
+    if case.start_date:
+        header += ["start_date", "end_date"]
+    if calendar.by_day:
+        header += ["days", "start_day"]
     rows = []
     outages = (outage for outage in case.outages if outage.name in schedule)
     for outage in sorted(outages, key=lambda outage: schedule[outage.name]):
-        start, length = schedule[outage.name], outage.weeks
-        row = [outage.name, outage.unit, size_mw[outage.name]]
+        first, last = spans[outage.name]
+        row, dates = (
+            [outage.name, outage.unit, size_mw[outage.name]],
+            dates_of(calendar, first, last),
+        )
         if calendar.by_day:
-            first_week, end = calendar.week_of(start), start + length - 1
-            row += [first_week, calendar.week_of(end) - first_week + 1]
-            row += [*_dates(calendar, start, end), length, start]
+            first_week, last_week = calendar.week_of(first), calendar.week_of(last)
+            rows.append([*row, first_week, last_week - first_week + 1, *dates, outage.weeks, first])
         else:
-            row += [start, length, *_dates(calendar, 7 * start - 6, 7 * (start + length - 1))]
-        rows.append(row)
+            rows.append([*row, first, outage.weeks, *dates])
     return Sheet(header, rows)
 
 
-def day_table(
-    case: Case, schedule: Schedule, evaluation: Evaluation, margin_mw: Floats | None = None
-) -> Sheet:
-    """Of a case by the day."""
-    days = range(1, case.weeks + 1)
-    times = {"day": days, "week": list(map(case.calendar.week_of, days))}
-    return _sheet(case.calendar, times, days, _by_period(case, schedule, evaluation, margin_mw))
+def day_table(plan: Plan) -> Sheet:
+    """The case must be planned by the day."""
+    calendar, days = plan.case.calendar, range(1, plan.case.weeks + 1)
+    times = {"day": days, "week": list(map(calendar.week_of, days))}
+    return _period_sheet(calendar, times, days, _period_columns(plan))
 
 
-def week_table(
-    case: Case, schedule: Schedule, evaluation: Evaluation, margin_mw: Floats | None = None
-) -> Sheet:
+def week_table(plan: Plan) -> Sheet:
     """By the day, a week has its tightest day's MW, most crews, total risk and least margin."""
-    calendar, columns = case.calendar, _by_period(case, schedule, evaluation, margin_mw)
-    weeks = range(1, calendar.weeks + 1)
+    calendar, columns = plan.case.calendar, _period_columns(plan)
     if calendar.by_day:
-        firsts = _first_periods(calendar)
-        reserves_mw = np.split(columns["reserve_mw"], firsts[1:])
+        firsts = 7 * np.arange(calendar.weeks)
+        reserves_mw = np.split(plan.evaluation.reserve_mw, firsts[1:])
         tightest = firsts + [reserve_mw.argmin() for reserve_mw in reserves_mw]
-        for name, values in columns.items():
-            join = _JOINS.get(name, np.add)
-            columns[name] = (
-                values[tightest] if name in _AMOUNTS_MW else join.reduceat(values, firsts)
-            )
-    return _sheet(calendar, {"week": weeks}, [7 * week - 6 for week in weeks], columns)
+        for name, (values, join) in columns.items():
+            columns[name] = (join.reduceat(values, firsts) if join else values[tightest]), join
+    weeks = range(1, calendar.weeks + 1)
+    return _period_sheet(calendar, {"week": weeks}, [7 * week - 6 for week in weeks], columns)
 
 
-def availability_table(case: Case, schedule: Schedule, step: str = "week") -> Sheet:
+def availability_table(plan: Plan, step: str = "week") -> Sheet:
     """MW in service and not in maintenance: a row for each unit, a column for each `step`.
 
     A week of a case by the day has the least of its days.
     """
-    left_mw = in_service_mw(case, schedule)
+    case, left_mw = plan.case, in_service_mw(plan.case, plan.schedule)
     if step != case.step:
-        left_mw = np.minimum.reduceat(left_mw, _first_periods(case.calendar), axis=1)
+        left_mw = np.minimum.reduceat(left_mw, 7 * np.arange(case.calendar.weeks), axis=1)
     rows = [[unit.name, *_tidy(mw)] for unit, mw in zip(case.units, left_mw, strict=True)]
     return Sheet(["unit", *(f"{step}_{n}" for n in range(1, left_mw.shape[1] + 1))], rows)
 
 
-def weather_table(case: Case, evaluation: Evaluation) -> Sheet:
-    """Of a case with weather years."""
+def weather_table(plan: Plan) -> Sheet:
+    """The case must have weather years."""
     records = []
-    for name, year in evaluation.weather_years.items():
-        peak_mw, least_mw = _tidy(
-            [max(case.load.weather_years[name].peak_mw), min(year.reserve_mw)]
-        )
+    for name, year in plan.evaluation.weather_years.items():
+        load = plan.case.load.weather_years[name]
+        peak_mw, least_mw = _tidy([max(load.peak_mw), min(year.reserve_mw)])
         record = {"weather_year": name, "peak_mw": peak_mw, "least_reserve_mw": least_mw}
         indices = year.indices.known() if year.indices else {}
         records.append(record | {"objective": year.objective} | indices)
     return Sheet(list(records[0]), [list(record.values()) for record in records])
 
 
-def alternatives_table(case: Case, alternatives: Mapping[str, "Alternatives"]) -> Sheet:
+def alternatives_table(plan: Plan) -> Sheet:
     """Each start at which an outage would fit in the horizon. A forbidden one has no change."""
-    calendar, rows = case.calendar, []
-    dates = [_dates(calendar, calendar.first_day(start)) for start in range(1, case.weeks + 1)]
-    for name, found in alternatives.items():
+    case, rows = plan.case, []
+    dates = [dates_of(case.calendar, start, start)[:1] for start in range(1, case.weeks + 1)]
+    for name, found in plan.alternatives.items():
         starts = enumerate(zip(found.changes.tolist(), found.blocked_by, strict=True))
         rows += [
             (name, index + 1, None if label else change, label, *dates[index])
             for index, (change, label) in starts
         ]
-    header = ["outage", "start", "change", "blocked_by", *["start_date"] * bool(case.start_date)]
-    return Sheet(header, rows)
+    header = ["outage", "start", "change", "blocked_by"]
+    return Sheet([*header, "start_date"] if case.start_date else header, rows)
 
 
 def moves_table(case: Case, replan: Replan) -> Sheet:
@@ -133,77 +138,71 @@ def moves_table(case: Case, replan: Replan) -> Sheet:
 def tradeoff_table(replan: Replan) -> Sheet:
     """`above_best` is a fraction of the best from today on, and empty if that is next to 0."""
     ahead, chosen = [point.objective for point in replan.remaining.tradeoff], chosen_point(replan)
-    best = ahead[-1]
-    columns: dict[str, list[Any]] = {
+    best, negligible = ahead[-1], find_objective(replan.objective_name).negligible
+    columns: dict[str, Sequence[Any]] = {
         "moves": [point.moves for point in replan.tradeoff],
         "objective": [point.objective for point in replan.tradeoff],
-        "above_best": [value / best - 1 if best > NEGLIGIBLE else None for value in ahead],
+        "above_best": [value / best - 1 if best > negligible else None for value in ahead],
         "chosen": ["yes" if point.moves == chosen.moves else "" for point in replan.tradeoff],
     }
     if replan.has_past:
         columns["remaining_objective"] = ahead
-    return Sheet(list(columns), list(zip(*columns.values(), strict=True)))
+    return Sheet.of_columns(columns)
 
 
 def chosen_point(replan: Replan) -> TradeoffPoint:
-    """Its objective is that from today on."""
+    """The point of the trade-off that the replan took, with its objective from today on."""
     return min(
         replan.remaining.tradeoff,
         key=lambda point: (point.schedule != replan.schedule, abs(point.moves - len(replan.moved))),
     )
 
 
-def dates_of(calendar: Calendar, first: int, last: int) -> list[str]:
-    """The first and last day of these periods, as schedule.csv has them. Empty without dates."""
-    return _dates(calendar, calendar.first_day(first), last if calendar.by_day else 7 * last)
+def _replan_of(plan: Plan) -> Replan:
+    assert plan.replan is not None
+    return plan.replan
 
 
-def _by_period(
-    case: Case, schedule: Schedule, evaluation: Evaluation, margin_mw: Floats | None
-) -> dict[str, Any]:
+def _section_table(name: str, plan: Plan) -> Sheet:
+    return next(each.tables()[name] for each in plan.sections if name in each.table_names)
+
+
+def _period_columns(plan: Plan) -> dict[str, tuple[Any, np.ufunc | None]]:
+    case, evaluation = plan.case, plan.evaluation
     crews = np.zeros(case.weeks)
-    for outage in case.outages:
-        if outage.name in schedule:
-            for period, need in enumerate(outage.crews, schedule[outage.name]):
-                if 1 <= period <= case.weeks:
-                    crews[period - 1] += need
+    for outage in (each for each in case.outages if each.name in plan.schedule):
+        for period, need in enumerate(outage.crews, plan.schedule[outage.name]):
+            if 1 <= period <= case.weeks:
+                crews[period - 1] += need
     columns = {
-        "peak_mw": np.array(case.load.peak_mw),
-        "out_mw": evaluation.out_mw,
-        "available_mw": case.fleet_mw - evaluation.out_mw,
-        "reserve_mw": evaluation.reserve_mw,
-        "crews": crews,
-        "objective": evaluation.week_cost,
-        "lole_days": evaluation.week_lole_days,
-        "lolh_hours": evaluation.week_lolh_hours,
-        "eens_mwh": evaluation.week_eens_mwh,
-        "margin_mw": margin_mw,
+        "peak_mw": PeriodColumn(np.array(case.load.peak_mw), None),
+        "out_mw": PeriodColumn(evaluation.out_mw, None),
+        "available_mw": PeriodColumn(case.fleet_mw - evaluation.out_mw, None),
+        "reserve_mw": PeriodColumn(evaluation.reserve_mw, None),
+        "crews": PeriodColumn(crews, np.maximum),
+        "objective": PeriodColumn(evaluation.week_cost),
+        "lole_days": PeriodColumn(evaluation.week_lole_days),
+        "lolh_hours": PeriodColumn(evaluation.week_lolh_hours),
+        "eens_mwh": PeriodColumn(evaluation.week_eens_mwh),
+        "margin_mw": PeriodColumn(plan.margin_mw, np.minimum),
     }
-    if case.lines:
-        added = network_risk(evaluation)
-        columns["lines_out"] = np.array([len(out) for out in lines_out(case, schedule)])
-        columns["network_adds"] = added and added.by_period
-    return {name: values for name, values in columns.items() if values is not None}
+    for section in plan.sections:
+        columns |= section.columns(evaluation)
+    return {name: column for name, column in columns.items() if column.values is not None}
 
 
-def _sheet(
+def _period_sheet(
     calendar: Calendar, times: dict[str, Any], first_days: Sequence[int], figures: dict[str, Any]
 ) -> Sheet:
-    columns = times | ({"start_date": _dates(calendar, *first_days)} if calendar.start_date else {})
-    for name, values in figures.items():
-        columns[name] = _tidy(values) if name in (*_AMOUNTS_MW, *_JOINS) else values.tolist()
-    return Sheet(list(columns), list(zip(*columns.values(), strict=True)))
-
-
-def _first_periods(calendar: Calendar) -> Any:
-    """Where each week begins in an array by day."""
-    return 7 * np.arange(calendar.weeks)
+    """Figures that add up are risks, which may be tiny, so only the others are rounded."""
+    columns = dict(times)
+    if calendar.start_date:
+        columns["start_date"] = [str(calendar.date_of(day)) for day in first_days]
+    for name, (values, join) in figures.items():
+        columns[name] = values.tolist() if join is np.add else _tidy(values)
+    return Sheet.of_columns(columns)
 
 
 def _tidy(values: Any) -> list[float]:
-    """Without the dust that sums of decimals leave, and whole numbers without a point."""
+    """The values without the dust that sums of decimals leave, and whole ones without a point."""
     return [int(value) if value % 1 == 0 else value for value in np.round(values, 6).tolist()]
-
-
-def _dates(calendar: Calendar, *days: int) -> list[str]:
-    return [str(calendar.date_of(day)) for day in days] if calendar.start_date else []

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 
+from gms.registry import find_objective
 from gms.report import wording
 from gms.report.study.results import Row, StudyResults, grouped, scenario_of, unit_of
 from gms.report.study.tables import Column, ReportTable, number, text
 from gms.report.wording import listed, shortened
-from gms.solvers.solution import least_that_matters
 from gms.words import counted
 
 MAX_SCENARIOS_NAMED = 3
@@ -328,7 +328,7 @@ def _replan_objective(replan: Row, span: str) -> str:
 def _tradeoff(points: list[Row], replan: Row, span: str) -> str:
     """Names points that differ as printed: the chosen one, and a few from end to end."""
     gain = replan.objective - points[-1].objective
-    if points[0].is_chosen and gain < least_that_matters(unit_of(replan)):
+    if points[0].is_chosen and gain < find_objective(replan.objective_name).least_that_matters:
         return "The gain from more moves is too small to matter."
     alike = grouped(points, lambda point: wording.objective(point.objective))
     points = [first for first, *_ in alike.values()]

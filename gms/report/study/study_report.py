@@ -14,6 +14,7 @@ from gms.report import style, wording
 from gms.report.manifest import Manifest
 from gms.report.safe_text import write_csv
 from gms.report.schedule.charts import schedule_figure
+from gms.report.schedule.plan import Plan
 from gms.report.study.changes import changes, replan_findings, replan_tables
 from gms.report.study.drawing import Chart, shown_of
 from gms.report.study.findings import (
@@ -200,7 +201,7 @@ def schedule_charts(results: StudyResults) -> Iterator[Chart]:
         )
         # The figure shows the indices only in place of an objective that is no risk.
         evaluation = evaluate(case, schedule, indices=not find_objective(case.objective).is_risk)
-        figure = schedule_figure(case, schedule, evaluation)
+        figure = schedule_figure(Plan(case, schedule, evaluation))
         yield Chart(f"schedule {first.case_name}", figure, caption)
 
 

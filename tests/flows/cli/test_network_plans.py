@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from gms import evaluate
 from gms.analysis import worst_loss
 from gms.inputs.cases import Reading
-from gms.report.schedule import network_findings
+from gms.report.schedule import network
 from gms.report.schedule.page import schedule_page
 from gms.report.schedule.plan import Plan
 from gms.solvers.neighbourhood import Alternatives
@@ -44,13 +45,13 @@ def column(path, name):
 
 def test_json_has_the_networks_findings(gms):
     found = json.loads(gms("evaluate", "town", "--schedule", "bad.csv", "--json").stdout)
-    network = found["network"]
+    own = found["network"]
     assert "standard_error" not in found
-    assert (network["one_node_objective"], network["adds_by_period"]) == (0, [20, 0, 0, 0])
-    assert [list(row.values()) for row in network["binding_lines"]] == [
+    assert (own["one_node_objective"], own["adds_by_period"]) == (0, [20, 0, 0, 0])
+    assert [list(row.values()) for row in own["binding_lines"]] == [
         [1, HOSTILE, "plant", "town", 60, 1, 1, ""]
     ]
-    losses = [(r["lost_line"], r["shed_mw"], r["shed_before_mw"]) for r in network["worst_losses"]]
+    losses = [(r["lost_line"], r["shed_mw"], r["shed_before_mw"]) for r in own["worst_losses"]]
     assert losses == [(HOSTILE, 80, 20), (None, 0, 0), (HOSTILE, 10, 0), (HOSTILE, 15, 0)]
 
 
@@ -79,7 +80,7 @@ def test_losses_are_skipped_past_the_limit_or_on_ctrl_c(gms, monkeypatch):
 
     monkeypatch.setattr(worst_loss, "worst_losses", interrupted)
     for most_pairs, notice in ((8, "Ctrl-C ended"), (7, "there are 2 lines and 4 weeks")):
-        monkeypatch.setattr(network_findings, "MAX_LOSS_PAIRS", most_pairs)
+        monkeypatch.setattr(network, "MAX_LOSS_PAIRS", most_pairs)
         result = gms("evaluate", "town", "--json")
         assert notice in result.stderr
         assert json.loads(result.stdout)["network"]["worst_losses"] is None
@@ -141,17 +142,15 @@ def test_a_page_by_the_day_says_when_other_starts_are_estimates():
     case = grid_case(1)
     assert case.calendar.by_day and case.load.weather_years
     schedule = {outage.name: outage.earliest_start for outage in case.outages}
-    score, network = (
-        evaluate(case, schedule, indices=False),
-        network_findings.study_network(case, schedule),
-    )
-    assert set(network.loss_table().header) >= {"day", "weather_year"}
+    score = evaluate(case, schedule, indices=False)
+    examined = Plan(case, schedule, score, untouched=score).examined()
+    assert set(examined.sections[0].tables()["worst_losses"].header) >= {"day", "weather_year"}
     for is_exact in (True, False):
         found = {
             n: Alternatives(1, np.zeros(at), [""] * at, (at, at), is_exact)
             for n, at in schedule.items()
         }
-        plan = Plan(case, schedule, score, score, None, None, None, None, found, "", network)
+        plan = replace(examined, alternatives=found)
         page = schedule_page(Reading(case, (), {}), plan)
         assert ("are estimates" in page) != is_exact
         assert "of the weather year in which that is highest" in page

@@ -7,7 +7,8 @@ import pytest
 
 from gms.evaluation import evaluate
 from gms.inputs.cases import read_case
-from gms.report.schedule.folder import write_schedule_files
+from gms.report.schedule.folder import write_plan
+from gms.report.schedule.plan import Plan
 from tests.inputs.samples import clean, hours, write
 from tests.store.scripted import contents
 
@@ -114,7 +115,9 @@ def test_a_url_is_refused_and_makes_no_folder(gms, tmp_path, command):
 def test_the_page_shows_names_as_text_and_ranks_the_weeks(browser, case_folder):
     reading = read_case(case_folder)
     schedule = dict(zip(NAMES, (3, 3, 4, 4, 1, 5), strict=True))
-    path = write_schedule_files(case_folder, reading, schedule, evaluate(reading.case, schedule))
+    path = write_plan(
+        case_folder, reading, Plan(reading.case, schedule, evaluate(reading.case, schedule))
+    )
     page, events = browser.new_page(), []
     for event in ("console", "pageerror", "dialog"):
         page.on(event, lambda happening: events.append(happening))

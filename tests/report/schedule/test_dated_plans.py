@@ -8,20 +8,21 @@ from gms.errors import InputError
 from gms.evaluation import evaluate
 from gms.inputs.cases import Reading
 from gms.model import Calendar, Load
-from gms.report.schedule import json_output, page, tables, text_output
-from gms.report.schedule.folder import check_folder, write_schedule_files
+from gms.report.schedule import page, printing, tables
+from gms.report.schedule.folder import check_folder, write_plan
+from gms.report.schedule.plan import Plan
 from gms.report.style import date_ticks
 from tests.worked_cases import DAYS, SCHEDULE, daily_case, weekly_case
 
 CASE = daily_case()
-SCORE = evaluate(CASE, SCHEDULE)
+PLAN = Plan(CASE, SCHEDULE, evaluate(CASE, SCHEDULE))
 ALWAYS = {"schedule.csv", "schedule.html", "weeks.csv", "availability.csv"}
 ALWAYS |= {"alternatives.csv", "plan.xlsx", ".gms-plan.sha256"}
 
 
 def write(folder, case=CASE, schedule=SCHEDULE, inputs=()):
     reading = Reading(case, (), {}, inputs)
-    return write_schedule_files(folder, reading, schedule, evaluate(case, schedule))
+    return write_plan(folder, reading, Plan(case, schedule or {}, evaluate(case, schedule)))
 
 
 @pytest.fixture
@@ -45,7 +46,7 @@ def test_rows_give_the_days_the_weeks_touched_and_the_rating_taken():
 
 
 def test_a_week_has_its_tightest_day_and_the_sum_of_its_risk():
-    weeks, days = (table(CASE, SCHEDULE, SCORE) for table in (tables.week_table, tables.day_table))
+    weeks, days = (table(PLAN) for table in (tables.week_table, tables.day_table))
     assert days.header == ["day", *weeks.header]
     assert [row[:7] for row in weeks.rows] == [
         (1, "2027-01-04", 447, 160, 550, 103, 2),
@@ -60,13 +61,13 @@ def test_a_week_has_its_tightest_day_and_the_sum_of_its_risk():
 
 
 def test_availability_follows_ratings_service_and_the_deeper_outage():
-    assert tables.availability_table(CASE, SCHEDULE).rows == [
+    assert tables.availability_table(PLAN).rows == [
         ["base", 500, 500, 500],
         ["gas", 0, 0, 200],
         ["new", 0, 0, 0],
         ["old", 50, 50, 0],
     ]
-    gas = tables.availability_table(CASE, SCHEDULE, "day").rows[1]
+    gas = tables.availability_table(PLAN, "day").rows[1]
     assert gas == ["gas", *[160] * 5, 0, 0, 0, 0, 150, 170, 170, *[200] * 10]
 
 
@@ -75,12 +76,12 @@ def test_each_weather_year_is_reported_as_if_it_were_the_only_one():
         name: evaluate(daily_case(load=load), SCHEDULE)
         for name, load in CASE.load.weather_years.items()
     }
-    assert json.loads(json_output.evaluated(SCORE))["weather_years"] == [
+    assert json.loads(printing.as_json(PLAN))["weather_years"] == [
         {"name": name, "objective": each.objective, "indices": vars(each.indices)}
         for name, each in alone.items()
     ]
-    assert "weather_years" not in json_output.evaluated(alone["mild"])
-    text = text_output.evaluated(CASE, SCHEDULE, SCORE)
+    assert "weather_years" not in printing.as_json(Plan(CASE, SCHEDULE, alone["mild"]))
+    text = printing.as_text(PLAN)
     assert "MWh in 22 days, on average" in text
     assert "101 MW, on 2027-01-12, in the weather year =cold<b>" in text
     assert f"=cold<b>, with an objective of {alone['=cold<b>'].objective:,.2f} MWh" in text
@@ -89,7 +90,7 @@ def test_each_weather_year_is_reported_as_if_it_were_the_only_one():
 def test_the_worst_of_many_years_is_not_the_one_with_most_reserve_to_square():
     years = {f"y{n}": Load((200.0 + n,) * DAYS) for n in range(200)}
     case = daily_case(load=Load.from_years(years), objective="squared-reserve")
-    text = text_output.evaluated(case, SCHEDULE, evaluate(case, SCHEDULE))
+    text = printing.as_text(Plan(case, SCHEDULE, evaluate(case, SCHEDULE)))
     assert len(text.splitlines()) < 30
     assert "y199, by its least reserve" in text
 
@@ -122,8 +123,9 @@ def test_an_earlier_plans_files_go_unless_they_are_inputs(tmp_path):
 def test_a_planners_own_file_stays(tmp_path, name):
     (own := tmp_path / name).write_text("weather_year,day,peak_mw\n")
     write(tmp_path, weekly_case(), None, (own,))
-    with pytest.raises(InputError, match="no record of writing this"):
+    with pytest.raises(InputError) as refused:
         check_folder(tmp_path, (), CASE)
+    assert [(f.kind, f.where) for f in refused.value.faults] == [("unknown-file", str(own))]
     assert own.read_text() == "weather_year,day,peak_mw\n"
 
 

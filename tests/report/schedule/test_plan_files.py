@@ -12,11 +12,11 @@ from gms.errors import InputError
 from gms.evaluation import evaluate
 from gms.inputs.cases import Reading
 from gms.model import Case, Load, Outage, Unit
-from gms.report.schedule import folder as workbook
-from gms.report.schedule import page, tables
-from gms.report.schedule.folder import check_folder, write_schedule_files
+from gms.report.schedule import page
+from gms.report.schedule.folder import check_folder, write_plan, write_workbook
 from gms.report.schedule.page import pins, shades_of, summary
-from gms.report.schedule.plan import study_plan
+from gms.report.schedule.plan import Plan
+from gms.report.schedule.sections import Sheet
 from gms.solvers.solution import Move, Remaining, Replan, TradeoffPoint
 from tests import worked_cases
 
@@ -30,13 +30,13 @@ CASE = Case(
     crew_limits=(1, 1, 1, 1),
     start_date=date(2027, 1, 4),
 )
-BEST, MENDED, OLD = {"A": 2, "B": 3}, {"A": 2, "B": 4}, {"A": 4, "B": 4}
+BEST, NEW, OLD = {"A": 2, "B": 3}, {"A": 2, "B": 4}, {"A": 4, "B": 4}
 REPLAN = Replan(
-    *("replan", "squared-reserve", 11_900, MENDED, 0, 0, 0.0, ()),
+    *("replan", "squared-reserve", 11_900, NEW, 0, 0, 0.0, ()),
     start_objective=13_900,
     moved=(Move("A", 4, 2),),
     remaining=Remaining(
-        1, 11_900, 13_900, (TradeoffPoint(1, 11_900, MENDED), TradeoffPoint(2, 11_300, BEST))
+        1, 11_900, 13_900, (TradeoffPoint(1, 11_900, NEW), TradeoffPoint(2, 11_300, BEST))
     ),
     plan=OLD,
     plan_violations=evaluate(CASE, OLD).violations,
@@ -44,9 +44,13 @@ REPLAN = Replan(
 )
 
 
-def write(folder, schedule=BEST, solution=None, case=CASE, **more):
-    score = evaluate(case, schedule)
-    return write_schedule_files(folder, Reading(case, (), {}), schedule, score, solution, **more)
+def plan_of(schedule=BEST, solution=None, case=CASE, **more):
+    return Plan(case, schedule, evaluate(case, schedule), solution, **more)
+
+
+def write(folder, *plan, overwrite=False, **more):
+    plan = plan_of(*plan, **more)
+    return write_plan(folder, Reading(plan.case, (), {}), plan, overwrite=overwrite)
 
 
 def rows(path):
@@ -74,12 +78,12 @@ def test_each_start_has_its_change_or_what_forbids_it(tmp_path):
 
 def test_pins_shades_and_today():
     def found(first_open):
-        return study_plan(CASE, BEST, evaluate(CASE, BEST), first_open=first_open).alternatives
+        return plan_of(first_open=first_open).explained().alternatives
 
     a, b = found(1).values()
     assert pins(a, 2, 11_300) == ["Earlier: adds 11%", "Later: crews"]
-    assert shades_of(a, 11_300, 4).tolist() == [4, 1, 5, 4]
-    assert shades_of(b, 11_300, 4).tolist() == [6, 5, 1, 3]
+    assert shades_of(plan_of(), a).tolist() == [4, 1, 5, 4]
+    assert shades_of(plan_of(), b).tolist() == [6, 5, 1, 3]
     a, b = found(3).values()
     assert a.blocked_by == ["today", "", "today", "today"]
     assert b.blocked_by == ["window", "today", "", ""]
@@ -87,7 +91,7 @@ def test_pins_shades_and_today():
 
 def test_the_page_says_why_starts_were_not_priced(tmp_path, monkeypatch):
     outside = {"A": 5, "B": 3}
-    assert "outside the horizon" in study_plan(CASE, outside, evaluate(CASE, outside)).why_unpriced
+    assert "outside the horizon" in plan_of(outside).explained().why_unpriced
     monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
     assert "not priced.</b> NUMBA_DISABLE_JIT is set" in write(tmp_path).read_text("utf-8")
     assert len(rows(tmp_path / "alternatives.csv")) == 1
@@ -107,7 +111,7 @@ def test_the_margin_is_the_last_column_and_a_week_has_its_least(tmp_path):
 
 @pytest.mark.usefixtures("no_page")
 def test_a_replans_tables_come_and_go(tmp_path):
-    write(tmp_path, MENDED, REPLAN)
+    write(tmp_path, NEW, REPLAN)
     assert rows(tmp_path / "moves.csv")[1:] == [
         ["A", "4", "2", "-2", "2027-01-25", "2027-01-31", "2027-01-11", "2027-01-17"]
     ]
@@ -126,12 +130,12 @@ def test_a_replans_tables_come_and_go(tmp_path):
 
 def test_names_stay_text_and_limits_hold_in_the_workbook(tmp_path, monkeypatch):
     names = ["=1+1", "007", "1-2", "2027-01-04", "<r>&</r>", "{=A1}", "mailto:a", "x" * 40_000]
-    monkeypatch.setattr(workbook, "MOST_ROWS", 10)
+    monkeypatch.setattr("gms.report.schedule.folder.MOST_ROWS", 10)
     sheets = {
-        "schedule": tables.Sheet(["outage"], [[name] for name in names]),
-        "long": tables.Sheet(["n"], [[n] for n in range(10)]),
+        "schedule": Sheet(["outage"], [[name] for name in names]),
+        "long": Sheet(["n"], [[n] for n in range(10)]),
     }
-    workbook.write_workbook(tmp_path / "plan.xlsx", sheets)
+    write_workbook(tmp_path / "plan.xlsx", sheets)
     book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
     cells = [(cell.value, cell.data_type) for cell in book["schedule"]["A"][1:]]
     assert cells == [(name[:32_767], "s") for name in names]
@@ -140,21 +144,22 @@ def test_names_stay_text_and_limits_hold_in_the_workbook(tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("no_page")
 def test_an_edited_workbook_is_refused_and_an_edited_table_of_another_plan_stays(tmp_path):
-    write(tmp_path, MENDED, REPLAN)
+    write(tmp_path, NEW, REPLAN)
     assert check_folder(tmp_path, (), CASE) == []
     openpyxl.load_workbook(tmp_path / "plan.xlsx").save(tmp_path / "plan.xlsx")
     (tmp_path / "moves.csv").write_text("outage,to\n")
     with pytest.raises(InputError, match=r"plan\.xlsx: This was changed"):
         check_folder(tmp_path, (), CASE)
     (warning,) = check_folder(tmp_path, (), CASE, overwrite=True)
-    assert "moves.csv in the --out folder is not of this plan" in warning
+    assert (warning.level, warning.kind) == ("warning", "foreign-file")
+    assert "moves.csv" in warning.text
     write(tmp_path, overwrite=True)
     assert (tmp_path / "moves.csv").read_text() == "outage,to\n"
     assert not (tmp_path / "tradeoff.csv").exists()
 
 
 def test_the_summary_of_a_replan():
-    first, moves, *_ = summary(study_plan(CASE, MENDED, evaluate(CASE, MENDED), REPLAN))
+    first, moves, *_ = summary(plan_of(NEW, REPLAN).explained())
     assert "2 outages in a fleet of 200 MW" in first
     assert "At most 20 MW is out at once, in week 2 (from 2027-01-11)" in first
     assert "broke 1 constraint: “Week 4: 2 crews are needed" in moves
@@ -173,11 +178,12 @@ def test_the_page_ranks_by_the_risk_that_maintenance_adds(tmp_path):
     ranked = text.partition('id="riskiest"')[2].partition("</table>")[0]
     assert "2027-01-11" in ranked and "2027-01-25" not in ranked
     case = replace(case, load=Load((50, 50, 50, 50)))
-    assert "too small to matter" in summary(study_plan(case, BEST, evaluate(case, BEST)))[1]
+    assert "too small to matter" in summary(plan_of(case=case).explained())[1]
 
 
+@pytest.mark.slow
 def test_search_and_sorting_by_keyboard_and_the_page_without_scripts(browser, tmp_path):
-    url = write(tmp_path, MENDED, REPLAN).as_uri()
+    url = write(tmp_path, NEW, REPLAN).as_uri()
     tab = browser.new_page()
     tab.goto(url)
     names = tab.locator("#schedule tbody tr:visible td:first-child")
