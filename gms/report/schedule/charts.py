@@ -18,7 +18,7 @@ from matplotlib.image import imsave
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLocator
 
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.model import Calendar, Outage, Unit
 from gms.model.arrays import Floats, Ints
 from gms.model.ratings import service

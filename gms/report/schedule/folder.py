@@ -9,7 +9,7 @@ from typing import Any
 
 from gms.errors import refusal
 from gms.inputs.cases import Reading
-from gms.inputs.tables.formula_guard import guard, unguard
+from gms.inputs.tables.table import guard, unguard
 from gms.model import Case, Schedule
 from gms.notices import Notice, option
 from gms.report.manifest import Manifest

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from gms.adequacy import lines_out
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.interrupts import CUT_SHORT, optional_work
 from gms.limits import MAX_LOSS_LINES, MAX_LOSS_PAIRS
 from gms.model import Case

@@ -9,7 +9,7 @@ import numpy as np
 
 from gms.adequacy import weeks_of
 from gms.errors import GmsError
-from gms.evaluation.evaluator import Evaluation, evaluate
+from gms.evaluation import Evaluation, evaluate
 from gms.interrupts import interruptible_pool, optional_work
 from gms.limits import usable_cores
 from gms.model import Case, Schedule

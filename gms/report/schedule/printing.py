@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from gms.errors import NoScheduleError
-from gms.evaluation.evaluator import Evaluation
+from gms.evaluation import Evaluation
 from gms.model import Calendar, Case
 from gms.notices import flag, worded
 from gms.registry import find_objective
