@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
+import numpy as np
+
 from gms.constraints import summarise_constraints
 from gms.constraints.constraint import counts_in_words
 from gms.errors import suggest
@@ -9,10 +11,10 @@ from gms.inputs.options import ReadOptions
 from gms.inputs.reader import OptionUsed
 from gms.inputs.tables.fields import FIELD_NAMES, SCHEDULE_FIELDS
 from gms.model import Case
-from gms.model.fleet_changes import describe
+from gms.model.ratings import service
 from gms.notices import Fault, Notice, Placeholder, option, setting
 from gms.registry import find_objective
-from gms.words import counted, quoted
+from gms.words import counted, listed, quoted
 
 _IDLE_BECAUSE = {
     "rate_unit": "the fleet has no column of outage rates",
@@ -33,6 +35,7 @@ _UNKNOWN_NAME = {
     "subtract_column": "No profile has a column of numbers called {}.",
     "profile_mw": "No profile has a column of numbers called {}.",
 }
+_MOST_NAMED = 6
 _OF_A_SCHEDULE = frozenset(field.name for field in SCHEDULE_FIELDS)
 
 
@@ -122,7 +125,7 @@ def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
     lines = [
         f"Fleet: {counted(len(case.units), 'firm unit')}, {round(case.installed_mw, 3):,.12g} MW; "
         f"{counted(len(case.outages), 'outage')}, {round(work, 1):,.12g} MW-{case.step}s",
-        *describe(case),
+        *_fleet_changes(case),
         *([_network(case)] if case.lines else []),
         f"{'Net load' if is_net else 'Load'}: {extent}; peak {round(peak_mw, 2):,.12g} MW "
         f"{calendar.when(case.load.peak_mw.index(peak_mw) + 1)}",
@@ -147,6 +150,42 @@ def _network(case: Case) -> str:
     if outages := sum(outage.unit in names for outage in case.outages):
         text += f", which have {outages:,} of the outages"
     return text
+
+
+def _fleet_changes(case: Case) -> Iterator[str]:
+    """No lines for a fleet that stays the same."""
+    if all(unit.is_steady for unit in case.units):
+        return
+    calendar, fleet_mw = case.calendar, case.fleet_mw
+    changes = np.flatnonzero(np.diff(fleet_mw, prepend=np.nan)).tolist()
+    levels = [f"{round(fleet_mw[at], 3):,.12g} MW from {calendar.name(at + 1)}" for at in changes]
+    if len(levels) > _MOST_NAMED:
+        least, most = (f"{round(mw, 3):,.12g}" for mw in (fleet_mw.min(), fleet_mw.max()))
+        levels[1:] = [f"then {counted(len(levels) - 1, 'change')}, between {least} and {most} MW"]
+    yield f"Capacity: {', '.join(levels)}"
+    events = _comings_and_goings(case)
+    for figure, field in (("capacity", "capacity_mw"), ("outage rate", "forced_outage_rate")):
+        varies = (any(getattr(r, field) is not None for r in unit.ratings) for unit in case.units)
+        if rerated := sum(varies):
+            events.append(f"the {figure} of {counted(rerated, 'unit')} varies")
+    if events:
+        yield f"Changes: {'; '.join(events)}"
+
+
+def _comings_and_goings(case: Case) -> list[str]:
+    times = {unit.name: service(unit, case.weeks) for unit in case.units}
+    served = {name: time for name, time in times.items() if time[0] <= time[1]}
+    comings = [(at, name, "comes into service") for name, (at, _) in served.items() if at > 1]
+    goings = [(at, name, "last serves") for name, (_, at) in served.items() if at < case.weeks]
+    events = [
+        f"{quoted(name)} {what} {case.calendar.when(at)}"
+        for at, name, what in sorted(comings + goings)
+    ]
+    if len(events) > _MOST_NAMED:
+        events = [f"{len(comings):,} come into service and {len(goings):,} retire"]
+    if idle := [name for name in times if name not in served]:
+        events.append(f"no whole {case.step} in service for {listed(idle)}")
+    return events
 
 
 def _uncertainty(case: Case) -> str:

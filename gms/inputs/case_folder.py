@@ -66,8 +66,8 @@ def find_folder(source: str | Path) -> Path:
             hint = "For a MATPOWER case, give " + setting(network=source) + "."
         raise refusal(str(source), "This is a file, not a case folder.", hint)
     beside = [str(each.parent) for each in folder.parent.glob("*/units.*")]
-    hint = suggest(str(source), [*BUILT_IN_CASES, *beside])
-    raise refusal("", f"There is no case or folder {quoted(source)}.", hint)
+    nearest = suggest(str(source), [*BUILT_IN_CASES, *beside])
+    raise refusal("", f"There is no case or folder {quoted(source)}.", nearest)
 
 
 @reader

@@ -61,10 +61,12 @@ def is_frame(value: object) -> bool:
     return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
 
 
-def _declared(metavar: str, text: str, rule: Rule, flag_type: Any = str, **default: Any) -> Any:
-    empty = {dict: {"default_factory": dict}, list: {"default": ()}}.get(get_origin(flag_type))
+def _declared(metavar: str, text: str, rule: Rule, flag_type: Any = str, empty: Any = ()) -> Any:
+    """`empty` is the default of an option that takes a list."""
     metadata = {"option": Option(metavar, text, rule, flag_type)}
-    return field(metadata=metadata, **(default or empty or {"default": None}))
+    if get_origin(flag_type) is dict:
+        return field(default_factory=dict, metadata=metadata)
+    return field(default=empty if get_origin(flag_type) is list else None, metadata=metadata)
 
 
 def _number(metavar: str, text: str, low: float, high: float, hint: str = "") -> Any:
@@ -185,7 +187,7 @@ class ReadOptions:
         "Crews by week, as in crews.csv.", " For one limit in every week, use max_crews."
     )
     load_column: str | tuple[str, ...] | None = _declared(
-        "NAME", "Columns of load to add up.", _NAMES, list[str], default=None
+        "NAME", "Columns of load to add up.", _NAMES, list[str], empty=None
     )
     subtract: "tuple[str | Path | DataFrame, ...]" = _declared(
         "FILE", "Wind or solar output to take off the load.", _TABLES, list[Path]

@@ -37,8 +37,9 @@ from gms.model.identity import fingerprint
 from gms.model.load import Load, LoadSeries, load_faults, load_type_faults, peak_steps, step_faults
 from gms.model.network import Bus, Grid, Line, network_faults
 from gms.model.ratings import overlapped_derates, rated_mw
-from gms.notices import Fault
+from gms.notices import Fault, setting
 from gms.registry import PAPER_LOAD_SIGMA, Revision, find_objective
+from gms.words import listed
 
 Schedule = Mapping[str, int]
 """The first period of each outage, by name."""
@@ -212,6 +213,33 @@ def default_objective(units: Sequence[Unit], lines: Sequence[Line], load: Load) 
     return "eens" if load.is_hourly else "peak-risk"
 
 
+def objective_faults(
+    name: str,
+    units: Sequence[Unit],
+    load: Load,
+    unit_places: Sequence[str] = (),
+    load_place: str = "objective",
+) -> Iterator[Fault]:
+    """What an objective needs and does not have. The places say where each input was written."""
+    objective = find_objective(name)
+    if objective.needs_hourly_load and not load.is_hourly:
+        problem = f"The objective {name} needs hourly load, and these are peaks."
+        usual = setting(objective=default_objective(units, (), load))
+        yield Fault(
+            problem, "Give the load of each hour, or " + usual + ".", load_place, "objective-needs"
+        )
+    unrated = [at for at, unit in enumerate(units) if unit.forced_outage_rate is None]
+    if objective.counts_forced_outages and unrated:
+        problem = (
+            f"The objective {name} needs an outage rate for every unit, and there is none for "
+            f"{listed(units[at].name for at in unrated)}."
+        )
+        hint = "Give each a forced_outage_rate, which is 0 if it never fails. To count no forced "
+        hint += "outages at all, give " + setting(objective="peak-eens") + "."
+        where = unit_places[unrated[0]] if unit_places else "objective"
+        yield Fault(problem, hint, where, "objective-needs")
+
+
 def _at_peaks(case: Case, year: Load) -> Load:
     calendar, steps = case.calendar, peak_steps(year, case.step)
     days = [calendar.last_day(period) for period in range(1, case.weeks + 1)]
@@ -275,14 +303,7 @@ def _faults(case: Case) -> Iterator[Fault]:
 
 
 def _setting_faults(case: Case) -> Iterator[Fault]:
-    objective = find_objective(case.objective)
-    for lacking, is_lacking in (
-        ("hourly load", objective.needs_hourly_load and not case.load.is_hourly),
-        ("an outage rate for every unit", objective.counts_forced_outages and not case.has_rates),
-    ):
-        if is_lacking:
-            hint = "Supply that, or choose another objective, such as peak-eens."
-            yield Fault(f"The objective {case.objective} needs {lacking}.", hint, "objective")
+    yield from objective_faults(case.objective, case.units, case.load)
     if case.load_sigma is not None and not within(case.load_sigma, 0, MAX_LOAD_SIGMA):
         yield Fault(f"{case.load_sigma!r} is out of range.", LOAD_SIGMA_RANGE, "load_sigma")
     if (limits := case.crew_limits) is not None and (

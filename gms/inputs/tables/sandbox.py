@@ -81,7 +81,10 @@ def _select(sql: str, tables: Mapping[str, Any], most_rows: int) -> Any:
     import duckdb
 
     # These limits lie beyond the caller's. They hold if the caller is itself killed.
-    limits = {"max_execution_time": 2000 * MAX_SECONDS, "memory_limit": f"{2 * MAX_MEMORY_BYTES}B"}
+    limits: dict[str, Any] = {
+        "max_execution_time": 2000 * MAX_SECONDS,
+        "memory_limit": f"{2 * MAX_MEMORY_BYTES}B",
+    }
     connection = duckdb.connect(config=CLOSED | limits)
     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
     for name, table in tables.items():
