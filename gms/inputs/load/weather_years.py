@@ -148,8 +148,7 @@ def years_of_load(parts: list[Series], options: ReadOptions, log: Log) -> list[S
 
 def whole_years(series: Series) -> list[Series]:
     """Cut at the anniversaries of its first day. What is left at its end makes no year."""
-    spans = _dated_spans(series) if series.start_date else _counted_spans(series)
-    years = (series.between(*span) for span in spans)
+    years = (series.between(*span) for span in _spans(series))
     return [replace(y, name=name_by_date(y) or f"year {n}") for n, y in enumerate(years, 1)]
 
 
@@ -255,7 +254,9 @@ def _years_of_run(run: Series, log: Log) -> list[Series]:
         else f"of {years[0].days} days"
     )
     log.note(run.source, f"cut into years {at}", "years-cut")
-    end = (_dated_spans(run) if run.start_date else _counted_spans(run))[-1][1]
+    begin, end = (spans := _spans(run))[0][0], spans[-1][1]
+    if weeks := (end - begin - sum(year.days for year in years)) // 7:
+        log.note(run.source, f"left out week 53 of {counted(weeks, 'year')}", "week-53")
     if (days := run.days - end) > 0:
         rest = f"the last {counted(days, 'day')}"
         has_the_peak = run.between(end).mw.max() > max(year.mw.max() for year in years)
@@ -269,11 +270,14 @@ def _years_of_run(run: Series, log: Log) -> list[Series]:
     return years
 
 
-def _dated_spans(series: Series) -> list[tuple[int, int]]:
+def _spans(series: Series) -> list[tuple[int, int]]:
     """Each year's first day and the day after its last, counted from the series' first."""
     first, at, spans = series.start_date, first_day(series), list[tuple[int, int]]()
-    assert first is not None and at is not None
     days = series.days
+    if first is None or at is None:
+        lengths = (365, 364, 366) if series.timeline else (364, 371)
+        length = next((each for each in lengths if days % each == 0), lengths[0])
+        return [(end - length, end) for end in range(length, days + 1, length)]
     if (line := series.timeline) is not None and series.is_hourly:
         days -= 0 < (line.wall[-1] + line.duration_s[-1]) % DAY < 12 * HOUR
     for year in count(at.year):
@@ -289,12 +293,6 @@ def _dated_spans(series: Series) -> list[tuple[int, int]]:
             break
         spans.append((begin, min(end, days)))
     return spans
-
-
-def _counted_spans(series: Series) -> list[tuple[int, int]]:
-    lengths = (365, 364, 366) if series.timeline else (364, 371)
-    length = next((each for each in lengths if series.days % each == 0), lengths[0])
-    return [(end - length, end) for end in range(length, series.days + 1, length)]
 
 
 def _named_apart(years: list[Series]) -> list[Series]:

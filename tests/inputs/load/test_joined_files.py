@@ -45,9 +45,9 @@ def test_weeks_are_joined_by_their_numbers_and_may_overlap(tmp_path):
     assert reading.case.load.peak_mw == (910, 920, 930, 940)
 
 
-@pytest.mark.parametrize("header", ["week", "hour"])
-def test_files_that_nothing_puts_in_order_ask(tmp_path, header):
-    texts = [lines(f"{header},load_mw", ((n, mw) for n in range(1, 169))) for mw in (900, 950)]
+@pytest.mark.parametrize(("header", "rows"), [("week", 52), ("hour", 168)])
+def test_files_that_nothing_puts_in_order_ask(tmp_path, header, rows):
+    texts = [lines(f"{header},load_mw", enumerate([mw] * rows, 1)) for mw in (900, 950)]
     with pytest.raises(InputError) as caught:
         joined(tmp_path, *texts)
     assert kinds(caught.value) == {"undated-files"}
