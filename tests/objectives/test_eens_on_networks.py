@@ -11,13 +11,10 @@ from gms.scenarios.network import with_transfer
 from gms.solvers import checking
 from gms.solvers.search import SearchState
 from tests.failing_grids import cache_apart, failing_grid, sample_always, some_schedule
+from tests.objectives.searching import starts_of
 from tests.small_cases import SHORT_RUNS, all_schedules
 
 pytestmark = pytest.mark.slow
-
-
-def starts_of(case, schedule):
-    return np.array([schedule[outage.name] - 1 for outage in case.outages])
 
 
 @pytest.mark.parametrize("seed", [2, 3, 4, 7])

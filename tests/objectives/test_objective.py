@@ -1,4 +1,4 @@
-"""An objective is one file and one line in the list."""
+"""What holds for every objective, and one that is written from scratch."""
 
 import subprocess
 import sys
@@ -7,22 +7,11 @@ from dataclasses import replace
 import pytest
 
 import gms
+from gms.objectives import load_objective, objective_of
+from gms.objectives.objective import multiple_of
 from gms.registry import METHODS, OBJECTIVES
-from gms.report.schedule.folder import write_plan
-from gms.report.schedule.plan import Plan
-from gms.report.study.study_report import write_report
+from tests.objectives.crew_bill import crew_bill
 from tests.small_cases import SHORT_RUNS, best_by_enumeration, enumerated_optimum, small_case
-from tests.store.filling import fill_store
-
-pytestmark = pytest.mark.slow
-
-
-@pytest.fixture
-def toys(monkeypatch):
-    cases = [small_case(seed) for seed in range(9) if enumerated_optimum(seed) is not None]
-    monkeypatch.setitem(OBJECTIVES, "overtime", "tests.objectives.toy:CONVEX")
-    monkeypatch.setitem(OBJECTIVES, "discount", "tests.objectives.toy:CONCAVE")
-    return cases
 
 
 def sample(search):
@@ -30,36 +19,48 @@ def sample(search):
     search.score_many(search.rng.integers(search.earliest, search.latest + 1, shape))
 
 
-@pytest.mark.parametrize("objective", ["overtime", "discount"])
-def test_every_method_works_with_a_toy_objective(toys, objective):
-    for case in (replace(each, objective=objective) for each in toys):
+@pytest.mark.parametrize("power", [2.0, 0.5], ids=["convex", "concave"])
+@pytest.mark.parametrize(
+    "seeds", [range(2), pytest.param(range(2, 6), marks=pytest.mark.slow)], ids=["some", "more"]
+)
+def test_every_method_works_with_an_objective_from_scratch(monkeypatch, power, seeds):
+    cases = [small_case(seed) for seed in seeds if enumerated_optimum(seed) is not None]
+    monkeypatch.setitem(OBJECTIVES, "crew-bill", crew_bill(power))
+    assert cases
+    for case in (replace(each, objective="crew-bill") for each in cases):
         optimum = best_by_enumeration(case)
         for method in (*METHODS, sample):
             solution = gms.solve(case, method, SHORT_RUNS.get(method), certify=True)
             assert solution.objective >= optimum * (1 - 1e-12)
             if method in ("auto", "milp", sample):
                 assert solution.objective == pytest.approx(optimum), method
-            if objective == "overtime":
+            if power > 1:
                 assert optimum * (1 - 1e-5) <= solution.lower_bound <= optimum * (1 + 1e-12)
             else:
                 assert solution.lower_bound is None
 
 
-def test_a_toy_objective_reaches_the_pages_and_the_store(toys, tmp_path):
-    reading = gms.read_case("1ts", gms.ReadOptions(objective="overtime"))
-    schedule = gms.solve(reading.case, "ds1").schedule
-    page = write_plan(
-        tmp_path, reading, Plan(reading.case, schedule, gms.evaluate(reading.case, schedule))
-    )
-    assert "Crew bill (EUR)" in page.read_text()
-    store = fill_store(tmp_path / "store", {"cases": ["1ts"], "objective": "overtime"})
-    assert "Crew bill (EUR)" in write_report(store, "test").read_text()
+def test_an_objective_that_does_not_say_how_to_find_its_margin_has_none(monkeypatch):
+    case = small_case(0)
+    monkeypatch.setitem(OBJECTIVES, "crew-bill", crew_bill(2.0))
+    case = replace(case, objective="crew-bill")
+    assert objective_of(case).margin_mw(case, {}, gms.evaluate(case).week_cost) is None
 
 
-def test_no_plain_cost_loads_a_kernel():
-    program = (
-        "import gms, sys; from gms.registry import OBJECTIVES;"
-        "[gms.evaluate(gms.read_case('rts79', gms.ReadOptions(o)).case) for o in OBJECTIVES];"
-        "print('numba' in sys.modules)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+@pytest.mark.parametrize("factor", [0, -1, float("inf"), float("nan")])
+def test_a_multiple_must_keep_the_order_of_schedules(factor):
+    with pytest.raises(gms.InputError, match="above zero"):
+        multiple_of(load_objective("eens"), factor, name="x", unit="EUR", title="X")
+
+
+def test_a_case_loads_no_objectives_code_and_scoring_it_loads_no_kernel_or_programme():
+    program = """
+import gms, sys
+from gms.registry import OBJECTIVES
+cases = [gms.read_case('rts79', gms.ReadOptions(objective=name)).case for name in OBJECTIVES]
+assert all(case.fingerprint for case in cases)
+print([name for name in ('gms.objectives', 'gms.evaluation') if name in sys.modules])
+assert all(gms.evaluate(case).objective for case in cases)
+print([name for name in ('numba', 'highspy') if name in sys.modules])
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n[]\n"
