@@ -39,8 +39,9 @@ COMPILED_METHODS = ("week_cost", "quick_total")
 
 # The name of the cache's folder covers these, by their versions or by their source.
 _TOOLS = ("builtins", "math", "numpy", "numba", "gms.kernels.jit")
-_OWN_SOURCE = Path(__file__).read_bytes() + Path(__file__).with_name("jit.py").read_bytes()
+_JIT_SOURCE = Path(__file__).with_name("jit.py").read_bytes()
 _PLAIN_VALUES = (type(None), bool, int, float, str, slice, np.number, np.bool_)
+_TUPLE_TYPES = (types.Tuple, types.UniTuple, types.NamedTuple, types.NamedUniTuple)
 _PLAIN_TYPES = (types.Number, types.Boolean, types.Array, types.NoneType)
 
 _digests_seen: defaultdict[FunctionType, set[str]] = defaultdict(set)
@@ -68,7 +69,7 @@ class KernelCache:
                         return CompileResult._rebuild(context, *parts)
         return None
 
-    def save_overload(self, signature: Any, compiled: CompileResult) -> None:
+    def save_overload(self, signature: Any, compiled: Any) -> None:
         path = self._path(signature, compiled.codegen)
         if path and not compiled.library.has_dynamic_globals:
             content = dumps((signature, compiled._reduce()))
@@ -91,7 +92,7 @@ def cache_folder() -> Path | None:
     """The folder for these versions of gms and its tools. None where it cannot be written."""
     tools = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("gms"))
-    folder = root / "kernels" / _digest(version("gms-studies"), tools, _OWN_SOURCE)
+    folder = root / "kernels" / _digest(version("gms-studies"), tools, _JIT_SOURCE)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -134,8 +135,8 @@ class _Describer:
             return str(numba.typeof(value)), value.shape, value.tobytes()
         if isinstance(value, tuple):
             return self.value(type(value)), [self.value(item) for item in value]
-        if isinstance(value, types.BaseTuple):
-            return self.value(getattr(value, "instance_class", tuple)), self.value(tuple(value))
+        if isinstance(value, _TUPLE_TYPES):
+            return self.value(getattr(value, "instance_class", tuple)), self.value(value.types)
         if isinstance(value, types.CPointer):
             return "pointer", self.value(value.dtype)
         if isinstance(value, CodeType):
