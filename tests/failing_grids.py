@@ -11,6 +11,7 @@ from itertools import product
 from uuid import uuid4
 
 import numpy as np
+import pytest
 from scipy.linalg import null_space
 from scipy.optimize import linprog
 
@@ -88,6 +89,11 @@ def cache_apart(monkeypatch):
     """Every cache is keyed on a case's fingerprint, so new ones keep this test's results apart."""
     mark = uuid4().hex
     monkeypatch.setattr(Case, "fingerprint", property(lambda case: mark + fingerprint(case)))
+
+
+def slow(*values):
+    """Further values of a test's parameter, which only the full suite runs."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
 def some_schedule(case, seed=0):

@@ -114,8 +114,6 @@ class CurveCost(NamedTuple):
         weights = self.weight_by_week if len(self.weight_by_week) else self.weight
         return Underestimator(weights.astype(float) * self.step, value_and_slope)
 
-    as_floor = as_underestimator  # OLD
-
 
 @dataclass(frozen=True)
 class Costs:
@@ -157,20 +155,6 @@ class Costs:
             underestimator=self.underestimator and self.underestimator.times(factor),
             _base=self._base and self._base.times(factor),
         )
-
-    # OLD
-    exact = property(lambda self: self.surrogate.cost())
-    stand_in = property(lambda self: self.table)
-    floor = property(lambda self: self.underestimator)
-    is_stand_in_rough = property(lambda self: self.is_table_rough)
-    learner = property(lambda self: None if self.surrogate.is_exact else self.surrogate)
-    one_node = property(lambda self: self._base)
-
-
-Floor = Underestimator  # OLD
-Learner = Surrogate  # OLD
-Surrogate.learn = Surrogate.correct  # OLD
-Surrogate.learn_around = lambda self, starts: self.correct_around(starts)  # OLD
 
 
 def curve_costs(case: Case, curve: Underestimator, formula: Formula, *terms: Any) -> Costs:

@@ -12,6 +12,7 @@ from gms.analysis.binding_lines import LEAST_SAVING, binding_lines
 from gms.analysis.worst_loss import Rerouting, most_served_mw, worst_losses
 from gms.network.dispatch import Dispatch
 from gms.network.peaks import peak_shed_mw
+from tests.failing_grids import slow
 from tests.grid_cases import grid_case, plain_sheds_mw
 
 
@@ -23,7 +24,6 @@ def fed_town(*lines, supply_mw=500, load=None):
     return Case("town", units, (), load or Load([100]), load_sigma=0.1, buses=buses, lines=lines)
 
 
-@pytest.mark.slow
 def test_with_eens_a_line_binds_while_its_twin_has_failed():
     lines = (Line("A", "plant", "town", 80, 0.1, 0.02), Line("B", "town", "plant", 70, 0.1, 0.05))
     load = Load.from_series(LoadSeries([100, 75, 40], [10, 60, 98], [1, 1, 1], [1, 2, 3]))
@@ -76,7 +76,6 @@ def wider(case, binding, more_mw):
     return replace(case, lines=lines)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_savings_are_what_more_capacity_gives(seed):
     case = grid_case(seed)
@@ -113,8 +112,7 @@ def meshed_case(seed):
     return case, {outage.name: int(random.integers(1, 4)) for outage in outages}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", [1, 2, *slow(0, *range(3, 9))])
 def test_the_worst_loss_and_its_bounds_against_every_loss(seed):
     case, schedule = meshed_case(seed)
     grid, shares = case.grid, np.array([bus.load_share for bus in case.buses])

@@ -7,11 +7,7 @@ from gms import Bus, Case, InputError, Line, Load, LoadSeries, Outage, Unit, eva
 from gms.network.cuts import Cuts
 from gms.network.dispatch import RESULTS, Dispatch, Screen
 from gms.scenarios.network import with_transfer
-from tests.failing_grids import enumerated_indices, failing_grid, sample_always, some_schedule
-
-
-def slow(*values):
-    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+from tests.failing_grids import enumerated_indices, failing_grid, sample_always, slow, some_schedule
 
 
 def flat_load(mw, hours=1):
@@ -105,7 +101,6 @@ def test_errors_cover_the_exact_figures(monkeypatch, knows_cuts):
     assert np.std(misses, axis=0).min() > 0.5
 
 
-@pytest.mark.slow
 def test_a_sample_is_a_pure_function_of_its_seed(always_sampled):
     case = failing_grid(3)
     first, other = (evaluate(case, samples=100, seed=seed) for seed in (0, 1))
@@ -123,7 +118,6 @@ def test_a_sample_that_met_nothing_does_not_claim_to_be_exact(always_sampled):
     assert "does not rule out" in score.notices[-1]
 
 
-@pytest.mark.slow
 def test_a_rare_loss_in_a_pocket_is_found_beside_a_system_with_plenty():
     """The town is short only if its three units fail, and one of its two lines."""
     units = [Unit(f"far{at}", 100, 0.05, bus="far") for at in range(40)]

@@ -10,4 +10,4 @@ def starts_of(case, schedule):
 
 
 def searched(case, surrogate, starts):
-    return SearchState(case, 1).objective(starts, surrogate.cost())
+    return SearchState(case, 1).scorer.estimate(starts, surrogate.cost())

@@ -80,7 +80,7 @@ def test_an_error_in_an_outage_table_is_washed_out_by_its_rebuild():
     assert abs(error_after(range(10, 200))) < 1e-4
 
 
-def test_the_stand_in_for_eens_follows_it_among_good_schedules(built_in):
+def test_the_table_for_eens_follows_it_among_good_schedules(built_in):
     case = built_in("rts79")
     search, best = SearchState(case, 1), solve(case, "ds2").schedule
     best = np.array([best[outage.name] - 1 for outage in case.outages])

@@ -10,14 +10,12 @@ from gms.registry import METHODS
 from gms.scenarios.network import with_transfer
 from gms.solvers import checking
 from gms.solvers.search import SearchState
-from tests.failing_grids import cache_apart, failing_grid, sample_always, some_schedule
+from tests.failing_grids import cache_apart, failing_grid, sample_always, slow, some_schedule
 from tests.objectives.searching import starts_of
 from tests.small_cases import SHORT_RUNS, all_schedules
 
-pytestmark = pytest.mark.slow
 
-
-@pytest.mark.parametrize("seed", [2, 3, 4, 7])
+@pytest.mark.parametrize("seed", [3, *slow(2, 4, 7)])
 def test_the_cost_of_a_tiny_case_is_exact_and_auto_finds_the_optimum(seed):
     case = failing_grid(seed, failing=2)
     search, schedules = SearchState(case, 1), list(all_schedules(case))
@@ -28,8 +26,8 @@ def test_the_cost_of_a_tiny_case_is_exact_and_auto_finds_the_optimum(seed):
     assert (solution.objective, solution.standard_error) == (pytest.approx(min(plain)), 0)
 
 
-@pytest.mark.parametrize("seed", [2, 3, 4])
-def test_few_states_but_many_schedules_are_learned_as_the_search_goes(monkeypatch, seed):
+@pytest.mark.parametrize("seed", [3, *slow(2, 4)])
+def test_few_states_but_many_schedules_are_enumerated_as_the_search_goes(monkeypatch, seed):
     case = failing_grid(seed, periods=4)
     whole = SearchState(case, 1)
     best = min(whole.scorer.estimate(starts_of(case, schedule)) for schedule in all_schedules(case))
@@ -39,7 +37,7 @@ def test_few_states_but_many_schedules_are_learned_as_the_search_goes(monkeypatc
     assert solve(case).objective == pytest.approx(best)
 
 
-@pytest.mark.parametrize("seed", range(1, 8))
+@pytest.mark.parametrize("seed", [2, *slow(1, *range(3, 8))])
 def test_the_sampled_cost_is_near_the_exact_one(monkeypatch, seed):
     case = failing_grid(seed, failing=5)
     schedules = [some_schedule(case, each) for each in range(3)]
@@ -65,6 +63,7 @@ def all_first(search):
     search.score_many([search.earliest, search.start])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 3], ids=["weather years", "by the day"])
 def test_every_method_runs_on_a_sample_and_repeats(monkeypatch, seed):
     case, runs = failing_grid(seed), []
@@ -83,7 +82,7 @@ def test_every_method_runs_on_a_sample_and_repeats(monkeypatch, seed):
 
 
 @pytest.mark.parametrize("is_sampled", [False, True])
-@pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.parametrize("seed", [3, *slow(2)])
 def test_a_replan_improves_on_a_poor_plan(monkeypatch, seed, is_sampled):
     if is_sampled:
         sample_always(monkeypatch)
@@ -128,6 +127,7 @@ def test_a_fault_in_the_exact_part_is_not_taken_for_noise(monkeypatch):
         checking.checked_solution("ds1", search)
 
 
+@pytest.mark.slow
 def test_the_rts_is_scheduled_better_than_by_one_node_on_fresh_samples():
     case = with_transfer(replace(read_case("rts79-grid").case, objective="eens"), 0.8)
     blind = replace(read_case("rts79").case, objective="eens")

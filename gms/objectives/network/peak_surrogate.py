@@ -212,6 +212,3 @@ def solved_peak(
     sigmas_mw = np.maximum(peak.sigmas_mw, 1e-30)[:, np.newaxis]
     chances = ndtr(short_mw / sigmas_mw).mean(axis=0)
     return SolvedPeak(peak, supply_mw, lines_out, curve, loads_mw, sheds_mw, chances, slack_mw)
-
-
-PeakLearner, new_lesson = PeakSurrogate, solved_peak  # OLD
