@@ -11,7 +11,7 @@ from tests.failing_grids import slow
 from tests.grid_cases import grid_case, plain_peak_eens, plain_sheds_mw
 
 # Seeds of grids with no load uncertainty, and some schedule that has no unit out twice.
-CERTAIN_LOADS = (
+CERTAIN_LOADS = sorted(set(range(5, 60, 2)) - {21, 23, 29, 35, 47})
     5,
     7,
     9,

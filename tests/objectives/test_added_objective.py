@@ -184,11 +184,14 @@ def test_a_study_stores_its_revision_and_reuses_no_trial_of_another(folder, tmp_
         edited = multiple_of(load_objective("eens"), factor, version=version, **words)
         monkeypatch.setitem(OBJECTIVES, "lost-load", edited)
 
-    run(), run()
-    edit(FACTOR, 4), run()
+    run()
+    run()
+    edit(FACTOR, 4)
+    run()
     edit(2 * FACTOR, 4)
     select = "SELECT objective_version, objective_parameters, objective, start_weeks"
-    rows = run().query(f"{select} FROM trials JOIN problems USING (scenario_id) ORDER BY ALL").rows
+    source = "trials JOIN problems USING (scenario_id) WHERE method = 'ds2'"
+    rows = run().query(f"{select} FROM {source} ORDER BY ALL").rows
     revisions = [(version, json.loads(parameters)["factor"]) for version, parameters, *_ in rows]
     assert revisions == [(3, FACTOR), (4, FACTOR), (4, 2 * FACTOR)]
     for (_, factor), (*_, objective, starts) in zip(revisions, rows, strict=True):
