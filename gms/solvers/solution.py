@@ -151,11 +151,3 @@ def small_risk_notices(case: Case, objective: float) -> list[str]:
     advice = "To plan for a level reserve alone, give " + setting(objective=LEVELLING) + "."
     finding = f"{opening} too small to matter, so it hardly tells plans apart."
     return [joined(" ", [finding, caveat, advice])]
-
-
-# OLD: for gms.report, until it asks the objective.
-NEGLIGIBLE, SMALL_RISK = 1e-9, 1e-6
-
-
-def least_that_matters(unit: str) -> float:
-    return SMALL_RISK * (168 if unit == "MWh" else 1)

@@ -12,30 +12,6 @@ from tests.grid_cases import grid_case, plain_peak_eens, plain_sheds_mw
 
 # Seeds of grids with no load uncertainty, and some schedule that has no unit out twice.
 CERTAIN_LOADS = sorted(set(range(5, 60, 2)) - {21, 23, 29, 35, 47})
-    5,
-    7,
-    9,
-    11,
-    13,
-    15,
-    17,
-    19,
-    25,
-    27,
-    31,
-    33,
-    37,
-    39,
-    41,
-    43,
-    45,
-    49,
-    51,
-    53,
-    55,
-    57,
-    59,
-)
 
 
 def triangle(direct_mw=40.0):

@@ -15,7 +15,8 @@ import gms
 from gms.objectives import load_objective, objective_of
 from gms.objectives.objective import multiple_of
 from gms.registry import OBJECTIVES
-from gms.report.schedule.folder import write_schedule_files
+from gms.report.schedule.folder import write_plan
+from gms.report.schedule.plan import Plan
 from gms.report.study.study_report import write_report
 from tests.command import run_gms
 from tests.failing_grids import failing_grid, sample_always, some_schedule
@@ -82,6 +83,11 @@ def cost(schedule):
 
 def with_rates(case, rate):
     return replace(case, units=[replace(unit, forced_outage_rate=rate) for unit in case.units])
+
+
+def written(folder, reading, schedule):
+    plan = Plan(reading.case, schedule, gms.evaluate(reading.case, schedule))
+    return write_plan(folder, reading, plan)
 
 
 def test_its_value_is_in_its_own_unit_and_the_indices_are_not(reading):
@@ -160,7 +166,7 @@ def test_what_is_too_small_to_matter_is_so_in_any_unit(reading, rate, matters):
 
 def test_the_plans_page_and_tables_are_in_its_unit(reading, tmp_path):
     schedule = min(ALL, key=cost)
-    page = write_schedule_files(tmp_path, reading, schedule, gms.evaluate(reading.case, schedule))
+    page = written(tmp_path, reading, schedule)
     weeks, text = pd.read_csv(tmp_path / "weeks.csv"), page.read_text()
     assert weeks.objective.to_numpy() == pytest.approx(week_costs(schedule), rel=1e-5)
     assert weeks.eens_mwh.to_numpy() == pytest.approx(week_costs(schedule) / FACTOR, rel=1e-5)
@@ -170,7 +176,7 @@ def test_the_plans_page_and_tables_are_in_its_unit(reading, tmp_path):
 
 def test_the_page_knows_what_is_too_small_to_matter(reading, tmp_path):
     safe = replace(reading, case=with_rates(reading.case, 1e-10))
-    page = write_schedule_files(tmp_path, safe, POOR, gms.evaluate(safe.case, POOR))
+    page = written(tmp_path, safe, POOR)
     assert "too small to matter" in page.read_text()
 
 
