@@ -59,6 +59,8 @@ STEP_WEIGHTS = {-3: 0.006, -2: 0.061, -1: 0.242, 0: 0.382, 1: 0.242, 2: 0.061, 3
 
 # Where capacities are rounded to the table's states: a fraction, and a number of those states.
 ROUNDED_TOLERANCE, ROUNDING_STATES = 0.01, 4
+
+# The points of the curve behind the quick table, and the least risk whose logarithm is taken.
 KNOTS = 384
 TINY_MWH = 1e-200
 
