@@ -23,6 +23,7 @@ from gms.errors import InputError, refusal, suggest
 from gms.limits import LOAD_SIGMA_RANGE, MAX_LOAD_SIGMA, MAX_MW, MAX_WEEKS
 from gms.notices import Fault, flag, option
 from gms.registry import OBJECTIVES, find_objective
+from gms.words import quoted
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -330,7 +331,8 @@ def _checked(name: str, value: Any, where: str) -> Any:
     except InputError as error:
         problem, hint = error.faults[0].problem, error.faults[0].hint
     except (ValueError, TypeError, LookupError, AttributeError):
-        problem, hint = f"It cannot be {reprlib.repr(value)}.", rule.hint
+        shown = f"the text {quoted(value)}" if isinstance(value, str) else reprlib.repr(value)
+        problem, hint = f"It cannot be {shown}.", rule.hint
     raise refusal(where, problem, hint, "bad-option")
 
 

@@ -49,7 +49,7 @@ def kind_of(
         partial(header_by_names, known=evidence),
         lambda headers: not _lacking(fields, found(headers), one_of),
         f"It needs a header with {' and '.join(field.name for field in required)}. "
-        "Name other headers with " + option("columns") + f". {by_query(kind)}",
+        "Name other headers with " + option("columns") + ".",
         sheet_names,
         MAX_UNITS,
         kind,
