@@ -265,13 +265,17 @@ def evaluate(
 
 def _open_for(flags: CaseFlags, schedule: Path | None, against: Path | None) -> "Reading":
     """By the day if either file is not in whole weeks."""
-    from gms.inputs.outages.schedule import needs_days
+    from gms.inputs.outages.schedule import read_schedule
+    from gms.inputs.tables.sources import source_of
     from gms_flows.cli.presenting import open_case
 
     reading = open_case(flags, is_quiet=True, schedule=schedule)
     calendar, options = reading.case.calendar, reading.options
     is_open = options.step is None and not calendar.by_day
-    if against is not None and is_open and needs_days(against, calendar, options):
+    if against is None or not is_open:
+        return reading
+    other = read_schedule(source_of(against, "against"), calendar, options).value
+    if other is not None and other.needs_days:
         return open_case(flags, is_quiet=True, schedule=against)
     return reading
 

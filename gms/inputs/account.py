@@ -7,6 +7,7 @@ import numpy as np
 from gms.constraints import summarise_constraints
 from gms.constraints.constraint import counts_in_words
 from gms.errors import suggest
+from gms.inputs.network.grid import describe_network
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import OptionUsed
 from gms.inputs.tables.fields import FIELD_NAMES, SCHEDULE_FIELDS
@@ -62,8 +63,7 @@ def unknown_fields(options: ReadOptions) -> Iterator[Fault]:
 def unmatched_names(options: ReadOptions, used: Collection[OptionUsed]) -> Iterator[Fault]:
     """A misspelt name must not pass for a choice that was made."""
     for name, header in options.columns.items():
-        is_idle = not options.lines and (name == "bus" or name.startswith(("lines:", "buses:")))
-        if OptionUsed("columns", name) not in used and name not in _OF_A_SCHEDULE and not is_idle:
+        if OptionUsed("columns", name) not in used and name not in _OF_A_SCHEDULE:
             problem = f"No file that takes {name} has a column {quoted(header)}."
             yield Fault(
                 problem, "Check its spelling.", setting(columns={name: header}), "unmatched"
@@ -126,7 +126,7 @@ def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
         f"Fleet: {counted(len(case.units), 'firm unit')}, {round(case.installed_mw, 3):,.12g} MW; "
         f"{counted(len(case.outages), 'outage')}, {round(work, 1):,.12g} MW-{case.step}s",
         *_fleet_changes(case),
-        *([_network(case)] if case.lines else []),
+        *describe_network(case),
         f"{'Net load' if is_net else 'Load'}: {extent}; peak {round(peak_mw, 2):,.12g} MW "
         f"{calendar.when(case.load.peak_mw.index(peak_mw) + 1)}",
     ]
@@ -138,18 +138,6 @@ def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
     if constraints := [*summarise_constraints(case), *counts_in_words({"derate": derates})]:
         lines.append(f"Constraints: {'; '.join(constraints)}")
     return lines
-
-
-def _network(case: Case) -> str:
-    names = {line.name for line in case.lines}
-    links = sum(line.reactance is None for line in case.lines)
-    areas = len({bus.area for bus in case.buses} - {None})
-    text = f"Network: {len(case.buses):,} buses" + f" in {areas:,} areas" * (areas > 1)
-    counts = {"line": len(names) - links, "link": links}
-    text += "; " + " and ".join(counted(n, thing) for thing, n in counts.items() if n)
-    if outages := sum(outage.unit in names for outage in case.outages):
-        text += f", which have {outages:,} of the outages"
-    return text
 
 
 def _fleet_changes(case: Case) -> Iterator[str]:

@@ -1,13 +1,14 @@
 """Files in, a case out."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, cast
 
+from gms.errors import InputError
 from gms.inputs.account import (
     full_account,
     idle_options,
@@ -19,32 +20,21 @@ from gms.inputs.case_folder import CaseFolder, open_folder, unread_files
 from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.column_choice import Plants
 from gms.inputs.load.net_load import NetLoad, read_net_load, scale_findings
-from gms.inputs.load.network_places import Places
-from gms.inputs.network.foreign import with_availability, with_network
-from gms.inputs.network.grid import (
-    check_load_places,
-    find_bus_column,
-    places_of,
-    read_network,
-    with_buses,
-)
+from gms.inputs.network.grid import load_place_faults, read_grid, units_on_grid, with_network
 from gms.inputs.options import ReadOptions, setting, tidy
-from gms.inputs.outages.crews import read_crew_limits
-from gms.inputs.outages.outage_list import group_limits, read_outages
-from gms.inputs.outages.placing import Placed, place_outages, settle_ends
+from gms.inputs.outages.maintenance import read_maintenance
 from gms.inputs.outages.request import Request
-from gms.inputs.outages.schedule import read_schedule
-from gms.inputs.outages.step_choice import choose_calendar
-from gms.inputs.outages.timing import read_common_blackouts
-from gms.inputs.reader import OptionUsed
+from gms.inputs.outages.schedule import GivenSchedule, read_schedule, starts_in_case
+from gms.inputs.reader import OptionUsed, Result
 from gms.inputs.reading_state import ReadingState
 from gms.inputs.tables.row_choice import ConditionTried, condition_faults
+from gms.inputs.tables.sources import CaseSources, Source, source_of
 from gms.inputs.tables.unused import ColumnsUsed, account_for_columns
-from gms.inputs.time.spans import Horizon
+from gms.inputs.time.spans import NO_START_DATE, Horizon
 from gms.inputs.units.fleet import Fleet, make_fleet
 from gms.inputs.units.register import Register, read_register
 from gms.limits import MAX_WEEKS
-from gms.model import Case, Line, Schedule, Unit, ratings
+from gms.model import Case, Line, Schedule
 from gms.model.case import default_objective
 from gms.model.coercion import require
 from gms.notices import Notice
@@ -63,7 +53,7 @@ class Reading:
 
     `options` are those that were in force: the caller's, over those of case.toml.
     `unused_columns` has, by file, every column that was passed over.
-    `requests` has every outage as its row gave it, in days, with those that were `dropped`.
+    `requests` has every outage as its row gave it, in days, with those that were dropped.
     """
 
     case: Case
@@ -74,7 +64,7 @@ class Reading:
     unused_columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
     idle_options: dict[OptionUsed, Notice] = field(default_factory=dict, repr=False)
     requests: dict[str, Request] = field(default_factory=dict, repr=False)
-    dropped: frozenset[str] = frozenset()
+    schedules: Mapping[Source, Result[GivenSchedule]] = field(default_factory=dict, repr=False)
 
     @property
     def account(self) -> tuple[str, ...]:
@@ -147,12 +137,15 @@ def with_schedule(reading: Reading, path: Path, is_plan: bool = False) -> tuple[
     If it `is_plan` for a replan, it may be out of date: it may lack outages, or have old lengths.
     """
     state = ReadingState(reading.options)
-    case, schedule = read_schedule(
-        path, reading.case, reading.requests, reading.dropped, is_plan, state
-    )
+    source, case = source_of(path, "schedule"), reading.case
+    read = reading.schedules.get(source) or read_schedule(source, case.calendar, reading.options)
+    given = state.take(read)
+    placed = given and state.take(starts_in_case(given, case, reading.requests, is_plan))
     uses = state.log().result(None).found(ColumnsUsed)
     state.unused_columns |= state.take(account_for_columns(uses, reading.options)) or {}
     state.raise_faults()
+    assert placed is not None
+    case, schedule = placed
     found = state.log().result(None)
     answered = {reading.idle_options.get(key) for key in found.found(OptionUsed)}
     longer = replace(
@@ -176,66 +169,38 @@ def _read(
     """Each file is read as far as it can be, so that one run lists the faults of all."""
     options = state.options
     state.add(*unknown_fields(options))
-    units_path, load_paths, supply, shunt_mw, available = with_network(
-        units_path, load_paths, state
+
+    def one(path: object) -> Source | None:
+        return None if path is None else state.source(path)
+
+    given = CaseSources(
+        one(units_path),
+        tuple(map(state.source, load_paths)),
+        tuple(map(state.source, options.subtract)),
+        *map(one, (options.outages, options.crews, options.ratings, options.buses)),
+        tuple(map(state.source, options.lines)),
     )
-    register = fleet = net = network = bus_column = None
-    register = state.take(read_register(state.source(units_path), options))
-    with state.carrying_on():
-        network = read_network(set(register.names) if register else set(), state)
-        if network is not None and register is not None:
-            bus_column = find_bus_column(register, network, state)
-    places = Places() if network is None else places_of(network, register, bus_column)
-    plants = replace(_plants(register), places=places, shunt_mw=shunt_mw)
-    with state.carrying_on():
-        # Without the buses, columns that are named after them would raise needless questions.
-        if network is not None or not state.options.lines:
-            loads, profiles = (
-                [*map(state.source, p)] for p in (load_paths, state.options.subtract)
-            )
-            net = state.take(read_net_load(loads, profiles, plants, options))
-    state.load_is_unread = net is None
-    horizon = Horizon(MAX_WEEKS, cast(date | None, options.start_date))
-    if net is not None:
-        horizon = net.horizon
-    requests, limits = [], {}
-    with state.carrying_on():
-        if register is not None:
-            rated = None if options.ratings is None else state.source(options.ratings)
-            profiled = net.profiled if net else set()
-            fleet = state.take(make_fleet(register, profiled, horizon, rated, state.options))
-        if fleet is not None:
-            if net is not None:
-                fleet = with_availability(fleet, available, net, state)
-            if network is not None and bus_column is not None:
-                fleet = with_buses(fleet, bus_column, network, state)
-        if fleet is not None and (network is not None or not state.options.lines):
-            of_lines = network.assets if network else ()
-            requests = read_outages(fleet.assets, of_lines, schedule, horizon, state)
-            limits = group_limits(requests, state)
-    units, is_rounded = list(fleet.units) if fleet else [], False
-    own_names = {unit.name for unit in units}
-    units += (unit for unit in supply if unit.name not in own_names)
-    blackouts = None
-    with state.carrying_on():
-        common = read_common_blackouts(horizon.calendar(), state)
-        if fleet is not None and "unit" not in fleet.register.columns.unsettled:
-            requests, blackouts = settle_ends(requests, common, horizon.calendar(), state), common
-    calendar, requests = choose_calendar(requests, units, schedule, horizon, state)
-    if not calendar.by_day:
-        is_rounded = any(ratings.is_rounded(unit, calendar) for unit in units)
-        units = [ratings.unit_in_weeks(unit, calendar) for unit in units]
-    if is_rounded:
-        state.note("", "By the week, a unit has its lowest rating, and serves only whole weeks")
-    placed, crew_limits, are_crews_rounded = Placed([], set(), False), None, False
-    with state.carrying_on():
-        if blackouts is not None:
-            lines = [Unit(line.name, 0.0) for line in network.lines] if network else []
-            placed = place_outages(requests, [*lines, *units], blackouts, calendar, state)
-    with state.carrying_on():
-        crew_limits, are_crews_rounded = read_crew_limits(calendar, state)
+    if (inputs := state.take(with_network(given, options))) is None:
+        raise InputError(*state.faults)
+    sources, fleet, net, supply = inputs.sources, None, None, None
+    assert sources.units is not None
+    register = state.take(read_register(sources.units, options))
+    # Without the buses, columns that are named after them would raise needless questions.
+    if (grid := state.take(read_grid(inputs, register, options))) is not None:
+        plants = replace(_plants(register), places=grid.places, shunt_mw=inputs.shunt_mw)
+        net = state.take(read_net_load(sources.load, sources.subtract, plants, options))
+    horizon = net.horizon if net else Horizon(MAX_WEEKS, cast(date | None, options.start_date))
+    if register is not None:
+        profiled = net.profiled if net else set()
+        fleet = state.take(make_fleet(register, profiled, horizon, sources.ratings, options))
+    if fleet is not None and grid is not None:
+        supply = state.take(units_on_grid(fleet, grid, inputs, net))
+    units, assets = supply or ([], [])
+    work = state.take(read_maintenance(assets, units, sources, one(schedule), horizon, options))
+    if net is None:
+        state.faults[:] = [fault for fault in state.faults if fault.kind != NO_START_DATE]
     if fleet is not None and net is not None and fleet.register.rough_firm_mw:
-        firm_mw = sum(unit.capacity_mw for unit in (*fleet.units, *supply))
+        firm_mw = sum(unit.capacity_mw for unit in units)
         firm_mw = fleet.register.rough_firm_mw if state.faults else firm_mw
         state.add(*scale_findings(net, firm_mw, fleet.register.unit_is_stated, options))
     if folder is not None and not (state.faults and folder.sources.has_query):
@@ -244,39 +209,39 @@ def _read(
         )
     unused = state.take(account_for_columns(state.log().result(None).found(ColumnsUsed), options))
     state.raise_faults()
-    assert fleet is not None and net is not None
+    assert fleet is not None and net is not None and grid is not None and work is not None
+    calendar = work.calendar
     found = state.log().result(None)
     used = set(found.found(OptionUsed))
     state.add(*unmatched_names(state.options, used))
     state.add(*condition_faults(options, found.found(ConditionTried)))
-    if network is not None:
-        check_load_places(network, units, net.load, net.gross.source, state)
-    objective, why = _objective(fleet, network.lines if network else (), net, state)
+    state.add(*load_place_faults(grid, work.units, net.load, net.gross.source))
+    objective, why = _objective(fleet, grid.lines, net, state)
     state.raise_faults()
     case = Case(
         name=name,
-        units=tuple(units),
-        outages=tuple(placed.outages),
+        units=work.units,
+        outages=work.outages,
         load=net.by_day() if calendar.by_day else net.load,
         objective=objective,
         load_sigma=options.load_sigma,
-        crew_limits=crew_limits,
-        group_limits=limits,
+        crew_limits=work.crew_limits,
+        group_limits=work.group_limits,
         min_reserve_mw=options.min_reserve_mw,
         start_date=net.start_date,
         step=calendar.step,
-        is_rounded=is_rounded or placed.is_rounded or are_crews_rounded,
-        request_blackouts=placed.request_blackouts,
-        buses=tuple(network.buses.buses) if network else (),
-        lines=tuple(network.lines) if network else (),
+        is_rounded=work.is_rounded,
+        request_blackouts=work.request_blackouts,
+        buses=grid.buses,
+        lines=grid.lines,
     )
-    state.add(*idle_settings(case, bool(requests)))
+    state.add(*idle_settings(case, bool(work.requests)))
     idle = idle_options(options, used)
     account = full_account(
         case,
         [*state.log().result(None).found(Notice), *idle.values()],
         [path.name for path in state.hashes],
-        bool(state.options.subtract),
+        bool(sources.subtract),
         why,
     )
     namesakes = Counter(path.name for path in state.hashes)
@@ -289,8 +254,8 @@ def _read(
         options,
         state.unused_columns | (unused or {}),
         idle,
-        {request.name: request for request in requests},
-        frozenset(placed.dropped),
+        work.requests,
+        work.schedules,
     )
 
 

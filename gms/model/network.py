@@ -228,7 +228,7 @@ def unit_bus_faults(
 def _unknown_buses(uses: Iterator[tuple[str, str, str]], buses: Sequence[Bus]) -> Iterator[Fault]:
     known = dict.fromkeys(bus.name for bus in buses)
     for who, bus, place in islice((use for use in uses if use[1] not in known), _MOST_OF_A_KIND):
-        yield Fault(f"{who} the unknown bus '{bus}'.", suggest(bus, known), place)
+        yield Fault(f"{who} the unknown bus '{bus}'.", suggest(bus, known), place, "unknown-bus")
 
 
 def local_load_faults(load: Load, buses: Sequence[Bus]) -> Iterator[Fault]:

@@ -1,4 +1,7 @@
-"""The matrices of a MATPOWER case, from its .m or .mat file. Nothing is executed."""
+"""The matrices of a MATPOWER case, from its .m or .mat file. Nothing is executed.
+
+Every statement is either understood or refused, as one that was passed over could change the data.
+"""
 
 import ast
 import io
@@ -13,25 +16,62 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.errors import InputError, refusal
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.reader import Log
 from gms.model.arrays import Floats
 from gms.words import quoted
 
+# fmt: off
 COLUMNS = {
-    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN".split(),  # noqa: SIM905
-    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN".split(),  # noqa: SIM905
-    "branch": (  # noqa: SIM905
-        "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX"
-    ).split(),
-    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX".split(),  # noqa: SIM905
+    "bus": (
+        "BUS_I", "BUS_TYPE", "PD", "QD", "GS", "BS", "BUS_AREA", "VM", "VA", "BASE_KV", "ZONE",
+        "VMAX", "VMIN",
+    ),
+    "gen": ("GEN_BUS", "PG", "QG", "QMAX", "QMIN", "VG", "MBASE", "GEN_STATUS", "PMAX", "PMIN"),
+    "branch": (
+        "F_BUS", "T_BUS", "BR_R", "BR_X", "BR_B", "RATE_A", "RATE_B", "RATE_C", "TAP", "SHIFT",
+        "BR_STATUS", "ANGMIN", "ANGMAX",
+    ),
+    "dcline": (
+        "F_BUS", "T_BUS", "BR_STATUS", "PF", "PT", "QF", "QT", "VF", "VT", "PMIN", "PMAX",
+        "QMINF", "QMAXF", "QMINT", "QMAXT", "LOSS0", "LOSS1",
+    ),
 }
+# fmt: on
 READ = {
     "bus": ("BUS_I", "BUS_TYPE", "PD", "GS", "BUS_AREA"),
     "gen": ("GEN_BUS", "GEN_STATUS", "PMAX", "PMIN"),
-    "branch": ("F_BUS", "T_BUS", "BR_X", "RATE_A", "TAP", "SHIFT", "BR_STATUS"),
-    "dcline": ("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX"),
+    "branch": ("F_BUS", "T_BUS", "BR_X", "RATE_A", "TAP", "SHIFT", "BR_STATUS", "ANGMIN", "ANGMAX"),
+    "dcline": ("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX", "LOSS0", "LOSS1"),
 }
 LABELS = ("genfuel", "gentype")
+
+_MOST_CHARACTERS = 300
+_OPERATORS: dict[type, Callable[[float, float], float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: math.pow,
+}
+CONTINUED = "\v"  # Stands for `...` and its line break: a space, but one that counts as a line.
+# After a name, a number or a closing bracket, an apostrophe transposes and opens no text.
+_SIGN = re.compile(
+    r"""(?P<text>(?<![\w\])}.'])'(?:[^'\n]|'')*'|"[^"\n]*")|(?P<comment>[%#][^\n]*)"""
+    r"|(?P<continued>\.\.\.[^\n]*\n?)|(?P<opens>[\[({])|(?P<closes>[\])}])|(?P<ends>[;,\n])"
+)
+_HEADER = re.compile(r"function\s*(?:\[?\s*(\w+)\s*\]?\s*=)?")
+_IDLE = re.compile(r"define_constants|clc|(\[[\w\s,~]*\]\s*=\s*idx_\w+)")
+_LAST = ("return", "end", "endfunction")
+_OPENS_BLOCK = re.compile(r"(if|for|while|switch|try)\b")
+_ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*([({][^=]*)?=(?!=)(.*)", re.DOTALL)
+_WHOLE_COLUMNS = r"\(\s*:\s*,\s*(\w+|\[[\w\s,]+\])\s*\)"
+_QUOTED = r"""['"]([^'"]*)['"]"""
+_ROW = re.compile(r"[^;\n]+")
+_NUMBER_OF_COLUMN = {
+    name: float(number)
+    for matrix in ("bus", "gen", "branch")
+    for number, name in enumerate(COLUMNS[matrix], 1)
+}
 
 
 class Matrix(NamedTuple):
@@ -53,121 +93,16 @@ class CaseData(NamedTuple):
     fields: list[str]
 
 
-_MOST_CHARACTERS = 300
-_OPERATORS: dict[type, Callable[[float, float], float]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: math.pow,
-}
-
-
-def value_of(text: str, names: Mapping[str, float], matrices: Mapping[str, Matrix]) -> float:
-    """NaN for anything else. `matrices` are by their full names, such as `mpc.bus`."""
-    text = " ".join(re.sub(r"\.(?=[*/^])", "", text).split())
-    if len(text) > _MOST_CHARACTERS or "**" in text:
-        return math.nan
-
-    def value(node: ast.expr) -> float:
-        match node:
-            case ast.Constant(int() | float() as number):
-                return float(number)
-            case ast.Name() | ast.Attribute():
-                return names[ast.unparse(node)]
-            case ast.UnaryOp(ast.USub(), operand):
-                return -value(operand)
-            case ast.BinOp(_, ast.Pow(), ast.BinOp(op=ast.Pow())):
-                return math.nan  # MATLAB groups a^b^c from the left, and Python from the right.
-            case ast.BinOp(left, sign, right):
-                return _OPERATORS[type(sign)](value(left), value(right))
-            case ast.Call(ast.Name("sqrt"), [square]):
-                return math.sqrt(value(square))
-            case ast.Call(matrix, [row, column]) if min(value(row), value(column)) >= 1:
-                cells = matrices[ast.unparse(matrix)].values
-                return float(cells[int(value(row)) - 1, int(value(column)) - 1])
-        return math.nan
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return value(ast.parse(text.replace("^", "**"), mode="eval").body)
-    except (SyntaxError, ValueError, LookupError, ArithmeticError):
-        return math.nan
-
-
-CONTINUED = "\v"
-"""Stands for `...` and its line break: a space, but one that counts as a line."""
-
-# After a name, a number or a closing bracket, an apostrophe transposes and opens no text.
-_SIGN = re.compile(
-    r"""(?P<text>(?<![\w\])}.'])'(?:[^'\n]|'')*'|"[^"\n]*")|(?P<comment>[%#][^\n]*)"""
-    r"|(?P<continued>\.\.\.[^\n]*\n?)|(?P<opens>[\[({])|(?P<closes>[\])}])|(?P<ends>[;,\n])"
-)
-
-
 class Statement(NamedTuple):
     line: int
     text: str
 
 
-def line_breaks(text: str) -> int:
-    return text.count("\n") + text.count(CONTINUED)
-
-
-def statements(text: str, source: str) -> Iterator[Statement]:
-    text = _without_block_comments(text.replace(CONTINUED, " ")) + "\n"
-    pieces: list[str] = []
-    line, depth, done = 1, 0, 0
-    for sign in _SIGN.finditer(text):
-        kind = sign.lastgroup
-        depth += (kind == "opens") - (kind == "closes")
-        if depth < 0:
-            where = f"{source}, row {text.count(chr(10), 0, sign.start()) + 1}"
-            raise refusal(where, f"This '{sign[0]}' closes no bracket.", "Correct it.")
-        if kind in ("comment", "continued"):
-            pieces += text[done : sign.start()], CONTINUED * (kind == "continued")
-            done = sign.end()
-        elif kind == "ends" and not depth:
-            whole = "".join([*pieces, text[done : sign.start()]])
-            if whole.strip():
-                yield Statement(line, whole.strip())
-            line += line_breaks(whole) + (sign[0] == "\n")
-            pieces, done = [], sign.end()
-    if depth:
-        hint = "Close it, or get the whole file if this one was cut short."
-        raise refusal(f"{source}, row {line}", "A bracket is never closed.", hint)
-
-
-def _without_block_comments(text: str) -> str:
-    lines, depth = text.split("\n"), 0
-    for at, line in enumerate(lines):
-        depth += line.strip() in ("%{", "#{")
-        if depth:
-            lines[at] = ""
-            depth -= line.strip() in ("%}", "#}")
-    return "\n".join(lines)
-
-
-_HEADER = re.compile(r"function\s*(?:\[?\s*(\w+)\s*\]?\s*=)?")
-_IDLE = re.compile(r"define_constants|clc|(\[[\w\s,~]*\]\s*=\s*idx_\w+)")
-_LAST = ("return", "end", "endfunction")
-_OPENS_BLOCK = re.compile(r"(if|for|while|switch|try)\b")
-_ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*([({][^=]*)?=(?!=)(.*)", re.DOTALL)
-_WHOLE_COLUMNS = r"\(\s*:\s*,\s*(\w+|\[[\w\s,]+\])\s*\)"
-_QUOTED = r"""['"]([^'"]*)['"]"""
-_ROW = re.compile(r"[^;\n]+")
-_NUMBER_OF_COLUMN = {
-    name: float(number)
-    for matrix in ("bus", "gen", "branch")
-    for number, name in enumerate(COLUMNS[matrix], 1)
-}
-
-
-def read_script(text: str, source: str, state: ReadingState) -> CaseData:
+def read_script(text: str, source: str, log: Log) -> CaseData:
     if not re.search(r"\bbus\s*=", text):
         hint = "Give a MATPOWER case (.m or .mat), or a folder of CSV files that PyPSA wrote."
         raise refusal(source, "This is not a MATPOWER case: it does not set mpc.bus.", hint)
-    script, waiting = _Script(source, state), statements(text, source)
+    script, waiting = _Script(source, log), statements(text, source)
     for at, statement in enumerate(waiting):
         if (header := _HEADER.match(statement.text)) and not at:
             # Version 1 of the format returns each matrix on its own.
@@ -183,11 +118,44 @@ def read_script(text: str, source: str, state: ReadingState) -> CaseData:
     return CaseData(matrices, script.labels, base_mva, list(dict.fromkeys(script.fields)))
 
 
+def read_saved(content: bytes, source: str) -> CaseData:
+    """A row's number is its place in its matrix."""
+    from scipy.io import loadmat
+    from scipy.io.matlab import MatReadError
+
+    try:
+        variables = loadmat(io.BytesIO(content), simplify_cells=True)
+        structs = [each for each in variables.values() if isinstance(each, dict) and "bus" in each]
+        fields = structs[0] if structs else variables
+        arrays = {
+            name: np.array(fields[name], float, ndmin=2) for name in COLUMNS if name in fields
+        }
+        labels = {
+            name: [str(text).strip() for text in np.ravel(fields.get(name, []))] for name in LABELS
+        }
+        base_mva = float(fields.get("baseMVA", np.nan))
+    except (
+        *(MatReadError, NotImplementedError, zlib.error),
+        *(OSError, ValueError, TypeError, LookupError),
+    ) as error:
+        hint = "Save the case again with savecase, as a .m file or a .mat file of version 7."
+        raise refusal(source, f"This is not a readable .mat file ({error}).", hint) from None
+    if len(structs) > 1:
+        raise refusal(source, f"The file holds {len(structs)} cases.", "Save one on its own.")
+    matrices = {
+        name: Matrix(values, list(range(1, len(values) + 1)))
+        for name, values in arrays.items()
+        if values.size
+    }
+    names = [name for name in fields if not name.startswith("_")]
+    return CaseData(matrices, labels, base_mva, names)
+
+
 class _Script:
     """What the statements so far have set."""
 
-    def __init__(self, source: str, state: ReadingState) -> None:
-        self.source, self.state, self.prefix = source, state, "mpc."
+    def __init__(self, source: str, log: Log) -> None:
+        self.source, self.log, self.prefix = source, log, "mpc."
         self.names = _NUMBER_OF_COLUMN | {"Inf": math.inf, "pi": math.pi}
         self.matrices: dict[str, Matrix] = {}
         self.labels: dict[str, list[str]] = {}
@@ -278,7 +246,7 @@ class _Script:
         values[:, places] *= factor
         if read:
             text = f"multiplied {', '.join(read)} by {factor:.6g}, as row {statement.line} says"
-            self.state.note(self.source, text)
+            self.log.note(self.source, text)
 
     def _columns(self, text: str) -> list[float]:
         return [self.value(name) - 1 for name in re.findall(r"\w+", text)]
@@ -291,34 +259,71 @@ class _Script:
         )
 
 
-def read_saved(content: bytes, source: str) -> CaseData:
-    """A row's number is its place in its matrix."""
-    from scipy.io import loadmat
-    from scipy.io.matlab import MatReadError
+def statements(text: str, source: str) -> Iterator[Statement]:
+    text = _without_block_comments(text.replace(CONTINUED, " ")) + "\n"
+    pieces: list[str] = []
+    line, depth, done = 1, 0, 0
+    for sign in _SIGN.finditer(text):
+        kind = sign.lastgroup
+        depth += (kind == "opens") - (kind == "closes")
+        if depth < 0:
+            where = f"{source}, row {text.count(chr(10), 0, sign.start()) + 1}"
+            raise refusal(where, f"This '{sign[0]}' closes no bracket.", "Correct it.")
+        if kind in ("comment", "continued"):
+            pieces += text[done : sign.start()], CONTINUED * (kind == "continued")
+            done = sign.end()
+        elif kind == "ends" and not depth:
+            whole = "".join([*pieces, text[done : sign.start()]])
+            if whole.strip():
+                yield Statement(line, whole.strip())
+            line += line_breaks(whole) + (sign[0] == "\n")
+            pieces, done = [], sign.end()
+    if depth:
+        hint = "Close it, or get the whole file if this one was cut short."
+        raise refusal(f"{source}, row {line}", "A bracket is never closed.", hint)
+
+
+def _without_block_comments(text: str) -> str:
+    lines, depth = text.split("\n"), 0
+    for at, line in enumerate(lines):
+        depth += line.strip() in ("%{", "#{")
+        if depth:
+            lines[at] = ""
+            depth -= line.strip() in ("%}", "#}")
+    return "\n".join(lines)
+
+
+def line_breaks(text: str) -> int:
+    return text.count("\n") + text.count(CONTINUED)
+
+
+def value_of(text: str, names: Mapping[str, float], matrices: Mapping[str, Matrix]) -> float:
+    """NaN for anything else. `matrices` are by their full names, such as `mpc.bus`."""
+    text = " ".join(re.sub(r"\.(?=[*/^])", "", text).split())
+    if len(text) > _MOST_CHARACTERS or "**" in text:
+        return math.nan
+
+    def value(node: ast.expr) -> float:
+        match node:
+            case ast.Constant(int() | float() as number):
+                return float(number)
+            case ast.Name() | ast.Attribute():
+                return names[ast.unparse(node)]
+            case ast.UnaryOp(ast.USub(), operand):
+                return -value(operand)
+            case ast.BinOp(_, ast.Pow(), ast.BinOp(op=ast.Pow())):
+                return math.nan  # MATLAB groups a^b^c from the left, and Python from the right.
+            case ast.BinOp(left, sign, right):
+                return _OPERATORS[type(sign)](value(left), value(right))
+            case ast.Call(ast.Name("sqrt"), [square]):
+                return math.sqrt(value(square))
+            case ast.Call(matrix, [row, column]) if min(value(row), value(column)) >= 1:
+                cells = matrices[ast.unparse(matrix)].values
+                return float(cells[int(value(row)) - 1, int(value(column)) - 1])
+        return math.nan
 
     try:
-        variables = loadmat(io.BytesIO(content), simplify_cells=True)
-        structs = [each for each in variables.values() if isinstance(each, dict) and "bus" in each]
-        fields = structs[0] if structs else variables
-        arrays = {
-            name: np.array(fields[name], float, ndmin=2) for name in COLUMNS if name in fields
-        }
-        labels = {
-            name: [str(text).strip() for text in np.ravel(fields.get(name, []))] for name in LABELS
-        }
-        base_mva = float(fields.get("baseMVA", np.nan))
-    except (
-        *(MatReadError, NotImplementedError, zlib.error),
-        *(OSError, ValueError, TypeError, LookupError),
-    ) as error:
-        hint = "Save the case again with savecase, as a .m file or a .mat file of version 7."
-        raise refusal(source, f"This is not a readable .mat file ({error}).", hint) from None
-    if len(structs) > 1:
-        raise refusal(source, f"The file holds {len(structs)} cases.", "Save one on its own.")
-    matrices = {
-        name: Matrix(values, list(range(1, len(values) + 1)))
-        for name, values in arrays.items()
-        if values.size
-    }
-    names = [name for name in fields if not name.startswith("_")]
-    return CaseData(matrices, labels, base_mva, names)
+        with warnings.catch_warnings(action="ignore"):
+            return value(ast.parse(text.replace("^", "**"), mode="eval").body)
+    except (SyntaxError, ValueError, LookupError, ArithmeticError):
+        return math.nan

@@ -1,28 +1,19 @@
-"""PyPSA's generators, links and processes, as units, profiles and links."""
+"""PyPSA's generators, links and processes, as units, profiles and links.
+
+A link between electric buses stays a link. One from a fuel to an electric bus is a unit.
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import partial
-from pathlib import Path
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gms.errors import refusal, suggest
 from gms.inputs.network.converted import Row, some, supply_unit
-from gms.inputs.network.pypsa_tables import (
-    Components,
-    Snapshots,
-    in_modules,
-    nominal_mw,
-    numbers_of,
-    outage_cells,
-    read_csv,
-    times,
-)
-from gms.inputs.options import setting
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.network.pypsa_snapshots import Snapshots
+from gms.inputs.network.pypsa_tables import Components, times
 from gms.inputs.tables.labels import FIRM_KIND, HYDRO, parse_header, variable_kind
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Cell
@@ -30,190 +21,43 @@ from gms.limits import MAX_MW
 from gms.model import Unit
 from gms.model.arrays import Floats
 from gms.model.network import reachable
-from gms.words import quoted
+from gms.notices import Placeholder, setting
+from gms.words import listed, quoted
 
 _SHEDDING_NAME = r"\b((load)?shed(ding|der)?|voll|unserved|lost load)\d*\b|\bload$"
 _LEAST_PRICE_OF_SHEDDING = 1000
-_KEEP = f"to keep one as a firm unit, give {setting('firm', 'NAME')}"
-_SAID = {
-    "shedding": f"left out {{}} that stand for shed load; {_KEEP}",
-    "dear": f"left out {{}} so costly that they seem to stand for shed load; {_KEEP}",
-    "profile": f"the output of {{}} changes with time, and is taken off the load; {_KEEP}",
-    "unscheduled": "no outages or forced outages for {}, whose output is a profile",
-    "sink": "left out {} that only take power; add to the loads any that must be served",
-    "empty": "left out {} of 0 MW",
-    "apart": "left out {} at buses of other carriers",
-    "limited": "left out the limit on the energy of {}, so the risk is understated",
+_TOLERANCE_MW = 1e-6
+_KEEP = "; to keep one whole as a firm unit, give " + setting(firm=Placeholder("NAME"))
+# What the account says before and after the names of the components that met each fate.
+_FATES = {
+    "shedding": ("left out", " that stand for shed load" + _KEEP),
+    "profile": ("the output of", " changes with time, and is taken off the load" + _KEEP),
+    "sink": ("left out", " that only take power, and give way before any load is shed"),
+    "empty": ("left out", " of 0 MW"),
+    "apart": ("left out", " of other carriers"),
+    "plant": ("read", " from another carrier as units, with no limit on their energy"),
+    "short": ("cut", " to the power that their supply of fuel allows" + _KEEP),
+    "storage": ("left out", " from storage, which is not firm" + _KEEP),
+    "unfuelled": ("left out", " for which there is no fuel" + _KEEP),
 }
-_WARNINGS = ("dear", "unscheduled", "sink", "limited")
 
 
 class Generators(NamedTuple):
-    """`output_mw` is by bus, and is that of the generators called `profiled`.
+    """What the generators became.
 
-    `fuel_mw` is what they can always supply, at each bus of another carrier.
+    Attributes:
+        supply: Those that never fail and have no maintenance.
+        output_mw: By bus, the output of the generators that are `profiled`.
+        drawn_mw: By bus, what generators must take, which is load.
+        fuel_mw: What they can always supply, at each bus of another carrier.
     """
 
     units: list[Row]
     supply: list[Unit]
     output_mw: dict[str, Floats]
     profiled: list[str]
+    drawn_mw: dict[str, Floats]
     fuel_mw: dict[str, float]
-
-
-def read_generators(
-    generators: Components,
-    buses: Components,
-    electric: Collection[str],
-    snapshots: Snapshots,
-    state: ReadingState,
-) -> Generators:
-    chosen = set(chosen_rows(generators.table, "units", state)[0])
-    generators.rows = [row for row in generators.rows if row in chosen]
-    at_bus, carriers = generators.buses("bus", buses), generators.texts("carrier")
-    signs, mw = generators.numbers("sign", 1), nominal_mw(generators, "p_nom", state)
-    highs = snapshots.values(generators, "p_max_pu", 1)
-    lows = snapshots.values(generators, "p_min_pu", 0)
-    energy_limits = generators.numbers("e_sum_max", np.inf, may_be_infinite=True)
-    is_extendable = generators.switches("p_nom_extendable", False)
-    largest_mw = generators.numbers("p_nom_max", np.inf, may_be_infinite=True)
-    shedding, modules = _shedding(generators, carriers, signs), in_modules(generators, mw, state)
-    own_cells = outage_cells(generators, snapshots, state)
-    found, said = Generators([], [], {}, [], {}), defaultdict[str, dict[str, float]](dict)
-    insisted = {name.casefold() for name in state.options.firm}
-    for row in generators.rows:
-        name, bus, carrier = generators.names[row], at_bus[row], carriers[row]
-        shares = np.maximum(signs[row] * (highs if signs[row] > 0 else lows)[row], 0)
-        shares = shares * (energy_limits[row] > 0)
-        most_mw, own = times(mw[row], shares.max()), own_cells(row)
-        is_firm = insisted & {name.casefold(), carrier.casefold(), variable_kind(carrier)}
-        state.used_options |= {("firm", each) for each in is_firm}
-        if bus not in electric:
-            said["apart"][name] = 0
-            if row not in shedding or is_firm:
-                # An optimised supply of fuel is only as large as its use, and more could be had.
-                fuel_mw = times((largest_mw if is_extendable[row] else mw)[row], shares.min())
-                found.fuel_mw[bus] = found.fuel_mw.get(bus, 0) + fuel_mw
-        elif row in shedding and not is_firm:
-            said[shedding[row]][name] = 0
-        elif not most_mw:
-            takes = mw[row] and min(signs[row] * highs[row].max(), lows[row].min()) < 0
-            said["sink" if takes else "empty"][name] = 0
-        elif most_mw > MAX_MW:
-            problem = f"{quoted(name)} has {most_mw:g} MW."
-            hint = "Give its capacity, or the carrier 'load shedding' if it stands for shed load."
-            raise refusal(generators.table.where(row), problem, hint)
-        elif (
-            len(shares) > 1
-            and not is_firm
-            and not (_is_plant(carrier or name, own) and snapshots.is_steady_by_day(shares))
-        ):
-            found.output_mw[bus] = found.output_mw.get(bus, 0) + mw[row] * shares
-            found.profiled.append(name)
-            said["profile"][name] = most_mw
-            if _has_outages(own) or _is_plant(carrier or name, own):
-                said["unscheduled"][name] = 0
-        elif variable_kind(carrier) in ("wind", "solar") and shares[0] < 1 and not is_firm:
-            found.supply.append(supply_unit(name, bus, most_mw))
-            if _has_outages(own):
-                said["unscheduled"][name] = 0
-        else:
-            cells: dict[str, Cell] = {"unit": name, "capacity_mw": most_mw, "bus": bus}
-            kind = {"type": carrier} if carrier else {}
-            unit = generators.row(row, {**cells, **kind, **own})
-            if len(shares) > 1 and not is_firm:
-                unit = unit._replace(available=shares / shares.max())
-            found.units.extend(modules(row, unit))
-            if energy_limits[row] < np.inf:
-                said["limited"][name] = most_mw
-    for what, sizes_mw in said.items():
-        names = some("generator", sizes_mw, sum(sizes_mw.values()))
-        (state.warn if what in _WARNINGS else state.note)(
-            generators.source, _SAID[what].format(names)
-        )
-    return found
-
-
-def _has_outages(cells: dict[str, Cell]) -> bool:
-    return any(cell not in ("", "0", "0.0") for cell in cells.values())
-
-
-def _is_plant(label: str, cells: dict[str, Cell]) -> bool:
-    """Whether a `p_max_pu` that changes is its rating, as against what the weather gives it."""
-    words = parse_header(label)
-    is_fuelled = words.says(FIRM_KIND) and not words.says(HYDRO)
-    return not variable_kind(label) and (is_fuelled or _has_outages(cells))
-
-
-def _shedding(generators: Components, carriers: list[str], signs: Floats) -> dict[int, str]:
-    """By its carrier or its name; or, with no fuel, by a price ten times that of the plants."""
-    prices = generators.numbers("marginal_cost", 0, may_be_infinite=True)
-    prices = prices / np.where(signs > 0, signs, np.inf)
-    usual = [prices[row] for row in generators.rows if prices[row] < _LEAST_PRICE_OF_SHEDDING]
-    dear = max(10 * max(usual, default=np.inf), _LEAST_PRICE_OF_SHEDDING)
-    found = {}
-    for row in generators.rows:
-        name, carrier = generators.names[row], carriers[row]
-        words = " ".join(re.findall(r"[^\W_]+", name.lower()))
-        if variable_kind(carrier) == "load shedding":
-            found[row] = "shedding"
-        elif parse_header(carrier).says(FIRM_KIND) or variable_kind(carrier):
-            continue
-        elif re.search(_SHEDDING_NAME, words) and not re.search(r"\b(base|peak|mid) load$", words):
-            found[row] = "shedding"
-        elif prices[row] >= dear and not parse_header(name).says(rf"{FIRM_KIND}|peak"):
-            found[row] = "dear"
-    return found
-
-
-def rates_on_curves(
-    links: Components, attribute: str, loadings: list[Floats], state: ReadingState
-) -> dict[int, Floats]:
-    """By row, for the links that have a curve: the value of `attribute` at each of `loadings`."""
-    path = Path(links.source).with_name(f"{links.kind}-{attribute}-pw.csv")
-    if not path.exists() or not links.rows:
-        return {}
-    table = read_csv(path, state, links.row_of.__contains__, header_rows=2)
-    rates = {}
-    for name in dict.fromkeys(header.rpartition(" ")[0] for header in table.headers[1:]):
-        if name not in links.row_of:
-            problem = f"{links.kind}.csv has no {quoted(name)}."
-            raise refusal(table.source, problem, suggest(name, links.names))
-        columns = [at for at, header in enumerate(table.headers) if header == f"{name} p_pu"]
-        columns += (at for at, h in enumerate(table.headers) if h == f"{name} {attribute}")
-        points = np.array([numbers_of(table, column, state) for column in columns], ndmin=2)
-        points = points[:, ~np.isnan(points).all(axis=0)]
-        if not _is_curve(points):
-            problem = f"The curve of {quoted(name)} is not whole."
-            hint = f"Give p_pu, rising to 1, and the {attribute} at each."
-            raise refusal(table.source, problem, hint)
-        # PyPSA draws straight lines between the outputs, and not between the efficiencies.
-        (shares, values), row = points, links.row_of[name]
-        loading = np.clip(loadings[row], max(shares[0], 1e-9), 1)
-        rates[row] = np.interp(loading, shares, shares * values) / loading
-    return rates
-
-
-def _is_curve(points: Floats) -> bool:
-    if len(points) != 2 or not points.size or not np.isfinite(points).all():
-        return False
-    return points[0, -1] == 1 and bool((np.diff(points[0]) > 0).all())
-
-
-_KEEP_OF_LINKS = f"to keep one whole as a firm unit, give {setting('firm', 'NAME')}"
-_SAID_OF_LINKS = {
-    "losses": "left out the losses of {}",
-    "plant": "read {} from another carrier as units, with no limit on their energy",
-    "short": f"cut {{}} to the power that their supply of fuel allows; {_KEEP_OF_LINKS}",
-    "varying": "the lowest limits and efficiencies hold always for {}",
-    "storage": f"left out {{}} from storage, so the risk is overstated; {_KEEP_OF_LINKS}",
-    "unfuelled": f"left out {{}} for which there is no fuel; {_KEEP_OF_LINKS}",
-    "demand": "left out {} to other carriers, and any power that they must draw",
-    "idle": "left out {} of 0 MW",
-    "apart": "left out {} between other carriers",
-}
-_WARNINGS_OF_LINKS = ("short", "varying", "storage", "unfuelled", "demand")
-_TOLERANCE_MW = 1e-6
 
 
 class Port(NamedTuple):
@@ -228,16 +72,25 @@ class Port(NamedTuple):
 
 
 class Link(NamedTuple):
-    """`forward_mw` and `reverse_mw` limit its flow at worst, and `highest_mw` forward at best."""
+    """A row of links.csv or of processes.csv.
 
-    row: Row
-    name: str
+    Attributes:
+        cells: Its maintenance, and the columns that a user added.
+        forward_mw: The limit on its flow at worst. `reverse_mw` is that on the way back.
+        highest_mw: The limit on its flow at best.
+        varying: Those of its attributes that change with time.
+    """
+
+    of: Components
+    row: int
+    cells: dict[str, Cell]
     ports: list[Port]
+    nominal_mw: float
     forward_mw: float
     reverse_mw: float
     highest_mw: float
-    varies: bool
-    in_modules: Callable[[Row], list[Row]]
+    must_flow: bool
+    varying: list[str]
 
     def most_into(self, port: Port) -> float:
         return times(self.forward_mw if port.rate > 0 else self.reverse_mw, abs(port.rate))
@@ -246,20 +99,89 @@ class Link(NamedTuple):
         return self.most_into(port._replace(rate=-port.rate))
 
 
-def read_links(
-    links: Components, buses: Components, snapshots: Snapshots, state: ReadingState
-) -> list[Link]:
-    mw = nominal_mw(links, "p_nom", state)
-    highs, lows = snapshots.values(links, "p_max_pu", 1), snapshots.values(links, "p_min_pu", 0)
-    ends, rates = [], []
+def read_generators(
+    generators: Components, buses: Components, electric: Collection[str], snapshots: Snapshots
+) -> Generators:
+    _, options, log = generators.folder
+    chosen = set(chosen_rows(generators.table, "units", options, log)[0])
+    generators.rows = [row for row in generators.rows if row in chosen]
+    at_bus, carriers = generators.buses("bus", buses), generators.texts("carrier")
+    signs = generators.numbers("sign", 1)
+    firm = {
+        row
+        for row in generators.rows
+        if _is_given_as_firm(generators, row, carriers[row], variable_kind(carriers[row]))
+    }
+    shedding = _shedding(generators, carriers, signs, firm)
+    fuels = {row for row in generators.rows if at_bus[row] not in electric}
+    mw = generators.nominal_mw("p_nom", unsized=shedding | fuels)
+    highs = snapshots.values(generators, "p_max_pu", 1)
+    lows = snapshots.values(generators, "p_min_pu", 0)
+    energy_limits = generators.numbers("e_sum_max", np.inf, may_be_infinite=True)
+    # An optimised supply of fuel is only as large as its use, and more could be had.
+    largest_mw = generators.numbers("p_nom_max", np.inf, may_be_infinite=True)
+    largest_mw = np.where(generators.switches("p_nom_extendable", False), largest_mw, mw)
+    own_cells = snapshots.outage_cells(generators)
+    found, fates = Generators([], [], {}, [], {}, {}), defaultdict[str, list[int]](list)
+    for row in generators.rows:
+        name, bus, carrier, own = generators.names[row], at_bus[row], carriers[row], own_cells[row]
+        best = signs[row] * (highs if signs[row] > 0 else lows)[row]
+        shares = np.maximum(best, 0) if energy_limits[row] > 0 else np.zeros(1)
+        most_mw, is_plant = times(mw[row], shares.max()), _is_plant(carrier or name, own)
+        is_rated = len(shares) > 1 and row not in firm
+        if row in shedding:
+            fates["shedding"].append(row)
+            continue
+        if most_mw and energy_limits[row] < np.inf:
+            fates["limited"].append(row)
+        if row in fuels:
+            fates["apart"].append(row)
+            found.fuel_mw[bus] = found.fuel_mw.get(bus, 0) + times(largest_mw[row], shares.min())
+            continue
+        if mw[row] and best.min() < 0:
+            found.drawn_mw[bus] = found.drawn_mw.get(bus, 0) + mw[row] * np.maximum(-best, 0)
+            generators.note("the power that a generator must take is added to the load")
+        if not most_mw:
+            takes = mw[row] and min(signs[row] * highs[row].max(), lows[row].min()) < 0
+            fates["sink" if takes else "empty"].append(row)
+        elif most_mw > MAX_MW:
+            problem = f"{quoted(name)} has {most_mw:g} MW."
+            hint = "Give its capacity, or the carrier 'load shedding' if it stands for shed load."
+            raise refusal(generators.table.where(row), problem, hint)
+        elif is_rated and not (is_plant and snapshots.is_steady_by_day(shares)):
+            found.output_mw[bus] = found.output_mw.get(bus, 0) + mw[row] * shares
+            found.profiled.append(name)
+            fates["profile"].append(row)
+            if is_plant or own.get("maintenance_weeks", "") not in ("", "0", "0.0"):
+                fates["unscheduled"].append(row)
+        elif variable_kind(carrier) in ("wind", "solar") and shares[0] < 1 and row not in firm:
+            found.supply.append(supply_unit(name, bus, most_mw))
+        else:
+            cells = {"unit": name, "capacity_mw": most_mw, "bus": bus, "type": carrier, **own}
+            available = shares / shares.max() if is_rated else None
+            modules = generators.modules(row, mw[row], cells)
+            found.units.extend(module._replace(available=available) for module in modules)
+    problem = "has a limit on its energy, which gms does not model"
+    generators.ask("e_sum_max", fates.pop("limited", []), problem, "plan with no limit")
+    _ask_about_lost_outages(generators, fates.pop("unscheduled", []))
+    _note_fates(generators, "generator", fates)
+    return found
+
+
+def read_links(links: Components, buses: Components, snapshots: Snapshots) -> list[Link]:
+    mw = links.nominal_mw("p_nom")
+    values = {"p_max_pu": snapshots.values(links, "p_max_pu", 1)}
+    values["p_min_pu"] = snapshots.values(links, "p_min_pu", 0)
+    highs, lows = values.values()
+    ends = {}
     for number in sorted({0, 1, *(int(key[3:]) for key in links.attributes(r"bus\d{1,3}"))}):
-        ends.append(links.buses(f"bus{number}", buses, is_required=number < 2))
         key = f"efficiency{number if number != 1 else ''}"
         key = f"rate{number}" if links.kind == "processes" else key
-        rates.append(snapshots.values(links, key, 1 if number else -1))
-        for row, rate in rates_on_curves(links, key, highs, state).items():
-            rates[-1][row] = rate
-    own_cells, modules = outage_cells(links, snapshots, state), in_modules(links, mw, state)
+        ends[key] = links.buses(f"bus{number}", buses, is_required=number < 2)
+        values[key] = snapshots.values(links, key, 1 if number else -1)
+        for row, rate in _rates_on_curves(links, key, highs).items():
+            values[key][row] = rate
+    own_cells = snapshots.outage_cells(links)
 
     def port(bus: str, rate: Floats, row: int) -> Port:
         shares = np.maximum(rate * highs[row], rate * lows[row])
@@ -268,18 +190,20 @@ def read_links(
 
     return [
         Link(
-            links.row(row, own_cells(row)),
-            links.names[row],
-            [
-                port(end[row], rate[row], row)
-                for end, rate in zip(ends, rates, strict=True)
-                if end[row] and rate[row].any()
+            links,
+            row,
+            own_cells[row],
+            ports=[
+                port(end[row], values[key][row], row)
+                for key, end in ends.items()
+                if end[row] and values[key][row].any()
             ],
-            times(mw[row], highs[row].min()),
-            times(mw[row], -lows[row].max()),
-            times(mw[row], highs[row].max()),
-            any(len(each[row]) > 1 for each in (highs, lows, *rates)),
-            partial(modules, row),
+            nominal_mw=mw[row],
+            forward_mw=times(mw[row], highs[row].min()),
+            reverse_mw=times(mw[row], -lows[row].max()),
+            highest_mw=times(mw[row], highs[row].max()),
+            must_flow=bool(times(mw[row], lows[row].max())),
+            varying=[key for key in values if len(values[key][row]) > 1],
         )
         for row in links.rows
     ]
@@ -287,69 +211,42 @@ def read_links(
 
 def lines_and_units(
     links: Sequence[Link],
-    fuelled_mw: Sequence[float],
     electric: Collection[str],
+    fuel_mw: Mapping[str, float],
     stored: Collection[str],
-    state: ReadingState,
 ) -> tuple[list[Row], list[Row]]:
-    """`fuelled_mw` is what its fuel lets each link give. Power can fill the `stored` buses."""
+    """`fuel_mw` is the steady supply at each bus, and power can fill the `stored` buses."""
     lines, units = list[Row](), list[Row]()
-    said = defaultdict[tuple[str, str], list[str]](list)
-    insisted = {name.casefold() for name in state.options.firm}
-    for link, most_mw in zip(links, fuelled_mw, strict=True):
+    fates = {link.of: defaultdict[str, list[int]](list) for link in links}
+    doubts = defaultdict[tuple[Components, str, str, str], list[int]](list)
+    for link, most_mw in zip(links, _fuelled_mw(links, electric, fuel_mw), strict=True):
         ports = sorted((port for port in link.ports if port.bus in electric), key=lambda p: p.rate)
-        if link.name.casefold() in insisted:
-            state.used_options.add(("firm", link.name.casefold()))
-            most_mw = np.inf
+        most_mw = np.inf if _is_given_as_firm(link.of, link.row) else most_mw
+        for doubt in _doubts(link, ports):
+            doubts[link.of, *doubt].append(link.row)
+        if len(ports) > 1 and (link.forward_mw or link.reverse_mw):
+            lines += link.of.modules(link.row, link.nominal_mw, link.cells | _as_line(link, ports))
+            continue
         if not ports:
-            what = "apart"
-        elif len(ports) > 1 and (link.forward_mw or link.reverse_mw):
-            lines += link.in_modules(_with_cells(link, _as_line(link, ports)))
-            what = "losses" if ports[0].rate != -ports[1].rate else ""
-            said[link.row.source, "varying"] += [link.name] * link.varies
+            fate = "apart"
         elif len(ports) > 1 or not (link.highest_mw or link.reverse_mw):
-            what = "idle"
+            fate = "empty"
         elif not ports[0].gets_mw.any():
-            what = "demand"
+            fate = "sink"
         elif most_mw < _TOLERANCE_MW:
-            what = "storage" if any(port.bus in stored for port in link.ports) else "unfuelled"
+            fate = "storage" if any(port.bus in stored for port in link.ports) else "unfuelled"
         else:
             port = ports[0]
             whole_mw = times(link.highest_mw if port.rate > 0 else link.reverse_mw, abs(port.rate))
-            what = "short" if most_mw < whole_mw - _TOLERANCE_MW else "plant"
-            mw = np.minimum(port.gets_mw, most_mw) if what == "short" else port.gets_mw
-            units += link.in_modules(_as_unit(link, port.bus, mw))
-        said[link.row.source, what].append(link.name)
-    for (source, what), names in said.items():
-        if what and names:
-            say = state.warn if what in _WARNINGS_OF_LINKS else state.note
-            say(source, _SAID_OF_LINKS[what].format(some("link", names)))
+            fate = "short" if most_mw < whole_mw - _TOLERANCE_MW else "plant"
+            mw = np.minimum(port.gets_mw, most_mw) if fate == "short" else port.gets_mw
+            units += _as_units(link, port.bus, mw)
+        fates[link.of][fate].append(link.row)
+    for (of, attribute, problem, way_on), rows in doubts.items():
+        of.ask(attribute, rows, problem, way_on)
+    for of, own_fates in fates.items():
+        _note_fates(of, "link", own_fates)
     return lines, units
-
-
-def _with_cells(link: Link, cells: dict[str, Cell]) -> Row:
-    return link.row._replace(cells=link.row.cells | cells)
-
-
-def _as_unit(link: Link, bus: str, mw: Floats) -> Row:
-    if mw.max() > MAX_MW:
-        problem = f"{quoted(link.name)} has {mw.max():g} MW."
-        raise refusal(link.row.where, problem, "Give its capacity.")
-    row = _with_cells(link, {"unit": link.name, "capacity_mw": float(mw.max()), "bus": bus})
-    return row._replace(available=mw / mw.max()) if np.ptp(mw) else row
-
-
-def _as_line(link: Link, ports: Sequence[Port]) -> dict[str, Cell]:
-    if len(ports) > 2 or not ports[0].rate < 0 < ports[1].rate:
-        problem = f"{quoted(link.name)} does not just carry power from one electric bus to another."
-        raise refusal(link.row.where, problem, "Split it into links with two ends each.")
-    return {
-        "line": link.name,
-        "from_bus": ports[0].bus,
-        "to_bus": ports[1].bus,
-        "capacity_mw": link.most_out_of(ports[0]),
-        "reverse_mw": link.most_into(ports[0]),
-    }
 
 
 def filled_from(electric: Collection[str], links: Sequence[Link]) -> set[str]:
@@ -378,7 +275,121 @@ def stocked_buses(stores: Components, buses: Components, filled: Collection[str]
     }
 
 
-def fuelled_mw(
+def _note_fates(of: Components, thing: str, fates: Mapping[str, list[int]]) -> None:
+    for fate, rows in fates.items():
+        opening, ending = _FATES[fate]
+        of.folder.log.note(of.source, f"{opening} {some(thing, of.named(rows))}" + ending, fate)
+
+
+def _is_given_as_firm(of: Components, row: int, *labels: str) -> bool:
+    _, options, log = of.folder
+    own = {text.casefold() for text in (of.names[row], *labels)}
+    matches = [name for name in options.firm if name.casefold() in own]
+    for name in matches:
+        log.used("firm", name)
+    return bool(matches)
+
+
+def _has_outages(cells: dict[str, Cell]) -> bool:
+    return any(cell not in ("", "0", "0.0") for cell in cells.values())
+
+
+def _is_plant(label: str, cells: dict[str, Cell]) -> bool:
+    """Whether a `p_max_pu` that changes is its rating, as against what the weather gives it."""
+    words = parse_header(label)
+    is_fuelled = words.says(FIRM_KIND) and not words.says(HYDRO)
+    return not variable_kind(label) and (is_fuelled or _has_outages(cells))
+
+
+def _ask_about_lost_outages(generators: Components, rows: list[int]) -> None:
+    """These plants swing so far within a day that the lowest output is no fair rating."""
+    _, options, log = generators.folder
+    for name in set(generators.named(rows)) & set(options.subtract_column):
+        log.used("subtract_column", name)
+    if names := [name for name in generators.named(rows) if name not in options.subtract_column]:
+        problem = f"The output of {listed(names)} follows a profile, and so can have no outages."
+        hint = "To take it off the load all the same, give " + setting(subtract_column=names)
+        hint += "; for a unit of its highest output, " + setting(firm=names) + "."
+        log.fault(generators.source, problem, hint, "profile-or-unit")
+
+
+def _shedding(
+    generators: Components,
+    carriers: list[str],
+    signs: Floats,
+    firm: Collection[int],
+) -> set[int]:
+    """The rows that stand for shed load by their carrier or name. It asks of very dear ones."""
+    prices = generators.numbers("marginal_cost", 0, may_be_infinite=True)
+    prices = prices / np.where(signs > 0, signs, np.inf)
+    usual = [prices[row] for row in generators.rows if prices[row] < _LEAST_PRICE_OF_SHEDDING]
+    least_price = max(10 * max(usual, default=np.inf), _LEAST_PRICE_OF_SHEDDING)
+    named, dear = set(), []
+    for row in (row for row in generators.rows if row not in firm):
+        name, carrier = generators.names[row], carriers[row]
+        words = " ".join(re.findall(r"[^\W_]+", name.lower()))
+        if variable_kind(carrier) == "load shedding":
+            named.add(row)
+        elif parse_header(carrier).says(FIRM_KIND) or variable_kind(carrier):
+            continue
+        elif re.search(_SHEDDING_NAME, words) and not re.search(r"\b(base|peak|mid) load$", words):
+            named.add(row)
+        elif prices[row] >= least_price and not parse_header(name).says(rf"{FIRM_KIND}|peak"):
+            dear.append(row)
+    if names := generators.named(dear):
+        problem = f"{listed(names)} is so costly that it may stand for shed load."
+        hint = "If so, give " + setting(skip={f"units:{generators.name_header}": names})
+        hint += "; if not, " + setting(firm=names) + "."
+        generators.folder.log.fault(generators.table.where(dear[0]), problem, hint, "dear")
+    return named.union(dear)
+
+
+def _doubts(link: Link, ports: Sequence[Port]) -> Iterator[tuple[str, str, str]]:
+    """What gms cannot model of a link with these electric ports: its attribute, and the words."""
+    if len(ports) > 1 and (link.highest_mw or link.reverse_mw):
+        for attribute in link.varying:
+            yield attribute, f"has a {attribute} that changes with time", "hold it at its lowest"
+        if ports[0].rate != -ports[1].rate:
+            attribute = "efficiency" if link.of.kind == "links" else "rate1"
+            yield attribute, "has losses, which gms does not model", "plan with no losses"
+    elif ports and ports[0].rate < 0 and link.must_flow:
+        yield "p_min_pu", "must draw power for another carrier", "leave out that demand"
+
+
+def _as_units(link: Link, bus: str, mw: Floats) -> list[Row]:
+    name = link.of.names[link.row]
+    if mw.max() > MAX_MW:
+        problem = f"{quoted(name)} has {mw.max():g} MW."
+        raise refusal(link.of.table.where(link.row), problem, "Give its capacity.")
+    cells: dict[str, Cell] = {
+        **link.cells,
+        "unit": name,
+        "capacity_mw": float(mw.max()),
+        "bus": bus,
+    }
+    available = mw / mw.max() if np.ptp(mw) else None
+    return [
+        each._replace(available=available)
+        for each in link.of.modules(link.row, link.nominal_mw, cells)
+    ]
+
+
+def _as_line(link: Link, ports: Sequence[Port]) -> dict[str, Cell]:
+    name = link.of.names[link.row]
+    if len(ports) > 2 or not ports[0].rate < 0 < ports[1].rate:
+        problem = f"{quoted(name)} does not just carry power from one electric bus to another."
+        hint = "Split it into links with two ends each."
+        raise refusal(link.of.table.where(link.row), problem, hint)
+    return {
+        "line": name,
+        "from_bus": ports[0].bus,
+        "to_bus": ports[1].bus,
+        "capacity_mw": link.most_out_of(ports[0]),
+        "reverse_mw": link.most_into(ports[0]),
+    }
+
+
+def _fuelled_mw(
     links: Sequence[Link], electric: Collection[str], fuel_mw: Mapping[str, float]
 ) -> list[float]:
     """What each link gives to the grid, when together they give the most that their fuel allows.
@@ -405,3 +416,38 @@ def fuelled_mw(
         return gains.tolist()
     flows_mw = linprog(-gains, drawn, [fuel_mw.get(bus, 0) for bus in row_of], bounds=bounds).x
     return (gains * flows_mw).tolist()
+
+
+def _rates_on_curves(
+    links: Components, attribute: str, loadings: list[Floats]
+) -> dict[int, Floats]:
+    """By row, for the links that have a curve: the value of `attribute` at each of `loadings`."""
+    table = links.folder.read(f"{links.kind}-{attribute}-pw", links.row_of.__contains__, 2)
+    if table is None or not links.rows:
+        return {}
+    rates = {}
+    for name in dict.fromkeys(header.rpartition(" ")[0] for header in table.headers[1:]):
+        if name not in links.row_of:
+            problem = f"{links.kind}.csv has no {quoted(name)}."
+            raise refusal(table.source, problem, suggest(name, links.names))
+        headers = [
+            each for each in (f"{name} p_pu", f"{name} {attribute}") if each in table.headers
+        ]
+        columns = [links.folder.numbers(table, table.headers.index(each)) for each in headers]
+        points = np.array(columns, ndmin=2)
+        points = points[:, ~np.isnan(points).all(axis=0)]
+        if not _is_curve(points):
+            problem = f"The curve of {quoted(name)} is not whole."
+            hint = f"Give p_pu, rising to 1, and the {attribute} at each."
+            raise refusal(table.source, problem, hint)
+        # PyPSA draws straight lines between the outputs, and not between the efficiencies.
+        (shares, values), row = points, links.row_of[name]
+        loading = np.clip(loadings[row], max(shares[0], 1e-9), 1)
+        rates[row] = np.interp(loading, shares, shares * values) / loading
+    return rates
+
+
+def _is_curve(points: Floats) -> bool:
+    if len(points) != 2 or not points.size or not np.isfinite(points).all():
+        return False
+    return points[0, -1] == 1 and bool((np.diff(points[0]) > 0).all())

@@ -4,81 +4,137 @@ import math
 import re
 from collections.abc import Mapping
 from itertools import pairwise
-from pathlib import Path
+from typing import NamedTuple
 
 from gms.errors import refusal
-from gms.inputs.options import all_of, naming, setting
+from gms.inputs.options import ReadOptions
 from gms.inputs.outages.request import Timing, weeks_for, weeks_touched
-from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import find_columns, kind_with_one_of, with_one_of
+from gms.inputs.reader import Log, reader
+from gms.inputs.tables.columns import find_columns, kind_of
 from gms.inputs.tables.fields import CREW_FIELDS
 from gms.inputs.tables.numbers import parse_number, read_numbers
 from gms.inputs.tables.reading import read_table
+from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table
 from gms.inputs.time.spans import Time, Times, read_times, week_time
 from gms.model import Calendar
+from gms.notices import option, setting
 from gms.words import counted, quoted, spans
 
 _WHEN = ("week", "date", "start_date")
 _FEWEST_WEEKLY_DATES = 3
 
 
+class CrewLimits(NamedTuple):
+    """A week has the lowest limit of its days, and `is_rounded` says whether those differed."""
+
+    by_period: tuple[float, ...] | None = None
+    is_rounded: bool = False
+
+
+def read_crew_needs(
+    text: str,
+    timing: Timing,
+    calendar: Calendar,
+    table: Table,
+    row: int,
+    options: ReadOptions,
+    log: Log,
+) -> tuple[float, ...]:
+    """One number for all of an outage's days, or one for each."""
+    if not text:
+        return (1.0,)
+    days, weeks = timing.days, weeks_for(timing.days)
+    parts = re.split(r"\s*[;|]\s*|,?\s+", text.strip("[]() "))
+    if len(parts) == 1 and options.decimal != "comma":
+        listed_parts = parts[0].split(",")
+        if len(listed_parts) > 2 or (len(listed_parts) == 2 and options.decimal):
+            parts = listed_parts
+        elif len(listed_parts) == 2 and 2 in (days, weeks) and table.delimiter != ";":
+            problem = f"The crews {quoted(text)} could be one number or two."
+            advice = "Put a space between two, or give " + setting(decimal="comma") + "."
+            log.fault(table.where(row), problem, advice)
+    numbers = [parse_number(part, "comma" if "," in part else "point") for part in parts]
+    needs, span = tuple(need for need, _ in numbers), timing.span
+    if all(need >= 0 and not unit for need, unit in numbers):
+        if len(needs) in (1, days):
+            return needs
+        if len(needs) == weeks:
+            return tuple(needs[day // 7] for day in range(days))
+        if span and len(needs) == weeks_touched(span, calendar):
+            first_week = calendar.week_of(span[0])
+            return tuple(needs[calendar.week_of(span[0] + day) - first_week] for day in range(days))
+    length = counted(days, "day") if days % 7 else counted(weeks, "week")
+    hint = "Give one number of 0 or more, or one for each week or each day, like 10 10 5."
+    problem = f"The crews {quoted(text)} do not suit an outage of {length}."
+    log.fault(table.where(row), problem, hint)
+    return (1.0,)
+
+
+def needs_in_periods(
+    needs: tuple[float, ...], start_day: int, periods: range, calendar: Calendar
+) -> tuple[float, ...]:
+    """A week needs the most that any of its days does."""
+    if len(needs) == 1:
+        return needs * len(periods)
+    ends = ((calendar.first_day(period), calendar.last_day(period)) for period in periods)
+    return tuple(
+        max(needs[max(first - start_day, 0) : last - start_day + 1], default=needs[-1])
+        for first, last in ends
+    )
+
+
+@reader
 def read_crew_limits(
-    calendar: Calendar, state: ReadingState
-) -> tuple[tuple[float, ...] | None, bool]:
-    """The limits, and whether any was rounded: a week has the lowest of its days."""
-    usual, source = state.options.max_crews, state.options.crews
+    log: Log, source: Source | None, calendar: Calendar, options: ReadOptions
+) -> CrewLimits:
+    """The limits of a file of crews. The times that it leaves out have `max_crews`."""
+    usual = math.inf if options.max_crews is None else float(options.max_crews)
     if source is None:
-        return None if usual is None else (float(usual),) * calendar.periods, False
-    listed = _read_file(Path(source), Calendar("day", calendar.days, calendar.start_date), state)
-    days = range(1, calendar.days + 1)
+        return CrewLimits(None if usual == math.inf else (usual,) * calendar.periods)
+    by_day = Calendar("day", calendar.days, calendar.start_date)
+    listed, days = _limits_by_day(source, by_day, options, log), range(1, calendar.days + 1)
     if unlisted := [day for day in days if day not in listed]:
-        rule = "no limit" if usual is None else f"max_crews ({usual:g}) is the limit"
+        rule = "no limit" if usual == math.inf else option("max_crews") + " is the limit"
         weeks = set(map(calendar.week_of, unlisted))
         is_whole = weeks.isdisjoint(map(calendar.week_of, listed))
         when = f"in weeks {spans(weeks)}, which" if is_whole else "on the days that"
-        state.note(str(source), f"{rule} {when} the file does not list")
+        log.note(source.name, rule + f" {when} the file does not list")
     limits: list[set[float]] = [set() for _ in range(calendar.periods)]
-    other = math.inf if usual is None else float(usual)
     for day in days:
-        limits[calendar.period_of(day) - 1].add(listed.get(day, other))
+        limits[calendar.period_of(day) - 1].add(listed.get(day, usual))
     if uneven := [week for week, own in enumerate(limits, 1) if len(own) > 1]:
-        state.note(str(source), f"weeks {spans(uneven)} have the lowest limit of their days")
-    return tuple(map(min, limits)), bool(uneven)
+        log.note(source.name, f"weeks {spans(uneven)} have the lowest limit of their days")
+    return CrewLimits(tuple(map(min, limits)), bool(uneven))
 
 
-def _read_file(path: Path, calendar: Calendar, state: ReadingState) -> dict[int, float]:
-    """By day."""
-    kind = kind_with_one_of(CREW_FIELDS, _WHEN, "crews crew", state)
-    table = read_table(path, kind, state)
-    columns = find_columns(table, with_one_of(CREW_FIELDS, _WHEN, table.headers, state), state)
-    crews = read_numbers(table, columns["crews"], state).values.tolist()
+def _limits_by_day(
+    source: Source, calendar: Calendar, options: ReadOptions, log: Log
+) -> dict[int, float]:
+    table = read_table(source, kind_of(CREW_FIELDS, "crews crew", options, _WHEN), options, log)
+    columns = find_columns(table, CREW_FIELDS, options, log, _WHEN)
+    crews = read_numbers(table, columns["crews"], options, log).values.tolist()
     of_times = {field: column for field, column in columns.items() if field != "crews"}
-    times = read_times(table, of_times, calendar, state, spans=("week", "date"))
-    _settle_lone_dates(table, columns, times, calendar, state)
+    times = read_times(table, of_times, calendar, options, log, spans=("week", "date"))
+    times = _with_dates_as_weeks(table, columns, times, calendar, log)
     weeks = [time.first for row in range(len(table)) if (time := times.one("week", row))]
     is_daily = len(set(weeks)) < len(weeks)
     limits: dict[int, float] = {}
     row_of_day: dict[int, int] = {}
     for row in (row for row in range(len(table)) if row not in times.bad):
-        with state.carrying_on():
-            time = _time_of(table, row, times, is_daily)
+        with log.carrying_on():
+            time, where = _time_of(table, row, times, is_daily), table.where(row)
             if crews[row] < 0:
-                raise refusal(
-                    table.where(row), f"There are {crews[row]:g} crews.", "Give 0 or more."
-                )
-            if time.week and time.last > week_time(calendar.weeks, calendar).last:
-                state.warn(
-                    table.source, f"weeks after {calendar.weeks} have no load and are unused"
-                )
-            elif time.last < 1 or time.first > calendar.days:
-                state.note(table.source, "dates outside the horizon are not used")
+                raise refusal(where, f"There are {crews[row]:g} crews.", "Give 0 or more.")
+            if time.last < 1 or time.first > calendar.days:
+                log.note(table.source, "times outside the horizon are not used")
             for day in range(max(time.first, 1), min(time.last, calendar.days) + 1):
                 if (other := row_of_day.setdefault(day, row)) != row:
                     when = f"week {calendar.week_of(day)}" if time.week else calendar.name(day)
                     problem = f"{when.capitalize()} is also in row {table.row_numbers[other]}."
-                    hint = f"Give each {'week' if time.week else 'day'} once."
-                    raise refusal(table.where(row), problem, hint)
+                    raise refusal(
+                        where, problem, f"Give each {'week' if time.week else 'day'} once."
+                    )
                 if not math.isnan(crews[row]):
                     limits[day] = crews[row]
     return limits
@@ -105,74 +161,26 @@ def _time_of(table: Table, row: int, times: Times, is_daily: bool) -> Time:
     return time
 
 
-def _settle_lone_dates(
-    table: Table, columns: Mapping[str, int], times: Times, calendar: Calendar, state: ReadingState
-) -> None:
-    """A date with no end is one day, or stands for its week."""
-    for field in ("week", "date") if "end_date" not in columns else ():
-        dated = {
-            row: time
-            for row in range(len(table))
-            if (time := times.one(field, row)) and time.week is None
+def _with_dates_as_weeks(
+    table: Table, columns: Mapping[str, int], times: Times, calendar: Calendar, log: Log
+) -> Times:
+    """A date with no end is one day, unless it is the only one of its week in a column of weeks."""
+    field = "week" if "week" in columns else "date"
+    cells = {row: time for row in range(len(table)) if (time := times.one(field, row))}
+    dated = {row: time for row, time in cells.items() if time.week is None}
+    if "end_date" in columns or not dated or any(t.first != t.last for t in dated.values()):
+        return times
+    header, days = table.headers[columns[field]], sorted(time.first for time in dated.values())
+    if field == "week" and len(set(map(calendar.week_of, days))) == len(set(days)):
+        log.note(table.source, f"each date under {quoted(header)} stands for its week")
+        weeks = {
+            (field, row): [week_time(calendar.week_of(time.first), calendar)._replace(week=None)]
+            for row, time in dated.items()
         }
-        if field == "date" and "week" in columns:
-            continue
-        if not dated or any(time.first != time.last for time in dated.values()):
-            continue
-        header, days = table.headers[columns[field]], sorted(time.first for time in dated.values())
-        if field == "week" and len(set(map(calendar.week_of, days))) == len(set(days)):
-            for row, time in dated.items():
-                week = week_time(calendar.week_of(time.first), calendar)
-                times.cells[field, row] = [week._replace(week=None)]
-            state.note(table.source, f"each date under {quoted(header)} stands for its week")
-        elif len(days) >= _FEWEST_WEEKLY_DATES and {b - a for a, b in pairwise(days)} == {7}:
-            as_days = all_of("columns", f"start_date={header}", f"end_date={header}")
-            problem = f"Each date under {quoted(header)} could stand for a week, or for one day."
-            hint = f"For weeks, give {naming('week', header)}; for days, {as_days}."
-            raise refusal(table.source, problem, hint)
-
-
-def read_crew_needs(
-    text: str, timing: Timing, calendar: Calendar, table: Table, row: int, state: ReadingState
-) -> tuple[float, ...]:
-    """One number for all of its days, or one for each."""
-    if not text:
-        return (1.0,)
-    days, weeks = timing.days, weeks_for(timing.days)
-    parts = re.split(r"\s*[;|]\s*|,?\s+", text.strip("[]() "))
-    if len(parts) == 1 and state.options.decimal != "comma":
-        listed_parts = parts[0].split(",")
-        if len(listed_parts) > 2 or (len(listed_parts) == 2 and state.options.decimal):
-            parts = listed_parts
-        elif len(listed_parts) == 2 and 2 in (days, weeks) and table.delimiter != ";":
-            problem = f"The crews {quoted(text)} could be one number or two."
-            hint = f"Put a space between two, or give {setting('decimal', 'comma')}."
-            state.fault(table.where(row), problem, hint)
-    numbers = [parse_number(part, "comma" if "," in part else "point") for part in parts]
-    needs, span = tuple(need for need, _ in numbers), timing.span
-    if all(need >= 0 and not unit for need, unit in numbers):
-        if len(needs) in (1, days):
-            return needs
-        if len(needs) == weeks:
-            return tuple(needs[day // 7] for day in range(days))
-        if span and len(needs) == weeks_touched(span, calendar):
-            first_week = calendar.week_of(span[0])
-            return tuple(needs[calendar.week_of(span[0] + day) - first_week] for day in range(days))
-    length = counted(days, "day") if days % 7 else counted(weeks, "week")
-    hint = "Give one number of 0 or more, or one for each week or each day, like 10 10 5."
-    problem = f"The crews {quoted(text)} do not suit an outage of {length}."
-    state.fault(table.where(row), problem, hint)
-    return (1.0,)
-
-
-def needs_in_periods(
-    needs: tuple[float, ...], start_day: int, periods: range, calendar: Calendar
-) -> tuple[float, ...]:
-    """A week needs the most that any of its days does."""
-    if len(needs) == 1:
-        return needs * len(periods)
-    ends = ((calendar.first_day(period), calendar.last_day(period)) for period in periods)
-    return tuple(
-        max(needs[max(first - start_day, 0) : last - start_day + 1], default=needs[-1])
-        for first, last in ends
-    )
+        return Times(times.cells | weeks, times.bad)
+    if len(days) >= _FEWEST_WEEKLY_DATES and {b - a for a, b in pairwise(days)} == {7}:
+        problem = f"Each date under {quoted(header)} could stand for a week, or for one day."
+        hint = "For weeks, give " + setting(columns={"week": header}) + "; for days, "
+        hint += setting(columns={"start_date": header, "end_date": header}) + "."
+        raise refusal(table.source, problem, hint)
+    return times

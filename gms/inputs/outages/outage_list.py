@@ -1,234 +1,328 @@
-"""Every outage of a case: those of the fleet's rows, and those of outages.csv."""
+"""Every outage of a case: those that units and lines state, and those of a list of outages."""
 
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
+from difflib import get_close_matches
+from typing import NamedTuple
 
 import numpy as np
 
-from gms.errors import InputError, suggest
-from gms.inputs.options import ignoring
-from gms.inputs.outages.own import own_that_stay, read_own_outages
-from gms.inputs.outages.request import Request
-from gms.inputs.outages.rows import (
-    check_partial_outages_have_sizes,
-    find_size_column,
-    read_outage_rows,
+from gms.errors import suggest
+from gms.inputs.options import ReadOptions
+from gms.inputs.outages.request import UNREADABLE, Request
+from gms.inputs.outages.rows import read_outage_rows, read_own_outages
+from gms.inputs.reader import Log, reader
+from gms.inputs.tables.columns import Columns, kind_of
+from gms.inputs.tables.fields import LINE_NAMES, OUTAGE_FIELDS
+from gms.inputs.tables.labels import POWER_IN_MW, Names, keys_of, parse_header, vocabulary
+from gms.inputs.tables.numbers import (
+    holds_numbers,
+    is_empty,
+    parse_number,
+    peek_numbers,
+    with_unit_columns,
 )
-from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import Columns, kind_with_one_of, with_one_of
-from gms.inputs.tables.fields import LINE_NAMES, OUTAGE_FIELDS, Field
-from gms.inputs.tables.labels import Names, parse_header
-from gms.inputs.tables.numbers import is_empty, parse_number, peek_numbers, with_unit_columns
 from gms.inputs.tables.reading import read_table
+from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table, check_count
+from gms.inputs.tables.unused import ignoring
 from gms.inputs.time.spans import Horizon
 from gms.inputs.units import status
-from gms.inputs.units.capacity import is_count
 from gms.inputs.units.downtime import read_durations
 from gms.inputs.units.fleet import Assets
 from gms.inputs.units.register import references
-from gms.inputs.units.status import OF_OUTAGES
 from gms.limits import MAX_MW, MAX_OUTAGES
 from gms.model import Unit
+from gms.model.arrays import Floats
+from gms.notices import option, setting
 from gms.words import counted, listed, quoted, spans
-
-_MOST_SUGGESTIONS = 20
-
-FIELDS_WITH_LINES = (
-    *(
-        replace(field, synonyms=f"{field.synonyms} > {LINE_NAMES} equipment element")
-        if field.name == "unit"
-        else field
-        for field in OUTAGE_FIELDS
-    ),
-    Field("line", LINE_NAMES),
-)
-
-
-def with_lines_as_units(
-    table: Table, columns: Columns, lines: Collection[str], state: ReadingState
-) -> Table:
-    """The table with each row's line in the column of units."""
-    own, of_lines = columns.of.get("unit"), columns.of.get("line")
-    if own is None and of_lines is not None:
-        own = columns.of["unit"] = columns.of.pop("line")
-    if own is None:
-        return table
-    if of_lines is None and parse_header(table.headers[own]).key not in LINE_NAMES.split():
-        return table
-    of_lines, known, units = own if of_lines is None else of_lines, Names(lines), table.names(own)
-    for row, text in enumerate(table.names(of_lines)):
-        if is_empty(text):
-            continue
-        if of_lines != own and not is_empty(units[row]) and units[row] != text:
-            problem = f"The row has both {table.shown(row, own)} and {table.shown(row, of_lines)}."
-            state.fault(table.where(row), problem, "Give each its own row.")
-        units[row] = text if text in known or f"line {text}" not in known else f"line {text}"
-        if units[row] not in known:
-            hint = suggest(text, lines) if len(state.faults) < _MOST_SUGGESTIONS else ""
-            state.fault(table.where(row), f"There is no line {quoted(text)}.", hint)
-    return replace(table, columns=[*table.columns[:own], units, *table.columns[own + 1 :]])
-
-
-def without_zero_sizes(table: Table, columns: Columns, is_line: Sequence[bool]) -> Table:
-    """A line's outage takes 0 MW from the fleet, and a file may say so."""
-    cells = list(table.columns)
-    for column, header in enumerate(table.headers if any(is_line) else ()):
-        is_size = column in columns.spare() and parse_header(header).says("capacity|size|mw")
-        if is_size or column == columns.of.get("derate_mw"):
-            rows = zip(cells[column], table.texts(column), is_line, strict=True)
-            cells[column] = [
-                "" if of_line and parse_number(text, "point")[0] == 0 else cell
-                for cell, text, of_line in rows
-            ]
-    return replace(table, columns=cells)
-
-
-def whole_lines(
-    requests: Iterable[Request], lines: Collection[str], state: ReadingState
-) -> list[Request]:
-    found = []
-    for request in requests:
-        if request.unit in lines and request.derate_mw is not None:
-            problem = (
-                f"{quoted(request.name)} takes out only a part of the line {quoted(request.unit)}."
-            )
-            hint = "A line goes out whole: empty the cell, or give each circuit its own line."
-            state.fault(request.where, problem, hint)
-            request = replace(request, derate_mw=None)
-        found.append(request)
-    return found
-
 
 _DURATION = ("weeks", "days")
 _LENGTH = (*_DURATION, "end_date")
+_SIZES = ("derate_mw", "available_mw")
+_PLAIN_SIZES = vocabulary("capacity mw size")
+_PARTIAL_WORDS = ("partial", "partial outage", "derate", "derating")
 _SEPARATOR = re.compile(r"\s*[;|,]\s*")
+_MOST_SUGGESTIONS = 20
+_MOST_NAMED = 50
 
 
-def read_outages(
+class _OutageList(NamedTuple):
+    """`row_names` has, by unit, the name in each of its rows, even in one that is cancelled."""
+
+    requests: list[Request]
+    row_names: Mapping[str, Sequence[str]]
+    has_groups: bool
+    has_bad_rows: bool
+
+
+def read_requests(
     fleet: Assets,
     lines: Sequence[Assets],
-    schedule: Path | None,
+    source: Source | None,
+    planned: Names,
     horizon: Horizon,
-    state: ReadingState,
+    options: ReadOptions,
+    log: Log,
 ) -> list[Request]:
-    requests = [r for each in (fleet, *lines) for r in read_own_outages(each, horizon, state)]
-    if state.options.outages is not None:
-        with state.carrying_on():
-            path = Path(state.options.outages)
-            listed_outages, names = _read_file(path, fleet, lines, horizon, state)
-            calendar = horizon.calendar()
-            requests = own_that_stay(requests, listed_outages, names, schedule, calendar, state)
-            requests += listed_outages
-            for each in (fleet, *lines):
-                _warn_of_lost_groups(each, listed_outages, state)
+    """`source` is the list of outages, and `planned` has the names in a given schedule."""
+    assets = (fleet, *lines)
+    requests = [r for each in assets for r in read_own_outages(each, horizon, options, log)]
+    if source and (rows := log.take(_read_list(source, fleet, lines, horizon, options))):
+        days = horizon.calendar().days
+        requests = _own_that_stay(requests, rows, planned, days, source.name, options, log)
+        requests += rows.requests
+        for each in assets if not rows.has_groups else ():
+            _ask_about_lost_groups(each, rows.requests, source.name, log)
     check_count("outages", len(requests), MAX_OUTAGES, fleet.table.source)
     return _linked(requests)
 
 
-def group_limits(outages: list[Request], state: ReadingState) -> dict[str, int]:
-    groups = Counter(group for outage in outages for group in outage.groups)
+def group_limits(requests: Sequence[Request], options: ReadOptions, log: Log) -> dict[str, int]:
+    groups = Counter(group for request in requests for group in request.groups)
     known = Names(groups)
-    limits = {known.resolve(name): limit for name, limit in state.options.groups.items()}
-    for name in [name for name in limits if name not in groups]:
-        hint = suggest(name, [group for group in groups if group not in limits])
-        if hint.startswith("Did"):
-            state.fault("[groups]", f"No outage is in the group {quoted(name)}.", hint)
+    limits = {known.resolve(name): limit for name, limit in options.groups.items()}
+    unlimited = [group for group in groups if group not in limits]
+    for name in (name for name in limits if name not in groups):
+        if get_close_matches(name.lower(), map(str.lower, unlimited), cutoff=0.5):
+            problem = f"No outage is in the group {quoted(name)}."
+            log.fault(option("groups"), problem, suggest(name, unlimited), "unknown-group")
         else:
-            state.warn("", f"no outage is in the group {quoted(name)}, so its limit does nothing")
+            text = f"no outage is in the group {quoted(name)}, so its limit does nothing"
+            log.warn("", text, "unknown-group")
     if lone := [name for name, size in groups.items() if size == 1 and limits.get(name) != 0]:
-        state.warn("", f"only one outage is in the group {listed(lone)}; check the spelling")
+        text = f"only one outage is in the group {listed(lone)}; check the spelling"
+        log.warn("", text, "lone-group")
     return limits
 
 
-def _read_file(
-    path: Path, fleet: Assets, lines: Sequence[Assets], horizon: Horizon, state: ReadingState
-) -> tuple[list[Request], dict[str, list[str]]]:
-    """The file's outages, and by unit the name in each row, even in one that is cancelled."""
-    fields = FIELDS_WITH_LINES if lines else OUTAGE_FIELDS
-    table = read_table(path, kind_with_one_of(fields, _LENGTH, "outages maintenance", state), state)
-    check_count("outages", len(table), MAX_OUTAGES, table.source)
-    whole = with_unit_columns(table)
-    columns = Columns(whole, with_one_of(fields, _LENGTH, whole.headers, state), state)
+@reader
+def _read_list(
+    log: Log,
+    source: Source,
+    fleet: Assets,
+    lines: Sequence[Assets],
+    horizon: Horizon,
+    options: ReadOptions,
+) -> _OutageList:
+    kind = kind_of(OUTAGE_FIELDS, "outages maintenance", options, _LENGTH)
+    whole = with_unit_columns(read_table(source, kind, options, log))
+    check_count("outages", len(whole), MAX_OUTAGES, whole.source)
+    columns = Columns(whole, OUTAGE_FIELDS, options, log, _LENGTH)
     line_of = {line.name: line for each in lines for line in each.units}
-    idle_lines = {name for each in lines for name in each.left_out} - line_of.keys()
-    if lines:
-        whole = with_lines_as_units(whole, columns, [*line_of, *sorted(idle_lines)], state)
-    rows = _rows_that_count(whole, columns, state)
-    table = whole.select(rows)
-    columns.settle(table)
-    if not {"outage", "unit"} <= columns.of.keys() or columns.of.keys().isdisjoint(_LENGTH):
-        raise InputError(*state.faults)
     unit_of = line_of | {unit.name: unit for unit in fleet.units}
-    idle_lines -= unit_of.keys()
-    known = Names([*unit_of, *fleet.left_out, *idle_lines])
-    named_units = references(whole, columns, known)
-    units = [named_units[row] for row in rows]
-    names = table.names(columns.of["outage"])
-    idle_units = fleet.left_out - line_of.keys()
-    for left_out, why in (
-        (idle_units, "unit is not firm capacity"),
-        (idle_lines, "line is left out"),
-    ):
-        if idle := [name for name, unit in zip(names, units, strict=True) if unit in left_out]:
-            state.warn(table.source, f"{listed(idle)} not scheduled: the {why}")
-    rows = [
-        row for row, unit in enumerate(units) if unit not in idle_units and unit not in idle_lines
-    ]
-    table = table.select(rows)
+    idle_lines = {name for each in lines for name in each.left_out} - unit_of.keys()
+    left_out = (fleet.left_out - line_of.keys()) | idle_lines
+    whole = _with_lines_as_units(whole, columns, [*line_of, *sorted(idle_lines)], log)
+    rows = _rows_that_count(whole, columns, options, log)
+    columns.settle(whole.select(rows))
+    if not {"outage", "unit"} <= columns.of.keys() or columns.of.keys().isdisjoint(_LENGTH):
+        log.raise_faults()
+    units = references(whole, columns, Names([*unit_of, *left_out]))
+    names = whole.names(columns.of["outage"])
+    if idle := [names[row] for row in rows if units[row] in left_out]:
+        text = f"{listed(idle)} not scheduled: its unit or line is left out of the case"
+        log.note(whole.source, text, "outage-of-left-out")
+    rows = [row for row in rows if units[row] not in left_out]
     owners = [(names[row], unit_of.get(units[row]) or Unit(units[row], MAX_MW)) for row in rows]
-    table = without_zero_sizes(table, columns, [unit.name in line_of for _, unit in owners])
-    find_size_column(table, columns, np.array([unit.capacity_mw for _, unit in owners]), state)
-    check_partial_outages_have_sizes(table, columns, state)
-    _refuse_counts(table, columns, state)
-    status.check_for_hidden_status(table, columns, OF_OUTAGES, state)
+    is_line = [unit.name in line_of for _, unit in owners]
+    table = _without_zero_sizes(whole.select(rows), columns, is_line)
+    unit_mw = np.array([unit.capacity_mw for _, unit in owners])
+    _find_size_column(table, columns, unit_mw, options, log)
+    status.check_for_hidden_status(table, columns, status.OF_OUTAGES, options, log)
     columns.report(table)
-    durations = read_durations(table, columns.of, _DURATION, horizon, state)
-    requests = read_outage_rows(table, columns.of, durations, owners, horizon.calendar(), state)
+    durations = read_durations(table, columns.of, _DURATION, horizon, options, log)
+    calendar = horizon.calendar()
+    requests = read_outage_rows(table, columns.of, durations, owners, calendar, options, log)
     for row, (name, unit) in enumerate(owners):
         if row not in requests and durations[row] is None:
             hint = "Give its weeks, its days or its dates, or 0 for no maintenance."
-            state.fault(table.where(row), f"{quoted(name)} has no duration.", hint)
+            log.fault(table.where(row), f"{quoted(name)} has no duration.", hint)
         elif row not in requests and unit.name not in unit_of:
             problem = f"{quoted(name)} belongs to the unknown unit {quoted(unit.name)}."
-            state.fault(table.where(row), problem, "Correct it, or remove the row.")
+            log.fault(table.where(row), problem, "Correct it, or remove the row.")
+        elif row in requests and is_line[row] and requests[row].derate_mw is not None:
+            problem = f"{quoted(name)} takes out only a part of the line {quoted(unit.name)}."
+            hint = "A line goes out whole: empty the cell, or give each circuit its own line."
+            log.fault(table.where(row), problem, hint)
+            requests[row] = replace(requests[row], derate_mw=None)
     row_names = defaultdict(list)
-    for unit_name, name in zip(named_units, whole.names(columns.of["outage"]), strict=True):
+    for unit_name, name in zip(units, names, strict=True):
         row_names[unit_name].append(name)
-    return whole_lines(requests.values(), line_of, state), row_names
+    has_bad_rows = any(
+        requests[row].timing is UNREADABLE if row in requests else duration is None
+        for row, duration in enumerate(durations)
+    )
+    return _OutageList(list(requests.values()), row_names, "group" in columns.of, has_bad_rows)
 
 
-def _rows_that_count(table: Table, columns: Columns, state: ReadingState) -> list[int]:
-    rows, statuses = status.rows_and_statuses(table, columns, OF_OUTAGES, state)
+def _rows_that_count(table: Table, columns: Columns, options: ReadOptions, log: Log) -> list[int]:
+    words = status.OF_OUTAGES
+    rows, statuses = status.rows_and_statuses(table, columns, words, options, log)
     dropped = status.left_out_by_status(
-        table, statuses, rows, OF_OUTAGES, lambda some: counted(len(some), "outage"), state
+        table, statuses, rows, words, lambda some: counted(len(some), "outage"), options, log
     )
     for reason, count in Counter(dropped.values()).items():
         numbers = spans(table.row_numbers[row] for row in dropped if dropped[row] == reason)
-        where = f"row{'s' * (count > 1)} {numbers}"
-        state.note(table.source, f"left out {counted(count, 'outage')} {reason} ({where})")
+        where = f"rows {numbers}" if count > 1 else f"row {numbers}"
+        log.note(table.source, f"left out {counted(count, 'outage')} {reason} ({where})")
     return [row for row in rows if row not in dropped]
 
 
-def _refuse_counts(table: Table, columns: Columns, state: ReadingState) -> None:
-    for column in (column for column in columns.spare() if is_count(table, column)):
-        for row in np.flatnonzero(np.abs(peek_numbers(table, column, state) - 1) > 0)[:1].tolist():
-            problem = f"{table.shown(row, column)} says that this row is not one outage."
-            hint = f"Give each its own row, or {ignoring(table.headers[column])}."
-            state.fault(table.where(row), problem, hint)
+def _with_lines_as_units(table: Table, columns: Columns, lines: Collection[str], log: Log) -> Table:
+    """The table with each row's line in the column of units.
+
+    Beside a unit, a cell that names no line is mere text, as under `Link` or `Branch`.
+    """
+    own, column = columns.of.get("unit"), columns.of.pop("line", None)
+    columns.rivals.pop("line", None)
+    if own is not None and parse_header(table.headers[own]).key in LINE_NAMES.split():
+        column = own
+    if column is None:
+        return table
+    own = columns.of.setdefault("unit", column)
+    known, units = Names(lines), table.names(own)
+    for row, text in enumerate(table.names(column)):
+        name = text if text in known or f"line {text}" not in known else f"line {text}"
+        has_unit = own != column and not is_empty(units[row]) and units[row] != text
+        if is_empty(text) or (has_unit and name not in known):
+            continue
+        if has_unit:
+            problem = f"The row has both {table.shown(row, own)} and {table.shown(row, column)}."
+            log.fault(table.where(row), problem, "Give each its own row.")
+        elif name not in known:
+            hint = suggest(text, lines) if len(log.faults) < _MOST_SUGGESTIONS else ""
+            log.fault(table.where(row), f"There is no line {quoted(text)}.", hint)
+        units[row] = name
+        columns.use(column, "line")
+    return table.with_column(own, units)
 
 
-def _warn_of_lost_groups(assets: Assets, requests: list[Request], state: ReadingState) -> None:
-    if (column := assets.columns.of.get("group")) is not None:
-        cells = zip(assets.units, assets.table.columns[column], strict=True)
-        grouped = {unit.name for unit, cell in cells if not is_empty(cell)}
-        if lost := [r.name for r in requests if r.unit in grouped and not r.groups]:
-            problem = f"no group for {listed(lost)}: an outage does not take its unit's group"
-            state.warn(str(state.options.outages), problem)
+def _without_zero_sizes(table: Table, columns: Columns, is_line: Sequence[bool]) -> Table:
+    """A line's outage takes 0 MW from the fleet, and a file may say so."""
+    sizes = [c for c in columns.spare() if keys_of(table.headers[c]) & _PLAIN_SIZES]
+    for column in [columns.of["derate_mw"]] if "derate_mw" in columns.of else sizes:
+        rows = zip(table.columns[column], table.texts(column), is_line, strict=True)
+        cells = [
+            "" if of_line and parse_number(text, "point")[0] == 0 else cell
+            for cell, text, of_line in rows
+        ]
+        table = table.with_column(column, cells)
+    return table
+
+
+def _find_size_column(
+    table: Table, columns: Columns, unit_mw: Floats, options: ReadOptions, log: Log
+) -> None:
+    """Take a plain column of MW for the outages' sizes. Any other column of numbers could be.
+
+    A column that only repeats the capacity of each unit is harmless.
+    """
+    others = []
+    for column in columns.spare():
+        header, has_size = table.headers[column], not columns.of.keys().isdisjoint(_SIZES)
+        is_plain = bool(keys_of(header) & _PLAIN_SIZES)
+        if holds_numbers(table, column):
+            values = peek_numbers(table, column, options)
+            values_mw = values * POWER_IN_MW.get(parse_header(header).unit, 1)
+            if np.allclose(values_mw, unit_mw):
+                columns.pass_over(column)
+                continue
+            is_plain &= not (values_mw > unit_mw).any()
+            others.append(column)
+        if is_plain and not has_size:
+            columns.of["derate_mw"] = column
+    if not columns.of.keys().isdisjoint(_SIZES):
+        return
+    likenesses = columns.choice().possible_fields
+    for column in (column for column in others if not likenesses.get(column)):
+        columns.offer(column, *_SIZES)
+    for column in columns.spare():
+        texts = (text.casefold() for text in table.texts(column))
+        for row in [row for row, text in enumerate(texts) if text in _PARTIAL_WORDS][:1]:
+            problem = f"{table.shown(row, column)} says that a part of the unit goes out."
+            hint = "Add a column derate_mw, or give " + ignoring(table, table.headers[column])
+            log.fault(table.where(row), problem, hint + ".", "partial-without-size")
+
+
+def _own_that_stay(
+    own: Sequence[Request],
+    rows: _OutageList,
+    planned: Names,
+    days: int,
+    source: str,
+    options: ReadOptions,
+    log: Log,
+) -> list[Request]:
+    """The units' own outages, less those that their rows in the list replace."""
+    choice, own_of, rows_of = options.own_maintenance, _by_unit(own), _by_unit(rows.requests)
+    replaced, unsettled = list[str](), []
+    for unit in (unit for unit in own_of if unit in rows.row_names):
+        log.used("own_maintenance")
+        names = Names(rows.row_names[unit])
+        others = [each for each in own_of[unit] if each.name not in names]
+        replaced += (each.name for each in own_of[unit] if each.name in names)
+        if choice == "keep" or (not choice and any(each.name in planned for each in others)):
+            continue
+        if choice or unit in names or _lasts_as_long(rows_of[unit], own_of[unit], days):
+            replaced += (each.name for each in others)
+        elif others:
+            unsettled.append(unit)
+    # A row that is at fault may turn out to be the rest of the work.
+    if unsettled and not rows.has_bad_rows:
+        first = own_of[unsettled[0]]
+        stated = counted(sum(each.timing.days for each in first), "day")
+        problem = (
+            f"The rows for {listed(unsettled, _MOST_NAMED)} take less out than the maintenance "
+            f"that is already stated ({stated} at {first[0].where}), so they may be further work."
+        )
+        hint = "To schedule both, give " + setting(own_maintenance="keep")
+        hint += "; for the rows alone, " + setting(own_maintenance="replace") + "."
+        log.fault(source, problem, hint, "own-maintenance")
+    if replaced:
+        text = f"its rows replace the maintenance of {listed(replaced, _MOST_NAMED)}"
+        log.note(source, text, "replaced")
+    gone = set(replaced)
+    return [each for each in own if each.name not in gone]
+
+
+def _by_unit(requests: Sequence[Request]) -> dict[str, list[Request]]:
+    found = defaultdict(list)
+    for request in requests:
+        found[request.unit].append(request)
+    return found
+
+
+def _lasts_as_long(rows: Sequence[Request], own: Sequence[Request], days: int) -> bool:
+    """A derate cannot stand for an overhaul, nor can work that lies outside the horizon."""
+
+    def days_within(requests: Sequence[Request]) -> int:
+        spans = (each.timing.span or (1, each.timing.days) for each in requests)
+        return sum(max(min(last, days) - max(first, 1) + 1, 0) for first, last in spans)
+
+    is_whole = any(each.derate_mw is None for each in own)
+    counted_rows = [each for each in rows if each.derate_mw is None or not is_whole]
+    return days_within(counted_rows) >= days_within(own)
+
+
+def _ask_about_lost_groups(assets: Assets, rows: Sequence[Request], source: str, log: Log) -> None:
+    """The group in a unit's row is that of its own outage, but the user may mean the unit."""
+    if (column := assets.columns.of.get("group")) is None:
+        return
+    cells = zip(assets.units, assets.table.columns[column], strict=True)
+    grouped = {unit.name for unit, cell in cells if not is_empty(cell)}
+    if lost := [each.name for each in rows if each.unit in grouped]:
+        problem = f"{listed(lost)} has no group, though its unit has one."
+        hint = "Add a column group, and leave it empty for none. To drop the units' groups, give "
+        log.fault(
+            source,
+            problem,
+            hint + ignoring(assets.table, assets.table.headers[column]) + ".",
+            "lost-group",
+        )
 
 
 def _linked(outages: list[Request]) -> list[Request]:

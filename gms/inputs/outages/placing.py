@@ -3,32 +3,53 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
 
-from gms.inputs.options import setting
 from gms.inputs.outages.crews import needs_in_periods
-from gms.inputs.outages.request import Request, Span, fits_weeks, weeks_for, weeks_touched
-from gms.inputs.outages.timing import merged
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.outages.request import Request, Span, fits_weeks, merged, weeks_for, weeks_touched
+from gms.inputs.reader import Log
 from gms.inputs.time.spans import week_time
 from gms.limits import MAX_MW
 from gms.model import Calendar, Outage, Unit
 from gms.model.fleet import name_faults, outage_faults
 from gms.model.ratings import service
+from gms.notices import option, setting
 from gms.words import counted, listed, quoted
 
-_BY_THE_DAY = setting("step", "day")
+_GIVE_DAYS = "Give " + setting(step="day") + "."
 
 
-@dataclass(frozen=True)
-class Placed:
-    """`dropped` names the outages that the case does not have."""
-
-    outages: list[Outage]
-    dropped: set[str]
-    is_rounded: bool
+class Placed(NamedTuple):
+    outages: tuple[Outage, ...] = ()
+    is_rounded: bool = False
     request_blackouts: tuple[Span, ...] = ()
+
+
+def settle_ends(
+    requests: Sequence[Request], blackouts: Sequence[Span], calendar: Calendar, log: Log
+) -> list[Request]:
+    """An outage that cannot lie within the horizon gets a start; links to it become limits."""
+    settled = list(requests)
+    place_of = {request.name: place for place, request in enumerate(requests)}
+    earlier = {
+        place: [place_of[name] for name in request.after if name in place_of]
+        for place, request in enumerate(requests)
+        if request.after or request.timing.earliest or request.timing.has_dated_window
+    }
+    try:
+        order = list(TopologicalSorter(earlier).static_order())
+    except CycleError:
+        order = list(earlier)  # The check of the outages names the cycle.
+    for place in order:
+        request = settled[place]
+        for other in earlier.get(place, ()):
+            request = _following(request, settled[other], calendar, log)
+        request = settled[place] = _with_start_at_an_end(request, blackouts, calendar, log)
+        for other in earlier.get(place, ()):
+            settled[other] = _preceding(settled[other], request, calendar, log)
+    return settled
 
 
 def place_outages(
@@ -36,45 +57,39 @@ def place_outages(
     units: Sequence[Unit],
     blackouts: tuple[Span, ...],
     calendar: Calendar,
-    state: ReadingState,
+    log: Log,
 ) -> Placed:
     """`units` are by the calendar's step. `blackouts` hold for every outage that is not fixed."""
-    placer = _Placer(units, blackouts, calendar, state)
+    placer = _Placer(units, blackouts, calendar, log)
     kept = [(outage, each.where) for each in requests if (outage := placer.place(each))]
     after = {each.name: each.after for each in requests if each.name in placer.dropped}
     outages = [_without_links_to(after, placer.with_whole_gap(outage)) for outage, _ in kept]
     unit_mw = {unit.name: unit.capacity_mw for unit in units}
     places = [where for _, where in kept]
-    state.faults += outage_faults(outages, unit_mw, calendar.periods, places, calendar.step)
+    log.add(*outage_faults(outages, unit_mw, calendar.periods, places, calendar.step))
     if placer.dropped:
-        state.faults += name_faults([r.name for r in requests], [r.where for r in requests])
+        log.add(*name_faults([r.name for r in requests], [r.where for r in requests]))
     placer.report()
-    has_requests = any(o.is_fixed and o.own_start and not o.is_locked for o in outages)
+    may_be_replanned = any(o.is_fixed and o.own_start and not o.is_locked for o in outages)
     if blackouts and all(each.timing.is_fixed for each in requests):
-        but = ", except by replan" * has_requests
-        state.warn("", f"--blackout has no effect, as no outage may move{but}")
-    return Placed(
-        outages,
-        placer.dropped,
-        placer.is_rounded,
-        placer.common_blackouts() if has_requests else (),
-    )
+        but = ", except by replan" if may_be_replanned else ""
+        text = option("blackout") + f" has no effect, as no outage may move{but}"
+        log.warn("", text, "idle-blackout")
+    for_requests = _in_periods(blackouts, calendar) if may_be_replanned else ()
+    return Placed(tuple(outages), placer.is_rounded, for_requests)
 
 
 class _Placer:
+    """Puts each outage into periods, and gathers what was cut, rounded or dropped on the way."""
+
     def __init__(
-        self,
-        units: Sequence[Unit],
-        blackouts: tuple[Span, ...],
-        calendar: Calendar,
-        state: ReadingState,
+        self, units: Sequence[Unit], blackouts: tuple[Span, ...], calendar: Calendar, log: Log
     ) -> None:
         self._units = {unit.name: unit for unit in units}
-        self._blackouts, self._calendar, self._state = blackouts, calendar, state
-        self._by_day = replace(calendar, step="day")
-        self._notes: dict[tuple[str, str], list[str]] = defaultdict(list)
+        self._blackouts, self._calendar, self._log = blackouts, calendar, log
+        self._names_of_note: dict[tuple[str, str, str], list[str]] = defaultdict(list)
         self._odd_lengths: dict[str, list[float]] = defaultdict(list)
-        self._in_periods: dict[tuple[Span, ...], tuple[Span, ...]] = {}
+        self._periods_of: dict[tuple[Span, ...], tuple[Span, ...]] = {}
         self._weeks_cut: dict[str, int] = {}
         self.dropped: set[str] = set()
         self.is_rounded = False
@@ -90,7 +105,7 @@ class _Placer:
             return None
         earliest, latest, crews = found
         if request.gap_days % 7 and request.after:
-            self._round(request, "rounded up the gap before {} to whole weeks")
+            self._round(request, "rounded up the gap before", " to whole weeks")
         own = request.timing.own
         own_start = own and self._calendar.period_of(own[0])
         if own and request.timing.start is not None:
@@ -113,19 +128,6 @@ class _Placer:
             or (own_start == earliest == latest and not self._may_be_replanned(request)),
         )
 
-    def _may_be_replanned(self, request: Request) -> bool:
-        """For an outage with one start: whether only its own dates hold it, and it is whole."""
-        timing, calendar = request.timing, self._calendar
-        if not timing.is_fixed or request.cut_span != timing.span or self._weeks_cut[request.name]:
-            return False
-        return calendar.by_day or not request.start_on or 1 in request.start_on
-
-    def common_blackouts(self) -> tuple[Span, ...]:
-        period_of = self._calendar.period_of
-        return merged(
-            ((period_of(a), period_of(b)) for a, b in self._blackouts), self._calendar.periods
-        )
-
     def with_whole_gap(self, outage: Outage) -> Outage:
         """Work goes on in its unit's last part of a week, though the case ends it before."""
         if not (weeks := max((self._weeks_cut.get(name, 0) for name in outage.after), default=0)):
@@ -136,9 +138,16 @@ class _Placer:
         for source, lengths in self._odd_lengths.items():
             shown = (f"{each:.3g} to {math.ceil(each)}" for each in sorted(set(lengths))[:4])
             what = f"{counted(len(lengths), 'duration')} to whole {self._calendar.step}s"
-            self._state.note(source, f"rounded up {what} ({', '.join(shown)})")
-        for (source, text), names in self._notes.items():
-            self._state.note(source, text.format(listed(names)))
+            self._log.note(source, f"rounded up {what} ({', '.join(shown)})", "placing")
+        for (source, opening, ending), names in self._names_of_note.items():
+            self._log.note(source, f"{opening} {listed(names)}" + ending, "placing")
+
+    def _may_be_replanned(self, request: Request) -> bool:
+        """For an outage with one start: whether only its own dates hold it, and it is whole."""
+        timing, calendar = request.timing, self._calendar
+        if not timing.is_fixed or request.cut_span != timing.span or self._weeks_cut[request.name]:
+            return False
+        return calendar.by_day or not request.start_on or 1 in request.start_on
 
     def _fixed(
         self, request: Request, in_service: Span
@@ -155,13 +164,13 @@ class _Placer:
             return None
         self._weeks_cut[request.name] = calendar.period_of(cut[1]) - last
         if span[0] < 1:
-            self._note(request, "cut {}, already under way, at the start of the horizon")
+            self._note(request, "cut", ", already under way, at the start of the horizon")
         if calendar.period_of(span[1]) > calendar.periods:
-            self._note(request, "cut {} at the end of the horizon")
+            self._note(request, "cut", " at the end of the horizon")
         if cut != (max(span[0], 1), min(span[1], calendar.days)):
-            self._note(request, "cut {} to the time in which its unit is in service")
+            self._note(request, "cut", " to the time in which its unit is in service")
         if not fits_weeks(cut, calendar):
-            self._round(request, "counted {} in each week touched")
+            self._round(request, "counted", " in each week touched")
         return first, first, self._crews(request, span[0], range(first, last + 1), calendar)
 
     def _window(
@@ -170,6 +179,13 @@ class _Placer:
         calendar, timing = self._calendar, request.timing
         length = self._periods_for(timing.days)
         stated = timing.stated_days if calendar.by_day else round(timing.stated_days / 7, 6)
+        if calendar.by_day and stated < length == calendar.days:
+            problem = (
+                f"{quoted(request.name)} lasts {24 * stated:.4g} hours, but in whole days it would "
+                "fill the horizon."
+            )
+            hint = "Give a longer load. The shortest step of a plan is a day."
+            self._log.fault(request.where, problem, hint, "short-horizon")
         if stated < length:
             self._odd_lengths[request.source].append(stated)
             self.is_rounded |= not calendar.by_day and timing.days % 7 != 0
@@ -179,11 +195,11 @@ class _Placer:
                 calendar.periods - length, calendar.periods if last is None else last
             ):
                 length += 1
-                self._round(request, "counted {} in each week touched")
+                self._round(request, "counted", " in each week touched")
         first, last = self._starts(request, length)
         last_possible = calendar.periods - length + 1
         if first < 1 or (last is not None and last > last_possible):
-            self._note(request, "cut the window of {} to the horizon")
+            self._note(request, "cut the window of", " to the horizon")
         first = max(first, 1)
         last = last_possible if last is None else min(last, last_possible)
         # An outage that moves has weeks of 7 days, even where the horizon's last has not.
@@ -213,7 +229,7 @@ class _Placer:
             limits.append(week - is_partial - length + 1)
             is_narrowed |= is_partial
         if is_narrowed:
-            self._round(request, "narrowed the window of {} to the weeks wholly inside it")
+            self._round(request, "narrowed the window of", " to the weeks wholly inside it")
         return weeks_for(earliest - 1) + 1, min(limits, default=None)
 
     def _refuse_window(self, request: Request) -> bool:
@@ -221,16 +237,16 @@ class _Placer:
         timing, days, name = request.timing, self._calendar.days, quoted(request.name)
         if _has_room(request, (1, days)):
             problem = f"The window of {name} has room for it by the day, but not in whole weeks."
-            self._state.fault(request.where, problem, f"Give {_BY_THE_DAY}.")
+            self._log.fault(request.where, problem, _GIVE_DAYS)
             return True
         first, last = 1 if timing.earliest is None else timing.earliest, timing.last_start
         if last is None or last >= first or not (timing.has_dated_window or self._calendar.by_day):
             return False
-        window = self._by_day.name(first, last + timing.days - 1)
+        window = replace(self._calendar, step="day").name(first, last + timing.days - 1)
         problem = (
             f"{name} lasts {counted(timing.days, 'day')}, but its window, {window}, is shorter."
         )
-        self._state.fault(request.where, problem, "Widen the window or shorten the outage.")
+        self._log.fault(request.where, problem, "Widen the window or shorten the outage.")
         return True
 
     def _crews(
@@ -239,20 +255,17 @@ class _Placer:
         crews = needs_in_periods(request.crews, start_day, periods, calendar)
         days = enumerate(request.crews[1:], start_day + 1)
         if any(day % 7 != 1 and need != request.crews[day - start_day - 1] for day, need in days):
-            self._round(request, "gave each week of {} the crews of its busiest day")
+            self._round(request, "gave each week of", " the crews of its busiest day")
         return crews
 
     def _forbidden(self, request: Request) -> tuple[Span, ...]:
         calendar = self._calendar
         spans = request.blackouts + (() if request.timing.is_fixed else self._blackouts)
-        if spans not in self._in_periods:
-            periods = (
-                (calendar.period_of(first), calendar.period_of(last)) for first, last in spans
-            )
-            self._in_periods[spans] = merged(periods, calendar.periods)
+        if spans not in self._periods_of:
+            self._periods_of[spans] = _in_periods(spans, calendar)
         if not calendar.by_day and not all(fits_weeks(span, calendar) for span in spans):
-            self._round(request, "widened the blackouts of {} to each week touched")
-        return self._in_periods[spans]
+            self._round(request, "widened the blackouts of", " to each week touched")
+        return self._periods_of[spans]
 
     def _start_on(self, request: Request) -> tuple[int, ...]:
         days, start, name = request.start_on, request.timing.start, quoted(request.name)
@@ -268,12 +281,12 @@ class _Placer:
             weekday = f"{self._calendar.date_of(day):%A}"
             if start is None:
                 problem = f"{name} may not start on a {weekday}, as every week does."
-                self._state.fault(request.where, problem, f"Give {_BY_THE_DAY}.")
+                self._log.fault(request.where, problem, _GIVE_DAYS)
             else:
                 problem = f"{name} starts on a {weekday}, which its start_on does not allow."
-                self._state.fault(request.where, problem, "Correct one of the two.")
+                self._log.fault(request.where, problem, "Correct one of the two.")
         elif start is None and len(days) > 1:
-            self._round(request, "{} may start only on the first day of a week")
+            self._round(request, "allowed", " to start only on the first day of a week")
         return ()
 
     def _periods_for(self, days: int) -> int:
@@ -283,21 +296,26 @@ class _Placer:
         reason = "with no room while its unit is in service"
         if has_room_by_day:
             self.is_rounded = True
-            reason += f", except by the day; to keep it, give {_BY_THE_DAY}"
+            reason += ", except by the day; to keep it, give " + setting(step="day")
         self._drop(request, reason)
 
     def _drop(self, request: Request, reason: str) -> None:
         self.dropped.add(request.name)
-        self._note(request, f"dropped {{}}, {reason}")
+        self._note(request, "dropped", ", " + reason)
 
-    def _round(self, request: Request, text: str) -> None:
+    def _round(self, request: Request, opening: str, ending: str) -> None:
         if not self._calendar.by_day:
             self.is_rounded = True
-            self._note(request, text)
+            self._note(request, opening, ending)
 
-    def _note(self, request: Request, text: str) -> None:
-        """`text` has a place for the names of all outages of which it is true."""
-        self._notes[request.source, text].append(request.name)
+    def _note(self, request: Request, opening: str, ending: str) -> None:
+        """The names of all the outages of which the note is true go between its two parts."""
+        self._names_of_note[request.source, opening, ending].append(request.name)
+
+
+def _in_periods(spans: Iterable[Span], calendar: Calendar) -> tuple[Span, ...]:
+    periods = ((calendar.period_of(first), calendar.period_of(last)) for first, last in spans)
+    return merged(periods, calendar.periods)
 
 
 def _has_room(request: Request, days: Span) -> bool:
@@ -317,34 +335,7 @@ def _without_links_to(dropped: Mapping[str, Iterable[str]], outage: Outage) -> O
     return replace(outage, after=tuple(name for name in names if name not in dropped))
 
 
-def settle_ends(
-    requests: Sequence[Request], blackouts: Sequence[Span], calendar: Calendar, state: ReadingState
-) -> list[Request]:
-    """An outage that cannot lie within the horizon gets a start; links to it become limits."""
-    settled = list(requests)
-    place_of = {request.name: place for place, request in enumerate(requests)}
-    earlier = {
-        place: [place_of[name] for name in request.after if name in place_of]
-        for place, request in enumerate(requests)
-        if request.after or request.timing.earliest or request.timing.has_dated_window
-    }
-    try:
-        order = list(TopologicalSorter(earlier).static_order())
-    except CycleError:
-        order = list(earlier)  # The check of the outages names the cycle.
-    for place in order:
-        request = settled[place]
-        for other in earlier.get(place, ()):
-            request = _following(request, settled[other], calendar, state)
-        request = settled[place] = _with_start_at_an_end(request, blackouts, calendar, state)
-        for other in earlier.get(place, ()):
-            settled[other] = _preceding(settled[other], request, calendar, state)
-    return settled
-
-
-def _following(
-    request: Request, first: Request, calendar: Calendar, state: ReadingState
-) -> Request:
+def _following(request: Request, first: Request, calendar: Calendar, log: Log) -> Request:
     """A gap still holds after an outage whose end is outside the horizon."""
     span, timing = first.timing.span, request.timing
     is_dated = first.timing.dates or first.timing.has_dated_window
@@ -361,7 +352,7 @@ def _following(
                 f"{quoted(request.name)} must start by {calendar.name(last_start)}, but comes "
                 f"after {quoted(first.name)} and so cannot start before {calendar.name(allowed)}."
             )
-            state.fault(request.where, problem, "Correct the dates or the gap, or remove the link.")
+            log.fault(request.where, problem, "Correct the dates or the gap, or remove the link.")
     elif timing.start is None and allowed > max(timing.earliest or 1, 1):
         timing = replace(timing, earliest=allowed, has_dated_window=True)
     elif allowed > 1 and timing.own:
@@ -370,9 +361,7 @@ def _following(
     return replace(request, timing=timing, after=after)
 
 
-def _preceding(
-    request: Request, later: Request, calendar: Calendar, state: ReadingState
-) -> Request:
+def _preceding(request: Request, later: Request, calendar: Calendar, log: Log) -> Request:
     """An outage must end in time for one that follows it outside the horizon."""
     span, timing = later.timing.span, request.timing
     if (
@@ -389,7 +378,7 @@ def _preceding(
             f"{quoted(later.name)} must start by {calendar.name(last_start)}, which is too soon "
             f"to come after {quoted(request.name)}."
         )
-        state.fault(later.where, problem, "Correct the dates or the gap, or remove the link.")
+        log.fault(later.where, problem, "Correct the dates or the gap, or remove the link.")
         return request
     finish = finish if timing.finish is None else min(finish, timing.finish)
     is_locked = timing.is_locked or bool(timing.own and timing.span)
@@ -398,7 +387,7 @@ def _preceding(
 
 
 def _with_start_at_an_end(
-    request: Request, blackouts: Sequence[Span], calendar: Calendar, state: ReadingState
+    request: Request, blackouts: Sequence[Span], calendar: Calendar, log: Log
 ) -> Request:
     """Of the starts that its window has, the one that puts most of it within the horizon."""
     timing, days = request.timing, calendar.days
@@ -418,7 +407,7 @@ def _with_start_at_an_end(
         return request
     if timing.has_dated_window and start <= days and start + timing.days > 1:
         problem = f"the window of {quoted(request.name)} has no room for it within the horizon"
-        state.warn(request.source, f"{problem}, so it starts {calendar.when(start)}")
+        log.note(request.source, f"{problem}, so it starts {calendar.when(start)}", "placing")
     return replace(request, timing=replace(timing, start=start))
 
 

@@ -1,8 +1,33 @@
-"""An outage as its row asks for it: in days, before the step is known."""
+"""An outage as its row asks for it, and how the row's cells settle when it falls.
 
-from dataclasses import dataclass
+All is in days, as the step of the plan is not yet known.
+"""
 
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from gms.errors import InputError, refusal
+from gms.inputs.reader import Log
+from gms.inputs.tables.dates import DAY
+from gms.inputs.tables.labels import NO, YES
+from gms.inputs.tables.numbers import is_empty
+from gms.inputs.tables.table import Table
+from gms.inputs.tables.unused import ignoring
+from gms.inputs.time.spans import Time, Times, has_clock_times, last_days
+from gms.inputs.units.downtime import Duration
+from gms.limits import MAX_WEEKS
 from gms.model import Calendar
+from gms.notices import setting
+from gms.words import counted, quoted
+
+OWN_DATES = ("start_date", "end_date")
+WINDOW = ("earliest_start", "latest_start", "latest_finish")
+
+_FIXED_WORDS = {
+    **dict.fromkeys(YES | {"x", "fixed", "firm"}, True),
+    **dict.fromkeys(NO | {"flexible", "movable"}, False),
+}
 
 Span = tuple[int, int]
 """A first and a last day."""
@@ -54,6 +79,10 @@ class Timing:
         return not is_late and (self.earliest is None or start >= self.earliest)
 
 
+UNREADABLE = Timing(7, 7)
+"""The timing of a row at fault, which keeps its name so that links to it bring no more faults."""
+
+
 @dataclass(frozen=True)
 class Request:
     """The other fields are those of `Outage`, by the day.
@@ -88,6 +117,140 @@ class Request:
         return max(span[0], self.service[0]), min(span[1], self.service[1])
 
 
+class TimingReader:
+    """Finds the timing of each row of a table. The `calendar` is by the day."""
+
+    def __init__(
+        self, table: Table, columns: Mapping[str, int], times: Times, calendar: Calendar, log: Log
+    ) -> None:
+        self._table, self._columns, self._times = table, columns, times
+        self._calendar, self._log = calendar, log
+        self._fixed = table.texts(columns["fixed"]) if "fixed" in columns else [""] * len(table)
+        self._has_clocks = has_clock_times(times)
+        self._timed = {row for _, row in times.cells} | times.bad
+
+    def read(self, row: int, name: str, duration: Duration | None) -> Timing | None:
+        """Gives None if the row has no maintenance."""
+        is_plain = row not in self._timed and not self._fixed[row]
+        if is_plain and duration and 0 < duration.days <= 7 * MAX_WEEKS:
+            return Timing(math.ceil(duration.days), duration.days)  # The usual row, read quickly.
+        has_dates = any(self._times.one(field, row) for field in OWN_DATES)
+        is_bad = row in self._times.bad
+        if not (duration.days if duration else is_bad) and not has_dates:
+            return None
+        if is_bad or (duration and math.isnan(duration.days)):
+            return UNREADABLE
+        try:
+            return self._timing(row, quoted(name), duration)
+        except InputError as error:
+            self._log.add(*(replace(f, where=self._table.where(row)) for f in error.faults))
+            return UNREADABLE
+
+    def _timing(self, row: int, name: str, duration: Duration | None) -> Timing:
+        cells = [self._times.one(field, row) for field in (*OWN_DATES, *WINDOW)]
+        start, end, earliest, latest, finish = cells
+        for time in cells:
+            if time and time.week is not None and time.week < 1:
+                raise refusal("", f"{name} has the week {time.week}.", "Weeks count from 1.")
+        if duration and duration.days > 7 * MAX_WEEKS:
+            problem = f"{name} lasts {duration.days / 7:,.0f} weeks; the limit is {MAX_WEEKS:,}."
+            raise refusal("", problem, "Check that the duration is in weeks.")
+        if earliest and latest and earliest[:3] == latest[:3]:
+            latest = latest._replace(last=latest.first)
+            start = start or (earliest if not duration or not end else None)
+        span = self._own_span(row, name, start, end, duration)
+        is_dated = any(time.week is None for time in (start, end) if time)
+        stated_days = duration.days if duration else 0
+        if span and (is_dated or not duration):
+            stated_days = span[1] - span[0] + 1
+        is_fixed, own = self._says_fixed(row), span if any(cells[:2]) else None
+        timing = Timing(
+            days=math.ceil(stated_days),
+            stated_days=stated_days,
+            dates=span if is_dated else None,
+            earliest=earliest.first if earliest else None,
+            latest=latest.last if latest else None,
+            finish=finish.last if finish else None,
+            has_dated_window=any(time.week is None for time in cells[2:] if time),
+            own=own,
+            is_locked=is_fixed,
+        )
+        is_under_way = span is not None and span[0] < 1 <= span[1] and (cells[0] or cells[1])
+        if span and (is_fixed or is_under_way or not any(cells[2:])):
+            return Timing(
+                timing.days, stated_days, span[0], True, timing.dates, own=own, is_locked=is_fixed
+            )
+        if earliest and earliest.first == timing.last_start:
+            span = (earliest.first, earliest.first + timing.days - 1)
+            dates = span if earliest.week is None else timing.dates
+            return Timing(timing.days, stated_days, span[0], True, dates, is_locked=is_fixed)
+        return timing
+
+    def _own_span(
+        self, row: int, name: str, start: Time | None, end: Time | None, duration: Duration | None
+    ) -> Span | None:
+        if start and end:
+            return self._between(row, name, start, end, duration)
+        if duration is None or not duration.days:
+            hint = "Give its duration, or both its start_date and its end_date."
+            raise refusal("", f"{name} has a date, but no duration.", hint)
+        if start:
+            return start.first, start.first + math.ceil(_part(start, 0) + duration.days) - 1
+        if end:
+            last = last_days(end, self._has_clocks)[0]
+            return last - math.ceil(1 - (_part(end, 1) or 1) + duration.days) + 1, last
+        return None
+
+    def _between(
+        self, row: int, name: str, start: Time, end: Time, duration: Duration | None
+    ) -> Span:
+        """The days from one date to the other. A duration beside them must agree."""
+        lasts = last_days(end, self._has_clocks)
+        spans = [(start.first, last) for last in lasts if last >= start.first]
+        if not spans:
+            raise refusal("", f"{name} ends before it starts.", "Correct one of its dates.")
+        if duration is None:
+            return spans[0]
+        agreeing = [span for span in spans if length_of(span) == math.ceil(duration.days)]
+        elapsed_days = end.last + _part(end, 1) - start.first - _part(start, 0)
+        if (start.seconds or end.seconds) and abs(elapsed_days - duration.days) < 1:
+            agreeing.append(spans[0])
+        if duration.is_rough or end.week is not None:
+            weeks = math.ceil(duration.days / 7)
+            agreeing += (
+                span
+                for span in spans
+                if weeks in (weeks_for(length_of(span)), weeks_touched(span, self._calendar))
+            )
+        if agreeing:
+            return agreeing[0]
+        table, days = self._table, length_of(spans[0])
+        problem = (
+            f"{name} has {table.shown(row, duration.column)}, but "
+            f"{self._calendar.name(*spans[0])} is {counted(days, 'day')}, with both ends."
+        )
+        hint = "Correct one, or to go by the dates give "
+        hint += ignoring(table, table.headers[duration.column]) + "."
+        if days - 1 > duration.days and set(OWN_DATES) <= self._columns.keys():
+            opens, closes = (table.headers[self._columns[field]] for field in OWN_DATES)
+            window = setting(columns={"earliest_start": opens, "latest_finish": closes})
+            hint += " If the dates are its window, give " + window + "."
+        raise refusal("", problem, hint)
+
+    def _says_fixed(self, row: int) -> bool:
+        if is_empty(text := self._fixed[row].lower()):
+            return False
+        if text not in _FIXED_WORDS:
+            table, column = self._table, self._columns["fixed"]
+            hint = "Correct it, or give " + ignoring(table, table.headers[column]) + "."
+            raise refusal("", f"{table.shown(row, column)} is neither yes nor no.", hint)
+        return _FIXED_WORDS[text]
+
+
+def length_of(span: Span) -> int:
+    return span[1] - span[0] + 1
+
+
 def weeks_for(days: int) -> int:
     return -(-days // 7)
 
@@ -107,3 +270,21 @@ def ends_a_week(day: int, calendar: Calendar) -> bool:
 
 def fits_weeks(span: Span, calendar: Calendar) -> bool:
     return begins_a_week(span[0], calendar) and ends_a_week(span[1], calendar)
+
+
+def merged(spans: Iterable[Span | Time], periods: int) -> tuple[Span, ...]:
+    """The spans in order, cut to the horizon, and joined where they meet."""
+    joined: list[Span] = []
+    for first, last in sorted((max(span[0], 1), min(span[1], periods)) for span in spans):
+        if first > last:
+            continue
+        if joined and first <= joined[-1][1] + 1:
+            joined[-1] = (joined[-1][0], max(last, joined[-1][1]))
+        else:
+            joined.append((first, last))
+    return tuple(joined)
+
+
+def _part(time: Time, without_clock: float) -> float:
+    """The part of its day that has passed, to the nearest quarter of an hour."""
+    return without_clock if time.seconds is None else round(96 * time.seconds / DAY) / 96

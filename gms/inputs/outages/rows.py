@@ -1,108 +1,292 @@
-"""Outages from the rows of a table. Lists of units, lines and outages share these columns."""
+"""Outages from the rows of a table. Lists of units, of lines and of outages share these columns."""
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from gms.inputs.options import ignoring, naming
+from gms.inputs.options import ReadOptions
 from gms.inputs.outages.crews import read_crew_needs
-from gms.inputs.outages.request import Request, Timing
-from gms.inputs.outages.timing import OWN_DATES, WINDOW, TimingReader, merged, read_start_days
-from gms.inputs.reading_state import ReadingState
-from gms.inputs.tables.columns import Columns
-from gms.inputs.tables.labels import POWER_IN_MW, keys_of, parse_header, vocabulary
+from gms.inputs.outages.request import (
+    OWN_DATES,
+    WINDOW,
+    Request,
+    Timing,
+    TimingReader,
+    length_of,
+    merged,
+    weeks_for,
+)
+from gms.inputs.reader import Log
+from gms.inputs.tables.columns import named_column
+from gms.inputs.tables.fields import OWN_DATE_FIELDS
+from gms.inputs.tables.labels import NO, POWER_IN_MW, YES, parse_header, vocabulary
 from gms.inputs.tables.numbers import is_empty, read_numbers, read_scaled
-from gms.inputs.tables.table import Table, has_no_value
-from gms.inputs.time.spans import read_times
-from gms.inputs.units.downtime import Duration, read_gaps
-from gms.limits import MAX_MW, MAX_WEEKS
+from gms.inputs.tables.table import Table, check_count
+from gms.inputs.tables.unused import ignoring, naming
+from gms.inputs.time.spans import NO_START_DATE, Horizon, read_times
+from gms.inputs.units.capacity import read_counts
+from gms.inputs.units.downtime import Duration, is_yearly, read_durations, read_gaps
+from gms.inputs.units.fleet import Assets
+from gms.limits import MAX_MW, MAX_OUTAGES, MAX_WEEKS
 from gms.model import Calendar, Unit
 from gms.model.arrays import Floats
 from gms.model.ratings import rated_mw, service
+from gms.notices import Placeholder, setting
 from gms.words import listed, quoted
 
-_PLAIN_SIZES = vocabulary("capacity mw size")
-_ANY_SIZE = (
-    r"\b([mgk]we?|size|pmax|output|level|limit|impact|amount|fraction)\b|%|percent|capacit|derat|"
-    r"reduc|curtail|availab|partial|restrict"
+MAX_OUTAGES_OF_A_ROW = 52
+
+_DURATION = ("maintenance_weeks", "maintenance_days")
+_OF_AN_OUTAGE = (
+    *WINDOW,
+    *("crews", "after", "derate_mw", "min_gap_weeks", "min_gap_days"),
+    *("fixed", "blackout", "start_on"),
 )
-_NO_SIZE = r"install|nominal|nameplate|\brated|\bp?min|icap|cost|price|complet|\bunit (size|cap)"
+_SERVICE_ROLE = {"start_date": "commissioned", "end_date": "retired"}
+_LONGEST_PLAIN_OUTAGE_DAYS = 183
+_YEAR_DAYS = 365.25
+_SPARE_DAYS = 35  # A horizon that is this near to whole years counts as whole years.
 _WHOLE_UNIT = vocabulary("full whole all total")
-_PARTIAL_WORDS = ("partial", "partial outage", "derate", "derating")
 _LEAST_TELLING_MW = 10
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_SETS_OF_DAYS = {
+    r"\b(week|work|working |business )days?\b": "mon-fri",
+    r"\bweekends?\b": "sat-sun",
+    r"\b(any|all)( days?)?\b": "mon-sun",
+}
 
 
-def find_size_column(table: Table, columns: Columns, unit_mw: Floats, state: ReadingState) -> None:
-    """In a list of outages, any column of MW may be the size. It is used, or asked about."""
-    if columns.of.keys() & {"derate_mw", "available_mw"}:
-        return
-    for column in columns.spare():
-        header = table.headers[column]
-        words = parse_header(header)
-        cells = table.texts(column)
-        is_size = words.says(_ANY_SIZE) or any(
-            re.fullmatch(r"[\d.,]+ ?[MGk]W", cell) for cell in cells
+def read_own_outages(
+    assets: Assets, horizon: Horizon, options: ReadOptions, log: Log
+) -> list[Request]:
+    """The maintenance that the rows of units or lines state for themselves."""
+    table, calendar = assets.table, horizon.calendar()
+    columns = {**assets.columns.of, **_own_date_columns(assets, calendar, options, log)}
+    if not columns.keys() & {*_DURATION, *OWN_DATES}:
+        _ask_about_idle_columns(assets, options, log)
+        return []
+    counts = _outage_counts(assets, options, log)
+    check_count("outages", int(counts[counts > 1].sum()), MAX_OUTAGES, table.source)
+    rows, owners = list[int](), list[tuple[str, Unit]]()
+    for row, (unit, count) in enumerate(
+        zip(assets.units, counts.astype(int).tolist(), strict=True)
+    ):
+        rows += [row] * count
+        owners += (
+            (f"{unit.name} ({n + 1})" if count > 1 else unit.name, unit) for n in range(count)
         )
-        if not is_size or words.says(_NO_SIZE) or words.unit.endswith("wh"):
+    table = table.select(rows)
+    durations = read_durations(table, columns, _DURATION, horizon, options, log, counts[rows])
+    requests = read_outage_rows(table, columns, durations, owners, calendar, options, log)
+    years = math.ceil((horizon.days - _SPARE_DAYS) / _YEAR_DAYS)
+    found: list[Request] = []
+    for row, request in requests.items():
+        duration = durations[row]
+        if years > 1 and duration and _recurs(table, columns, duration.column, options):
+            check_count("outages", len(found) + years, MAX_OUTAGES, table.source)
+            found += _in_each_year(request, years, horizon.days, log)
+        else:
+            found.append(request)
+    return found
+
+
+def read_outage_rows(
+    table: Table,
+    columns: Mapping[str, int],
+    durations: Sequence[Duration | None],
+    owners: Sequence[tuple[str, Unit]],
+    calendar: Calendar,
+    options: ReadOptions,
+    log: Log,
+) -> dict[int, Request]:
+    """The outage of each row that has one. `owners` has its name and its unit, by the day.
+
+    `groups` and `after` hold the cell as it is written: splitting it takes every outage's name.
+    """
+
+    def texts(field: str) -> list[str]:
+        cells = table.names(columns[field]) if field in columns else [""] * len(table)
+        return ["" if is_empty(text) else text for text in cells]
+
+    of_times = {f: columns[f] for f in (*OWN_DATES, *WINDOW, "blackout") if f in columns}
+    times = read_times(table, of_times, calendar, options, log, lists=["blackout"])
+    reader = TimingReader(table, columns, times, calendar, log)
+    timings = [reader.read(row, name, durations[row]) for row, (name, _) in enumerate(owners)]
+    derates_mw = _read_derates(table, columns, owners, timings, calendar.days, options, log)
+    gaps = read_gaps(table, columns, options, log)
+    crews, groups, after, start_on = map(texts, ("crews", "group", "after", "start_on"))
+    requests = {}
+    for row, ((name, unit), timing, gap) in enumerate(zip(owners, timings, gaps, strict=True)):
+        if timing is None:
             continue
-        sizes_mw = _in_mw(table, column, unit_mw, state.aside())
-        # While a unit's own size is in doubt, so is whether this is all of it.
-        differs = np.abs(sizes_mw - unit_mw) > 1e-6
-        partial = np.flatnonzero(
-            differs | np.array([*map(has_no_value, table.columns[column])], dtype=bool)
+        where, needs = table.where(row), "" if row in times.bad else crews[row]
+        gap_days = math.ceil(min(gap.days, 7 * MAX_WEEKS)) if gap and gap.days > 0 else 0
+        if gap and gap_days and not any(after):
+            header = table.headers[gap.column]
+            problem = f"No row says which outage the gap under {quoted(header)} follows."
+            hint = "Name it in a column 'after', or give " + ignoring(table, header) + "."
+            log.fault(table.source, problem, hint, "gap-without-link")
+        requests[row] = Request(
+            name=name,
+            unit=unit.name,
+            source=table.source,
+            where=where,
+            timing=timing,
+            service=service(unit, calendar.days),
+            derate_mw=derates_mw[row],
+            crews=read_crew_needs(needs, timing, calendar, table, row, options, log),
+            groups=(groups[row],) if groups[row] else (),
+            after=(after[row],) if after[row] else (),
+            gap_days=gap_days,
+            blackouts=merged(times.cells.get(("blackout", row), ()), calendar.days),
+            start_on=_start_days(start_on[row], calendar, where, log) if start_on[row] else (),
         )
-        is_plain = keys_of(header) & _PLAIN_SIZES and not (sizes_mw > unit_mw).any()
-        if partial.size and is_plain and "derate_mw" not in columns.of:
-            columns.of["derate_mw"] = column
-        elif partial.size:
-            row = int(partial[0])
-            problem = f"{table.shown(row, column)} may be the size of the outage."
-            hint = (
-                f"If it is what goes out, give {naming('derate_mw', header)}; if it is what stays, "
-                f"{naming('available_mw', header)}; if neither, {ignoring(header)}."
-            )
-            state.fault(table.where(row), problem, hint)
+    movable = [each for each in requests.values() if not each.timing.is_fixed]
+    if dated := [each.name for each in movable if each.timing.dates]:
+        log.note(table.source, f"{listed(dated)} may move, having a window as well as dates")
+    if locked := [each.name for each in movable if each.timing.is_locked]:
+        text = f"{listed(locked)} is fixed but has no start_date, so only replan holds it"
+        log.warn(table.source, text, "fixed-without-date")
+    return requests
 
 
-def check_partial_outages_have_sizes(table: Table, columns: Columns, state: ReadingState) -> None:
-    for column in columns.spare() if not columns.of.keys() & {"derate_mw", "available_mw"} else ():
-        texts = (text.casefold() for text in table.texts(column))
-        for row in [row for row, text in enumerate(texts) if text in _PARTIAL_WORDS][:1]:
-            problem = f"{table.shown(row, column)} says that a part of the unit goes out."
-            hint = f"Add a column derate_mw, or give {ignoring(table.headers[column])}."
-            state.fault(table.where(row), problem, hint)
+def _own_date_columns(
+    assets: Assets, calendar: Calendar, options: ReadOptions, log: Log
+) -> dict[str, int]:
+    """The columns that date the maintenance. The fleet has already taken its dates of service."""
+    table, found, doubtful = assets.table, {}, {}
+    for field in OWN_DATE_FIELDS:
+        spare = [
+            column
+            for column in assets.columns.spare()
+            if field.rank(table.headers[column]) is not None
+            and not all(map(is_empty, table.columns[column]))
+        ]
+        if (named := named_column(table, field.name, options, log)) is not None:
+            found[field.name] = named
+        elif spare:
+            found[field.name] = column = max(spare, key=lambda c: len(table.headers[c]))
+            if parse_header(table.headers[column]).key == field.name.replace("_", ""):
+                doubtful[field.name] = table.headers[column]
+    if found:
+        assets.columns.using({column: field for field, column in found.items()}).report(table, log)
+    if doubtful and not _are_short_spans(table, found, calendar, options):
+        as_service = setting(columns={_SERVICE_ROLE[f]: header for f, header in doubtful.items()})
+        problem = f"{listed(doubtful.values())} could date the time in service, or maintenance."
+        hint = "For service, give " + as_service + "; for maintenance, " + setting(columns=doubtful)
+        log.fault(table.source, problem, hint + ".", "service-or-maintenance")
+        return {}
+    return found
 
 
-def read_derates(
+def _are_short_spans(
+    table: Table, columns: Mapping[str, int], calendar: Calendar, options: ReadOptions
+) -> bool:
+    """Whether all dates come in pairs that are too near to be a unit's time in service."""
+    times = read_times(table, columns, calendar, options, Log())
+    ends = ([times.one(field, row) for field in OWN_DATES] for row in range(len(table)))
+    return len(columns) == 2 and all(
+        end.last - start.first < _LONGEST_PLAIN_OUTAGE_DAYS if start and end else not (start or end)
+        for start, end in ends
+    )
+
+
+def _ask_about_idle_columns(assets: Assets, options: ReadOptions, log: Log) -> None:
+    """With no outages at all these are harmless, but for a derate, which may be meant to last."""
+    table, columns = assets.table, assets.columns.of
+    fields = ("derate_mw",) if options.outages is None else _OF_AN_OUTAGE
+    idle = [columns[field] for field in fields if field in columns]
+    if headers := [table.headers[c] for c in idle if not all(map(is_empty, table.columns[c]))]:
+        problem = f"{listed(headers)} would have no effect, as no row here has maintenance."
+        hint = "Put it beside the outage that it is for, or give " + ignoring(table, *headers)
+        log.fault(table.source, problem, hint + ".", "column-without-outage")
+
+
+def _outage_counts(assets: Assets, options: ReadOptions, log: Log) -> Floats:
+    table, columns, counts = assets.table, assets.columns.of, np.ones(len(assets.table))
+    if (column := columns.get("maintenance_count")) is not None:
+        counts = read_counts(table, column, "outages", MAX_OUTAGES_OF_A_ROW, options, log)
+        header = table.headers[column]
+        is_vague = "freq" in header.lower() and "maintenance_count" not in assets.columns.named
+        is_per_year = any(is_yearly(table, columns[f]) for f in _DURATION if f in columns)
+        if is_vague and not is_per_year and (counts != 1).any():
+            problem = f"{quoted(header)} could count outages, or the years between them."
+            hint = "For outages, give " + naming(table, "maintenance_count", header)
+            log.fault(table.source, problem, hint + "; for one each, " + ignoring(table, header))
+    if (column := columns.get("maintainable")) is not None:
+        for row, text in enumerate(table.texts(column)):
+            if text.lower() in NO:
+                counts[row] = 0
+            elif text.lower() not in YES and not is_empty(text):
+                problem = f"{table.shown(row, column)} is neither yes nor no."
+                log.fault(table.where(row), problem, "Correct it.")
+    return counts
+
+
+def _recurs(table: Table, columns: Mapping[str, int], column: int, options: ReadOptions) -> bool:
+    """Whether the duration in this column, or the count beside it, is that of each year."""
+    if is_yearly(table, column) or options.duration_unit in ("percent", "fraction"):
+        return True
+    return "maintenance_count" in columns and is_yearly(table, columns["maintenance_count"])
+
+
+def _in_each_year(request: Request, years: int, days: int, log: Log) -> Iterator[Request]:
+    """The outage once in each year. A last part of a year has its share of the duration."""
+    timing = request.timing
+    if timing != Timing(timing.days, timing.stated_days) or request.after or request.blackouts:
+        problem = f"{quoted(request.name)} recurs in each of {years} years, but has times for one."
+        hint = "Give each year's outage a row of outages.csv, and empty these cells."
+        log.fault(request.where, problem, hint, "yearly-with-dates")
+    log.note(request.source, f"a year's maintenance recurs in each of {years} years", "yearly")
+    ends = [7 * round(year * _YEAR_DAYS / 7) for year in range(years)] + [days]
+    for year in range(1, years + 1):
+        span, own = (ends[year - 1] + 1, ends[year]), timing
+        if length_of(span) < _YEAR_DAYS - _SPARE_DAYS:
+            share = math.ceil(timing.days * length_of(span) / _YEAR_DAYS)
+            share = share if timing.days % 7 else 7 * weeks_for(share)
+            own = Timing(share, share)
+        yield replace(
+            request,
+            name=f"{request.name} (year {year})",
+            timing=Timing(own.days, own.stated_days, earliest=span[0], finish=span[1]),
+            crews=request.crews[: own.days],
+        )
+
+
+def _read_derates(
     table: Table,
     columns: Mapping[str, int],
     owners: Sequence[tuple[str, Unit]],
     timings: Sequence[Timing | None],
     days: int,
-    state: ReadingState,
+    options: ReadOptions,
+    log: Log,
 ) -> list[float | None]:
-    """None for the whole unit. A share, or what stays, is of the unit's rating at the time."""
-    if not owners or not columns.keys() & {"derate_mw", "available_mw"}:
+    """The MW that go out, or None for the whole unit. A share is of the rating at the time."""
+    fields = [field for field in ("derate_mw", "available_mw") if field in columns]
+    if not owners or not fields:
         return [None] * len(table)
     pairs = zip(owners, timings, strict=True)
-    lowest_mw, highest_mw = np.array(
-        [_ratings_mw(unit, at, days) for (_, unit), at in pairs], float
-    ).T
-    sizes_mw = _read_sizes(table, columns, highest_mw, state)
-    if (lowest_mw < highest_mw).any():
-        differs = np.abs(sizes_mw - _read_sizes(table, columns, lowest_mw, state.aside())) > 1e-6
+    ratings_mw = [_ratings_mw(unit, timing, days) for (_, unit), timing in pairs]
+    lowest_mw, highest_mw = np.array(ratings_mw, float).T
+    sizes_mw = _read_sizes(table, columns, highest_mw, options, log)
+    if (lowest_mw < highest_mw).any() and fields[-1] not in options.columns:
+        differs = np.abs(sizes_mw - _read_sizes(table, columns, lowest_mw, options, Log())) > 1e-6
         if rows := np.flatnonzero(differs & (sizes_mw < highest_mw)).tolist():
             names = listed(owners[row][0] for row in rows)
-            problem = f"the unit's rating is not one figure at the time of {names}"
-            state.warn(table.source, f"{problem}, so the derate is worked out from the highest")
+            problem = f"The size of {names} depends on a rating that changes at its time."
+            hint = "Give the MW that go out; or to go by the highest rating, "
+            hint += naming(table, fields[-1], table.headers[columns[fields[-1]]]) + "."
+            log.fault(table.where(rows[0]), problem, hint, "derate-of-changing-rating")
     derates_mw: list[float | None] = []
     for row, ((_, unit), size_mw) in enumerate(zip(owners, sizes_mw.tolist(), strict=True)):
         if size_mw <= 0 and timings[row]:
             hint = "Give the MW taken out, or leave the cell empty for the whole unit."
-            state.fault(table.where(row), f"The derate is {size_mw:g}.", hint)
+            log.fault(table.where(row), f"The derate is {size_mw:g}.", hint)
         is_whole = highest_mw[row] - 1e-9 <= size_mw <= unit.capacity_mw
         derates_mw.append(size_mw if size_mw > 0 and not is_whole else None)
     return derates_mw
@@ -120,97 +304,71 @@ def _ratings_mw(unit: Unit, timing: Timing | None, days: int) -> tuple[float, fl
 
 
 def _read_sizes(
-    table: Table, columns: Mapping[str, int], unit_mw: Floats, state: ReadingState
+    table: Table, columns: Mapping[str, int], unit_mw: Floats, options: ReadOptions, log: Log
 ) -> Floats:
-    """NaN for the whole unit."""
+    """The MW that go out, from those that go or those that stay. NaN is the whole unit."""
     sizes_mw = np.full(len(table), math.nan)
     if "derate_mw" in columns:
-        sizes_mw = _in_mw(table, columns["derate_mw"], unit_mw, state)
+        sizes_mw = _in_mw(table, columns["derate_mw"], unit_mw, options, log)
     if (column := columns.get("available_mw")) is not None:
-        rest_mw = np.round(unit_mw - _in_mw(table, column, unit_mw, state), 9)
+        rest_mw = np.round(unit_mw - _in_mw(table, column, unit_mw, options, log), 9)
         rest_mw[unit_mw == MAX_MW] = math.nan
         for row in np.flatnonzero(np.abs(sizes_mw - rest_mw) > 0.5 + 0.01 * unit_mw)[:1].tolist():
             out = table.shown(row, columns["derate_mw"])
             problem = f"{out} and {table.shown(row, column)} do not add up to {unit_mw[row]:g} MW."
-            hint = f"Correct one, or give {ignoring(table.headers[column])}."
-            state.fault(table.where(row), problem, hint)
+            hint = "Correct one, or give " + ignoring(table, table.headers[column]) + "."
+            log.fault(table.where(row), problem, hint)
         sizes_mw = np.where(np.isnan(sizes_mw), rest_mw, sizes_mw)
     return sizes_mw
 
 
-def _in_mw(table: Table, column: int, unit_mw: Floats, state: ReadingState) -> Floats:
-    """From MW, or from a share of the unit."""
+def _in_mw(table: Table, column: int, unit_mw: Floats, options: ReadOptions, log: Log) -> Floats:
+    """A column of MW, or of shares of the unit."""
     scales: dict[str, float | Floats] = {**POWER_IN_MW, "%": unit_mw / 100, "fraction": unit_mw}
     header = table.headers[column]
     cells = ["" if str(cell).lower() in _WHOLE_UNIT else cell for cell in table.columns[column]]
-    table = replace(table, columns=[*table.columns[:column], cells, *table.columns[column + 1 :]])
-    unit = parse_header(header).unit
-    values_mw = read_scaled(table, column, scales, "mw", state)
-    numbers = read_numbers(table, column, state.aside())
+    table = table.with_column(column, cells)
+    numbers = read_numbers(table, column, options, Log())
     bare = np.where(numbers.bare(cells), numbers.values, math.nan)
     rows = np.flatnonzero((bare > 0) & (unit_mw > _LEAST_TELLING_MW))
-    if not unit and rows.size and np.nanmax(bare) <= 1:
+    if not parse_header(header).unit and rows.size and np.nanmax(bare) <= 1:
         problem = f"{table.shown(rows[0], column)} could be MW, or a share of the unit."
         hint = f"Call the column {quoted(f'{header} (MW)')} or {quoted(f'{header} (fraction)')}."
-        state.fault(table.where(rows[0]), problem, f"{hint} If it is neither: {ignoring(header)}.")
-    return values_mw
+        hint += " If it is neither, give " + ignoring(table, header) + "."
+        log.fault(table.where(rows[0]), problem, hint)
+    return read_scaled(table, column, scales, "mw", options, log)
 
 
-def read_outage_rows(
-    table: Table,
-    columns: Mapping[str, int],
-    durations: Sequence[Duration | None],
-    owners: Sequence[tuple[str, Unit]],
-    calendar: Calendar,
-    state: ReadingState,
-) -> dict[int, Request]:
-    """By row. `owners` has the outage's name and its unit for each row. All is by the day.
+def _start_days(text: str, calendar: Calendar, where: str, log: Log) -> tuple[int, ...]:
+    """The days of the week as `Outage.start_on` counts them: the horizon's first day is 1."""
+    if not (weekdays := _weekdays(text)):
+        hint = "Write it like Sat, Mon;Thu or Mon-Fri. A date belongs under start_date."
+        log.fault(where, f"{quoted(text)} is not a day of the week.", hint)
+    elif len(weekdays) < 7 and calendar.start_date is not None:
+        first = calendar.start_date.weekday()
+        return tuple(sorted((day - first) % 7 + 1 for day in weekdays))
+    elif len(weekdays) < 7:
+        hint = "Give " + setting(start_date=Placeholder("YYYY-MM-DD")) + "."
+        log.fault("", "start_on names weekdays, but the load has no dates.", hint, NO_START_DATE)
+    return ()
 
-    `groups` and `after` hold the cell as it is written: splitting it takes every outage's name.
-    """
 
-    def texts(field: str) -> list[str]:
-        cells = table.names(columns[field]) if field in columns else [""] * len(table)
-        return ["" if is_empty(text) else text for text in cells]
-
-    of_times = {f: columns[f] for f in (*OWN_DATES, *WINDOW, "blackout") if f in columns}
-    times = read_times(table, of_times, calendar, state, lists=["blackout"])
-    reader = TimingReader(table, columns, times, calendar, state)
-    timings = [reader.read(row, name, durations[row]) for row, (name, _) in enumerate(owners)]
-    derates_mw = read_derates(table, columns, owners, timings, calendar.days, state)
-    gaps = read_gaps(table, columns, state)
-    start_days: list[tuple[int, ...]] = [()] * len(table)
-    if "start_on" in columns:
-        start_days = read_start_days(table, columns["start_on"], calendar, state)
-    crews, groups, after = texts("crews"), texts("group"), texts("after")
-    requests = {}
-    for row, ((name, unit), timing, gap) in enumerate(zip(owners, timings, gaps, strict=True)):
-        if timing is None:
-            continue
-        gap_days = math.ceil(min(gap.days, 7 * MAX_WEEKS)) if gap and gap.days > 0 else 0
-        if gap_days and not after[row]:
-            problem = f"{quoted(name)} has min_gap_weeks but nothing under 'after', so no gap holds"
-            state.warn(table.source, problem)
-        requests[row] = Request(
-            name=name,
-            unit=unit.name,
-            source=table.source,
-            where=table.where(row),
-            timing=timing,
-            service=service(unit, calendar.days),
-            derate_mw=derates_mw[row],
-            crews=read_crew_needs(
-                "" if row in times.bad else crews[row], timing, calendar, table, row, state
-            ),
-            groups=(groups[row],) if groups[row] else (),
-            after=(after[row],) if after[row] else (),
-            gap_days=gap_days,
-            blackouts=merged(times.cells.get(("blackout", row), ()), calendar.days),
-            start_on=start_days[row],
-        )
-    if free := [r.name for r in requests.values() if r.timing.dates and not r.timing.is_fixed]:
-        state.note(table.source, f"{listed(free)} may move, having a window as well as dates")
-    if loose := [r.name for r in requests.values() if r.timing.is_locked and not r.timing.is_fixed]:
-        problem = f"{listed(loose)} is fixed but has no start_date"
-        state.warn(table.source, f"{problem}, so solve may move it, and only replan holds it")
-    return requests
+@lru_cache(maxsize=256)
+def _weekdays(text: str) -> set[int]:
+    """Monday is 0. Nothing if a word is no weekday."""
+    text = text.lower().replace(".", " ")
+    for words, days in _SETS_OF_DAYS.items():
+        text = re.sub(words, days, text)
+    text = re.sub(r" ?(?:[-\u2013]|\bto\b) ?", "-", " ".join(text.split()))
+    found: set[int] = set()
+    for part in filter(None, re.split(r"[;,|/&+ ]|\b(?:and|or)\b", text)):
+        ends = [
+            day
+            for word in part.split("-")
+            for day, name in enumerate(_WEEKDAYS)
+            if len(word) > 1 and f"{name}s".startswith(word)
+        ]
+        if not len(ends) == part.count("-") + 1 <= 2:
+            return set()
+        found |= {(ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1)}
+    return found

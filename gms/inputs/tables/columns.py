@@ -138,6 +138,7 @@ class Columns:
         self._options, self._log = options, log
         self._roles = dict.fromkeys(table.unit_columns.values(), "units of measure")
         self._passed: set[int] = set()
+        self._offers: dict[int, str] = {}
         self.of: dict[str, int] = {}
         self.rivals: dict[str, list[int]] = {}
         self.unsettled: set[str] = set()
@@ -163,6 +164,10 @@ class Columns:
     def pass_over(self, *columns: int) -> None:
         """These need no question if they stay unused."""
         self._passed.update(columns)
+
+    def offer(self, column: int, *field_names: str) -> None:
+        """If this column stays unused, the question about it offers these fields."""
+        self._offers[column] = " ".join(field_names)
 
     def add_rivals(self, name: str, others: list[int]) -> None:
         """Further columns that could be this field. If the user named its column, they lost."""
@@ -217,7 +222,7 @@ class Columns:
             roles,
             self._free,
             passed,
-            possible,
+            possible | self._offers,
         )
 
     def report(self, table: Table) -> None:

@@ -196,7 +196,12 @@ UNIT_FIELDS = (
 
 OUTAGE_FIELDS = (
     Field("outage", f"{_OUTAGE_NAMES} > name > id > {_TICKETS}", required=True),
-    Field("unit", f"{_UNIT_NAMES} > {_UNIT_CODES} > {_PLANTS}", required=True),
+    Field(
+        "unit",
+        f"{_UNIT_NAMES} > {_UNIT_CODES} > {_PLANTS} > {LINE_NAMES} equipment element",
+        required=True,
+    ),
+    Field("line", LINE_NAMES),
     _DAYS,
     Field("weeks", f"duration length {_DURATIONS}", "duration", units=_TIME, required=True),
     replace(

@@ -83,6 +83,9 @@ class Table:
     def names(self, column: int) -> list[str]:
         return [" ".join(unguard(text).split()) for text in self.texts(column)]
 
+    def with_column(self, column: int, cells: Sequence[Cell]) -> "Table":
+        return replace(self, columns=[*self.columns[:column], cells, *self.columns[column + 1 :]])
+
     def select(self, rows: Sequence[int]) -> "Table":
         columns: list[Sequence[Cell]] = [[cells[row] for row in rows] for cells in self.columns]
         return replace(self, columns=columns, row_numbers=[self.row_numbers[row] for row in rows])

@@ -95,7 +95,10 @@ _HARMLESS = {
         Topic(r"(mw|mvar) inj|v setpoint pu|base mva|(transformer|unit) x pu|pump load mw"),
         Topic(r"storage roundtrip efficiency"),
     ),
-    "outages": _OF_A_LIST,
+    "outages": (
+        *_OF_A_LIST,
+        Topic(r"(installed|nominal|nameplate|rated) (capacity|power)|icap", "unit mw"),
+    ),
     "ratings": _OF_A_LIST,
     "schedule": (
         *_OF_A_LIST,
@@ -115,10 +118,10 @@ _HARMLESS = {
     "lines": (
         *_OF_A_LIST,
         Topic(r"length|distance", "line km mi miles m"),
-        Topic(r"^[rb]\b|resistance|charging", "line compound pu ohm ohms"),
+        Topic(r"^(br )?r\b|resistance|charging", "line compound pu ohm ohms"),
         Topic(r"^(circuit|ckt)$"),
         # RTS-GMLC
-        Topic(r"(lte|ste) rating|tr ratio|tran out rate|line for trans|^margin$"),
+        Topic(r"(lte|ste) rating|tran out rate|line for trans|^margin$"),
         Topic(r"line outage (prob|rate|dur|loading)"),
         Topic(
             r"^(from|to) (station (for|scheduled maint)|switching time|series bridges|tap|tr ratio|"
@@ -178,7 +181,8 @@ def use_columns(
         table: With only the rows that count.
         roles: What each column was used as. One with an empty role is left out of the account.
         passed: Unused columns that the reader has itself shown to be harmless, or has asked about.
-        possible_fields: For some unused columns, a field that the question should offer.
+        possible_fields: For some unused columns, the fields that the question should offer,
+            with a space between each two.
     """
     log.add(ColumnsUsed(table, dict(roles), frozenset(passed), possible_fields or {}))
 
@@ -210,7 +214,7 @@ def account_for_columns(
         _note_columns(table, roles, headers, log)
         for use in own_uses:
             for header in table.headers:
-                for name in _names_that_ignore(use.table, header, options):
+                for name in names_that_ignore(use.table, header, options):
                     log.used("ignore_columns", name)
         for use, column in _doubtful(own_uses, spare, options):
             # One file of lines may use a header that another does not.
@@ -224,7 +228,7 @@ def account_for_columns(
 
 
 def is_ignored(table: Table, header: str, options: ReadOptions) -> bool:
-    return bool(_names_that_ignore(table, header, options))
+    return bool(names_that_ignore(table, header, options))
 
 
 def ignoring(table: Table, *headers: str) -> Phrase:
@@ -256,7 +260,7 @@ def is_harmless(table: Table, column: int) -> bool:
     return len(lags) == 1 and min(lags) > 0
 
 
-def _names_that_ignore(table: Table, header: str, options: ReadOptions) -> list[str]:
+def names_that_ignore(table: Table, header: str, options: ReadOptions) -> list[str]:
     """A name may begin with a kind of table or the name of a file, as in `outages:Priority`."""
     prefixes = (f"{table.kind}:", f"{PurePath(table.source).name}:")
     return [
@@ -320,8 +324,8 @@ def _question(doubts: Sequence[_Doubt]) -> Fault:
         values = [cell for cell in dict.fromkeys(table.columns[column]) if not is_empty(cell)]
         line = f"  {PurePath(table.source).name}, {quoted(header)}: "
         line += listed(values, _MOST_VALUES_SHOWN)
-        if field:
-            line += f". If it is {field}, give " + naming(table, field, header)
+        for name in field.split():
+            line += f". If it is {name}, give " + naming(table, name, header)
         lines.append(line)
     lines += [
         "To read a column as a field, name it with "

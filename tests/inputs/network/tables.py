@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from gms.notices import worded
 from tests.inputs import advice
 
 UNITS = "unit,capacity_mw,maintenance_weeks,bus\nA,1200,1,North\nB,800,1,South\n"
@@ -11,11 +12,12 @@ LINES = f"{HEADER},reactance\nNS,North,South,300,0.1\nSE,South,East,600,0.2\n"
 FILES = {"units": UNITS, "buses": BUSES, "lines": LINES}
 
 run = partial(advice.run, **FILES)
+question = partial(advice.question, **FILES)
 follow = partial(advice.follow, **FILES)
 
 
 def refused(folder, typed="", **files):
-    return str(advice.question(folder, typed, **FILES | files))
+    return worded(question(folder, typed, **files).message, "terminal")
 
 
 def two_lines(headers, first, second):

@@ -1,11 +1,12 @@
 """PyPSA writes a folder, and its own optimal power flow says what is shed."""
 
+from importlib.resources import files
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import gms
-from gms.inputs.network import pypsa_types as standard_types
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 
@@ -168,12 +169,10 @@ def test_maintenance_on_one_bus_goes_where_pypsa_puts_it(tmp_path):
     assert list(range(first, first + outage.weeks)) == theirs.tolist()
 
 
-def test_the_standard_types_are_pypsas():
+@pytest.mark.parametrize("kind", ["line_types", "transformer_types"])
+def test_the_standard_types_are_pypsas(kind):
     import pypsa
 
-    n = pypsa.Network()
-    alternating = n.line_types[n.line_types.f_nom > 0]
-    assert alternating.x_per_length.to_dict() == standard_types.LINE_REACTANCES
-    assert standard_types.LINE_RESISTANCES.items() <= n.line_types.r_per_length.to_dict().items()
-    figures = n.transformer_types[list(standard_types.TRANSFORMER_FIGURES)]
-    assert {name: tuple(row) for name, row in figures.iterrows()} == standard_types.TRANSFORMERS
+    ours = pd.read_csv(files("gms.data") / "pypsa" / f"{kind}.csv", index_col=0)
+    theirs = getattr(pypsa.Network(), kind)[ours.columns].sort_index()
+    assert ours.to_dict() == theirs.to_dict()
