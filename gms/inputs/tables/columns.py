@@ -4,24 +4,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from gms.errors import InputError
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
-from gms.inputs.reading_state import or_state
-from gms.inputs.tables import unused
 from gms.inputs.tables.fields import Field
 from gms.inputs.tables.labels import NO, POWER_IN_MW, YES, parse_header, same_name
 from gms.inputs.tables.numbers import holds_numbers, is_empty, peek_numbers
 from gms.inputs.tables.reading import TableKind, header_by_names
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Table, cell_text, has_no_value
-from gms.inputs.tables.unused import is_harmless, naming, use_columns
+from gms.inputs.tables.unused import is_harmless, is_ignored, naming, use_columns
 from gms.limits import MAX_UNITS
-from gms.notices import Fault, joined, option, setting
+from gms.notices import joined, option, setting
 from gms.words import counted, listed, quoted
 
 _MOST_CHOICES = 12
@@ -30,7 +27,6 @@ _SWITCHES = YES | NO
 _LIKENESS_OF_A_SLIP = 0.8
 
 
-@or_state
 def kind_of(
     fields: Sequence[Field], sheet_names: str, options: ReadOptions, one_of: Sequence[str] = ()
 ) -> TableKind:
@@ -66,11 +62,8 @@ def column_called(headers: Sequence[str], name: str) -> int | None:
     return next((c for c in nameless if name.lower() == f"column {c + 1}"), None)
 
 
-@or_state
 def named_column(table: Table, field_name: str, options: ReadOptions, log: Log) -> int | None:
     """The column that the user gave for this field, if the table has it."""
-    if not isinstance(table, Table):
-        table = Table("", list(table), [], [])
     key = _key_of_option(table, field_name, options)
     column = column_called(table.headers, options.columns[key]) if key else None
     if column is not None:
@@ -125,7 +118,6 @@ class Columns:
         advice: By field, what comes first in the question about its rivals.
     """
 
-    @or_state
     def __init__(
         self,
         table: Table,
@@ -277,7 +269,6 @@ class Columns:
         return total
 
 
-@or_state
 def find_columns(
     table: Table,
     fields: Sequence[Field],
@@ -312,7 +303,7 @@ def _free_columns(table: Table, fields: Sequence[Field], options: ReadOptions) -
     return tuple(
         column
         for column, header in enumerate(table.headers)
-        if header and column not in given and not unused.is_ignored(table, header, options)
+        if header and column not in given and not is_ignored(table, header, options)
     )
 
 
@@ -357,29 +348,3 @@ def _field_like(header: str, fields: Sequence[Field]) -> str:
     names = {f.name.replace("_", ""): f.name for f in fields if f.name[0] == key[:1]}
     slips = get_close_matches(key, names, 1, _LIKENESS_OF_A_SLIP)
     return names[slips[0]] if slips else next((f.name for f in fields if f.resembles(header)), "")
-
-
-# For readers that still take a state.
-def is_ignored(header: str, state: Any) -> bool:
-    names = [name for name in state.options.ignore_columns if same_name(name, header)]
-    state.used_options |= {("ignore_columns", name) for name in names}
-    return bool(names)
-
-
-def with_one_of(fields: Any, names: Any, headers: Any, state: Any) -> list[Field]:
-    found = _candidates(Table("", headers, [], []), fields, state.options)
-    is_needed = not any(name in found for name in names[1:])
-    return [replace(f, required=is_needed) if f.name == names[0] else f for f in fields]
-
-
-def kind_with_one_of(fields: Any, names: Any, sheet_names: str, state: Any) -> TableKind:
-    return kind_of(fields, sheet_names, state.options, names)
-
-
-def is_misspelling(header: str, field: Field) -> bool:
-    return bool(_field_like(header, [field]))
-
-
-def misspelling_fault(header: str, field: Field, source: str) -> Any:
-    problem = f"The column {quoted(header)} is unknown. Did you mean '{field.name}'?"
-    return Fault(problem, "Rename it, or give " + setting(ignore_columns=[header]), source)

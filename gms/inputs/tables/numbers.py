@@ -10,7 +10,6 @@ import numpy as np
 
 from gms.inputs.options import OPTIONS, ReadOptions
 from gms.inputs.reader import Log
-from gms.inputs.reading_state import or_state
 from gms.inputs.tables.labels import UNIT_OF_WORD, parse_header, unit_name, vocabulary
 from gms.inputs.tables.table import Cell, NoValue, Percentage, Table, has_no_value
 from gms.model.arrays import Floats, Mask
@@ -90,7 +89,6 @@ def holds_numbers(table: Table, column: int) -> bool:
     return 2 * sum(is_number(cell) or has_no_value(cell) for cell in sample) > len(sample)
 
 
-@or_state
 def read_numbers(table: Table, column: int, options: ReadOptions, log: Log) -> Numbers:
     """Each cell that is not a number is a fault."""
     cells = table.columns[column]
@@ -127,7 +125,6 @@ def read_numbers(table: Table, column: int, options: ReadOptions, log: Log) -> N
     return Numbers(np.array(values, dtype=float), units, bad)
 
 
-@or_state
 def peek_numbers(table: Table, column: int, options: ReadOptions) -> Floats:
     """The values of a column that may never be used, so that its faults do not count."""
     return read_numbers(table, column, options, Log()).values
@@ -148,7 +145,6 @@ def plain_whole(text: str) -> str:
     return f"{float(text):.15g}" if is_exponent else text
 
 
-@or_state
 def decimal_style(table: Table, column: int, options: ReadOptions, log: Log) -> str:
     """The decimal mark of a column, `point` or `comma`.
 
@@ -258,7 +254,6 @@ def noted_multiple(table: Table, column: int) -> str:
     return next((found[0].strip("([") for text in texts if (found := _MULTIPLE.search(text))), "")
 
 
-@or_state
 def read_scaled(
     table: Table,
     column: int,

@@ -6,7 +6,6 @@ import numpy as np
 
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
-from gms.inputs.reading_state import or_state
 from gms.inputs.tables.columns import Columns, named_column
 from gms.inputs.tables.fields import CAPACITY, RATE
 from gms.inputs.tables.labels import POWER_IN_MW, Topic, parse_header
@@ -88,7 +87,7 @@ def read_sizes(
     unit_mw, counts = rough_capacities(table, columns, options), np.ones(len(table))
     count = named_column(table, "count", options, log)
     if count is None:
-        count = next((column for column in columns.spare() if is_count(table, column)), None)
+        count = next((column for column in columns.spare() if _is_count(table, column)), None)
     if count is not None:
         columns.use(count, "count")
         counts[running] = read_counts(of_running, count, "units", MAX_UNITS, options, log)
@@ -119,7 +118,6 @@ def rough_capacities(table: Table, columns: Columns, options: ReadOptions) -> Fl
     return read_capacities(table, columns.of[CAPACITY.name], options, Log())
 
 
-@or_state
 def read_capacities(table: Table, column: int, options: ReadOptions, log: Log) -> Floats:
     unit = (options.capacity_unit or "").lower()
     if table.kind != "units" and parse_header(table.headers[column]).unit:
@@ -131,7 +129,6 @@ def read_capacities(table: Table, column: int, options: ReadOptions, log: Log) -
     return read_scaled(table, column, POWER_IN_MW, "mw", options, log, unit)
 
 
-@or_state
 def read_counts(
     table: Table, column: int, things: str, most: int, options: ReadOptions, log: Log
 ) -> Floats:
@@ -145,7 +142,7 @@ def read_counts(
     return counts
 
 
-def is_count(table: Table, column: int) -> bool:
+def _is_count(table: Table, column: int) -> bool:
     return _COUNT.covers(table.headers[column]) and (
         holds_numbers(table, column) or any(map(has_no_value, table.columns[column]))
     )

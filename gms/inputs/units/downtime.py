@@ -8,7 +8,6 @@ import numpy as np
 
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
-from gms.inputs.reading_state import or_state
 from gms.inputs.tables.fields import RATE, SHARE_KEYS
 from gms.inputs.tables.labels import TIME_IN_HOURS, keys_of, parse_header
 from gms.inputs.tables.numbers import is_empty, noted_unit, notes_about, read_numbers, read_scaled
@@ -55,7 +54,6 @@ class Duration(NamedTuple):
 Durations = list[Duration | None]
 
 
-@or_state
 def read_durations(
     table: Table,
     columns: Mapping[str, int],
@@ -80,7 +78,6 @@ def read_durations(
     return _agreed(table, found, log)
 
 
-@or_state
 def read_gaps(
     table: Table, columns: Mapping[str, int], options: ReadOptions, log: Log
 ) -> Durations:
@@ -93,7 +90,6 @@ def read_gaps(
     return _agreed(table, found, log)
 
 
-@or_state
 def read_stated_lengths(
     table: Table,
     columns: Mapping[str, int],
@@ -120,7 +116,6 @@ def is_yearly(table: Table, column: int) -> bool:
     return header.is_per_year or header.unit == "%" or _is_share(table.headers[column])
 
 
-@or_state
 def read_rates(
     table: Table, columns: Mapping[str, int], names: list[str], options: ReadOptions, log: Log
 ) -> list[float | None]:

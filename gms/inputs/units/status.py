@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
-from gms.inputs.reading_state import or_state
 from gms.inputs.tables.columns import Columns, named_column
 from gms.inputs.tables.labels import NO, YES, Topic, parse_header, vocabulary
 from gms.inputs.tables.numbers import is_empty
@@ -91,7 +90,6 @@ OF_OUTAGES = StatusWords(
 )
 
 
-@or_state
 def rows_and_statuses(
     table: Table, columns: Columns, words: StatusWords, options: ReadOptions, log: Log
 ) -> tuple[list[int], list[int]]:
@@ -108,7 +106,6 @@ def rows_and_statuses(
     return rows, [column for column in statuses if column not in chosen_by]
 
 
-@or_state
 def left_out_by_status(
     table: Table,
     statuses: Collection[int],
@@ -145,7 +142,6 @@ def left_out_by_status(
     return reasons
 
 
-@or_state
 def check_for_hidden_status(
     table: Table, columns: Columns, words: StatusWords, options: ReadOptions, log: Log
 ) -> None:
