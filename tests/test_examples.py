@@ -4,12 +4,9 @@ import json
 import re
 from pathlib import Path
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 
 import gms
-from gms.store import Store
 from tests.command import run_gms
 from tests.small_cases import enumerated_optimum, small_case
 from tests.store.filling import fill_store
@@ -41,24 +38,6 @@ def test_the_study_runs(tmp_path):
     store = fill_store(tmp_path, EXAMPLES / "study.toml", trials=1)
     rows = store.query("SELECT DISTINCT method, status FROM trials").rows
     assert set(rows) == {(name, "ok") for name in ("tabu", "evolve", "de", "ds1", "ds2")}
-
-
-def test_the_notebook_runs_in_a_real_kernel_and_its_study_can_be_run_again(tmp_path, monkeypatch):
-    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect-home"))
-    notebook = nbformat.read(EXAMPLES / "notebook.ipynb", as_version=4)
-    *_, method, _, study = notebook.cells
-    again = [method.source, study.source, method.source.replace("<= best", "< best"), study.source]
-    notebook.cells += map(nbformat.v4.new_code_cell, again)
-    NotebookClient(notebook, timeout=400, resources={"metadata": {"path": tmp_path}}).execute()
-    first, same, edited = (
-        "".join(output.get("text", "") for output in notebook.cells[index].outputs)
-        for index in (-5, -3, -1)
-    )
-    assert "Running 17 trials" in first
-    assert "nothing to compute" in same
-    assert "Running 10 trials" in edited
-    assert "climb tries=500" in study.outputs[-1]["data"]["text/plain"]
-    assert Store(tmp_path / "results").query("SELECT count(*) FROM trials").rows == [(27,)]
 
 
 def test_the_method_in_the_manual_runs(built_in, tmp_path):

@@ -1,19 +1,27 @@
 """Real gms and Prefect processes for tests, none of which outlives its test."""
 
+import json
 import os
 import re
 import signal
+import socket
+import socketserver
 import subprocess
+import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from itertools import pairwise
+from pathlib import Path
+from urllib.parse import urlsplit
 from uuid import uuid4
 
 import psutil
 
+from gms_flows.server.folder import LOOPBACK
 from tests.command import GMS
 from tests.flows.server_api import Api
+from tests.flows.studies import stored_count
 
 PATIENCE_S = 400  # the first run may compile kernels on a busy machine
 MARK = "GMS_TEST_MARK"
@@ -23,7 +31,7 @@ def wait_for(condition, what="the condition"):
     deadline = time.monotonic() + PATIENCE_S
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.1)
+        time.sleep(0.2)
     return value
 
 
@@ -99,16 +107,36 @@ class Command:
 
 
 class Commands:
-    """Starts commands in one folder. Their descendants inherit a mark, by which they are found."""
+    """Starts commands in one folder. Their descendants inherit a mark, by which they are found.
+
+    hurried/sitecustomize.py says how they differ from a user's.
+    """
 
     def __init__(self, folder):
         self.folder = folder
         self.store = folder / "results"
+        self.hold = folder / "hold"
         self.environment = {
             **{key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")},
             "PREFECT_HOME": str(folder / "prefect-home"),
+            "PYTHONPATH": str(Path(__file__).with_name("hurried")),
+            "GMS_TEST_HOLD": str(self.hold),
             MARK: uuid4().hex,
         }
+
+    def set_constants(self, by_module):
+        self.environment["GMS_TEST_CONSTANTS"] = json.dumps(by_module)
+
+    def held_study(self, study, *options):
+        """It has stored some trials, and runs no more until `release`."""
+        self.hold.touch()
+        before = stored_count(self.store)
+        running = self.gms("study", study, "--workers", 1, "--trials-per-task", 1, *options)
+        running.until(lambda: stored_count(self.store) >= max(before + 2, 4))
+        return running
+
+    def release(self):
+        self.hold.unlink()
 
     def start(self, *arguments):
         return Command(arguments, self.folder, self.environment)
@@ -118,6 +146,7 @@ class Commands:
 
     def serve(self, *options):
         serving = self.gms("serve", "--port", 0, *options)
+        serving.commands = self
         serving.says("Press Ctrl-C")
         return serving
 
@@ -139,3 +168,38 @@ class Commands:
         for process in self.alive():
             with suppress(psutil.NoSuchProcess):
                 process.kill()
+
+
+@contextmanager
+def listening(handler):
+    """Yields a server on a free port of loopback."""
+    with socketserver.ThreadingTCPServer((LOOPBACK, 0), handler) as server:
+        server.daemon_threads, server.port = True, server.server_address[1]
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@contextmanager
+def tunnel_to(url):
+    """Yields a port that leads to a test's server, as ssh would give. At the end, all is cut."""
+    ends = []
+
+    def copy(source, target):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                target.sendall(data)
+            target.shutdown(socket.SHUT_WR)
+
+    class Tunnel(socketserver.BaseRequestHandler):
+        def handle(self):
+            with socket.create_connection((LOOPBACK, urlsplit(url).port)) as far:
+                ends.extend([far, self.request])
+                threading.Thread(target=copy, args=(self.request, far), daemon=True).start()
+                copy(far, self.request)
+
+    with listening(Tunnel) as server:
+        yield server.port
+    for end in ends:
+        with suppress(OSError):
+            end.shutdown(socket.SHUT_RDWR)

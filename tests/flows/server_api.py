@@ -74,6 +74,11 @@ class Api:
         path = f"/deployments/{self.deployments()[deployment]['id']}/create_flow_run"
         return self.post(path, parameters=parameters)["id"]
 
+    def pause(self, deployment):
+        """Its runs that have not begun are dropped."""
+        path = f"/deployments/{self.deployments()[deployment]['id']}/pause_deployment"
+        self._client.post(path).raise_for_status()
+
     def cancel(self, run_id):
         self.post(f"/flow_runs/{run_id}/set_state", state={"type": "CANCELLING"}, force=True)
 

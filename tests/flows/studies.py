@@ -1,6 +1,9 @@
 """Small studies, and the rows that they must give."""
 
 import json
+from contextlib import suppress
+
+import pyarrow.parquet as pq
 
 from gms.store import Store
 from gms.study.plan import plan_study
@@ -21,8 +24,8 @@ def write_study(folder, trials=3, iterations=2000, cases=("2ts",), name="small")
 
 
 def write_long_study(folder):
-    """Some seconds of work: time enough to disturb it."""
-    return write_study(folder, trials=200, iterations=60_000, name="long")
+    """Enough trials that it can be held and disturbed several times."""
+    return write_study(folder, trials=10, name="long")
 
 
 def write_case(folder, capacity_mw=100):
@@ -38,7 +41,10 @@ def stored_rows(store):
 
 
 def stored_count(store):
-    return len(stored_rows(store)) if any(store.glob("**/trials/*.parquet")) else 0
+    """From the files' own counts, which is cheap enough to ask for again and again."""
+    with suppress(FileNotFoundError):  # They are being merged.
+        return sum(pq.read_metadata(file).num_rows for file in store.glob("**/trials/*.parquet"))
+    return 0
 
 
 def finish_times(store):

@@ -11,7 +11,7 @@ from tests.study.present_plans import planned_case
 
 @pytest.mark.slow
 def test_each_run_replans_what_has_changed_and_a_faulty_plan_fails_one_at_night(
-    api, tmp_path, monkeypatch, capsys
+    api, no_report, tmp_path, monkeypatch, capsys
 ):
     cases = [planned_case(tmp_path), planned_case(tmp_path, "outage,start_week\nc,1\n", "south")]
     study, path = {"name": "nightly", "cases": cases, "methods": ["ds2"]}, tmp_path / "results"
@@ -29,7 +29,7 @@ def test_each_run_replans_what_has_changed_and_a_faulty_plan_fails_one_at_night(
     assert store.query(moves).rows == [("north", "a", 5, 2), ("north", "b", 5, 3)]
     assert "would move 2 outages" in api.artifacts(api.latest_run()["id"])["markdown"]["data"]
 
-    monkeypatch.setattr("gms_flows.runs.is_from_deployment", lambda: True)
+    monkeypatch.setattr("gms_flows.study.is_from_deployment", lambda: True)
     with pytest.raises(Incomplete, match="The plan of 'south' could not be used"):
         study_flow(study, str(path), workers=1)
     assert replannings() == []

@@ -1,33 +1,16 @@
-"""gms study as a user runs it, with a server of its own or a configured one."""
+"""gms study and gms calibrate. tests/flows/server has them with a server of their own."""
 
 import socket
-from contextlib import ExitStack, suppress
+import tomllib
 
-import duckdb
 import pytest
+from prefect.settings import temporary_settings
 
-from gms_flows.server.folder import DEFAULT_PORT, LOOPBACK
-from tests.flows.server_api import recorded_states
-from tests.flows.studies import stored_rows, undisturbed_rows, write_case, write_study
-
-
-@pytest.mark.slow
-def test_a_study_takes_a_free_port_runs_and_leaves_nothing_behind(commands):
-    study = write_study(commands.folder)
-    with ExitStack() as held:
-        with suppress(OSError):  # then it is in use already
-            held.enter_context(socket.create_server((LOOPBACK, DEFAULT_PORT)))
-        ended = commands.gms("study", study.name).finish()
-    assert f"Port {DEFAULT_PORT} is in use" in ended.stderr
-    assert "Watch this run at http://127.0.0.1:" in ended.stderr
-    assert ended.stdout.splitlines()[2].split()[:4] == ["2ts", "ds2", "1", "124.022"]
-    assert commands.alive() == []
-    assert not (commands.store / "prefect" / "secret").exists()
-    assert recorded_states(commands.store, "flow_run") == {"COMPLETED": 6}
-    assert set(recorded_states(commands.store, "task_run")) == {"COMPLETED"}
-    assert stored_rows(commands.store) == undisturbed_rows(study)
-    with duckdb.connect(commands.store / "gms.duckdb") as database:
-        assert database.sql("SELECT count(*) FROM trials_vs_reference").fetchall() == [(4,)]
+from gms.store import Store
+from gms.study.study_file import parse_study
+from gms_flows.server.folder import LOOPBACK
+from tests.flows.studies import write_case, write_study
+from tests.own_methods import write_own_study
 
 
 @pytest.mark.parametrize(
@@ -36,20 +19,57 @@ def test_a_study_takes_a_free_port_runs_and_leaves_nothing_behind(commands):
         ({"cases": ("north",)}, [], "plenty"),
         ({"trials": 3_000_000}, [], "3,000,001 trials; the limit is 2,000,000"),
         ({}, ["--dask", "nowhere"], "--dask: 'nowhere' is not an address"),
+        (None, [], "Did you mean 'climb'"),
     ],
 )
-def test_bad_input_stops_before_any_server_starts(commands, options, arguments, expected):
-    write_case(commands.folder / "north", capacity_mw="plenty")
-    refused = commands.gms("study", write_study(commands.folder, **options), *arguments).finish(2)
-    assert expected in refused.stderr
-    assert not commands.store.exists()
+def test_bad_input_stops_before_any_server_starts(gms, tmp_path, options, arguments, expected):
+    write_case(tmp_path / "north", capacity_mw="plenty")
+    if options is None:
+        study = write_own_study(tmp_path, "climb.py:clim")
+    else:
+        study = write_study(tmp_path, **options)
+    refused = gms("study", study, *arguments)
+    assert (refused.returncode, expected in refused.stderr) == (2, True)
+    assert not (tmp_path / "results").exists()
 
 
-def test_a_configured_server_that_cannot_be_reached_gives_one_message(commands):
+def test_a_configured_server_that_cannot_be_reached_gives_one_message(gms, tmp_path):
     with socket.socket() as deaf:
         deaf.bind((LOOPBACK, 0))
         url = f"http://{LOOPBACK}:{deaf.getsockname()[1]}/api"
-        commands.environment["PREFECT_API_URL"] = url
-        refused = commands.gms("study", write_study(commands.folder)).finish(1)
+        with temporary_settings({"api.url": url}):
+            refused = gms("study", write_study(tmp_path))
     [message] = refused.stderr.splitlines()
+    assert refused.returncode == 1
     assert message.startswith(f"Error: Cannot reach the Prefect server at {url}")
+
+
+def test_a_configured_server_that_lacks_its_password_says_where_that_is(gms, served, tmp_path):
+    with temporary_settings({"api.url": served.api.url, "api.auth_string": "gms:wrong"}):
+        refused = gms("study", write_study(tmp_path))
+    assert refused.returncode == 1
+    assert "PREFECT_API_AUTH_STRING" in refused.stderr
+    assert "STORE/prefect/secret" in refused.stderr
+
+
+@pytest.mark.slow
+def test_calibrate_prints_the_best_c_that_it_stored_checked_on_other_seeds(
+    gms, api, no_report, tmp_path
+):
+    options = ("--trials", 3, "--iterations", 2000, "--accuracy", 1.5)
+    printed = tomllib.loads(gms("calibrate", "2ts", *options).stdout)
+    [method] = parse_study({"name": "mine", "cases": ["2ts"], **printed}, "mine.toml").methods
+
+    store = Store(tmp_path / "results")
+    means = store.query(
+        "SELECT mean, (params ->> 'cooling')::DOUBLE FROM method_summary "
+        "WHERE experiment = 'search' AND method = 'vfsa'"
+    ).rows
+    assert len(means) >= 3
+    assert (min(means)[0], method.params["cooling"]) in means
+    seeds = store.query(
+        "SELECT list(DISTINCT seed) FROM trials_vs_reference WHERE method = 'vfsa' "
+        "GROUP BY experiment"
+    ).rows
+    [(search,), (check,)] = seeds
+    assert len({*search, *check}) == 6

@@ -3,21 +3,20 @@
 import json
 import re
 import socket
-import socketserver
-import threading
-from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler
 from urllib.parse import urlsplit
 
 import httpx
 import pytest
+from prefect.settings import temporary_settings
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
+from gms.errors import GmsError
+from gms_flows.server import own_server
 from gms_flows.server.folder import LOOPBACK, basic_credentials
-from tests.flows.studies import stored_count, write_study
+from tests.flows.processes import listening, tunnel_to
 
-PASSWORD = "PREFECT_SERVER_API_AUTH_STRING"
 POST_AND_LISTEN = """async ([api, name, headers]) => {
     // A Blob has no Content-Type, so the browser sends it without asking first.
     const body = new Blob([JSON.stringify({name})]);
@@ -36,31 +35,6 @@ class EmptyPage(BaseHTTPRequestHandler):
         self.send_response(200)
         self.send_header("Content-Type", "text/html")
         self.end_headers()
-
-
-def tunnel_to(port):
-    def copy(source, target):
-        with suppress(OSError):
-            while data := source.recv(65536):
-                target.sendall(data)
-            target.shutdown(socket.SHUT_WR)
-
-    class Tunnel(socketserver.BaseRequestHandler):
-        def handle(self):
-            with socket.create_connection((LOOPBACK, port)) as far:
-                threading.Thread(target=copy, args=(self.request, far), daemon=True).start()
-                copy(far, self.request)
-
-    return Tunnel
-
-
-@contextmanager
-def listening(handler):
-    with socketserver.ThreadingTCPServer((LOOPBACK, 0), handler) as server:
-        server.daemon_threads = True
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield server.server_address[1]
-        server.shutdown()
 
 
 def flow_names(api):
@@ -138,10 +112,11 @@ def test_a_foreign_host_gets_no_websocket(served):
         connect("ws://example.org/api/events/out", sock=here, subprotocols=["prefect"])
 
 
+@pytest.mark.slow
 def test_a_page_from_another_port_can_neither_post_nor_listen(served, browser):
     page = browser.new_page()
-    with listening(EmptyPage) as port:
-        page.goto(f"http://{LOOPBACK}:{port}")
+    with listening(EmptyPage) as other:
+        page.goto(f"http://{LOOPBACK}:{other.port}")
         request = [served.api.url, "foreign", authorized(served.api)]
         assert page.evaluate(POST_AND_LISTEN, request) == "refused"
     assert "foreign" not in flow_names(served.api)
@@ -150,7 +125,7 @@ def test_a_page_from_another_port_can_neither_post_nor_listen(served, browser):
 @pytest.mark.slow
 def test_the_ui_works_through_a_tunnel_on_another_port(served, browser):
     page = browser.new_page()
-    with listening(tunnel_to(urlsplit(served.api.url).port)) as port:
+    with tunnel_to(served.api.url) as port:
         page.goto(f"http://localhost:{port}/v2/deployments?{urlsplit(served.link).query}")
         page.get_by_text("weekly-paper").first.wait_for(timeout=120_000)
         request = [f"http://localhost:{port}/api", "own", authorized(served.api)]
@@ -159,31 +134,10 @@ def test_the_ui_works_through_a_tunnel_on_another_port(served, browser):
     assert "own" in flow_names(served.api)
 
 
-@pytest.mark.slow
-def test_a_server_without_the_password_that_was_asked_for_is_not_joined(commands, served):
-    commands.environment[PASSWORD] = "ada:secret"
-    study = commands.gms(
-        "study", write_study(commands.folder), "--store", served.folder / "results"
-    )
-    assert "unset it if it was started with none" in study.finish(1).stderr
-
-
-@pytest.mark.slow
-def test_a_password_is_required_of_everyone_and_served_runs_have_it(commands):
-    commands.environment[PASSWORD] = "ada:secret"
-    study, serving = write_study(commands.folder), commands.serve()
-    with httpx.Client(base_url=serving.api.url, trust_env=False) as client:
-        assert client.post("/deployments/filter").status_code == 401
-        client.auth = ("ada", "secret")
-        deployment = client.get("/deployments/name/study/on-demand").json()["id"]
-        run = {"parameters": {"study": str(study)}}
-        client.post(f"/deployments/{deployment}/create_flow_run", json=run).raise_for_status()
-    serving.says("ended as Completed")
-    assert serving.link == serving.api.ui_url
-    assert not (commands.store / "prefect" / "secret").exists()
-    assert stored_count(commands.store) == 5
-    assert "Joining" in commands.gms("study", study).finish().stderr
-    del commands.environment[PASSWORD]
-    assert "needs its password" in commands.gms("study", study).finish(1).stderr
-    serving.interrupt()
-    serving.finish()
+def test_a_server_without_the_password_that_was_asked_for_is_not_joined(served):
+    with (
+        temporary_settings({"server.api.auth_string": "ada:secret"}),
+        pytest.raises(GmsError, match="unset it if it was started with none"),
+        own_server(served.folder / "results", None),
+    ):
+        pass

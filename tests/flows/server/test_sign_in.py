@@ -11,11 +11,12 @@ import httpx
 import pytest
 
 from gms.errors import GmsError
-from gms_flows.server import process as sign_in
 from gms_flows.server.folder import LOOPBACK, ServerFolder, basic_credentials
+from gms_flows.server.process import is_own_connection
 from gms_flows.starting import open_store
 from tests.flows.processes import wait_for
-from tests.flows.studies import stored_count, write_study
+from tests.flows.studies import stored_rows, undisturbed_rows
+from tests.own_methods import write_own_study
 
 NOBODY = 65534
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can be another account")
@@ -69,8 +70,8 @@ def test_a_connection_is_ours_only_while_we_hold_it(monkeypatch, platform):
     with socket.create_server((LOOPBACK, 0)) as server:
         with socket.create_connection(server.getsockname()) as client:
             ends = client.getsockname(), server.getsockname()
-            assert sign_in.is_own_connection(*ends)
-        assert not sign_in.is_own_connection(*ends)
+            assert is_own_connection(*ends)
+        assert not is_own_connection(*ends)
 
 
 def test_a_store_that_was_left_open_is_closed(tmp_path):
@@ -105,24 +106,18 @@ def test_another_accounts_store_is_refused_by_name(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_configured_server_that_lacks_its_password_says_where_that_is(commands, served):
-    commands.environment["PREFECT_API_URL"] = served.api.url
-    refused = commands.gms("study", write_study(commands.folder)).finish(1)
-    assert "PREFECT_API_AUTH_STRING" in refused.stderr
-    assert "STORE/prefect/secret" in refused.stderr
-
-
-@pytest.mark.slow
-def test_the_link_leads_to_a_runs_artifacts_and_the_secret_shows_nowhere(commands, browser):
-    serving = commands.serve()
-    api = serving.api
+def test_the_link_leads_to_a_runs_artifacts_and_the_secret_shows_nowhere(commands, served, browser):
+    """On a local Dask cluster and with a method of one's own, for the most processes."""
+    api, store, file = served.api, served.folder / "results", write_own_study(commands.folder)
     # The address alone will do for the store's own server, as a Prefect profile may have it.
     commands.environment["PREFECT_API_URL"] = api.url
-    study = commands.gms("study", write_study(commands.folder), "--dask", "local", "--workers", 1)
+    study = commands.gms("study", file, "--store", store, "--dask", "local", "--workers", 1)
     study.says("Running")
     command_lines = [" ".join(process.cmdline()) for process in commands.alive()]
-    study.finish()
-    assert stored_count(commands.store) == 5
+    assert "Joining" in study.finish().stderr
+    assert all(row in stored_rows(store) for row in undisturbed_rows(file))
+    assert {task["state_type"] for task in api.task_runs(study.run_id)} == {"COMPLETED"}
+    wait_for(lambda: commands.alive() == [])
 
     page = browser.new_page()
     page.set_default_timeout(120_000)
@@ -130,23 +125,16 @@ def test_the_link_leads_to_a_runs_artifacts_and_the_secret_shows_nowhere(command
     page.locator("input[type=password]").wait_for()
     page.goto(study.link)
     page.get_by_role("tab", name="Artifacts").click()
-    page.get_by_text("Trials of small").first.wait_for()
+    page.get_by_text("Trials of own").first.wait_for()
     assert "ticket" not in page.url
     assert api.secret not in str(page.context.cookies())
     page.close()
 
     forms = [form.encode() for form in (api.secret[4:], basic_credentials(api.secret))]
-    files = [path for path in commands.folder.rglob("*") if path.is_file()]
+    files = [path for top in (commands, served) for path in top.folder.rglob("*") if path.is_file()]
     holders = [path for path in files if any(form in path.read_bytes() for form in forms)]
-    assert holders == [commands.store / "prefect" / "secret"]
+    private = store / "prefect"
+    assert holders == [private / "secret"]
     assert not any(form in line.encode() for form in forms for line in command_lines)
-    private = commands.store / "prefect"
     assert mode(private) == 0o700
     assert {mode(private / name) for name in ("secret", "prefect.db", "server.log")} == {0o600}
-
-    # Even a server that had no time to remove its secret does not hand it on to the next.
-    for process in commands.alive():
-        process.kill()
-    wait_for(lambda: not commands.alive())
-    del commands.environment["PREFECT_API_URL"]
-    assert commands.serve().api.secret != api.secret

@@ -1,11 +1,13 @@
 """The study flow, run in this process against a real server."""
 
 import json
+import shutil
 
 import duckdb
 import pytest
 
 import gms.solvers.solve
+from gms.errors import InputError
 from gms.store import Store
 from gms_flows.errors import Incomplete
 from gms_flows.study import study_flow
@@ -19,15 +21,13 @@ from tests.flows.studies import (
 )
 
 
-def run(study, store, **options):
-    return study_flow(str(study), str(store), **options)
-
-
 @pytest.fixture(scope="module")
 def finished(api, tmp_path_factory):
     folder = tmp_path_factory.mktemp("finished")
     study = write_study(folder)
-    summary = run(study, folder / "results", workers=1, trials_per_task=1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gms_flows.stages.report_on", lambda _, folder: folder / "report.html")
+        summary = study_flow(study, folder / "results", workers=1, trials_per_task=1)
     run_id = api.latest_run()["id"]
     return study, folder / "results", run_id, summary, api.task_runs(run_id)
 
@@ -54,23 +54,42 @@ def test_the_run_has_its_progress_table_findings_and_log(api, finished):
     reference, _ = json.loads(artifacts["table"]["data"])
     assert (reference["Method"], reference["Median"]) == ("ds2", "124.022")
     assert "On 2ts" in artifacts["markdown"]["data"]
-    assert summary.report.is_file()
+    assert summary.report.parent.name == "small"
     wait_for(lambda: "Running 5 trials on 1 worker" in api.log(run_id))
 
 
-def test_a_second_run_computes_nothing_though_a_client_has_the_database_open(api, finished):
-    study, store, *_ = finished
+@pytest.mark.slow
+def test_a_second_file_of_one_name_computes_nothing_and_never_gets_the_firsts_rows(
+    api, no_report, finished, tmp_path
+):
+    store = shutil.copytree(finished[1], tmp_path / "results")
     before = finish_times(store)
-    with duckdb.connect(store / "gms.duckdb"):
-        run(study, store)
+    with duckdb.connect(store / "gms.duckdb"):  # An open client holds nothing up.
+        second = study_flow(write_study(tmp_path, trials=2), store)
     assert finish_times(store) == before
     trials_stage = api.stages(api.latest_run()["id"])[2]
     assert api.task_runs(trials_stage["id"]) == []
+    assert second.report.parent.name == second.study == "small-2"
+    assert len(second.summary("trials_vs_reference", second.study).rows) == 3
+    with pytest.raises(InputError, match="stored as 'small-2'"):
+        second.summary("method_summary", study="small")
+
+
+@pytest.mark.slow
+def test_a_damaged_file_is_set_aside_and_its_trials_are_computed_again(
+    api, no_report, finished, tmp_path
+):
+    study, store = finished[0], shutil.copytree(finished[1], tmp_path / "results")
+    damaged = min(store.glob("**/trials/*.parquet"))
+    damaged.write_bytes(damaged.read_bytes()[:100])
+    study_flow(study, store)
+    assert stored_rows(store) == undisturbed_rows(study)
+    wait_for(lambda: f"{damaged.name} is damaged" in api.log(api.latest_run()["id"]))
 
 
 @pytest.mark.slow
 def test_failures_spare_the_rest_and_the_next_run_computes_only_what_is_lacking(
-    api, tmp_path, monkeypatch
+    api, no_report, tmp_path, monkeypatch
 ):
     store = tmp_path / "results"
     write_case(tmp_path / "north")
@@ -87,7 +106,7 @@ def test_failures_spare_the_rest_and_the_next_run_computes_only_what_is_lacking(
 
     monkeypatch.setattr(gms.solvers.solve, "solve", failing_once)
     with pytest.raises(Incomplete):
-        run(study, store, workers=2, trials_per_task=3)
+        study_flow(study, store, workers=2, trials_per_task=3)
     ended = api.latest_run()
     assert ended["state_type"] == "FAILED"
     assert "Case 'south' failed" in ended["state"]["message"]
@@ -100,17 +119,6 @@ def test_failures_spare_the_rest_and_the_next_run_computes_only_what_is_lacking(
     assert sorted(outcomes) == [("failed", "MemoryError: no room"), ("ok", None), ("ok", None)]
 
     write_case(tmp_path / "south", capacity_mw=90)
-    run(study, store, workers=2)
+    study_flow(study, store, workers=2)
     assert len(seeds) == 3 + 1 + 3
     assert stored_rows(store) == undisturbed_rows(study)
-
-
-@pytest.mark.slow
-def test_a_damaged_file_is_set_aside_and_its_trials_are_computed_again(api, tmp_path):
-    study, store = write_study(tmp_path), tmp_path / "results"
-    run(study, store)
-    damaged = min(store.glob("**/trials/*.parquet"))
-    damaged.write_bytes(damaged.read_bytes()[:100])
-    run(study, store)
-    assert stored_rows(store) == undisturbed_rows(study)
-    wait_for(lambda: f"{damaged.name} is damaged" in api.log(api.latest_run()["id"]))

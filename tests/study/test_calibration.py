@@ -1,5 +1,4 @@
 import math
-import tomllib
 
 import pytest
 from hypothesis import given
@@ -7,10 +6,9 @@ from hypothesis import strategies as st
 
 from gms.errors import InputError
 from gms.inputs.cases import read_case
-from gms.store import Store
+from gms.notices import worded
 from gms.study.calibration import Calibration, fibonacci_search, start_from
 from gms.study.definition import CaseEntry
-from gms.study.study_file import parse_study
 
 
 @given(st.floats(0.1, 3.0), st.floats(0.005, 2.0))
@@ -34,26 +32,6 @@ def test_the_rule_gives_what_the_paper_reads_off_figure_2():
 
 def test_steps_too_short_to_move_an_outage_are_refused_with_the_hint():
     calibration = Calibration(CaseEntry(name="1ts", case="1ts"), divider=500)
-    with pytest.raises(InputError, match="give a --divider below"):
+    with pytest.raises(InputError) as refused:
         calibration.estimate_start(read_case("1ts").case)
-
-
-@pytest.mark.slow
-def test_calibrate_prints_the_best_c_that_it_stored_checked_on_other_seeds(configured):
-    options = ("--trials", 3, "--iterations", 2000, "--accuracy", 1.5)
-    printed = tomllib.loads(configured.gms("calibrate", "2ts", *options).finish().stdout)
-    [method] = parse_study({"name": "mine", "cases": ["2ts"], **printed}, "mine.toml").methods
-
-    store = Store(configured.store)
-    means = store.query(
-        "SELECT mean, (params ->> 'cooling')::DOUBLE FROM method_summary "
-        "WHERE experiment = 'search' AND method = 'vfsa'"
-    ).rows
-    assert len(means) >= 3
-    assert (min(means)[0], method.params["cooling"]) in means
-    seeds = store.query(
-        "SELECT list(DISTINCT seed) FROM trials_vs_reference WHERE method = 'vfsa' "
-        "GROUP BY experiment"
-    ).rows
-    [(search,), (check,)] = seeds
-    assert len({*search, *check}) == 6
+    assert "give a --divider below" in worded(refused.value.message, "terminal")
