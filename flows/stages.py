@@ -253,7 +253,7 @@ def _for_each_case(
                 "%s", message, exc_info=not isinstance(error, GmsError | OSError)
             )
             supervisor().warn(f"Case '{case.entry.name}' has failed; the others go on.")
-            failed.append(replace(case, error=message))
+            failed.append(replace(case, error=GmsError(message)))
             advanced.append(failed[-1])
             return Failed(message=message)
         return None

@@ -13,7 +13,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from gms.errors import InputError
+from gms.errors import GmsError, InputError
 from gms.inputs.cases import Reading, read_case, read_case_files
 from gms.inputs.options import ReadOptions, tidy
 from gms.model import Case
@@ -42,7 +42,7 @@ class PreparedCase:
     entry: CaseEntry
     reading: Reading | None = None
     scenarios: Mapping[Levels, Case] = field(default_factory=dict)
-    error: Exception | str | None = None
+    error: GmsError | None = None
     present: PresentPlan | None = None
 
 

@@ -4,6 +4,7 @@ It makes studies cheap and their timing certain, by changing gms as it is import
 
 - While the file GMS_TEST_HOLD exists, a process runs only its first two batches of vfsa. The rest
   wait, so a test can disturb a study in mid-run, however busy the machine is.
+- While a file `spare` is in the working folder, a server that hangs is not killed.
 - No report is drawn.
 - GMS_TEST_CONSTANTS, as JSON, has values by module, such as shorter deadlines.
 """
@@ -34,11 +35,26 @@ def hold_batches(module):
     module.Batch.run = run
 
 
+def hold_killing(module):
+    usual = module.end_hung_server
+
+    def end_hung_server(address):
+        while Path("spare").exists():
+            time.sleep(0.05)
+        usual(address)
+
+    module.end_hung_server = end_hung_server
+
+
 def skip_report(module):
     module.report_on = lambda _, folder: folder / "report.html"
 
 
-CHANGES = {"gms_flows.batches": hold_batches, "gms_flows.stages": skip_report}
+CHANGES = {
+    "gms_flows.batches": hold_batches,
+    "gms_flows.server.own": hold_killing,
+    "gms_flows.stages": skip_report,
+}
 
 
 class Changing(PathFinder):

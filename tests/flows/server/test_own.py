@@ -101,11 +101,13 @@ def test_trials_go_on_while_the_server_dies_or_hangs_and_it_is_replaced(alone):
     running.says("has died.\nStarting")
     running.until(api.answers)
 
+    (spare := alone.folder / "spare").touch()
     alone.server().suspend()
     alone.release()
     running.until(lambda: stored_count(alone.store) == 12)
-    assert "hangs" not in running.stderr
-    assert re.search("does not answer.*hangs, and is killed", running.finish().stderr, re.S)
+    running.says("does not answer")
+    spare.unlink()
+    assert "hangs, and is killed" in running.finish().stderr
     assert stored_rows(alone.store) == undisturbed_rows(study)
     assert recorded_states(alone.store, "flow_run") == {"COMPLETED": 6}
     assert set(recorded_states(alone.store, "task_run")) <= FINAL
