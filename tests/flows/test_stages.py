@@ -9,7 +9,8 @@ from prefect import flow
 from prefect.exceptions import ParameterTypeError
 
 from gms.store import Store
-from gms_flows.stages import Incomplete, ingest, plan_trials, run_trials, summarise
+from gms_flows.errors import Incomplete
+from gms_flows.stages import ingest, plan_trials, run_trials, summarise
 from tests.flows.studies import stored_rows, undisturbed_rows, write_case, write_study
 
 PAGE = Path(__file__).parents[2] / "docs" / "python.md"
