@@ -119,6 +119,8 @@ def ingest(study: StudySource, trials: Count = 0) -> StudyCases:
         trials: Replaces every count of trials. 0: as the study says.
     """
     definition = read_study(study, trials or None, missing_ok=True)
+    for notice in definition.notices:
+        supervisor().tell(notice)
     today = date.today()  # once, so that midnight cannot come between two cases
 
     def read(case: PreparedCase) -> PreparedCase:

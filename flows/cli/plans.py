@@ -13,7 +13,16 @@ from typer import Exit, Option
 from gms.errors import GmsError, NoScheduleError, describe, refusal
 from gms.registry import METHODS
 from gms.words import counted, listed
-from gms_flows.cli import CaseFlags, JsonFlag, MarginRiskFlag, OutFlag, Overwrite, takes_case
+from gms_flows.cli import (
+    CaseFlags,
+    JsonFlag,
+    MarginRiskFlag,
+    OutFlag,
+    Overwrite,
+    key_values,
+    takes_case,
+)
+from gms_flows.terminal import announcing_compilation, say, showing_progress
 
 if TYPE_CHECKING:
     from gms.inputs.cases import Reading
@@ -42,13 +51,10 @@ def solve(
     as_json: JsonFlag = False,
 ) -> None:
     """Find a maintenance schedule. Ctrl-C returns the best so far."""
-    from gms.errors import NoScheduleError
     from gms.report.schedule import printing
     from gms.report.schedule.folder import check_folder
     from gms.solvers.finding import find_method
-    from gms_flows.cli import key_values
     from gms_flows.cli.presenting import open_case
-    from gms_flows.terminal import say, showing_progress
 
     with redirect_stdout(sys.stderr):  # What a user's method prints is no part of the result.
         chosen = find_method(method, "--method")
@@ -62,7 +68,6 @@ def solve(
 
     from gms.solvers.solve import solve as find_schedule
     from gms_flows.cli.presenting import Output, advised, present
-    from gms_flows.terminal import announcing_compilation
 
     try:
         with announcing_compilation(), redirect_stdout(sys.stderr), showing_progress():
@@ -85,14 +90,6 @@ def solve(
     asked += [f"time limit {time_limit} s"] if time_limit else []
     output = Output(as_json, out, overwrite, margin_risk)
     present(reading, solution, ", ".join(asked), output)
-
-
-def _typed(text: str, kind: Any) -> Any:
-    """A parameter with no type of its own would otherwise reach the method as text."""
-    try:
-        return json.loads(text) if kind is Any or text[0] in "[{" else text
-    except ValueError:
-        return text
 
 
 @takes_case
@@ -132,7 +129,6 @@ def replan(
     from gms.solvers.replanning import replan as replanning
     from gms.solvers.replanning.baseline import find_baseline, first_open_period
     from gms_flows.cli.presenting import Output, open_case, present
-    from gms_flows.terminal import announcing_compilation, say, showing_progress
 
     replanning.checked_goal(tolerance, max_moves)
     now = None if today is None else _date_or_week(today)
@@ -141,7 +137,7 @@ def replan(
         if schedule is not None:
             reading, plan = with_schedule(reading, schedule, is_plan=True)
     finally:
-        say(*reading.account)
+        say(*reading.notices)
     case = reading.case
     if out is not None:
         say(*check_folder(out, reading.input_paths, case, is_replan=True, overwrite=overwrite))
@@ -154,7 +150,8 @@ def replan(
             print(faults, end="\n\n", flush=True)
         with announcing_compilation(), showing_progress():
             result = replanning.replan(
-                *(case, plan),
+                case,
+                plan,
                 today=now,
                 tolerance=tolerance,
                 max_moves=max_moves,
@@ -173,21 +170,8 @@ def replan(
         "time limit": time_limit,
     }
     search = ", ".join(f"{name} {value}" for name, value in asked.items() if value is not None)
-    present(
-        *(reading, result, f"replan, {search}", Output(as_json, out, overwrite, margin_risk)),
-        first_open=first_open_period(case, now),
-    )
-
-
-def _date_or_week(text: str) -> date | int:
-    number = text.strip().lower().removeprefix("week").strip()
-    if number.isdecimal() and len(number) <= 4:
-        return int(number)
-    try:
-        return date.fromisoformat(text.strip())
-    except ValueError:
-        hint = "Write it like 2027-05-24, or 21 for a week."
-        raise refusal("--today", f"'{text}' is not a date or a week.", hint) from None
+    output = Output(as_json, out, overwrite, margin_risk)
+    present(reading, result, f"replan, {search}", output, first_open_period(case, now))
 
 
 @takes_case
@@ -213,7 +197,6 @@ def evaluate(
     from gms.report.schedule.plan import Plan
     from gms.report.schedule.sections import OtherPlan
     from gms_flows.cli.presenting import advice_on_violations, examined
-    from gms_flows.terminal import say, showing_progress
 
     if against is not None and schedule is None:
         hint = "Give both: --schedule FILE --against FILE."
@@ -230,7 +213,7 @@ def evaluate(
             name, its_name = _names(schedule, against)
             other = OtherPlan(its_name, both.case, its_starts, None)
     finally:
-        say(*reading.account)
+        say(*reading.notices)
     case = reading.case
     if schedule is None and any(each.timing.dates for each in reading.requests.values()):
         say("Without --schedule no outage is counted, dated or not. `gms solve` counts them.")
@@ -251,8 +234,6 @@ def evaluate(
     if as_json:
         print(printing.as_json(plan))
     if out is not None:
-        from gms_flows.terminal import announcing_compilation
-
         reading = reading.noting(*notices)
         with announcing_compilation(), showing_progress():
             page = write_plan(out, reading, plan, say, overwrite)
@@ -261,6 +242,25 @@ def evaluate(
         if case.is_rounded and (advice := advice_on_violations(flags, schedule)):
             say(advice)
         raise Exit(NoScheduleError.exit_status)
+
+
+def _typed(text: str, kind: Any) -> Any:
+    """A parameter with no type of its own would otherwise reach the method as text."""
+    try:
+        return json.loads(text) if kind is Any or text[0] in "[{" else text
+    except ValueError:
+        return text
+
+
+def _date_or_week(text: str) -> date | int:
+    number = text.strip().lower().removeprefix("week").strip()
+    if number.isdecimal() and len(number) <= 4:
+        return int(number)
+    try:
+        return date.fromisoformat(text.strip())
+    except ValueError:
+        hint = "Write it like 2027-05-24, or 21 for a week."
+        raise refusal("--today", f"'{text}' is not a date or a week.", hint) from None
 
 
 def _open_for(flags: CaseFlags, schedule: Path | None, against: Path | None) -> "Reading":

@@ -20,6 +20,18 @@ from gms_flows.terminal import announcing_compilation, say, showing_progress
 if TYPE_CHECKING:
     from gms.solvers.solution import Solution
 
+_TRIAL_SECONDS = 3
+
+
+@dataclass(frozen=True)
+class Output:
+    """The flags that say where a result goes."""
+
+    as_json: bool
+    out: Path | None
+    overwrite: bool
+    margin_risk: float | None
+
 
 def open_case(flags: CaseFlags, is_quiet: bool = False, schedule: Path | None = None) -> Reading:
     """The dates of a `schedule` have a say in the step."""
@@ -36,20 +48,8 @@ def open_case(flags: CaseFlags, is_quiet: bool = False, schedule: Path | None = 
         scenario = f"Transfer {flags.transfer:g}: each line has that multiple of its capacity."
         reading = replace(reading, case=case).noting(scenario)
     if not is_quiet:
-        say(*reading.account)
+        say(*reading.notices)
     return reading
-
-
-def _read(flags: CaseFlags, schedule: Path | None) -> Reading:
-    if flags.case is not None and flags.units is None and not flags.load:
-        return read_case(flags.case, flags.options, schedule=schedule)
-    if flags.case is None and (flags.options.network or (flags.units is not None and flags.load)):
-        return read_case_files(flags.units, flags.load or None, flags.options, schedule=schedule)
-    raise refusal(
-        "",
-        "Give either CASE, or both --units and --load, or --network.",
-        f"CASE is a folder or one of {', '.join(BUILT_IN_CASES)}; `gms init DIR` writes one.",
-    )
 
 
 def examined(plan: Plan) -> Plan:
@@ -60,16 +60,6 @@ def examined(plan: Plan) -> Plan:
     return plan
 
 
-@dataclass(frozen=True)
-class Output:
-    """The flags that say where a result goes."""
-
-    as_json: bool
-    out: Path | None
-    overwrite: bool
-    margin_risk: float | None
-
-
 def present(
     reading: Reading,
     solution: "Solution",
@@ -77,7 +67,10 @@ def present(
     output: Output,
     first_open: int = 1,
 ) -> None:
-    """`search` says, for the page's account, how the schedule was found."""
+    """Score, print and write a schedule. If Ctrl-C leaves no time, only the schedule is given.
+
+    `search` says, for the page's account, how it was found.
+    """
     case, schedule, out, printed = reading.case, solution.schedule, output.out, ""
     say(*dict.fromkeys(solution.notices))
     with interruptible() as interruption:
@@ -113,9 +106,6 @@ def present(
                 )
 
 
-_TRIAL_SECONDS = 3
-
-
 def advised(error: NoScheduleError, flags: CaseFlags) -> NoScheduleError:
     """For a rounded case. The error's own advice stands if a short search cannot settle it."""
     from gms.solvers.solve import solve
@@ -144,6 +134,18 @@ def advice_on_violations(flags: CaseFlags, schedule: Path | None) -> str:
         return "By the day, where nothing is rounded, it meets every constraint: try --step day."
     # The schedule has the lengths of whole weeks, so it cannot be read by the day.
     return "Days were rounded to whole weeks. For a plan without that, try gms solve --step day."
+
+
+def _read(flags: CaseFlags, schedule: Path | None) -> Reading:
+    if flags.case is not None and flags.units is None and not flags.load:
+        return read_case(flags.case, flags.options, schedule=schedule)
+    if flags.case is None and (flags.options.network or (flags.units is not None and flags.load)):
+        return read_case_files(flags.units, flags.load or None, flags.options, schedule=schedule)
+    raise refusal(
+        "",
+        "Give either CASE, or both --units and --load, or --network.",
+        f"CASE is a folder or one of {', '.join(BUILT_IN_CASES)}; `gms init DIR` writes one.",
+    )
 
 
 def _by_day(flags: CaseFlags) -> Reading:

@@ -19,6 +19,7 @@ from rich.cells import cell_len
 
 from gms.errors import InputError, refusal
 from gms.paths import local_path
+from gms.report.safe_text import latex_text, markdown_text, printable, write_csv
 from gms.words import counted, duration, listed
 from gms_flows.cli import DEFAULT_STORE, Overwrite, StoreFolder
 from gms_flows.terminal import say
@@ -133,7 +134,6 @@ def report(
     ] = None,
 ) -> None:
     """Write a study's report again from the store, and print its path."""
-    from gms.report.safe_text import printable
     from gms.report.study.study_report import write_report
     from gms.store import Store
 
@@ -218,7 +218,6 @@ def prune(
 
 
 def _tell(removal: "Removal", is_done: bool) -> None:
-    from gms.report.safe_text import printable
 
     if removal.is_empty:
         print("There is nothing to remove.")
@@ -234,7 +233,6 @@ def _tell(removal: "Removal", is_done: bool) -> None:
 
 
 def print_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    from gms.report.safe_text import write_csv
 
     write_csv(sys.stdout, columns, ([_flat(value) for value in row] for row in rows))
 
@@ -259,7 +257,6 @@ def distinct(columns: Sequence[str]) -> list[str]:
 
 
 def print_markdown(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    from gms.report.safe_text import markdown_text
 
     with _by_column(columns, rows) as values:
         rule = ["--:" if _is_numeric(each) else ":--" for each in values]
@@ -270,7 +267,6 @@ def print_markdown(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> Non
 
 def print_latex(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """A tabular that needs no package."""
-    from gms.report.safe_text import latex_text
 
     with _by_column(columns, rows) as values:
         sides = "".join("r" if _is_numeric(each) else "l" for each in values)
@@ -346,7 +342,6 @@ def aligned(texts: Sequence[str], to_right: bool) -> list[str]:
 
 
 def _text(value: Any) -> str:
-    from gms.report.safe_text import printable
 
     if isinstance(value, float):
         return f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value:.7g}"

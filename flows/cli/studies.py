@@ -1,6 +1,7 @@
 """The commands that set up and run studies: init, study, calibrate and serve."""
 
 import os
+import shlex
 import shutil
 import signal
 import textwrap
@@ -17,6 +18,8 @@ import typer
 from typer import Argument, Option
 
 from gms.limits import usable_cores
+from gms.paths import local_path
+from gms.report.safe_text import printable
 from gms.words import counted, duration
 from gms_flows.cli import (
     DEFAULT_STORE,
@@ -28,8 +31,8 @@ from gms_flows.cli import (
     takes_case,
 )
 from gms_flows.cli.results import aligned, print_table
-from gms_flows.errors import Resumable, Stopped
-from gms_flows.terminal import announcing_compilation
+from gms_flows.errors import Incomplete, Resumable, Stopped
+from gms_flows.terminal import announcing_compilation, say
 
 if TYPE_CHECKING:
     from gms.store import Store
@@ -49,10 +52,7 @@ def init(
     ] = None,
 ) -> None:
     """Write an example case and study file to edit."""
-    import shlex
-
     from gms.inputs.starter import write_starter
-    from gms.paths import local_path
 
     folder = local_path(folder, "DIR")
     written = write_starter(folder, source)
@@ -92,7 +92,6 @@ def study(
             print_dry_run(plan, store, workers)
             return
         with flow_server(store, dask, plan) as store_path:
-            from gms_flows.errors import Incomplete
             from gms_flows.runs import run_here
             from gms_flows.study import study_flow
 
@@ -128,7 +127,6 @@ def calibrate(
     from gms.study.calibration import Calibration
     from gms.study.plan import make_plan
     from gms_flows.starting import flow_server
-    from gms_flows.terminal import announcing_compilation
 
     with ending_cleanly():
         case = _prepared(flags)
@@ -173,7 +171,6 @@ def serve(
     from gms_flows.server import own_server
     from gms_flows.server.folder import ServerFolder
     from gms_flows.starting import open_store
-    from gms_flows.terminal import say
 
     deployments = read_schedules(schedules) if schedules else None
     store_path = open_store(store)
@@ -217,12 +214,12 @@ def print_comparison(
 
 
 def print_dry_run(plan: "Plan", store_path: Path, workers: int | None) -> None:
-    from gms.report.safe_text import printable
     from gms.store import Store
     from gms.store.snapshot import refuse_if_mixed
     from gms.study.plan import forecast, replan_forecast
     from gms_flows.batches import REPLAN
 
+    say(*plan.study.notices)
     store = Store(store_path)
     store.check()
     refuse_if_mixed(store.path, lambda _: None)
@@ -292,7 +289,6 @@ def _show(summary: "StudyStore") -> None:
 
 
 def _print_replans(plan: "Plan", pending: int) -> None:
-    from gms.report.safe_text import printable
 
     if count := len(set(plan.replans.values())):
         print(f"It has {counted(count, 'replan')}, with {pending:,} left to run.", flush=True)

@@ -19,7 +19,7 @@ from pydantic import (
 
 from gms.errors import InputError
 from gms.inputs.case_folder import is_list_of_paths
-from gms.notices import Fault, worded
+from gms.notices import Fault, Notice, worded
 from gms.solvers.finding import find_method, find_portable
 from gms.solvers.method import Method
 
@@ -184,6 +184,7 @@ class Study(_Table):
     transfer: Several[Positive] = (1.0,)
     _folder: Path = Path()
     _file: Path | None = None
+    _notices: tuple[Notice, ...] = ()
     _found: dict[object, Method] = PrivateAttr(default_factory=dict)
 
     def with_folder(self, folder: Path) -> "Study":
@@ -192,16 +193,21 @@ class Study(_Table):
         study._folder = folder
         return study
 
-    def with_file(self, file: Path) -> "Study":
-        """This study, told apart by `file` from others of its name."""
+    def with_file(self, file: Path, notices: Iterable[Notice] = ()) -> "Study":
+        """This study, told apart by `file` from others of its name, and what reading that gave."""
         study = self.model_copy()
-        study._file = file.absolute()
+        study._file, study._notices = file.absolute(), tuple(notices)
         return study
 
     @property
     def file(self) -> str:
         """An absolute path. A built-in study, or one given in Python, has only its `source`."""
         return str(self._file or self.source)
+
+    @property
+    def notices(self) -> list[Notice]:
+        """On the reading of its file, and of those that it includes."""
+        return [notice for part in self.walk() for notice in part._notices]
 
     def method_of(self, entry: MethodEntry, where: str = "") -> Method:
         """Found once, so that a file that is edited meanwhile cannot give a run two versions."""

@@ -14,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.options import OPTIONS, ReadOptions, is_frame, option_faults, tidy
+from gms.inputs.reader import Log
 from gms.inputs.tables.text_file import read_toml
 from gms.model.coercion import require
 from gms.notices import Fault, option
@@ -168,11 +169,11 @@ def _find(name: str, folder: Path, where: str) -> Path:
 
 
 def _read(path: Path, includers: tuple[Path, ...], missing_ok: bool) -> Study:
-    table = {"name": path.stem, **read_toml(path)}
+    table = {"name": path.stem, **read_toml(path, log := Log())}
     is_built_in = path in built_in_studies().values()
     source = path.name if is_built_in else str(path)
     study = _parse(table, source, path.parent, (*includers, path.resolve()), missing_ok)
-    return study if is_built_in else study.with_file(path)
+    return study if is_built_in else study.with_file(path, log.result(None).notices)
 
 
 def _parse(

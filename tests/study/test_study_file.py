@@ -110,12 +110,12 @@ def test_a_study_past_the_limit_is_refused_with_its_count_before_it_is_expanded(
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_a_file_as_windows_saves_it(encoding, caplog):
+def test_a_file_as_windows_saves_it(encoding):
     write_case(Path("cases/süd"))
     Path("s.toml").write_bytes("cases = ['cases\\süd']\r\ntrials = 3\r\n".encode(encoding))
     study = read_study("s.toml")
     assert (study.name, study.trials, study.cases[0].name) == ("s", 3, "süd")
-    assert ("s.toml is not UTF-8" in caplog.text) == (encoding == "cp1252")
+    assert [each.kind for each in study.notices] == (["code-page"] if encoding == "cp1252" else [])
 
 
 def test_paths_are_relative_to_the_study_file():

@@ -114,12 +114,12 @@ def test_trials_go_on_while_the_server_dies_or_hangs_and_it_is_replaced(alone):
     assert alone.alive() == []
 
 
-def test_ctrl_c_while_the_server_starts_leaves_nothing_behind(commands):
-    running = commands.gms("study", write_study(commands.folder))
+def test_ctrl_c_while_the_server_starts_leaves_nothing_behind(alone):
+    running = alone.gms("study", write_study(alone.folder))
     running.says("Starting")
     running.interrupt()
     assert "Interrupted" in running.finish(1).stderr
-    assert commands.alive() == []
+    assert alone.alive() == []
 
 
 def test_a_port_that_was_asked_for_and_is_in_use_is_refused(commands):
