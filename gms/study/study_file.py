@@ -17,7 +17,7 @@ from gms.inputs.options import OPTIONS, ReadOptions, is_frame, option_faults, ti
 from gms.inputs.reader import Log
 from gms.inputs.tables.text_file import read_toml
 from gms.model.coercion import require
-from gms.notices import Fault, option
+from gms.notices import Fault, Notice, option
 from gms.registry import METHODS
 from gms.solvers.finding import find_method
 from gms.solvers.method import Method
@@ -173,7 +173,7 @@ def _read(path: Path, includers: tuple[Path, ...], missing_ok: bool) -> Study:
     is_built_in = path in built_in_studies().values()
     source = path.name if is_built_in else str(path)
     study = _parse(table, source, path.parent, (*includers, path.resolve()), missing_ok)
-    return study if is_built_in else study.with_file(path, log.result(None).notices)
+    return study if is_built_in else study.with_file(path, log.result(None).found(Notice))
 
 
 def _parse(
