@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import entry_points
-from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from gms.errors import refusal, suggest
@@ -63,6 +62,17 @@ class ObjectiveDeclaration:
         return Revision(self.version, dict(sorted(self.parameters.items())))
 
 
+class ConstraintDeclaration(NamedTuple):
+    """The path of a subclass of `Constraint`, and its version.
+
+    A version above 0 is a part of every stored id. Give 0 only to a constraint that does nothing
+    until a case sets a field of its own, and raise it with any change to what it allows.
+    """
+
+    code: str
+    version: int = 1
+
+
 METHODS = {
     "auto": "gms.solvers.methods.auto:AUTO",
     "ds1": "gms.solvers.methods.directed:DS1",
@@ -115,24 +125,14 @@ OBJECTIVES = {each.name: each for each in _DECLARED}
 
 # The order is that of their rows in a MILP, so a change to it can alter results.
 CONSTRAINTS = {
-    "in-service": "gms.constraints.starts:InService",
-    "blackouts": "gms.constraints.starts:Blackouts",
-    "window": "gms.constraints.starts:Window",
-    "precedence": "gms.constraints.pairs:Precedence",
-    "crews": "gms.constraints.totals:Crews",
-    "minimum-reserve": "gms.constraints.totals:MinimumReserve",
-    "exclusion": "gms.constraints.pairs:Exclusion",
+    "in-service": ConstraintDeclaration("gms.constraints.starts:InService", version=0),
+    "blackouts": ConstraintDeclaration("gms.constraints.starts:Blackouts", version=0),
+    "window": ConstraintDeclaration("gms.constraints.starts:Window", version=0),
+    "precedence": ConstraintDeclaration("gms.constraints.pairs:Precedence", version=0),
+    "crews": ConstraintDeclaration("gms.constraints.totals:Crews", version=0),
+    "minimum-reserve": ConstraintDeclaration("gms.constraints.totals:MinimumReserve", version=0),
+    "exclusion": ConstraintDeclaration("gms.constraints.pairs:Exclusion", version=0),
 }
-
-
-def find_constraints() -> dict[str, Any]:
-    """Each `Constraint`, by its name."""
-    return {name: _instance(path) for name, path in CONSTRAINTS.items()}
-
-
-@cache
-def _instance(path: str) -> Any:
-    return resolve_name(path)()
 
 
 def find_objective(name: object, where: str = "objective") -> ObjectiveDeclaration:

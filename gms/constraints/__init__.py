@@ -1,16 +1,18 @@
 """All of a case's constraints together. Nothing outside this package knows one from another."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
+from pkgutil import resolve_name
 
 import numpy as np
 
-from gms.constraints.constraint import Link, Placement, Resource
+from gms.constraints.constraint import Constraint, Link, Placement, Resource
 from gms.errors import NoScheduleError
 from gms.model import Case, Outage, Schedule
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.requests import freed_outages
 from gms.model.sizes import capacity_mw
-from gms.registry import find_constraints
+from gms.registry import CONSTRAINTS
 from gms.words import counted, spans
 
 _MOST_NAMED = 10
@@ -18,20 +20,20 @@ _MOST_IN_A_CONFLICT = 30
 
 
 def summarise_constraints(case: Case) -> list[str]:
-    return [text for each in find_constraints().values() for text in each.summary(case)]
+    return [text for each in _constraints() for text in each.summary(case)]
 
 
 def find_violations(case: Case, schedule: Schedule, reserve_mw: Floats) -> Iterator[str]:
     """What the outages that have a start break, in sentences."""
     placed = _placement(case, schedule, reserve_mw)
-    for constraint in find_constraints().values():
+    for constraint in _constraints():
         yield from constraint.violations(case, placed)
 
 
 def spare_mw(case: Case, schedule: Schedule, reserve_mw: Floats) -> Floats:
     """The most further MW that the constraints let go out in each period."""
     placed = _placement(case, schedule, reserve_mw)
-    spare = (each.spare_mw(case, placed) for each in find_constraints().values())
+    spare = (each.spare_mw(case, placed) for each in _constraints())
     return np.min([np.broadcast_to(mw, case.weeks) for mw in spare], axis=0)
 
 
@@ -42,14 +44,14 @@ def check_without_maintenance(case: Case) -> None:
         (capacity_mw(case), "Even with no maintenance but the fixed derates:"),
     ):
         placed = Placement((), {}, fleet_mw - np.array(case.load.peak_mw))
-        constraints = find_constraints().values()
+        constraints = _constraints()
         if broken := [text for each in constraints for text in each.violations(case, placed)]:
             raise NoScheduleError(True, (opening, *broken[:_MOST_NAMED]))
 
 
 def bans(case: Case, outage: Outage, starts: Ints) -> Iterator[tuple[str, Mask]]:
     """Each of the outage's own rules, and which starts it forbids. These count from 0."""
-    for constraint in find_constraints().values():
+    for constraint in _constraints():
         yield from constraint.bans(case, outage, starts + 1)
 
 
@@ -59,7 +61,7 @@ def allowed_starts(case: Case) -> list[Ints]:
     Raises:
         NoScheduleError: If an outage has none.
     """
-    constraints, allowed = find_constraints().values(), []
+    constraints, allowed = _constraints(), []
     for outage in case.outages:
         starts = np.arange(outage.earliest_start, outage.latest_start + 1)
         banned = [mask for each in constraints for _, mask in each.bans(case, outage, starts)]
@@ -71,12 +73,12 @@ def allowed_starts(case: Case) -> list[Ints]:
 
 def find_resources(case: Case) -> list[Resource]:
     """Every resource that some schedule could exhaust."""
-    resources = (each for rule in find_constraints().values() for each in rule.resources(case))
+    resources = (each for rule in _constraints() for each in rule.resources(case))
     return [each for each in resources if sum(map(max, each.needs.values())) > each.limits.min()]
 
 
 def find_links(case: Case) -> list[Link]:
-    return [link for each in find_constraints().values() for link in each.links(case)]
+    return [link for each in _constraints() for link in each.links(case)]
 
 
 def describe_conflict(
@@ -94,6 +96,15 @@ def describe_conflict(
     return tuple(lines)
 
 
+def _constraints() -> list[Constraint]:
+    return [_instance(each.code) for each in CONSTRAINTS.values()]
+
+
+@cache
+def _instance(code: str) -> Constraint:
+    return resolve_name(code)()
+
+
 def _placement(case: Case, schedule: Schedule, reserve_mw: Floats) -> Placement:
     """A request that has left its own dates is held to the rules of any other outage."""
     outages = [
@@ -106,7 +117,7 @@ def _placement(case: Case, schedule: Schedule, reserve_mw: Floats) -> Placement:
 
 def _demands(case: Case, outage: Outage, resources: Sequence[Resource] = ()) -> str:
     needs = filter(None, (resource.need_text(outage) for resource in resources))
-    rules = (text for each in find_constraints().values() for text in each.ban_texts(case, outage))
+    rules = (text for each in _constraints() for text in each.ban_texts(case, outage))
     *texts, last = [f"lasts {counted(outage.weeks, case.step)}", *needs, *rules]
     return f"Outage '{outage.name}' {', '.join(texts)} and {last}."
 

@@ -59,9 +59,6 @@ class Constraint(ABC):
     `resources` and `links`, which together must forbid the same schedules.
     """
 
-    # Raise it with any change to what the constraint allows, so that no stored trial is reused.
-    version = 1
-
     @abstractmethod
     def summary(self, case: Case) -> Iterable[str]:
         """A few words for the case's account, or none if the case does not use the constraint."""

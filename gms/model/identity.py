@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from gms.registry import Revision, find_constraints
+from gms.registry import CONSTRAINTS, Revision
 
 _UNIT = ("name", "capacity_mw", "forced_outage_rate")
 _OUTAGE = ("name", "unit", "capacity_mw", "weeks", "earliest_start", "latest_start", "crews")
@@ -21,15 +21,6 @@ _SERIES = ("load_mw", "duration_hours", "week", "day", "sigma_mw")
 _LOAD = ("peak_mw", "sigma_mw", "series", "weather_years", "local")
 _CASE = ("units", "outages", "load", "objective", "load_sigma", "crew_limits", "group_limits")
 _LABELS = ("name", "start_date", "is_rounded")
-_FIRST_CONSTRAINTS = {
-    "in-service",
-    "blackouts",
-    "window",
-    "precedence",
-    "crews",
-    "minimum-reserve",
-    "exclusion",
-}
 
 
 def fingerprint(case: Any) -> str:
@@ -49,7 +40,7 @@ def fingerprint(case: Any) -> str:
         content.append("derates may be overlapped")
     if case.sigma_depends_on_supply:  # Format 2 stores have trials in which it was of the net load.
         content.append("sigma is of the gross load")
-    content += _added_constraints(case)
+    content += [(name, each.version) for name, each in CONSTRAINTS.items() if each.version]
     parts = [year.local if case.sigma_depends_on_supply else year.placed for year in load.years]
     local = [[(p.bus, p.area, p.is_supply) for p in own] for own in parts]
     if any(local):
@@ -83,15 +74,6 @@ def added_traits(case: Any) -> list[int]:
             own.append(usual.get(outage.unit))  # A rating says only how a unit differs from this.
         numbers.append(seen.setdefault(_canonical(own) if any(own) else "", len(seen)))
     return numbers
-
-
-def _added_constraints(case: Any) -> list[tuple[str, int]]:
-    """The name and version of each constraint in use, but for those that the first ids assumed."""
-    return [
-        (name, each.version)
-        for name, each in find_constraints().items()
-        if (each.version > 1 if name in _FIRST_CONSTRAINTS else any(each.summary(case)))
-    ]
 
 
 def _record(value: Any, listed: tuple[str, ...]) -> dict[str, Any]:

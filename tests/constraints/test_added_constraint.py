@@ -33,7 +33,8 @@ def folder(tmp_path):
 
 @pytest.fixture
 def add_barge(monkeypatch):
-    return lambda: monkeypatch.setitem(CONSTRAINTS, "barge", "tests.constraints.barge:Barge")
+    barge = ConstraintDeclaration("tests.constraints.barge:Barge")
+    return lambda: monkeypatch.setitem(CONSTRAINTS, "barge", barge)
 
 
 @pytest.fixture
