@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import gms
-from gms.registry import CONSTRAINTS, METHODS
+from gms.registry import CONSTRAINTS, METHODS, ConstraintDeclaration
 from gms.report.schedule.folder import write_plan
 from gms.report.schedule.plan import Plan
 from tests.small_cases import SHORT_RUNS
