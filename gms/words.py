@@ -15,16 +15,16 @@ def listed(names: Iterable[object], most: int = 6) -> str:
     return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
 
 
-def spans(weeks: Iterable[int], most: int = 8) -> str:
+def spans(numbers: Iterable[int], most: int = 8) -> str:
     """Whole numbers as ranges: 1-3, 7."""
     ranges: list[list[int]] = []
-    for week in sorted(weeks):
-        if ranges and week == ranges[-1][1] + 1:
-            ranges[-1][1] = week
+    for number in sorted(numbers):
+        if ranges and number == ranges[-1][1] + 1:
+            ranges[-1][1] = number
         else:
-            ranges.append([week, week])
+            ranges.append([number, number])
     shown = [str(first) if first == last else f"{first}-{last}" for first, last in ranges[:most]]
-    return ", ".join(shown) + ", ..." * (len(ranges) > most)
+    return ", ".join([*shown, "..."] if len(ranges) > most else shown)
 
 
 def counted(count: float, thing: str) -> str:

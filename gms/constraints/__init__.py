@@ -10,7 +10,7 @@ from gms.constraints.constraint import Constraint, Link, Placement, Resource
 from gms.errors import NoScheduleError
 from gms.model import Case, Outage, Schedule
 from gms.model.arrays import Floats, Ints, Mask
-from gms.model.requests import freed_outages
+from gms.model.case import freed_outages
 from gms.model.sizes import capacity_mw
 from gms.registry import CONSTRAINTS
 from gms.words import counted, spans

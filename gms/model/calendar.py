@@ -62,7 +62,7 @@ class Calendar:
         ends = [first] if last in (None, first) else [first, last or 0]
         if self.by_day and self.start_date and all(abs(day) < 50_000 for day in ends):
             return " to ".join(str(self.date_of(day)) for day in ends)
-        return f"{self.step}{'s' * (len(ends) - 1)} {' to '.join(map(str, ends))}"
+        return f"{self.step} {first}" if len(ends) == 1 else f"{self.step}s {first} to {last}"
 
     def when(self, period: int) -> str:
         """`in week 3`, or `on 2027-01-05`."""

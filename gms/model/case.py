@@ -1,5 +1,6 @@
 """A scheduling problem: fleet, outages, load, limits and objective."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -320,3 +321,38 @@ def _setting_faults(case: Case) -> Iterator[Fault]:
             yield Fault(problem, "Give a whole number of outages.", "group_limits")
     if case.min_reserve_mw is not None and not within(case.min_reserve_mw, -MAX_MW, MAX_MW):
         yield Fault(f"{case.min_reserve_mw!r} is out of range.", "Give MW.", "min_reserve_mw")
+
+
+def own_starts(case: Case) -> Schedule:
+    """Where the case itself puts outages: on their own dates, or at their only start."""
+    only = {o.name: o.earliest_start for o in case.outages if o.is_fixed}
+    return only | {o.name: o.own_start for o in case.outages if o.own_start is not None}
+
+
+def freed_outages(case: Case) -> tuple[Outage, ...]:
+    """The case's outages, with the whole horizon as the window of each request.
+
+    A request is an outage that only its own dates hold in place: `solve` leaves it there, but
+    `replan` may move it. A derate stays, if its unit has other outages: they may overlap it only
+    while it is fixed.
+    """
+    if all(outage.own_start is None for outage in case.outages):
+        return case.outages
+    units, counts = case.assets, Counter(o.unit for o in case.outages)
+
+    def freed(outage: Outage) -> Outage:
+        is_request = outage.own_start == outage.earliest_start == outage.latest_start
+        if not is_request or outage.is_locked:
+            return outage
+        if counts[outage.unit] > 1 and outage.is_derate(units[outage.unit]):
+            return outage
+        blackouts = tuple(dict.fromkeys((*outage.blackouts, *case.request_blackouts)))
+        last = case.weeks - outage.weeks + 1
+        return replace(outage, earliest_start=1, latest_start=last, blackouts=blackouts)
+
+    return tuple(map(freed, case.outages))
+
+
+def with_requests_freed(case: Case) -> Case:
+    outages = freed_outages(case)
+    return case if outages == case.outages else replace(case, outages=outages)

@@ -248,7 +248,8 @@ def _cycle_faults(outages: Sequence[Outage], place_of: Mapping[str, str]) -> Ite
         except CycleError as error:
             cycle = error.args[1][::-1]
         chain = " after ".join(f"'{name}' ({place_of[name]})" for name in cycle[:-1][:12])
-        problem = f"A cycle of 'after': {chain}{' ...' * (len(cycle) > 13)} after '{cycle[0]}'."
+        more = " ..." if len(cycle) > 13 else ""
+        problem = f"A cycle of 'after': {chain}{more} after '{cycle[0]}'."
         yield Fault(problem, "Remove one of these links.", place_of[cycle[0]])
         for name in cycle:
             after.pop(name, None)

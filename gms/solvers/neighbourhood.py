@@ -14,8 +14,8 @@ from gms.interrupts import check_interrupt
 from gms.kernels.jit import kernel, require_compiler
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints, Mask
+from gms.model.case import with_requests_freed
 from gms.model.ratings import service
-from gms.model.requests import with_requests_freed
 from gms.objectives import objective_of
 from gms.objectives.surrogate import Cost, never
 from gms.registry import find_objective

@@ -13,7 +13,7 @@ from gms.constraints.starts import WEEKDAY
 from gms.inputs.cases import Reading
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
-from gms.model.requests import with_requests_freed
+from gms.model.case import with_requests_freed
 from gms.notices import joined, worded
 from gms.objectives import objective_of
 from gms.report import wording

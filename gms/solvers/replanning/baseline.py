@@ -14,8 +14,8 @@ from gms.errors import InputError, NoScheduleError, refusal, suggest
 from gms.kernels.jit import UNPLACED
 from gms.model import Case, Outage, Schedule
 from gms.model.arrays import Ints
+from gms.model.case import own_starts, with_requests_freed
 from gms.model.coercion import coerced
-from gms.model.requests import own_starts, with_requests_freed
 from gms.notices import Fault, Placeholder, option, setting
 
 _FARTHEST_START = 100_000

@@ -8,7 +8,7 @@ import pytest
 
 from gms import InputError, evaluate
 from gms.inputs.cases import with_schedule
-from gms.model.requests import freed_outages
+from gms.model.case import freed_outages
 from gms.report.schedule.tables import schedule_table
 from tests.inputs.samples import lines, read
 
