@@ -33,7 +33,7 @@ from gms.inputs.time.spans import Time, has_clock_times, last_days, read_times, 
 from gms.inputs.units.downtime import Duration, read_stated_lengths
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar, Case, Outage, Schedule
-from gms.model.requests import own_starts
+from gms.model.case import own_starts
 from gms.notices import setting
 from gms.words import counted, listed, quoted
 
