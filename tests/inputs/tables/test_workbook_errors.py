@@ -151,5 +151,5 @@ def test_a_derate_that_is_shown_as_a_percentage_is_a_share_of_its_unit(tmp_path)
         row.write(2, 1)
         row.write(3, 0.25, xlwt.easyxf(num_format_str="0%"))
 
-    outages = read_fleet(tmp_path, xls(fill, (*HEADER, "derate"))).case.outages
+    outages = read_fleet(tmp_path, xls(fill, (*HEADER, "derate_mw"))).case.outages
     assert [outage.capacity_mw for outage in outages] == [900, 100]
