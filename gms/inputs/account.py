@@ -11,7 +11,9 @@ from gms.inputs.network.grid import describe_network
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import OptionUsed
 from gms.inputs.tables.fields import FIELD_NAMES, SCHEDULE_FIELDS
-from gms.model import Case
+from gms.inputs.tables.sources import FileRead
+from gms.model import Case, Unit
+from gms.model.case import default_objective
 from gms.model.ratings import service
 from gms.notices import Fault, Notice, Placeholder, option, setting
 from gms.registry import find_objective
@@ -41,13 +43,23 @@ _OF_A_SCHEDULE = frozenset(field.name for field in SCHEDULE_FIELDS)
 
 
 def full_account(
-    case: Case, notices: Iterable[Notice], files: Sequence[str], is_net: bool, why_objective: str
+    case: Case,
+    notices: Iterable[Notice],
+    files: Sequence[FileRead],
+    own_units: Sequence[Unit],
+    is_net: bool,
+    options: ReadOptions,
 ) -> tuple[Notice, ...]:
-    """The summary of the case, the notes in the order of their files, and then the warnings."""
-    place = {name: at for at, name in enumerate(dict.fromkeys(files))}
+    """The summary of the case, the notes in the order of their files, and then the warnings.
+
+    Args:
+        own_units: Those of the fleet's file, without any steady supply that a network adds.
+        is_net: Whether profiles were taken off the load.
+    """
+    place = {name: at for at, name in enumerate(dict.fromkeys(file.short_name for file in files))}
     ordered = sorted(notices, key=lambda n: (n.level == "warning", place.get(n.source, len(place))))
-    summary = (Notice(line, kind="summary") for line in _summary(case, is_net, why_objective))
-    return (*summary, *ordered)
+    summary = _summary(case, is_net, _why_objective(case, own_units, options))
+    return (*(Notice(line, kind="summary") for line in summary), *ordered)
 
 
 def unknown_fields(options: ReadOptions) -> Iterator[Fault]:
@@ -174,6 +186,20 @@ def _comings_and_goings(case: Case) -> list[str]:
     if idle := [name for name in times if name not in served]:
         events.append(f"no whole {case.step} in service for {listed(idle)}")
     return events
+
+
+def _why_objective(case: Case, units: Sequence[Unit], options: ReadOptions) -> str:
+    unrated = [unit.name for unit in units if unit.forced_outage_rate is None]
+    if find_objective(case.objective).counts_forced_outages:
+        is_plain = options.objective or case.load.is_hourly
+        return "" if is_plain else ", as the load has only peaks"
+    if 0 < len(unrated) < len(units):
+        lacking = f"with none for {listed(unrated, 2)}, there is no LOLE"
+        return f", which leaves out the outage rates ({lacking})"
+    if not options.objective:
+        return ", as outage rates are lacking" if unrated else ", as no unit can fail"
+    usual = find_objective(default_objective(units, case.lines, case.load))
+    return ", which leaves out the outage rates" if usual.counts_forced_outages else ""
 
 
 def _uncertainty(case: Case) -> str:

@@ -1,14 +1,13 @@
 """Files in, a case out."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
-from gms.errors import InputError
 from gms.inputs.account import (
     full_account,
     idle_options,
@@ -17,29 +16,25 @@ from gms.inputs.account import (
     unmatched_names,
 )
 from gms.inputs.case_folder import CaseFolder, open_folder, unread_files
-from gms.inputs.frames import begin_reading, path_of, paths_of
 from gms.inputs.load.column_choice import Plants
 from gms.inputs.load.net_load import NetLoad, read_net_load, scale_findings
-from gms.inputs.network.grid import load_place_faults, read_grid, units_on_grid, with_network
-from gms.inputs.options import ReadOptions, setting, tidy
-from gms.inputs.outages.maintenance import read_maintenance
+from gms.inputs.network.grid import Grid, load_place_faults, read_grid, units_on_grid, with_network
+from gms.inputs.options import ReadOptions, tidy
+from gms.inputs.outages.maintenance import Maintenance, read_maintenance
 from gms.inputs.outages.request import Request
 from gms.inputs.outages.schedule import GivenSchedule, read_schedule, starts_in_case
-from gms.inputs.reader import OptionUsed, Result
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.reader import Log, OptionUsed, Result, reader
 from gms.inputs.tables.row_choice import ConditionTried, condition_faults
-from gms.inputs.tables.sources import CaseSources, Source, source_of
+from gms.inputs.tables.sources import CaseSources, File, FileRead, Source, case_sources, source_of
 from gms.inputs.tables.unused import ColumnsUsed, account_for_columns
 from gms.inputs.time.spans import NO_START_DATE, Horizon
 from gms.inputs.units.fleet import Fleet, make_fleet
 from gms.inputs.units.register import Register, read_register
 from gms.limits import MAX_WEEKS
-from gms.model import Case, Line, Schedule
-from gms.model.case import default_objective
+from gms.model import Case, Schedule
+from gms.model.case import default_objective, objective_faults
 from gms.model.coercion import require
-from gms.notices import Notice
-from gms.registry import find_objective
-from gms.words import listed, quoted
+from gms.notices import Fault, Notice
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -51,9 +46,13 @@ if TYPE_CHECKING:
 class Reading:
     """A case, what was read and assumed to make it, and the SHA-256 of each file.
 
-    `options` are those that were in force: the caller's, over those of case.toml.
-    `unused_columns` has, by file, every column that was passed over.
-    `requests` has every outage as its row gave it, in days, with those that were dropped.
+    Attributes:
+        notices: A summary of the case, then what was assumed in each file, and then the warnings.
+        options: Those that were in force: the caller's, over those of case.toml.
+        unused_columns: By file, every column that was passed over.
+        idle_options: The warnings about options that a schedule could still give an effect.
+        requests: Every outage as its row gave it, in days, with those that were dropped.
+        schedules: The schedule that was given with the case, so that it is parsed only once.
     """
 
     case: Case
@@ -95,13 +94,10 @@ def read_case(
         InputError: With the faults of all the files.
     """
     require("source", source, str | PathLike, "a built-in name or the path of a folder")
-    require("options", options, ReadOptions | None, "a gms.ReadOptions")
-    opened = open_folder(source, tidy(options or ReadOptions()))
+    opened = open_folder(source, _checked(options))
     folder = opened.unwrap()
-    state = begin_reading(folder.options)
-    state.take(opened)
-    units, load = folder.sources.units, [each.path for each in folder.sources.load]
-    return _read(folder.path.resolve().name, units and units.path, load, schedule, state, folder)
+    name, given = folder.path.resolve().name, _schedule_source(schedule)
+    return _read(name, folder.sources, given, folder.options, opened)
 
 
 def read_case_files(
@@ -121,13 +117,14 @@ def read_case_files(
             With a `network`, the units and the load may be left out, to use its own.
         schedule: As for `read_case`.
     """
-    state = begin_reading(options)
-    network = state.options.network
-    units_path = None if network and units is None else path_of("units", units, state)
-    load_paths = [] if network and load is None else paths_of("load", load, state)
-    named = units_path or Path(str(network)).resolve()
-    name = "case" if named in state.frames else named.stem
-    return _read(name, units_path, load_paths, schedule, state)
+    options = _checked(options)
+    sources = case_sources(units, load, options)
+    if options.network is None:
+        require("units", sources.units, Source, "a path or a pandas DataFrame")
+        require("load", next(iter(sources.load), None), Source, "a path or a pandas DataFrame")
+    named = sources.units or File(Path(str(options.network)).resolve())
+    name = named.path.stem if isinstance(named, File) else "case"
+    return _read(name, sources, _schedule_source(schedule), options)
 
 
 def with_schedule(reading: Reading, path: Path, is_plan: bool = False) -> tuple[Reading, Schedule]:
@@ -136,162 +133,163 @@ def with_schedule(reading: Reading, path: Path, is_plan: bool = False) -> tuple[
     By the week, an outage of the reading's case then covers each week that its dates touch.
     If it `is_plan` for a replan, it may be out of date: it may lack outages, or have old lengths.
     """
-    state = ReadingState(reading.options)
-    source, case = source_of(path, "schedule"), reading.case
-    read = reading.schedules.get(source) or read_schedule(source, case.calendar, reading.options)
-    given = state.take(read)
-    placed = given and state.take(starts_in_case(given, case, reading.requests, is_plan))
-    uses = state.log().result(None).found(ColumnsUsed)
-    state.unused_columns |= state.take(account_for_columns(uses, reading.options)) or {}
-    state.raise_faults()
-    assert placed is not None
-    case, schedule = placed
-    found = state.log().result(None)
-    answered = {reading.idle_options.get(key) for key in found.found(OptionUsed)}
+    log, source = Log(), source_of(path, "schedule")
+    read = reading.schedules.get(source) or read_schedule(
+        source, reading.case.calendar, reading.options
+    )
+    given = log.take(read)
+    placed = given and log.take(starts_in_case(given, reading.case, reading.requests, is_plan))
+    unused = log.take(account_for_columns(log.result(None).found(ColumnsUsed), reading.options))
+    result = log.result(placed)
+    case, schedule = result.unwrap()
+    answered = {reading.idle_options.get(key) for key in result.found(OptionUsed)}
     longer = replace(
         reading,
         case=case,
-        notices=(*(each for each in reading.notices if each not in answered), *found.found(Notice)),
-        input_paths=(*reading.input_paths, path),
-        unused_columns=reading.unused_columns | state.unused_columns,
+        notices=(
+            *(each for each in reading.notices if each not in answered),
+            *result.found(Notice),
+        ),
+        input_paths=(*reading.input_paths, *_paths(result.found(FileRead))),
+        unused_columns=reading.unused_columns | (unused or {}),
     )
     return longer, schedule
 
 
+class _Parts(NamedTuple):
+    """What the readers of a case's tables return."""
+
+    sources: CaseSources
+    grid: Grid
+    net: NetLoad
+    fleet: Fleet
+    work: Maintenance
+
+
 def _read(
     name: str,
-    units_path: Path | None,
-    load_paths: Sequence[Path],
-    schedule: Path | None,
-    state: ReadingState,
-    folder: CaseFolder | None = None,
+    sources: CaseSources,
+    schedule: Source | None,
+    options: ReadOptions,
+    folder: Result[CaseFolder] | None = None,
 ) -> Reading:
-    """Each file is read as far as it can be, so that one run lists the faults of all."""
-    options = state.options
-    state.add(*unknown_fields(options))
-
-    def one(path: object) -> Source | None:
-        return None if path is None else state.source(path)
-
-    given = CaseSources(
-        one(units_path),
-        tuple(map(state.source, load_paths)),
-        tuple(map(state.source, options.subtract)),
-        *map(one, (options.outages, options.crews, options.ratings, options.buses)),
-        tuple(map(state.source, options.lines)),
+    """Read every table, and then judge what only all of them together can show."""
+    log = Log()
+    opened = log.take(folder) if folder else None
+    log.add(*unknown_fields(options))
+    read = _read_parts(sources, schedule, options)
+    parts, is_whole = log.take(read), not read.found(Fault)
+    unused = log.take(account_for_columns(read.found(ColumnsUsed), options))
+    # After a fault, a query may not have come to name its files.
+    if opened and (is_whole or not sources.has_query):
+        log.add(*unread_files(opened, _files_in_use(read, schedule)))
+    used = set(read.found(OptionUsed))
+    if parts and is_whole:
+        log.add(
+            *unmatched_names(options, used), *condition_faults(options, read.found(ConditionTried))
+        )
+        log.add(*_faults_of_whole(parts, options))
+    result = log.result(parts)
+    parts = result.unwrap()
+    case, idle = _as_case(name, parts, options), idle_options(options, used)
+    files = result.found(FileRead)
+    notices = [
+        *result.found(Notice),
+        *idle_settings(case, bool(parts.work.requests)),
+        *idle.values(),
+    ]
+    return Reading(
+        case=case,
+        notices=full_account(
+            case, notices, files, parts.fleet.units, bool(parts.sources.subtract), options
+        ),
+        input_hashes=_hashes(files),
+        input_paths=_paths(files),
+        options=options,
+        unused_columns=unused or {},
+        idle_options=idle,
+        requests=parts.work.requests,
+        schedules=parts.work.schedules,
     )
-    if (inputs := state.take(with_network(given, options))) is None:
-        raise InputError(*state.faults)
+
+
+@reader
+def _read_parts(
+    log: Log, given: CaseSources, schedule: Source | None, options: ReadOptions
+) -> _Parts | None:
+    """Each reader runs if it has the values that it needs, so that one run lists all faults."""
+    if (inputs := log.take(with_network(given, options))) is None:
+        return None
     sources, fleet, net, supply = inputs.sources, None, None, None
     assert sources.units is not None
-    register = state.take(read_register(sources.units, options))
+    register = log.take(read_register(sources.units, options))
     # Without the buses, columns that are named after them would raise needless questions.
-    if (grid := state.take(read_grid(inputs, register, options))) is not None:
+    if grid := log.take(read_grid(inputs, register, options)):
         plants = replace(_plants(register), places=grid.places, shunt_mw=inputs.shunt_mw)
-        net = state.take(read_net_load(sources.load, sources.subtract, plants, options))
+        net = log.take(read_net_load(sources.load, sources.subtract, plants, options))
     horizon = net.horizon if net else Horizon(MAX_WEEKS, cast(date | None, options.start_date))
-    if register is not None:
+    # A load that could not be read may well have dates.
+    moot = () if net else (NO_START_DATE,)
+    if register:
         profiled = net.profiled if net else set()
-        fleet = state.take(make_fleet(register, profiled, horizon, sources.ratings, options))
-    if fleet is not None and grid is not None:
-        supply = state.take(units_on_grid(fleet, grid, inputs, net))
+        made = make_fleet(register, profiled, horizon, sources.ratings, options)
+        fleet = log.take(made.without(moot))
+    if fleet and grid:
+        supply = log.take(units_on_grid(fleet, grid, inputs, net))
     units, assets = supply or ([], [])
-    work = state.take(read_maintenance(assets, units, sources, one(schedule), horizon, options))
-    if net is None:
-        state.faults[:] = [fault for fault in state.faults if fault.kind != NO_START_DATE]
-    if fleet is not None and net is not None and fleet.register.rough_firm_mw:
-        firm_mw = sum(unit.capacity_mw for unit in units)
-        firm_mw = fleet.register.rough_firm_mw if state.faults else firm_mw
-        state.add(*scale_findings(net, firm_mw, fleet.register.unit_is_stated, options))
-    if folder is not None and not (state.faults and folder.sources.has_query):
-        state.add(
-            *unread_files(folder, [*state.hashes, *filter(None, [schedule and Path(schedule)])])
-        )
-    unused = state.take(account_for_columns(state.log().result(None).found(ColumnsUsed), options))
-    state.raise_faults()
-    assert fleet is not None and net is not None and grid is not None and work is not None
-    calendar = work.calendar
-    found = state.log().result(None)
-    used = set(found.found(OptionUsed))
-    state.add(*unmatched_names(state.options, used))
-    state.add(*condition_faults(options, found.found(ConditionTried)))
-    state.add(*load_place_faults(grid, work.units, net.load, net.gross.source))
-    objective, why = _objective(fleet, grid.lines, net, state)
-    state.raise_faults()
-    case = Case(
+    work = log.take(
+        read_maintenance(assets, units, sources, schedule, horizon, options).without(moot)
+    )
+    if not (grid and net and fleet):
+        return None
+    if rough_mw := fleet.register.rough_firm_mw:
+        firm_mw = rough_mw if log.faults else sum(unit.capacity_mw for unit in units)
+        log.add(*scale_findings(net, firm_mw, fleet.register.unit_is_stated, options))
+    return _Parts(sources, grid, net, fleet, work) if work else None
+
+
+def _files_in_use(read: Result[_Parts | None], schedule: Source | None) -> list[Path]:
+    """A schedule's findings are kept apart, until it is held against the case."""
+    results = [read, *(read.value.work.schedules.values() if read.value else ())]
+    paths = [path for result in results for path in _paths(result.found(FileRead))]
+    return [*paths, schedule.path] if isinstance(schedule, File) else paths
+
+
+def _faults_of_whole(parts: _Parts, options: ReadOptions) -> Iterator[Fault]:
+    _, grid, net, fleet, work = parts
+    yield from load_place_faults(grid, work.units, net.load, net.gross.source)
+    places = [fleet.table.where(row) for row in range(len(fleet.units))]
+    yield from objective_faults(
+        _objective(parts, options), fleet.units, net.load, places, net.gross.source
+    )
+
+
+def _objective(parts: _Parts, options: ReadOptions) -> str:
+    """A unit that lacks its outage rate must raise a question, and not change the default."""
+    units = parts.fleet.units
+    rated = [unit for unit in units if unit.forced_outage_rate is not None]
+    return options.objective or default_objective(rated or units, parts.grid.lines, parts.net.load)
+
+
+def _as_case(name: str, parts: _Parts, options: ReadOptions) -> Case:
+    _, grid, net, _, work = parts
+    return Case(
         name=name,
         units=work.units,
         outages=work.outages,
-        load=net.by_day() if calendar.by_day else net.load,
-        objective=objective,
+        load=net.by_day() if work.calendar.by_day else net.load,
+        objective=_objective(parts, options),
         load_sigma=options.load_sigma,
         crew_limits=work.crew_limits,
         group_limits=work.group_limits,
         min_reserve_mw=options.min_reserve_mw,
         start_date=net.start_date,
-        step=calendar.step,
+        step=work.calendar.step,
         is_rounded=work.is_rounded,
         request_blackouts=work.request_blackouts,
         buses=grid.buses,
         lines=grid.lines,
     )
-    state.add(*idle_settings(case, bool(work.requests)))
-    idle = idle_options(options, used)
-    account = full_account(
-        case,
-        [*state.log().result(None).found(Notice), *idle.values()],
-        [path.name for path in state.hashes],
-        bool(sources.subtract),
-        why,
-    )
-    namesakes = Counter(path.name for path in state.hashes)
-    hashes = {p.name if namesakes[p.name] == 1 else str(p): h for p, h in state.hashes.items()}
-    return Reading(
-        case,
-        account,
-        hashes,
-        tuple(state.hashes),
-        options,
-        state.unused_columns | (unused or {}),
-        idle,
-        work.requests,
-        work.schedules,
-    )
-
-
-def _objective(
-    fleet: Fleet, lines: Sequence[Line], net: NetLoad, state: ReadingState
-) -> tuple[str, str]:
-    """The objective, and what the account says of it."""
-    usual = default_objective(fleet.units, lines, net.load)
-    objective = find_objective(state.options.objective or usual)
-    name, without = objective.name, setting("objective", "peak-eens")
-    unrated = [row for row, unit in enumerate(fleet.units) if unit.forced_outage_rate is None]
-    has_rates = len(unrated) < len(fleet.units)
-    if objective.needs_hourly_load and not net.load.is_hourly:
-        problem = f"The objective {name} needs hourly load, and these are peaks."
-        hint = f"Give time and load_mw, or {setting('objective', usual)}."
-        state.fault(net.gross.source, problem, hint)
-    if objective.counts_forced_outages and not has_rates:
-        problem = f"The objective {name} needs forced outage rates, and there are none."
-        hint = f"Give a column forced_outage_rate, or {without}."
-        state.fault(fleet.table.source, problem, hint)
-    elif objective.counts_forced_outages:
-        for row in unrated:
-            unit = quoted(fleet.units[row].name)
-            problem = f"{unit} has no forced outage rate, which {name} needs."
-            hint = f"Give one (0 if it never fails); to count no forced outages at all, {without}."
-            state.fault(fleet.table.where(row), problem, hint)
-    elif has_rates and unrated and net.load.years[0].series is not None:
-        names = listed(fleet.units[row].name for row in unrated)
-        problem = f"no forced outage rate for {names}, so LOLE, LOLH and EENS cannot be computed"
-        state.warn(fleet.table.source, f"{problem}; give 0 for a unit that never fails")
-    if state.options.objective:
-        ignores_rates = usual != "peak-eens" and not objective.counts_forced_outages
-        return name, ", which leaves out the outage rates" if ignores_rates else ""
-    if name == "peak-eens":
-        return name, ", as outage rates are lacking" if unrated else ", as no unit can fail"
-    return name, "" if net.load.is_hourly else ", as the load has only peaks"
 
 
 def _plants(register: Register | None) -> Plants:
@@ -305,3 +303,22 @@ def _plants(register: Register | None) -> Plants:
     types = {label for row in register.firm for label in register.labels[row]}
     idle = frozenset(names) - capacity_mw.keys()
     return Plants(capacity_mw, idle, register.rough_firm_mw, " ".join(types) if types else None)
+
+
+def _checked(options: ReadOptions | None) -> ReadOptions:
+    require("options", options, ReadOptions | None, "a gms.ReadOptions")
+    return tidy(options or ReadOptions())
+
+
+def _schedule_source(schedule: Path | None) -> Source | None:
+    return None if schedule is None else source_of(schedule, "schedule")
+
+
+def _paths(files: Sequence[FileRead]) -> tuple[Path, ...]:
+    return tuple(file.path for file in files if file.path)
+
+
+def _hashes(files: Sequence[FileRead]) -> dict[str, str]:
+    """By the bare name of each file, unless another has that name too."""
+    namesakes = Counter(file.short_name for file in files)
+    return {f.short_name if namesakes[f.short_name] == 1 else f.name: f.sha256 for f in files}

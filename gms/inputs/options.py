@@ -7,7 +7,6 @@ there is a value to check.
 
 import re
 import reprlib
-import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
@@ -21,7 +20,7 @@ from annotated_types import Interval, MinLen
 
 from gms.errors import InputError, refusal, suggest
 from gms.limits import LOAD_SIGMA_RANGE, MAX_LOAD_SIGMA, MAX_MW, MAX_WEEKS
-from gms.notices import Fault, flag, option
+from gms.notices import Fault, option
 from gms.registry import OBJECTIVES, find_objective
 from gms.words import quoted
 
@@ -266,34 +265,6 @@ OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fie
 ReadOptions.__doc__ = f"{ReadOptions.__doc__}\n\nAttributes:\n" + "".join(
     f"    {name}: {each.help}\n" for name, each in OPTIONS.items()
 )
-
-
-def setting(name: str, *values: str) -> str:
-    """How a message names an option: as a flag, and as a key for those who use a case folder."""
-    choices = " or ".join(
-        f"{flag(name)} {value}" for value in values or OPTIONS[name].metavar.split("|")
-    )
-    return f"{choices} (in case.toml: {name})"
-
-
-def argument(text: str) -> str:
-    """A value as it must be typed. Double quotes come first, as they also work on Windows."""
-    if re.fullmatch(r"[\w.,/=+-]+", text):
-        return text
-    return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
-
-
-def naming(field_name: str, *headers: str) -> str:
-    return setting("columns", *(argument(f"{field_name}={header}") for header in headers))
-
-
-def ignoring(header: str) -> str:
-    return all_of("ignore_columns", header)
-
-
-def all_of(name: str, *values: str) -> str:
-    """One option, repeated for each value."""
-    return setting(name, f" {flag(name)} ".join(map(argument, values)))
 
 
 def given(options: ReadOptions) -> dict[str, Any]:

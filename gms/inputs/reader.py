@@ -4,7 +4,7 @@ A reader goes on past a fault where it can, so that one run lists them all. It g
 in a `Log` of its own, which no other reader is given, and which is frozen into its result.
 """
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import wraps
@@ -45,6 +45,11 @@ class Result(Generic[T]):
 
     def found(self, kind: type[F]) -> list[F]:
         return [finding for finding in self.findings if isinstance(finding, kind)]
+
+    def without(self, kinds: Collection[str]) -> "Result[T]":
+        """The result less its faults of these kinds."""
+        kept = (f for f in self.findings if not (isinstance(f, Fault) and f.kind in kinds))
+        return Result(self.value, tuple(kept))
 
     def unwrap(self) -> T:
         """The value, if there is no fault."""

@@ -1,25 +1,25 @@
 """Doing what a message says: its flags go through the command's own parser."""
 
-import re
 import shlex
 
 import pytest
 import typer
 
 from gms.errors import InputError
-from gms.inputs.cases import read_case
+from gms.inputs.cases import Reading, read_case
+from gms.notices import Setting
 from gms_flows.cli import takes_case
 from tests.inputs.samples import write
 
-_FLAG = r"""--[a-z-]+ (?:"[^"]*"|'(?:[^']|'"'"')*'|[^\s;]+)"""
-_OFFER = re.compile(rf"{_FLAG}(?: {_FLAG})*(?= or --| \(in case\.toml)")
 
-
-def offers(message):
-    """Each choice in the message, as it would be typed."""
-    faults = getattr(message, "faults", [message])
-    typed = [offer.worded("terminal") for f in faults for offer in getattr(f, "offers", ())]
-    return typed or _OFFER.findall(str(message))
+def offers(found):
+    """Each choice that an error, a fault or a reading's notices offer, as it would be typed."""
+    if isinstance(found, Reading):
+        parts = (part for notice in found.notices for part in notice.message.parts)
+        settings = [part for part in parts if isinstance(part, Setting)]
+    else:
+        settings = [offer for fault in getattr(found, "faults", [found]) for offer in fault.offers]
+    return [each.worded("terminal") for each in settings]
 
 
 def kinds(found):

@@ -1,14 +1,16 @@
+from pathlib import Path
+
 import pytest
 
 from gms.errors import InputError
 from gms.evaluation import evaluate
-from gms.inputs.cases import read_case, read_case_files
+from gms.inputs.cases import read_case, read_case_files, with_schedule
 from gms.inputs.options import ReadOptions
-from gms.inputs.outages.schedule import read_schedule
-from gms.inputs.reading_state import ReadingState
+from gms.inputs.time.spans import NO_START_DATE
+from gms.notices import worded
 from tests.inputs.advice import follow, kinds, question, run, weeks
 from tests.inputs.rts_gmlc import FOLDER, PROFILES, needs_rts_gmlc
-from tests.inputs.samples import FLEET, account, lines, read, refused
+from tests.inputs.samples import FLEET, account, clean, hours, lines, read, refused, write
 
 
 @pytest.mark.parametrize(
@@ -20,7 +22,7 @@ def test_built_in_cases(name, units, installed_mw, outages):
     case = reading.case
     assert (len(case.units), case.installed_mw, len(case.outages)) == (units, installed_mw, outages)
     assert (case.name, case.weeks) == (name, 52)
-    assert "Warning" not in account(reading)
+    assert {notice.level for notice in reading.notices} == {"note"}
 
 
 @needs_rts_gmlc
@@ -127,17 +129,49 @@ def test_an_unknown_case_suggests_the_nearest():
 
 
 def test_a_schedule_may_give_dates(tmp_path):
-    plan = "Unit;Start\na;18.01.2027\nB;2\n"
-    case = read(tmp_path, {"start_date": "2027-01-04"}, plan=plan).case
-    assert read_schedule(tmp_path / "plan.csv", case, {}, (), False, ReadingState())[1] == {
-        "A": 3,
-        "B": 2,
-    }
+    reading = read(tmp_path, {"start_date": "2027-01-04"}, plan="Unit;Start\na;18.01.2027\nB;2\n")
+    assert with_schedule(reading, tmp_path / "plan.csv")[1] == {"A": 3, "B": 2}
+
+
+def test_a_schedule_that_came_with_the_case_is_not_read_again(tmp_path):
+    plan = write(tmp_path, old="outage,start_week\nA,1\nB,5\n") / "old.csv"
+    reading = read_case(tmp_path, schedule=plan)
+    plan.unlink()
+    assert with_schedule(reading, plan)[1] == {"A": 1, "B": 5}
 
 
 def test_every_fault_of_a_schedule_is_listed(tmp_path):
-    case = read(tmp_path, plan="outage,start_week\nA,1.5\nA,2\nBb,3\n").case
+    reading = read(tmp_path, plan="outage,start_week\nA,1.5\nA,2\nBb,3\n")
     with pytest.raises(InputError) as caught:
-        read_schedule(tmp_path / "plan.csv", case, {}, (), False, ReadingState())
+        with_schedule(reading, tmp_path / "plan.csv")
     for expected in ("row 2: '1.5'", "row 3: 'A' is also", "Did you mean 'B'?", "no row for 'B'"):
         assert expected in str(caught.value)
+
+
+def test_one_run_lists_the_faults_of_all_files(tmp_path):
+    error = question(
+        tmp_path,
+        units="unit,capacity_mw,retired\nA,lots,2030-01-01\nB,800,\n",
+        load="week,peak_mw\n1,900\n2,high\n",
+        outages="outage,unit,weeks\nx,Q,1\n",
+        crews="week,crews\n1,few\n",
+    )
+    files = {Path(fault.where.partition(",")[0]).name for fault in error.faults}
+    assert files == {"units.csv", "load.csv", "outages.csv", "crews.csv"}
+    assert NO_START_DATE not in kinds(error)
+
+
+@pytest.mark.parametrize("known_rate", [0, 0.05])
+def test_one_missing_outage_rate_does_not_change_the_objective(tmp_path, known_rate):
+    units = f"unit,capacity_mw,forced_outage_rate\nA,1200,{known_rate}\nB,800,\n"
+    (fault,) = question(tmp_path, units=units, load=clean(hours())).faults
+    assert (fault.kind, fault.where.endswith("units.csv, row 3")) == ("objective-needs", True)
+    assert follow(tmp_path, "--objective", units=units, load=None).case.objective == "peak-eens"
+
+
+def test_a_notice_is_worded_for_each_caller(tmp_path):
+    (notice,) = (n for n in read(tmp_path, {"links": "one-way"}).notices if n.level == "warning")
+    assert [worded(notice.text, caller).split()[0] for caller in ("terminal", "toml")] == [
+        "--links",
+        "links",
+    ]

@@ -69,7 +69,7 @@ def test_the_rates_change_the_plan():
 @pytest.mark.parametrize("load", [TWO_WEEKS, clean(hours(days=14))], ids=["peaks", "hours"])
 def test_one_missing_rate_does_not_silence_the_others(tmp_path, load):
     files = {"units": f"{RATED}C,900,0,\n", "load": load}
-    assert "'C' has no forced outage rate" in str(question(tmp_path, **files))
+    assert "there is none for 'C'" in str(question(tmp_path, **files))
     reading = follow(tmp_path, "--objective", **files)
     assert "peak-eens, which leaves out the outage rates" in account(reading)
 

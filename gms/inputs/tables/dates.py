@@ -5,9 +5,11 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gms.errors import refusal
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log
 from gms.notices import one_of, option
 from gms.words import quoted
 
@@ -123,8 +125,8 @@ def settle_dates(
     texts: Sequence[str],
     where: Callable[[str], str],
     source: str,
-    options: Any,
-    log: Any = None,
+    options: ReadOptions,
+    log: Log,
     fits: Callable[[list[date]], bool] = lambda _: False,
 ) -> dict[str, date]:
     """Each text's date, under the one order of day and month that suits them all.
@@ -132,8 +134,6 @@ def settle_dates(
     Where several orders give real dates, `fits` tells which of them could be meant. A doubt that
     remains is a fault, and the first order is used until it is settled.
     """
-    if log is None:
-        options, log = options.options, options
     texts = list(dict.fromkeys(texts))
     readings = {order: [_to_date(text, order) for text in texts] for order in _ORDERS}
     valid = {

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from typing import Any
 
 from gms.errors import refusal, suggest
 from gms.inputs.options import ReadOptions
@@ -20,6 +19,7 @@ from gms.inputs.tables.sources import (
     Frame,
     Made,
     Query,
+    Source,
     by_query,
     read_file,
     unpacked,
@@ -70,9 +70,7 @@ class TableKind:
     name: str = ""
 
 
-def read_table(source: Any, kind: TableKind, options: Any, log: Any = None) -> Table:
-    if log is None:
-        source, options, log = options.source(source), options.options, options
+def read_table(source: Source, kind: TableKind, options: ReadOptions, log: Log) -> Table:
     if isinstance(source, Made):
         table = source.value
     elif isinstance(source, Query):

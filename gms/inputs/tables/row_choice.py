@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from gms.errors import refusal, suggest
 from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log
 from gms.inputs.tables.columns import column_called
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
@@ -30,15 +30,13 @@ class ConditionTried:
 
 
 def chosen_rows(
-    table: Table, kind: str, options: Any, log: Any = None, statuses: Collection[int] = ()
+    table: Table, kind: str, options: ReadOptions, log: Log, statuses: Collection[int] = ()
 ) -> tuple[list[int], set[int]]:
     """The rows, and the columns in which `where` chose them. `units:Status` is for that `kind`.
 
     Units and outages each have statuses and types of their own, under the same headers. So a
     condition that no status and no outage meets is left to another table, which must meet it.
     """
-    if not isinstance(options, ReadOptions):
-        options, log, statuses = options.options, options, log or ()
     rows, columns, applied = list(range(len(table))), set(), []
     for way, name, values, column in _conditions(table, kind, options):
         texts = table.names(column)
@@ -68,13 +66,10 @@ def chosen_rows(
     return rows, columns
 
 
-def conditions_on(way: str, kind: str, header: str, values: Iterable[str], options: Any) -> Phrase:
+def conditions_on(
+    way: str, kind: str, header: str, values: Iterable[str], options: ReadOptions
+) -> Phrase:
     """The `where` or `skip` for a message to offer, which cannot reach another file by mistake."""
-    if not isinstance(options, ReadOptions):
-        from gms.inputs.options import all_of
-
-        scope = f"{kind}:" * (options.options.outages is not None)
-        return Phrase(all_of(way, *(f"{scope}{header}={value}" for value in values)))
     needs_prefix = options.outages is not None or kind in _ONLY_BY_PREFIX
     return setting(**{way: {f"{kind}:{header}" if needs_prefix else header: list(values)}})
 

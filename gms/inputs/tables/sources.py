@@ -86,6 +86,10 @@ class FileRead:
     sha256: str
     path: Path | None = None
 
+    @property
+    def short_name(self) -> str:
+        return self.path.name if self.path else self.name
+
 
 def source_of(given: Any, role: str) -> Source:
     """The source for a path or a DataFrame. A DataFrame is called after its role, such as load."""

@@ -61,7 +61,6 @@ class Table:
     unit_columns: dict[int, int] = field(default_factory=dict)
     has_own_headers: bool = True
     kind: str = ""
-    hides_errors: bool = False
 
     def __len__(self) -> int:
         return len(self.row_numbers)

@@ -13,6 +13,7 @@ from typing import Any
 import chardet
 
 from gms.errors import refusal
+from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.sources import read_file
 from gms.inputs.tables.table import Cell, Grid, check_size
@@ -29,10 +30,8 @@ _BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
 _NAME_THE_ENCODING = setting(encoding=Placeholder("NAME"))
 
 
-def decode(content: bytes, source: str, options: Any, log: Any = None) -> str:
+def decode(content: bytes, source: str, options: ReadOptions, log: Log) -> str:
     """The text, with plain line ends. A code page that had to be guessed goes into the account."""
-    if log is None:
-        options, log = options.options, options
     text, guess = _decoded(content, source, options.encoding)
     if guess and (letter := _BEYOND_ASCII.search(text)):
         sample = quoted(text[max(letter.start() - 12, 0) : letter.end() + 12])

@@ -5,8 +5,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log
 from gms.inputs.tables.dates import parse_clock, serial_text, settle_dates, split_date, tidy_time
 from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.numbers import is_empty, plain_whole
@@ -78,8 +80,8 @@ def read_times(
     table: Table,
     columns: Mapping[str, int],
     calendar: Calendar,
-    options: Any,
-    log: Any = None,
+    options: ReadOptions,
+    log: Log,
     spans: Collection[str] = (),
     lists: Collection[str] = (),
     place: str = "",
@@ -90,8 +92,6 @@ def read_times(
     `place` is for a table that is no file.
     """
     is_unread = getattr(options, "load_is_unread", False)
-    if log is None:
-        options, log = options.options, options
     parsed: dict[tuple[str, int], _Spans] = {}
     times = Times({}, set())
 
