@@ -138,6 +138,9 @@ def with_converted(
     if power := network.available:
         pairs = zip(power.names, power.timeline.values.T, strict=True)
         available = {name: _in_time(power, shares) for name, shares in pairs}
+    for made in (each.value for each in (units, *lines) if isinstance(each, Made)):
+        for header in made.headers:
+            is_waived(made, header, options, log)  # It notes that the option had an effect.
     subtract = (*given.subtract, *output)
     return CaseInputs(
         replace(given, units=units, load=load, subtract=subtract, buses=buses, lines=lines),

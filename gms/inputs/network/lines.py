@@ -32,7 +32,7 @@ _RATINGS = (
     "capacity rating limit transferlimit transfercapacity transfercapability flowlimit maxflow "
     "linerating linelimit linecapacity thermallimit thermalrating contrating continuousrating "
     "normalrating ratea ntc ttc snom pnom pmax maxcapacity forward forwardcapacity forwardlimit "
-    "capacityforward"
+    "capacityforward forwardcapability"
 )
 _REACTANCES = " ".join(
     f"{name}{unit}" for name in ("reactance", "x", "brx") for unit in ("", "ohm", "ohms", "ω")
@@ -50,6 +50,11 @@ _IN_SERVICE = (
 _OUT_OF_SERVICE = (
     NO | {"out of service"} | vocabulary("out off open retired decommissioned inactive offline 0.0")
 )
+# What the question about an unused column offers, by the words of its header.
+_OFFERS = {
+    r"revers|back|\bp?min|import|export|\bb to a\b|\br\d\b": ("reverse_mw",),
+    r"shift|^(phase )?angle": ("shift_degrees", "shift_mw"),
+}
 _MOST_FAULTS = 20
 
 
@@ -66,7 +71,7 @@ def _end(name: str, words: str, others: str) -> Field:
 LINE_FIELDS = (
     _end("from_bus", "from source sending start origin", "fbus bus0"),
     _end("to_bus", "to target sink receiving end destination", "tbus"),
-    Field("line", f"{LINE_NAMES} interconnector interface > uid name > id"),
+    Field("line", f"{LINE_NAMES} interconnector > uid name > id > interface"),
     Field(
         "capacity_mw",
         f"{_RATINGS} {' '.join(f'{key}mva' for key in _RATINGS.split())} > mw mva",
@@ -77,8 +82,7 @@ LINE_FIELDS = (
     Field(
         "reverse_mw",
         "reverse reversecapacity capacityreverse reverselimit reverserating backward "
-        "backwardcapacity backwardlimit capacitybackward",
-        like=r"revers|back|\bp?min|import|export|\bb to a\b|\br\d\b",
+        "backwardcapacity backwardlimit capacitybackward reversecapability",
         units="mw gw kw",
     ),
     Field("reactance", _REACTANCES, like=r"reactan|\bx\b|impedance"),
@@ -133,6 +137,10 @@ def read_lines(log: Log, source: Source, base_mva: float, options: ReadOptions) 
     claim_rate_columns(whole, columns, log)
     table = whole.select(_rows_in_service(whole, columns, options, log))
     columns.settle(table)
+    for pattern, fields in _OFFERS.items():
+        for column in columns.spare():
+            if parse_header(table.headers[column]).says(pattern):
+                columns.offer(column, *fields)
     if columns.unsettled:
         columns.report(table)
         log.raise_faults()
@@ -157,9 +165,6 @@ def read_lines(log: Log, source: Source, base_mva: float, options: ReadOptions) 
             names, starts, ends, figures, strict=True
         )
     ]
-    for column in columns.spare():
-        if parse_header(table.headers[column]).says(r"shift|^(phase )?angle"):
-            columns.offer(column, "shift_degrees", "shift_mw")
     # No outage may see a derate. With no maintenance, it is a column that is not used.
     derates = of.pop("derate_mw", None)
     if derates is not None and of.keys() & {"maintenance_weeks", "maintenance_days"}:
