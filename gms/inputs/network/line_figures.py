@@ -317,9 +317,8 @@ def _ask_about_counts(table: Table, columns: Columns, durations: list[int], log:
         return
     log.fault(table.source, problem, hint + ".", "which-column")
     for field in ("forced_outage_rate", "maintenance_weeks"):  # so that they raise no other fault
-        columns.rivals.pop(field, None)
-        if field in of:
-            columns.use(of.pop(field), field)
+        if (column := columns.withdraw(field)) is not None:
+            columns.use(column, field)
 
 
 def _stated_rates(table: Table, column: int, options: ReadOptions, log: Log) -> Floats:

@@ -135,6 +135,8 @@ def read_lines(log: Log, source: Source, base_mva: float, options: ReadOptions) 
     columns = Columns(whole, LINE_FIELDS, options, log)
     _claim_known_layouts(whole, columns)
     claim_rate_columns(whole, columns, log)
+    # A derate splits its line, and is no field of its outage. With no maintenance it is not used.
+    derates = columns.withdraw("derate_mw")
     table = whole.select(_rows_in_service(whole, columns, options, log))
     columns.settle(table)
     for pattern, fields in _OFFERS.items():
@@ -165,8 +167,6 @@ def read_lines(log: Log, source: Source, base_mva: float, options: ReadOptions) 
             names, starts, ends, figures, strict=True
         )
     ]
-    # No outage may see a derate. With no maintenance, it is a column that is not used.
-    derates = of.pop("derate_mw", None)
     if derates is not None and of.keys() & {"maintenance_weeks", "maintenance_days"}:
         columns.use(derates, "derate_mw")
         lines, table = _split_at_derates(lines, table, derates, columns, options, log)

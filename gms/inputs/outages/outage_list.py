@@ -177,8 +177,7 @@ def _with_lines_as_units(table: Table, columns: Columns, lines: Collection[str],
 
     Beside a unit, a cell that names no line is mere text, as under `Link` or `Branch`.
     """
-    own, column = columns.of.get("unit"), columns.of.pop("line", None)
-    columns.rivals.pop("line", None)
+    own, column = columns.of.get("unit"), columns.withdraw("line")
     if own is not None and parse_header(table.headers[own]).key in LINE_NAMES.split():
         column = own
     if column is None:

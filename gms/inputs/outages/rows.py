@@ -212,11 +212,14 @@ def _outage_counts(assets: Assets, options: ReadOptions, log: Log) -> Floats:
         counts = read_counts(table, column, "outages", MAX_OUTAGES_OF_A_ROW, options, log)
         header = table.headers[column]
         is_vague = "freq" in header.lower() and "maintenance_count" not in assets.columns.named
-        is_per_year = any(is_yearly(table, columns[f]) for f in _DURATION if f in columns)
+        fields = (*_DURATION, "maintenance_count")
+        is_per_year = any(is_yearly(table, columns[f]) for f in fields if f in columns)
         if is_vague and not is_per_year and (counts != 1).any():
             problem = f"{quoted(header)} could count outages, or the years between them."
             hint = "For outages, give " + naming(table, "maintenance_count", header)
-            log.fault(table.source, problem, hint + "; for one each, " + ignoring(table, header))
+            log.fault(
+                table.source, problem, hint + "; for one each, " + ignoring(table, header) + "."
+            )
     if (column := columns.get("maintainable")) is not None:
         for row, text in enumerate(table.texts(column)):
             if text.lower() in NO:

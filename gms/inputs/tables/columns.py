@@ -157,6 +157,11 @@ class Columns:
         """These need no question if they stay unused."""
         self._passed.update(columns)
 
+    def withdraw(self, name: str) -> int | None:
+        """The column of a field, which from now on counts as spare."""
+        self.rivals.pop(name, None)
+        return self.of.pop(name, None)
+
     def offer(self, column: int, *field_names: str) -> None:
         """If this column stays unused, the question about it offers these fields."""
         self._offers[column] = " ".join(field_names)

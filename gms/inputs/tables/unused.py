@@ -120,6 +120,8 @@ _HARMLESS = {
         Topic(r"length|distance", "line km mi miles m"),
         Topic(r"^(br )?r\b|resistance|charging", "line compound pu ohm ohms"),
         Topic(r"^(circuit|ckt)$"),
+        # GenX
+        Topic(r"^network (lines|zones)|line max reinforcement", "mw"),
         # RTS-GMLC
         Topic(r"(lte|ste) rating|tran out rate|line for trans|^margin$"),
         Topic(r"line outage (prob|rate|dur|loading)"),

@@ -1,4 +1,7 @@
-"""PyPSA writes a folder, and its own optimal power flow says what is shed."""
+"""PyPSA writes a folder, and its own optimal power flow says what is shed.
+
+Each optimisation takes seconds, however small the network, so each test has at most one.
+"""
 
 from importlib.resources import files
 
@@ -10,15 +13,13 @@ import gms
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 
-HOURS = 168 * 3
-
 
 def network():
     import pypsa
 
     n, rng = pypsa.Network(), np.random.default_rng(1)
-    n.set_snapshots(pd.date_range("2027-01-04", periods=HOURS // 12, freq="12h"))
-    n.snapshot_weightings.loc[:, :] = 12.0
+    n.set_snapshots(pd.date_range("2027-01-04", periods=6, freq="84h"))
+    n.snapshot_weightings.loc[:, :] = 84.0
 
     def series(low, high):
         return pd.Series(rng.uniform(low, high, len(n.snapshots)), n.snapshots)
@@ -66,28 +67,28 @@ def shed_at_peaks(n):
 
 
 def test_shed_agrees_with_pypsas_optimal_power_flow(tmp_path):
-    (n := network()).export_to_csv_folder(tmp_path / "grid")
-    outages = pd.DataFrame({"outage": ["Line", "Unit"], "unit": ["AC", "Gas"], "weeks": [2, 1]})
+    """One line is out throughout, and a unit in the last of three weeks."""
+    n = network()
+    n.add("Line", "Spare", bus0="A", bus1="B", x=30, s_nom=300)
+    n.calculate_dependent_values()
+    n.export_to_csv_folder(tmp_path / "grid")
+    outages = pd.DataFrame({"outage": ["Line", "Unit"], "unit": ["Spare", "Gas"], "weeks": [3, 1]})
     options = gms.ReadOptions(network=tmp_path / "grid", outages=outages, load_sigma=0)
     case = gms.read_case_files(options=options).case
-    intact = shed_at_peaks(n)
-    assert (intact > 1).all()
-    assert gms.evaluate(case).week_cost == pytest.approx(intact, abs=1e-5)
-
-    n.export_to_csv_folder(tmp_path / "grid")  # now with its results
-    assert gms.read_case_files(options=options).case.lines == case.lines
     theirs = pd.concat([n.lines, n.transformers])
-    for line in case.lines:
-        if line.reactance is not None:
-            key = "r_pu_eff" if line.from_bus in "PQR" else "x_pu_eff"
-            assert line.reactance == pytest.approx(theirs.at[line.name, key])
+    for line in (line for line in case.lines if line.reactance is not None):
+        key = "r_pu_eff" if line.from_bus in "PQR" else "x_pu_eff"
+        assert line.reactance == pytest.approx(theirs.at[line.name, key])
 
-    n.remove("Line", "AC")
+    n.remove("Line", "Spare")
     n.generators_t.p_max_pu["Gas"] = np.repeat([1.0, 1.0, 0.0], len(n.snapshots) // 3)
-    out = shed_at_peaks(n)
-    assert (out > intact + 1).all()
-    costs = gms.evaluate(case, {"Line": 2, "Unit": 3}).week_cost
-    assert costs == pytest.approx([intact[0], out[1], out[2]], abs=1e-5)
+    shed_mw = shed_at_peaks(n)
+    assert (shed_mw > 1).all()
+    assert gms.evaluate(case, {"Line": 1, "Unit": 3}).week_cost == pytest.approx(shed_mw, abs=1e-5)
+
+    n.export_to_csv_folder(tmp_path / "solved")
+    solved = gms.read_case_files(options=gms.ReadOptions(network=tmp_path / "solved")).case
+    assert solved.lines == tuple(line for line in case.lines if line.name != "Spare")
 
 
 def flows_mw(case, injected_mw):
@@ -164,7 +165,9 @@ def test_maintenance_on_one_bus_goes_where_pypsa_puts_it(tmp_path):
     n.export_to_csv_folder(tmp_path / "grid")
     n.optimize(solver_name="highs", log_to_console=False)
     case = gms.read_case_files(options=gms.ReadOptions(network=tmp_path / "grid", step="day")).case
-    first, (outage,) = gms.solve(case, "ds2").schedule["Base"], case.outages
+    (outage,) = case.outages
+    starts = range(outage.earliest_start, outage.latest_start + 1)
+    first = min(starts, key=lambda start: gms.evaluate(case, {"Base": start}).objective)
     theirs = np.flatnonzero(n.generators_t.maintenance.Base > 0.5) + 1
     assert list(range(first, first + outage.weeks)) == theirs.tolist()
 

@@ -5,7 +5,8 @@ import math
 import pytest
 
 import gms
-from tests.inputs.network.tables import follow, refused, run, two_lines
+from tests.inputs.advice import kinds, offers
+from tests.inputs.network.tables import follow, question, refused, run, two_lines
 
 
 @pytest.mark.parametrize(
@@ -63,7 +64,7 @@ def test_a_table_that_lists_its_zones_beside_its_lines(tmp_path):
         "load": "week,Load_MW_z1,Load_MW_z2\n1,200,400\n",
         "lines": "zones,start_zone,end_zone,Firm_MW,Spare_MW\nz1,1,2,250,9\nz2,,,,\n",
     }
-    case = follow(tmp_path, "--column", typed="--load-sigma 0", **files).case
+    case = follow(tmp_path, "--column", "--ignore", typed="--load-sigma 0", **files).case
     assert gms.evaluate(case).objective == pytest.approx(50)
 
 
@@ -71,4 +72,69 @@ def test_an_offer_to_skip_rows_is_for_the_lines(tmp_path):
     lines = two_lines("Firm MW,Spare MW", "300,9", "600,9") + "NE,North,East,,9\n"
     offer = '--skip "lines:Firm MW="'
     assert offer in refused(tmp_path, lines=lines)
-    assert len(follow(tmp_path, "--column", typed=offer, lines=lines).case.lines) == 2
+    assert len(follow(tmp_path, "--column", "--ignore", typed=offer, lines=lines).case.lines) == 2
+
+
+def test_limits_for_each_way_under_unknown_headers_take_one_round(tmp_path):
+    lines = two_lines("MW_f1,MW_r1", "300,100", "600,20")
+    files = {"lines": lines}
+    answers = "--column lines:capacity_mw=MW_f1", "--column lines:reverse_mw=MW_r1"
+    case = follow(tmp_path, *answers, **files).case
+    assert [(line.capacity_mw, line.reverse_mw) for line in case.lines] == [(300, 100), (600, 20)]
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells"),
+    [
+        ("susceptance", "10"),
+        ("B", "10"),
+        ("circuits", "2"),
+        ("Security factor", "0.5"),
+        ("First year", "2031"),
+        ("Corridor limit (MW)", "250"),
+        ("x,tap", "1,1.1"),
+        ("derate_mw", "50"),
+    ],
+)
+def test_a_column_that_the_model_lacks_asks(tmp_path, headers, cells):
+    lines = two_lines(f"capacity_mw,{headers}", f"300,{cells}", f"600,{cells}")
+    error = question(tmp_path, lines=lines)
+    assert kinds(error) == {"unused-columns"}
+    assert headers.split(",")[-1] in offers(error)[-1]
+
+
+def test_harmless_columns_ask_nothing(tmp_path):
+    headers = "mw,x,r,b,tap,length_km,kV,Owner,interface"
+    lines = two_lines(headers, "5,1,0.1,0.2,1.02,40,220,Grid Co,NS", "5,1,0,0,0,9,220,Grid Co,NS")
+    assert [line.name for line in run(tmp_path, lines=lines).case.lines] == ["NS", "SE"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "lines"),
+    [
+        ("", "Path,Forward (MW)\nNorth - South,300\n"),
+        ("", two_lines("kv,i_max_ka", "110,0.5", "110,0.4")),
+        ("--column lines:capacity_mw=i_max_ka", two_lines("kv,i_max_ka", "110,0.5", "110,0.4")),
+        ("", two_lines("Rating (A)", "500", "400")),
+    ],
+)
+def test_an_odd_layout_is_pointed_to_a_query(tmp_path, typed, lines):
+    assert "lines.sql" in refused(tmp_path, typed, lines=lines)
+
+
+def test_pypsas_links_as_a_table_of_lines(tmp_path):
+    links = "name,bus0,bus1,p_nom{}\nNS,North,South,300{}\nSE,South,East,600{}\n"
+    plain = follow(tmp_path, "--links one-way", lines=links.format("", "", "")).case
+    assert [line.reverse_mw for line in plain.lines] == [0, 0]
+    shares = run(tmp_path, lines=links.format(",p_max_pu,p_min_pu", ",0.5,-1", ",,")).case
+    assert [(line.capacity_mw, line.reverse_mw) for line in shares.lines] == [(150, 300), (600, 0)]
+
+
+@pytest.mark.parametrize("headers", ["mw,x_ohm", "s_nom,x"])
+def test_ohms_need_a_voltage(tmp_path, headers):
+    lines = two_lines(headers, "300,10", "600,20")
+    assert kinds(question(tmp_path, lines=lines)) == {"ohms-without-voltage"}
+    assert [line.reactance for line in follow(tmp_path, "--column", lines=lines).case.lines] == [
+        10,
+        20,
+    ]

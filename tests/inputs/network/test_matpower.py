@@ -9,10 +9,10 @@ import pytest
 from scipy.io import savemat
 
 import gms
+from gms.notices import worded
 from gms.study.plan import case_entries, read_entry
 from gms.study.study_file import read_study
 from tests.command import run_gms
-from tests.inputs.advice import offers, options_of
 from tests.inputs.samples import account
 
 BUS = """\
@@ -67,7 +67,7 @@ def read(folder, text=CASE, units=None, load=None, **options):
 def refused(folder, text, **options):
     with pytest.raises(gms.InputError) as caught:
         read(folder, text, **options)
-    return str(caught.value)
+    return worded(caught.value.message, "terminal")
 
 
 def parts(reading):
@@ -99,7 +99,7 @@ def test_what_is_in_service_is_read(tmp_path):
 
 
 def test_what_is_left_out_is_said(tmp_path):
-    said = account(read(tmp_path))
+    said = "\n".join(worded(line, "terminal") for line in read(tmp_path).account)
     for words in (
         "1 isolated bus (40 MW: '5')",
         "shunts at 1 bus (2 MW",
@@ -275,17 +275,54 @@ def test_a_fuel_or_a_type_says_what_is_firm(tmp_path, fuel, code, limits, is_fir
     reading = read(tmp_path, text := two_buses(generator=limits, more=labels))
     assert reading.case.installed_mw == (260 if is_firm else 200)
     if not is_firm:
-        (offer,) = (each for each in offers(account(reading)) if each.startswith("--firm"))
-        assert read(tmp_path, text, firm=options_of(offer).firm).case.installed_mw == 260
+        parts = (part for line in reading.account for part in line.parts)
+        (offer,) = (part for part in parts if "firm" in getattr(part, "values", ()))
+        assert read(tmp_path, text, **offer.values).case.installed_mw == 260
 
 
 def test_a_phase_shift_is_on_the_cases_base(tmp_path):
     """One radian across 0.2 times 1.25 per unit drives 4 times the base."""
     text = two_buses(branches=f"1 2 0 0.2 0 0 0 0 1.25 {-180 / math.pi} 1")
-    for base, shift_mw in (("mpc.baseMVA = 10;", 40), ("", 400)):
-        (line,) = read(tmp_path, text.replace("mpc.baseMVA = 100;", base)).case.lines
-        assert line.shift_mw == pytest.approx(shift_mw)
-    assert "mpc.baseMVA" in refused(tmp_path, text.replace("= 100;", "= base;"))
+    (line,) = read(tmp_path, text.replace("= 100;", "= 10;")).case.lines
+    assert line.shift_mw == pytest.approx(40)
+    for unknown in ("", "mpc.baseMVA = base;"):
+        assert "mpc.baseMVA" in refused(tmp_path, text.replace("mpc.baseMVA = 100;", unknown))
+
+
+@pytest.mark.parametrize(
+    ("angles", "forward_mw", "reverse_mw"),
+    [("-3 6", 100 * math.pi / 3, 100 * math.pi / 6), ("0 0", 200, None), ("-360 360", 200, None)],
+)
+def test_a_limit_on_the_angle_limits_the_flow(tmp_path, angles, forward_mw, reverse_mw):
+    """One radian across 0.1 per unit of 100 MVA drives 1,000 MW."""
+    (line,) = read(tmp_path, two_buses(branches=f"1 2 0 0.1 0 200 0 0 0 0 1 {angles}")).case.lines
+    assert (line.capacity_mw, line.reverse_mw) == pytest.approx((forward_mw, reverse_mw))
+
+
+def test_added_lines_are_on_the_cases_base(tmp_path):
+    """At 200 kV and 50 MVA, one per unit is 800 ohms."""
+    (path := tmp_path / "more.csv").write_text(
+        "from,to,mw,x_ohm,kv,shift_degrees\n1,2,90,80,200,9\n"
+    )
+    added = read(tmp_path, two_buses().replace("= 100;", "= 50;"), lines=path).case.lines[1]
+    assert (added.reactance, added.shift_mw) == pytest.approx((0.1, -25 * math.pi))
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        "mpc.if.map = [1 1];\nmpc.if.lims = [1 -20 20];",
+        "mpc.reserves.req = 50;",
+        "mpc.dcline = [1 2 1 0 0 0 0 1 1 0 10 0 0 0 0 0 0.05];",
+    ],
+)
+def test_what_could_change_the_answer_is_passed_over_only_on_request(tmp_path, more):
+    with pytest.raises(gms.InputError) as caught:
+        read(tmp_path, text := two_buses(more=more))
+    (fault,) = caught.value.faults
+    reading = read(tmp_path, text, **fault.offers[0].values)
+    assert (fault.kind, reading.case.installed_mw) == ("not-modelled", 600)
+    assert all(notice.level == "note" for notice in reading.notices)
 
 
 @pytest.mark.parametrize("branches", ["", "mpc.branch = [];", "mpc.branch = zeros(0, 13);"])
@@ -303,7 +340,7 @@ def test_a_mat_file(tmp_path):
     options = gms.ReadOptions(network=path)
     assert parts(gms.read_case_files(options=options)) == parts(read(tmp_path))
     codes = np.array(["ST", "ST", "BA", "ST", "DL", "ST"], object)
-    savemat(path, {"mpc": mpc | {"gentype": codes}})
+    savemat(path, {"mpc": mpc | {"baseMVA": 100, "gentype": codes}})
     assert gms.read_case_files(options=options).case.installed_mw == 215
     path.write_bytes(path.read_bytes()[:300])
     with pytest.raises(gms.InputError, match=r"not a readable \.mat file"):

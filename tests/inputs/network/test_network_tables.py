@@ -6,7 +6,18 @@ import pytest
 
 from gms import Bus, Line, ReadOptions, read_case_files
 from tests.inputs import samples
-from tests.inputs.network.tables import BUSES, HEADER, LINES, UNITS, follow, refused, run, two_lines
+from tests.inputs.advice import kinds
+from tests.inputs.network.tables import (
+    BUSES,
+    HEADER,
+    LINES,
+    UNITS,
+    follow,
+    question,
+    refused,
+    run,
+    two_lines,
+)
 from tests.inputs.samples import account
 
 
@@ -43,7 +54,7 @@ def test_with_no_lines_a_bus_changes_nothing(tmp_path):
     assert with_bus.case.fingerprint == renamed.case.fingerprint
     assert account(with_bus) == account(renamed).replace("owner", "bus")
     assert "has no effect" in account(run(tmp_path, "--column bus=owner", lines=None, buses=None))
-    assert "buses.csv: not used, as there are no lines" in account(run(tmp_path, lines=None))
+    assert kinds(question(tmp_path, lines=None)) == {"no-lines"}
 
 
 def test_names_of_buses_match_however_they_are_spelt(tmp_path):
@@ -84,8 +95,7 @@ def test_names_of_buses_match_however_they_are_spelt(tmp_path):
             {"lines": LINES.replace("600", "big")},
             "row 3: 'big' under 'capacity_mw' is not a number",
         ),
-        ({"lines": LINES.replace("reactance", "reactanse")}, "Did you mean 'reactance'?"),
-        ({"lines": LINES.replace("reactance", "x (ohm/km)")}, "but no reactance"),
+        ({"lines": LINES.replace("reactance", "reactanse")}, "--column lines:reactance=reactanse"),
         ({"lines": LINES.replace("0.2", "20 ohm")}, "row 3: '20 ohm' under 'reactance' is not in"),
         ({"lines": HEADER}, "lines.csv: There are no lines in service."),
         (
@@ -133,7 +143,11 @@ def test_the_lines_and_the_fleet_each_get_their_own_column(tmp_path):
         "lines": two_lines("Rate B,Rate C", "1,2", "3,4"),
     }
     case = follow(
-        tmp_path, '--column "capacity_mw=Net', '--column "lines:capacity_mw=Rate C', **files
+        tmp_path,
+        '--column "capacity_mw=Net',
+        '--column "lines:capacity_mw=Rate C',
+        "--ignore",
+        **files,
     ).case
     assert (case.installed_mw, [line.capacity_mw for line in case.lines]) == (2000, [2, 4])
 
@@ -182,9 +196,8 @@ def test_the_figures_of_lines(tmp_path, headers, first, second, field, expected)
 @pytest.mark.parametrize(
     ("headers", "cells", "typed", "message"),
     [
-        ("mw,susceptance", "5,10", "", "but no reactance"),
-        ("mw,circuits", "5,2", "", "is not one line"),
-        ("mw,Min Flow", "5,-3", "", "may be the capacity from to_bus"),
+        ("mw,x (ohm/km)", "5,1", '--column "lines:reactance=x (ohm/km)"', "each unit of length"),
+        ("mw,FOR,mttf,mttr", "5,0.2,990,10", "", "at odds"),
         ("mw,status", "5,planned", "", "not clear whether"),
         ("mw,failures_per_year", "5,2", "", "only with a repair time"),
         ("mw,forced_outage_rate", "5,0.5", "--rate-unit percent", "could be fractions"),
@@ -209,7 +222,7 @@ def test_reactances_of_two_files_must_be_in_one_unit(tmp_path):
     assert "are near 40" in refused(tmp_path, more=f"{HEADER},X\nT,North,East,9,40\n", **files)
 
 
-def test_what_is_left_out_is_said(tmp_path):
+def test_a_line_that_is_not_in_service_is_left_out(tmp_path):
     lines = (
         two_lines("mw,x,r,tap,in_service", "5,1,0.1,1.02,1", "5,1,0,0,1")
         + "Old,North,East,5,1,0,0,0"
@@ -217,4 +230,9 @@ def test_what_is_left_out_is_said(tmp_path):
     reading = run(tmp_path, lines=lines)
     assert len(reading.case.lines) == 2
     assert "left out 1 line not in service (row 4)" in account(reading)
-    assert "the model leaves out losses ('r'); tap ratios" in account(reading)
+
+
+def test_a_shunt_that_draws_power_asks(tmp_path):
+    buses = "bus,load_share,MW Shunt G\nNorth,1,0\nSouth,3,{}\nEast,4,0\n"
+    assert len(run(tmp_path, buses=buses.format(0)).case.buses) == 3
+    assert kinds(question(tmp_path, buses=buses.format(40))) == {"unused-columns"}

@@ -5,6 +5,9 @@ from datetime import date
 import pytest
 
 import gms
+from gms.inputs.options import given
+from gms.notices import worded
+from tests.inputs.advice import kinds, options_of
 from tests.inputs.samples import account
 
 TIMES = [f"2027-01-04 0{hour}:00:00" for hour in range(3)]
@@ -32,10 +35,21 @@ def read(folder, files=None, units=None, load=None, **options):
     return gms.read_case_files(units, load, gms.ReadOptions(network=folder, **options))
 
 
-def refused(folder, files, **options):
+def question(folder, files, **options):
     with pytest.raises(gms.InputError) as caught:
         read(folder, files, **options)
-    return str(caught.value)
+    return caught.value
+
+
+def refused(folder, files, **options):
+    return worded(question(folder, files, **options).message, "terminal")
+
+
+def following(folder, files, choice=0, **options):
+    """One round, in which each fault gets the offer at this place."""
+    faults = question(folder, files, **options).faults
+    typed = " ".join(fault.offers[choice].worded("terminal") for fault in faults)
+    return read(folder, files, **given(options_of(typed)), **options)
 
 
 def places(case):
@@ -127,7 +141,8 @@ def test_one_investment_period_is_chosen(tmp_path):
 )
 def test_an_extendable_generator(tmp_path, columns, cells, mw):
     generators = f"name,bus,p_nom,p_nom_extendable{columns}\nBay,N,50,True{cells}\n"
-    assert read(tmp_path, STATIC | {"generators": generators}).case.installed_mw == mw
+    reader = read if "p_nom_opt" in columns else following
+    assert reader(tmp_path, STATIC | {"generators": generators}).case.installed_mw == mw
 
 
 def test_generators_that_are_no_units(tmp_path):
@@ -137,13 +152,17 @@ def test_generators_that_are_no_units(tmp_path):
         "shed_N,N,inf,,1,0,True\nLast,S,999,,1,9000,True\nPump,S,30,,-1,0,True\n"
         "Jet,S,25,oil,1,2000,True\n"
     )
-    reading = read(tmp_path, STATIC | {"generators": generators})
+    files = STATIC | {"generators": generators}
+    assert kinds(question(tmp_path, files)) == {"dear"}
+    reading = following(tmp_path, files)
     assert [unit.name for unit in reading.case.units] == ["Base load", "Jet"]
-    assert "('Last') so costly" in account(reading)
     assert "('Pump') that only take power" in account(reading)
-    assert (
-        read(tmp_path, STATIC | {"generators": generators}, firm="Last").case.installed_mw == 1224
-    )
+    assert following(tmp_path, files, 1).case.installed_mw == 1224
+
+
+def test_power_that_a_generator_must_take_is_load(tmp_path):
+    generators = "name,bus,p_nom,sign,p_min_pu\nBay,N,200,1,0\nExport,S,30,-1,0.5\n"
+    assert read(tmp_path, STATIC | {"generators": generators}).case.load.peak_mw[0] == 55
 
 
 def test_other_carriers(tmp_path):
@@ -156,12 +175,12 @@ def test_other_carriers(tmp_path):
         "links": "name,bus0,bus1,bus2,p_nom,efficiency\nCHP,Gas,N,Heat,200,0.4\n"
         "In,N,Cell,,9,1\nOut,Cell,N,,9,1\nNS,N,S,,20,0.9\n",
     }
-    reading = read(tmp_path, files)
+    reading = following(tmp_path, files)
     assert reading.case.units == (gms.Unit("CHP", 80, bus="N"),)
     assert reading.case.load.peak_mw[0] == 30
     assert reading.case.lines[0].name == "Line NS"
     assert reading.case.lines[1:] == (gms.Line("Link NS", "N", "S", 20, reverse_mw=0),)
-    for words in ("('Out') from storage", "(60 MW: 'Dam')", "losses of 1 link", "('Homes')"):
+    for words in ("('Out') from storage", "(60 MW: 'Dam')", "('Homes')"):
         assert words in account(reading)
 
 
@@ -203,3 +222,53 @@ def test_maintenance_and_columns_added_for_gms(tmp_path):
 )
 def test_a_fault_names_the_file_and_the_row(tmp_path, name, text, expected):
     assert expected in refused(tmp_path, {name: text})
+
+
+HEAT = {"buses": "name,v_nom,carrier\nN,100,AC\nS,100,AC\nHeat,1,heat\n"}
+
+
+@pytest.mark.parametrize(
+    ("files", "kind"),
+    [
+        ({"generators": "name,bus,p_nom,e_sum_max\nBay,N,200,90\nFarm,S,0,inf\n"}, "not-modelled"),
+        ({"lines-s_max_pu": ",NS\n0,1\n1,0.5\n2,1\n"}, "not-modelled"),
+        ({"lines-wind_factor": ",NS\n0,1\n1,0.5\n2,1\n"}, "not-modelled"),
+        ({"links": "name,bus0,bus1,p_nom,efficiency\nDC,N,S,20,0.9\n"}, "not-modelled"),
+        (
+            {
+                "links": "name,bus0,bus1,p_nom\nDC,N,S,20\n",
+                "links-p_max_pu": ",DC\n0,1\n1,0\n2,1\n",
+            },
+            "not-modelled",
+        ),
+        (HEAT | {"links": "name,bus0,bus1,p_nom,p_min_pu\nPump,N,Heat,20,1\n"}, "not-modelled"),
+        (
+            HEAT
+            | {
+                "links": "name,bus0,bus1,p_nom\nPump,N,Heat,20\n",
+                "loads": FILES["loads"] + "Homes,Heat,15\n",
+            },
+            "not-modelled",
+        ),
+        ({"global_constraints": "name,type,constant\nGas,operational_limit,9\n"}, "not-modelled"),
+        ({"snapshots": rows("snapshot,generators", TIMES, [365] * 3)}, "not-modelled"),
+        ({"links": "name,bus0,bus1,p_nom,delay\nDC,N,S,20,2\n"}, "unused-columns"),
+        ({"lines": "name,bus0,bus1,x,s_nom,planned\nNS,N,S,50,80,True\n"}, "unused-columns"),
+    ],
+)
+def test_what_could_change_the_answer_is_passed_over_only_on_request(tmp_path, files, kind):
+    assert kinds(question(tmp_path, files)) == {kind}
+    reading = following(tmp_path, files, -1)
+    assert reading.case.installed_mw == 200
+    assert all(notice.level == "note" for notice in reading.notices)
+
+
+def test_an_outage_may_not_swallow_a_toys_horizon(tmp_path):
+    files = {
+        "snapshots": "snapshot\n0\n1\n2\n",
+        "generators": "name,bus,p_nom,maintainable,maintenance_duration\n"
+        "Bay,N,200,True,2\nFarm,S,0,False,0\n",
+    }
+    assert "short-horizon" in kinds(question(tmp_path, files))
+    case = read(tmp_path, files, step_minutes=1440).case
+    assert (case.calendar.days, case.outages[0].weeks) == (3, 2)

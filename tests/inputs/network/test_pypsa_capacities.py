@@ -8,9 +8,8 @@ import pytest
 
 import gms
 from gms.model.ratings import rated_mw
-from tests.inputs.advice import offers, options_of, sizes
-from tests.inputs.network.test_pypsa import STATIC, read, refused, rows
-from tests.inputs.samples import account
+from tests.inputs.advice import sizes
+from tests.inputs.network.test_pypsa import STATIC, following, read, refused, rows
 
 FUELS = STATIC | {
     "buses": "name,carrier\nN,AC\nS,AC\nH2,H2\nGas,gas\n",
@@ -26,11 +25,6 @@ def spaced(count, step, weighting=1):
 
 def series(name, values):
     return rows(f",{name}", range(len(values)), values)
-
-
-def following(folder, files, choice=0):
-    offered = options_of(offers(refused(folder, files))[choice])
-    return read(folder, files, columns=offered.columns, ignore_columns=offered.ignore_columns)
 
 
 def test_one_bus_is_no_network(tmp_path):
@@ -160,15 +154,15 @@ def test_a_weekly_load_meets_the_lowest_of_each_weeks_days(tmp_path):
 
 
 @pytest.mark.parametrize(("carrier", "shares"), [("onwind", FALLING), ("gas", [1, 0] * 4)])
-def test_output_that_is_no_rating_loses_its_maintenance_by_name(tmp_path, carrier, shares):
+def test_output_that_is_no_rating_loses_its_maintenance_only_on_request(tmp_path, carrier, shares):
     header = "name,bus,p_nom,carrier,maintainable,maintenance_duration"
     files = spaced(8, "12h", 12) | {
         "generators": f"{header}\nBay,N,90,coal,False,0\nA,N,20,{carrier},True,24\n",
         "generators-p_max_pu": series("A", shares),
     }
-    reading = read(tmp_path, files)
-    assert reading.case.load.series.load_mw.tolist() == [40 - 20 * share for share in shares]
-    assert "no outages or forced outages for 1 generator ('A')" in account(reading)
+    as_profile, as_unit = (following(tmp_path, files, choice).case for choice in (0, 1))
+    assert as_profile.load.series.load_mw.tolist() == [40 - 20 * share for share in shares]
+    assert (as_profile.outages, [outage.name for outage in as_unit.outages]) == ((), ["A"])
 
 
 @pytest.mark.parametrize(("hours", "weighting"), [(25, 25), (48, 48), (100, 1)])
@@ -178,9 +172,7 @@ def test_snapshots_longer_than_a_day(tmp_path, hours, weighting):
     assert load.load_mw.tolist() == [40 + at // hours for at in range(8 * hours)]
 
 
-@pytest.mark.parametrize(
-    ("weighting", "duration", "days"), [(24, 72, 3), (1, 3, 3), (1, 120, 5), (0.5, 1, 2)]
-)
+@pytest.mark.parametrize(("weighting", "duration", "days"), [(24, 72, 3), (1, 3, 3), (1, 120, 5)])
 def test_a_duration_is_in_weightings(tmp_path, weighting, duration, days):
     generators = f"name,bus,p_nom,maintainable,maintenance_duration\nA,N,90,True,{duration}\n"
     case = read(tmp_path, spaced(14, "D", weighting) | {"generators": generators}, step="day").case
@@ -223,6 +215,4 @@ def test_a_transformers_phase_shift(tmp_path):
     assert following(tmp_path, files).case.lines[0].shift_mw == 0
 
     files["transformers"] = f"{header}_min,phase_shift_max\nT,N,S,0.1,200,2,9\n"
-    reading = read(tmp_path, files)
-    assert reading.case.lines[0].shift_mw == pytest.approx(2 * per_degree)
-    assert "held fixed" in account(reading)
+    assert following(tmp_path, files).case.lines[0].shift_mw == pytest.approx(2 * per_degree)

@@ -5,7 +5,8 @@ import math
 import pytest
 
 from gms.evaluation import evaluate
-from tests.inputs.advice import follow, question, run
+from gms.notices import worded
+from tests.inputs.advice import follow, kinds, question, run
 from tests.inputs.samples import account, clean, hours
 
 PLAIN = {"units": "unit,capacity_mw\nA,1200\nB,800\n", "case": "start_date = 2027-03-01"}
@@ -17,7 +18,8 @@ def dated(folder, outages=None, typed="", **files):
 
 
 def fault(folder, outages=None, typed="", **files):
-    return str(question(folder, typed, **PLAIN | {"outages": outages} | files))
+    error = question(folder, typed, **PLAIN | {"outages": outages} | files)
+    return worded(error.message, "terminal")
 
 
 def times(reading):
@@ -173,9 +175,10 @@ def test_a_derate_is_of_the_rating_at_its_time(tmp_path):
         "outage,unit,weeks,start_date,derate_mw,available_mw\nshare,A,1,2027-03-01,10%,\n"
         "rest,A,1,2027-03-08,,700\nall,A,1,2027-03-15,1000,\nfree,A,1,,10%,\n"
     )
-    reading = dated(tmp_path, outages, ratings=ratings)
-    assert [outage.capacity_mw for outage in reading.case.outages] == [100, 300, 1200, 120]
-    assert "not one figure at the time of 'free'," in account(reading)
+    steady = dated(tmp_path, outages.removesuffix("free,A,1,,10%,\n"), ratings=ratings)
+    assert [outage.capacity_mw for outage in steady.case.outages] == [100, 300, 1200]
+    at_highest = follow(tmp_path, "--column", outages=outages, ratings=ratings, **PLAIN)
+    assert at_highest.case.outages[-1].capacity_mw == 120
 
 
 def test_a_fixed_derate_lies_under_an_outage(tmp_path):
@@ -194,9 +197,9 @@ def test_dates_in_the_fleets_own_rows(tmp_path):
         "A": (1, 71, 14),
         "B": (1, 82, 3),
     }
-    files = PLAIN | {"units": "unit,MW,weeks,Start Date\nA,1200,1,2027-03-15\nB,800,0,\n"}
-    assert times(follow(tmp_path, '--column "start_date', **files)) == {"A": (3, 3, 1)}
-    assert times(follow(tmp_path, '--column "commissioned', **files)) == {"A": (3, 12, 1)}
+    files = PLAIN | {"units": "unit,MW,weeks,start_date\nA,1200,1,2027-03-15\nB,800,0,\n"}
+    assert times(follow(tmp_path, "--column start_date", **files)) == {"A": (3, 3, 1)}
+    assert times(follow(tmp_path, "--column commissioned", **files)) == {"A": (3, 12, 1)}
     units = "unit,MW,weeks,Start Date\nA,1200,1,2027-03-15\nB,800,0,1990-01-01\n"
     assert times(dated(tmp_path, units=units)) == {"A": (3, 12, 1)}
 
@@ -235,3 +238,10 @@ def test_too_many_days(tmp_path):
     outages = "outage,unit,days,start_date\nx,A,3,2027-03-06\n"
     assert "2,100 days; by the day the limit is 1,830" in fault(tmp_path, outages, load=load)
     assert follow(tmp_path, "--step week", outages=outages, load=load, **PLAIN).case.weeks == 300
+
+
+def test_an_outage_of_hours_may_not_swallow_the_horizon(tmp_path):
+    files = {"load": clean(hours("2027-03-01", 1)), "outages": "outage,unit,Duration (h)\nx,A,3\n"}
+    assert kinds(question(tmp_path, **PLAIN | files)) == {"short-horizon"}
+    files["load"] = clean(hours("2027-03-01", 4))
+    assert times(run(tmp_path, **PLAIN | files)) == {"x": (1, 4, 1)}

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gms
-from tests.inputs.advice import follow, question, run, weeks
+from tests.inputs.advice import follow, kinds, question, run, weeks
 from tests.inputs.samples import account, lines, write
 
 FLEET = "unit,capacity_mw,maintenance_weeks\nAsh,500,4\nElm,900,0\n"
@@ -72,7 +72,7 @@ def test_no_stated_maintenance_vanishes(tmp_path):
         try:
             reading = run(tmp_path, typed, **files)
         except gms.InputError as error:
-            assert not typed and "--own-maintenance keep" in str(error)
+            assert not typed and kinds(error) == {"own-maintenance"}
             return
         scheduled, replaced = weeks(reading), account(reading).partition("rows replace")[2]
         assert all(scheduled[name] == length for name, (_, length) in rows.items())
@@ -84,4 +84,4 @@ def test_no_stated_maintenance_vanishes(tmp_path):
 
 def test_a_row_at_fault_brings_no_question_that_mending_it_may_answer(tmp_path):
     outages = lines(HEADER, ["boiler,Ash,three,,", "fan,Ash,1,,"])
-    assert "own-maintenance" not in str(question(tmp_path, units=FLEET, outages=outages))
+    assert "own-maintenance" not in kinds(question(tmp_path, units=FLEET, outages=outages))

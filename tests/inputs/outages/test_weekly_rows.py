@@ -6,10 +6,11 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from gms import InputError, evaluate
+from gms import InputError, evaluate, read_case
 from gms.inputs.cases import with_schedule
 from gms.model.case import freed_outages
 from gms.report.schedule.tables import schedule_table
+from tests.inputs.advice import kinds
 from tests.inputs.samples import lines, read
 
 OUTAGES = "outage,unit,days,start_date,earliest_start,latest_finish"
@@ -75,7 +76,7 @@ def test_any_weekly_plan_keeps_its_weeks_and_its_requests_own_dates(tmp_path, se
             reading, starts = with_schedule(daily, path, is_plan)
             assert {name: on(day) for name, day in starts.items()} == expected
             assert reading.case == daily.case
-            assert not any("another length" in line for line in reading.account)
+            assert "outdated-length" not in kinds(reading)
     too_late = [o.name for o in daily.case.outages if starts[o.name] + o.weeks - 1 > days]
     assert len(evaluate(daily.case, starts).violations) == len(too_late)
 
@@ -122,3 +123,11 @@ def test_a_new_request_does_not_make_a_finished_outage_a_misspelling(tmp_path):
     assert starts_in(tmp_path, plan.format("rotor"), outages, is_plan=True)["valve"] == 17
     with pytest.raises(InputError, match="Did you mean 'valve'"):
         starts_in(tmp_path, plan.format("valv"), outages, is_plan=True)
+
+
+def test_a_given_schedule_is_parsed_once(tmp_path):
+    reading_of(tmp_path, None, ["x,A,10,,,"])
+    (path := tmp_path / "plan.csv").write_text("outage,start_day\nx,9\n")
+    reading = read_case(tmp_path, schedule=path)
+    path.unlink()
+    assert with_schedule(reading, path)[1] == {"x": 9}
