@@ -31,6 +31,7 @@ from gms.inputs.load.power_columns import (
     having,
     matrix,
     note_total,
+    places_in,
     shown,
     sizes,
     without,
@@ -56,14 +57,6 @@ VARIANT_WORDS = MEAN_WORDS | vocabulary(
     "reference baseline mild cold hot warm dry wet typical"
 )
 
-_PLACE_NOUN = r"zone|region|area|bus|node|site|farm|park|plant|substation|feeder|country|state"
-_PLACE = re.compile(
-    rf"\b(?:(?:{_PLACE_NOUN})(?: \w+|\d+|[a-z]\b)|z\d+|(?:north|south)?(?:east|west)\w*|"
-    r"(?:north|south)\w*|central|cent(?:er|re)|coast\w*|o(?:n|ff)shore|rooftop|utility|"
-    r"residential|commercial|industr\w*)\b"
-)
-_LABEL_OF_PLACES = rf"{_PLACE_NOUN}|location|\btac\b|\bba\b|authority|subba|respondent|utility"
-_LABEL_OF_VERSIONS = r"scenario|sample|year|weather|climate|member|variant|version|case|run"
 _UNLIKE_WEATHER_YEARS = 1.06
 _SAYS_FACTOR = r"\b(capacity factors?|load factors?|cf|pu|profile|availability|percent|pct)\b|%"
 _NOT_OUTPUT = r"\b(capacity|installed|nameplate|curtail\w*|potential|available|\d+ ?m)\b(?! factor)"
@@ -240,16 +233,14 @@ def scales_to_mw(columns: list[Power], file: SeriesFile, options: ReadOptions, l
     return np.array(list(scales.values()))
 
 
-def names_a_place(header: str) -> bool:
-    return bool(_places_in(header))
-
-
 def _likely_load(found: list[Power], source: str, log: Log) -> list[Power]:
     """Less what is no power, less forecasts beside actual values, and less supply."""
     if not (columns := [column for column in found if column.could_be_power]):
         problem = f"No column holds megawatts, only {shown(found) or 'times'}."
         hint = "Add one, or give " + setting(load_column=_NAME) + "."
         raise refusal(source, problem, hint, "which-load")
+    if columns[0].is_zone:
+        return columns
     named = having(columns, LOAD_WORDS | ACTUAL_WORDS)
     # A load that is only forecast must not give way to some other column, such as the weather.
     if not named or having(named, FORECAST_WORDS) != named:
@@ -292,24 +283,19 @@ def _are_zones(columns: list[Power], fleet_mw: float) -> bool:
 
 
 def _are_named_as_places(columns: list[Power]) -> bool:
-    label = parse_header(columns[0].label)
-    if label.says(_LABEL_OF_VERSIONS) or having(columns, TOTAL_WORDS):
+    if having(columns, TOTAL_WORDS):
         return False
-    if label.says(_LABEL_OF_PLACES):
+    if columns[0].is_zone:
         return True
-    places = [place for column in columns if (place := _places_in(column.name))]
+    places = [place for column in columns if (place := places_in(column.name))]
     # The rows under one header are all of a kind, so one place among them speaks for the rest.
-    are_enough = set(places) - {("central",)} if label.words else len(places) == len(columns)
+    are_enough = set(places) - {("central",)} if columns[0].label else len(places) == len(columns)
     return bool(are_enough) and len(set(places)) == len(places)
-
-
-def _places_in(name: str) -> tuple[str, ...]:
-    return tuple(_PLACE.findall(" ".join(parse_header(name).words)))
 
 
 def _could_be_years(columns: list[Power]) -> bool:
     """Of like size, each with a name of its own, and not of several places."""
-    places = {_places_in(column.name) for column in columns} - {(), ("central",)}
+    places = {places_in(column.name) for column in columns} - {(), ("central",)}
     are_distinct = len({column.name for column in columns}) == len(columns)
     return are_distinct and len(places) <= 1 and _size_ratio(columns) < UNLIKE_SIZES
 

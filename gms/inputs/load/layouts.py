@@ -11,7 +11,7 @@ import numpy as np
 
 from gms.errors import InputError, refusal
 from gms.inputs.load.network_places import Places
-from gms.inputs.load.power_columns import TO_MW, Power, Values
+from gms.inputs.load.power_columns import LABEL_OF_PLACES, TO_MW, Power, Values, matrix, shown
 from gms.inputs.load.weather_years import year_tokens
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, Result
@@ -34,7 +34,7 @@ from gms.inputs.time.time_columns import (
 )
 from gms.inputs.time.timeline import MAX_GAP_HOURS, check_horizon
 from gms.limits import MAX_WEATHER_YEARS
-from gms.model.arrays import Floats, Ints
+from gms.model.arrays import Ints
 from gms.notices import Placeholder, setting
 from gms.words import quoted
 
@@ -139,10 +139,10 @@ def hours_as_rows(
 
 
 def zones_as_columns(
-    timed: TimedTable, of_values: Power, values: Floats, log: Log
+    timed: TimedTable, columns: list[Power], log: Log
 ) -> tuple[TimedTable, list[Power]]:
-    """The table with one of its rows for each time, and a column of `values` for each zone."""
-    table, times = timed.table, timed.times
+    """The table with one of its rows for each time, and for each zone the sum of `columns`."""
+    table, times, first = timed.table, timed.times, columns[0]
     names = timed.zone_names()
     label = " ".join(table.headers[column] for column in timed.zones)
     number = {name: at for at, name in enumerate(dict.fromkeys(names))}
@@ -161,14 +161,16 @@ def zones_as_columns(
     passing[order] = position - np.maximum.accumulate(position * is_new)
     _, rows, slot = np.unique(times * HOUR + passing, return_index=True, return_inverse=True)
     by_zone = np.full((rows.size, len(number)), np.nan)
-    by_zone[slot, zone] = values
+    by_zone[slot, zone] = matrix(columns).sum(axis=1)
     by_zone = by_zone[np.argsort(rows)]
-    text = f"each time has a row of {quoted(of_values.name)} for each {quoted(label)}"
+    text = f"each time has a row of {shown(columns)} for each {quoted(label)}"
     log.note(table.source, f"{text}; these are read as columns", "zones-as-rows")
 
+    is_zone = all(parse_header(table.headers[c]).says(LABEL_OF_PLACES) for c in timed.zones)
+
     def column(name: str) -> Power:
-        result = Result(Values(by_zone[:, number[name]], of_values.unit))
-        return Power(name, name, of_values.column, lambda: result, label)
+        result = Result(Values(by_zone[:, number[name]], first.unit))
+        return Power(name, name, first.column, lambda: result, label, is_zone)
 
     return timed.select(np.sort(rows)), list(map(column, number))
 

@@ -214,7 +214,7 @@ def _without_odd_values(year: Series, firm_mw: float, options: ReadOptions, log:
     mw, line = year.mw, year.timeline
     usual_low, usual_peak = np.quantile(mw, [0.05, 0.95], method="lower")
     highest_mw = _SPIKE_OVER_USUAL_PEAK * usual_peak if usual_peak > 0 else np.inf
-    if np.unique(mw).size <= _MOST_LEVELS_OF_A_SKETCH:
+    if mw.max() > highest_mw and np.unique(mw).size <= _MOST_LEVELS_OF_A_SKETCH:
         highest_mw = max(highest_mw, 2 * firm_mw)  # A load drawn by hand may well have one peak.
     odd = (mw > highest_mw) | ((mw <= 0) & (usual_low > 0))
     if not odd.any():

@@ -70,6 +70,13 @@ FACTOR_WORDS = vocabulary(
     "factor multiplier scale growth share cf pu fraction ratio efficiency weight weights weighting"
 )
 _NOT_POWER_WORDS = FACTOR_WORDS | vocabulary("% percent pct offset flag status index")
+_PLACE_NOUN = r"zone|region|area|bus|node|site|farm|park|plant|substation|feeder|country|state"
+_PLACE = re.compile(
+    rf"\b(?:(?:{_PLACE_NOUN})(?: \w+|\d+|[a-z]\b)|z\d+|(?:north|south)?(?:east|west)\w*|"
+    r"(?:north|south)\w*|central|cent(?:er|re)|coast\w*|o(?:n|ff)shore|rooftop|utility|"
+    r"residential|commercial|industr\w*)\b"
+)
+LABEL_OF_PLACES = rf"{_PLACE_NOUN}|location|\btac\b|\bba\b|authority|subba|respondent|utility"
 _COUNTER_WORDS = (
     r"\b(hour|day|week|month|year|time|step|period|count(er)?|num(ber)?|nr|no|seq\w*|index|hod)\b|"
     r"^column \d+$"
@@ -97,6 +104,7 @@ class Power:
         column: Its place in the table.
         read: Reads it once, when it is first looked at. Its findings count only if it is chosen.
         label: The header under which its name stood, if it was made of rows.
+        is_zone: Whether that header says that it is a place, whatever its name may seem to say.
     """
 
     header: str
@@ -104,6 +112,7 @@ class Power:
     column: int
     read: Callable[[], Result[Values]]
     label: str = ""
+    is_zone: bool = False
 
     @property
     def values(self) -> Floats:
@@ -131,13 +140,13 @@ class Power:
     @cached_property
     def is_background(self) -> bool:
         """Whether it can have no bearing on the load: a price, weather, a counter or a setting."""
-        if names_background(self.name):
-            return True
-        return not self.is_plainly_load and (_is_setting(self.values) or self._is_counter())
+        if self.is_zone or self.is_plainly_load:
+            return False
+        return names_background(self.name) or self._is_setting() or self._is_counter()
 
     @property
     def could_be_power(self) -> bool:
-        if self.words.has(_NOT_POWER_WORDS) or self.is_background:
+        if (self.words.has(_NOT_POWER_WORDS) and not self.is_zone) or self.is_background:
             return False
         return self.is_plainly_load or self.unit != "%"
 
@@ -148,6 +157,13 @@ class Power:
         values = self.read().value
         assert values is not None
         return values
+
+    def _is_setting(self) -> bool:
+        """Some models keep their settings in the first few cells of columns beside the load."""
+        if self.label or places_in(self.name) or re.search(r"\d", self.header):
+            return False
+        filled = np.flatnonzero(~np.isnan(self.values))
+        return filled.size > 0 and 20 * (filled[-1] + 1) <= self.values.size
 
     def _is_counter(self) -> bool:
         """Whole numbers that only move by one, or go back to where they began, and are named so."""
@@ -192,6 +208,11 @@ def power_columns(
         for column in sorted(numeric)
         for header in [table.headers[column]]
     ]
+
+
+def places_in(name: str) -> tuple[str, ...]:
+    """The words by which a name says that it is a place, or a sector: `north`, `zone 2`."""
+    return tuple(_PLACE.findall(" ".join(parse_header(name).words)))
 
 
 def names_background(header: str) -> bool:
@@ -291,12 +312,6 @@ def _likely_parts(values: Floats, total: int) -> list[list[int]]:
 def _in_proportion(values: Floats) -> bool:
     strengths = np.linalg.svd(values, compute_uv=False)
     return strengths.size < 2 or strengths[1] < 2e-3 * strengths[0]
-
-
-def _is_setting(values: Floats) -> bool:
-    """Some models keep their settings in the first few cells of columns beside the load."""
-    filled = np.flatnonzero(~np.isnan(values))
-    return filled.size > 0 and 20 * (filled[-1] + 1) <= values.size
 
 
 def _unit_of_file(table: Table, text_columns: list[int]) -> str:

@@ -15,7 +15,6 @@ from gms.inputs.load.column_choice import (
     SeriesFile,
     choose_load,
     choose_output,
-    names_a_place,
     scales_to_mw,
 )
 from gms.inputs.load.layouts import (
@@ -39,6 +38,7 @@ from gms.inputs.load.power_columns import (
     Power,
     matrix,
     names_background,
+    places_in,
     power_columns,
     shown,
     without,
@@ -57,6 +57,7 @@ from gms.inputs.tables.labels import (
     parse_header,
     same_name,
     unit_name,
+    variable_kind,
 )
 from gms.inputs.tables.numbers import holds_numbers, read_scaled
 from gms.inputs.tables.reading import TableKind, header_above_data, read_table
@@ -182,8 +183,10 @@ def _years(
 
     def is_expected(header: str) -> bool:
         """An empty column of this name must not pass for no column."""
-        is_place = names_a_place(header) or file.plants.places.named(header)
-        return bool(is_place or year_in(header) or parse_header(header).has(ACTUAL_WORDS))
+        is_place = places_in(header) or file.plants.places.named(header)
+        is_output = variable_kind(header) or file.plants.named(header)
+        is_actual = parse_header(header).has(ACTUAL_WORDS)
+        return bool(is_place or is_output or year_in(header) or is_actual)
 
     table = timed.table
     found = power_columns(table, taken | timed.used | timed.attributes, is_expected, options)
@@ -191,7 +194,7 @@ def _years(
     for year in _choose(name, timed, found, file, options, log):
         if label is not None and year.name != name:
             raise two_kinds_of_year(table, label, year.name)
-        values = _accept(year.choice.columns, table, log)
+        _accept(year.choice.columns, found, table, log)
         if not timed.zones:
             yield year
             continue
@@ -199,8 +202,9 @@ def _years(
             problem = f"{quoted(year.sigma.header)} is by zone, and such figures do not add up."
             hint = "Give one row for each time, or " + ignoring(table, year.sigma.header) + "."
             raise refusal(table.source, problem, hint, "sigma")
-        rows, zones = zones_as_columns(timed, year.choice.columns[0], values.sum(axis=1), log)
+        rows, zones = zones_as_columns(timed, year.choice.columns, log)
         for of_zones in _choose(year.name, rows, zones, file, options, log):
+            _check_zone_names(of_zones.choice.columns, table, log)
             yield replace(of_zones, before_zones=year.choice)
 
 
@@ -303,18 +307,27 @@ def _find_sigma(columns: list[Power], table: Table, options: ReadOptions, log: L
     return next(iter(found), None)
 
 
-def _accept(columns: list[Power], table: Table, log: Log) -> Floats:
-    """The values of the chosen columns, whose faults now count."""
+def _accept(columns: list[Power], found: list[Power], table: Table, log: Log) -> None:
+    """The faults of the chosen columns now count."""
     log.take(columns[0].read())
     for column in columns:
         log.add(*(faults := column.read().found(Fault)))
         if not faults and np.isnan(column.values).all():
-            hint = "Supply them, or give " + ignoring(table, column.header) + "."
+            way_on = ", or give " + ignoring(table, column.header) if found[1:] else ""
+            hint = "Supply them" + way_on + "."
             log.fault(table.source, f"{quoted(column.header)} has no values.", hint, "empty-column")
     if len({column.unit in ENERGY_IN_MWH for column in columns if column.unit in TO_MW}) > 1:
         problem = f"{shown(columns)} mix power and energy."
         raise refusal(table.source, problem, "Give them all in one unit.", "not-mw")
-    return matrix(columns)
+
+
+def _check_zone_names(zones: list[Power], table: Table, log: Log) -> None:
+    """A slip in the name of a zone makes another zone, which has hardly any rows."""
+    for zone in zones:
+        if 2 * (rows := np.isfinite(zone.values).sum()) < zone.values.size:
+            problem = f"{quoted(zone.name)} has values for {rows:,} of {zone.values.size:,} times."
+            hint = f"Spell it in one way under {quoted(zone.label)}, or give its other rows."
+            log.fault(table.source, problem, hint, "gap")
 
 
 def _record_columns(table: Table, taken: set[int], years: list[_Year], log: Log) -> None:

@@ -87,6 +87,23 @@ def test_rows_for_scenarios_or_unnamed_hours_are_not_taken_for_zones(tmp_path):
     assert_is(follow(tmp_path, "--column time=Uur", load=text), LOAD)
 
 
+def test_every_row_under_a_header_of_zones_counts(tmp_path):
+    names = ("ID", "DF", "Wind River")
+    rows = [
+        (at.isoformat(), *pair) for at, mw in LOAD for pair in zip(names, zones(mw), strict=True)
+    ]
+    load = lines("time,state,MW", rows)
+    assert_is(read(tmp_path, load=load), LOAD)
+    assert "'Wnid River' has values for 1 of" in refused(
+        tmp_path, load=load.replace("Wind", "Wnid", 1)
+    )
+
+
+def test_a_zone_that_soon_ends_is_no_setting(tmp_path):
+    rows = ((at.isoformat(), mw, 50 if n < 9 else "") for n, (at, mw) in enumerate(LOAD))
+    assert kinds(question(tmp_path, load=lines("time,North,South", rows))) == {"gap"}
+
+
 def test_a_subtotal_beside_another_zone_asks(tmp_path):
     text = table("a,b,ab,c", lambda mw: (*zones(mw)[:2], sum(zones(mw)[:2]), zones(mw)[2]))
     assert "which of 'ab', 'c'" in refused(tmp_path, load=text)
