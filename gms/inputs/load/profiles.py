@@ -16,6 +16,7 @@ from gms.inputs.load.weather_years import (
     MOST_DAYS_OF_ONE_YEAR,
     NEW_YEAR,
     WHOLE_YEAR_DAYS,
+    check_first_day,
     day_and_month,
     first_day,
     in_season,
@@ -222,6 +223,8 @@ def _output_in_year(profile: Series, load: Series, options: ReadOptions, log: Lo
     _check_clocks(profile, load, log)
     is_by_dates = profile.real_start and load.real_start and not options.weather_years
     if load.start_date is None and isinstance(options.start_date, date):
+        if profile.start_date and load.days >= 364 and abs(profile.days - load.days) <= 7:
+            check_first_day(load, options.start_date, profile.start_date)
         load = replace(load, start_date=options.start_date)
     if is_by_dates or _covers(profile, load):
         return output_at_steps(profile, load, log)

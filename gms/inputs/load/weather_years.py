@@ -186,6 +186,8 @@ def months_and_days(series: Series, origin: date) -> list[tuple[int, int]]:
 def on_planning_year(years: list[Series], asked: date | None, log: Log) -> list[Series]:
     """The years on the plan's dates, with one length, and each with its seasons in their place."""
     start, source = asked or years[0].real_start, years[0].source
+    if asked and years[1:] and years[0].start_date is None and _is_whole(years[0]):
+        check_first_day(years[0], asked, NEW_YEAR)
     apart = [y for y in years if start and y.start_date and not in_season(y.start_date, start)]
     for year in (year for year in apart if not _is_whole(year)):
         assert start is not None and year.start_date is not None
@@ -205,6 +207,16 @@ def on_planning_year(years: list[Series], asked: date | None, log: Log) -> list[
         fitted = (_fit_days if years[0].timeline else _fit_weeks)(years, start, log)
         _check_lengths(fitted, years)
     return [replace(year, start_date=start) for year in fitted]
+
+
+def check_first_day(undated: Series, start: date, likely: date) -> None:
+    """A load with no dates begins on the start date, unless another season is as `likely`."""
+    if not in_season(likely, start):
+        days = f"{day_and_month(start)}, as the plan does, or on {day_and_month(likely)}"
+        problem = f"The load has no dates, so it could begin on {days}."
+        hint = "For the second, give " + setting(start_date=_anniversary(likely, start.year))
+        hint += ". For a plan from any other day, give the load a column of dates. "
+        raise refusal(undated.source, problem, hint + by_query("load"), "other-season")
 
 
 def _anniversary(day: date, year: int) -> date:

@@ -465,3 +465,9 @@ def test_a_year_of_output_in_utc_serves_years_in_local_time(tmp_path):
     }
     reading = read(tmp_path, wind=table("wind_mw", 2018, "UTC", lambda at: at.month), **files)
     assert steps(reading) == {"2015": [900] * 8760, "2019": [900] * 8760}
+
+
+def test_whole_years_with_no_dates_ask_about_a_start_in_july(tmp_path):
+    load = lines("week,2018,2019", ((week, 900 + week, 910) for week in range(1, 53)))
+    (offer,) = offers(asked(tmp_path, "--start-date 2027-07-01", load=load))
+    assert read(tmp_path, offer, load=load).case.start_date == date(2027, 1, 1)
