@@ -96,6 +96,7 @@ class _Year:
 
     @property
     def in_table(self) -> Choice:
+        """The choice among the table's own columns."""
         return self.before_zones or self.choice
 
     @property
@@ -216,6 +217,7 @@ def _choose(
     options: ReadOptions,
     log: Log,
 ) -> Iterator[_Year]:
+    """A choice for each weather year that these columns hold, or else one, which keeps `name`."""
     table, choose = timed.table, choose_load if file.is_load else choose_output
     days = np.ptp(timed.times) * (7 if timed.stamps is None else 1 / DAY)
     # Beside a series of several years, `low` and `high` are a choice for the user to make.
@@ -353,7 +355,7 @@ def _check_spare_years(
     if spare and matched and None not in matched:  # A year that it lacks is another fault.
         kept = [year for year in years if year.name in matched]
         if label is None:
-            headers = (column.header for year in kept for column in year.choice.columns)
+            headers = (c.header for y in kept for c in (*y.in_table.columns, *y.choice.columns))
             offer = setting(subtract_column=list(dict.fromkeys(headers)))
         else:
             offer = setting(where={f"subtract:{table.headers[label]}": [y.name for y in kept]})

@@ -30,7 +30,7 @@ _LONGEST_SPAN_TEXT = 120
 
 @dataclass(frozen=True)
 class Horizon:
-    """What the readers of units and outages need to know of the load's time."""
+    """What other readers need to know of the load's time. `days` is 0 if it could not be read."""
 
     weeks: int
     start_date: date | None
@@ -91,7 +91,6 @@ def read_times(
     A cell holds one time, or one span in the fields of `spans`, or several in those of `lists`.
     `place` is for a table that is no file.
     """
-    is_unread = getattr(options, "load_is_unread", False)
     parsed: dict[tuple[str, int], _Spans] = {}
     times = Times({}, set())
 
@@ -136,7 +135,7 @@ def read_times(
         asked = len(log.faults)
         dates = settle_dates(list(places)[::-1], places.__getitem__, table.source, options, log)
         dates = dates if len(log.faults) == asked else {}
-    elif dated and not is_unread:
+    elif dated:
         field, row = min(dated.values(), key=lambda key: key[1])
         hint = "Give week numbers, or " + setting(start_date=Placeholder("YYYY-MM-DD")) + "."
         problem = "is a date, but the load does not say when week 1 begins"
