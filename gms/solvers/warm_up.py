@@ -3,16 +3,17 @@
 import subprocess
 import sys
 from contextlib import suppress
-from functools import cache
 
 import numba
 import numpy as np
+from cachetools import cached
 
 from gms.kernels.cache import cache_folder
 from gms.kernels.jit import require_compiler
 from gms.limits import usable_cores
 from gms.model import Case, Load, LoadSeries, Outage, Unit
 from gms.network import with_tiny_network
+from gms.registry import find_objective
 from gms.solvers.annealing.annealer import fit_temperatures
 from gms.solvers.finding import find_method
 from gms.solvers.method import Method
@@ -54,7 +55,7 @@ def _share_compilation(search: SearchState, method: Method) -> None:
             mark.touch()
 
 
-@cache
+@cached({}, key=lambda objective: (objective, str(find_objective(objective).revision)))
 def _tiny_case(objective: str) -> Case:
     units = (Unit("a", 2.0, 0.1), Unit("b", 1.0, 0.1), Unit("c", 1.0, 0.2))
     outages = tuple(

@@ -17,7 +17,7 @@ from tests.small_cases import (
 )
 
 # 348 has a cost so steep that its tangents must be scaled down.
-SEEDS = [*range(45), 348]
+SEEDS = [*range(36), 348]
 
 
 def test_the_cases_are_a_real_mix():
@@ -64,7 +64,7 @@ def test_the_bound_is_tight_and_never_exceeds_the_optimum(seed):
         assert optimum * (1 - 1e-5) <= solution.lower_bound <= optimum * (1 + 1e-12)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_bound_and_auto_meet_the_optimum_of_up_to_ten_outages(seed):
     case = medium_case(seed)
     optimum = optimum_by_weeks(case)

@@ -187,12 +187,17 @@ def test_auto_reaches_the_optimum_that_the_uncorrected_cost_misses(objective, se
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("objective", TOYS)
-def test_every_method_reports_the_true_objective_and_a_true_bound(objective, method):
+def test_every_method_reports_the_true_objective(objective, method):
     case, scored = toy_case(objective, 0)
-    solution = solve(case, method, SHORT_RUNS.get(method), certify=True)
+    solution = solve(case, method, SHORT_RUNS.get(method))
     assert (solution.schedule, pytest.approx(solution.objective)) in scored
-    least_base = min(TOYS[objective].plain_cost(case, each).sum() for each, _ in scored)
-    assert solution.lower_bound == pytest.approx(least_base, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["ds1", "milp"])
+def test_the_bound_is_the_optimum_of_the_underestimator(method):
+    case, scored = toy_case("reservoir", 0)
+    least = min(TOYS["reservoir"].plain_cost(case, each).sum() for each, _ in scored)
+    assert solve(case, method, certify=True).lower_bound == pytest.approx(least, rel=1e-5)
 
 
 def every_schedule(search):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gms import NoScheduleError, evaluate, make_scenario, solve
-from gms.objectives.network import peak_surrogate as peak_learner
+from gms.objectives.network import peak_surrogate
 from gms.solvers import reruns
 from gms.solvers.search import prepare
 from tests.grid_cases import grid_case, grid_optimum
@@ -119,7 +119,7 @@ def test_auto_has_its_start_at_no_effort(built_in):
 @pytest.fixture
 def rough_cuts(monkeypatch):
     """Nothing is corrected beforehand, so the cuts mislead a method, and it is run again."""
-    monkeypatch.setattr(peak_learner, "TINY_CASE_WORK", 0)
+    monkeypatch.setattr(peak_surrogate, "TINY_CASE_WORK", 0)
     for step in ("_prime", "_settle_start"):
         monkeypatch.setattr(reruns, step, lambda search: None)
     prepare.cache_clear()

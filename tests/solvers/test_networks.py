@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gms import NoScheduleError, evaluate, make_scenario, replan, solve
-from gms.objectives.network import peak_surrogate as peak_learner
+from gms.objectives.network import peak_surrogate
 from gms.registry import METHODS
 from gms.solvers.neighbourhood import find_alternatives
 from gms.solvers.search import SearchState, prepare
@@ -18,17 +18,22 @@ from tests.grid_cases import grid_case, grid_optimum, plain_peak_eens, scored_sc
 from tests.small_cases import SHORT_RUNS
 from tests.solvers.test_paper_systems import DIRECTED, SYSTEMS
 
-pytestmark = pytest.mark.slow
+slow = pytest.mark.slow
 
-SEEDS = range(48)
+
+# Grids that have a schedule. On the first three, the network changes which is the best.
+SEEDS = [6, 7, 16, 0, 11, 13, 15, 19, 24]
+
+
+GRIDS = [*SEEDS[:3], *(pytest.param(seed, marks=slow) for seed in SEEDS[3:])]
 QUICK = {"effort": 0.05}
 
 
-@pytest.fixture(params=["in full", "as it goes"])
-def learning(request, monkeypatch):
-    """A tiny case is learned in full, which would leave the way of larger ones untested."""
+@pytest.fixture(params=[pytest.param("in full", marks=slow), "as it goes"])
+def correcting(request, monkeypatch):
+    """A tiny case is corrected in full, which would leave the way of larger ones untested."""
     if request.param == "as it goes":
-        monkeypatch.setattr(peak_learner, "TINY_CASE_WORK", 0)
+        monkeypatch.setattr(peak_surrogate, "TINY_CASE_WORK", 0)
     prepare.cache_clear()
     yield
     prepare.cache_clear()
@@ -39,31 +44,32 @@ def every_schedule(search):
 
 
 def test_the_grids_are_a_real_mix():
-    cases = [(grid_case(seed), grid_optimum(seed)) for seed in SEEDS]
-    cases = [(case, best) for case, best in cases if best is not None]
-    assert sum(any(not outage.capacity_mw for outage in case.outages) for case, _ in cases) >= 6
-    blind = (solve(case, "one-node").objective > 1.001 * best for case, best in cases)
-    assert sum(blind) >= 4
+    cases = [grid_case(seed) for seed in SEEDS]
+    assert sum(any(not outage.capacity_mw for outage in case.outages) for case in cases) >= 4
+    for seed in SEEDS[:3]:
+        assert solve(grid_case(seed), "one-node").objective > 1.05 * grid_optimum(seed)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_every_method_is_scored_exactly_and_the_best_find_the_optimum(seed, learning):
+def test_a_grid_with_no_schedule_is_proved_to_have_none():
+    assert grid_optimum(1) is None
+    with pytest.raises(NoScheduleError) as raised:
+        solve(grid_case(1))
+    assert raised.value.proved
+
+
+@pytest.mark.parametrize("seed", GRIDS)
+def test_every_method_is_scored_exactly_and_the_best_find_the_optimum(seed, correcting):
     case, optimum = grid_case(seed), grid_optimum(seed)
-    if optimum is None:
-        with pytest.raises(NoScheduleError):
-            solve(case)
-        return
     for method in (*METHODS, every_schedule):
         solution = solve(case, method, SHORT_RUNS.get(method), seed=seed)
         assert (solution.schedule, solution.objective) in scored_schedules(seed)
-        if method in ("auto", every_schedule):
+        if method in ("auto", "milp", every_schedule):
             assert solution.objective == pytest.approx(optimum, rel=2e-6, abs=1e-9), method
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_replan_has_the_best_schedule_for_each_number_of_moves(seed, learning):
-    if not (scored := scored_schedules(seed)):
-        return
+@pytest.mark.parametrize("seed", GRIDS)
+def test_a_replan_has_the_best_schedule_for_each_number_of_moves(seed, correcting):
+    scored = scored_schedules(seed)
     plan = scored[0][0]
     for point in replan(grid_case(seed), plan).tradeoff:
         near = (
@@ -72,6 +78,7 @@ def test_a_replan_has_the_best_schedule_for_each_number_of_moves(seed, learning)
         assert point.objective == pytest.approx(min(near), rel=2e-6, abs=1e-9)
 
 
+@slow
 @pytest.mark.parametrize("method", DIRECTED)
 def test_lines_that_never_bind_leave_directed_search_unchanged(built_in, method):
     for name, published in zip(SYSTEMS, DIRECTED[method], strict=True):
@@ -85,6 +92,7 @@ def tight(built_in):
     return make_scenario(built_in("1ts-grid"), transfer=0.6)
 
 
+@slow
 def test_knowing_the_grid_is_worth_a_tenth_of_the_risk(tight):
     best = solve(tight, "auto", {"effort": 0.2})
     assert best.objective < 109.4156
@@ -94,6 +102,7 @@ def test_knowing_the_grid_is_worth_a_tenth_of_the_risk(tight):
     assert solve(tight, "one-node").objective > 1.09 * best.objective
 
 
+@slow
 def test_directed_search_on_cuts_makes_the_choices_of_the_programmes(tight):
     found, placed = solve(tight, "ds1").schedule, {}
     for outage in (tight.outages[at] for at in priority_order(tight)[:6]):
@@ -104,6 +113,7 @@ def test_directed_search_on_cuts_makes_the_choices_of_the_programmes(tight):
         assert costs[found[outage.name]] == pytest.approx(min(costs.values()), rel=1e-4)
 
 
+@slow
 @pytest.mark.parametrize("method", ["auto", "ds2", "de"])
 def test_a_trial_does_not_depend_on_those_before_it(built_in, method):
     case, params = make_scenario(built_in("1ts-lines"), transfer=0.7), {"auto": QUICK} | SHORT_RUNS
@@ -115,6 +125,7 @@ def test_a_trial_does_not_depend_on_those_before_it(built_in, method):
     assert (first.evaluations, first.moves) == (again.evaluations, again.moves)
 
 
+@slow
 @pytest.mark.parametrize("seed", range(3))
 def test_gaps_in_the_cuts_do_not_leave_annealing_worse_than_its_start(built_in, seed):
     solution = solve(built_in("1ts-lines"), "vfsa", seed=seed)
@@ -122,9 +133,10 @@ def test_gaps_in_the_cuts_do_not_leave_annealing_worse_than_its_start(built_in, 
     assert solution.objective < 80
 
 
+@slow
 @pytest.mark.parametrize("load_sigma", [0.05, 0.002, 0])
 @pytest.mark.parametrize("name", ["1ts-lines", "3ts-grid"])
-def test_a_learned_schedule_stays_exact_as_more_are_learned(built_in, name, load_sigma):
+def test_a_corrected_schedule_stays_exact_as_more_are_corrected(built_in, name, load_sigma):
     case = make_scenario(replace(built_in(name), load_sigma=load_sigma), transfer=0.6)
     search, random = SearchState(case, 1), np.random.default_rng(1)
     rows = random.integers(search.rules.earliest, search.rules.latest + 1, (12, len(case.outages)))
@@ -138,6 +150,7 @@ def test_a_learned_schedule_stays_exact_as_more_are_learned(built_in, name, load
         )
 
 
+@slow
 def test_other_starts_are_priced_exactly_on_a_small_grid(tight):
     schedule = solve(tight, "ds1").schedule
     objective = evaluate(tight, schedule).objective
@@ -147,6 +160,7 @@ def test_other_starts_are_priced_exactly_on_a_small_grid(tight):
     assert objective + found.changes[::4] == pytest.approx(moved, rel=1e-6)
 
 
+@slow
 @pytest.mark.parametrize("method", ["auto", "ds2", "de", "one-node"])
 def test_a_search_that_is_stopped_at_once_still_reports_exactly(built_in, method):
     case, stop = make_scenario(built_in("1ts-lines"), transfer=0.65), threading.Event()

@@ -134,11 +134,13 @@ print(find_portable(make(13), "", Path()).version)
 """
 
 
-def test_a_function_with_no_file_is_known_by_all_that_it_uses_and_not_by_its_place():
+def test_a_function_with_no_file_is_known_by_all_that_it_uses_and_not_by_its_place(capsys):
     def version(text):
-        return subprocess.check_output([sys.executable, "-c", text])
+        exec(text, {"__name__": "__main__"})
+        return int(capsys.readouterr().out)
 
     usual = version(SCRIPT)
-    assert version(f"unrelated = 1\n\n{SCRIPT}") == usual
+    elsewhere = subprocess.check_output([sys.executable, "-c", f"unrelated = 1\n\n{SCRIPT}"])
+    assert int(elsewhere) == usual
     for old in ("7", "11", "13", "5000", "0.5"):
         assert version(SCRIPT.replace(old, f"{old}1")) != usual, old
