@@ -127,7 +127,6 @@ def rough_cuts(monkeypatch):
     prepare.cache_clear()
 
 
-@pytest.mark.slow
 def test_on_a_network_all_runs_share_one_budget_and_the_best_that_was_scored_wins(rough_cuts):
     rerun = 0
     for seed in (seed for seed in range(24) if grid_optimum(seed) is not None):

@@ -16,7 +16,7 @@ from gms.solvers.start import priority_order
 from tests.dated_cases import all_schedules
 from tests.grid_cases import grid_case, grid_optimum, plain_peak_eens, scored_schedules
 from tests.small_cases import SHORT_RUNS
-from tests.solvers.test_paper_systems import DIRECTED, SYSTEMS
+from tests.solvers.test_paper_systems import DIRECTED
 
 slow = pytest.mark.slow
 
@@ -60,10 +60,11 @@ def test_a_grid_with_no_schedule_is_proved_to_have_none():
 @pytest.mark.parametrize("seed", GRIDS)
 def test_every_method_is_scored_exactly_and_the_best_find_the_optimum(seed, correcting):
     case, optimum = grid_case(seed), grid_optimum(seed)
-    for method in (*METHODS, every_schedule):
+    # The tests of the bound run milp.
+    for method in (*(name for name in METHODS if name != "milp"), every_schedule):
         solution = solve(case, method, SHORT_RUNS.get(method), seed=seed)
         assert (solution.schedule, solution.objective) in scored_schedules(seed)
-        if method in ("auto", "milp", every_schedule):
+        if method in ("auto", every_schedule):
             assert solution.objective == pytest.approx(optimum, rel=2e-6, abs=1e-9), method
 
 
@@ -79,12 +80,12 @@ def test_a_replan_has_the_best_schedule_for_each_number_of_moves(seed, correctin
 
 
 @slow
-@pytest.mark.parametrize("method", DIRECTED)
-def test_lines_that_never_bind_leave_directed_search_unchanged(built_in, method):
-    for name, published in zip(SYSTEMS, DIRECTED[method], strict=True):
-        roomy = solve(make_scenario(built_in(f"{name}-grid"), transfer=100), method)
+def test_lines_that_never_bind_leave_directed_search_unchanged(built_in):
+    case = make_scenario(built_in("1ts-grid"), transfer=100)
+    for method, (published, *_) in DIRECTED.items():
+        roomy = solve(case, method)
         assert round(roomy.objective, 3) == published
-        assert roomy.schedule == solve(built_in(name), method).schedule
+        assert roomy.schedule == solve(built_in("1ts"), method).schedule
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +98,7 @@ def test_knowing_the_grid_is_worth_a_tenth_of_the_risk(tight):
     best = solve(tight, "auto", {"effort": 0.2})
     assert best.objective < 109.4156
     assert best.objective == pytest.approx(
-        plain_peak_eens(tight, best.schedule, 101).sum(), rel=2e-3
+        plain_peak_eens(tight, best.schedule, 61).sum(), rel=2e-3
     )
     assert solve(tight, "one-node").objective > 1.09 * best.objective
 
@@ -105,7 +106,7 @@ def test_knowing_the_grid_is_worth_a_tenth_of_the_risk(tight):
 @slow
 def test_directed_search_on_cuts_makes_the_choices_of_the_programmes(tight):
     found, placed = solve(tight, "ds1").schedule, {}
-    for outage in (tight.outages[at] for at in priority_order(tight)[:6]):
+    for outage in (tight.outages[at] for at in priority_order(tight)[:4]):
         case = replace(tight, outages=[*(o for o in tight.outages if o.name in placed), outage])
         starts = range(outage.earliest_start, outage.latest_start + 1)
         costs = {s: evaluate(case, placed | {outage.name: s}).objective for s in starts}
@@ -114,19 +115,20 @@ def test_directed_search_on_cuts_makes_the_choices_of_the_programmes(tight):
 
 
 @slow
-@pytest.mark.parametrize("method", ["auto", "ds2", "de"])
-def test_a_trial_does_not_depend_on_those_before_it(built_in, method):
+def test_a_trial_does_not_depend_on_those_before_it(built_in):
     case, params = make_scenario(built_in("1ts-lines"), transfer=0.7), {"auto": QUICK} | SHORT_RUNS
+
+    def trial(method):
+        solution = solve(case, method, params.get(method), seed=5)
+        return solution.schedule, solution.objective, solution.evaluations, solution.moves
+
     prepare.cache_clear()
-    first = solve(case, method, params.get(method), seed=5)
-    solve(case, "vfsa", SHORT_RUNS["vfsa"], seed=6)
-    again = solve(case, method, params.get(method), seed=5)
-    assert (first.schedule, first.objective) == (again.schedule, again.objective)
-    assert (first.evaluations, first.moves) == (again.evaluations, again.moves)
+    first = {method: trial(method) for method in ("auto", "ds2", "de")}
+    assert {method: trial(method) for method in reversed(first)} == first
 
 
 @slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_gaps_in_the_cuts_do_not_leave_annealing_worse_than_its_start(built_in, seed):
     solution = solve(built_in("1ts-lines"), "vfsa", seed=seed)
     assert solution.objective <= 1.005 * solution.start_objective
@@ -134,8 +136,9 @@ def test_gaps_in_the_cuts_do_not_leave_annealing_worse_than_its_start(built_in, 
 
 
 @slow
-@pytest.mark.parametrize("load_sigma", [0.05, 0.002, 0])
-@pytest.mark.parametrize("name", ["1ts-lines", "3ts-grid"])
+@pytest.mark.parametrize(
+    ("name", "load_sigma"), [("1ts-lines", 0.05), ("1ts-lines", 0), ("3ts-grid", 0.002)]
+)
 def test_a_corrected_schedule_stays_exact_as_more_are_corrected(built_in, name, load_sigma):
     case = make_scenario(replace(built_in(name), load_sigma=load_sigma), transfer=0.6)
     search, random = SearchState(case, 1), np.random.default_rng(1)

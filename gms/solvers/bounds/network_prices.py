@@ -6,11 +6,14 @@ constraints are priced likewise. The best prices are sought with each minimum re
 one, which has a gradient.
 """
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import sparse
+from threadpoolctl import ThreadpoolController
 
 from gms.model.arrays import Floats, Ints, Mask
 from gms.objectives.network.peak_surrogate import PeakSurrogate
@@ -21,117 +24,8 @@ from gms.solvers.search import Problem
 OPTIMISER_STEPS, MEMORY = 30, 8
 ROUNDING = 1e-13
 
-
-class Pricing:
-    """The outages' side of the relaxation. `twin` has the first outage of each one's class.
-
-    `prices` are by period and class, and then by constraint. `allowed` is by column of `choices`.
-    """
-
-    def __init__(self, problem: Problem, twin: Ints) -> None:
-        outages, periods = problem.case.outages, problem.case.weeks
-        self.choices = choices = Choices(problem, problem.resources, problem.links, lambda at: at)
-        self.classes, self.class_of_outage = np.unique(twin, return_inverse=True)
-        self.shape = (periods, len(self.classes))
-        needs = (
-            {at: [1.0] * outages[at].weeks for at in np.flatnonzero(twin == class_).tolist()}
-            for class_ in self.classes
-        )
-        by_period = np.arange(periods * len(self.classes)).reshape(-1, periods).T.ravel()
-        self._counts = sparse.vstack(list(map(choices.use_by_period, needs)), format="csr")[
-            by_period
-        ]
-        once, *limits = choices.rows()
-        self.first_column, self._own_columns = once.matrix.indptr, once.matrix
-        rows, sides = [self._counts], [np.zeros(len(by_period))]
-        for matrix, _, upper in limits:
-            largest = np.abs(matrix.data).max(initial=0.0) or 1.0
-            rows.append(matrix / largest)
-            sides.append(np.full(matrix.shape[0], upper / largest))
-        self._rows, self._sides = sparse.vstack(rows, format="csr"), np.concatenate(sides)
-        self._columns = self._rows.T.tocsr()
-        self.least_prices = np.where(np.arange(len(self._sides)) < len(by_period), -np.inf, 0.0)
-
-    def by_period(self, prices: Floats) -> Floats:
-        """A view of the prices on the classes."""
-        return prices[: self._counts.shape[0]].reshape(self.shape)
-
-    def patterns_of(self, values: Floats) -> Floats:
-        return self.by_period(self._counts @ values)
-
-    def fewest_and_most(self, allowed: Mask) -> tuple[Floats, Floats]:
-        """How many outages of each class each period must have, and can have."""
-        own_columns = self._own_columns.multiply(allowed).tocsr()
-        covering = (self._counts @ own_columns.T).tocoo()
-        is_sure = covering.data == own_columns.sum(axis=1)[covering.col]
-        fewest, most = (
-            self.by_period(np.bincount(covering.row, counted, covering.shape[0]).astype(float))
-            for counted in (is_sure, covering.data > 0)
-        )
-        return fewest, most
-
-    def outages_part(self, prices: Floats, allowed: Mask) -> float:
-        """The outages' part of the bound. The periods' least net costs are the rest."""
-        least = self.choices.least_total(np.where(allowed, self._columns @ prices, np.inf))
-        rounding = ROUNDING * (np.abs(prices) * (1 + np.abs(self._sides))).sum()
-        return float(least - (self._sides * prices).sum() - rounding)
-
-    def chances(self, prices: Floats, allowed: Mask, softness: float) -> tuple[float, Floats]:
-        """The outages' soft part of the bound, and the chance of each start."""
-        start_prices = np.where(allowed, self._columns @ prices, np.inf)
-        total, chances = _soft_least(start_prices, self.first_column, softness)
-        return total - float((self._sides * prices).sum()), chances
-
-    def improved(
-        self,
-        prices: Floats,
-        reach: Floats,
-        allowed: Mask,
-        patterns: list[Floats],
-        costs: list[Floats],
-        softness: float,
-        must_stop: Callable[[], bool],
-    ) -> Floats:
-        """Better prices within `reach` of these, as if each period had only those patterns."""
-        # Imported late because it is slow to load, and a case with no network has no use for it.
-        from scipy.optimize import Bounds, minimize
-
-        firsts, all_costs = np.cumsum([0, *map(len, costs)]), np.concatenate(costs)
-        picks = sparse.csr_array(np.concatenate(patterns))
-        periods = np.repeat(np.arange(len(costs)), np.diff(picks.indptr[firsts]))
-        entries = (picks.data, picks.indices + periods * self.shape[1], picks.indptr)
-        picks = sparse.csr_array(entries, (len(all_costs), len(prices)))
-        picks_by_price = picks.T
-
-        def loss(tried: Floats) -> tuple[float, Floats]:
-            periods_part, picked = _soft_least(all_costs - picks @ tried, firsts, softness)
-            outages_part, started = self.chances(tried, allowed, softness)
-            gradient = picks_by_price @ picked + self._sides - self._rows @ started
-            return -periods_part - outages_part, gradient
-
-        def heed_stop(_: Floats) -> None:
-            if must_stop():
-                raise StopIteration
-
-        lower, upper = np.maximum(prices - reach, self.least_prices), prices + reach
-        found = minimize(
-            loss,
-            prices,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=Bounds(lower, upper),
-            callback=heed_stop,
-            options={"maxiter": OPTIMISER_STEPS, "maxcor": MEMORY, "ftol": 0.0, "gtol": 1e-9},
-        ).x
-        return np.clip(found, lower, upper) if np.isfinite(found).all() else prices
-
-
-def _soft_least(values: Floats, firsts: Ints, softness: float) -> tuple[float, Floats]:
-    """The sum of the soft least of each run of values, and its gradient."""
-    lengths, least = np.diff(firsts), np.minimum.reduceat(values, firsts[:-1])
-    odds = np.exp(np.maximum((np.repeat(least, lengths) - values) / softness, -50.0))
-    sums = np.add.reduceat(odds, firsts[:-1])
-    return float((least - softness * np.log(sums)).sum()), odds / np.repeat(sums, lengths)
+# The limit on BLAS's threads is the whole process's, so only one search may set it at a time.
+_blas_lock = threading.Lock()
 
 
 # As multiples of the softness: how far a price may move in a round, and the heat of a walk.
@@ -252,6 +146,126 @@ class Ascent:
             for at, period in enumerate(self.periods):
                 if not self.must_stop():
                     period.use_cuts(cuts.underestimator(at))
+
+
+class Pricing:
+    """The outages' side of the relaxation. `twin` has the first outage of each one's class.
+
+    `prices` are by period and class, and then by constraint. `allowed` is by column of `choices`.
+    """
+
+    def __init__(self, problem: Problem, twin: Ints) -> None:
+        outages, periods = problem.case.outages, problem.case.weeks
+        self.choices = choices = Choices(problem, problem.resources, problem.links, lambda at: at)
+        self.classes, self.class_of_outage = np.unique(twin, return_inverse=True)
+        self.shape = (periods, len(self.classes))
+        needs = (
+            {at: [1.0] * outages[at].weeks for at in np.flatnonzero(twin == class_).tolist()}
+            for class_ in self.classes
+        )
+        by_period = np.arange(periods * len(self.classes)).reshape(-1, periods).T.ravel()
+        self._counts = sparse.vstack(list(map(choices.use_by_period, needs)), format="csr")[
+            by_period
+        ]
+        once, *limits = choices.rows()
+        self.first_column, self._own_columns = once.matrix.indptr, once.matrix
+        rows, sides = [self._counts], [np.zeros(len(by_period))]
+        for matrix, _, upper in limits:
+            largest = np.abs(matrix.data).max(initial=0.0) or 1.0
+            rows.append(matrix / largest)
+            sides.append(np.full(matrix.shape[0], upper / largest))
+        self._rows, self._sides = sparse.vstack(rows, format="csr"), np.concatenate(sides)
+        self._columns = self._rows.T.tocsr()
+        self.least_prices = np.where(np.arange(len(self._sides)) < len(by_period), -np.inf, 0.0)
+
+    def by_period(self, prices: Floats) -> Floats:
+        """A view of the prices on the classes."""
+        return prices[: self._counts.shape[0]].reshape(self.shape)
+
+    def patterns_of(self, values: Floats) -> Floats:
+        return self.by_period(self._counts @ values)
+
+    def fewest_and_most(self, allowed: Mask) -> tuple[Floats, Floats]:
+        """How many outages of each class each period must have, and can have."""
+        own_columns = self._own_columns.multiply(allowed).tocsr()
+        covering = (self._counts @ own_columns.T).tocoo()
+        is_sure = covering.data == own_columns.sum(axis=1)[covering.col]
+        fewest, most = (
+            self.by_period(np.bincount(covering.row, counted, covering.shape[0]).astype(float))
+            for counted in (is_sure, covering.data > 0)
+        )
+        return fewest, most
+
+    def outages_part(self, prices: Floats, allowed: Mask) -> float:
+        """The outages' part of the bound. The periods' least net costs are the rest."""
+        least = self.choices.least_total(np.where(allowed, self._columns @ prices, np.inf))
+        rounding = ROUNDING * (np.abs(prices) * (1 + np.abs(self._sides))).sum()
+        return float(least - (self._sides * prices).sum() - rounding)
+
+    def chances(self, prices: Floats, allowed: Mask, softness: float) -> tuple[float, Floats]:
+        """The outages' soft part of the bound, and the chance of each start."""
+        start_prices = np.where(allowed, self._columns @ prices, np.inf)
+        total, chances = _soft_least(start_prices, self.first_column, softness)
+        return total - float((self._sides * prices).sum()), chances
+
+    def improved(
+        self,
+        prices: Floats,
+        reach: Floats,
+        allowed: Mask,
+        patterns: list[Floats],
+        costs: list[Floats],
+        softness: float,
+        must_stop: Callable[[], bool],
+    ) -> Floats:
+        """Better prices within `reach` of these, as if each period had only those patterns."""
+        # Imported late because it is slow to load, and a case with no network has no use for it.
+        from scipy.optimize import Bounds, minimize
+
+        firsts, all_costs = np.cumsum([0, *map(len, costs)]), np.concatenate(costs)
+        picks = sparse.csr_array(np.concatenate(patterns))
+        periods = np.repeat(np.arange(len(costs)), np.diff(picks.indptr[firsts]))
+        entries = (picks.data, picks.indices + periods * self.shape[1], picks.indptr)
+        picks = sparse.csr_array(entries, (len(all_costs), len(prices)))
+        picks_by_price = picks.T
+
+        def loss(tried: Floats) -> tuple[float, Floats]:
+            periods_part, picked = _soft_least(all_costs - picks @ tried, firsts, softness)
+            outages_part, started = self.chances(tried, allowed, softness)
+            gradient = picks_by_price @ picked + self._sides - self._rows @ started
+            return -periods_part - outages_part, gradient
+
+        def heed_stop(_: Floats) -> None:
+            if must_stop():
+                raise StopIteration
+
+        lower, upper = np.maximum(prices - reach, self.least_prices), prices + reach
+        # Its matrices are tiny. On a busy machine, BLAS's threads make it ten times slower.
+        with _blas_lock, _thread_pools().limit(limits=1, user_api="blas"):
+            found = minimize(
+                loss,
+                prices,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=Bounds(lower, upper),
+                callback=heed_stop,
+                options={"maxiter": OPTIMISER_STEPS, "maxcor": MEMORY, "ftol": 0.0, "gtol": 1e-9},
+            ).x
+        return np.clip(found, lower, upper) if np.isfinite(found).all() else prices
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Those of the libraries that are loaded at the first call."""
+    return ThreadpoolController()
+
+
+def _soft_least(values: Floats, firsts: Ints, softness: float) -> tuple[float, Floats]:
+    """The sum of the soft least of each run of values, and its gradient."""
+    lengths, least = np.diff(firsts), np.minimum.reduceat(values, firsts[:-1])
+    odds = np.exp(np.maximum((np.repeat(least, lengths) - values) / softness, -50.0))
+    sums = np.add.reduceat(odds, firsts[:-1])
+    return float((least - softness * np.log(sums)).sum()), odds / np.repeat(sums, lengths)
 
 
 def _first_prices(periods: list[Period], patterns: Floats) -> Floats:

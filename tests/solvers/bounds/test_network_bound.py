@@ -1,11 +1,11 @@
 import itertools
 import threading
-import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from gms import Bus, Case, Line, Load, Outage, ReadOptions, Unit, evaluate, read_case, solve
 from gms.scenarios.network import with_transfer
@@ -16,13 +16,13 @@ from gms.solvers.bounds.network_prices import Ascent
 from gms.solvers.checking import named_starts
 from gms.solvers.methods import milp
 from gms.solvers.search import SearchState
+from gms.solvers.warm_up import warm_up
 from tests.dated_cases import all_schedules
 from tests.grid_cases import grid_case, grid_optimum, scored_schedules
 
-pytestmark = pytest.mark.slow
-
-# Those of the first that have a schedule.
-SEEDS = [0, 6, 7, 11, 13, 15, 16]
+slow = pytest.mark.slow
+# Grids that have a schedule.
+SEEDS = [7, 15, *(pytest.param(seed, marks=slow) for seed in (0, 6, 11, 13, 16))]
 
 
 def never():
@@ -99,6 +99,7 @@ def test_the_bound_closes_in_on_the_enumerated_optimum_from_below(seed):
     assert (1 - 2e-6) * grid_optimum(seed) <= branching.bound <= grid_optimum(seed)
 
 
+@slow
 @pytest.mark.parametrize("week", [14, 30, 50])
 def test_a_week_is_bounded_wherever_its_proof_stops(week):
     case = with_transfer(read_case("1ts-grid").case, 0.6)
@@ -143,32 +144,37 @@ def test_with_lines_that_never_bind_the_bound_is_that_of_one_node():
     assert solve(free, certify=True).lower_bound == pytest.approx(one_node.lower_bound, rel=2e-6)
 
 
-def test_milp_on_a_tight_grid_proves_far_more_than_one_node_can():
-    case = with_transfer(read_case("1ts-grid").case, 0.6)
-    solution = solve(case, "milp", time_limit_s=8)
-    assert solution.seconds < 10
+def quick_bound(case):
+    """A short run of `auto`, and the bound that a dozen rounds of prices give."""
+    known, search = solve(case, "auto", {"effort": 0.05}), SearchState(case, 1)
+    scorer = search.scorer
+    scorer.true_objective(starts := starts_of(case, known.schedule))
+    ascent = Ascent(search.problem, scorer.surrogate, starts, case.weeks / known.objective, never)
+    branching = Branching(search.problem, ascent, known.objective, scorer.true_objective, 1e-6)
+    rounds = itertools.count()
+    branching.bound_root(lambda: next(rounds) / 12)
+    return known.objective, branching.bound
+
+
+@slow
+def test_on_a_tight_grid_the_bound_is_far_above_that_of_one_node():
+    _, bound = quick_bound(with_transfer(read_case("1ts-grid").case, 0.6))
     # A schedule with this risk is known, and with no network none has less than 70.86.
-    assert 90 < solution.lower_bound <= 107.7076
+    assert 90 < bound <= 107.7076
 
 
+@slow
 @pytest.mark.parametrize("step", ["week", "day"])
 def test_the_bound_counts_an_outage_that_is_dear_in_every_week(step):
     """The example's largest tie cannot go out without shedding load."""
     options = ReadOptions(objective="peak-eens", step=step)
-    case = read_case(Path(__file__).parents[3] / "examples" / "areas", options).case
-    known, search = solve(case, "auto", {"effort": 0.05}), SearchState(case, 1)
-    search.scorer.true_objective(starts := starts_of(case, known.schedule))
-    ascent = Ascent(
-        search.problem, search.scorer.surrogate, starts, case.weeks / known.objective, never
+    known, bound = quick_bound(
+        read_case(Path(__file__).parents[3] / "examples" / "areas", options).case
     )
-    branching = Branching(
-        search.problem, ascent, known.objective, search.scorer.true_objective, 1e-6
-    )
-    rounds = itertools.count()
-    branching.bound_root(lambda: next(rounds) / 12)
-    assert 0.9 * known.objective < branching.bound < known.objective
+    assert 0.9 * known < bound < known
 
 
+@slow
 def test_gaps_in_the_cuts_do_not_leave_milp_behind_directed_search():
     case = read_case("1ts-lines").case
     search = SearchState(case, 1)
@@ -181,16 +187,30 @@ def test_gaps_in_the_cuts_do_not_leave_milp_behind_directed_search():
     assert best <= 1.01 * solve(case, "ds2").objective
 
 
-def test_an_interrupt_ends_the_proof_at_once():
-    case, interrupt = with_transfer(read_case("2ts-grid").case, 0.6), threading.Event()
-    solve(triangle(), "milp")
-    threading.Timer(2.0, interrupt.set).start()
-    began = time.monotonic()
+def test_an_interrupt_ends_the_proof_at_once(monkeypatch):
+    case, interrupt, rounds, climb = grid_case(6), threading.Event(), [], Ascent.climb
+    warm_up(case, milp.MILP)
+
+    def interrupted_climb(ascent, softness):
+        rounds.append(softness)
+        interrupt.set()
+        climb(ascent, softness)
+
+    monkeypatch.setattr(Ascent, "climb", interrupted_climb)
     solution = solve(case, "milp", interrupt=interrupt)
-    assert time.monotonic() - began < 8
-    assert 0 <= solution.lower_bound <= 168.71
+    assert len(rounds) == 1
+    assert 0 <= solution.lower_bound < grid_optimum(6)
 
 
+def test_the_callers_count_of_blas_threads_is_left_as_it_was():
+    solve(triangle(), "milp")
+    with threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        solve(triangle(), "milp")
+        assert threadpool_info() == before
+
+
+@slow
 def test_milp_gives_eens_on_a_network_a_schedule_and_no_bound():
     case = replace(grid_case(6), objective="eens")
     costs = [evaluate(case, each, indices=False).objective for each, _ in scored_schedules(6)[::8]]
