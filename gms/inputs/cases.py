@@ -183,34 +183,11 @@ def _read(
     # After a fault, a query may not have come to name its files.
     if opened and (is_whole or not sources.has_query):
         log.add(*unread_files(opened, _files_in_use(read, schedule)))
-    used = set(read.found(OptionUsed))
     if parts and is_whole:
-        log.add(
-            *unmatched_names(options, used), *condition_faults(options, read.found(ConditionTried))
-        )
+        log.add(*unmatched_names(options, set(read.found(OptionUsed))))
+        log.add(*condition_faults(options, read.found(ConditionTried)))
         log.add(*_faults_of_whole(parts, options))
-    result = log.result(parts)
-    parts = result.unwrap()
-    case, idle = _as_case(name, parts, options), idle_options(options, used)
-    files = result.found(FileRead)
-    notices = [
-        *result.found(Notice),
-        *idle_settings(case, bool(parts.work.requests)),
-        *idle.values(),
-    ]
-    return Reading(
-        case=case,
-        notices=full_account(
-            case, notices, files, parts.fleet.units, bool(parts.sources.subtract), options
-        ),
-        input_hashes=_hashes(files),
-        input_paths=_paths(files),
-        options=options,
-        unused_columns=unused or {},
-        idle_options=idle,
-        requests=parts.work.requests,
-        schedules=parts.work.schedules,
-    )
+    return _as_reading(name, log.result(parts), unused or {}, options)
 
 
 @reader
@@ -237,9 +214,8 @@ def _read_parts(
     if fleet and grid:
         supply = log.take(units_on_grid(fleet, grid, inputs, net))
     units, assets = supply or ([], [])
-    work = log.take(
-        read_maintenance(assets, units, sources, schedule, horizon, options).without(moot)
-    )
+    maintenance = read_maintenance(assets, units, sources, schedule, horizon, options)
+    work = log.take(maintenance.without(moot))
     if not (grid and net and fleet):
         return None
     if rough_mw := fleet.register.rough_firm_mw:
@@ -269,6 +245,27 @@ def _objective(parts: _Parts, options: ReadOptions) -> str:
     units = parts.fleet.units
     rated = [unit for unit in units if unit.forced_outage_rate is not None]
     return options.objective or default_objective(rated or units, parts.grid.lines, parts.net.load)
+
+
+def _as_reading(
+    name: str, result: Result[_Parts], unused: dict[str, tuple[str, ...]], options: ReadOptions
+) -> Reading:
+    parts = result.unwrap()
+    case, files = _as_case(name, parts, options), result.found(FileRead)
+    idle = idle_options(options, set(result.found(OptionUsed)))
+    has_requests, is_net = bool(parts.work.requests), bool(parts.sources.subtract)
+    notices = [*result.found(Notice), *idle_settings(case, has_requests), *idle.values()]
+    return Reading(
+        case=case,
+        notices=full_account(case, notices, files, parts.fleet.units, is_net, options),
+        input_hashes=_hashes(files),
+        input_paths=_paths(files),
+        options=options,
+        unused_columns=unused,
+        idle_options=idle,
+        requests=parts.work.requests,
+        schedules=parts.work.schedules,
+    )
 
 
 def _as_case(name: str, parts: _Parts, options: ReadOptions) -> Case:

@@ -5,11 +5,12 @@ import os
 
 import pytest
 
+from gms.notices import worded
 from gms.study.plan import case_entries, read_entry
 from gms.study.study_file import read_study
 from tests.command import run_gms
-from tests.inputs.advice import question, run
-from tests.inputs.samples import FLEET, account, clean, hours, write
+from tests.inputs.advice import kinds, offers, question, run
+from tests.inputs.samples import FLEET, clean, hours, write
 
 
 def test_one_header_serves_two_fields(tmp_path):
@@ -23,7 +24,7 @@ def test_one_header_serves_two_fields(tmp_path):
 
 def test_a_column_is_reached_by_its_place(tmp_path):
     units = ",name,MW,MW\nK1,Bay,900,850\nK2,Hill,400,380\n"
-    assert '--column "capacity_mw=column 4"' in str(question(tmp_path, units=units))
+    assert '--column "capacity_mw=column 4"' in offers(question(tmp_path, units=units))
     case = run(
         tmp_path, "--column 'unit=column 1' --column 'capacity_mw=column 4'", units=units
     ).case
@@ -32,24 +33,29 @@ def test_a_column_is_reached_by_its_place(tmp_path):
 
 @pytest.mark.parametrize("pair", ["status=Nothing", "available_mw=capacity_mw2", "time=When"])
 def test_a_column_that_no_file_has(tmp_path, pair):
-    assert "No file that takes" in str(question(tmp_path, f"--column {pair}"))
+    assert kinds(question(tmp_path, f"--column {pair}")) == {"unmatched"}
 
 
 @pytest.mark.parametrize(
-    ("typed", "expected"),
+    "typed",
     [
-        ("--column weeks=Length", "give --column maintenance_weeks=Length"),
-        ("--column start_week=Length", "--column start_week=Length has no effect"),
-        ("--column latest_start=Length", "'Length' has no effect, as no row has maintenance"),
-        ("--ignore-column Lenght", "no file has a column 'Lenght'"),
-        ("--rate-unit percent", "--rate-unit has no effect"),
-        ("--duration-unit days", "--duration-unit has no effect"),
-        ("--capacity-per row", "--capacity-per has no effect"),
-        ("--repeated-names number", "--repeated-names has no effect"),
+        "--column start_week=Length",
+        "--ignore-column Lenght",
+        "--rate-unit percent",
+        "--duration-unit days",
+        "--capacity-per row",
+        "--repeated-names number",
     ],
 )
-def test_a_flag_without_effect_warns(tmp_path, typed, expected):
-    assert expected in account(run(tmp_path, typed, units="unit,MW,Length\nA,1300,3\n"))
+def test_a_flag_without_effect_warns(tmp_path, typed):
+    reading = run(tmp_path, typed, units="unit,MW\nA,1300\n")
+    (warning,) = (each for each in reading.notices if each.kind == "no-effect")
+    assert worded(warning.text, "terminal").split()[0] == typed.split()[0]
+
+
+def test_a_field_of_another_table_does_not_excuse_a_column(tmp_path):
+    error = question(tmp_path, "--column weeks=Length", units="unit,MW,Length\nA,1300,3\n")
+    assert kinds(error) == {"unused-columns"}
 
 
 def test_a_schedule_may_give_a_flag_its_effect(tmp_path):

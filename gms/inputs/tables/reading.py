@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
+from os.path import normpath
+from pathlib import Path
 
 from gms.errors import refusal, suggest
 from gms.inputs.options import ReadOptions
@@ -192,7 +194,7 @@ def _answer(source: Query, kind: TableKind, options: ReadOptions, log: Log) -> T
     tables, cells = {}, 0
     for name, (file, sheet) in select.files.items():
         with log.carrying_on():
-            named = File(source.path.parent / file)
+            named = File(Path(normpath(source.path.parent / file)))
             grids = _on_sheet(read_grids(named, MAX_ROWS, options, log), sheet, named.name)
             tables[name] = _find_table(grids, named.name, any_table, options, log)
             cells += len(tables[name]) * len(tables[name].headers)

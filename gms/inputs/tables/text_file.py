@@ -87,16 +87,10 @@ def split_text(text: str, source: str) -> Grid:
 
 def _decoded(content: bytes, source: str, code_page: str | None) -> tuple[str, str]:
     """The text, and the code page if that was guessed. `code_page` is for text that is not UTF."""
-    found = chardet.detect(
-        content.rstrip(_PADDING.encode()),
-        max_bytes=len(content) + 1,
-        encoding_era=chardet.EncodingEra.MODERN_WEB,
-        prefer_superset=True,
-        compat_names=False,
-    )["encoding"]
+    found = _encoding_of(content)
     if found is None:
         raise refusal(source, "This is not a text file.", "Save it as CSV, xlsx or parquet.")
-    is_unicode = found.startswith("utf") or content.isascii()
+    is_unicode = found.startswith("utf")
     encoding = found if is_unicode else code_page or found
     try:
         text = content.decode(encoding).rstrip(_PADDING)
@@ -108,6 +102,19 @@ def _decoded(content: bytes, source: str, code_page: str | None) -> tuple[str, s
     text = re.sub(r"\r+\n|\r", "\n", unicodedata.normalize("NFC", text))
     text = re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text
     return text, "" if is_unicode or code_page else found
+
+
+def _encoding_of(content: bytes) -> str | None:
+    content = content.rstrip(_PADDING.encode())
+    if content.isascii() and b"\0" not in content:
+        return "utf-8"  # Loading chardet's models would double the time to read a plain case.
+    return chardet.detect(
+        content,
+        max_bytes=len(content),
+        encoding_era=chardet.EncodingEra.MODERN_WEB,
+        prefer_superset=True,
+        compat_names=False,
+    )["encoding"]
 
 
 def _swallows_rows(record: list[str], delimiter: str) -> bool:

@@ -51,6 +51,7 @@ _OF_ANY_FILE = (
         "x y geo gps deg degrees m n e",
     ),
     Topic(r"created|updated|modified|submitted|published", "last date time at on utc"),
+    Topic(r"record valid (from|to|until)"),
     Topic(r"voltage|kv|v nom", "base nominal rated level connection mag from to v"),
 )
 # Only in a list of things, and with no number: the figures under `Zone 2` may be megawatts.
