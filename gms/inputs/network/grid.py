@@ -221,7 +221,8 @@ def _named(
             start, end, name = buses.resolve(line.from_bus), buses.resolve(line.to_bus), line.name
             if not name:
                 seen[name := f"{start}-{end}"] += 1
-                name += f" ({seen[name]})" * (seen[name] > 1)
+                if seen[name] > 1:
+                    name += f" ({seen[name]})"
             elif is_clash and name.isdecimal():
                 name = f"line {name}"
             lines.append(replace(line, name=name, from_bus=start, to_bus=end))

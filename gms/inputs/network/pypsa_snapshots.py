@@ -11,7 +11,7 @@ from gms.errors import refusal, suggest
 from gms.inputs.network.converted import ask_to_waive, some
 from gms.inputs.network.pypsa_tables import EXPORT_AGAIN, Components, Folder
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.fields import UNIT_FIELDS
+from gms.inputs.tables.fields import OWN_DATE_FIELDS, UNIT_FIELDS
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Cell, Table
 from gms.inputs.time.stamps import Stamps, read_stamps
@@ -25,7 +25,7 @@ _TIME_HEADERS = ("timestep", "snapshot", "snapshots", "name")
 _WEIGHT_HEADERS = ("generators", "weightings", "objective")
 _IN_ORDER = "The snapshots must follow one another in time, each weighted by its hours."
 _PYPSA_MAINTENANCE = {"maintenance_events": 1, "maintenance_pu": 1, "maintenance_duration": 0}
-_ADDED_FIELDS = [field for field in UNIT_FIELDS if not field.required]
+_ADDED_FIELDS = [field for field in (*UNIT_FIELDS, *OWN_DATE_FIELDS) if not field.required]
 _LONGEST_TOY_HOURS = 167
 
 

@@ -35,8 +35,7 @@ _SOLVER_TOLERANCE = 1e-6
 # The attributes that change no risk where they are not read. Any other that is not read asks.
 _HARMLESS = re.compile(
     # Results
-    r"[pq]\d*|mu_\w+|\w+_opt|[xrgb]_pu(_eff)?|v_ang|marginal_price|sub_network|generator|status|"
-    r"start_up|shut_down|maintenance(_start)?|"
+    r"[pq]\d*|mu_\w+|\w+_opt|[xrgb]_pu(_eff)?|v_ang|marginal_price|sub_network|generator|"
     # Costs, expansion and dispatch
     r"\w*cost\w*|discount_rate|[ps]_nom_(min|max|set|mod)|build_year|lifetime|[pq]_set|p_init|"
     r"e_sum_min|efficiency|committable|(min_)?(up|down)_time(_before)?|ramp_limit_\w+|weight|"
@@ -45,6 +44,8 @@ _HARMLESS = re.compile(
     r"[xyrgb]|control|type|carrier|unit|location|model|length|terrain_factor|num_parallel|"
     r"[vi]_nom|v_mag_pu\w*|v_ang_min|tap_(side|position)"
 )
+# As time series these are results. As columns they can only be a user's own.
+_RESULTS_IN_TIME = ("status", "start_up", "shut_down", "maintenance", "maintenance_start")
 
 
 class Folder(NamedTuple):
@@ -260,7 +261,9 @@ class Components:
         use_columns(self.table.select(self.rows), read, self.folder.log, harmless)
         for path in sorted(self.folder.path.glob(f"{self.kind}-*.csv")):
             attribute = path.name.removesuffix(".csv").split("-")[1]
-            if attribute not in self._read and not _HARMLESS.fullmatch(attribute):
+            if attribute not in (*self._read, *_RESULTS_IN_TIME) and not _HARMLESS.fullmatch(
+                attribute
+            ):
                 problem = f"may depend on {path.name}, which gms does not read"
                 self.ask(attribute, self.rows, problem, "plan without it")
 

@@ -13,7 +13,7 @@ import numpy as np
 from gms.errors import suggest
 from gms.inputs.options import ReadOptions
 from gms.inputs.outages.request import UNREADABLE, Request
-from gms.inputs.outages.rows import read_outage_rows, read_own_outages
+from gms.inputs.outages.rows import WHOLE_UNIT, read_outage_rows, read_own_outages
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import Columns, kind_of
 from gms.inputs.tables.fields import LINE_NAMES, OUTAGE_FIELDS
@@ -129,7 +129,7 @@ def _read_list(
     rows = [row for row in rows if units[row] not in left_out]
     owners = [(names[row], unit_of.get(units[row]) or Unit(units[row], MAX_MW)) for row in rows]
     is_line = [unit.name in line_of for _, unit in owners]
-    table = _without_zero_sizes(whole.select(rows), columns, is_line)
+    table = _without_whole_sizes(whole.select(rows), columns, is_line)
     unit_mw = np.array([unit.capacity_mw for _, unit in owners])
     _find_size_column(table, columns, unit_mw, options, log)
     status.check_for_hidden_status(table, columns, status.OF_OUTAGES, options, log)
@@ -200,13 +200,20 @@ def _with_lines_as_units(table: Table, columns: Columns, lines: Collection[str],
     return table.with_column(own, units)
 
 
-def _without_zero_sizes(table: Table, columns: Columns, is_line: Sequence[bool]) -> Table:
-    """A line's outage takes 0 MW from the fleet, and a file may say so."""
-    sizes = [c for c in columns.spare() if keys_of(table.headers[c]) & _PLAIN_SIZES]
-    for column in [columns.of["derate_mw"]] if "derate_mw" in columns.of else sizes:
+def _without_whole_sizes(table: Table, columns: Columns, is_line: Sequence[bool]) -> Table:
+    """The table with an empty cell wherever a size says that all goes out.
+
+    That is a word such as `Full`, or the 0 MW that a line's outage takes from the fleet.
+    """
+    derates = [columns.of["derate_mw"]] if "derate_mw" in columns.of else []
+    for column in (*columns.spare(), *derates):
+        is_size = column in derates or keys_of(table.headers[column]) & _PLAIN_SIZES
         rows = zip(table.columns[column], table.texts(column), is_line, strict=True)
         cells = [
-            "" if of_line and parse_number(text, "point")[0] == 0 else cell
+            ""
+            if text.lower() in WHOLE_UNIT
+            or (is_size and of_line and parse_number(text, "point")[0] == 0)
+            else cell
             for cell, text, of_line in rows
         ]
         table = table.with_column(column, cells)
@@ -221,19 +228,17 @@ def _find_size_column(
     A column that only repeats the capacity of each unit is harmless.
     """
     others = []
-    for column in columns.spare():
-        header, has_size = table.headers[column], not columns.of.keys().isdisjoint(_SIZES)
-        is_plain = bool(keys_of(header) & _PLAIN_SIZES)
-        if holds_numbers(table, column):
-            values = peek_numbers(table, column, options)
-            values_mw = values * POWER_IN_MW.get(parse_header(header).unit, 1)
-            if np.allclose(values_mw, unit_mw):
-                columns.pass_over(column)
-                continue
-            is_plain &= not (values_mw > unit_mw).any()
-            others.append(column)
-        if is_plain and not has_size:
+    for column in (column for column in columns.spare() if holds_numbers(table, column)):
+        header = table.headers[column]
+        scale = POWER_IN_MW.get(parse_header(header).unit, 1)
+        values_mw = scale * peek_numbers(table, column, options)
+        is_plain = keys_of(header) & _PLAIN_SIZES and not (values_mw > unit_mw).any()
+        if np.allclose(values_mw, unit_mw):
+            columns.pass_over(column)
+        elif is_plain and columns.of.keys().isdisjoint(_SIZES):
             columns.of["derate_mw"] = column
+        else:
+            others.append(column)
     if not columns.of.keys().isdisjoint(_SIZES):
         return
     likenesses = columns.choice().possible_fields

@@ -22,6 +22,8 @@ _GIVE_DAYS = "Give " + setting(step="day") + "."
 
 
 class Placed(NamedTuple):
+    """The fields are those of a `Case`."""
+
     outages: tuple[Outage, ...] = ()
     is_rounded: bool = False
     request_blackouts: tuple[Span, ...] = ()
@@ -30,7 +32,10 @@ class Placed(NamedTuple):
 def settle_ends(
     requests: Sequence[Request], blackouts: Sequence[Span], calendar: Calendar, log: Log
 ) -> list[Request]:
-    """An outage that cannot lie within the horizon gets a start; links to it become limits."""
+    """Fix the start of each outage that cannot lie wholly within the horizon.
+
+    The case cuts or drops such an outage, so each link to it becomes a limit on the other one.
+    """
     settled = list(requests)
     place_of = {request.name: place for place, request in enumerate(requests)}
     earlier = {
@@ -129,7 +134,7 @@ class _Placer:
         )
 
     def with_whole_gap(self, outage: Outage) -> Outage:
-        """Work goes on in its unit's last part of a week, though the case ends it before."""
+        """Lengthen the gap after an outage that was cut short, as its unit retires mid-week."""
         if not (weeks := max((self._weeks_cut.get(name, 0) for name in outage.after), default=0)):
             return outage
         return replace(outage, min_gap_weeks=outage.min_gap_weeks + weeks)
@@ -233,7 +238,7 @@ class _Placer:
         return weeks_for(earliest - 1) + 1, min(limits, default=None)
 
     def _refuse_window(self, request: Request) -> bool:
-        """False for a fault that is best told in the periods of the case."""
+        """Report a window with no room. Gives False if the model's own check says it better."""
         timing, days, name = request.timing, self._calendar.days, quoted(request.name)
         if _has_room(request, (1, days)):
             problem = f"The window of {name} has room for it by the day, but not in whole weeks."

@@ -39,6 +39,7 @@ from gms.notices import Placeholder, setting
 from gms.words import listed, quoted
 
 MAX_OUTAGES_OF_A_ROW = 52
+WHOLE_UNIT = vocabulary("full whole all total")
 
 _DURATION = ("maintenance_weeks", "maintenance_days")
 _OF_AN_OUTAGE = (
@@ -50,7 +51,6 @@ _SERVICE_ROLE = {"start_date": "commissioned", "end_date": "retired"}
 _LONGEST_PLAIN_OUTAGE_DAYS = 183
 _YEAR_DAYS = 365.25
 _SPARE_DAYS = 35  # A horizon that is this near to whole years counts as whole years.
-_WHOLE_UNIT = vocabulary("full whole all total")
 _LEAST_TELLING_MW = 10
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SETS_OF_DAYS = {
@@ -329,7 +329,7 @@ def _in_mw(table: Table, column: int, unit_mw: Floats, options: ReadOptions, log
     """A column of MW, or of shares of the unit."""
     scales: dict[str, float | Floats] = {**POWER_IN_MW, "%": unit_mw / 100, "fraction": unit_mw}
     header = table.headers[column]
-    cells = ["" if str(cell).lower() in _WHOLE_UNIT else cell for cell in table.columns[column]]
+    cells = ["" if str(cell).lower() in WHOLE_UNIT else cell for cell in table.columns[column]]
     table = table.with_column(column, cells)
     numbers = read_numbers(table, column, options, Log())
     bare = np.where(numbers.bare(cells), numbers.values, math.nan)

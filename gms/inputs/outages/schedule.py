@@ -43,7 +43,12 @@ _MOST_SUGGESTIONS = 20
 
 
 class Row(NamedTuple):
-    """`lasts` has the last days that its end may mean. A row that `is_bad` has had its fault."""
+    """What a row says of its outage's time.
+
+    Attributes:
+        lasts: The last days that its end may mean.
+        is_bad: Whether a fault has already been found in one of its cells.
+    """
 
     name: str
     starts: Sequence[Time]
@@ -109,7 +114,7 @@ def starts_in_case(
     starts, longer = {}, {}
     weekly, on_own_dates, outdated = list[str](), list[str](), list[str]()
     for at, row in _rows_of_outages(table, given.rows, case, dropped, is_plan, log).items():
-        outage, request = outages[row.name], requests.get(row.name)
+        outage, request = outages[row.name], requests[row.name]
         with log.carrying_on():
             row = _week_if_rounded(row, outage, request, calendar)
             try:
@@ -241,7 +246,7 @@ def _resembles(name: str, others: list[str]) -> bool:
 
 
 def _agreeing_span(
-    row: Row, outage: Outage, request: Request | None, calendar: Calendar, table: Table, at: int
+    row: Row, outage: Outage, request: Request, calendar: Calendar, table: Table, at: int
 ) -> Span:
     """The days that the outage can have, and that suit every cell of its row."""
     name, where, by_day = quoted(row.name), table.where(at), replace(calendar, step="day")
@@ -262,7 +267,9 @@ def _agreeing_span(
             firsts.append(own)
         firsts += (time.first for time in row.starts)
         firsts += (day for day in by_end if _is_in(day, weeks, calendar))
-    for span in (span for first in firsts for span in _spans(first, outage, request, calendar)):
+    for span in (
+        span for first in firsts for span in _possible_spans(first, outage, request, calendar)
+    ):
         if row.suits(span, calendar):
             return span
     said = [table.shown(at, length.column) for length in row.lengths]
@@ -275,28 +282,26 @@ def _agreeing_span(
     raise refusal(where, problem, "Correct the row or the case, or give only its start.")
 
 
-def _days_of(outage: Outage, request: Request | None, calendar: Calendar) -> int:
+def _days_of(outage: Outage, request: Request, calendar: Calendar) -> int:
     if calendar.by_day:
         return outage.weeks
-    if request is None:
-        return 7 * outage.weeks
     cut = request.cut_span
     return request.timing.days if cut is None else length_of(cut)
 
 
-def _own_firsts(request: Request | None) -> tuple[int, ...]:
+def _own_firsts(request: Request) -> tuple[int, ...]:
     """The first day of an outage that cannot move: as it was cut, and as it truly is."""
-    if request is None or request.cut_span is None or request.timing.span is None:
+    if request.cut_span is None or request.timing.span is None:
         return ()
     return request.cut_span[0], request.timing.span[0]
 
 
-def _spans(
-    first: int, outage: Outage, request: Request | None, calendar: Calendar
+def _possible_spans(
+    first: int, outage: Outage, request: Request, calendar: Calendar
 ) -> Iterator[Span]:
     """The days that a row may give an outage which starts then."""
     if first in _own_firsts(request):
-        assert request and request.cut_span and request.timing.span
+        assert request.cut_span and request.timing.span
         yield from ((first, span[1]) for span in (request.cut_span, request.timing.span))
     else:
         yield first, first + _days_of(outage, request, calendar) - 1
@@ -308,31 +313,30 @@ def _spans(
 
 
 def _covering(
-    outage: Outage, request: Request | None, span: Span, calendar: Calendar, where: str
+    outage: Outage, request: Request, span: Span, calendar: Calendar, where: str
 ) -> Outage:
     """By the week, an outage that starts within a week. Its window must not grow with it."""
     start = calendar.week_of(span[0])
     weeks = range(start, start + weeks_touched(span, calendar))
     latest = min(outage.latest_start, calendar.weeks - len(weeks) + 1)
-    if request is None or request.timing.finish is not None:
+    if request.timing.finish is not None:
         latest = min(latest, outage.latest_start + outage.weeks - len(weeks))
     earliest = outage.earliest_start
-    if span[1] > calendar.days or (request and not request.timing.allows(span[0])):
+    if span[1] > calendar.days or not request.timing.allows(span[0]):
         latest = min(latest, start - 1) if start >= earliest else latest
-    elif latest < earliest and request:
+    elif latest < earliest:
         earliest = latest = start  # Its days keep to the window, though its weeks cannot.
-    weekdays = request.start_on if request else ()
+    weekdays = request.start_on
     if latest < earliest or (weekdays and (span[0] - 1) % 7 + 1 not in weekdays):
         problem = f"{quoted(outage.name)} may not start on that day, which whole weeks cannot show."
         raise refusal(where, problem, "Give " + setting(step="day") + ".")
-    needs = request.crews if request else tuple(need for need in outage.crews for _ in range(7))
-    crews = needs_in_periods(needs, span[0], weeks, calendar)
+    crews = needs_in_periods(request.crews, span[0], weeks, calendar)
     return replace(
         outage, weeks=len(weeks), earliest_start=earliest, latest_start=latest, crews=crews
     )
 
 
-def _week_if_rounded(row: Row, outage: Outage, request: Request | None, calendar: Calendar) -> Row:
+def _week_if_rounded(row: Row, outage: Outage, request: Request, calendar: Calendar) -> Row:
     """Only the row's week, if it has the outage's length in whole weeks. Otherwise the row."""
     if (week := _starting_week(row, calendar)) is None:
         return row
@@ -340,7 +344,7 @@ def _week_if_rounded(row: Row, outage: Outage, request: Request | None, calendar
     def lasts_weeks(count: int) -> bool:
         return any(row.suits(span, calendar) for span in _whole_weeks(week, count, calendar))
 
-    only_week, own = _only(week, row, calendar), _own_weeks(outage, request, calendar)
+    only_week, own = _only_week(week, row, calendar), _own_weeks(outage, request, calendar)
     if own and week == own.start and not _counts_days(row) and lasts_weeks(len(own)):
         return only_week
     first = week_time(week, calendar).first
@@ -354,13 +358,11 @@ def _week_if_rounded(row: Row, outage: Outage, request: Request | None, calendar
 def _start_alone(row: Row, calendar: Calendar) -> Row:
     """The row of an outage whose length has changed since. In whole weeks it says only its week."""
     if (week := _starting_week(row, calendar)) is not None and not _counts_days(row):
-        return _only(week, row, calendar)
+        return _only_week(week, row, calendar)
     return row._replace(end=None, lasts=(), lengths=())
 
 
-def _own_start_in(
-    week: int, outage: Outage, request: Request | None, calendar: Calendar
-) -> int | None:
+def _own_start_in(week: int, outage: Outage, request: Request, calendar: Calendar) -> int | None:
     """The outage's own first day, if a plan by the week shows it as this week and may have it."""
     own, start = _own_weeks(outage, request, calendar), _own_start(outage)
     if not own or start is None or week not in (own.start, calendar.week_of(start)):
@@ -384,7 +386,7 @@ def _starting_week(row: Row, calendar: Calendar) -> int | None:
     return week if begins_right and ends_right and not is_a_day else None
 
 
-def _only(week: int, row: Row, calendar: Calendar) -> Row:
+def _only_week(week: int, row: Row, calendar: Calendar) -> Row:
     return row._replace(starts=[week_time(week, calendar)], end=None, lasts=(), lengths=())
 
 
@@ -404,12 +406,12 @@ def _own_start(outage: Outage) -> int | None:
     return outage.earliest_start if outage.is_fixed else outage.own_start
 
 
-def _own_weeks(outage: Outage, request: Request | None, calendar: Calendar) -> range | None:
+def _own_weeks(outage: Outage, request: Request, calendar: Calendar) -> range | None:
     """The weeks that the outage's own dates touch, less any that its unit serves only in part."""
     if not calendar.by_day or (start := _own_start(outage)) is None:
         return None
     first, last = calendar.week_of(start), calendar.week_of(start + outage.weeks - 1)
-    if request is None or request.timing.start is None:
+    if request.timing.start is None:
         return range(first, last + 1)
     commissioned, retired = request.service
     if retired < calendar.days:

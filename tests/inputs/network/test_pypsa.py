@@ -252,6 +252,7 @@ HEAT = {"buses": "name,v_nom,carrier\nN,100,AC\nS,100,AC\nHeat,1,heat\n"}
         ),
         ({"global_constraints": "name,type,constant\nGas,operational_limit,9\n"}, "not-modelled"),
         ({"snapshots": rows("snapshot,generators", TIMES, [365] * 3)}, "not-modelled"),
+        ({"lines": "name,bus0,bus1,x,s_nom,status\nNS,N,S,50,80,0\n"}, "unused-columns"),
         ({"links": "name,bus0,bus1,p_nom,delay\nDC,N,S,20,2\n"}, "unused-columns"),
         ({"lines": "name,bus0,bus1,x,s_nom,planned\nNS,N,S,50,80,True\n"}, "unused-columns"),
     ],
@@ -261,6 +262,12 @@ def test_what_could_change_the_answer_is_passed_over_only_on_request(tmp_path, f
     reading = following(tmp_path, files, -1)
     assert reading.case.installed_mw == 200
     assert all(notice.level == "note" for notice in reading.notices)
+
+
+def test_dates_added_for_gms_fix_the_maintenance(tmp_path):
+    generators = "name,bus,p_nom,maintenance_weeks,maintenance_start\nBay,N,200,2,2027-01-18\n"
+    case = read(tmp_path, STATIC | {"generators": generators}, start_date="2027-01-04").case
+    assert (case.outages[0].earliest_start, case.outages[0].latest_start) == (3, 3)
 
 
 def test_an_outage_may_not_swallow_a_toys_horizon(tmp_path):

@@ -54,10 +54,19 @@ def test_any_column_of_numbers_may_be_what_stays(tmp_path, header):
     assert run(tmp_path, stays, **files).case.outages[0].capacity_mw == 50
 
 
+def test_a_size_among_words_for_the_whole_unit_is_not_free_text(tmp_path):
+    files = {
+        "units": fleet("notes", "", ""),
+        "outages": "outage,unit,weeks,Extent\nx,A,1,Full\ny,A,1,Full\nz,A,1,50\n",
+    }
+    case = follow(tmp_path, "--column derate_mw", **files).case
+    assert [outage.capacity_mw for outage in case.outages] == [900, 900, 50]
+
+
 def test_common_extras_ask_nothing(tmp_path):
     outages = (
-        "outage,unit,weeks,Link,Branch,Notes,Cost (EUR),Owner\n"
-        "x,A,2,https://example.org/7,North,Boiler,5000,Grid Co\n"
+        "outage,unit,weeks,Size,Link,Branch,Notes,Cost (EUR),Owner\n"
+        "x,A,2,Large,https://example.org/7,North,Boiler,5000,Grid Co\n"
     )
     assert weeks(run(tmp_path, units=fleet("notes", "", ""), outages=outages)) == {"x": 2}
 
