@@ -292,6 +292,8 @@ def find_columns(
 
 def _key_of_option(table: Table, field_name: str, options: ReadOptions) -> str:
     """The key of the option `columns` that names this field for this kind of table, if any."""
+    if not options.columns:
+        return ""
     keys = [f"{table.kind}:{field_name}"]
     if (table.kind, field_name) != ("buses", "bus"):  # A plain `bus` is the fleet's.
         keys.append(field_name)

@@ -124,9 +124,10 @@ def parse_header(text: str) -> Header:
     return Header(words, unit, "".join(rest), "".join(words), bool(per_year) or "annual" in words)
 
 
-def keys_of(text: str) -> set[str]:
+@lru_cache(maxsize=4096)
+def keys_of(text: str) -> frozenset[str]:
     header = parse_header(text)
-    return {header.key, header.full_key} - {""}
+    return frozenset({header.key, header.full_key} - {""})
 
 
 def same_name(first: str, second: str) -> bool:
@@ -205,6 +206,7 @@ def _name_key(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()
 
 
+@lru_cache(maxsize=32_768)
 def _place_key(text: str) -> str:
     text = " ".join(_name_key(text).replace("_", " ").split())
     text = text.rstrip(".") or text
