@@ -11,7 +11,8 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime
-from functools import cache
+from functools import cache, partial
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, get_origin
@@ -98,11 +99,12 @@ def _several(value: Any) -> tuple[Any, ...]:
     return tuple(value) if isinstance(value, list | tuple) else (value,)
 
 
-def _texts(value: Any) -> tuple[Any, ...]:
-    """One or several. A name such as 2027 is a number to TOML, and may be a column of pandas."""
+def _texts(value: Any, also: tuple[type, ...] = ()) -> tuple[Any, ...]:
+    """One or several. A name such as 2027 is a number to TOML. pandas gives names as an array."""
     items = _several(value.tolist() if hasattr(value, "tolist") else value)
     return tuple(
-        str(item) if isinstance(item, int | float | date | PathLike) else item for item in items
+        str(item) if type(item) is int or isinstance(item, (PathLike, *also)) else item
+        for item in items
     )
 
 
@@ -148,13 +150,15 @@ _SWITCH = Rule(bool, "Write true or false, with no quotes.")
 _ENCODING = Rule(str, "Give a name such as cp1252.", _encoding)
 _MONTH_SPANS = Rule(tuple[int, ...], "Write 6-9 for June to September.", _months)
 _NAMES = Rule(tuple[str, ...], "Give a name or a list of names.", _texts)
-_SPANS = Rule(tuple[str, ...], 'Write "6-8" or "2027-02-08 to 2027-02-28".', _texts)
+_SPANS = Rule(
+    tuple[str, ...], 'Write "6-8" or "2027-02-08 to 2027-02-28".', partial(_texts, also=(date,))
+)
 _TABLES = Rule(Any, "Give a path or a list of paths.", lambda v: tuple(map(_table, _several(v))))
 _HEADERS = Rule(dict[str, str], 'Write { capacity_mw = "Summer MW" }.', _by_name(lambda h: h))
 _CONDITIONS = Rule(
     dict[str, Annotated[tuple[str, ...], MinLen(1)]],
     'Write { Country = "Chile", Status = ["OP", "SB"] }.',
-    _by_name(_texts),
+    _by_name(partial(_texts, also=(Real, date))),
 )
 _GROUP_LIMITS = Rule(
     dict[str, Annotated[int, Interval(ge=0)]],

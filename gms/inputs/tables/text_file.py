@@ -105,12 +105,15 @@ def _decoded(content: bytes, source: str, code_page: str | None) -> tuple[str, s
 
 
 def _encoding_of(content: bytes) -> str | None:
-    content = content.rstrip(_PADDING.encode())
-    if content.isascii() and b"\0" not in content:
-        return "utf-8"  # Loading chardet's models would double the time to read a plain case.
+    """Lines of ASCII are no evidence, and among thousands chardet takes French for Chinese."""
+    sample = content.rstrip(_PADDING.encode())
+    if b"\0" not in sample:  # UTF-16 cannot be split into lines before it is decoded.
+        sample = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    if not sample:
+        return "utf-8"
     return chardet.detect(
-        content,
-        max_bytes=len(content),
+        sample,
+        max_bytes=len(sample),
         encoding_era=chardet.EncodingEra.MODERN_WEB,
         prefer_superset=True,
         compat_names=False,

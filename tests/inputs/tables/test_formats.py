@@ -78,6 +78,11 @@ def test_code_pages(tmp_path, name, page):
     assert read(tmp_path, units=units).case.units[0].name == name
 
 
+def test_accents_only_in_the_header_of_a_long_file(tmp_path):
+    load = clean(hours(days=60)).replace("load_mw", "Puissance appelée").encode("cp1252")
+    assert read(tmp_path, {"load_column": "Puissance appelée"}, load=load).case.calendar.days == 60
+
+
 def test_a_guessed_code_page_is_stated_and_can_be_overruled(tmp_path):
     units = FLEET.replace("A,", "Süd,").encode("cp850")
     assert "code-page" in kinds(read(tmp_path, units=units))
