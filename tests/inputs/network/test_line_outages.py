@@ -3,7 +3,9 @@ from dataclasses import replace
 import pytest
 
 from gms.inputs.cases import with_schedule
-from tests.command import run_gms
+from gms.report.safe_text import write_csv
+from gms.report.schedule.folder import write_workbook
+from gms.report.schedule.tables import schedule_table
 from tests.inputs.network.tables import UNITS, refused, run, two_lines
 
 COLUMNS = "maintenance_days,earliest_start,latest_finish,crews,group,after,min_gap_days,blackout"
@@ -86,9 +88,13 @@ def test_a_schedule_names_the_outages_of_lines(tmp_path, schedule):
     assert with_schedule(reading, path)[1] == {"A": 1, "B": 2, "NS": 3}
 
 
-@pytest.mark.slow
-def test_the_schedule_that_solve_writes_is_read_back(tmp_path):
-    reading = run(tmp_path, lines=two_lines("mw,maintenance_days", "300,3", "600,9"))
-    done = run_gms("solve", tmp_path, "--method", "ds1", "--out", tmp_path / "out")
-    assert done.returncode == 0, done.stderr
-    assert with_schedule(reading, tmp_path / "out/schedule.csv")[1].keys() == {"A", "B", "NS", "SE"}
+@pytest.mark.parametrize("step", ["week", "day"])
+def test_a_schedule_that_gms_wrote_is_read_back_with_no_question(tmp_path, step):
+    lines = two_lines("mw,maintenance_days", "300,3", "600,9")
+    reading = run(tmp_path, f"--step {step} --start-date 2027-01-04", lines=lines)
+    starts = {"A": 1, "B": 9, "NS": 3, "SE": 5}
+    sheet = schedule_table(reading.case, starts)
+    write_csv(tmp_path / "schedule.csv", *sheet)
+    write_workbook(tmp_path / "plan.xlsx", {"schedule": sheet})
+    for name in ("schedule.csv", "plan.xlsx"):
+        assert with_schedule(reading, tmp_path / name)[1] == starts
