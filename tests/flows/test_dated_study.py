@@ -23,6 +23,7 @@ FILES = {
         ratings = "derated.csv"
         weather_years = true
         step = "day"
+        start_date = 2027-01-04
     """,
 }
 

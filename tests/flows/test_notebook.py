@@ -14,8 +14,8 @@ NOTEBOOK = Path(__file__).parents[2] / "examples" / "notebook.ipynb"
 
 @pytest.mark.slow
 def test_the_notebook_runs_and_an_edited_method_is_computed_again(configured, monkeypatch):
-    for name in configured.environment.keys() - os.environ.keys():
-        monkeypatch.setenv(name, configured.environment[name])
+    for name, value in configured.environment.items() - os.environ.items():
+        monkeypatch.setenv(name, value)
     notebook, folder = nbformat.read(NOTEBOOK, as_version=4), configured.folder
     *_, method, _, study = notebook.cells
     again = [method.source, study.source, method.source.replace("<= best", "< best"), study.source]

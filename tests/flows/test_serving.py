@@ -246,8 +246,8 @@ def test_runs_are_started_and_cancelled_in_the_ui(commands, served, browser):
     study, store, api = write_long_study(commands.folder), served.folder / "results", served.api
     page = browser.new_page(viewport={"width": 1400, "height": 1100})
     page.set_default_timeout(120_000)
-    with page.expect_navigation(url=lambda url: "ticket" not in url):
-        page.goto(served.link)
+    page.goto(served.link)
+    page.get_by_text("Dashboard").first.wait_for()
     before = stored_count(store)
     served.commands.hold.touch()
     submit_form(page, api, study=str(study), workers="1", trials_per_task="1")

@@ -63,9 +63,10 @@ def test_a_second_file_of_one_name_computes_nothing_and_never_gets_the_firsts_ro
     api, no_report, finished, tmp_path
 ):
     store = shutil.copytree(finished[1], tmp_path / "results")
+    (folder := tmp_path / "elsewhere").mkdir()
     before = finish_times(store)
     with duckdb.connect(store / "gms.duckdb"):  # An open client holds nothing up.
-        second = study_flow(write_study(tmp_path, trials=2), store)
+        second = study_flow(write_study(folder, trials=2), store)
     assert finish_times(store) == before
     trials_stage = api.stages(api.latest_run()["id"])[2]
     assert api.task_runs(trials_stage["id"]) == []
