@@ -14,15 +14,15 @@ if TYPE_CHECKING:
     from gms.solvers.search import SearchState
 
 USUAL_GAP = 1e-6
-# As a method's version, for the lower bounds that studies store.
+# Raise it whenever a change can alter the lower bounds that studies store.
 BOUND_VERSION = 1
-
-
 # Stands for a default that a store could not hold. The function's own then applies.
 UNSET: Any = NotImplemented
 
 
 class Params(BaseModel):
+    """The base of every method's parameters."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @field_validator("*", mode="before")
@@ -35,6 +35,7 @@ class Params(BaseModel):
 
 
 def values_of(params: BaseModel) -> dict[str, Any]:
+    """The parameters that have a value, by the names that the user knows."""
     names = {name: field.alias or name for name, field in type(params).model_fields.items()}
     return {names.get(name, name): value for name, value in params if value is not UNSET}
 
@@ -64,8 +65,6 @@ class Method:
     params_type: type[BaseModel]
     # With these, a run on a tiny case takes a moment, and still compiles every kernel.
     warm_up_params: BaseModel | None = None
-    # Calls just the kernel that is slowest to compile, which a second core then takes on.
-    slowest_kernel: Callable[["SearchState"], None] | None = None
     deterministic: bool = False
     proves_bound: bool = False
     # Whether its schedule is so good that a proof needs no better one to start from.
@@ -78,7 +77,7 @@ class Method:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The type of each."""
+        """The type of each parameter, by its name."""
         return {f.alias or name: f.annotation for name, f in self.params_type.model_fields.items()}
 
     def validate(self, params: Mapping[str, Any], where: str = "") -> BaseModel:

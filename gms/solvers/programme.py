@@ -29,6 +29,13 @@ from gms.solvers.search import Problem, SearchState
 
 Status = highspy.HighsModelStatus
 
+_ORDERLY = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)
+
+Item = TypeVar("Item")
+
+# The proof stands without a conflict set, so shrinking one gets only so long.
+CONFLICT_S, CONFLICT_TEST_S = 20.0, 2.0
+
 
 class Constraints(NamedTuple):
     """`lower <= matrix @ x <= upper`. The matrix may leave out the last columns."""
@@ -111,9 +118,6 @@ def run_highs(
     elif is_integral and status in _ORDERLY and math.isfinite(info.mip_dual_bound):
         bound = info.mip_dual_bound
     return Outcome(values, bound, status == Status.kOptimal)
-
-
-_ORDERLY = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)
 
 
 def _pass_programme(highs: highspy.Highs, programme: Programme) -> None:
@@ -236,12 +240,6 @@ class Choices:
         starts = np.full(len(self.case.outages), UNPLACED)
         starts[np.concatenate(self.classes)] = np.repeat(self.start_of_column, counts)
         return starts
-
-
-Item = TypeVar("Item")
-
-# The proof stands without a conflict set, so shrinking one gets only so long.
-CONFLICT_S, CONFLICT_TEST_S = 20.0, 2.0
 
 
 def find_any_schedule(search: SearchState, seconds: float) -> Ints | None:

@@ -20,6 +20,9 @@ FULL_NEED = 2**36
 # Half of what the plain evaluator allows, so that it accepts whatever the kernels do.
 LIMIT_TOLERANCE = 5e-7
 
+# Objectives this close, as a fraction, are equal: rounding must not decide between schedules.
+TIE = 1e-12
+
 
 class Rules(NamedTuple):
     """A case's constraints. The first three arrays are by outage."""
@@ -180,10 +183,6 @@ def total_excess(rules: Rules, used: Ints, starts: Ints) -> int:
         excess += book(rules, used, outage, starts[outage], 1)
         excess += link_excess(rules, starts, outage, starts[outage]) // 2
     return excess
-
-
-# Objectives this close, as a fraction, are equal: rounding must not decide between schedules.
-TIE = 1e-12
 
 
 @inline

@@ -27,7 +27,6 @@ from gms.solvers.solution import TracePoint
 
 KEPT_PROBLEMS = 4
 
-
 # Kernels ignore Ctrl-C and the clock, so they run in slices of about this length.
 SLICE_S = 0.02
 # Past a time limit, as a share of it, for finishing what would otherwise be lost.

@@ -17,7 +17,6 @@ from gms.solvers.search import SearchState
 START_TOLERANCE = 1e-3
 USUAL_REPAIR_EFFORT = 0.2
 
-
 # Each attempt: a repair with this share of `auto`'s default work, then a MILP for these seconds.
 # Under a time limit, the last MILP has all the time that is left.
 ATTEMPTS = ((USUAL_REPAIR_EFFORT, 10.0), (5.0, 50.0))

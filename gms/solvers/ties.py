@@ -16,7 +16,6 @@ from gms.solvers.solution import LEVELLING
 
 MOST_SWEEPS = 6
 
-
 # A move may prove to add risk when it is scored truly. The levelling then starts again.
 MOST_TRIES, TRUE_TIE = 5, 1e-7
 

@@ -4,7 +4,6 @@ import subprocess
 import sys
 from contextlib import suppress
 
-import numba
 import numpy as np
 from cachetools import cached
 
@@ -14,41 +13,37 @@ from gms.limits import usable_cores
 from gms.model import Case, Load, LoadSeries, Outage, Unit
 from gms.network import with_tiny_network
 from gms.registry import find_objective
-from gms.solvers.annealing.annealer import fit_temperatures
-from gms.solvers.finding import find_method
+from gms.solvers.annealing.annealer import compile_sweep, fit_temperatures
 from gms.solvers.method import Method
 from gms.solvers.methods.auto import AUTO
 from gms.solvers.search import SearchState
 from gms.solvers.start import feasible_start
 
-_TOOLS = f"{sys.implementation.cache_tag}-{numba.__version__}"
 _warmed: set[tuple[str, Method]] = set()
 
 
 def warm_up(case: Case, method: Method) -> None:
     """Compile, or load from the cache, the kernels that `method` needs for `case`."""
     require_compiler()
-    tiny, method = (
-        with_tiny_network(_tiny_case(case.objective), like=case),
-        method.warmed_by or method,
-    )
+    tiny = with_tiny_network(_tiny_case(case.objective), like=case)
+    method = method.warmed_by or method
     if (tiny.fingerprint, method) in _warmed:
         return
     search = SearchState(tiny, seed=1)
-    if search.scorer.is_exact:
-        _share_compilation(search, method)
-    elif not method.corrects:
+    if search.scorer.is_exact and method is AUTO:
+        _share_compilation(search)
+    elif not (search.scorer.is_exact or method.corrects):
         warm_up(case, AUTO)  # Its kernels prime the surrogate.
     method.run(search, method.warm_up_params or method.params_type())
     _warmed.add((tiny.fingerprint, method))
 
 
-def _share_compilation(search: SearchState, method: Method) -> None:
-    """Numba compiles under one lock, so only another process can help, by way of the cache."""
+def _share_compilation(search: SearchState) -> None:
+    """Another process compiles the slowest kernel into the cache, as threads would share a lock."""
     objective = search.case.objective
-    mark = (folder := cache_folder()) and folder / f"{method.name}-{objective}-{_TOOLS}.ready"
-    if method.slowest_kernel and usable_cores() > 1 and mark and not mark.exists():
-        command = [sys.executable, "-P", "-m", __name__, objective, method.name]
+    mark = (folder := cache_folder()) and folder / f"{objective}.ready"
+    if usable_cores() > 1 and mark and not mark.exists():
+        command = [sys.executable, "-P", "-m", __name__, objective]
         with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
             fit_temperatures(search, search.costs.table(), feasible_start(search), 1.0)
         with suppress(OSError):
@@ -67,6 +62,4 @@ def _tiny_case(objective: str) -> Case:
 
 
 if __name__ == "__main__":
-    slowest_kernel = find_method(sys.argv[2]).slowest_kernel
-    assert slowest_kernel is not None
-    slowest_kernel(SearchState(_tiny_case(sys.argv[1]), seed=1))
+    compile_sweep(SearchState(_tiny_case(sys.argv[1]), seed=1))

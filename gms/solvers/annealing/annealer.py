@@ -33,26 +33,26 @@ ALL_MOVES = np.repeat(list(MOVE_SHARES), list(MOVE_SHARES.values()))
 LEAST_STEPS = 60
 # The default budget for 50 outages, in tries of a move: about a second.
 USUAL_WORK = 9e6
-# Before it has been timed. A wrong guess only changes the size of the first round.
+# The speed that is assumed until it has been timed. It only sizes the first round.
 WORK_PER_SECOND = 5e6
 # Work is counted in tries of a move. A step is short, so that Ctrl-C and the clock are heard.
 MOST_STEP_WORK = 250_000
 # The last part of a run cools fast, to settle outages too small to matter before.
 QUENCH_SHARE, QUENCH_COOLING = 0.08, 1e-4
 
-Span = tuple[float, float]
-"""A hot temperature and a cold one."""
-
-
+# The temperatures, as shares of the outages' stiffness: what it costs to disturb each.
 HOT_SHARE_OF_STIFFEST = 0.2
 COLD_SHARE_OF_TYPICAL = 0.01
 CHEAP_SHARE_OF_MOVES = 0.25
 # Temperatures are divided by, and a zero or a subnormal one would overflow.
 LEAST_HOT = 1e-250
 
+Span = tuple[float, float]
+"""A hot temperature and a cold one."""
+
 
 def default_work(rules: Rules) -> float:
-    """Less for a case with few choices, and more, but not in proportion, for a large one."""
+    """The usual budget. It is less for a case with few choices, and grows slowly with the fleet."""
     choices = float((rules.latest - rules.earliest + 1).sum())
     return min(200 * choices**2 + 5e4, USUAL_WORK * max(len(rules.lengths) / 50, 1) ** 0.65)
 

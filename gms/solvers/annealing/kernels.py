@@ -38,12 +38,10 @@ START, END = range(2)
 NONE = -1
 MOST_CHANGES = 64
 
-
 MOVE_KINDS = 8
 RELOCATE, SHIFT, SWAP_ALIKE, SWAP_ANY, REORDER, EXCHANGE, SWAP_BLOCKS, SWAP_RUNS = range(MOVE_KINDS)
 # The most outages that an exchange looks at in one period.
 EXCHANGE_LOOKS = 4
-
 
 # A rise of more than this many temperatures is refused without a draw.
 HOPELESS = 16.0

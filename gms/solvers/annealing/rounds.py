@@ -252,7 +252,7 @@ class Rounds:
             proposals, tolerance=tolerance, must_stop=search.is_overdue
         ):
             self.fine.change_cost(scorer.cost)
-            search.count(evaluations=verdict.is_true)
+            search.count(evaluations=int(verdict.is_true))
             search.offer_if_true(verdict)
 
     def _span(self, cooling: Cooling, starts: Ints) -> Span:

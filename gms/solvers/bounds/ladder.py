@@ -30,7 +30,6 @@ STEEPEST = 1e3 * SCALED_OBJECTIVE
 FIRST_OFFSETS = np.array([0.01, 0.025, 0.05, 0.08, 0.12, 0.17, 0.25, 0.4, 0.7, 1.2, 2.5])
 BISECTIONS, LEAST_SLOPE = 44, 1e-280
 
-
 Rung = Mask
 """Which variables must be whole."""
 

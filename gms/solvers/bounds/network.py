@@ -23,7 +23,7 @@ from gms.solvers.bounds.network_prices import Ascent, Branch
 from gms.solvers.programme import Choices
 from gms.solvers.search import Problem, SearchState
 
-# The softness falls from round to round. A period's cost is about 1.
+# The softness of the prices' soft minimum falls from round to round. A period's cost is about 1.
 ROOT_SOFTEST, ROOT_HARDEST, ROOT_ROUNDS = 0.1, 4e-4, 48
 # In a branch it is these shares of a period's gap, which is taken to be within `PERIOD_GAPS`.
 BRANCH_SOFTNESS, PERIOD_GAPS = np.geomspace(0.9, 0.12, 6), (1e-4, 0.015)
@@ -34,8 +34,7 @@ DIVE_STAGES, DIVE_SOFTNESS = 16, (0.008, 0.004, 0.002)
 # Taken off the bound, as a fraction of the known cost, to cover the tolerances of the cuts.
 SAFETY_MARGIN = 1e-7
 
-
-# Of the time left, the most that the first prices may take.
+# The first prices may take this share of the time left.
 ROOT_SHARE = 0.7
 # With no clock to stop them, the later rungs would take minutes.
 UNTIMED_RUNGS = 1

@@ -25,6 +25,21 @@ FAR = 8.5
 # A step of a walk changes up to so many classes, and has one more draw for whether it is taken.
 CHANGES = 3
 
+# Entries of `Tree.marks` and `Tree.values`.
+DEPTH, STEPS, NODE_AGE, BASIS_AGE = range(4)
+TARGET, CLOSED, CURRENT = range(3)
+# Columns of `Tree.splits`. The limits are of the half that waits, and then of the whole.
+CLASS, NEXT_LOW, NEXT_HIGH, LOW, HIGH, WAITING = range(6)
+# In `Tree.classes`, for a row that is no limit on a class.
+TANGENT = -1
+WHOLE, LEAST_PIVOT = 1e-7, 1e-9
+# Costs are scaled so that a period's is about 1. A tangent steeper than this is scaled down.
+STEEPEST = 1e5
+# A node is split once its bound is known to within this share of its distance from the target.
+SETTLED = 0.3
+# Both are multiplied by the number of classes.
+MOST_STEPS_IN_A_NODE, MOST_STEPS_ON_A_BASIS = 100, 500
+
 
 class Envelope(NamedTuple):
     """A convex underestimator: the mean, over the period's loads, of the cuts' upper envelope."""
@@ -45,140 +60,6 @@ class Envelope(NamedTuple):
     weight: float
     space: Floats
     pieces: Ints
-
-
-@subroutine
-def cost_at(envelope: Envelope, pattern: Floats, gradient: Floats) -> float:
-    """The pattern may be fractional. A `gradient` of any length is filled with a tangent's."""
-    added_mw, total = envelope.space[ADDED], 0.0
-    for cut in range(len(added_mw)):
-        added_mw[cut] = 0.0
-    for class_ in range(len(envelope.sizes)):
-        if pattern[class_] != 0:
-            size, effects = pattern[class_] * envelope.sizes[class_], envelope.effects[class_]
-            for cut in range(len(added_mw)):
-                added_mw[cut] += size * effects[cut]
-    for class_ in range(len(gradient)):
-        gradient[class_] = 0.0
-    for peak in range(len(envelope.cuts)):
-        beyond = 0.0
-        for piece in range(_find_envelope(envelope, peak), 0, -1):
-            passing, excess_mw = _tail(envelope, peak, envelope.space[KINK, piece])
-            total += (envelope.space[SLOPE, piece] - envelope.space[SLOPE, piece - 1]) * excess_mw
-            if passing > beyond:
-                chance, cut = envelope.weight * (passing - beyond), envelope.pieces[piece]
-                for class_ in range(len(gradient)):
-                    gradient[class_] += (
-                        chance * envelope.sizes[class_] * envelope.effects[class_, cut]
-                    )
-            beyond = passing
-    return envelope.weight * total
-
-
-@inline
-def _find_envelope(envelope: Envelope, peak: int) -> int:
-    """Returns the count of its pieces. They follow piece 0, which is no shed."""
-    slopes, offsets_mw, kinks_mw = (
-        envelope.space[SLOPE],
-        envelope.space[OFFSET],
-        envelope.space[KINK],
-    )
-    slopes[0], offsets_mw[0], last = 0.0, 0.0, 0
-    for at in range(envelope.cuts.shape[1]):
-        cut, slope = envelope.cuts[peak, at], envelope.slopes[peak, at]
-        offset_mw = envelope.offsets_mw[peak, at] - envelope.space[ADDED, unsigned(cut)]
-        while last:
-            top = unsigned(last)
-            if offset_mw - offsets_mw[top] > kinks_mw[top] * (slope - slopes[top]):
-                break
-            last -= 1
-        below, new = unsigned(last), unsigned(last + 1)
-        rise = slope - slopes[below]
-        if rise > PARALLEL:
-            kinks_mw[new] = (offset_mw - offsets_mw[below]) / rise
-            slopes[new], offsets_mw[new], envelope.pieces[new] = slope, offset_mw, cut
-            last += 1
-    return last
-
-
-@inline
-def _tail(envelope: Envelope, peak: int, level_mw: float) -> tuple[float, float]:
-    """The chance that the load passes the level, and its mean excess, summed over the years."""
-    passing = excess_mw = 0.0
-    for load in range(envelope.first_load[peak], envelope.first_load[peak + 1]):
-        short_mw, sigma_mw = envelope.means_mw[load] - level_mw, envelope.sigmas_mw[load]
-        if short_mw > -FAR * sigma_mw:
-            z = short_mw / sigma_mw if sigma_mw else np.inf
-            chance = 0.5 * math.erfc(-z / math.sqrt(2))
-            passing += chance
-            excess_mw += sigma_mw * math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
-            excess_mw += short_mw * chance
-    return passing, excess_mw
-
-
-@vectorised
-def dot(first: Floats, second: Floats) -> float:
-    """Over the length of the first."""
-    total = 0.0
-    for at in range(len(first)):
-        total += first[at] * second[at]
-    return total
-
-
-@kernel
-def cost_patterns(envelope: Envelope, patterns: Floats, costs: Floats) -> None:
-    for row in range(len(patterns)):
-        costs[row] = cost_at(envelope, patterns[row], costs[:0])
-
-
-@kernel
-def walk(
-    envelope: Envelope, prices: Floats, heat: float, draws: Floats, met: Floats, costs: Floats
-) -> None:
-    """A random walk from the pattern `met[0]`, which favours a low net cost. Each try is listed."""
-    costs[0] = cost_at(envelope, met[0], prices[:0])
-    here, net_cost = 0, costs[0] - dot(prices, met[0])
-    for step in range(1, len(met)):
-        pattern, sign = met[step], 1.0 if step % 2 else -1.0
-        for class_ in range(len(prices)):
-            pattern[class_] = met[here, class_]
-        for change in range(1 + step // 2 % CHANGES):
-            _change_one(
-                pattern, envelope.most if sign > 0 else envelope.fewest, sign, draws[step, change]
-            )
-            sign = -sign
-        costs[step] = cost_at(envelope, pattern, prices[:0])
-        tried = costs[step] - dot(prices, pattern)
-        if tried <= net_cost - heat * math.log(draws[step, CHANGES]):
-            here, net_cost = step, tried
-
-
-@inline
-def _change_one(pattern: Floats, limits: Floats, sign: float, draw: float) -> None:
-    free = 0
-    for class_ in range(len(pattern)):
-        free += pattern[class_] != limits[class_]
-    chosen = int(draw * free)
-    for class_ in range(len(pattern)):
-        if pattern[class_] != limits[class_]:
-            pattern[class_] += sign * (chosen == 0)
-            chosen -= 1
-
-
-# Entries of `Tree.marks` and `Tree.values`.
-DEPTH, STEPS, NODE_AGE, BASIS_AGE = range(4)
-TARGET, CLOSED, CURRENT = range(3)
-# Columns of `Tree.splits`. The limits are of the half that waits, and then of the whole.
-CLASS, NEXT_LOW, NEXT_HIGH, LOW, HIGH, WAITING = range(6)
-# In `Tree.classes`, for a row that is no limit on a class.
-TANGENT = -1
-WHOLE, LEAST_PIVOT = 1e-7, 1e-9
-# Costs are scaled so that a period's is about 1. A tangent steeper than this is scaled down.
-STEEPEST = 1e5
-# A node is split once its bound is known to within this share of its distance from the target.
-SETTLED = 0.3
-# Both are multiplied by the number of classes.
-MOST_STEPS_IN_A_NODE, MOST_STEPS_ON_A_BASIS = 100, 500
 
 
 class Tree(NamedTuple):
@@ -234,6 +115,39 @@ def new_tree(envelope: Envelope, target: float, pattern: Floats) -> Tree:
 
 
 @kernel
+def cost_patterns(envelope: Envelope, patterns: Floats, costs: Floats) -> None:
+    for row in range(len(patterns)):
+        costs[row] = cost_at(envelope, patterns[row], costs[:0])
+
+
+@kernel
+def walk(
+    envelope: Envelope,
+    prices: Floats,
+    temperature: float,
+    draws: Floats,
+    met: Floats,
+    costs: Floats,
+) -> None:
+    """A random walk from the pattern `met[0]`, which favours a low net cost. Each try is listed."""
+    costs[0] = cost_at(envelope, met[0], prices[:0])
+    here, net_cost = 0, costs[0] - dot(prices, met[0])
+    for step in range(1, len(met)):
+        pattern, sign = met[step], 1.0 if step % 2 else -1.0
+        for class_ in range(len(prices)):
+            pattern[class_] = met[here, class_]
+        for change in range(1 + step // 2 % CHANGES):
+            _change_one(
+                pattern, envelope.most if sign > 0 else envelope.fewest, sign, draws[step, change]
+            )
+            sign = -sign
+        costs[step] = cost_at(envelope, pattern, prices[:0])
+        tried = costs[step] - dot(prices, pattern)
+        if tried <= net_cost - temperature * math.log(draws[step, CHANGES]):
+            here, net_cost = step, tried
+
+
+@kernel
 def grow(envelope: Envelope, prices: Floats, tree: Tree, slack: float, until_steps: int) -> None:
     """Depth first. A pattern below the target lowers it to `slack` under its own net cost."""
     while tree.marks[DEPTH] >= 0 and tree.marks[STEPS] < until_steps:
@@ -247,6 +161,94 @@ def grow(envelope: Envelope, prices: Floats, tree: Tree, slack: float, until_ste
             else:
                 tree.values[CLOSED] = min(tree.values[CLOSED], bound)
                 _backtrack(tree)
+
+
+@subroutine
+def cost_at(envelope: Envelope, pattern: Floats, gradient: Floats) -> float:
+    """The cost of a pattern, which may be fractional. It also fills `gradient`, unless empty."""
+    added_mw, total = envelope.space[ADDED], 0.0
+    for cut in range(len(added_mw)):
+        added_mw[cut] = 0.0
+    for class_ in range(len(envelope.sizes)):
+        if pattern[class_] != 0:
+            size, effects = pattern[class_] * envelope.sizes[class_], envelope.effects[class_]
+            for cut in range(len(added_mw)):
+                added_mw[cut] += size * effects[cut]
+    for class_ in range(len(gradient)):
+        gradient[class_] = 0.0
+    for peak in range(len(envelope.cuts)):
+        beyond = 0.0
+        for piece in range(_find_envelope(envelope, peak), 0, -1):
+            passing, excess_mw = _tail(envelope, peak, envelope.space[KINK, piece])
+            total += (envelope.space[SLOPE, piece] - envelope.space[SLOPE, piece - 1]) * excess_mw
+            if passing > beyond:
+                chance, cut = envelope.weight * (passing - beyond), envelope.pieces[piece]
+                for class_ in range(len(gradient)):
+                    gradient[class_] += (
+                        chance * envelope.sizes[class_] * envelope.effects[class_, cut]
+                    )
+            beyond = passing
+    return envelope.weight * total
+
+
+@inline
+def _find_envelope(envelope: Envelope, peak: int) -> int:
+    """Returns the count of its pieces. They follow piece 0, which is no shed."""
+    slopes = envelope.space[SLOPE]
+    offsets_mw = envelope.space[OFFSET]
+    kinks_mw = envelope.space[KINK]
+    slopes[0], offsets_mw[0], last = 0.0, 0.0, 0
+    for at in range(envelope.cuts.shape[1]):
+        cut, slope = envelope.cuts[peak, at], envelope.slopes[peak, at]
+        offset_mw = envelope.offsets_mw[peak, at] - envelope.space[ADDED, unsigned(cut)]
+        while last:
+            top = unsigned(last)
+            if offset_mw - offsets_mw[top] > kinks_mw[top] * (slope - slopes[top]):
+                break
+            last -= 1
+        below, new = unsigned(last), unsigned(last + 1)
+        rise = slope - slopes[below]
+        if rise > PARALLEL:
+            kinks_mw[new] = (offset_mw - offsets_mw[below]) / rise
+            slopes[new], offsets_mw[new], envelope.pieces[new] = slope, offset_mw, cut
+            last += 1
+    return last
+
+
+@inline
+def _tail(envelope: Envelope, peak: int, level_mw: float) -> tuple[float, float]:
+    """The chance that the load passes the level, and its mean excess, summed over the years."""
+    passing = excess_mw = 0.0
+    for load in range(envelope.first_load[peak], envelope.first_load[peak + 1]):
+        short_mw, sigma_mw = envelope.means_mw[load] - level_mw, envelope.sigmas_mw[load]
+        if short_mw > -FAR * sigma_mw:
+            z = short_mw / sigma_mw if sigma_mw else np.inf
+            chance = 0.5 * math.erfc(-z / math.sqrt(2))
+            passing += chance
+            excess_mw += sigma_mw * math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+            excess_mw += short_mw * chance
+    return passing, excess_mw
+
+
+@vectorised
+def dot(first: Floats, second: Floats) -> float:
+    """The dot product, over the length of the first."""
+    total = 0.0
+    for at in range(len(first)):
+        total += first[at] * second[at]
+    return total
+
+
+@inline
+def _change_one(pattern: Floats, limits: Floats, sign: float, draw: float) -> None:
+    free = 0
+    for class_ in range(len(pattern)):
+        free += pattern[class_] != limits[class_]
+    chosen = int(draw * free)
+    for class_ in range(len(pattern)):
+        if pattern[class_] != limits[class_]:
+            pattern[class_] += sign * (chosen == 0)
+            chosen -= 1
 
 
 @inline

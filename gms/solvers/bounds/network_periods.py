@@ -28,10 +28,14 @@ from gms.solvers.bounds.network_kernels import (
 
 # With more lines in doubt in a period, too many sets of them would each need cuts of their own.
 MOST_SWITCHED_LINES = 8
-# Of the cost. Cuts that add less only slow the proof down.
+# A cut that adds less than this share of the cost only slows the proof down.
 TOLERANCE = 2e-4
-# Of peaks times cuts, which sets the memory that the underestimators take.
+# The limit on peaks times cuts, which sets the memory that the underestimators take.
 MOST_CELLS = 2 * 10**7
+
+MOST_PATTERNS, WALK_STEPS = 250, 200
+# Kernels ignore the clock, so a tree grows in slices of about so many multiplications.
+SLICE_WORK = 5 * 10**7
 
 
 class TrueCuts:
@@ -96,10 +100,8 @@ class TrueCuts:
 
     def add_at(self, period: int, pattern: Floats, must_stop: Callable[[], bool]) -> None:
         """Raise the period's underestimator at this pattern, by solving the network."""
-        state, cells = (
-            (period, pattern.tobytes()),
-            sum(map(len, self.tables.peaks)) * self.pool.count,
-        )
+        state = (period, pattern.tobytes())
+        cells = sum(map(len, self.tables.peaks)) * self.pool.count
         if state in self._solved or cells > MOST_CELLS:
             return
         self._solved.add(state)
@@ -112,11 +114,9 @@ class TrueCuts:
     def _solve(
         self, period: int, pattern: Floats, as_links: Mask, must_stop: Callable[[], bool]
     ) -> None:
-        tables, envelope, dispatch = (
-            self.tables,
-            self.underestimator(period),
-            self._dispatch(as_links),
-        )
+        tables = self.tables
+        envelope = self.underestimator(period)
+        dispatch = self._dispatch(as_links)
         outages = np.repeat(self.classes, pattern.astype(np.int64)).tolist()
         dispatch.take_out(tables.lines[tables.lines_out(outages)].tolist())
         added_mw = np.einsum("s,sc->c", pattern * envelope.sizes, envelope.effects)
@@ -165,11 +165,6 @@ class TrueCuts:
         self._effects = np.zeros((len(self.classes), pool.count))
         self._effects[is_line] = line_effects_mw[self._line[is_line]]
         self._effects[~is_line] = pool.prices.T[self.tables.bus[self.classes[~is_line]]].clip(min=0)
-
-
-MOST_PATTERNS, WALK_STEPS = 250, 200
-# Kernels ignore the clock, so a tree grows in slices of about so many multiplications.
-SLICE_WORK = 5 * 10**7
 
 
 class Period:
@@ -225,14 +220,13 @@ class Period:
         self._add(inside)
         self._keep_best(prices)
 
-    def explore(self, prices: Floats, heat: float, suggested: Floats) -> None:
+    def explore(self, prices: Floats, temperature: float, suggested: Floats) -> None:
         """Look at these patterns, and at those near the best."""
         self._add(suggested.clip(self.envelope.fewest, self.envelope.most))
         met, costs = np.zeros((WALK_STEPS, len(prices))), np.zeros(WALK_STEPS)
         met[0] = self.best(prices)
-        walk(
-            self.envelope, prices, heat, self._random.random((WALK_STEPS, CHANGES + 1)), met, costs
-        )
+        draws = self._random.random((WALK_STEPS, CHANGES + 1))
+        walk(self.envelope, prices, temperature, draws, met, costs)
         self._add(met, costs)
         self._keep_best(prices)
 
@@ -269,7 +263,7 @@ class Period:
 
 @cache
 def compile_kernels() -> None:
-    """On a period of one cut, so that a search can do this off its clock."""
+    """Run every kernel on a period of one cut."""
     one, square, first = np.ones(1), np.ones((1, 1)), np.zeros((1, 1), np.int64)
     space, pieces = np.zeros((4, 2)), np.zeros(2, np.int64)
     loads = (np.arange(2), one, one, 1.0)

@@ -27,9 +27,8 @@ ROUNDING = 1e-13
 # The limit on BLAS's threads is the whole process's, so only one search may set it at a time.
 _blas_lock = threading.Lock()
 
-
-# As multiples of the softness: how far a price may move in a round, and the heat of a walk.
-REACH, HEAT = 2.0, 3.0
+# As multiples of the softness: how far a price may move in a round, and how hot a walk is.
+REACH, WALK_TEMPERATURE = 2.0, 3.0
 # A price that keeps moving one way may move this much further in each round.
 GROWTH, MOST_REACH = 2.0, 1e4
 # Work is counted in multiplications. A round's own is by period, and a solve's by bus.
@@ -98,7 +97,9 @@ class Ascent:
         for at, period in enumerate(periods):
             if self.must_stop():
                 return
-            period.explore(prices[at], HEAT * softness, bests[[at - 1, (at + 1) % len(periods)]])
+            period.explore(
+                prices[at], WALK_TEMPERATURE * softness, bests[[at - 1, (at + 1) % len(periods)]]
+            )
         self.work += PERIOD_WORK * len(periods)
         reach = np.clip(self._reach, REACH * softness, MOST_REACH)
         known = [period.patterns for period in periods], [period.costs for period in periods]

@@ -17,7 +17,6 @@ from gms.model.arrays import Ints
 from gms.model.ratings import by_week, unit_in_weeks
 from gms.solvers.annealing.annealer import (
     WORK_PER_SECOND,
-    compile_sweep,
     default_work,
 )
 from gms.solvers.annealing.rounds import anneal_in_rounds
@@ -192,17 +191,7 @@ def _load_in_weeks(load: Load, calendar: Calendar) -> Load:
 
 
 AUTO = Method(
-    "auto",
-    3,
-    automatic,
-    AutoParams,
-    AutoParams(effort=1e-6),
-    compile_sweep,
-    guides_bound=True,
-    corrects=True,
+    "auto", 3, automatic, AutoParams, AutoParams(effort=1e-6), guides_bound=True, corrects=True
 )
 
-
-ONE_NODE = replace(
-    AUTO, name="one-node", version=2, run=one_node, slowest_kernel=None, guides_bound=False
-)
+ONE_NODE = replace(AUTO, name="one-node", version=2, run=one_node, guides_bound=False)

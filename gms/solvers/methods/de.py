@@ -88,6 +88,7 @@ def new_population(search: SearchState, start: Ints, size: int, crossover: float
 
 
 def key_steps_of(search: SearchState, starts: Ints) -> Ints:
+    """How the schedule's key changes from each period to the next."""
     keys = np.zeros(search.case.weeks, np.int64)
     weigh_periods(search.cost, search.rules, starts, keys)
     return np.diff(keys, prepend=0, append=0)

@@ -40,8 +40,7 @@ from gms.solvers.start import (
 MOST_PATTERNS = 20_000
 ROUNDING = 1e-9
 
-
-# For each period, so that a group with no windows has about five outages.
+# A group may have so many patterns. With no windows, that makes about five outages.
 PATTERNS_IN_A_PERIOD, LEAST_PATTERNS = 32, 1700
 # The surrogate may mislead a group so many times, each of which corrects it, before it is left.
 MOST_TRIES, MOST_TRIES_OF_ALL = 3, 200
@@ -50,10 +49,8 @@ PATIENCE = 8
 # The share of groups that take outages of some MW before the others.
 UNITS_FIRST = 0.7
 
-
 # Costs are scaled by the best one known, so a far better one calls for a fresh model.
 RESCALE_BELOW, REPRICE_BELOW = 0.01, 0.2
-
 
 # On a surrogate, each step has a share of the time left, and a limit on its repeats.
 GROUPS_SHARE, MOST_GROUPS = 0.6, 150

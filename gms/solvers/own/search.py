@@ -27,7 +27,6 @@ LATE_CALLS = 1000
 MOST_CONTENDERS = 20_000
 _FARTHEST_START = 10**9
 
-
 Function = Callable[..., object]
 
 # Part of every own method's version. Raise it whenever a change here can alter their results.

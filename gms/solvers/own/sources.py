@@ -39,7 +39,6 @@ _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 _IMPORTS_BY_NAME = {"import_module", "__import__", "run_module"}
 _RUNS_A_FILE = {"spec_from_file_location", "SourceFileLoader", "run_path", "exec"}
 
-
 MAX_SOURCE_BYTES = 20_000_000
 
 

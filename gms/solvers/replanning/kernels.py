@@ -24,6 +24,10 @@ from gms.solvers.annealing.kernels import (
 )
 from gms.solvers.scoring import TIE, Rules, copy, is_constrained, total_excess
 
+# A walk's moves. The last two kinds are any of the annealer's own.
+KINDS = 10
+RELOCATE, NUDGE, GO_HOME, TRADE, HAND_OVER, SWAP, DISPLACE, TRADE_PAIR, ANY = range(KINDS - 1)
+
 
 class Frontier(NamedTuple):
     """`starts`, `costs` and `distances` are by the number of moves. Unknown costs are infinite."""
@@ -44,12 +48,88 @@ class Frontier(NamedTuple):
         return int(np.argmax(costs <= costs.min() * (1 + TIE)))
 
 
+class Thermostat(NamedTuple):
+    """The temperature is multiplied by `cooling` at each try. `penalty` is for a unit of excess."""
+
+    temperature: float
+    cooling: float
+    penalty: float
+
+
 def new_frontier(home: Ints, most_moves: int) -> Frontier:
     rows = most_moves + 1
     starts = np.zeros((rows, len(home)), np.int64)
     return Frontier(
         home, starts, np.full(rows, np.inf), np.zeros(rows, np.int64), np.zeros(1, np.int64)
     )
+
+
+@kernel
+def offer_rows(frontier: Frontier, rows: Ints, costs: Floats) -> None:
+    for row in range(len(rows)):
+        moves, distance = measure(frontier, rows[row])
+        if costs[row] < np.inf and would_keep(frontier, moves, costs[row], distance):
+            keep(frontier, rows[row], moves, costs[row], distance)
+
+
+@kernel
+def walk(
+    cost: Cost,
+    rules: Rules,
+    layout: Layout,
+    stream: Stream,
+    frontier: Frontier,
+    starts: Ints,
+    loose: Ints,
+    cap: int,
+    thermostat: Thermostat,
+    tries: int,
+) -> None:
+    """`loose` is working space, for the outages that can be put anywhere without a further move."""
+    total, temperature = load(cost, rules, layout, starts), thermostat.temperature
+    excess = total_excess(rules, layout.used, layout.starts)
+    moves, distance = measure(frontier, starts)
+    loose_count = _list_loose(rules, frontier, starts, loose)
+    for _ in range(tries):
+        temperature *= thermostat.cooling
+        count = _propose(rules, layout, stream, frontier, loose[:loose_count])
+        if not is_allowed(rules, layout, count):
+            continue
+        new_moves, new_distance, has_turnover = _measure_changes(
+            frontier, layout, count, moves, distance
+        )
+        if new_moves > max(cap, moves) + 1:
+            continue
+        rise = try_changes(cost, rules, layout, count)
+        # What is left of a far costlier schedule is mostly rounding.
+        is_record = rise >= -0.999 * total and would_keep(
+            frontier, new_moves, total + rise, new_distance
+        )
+        allowance = draw_allowance(stream, temperature, rise - thermostat.penalty * excess)
+        may_go = new_moves <= max(cap, moves) and rise - thermostat.penalty * excess <= allowance
+        if not (may_go or is_record):
+            turn_changes(layout, count)
+            continue
+        added = 0
+        if is_constrained(rules):
+            turn_changes(layout, count)
+            added = rebook(rules, layout, count)
+        if is_record and excess + added == 0:
+            keep(frontier, layout.starts, new_moves, total + rise, new_distance)
+        if not may_go or rise + thermostat.penalty * added > allowance:
+            if is_constrained(rules):
+                rebook(rules, layout, count)
+            else:
+                turn_changes(layout, count)
+            continue
+        keep_changes(cost, rules, layout, count)
+        total, excess = layout.period_costs.sum(), excess + added
+        moves, distance = new_moves, new_distance
+        if not excess and would_keep(frontier, moves, total, distance):
+            keep(frontier, layout.starts, moves, total, distance)
+        if has_turnover:
+            loose_count = _list_loose(rules, frontier, layout.starts, loose)
+    copy(layout.starts, starts)
 
 
 @inline
@@ -83,86 +163,6 @@ def measure(frontier: Frontier, starts: Ints) -> tuple[int, int]:
         own = distance_of(frontier, outage, starts[outage])
         moves, distance = moves + (own > 0), distance + own
     return moves, distance
-
-
-@kernel
-def offer_rows(frontier: Frontier, rows: Ints, costs: Floats) -> None:
-    for row in range(len(rows)):
-        moves, distance = measure(frontier, rows[row])
-        if costs[row] < np.inf and would_keep(frontier, moves, costs[row], distance):
-            keep(frontier, rows[row], moves, costs[row], distance)
-
-
-KINDS = 10
-RELOCATE, NUDGE, GO_HOME, TRADE, HAND_OVER, SWAP, DISPLACE, TRADE_PAIR, ANY = range(KINDS - 1)
-
-
-class Heat(NamedTuple):
-    """The temperature is multiplied by `cooling` at each try. `penalty` is for a unit of excess."""
-
-    temperature: float
-    cooling: float
-    penalty: float
-
-
-@kernel
-def walk(
-    cost: Cost,
-    rules: Rules,
-    layout: Layout,
-    stream: Stream,
-    frontier: Frontier,
-    starts: Ints,
-    loose: Ints,
-    cap: int,
-    heat: Heat,
-    tries: int,
-) -> None:
-    """`loose` is working space, for the outages that can be put anywhere without a further move."""
-    total, temperature = load(cost, rules, layout, starts), heat.temperature
-    excess = total_excess(rules, layout.used, layout.starts)
-    moves, distance = measure(frontier, starts)
-    loose_count = _list_loose(rules, frontier, starts, loose)
-    for _ in range(tries):
-        temperature *= heat.cooling
-        count = _propose(rules, layout, stream, frontier, loose[:loose_count])
-        if not is_allowed(rules, layout, count):
-            continue
-        new_moves, new_distance, has_turnover = _measure_changes(
-            frontier, layout, count, moves, distance
-        )
-        if new_moves > max(cap, moves) + 1:
-            continue
-        rise = try_changes(cost, rules, layout, count)
-        # What is left of a far costlier schedule is mostly rounding.
-        is_record = rise >= -0.999 * total and would_keep(
-            frontier, new_moves, total + rise, new_distance
-        )
-        allowance = draw_allowance(stream, temperature, rise - heat.penalty * excess)
-        may_go = new_moves <= max(cap, moves) and rise - heat.penalty * excess <= allowance
-        if not (may_go or is_record):
-            turn_changes(layout, count)
-            continue
-        added = 0
-        if is_constrained(rules):
-            turn_changes(layout, count)
-            added = rebook(rules, layout, count)
-        if is_record and excess + added == 0:
-            keep(frontier, layout.starts, new_moves, total + rise, new_distance)
-        if not may_go or rise + heat.penalty * added > allowance:
-            if is_constrained(rules):
-                rebook(rules, layout, count)
-            else:
-                turn_changes(layout, count)
-            continue
-        keep_changes(cost, rules, layout, count)
-        total, excess = layout.period_costs.sum(), excess + added
-        moves, distance = new_moves, new_distance
-        if not excess and would_keep(frontier, moves, total, distance):
-            keep(frontier, layout.starts, moves, total, distance)
-        if has_turnover:
-            loose_count = _list_loose(rules, frontier, layout.starts, loose)
-    copy(layout.starts, starts)
 
 
 @subroutine

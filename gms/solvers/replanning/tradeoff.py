@@ -17,13 +17,12 @@ from gms.solvers.annealing.kernels import new_layout
 from gms.solvers.correction import Proposal
 from gms.solvers.methods.auto import AutoParams, improve
 from gms.solvers.programme import Choices, Programme, run_highs
-from gms.solvers.replanning.kernels import Frontier, Heat, new_frontier, offer_rows, walk
+from gms.solvers.replanning.kernels import Frontier, Thermostat, new_frontier, offer_rows, walk
 from gms.solvers.scoring import FULL_NEED, score_rows
 from gms.solvers.search import SearchState
 
 # For the MILP that finds the fewest moves.
 MOST_SECONDS, MOST_NODES = 30.0, 2000
-
 
 MOST_ENUMERATED_STARTS = 1_000_000
 # As multiples of `auto`'s default work: on the table, and then on the true cost.
@@ -223,9 +222,11 @@ class _Climber:
         slices = math.ceil(work / MOST_STEP_WORK)
         for temperature in np.geomspace(first, last, slices + 1)[:-1].tolist():
             tries, began = math.ceil(work / slices / self._work_per_try), self.cost.work() or 0.0
-            heat = Heat(temperature, (last / first) ** (1 / slices / tries), 8 * first / FULL_NEED)
+            thermostat = Thermostat(
+                temperature, (last / first) ** (1 / slices / tries), 8 * first / FULL_NEED
+            )
             state = (self.cost, search.rules, self._layout, self._stream, frontier, starts)
-            walk(*state, self._loose, cap, heat, tries)
+            walk(*state, self._loose, cap, thermostat, tries)
             self._work_per_try = 1 + ((self.cost.work() or 0.0) - began) / tries
             search.count(moves=tries)
             if search.must_stop():
