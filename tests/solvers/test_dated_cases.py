@@ -149,7 +149,8 @@ def test_no_case_makes_the_annealer_compile_again():
     for case in (Case("steady sizes", units, outages, Load((50,) * 4)), *map(dated_case, SEEDS)):
         with suppress(NoScheduleError):
             solve(case, params={"effort": 0.01})
-    assert len(sweep.signatures) == 2  # one for each kind of cost
+    kinds_of_cost = [cost.instance_class for cost, *_ in sweep.signatures]
+    assert len(kinds_of_cost) == len(set(kinds_of_cost)) >= 2
 
 
 def test_weekdays_are_named_from_monday_whatever_day_the_horizon_begins():

@@ -95,6 +95,8 @@ def test_a_callers_own_ctrl_c_leaves_no_thread_searching(built_in, method):
             solve(case, method, time_limit_s=3600)
     finally:
         signal.signal(signal.SIGINT, usual)
+    for thread in searching:  # Its pool does not wait for one that was only just starting.
+        thread.join(60)
     assert searching and not any(thread.is_alive() for thread in searching)
 
 

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
@@ -134,9 +135,12 @@ print(find_portable(make(13), "", Path()).version)
 """
 
 
-def test_a_function_with_no_file_is_known_by_all_that_it_uses_and_not_by_its_place(capsys):
+def test_a_function_with_no_file_is_known_by_all_that_it_uses_and_not_by_its_place(
+    capsys, monkeypatch
+):
     def version(text):
-        exec(text, {"__name__": "__main__"})
+        monkeypatch.setitem(sys.modules, "__main__", script := ModuleType("__main__"))
+        exec(text, vars(script))
         return int(capsys.readouterr().out)
 
     usual = version(SCRIPT)
