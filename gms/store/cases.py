@@ -9,7 +9,7 @@ own, so that a sum over `load` or `load_steps` counts each time once.
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, fields, replace
 from datetime import date
 from functools import partial
@@ -298,7 +298,7 @@ def _last_period(last_day: int, step: str) -> int:
     return last_day if step == "day" else (last_day + 3) // 7
 
 
-_WRITERS = {
+_WRITERS: dict[str, Callable[[Case], list[Row]]] = {
     "problems": _problem_rows,
     "units": _unit_rows,
     "unit_ratings": _rating_rows,
@@ -306,7 +306,7 @@ _WRITERS = {
     "local_load": _local_load_rows,
     **{table: partial(each.rows, table) for each in SECTIONS for table in each.tables},
 }
-_LOAD_WRITERS = {
+_LOAD_WRITERS: dict[str, Callable[[Case], Iterable[Columns]]] = {
     "load": lambda case: [_week_columns(case)],
     "load_days": lambda case: [_period_columns(case)] if case.calendar.by_day else [],
     "load_steps": lambda case: _step_columns(case.load),

@@ -237,8 +237,8 @@ def check_format(root: Path) -> int | None:
     found = _marked(root, "format") or max(map(_file_format, root.glob("parquet/*/*")), default=0)
     if found > FORMAT:
         problem = f"This store has format {found}, and this gms reads formats up to {FORMAT}."
-        hint = "It was left untouched. Upgrade gms, or choose another folder with "
-        raise refusal(str(root), problem, hint + option("store") + ".")
+        elsewhere = "choose another folder with " + option("store") + "."
+        raise refusal(str(root), problem, "It was left untouched. Upgrade gms, or " + elsewhere)
     return found or None
 
 

@@ -20,6 +20,7 @@ from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gms.errors import GmsError
 from gms.notices import Notice
 from gms.store.files import retired_run_id
 from gms.store.schema import RUN_TABLES, Row
@@ -271,13 +272,19 @@ def _cases(plan: Plan) -> Iterator[Row]:
                 "experiment": experiment,
                 "case_name": case.entry.name,
                 "source": case.entry.source,
-                "error": case.error and stored_text(case.error.message),
+                "error": _error_text(case.error),
             }
             if case.reading:
                 row["scenario_id"] = case.reading.case.fingerprint
                 row["start_date"] = case.reading.case.start_date
                 row |= _account(case.reading.notices)
             yield row
+
+
+def _error_text(error: Exception | str | None) -> str | None:
+    if error is None:
+        return None
+    return stored_text(error.message if isinstance(error, GmsError) else str(error))
 
 
 def _account(notices: Sequence[Notice]) -> Row:

@@ -226,7 +226,8 @@ class Store:
         from gms.evaluation import evaluate
 
         indexed, scored = map(self._versions_by_trial, ("indices", "weather_scores"))
-        index_rows, year_rows = [], []
+        index_rows: list[Row] = []
+        year_rows: list[Row] = []
         for trial_id, trial in {t.trial_id: t for t in best if t.status == "ok"}.items():
             case = cases[trial.scenario_id]
             oldest = oldest_valid_scores(case)

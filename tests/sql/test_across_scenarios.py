@@ -56,6 +56,7 @@ def always_wins(case, spec):
         ({"cases": ["1ts", "1ts-grid", "1ts-lines", "2ts"]}, 2, 0.5, "2 fleets (4 scenarios)"),
     ],
 )
+@pytest.mark.slow
 def test_a_few_wins_or_wins_on_variants_are_not_significant(tmp_path, axes, fleets, p_value, words):
     store, _ = quick_store(tmp_path, {**axes, "trials": 1, "methods": ["de"]}, always_wins)
     sql = "SELECT DISTINCT fleets, p_value, critical_difference >= 1 FROM friedman_test"

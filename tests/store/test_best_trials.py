@@ -8,7 +8,7 @@ from tests.store.scripted import by_seed, contents
 
 def test_each_best_schedule_gets_its_indices_once_where_they_exist(tmp_path, built_in):
     study = {"cases": ["1ts", "rts79"], "methods": ["ds1"]}
-    store, cases = fill_store(tmp_path, study), plan_of(study).cases
+    store, cases = fill_store(tmp_path, study, run=by_seed), plan_of(study).cases
     store.add_scores(cases, store.best_trials(1))
     rows = store.summary("best_schedules").records()
     assert {row["eens_mwh"] for row in rows if row["case_name"] == "1ts"} == {None}
@@ -40,6 +40,7 @@ def lole_days(store):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("has_lines", [True, False])
+@pytest.mark.usefixtures("without_database")
 def test_only_a_networks_old_indices_are_replaced_and_the_new_win_a_merge(tmp_path, has_lines):
     files = {
         "units.csv": "unit,bus,capacity_mw,forced_outage_rate\nN,north,900,0\nS,south,20,0\n",

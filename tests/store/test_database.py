@@ -11,8 +11,6 @@ from gms.store import catalog
 from gms.store.schema import SCHEMAS
 from tests.store.scripted import quick_store
 
-pytestmark = pytest.mark.slow
-
 CLIENT = """
 import sys, duckdb
 client = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")
@@ -62,6 +60,7 @@ def test_the_file_alone_answers_as_the_parquet_files_do(small_store, database, t
             assert client.sql(sql).fetchall() == snapshot.sql(sql).fetchall(), name
 
 
+@pytest.mark.slow
 def test_a_reader_keeps_its_view_while_the_file_is_replaced(database):
     with client_of(database, read_only=True) as send:
         assert run_again(database) == []
@@ -69,6 +68,7 @@ def test_a_reader_keeps_its_view_while_the_file_is_replaced(database):
         assert ask(database, COUNT) == [(21,)]
 
 
+@pytest.mark.slow
 def test_a_writer_blocks_nothing_and_loses_nothing(database):
     stand_in = database.with_name("gms-new.duckdb")
     with client_of(database, read_only=False) as send:
@@ -81,6 +81,7 @@ def test_a_writer_blocks_nothing_and_loses_nothing(database):
     assert not stand_in.exists()
 
 
+@pytest.mark.slow
 def test_a_writer_in_this_very_process_is_seen_and_a_used_stand_in_is_kept(database):
     stand_in = database.with_name("gms-new.duckdb")
     with duckdb.connect(database):
@@ -90,6 +91,7 @@ def test_a_writer_in_this_very_process_is_seen_and_a_used_stand_in_is_kept(datab
     assert ask(stand_in, "FROM mine") == [(1,)]
 
 
+@pytest.mark.slow
 def test_what_a_killed_client_left_in_its_log_is_kept(database):
     with client_of(database, read_only=False) as send:
         send("CREATE TABLE mine AS SELECT 42")
@@ -99,6 +101,7 @@ def test_what_a_killed_client_left_in_its_log_is_kept(database):
     assert ask(database, f"SELECT *, ({COUNT}) FROM mine") == [(42, 21)]
 
 
+@pytest.mark.slow
 def test_the_users_own_objects_are_kept(database):
     ask(
         database,
@@ -121,6 +124,7 @@ def test_the_users_own_objects_are_kept(database):
     assert ask(database, "SELECT nextval('ids'), count(*) FROM failures") == [(2, 0)]
 
 
+@pytest.mark.slow
 def test_a_damaged_database_is_set_aside_and_built_anew(database):
     database.write_bytes(b"not a database")
     [notice] = run_again(database)

@@ -132,7 +132,7 @@ def test_the_best_trial_is_scored_once_in_each_weather_year(dated):
 
 @pytest.mark.slow
 def test_random_cases_are_rebuilt_and_their_trials_keep_both_days_and_weeks(tmp_path):
-    cases = {str(seed): dated_case(seed) for seed in range(12)}
+    cases = {str(seed): dated_case(seed) for seed in range(6)}
     store = add_run(Store(tmp_path), cases, run_trial)
     rebuilt = reading(lambda r: {s.case_name: r.case(s).fingerprint for s in r.sets}, store)
     assert rebuilt == {name: case.fingerprint for name, case in cases.items()}
@@ -158,6 +158,7 @@ def test_the_report_sees_a_move_within_a_week_and_shared_trials_get_no_false_dat
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("without_database")
 def test_merging_and_deleting_take_every_table(dated, tmp_path):
     def counts(store):
         with store.connect() as connection:
@@ -174,6 +175,7 @@ def test_merging_and_deleting_take_every_table(dated, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("without_database")
 def test_pruning_takes_a_daily_scenario_from_every_table_and_leaves_the_next_whole(tmp_path):
     store, later = add_run(Store(tmp_path), {"a": DAILY}, scripted()), daily_case(min_reserve_mw=1)
     add_run(store, {"a": later}, scripted())

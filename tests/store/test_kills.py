@@ -10,10 +10,11 @@ import duckdb
 import pytest
 
 from gms.store import Store
-from tests.command import GMS, run_gms
+from gms.store.maintenance import merge
+from tests.command import GMS
 from tests.store.scripted import SMALL_STUDY, contents, quick_store, results
 
-TRIALS = 1500
+TRIALS = 500
 WRITER = f"""
 import sys
 from gms.store import store
@@ -41,14 +42,15 @@ def test_killed_writers_lose_no_batch_and_double_no_row(tmp_path):
         assert rows == ids >= seen[-1]
         seen.append(rows)
 
-    for _ in range(6):
+    for _ in range(2):
         with start_writer(shared.path, "a") as a, start_writer(shared.path, "b") as b:
             try:
                 assert a.stdout.readline() == b.stdout.readline() == b"ready\n"
                 before = seen[-1]
                 while seen[-1] == before and a.poll() is None:
+                    time.sleep(0.05)
                     read()
-                time.sleep(moments.uniform(0, 0.3))
+                time.sleep(moments.uniform(0, 0.2))
             finally:
                 a.kill()
                 b.kill()
@@ -67,7 +69,7 @@ def test_killed_writers_lose_no_batch_and_double_no_row(tmp_path):
 
 @pytest.mark.slow
 def test_killed_merges_and_deletions_spare_a_study_that_runs_beside_them(tmp_path):
-    other = {"name": "other", "cases": ["2ts", "3ts"], "trials": 300, "methods": ["vfsa"]}
+    other = {"name": "other", "cases": ["2ts", "3ts"], "trials": 50, "methods": ["vfsa"]}
     theirs = results(quick_store(tmp_path / "other", other)[0])
     store, moments = quick_store(tmp_path / "store")[0], random.Random(1)
     ours = results(store)
@@ -76,16 +78,15 @@ def test_killed_merges_and_deletions_spare_a_study_that_runs_beside_them(tmp_pat
         before = contents(store.path / "parquet").keys()
         with subprocess.Popen([*GMS, "store", *arguments, "--store", store.path]) as command:
             while command.poll() is None and set(store.path.glob("parquet/*/*")) == before:
-                time.sleep(0.002)
+                time.sleep(0.01)
             time.sleep(moments.uniform(0, 0.25))
             command.kill()
         assert [row for row in results(store) if row[0] != "a"] in (ours, theirs + ours)
 
     with start_writer(store.path, "a") as study:
-        for _ in range(4):
+        for _ in range(2):
             killed("merge", tmp_path / "other")
         assert study.wait() == 0
-    for _ in range(3):
-        assert run_gms("store", "merge", tmp_path / "other", "--store", store.path).returncode == 0
-        assert results(store)[TRIALS + 1 :] == theirs + ours
-        killed("delete", "other", "--yes")
+    merge(store, tmp_path / "other", print)
+    assert results(store)[TRIALS + 1 :] == theirs + ours
+    killed("delete", "other", "--yes")

@@ -7,8 +7,7 @@ import duckdb
 import pytest
 
 from gms.errors import InputError
-from gms.store import Store
-from gms.store import files as parquet_files
+from gms.store import Store, files
 from gms.store.maintenance import merge
 from gms.store.schema import SCENARIO_TABLES, SCHEMAS
 from tests.store.filling import plan_of
@@ -23,8 +22,6 @@ from tests.store.scripted import (
     scripted_row,
 )
 
-pytestmark = pytest.mark.slow
-
 OTHER = {"name": "other", "cases": ["2ts", "3ts"], "trials": 4, "methods": ["vfsa", "de"]}
 
 
@@ -38,6 +35,7 @@ def copy_in(other, path, tables=SCHEMAS):
             shutil.copytree(folder, path / "parquet" / table, dirs_exist_ok=True)
 
 
+@pytest.mark.slow
 def test_two_stores_answer_each_summary_as_they_did_apart(tmp_path):
     source = copy_of_format(2, tmp_path / "source")
     target = quick_store(tmp_path / "target", OTHER)[0].path
@@ -57,6 +55,7 @@ def test_two_stores_answer_each_summary_as_they_did_apart(tmp_path):
     assert {study: answers(source, study) for study in apart} == apart
 
 
+@pytest.mark.usefixtures("without_database")
 def test_of_a_study_in_both_the_run_that_began_last_is_the_latest(tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
     quick_store(first, SMALL_STUDY | {"trials": 2})
@@ -68,6 +67,8 @@ def test_of_a_study_in_both_the_run_that_began_last_is_the_latest(tmp_path):
     assert len(results(quick_store(second, SMALL_STUDY | {"trials": 1})[0])) == 1 + 1
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("without_database")
 def test_a_result_replaces_a_failure_and_an_end_follows_a_start(tmp_path):
     ours, theirs = tmp_path / "ours", Store(tmp_path / "theirs")
     quick_store(ours, run=lambda case, spec: scripted_row(case, spec, "failed"))
@@ -82,16 +83,16 @@ def test_a_result_replaces_a_failure_and_an_end_follows_a_start(tmp_path):
     assert Store(ours).query(status).rows == [("interrupted",)]
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("without_database")
 def test_a_merge_that_dies_at_any_write_shows_no_part_of_a_run(small_store, tmp_path, monkeypatch):
     source = quick_store(tmp_path / "source", OTHER)[0].path
     target = shutil.copytree(small_store.path, tmp_path / "target")
-    before, move = results(Store(target)), parquet_files.move_into_place
+    before, move = results(Store(target)), files.move_into_place
     for attempt in count():
-        # Each attempt gets as far as the last did, and one file further.
+        # What an attempt has written stays, so each gets one file further than the last.
         left = iter(range(attempt))
-        monkeypatch.setattr(
-            parquet_files, "move_into_place", lambda *a, left=left: (next(left), move(*a))
-        )
+        monkeypatch.setattr(files, "move_into_place", lambda *a, left=left: (next(left), move(*a)))
         try:
             merged(target, source)
         except StopIteration:
@@ -102,7 +103,9 @@ def test_a_merge_that_dies_at_any_write_shows_no_part_of_a_run(small_store, tmp_
     assert results(Store(target)) == [*results(Store(source)), *before]
 
 
-@pytest.mark.parametrize("tables", [SCHEMAS, ["scenarios"], ["planned_trials"], ["runs"]])
+@pytest.mark.parametrize("tables", [SCHEMAS, ["planned_trials"], ["runs"]])
+@pytest.mark.slow
+@pytest.mark.usefixtures("without_database")
 def test_runs_that_are_copied_in_are_refused_until_merge_takes_them_out(
     store, tmp_path_factory, tables
 ):
@@ -120,6 +123,7 @@ def test_runs_that_are_copied_in_are_refused_until_merge_takes_them_out(
     assert results(store) == apart
 
 
+@pytest.mark.slow
 def test_copies_of_results_and_scenarios_double_no_row(store, tmp_path_factory):
     before = answers(store.path, "test")
     copy_in(

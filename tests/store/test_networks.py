@@ -8,7 +8,6 @@ import pytest
 from gms import Load, LocalLoad, Unit, evaluate
 from gms.report.study.findings import findings
 from gms.store import Store
-from gms.store import files as upkeep
 from gms.store.maintenance import delete, merge
 from tests.grid_cases import grid_case
 from tests.report.study.stores import reading
@@ -16,7 +15,7 @@ from tests.store.filling import fill_store, plan_of
 from tests.store.scripted import contents, copy_of_format, quick_store, scripted_row
 from tests.store.test_dated_scenarios import add_run
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.usefixtures("without_database")
 
 TABLES = ("buses", "lines", "local_load")
 
@@ -47,6 +46,7 @@ def test_a_case_is_rebuilt_whole(grids, filled):
     assert rebuilt(filled) == {name: case.fingerprint for name, case in grids.items()}
 
 
+@pytest.mark.slow
 def test_merged_or_copied_rows_count_once_and_go_with_their_study(filled, tmp_path):
     def counts(store):
         with store.connect() as connection:
@@ -61,6 +61,7 @@ def test_merged_or_copied_rows_count_once_and_go_with_their_study(filled, tmp_pa
     assert counts(store) == [0, 0, 0]
 
 
+@pytest.mark.slow
 def test_format_1_has_a_transfer_of_1_also_once_its_files_are_compacted(tmp_path, monkeypatch):
     def transfers(store):
         tables = ("scenarios", "parameter_sets", "published", "method_summary")
@@ -69,12 +70,13 @@ def test_format_1_has_a_transfer_of_1_also_once_its_files_are_compacted(tmp_path
 
     path = copy_of_format(1, tmp_path / "store")
     assert transfers(Store(path)) == [(1,)]
-    monkeypatch.setattr(upkeep, "FEWEST_TO_MERGE", 2)
+    monkeypatch.setattr("gms.store.files.FEWEST_TO_MERGE", 2)
     store, _ = quick_store(path, publish=True)
     assert list(path.glob("parquet/scenarios/*-merged.parquet"))
     assert transfers(store) == [(1,)]
 
 
+@pytest.mark.slow
 def test_the_best_schedule_is_scored_once_as_one_node(tmp_path, built_in):
     study = {"cases": ["1ts", "1ts-grid"], "transfer": 0.6}
     starts = [1 + number for number in range(len(built_in("1ts").outages))]
@@ -90,6 +92,7 @@ def test_the_best_schedule_is_scored_once_as_one_node(tmp_path, built_in):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_sampled_indices_keep_their_standard_errors(tmp_path):
     many = [Unit(f"spare {n}", 1 + n / 8, 0.2, bus=f"b{n % 3}") for n in range(16)]
     case = replace(grid_case(1), units=(*grid_case(1).units, *many), objective="eens")

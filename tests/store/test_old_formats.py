@@ -11,11 +11,10 @@ import pytest
 
 from gms.report.study.study_report import write_report
 from gms.store import Store
-from gms.store import files as upkeep
 from gms.store.files import check_format
 from gms.store.maintenance import merge
 from gms.store.schema import FORMAT, SCHEMAS
-from tests.report.study.stores import text_of
+from tests.report.study.stores import text_of, undrawn
 from tests.store.scripted import SMALL_STUDY, copy_of_format, quick_store, results
 
 # The answers that the released versions gave.
@@ -62,6 +61,7 @@ def test_it_opens_with_every_value_of_its_files(path, number, notices):
     assert (notices, check_format(path)) == ([], number)
 
 
+@pytest.mark.slow
 def test_it_takes_a_new_run_and_keeps_what_it_had(path, number):
     store, notices = quick_store(path, publish=True)
     assert (store.studies(), notices) == ([f"format-{number}", "test"], [])
@@ -73,6 +73,7 @@ def test_it_takes_a_new_run_and_keeps_what_it_had(path, number):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("old_is_the_target", [False, True])
+@pytest.mark.usefixtures("without_database")
 def test_it_merges_either_way(path, number, old_is_the_target):
     old = Store(path)
     new, _ = quick_store(path.parent / "new", SMALL_STUDY | {"cases": ["2ts"]})
@@ -85,10 +86,12 @@ def test_it_merges_either_way(path, number, old_is_the_target):
 
 @pytest.mark.slow
 def test_its_report_needs_none_of_its_inputs(path, number):
-    assert "71.278" in text_of(write_report(Store(path), f"format-{number}"))
+    with undrawn():
+        assert "71.278" in text_of(write_report(Store(path), f"format-{number}"))
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("without_database")
 def test_columns_that_are_added_later_are_null_in_its_files(path, number, monkeypatch):
     tables = [folder.name for folder in path.glob("parquet/*")]
     for table, schema in SCHEMAS.items():
@@ -100,7 +103,7 @@ def test_columns_that_are_added_later_are_null_in_its_files(path, number, monkey
             for table in tables:
                 assert connection.sql(f"SELECT DISTINCT later FROM {table}").fetchall() == [(None,)]
         # The second time round, old and new files stand side by side, and have been merged.
-        monkeypatch.setattr(upkeep, "FEWEST_TO_MERGE", 2)
+        monkeypatch.setattr("gms.store.files.FEWEST_TO_MERGE", 2)
         store.add_trials([{"trial_id": "new", "status": "failed"}])
         counts = store.query("SELECT count(*), count(later) FROM trials").rows
         assert counts == [(COUNTS[number]["trials"] + 1, 0)]

@@ -59,11 +59,12 @@ def test_a_study_filters_any_query_that_has_the_column(store):
         ("SELECT '\udcff'", "UTF-8"),
     ],
 )
-def test_a_bad_query_is_the_users_to_hint(store, sql, message):
+def test_a_bad_query_is_an_error_of_the_input(store, sql, message):
     with pytest.raises(InputError, match=message):
         store.query(sql)
 
 
+@pytest.mark.slow
 def test_each_view_runs_with_only_what_it_needs(store):
     for name in catalog.views():
         assert store.query(f"FROM {name} LIMIT 0").columns

@@ -2,6 +2,7 @@ import json
 import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -75,6 +76,7 @@ def test_a_running_study_shows_its_finished_batches(tmp_path):
     assert store.objectives([specs[0].trial_id, "absent"]) == {specs[0].trial_id: 51}
 
 
+@pytest.mark.slow
 def test_studies_that_share_a_store_at_once_each_have_every_trial_once(small_store, tmp_path):
     def run(name):
         quick_store(tmp_path / "shared", {**SMALL_STUDY, "name": name}, batch_size=1, publish=True)
@@ -105,6 +107,14 @@ def test_a_case_that_cannot_be_read_is_recorded_beside_the_others(tmp_path):
     assert store.query("SELECT case_name, ok FROM method_summary").rows == [("1ts", 1)]
 
 
+def test_a_case_that_crashed_its_reader_is_recorded(tmp_path):
+    plan, store = plan_of(SMALL_STUDY), Store(tmp_path)
+    [case] = plan.prepared["test"]
+    store.prepare()
+    store.begin_run(replace(plan, prepared={"test": [replace(case, error="MemoryError")]}))
+    assert store.query("SELECT error FROM cases").rows == [("MemoryError",)]
+
+
 def test_every_file_has_its_tables_schema_and_the_format(tmp_path):
     quick_store(tmp_path, run=lambda case, spec: scripted_row(case, spec, "failed"))
     files = list(tmp_path.glob("parquet/*/*"))
@@ -115,6 +125,7 @@ def test_every_file_has_its_tables_schema_and_the_format(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["it's [a] *?{b} %20 #é;\"", "method=back\\slash[1]"])
+@pytest.mark.slow
 def test_odd_characters_in_the_path_and_in_names(tmp_path, name):
     store, _ = quick_store(tmp_path / name, {**SMALL_STUDY, "name": name}, publish=True)
     assert [row["method"] for row in store.summary("method_summary", name).records()] == [

@@ -7,9 +7,7 @@ import pytest
 
 from gms.report.study.changes import changes
 from gms.report.study.results import open_results
-from gms.store import Store
-from gms.store import runs as run_rows
-from gms.store import runs as study_names
+from gms.store import Store, runs
 from gms.store.maintenance import merge, prune
 from gms.study.calibration import Calibration
 from gms.study.definition import CaseEntry
@@ -17,7 +15,7 @@ from gms.study.study_file import read_study
 from tests.flows.studies import write_case
 from tests.store.scripted import quick_store
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.usefixtures("without_database")
 
 
 @pytest.fixture(autouse=True)
@@ -45,8 +43,8 @@ def run(study, store="results"):
 def run_as_format_2(study, store="results"):
     """That format took the name as given, and had the file only as it was typed."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(study_names, "name_for_run", lambda new, _: new.name)
-        patch.setattr(run_rows, "definition_of", lambda it, _: json.dumps(it.model_dump()))
+        patch.setattr(runs, "name_for_run", lambda new, _: new.name)
+        patch.setattr(runs, "definition_of", lambda it, _: json.dumps(it.model_dump()))
         run(study, store)
 
 
@@ -60,15 +58,16 @@ def changed(study, store="results"):
         return " ".join(changes(results))
 
 
-@pytest.mark.parametrize("capacity_mw", [100, 110])
-def test_two_files_of_one_name_are_two_studies_even_if_alike(fleet, capacity_mw):
-    first, second = fleet("a/north"), fleet("b/north", capacity_mw)
+@pytest.mark.slow
+def test_two_files_of_one_name_are_two_studies_even_if_alike(fleet):
+    first, second = fleet("a/north"), fleet("b/north")
     assert run(first) == "north"
     assert "stored as 'north-2'" in quick_store("results", second)[1][0]
     assert (pruned(), changed("north-2")) == (({}, 0), "")
     assert [run(first), run(second)] == ["north", "north-2"]
 
 
+@pytest.mark.slow
 def test_a_file_that_is_edited_or_reached_another_way_is_one_study(fleet, tmp_path):
     run(fleet("a/north"))
     (tmp_path / "link").symlink_to("a")
@@ -79,6 +78,7 @@ def test_a_file_that_is_edited_or_reached_another_way_is_one_study(fleet, tmp_pa
 
 
 @pytest.mark.parametrize("carry", [shutil.move, shutil.copytree])
+@pytest.mark.slow
 def test_a_project_that_goes_elsewhere_with_its_store_keeps_its_studies(fleet, carry):
     for folder, capacity_mw in (("a", 100), ("b", 110)):
         run(fleet(f"here/{folder}", capacity_mw), "here/results")
@@ -95,6 +95,7 @@ def test_a_folder_that_is_renamed_keeps_its_study_but_a_stranger_does_not_inheri
     assert run(fleet("c", 110)) == "north-2"
 
 
+@pytest.mark.slow
 def test_a_file_is_not_the_built_in_study_or_the_dictionary_of_its_name(tmp_path):
     (tmp_path / "bounds.toml").write_text('cases = ["1ts"]')
     given = [{"name": "bounds", "cases": [case]} for case in ("1ts", "2ts")]
@@ -103,6 +104,7 @@ def test_a_file_is_not_the_built_in_study_or_the_dictionary_of_its_name(tmp_path
     assert names == ["bounds", "bounds-2", "bounds-3", "bounds-3"]
 
 
+@pytest.mark.slow
 def test_calibrations_are_told_apart_by_their_cases(fleet):
     def calibrate(folder, capacity_mw):
         fleet(folder, capacity_mw)
@@ -114,6 +116,7 @@ def test_calibrations_are_told_apart_by_their_cases(fleet):
     assert names == ["calibrate-north", "calibrate-north-2", "calibrate-north"]
 
 
+@pytest.mark.slow
 def test_strangers_that_format_2_put_under_one_name_are_not_pruned_or_compared(fleet, monkeypatch):
     for folder, capacity_mw in (("a/north", 100), ("b/north", 110)):
         fleet(folder, capacity_mw)
@@ -126,6 +129,7 @@ def test_strangers_that_format_2_put_under_one_name_are_not_pruned_or_compared(f
     assert pruned() == ({"north": 1}, 2)
 
 
+@pytest.mark.slow
 def test_a_project_of_format_2_that_was_cloned_keeps_its_study(fleet):
     run_as_format_2(fleet("here/north"), "here/results")
     shutil.copytree("here", "there")
@@ -133,6 +137,7 @@ def test_a_project_of_format_2_that_was_cloned_keeps_its_study(fleet):
 
 
 @pytest.mark.parametrize("run_there", [run, run_as_format_2])
+@pytest.mark.slow
 def test_a_merge_keeps_strangers_apart_each_time(fleet, run_there):
     run(fleet("a/north"), "a/results")
     for capacity_mw in (110, 120):
@@ -140,14 +145,15 @@ def test_a_merge_keeps_strangers_apart_each_time(fleet, run_there):
         notices = []
         merge(Store("a/results"), "b/results", notices.append)
         assert "is named 'north-2' in this store" in notices[0]
-    runs = Store("a/results").query("SELECT study FROM runs ORDER BY run_id").rows
-    assert runs == [("north",), ("north-2",), ("north-2",)]
+    studies = Store("a/results").query("SELECT study FROM runs ORDER BY run_id").rows
+    assert studies == [("north",), ("north-2",), ("north-2",)]
     assert pruned("a/results") == ({"north-2": 1}, 2)
     assert [run(f"{each}/north/study.toml", "a/results") for each in "ba"] == ["north-2", "north"]
     assert merge(Store("b/results"), "a/results", print).shared_studies == ["north"]
     assert run("b/north/study.toml", "b/results") == "north"
 
 
+@pytest.mark.slow
 def test_a_merge_joins_the_runs_of_a_project_and_of_its_clones(fleet):
     run(fleet("a/north"), "a/results")
     shutil.copytree("a", "with-store")

@@ -10,9 +10,7 @@ import pytest
 
 from gms.errors import GmsError
 from gms.store import Store
-from gms.store import files as disk
-from gms.store import files as upkeep
-from gms.store import store as store_module
+from gms.store.files import compact
 from tests.store.filling import plan_of
 from tests.store.scripted import (
     SMALL_STUDY,
@@ -76,6 +74,7 @@ def test_files_that_a_desktop_leaves_are_ignored(store, notices, tmp_path):
     assert (len(results(store)), notices) == (11, [])
 
 
+@pytest.mark.usefixtures("without_database")
 def test_compaction_waits_for_readers_and_keeps_every_row(tmp_path):
     store, _ = quick_store(tmp_path, batch_size=1)
     expected = store.query("FROM trials ORDER BY trial_id").rows
@@ -83,28 +82,28 @@ def test_compaction_waits_for_readers_and_keeps_every_row(tmp_path):
         store.publish()
         assert len(files(store)) == SMALL_STUDY_TRIALS
         assert reader.sql("FROM trials ORDER BY trial_id").fetchall() == expected
-    upkeep.compact(store.path)
+    compact(store.path)
     assert len(files(store)) == 1
     assert store.query("FROM trials ORDER BY trial_id").rows == expected
 
 
 def test_a_long_study_compacts_as_it_goes(tmp_path, monkeypatch):
-    monkeypatch.setattr(store_module, "BATCHES_BETWEEN_COMPACTIONS", 10)
+    monkeypatch.setattr("gms.store.store.BATCHES_BETWEEN_COMPACTIONS", 10)
     store, _ = quick_store(tmp_path, trials=23, batch_size=1)
     assert len(files(store)) == 1 + 5
     assert len(results(store)) == 24
 
 
 def test_a_kill_between_merging_and_removing_doubles_no_row(store, tmp_path, monkeypatch):
-    monkeypatch.setattr(upkeep, "FEWEST_TO_MERGE", 2)
+    monkeypatch.setattr("gms.store.files.FEWEST_TO_MERGE", 2)
     store.begin_run(plan_of(SMALL_STUDY))
     counted = "SELECT count(*) FROM trial_history"
     shutil.copytree(store.path / "parquet", tmp_path / "before")
-    upkeep.compact(store.path)
+    compact(store.path)
     shutil.copytree(tmp_path / "before", store.path / "parquet", dirs_exist_ok=True)
     assert len(files(store, "planned_trials")) == 3
     assert store.query(counted).rows == [(22,)]
-    upkeep.compact(store.path)
+    compact(store.path)
     assert len(files(store, "planned_trials")) == 1
     assert store.query(counted).rows == [(22,)]
 
@@ -124,7 +123,7 @@ def test_scratch_files_are_cleared_once_abandoned(tmp_path, monkeypatch):
     partial.write_text("half a batch")
     Store(tmp_path).prepare()
     assert partial.exists()
-    monkeypatch.setattr(disk, "_ABANDONED_AFTER_S", -1)
+    monkeypatch.setattr("gms.store.files._ABANDONED_AFTER_S", -1)
     Store(tmp_path).prepare()
     assert not partial.exists()
 
@@ -140,6 +139,7 @@ def room_for(size_bytes):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_store_as_it_was(store, tmp_path):
     before, plan = contents(tmp_path), plan_of(SMALL_STUDY, trials=20)
     rows = [by_seed(plan.cases[spec.scenario_id], spec) for spec in plan.trials()]

@@ -28,28 +28,6 @@ _EPOCH, _FIRST_DATE = date(1899, 12, 30), date(1900, 3, 1)
 _WIDEST, _SAMPLED_ROWS = 50, 2_000
 
 
-def write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
-    """A table that does not fit leaves a sheet that points to its CSV file."""
-    from xlsxwriter import Workbook
-
-    room = MOST_CELLS
-    with path.open("wb") as stream, Workbook(stream, {"nan_inf_to_errors": True}) as book:
-        book.set_properties({"created": datetime(2000, 1, 1)})  # The same plan, the same bytes.
-        formats = {
-            "header": book.add_format({"bold": True, "bottom": 1}),
-            "text": book.add_format({"num_format": "@"}),
-            "date": book.add_format({"num_format": "yyyy-mm-dd"}),
-        }
-        for name, table in sheets.items():
-            cells = len(table.header) * len(table.rows)
-            if name != "schedule" and (cells > room or len(table.rows) >= MOST_ROWS):
-                note = f"This table is too large for the workbook. {name}.csv has it all."
-                book.add_worksheet(name).write_string(0, 0, note)
-            else:
-                room -= cells
-                _write_sheet(book.add_worksheet(name), table, formats)
-
-
 def check_folder(
     folder: Path,
     input_paths: Sequence[Path],
@@ -121,6 +99,28 @@ def write_schedule_alone(
     with Manifest(folder, _MANIFEST).replacing(notify, overwrite) as draft:
         write_csv(draft / "schedule.csv", *schedule_table(case, schedule))
     return folder / "schedule.csv"
+
+
+def write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
+    """A table that does not fit leaves a sheet that points to its CSV file."""
+    from xlsxwriter import Workbook
+
+    room = MOST_CELLS
+    with path.open("wb") as stream, Workbook(stream, {"nan_inf_to_errors": True}) as book:
+        book.set_properties({"created": datetime(2000, 1, 1)})  # The same plan, the same bytes.
+        formats = {
+            "header": book.add_format({"bold": True, "bottom": 1}),
+            "text": book.add_format({"num_format": "@"}),
+            "date": book.add_format({"num_format": "yyyy-mm-dd"}),
+        }
+        for name, table in sheets.items():
+            cells = len(table.header) * len(table.rows)
+            if name != "schedule" and (cells > room or len(table.rows) >= MOST_ROWS):
+                note = f"This table is too large for the workbook. {name}.csv has it all."
+                book.add_worksheet(name).write_string(0, 0, note)
+            else:
+                room -= cells
+                _write_sheet(book.add_worksheet(name), table, formats)
 
 
 def _write_sheet(sheet: Any, table: Sheet, formats: dict[str, Any]) -> None:

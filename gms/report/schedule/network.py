@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from gms.analysis.binding_lines import Binding
     from gms.analysis.worst_loss import WorstLoss
 
+_Way = tuple[str, str, float]  # the first fields of a `Bottleneck`
 _ROUNDING = 1e-10
 
 
@@ -189,7 +190,7 @@ class NetworkSection(PlanSection):
     @cached_property
     def bottlenecks(self) -> list[Bottleneck]:
         """The one whose capacity is worth most comes first."""
-        savings: dict[tuple[Any, ...], Floats] = defaultdict(lambda: np.zeros(self.case.weeks))
+        savings: dict[_Way, Floats] = defaultdict(lambda: np.zeros(self.case.weeks))
         for row in self._binding_table().rows:
             period, line, from_bus, to_bus, capacity_mw, saving, _, others, *_ = row
             name = f"{line} with {others}" if others else line

@@ -151,7 +151,8 @@ class Plan:
     @property
     def added_risk(self) -> Risk | None:
         """The risk that maintenance adds in each period."""
-        risk, without = risk_of(self.evaluation), self.untouched and risk_of(self.untouched)
+        risk = risk_of(self.evaluation)
+        without = risk_of(self.untouched) if self.untouched else None
         if risk is None or without is None:
             return None
         added = np.maximum(risk.by_period - without.by_period, 0)

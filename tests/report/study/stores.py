@@ -3,11 +3,13 @@
 import csv
 import html
 import re
-from dataclasses import replace
+from contextlib import contextmanager
 
+import pytest
+
+from gms.report import style
 from gms.report.study.results import open_results
-from gms.solvers.finding import find_method
-from gms.study.trial import run_trial
+from tests.store.scripted import scripted_row
 
 UNITS = [("a", 100, 2), ("b", 80, 2), ("c", 60, 3), ("base", 300, 0)]
 
@@ -22,14 +24,6 @@ def write_case(folder, units=UNITS, peaks_mw=(430, 400, 380, 360, 390, 440), set
     return str(folder)
 
 
-def run_as(case, spec, method, params="{}"):
-    """A row for `spec`, computed by a quicker method."""
-
-    quick = replace(spec, method=method, method_version=find_method(method).version, params=params)
-    own = {key: getattr(spec, key) for key in ("method", "method_version", "params")}
-    return run_trial(case, quick) | own
-
-
 def scripted(**outcomes):
     """A `run` for `fill_store`: each method's trials end in its list of objectives or statuses.
 
@@ -38,11 +32,11 @@ def scripted(**outcomes):
     remaining = {method: iter(values) for method, values in outcomes.items()}
 
     def run(case, spec):
-        row, outcome = run_as(case, spec, "ds1"), next(remaining[spec.method])
+        row, outcome = scripted_row(case, spec, 0.0), next(remaining[spec.method])
         if isinstance(outcome, str):
             empty = dict.fromkeys(("objective", "start_objective", "start_weeks", "trace"))
             return row | empty | {"status": outcome, "error": f"it was {outcome}"}
-        moves = 1_000_000 * (spec.method == "auto")
+        moves = 1_000_000 if spec.method == "auto" else 0
         return row | {
             "objective": outcome,
             "start_objective": 110,
@@ -54,6 +48,15 @@ def scripted(**outcomes):
         }
 
     return run
+
+
+@contextmanager
+def undrawn():
+    """Figures are built but not laid out or rendered, which is most of a report's time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(style, "figure_svg", lambda _: "<svg></svg>")
+        patch.setattr(style, "figure_pdf", lambda _: b"")
+        yield
 
 
 def reading(view, store):

@@ -102,6 +102,7 @@ def test_targets_and_ranks_are_those_of_their_summaries(results):
     assert marked(ranks.figure.axes[0], "rank", "x") == pytest.approx(np.ravel(means))
 
 
+@pytest.mark.slow
 def test_a_method_looks_the_same_in_every_figure_of_every_experiment(tmp_path):
     for name, methods in {"a": ["vfsa", "de"], "b": ["bee", "de", "vfsa"]}.items():
         (tmp_path / f"{name}.toml").write_text(f'cases = ["1ts"]\ntrials = 2\nmethods = {methods}')

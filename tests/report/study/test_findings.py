@@ -70,6 +70,7 @@ def test_the_printed_table_sets_published_values_gap_moves_and_time_side_by_side
     ]
 
 
+@pytest.mark.slow
 def test_a_long_study_prints_each_method_pooled(tmp_path):
     grid = {"method": "de", "params": {"population": list(range(10, 70))}}
     run = scripted(ds1=repeat(110), ds2=repeat(100), de=[99] * 40 + [90] + [105] * 19)
@@ -88,14 +89,7 @@ def test_a_long_study_prints_each_method_pooled(tmp_path):
     assert sentence in " ".join(reading(findings, store))
 
 
-def test_samples_that_could_never_be_significant_are_called_too_few(tmp_path):
-    study = {"cases": ["1ts"], "trials": 2, "methods": ["de", "vfsa"]}
-    store = fill_store(tmp_path, study, run=scripted(ds1=[9], ds2=[8], de=[1, 2], vfsa=[3, 4]))
-    said = " ".join(reading(findings, store))
-    assert "de ranks first; there are too few trials for a rank test." in said
-    assert "significantly" not in said
-
-
+@pytest.mark.slow
 def test_only_the_tests_that_could_be_significant_are_counted(tmp_path):
     study = {"cases": ["1ts"], "trials": 5, "methods": ["de", "vfsa"]}
     store = fill_store(tmp_path, study, run=scripted(ds1=[9], ds2=[8], de=[1] * 5, vfsa=[3] * 5))

@@ -9,8 +9,6 @@ from gms.report.study.findings import findings
 from tests.report.study.stores import reading, write_case
 from tests.store.filling import fill_store, plan_of
 
-pytestmark = pytest.mark.slow
-
 ONE_UNIT = [("a", 100, 1), ("base", 400, 0)]
 PEAKS_MW = (400, 300, 400, 400)
 
@@ -32,6 +30,7 @@ def night(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_findings_open_with_what_needs_attention_and_then_what_changed(night):
     assert night(north={}, south={}, west={})[0].startswith("The study has")
     assert night(north={}, south={}, west={})[0] == "Nothing has changed since run 1."
@@ -62,6 +61,7 @@ def test_an_outage_that_keeps_its_date_on_a_rolling_horizon_has_not_moved(night)
     assert said[1].endswith("and no outage moved.")
 
 
+@pytest.mark.slow
 def test_a_change_of_method_is_named_as_the_cause(night):
     night(north={})
     assert night({"methods": ["ds3"]}, north={})[0] == (
@@ -69,6 +69,7 @@ def test_a_change_of_method_is_named_as_the_cause(night):
     )
 
 
+@pytest.mark.slow
 def test_a_variant_without_a_schedule_is_told_apart_from_its_case(night):
     said = night({"reserve": [0.5, 1]}, north={"settings": "min_reserve_mw = 90"})
     assert said[0] == "Needs attention: No schedule exists for north (reserve 0.5)."

@@ -10,7 +10,7 @@ from gms.report.study.study_report import write_report
 from gms.store import Store
 from gms.store.maintenance import delete, merge, prune
 from gms.study.replan import run_replan
-from tests.report.study.stores import reading, table_of, text_of, write_case
+from tests.report.study.stores import reading, table_of, text_of, undrawn, write_case
 from tests.store.filling import fill_store, plan_of
 from tests.study.present_plans import PLAN, planned_case
 
@@ -72,6 +72,7 @@ def test_the_findings_say_what_is_wrong_and_what_would_move(night):
     assert "on 5 scenarios: all gave a schedule" in night[2][5]
 
 
+@pytest.mark.slow
 def test_the_findings_leave_out_the_past(tmp_path):
     """Week 1 has 32,400 MW², whatever the plan."""
     store = fill_store(tmp_path / "results", study_of(planned_case(tmp_path, today=2)))
@@ -104,7 +105,8 @@ def test_only_a_failed_replan_is_computed_again(night, tmp_path):
 
 
 @pytest.mark.slow
-def test_replans_are_merged_pruned_and_deleted(tmp_path):
+def test_replans_are_merged_pruned_and_deleted(tmp_path, monkeypatch):
+    monkeypatch.setattr("gms.store.store.publish_database", lambda *_: None)
     # By the week, a then covers weeks 4 and 5, so the replan has a scenario of its own.
     case = planned_case(tmp_path, "outage,start_date\na,2027-01-29\nb,2027-01-04\n", step="week")
     source = fill_store(tmp_path / "source", study_of(case))
@@ -125,8 +127,8 @@ def test_replans_are_merged_pruned_and_deleted(tmp_path):
 
 
 @pytest.mark.slow
-def test_many_moves_make_short_findings_and_whole_tables(tmp_path, monkeypatch):
-    monkeypatch.setattr("gms.report.study.study_report._figures", lambda *_: [])
+@undrawn()
+def test_many_moves_make_short_findings_and_whole_tables(tmp_path):
     names = [f"=<b>{number}" for number in range(30)]
     units = [*((name, 10, 1) for name in names), ("base", 900, 0)]
     folder = write_case(tmp_path / "many", units, [1000] * 30, "max_crews = 1")

@@ -4,11 +4,11 @@ from xml.etree import ElementTree
 
 import pytest
 
-from gms.report.study import progress_figures as convergence
+from gms.report import style
 from gms.report.study import study_report
-from gms.report.study import study_report as best_schedule
-from tests.report.study.stores import figure_names, run_as, table_of, text_of, write_case
+from tests.report.study.stores import figure_names, table_of, text_of, write_case
 from tests.store.filling import fill_store
+from tests.store.scripted import scripted_row
 
 pytestmark = pytest.mark.slow
 
@@ -46,34 +46,39 @@ def open_offline(browser, path):
 
 
 def run_quickly(case, spec):
-    if spec.method.startswith("ds"):
-        return run_as(case, spec, "ds1")
-    return run_as(case, spec, "de", '{"population": 10, "max_generations": 30}')
+    row = scripted_row(case, spec, 60 + spec.seed % 3000 / 100, start=100.0)
+    return row | {"start_weeks": [1 + index % 4 for index in range(len(case.outages))]}
 
 
 def write_briefly(store, study):
-    """Without the repeats that cost most: one schedule and one case's convergence will do."""
+    """The page with one figure of each kind, and the names of all that the study calls for."""
+    names, kinds, draw = set(), [], study_report._figures
 
-    def convergence_once(results, experiment):
-        is_wanted = experiment.name in ("comparison", study)
-        return convergence.convergence_charts(results, experiment) if is_wanted else iter(())
+    def first_of_each_kind(charts, files, prefix=""):
+        drawn = []
+        for chart in charts:
+            names.add(study_report.slug(prefix + chart.name))
+            if (kind := (chart.caption.split()[:3], chart.name.split()[-1])) not in kinds:
+                kinds.append(kind)
+                drawn.append(chart)
+        return draw(drawn, files, prefix)
 
-    kinds = [kind for kind in study_report._KINDS if kind is not convergence.convergence_charts]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(study_report, "_KINDS", (*kinds, convergence_once))
-        patch.setattr(convergence, "MAX_SCENARIOS", 1)
-        patch.setattr(best_schedule, "MAX_CASES", 1)
-        return study_report.write_report(store, study)
+        patch.setattr(study_report, "_figures", first_of_each_kind)
+        patch.setattr(study_report, "MAX_SCHEDULES_DRAWN", 1)
+        return study_report.write_report(store, study), names
 
 
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):
     store = fill_store(tmp_path_factory.mktemp("paper"), "paper", 2, run=run_quickly)
-    return write_briefly(store, "paper")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(style, "figure_pdf", lambda _: b"")
+        return write_briefly(store, "paper")
 
 
 @pytest.fixture(scope="module")
-def hostile(tmp_path_factory):
+def hostile_report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hostile")
     units = [(SCRIPT, 100, 2), (FORMULA, 80, 2), (ODD, 60, 3), ("base", 300, 0)]
     case = write_case(folder / "case", units)
@@ -90,8 +95,13 @@ def hostile(tmp_path_factory):
     return write_briefly(fill_store(folder / "results", study, run=run_quickly), study["name"])
 
 
+@pytest.fixture
+def hostile(hostile_report):
+    return hostile_report[0]
+
+
 def test_the_papers_studies_call_for_each_of_its_figures(paper):
-    assert figure_names(paper) >= {
+    assert paper[1] >= {
         "acceptance",  # Figure 2
         "parameter-space-de-parameters",  # 4a
         "parameter-space-vfsa-parameters",  # 4b
@@ -108,12 +118,12 @@ def test_the_papers_studies_call_for_each_of_its_figures(paper):
         *("comparison-convergence-gap", "comparison-time-to-target"),
         "comparison-critical-difference",
     }
-    assert len(table_of(paper, "comparison-published_comparison")) == 15
+    assert len(table_of(paper[0], "comparison-published_comparison")) == 15
 
 
-@pytest.mark.parametrize("report", ["paper", "hostile"])
+@pytest.mark.parametrize("report", ["paper", "hostile_report"])
 def test_a_report_opens_offline_with_no_error_and_no_misplaced_label(browser, report, request):
-    path = request.getfixturevalue(report)
+    path, _ = request.getfixturevalue(report)
     page, noise = open_offline(browser, path)
     assert page.locator("h2").first.inner_text() == "What was found"
     assert page.locator("figure svg").count() == len(figure_names(path))

@@ -13,14 +13,21 @@ from gms.report.study.study_report import write_report
 from gms.report.study.tables import comparison_table
 from gms.store import Store
 from tests.command import run_gms
-from tests.report.study.stores import figure_names, reading, scripted, table_of, text_of, write_case
+from tests.report.study.stores import (
+    figure_names,
+    reading,
+    scripted,
+    table_of,
+    text_of,
+    undrawn,
+    write_case,
+)
 from tests.store.filling import fill_store, plan_of
-
-pytestmark = pytest.mark.slow
 
 SHORT_DE = {"method": "de", "params": {"max_generations": 5}}
 
 
+@pytest.mark.slow
 def test_one_trial_is_reported_from_the_store_alone(tmp_path):
     case = write_case(tmp_path / "north")
     digest = hashlib.sha256(Path(case, "units.csv").read_bytes()).hexdigest()
@@ -42,6 +49,7 @@ def test_one_trial_is_reported_from_the_store_alone(tmp_path):
     assert {"gms", "python", "method de"} <= {row["part"] for row in table_of(page, "versions")}
 
 
+@pytest.mark.slow
 def test_a_failed_run_gives_its_cause_beside_what_needs_attention(tmp_path):
     store = Store(tmp_path)
     store.prepare()
@@ -52,6 +60,7 @@ def test_a_failed_run_gives_its_cause_beside_what_needs_attention(tmp_path):
     assert "The disk is full." in text
 
 
+@pytest.mark.slow
 def test_a_run_with_no_finished_trial_says_so(tmp_path):
     store = Store(tmp_path)
     with pytest.raises(InputError, match="no store"):
@@ -70,6 +79,7 @@ def test_a_run_with_no_finished_trial_says_so(tmp_path):
     assert [row[2:4] for row in reading(comparison_table, store)[1]] == [["0", "-"]] * 2
 
 
+@pytest.mark.slow
 def test_a_study_with_no_schedule_gives_the_reasons_and_no_empty_figure(tmp_path):
     bad = write_case(tmp_path / "bad", units=[("a", "much", 1)])
     study = {"cases": ["1ts", bad], "trials": 2, "methods": [SHORT_DE]}
@@ -83,6 +93,8 @@ def test_a_study_with_no_schedule_gives_the_reasons_and_no_empty_figure(tmp_path
     ]
 
 
+@pytest.mark.slow
+@undrawn()
 def test_a_reference_of_zero_divides_nothing(tmp_path):
     study = {"cases": ["1ts"], "reserve": [1, 2], "trials": 2, "methods": [SHORT_DE]}
     run = scripted(ds1=[0, 0], ds2=[0, 0], de=[0, 3, 0, 0])

@@ -11,10 +11,8 @@ from gms.report.study.network import NetworkSection
 from gms.report.study.outcome_figures import scenario_charts
 from gms.report.study.study_report import write_report
 from gms.store.catalog import views
-from tests.report.study.stores import figure_names, reading, table_of, text_of
+from tests.report.study.stores import figure_names, reading, table_of, text_of, undrawn
 from tests.store.scripted import by_seed, quick_store, scripted_row
-
-pytestmark = pytest.mark.slow
 
 OUTCOMES = {
     "1ts": {"ds2": [50], "de": [40, 41, 42], "one-node": [39] * 3},
@@ -54,6 +52,7 @@ def test_each_transfer_has_its_own_ranks_and_cost_of_ignoring_the_grid(store):
     ]
 
 
+@pytest.mark.slow
 def test_no_view_pools_two_transfers(store):
     with store.connect() as connection:
 
@@ -82,6 +81,7 @@ def test_no_view_pools_two_transfers(store):
         assert rows(reached) == [(approx((2 + 1 + 1 + 3 + 2 + 2 + 11 + 2) / 99),)]
 
 
+@pytest.mark.slow
 def test_the_findings(store):
     said = " ".join(reading(findings, store))
     for words in (
@@ -95,6 +95,7 @@ def test_the_findings(store):
         assert words in said
 
 
+@pytest.mark.slow
 def test_the_figure_has_each_methods_medians(store):
     [chart] = reading(lambda r: list(NetworkSection().charts(r, r.experiments[0])), store)
     objective, excess = (
@@ -106,6 +107,7 @@ def test_the_figure_has_each_methods_medians(store):
     assert "Not drawn: 1 trial" in chart.caption
 
 
+@undrawn()
 def test_the_page(store):
     page = write_report(store, "test")
     assert "transfer-1ts-grid" in figure_names(page)
@@ -114,6 +116,7 @@ def test_the_page(store):
     assert {row["transfer"] for row in table_of(page, "trials")} == {"1.0", "0.6"}
 
 
+@pytest.mark.slow
 def test_a_grid_of_reserves_is_drawn_for_each_transfer(tmp_path):
     study = STUDY | {"cases": "1ts-grid", "reserve": [1, 0.9], "methods": "de"}
     store, _ = quick_store(tmp_path, study, by_seed)
@@ -125,6 +128,8 @@ def test_a_grid_of_reserves_is_drawn_for_each_transfer(tmp_path):
     assert all("Each sample has 3 trials" in each.caption for each in charts)
 
 
+@pytest.mark.slow
+@undrawn()
 def test_a_report_without_lines_has_no_word_of_them(tmp_path):
     page = write_report(quick_store(tmp_path, {"cases": "1ts"})[0], "test")
     for path in (page, *page.parent.glob("tables/*")):
