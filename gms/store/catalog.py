@@ -98,10 +98,14 @@ def _words(sql: str) -> set[str]:
     return set(re.findall(r"\w+", sql.lower()))
 
 
-def define_views(connection: Connection, names: Collection[str]) -> None:
+def define_functions(connection: Connection) -> None:
     register_statistics(connection)
     for statement in macros().values():
         connection.execute(statement)
+
+
+def define_views(connection: Connection, names: Collection[str]) -> None:
+    """The functions, and the tables and views that these read, must be defined or among them."""
     for name, select in views().items():
         if name in names:
             connection.execute(f"CREATE VIEW {name} AS\n{select}")

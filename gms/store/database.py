@@ -73,6 +73,7 @@ def _replace_own_objects(connection: Connection) -> list[str]:
     notices = _clear_names(connection)
     connection.execute("CHECKPOINT gms")  # frees the dropped tables' space for the new ones
     scipy_sql = " ".join(catalog.SCIPY_SUMMARIES)
+    catalog.define_functions(connection)
     catalog.define_views(connection, catalog.needed_by(scipy_sql))
     connection.execute("USE gms")
     for name in (*SCHEMAS, *catalog.SCIPY_SUMMARIES):  # other clients have no SciPy

@@ -122,11 +122,9 @@ def merge(store: Store, other: Path, notify: Notify) -> Merged:
     with open_snapshot(other, notify) as theirs, store.writing():
         _take_out_copies(root, other, notify)
         with store.in_use():
-            with files.exclusive(root, "scenarios"):
-                added = {
-                    table: _add_content(root, table, theirs, notify)
-                    for table in (*SCENARIO_TABLES, *RESULT_TABLES)
-                }
+            tables = (*SCENARIO_TABLES, *RESULT_TABLES)
+            with files.exclusive(root, "scenarios"), open_snapshot(root, notify, tables) as ours:
+                added = {table: _add_content(root, table, ours, theirs) for table in tables}
             with files.exclusive(root, "runs"):
                 runs, shared_studies = _add_runs(root, other, theirs, notify)
     store.publish()
@@ -150,11 +148,11 @@ def prune(store: Store, keep: int, notify: Notify, really: bool) -> Removal:
     return _remove(store, old_runs, notify, really, with_unused=True)
 
 
-def _add_content(root: Path, table: str, theirs: Connection, notify: Notify) -> int:
+def _add_content(root: Path, table: str, ours: Connection, theirs: Connection) -> int:
+    """Add the rows that we lack, or have only as a failure, and count them."""
     key, settled = KEYS[table].whole, KEYS[table].settled
-    with open_snapshot(root, notify, [table]) as ours:
-        held = ours.sql(f"SELECT DISTINCT {key}, {settled} AS is_settled FROM {table}")
-        theirs.register("held", pa.table(held))
+    held = ours.sql(f"SELECT DISTINCT {key}, {settled} AS is_settled FROM {table}")
+    theirs.register("held", pa.table(held))
     lacking = f"""
         FROM {table} LEFT JOIN held USING ({key})
         WHERE is_settled IS NULL OR (NOT is_settled AND {settled})

@@ -64,7 +64,16 @@ class Store:
         Args:
             as_latest: A run's id. The summaries then tell of that run alone.
         """
-        return self._connect(catalog.every_name(), as_latest)
+        return self.connect_to(catalog.every_name(), as_latest)
+
+    @contextmanager
+    def connect_to(self, names: set[str], as_latest: int | None = None) -> Iterator[Connection]:
+        """As `connect`, but sooner, as only these tables and views are defined."""
+        files.require_store(self.path)
+        with open_snapshot(self.path, self.notify, names, as_latest) as connection:
+            catalog.define_functions(connection)
+            catalog.define_views(connection, names)
+            yield connection
 
     @contextmanager
     def stream(
@@ -75,7 +84,7 @@ class Store:
         require("study", study, str | None, "a study's name")
         sql = as_sql(sql)
         needed = catalog.needed_by(sql if study is None else f"{sql} runs")
-        with self._connect(needed) as connection, run_query(connection, sql, study) as answer:
+        with self.connect_to(needed) as connection, run_query(connection, sql, study) as answer:
             yield answer
 
     def query(self, sql: str, study: str | None = None) -> Result:
@@ -256,13 +265,6 @@ class Store:
             files.compact(self.path)
             with files.exclusive(self.path, "database"):
                 publish_database(self.path, self.notify)
-
-    @contextmanager
-    def _connect(self, names: set[str], as_latest: int | None = None) -> Iterator[Connection]:
-        files.require_store(self.path)
-        with open_snapshot(self.path, self.notify, names, as_latest) as connection:
-            catalog.define_views(connection, names)
-            yield connection
 
     @contextmanager
     def writing(self) -> Iterator[None]:

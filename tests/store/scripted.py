@@ -2,6 +2,7 @@
 
 import gzip
 import shutil
+from collections import defaultdict
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -72,11 +73,12 @@ def copy_of_format(number, path):
     return copy
 
 
-def answers(path, study):
-    """Every summary of the study, less the ids that a merge changes."""
+def answers(path, names=None):
+    """By study, its rows of these summaries or of all, less the ids that a merge changes."""
+    found = defaultdict(dict)
     with Store(path).connect() as connection:
-        select = "SELECT COLUMNS(lambda c: c <> 'set_id') FROM {} WHERE study = ?"
-        return {
-            name: connection.execute(select.format(name), [study]).fetchall()
-            for name in summaries()
-        }
+        for name in names or summaries():
+            sql = f"SELECT study, COLUMNS(lambda c: c <> 'set_id') FROM {name}"
+            for study, *row in connection.sql(sql).fetchall():
+                found[study].setdefault(name, []).append(row)
+    return found

@@ -51,6 +51,7 @@ def client_of(database, read_only):
         yield send
 
 
+@pytest.mark.slow
 def test_the_file_alone_answers_as_the_parquet_files_do(small_store, database, tmp_path):
     moved = database.rename(tmp_path / "renamed.duckdb")
     with duckdb.connect(moved, read_only=True) as client, small_store.connect() as snapshot:

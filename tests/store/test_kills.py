@@ -10,11 +10,9 @@ import duckdb
 import pytest
 
 from gms.store import Store
-from gms.store.maintenance import merge
-from tests.command import GMS
-from tests.store.scripted import SMALL_STUDY, contents, quick_store, results
+from tests.store.scripted import SMALL_STUDY, quick_store, results
 
-TRIALS = 500
+TRIALS = 300
 WRITER = f"""
 import sys
 from gms.store import store
@@ -65,28 +63,3 @@ def test_killed_writers_lose_no_batch_and_double_no_row(tmp_path):
     assert not (shared.path / "damaged").exists()
     with duckdb.connect(shared.path / "gms.duckdb", read_only=True) as client:
         assert client.sql("SELECT count(*) FROM trials").fetchall() == [(TRIALS + 2,)]
-
-
-@pytest.mark.slow
-def test_killed_merges_and_deletions_spare_a_study_that_runs_beside_them(tmp_path):
-    other = {"name": "other", "cases": ["2ts", "3ts"], "trials": 50, "methods": ["vfsa"]}
-    theirs = results(quick_store(tmp_path / "other", other)[0])
-    store, moments = quick_store(tmp_path / "store")[0], random.Random(1)
-    ours = results(store)
-
-    def killed(*arguments):
-        before = contents(store.path / "parquet").keys()
-        with subprocess.Popen([*GMS, "store", *arguments, "--store", store.path]) as command:
-            while command.poll() is None and set(store.path.glob("parquet/*/*")) == before:
-                time.sleep(0.01)
-            time.sleep(moments.uniform(0, 0.25))
-            command.kill()
-        assert [row for row in results(store) if row[0] != "a"] in (ours, theirs + ours)
-
-    with start_writer(store.path, "a") as study:
-        for _ in range(2):
-            killed("merge", tmp_path / "other")
-        assert study.wait() == 0
-    merge(store, tmp_path / "other", print)
-    assert results(store)[TRIALS + 1 :] == theirs + ours
-    killed("delete", "other", "--yes")

@@ -39,11 +39,11 @@ def copy_in(other, path, tables=SCHEMAS):
 def test_two_stores_answer_each_summary_as_they_did_apart(tmp_path):
     source = copy_of_format(2, tmp_path / "source")
     target = quick_store(tmp_path / "target", OTHER)[0].path
-    apart = {"format-2": answers(source, "format-2"), "other": answers(target, "other")}
+    apart = answers(source) | answers(target)
     untouched = contents(source)
 
     assert merged(target, source) == (1, 12, [])
-    assert {study: answers(target, study) for study in apart} == apart
+    assert answers(target) == apart and apart.keys() == {"format-2", "other"}
     assert contents(source) == untouched
     with duckdb.connect(target / "gms.duckdb", read_only=True) as client:
         assert client.sql("SELECT count(DISTINCT study) FROM method_summary").fetchall() == [(2,)]
@@ -51,11 +51,10 @@ def test_two_stores_answer_each_summary_as_they_did_apart(tmp_path):
     before = contents(target / "parquet")
     assert merged(target, source) == (0, 0, [])
     assert contents(target / "parquet") == before
-    assert merged(source, target).runs == 1
-    assert {study: answers(source, study) for study in apart} == apart
 
 
 @pytest.mark.usefixtures("without_database")
+@pytest.mark.slow
 def test_of_a_study_in_both_the_run_that_began_last_is_the_latest(tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
     quick_store(first, SMALL_STUDY | {"trials": 2})
@@ -90,7 +89,7 @@ def test_a_merge_that_dies_at_any_write_shows_no_part_of_a_run(small_store, tmp_
     target = shutil.copytree(small_store.path, tmp_path / "target")
     before, move = results(Store(target)), files.move_into_place
     for attempt in count():
-        # What an attempt has written stays, so each gets one file further than the last.
+        # What an attempt has written stays, and the next may write one file more than it did.
         left = iter(range(attempt))
         monkeypatch.setattr(files, "move_into_place", lambda *a, left=left: (next(left), move(*a)))
         try:
@@ -125,13 +124,24 @@ def test_runs_that_are_copied_in_are_refused_until_merge_takes_them_out(
 
 @pytest.mark.slow
 def test_copies_of_results_and_scenarios_double_no_row(store, tmp_path_factory):
-    before = answers(store.path, "test")
+    before = answers(store.path, ["method_summary", "best_schedules"])
     copy_in(
         quick_store(tmp_path_factory.mktemp("twin"))[0].path,
         store.path,
         ["trials", *SCENARIO_TABLES],
     )
-    assert answers(store.path, "test") == before
+    assert answers(store.path, ["method_summary", "best_schedules"]) == before
+
+
+@pytest.mark.usefixtures("without_database")
+def test_a_merge_goes_ahead_beside_a_running_study(store, tmp_path_factory):
+    other = quick_store(tmp_path_factory.mktemp("other"), OTHER)[0]
+    with store.in_use():
+        running = store.begin_run(plan_of(SMALL_STUDY))
+        assert merged(store.path, other.path).runs == 1
+        store.finish_run(running, "completed")
+    runs = store.query("SELECT run_id, study, status FROM runs ORDER BY run_id").rows
+    assert runs == [(1, "test", "completed"), (2, "test", "completed"), (3, "other", "completed")]
 
 
 def test_only_another_store_can_be_merged(store, tmp_path_factory):

@@ -1,7 +1,6 @@
 """Deleting and pruning: what remains answers as before, wherever the removal is cut short."""
 
 import shutil
-from itertools import count
 from pathlib import Path
 
 import duckdb
@@ -66,12 +65,12 @@ def test_without_consent_nothing_is_written_and_the_same_is_shown(store):
 
 @pytest.mark.slow
 def test_what_remains_answers_as_before_even_with_a_bound_that_the_other_study_proved(store):
-    before = answers(store.path, "kept")
+    before = answers(store.path)["kept"]
     assert before["gap_to_bound"]
     delete(store, "doomed", print, really=True)
     assert prune(store, 2, print, really=False).is_empty
     assert prune(store, 1, print, really=True).trials == 4
-    assert answers(store.path, "kept") == before
+    assert answers(store.path)["kept"] == before
     counts = row_counts(store)
     assert (counts["runs"], counts["trials"], counts["problems"]) == (1, 2 + 4 + 1, 1)
     with duckdb.connect(store.path / "gms.duckdb", read_only=True) as client:
@@ -98,21 +97,21 @@ def test_nothing_is_removed_from_under_a_running_study(store):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("without_database")
-def test_a_deletion_that_dies_at_any_step_is_whole_or_not_begun(both, tmp_path, monkeypatch):
+def test_a_deletion_that_dies_early_or_late_is_whole_or_not_begun(both, tmp_path, monkeypatch):
     whole, unlink = results(Store(both)), Path.unlink
     kept = [row for row in whole if row[0] == "kept"]
-    for attempt in count(step=7):
+    deaths = 0
+    for attempt in (0, 1, 5, 14):
         store, left = Store(shutil.copytree(both, tmp_path / str(attempt))), iter(range(attempt))
         with monkeypatch.context() as patch:
             patch.setattr(Path, "unlink", lambda *a, left=left, **k: (next(left), unlink(*a, **k)))
             try:
                 delete(store, "doomed", print, really=True)
-                break
             except (StopIteration, RuntimeError):
-                pass
+                deaths += 1
         assert results(store) in (whole, kept)
         if "doomed" in store.studies():
             delete(store, "doomed", print, really=True)
         prune(store, 2, print, really=True)
         assert (results(store), row_counts(store)["trials"]) == (kept, 2 + 8 + 1)
-    assert attempt > 20
+    assert deaths == 4

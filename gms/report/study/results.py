@@ -16,10 +16,11 @@ from gms.model import Case
 from gms.registry import find_objective
 from gms.report.safe_text import PathHider
 from gms.report.wording import scenario_name
-from gms.store import Store
+from gms.store import Store, catalog
 from gms.store.cases import stored_case
 from gms.store.queries import RowStream, fetch_rows
 from gms.store.runs import histories, paths_in, stored_studies
+from gms.store.schema import SCHEMAS
 from gms.words import spans
 
 Row = SimpleNamespace
@@ -116,6 +117,7 @@ class StudyResults:
 
     def __init__(self, store: Store, connection: Any, study: str, run_id: int | None) -> None:
         self.store, self.study, self._connection = store, study, connection
+        self._defined = set(SCHEMAS)
         self._summaries: dict[str, list[Row]] = {}
         self._sentences: dict[object, list[str]] = {}
         self._best_trials: dict[int, list[Row]] = {}
@@ -143,9 +145,16 @@ class StudyResults:
         names, rows = self._fetch(sql, parameters)
         return [Row(**dict(zip(names, values, strict=True))) for values in rows]
 
+    def _execute(self, sql: str, parameters: Sequence[object]) -> Any:
+        """Each view is defined when it is first read, as findings need only half of them."""
+        needed = catalog.needed_by(sql)
+        catalog.define_views(self._connection, needed - self._defined)
+        self._defined |= needed
+        return self._connection.execute(sql, parameters)
+
     def _fetch(self, sql: str, parameters: Sequence[object]) -> tuple[list[str], RowStream]:
         """Paths lose their folders here, before any text is shortened, drawn or written."""
-        cursor = self._connection.execute(sql, parameters)
+        cursor = self._execute(sql, parameters)
         names = [column[0] for column in cursor.description]
         hiders = dict.fromkeys(_TEXT_COLUMNS, self._hider.in_text)
         hiders |= dict.fromkeys(_NAME_COLUMNS, self._hider.in_name)
@@ -164,7 +173,7 @@ class StudyResults:
 
     def columns(self, sql: str, *parameters: object) -> dict[str, Any]:
         """A query's columns as NumPy arrays, for more rows than would be quick as objects."""
-        return self._connection.execute(sql, parameters).fetchnumpy()
+        return self._execute(sql, parameters).fetchnumpy()
 
     def best_trials(self, run_id: int) -> list[Row]:
         if run_id not in self._best_trials:
@@ -310,5 +319,5 @@ class StudyResults:
 @contextmanager
 def open_results(store: Store, study: str, run_id: int | None = None) -> Iterator[StudyResults]:
     """The results of the run with this id, or else of the study's latest."""
-    with store.connect(as_latest=run_id) as connection:
+    with store.connect_to(set(SCHEMAS), as_latest=run_id) as connection:
         yield StudyResults(store, connection, study, run_id)

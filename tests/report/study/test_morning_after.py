@@ -17,7 +17,7 @@ PEAKS_MW = (400, 300, 400, 400)
 def night(tmp_path):
     """Writes the cases, runs them, and gives the findings, less the time of the last run."""
 
-    def run(study=None, **cases):
+    def run(study=None, is_read=True, **cases):
         shutil.rmtree(tmp_path / "cases", ignore_errors=True)
         folders = [
             write_case(tmp_path / "cases" / name, ONE_UNIT, **{"peaks_mw": PEAKS_MW} | keys)
@@ -25,7 +25,8 @@ def night(tmp_path):
         ]
         store = fill_store(tmp_path, {"cases": folders, "methods": ["ds2"]} | (study or {}))
         run.store = store
-        return [re.sub(r" \([\d: -]+ UTC\)", "", each) for each in reading(findings, store)]
+        said = reading(findings, store) if is_read else []
+        return [re.sub(r" \([\d: -]+ UTC\)", "", each) for each in said]
 
     return run
 
@@ -56,14 +57,14 @@ def test_findings_open_with_what_needs_attention_and_then_what_changed(night):
 
 
 def test_an_outage_that_keeps_its_date_on_a_rolling_horizon_has_not_moved(night):
-    night(north={"settings": "start_date = 2027-01-04"})
+    night(is_read=False, north={"settings": "start_date = 2027-01-04"})
     said = night(north={"settings": "start_date = 2027-01-11", "peaks_mw": (300, 400, 400, 400)})
     assert said[1].endswith("and no outage moved.")
 
 
 @pytest.mark.slow
 def test_a_change_of_method_is_named_as_the_cause(night):
-    night(north={})
+    night(is_read=False, north={})
     assert night({"methods": ["ds3"]}, north={})[0] == (
         "Since run 1, the methods or their trials have changed. No best schedule has changed."
     )

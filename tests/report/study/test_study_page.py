@@ -54,6 +54,7 @@ def write_briefly(store, study):
     """The page with one figure of each kind, and the names of all that the study calls for."""
     names, kinds, draw = set(), [], study_report._figures
 
+    @style.figure_style()
     def first_of_each_kind(charts, files, prefix=""):
         drawn = []
         for chart in charts:
