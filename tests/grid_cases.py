@@ -17,6 +17,8 @@ from gms import Bus, Line, Load, LocalLoad, Outage, evaluate
 from tests.dated_cases import _covers, _unit_at, all_schedules, dated_case, window
 
 MOST_SCHEDULES = 200
+# Seeds of grids that have a schedule. On the first three, the network changes which is the best.
+FEASIBLE_GRIDS = [6, 7, 16, 0, 11, 13, 15, 19, 24]
 
 
 @cache

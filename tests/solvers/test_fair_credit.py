@@ -11,7 +11,7 @@ from gms import NoScheduleError, evaluate, make_scenario, solve
 from gms.objectives.network import peak_surrogate
 from gms.solvers import reruns
 from gms.solvers.search import prepare
-from tests.grid_cases import grid_case, grid_optimum
+from tests.grid_cases import FEASIBLE_GRIDS, grid_case
 from tests.small_cases import SHORT_RUNS
 from tests.store.filling import fill_store
 
@@ -129,7 +129,7 @@ def rough_cuts(monkeypatch):
 
 def test_on_a_network_all_runs_share_one_budget_and_the_best_that_was_scored_wins(rough_cuts):
     rerun = 0
-    for seed in (seed for seed in range(24) if grid_optimum(seed) is not None):
+    for seed in FEASIBLE_GRIDS:
         case, scored, given = grid_case(seed), [], []
 
         def few(search, max_evaluations, scored=scored, given=given):
@@ -143,7 +143,8 @@ def test_on_a_network_all_runs_share_one_budget_and_the_best_that_was_scored_win
         assert starts_of(solution) in [row.tolist() for row in scored]
         if all(outage.capacity_mw for outage in case.outages):  # or else a cut may overstate
             names = [outage.name for outage in case.outages]
-            plain = [evaluate(case, dict(zip(names, row.tolist(), strict=True))) for row in scored]
+            schedules = (dict(zip(names, row.tolist(), strict=True)) for row in scored)
+            plain = [evaluate(case, schedule, indices=False) for schedule in schedules]
             best = min(each.objective for each in plain if each.feasible)
             assert solution.objective == pytest.approx(best, rel=2e-4, abs=1e-9)
         rerun += len(given) > 1

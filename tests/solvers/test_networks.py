@@ -14,18 +14,20 @@ from gms.solvers.neighbourhood import find_alternatives
 from gms.solvers.search import SearchState, prepare
 from gms.solvers.start import priority_order
 from tests.dated_cases import all_schedules
-from tests.grid_cases import grid_case, grid_optimum, plain_peak_eens, scored_schedules
+from tests.grid_cases import (
+    FEASIBLE_GRIDS,
+    grid_case,
+    grid_optimum,
+    plain_peak_eens,
+    scored_schedules,
+)
 from tests.small_cases import SHORT_RUNS
 from tests.solvers.test_paper_systems import DIRECTED
 
 slow = pytest.mark.slow
 
 
-# Grids that have a schedule. On the first three, the network changes which is the best.
-SEEDS = [6, 7, 16, 0, 11, 13, 15, 19, 24]
-
-
-GRIDS = [*SEEDS[:3], *(pytest.param(seed, marks=slow) for seed in SEEDS[3:])]
+GRIDS = [*FEASIBLE_GRIDS[:3], *(pytest.param(seed, marks=slow) for seed in FEASIBLE_GRIDS[3:])]
 QUICK = {"effort": 0.05}
 
 
@@ -44,9 +46,9 @@ def every_schedule(search):
 
 
 def test_the_grids_are_a_real_mix():
-    cases = [grid_case(seed) for seed in SEEDS]
+    cases = [grid_case(seed) for seed in FEASIBLE_GRIDS]
     assert sum(any(not outage.capacity_mw for outage in case.outages) for case in cases) >= 4
-    for seed in SEEDS[:3]:
+    for seed in FEASIBLE_GRIDS[:3]:
         assert solve(grid_case(seed), "one-node").objective > 1.05 * grid_optimum(seed)
 
 
@@ -109,7 +111,9 @@ def test_directed_search_on_cuts_makes_the_choices_of_the_programmes(tight):
     for outage in (tight.outages[at] for at in priority_order(tight)[:4]):
         case = replace(tight, outages=[*(o for o in tight.outages if o.name in placed), outage])
         starts = range(outage.earliest_start, outage.latest_start + 1)
-        costs = {s: evaluate(case, placed | {outage.name: s}).objective for s in starts}
+        costs = {
+            s: evaluate(case, placed | {outage.name: s}, indices=False).objective for s in starts
+        }
         placed[outage.name] = found[outage.name]
         assert costs[found[outage.name]] == pytest.approx(min(costs.values()), rel=1e-4)
 
@@ -149,16 +153,19 @@ def test_a_corrected_schedule_stays_exact_as_more_are_corrected(built_in, name, 
     for starts in rows:
         schedule = {o.name: at + 1 for o, at in zip(case.outages, starts.tolist(), strict=True)}
         assert search.scorer.estimate(starts) == pytest.approx(
-            evaluate(case, schedule).objective, rel=1e-6
+            evaluate(case, schedule, indices=False).objective, rel=1e-6
         )
 
 
 @slow
 def test_other_starts_are_priced_exactly_on_a_small_grid(tight):
     schedule = solve(tight, "ds1").schedule
-    objective = evaluate(tight, schedule).objective
+    objective = evaluate(tight, schedule, indices=False).objective
     found = find_alternatives(tight, schedule, objective)["U155-1"]
-    moved = [evaluate(tight, schedule | {"U155-1": start}).objective for start in range(1, 46, 4)]
+    moved = [
+        evaluate(tight, schedule | {"U155-1": start}, indices=False).objective
+        for start in range(1, 46, 4)
+    ]
     assert found.is_exact
     assert objective + found.changes[::4] == pytest.approx(moved, rel=1e-6)
 
@@ -169,5 +176,5 @@ def test_a_search_that_is_stopped_at_once_still_reports_exactly(built_in, method
     case, stop = make_scenario(built_in("1ts-lines"), transfer=0.65), threading.Event()
     stop.set()
     solution = solve(case, method, interrupt=stop)
-    assert solution.objective == evaluate(case, solution.schedule).objective
+    assert solution.objective == evaluate(case, solution.schedule, indices=False).objective
     assert prepare(case).primed is None

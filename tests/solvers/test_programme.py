@@ -23,8 +23,13 @@ def test_the_callers_count_of_threads_and_ours_leave_each_other_alone(built_in, 
     def prove():
         with pytest.raises(NoScheduleError, match="proved infeasible"):
             solve(one_at_a_time, "ds1")
-        transfer = 0.51 + 0.01 * caller_is_first  # so that no earlier score is recalled
-        assert evaluate(make_scenario(built_in("1ts-grid"), transfer=transfer)).objective > 82
+        transfer = 0.51 + 0.01 * caller_is_first  # so that no earlier score is cached
+        assert (
+            evaluate(
+                make_scenario(built_in("1ts-grid"), transfer=transfer), indices=False
+            ).objective
+            > 82
+        )
 
     steps = (run_own_model, prove)[:: 1 if caller_is_first else -1]
     with ThreadPoolExecutor(1) as caller:  # on which no other test has run HiGHS

@@ -180,7 +180,7 @@ def test_gaps_in_the_cuts_do_not_leave_milp_behind_directed_search():
     search = SearchState(case, 1)
     milp._directed_starts(search)
     start, best = (
-        evaluate(case, named_starts(case, starts)).objective
+        evaluate(case, named_starts(case, starts), indices=False).objective
         for starts in (search.found.start, search.best)
     )
     assert start <= 1.01 * solve(case, "ds1").objective
