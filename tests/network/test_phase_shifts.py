@@ -16,7 +16,7 @@ from tests.dated_cases import all_schedules
 from tests.failing_grids import enumerated_indices, failing_grid, sample_always, slow, some_schedule
 from tests.grid_cases import grid_case, plain_peak_eens, plain_sheds_mw, with_shifts
 from tests.network.test_indices import by_period
-from tests.solvers.milp.test_network_bound import starts_of
+from tests.solvers.bounds.test_network_bound import starts_of
 
 FOUR_DEGREES_MW = math.radians(4) * 100 / 0.1
 
