@@ -49,6 +49,6 @@ def test_outages_that_differ_in_a_new_field_are_not_interchangeable(kind, added,
     case = twins(kind, **added)
     assert len(set(prepare(case).costs.surrogate.cost().weight)) == kinds
     problem = prepare(replace(case, objective="peak-eens"))
-    assert len(Choices(Problem(case), [], [], effect=lambda _: None).kinds) == kinds
+    assert len(Choices(Problem(case), [], [], effect=lambda _: None).classes) == kinds
     layout = new_layout(case, problem.rules, problem.costs.surrogate.cost().weight)
     assert len(np.unique(layout.twins, axis=0)) == kinds
