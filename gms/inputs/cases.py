@@ -24,10 +24,10 @@ from gms.inputs.outages.maintenance import Maintenance, read_maintenance
 from gms.inputs.outages.request import Request
 from gms.inputs.outages.schedule import GivenSchedule, read_schedule, starts_in_case
 from gms.inputs.reader import Log, OptionUsed, Result, reader
+from gms.inputs.tables.dates import NO_START_DATE, Horizon
 from gms.inputs.tables.row_choice import ConditionTried, condition_faults
 from gms.inputs.tables.sources import CaseSources, File, FileRead, Source, case_sources, source_of
 from gms.inputs.tables.unused import ColumnsUsed, account_for_columns
-from gms.inputs.time.spans import NO_START_DATE, Horizon
 from gms.inputs.units.fleet import Fleet, make_fleet
 from gms.inputs.units.register import Register, read_register
 from gms.limits import MAX_WEEKS

@@ -6,7 +6,7 @@ from gms.errors import InputError
 from gms.evaluation import evaluate
 from gms.inputs.cases import read_case, read_case_files, with_schedule
 from gms.inputs.options import ReadOptions
-from gms.inputs.time.spans import NO_START_DATE
+from gms.inputs.tables.dates import NO_START_DATE
 from gms.notices import worded
 from tests.inputs.advice import follow, kinds, question, run, weeks
 from tests.inputs.rts_gmlc import FOLDER, PROFILES, needs_rts_gmlc

@@ -12,16 +12,8 @@ import numpy as np
 from gms.errors import InputError, refusal
 from gms.inputs.load.network_places import Places
 from gms.inputs.load.power_columns import LABEL_OF_PLACES, TO_MW, Power, Values, matrix, shown
-from gms.inputs.load.weather_years import year_tokens
-from gms.inputs.options import ReadOptions
-from gms.inputs.reader import Log, Result
-from gms.inputs.tables.dates import DAY, HOUR, parse_clock, split_range, tidy_time
-from gms.inputs.tables.labels import parse_header, unit_name, vocabulary
-from gms.inputs.tables.numbers import holds_numbers, is_empty
-from gms.inputs.tables.table import Table, check_count
-from gms.inputs.tables.unused import is_ignored
-from gms.inputs.time.stamps import Stamps, read_stamps
-from gms.inputs.time.time_columns import (
+from gms.inputs.load.stamps import Stamps, read_stamps
+from gms.inputs.load.time_columns import (
     MOST_YEARS_OF_A_PLAN,
     TimeColumns,
     date_of,
@@ -32,7 +24,15 @@ from gms.inputs.time.time_columns import (
     unreadable,
     whole_numbers,
 )
-from gms.inputs.time.timeline import MAX_GAP_HOURS, check_horizon
+from gms.inputs.load.timeline import MAX_GAP_HOURS, check_horizon
+from gms.inputs.load.weather_years import year_tokens
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log, Result
+from gms.inputs.tables.dates import DAY, HOUR, parse_clock, split_range, tidy_time
+from gms.inputs.tables.labels import parse_header, unit_name, vocabulary
+from gms.inputs.tables.numbers import holds_numbers, is_empty
+from gms.inputs.tables.table import Table, check_count
+from gms.inputs.tables.unused import is_ignored
 from gms.limits import MAX_WEATHER_YEARS
 from gms.model.arrays import Ints
 from gms.notices import Placeholder, setting

@@ -20,14 +20,13 @@ from gms.inputs.load.profiles import (
 )
 from gms.inputs.load.series import Place, Series, with_peaks
 from gms.inputs.load.series_file import read_series
+from gms.inputs.load.timeline import moment
 from gms.inputs.load.weather_years import on_planning_year, years_of_load
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, Result, reader
-from gms.inputs.tables.dates import DAY, HOUR
+from gms.inputs.tables.dates import DAY, HOUR, Horizon
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import check_count
-from gms.inputs.time.spans import Horizon
-from gms.inputs.time.timeline import moment
 from gms.model import Load
 from gms.model.arrays import Floats
 from gms.notices import Fault, Notice, Placeholder, joined, one_of, setting

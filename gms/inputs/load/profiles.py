@@ -10,6 +10,8 @@ import numpy as np
 
 from gms.errors import refusal
 from gms.inputs.load.series import Place, Series, check_alike
+from gms.inputs.load.time_columns import LEAP_YEAR
+from gms.inputs.load.timeline import Timeline
 from gms.inputs.load.weather_years import (
     DAY_BEFORE_LEAP,
     LEAP_DAY,
@@ -31,8 +33,6 @@ from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import check_count
-from gms.inputs.time.time_columns import LEAP_YEAR
-from gms.inputs.time.timeline import Timeline
 from gms.limits import MAX_WEATHER_YEARS
 from gms.model.arrays import Floats, Ints
 from gms.notices import option

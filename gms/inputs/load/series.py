@@ -9,19 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.options import ReadOptions
-from gms.inputs.reader import Log
-from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.labels import parse_header
-from gms.inputs.tables.sources import by_query
-from gms.inputs.time.stamps import Stamps
-from gms.inputs.time.timeline import (
+from gms.inputs.load.stamps import Stamps
+from gms.inputs.load.timeline import (
     MAX_GAP_HOURS,
     Timeline,
     check_weeks,
     make_timeline,
     offer_of_years,
 )
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log
+from gms.inputs.tables.dates import DAY, HOUR
+from gms.inputs.tables.labels import parse_header
+from gms.inputs.tables.sources import by_query
 from gms.model import Load, LoadSeries, LocalLoad
 from gms.model.arrays import Floats, Ints
 from gms.notices import setting

@@ -44,6 +44,9 @@ from gms.inputs.load.power_columns import (
     without,
 )
 from gms.inputs.load.series import Place, Series, with_peaks
+from gms.inputs.load.stamps import with_known_step
+from gms.inputs.load.time_columns import date_of, find_time_columns, names_time
+from gms.inputs.load.timeline import check_weeks, make_timeline, offer_of_years
 from gms.inputs.load.weather_years import header_of_years, matching_name, year_in, year_tokens
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
@@ -65,9 +68,6 @@ from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.sources import Made
 from gms.inputs.tables.table import Percentage, Table
 from gms.inputs.tables.unused import ignoring, naming, use_columns
-from gms.inputs.time.stamps import with_known_step
-from gms.inputs.time.time_columns import date_of, find_time_columns, names_time
-from gms.inputs.time.timeline import check_weeks, make_timeline, offer_of_years
 from gms.limits import MAX_LOAD_SIGMA
 from gms.model.arrays import Floats, Ints
 from gms.notices import Fault, Placeholder, option, setting

@@ -22,6 +22,7 @@ from gms.inputs.load.series import (
     join_in_time,
     lacks_only_a_leap_day,
 )
+from gms.inputs.load.time_columns import LEAP_YEAR
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY, HOUR
@@ -29,7 +30,6 @@ from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.reading import filled, header_above_data, is_comment, is_data, top_rows
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Cell, Grid, cell_text, check_count
-from gms.inputs.time.time_columns import LEAP_YEAR
 from gms.limits import MAX_WEATHER_YEARS
 from gms.notices import option, setting
 from gms.words import counted, listed, quoted

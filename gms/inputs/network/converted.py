@@ -10,6 +10,8 @@ import numpy as np
 
 from gms.errors import refusal
 from gms.inputs.load.series import Place, Series
+from gms.inputs.load.time_columns import date_of
+from gms.inputs.load.timeline import Timeline
 from gms.inputs.network.line_figures import USUAL_BASE_MVA, shift_as_mw
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
@@ -19,8 +21,6 @@ from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.sources import CaseSources, Made
 from gms.inputs.tables.table import Cell, Table
 from gms.inputs.tables.unused import ignoring, names_that_ignore
-from gms.inputs.time.time_columns import date_of
-from gms.inputs.time.timeline import Timeline
 from gms.model import Unit
 from gms.model.arrays import Floats
 from gms.notices import Placeholder, setting

@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from gms.errors import refusal, suggest
+from gms.inputs.load.stamps import Stamps, read_stamps
+from gms.inputs.load.time_columns import find_time_columns
+from gms.inputs.load.timeline import Timeline, check_horizon, make_timeline
 from gms.inputs.network.converted import ask_to_waive, some
 from gms.inputs.network.pypsa_tables import EXPORT_AGAIN, Components, Folder
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.fields import OWN_DATE_FIELDS, UNIT_FIELDS
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Cell, Table
-from gms.inputs.time.stamps import Stamps, read_stamps
-from gms.inputs.time.time_columns import find_time_columns
-from gms.inputs.time.timeline import Timeline, check_horizon, make_timeline
 from gms.model.arrays import Floats, Ints
 from gms.notices import Placeholder, setting
 from gms.words import listed, quoted

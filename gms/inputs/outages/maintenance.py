@@ -15,11 +15,11 @@ from gms.inputs.outages.placing import Placed, place_outages, settle_ends
 from gms.inputs.outages.request import Request, Span, Timing, fits_weeks, merged
 from gms.inputs.outages.schedule import GivenSchedule, read_schedule
 from gms.inputs.reader import Log, Result, reader
+from gms.inputs.tables.dates import MAX_SPANS, Horizon, read_times
 from gms.inputs.tables.labels import Names
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.sources import CaseSources, Source
 from gms.inputs.tables.table import Table, check_count
-from gms.inputs.time.spans import MAX_SPANS, Horizon, read_times
 from gms.inputs.units.fleet import Assets
 from gms.limits import MAX_DAYS
 from gms.model import Calendar, Outage, Unit

@@ -16,6 +16,7 @@ from gms.inputs.outages.request import UNREADABLE, Request
 from gms.inputs.outages.rows import WHOLE_UNIT, read_outage_rows, read_own_outages
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import Columns, kind_of
+from gms.inputs.tables.dates import Horizon
 from gms.inputs.tables.fields import LINE_NAMES, OUTAGE_FIELDS
 from gms.inputs.tables.labels import POWER_IN_MW, Names, keys_of, parse_header, vocabulary
 from gms.inputs.tables.numbers import (
@@ -29,7 +30,6 @@ from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import ignoring
-from gms.inputs.time.spans import Horizon
 from gms.inputs.units import status
 from gms.inputs.units.downtime import read_durations
 from gms.inputs.units.fleet import Assets

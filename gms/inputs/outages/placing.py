@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gms.inputs.outages.crews import needs_in_periods
 from gms.inputs.outages.request import Request, Span, fits_weeks, merged, weeks_for, weeks_touched
 from gms.inputs.reader import Log
-from gms.inputs.time.spans import week_time
+from gms.inputs.tables.dates import week_time
 from gms.limits import MAX_MW
 from gms.model import Calendar, Outage, Unit
 from gms.model.fleet import name_faults, outage_faults

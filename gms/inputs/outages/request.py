@@ -9,12 +9,11 @@ from dataclasses import dataclass, replace
 
 from gms.errors import InputError, refusal
 from gms.inputs.reader import Log
-from gms.inputs.tables.dates import DAY
+from gms.inputs.tables.dates import DAY, Time, Times, has_clock_times, last_days
 from gms.inputs.tables.labels import NO, YES
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table
 from gms.inputs.tables.unused import ignoring
-from gms.inputs.time.spans import Time, Times, has_clock_times, last_days
 from gms.inputs.units.downtime import Duration
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar

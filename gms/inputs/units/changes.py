@@ -16,7 +16,18 @@ from gms.errors import InputError, refusal, suggest
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import Columns, column_called, kind_of, named_column
-from gms.inputs.tables.dates import MONTH_OF_NAME, serial_text, settle_dates, split_date, tidy_time
+from gms.inputs.tables.dates import (
+    MONTH_OF_NAME,
+    NO_START_DATE,
+    Horizon,
+    has_clock_times,
+    last_days,
+    read_times,
+    serial_text,
+    settle_dates,
+    split_date,
+    tidy_time,
+)
 from gms.inputs.tables.fields import CAPACITY, OUTAGE_FIELDS, RATE, Field
 from gms.inputs.tables.labels import NO, YES, Names, Topic, parse_header
 from gms.inputs.tables.numbers import is_empty, peek_numbers, with_unit_columns
@@ -24,7 +35,6 @@ from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table, check_count, has_no_value
 from gms.inputs.tables.unused import ignoring
-from gms.inputs.time.spans import NO_START_DATE, Horizon, has_clock_times, last_days, read_times
 from gms.inputs.units.capacity import SEASONS, read_capacities
 from gms.inputs.units.downtime import read_rates
 from gms.inputs.units.register import Register, references

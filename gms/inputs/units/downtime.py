@@ -8,12 +8,12 @@ import numpy as np
 
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
+from gms.inputs.tables.dates import Horizon
 from gms.inputs.tables.fields import RATE, SHARE_KEYS
 from gms.inputs.tables.labels import TIME_IN_HOURS, keys_of, parse_header
 from gms.inputs.tables.numbers import is_empty, noted_unit, notes_about, read_numbers, read_scaled
 from gms.inputs.tables.table import Table
 from gms.inputs.tables.unused import ignoring
-from gms.inputs.time.spans import Horizon
 from gms.model.arrays import Floats
 from gms.notices import one_of, setting
 from gms.words import counted, listed, quoted

@@ -9,13 +9,13 @@ from gms.errors import refusal
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import ColumnChoice
+from gms.inputs.tables.dates import Horizon
 from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.row_choice import conditions_on
 from gms.inputs.tables.sources import Source, by_query
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import naming
-from gms.inputs.time.spans import Horizon
 from gms.inputs.units.changes import Service, read_service, with_changes
 from gms.inputs.units.downtime import read_rates
 from gms.inputs.units.register import Register, note_left_out, unclear_names

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from gms import ReadOptions, evaluate, read_case_files
-from gms.inputs.time.spans import NO_START_DATE
+from gms.inputs.tables.dates import NO_START_DATE
 from gms.model.ratings import outage_rates
 from tests.inputs.advice import follow, question, run, sizes
 from tests.inputs.samples import account, lines

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gms.errors import InputError, refusal
+from gms.inputs.load.stamps import Stamps, near_clock_change
+from gms.inputs.load.time_columns import date_of
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.time.stamps import Stamps, near_clock_change
-from gms.inputs.time.time_columns import date_of
 from gms.limits import MAX_WEATHER_YEARS, MAX_WEEKS, size_faults
 from gms.model.arrays import Floats, Ints, Mask
 from gms.notices import Fault, setting

@@ -8,12 +8,7 @@ from typing import Literal
 import numpy as np
 
 from gms.errors import refusal
-from gms.inputs.options import ReadOptions
-from gms.inputs.reader import Log
-from gms.inputs.tables.dates import DAY, HOUR, Clock, parse_clock, split_range, tidy_time
-from gms.inputs.tables.labels import parse_header
-from gms.inputs.tables.table import Table
-from gms.inputs.time.time_columns import (
+from gms.inputs.load.time_columns import (
     TimeColumns,
     marks_in_header,
     read_days,
@@ -21,6 +16,11 @@ from gms.inputs.time.time_columns import (
     unreadable,
     whole_numbers,
 )
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log
+from gms.inputs.tables.dates import DAY, HOUR, Clock, parse_clock, split_range, tidy_time
+from gms.inputs.tables.labels import parse_header
+from gms.inputs.tables.table import Table
 from gms.model.arrays import Floats, Ints, Mask
 from gms.notices import Placeholder, one_of, option, setting
 from gms.words import listed, quoted

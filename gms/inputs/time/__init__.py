@@ -1,1 +1,0 @@
-"""Cells to a timeline: time stamps, clock changes and gaps."""
