@@ -82,6 +82,12 @@ class Scorer:
         self._correct(starts, never, tolerance)
         return self.estimate(starts)
 
+    def correct_all(self, schedules: Iterable[Ints], must_stop: MustStop) -> list[Ints]:
+        """Score many truly, and build the cost only once. Returns those that it had time for."""
+        scored = [starts for starts in schedules if self.surrogate.correct(starts, must_stop)]
+        self._renew_cost()
+        return scored
+
     def recall(self, starts: Ints) -> Floats:
         """The true cost in each period of a schedule that was scored truly before."""
         if not self.surrogate.remembers:

@@ -14,7 +14,6 @@ from gms.objectives.surrogate import Cost
 from gms.registry import find_objective
 from gms.solvers.annealing.annealer import MOST_STEP_WORK, default_work, fit_temperatures
 from gms.solvers.annealing.kernels import new_layout
-from gms.solvers.correction import Proposal
 from gms.solvers.methods.auto import AutoParams, improve
 from gms.solvers.programme import Choices, Programme, run_highs
 from gms.solvers.replanning.kernels import Frontier, Thermostat, new_frontier, offer_rows, walk
@@ -98,18 +97,12 @@ def _climb_and_correct(search: SearchState, frontier: Frontier, work: float) -> 
 def _refill_truly(search: SearchState, frontier: Frontier, scored: _Scored) -> None:
     """Add the frontier's best schedules to those `scored` truly, and refill it from them all."""
     scorer = search.scorer
-    fewest, *others = (
-        Proposal(frontier.starts[moves].copy(), frontier.costs[moves])
-        for moves in frontier.known()
-        if frontier.best_within(moves) == moves
-    )
+    best_moves = [moves for moves in frontier.known() if frontier.best_within(moves) == moves]
+    fewest, *others = frontier.starts[best_moves]
     # The fewest moves are always kept, so that there is a plan to give.
-    scorer.true_objective(fewest.starts)
-    scored[fewest.starts.tobytes()] = fewest.starts
-    new = [each for each in others if each.starts.tobytes() not in scored]
-    for verdict in scorer.search_and_correct(new, lambda v: not v.is_true, 0.0, search.is_overdue):
-        if verdict.is_true:
-            scored[verdict.starts.tobytes()] = verdict.starts
+    scorer.surrogate.correct(fewest)
+    for starts in (fewest, *scorer.correct_all(others, search.is_overdue)):
+        scored[starts.tobytes()] = starts
     rows = np.array(list(scored.values()))
     frontier.costs[:] = np.inf
     offer_rows(frontier, rows, np.array([scorer.recall(starts).sum() for starts in rows]))
