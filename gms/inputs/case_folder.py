@@ -1,9 +1,9 @@
 """A case folder: the file of each table, the settings in its case.toml, and the files left over."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from difflib import get_close_matches
 from fnmatch import fnmatch
 from importlib.resources import files
 from pathlib import Path
@@ -34,7 +34,7 @@ _LARGEST_TO_LOOK_INTO_BYTES = 1_000_000
 # These choose only what a question about a file offers first.
 _ROLE_BY_WORDS = {
     "outages": r"outage|maint|overhaul",
-    "ratings": r"ratings",
+    "ratings": r"ratings|^rating$",
     "crews": r"crew",
     "lines": r"\b(lines?|links?|transformers?|branch(es)?|interconnectors?)\b",
     "buses": r"\b(bus(es)?|nodes?)\b",
@@ -201,22 +201,22 @@ def _written_by_gms(folder: Path) -> Iterator[Path]:
 
 def _role_of(path: Path, options: ReadOptions) -> str | None:
     """The option that a spare file may be meant for: empty if unknown, and None for no table."""
-    suffix, name = path.suffix.lower(), parse_header(_table_name(path))
-    meant = get_close_matches(path.name.lower().split(".")[0], [*TABLES[2:], "case"], 1, 0.8)
-    if meant == ["case"] and suffix in (".toml", ".txt", ".tml", ".ini"):
+    suffix, name = path.suffix.lower(), _table_name(path)
+    if name.split(".")[0] == "case" and suffix in (".toml", ".txt", ".tml", ".ini"):
         return "case"
-    if suffix not in _SUFFIXES or name.says(r"^(schedule|plan) ?\d*$"):
+    if suffix not in _SUFFIXES or re.fullmatch(r"(schedule|plan)[ _-]?\d*", name):
         return None
-    by_name = (role for role, words in _ROLE_BY_WORDS.items() if name.says(words))
-    role = meant[0] if meant and meant[0] in TABLES else next(by_name, "")
     if suffix == ".sql":  # It may be a question for a store of results.
-        return role if meant or _table_name(path) in TABLES else None
-    if (headers := _peek_headers(path, options)) is None:
+        return _role_in(name) or None
+    headers = _peek_headers(path, options)
+    if headers is None or (_is_schedule(headers) and not _role_in(name)):
         return None
-    if role or _is_schedule(headers):
-        return role or None
-    words = parse_header(" ".join(headers))
-    return next((role for role, pattern in _ROLE_BY_WORDS.items() if words.says(pattern)), "")
+    return _role_in(name) or _role_in(" ".join(headers))
+
+
+def _role_in(text: str) -> str:
+    says = parse_header(text).says
+    return next((role for role, words in _ROLE_BY_WORDS.items() if says(words)), "")
 
 
 def _peek_headers(path: Path, options: ReadOptions) -> list[str] | None:

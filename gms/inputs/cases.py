@@ -179,7 +179,13 @@ def _read(
     log.add(*unknown_fields(options))
     read = _read_parts(sources, schedule, options)
     parts, is_whole = log.take(read), not read.found(Fault)
-    unused = log.take(account_for_columns(read.found(ColumnsUsed), options))
+    uses = read.found(ColumnsUsed)
+    columns = account_for_columns(uses, options)
+    if schedule and (log.faults or columns.found(Fault)):
+        # The run will stop before it comes to the schedule, whose columns belong in the question.
+        plan = read_schedule(schedule, _widest_horizon(options).calendar(), options)
+        columns = account_for_columns([*uses, *plan.found(ColumnsUsed)], options)
+    unused = log.take(columns)
     # After a fault, a query may not have come to name its files.
     if opened and (is_whole or not sources.has_query):
         log.add(*unread_files(opened, _files_in_use(read, schedule)))
@@ -204,7 +210,7 @@ def _read_parts(
     if grid := log.take(read_grid(inputs, register, options)):
         plants = replace(_plants(register), places=grid.places, shunt_mw=inputs.shunt_mw)
         net = log.take(read_net_load(sources.load, sources.subtract, plants, options))
-    horizon = net.horizon if net else Horizon(MAX_WEEKS, cast(date | None, options.start_date))
+    horizon = net.horizon if net else _widest_horizon(options)
     # A load that could not be read may well have dates.
     moot = () if net else (NO_START_DATE,)
     if register:
@@ -222,6 +228,11 @@ def _read_parts(
         firm_mw = rough_mw if log.faults else sum(unit.capacity_mw for unit in units)
         log.add(*scale_findings(net, firm_mw, fleet.register.unit_is_stated, options))
     return _Parts(sources, grid, net, fleet, work) if work else None
+
+
+def _widest_horizon(options: ReadOptions) -> Horizon:
+    """In place of that of a load that could not be read."""
+    return Horizon(MAX_WEEKS, cast(date | None, options.start_date))
 
 
 def _files_in_use(read: Result[_Parts | None], schedule: Source | None) -> list[Path]:

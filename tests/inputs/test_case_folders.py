@@ -95,6 +95,7 @@ def test_tables_that_nothing_reads_are_asked_about(tmp_path):
         ("links.csv", "from,to,capacity_mw\nN,S,100\n"),
         ("extra.txt", "week;mw\n1;5\n2;6\n"),
         ("crew.sql", "select 1 as week, 2 as crews"),
+        ("wind.sql", "select 1 as week, 2 as mw"),
         ("case.toml.txt", "max_crews = 2"),
     ],
 )
@@ -138,6 +139,16 @@ def test_a_schedule_that_came_with_the_case_is_not_read_again(tmp_path):
     reading = read_case(tmp_path, schedule=plan)
     plan.unlink()
     assert with_schedule(reading, plan)[1] == {"A": 1, "B": 5}
+
+
+def test_the_unused_columns_of_a_case_and_its_schedule_are_one_question(tmp_path):
+    units = "unit,capacity_mw,maintenance_weeks,share\nA,1200,1,50\n"
+    plan = write(tmp_path, units=units, old="outage,start_week,slip\nA,1,3\n") / "old.csv"
+    with pytest.raises(InputError) as caught:
+        read_case(tmp_path, schedule=plan)
+    (fault,) = caught.value.faults
+    reading = read_case(tmp_path, ReadOptions(**fault.offers[-1].values), schedule=plan)
+    assert with_schedule(reading, plan)[1] == {"A": 1}
 
 
 def test_every_fault_of_a_schedule_is_listed(tmp_path):

@@ -109,6 +109,7 @@ CAPACITY = Field(
     "netsummercapacity netwintercapacity registeredcapacity regcap maxcap grosscapacity "
     "unitcapacity pnom dependablecapacity netdependablecapacity netmaximumcapacity firmcapacity "
     "icap maxoutput maxpower ratedpower installed currentinstalledcapacity "
+    "nominalcapacity powercapacity "
     "> cap size unitsize rating power mw",
     like=r"capacit|\bcap\b|nameplate|\brating|leistung|puissance|potenc|p nom opt|\b[mgk]we?\b",
     units=_POWER,
@@ -119,7 +120,7 @@ RATE = Field(
     "forcedoutagerate for forcedoutage genforcedoutagerate > eford > efor forrate outagerate "
     "unavailability equivalentforcedoutagerate > failurerate failures failurefrequency "
     "forcedoutages forcedoutagefrequency outagefrequency trips lambda",
-    like=r"forced|unplanned|failure|availability|\b([wx]?eford?|e?fof)\b",
+    like=r"forced|unplanned|failure(?! ?prob)|availability|\b([wx]?eford?|e?fof)\b",
     units="% fraction hours days weeks",
 )
 _DERATE = Field(

@@ -50,6 +50,7 @@ class Select:
         files: By the name that the query uses, each file, and the sheet if it gives one.
         columns: The names that it may mean as columns, in lower case.
         has_star: Whether it also takes columns without naming them.
+        has_arithmetic: Whether it multiplies or divides, and so may convert a unit.
     """
 
     source: str
@@ -57,6 +58,7 @@ class Select:
     files: Mapping[str, tuple[str, str]]
     columns: frozenset[str]
     has_star: bool
+    has_arithmetic: bool
 
     def count_named(self, headers: Sequence[str]) -> int:
         return len(self.columns & {" ".join(header.casefold().split()) for header in headers})
@@ -90,7 +92,10 @@ def parse_select(sql: str, source: str) -> Select:
         for key in ("column_names", "using_columns")
         for name in node.get(key, ())
     )
-    return Select(source, sql, files, frozenset(map(str.casefold, named)), bool(of_type("STAR")))
+    renamed = any(node.get("column_name_alias") for node in of_type("BASE_TABLE"))
+    has_star = bool(of_type("STAR") or of_type("POSITIONAL_REFERENCE") or renamed)
+    has_arithmetic = any(node.get("function_name") in ("*", "/", "//") for node in nodes)
+    return Select(source, sql, files, frozenset(map(str.casefold, named)), has_star, has_arithmetic)
 
 
 def run_select(
@@ -124,8 +129,8 @@ def run_select(
         f"the query gave {counted(result.num_rows, 'row')}, from {', '.join(inputs) or 'no file'}"
     )
     log.note(source, text, "query")
-    # A note such as "All figures in GW" still holds for a column that comes through unchanged.
-    notes = tuple(note for table in tables.values() for note in table.notes)
+    # A note such as "All figures in GW" still holds, unless the query may have converted them.
+    notes = () if select.has_arithmetic else tuple(n for t in tables.values() for n in t.notes)
     row_numbers = list(range(1, result.num_rows + 1))
     return Table(source, result.column_names, list(columns), row_numbers, notes=notes)
 
@@ -258,7 +263,7 @@ def _explained(failure: SelectFailed, source: str, typed: Mapping[str, Any]) -> 
         return refusal(source, str(failure), hint, f"query-{failure.cause}")
     # DuckDB goes on to list a function's forms, and to quote the query.
     problem = " ".join(re.split(r"\n\n|\s*Candidate functions", str(failure))[0].split())[:500]
-    hints = []
+    hints = ["For text such as 5%, fraction(COLUMN) gives 0.05."] if "VARCHAR" in problem else []
     for name, table in list(typed.items())[:3]:
         shown = ", ".join(f'"{header}"' for header in table.column_names[:_MOST_COLUMNS_SHOWN])
         hints.append(f"{name} has the columns {shown}.")

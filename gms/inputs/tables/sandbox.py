@@ -28,6 +28,8 @@ CLOSED: dict[str, Any] = {
 """DuckDB's settings for a connection that can reach nothing outside itself."""
 
 _WATCH_EVERY_S = 0.02
+_FRACTION = """CREATE MACRO fraction(cell) AS
+    replace(rtrim(cell::TEXT, '% '), ',', '.')::DOUBLE / if(suffix(cell::TEXT, '%'), 100, 1)"""
 
 
 class SelectFailed(Exception):
@@ -87,6 +89,7 @@ def _select(sql: str, tables: Mapping[str, Any], most_rows: int) -> Any:
     }
     connection = duckdb.connect(config=CLOSED | limits)
     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    connection.execute(_FRACTION)
     for name, table in tables.items():
         connection.register(name, table)
     connection.execute("SET lock_configuration = true")

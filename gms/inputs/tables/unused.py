@@ -91,7 +91,14 @@ _HARMLESS = {
         ),
         Topic(r"q ?(min|max|set)|mvar|power factor|inertia|damping ratio", "nameplate mj mw s"),
         Topic(r"(fast|quick|black) start|must run|committable|chp|cogen"),
-        Topic(r"^[xy]$|age", "years plant unit"),
+        Topic(r"^[xy]$|age|last (overhaul|inspection)", "years year date major plant unit"),
+        Topic(r"temp|temperature", "design ambient steam reference deg c f"),
+        # Their codes, such as TX or GE, are no types.
+        Topic(
+            r"state|province|city|iso|rto|tso|nerc|ba|balancing authority|market|grid|load zone|"
+            r"manufacturer|maker?|oem|model|cooling|contact|planner",
+            "code region gen turbine system type",
+        ),
         # RTS-GMLC
         Topic(r"(mw|mvar) inj|v setpoint pu|base mva|(transformer|unit) x pu|pump load mw"),
         Topic(r"storage roundtrip efficiency"),
@@ -139,15 +146,15 @@ _MONTH = (
     r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sept?(ember)?|"
     r"oct(ober)?|nov(ember)?|dec(ember)?)\.?"
 )
-# Such as `$12`, `10-14`, `50 MVA`, `3 months`, `inf`, `Oct 2026`, `2027-W05` and `Q3 2027`.
+# Such as `$12`, `10-14`, `max 50 MW`, `3 months`, `inf`, `Oct 2026`, `2027-W05` and `Q3 2027`.
 _FIGURES = re.compile(
     rf"\W{{0,3}}\d[\d\W]*( [^\d\s]+)?|-?inf|({_MONTH}|q\d |week)\W?\d[\d\W]*|"
-    rf"(\d+\W?)?{_MONTH}|\d+\W?[qw]\d+"
+    rf"(\d+\W?)?{_MONTH}|\d+\W?[qw]\d+|(\w+ ){{0,2}}\d[\d.,]* ?[mgk]w( \w+){{0,2}}"
 )
 _INDEX_KEYS = ("", "column1", "unnamed0", "index")
 _ROW_NUMBER_KEYS = ("row", "no", "nr", "number", "sno", "slno")
-# A slip in the header of one of these would drop a constraint, though its cells are text.
-_FIELDS_OF_TEXT = ("group", "after", "blackout", "start_on")
+# To miss one of these would change the answer, though its cells are text.
+_FIELDS_OF_TEXT = ("type", "group", "after", "blackout", "start_on")
 _MOST_VALUES_JUDGED = 200
 _MOST_VALUES_SHOWN = 4
 

@@ -39,7 +39,7 @@ _SEASONAL_FIELD = {CAPACITY.name: "{}_mw", RATE.name: "{}_forced_outage_rate"}
 
 _UNITS = "units|sets|machines|gens|generators|turbines|engines"
 _COUNT = Topic(
-    rf"count|quantity|qty|anzahl|{_UNITS}|(number|no|num) (of )?blocks",
+    rf"(unit)?count|nunits|quantity|qty|anzahl|{_UNITS}|(number|no|num) (of )?blocks",
     "n no nr nb num number total installed existing identical unit generator",
 )
 _PLAIN_CAPACITY = Topic(r"capacity|pmax|[mgk]w", "max summer winter")

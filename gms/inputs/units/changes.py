@@ -33,7 +33,7 @@ from gms.inputs.tables.labels import NO, YES, Names, Topic, parse_header
 from gms.inputs.tables.numbers import is_empty, peek_numbers, with_unit_columns
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.sources import Source
-from gms.inputs.tables.table import Table, check_count, has_no_value
+from gms.inputs.tables.table import Cell, Table, cell_text, check_count, has_no_value
 from gms.inputs.tables.unused import ignoring
 from gms.inputs.units.capacity import SEASONS, read_capacities
 from gms.inputs.units.downtime import read_rates
@@ -68,8 +68,8 @@ _SERVICE_HEADERS = {
 }
 _YEAR = re.compile(r"(?<![\d.])(?:18[5-9]\d|19\d\d|2[01]\d\d)(?!\d)|(?<=\d\d\.)(?:19|2[01])\d\d$")
 _NEVER = re.compile(r"-?[01](\.0+)?|9999(\.0+)?|(\d\d[-/.]){2}9999.*|9999-.*")
-_OUTAGE_DATE = {"commissioned": "startdate", "retired": "enddate"}
-_MOST_YEARS_TO_AN_OUTAGE = 1
+# No plan is for a time before this. It is not the clock's day, so that files read alike on any day.
+_EARLIEST_PLAN = date(2027, 1, 1)
 _DAY = timedelta(days=1)
 _GIVE_A_START_DATE = "Give " + setting(start_date=Placeholder("YYYY-MM-DD"))
 
@@ -195,7 +195,7 @@ def _read_service_times(
     times: dict[str, _Times] = {role: {} for role in _SERVICE_HEADERS}
     roles: dict[int, str] = {}
     for role, own in times.items():
-        found = [c for c in spare if c not in roles and _gives_service(table, c, role, horizon)]
+        found = [c for c in spare if c not in roles and _gives_service(table, c, role)]
         if (named := named_column(table, role, options, log)) is not None:
             found = [named]
         for column in found:
@@ -223,25 +223,17 @@ def _preference(role: str, time: _Time) -> tuple[bool, int]:
     return time.first != time.last, time.first.toordinal() * (1 if role == "retired" else -1)
 
 
-def _gives_service(table: Table, column: int, role: str, horizon: Horizon) -> bool:
+def _gives_service(table: Table, column: int, role: str) -> bool:
     header = parse_header(table.headers[column])
-    if header.full_key == _OUTAGE_DATE[role]:
-        # These are an outage's own dates, unless they lie years from the plan.
-        years = [int(year) for text in set(table.texts(column)) for year in _YEAR.findall(text)]
-        most = _MOST_YEARS_TO_AN_OUTAGE + horizon.weeks // 52
-        return any(abs(year - _first_year(horizon)) > most for year in years)
-    if not _SERVICE_HEADERS[role].covers(table.headers[column]):
-        return False
-    texts = (_as_date_text(text) for text in set(table.texts(column)))
+    texts = map(_as_date_text, set(table.columns[column]))
     is_plain = header.full_key == role or header.says("year|date")
-    return is_plain or any(_YEAR.search(text) or split_date(text) for text in texts)
+    return _SERVICE_HEADERS[role].covers(table.headers[column]) and (
+        is_plain or any(_YEAR.search(text) or split_date(text) for text in texts)
+    )
 
 
-def _first_year(horizon: Horizon) -> int:
-    return (horizon.start_date or date.today()).year
-
-
-def _as_date_text(text: str) -> str:
+def _as_date_text(cell: Cell) -> str:
+    text = cell_text(cell)
     is_serial = re.fullmatch(r"\d{5}(\.\d+)?", text)
     return tidy_time((is_serial and serial_text(float(text))) or text)
 
@@ -256,7 +248,7 @@ def _read_times(
 ) -> _Times:
     months = [""] * len(table) if month_column in (None, column) else table.texts(month_column)
     times, dated = {}, {}
-    for row, text in enumerate(map(_as_date_text, table.texts(column))):
+    for row, text in enumerate(map(_as_date_text, table.columns[column])):
         years = [int(year) for year in _YEAR.findall(text)]
         if has_no_value(table.columns[column][row]):
             continue  # The report of the columns names it.
@@ -273,7 +265,7 @@ def _read_times(
             after = date(max(years) + (month in (0, 12)), month % 12 + 1, 1)
             times[row] = _Time(date(min(years), month or 1, 1), after - _DAY, column)
     # The order of day and month is worth a question only in a year of the plan.
-    year = _first_year(horizon)
+    year = (horizon.start_date or _EARLIEST_PLAN).year
     near = range(year, year + horizon.weeks // 52 + 2)
     if any(row not in times or times[row].first.year in near for row in dated):
         places = {text: table.where(row) for row, text in dated.items()}
@@ -291,29 +283,24 @@ def _month(text: str) -> int:
 def _check_year_is_known(
     table: Table, times: dict[str, _Times], horizon: Horizon, options: ReadOptions, log: Log
 ) -> None:
-    """Ask for the year to plan, if the fleet depends on it and the load does not settle it."""
+    """Ask for the year to plan, if the fleet depends on it and the load is undated or past."""
     if options.start_date is not None or not horizon.days:
         return
-    start, today = horizon.start_date, date.today()
-    every = [(row, time) for own in times.values() for row, time in own.items()]
-    hint = _GIVE_A_START_DATE + "."
+    start, hint = horizon.start_date, _GIVE_A_START_DATE
     if start is None:
-        # A plan is for the future, so a day of commissioning that has passed needs no question.
-        coming = [(row, t) for row, t in times["commissioned"].items() if t.first > today]
-        open_times, why = [*times["retired"].items(), *coming], "the load has no dates"
+        why, since = "the load has no dates", {"retired": date.min, "commissioned": _EARLIEST_PLAN}
+    elif (end := start + (horizon.days - 1) * _DAY) >= _EARLIEST_PLAN:
+        return
     elif options.weather_years:
-        open_times = [(row, time) for row, time in every if time.last >= start]
-        why = "weather years do not say which year to plan"
+        why, since = "weather years do not say which year to plan", dict.fromkeys(times, start)
     else:
-        end = start + (horizon.days - 1) * _DAY
-        open_times = [(row, time) for row, time in every if end < time.first < today]
-        why = f"the load ends before that, on {end}"
-        hint = _GIVE_A_START_DATE + " to plan a later time, or " + setting(start_date=start)
-        hint += " for the fleet as it was."
-    if open_times:
-        row, time = min(open_times)
+        why, since = f"the load ends before that, on {end}", dict.fromkeys(times, end + _DAY)
+        hint += " to plan a later time, or " + setting(start_date=start) + " for the fleet of then"
+    later = [(row, t) for role in times for row, t in times[role].items() if t.last >= since[role]]
+    if later:
+        row, time = min(later)
         problem = f"{table.shown(row, time.column)} says when a unit is in service, but {why}."
-        log.fault(table.where(row), problem, hint, NO_START_DATE)
+        log.fault(table.where(row), problem, hint + ".", NO_START_DATE)
 
 
 def _summer_days(source: str, horizon: Horizon, options: ReadOptions, log: Log) -> Mask:

@@ -27,12 +27,11 @@ from gms.inputs.tables.labels import (
     variable_kind,
     vocabulary,
 )
-from gms.inputs.tables.numbers import holds_numbers, is_empty, with_unit_columns
+from gms.inputs.tables.numbers import is_empty, with_unit_columns
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.row_choice import conditions_on
 from gms.inputs.tables.sources import Source
-from gms.inputs.tables.table import Table, check_count
-from gms.inputs.tables.unused import ignoring, is_harmless, naming
+from gms.inputs.tables.table import Table, cell_text, check_count
 from gms.inputs.units.capacity import Seasons, Sizes, find_seasons, read_sizes, rough_capacities
 from gms.inputs.units.status import (
     OF_UNITS,
@@ -56,7 +55,8 @@ _TYPE_HEADERS = vocabulary(
     "type unittype planttype generatortype gentype resourcetype productiontype assettype category "
     "fuel fueltype primaryfuel fuelsource fuelsourceprimary fuelcategory technology tech "
     "technologytype primemover energysource energysource1 carrier kind primemovercode "
-    "energysourcecode fuelbucketsummary typeg gentech genenergysource energietrager"
+    "energysourcecode fuelbucketsummary typeg gentech genenergysource energietrager typ tipo art "
+    "tecnologia technologie filiere combustible brennstoff paliwo rodzaj тип топливо"
 )
 _NAMED_TYPE = r"^(main |primary )?(fuel|tech\w*) (name|desc\w*|group|class|code)$"
 # Planning models mark a kind with a 1 or a 2 in a column of its own.
@@ -86,8 +86,11 @@ _BLOCK_KEYS = CODE_KEYS - {"id", "uid"} | vocabulary(
     "number unitnumber generatornumber machine machineid set phase phasename unitphasename"
 )
 _PLANT_CODE = r"^(plant|station|bus) (code|id|name|number)$"
-_TOTAL = re.compile(r"(?i)\b((sub-?)?totals?|summe|gesamt)\b|^(sum|all)\b|:$")
+_TOTAL = re.compile(
+    r"(?i)\b((sub-?)?total[es]?|summe|gesamt|razem|итого|всего|[合总]计)\b|^(sum|all)\b|:$"
+)
 _SUM_TOLERANCE = 1e-3
+_CODE = re.compile(r"[^\W\d_]{2,5}\d?|[A-Z]\d\d")
 
 
 @dataclass(frozen=True)
@@ -138,7 +141,7 @@ def read_register(log: Log, source: Source, options: ReadOptions) -> Register:
         raise refusal(table.source, "There are no units under the header.", "Add a row for each.")
     table = with_unit_columns(table)
     columns = Columns(table, UNIT_FIELDS, options, log)
-    table, called_totals = _without_totals(table, columns, options, log)
+    table, possible_totals = _without_totals(table, columns, options, log)
     labels = _type_labels(table, columns, options, log)
     rows, statuses = rows_and_statuses(table, columns, OF_UNITS, options, log)
     seasons = find_seasons(table.select(rows), columns, options, log)
@@ -158,11 +161,14 @@ def read_register(log: Log, source: Source, options: ReadOptions) -> Register:
     running = [row for row in rows if row not in idle]
     firm = [row for row in running if row not in not_firm]
     sizes = read_sizes(table, columns, seasons[CAPACITY.name], running, firm, options, log)
-    unproved = [row for row in firm if row in called_totals and row not in insisted]
+    unproved = [row for row in firm if row in possible_totals and row not in insisted]
     _ask_about_totals(table, columns, unproved, names, options, log)
     check_for_hidden_status(table.select(firm), columns, OF_UNITS, options, log)
     if "type" not in options.columns and not any(_is_firm_type(*labels[row]) for row in firm):
-        _check_for_hidden_type(table.select(firm), columns, log)
+        for column in columns.spare():
+            if _may_be_types(table, column, firm):
+                columns.offer(column, "type")
+    doubtful = _doubtful_rows(names, labels, rough_mw).intersection(firm) - insisted
     register = Register(
         table,
         columns.choice(_OTHER_FIELDS),
@@ -172,7 +178,7 @@ def read_register(log: Log, source: Source, options: ReadOptions) -> Register:
         seasons,
         running,
         firm,
-        [row for row in firm if row not in insisted and _is_doubtful(names[row], labels[row])],
+        sorted(doubtful),
         sizes.total_mw(firm) or float(np.nansum(rough_mw[firm])),
     )
     note_left_out(register, not_firm | idle, log)
@@ -216,7 +222,7 @@ def unclear_names(names: list[str]) -> list[int]:
 def _without_totals(
     table: Table, columns: Columns, options: ReadOptions, log: Log
 ) -> tuple[Table, set[int]]:
-    """The table less its totals, and the rows left in it that are only called totals.
+    """The table less its totals, and the rows left in it that may be totals too.
 
     A total is the sum of all the units between it and another total, or an end of the table.
     """
@@ -242,7 +248,23 @@ def _without_totals(
         numbers = spans(table.row_numbers[row] for row in totals)
         log.note(table.source, f"skipped {counted(len(totals), 'row')} of totals: {numbers}")
     kept = [row for row in range(len(table)) if row not in totals]
-    return table.select(kept), {at for at, row in enumerate(kept) if row in called and names[row]}
+    unproved = {at for at, row in enumerate(kept) if row in called and names[row]}
+    return table.select(kept), unproved | _unnamed_sums(sizes_mw[kept].tolist())
+
+
+def _unnamed_sums(sizes_mw: list[float]) -> set[int]:
+    """The rows that each add up those above them, if such groups make up the whole list.
+
+    A sum of equal units, or a single sum of two, is too likely to be chance.
+    """
+    sums, first, so_far_mw = [], 0, 0.0
+    for row, mw in enumerate(sizes_mw):
+        if mw and math.isclose(mw, so_far_mw) and len(set(sizes_mw[first:row]) - {0}) > 1:
+            sums.append(row)
+            first, so_far_mw = row + 1, 0.0
+        else:
+            so_far_mw += mw
+    return set(sums) if first == len(sizes_mw) > 3 else set()
 
 
 def _ask_about_totals(
@@ -257,7 +279,7 @@ def _ask_about_totals(
         return
     column, called = columns.of["unit"], list(dict.fromkeys(names[row] for row in rows))
     cells = dict.fromkeys(table.select(rows).names(column))
-    problem = f"{listed(called)} may be a total, though it is not the sum of the rows beside it."
+    problem = f"{listed(called)} may be a total, by its name or its capacity."
     hint = "If so, give " + conditions_on("skip", "units", table.headers[column], cells, options)
     hint += "; if it is a unit, " + setting(firm=called) + "."
     log.fault(table.where(rows[0]), problem, hint, "total-or-unit")
@@ -318,31 +340,33 @@ def _is_known_type(label: str) -> bool:
     return bool(variable_kind(label)) or _is_firm_type(label)
 
 
-def _is_doubtful(name: str, labels: list[str]) -> bool:
-    """Whether a type is not known, or else, with no type, the name suggests wind or the like."""
-    if labels:
-        return not _is_firm_type(*labels)
-    # Many names differ only in their numbers, and so share one cached answer.
-    return bool(variable_kind(re.sub(r"\d+", "0", name)))
+def _doubtful_rows(names: list[str], labels: list[list[str]], sizes_mw: Floats) -> set[int]:
+    """The rows of an unknown type, and those with none whose name or place suggests wind or such.
+
+    A list may give a type only in the first row of a group, or as a heading with no capacity.
+    """
+    doubtful, is_under_variable = set(), False
+    for row, own in enumerate(labels):
+        # Many names differ only in their numbers, and so share one cached answer.
+        is_variable = bool(variable_kind(" ".join(own) or re.sub(r"\d+", "0", names[row])))
+        if own or math.isnan(sizes_mw[row]):
+            is_under_variable = is_variable
+        if (not _is_firm_type(*own)) if own else (is_variable or is_under_variable):
+            doubtful.add(row)
+    return doubtful
 
 
-def _check_for_hidden_type(table: Table, columns: Columns, log: Log) -> None:
-    """Ask about a cell such as `Wind` under `Class`, or any unknown one among cells of fuels."""
-    for column in columns.spare():
-        if holds_numbers(table, column) or is_harmless(table, column):
-            continue
-        texts, header = table.texts(column), table.headers[column]
-        short = {text for text in set(texts) if text and len(text.split()) < 3}
-        kinds = {text for text in short if len(text) > 3 and variable_kind(text)}
-        fuels = {text for text in short if parse_header(text).says(FIRM_KIND)}
-        if 2 * sum(text in fuels for text in texts) >= len(texts):
-            kinds |= {text for text in short if not _is_firm_type(text)} - {"unknown"}
-        if kinds:
-            row = next(row for row, text in enumerate(texts) if text in kinds)
-            problem = f"{quoted(header)} seems to give each unit's type, as {quoted(texts[row])}."
-            hint = "If so, give " + naming(table, "type", header)
-            hint += "; if not, " + ignoring(table, header) + "."
-            log.fault(table.where(row), problem, hint, "hidden-type")
+def _may_be_types(table: Table, column: int, rows: list[int]) -> bool:
+    """Whether a column has a cell such as `Wind`, or else codes or fuels that are not all firm."""
+    if parse_header(table.headers[column]).says("status"):
+        return False
+    texts = [cell_text(table.columns[column][row]) for row in rows]
+    short = {text for text in set(texts) if not is_empty(text) and len(text.split()) < 3}
+    codes = {text for text in short if text.isupper() and _CODE.fullmatch(text)}
+    telling = codes | {text for text in short if parse_header(text).says(FIRM_KIND)}
+    if 2 * sum(text in telling for text in texts) >= len(texts) and len(short) > 1:
+        return not all(map(_is_firm_type, short))
+    return any(variable_kind(text) for text in short if len(text) > 3)
 
 
 def _listed_names(table: Table, columns: Columns, options: ReadOptions, log: Log) -> list[str]:

@@ -153,6 +153,8 @@ def check_for_hidden_status(
         # `Existing` beside `Planned` shows a status, though each alone could mean other things.
         if telling & words.kept and not parse_header(header).says(_STATUS_OF_ANOTHER_THING):
             out |= telling & words.out
+        if "op" in word_of.values():  # EIA's codes, such as OP and RE.
+            out |= words.out
         if found := {text for text, word in word_of.items() if word in out}:
             row = next(row for row, text in enumerate(texts) if text in found)
             problem = f"{table.shown(row, column)} looks like a status."

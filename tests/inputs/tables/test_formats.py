@@ -72,7 +72,16 @@ def test_each_way_of_saving(tmp_path, saving):
     assert read(tmp_path, **saved).case.fingerprint == read(tmp_path, **FILES).case.fingerprint
 
 
-@pytest.mark.parametrize(("name", "page"), [("Белоярская АЭС", "cp1251"), ("Bełchatów", "cp1250")])
+@pytest.mark.parametrize(
+    ("name", "page"),
+    [
+        *((name, "cp1251") for name in ("Белоярская АЭС", "ТЭЦ-1", "ГЭС")),
+        *((name, "cp1250") for name in ("Bełchatów", "Łagisza", "Počerady")),
+        *((name, "cp1252") for name in ("Château", "Forlì", "15 °C", "£/kW", "Kårstø")),
+        ("碧南火力", "cp932"),
+        ("É", "utf-8"),
+    ],
+)
 def test_code_pages(tmp_path, name, page):
     units = FLEET.replace("A,", f"{name},").encode(page)
     assert read(tmp_path, units=units).case.units[0].name == name
@@ -84,10 +93,10 @@ def test_accents_only_in_the_header_of_a_long_file(tmp_path):
 
 
 def test_a_guessed_code_page_is_stated_and_can_be_overruled(tmp_path):
-    units = FLEET.replace("A,", "Süd,").encode("cp850")
+    units = FLEET.replace("A,", "Pré,").encode("cp850")
     assert "code-page" in kinds(read(tmp_path, units=units))
     reading = read(tmp_path, {"encoding": "cp850"}, units=units)
-    assert (reading.case.units[0].name, "code-page" in kinds(reading)) == ("Süd", False)
+    assert (reading.case.units[0].name, "code-page" in kinds(reading)) == ("Pré", False)
 
 
 def test_toml_takes_a_code_page_only_in_its_comments(tmp_path):

@@ -32,6 +32,25 @@ def test_the_files_that_it_names_are_hashed_and_count_as_read(tmp_path):
     assert reading.input_hashes["raw.csv"] == hashlib.sha256(RAW.encode()).hexdigest()
 
 
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "select #1 as unit, #2 / 2 as capacity_mw from 'raw.csv'",
+        "select a as unit, b / 2 as capacity_mw from 'raw.csv' t(a, b)",
+        "select name as unit, mw * fraction(share) as capacity_mw from 'raw.csv'",
+    ],
+)
+def test_columns_by_place_and_percentages_can_be_worked_with(tmp_path, sql):
+    raw = "name;mw;share\nA;1200;50%\nB;800;50,0 %\n"
+    assert sizes(read_case(with_query(tmp_path, sql, raw=raw))) == {"A": 600, "B": 400}
+
+
+def test_a_note_does_not_give_its_unit_to_figures_that_were_converted(tmp_path):
+    raw = "All durations in days\nname,mw,out\nA,1200,14\n"
+    sql = "select name, mw as capacity_mw, out / 7 as maintenance from 'raw.csv'"
+    assert kinds(refusal_of(tmp_path, sql, raw=raw)) == {"duration-unit"}
+
+
 def test_it_may_be_named_in_toml_by_flag_and_in_python(tmp_path):
     (tmp_path / "sql").mkdir()
     query = tmp_path / "sql/work.sql"

@@ -42,6 +42,10 @@ def peaks(case):
 
 
 FLEETS = {
+    "A share owned": (
+        "unit,capacity_mw,Share owned\nA,800,50%\nB,300,100%\n",
+        {"A": 400, "B": 300},
+    ),
     "Capacity in two columns": (
         "unit,power_capacity,power_capacity_turbine\nCoal,500,0\nLake,0,120.5\n",
         {"Coal": 500, "Lake": 120.5},

@@ -62,7 +62,7 @@ def test_a_note_about_something_else_gives_no_unit(tmp_path, note):
     assert sizes(reading) == TWO
 
 
-@pytest.mark.parametrize("header", ["unitcount", "N", "multiplicity"])
+@pytest.mark.parametrize("header", ["n_blk", "N", "multiplicity"])
 def test_a_count_under_an_unknown_header_asks(tmp_path, header):
     units = fleet(header, 3, 1)
     assert kinds_asked(tmp_path, units=units) == ["unused-columns"]

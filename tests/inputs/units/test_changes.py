@@ -45,7 +45,6 @@ def test_a_unit_serves_the_weeks_wholly_inside_its_dates(tmp_path, commissioned,
         ("retired", "2027-03-28", "2027-01-03"),
         ("Planned Retirement Year", "2028", "2027"),
         ("DateOut", "", "2019.0"),
-        ("End Date", "2050-12-31", "2020-12-31"),
         ("Closure Date", "30/06/2027", "31/12/2026"),
         ("commissioned", "2027-01-04", "2027-03-29"),
         ("In-service year", "2026", "2027"),
@@ -88,6 +87,21 @@ def test_an_old_load_does_not_bring_an_old_fleet_in_silence(tmp_path):
     files = {"units": fleet("commissioned", 1990, 2020), "load": load}
     assert sizes(follow(tmp_path, "--start-date 2015", **files)) == {"A": 900}
     assert sizes(run(tmp_path, "--start-date 2027-03-01", **files)) == TWO
+
+
+@pytest.mark.parametrize(("year", "asks"), [(2019, True), (2031, False)])
+def test_only_a_load_of_the_past_leaves_the_year_to_plan_open(tmp_path, year, asks):
+    load = lines("date,peak_mw", ((f"{year}-03-{day:02}", 800) for day in range(1, 29)))
+    files = {"units": fleet("commissioned", 1990, 2140), "load": load}
+    if asks:
+        assert kinds_asked(tmp_path, **files) == [NO_START_DATE]
+    else:
+        assert sizes(run(tmp_path, **files)) == {"A": 900}
+
+
+def test_a_bare_end_date_is_asked_about(tmp_path):
+    units = fleet("End Date", "2050-12-31", "2020-12-31")
+    assert sizes(follow(tmp_path, '--column "retired', typed=DATED, units=units)) == {"A": 900}
 
 
 def test_by_the_day_both_dates_of_service_count(tmp_path):

@@ -96,7 +96,7 @@ def test_all_faults_of_all_files_come_at_once_with_their_rows(tmp_path):
 
 def test_a_missing_rate_is_named(tmp_path):
     files = {"units": f"{FLEET}C,50,1,\n", "load": clean(hours())}
-    assert "row 4: 'C' has no forced" in refused(tmp_path, **files)
+    assert "units.csv, row 4" in refused(tmp_path, **files)
     reading = read(tmp_path, {"objective": "peak-eens"}, **files)
     assert "Warning: units.csv: no forced outage rate for 'C'" in account(reading)
 

@@ -129,6 +129,21 @@ def test_a_total_that_is_no_sum_asks(tmp_path):
     assert list(sizes(follow(tmp_path, "--firm", units=units))) == ["A", "Total Gas", "B"]
 
 
+@pytest.mark.parametrize(
+    "rows", ["A,500;B,400;C,300;System,1200", "A,500;B,400;Bay,900;C,200;D,100;Hill,300"]
+)
+def test_sums_that_are_not_called_totals_ask(tmp_path, rows):
+    units = lines("name,MW", rows.split(";"))
+    assert follow(tmp_path, "--skip", units=units).case.installed_mw == 1200
+    assert follow(tmp_path, "--firm", units=units).case.installed_mw == 2400
+
+
+@pytest.mark.parametrize("sizes_mw", [(300, 400, 700), (300, 300, 300, 900), (100, 200, 300, 700)])
+def test_a_sum_that_may_well_be_chance_asks_nothing(tmp_path, sizes_mw):
+    units = lines("name,MW", zip("ABCD", sizes_mw, strict=False))
+    assert run(tmp_path, units=units).case.installed_mw == sum(sizes_mw)
+
+
 def test_a_plants_subtotal_is_no_unit(tmp_path):
     units = "Plant,Unit,MW\nBay,1,600\nBay,2,600\nBay Total,,1200\nHill,1,100\n"
     assert list(sizes(run(tmp_path, units=units))) == ["Bay 1", "Bay 2", "Hill 1"]

@@ -4,7 +4,7 @@ import pytest
 
 from tests.inputs.advice import follow, question, run, sizes
 from tests.inputs.samples import account
-from tests.inputs.units.two_units import TWO, fleet, kinds_asked
+from tests.inputs.units.two_units import TWO, fleet
 
 
 @pytest.mark.parametrize(
@@ -51,6 +51,9 @@ def test_a_wind_farm_without_a_size_leaves_no_nan(tmp_path):
         ("Region", "PS", "FW"),
         ("Country", "KW", "GW"),
         ("source", "Annual report", "Survey"),
+        ("State,ISO,Manufacturer", "TX,ERCOT,GE", "OK,SPP,ABB"),
+        ("PM", "ST", "GT"),
+        ("Last overhaul,Design temp (°C)", "2021,15", "2023,15"),
         ("Owner", "Solar Co", "Wind Ltd"),
     ],
 )
@@ -89,4 +92,20 @@ def test_an_unknown_type_that_adds_no_capacity_asks_nothing(tmp_path):
 
 def test_a_type_under_an_unknown_header_asks(tmp_path):
     assert sizes(follow(tmp_path, "--column", units=fleet("Class", "Steam", "Wind"))) == {"A": 900}
-    assert kinds_asked(tmp_path, units=fleet("Class", "NUC", "WTON")) == ["hidden-type"]
+
+
+@pytest.mark.parametrize(
+    ("header", "a", "b"),
+    [("Class", "NUC", "WTON"), ("PM", "ST", "WT"), ("psr", "B04", "B19"), ("Вид", "ТЭЦ", "ВЭС")],
+)
+def test_codes_may_be_types_if_nothing_else_is(tmp_path, header, a, b):
+    (fault,) = question(tmp_path, units=fleet(header, a, b)).faults
+    assert {"columns": {"type": header}} in [offer.values for offer in fault.offers]
+    assert sizes(run(tmp_path, units=fleet(f"{header},fuel", f"{a},coal", f"{b},gas"))) == TWO
+
+
+def test_a_type_may_be_given_only_at_the_head_of_its_group(tmp_path):
+    units = "type,unit,MW\nCoal,A,900\n,B,400\nWind,C,200\n,D,100\n"
+    assert sizes(follow(tmp_path, "--skip", units=units)) == TWO
+    units = "unit,MW\nWind farms,\nHill,200\nThermal,\nA,900\nB,400\n"
+    assert sizes(follow(tmp_path, "--skip", "--skip", units=units)) == TWO
