@@ -214,7 +214,9 @@ def _on_sheet(grids: list[Grid], sheet: str, source: str) -> list[Grid]:
 
 def _header_for_query(select: Select, grid: Grid) -> int | None:
     """The row with the most columns that the query names, or else the first that is nearly full."""
-    if (row := header_by_names(grid, select.count_named)) is not None:
+    row = header_by_names(grid, select.count_named)
+    # A row of figures may have such a name by chance.
+    if row is not None and not any(map(is_data, grid.rows[row])):
         return row
     top = [index for index in top_rows(grid) if not is_comment(grid.rows[index])]
     most = max((filled(grid.rows[index]) for index in top), default=0)

@@ -43,7 +43,7 @@ def peaks(case):
 
 FLEETS = {
     "A share owned": (
-        "unit,capacity_mw,Share owned\nA,800,50%\nB,300,100%\n",
+        "unit,capacity_mw,Share owned\nA,800,50%\nB,30,100%\n",
         {"A": 400, "B": 300},
     ),
     "Capacity in two columns": (
