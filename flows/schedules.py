@@ -15,7 +15,7 @@ from zoneinfo import available_timezones
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from gms.errors import InputError, suggest
-from gms.inputs.tables.text_file import read_toml
+from gms.inputs.tables.sources import read_toml
 from gms.limits import MAX_WORKERS
 from gms.notices import Fault
 from gms.study.study_file import built_in_studies, read_study

@@ -10,7 +10,7 @@ from gms.errors import suggest
 from gms.inputs.network.grid import describe_network
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import OptionUsed
-from gms.inputs.tables.fields import FIELD_NAMES, SCHEDULE_FIELDS
+from gms.inputs.tables.labels import FIELD_NAMES, SCHEDULE_FIELDS
 from gms.inputs.tables.sources import FileRead
 from gms.model import Case, Unit
 from gms.model.case import default_objective

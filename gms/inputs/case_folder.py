@@ -12,12 +12,10 @@ from typing import Any
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.options import OPTIONS, ReadOptions, given, tidy
 from gms.inputs.reader import Log, reader
-from gms.inputs.tables.fields import OUTAGE_FIELDS
-from gms.inputs.tables.labels import parse_header
+from gms.inputs.tables.labels import OUTAGE_FIELDS, parse_header
 from gms.inputs.tables.reading import filled, is_data, read_grids, top_rows
-from gms.inputs.tables.sources import CaseSources, File, case_sources
+from gms.inputs.tables.sources import CaseSources, File, case_sources, read_toml
 from gms.inputs.tables.table import MAX_ROWS, cell_text
-from gms.inputs.tables.text_file import read_toml
 from gms.notices import Fault, Notice, Placeholder, option, setting
 from gms.words import listed, quoted
 

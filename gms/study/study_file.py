@@ -15,7 +15,7 @@ from gms.errors import InputError, refusal, suggest
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.options import OPTIONS, ReadOptions, is_frame, option_faults, tidy
 from gms.inputs.reader import Log
-from gms.inputs.tables.text_file import read_toml
+from gms.inputs.tables.sources import read_toml
 from gms.model.coercion import require
 from gms.notices import Fault, Notice, option
 from gms.registry import METHODS

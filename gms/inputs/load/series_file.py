@@ -52,10 +52,10 @@ from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import named_column
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.fields import SIGMA
 from gms.inputs.tables.labels import (
     ENERGY_IN_MWH,
     POWER_IN_MW,
+    SIGMA,
     keys_of,
     parse_header,
     same_name,

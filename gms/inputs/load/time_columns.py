@@ -22,8 +22,7 @@ from gms.inputs.tables.dates import (
     split_range,
     tidy_time,
 )
-from gms.inputs.tables.fields import WEEK
-from gms.inputs.tables.labels import parse_header, same_name, vocabulary
+from gms.inputs.tables.labels import WEEK, parse_header, same_name, vocabulary
 from gms.inputs.tables.numbers import is_empty, plain_whole
 from gms.inputs.tables.table import Table, cell_text
 from gms.inputs.tables.unused import is_ignored

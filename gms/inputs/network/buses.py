@@ -9,8 +9,7 @@ from gms.errors import refusal
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import Columns, kind_of, named_column
-from gms.inputs.tables.fields import Field
-from gms.inputs.tables.labels import POWER_IN_MW, PlaceNames, parse_header
+from gms.inputs.tables.labels import POWER_IN_MW, Field, PlaceNames, parse_header
 from gms.inputs.tables.numbers import holds_numbers, is_empty, peek_numbers, read_numbers
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.row_choice import chosen_rows

@@ -16,7 +16,7 @@ from gms.inputs.network.line_figures import USUAL_BASE_MVA, shift_as_mw
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY
-from gms.inputs.tables.fields import UNIT_FIELDS
+from gms.inputs.tables.labels import UNIT_FIELDS
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.sources import CaseSources, Made
 from gms.inputs.tables.table import Cell, Table

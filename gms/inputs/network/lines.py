@@ -15,8 +15,16 @@ from gms.inputs.network.line_figures import (
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import ColumnChoice, Columns, column_called, kind_of
-from gms.inputs.tables.fields import LINE_NAMES, UNIT_FIELDS, Field
-from gms.inputs.tables.labels import NO, POWER_IN_MW, YES, parse_header, vocabulary
+from gms.inputs.tables.labels import (
+    LINE_NAMES,
+    NO,
+    POWER_IN_MW,
+    UNIT_FIELDS,
+    YES,
+    Field,
+    parse_header,
+    vocabulary,
+)
 from gms.inputs.tables.numbers import is_empty, is_number, read_scaled, with_unit_columns
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.row_choice import chosen_rows, conditions_on

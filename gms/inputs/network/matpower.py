@@ -21,9 +21,8 @@ from gms.inputs.network.matlab import COLUMNS, LABELS, READ, CaseData, read_save
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.labels import variable_kind
-from gms.inputs.tables.sources import CaseSources, read_file, unpacked
+from gms.inputs.tables.sources import CaseSources, decode, read_file, unpacked
 from gms.inputs.tables.table import Cell, Table, check_count
-from gms.inputs.tables.text_file import decode
 from gms.limits import MAX_BUSES, MAX_LINES, MAX_MATPOWER_BYTES, MAX_MW, MAX_UNITS
 from gms.words import listed
 

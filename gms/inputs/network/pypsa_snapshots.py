@@ -14,7 +14,7 @@ from gms.inputs.load.timeline import Timeline, check_horizon, make_timeline
 from gms.inputs.network.converted import ask_to_waive, some
 from gms.inputs.network.pypsa_tables import EXPORT_AGAIN, Components, Folder
 from gms.inputs.tables.dates import DAY, HOUR
-from gms.inputs.tables.fields import OWN_DATE_FIELDS, UNIT_FIELDS
+from gms.inputs.tables.labels import OWN_DATE_FIELDS, UNIT_FIELDS
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Cell, Table
 from gms.model.arrays import Floats, Ints

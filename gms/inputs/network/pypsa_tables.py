@@ -16,9 +16,8 @@ from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.numbers import is_number, read_numbers
 from gms.inputs.tables.reading import is_blank
-from gms.inputs.tables.sources import read_file, unpacked
+from gms.inputs.tables.sources import decode, read_file, split_text, unpacked
 from gms.inputs.tables.table import Cell, Table, cell_text
-from gms.inputs.tables.text_file import decode, split_text
 from gms.inputs.tables.unused import ignoring, use_columns
 from gms.model.arrays import Floats
 from gms.notices import option

@@ -12,7 +12,7 @@ from gms.inputs.outages.request import Timing, weeks_for, weeks_touched
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import find_columns, kind_of
 from gms.inputs.tables.dates import Time, Times, read_times, week_time
-from gms.inputs.tables.fields import CREW_FIELDS
+from gms.inputs.tables.labels import CREW_FIELDS
 from gms.inputs.tables.numbers import parse_number, read_numbers
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.sources import Source

@@ -17,8 +17,15 @@ from gms.inputs.outages.rows import WHOLE_UNIT, read_outage_rows, read_own_outag
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import Columns, kind_of
 from gms.inputs.tables.dates import Horizon
-from gms.inputs.tables.fields import LINE_NAMES, OUTAGE_FIELDS
-from gms.inputs.tables.labels import POWER_IN_MW, Names, keys_of, parse_header, vocabulary
+from gms.inputs.tables.labels import (
+    LINE_NAMES,
+    OUTAGE_FIELDS,
+    POWER_IN_MW,
+    Names,
+    keys_of,
+    parse_header,
+    vocabulary,
+)
 from gms.inputs.tables.numbers import (
     holds_numbers,
     is_empty,
@@ -27,10 +34,15 @@ from gms.inputs.tables.numbers import (
     with_unit_columns,
 )
 from gms.inputs.tables.reading import read_table
+from gms.inputs.tables.row_choice import (
+    OF_OUTAGES,
+    check_for_hidden_status,
+    left_out_by_status,
+    rows_and_statuses,
+)
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import ignoring
-from gms.inputs.units import status
 from gms.inputs.units.downtime import read_durations
 from gms.inputs.units.fleet import Assets
 from gms.inputs.units.register import references
@@ -132,7 +144,7 @@ def _read_list(
     table = _without_whole_sizes(whole.select(rows), columns, is_line)
     unit_mw = np.array([unit.capacity_mw for _, unit in owners])
     _find_size_column(table, columns, unit_mw, options, log)
-    status.check_for_hidden_status(table, columns, status.OF_OUTAGES, options, log)
+    check_for_hidden_status(table, columns, OF_OUTAGES, options, log)
     columns.report(table)
     durations = read_durations(table, columns.of, _DURATION, horizon, options, log)
     calendar = horizon.calendar()
@@ -160,9 +172,9 @@ def _read_list(
 
 
 def _rows_that_count(table: Table, columns: Columns, options: ReadOptions, log: Log) -> list[int]:
-    words = status.OF_OUTAGES
-    rows, statuses = status.rows_and_statuses(table, columns, words, options, log)
-    dropped = status.left_out_by_status(
+    words = OF_OUTAGES
+    rows, statuses = rows_and_statuses(table, columns, words, options, log)
+    dropped = left_out_by_status(
         table, statuses, rows, words, lambda some: counted(len(some), "outage"), options, log
     )
     for reason, count in Counter(dropped.values()).items():

@@ -23,8 +23,7 @@ from gms.inputs.outages.request import (
 from gms.inputs.reader import Log
 from gms.inputs.tables.columns import named_column
 from gms.inputs.tables.dates import NO_START_DATE, Horizon, read_times
-from gms.inputs.tables.fields import OWN_DATE_FIELDS
-from gms.inputs.tables.labels import NO, POWER_IN_MW, YES, parse_header, vocabulary
+from gms.inputs.tables.labels import NO, OWN_DATE_FIELDS, POWER_IN_MW, YES, parse_header, vocabulary
 from gms.inputs.tables.numbers import is_empty, read_numbers, read_scaled
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import ignoring, naming

@@ -25,8 +25,7 @@ from gms.inputs.outages.request import (
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import column_called, find_columns, kind_of
 from gms.inputs.tables.dates import Time, has_clock_times, last_days, read_times, week_time
-from gms.inputs.tables.fields import SCHEDULE_FIELDS
-from gms.inputs.tables.labels import Names
+from gms.inputs.tables.labels import SCHEDULE_FIELDS, Names
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table

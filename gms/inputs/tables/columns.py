@@ -10,8 +10,7 @@ import numpy as np
 from gms.errors import InputError
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
-from gms.inputs.tables.fields import Field
-from gms.inputs.tables.labels import NO, POWER_IN_MW, YES, parse_header, same_name
+from gms.inputs.tables.labels import NO, POWER_IN_MW, YES, Field, parse_header, same_name
 from gms.inputs.tables.numbers import holds_numbers, is_empty, peek_numbers
 from gms.inputs.tables.reading import TableKind, header_by_names
 from gms.inputs.tables.sources import by_query

@@ -23,7 +23,9 @@ from gms.inputs.tables.sources import (
     Query,
     Source,
     by_query,
+    decode,
     read_file,
+    split_text,
     unpacked,
 )
 from gms.inputs.tables.table import (
@@ -38,7 +40,6 @@ from gms.inputs.tables.table import (
     has_no_value,
     unguard,
 )
-from gms.inputs.tables.text_file import decode, split_text
 from gms.inputs.tables.typed_files import frame_grid, parquet_grid, workbook_grids
 from gms.notices import joined, one_of
 from gms.words import counted, listed, quoted, spans

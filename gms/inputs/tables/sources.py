@@ -1,21 +1,30 @@
-"""Where a table comes from, and the bytes of one that is a file."""
+"""Where a table or a TOML file comes from, and how a file becomes bytes, text and cells."""
 
+import csv
 import gzip
 import hashlib
 import io
+import re
+import tomllib
+import unicodedata
 import zipfile
 import zlib
+from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import chardet
+
 from gms.errors import refusal, suggest
 from gms.inputs.options import ReadOptions, is_frame
 from gms.inputs.reader import Log
-from gms.inputs.tables.table import MAX_UNPACKED_BYTES, check_unpacked
+from gms.inputs.tables.table import MAX_UNPACKED_BYTES, Cell, Grid, check_size, check_unpacked
 from gms.model.coercion import require
-from gms.words import listed
+from gms.notices import Placeholder, setting
+from gms.words import listed, quoted
 
 MAX_FILE_BYTES = 200_000_000
 
@@ -179,3 +188,160 @@ def _only_member(archive: zipfile.ZipFile, source: str) -> bytes:
         raise refusal(source, problem, "Unpack it, and give one file.")
     with archive.open(members[0]) as stream:
         return stream.read(MAX_UNPACKED_BYTES)
+
+
+MAX_TOML_BYTES = 5_000_000
+
+# Commas come last: a file with semicolons and decimal commas splits evenly at both.
+_DELIMITERS = "\t;|,"
+_SAMPLE_CHARACTERS = 200_000
+_PADDING = "\0\x1a"  # Old programs end a file with these.
+_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
+# A few letters are too little evidence to choose among all code pages, so only usual ones compete.
+_FEW_BYTES = 30
+_WESTERN_SIGN = re.compile(rb"[\x80\x91-\x97\xa0\xb0-\xb2\xb5\xb7]|\xa3(?![a-zA-Z]{2})")
+_LATIN_PAGES = ("cp1252", "cp1250", "cp1254")
+_OTHER_PAGES = ("cp1251", "cp1253", "cp932", "cp949", "gb18030", "big5hkscs", "cp1250")
+_NAME_THE_ENCODING = setting(encoding=Placeholder("NAME"))
+
+
+def decode(content: bytes, source: str, options: ReadOptions, log: Log) -> str:
+    """The text, with plain line ends. A code page that had to be guessed goes into the account."""
+    text, guess = _decoded(content, source, options.encoding)
+    if guess and (letter := _BEYOND_ASCII.search(text)):
+        sample = quoted(text[max(letter.start() - 12, 0) : letter.end() + 12])
+        note = f"not UTF-8, so read as {guess} (as in {sample}); if that looks wrong, give "
+        log.note(source, note + _NAME_THE_ENCODING, "code-page")
+    return text
+
+
+def read_toml(path: str | Path, log: Log | None = None) -> dict[str, Any]:
+    """With no `log` to say that a code page was guessed, no value may rest on such a guess."""
+    text, guess = _decoded(read_file(Path(path), log or Log(), MAX_TOML_BYTES), str(path), None)
+    try:
+        values = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        if place is None:
+            raise refusal(str(path), f"Not valid TOML: {error}.", _toml_hint("")) from None
+        line = text.split("\n")[int(place[1]) - 1]
+        problem = f"Not valid TOML: {str(error).replace(place[0], '')} in {quoted(line)}."
+        raise refusal(f"{path}, line {place[1]}", problem, _toml_hint(line)) from None
+    if guess and not repr(values).isascii():
+        if log is None:
+            raise refusal(str(path), "The file is not UTF-8.", "Save it as UTF-8.")
+        log.note(str(path), f"not UTF-8, so read as {guess}", "code-page")
+    return values
+
+
+def split_text(text: str, source: str) -> Grid:
+    if text.lstrip()[:1] in ("<", "{"):
+        raise refusal(source, "This is a web page, XML or JSON.", "Save it as CSV or xlsx.")
+    declared = re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE)
+    if declared:
+        text = text[declared.end() - 1 :]
+    delimiter = declared[1] if declared else _find_delimiter(text[:_SAMPLE_CHARACTERS])
+    lines = text.count("\n")
+    check_size(source, lines, lines + text.count(delimiter))
+    records = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows: list[list[Cell]] = []
+    row_numbers: list[int] = []
+    line = 1
+    try:
+        for record in records:
+            if records.line_num > line and _swallows_rows(record, delimiter):
+                raise csv.Error
+            rows.append([cell.strip() for cell in record])
+            row_numbers.append(line)
+            line = records.line_num + 1
+    except csv.Error:
+        problem = "A quotation mark is never closed, or a cell is far too long."
+        raise refusal(f"{source}, row {line}", problem, "Close or remove the mark.") from None
+    return Grid(rows, row_numbers, delimiter=delimiter)
+
+
+def _decoded(content: bytes, source: str, code_page: str | None) -> tuple[str, str]:
+    """The text, and the code page if that was guessed. `code_page` is for text that is not UTF."""
+    found = _encoding_of(content)
+    if found is None:
+        raise refusal(source, "This is not a text file.", "Save it as CSV, xlsx or parquet.")
+    is_unicode = found.startswith("utf")
+    encoding = found if is_unicode else code_page or found
+    try:
+        text = content.decode(encoding).rstrip(_PADDING)
+    except UnicodeError:
+        hint = "Save it as UTF-8, or give " + _NAME_THE_ENCODING + "."
+        raise refusal(source, f"The file is not valid {encoding}.", hint) from None
+    for invisible in "\0\ufeff\u200b":
+        text = text.replace(invisible, "")
+    text = re.sub(r"\r+\n|\r", "\n", unicodedata.normalize("NFC", text))
+    text = re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text
+    return text, "" if is_unicode or code_page else found
+
+
+def _encoding_of(content: bytes) -> str | None:
+    """Lines of ASCII are no evidence, and among thousands chardet takes French for Chinese."""
+    sample, pages = content.rstrip(_PADDING.encode()), None
+    if b"\0" not in sample:  # UTF-16 cannot be split into lines before it is decoded.
+        sample = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+        pages = _likely_pages(sample)
+    if not sample:
+        return "utf-8"  # chardet takes a while to load its models.
+    return chardet.detect(
+        sample,
+        max_bytes=len(sample),
+        encoding_era=chardet.EncodingEra.MODERN_WEB,
+        include_encodings=pages and ("utf-8", *pages),
+        prefer_superset=True,
+        compat_names=False,
+    )["encoding"]
+
+
+def _likely_pages(sample: bytes) -> tuple[str, ...] | None:
+    """None if the text can speak for itself. An accent stands alone, unlike a Cyrillic letter."""
+    letters = _WESTERN_SIGN.sub(b"", sample)
+    if letters.isascii():
+        return _LATIN_PAGES[:1]
+    if len(letters.translate(None, bytes(range(128)))) > _FEW_BYTES:
+        return None
+    return _OTHER_PAGES if re.search(rb"[\x80-\xff]{3}", sample) else _LATIN_PAGES
+
+
+def _swallows_rows(record: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines holds what look like further rows of the table."""
+    return any(
+        line.count(delimiter) >= max(len(record) - 1, 1)
+        and re.search(rf"\d[{delimiter}]|\d$", line)
+        for cell in record
+        for line in cell.split("\n")[1:]
+    )
+
+
+def _find_delimiter(sample: str) -> str:
+    """The one that splits the most lines into the same number of cells."""
+
+    def even_lines(delimiter: str) -> int:
+        records = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+        try:
+            widths = Counter(len(record) for record in islice(records, 300) if len(record) > 1)
+        except csv.Error:
+            return 0
+        return max(widths.values(), default=0) + widths.total()
+
+    scores = {delimiter: even_lines(delimiter) for delimiter in _DELIMITERS}
+    best = max(scores.values())
+    header = next((line for line in sample.split("\n") if line.strip()), "")
+    close = [delimiter for delimiter in _DELIMITERS if best and scores[delimiter] >= 0.8 * best]
+    return next((each for each in close if each in header), close[0] if close else ",")
+
+
+def _toml_hint(line: str) -> str:
+    if re.search("[\u2018\u2019\u201c\u201d]", line):
+        return "Use straight quotes."
+    if "\xa0" in line:
+        return "Replace the no-break space with a plain one."
+    if "\\" in line:
+        return "Write paths with forward slashes, or between single quotes."
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "Write numbers with a decimal point and no thousands separator."
+    return 'Write each key once, like name = "text", number = 0.05 or date = 2027-01-04.'

@@ -7,8 +7,7 @@ import numpy as np
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.columns import Columns, named_column
-from gms.inputs.tables.fields import CAPACITY, RATE
-from gms.inputs.tables.labels import POWER_IN_MW, Topic, parse_header
+from gms.inputs.tables.labels import CAPACITY, POWER_IN_MW, RATE, Topic, parse_header
 from gms.inputs.tables.numbers import (
     holds_numbers,
     is_empty,

@@ -28,8 +28,17 @@ from gms.inputs.tables.dates import (
     split_date,
     tidy_time,
 )
-from gms.inputs.tables.fields import CAPACITY, OUTAGE_FIELDS, RATE, Field
-from gms.inputs.tables.labels import NO, YES, Names, Topic, parse_header
+from gms.inputs.tables.labels import (
+    CAPACITY,
+    NO,
+    OUTAGE_FIELDS,
+    RATE,
+    YES,
+    Field,
+    Names,
+    Topic,
+    parse_header,
+)
 from gms.inputs.tables.numbers import is_empty, peek_numbers, with_unit_columns
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.sources import Source

@@ -9,8 +9,7 @@ import numpy as np
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.dates import Horizon
-from gms.inputs.tables.fields import RATE, SHARE_KEYS
-from gms.inputs.tables.labels import TIME_IN_HOURS, keys_of, parse_header
+from gms.inputs.tables.labels import RATE, SHARE_KEYS, TIME_IN_HOURS, keys_of, parse_header
 from gms.inputs.tables.numbers import is_empty, noted_unit, notes_about, read_numbers, read_scaled
 from gms.inputs.tables.table import Table
 from gms.inputs.tables.unused import ignoring

@@ -14,13 +14,17 @@ from gms.errors import refusal
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import ColumnChoice, Columns, kind_of, named_column
-from gms.inputs.tables.fields import CAPACITY, CODE_KEYS, PLANT_KEYS, UNIT_FIELDS, Field
 from gms.inputs.tables.labels import (
+    CAPACITY,
+    CODE_KEYS,
     FIRM_KIND,
     HYDRO,
     NO,
+    PLANT_KEYS,
     POWER_IN_MW,
+    UNIT_FIELDS,
     YES,
+    Field,
     Names,
     keys_of,
     parse_header,
@@ -29,16 +33,16 @@ from gms.inputs.tables.labels import (
 )
 from gms.inputs.tables.numbers import is_empty, with_unit_columns
 from gms.inputs.tables.reading import read_table
-from gms.inputs.tables.row_choice import conditions_on
-from gms.inputs.tables.sources import Source
-from gms.inputs.tables.table import Table, cell_text, check_count
-from gms.inputs.units.capacity import Seasons, Sizes, find_seasons, read_sizes, rough_capacities
-from gms.inputs.units.status import (
+from gms.inputs.tables.row_choice import (
     OF_UNITS,
     check_for_hidden_status,
+    conditions_on,
     left_out_by_status,
     rows_and_statuses,
 )
+from gms.inputs.tables.sources import Source
+from gms.inputs.tables.table import Table, cell_text, check_count
+from gms.inputs.units.capacity import Seasons, Sizes, find_seasons, read_sizes, rough_capacities
 from gms.limits import MAX_UNITS
 from gms.model.arrays import Floats
 from gms.notices import setting

@@ -15,7 +15,7 @@ from openpyxl import Workbook
 from gms.errors import InputError
 from gms.inputs.cases import read_case_files
 from gms.inputs.options import ReadOptions
-from gms.inputs.tables.text_file import read_toml
+from gms.inputs.tables.sources import read_toml
 from tests.inputs.advice import follow, kinds, offers
 from tests.inputs.samples import FLEET, WEEKLY, assert_is, clean, hours, read, refused
 

@@ -44,7 +44,7 @@ def peaks(case):
 FLEETS = {
     "A share owned": (
         "unit,capacity_mw,Share owned\nA,800,50%\nB,30,100%\n",
-        {"A": 400, "B": 300},
+        {"A": 400, "B": 30},
     ),
     "Capacity in two columns": (
         "unit,power_capacity,power_capacity_turbine\nCoal,500,0\nLake,0,120.5\n",
