@@ -45,6 +45,7 @@ _REPLACES_KEY = b"gms_replaces"
 
 MARKER = "gms-store.json"
 
+# Files below the first size are compacted, into files of about the second.
 SMALL_BYTES = 4 * 2**20
 MERGED_BYTES = 8 * 2**20
 FEWEST_TO_MERGE = 8

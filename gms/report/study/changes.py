@@ -12,13 +12,12 @@ from gms.words import counted
 
 MAX_SCENARIOS_NAMED = 3
 MAX_MOVES_NAMED = 5
-
 MAX_CASES_EXPLAINED = 3
 MAX_FAULTS_NAMED = 2
 MAX_POINTS_NAMED = 5
 LONGEST_REASON = 400
-
 MAX_ROWS_OPENED = 15
+
 _STANDING = [
     number("Above the best", "above_best", wording.gap),
     Column("Chosen", lambda row: "yes" if row.is_chosen else ""),

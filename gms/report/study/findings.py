@@ -36,7 +36,6 @@ if TYPE_CHECKING:
 
 
 MAX_SENTENCES_OF_A_KIND = 4
-
 MAX_CASES_NAMED = 4
 
 
@@ -63,6 +62,27 @@ class StudySection(Protocol):
 
 
 SECTIONS: tuple[StudySection, ...] = (NetworkSection(),)
+
+
+def findings(results: StudyResults) -> list[str]:
+    """Sentences on what needs attention, replans, changes, the study and its experiments."""
+    sentences = [f"Needs attention: {sentence}" for sentence in results.cached(needs_attention)]
+    sentences += [
+        *results.cached(replan_findings),
+        *results.cached(changes),
+        *overall_findings(results),
+    ]
+    for experiment in results.experiments:
+        found = experiment_findings(results, experiment)
+        if len(results.experiments) == 1:
+            sentences += found
+        elif found:
+            sentences.append(f"{experiment.title}: {' '.join(found)}")
+    return [printable(sentence) for sentence in sentences]
+
+
+def overall_findings(results: StudyResults) -> list[str]:
+    return [_size(results), *_best_schedules(results)]
 
 
 def needs_attention(results: StudyResults) -> list[str]:
@@ -109,27 +129,6 @@ def experiment_findings(results: StudyResults, experiment: Experiment) -> list[s
     for kind in (_shares, _leader, _friedman, _gaps, _times, _parameters, _scenarios, _stuck):
         sentences += islice(kind(results, experiment), MAX_SENTENCES_OF_A_KIND)
     return sentences
-
-
-def findings(results: StudyResults) -> list[str]:
-    """All of them: on what needs attention, replans, changes, the study and its experiments."""
-    sentences = [f"Needs attention: {sentence}" for sentence in results.cached(needs_attention)]
-    sentences += [
-        *results.cached(replan_findings),
-        *results.cached(changes),
-        *overall_findings(results),
-    ]
-    for experiment in results.experiments:
-        found = experiment_findings(results, experiment)
-        if len(results.experiments) == 1:
-            sentences += found
-        elif found:
-            sentences.append(f"{experiment.title}: {' '.join(found)}")
-    return [printable(sentence) for sentence in sentences]
-
-
-def overall_findings(results: StudyResults) -> list[str]:
-    return [_size(results), *_best_schedules(results)]
 
 
 def _lost_cases(best: list[Row]) -> dict[str, Row]:

@@ -56,7 +56,6 @@ _MANIFEST = "report"
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 
 MAX_SCHEDULES_DRAWN = 6
-
 MAX_FIGURES_OF_A_KIND = 8
 
 _KINDS = (
@@ -133,6 +132,42 @@ class _Chapter:
     omissions: list[str] = field(default_factory=list)
 
 
+def write_report(store: Store, study: str, run_id: int | None = None) -> Path:
+    """Write the report on a run, by default the study's latest. Returns the page's path."""
+    with open_results(store, study, run_id) as results:
+        return report_on(results, report_folder(store.path, study, run_id))
+
+
+def report_on(results: StudyResults, folder: Path) -> Path:
+    """Write the report on results that are open, and return the page's path."""
+    left_out = {column for section in SECTIONS for column in section.columns}
+    left_out -= {column for section in sections_of(results) for column in section.columns}
+    with report_files(folder, results.store.notify, left_out) as files:
+        chapters = [_Chapter("Replanning", tables=_tables(replan_tables(results), files))]
+        chapters += [_experiment(results, each, files) for each in results.experiments]
+        chapters += _closing_chapters(results, files)
+        has_years = results.rows("FROM weather_scores LIMIT 1") and results.summary(_WEATHER)
+        views = _DATA | (_WEATHER_DATA if has_years else {})
+        views |= _REPLAN_DATA if results.replans else {}
+        data = [
+            (files.table(name, *results.stream(view, order)), meaning)
+            for name, (view, order, meaning) in views.items()
+        ]
+        page = render_page(
+            "study.html.j2",
+            run=results.run,
+            attention=results.cached(needs_attention),
+            replans=results.cached(replan_findings),
+            changes=results.cached(changes),
+            findings=overall_findings(results),
+            several=len(results.experiments) > 1,
+            chapters=[each for each in chapters if each.figures or each.tables],
+            data=data,
+        )
+        files.page(page)
+    return folder / PAGE
+
+
 def slug(name: str) -> str:
     """A file name that is safe anywhere."""
     return re.sub(r"[^a-z0-9_]+", "-", name.lower())[:80].strip("-")
@@ -203,42 +238,6 @@ def schedule_charts(results: StudyResults) -> Iterator[Chart]:
         evaluation = evaluate(case, schedule, indices=not find_objective(case.objective).is_risk)
         figure = schedule_figure(Plan(case, schedule, evaluation))
         yield Chart(f"schedule {first.case_name}", figure, caption)
-
-
-def write_report(store: Store, study: str, run_id: int | None = None) -> Path:
-    """Write the report on a run, by default the study's latest. Returns the page's path."""
-    with open_results(store, study, run_id) as results:
-        return report_on(results, report_folder(store.path, study, run_id))
-
-
-def report_on(results: StudyResults, folder: Path) -> Path:
-    """Write the report on results that are open, and return the page's path."""
-    left_out = {column for section in SECTIONS for column in section.columns}
-    left_out -= {column for section in sections_of(results) for column in section.columns}
-    with report_files(folder, results.store.notify, left_out) as files:
-        chapters = [_Chapter("Replanning", tables=_tables(replan_tables(results), files))]
-        chapters += [_experiment(results, each, files) for each in results.experiments]
-        chapters += _closing_chapters(results, files)
-        has_years = results.rows("FROM weather_scores LIMIT 1") and results.summary(_WEATHER)
-        views = _DATA | (_WEATHER_DATA if has_years else {})
-        views |= _REPLAN_DATA if results.replans else {}
-        data = [
-            (files.table(name, *results.stream(view, order)), meaning)
-            for name, (view, order, meaning) in views.items()
-        ]
-        page = render_page(
-            "study.html.j2",
-            run=results.run,
-            attention=results.cached(needs_attention),
-            replans=results.cached(replan_findings),
-            changes=results.cached(changes),
-            findings=overall_findings(results),
-            several=len(results.experiments) > 1,
-            chapters=[each for each in chapters if each.figures or each.tables],
-            data=data,
-        )
-        files.page(page)
-    return folder / PAGE
 
 
 def _experiment(results: StudyResults, experiment: Experiment, files: ReportFiles) -> _Chapter:

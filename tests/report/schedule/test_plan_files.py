@@ -1,6 +1,7 @@
 """The squared reserve of four weeks, small enough to work out by hand."""
 
 import csv
+import json
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -8,11 +9,12 @@ import numba
 import openpyxl
 import pytest
 
-from gms.errors import InputError
+from gms.errors import InputError, NoScheduleError
 from gms.evaluation import evaluate
 from gms.inputs.cases import Reading
 from gms.model import Case, Load, Outage, Unit
-from gms.report.schedule import page
+from gms.notices import setting
+from gms.report.schedule import page, printing
 from gms.report.schedule.folder import check_folder, write_plan, write_workbook
 from gms.report.schedule.page import pins, shades_of, summary
 from gms.report.schedule.plan import Plan
@@ -156,6 +158,21 @@ def test_an_edited_workbook_is_refused_and_an_edited_table_of_another_plan_stays
     write(tmp_path, overwrite=True)
     assert (tmp_path / "moves.csv").read_text() == "outage,to\n"
     assert not (tmp_path / "tradeoff.csv").exists()
+
+
+def test_a_replan_that_ctrl_c_left_unscored_is_still_printed():
+    cut_short = replace(REPLAN, is_scored=False)
+    lines = printing.unevaluated_text(CASE, cut_short).splitlines()
+    assert lines[1].split()[:4] == ["A", "A", "20", "2"] and "not scored" in lines[-2]
+    record = json.loads(printing.unevaluated_json(CASE, cut_short))
+    assert (record["objective"], record["interrupted"]) == (None, True)
+    assert [(each["from"], each["to_date"]) for each in record["moved"]] == [(4, "2027-01-11")]
+
+
+def test_the_json_of_no_schedule_words_its_advice_for_the_terminal():
+    error = NoScheduleError(True, ("At most 0 moves.",), "Give " + setting(max_moves=1))
+    record = json.loads(printing.no_schedule_json(CASE, "replan", error))
+    assert (record["conflict"], record["advice"]) == (["At most 0 moves."], "Give --max-moves 1")
 
 
 def test_the_summary_of_a_replan():
