@@ -1,8 +1,7 @@
 """The stages of a study. Each is a flow that takes values and returns the next stage's.
 
-    summarise(publish(run_trials(plan_trials(ingest("tuning.toml")), "results")))
-
-A stage in which only some cases or trials fail raises `Incomplete`, whose `result` is its value.
+docs/python.md shows them in a user's own flow. A stage in which only some cases or trials fail
+raises `Incomplete`, whose `result` is its value.
 """
 
 import re

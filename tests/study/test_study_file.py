@@ -160,3 +160,13 @@ def test_the_manual_names_every_key_and_its_example_plans_as_it_says():
     with pytest.raises(InputError) as caught:
         read_study(written(example.replace("cooling", "coling"), "tuning.toml"))
     assert str(caught.value) in manual
+
+
+@pytest.mark.parametrize("caller", ["terminal", "python"])
+def test_advice_about_a_case_is_a_key_of_the_study_whoever_runs_it(caller):
+    write_case(Path("north"), "unit,capacity_mw,maintenance_weeks,retired\nA,400,1,2031-03-01\n")
+    [in_file] = faults_of('cases = ["north"]')
+    assert "start_date = " in worded(in_file.message, caller)
+    with pytest.raises(InputError) as in_dictionary:
+        plan_study(read_study({"cases": ["north"]}))
+    assert "start_date=" in worded(in_dictionary.value.message, caller)

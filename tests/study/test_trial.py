@@ -7,9 +7,11 @@ from itertools import product
 
 import pytest
 
+from gms.errors import NoScheduleError, describe
 from gms.evaluation import evaluate
+from gms.notices import setting
 from gms.solvers.solve import solve
-from gms.study.trial import run_bound, run_trial
+from gms.study.trial import run_bound, run_trial, stored_text
 from tests.store.filling import fill_store, plan_of
 from tests.study.case_folder import write_case
 
@@ -66,3 +68,9 @@ def test_a_requested_bound_is_stored_once_and_meets_the_enumerated_optimum(study
     for bound, best, gap in rows:
         assert optimum * 0.999 <= bound <= optimum * (1 + 1e-9)
         assert gap == pytest.approx(1 - bound / best, abs=1e-6)
+
+
+def test_stored_advice_names_the_keys_of_a_study():
+    error = NoScheduleError(False, advice="Try " + setting(step="day") + ".")
+    text = stored_text(describe(error))
+    assert ("Raise time_limit," in text, text.endswith('Try step = "day".')) == (True, True)
