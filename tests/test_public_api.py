@@ -47,7 +47,7 @@ def test_every_public_name_has_a_docstring_with_its_parameters(public):
 
 def test_help_loads_no_heavy_library():
     program = (
-        "import sys; from gms_flows.cli.main import build_app; build_app([]);"
+        "import sys; from gms_flows.__main__ import build_app; build_app([]);"
         "print(*{'numpy', 'numba', 'prefect', 'duckdb', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == ""

@@ -117,7 +117,7 @@ def test_a_weekly_plan_is_scored_and_replanned_by_the_day(gms, tmp_path):
 def test_gains_are_told_of_what_is_still_ahead(gms, tmp_path):
     """Week 1 was 4,000 MW short. In week 2 the outage leaves 40 MW short, and in week 3 none."""
     files = {
-        "case": 'objective = "peak-eens"\nload_sigma = 0',
+        "case": 'objective = "peak-eens"\nload_sigma = 0\nodd_loads = "keep"',
         "load": "week,peak_mw\n1,4360\n2,300\n3,260\n4,361\n",
         "outages": "outage,unit,weeks\na,A,1\n",
         "plan": "outage,start_week\na,2\n",

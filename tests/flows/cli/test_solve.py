@@ -71,7 +71,7 @@ def test_an_infeasible_case_names_its_conflict_and_still_prints_json(gms, tmp_pa
         ("1ts --param x", "KEY=VALUE"),
         ("1ts --objective eens", "needs hourly load"),
         ("1ts --load-sigma 5", "0.05 for 5%"),
-        ("1ts --load-sigma nan", "not a number"),
+        ("1ts --load-sigma nan", "--load-sigma: It cannot be nan"),
         ("1ts --time-limit 0", "time limit"),
         ("1ts --out units.csv", "Cannot write here"),
     ],
