@@ -10,7 +10,7 @@ study: .venv/.has-dask
 install: .venv/.has-dask
 
 test: .venv/.has-dev
-	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 test-slow: .venv/.has-dev
 	$(BIN)/pytest -m slow -n 2 --dist loadgroup

@@ -5,8 +5,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
+from gms.interrupts import listening
 from gms.notices import Notice, worded
-from gms.progress import listening
 from gms.report.safe_text import printable
 
 # Work that ends within the first shows no bar. The second is for a log file.

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from gms.model import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
     from gms.scenarios import make_scenario
     from gms.solvers.own.search import Search
-    from gms.solvers.replanning.replan import replan
+    from gms.solvers.replanning import replan
     from gms.solvers.solution import Replan, Solution
     from gms.solvers.solve import solve
 
@@ -25,7 +25,7 @@ _MODULES = {
     "ReadOptions": "gms.inputs.options",
     "make_scenario": "gms.scenarios",
     "Replan": "gms.solvers.solution",
-    "replan": "gms.solvers.replanning.replan",
+    "replan": "gms.solvers.replanning",
     "Search": "gms.solvers.own.search",
     "Solution": "gms.solvers.solution",
     "solve": "gms.solvers.solve",

@@ -1,19 +1,21 @@
-"""Ending long work within seconds of Ctrl-C, or of a caller's event.
+"""Long work: telling how far it has come, and ending it within seconds of Ctrl-C or of an event.
 
 A search stops by itself, but what follows it, such as scoring on a large network, may take minutes.
 So that work gets a few seconds of grace, after which `check_interrupt` ends it in every thread.
+Progress is shown only if someone listens.
 """
 
 import math
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from time import monotonic
 from traceback import walk_stack
 from types import FrameType
+from typing import TypeVar
 
 from gms.errors import GmsError
 from gms.notices import Phrase
@@ -141,3 +143,34 @@ def check_interrupt() -> None:
 def interruptible_pool(threads: int) -> ThreadPoolExecutor:
     """Its threads heed the same interrupt as the one that makes it."""
     return ThreadPoolExecutor(threads, initializer=_current.set, initargs=(_current.get(),))
+
+
+Item = TypeVar("Item")
+Listener = Callable[[str, float], None]
+"""Takes the name of a stage, and the fraction of it that is done. Any thread may call it."""
+
+_listeners: list[Listener] = []
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def report_progress(stage: str, done: float) -> None:
+    for listener in tuple(_listeners):
+        listener(stage, min(done, 1.0))
+
+
+def tracked(stage: str, items: Sequence[Item]) -> Iterator[Item]:
+    try:
+        for at, item in enumerate(items):
+            check_interrupt()
+            report_progress(stage, at / len(items))
+            yield item
+    finally:
+        report_progress(stage, 1.0)

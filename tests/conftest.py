@@ -27,10 +27,12 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keep in one process each file's tests, which share set-ups, and all that need Prefect."""
+    """Keep in one process each file's tests, since they share set-ups."""
     for item in items:
         if not item.get_closest_marker("xdist_group"):
-            group = "prefect" if "served" in item.fixturenames else item.path.stem
+            # The quick ones start one server between them. The slow ones need both processes.
+            shares_server = "served" in item.fixturenames and not item.get_closest_marker("slow")
+            group = "prefect" if shares_server else item.path.stem
             item.add_marker(pytest.mark.xdist_group(group))
 
 

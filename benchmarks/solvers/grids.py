@@ -15,7 +15,7 @@ from benchmarks.solvers.processes import command_apart
 from benchmarks.solvers.reference import BEST_KNOWN, excess_pct
 from gms import Case, ReadOptions, evaluate, make_scenario, read_case, read_case_files, solve
 from gms.network.dispatch import Dispatch
-from gms.objectives.network.peak_cost import PeakTables
+from gms.objectives.network.peaks import PeakTables
 
 # The transfer of each, and the seconds that `auto` has.
 GRIDS = {

@@ -126,7 +126,7 @@ def replan(
     from gms.inputs.cases import with_schedule
     from gms.report.schedule import printing
     from gms.report.schedule.folder import check_folder
-    from gms.solvers.replanning import replan as replanning
+    from gms.solvers import replanning
     from gms.solvers.replanning.baseline import find_baseline, first_open_period
     from gms_flows.cli.presenting import Output, open_case, present
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from gms.constraints.constraint import (
+from gms.constraints import (
     Constraint,
     Link,
     Placement,

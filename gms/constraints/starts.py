@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from gms.constraints.constraint import Constraint, Placement, counts_in_words, start_violation
+from gms.constraints import Constraint, Placement, counts_in_words, start_violation
 from gms.model import Calendar, Case, Outage
 from gms.model.arrays import Ints, Mask
 from gms.model.ratings import service

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from gms.constraints.constraint import TOLERANCE, Constraint, Placement, Resource, period_violations
+from gms.constraints import TOLERANCE, Constraint, Placement, Resource, period_violations
 from gms.model import Case, Outage
 from gms.model.arrays import Floats
 from gms.model.sizes import capacity_mw, sizes_mw

@@ -4,8 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from gms.constraints import summarise_constraints
-from gms.constraints.constraint import counts_in_words
+from gms.constraints import counts_in_words, summarise_constraints
 from gms.errors import suggest
 from gms.inputs.network.grid import describe_network
 from gms.inputs.options import ReadOptions

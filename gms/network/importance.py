@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.special import expit, logit, softmax
 
+from gms.interrupts import tracked
 from gms.model.arrays import Floats, Ints, Mask
 from gms.network.cuts import (
     ONE_NODE,
@@ -25,7 +26,6 @@ from gms.network.cuts import (
     pocket_cuts,
 )
 from gms.network.dispatch import NO_SHED_MW, Cut, Dispatch
-from gms.progress import tracked
 
 # A large grid keeps more cuts, since its risk is spread over more places.
 FEWEST_KEPT, MOST_KEPT, LINES_PER_CUT = 96, 400, 4

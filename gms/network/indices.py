@@ -6,13 +6,13 @@ from copy import copy
 import numpy as np
 
 from gms.adequacy import IndexErrors, Risk, Sampling
+from gms.interrupts import tracked
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
 from gms.network.cuts import Conditions, Loads, Period, added_loss, by_year
 from gms.network.dispatch import NO_SHED_MW, Dispatch, cached_result
 from gms.network.peaks import shed_curve
 from gms.network.sampling import Estimate, sample_added, usual_samples
-from gms.progress import tracked
 
 # States of failure, times the splits of the load in each period, on a grid of few buses.
 MOST_STATES = 10_000

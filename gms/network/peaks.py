@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.adequacy import in_service_mw, lines_out
+from gms.interrupts import tracked
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
 from gms.model.load import peak_steps
 from gms.network.dispatch import NO_PRICE, NO_SHED_MW, Cut, Dispatch, cached_result
-from gms.progress import tracked
 
 # The most that the kinks which are not looked for may add: as a fraction, or else in MW.
 EXACT, NEGLIGIBLE_MW = 1e-10, 1e-13

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gms.interrupts import tracked
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.network import Grid
 from gms.network.cuts import (
@@ -31,7 +32,6 @@ from gms.network.importance import (
     fitted_distribution,
     survey_cuts,
 )
-from gms.progress import tracked
 
 # On a grid of so many buses and lines. A larger one gets fewer, since each takes longer.
 USUAL_SAMPLES, USUAL_SIZE = 4000, 62

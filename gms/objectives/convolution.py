@@ -34,11 +34,11 @@ from gms.objectives.costs import (
     STEADY_WEIGHTS,
     Costs,
     CurveCost,
+    Exact,
     cached_period_cost,
     formula_address,
     rounded_table_steps,
 )
-from gms.objectives.surrogate import Exact
 
 NO_KIND = 0
 # Dividing a unit out magnifies rounding by rate / (1 - rate) at each step, so units that fail

@@ -8,7 +8,7 @@ from gms import network
 from gms.adequacy import Risk, Sampling, one_node_risks, unserved_by_period
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
-from gms.objectives.objective import Objective, Score, bisect_mw
+from gms.objectives import Objective, Score, bisect_mw
 
 if TYPE_CHECKING:
     from gms.objectives.costs import Costs

@@ -12,7 +12,7 @@ from gms.adequacy import Sampling
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints
 from gms.model.sizes import capacity_mw, sizes_mw
-from gms.objectives.objective import ReserveObjective, Score
+from gms.objectives import ReserveObjective, Score
 
 if TYPE_CHECKING:
     from gms.objectives.costs import Costs

@@ -9,7 +9,7 @@ import numpy as np
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
 from gms.model.sizes import capacity_mw, sizes_mw
-from gms.objectives.objective import ReserveObjective
+from gms.objectives import ReserveObjective
 
 if TYPE_CHECKING:
     from gms.objectives.costs import Costs

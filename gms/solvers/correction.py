@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.model.arrays import Floats, Ints
-from gms.objectives.costs import Costs
-from gms.objectives.surrogate import Cost, MustStop, Surrogate, never
+from gms.objectives.costs import Cost, Costs, MustStop, Surrogate, never
 from gms.solvers.scoring import Rules, score_periods
 
 # Correcting only to this fraction spares a search many corrections that hardly count.

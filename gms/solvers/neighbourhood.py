@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gms.constraints import bans, find_links, find_resources
-from gms.constraints.constraint import Resource
+from gms.constraints import Resource, bans, find_links, find_resources
 from gms.constraints.starts import WEEKDAY
 from gms.interrupts import check_interrupt
 from gms.kernels.jit import kernel, require_compiler
@@ -17,7 +16,7 @@ from gms.model.arrays import Floats, Ints, Mask
 from gms.model.case import with_requests_freed
 from gms.model.ratings import service
 from gms.objectives import objective_of
-from gms.objectives.surrogate import Cost, never
+from gms.objectives.costs import Cost, never
 from gms.registry import find_objective
 from gms.solvers.scoring import LIMIT_TOLERANCE, price_subsets
 

@@ -18,8 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from gms.constraints import describe_conflict
-from gms.constraints.constraint import Link, Resource
+from gms.constraints import Link, Resource, describe_conflict
 from gms.errors import NoScheduleError
 from gms.kernels.jit import UNPLACED
 from gms.model.arrays import Floats, Ints

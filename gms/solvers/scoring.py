@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.constraints.constraint import Link, Resource
+from gms.constraints import Link, Resource
 from gms.kernels.jit import UNPLACED, inline, kernel, quick_total, unsigned, week_cost
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
-from gms.objectives.surrogate import Cost
+from gms.objectives.costs import Cost
 
 FULL_NEED = 2**36
 # Half of what the plain evaluator allows, so that it accepts whatever the kernels do.

@@ -19,8 +19,7 @@ from gms.model import Case
 from gms.model.arrays import Floats, Ints
 from gms.notices import Phrase, joined
 from gms.objectives import objective_of
-from gms.objectives.costs import Costs
-from gms.objectives.surrogate import Cost, Surrogate
+from gms.objectives.costs import Cost, Costs, Surrogate
 from gms.solvers.correction import Proposal, Scorer, Verdict
 from gms.solvers.scoring import TIE, measure_excess, pack_rules
 from gms.solvers.solution import TracePoint

@@ -13,7 +13,7 @@ from gms.limits import usable_cores
 from gms.model import Case, Load, LoadSeries, Outage, Unit
 from gms.network import with_tiny_network
 from gms.registry import find_objective
-from gms.solvers.annealing.annealer import compile_sweep, fit_temperatures
+from gms.solvers.annealing import compile_sweep, fit_temperatures
 from gms.solvers.method import Method
 from gms.solvers.methods.auto import AUTO
 from gms.solvers.search import SearchState

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from gms.errors import GmsError, refusal, suggest
 from gms.notices import option
 from gms.paths import local_path
-from gms.store import files
+from gms.store import ROWS_AT_ONCE, Store, files
 from gms.store.runs import (
     SET_IDS_PER_RUN,
     Origin,
@@ -34,7 +34,6 @@ from gms.store.snapshot import (
     open_snapshot,
     refuse_if_mixed,
 )
-from gms.store.store import ROWS_AT_ONCE, Store
 
 Notify = Callable[[str], None]
 

@@ -74,7 +74,7 @@ def read_plan(entry: CaseEntry, reading: Reading, now: date) -> tuple[Reading, P
 
 
 def replan_spec(entry: CaseEntry, present: PresentPlan, seed: int) -> ReplanSpec:
-    from gms.solvers.replanning.replan import VERSION, checked_goal
+    from gms.solvers.replanning import VERSION, checked_goal
 
     tolerance, max_moves = checked_goal(entry.tolerance, entry.max_moves)
     goal = (tolerance if max_moves is None else None, max_moves)
@@ -125,8 +125,8 @@ def _with_hash(reading: Reading, path: Path) -> Reading:
 
 def _violations(spec: ReplanSpec) -> list[str]:
     """Found apart, so that they are told also where the search cannot mend them."""
+    from gms.solvers.replanning import VERSION
     from gms.solvers.replanning.baseline import find_baseline
-    from gms.solvers.replanning.replan import VERSION
     from gms.solvers.solve import advising_days
 
     if spec.version != VERSION:
@@ -140,7 +140,7 @@ def _violations(spec: ReplanSpec) -> list[str]:
 
 
 def _replan(spec: ReplanSpec, interrupt: threading.Event) -> Row:
-    from gms.solvers.replanning.replan import replan
+    from gms.solvers.replanning import replan
 
     case = spec.present.case
     result = replan(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gms.constraints.constraint import Constraint, Resource, period_violations, start_violation
+from gms.constraints import Constraint, Resource, period_violations, start_violation
 
 MOST_MW, LOW_WATER = 100, 4
 

@@ -4,8 +4,8 @@ import sys
 import numba
 import pytest
 
+from gms.interrupts import report_progress
 from gms.notices import Notice, setting
-from gms.progress import report_progress
 from gms_flows import terminal
 from tests.flows.processes import wait_for
 

@@ -13,7 +13,8 @@ import pytest
 import gms
 from gms.kernels.cache import KernelCache, kernel_key
 from gms.objectives import convolution, costs
-from gms.objectives.network import eens_cost, peak_cost
+from gms.objectives.network import eens as eens_cost
+from gms.objectives.network import peaks as peak_cost
 from tests.command import run_gms
 
 PARTS = """

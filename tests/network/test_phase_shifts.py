@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from gms import Bus, Case, Line, Load, Unit, evaluate, solve
-from gms.analysis.binding_lines import binding_lines
-from gms.analysis.worst_loss import worst_losses
+from gms.network.binding_lines import binding_lines
 from gms.network.dispatch import Dispatch, Screen
+from gms.network.worst_loss import worst_losses
 from gms.solvers.bounds.network import Branching
 from gms.solvers.bounds.network_prices import Ascent
 from gms.solvers.search import SearchState

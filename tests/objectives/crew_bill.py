@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gms.objectives import Objective
 from gms.objectives.costs import Underestimator, curve_costs
-from gms.objectives.objective import Objective
 
 
 def prices(case):

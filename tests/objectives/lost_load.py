@@ -1,7 +1,6 @@
 """Objectives in money, as a package of someone else's would hold them."""
 
-from gms.objectives import load_objective
-from gms.objectives.objective import multiple_of
+from gms.objectives import load_objective, multiple_of
 
 LOST_LOAD = multiple_of(
     load_objective("eens"), 10_000, name="lost-load", unit="EUR", title="Lost load", version=3

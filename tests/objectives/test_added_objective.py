@@ -12,8 +12,7 @@ import pandas as pd
 import pytest
 
 import gms
-from gms.objectives import load_objective, objective_of
-from gms.objectives.objective import multiple_of
+from gms.objectives import load_objective, multiple_of, objective_of
 from gms.registry import OBJECTIVES
 from gms.report.schedule.folder import write_plan
 from gms.report.schedule.plan import Plan

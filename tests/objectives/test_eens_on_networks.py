@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from gms import Outage, Unit, evaluate, read_case, replan, solve
-from gms.objectives.network import eens_surrogate
-from gms.objectives.network.eens_cost import SearchStates
+from gms.objectives.network import eens as eens_surrogate
+from gms.objectives.network.eens import SearchStates
 from gms.registry import METHODS
 from gms.scenarios.network import with_transfer
-from gms.solvers import checking
+from gms.solvers import solve as checking
 from gms.solvers.search import SearchState
 from tests.failing_grids import cache_apart, failing_grid, sample_always, slow, some_schedule
 from tests.objectives.searching import starts_of

@@ -7,8 +7,7 @@ from dataclasses import replace
 import pytest
 
 import gms
-from gms.objectives import load_objective, objective_of
-from gms.objectives.objective import multiple_of
+from gms.objectives import load_objective, multiple_of, objective_of
 from gms.registry import METHODS, OBJECTIVES
 from tests.objectives.crew_bill import crew_bill
 from tests.small_cases import SHORT_RUNS, best_by_enumeration, enumerated_optimum, small_case

@@ -9,7 +9,7 @@ from gms import evaluate
 from gms.interrupts import Interrupted
 from gms.network import dispatch
 from gms.objectives import objective_of
-from gms.objectives.network import eens_surrogate
+from gms.objectives.network import eens as eens_surrogate
 from tests.failing_grids import cache_apart, failing_grid, some_schedule
 from tests.objectives.searching import searched, starts_of
 

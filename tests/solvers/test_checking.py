@@ -7,8 +7,7 @@ import pytest
 
 from benchmarks.fleets import random_fleet
 from gms import Load, make_scenario, solve
-from gms.objectives import load_objective
-from gms.objectives.objective import Score, multiple_of
+from gms.objectives import Score, load_objective, multiple_of
 from gms.registry import OBJECTIVES
 from tests.small_cases import small_case
 

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 from gms import Case, Load, Outage, Unit, evaluate, replan, solve
-from gms.objectives.costs import Costs, CurveCost, Underestimator
-from gms.objectives.objective import Objective, Score
-from gms.objectives.surrogate import Exact, Surrogate
+from gms.objectives import Objective, Score
+from gms.objectives.costs import Costs, CurveCost, Exact, Surrogate, Underestimator
 from gms.registry import METHODS, OBJECTIVES
 from gms.solvers.correction import Verdict
 from gms.solvers.search import SearchState

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gms import NoScheduleError, evaluate, make_scenario, solve
-from gms.objectives.network import peak_surrogate
+from gms.objectives.network import peaks as peak_surrogate
 from gms.solvers import reruns
 from gms.solvers.search import prepare
 from tests.grid_cases import FEASIBLE_GRIDS, grid_case

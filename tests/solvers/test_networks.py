@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gms import NoScheduleError, evaluate, make_scenario, replan, solve
-from gms.objectives.network import peak_surrogate
+from gms.objectives.network import peaks as peak_surrogate
 from gms.registry import METHODS
 from gms.solvers.neighbourhood import find_alternatives
 from gms.solvers.search import SearchState, prepare

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from gms.store.statistics import friedman_test, rank_test
+from gms.store.catalog import friedman_test, rank_test
 
 
 def p_of(a, b, margin=0.0):
@@ -58,7 +58,7 @@ def test_friedman_is_the_count_of_every_shuffle(monkeypatch, blocks, sets, level
     found = friedman_test(ranks.tolist())
     assert found["p_value"] == approx(expected)
     assert np.mean(np.ptp(means, axis=1) > found["critical_difference"]) <= 0.05
-    monkeypatch.setattr("gms.store.statistics.MOST_TABLES", 0)
+    monkeypatch.setattr("gms.store.catalog.MOST_TABLES", 0)
     assert friedman_test(ranks.tolist())["p_value"] == approx(expected, abs=0.005)
 
 

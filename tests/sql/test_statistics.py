@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from gms.store.statistics import median_rank
+from gms.store.catalog import median_rank
 
 TEN, TWENTY = "de population=10", "de population=20"
 

@@ -19,4 +19,4 @@ def store(small_store, tmp_path, notices):
 @pytest.fixture
 def without_database(monkeypatch):
     """For tests that never open gms.duckdb, which takes a second to build."""
-    monkeypatch.setattr("gms.store.store.publish_database", lambda *_: None)
+    monkeypatch.setattr("gms.store.publish_database", lambda *_: None)

@@ -88,7 +88,7 @@ def test_compaction_waits_for_readers_and_keeps_every_row(tmp_path):
 
 
 def test_a_long_study_compacts_as_it_goes(tmp_path, monkeypatch):
-    monkeypatch.setattr("gms.store.store.BATCHES_BETWEEN_COMPACTIONS", 10)
+    monkeypatch.setattr("gms.store.BATCHES_BETWEEN_COMPACTIONS", 10)
     store, _ = quick_store(tmp_path, trials=23, batch_size=1)
     assert len(files(store)) == 1 + 5
     assert len(results(store)) == 24

@@ -15,7 +15,7 @@ def with_peak_cuts(case: Case, one_node: Costs) -> Costs:
     """The costs of `peak-eens`, from those of one node."""
     if not case.lines:
         return one_node
-    from gms.objectives.network.peak_surrogate import PeakSurrogate
+    from gms.objectives.network.peaks import PeakSurrogate
 
     surrogate = PeakSurrogate(case)
     costs = one_node.with_surrogate(surrogate)
@@ -26,6 +26,6 @@ def with_unserved_energy(case: Case, one_node: Costs) -> Costs:
     """The costs of `eens`, from those of one node."""
     if not case.lines:
         return one_node
-    from gms.objectives.network.eens_surrogate import eens_surrogate
+    from gms.objectives.network.eens import eens_surrogate
 
     return one_node.with_surrogate(eens_surrogate(case, one_node.surrogate.cost()))

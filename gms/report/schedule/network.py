@@ -35,8 +35,8 @@ from gms.report.wording import brief, dates_of, error_text, figure, shortened, w
 from gms.words import counted, spans
 
 if TYPE_CHECKING:
-    from gms.analysis.binding_lines import Binding
-    from gms.analysis.worst_loss import WorstLoss
+    from gms.network.binding_lines import Binding
+    from gms.network.worst_loss import WorstLoss
 
 _Way = tuple[str, str, float]  # the first fields of a `Bottleneck`
 _ROUNDING = 1e-10
@@ -89,8 +89,8 @@ class NetworkSection(PlanSection):
         if self.measure is not None:
             return self
         # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
-        from gms.analysis.binding_lines import binding_lines, binding_measure
-        from gms.analysis.worst_loss import worst_losses
+        from gms.network.binding_lines import binding_lines, binding_measure
+        from gms.network.worst_loss import worst_losses
 
         found = replace(self, measure=binding_measure(self.case))
         with suppress(*CUT_SHORT), optional_work():

@@ -28,7 +28,7 @@ from gms.report.study.results import (
 )
 from gms.report.study.tables import ReportTable, fleets_ranked
 from gms.report.wording import listed, shortened
-from gms.store.statistics import LEVEL
+from gms.store.catalog import LEVEL
 from gms.words import counted
 
 if TYPE_CHECKING:

@@ -29,7 +29,7 @@ from gms.report.study.results import (
 )
 from gms.report.study.tables import fleets_ranked
 from gms.report.wording import listed, scenario_name, shortened
-from gms.store.statistics import LEVEL
+from gms.store.catalog import LEVEL
 from gms.words import counted
 
 MAX_PANELS = 6

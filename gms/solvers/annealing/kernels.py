@@ -18,8 +18,7 @@ from gms.model import Case
 from gms.model.arrays import Floats, Ints
 from gms.model.identity import added_traits
 from gms.model.sizes import largest, sizes_mw
-from gms.objectives.costs import CurveCost
-from gms.objectives.surrogate import Cost
+from gms.objectives.costs import Cost, CurveCost
 from gms.solvers.scoring import (
     TIE,
     Rules,

@@ -11,16 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gms.interrupts import report_progress
 from gms.limits import usable_cores
 from gms.model.arrays import Ints
-from gms.progress import report_progress
-from gms.solvers.annealing.annealer import (
-    WORK_PER_SECOND,
-    Annealer,
-    Span,
-    default_work,
-    fit_temperatures,
-)
+from gms.solvers.annealing import WORK_PER_SECOND, Annealer, Span, default_work, fit_temperatures
 from gms.solvers.correction import USUAL_TOLERANCE, Proposal, Scorer
 from gms.solvers.search import SearchState
 

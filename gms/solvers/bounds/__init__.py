@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import ClassVar, Protocol
 
 from gms.model.arrays import Ints
-from gms.objectives.network.peak_surrogate import PeakSurrogate
+from gms.objectives.network.peaks import PeakSurrogate
 from gms.solvers.bounds.ladder import LadderProof
 from gms.solvers.bounds.network import NetworkProof
 from gms.solvers.search import SearchState

@@ -16,7 +16,7 @@ from gms.interrupts import check_interrupt
 from gms.limits import usable_cores
 from gms.model.arrays import Floats, Ints
 from gms.network.dispatch import NO_SHED_MW
-from gms.objectives.network.peak_surrogate import PeakSurrogate
+from gms.objectives.network.peaks import PeakSurrogate
 from gms.solvers.bounds.ladder import Ladder
 from gms.solvers.bounds.network_periods import compile_kernels
 from gms.solvers.bounds.network_prices import Ascent, Branch

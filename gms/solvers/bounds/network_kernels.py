@@ -16,7 +16,7 @@ import numpy as np
 
 from gms.kernels.jit import inline, kernel, subroutine, unsigned, vectorised
 from gms.model.arrays import Floats, Ints
-from gms.objectives.network.peak_cost import PARALLEL
+from gms.objectives.network.peaks import PARALLEL
 
 # Rows of `space`.
 ADDED, SLOPE, OFFSET, KINK = range(4)

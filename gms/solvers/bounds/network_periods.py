@@ -14,8 +14,7 @@ import numpy as np
 from gms.model.arrays import Floats, Ints, Mask
 from gms.network.dispatch import Dispatch
 from gms.network.peaks import NEGLIGIBLE_MW, shed_curve
-from gms.objectives.network.peak_cost import CutPool
-from gms.objectives.network.peak_surrogate import PeakSurrogate, solved_peak
+from gms.objectives.network.peaks import CutPool, PeakSurrogate, solved_peak
 from gms.solvers.bounds.network_kernels import (
     CHANGES,
     STEPS,

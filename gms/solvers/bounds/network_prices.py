@@ -16,7 +16,7 @@ from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
 from gms.model.arrays import Floats, Ints, Mask
-from gms.objectives.network.peak_surrogate import PeakSurrogate
+from gms.objectives.network.peaks import PeakSurrogate
 from gms.solvers.bounds.network_periods import Period, TrueCuts
 from gms.solvers.programme import Choices
 from gms.solvers.search import Problem

@@ -14,7 +14,7 @@ from pydantic import Field
 
 from gms.kernels.random_stream import new_stream
 from gms.model.arrays import Ints
-from gms.solvers.annealing.annealer import fit_temperatures
+from gms.solvers.annealing import fit_temperatures
 from gms.solvers.method import Method, Params
 from gms.solvers.methods.de import GENERATION, evolve, key_steps_of, new_population
 from gms.solvers.methods.vfsa import BEST, Cooling, anneal, new_walk

@@ -1,4 +1,4 @@
-"""`ds1`, `ds2` and `ds3`: the paper's directed search. `placement.py` has its kernel."""
+"""`ds1`, `ds2` and `ds3`: the paper's directed search. `start.py` has its kernel."""
 
 from functools import partial
 from typing import Literal

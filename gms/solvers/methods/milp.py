@@ -18,7 +18,7 @@ from scipy import sparse
 from gms.kernels.jit import UNPLACED, kernel
 from gms.limits import usable_cores
 from gms.model.arrays import Floats, Ints, Mask
-from gms.objectives.surrogate import Cost
+from gms.objectives.costs import Cost
 from gms.solvers.bounds import proof_for
 from gms.solvers.bounds.ladder import SCALED_OBJECTIVE, Ladder
 from gms.solvers.correction import USUAL_TOLERANCE, Proposal, Verdict

@@ -13,7 +13,7 @@ from pydantic import Field
 from gms.kernels.jit import inline, kernel, signed, unsigned
 from gms.kernels.random_stream import INCREMENT, Stream, new_stream, scramble
 from gms.model.arrays import Floats, Ints
-from gms.objectives.surrogate import Cost
+from gms.objectives.costs import Cost
 from gms.solvers.method import Method, Params
 from gms.solvers.scoring import (
     TIE,

@@ -7,7 +7,7 @@ import numpy as np
 from gms.kernels.jit import UNPLACED, inline, kernel, subroutine
 from gms.kernels.random_stream import Stream, below
 from gms.model.arrays import Floats, Ints
-from gms.objectives.surrogate import Cost
+from gms.objectives.costs import Cost
 from gms.solvers.annealing.kernels import (
     MOVE_KINDS,
     Layout,

@@ -10,9 +10,9 @@ from gms.interrupts import CUT_SHORT
 from gms.kernels.jit import UNPLACED
 from gms.kernels.random_stream import new_stream
 from gms.model.arrays import Ints
-from gms.objectives.surrogate import Cost
+from gms.objectives.costs import Cost
 from gms.registry import find_objective
-from gms.solvers.annealing.annealer import MOST_STEP_WORK, default_work, fit_temperatures
+from gms.solvers.annealing import MOST_STEP_WORK, default_work, fit_temperatures
 from gms.solvers.annealing.kernels import new_layout
 from gms.solvers.methods.auto import AutoParams, improve
 from gms.solvers.programme import Choices, Programme, run_highs

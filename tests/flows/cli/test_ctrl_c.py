@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from gms import evaluate, interrupts, read_case, solve
+from gms.interrupts import listening
 from gms.network.dispatch import RESULTS, Dispatch
-from gms.progress import listening
 from gms.solvers.finding import find_method
 from gms.solvers.search import prepare
 from gms.solvers.warm_up import warm_up

@@ -10,8 +10,8 @@ import openpyxl
 import pytest
 
 from gms import evaluate
-from gms.analysis import worst_loss
 from gms.inputs.cases import Reading
+from gms.network import worst_loss
 from gms.report.schedule import network
 from gms.report.schedule.page import schedule_page
 from gms.report.schedule.plan import Plan

@@ -106,7 +106,7 @@ def test_only_a_failed_replan_is_computed_again(night, tmp_path):
 
 @pytest.mark.slow
 def test_replans_are_merged_pruned_and_deleted(tmp_path, monkeypatch):
-    monkeypatch.setattr("gms.store.store.publish_database", lambda *_: None)
+    monkeypatch.setattr("gms.store.publish_database", lambda *_: None)
     # By the week, a then covers weeks 4 and 5, so the replan has a scenario of its own.
     case = planned_case(tmp_path, "outage,start_date\na,2027-01-29\nb,2027-01-04\n", step="week")
     source = fill_store(tmp_path / "source", study_of(case))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.adequacy import in_service_mw, lines_out
+from gms.interrupts import tracked
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints
 from gms.model.network import Grid
 from gms.network.dispatch import ROUNDING_MW, Dispatch, PowerFlow, loop_flows, tied_lines
 from gms.network.peaks import find_peaks
-from gms.progress import tracked
 
 # A line is the only path between its ends if the others would take less of a transfer than this.
 _NO_OTHER_PATH = 1e-7

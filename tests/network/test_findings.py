@@ -8,10 +8,10 @@ from scipy.stats import norm
 
 from gms import Bus, Case, Line, Load, LoadSeries, Outage, Unit
 from gms.adequacy import in_service_mw
-from gms.analysis.binding_lines import LEAST_SAVING, binding_lines
-from gms.analysis.worst_loss import Rerouting, most_served_mw, worst_losses
+from gms.network.binding_lines import LEAST_SAVING, binding_lines
 from gms.network.dispatch import Dispatch
 from gms.network.peaks import peak_shed_mw
+from gms.network.worst_loss import Rerouting, most_served_mw, worst_losses
 from tests.failing_grids import slow
 from tests.grid_cases import grid_case, plain_sheds_mw
 

@@ -14,13 +14,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from gms.adequacy import in_service_mw, lines_out
+from gms.interrupts import tracked
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Mask
 from gms.network.cuts import Conditions, State
 from gms.network.dispatch import ROUNDING_MW, Dispatch
 from gms.network.peaks import Peak, find_peaks, shed_curve
 from gms.network.sampling import congested_states, usual_samples
-from gms.progress import tracked
 from gms.registry import OBJECTIVES, ObjectiveDeclaration, find_objective
 
 # A line that would save less, in MW or MWh for each MW, is not said to bind.
