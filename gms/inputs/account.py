@@ -30,6 +30,7 @@ _IDLE_BECAUSE = {
     "links": "no link lacks a reverse_mw",
     "load_by": "there are no lines",
     "odd_loads": "the load has no odd values",
+    "steady_clock": "the load and the profiles change their clocks alike",
 }
 _UNKNOWN_NAME = {
     "firm": "No unit has the name or type {}.",

@@ -16,7 +16,7 @@ from gms.inputs.account import (
     unmatched_names,
 )
 from gms.inputs.case_folder import CaseFolder, open_folder, unread_files
-from gms.inputs.load.column_choice import Plants
+from gms.inputs.load.column_choice import Plants, areas_of_fleet
 from gms.inputs.load.net_load import NetLoad, read_net_load, scale_findings
 from gms.inputs.network.grid import Grid, load_place_faults, read_grid, units_on_grid, with_network
 from gms.inputs.options import ReadOptions, tidy
@@ -310,7 +310,8 @@ def _plants(register: Register | None) -> Plants:
         capacity_mw[names[row]] = capacity_mw.get(names[row], 0) + row_mw[row]
     types = {label for row in register.firm for label in register.labels[row]}
     idle = frozenset(names) - capacity_mw.keys()
-    return Plants(capacity_mw, idle, register.rough_firm_mw, " ".join(types) if types else None)
+    areas = areas_of_fleet(register.table)
+    return Plants(capacity_mw, idle, register.rough_firm_mw, " ".join(types) or None, areas)
 
 
 def _checked(options: ReadOptions | None) -> ReadOptions:

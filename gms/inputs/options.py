@@ -260,6 +260,9 @@ class ReadOptions:
         "N", "An outage this long for each unit of --network.", 0, MAX_WEEKS
     )
     odd_loads: str | None = _choice("fill|keep", "What to do with loads such as 0 and 99999.")
+    steady_clock: str | None = _choice(
+        "standard|local", "The time of a file whose clocks never change, beside one whose do."
+    )
     own_maintenance: str | None = _choice(
         "keep|replace", "What a unit's rows of outages.csv do to the maintenance that it states."
     )

@@ -22,14 +22,15 @@ from gms.inputs.load.power_columns import (
     FORECAST_WORDS,
     GENERATION_WORDS,
     LOAD_WORDS,
+    MEAN_WORDS,
     PLAIN_WORDS,
     SUPPLY_WORDS,
     TOTAL_WORDS,
+    VARIANT_WORDS,
     Power,
     Total,
     find_total,
     having,
-    matrix,
     note_total,
     places_in,
     shown,
@@ -43,21 +44,11 @@ from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.labels import FIRM_KIND, HYDRO, parse_header, variable_kind, vocabulary
 from gms.inputs.tables.sources import Source, by_query
+from gms.inputs.tables.table import Table
 from gms.model.arrays import Floats
 from gms.notices import Fault, Placeholder, one_of, setting
 from gms.words import quoted
 
-MEAN_WORDS = vocabulary(
-    "mean average avg ave median min minimum energy mittel mittelwert moyenne media promedio"
-)
-"""These say that a figure for a day or a week is not its peak."""
-VARIANT_WORDS = MEAN_WORDS | vocabulary(
-    "low high base mid medium max maximum p10 p50 p90 scenario case net gross residual adjusted "
-    "imputed normal extreme previous prior old new raw cleaned corrected original revised "
-    "reference baseline mild cold hot warm dry wet typical"
-)
-
-_UNLIKE_WEATHER_YEARS = 1.06
 _SAYS_FACTOR = r"\b(capacity factors?|load factors?|cf|pu|profile|availability|percent|pct)\b|%"
 _NOT_OUTPUT = r"\b(capacity|installed|nameplate|curtail\w*|potential|available|\d+ ?m)\b(?! factor)"
 _HIGHEST_FACTOR = 1.05  # A farm can pass its rating by a little.
@@ -73,6 +64,7 @@ class Plants:
     Attributes:
         idle: The units that do not run, or were not chosen.
         firm_types: The words of the firm units' types, or None if the fleet gives no types.
+        areas: For each column that says where the units are, the places that it names.
         is_unread: Whether a fault stopped the reading of the fleet.
         shunt_mw: What the network itself draws.
     """
@@ -81,6 +73,7 @@ class Plants:
     idle: frozenset[str] = frozenset()
     firm_mw: float = 0
     firm_types: str | None = None
+    areas: Sequence[frozenset[str]] = ()
     is_unread: bool = False
     places: Places = field(default_factory=Places)
     shunt_mw: Mapping[Place, float] = field(default_factory=dict)
@@ -124,6 +117,17 @@ class Choice(NamedTuple):
     unexplained: Sequence[Power] = ()
 
 
+def areas_of_fleet(table: Table) -> list[frozenset[str]]:
+    """For `Plants.areas`. Test systems such as RTS-GMLC number the buses of area 2 from 201."""
+    areas = []
+    for column, header in enumerate(table.headers):
+        if parse_header(header).says(r"\b(bus|node|area|zone|region)\b"):
+            areas.append(names := frozenset(name.casefold() for name in table.names(column)))
+            if all(re.fullmatch(r"\d{3}", name) for name in names):
+                areas.append(frozenset(name[0] for name in names))
+    return areas
+
+
 def choose_load(found: list[Power], file: SeriesFile, options: ReadOptions, log: Log) -> Choice:
     plants, source = file.plants, file.source.name
     if named := [column for column in found if column.is_called(options.load_column or ())]:
@@ -148,7 +152,7 @@ def choose_load(found: list[Power], file: SeriesFile, options: ReadOptions, log:
         note_total(total, source, log)
         columns, has_totals = without(columns, total.parts), True
     is_of_parts = not (has_totals or plain)
-    if len(columns) == 1 or (is_of_parts and _are_zones(columns, plants.firm_mw)):
+    if len(columns) == 1 or (is_of_parts and _are_places(columns, plants)):
         return Choice(columns, unexplained=strangers)
     are_versions = is_of_parts and _could_be_years(columns)
     question = _which_load(columns, source)
@@ -193,7 +197,7 @@ def choose_output(found: list[Power], file: SeriesFile, options: ReadOptions, lo
     for kind, group in groups.items():
         # Capacity factors will each be asked for a capacity.
         is_settled = kind == "own" or all(map(_looks_like_factors, group))
-        if len(group) > 1 and not is_settled and not _are_named_as_places(group):
+        if len(group) > 1 and not is_settled and not _are_places(group, plants):
             are_versions = group == columns and _could_be_years(group)
             return Choice(columns, _which_output(columns, columns, source), are_versions, strangers)
     return Choice(columns, unexplained=strangers)
@@ -245,11 +249,11 @@ def _likely_load(found: list[Power], source: str, log: Log) -> list[Power]:
     # A load that is only forecast must not give way to some other column, such as the weather.
     if not named or having(named, FORECAST_WORDS) != named:
         columns = without_forecasts(columns, source, log)
+    if having(columns, vocabulary("max maximum")):
+        columns = without(columns, having(columns, MEAN_WORDS)) or columns
     supply = having(columns, SUPPLY_WORDS)
     rest = without(columns, supply)
-    # `Wind (MW)` is no load, but `Wind River` may be a zone.
-    known = SUPPLY_WORDS | PLAIN_WORDS | VARIANT_WORDS
-    is_plain = all(set(column.words.words) <= known for column in supply)
+    is_plain = all(column.is_plainly_supply for column in supply)
     return rest if rest and (is_plain or having(rest, LOAD_WORDS | TOTAL_WORDS)) else columns
 
 
@@ -269,23 +273,11 @@ def _is_variant(column: Power) -> bool:
     return is_known and column.words.has(LOAD_WORDS | MEAN_WORDS)
 
 
-def _are_zones(columns: list[Power], fleet_mw: float) -> bool:
-    if _are_named_as_places(columns):
-        return True
-    # RTS-GMLC only numbers its regions. Their sum suits the fleet, and no one of them does.
-    is_numbered = not columns[0].label and all(re.fullmatch(r"\d{1,3}", c.name) for c in columns)
-    return (
-        is_numbered
-        and 2 * max(column.peak for column in columns) < fleet_mw
-        and np.nansum(matrix(columns), axis=1).max() < 1.1 * fleet_mw
-        and _size_ratio(columns) >= _UNLIKE_WEATHER_YEARS
-    )
-
-
-def _are_named_as_places(columns: list[Power]) -> bool:
+def _are_places(columns: list[Power], plants: Plants) -> bool:
+    """Their names say so, or they are just those by which the fleet says where its units are."""
     if having(columns, TOTAL_WORDS):
         return False
-    if columns[0].is_zone:
+    if columns[0].is_zone or {column.name.casefold() for column in columns} in plants.areas:
         return True
     places = [place for column in columns if (place := places_in(column.name))]
     # The rows under one header are all of a kind, so one place among them speaks for the rest.
@@ -297,14 +289,9 @@ def _could_be_years(columns: list[Power]) -> bool:
     """Of like size, each with a name of its own, and not of several places."""
     places = {places_in(column.name) for column in columns} - {(), ("central",)}
     are_distinct = len({column.name for column in columns}) == len(columns)
-    return are_distinct and len(places) <= 1 and _size_ratio(columns) < UNLIKE_SIZES
-
-
-def _size_ratio(columns: list[Power]) -> float:
-    """Of the largest column to the smallest that is not all zero."""
-    totals = np.nansum(np.abs(matrix(columns)), axis=0)
-    totals = totals[totals > 0]
-    return float(totals.max() / totals.min()) if totals.size > 1 else np.inf
+    totals = [total for column in columns if (total := np.nansum(np.abs(column.values)))]
+    are_alike = len(totals) > 1 and max(totals) < UNLIKE_SIZES * min(totals)
+    return are_distinct and len(places) <= 1 and are_alike
 
 
 def _which_load(columns: list[Power], source: str) -> Fault:

@@ -11,7 +11,7 @@ import numpy as np
 
 from gms.errors import InputError, refusal
 from gms.inputs.load.network_places import Places
-from gms.inputs.load.power_columns import LABEL_OF_PLACES, TO_MW, Power, Values, matrix, shown
+from gms.inputs.load.power_columns import LABEL_OF_PLACES, TO_MW, Power, matrix, shown
 from gms.inputs.load.stamps import Stamps, read_stamps
 from gms.inputs.load.time_columns import (
     MOST_YEARS_OF_A_PLAN,
@@ -24,12 +24,12 @@ from gms.inputs.load.time_columns import (
     unreadable,
     whole_numbers,
 )
-from gms.inputs.load.timeline import MAX_GAP_HOURS, check_horizon
+from gms.inputs.load.timeline import MAX_GAP_HOURS
 from gms.inputs.load.weather_years import year_tokens
 from gms.inputs.options import ReadOptions
-from gms.inputs.reader import Log, Result
+from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY, HOUR, parse_clock, split_range, tidy_time
-from gms.inputs.tables.labels import parse_header, unit_name, vocabulary
+from gms.inputs.tables.labels import parse_header, unit_name
 from gms.inputs.tables.numbers import holds_numbers, is_empty
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import is_ignored
@@ -39,16 +39,13 @@ from gms.notices import Placeholder, setting
 from gms.words import quoted
 
 _STEP_HEADER = re.compile(r"(?:he|hb|hr|hour(?: ?ending)?|h|p|period)?[ _.]?(\d{1,3})(?: \(\w+\))?")
-_ISO_WEEK = re.compile(r"(?i)(\d{4})[- ]?w(\d\d?)")
 _YEAR_LABEL = re.compile(
     r"((weather|climat\w*|met\w*|hydro\w*|hist\w*|sample|ref\w*|mc|c|w)(year|yr|scenario|sample)|"
     r"scenario|sample|(ensemble)?member|ensemble|reali[sz]ation|simulation|trace|draw|iteration|"
     r"w[sy]|cy|wetterjahr|klimajahr|anneeclimatique)(name|id|no|number)?"
 )
-_VALUE_WORDS = vocabulary("mw gw kw mwh load demand value peak")
 _MOST_ZONES = 2000
 _MOST_LABEL_COLUMNS = 8
-_SAMPLE_ROWS = 500
 
 
 @dataclass(frozen=True)
@@ -60,7 +57,6 @@ class TimedTable:
         start_date: The first day of week 1, for a table of weeks that gives it.
         zones: The columns that tell the rows of one time apart.
         used: These, and the columns that say when.
-        attributes: The columns that only describe a zone, such as its code.
     """
 
     table: Table
@@ -69,11 +65,11 @@ class TimedTable:
     start_date: date | None
     zones: list[int]
     used: set[int]
-    attributes: set[int]
 
     def zone_names(self) -> list[str]:
         """For each row, if the table has zones."""
-        return [" ".join(each) for each in zip(*map(self.table.names, self.zones), strict=True)]
+        names = (_row_names(self.table, column) for column in self.zones)
+        return list(map(" ".join, zip(*names, strict=True)))
 
     def select(self, rows: Ints) -> "TimedTable":
         stamps = self.stamps and self.stamps.take(rows)
@@ -90,12 +86,10 @@ def with_times(
         if when.date is not None and not (start_date or has_time_word(table.headers[when.date])):
             used = used - {when.date}
     else:
-        _check_horizon_early(table, when, options)
         stamps = read_stamps(table, when, options, log)
         times = stamps.less_offset()
     zones = _zone_columns(table, times, when) or _lone_place(table, places)
-    attributes = _zone_attributes(table, zones)
-    return TimedTable(table, times, stamps, start_date, zones, {*used, *zones}, attributes)
+    return TimedTable(table, times, stamps, start_date, zones, {*used, *zones})
 
 
 def hours_as_rows(
@@ -165,14 +159,12 @@ def zones_as_columns(
     by_zone = by_zone[np.argsort(rows)]
     text = f"each time has a row of {shown(columns)} for each {quoted(label)}"
     log.note(table.source, f"{text}; these are read as columns", "zones-as-rows")
-
     is_zone = all(parse_header(table.headers[c]).says(LABEL_OF_PLACES) for c in timed.zones)
-
-    def column(name: str) -> Power:
-        result = Result(Values(by_zone[:, number[name]], first.unit))
-        return Power(name, name, first.column, lambda: result, label, is_zone)
-
-    return timed.select(np.sort(rows)), list(map(column, number))
+    zones = [
+        replace(first.with_values(values), header=name, name=name, label=label, is_zone=is_zone)
+        for name, values in zip(number, by_zone.T, strict=True)
+    ]
+    return timed.select(np.sort(rows)), zones
 
 
 def year_label(table: Table, when: TimeColumns, options: ReadOptions) -> int | None:
@@ -214,14 +206,12 @@ def two_kinds_of_year(table: Table, column: int, other: str) -> InputError:
 
 def rows_by_year(table: Table, column: int) -> dict[str, Table]:
     """By the name under `column`, in order of number if all are numbers."""
-    cells, rows_of = table.columns[column], dict[str, list[int]]()
-    distinct = list(dict.fromkeys(cells))
-    names = [re.sub(r"[.,]0+$", "", n) for n in replace(table, columns=[distinct]).names(0)]
-    first_spelling = {name.casefold(): name for name in reversed(names)}
+    names, rows_of = _row_names(table, column), dict[str, list[int]]()
+    bare = {name: re.sub(r"[.,]0+$", "", name) for name in dict.fromkeys(names)}
+    first_spelling = {name.casefold(): name for name in reversed(bare.values())}
     check_count("weather years", len(first_spelling), MAX_WEATHER_YEARS, table.source)
-    name_of = {c: first_spelling[name.casefold()] for c, name in zip(distinct, names, strict=True)}
-    for row, cell in enumerate(cells):
-        rows_of.setdefault(name_of[cell], []).append(row)
+    for row, name in enumerate(names):
+        rows_of.setdefault(first_spelling[bare[name].casefold()], []).append(row)
     if "" in rows_of:
         raise unreadable(table, column, rows_of[""], "a name", "Name the year in every row.")
     order = sorted(rows_of, key=int) if all(map(str.isdecimal, rows_of)) else rows_of
@@ -266,6 +256,13 @@ def unbroken_runs(timed: TimedTable) -> list[TimedTable]:
     return [timed.select(np.flatnonzero(run == at)) for at in range(len(starts) + 1)]
 
 
+def _row_names(table: Table, column: int) -> list[str]:
+    """As `Table.names`, but quick where a few names fill many rows."""
+    distinct = list(set(table.columns[column]))
+    name_of = dict(zip(distinct, replace(table, columns=[distinct]).names(0), strict=True))
+    return [name_of[cell] for cell in table.columns[column]]
+
+
 def _unnamed(table: Table, header: str) -> str:
     """A name for values whose `header` gives only a time. A profile's is that of its file."""
     name = "load" if table.kind == "load" else Path(table.source).name.split(".")[0]
@@ -297,8 +294,6 @@ def _read_weeks(
         text = f"no dates, so its {len(table)} rows are weeks in order"
         log.note(table.source, text, "counted-weeks")
         return np.arange(1, len(table) + 1), None
-    if _ISO_WEEK.fullmatch(table.texts(column)[0]):
-        return _iso_weeks(table, column)
     weeks = whole_numbers(table, column)
     if bad := np.flatnonzero(weeks < 1).tolist():
         raise unreadable(table, column, bad, "a week", "Weeks count from 1.")
@@ -325,32 +320,6 @@ def _through_the_years(weeks: Ints, years: Ints, source: str, log: Log) -> Ints:
     text = "weeks count on from one year to the next, and the first is week 1"
     log.note(source, text, "counted-weeks")
     return counted_on - counted_on.min() + 1
-
-
-def _iso_weeks(table: Table, column: int) -> tuple[Ints, date]:
-    mondays, bad = [], []
-    for row, text in enumerate(table.texts(column)):
-        year, week = match.groups() if (match := _ISO_WEEK.fullmatch(text)) else (0, 0)
-        try:
-            mondays.append(date.fromisocalendar(int(year), int(week), 1))
-        except ValueError:
-            bad.append(row)
-    if bad:
-        raise unreadable(table, column, bad, "a week", "Write it like 2027-W05.")
-    first = min(mondays)
-    return np.array([(monday - first).days // 7 + 1 for monday in mondays]), first
-
-
-def _check_horizon_early(table: Table, when: TimeColumns, options: ReadOptions) -> None:
-    """A few rows show too long a horizon sooner than a million would."""
-    if len(table) > 20 * _SAMPLE_ROWS:
-        rows = np.linspace(0, len(table) - 1, _SAMPLE_ROWS).astype(int).tolist()
-        try:
-            stamps = read_stamps(table.select(rows), when, options, Log())
-        except InputError:
-            return  # The whole column may settle what a sample leaves open.
-        if stamps.dated:
-            check_horizon(stamps, table.source, options)
 
 
 def _step_label(header: str) -> str:
@@ -403,19 +372,6 @@ def _zone_columns(table: Table, times: Ints, when: TimeColumns) -> list[int]:
         if is_full and distinct >= times.size - max(2, times.size // 150):
             return sorted(columns)
     return []
-
-
-def _zone_attributes(table: Table, zones: list[int]) -> set[int]:
-    """The columns of numbers that never change within a zone, and are not its load."""
-    labels = list(zip(*(table.columns[column] for column in zones), strict=True))
-    numeric = {c for c in range(len(table.headers)) if zones and holds_numbers(table, c)}
-    fixed = {
-        column
-        for column in numeric
-        if len(set(zip(labels, table.columns[column], strict=True))) == len(set(labels))
-        and not parse_header(table.headers[column]).has(_VALUE_WORDS)
-    }
-    return fixed if numeric - fixed else set()
 
 
 def _lone_place(table: Table, places: Places) -> list[int]:

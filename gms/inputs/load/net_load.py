@@ -11,6 +11,7 @@ import numpy as np
 
 from gms.errors import refusal
 from gms.inputs.load.column_choice import Plants, SeriesFile
+from gms.inputs.load.power_columns import fills_odd_values
 from gms.inputs.load.profiles import (
     gathered,
     less_outputs,
@@ -213,24 +214,21 @@ def _without_odd_values(year: Series, firm_mw: float, options: ReadOptions, log:
     mw, line = year.mw, year.timeline
     usual_low, usual_peak = np.quantile(mw, [0.05, 0.95], method="lower")
     highest_mw = _SPIKE_OVER_USUAL_PEAK * usual_peak if usual_peak > 0 else np.inf
-    if mw.max() > highest_mw and np.unique(mw).size <= _MOST_LEVELS_OF_A_SKETCH:
+    is_sketch = np.unique(mw).size <= _MOST_LEVELS_OF_A_SKETCH
+    if is_sketch:
         highest_mw = max(highest_mw, 2 * firm_mw)  # A load drawn by hand may well have one peak.
+    elif usual_low <= 0 < usual_peak and np.quantile(mw[mw > 0], 0.05) > usual_peak / 5:
+        usual_low = mw[mw > 0].min()  # However many they are, zeros stand apart from the rest.
     odd = (mw > highest_mw) | ((mw <= 0) & (usual_low > 0))
     if not odd.any():
         return year
-    log.used("odd_loads")
     at = int(odd.argmax())
     when = moment(line.wall[at], line.dated) if line else f"week {at + 1}"
     when += f" of {year.name}" if year.name else ""
-    which = f"{counted(int(odd.sum()), 'odd value')}, the first {mw[at]:,g} MW at {when}"
-    if options.odd_loads is None:
-        problem = f"The load has {which}, where most are {usual_low:,g} to {usual_peak:,g} MW."
-        hint = "For the codes of a meter that failed, give " + setting(odd_loads="fill")
-        hint += "; for real loads, " + setting(odd_loads="keep") + "."
-        log.fault(year.source, problem, hint, "odd-loads")
-    if options.odd_loads != "fill":
+    which = f"{counted(int(odd.sum()), 'odd value')}, the first {mw[at]:,g} MW at {when}, "
+    which += f"where most are {usual_low:,g} to {usual_peak:,g} MW"
+    if not fills_odd_values(which, year.source, options, log):
         return year
-    log.note(year.source, f"filled {which}, by interpolation", "odd-loads")
     stacked_mw, steps = year.stacked_mw, np.arange(mw.size)
     for column in stacked_mw.T:
         column[odd] = np.round(np.interp(steps[odd], steps[~odd], column[~odd]), 9)

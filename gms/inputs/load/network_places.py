@@ -9,7 +9,6 @@ import numpy as np
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.load.power_columns import (
     PLAIN_WORDS,
-    SUPPLY_WORDS,
     Power,
     Total,
     is_close,
@@ -94,13 +93,7 @@ def placed_columns(
         return []
     powers = [column for column in columns if meanings[column] or column.could_be_power]
     others = without(without_forecasts(powers, source, log, named), named)
-    # `Wind (MW)` is no load, but `Wind River` may be a place.
-    others = [
-        column
-        for column in others
-        if not column.words.has(SUPPLY_WORDS)
-        or set(column.words.words) - SUPPLY_WORDS - PLAIN_WORDS
-    ]
+    others = [column for column in others if not column.is_plainly_supply]
     has_whole = any(column.is_plainly_load for column in others)
     if options.load_by == "share" and (options.weather_years or has_whole):
         return []

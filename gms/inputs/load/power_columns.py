@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
@@ -30,9 +30,9 @@ from gms.inputs.tables.numbers import (
 from gms.inputs.tables.table import Percentage, Table
 from gms.inputs.tables.unused import is_ignored
 from gms.limits import MAX_MW
-from gms.model.arrays import Floats
+from gms.model.arrays import Floats, Ints
 from gms.notices import Placeholder, setting
-from gms.words import listed, quoted
+from gms.words import counted, listed, quoted
 
 TO_MW = POWER_IN_MW | ENERGY_IN_MWH
 
@@ -47,6 +47,15 @@ PLAIN_WORDS |= vocabulary("hourly weekly daily in")
 FORECAST_WORDS = vocabulary(
     "forecast forecasts forecasted fcst fc ahead dayahead da dam df predicted prediction prognose "
     "prevision prevista projected scheduled mtlf"
+)
+MEAN_WORDS = vocabulary(
+    "mean average avg ave median min minimum energy mittel mittelwert moyenne media promedio"
+)
+"""These say that a figure for a day or a week is not its peak."""
+VARIANT_WORDS = MEAN_WORDS | vocabulary(
+    "low high base mid medium max maximum p10 p50 p90 scenario case net gross residual adjusted "
+    "imputed normal extreme previous prior old new raw cleaned corrected original revised "
+    "reference baseline mild cold hot warm dry wet typical market nd tsd"
 )
 GENERATION_WORDS = vocabulary(
     "wind solar pv hydro nuclear coal gas generation gen production interchange dibas ng ti "
@@ -81,6 +90,7 @@ _COUNTER_WORDS = (
     r"\b(hour|day|week|month|year|time|step|period|count(er)?|num(ber)?|nr|no|seq\w*|index|hod)\b|"
     r"^column \d+$"
 )
+_METER_CODES = (-99, -999, -9999, -99_999, -999_999, -32_768, 9999, 99_999, 999_999, 32_767, 65_535)
 _MOST_SHOWN = 12
 _MOST_FAULTS = 20
 _SAMPLE_ROWS = 600
@@ -137,6 +147,12 @@ class Power:
         is_named = words == ("mw",) or not (LOAD_WORDS | TOTAL_WORDS).isdisjoint(words)
         return is_named and set(words) <= PLAIN_WORDS
 
+    @property
+    def is_plainly_supply(self) -> bool:
+        """`Wind (MW)` is; `Wind River` may be a place."""
+        known = SUPPLY_WORDS | PLAIN_WORDS | VARIANT_WORDS
+        return self.words.has(SUPPLY_WORDS) and set(self.words.words) <= known
+
     @cached_property
     def is_background(self) -> bool:
         """Whether it can have no bearing on the load: a price, weather, a counter or a setting."""
@@ -152,6 +168,10 @@ class Power:
 
     def is_called(self, names: Iterable[str]) -> bool:
         return any(same_name(name, self.header) or same_name(name, self.name) for name in names)
+
+    def with_values(self, numbers: Floats) -> "Power":
+        result = Result(Values(numbers, self.unit))
+        return replace(self, read=lambda: result)
 
     def _read(self) -> Values:
         values = self.read().value
@@ -259,13 +279,41 @@ def without_forecasts(
     return without(columns, forecasts)
 
 
+def without_codes(column: Power, times: Ints, source: str, options: ReadOptions, log: Log) -> Power:
+    """A sum would hide one zone's -999, and a long run of 9999 would pass for the usual peak."""
+    values = column.values
+    written = np.round(values / TO_MW.get(column.unit, 1), 6)
+    is_code = np.isin(np.trunc(written), _METER_CODES)
+    others = np.append(written[~is_code & ~np.isnan(written)], 0)
+    odd = is_code & ((written < 2 * others.min()) | (written > 2 * others.max()))
+    if not odd.any() or not others.any():
+        return column
+    which = f"{counted(int(odd.sum()), 'value')} of {written[odd][0]:g} in {quoted(column.name)}"
+    if not fills_odd_values(which, source, options, log):
+        return column
+    known = np.flatnonzero(~odd & ~np.isnan(values))
+    known = known[np.argsort(times[known])]
+    return column.with_values(np.where(odd, np.interp(times, times[known], values[known]), values))
+
+
+def fills_odd_values(which: str, source: str, options: ReadOptions, log: Log) -> bool:
+    """Until the user has chosen they are filled too, so that they hide no other question."""
+    log.used("odd_loads")
+    if options.odd_loads is None:
+        hint = "For the codes of a meter that failed, give " + setting(odd_loads="fill")
+        hint += "; for real values, " + setting(odd_loads="keep") + "."
+        log.fault(source, f"The file has {which}.", hint, "odd-loads")
+    elif options.odd_loads == "fill":
+        log.note(source, f"interpolated {which}", "odd-loads")
+    return options.odd_loads != "keep"
+
+
 def find_total(columns: list[Power]) -> Total | None:
     """A column and those that add up to it: all the others if possible, or else some of them."""
     if len(columns) < 2:
         return None
     values = matrix(columns)
-    values = values[~np.isnan(values).any(axis=1)]
-    values = values[np.abs(values).sum(axis=1) > 0]
+    values = values[np.abs(values).sum(axis=1) > 0]  # This also drops the rows that have a gap.
     values = values[:: len(values) // _SAMPLE_ROWS + 1]
     if not values.size:
         return None

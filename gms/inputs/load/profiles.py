@@ -31,17 +31,20 @@ from gms.inputs.load.weather_years import (
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY, HOUR
+from gms.inputs.tables.labels import variable_kind
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import check_count
 from gms.limits import MAX_WEATHER_YEARS
 from gms.model.arrays import Floats, Ints
-from gms.notices import option
+from gms.notices import option, setting
 from gms.words import counted, listed
 
 Profile = list[Series]
 """The output of the same plants: one series, or its weather years, or its unbroken runs."""
 
 _ROUNDING_MW = 1e-3
+_MOST_TIMES_THE_LOAD = 20
+_CALLED = ("profile", "load")
 _COVER = "Give output for the whole time of the load."
 
 
@@ -116,6 +119,7 @@ def less_outputs(
     """`skipped_days` were left out at the start of the load, and so of a profile with no dates."""
     local, total_mw = dict(load.local), np.zeros_like(load.mw)
     for profile in profiles:
+        _check_size(profile, load, log)
         if profile.start_date is None and profile.days >= skipped_days + load.days - 7:
             profile = profile.between(skipped_days)
         output = _output_in_year(profile, load, options, log)
@@ -220,7 +224,7 @@ def _covers(profile: Series, load: Series) -> bool:
 
 def _output_in_year(profile: Series, load: Series, options: ReadOptions, log: Log) -> Floats:
     """By real dates; or by month and day, for weather years and where either has no year."""
-    _check_clocks(profile, load, log)
+    profile, load = _on_one_clock(profile, load, options, log)
     is_by_dates = profile.real_start and load.real_start and not options.weather_years
     if load.start_date is None and isinstance(options.start_date, date):
         if profile.start_date and load.days >= 364 and abs(profile.days - load.days) <= 7:
@@ -274,18 +278,51 @@ def _days_to_same_season(
     return moves
 
 
-def _check_clocks(profile: Series, load: Series, log: Log) -> None:
+def _on_one_clock(
+    profile: Series, load: Series, options: ReadOptions, log: Log
+) -> tuple[Series, Series]:
     """Times that state no zone are on a local clock, which is seldom UTC."""
     lines = [s.timeline for s in (profile, load) if s.timeline and s.is_hourly and s.timeline.dated]
-    if len(lines) < 2 or lines[0].in_utc == lines[1].in_utc:
-        return
-    if all(np.array_equal(line.wall, line.elapsed) for line in lines if line.in_utc):
-        which = ("This profile", "the load") if lines[0].in_utc else ("The load", "this profile")
-        problem = "{} is in UTC, and {} does not give its time zone.".format(*which)
+    if len(lines) < 2 or all(line.in_utc for line in lines):
+        return profile, load
+    if any(line.in_utc and np.array_equal(line.wall, line.elapsed) for line in lines):
+        one, other = _CALLED if lines[0].in_utc else _CALLED[::-1]
+        problem = f"The {one} is in UTC, and the {other} does not give its time zone."
         hint = "If that is UTC too, put (UTC) in the header of its times; if not, end each time "
         hint += "with its offset, such as +01:00. " + by_query("subtract")
         raise refusal(profile.source, problem, hint, "time-zone")
-    log.note(profile.source, "it is matched to the load by their local clocks", "local-clocks")
+    is_by_dates = not options.weather_years and profile.real_start and load.real_start
+    first, last = max(line.wall[0] for line in lines), min(line.wall[-1] for line in lines)
+    changes = [line.wall[1:][np.diff(line.wall - line.elapsed) != 0] for line in lines]
+    if is_by_dates:
+        changes = [times[(first < times) & (times < last)] for times in changes]
+    if bool(changes[0].size) != bool(changes[1].size):
+        log.used("steady_clock")
+        if options.steady_clock is None:
+            one, other = _CALLED if changes[0].size else _CALLED[::-1]
+            problem = f"The {one} has summer time, and the {other} shows no change of the clocks."
+            hint = "If that is in standard time all year, give " + setting(steady_clock="standard")
+            hint += "; if its times are local too, " + setting(steady_clock="local") + "."
+            log.fault(profile.source, problem, hint, "time-zone")
+        if options.steady_clock == "standard":
+            own, theirs = (line.in_standard_time() for line in lines)
+            return replace(profile, timeline=own), replace(load, timeline=theirs)
+    if any(line.in_utc for line in lines):
+        log.note(profile.source, "it is matched to the load by their local clocks", "local-clocks")
+    return profile, load
+
+
+def _check_size(profile: Series, load: Series, log: Log) -> None:
+    """Output in kW, or with the sign of a negative load, would leave a net load that is absurd."""
+    if not profile.unit_is_stated and profile.mw.max() > _MOST_TIMES_THE_LOAD * load.mw.max() > 0:
+        problem = f"Output peaks at {profile.mw.max():,g}, and the load at {load.mw.max():,g} MW."
+        hint = "Put the unit in the header of the output, such as (kW) or (MW)."
+        log.fault(profile.source, problem, hint, "profile-unit")
+    kinds = set(map(variable_kind, profile.columns))
+    if profile.mw.sum() < 0 and kinds and kinds <= {"wind", "solar"}:
+        problem = f"The output of {listed(sorted(profile.columns))} is mostly negative."
+        hint = "Give it as positive MW. " + by_query("subtract")
+        log.fault(profile.source, problem, hint, "profile-sign")
 
 
 def _means(profile: Series, own: Timeline, load: Timeline) -> Floats:

@@ -3,14 +3,11 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.load.column_choice import (
-    MEAN_WORDS,
-    VARIANT_WORDS,
     Choice,
     SeriesFile,
     choose_load,
@@ -33,8 +30,10 @@ from gms.inputs.load.network_places import load_places, supply_places
 from gms.inputs.load.power_columns import (
     ACTUAL_WORDS,
     LOAD_WORDS,
+    MEAN_WORDS,
     SUPPLY_WORDS,
     TO_MW,
+    VARIANT_WORDS,
     Power,
     matrix,
     names_background,
@@ -42,6 +41,7 @@ from gms.inputs.load.power_columns import (
     power_columns,
     shown,
     without,
+    without_codes,
 )
 from gms.inputs.load.series import Place, Series, with_peaks
 from gms.inputs.load.stamps import with_known_step
@@ -105,14 +105,6 @@ class _Year:
         return next((column.unit for column in self.choice.columns if column.unit in TO_MW), "")
 
 
-class _Values(NamedTuple):
-    """`by_row` has a year's chosen columns, and then sigma_mw. `places` has the place of each."""
-
-    timed: TimedTable
-    by_row: Floats
-    places: Sequence[Place | None]
-
-
 @reader
 def read_series(log: Log, file: SeriesFile, options: ReadOptions) -> list[Series]:
     """One series, or with `weather_years` one for each year that it names, or each unbroken run."""
@@ -133,13 +125,7 @@ def read_series(log: Log, file: SeriesFile, options: ReadOptions) -> list[Series
                 years += _years(name, run, taken, label, file, options, log)
     _record_columns(table, taken, years, log)
     _check_spare_years(table, label, years, file, log)
-    series = []
-    for year in years:
-        values = _values(year, file, options, log)
-        log.raise_faults()
-        with _in_year(year.name):
-            series.append(_series(year, values, file, options, log))
-    return series
+    return [_series(year, file, options, log) for year in years]
 
 
 def _read_rows(file: SeriesFile, options: ReadOptions, log: Log) -> tuple[Table, set[int]]:
@@ -190,7 +176,7 @@ def _years(
         return bool(is_place or is_output or year_in(header) or is_actual)
 
     table = timed.table
-    found = power_columns(table, taken | timed.used | timed.attributes, is_expected, options)
+    found = power_columns(table, taken | timed.used, is_expected, options)
     _check_names(timed, found, file, options, log)
     for year in _choose(name, timed, found, file, options, log):
         if label is not None and year.name != name:
@@ -340,7 +326,7 @@ def _record_columns(table: Table, taken: set[int], years: list[_Year], log: Log)
         used |= {year.sigma.column} if year.sigma else set()
         unexplained |= {column.column: column.header for column in year.in_table.unexplained}
     numeric = {column for column in range(len(table.headers)) if holds_numbers(table, column)}
-    passed = numeric - years[0].timed.attributes - unexplained.keys()
+    passed = numeric - unexplained.keys()
     passed |= {column for column, header in enumerate(table.headers) if names_background(header)}
     like_sigma = {c: SIGMA.name for c, header in unexplained.items() if SIGMA.resembles(header)}
     use_columns(table, dict.fromkeys(used, ""), log, passed, like_sigma)
@@ -364,45 +350,27 @@ def _check_spare_years(
         log.fault(table.source, problem, hint, "spare-year")
 
 
-def _values(year: _Year, file: SeriesFile, options: ReadOptions, log: Log) -> _Values:
-    """All that can be asked about a year is asked here, before its rows are put in order."""
-    timed, columns, places = year.timed, year.choice.columns, file.plants.places
-    values, source = matrix(columns), timed.table.source
+def _series(year: _Year, file: SeriesFile, options: ReadOptions, log: Log) -> Series:
+    timed, table, source = year.timed, year.timed.table, year.timed.table.source
+    columns = [without_codes(c, timed.times, source, options, log) for c in year.choice.columns]
     if timed.stamps is not None:
-        stamps = with_known_step(timed.stamps, values.sum(axis=1), timed.table, options, log)
-        timed = replace(timed, stamps=stamps)
-    what = shown(columns) if len(columns) == 1 else f"the sum of {shown(columns, 12)}"
-    in_unit = f", in {unit_name(year.unit)}" if year.unit else ", in MW (assumed)"
-    if not file.is_load:
-        scales = scales_to_mw(columns, file, options, log)
-        text = f"took off the load {what}{in_unit if (scales == 1).all() else ''}"
-        log.note(source, text, "output-columns")
-        unit_of = {column: file.plants.named(column.name) for column in columns}
-        return _Values(timed, values * scales, supply_places(unit_of, places, source, options, log))
-    has_others = len(year.found) > 1 and not options.load_column
-    advice = "; to choose, give " + option("load_column") if has_others else ""
-    log.note(source, f"load is {what}{in_unit}" + advice, "load-columns")
-    if year.sigma is not None:
-        sigma_mw = _read_sigma(year, year.sigma.column, values.sum(axis=1), options, log)
-        values = np.column_stack([values, sigma_mw])
-    return _Values(timed, values, load_places(columns, year.found, places, source, options, log))
-
-
-def _series(year: _Year, read: _Values, file: SeriesFile, options: ReadOptions, log: Log) -> Series:
-    (timed, values, places), columns = read, year.choice.columns
-    stamps, source = timed.stamps, timed.table.source
+        total = matrix(columns).sum(axis=1)
+        timed = replace(timed, stamps=with_known_step(timed.stamps, total, table, options, log))
+    values, places = _values_and_places(year, columns, file, options, log)
+    log.raise_faults()  # All that can be asked has been, before the rows are put in order.
+    stamps, timeline, start_date, first_week = timed.stamps, None, timed.start_date, 1
     if year.name and not (stamps and stamps.dated) and np.isnan(values[-1]).all():
         # Where rows are only counted, the column of a leap year, or of 53 weeks, is the longer.
         rows = np.arange(np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0) + 1)
         timed, values = timed.select(rows), values[rows]
-    timeline, start_date, first_week = None, timed.start_date, 1
-    if timed.stamps is None:
-        first_week = int(timed.times.min()) if file.is_part else 1
-        values = values[_in_order_of_weeks(timed, values, first_week, options)]
-    else:
-        timeline = make_timeline(timed.stamps, values, source, options, log)
-        values = timeline.values
-        start_date = date_of(timeline.wall[0] // DAY) if timeline.dated else None
+    with _in_year(year.name):
+        if timed.stamps is None:
+            first_week = int(timed.times.min()) if file.is_part else 1
+            values = values[_in_order_of_weeks(timed, values, first_week, options)]
+        else:
+            timeline = make_timeline(timed.stamps, values, source, options, log)
+            values = timeline.values
+            start_date = date_of(timeline.wall[0] // DAY) if timeline.dated else None
     mw = values[:, : len(columns)]
     if timeline is None or timeline.duration_s.max() >= DAY:
         _check_for_peaks(year, file, options)
@@ -412,7 +380,7 @@ def _series(year: _Year, read: _Values, file: SeriesFile, options: ReadOptions, 
     series = Series(
         source,
         np.round(mw.sum(axis=1), 9),
-        values[:, -1] if values.shape[1] > len(columns) else None,
+        values[:, -1] if year.sigma else None,
         timeline,
         start_date,
         bool(year.unit),
@@ -424,6 +392,28 @@ def _series(year: _Year, read: _Values, file: SeriesFile, options: ReadOptions, 
         _by_place(mw, places),
     )
     return with_peaks(series, log, marks_end=stamps is not None and stamps.marks == "end")
+
+
+def _values_and_places(
+    year: _Year, columns: list[Power], file: SeriesFile, options: ReadOptions, log: Log
+) -> tuple[Floats, Sequence[Place | None]]:
+    """The values of these columns in MW, and then any sigma_mw; and the place of each column."""
+    values, places, source = matrix(columns), file.plants.places, year.timed.table.source
+    what = shown(columns) if len(columns) == 1 else f"the sum of {shown(columns, 12)}"
+    in_unit = f", in {unit_name(year.unit)}" if year.unit else ", in MW (assumed)"
+    if not file.is_load:
+        scales = scales_to_mw(columns, file, options, log)
+        text = f"took off the load {what}{in_unit if (scales == 1).all() else ''}"
+        log.note(source, text, "output-columns")
+        unit_of = {column: file.plants.named(column.name) for column in columns}
+        return values * scales, supply_places(unit_of, places, source, options, log)
+    has_others = len(year.found) > 1 and not options.load_column
+    advice = "; to choose, give " + option("load_column") if has_others else ""
+    log.note(source, f"load is {what}{in_unit}" + advice, "load-columns")
+    if year.sigma is not None:
+        sigma_mw = _read_sigma(year, year.sigma.column, values.sum(axis=1), options, log)
+        values = np.column_stack([values, sigma_mw])
+    return values, load_places(columns, year.found, places, source, options, log)
 
 
 def _by_place(values: Floats, places: Sequence[Place | None]) -> dict[Place, Floats]:

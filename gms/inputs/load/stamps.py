@@ -94,7 +94,7 @@ def read_stamps(table: Table, when: TimeColumns, options: ReadOptions, log: Log)
             stamps = _with_numbers(stamps, days.numbers, table, when.parts)
             used = [*used, *numbered]
     headers = [table.headers[column] for column in used]
-    marks = "start" if is_range else stamps.marks
+    marks = "start" if is_range else stamps.marks or marks_in_header(headers[-1])
     if marks and options.time_marks not in (None, marks):
         text = f"its times plainly mark {marks}s, so " + option("time_marks") + " is not used"
         log.note(table.source, text, "marks-are-plain")
@@ -103,7 +103,7 @@ def read_stamps(table: Table, when: TimeColumns, options: ReadOptions, log: Log)
     stamps = replace(
         stamps,
         offset=zeros if stamps.offset is None and any(map(says_utc, headers)) else stamps.offset,
-        marks=marks or options.time_marks or marks_in_header(headers[-1]),
+        marks=marks or options.time_marks or "",
         dated=days.dated,
         origin=f" at {listed(headers)}",
         is_yearless=days.is_yearless,
@@ -158,20 +158,20 @@ def _with_clocks(stamps: Stamps, table: Table, column: int, texts: Sequence[str]
         text: Clock(DAY) if _SPREADSHEET_MIDNIGHT.fullmatch(text) else parse_clock(text or "0")
         for text in set(texts)
     }
-    clocks = [clock for text in texts if (clock := clock_of[text])]
-    if len(clocks) < len(texts):
+    if len(clocks := list(filter(None, clock_of.values()))) < len(clock_of):
         bad = [row for row, text in enumerate(texts) if not clock_of[text]]
         raise unreadable(table, column, bad, "a time", "Write the time of day like 23:00.")
-    seconds, offsets, repeated = zip(*clocks, strict=True)
+    number = {text: at for at, text in enumerate(clock_of)}
+    rows = np.array([number[text] for text in texts])
+    wall, offset, repeated = map(np.array, zip(*clocks, strict=True))
     # 23:59 and 23:59:59 are how some systems write the end of a day.
-    wall = np.array(seconds)
-    if set((wall % 300).tolist()) <= {0, 240, 299}:
+    if np.isin(wall % 300, (0, 240, 299)).all():
         wall += -wall % 300
     return replace(
         stamps,
-        wall=wall,
-        offset=None if None in offsets else np.array(offsets),
-        repeated=np.array(repeated),
+        wall=wall[rows],
+        offset=None if None in offset else offset[rows],
+        repeated=repeated[rows],
         marks="end" if wall.max() >= DAY else "",
     )
 
@@ -182,9 +182,10 @@ def _with_numbers(stamps: Stamps, day: Ints, table: Table, parts: dict[str, int]
     if column is None:
         raise refusal(table.source, "There are minutes but no hours.", "Add a column 'hour'.")
     texts = table.texts(column)
-    bare = replace(table, headers=[table.headers[column]], columns=[_unmarked(texts)])
-    number = whole_numbers(bare, 0)
-    stamps = replace(stamps, repeated=np.array([_is_repeat(text) for text in texts]))
+    plain = {text: _REPEAT_MARK.sub("", text) for text in set(texts)}
+    number = whole_numbers(table.with_column(column, [plain[text] for text in texts]), column)
+    marked = {text for text in plain if text != plain[text] and text[-1] not in "aA"}
+    stamps = replace(stamps, repeated=np.array([text in marked for text in texts]))
     highest = np.zeros(np.ptp(day) + 1, dtype=np.int64)
     np.maximum.at(highest, day - day.min(), number)
     usual = int(np.median(highest[np.unique(day) - day.min()]))
@@ -209,15 +210,6 @@ def _with_numbers(stamps: Stamps, day: Ints, table: Table, parts: dict[str, int]
             wall, ends = wall - HOUR * ends + finer * (HOUR // finer.max()), True
     is_start = not from_one and marks_in_header(table.headers[column]) != "end"
     return replace(stamps, wall=wall, marks="end" if ends else "start" if is_start else "")
-
-
-def _unmarked(texts: list[str]) -> list[str]:
-    plain = {text: _REPEAT_MARK.sub("", text) for text in set(texts)}
-    return [plain[text] for text in texts]
-
-
-def _is_repeat(text: str) -> bool:
-    return not text[-1:].isdigit() and text[-1:].lower() != "a"
 
 
 def _long_days_folded(stamps: Stamps, day: Ints) -> Stamps:

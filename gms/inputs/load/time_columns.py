@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
@@ -62,6 +63,7 @@ _END_WORDS = vocabulary("end ending ended he to until bis fin hourending settlem
 _START_WORDS = vocabulary("start starting begin beginning commencing hb from von debut")
 _CLERICAL_WORDS = vocabulary("updated update created published modified issued revised")
 _SERIAL = re.compile(r"\d+([.,]\d+)?")
+_ISO_WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)")
 _WHOLE = re.compile(r"(?:he|hb|h|hour|week|wk|w)? ?(\d{1,7})(?:[.,]0+)?")
 _DAY_OR_MONTH = rf"(\d\d?|(?:{'|'.join(MONTH_OF_NAME)})[a-z]*)"
 _DAY_AND_MONTH = re.compile(rf"{_DAY_OR_MONTH}(?:[./-] ?| ){_DAY_OR_MONTH}\.?(?: (\d\d?:\d\d.*))?")
@@ -213,13 +215,18 @@ def read_days(table: Table, when: TimeColumns, options: ReadOptions, log: Log) -
 
 
 def read_dates(table: Table, column: int, options: ReadOptions, log: Log) -> Days:
-    texts = list(map(tidy_time, table.texts(column)))
-    if is_range := bool(split_range(texts[0])[1]):
-        texts = [split_range(text)[0] for text in texts]
-    found = [split_date(text) or _from_serial(text) for text in texts]
-    if bad := [row for row, each in enumerate(found) if each is None]:
+    cells = table.columns[column]
+    is_range = bool(split_range(tidy_time(cell_text(cells[0])))[1])
+    date_and_clock = {}
+    for cell in dict.fromkeys(cells):
+        text = tidy_time(cell_text(cell))
+        text = split_range(text)[0] if is_range else text
+        if found := split_date(text) or _from_number(text):
+            date_and_clock[cell] = found
+    if bad := [row for row, cell in enumerate(cells) if cell not in date_and_clock]:
         raise unreadable(table, column, bad, "a date", "Write it like 2027-01-31 23:00.")
-    dates, clocks = ([each[part] for each in found if each] for part in (0, 1))
+    rows = [date_and_clock[cell] for cell in cells]
+    dates, clocks = [day for day, _ in rows], [clock for _, clock in rows]
 
     def where(text: str) -> str:
         return table.where(dates.index(text))
@@ -291,11 +298,10 @@ def _mostly(flags: list[bool]) -> bool:
 
 def _is_date(text: str, is_named: bool, is_first: bool) -> bool:
     """Bare digits could as well be a load, so they need a header or a place that says otherwise."""
-    if _SERIAL.fullmatch(text):
-        if is_named and _from_serial(text):
-            return True
-        if not (is_named or is_first):
-            return False
+    if is_named and _from_number(text):
+        return True
+    if _SERIAL.fullmatch(text) and not (is_named or is_first):
+        return False
     return split_date(split_range(text)[0]) is not None
 
 
@@ -304,7 +310,11 @@ def _is_clock(text: str) -> bool:
     return bool(re.search(r":|\d ?[ap]\.? ?m", start)) and parse_clock(start) is not None
 
 
-def _from_serial(text: str) -> tuple[str, str] | None:
+def _from_number(text: str) -> tuple[str, str] | None:
+    """As `split_date`, for a time that is stored as a number, or the Monday of `2027-W05`."""
+    if week := _ISO_WEEK.fullmatch(text):
+        with suppress(ValueError):
+            return str(date.fromisocalendar(int(week[1]), int(week[2]), 1)), ""
     written = serial_text(float(text.replace(",", "."))) if _SERIAL.fullmatch(text) else None
     return split_date(written) if written else None
 

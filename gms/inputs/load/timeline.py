@@ -52,6 +52,10 @@ class Timeline:
     def later(self, days: Ints | int) -> "Timeline":
         return replace(self, wall=self.wall + days * DAY, elapsed=self.elapsed + days * DAY)
 
+    def in_standard_time(self) -> "Timeline":
+        """With `elapsed` on the winter's clock, which then serves as UTC between two files."""
+        return replace(self, elapsed=self.elapsed + (self.wall - self.elapsed).min(), in_utc=True)
+
     def span(self) -> str:
         ends = self.wall[0], self.wall[-1] + self.duration_s[-1]
         return " to ".join(moment(end, self.dated) for end in ends)

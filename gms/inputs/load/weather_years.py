@@ -271,10 +271,11 @@ def _years_of_run(run: Series, log: Log) -> list[Series]:
         log.note(run.source, f"left out week 53 of {counted(weeks, 'year')}", "week-53")
     if (days := run.days - end) > 0:
         rest = f"the last {counted(days, 'day')}"
-        has_the_peak = run.between(end).mw.max() > max(year.mw.max() for year in years)
-        # A day or a week more is only the edge of the last year.
-        if days > _HALF_A_YEAR_DAYS or (has_the_peak and days > 7):
-            why = "hold the highest load" if has_the_peak else "are most of a year"
+        peaks = [year.mw.max() for year in years]
+        # A day or a week more is only the edge of the last year, unless it is the worst of all.
+        has_a_peak = run.between(end).mw.max() > (min(peaks) if days > 7 else max(peaks))
+        if days > _HALF_A_YEAR_DAYS or has_a_peak:
+            why = "peak higher than a whole year does" if has_a_peak else "are most of a year"
             problem = f"A weather year must be whole, and {rest}, which {why}, are not."
             hint = f"Complete that year, or keep only the first {end:,} days. " + by_query("load")
             raise refusal(run.source, problem, hint, "part-year")
@@ -349,7 +350,8 @@ def _fit_days(years: list[Series], start: date | None, log: Log) -> list[Series]
     fitted = []
     for year, order in zip(years, orders, strict=True):
         if len(order) != year.days:
-            change = "is left out" if len(order) < year.days else "repeats the day before"
+            change = "is left out, or the 28th if the 29th has the year's peak"
+            change = change if len(order) < year.days else "repeats the day before"
             log.note(years[0].source, f"where the plan needs it, 29 February {change}", "leap-day")
         edges = np.searchsorted(year.day_offsets(), np.arange(year.days + 1))
         moved = year.take(np.concatenate([np.arange(edges[day], edges[day + 1]) for day in order]))
@@ -370,7 +372,8 @@ def _day_order(year: Series, start: date | None, first_year: Series) -> list[int
     else:
         needs_leap_day = _meets_leap_day(start, max(year.days - has_leap_day, 1))
     if has_leap_day and not needs_leap_day and year.days > 1:
-        order.remove(days.index(LEAP_DAY))
+        leap_day, peak_day = days.index(LEAP_DAY), year.day_offsets()[year.mw.argmax()]
+        order.remove(leap_day - 1 if peak_day == leap_day > 0 else leap_day)
     elif needs_leap_day and not has_leap_day and DAY_BEFORE_LEAP in days:
         before = days.index(DAY_BEFORE_LEAP)
         starts_on_it = start is not None and (start.month, start.day) == LEAP_DAY

@@ -1,6 +1,5 @@
 """Cells that say when: dates and clock times, numbers of weeks or days, and spans of these."""
 
-import calendar
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -121,10 +120,10 @@ def _to_date(text: str, order: str) -> date | None:
             return None
         year, month, day = (parts[order.index(letter)] for letter in "ymd")
     full_year = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 70 else 1900)
-    if not (1800 < full_year < 9000 and 1 <= int(month) <= 12):
+    try:
+        return date(full_year, int(month), int(day)) if 1800 < full_year < 9000 else None
+    except ValueError:
         return None
-    in_month = 1 <= int(day) <= calendar.monthrange(full_year, int(month))[1]
-    return date(full_year, int(month), int(day)) if in_month else None
 
 
 def settle_dates(

@@ -115,6 +115,9 @@ def parquet_grid(content: bytes, source: str) -> Grid:
         groups = map(about.row_group, range(about.num_row_groups))
         check_unpacked(source, sum(group.total_byte_size for group in groups))
         table = file.read()
+        # pandas stores its index last, but a column with no header is expected first, as in a CSV.
+        is_data = [not name.startswith("__index_level_") for name in table.column_names]
+        table = table.select(sorted(range(len(is_data)), key=is_data.__getitem__))
         cells = arrow_columns(table)
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         problem = f"This is not a readable parquet file ({error})."

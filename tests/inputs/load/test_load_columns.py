@@ -1,7 +1,10 @@
-from datetime import timedelta
+from datetime import timedelta, timezone
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from gms import read_case_files
 from tests.inputs.advice import follow, kinds, offers, question, run
 from tests.inputs.samples import (
     FLEET,
@@ -12,6 +15,7 @@ from tests.inputs.samples import (
     lines,
     read,
     refused,
+    write,
     zones,
 )
 
@@ -32,7 +36,7 @@ def table(header, cells, load=LOAD):
         ("a,b,c,Grid,Temp (C)", lambda mw: (*zones(mw), mw, mw % 30)),
         ("a,b,ab,c,abc", lambda mw: (*zones(mw)[:2], sum(zones(mw)[:2]), zones(mw)[2], mw)),
         ("a,b,SYS", lambda mw: (round(0.6 * mw), round(0.4 * mw), mw)),
-        ("1,2,3", lambda mw: (0.5 * mw, 0.3 * mw, 0.2 * mw)),
+        ("z1,z2,z3", lambda mw: (0.5 * mw, 0.3 * mw, 0.2 * mw)),
         ("East,West", lambda mw: (mw / 2, mw / 2)),
         ("Forecast,Actual", lambda mw: (mw + 50, mw)),
         ("forecast_mw,load_mw", lambda mw: (mw + 50, mw)),
@@ -126,6 +130,45 @@ def test_a_meters_code_is_no_load(tmp_path, code):
     filled = follow(tmp_path, "--odd-loads fill", load=clean(load))
     load[30] = LOAD[30][0], (LOAD[29][1] + LOAD[31][1]) / 2
     assert_is(filled, load)
+
+
+@pytest.mark.parametrize(("code", "count"), [(0, 48), (9999, 100)])
+def test_a_long_run_of_codes_asks_too(tmp_path, code, count):
+    load = [(at, code if 30 <= n < 30 + count else mw) for n, (at, mw) in enumerate(LOAD)]
+    filled = follow(tmp_path, "--odd-loads fill", load=clean(load)).case.load.series.load_mw
+    assert filled[30 : 30 + count] == pytest.approx(
+        np.linspace(LOAD[29][1], LOAD[30 + count][1], count + 2)[1:-1]
+    )
+
+
+@pytest.mark.parametrize("as_rows", [False, True])
+def test_a_sum_of_zones_does_not_hide_a_code(tmp_path, as_rows):
+    hourly = [(at.isoformat(), -999 if n == 9 else 200, 1500) for n, (at, _) in enumerate(LOAD)]
+    rows = [(at, *pair) for at, *each in hourly for pair in zip("AB", each, strict=True)]
+    load = lines("time,zone,MW", rows) if as_rows else lines("time,North,South", hourly)
+    assert set(follow(tmp_path, "--odd-loads fill", load=load).case.load.series.load_mw) == {1700}
+
+
+def test_a_code_does_not_make_megawatts_of_capacity_factors(tmp_path):
+    wind = lines("time,wind", ((f"{at:%F %R}", -999 if at.hour == 9 else 0.5) for at, _ in LOAD))
+    files = {"load": clean(LOAD), "wind": wind, "case": 'subtract = "wind.csv"'}
+    assert kinds(question(tmp_path, **files)) == {"odd-loads", "profile-mw"}
+    reading = run(tmp_path, "--odd-loads fill --profile-mw wind=200", **files)
+    assert_is(reading, [(at, mw - 100) for at, mw in LOAD])
+
+
+def test_the_highest_of_a_days_figures_is_its_peak(tmp_path):
+    rows = ((f"2027-01-{day:02}", 400, 600, 800) for day in range(1, 15))
+    load = lines("date,min_mw,mean_mw,max_mw", rows)
+    assert set(run(tmp_path, load=load).case.load.peak_mw) == {800}
+
+
+def test_the_index_of_a_parquet_file_needs_no_name(tmp_path):
+    write(tmp_path, units=FLEET)
+    weeks = pd.period_range("2027-01-04", periods=8, freq="W")
+    pd.DataFrame({"load_gw": 1.5}, weeks).to_parquet(tmp_path / "load.parquet")
+    case = read_case_files(tmp_path / "units.csv", tmp_path / "load.parquet").case
+    assert (str(case.start_date), case.load.peak_mw) == ("2027-01-04", (1500,) * 8)
 
 
 def test_a_code_among_a_few_weeks_asks_but_one_high_peak_does_not(tmp_path):
@@ -236,6 +279,42 @@ def test_a_profile_in_utc_beside_times_with_no_zone_asks(tmp_path):
     assert kinds(question(tmp_path, load=clean(LOAD), **files)) == {"time-zone"}
     reading = read(tmp_path, load=clean(LOAD).replace("time", "time (UTC)"), **files)
     assert_is(reading, [(at, mw - 50) for at, mw in LOAD])
+
+
+@pytest.mark.parametrize("first", ["2027-03-22", "2027-10-25"])
+@pytest.mark.parametrize("steady", ["load", "wind"])
+def test_summer_time_in_only_one_of_the_two_asks(tmp_path, first, steady):
+    """Both count the same real hours, so the right net load is level."""
+    local = hours(first, 14, "Europe/Berlin")
+    standard = [(at.astimezone(timezone(timedelta(hours=1))), mw) for at, mw in local]
+    files = {
+        name: lines(f"time,{name}_mw", ((f"{at:%F %R}", mw + more) for at, mw in rows))
+        for name, more in (("load", 0), ("wind", -700))
+        for rows in [standard if name == steady else local]
+    }
+    reading = follow(tmp_path, "--steady-clock standard", case='subtract = "wind.csv"', **files)
+    assert set(reading.case.load.series.load_mw) == {700}
+
+
+def test_a_steady_clock_may_be_local_too(tmp_path):
+    load = hours("2027-03-22", 14, "Europe/Berlin")
+    wind = lines("time,wind", ((f"{at:%F %R}", at.hour) for at, _ in hours("2027-03-22", 14)))
+    files = {"load": clean(load), "wind": wind, "case": 'subtract = "wind.csv"'}
+    reading = follow(tmp_path, "--steady-clock local", **files)
+    assert_is(reading, [(at, mw - at.hour) for at, mw in load])
+
+
+def test_time_marks_does_not_move_a_file_whose_header_settles_them(tmp_path):
+    load = clean((at + timedelta(hours=1), mw) for at, mw in LOAD)
+    wind = lines("Hour Beginning,wind", ((f"{at:%F %R}", at.hour) for at, _ in LOAD))
+    reading = run(tmp_path, "--time-marks end", load=load, wind=wind, case='subtract = "wind.csv"')
+    assert_is(reading, [(at, mw - at.hour) for at, mw in LOAD])
+
+
+@pytest.mark.parametrize(("output", "kind"), [(90_000, "profile-unit"), (-90, "profile-sign")])
+def test_output_in_kilowatts_or_with_a_minus_asks(tmp_path, output, kind):
+    files = {"load": clean(LOAD), "wind": table("wind", lambda _: (output,))}
+    assert kinds(question(tmp_path, case='subtract = "wind.csv"', **files)) == {kind}
 
 
 def test_a_profile_with_no_dates_loses_the_days_that_the_load_does(tmp_path):

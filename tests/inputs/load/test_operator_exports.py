@@ -6,14 +6,13 @@ from itertools import groupby
 
 import pytest
 
-from tests.inputs.advice import kinds, question
+from tests.inputs.advice import kinds, offers, question
 from tests.inputs.samples import (
     assert_is,
     hours,
     later,
     lines,
     read,
-    refused,
     zones,
 )
 
@@ -208,7 +207,7 @@ def omie(load):
         for day in days(load)
         for n, (at, mw) in enumerate(day, 1)
     )
-    return lines("Year,Month,Day,Period,1,2,3", rows)
+    return lines("Year,Month,Day,Period,z1,z2,z3", rows)
 
 
 AMERICAN = (
@@ -285,7 +284,7 @@ def test_ontario_has_titles_and_two_demands(tmp_path):
     rows = ((at.date(), at.hour + 1, mw + 180 + at.hour, mw) for at, mw in load)
     titles = "\\\\Hourly Demand Report,,,\n\\\\Created at 2028-01-31 08:00:10,,,\n\\\\For 2027,,,\n"
     text = lines(f"{titles}Date,Hour,Market Demand,Ontario Demand", rows)
-    assert "'Market Demand', 'Ontario Demand'" in refused(tmp_path, load=text)
+    assert offers(question(tmp_path, load=text))[0] == "--load-column NAME"  # Not their sum.
     assert_is(read(tmp_path, {"load_column": "Ontario Demand"}, load=text), load)
 
 

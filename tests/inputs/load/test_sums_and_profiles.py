@@ -72,7 +72,6 @@ def test_versions_in_rows_ask_too(tmp_path, label):
         ("Zone 1,Zone 2", lambda n, mw: (mw / 2 + n % 5, mw / 2 - n % 5)),
         ("Load_MW_z1,Load_MW_z2", lambda n, mw: (mw / 2, mw / 2)),
         ("North,Central,South", lambda n, mw: (mw / 3, mw / 3, mw / 3)),
-        ("1,2,3", lambda n, mw: (0.31 * mw, 0.33 * mw, 0.36 * mw)),
         ("seq,North,East,West", lambda n, mw: (n + 500, *zones(mw))),
         ("North,East,West,day_of_week,hod", lambda n, mw: (*zones(mw), n // 24 % 7, n % 24)),
         ("Sub_Hours,North,East,West", lambda n, mw: ("" if n > 2 else 8760, *zones(mw))),
@@ -230,7 +229,7 @@ def test_a_column_of_percentages_is_no_zone(tmp_path):
     assert_is(follow(tmp_path, "--ignore-column", load=load), LOAD)
 
 
-@pytest.mark.parametrize("header", ["Ash,Elm,Oak", "North,South,Oak", "MO,H,SP"])
+@pytest.mark.parametrize("header", ["1,2,3", "Ash,Elm,Oak", "North,South,Oak", "MO,H,SP"])
 def test_columns_are_never_added_up_on_their_sizes_alone(tmp_path, header):
     assert_is(follow(tmp_path, "--load-column", load=table(header, lambda _, mw: zones(mw))), LOAD)
 
@@ -239,6 +238,15 @@ def test_columns_are_never_added_up_on_their_sizes_alone(tmp_path, header):
 def test_outputs_are_never_added_up_on_their_sizes_alone(tmp_path, with_profile, header):
     files = with_profile(header, lambda n: (wind(n), sun(n)))
     assert_is(follow(tmp_path, "--subtract-column", **files), less(wind, sun))
+
+
+@pytest.mark.parametrize(
+    ("header", "label", "places"),
+    [("1,2,3", "Bus ID", "101 223 315"), ("1,2,3", "Area", "3 1 2"), ("A,B,C", "Zone", "a b c")],
+)
+def test_columns_named_as_the_fleets_areas_are_zones(tmp_path, header, label, places):
+    units = lines(f"unit,MW,{label}", ((f"U{place}", 700, place) for place in places.split()))
+    assert_is(run(tmp_path, units=units, load=table(header, lambda _, mw: zones(mw))), LOAD)
 
 
 def test_a_total_that_is_not_the_sum_asks(tmp_path):

@@ -204,9 +204,12 @@ def test_a_series_is_cut_at_its_anniversaries(tmp_path):
     assert "part-year" in kinds(reading)
 
 
-@pytest.mark.parametrize(("last", "cold_mw"), [("2021-10-31", 900), ("2021-02-28", 1200)])
+@pytest.mark.parametrize(
+    ("last", "cold_mw"), [("2021-10-31", 900), ("2021-02-28", 1000), ("2021-01-05", 1200)]
+)
 def test_a_last_part_year_that_could_matter_asks(tmp_path, last, cold_mw):
-    load = daily(("2019-01-01", last), value=lambda day: cold_mw if day.year == 2021 else 900)
+    load_mw = {2019: 900, 2020: 1100, 2021: cold_mw}
+    load = daily(("2019-01-01", last), value=lambda day: load_mw[day.year])
     assert kinds(asked(tmp_path, load=load)) == {"part-year"}
 
 
@@ -221,6 +224,15 @@ def test_a_leap_year_is_planned_with_28_february_twice(tmp_path):
         "2019": marks("2019-01-01", "2019-02-28") + marks("2019-02-28", "2019-12-31"),
         "2020": marks("2020-01-01", "2020-12-31"),
     }
+
+
+def test_a_peak_on_29_february_is_not_left_out(tmp_path):
+    load = daily(
+        ("2019-01-01", "2020-12-31"),
+        value=lambda day: 900 + 90 * (day.day == 29) * (day.month == 2),
+    )
+    _, years = by_day(tmp_path, "--start-date 2027-01-01", load=load)
+    assert years["2020"] == [900] * 58 + [990] + [900] * 306
 
 
 def test_a_start_in_another_season_loses_no_year(tmp_path):
@@ -311,7 +323,7 @@ def test_profiles_are_matched_by_real_dates(tmp_path):
 
 def test_one_year_of_output_serves_all(tmp_path):
     wind = daily(("2018-01-01", "2018-12-31"), header="wind_mw", value=lambda day: mark(day) - 900)
-    reading, years = by_day(tmp_path, load=daily(("2018-07-01", "2020-06-30")), wind=wind)
+    reading, years = by_day(tmp_path, load=daily(("2017-07-01", "2019-06-30")), wind=wind)
     assert [{round(mw) for mw in days} for days in years.values()] == [{900}, {900}]
     assert "one-output" in kinds(reading)
 
