@@ -12,7 +12,7 @@ from gms.errors import refusal
 from gms.inputs.load.series import Place, Series
 from gms.inputs.load.time_columns import date_of
 from gms.inputs.load.timeline import Timeline
-from gms.inputs.network.line_figures import USUAL_BASE_MVA, shift_as_mw
+from gms.inputs.network.lines import USUAL_BASE_MVA, shift_as_mw
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY

@@ -17,8 +17,7 @@ from gms.inputs.load.network_places import Places
 from gms.inputs.load.series import Series
 from gms.inputs.network.buses import BusList, find_bus_column, read_buses
 from gms.inputs.network.converted import CaseInputs, some, with_converted
-from gms.inputs.network.line_figures import OHMS
-from gms.inputs.network.lines import LineList, read_lines
+from gms.inputs.network.lines import OHMS, LineList, read_lines
 from gms.inputs.network.matpower import read_matpower
 from gms.inputs.network.pypsa import read_pypsa
 from gms.inputs.options import ReadOptions, is_frame

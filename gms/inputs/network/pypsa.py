@@ -15,7 +15,7 @@ import numpy as np
 
 from gms.errors import refusal, suggest
 from gms.inputs.network.converted import Converted, Power, Row, branch_cells, some, supply_unit
-from gms.inputs.network.pypsa_snapshots import Snapshots
+from gms.inputs.network.pypsa_folder import Components, Folder, Snapshots, times
 from gms.inputs.network.pypsa_supply import (
     filled_from,
     lines_and_units,
@@ -23,7 +23,6 @@ from gms.inputs.network.pypsa_supply import (
     read_links,
     stocked_buses,
 )
-from gms.inputs.network.pypsa_tables import Components, Folder, times
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.row_choice import chosen_rows
@@ -55,30 +54,25 @@ def read_pypsa(log: Log, path: Path, wants_load: bool, options: ReadOptions) -> 
         hint = "Give a folder that PyPSA's export_to_csv_folder wrote, or a MATPOWER case."
         raise refusal(str(path), "There is no buses.csv.", hint)
     folder, source = Folder(path, options, log), str(path.resolve())
-    buses, snapshots = Components(folder, "buses"), Snapshots(folder)
-    of = {kind: snapshots.in_service(kind) for kind in _KINDS}
+    buses, snapshots = folder.buses, folder.snapshots
+    of = {kind: folder.in_service(kind) for kind in _KINDS}
     electric = _electric(buses, [of["lines"], of["transformers"]])
-    generators = read_generators(of["generators"], buses, electric, snapshots)
-    links = [link for k in ("links", "processes") for link in read_links(of[k], buses, snapshots)]
-    stores, filled = snapshots.in_service("stores"), filled_from(electric, links)
-    fuel_mw = generators.fuel_mw | dict.fromkeys(stocked_buses(stores, buses, filled), np.inf)
+    generators = read_generators(of["generators"], electric)
+    links = [*read_links(of["links"]), *read_links(of["processes"])]
+    stores, filled = folder.in_service("stores"), filled_from(electric, links)
+    fuel_mw = generators.fuel_mw | dict.fromkeys(stocked_buses(stores, filled), np.inf)
     link_rows, plants = lines_and_units(links, electric, fuel_mw, filled)
     lines = [
-        *_branch_rows(of["lines"], buses, _line_figures(of["lines"], buses), snapshots),
-        *_branch_rows(
-            of["transformers"],
-            buses,
-            _transformer_figures(of["transformers"], snapshots),
-            snapshots,
-        ),
+        *_branch_rows(of["lines"], _line_figures(of["lines"])),
+        *_branch_rows(of["transformers"], _transformer_figures(of["transformers"])),
         *link_rows,
     ]
-    load_mw, supply = _loads(of["loads"], buses, electric, generators.drawn_mw, snapshots)
-    _ask_about_other_loads(of["loads"], buses, filled)
-    shunt_mw = _shunts(of["shunt_impedances"], buses, electric)
+    load_mw, supply = _loads(of["loads"], electric, generators.drawn_mw)
+    _ask_about_other_loads(of["loads"], filled)
+    shunt_mw = _shunts(of["shunt_impedances"], electric)
     for each in (buses, *of.values()):
         each.account_for_the_rest()
-    _account_for_what_is_left_out(folder, [snapshots.in_service("storage_units"), stores])
+    _account_for_what_is_left_out(folder, [folder.in_service("storage_units"), stores])
     share_mw = {bus: max(float(mw.mean()), 0.0) for bus, mw in load_mw.items()}
     units = [*generators.units, *_with_distinct_names(plants, "unit", generators.units)]
     shares = {str(u.cells["unit"]): u.available for u in units if u.available is not None}
@@ -108,7 +102,7 @@ def _electric(buses: Components, branches: Sequence[Components]) -> dict[str, in
     wired = {
         carriers[buses.row_of[ends[row]]]
         for each in branches
-        for ends in (each.buses("bus0", buses), each.buses("bus1", buses))
+        for ends in (each.buses("bus0"), each.buses("bus1"))
         for row in each.rows
     }
     kept = wired | set(filter(_ELECTRIC.fullmatch, carriers))
@@ -120,8 +114,9 @@ def _electric(buses: Components, branches: Sequence[Components]) -> dict[str, in
     return {name: row for row, name in enumerate(buses.names) if carriers[row] in kept}
 
 
-def _line_figures(lines: Components, buses: Components) -> _Figures:
-    starts, carriers = lines.buses("bus0", buses), buses.texts("carrier", "AC")
+def _line_figures(lines: Components) -> _Figures:
+    buses = lines.folder.buses
+    starts, carriers = lines.buses("bus0"), buses.texts("carrier", "AC")
     kv, ohms = buses.numbers("v_nom", 1), {key: lines.numbers(key, 0) for key in "xr"}
     carrier_of = {row: carriers[buses.row_of[starts[row]]].upper() for row in lines.rows}
     # PyPSA takes r for any carrier but AC. One such as `electricity` may have been given only x.
@@ -144,11 +139,11 @@ def _line_figures(lines: Components, buses: Components) -> _Figures:
     return _Figures(lines.nominal_mw("s_nom"), reactances, np.zeros(len(reactances)), angles)
 
 
-def _transformer_figures(transformers: Components, snapshots: Snapshots) -> _Figures:
+def _transformer_figures(transformers: Components) -> _Figures:
     mva = transformers.nominal_mw("s_nom")
     base_mva = transformers.numbers("s_nom", 0, may_be_infinite=True)
     x, taps = transformers.numbers("x", 0), transformers.numbers("tap_ratio", 1)
-    shifts = _phase_shifts(transformers, snapshots)
+    shifts = _phase_shifts(transformers)
     if types := _types(transformers, _TRANSFORMER_FIGURES):
         count = transformers.numbers("num_parallel", 1)
         position = transformers.numbers("tap_position", 0)
@@ -184,9 +179,9 @@ def _types(of: Components, figures: Sequence[str]) -> dict[int, tuple[float, ...
     return {row: known[names[row]] for row in typed}
 
 
-def _phase_shifts(transformers: Components, snapshots: Snapshots) -> Floats:
+def _phase_shifts(transformers: Components) -> Floats:
     """In degrees. One that PyPSA may choose is held where it is set, which is one such choice."""
-    shifts = snapshots.values(transformers, "phase_shift", 0)
+    shifts = transformers.in_time("phase_shift", 0)
     lowest, highest = (transformers.numbers(f"phase_shift_{end}", 0) for end in ("min", "max"))
     if transformers.is_waived("phase_shift"):
         return np.zeros(len(transformers.table))
@@ -201,16 +196,12 @@ def _phase_shifts(transformers: Components, snapshots: Snapshots) -> Floats:
     return np.where(is_free, np.clip(degrees, lowest, highest), degrees)
 
 
-def _branch_rows(
-    branches: Components, buses: Components, figures: _Figures, snapshots: Snapshots
-) -> list[Row]:
-    starts, ends = branches.buses("bus0", buses), branches.buses("bus1", buses)
-    shares, thing = snapshots.values(branches, "s_max_pu", 1), branches.kind[:-1]
+def _branch_rows(branches: Components, figures: _Figures) -> list[Row]:
+    starts, ends = branches.buses("bus0"), branches.buses("bus1")
+    shares, thing = branches.in_time("s_max_pu", 1), branches.kind[:-1]
     varying = (row for row in branches.rows if len(shares[row]) > 1)
-    branches.ask(
-        "s_max_pu", varying, "has a rating that changes with time", "hold it at its lowest"
-    )
-    own_cells, rows, empty = snapshots.outage_cells(branches), [], []
+    branches.ask("s_max_pu", varying, "has a changing rating", "hold it at its lowest")
+    own_cells, rows, empty = branches.outage_cells(), [], []
     for row in branches.rows:
         name, (mva, reactance, shift, angle) = branches.names[row], (float(f[row]) for f in figures)
         if not (rating_mw := times(mva, shares[row].min())):
@@ -229,15 +220,11 @@ def _branch_rows(
 
 
 def _loads(
-    loads: Components,
-    buses: Components,
-    electric: Collection[str],
-    drawn_mw: Mapping[str, Floats],
-    snapshots: Snapshots,
+    loads: Components, electric: Collection[str], drawn_mw: Mapping[str, Floats]
 ) -> tuple[dict[str, Floats], list[Unit]]:
     """The load by bus, with what is `drawn_mw` besides; and the loads that are a steady supply."""
-    at_bus, signs = loads.buses("bus", buses), loads.numbers("sign", -1)
-    set_points, load_mw, supply = snapshots.values(loads, "p_set", 0), dict(drawn_mw), []
+    at_bus, signs = loads.buses(), loads.numbers("sign", -1)
+    set_points, load_mw, supply = loads.in_time("p_set", 0), dict(drawn_mw), []
     for row in (row for row in loads.rows if at_bus[row] in electric):
         bus, mw = at_bus[row], -signs[row] * set_points[row]
         if len(mw) == 1 and mw[0] < 0:
@@ -249,10 +236,10 @@ def _loads(
     return load_mw, supply
 
 
-def _ask_about_other_loads(loads: Components, buses: Components, filled: Collection[str]) -> None:
+def _ask_about_other_loads(loads: Components, filled: Collection[str]) -> None:
     """A load that power serves through a link, as a heat pump does, would add to the demand."""
-    _, options, log = buses.folder
-    at_bus, carriers = loads.buses("bus", buses), buses.texts("carrier")
+    buses, options, log = loads.folder.buses, loads.folder.options, loads.folder.log
+    at_bus, carriers = loads.buses(), buses.texts("carrier")
     chosen = set(buses.named(chosen_rows(buses.table, "buses", options, log)[0]))
     if rows := [row for row in loads.rows if at_bus[row] in filled and at_bus[row] in chosen]:
         others = sorted({carriers[buses.row_of[at_bus[row]]] for row in rows})
@@ -262,9 +249,10 @@ def _ask_about_other_loads(loads: Components, buses: Components, filled: Collect
         log.fault(loads.table.where(rows[0]), problem, hint, "not-modelled")
 
 
-def _shunts(shunts: Components, buses: Components, electric: Collection[str]) -> dict[str, float]:
+def _shunts(shunts: Components, electric: Collection[str]) -> dict[str, float]:
     """The MW that they draw at each bus, at its nominal voltage."""
-    at_bus, kv = shunts.buses("bus", buses), buses.numbers("v_nom", 1)
+    buses = shunts.folder.buses
+    at_bus, kv = shunts.buses(), buses.numbers("v_nom", 1)
     siemens, mw = -shunts.numbers("sign", -1) * shunts.numbers("g", 0), dict[str, float]()
     for row in shunts.rows:
         if siemens[row] and (bus := at_bus[row]) in electric:
@@ -301,8 +289,6 @@ def _account_for_what_is_left_out(folder: Folder, storage: Sequence[Components])
     constraints = Components(folder, "global_constraints")
     kinds = constraints.texts("type")
     limits = (row for row in constraints.rows if kinds[row] == "operational_limit")
-    constraints.ask(
-        "constant", limits, "limits energy, which gms does not model", "plan without it"
-    )
+    constraints.ask("constant", limits, "limits energy, which gms cannot", "plan without it")
     text = "left out resistive losses, reactive power, costs, emissions, set points and commitment"
     folder.log.note(str(folder.path.resolve()), text)

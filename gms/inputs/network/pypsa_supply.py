@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.errors import refusal, suggest
+from gms.errors import refusal
 from gms.inputs.network.converted import Row, some, supply_unit
-from gms.inputs.network.pypsa_snapshots import Snapshots
-from gms.inputs.network.pypsa_tables import Components, times
+from gms.inputs.network.pypsa_folder import Components, times
 from gms.inputs.tables.labels import FIRM_KIND, HYDRO, parse_header, variable_kind
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Cell
@@ -28,6 +27,11 @@ _SHEDDING_NAME = r"\b((load)?shed(ding|der)?|voll|unserved|lost load)\d*\b|\bloa
 _LEAST_PRICE_OF_SHEDDING = 1000
 _TOLERANCE_MW = 1e-6
 _KEEP = "; to keep one whole as a firm unit, give " + setting(firm=Placeholder("NAME"))
+_SHARED_FUEL = (
+    "shared_fuel",
+    "shares too little fuel with other plants, and gms cannot pass it on while those are out",
+    "give the fuel for good to the plants that make the most of it",
+)
 # What the account says before and after the names of the components that met each fate.
 _FATES = {
     "shedding": ("left out", " that stand for shed load" + _KEEP),
@@ -99,13 +103,11 @@ class Link(NamedTuple):
         return self.most_into(port._replace(rate=-port.rate))
 
 
-def read_generators(
-    generators: Components, buses: Components, electric: Collection[str], snapshots: Snapshots
-) -> Generators:
-    _, options, log = generators.folder
+def read_generators(generators: Components, electric: Collection[str]) -> Generators:
+    options, log = generators.folder.options, generators.folder.log
     chosen = set(chosen_rows(generators.table, "units", options, log)[0])
     generators.rows = [row for row in generators.rows if row in chosen]
-    at_bus, carriers = generators.buses("bus", buses), generators.texts("carrier")
+    at_bus, carriers = generators.buses(), generators.texts("carrier")
     signs = generators.numbers("sign", 1)
     firm = {
         row
@@ -115,13 +117,13 @@ def read_generators(
     shedding = _shedding(generators, carriers, signs, firm)
     fuels = {row for row in generators.rows if at_bus[row] not in electric}
     mw = generators.nominal_mw("p_nom", unsized=shedding | fuels)
-    highs = snapshots.values(generators, "p_max_pu", 1)
-    lows = snapshots.values(generators, "p_min_pu", 0)
+    highs = generators.in_time("p_max_pu", 1)
+    lows = generators.in_time("p_min_pu", 0)
     energy_limits = generators.numbers("e_sum_max", np.inf, may_be_infinite=True)
     # An optimised supply of fuel is only as large as its use, and more could be had.
     largest_mw = generators.numbers("p_nom_max", np.inf, may_be_infinite=True)
     largest_mw = np.where(generators.switches("p_nom_extendable", False), largest_mw, mw)
-    own_cells = snapshots.outage_cells(generators)
+    own_cells = generators.outage_cells()
     found, fates = Generators([], [], {}, [], {}, {}), defaultdict[str, list[int]](list)
     for row in generators.rows:
         name, bus, carrier, own = generators.names[row], at_bus[row], carriers[row], own_cells[row]
@@ -148,7 +150,7 @@ def read_generators(
             problem = f"{quoted(name)} has {most_mw:g} MW."
             hint = "Give its capacity, or the carrier 'load shedding' if it stands for shed load."
             raise refusal(generators.table.where(row), problem, hint)
-        elif is_rated and not (is_plant and snapshots.is_steady_by_day(shares)):
+        elif is_rated and not (is_plant and generators.folder.snapshots.is_steady_by_day(shares)):
             found.output_mw[bus] = found.output_mw.get(bus, 0) + mw[row] * shares
             found.profiled.append(name)
             fates["profile"].append(row)
@@ -168,20 +170,20 @@ def read_generators(
     return found
 
 
-def read_links(links: Components, buses: Components, snapshots: Snapshots) -> list[Link]:
+def read_links(links: Components) -> list[Link]:
     mw = links.nominal_mw("p_nom")
-    values = {"p_max_pu": snapshots.values(links, "p_max_pu", 1)}
-    values["p_min_pu"] = snapshots.values(links, "p_min_pu", 0)
+    values = {"p_max_pu": links.in_time("p_max_pu", 1)}
+    values["p_min_pu"] = links.in_time("p_min_pu", 0)
     highs, lows = values.values()
     ends = {}
     for number in sorted({0, 1, *(int(key[3:]) for key in links.attributes(r"bus\d{1,3}"))}):
         key = f"efficiency{number if number != 1 else ''}"
         key = f"rate{number}" if links.kind == "processes" else key
-        ends[key] = links.buses(f"bus{number}", buses, is_required=number < 2)
-        values[key] = snapshots.values(links, key, 1 if number else -1)
+        ends[key] = links.buses(f"bus{number}", is_required=number < 2)
+        values[key] = links.in_time(key, 1 if number else -1)
         for row, rate in _rates_on_curves(links, key, highs).items():
             values[key][row] = rate
-    own_cells = snapshots.outage_cells(links)
+    own_cells = links.outage_cells()
 
     def port(bus: str, rate: Floats, row: int) -> Port:
         shares = np.maximum(rate * highs[row], rate * lows[row])
@@ -219,6 +221,7 @@ def lines_and_units(
     lines, units = list[Row](), list[Row]()
     fates = {link.of: defaultdict[str, list[int]](list) for link in links}
     doubts = defaultdict[tuple[Components, str, str, str], list[int]](list)
+    is_scarce = any(0 < mw < np.inf for mw in fuel_mw.values())
     for link, most_mw in zip(links, _fuelled_mw(links, electric, fuel_mw), strict=True):
         ports = sorted((port for port in link.ports if port.bus in electric), key=lambda p: p.rate)
         most_mw = np.inf if _is_given_as_firm(link.of, link.row) else most_mw
@@ -242,6 +245,10 @@ def lines_and_units(
             mw = np.minimum(port.gets_mw, most_mw) if fate == "short" else port.gets_mw
             units += _as_units(link, port.bus, mw)
         fates[link.of][fate].append(link.row)
+        if is_scarce and fate in ("short", "storage", "unfuelled"):
+            alone_mw = sum(_fuelled_mw(links, electric, fuel_mw, only=link))
+            if alone_mw > most_mw + _TOLERANCE_MW:
+                doubts[link.of, *_SHARED_FUEL].append(link.row)
     for (of, attribute, problem, way_on), rows in doubts.items():
         of.ask(attribute, rows, problem, way_on)
     for of, own_fates in fates.items():
@@ -258,12 +265,13 @@ def filled_from(electric: Collection[str], links: Sequence[Link]) -> set[str]:
     return reachable(electric, onward).difference(electric)
 
 
-def stocked_buses(stores: Components, buses: Components, filled: Collection[str]) -> set[str]:
+def stocked_buses(stores: Components, filled: Collection[str]) -> set[str]:
     """Those with a stock of fuel: a store that may be overdrawn, or that starts with some.
 
     One that power refills is storage, however full it starts.
     """
-    at_bus, carriers = stores.buses("bus", buses), buses.texts("carrier")
+    buses = stores.folder.buses
+    at_bus, carriers = stores.buses(), buses.texts("carrier")
     lowest, initial = stores.numbers("e_min_pu", 0), stores.numbers("e_initial", 0, True)
     is_cyclic = stores.switches("e_cyclic", False)
     return {
@@ -282,7 +290,7 @@ def _note_fates(of: Components, thing: str, fates: Mapping[str, list[int]]) -> N
 
 
 def _is_given_as_firm(of: Components, row: int, *labels: str) -> bool:
-    _, options, log = of.folder
+    options, log = of.folder.options, of.folder.log
     own = {text.casefold() for text in (of.names[row], *labels)}
     matches = [name for name in options.firm if name.casefold() in own]
     for name in matches:
@@ -303,7 +311,7 @@ def _is_plant(label: str, cells: dict[str, Cell]) -> bool:
 
 def _ask_about_lost_outages(generators: Components, rows: list[int]) -> None:
     """These plants swing so far within a day that the lowest output is no fair rating."""
-    _, options, log = generators.folder
+    options, log = generators.folder.options, generators.folder.log
     for name in set(generators.named(rows)) & set(options.subtract_column):
         log.used("subtract_column", name)
     if names := [name for name in generators.named(rows) if name not in options.subtract_column]:
@@ -314,10 +322,7 @@ def _ask_about_lost_outages(generators: Components, rows: list[int]) -> None:
 
 
 def _shedding(
-    generators: Components,
-    carriers: list[str],
-    signs: Floats,
-    firm: Collection[int],
+    generators: Components, carriers: list[str], signs: Floats, firm: set[int]
 ) -> set[int]:
     """The rows that stand for shed load by their carrier or name. It asks of very dear ones."""
     prices = generators.numbers("marginal_cost", 0, may_be_infinite=True)
@@ -361,17 +366,9 @@ def _as_units(link: Link, bus: str, mw: Floats) -> list[Row]:
     if mw.max() > MAX_MW:
         problem = f"{quoted(name)} has {mw.max():g} MW."
         raise refusal(link.of.table.where(link.row), problem, "Give its capacity.")
-    cells: dict[str, Cell] = {
-        **link.cells,
-        "unit": name,
-        "capacity_mw": float(mw.max()),
-        "bus": bus,
-    }
-    available = mw / mw.max() if np.ptp(mw) else None
-    return [
-        each._replace(available=available)
-        for each in link.of.modules(link.row, link.nominal_mw, cells)
-    ]
+    cells = link.cells | {"unit": name, "capacity_mw": float(mw.max()), "bus": bus}
+    modules = link.of.modules(link.row, link.nominal_mw, cells)
+    return [each._replace(available=mw / mw.max() if np.ptp(mw) else None) for each in modules]
 
 
 def _as_line(link: Link, ports: Sequence[Port]) -> dict[str, Cell]:
@@ -390,12 +387,18 @@ def _as_line(link: Link, ports: Sequence[Port]) -> dict[str, Cell]:
 
 
 def _fuelled_mw(
-    links: Sequence[Link], electric: Collection[str], fuel_mw: Mapping[str, float]
+    links: Sequence[Link],
+    electric: Collection[str],
+    fuel_mw: Mapping[str, float],
+    only: Link | None = None,
 ) -> list[float]:
     """What each link gives to the grid, when together they give the most that their fuel allows.
 
     `fuel_mw` is the steady supply at each bus. No link may draw power, so storage gives nothing.
+    If `only` one link counts, the others take no fuel from it.
     """
+    if all(port.bus in electric for link in links for port in link.ports):
+        return [0.0] * len(links)
     from scipy.optimize import linprog
     from scipy.sparse import dok_array
 
@@ -405,15 +408,13 @@ def _fuelled_mw(
     drawn, gains, bounds = dok_array((len(row_of), len(links))), np.zeros(len(links)), []
     for at, link in enumerate(links):
         to_grid = [port.rate for port in link.ports if port.bus in electric]
-        gains[at] = sum(to_grid)
+        gains[at] = sum(to_grid) if only is None or link is only else 0
         forward_mw = link.highest_mw if all(rate > 0 for rate in to_grid) else 0
         reverse_mw = link.reverse_mw if all(rate < 0 for rate in to_grid) else 0
         # Far above any real limit, but finite, so that the programme is bounded.
         bounds.append((-min(reverse_mw, 1e3 * MAX_MW), min(forward_mw, 1e3 * MAX_MW)))
         for port in (port for port in link.ports if port.bus in row_of):
             drawn[row_of[port.bus], at] -= port.rate
-    if not gains.any():
-        return gains.tolist()
     flows_mw = linprog(-gains, drawn, [fuel_mw.get(bus, 0) for bus in row_of], bounds=bounds).x
     return (gains * flows_mw).tolist()
 
@@ -422,17 +423,13 @@ def _rates_on_curves(
     links: Components, attribute: str, loadings: list[Floats]
 ) -> dict[int, Floats]:
     """By row, for the links that have a curve: the value of `attribute` at each of `loadings`."""
-    table = links.folder.read(f"{links.kind}-{attribute}-pw", links.row_of.__contains__, 2)
+    table = links.folder.read(f"{links.kind}-{attribute}-pw", header_rows=2)
     if table is None or not links.rows:
         return {}
     rates = {}
     for name in dict.fromkeys(header.rpartition(" ")[0] for header in table.headers[1:]):
-        if name not in links.row_of:
-            problem = f"{links.kind}.csv has no {quoted(name)}."
-            raise refusal(table.source, problem, suggest(name, links.names))
-        headers = [
-            each for each in (f"{name} p_pu", f"{name} {attribute}") if each in table.headers
-        ]
+        row = links.row_called(name, table)
+        headers = [h for h in (f"{name} p_pu", f"{name} {attribute}") if h in table.headers]
         columns = [links.folder.numbers(table, table.headers.index(each)) for each in headers]
         points = np.array(columns, ndmin=2)
         points = points[:, ~np.isnan(points).all(axis=0)]
@@ -441,7 +438,7 @@ def _rates_on_curves(
             hint = f"Give p_pu, rising to 1, and the {attribute} at each."
             raise refusal(table.source, problem, hint)
         # PyPSA draws straight lines between the outputs, and not between the efficiencies.
-        (shares, values), row = points, links.row_of[name]
+        shares, values = points
         loading = np.clip(loadings[row], max(shares[0], 1e-9), 1)
         rates[row] = np.interp(loading, shares, shares * values) / loading
     return rates

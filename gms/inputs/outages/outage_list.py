@@ -143,6 +143,7 @@ def _read_list(
     is_line = [unit.name in line_of for _, unit in owners]
     table = _without_whole_sizes(whole.select(rows), columns, is_line)
     unit_mw = np.array([unit.capacity_mw for _, unit in owners])
+    _offer_links(table, columns, Names(names))
     _find_size_column(table, columns, unit_mw, options, log)
     check_for_hidden_status(table, columns, OF_OUTAGES, options, log)
     columns.report(table)
@@ -172,10 +173,9 @@ def _read_list(
 
 
 def _rows_that_count(table: Table, columns: Columns, options: ReadOptions, log: Log) -> list[int]:
-    words = OF_OUTAGES
-    rows, statuses = rows_and_statuses(table, columns, words, options, log)
+    rows, statuses = rows_and_statuses(table, columns, OF_OUTAGES, options, log)
     dropped = left_out_by_status(
-        table, statuses, rows, words, lambda some: counted(len(some), "outage"), options, log
+        table, statuses, rows, OF_OUTAGES, lambda some: counted(len(some), "outage"), options, log
     )
     for reason, count in Counter(dropped.values()).items():
         numbers = spans(table.row_numbers[row] for row in dropped if dropped[row] == reason)
@@ -264,6 +264,15 @@ def _find_size_column(
             log.fault(table.where(row), problem, hint + ".", "partial-without-size")
 
 
+def _offer_links(table: Table, columns: Columns, outages: Names) -> None:
+    """A column whose cells name other outages states a constraint, whatever its header."""
+    own = table.names(columns.of["outage"])
+    for column in (each for each in columns.spare() if not holds_numbers(table, each)):
+        pairs = [pair for pair in zip(table.names(column), own, strict=True) if pair[0]]
+        if all(text in outages and outages.resolve(text) != name for text, name in pairs):
+            columns.offer(column, "after")
+
+
 def _own_that_stay(
     own: Sequence[Request],
     rows: _OutageList,
@@ -333,12 +342,8 @@ def _ask_about_lost_groups(assets: Assets, rows: Sequence[Request], source: str,
     if lost := [each.name for each in rows if each.unit in grouped]:
         problem = f"{listed(lost)} has no group, though its unit has one."
         hint = "Add a column group, and leave it empty for none. To drop the units' groups, give "
-        log.fault(
-            source,
-            problem,
-            hint + ignoring(assets.table, assets.table.headers[column]) + ".",
-            "lost-group",
-        )
+        hint += ignoring(assets.table, assets.table.headers[column]) + "."
+        log.fault(source, problem, hint, "lost-group")
 
 
 def _linked(outages: list[Request]) -> list[Request]:

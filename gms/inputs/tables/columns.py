@@ -317,7 +317,9 @@ def _candidates(
     table: Table, fields: Sequence[Field], options: ReadOptions
 ) -> dict[str, list[int]]:
     """By field, the column that the user named, or else those whose headers have the best rank."""
+    # Rows of data are tried as the header too, and no field is called by a mere number.
     free, found = _free_columns(table, fields, options), {}
+    free = tuple(column for column in free if any(map(str.isalpha, table.headers[column])))
     for field in fields:
         ranks = {c: rank for c in free if (rank := field.rank(table.headers[c])) is not None}
         if field.units and table.columns:

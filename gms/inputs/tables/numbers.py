@@ -278,7 +278,7 @@ def read_scaled(
         units = f"from {unit_name(unit)} to {unit_name(default_unit)}"
         log.note(table.source, f"converted {quoted(header)} {units}")
     numbers = read_numbers(table, column, options, log)
-    factors = np.full(len(table), scales[unit])
+    factors = np.full(len(table), scales[unit], float)
     for row, own_unit in numbers.units.items():
         factors[row] = np.broadcast_to(scales.get(own_unit, math.nan), len(table))[row]
         if own_unit not in scales:

@@ -50,6 +50,7 @@ class Table:
     `unit_columns` gives, for a column of numbers, the column that has the unit of each.
     A table that gms made from another format does not have its file's own headers.
     `kind` is the name of the `TableKind` as which it was read.
+    `may_be_query` is whether the user could give a query in its place.
     """
 
     source: str
@@ -61,6 +62,7 @@ class Table:
     unit_columns: dict[int, int] = field(default_factory=dict)
     has_own_headers: bool = True
     kind: str = ""
+    may_be_query: bool = True
 
     def __len__(self) -> int:
         return len(self.row_numbers)

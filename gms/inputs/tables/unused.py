@@ -48,7 +48,7 @@ _OF_ANY_FILE = (
     Topic(r"post ?code|postal code|zip( code)?|plz|address|street"),
     Topic(
         r"lat|lon|lng|long|latitude|longitude|easting|northing|coord(inate)?s?|elevation|altitude",
-        "x y geo gps deg degrees m n e",
+        "x y geo gps deg degrees m n e from to start end",
     ),
     Topic(r"created|updated|modified|submitted|published", "last date time at on utc"),
     Topic(r"record valid (from|to|until)"),
@@ -122,10 +122,12 @@ _HARMLESS = {
         Topic(r"^[xy]$"),
         # RTS-GMLC
         Topic(r"mvar (load|shunt b)|v (mag|angle)"),
+        # MATPOWER
+        Topic(r"^(qd|bs|v[ma]|v ?min|v ?max)$"),
     ),
     "lines": (
         *_OF_A_LIST,
-        Topic(r"length|distance", "line km mi miles m"),
+        Topic(r"length|distance", "line trans km mi mile miles m"),
         Topic(r"^(br )?r\b|resistance|charging", "line compound pu ohm ohms"),
         Topic(r"^(circuit|ckt)$"),
         # GenX
@@ -149,7 +151,8 @@ _MONTH = (
 # Such as `$12`, `10-14`, `max 50 MW`, `3 months`, `inf`, `Oct 2026`, `2027-W05` and `Q3 2027`.
 _FIGURES = re.compile(
     rf"\W{{0,3}}\d[\d\W]*( [^\d\s]+)?|-?inf|({_MONTH}|q\d |week)\W?\d[\d\W]*|"
-    rf"(\d+\W?)?{_MONTH}|\d+\W?[qw]\d+|(\w+ ){{0,2}}\d[\d.,]* ?[mgk]w( \w+){{0,2}}"
+    rf"(\d+\W?)?{_MONTH}(( to |\W+){_MONTH})?|\d+\W?[qw]\d+|"
+    rf"(\w+ ){{0,2}}\d[\d.,]* ?[mgk]w( \w+){{0,2}}"
 )
 _INDEX_KEYS = ("", "column1", "unnamed0", "index")
 _ROW_NUMBER_KEYS = ("row", "no", "nr", "number", "sno", "slno")
@@ -341,7 +344,7 @@ def _question(doubts: Sequence[_Doubt]) -> Fault:
         "To read a column as a field, name it with "
         + option("columns")
         + ". It is then not ignored.",
-        by_query(doubts[0].table.kind),
+        *[by_query(doubt.table.kind) for doubt in doubts if doubt.table.may_be_query][:1],
         "To pass over the rest, if they make no difference to the plan, give:",
         "  " + setting(ignore_columns=[doubt.name for doubt in doubts]),
     ]

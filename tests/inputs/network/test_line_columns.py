@@ -11,7 +11,12 @@ from tests.inputs.network.tables import follow, question, refused, run, two_line
 
 @pytest.mark.parametrize(
     ("first", "second", "expected"),
-    [("-100", "-inf", [100, math.inf]), ("-100", "20", [100, 0]), ("0", "-5", [0, 5])],
+    [
+        ("50", "0", [0, 0]),
+        ("-100", "-inf", [100, math.inf]),
+        ("-100", "20", [100, 0]),
+        ("0", "-5", [0, 5]),
+    ],
 )
 def test_a_least_flow_gives_the_way_back(tmp_path, first, second, expected):
     lines = two_lines("max_flow,min_flow", f"300,{first}", f"600,{second}")
@@ -104,8 +109,8 @@ def test_a_column_that_the_model_lacks_asks(tmp_path, headers, cells):
 
 
 def test_harmless_columns_ask_nothing(tmp_path):
-    headers = "mw,x,r,b,tap,length_km,kV,Owner,interface"
-    lines = two_lines(headers, "5,1,0.1,0.2,1.02,40,220,Grid Co,NS", "5,1,0,0,0,9,220,Grid Co,NS")
+    headers = "mw,x,r,b,tap,length_km,kV,Owner,interface,lat_from,Emergency rating"
+    lines = two_lines(headers, "5,1,0.1,0.2,1.02,40,220,Co,NS,51,7", "5,1,0,0,0,9,220,Co,NS,52,7")
     assert [line.name for line in run(tmp_path, lines=lines).case.lines] == ["NS", "SE"]
 
 
@@ -138,3 +143,35 @@ def test_ohms_need_a_voltage(tmp_path, headers):
         10,
         20,
     ]
+
+
+@pytest.mark.parametrize(
+    ("answer", "limits_mw"), [("--where", [300, 90]), ("--ignore", [300, 400, 90])]
+)
+def test_nameless_rows_with_the_same_ends_may_be_alternatives(tmp_path, answer, limits_mw):
+    lines = "from,to,season,mw\nNorth,South,Dry,300\nNorth,South,Wet,400\nSouth,East,Dry,90\n"
+    case = follow(tmp_path, answer, lines=lines).case
+    assert [line.capacity_mw for line in case.lines] == limits_mw
+
+
+def test_a_line_that_is_only_planned(tmp_path):
+    lines = two_lines("mw,{}", "300,Existing", "600,Existing") + "New,North,East,50,Planned\n"
+    assert len(run(tmp_path, lines=lines.format("status")).case.lines) == 2
+    assert len(follow(tmp_path, "--skip", lines=lines.format("Project stage")).case.lines) == 2
+
+
+def test_a_breakers_words_for_a_status(tmp_path):
+    lines = two_lines("mw,Status", "300,Closed", "600,In") + "Old,North,East,50,Open\n"
+    assert [line.name for line in run(tmp_path, lines=lines).case.lines] == ["NS", "SE"]
+
+
+def test_a_cell_that_says_one_way(tmp_path):
+    lines = two_lines("mw,Flow", "300,one-way", "600,Unidirectional")
+    case = follow(tmp_path, "--links one-way", lines=lines).case
+    assert [line.reverse_mw for line in case.lines] == [0, 0]
+
+
+def test_rates_that_are_too_large_for_fractions(tmp_path):
+    lines = two_lines("mw,Forced Outage Rate", "300,0.5", "600,0.2")
+    case = follow(tmp_path, "--rate-unit percent", lines=lines).case
+    assert [line.forced_outage_rate for line in case.lines] == [0.005, 0.002]

@@ -96,7 +96,7 @@ def test_names_of_buses_match_however_they_are_spelt(tmp_path):
             "row 3: 'big' under 'capacity_mw' is not a number",
         ),
         ({"lines": LINES.replace("reactance", "reactanse")}, "--column lines:reactance=reactanse"),
-        ({"lines": LINES.replace("0.2", "20 ohm")}, "row 3: '20 ohm' under 'reactance' is not in"),
+        ({"lines": LINES.replace("0.2", "20 ohm")}, "row 3: '20 ohm' under 'reactance' is not a"),
         ({"lines": HEADER}, "lines.csv: There are no lines in service."),
         (
             {"buses": BUSES + "Isle,1,Sea\n"},
@@ -197,8 +197,10 @@ def test_the_figures_of_lines(tmp_path, headers, first, second, field, expected)
     ("headers", "cells", "typed", "message"),
     [
         ("mw,x (ohm/km)", "5,1", '--column "lines:reactance=x (ohm/km)"', "each unit of length"),
-        ("mw,FOR,mttf,mttr", "5,0.2,990,10", "", "at odds"),
-        ("mw,status", "5,planned", "", "not clear whether"),
+        ("mw,FOR,mttf,mttr", "5,0.05,990,10", "", "at odds"),
+        ("mw,status", "5,standby", "", "not clear whether"),
+        ("mw,Forced Outage Rate", "5,0.5", "", "could be fractions"),
+        ("Rating (kVA)", "5", '--column "lines:capacity_mw=Rating (kVA)"', "seems to be in kVA"),
         ("mw,failures_per_year", "5,2", "", "only with a repair time"),
         ("mw,forced_outage_rate", "5,0.5", "--rate-unit percent", "could be fractions"),
     ],

@@ -66,8 +66,8 @@ def places(case):
             "generators-p_max_pu": rows(",Farm", TIMES, [0.5, 0.25, 0]),
         },
         {"generators-p_max_pu": ";Farm\n0;0,5\n1;0,25\n2;0\n"},
-        {"buses": "Grid,Ratings\nName,V_NOM\nN,100\nS,100\n"},
-        {"loads-p_set": "Load in 2027\n,Town\n0.0,100\n1.0,90\n2.0,60\n"},
+        {"buses": "Name,V_NOM\nN,100\nS,100\n"},
+        {"loads-p_set": ",Town\n0.0,100\n1.0,90\n2.0,60\n"},
     ],
 )
 def test_loads_and_output_are_at_their_buses(tmp_path, files):
@@ -143,6 +143,21 @@ def test_an_extendable_generator(tmp_path, columns, cells, mw):
     generators = f"name,bus,p_nom,p_nom_extendable{columns}\nBay,N,50,True{cells}\n"
     reader = read if "p_nom_opt" in columns else following
     assert reader(tmp_path, STATIC | {"generators": generators}).case.installed_mw == mw
+
+
+def test_an_optimum_of_nothing_has_no_column(tmp_path):
+    files = STATIC | {
+        "network": "name,_objective\nGrid,5e6\n",
+        "links": "name,bus0,bus1,p_nom,p_nom_extendable\nTie,N,S,50,True\n",
+    }
+    assert [line.name for line in read(tmp_path, files).case.lines] == ["NS"]
+
+
+def test_an_unknown_column_is_not_pointed_to_a_query(tmp_path):
+    lines = "name,bus0,bus1,x,s_nom,cables,underground,share\nNS,N,S,50,80,3,True,0.5\n"
+    error = question(tmp_path, {"lines": lines})
+    assert error.faults[0].offers[-1].worded("terminal") == "--ignore-column lines:share"
+    assert ".sql" not in str(error)
 
 
 def test_generators_that_are_no_units(tmp_path):

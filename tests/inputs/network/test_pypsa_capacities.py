@@ -69,14 +69,24 @@ def test_a_link_is_as_firm_as_its_fuel(tmp_path, supply, store, mw):
 @pytest.mark.parametrize(
     ("files", "mw"),
     [
-        ({"generators": "name,bus,p_nom\nWell,Gas,150\n"}, 75),
+        ({"generators": "name,bus,p_nom\nWell,Gas,200\n"}, 100),
         ({"generators": "name,bus,p_nom_extendable\nWell,Gas,True\n"}, 100),
         ({"generators": None, "stores": "name,bus,e_initial\nField,Gas,1e9\n"}, 100),
     ],
 )
-def test_plants_share_their_fuel(tmp_path, files, mw):
+def test_plants_with_enough_fuel(tmp_path, files, mw):
     links = "name,bus0,bus1,p_nom,efficiency\nA,Gas,N,100,0.5\nB,Gas,N,100,0.5\n"
     assert read(tmp_path, FUELS | files | {"links": links}).case.installed_mw == mw
+
+
+@pytest.mark.parametrize(("well_mw", "shares_mw"), [(150, {"A": 50, "B": 20}), (80, {"A": 40})])
+def test_plants_that_share_too_little_fuel_ask(tmp_path, well_mw, shares_mw):
+    """While A is out, B could burn its gas."""
+    files = FUELS | {
+        "generators": f"name,bus,p_nom\nWell,Gas,{well_mw}\n",
+        "links": "name,bus0,bus1,p_nom,efficiency\nA,Gas,N,100,0.5\nB,Gas,N,100,0.4\n",
+    }
+    assert sizes(following(tmp_path, files)) == pytest.approx(shares_mw)
 
 
 @pytest.mark.parametrize(("highest", "mw"), [(1, 80), (0.75, 55)])

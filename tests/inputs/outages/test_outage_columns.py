@@ -119,3 +119,10 @@ def test_a_word_that_both_files_have_as_a_status_is_kept_apart(tmp_path):
     reading = follow(tmp_path, "--where units:", **files)
     assert (sizes(reading), weeks(reading)) == (TWO, {"x": 2, "y": 1})
     assert "ambiguous-condition" in kinds(question(tmp_path, "--skip Status=Pending", **files))
+
+
+@pytest.mark.parametrize(("header", "cell"), [("Not with", "Boiler"), ("Window", "Mar-Apr")])
+def test_a_constraint_in_words_asks(tmp_path, header, cell):
+    outages = f"outage,unit,weeks,{header}\nBoiler,A,1,\nValve,B,1,{cell}\n"
+    error = question(tmp_path, units="unit,capacity_mw\nA,900\nB,800\n", outages=outages)
+    assert kinds(error) == {"unused-columns"}
