@@ -126,7 +126,7 @@ def test_other_files_give_the_units_and_the_load(tmp_path):
     case = read(tmp_path, units=units, load=load, load_scale=150).case
     assert [(unit.name, unit.bus) for unit in case.units] == [("Bay", "1"), ("Supply 4", "4")]
     assert case.load.peak_mw == (77, 152)
-    assert "load_scale=PEAK" in refused(tmp_path, CASE, load=load)
+    assert "--load-scale PEAK" in refused(tmp_path, CASE, load=load)
 
 
 def test_a_case_folder_names_its_network(tmp_path):
