@@ -57,7 +57,6 @@ _OTHER_UNITS = {
     "amperes": r"(?i)(?<![a-z])(ka|amps?|amperes?)(?![a-z])|[(\[]a[)\]]",
     "kVA or GVA": r"(?i)(?<![a-z])[kg]va(?![a-z])",
 }
-_SHARES = {"fraction": 1, "%": 0.01}
 _LEAST_UNLIKELY_RATE = 0.1
 _TAP_RATIO = r"^((tr|tap|turns) )?ratio$|^tap$"
 _IDLE_TAP_CHANGE = 0.0301  # RTS-GMLC has ratios of up to 1.03.
@@ -315,8 +314,9 @@ def _split_at_derates(
     header = table.headers[column]
     whole_mw = np.array([line.capacity_mw or line.reverse_mw or 1 for line in lines])
     scales: dict[str, float | Floats] = {unit: mw / whole_mw for unit, mw in POWER_IN_MW.items()}
+    scales |= {"fraction": 1, "%": 0.01}
     unit = "" if parse_header(header).unit else "mw"
-    shares = read_scaled(table, column, {**scales, **_SHARES}, "fraction", options, log, unit)
+    shares = read_scaled(table, column, scales, "fraction", options, log, unit)
     rows = np.flatnonzero((shares > 0) & (shares < 1)).tolist()
     if not rows:
         return lines, table
@@ -413,10 +413,10 @@ def _read_reactances(
         log.fault(table.source, problem, f"Multiply it by the length. {by_query('lines')}")
     is_from_pypsa = words.words == ("x",) and column_called(table.headers, "s_nom") is not None
     if not (words.says(_OHMS) or is_from_pypsa):
-        values = read_scaled(table, column, _SHARES, "fraction", options, log, topic="line_unit")
+        values = _read_unrounded(table, column, words.unit, options, log)
         unit = PER_UNIT if words.unit else ""
     else:
-        values, unit = read_scaled(table, column, {OHMS: 1}, OHMS, options, log, OHMS), OHMS
+        values, unit = _read_unrounded(table, column, OHMS, options, log), OHMS
         if (kv := _voltages_kv(table, columns, ~np.isnan(values), options, log)) is not None:
             values, unit = values * base_mva / kv**2, PER_UNIT
             text = f"converted reactances from ohms to per unit of {base_mva:g} MVA"
@@ -509,6 +509,18 @@ def _read_mw(table: Table, column: int, options: ReadOptions, log: Log) -> Float
     return np.where(is_free | (limits_mw > MAX_MW), math.inf, limits_mw)
 
 
+def _read_unrounded(table: Table, column: int, unit: str, options: ReadOptions, log: Log) -> Floats:
+    """A column in `unit`, with percentages as fractions. Nothing is rounded, as some are tiny."""
+    numbers = read_numbers(table, column, options, log)
+    is_percent = numbers.bare(table.columns[column]) & (unit == "%")
+    for row, own_unit in numbers.units.items():
+        is_percent[row] = own_unit == "%"
+        if unit == OHMS or own_unit not in ("%", "fraction"):
+            problem = f"{table.shown(row, column)} is not in the unit of its column."
+            log.fault(table.where(row), problem, "Correct it.")
+    return numbers.values / np.where(is_percent, 100, 1)
+
+
 def _part_mw(mw: Floats, shares: Floats) -> Floats:
     """None of an unlimited capacity is 0, and not NaN."""
     return np.multiply(mw, shares, np.zeros(len(mw)), where=shares > 0)
@@ -573,7 +585,7 @@ def _stated_rates(table: Table, column: int, options: ReadOptions, log: Log) -> 
             hint += " If the fleet's are alike, give " + one_of("rate_unit", *units) + "."
         log.fault(table.source, problem, hint, "rate-unit")
         return np.zeros(len(table))
-    rates = read_scaled(table, column, _SHARES, "fraction", options, log, unit or "fraction")
+    rates = np.round(_read_unrounded(table, column, unit, options, log), 12)
     return 1 - rates if is_availability else rates
 
 

@@ -366,8 +366,8 @@ def _as_units(link: Link, bus: str, mw: Floats) -> list[Row]:
     if mw.max() > MAX_MW:
         problem = f"{quoted(name)} has {mw.max():g} MW."
         raise refusal(link.of.table.where(link.row), problem, "Give its capacity.")
-    cells = link.cells | {"unit": name, "capacity_mw": float(mw.max()), "bus": bus}
-    modules = link.of.modules(link.row, link.nominal_mw, cells)
+    cells: dict[str, Cell] = {"unit": name, "capacity_mw": float(mw.max()), "bus": bus}
+    modules = link.of.modules(link.row, link.nominal_mw, link.cells | cells)
     return [each._replace(available=mw / mw.max() if np.ptp(mw) else None) for each in modules]
 
 

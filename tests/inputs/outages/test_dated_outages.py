@@ -202,7 +202,7 @@ def test_dates_in_the_fleets_own_rows(tmp_path):
     assert times(follow(tmp_path, "--column commissioned", **files)) == {"A": (3, 12, 1)}
     units = "unit,MW,weeks,Start Date\nA,1200,1,2027-03-15\nB,800,0,1990-01-01\n"
     files = PLAIN | {"units": units}
-    assert times(follow(tmp_path, "--column commissioned", **files)) == {"A": (3, 12, 1)}
+    assert times(follow(tmp_path, '--column "commissioned', **files)) == {"A": (3, 12, 1)}
 
 
 @pytest.mark.parametrize(
