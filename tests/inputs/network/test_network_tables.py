@@ -166,7 +166,7 @@ def test_a_row_for_each_direction_is_asked_about(tmp_path):
         ("capacity_mw,reverse_mw", "0,20", "unlimited,", "reverse_mw", [20, None]),
         ("Rating (MVA)", "5", "∞", "capacity_mw", [5, inf]),
         ("mw,reactance", "5,", "5,-0.2", "reactance", [None, -0.2]),
-        ("mw,x", "5,1.25e-10", "5,1", "reactance", [1.25e-10, 1]),
+        ("mw,x", "5,1.25e-10", "5,1e-9", "reactance", [1.25e-10, 1e-9]),
         ("mw,X (pu)", "5,10%", "5,0.2", "reactance", [0.1, 0.2]),
         ("mw,x_ohm,kV", "5,10,100", "5,10,200", "reactance", [0.1, 0.025]),
         ("mw,FOR (%)", "5,2", "5,", "forced_outage_rate", [0.02, 0]),
