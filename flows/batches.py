@@ -6,11 +6,12 @@ import os
 import signal
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Container, Iterable
 from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -28,7 +29,9 @@ BOUND, REPLAN = "lower bound", "replanning"
 IDLE_S = 60.0
 POLL_INTERVAL_S = 0.1
 
-_this_thread = threading.local()
+# The executors that are not in use, by the code that each has run.
+_idle: defaultdict[object, list[Any]] = defaultdict(list)
+_idle_lock = threading.Lock()
 _kind = attrgetter("scenario_id", "method", "method_version")
 
 
@@ -172,8 +175,8 @@ def run_trial_apart(case: Case, spec: TrialSpec, interrupt: threading.Event | No
     interrupt = interrupt or threading.Event()
     if interrupt.is_set():
         return None
-    executors = vars(_this_thread).setdefault("executors", {})
-    executor = executors.pop(spec.code, None) or _new_executor()
+    with _idle_lock:
+        executor = _idle[spec.code].pop() if _idle[spec.code] else _new_executor()
     began = time.perf_counter()
     # A process that starts now inherits this: Ctrl-C is for the study, which then ends it.
     usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
@@ -189,12 +192,20 @@ def run_trial_apart(case: Case, spec: TrialSpec, interrupt: threading.Event | No
         return trial_row(spec, time.perf_counter() - began, {"status": "failed", "error": text})
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, usual)
-    executors[spec.code] = executor
+    with _idle_lock:
+        _idle[spec.code].append(executor)
     return row
 
 
+def end_idle_processes() -> None:
+    with _idle_lock:
+        for executor in chain(*_idle.values()):
+            executor.shutdown(kill_workers=True)
+        _idle.clear()
+
+
 def _new_executor() -> Any:
-    """One process, which ends with the thread that holds it."""
+    """With one process, so that a crash or a kill costs only the trial in hand."""
     from loky import ProcessPoolExecutor
 
     # Dask marks its workers as daemons, which may have no children lest those be left behind.

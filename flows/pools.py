@@ -21,7 +21,7 @@ from gms.errors import GmsError
 from gms.limits import usable_cores
 from gms.notices import setting
 from gms.words import counted
-from gms_flows.batches import Batch, Outcome
+from gms_flows.batches import Batch, Outcome, end_idle_processes
 from gms_flows.errors import Resumable
 from gms_flows.prefect_internals import without_flow_parameters
 from gms_flows.runs import UNCACHED
@@ -132,11 +132,11 @@ def _threads(
         work = partial(run, batch, interrupt)
         return runner.submit(batch_task, {"name": batch.name, "work": work})
 
-    with ThreadPoolTaskRunner[Any](max_workers=most_threads) as runner:
-        try:
-            yield Pool(description, slots, submit, abandon=lambda _: interrupt.set())
-        finally:
-            interrupt.set()
+    with ExitStack() as stack:
+        stack.callback(end_idle_processes)
+        runner = stack.enter_context(ThreadPoolTaskRunner[Any](max_workers=most_threads))
+        stack.callback(interrupt.set)
+        yield Pool(description, slots, submit, abandon=lambda _: interrupt.set())
 
 
 def _submit_to_dask(runner: TaskRunner[Any], batch: Batch) -> Submitted:

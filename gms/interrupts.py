@@ -67,8 +67,7 @@ class Interruption:
         self._repeat.start()
 
     def _raise(self, frame: FrameType | None) -> None:
-        files = [each.f_code.co_filename for each, _ in walk_stack(frame)]
-        if not any(part in file for file in files for part in _FRAGILE_CODE):
+        if may_raise_in(frame):
             raise KeyboardInterrupt
         self._repeat_after(_RETRY_S)
 
@@ -131,6 +130,12 @@ def optional_work() -> Iterator[None]:
         yield
     finally:
         _is_optional.reset(token)
+
+
+def may_raise_in(frame: FrameType | None) -> bool:
+    """Whether a signal's handler can raise here, or must try again in a moment."""
+    files = [each.f_code.co_filename for each, _ in walk_stack(frame)]
+    return not any(part in file for file in files for part in _FRAGILE_CODE)
 
 
 def check_interrupt() -> None:

@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from traceback import walk_stack
 from types import FrameType
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
+from gms.interrupts import may_raise_in
 from gms.limits import usable_cores
 from gms.paths import local_path
 from gms.report.safe_text import printable
@@ -261,9 +261,8 @@ def ending_cleanly(*, stopping_is_success: bool = False) -> Iterator[None]:
 
     def interrupt(number: int, frame: FrameType | None) -> None:
         asked.set()
-        if not any("<frozen importlib" in each.f_code.co_filename for each, _ in walk_stack(frame)):
+        if may_raise_in(frame):
             raise KeyboardInterrupt
-        # A compiled module that is left half imported can crash Python as it exits.
         _later(0.05, os.kill, os.getpid(), number)
 
     # Also where a shell has started this in the background, with Ctrl-C ignored.

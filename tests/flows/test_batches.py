@@ -1,5 +1,4 @@
 import os
-from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -10,7 +9,7 @@ from gms.store import Store
 from gms.study.plan import plan_study
 from gms.study.study_file import read_study
 from gms.study.trial import BoundSpec, TrialSpec, run_trial
-from gms_flows.batches import Batch, BatchQueue
+from gms_flows.batches import Batch, BatchQueue, end_idle_processes
 from tests.flows.processes import wait_for
 from tests.own_methods import write_own_study
 
@@ -67,14 +66,13 @@ def moody_study(folder, moods, trials):
     return write_own_study(folder, "moody.py:moody", f"{{ mood = {moods} }}", trials)
 
 
-@pytest.mark.slow
 def test_whatever_a_method_does_wrong_fails_only_its_own_trial(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     moods = ["raises", "exits", "misshapen", "dies", "calm"]
     plan = plan_study(read_study(moody_study(tmp_path, moods, 1)))
     [case], specs = plan.cases.values(), tuple(spec for spec in plan.trials() if spec.code)
-    with ThreadPoolExecutor(1) as thread:
-        rows = thread.submit(Batch(case, specs).run, None).result().rows
+    rows = Batch(case, specs).run(None).rows
+    end_idle_processes()
     errors = {mood: row["error"] for mood, row in zip(moods, rows, strict=True)}
     assert 'line 7, in moody\n    raise KeyError("sulk")' in errors["raises"]
     assert errors["exits"].startswith("SystemExit: 3")
@@ -88,7 +86,7 @@ def test_whatever_a_method_does_wrong_fails_only_its_own_trial(tmp_path, monkeyp
     assert (printed.err.count("chatter"), printed.out) == (5, "chatter\n")  # Once, it ran here.
     pids = {int(file.stem) for file in tmp_path.glob("*.pid")} - {os.getpid()}
     assert len(pids) == 2
-    wait_for(lambda: not any(map(psutil.pid_exists, pids)), "them to end with their thread")
+    assert not any(map(psutil.pid_exists, pids))
 
 
 @pytest.mark.slow

@@ -1,6 +1,9 @@
 """gms study and gms calibrate. tests/flows/server has them with a server of their own."""
 
+import ctypes
+import signal
 import socket
+import time
 import tomllib
 
 import pytest
@@ -8,6 +11,8 @@ from prefect.settings import temporary_settings
 
 from gms.store import Store
 from gms.study.study_file import parse_study
+from gms_flows.cli.studies import ending_cleanly
+from gms_flows.errors import Stopped
 from gms_flows.server.folder import LOOPBACK
 from tests.flows.studies import write_case, write_study
 from tests.own_methods import write_own_study
@@ -73,3 +78,13 @@ def test_calibrate_prints_the_best_c_that_it_stored_checked_on_other_seeds(
     ).rows
     [(search,), (check,)] = seeds
     assert len({*search, *check}) == 6
+
+
+def test_ctrl_c_in_a_callback_of_the_compiler_is_not_lost(gms):
+    """ctypes prints an error that is raised there, and goes on. `gms` restores the handlers."""
+    names = {"signal": signal}
+    source = "def notify(): signal.raise_signal(signal.SIGINT)"
+    exec(compile(source, "llvmlite/binding/executionengine.py", "exec"), names)
+    with pytest.raises(Stopped), ending_cleanly():
+        ctypes.CFUNCTYPE(None)(names["notify"])()
+        time.sleep(60)
