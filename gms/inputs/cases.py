@@ -304,7 +304,7 @@ def _plants(register: Register | None) -> Plants:
     if register is None:
         return Plants(is_unread=True)
     names = [name.casefold() for name in register.names]
-    row_mw = (register.unit_mw * register.counts).tolist()
+    row_mw = (register.sizes.unit_mw * register.sizes.counts).tolist()
     capacity_mw: dict[str, float] = {}
     for row in register.running:
         capacity_mw[names[row]] = capacity_mw.get(names[row], 0) + row_mw[row]

@@ -146,7 +146,7 @@ def units_on_grid(
         log.add(*(_with_origin(f, buses) for f in unit_bus_faults(units, grid.buses, places)))
     names = {unit.name for unit in units}
     steady = [unit for unit in inputs.supply if unit.name not in names]
-    return Supply([*units, *steady], [replace(fleet.assets, units=units), *grid.assets])
+    return Supply([*units, *steady], [replace(fleet, units=units), *grid.assets])
 
 
 def load_place_faults(

@@ -34,8 +34,8 @@ from gms.inputs.tables.row_choice import (
     OF_UNITS,
     check_for_hidden_status,
     chosen_rows,
-    conditions_on,
     left_out_by_status,
+    skipping,
 )
 from gms.inputs.tables.sources import Source, by_query
 from gms.inputs.tables.table import Table, check_count
@@ -44,7 +44,7 @@ from gms.inputs.units.downtime import read_rates
 from gms.limits import MAX_LINES, MAX_MW
 from gms.model import Line
 from gms.model.arrays import Floats, Mask
-from gms.notices import one_of, option
+from gms.notices import one_of, option, setting
 from gms.words import counted, listed, quoted, spans
 
 PER_UNIT, OHMS = "per unit", "ohms"
@@ -272,7 +272,7 @@ def _rows_in_service(table: Table, columns: Columns, options: ReadOptions, log: 
     if (column := columns.of.get("status")) is None or column in chosen_by:
         return rows
     idle = left_out_by_status(
-        table, [column], rows, _STATUS_WORDS, lambda some: counted(len(some), "line"), options, log
+        table, [column], rows, _STATUS_WORDS, lambda some: counted(len(some), "line"), log
     )
     if idle:
         numbers = spans(table.row_numbers[row] for row in idle)
@@ -299,7 +299,7 @@ def _ask_about_telling_text(table: Table, columns: Columns, options: ReadOptions
         if differs and not is_harmless(table, column):
             problem = f"Rows with the same ends, and no names, differ in {quoted(header)}."
             hint = "If they are alternatives, choose one, as with "
-            hint += conditions_on("where", "lines", header, texts[:1], options)
+            hint += setting(where={f"lines:{header}": texts[:1]})
             hint += "; if they are lines side by side, give " + ignoring(table, header)
             log.fault(table.source, problem, hint + f". {by_query('lines')}", "same-ends")
 
@@ -374,18 +374,16 @@ def _read_limits(
     header = table.headers[column]
     if rows := [row for row, cell in enumerate(table.columns[column]) if is_empty(cell)]:
         problem = f"{listed(names[row] for row in rows)} has no capacity."
-        skipping = conditions_on("skip", "lines", header, [""], options)
-        hint = "Give its MW, or inf for no limit; or leave it out with " + skipping + "."
-        log.fault(table.where(rows[0]), problem, hint)
+        hint = "Give its MW, or inf for no limit; or leave it out with "
+        log.fault(table.where(rows[0]), problem, hint + skipping(table, header, [""]) + ".")
     is_shut, is_link = (forward_mw == 0) & ~(reverse_mw > 0), np.isnan(reactances)
     if rows := np.flatnonzero(is_shut & ~is_link).tolist():
         problem = (
             f"{listed(names[row] for row in rows)} has a capacity of 0, which could mean no "
             "limit, or that it is out of service."
         )
-        skipping = conditions_on("skip", "lines", header, ["0"], options)
-        hint = "Write inf for no limit, or leave it out with " + skipping + "."
-        log.fault(table.where(rows[0]), problem, hint)
+        hint = "Write inf for no limit, or leave it out with "
+        log.fault(table.where(rows[0]), problem, hint + skipping(table, header, ["0"]) + ".")
     if rows := np.flatnonzero(is_shut & is_link).tolist():
         log.note(table.source, f"{listed(names[row] for row in rows)} has 0 MW")
     return np.nan_to_num(forward_mw, nan=1, posinf=math.inf), reverse_mw

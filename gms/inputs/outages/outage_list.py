@@ -37,8 +37,7 @@ from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.row_choice import (
     OF_OUTAGES,
     check_for_hidden_status,
-    left_out_by_status,
-    rows_and_statuses,
+    rows_that_count,
 )
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table, check_count
@@ -145,11 +144,10 @@ def _read_list(
     unit_mw = np.array([unit.capacity_mw for _, unit in owners])
     _offer_links(table, columns, Names(names))
     _find_size_column(table, columns, unit_mw, options, log)
-    check_for_hidden_status(table, columns, OF_OUTAGES, options, log)
+    check_for_hidden_status(table, columns, OF_OUTAGES, log)
     columns.report(table)
     durations = read_durations(table, columns.of, _DURATION, horizon, options, log)
-    calendar = horizon.calendar()
-    requests = read_outage_rows(table, columns.of, durations, owners, calendar, options, log)
+    requests = read_outage_rows(table, columns.of, durations, owners, horizon, options, log)
     for row, (name, unit) in enumerate(owners):
         if row not in requests and durations[row] is None:
             hint = "Give its weeks, its days or its dates, or 0 for no maintenance."
@@ -173,15 +171,14 @@ def _read_list(
 
 
 def _rows_that_count(table: Table, columns: Columns, options: ReadOptions, log: Log) -> list[int]:
-    rows, statuses = rows_and_statuses(table, columns, OF_OUTAGES, options, log)
-    dropped = left_out_by_status(
-        table, statuses, rows, OF_OUTAGES, lambda some: counted(len(some), "outage"), options, log
+    rows, dropped = rows_that_count(
+        table, columns, OF_OUTAGES, lambda some: counted(len(some), "outage"), options, log
     )
     for reason, count in Counter(dropped.values()).items():
         numbers = spans(table.row_numbers[row] for row in dropped if dropped[row] == reason)
         where = f"rows {numbers}" if count > 1 else f"row {numbers}"
         log.note(table.source, f"left out {counted(count, 'outage')} {reason} ({where})")
-    return [row for row in rows if row not in dropped]
+    return rows
 
 
 def _with_lines_as_units(table: Table, columns: Columns, lines: Collection[str], log: Log) -> Table:

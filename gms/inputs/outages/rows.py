@@ -28,7 +28,7 @@ from gms.inputs.tables.numbers import is_empty, read_numbers, read_scaled
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import ignoring, naming
 from gms.inputs.units.capacity import read_counts
-from gms.inputs.units.downtime import Duration, is_yearly, read_durations, read_gaps
+from gms.inputs.units.downtime import Duration, is_yearly, read_durations
 from gms.inputs.units.fleet import Assets
 from gms.limits import MAX_MW, MAX_OUTAGES, MAX_WEEKS
 from gms.model import Calendar, Unit
@@ -80,7 +80,7 @@ def read_own_outages(
         )
     table = table.select(rows)
     durations = read_durations(table, columns, _DURATION, horizon, options, log, counts[rows])
-    requests = read_outage_rows(table, columns, durations, owners, calendar, options, log)
+    requests = read_outage_rows(table, columns, durations, owners, horizon, options, log)
     years = math.ceil((horizon.days - _SPARE_DAYS) / _YEAR_DAYS)
     found: list[Request] = []
     for row, request in requests.items():
@@ -98,7 +98,7 @@ def read_outage_rows(
     columns: Mapping[str, int],
     durations: Sequence[Duration | None],
     owners: Sequence[tuple[str, Unit]],
-    calendar: Calendar,
+    horizon: Horizon,
     options: ReadOptions,
     log: Log,
 ) -> dict[int, Request]:
@@ -111,12 +111,13 @@ def read_outage_rows(
         cells = table.names(columns[field]) if field in columns else [""] * len(table)
         return ["" if is_empty(text) else text for text in cells]
 
+    calendar = horizon.calendar()
     of_times = {f: columns[f] for f in (*OWN_DATES, *WINDOW, "blackout") if f in columns}
     times = read_times(table, of_times, calendar, options, log, lists=["blackout"])
     reader = TimingReader(table, columns, times, calendar, log)
     timings = [reader.read(row, name, durations[row]) for row, (name, _) in enumerate(owners)]
     derates_mw = _read_derates(table, columns, owners, timings, calendar.days, options, log)
-    gaps = read_gaps(table, columns, options, log)
+    gaps = read_durations(table, columns, ("min_gap_weeks", "min_gap_days"), horizon, options, log)
     crews, groups, after, start_on = map(texts, ("crews", "group", "after", "start_on"))
     requests = {}
     for row, ((name, unit), timing, gap) in enumerate(zip(owners, timings, gaps, strict=True)):

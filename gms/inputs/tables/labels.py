@@ -157,21 +157,22 @@ def variable_kind(label: str) -> str:
     return next(filter(words.says, others), "")
 
 
-class PlaceNames:
-    """References to a bus or an area, however a file spells its name or number.
-
-    Letter case and a closing full stop do not count, nor does `007` or `7.0` differ from `7`.
-    """
+class Names:
+    """References from one file to a name in another, whatever their letter case."""
 
     def __init__(self, names: Iterable[str], aliases: Mapping[str, str] | None = None) -> None:
         self._spellings: dict[str, set[str]] = defaultdict(set)
         for name in names:
-            self._spellings[_place_key(name)].add(name)
+            self._spellings[self._key(name)].add(name)
         for alias, name in (aliases or {}).items():
-            self._spellings.setdefault(_place_key(alias), {name})
+            self._spellings.setdefault(self._key(alias), {name})
+
+    def __contains__(self, text: str) -> bool:
+        return self._key(text) in self._spellings
 
     def find(self, text: str) -> str | None:
-        spellings = self._spellings.get(_place_key(text), ())
+        """The text if it is a name, or else the one name that it spells in another way."""
+        spellings = self._spellings.get(self._key(text), ())
         if text in spellings:
             return text
         return next(iter(spellings)) if len(spellings) == 1 else None
@@ -181,36 +182,23 @@ class PlaceNames:
 
     def add(self, text: str) -> str:
         """The first spelling of this name."""
-        self._spellings.setdefault(_place_key(text), {text})
+        self._spellings.setdefault(self._key(text), {text})
         return self.resolve(text)
 
-
-class Names:
-    """References from one file to a name in another, whatever their letter case."""
-
-    def __init__(self, names: Iterable[str]) -> None:
-        self._spellings: dict[str, set[str]] = defaultdict(set)
-        for name in names:
-            self._spellings[_name_key(name)].add(name)
-
-    def __contains__(self, text: str) -> bool:
-        return _name_key(text) in self._spellings
-
-    def resolve(self, text: str) -> str:
-        """The one name that differs from the text only in case, or else the text itself."""
-        spellings = self._spellings.get(_name_key(text), ())
-        return next(iter(spellings)) if len(spellings) == 1 else text
+    @staticmethod
+    def _key(text: str) -> str:
+        return unicodedata.normalize("NFKC", text).casefold()
 
 
-def _name_key(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold()
+class PlaceNames(Names):
+    """Of buses or areas. A closing full stop does not count, and `007` and `7.0` are `7`."""
 
-
-@lru_cache(maxsize=32_768)
-def _place_key(text: str) -> str:
-    text = " ".join(_name_key(text).replace("_", " ").split())
-    text = text.rstrip(".") or text
-    return number[1] if (number := _WHOLE_NUMBER.fullmatch(text)) else text
+    @staticmethod
+    @lru_cache(maxsize=32_768)
+    def _key(text: str) -> str:
+        text = " ".join(Names._key(text).replace("_", " ").split())
+        text = text.rstrip(".") or text
+        return number[1] if (number := _WHOLE_NUMBER.fullmatch(text)) else text
 
 
 @dataclass(frozen=True)

@@ -19,108 +19,6 @@ from gms.words import listed, quoted
 _KINDS = ("units", "outages", "load", "subtract", "buses", "lines")
 _ONLY_BY_PREFIX = ("buses", "lines")
 
-
-@dataclass(frozen=True)
-class ConditionTried:
-    """The finding that a table has the column of a condition, and which values its rows `met`."""
-
-    option: str
-    name: str
-    kind: str
-    met: frozenset[str]
-    is_status: bool
-    suggestion: str
-
-
-def chosen_rows(
-    table: Table, kind: str, options: ReadOptions, log: Log, statuses: Collection[int] = ()
-) -> tuple[list[int], set[int]]:
-    """The rows, and the columns in which `where` chose them. `units:Status` is for that `kind`.
-
-    Units and outages each have statuses and types of their own, under the same headers. So a
-    condition that no status and no outage meets is left to another table, which must meet it.
-    """
-    rows, columns, applied = list(range(len(table))), set(), []
-    for way, name, values, column in _conditions(table, kind, options):
-        texts = table.names(column)
-        key_of = {text: _key(text) for text in dict.fromkeys(texts)}
-        wanted = set(map(_key, values)) & set(key_of.values())
-        met = frozenset(value for value in values if _key(value) in wanted)
-        suggestion = next((suggest(value, key_of) for value in values if value not in met), "")
-        log.add(ConditionTried(way, name, kind, met, column in statuses, suggestion))
-        if wanted:
-            rows = [row for row in rows if (key_of[texts[row]] in wanted) == (way == "where")]
-            columns |= {column} if way == "where" else set()
-            applied.append(option(way) + f" {name}")
-        elif way == "where" and column not in statuses and kind != "outages":
-            problem = f"No row has {listed(values)} under {quoted(table.headers[column])}."
-            if kind != "units" and not name.startswith(f"{kind}:"):
-                for_units = setting(where={f"units:{name}": values})
-                suggestion += " For the fleet alone, give " + for_units + "."
-            raise refusal(table.source, problem, suggestion)
-    if applied:
-        conditions = joined(" and ", applied)
-        if not rows and kind != "outages":
-            raise refusal(
-                table.source, "No row is left by " + conditions + ".", "Check the values."
-            )
-        text = f"read {len(rows):,} of {len(table):,} rows, by " + conditions
-        log.note(table.source, text, "rows-chosen")
-    return rows, columns
-
-
-def conditions_on(
-    way: str, kind: str, header: str, values: Iterable[str], options: ReadOptions
-) -> Phrase:
-    """The `where` or `skip` for a message to offer, which cannot reach another file by mistake."""
-    needs_prefix = options.outages is not None or kind in _ONLY_BY_PREFIX
-    return setting(**{way: {f"{kind}:{header}" if needs_prefix else header: list(values)}})
-
-
-def condition_faults(options: ReadOptions, tried: Iterable[ConditionTried]) -> Iterator[Fault]:
-    """Once all tables are read: each value that no row met, or that met two kinds of status."""
-    tries = defaultdict(list)
-    for each in tried:
-        tries[each.option, each.name].append(each)
-    for way in ("where", "skip"):
-        for name, values in getattr(options, way).items():
-            own = tries[way, name]
-            for value in (value for value in values if not any(value in each.met for each in own)):
-                where = setting(**{way: {name: value}})
-                if own:
-                    problem = f"No row has {quoted(value)} under {quoted(name)}."
-                    yield Fault(problem, own[0].suggestion, where, "unmet-condition")
-                else:
-                    problem = f"No file has a column {quoted(name)}."
-                    yield Fault(problem, "Check its spelling.", where, "unmet-condition")
-            if {"units", "outages"} <= {each.kind for each in own if each.met and each.is_status}:
-                problem = "This meets the statuses of both units and outages."
-                hint = f"Write units:{name} or outages:{name}."
-                yield Fault(problem, hint, setting(**{way: {name: values}}), "ambiguous-condition")
-
-
-def _conditions(
-    table: Table, kind: str, options: ReadOptions
-) -> Iterator[tuple[str, str, tuple[str, ...], int]]:
-    for way in ("where", "skip"):
-        for name, values in getattr(options, way).items():
-            scope, colon, header = name.partition(":")
-            if not colon or scope not in _KINDS:
-                scope, header = "" if kind in _ONLY_BY_PREFIX else kind, name
-            if scope == kind and (column := column_called(table.headers, header)) is not None:
-                yield way, name, values, column
-
-
-def _key(text: str) -> str | float:
-    """What a cell and a value must share: case and the way of writing a number do not count."""
-    if is_empty(text):
-        return ""
-    try:
-        return float(text)
-    except ValueError:
-        return " ".join(text.casefold().split())
-
-
 _MOST_WORDS_SHOWN = 12
 _STATUS = Topic(
     r"status|stat|statut|estado|stato",
@@ -195,20 +93,101 @@ OF_OUTAGES = StatusWords(
 )
 
 
-def rows_and_statuses(
-    table: Table, columns: Columns, words: StatusWords, options: ReadOptions, log: Log
-) -> tuple[list[int], list[int]]:
-    """The rows that the options choose, and the status columns that they have not settled."""
+@dataclass(frozen=True)
+class ConditionTried:
+    """The finding that a table has the column of a condition, and which values its rows `met`."""
+
+    option: str
+    name: str
+    kind: str
+    met: frozenset[str]
+    is_status: bool
+    suggestion: str
+
+
+def chosen_rows(
+    table: Table, kind: str, options: ReadOptions, log: Log, statuses: Collection[int] = ()
+) -> tuple[list[int], set[int]]:
+    """The rows, and the columns in which `where` chose them. `units:Status` is for that `kind`.
+
+    Units and outages each have statuses and types of their own, under the same headers. So a
+    condition that no status and no outage meets is left to another table, which must meet it.
+    """
+    rows, columns, applied = list(range(len(table))), set(), []
+    for way, name, values, column in _conditions(table, kind, options):
+        texts = table.names(column)
+        key_of = {text: _key(text) for text in dict.fromkeys(texts)}
+        wanted = set(map(_key, values)) & set(key_of.values())
+        met = frozenset(value for value in values if _key(value) in wanted)
+        suggestion = next((suggest(value, key_of) for value in values if value not in met), "")
+        log.add(ConditionTried(way, name, kind, met, column in statuses, suggestion))
+        if wanted:
+            rows = [row for row in rows if (key_of[texts[row]] in wanted) == (way == "where")]
+            columns |= {column} if way == "where" else set()
+            applied.append(option(way) + f" {name}")
+        elif way == "where" and column not in statuses and kind != "outages":
+            problem = f"No row has {listed(values)} under {quoted(table.headers[column])}."
+            if kind != "units" and not name.startswith(f"{kind}:"):
+                for_units = setting(where={f"units:{name}": values})
+                suggestion += " For the fleet alone, give " + for_units + "."
+            raise refusal(table.source, problem, suggestion)
+    if applied:
+        conditions = joined(" and ", applied)
+        if not rows and kind != "outages":
+            raise refusal(
+                table.source, "No row is left by " + conditions + ".", "Check the values."
+            )
+        text = f"read {len(rows):,} of {len(table):,} rows, by " + conditions
+        log.note(table.source, text, "rows-chosen")
+    return rows, columns
+
+
+def skipping(table: Table, header: str, values: Iterable[str]) -> Phrase:
+    """Advice to leave out the rows with these values, which reaches no other kind of file."""
+    return setting(skip={f"{table.kind}:{header}": list(dict.fromkeys(values))})
+
+
+def condition_faults(options: ReadOptions, tried: Iterable[ConditionTried]) -> Iterator[Fault]:
+    """Once all tables are read: each value that no row met, or that met two kinds of status."""
+    tries = defaultdict(list)
+    for each in tried:
+        tries[each.option, each.name].append(each)
+    for way in ("where", "skip"):
+        for name, values in getattr(options, way).items():
+            own = tries[way, name]
+            for value in (value for value in values if not any(value in each.met for each in own)):
+                where = setting(**{way: {name: value}})
+                if own:
+                    problem = f"No row has {quoted(value)} under {quoted(name)}."
+                    yield Fault(problem, own[0].suggestion, where, "unmet-condition")
+                else:
+                    problem = f"No file has a column {quoted(name)}."
+                    yield Fault(problem, "Check its spelling.", where, "unmet-condition")
+            if {"units", "outages"} <= {each.kind for each in own if each.met and each.is_status}:
+                problem = "This meets the statuses of both units and outages."
+                hint = f"Write units:{name} or outages:{name}."
+                yield Fault(problem, hint, setting(**{way: {name: values}}), "ambiguous-condition")
+
+
+def rows_that_count(
+    table: Table,
+    columns: Columns,
+    words: StatusWords,
+    describe: Callable[[list[int]], str],
+    options: ReadOptions,
+    log: Log,
+) -> tuple[list[int], dict[int, str]]:
+    """The rows that options and statuses leave, and why each that has a status is left out."""
     statuses = [column for column in columns.spare() if _is_status(table, column, words)]
     if (named := named_column(table, "status", options, log)) is not None:
         columns.pass_over(*statuses)
         statuses = [named]
     rows, chosen_by = chosen_rows(table, table.kind, options, log, statuses)
-    for column in statuses:
-        columns.use(column, "status")
-    for column in chosen_by:
-        columns.use(column, "the choice of rows")
-    return rows, [column for column in statuses if column not in chosen_by]
+    for column in (*statuses, *chosen_by):
+        columns.use(column, "status" if column in statuses else "the choice of rows")
+    unsettled = [column for column in statuses if column not in chosen_by]
+    reasons = left_out_by_status(table, unsettled, rows, words, describe, log)
+    return [row for row in rows if row not in reasons], reasons
 
 
 def left_out_by_status(
@@ -217,7 +196,6 @@ def left_out_by_status(
     rows: list[int],
     words: StatusWords,
     describe: Callable[[list[int]], str],
-    options: ReadOptions,
     log: Log,
 ) -> dict[int, str]:
     """The reason for each of `rows` that is left out. A status that is not known is asked about.
@@ -225,31 +203,29 @@ def left_out_by_status(
     `describe` gives the size of some rows, or nothing if they could not change the answer.
     """
     verdicts = {column: _verdicts(table, column, words) for column in statuses}
-    texts = {column: table.names(column) for column in statuses}
+    texts = {column: table.names(column) for column in verdicts}
     reasons: dict[int, str] = {}
     for column, verdict in verdicts.items():
         header = quoted(table.headers[column])
         for row in rows:
             if verdict[text := texts[column][row]] is False:
                 reasons.setdefault(row, f"with {quoted(text)} under {header}")
+    rows = [row for row in rows if row not in reasons]
     for column, verdict in verdicts.items():
         if words is OF_UNITS and len(verdict) == 1:
             continue  # Whatever the word, a fleet without these units would have none.
         rows_of: dict[str, list[int]] = defaultdict(list)
-        for row in rows:
-            if row not in reasons and not has_no_value(table.columns[column][row]):
-                rows_of[texts[column][row]].append(row)
+        for row in (row for row in rows if not has_no_value(table.columns[column][row])):
+            rows_of[texts[column][row]].append(row)
         sizes = {text: describe(each) for text, each in rows_of.items() if verdict[text] is None}
         if unknown := {text: size for text, size in sizes.items() if size}:
-            log.add(_question(table, column, unknown, rows_of, options))
+            log.add(_question(table, column, unknown, rows_of))
         elif "" in rows_of and len(rows_of) > 1 and (size := describe(rows_of[""])):
             log.note(table.source, f"counted {size} with no {quoted(table.headers[column])}")
     return reasons
 
 
-def check_for_hidden_status(
-    table: Table, columns: Columns, words: StatusWords, options: ReadOptions, log: Log
-) -> None:
+def check_for_hidden_status(table: Table, columns: Columns, words: StatusWords, log: Log) -> None:
     """Ask about a cell that is no more than a status, such as `Retired` under `Remarks`."""
     for column in columns.spare():
         texts, header = table.texts(column), table.headers[column]
@@ -263,20 +239,39 @@ def check_for_hidden_status(
         if found := {text for text, word in word_of.items() if word in out}:
             row = next(row for row, text in enumerate(texts) if text in found)
             problem = f"{table.shown(row, column)} looks like a status."
-            skipping = conditions_on("skip", table.kind, header, sorted(found), options)
-            hint = "To leave such rows out, give " + skipping
+            hint = "To leave such rows out, give " + skipping(table, header, sorted(found))
             hint += "; to count them, " + ignoring(table, header) + "."
             log.fault(table.where(row), problem, hint, "hidden-status")
+
+
+def _conditions(
+    table: Table, kind: str, options: ReadOptions
+) -> Iterator[tuple[str, str, tuple[str, ...], int]]:
+    for way in ("where", "skip"):
+        for name, values in getattr(options, way).items():
+            scope, colon, header = name.partition(":")
+            if not colon or scope not in _KINDS:
+                scope, header = "" if kind in _ONLY_BY_PREFIX else kind, name
+            if scope == kind and (column := column_called(table.headers, header)) is not None:
+                yield way, name, values, column
+
+
+def _key(text: str) -> str | float:
+    """What a cell and a value must share: case and the way of writing a number do not count."""
+    if is_empty(text):
+        return ""
+    try:
+        return float(text)
+    except ValueError:
+        return " ".join(text.casefold().split())
 
 
 def _is_status(table: Table, column: int, words: StatusWords) -> bool:
     header = table.headers[column]
     if _STATUS.covers(header):
         return True
-    says, is_flag = (
-        parse_header(header).says,
-        _flag_key(header) in words.yes_keeps | words.yes_drops,
-    )
+    says = parse_header(header).says
+    is_flag = _flag_key(header) in words.yes_keeps | words.yes_drops
     if not (is_flag or says(_VAGUE_HEADER)) or says(_STATUS_OF_ANOTHER_THING):
         return False
     known = words.kept | words.out | words.surely_out
@@ -325,11 +320,7 @@ def _verdicts(table: Table, column: int, words: StatusWords) -> dict[str, bool |
 
 
 def _question(
-    table: Table,
-    column: int,
-    unknown: dict[str, str],
-    rows_of: dict[str, list[int]],
-    options: ReadOptions,
+    table: Table, column: int, unknown: dict[str, str], rows_of: dict[str, list[int]]
 ) -> Fault:
     """`unknown` has the size of the rows of each unknown status, and `rows_of` every status."""
     header, shown = table.headers[column], list(unknown)[:_MOST_WORDS_SHOWN]
@@ -337,8 +328,6 @@ def _question(
     problem = f"It is not clear whether these count, by {quoted(header)}: {sizes}."
     hint = "If this is no status, give " + ignoring(table, header)
     if len(unknown) <= _MOST_WORDS_SHOWN:
-        hint = "To leave them out, give " + conditions_on(
-            "skip", table.kind, header, unknown, options
-        )
-        hint += "; to count them, " + conditions_on("where", table.kind, header, rows_of, options)
+        hint = "To leave them out, give " + skipping(table, header, unknown)
+        hint += "; to count them, " + setting(where={f"{table.kind}:{header}": list(rows_of)})
     return Fault(problem, hint + ".", table.where(rows_of[shown[0]][0]), "unknown-status")

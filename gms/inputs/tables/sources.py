@@ -27,8 +27,20 @@ from gms.notices import Placeholder, setting
 from gms.words import listed, quoted
 
 MAX_FILE_BYTES = 200_000_000
+MAX_TOML_BYTES = 5_000_000
 
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype", "xl/workbook.xml"}
+# Commas come last: a file with semicolons and decimal commas splits evenly at both.
+_DELIMITERS = "\t;|,"
+_SAMPLE_CHARACTERS = 200_000
+_PADDING = "\0\x1a"  # Old programs end a file with these.
+_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
+# A few letters are too little evidence to choose among all code pages, so only usual ones compete.
+_FEW_BYTES = 30
+_WESTERN_SIGN = re.compile(rb"[\x80\x91-\x97\xa0\xb0-\xb2\xb5\xb7]|\xa3(?![a-zA-Z]{2})")
+_LATIN_PAGES = ("cp1252", "cp1250", "cp1254")
+_OTHER_PAGES = ("cp1251", "cp1253", "cp932", "cp949", "gb18030", "big5hkscs", "cp1250")
+_NAME_THE_ENCODING = setting(encoding=Placeholder("NAME"))
 
 
 @dataclass(frozen=True)
@@ -180,31 +192,6 @@ def unpacked(content: bytes, source: str) -> bytes:
     return content
 
 
-def _only_member(archive: zipfile.ZipFile, source: str) -> bytes:
-    members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
-    check_unpacked(source, sum(member.file_size for member in members))
-    if len(members) != 1:
-        problem = f"This archive holds {listed(m.filename for m in members) or 'no file'}."
-        raise refusal(source, problem, "Unpack it, and give one file.")
-    with archive.open(members[0]) as stream:
-        return stream.read(MAX_UNPACKED_BYTES)
-
-
-MAX_TOML_BYTES = 5_000_000
-
-# Commas come last: a file with semicolons and decimal commas splits evenly at both.
-_DELIMITERS = "\t;|,"
-_SAMPLE_CHARACTERS = 200_000
-_PADDING = "\0\x1a"  # Old programs end a file with these.
-_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
-# A few letters are too little evidence to choose among all code pages, so only usual ones compete.
-_FEW_BYTES = 30
-_WESTERN_SIGN = re.compile(rb"[\x80\x91-\x97\xa0\xb0-\xb2\xb5\xb7]|\xa3(?![a-zA-Z]{2})")
-_LATIN_PAGES = ("cp1252", "cp1250", "cp1254")
-_OTHER_PAGES = ("cp1251", "cp1253", "cp932", "cp949", "gb18030", "big5hkscs", "cp1250")
-_NAME_THE_ENCODING = setting(encoding=Placeholder("NAME"))
-
-
 def decode(content: bytes, source: str, options: ReadOptions, log: Log) -> str:
     """The text, with plain line ends. A code page that had to be guessed goes into the account."""
     text, guess = _decoded(content, source, options.encoding)
@@ -260,6 +247,16 @@ def split_text(text: str, source: str) -> Grid:
     return Grid(rows, row_numbers, delimiter=delimiter)
 
 
+def _only_member(archive: zipfile.ZipFile, source: str) -> bytes:
+    members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
+    check_unpacked(source, sum(member.file_size for member in members))
+    if len(members) != 1:
+        problem = f"This archive holds {listed(m.filename for m in members) or 'no file'}."
+        raise refusal(source, problem, "Unpack it, and give one file.")
+    with archive.open(members[0]) as stream:
+        return stream.read(MAX_UNPACKED_BYTES)
+
+
 def _decoded(content: bytes, source: str, code_page: str | None) -> tuple[str, str]:
     """The text, and the code page if that was guessed. `code_page` is for text that is not UTF."""
     found = _encoding_of(content)
@@ -301,7 +298,7 @@ def _likely_pages(sample: bytes) -> tuple[str, ...] | None:
     """None if the text can speak for itself. An accent stands alone, unlike a Cyrillic letter."""
     letters = _WESTERN_SIGN.sub(b"", sample)
     if letters.isascii():
-        return _LATIN_PAGES[:1]
+        return ("cp1252",)
     if len(letters.translate(None, bytes(range(128)))) > _FEW_BYTES:
         return None
     return _OTHER_PAGES if re.search(rb"[\x80-\xff]{3}", sample) else _LATIN_PAGES

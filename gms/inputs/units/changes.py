@@ -180,7 +180,7 @@ def with_changes(
     if has_seasons:
         is_summer = _summer_days(name, horizon, options, log)
     sizes_mw, rates = _by_season(units, register, rows, options, log)
-    if log.faults or np.isnan(register.unit_mw[rows]).any():
+    if log.faults or np.isnan(register.sizes.unit_mw[rows]).any():
         return units
     season, changed = np.where(is_summer, 0, 1), []
     for at, (unit, row) in enumerate(zip(units, rows, strict=True)):

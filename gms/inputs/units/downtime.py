@@ -62,7 +62,7 @@ def read_durations(
     log: Log,
     parts: Floats | None = None,
 ) -> Durations:
-    """From either of two `fields`, of which the second is in days.
+    """Lengths or gaps, from either of two `fields`, of which the second is in days.
 
     The time of a whole year is split among the `parts` of a fleet's row.
     """
@@ -74,18 +74,6 @@ def read_durations(
         is_split = is_yearly(table, column) or unit in ("%", "fraction")
         own_parts = parts if is_split else None
         found.append(_read_lengths(table, column, scales, unit, options, log, own_parts))
-    return _agreed(table, found, log)
-
-
-def read_gaps(
-    table: Table, columns: Mapping[str, int], options: ReadOptions, log: Log
-) -> Durations:
-    """The time that must pass after an outage's predecessors."""
-    found = []
-    for field in (field for field in ("min_gap_weeks", "min_gap_days") if field in columns):
-        column = columns[field]
-        unit = "days" if field == "min_gap_days" else _duration_unit(table, column, options, log)
-        found.append(_read_lengths(table, column, TIME_IN_HOURS, unit, options, log))
     return _agreed(table, found, log)
 
 

@@ -12,7 +12,7 @@ from gms.inputs.tables.columns import ColumnChoice
 from gms.inputs.tables.dates import Horizon
 from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.numbers import is_empty
-from gms.inputs.tables.row_choice import conditions_on
+from gms.inputs.tables.row_choice import skipping
 from gms.inputs.tables.sources import Source, by_query
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import naming
@@ -43,18 +43,10 @@ class Assets:
 
 
 @dataclass(frozen=True)
-class Fleet:
-    """The firm units, by the day, with a row of the table for each; and those left out."""
+class Fleet(Assets):
+    """The firm units, by the day, and the list from which they came."""
 
-    units: list[Unit]
-    table: Table
-    columns: ColumnChoice
-    left_out: set[str]
     register: Register
-
-    @property
-    def assets(self) -> Assets:
-        return Assets(self.units, self.table, self.columns, self.left_out)
 
 
 @reader
@@ -70,23 +62,23 @@ def make_fleet(
     rows, service = _firm_rows(register, profiled, horizon, options, log)
     columns = register.columns.using(service.roles)
     columns.report(register.table.select(rows), log)
-    empty = [row for row in rows if register.unit_mw[row] == 0 or register.counts[row] == 0]
+    unit_mw, row_counts, _ = register.sizes
+    empty = [row for row in rows if unit_mw[row] == 0 or row_counts[row] == 0]
     note_left_out(register, dict.fromkeys(empty, "of 0 MW"), log)
     rows = sorted(set(rows) - set(empty))
     _check_some_are_left(register, rows, options, log)
     # Until the load is read, it is not known which rows have a profile.
     if horizon.days or not options.subtract:
-        _ask_about_types(register, sorted(set(register.doubtful) & set(rows)), log)
+        _ask_about_types(register, sorted(register.doubtful.intersection(rows)), log)
     table = register.table.select(rows)
     names = _distinct_names(table, columns, [register.names[row] for row in rows], options, log)
-    _check_capacities_are_given(table, columns, names, options, log)
+    if "capacity_mw" not in columns.unsettled:
+        _check_capacities_are_given(table, columns.of["capacity_mw"], names, log)
     rates = read_rates(table, columns.of, names, options, log)
-    counts = register.counts[rows].astype(int).tolist()
+    counts = row_counts[rows].astype(int).tolist()
     check_count("units", sum(counts), MAX_UNITS, table.source)
     # A capacity that could not be read is already a fault, and must not cause further ones.
-    sizes_mw = [
-        MAX_MW if math.isnan(mw) else round(mw, 9) for mw in register.unit_mw[rows].tolist()
-    ]
+    sizes_mw = [MAX_MW if math.isnan(mw) else round(mw, 9) for mw in unit_mw[rows].tolist()]
     copies = [(at, n) for at, count in enumerate(counts) for n in range(1, count + 1)]
     units = [
         Unit(f"{names[at]} {n}" if counts[at] > 1 else names[at], sizes_mw[at], rates[at])
@@ -106,21 +98,17 @@ def _firm_rows(
     register: Register, profiled: Collection[str], horizon: Horizon, options: ReadOptions, log: Log
 ) -> tuple[list[int], Service]:
     """The firm rows that have no profile and that serve in the horizon, and when they do."""
-    table, names = register.table, register.names
+    table, names, firm = register.table, register.names, set(register.firm)
     taken_off = [row for row in register.running if names[row].casefold() in profiled]
-    rows = sorted(set(register.firm) - set(taken_off))
-    reasons = dict.fromkeys(
-        sorted(set(register.firm) - set(rows)), "whose output is taken off the load"
-    )
+    rows = sorted(firm - set(taken_off))
+    reasons = {row: "whose output is taken off the load" for row in taken_off if row in firm}
     service = read_service(register, [*rows, *taken_off], horizon, options, log)
     if absent := [row for row in taken_off if row in service.absent or row in service.days]:
         named = listed(names[row] for row in absent)
         problem = f"{named} has a profile, but is not in service throughout."
         hint = "Put 0 in the profile while it is not, and empty its dates; or leave it out: "
-        hint += (
-            _skipping(register, absent, set(register.running) - set(absent)) or "remove it"
-        ) + "."
-        log.fault(table.where(absent[0]), problem, hint, "profile-out-of-service")
+        hint += _leaving_out(register, absent, set(register.running) - set(absent)) or "remove it"
+        log.fault(table.where(absent[0]), problem, hint + ".", "profile-out-of-service")
     note_left_out(register, service.absent | reasons, log)
     return [row for row in rows if row not in service.absent], service
 
@@ -148,20 +136,19 @@ def _ask_about_types(register: Register, rows: list[int], log: Log) -> None:
     sizes_mw = {label: round(register.sizes.total_mw(own), 3) for label, own in rows_of.items()}
     shown = (quoted(label) + (f", {mw:,.10g} MW" if mw else "") for label, mw in sizes_mw.items())
     problem = f"It is not known whether these are firm capacity: {'; '.join(shown)}."
-    known = set(register.running) - set(register.doubtful)
+    known = set(register.running) - register.doubtful
     shared = {label.casefold() for row in known for label in register.labels[row]}
     firm = dict.fromkeys(
-        next((label for label in register.labels[row] if label.casefold() not in shared), name)
+        next((t for t in register.labels[row] if t.casefold() not in shared), register.names[row])
         for row in rows
-        for name in [register.names[row]]
     )
     hint = "To leave them out, as wind, solar and storage are, give "
-    hint += _skipping(register, rows, known) or "them such a type"
+    hint += _leaving_out(register, rows, known) or "them such a type"
     hint += "; to count them, " + setting(firm=list(firm)) + ". Each may have either answer."
     log.fault(register.table.where(rows[0]), problem, hint, "unknown-type")
 
 
-def _skipping(register: Register, rows: list[int], others: Collection[int]) -> str:
+def _leaving_out(register: Register, rows: list[int], others: Collection[int]) -> str:
     """Advice that leaves out `rows`, by their types or names, and none of `others`; or nothing."""
     table, skip, left = register.table, {}, rows
     for role in ("type", "unit", "plant", "block"):
@@ -207,9 +194,11 @@ def _question_of_names(
     ids, versions = list[str](), list[str]()
     for column in columns.spare():
         header, cells = table.headers[column], table.names(column)
-        if parse_header(header).says(_ID_HEADER) and len(set(cells) - {""}) == len(cells):
+        if len(set(zip(names, cells, strict=True))) < len(names):
+            continue
+        if parse_header(header).says(_ID_HEADER):
             ids.append(header)
-        elif len(set(zip(names, cells, strict=True))) == len(names):
+        else:
             complete = [cell for cell, n in Counter(cells).items() if n == len(set(names))]
             versions += (setting(where={f"units:{header}": cell}) for cell in complete)
     if ids:
@@ -220,13 +209,8 @@ def _question_of_names(
     return Fault(problem, hint + f". {by_query('units')}", first.where, "repeated-name")
 
 
-def _check_capacities_are_given(
-    table: Table, columns: ColumnChoice, names: list[str], options: ReadOptions, log: Log
-) -> None:
-    if "capacity_mw" not in columns.unsettled:
-        column = columns.of["capacity_mw"]
-        if rows := [row for row, cell in enumerate(table.columns[column]) if is_empty(cell)]:
-            problem = f"{listed(names[row] for row in rows)} has no capacity."
-            skipping = conditions_on("skip", "units", table.headers[column], [""], options)
-            hint = "Give its MW, or leave it out: " + skipping + "."
-            log.fault(table.where(rows[0]), problem, hint, "no-capacity")
+def _check_capacities_are_given(table: Table, column: int, names: list[str], log: Log) -> None:
+    if rows := [row for row, cell in enumerate(table.columns[column]) if is_empty(cell)]:
+        problem = f"{listed(names[row] for row in rows)} has no capacity."
+        hint = "Give its MW, or leave it out: " + skipping(table, table.headers[column], [""])
+        log.fault(table.where(rows[0]), problem, hint + ".", "no-capacity")

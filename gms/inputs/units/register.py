@@ -4,7 +4,7 @@ import math
 import re
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -36,16 +36,15 @@ from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.row_choice import (
     OF_UNITS,
     check_for_hidden_status,
-    conditions_on,
-    left_out_by_status,
-    rows_and_statuses,
+    rows_that_count,
+    skipping,
 )
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table, cell_text, check_count
 from gms.inputs.units.capacity import Seasons, Sizes, find_seasons, read_sizes, rough_capacities
 from gms.limits import MAX_UNITS
 from gms.model.arrays import Floats
-from gms.notices import setting
+from gms.notices import Fault, setting
 from gms.words import counted, listed, quoted, spans
 
 # These are sought by their cells as well as their headers, so `Columns` does not look for them.
@@ -87,9 +86,8 @@ _FIRM_TECHNOLOGY = (
 _OF_PLAIN_HYDRO = r"renewable|conventional|existing|francis|kaplan|pelton|^(hy|hyd|turbine)$"
 
 _BLOCK_KEYS = CODE_KEYS - {"id", "uid"} | vocabulary(
-    "number unitnumber generatornumber machine machineid set phase phasename unitphasename"
+    "number unitnumber generatornumber machine machineid set phasename unitphasename"
 )
-_PLANT_CODE = r"^(plant|station|bus) (code|id|name|number)$"
 _TOTAL = re.compile(
     r"(?i)\b((sub-?)?total[es]?|summe|gesamt|razem|итого|всего|[合总]计)\b|^(sum|all)\b|:$"
 )
@@ -117,16 +115,8 @@ class Register:
     seasons: Seasons
     running: list[int]
     firm: list[int]
-    doubtful: list[int]
+    doubtful: set[int]
     rough_firm_mw: float
-
-    @property
-    def unit_mw(self) -> Floats:
-        return self.sizes.unit_mw
-
-    @property
-    def counts(self) -> Floats:
-        return self.sizes.counts
 
     @property
     def unit_is_stated(self) -> bool:
@@ -147,32 +137,29 @@ def read_register(log: Log, source: Source, options: ReadOptions) -> Register:
     columns = Columns(table, UNIT_FIELDS, options, log)
     table, possible_totals = _without_totals(table, columns, options, log)
     labels = _type_labels(table, columns, options, log)
-    rows, statuses = rows_and_statuses(table, columns, OF_UNITS, options, log)
-    seasons = find_seasons(table.select(rows), columns, options, log)
     names = _listed_names(table, columns, options, log)
-    insisted = _insisted(rows, names, labels, options, log)
-    kinds = {row: variable_kind(" ".join(labels[row])) for row in rows if row not in insisted}
-    not_firm = {row: f"of {kind}" for row, kind in kinds.items() if kind}
+    insisted = _insisted(names, labels, options, log)
+    kinds = ((row, variable_kind(" ".join(own))) for row, own in enumerate(labels))
+    variable = {row: f"of {kind}" for row, kind in kinds if kind and row not in insisted}
     rough_mw = rough_capacities(table, columns, options)
 
     def size(some: list[int]) -> str:
-        harmless = () if options.subtract else not_firm
+        harmless = () if options.subtract else variable
         some = [row for row in some if row not in harmless and rough_mw[row] != 0]
         mw = round(np.nansum(rough_mw[some]), 3)
         return counted(len(some), "row") + (f" of {mw:,.10g} MW" if mw else "") if some else ""
 
-    idle = left_out_by_status(table, statuses, rows, OF_UNITS, size, options, log)
-    running = [row for row in rows if row not in idle]
-    firm = [row for row in running if row not in not_firm]
+    running, idle = rows_that_count(table, columns, OF_UNITS, size, options, log)
+    firm = [row for row in running if row not in variable]
+    seasons = find_seasons(table.select(running), columns, options, log)
     sizes = read_sizes(table, columns, seasons[CAPACITY.name], running, firm, options, log)
-    unproved = [row for row in firm if row in possible_totals and row not in insisted]
-    _ask_about_totals(table, columns, unproved, names, options, log)
-    check_for_hidden_status(table.select(firm), columns, OF_UNITS, options, log)
+    totals = sorted(possible_totals.intersection(firm) - insisted)
+    if totals and "unit" not in columns.unsettled:
+        log.add(_question_of_totals(table, columns.of["unit"], totals, names))
+    check_for_hidden_status(table.select(firm), columns, OF_UNITS, log)
     if "type" not in options.columns and not any(_is_firm_type(*labels[row]) for row in firm):
-        for column in columns.spare():
-            if _may_be_types(table, column, firm):
-                columns.offer(column, "type")
-    doubtful = _doubtful_rows(names, labels, rough_mw).intersection(firm) - insisted
+        for column in (c for c in columns.spare() if _may_be_types(table, c, firm)):
+            columns.offer(column, "type")
     register = Register(
         table,
         columns.choice(_OTHER_FIELDS),
@@ -182,10 +169,10 @@ def read_register(log: Log, source: Source, options: ReadOptions) -> Register:
         seasons,
         running,
         firm,
-        sorted(doubtful),
+        _doubtful_rows(names, labels, rough_mw).intersection(firm) - insisted,
         sizes.total_mw(firm) or float(np.nansum(rough_mw[firm])),
     )
-    note_left_out(register, not_firm | idle, log)
+    note_left_out(register, {row: variable[row] for row in running if row in variable} | idle, log)
     return register
 
 
@@ -196,7 +183,7 @@ def note_left_out(register: Register, reasons: Mapping[int, str], log: Log) -> N
     for reason, rows in rows_of.items():
         size = f"{round(mw, 3):,.10g} MW: " if (mw := register.sizes.total_mw(rows)) else ""
         examples = listed((register.names[row] for row in rows), 2)
-        units = counted(np.maximum(register.counts[rows], 1).sum(), "unit")
+        units = counted(np.maximum(register.sizes.counts[rows], 1).sum(), "unit")
         text = f"left out of firm capacity {units} {reason} ({size}{examples})"
         if (kind := variable_kind(" ".join(register.labels[rows[0]]))) and reason == f"of {kind}":
             text += "; to keep, give " + setting(firm=[kind])
@@ -271,22 +258,12 @@ def _unnamed_sums(sizes_mw: list[float]) -> set[int]:
     return set(sums) if first == len(sizes_mw) > 3 else set()
 
 
-def _ask_about_totals(
-    table: Table,
-    columns: Columns,
-    rows: list[int],
-    names: list[str],
-    options: ReadOptions,
-    log: Log,
-) -> None:
-    if not rows or "unit" in columns.unsettled:
-        return
-    column, called = columns.of["unit"], list(dict.fromkeys(names[row] for row in rows))
-    cells = dict.fromkeys(table.select(rows).names(column))
+def _question_of_totals(table: Table, column: int, rows: list[int], names: list[str]) -> Fault:
+    called = list(dict.fromkeys(names[row] for row in rows))
     problem = f"{listed(called)} may be a total, by its name or its capacity."
-    hint = "If so, give " + conditions_on("skip", "units", table.headers[column], cells, options)
+    hint = "If so, give " + skipping(table, table.headers[column], table.select(rows).names(column))
     hint += "; if it is a unit, " + setting(firm=called) + "."
-    log.fault(table.where(rows[0]), problem, hint, "total-or-unit")
+    return Fault(problem, hint, table.where(rows[0]), "total-or-unit")
 
 
 def _type_labels(table: Table, columns: Columns, options: ReadOptions, log: Log) -> list[list[str]]:
@@ -297,9 +274,6 @@ def _type_labels(table: Table, columns: Columns, options: ReadOptions, log: Log)
         for column in keys
         if keys[column] & _TYPE_HEADERS or parse_header(table.headers[column]).says(_NAMED_TYPE)
     ]
-    # Beside a fuel, `source` is where the data came from. Alone, it is a type if it names one.
-    sources = (column for column in keys if "source" in keys[column])
-    found = found or [c for c in sources if any(map(_is_known_type, set(table.texts(c))))]
     flags = {
         column: _KIND_OF_FLAG[key]
         for column in keys
@@ -318,11 +292,11 @@ def _type_labels(table: Table, columns: Columns, options: ReadOptions, log: Log)
 
 
 def _insisted(
-    rows: list[int], names: list[str], labels: list[list[str]], options: ReadOptions, log: Log
+    names: list[str], labels: list[list[str]], options: ReadOptions, log: Log
 ) -> set[int]:
     """The rows that the option `firm` names, by their name, their kind or a label."""
     wanted, found = {name.casefold() for name in options.firm}, set()
-    for row in rows if wanted else ():
+    for row in range(len(names)) if wanted else ():
         texts = (names[row], variable_kind(" ".join(labels[row])), *labels[row])
         for text in wanted.intersection(text.casefold() for text in texts):
             log.used("firm", text)
@@ -338,10 +312,6 @@ def _is_firm_type(*labels: str) -> bool:
         known = f"{FIRM_KIND}|{_FIRM_TECHNOLOGY}|{_OF_PLAIN_HYDRO}"
         return all(each.says(known) for each in words)
     return any(each.says(f"{FIRM_KIND}|{_FIRM_TECHNOLOGY}") for each in words)
-
-
-def _is_known_type(label: str) -> bool:
-    return bool(variable_kind(label)) or _is_firm_type(label)
 
 
 def _doubtful_rows(names: list[str], labels: list[list[str]], sizes_mw: Floats) -> set[int]:
@@ -378,13 +348,9 @@ def _listed_names(table: Table, columns: Columns, options: ReadOptions, log: Log
     if "unit" not in columns.of:
         return [f"row {number}" for number in table.row_numbers]
     names = table.names(columns.of["unit"])
-    tests: dict[str, list[Callable[[str], bool]]] = {
-        "plant": [_is_plant, lambda header: parse_header(header).says(_PLANT_CODE)],
-        "block": [_is_block],
-    }
-    for role, in_order in tests.items():
+    for role, suits in (("plant", _is_plant), ("block", _is_block)):
         named = named_column(table, role, options, log)
-        found = (c for suits in in_order for c in columns.spare() if suits(table.headers[c]))
+        found = (column for column in columns.spare() if suits(table.headers[column]))
         if (column := next(found, None) if named is None else named) is None:
             continue
         longer = _with_part(names, table.names(column), role, named is not None)

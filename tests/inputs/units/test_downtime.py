@@ -65,6 +65,12 @@ def test_pypsas_maintenance(tmp_path):
     ]
 
 
+def test_a_gap_may_have_any_unit_of_a_duration(tmp_path):
+    outages = "outage,unit,weeks,after,wait (months)\nx,A,1,,\ny,B,1,x,1\n"
+    case = run(tmp_path, '--step week --column "min_gap_weeks=wait (months)"', outages=outages).case
+    assert [outage.min_gap_weeks for outage in case.outages] == [0, 5]
+
+
 def test_seasonal_rates_and_derates_ask(tmp_path):
     units = fleet("Summer FOR,Winter FOR", "0.04,0.1", "0.05,0.2")
     case = follow(tmp_path, '--column "forced_outage_rate=Winter', units=units).case

@@ -94,6 +94,11 @@ def test_rows_that_may_be_one_unit_twice_ask(tmp_path):
     assert sizes(follow(tmp_path, "--column block", units=units)) == {"Bay W7": 900, "Bay W8": 400}
 
 
+def test_a_plants_code_is_offered_to_tell_its_units_from_others(tmp_path):
+    units = "unit,Plant Code,MW\nGT1,7,900\nGT2,7,300\nGT1,8,400\n"
+    assert list(sizes(follow(tmp_path, "--column", units=units))) == ["GT1 7", "GT2 7", "GT1 8"]
+
+
 def test_no_choice_of_rows_is_offered_that_would_lose_a_unit(tmp_path):
     units = "unit,holder,MW\nBay,North,900\nBay,South,900\nHill,East,400\n"
     assert offers(question(tmp_path, units=units)) == ["--repeated-names number"]
