@@ -29,6 +29,17 @@ _SUFFIXES = frozenset(".csv .tsv .txt .xlsx .xlsm .xls .ods .parquet .gz .zip .s
 _OFTEN_NO_TABLE = (".txt", ".gz", ".zip")
 _OF_PYPSA = ("buses.csv", "lines.csv", "links.csv", "transformers.csv")
 _LARGEST_TO_LOOK_INTO_BYTES = 1_000_000
+# A result that has lost its manifest is known by its name and by one of its headers.
+_HEADER_OF_RESULT = {
+    **dict.fromkeys(("weeks", "days"), "reserve_mw"),
+    **dict.fromkeys(("binding_lines", "worst_losses"), "line"),
+    "availability": "week_1",
+    "availability_days": "day_1",
+    "weather_years": "least_reserve_mw",
+    "alternatives": "blocked_by",
+    "moves": "old_start",
+    "tradeoff": "above_best",
+}
 # These choose only what a question about a file offers first.
 _ROLE_BY_WORDS = {
     "outages": r"outage|maint|overhaul",
@@ -207,7 +218,9 @@ def _role_of(path: Path, options: ReadOptions) -> str | None:
     if suffix == ".sql":  # It may be a question for a store of results.
         return _role_in(name) or None
     headers = _peek_headers(path, options)
-    if headers is None or (_is_schedule(headers) and not _role_in(name)):
+    if headers is None or _HEADER_OF_RESULT.get(name) in headers:
+        return None
+    if _is_schedule(headers) and not _role_in(name):
         return None
     return _role_in(name) or _role_in(" ".join(headers))
 

@@ -109,7 +109,7 @@ def test_schedules_results_and_notes_ask_nothing(tmp_path):
     files = {
         "ours": "outage,start_week\nA,1\n",
         "theirs": "outage,start_date,end_date\nA,2027-01-04,2027-01-10\n",
-        "weeks": "week,reserve_mw\n1,900\n",
+        "weeks": "week,mw\n1,900\n",
         "request": "outage,unit,weeks\nx,A,1\n",
         "contacts": "name,role\nAda,planner\n",
     }
@@ -117,6 +117,12 @@ def test_schedules_results_and_notes_ask_nothing(tmp_path):
     (tmp_path / "notes.txt").write_text("Made in March, 2027\nby the planners.\nAsk Ada.\n")
     (tmp_path / "best.sql").write_text("from trials")
     assert "unread-request" in kinds(run(tmp_path, **files))
+
+
+def test_results_ask_nothing_without_their_manifest(tmp_path):
+    results = {"weeks": "week,reserve_mw\n1,900\n", "availability": "unit,week_1\nA,1200\n"}
+    assert len(run(tmp_path, **results).case.units) == 2
+    assert kinds(question(tmp_path, availability="unit,share\nA,0.5\n")) == {"unread-file"}
 
 
 def test_a_table_that_an_option_replaces_asks_nothing(tmp_path):

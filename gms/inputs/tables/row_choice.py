@@ -242,6 +242,7 @@ def check_for_hidden_status(table: Table, columns: Columns, words: StatusWords, 
             hint = "To leave such rows out, give " + skipping(table, header, sorted(found))
             hint += "; to count them, " + ignoring(table, header) + "."
             log.fault(table.where(row), problem, hint, "hidden-status")
+            columns.pass_over(column)
 
 
 def _conditions(

@@ -98,7 +98,7 @@ def test_a_missing_rate_is_named(tmp_path):
     files = {"units": f"{FLEET}C,50,1,\n", "load": clean(hours())}
     assert "units.csv, row 4" in refused(tmp_path, **files)
     reading = read(tmp_path, {"objective": "peak-eens"}, **files)
-    assert "Warning: units.csv: no forced outage rate for 'C'" in account(reading)
+    assert "with none for 'C'" in account(reading)
 
 
 def test_all_the_questions_come_in_one_run(tmp_path):

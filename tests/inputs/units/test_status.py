@@ -91,3 +91,7 @@ def test_a_cell_that_is_a_status_asks_under_any_header(tmp_path, cell):
     units = fleet("Remarks", "new boiler", cell)
     assert sizes(follow(tmp_path, "--skip", units=units)) == {"A": 900}
     assert sizes(follow(tmp_path, "--ignore-column", units=units)) == TWO
+
+
+def test_codes_of_status_under_an_unknown_header_ask_once(tmp_path):
+    assert sizes(follow(tmp_path, "--skip", units=fleet("St", "OP", "RE"))) == {"A": 900}
