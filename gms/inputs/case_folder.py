@@ -32,7 +32,8 @@ _LARGEST_TO_LOOK_INTO_BYTES = 1_000_000
 # A result that has lost its manifest is known by its name and by one of its headers.
 _HEADER_OF_RESULT = {
     **dict.fromkeys(("weeks", "days"), "reserve_mw"),
-    **dict.fromkeys(("binding_lines", "worst_losses"), "line"),
+    "binding_lines": "saving_mw_per_mw",
+    "worst_losses": "lost_line",
     "availability": "week_1",
     "availability_days": "day_1",
     "weather_years": "least_reserve_mw",
