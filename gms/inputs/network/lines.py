@@ -283,7 +283,7 @@ def _rows_in_service(table: Table, columns: Columns, options: ReadOptions, log: 
 
 def _ask_about_telling_text(table: Table, columns: Columns, options: ReadOptions, log: Log) -> None:
     """Ask about unused text which says that a row is not simply one more line, each way."""
-    check_for_hidden_status(table, columns, _STATUS_WORDS, options, log)
+    check_for_hidden_status(table, columns, _STATUS_WORDS, log)
     is_nameless = "line" not in columns.of and not columns.unsettled
     ends = [table.texts(columns.of[f]) for f in ("from_bus", "to_bus") if is_nameless]
     pairs = set(zip(*ends, strict=True))
