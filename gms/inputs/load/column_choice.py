@@ -326,7 +326,7 @@ def _likely_output(found: list[Power], certain: set[Power]) -> tuple[list[Power]
 def _kind(column: Power, plants: Plants, is_alone: bool) -> str:
     """Hydro is variable output where the fleet has none. So is a file's only column, likewise."""
     words, fleet = column.words, parse_header(plants.firm_types or "")
-    if plants.places.of_output(column):
+    if plants.places.of_output(column.name, column.label):
         return "own"
     if (kind := variable_kind(column.name)) in ("wind", "solar"):
         return kind

@@ -237,16 +237,18 @@ def unbroken_runs(timed: TimedTable) -> list[TimedTable]:
     """Split where a gap ends at an anniversary of the first day. Any other gap is a fault."""
     if timed.stamps is None or not timed.stamps.dated or not np.ptp(wall := timed.stamps.wall):
         return [timed]
-    times = np.unique(wall)
+    times = np.sort(wall)
     distance, first = np.diff(times), date_of(times[0] // DAY)
-    step = np.median(distance)
+    step = np.median(distance[distance > 0])
 
     def is_anniversary(day: date) -> bool:
         if step > DAY:
             return abs(((day - first).days + 182) % 365.25 - 182) < 7
         return (day.month, day.day) == (first.month, first.day)
 
-    is_break = (distance > step + MAX_GAP_HOURS * HOUR) | (distance <= step - DAY)
+    is_break = (distance > step + MAX_GAP_HOURS * HOUR) | (
+        (distance > 0) & (distance <= step - DAY)
+    )
     days = {time: date_of(time // DAY) for time in times[1:][is_break].tolist()}
     starts = [time for time, day in days.items() if day.year > first.year and is_anniversary(day)]
     if not starts:
@@ -379,7 +381,7 @@ def _lone_place(table: Table, places: Places) -> list[int]:
     return [
         column
         for column, header in enumerate(table.headers)
-        if parse_header(header).key in ("bus", "node", "area", "zone", "region")
+        if re.fullmatch(f"(?:{LABEL_OF_PLACES})(name|id|code)?", parse_header(header).key)
         and places.named(table.select([0]).names(column)[0], header)
         and len(set(table.columns[column])) == 1
     ][:1]

@@ -121,7 +121,7 @@ def daily_lowest(shares: Series, net: NetLoad, log: Log) -> Floats:
     if laid.timeline is None:
         return laid.mw.repeat(7)[: net.days]
     lowest = np.ones(net.days)
-    np.minimum.at(lowest, np.minimum(laid.day_offsets(), net.days - 1), laid.mw)
+    np.minimum.at(lowest, np.minimum(laid.day_offsets, net.days - 1), laid.mw)
     return lowest
 
 
@@ -203,7 +203,7 @@ def _days_before(start: date | None, years: list[Series], log: Log) -> int:
         return 0
     days = (start - first).days
     days -= days % 7 if year.timeline is None else 0
-    if not 0 < days <= year.day_offsets()[-2 if year.is_hourly else -1]:
+    if not 0 < days <= year.day_offsets[-2 if year.is_hourly else -1]:
         return 0
     log.note(year.source, f"left out the {counted(days, 'day')} before {start}", "start-trimmed")
     return days

@@ -3,11 +3,13 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.load.power_columns import (
+    FORECAST_WORDS,
     PLAIN_WORDS,
     Power,
     Total,
@@ -31,7 +33,7 @@ _AREA_WORDS = vocabulary("area zone region z")
 _NOUNS = _BUS_WORDS | _AREA_WORDS
 # `North total` may be a subtotal beside its parts; `D` and `H` are more likely names than units.
 _FILLERS = PLAIN_WORDS - vocabulary("d h all system rto")
-_OUTPUT_WORDS = vocabulary(
+_OUTPUT_WORDS = FORECAST_WORDS | vocabulary(
     "wind solar pv onshore offshore output generation gen production renewables power profile cf"
 )
 _BY_SHARE = "to add them up and split the sum by load_share, give " + setting(load_by="share")
@@ -73,12 +75,11 @@ class Places:
             return {Place(name) for name in (bus, self.members[area][0].name) if name is not None}
         return {Place(bus), Place(area=area)} - {Place()}
 
-    def of_output(self, column: Power) -> set[Place]:
+    def of_output(self, name: str, label: str = "") -> set[Place]:
         """`wind_north` names North, but `wind_1` is more likely a farm than bus 1."""
-        rest = " ".join(word for word in column.words.words if word not in _OUTPUT_WORDS)
+        rest = " ".join(word for word in parse_header(name).words if word not in _OUTPUT_WORDS)
         is_numbered = parse_header(rest).key.isdecimal()
-        exact = self.named(column.name, column.label)
-        return exact or (set() if is_numbered else self.named(rest, column.label))
+        return self.named(name, label) or (set() if is_numbered else self.named(rest, label))
 
     def buses_of(self, place: Place) -> list[str]:
         return [bus.name for bus in self.members[place.area]] if place.area else [str(place.bus)]
@@ -150,17 +151,28 @@ def supply_places(
     if lost and places.unit_buses:  # With none, the fleet has a fault that says so.
         problem = f"{shown(lost)} is a unit with no bus, or with an unknown one."
         log.fault(source, problem, "Give it its bus in the fleet's file.", "unplaced")
-    meanings = {
-        c: each for c, unit in unit_of.items() if not unit and (each := places.of_output(c))
-    }
+    others = [column for column, unit in unit_of.items() if not unit]
+    meanings = {c: each for c in others if (each := places.of_output(c.name, c.label))}
+    stem = Path(source).name.split(".")[0]
+    if not meanings and not stem.isdecimal() and (of_file := places.of_output(stem)):
+        meanings = dict.fromkeys(others, of_file)
     if options.load_by in ("bus", "area"):
         meanings = {c: _of_kind(m, options.load_by, places) or m for c, m in meanings.items()}
     named = _one_reading(list(meanings), list(meanings.values()), places, source)
     found |= zip(meanings, named, strict=True)
     if found:
-        text = "output is supply at the bus of its unit, or at the place that its column names"
+        text = (
+            "output is supply at the bus of its unit, or at the place that its column or file names"
+        )
         log.note(source, text, "supply-placed")
-    if spread := without(unit_of, [*found, *lost]):
+    spread = without(others, found)
+    for column in spread:
+        words = (word for word in column.words.words if word.isalpha() and len(word) > 2)
+        if near := [p for word in words if word not in _OUTPUT_WORDS for p in places.named(word)]:
+            problem = f"{quoted(column.name)} may be output at the {min(near, key=str)}."
+            hint = "If so, call it by that name alone; to split it as the load is, by no place."
+            log.fault(source, problem, hint, "unplaced")
+    if spread:
         text = f"{shown(spread)} names no unit, bus or area, so it is split as the load is"
         log.note(source, text, "supply-spread")
     return [found[c]._replace(is_supply=True) if c in found else None for c in unit_of]

@@ -279,7 +279,9 @@ def without_forecasts(
     return without(columns, forecasts)
 
 
-def without_codes(column: Power, times: Ints, source: str, options: ReadOptions, log: Log) -> Power:
+def without_codes(
+    column: Power, times: Ints, table: Table, options: ReadOptions, log: Log
+) -> Power:
     """A sum would hide one zone's -999, and a long run of 9999 would pass for the usual peak."""
     values = column.values
     written = np.round(values / TO_MW.get(column.unit, 1), 6)
@@ -289,7 +291,8 @@ def without_codes(column: Power, times: Ints, source: str, options: ReadOptions,
     if not odd.any() or not others.any():
         return column
     which = f"{counted(int(odd.sum()), 'value')} of {written[odd][0]:g} in {quoted(column.name)}"
-    if not fills_odd_values(which, source, options, log):
+    which += f", from row {table.row_numbers[odd.argmax()]}"
+    if not fills_odd_values(which, table.source, options, log):
         return column
     known = np.flatnonzero(~odd & ~np.isnan(values))
     known = known[np.argsort(times[known])]

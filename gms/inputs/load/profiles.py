@@ -269,7 +269,7 @@ def _days_to_same_season(
         problem = f"This profile lacks {day_and_month(date(LEAP_YEAR, *lacking[0]))}."
         raise refusal(profile.source, problem, _COVER, "profile-cover")
     days = np.array([day_of.get(day, 364) for day in wanted])
-    moves = own.wall[0] // DAY + days[load.day_offsets()] - line.wall // DAY
+    moves = own.wall[0] // DAY + days[load.day_offsets] - line.wall // DAY
     if (year_days := round(own.duration_s.sum() / DAY)) in WHOLE_YEAR_DAYS:
         # In another time zone, a few hours of one end of the year are found at the other.
         ours, theirs = (t.elapsed if own.in_utc and line.in_utc else t.wall for t in (own, line))
@@ -290,6 +290,11 @@ def _on_one_clock(
         problem = f"The {one} is in UTC, and the {other} does not give its time zone."
         hint = "If that is UTC too, put (UTC) in the header of its times; if not, end each time "
         hint += "with its offset, such as +01:00. " + by_query("subtract")
+        raise refusal(profile.source, problem, hint, "time-zone")
+    named = profile.named_offsets_s, load.named_offsets_s
+    if all(named) and named[0].isdisjoint(named[1]):
+        problem = "The headers of this profile and of the load name different time zones."
+        hint = "Move the times of one, or end each time with its offset. " + by_query("subtract")
         raise refusal(profile.source, problem, hint, "time-zone")
     is_by_dates = not options.weather_years and profile.real_start and load.real_start
     first, last = max(line.wall[0] for line in lines), min(line.wall[-1] for line in lines)

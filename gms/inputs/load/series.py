@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -52,6 +53,7 @@ class Series:
         name: That of its weather year, if it has one.
         is_yearless: Whether only the months and days of its dates are the file's own.
         local: The supply that was taken off it, and the parts whose place is known.
+        named_offsets_s: Those of the time zones that the headers of its times name.
     """
 
     source: str
@@ -66,6 +68,7 @@ class Series:
     name: str = ""
     is_yearless: bool = False
     local: Mapping[Place, Floats] = field(default_factory=dict)
+    named_offsets_s: frozenset[int | None] = frozenset()
 
     @property
     def stacked_mw(self) -> Floats:
@@ -99,6 +102,7 @@ class Series:
         """A last part of a day joins the day before, where as a day it would make one more week."""
         return min(self.days, 7 * int(self.weeks()[-1]) + 3)
 
+    @cached_property
     def day_offsets(self) -> Ints:
         """For each step, the days since the first."""
         if self.timeline is None:
@@ -111,7 +115,7 @@ class Series:
         if (line := self.timeline) is None:
             return np.arange(1, self.mw.size + 1)
         length_s = line.wall[-1] + line.duration_s[-1] - line.wall[0] // DAY * DAY
-        return np.minimum(self.day_offsets() // 7 + 1, max((length_s + 3 * DAY) // (7 * DAY), 1))
+        return np.minimum(self.day_offsets // 7 + 1, max((length_s + 3 * DAY) // (7 * DAY), 1))
 
     def with_stacked(self, stacked_mw: Floats) -> "Series":
         """With other values, laid out as `stacked_mw` is."""
@@ -130,7 +134,7 @@ class Series:
 
     def between(self, begin: int, end: float = np.inf) -> "Series":
         """The part from `begin` days after its first day, up to but not including `end`."""
-        part = self.take(slice(*np.searchsorted(self.day_offsets(), (begin, end)).tolist()))
+        part = self.take(slice(*np.searchsorted(self.day_offsets, (begin, end)).tolist()))
         return replace(part, start_date=self.start_date and self.start_date + timedelta(begin))
 
     def as_load(self, step: str) -> Load:
@@ -141,7 +145,7 @@ class Series:
             sigma_mw = () if self.sigma_mw is None else self.sigma_mw.repeat(repeats).tolist()
             peak_mw = tuple(self.mw.repeat(repeats).tolist())
             return Load(peak_mw, tuple(sigma_mw) or None, local=local)
-        day = np.minimum(self.day_offsets() + 1, self.planned_days if step == "day" else self.days)
+        day = np.minimum(self.day_offsets + 1, self.planned_days if step == "day" else self.days)
         hours = self.timeline.duration_s / HOUR
         steps = LoadSeries(self.mw, hours, self.weeks(), day, self.sigma_mw, not self.is_hourly)
         return replace(Load.from_series(steps, step), local=local)
@@ -185,11 +189,11 @@ def join_in_time(parts: Sequence[Series], options: ReadOptions, log: Log) -> Ser
 def check_alike(parts: Sequence[Series]) -> None:
     """For the files of one load, or the weather years of a load or of a profile."""
 
-    def called(part: Series) -> str:
-        return f"The weather year {quoted(part.name)}" if part.name else "This file"
-
     def traits(part: Series) -> tuple[str, ...]:
+        keys = {parse_header(name).key for name in part.columns}
+        columns = part.columns if keys & all_keys and keys != all_keys else widest.columns
         return (
+            f"has {listed(sorted(columns))}",
             f"is {part.how_often}",
             "has no sigma_mw" if part.sigma_mw is None else "has sigma_mw",
             "has dates" if part.start_date else "has no dates",
@@ -199,19 +203,15 @@ def check_alike(parts: Sequence[Series]) -> None:
     largest = max(parts, key=lambda part: part.mw.max())
     all_keys = {parse_header(name).key for name in widest.columns}
     for part in parts:
-        pairs = zip(traits(part), traits(widest), strict=True)
-        differences = [(ours, theirs) for ours, theirs in pairs if ours != theirs]
-        # A zone that one lacks, or another unit, would pass for a sudden change of load.
-        keys = {parse_header(name).key for name in part.columns}
-        if keys & all_keys and keys != all_keys:
-            ours, theirs = (f"has {listed(sorted(each.columns))}" for each in (part, widest))
-            differences.append((ours, theirs))
+        called = f"The weather year {quoted(part.name)}" if part.name else "This file"
+        # Another unit, or a zone that one lacks, would pass for a sudden change of load.
         if 100 * part.mw.max() < largest.mw.max() and largest.mw.max() > 0:
-            problem = f"{called(part)} is under a hundredth of {largest.name or largest.source}."
+            problem = f"{called} is under a hundredth of {largest.name or largest.source}."
             raise refusal(part.source, problem, "Put each unit in its header.", "unlike-files")
-        for ours, theirs in differences:
-            problem = f"{called(part)} {ours}, but {quoted(widest.name or widest.source)} {theirs}."
-            raise refusal(part.source, problem, "Lay them out alike.", "unlike-files")
+        for ours, theirs in zip(traits(part), traits(widest), strict=True):
+            if ours != theirs:
+                problem = f"{called} {ours}, but {quoted(widest.name or widest.source)} {theirs}."
+                raise refusal(part.source, problem, "Lay them out alike.", "unlike-files")
 
 
 def first_day_number(part: Series) -> int:

@@ -45,7 +45,7 @@ from gms.inputs.load.power_columns import (
 )
 from gms.inputs.load.series import Place, Series, with_peaks
 from gms.inputs.load.stamps import with_known_step
-from gms.inputs.load.time_columns import date_of, find_time_columns, names_time
+from gms.inputs.load.time_columns import date_of, find_time_columns, names_time, offsets_in
 from gms.inputs.load.timeline import check_weeks, make_timeline, offer_of_years
 from gms.inputs.load.weather_years import header_of_years, matching_name, year_in, year_tokens
 from gms.inputs.options import ReadOptions
@@ -352,7 +352,7 @@ def _check_spare_years(
 
 def _series(year: _Year, file: SeriesFile, options: ReadOptions, log: Log) -> Series:
     timed, table, source = year.timed, year.timed.table, year.timed.table.source
-    columns = [without_codes(c, timed.times, source, options, log) for c in year.choice.columns]
+    columns = [without_codes(c, timed.times, table, options, log) for c in year.choice.columns]
     if timed.stamps is not None:
         total = matrix(columns).sum(axis=1)
         timed = replace(timed, stamps=with_known_step(timed.stamps, total, table, options, log))
@@ -390,6 +390,7 @@ def _series(year: _Year, file: SeriesFile, options: ReadOptions, log: Log) -> Se
         year.name,
         stamps is not None and stamps.is_yearless,
         _by_place(mw, places),
+        offsets_in(table.headers[column] for column in timed.used),
     )
     return with_peaks(series, log, marks_end=stamps is not None and stamps.marks == "end")
 

@@ -141,13 +141,13 @@ def _in_time_order(stamps: Stamps, source: str, log: Log) -> Ints:
 
 def _rows_with_values(wall: Ints, values: Floats, source: str) -> Ints:
     """An empty row is the same as none, except that those at the ends give the file's extent."""
-    rows = np.flatnonzero(~np.isnan(values).all(axis=1))
-    if not rows.size or not np.ptp(wall[rows]):
+    is_kept = ~np.isnan(values).all(axis=1)
+    if not (times := wall[is_kept]).size or not np.ptp(times):
         problem = "There are values for fewer than two different times."
         raise refusal(source, problem, "Give a row for each hour, or week and peak_mw.")
-    ends = np.array([0, len(values) - 1])
-    is_further = np.abs(wall[ends] - wall[rows[[0, -1]]]) >= _usual_step(wall[rows])
-    return np.union1d(rows, ends[is_further])
+    ends = [0, -1]
+    is_kept[ends] |= np.abs(wall[ends] - times[ends]) >= _usual_step(times)
+    return np.flatnonzero(is_kept)
 
 
 def _usual_step(times: Ints) -> int:

@@ -260,12 +260,7 @@ def _years_of_run(run: Series, log: Log) -> list[Series]:
         most_days = 366 if first_day(run) == run.start_date else 365
     if run.days <= most_days or not (years := whole_years(run)):
         return [replace(run, name=name_by_date(run))]
-    at = (
-        f"at each {day_and_month(first)}"
-        if (first := first_day(run))
-        else f"of {years[0].days} days"
-    )
-    log.note(run.source, f"cut into years {at}", "years-cut")
+    log.note(run.source, f"cut into {counted(len(years), 'whole year')}", "years-cut")
     begin, end = (spans := _spans(run))[0][0], spans[-1][1]
     if weeks := (end - begin - sum(year.days for year in years)) // 7:
         log.note(run.source, f"left out week 53 of {counted(weeks, 'year')}", "week-53")
@@ -353,7 +348,7 @@ def _fit_days(years: list[Series], start: date | None, log: Log) -> list[Series]
             change = "is left out, or the 28th if the 29th has the year's peak"
             change = change if len(order) < year.days else "repeats the day before"
             log.note(years[0].source, f"where the plan needs it, 29 February {change}", "leap-day")
-        edges = np.searchsorted(year.day_offsets(), np.arange(year.days + 1))
+        edges = np.searchsorted(year.day_offsets, np.arange(year.days + 1))
         moved = year.take(np.concatenate([np.arange(edges[day], edges[day + 1]) for day in order]))
         moves = np.repeat(np.arange(len(order)) - order, np.diff(edges)[order])
         fitted.append(replace(moved, timeline=moved.timeline and moved.timeline.later(moves)))
@@ -372,7 +367,7 @@ def _day_order(year: Series, start: date | None, first_year: Series) -> list[int
     else:
         needs_leap_day = _meets_leap_day(start, max(year.days - has_leap_day, 1))
     if has_leap_day and not needs_leap_day and year.days > 1:
-        leap_day, peak_day = days.index(LEAP_DAY), year.day_offsets()[year.mw.argmax()]
+        leap_day, peak_day = days.index(LEAP_DAY), year.day_offsets[year.mw.argmax()]
         order.remove(leap_day - 1 if peak_day == leap_day > 0 else leap_day)
     elif needs_leap_day and not has_leap_day and DAY_BEFORE_LEAP in days:
         before = days.index(DAY_BEFORE_LEAP)

@@ -271,7 +271,7 @@ def _decoded(content: bytes, source: str, code_page: str | None) -> tuple[str, s
         raise refusal(source, f"The file is not valid {encoding}.", hint) from None
     for invisible in "\0\ufeff\u200b":
         text = text.replace(invisible, "")
-    text = re.sub(r"\r+\n|\r", "\n", unicodedata.normalize("NFC", text))
+    text = re.sub(r"\r(?:\r*\n)?", "\n", unicodedata.normalize("NFC", text))
     text = re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text
     return text, "" if is_unicode or code_page else found
 

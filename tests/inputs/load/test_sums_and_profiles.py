@@ -271,3 +271,29 @@ def test_a_counter_is_no_output_whatever_the_files_unit(tmp_path, note):
     pv = note + lines("time,electricity,hour_of_the_season", rows)
     reading = run(tmp_path, f"--subtract {tmp_path / 'pv.csv'}", load=clean(load), pv=pv)
     assert_is(reading, [(at, mw - 20) for at, mw in load])
+
+
+AREAS = {
+    "units": "unit,area,MW\nA,North,500\nB,South,300\n",
+    "lines": "from,to,capacity_mw\nNorth,South,50\n",
+    "load": "week,North,South\n1,200,450\n2,200,450\n",
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "cells"),
+    [
+        ("wind", "wind_forecast_north", "300"),
+        ("wind", "location,wind_mw", "North,300"),
+        ("wind_north", "output_mw", "300"),
+    ],
+)
+def test_one_areas_output_is_not_spread_over_all(tmp_path, name, header, cells):
+    profile = {name: f"week,{header}\n1,{cells}\n2,{cells}\n", "case": f'subtract = "{name}.csv"'}
+    load = run(tmp_path, **AREAS, **profile).case.load
+    assert [part.bus for part in load.local if part.is_supply] == ["North"]
+
+
+def test_output_whose_name_only_mentions_an_area_asks(tmp_path):
+    profile = {"wind": "week,North Sea wind\n1,300\n2,300\n", "case": 'subtract = "wind.csv"'}
+    assert kinds(question(tmp_path, **AREAS, **profile)) == {"unplaced"}
