@@ -141,7 +141,7 @@ def _in_time_order(stamps: Stamps, source: str, log: Log) -> Ints:
 
 def _rows_with_values(wall: Ints, values: Floats, source: str) -> Ints:
     """An empty row is the same as none, except that those at the ends give the file's extent."""
-    is_kept = ~np.isnan(values).all(axis=1)
+    is_kept = np.asarray(~np.isnan(values).all(axis=1))
     if not (times := wall[is_kept]).size or not np.ptp(times):
         problem = "There are values for fewer than two different times."
         raise refusal(source, problem, "Give a row for each hour, or week and peak_mw.")
