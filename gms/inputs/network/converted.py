@@ -43,10 +43,6 @@ class Row(NamedTuple):
     cells: dict[str, Cell]
     available: Floats | None = None
 
-    @property
-    def where(self) -> str:
-        return f"{self.source}, row {self.number}"
-
 
 class Power(NamedTuple):
     """`names` has the bus, or the unit, of each column. `units` are those whose output it is."""

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from gms.inputs.tables.labels import (
     UNIT_FIELDS,
     Field,
     parse_header,
-    vocabulary,
 )
 from gms.inputs.tables.numbers import (
     holds_numbers,
@@ -77,8 +77,8 @@ _OF_OUTAGES = (
 # As of a breaker, `closed` is in service and `open` is not.
 _STATUS_WORDS = replace(
     OF_UNITS,
-    kept=OF_UNITS.kept ^ vocabulary("in closed open"),
-    out=OF_UNITS.out ^ vocabulary("out closed open"),
+    kept=(OF_UNITS.kept - {"open"}) | {"in", "closed"},
+    out=(OF_UNITS.out - {"closed"}) | {"out", "open"},
     yes_keeps=frozenset(),
     yes_drops=frozenset(),
 )
@@ -90,7 +90,6 @@ _OFFERS = {
     r"^(outage )?duration": "mttr maintenance_weeks",
     r"shift|^(phase )?angle": "shift_degrees shift_mw",
 }
-_MOST_FAULTS = 20
 
 
 def _end(name: str, words: str, others: str) -> Field:
@@ -139,7 +138,6 @@ LINE_FIELDS = (
     Field("mttf", "meantimetofailure meantimetofail"),
     Field("mttr", "meantimetorepair repairtime meanrepairtime repair mttrline repairduration"),
     Field("status", "brstatus linestatus branchstatus stat inservice active enabled online closed"),
-    Field("derate_mw", "derate maintenancepu", units="mw gw kw % fraction"),
     *(field for field in UNIT_FIELDS if field.name in _OF_OUTAGES),
 )
 
@@ -170,8 +168,6 @@ def read_lines(log: Log, source: Source, base_mva: float, options: ReadOptions) 
     columns = Columns(whole, LINE_FIELDS, options, log)
     _claim_known_layouts(whole, columns)
     _claim_failures(whole, columns)
-    # A derate splits its line, and is no field of its outage. With no maintenance it is not used.
-    derates = columns.withdraw("derate_mw")
     table = whole.select(_rows_in_service(whole, columns, options, log))
     columns.settle(table)
     for column in columns.spare():
@@ -190,7 +186,7 @@ def read_lines(log: Log, source: Source, base_mva: float, options: ReadOptions) 
     left_out = set(whole.names(of["line"])) - {*names, ""} if "line" in of else set()
     shown = [name or f"{start}-{end}" for name, start, end in zip(names, starts, ends, strict=True)]
     for field, texts in (("from_bus", starts), ("to_bus", ends)):
-        for row in [row for row, text in enumerate(texts) if not text][:_MOST_FAULTS]:
+        for row in (row for row, text in enumerate(texts) if not text):
             log.fault(table.where(row), f"{quoted(shown[row])} has no {field}.", "Give both ends.")
     if "" in (*starts, *ends):
         log.raise_faults()
@@ -205,9 +201,6 @@ def read_lines(log: Log, source: Source, base_mva: float, options: ReadOptions) 
             names, starts, ends, figures, strict=True
         )
     ]
-    if derates is not None and of.keys() & {"maintenance_weeks", "maintenance_days"}:
-        columns.use(derates, "derate_mw")
-        lines, table = _split_at_derates(lines, table, derates, columns, options, log)
     columns.report(table)
     is_from_pypsa = all(column_called(table.headers, h) is not None for h in ("bus0", "p_nom"))
     return LineList(lines, table, columns.choice(), unit, left_out, is_from_pypsa)
@@ -219,19 +212,15 @@ def _or_none(value: float) -> float | None:
 
 def _claim_known_layouts(table: Table, columns: Columns) -> None:
     """Headers that mean a field only beside certain others."""
-
-    layouts = [{"": "Control Mode", "capacity_mw": "MW Load"}]  # RTS-GMLC's table of DC lines
-    layouts += (
-        {"from_bus": place + gap + first, "to_bus": place + gap + second}
-        for place in ("bus", "node", "area", "zone", "region")
-        for first, second in ("01", "12", "ab", "ij")
-        for gap in ("", " ")
-    )
-    for layout in layouts:
-        found = {field: column_called(table.headers, header) for field, header in layout.items()}
-        for field, column in found.items() if None not in found.values() else ():
-            if field and column is not None:
-                columns.of.setdefault(field, column)
+    places = product(("bus", "node", "area", "zone", "region"), ("", " "), ("01", "12", "ab", "ij"))
+    for place, gap, marks in places:
+        start, end = (column_called(table.headers, place + gap + mark) for mark in marks)
+        if start is not None and end is not None:
+            columns.of.setdefault("from_bus", start)
+            columns.of.setdefault("to_bus", end)
+    mode, load = (column_called(table.headers, header) for header in ("Control Mode", "MW Load"))
+    if mode is not None and load is not None:  # RTS-GMLC's table of DC lines
+        columns.of.setdefault("capacity_mw", load)
 
 
 def _claim_failures(table: Table, columns: Columns) -> None:
@@ -302,47 +291,6 @@ def _ask_about_telling_text(table: Table, columns: Columns, options: ReadOptions
             hint += setting(where={f"lines:{header}": texts[:1]})
             hint += "; if they are lines side by side, give " + ignoring(table, header)
             log.fault(table.source, problem, hint + f". {by_query('lines')}", "same-ends")
-
-
-def _split_at_derates(
-    lines: list[Line], table: Table, column: int, columns: Columns, options: ReadOptions, log: Log
-) -> tuple[list[Line], Table]:
-    """Each link becomes the part that goes out, and a further one, with an empty row, that stays.
-
-    The two fail apart and have their own names, so the user must have asked for it.
-    """
-    header = table.headers[column]
-    whole_mw = np.array([line.capacity_mw or line.reverse_mw or 1 for line in lines])
-    scales: dict[str, float | Floats] = {unit: mw / whole_mw for unit, mw in POWER_IN_MW.items()}
-    scales |= {"fraction": 1, "%": 0.01}
-    unit = "" if parse_header(header).unit else "mw"
-    shares = read_scaled(table, column, scales, "fraction", options, log, unit)
-    rows = np.flatnonzero((shares > 0) & (shares < 1)).tolist()
-    if not rows:
-        return lines, table
-    are_links = all(lines[row].reactance is None for row in rows)
-    if not (are_links and "derate_mw" in columns.named):
-        problem = f"{table.shown(rows[0], column)} takes out a part, but a line goes out whole."
-        splitting = "To make two links of each such row, give " + naming(table, "derate_mw", header)
-        hint = splitting if are_links else "Give each circuit its own row"
-        hint += "; to take all of it out, " + ignoring(table, header) + "."
-        log.fault(table.where(rows[0]), problem, hint, "derate-of-line")
-        return lines, table
-    parts = [_part(line, shares[row]) if row in rows else line for row, line in enumerate(lines)]
-    rests = [_part(lines[row], 1 - shares[row]) for row in rows]
-    rests = [replace(rest, name=rest.name and f"{rest.name} (rest)") for rest in rests]
-    names = listed(rest.name or f"{rest.from_bus}-{rest.to_bus}" for rest in rests)
-    log.note(table.source, f"what stays in service during maintenance is a link: {names}")
-    longer = table.select([*range(len(table)), *rows])
-    longer = replace(longer, columns=[[*cells, *[""] * len(rows)] for cells in table.columns])
-    return parts + rests, longer
-
-
-def _part(line: Line, share: float) -> Line:
-    reverse_mw = line.reverse_mw and round(float(line.reverse_mw * share), 6)
-    return replace(
-        line, capacity_mw=round(float(line.capacity_mw * share), 6), reverse_mw=reverse_mw
-    )
 
 
 def _read_limits(
@@ -603,7 +551,7 @@ def _from_failures(
     hours = read_scaled(table, repair, TIME_IN_HOURS, "hours", options, log, topic="repair")
     is_bad = (failures < 0) | (hours < 0) | ((failures > 0) & np.isnan(hours))
     is_bad[list(numbers.units)] = True
-    for row in np.flatnonzero(is_bad)[:_MOST_FAULTS].tolist():
+    for row in np.flatnonzero(is_bad).tolist():
         problem = f"{table.shown(row, column)} and {table.shown(row, repair)} give no rate."
         log.fault(table.where(row), problem, "Give failures a year, and hours, each 0 or more.")
     hours_out = np.where((failures == 0) | is_bad, 0, failures * hours)

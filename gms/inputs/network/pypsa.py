@@ -67,6 +67,8 @@ def read_pypsa(log: Log, path: Path, wants_load: bool, options: ReadOptions) -> 
         *_branch_rows(of["transformers"], _transformer_figures(of["transformers"])),
         *link_rows,
     ]
+    for each in of.values():
+        each.check_line_cells([line for line in lines if line.source == each.source])
     load_mw, supply = _loads(of["loads"], electric, generators.drawn_mw)
     _ask_about_other_loads(of["loads"], filled)
     shunt_mw = _shunts(of["shunt_impedances"], electric)

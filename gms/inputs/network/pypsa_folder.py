@@ -19,6 +19,7 @@ from gms.inputs.load.stamps import Stamps, read_stamps
 from gms.inputs.load.time_columns import find_time_columns
 from gms.inputs.load.timeline import Timeline, check_horizon, make_timeline
 from gms.inputs.network.converted import Row, ask_to_waive, is_waived, some
+from gms.inputs.network.lines import LINE_FIELDS
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY, HOUR
@@ -61,6 +62,7 @@ _WEIGHT_HEADERS = ("generators", "weightings", "objective")
 _IN_ORDER = "The snapshots must follow one another in time, each weighted by its hours."
 _PYPSA_MAINTENANCE = {"maintenance_events": 1, "maintenance_pu": 1, "maintenance_duration": 0}
 _ADDED_FIELDS = [field for field in (*UNIT_FIELDS, *OWN_DATE_FIELDS) if not field.required]
+_FIELDS_OF_LINES = (*LINE_FIELDS, *OWN_DATE_FIELDS)
 _LONGEST_TOY_HOURS = 167
 
 
@@ -277,11 +279,11 @@ class Components:
         self.note("each module of p_nom_mod MW stands alone, as 'NAME 1' and so on")
         count = math.ceil((1 - _SOLVER_TOLERANCE) / share)
         parts = [share] * (count - 1) + [min(share, 1 - share * (count - 1))]
-        modules = []
-        for number, part in enumerate(parts, 1):
-            sizes_mw = {h: round(float(cells[h]) * part, 6) for h in _SIZES if h in cells}
-            modules.append(self.row(row, {**cells, key: f"{cells[key]} {number}", **sizes_mw}))
-        return modules
+        name = cells[key]
+        return [
+            self.row(row, part_of(cells, part) | {key: f"{name} {number}"})
+            for number, part in enumerate(parts, 1)
+        ]
 
     def outage_cells(self) -> list[dict[str, Cell]]:
         """For each row: PyPSA's own maintenance, and the columns for gms that a user has added."""
@@ -306,6 +308,14 @@ class Components:
                     cells[row]["maintenance_pu"] = float(share[row])
         return cells
 
+    def check_line_cells(self, lines: Sequence[Row]) -> None:
+        """Ask about what was kept of these rows for a unit's sake, and a line cannot use."""
+        named = self.folder.options.columns.values()
+        for header in dict.fromkeys(h for line in lines for h, cell in line.cells.items() if cell):
+            if header not in named and all(f.rank(header) is None for f in _FIELDS_OF_LINES):
+                problem = f"gms has no use for {quoted(header)} on a line, which goes out whole."
+                self._ask(header, problem, "plan without it")
+
     def row(self, row: int, cells: dict[str, Cell]) -> Row:
         return Row(self.source, self.table.row_numbers[row], cells)
 
@@ -321,8 +331,7 @@ class Components:
     def ask(self, attribute: str, rows: Iterable[int], problem: str, way_on: str) -> None:
         """Ask before passing over what an attribute says of these rows, if there are any."""
         if names := self.named(rows):
-            options, log = self.folder.options, self.folder.log
-            ask_to_waive(self.table, attribute, f"{listed(names)} {problem}.", way_on, options, log)
+            self._ask(attribute, f"{listed(names)} {problem}.", way_on)
 
     def account_for_the_rest(self) -> None:
         """Have the columns judged that were not read, and ask about such files of time series."""
@@ -340,6 +349,9 @@ class Components:
     def _module_mw(self) -> Floats:
         is_whole = self.is_waived("p_nom_mod")
         return np.zeros(len(self.table)) if is_whole else self.numbers("p_nom_mod", 0)
+
+    def _ask(self, attribute: str, problem: str, way_on: str) -> None:
+        ask_to_waive(self.table, attribute, problem, way_on, self.folder.options, self.folder.log)
 
     def _use(self, attribute: str) -> int | None:
         self._read.add(attribute)
@@ -522,6 +534,10 @@ def _by_the_hour(whole: Timeline) -> Timeline:
     elapsed = cut.elapsed + ahead
     steps_s = np.diff(elapsed, append=whole.elapsed[-1] + whole.duration_s[-1])
     return replace(cut, wall=cut.wall + ahead, elapsed=elapsed, duration_s=steps_s)
+
+
+def part_of(cells: dict[str, Cell], share: float) -> dict[str, Cell]:
+    return cells | {h: round(float(cells[h]) * share, 6) for h in _SIZES if h in cells}
 
 
 def times(mw: float, share: float) -> float:

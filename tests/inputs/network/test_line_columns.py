@@ -1,4 +1,4 @@
-"""The columns of a table of lines that give its way back, its shift and its derate."""
+"""The columns of a table of lines that give its way back and its shift, or that ask."""
 
 import math
 
@@ -49,19 +49,6 @@ def test_a_shift_with_no_unit_is_asked_about(tmp_path, header, answer, shift_mw)
     assert [line.shift_mw for line in case.lines] == pytest.approx([shift_mw, 0])
 
 
-def test_a_derate_makes_two_links_of_one(tmp_path):
-    lines = two_lines("capacity_mw,maintenance_weeks,derate_mw", "300,2,100", "600,1,600")
-    case = follow(tmp_path, "--column", lines=lines).case
-    assert {line.name: line.capacity_mw for line in case.lines} == {
-        "NS": 100,
-        "SE": 600,
-        "NS (rest)": 200,
-    }
-    assert [outage.name for outage in case.outages] == ["A", "B", "NS", "SE"]
-    lines = two_lines("capacity_mw,x,maintenance_weeks,derate_mw", "300,1,2,100", "600,1,,")
-    assert "each circuit" in refused(tmp_path, "--column lines:derate_mw=derate_mw", lines=lines)
-
-
 def test_a_table_that_lists_its_zones_beside_its_lines(tmp_path):
     files = {
         "buses": None,
@@ -98,7 +85,7 @@ def test_limits_for_each_way_under_unknown_headers_take_one_round(tmp_path):
         ("First year", "2031"),
         ("Corridor limit (MW)", "250"),
         ("x,tap", "1,1.1"),
-        ("derate_mw", "50"),
+        ("maintenance_weeks,derate_mw", "2,50"),
     ],
 )
 def test_a_column_that_the_model_lacks_asks(tmp_path, headers, cells):

@@ -196,10 +196,15 @@ def test_a_link_that_stays_partly_in_service(tmp_path):
         "loads": "name,bus,p_set\nTown,S,100\n",
         "links": f"{header}\nCable,N,S,120,True,168,0.25\n",
     }
-    for choice, shed_mw in enumerate([10, 100]):
-        case = following(tmp_path, files, choice).case
-        costs = gms.evaluate(replace(case, load_sigma=0), {"Cable": 2}).week_cost
-        assert costs[:3] == pytest.approx([0, shed_mw, 0])
+    case = read(tmp_path, files).case
+    costs = gms.evaluate(replace(case, load_sigma=0), {"Cable": 2}).week_cost
+    assert costs[:3] == pytest.approx([0, 10, 0])
+
+
+@pytest.mark.parametrize("header", ["count", "derate_mw"])
+def test_a_column_for_units_on_a_line_asks(tmp_path, header):
+    files = STATIC | {"lines": f"name,bus0,bus1,x,s_nom,{header}\nNS,N,S,50,80,2\n"}
+    assert [line.capacity_mw for line in following(tmp_path, files, -1).case.lines] == [80]
 
 
 @pytest.mark.parametrize(
