@@ -233,4 +233,4 @@ def test_rts_gmlc_as_it_is_shipped():
     assert (parts["2", False][0], parts["317", True][0]) == (1102.675901, 795.1)
     net_mw = sum(-part.mw if part.is_supply else part.mw for part in case.load.local)
     assert net_mw == pytest.approx(case.load.series.load_mw)
-    assert "tap ratios" in account(reading)
+    assert "Tr Ratio" in reading.unused_columns[str(FOLDER / "branch.csv")]
