@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gms import network
 from gms.adequacy import Risk, Sampling, reserve_by_year_mw, total_out_mw
 from gms.constraints import spare_mw
 from gms.errors import GmsError, refusal
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
 from gms.model.case import default_objective
+from gms.network import firm_room_mw, unheeded_notices
 from gms.registry import ObjectiveDeclaration, find_objective
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class Objective(ObjectiveDeclaration, ABC):
 
     def score(self, case: Case, schedule: Schedule, sampling: Sampling) -> Score:
         """The plain cost, with whatever must be solved or sampled on top of it."""
-        return Score(self.plain_cost(case, schedule), notices=network.unheeded_notices(case))
+        return Score(self.plain_cost(case, schedule), notices=unheeded_notices(case))
 
     def most_mw_within(
         self, case: Case, schedule: Schedule, limit: float, room_mw: Floats
@@ -87,7 +87,7 @@ class Objective(ObjectiveDeclaration, ABC):
         reserve_mw = left_mw - np.array(case.load.peak_mw)
         room_mw = np.min([left_mw, reserve_mw, spare_mw(case, schedule, reserve_mw)], axis=0)
         room_mw = np.where(period_cost <= limit, np.maximum(room_mw, 0), 0)
-        firm_mw = network.firm_room_mw(case, room_mw)
+        firm_mw = firm_room_mw(case, room_mw)
         return None if firm_mw is None else self.most_mw_within(case, schedule, limit, firm_mw)
 
     def failures_left_out(self, case: Case) -> str:
