@@ -182,7 +182,7 @@ def units_row(row: Sequence[Cell]) -> dict[int, str]:
         for column, text in enumerate(texts)
         if text.lower() in UNIT_OF_WORD or _is_per_year(text)
     }
-    return units if any(len(text) > 1 for text in units.values()) else {}
+    return units if any(len(text) > 1 or text == "%" for text in units.values()) else {}
 
 
 def _answer(source: Query, kind: TableKind, options: ReadOptions, log: Log) -> Table:

@@ -115,3 +115,14 @@ def test_a_layout_for_a_query_is_pointed_there_even_once_a_column_is_named(tmp_p
     named = " ".join(f'--column "{each}"' for each in naming.split(";"))
     for typed in ("", named):
         assert "units.sql" in question(tmp_path, typed, units=units).faults[0].hint
+
+
+@pytest.mark.parametrize("header", ["nominalcapacity,unitcount", "PowerCapacity,Nunits"])
+def test_the_counts_of_planning_models_take_one_round(tmp_path, header):
+    reading = follow(tmp_path, "--capacity-per unit", units=f"name,{header}\nA,600,2\n")
+    assert sizes(reading) == {"A 1": 600, "A 2": 600}
+
+
+def test_a_capacity_among_words_is_not_free_text(tmp_path):
+    units = fleet("Summer limit", "max 350 MW", "")
+    assert sizes(follow(tmp_path, "--ignore-column", units=units)) == TWO

@@ -65,6 +65,10 @@ def test_pypsas_maintenance(tmp_path):
     ]
 
 
+def test_a_row_of_units_may_have_only_a_percent_sign(tmp_path):
+    assert rates(run(tmp_path, units="unit,MW,FOR\n,-,%\nA,1300,5\n")) == [0.05]
+
+
 def test_a_gap_may_have_any_unit_of_a_duration(tmp_path):
     outages = "outage,unit,weeks,after,wait (months)\nx,A,1,,\ny,B,1,x,1\n"
     case = run(tmp_path, '--step week --column "min_gap_weeks=wait (months)"', outages=outages).case
