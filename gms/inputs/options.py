@@ -257,7 +257,7 @@ class ReadOptions:
     links: str | None = _choice("one-way|two-way", "Which ways a link with no reverse_mw carries.")
     load_by: str | None = _choice("bus|area|share", "What the load's columns are named after.")
     maintenance_weeks: float | None = _number(
-        "N", "An outage this long for each unit of --network.", 0, MAX_WEEKS
+        "N", "An outage this long for each unit of a network file.", 0, MAX_WEEKS
     )
     odd_loads: str | None = _choice("fill|keep", "What to do with loads such as 0 and 99999.")
     steady_clock: str | None = _choice(

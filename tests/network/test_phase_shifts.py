@@ -11,10 +11,10 @@ from gms.network.worst_loss import worst_losses
 from gms.solvers.bounds.network import Branching
 from gms.solvers.bounds.network_prices import Ascent
 from gms.solvers.search import SearchState
-from tests.analysis.test_findings import meshed_case
 from tests.dated_cases import all_schedules
 from tests.failing_grids import enumerated_indices, failing_grid, sample_always, slow, some_schedule
 from tests.grid_cases import grid_case, plain_peak_eens, plain_sheds_mw, with_shifts
+from tests.network.test_findings import meshed_case
 from tests.network.test_indices import by_period
 from tests.solvers.bounds.test_network_bound import starts_of
 
