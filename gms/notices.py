@@ -24,7 +24,14 @@ _FLAGS = {
 
 
 class Placeholder(str):
-    """Stands for a value that only the user knows, such as N or FILE. It is never quoted."""
+    """Stands for a value that only the user knows, such as N or FILE.
+
+    In TOML and Python it is quoted as that value must be: unless it is the name of a number.
+    """
+
+    @property
+    def is_number(self) -> bool:
+        return self in ("N", "F", "X", "MW", "PEAK")
 
 
 class Setting(NamedTuple):
@@ -166,7 +173,7 @@ def _shell_word(value: Any) -> str:
 def _as_literal(value: Any, caller: Caller) -> str:
     if isinstance(value, bool):
         return str(value).lower() if caller == "toml" else str(value)
-    if isinstance(value, Placeholder | int | float):
+    if isinstance(value, int | float) or (isinstance(value, Placeholder) and value.is_number):
         return str(value)
     if isinstance(value, list | tuple):
         return f"[{', '.join(_as_literal(item, caller) for item in value)}]"

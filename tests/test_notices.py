@@ -16,6 +16,7 @@ from gms.notices import Fault, Notice, Placeholder, one_of, option, setting, wor
     [
         (setting(step="day"), "--step day", 'step = "day"', 'step="day"'),
         (setting(max_crews=Placeholder("N")), "--max-crews N", "max_crews = N", "max_crews=N"),
+        (setting(load=Placeholder("FILE")), "--load FILE", 'load = "FILE"', 'load="FILE"'),
         (option("time_limit_s"), "--time-limit", "time_limit_s", "time_limit_s"),
         (
             setting(weather_years=True),
