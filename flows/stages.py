@@ -80,7 +80,8 @@ class StoredRun(BaseModel, frozen=True):
     store: Path
     run_id: int
     name: str
-    failures: tuple[str, ...] = ()
+    # Left out of JSON, as those of many cases exceed what Prefect accepts as a flow's parameters.
+    failures: tuple[str, ...] = Field(default=(), exclude=True)
 
 
 class StudyStore(Store):

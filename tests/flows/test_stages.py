@@ -10,7 +10,7 @@ from prefect.exceptions import ParameterTypeError
 
 from gms.store import Store
 from gms_flows.errors import Incomplete
-from gms_flows.stages import ingest, plan_trials, run_trials, summarise
+from gms_flows.stages import StoredRun, ingest, plan_trials, publish, run_trials, summarise
 from tests.flows.studies import stored_rows, undisturbed_rows, write_case, write_study
 
 PAGE = Path(__file__).parents[2] / "docs" / "python.md"
@@ -47,6 +47,13 @@ def test_a_value_serves_again_and_the_last_stage_runs_alone_from_its_record(
     assert first.failures == (str(failed.value),)
     assert Store(first.store).query("SELECT status FROM runs").rows == [("failed",)]
     assert summarise(json.loads(second.model_dump_json())).path == second.store
+
+
+def test_the_faults_of_many_cases_do_not_keep_the_later_stages_from_starting(api, tmp_path):
+    """Together they are longer than the 512 KB of parameters that a Prefect server accepts."""
+    failures = tuple(f"Case '{number}' failed: {'why ' * 700}" for number in range(200))
+    run = StoredRun(store=tmp_path / "results", run_id=1, name="many", failures=failures)
+    assert publish(run).failures == failures
 
 
 def test_parameters_are_validated(api, tmp_path):
