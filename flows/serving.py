@@ -87,7 +87,6 @@ class Notifier:
         self._sent: dict[UUID | None, set[tuple[str, str]]] = {}
 
     def consider(self, run: FlowRun) -> None:
-
         if run.state is None or run.state.is_cancelled():
             return
         if run.state.is_completed():
@@ -182,7 +181,6 @@ def _send(target: str, subject: str, body: str) -> bool:
 
 
 def _block(target: str) -> Any:
-
     if SAVED_BLOCK.fullmatch(target):
         return Block.load(target)
     if WEBHOOK.fullmatch(target):

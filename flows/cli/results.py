@@ -169,11 +169,10 @@ def merge(
     store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """Add another store's runs and results to this one. The other is left as it is."""
-    from gms.store import Store
-    from gms.store import maintenance as merging
+    from gms.store import Store, maintenance
 
     results = Store(store)
-    merged = merging.merge(results, other, say)
+    merged = maintenance.merge(results, other, say)
     if merged.runs or merged.trials:
         print(f"Added {counted(merged.runs, 'run')} and {counted(merged.trials, 'trial')}.")
     else:
@@ -193,11 +192,10 @@ def delete(
 ) -> None:
     """Remove a study's runs and reports, and the trials that no other study uses."""
     from gms.report.study.study_report import remove_reports
-    from gms.store import Store
-    from gms.store import maintenance as removal
+    from gms.store import Store, maintenance
 
     results = Store(store)
-    _tell(removal.delete(results, study, say, really=yes), yes)
+    _tell(maintenance.delete(results, study, say, really=yes), yes)
     if yes and (left := remove_reports(results.path, study)):
         say(f"{left} stays, as its remaining files may hold your own work.")
 
@@ -211,14 +209,12 @@ def prune(
     yes: Yes = False,
 ) -> None:
     """Remove each study's earlier runs, and the trials that no remaining run uses."""
-    from gms.store import Store
-    from gms.store import maintenance as removal
+    from gms.store import Store, maintenance
 
-    _tell(removal.prune(Store(store), keep, say, really=yes), yes)
+    _tell(maintenance.prune(Store(store), keep, say, really=yes), yes)
 
 
 def _tell(removal: "Removal", is_done: bool) -> None:
-
     if removal.is_empty:
         print("There is nothing to remove.")
         return
@@ -233,7 +229,6 @@ def _tell(removal: "Removal", is_done: bool) -> None:
 
 
 def print_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-
     write_csv(sys.stdout, columns, ([_flat(value) for value in row] for row in rows))
 
 
@@ -257,7 +252,6 @@ def distinct(columns: Sequence[str]) -> list[str]:
 
 
 def print_markdown(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-
     with _by_column(columns, rows) as values:
         rule = ["--:" if _is_numeric(each) else ":--" for each in values]
         header, *body = _escaped(columns, values, markdown_text)
@@ -342,7 +336,6 @@ def aligned(texts: Sequence[str], to_right: bool) -> list[str]:
 
 
 def _text(value: Any) -> str:
-
     if isinstance(value, float):
         return f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value:.7g}"
     text = "" if value is None else str(_flat(value))

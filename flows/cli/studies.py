@@ -282,13 +282,11 @@ def ending_cleanly(*, stopping_is_success: bool = False) -> Iterator[None]:
 
 
 def _show(summary: "StudyStore") -> None:
-
     print_comparison(*summary.comparison, summary.findings)
     print(f"\nReport: {summary.report}", flush=True)
 
 
 def _print_replans(plan: "Plan", pending: int) -> None:
-
     if count := len(set(plan.replans.values())):
         print(f"It has {counted(count, 'replan')}, with {pending:,} left to run.", flush=True)
     cases = {case.entry: case for cases in plan.prepared.values() for case in cases}

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,6 +29,11 @@ def with_transfer(case: Case, factor: float) -> Case:
         return replace(line, capacity_mw=round(factor * line.capacity_mw, 9), reverse_mw=reverse_mw)
 
     return replace(case, lines=tuple(map(scaled, case.lines)))
+
+
+def transfers_for(case: Case, asked: Sequence[float]) -> Sequence[float]:
+    """The transfers at which a study runs a case. One with no lines runs once, at 1."""
+    return asked if case.lines else (1.0,)
 
 
 class Outages(NamedTuple):

@@ -17,11 +17,11 @@ from gms.errors import GmsError, InputError
 from gms.inputs.cases import Reading, read_case, read_case_files
 from gms.inputs.options import ReadOptions, tidy
 from gms.model import Case
-from gms.notices import joined
+from gms.notices import Fault, joined
 from gms.scenarios import make_scenario
+from gms.scenarios.network import transfers_for
 from gms.solvers.method import BOUND_VERSION
 from gms.study.definition import CaseEntry, Study, scenario_name
-from gms.study.network_transfers import transfer_faults, transfers_of
 from gms.study.replan import PresentPlan, ReplanSpec, read_plan, replan_spec, run_replan
 from gms.study.sets import REFERENCE_METHOD, ParameterSet, Scenario, baseline, parameter_sets
 from gms.study.study_file import check_study
@@ -102,10 +102,7 @@ class Plan:
 
     @cached_property
     def trial_count(self) -> int:
-        return self.pending_count(())
-
-    def pending_count(self, finished: Container[str]) -> int:
-        return sum(1 for _ in self.pending(finished))
+        return sum(1 for _ in self.pending(()))
 
     def trials(self, skip: Container[str] = ()) -> Iterator[TrialSpec]:
         """Each distinct trial once. Baselines lead, so that a running study can be compared."""
@@ -145,7 +142,7 @@ def make_plan(study: Study, prepared: Iterable[PreparedCase]) -> Plan:
     for experiment in study.experiments:
         cases = tuple(by_entry[entry] for entry in experiment_entries(experiment))
         as_read = {case.entry.name: case.reading.case for case in cases if case.reading}
-        if faults := list(transfer_faults(experiment, as_read)):
+        if faults := list(_transfer_faults(experiment, as_read)):
             raise InputError(*faults)
         own = [
             Scenario(experiment.name, case.entry.name, *levels, case.scenarios[levels])
@@ -232,7 +229,9 @@ def with_scenarios(study: Study, case: PreparedCase) -> PreparedCase:
 
 
 def scenario_levels(experiment: Study, case: Case) -> Iterable[Levels]:
-    return product(experiment.diversity, experiment.reserve, transfers_of(experiment, case))
+    return product(
+        experiment.diversity, experiment.reserve, transfers_for(case, experiment.transfer)
+    )
 
 
 def forecast(plan: Plan, stored_s: Mapping[str, float]) -> dict[str, Forecast]:
@@ -268,6 +267,30 @@ def replan_forecast(specs: Sequence[ReplanSpec]) -> Forecast:
     with _probing() as interrupt:
         row = run_replan(spec, interrupt)
     return Forecast(len(specs), len(specs) * (row["seconds"] if row else PROBING_S), row is None)
+
+
+def _transfer_faults(experiment: Study, cases: Mapping[str, Case]) -> Iterator[Fault]:
+    """Transfers that would apply to nothing. `cases` has those that could be read, by name."""
+    every_name = [entry.name for entry in experiment.cases]
+    in_use = {name: transfers_for(case, experiment.transfer) for name, case in cases.items()}
+
+    def is_unused(transfers: Sequence[float], names: Sequence[str]) -> bool:
+        return all(name in in_use and not set(transfers) & set(in_use[name]) for name in names)
+
+    if (scaled := set(experiment.transfer) - {1}) and is_unused(list(scaled), every_name):
+        hint = 'Remove the key, or add a case with a network, such as "1ts-grid".'
+        yield Fault("No case has lines to scale.", hint, experiment.where("transfer"))
+        return
+    for number, entry in enumerate(experiment.methods, 1):
+        if entry.transfer and is_unused(entry.transfer, entry.cases or every_name):
+            where = experiment.where(f"methods[{number}].transfer")
+            yield Fault("None of this entry's cases has lines to scale.", "Remove the key.", where)
+    for number, row in enumerate(experiment.published, 1):
+        if is_unused([row.transfer], [row.case]):
+            known = ", ".join(f"{each:g}" for each in in_use[row.case])
+            problem = f"'{row.case}' does not run at the transfer {row.transfer:g}."
+            where = experiment.where(f"published[{number}].transfer")
+            yield Fault(problem, f"Choose from: {known}.", where)
 
 
 def _probe(trials: list[tuple[ParameterSet, int]]) -> tuple[float, bool]:

@@ -52,7 +52,7 @@ def skip_report(module):
 
 CHANGES = {
     "gms_flows.batches": hold_batches,
-    "gms_flows.server.own": hold_killing,
+    "gms_flows.server": hold_killing,
     "gms_flows.stages": skip_report,
 }
 

@@ -8,8 +8,8 @@ from contextlib import ExitStack, closing, suppress
 import duckdb
 import pytest
 
+from gms_flows.server import OwnServer, set_unusable_history_aside
 from gms_flows.server.folder import DEFAULT_PORT, LOOPBACK, ServerFolder
-from gms_flows.server.own import OwnServer, set_unusable_history_aside
 from tests.flows.processes import wait_for
 from tests.flows.server_api import FINAL, recorded_states
 from tests.flows.studies import (
@@ -93,7 +93,7 @@ def test_two_studies_share_a_server_which_closes_the_runs_of_the_killed_one(alon
 
 
 def test_trials_go_on_while_the_server_dies_or_hangs_and_it_is_replaced(alone):
-    alone.set_constants({"gms_flows.server.own": {"HANG_S": 9}, "gms_flows.runs": {"SILENCE_S": 2}})
+    alone.set_constants({"gms_flows.server": {"HANG_S": 9}, "gms_flows.runs": {"SILENCE_S": 2}})
     study = write_long_study(alone.folder)
     running = alone.held_study(study)
     api = running.api
