@@ -23,12 +23,12 @@ from statistics import median
 
 from benchmarks.output import Line, Part, run_parts
 from benchmarks.watched_study import watch_study
+from gms.notices import counted
 from gms.solvers.warm_up import warm_up
 from gms.store import Store
 from gms.study.plan import plan_study
 from gms.study.study_file import read_study
 from gms.study.trial import run_trial
-from gms.words import counted
 
 SHORT = 'cases = ["1ts"]\n[[methods]]\nmethod = "vfsa"\nparams = { iterations = 200 }\n'
 USUAL = 'cases = ["2ts", "3ts"]\n[[methods]]\nmethod = "de"\n[[methods]]\nmethod = "vfsa"\n'

@@ -27,12 +27,11 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from gms.errors import GmsError
 from gms.limits import usable_cores
-from gms.notices import setting
+from gms.notices import counted, setting
 from gms.report.wording import listed
 from gms.store import Store
 from gms.study.plan import Plan
 from gms.study.trial import Row
-from gms.words import counted
 from gms_flows.batches import (
     BOUND,
     REPLAN,

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from gms.inputs.options import ReadOptions
     from gms.model import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
     from gms.scenarios import make_scenario
-    from gms.solvers.own.search import Search
+    from gms.solvers.own import Search
     from gms.solvers.replanning import replan
     from gms.solvers.solution import Replan, Solution
     from gms.solvers.solve import solve
@@ -26,7 +26,7 @@ _MODULES = {
     "make_scenario": "gms.scenarios",
     "Replan": "gms.solvers.solution",
     "replan": "gms.solvers.replanning",
-    "Search": "gms.solvers.own.search",
+    "Search": "gms.solvers.own",
     "Solution": "gms.solvers.solution",
     "solve": "gms.solvers.solve",
 }

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from gms.errors import GmsError, NoScheduleError, describe, refusal
+from gms.notices import counted, listed
 from gms.registry import METHODS
-from gms.words import counted, listed
 from gms_flows.cli import (
     CaseFlags,
     JsonFlag,

@@ -18,9 +18,9 @@ import typer
 from rich.cells import cell_len
 
 from gms.errors import InputError, refusal
+from gms.notices import counted, duration, listed
 from gms.paths import local_path
 from gms.report.safe_text import latex_text, markdown_text, printable, write_csv
-from gms.words import counted, duration, listed
 from gms_flows.cli import DEFAULT_STORE, Overwrite, StoreFolder
 from gms_flows.terminal import say
 

@@ -18,9 +18,9 @@ from typer import Argument, Option
 
 from gms.interrupts import may_raise_in
 from gms.limits import usable_cores
+from gms.notices import counted, duration
 from gms.paths import local_path
 from gms.report.safe_text import printable
-from gms.words import counted, duration
 from gms_flows.cli import (
     DEFAULT_STORE,
     CaseFlags,

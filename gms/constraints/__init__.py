@@ -18,8 +18,8 @@ from gms.model import Calendar, Case, Outage, Schedule
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.case import freed_outages
 from gms.model.sizes import capacity_mw
+from gms.notices import counted, spans
 from gms.registry import CONSTRAINTS
-from gms.words import counted, spans
 
 # Sums of decimals miss their exact value by far less than this.
 TOLERANCE = 1e-6

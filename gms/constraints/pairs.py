@@ -15,7 +15,7 @@ from gms.constraints import (
     start_violation,
 )
 from gms.model import Case, Outage
-from gms.words import counted
+from gms.notices import counted
 
 
 class Precedence(Constraint):

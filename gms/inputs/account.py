@@ -6,7 +6,7 @@ import numpy as np
 
 from gms.constraints import counts_in_words, summarise_constraints
 from gms.errors import suggest
-from gms.inputs.network.grid import describe_network
+from gms.inputs.network import describe_network
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import OptionUsed
 from gms.inputs.tables.labels import FIELD_NAMES, SCHEDULE_FIELDS
@@ -14,9 +14,8 @@ from gms.inputs.tables.sources import FileRead
 from gms.model import Case, Unit
 from gms.model.case import default_objective
 from gms.model.ratings import service
-from gms.notices import Fault, Notice, Placeholder, option, setting
+from gms.notices import Fault, Notice, Placeholder, counted, listed, option, quoted, setting
 from gms.registry import find_objective
-from gms.words import counted, listed, quoted
 
 _IDLE_BECAUSE = {
     "rate_unit": "the fleet has no column of outage rates",

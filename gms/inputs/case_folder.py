@@ -16,8 +16,7 @@ from gms.inputs.tables.labels import OUTAGE_FIELDS, parse_header
 from gms.inputs.tables.reading import filled, is_data, read_grids, top_rows
 from gms.inputs.tables.sources import CaseSources, File, case_sources, read_toml
 from gms.inputs.tables.table import MAX_ROWS, cell_text
-from gms.notices import Fault, Notice, Placeholder, option, setting
-from gms.words import listed, quoted
+from gms.notices import Fault, Notice, Placeholder, listed, option, quoted, setting
 
 BUILT_IN_CASES = (
     *("1ts", "2ts", "3ts", "rts79"),

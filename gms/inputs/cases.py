@@ -16,11 +16,11 @@ from gms.inputs.account import (
     unmatched_names,
 )
 from gms.inputs.case_folder import CaseFolder, open_folder, unread_files
+from gms.inputs.load import NetLoad, read_net_load, scale_findings
 from gms.inputs.load.column_choice import Plants, areas_of_fleet
-from gms.inputs.load.net_load import NetLoad, read_net_load, scale_findings
-from gms.inputs.network.grid import Grid, load_place_faults, read_grid, units_on_grid, with_network
+from gms.inputs.network import Grid, load_place_faults, read_grid, units_on_grid, with_network
 from gms.inputs.options import ReadOptions, tidy
-from gms.inputs.outages.maintenance import Maintenance, read_maintenance
+from gms.inputs.outages import Maintenance, read_maintenance
 from gms.inputs.outages.request import Request
 from gms.inputs.outages.schedule import GivenSchedule, read_schedule, starts_in_case
 from gms.inputs.reader import Log, OptionUsed, Result, reader
@@ -28,7 +28,7 @@ from gms.inputs.tables.dates import NO_START_DATE, Horizon
 from gms.inputs.tables.row_choice import ConditionTried, condition_faults
 from gms.inputs.tables.sources import CaseSources, File, FileRead, Source, case_sources, source_of
 from gms.inputs.tables.unused import ColumnsUsed, account_for_columns
-from gms.inputs.units.fleet import Fleet, make_fleet
+from gms.inputs.units import Fleet, make_fleet
 from gms.inputs.units.register import Register, read_register
 from gms.limits import MAX_WEEKS
 from gms.model import Case, Schedule

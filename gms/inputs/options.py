@@ -21,9 +21,8 @@ from annotated_types import Interval, MinLen
 
 from gms.errors import InputError, refusal, suggest
 from gms.limits import LOAD_SIGMA_RANGE, MAX_LOAD_SIGMA, MAX_MW, MAX_WEEKS
-from gms.notices import Fault, option
+from gms.notices import Fault, option, quoted
 from gms.registry import OBJECTIVES, find_objective
-from gms.words import quoted
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -38,9 +38,8 @@ from gms.model.identity import fingerprint
 from gms.model.load import Load, LoadSeries, load_faults, load_type_faults, peak_steps, step_faults
 from gms.model.network import Bus, Grid, Line, network_faults
 from gms.model.ratings import overlapped_derates, rated_mw
-from gms.notices import Fault, setting
+from gms.notices import Fault, listed, setting
 from gms.registry import PAPER_LOAD_SIGMA, Revision, find_objective
-from gms.words import listed
 
 Schedule = Mapping[str, int]
 """The first period of each outage, by name."""

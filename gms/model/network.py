@@ -25,8 +25,7 @@ from gms.model.arrays import Floats, Ints
 from gms.model.coercion import Coerced
 from gms.model.fleet import Unit, name_faults, within
 from gms.model.load import Load, LocalLoad
-from gms.notices import Fault
-from gms.words import listed
+from gms.notices import Fault, listed
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from gms.interrupts import check_interrupt
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.network import Grid
-from gms.words import listed
+from gms.notices import listed
 
 # Up to so many lines with outages, every set of them is tried.
 MOST_LINES_TRIED = 8

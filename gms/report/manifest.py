@@ -13,9 +13,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from gms.errors import InputError
-from gms.notices import Fault, option, setting
+from gms.notices import Fault, listed, option, setting
 from gms.paths import file_hash
-from gms.words import listed
 
 Entries = set[tuple[str, str]]
 """The path of each file within the folder, and its hash."""

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import SupportsInt
 
 from gms.model import Calendar
+from gms.notices import counted
 from gms.report.safe_text import printable
-from gms.words import counted
 
 MISSING = "-"
 RELATIVE_TIE = 1e-9  # As in the SQL summaries.

@@ -24,7 +24,7 @@ def find_method(method: object, where: str = "", folder: Path = Path()) -> Metho
     if isinstance(method, Method):
         return method
     if callable(method):
-        from gms.solvers.own.search import own_method
+        from gms.solvers.own import own_method
 
         return own_method(method, where)
     if not isinstance(method, str):
@@ -52,7 +52,7 @@ def find_portable(method: object, where: str, folder: Path) -> Method:
 
 @lru_cache(maxsize=64)
 def carried_method(code: OwnCode) -> Method:
-    from gms.solvers.own.search import own_method
+    from gms.solvers.own import own_method
 
     return own_method(code.load(), code=code)
 

@@ -46,8 +46,7 @@ from gms.inputs.tables.labels import FIRM_KIND, HYDRO, parse_header, variable_ki
 from gms.inputs.tables.sources import Source, by_query
 from gms.inputs.tables.table import Table
 from gms.model.arrays import Floats
-from gms.notices import Fault, Placeholder, one_of, setting
-from gms.words import quoted
+from gms.notices import Fault, Placeholder, one_of, quoted, setting
 
 _SAYS_FACTOR = r"\b(capacity factors?|load factors?|cf|pu|profile|availability|percent|pct)\b|%"
 _NOT_OUTPUT = r"\b(capacity|installed|nameplate|curtail\w*|potential|available|\d+ ?m)\b(?! factor)"

@@ -35,8 +35,7 @@ from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import is_ignored
 from gms.limits import MAX_WEATHER_YEARS
 from gms.model.arrays import Ints
-from gms.notices import Placeholder, setting
-from gms.words import quoted
+from gms.notices import Placeholder, quoted, setting
 
 _STEP_HEADER = re.compile(r"(?:he|hb|hr|hour(?: ?ending)?|h|p|period)?[ _.]?(\d{1,3})(?: \(\w+\))?")
 _YEAR_LABEL = re.compile(

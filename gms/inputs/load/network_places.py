@@ -25,8 +25,7 @@ from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.labels import PlaceNames, parse_header, vocabulary
 from gms.model import Bus
-from gms.notices import Phrase, Placeholder, joined, one_of, setting
-from gms.words import listed, quoted
+from gms.notices import Phrase, Placeholder, joined, listed, one_of, quoted, setting
 
 _BUS_WORDS = vocabulary("bus node substation")
 _AREA_WORDS = vocabulary("area zone region z")

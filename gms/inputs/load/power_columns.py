@@ -31,8 +31,7 @@ from gms.inputs.tables.table import Percentage, Table
 from gms.inputs.tables.unused import is_ignored
 from gms.limits import MAX_MW
 from gms.model.arrays import Floats, Ints
-from gms.notices import Placeholder, setting
-from gms.words import counted, listed, quoted
+from gms.notices import Placeholder, counted, listed, quoted, setting
 
 TO_MW = POWER_IN_MW | ENERGY_IN_MWH
 

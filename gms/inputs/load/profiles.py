@@ -36,8 +36,7 @@ from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import check_count
 from gms.limits import MAX_WEATHER_YEARS
 from gms.model.arrays import Floats, Ints
-from gms.notices import option, setting
-from gms.words import counted, listed
+from gms.notices import counted, listed, option, setting
 
 Profile = list[Series]
 """The output of the same plants: one series, or its weather years, or its unbroken runs."""

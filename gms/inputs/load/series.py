@@ -25,8 +25,7 @@ from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.sources import by_query
 from gms.model import Load, LoadSeries, LocalLoad
 from gms.model.arrays import Floats, Ints
-from gms.notices import setting
-from gms.words import counted, listed, quoted
+from gms.notices import counted, listed, quoted, setting
 
 _NOT_ZONES = "Files are joined in time; zones to add up belong in one file, as its columns."
 

@@ -70,8 +70,7 @@ from gms.inputs.tables.table import Percentage, Table
 from gms.inputs.tables.unused import ignoring, naming, use_columns
 from gms.limits import MAX_LOAD_SIGMA
 from gms.model.arrays import Floats, Ints
-from gms.notices import Fault, Placeholder, option, setting
-from gms.words import listed, quoted, spans
+from gms.notices import Fault, Placeholder, listed, option, quoted, setting, spans
 
 _NEEDS = "It needs the columns week and peak_mw, or time and load_mw."
 _LEAST_DAYS_OF_TWO_YEARS = 720

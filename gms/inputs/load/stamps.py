@@ -22,8 +22,7 @@ from gms.inputs.tables.dates import DAY, HOUR, Clock, parse_clock, split_range, 
 from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.table import Table
 from gms.model.arrays import Floats, Ints, Mask
-from gms.notices import Placeholder, one_of, option, setting
-from gms.words import listed, quoted
+from gms.notices import Placeholder, listed, one_of, option, quoted, setting
 
 _HOURS_IN_A_YEAR = (8736, 8760, 8784)
 _STEPS_IN_A_DAY = (2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440)

@@ -28,8 +28,7 @@ from gms.inputs.tables.numbers import is_empty, plain_whole
 from gms.inputs.tables.table import Table, cell_text
 from gms.inputs.tables.unused import is_ignored
 from gms.model.arrays import Ints
-from gms.notices import Fault
-from gms.words import quoted
+from gms.notices import Fault, quoted
 
 EPOCH = date(1970, 1, 1)
 LEAP_YEAR = 2000

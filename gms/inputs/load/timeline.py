@@ -12,8 +12,7 @@ from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.limits import MAX_WEATHER_YEARS, MAX_WEEKS, size_faults
 from gms.model.arrays import Floats, Ints, Mask
-from gms.notices import Fault, setting
-from gms.words import counted
+from gms.notices import Fault, counted, setting
 
 MAX_GAP_HOURS = 6
 MAX_FILLED_SHARE = 0.05

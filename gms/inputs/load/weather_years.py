@@ -31,8 +31,7 @@ from gms.inputs.tables.reading import filled, header_above_data, is_comment, is_
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Cell, Grid, cell_text, check_count
 from gms.limits import MAX_WEATHER_YEARS
-from gms.notices import option, setting
-from gms.words import counted, listed, quoted
+from gms.notices import counted, listed, option, quoted, setting
 
 UNLIKE_SIZES = 1.45
 """Weather years differ by a few percent, and seldom is one this many times another."""

@@ -20,7 +20,7 @@ from gms.inputs.units.register import Register
 from gms.limits import MAX_BUSES
 from gms.model import Bus
 from gms.model.network import bus_faults
-from gms.words import listed
+from gms.notices import listed
 
 _NUMBERS = "busid busi busno busnumber busnum node nodeid nodeno nodenumber"
 _NAMES = "busname nodename substation substationname"

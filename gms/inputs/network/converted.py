@@ -23,8 +23,7 @@ from gms.inputs.tables.table import Cell, Table
 from gms.inputs.tables.unused import ignoring, names_that_ignore
 from gms.model import Unit
 from gms.model.arrays import Floats
-from gms.notices import Placeholder, setting
-from gms.words import counted, listed
+from gms.notices import Placeholder, counted, listed, setting
 
 WEEKS_OF_A_SNAPSHOT = 52
 NO_ANGLE_LIMIT = (-math.inf, math.inf)

@@ -44,8 +44,7 @@ from gms.inputs.units.downtime import read_rates
 from gms.limits import MAX_LINES, MAX_MW
 from gms.model import Line
 from gms.model.arrays import Floats, Mask
-from gms.notices import one_of, option, setting
-from gms.words import counted, listed, quoted, spans
+from gms.notices import counted, listed, one_of, option, quoted, setting, spans
 
 PER_UNIT, OHMS = "per unit", "ohms"
 USUAL_BASE_MVA = 100

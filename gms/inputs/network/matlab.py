@@ -18,7 +18,7 @@ import numpy as np
 from gms.errors import InputError, refusal
 from gms.inputs.reader import Log
 from gms.model.arrays import Floats
-from gms.words import quoted
+from gms.notices import quoted
 
 # fmt: off
 COLUMNS = {

@@ -24,7 +24,7 @@ from gms.inputs.tables.labels import variable_kind
 from gms.inputs.tables.sources import CaseSources, decode, read_file, unpacked
 from gms.inputs.tables.table import Cell, Table, check_count
 from gms.limits import MAX_BUSES, MAX_LINES, MAX_MATPOWER_BYTES, MAX_MW, MAX_UNITS
-from gms.words import listed
+from gms.notices import listed
 
 _ISOLATED = 4
 _MOST_ROWS = {"bus": MAX_BUSES, "gen": MAX_UNITS, "branch": MAX_LINES, "dcline": MAX_LINES}

@@ -30,8 +30,7 @@ from gms.inputs.tables.table import check_count
 from gms.limits import MAX_LOCAL_LOAD_CELLS
 from gms.model import Unit
 from gms.model.arrays import Floats
-from gms.notices import setting
-from gms.words import listed, quoted
+from gms.notices import listed, quoted, setting
 
 _ELECTRIC = re.compile(r"(?i)(hv)?[ad]c|(low|medium|high) voltage|el|elec\w*|power")
 _KINDS = ("generators", "loads", "shunt_impedances", "lines", "transformers", "links", "processes")

@@ -31,8 +31,7 @@ from gms.inputs.tables.sources import decode, read_file, split_text, unpacked
 from gms.inputs.tables.table import Cell, Table, cell_text
 from gms.inputs.tables.unused import ignoring, use_columns
 from gms.model.arrays import Floats, Ints
-from gms.notices import Placeholder, option, setting
-from gms.words import listed, quoted
+from gms.notices import Placeholder, listed, option, quoted, setting
 
 _EXPORT_AGAIN = "Export the network again, to an empty folder."
 

@@ -20,8 +20,7 @@ from gms.limits import MAX_MW
 from gms.model import Unit
 from gms.model.arrays import Floats
 from gms.model.network import reachable
-from gms.notices import Placeholder, setting
-from gms.words import listed, quoted
+from gms.notices import Placeholder, listed, quoted, setting
 
 _SHEDDING_NAME = r"\b((load)?shed(ding|der)?|voll|unserved|lost load)\d*\b|\bload$"
 _LEAST_PRICE_OF_SHEDDING = 1000

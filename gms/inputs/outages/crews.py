@@ -18,8 +18,7 @@ from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table
 from gms.model import Calendar
-from gms.notices import option, setting
-from gms.words import counted, quoted, spans
+from gms.notices import counted, option, quoted, setting, spans
 
 _WHEN = ("week", "date", "start_date")
 _FEWEST_WEEKLY_DATES = 3

@@ -42,14 +42,13 @@ from gms.inputs.tables.row_choice import (
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import ignoring
+from gms.inputs.units import Assets
 from gms.inputs.units.downtime import read_durations
-from gms.inputs.units.fleet import Assets
 from gms.inputs.units.register import references
 from gms.limits import MAX_MW, MAX_OUTAGES
 from gms.model import Unit
 from gms.model.arrays import Floats
-from gms.notices import option, setting
-from gms.words import counted, listed, quoted, spans
+from gms.notices import counted, listed, option, quoted, setting, spans
 
 _DURATION = ("weeks", "days")
 _LENGTH = (*_DURATION, "end_date")

@@ -15,8 +15,7 @@ from gms.limits import MAX_MW
 from gms.model import Calendar, Outage, Unit
 from gms.model.fleet import name_faults, outage_faults
 from gms.model.ratings import service
-from gms.notices import option, setting
-from gms.words import counted, listed, quoted
+from gms.notices import counted, listed, option, quoted, setting
 
 _GIVE_DAYS = "Give " + setting(step="day") + "."
 

@@ -17,8 +17,7 @@ from gms.inputs.tables.unused import ignoring
 from gms.inputs.units.downtime import Duration
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar
-from gms.notices import setting
-from gms.words import counted, quoted
+from gms.notices import counted, quoted, setting
 
 OWN_DATES = ("start_date", "end_date")
 WINDOW = ("earliest_start", "latest_start", "latest_finish")

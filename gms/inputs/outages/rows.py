@@ -27,15 +27,14 @@ from gms.inputs.tables.labels import NO, OWN_DATE_FIELDS, POWER_IN_MW, YES, pars
 from gms.inputs.tables.numbers import is_empty, read_numbers, read_scaled
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import ignoring, naming
+from gms.inputs.units import Assets
 from gms.inputs.units.capacity import read_counts
 from gms.inputs.units.downtime import Duration, is_yearly, read_durations
-from gms.inputs.units.fleet import Assets
 from gms.limits import MAX_MW, MAX_OUTAGES, MAX_WEEKS
 from gms.model import Calendar, Unit
 from gms.model.arrays import Floats
 from gms.model.ratings import rated_mw, service
-from gms.notices import Placeholder, setting
-from gms.words import listed, quoted
+from gms.notices import Placeholder, listed, quoted, setting
 
 MAX_OUTAGES_OF_A_ROW = 52
 WHOLE_UNIT = vocabulary("full whole all total")

@@ -33,8 +33,7 @@ from gms.inputs.units.downtime import Duration, read_stated_lengths
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar, Case, Outage, Schedule
 from gms.model.case import own_starts
-from gms.notices import setting
-from gms.words import counted, listed, quoted
+from gms.notices import counted, listed, quoted, setting
 
 _STARTS = ("start_week", "start_date", "start_day")
 _WHEN = (*_STARTS, "end_date")

@@ -17,8 +17,7 @@ from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Table, cell_text, has_no_value
 from gms.inputs.tables.unused import is_harmless, is_ignored, naming, use_columns
 from gms.limits import MAX_UNITS
-from gms.notices import joined, option, setting
-from gms.words import counted, listed, quoted
+from gms.notices import counted, joined, listed, option, quoted, setting
 
 _MOST_CHOICES = 12
 _MOST_FAULTS = 20

@@ -15,8 +15,7 @@ from gms.inputs.tables.numbers import is_empty, plain_whole
 from gms.inputs.tables.table import Table, has_no_value
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar
-from gms.notices import Placeholder, one_of, option, setting
-from gms.words import quoted
+from gms.notices import Placeholder, one_of, option, quoted, setting
 
 HOUR, DAY = 3600, 86_400
 

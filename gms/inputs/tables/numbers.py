@@ -13,8 +13,7 @@ from gms.inputs.reader import Log
 from gms.inputs.tables.labels import UNIT_OF_WORD, parse_header, unit_name, vocabulary
 from gms.inputs.tables.table import Cell, NoValue, Percentage, Table, has_no_value
 from gms.model.arrays import Floats, Mask
-from gms.notices import one_of
-from gms.words import quoted
+from gms.notices import one_of, quoted
 
 EMPTY_WORDS = vocabulary("- -- \u2013 \u2014 . na n/a n.a. n/e #n/a nan null none nil \\n") | {""}
 

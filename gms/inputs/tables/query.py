@@ -30,7 +30,7 @@ from gms.inputs.tables.table import (
     unguard,
 )
 from gms.inputs.tables.typed_files import arrow_columns
-from gms.words import counted, quoted
+from gms.notices import counted, quoted
 
 MAX_QUERY_BYTES = 100_000
 MAX_QUERY_FILES = 200

@@ -41,8 +41,7 @@ from gms.inputs.tables.table import (
     unguard,
 )
 from gms.inputs.tables.typed_files import frame_grid, parquet_grid, workbook_grids
-from gms.notices import joined, one_of
-from gms.words import counted, listed, quoted, spans
+from gms.notices import counted, joined, listed, one_of, quoted, spans
 
 NO_HEADER = -1
 

@@ -13,8 +13,7 @@ from gms.inputs.tables.labels import NO, YES, Topic, parse_header, vocabulary
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.table import Table, cell_text, has_no_value
 from gms.inputs.tables.unused import ignoring
-from gms.notices import Fault, Phrase, joined, option, setting
-from gms.words import listed, quoted
+from gms.notices import Fault, Phrase, joined, listed, option, quoted, setting
 
 _KINDS = ("units", "outages", "load", "subtract", "buses", "lines")
 _ONLY_BY_PREFIX = ("buses", "lines")

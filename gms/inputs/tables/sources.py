@@ -23,8 +23,7 @@ from gms.inputs.options import ReadOptions, is_frame
 from gms.inputs.reader import Log
 from gms.inputs.tables.table import MAX_UNPACKED_BYTES, Cell, Grid, check_size, check_unpacked
 from gms.model.coercion import require
-from gms.notices import Placeholder, setting
-from gms.words import listed, quoted
+from gms.notices import Placeholder, listed, quoted, setting
 
 MAX_FILE_BYTES = 200_000_000
 MAX_TOML_BYTES = 5_000_000

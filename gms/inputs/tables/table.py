@@ -6,8 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from gms.errors import InputError, refusal
 from gms.limits import size_faults
-from gms.notices import Fault
-from gms.words import quoted
+from gms.notices import Fault, quoted
 
 MAX_CELLS = 20_000_000
 MAX_ROWS = 2_500_000

@@ -18,8 +18,7 @@ from gms.inputs.tables.labels import NO, YES, Topic, parse_header, same_name, vo
 from gms.inputs.tables.numbers import is_empty, is_number
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Cell, Table, cell_text, has_no_value
-from gms.notices import Fault, Phrase, joined, option, setting
-from gms.words import counted, listed, quoted
+from gms.notices import Fault, Phrase, counted, joined, listed, option, quoted, setting
 
 _MEASURES = (
     "mw mwh kw kwh gwh mwyr mwhyr kwyr h hr hrs hour hours minute minutes yr year annual % pct "

@@ -19,8 +19,7 @@ from gms.inputs.tables.table import Table, has_no_value
 from gms.inputs.tables.unused import ignoring, naming
 from gms.limits import MAX_UNITS
 from gms.model.arrays import Floats
-from gms.notices import one_of, setting
-from gms.words import listed, quoted, spans
+from gms.notices import listed, one_of, quoted, setting, spans
 
 SEASONS = {"summer": r"summer|sum|sommer|(pmax|cap\w*) s", "winter": r"winter|win|(pmax|cap\w*) w"}
 

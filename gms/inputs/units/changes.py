@@ -52,8 +52,7 @@ from gms.model import Rating, Unit
 from gms.model.arrays import Floats, Mask
 from gms.model.fleet import unit_faults
 from gms.model.ratings import service, with_ratings
-from gms.notices import Placeholder, setting
-from gms.words import counted, listed, quoted
+from gms.notices import Placeholder, counted, listed, quoted, setting
 
 _WORDS_OF_A_DATE = (
     "year date day planned expected announced scheduled actual unit plant generator full first "

@@ -14,8 +14,7 @@ from gms.inputs.tables.numbers import is_empty, noted_unit, notes_about, read_nu
 from gms.inputs.tables.table import Table
 from gms.inputs.tables.unused import ignoring
 from gms.model.arrays import Floats
-from gms.notices import one_of, setting
-from gms.words import counted, listed, quoted
+from gms.notices import counted, listed, one_of, quoted, setting
 
 _YEAR_HOURS = 52 * 168
 _HOURS_OF_UNIT = {

@@ -44,8 +44,7 @@ from gms.inputs.tables.table import Table, cell_text, check_count
 from gms.inputs.units.capacity import Seasons, Sizes, find_seasons, read_sizes, rough_capacities
 from gms.limits import MAX_UNITS
 from gms.model.arrays import Floats
-from gms.notices import Fault, setting
-from gms.words import counted, listed, quoted, spans
+from gms.notices import Fault, counted, listed, quoted, setting, spans
 
 # These are sought by their cells as well as their headers, so `Columns` does not look for them.
 _OTHER_FIELDS = (

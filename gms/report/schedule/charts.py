@@ -22,6 +22,7 @@ from gms.evaluation import Evaluation
 from gms.model import Calendar, Outage, Unit
 from gms.model.arrays import Floats, Ints
 from gms.model.ratings import service
+from gms.notices import counted
 from gms.registry import find_objective
 from gms.report.safe_text import printable
 from gms.report.schedule.plan import Plan, Span, sizes_mw
@@ -51,7 +52,6 @@ from gms.report.style import (
 )
 from gms.report.wording import brief, shortened
 from gms.solvers.solution import Replan
-from gms.words import counted
 
 # What another start of an outage would mean. The costs darken in order, so that they can be told
 # apart without colour. An outage's `shades` are places in this table, one for each period.

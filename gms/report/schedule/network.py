@@ -14,7 +14,7 @@ from gms.interrupts import CUT_SHORT, optional_work
 from gms.limits import MAX_LOSS_LINES, MAX_LOSS_PAIRS
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
-from gms.notices import Notice
+from gms.notices import Notice, counted, spans
 from gms.registry import PAPER_LOAD_SIGMA, ObjectiveDeclaration
 from gms.report import wording
 from gms.report.schedule.sections import (
@@ -32,7 +32,6 @@ from gms.report.schedule.sections import (
     other_curve,
 )
 from gms.report.wording import brief, dates_of, error_text, figure, shortened, when_text
-from gms.words import counted, spans
 
 if TYPE_CHECKING:
     from gms.network.binding_lines import Binding

@@ -14,7 +14,7 @@ from gms.inputs.cases import Reading
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
 from gms.model.case import with_requests_freed
-from gms.notices import joined, worded
+from gms.notices import counted, joined, worded
 from gms.objectives import objective_of
 from gms.report import wording
 from gms.report.safe_text import PathHider
@@ -26,7 +26,6 @@ from gms.report.style import figure_svg, inline_script, inline_svg, render_page
 from gms.report.wording import brief, megawatts, when_text
 from gms.solvers.neighbourhood import FREE_SHARE, Alternatives
 from gms.solvers.solution import Replan, small_risk_notices
-from gms.words import counted
 
 _RISKIEST_PERIODS = 8
 _MOST_NAMES_IN_A_PERIOD = 4

@@ -15,14 +15,13 @@ from gms.limits import usable_cores
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Mask
 from gms.model.ratings import rated_mw
-from gms.notices import Notice, option
+from gms.notices import Notice, counted, option
 from gms.objectives import objective_of
 from gms.registry import ObjectiveDeclaration, find_objective
 from gms.report.schedule.network import NetworkSection
 from gms.report.schedule.sections import Fact, OtherPlan, PlanSection, Risk, risk_of
 from gms.report.wording import error_text, figure, megawatts, shift_text, shortened, span_text
 from gms.solvers.solution import Replan, Solution
-from gms.words import counted
 
 if TYPE_CHECKING:
     from gms.solvers.neighbourhood import Alternatives

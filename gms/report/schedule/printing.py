@@ -8,7 +8,7 @@ from typing import Any
 from gms.errors import NoScheduleError
 from gms.evaluation import Evaluation
 from gms.model import Calendar, Case
-from gms.notices import flag, worded
+from gms.notices import counted, flag, worded
 from gms.registry import find_objective
 from gms.report.safe_text import printable
 from gms.report.schedule import tables
@@ -16,7 +16,6 @@ from gms.report.schedule.plan import INDICES, Plan, search_facts, spans_of, year
 from gms.report.schedule.sections import Fact, OtherPlan, Sheet
 from gms.report.wording import dates_of, error_text, figure, megawatts
 from gms.solvers.solution import Replan, Solution
-from gms.words import counted
 
 Record = dict[str, Any]
 

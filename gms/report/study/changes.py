@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 
+from gms.notices import counted
 from gms.registry import find_objective
 from gms.report import wording
 from gms.report.study.results import Row, StudyResults, grouped, scenario_of, unit_of
 from gms.report.study.tables import Column, ReportTable, number, text
 from gms.report.wording import listed, shortened
-from gms.words import counted
 
 MAX_SCENARIOS_NAMED = 3
 MAX_MOVES_NAMED = 5

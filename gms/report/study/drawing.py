@@ -18,10 +18,10 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLocator
 
+from gms.notices import counted
 from gms.report import style
 from gms.report.study.results import Experiment, Row, StudyResults, is_reference, unit_of
 from gms.report.wording import short_count, shortened
-from gms.words import counted
 
 Item = TypeVar("Item")
 Orientation = Literal["vertical", "horizontal"]

@@ -5,6 +5,7 @@ from itertools import islice
 from statistics import median
 from typing import TYPE_CHECKING, Protocol
 
+from gms.notices import counted
 from gms.report import wording
 from gms.report.safe_text import printable
 from gms.report.study.changes import (
@@ -29,7 +30,6 @@ from gms.report.study.results import (
 from gms.report.study.tables import ReportTable, fleets_ranked
 from gms.report.wording import listed, shortened
 from gms.store.catalog import LEVEL
-from gms.words import counted
 
 if TYPE_CHECKING:
     from gms.report.study.drawing import Chart

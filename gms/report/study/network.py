@@ -6,11 +6,11 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from gms.notices import counted
 from gms.report import wording
 from gms.report.study.results import Experiment, Row, StudyResults, grouped, is_reference, unit_of
 from gms.report.study.tables import METHOD, SCENARIO, TRIALS, Column, ReportTable, number, text
 from gms.report.wording import listed, scenario_name, shortened
-from gms.words import counted
 
 if TYPE_CHECKING:
     from gms.report.study.drawing import Chart

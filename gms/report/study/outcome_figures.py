@@ -15,6 +15,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
+from gms.notices import counted
 from gms.report import style, wording
 from gms.report.study import drawing
 from gms.report.study.drawing import Chart, method_colour, shades
@@ -30,7 +31,6 @@ from gms.report.study.results import (
 from gms.report.study.tables import fleets_ranked
 from gms.report.wording import listed, scenario_name, shortened
 from gms.store.catalog import LEVEL
-from gms.words import counted
 
 MAX_PANELS = 6
 MAX_SETS = 24

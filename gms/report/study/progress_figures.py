@@ -17,6 +17,7 @@ from matplotlib.ticker import NullLocator
 from numpy.typing import ArrayLike, NDArray
 
 from gms.model.arrays import Floats
+from gms.notices import counted
 from gms.report.study import drawing
 from gms.report.study.drawing import Chart, Look, line_looks, method_colour
 from gms.report.study.results import (
@@ -31,7 +32,6 @@ from gms.report.study.results import (
     varied_parameters,
 )
 from gms.report.wording import LEAST_GAP, RELATIVE_TIE, listed, tied
-from gms.words import counted
 
 MAX_TRIALS = 10_000
 LEAST_SECONDS = 1e-5

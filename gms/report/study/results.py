@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from gms.errors import refusal, suggest
 from gms.model import Case
+from gms.notices import spans
 from gms.registry import find_objective
 from gms.report.safe_text import PathHider
 from gms.report.wording import scenario_name
@@ -21,7 +22,6 @@ from gms.store.cases import stored_case
 from gms.store.queries import RowStream, fetch_rows
 from gms.store.runs import histories, paths_in, stored_studies
 from gms.store.schema import SCHEMAS
-from gms.words import spans
 
 Row = SimpleNamespace
 Key = TypeVar("Key", bound=Hashable)

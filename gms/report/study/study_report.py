@@ -9,6 +9,7 @@ from itertools import compress, islice
 from pathlib import Path
 
 from gms.evaluation import evaluate
+from gms.notices import counted
 from gms.registry import find_objective
 from gms.report import style, wording
 from gms.report.manifest import Manifest
@@ -48,7 +49,6 @@ from gms.report.study.results import (
 from gms.report.study.tables import ReportTable, experiment_tables, failure_table, provenance_tables
 from gms.report.style import inline_svg, render_page
 from gms.store import Store
-from gms.words import counted
 
 PAGE = "report.html"
 

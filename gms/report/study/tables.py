@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from gms.notices import counted
 from gms.report import wording
 from gms.report.study.results import Experiment, Row, StudyResults, grouped, scenario_of, unit_of
-from gms.words import counted
 
 MAX_ROWS_SHOWN = 100
 _VERDICTS = {True: "neither shown", False: "too few trials", None: wording.MISSING}

@@ -25,7 +25,7 @@ from numba.core.dispatcher import Dispatcher
 from gms.errors import refusal
 from gms.paths import file_hash
 from gms.solvers.method import Method
-from gms.solvers.own.search import RUNNER_VERSION, own_method
+from gms.solvers.own import RUNNER_VERSION, own_method
 from gms.solvers.own.sources import (
     SourceFiles,
     names_in,

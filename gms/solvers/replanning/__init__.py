@@ -15,7 +15,7 @@ from gms.kernels.jit import UNPLACED
 from gms.model import Case, Schedule
 from gms.model.case import require_case
 from gms.model.coercion import coerced
-from gms.notices import setting
+from gms.notices import counted, setting
 from gms.registry import find_objective
 from gms.solvers.methods.auto import AUTO, has_ties, levelled
 from gms.solvers.replanning.baseline import Baseline, find_baseline
@@ -42,7 +42,6 @@ from gms.solvers.solve import (
 )
 from gms.solvers.start import quick_start
 from gms.solvers.warm_up import warm_up
-from gms.words import counted
 
 NAME = "replan"
 # Raise it whenever a change can alter results.

@@ -4,8 +4,8 @@ from datetime import date, timedelta
 
 import pytest
 
+from gms.inputs.load import read_net_load
 from gms.inputs.load.column_choice import Plants
-from gms.inputs.load.net_load import read_net_load
 from gms.inputs.options import ReadOptions, tidy
 from gms.inputs.tables.sources import File
 from tests.inputs.samples import clean, hours, lines, write

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from gms import InputError, NoScheduleError, evaluate, solve
-from gms.solvers.own.search import LATE_CALLS
+from gms.solvers.own import LATE_CALLS
 from tests.small_cases import all_schedules, enumerated_optimum, small_case
 
 FEASIBLE = [seed for seed in range(15) if enumerated_optimum(seed) is not None]
