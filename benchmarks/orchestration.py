@@ -24,7 +24,7 @@ from statistics import median
 from benchmarks.output import Line, Part, run_parts
 from benchmarks.watched_study import watch_study
 from gms.notices import counted
-from gms.solvers.warm_up import warm_up
+from gms.solvers.solve import warm_up
 from gms.store import Store
 from gms.study.plan import plan_study
 from gms.study.study_file import read_study

@@ -148,7 +148,7 @@ def warm_kernels(
     plan: Plan, methods: Container[str] | None = None, until: Callable[[], bool] = lambda: False
 ) -> None:
     """Compile what the trials need, so that no trial's time includes that."""
-    from gms.solvers.warm_up import warm_up
+    from gms.solvers.solve import warm_up
     from gms_flows.terminal import announcing_compilation
 
     needs = {

@@ -17,7 +17,7 @@ from scipy.optimize import linprog
 
 from gms import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
 from gms.model.identity import fingerprint
-from gms.network import indices, sampling
+from gms.network import indices
 from tests.grid_cases import shifted_loops
 
 STEPS_PER_DAY = 2
@@ -81,7 +81,7 @@ def _year(random, seed, step, periods, fleet_mw):
 def sample_always(monkeypatch):
     """Even where the states are few, with a small sample. No cached result is used or left."""
     monkeypatch.setattr(indices, "MOST_STATES", 0)
-    monkeypatch.setattr(sampling, "USUAL_SAMPLES", 400)
+    monkeypatch.setattr(indices, "USUAL_SAMPLES", 400)
     cache_apart(monkeypatch)
 
 

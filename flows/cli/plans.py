@@ -53,7 +53,7 @@ def solve(
     """Find a maintenance schedule. Ctrl-C returns the best so far."""
     from gms.report.schedule import printing
     from gms.report.schedule.folder import check_folder
-    from gms.solvers.finding import find_method
+    from gms.solvers.methods import find_method
     from gms_flows.cli.presenting import open_case
 
     with redirect_stdout(sys.stderr):  # What a user's method prints is no part of the result.

@@ -19,8 +19,8 @@ from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Mask
 from gms.network.cuts import Conditions, State
 from gms.network.dispatch import ROUNDING_MW, Dispatch
+from gms.network.indices import congested_states, usual_samples
 from gms.network.peaks import Peak, find_peaks, shed_curve
-from gms.network.sampling import congested_states, usual_samples
 from gms.registry import OBJECTIVES, ObjectiveDeclaration, find_objective
 
 # A line that would save less, in MW or MWh for each MW, is not said to bind.

@@ -13,7 +13,7 @@ from gms.errors import refusal
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.model import Case
 from gms.notices import option
-from gms.solvers.finding import find_method
+from gms.solvers.methods import find_method
 from gms.study.definition import CaseEntry, MethodEntry, Study, scenario_name
 
 # Chances of accepting the mean worsening, by Equation 17. They are chosen so that the paper's

@@ -20,8 +20,8 @@ from pydantic import (
 from gms.errors import InputError
 from gms.inputs.case_folder import is_list_of_paths
 from gms.notices import Fault, Notice, worded
-from gms.solvers.finding import find_method, find_portable
 from gms.solvers.method import Method
+from gms.solvers.methods import find_method, find_portable
 
 T = TypeVar("T")
 

@@ -258,8 +258,8 @@ def forecast(plan: Plan, stored_s: Mapping[str, float]) -> dict[str, Forecast]:
 
 def replan_forecast(specs: Sequence[ReplanSpec]) -> Forecast:
     """From a probe of the replan of middling size."""
-    from gms.solvers.finding import find_method
-    from gms.solvers.warm_up import warm_up
+    from gms.solvers.methods import find_method
+    from gms.solvers.solve import warm_up
 
     spec = sorted(specs, key=lambda each: len(each.present.case.outages))[len(specs) // 2]
     with suppress(Exception):  # The replan meets the same error.
@@ -295,7 +295,7 @@ def _transfer_faults(experiment: Study, cases: Mapping[str, Case]) -> Iterator[F
 
 def _probe(trials: list[tuple[ParameterSet, int]]) -> tuple[float, bool]:
     """The mean time of trials from all over the list, in an order that is fair wherever it ends."""
-    from gms.solvers.warm_up import warm_up
+    from gms.solvers.solve import warm_up
 
     times_s: list[float] = []
     is_at_least = False

@@ -14,8 +14,8 @@ from gms.errors import InputError, suggest
 from gms.model import Case
 from gms.notices import Fault
 from gms.registry import METHODS
-from gms.solvers.finding import find_method
 from gms.solvers.method import Method, values_of
+from gms.solvers.methods import find_method
 from gms.study.definition import MethodEntry, Study, scenario_name
 from gms.study.trial import TrialSpec, canonical_json, trial_id, trial_seed, unit_draw
 

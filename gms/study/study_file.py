@@ -19,8 +19,8 @@ from gms.inputs.tables.sources import read_toml
 from gms.model.coercion import require
 from gms.notices import Fault, Notice, option
 from gms.registry import METHODS
-from gms.solvers.finding import find_method
 from gms.solvers.method import Method
+from gms.solvers.methods import find_method
 from gms.study.definition import (
     DICTIONARY,
     Bounds,

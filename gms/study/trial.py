@@ -157,7 +157,7 @@ def _with_keys(setting: Setting) -> Setting:
 
 
 def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
-    from gms.solvers.finding import carried_method, find_method
+    from gms.solvers.methods import carried_method, find_method
     from gms.solvers.solve import solve
 
     method = carried_method(spec.code) if spec.code else find_method(spec.method)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from gms import Bus, Case, Line, Load, LoadSeries, LocalLoad, Unit, evaluate
-from gms.network import sampling
+from gms.network import indices
 from gms.network.cuts import Cuts
-from gms.network.sampling import USUAL_SAMPLES
+from gms.network.indices import USUAL_SAMPLES
 from tests.failing_grids import failing_grid, sample_always, some_schedule
 
 
@@ -23,7 +23,7 @@ def scoring(request, monkeypatch):
 @pytest.fixture
 def usual_survey(scoring, monkeypatch):
     """A small one may miss a town that is short in one hour of the 48."""
-    monkeypatch.setattr(sampling, "USUAL_SAMPLES", USUAL_SAMPLES)
+    monkeypatch.setattr(indices, "USUAL_SAMPLES", USUAL_SAMPLES)
 
 
 def three_towns(east_rate=0.2, west_rate=0.1):

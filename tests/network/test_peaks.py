@@ -55,7 +55,7 @@ def without_double_booking(case):
     )
 
 
-@pytest.mark.parametrize("seed", [*CERTAIN_LOADS, 4, *slow(0, 6, 8)])
+@pytest.mark.parametrize("seed", [*CERTAIN_LOADS, 4, *slow(0, 6, 12)])
 def test_the_evaluator_agrees_with_a_separate_programme(seed):
     case = grid_case(seed)
     schedule = without_double_booking(case)

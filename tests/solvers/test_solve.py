@@ -13,9 +13,8 @@ from gms.evaluation import evaluate
 from gms.model import Load
 from gms.registry import METHODS, OBJECTIVES
 from gms.solvers import search
-from gms.solvers.finding import find_method
-from gms.solvers.solve import solve
-from gms.solvers.warm_up import warm_up
+from gms.solvers.methods import find_method
+from gms.solvers.solve import solve, warm_up
 from tests.small_cases import small_case
 
 SHORT = {

@@ -15,7 +15,7 @@ from tests.store.scripted import SMALL_STUDY, quick_store, results
 TRIALS = 300
 WRITER = f"""
 import sys
-from gms.store import store
+from gms import store
 from tests.store.scripted import SMALL_STUDY, quick_store
 store.BATCHES_BETWEEN_COMPACTIONS = 9
 print("ready", flush=True)

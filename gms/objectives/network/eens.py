@@ -23,8 +23,7 @@ from gms.model.sizes import level_out_mw, sizes_mw, standing_derates
 from gms.network.cuts import ONE_NODE, Conditions, Cuts, Loads, Period, Planes
 from gms.network.dispatch import NO_PLACE, Dispatch, relative_expense
 from gms.network.importance import CutFinder, Draws, fitted_distribution
-from gms.network.indices import Enumeration, count_states
-from gms.network.sampling import SEARCH, surveyed_cuts, usual_samples
+from gms.network.indices import SEARCH, Enumeration, count_states, surveyed_cuts, usual_samples
 from gms.objectives.convolution import ConvolutionCost
 from gms.objectives.costs import (
     PERIOD_SALT,

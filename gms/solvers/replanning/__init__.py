@@ -39,9 +39,9 @@ from gms.solvers.solve import (
     solve,
     stopping_on_ctrl_c,
     unscored_solution,
+    warm_up,
 )
 from gms.solvers.start import quick_start
-from gms.solvers.warm_up import warm_up
 
 NAME = "replan"
 # Raise it whenever a change can alter results.

@@ -11,9 +11,9 @@ import pytest
 from gms import evaluate, interrupts, read_case, solve
 from gms.interrupts import listening
 from gms.network.dispatch import RESULTS, Dispatch
-from gms.solvers.finding import find_method
+from gms.solvers.methods import find_method
 from gms.solvers.search import prepare
-from gms.solvers.warm_up import warm_up
+from gms.solvers.solve import warm_up
 
 pytestmark = pytest.mark.slow
 

@@ -15,8 +15,7 @@ from gms.solvers.bounds.network_kernels import cost_patterns
 from gms.solvers.bounds.network_prices import Ascent
 from gms.solvers.methods import milp
 from gms.solvers.search import SearchState
-from gms.solvers.solve import named_starts
-from gms.solvers.warm_up import warm_up
+from gms.solvers.solve import named_starts, warm_up
 from tests.dated_cases import all_schedules
 from tests.grid_cases import grid_case, grid_optimum, scored_schedules
 

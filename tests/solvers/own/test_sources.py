@@ -10,7 +10,7 @@ from types import ModuleType
 import pytest
 
 from gms import InputError, solve
-from gms.solvers.finding import find_method, find_portable
+from gms.solvers.methods import find_method, find_portable
 from tests.own_methods import write_climb
 from tests.store.filling import fill_store, plan_of
 

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from gms import InputError
-from gms.solvers.finding import find_portable
+from gms.solvers.methods import find_portable
 from tests.store.filling import fill_store
 
 
