@@ -99,7 +99,8 @@ def test_wind_does_not_make_the_hours_surer_and_changes_an_id_only_then(tmp_path
     }
     options = {"subtract": [tmp_path / "wind.csv"]}
     windy = read(tmp_path, options, load=clean((at, 800) for at in times), **files).case
-    calm = read(tmp_path, load=clean((at, 400) for at in times), **files).case
+    windless = {"ignore_files": ["wind.csv"]}
+    calm = read(tmp_path, windless, load=clean((at, 400) for at in times), **files).case
     assert windy.fingerprint == calm.fingerprint
     windy, calm = (replace(case, load_sigma=0.05) for case in (windy, calm))
     assert windy.fingerprint != calm.fingerprint

@@ -122,7 +122,7 @@ def test_two_functions_of_one_name_need_labels():
 SCRIPT = """
 import functools, numpy as np
 from pathlib import Path
-from gms.solvers.finding import find_portable
+from gms.solvers.methods import find_portable
 WORDS, TABLE = {"a", "b", "c"}, np.zeros(5000)
 class Memory:
     def size(self): return 7
