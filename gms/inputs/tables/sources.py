@@ -35,10 +35,10 @@ _SAMPLE_CHARACTERS = 200_000
 _PADDING = "\0\x1a"  # Old programs end a file with these.
 _BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
 # A few letters are too little evidence to choose among all code pages, so only usual ones compete.
-_FEW_BYTES = 30
-_WESTERN_SIGN = re.compile(rb"[\x80\x91-\x97\xa0\xb0-\xb2\xb5\xb7]|\xa3(?![a-zA-Z]{2})")
-_LATIN_PAGES = ("cp1252", "cp1250", "cp1254")
-_OTHER_PAGES = ("cp1251", "cp1253", "cp932", "cp949", "gb18030", "big5hkscs", "cp1250")
+_ENCODINGS = (
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp932", "cp949", "gb18030"),
+)
 _NAME_THE_ENCODING = setting(encoding=Placeholder("NAME"))
 
 
@@ -276,31 +276,17 @@ def _decoded(content: bytes, source: str, code_page: str | None) -> tuple[str, s
 
 
 def _encoding_of(content: bytes) -> str | None:
-    """Lines of ASCII are no evidence, and among thousands chardet takes French for Chinese."""
-    sample, pages = content.rstrip(_PADDING.encode()), None
+    """Lines of ASCII are no evidence, and among thousands chardet takes French for Japanese."""
+    sample = content.rstrip(_PADDING.encode())
     if b"\0" not in sample:  # UTF-16 cannot be split into lines before it is decoded.
         sample = b"\n".join(line for line in sample.splitlines() if not line.isascii())
-        pages = _likely_pages(sample)
-    if not sample:
-        return "utf-8"  # chardet takes a while to load its models.
     return chardet.detect(
         sample,
-        max_bytes=len(sample),
-        encoding_era=chardet.EncodingEra.MODERN_WEB,
-        include_encodings=pages and ("utf-8", *pages),
+        max_bytes=len(content) + 1,
+        include_encodings=_ENCODINGS,
         prefer_superset=True,
         compat_names=False,
     )["encoding"]
-
-
-def _likely_pages(sample: bytes) -> tuple[str, ...] | None:
-    """None if the text can speak for itself. An accent stands alone, unlike a Cyrillic letter."""
-    letters = _WESTERN_SIGN.sub(b"", sample)
-    if letters.isascii():
-        return ("cp1252",)
-    if len(letters.translate(None, bytes(range(128)))) > _FEW_BYTES:
-        return None
-    return _OTHER_PAGES if re.search(rb"[\x80-\xff]{3}", sample) else _LATIN_PAGES
 
 
 def _swallows_rows(record: list[str], delimiter: str) -> bool:

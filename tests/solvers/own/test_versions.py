@@ -256,7 +256,7 @@ def busy(search):
 def test_an_unchanged_method_has_one_version_in_every_process_however_it_is_named():
     write(busy=BUSY)
     program = (
-        "import busy, pathlib; from gms.solvers.finding import find_portable as find;"
+        "import busy, pathlib; from gms.solvers.methods import find_portable as find;"
         "print(*(find(m, '', pathlib.Path()).version for m in (busy.busy, 'busy.py:busy')))"
     )
     env = os.environ | {"PYTHONHASHSEED": "1"}
