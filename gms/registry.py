@@ -7,7 +7,6 @@ objective is declared here as plain data, so that a `Case` can be checked withou
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.metadata import entry_points
 from typing import Any, NamedTuple
 
 from gms.errors import refusal, suggest
@@ -144,6 +143,8 @@ def find_objective(name: object, where: str = "objective") -> ObjectiveDeclarati
 
 @cache
 def _installed_objective(name: str, where: str) -> ObjectiveDeclaration:
+    from importlib.metadata import entry_points  # slow to load, and seldom needed
+
     installed = entry_points(group=OBJECTIVE_ENTRY_POINTS)
     if name not in installed.names:
         hint = suggest(name, [*OBJECTIVES, *sorted(installed.names)])
