@@ -164,6 +164,12 @@ def evaluate(
     return replace(of_years(slice(None), -1, case.load), weather_years=by_name)
 
 
+def broken_constraints(case: Case, starts: Schedule) -> tuple[str, ...]:
+    """What the outages that have a start break."""
+    reserve_mw = case.fleet_mw - total_out_mw(case, starts) - np.array(case.load.peak_mw)
+    return tuple(find_violations(case, starts, reserve_mw))
+
+
 def _checked_sampling(samples: int | None, seed: int) -> Sampling:
     if (seed := coerced("seed", seed, int)) < 0:
         raise InputError(Fault(f"The seed {seed} is negative.", "Give 0 or more.", "seed"))

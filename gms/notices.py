@@ -154,11 +154,11 @@ def _as_flags(name: str, value: Any) -> str:
     if value is False:
         return flag(f"no_{name}")
     if isinstance(value, Mapping):
-        value = [f"{key}={item}" for key, items in value.items() for item in _as_list(items)]
-    return " ".join(f"{flag(name)} {_shell_word(item)}" for item in _as_list(value))
+        value = [f"{key}={item}" for key, items in value.items() for item in as_list(items)]
+    return " ".join(f"{flag(name)} {_shell_word(item)}" for item in as_list(value))
 
 
-def _as_list(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 

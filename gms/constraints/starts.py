@@ -8,6 +8,7 @@ import numpy as np
 from gms.constraints import Constraint, Placement, counts_in_words, start_violation
 from gms.model import Calendar, Case, Outage
 from gms.model.arrays import Ints, Mask
+from gms.model.calendar import is_on_weekdays
 from gms.model.ratings import service
 
 # The label of a start on the wrong day of the week. A run of good starts carries on across these.
@@ -89,7 +90,7 @@ class Window(Constraint):
             if not outage.earliest_start <= start <= outage.latest_start:
                 problem = f"outside its window of starts, {_window(case.calendar, outage)}"
                 yield start_violation(case, outage, start, problem)
-            if outage.start_on and (start - 1) % 7 + 1 not in outage.start_on:
+            if not is_on_weekdays(start, outage.start_on):
                 problem = f"but may start only on {_weekdays(case.calendar, outage)}"
                 yield start_violation(case, outage, start, problem)
 

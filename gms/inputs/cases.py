@@ -245,7 +245,7 @@ def _files_in_use(read: Result[_Parts | None], schedule: Source | None) -> list[
 def _faults_of_whole(parts: _Parts, options: ReadOptions) -> Iterator[Fault]:
     _, grid, net, fleet, work = parts
     yield from load_place_faults(grid, work.units, net.load, net.gross.source)
-    places = [fleet.table.where(row) for row in range(len(fleet.units))]
+    places = fleet.table.places()
     yield from objective_faults(
         _objective(parts, options), fleet.units, net.load, places, net.gross.source
     )

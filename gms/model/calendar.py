@@ -1,5 +1,6 @@
 """The periods of a plan, and their days and dates."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -67,3 +68,8 @@ class Calendar:
     def when(self, period: int) -> str:
         """`in week 3`, or `on 2027-01-05`."""
         return f"{'on' if self.by_day else 'in'} {self.name(period)}"
+
+
+def is_on_weekdays(day: int, weekdays: Collection[int]) -> bool:
+    """Day 1 of the horizon is weekday 1. With no `weekdays`, any day will do."""
+    return not weekdays or (day - 1) % 7 + 1 in weekdays

@@ -216,8 +216,9 @@ class _Stress:
 
 def _saddle_points(planes: Planes, rates: Floats) -> tuple[Floats, Floats]:
     """Each cut's tilt and log risk, by the saddle point of the mean of its positive part."""
-    times, hours = _rough_loads(planes)
-    intact_mw = np.take_along_axis(planes.intact_mw(slice(None)), times, axis=0)
+    at_every_load_mw = planes.intact_mw(slice(None))
+    times, hours = _rough_loads(planes.loads, at_every_load_mw)
+    intact_mw = np.take_along_axis(at_every_load_mw, times, axis=0)
     top_mw = intact_mw.max(axis=0)
     below_mw, loss_mw = intact_mw - top_mw, planes.loss_mw
     # Most lines are nothing to most cuts.
@@ -236,16 +237,15 @@ def _saddle_points(planes: Planes, rates: Floats) -> tuple[Floats, Floats]:
     return tilt, log_moment - np.log(tilt) - 2
 
 
-def _rough_loads(planes: Planes) -> tuple[Ints, Floats]:
+def _rough_loads(loads: Loads, intact_mw: Floats) -> tuple[Ints, Floats]:
     """By rank and cut: a few loads, closer together near its worst, and the hours of each."""
-    loads = planes.loads
     count = len(loads.hours)
     firsts = np.unique(np.geomspace(1, count + 1, ROUGH_LOADS).round().astype(np.int64))[:-1] - 1
     middles = (firsts + np.append(firsts[1:], count) - 1) // 2
     if len(loads.shares) == 1:
         order = np.arange(count)[:, np.newaxis]
     else:
-        order = np.argsort(-planes.intact_mw(slice(None)), axis=0)
+        order = np.argsort(-intact_mw, axis=0)
     return order[middles], np.add.reduceat(loads.hours[order], firsts, axis=0)
 
 

@@ -148,7 +148,7 @@ class Choices:
         outages: Sequence[int] | None = None,
     ) -> None:
         case = self.case = problem.case
-        self._allowed = problem.allowed
+        self._problem = problem
         self.resources = resources
         chosen = set(range(len(case.outages)) if outages is None else outages)
         self.links = [link for link in links if link.earlier in chosen and link.later in chosen]
@@ -177,7 +177,7 @@ class Choices:
         for index in outages:
             outage = self.case.outages[index]
             window = (outage.earliest_start, outage.latest_start)
-            shape = (outage.weeks, window, self._allowed[index].tobytes())
+            shape = (outage.weeks, window, self._problem.allowed[index].tobytes())
             classes[effect(index), traits[index], shape, tuple(ties[index])].append(index)
         return list(classes.values())
 
@@ -231,14 +231,16 @@ class Choices:
             np.add.at(values, own[np.searchsorted(self.start_of_column[own], starts[members])], 1)
         return values
 
-    def to_starts(self, values: Floats) -> Ints | None:
-        """The schedule, or None if some variable is fractional."""
+    def to_starts(self, values: Floats | None) -> Ints | None:
+        """The schedule, or None if there are no values, or they are fractional or infeasible."""
+        if values is None:
+            return None
         counts = np.rint(values[: self.count]).astype(np.int64)
         if np.abs(values[: self.count] - counts).max() > 1e-5:
             return None
         starts = np.full(len(self.case.outages), UNPLACED)
         starts[np.concatenate(self.classes)] = np.repeat(self.start_of_column, counts)
-        return starts
+        return starts if self._problem.is_feasible(starts) else None
 
 
 def find_any_schedule(search: SearchState, seconds: float) -> Ints | None:
@@ -248,8 +250,7 @@ def find_any_schedule(search: SearchState, seconds: float) -> Ints | None:
     outcome = _satisfy(choices, min(seconds, search.seconds_left), search.interrupt.is_set)
     if outcome.infeasible:
         raise NoScheduleError(True, _conflict(search))
-    starts = None if outcome.values is None else choices.to_starts(outcome.values)
-    return starts if starts is not None and problem.is_feasible(starts) else None
+    return choices.to_starts(outcome.values)
 
 
 def _satisfy(choices: Choices, seconds: float, must_stop: Callable[[], bool]) -> Outcome:

@@ -14,10 +14,9 @@ import numpy as np
 from cachetools import cached
 from pydantic import BaseModel
 
-from gms.adequacy import total_out_mw
-from gms.constraints import check_without_maintenance, find_violations
+from gms.constraints import check_without_maintenance
 from gms.errors import NoScheduleError, refusal
-from gms.evaluation import Evaluation, evaluate
+from gms.evaluation import Evaluation, broken_constraints, evaluate
 from gms.interrupts import CUT_SHORT, Interrupted, check_interrupt, interruptible
 from gms.kernels.cache import cache_folder
 from gms.kernels.jit import require_compiler
@@ -142,8 +141,7 @@ def unscored_solution(method: str, search: SearchState) -> Solution:
     """For when an interrupt leaves no time to score the schedule. Its constraints are checked."""
     case = search.case
     schedule, estimate = named_starts(case, search.best), search.scorer.estimate(search.best)
-    reserve_mw = case.fleet_mw - total_out_mw(case, schedule) - np.array(case.load.peak_mw)
-    for violation in find_violations(case, schedule, reserve_mw):
+    for violation in broken_constraints(case, schedule):
         raise RuntimeError(f"Method {method} broke a constraint. {violation}")
     notice = (
         f"There was no time to score the schedule. The search's own estimate is {estimate:.6g}, "

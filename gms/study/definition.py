@@ -19,7 +19,7 @@ from pydantic import (
 
 from gms.errors import InputError
 from gms.inputs.case_folder import is_list_of_paths
-from gms.notices import Fault, Notice, worded
+from gms.notices import Fault, Notice, as_list, worded
 from gms.solvers.method import Method
 from gms.solvers.methods import find_method, find_portable
 
@@ -28,10 +28,6 @@ T = TypeVar("T")
 NOW = "now"
 # The `source` of a study that is given as a dictionary.
 DICTIONARY = "study"
-
-
-def as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _as_case_table(value: Any) -> Any:

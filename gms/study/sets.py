@@ -12,7 +12,7 @@ from pydantic_core import to_jsonable_python
 
 from gms.errors import InputError, suggest
 from gms.model import Case
-from gms.notices import Fault
+from gms.notices import Fault, as_list
 from gms.registry import METHODS
 from gms.solvers.method import Method, values_of
 from gms.solvers.methods import find_method
@@ -274,7 +274,7 @@ def _choice(method: Method, given: dict[str, Any], draws: dict[str, Draw], where
 
 
 def _read_axis(value: Any, where: str) -> list[Any]:
-    axis = list(value) if isinstance(value, list | tuple) else [value]
+    axis = as_list(value)
     if not axis:
         raise InputError(Fault("The list is empty.", "Give a value, or remove the key.", where))
     if not all(map(_is_storable, axis)):

@@ -17,7 +17,7 @@ from gms.inputs.options import OPTIONS, ReadOptions, is_frame, option_faults, ti
 from gms.inputs.reader import Log
 from gms.inputs.tables.sources import read_toml
 from gms.model.coercion import require
-from gms.notices import Fault, Notice, option
+from gms.notices import Fault, Notice, as_list, option
 from gms.registry import METHODS
 from gms.solvers.method import Method
 from gms.solvers.methods import find_method
@@ -28,7 +28,6 @@ from gms.study.definition import (
     MethodEntry,
     Published,
     Study,
-    as_list,
 )
 from gms.study.replan import replan_faults
 from gms.study.sets import REFERENCE_METHOD, axes, choices, grid_size, trials_in_set

@@ -61,7 +61,7 @@ class NetLoad:
     def start_date(self) -> date | None:
         return self.years[0].start_date
 
-    @property
+    @cached_property
     def days(self) -> int:
         return self.years[0].planned_days
 

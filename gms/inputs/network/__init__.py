@@ -112,7 +112,7 @@ def read_grid(
     unit_names = set(register.names) if register else set()
     files = _with_directions(_named(files, buses.names, unit_names, log), options, log)
     lines = tuple(line for file in files for line in file.lines)
-    places = [file.table.where(row) for file in files for row in range(len(file.table))]
+    places = [place for file in files for place in file.table.places()]
     log.add(*(_with_origin(f, buses) for f in line_faults(lines, buses.buses, unit_names, places)))
     _check_one_unit(files, log)
     ends = {end for line in lines for end in (line.from_bus, line.to_bus)}
@@ -141,7 +141,7 @@ def units_on_grid(
             replace(unit, bus=buses.names.find(text) or (None if is_empty(text) else text))
             for unit, text in zip(units, texts, strict=True)
         ]
-        places = [fleet.table.where(row) for row in range(len(units))]
+        places = fleet.table.places()
         log.add(*(_with_origin(f, buses) for f in unit_bus_faults(units, grid.buses, places)))
     names = {unit.name for unit in units}
     steady = [unit for unit in inputs.supply if unit.name not in names]

@@ -13,6 +13,7 @@ from gms.inputs.reader import Log
 from gms.inputs.tables.dates import week_time
 from gms.limits import MAX_MW
 from gms.model import Calendar, Outage, Unit
+from gms.model.calendar import is_on_weekdays
 from gms.model.fleet import name_faults, outage_faults
 from gms.model.ratings import service
 from gms.notices import counted, listed, option, quoted, setting
@@ -278,10 +279,10 @@ class _Placer:
         day = 1 if start is None else start
         if self._calendar.by_day and (
             start is None
-            or (day >= 1 and (day - 1) % 7 + 1 in days and request.cut_span == request.timing.span)
+            or (day >= 1 and is_on_weekdays(day, days) and request.cut_span == request.timing.span)
         ):
             return days
-        if day >= 1 and (day - 1) % 7 + 1 not in days:
+        if day >= 1 and not is_on_weekdays(day, days):
             weekday = f"{self._calendar.date_of(day):%A}"
             if start is None:
                 problem = f"{name} may not start on a {weekday}, as every week does."
@@ -419,4 +420,4 @@ def _may_start(request: Request, day: int, blackouts: Sequence[Span]) -> bool:
     end = day + request.timing.days - 1
     if any(day <= last and first <= end for first, last in (*blackouts, *request.blackouts)):
         return False
-    return not request.start_on or (day - 1) % 7 + 1 in request.start_on
+    return is_on_weekdays(day, request.start_on)

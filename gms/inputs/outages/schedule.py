@@ -32,6 +32,7 @@ from gms.inputs.tables.table import Table
 from gms.inputs.units.downtime import Duration, read_stated_lengths
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar, Case, Outage, Schedule
+from gms.model.calendar import is_on_weekdays
 from gms.model.case import own_starts
 from gms.notices import counted, listed, quoted, setting
 
@@ -324,8 +325,7 @@ def _covering(
         latest = min(latest, start - 1) if start >= earliest else latest
     elif latest < earliest:
         earliest = latest = start  # Its days keep to the window, though its weeks cannot.
-    weekdays = request.start_on
-    if latest < earliest or (weekdays and (span[0] - 1) % 7 + 1 not in weekdays):
+    if latest < earliest or not is_on_weekdays(span[0], request.start_on):
         problem = f"{quoted(outage.name)} may not start on that day, which whole weeks cannot show."
         raise refusal(where, problem, "Give " + setting(step="day") + ".")
     crews = needs_in_periods(request.crews, span[0], weeks, calendar)
@@ -365,7 +365,7 @@ def _own_start_in(week: int, outage: Outage, request: Request, calendar: Calenda
     own, start = _own_weeks(outage, request, calendar), _own_start(outage)
     if not own or start is None or week not in (own.start, calendar.week_of(start)):
         return None
-    is_on_its_weekday = not outage.start_on or (start - 1) % 7 + 1 in outage.start_on
+    is_on_its_weekday = is_on_weekdays(start, outage.start_on)
     is_allowed = outage.earliest_start <= start <= outage.latest_start and is_on_its_weekday
     return start if is_allowed else None
 

@@ -69,6 +69,9 @@ class Table:
     def where(self, row: int) -> str:
         return f"{self.source}, row {self.row_numbers[row]}"
 
+    def places(self) -> list[str]:
+        return [self.where(row) for row in range(len(self))]
+
     def shown(self, row: int, column: int) -> str:
         return f"{quoted(self.columns[column][row])} under {quoted(self.headers[column])}"
 

@@ -86,7 +86,7 @@ def make_fleet(
     if several := [u.name for u, (at, _) in zip(units, copies, strict=True) if counts[at] > 1]:
         log.note(table.source, f"a row with a count is that many units: {listed(several)}")
     table = table.select([at for at, _ in copies])
-    log.add(*unit_faults(units, [table.where(row) for row in range(len(table))]))
+    log.add(*unit_faults(units, table.places()))
     left_out = set(register.names) - {register.names[row] for row in rows} - {u.name for u in units}
     of_units = [rows[at] for at, _ in copies]
     units = with_changes(units, register, of_units, service.days, ratings, horizon, options, log)

@@ -130,8 +130,8 @@ def read_service(
     _check_year_is_known(table, times, horizon, options, log)
     if horizon.start_date is None:
         return Service({}, {}, roles)
-    length = horizon.days or 7 * horizon.weeks
-    start, end = horizon.start_date, horizon.start_date + (length - 1) * _DAY
+    calendar = horizon.calendar()
+    start, end = horizon.start_date, calendar.date_of(calendar.days)
     absent, days = {}, {}
     for at in sorted({*times["commissioned"], *times["retired"]}):
         row, comes, goes = rows[at], times["commissioned"].get(at), times["retired"].get(at)
@@ -148,7 +148,7 @@ def read_service(
         elif first > last:
             absent[row] = "with no day of service that is certain"
         elif first > start or last < end:
-            days[row] = max((first - start).days + 1, 1), min((last - start).days + 1, length)
+            days[row] = max(calendar.day_of(first), 1), min(calendar.day_of(last), calendar.days)
     return Service(absent, days, roles)
 
 
@@ -339,7 +339,7 @@ def _by_season(
             columns = {name: of for name, of in register.columns.of.items() if name == "mttr"}
             own = read_rates(table, columns | {RATE.name: column}, names, options, log)
             rated = [replace(u, forced_outage_rate=r) for u, r in zip(units, own, strict=True)]
-            log.add(*unit_faults(rated, [table.where(row) for row in range(len(table))]))
+            log.add(*unit_faults(rated, table.places()))
             rates[at] = np.where([rate is None for rate in own], rates[at], np.array(own, float))
     return sizes_mw, rates
 

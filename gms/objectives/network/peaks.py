@@ -140,14 +140,14 @@ class CutPool:
         vars(twin).update({name: copy(value) for name, value in vars(self).items()})
         return twin
 
-    def add(self, cut: Cut, out: Sequence[int]) -> bool:
-        """Returns whether the cut is new. `out` has the places in `lines` of those out."""
+    def add(self, cut: Cut, out: Sequence[int]) -> None:
+        """Keep the cut if it is new. `out` has the places in `lines` of those out."""
         rents_mw, loop_prices = cut.rents_mw[self.lines], np.abs(cut.loop_prices[self.lines])
         trigger = max(out, key=rents_mw.item) if rents_mw[list(out)].any() else ALWAYS
         figures = np.concatenate([cut.prices, [cut.rents_mw.sum()], rents_mw]).round(8) + 0.0
         traits = (figures, [trigger], loop_prices > 0)
         if self._places.setdefault(np.concatenate(traits).tobytes(), self.count) < self.count:
-            return False
+            return
         if self.count == len(self._prices):
             self._grow()
         at, self.count = self.count, self.count + 1
@@ -155,7 +155,6 @@ class CutPool:
         self._rent_mw[at], self._trigger[at] = cut.rents_mw.sum(), trigger
         # Nothing is left of a cut once the line that binds in it is out.
         self._line_effects_mw[at] = np.where(loop_prices * rents_mw > 0, BARRED_MW, rents_mw)
-        return True
 
     def as_lines(
         self, shares: Floats, supply_mw: Floats, out: Sequence[int], first: int = 0
@@ -587,18 +586,19 @@ class SolvedPeak(NamedTuple):
             pool.bar(wrong, self.lines_out)
         return bool(len(wrong))
 
-    def add_missing(self, pool: CutPool) -> bool:
-        """Add the cut of each piece of the curve that the pool lacks. Returns whether any were new.
+    def add_missing(self, pool: CutPool) -> None:
+        """Add the cut of each piece of the curve that the pool lacks.
 
         The pool has a piece if one cut reaches both of its ends. Its middle would not do, as the
         curve may be far below the shed at loads that are unlikely.
         """
         if not self.curve.cuts:
-            return False
+            return
         short_mw = np.maximum(self.sheds_mw - self._values_mw(pool)[1], 0)
         under_mw = (short_mw[:, :-1] + short_mw[:, 1:]).min(axis=0) / 2
         missing = np.flatnonzero(under_mw * self.chances[:-1] > self.slack_mw / len(under_mw))
-        return sum(pool.add(self.curve.cuts[at], self.lines_out) for at in missing) > 0
+        for at in missing:
+            pool.add(self.curve.cuts[at], self.lines_out)
 
     def _values_mw(self, pool: CutPool, first: int = 0) -> tuple[Ints, Floats]:
         shares = self.peak.shares

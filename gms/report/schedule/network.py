@@ -136,8 +136,8 @@ class NetworkSection(PlanSection):
         if self.measure is None:
             return {"network": record} if added else {}
         findings = {
-            "binding_lines": self.bindings and self._binding_table().records(),
-            "worst_losses": self.losses and self._loss_table().records(),
+            "binding_lines": self.bindings and self._binding_table.records(),
+            "worst_losses": self.losses and self._loss_table.records(),
         }
         return {"network": record | findings}
 
@@ -149,7 +149,7 @@ class NetworkSection(PlanSection):
         }
 
     def tables(self) -> dict[str, Sheet]:
-        return {"binding_lines": self._binding_table(), "worst_losses": self._loss_table()}
+        return {"binding_lines": self._binding_table, "worst_losses": self._loss_table}
 
     def panels(
         self, evaluation: Evaluation, untouched: Evaluation | None, other: OtherPlan | None
@@ -190,7 +190,7 @@ class NetworkSection(PlanSection):
     def bottlenecks(self) -> list[Bottleneck]:
         """The one whose capacity is worth most comes first."""
         savings: dict[_Way, Floats] = defaultdict(lambda: np.zeros(self.case.weeks))
-        for row in self._binding_table().rows:
+        for row in self._binding_table.rows:
             period, line, from_bus, to_bus, capacity_mw, saving, _, others, *_ = row
             name = f"{line} with {others}" if others else line
             savings[name, f"{from_bus} → {to_bus}", capacity_mw][period - 1] += saving
@@ -224,6 +224,7 @@ class NetworkSection(PlanSection):
         runs = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
         return wording.listed([calendar.name(int(run[0]), int(run[-1])) for run in runs], 4)
 
+    @cached_property
     def _binding_table(self) -> Sheet:
         """The flow is from `from_bus` to `to_bus`, whichever way the case has the line."""
         rows = []
@@ -241,6 +242,7 @@ class NetworkSection(PlanSection):
         header = ["line", "from_bus", "to_bus", "capacity_mw", *saving, "together_with"]
         return self._dated(header, rows)
 
+    @cached_property
     def _loss_table(self) -> Sheet:
         load, rows = self.case.load, []
         years = list(load.weather_years)

@@ -70,7 +70,7 @@ def findings(results: StudyResults) -> list[str]:
     sentences += [
         *results.cached(replan_findings),
         *results.cached(changes),
-        *overall_findings(results),
+        *results.cached(overall_findings),
     ]
     for experiment in results.experiments:
         found = experiment_findings(results, experiment)

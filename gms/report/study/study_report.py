@@ -159,7 +159,7 @@ def report_on(results: StudyResults, folder: Path) -> Path:
             attention=results.cached(needs_attention),
             replans=results.cached(replan_findings),
             changes=results.cached(changes),
-            findings=overall_findings(results),
+            findings=results.cached(overall_findings),
             several=len(results.experiments) > 1,
             chapters=[each for each in chapters if each.figures or each.tables],
             data=data,

@@ -151,10 +151,7 @@ class Ladder:
         **options: float,
     ) -> Outcome:
         outcome = self.relaxation.solve(rung, seconds, self._must_stop, start, fixed, **options)
-        starts = (
-            None if outcome.values is None else self.relaxation.choices.to_starts(outcome.values)
-        )
-        if starts is not None and self.search.problem.is_feasible(starts):
+        if (starts := self.relaxation.choices.to_starts(outcome.values)) is not None:
             cost = self.relaxation.cost_of(starts)
             with self._lock:
                 if cost < self.best_cost:

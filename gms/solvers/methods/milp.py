@@ -295,8 +295,7 @@ def _best_by_patterns(search: SearchState, free: Ints, params: MilpParams) -> In
     if not search.is_timed:
         options["mip_max_nodes"] = params.node_limit
     values = run_highs(programme, search.seconds_left, search.must_stop, **options).values
-    starts = None if values is None else choices.to_starts(values)
-    return starts if starts is not None and problem.is_feasible(starts) else None
+    return choices.to_starts(values)
 
 
 def _patterns(

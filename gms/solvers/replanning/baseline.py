@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.adequacy import total_out_mw
-from gms.constraints import find_violations
 from gms.errors import InputError, NoScheduleError, refusal, suggest
+from gms.evaluation import broken_constraints
 from gms.kernels.jit import UNPLACED
 from gms.model import Case, Outage, Schedule
 from gms.model.arrays import Ints
@@ -108,12 +107,6 @@ def first_open_period(case: Case, today: date | int | None) -> int:
         problem = f"{today} is after the horizon, which ends {calendar.when(case.weeks)}."
         raise refusal(option("today"), problem, "Give an earlier time, or a later load.")
     return calendar.period_of(day - 1) + 1
-
-
-def broken_constraints(case: Case, starts: Schedule) -> tuple[str, ...]:
-    """What the outages that have a start break."""
-    reserve_mw = case.fleet_mw - total_out_mw(case, starts) - np.array(case.load.peak_mw)
-    return tuple(find_violations(case, starts, reserve_mw))
 
 
 def _narrowed(case: Case, staying: Schedule, first: int) -> Case:

@@ -169,9 +169,9 @@ def _fewest_moves(search: SearchState, home: Ints, known: Ints) -> tuple[Ints, i
     programme = Programme(is_move.astype(float), choices.upper, whole, choices.rows())
     seconds, start = min(MOST_SECONDS, search.seconds_left / 2), choices.to_values(known)
     outcome = run_highs(programme, seconds, search.must_stop, start, mip_max_nodes=MOST_NODES)
-    starts = None if outcome.values is None else choices.to_starts(outcome.values)
+    starts = choices.to_starts(outcome.values)
     least = math.ceil(outcome.bound - 1e-6) if math.isfinite(outcome.bound) else 0
-    return starts if starts is not None and problem.is_feasible(starts) else known, least
+    return known if starts is None else starts, least
 
 
 class _Climber:
