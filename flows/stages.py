@@ -94,13 +94,13 @@ class StudyStore(Store):
         self.findings = findings(results)
         self.report = report
 
-    def query(self, sql: str, study: str | None = None) -> Result:
+    def query(self, sql: str, study: str | None = None, run: int | None = None) -> Result:
         """A script that asks by the study's own name must not be given another's rows."""
         if study == self._own_name != self.study:
             problem = f"This study is stored as '{self.study}', since another is named '{study}'."
             hint = "Give study=store.study. For the other, open gms.store.Store(store.path)."
             raise refusal("study", problem, hint)
-        return super().query(sql, study)
+        return super().query(sql, study, run)
 
 
 def given_study_name() -> str:

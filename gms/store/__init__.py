@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import pyarrow as pa
 
 from gms.model import Case
-from gms.model.coercion import require
+from gms.model.coercion import coerced, require
 from gms.paths import local_path
 from gms.store import catalog, files, runs
-from gms.store.cases import case_table, oldest_valid_scores, score_row
+from gms.store.cases import case_table, named_case, oldest_valid_scores, score_row
 from gms.store.database import publish_database
 from gms.store.queries import Result, RowStream, as_sql, fetch_rows, run_query
 from gms.store.schema import INDICES_VERSION, RUN_TABLES, SCENARIO_TABLES, SCHEMAS, Row, to_arrow
@@ -80,34 +80,50 @@ class Store:
 
     @contextmanager
     def stream(
-        self, sql: str, study: str | None = None
+        self, sql: str, study: str | None = None, run: int | None = None
     ) -> Iterator[tuple[list[str], RowStream, list[str]]]:
         """As `query`, for more rows than memory holds. Yields as `run_query` does."""
         require("sql", sql, str, "text")
         require("study", study, str | None, "a study's name")
-        sql = as_sql(sql)
-        needed = catalog.needed_by(sql if study is None else f"{sql} runs")
-        with self.connect_to(needed) as connection, run_query(connection, sql, study) as answer:
+        sql, run = as_sql(sql), coerced("run", run, int | None)
+        needed = catalog.needed_by(sql if study is run is None else f"{sql} runs")
+        with (
+            self.connect_to(needed, as_latest=run) as connection,
+            run_query(connection, sql, study, run) as answer,
+        ):
             yield answer
 
-    def query(self, sql: str, study: str | None = None) -> Result:
+    def query(self, sql: str, study: str | None = None, run: int | None = None) -> Result:
         """Run one SELECT statement, over every batch that has finished by now.
 
         Args:
             sql: The statement, in DuckDB's SQL.
             study: Keep only the rows of this study.
+            run: A run's id. Summaries then tell of that run, and not of each study's latest, and
+                rows with the `run_id` of another are left out.
         """
-        with self.stream(sql, study) as (columns, rows, types):
+        with self.stream(sql, study, run) as (columns, rows, types):
             return Result(columns, list(rows), types)
 
-    def summary(self, name: str, study: str | None = None) -> Result:
+    def summary(self, name: str, study: str | None = None, run: int | None = None) -> Result:
         """A summary, view or table by its name.
 
         Args:
             name: Such as method_summary. `gms query` lists them.
             study: Keep only the rows of this study.
+            run: The id of the run to tell of. The default is each study's latest.
         """
-        return self.query(name, study)
+        return self.query(name, study, run)
+
+    def case(self, scenario_id: str) -> Case:
+        """A stored scenario, rebuilt without its files, to solve or evaluate again.
+
+        Args:
+            scenario_id: As in `trials`. The name and dates are those of the last run that had it.
+        """
+        require("scenario_id", scenario_id, str, "text")
+        with self.connect_to({*SCENARIO_TABLES, *RUN_TABLES}) as connection:
+            return named_case(connection, scenario_id)
 
     def studies(self) -> list[str]:
         """The name of each study, with the one run most recently last."""

@@ -18,8 +18,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from gms.errors import refusal
 from gms.model import Calendar, Case, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
 from gms.model.ratings import rated_mw
+from gms.notices import quoted
 from gms.store.network import NetworkSection
 from gms.store.schema import KEYS, SCHEMAS, Row, StoreSection, from_row, to_arrow, to_rows
 from gms.store.snapshot import Connection
@@ -41,6 +43,16 @@ _DAY_COLUMNS = {
     "min_gap_weeks": "min_gap_days",
     "own_start": "own_start_day",
 }
+_LAST_USE = """
+    SELECT case_name, cases.start_date
+    FROM (
+        FROM scenarios UNION ALL BY NAME FROM planned_replans UNION ALL BY NAME FROM cases
+    ) AS uses
+    JOIN runs USING (run_id)
+    JOIN cases USING (run_id, experiment, case_name)
+    WHERE uses.scenario_id = ?
+    ORDER BY started_at DESC, case_name LIMIT 1
+"""
 
 
 def case_table(table: str, case: Case) -> pa.Table:
@@ -56,7 +68,11 @@ def stored_case(
 ) -> Case:
     """A scenario rebuilt from the store alone. Its name and date belong to a run, so are given."""
     read = partial(_read_rows, connection, scenario_id)
-    (problem,) = read("problems")
+    if not (problems := read("problems")):
+        hint = "`gms query scenarios` lists them."
+        missing = f"The store has no scenario {quoted(scenario_id)}."
+        raise refusal("scenario_id", missing, hint, "unknown-scenario")
+    (problem,) = problems
     step = problem["planning_step"] or "week"
     periods = read("load_days" if step == "day" else "load")
     limits = [math.inf if row["crew_limit"] is None else row["crew_limit"] for row in periods]
@@ -79,6 +95,12 @@ def stored_case(
         request_blackouts=[_periods_of(span, step) for span in problem["request_blackouts"] or ()],
         **{key: value for each in SECTIONS for key, value in each.case_fields(read).items()},
     )
+
+
+def named_case(connection: Connection, scenario_id: str) -> Case:
+    """A stored scenario, with the name and date that it had in the last run that used it."""
+    last_use = connection.execute(_LAST_USE, [scenario_id]).fetchone()
+    return stored_case(connection, scenario_id, *last_use or (scenario_id, None))
 
 
 def score_row(case: Case, evaluation: "Evaluation") -> Row:

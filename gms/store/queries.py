@@ -14,7 +14,7 @@ import duckdb
 import pyarrow as pa
 
 from gms.errors import InputError, refusal, suggest
-from gms.notices import Fault, option
+from gms.notices import Fault, option, spans
 from gms.store import catalog
 from gms.store.snapshot import Connection, identifier, literal
 
@@ -88,13 +88,15 @@ def as_sql(sql_or_name: str) -> str:
 
 @contextmanager
 def run_query(
-    connection: Connection, sql: str, study: str | None
+    connection: Connection, sql: str, study: str | None, run_id: int | None = None
 ) -> Iterator[tuple[list[str], RowStream, list[str]]]:
     """Yields the names of the columns, the rows, and the columns' SQL types."""
     try:
         connection.execute("SET lock_configuration = true; BEGIN TRANSACTION READ ONLY")
         if not _only_reads(connection, re.sub(r"(?i)^\s*explain\s+(analy[sz]e\s+)?", "", sql)):
             raise InputError(_READ_ONLY)
+        if run_id is not None:
+            sql = _of_run(connection, sql, run_id, study)
         cursor = connection.execute(sql if study is None else _of_study(connection, sql, study))
         names, types = ([str(column[part]) for column in cursor.description] for part in (0, 1))
         yield names, fetch_rows(cursor), types
@@ -164,8 +166,25 @@ def _of_study(connection: Connection, sql: str, study: str) -> str:
     known = [name for (name,) in connection.sql("SELECT DISTINCT study FROM runs").fetchall()]
     if study not in known:
         raise InputError(Fault(f"The store has no study '{study}'.", suggest(study, known)))
-    inner = re.sub(r";\s*(--.*\s*)*$", "", sql)
+    inner = _without_semicolon(sql)
     if "study" in connection.sql(inner).columns:
         return f"FROM ({inner}\n) WHERE study = {literal(study)}"
     problem = "These rows have no column named study."
     raise InputError(Fault(problem, "Select one, or filter with WHERE.", option("study")))
+
+
+def _of_run(connection: Connection, sql: str, run_id: int, study: str | None) -> str:
+    """The snapshot takes this run as the latest, which is all that rows without a run_id need."""
+    runs = connection.sql("SELECT run_id, study FROM runs").fetchall()
+    known = [each for each, its_study in runs if study in (None, its_study)]
+    if known and run_id not in known:
+        owner = "The store" if study is None else f"The study '{study}'"
+        hint = f"Choose from: {spans(known)}."
+        raise refusal(option("run"), f"{owner} has no run {run_id}.", hint, "unknown-run")
+    inner = _without_semicolon(sql)
+    has_runs = "run_id" in connection.sql(inner).columns
+    return f"FROM ({inner}\n) WHERE run_id = {run_id:d}" if has_runs else sql
+
+
+def _without_semicolon(sql: str) -> str:
+    return re.sub(r";\s*(--.*\s*)*$", "", sql)
