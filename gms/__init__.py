@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from gms.evaluation import Evaluation, evaluate
     from gms.inputs.cases import read_case, read_case_files
     from gms.inputs.options import ReadOptions
-    from gms.model import Bus, Case, Line, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
+    from gms.model import Bus, Case, Line, Load, LoadSeries, LocalLoad, Need, Outage, Rating, Unit
     from gms.scenarios import make_scenario
     from gms.solvers.own import Search
     from gms.solvers.replanning import replan
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _MODULES = {
     **dict.fromkeys(("GmsError", "InputError", "NoScheduleError"), "gms.errors"),
     **dict.fromkeys(("Case", "Load", "LoadSeries", "Outage", "Rating", "Unit"), "gms.model"),
-    **dict.fromkeys(("Bus", "Line", "LocalLoad"), "gms.model"),
+    **dict.fromkeys(("Bus", "Line", "LocalLoad", "Need"), "gms.model"),
     **dict.fromkeys(("read_case", "read_case_files"), "gms.inputs.cases"),
     **dict.fromkeys(("Evaluation", "evaluate"), "gms.evaluation"),
     "ReadOptions": "gms.inputs.options",
@@ -40,6 +40,7 @@ __all__ = [
     "Load",
     "LoadSeries",
     "LocalLoad",
+    "Need",
     "NoScheduleError",
     "Outage",
     "Rating",

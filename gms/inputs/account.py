@@ -113,6 +113,10 @@ def idle_settings(case: Case, has_requests: bool) -> Iterator[Notice]:
     if case.crew_limits is None and any(set(outage.crews) != {1} for outage in case.outages):
         limit = setting(max_crews=Placeholder("N"))
         yield _idle("crew needs limit nothing until you give crews.csv or " + limit)
+    needed = {need.resource for outage in case.outages for need in outage.needs}
+    for name in sorted(needed - case.resource_limits.keys()):
+        limit = setting(limit={name: Placeholder("N")})
+        yield _idle(f"the needs of '{name}' limit nothing until you give " + limit)
     if not has_requests:
         naming = setting(columns={"maintenance_weeks": Placeholder("HEADER")})
         text = "No unit has maintenance: give maintenance_weeks, outages.csv or " + naming

@@ -19,7 +19,7 @@ from gms.inputs.tables.table import MAX_ROWS, cell_text
 from gms.notices import Fault, Notice, Placeholder, listed, option, quoted, setting
 
 BUILT_IN_CASES = (
-    *("1ts", "2ts", "3ts", "rts79"),
+    *("1ts", "2ts", "3ts", "rts79", "unit21", "unit32"),
     *("1ts-grid", "2ts-grid", "3ts-grid", "1ts-lines", "rts79-grid"),
 )
 TABLES = ("units", "load", "outages", "crews", "ratings", "buses", "lines")

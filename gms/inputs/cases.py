@@ -21,6 +21,7 @@ from gms.inputs.load.column_choice import Plants, areas_of_fleet
 from gms.inputs.network import Grid, load_place_faults, read_grid, units_on_grid, with_network
 from gms.inputs.options import ReadOptions, tidy
 from gms.inputs.outages import Maintenance, read_maintenance
+from gms.inputs.outages.crews import resource_name, unneeded_limits
 from gms.inputs.outages.request import Request
 from gms.inputs.outages.schedule import GivenSchedule, read_schedule, starts_in_case
 from gms.inputs.reader import Log, OptionUsed, Result, reader
@@ -245,6 +246,7 @@ def _files_in_use(read: Result[_Parts | None], schedule: Source | None) -> list[
 def _faults_of_whole(parts: _Parts, options: ReadOptions) -> Iterator[Fault]:
     _, grid, net, fleet, work = parts
     yield from load_place_faults(grid, work.units, net.load, net.gross.source)
+    yield from unneeded_limits(work.requests.values(), options)
     places = fleet.table.places()
     yield from objective_faults(
         _objective(parts, options), fleet.units, net.load, places, net.gross.source
@@ -290,7 +292,9 @@ def _as_case(name: str, parts: _Parts, options: ReadOptions) -> Case:
         load_sigma=options.load_sigma,
         crew_limits=work.crew_limits,
         group_limits=work.group_limits,
+        resource_limits={resource_name(name): most for name, most in options.limit.items()},
         min_reserve_mw=options.min_reserve_mw,
+        min_reserve_share=options.min_reserve_share,
         start_date=net.start_date,
         step=work.calendar.step,
         is_rounded=work.is_rounded,

@@ -20,7 +20,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, get_origi
 from annotated_types import Interval, MinLen
 
 from gms.errors import InputError, refusal, suggest
-from gms.limits import LOAD_SIGMA_RANGE, MAX_LOAD_SIGMA, MAX_MW, MAX_WEEKS
+from gms.limits import (
+    LOAD_SIGMA_RANGE,
+    MAX_AMOUNT,
+    MAX_LOAD_SIGMA,
+    MAX_MW,
+    MAX_WEEKS,
+    RESERVE_SHARE_RANGE,
+)
 from gms.notices import Fault, option, quoted
 from gms.registry import OBJECTIVES, find_objective
 
@@ -164,6 +171,11 @@ _GROUP_LIMITS = Rule(
     "Give each group a whole number of outages, as in { north = 2 }.",
     _group_limits,
 )
+_LIMITS = Rule(
+    dict[str, Annotated[float, Interval(ge=0, le=MAX_AMOUNT)]],
+    f"Give each resource from 0 to {MAX_AMOUNT:,.0f}, as in {{ cranes = 2 }}.",
+    _by_name(lambda most: most),
+)
 _CAPACITIES = Rule(
     dict[str, Annotated[float, Interval(ge=0, le=MAX_MW)]],
     f"Give each column from 0 to {MAX_MW:,.0f} MW, as in {{ wind = 200 }}.",
@@ -181,6 +193,12 @@ class ReadOptions:
     )
     max_crews: float | None = _number("N", "The most crews at work in a week.", 0, MAX_MW)
     min_reserve_mw: float | None = _number("MW", "The least reserve at any peak.", -MAX_MW, MAX_MW)
+    min_reserve_share: float | None = _number(
+        "F", "The least reserve, as a fraction of each peak.", 0, 1, RESERVE_SHARE_RANGE
+    )
+    limit: Mapping[str, float] = _declared(
+        "NAME=N", "The most in a week of what needs_NAME asks for.", _LIMITS, dict[str, float]
+    )
     groups: Mapping[str, int] = _declared(
         "NAME=N", "A group's most outages at once.", _GROUP_LIMITS, dict[str, int]
     )

@@ -11,20 +11,24 @@ import numpy as np
 from gms.errors import InputError
 from gms.limits import (
     LOAD_SIGMA_RANGE,
+    MAX_AMOUNT,
     MAX_CALENDAR_CELLS,
     MAX_DAYS,
     MAX_LOAD_SIGMA,
     MAX_MW,
     MAX_OUTAGES,
     MAX_RATINGS,
+    MAX_RESOURCES,
     MAX_UNITS,
     MAX_WEEKS,
+    RESERVE_SHARE_RANGE,
     size_faults,
 )
 from gms.model.arrays import Floats
 from gms.model.calendar import Calendar
 from gms.model.coercion import Coerced, require, type_faults
 from gms.model.fleet import (
+    Need,
     Outage,
     Rating,
     Unit,
@@ -73,6 +77,8 @@ class Case(Coerced):
             its own dates must keep out of them.
         buses: The nodes of the network.
         lines: Its lines and links. With none, the system is one node.
+        resource_limits: The most of each further resource that the outages of a week may need.
+        min_reserve_share: The least reserve as a fraction of each week's peak.
     """
 
     name: str
@@ -90,6 +96,8 @@ class Case(Coerced):
     request_blackouts: tuple[tuple[int, ...], ...] = ()
     buses: tuple[Bus, ...] = ()
     lines: tuple[Line, ...] = ()
+    resource_limits: Mapping[str, float] = field(default_factory=dict)
+    min_reserve_share: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -137,6 +145,14 @@ class Case(Coerced):
         changing = (rated_mw(unit, self.weeks) for unit in self.units if not unit.is_steady)
         total_mw = sum(changing, np.full(self.weeks, float(steady_mw)))
         return np.array([round(mw, 9) for mw in total_mw.tolist()])
+
+    @cached_property
+    def least_reserve_mw(self) -> Floats | None:
+        """The reserve that each period must keep, if there is a minimum of either kind."""
+        minima = [] if self.min_reserve_mw is None else [np.full(self.weeks, self.min_reserve_mw)]
+        if self.min_reserve_share is not None:
+            minima.append(self.min_reserve_share * np.maximum(self.load.peak_mw, 0))
+        return np.max(minima, axis=0).astype(float) if minima else None
 
     @cached_property
     def overlapped_derates(self) -> dict[str, list[Outage]]:
@@ -270,6 +286,9 @@ def _type_faults(case: Case) -> Iterator[Fault]:
     for number, unit in enumerate(case.units, 1):
         for rating in unit.ratings if isinstance(unit.ratings, tuple) else ():
             yield from type_faults(rating, f"unit {number}") if isinstance(rating, Rating) else ()
+    for number, outage in enumerate(case.outages, 1):
+        for need in outage.needs if isinstance(outage.needs, tuple) else ():
+            yield from type_faults(need, f"outage {number}") if isinstance(need, Need) else ()
     yield from load_type_faults(case.load)
     yield from step_faults(case.step)
 
@@ -320,6 +339,13 @@ def _setting_faults(case: Case) -> Iterator[Fault]:
             yield Fault(problem, "Give a whole number of outages.", "group_limits")
     if case.min_reserve_mw is not None and not within(case.min_reserve_mw, -MAX_MW, MAX_MW):
         yield Fault(f"{case.min_reserve_mw!r} is out of range.", "Give MW.", "min_reserve_mw")
+    if (share := case.min_reserve_share) is not None and not within(share, 0, 1):
+        yield Fault(f"{share!r} is out of range.", RESERVE_SHARE_RANGE, "min_reserve_share")
+    yield from size_faults("further resources", len(case.resource_limits), MAX_RESOURCES)
+    for resource, most in case.resource_limits.items():
+        if not within(most, 0, MAX_AMOUNT):
+            problem = f"The resource '{resource}' has the limit {most!r}."
+            yield Fault(problem, f"Give from 0 to {MAX_AMOUNT:,.0f}.", "resource_limits")
 
 
 def own_starts(case: Case) -> Schedule:

@@ -5,13 +5,14 @@ checks on itself. A file reader runs them first, with the row of each item as `p
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from numbers import Integral, Real
+from typing import Any
 
 from gms.errors import suggest
-from gms.limits import MAX_MW
+from gms.limits import MAX_AMOUNT, MAX_MW
 from gms.model.coercion import Coerced
 from gms.notices import Fault
 
@@ -61,6 +62,22 @@ class Unit(Coerced):
 
 
 @dataclass(frozen=True)
+class Need(Coerced):
+    """What an outage needs of a resource other than crews, such as cranes.
+
+    Attributes:
+        resource: Its name, as in the case's `resource_limits`.
+        amounts: One number for each period of the outage.
+    """
+
+    resource: str
+    amounts: tuple[float, ...]
+
+
+Amounts = tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Outage(Coerced):
     """One unbroken spell of maintenance. By the day, read "day" for "week".
 
@@ -82,6 +99,7 @@ class Outage(Coerced):
         own_start: The week for which it is planned or requested, which `replan` stays near. If its
             window is only that week, `solve` leaves it there, but `replan` may move it.
         is_locked: Whether `replan` must leave it where the plan has it.
+        needs: What it needs of further resources.
     """
 
     name: str
@@ -98,6 +116,7 @@ class Outage(Coerced):
     start_on: tuple[int, ...] = ()
     own_start: int | None = None
     is_locked: bool = False
+    needs: tuple[Need, ...] = ()
 
     @property
     def is_fixed(self) -> bool:
@@ -109,6 +128,19 @@ class Outage(Coerced):
     def may_overlap(self, unit: Unit) -> bool:
         """A derate that is fixed in time may lie under its unit's other outages."""
         return self.is_fixed and self.is_derate(unit)
+
+    def need_of(self, resource: str) -> Amounts:
+        own = (need.amounts for need in self.needs if need.resource == resource)
+        return next(own, (0.0,) * self.weeks)
+
+
+def work_fields(
+    crews: Amounts, needs: Sequence[Need], convert: Callable[[Amounts], Amounts]
+) -> dict[str, Any]:
+    """An outage's `weeks`, `crews` and `needs`, with each list of amounts converted alike."""
+    crews = convert(crews)
+    needs = tuple(Need(need.resource, convert(need.amounts)) for need in needs)
+    return {"weeks": len(crews), "crews": crews, "needs": needs}
 
 
 _MOST_SUGGESTIONS = 20  # Each compares against every name, which is slow in a large fleet.
@@ -208,11 +240,15 @@ def _problems(outage: Outage, unit_mw: float, periods: int, step: str) -> Iterat
     if not is_whole(outage.weeks, 1):
         yield f"lasts {outage.weeks} {step}s.", "Give a whole number, 1 or more."
         return
-    if not isinstance(outage.crews, tuple | list) or len(outage.crews) != outage.weeks:
-        problem = f"lasts {outage.weeks} {step}s but has the crew needs {outage.crews}."
-        yield problem, f"Give one number for each {step} of the outage."
-    elif not all(within(need, 0, MAX_MW) for need in set(outage.crews)):
-        yield f"has the crew needs {outage.crews}.", "Give numbers of 0 or more."
+    needs = {f"the needs of '{need.resource}'": need.amounts for need in outage.needs}
+    if len(needs) < len(outage.needs):
+        yield "has two needs of one resource.", "Give one for each resource."
+    for what, amounts in {"the crew needs": outage.crews, **needs}.items():
+        if not isinstance(amounts, tuple | list) or len(amounts) != outage.weeks:
+            problem = f"lasts {outage.weeks} {step}s but has {what} {amounts}."
+            yield problem, f"Give one number for each {step} of the outage."
+        elif not all(within(need, 0, MAX_AMOUNT) for need in set(amounts)):
+            yield f"has {what} {amounts}.", f"Give numbers from 0 to {MAX_AMOUNT:,.0f}."
     if outage.blackouts and not all(
         len(span) == 2 and span[0] <= span[1] for span in outage.blackouts
     ):

@@ -32,6 +32,8 @@ def fingerprint(case: Any) -> str:
         *(sorted(case.group_limits.items()), case.min_reserve_mw),
     ]
     added = [_added(case, (*_CASE, "min_reserve_mw", *_LABELS)), _added(load, _LOAD)]
+    if case.resource_limits:
+        added[0]["resource_limits"] = sorted(case.resource_limits.items())
     added.append(_added(series, _SERIES) if series else {})
     if any(added):
         content += added

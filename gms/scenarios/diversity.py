@@ -16,7 +16,8 @@ import numpy as np
 from gms.constraints import bans
 from gms.errors import refusal
 from gms.limits import MAX_CALENDAR_CELLS, MAX_OUTAGES, MAX_RATINGS
-from gms.model import Case, Outage, Unit
+from gms.model import Case, Need, Outage, Unit
+from gms.model.fleet import Amounts, work_fields
 from gms.model.ratings import outage_rates, rated_mw, service, with_ratings
 from gms.scenarios.network import by_owner, outages_by_bus
 
@@ -73,7 +74,7 @@ def split_units(case: Case, parts: int, where: str) -> Case:
             name=outage_parts[outage.name][part],
             unit=unit_parts[outage.unit][part],
             capacity_mw=outage.capacity_mw / parts,
-            crews=tuple(crews / parts for crews in outage.crews),
+            **work_fields(outage.crews, outage.needs, lambda own: tuple(n / parts for n in own)),
             groups=tuple(copies[each][part] if each in copies else each for each in outage.groups),
             after=predecessors(outage, part),
         )
@@ -148,18 +149,21 @@ def merged_outage(members: Sequence[Outage]) -> Outage:
     capacity_mw = sum(outage.capacity_mw for outage in members)
     mw_weeks = sum(outage.capacity_mw * outage.weeks for outage in members)
     weeks = math.floor(mw_weeks / capacity_mw + 0.5 + 1e-9)
-    crews: tuple[float, ...]
-    if all(outage.weeks == weeks for outage in members):
-        crews = tuple(map(sum, zip(*(outage.crews for outage in members), strict=True)))
-    else:
-        crews = (sum(sum(outage.crews) for outage in members) / weeks,) * weeks
+
+    def together(amounts: Sequence[Amounts]) -> Amounts:
+        if all(len(own) == weeks for own in amounts):
+            return tuple(map(sum, zip(*amounts, strict=True)))
+        return (sum(map(sum, amounts)) / weeks,) * weeks
+
+    resources = dict.fromkeys(need.resource for outage in members for need in outage.needs)
     merged = replace(
         members[0],
         capacity_mw=round(capacity_mw, 9),
         weeks=weeks,
         earliest_start=max(outage.earliest_start for outage in members),
         latest_start=min(outage.latest_start + outage.weeks for outage in members) - weeks,
-        crews=crews,
+        crews=together([outage.crews for outage in members]),
+        needs=tuple(Need(r, together([o.need_of(r) for o in members])) for r in resources),
         groups=tuple(group for outage in members for group in outage.groups),
         after=tuple(name for outage in members for name in outage.after),
         min_gap_weeks=max((o.min_gap_weeks for o in members if o.after), default=0),
@@ -299,6 +303,9 @@ class _Matcher:
             return "their blackouts, weekdays and time in service leave no start in common"
         if (crews := max(merged.crews)) > self._most_crews + 1e-9:
             return f"together they need {crews:g} crews, more than any {self._case.step} has"
+        for resource, limit in self._case.resource_limits.items():
+            if max(merged.need_of(resource)) > limit + 1e-9:
+                return f"together they need more of '{resource}' than its limit"
         return ""
 
 

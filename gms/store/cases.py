@@ -19,7 +19,7 @@ import numpy as np
 import pyarrow as pa
 
 from gms.errors import refusal
-from gms.model import Calendar, Case, Load, LoadSeries, LocalLoad, Outage, Rating, Unit
+from gms.model import Calendar, Case, Load, LoadSeries, LocalLoad, Need, Outage, Rating, Unit
 from gms.model.ratings import rated_mw
 from gms.notices import quoted
 from gms.store.network import NetworkSection
@@ -92,6 +92,7 @@ def stored_case(
         load=_read_load(connection, scenario_id, periods),
         crew_limits=limits if min(limits) < math.inf else None,
         group_limits=json.loads(problem["group_limits"]),
+        resource_limits=json.loads(problem["resource_limits"] or "{}"),
         request_blackouts=[_periods_of(span, step) for span in problem["request_blackouts"] or ()],
         **{key: value for each in SECTIONS for key, value in each.case_fields(read).items()},
     )
@@ -127,6 +128,7 @@ def _problem_rows(case: Case) -> list[Row]:
         "objective_version": case.objective_revision.version,
         "objective_parameters": json.dumps(case.objective_revision.parameters),
         "group_limits": json.dumps(dict(case.group_limits), sort_keys=True),
+        "resource_limits": json.dumps(dict(case.resource_limits), sort_keys=True),
         "weeks": calendar.weeks,
         "installed_mw": case.installed_mw,
         "planning_step": case.step,
@@ -167,6 +169,7 @@ def _outage_rows(case: Case) -> list[Row]:
     calendar, rows = case.calendar, to_rows(case.outages, "outage")
     for row, outage in zip(rows, case.outages, strict=True):
         row["blackouts"] = [_days_of(calendar, *span) for span in outage.blackouts]
+        row["needs"] = list(map(vars, outage.needs))
         if (unit := case.assets[outage.unit]).ratings:
             most_mw = outage.capacity_mw if outage.is_derate(unit) else np.inf
             row["taken_mw"] = np.minimum(rated_mw(unit, case.weeks), most_mw).tolist()
@@ -193,7 +196,8 @@ def _read_outage(row: Row, step: str) -> Outage:
     if step == "day":
         row = row | {field: row[column] for field, column in _DAY_COLUMNS.items()}
     blackouts = [_periods_of(span, step) for span in row["blackouts"] or ()]
-    return from_row(Outage, row, name=row["outage"], blackouts=blackouts)
+    needs = [Need(**need) for need in row["needs"] or ()]
+    return from_row(Outage, row, name=row["outage"], blackouts=blackouts, needs=needs)
 
 
 def _local_load_rows(case: Case) -> list[Row]:

@@ -196,6 +196,8 @@ SCENARIO_TABLES = {
         request_blackouts=pa.list_(DAY_SPAN),
         objective_version=WHOLE,
         objective_parameters=TEXT,
+        resource_limits=TEXT,
+        min_reserve_share=REAL,
     ),
     "units": _table(
         _PART,
@@ -237,6 +239,7 @@ SCENARIO_TABLES = {
         own_start=WHOLE,
         own_start_day=WHOLE,
         is_locked=FLAG,
+        needs=pa.list_(pa.struct({"resource": TEXT, "amounts": pa.list_(REAL)})),
     ),
     "load": _table(scenario_id=TEXT, **_PEAK),
     "load_days": _table(scenario_id=TEXT, day=WHOLE, **_PEAK),

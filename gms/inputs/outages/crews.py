@@ -1,14 +1,14 @@
-"""The crews that each outage needs, and those at hand in each period."""
+"""The crews and further resources that each outage needs, and the crews at hand in each period."""
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from gms.errors import refusal
+from gms.errors import refusal, suggest
 from gms.inputs.options import ReadOptions
-from gms.inputs.outages.request import Timing, weeks_for, weeks_touched
+from gms.inputs.outages.request import Request, Timing, weeks_for, weeks_touched
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import find_columns, kind_of
 from gms.inputs.tables.dates import Time, Times, read_times, week_time
@@ -17,8 +17,9 @@ from gms.inputs.tables.numbers import parse_number, read_numbers
 from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table
+from gms.inputs.tables.unused import claim_columns, is_ignored
 from gms.model import Calendar
-from gms.notices import counted, option, quoted, setting, spans
+from gms.notices import Fault, counted, option, quoted, setting, spans
 
 _WHEN = ("week", "date", "start_date")
 _FEWEST_WEEKLY_DATES = 3
@@ -31,8 +32,36 @@ class CrewLimits(NamedTuple):
     is_rounded: bool = False
 
 
-def read_crew_needs(
+def resource_name(text: str) -> str:
+    return "_".join(text.lower().replace("_", " ").split())
+
+
+def need_columns(table: Table, options: ReadOptions, log: Log) -> dict[str, int]:
+    """The column `needs_NAME` of each resource. One of words, such as `needs_permit`, is none."""
+    limited, found = set(map(resource_name, options.limit)), dict[str, int]()
+    for column, header in enumerate(table.headers):
+        opening, _, name = resource_name(header).partition("_")
+        if opening != "needs" or not name or is_ignored(table, header, options):
+            continue
+        is_need = name in limited or any(text[:1].isdigit() for text in table.texts(column))
+        if is_need and found.setdefault(name, column) != column:
+            log.fault(table.source, f"Two columns give the needs of '{name}'.", "Keep one.")
+    claim_columns(table, {column: f"needs_{name}" for name, column in found.items()}, log)
+    return found
+
+
+def unneeded_limits(requests: Iterable[Request], options: ReadOptions) -> Iterator[Fault]:
+    """A limit that no outage names is most likely misspelt, and then the plan would break it."""
+    needed = {need.resource for request in requests for need in request.needs}
+    for name in sorted(set(map(resource_name, options.limit)) - needed):
+        hint = suggest(name, sorted(needed)) if needed else ""
+        hint += f" Give each outage's need in a column {quoted(f'needs_{name}')}."
+        yield Fault(f"No outage needs '{name}'.", hint.strip(), option("limit"), "idle-limit")
+
+
+def read_needs(
     text: str,
+    what: str,
     timing: Timing,
     calendar: Calendar,
     table: Table,
@@ -40,9 +69,7 @@ def read_crew_needs(
     options: ReadOptions,
     log: Log,
 ) -> tuple[float, ...]:
-    """One number for all of an outage's days, or one for each."""
-    if not text:
-        return (1.0,)
+    """One number for all of an outage's days, or one for each. `what` is needed, such as crews."""
     days, weeks = timing.days, weeks_for(timing.days)
     parts = re.split(r"\s*[;|]\s*|,?\s+", text.strip("[]() "))
     if len(parts) == 1 and options.decimal != "comma":
@@ -50,7 +77,7 @@ def read_crew_needs(
         if len(listed_parts) > 2 or (len(listed_parts) == 2 and options.decimal):
             parts = listed_parts
         elif len(listed_parts) == 2 and 2 in (days, weeks) and table.delimiter != ";":
-            problem = f"The crews {quoted(text)} could be one number or two."
+            problem = f"The {what} {quoted(text)} could be one number or two."
             advice = "Put a space between two, or give " + setting(decimal="comma") + "."
             log.fault(table.where(row), problem, advice)
     numbers = [parse_number(part, "comma" if "," in part else "point") for part in parts]
@@ -65,7 +92,7 @@ def read_crew_needs(
             return tuple(needs[calendar.week_of(span[0] + day) - first_week] for day in range(days))
     length = counted(days, "day") if days % 7 else counted(weeks, "week")
     hint = "Give one number of 0 or more, or one for each week or each day, like 10 10 5."
-    problem = f"The crews {quoted(text)} do not suit an outage of {length}."
+    problem = f"The {what} {quoted(text)} do not suit an outage of {length}."
     log.fault(table.where(row), problem, hint)
     return (1.0,)
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gms.inputs.outages.crews import needs_in_periods
 from gms.inputs.outages.request import Request, Span, fits_weeks, merged, weeks_for, weeks_touched
@@ -14,7 +14,7 @@ from gms.inputs.tables.dates import week_time
 from gms.limits import MAX_MW
 from gms.model import Calendar, Outage, Unit
 from gms.model.calendar import is_on_weekdays
-from gms.model.fleet import name_faults, outage_faults
+from gms.model.fleet import Amounts, name_faults, outage_faults, work_fields
 from gms.model.ratings import service
 from gms.notices import counted, listed, option, quoted, setting
 
@@ -108,7 +108,7 @@ class _Placer:
             found = self._fixed(request, in_service)
         if found is None:
             return None
-        earliest, latest, crews = found
+        earliest, latest, work = found
         if request.gap_days % 7 and request.after:
             self._round(request, "rounded up the gap before", " to whole weeks")
         own = request.timing.own
@@ -119,10 +119,9 @@ class _Placer:
             name=request.name,
             unit=request.unit,
             capacity_mw=unit.capacity_mw if request.derate_mw is None else request.derate_mw,
-            weeks=len(crews),
             earliest_start=earliest,
             latest_start=latest,
-            crews=crews,
+            **work,
             groups=request.groups,
             after=request.after,
             min_gap_weeks=self._periods_for(request.gap_days),
@@ -154,9 +153,7 @@ class _Placer:
             return False
         return calendar.by_day or not request.start_on or 1 in request.start_on
 
-    def _fixed(
-        self, request: Request, in_service: Span
-    ) -> tuple[int, int, tuple[float, ...]] | None:
+    def _fixed(self, request: Request, in_service: Span) -> tuple[int, int, dict[str, Any]] | None:
         calendar, span, cut = self._calendar, request.timing.span, request.cut_span
         assert span is not None and cut is not None
         if span[1] < 1 or span[0] > calendar.days:
@@ -176,11 +173,9 @@ class _Placer:
             self._note(request, "cut", " to the time in which its unit is in service")
         if not fits_weeks(cut, calendar):
             self._round(request, "counted", " in each week touched")
-        return first, first, self._crews(request, span[0], range(first, last + 1), calendar)
+        return first, first, self._work(request, span[0], range(first, last + 1), calendar)
 
-    def _window(
-        self, request: Request, in_service: Span
-    ) -> tuple[int, int, tuple[float, ...]] | None:
+    def _window(self, request: Request, in_service: Span) -> tuple[int, int, dict[str, Any]] | None:
         calendar, timing = self._calendar, request.timing
         length = self._periods_for(timing.days)
         stated = timing.stated_days if calendar.by_day else round(timing.stated_days / 7, 6)
@@ -209,16 +204,16 @@ class _Placer:
         last = last_possible if last is None else min(last, last_possible)
         # An outage that moves has weeks of 7 days, even where the horizon's last has not.
         plain = Calendar(calendar.step, 7 * length)
-        crews = self._crews(request, 1, range(1, length + 1), plain)
+        work = self._work(request, 1, range(1, length + 1), plain)
         if last < first:
             if self._refuse_window(request):
-                return 1, 1, crews[:1]
-            return first, last, crews  # The check of the outages says what is wrong.
+                return 1, 1, self._work(request, 1, range(1, 2), plain)
+            return first, last, work  # The check of the outages says what is wrong.
         window = max(first, in_service[0]), min(last, in_service[1] - length + 1)
         if window[0] > window[1]:
             self._drop_for_service(request, _has_room(request, request.service))
             return None
-        return *window, crews
+        return *window, work
 
     def _starts(self, request: Request, length: int) -> tuple[int, int | None]:
         """The first and the last start. By the week, a window has the weeks wholly inside it."""
@@ -254,14 +249,17 @@ class _Placer:
         self._log.fault(request.where, problem, "Widen the window or shorten the outage.")
         return True
 
-    def _crews(
+    def _work(
         self, request: Request, start_day: int, periods: range, calendar: Calendar
-    ) -> tuple[float, ...]:
-        crews = needs_in_periods(request.crews, start_day, periods, calendar)
-        days = enumerate(request.crews[1:], start_day + 1)
-        if any(day % 7 != 1 and need != request.crews[day - start_day - 1] for day, need in days):
-            self._round(request, "gave each week of", " the crews of its busiest day")
-        return crews
+    ) -> dict[str, Any]:
+        def in_periods(needs: Amounts) -> Amounts:
+            days = enumerate(needs[1:], start_day + 1)
+            if any(day % 7 != 1 and need != needs[day - start_day - 1] for day, need in days):
+                what = "crews" if needs is request.crews else "needs"
+                self._round(request, "gave each week of", f" the {what} of its busiest day")
+            return needs_in_periods(needs, start_day, periods, calendar)
+
+        return work_fields(request.crews, request.needs, in_periods)
 
     def _forbidden(self, request: Request) -> tuple[Span, ...]:
         calendar = self._calendar

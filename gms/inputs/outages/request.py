@@ -16,7 +16,7 @@ from gms.inputs.tables.table import Table
 from gms.inputs.tables.unused import ignoring
 from gms.inputs.units.downtime import Duration
 from gms.limits import MAX_WEEKS
-from gms.model import Calendar
+from gms.model import Calendar, Need
 from gms.notices import counted, quoted, setting
 
 OWN_DATES = ("start_date", "end_date")
@@ -91,6 +91,7 @@ class Request:
         service: The days of the horizon in which its unit is in service.
         derate_mw: None for the whole unit.
         crews: One number for all of its days, or one for each.
+        needs: Likewise.
     """
 
     name: str
@@ -106,6 +107,7 @@ class Request:
     gap_days: int
     blackouts: tuple[Span, ...]
     start_on: tuple[int, ...]
+    needs: tuple[Need, ...] = ()
 
     @property
     def cut_span(self) -> Span | None:

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from gms.inputs.options import ReadOptions
-from gms.inputs.outages.crews import read_crew_needs
+from gms.inputs.outages.crews import need_columns, read_needs
 from gms.inputs.outages.request import (
     OWN_DATES,
     WINDOW,
@@ -31,7 +31,7 @@ from gms.inputs.units import Assets
 from gms.inputs.units.capacity import read_counts
 from gms.inputs.units.downtime import Duration, is_yearly, read_durations
 from gms.limits import MAX_MW, MAX_OUTAGES, MAX_WEEKS
-from gms.model import Calendar, Unit
+from gms.model import Calendar, Need, Unit
 from gms.model.arrays import Floats
 from gms.model.ratings import rated_mw, service
 from gms.notices import Placeholder, listed, quoted, setting
@@ -118,11 +118,19 @@ def read_outage_rows(
     derates_mw = _read_derates(table, columns, owners, timings, calendar.days, options, log)
     gaps = read_durations(table, columns, ("min_gap_weeks", "min_gap_days"), horizon, options, log)
     crews, groups, after, start_on = map(texts, ("crews", "group", "after", "start_on"))
+    of_needs = need_columns(table, options, log)
+    needs = {resource: table.names(column) for resource, column in of_needs.items()}
+
+    def amounts(cells: Sequence[str], what: str, row: int, timing: Timing) -> tuple[float, ...]:
+        if row in times.bad or is_empty(cells[row]):
+            return (float(cells is crews),)  # An outage needs one crew, and nothing else.
+        return read_needs(cells[row], what, timing, calendar, table, row, options, log)
+
     requests = {}
     for row, ((name, unit), timing, gap) in enumerate(zip(owners, timings, gaps, strict=True)):
         if timing is None:
             continue
-        where, needs = table.where(row), "" if row in times.bad else crews[row]
+        where = table.where(row)
         gap_days = math.ceil(min(gap.days, 7 * MAX_WEEKS)) if gap and gap.days > 0 else 0
         if gap and gap_days and not any(after):
             header = table.headers[gap.column]
@@ -137,7 +145,11 @@ def read_outage_rows(
             timing=timing,
             service=service(unit, calendar.days),
             derate_mw=derates_mw[row],
-            crews=read_crew_needs(needs, timing, calendar, table, row, options, log),
+            crews=amounts(crews, "crews", row, timing),
+            needs=tuple(
+                Need(resource, amounts(cells, f"needs of '{resource}'", row, timing))
+                for resource, cells in needs.items()
+            ),
             groups=(groups[row],) if groups[row] else (),
             after=(after[row],) if after[row] else (),
             gap_days=gap_days,
@@ -256,6 +268,7 @@ def _in_each_year(request: Request, years: int, days: int, log: Log) -> Iterator
             name=f"{request.name} (year {year})",
             timing=Timing(own.days, own.stated_days, earliest=span[0], finish=span[1]),
             crews=request.crews[: own.days],
+            needs=tuple(Need(each.resource, each.amounts[: own.days]) for each in request.needs),
         )
 
 

@@ -34,6 +34,7 @@ from gms.limits import MAX_WEEKS
 from gms.model import Calendar, Case, Outage, Schedule
 from gms.model.calendar import is_on_weekdays
 from gms.model.case import own_starts
+from gms.model.fleet import work_fields
 from gms.notices import counted, listed, quoted, setting
 
 _STARTS = ("start_week", "start_date", "start_day")
@@ -328,10 +329,10 @@ def _covering(
     if latest < earliest or not is_on_weekdays(span[0], request.start_on):
         problem = f"{quoted(outage.name)} may not start on that day, which whole weeks cannot show."
         raise refusal(where, problem, "Give " + setting(step="day") + ".")
-    crews = needs_in_periods(request.crews, span[0], weeks, calendar)
-    return replace(
-        outage, weeks=len(weeks), earliest_start=earliest, latest_start=latest, crews=crews
+    work = work_fields(
+        request.crews, request.needs, lambda own: needs_in_periods(own, span[0], weeks, calendar)
     )
+    return replace(outage, earliest_start=earliest, latest_start=latest, **work)
 
 
 def _week_if_rounded(row: Row, outage: Outage, request: Request, calendar: Calendar) -> Row:

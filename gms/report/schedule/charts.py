@@ -222,8 +222,8 @@ def _reserve_panel(plan: Plan) -> Panel:
     if other and other.evaluation:
         layers.append(other_curve(other.evaluation.reserve_mw, other))
     levels = [{"y": 0, "color": GREY, "linewidth": 0.6}]
-    if (least_mw := plan.case.min_reserve_mw) is not None:
-        levels.insert(0, {"y": least_mw, "color": VERMILLION, "ls": "--", "label": "Minimum"})
+    if (least_mw := plan.case.least_reserve_mw) is not None:
+        layers.append(curve(least_mw, VERMILLION, "Minimum", 0.9, ls="--"))
     return Panel("Reserve at peak (MW)", 1.8, layers, levels, is_from_zero=False)
 
 

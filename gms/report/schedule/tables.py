@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import attrgetter, methodcaller
 from typing import Any
 
 import numpy as np
 
 from gms.adequacy import in_service_mw
+from gms.constraints.totals import amounts_in_use
 from gms.model import Calendar, Case, Schedule
 from gms.registry import find_objective
 from gms.report.schedule.plan import SECTIONS, Plan, sizes_mw, spans_of
@@ -169,17 +171,17 @@ def _section_table(name: str, plan: Plan) -> Sheet:
 
 def _period_columns(plan: Plan) -> dict[str, tuple[Any, np.ufunc | None]]:
     case, evaluation = plan.case, plan.evaluation
-    crews = np.zeros(case.weeks)
-    for outage in (each for each in case.outages if each.name in plan.schedule):
-        for period, need in enumerate(outage.crews, plan.schedule[outage.name]):
-            if 1 <= period <= case.weeks:
-                crews[period - 1] += need
+    needs: dict[str, Any] = {"crews": attrgetter("crews")}
+    needs |= {f"needs_{name}": methodcaller("need_of", name) for name in case.resource_limits}
     columns = {
         "peak_mw": PeriodColumn(np.array(case.load.peak_mw), None),
         "out_mw": PeriodColumn(evaluation.out_mw, None),
         "available_mw": PeriodColumn(case.fleet_mw - evaluation.out_mw, None),
         "reserve_mw": PeriodColumn(evaluation.reserve_mw, None),
-        "crews": PeriodColumn(crews, np.maximum),
+        **{
+            name: PeriodColumn(amounts_in_use(case, plan.schedule, need_of), np.maximum)
+            for name, need_of in needs.items()
+        },
         "objective": PeriodColumn(evaluation.week_cost),
         "lole_days": PeriodColumn(evaluation.week_lole_days),
         "lolh_hours": PeriodColumn(evaluation.week_lolh_hours),

@@ -16,6 +16,7 @@ from gms.errors import InputError, NoScheduleError
 from gms.kernels.jit import UNPLACED
 from gms.model import Calendar, Case, Load, Outage
 from gms.model.arrays import Ints
+from gms.model.fleet import work_fields
 from gms.model.ratings import by_week, unit_in_weeks
 from gms.registry import find_objective
 from gms.solvers.annealing import WORK_PER_SECOND, default_work
@@ -218,13 +219,14 @@ def _outage_in_weeks(outage: Outage, calendar: Calendar) -> Outage:
         week_of_day = np.arange(outage.weeks) // 7
         earliest = calendar.week_of(outage.earliest_start - 1) + 1
         latest = min(calendar.week_of(outage.latest_start), calendar.weeks - int(week_of_day[-1]))
-    crews = np.maximum.reduceat(outage.crews, np.unique(week_of_day, return_index=True)[1])
+    firsts = np.unique(week_of_day, return_index=True)[1]
     return replace(
         outage,
-        weeks=len(crews),
+        **work_fields(
+            outage.crews, outage.needs, lambda own: tuple(np.maximum.reduceat(own, firsts).tolist())
+        ),
         earliest_start=earliest,
         latest_start=latest,
-        crews=tuple(crews.tolist()),
         min_gap_weeks=math.ceil(outage.min_gap_weeks / 7),
         blackouts=tuple(tuple(map(calendar.week_of, span)) for span in outage.blackouts),
         start_on=(),
