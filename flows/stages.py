@@ -29,6 +29,7 @@ from gms.report.study.results import StudyResults, open_results
 from gms.report.study.study_report import report_folder, report_on
 from gms.report.study.tables import comparison_table
 from gms.store import Result, Store
+from gms.store.no_maintenance import add_no_maintenance
 from gms.study.definition import Study
 from gms.study.plan import (
     Plan,
@@ -177,6 +178,7 @@ def run_trials(
         failed_trials = run_pending(plan, results, workers, trials_per_task, dask)
         best = results.best_trials(run_id)
         results.add_scores(plan.cases, best)
+        add_no_maintenance(results, plan.cases, best)
         failures = _lacking_schedules(results, run_id, best) if needs_schedules else []
     except BaseException as error:
         with suppress(GmsError, OSError):  # On a full disk, the first error is the one to show.

@@ -26,6 +26,6 @@ SELECT
     lole_days, lolh_hours, eens_mwh,
     start_day, length_days AS days, end_day,
     day_1 + (start_day - 1)::INTEGER AS start_date, day_1 + (end_day - 1)::INTEGER AS end_date,
-    transfer, standard_error, one_node_objective
+    transfer, standard_error, one_node_objective, no_maintenance_objective, added
 FROM spans
 ORDER BY set_id, start_day, position

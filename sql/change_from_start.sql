@@ -1,8 +1,8 @@
 -- How much does each method improve on the schedule that it starts from?
 --
 -- A change is a fraction of the start, and negative is better. Shares are of all finished trials,
--- so they add up to less than 1 where some have no schedule. A sampled objective is unchanged while
--- its standard error, which is taken for the start's too, explains the change.
+-- so they add up to less than 1 where some have no schedule. An objective is unchanged while it
+-- ties with its start, which is taken to have the same standard error.
 WITH totals AS (
     SELECT
         set_id,
@@ -16,8 +16,8 @@ WITH totals AS (
         count(start_objective) AS started
     FROM (
         SELECT
-            *, gms_ratio(objective, start_objective) - 1 AS change,
-            gms_margin(standard_error, standard_error) AS margin
+            *, gms_change(objective, start_objective) AS change,
+            gms_tie(tie_margin, standard_error, standard_error) AS margin
         FROM trials_vs_reference
     )
     GROUP BY set_id

@@ -1,8 +1,8 @@
 -- How good, how reliable and how costly is each method and parameter set, beside ds2?
 --
 -- Shares are of all finished trials, so a failed or infeasible one counts against its method.
--- Objectives, evaluations and times are of the trials that have a schedule. Sampled objectives
--- are tied while they differ by no more than their standard errors explain.
+-- Objectives, evaluations and times are of the trials that have a schedule. Objectives are
+-- tied while they differ by no more than `tie_margin`, or than their standard errors explain.
 WITH sets AS MATERIALIZED (
     SELECT * FROM run_sets WHERE is_latest
 ),
@@ -32,8 +32,8 @@ totals AS (
     FROM (
         SELECT
             set_id, status, objective, evaluations, moves, seconds,
-            reference_objective, gms_margin(standard_error, reference_error) AS ds2_margin,
-            ds1_objective, gms_margin(standard_error, ds1_error) AS ds1_margin
+            reference_objective, gms_tie(tie_margin, standard_error, reference_error) AS ds2_margin,
+            ds1_objective, gms_tie(tie_margin, standard_error, ds1_error) AS ds1_margin
         FROM planned_trials
         JOIN sets USING (set_id)
         JOIN trials USING (trial_id)
@@ -57,7 +57,9 @@ SELECT
     lower_bound,
     gms_gap(best, lower_bound) AS best_gap,
     gms_gap(quartiles[2], lower_bound) AS median_gap,
-    transfer
+    transfer, no_maintenance_objective,
+    quartiles[2] - no_maintenance_objective AS added,
+    best - no_maintenance_objective AS best_added
 FROM sets
 LEFT JOIN totals USING (set_id)
 ORDER BY set_id

@@ -4,7 +4,7 @@
 -- the sign test against that one value. Two deterministic sets need no test. A trial without a
 -- schedule ranks last. Holm's correction covers the tests of one scenario. The effect size is
 -- Vargha and Delaney's A12. On a scenario with more than 50 sets, each is tested against ds2 alone.
--- Where objectives are sampled, a set must lead by more than their standard errors explain.
+-- A set must lead by more than a tie. The plan in force, `given`, is no method, and is left out.
 -- `is_testable` is false where samples of these sizes would not be significant whatever they held.
 WITH samples AS MATERIALIZED (
     SELECT
@@ -19,6 +19,7 @@ WITH samples AS MATERIALIZED (
             set_id, list(coalesce(objective, 'infinity'::DOUBLE)) AS objectives,
             median(standard_error) AS error
         FROM trials_vs_reference
+        WHERE method <> 'given'
         GROUP BY set_id
     )
     JOIN run_sets USING (set_id)
@@ -40,7 +41,7 @@ tested AS MATERIALIZED (
         len(a.objectives) AS trials_a, len(b.objectives) AS trials_b,
         gms_rank_test(
             a.objectives, a.deterministic, b.objectives, b.deterministic,
-            gms_margin(a.error, b.error)
+            gms_margin(a.error, b.error), a.tie_margin
         ) AS outcome
     FROM pairs
     JOIN samples AS a ON a.set_id = id_a

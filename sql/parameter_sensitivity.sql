@@ -74,7 +74,7 @@ SELECT
     trials, ok, best, q1, median, q3,
     gms_ratio(median, reference_objective) AS median_ratio,
     share_beat_ds2, median_evaluations,
-    transfer
+    transfer, no_maintenance_objective, median - no_maintenance_objective AS added
 FROM varying
-JOIN (SELECT set_id, reference_objective FROM run_sets) USING (set_id)
+JOIN (SELECT set_id, reference_objective, no_maintenance_objective FROM run_sets) USING (set_id)
 ORDER BY set_id, parameter, low, level

@@ -6,7 +6,7 @@ SELECT
     set_id,
     published.objective AS published_objective, best, median,
     best - published.objective AS difference,
-    gms_ratio(best, published.objective) - 1 AS relative_difference,
+    gms_change(best, published.objective) AS relative_difference,
     published.evaluations AS published_evaluations, median_evaluations, source,
     transfer
 FROM published

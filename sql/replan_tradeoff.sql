@@ -13,7 +13,7 @@ WITH points AS (
 
 SELECT
     study, experiment, case_name, replan_id, objective_name, moves, objective,
-    gms_ratio(compared, min(compared) OVER (PARTITION BY study, experiment, case_name)) - 1
+    gms_change(compared, min(compared) OVER (PARTITION BY study, experiment, case_name))
         AS above_best,
     moves = moved AS is_chosen, remaining_objective
 FROM (SELECT *, coalesce(remaining_objective, objective) AS compared FROM points)

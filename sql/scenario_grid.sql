@@ -4,7 +4,7 @@
 WITH pooled AS (
     SELECT
         study, experiment, case_name, method, label, diversity, reserve, transfer,
-        reference_objective,
+        reference_objective, no_maintenance_objective,
         min(set_id) AS first_set_id,
         count(*) AS trials,
         count(objective) AS ok,
@@ -23,6 +23,8 @@ SELECT
     gms_ratio(quartiles[2], reference_objective) AS median_ratio,
     gms_ratio(quartiles[3], reference_objective) AS q3_ratio,
     share_beat_ds2,
-    transfer
+    transfer, no_maintenance_objective,
+    quartiles[2] - no_maintenance_objective AS added,
+    best - no_maintenance_objective AS best_added
 FROM pooled
 ORDER BY first_set_id

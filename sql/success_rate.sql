@@ -9,7 +9,7 @@ SELECT
     avg(gms_beats(objective + margin, reference_objective)::INTEGER) AS share_beat_ds2,
     transfer
 FROM (
-    SELECT *, gms_margin(standard_error, reference_error) AS margin
+    SELECT *, gms_tie(tie_margin, standard_error, reference_error) AS margin
     FROM gms_progress
     JOIN run_sets USING (set_id)
 )

@@ -4,14 +4,16 @@
 -- objective that any trial of the experiment has on it. The share is over all pairs of trial and
 -- target, each scenario counting alike. A trial without a schedule reaches none. Times are rounded
 -- up, to ten steps a decade, and a step has a row only if the share rises there. No target
--- is closer to the best than the standard error of a sampled objective can tell apart.
+-- is closer to the best than an objective that ties with it.
 WITH members AS MATERIALIZED (
     SELECT
-        set_id, trial_id, objective, seconds, gms_margin(standard_error, standard_error) AS margin,
+        set_id, trial_id, objective, seconds,
+        gms_tie(tie_margin, standard_error, standard_error) AS margin,
         min(objective) OVER (
             PARTITION BY run_id, experiment, case_name, diversity, reserve, transfer
         ) AS best
     FROM trials_vs_reference
+    WHERE method <> 'given'
     QUALIFY best IS NOT NULL
 ),
 

@@ -30,9 +30,9 @@ SELECT
     set_id, objective_name, trials, ok, best, median, median_seconds, rank,
     avg(rank) OVER (PARTITION BY study, experiment, transfer, set_name) AS mean_rank,
     best_found,
-    gms_ratio(median, best_found) - 1 AS above_best,
+    gms_change(median, best_found) AS above_best,
     blind_median,
-    gms_ratio(blind_median, best_found) - 1 AS cost_of_ignoring_grid,
-    sampling_margin
+    gms_change(blind_median, best_found) AS cost_of_ignoring_grid,
+    sampling_margin, no_maintenance_objective, added
 FROM ranked
 ORDER BY set_id

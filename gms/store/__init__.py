@@ -241,6 +241,10 @@ class Store:
     def add_replans(self, rows: Iterable[Row]) -> None:
         self._append("replans", rows)
 
+    def add_rows(self, table: str, rows: Iterable[Row]) -> None:
+        """Keep rows of one of `RESULT_TABLES`."""
+        self._append(table, rows)
+
     def best_trials(self, run_id: int) -> list[SimpleNamespace]:
         """The run's rows of the view `best_trials`."""
         found = self.query(f"FROM best_trials WHERE run_id = {run_id:d} ORDER BY set_id")

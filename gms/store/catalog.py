@@ -32,14 +32,15 @@ _TAIL = LEVEL / 2
 
 
 def rank_test(
-    a: list[float], a_fixed: bool, b: list[float], b_fixed: bool, margin: float
+    a: list[float], a_fixed: bool, b: list[float], b_fixed: bool, margin: float, tie: float = 0.0
 ) -> dict[str, Any]:
     """Compare two sets' objectives. A fixed set is a known value, not a sample.
 
     Sampled objectives share their random numbers, so more trials do not shrink that error. The
     leading set must therefore still lead when `margin` is added to each of its objectives.
+    Objectives that are no more than `tie` apart share a rank.
     """
-    handicapped = _levels(np.add(a, margin), b), _levels(np.add(b, margin), a)
+    handicapped = _levels(np.add(a, margin), b, tie), _levels(np.add(b, margin), a, tie)
     wins, losses = (_pairs_below(*levels) for levels in handicapped)
     a12 = 0.5 + (wins - losses) / (2 * len(a) * len(b))
     if a_fixed and b_fixed:
@@ -108,7 +109,7 @@ def register_statistics(connection: Connection) -> None:
         (student_factor, ["BIGINT"], "DOUBLE"),
         (share_low, ["BIGINT", "BIGINT"], "DOUBLE"),
         (friedman_test, ["DOUBLE[][]"], of_all),
-        (rank_test, ["DOUBLE[]", "BOOLEAN", "DOUBLE[]", "BOOLEAN", "DOUBLE"], of_two),
+        (rank_test, ["DOUBLE[]", "BOOLEAN", "DOUBLE[]", "BOOLEAN", "DOUBLE", "DOUBLE"], of_two),
     ]
     for function, parameters, result in signatures:
         types: list[Any] = [connection.sqltype(name) for name in parameters]
@@ -116,10 +117,10 @@ def register_statistics(connection: Connection) -> None:
         connection.create_function(name, function, types, connection.sqltype(result))
 
 
-def _levels(a: Floats, b: list[float]) -> tuple[Ints, Ints]:
+def _levels(a: Floats, b: list[float], tie: float) -> tuple[Ints, Ints]:
     """Whole numbers in the order of the objectives, and equal where those are tied."""
     values, places = np.unique([*a, *b], return_inverse=True)
-    rises = np.diff(values) > RELATIVE_TIE * np.abs(values[:-1])
+    rises = np.diff(values) > tie + RELATIVE_TIE * np.abs(values[:-1])
     levels = np.concatenate([[0], np.cumsum(rises)])[places]
     return levels[: len(a)], levels[len(a) :]
 

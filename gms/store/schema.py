@@ -136,6 +136,14 @@ RESULT_TABLES = {
         seconds=REAL,
         error=TEXT,
     ),
+    "no_maintenance": _table(
+        scenario_id=TEXT,
+        objective=REAL,
+        standard_error=REAL,
+        is_risk=FLAG,
+        least_that_matters=REAL,
+        **_SCORES,
+    ),
     "indices": _table(
         trial_id=TEXT,
         **_SCORES,
@@ -326,6 +334,7 @@ KEYS = {
     "weather_scores": Key(
         "trial_id", "position", preference=f"{_NEWEST}, objective", settled=_CURRENT
     ),
+    "no_maintenance": Key("scenario_id", preference="objective"),
     "trials": Key("trial_id", **_RETRIED),
     "replans": Key("replan_id", **_RETRIED),
     "bounds": Key(

@@ -2,6 +2,10 @@
 --
 -- The bound is the highest that the store has for the scenario, whether it was asked for or a
 -- method proved it on the way. Bounds by superseded versions do not count.
+--
+-- Objectives that are no more than `tie_margin` apart tie in practice. It is a millionth of ds2's
+-- objective, and for a risk at least what is too small to matter. Where ds2's maintenance adds under
+-- a thousandth to the risk, no plan can gain more than that, and the margin is that thousandth.
 WITH proved AS (
     SELECT scenario_id, lower_bound FROM bounds
     QUALIFY bound_version = max(bound_version) OVER (PARTITION BY scenario_id)
@@ -18,14 +22,28 @@ baselines AS MATERIALIZED (
     SELECT trial_id, objective, standard_error FROM trials WHERE method = 'ds1' OR method = 'ds2'
 ),
 
+untouched AS (
+    SELECT scenario_id, objective AS no_maintenance_objective, is_risk, least_that_matters
+    FROM no_maintenance
+),
+
 measured AS (
     SELECT
         scenarios.*, objective_name, lower_bound,
         ds2.objective AS reference_objective, ds1.objective AS ds1_objective,
-        ds2.standard_error AS reference_error, ds1.standard_error AS ds1_error
+        ds2.standard_error AS reference_error, ds1.standard_error AS ds1_error,
+        no_maintenance_objective, is_risk,
+        greatest(
+            0,
+            1e-6 * abs(ds2.objective),
+            if(is_risk, least_that_matters, 0),
+            if(is_risk AND ds2.objective < 1.001 * no_maintenance_objective, 1e-3, 0)
+            * no_maintenance_objective
+        ) AS tie_margin
     FROM scenarios
     LEFT JOIN problems USING (scenario_id)
     LEFT JOIN highest USING (scenario_id)
+    LEFT JOIN untouched USING (scenario_id)
     LEFT JOIN baselines AS ds2 ON ds2.trial_id = ds2_trial_id
     LEFT JOIN baselines AS ds1 ON ds1.trial_id = ds1_trial_id
 )
@@ -34,7 +52,7 @@ SELECT
     study, experiment, case_name, diversity, reserve, method, label, set_name, params, set_id,
     run_id, is_latest, scenario_id, objective_name, drawn, deterministic, time_limit_s, planned,
     reference_objective, ds1_objective, lower_bound,
-    transfer, reference_error, ds1_error
+    transfer, reference_error, ds1_error, no_maintenance_objective, is_risk, tie_margin
 FROM parameter_sets
 JOIN runs USING (run_id)
 JOIN measured USING (run_id, experiment, case_name, diversity, reserve, transfer)

@@ -1,9 +1,10 @@
 -- How does each parameter set rank on its scenario?
 --
 -- Sets are ranked by their median trial. Here a trial without a schedule counts as worse than any
--- with one, so that failing cannot raise a rank. Tied sets share the mean of their ranks. Sampled
--- medians are tied while their standard errors explain the difference. Such ties need not chain, so
--- among them a set gains half a rank on each that it does beat.
+-- with one, so that failing cannot raise a rank. Tied sets share the mean of their ranks. Medians
+-- are tied within `tie_margin`, or while their standard errors explain the difference. Such ties need
+-- not chain, so among them a set gains half a rank on each that it does beat. The plan in force,
+-- `given`, is no contestant, and has no rank.
 WITH ordered AS (
     SELECT
         set_id,
@@ -12,6 +13,7 @@ WITH ordered AS (
         median(standard_error) AS error,
         gms_ratio(median(objective), any_value(reference_objective)) AS median_ratio
     FROM trials_vs_reference
+    WHERE method <> 'given'
     GROUP BY set_id
 ),
 
@@ -22,7 +24,8 @@ stepped AS (
             AS scenario,
         row_number() OVER rivals AS place,
         coalesce(
-            score > lag(score) OVER rivals * (1 + 1e-9) + gms_margin(error, lag(error) OVER rivals),
+            score > lag(score + 1e-9 * abs(score)) OVER rivals
+            + gms_tie(tie_margin, error, lag(error) OVER rivals),
             false
         ) AS is_worse
     FROM run_sets
@@ -38,14 +41,22 @@ tiered AS MATERIALIZED (
     FROM stepped
 ),
 
+-- A tier may have thousands of sets, so pairs are made only where it is wider than a tie.
+wide AS MATERIALIZED (
+    FROM tiered
+    WHERE isfinite(score)
+    WINDOW tied AS (PARTITION BY scenario, tier)
+    QUALIFY max(score) OVER tied - min(score) OVER tied > tie_margin + 1e-9 * abs(score)
+),
+
 within_tier AS (
     SELECT
         own.set_id,
         count_if(own.score > other.score) AS losses,
         count_if(own.score < other.score) AS wins
-    FROM (FROM tiered WHERE error > 0) AS own
-    JOIN (FROM tiered WHERE error > 0) AS other USING (scenario, tier)
-    WHERE isfinite(own.score) AND abs(own.score - other.score) > gms_margin(own.error, other.error)
+    FROM wide AS own
+    JOIN wide AS other USING (scenario, tier)
+    WHERE abs(own.score - other.score) > gms_tie(own.tie_margin, own.error, other.error)
     GROUP BY own.set_id
 )
 
