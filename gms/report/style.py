@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from datetime import date
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 from threading import RLock
 from typing import Any, NamedTuple
 from warnings import catch_warnings, filterwarnings
@@ -56,6 +57,14 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 
 _TAG = re.compile(r"<[^>]*>")
 _ID_OR_LINK = re.compile(r' id="|url\(#|href="#')
+_SIZE = re.compile(r'viewBox="0 0 ([\d.]+) ([\d.]+)"')
+_BREAKS = re.compile(r'<svg data-breaks="([^"]*)"')
+_FONT_SIZE = re.compile(r'<text style="[^"]*?([\d.]+)px')
+
+_LEAST_TEXT_PX = 9.2
+_POINTS_PER_INCH = 72
+# The height of a figure over its width, at which it fills a page with a heading and a caption.
+_TALLEST_ON_PAPER = 1.15
 
 
 class Script(NamedTuple):
@@ -82,8 +91,29 @@ def figure_svg(figure: Figure) -> str:
     with figure_style():
         metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         figure.savefig(stream, format="svg", metadata=metadata)
-    document = stream.getvalue()
-    return document[document.index("<svg") :]
+        breaks = " ".join(f"{depth:.1f}" for depth in _page_breaks(figure))
+    element = stream.getvalue().partition("<svg")[2]
+    return f'<svg data-breaks="{breaks}"{element}' if breaks else f"<svg{element}"
+
+
+def _page_breaks(figure: Figure) -> Iterator[float]:
+    """Where paper cuts a tall figure, in points from its top: under a panel, or between rows."""
+    width, height = figure.get_size_inches() * _POINTS_PER_INCH
+    page, top = _TALLEST_ON_PAPER * width, 0.0
+    if height <= page:
+        return
+    panels, rows = [], []
+    for axes in figure.axes:
+        if box := axes.get_tightbbox():
+            panels.append(height * (1 - box.y0 / figure.bbox.height) + 2)
+        between = [(0, (a + b) / 2) for a, b in pairwise(axes.get_yticks())]
+        rows += [
+            height * (1 - axes.transData.transform(at)[1] / figure.bbox.height) for at in between
+        ]
+    while height > (end := top + page):
+        clean = [at for at in panels if top + page / 3 < at <= end]
+        top = max(clean or [at for at in rows if top < at <= end], default=end)
+        yield top
 
 
 def figure_pdf(figure: Figure) -> bytes:
@@ -145,8 +175,20 @@ def inline_script(name: str) -> Script:
 
 
 def inline_svg(svg: str, name: str) -> Markup:
-    """Matplotlib's SVG as part of a page. Figures repeat each other's ids, so `name` leads them."""
-    return Markup(_TAG.sub(lambda tag: _ID_OR_LINK.sub(rf"\g<0>{name}-", tag[0]), svg))
+    """The result of `figure_svg` as part of a page, with text that can always be read.
+
+    A narrow screen scrolls the chart, and paper takes a tall one in parts, where both would
+    otherwise shrink it. Figures repeat each other's ids, so `name` leads them.
+    """
+    width, height = map(float, _SIZE.findall(svg)[0])
+    least_px = width * _LEAST_TEXT_PX / min(map(float, _FONT_SIZE.findall(svg)), default=width)
+    ends = [*map(float, "".join(_BREAKS.findall(svg)).split()), height]
+    sizes = f"--least-width: {least_px:.0f}px; --first-part: {width:g} / {ends[0]:g}"
+    parts = [f'<div class="chart" style="{sizes}">{svg}</div>']
+    for top, bottom in pairwise(ends):
+        window = f"0 {top:g} {width:g} {bottom - top:g}"
+        parts.append(f'<svg class="printed" viewBox="{window}"><use href="#figure_1"/></svg>')
+    return Markup(_TAG.sub(lambda tag: _ID_OR_LINK.sub(rf"\g<0>{name}-", tag[0]), "".join(parts)))
 
 
 def _shown(value: object) -> object:

@@ -1,4 +1,4 @@
-"""Each scenario's score with no maintenance. Of a risk, that is the part that no plan can change."""
+"""Each scenario's score with no maintenance. Of a risk, it is the part that no plan can change."""
 
 from collections.abc import Iterable, Mapping
 from types import SimpleNamespace

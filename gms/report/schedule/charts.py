@@ -66,10 +66,12 @@ SHADES = {
 }
 _STRIP_COLOURS = np.round(255 * to_rgba_array([*SHADES.values(), BLUE, BLACK])).astype(np.uint8)
 
+_WIDTH_IN = 9.5  # Any wider, and its text would be under 7 points on A4.
 _MOST_NAMED_ROWS = 130
 _FEW_ROWS = 40
 _ROW_INCHES = 0.15
 _LONGEST_LABEL = 28
+_CLOSE: Layer = {"columnspacing": 1, "handlelength": 1.4, "handletextpad": 0.4}
 # Later ones are drawn over earlier ones.
 _COLOURS = {
     "Allowed window": LIGHT_GREY,
@@ -92,8 +94,8 @@ def schedule_figure(plan: Plan, shades: Mapping[str, Ints] | None = None) -> Fig
     row_in = _ROW_INCHES * (1.4 if shades and rows <= _FEW_ROWS else 1)
     gantt_in = max(1.2, row_in * rows) if rows <= _MOST_NAMED_ROWS else 6.5
     heights_in = [gantt_in, *(panel.height_in for panel in panels)]
-    margins_in = 0.7 * len(panels) + (0.6 if case.start_date else 0) + (0.5 if shades else 0)
-    figure = Figure(figsize=(10, sum(heights_in) + margins_in), layout="constrained")
+    margins_in = 0.7 * len(panels) + (0.6 if case.start_date else 0) + (0.7 if shades else 0)
+    figure = Figure(figsize=(_WIDTH_IN, sum(heights_in) + margins_in), layout="constrained")
     gantt, *below = figure.subplots(len(heights_in), sharex=True, height_ratios=heights_in)
     _draw_outages(gantt, plan, shades or {})
     for axes, panel in zip(below, panels, strict=True):
@@ -110,14 +112,14 @@ def heat_map(
 ) -> Figure:
     """A row for each name, shaded by its value in each period. The scale is logarithmic."""
     shown = np.ma.masked_equal(values, 0)
-    figure = Figure(figsize=(10, max(1.2, 0.2 * len(names)) + 1.1), layout="constrained")
+    figure = Figure(figsize=(_WIDTH_IN, max(1.2, 0.2 * len(names)) + 1.1), layout="constrained")
     axes = figure.subplots()
     # The palest of the map would pass for a period with no value.
     colours = ListedColormap(colormaps["Purples"](np.linspace(0.2, 1, 64)))
     norm = LogNorm(min(shown.min(), 0.01), max(shown.max(), 1))
     image = _draw_rows(axes, shown, cmap=colours, norm=norm)
     axes.hlines(np.arange(len(names)) + 0.5, 0.5, calendar.periods + 0.5, color="white")
-    axes.set_yticks(range(len(names)), [shortened(name, 28) for name in names], fontsize=8)
+    axes.set_yticks(range(len(names)), [shortened(name, 28) for name in names])
     axes.tick_params(axis="y", length=0)
     label_time(axes, calendar)
     plain = FuncFormatter(lambda value, _: f"{value:g}")
@@ -140,7 +142,7 @@ def strip_url(shades: Ints, span: Span, other_span: Span | None) -> str:
 def tradeoff_figure(replan: Replan) -> Figure:
     """The best objective for each number of moves."""
     moves, objectives, _ = zip(*replan.remaining.tradeoff, strict=True)
-    figure = Figure(figsize=(10, 2.8), layout="constrained")
+    figure = Figure(figsize=(_WIDTH_IN, 2.8), layout="constrained")
     axes, objective = figure.subplots(), find_objective(replan.objective_name)
     marker = "o" if len(moves) <= 60 else ""
     axes.plot(moves, objectives, color=BLUE, marker=marker, ms=4, label="Best with so many moves")
@@ -172,7 +174,7 @@ def tradeoff_figure(replan: Replan) -> Figure:
 def weather_figure(evaluation: Evaluation) -> Figure:
     """A bar for the risk in each weather year."""
     mean, years = _shown_risk(evaluation), evaluation.weather_years
-    figure = Figure(figsize=(10, 2.8), layout="constrained")
+    figure = Figure(figsize=(_WIDTH_IN, 2.8), layout="constrained")
     axes, places = figure.subplots(), range(len(years))
     axes.bar(places, [_shown_risk(year).total for year in years.values()], color=VERMILLION)
     axes.axhline(mean.total, color=BLACK, linestyle="--", linewidth=1, label="Mean")
@@ -278,7 +280,7 @@ def _label_values(axes: Axes, label: str) -> None:
     axes.set_ylabel(textwrap.fill(label, 22))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=6, borderaxespad=0)
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=6, borderaxespad=0, **_CLOSE)
 
 
 def _draw_rows(axes: Axes, rows: Any, **look: Any) -> Any:
@@ -318,14 +320,14 @@ def _draw_outages(axes: Axes, plan: Plan, shades: Mapping[str, Ints]) -> None:
     axes.set_ylim(max(len(outages), 1) - 0.3, -0.7)
     if named:
         labels = [_outage_label(plan, each.name, size_mw[each.name]) for each in outages]
-        axes.set_yticks(range(len(outages)), labels, fontsize=7.5)
+        axes.set_yticks(range(len(outages)), labels)
         axes.tick_params(axis="y", length=0)
     else:
         axes.set_ylabel(f"{len(outages):,} outages, in order of start")
     axes.tick_params(axis="x", labelbottom=True, labeltop=len(outages) > _FEW_ROWS)
     axes.grid(axis="x")
     if legend:
-        axes.figure.legend(handles=legend, loc="outside upper right", ncols=6)
+        axes.figure.legend(handles=legend, loc="outside upper right", ncols=6, **_CLOSE)
 
 
 def _draw_shades(axes: Axes, rows: Ints, named: bool) -> None:
@@ -344,11 +346,8 @@ def _draw_shades(axes: Axes, rows: Ints, named: bool) -> None:
         loc="lower right",
         bbox_to_anchor=(1, 1),
         borderaxespad=3.2 if len(rows) > _FEW_ROWS else 0.2,
-        ncols=len(SHADES),
-        fontsize=8,
-        columnspacing=1,
-        handlelength=1.2,
-        handletextpad=0.4,
+        ncols=4,
+        **_CLOSE,
     )
 
 

@@ -68,7 +68,7 @@ def schedule_page(reading: Reading, plan: Plan) -> str:
         search=search_facts(solution) if solution else [],
         notices=joined(" ", (notice for notice in notices if notice not in in_summary)),
         tradeoff=plan.replan and _tradeoff(plan.replan),
-        chart=figure_svg(charts.schedule_figure(freed, shades)),
+        chart=inline_svg(figure_svg(charts.schedule_figure(freed, shades)), "gantt"),
         has_requests=freed.case is not case,
         shades=charts.SHADES,
         free_share=FREE_SHARE,

@@ -152,7 +152,7 @@ def count_beside(axes: Axes, row: int, count: int) -> None:
     if count:
         place: Any = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
         note = axes.annotate(f"n={count:,}", (1, row), (2, 0), va="center", **place)
-        note.set(fontsize=7, color=style.GREY)
+        note.set(color=style.GREY)
 
 
 def dots(

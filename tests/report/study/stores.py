@@ -54,7 +54,7 @@ def scripted(**outcomes):
 def undrawn():
     """Figures are built but not laid out or rendered, which is most of a report's time."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(style, "figure_svg", lambda _: "<svg></svg>")
+        patch.setattr(style, "figure_svg", lambda _: '<svg viewBox="0 0 1 1"></svg>')
         patch.setattr(style, "figure_pdf", lambda _: b"")
         yield
 

@@ -127,7 +127,7 @@ def test_a_report_opens_offline_with_no_error_and_no_misplaced_label(browser, re
     path, _ = request.getfixturevalue(report)
     page, noise = open_offline(browser, path)
     assert page.locator("h2").first.inner_text() == "What was found"
-    assert page.locator("figure svg").count() == len(figure_names(path))
+    assert page.locator(".chart svg").count() == len(figure_names(path))
     assert page.locator("script, img").count() == 0
     assert page.evaluate(MISPLACED_LABELS) == []
     links = set(page.locator("a.file").evaluate_all("all => all.map(a => a.getAttribute('href'))"))
