@@ -23,6 +23,7 @@ from pydantic import BaseModel, Field, WithJsonSchema
 from gms.errors import GmsError, refusal
 from gms.limits import MAX_WORKERS
 from gms.report.safe_text import markdown_text
+from gms.report.schedule.tables import week_records
 from gms.report.study.changes import replan_failures
 from gms.report.study.findings import cases_without_schedule, findings
 from gms.report.study.results import StudyResults, open_results
@@ -30,6 +31,7 @@ from gms.report.study.study_report import report_folder, report_on
 from gms.report.study.tables import comparison_table
 from gms.store import Result, Store
 from gms.store.no_maintenance import add_no_maintenance
+from gms.store.scores import add_scores
 from gms.study.definition import Study
 from gms.study.plan import (
     Plan,
@@ -86,11 +88,22 @@ class StoredRun(BaseModel, frozen=True):
 
 
 class StudyStore(Store):
-    """The store, with what the run that has just ended found. `study` is its name there."""
+    """The store, with what the run that has just ended found.
+
+    Attributes:
+        study: The study's name in the store.
+        run_id: The run's id there, which `summary` takes as `run`.
+        case_statuses: By name: ok, infeasible, failed or unreadable, as in the view `run_plans`.
+        report: The path of the run's report.
+    """
 
     def __init__(self, path: Path, results: StudyResults, report: Path, own_name: str) -> None:
         super().__init__(path)
         self.study, self._own_name = results.study, own_name
+        self.run_id: int = results.run.run_id
+        # Where experiments share a case, one that went wrong comes last, and so counts.
+        plans = results.of_run("run_plans", "status = 'ok' DESC, case_name")
+        self.case_statuses: dict[str, str] = {each.case_name: each.status for each in plans}
         self.comparison = comparison_table(results)
         self.findings = findings(results)
         self.report = report
@@ -177,7 +190,7 @@ def run_trials(
     try:
         failed_trials = run_pending(plan, results, workers, trials_per_task, dask)
         best = results.best_trials(run_id)
-        results.add_scores(plan.cases, best)
+        add_scores(results, plan.cases, run_id, week_records)
         add_no_maintenance(results, plan.cases, best)
         failures = _lacking_schedules(results, run_id, best) if needs_schedules else []
     except BaseException as error:

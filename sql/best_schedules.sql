@@ -4,7 +4,7 @@
 -- `schedules`, which is not used, as it would unpack every trial.
 WITH spans AS (
     SELECT
-        best_trials.*, position, outage, unit, capacity_mw, cases.start_date AS day_1,
+        best_trials.*, position, outage, unit, type, fuel, capacity_mw, cases.start_date AS day_1,
         start_weeks[position] AS start_week,
         coalesce(start_days[position], 7 * start_week - 6) AS start_day,
         coalesce(outages.days, 7 * outages.weeks) AS length_days,
@@ -15,6 +15,7 @@ WITH spans AS (
     JOIN outages USING (scenario_id)
     LEFT JOIN problems USING (scenario_id)
     LEFT JOIN cases USING (run_id, experiment, case_name)
+    LEFT JOIN unit_types USING (run_id, experiment, case_name, unit)
     WHERE is_latest AND status = 'ok'
 )
 
@@ -26,6 +27,6 @@ SELECT
     lole_days, lolh_hours, eens_mwh,
     start_day, length_days AS days, end_day,
     day_1 + (start_day - 1)::INTEGER AS start_date, day_1 + (end_day - 1)::INTEGER AS end_date,
-    transfer, standard_error, one_node_objective, no_maintenance_objective, added
+    transfer, standard_error, one_node_objective, no_maintenance_objective, added, type, fuel
 FROM spans
 ORDER BY set_id, start_day, position

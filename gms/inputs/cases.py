@@ -30,7 +30,7 @@ from gms.inputs.tables.row_choice import ConditionTried, condition_faults
 from gms.inputs.tables.sources import CaseSources, File, FileRead, Source, case_sources, source_of
 from gms.inputs.tables.unused import ColumnsUsed, account_for_columns
 from gms.inputs.units import Fleet, make_fleet
-from gms.inputs.units.register import Register, read_register
+from gms.inputs.units.register import Register, UnitType, read_register, unit_types
 from gms.limits import MAX_WEEKS
 from gms.model import Case, Schedule
 from gms.model.case import default_objective, objective_faults
@@ -54,6 +54,7 @@ class Reading:
         idle_options: The warnings about options that a schedule could still give an effect.
         requests: Every outage as its row gave it, in days, with those that were dropped.
         schedules: The schedule that was given with the case, so that it is parsed only once.
+        unit_types: By name, for the units that have one. They change no result, and so no id.
     """
 
     case: Case
@@ -65,6 +66,7 @@ class Reading:
     idle_options: dict[OptionUsed, Notice] = field(default_factory=dict, repr=False)
     requests: dict[str, Request] = field(default_factory=dict, repr=False)
     schedules: Mapping[Source, Result[GivenSchedule]] = field(default_factory=dict, repr=False)
+    unit_types: dict[str, UnitType] = field(default_factory=dict, repr=False)
 
     @property
     def account(self) -> tuple[str, ...]:
@@ -264,13 +266,13 @@ def _as_reading(
     name: str, result: Result[_Parts], unused: dict[str, tuple[str, ...]], options: ReadOptions
 ) -> Reading:
     parts = result.unwrap()
-    case, files = _as_case(name, parts, options), result.found(FileRead)
+    case, files, fleet = _as_case(name, parts, options), result.found(FileRead), parts.fleet
     idle = idle_options(options, set(result.found(OptionUsed)))
     has_requests, is_net = bool(parts.work.requests), bool(parts.sources.subtract)
     notices = [*result.found(Notice), *idle_settings(case, has_requests), *idle.values()]
     return Reading(
         case=case,
-        notices=full_account(case, notices, files, parts.fleet.units, is_net, options),
+        notices=full_account(case, notices, files, fleet.units, is_net, options),
         input_hashes=_hashes(files),
         input_paths=_paths(files),
         options=options,
@@ -278,6 +280,7 @@ def _as_reading(
         idle_options=idle,
         requests=parts.work.requests,
         schedules=parts.work.schedules,
+        unit_types=unit_types(fleet.table, fleet.columns, [unit.name for unit in fleet.units]),
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from datetime import UTC, datetime
 from itertools import islice
@@ -18,10 +18,10 @@ from gms.model import Case
 from gms.model.coercion import coerced, require
 from gms.paths import local_path
 from gms.store import catalog, files, runs
-from gms.store.cases import case_table, named_case, oldest_valid_scores, score_row
+from gms.store.cases import case_table, named_case
 from gms.store.database import publish_database
 from gms.store.queries import Result, RowStream, as_sql, fetch_rows, run_query
-from gms.store.schema import INDICES_VERSION, RUN_TABLES, SCENARIO_TABLES, SCHEMAS, Row, to_arrow
+from gms.store.schema import RUN_TABLES, SCENARIO_TABLES, SCHEMAS, Row, to_arrow
 from gms.store.snapshot import Connection, open_snapshot, refuse_if_mixed
 from gms.study.trial import BoundSpec
 
@@ -250,37 +250,6 @@ class Store:
         found = self.query(f"FROM best_trials WHERE run_id = {run_id:d} ORDER BY set_id")
         return [SimpleNamespace(**record) for record in found.records()]
 
-    def add_scores(self, cases: Mapping[str, Case], best: Iterable[SimpleNamespace]) -> None:
-        """Keep the indices of these best trials, and their scores in each weather year.
-
-        An evaluation can take seconds, so a trial is evaluated only if it lacks valid rows.
-        """
-        from gms.evaluation import evaluate
-
-        indexed, scored = map(self._versions_by_trial, ("indices", "weather_scores"))
-        index_rows: list[Row] = []
-        year_rows: list[Row] = []
-        for trial_id, trial in {t.trial_id: t for t in best if t.status == "ok"}.items():
-            case = cases[trial.scenario_id]
-            oldest = oldest_valid_scores(case)
-            lacks_indices = indexed.get(trial_id, 0) < oldest
-            lacks_years = case.load.weather_years and scored.get(trial_id, 0) < max(oldest, 1)
-            if not (lacks_indices or lacks_years):
-                continue
-            starts = trial.start_days if case.calendar.by_day else trial.start_weeks
-            names = (outage.name for outage in case.outages)
-            evaluation = evaluate(case, dict(zip(names, starts, strict=True)))
-            key = {"trial_id": trial_id, "indices_version": INDICES_VERSION}
-            if lacks_indices:
-                index_rows.append(key | score_row(case, evaluation))
-            if lacks_years:
-                year_rows += (
-                    key | score_row(case, year) | {"position": position, "weather_year": name}
-                    for position, (name, year) in enumerate(evaluation.weather_years.items(), 1)
-                )
-        self._append("indices", index_rows)
-        self._append("weather_scores", year_rows)
-
     def publish(self) -> None:
         """Merge small files, and bring gms.duckdb up to date. No open client can hold this up."""
         with self.writing():
@@ -304,10 +273,6 @@ class Store:
     def _fetch(self, tables: Container[str], sql: str) -> list[tuple[Any, ...]]:
         with open_snapshot(self.path, self.notify, tables) as connection:
             return connection.sql(sql).fetchall()
-
-    def _versions_by_trial(self, table: str) -> dict[str, int]:
-        sql = f"SELECT trial_id, min(indices_version) FROM {table} GROUP BY trial_id"
-        return dict(self._fetch([table], sql))
 
     def _look_up(self, trial_ids: Iterable[str], column: str) -> Iterator[tuple[Any, ...]]:
         with open_snapshot(self.path, self.notify, ["trials"]) as connection:

@@ -204,10 +204,13 @@ _VIEWS = (
     "schedules",
     "traces",
     "gms_progress",
+    "best_by_method",
     "best_trials",
+    "best_periods",
     "scenario_ranks",
     "run_replans",
     "replan_schedules",
+    "run_plans",
 )
 _LOOKS_AT_CATALOG = re.compile(
     "(show|describe|information_schema|query)$|(duckdb|sqlite|pg|query)_"

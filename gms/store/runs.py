@@ -178,6 +178,7 @@ def run_rows(plan: Plan, run_id: int, name: str, origin: Origin) -> dict[str, It
         "experiments": _experiments(plan),
         "cases": _cases(plan),
         "input_files": _input_files(plan),
+        "unit_types": _unit_types(plan),
         "scenarios": _scenarios(plan),
         "parameter_sets": _parameter_sets(plan, first_set_id),
         "planned_trials": _planned_trials(plan, first_set_id),
@@ -303,6 +304,14 @@ def _input_files(plan: Plan) -> Iterator[Row]:
             place = {"experiment": experiment, "case_name": case.entry.name}
             for file, sha256 in case.reading.input_hashes.items() if case.reading else ():
                 yield {**place, "file": file, "sha256": sha256}
+
+
+def _unit_types(plan: Plan) -> Iterator[Row]:
+    for experiment, cases in plan.prepared.items():
+        for case in cases:
+            place = {"experiment": experiment, "case_name": case.entry.name}
+            for unit, kind in case.reading.unit_types.items() if case.reading else ():
+                yield {**place, "unit": unit, **kind._asdict()}
 
 
 def _place(scenario: Scenario) -> Row:

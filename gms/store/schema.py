@@ -78,6 +78,7 @@ RUN_TABLES = {
         account_notices=pa.list_(NOTICE),
     ),
     "input_files": _table(_CASE, file=TEXT, sha256=TEXT),
+    "unit_types": _table(_CASE, unit=TEXT, type=TEXT, fuel=TEXT),
     "scenarios": _table(
         _SCENARIO, scenario_id=TEXT, ds2_trial_id=TEXT, ds1_trial_id=TEXT, transfer=REAL
     ),
@@ -158,6 +159,23 @@ RESULT_TABLES = {
         weather_year=TEXT,
         objective=REAL,
         **_SCORES,
+        indices_version=WHOLE,
+    ),
+    "trial_weeks": _table(
+        trial_id=TEXT,
+        week=WHOLE,
+        peak_mw=REAL,
+        out_mw=REAL,
+        available_mw=REAL,
+        reserve_mw=REAL,
+        crews=REAL,
+        objective=REAL,
+        lole_days=REAL,
+        lolh_hours=REAL,
+        eens_mwh=REAL,
+        margin_mw=REAL,
+        lines_out=WHOLE,
+        network_adds=REAL,
         indices_version=WHOLE,
     ),
     "replans": _table(
@@ -335,6 +353,7 @@ KEYS = {
         "trial_id", "position", preference=f"{_NEWEST}, objective", settled=_CURRENT
     ),
     "no_maintenance": Key("scenario_id", preference="objective"),
+    "trial_weeks": Key("trial_id", "week", preference=f"{_NEWEST}, objective", settled=_CURRENT),
     "trials": Key("trial_id", **_RETRIED),
     "replans": Key("replan_id", **_RETRIED),
     "bounds": Key(

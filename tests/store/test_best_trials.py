@@ -1,7 +1,9 @@
 import pytest
 
 from gms import evaluate
+from gms.report.schedule.tables import week_records
 from gms.store.maintenance import merge
+from gms.store.scores import add_scores
 from tests.store.filling import fill_store, plan_of
 from tests.store.scripted import by_seed, contents
 
@@ -9,7 +11,7 @@ from tests.store.scripted import by_seed, contents
 def test_each_best_schedule_gets_its_indices_once_where_they_exist(tmp_path, built_in):
     study = {"cases": ["1ts", "rts79"], "methods": ["ds1"]}
     store, cases = fill_store(tmp_path, study, run=by_seed), plan_of(study).cases
-    store.add_scores(cases, store.best_trials(1))
+    add_scores(store, cases, 1, week_records)
     rows = store.summary("best_schedules").records()
     assert {row["eens_mwh"] for row in rows if row["case_name"] == "1ts"} == {None}
     own = [row for row in rows if row["case_name"] == "rts79"]
@@ -17,7 +19,7 @@ def test_each_best_schedule_gets_its_indices_once_where_they_exist(tmp_path, bui
     assert {name: own[0][name] for name in vars(indices)} == pytest.approx(vars(indices))
 
     before = contents(tmp_path)
-    store.add_scores(cases, store.best_trials(1))
+    add_scores(store, cases, 1, week_records)
     assert contents(tmp_path) == before
 
 
@@ -56,12 +58,12 @@ def test_only_a_networks_old_indices_are_replaced_and_the_new_win_a_merge(tmp_pa
             (folder / name).write_text(text)
     study = {"cases": [str(folder)], "methods": ["ds1"]}
     new, old = (with_old_indices(tmp_path / name, study) for name in ("new", "old"))
-    new.add_scores(plan_of(study).cases, new.best_trials(1))
+    add_scores(new, plan_of(study).cases, 1, week_records)
     expected = [[0.5], [0, 1]] if has_lines else [[-1], [-1, -1]]
     assert lole_days(new) == expected
 
     merge(old, new.path, print)
     assert lole_days(old) == expected
     before = contents(old.path)
-    old.add_scores(plan_of(study).cases, old.best_trials(1))
+    add_scores(old, plan_of(study).cases, 1, week_records)
     assert contents(old.path) == before

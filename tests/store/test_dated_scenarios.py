@@ -10,12 +10,13 @@ import pytest
 from gms.evaluation import evaluate
 from gms.inputs.cases import Reading
 from gms.model import Load
-from gms.report.schedule.tables import schedule_table
+from gms.report.schedule.tables import schedule_table, week_records
 from gms.report.study.changes import changes
 from gms.report.study.study_report import schedule_charts
 from gms.store import Store
 from gms.store.maintenance import delete, merge, prune
 from gms.store.schema import SCHEMAS
+from gms.store.scores import add_scores
 from gms.study.plan import PreparedCase, case_entries, make_plan
 from gms.study.study_file import parse_study
 from gms.study.trial import run_trial
@@ -72,7 +73,7 @@ def add_run(store, cases, run):
     store.prepare()
     run_id = store.begin_run(plan)
     store.add_trials(run(plan.cases[spec.scenario_id], spec) for spec in plan.trials())
-    store.add_scores(plan.cases, store.best_trials(run_id))
+    add_scores(store, plan.cases, run_id, week_records)
     store.finish_run(run_id, "completed")
     return store
 
@@ -126,7 +127,7 @@ def test_the_best_trial_is_scored_once_in_each_weather_year(dated):
     )
     assert no_indices == [("a", None), ("b", None)]
     before = contents(dated.path)
-    dated.add_scores({c.fingerprint: c for c in CASES.values()}, dated.best_trials(1))
+    add_scores(dated, {c.fingerprint: c for c in CASES.values()}, 1, week_records)
     assert contents(dated.path) == before
 
 

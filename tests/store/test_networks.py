@@ -6,9 +6,11 @@ from dataclasses import replace
 import pytest
 
 from gms import Load, LocalLoad, Unit, evaluate
+from gms.report.schedule.tables import week_records
 from gms.report.study.findings import findings
 from gms.store import Store
 from gms.store.maintenance import delete, merge
+from gms.store.scores import add_scores
 from tests.grid_cases import grid_case
 from tests.report.study.stores import reading
 from tests.store.filling import fill_store, plan_of
@@ -81,14 +83,14 @@ def test_the_best_schedule_is_scored_once_as_one_node(tmp_path, built_in):
     study = {"cases": ["1ts", "1ts-grid"], "transfer": 0.6}
     starts = [1 + number for number in range(len(built_in("1ts").outages))]
     store = fill_store(tmp_path, study, run=lambda *run: scripted_row(*run, 1, start_weeks=starts))
-    store.add_scores(cases := plan_of(study).cases, store.best_trials(1))
+    add_scores(store, cases := plan_of(study).cases, 1, week_records)
     schedule = dict(zip((each.name for each in built_in("1ts").outages), starts, strict=True))
     assert [each.one_node_objective for each in store.best_trials(1)] == [
         None,
         pytest.approx(evaluate(built_in("1ts"), schedule).objective),
     ]
     before = contents(tmp_path)
-    store.add_scores(cases, store.best_trials(1))
+    add_scores(store, cases, 1, week_records)
     assert contents(tmp_path) == before
 
 

@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,6 +62,7 @@ _TYPE_HEADERS = vocabulary(
     "tecnologia technologie filiere combustible brennstoff paliwo rodzaj тип топливо"
 )
 _NAMED_TYPE = r"^(main |primary )?(fuel|tech\w*) (name|desc\w*|group|class|code)$"
+_FUEL = r"fuel|energy ?source|carrier|energietrager|filiere|combustible|brennstoff|paliwo|топливо"
 # Planning models mark a kind with a 1 or a 2 in a column of its own.
 _KIND_OF_FLAG = {
     **dict.fromkeys(
@@ -92,6 +94,13 @@ _TOTAL = re.compile(
 )
 _SUM_TOLERANCE = 1e-3
 _CODE = re.compile(r"[^\W\d_]{2,5}\d?|[A-Z]\d\d")
+
+
+class UnitType(NamedTuple):
+    """As the fleet list spells them. Where it gives only one of the two, that stands for both."""
+
+    type: str
+    fuel: str
 
 
 @dataclass(frozen=True)
@@ -201,6 +210,24 @@ def references(table: Table, columns: Columns, known: Names) -> list[str]:
                     columns.use(column, "plant" if is_plant else "block")
                     units[row] = whole
     return [known.resolve(unit) for unit in units]
+
+
+def unit_types(table: Table, columns: ColumnChoice, names: list[str]) -> dict[str, UnitType]:
+    """For each row that has a type, by its name in `names`."""
+    kinds, fuels = list[list[str]](), list[list[str]]()
+    for column in sorted(column for column, role in columns.roles.items() if role == "type"):
+        header = table.headers[column]
+        if keys_of(header).isdisjoint(_KIND_OF_FLAG):
+            (fuels if parse_header(header).says(_FUEL) else kinds).append(table.names(column))
+
+    def first(row: int, choices: list[list[str]]) -> str:
+        return next((cells[row] for cells in choices if not is_empty(cells[row])), "")
+
+    return {
+        name: UnitType(kind, first(row, fuels) or kind)
+        for row, name in enumerate(names)
+        if (kind := first(row, kinds + fuels))
+    }
 
 
 def unclear_names(names: list[str]) -> list[int]:

@@ -9,7 +9,9 @@ import numpy as np
 
 from gms.adequacy import in_service_mw
 from gms.constraints.totals import amounts_in_use
+from gms.evaluation import Evaluation
 from gms.model import Calendar, Case, Schedule
+from gms.objectives import objective_of
 from gms.registry import find_objective
 from gms.report.schedule.plan import SECTIONS, Plan, sizes_mw, spans_of
 from gms.report.schedule.sections import PeriodColumn, Sheet
@@ -86,6 +88,12 @@ def week_table(plan: Plan) -> Sheet:
             columns[name] = (join.reduceat(values, firsts) if join else values[tightest]), join
     weeks = range(1, calendar.weeks + 1)
     return _period_sheet(calendar, {"week": weeks}, [7 * week - 6 for week in weeks], columns)
+
+
+def week_records(case: Case, schedule: Schedule, evaluation: Evaluation) -> list[dict[str, Any]]:
+    """The rows of `weeks.csv`, without the rest of a plan's outputs. A study stores them."""
+    margin_mw = objective_of(case).margin_mw(case, schedule, evaluation.week_cost)
+    return week_table(Plan(case, schedule, evaluation, margin_mw=margin_mw)).records()
 
 
 def availability_table(plan: Plan, step: str = "week") -> Sheet:
