@@ -124,10 +124,11 @@ def replan(
 ) -> None:
     """Change a plan as little as possible. Ctrl-C returns the best so far."""
     from gms.inputs.cases import with_schedule
+    from gms.model.present import first_open_period
     from gms.report.schedule import printing
     from gms.report.schedule.folder import check_folder
     from gms.solvers import replanning
-    from gms.solvers.replanning.baseline import find_baseline, first_open_period
+    from gms.solvers.replanning.baseline import find_baseline
     from gms_flows.cli.presenting import Output, open_case, present
 
     replanning.checked_goal(tolerance, max_moves)

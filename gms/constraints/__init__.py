@@ -63,6 +63,30 @@ class Link(NamedTuple):
     text: str
 
 
+Excess = Mapping[tuple[str, int | None], float]
+"""How far each rule is broken, by its label and the period, if the rule is one for each period."""
+
+
+class Breach(str):
+    """The words for a violation, with its `excess`, which tells a worse one from a lesser one."""
+
+    excess: Excess
+
+    def __new__(cls, text: str, excess: Excess) -> "Breach":
+        own = super().__new__(cls, text)
+        own.excess = excess
+        return own
+
+
+def breach(text: str, rule: str, amount: float) -> Breach:
+    return Breach(text, {(rule, None): amount})
+
+
+def excess_of(text: str) -> Excess:
+    """Plain words are a rule of their own, so that any change in them counts as a new breach."""
+    return text.excess if isinstance(text, Breach) else {(text, None): 1.0}
+
+
 class Constraint(ABC):
     """One kind of rule that a schedule must keep.
 
@@ -76,7 +100,7 @@ class Constraint(ABC):
 
     @abstractmethod
     def violations(self, case: Case, placed: Placement) -> Iterable[str]:
-        """A sentence for each way in which the outages break it."""
+        """A sentence for each way in which the outages break it. It may be a `breach`."""
 
     def bans(self, case: Case, outage: Outage, starts: Ints) -> Iterable[tuple[str, Mask]]:
         """Pairs of a label, and which of these rising starts the outage may never have."""
@@ -103,15 +127,20 @@ def start_violation(case: Case, outage: Outage, start: int, problem: str) -> str
 
 def period_violations(calendar: Calendar, problems: Iterable[tuple[int, str]]) -> Iterator[str]:
     """Sentences from pairs of a period and a problem. Days in a row with one problem share one."""
-    runs: list[tuple[list[int], str]] = []
-    latest: dict[str, list[int]] = {}
+    runs: list[list[tuple[int, str]]] = []
+    latest: dict[str, list[tuple[int, str]]] = {}
     for period, text in problems:
-        if calendar.by_day and text in latest and latest[text][1] == period - 1:
-            latest[text][1] = period
-        else:
-            latest[text] = [period, period]
-            runs.append((latest[text], text))
-    return (f"{calendar.name(*span).capitalize()}: {text}." for span, text in runs)
+        if not (calendar.by_day and text in latest and latest[text][-1][0] == period - 1):
+            latest[text] = []
+            runs.append(latest[text])
+        latest[text].append((period, text))
+    for run in runs:
+        excess: Excess = {
+            (rule, period): amount
+            for period, text in run
+            for (rule, _), amount in excess_of(text).items()
+        }
+        yield Breach(f"{calendar.name(run[0][0], run[-1][0]).capitalize()}: {run[0][1]}.", excess)
 
 
 def counts_in_words(counts: Mapping[str, int]) -> list[str]:
@@ -129,9 +158,22 @@ def summarise_constraints(case: Case) -> list[str]:
 
 def find_violations(case: Case, schedule: Schedule, reserve_mw: Floats) -> Iterator[str]:
     """What the outages that have a start break, in sentences."""
-    placed = _placement(case, schedule, reserve_mw)
+    return map(str, find_breaches(case, _placement(case, schedule, reserve_mw)))
+
+
+def find_breaches(case: Case, placed: Placement) -> Iterator[str]:
+    """The same sentences, from which `excess_of` tells how far each goes."""
     for constraint in _constraints():
         yield from constraint.violations(case, placed)
+
+
+def placed_outages(case: Case, schedule: Schedule) -> list[Outage]:
+    """A request that has left its own dates is held to the rules of any other outage."""
+    return [
+        outage if schedule[outage.name] == outage.own_start else freed
+        for outage, freed in zip(case.outages, freed_outages(case), strict=True)
+        if outage.name in schedule
+    ]
 
 
 def spare_mw(case: Case, schedule: Schedule, reserve_mw: Floats) -> Floats:
@@ -148,8 +190,7 @@ def check_without_maintenance(case: Case) -> None:
         (capacity_mw(case), "Even with no maintenance but the fixed derates:"),
     ):
         placed = Placement((), {}, fleet_mw - np.array(case.load.peak_mw))
-        constraints = _constraints()
-        if broken := [text for each in constraints for text in each.violations(case, placed)]:
+        if broken := list(map(str, find_breaches(case, placed))):
             raise NoScheduleError(True, (opening, *broken[:_MOST_NAMED]))
 
 
@@ -210,13 +251,7 @@ def _instance(code: str) -> Constraint:
 
 
 def _placement(case: Case, schedule: Schedule, reserve_mw: Floats) -> Placement:
-    """A request that has left its own dates is held to the rules of any other outage."""
-    outages = [
-        outage if schedule[outage.name] == outage.own_start else freed
-        for outage, freed in zip(case.outages, freed_outages(case), strict=True)
-        if outage.name in schedule
-    ]
-    return Placement(outages, schedule, reserve_mw)
+    return Placement(placed_outages(case, schedule), schedule, reserve_mw)
 
 
 def _demands(case: Case, outage: Outage, resources: Sequence[Resource] = ()) -> str:

@@ -10,6 +10,7 @@ from gms.constraints import (
     Link,
     Placement,
     Resource,
+    breach,
     counts_in_words,
     period_violations,
     start_violation,
@@ -32,7 +33,8 @@ class Precedence(Constraint):
                 if (start := placed.starts[outage.name]) < first_allowed:
                     when = case.calendar.name(first_allowed)
                     problem = f"but comes after '{earlier}' and so cannot start before {when}"
-                    yield start_violation(case, outage, start, problem)
+                    text = start_violation(case, outage, start, problem)
+                    yield breach(text, f"'{outage.name}' after '{earlier}'", first_allowed - start)
 
     def links(self, case: Case) -> Iterator[Link]:
         index = {outage.name: at for at, outage in enumerate(case.outages)}

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from gms.constraints import Constraint, Placement, counts_in_words, start_violation
+from gms.constraints import Constraint, Placement, breach, counts_in_words, start_violation
 from gms.model import Calendar, Case, Outage
 from gms.model.arrays import Ints, Mask
 from gms.model.calendar import is_on_weekdays
@@ -58,9 +58,10 @@ class Blackouts(Constraint):
         for outage in placed.outages:
             start = placed.starts[outage.name]
             for first, last in outage.blackouts:
-                if start <= last and first < start + outage.weeks:
+                if (inside := min(last + 1, start + outage.weeks) - max(first, start)) > 0:
                     problem = f"and so falls in its blackout, {case.calendar.name(first, last)}"
-                    yield start_violation(case, outage, start, problem)
+                    text = start_violation(case, outage, start, problem)
+                    yield breach(text, f"'{outage.name}' out of {first} to {last}", inside)
 
     def bans(self, case: Case, outage: Outage, starts: Ints) -> Iterator[tuple[str, Mask]]:
         for first, last in outage.blackouts:

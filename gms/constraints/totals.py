@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.constraints import TOLERANCE, Constraint, Placement, Resource, period_violations
+from gms.constraints import TOLERANCE, Constraint, Placement, Resource, breach, period_violations
 from gms.model import Case, Outage, Schedule
 from gms.model.arrays import Floats
 from gms.model.fleet import Amounts
@@ -49,10 +49,10 @@ class Crews(Constraint):
             needed = amounts_in_use(case, starts, need_of)
             are = "crews are" if label == "crews" else f"of {label} is"
             over = np.flatnonzero(needed > np.array(limits) + TOLERANCE).tolist()
-            problems = (
-                (at + 1, f"{needed[at]:.10g} {are} needed, above the limit of {limits[at]:.10g}")
-                for at in over
-            )
+            problems = []
+            for at in over:
+                text = f"{needed[at]:.10g} {are} needed, above the limit of {limits[at]:.10g}"
+                problems.append((at + 1, breach(text, label, needed[at] - limits[at])))
             yield from period_violations(case.calendar, problems)
 
     def resources(self, case: Case) -> Iterator[Resource]:
@@ -97,7 +97,8 @@ class MinimumReserve(Constraint):
 
         def problem(index: int) -> str:
             reserve = f"{placed.reserve_mw[index]:g} MW{_in_worst_year(case, index)}"
-            return f"the reserve is {reserve}, below the minimum of {least_mw[index]:g} MW"
+            text = f"the reserve is {reserve}, below the minimum of {least_mw[index]:g} MW"
+            return breach(text, "reserve", least_mw[index] - placed.reserve_mw[index])
 
         short = np.flatnonzero(self.spare_mw(case, placed) < -TOLERANCE).tolist()
         return period_violations(case.calendar, ((index + 1, problem(index)) for index in short))

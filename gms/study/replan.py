@@ -56,7 +56,7 @@ def replan_faults(entry: CaseEntry, where: str) -> Iterator[Fault]:
 
 def read_plan(entry: CaseEntry, reading: Reading, now: date) -> tuple[Reading, PresentPlan]:
     """The reading gains the file's account and hash. Its case, which trials use, is unchanged."""
-    from gms.solvers.replanning.baseline import first_open_period, present_plan
+    from gms.model.present import first_open_period, present_plan
 
     today = now if entry.today == NOW else entry.today
     case, given = reading.case, None
