@@ -145,14 +145,12 @@ def _out_by_unit(case: Case, schedule: Schedule) -> Iterator[tuple[int, Floats]]
 
 
 def _out_mw(unit: Unit, outages: list[Outage], schedule: Schedule, periods: int) -> Floats:
-    """Where a fixed derate meets another outage, the deeper one counts."""
+    """Where an outage that may be overlapped meets another, the deeper one counts."""
     rating_mw = rated_mw(unit, periods)
     derated_mw, taken_mw = np.zeros((2, periods))
     for outage in outages:
         span = weeks_of(outage, schedule[outage.name])
-        size_mw = rating_mw[span]
-        if outage.is_derate(unit):
-            size_mw = np.minimum(size_mw, outage.capacity_mw)
+        size_mw = np.minimum(rating_mw[span], outage.depth_mw(unit))
         if outage.may_overlap(unit):
             derated_mw[span] = np.maximum(derated_mw[span], size_mw)
         else:

@@ -187,7 +187,10 @@ def check_without_maintenance(case: Case) -> None:
     """A search counts only what outages add, so this finds what is broken with none at all."""
     for fleet_mw, opening in (
         (case.fleet_mw, "Even with no maintenance:"),
-        (capacity_mw(case), "Even with no maintenance but the fixed derates:"),
+        (
+            capacity_mw(case),
+            "Even with no maintenance but the fixed outages that may be overlapped:",
+        ),
     ):
         placed = Placement((), {}, fleet_mw - np.array(case.load.peak_mw))
         if broken := list(map(str, find_breaches(case, placed))):

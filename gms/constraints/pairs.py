@@ -1,7 +1,8 @@
 """The constraints between outages: which come first, and which may not be out together."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress, count
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from gms.constraints import (
     period_violations,
     start_violation,
 )
-from gms.model import Case, Outage
+from gms.model import Case, Outage, Schedule
 from gms.notices import counted
 
 
@@ -47,7 +48,10 @@ class Precedence(Constraint):
 
 
 class Exclusion(Constraint):
-    """A unit has one outage at a time, and a group has at most its limit."""
+    """A unit has one outage at a time, and a group has at most its limit.
+
+    The listed outages of a unit that overlap each other count as one.
+    """
 
     def summary(self, case: Case) -> Iterable[str]:
         groups = {group for outage in case.outages for group in outage.groups}
@@ -55,13 +59,10 @@ class Exclusion(Constraint):
 
     def violations(self, case: Case, placed: Placement) -> Iterable[str]:
         out: dict[tuple[int, str, int], list[str]] = defaultdict(list)
-        outages_of_unit = Counter(outage.unit for outage in placed.outages)
-        for outage in placed.outages:
-            start = placed.starts[outage.name]
-            sets = _sets(case, outage) if outage.groups or outages_of_unit[outage.unit] > 1 else ()
-            for label, limit in sets:
-                for period in range(start, start + outage.weeks):
-                    out[period, label, limit].append(outage.name)
+        for index, own_set, needs in _memberships(case, placed.outages, placed.starts):
+            name = placed.outages[index].name
+            for period in compress(count(placed.starts[name]), needs):
+                out[period, *own_set].append(name)
         problems = (
             (period, f"{label} has {_at_once(names)}, above its limit of {limit}")
             for (period, label, limit), names in sorted(out.items())
@@ -71,9 +72,9 @@ class Exclusion(Constraint):
 
     def resources(self, case: Case) -> Iterable[Resource]:
         members: dict[tuple[str, int], dict[int, tuple[float, ...]]] = defaultdict(dict)
-        for index, outage in enumerate(case.outages):
-            for own_set in _sets(case, outage):
-                members[own_set][index] = (1.0,) * outage.weeks
+        starts = {outage.name: outage.earliest_start for outage in case.outages}
+        for index, own_set, needs in _memberships(case, case.outages, starts):
+            members[own_set][index] = needs
 
         def resource(label: str, limit: int) -> Resource:
             text = f"{label} allows {counted(limit, 'outage')} at a time"
@@ -83,12 +84,25 @@ class Exclusion(Constraint):
         return [resource(*own_set) for own_set, own in members.items() if len(own) > own_set[1]]
 
 
-def _sets(case: Case, outage: Outage) -> Iterator[tuple[str, int]]:
-    """The label and the limit of each set in which the outage counts."""
-    if not outage.may_overlap(case.assets[outage.unit]):
-        yield f"unit '{outage.unit}'", 1
-    for group in outage.groups:
-        yield f"group '{group}'", case.group_limits.get(group, 1)
+def _memberships(
+    case: Case, outages: Sequence[Outage], starts: Schedule
+) -> Iterator[tuple[int, tuple[str, int], tuple[float, ...]]]:
+    """An outage's index, the label and limit of one of its sets, and its count in each period."""
+    outages_of_unit = Counter(outage.unit for outage in outages)
+    counted_in: dict[tuple[str, str], set[int]] = defaultdict(set)
+    for index, outage in enumerate(outages):
+        sets = [(f"group '{group}'", case.group_limits.get(group, 1)) for group in outage.groups]
+        if outages_of_unit[outage.unit] > 1 and outage.is_exclusive(case.assets[outage.unit]):
+            sets.insert(0, (f"unit '{outage.unit}'", 1))
+        for label, limit in sets:
+            needs = (1.0,) * outage.weeks
+            if outage.is_fixed and outage.overlaps == "listed":
+                periods = range(starts[outage.name], starts[outage.name] + outage.weeks)
+                taken = counted_in[label, outage.unit]
+                needs = tuple(float(period not in taken) for period in periods)
+                taken.update(periods)
+            if any(needs):
+                yield index, (label, limit), needs
 
 
 def _at_once(names: list[str]) -> str:

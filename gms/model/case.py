@@ -358,8 +358,8 @@ def freed_outages(case: Case) -> tuple[Outage, ...]:
     """The case's outages, with the whole horizon as the window of each request.
 
     A request is an outage that only its own dates hold in place: `solve` leaves it there, but
-    `replan` may move it. A derate stays, if its unit has other outages: they may overlap it only
-    while it is fixed.
+    `replan` may move it. One that may be overlapped stays, if its unit has other outages: they
+    may overlap it only while it is fixed.
     """
     if all(outage.own_start is None for outage in case.outages):
         return case.outages
@@ -369,7 +369,7 @@ def freed_outages(case: Case) -> tuple[Outage, ...]:
         is_request = outage.own_start == outage.earliest_start == outage.latest_start
         if not is_request or outage.is_locked:
             return outage
-        if counts[outage.unit] > 1 and outage.is_derate(units[outage.unit]):
+        if counts[outage.unit] > 1 and outage.may_overlap(units[outage.unit]):
             return outage
         blackouts = tuple(dict.fromkeys((*outage.blackouts, *case.request_blackouts)))
         last = case.weeks - outage.weeks + 1

@@ -100,6 +100,9 @@ class Outage(Coerced):
             window is only that week, `solve` leaves it there, but `replan` may move it.
         is_locked: Whether `replan` must leave it where the plan has it.
         needs: What it needs of further resources.
+        overlaps: Which outages of its unit it may overlap, if it has only one start: "none",
+            those that are "listed" too, as the tickets of an operator's list are, or "any", as
+            a failure may. The deepest then counts.
     """
 
     name: str
@@ -117,6 +120,7 @@ class Outage(Coerced):
     own_start: int | None = None
     is_locked: bool = False
     needs: tuple[Need, ...] = ()
+    overlaps: str = "none"
 
     @property
     def is_fixed(self) -> bool:
@@ -126,8 +130,16 @@ class Outage(Coerced):
         return self.capacity_mw < unit.capacity_mw * (1 - 1e-9)
 
     def may_overlap(self, unit: Unit) -> bool:
-        """A derate that is fixed in time may lie under its unit's other outages."""
-        return self.is_fixed and self.is_derate(unit)
+        """Whether another outage of its unit may meet it, so that only the deeper one counts."""
+        return self.is_fixed and (self.overlaps != "none" or self.is_derate(unit))
+
+    def is_exclusive(self, unit: Unit) -> bool:
+        """Whether it keeps its unit from other work. A derate that is fixed in time does not."""
+        return not (self.is_fixed and (self.overlaps == "any" or self.is_derate(unit)))
+
+    def depth_mw(self, unit: Unit) -> float:
+        """The most that it takes, whatever its unit is rated at the time."""
+        return self.capacity_mw if self.is_derate(unit) else math.inf
 
     def need_of(self, resource: str) -> Amounts:
         own = (need.amounts for need in self.needs if need.resource == resource)
@@ -233,6 +245,8 @@ def _problems(outage: Outage, unit_mw: float, periods: int, step: str) -> Iterat
     ):
         problem = f"takes out {outage.capacity_mw} MW."
         yield problem, f"Give more than 0 and at most its unit's {unit_mw:g} MW."
+    if outage.overlaps not in ("none", "listed", "any"):
+        yield f"overlaps {outage.overlaps!r}.", "Give 'none', 'listed' or 'any'."
     if not is_whole(outage.min_gap_weeks, 0):
         yield f"has a gap of {outage.min_gap_weeks} {step}s.", "Give a whole number, 0 or more."
     if isinstance(outage.groups, str) or len(set(outage.groups)) != len(outage.groups):

@@ -57,7 +57,7 @@ def with_ratings(unit: Unit, capacity_mw: Floats, rates: Floats) -> Unit:
 
 
 def overlapped_derates(units: Sequence[Unit], outages: Sequence[Outage]) -> dict[str, list[Outage]]:
-    """By unit, the fixed derates that another of its outages could overlap."""
+    """By unit, the outages that may be overlapped, and that another of its outages could reach."""
     of_unit = defaultdict(list)
     for outage in outages:
         of_unit[outage.unit].append(outage)

@@ -1,7 +1,8 @@
 """The MW that each outage takes from the fleet, as the compiled costs count them.
 
 A fixed derate that another outage could overlap is taken off its unit beforehand. It then has no
-size of its own, and the other outage takes only what is left, so that sizes still add up.
+size of its own, and the other outage takes only what is left, so that sizes still add up. An
+outage of the whole unit that may be overlapped counts as the deepest of derates.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ def derated_mw(case: Case, unit: Unit) -> Floats:
     depth_mw = np.zeros(case.weeks)
     for derate in case.overlapped_derates.get(unit.name, ()):
         span = slice(derate.earliest_start - 1, derate.earliest_start - 1 + derate.weeks)
-        depth_mw[span] = np.maximum(depth_mw[span], derate.capacity_mw)
+        depth_mw[span] = np.maximum(depth_mw[span], derate.depth_mw(unit))
     return np.minimum(depth_mw, rated_mw(unit, case.weeks))
 
 
@@ -33,12 +34,14 @@ def capacity_mw(case: Case) -> Floats:
 def sizes_by_period_mw(case: Case) -> Floats:
     """By outage and period."""
     units, standing = case.assets, standing_derates(case)
-    sizes = np.zeros((len(case.outages), case.weeks))
+    sizes, of_unit = np.zeros((len(case.outages), case.weeks)), {}
     for row, outage in enumerate(case.outages):
         if outage.name not in standing:
             unit = units[outage.unit]
-            most_mw = outage.capacity_mw if outage.is_derate(unit) else np.inf
-            sizes[row] = np.minimum(rated_mw(unit, case.weeks), most_mw) - derated_mw(case, unit)
+            if unit.name not in of_unit:
+                of_unit[unit.name] = rated_mw(unit, case.weeks), derated_mw(case, unit)
+            rating_mw, taken_mw = of_unit[unit.name]
+            sizes[row] = np.minimum(rating_mw, outage.depth_mw(unit)) - taken_mw
     return sizes.clip(min=0).round(9)
 
 

@@ -266,6 +266,7 @@ SCENARIO_TABLES = {
         own_start_day=WHOLE,
         is_locked=FLAG,
         needs=pa.list_(pa.struct({"resource": TEXT, "amounts": pa.list_(REAL)})),
+        overlaps=TEXT,
     ),
     "load": _table(scenario_id=TEXT, **_PEAK),
     "load_days": _table(scenario_id=TEXT, day=WHOLE, **_PEAK),

@@ -8,6 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 from gms.inputs.outages.crews import needs_in_periods
+from gms.inputs.outages.overlaps import with_overlaps
 from gms.inputs.outages.request import Request, Span, fits_weeks, merged, weeks_for, weeks_touched
 from gms.inputs.reader import Log
 from gms.inputs.tables.dates import week_time
@@ -69,6 +70,7 @@ def place_outages(
     kept = [(outage, each.where) for each in requests if (outage := placer.place(each))]
     after = {each.name: each.after for each in requests if each.name in placer.dropped}
     outages = [_without_links_to(after, placer.with_whole_gap(outage)) for outage, _ in kept]
+    outages = with_overlaps(outages, requests, {unit.name: unit for unit in units}, log)
     unit_mw = {unit.name: unit.capacity_mw for unit in units}
     places = [where for _, where in kept]
     log.add(*outage_faults(outages, unit_mw, calendar.periods, places, calendar.step))

@@ -82,6 +82,6 @@ def _narrowed(case: Case, staying: Schedule, first: int) -> Case:
         ):
             groups.add(group)
             for index, other in enumerate(case.outages):
-                if other.unit == old.unit and not other.may_overlap(unit):
+                if other.unit == old.unit and other.is_exclusive(unit):
                     outages[index] = replace(outages[index], groups=(*other.groups, group))
     return replace(case, outages=tuple(outages))
