@@ -64,7 +64,7 @@ class CaseFlags:
     case: Annotated[
         str | None, Argument(metavar="CASE", help="A case folder, or 1ts, 2ts, 3ts or rts79.")
     ] = None
-    units: Annotated[Path | None, _flag("FILE", "The fleet, in place of CASE.")] = None
+    units: Annotated[Path | None, _flag("FILE", "The fleet, in place of that of CASE.")] = None
     load: Annotated[
         list[Path] | None, _flag("FILE", "Hourly load or weekly peaks. Several are joined in time.")
     ] = None

@@ -137,10 +137,11 @@ def advice_on_violations(flags: CaseFlags, schedule: Path | None) -> str:
 
 
 def _read(flags: CaseFlags, schedule: Path | None) -> Reading:
-    if flags.case is not None and flags.units is None and not flags.load:
-        return read_case(flags.case, flags.options, schedule=schedule)
-    if flags.case is None and (flags.options.network or (flags.units is not None and flags.load)):
-        return read_case_files(flags.units, flags.load or None, flags.options, schedule=schedule)
+    units, load = flags.units, flags.load or None
+    if flags.case is not None:
+        return read_case(flags.case, flags.options, schedule=schedule, units=units, load=load)
+    if flags.options.network or (units and load):
+        return read_case_files(units, load, flags.options, schedule=schedule)
     raise refusal(
         "",
         "Give either CASE, or both --units and --load, or --network.",

@@ -16,7 +16,7 @@ from gms.inputs.tables.labels import OUTAGE_FIELDS, parse_header
 from gms.inputs.tables.reading import filled, is_data, read_grids, top_rows
 from gms.inputs.tables.sources import CaseSources, File, case_sources, read_toml
 from gms.inputs.tables.table import MAX_ROWS, cell_text
-from gms.notices import Fault, Notice, Placeholder, listed, option, quoted, setting
+from gms.notices import Fault, Notice, Placeholder, as_list, listed, option, quoted, setting
 
 BUILT_IN_CASES = (
     *("1ts", "2ts", "3ts", "rts79", "unit21", "unit32"),
@@ -80,7 +80,15 @@ def find_folder(source: str | Path) -> Path:
 
 
 @reader
-def open_folder(log: Log, source: str | Path, options: ReadOptions) -> CaseFolder:
+def open_folder(
+    log: Log,
+    source: str | Path,
+    options: ReadOptions,
+    units: Any = None,
+    load: Any = None,
+    set_aside: Collection[str] = (),
+) -> CaseFolder:
+    """`units` and `load` replace the folder's. Files that are `set_aside` raise no question."""
     folder = find_folder(source)
     try:
         present = sorted(path for path in folder.iterdir() if not path.is_dir())
@@ -88,7 +96,8 @@ def open_folder(log: Log, source: str | Path, options: ReadOptions) -> CaseFolde
         raise refusal(str(folder), f"{error.strerror}.", "Give a readable folder.") from None
     toml = next((path for path in present if path.name.lower() == "case.toml"), None)
     own = _read_settings(toml, log) if toml else {}
-    settings = dict(own)
+    replaced = {"units": units, "load": load}
+    settings = own | {name: value for name, value in replaced.items() if value is not None}
     for name, value in given(options).items():
         settings[name] = own.get(name, {}) | value if isinstance(value, Mapping) else value
     network = settings.get("network")
@@ -104,6 +113,7 @@ def open_folder(log: Log, source: str | Path, options: ReadOptions) -> CaseFolde
             log.add(_missing_table(table, folder, tables))
     log.raise_faults()
     named = {path.resolve() for each in (own, settings) for path in _paths_in(each)}
+    named |= {Path(path).resolve() for path in set_aside}
     spare = [] if is_pypsas else [path for path in spare if path.resolve() not in named]
     units, load = settings.pop("units", None), settings.pop("load", None)
     merged = ReadOptions(**settings)
@@ -173,8 +183,7 @@ def _is_file_option(name: str) -> bool:
 
 def _paths_in(settings: Mapping[str, Any]) -> Iterator[Path]:
     for name in filter(_is_file_option, settings):
-        items = settings[name] if isinstance(settings[name], tuple) else [settings[name]]
-        yield from (Path(item) for item in items if isinstance(item, str | Path))
+        yield from (Path(item) for item in as_list(settings[name]) if isinstance(item, str | Path))
 
 
 def _table_name(path: Path) -> str:

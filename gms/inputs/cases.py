@@ -55,6 +55,7 @@ class Reading:
         requests: Every outage as its row gave it, in days, with those that were dropped.
         schedules: The schedule that was given with the case, so that it is parsed only once.
         unit_types: By name, for the units that have one. They change no result, and so no id.
+        left_out: The units in the fleet's file that are no part of the case, as when retired.
     """
 
     case: Case
@@ -67,6 +68,7 @@ class Reading:
     requests: dict[str, Request] = field(default_factory=dict, repr=False)
     schedules: Mapping[Source, Result[GivenSchedule]] = field(default_factory=dict, repr=False)
     unit_types: dict[str, UnitType] = field(default_factory=dict, repr=False)
+    left_out: frozenset[str] = field(default=frozenset(), repr=False)
 
     @property
     def account(self) -> tuple[str, ...]:
@@ -80,7 +82,12 @@ class Reading:
 
 
 def read_case(
-    source: str | Path, options: ReadOptions | None = None, *, schedule: Path | None = None
+    source: str | Path,
+    options: ReadOptions | None = None,
+    *,
+    schedule: Path | None = None,
+    units: "str | Path | DataFrame | None" = None,
+    load: "_Load | Sequence[_Load] | None" = None,
 ) -> Reading:
     """Read a built-in case or a case folder.
 
@@ -89,6 +96,8 @@ def read_case(
         options: These override the folder's `case.toml`.
         schedule: A plan's file. If its dates do not fit whole weeks, the default step is the day.
             A unit's own maintenance that it lists stays, beside that unit's rows of outages.csv.
+        units: A fleet in place of the folder's, as for `read_case_files`.
+        load: Likewise, a load.
 
     Returns:
         An object with `case`, `account` (lines on what was read and assumed) and `input_hashes`.
@@ -97,7 +106,10 @@ def read_case(
         InputError: With the faults of all the files.
     """
     require("source", source, str | PathLike, "a built-in name or the path of a folder")
-    opened = open_folder(source, _checked(options))
+    return read_folder(open_folder(source, _checked(options), units, load), schedule)
+
+
+def read_folder(opened: Result[CaseFolder], schedule: Path | None) -> Reading:
     folder = opened.unwrap()
     name, given = folder.path.resolve().name, _schedule_source(schedule)
     return _read(name, folder.sources, given, folder.options, opened)
@@ -141,7 +153,9 @@ def with_schedule(reading: Reading, path: Path, is_plan: bool = False) -> tuple[
         source, reading.case.calendar, reading.options
     )
     given = log.take(read)
-    placed = given and log.take(starts_in_case(given, reading.case, reading.requests, is_plan))
+    placed = given and log.take(
+        starts_in_case(given, reading.case, reading.requests, reading.left_out, is_plan)
+    )
     unused = log.take(account_for_columns(log.result(None).found(ColumnsUsed), reading.options))
     result = log.result(placed)
     case, schedule = result.unwrap()
@@ -281,6 +295,7 @@ def _as_reading(
         requests=parts.work.requests,
         schedules=parts.work.schedules,
         unit_types=unit_types(fleet.table, fleet.columns, [unit.name for unit in fleet.units]),
+        left_out=frozenset(parts.fleet.left_out),
     )
 
 

@@ -176,6 +176,7 @@ _LIMITS = Rule(
     f"Give each resource from 0 to {MAX_AMOUNT:,.0f}, as in {{ cranes = 2 }}.",
     _by_name(lambda most: most),
 )
+_OVERRUN = Rule(Annotated[int, Interval(ge=0, le=365)], "Give a whole number of days, up to 365.")
 _CAPACITIES = Rule(
     dict[str, Annotated[float, Interval(ge=0, le=MAX_MW)]],
     f"Give each column from 0 to {MAX_MW:,.0f} MW, as in {{ wind = 200 }}.",
@@ -283,6 +284,7 @@ class ReadOptions:
     own_maintenance: str | None = _choice(
         "keep|replace", "What a unit's rows of outages.csv do to the maintenance that it states."
     )
+    overrun_days: int | None = _declared("N", "Every outage lasts this much longer.", _OVERRUN, int)
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(ReadOptions)}

@@ -192,3 +192,14 @@ def test_a_notice_is_worded_for_each_caller(tmp_path):
         "--links",
         "links",
     ]
+
+
+def test_a_given_fleet_or_load_replaces_the_folders(tmp_path):
+    (tmp_path / "few.csv").write_text("unit,capacity_mw\nA,3000\n")
+    (tmp_path / "flat.csv").write_text("week,peak_mw\n1,900\n2,900\n")
+    own = read_case("1ts").case
+    fleet = read_case("1ts", units=tmp_path / "few.csv")
+    assert (fleet.case.installed_mw, fleet.case.load.peak_mw) == (3000, own.load.peak_mw)
+    assert "units.csv" not in fleet.input_hashes
+    both = read_case("1ts", units=tmp_path / "few.csv", load=[tmp_path / "flat.csv"]).case
+    assert both.load.peak_mw == (900, 900)

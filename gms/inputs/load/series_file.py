@@ -48,8 +48,9 @@ from gms.inputs.load.stamps import with_known_step
 from gms.inputs.load.time_columns import date_of, find_time_columns, names_time, offsets_in
 from gms.inputs.load.timeline import check_weeks, make_timeline, offer_of_years
 from gms.inputs.load.weather_years import header_of_years, matching_name, year_in, year_tokens
-from gms.inputs.options import ReadOptions
-from gms.inputs.reader import Log, reader
+from gms.inputs.memory import remembered
+from gms.inputs.options import ReadOptions, given
+from gms.inputs.reader import Log, Result, reader
 from gms.inputs.tables.columns import named_column
 from gms.inputs.tables.dates import DAY, HOUR
 from gms.inputs.tables.labels import (
@@ -75,6 +76,10 @@ from gms.notices import Fault, Placeholder, listed, option, quoted, setting, spa
 _NEEDS = "It needs the columns week and peak_mw, or time and load_mw."
 _LEAST_DAYS_OF_TWO_YEARS = 720
 _MOST_FAULTS = 20
+_APPLIED_LATER = (
+    *("load_scale", "load_sigma", "objective", "step", "blackout", "overrun_days", "groups"),
+    *("max_crews", "limit", "min_reserve_mw", "min_reserve_share", "outages", "crews", "ratings"),
+)
 
 
 @dataclass(frozen=True)
@@ -104,9 +109,16 @@ class _Year:
         return next((column.unit for column in self.choice.columns if column.unit in TO_MW), "")
 
 
-@reader
-def read_series(log: Log, file: SeriesFile, options: ReadOptions) -> list[Series]:
+def read_series(file: SeriesFile, options: ReadOptions) -> Result[list[Series]]:
     """One series, or with `weather_years` one for each year that it names, or each unbroken run."""
+    # Without what cannot bear on it, a file is parsed once for all the values of those options.
+    own = {name: value for name, value in given(options).items() if name not in _APPLIED_LATER}
+    return _read_series(file, ReadOptions(**own, load_scale=options.load_scale and 1.0))
+
+
+@remembered
+@reader
+def _read_series(log: Log, file: SeriesFile, options: ReadOptions) -> list[Series]:
     if isinstance(file.source, Made):
         return [with_peaks(file.source.value, log)]
     table, labels = _read_rows(file, options, log)

@@ -11,6 +11,7 @@ from gms.errors import refusal
 from gms.inputs.options import ReadOptions
 from gms.inputs.outages.crews import CrewLimits, read_crew_limits
 from gms.inputs.outages.outage_list import group_limits, read_requests
+from gms.inputs.outages.overrun import with_overrun
 from gms.inputs.outages.placing import Placed, place_outages, settle_ends
 from gms.inputs.outages.request import Request, Span, Timing, fits_weeks, merged
 from gms.inputs.outages.schedule import GivenSchedule, read_schedule
@@ -78,6 +79,8 @@ def read_maintenance(
             assets[0], assets[1:], sources.outages, planned, horizon, options, log
         )
         limits = group_limits(requests, options, log)
+    if options.overrun_days:
+        requests = with_overrun(requests, options.overrun_days, days.days, log)
     # While the column of names is in doubt, every outage would seem to have an unknown unit.
     has_names = bool(assets) and "unit" not in assets[0].columns.unsettled
     if has_names:

@@ -92,6 +92,7 @@ class Request:
         derate_mw: None for the whole unit.
         crews: One number for all of its days, or one for each.
         needs: Likewise.
+        overrun_days: How much of its `timing` was added to what the row asks for.
     """
 
     name: str
@@ -108,6 +109,7 @@ class Request:
     blackouts: tuple[Span, ...]
     start_on: tuple[int, ...]
     needs: tuple[Need, ...] = ()
+    overrun_days: int = 0
 
     @property
     def cut_span(self) -> Span | None:

@@ -5,6 +5,7 @@ which week its outage starts, and its other cells show the rounding.
 """
 
 import math
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
@@ -40,6 +41,8 @@ from gms.notices import counted, listed, quoted, setting
 _STARTS = ("start_week", "start_date", "start_day")
 _WHEN = (*_STARTS, "end_date")
 _MOST_SUGGESTIONS = 20
+# What is added to a unit's name to tell its own outages apart.
+_NUMBERING = re.compile(r"( \((year )?\d+\))+$")
 
 
 class Row(NamedTuple):
@@ -101,30 +104,38 @@ def read_schedule(
 
 @reader
 def starts_in_case(
-    log: Log, given: GivenSchedule, case: Case, requests: Mapping[str, Request], is_plan: bool
+    log: Log,
+    given: GivenSchedule,
+    case: Case,
+    requests: Mapping[str, Request],
+    left_out: Collection[str],
+    is_plan: bool,
 ) -> tuple[Case, Schedule]:
     """The case, in which an outage now covers each week that its dates touch, and the starts.
 
     An outage that the file lacks is on its own dates, if it has any. A start outside its window
     is for `evaluate` to report. If it `is_plan` for a replan, the schedule may be out of date.
+    `left_out` has the units that the case's files name, but that do not serve in it.
     """
     table, calendar = given.table, case.calendar
     outages = {outage.name: outage for outage in case.outages}
     dropped = requests.keys() - outages.keys()
     starts, longer = {}, {}
     weekly, on_own_dates, outdated = list[str](), list[str](), list[str]()
-    for at, row in _rows_of_outages(table, given.rows, case, dropped, is_plan, log).items():
+    for at, row in _rows_of_outages(given, case, dropped, left_out, is_plan, log).items():
         outage, request = outages[row.name], requests[row.name]
         with log.carrying_on():
+            row = _ending_later(row, request.overrun_days)
             row = _week_if_rounded(row, outage, request, calendar)
             try:
                 span = _agreeing_span(row, outage, request, calendar, table, at)
             except InputError:
-                if not (is_plan and row.starts):
+                if not ((is_plan or request.overrun_days) and row.starts):
                     raise
                 row = _start_alone(row, calendar)
                 span = _agreeing_span(row, outage, request, calendar, table, at)
-                outdated.append(row.name)
+                if not request.overrun_days:
+                    outdated.append(row.name)
             weeks = [time.week for time in row.starts if time.week is not None]
             is_dated = bool(row.end) or len(weeks) < len(row.starts)
             starts[row.name] = calendar.period_of(span[0])
@@ -188,34 +199,46 @@ def _has_length(span: Span, length: Duration, calendar: Calendar) -> bool:
 
 
 def _rows_of_outages(
-    table: Table,
-    rows: list[Row],
+    given: GivenSchedule,
     case: Case,
     dropped: Collection[str],
+    left_out: Collection[str],
     is_plan: bool,
     log: Log,
 ) -> dict[int, Row]:
-    """The rows that give an outage of the case a time, with its name as the case spells it."""
+    """The rows that give an outage of the case a time, with its name as the case spells it.
+
+    The row of a unit that has retired, or that the case no longer lists, is passed over.
+    """
+    table = given.table
     outages, units = {outage.name for outage in case.outages}, case.assets
     known = Names([*outages, *dropped])
-    rows = [row._replace(name=known.resolve(row.name)) for row in rows]
+    rows = [row._replace(name=known.resolve(row.name)) for row in given.rows]
+    serving, absent = Names(units), Names(left_out)
+    owners = _units_of_rows(given, serving)
     named = {row.name for row in rows}
     missing = [outage.name for outage in case.outages if outage.name not in named]
     row_of: dict[str, int] = {}
     unplanned, dated = list(missing), own_starts(case)
     undated = [name for name in missing if name not in dated]
-    found, gone = {}, []
+    found, gone, retired = {}, [], []
     for at, row in enumerate(rows):
         name, where, no_start = row.name, table.where(at), not (row.starts or row.end or row.is_bad)
         if name not in outages:
             if name in dropped or (no_start and name in units):
                 continue
             # With an outage missing, this may be its name misspelt. But new requests are usual.
-            if is_plan and not undated and not _resembles(name, missing):
+            is_in_doubt = undated or _resembles(name, missing)
+            # To score a plan without some work on a unit that serves would understate the risk.
+            is_withdrawn = is_plan and owners[at] in serving
+            is_unlisted = owners[at] not in serving and (is_plan or not named.isdisjoint(outages))
+            if owners[at] in absent and owners[at] not in serving:
+                retired.append(name)
+            elif (is_withdrawn or is_unlisted) and not is_in_doubt:
                 gone.append(name)
             else:
                 hint = suggest(name, missing) if len(log.faults) < _MOST_SUGGESTIONS else ""
-                log.fault(where, f"The case has no outage {quoted(name)}.", hint)
+                log.fault(where, f"The case has no outage {quoted(name)}.", hint, "unknown-outage")
         elif row_of.setdefault(name, at) != at:
             problem = f"{quoted(name)} is also in row {table.row_numbers[row_of[name]]}."
             log.fault(where, problem, "Give each outage once.")
@@ -225,6 +248,9 @@ def _rows_of_outages(
             log.fault(where, f"{quoted(name)} has no start.", "Give its week or its date.")
         elif not row.is_bad:
             found[at] = row
+    if retired:
+        text = f"the row of {listed(retired)} is not used, as its unit is left out of the case"
+        log.note(table.source, text, "retired-row")
     if gone:
         text = f"the case has no outage {listed(gone)}, so its row is not used"
         log.warn(table.source, text, "unused-row")
@@ -239,6 +265,14 @@ def _rows_of_outages(
         text = f"{listed(idle)} was dropped from the case, so its row is not used"
         log.warn(table.source, text, "unused-row")
     return found
+
+
+def _units_of_rows(given: GivenSchedule, units: Names) -> list[str]:
+    """The unit that each row names, or else the one after which its outage may be called."""
+    column = column_called(given.table.headers, "unit")
+    cells = [""] * len(given.rows) if column is None else given.table.names(column)
+    names = (cell or row.name for cell, row in zip(cells, given.rows, strict=True))
+    return [name if name in units else _NUMBERING.sub("", name) for name in names]
 
 
 def _resembles(name: str, others: list[str]) -> bool:
@@ -352,6 +386,14 @@ def _week_if_rounded(row: Row, outage: Outage, request: Request, calendar: Calen
         return row  # Nothing in it is rounded, so it may well mean the week's first day.
     counts = [weeks_for(outage.weeks), len(own)] if own else [weeks_for(outage.weeks)]
     return only_week if any(map(lasts_weeks, counts)) else row
+
+
+def _ending_later(row: Row, overrun_days: int) -> Row:
+    """An outage that overruns keeps its start, also where its row gives only the planned end."""
+    if row.starts or not (row.end and overrun_days):
+        return row
+    lasts = [last + overrun_days for last in row.lasts]
+    return row._replace(end=row.end._replace(week=None), lasts=lasts, lengths=())
 
 
 def _start_alone(row: Row, calendar: Calendar) -> Row:

@@ -10,6 +10,7 @@ from os.path import normpath
 from pathlib import Path
 
 from gms.errors import refusal, suggest
+from gms.inputs.memory import remembered
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.dates import split_date, split_range, tidy_time
@@ -95,7 +96,7 @@ def read_grids(source: File | Frame, most_rows: int, options: ReadOptions, log: 
     if content.startswith(b"PAR1"):
         return [parquet_grid(content, name)]
     if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        return list(workbook_grids(content, name))
+        return _sheets(content, name)
     # Splitting takes far longer than counting. Twice the limit allows for blank lines.
     if (lines := content.count(b"\n")) > 2 * most_rows:
         check_size(name, lines, 0, most_rows)
@@ -182,6 +183,11 @@ def units_row(row: Sequence[Cell]) -> dict[int, str]:
         if text.lower() in UNIT_OF_WORD or _is_per_year(text)
     }
     return units if any(len(text) > 1 or text == "%" for text in units.values()) else {}
+
+
+@remembered
+def _sheets(content: bytes, name: str) -> list[Grid]:
+    return list(workbook_grids(content, name))
 
 
 def _answer(source: Query, kind: TableKind, options: ReadOptions, log: Log) -> Table:

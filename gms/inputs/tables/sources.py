@@ -19,6 +19,7 @@ from typing import Any
 import chardet
 
 from gms.errors import refusal, suggest
+from gms.inputs.memory import remembered
 from gms.inputs.options import ReadOptions, is_frame
 from gms.inputs.reader import Log
 from gms.inputs.tables.table import MAX_UNPACKED_BYTES, Cell, Grid, check_size, check_unpacked
@@ -220,6 +221,7 @@ def read_toml(path: str | Path, log: Log | None = None) -> dict[str, Any]:
     return values
 
 
+@remembered
 def split_text(text: str, source: str) -> Grid:
     if text.lstrip()[:1] in ("<", "{"):
         raise refusal(source, "This is a web page, XML or JSON.", "Save it as CSV or xlsx.")

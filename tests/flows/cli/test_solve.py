@@ -63,7 +63,7 @@ def test_an_infeasible_case_names_its_conflict_and_still_prints_json(gms, tmp_pa
     ("arguments", "expected"),
     [
         ("", "Give either CASE"),
-        ("1ts --units units.csv", "Give either CASE"),
+        ("--units units.csv", "Give either CASE"),
         ("--units none.csv --load load.csv", "none.csv: No such file"),
         ("units.csv", "not a case folder"),
         ("1ts --method ds22", "Did you mean 'ds2'?"),
