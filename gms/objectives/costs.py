@@ -291,6 +291,10 @@ class Costs:
         tolerance: A corrected cost must match the plain evaluator's within this fraction...
         rounding_mw: ...or else within the effect of so much more or less load.
         exact_effort: How many times as long as usual the cost takes, for its weather years.
+        by_start: By outage and start, a cost that is added to those of the periods.
+        least: No schedule costs less. Minus infinity where the cost may be negative.
+        parts: Where the periods' cost is a sum of several kinds, the costs of each.
+        is_interpolated: Whether the cost is right only at some amounts, so that it proves nothing.
     """
 
     surrogate: Surrogate
@@ -300,6 +304,10 @@ class Costs:
     tolerance: float = 1e-6
     rounding_mw: float = 1e-5
     exact_effort: int = 1
+    by_start: Floats | None = None
+    least: float = 0.0
+    parts: tuple["Costs", ...] = ()
+    is_interpolated: bool = False
     _base: "Costs | None" = None
 
     @property

@@ -27,8 +27,10 @@ FREE_SHARE = 0.001
 class Neighbourhood:
     """The single moves from a schedule that lies within the horizon, feasible or not."""
 
-    def __init__(self, case: Case, cost: Cost, starts: Ints) -> None:
-        self.case, self.starts, self._cost = case, starts.copy(), cost
+    def __init__(
+        self, case: Case, cost: Cost, starts: Ints, by_start: Floats | None = None
+    ) -> None:
+        self.case, self.starts, self._cost, self._by_start = case, starts.copy(), cost, by_start
         self._keys = np.zeros(case.weeks, np.int64)
         self._resources: dict[int, list[tuple[Resource, Floats]]] = defaultdict(list)
         for resource in find_resources(case):
@@ -55,7 +57,8 @@ class Neighbourhood:
         others[self._span(outage)] -= self._weights(outage)
         _price(self._cost, others, self.starts, np.array([outage]), *reach, np.zeros(2), added)
         self.starts[outage] = start
-        return np.convolve(added, np.ones(own.weeks), "valid")
+        added = np.convolve(added, np.ones(own.weeks), "valid")
+        return added if self._by_start is None else added + self._by_start[outage, : len(added)]
 
     def obstacles(self, outage: int) -> Iterator[tuple[str, Mask]]:
         """Each constraint on the outage, and the starts in the horizon that it forbids."""
@@ -124,12 +127,13 @@ def find_alternatives(case: Case, schedule: Schedule, objective: float) -> dict[
         return {}
     require_compiler()
     starts = np.array([schedule[outage.name] - 1 for outage in case.outages])
-    surrogate = objective_of(priced).costs(priced).surrogate
+    costs = objective_of(priced).costs(priced)
+    surrogate = costs.surrogate
     surrogate.survey(never)
     if not (is_exact := surrogate.correct_around(starts)):
         check_interrupt()  # It may have given up with next to no corrections.
-    around, found = Neighbourhood(priced, surrogate.cost(), starts), {}
-    nearly_nothing = FREE_SHARE * objective + find_objective(case.objective).negligible
+    around, found = Neighbourhood(priced, surrogate.cost(), starts, costs.by_start), {}
+    nearly_nothing = FREE_SHARE * abs(objective) + find_objective(case.objective).negligible
     for index, outage in enumerate(case.outages):
         added, start = around.added_costs(index), int(starts[index])
         others = np.arange(len(added)) + 1

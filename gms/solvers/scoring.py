@@ -22,10 +22,11 @@ LIMIT_TOLERANCE = 5e-7
 
 # Objectives this close, as a fraction, are equal: rounding must not decide between schedules.
 TIE = 1e-12
+NO_START_COSTS = np.zeros((0, 0))
 
 
 class Rules(NamedTuple):
-    """A case's constraints. The first three arrays are by outage."""
+    """A case's constraints, and what each start costs. The first three arrays are by outage."""
 
     lengths: Ints
     earliest: Ints
@@ -42,10 +43,16 @@ class Rules(NamedTuple):
     # By outage and start, the nearest start that it may have. No rows if windows say it all.
     nearest: Ints
     periods_in_a_week: int
+    # By outage and start. No rows if the objective is a sum over periods alone.
+    start_costs: Floats
 
 
 def pack_rules(
-    case: Case, resources: list[Resource], links: list[Link], allowed: list[Ints]
+    case: Case,
+    resources: list[Resource],
+    links: list[Link],
+    allowed: list[Ints],
+    start_costs: Floats | None = None,
 ) -> Rules:
     needs: list[list[tuple[int, ...]]] = [[] for _ in case.outages]
     amounts: list[int] = []
@@ -72,6 +79,7 @@ def pack_rules(
         *_flatten(neighbours, columns=3),
         _nearest_starts(allowed, earliest, latest, case.weeks),
         7 if case.calendar.by_day else 1,
+        NO_START_COSTS if start_costs is None else start_costs,
     )
 
 
@@ -113,6 +121,27 @@ def _tight_windows(allowed: list[Ints], links: list[Link]) -> tuple[Ints, Ints]:
                 return given
             earliest[index], latest[index] = starts[0], starts[-1]
     return earliest, latest
+
+
+def to_beat(objective: float) -> float:
+    """What another objective must be below, to be better by more than rounding."""
+    return objective * (1 - TIE if objective > 0 else 1 + TIE)
+
+
+kernel_to_beat = inline(to_beat)
+
+
+@inline
+def start_cost(rules: Rules, outage: int, start: int) -> float:
+    return rules.start_costs[unsigned(outage), unsigned(start)] if len(rules.start_costs) else 0.0
+
+
+@inline
+def cost_of_starts(rules: Rules, starts: Ints) -> float:
+    total = 0.0
+    for outage in range(len(rules.start_costs)):
+        total += rules.start_costs[unsigned(outage), unsigned(starts[outage])]
+    return total
 
 
 @inline
@@ -266,7 +295,7 @@ def fill_keys(cost: Cost, rules: Rules, starts: Ints, keys: Ints) -> None:
 
 
 @inline
-def total_cost(cost: Cost, keys: Ints, starts: Ints) -> float:
+def total_cost(cost: Cost, rules: Rules, keys: Ints, starts: Ints) -> float:
     # Two running sums, so that an addition need not wait for the one before it.
     even = odd = 0.0
     for pair in range(len(keys) // 2):
@@ -274,11 +303,11 @@ def total_cost(cost: Cost, keys: Ints, starts: Ints) -> float:
         odd += week_cost(cost, 2 * pair + 1, keys[2 * pair + 1], starts)
     if len(keys) % 2:
         even += week_cost(cost, len(keys) - 1, keys[len(keys) - 1], starts)
-    return even + odd
+    return even + odd + cost_of_starts(rules, starts)
 
 
 @inline
-def total_from_steps(cost: Cost, key_steps: Ints, starts: Ints) -> float:
+def total_from_steps(cost: Cost, rules: Rules, key_steps: Ints, starts: Ints) -> float:
     """Every period is scored afresh."""
     total = quick_total(cost, key_steps)
     if np.isnan(total):
@@ -286,7 +315,7 @@ def total_from_steps(cost: Cost, key_steps: Ints, starts: Ints) -> float:
         for period in range(len(key_steps) - 1):
             key += key_steps[period]
             total += week_cost(cost, period, key, starts)
-    return total
+    return total + cost_of_starts(rules, starts)
 
 
 @inline
@@ -308,10 +337,12 @@ def price_subsets(
 
 @kernel
 def score_periods(cost: Cost, rules: Rules, starts: Ints, keys: Ints, period_costs: Floats) -> None:
-    """Fill the key and the cost of each period."""
+    """Fill the key and the cost of each period, with that of the starts in it."""
     fill_keys(cost, rules, starts, keys)
     for period in range(len(keys)):
         period_costs[period] = week_cost(cost, period, keys[period], starts)
+    for outage in range(len(rules.start_costs)):
+        period_costs[starts[outage]] += start_cost(rules, outage, starts[outage])
 
 
 @kernel
@@ -349,4 +380,4 @@ def _score_row(
         step_keys(cost, key_steps, outage, start, rules.lengths[outage], 1)
     if is_constrained(rules) and total_excess(rules, used, starts):
         return np.inf
-    return total_from_steps(cost, key_steps, starts)
+    return total_from_steps(cost, rules, key_steps, starts)

@@ -21,7 +21,7 @@ from gms.notices import Phrase, joined
 from gms.objectives import objective_of
 from gms.objectives.costs import Cost, Costs, Surrogate
 from gms.solvers.correction import Proposal, Scorer, Verdict
-from gms.solvers.scoring import TIE, measure_excess, pack_rules
+from gms.solvers.scoring import measure_excess, pack_rules, to_beat
 from gms.solvers.solution import TracePoint
 
 KEPT_PROBLEMS = 4
@@ -41,8 +41,8 @@ class Problem:
         self.allowed = allowed_starts(case)
         self.resources = find_resources(case)
         self.links = find_links(case)
-        self.rules = pack_rules(case, self.resources, self.links, self.allowed)
         self.costs = objective_of(case).costs(case)
+        self.rules = pack_rules(case, self.resources, self.links, self.allowed, self.costs.by_start)
         # The surrogate after priming. It is the same whichever search sets it.
         self.primed: Surrogate | None = None
 
@@ -154,6 +154,11 @@ class SearchState:
         return self.found.objective
 
     @property
+    def is_unbeatable(self) -> bool:
+        """Whether the best schedule costs the least that the objective can be."""
+        return self.best_objective == self.costs.least
+
+    @property
     def is_timed(self) -> bool:
         return self.time_limit_s is not None
 
@@ -201,7 +206,7 @@ class SearchState:
     def offer(self, starts: Ints, objective: float) -> None:
         """Keep a feasible schedule if it is the best so far."""
         with self._lock:
-            if objective < self.found.objective * (1 - TIE):
+            if objective < to_beat(self.found.objective):
                 self.replace_best(starts.copy(), objective)
                 self.found.contenders.append(Proposal(self.best, objective))
                 self._trace(TracePoint(self.evaluations, self.moves, self.seconds, objective))
@@ -274,5 +279,5 @@ class SearchState:
 
     def _trace(self, point: TracePoint) -> None:
         trace = self.found.trace
-        if not trace or point.objective < trace[-1].objective * (1 - TIE):
+        if not trace or point.objective < to_beat(trace[-1].objective):
             trace.append(point)

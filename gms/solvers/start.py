@@ -17,6 +17,7 @@ from gms.objectives.costs import Cost, CurveCost
 from gms.solvers.annealing import Annealer, default_work, new_members
 from gms.solvers.annealing.kernels import RELOCATE
 from gms.solvers.scoring import (
+    NO_START_COSTS,
     TIE,
     Rules,
     add_outage,
@@ -25,6 +26,7 @@ from gms.solvers.scoring import (
     lift,
     place,
     price_subsets,
+    start_cost,
 )
 from gms.solvers.search import Log, SearchState, count_evaluation
 
@@ -109,10 +111,11 @@ def _best_total(rules: Rules, state: Placement, outages: Ints, start: int, log: 
         else:
             for second in range(rules.earliest[outages[1]], rules.latest[outages[1]] + 1):
                 if _enter(rules, state, outages, 1, second):
-                    best = min(best, _best_with_last(rules, state, outages, log))
+                    total = _best_with_last(rules, state, outages, log)
+                    best = min(best, total + start_cost(rules, outages[1], second))
                 _leave(rules, state, outages, 1)
     _leave(rules, state, outages, 0)
-    return best
+    return best + start_cost(rules, outages[0], start)
 
 
 @inline
@@ -126,7 +129,7 @@ def _best_with_last(rules: Rules, state: Placement, outages: Ints, log: Log) -> 
             if excess:
                 continue
         count_evaluation(log)
-        added = 0.0
+        added = start_cost(rules, last, start)
         for period in range(start, start + rules.lengths[last]):
             subset = state.period_subset[period]
             added += state.subset_cost[subset | bit, period] - state.subset_cost[subset, period]
@@ -241,6 +244,7 @@ def repair(search: SearchState, starts: Ints, effort: float) -> Ints | None:
     rules, nothing = search.rules, np.zeros((search.case.weeks, 1))
     no_cost = CurveCost(np.zeros_like(starts), nothing, 1.0, nothing, formula_address=0)
     repairer = Annealer(search, no_cost, 0)
+    repairer.rules = rules._replace(start_costs=NO_START_COSTS)
     members = new_members(np.where(starts == UNPLACED, rules.earliest, starts)[np.newaxis])
     search.compile(lambda: repairer.step(members, REPAIR_COLD, 1.0, work=1))
     work = effort * default_work(rules)

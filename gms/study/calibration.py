@@ -185,4 +185,4 @@ def sample_worsenings(case: Case, divider: float, seed: int) -> list[float]:
         starts = np.clip(starts, rules.earliest, rules.latest)
         if search.problem.is_feasible(starts):
             changes.append(search.score(starts) - objective)
-    return [change for change in changes if change > TIE * objective]
+    return [change for change in changes if change > TIE * abs(objective)]

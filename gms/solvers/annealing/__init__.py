@@ -64,6 +64,8 @@ def fit_temperatures(search: SearchState, cost: Cost, starts: Ints, objective: f
         measure_stiffness(cost, rules, starts, np.zeros(len(cost.table), np.int64), stiffness)
     else:
         stiffness = _stiffness_by_moves(search, cost, starts, objective)
+    if search.costs.least < 0:
+        return _span_for_any_shape(search, stiffness, objective)
     stiffness = stiffness[(rules.latest > rules.earliest) & (stiffness > TIE * objective)]
     if not len(stiffness):  # The cost is straight around this schedule.
         stiffness = np.array([objective / len(starts)])
@@ -77,7 +79,7 @@ class Annealer:
 
     def __init__(self, search: SearchState, cost: Cost, seed: int, *purpose: int) -> None:
         self.search = search
-        self.cost = cost
+        self.cost, self.rules = cost, search.rules
         self._layout = new_layout(search.case, search.rules, cost.weight)
         self._stream = new_stream(seed, *purpose)
         self._random = np.random.default_rng(self._stream)
@@ -119,7 +121,7 @@ class Annealer:
         size, began = len(members.costs), self.work
         tries = math.ceil(min(work, MOST_STEP_WORK) / self.work_per_try / size)
         self._tally.counts[:] = 0
-        state = (self.cost, self.search.rules, self._layout, self._stream, members)
+        state = (self.cost, self.rules, self._layout, self._stream, members)
         sweep(*state, temperature, penalty / FULL_NEED, kinds, tries, self._tally)
         self._tries += size * tries
         self.work_per_try = (self.work - began) / (size * tries)
@@ -143,7 +145,7 @@ class Annealer:
         temperature = span[0]
         penalty = 4 * temperature
         done = 0.0
-        while done < 1 and self.best_cost > 0 and not self.search.must_stop():
+        while done < 1 and self.best_cost > self.search.costs.least and not self.search.must_stop():
             feasible_share = self.step(members, temperature, penalty, work / LEAST_STEPS)
             yield
             done = progress()
@@ -185,13 +187,28 @@ def _temperature(span: Span, done: float) -> float:
     return hot * (cold / hot) ** cooled * QUENCH_COOLING**quenched
 
 
+def _span_for_any_shape(search: SearchState, stiffness: Floats, objective: float) -> Span:
+    """A user's cost may bend either way or lie flat, and its parts may differ greatly in scale."""
+    rules, noise = search.rules, TIE * abs(objective)
+    can_move = rules.latest > rules.earliest
+    bends = np.abs(stiffness[can_move])
+    if not (bends > noise).any():
+        bends = np.ptp(search.costs.table().table, axis=1)
+    windows = zip(rules.start_costs, rules.earliest, rules.latest + 1, strict=False)
+    spreads = np.array([np.ptp(costs[first:end]) for costs, first, end in windows])
+    parts = [part[part > noise] for part in (bends, spreads) if (part > noise).any()]
+    hot = HOT_SHARE_OF_STIFFEST * max((float(part.max()) for part in parts), default=1.0)
+    cold = COLD_SHARE_OF_TYPICAL * min((float(np.median(part)) for part in parts), default=1.0)
+    return max(hot, LEAST_HOT), max(min(cold, 1e-3 * hot), LEAST_HOT)
+
+
 def _stiffness_by_moves(search: SearchState, cost: Cost, starts: Ints, objective: float) -> Floats:
     """For a cost that is no curve, an outage's stiffness is the price of a cheap move of it."""
     rules, stiffness = search.rules, np.zeros(len(starts))
-    near = Neighbourhood(search.case, cost, starts)
+    near = Neighbourhood(search.case, cost, starts, search.costs.by_start)
     for outage, (first, last) in enumerate(zip(rules.earliest, rules.latest, strict=True)):
         totals = near.added_costs(outage)
         changes = np.abs(totals[first : last + 1] - totals[starts[outage]])
-        if len(changes := changes[changes > TIE * objective]):
+        if len(changes := changes[changes > TIE * abs(objective)]):
             stiffness[outage] = np.quantile(changes, CHEAP_SHARE_OF_MOVES)
     return stiffness

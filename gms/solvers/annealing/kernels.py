@@ -20,15 +20,17 @@ from gms.model.identity import added_traits
 from gms.model.sizes import largest, sizes_mw
 from gms.objectives.costs import Cost, CurveCost
 from gms.solvers.scoring import (
-    TIE,
     Rules,
     copy,
+    cost_of_starts,
     fill_keys,
     is_constrained,
+    kernel_to_beat,
     lift,
     move_keys,
     move_steps,
     place,
+    start_cost,
     total_excess,
 )
 
@@ -96,6 +98,8 @@ def new_layout(case: Case, rules: Rules, weights: Ints) -> Layout:
     effects = np.unique(weights, return_inverse=True)[1]
     windows = (rules.earliest, rules.latest)
     traits = np.column_stack([sizes, rules.lengths, effects, *windows, own, added_traits(case)])
+    if len(rules.start_costs):
+        traits = np.hstack([traits, rules.start_costs])
     _, kinds, kind_counts = np.unique(traits, axis=0, return_inverse=True, return_counts=True)
     ends = np.cumsum(kind_counts)
     return Layout(
@@ -155,10 +159,12 @@ def sweep(
                 excess += added
             keep_changes(cost, rules, layout, count)
             total += rise
-            if not excess and total < tally.best_cost[0] * (1 - TIE):
-                total = _note_best(layout, tally)
+            if not excess and total < kernel_to_beat(tally.best_cost[0]):
+                total = _note_best(rules, layout, tally)
         copy(layout.starts, members.starts[member])
-        members.costs[member] = layout.period_costs.sum() if excess else _note_best(layout, tally)
+        members.costs[member] = (
+            summed_cost(rules, layout) if excess else _note_best(rules, layout, tally)
+        )
         members.excesses[member] = excess
         tally.counts[SCORED] += scored
         tally.counts[FROM_FEASIBLE] += from_feasible
@@ -205,18 +211,20 @@ def try_changes(cost: Cost, rules: Rules, layout: Layout, count: int) -> float:
     """Set the new starts, leaving the old in `changes`. Returns the rise in cost."""
     steps = layout.key_steps
     early_first = late_first = len(steps)
-    early_end = late_end = 0
+    early_end = late_end = key_change = 0
+    rise = 0.0
     for change in range(count):
         outage, new = unsigned(layout.changes[change, 0]), layout.changes[change, 1]
         old, periods = layout.starts[outage], rules.lengths[outage]
         layout.starts[outage], layout.changes[change, 1] = new, old
         move_steps(cost, steps, outage, old, new, periods)
+        if len(rules.start_costs):
+            rise += start_cost(rules, outage, new) - start_cost(rules, outage, old)
         early, late = min(old, new), max(old, new)
         early_first, early_end = min(early_first, early), max(early_end, early + periods)
         late_first, late_end = min(late_first, late), max(late_end, late + periods)
     # One loop walks both spans, and jumps the untouched periods between them.
     skipped = max(late_first - early_end - 1, 0)
-    rise, key_change = 0.0, 0
     for position in range(early_first, late_end - skipped):
         period = unsigned(position + skipped * (position > early_end))
         key_change += steps[period]
@@ -264,10 +272,15 @@ def rebook(rules: Rules, layout: Layout, count: int) -> int:
 
 
 @inline
-def _note_best(layout: Layout, tally: Tally) -> float:
+def summed_cost(rules: Rules, layout: Layout) -> float:
+    return layout.period_costs.sum() + cost_of_starts(rules, layout.starts)
+
+
+@inline
+def _note_best(rules: Rules, layout: Layout, tally: Tally) -> float:
     """Returns the cost summed afresh, since a running total drifts."""
-    total = layout.period_costs.sum()
-    if total < tally.best_cost[0] * (1 - TIE):
+    total = summed_cost(rules, layout)
+    if total < kernel_to_beat(tally.best_cost[0]):
         tally.best_cost[0] = total
         copy(layout.starts, tally.best)
     return total
@@ -282,7 +295,7 @@ def load(cost: Cost, rules: Rules, layout: Layout, starts: Ints) -> float:
         layout.edge_counts[START, period] = layout.edge_counts[END, period] = 0
     for outage in range(len(starts)):
         list_edges(rules, layout, outage, starts[outage])
-    total = 0.0
+    total = cost_of_starts(rules, starts)
     for period in range(len(layout.keys)):
         layout.period_costs[period] = week_cost(cost, period, layout.keys[period], starts)
         total += layout.period_costs[period]

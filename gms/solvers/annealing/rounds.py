@@ -277,4 +277,4 @@ class Rounds:
         return self._is_timed and self._correcting_s > MOST_CORRECTING_SHARE * self.search.seconds
 
     def _is_over(self) -> bool:
-        return self.search.must_stop() or self.search.best_objective == 0
+        return self.search.must_stop() or self.search.is_unbeatable

@@ -18,7 +18,7 @@ from gms.solvers.annealing import fit_temperatures
 from gms.solvers.method import Method, Params
 from gms.solvers.methods.de import GENERATION, evolve, key_steps_of, new_population
 from gms.solvers.methods.vfsa import BEST, Cooling, anneal, new_walk
-from gms.solvers.scoring import TIE
+from gms.solvers.scoring import to_beat
 from gms.solvers.search import SearchState
 from gms.solvers.start import feasible_start
 
@@ -64,7 +64,7 @@ class _Colony:
     def is_done(self) -> bool:
         search = self.search
         # A step of the annealing may need two evaluations.
-        return search.evaluations_left < 2 or search.must_stop() or search.best_objective == 0
+        return search.evaluations_left < 2 or search.must_stop() or search.is_unbeatable
 
     def scout(self) -> None:
         population = self.population
@@ -87,7 +87,7 @@ class _Colony:
         walk = new_walk(search, population.members[site], divider)
         anneal(search, walk, self._stream, cooling)
         objective = float(walk.objectives[BEST])
-        if objective < population.objectives[site] * (1 - TIE):
+        if objective < to_beat(population.objectives[site]):
             self._settle(site, walk.best, objective)
         else:
             self.fruitless_visits[site] += 1

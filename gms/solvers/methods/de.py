@@ -16,9 +16,9 @@ from gms.model.arrays import Floats, Ints
 from gms.objectives.costs import Cost
 from gms.solvers.method import Method, Params
 from gms.solvers.scoring import (
-    TIE,
     Rules,
     is_constrained,
+    kernel_to_beat,
     move_steps,
     nearest_start,
     total_excess,
@@ -127,7 +127,7 @@ def _advance(
         else:
             _breed(cost, rules, population, stream, member)
         count_evaluation(log)
-        if objectives[member] < best_objective * (1 - TIE):
+        if objectives[member] < kernel_to_beat(best_objective):
             clock[BEST_MEMBER] = member
             clock[LAST_GAIN] = clock[GENERATION]
             note_improvement(log, objectives[member])
@@ -157,7 +157,9 @@ def _scatter(cost: Cost, rules: Rules, population: Population, stream: Stream, m
         )
     excess = total_excess(rules, population.used, starts)
     population.excesses[member] = excess
-    population.objectives[member] = np.inf if excess else total_from_steps(cost, key_steps, starts)
+    population.objectives[member] = (
+        np.inf if excess else total_from_steps(cost, rules, key_steps, starts)
+    )
 
 
 @inline
@@ -172,8 +174,8 @@ def _breed(cost: Cost, rules: Rules, population: Population, stream: Stream, mem
         _move(cost, rules, starts, key_steps, outage, nearest_start(rules, outage, old + shift))
 
     excess = total_excess(rules, population.used, starts) if is_constrained(rules) else 0
-    objective = np.inf if excess else total_from_steps(cost, key_steps, starts)
-    to_beat = population.objectives[member] * (1 - TIE)
+    objective = np.inf if excess else total_from_steps(cost, rules, key_steps, starts)
+    to_beat = kernel_to_beat(population.objectives[member])
     if excess < population.excesses[member] or objective < to_beat:
         population.excesses[member] = excess
         population.objectives[member] = objective

@@ -16,11 +16,11 @@ from gms.model.arrays import Floats, Ints
 from gms.objectives.costs import Cost
 from gms.solvers.method import Method, Params
 from gms.solvers.scoring import (
-    TIE,
     Rules,
     copy,
     fill_keys,
     is_constrained,
+    kernel_to_beat,
     lift,
     move_keys,
     nearest_start,
@@ -119,7 +119,9 @@ def _advance(
     if walk.iteration[0] == 0:
         fill_keys(cost, rules, walk.starts, walk.keys)
         total_excess(rules, walk.used, walk.starts)
-        walk.objectives[CURRENT] = walk.objectives[BEST] = total_cost(cost, walk.keys, walk.starts)
+        walk.objectives[CURRENT] = walk.objectives[BEST] = total_cost(
+            cost, rules, walk.keys, walk.starts
+        )
         _cool_accepted(walk, max(cooling.temperature, COLDEST), 1.0)
     for _ in range(steps):
         # An iteration makes up to two evaluations.
@@ -136,10 +138,10 @@ def _iterate(
 ) -> None:
     _draw(walk, stream)
     moved, excess = _step(cost, rules, walk)
-    objective = _evaluate(cost, walk, excess, log)
+    objective = _evaluate(cost, rules, walk, excess, log)
     root = math.exp(math.log(walk.iteration[0]) / len(walk.starts))
     temperature = max(cooling.temperature * math.exp(-cooling.cooling * root), COLDEST)
-    if objective < walk.objectives[CURRENT] * (1 - TIE):
+    if objective < kernel_to_beat(walk.objectives[CURRENT]):
         walk.objectives[CURRENT] = objective
         _cool_accepted(walk, temperature, 1.0)
         return
@@ -156,7 +158,7 @@ def _iterate(
         else:
             excess += _move(cost, rules, walk, outage, old_start)
     if 0 < kept < moved:  # a new schedule, which must be evaluated
-        objective = _evaluate(cost, walk, excess, log)
+        objective = _evaluate(cost, rules, walk, excess, log)
     if kept and not excess:
         walk.objectives[CURRENT] = objective
     else:
@@ -254,13 +256,13 @@ def _move(cost: Cost, rules: Rules, walk: Walk, outage: int, start: int) -> int:
 
 
 @inline
-def _evaluate(cost: Cost, walk: Walk, excess: int, log: Log) -> float:
+def _evaluate(cost: Cost, rules: Rules, walk: Walk, excess: int, log: Log) -> float:
     """Score the walk's schedule. The result is the best of all that are scored, kept or not."""
     count_evaluation(log)
     if excess:
         return np.inf
-    objective = total_cost(cost, walk.keys, walk.starts)
-    if objective < walk.objectives[BEST] * (1 - TIE):
+    objective = total_cost(cost, rules, walk.keys, walk.starts)
+    if objective < kernel_to_beat(walk.objectives[BEST]):
         walk.objectives[BEST] = objective
         copy(walk.starts, walk.best)
         note_improvement(log, objective)

@@ -17,7 +17,7 @@ from gms.model.arrays import Floats, Ints
 from gms.registry import METHODS
 from gms.solvers.correction import Proposal
 from gms.solvers.method import UNSET, Method, OwnCode, Params, values_of
-from gms.solvers.scoring import TIE, score_rows
+from gms.solvers.scoring import score_rows, to_beat
 from gms.solvers.search import SearchState
 from gms.solvers.start import feasible_start
 
@@ -264,7 +264,7 @@ def _take_result(search: Search, state: SearchState, name: str, result: Any) -> 
         elif not search._has_overrun:
             state.offer(starts, objective := state.scorer.estimate(starts))
             state.found.contenders.append(Proposal(starts, objective))
-        elif state.scorer.estimate(starts) < state.best_objective * (1 - TIE):
+        elif state.scorer.estimate(starts) < to_beat(state.best_objective):
             state.note(
                 f"The schedule that {name} returned is not used, as it scored past its limit."
             )

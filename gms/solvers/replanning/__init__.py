@@ -134,7 +134,8 @@ def _choose(
 ) -> int:
     """The number of moves to make."""
     if max_moves is None:
-        good_enough = frontier.costs.min() * (1 + tolerance + 1e-12)
+        best = frontier.costs.min()
+        good_enough = best + abs(best) * (tolerance + 1e-12)
         max_moves = int(np.argmax(frontier.costs <= good_enough))
     elif max_moves < (fewest := frontier.known()[0]):
         demands = (

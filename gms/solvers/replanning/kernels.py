@@ -19,10 +19,11 @@ from gms.solvers.annealing.kernels import (
     load,
     propose,
     rebook,
+    summed_cost,
     try_changes,
     turn_changes,
 )
-from gms.solvers.scoring import TIE, Rules, copy, is_constrained, total_excess
+from gms.solvers.scoring import Rules, copy, is_constrained, kernel_to_beat, to_beat, total_excess
 
 # A walk's moves. The last two kinds are any of the annealer's own.
 KINDS = 10
@@ -45,7 +46,7 @@ class Frontier(NamedTuple):
     def best_within(self, moves: int) -> int:
         """The fewest moves that reach the least cost of any with at most so many."""
         costs = self.costs[: moves + 1]
-        return int(np.argmax(costs <= costs.min() * (1 + TIE)))
+        return int(np.argmax(costs <= -to_beat(-costs.min())))
 
 
 class Thermostat(NamedTuple):
@@ -102,7 +103,7 @@ def walk(
             continue
         rise = try_changes(cost, rules, layout, count)
         # What is left of a far costlier schedule is mostly rounding.
-        is_record = rise >= -0.999 * total and would_keep(
+        is_record = abs(total + rise) >= 0.001 * abs(total) and would_keep(
             frontier, new_moves, total + rise, new_distance
         )
         allowance = draw_allowance(stream, temperature, rise - thermostat.penalty * excess)
@@ -123,7 +124,7 @@ def walk(
                 turn_changes(layout, count)
             continue
         keep_changes(cost, rules, layout, count)
-        total, excess = layout.period_costs.sum(), excess + added
+        total, excess = summed_cost(rules, layout), excess + added
         moves, distance = new_moves, new_distance
         if not excess and would_keep(frontier, moves, total, distance):
             keep(frontier, layout.starts, moves, total, distance)
@@ -146,7 +147,7 @@ def would_keep(frontier: Frontier, moves: int, cost: float, distance: int) -> bo
         return False
     known = frontier.costs[moves]
     is_nearer = distance < frontier.distances[moves]
-    return cost < known * (1 - TIE) or (is_nearer and cost <= known * (1 + TIE))
+    return cost < kernel_to_beat(known) or (is_nearer and cost <= -kernel_to_beat(-known))
 
 
 @subroutine
