@@ -62,7 +62,7 @@ class CaseFlags:
 
     options: ReadOptions
     case: Annotated[
-        str | None, Argument(metavar="CASE", help="A case folder, or 1ts, 2ts, 3ts or rts79.")
+        str | None, Argument(metavar="CASE", help="A case folder, or a built-in such as 2ts.")
     ] = None
     units: Annotated[Path | None, _flag("FILE", "The fleet, in place of that of CASE.")] = None
     load: Annotated[

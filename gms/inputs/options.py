@@ -152,6 +152,7 @@ _DATE = Rule(
     "Write a date like 2027-01-04.",
     lambda value: datetime.fromisoformat(str(value).strip()).date(),
 )
+_SHIFT_DAYS = Rule(Annotated[int, Interval(ge=0, le=60)], "Give a whole number from 0 to 60.")
 _SWITCH = Rule(bool, "Write true or false, with no quotes.")
 _ENCODING = Rule(str, "Give a name such as cp1252.", _encoding)
 _MONTH_SPANS = Rule(tuple[int, ...], "Write 6-9 for June to September.", _months)
@@ -262,6 +263,9 @@ class ReadOptions:
     )
     weather_years: bool | None = _declared(
         "", "The load and profiles hold several versions of one year.", _SWITCH, bool
+    )
+    weather_shift: int | None = _declared(
+        "DAYS", "Also count the weather this much earlier and later.", _SHIFT_DAYS, int
     )
     step: str | None = _choice("week|day", "The period of the plan.")
     blackout: tuple[str, ...] = _declared(

@@ -180,6 +180,9 @@ def scenario_name(
 
 def same_as_printed(ours: float, published: float) -> bool:
     """A published value is rounded, so ours is compared at the same precision."""
+    if abs(published) >= 1e6:  # The zeros at its end may only fill the places.
+        digits = max(len(f"{abs(published):.0f}".rstrip("0")), 5)
+        return f"{ours:.{digits}g}" == f"{published:.{digits}g}"
     return objective(ours) == objective(published)
 
 

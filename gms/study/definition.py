@@ -143,10 +143,10 @@ class MethodEntry(_Table):
 
 
 class Published(_Table):
-    """Someone else's result, shown beside ours. `method` is a method or a label."""
+    """Someone else's result, shown beside ours. `method` is a method or a label, or else all."""
 
     case: Name
-    method: Name
+    method: Name | None = None
     objective: Number
     source: Annotated[str, Field(min_length=1)]
     evaluations: Annotated[Count, Field(lt=2**63)] | None = None

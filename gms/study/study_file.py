@@ -369,7 +369,8 @@ def _experiment_faults(experiment: Study) -> Iterator[Fault]:
         point = {"case": row.case, "diversity": row.diversity, "reserve": row.reserve}
         for (key, value), known in zip(point.items(), axes(experiment).values(), strict=False):
             yield from _stray_faults([value], known, f"{where}.{key}")
-        yield from _stray_faults([row.method], compared, f"{where}.method")
+        if row.method is not None:
+            yield from _stray_faults([row.method], compared, f"{where}.method")
 
 
 def _list_faults(values: Sequence[Any], key: str, where: str) -> Iterator[Fault]:

@@ -9,7 +9,7 @@ import pytest
 
 from gms.evaluation import evaluate
 from gms.inputs.cases import Reading
-from gms.model import Load
+from gms.model import Load, Need
 from gms.report.schedule.tables import schedule_table, week_records
 from gms.report.study.changes import changes
 from gms.report.study.study_report import schedule_charts
@@ -48,6 +48,11 @@ CASES = {
     "weekly-requests": weekly_case(
         outages=(replace(WEEKLY.outages[0], own_start=3, is_locked=True),),
         request_blackouts=((1, 1), (2, 3)),
+    ),
+    "cranes": weekly_case(
+        outages=(replace(WEEKLY.outages[0], needs=[Need("cranes", WEEKLY.outages[0].crews)]),),
+        resource_limits={"cranes": 9, "barges": 1},
+        min_reserve_share=0.01,
     ),
     "weekly-years": weekly_case(load=Load.from_years({"a": Load.from_series(SIGMA)})),
 }

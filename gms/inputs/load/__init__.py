@@ -22,6 +22,7 @@ from gms.inputs.load.profiles import (
 from gms.inputs.load.series import Place, Series, with_peaks
 from gms.inputs.load.series_file import read_series
 from gms.inputs.load.timeline import moment
+from gms.inputs.load.weather_shift import with_shifts
 from gms.inputs.load.weather_years import on_planning_year, years_of_load
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, Result, reader
@@ -161,6 +162,7 @@ def _read_net_load(
     log.raise_faults()
     years = on_planning_year(years, start, log)
     _note_extent(years, gross[0], log)
+    years = with_shifts(years, options.weather_shift or 0, log)
     profiled = frozenset(unit for parts in outputs for unit in parts[0].units)
     return NetLoad(years, max(gross, key=lambda year: year.mw.max()), profiled)
 

@@ -185,10 +185,10 @@ def months_and_days(series: Series, origin: date) -> list[tuple[int, int]]:
 def on_planning_year(years: list[Series], asked: date | None, log: Log) -> list[Series]:
     """The years on the plan's dates, with one length, and each with its seasons in their place."""
     start, source = asked or years[0].real_start, years[0].source
-    if asked and years[1:] and years[0].start_date is None and _is_whole(years[0]):
+    if asked and years[1:] and years[0].start_date is None and is_whole_year(years[0]):
         check_first_day(years[0], asked, NEW_YEAR)
     apart = [y for y in years if start and y.start_date and not in_season(y.start_date, start)]
-    for year in (year for year in apart if not _is_whole(year)):
+    for year in (year for year in apart if not is_whole_year(year)):
         assert start is not None and year.start_date is not None
         problem = f"The load from {year.start_date} is not of the season of {start}."
         hint = "Give load for that season, or one whole year of it"
@@ -315,7 +315,7 @@ def _named_apart(years: list[Series]) -> list[Series]:
     return [replace(year, name=name) for year, name in zip(years, names, strict=True)]
 
 
-def _is_whole(year: Series) -> bool:
+def is_whole_year(year: Series) -> bool:
     """A leap year in UTC may touch 367 days, and 53 weeks have 371."""
     return 364 <= year.days <= 371
 
@@ -384,7 +384,7 @@ def _meets_leap_day(start: date, days: int) -> bool:
 def _check_lengths(fitted: list[Series], years: list[Series]) -> None:
     """Clocks may change, and whole years may begin or end part of the way through a day."""
     hours = [y.timeline.duration_s.sum() / HOUR if y.timeline else 24 * y.days for y in fitted]
-    is_dated_year = all(year.real_start and _is_whole(year) for year in years)
+    is_dated_year = all(year.real_start and is_whole_year(year) for year in years)
     is_same_days = len({year.days for year in fitted}) == 1
     if is_same_days and np.ptp(hours) <= (24 if is_dated_year else bool(years[0].start_date)):
         return

@@ -67,9 +67,8 @@ _OF_A_SERIES = (
     ),
     Topic(r"(is )?(holiday|weekend|weekday|workday)|day week"),
     # As gms writes them in weeks.csv and days.csv.
-    Topic(
-        r"(out|available|reserve|margin) mw|crews|needs .+|lines out|objective|eens mwh|lol[eh] \w+"
-    ),
+    Topic(r"(out|available|reserve|margin) mw|lines out|objective|eens mwh|lol[eh] \w+"),
+    Topic(r"crews|needs .+"),
 )
 _HARMLESS = {
     "units": (

@@ -221,7 +221,7 @@ def _published(results: StudyResults, experiment: Experiment) -> Iterator[str]:
         for word, alike in grouped(rows, verdict).items()
     ]
     published = counted(len(rows), "published value")
-    yield f"Against {published}, the same method's best result here is {listed(parts)}."
+    yield f"Against {published}, the best result here is {listed(parts)}."
 
 
 def _shares(results: StudyResults, experiment: Experiment) -> Iterator[str]:

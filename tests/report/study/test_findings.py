@@ -41,7 +41,7 @@ def test_findings_say_what_the_trials_show(known):
         "On 1ts, the best schedule (auto) has an objective of 90.000 MW, 10% below ds2 (100.000) "
         "and 6.2% below the best published value (96.000). It is proved that no schedule is more "
         "than 2.3% better.",
-        "Against 3 published values, the same method's best result here is equal for 1 (ds2), "
+        "Against 3 published values, the best result here is equal for 1 (ds2), "
         "better for 1 (de) and worse for 1 (vfsa).",
         "Trials that beat ds2: 2 of 5 for de, 0 of 5 for vfsa, 5 of 5 for auto and 1 of 1 for "
         "milp.",
