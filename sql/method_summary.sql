@@ -59,7 +59,8 @@ SELECT
     gms_gap(quartiles[2], lower_bound) AS median_gap,
     transfer, no_maintenance_objective,
     quartiles[2] - no_maintenance_objective AS added,
-    best - no_maintenance_objective AS best_added
+    best - no_maintenance_objective AS best_added,
+    is_risk, tie_margin
 FROM sets
 LEFT JOIN totals USING (set_id)
 ORDER BY set_id

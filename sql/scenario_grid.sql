@@ -4,7 +4,7 @@
 WITH pooled AS (
     SELECT
         study, experiment, case_name, method, label, diversity, reserve, transfer,
-        reference_objective, no_maintenance_objective,
+        reference_objective, no_maintenance_objective, tie_margin,
         min(set_id) AS first_set_id,
         count(*) AS trials,
         count(objective) AS ok,
@@ -25,6 +25,7 @@ SELECT
     share_beat_ds2,
     transfer, no_maintenance_objective,
     quartiles[2] - no_maintenance_objective AS added,
-    best - no_maintenance_objective AS best_added
+    best - no_maintenance_objective AS best_added,
+    tie_margin
 FROM pooled
 ORDER BY first_set_id

@@ -208,7 +208,9 @@ def print_comparison(
         print(*("  ".join(cells).rstrip() for cells in zip(*columns, strict=True)), "", sep="\n")
     width = min(shutil.get_terminal_size().columns, _WIDEST_PROSE)
     for sentence in findings[:MAX_FINDINGS]:
-        print(textwrap.fill(sentence, width, initial_indent="- ", subsequent_indent="  "))
+        for number, line in enumerate(sentence.splitlines()):
+            first, rest = ("  - ", "    ") if number else ("- ", "  ")
+            print(textwrap.fill(line, width, initial_indent=first, subsequent_indent=rest))
     if len(findings) > MAX_FINDINGS:
         print(f"The report has {len(findings) - MAX_FINDINGS:,} more.")
 

@@ -1,7 +1,9 @@
 """Numbers, names and times as reports write them. A missing value is a dash."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from typing import SupportsInt
 
 from gms.model import Calendar
@@ -11,6 +13,9 @@ from gms.report.safe_text import printable
 MISSING = "-"
 RELATIVE_TIE = 1e-9  # As in the SQL summaries.
 LEAST_GAP = 1e-6
+
+_KEY = re.compile(r"\w+(?==)")
+_MOST_LINES = 6
 
 
 def objective(value: float | None) -> str:
@@ -136,6 +141,49 @@ def shortened(name: str, most: int = 32) -> str:
     if len(line) <= most:
         return line
     return f"{line[: most // 2]}…{line[-((most - 1) // 2) :]}"
+
+
+def first_lines(text: str, most: int) -> str:
+    """A message with each of its faults on a line of its own, of at most `most` characters."""
+    lines = [shortened(line, most) for line in text.splitlines() if line.strip()]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES - 1 :] = [f"And {len(lines) - _MOST_LINES + 1:,} more."]
+    return "\n".join(lines)
+
+
+def distinct(
+    names: Iterable[str], most: float = 64, width: Callable[[str], float] = len
+) -> dict[str, str]:
+    """Each name, shortened to a `width` of at most `most`, and no two of them alike.
+
+    In names such as "de crossover=0.5 population=10" it is the values that differ, so the keys
+    are cut first. Names that still end up alike are numbered.
+    """
+    lines = whole = {name: shortened(name, 200) for name in names}
+    for letters in (6, 4, 3):
+        if all(width(line) <= most for line in lines.values()):
+            break
+        lines = _with_keys_cut(whole, letters)
+
+    def fitted(line: str, end: str = "") -> str:
+        candidates = (shortened(line, size) + end for size in range(min(len(line), 80), 4, -1))
+        return next((text for text in candidates if width(text) <= most), line + end)
+
+    short = {name: fitted(line) for name, line in lines.items()}
+    uses = Counter(short.values())
+    return {
+        name: text if uses[text] == 1 else fitted(lines[name], f" #{number}")
+        for number, (name, text) in enumerate(short.items(), 1)
+    }
+
+
+def _with_keys_cut(lines: dict[str, str], letters: int) -> dict[str, str]:
+    """Each word of a key keeps its first letters, unless two keys would then be the same."""
+    keys = {key for line in lines.values() for key in _KEY.findall(line)}
+    cut = {key: "_".join(word[:letters] for word in key.split("_")) for key in keys}
+    uses = Counter(cut.values())
+    cut = {key: short if uses[short] == 1 else key for key, short in cut.items()}
+    return {name: _KEY.sub(lambda key: cut[key[0]], line) for name, line in lines.items()}
 
 
 def dates_of(calendar: Calendar, first: int, last: int) -> list[str]:

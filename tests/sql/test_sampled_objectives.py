@@ -59,4 +59,4 @@ def test_the_findings_claim_no_win_within_the_sampling_error(tmp_path):
     said = " ".join(reading(findings, store_of(tmp_path, ["vfsa", "one-node"])))
     assert "within the sampling error of ds2" in said
     assert "ignoring the grid costs no more than the sampling error" in said
-    assert "share the first rank" in said and "significantly" not in said
+    assert "tie within the sampling error" in said and "significantly" not in said

@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple, TypeVar
 from unicodedata import east_asian_width
 
@@ -21,7 +22,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLoc
 from gms.notices import counted
 from gms.report import style
 from gms.report.study.results import Experiment, Row, StudyResults, is_reference, unit_of
-from gms.report.wording import short_count, shortened
+from gms.report.wording import distinct, short_count, shortened
 
 Item = TypeVar("Item")
 Orientation = Literal["vertical", "horizontal"]
@@ -39,8 +40,9 @@ _SHAPES = {
 
 _LEVEL_NAMES = ("start", "ds2", "lower bound")
 _FONT_POINTS = 9
-_LONGEST_NAME = 44
 _WIDEST_NAME_IN = 2.6
+# An axis spans at least so many ties, so that one is no wider than a marker.
+TIES_ON_AN_AXIS = 50
 
 MAX_SETS = 8
 MAX_SETS_OF_A_SWEEP = 4
@@ -77,9 +79,10 @@ class Look(NamedTuple):
     colour: str
     dashes: Any
     marker: str
+    label: str = ""
 
 
-REFERENCE_LOOK = Look(style.BLACK, "--", "")
+REFERENCE_LOOK = Look(style.BLACK, "--", "", "ds2")
 
 
 def panels(count: int, columns: int, height_in: float) -> tuple[Figure, list[Axes]]:
@@ -93,7 +96,7 @@ def panels(count: int, columns: int, height_in: float) -> tuple[Figure, list[Axe
 
 def row_panels(count: int, names: Sequence[str], row_in: float) -> tuple[Figure, list[Axes], float]:
     """Panels that share a row for each name, and the width in inches that each has."""
-    names_in = max(width_in(fitted(name)) for name in names)
+    names_in = max(map(width_in, fitted(names)))
     columns = min(count, 2 if count == 4 or names_in > 1.5 else 3)
     figure, each_panel = panels(count, columns, 0.9 + row_in * len(names))
     for index, axes in enumerate(each_panel):
@@ -230,6 +233,7 @@ def level_line(axes: Axes, value: float | None, name: str = "ds2", upright: bool
         draw(value, color=colour, linestyle=dashes, linewidth=0.9, label=name, zorder=1.8)
 
 
+@lru_cache(maxsize=4096)
 def width_in(text: str, bold: bool = False) -> float:
     """The default font lacks East Asian scripts, whose characters the viewer draws square."""
     narrow = "".join(each for each in text if east_asian_width(each) not in "WF")
@@ -238,10 +242,10 @@ def width_in(text: str, bold: bool = False) -> float:
     return float(points + _FONT_POINTS * (len(text) - len(narrow))) / 72
 
 
-def fitted(name: str, widest_in: float = _WIDEST_NAME_IN) -> str:
-    """The name, shortened to fit the side of a figure or its legend."""
-    candidates = (shortened(name, most) for most in range(_LONGEST_NAME, 4, -1))
-    return next(text for text in candidates if width_in(text) <= widest_in)
+def fitted(names: Iterable[str], widest_in: float = _WIDEST_NAME_IN) -> list[str]:
+    """The names, shortened to fit the side of a figure or its legend, and still distinct."""
+    short = distinct(names := list(names), widest_in, width_in)
+    return [short[name] for name in names]
 
 
 def title(axes: Axes, text: str, room_in: float = 6.0) -> None:
@@ -257,21 +261,31 @@ def title(axes: Axes, text: str, room_in: float = 6.0) -> None:
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
     """Name the positions 0, 1, ... of the y axis, from the top down."""
-    axes.set_yticks(range(len(names)), [fitted(name) for name in names])
+    axes.set_yticks(range(len(names)), fitted(names))
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.margins(x=0.07)
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="y")
 
 
-def name_ticks(axes: Axes, names: Iterable[str], room: int) -> None:
+def name_ticks(axes: Axes, names: Sequence[str], room: int) -> None:
     """Name the positions 0, 1, ... of the x axis. Past `room` characters, slant them."""
-    labels = [shortened(name, 12) for name in names]
+    short = distinct(filter(None, names), 12)
+    labels = [short.get(name, "") for name in names]
     if max(map(len, labels)) < room // len(labels):
         axes.set_xticks(range(len(labels)), labels)
     else:
         axes.set_xticks(range(len(labels)), labels, rotation=40, ha="right", rotation_mode="anchor")
     axes.set_xlim(-0.6, len(labels) - 0.4)
+
+
+def no_gulf(axis: Axis, tie_margin: float) -> None:
+    """Widen an axis of objectives on which a tie would look large. Call it after plotting."""
+    low, high = axis.get_view_interval()
+    if high - low < (least := TIES_ON_AN_AXIS * tie_margin):
+        start = (low + high - least) / 2
+        start = max(start, min(low, 0) - tie_margin)  # A risk is never negative.
+        axis.axes.set(**{f"{axis.axis_name}lim": (start, start + least)})  # type: ignore[attr-defined]
 
 
 def few_x_ticks(axes: Axes, room_in: float) -> None:
@@ -304,7 +318,7 @@ def legend_below(figure: Figure, columns: int = 5) -> None:
 
 def legend_text(name: str) -> str:
     """The name as a legend's label. Matplotlib would hide one that starts with an underscore."""
-    text = fitted(name)
+    (text,) = fitted([name])
     return f" {text}" if text.startswith("_") else text
 
 
@@ -346,7 +360,9 @@ def line_looks(results: StudyResults, experiment: Experiment) -> dict[str, Look]
             if each.is_sweep:
                 colour = shades(colour, len(drawn))[place]
             looks[method, name] = Look(colour, _DASHES[index], _MARKERS[index])
-    return {name: looks[method, name] for method, name in _drawn_as_lines(experiment)}
+    own = {name: looks[method, name] for method, name in _drawn_as_lines(experiment)}
+    labels = map(legend_text, fitted(own))
+    return {name: own[name]._replace(label=label) for name, label in zip(own, labels, strict=True)}
 
 
 def shades(colour: str, count: int) -> list[str]:

@@ -1,7 +1,6 @@
 """What a study found, in sentences computed from its results."""
 
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Iterator
 from statistics import median
 from typing import TYPE_CHECKING, Protocol
 
@@ -25,17 +24,17 @@ from gms.report.study.results import (
     grouped,
     plainest_scenarios,
     scenario_of,
+    ties,
     unit_of,
 )
-from gms.report.study.tables import ReportTable, fleets_ranked
+from gms.report.study.standings import comparisons, leaders
+from gms.report.study.tables import ReportTable
 from gms.report.wording import listed, shortened
-from gms.store.catalog import LEVEL
 
 if TYPE_CHECKING:
     from gms.report.study.drawing import Chart
 
 
-MAX_SENTENCES_OF_A_KIND = 4
 MAX_CASES_NAMED = 4
 
 
@@ -122,13 +121,10 @@ def sections_of(results: StudyResults) -> list[StudySection]:
 
 
 def experiment_findings(results: StudyResults, experiment: Experiment) -> list[str]:
-    """The experiment's axes decide which sentences it gets."""
-    sentences = list(_published(results, experiment))
+    sentences = list(leaders(results, experiment))
     for section in sections_of(results):
         sentences += section.findings(results, experiment)
-    for kind in (_shares, _leader, _friedman, _gaps, _times, _parameters, _scenarios, _stuck):
-        sentences += islice(kind(results, experiment), MAX_SENTENCES_OF_A_KIND)
-    return sentences
+    return [*sentences, *comparisons(results, experiment)]
 
 
 def _lost_cases(best: list[Row]) -> dict[str, Row]:
@@ -156,13 +152,12 @@ def _variants_without_schedule(best: list[Row]) -> Iterator[str]:
 
 def _unusable_cases(results: StudyResults) -> Iterator[str]:
     errors = {case.case_name: case.error for case in results.of_run("cases") if case.error}
-    if errors:
-        names = sorted(errors)
-        yield (
-            f"{counted(len(names), 'case')} could not be used: "
-            f"{listed([shortened(name) for name in names], 20)}. "
-            f"{shortened(errors[names[0]], LONGEST_REASON)}"
-        )
+    names = wording.distinct(sorted(errors))
+    for name in list(names)[:MAX_CASES_EXPLAINED]:
+        reason = wording.first_lines(errors[name], LONGEST_REASON)
+        yield f"Case '{names[name]}' could not be used. {reason}"
+    if others := list(names.values())[MAX_CASES_EXPLAINED:]:
+        yield f"Nor could {listed(others, 20)} be used."
 
 
 def _failed_trials(results: StudyResults) -> Iterator[str]:
@@ -177,7 +172,7 @@ def _failed_trials(results: StudyResults) -> Iterator[str]:
     )
     reason = shortened((first.error or "").partition("\nTraceback")[0], LONGEST_REASON)
     yield (
-        f"Failed trials: {first.failed:,}. The first is of {shortened(first.set_name, 64)} on "
+        f"Failed trials: {first.failed:,}. The first is of {results.short_names[first.set_name]} on "
         f"{shortened(scenario_of(first), 64)}: {reason}"
     )
 
@@ -204,167 +199,6 @@ def _warnings(results: StudyResults) -> Iterator[str]:
         names = listed([shortened(case.case_name) for case in warned])
         first = shortened(warned[0].warning, LONGEST_REASON)
         yield f"Reading {names} gave warnings. The first: {first}"
-
-
-def _published(results: StudyResults, experiment: Experiment) -> Iterator[str]:
-    rows = [r for r in results.summary("published_comparison", experiment) if r.best is not None]
-    if not rows:
-        return
-
-    def verdict(row: Row) -> str:
-        if wording.same_as_printed(row.best, row.published_objective):
-            return "equal for"
-        return "better for" if row.best < row.published_objective else "worse for"
-
-    parts = [
-        f"{word} {len(alike)} ({listed(list(dict.fromkeys(row.method for row in alike)))})"
-        for word, alike in grouped(rows, verdict).items()
-    ]
-    published = counted(len(rows), "published value")
-    yield f"Against {published}, the best result here is {listed(parts)}."
-
-
-def _shares(results: StudyResults, experiment: Experiment) -> Iterator[str]:
-    parts = []
-    for label, sets in experiment.by_label.items():
-        judged = [each for each in sets if each.share_beat_ds2 is not None]
-        if trials := sum(each.trials for each in judged):
-            wins = round(sum(each.share_beat_ds2 * each.trials for each in judged))
-            parts.append(f"{wins:,} of {trials:,} for {shortened(label)}")
-    if parts:
-        yield f"Trials that beat ds2: {listed(parts, 8)}."
-
-
-def _leader(results: StudyResults, experiment: Experiment) -> Iterator[str]:
-    """The set with the best mean rank, and how often the rank tests bear it out."""
-    if experiment.varies_parameters or not experiment.by_label:
-        return
-    scenarios = len(experiment.by_scenario)
-    ranks = [r for r in results.summary("method_ranks", experiment) if r.scenarios == scenarios]
-    if len(ranks) < 2 or not any(each.ok for each in experiment.sets):
-        return
-    best_rank = min(row.mean_rank for row in ranks)
-    leaders = [row for row in ranks if row.mean_rank == best_rank]
-    names = listed([shortened(row.set_name) for row in leaders])
-    if len(leaders) > 1:
-        yield f"By median objective, {names} share the first rank."
-        return
-    leader = leaders[0]
-    sentence = f"By median objective, {names} ranks first"
-    if scenarios > 1:
-        sentence += f" on average, and leads on {leader.wins:,} of {scenarios:,} scenarios"
-    tests = [
-        test
-        for test in results.pairwise_tests(experiment)
-        if leader.set_name in (test.set_a, test.set_b) and test.p_holm is not None
-    ]
-    if testable := [test for test in tests if test.is_testable]:
-        # Holm's correction is within a scenario, and this sentence speaks for them all.
-        level = LEVEL / len(grouped(testable, scenario_of))
-        won = sum(test.better == leader.set_name and test.p_holm < level for test in testable)
-        sentence += (
-            f"; it is significantly better in {won:,} of its {counted(len(testable), 'rank test')}"
-        )
-        if level < LEVEL:
-            sentence += ", corrected over all the scenarios"
-        if len(testable) < len(tests):
-            sentence += f", and {len(tests) - len(testable):,} more had too few trials to tell"
-    elif tests:
-        sentence += "; there are too few trials for a rank test"
-        sentence += " on any one" if scenarios > 1 else ""
-    yield f"{sentence}."
-
-
-def _friedman(results: StudyResults, experiment: Experiment) -> Iterator[str]:
-    if not (rows := results.friedman(experiment)):
-        return
-    test = rows[0]
-    if test.fleets == 1:
-        yield (
-            f"The {test.scenarios:,} scenarios are variants of one fleet, so they cannot show "
-            "that a ranking holds for other fleets."
-        )
-        return
-    verdict = "differ" if test.p_value < LEVEL else "are not shown to differ"
-    yield (
-        f"By Friedman's test on {fleets_ranked(test)}, the mean ranks {verdict} "
-        f"({wording.p_statement(test.p_value)})."
-    )
-
-
-def _gaps(results: StudyResults, experiment: Experiment) -> Iterator[str]:
-    bounded = [each for each in experiment.sets if each.median_gap is not None]
-    if bounded:
-        parts = _by_set_name(bounded, "median_gap", wording.gap)
-        yield f"The median trial's gap to the lower bound is {parts}."
-
-
-def _times(results: StudyResults, experiment: Experiment) -> Iterator[str]:
-    """Where a method makes incremental moves, counts of evaluations would flatter it."""
-    solved = [each for each in experiment.sets if each.ok]
-    if any(each.median_moves for each in solved) and not experiment.varies_parameters:
-        parts = _by_set_name(solved, "median_seconds", lambda time: f"{wording.seconds(time)} s")
-        yield f"The median trial takes {parts}."
-
-
-def _by_set_name(sets: list[Row], measure: str, written: Callable[[float], str]) -> str:
-    """Each set's highest value over the scenarios, lowest first."""
-    by_name = grouped(sets, lambda each: each.set_name)
-    highest = sorted((max(getattr(s, measure) for s in by_name[name]), name) for name in by_name)
-    parts = [f"{written(value)} for {shortened(name)}" for value, name in highest]
-    return listed(parts, 8) + (", each on its worst scenario" if len(sets) > len(parts) else "")
-
-
-def _parameters(results: StudyResults, experiment: Experiment) -> Iterator[str]:
-    if not experiment.varies_parameters:
-        return
-    rows = [r for r in results.summary("parameter_sensitivity", experiment) if r.median is not None]
-    for (scenario, label, parameter), levels in grouped(
-        rows, lambda row: (scenario_of(row), row.label, row.parameter)
-    ).items():
-        if len(levels) < 2:
-            continue
-        low, high = (pick(levels, key=lambda row: row.median) for pick in (min, max))
-        unit = unit_of(experiment.by_scenario[scenario][0])
-        place = f" on {shortened(scenario, 64)}" if len(experiment.by_scenario) > 1 else ""
-        subject = f"The median of {shortened(label)}{place}"
-        if wording.tied(low.median, high.median):
-            yield f"{subject} is {wording.objective(low.median)} {unit} at every {parameter}."
-        else:
-            yield (
-                f"{subject} is lowest at {parameter} {low.level} "
-                f"({wording.objective(low.median)} {unit}) and highest at {high.level} "
-                f"({wording.objective(high.median)} {unit}), a difference that was not tested."
-            )
-
-
-def _scenarios(results: StudyResults, experiment: Experiment) -> Iterator[str]:
-    if not experiment.varies_scenarios:
-        return
-    rows = [r for r in results.summary("scenario_grid", experiment) if r.median_ratio is not None]
-    for label, cells in grouped(rows, lambda row: row.label).items():
-        low, high = (pick(cells, key=lambda row: row.median_ratio) for pick in (min, max))
-        if not wording.tied(low.median_ratio, high.median_ratio):
-            yield (
-                f"The median of {shortened(label)} runs from {wording.ratio(low.median_ratio)} "
-                f"times ds2 on {shortened(scenario_of(low), 64)} to "
-                f"{wording.ratio(high.median_ratio)} on {shortened(scenario_of(high), 64)}."
-            )
-
-
-def _stuck(results: StudyResults, experiment: Experiment) -> Iterator[str]:
-    rows = results.summary("change_from_start", experiment)
-    for label, sets in grouped(rows, lambda row: row.label).items():
-        stuck = [
-            shortened(scenario, 64)
-            for scenario, alike in grouped(sets, scenario_of).items()
-            if sum(row.trials for row in alike) > 1
-            and all(row.share_improved == 0 and row.median_start for row in alike)
-        ]
-        if stuck:
-            many = f"{len(stuck):,} of {len(experiment.by_scenario):,} scenarios"
-            where = listed(stuck) if len(stuck) <= 3 else many
-            yield f"On {where}, no trial of {shortened(label)} improved on its start."
 
 
 def _size(results: StudyResults) -> str:
@@ -396,41 +230,69 @@ def _best_schedules(results: StudyResults) -> Iterator[str]:
             said = [sentence, *_sampling_error(best)]
             for section in sections_of(results):
                 said += section.best_schedule(best)
-            yield " ".join([*said, *_indices(best)])
+            yield " ".join([*said, *_indices(best), *_added(rivals[0], best)])
         return
-    leads = ([1 - each.best_ratio for each in rivals if each.share_beat_ds2] for rivals in cases)
-    if gains := [max(found) for found in leads if found]:
+    bests = [min((s for s in rivals if s.ok), key=lambda each: each.best) for rivals in cases]
+    ahead = [each for each in bests if each.share_beat_ds2 and each.reference_objective]
+    if gains := [abs(each.best / each.reference_objective - 1) for each in ahead]:
         yield (
             f"The best schedule is better than that of ds2 on {len(gains):,} of {len(cases):,} "
             f"cases, there by {wording.percent(median(gains))} at the median and by "
             f"{wording.percent(max(gains))} at most."
         )
-    elif any(each.best_ratio is not None for rivals in cases for each in rivals):
+    elif any(each.reference_objective is not None for each in bests):
         yield f"No schedule beats that of ds2 on any of the {len(cases):,} cases."
+    if shares := sorted(max(s.best_added, 0) / s.best for s in bests if s.is_risk and s.best):
+        span = " to ".join(dict.fromkeys(map(wording.share, (shares[0], shares[-1]))))
+        yield (
+            f"Maintenance causes {span} of the risk of the best schedules. No plan can remove the "
+            "rest."
+        )
+
+
+def _added(scenario: Row, best: Row) -> Iterator[str]:
+    """What a plan can change. Only for a risk is no maintenance the least that there can be."""
+    if not scenario.is_risk:
+        return
+    unit, without = unit_of(best), scenario.no_maintenance_objective
+    opening = f"With no maintenance the objective would be {wording.objective(without)} {unit}"
+    if best.objective <= scenario.tie_margin:
+        yield "That risk is too small to matter, so it hardly tells plans apart."
+    elif ties(scenario, best.objective, without):
+        yield f"{opening}: maintenance adds next to none of the risk, so there is little to gain."
+    elif best.added < 0:
+        yield f"{opening}."
+    else:
+        sentence = f"{opening}, so maintenance adds {wording.brief(best.added)} {unit}"
+        sentence += f" ({wording.percent(best.added / best.objective)} of the risk)"
+        reference = scenario.reference_objective
+        if reference is not None and not ties(scenario, best.objective, reference):
+            sentence += f", against {wording.brief(reference - without)} with ds2"
+        yield f"{sentence}. No plan can remove the rest."
 
 
 def _best_schedule(rivals: list[Row], published: list[Row]) -> str:
     solved = [each for each in rivals if each.ok]
     best, first = min(each.best for each in solved), solved[0]
-    finders = list(dict.fromkeys(shortened(s.label) for s in solved if wording.tied(s.best, best)))
-    comparisons = []
+    finders = list(wording.distinct(s.label for s in solved if ties(s, s.best, best)).values())
+    beside = []
     if first.reference_objective is not None and finders != ["ds2"]:
         reference = first.reference_objective
         if wording.tied(best, reference) or any(each.share_beat_ds2 for each in solved):
-            comparisons.append(_against(best, reference, "ds2"))
+            beside.append(_against(best, reference, "ds2"))
+        elif ties(first, best, reference):
+            beside.append("in practice the same as ds2")
         else:
-            comparisons.append(f"within the sampling error of ds2 ({wording.objective(reference)})")
+            beside.append(f"within the sampling error of ds2 ({wording.objective(reference)})")
     if published:
         record = min(row.published_objective for row in published)
         as_printed = wording.same_as_printed(best, record)
-        comparisons.append(
-            _against(record if as_printed else best, record, "the best published value")
-        )
+        beside.append(_against(record if as_printed else best, record, "the best published value"))
     sentence = (
         f"On {shortened(scenario_of(first), 64)}, the best schedule ({listed(finders, 4)}) has an "
         f"objective of {wording.objective(best)} {unit_of(first)}"
     )
-    sentence += f", {listed(comparisons)}." if comparisons else "."
+    sentence += f", {listed(beside)}." if beside else "."
     if gaps := [s.best_gap for s in solved if s.best_gap is not None and s.best == best]:
         if min(gaps) < wording.RELATIVE_TIE:
             return f"{sentence} It is proved optimal."

@@ -112,7 +112,9 @@ def _ranks_by_transfer(results: StudyResults, experiment: Experiment) -> Iterato
         sets = grouped(own, lambda row: row.set_name).values()
         ranked = sorted((s[0] for s in sets if len(s) == scenarios), key=lambda r: r.mean_rank)
         if len(ranked) > 1 and any(row.ok for row in own):
-            names = [f"{shortened(r.set_name)} ({round(r.mean_rank, 2):g})" for r in ranked]
+            names = [
+                f"{results.short_names[r.set_name]} ({round(r.mean_rank, 2):g})" for r in ranked
+            ]
             kind = f"mean rank on {counted(scenarios, 'scenario')}" if scenarios > 1 else "rank"
             yield f"At transfer {transfer:.12g}, by {kind}: {listed(names, MAX_SETS_NAMED)}."
 
@@ -170,9 +172,9 @@ def _transfer_chart(
         for set_name, own in drawn.items():
             values = (getattr(row, measure) for row in own)
             ys = [math.nan if value is None else scale * value for value in values]
-            colour, dashes, marker = looks[set_name]
+            colour, dashes, marker, label = looks[set_name]
             (line,) = axes.plot([row.transfer for row in own], ys, color=colour, ls=dashes)
-            line.set(marker=marker, markersize=4, lw=1.1, label=drawing.legend_text(set_name))
+            line.set(marker=marker, markersize=4, lw=1.1, label=label)
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.set_xlabel("Transfer (times each line's capacity)")
         axes.grid()

@@ -25,6 +25,10 @@ from gms.report.study.results import (
     StudyResults,
     distance_from_read,
     grouped,
+    median_ratio,
+    plainest_scenarios,
+    scenario_of,
+    ties,
     unit_of,
     varied_parameters,
 )
@@ -37,6 +41,8 @@ MAX_SETS = 24
 MAX_SCENARIO_DOTS = 200
 
 _HOLLOW: dict[str, Any] = {"mfc": "none", "mew": 0.8, "ms": 7, "zorder": 4}
+
+_UNCHANGEABLE = "#D6D6D6"
 
 MAX_PARAMETERS = 4
 MAX_DOTS = 1_500
@@ -93,13 +99,46 @@ def outcome_charts(results: StudyResults, experiment: Experiment) -> Iterator[Ch
     by_name = grouped(experiment.sets, lambda each: each.set_name)
     names = drawing.evenly(list(by_name), MAX_SETS)
     omitted = drawing.shown_of(len(names), len(by_name), "parameter sets")
-    if len(solved) > MAX_PANELS:
-        if results.values(experiment.sets, "ratio"):
-            yield _scenario_medians(
-                results, {name: by_name[name] for name in names}, len(solved), omitted
-            )
-    elif solved:
-        yield _by_scenario(results, experiment, solved, names, omitted)
+    if len(solved) > MAX_PANELS and results.values(experiment.sets, "ratio"):
+        yield _scenario_medians(results, {n: by_name[n] for n in names}, len(solved), omitted)
+    elif shown := dict(list(solved.items())[:MAX_PANELS]):
+        omitted += drawing.shown_of(len(shown), len(solved), "scenarios")
+        yield _by_scenario(results, experiment, shown, names, omitted)
+
+
+def added_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
+    """Each method's risk from zero, parted into what is there anyway and what maintenance adds."""
+    cases = [rivals for rivals in plainest_scenarios(experiment.sets) if rivals[0].is_risk]
+    if experiment.is_sweep or not (shown := cases[:MAX_PANELS]):
+        return
+    offered = list(dict.fromkeys(each.set_name for rivals in shown for each in rivals if each.ok))
+    names = drawing.evenly(offered, MAX_SETS)
+    figure, panels, room_in = drawing.row_panels(len(shown), names, 0.24)
+    for axes, rivals in zip(panels, shown, strict=True):
+        sets = [each for each in rivals if each.ok and each.set_name in names]
+        rows, without = [names.index(s.set_name) for s in sets], rivals[0].no_maintenance_objective
+        added = [0 if ties(each, each.median, without) else each.added for each in sets]
+        colours = [method_colour(results, each.method) for each in sets]
+        axes.barh(rows, without, 0.7, color=_UNCHANGEABLE, label="With no maintenance")
+        bars = axes.barh(rows, added, 0.7, left=without, color=colours)
+        amounts = [f"{amount:+,.0f}" if amount >= 100 else f"{amount:+.3g}" for amount in added]
+        axes.bar_label(bars, amounts, padding=3)
+        highest = max(without, rivals[0].tie_margin, *(each.median for each in sets))
+        text_in = max(map(drawing.width_in, amounts), default=0) + 0.1
+        axes.set_xlim(0, highest / max(0.4, 1 - text_in / room_in))
+        drawing.no_gulf(axes.xaxis, rivals[0].tie_margin)
+        axes.set_xlabel(drawing.objective_axis(rivals[0]))
+        axes.grid(False)
+        drawing.few_x_ticks(axes, room_in)
+        drawing.title(axes, scenario_of(rivals[0]), room_in)
+    drawing.legend_below(figure)
+    caption = (
+        "The risk of each method's median schedule. The pale part is there with no maintenance at "
+        "all, so a plan can change only the rest, which the number gives."
+        + drawing.shown_of(len(shown), len(experiment.by_scenario), "scenarios")
+        + drawing.shown_of(len(names), len(offered), "parameter sets")
+    )
+    yield Chart("added", figure, caption)
 
 
 def parameter_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart]:
@@ -150,11 +189,12 @@ def rank_charts(results: StudyResults, experiment: Experiment) -> Iterator[Chart
     axes.set_ylim(bottom, top)
     for number, span in enumerate(bars, 1):
         axes.plot(span, [0.5 * number] * 2, color=style.BLACK, lw=3, zorder=3, clip_on=False)
-    for index, row in enumerate(shown):
+    names = drawing.fitted((row.set_name for row in shown), 1.7)
+    for index, (row, name) in enumerate(zip(shown, names, strict=True)):
         is_left = index < left
         depth = 0.5 * len(bars) + 1 + (index if is_left else len(shown) - 1 - index)
         colour = method_colour(results, row.method)
-        _name_rank(axes, row, colour, depth, 1 if is_left else last_rank, is_left)
+        _name_rank(axes, name, row.mean_rank, colour, depth, 1 if is_left else last_rank, is_left)
     caption = (
         f"Mean ranks by median objective over {fleets_ranked(test)}; 1 is best. "
         f"Friedman's test gives {wording.p_statement(test.p_value)}. A thick bar joins methods "
@@ -199,6 +239,7 @@ def _by_scenario(
                 axes.plot(results.published[each.set_id], row, "kD", label="published", **_HOLLOW)
         drawing.level_line(axes, rivals[0].reference_objective, upright=True)
         drawing.level_line(axes, rivals[0].lower_bound, "lower bound", upright=True)
+        drawing.no_gulf(axes.xaxis, rivals[0].tie_margin)
         axes.set_xlabel(drawing.objective_axis(rivals[0]))
         drawing.few_x_ticks(axes, room_in)
         drawing.title(axes, scenario, room_in)
@@ -218,7 +259,7 @@ def _scenario_medians(
     """Scenarios are not pooled: the median of a mixture can lie where no trial does."""
     figure, (axes,), _ = drawing.row_panels(1, list(by_name), 0.27)
     for row, sets in enumerate(by_name.values()):
-        medians = [each.median_ratio for each in sets if each.median_ratio is not None]
+        medians = [ratio for ratio in map(median_ratio, sets) if ratio is not None]
         shown = (
             drawing.evenly(sorted(medians), MAX_SCENARIO_DOTS)
             if len(medians) > MAX_SCENARIO_DOTS
@@ -266,6 +307,7 @@ def _parameter_chart(sweep: _Sweep, name: str, subject: str, varied: list[str]) 
             counts += sizes
         drawing.level_line(axes, sweep.sets[0].reference_objective)
         drawing.level_line(axes, sweep.sets[0].ds1_objective, "ds1")
+        drawing.no_gulf(axes.yaxis, sweep.sets[0].tie_margin)
         axes.set_xlabel(sweep.axis_name(parameter))
         axes.set_ylabel(sweep.measure_name if index % columns == 0 else "")
         axes.grid(axis="y")
@@ -330,6 +372,7 @@ def _map(axes: Axes, sweep: _Sweep, across: str, up: str) -> None:
     medians = [median(values) for values in cells.values()]
     # A few very poor trials would otherwise use up the colours.
     top = np.quantile(medians, 0.95) if len(cells) > 40 else max(medians)
+    top = max(top, min(medians) + drawing.TIES_ON_AN_AXIS * sweep.sets[0].tie_margin)
     size = min(120, max(9, 2500 / len(cells)))
     dots = axes.scatter(xs, ys, size, medians, cmap=_MAP_COLOURS, vmax=top, linewidths=0)
     extend = "max" if top < max(medians) else "neither"
@@ -402,12 +445,13 @@ def _rank_scale(axes: Axes, last_rank: int, critical_difference: float) -> None:
     axes.text(1, -2, text if is_whole else f"{text}, longer than the scale", va="bottom")
 
 
-def _name_rank(axes: Axes, row: Row, colour: str, depth: float, edge: float, is_left: bool) -> None:
-    rank = row.mean_rank
+def _name_rank(
+    axes: Axes, name: str, rank: float, colour: str, depth: float, edge: float, is_left: bool
+) -> None:
     axes.plot([rank, rank, edge], [0, depth, depth], color=colour, lw=1.1, clip_on=False)
     axes.plot(rank, 0, "o", color=colour, markersize=4.5, clip_on=False, zorder=4, gid="rank")
     axes.annotate(
-        f"{drawing.fitted(row.set_name, 1.7)} ({wording.rank(rank)})",
+        f"{name} ({wording.rank(rank)})",
         (edge, depth),
         (-4 if is_left else 4, 0),
         textcoords="offset points",

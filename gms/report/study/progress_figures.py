@@ -7,6 +7,7 @@ import json
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from statistics import median
 from typing import Any, Literal, NamedTuple
 
@@ -28,10 +29,11 @@ from gms.report.study.results import (
     is_reference,
     plainest_scenarios,
     scenario_of,
+    ties,
     unit_of,
     varied_parameters,
 )
-from gms.report.wording import LEAST_GAP, RELATIVE_TIE, listed, tied
+from gms.report.wording import LEAST_GAP, listed
 
 MAX_TRIALS = 10_000
 LEAST_SECONDS = 1e-5
@@ -80,7 +82,8 @@ class _Lines:
     def draw(
         self, axes: Axes, each: Row, effort: str, scale: Callable[[Floats], Floats] = np.asarray
     ) -> Progress:
-        look, label = self.looks[each.set_name], drawing.legend_text(each.set_name)
+        look = self.looks[each.set_name]
+        label = look.label
         if each.deterministic:
             spent = np.array([max(getattr(each, f"median_{effort}"), LEAST_SECONDS)])
             value = scale(np.array([each.median]))
@@ -170,7 +173,7 @@ def target_charts(results: StudyResults, experiment: Experiment) -> Iterator[Cha
     drawn = [name for name in looks if any(each.ok for each in sets.get(name, []))]
     for name in drawn:
         steps = by_name.get(name, [])
-        label = drawing.legend_text(name)
+        label = looks[name].label
         if steps and steps[0].scenarios < scenarios:
             label += f" (on {steps[0].scenarios:,})"
         shares_pct = [0, *(100 * step.share_reached for step in steps)]
@@ -190,7 +193,8 @@ def target_charts(results: StudyResults, experiment: Experiment) -> Iterator[Cha
     caption = (
         "The share of pairs of trial and target that are reached by each time, as COCO draws it; "
         "higher is better. The 11 targets lie 10%, 3.2%, 1%, ... 0.0001% above the best objective "
-        f"found on the scenario. It covers {counted(scenarios, 'scenario')}, with {trials} of a "
+        "found on the scenario, and a tie with that reaches them all. "
+        f"It covers {counted(scenarios, 'scenario')}, with {trials} of a "
         "method on each. A line runs on, level, after its trials have ended."
         + drawing.shown_of(len(drawn), len(sets), "parameter sets")
     )
@@ -301,11 +305,11 @@ def _against_effort(lines: _Lines) -> Chart:
 
 
 def _gap_levels(results: StudyResults, lines: _Lines) -> dict[str, float]:
-    """What gaps are measured to: the lower bound, or else the study's best. It must be above 0."""
+    """What gaps are measured to: the lower bound, or else the study's best, if above 0."""
     levels = {}
     for scenario, (first, *_) in lines.by_scenario.items():
         found = [s.best for s in results.sets if s.scenario_id == first.scenario_id and s.ok]
-        if min(found) > 0:
+        if min(found) > first.tie_margin:
             levels[scenario] = min(found) if first.lower_bound is None else first.lower_bound
     return levels
 
@@ -313,11 +317,8 @@ def _gap_levels(results: StudyResults, lines: _Lines) -> dict[str, float]:
 def _gap_against_time(lines: _Lines, levels: dict[str, float]) -> Chart:
     figure, panels = drawing.panels(len(levels), MAX_SCENARIOS, 2.8)
     for axes, (scenario, level) in zip(panels, levels.items(), strict=True):
-
-        def gap_pct(objective: Floats, level: float = level) -> Floats:
-            return 100 * np.maximum(1 - level / objective, LEAST_GAP)
-
         rivals = lines.by_scenario[scenario]
+        gap_pct = partial(_gap_pct, level, rivals[0].tie_margin)
         times_s = [lines.draw(axes, each, "seconds", gap_pct).budgets for each in rivals]
         if (reference := rivals[0].reference_objective) is not None:
             drawing.level_line(axes, float(gap_pct(np.array(reference))))
@@ -328,10 +329,14 @@ def _gap_against_time(lines: _Lines, levels: dict[str, float]) -> Chart:
         drawing.title(axes, scenario, drawing.PAGE_WIDTH_IN / len(levels) - 0.8)
     drawing.legend_below(figure, columns=7)
     caption = (
-        "The gap of the best objective so far, as a share of that objective. Gaps of less than "
-        f"{100 * LEAST_GAP:g}% are drawn there."
+        "The gap of the best objective so far, as a share of that objective. A gap that is too "
+        "small to matter is drawn at the least that does."
     )
     return Chart("convergence gap", figure, caption + lines.notes)
+
+
+def _gap_pct(level: float, tie_margin: float, objective: Floats) -> Floats:
+    return 100 * np.maximum(np.maximum(objective - level, tie_margin) / objective, LEAST_GAP)
 
 
 def _decades(axes: Axes) -> None:
@@ -356,9 +361,9 @@ def _window(rivals: list[Row]) -> Span:
     ends = [value for each in rivals for value in (each.q1, each.q3)]
     levels = (rivals[0].reference_objective, rivals[0].ds1_objective, rivals[0].lower_bound)
     ends += [level for level in levels if level is not None]
-    span = 0 if tied(min(ends), max(ends)) else max(ends) - min(ends)
-    span = span or 0.01 * abs(ends[0]) or 1
-    return min(ends) - 0.08 * span, max(ends) + 0.5 * span
+    span = 0.01 * abs(ends[0]) if ties(rivals[0], min(ends), max(ends)) else max(ends) - min(ends)
+    span = max(span, drawing.TIES_ON_AN_AXIS * rivals[0].tie_margin) or 1
+    return min(ends) - 0.08 * span, min(ends) + 1.5 * span
 
 
 def _eventful_span(progress: Progress, top: float) -> Span:
@@ -379,7 +384,7 @@ def _change_figure(
         for row, name in enumerate(names):
             chosen = [each for each in by_scenario[scenario] if each.label == name]
             colour = method_colour(results, by_label[name][0].method)
-            changes = [_without_noise(change) for change in results.values(chosen, "change")]
+            changes = results.values(chosen, "change")
             draw(axes, row, changes, colour, 0.65, "horizontal")
             drawing.count_beside(axes, row, len(changes))
             counts.append(len(changes))
@@ -394,15 +399,10 @@ def _change_figure(
     return figure, drawing.explain(shape, counts) + omitted + drawing.not_drawn(sets)
 
 
-def _without_noise(change_pct: float) -> float:
-    """A start is scored by a kernel and a result by the evaluator, so their last digits differ."""
-    return 0.0 if abs(change_pct) < 100 * RELATIVE_TIE else change_pct
-
-
 def _change_to_reference(results: StudyResults, sets: list[Row]) -> float | None:
     """Where ds2 lies on the axis, if all the sets share a start."""
     ids, reference = {each.set_id for each in sets}, sets[0].reference_objective
     starts = {row.median_start for row in results.summary("change_from_start") if row.set_id in ids}
     if reference is None or len(starts) != 1 or not (start := starts.pop()):
         return None
-    return _without_noise(100 * (reference / start - 1))
+    return 0 if ties(sets[0], reference, start) else 100 * (reference - start) / abs(start)

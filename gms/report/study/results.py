@@ -16,7 +16,7 @@ from gms.model import Case
 from gms.notices import spans
 from gms.registry import find_objective
 from gms.report.safe_text import PathHider
-from gms.report.wording import scenario_name
+from gms.report.wording import distinct, scenario_name, tied
 from gms.store import Store, catalog
 from gms.store.cases import stored_case
 from gms.store.queries import RowStream, fetch_rows
@@ -54,6 +54,18 @@ def unit_of(parameter_set: Row) -> str:
 
 def is_reference(parameter_set: Row) -> bool:
     return parameter_set.method == parameter_set.set_name == "ds2"
+
+
+def ties(row: Row, objective: float, other: float) -> bool:
+    """Whether two objectives on the row's scenario are the same in practice."""
+    return abs(objective - other) <= row.tie_margin or tied(objective, other)
+
+
+def median_ratio(row: Row) -> float | None:
+    """The median's ratio to ds2, which is 1 for a tie: two tiny risks can have any ratio."""
+    if row.median_ratio is not None and ties(row, row.median, row.reference_objective):
+        return 1
+    return row.median_ratio
 
 
 def varied_parameters(sets: list[Row]) -> list[str]:
@@ -245,6 +257,11 @@ class StudyResults:
         return [Row(**defined[row.set_id] | vars(row)) for row in rows]
 
     @cached_property
+    def short_names(self) -> dict[str, str]:
+        """Each set's name, as a sentence gives it."""
+        return distinct(row.set_name for row in self.of_run("parameter_sets", "set_id"))
+
+    @cached_property
     def trial_counts(self) -> Row:
         """Counts as the run makes them: a shared trial counts once, and baselines count too."""
         (counts,) = self.rows(
@@ -288,16 +305,28 @@ class StudyResults:
             SELECT
                 set_id,
                 list(objective ORDER BY trial) AS objective,
-                list(ratio_to_reference ORDER BY trial) AS ratio,
-                list(100 * (objective / nullif(start_objective, 0) - 1) ORDER BY trial) AS change
-            FROM trials_vs_reference WHERE study = ? AND status = 'ok' GROUP BY set_id
+                list(gms_ratio(beside_ds2, reference_objective) ORDER BY trial) AS ratio,
+                list(100 * gms_change(beside_start, start_objective) ORDER BY trial) AS change
+            FROM (
+                SELECT
+                    *, greatest(tie_margin, 1e-9 * abs(objective)) AS tie,
+                    if(abs(objective - reference_objective) <= tie, reference_objective, objective)
+                        AS beside_ds2,
+                    if(abs(objective - start_objective) <= tie, start_objective, objective)
+                        AS beside_start
+                FROM trials_vs_reference WHERE study = ? AND status = 'ok'
+            )
+            GROUP BY set_id
             """,
             self.study,
         )
         return {row.set_id: row for row in rows}
 
     def values(self, sets: Iterable[Row], measure: str) -> list[float]:
-        """Each trial's `objective`, `ratio` to ds2 or percent `change` from its start, if any."""
+        """Each trial's `objective`, `ratio` to ds2 or percent `change` from its start, if any.
+
+        A trial that ties has a ratio of 1, or a change of 0.
+        """
         samples = (self._samples.get(each.set_id) for each in sets)
         return [v for row in samples if row for v in getattr(row, measure) if v is not None]
 

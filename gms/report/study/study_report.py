@@ -26,6 +26,7 @@ from gms.report.study.findings import (
     sections_of,
 )
 from gms.report.study.outcome_figures import (
+    added_charts,
     outcome_charts,
     parameter_charts,
     rank_charts,
@@ -59,7 +60,7 @@ MAX_SCHEDULES_DRAWN = 6
 MAX_FIGURES_OF_A_KIND = 8
 
 _KINDS = (
-    *(outcome_charts, parameter_charts, scenario_charts, change_charts),
+    *(added_charts, outcome_charts, parameter_charts, scenario_charts, change_charts),
     *(convergence_charts, target_charts, rank_charts),
 )
 
@@ -231,7 +232,7 @@ def schedule_charts(results: StudyResults) -> Iterator[Chart]:
         caption = (
             f"The best schedule for {wording.shortened(scenario_of(first), 64)}, with the reserve "
             f"and risk of each {case.step}: {wording.objective(best.objective)} {unit_of(first)}"
-            f"{mean}, by {wording.shortened(best.set_name, 64)} with seed {best.seed}."
+            f"{mean}, by {results.short_names[best.set_name]} with seed {best.seed}."
             + shown_of(len(shown), len(cases), "cases")
         )
         # The figure shows the indices only in place of an objective that is no risk.

@@ -7,7 +7,16 @@ from typing import Any
 
 from gms.notices import counted
 from gms.report import wording
-from gms.report.study.results import Experiment, Row, StudyResults, grouped, scenario_of, unit_of
+from gms.report.study.results import (
+    Experiment,
+    Row,
+    StudyResults,
+    grouped,
+    is_reference,
+    median_ratio,
+    scenario_of,
+    unit_of,
+)
 
 MAX_ROWS_SHOWN = 100
 _VERDICTS = {True: "neither shown", False: "too few trials", None: wording.MISSING}
@@ -55,17 +64,30 @@ def text(heading: str, key: str) -> Column:
     return Column(heading, lambda row: str(getattr(row, key) or wording.MISSING), is_text=True)
 
 
+def _added(row: Row) -> str:
+    if not row.is_risk or row.added is None:
+        return wording.MISSING
+    return "~0" if abs(row.added) <= row.tie_margin else wording.objective(row.added)
+
+
+def _beat_or_tie(row: Row) -> str:
+    is_tie = row.share_tie_ds2 == 1 and not is_reference(row)
+    return "tie" if is_tie else wording.share(row.share_beat_ds2)
+
+
+_ADDED, _BEAT_OR_TIE = Column("Added", _added), Column("Beat ds2", _beat_or_tie)
 METHOD, _LABEL = text("Method", "set_name"), text("Method", "label")
 _BEST, _MEDIAN = number("Best", "best"), number("Median", "median")
-_MEDIAN_RATIO = number("Median / ds2", "median_ratio", wording.ratio)
+_MEDIAN_RATIO = Column("Median / ds2", lambda row: wording.ratio(median_ratio(row)))
 _BEAT_DS2 = number("Beat ds2", "share_beat_ds2", wording.share)
 _EVALUATIONS = number("Evaluations", "median_evaluations", wording.count)
 
 _RESULTS = [
-    *(SCENARIO, METHOD, TRIALS, _BEST, _MEDIAN, number("Worst", "worst"), _MEDIAN_RATIO),
+    *(SCENARIO, METHOD, TRIALS, _BEST, _MEDIAN, number("Worst", "worst")),
+    *(_ADDED, _MEDIAN_RATIO),
     number("Best gap", "best_gap", wording.gap),
     number("Median gap", "median_gap", wording.gap),
-    *(_BEAT_DS2, number("Beat ds1", "share_beat_ds1", wording.share), _EVALUATIONS),
+    *(_BEAT_OR_TIE, number("Beat ds1", "share_beat_ds1", wording.share), _EVALUATIONS),
     number("Moves", "median_moves", lambda moves: wording.count(moves or None)),
     number("Time (s)", "median_seconds", wording.seconds),
 ]
@@ -136,12 +158,15 @@ def experiment_tables(results: StudyResults, experiment: Experiment) -> Iterator
 
     unit = f"Objectives are in {_units(experiment)}."
     is_random = any(not each.deterministic for each in experiment.sets)
+    added = "Added is what the median schedule adds to the risk with no maintenance. "
     yield table(
         "method_summary",
         "Results",
-        f"{unit} Evaluations (whole schedules scored), moves (changes scored incrementally) and "
+        f"{unit} {added if any(each.is_risk for each in experiment.sets) else ''}"
+        "Evaluations (whole schedules scored), moves (changes scored incrementally) and "
         "time are medians for one trial. A gap is (objective - lower bound) / objective. Trials "
-        "without a schedule count as not beating ds2 or ds1, as do leads within sampling error.",
+        "without a schedule count as not beating ds2 or ds1, as do leads "
+        "that are too small to matter or within sampling error.",
         _RESULTS,
         opened=len(experiment.sets) <= 30,
     )
@@ -189,7 +214,7 @@ def failure_table(results: StudyResults) -> ReportTable:
     columns = [
         *([text("Experiment", "experiment")] if len(results.experiments) > 1 else []),
         *(SCENARIO, METHOD, text("Status", "status"), number("Trials", "trials", wording.count)),
-        Column("Reason", lambda row: wording.shortened(row.error or "-", 600), is_text=True),
+        Column("Reason", lambda row: wording.first_lines(row.error or "-", 600), is_text=True),
     ]
     note = "Running the study again retries what failed. gms query failures has the tracebacks."
     return ReportTable("failures", "Cases and trials without a schedule", note, rows, columns, True)
@@ -296,27 +321,18 @@ def _versions(results: StudyResults) -> list[Row]:
 
 def _by_set(sets: list[Row], published: dict[int, float]) -> TextTable:
     units = {unit_of(each) for each in sets}
-    columns: dict[str, Callable[[Row], str]] = {}
-    if len({each.experiment for each in sets}) > 1:
-        columns["Experiment"] = lambda s: wording.shortened(s.experiment)
-    columns["Case"] = lambda s: wording.shortened(scenario_of(s), 48)
-    columns["Method"] = lambda s: wording.shortened(s.set_name, 48)
-    columns["Trials"] = lambda s: wording.solved_of(s.ok, s.trials)
-    if len(units) > 1:
-        columns["Unit"] = unit_of
-    best = f"Best {unit_of(sets[0])}" if len(units) == 1 else "Best"
-    columns[best] = lambda s: wording.objective(s.best)
-    if published:
-        columns["Published"] = lambda s: wording.objective(published.get(s.set_id))
-    columns["Median"] = lambda s: wording.objective(s.median)
-    if any(each.best_gap is not None for each in sets):
-        columns["Gap"] = lambda s: wording.gap(s.best_gap)
-    columns["Beat ds2"] = lambda s: wording.share(s.share_beat_ds2)
-    columns["Evals"] = lambda s: wording.short_count(s.median_evaluations)
-    if any(each.median_moves for each in sets):
-        columns["Moves"] = lambda s: wording.short_count(s.median_moves or None)
-    columns["Seconds"] = lambda s: wording.seconds(s.median_seconds)
-    return list(columns), [[cell(each) for cell in columns.values()] for each in sets]
+    columns = [
+        *([_name("Experiment", sets, lambda s: s.experiment)] if _has_experiments(sets) else []),
+        *(_name("Case", sets, scenario_of), _name("Method", sets, lambda s: s.set_name), TRIALS),
+        *([Column("Unit", unit_of)] if len(units) > 1 else []),
+        number(f"Best {unit_of(sets[0])}" if len(units) == 1 else "Best", "best"),
+        Column("Published", lambda s: wording.objective(published.get(s.set_id))),
+        *(_MEDIAN, _ADDED, number("Gap", "best_gap", wording.gap), _BEAT_OR_TIE),
+        number("Evals", "median_evaluations", wording.short_count),
+        number("Moves", "median_moves", lambda moves: wording.short_count(moves or None)),
+        number("Seconds", "median_seconds", wording.seconds),
+    ]
+    return _as_text(sets, columns)
 
 
 def _pooled(results: StudyResults) -> TextTable:
@@ -331,19 +347,28 @@ def _pooled(results: StudyResults) -> TextTable:
         """,
         results.study,
     )
-    columns: dict[str, Callable[[Row], str]] = {
-        "Experiment": lambda pool: wording.shortened(pool.experiment),
-        "Method": lambda pool: wording.shortened(pool.label),
-        "Scenarios": lambda pool: wording.count(pool.scenarios),
-        "Trials": lambda pool: wording.solved_of(pool.ok, pool.trials),
-        "Best/ds2": lambda pool: wording.ratio(pool.best),
-        "Median/ds2": lambda pool: wording.ratio(pool.median),
-        "Beat ds2": lambda pool: wording.share(pool.share_beat_ds2),
-        "Seconds": lambda pool: wording.seconds(pool.seconds),
-    }
-    if len(results.experiments) < 2:
-        del columns["Experiment"]
-    rows = [[cell(pool) for cell in columns.values()] for pool in pools[:MAX_ROWS_PRINTED]]
+    columns = [
+        *([_name("Experiment", pools, lambda p: p.experiment)] if _has_experiments(pools) else []),
+        _name("Method", pools, lambda pool: pool.label),
+        *(number("Scenarios", "scenarios", wording.count), TRIALS),
+        *(number("Best/ds2", "best", wording.ratio), number("Median/ds2", "median", wording.ratio)),
+        *(_BEAT_DS2, number("Seconds", "seconds", wording.seconds)),
+    ]
+    header, rows = _as_text(pools[:MAX_ROWS_PRINTED], columns)
     if len(pools) > MAX_ROWS_PRINTED:
-        rows.append([f"and {len(pools) - MAX_ROWS_PRINTED:,} more", *[""] * (len(columns) - 1)])
-    return list(columns), rows
+        rows.append([f"and {len(pools) - MAX_ROWS_PRINTED:,} more", *[""] * (len(header) - 1)])
+    return header, rows
+
+
+def _has_experiments(rows: list[Row]) -> bool:
+    return len({row.experiment for row in rows}) > 1
+
+
+def _name(heading: str, rows: list[Row], name_of: Callable[[Row], str]) -> Column:
+    names = wording.distinct(map(name_of, rows), 48)
+    return Column(heading, lambda row: names[name_of(row)])
+
+
+def _as_text(rows: list[Row], columns: list[Column]) -> TextTable:
+    kept, cells = ReportTable("", "", "", rows, columns).shown()
+    return [column.heading for column in kept], cells

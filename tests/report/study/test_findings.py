@@ -41,12 +41,13 @@ def test_findings_say_what_the_trials_show(known):
         "On 1ts, the best schedule (auto) has an objective of 90.000 MW, 10% below ds2 (100.000) "
         "and 6.2% below the best published value (96.000). It is proved that no schedule is more "
         "than 2.3% better.",
+        # Five trials against five give p = 2/252 at least, and Holm's correction is for nine tests.
+        "By median objective, auto ranks first, 2.2% below milp; there are too few trials for a "
+        "rank test.",
         "Against 3 published values, the best result here is equal for 1 (ds2), "
         "better for 1 (de) and worse for 1 (vfsa).",
-        "Trials that beat ds2: 2 of 5 for de, 0 of 5 for vfsa, 5 of 5 for auto and 1 of 1 for "
-        "milp.",
-        # Five trials against five give p = 2/252 at least, and Holm's correction is for nine tests.
-        "By median objective, auto ranks first; there are too few trials for a rank test.",
+        "Trials that beat ds2: 2 of 5 for de (1 tied), 0 of 5 for vfsa, 5 of 5 for auto and 1 of "
+        "1 for milp.",
         "The median trial's gap to the lower bound is 2.2% for auto, 4.3% for milp, 10% for de, "
         "12% for ds2 and 20% for vfsa.",
         "The median trial takes 0.250 s for de, 0.250 s for ds2, 0.250 s for milp, 0.250 s for "
