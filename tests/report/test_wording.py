@@ -38,3 +38,13 @@ def test_a_long_list_counts_what_it_leaves_out():
 
 def test_a_long_name_keeps_both_ends_on_one_line():
     assert wording.shortened("north\n" + "x" * 90 + "2027", 12) == "north …x2027"
+
+
+def test_shortened_names_stay_distinct_and_keep_their_values():
+    grid = [f"vfsa cooling=1.5 divider={d} max_iterations=9 max_itches=2" for d in (10, 20)]
+    short = list(wording.distinct(grid, 50).values())
+    assert short[1] == "vfsa cool=1.5 divi=20 max_iter=9 max_itch=2"
+    alike = [f"{'a' * 40}{number}{'z' * 40}" for number in range(12)]
+    for names in (grid, alike):
+        short = list(wording.distinct(names, 16).values())
+        assert len(set(short)) == len(names) and max(map(len, short)) <= 16

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from gms.store import Store
+from gms.store.no_maintenance import add_no_maintenance
 from gms.study.definition import Study
 from gms.study.plan import case_entries, make_plan, prepare_case
 from gms.study.replan import run_replan
@@ -19,6 +20,13 @@ def plan_of(study, trials=None):
     if trials is not None:
         study = study.with_trials(trials)
     return make_plan(study, [prepare_case(study, entry) for entry in case_entries(study)])
+
+
+def score_no_maintenance(store, study):
+    """What a run does after its trials. Most scripted objectives mean nothing beside it."""
+    [(run_id,)] = store.query("SELECT max(run_id) FROM runs").rows
+    add_no_maintenance(store, plan_of(study).cases, store.best_trials(run_id))
+    return store
 
 
 def fill_store(path, study, trials=None, *, publish=False, run=run_trial, batch_size=1000):

@@ -172,8 +172,8 @@ def _failed_trials(results: StudyResults) -> Iterator[str]:
     )
     reason = shortened((first.error or "").partition("\nTraceback")[0], LONGEST_REASON)
     yield (
-        f"Failed trials: {first.failed:,}. The first is of {results.short_names[first.set_name]} on "
-        f"{shortened(scenario_of(first), 64)}: {reason}"
+        f"Failed trials: {first.failed:,}. The first is of {results.short_names[first.set_name]} "
+        f"on {shortened(scenario_of(first), 64)}: {reason}"
     )
 
 
@@ -259,7 +259,7 @@ def _added(scenario: Row, best: Row) -> Iterator[str]:
     if best.objective <= scenario.tie_margin:
         yield "That risk is too small to matter, so it hardly tells plans apart."
     elif ties(scenario, best.objective, without):
-        yield f"{opening}: maintenance adds next to none of the risk, so there is little to gain."
+        yield f"{opening}: maintenance adds next to nothing, so no plan could gain much."
     elif best.added < 0:
         yield f"{opening}."
     else:

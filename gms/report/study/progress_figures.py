@@ -329,14 +329,15 @@ def _gap_against_time(lines: _Lines, levels: dict[str, float]) -> Chart:
         drawing.title(axes, scenario, drawing.PAGE_WIDTH_IN / len(levels) - 0.8)
     drawing.legend_below(figure, columns=7)
     caption = (
-        "The gap of the best objective so far, as a share of that objective. A gap that is too "
-        "small to matter is drawn at the least that does."
+        "The gap of the best objective so far, as a share of that objective. Ties are drawn at "
+        f"{100 * LEAST_GAP:g}%."
     )
     return Chart("convergence gap", figure, caption + lines.notes)
 
 
 def _gap_pct(level: float, tie_margin: float, objective: Floats) -> Floats:
-    return 100 * np.maximum(np.maximum(objective - level, tie_margin) / objective, LEAST_GAP)
+    gap = np.where(objective - level <= tie_margin, 0, 1 - level / objective)
+    return 100 * np.maximum(gap, LEAST_GAP)
 
 
 def _decades(axes: Axes) -> None:

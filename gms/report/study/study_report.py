@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import compress, islice
 from pathlib import Path
 
@@ -236,8 +237,8 @@ def schedule_charts(results: StudyResults) -> Iterator[Chart]:
             + shown_of(len(shown), len(cases), "cases")
         )
         # The figure shows the indices only in place of an objective that is no risk.
-        evaluation = evaluate(case, schedule, indices=not find_objective(case.objective).is_risk)
-        figure = schedule_figure(Plan(case, schedule, evaluation))
+        score = partial(evaluate, case, indices=not find_objective(case.objective).is_risk)
+        figure = schedule_figure(Plan(case, schedule, score(schedule), untouched=score()))
         yield Chart(f"schedule {first.case_name}", figure, caption)
 
 

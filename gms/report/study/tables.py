@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from gms.notices import counted
@@ -70,6 +71,10 @@ def _added(row: Row) -> str:
     return "~0" if abs(row.added) <= row.tie_margin else wording.objective(row.added)
 
 
+def _change(which: str, row: Row) -> str:
+    return wording.change(0 if row.share_unchanged == 1 else getattr(row, f"{which}_change"))
+
+
 def _beat_or_tie(row: Row) -> str:
     is_tie = row.share_tie_ds2 == 1 and not is_reference(row)
     return "tie" if is_tie else wording.share(row.share_beat_ds2)
@@ -108,7 +113,7 @@ _SENSITIVITY = [
 ]
 _CHANGE = [
     *(SCENARIO, METHOD, number("Start", "median_start")),
-    *(number(k.title(), f"{k}_change", wording.change) for k in ("best", "median", "worst")),
+    *(Column(which.title(), partial(_change, which)) for which in ("best", "median", "worst")),
     number("Improved", "share_improved", wording.share),
     number("Unchanged", "share_unchanged", wording.share),
     number("Worsened", "share_worsened", wording.share),

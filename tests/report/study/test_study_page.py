@@ -1,11 +1,13 @@
 """Whole reports, opened in Chromium."""
 
+import re
 from xml.etree import ElementTree
 
 import pytest
 
 from gms.report import style
 from gms.report.study import study_report
+from tests.report.pages import printed, smallest_chart_text_px
 from tests.report.study.stores import figure_names, table_of, text_of, write_case
 from tests.store.filling import fill_store
 from tests.store.scripted import scripted_row
@@ -133,6 +135,22 @@ def test_a_report_opens_offline_with_no_error_and_no_misplaced_label(browser, re
     links = set(page.locator("a.file").evaluate_all("all => all.map(a => a.getAttribute('href'))"))
     assert links == {f"{file.parent.name}/{file.name}" for file in path.parent.glob("*/*")}
     assert noise == []
+
+
+@pytest.mark.parametrize("report", ["paper", "hostile_report"])
+def test_print_holds_every_table_and_a_phone_has_readable_charts(
+    browser, report, request, tmp_path
+):
+    page, _ = open_offline(browser, request.getfixturevalue(report)[0])
+    assert page.locator("details:not([open]) table").count() > 0
+    assert smallest_chart_text_px(page) >= 9
+    # Each table's last row gets a mark at its right edge, which is the first place to be cut off.
+    last_cells = page.locator("tbody tr:last-child td:last-child")
+    last_cells.evaluate_all("all => all.forEach((cell, number) => cell.append(` T${number}E`))")
+    paper = printed(page, tmp_path)
+    marks = {int(number) for number in re.findall(r"T(\d+)E", " ".join(paper.pages))}
+    assert marks == set(range(page.locator("table").count()))
+    assert paper.smallest_text_pt >= 7
 
 
 def test_names_stay_text_in_the_page_its_figures_and_its_tables(hostile):
