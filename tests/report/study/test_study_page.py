@@ -15,7 +15,7 @@ from tests.store.scripted import scripted_row
 pytestmark = pytest.mark.slow
 
 # Slanted labels are left out of the search for overlaps, as their boxes say little.
-MISPLACED_LABELS = """() => [...document.querySelectorAll("figure svg")].flatMap(svg => {
+MISPLACED_LABELS = """() => [...document.querySelectorAll(".chart svg")].flatMap(svg => {
     const frame = svg.getBoundingClientRect();
     const labels = [...svg.querySelectorAll("text")].map(label => ({
         text: label.textContent,
@@ -28,7 +28,7 @@ MISPLACED_LABELS = """() => [...document.querySelectorAll("figure svg")].flatMap
         box.right - frame.right, box.bottom - frame.bottom) > 2);
     const crowded = labels.filter(a => !a.slanted
         && labels.some(b => a !== b && !b.slanted && depth(a.box, b.box) > 3));
-    const file = svg.parentNode.querySelector("a").textContent;
+    const file = svg.closest("figure").querySelector("a").textContent;
     return [...clipped, ...crowded].map(label => `${file}: ${label.text}`);
 })"""
 
