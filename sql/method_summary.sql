@@ -60,7 +60,9 @@ SELECT
     transfer, no_maintenance_objective,
     quartiles[2] - no_maintenance_objective AS added,
     best - no_maintenance_objective AS best_added,
-    is_risk, tie_margin
+    is_risk, tie_margin,
+    budget, start_from, most_spent, is_outside_budget
 FROM sets
 LEFT JOIN totals USING (set_id)
+LEFT JOIN gms_budgets USING (set_id)
 ORDER BY set_id

@@ -23,6 +23,7 @@ WITH samples AS MATERIALIZED (
         GROUP BY set_id
     )
     JOIN run_sets USING (set_id)
+    JOIN gms_budgets USING (set_id)
     WINDOW rivals AS (PARTITION BY run_id, experiment, case_name, diversity, reserve, transfer)
 ),
 
@@ -37,6 +38,7 @@ tested AS MATERIALIZED (
     SELECT
         a.study, a.experiment, a.case_name, a.diversity, a.reserve, a.transfer, a.scenario,
         id_a, id_b,
+        (a.is_outside_budget OR b.is_outside_budget) IS false AS is_like_for_like,
         a.set_name AS set_a, b.set_name AS set_b,
         len(a.objectives) AS trials_a, len(b.objectives) AS trials_b,
         gms_rank_test(
@@ -77,6 +79,6 @@ SELECT
     test, p_value, p_holm, a12,
     CASE WHEN p_holm < 0.05 THEN if(a12 > 0.5, set_a, set_b) END AS better,
     is_testable,
-    transfer
+    transfer, is_like_for_like
 FROM corrected
 ORDER BY id_a, id_b

@@ -47,6 +47,12 @@ def _flag(metavar: str, text: str, *names: str) -> Any:
 
 
 OutFlag = Annotated[Path | None, _flag("DIR", "Write the schedule, its tables and a page here.")]
+BudgetFlag = Annotated[
+    int | None, _flag("N", "The evaluations and moves that a random method may spend, together.")
+]
+StartFlag = Annotated[
+    str | None, _flag("ds1|random", "Where a random method starts. The seed fixes a random start.")
+]
 # For a parameter `margin_risk`, beside `out`. `takes_case` checks it.
 MarginRiskFlag = Annotated[
     float | None,

@@ -14,11 +14,13 @@ from gms.errors import GmsError, NoScheduleError, describe, refusal
 from gms.notices import counted, listed
 from gms.registry import METHODS
 from gms_flows.cli import (
+    BudgetFlag,
     CaseFlags,
     JsonFlag,
     MarginRiskFlag,
     OutFlag,
     Overwrite,
+    StartFlag,
     key_values,
     takes_case,
 )
@@ -42,6 +44,8 @@ def solve(
     time_limit: Annotated[
         float | None, Option(metavar="S", help="Search for this many seconds, on all cores.")
     ] = None,
+    budget: BudgetFlag = None,
+    start_from: StartFlag = None,
     certify: Annotated[
         bool, Option("--certify", help="Also prove a lower bound and give the gap.")
     ] = False,
@@ -53,6 +57,7 @@ def solve(
     """Find a maintenance schedule. Ctrl-C returns the best so far."""
     from gms.report.schedule import printing
     from gms.report.schedule.folder import check_folder
+    from gms.solvers.conditions import checked_conditions
     from gms.solvers.methods import find_method
     from gms_flows.cli.presenting import open_case
 
@@ -60,7 +65,8 @@ def solve(
         chosen = find_method(method, "--method")
     texts = key_values(param, "--param", "population=50")
     params = {name: _typed(text, chosen.parameters.get(name, Any)) for name, text in texts.items()}
-    chosen.validate(params, "--param")
+    conditions = checked_conditions(budget, start_from)
+    chosen.validate(chosen.suited(params, conditions), "--param")
     reading = open_case(flags)
     case = reading.case
     if out is not None:
@@ -72,7 +78,14 @@ def solve(
     try:
         with announcing_compilation(), redirect_stdout(sys.stderr), showing_progress():
             solution = find_schedule(
-                case, chosen, params, seed=seed, time_limit_s=time_limit, certify=certify
+                case,
+                chosen,
+                params,
+                seed=seed,
+                time_limit_s=time_limit,
+                certify=certify,
+                budget=budget,
+                start_from=start_from,
             )
     except NoScheduleError as found:
         failure = advised(found, flags) if case.is_rounded else found
@@ -88,6 +101,7 @@ def solve(
         raise GmsError(f"The method {chosen.name} failed.") from None
     asked = [method, f"seed {seed}", *(param or ())]
     asked += [f"time limit {time_limit} s"] if time_limit else []
+    asked += [f"{k.replace('_', ' ')} {v}" for k, v in chosen.held_to(conditions).given.items()]
     output = Output(as_json, out, overwrite, margin_risk)
     present(reading, solution, ", ".join(asked), output)
 

@@ -23,8 +23,10 @@ from gms.paths import local_path
 from gms.report.safe_text import printable
 from gms_flows.cli import (
     DEFAULT_STORE,
+    BudgetFlag,
     CaseFlags,
     Dask,
+    StartFlag,
     StoreFolder,
     TrialsPerTask,
     Workers,
@@ -118,12 +120,18 @@ def calibrate(
     trials: Annotated[int, Option(min=2, metavar="N", help="Trials for each value of C.")] = 50,
     accuracy: Annotated[float, Option(metavar="X", help="Stop at this range of C.")] = 0.1,
     divider: Annotated[float, Option(metavar="D", help="The d of vfsa.")] = 80.0,
-    iterations: Annotated[int, Option(metavar="N", help="The iterations of vfsa.")] = 50_000,
+    iterations: Annotated[
+        int | None,
+        Option(metavar="N", help="The iterations of vfsa. [default: 50000, or --budget]"),
+    ] = None,
+    budget: BudgetFlag = None,
+    start_from: StartFlag = None,
     seed: Annotated[int, Option(min=0, max=2**62, metavar="N", help="Seeds the trials.")] = 1,
     workers: Workers = None,
     dask: Dask = None,
 ) -> None:
     """Fit the temperature and cooling of vfsa to a case, and print them for a study file."""
+    from gms.solvers.conditions import checked_conditions
     from gms.study.calibration import Calibration
     from gms.study.plan import make_plan
     from gms_flows.starting import flow_server
@@ -131,7 +139,10 @@ def calibrate(
     with ending_cleanly():
         case = _prepared(flags)
         [(levels, scenario)] = case.scenarios.items()
-        calibration = Calibration(case.entry, *levels, trials, seed, accuracy, divider, iterations)
+        conditions = checked_conditions(budget, start_from)
+        calibration = Calibration(
+            case.entry, *levels, trials, seed, accuracy, divider, iterations, conditions
+        )
         with announcing_compilation():
             start = calibration.estimate_start(scenario)
         plan = make_plan(calibration.search_study(start.temperature, start.cooling_range), [case])

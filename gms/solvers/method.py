@@ -1,7 +1,7 @@
 """All that the rest of gms knows of a method. docs/architecture.md shows how to add one."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol, get_args
 
 import numpy as np
@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 
 from gms.errors import InputError, suggest
 from gms.notices import Fault
+from gms.solvers.conditions import NO_CONDITIONS, Conditions
 
 if TYPE_CHECKING:
     from gms.solvers.search import SearchState
@@ -36,7 +37,7 @@ class Params(BaseModel):
 
 def values_of(params: BaseModel) -> dict[str, Any]:
     """The parameters that have a value, by the names that the user knows."""
-    names = {name: field.alias or name for name, field in type(params).model_fields.items()}
+    names = {name: each.alias or name for name, each in type(params).model_fields.items()}
     return {names.get(name, name): value for name, value in params if value is not UNSET}
 
 
@@ -74,6 +75,22 @@ class Method:
     code: OwnCode | None = None
     # Whether it corrects a surrogate as it goes. Any other method is run again until it agrees.
     corrects: bool = False
+    # From a budget to the defaults with which the method spends it all, and spends it well.
+    paced: Callable[[int], Mapping[str, Any]] = lambda budget: {}
+    # The defaults that suit a random start, where the usual ones count on a good one. They belong
+    # together, so none of them applies if the user gives one.
+    from_random: Mapping[str, Any] = field(default_factory=dict)
+
+    def held_to(self, conditions: Conditions) -> Conditions:
+        """A deterministic method has no result until it ends, so it always runs whole."""
+        return NO_CONDITIONS if self.deterministic else conditions
+
+    def suited(self, params: Mapping[str, Any], conditions: Conditions) -> dict[str, Any]:
+        """These parameters, and for those that they leave open the values that suit the run."""
+        budget, start_from = self.held_to(conditions)
+        is_open = start_from == "random" and not self.from_random.keys() & params.keys()
+        for_start = self.from_random if is_open else {}
+        return {**(self.paced(budget) if budget else {}), **for_start, **params}
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from gms.solvers.correction import USUAL_TOLERANCE, Proposal, Scorer, Verdict
 from gms.solvers.method import Method
 from gms.solvers.search import Findings, SearchState
 from gms.solvers.solution import TracePoint
-from gms.solvers.start import feasible_start, quick_start
+from gms.solvers.start import quick_start, random_schedule, unscored_start
 
 PRIMING_EFFORT = 0.1
 # Priming also scores schedules near the start, where most methods begin, with these shares of
@@ -32,10 +32,20 @@ MOST_CONTENDERS_SCORED = 12
 
 def run_method(search: SearchState, method: Method, params: BaseModel) -> None:
     """Run any method, so that the objective of the search's best schedule is the true one."""
-    if method.corrects or search.scorer.is_exact:
+    is_exact, start_from = search.scorer.is_exact, search.conditions.start_from
+    # In a fair comparison every method begins with the same knowledge, whether it corrects or not.
+    if not is_exact and (start_from or not method.corrects):
+        search.compile(lambda: _prime(search))
+    if start_from == "random":
+        with search.free_of_charge():
+            search.common_start = random_schedule(search)
+    if not is_exact and (start_from or not (method.corrects or method.deterministic)):
+        search.compile(lambda: _settle_start(search))
+    if start_from:
+        search.common_start = unscored_start(search)
+    if method.corrects or is_exact:
         method.run(search, params)
     else:
-        search.compile(lambda: _prime(search))
         _run_until_agreed(search, method, params)
 
 
@@ -65,7 +75,7 @@ def _settle_start(search: SearchState) -> None:
     def starts() -> Iterator[Proposal]:
         for _ in range(MOST_RUNS):
             if not search.must_stop():
-                yield search.scorer.propose(feasible_start(search))
+                yield search.scorer.propose(unscored_start(search))
 
     list(search.scorer.search_and_correct(starts(), Verdict.agrees, USUAL_TOLERANCE))
 
@@ -76,8 +86,6 @@ def _run_until_agreed(search: SearchState, method: Method, params: BaseModel) ->
     A deterministic method gains nothing from a second try but a better surrogate, so only the run
     that is kept counts for it. For any other method the counts are of all runs.
     """
-    if not method.deterministic:
-        search.compile(lambda: _settle_start(search))
     kept, kept_counts = Findings(), (0, 0)
 
     def runs() -> Iterator[Proposal]:
@@ -103,7 +111,7 @@ def _run_until_agreed(search: SearchState, method: Method, params: BaseModel) ->
                 search.found.trace = _joined_trace(kept.trace, search.found)
             kept, kept_counts = search.found, (search.evaluations, search.moves)
         is_enough = number >= USUAL_RUNS and not (was_misled or method.deterministic)
-        if is_enough or search.must_stop() or search.evaluations_left <= 0:
+        if is_enough or search.must_stop() or search.effort_left <= 0:
             break
     search.found = kept
     if method.deterministic:

@@ -356,6 +356,12 @@ def measure_excess(rules: Rules, used: Ints, starts: Ints) -> int:
 
 
 @kernel
+def measure_rows(rules: Rules, rows: Ints, used: Ints, excesses: Ints) -> None:
+    for row in range(len(rows)):
+        excesses[row] = total_excess(rules, used, rows[row])
+
+
+@kernel
 def score_rows(
     cost: Cost, rules: Rules, rows: Ints, starts: Ints, key_steps: Ints, used: Ints, scores: Floats
 ) -> float:

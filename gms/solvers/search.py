@@ -20,6 +20,7 @@ from gms.model.arrays import Floats, Ints
 from gms.notices import Phrase, joined
 from gms.objectives import objective_of
 from gms.objectives.costs import Cost, Costs, Surrogate
+from gms.solvers.conditions import NO_CONDITIONS
 from gms.solvers.correction import Proposal, Scorer, Verdict
 from gms.solvers.scoring import measure_excess, pack_rules, to_beat
 from gms.solvers.solution import TracePoint
@@ -30,7 +31,7 @@ KEPT_PROBLEMS = 4
 SLICE_S = 0.02
 # Past a time limit, as a share of it, for finishing what would otherwise be lost.
 GRACE = 0.1
-NO_BUDGET = 2**62
+NO_LIMIT = 2**62
 
 
 class Problem:
@@ -107,7 +108,9 @@ class SearchState:
     """What a built-in method is handed. Periods count from 0.
 
     Attributes:
-        budget: The most evaluations that the method may make, in all of its runs.
+        conditions: The budget and the start that it shares with other methods, if any.
+        common_start: That start, once it is made.
+        max_evaluations: A limit that the method's own parameters set, on all of its runs.
         give_up_s: Ends a search that has a budget of work, without making it a timed one.
     """
 
@@ -124,7 +127,9 @@ class SearchState:
         self.scorer = Scorer(self.rules, self.problem.costs)
         self.found = Findings()
         self.lower_bound: float | None = None
-        self.budget: int | None = None
+        self.conditions = NO_CONDITIONS
+        self.common_start: Ints | None = None
+        self.max_evaluations: int | None = None
         self.evaluations = self.moves = 0
         self.time_limit_s, self.give_up_s = time_limit_s, math.inf
         self.interrupt = interrupt or threading.Event()
@@ -171,8 +176,18 @@ class SearchState:
         return (self.give_up_s if self.time_limit_s is None else self.time_limit_s) - self.seconds
 
     @property
-    def evaluations_left(self) -> int:
-        return (self.budget or NO_BUDGET) - self.evaluations
+    def has_budget(self) -> bool:
+        return self.conditions.budget is not None
+
+    @property
+    def effort(self) -> int:
+        return self.evaluations + self.moves
+
+    @property
+    def effort_left(self) -> int:
+        """The evaluations and moves that the budget and the method's own limit still allow."""
+        most = min(self.conditions.budget or NO_LIMIT, self.max_evaluations or NO_LIMIT)
+        return most - self.evaluations - self.moves
 
     def must_stop(self) -> bool:
         return self.interrupt.is_set() or self.seconds_left <= 0
@@ -193,11 +208,14 @@ class SearchState:
 
     @contextmanager
     def free_of_charge(self) -> Iterator[None]:
-        """What is scored meanwhile counts as no evaluation and no move."""
+        """What is scored meanwhile counts as no evaluation and no move, and no budget holds it."""
         evaluations, moves, points = self.evaluations, self.moves, len(self.found.trace)
+        limits = self.conditions, self.max_evaluations
+        self.conditions, self.max_evaluations = self.conditions._replace(budget=None), None
         try:
             yield
         finally:
+            self.conditions, self.max_evaluations = limits
             self.evaluations, self.moves, trace = evaluations, moves, self.found.trace
             trace[points:] = [
                 p._replace(evaluations=evaluations, moves=moves) for p in trace[points:]

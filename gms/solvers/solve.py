@@ -26,12 +26,13 @@ from gms.model.arrays import Ints
 from gms.model.case import require_case
 from gms.model.coercion import coerced, require
 from gms.network import with_tiny_network
-from gms.notices import setting
+from gms.notices import option, setting
 from gms.objectives import objective_of
 from gms.objectives.costs import Costs
 from gms.registry import find_objective
 from gms.solvers.annealing import WORK_PER_SECOND, compile_sweep, default_work, fit_temperatures
 from gms.solvers.annealing.rounds import tuning_for
+from gms.solvers.conditions import NEARLY_ALL, Conditions, checked_conditions
 from gms.solvers.method import USUAL_GAP, Method
 from gms.solvers.methods import find_method
 from gms.solvers.methods.auto import AUTO, AutoParams, improve
@@ -237,6 +238,8 @@ def solve(
     time_limit_s: float | None = None,
     certify: bool = False,
     interrupt: threading.Event | None = None,
+    budget: int | None = None,
+    start_from: str | None = None,
 ) -> Solution:
     """Find a feasible schedule. Threads may call this side by side.
 
@@ -249,6 +252,10 @@ def solve(
         certify: Also prove a lower bound, within the same time limit, or else in 60 s more.
         interrupt: Setting it, like Ctrl-C, ends the search with its best schedule so far. If
             scoring that would take over a few seconds, the solution's `is_scored` is False.
+        budget: The evaluations and moves that a random method may spend, together. It paces itself
+            to spend them. Directed search and `milp` run whole.
+        start_from: "ds1" or "random": the start of a random method. A random start is feasible,
+            and the same seed gives every method the same one. With a budget, the default is "ds1".
 
     Raises:
         InputError: An argument is wrong.
@@ -260,20 +267,33 @@ def solve(
     seed, time_limit_s, interrupt = checked_settings(seed, time_limit_s, interrupt)
     certify = coerced("certify", certify, bool)
     chosen = find_method(method)
-    checked_params = chosen.validate(params or {})
+    conditions = checked_conditions(budget, start_from)
+    checked_params = chosen.validate(chosen.suited(params or {}, conditions))
     with advising_days(case), interruptible(interrupt) as interruption:
         check_without_maintenance(case)
         if not case.outages:
             return _only_solution(case, chosen.name, certify or chosen.proves_bound)
         warm_up(case, chosen)
         search = SearchState(case, seed, time_limit_s, interruption.event)
+        search.conditions = chosen.held_to(conditions)
         try:
             _search(search, chosen, checked_params, certify)
+            search.found.notices += _condition_notices(search, chosen.name, conditions)
             return checked_solution(chosen.name, search)
         except CUT_SHORT:
             if search.found.best is None or not search.interrupt.is_set():
                 raise
             return unscored_solution(chosen.name, search)
+
+
+def _condition_notices(search: SearchState, method: str, asked: Conditions) -> list[str]:
+    """Says so if the result cannot be set beside others that were asked the same."""
+    if search.conditions != asked:
+        ignored = option("budget" if asked.budget else "start_from")
+        return [f"{method} runs whole and from its own start, so " + ignored + " does not hold it."]
+    if asked.budget and search.effort + 1 < NEARLY_ALL * asked.budget:
+        return [f"{method} ended after {search.effort:,} of its budget of {asked.budget:,}."]
+    return []
 
 
 def checked_settings(
@@ -350,7 +370,7 @@ def _search_and_certify(search: SearchState, method: Method, params: BaseModel) 
     # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
     from gms.solvers.bounds import proof_for
 
-    limit_s, is_guide = search.time_limit_s, method.guides_bound
+    limit_s, is_guide = search.time_limit_s, method.guides_bound and not search.has_budget
     if limit_s is not None:
         search.time_limit_s = _auto_seconds(search, limit_s) if is_guide else limit_s / 2
     try:

@@ -11,11 +11,12 @@ import numpy as np
 
 from gms.errors import NoScheduleError, refusal
 from gms.kernels.jit import UNPLACED, inline, kernel
+from gms.kernels.random_stream import new_stream
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
 from gms.objectives.costs import Cost, CurveCost
 from gms.solvers.annealing import Annealer, default_work, new_members
-from gms.solvers.annealing.kernels import RELOCATE
+from gms.solvers.annealing.kernels import RELOCATE, SHIFT, SWAP_ANY
 from gms.solvers.scoring import (
     NO_START_COSTS,
     TIE,
@@ -183,14 +184,53 @@ ATTEMPTS = ((USUAL_REPAIR_EFFORT, 10.0), (5.0, 50.0))
 REPAIR_HOT, REPAIR_COLD = 0.5, 0.01
 REPAIR_STEP_WORK = 50_000
 DESCENT_STEPS = 20
+# A penalty at which no move breaks a constraint.
+FORBIDDING = 1e200
+# Keeps the draws of a random start apart from those of any method or thread with the same seed.
+START_STREAM = 2**31
+WANDERING_TRIES = 200
 
 
 def feasible_start(search: SearchState, cost: Cost | None = None) -> Ints:
-    """The `ds1` schedule, recorded as the start of the search. It is free to every method."""
-    with search.free_of_charge():
-        starts = directed_schedule(search, 1, cost=cost)
-    search.found.start = starts.copy()
+    """The search's start, as its best schedule so far. Under a budget that score has its price."""
+    starts = unscored_start(search, cost)
+    search.count(evaluations=int(search.has_budget))
+    search.offer(starts, search.scorer.estimate(starts))
     return starts
+
+
+def unscored_start(search: SearchState, cost: Cost | None = None) -> Ints:
+    """The common start, or else the `ds1` schedule. It is free, and is no result until scored."""
+    if (starts := search.common_start) is None:
+        with search.free_of_charge():
+            starts = directed_schedule(search, 1, cost=cost)
+    search.found.start = starts.copy()
+    search.forget_best()
+    return starts.copy()
+
+
+def random_schedule(search: SearchState) -> Ints:
+    """A feasible schedule that only the seed and the constraints decide.
+
+    Each start is drawn evenly from those allowed. A draw that breaks a constraint is repaired, and
+    then wanders among feasible schedules, so that it keeps no mark of how it was repaired.
+    """
+    random = np.random.default_rng(new_stream(search.seed, START_STREAM))
+    starts = np.array([random.choice(allowed) for allowed in search.problem.allowed])
+    if search.problem.is_feasible(starts):
+        return starts
+    rules, seed = search.rules, int(random.integers(2**62))
+    found, _ = _feasible_schedule(search, starts.clip(rules.earliest, rules.latest), seed)
+    return wandered(search, found[np.newaxis], seed)[0]
+
+
+def wandered(search: SearchState, rows: Ints, seed: int) -> Ints:
+    """Where each feasible schedule ends after many random moves, blind to the objective."""
+    members, kinds = new_members(rows.copy()), np.array([RELOCATE, SHIFT, SWAP_ANY])
+    wanderer = _blind_annealer(search, seed, START_STREAM, 1)
+    with search.free_of_charge():
+        wanderer.step(members, 1.0, FORBIDDING, WANDERING_TRIES * rows.size, kinds)
+    return members.starts
 
 
 def quick_start(search: SearchState) -> None:
@@ -239,12 +279,9 @@ def priority_order(case: Case, priority: str = "capacity") -> Ints:
     return np.array(sorted(range(len(keys)), key=keys.__getitem__, reverse=True), np.int64)
 
 
-def repair(search: SearchState, starts: Ints, effort: float) -> Ints | None:
+def repair(search: SearchState, starts: Ints, effort: float, seed: int = 0) -> Ints | None:
     """Anneal on a cost of nothing, so that the energy is the excess over the constraints alone."""
-    rules, nothing = search.rules, np.zeros((search.case.weeks, 1))
-    no_cost = CurveCost(np.zeros_like(starts), nothing, 1.0, nothing, formula_address=0)
-    repairer = Annealer(search, no_cost, 0)
-    repairer.rules = rules._replace(start_costs=NO_START_COSTS)
+    rules, repairer = search.rules, _blind_annealer(search, seed)
     members = new_members(np.where(starts == UNPLACED, rules.earliest, starts)[np.newaxis])
     search.compile(lambda: repairer.step(members, REPAIR_COLD, 1.0, work=1))
     work = effort * default_work(rules)
@@ -256,6 +293,15 @@ def repair(search: SearchState, starts: Ints, effort: float) -> Ints | None:
         if repairer.best_cost == 0:
             return repairer.best
     return None
+
+
+def _blind_annealer(search: SearchState, seed: int, *purpose: int) -> Annealer:
+    """One that sees the constraints, and nothing of the objective."""
+    rules, nothing = search.rules, np.zeros((search.case.weeks, 1))
+    no_cost = CurveCost(np.zeros_like(rules.lengths), nothing, 1.0, nothing, formula_address=0)
+    annealer = Annealer(search, no_cost, seed, *purpose)
+    annealer.rules = rules._replace(start_costs=NO_START_COSTS)
+    return annealer
 
 
 def _rescue(search: SearchState, starts: Ints, queue: Ints) -> Ints:
@@ -278,9 +324,9 @@ def _rescue(search: SearchState, starts: Ints, queue: Ints) -> Ints:
     return _descend(search, found)
 
 
-def _feasible_schedule(search: SearchState, starts: Ints) -> tuple[Ints, str]:
+def _feasible_schedule(search: SearchState, starts: Ints, seed: int = 0) -> tuple[Ints, str]:
     for attempt, (effort, milp_s) in enumerate(ATTEMPTS, start=1):
-        if (found := repair(search, starts, effort)) is not None:
+        if (found := repair(search, starts, effort, seed)) is not None:
             return found, "repair"
         # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
         from gms.solvers.programme import find_any_schedule
@@ -297,7 +343,7 @@ def _descend(search: SearchState, starts: Ints) -> Ints:
     descender = Annealer(search, search.costs.table(), 0)
     members = new_members(starts[np.newaxis].copy())
     for _ in range(DESCENT_STEPS):
-        descender.step(members, 0.0, 1e200, 50 * len(starts), np.array([RELOCATE]))
+        descender.step(members, 0.0, FORBIDDING, 50 * len(starts), np.array([RELOCATE]))
         if search.must_stop():
             break
     return descender.best

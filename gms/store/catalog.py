@@ -204,6 +204,7 @@ _VIEWS = (
     "schedules",
     "traces",
     "gms_progress",
+    "gms_budgets",
     "best_by_method",
     "best_trials",
     "best_periods",

@@ -263,7 +263,7 @@ def _versions() -> str:
 def _experiments(plan: Plan) -> Iterator[Row]:
     for position, part in enumerate(plan.study.experiments, 1):
         described = part.model_dump(include={"title", "description", "seed"})
-        yield {"experiment": part.name, "position": position, **described}
+        yield {"experiment": part.name, "position": position, **described, **part.conditions.given}
 
 
 def _cases(plan: Plan) -> Iterator[Row]:
@@ -340,6 +340,7 @@ def _parameter_sets(plan: Plan, first_set_id: int) -> Iterator[Row]:
             "deterministic": each.choice.method.deterministic and not each.choice.draws,
             "time_limit_s": each.time_limit_s,
             "planned": len(each.trial_ids),
+            **each.choice.conditions.given,
         }
 
 

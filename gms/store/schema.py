@@ -67,7 +67,15 @@ RUN_TABLES = {
         versions=TEXT,
         merged_from=TEXT,
     ),
-    "experiments": _table(_EXPERIMENT, position=WHOLE, title=TEXT, description=TEXT, seed=WHOLE),
+    "experiments": _table(
+        _EXPERIMENT,
+        position=WHOLE,
+        title=TEXT,
+        description=TEXT,
+        seed=WHOLE,
+        budget=WHOLE,
+        start_from=TEXT,
+    ),
     "cases": _table(
         _CASE,
         source=TEXT,
@@ -94,6 +102,8 @@ RUN_TABLES = {
         time_limit_s=REAL,
         planned=WHOLE,
         transfer=REAL,
+        budget=WHOLE,
+        start_from=TEXT,
     ),
     "planned_trials": _table(run_id=WHOLE, set_id=WHOLE, trial=WHOLE, trial_id=TEXT),
     "published": _table(
@@ -128,6 +138,8 @@ RESULT_TABLES = {
         start_days=STARTS,
         standard_error=REAL,
         proof=TEXT,
+        budget=WHOLE,
+        start_from=TEXT,
     ),
     "bounds": _table(
         scenario_id=TEXT,

@@ -13,6 +13,7 @@ from gms.errors import refusal
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.model import Case
 from gms.notices import option
+from gms.solvers.conditions import NO_CONDITIONS, Conditions
 from gms.solvers.methods import find_method
 from gms.study.definition import CaseEntry, MethodEntry, Study, scenario_name
 
@@ -26,6 +27,7 @@ CALIBRATED, DEFAULT = "calibrated", "default"
 
 Measure = Callable[[Sequence[float]], Sequence[float]]
 SAMPLES = 1000
+USUAL_ITERATIONS = 50_000
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,8 @@ class Calibration:
     seed: int = 1
     accuracy: float = 0.1
     divider: float = 80.0
-    iterations: int = 50_000
+    iterations: int | None = None
+    conditions: Conditions = NO_CONDITIONS
 
     def __post_init__(self) -> None:
         find_method("vfsa").validate(self._fixed)
@@ -122,7 +125,9 @@ class Calibration:
 
     @property
     def _fixed(self) -> dict[str, Any]:
-        return {"divider": self.divider, "iterations": self.iterations}
+        usual = self.conditions.budget or USUAL_ITERATIONS
+        iterations = usual if self.iterations is None else self.iterations
+        return {"divider": self.divider, "iterations": iterations}
 
     def _study(self, name: str, title: str, seed: int, methods: list[MethodEntry]) -> Study:
         return Study(
@@ -135,6 +140,8 @@ class Calibration:
             trials=self.trials,
             seed=seed,
             methods=tuple(methods),
+            budget=self.conditions.budget,
+            start_from=self.conditions.start_from,
         )
 
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from datetime import date
+from operator import not_
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -20,6 +21,7 @@ from pydantic import (
 from gms.errors import InputError
 from gms.inputs.case_folder import is_list_of_paths
 from gms.notices import Fault, Notice, as_list, worded
+from gms.solvers.conditions import MOST_EFFORT, Conditions, StartFrom, checked_conditions
 from gms.solvers.method import Method
 from gms.solvers.methods import find_method, find_portable
 
@@ -178,6 +180,9 @@ class Study(_Table):
     published: Several[Published] = ()
     source: str = ""
     transfer: Several[Positive] = (1.0,)
+    # Left out of the record unless set, so that a study stored before them still matches its file.
+    budget: Annotated[Count, Field(le=MOST_EFFORT)] | None = Field(None, exclude_if=not_)
+    start_from: StartFrom | None = Field(None, exclude_if=not_)
     _folder: Path = Path()
     _file: Path | None = None
     _notices: tuple[Notice, ...] = ()
@@ -204,6 +209,10 @@ class Study(_Table):
     def notices(self) -> list[Notice]:
         """On the reading of its file, and of those that it includes."""
         return [notice for part in self.walk() for notice in part._notices]
+
+    @property
+    def conditions(self) -> Conditions:
+        return checked_conditions(self.budget, self.start_from)
 
     def method_of(self, entry: MethodEntry, where: str = "") -> Method:
         """Found once, so that a file that is edited meanwhile cannot give a run two versions."""

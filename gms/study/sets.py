@@ -14,6 +14,7 @@ from gms.errors import InputError, suggest
 from gms.model import Case
 from gms.notices import Fault, as_list
 from gms.registry import METHODS
+from gms.solvers.conditions import NO_CONDITIONS, Conditions
 from gms.solvers.method import Method, values_of
 from gms.solvers.methods import find_method
 from gms.study.definition import MethodEntry, Study, scenario_name
@@ -50,6 +51,7 @@ class Choice:
     values: Mapping[str, Any]
     draws: Mapping[str, Draw]
     where: str = ""
+    conditions: Conditions = NO_CONDITIONS
 
     @property
     def described(self) -> dict[str, Any]:
@@ -59,6 +61,8 @@ class Choice:
     def trials(self, study_seed: int, count: int) -> Iterator[tuple[str, int]]:
         """The parameters, as canonical JSON, and the seed of each trial."""
         name, params = self.method.name, canonical_json(self.values)
+        # The seed fixes a random start, so trial n of every method must then have the same one.
+        seeded_by = "" if self.conditions.start_from == "random" else name
         for trial in range(1, count + 1):
             if self.draws:
                 drawn = {
@@ -67,7 +71,7 @@ class Choice:
                 }
                 params = canonical_json(_in_full(self.method, {**self.values, **drawn}, self.where))
             seeded = not self.method.deterministic
-            yield params, trial_seed(study_seed, name, trial) if seeded else DETERMINISTIC_SEED
+            yield params, trial_seed(study_seed, seeded_by, trial) if seeded else DETERMINISTIC_SEED
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +107,7 @@ class ParameterSet:
     def trial_ids(self) -> list[str]:
         shared = (self.scenario.case.fingerprint, self.method, self.choice.method.version)
         return [
-            trial_id(*shared, params, self.time_limit_s, seed)
+            trial_id(*shared, params, self.time_limit_s, seed, self.choice.conditions)
             for params, seed in self.params_and_seeds
         ]
 
@@ -120,6 +124,7 @@ class ParameterSet:
             scenario_name=self.scenario.name,
             set_name=self.name,
             code=self.choice.method.code,
+            conditions=self.choice.conditions,
         )
 
 
@@ -210,7 +215,9 @@ def _entry_sets(
     method = experiment.method_of(entry)
     label = entry.label or method.name
     where = experiment.where(f"methods[{number}].params")
-    for choice in choices(method, entry.params, where):
+    conditions = method.held_to(experiment.conditions)
+    for point in choices(method, method.suited(entry.params, conditions), where):
+        choice = replace(point, conditions=conditions)
         trials = list(choice.trials(experiment.seed, trials_in_set(experiment, entry)))
         for each in scenarios:
             if (

@@ -50,6 +50,8 @@ _HINTS = {
     "greater_than": "Give a number above {gt:g}.",
     "greater_than_equal": "Give {ge:g} or more.",
     "less_than": "Give a number below {lt}.",
+    "less_than_equal": "Give at most {le:,}.",
+    "literal_error": "Give {expected}.",
     "dict_type": "Give a table, such as {{ population = 50 }}.",
 }
 _TABLE_HINTS = {
@@ -360,7 +362,9 @@ def _experiment_faults(experiment: Study) -> Iterator[Fault]:
                 problem = f"'{label}' already stands for {other}."
                 yield Fault(problem, "Choose another label.", f"{where}.label")
             if grid_size(entry.params) <= MAX_TRIALS:
-                choices(method, entry.params, f"{where}.params")
+                choices(
+                    method, method.suited(entry.params, experiment.conditions), f"{where}.params"
+                )
         except InputError as error:
             yield from error.faults
     for number, row in enumerate(experiment.published, 1):

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from gms.errors import GmsError, NoScheduleError, describe
 from gms.model import Case
 from gms.notices import Notice, Phrase, Setting, worded
+from gms.solvers.conditions import NO_CONDITIONS, Conditions
 
 if TYPE_CHECKING:
     from gms.solvers.method import OwnCode
@@ -39,6 +40,7 @@ class TrialSpec:
     scenario_name: str = field(default="", compare=False)
     set_name: str = field(default="", compare=False)
     code: "OwnCode | None" = field(default=None, compare=False)
+    conditions: Conditions = NO_CONDITIONS
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,16 @@ def canonical_json(value: Any) -> str:
 
 
 def trial_id(
-    scenario_id: str, method: str, version: int, params: str, time_limit_s: float | None, seed: int
+    scenario_id: str,
+    method: str,
+    version: int,
+    params: str,
+    time_limit_s: float | None,
+    seed: int,
+    conditions: Conditions = NO_CONDITIONS,
 ) -> str:
-    return _digest(scenario_id, method, version, params, time_limit_s, seed)[:12].hex()
+    shared = conditions if any(conditions) else ()
+    return _digest(scenario_id, method, version, params, time_limit_s, seed, *shared)[:12].hex()
 
 
 def replan_id(
@@ -109,6 +118,7 @@ def trial_row(spec: TrialSpec, seconds: float, outcome: Row) -> Row:
         "params": spec.params,
         "time_limit_s": spec.time_limit_s,
         "seed": spec.seed,
+        **spec.conditions._asdict(),
         "error": None,
         "objective": None,
         "seconds": seconds,
@@ -173,6 +183,8 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
         seed=spec.seed,
         time_limit_s=spec.time_limit_s,
         interrupt=interrupt,
+        budget=spec.conditions.budget,
+        start_from=spec.conditions.start_from,
     )
     starts = [solution.schedule[outage.name] for outage in case.outages]
     by_day = case.calendar.by_day

@@ -4,7 +4,7 @@
 -- with one, so that failing cannot raise a rank. Tied sets share the mean of their ranks. Medians
 -- are tied within `tie_margin`, or while their standard errors explain the difference. Such ties need
 -- not chain, so among them a set gains half a rank on each that it does beat. The plan in force,
--- `given`, is no contestant, and has no rank.
+-- `given`, is no contestant, and has no rank. Nor has a set that was outside its experiment's budget.
 WITH ordered AS (
     SELECT
         set_id,
@@ -30,6 +30,8 @@ stepped AS (
         ) AS is_worse
     FROM run_sets
     JOIN (SELECT set_id, score, error, median_ratio FROM ordered) USING (set_id)
+    JOIN gms_budgets USING (set_id)
+    WHERE is_outside_budget IS NOT true
     WINDOW rivals AS (
         PARTITION BY study, experiment, case_name, diversity, reserve, transfer
         ORDER BY score, set_id
@@ -65,6 +67,6 @@ SELECT
     avg(place) OVER (PARTITION BY scenario, tier) + coalesce(losses - wins, 0) / 2 AS rank,
     tier = 0 AND coalesce(losses, 0) = 0 AND isfinite(score) AS is_first,
     median_ratio,
-    transfer
+    transfer, budget, start_from
 FROM tiered
 LEFT JOIN within_tier USING (set_id)

@@ -106,6 +106,10 @@ class Annealer:
             self._tries, self.cost = self.work, cost
         self._tally.best_cost[0] = np.inf
 
+    def tries_in(self, work: float) -> float:
+        """A budget counts each move alike, however long it takes."""
+        return work if self.search.has_budget else work / self.work_per_try
+
     def step(
         self,
         members: Members,
@@ -119,7 +123,8 @@ class Annealer:
         `penalty` is the energy of exceeding a limit by its largest need, for one period.
         """
         size, began = len(members.costs), self.work
-        tries = math.ceil(min(work, MOST_STEP_WORK) / self.work_per_try / size)
+        tries = math.ceil(min(self.tries_in(work), MOST_STEP_WORK / self.work_per_try) / size)
+        tries = min(tries, self._affordable_tries(size))
         self._tally.counts[:] = 0
         state = (self.cost, self.rules, self._layout, self._stream, members)
         sweep(*state, temperature, penalty / FULL_NEED, kinds, tries, self._tally)
@@ -146,6 +151,8 @@ class Annealer:
         penalty = 4 * temperature
         done = 0.0
         while done < 1 and self.best_cost > self.search.costs.least and not self.search.must_stop():
+            if self._affordable_tries(len(starts)) < 1:
+                return
             feasible_share = self.step(members, temperature, penalty, work / LEAST_STEPS)
             yield
             done = progress()
@@ -159,6 +166,10 @@ class Annealer:
             log_weights -= _energies(members, next_penalty) / next_temperature
             members = self._resample(members, log_weights)
             temperature, penalty = next_temperature, next_penalty
+
+    def _affordable_tries(self, members: int) -> int:
+        """For each member, which a step also scores whole. One evaluation is kept for the end."""
+        return (self.search.effort_left - 1) // members - 1
 
     def _resample(self, members: Members, log_weights: Floats) -> Members:
         size = len(log_weights)

@@ -2,7 +2,8 @@
 
 The restarts grow longer, so that a good schedule is known early. Each round's best schedule is
 scored truly, which corrects the surrogate for the rounds that follow. A `Tuning` holds all that
-differs between kinds of cost. Effort is counted in work, or under a time limit in seconds.
+differs between kinds of cost. Length is counted in work, in evaluations and moves under a budget,
+or else in seconds under a time limit.
 """
 
 import math
@@ -28,6 +29,9 @@ MOST_RIVALS, OUTAGES_IN_ALL_RIVALS = 5, 160
 CHEAP_WORK_PER_TRY = 3
 # Under a time limit, corrections within a round are skipped while they have taken over this share.
 MOST_CORRECTING_SHARE = 0.4
+# Under a budget: what a round needs to cool through the whole range, and how it makes do with less.
+AMPLE_MOVES_PER_OUTAGE, COOLED_PER_TENFOLD = 1000, 0.2
+CORRECTIONS_IN_A_BUDGET = 12
 
 
 class Cooling(NamedTuple):
@@ -93,6 +97,15 @@ CORRECTED = Tuning(
 )
 
 
+def tuning_for_budget(scorer: Scorer, moves_per_outage: float) -> Tuning:
+    """One round and a polish. A short round begins cooler, or it would have no time to recover."""
+    tenfolds_short = math.log10(AMPLE_MOVES_PER_OUTAGE / max(moves_per_outage, 1.0))
+    cooled = max(COOLED_PER_TENFOLD * tenfolds_short, 0.0)
+    restart = Cooling(cooled, corrections=0 if scorer.is_exact else CORRECTIONS_IN_A_BUDGET)
+    polish = restart._replace(cooled=max(cooled, CLOSE_TABLE.polish.cooled))
+    return Tuning(first_share=1.0, restart=restart, polish=polish)
+
+
 def tuning_for(scorer: Scorer) -> Tuning:
     if not scorer.is_exact:
         return CORRECTED
@@ -101,7 +114,7 @@ def tuning_for(scorer: Scorer) -> Tuning:
 
 def anneal_in_rounds(search: SearchState, effort: float) -> None:
     """Improve on the search's best schedule. Under a time limit, every core does."""
-    if search.is_timed:
+    if search.is_timed and not search.has_budget:
         scorers = [search.scorer.fork() for _ in range(usable_cores())]
         search.in_threads(lambda at: Rounds(search, scorers[at], at).run(effort), len(scorers))
     else:
@@ -117,11 +130,15 @@ class Rounds:
 
     def __init__(self, search: SearchState, scorer: Scorer, thread: int = 0) -> None:
         self.search, self.scorer, self.tuning = search, scorer, tuning_for(scorer)
+        self._outages = len(search.rules.earliest)
         self.quick = self.fine = Annealer(search, scorer.quick_cost, search.seed, thread, 0)
         if scorer.is_exact:
             self.fine = Annealer(search, scorer.cost, search.seed, thread, 1)
-        self._outages = len(search.rules.earliest)
-        self._is_timed = search.is_timed
+        if search.has_budget:
+            # A move on the table would cost as much of the budget as one on the true cost.
+            self.quick = self.fine
+            self.tuning = tuning_for_budget(scorer, search.effort_left / self._outages)
+        self._is_timed = search.is_timed and not search.has_budget
         self._random = np.random.default_rng([search.seed, thread])
         self._work_per_effort = WORK_PER_SECOND if self._is_timed else 1.0
         self._began, self._budget, self._correcting_s = self._spent(), 0.0, 0.0
@@ -129,6 +146,7 @@ class Rounds:
     def run(self, effort: float) -> None:
         search, tuning = self.search, self.tuning
         work = effort * tuning.budget_factor * default_work(search.rules)
+        work = search.effort_left if search.has_budget else work
         self._budget = search.seconds_left if self._is_timed else work
         winners, most_finalists = self._growing_restarts(), tuning.finalists
         if tuning.rivals_share:
@@ -187,7 +205,7 @@ class Rounds:
     def _polish(self, finalists: list[Ints]) -> None:
         cooling, together = self.tuning.polish, self.tuning.keeps_seasons
         groups = [finalists] if together else [[starts] for starts in finalists]
-        slowness = 1 if self._is_timed else self.scorer.costs.exact_effort
+        slowness = 1 if self._is_timed or self.search.has_budget else self.scorer.costs.exact_effort
         for place, group in enumerate(groups):
             span = self._span(cooling, self.search.best if together else group[0])
             length = self._left_of(1.0) / (len(groups) - place) / slowness
@@ -201,7 +219,7 @@ class Rounds:
             return []
         length = max(length, 1 / self._work_per_effort)
         began, began_work = self._spent(), annealer.work
-        tries = length * self._work_per_effort / annealer.work_per_try
+        tries = annealer.tries_in(length * self._work_per_effort)
         members = np.repeat(origins, self._member_count(cooling, tries), axis=0)
         self._score_truly(self._cool(annealer, members, span, length, cooling.corrections))
         if self._is_timed and annealer.work > began_work:
@@ -234,7 +252,7 @@ class Rounds:
 
     def _best_of(self, annealer: Annealer) -> Iterator[Proposal]:
         """Propose its best schedule, if it has one, and time the scoring that follows."""
-        if annealer.best_cost < np.inf:
+        if annealer.best_cost < np.inf and self.search.effort_left > 0:
             began_s = self.search.seconds
             yield Proposal(annealer.best.copy(), annealer.best_cost)
             self._correcting_s += self.search.seconds - began_s
@@ -251,7 +269,7 @@ class Rounds:
 
     def _span(self, cooling: Cooling, starts: Ints) -> Span:
         search = self.search
-        hot, cold = fit_temperatures(search, self.quick.cost, starts, search.best_objective)
+        hot, cold = fit_temperatures(search, self.scorer.quick_cost, starts, search.best_objective)
         hot *= (cold / hot) ** cooling.cooled
         hot = max(hot * math.exp(self._random.uniform(*np.log(cooling.hot_shares))), 10 * cold)
         return hot, max(hot / cooling.most_fall, cold)
@@ -265,6 +283,8 @@ class Rounds:
     def _spent(self) -> float:
         if self._is_timed:
             return self.search.seconds
+        if self.search.has_budget:
+            return self.search.effort
         return sum(annealer.work for annealer in {self.quick, self.fine})
 
     def _left_of(self, share: float) -> float:

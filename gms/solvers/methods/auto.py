@@ -18,6 +18,7 @@ from gms.model import Calendar, Case, Load, Outage
 from gms.model.arrays import Ints
 from gms.model.fleet import work_fields
 from gms.model.ratings import by_week, unit_in_weeks
+from gms.notices import option
 from gms.registry import find_objective
 from gms.solvers.annealing import WORK_PER_SECOND, default_work
 from gms.solvers.annealing.rounds import anneal_in_rounds
@@ -103,7 +104,7 @@ WEEKS_TIME_SHARE = 0.4
 
 
 class AutoParams(Params):
-    """`effort` multiplies the default budget."""
+    """`effort` multiplies the default length of the search."""
 
     effort: float = Field(default=1.0, gt=0, le=10**6)
 
@@ -111,7 +112,12 @@ class AutoParams(Params):
 def automatic(search: SearchState, params: AutoParams) -> None:
     quick_start(search)
     improve(search, params)
-    if has_ties(search, search.best):
+    if search.has_budget and params.effort != 1:
+        search.note(
+            "The parameter effort is not used, as " + option("budget") + " takes its place."
+        )
+    # Breaking ties prices moves without counting them, so a budget rules it out.
+    if not search.has_budget and has_ties(search, search.best):
         _break_ties(search, params)
     search.found.notices += small_risk_notices(search.case, search.best_objective)
 
@@ -155,7 +161,10 @@ def _break_ties(search: SearchState, params: AutoParams) -> None:
 
 def _search_weeks(search: SearchState, params: AutoParams) -> bool:
     """Search the case in weeks, and offer its best in days. Returns whether there was one."""
-    if (weekly := in_weeks(search.case)) is None or search.must_stop():
+    # The weeks have a start of their own, which a method with a common one must not use.
+    if search.common_start is not None or search.must_stop():
+        return False
+    if (weekly := in_weeks(search.case)) is None:
         return False
     try:
         guide = search.spawn(weekly, search.time_limit_s and WEEKS_TIME_SHARE * search.seconds_left)

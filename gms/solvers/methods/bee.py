@@ -41,7 +41,7 @@ class BeeParams(Params):
 
 
 def bee_colony(search: SearchState, params: BeeParams) -> None:
-    search.budget = params.max_evaluations
+    search.max_evaluations = params.max_evaluations
     colony = _Colony(search, params, feasible_start(search))
     while not colony.is_done():
         colony.scout()
@@ -64,7 +64,7 @@ class _Colony:
     def is_done(self) -> bool:
         search = self.search
         # A step of the annealing may need two evaluations.
-        return search.evaluations_left < 2 or search.must_stop() or search.is_unbeatable
+        return search.effort_left < 2 or search.must_stop() or search.is_unbeatable
 
     def scout(self) -> None:
         population = self.population
@@ -130,6 +130,22 @@ class _Colony:
         )
 
 
+def _paced(budget: int) -> dict[str, int]:
+    """A short budget gets a small colony and short visits, so that it still has several cycles."""
+    usual = BeeParams()
+    scale = min(budget / usual.max_evaluations, 1.0) ** 0.5
+    return {
+        "max_evaluations": budget,
+        "scouts": max(round(scale * usual.scouts), usual.sites),
+        "visit_iterations": math.ceil(scale * usual.visit_iterations),
+    }
+
+
 BEE = Method(
-    "bee", 2, bee_colony, BeeParams, BeeParams(max_evaluations=200, scouts=3, visit_iterations=5)
+    "bee",
+    2,
+    bee_colony,
+    BeeParams,
+    BeeParams(max_evaluations=200, scouts=3, visit_iterations=5),
+    paced=_paced,
 )

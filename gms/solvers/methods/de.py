@@ -26,19 +26,22 @@ from gms.solvers.scoring import (
     weigh_periods,
 )
 from gms.solvers.search import Log, SearchState, count_evaluation, note_improvement
-from gms.solvers.start import feasible_start, priority_order
+from gms.solvers.start import priority_order, unscored_start, wandered
 
 # Places in `Population.clock`. Generation 0 scatters the members.
 GENERATION, MEMBER, LAST_GAIN, BEST_MEMBER = range(4)
+MOST_MEMBERS, MOST_GENERATIONS = 10_000, 10**9
+# Under a budget. The paper's 93 members, for about 250,000 evaluations, lie on this curve.
+MEMBERS_PER_ROOT, FEWEST_PACED = 0.186, 8
 
 
 class EvolutionParams(Params):
     """`population` is the paper's s, and `crossover` its F."""
 
-    population: int = Field(default=93, ge=3, le=10_000)
+    population: int = Field(default=93, ge=3, le=MOST_MEMBERS)
     crossover: float = Field(default=0.42, gt=0, le=2)
-    stall_generations: int = Field(default=1000, ge=1, le=10**9)
-    max_generations: int = Field(default=6000, ge=1, le=10**9)
+    stall_generations: int = Field(default=1000, ge=1, le=MOST_GENERATIONS)
+    max_generations: int = Field(default=6000, ge=1, le=MOST_GENERATIONS)
     max_evaluations: int | None = Field(default=None, ge=1, le=10**15)
 
 
@@ -59,13 +62,14 @@ class Population(NamedTuple):
 
 
 def differential_evolution(search: SearchState, params: EvolutionParams) -> None:
-    search.budget = params.max_evaluations
-    start = feasible_start(search)
+    search.max_evaluations = params.max_evaluations
+    # The start is not in the population, so a run may end worse than it began, as the paper's do.
+    start = unscored_start(search)
     population = new_population(search, start, params.population, params.crossover)
+    if search.conditions.start_from == "random":
+        _spread_widely(search, population)
     stream = new_stream(search.seed)
     limits = (params.stall_generations, params.max_generations)
-    # The start is not in the population, so a run may end worse than it began, as the paper's do.
-    search.forget_best()
     evolve(search, population, stream, limits)
     best = population.clock[BEST_MEMBER]
     search.offer(population.members[best], float(population.objectives[best]))
@@ -87,6 +91,12 @@ def new_population(search: SearchState, start: Ints, size: int, crossover: float
     )
 
 
+def _spread_widely(search: SearchState, population: Population) -> None:
+    """The paper keeps near its start because that is good. Near a random one there is nothing."""
+    others = population.members[1:] = wandered(search, population.members[1:], search.seed)
+    population.key_steps[1:] = [key_steps_of(search, starts) for starts in others]
+
+
 def key_steps_of(search: SearchState, starts: Ints) -> Ints:
     """How the schedule's key changes from each period to the next."""
     keys = np.zeros(search.case.weeks, np.int64)
@@ -100,7 +110,7 @@ def evolve(
     """Run until the best stalls, or a limit on generations or the search's evaluations is met."""
 
     def advance(log: Log, steps: int) -> bool:
-        left = search.evaluations_left
+        left = search.effort_left
         arguments = (search.cost, search.rules, population, stream, *generation_limits)
         return _advance(*arguments, log, min(steps, left)) or left <= steps
 
@@ -215,10 +225,18 @@ def _move(cost: Cost, rules: Rules, starts: Ints, key_steps: Ints, outage: int, 
     starts[index] = start
 
 
+def _paced(budget: int) -> dict[str, int]:
+    """Members and generations grow alike, so that a short run converges and a long one roams."""
+    members = int(np.clip(round(MEMBERS_PER_ROOT * budget**0.5), FEWEST_PACED, MOST_MEMBERS))
+    limits = dict.fromkeys(("stall_generations", "max_generations"), MOST_GENERATIONS)
+    return {"population": members, **limits}
+
+
 DE = Method(
     "de",
     2,
     differential_evolution,
     EvolutionParams,
     EvolutionParams(population=3, max_generations=1),
+    paced=_paced,
 )

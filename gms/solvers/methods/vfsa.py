@@ -73,7 +73,7 @@ class Walk(NamedTuple):
 
 
 def very_fast_annealing(search: SearchState, params: AnnealingParams) -> None:
-    search.budget = params.max_evaluations
+    search.max_evaluations = params.max_evaluations
     walk = new_walk(search, feasible_start(search), params.divider)
     cooling = Cooling(params.temperature, params.cooling, params.iterations)
     anneal(search, walk, new_stream(search.seed), cooling)
@@ -99,7 +99,7 @@ def new_walk(search: SearchState, start: Ints, divider: float) -> Walk:
 
 def anneal(search: SearchState, walk: Walk, stream: Stream, cooling: Cooling) -> None:
     def advance(log: Log, steps: int) -> bool:
-        left = search.evaluations_left
+        left = search.effort_left
         return _advance(search.cost, search.rules, walk, stream, cooling, log, steps, left)
 
     search.run_in_slices(advance)
@@ -269,4 +269,15 @@ def _evaluate(cost: Cost, rules: Rules, walk: Walk, excess: int, log: Log) -> fl
     return objective
 
 
-VFSA = Method("vfsa", 2, very_fast_annealing, AnnealingParams, AnnealingParams(iterations=1))
+VFSA = Method(
+    "vfsa",
+    2,
+    very_fast_annealing,
+    AnnealingParams,
+    AnnealingParams(iterations=1),
+    # Equation 15 cools by the count of iterations alone, whatever the length of the run.
+    paced=lambda budget: {"iterations": budget},
+    # The paper's steps, of a week at most, only adjust a schedule that is nearly right.
+    # These reach across the window, at a temperature so low that few outages take one at a time.
+    from_random={"divider": 1.0, "temperature": 1e-30},
+)

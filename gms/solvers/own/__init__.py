@@ -17,9 +17,9 @@ from gms.model.arrays import Floats, Ints
 from gms.registry import METHODS
 from gms.solvers.correction import Proposal
 from gms.solvers.method import UNSET, Method, OwnCode, Params, values_of
-from gms.solvers.scoring import score_rows, to_beat
+from gms.solvers.scoring import FULL_NEED, measure_rows, score_rows, to_beat
 from gms.solvers.search import SearchState
-from gms.solvers.start import feasible_start
+from gms.solvers.start import unscored_start
 
 # Enough to finish a generation or a neighbourhood, and to end in good order.
 LATE_CALLS = 1000
@@ -31,7 +31,7 @@ Function = Callable[..., object]
 
 # Part of every own method's version. Raise it whenever a change here can alter their results.
 RUNNER_VERSION = 2
-BUDGET = "max_evaluations"
+LIMIT = "max_evaluations"
 _ANY_CLASS = ConfigDict(arbitrary_types_allowed=True)
 _USAGE = "Write it like def climb(search, tries=5000), with a plain body."
 
@@ -52,8 +52,8 @@ class Search:
         earliest: The first week in which each outage may start.
         latest: The last week in which each outage may start.
         durations: The weeks that each outage lasts.
-        start: A feasible schedule to begin from, the one that `de` and `vfsa` get. It is the
-            result only if the method scores or returns it.
+        start: A feasible schedule to begin from, the one that `de` and `vfsa` get. It is free,
+            and is the result only if the method scores or returns it.
         rng: A NumPy `Generator`, seeded for this run.
         allowed: For each outage, an array of the starts that its window, its blackouts, its
             weekdays and its unit's service leave.
@@ -92,13 +92,38 @@ class Search:
         """
         return self._score(self._whole_weeks(rows, "score_many", dimensions=2))
 
+    def violation(self, starts: ArrayLike) -> float:
+        """How far a schedule breaks the constraints, as `de` sees it. 0 is feasible.
+
+        Each period over a limit adds the excess, as a share of the most that one outage needs of
+        it. A forbidden start adds 1, as does each period too early or late. This is no evaluation.
+
+        Args:
+            starts: A whole number for each outage.
+        """
+        return self._violations(self._whole_weeks(starts, "violation", 1)[np.newaxis]).item()
+
+    def violation_many(self, rows: ArrayLike) -> Floats:
+        """As `violation`, for many schedules at once.
+
+        Args:
+            rows: A row for each schedule, and a column for each outage.
+        """
+        return self._violations(self._whole_weeks(rows, "violation_many", dimensions=2))
+
     def must_stop(self) -> bool:
-        """True at the time limit, at the parameter `max_evaluations`, or on a cancel."""
-        return self._state.evaluations_left <= 0 or self._state.must_stop()
+        """True once the budget or `max_evaluations` is spent, at the time limit, or on a cancel."""
+        return self._state.effort_left <= 0 or self._state.must_stop()
 
     def __reduce__(self) -> NoReturn:
         hint = "Score in the method's own process: a study already uses every core."
         raise refusal("", "A Search cannot be copied, or sent to another process.", hint)
+
+    def _violations(self, rows: Ints) -> Floats:
+        rules, excesses = self._state.rules, np.empty(len(rows), np.int64)
+        inside = rows.clip(rules.earliest + 1, rules.latest + 1)
+        measure_rows(rules, inside - 1, np.empty_like(rules.limits), excesses)
+        return excesses / FULL_NEED + np.abs(rows - inside.astype(float)).sum(axis=1)
 
     def _score(self, rows: Ints) -> Floats:
         state, objectives = self._state, np.empty(len(rows))
@@ -122,7 +147,7 @@ class Search:
         The first call after the time limit still counts, so that a method can score its result.
         """
         state = self._state
-        left = state.evaluations_left
+        left = state.effort_left
         if left <= 0 or state.must_stop():
             self._late_calls += 1
             if self._late_calls > LATE_CALLS:
@@ -166,9 +191,14 @@ def own_method(function: Function, where: str = "", code: OwnCode | None = None)
     if name in METHODS:
         raise refusal(where, f"'{name}' is the name of a built-in method.", "Rename the function.")
     keywords = _keywords(function, name, where)
-    run = partial(_run, function, name, any(each.name == BUDGET for each in keywords))
+    run = partial(_run, function, name, any(each.name == LIMIT for each in keywords))
     version = code.version if code else 0
-    return Method(name, version, run, _params_type(function, keywords), warmed_by=_IDLE, code=code)
+    params_type = _params_type(function, keywords)
+    return Method(name, version, run, params_type, warmed_by=_IDLE, code=code, paced=_paced)
+
+
+def _paced(budget: int) -> dict[str, int]:
+    return {LIMIT: budget}
 
 
 def _name_of(function: Function) -> str:
@@ -206,10 +236,10 @@ class _AnyNames(_Named):
 
 def _params_type(function: Function, keywords: list[inspect.Parameter]) -> type[BaseModel]:
     named = {each.name: each for each in keywords if each.kind is not each.VAR_KEYWORD}
-    budget = named.pop(BUDGET).default if BUDGET in named else None
-    usual = ... if budget is inspect.Parameter.empty else None if budget == math.inf else budget
+    limit = named.pop(LIMIT).default if LIMIT in named else None
+    usual = ... if limit is inspect.Parameter.empty else None if limit == math.inf else limit
     fields: dict[str, Any] = {
-        BUDGET: (int | None, Field(usual, ge=1, le=10**15, validate_default=True))
+        LIMIT: (int | None, Field(usual, ge=1, le=10**15, validate_default=True))
     }
     # Under aliases, since pydantic keeps names such as `copy` and `schema` for itself.
     for number, each in enumerate(named.values()):
@@ -237,14 +267,13 @@ def _type_of(function: Function, parameter: inspect.Parameter) -> Any:
 
 
 def _run(
-    function: Function, name: str, takes_budget: bool, state: SearchState, params: Params
+    function: Function, name: str, takes_limit: bool, state: SearchState, params: Params
 ) -> None:
     keywords = values_of(params)
-    state.budget = keywords.pop(BUDGET)
-    if takes_budget and state.budget is not None:
-        keywords[BUDGET] = state.evaluations_left
-    feasible_start(state)
-    state.forget_best()
+    state.max_evaluations = keywords.pop(LIMIT)
+    if takes_limit and (state.max_evaluations or state.has_budget):
+        keywords[LIMIT] = state.effort_left
+    unscored_start(state)
     search = Search(state)
     try:
         _take_result(search, state, name, function(search, **keywords))
@@ -254,20 +283,23 @@ def _run(
 
 
 def _take_result(search: Search, state: SearchState, name: str, result: Any) -> None:
-    """A method need return nothing, but a schedule that it returns within its limits counts."""
+    """A method need return nothing, but a schedule that it returns within its limits counts.
+
+    Under a budget that takes an evaluation, like the score of any other schedule.
+    """
     if type(result) is dict and result.keys() == {each.name for each in state.case.outages}:
         result = [result[each.name] for each in state.case.outages]
     if isinstance(result, list | tuple | np.ndarray):
         starts = search._whole_weeks(result, f"{name} returned a schedule, and gms", 1) - 1
         if not state.problem.is_feasible(starts):
             state.note(f"The schedule that {name} returned breaks a constraint.")
-        elif not search._has_overrun:
+        elif state.has_budget and state.effort_left > 0 and not search._has_overrun:
+            search.score(starts + 1)
+        elif not (state.has_budget or search._has_overrun):
             state.offer(starts, objective := state.scorer.estimate(starts))
             state.found.contenders.append(Proposal(starts, objective))
         elif state.scorer.estimate(starts) < to_beat(state.best_objective):
-            state.note(
-                f"The schedule that {name} returned is not used, as it scored past its limit."
-            )
+            state.note(f"The schedule that {name} returned is not used, as it came past its limit.")
     elif result is not None:
         kind = type(result).__name__
         state.note(f"The {kind} that {name} returned is no schedule, and is not used.")
@@ -275,6 +307,7 @@ def _take_result(search: Search, state: SearchState, name: str, result: Any) -> 
 
 def _score_start(search: Search) -> None:
     search.score(search.start)
+    search.violation(search.start)
 
 
 _IDLE = Method("own", 0, partial(_run, _score_start, "own", False), _params_type(_score_start, []))
