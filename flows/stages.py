@@ -8,7 +8,6 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -34,11 +33,12 @@ from gms.store.no_maintenance import add_no_maintenance
 from gms.store.scores import add_scores
 from gms.study.definition import Study
 from gms.study.plan import (
+    CaseReader,
     Plan,
     PreparedCase,
     case_entries,
+    experiments_by_case,
     make_plan,
-    read_with_plan,
     with_scenarios,
 )
 from gms.study.study_file import read_study
@@ -135,13 +135,16 @@ def ingest(study: StudySource, trials: Count = 0) -> StudyCases:
     definition = read_study(study, trials or None, missing_ok=True)
     for notice in definition.notices:
         supervisor().tell(notice)
-    today = date.today()  # once, so that midnight cannot come between two cases
+    reader, told = CaseReader(), set[tuple[str, str]]()
 
     def read(case: PreparedCase) -> PreparedCase:
-        case = read_with_plan(case.entry, today)
+        case = reader.read(case.entry)
         assert case.reading is not None
         for notice in case.reading.notices:
             text = definition.worded(notice.message)
+            if (case.entry.base_name, text) in told:
+                continue  # Another variant of the case has said so.
+            told.add((case.entry.base_name, text))
             if notice.level == "warning":
                 supervisor().warn(f"{case.entry.name}: {text}")
             else:
@@ -160,8 +163,11 @@ def plan_trials(cases: StudyCases) -> StudyPlan:
     Args:
         cases: What `ingest` gave.
     """
-    study = cases.study
-    vary = partial(with_scenarios, study)
+    study, experiments = cases.study, experiments_by_case(cases.study)
+
+    def vary(case: PreparedCase) -> PreparedCase:
+        return with_scenarios(case, experiments[case.entry])
+
     prepared, failed = _for_each_case(study, cases.prepared, "scenarios", vary)
     return unless_failed(_case_failures(failed), StudyPlan(make_plan(study, prepared)))
 

@@ -83,6 +83,8 @@ METHODS = {
     "milp": "gms.solvers.methods.milp:MILP",
     "one-node": "gms.solvers.methods.auto:ONE_NODE",
 }
+# Only a study has it. It scores the plan in force, and searches for nothing.
+GIVEN_METHOD = "given"
 
 _DECLARED = (
     ObjectiveDeclaration(

@@ -5,7 +5,7 @@ FROM (
         study, experiment, case_name, diversity, reserve, set_name, trial_id, seed, status, error,
         transfer, set_id, trial
     FROM trials_vs_reference
-    WHERE status <> 'ok'
+    WHERE status <> 'ok' AND violations IS NULL
     UNION ALL BY NAME
     SELECT study, experiment, case_name, 'failed' AS status, cases.error
     FROM cases

@@ -2,9 +2,10 @@
 --
 -- Friedman's test, on the scenarios on which every set of the experiment ran. Variants of one fleet
 -- are not independent, so each fleet ranks the sets once, by their mean ranks on its scenarios.
--- Cases whose units have the same capacities are one fleet. The p-value comes from shuffling each
--- fleet's ranks: in every way, or at random where there are too many. Two mean ranks differ at the
--- 5% level if they are further apart than the critical difference.
+-- A case's variants are one fleet, and so are cases whose units have the same capacities.
+-- The p-value comes from shuffling each fleet's ranks: in every way, or at random where there are
+-- too many. Two mean ranks differ at the 5% level if they are further apart than the critical
+-- difference.
 WITH complete AS MATERIALIZED (
     SELECT *, count(DISTINCT set_name) OVER (PARTITION BY study, experiment) AS sets
     FROM scenario_ranks
@@ -14,16 +15,17 @@ WITH complete AS MATERIALIZED (
 ),
 
 case_fleets AS (
-    SELECT study, experiment, case_name, min(capacities) AS fleet
+    SELECT DISTINCT
+        study, experiment, case_name,
+        min(capacities) OVER (PARTITION BY study, experiment, base_case) AS fleet
     FROM (
-        SELECT DISTINCT study, experiment, case_name, scenario_id
+        SELECT DISTINCT study, experiment, case_name, base_case, scenario_id
         FROM run_sets SEMI JOIN complete USING (set_id)
     )
     JOIN (
         SELECT scenario_id, md5(list_sort(list(capacity_mw))::VARCHAR) AS capacities
         FROM units GROUP BY scenario_id
     ) USING (scenario_id)
-    GROUP BY ALL
 ),
 
 by_fleet AS (

@@ -22,7 +22,7 @@ ranked AS (
     FROM method_summary
     LEFT JOIN (SELECT set_id, rank FROM scenario_ranks) USING (set_id)
     LEFT JOIN blind USING (study, experiment, case_name, diversity, reserve, transfer)
-    WHERE scenario_id IN (SELECT scenario_id FROM lines)
+    WHERE scenario_id IN (SELECT scenario_id FROM lines) AND method <> 'given'
 )
 
 SELECT

@@ -197,6 +197,7 @@ def _drawn_totals(table: Ints) -> tuple[Ints, Floats]:
 
 # Each may use those before it.
 _VIEWS = (
+    "scenario_options",
     "run_sets",
     "trial_history",
     "trials_vs_reference",

@@ -180,6 +180,7 @@ def run_rows(plan: Plan, run_id: int, name: str, origin: Origin) -> dict[str, It
         "input_files": _input_files(plan),
         "unit_types": _unit_types(plan),
         "scenarios": _scenarios(plan),
+        "planned_options": _planned_options(plan),
         "parameter_sets": _parameter_sets(plan, first_set_id),
         "planned_trials": _planned_trials(plan, first_set_id),
         "published": _published(plan),
@@ -324,7 +325,13 @@ def _scenarios(plan: Plan) -> Iterator[Row]:
         ids = {
             f"{name}_trial_id": plan.baselines[each, name].trial_ids[0] for name in ("ds2", "ds1")
         }
-        yield {**_place(each), "scenario_id": each.case.fingerprint, **ids}
+        ids["scenario_id"] = each.case.fingerprint
+        yield {**_place(each), "base_case": each.base_case, **ids}
+
+
+def _planned_options(plan: Plan) -> Iterator[Row]:
+    for each in plan.scenarios:
+        yield from (_place(each) | option._asdict() for option in each.options)
 
 
 def _parameter_sets(plan: Plan, first_set_id: int) -> Iterator[Row]:
@@ -359,11 +366,12 @@ def _published(plan: Plan) -> Iterator[Row]:
 def _planned_replans(plan: Plan) -> Iterator[Row]:
     for experiment, cases in plan.prepared.items():
         for case in cases:
-            if present := case.present:
+            if case.entry.is_replanned and (present := case.present):
                 spec, today = plan.replans.get((experiment, case.entry.name)), present.today
                 yield {
                     "experiment": experiment,
                     "case_name": case.entry.name,
+                    "base_case": case.entry.base_name,
                     "replan_id": spec.replan_id if spec else None,
                     "scenario_id": present.case.fingerprint if spec else None,
                     "plan_file": case.entry.schedule,

@@ -88,7 +88,22 @@ RUN_TABLES = {
     "input_files": _table(_CASE, file=TEXT, sha256=TEXT),
     "unit_types": _table(_CASE, unit=TEXT, type=TEXT, fuel=TEXT),
     "scenarios": _table(
-        _SCENARIO, scenario_id=TEXT, ds2_trial_id=TEXT, ds1_trial_id=TEXT, transfer=REAL
+        _SCENARIO,
+        scenario_id=TEXT,
+        ds2_trial_id=TEXT,
+        ds1_trial_id=TEXT,
+        transfer=REAL,
+        base_case=TEXT,
+    ),
+    "planned_options": _table(
+        _SCENARIO,
+        transfer=REAL,
+        option=TEXT,
+        value=TEXT,
+        number=REAL,
+        axis=WHOLE,
+        level=WHOLE,
+        is_alone=FLAG,
     ),
     "parameter_sets": _table(
         _SCENARIO,
@@ -110,7 +125,13 @@ RUN_TABLES = {
         _SCENARIO, method=TEXT, objective=REAL, evaluations=WHOLE, source=TEXT, transfer=REAL
     ),
     "planned_replans": _table(
-        _CASE, replan_id=TEXT, scenario_id=TEXT, plan_file=TEXT, today=TEXT, error=TEXT
+        _CASE,
+        replan_id=TEXT,
+        scenario_id=TEXT,
+        plan_file=TEXT,
+        today=TEXT,
+        error=TEXT,
+        base_case=TEXT,
     ),
 }
 
@@ -140,6 +161,7 @@ RESULT_TABLES = {
         proof=TEXT,
         budget=WHOLE,
         start_from=TEXT,
+        violations=TEXTS,
     ),
     "bounds": _table(
         scenario_id=TEXT,
@@ -305,6 +327,7 @@ SCHEMAS = RUN_TABLES | RESULT_TABLES | SCENARIO_TABLES
 # kept levels and proofs only in words, so this is the one place that reads a message.
 DEFAULTS = {
     "transfer": "1.0",
+    "base_case": "case_name",
     "shift_mw": "0.0",
     "is_daily_peaks": "false",
     "indices_version": "1",

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from operator import not_
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -20,16 +20,20 @@ from pydantic import (
 
 from gms.errors import InputError
 from gms.inputs.case_folder import is_list_of_paths
+from gms.inputs.options import OPTIONS
 from gms.notices import Fault, Notice, as_list, worded
 from gms.solvers.conditions import MOST_EFFORT, Conditions, StartFrom, checked_conditions
 from gms.solvers.method import Method
 from gms.solvers.methods import find_method, find_portable
+from gms.study.given import GIVEN
 
 T = TypeVar("T")
 
 NOW = "now"
 # The `source` of a study that is given as a dictionary.
 DICTIONARY = "study"
+LEVELS = ("diversity", "reserve", "transfer")
+FILE_KEYS = ("units", "load", "schedule", *(key for key, each in OPTIONS.items() if each.is_file))
 
 
 def _as_case_table(value: Any) -> Any:
@@ -88,10 +92,26 @@ class _Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
+class Variation(NamedTuple):
+    """What the rest of a study adds to one of its cases.
+
+    Attributes:
+        of: The name of the case that it is a variant of. Empty if it has every first value.
+        places: For each axis of [vary], the place of its value, from 0.
+        other_files: Those that other variants read, and so are no strays in its folder.
+        is_scored: Whether the method `given` runs on it.
+    """
+
+    of: str = ""
+    places: tuple[int, ...] = ()
+    other_files: tuple[str, ...] = ()
+    is_scored: bool = False
+
+
 class CaseEntry(_Table):
     """A built-in name or folder (`case`), or `units` and `load` files, and any ReadOptions.
 
-    The option `network` may stand in for either file.
+    The option `network` may stand in for either file. Beside `case`, each replaces the folder's.
 
     The keys from `schedule` on ask for a replan, and are named as the flags of `gms replan`.
     """
@@ -107,14 +127,33 @@ class CaseEntry(_Table):
     today: Annotated[Any, BeforeValidator(_as_today)] = None
     tolerance: NotNegative | None = None
     max_moves: Annotated[int, Field(strict=True, ge=0, lt=1_000_000)] | None = None
+    _variation: Variation = Variation()
 
     if TYPE_CHECKING:  # It takes more keys than its fields.
 
         def __init__(self, **keys: Any) -> None: ...
 
+    def with_variation(self, variation: Variation) -> "CaseEntry":
+        entry = self.model_copy()
+        entry._variation = variation
+        return entry
+
+    @property
+    def variation(self) -> Variation:
+        return self._variation
+
+    @property
+    def base_name(self) -> str:
+        """The name that the study's file gives it."""
+        return self._variation.of or self.name
+
     @property
     def is_replanned(self) -> bool:
-        return self.schedule is not None or bool(self.replan)
+        return self.schedule is not None if self.replan is None else self.replan
+
+    @property
+    def has_plan(self) -> bool:
+        return self.schedule is not None or self.is_replanned or self._variation.is_scored
 
     @property
     def options(self) -> dict[str, Any]:
@@ -162,7 +201,10 @@ class Bounds(_Table):
 
 
 class Study(_Table):
-    """`source` names the file in messages. Paths are relative to the working directory."""
+    """`source` names the file in messages. Paths are relative to the working directory.
+
+    `vary` has the values of each option by their labels, which say them as the file does.
+    """
 
     name: Name
     title: str = ""
@@ -183,6 +225,8 @@ class Study(_Table):
     # Left out of the record unless set, so that a study stored before them still matches its file.
     budget: Annotated[Count, Field(le=MOST_EFFORT)] | None = Field(None, exclude_if=not_)
     start_from: StartFrom | None = Field(None, exclude_if=not_)
+    vary: dict[str, dict[str, Any]] = Field({}, exclude_if=not_)
+    one_at_a_time: Annotated[bool, Field(strict=True)] = Field(False, exclude_if=not_)
     _folder: Path = Path()
     _file: Path | None = None
     _notices: tuple[Notice, ...] = ()
@@ -216,6 +260,8 @@ class Study(_Table):
 
     def method_of(self, entry: MethodEntry, where: str = "") -> Method:
         """Found once, so that a file that is edited meanwhile cannot give a run two versions."""
+        if entry.method == GIVEN.name:
+            return GIVEN
         key = id(entry.method) if callable(entry.method) else entry.method
         if key not in self._found:
             self._found[key] = find_portable(entry.method, where, self._folder)

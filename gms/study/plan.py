@@ -4,28 +4,32 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from itertools import product
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from gms.errors import GmsError, InputError
-from gms.inputs.cases import Reading, read_case, read_case_files
+from cachetools import LRUCache
+
+from gms.errors import GmsError, InputError, refusal
+from gms.inputs.case_folder import open_folder
+from gms.inputs.cases import Reading, read_case_files, read_folder
+from gms.inputs.memory import Memory, remembering
 from gms.inputs.options import ReadOptions, tidy
 from gms.model import Case
 from gms.notices import Fault, joined
 from gms.scenarios import make_scenario
 from gms.scenarios.network import transfers_for
 from gms.solvers.method import BOUND_VERSION
-from gms.study.definition import CaseEntry, Study, scenario_name
+from gms.study.definition import LEVELS, CaseEntry, Study, scenario_name
+from gms.study.given import GivenPlan
 from gms.study.replan import PresentPlan, ReplanSpec, read_plan, replan_spec, run_replan
 from gms.study.sets import REFERENCE_METHOD, ParameterSet, Scenario, baseline, parameter_sets
-from gms.study.study_file import check_study
 from gms.study.trial import BoundSpec, TrialSpec, run_trial, stored_text
+from gms.study.variants import combinations, experiment_entries, option_values
 
 # Diversity, reserve and transfer.
 Levels = tuple[float, float, float]
@@ -33,6 +37,7 @@ Levels = tuple[float, float, float]
 BASELINES = (REFERENCE_METHOD, "ds1")
 PROBES_OF_A_METHOD = 8
 PROBING_S = 2.0
+MOST_FILES_REMEMBERED = 200
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,8 @@ class Plan:
     @cached_property
     def cases(self) -> dict[str, Case]:
         """The case of each scenario id."""
-        return {scenario.case.fingerprint: scenario.case for scenario in self.scenarios}
+        cases = (each.case for each in (*self.sets, *self.scenarios))
+        return {case.fingerprint: case for case in cases}
 
     @cached_property
     def failed_cases(self) -> list[PreparedCase]:
@@ -97,7 +103,7 @@ class Plan:
             (part.name, case.entry.name): replan_spec(case.entry, case.present, part.seed)
             for part in self.study.experiments
             for case in self.prepared[part.name]
-            if case.present and not case.present.error
+            if case.entry.is_replanned and case.present and not case.present.error
         }
 
     @cached_property
@@ -125,18 +131,40 @@ class Forecast(NamedTuple):
     is_at_least: bool
 
 
+class CaseReader:
+    """Reads a study's cases in their order. The variants of one case share the parsing of files."""
+
+    def __init__(self) -> None:
+        self._today = date.today()  # once, so that midnight cannot come between two cases
+        self._memory: Memory = LRUCache(MOST_FILES_REMEMBERED)
+
+    def read(self, entry: CaseEntry) -> PreparedCase:
+        if not entry.variation.of:
+            self._memory.clear()
+        with remembering(self._memory) if entry.variation.places else nullcontext():
+            case = read_with_plan(entry, self._today)
+        if entry.variation.is_scored and case.present and case.present.error:
+            problem = "The method given has no plan to score."
+            raise refusal("", problem, case.present.error, "given-without-plan")
+        return case
+
+
 def plan_study(study: Study) -> Plan:
-    """Read every case and plan, or raise an InputError with the faults of all the cases."""
-    prepared = [prepare_case(study, entry) for entry in case_entries(check_study(study))]
-    errors = [case.error for case in prepared if isinstance(case.error, InputError)]
+    """Read every case of a checked study and plan, or raise an InputError with all their faults."""
+    prepared = prepare_cases(study)
+    # The variants of a case tend to share their faults, so only the first that has any is told.
+    errors: dict[object, InputError] = {}
+    for case in prepared:
+        if isinstance(case.error, InputError):
+            key = case.entry.base_name if case.entry.variation.places else case.entry
+            errors.setdefault(key, case.error)
     if errors:
-        raise InputError(*dict.fromkeys(fault for error in errors for fault in error.faults))
+        raise InputError(*dict.fromkeys(f for error in errors.values() for f in error.faults))
     return make_plan(study, prepared)
 
 
 def make_plan(study: Study, prepared: Iterable[PreparedCase]) -> Plan:
     """Plan with what could be read. `prepared` has an item for each of `case_entries(study)`."""
-    check_study(study)
     by_entry = {case.entry: case for case in prepared}
     by_experiment, scenarios, sets = {}, [], []
     for experiment in study.experiments:
@@ -144,13 +172,7 @@ def make_plan(study: Study, prepared: Iterable[PreparedCase]) -> Plan:
         as_read = {case.entry.name: case.reading.case for case in cases if case.reading}
         if faults := list(_transfer_faults(experiment, as_read)):
             raise InputError(*faults)
-        own = [
-            Scenario(experiment.name, case.entry.name, *levels, case.scenarios[levels])
-            for case in cases
-            if case.reading
-            for levels in scenario_levels(experiment, case.reading.case)
-            if levels in case.scenarios
-        ]
+        own = [scenario for case in cases for scenario in _scenarios(experiment, case)]
         by_experiment[experiment.name] = cases
         scenarios.extend(own)
         sets.extend(parameter_sets(experiment, own))
@@ -159,34 +181,39 @@ def make_plan(study: Study, prepared: Iterable[PreparedCase]) -> Plan:
 
 def case_entries(study: Study) -> list[CaseEntry]:
     """Each case to be read, once, however many experiments use it."""
-    entries = (entry for part in study.experiments for entry in experiment_entries(part))
-    return list(dict.fromkeys(entries))
+    return list(experiments_by_case(study))
 
 
-def experiment_entries(experiment: Study) -> list[CaseEntry]:
-    """The experiment's cases, each with its `objective` and `load_sigma` unless it has its own."""
-    shared = experiment.model_dump(include={"objective", "load_sigma"}, exclude_none=True)
-    return [CaseEntry(**shared | entry.model_dump()) for entry in experiment.cases]
+def experiments_by_case(study: Study) -> dict[CaseEntry, list[Study]]:
+    users = defaultdict(list)
+    for experiment in study.experiments:
+        for entry in experiment_entries(experiment):
+            users[entry].append(experiment)
+    return dict(users)
 
 
-def prepare_case(study: Study, entry: CaseEntry) -> PreparedCase:
-    """The case with its scenarios, or with its faults in the terms of the study's keys."""
-    try:
-        case = read_with_plan(entry, date.today())
-    except InputError as error:
-        # The study file is named first, as its options for the case may be the cause.
-        where = study.where(f"case '{entry.name}'")
-        faults = (replace(f, where=joined(", ", [where, f.where])) for f in error.faults)
-        return PreparedCase(entry, error=study.refusal(faults))
-    try:
-        return with_scenarios(study, case)
-    except InputError as error:
-        return replace(case, error=study.refusal(error.faults))
+def prepare_cases(study: Study) -> list[PreparedCase]:
+    """Each case with its scenarios, or with its faults in the terms of the study's keys."""
+    reader, prepared = CaseReader(), []
+    for entry, experiments in experiments_by_case(study).items():
+        try:
+            case = reader.read(entry)
+        except InputError as error:
+            # The study file is named first, as its options for the case may be the cause.
+            where = study.where(f"case '{entry.name}'")
+            faults = (replace(f, where=joined(", ", [where, f.where])) for f in error.faults)
+            prepared.append(PreparedCase(entry, error=study.refusal(faults)))
+            continue
+        try:
+            prepared.append(with_scenarios(case, experiments))
+        except InputError as error:
+            prepared.append(replace(case, error=study.refusal(error.faults)))
+    return prepared
 
 
 def read_with_plan(entry: CaseEntry, now: date) -> PreparedCase:
     """The case, and its present plan if it has one. A fault of that plan spares the case."""
-    if not entry.is_replanned:
+    if not entry.has_plan:
         return PreparedCase(entry, read_entry(entry))
     try:
         reading = read_entry(entry, Path(entry.schedule) if entry.schedule else None)
@@ -205,20 +232,19 @@ def read_with_plan(entry: CaseEntry, now: date) -> PreparedCase:
 def read_entry(entry: CaseEntry, schedule: Path | None = None) -> Reading:
     options = tidy(ReadOptions(**entry.options))
     if entry.case is not None:
-        reading = read_case(entry.case, options, schedule=schedule)
+        files = entry.units, entry.load, entry.variation.other_files
+        reading = read_folder(open_folder(entry.case, options, *files), schedule)
     else:
         reading = read_case_files(entry.units, entry.load, options, schedule=schedule)
     return replace(reading, case=replace(reading.case, name=entry.name))
 
 
-def with_scenarios(study: Study, case: PreparedCase) -> PreparedCase:
-    """The case, with every scenario of it that some experiment of the study asks for."""
+def with_scenarios(case: PreparedCase, experiments: Iterable[Study]) -> PreparedCase:
+    """The case, with every scenario of it that these experiments ask for."""
     assert case.reading is not None
     as_read, scenarios = case.reading.case, {}
-    for experiment in study.experiments:
-        if case.entry not in experiment_entries(experiment):
-            continue
-        for levels in scenario_levels(experiment, as_read):
+    for experiment in experiments:
+        for levels in _scenario_levels(experiment, case.entry, as_read):
             try:
                 if levels not in scenarios:
                     scenarios[levels] = make_scenario(as_read, *levels)
@@ -226,12 +252,6 @@ def with_scenarios(study: Study, case: PreparedCase) -> PreparedCase:
                 where = experiment.where(scenario_name(case.entry.name, *levels))
                 raise InputError(*(replace(f, where=where) for f in error.faults)) from None
     return replace(case, scenarios=scenarios)
-
-
-def scenario_levels(experiment: Study, case: Case) -> Iterable[Levels]:
-    return product(
-        experiment.diversity, experiment.reserve, transfers_for(case, experiment.transfer)
-    )
 
 
 def forecast(plan: Plan, stored_s: Mapping[str, float]) -> dict[str, Forecast]:
@@ -267,6 +287,44 @@ def replan_forecast(specs: Sequence[ReplanSpec]) -> Forecast:
     with _probing() as interrupt:
         row = run_replan(spec, interrupt)
     return Forecast(len(specs), len(specs) * (row["seconds"] if row else PROBING_S), row is None)
+
+
+def _level_lists(experiment: Study, case: Case) -> tuple[Sequence[float], ...]:
+    return experiment.diversity, experiment.reserve, transfers_for(case, experiment.transfer)
+
+
+def _scenario_levels(experiment: Study, entry: CaseEntry, case: Case) -> Iterator[Levels]:
+    diversities, reserves, transfers = lists = _level_lists(experiment, case)
+    is_varied_already = experiment.one_at_a_time and entry.variation.of
+    sizes = [1 if is_varied_already else len(values) for values in lists]
+    for diversity, reserve, transfer in combinations(sizes, experiment.one_at_a_time):
+        yield diversities[diversity], reserves[reserve], transfers[transfer]
+
+
+def _scenarios(experiment: Study, prepared: PreparedCase) -> Iterator[Scenario]:
+    if (reading := prepared.reading) is None:
+        return
+    entry, lists = prepared.entry, _level_lists(experiment, reading.case)
+    for levels in _scenario_levels(experiment, entry, reading.case):
+        if case := prepared.scenarios.get(levels):
+            own = dict(zip(LEVELS, zip(levels, lists, strict=True), strict=True))
+            options = tuple(option_values(experiment, entry, reading.options, own))
+            given = _given_plan(prepared, levels)
+            yield Scenario(
+                experiment.name, entry.name, *levels, case, entry.base_name, options, given
+            )
+
+
+def _given_plan(prepared: PreparedCase, levels: Levels) -> GivenPlan | None:
+    """A plan names the outages as they were read, so it suits no other diversity."""
+    present, reading = prepared.present, prepared.reading
+    if not (prepared.entry.variation.is_scored and present and reading) or present.error:
+        return None
+    if levels[0] != 1:
+        return None
+    is_as_read = present.case.outages == reading.case.outages
+    case = prepared.scenarios[levels] if is_as_read else make_scenario(present.case, *levels)
+    return GivenPlan(case, present.starts)
 
 
 def _transfer_faults(experiment: Study, cases: Mapping[str, Case]) -> Iterator[Fault]:
@@ -305,7 +363,7 @@ def _probe(trials: list[tuple[ParameterSet, int]]) -> tuple[float, bool]:
             warm_up(each.scenario.case, each.choice.method)
         began = time.perf_counter()
         with _probing() as interrupt:
-            row = run_trial(each.scenario.case, each.spec(index), interrupt)
+            row = run_trial(each.case, each.spec(index), interrupt)
         is_at_least |= row is None and each.time_limit_s is None
         spent_s = time.perf_counter() - began
         times_s.append(spent_s if row else each.time_limit_s or spent_s)

@@ -43,10 +43,10 @@ class ReplanSpec:
 
 
 def replan_faults(entry: CaseEntry, where: str) -> Iterator[Fault]:
-    if entry.schedule is not None and entry.replan is False:
-        yield Fault("A schedule is given, but replan is false.", "Remove one.", where)
-    elif not entry.is_replanned:
+    if not entry.is_replanned:
         hint = 'Add schedule = "FILE", or replan = true for the outages\' own dates.'
+        if entry.replan is False:
+            hint = "Remove this key, or the key replan = false."
         for key in ("today", "tolerance", "max_moves"):
             if getattr(entry, key) is not None:
                 yield Fault("There is no plan to replan.", hint, f"{where}, key '{key}'")

@@ -18,7 +18,9 @@ from gms.solvers.conditions import NO_CONDITIONS, Conditions
 from gms.solvers.method import Method, values_of
 from gms.solvers.methods import find_method
 from gms.study.definition import MethodEntry, Study, scenario_name
+from gms.study.given import GIVEN, GivenPlan
 from gms.study.trial import TrialSpec, canonical_json, trial_id, trial_seed, unit_draw
+from gms.study.variants import OptionValue
 
 DRAWS = ("uniform", "integers", "loguniform")
 DETERMINISTIC_SEED = 1
@@ -76,12 +78,17 @@ class Choice:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """`base_case` is the case of the study's file, of which `case_name` may be a variant."""
+
     experiment: str
     case_name: str
     diversity: float
     reserve: float
     transfer: float
     case: Case
+    base_case: str
+    options: tuple[OptionValue, ...] = ()
+    given: GivenPlan | None = None
 
     @property
     def name(self) -> str:
@@ -103,9 +110,14 @@ class ParameterSet:
     def method(self) -> str:
         return self.choice.method.name
 
+    @property
+    def case(self) -> Case:
+        given = self.scenario.given
+        return given.case if given and self.choice.method is GIVEN else self.scenario.case
+
     @cached_property
     def trial_ids(self) -> list[str]:
-        shared = (self.scenario.case.fingerprint, self.method, self.choice.method.version)
+        shared = (self.case.fingerprint, self.method, self.choice.method.version)
         return [
             trial_id(*shared, params, self.time_limit_s, seed, self.choice.conditions)
             for params, seed in self.params_and_seeds
@@ -115,7 +127,7 @@ class ParameterSet:
         params, seed = self.params_and_seeds[index]
         return TrialSpec(
             trial_id=self.trial_ids[index],
-            scenario_id=self.scenario.case.fingerprint,
+            scenario_id=self.case.fingerprint,
             method=self.method,
             method_version=self.choice.method.version,
             params=params,
@@ -197,7 +209,7 @@ def grid_size(params: Mapping[str, Any]) -> int:
 
 def trials_in_set(experiment: Study, entry: MethodEntry) -> int:
     once = entry.method in list(METHODS) and runs_once(find_method(entry.method), entry.params)
-    return 1 if once else entry.trials or experiment.trials
+    return 1 if once or entry.method == GIVEN.name else entry.trials or experiment.trials
 
 
 def runs_once(method: Method, params: Mapping[str, Any]) -> bool:
@@ -221,12 +233,16 @@ def _entry_sets(
         trials = list(choice.trials(experiment.seed, trials_in_set(experiment, entry)))
         for each in scenarios:
             if (
-                each.case_name in cases
+                each.base_case in cases
                 and each.diversity in diversities
                 and each.reserve in reserves
                 and (entry.transfer is None or each.transfer in entry.transfer)
             ):
-                yield ParameterSet(each, choice, label, label, entry.time_limit, trials)
+                if method is not GIVEN:
+                    yield ParameterSet(each, choice, label, label, entry.time_limit, trials)
+                elif each.given:
+                    scoring = [(canonical_json(each.given.params), DETERMINISTIC_SEED)]
+                    yield ParameterSet(each, choice, label, label, None, scoring)
 
 
 def _named(sets: list[ParameterSet]) -> list[ParameterSet]:

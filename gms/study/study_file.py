@@ -1,10 +1,10 @@
 """A study file in, a checked study out. No case is read here."""
 
 import glob
-import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -23,16 +23,18 @@ from gms.solvers.method import Method
 from gms.solvers.methods import find_method
 from gms.study.definition import (
     DICTIONARY,
+    FILE_KEYS,
+    LEVELS,
     Bounds,
     CaseEntry,
     MethodEntry,
     Published,
     Study,
 )
+from gms.study.given import GIVEN
 from gms.study.replan import replan_faults
 from gms.study.sets import REFERENCE_METHOD, axes, choices, grid_size, trials_in_set
-
-_FILE_KEYS = ("units", "load", "schedule", *(key for key, each in OPTIONS.items() if each.is_file))
+from gms.study.variants import MAX_COMBINATIONS, count_combinations, experiment_entries, read_vary
 
 _TABLES: dict[object, type[BaseModel]] = {
     "methods": MethodEntry,
@@ -69,7 +71,8 @@ _MISPLACED = {
         for key in ("store", "workers", "trials_per_task", "dask")
     },
     **{
-        key: f'It belongs to a case: write cases = [{{ case = "...", {key} = ... }}].'
+        key: f'It belongs to a case: write cases = [{{ case = "...", {key} = ... }}]. '
+        "To try several values, list them under [vary]."
         for key in (*OPTIONS, "schedule", "replan", "today", "tolerance", "max_moves")
     },
 }
@@ -194,6 +197,11 @@ def _parse(
             resolved["include"].append(_include(name, folder, where, includers, missing_ok))
         except InputError as error:
             faults.extend(error.faults)
+    try:
+        resolved |= read_vary(table, source, partial(_absolute, folder=folder.absolute()))
+    except InputError as error:
+        faults.extend(error.faults)
+        resolved["vary"] = {}
     numbers = []
     for number, case in enumerate(as_list(table.get("cases", [])), 1):
         try:
@@ -245,7 +253,7 @@ def _locate(case: Any, folder: Path, where: str, missing_ok: bool) -> list[Any]:
     entry = {"case": case} if isinstance(case, str) else case
     if not isinstance(entry, dict):
         return [entry]
-    entry = entry | {key: _absolute(entry[key], folder) for key in _FILE_KEYS if key in entry}
+    entry = entry | {key: _absolute(entry[key], folder) for key in FILE_KEYS if key in entry}
     name = entry.get("case")
     if not isinstance(name, str) or not name or name in BUILT_IN_CASES:
         return [entry]
@@ -324,10 +332,18 @@ def _hint_for_unknown(path: tuple[int | str, ...]) -> str:
 
 
 def _count_scenarios(experiment: Study, entry: MethodEntry | None = None) -> int:
-    return math.prod(map(len, axes(experiment, entry).values()))
+    cases, *levels = axes(experiment, entry).values()
+    sizes = [len(values) for values in (*levels, *experiment.vary.values())]
+    return len(cases) * count_combinations(sizes, experiment.one_at_a_time)
 
 
 def _check_size(study: Study) -> None:
+    for part in study.experiments:
+        count = count_combinations(list(map(len, part.vary.values())), part.one_at_a_time)
+        if count > MAX_COMBINATIONS:
+            problem = f"It has {count:,} combinations; the limit is {MAX_COMBINATIONS:,}."
+            hint = "Use fewer values, or vary each option alone with one_at_a_time = true."
+            raise refusal(part.where("vary"), problem, hint, "too-many-combinations")
     scenarios = sum(map(_count_scenarios, study.experiments))
     for count, limit, things, key, hint in (
         (count_trials(study), MAX_TRIALS, "trials", "trials", "Lower trials or thin the grids"),
@@ -343,9 +359,12 @@ def _experiment_faults(experiment: Study) -> Iterator[Fault]:
         yield from _list_faults(values, key, experiment.where(key))
     for key in ("objective", "load_sigma"):
         yield from option_faults(key, getattr(experiment, key), experiment.where(key))
-    for case in experiment.cases:
-        yield from _case_faults(case, experiment.where(f"case '{case.name}'"))
-    labelled: dict[str, Method] = {}
+    variants = experiment_entries(experiment)
+    if len({case.name for case in experiment.cases}) == len(experiment.cases) > 0:
+        yield from _list_faults([case.name for case in variants], "cases", experiment.where("vary"))
+    for case in variants if experiment.vary else experiment.cases:
+        yield from _case_faults(case, experiment.where(f"case '{case.base_name}'"))
+    labelled: dict[str, Method] = {GIVEN.name: GIVEN}
     compared = [REFERENCE_METHOD]
     for number, entry in enumerate(experiment.methods, 1):
         where = experiment.where(f"methods[{number}]")
@@ -361,6 +380,9 @@ def _experiment_faults(experiment: Study) -> Iterator[Fault]:
                 )
                 problem = f"'{label}' already stands for {other}."
                 yield Fault(problem, "Choose another label.", f"{where}.label")
+            if method is GIVEN and 1 not in axes(experiment, entry)["diversity"]:
+                problem = "A plan cannot be scored once its outages are split or merged."
+                yield Fault(problem, "Add 1 to diversity.", where, "given-diversity")
             if grid_size(entry.params) <= MAX_TRIALS:
                 choices(
                     method, method.suited(entry.params, experiment.conditions), f"{where}.params"
@@ -398,16 +420,15 @@ def _stray_faults(values: Sequence[Any], known: Sequence[Any], where: str) -> It
 
 
 def _case_faults(case: CaseEntry, where: str) -> Iterator[Fault]:
-    given = (case.case is not None, case.units is not None, case.load is not None)
-    has_network = "network" in case.options and case.case is None
-    if given not in ((True, False, False), (False, True, True)) and not has_network:
+    has_files = case.units is not None and case.load is not None
+    if case.case is None and not has_files and case.options.get("network") is None:
         hint = "Give either case (a built-in name or a folder), or both units and load, or network."
         yield Fault("It is not clear which files to read.", hint, where)
     yield from replan_faults(case, where)
     known = {key: value for key, value in case.options.items() if key in OPTIONS}
     for key in (key for key in case.options if key not in known):
         hint = suggest(key, [*CaseEntry.model_fields, *OPTIONS])
-        if key in ("diversity", "reserve", "transfer"):
+        if key in LEVELS:
             hint = "It is a key of the whole study: move it above the first [[table]]."
         yield Fault("Unknown key.", hint, f"{where}, key '{key}'")
     try:

@@ -8,7 +8,7 @@ import hashlib
 import json
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from gms.errors import GmsError, NoScheduleError, describe
 from gms.model import Case
 from gms.notices import Notice, Phrase, Setting, worded
 from gms.solvers.conditions import NO_CONDITIONS, Conditions
+from gms.study.given import GIVEN, judge_plan
 
 if TYPE_CHECKING:
     from gms.solvers.method import OwnCode
@@ -170,6 +171,8 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
     from gms.solvers.methods import carried_method, find_method
     from gms.solvers.solve import solve
 
+    if spec.method == GIVEN.name:
+        return _score_given(case, json.loads(spec.params))
     method = carried_method(spec.code) if spec.code else find_method(spec.method)
     if (version := method.version) != spec.method_version:
         raise GmsError(
@@ -186,8 +189,6 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
         budget=spec.conditions.budget,
         start_from=spec.conditions.start_from,
     )
-    starts = [solution.schedule[outage.name] for outage in case.outages]
-    by_day = case.calendar.by_day
     return {
         "status": "ok",
         "objective": solution.objective,
@@ -197,11 +198,29 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
         "moves": solution.moves,
         "seconds": solution.seconds,
         "notices": list(map(stored_text, solution.notices)),
-        "start_weeks": list(map(case.calendar.week_of, starts)) if by_day else starts,
+        **_start_columns(case, [solution.schedule[outage.name] for outage in case.outages]),
         "trace": [tuple(point) for point in solution.trace],
-        "start_days": starts if by_day else None,
         "standard_error": solution.standard_error,
     }
+
+
+def _score_given(case: Case, params: Mapping[str, Any]) -> Row:
+    """A plan that breaks a constraint keeps its objective: that is an answer, and no error."""
+    verdict = judge_plan(case, params)
+    return {
+        "status": "infeasible" if verdict.violations else "ok",
+        "objective": verdict.objective,
+        "standard_error": verdict.standard_error,
+        "violations": list(map(stored_text, verdict.violations)),
+        "notices": list(map(stored_text, verdict.notices)),
+        **({} if verdict.objective is None else _start_columns(case, params["starts"])),
+    }
+
+
+def _start_columns(case: Case, starts: Sequence[int]) -> Row:
+    if not case.calendar.by_day:
+        return {"start_weeks": starts, "start_days": None}
+    return {"start_weeks": list(map(case.calendar.week_of, starts)), "start_days": starts}
 
 
 def _digest(*parts: object) -> bytes:

@@ -8,7 +8,8 @@ WITH ladder AS (
 ),
 
 members AS MATERIALIZED (
-    SELECT set_id, trial_id, evaluations + moves AS effort, standard_error FROM trials_vs_reference
+    SELECT set_id, trial_id, evaluations + moves AS effort, standard_error
+    FROM trials_vs_reference WHERE method <> 'given'
 ),
 
 rungs AS MATERIALIZED (

@@ -7,7 +7,7 @@ SELECT
     if(planned_replans.error IS NULL, replans.status, 'unreadable') AS status,
     coalesce(planned_replans.error, replans.error) AS error,
     objective_name, old_objective, objective, moved, violations, is_proved, notices, seconds,
-    old_remaining_objective, remaining_objective, proof
+    old_remaining_objective, remaining_objective, proof, base_case
 FROM planned_replans
 JOIN runs USING (run_id)
 LEFT JOIN replans USING (replan_id)

@@ -1,7 +1,8 @@
 -- Which parameter sets did each run have, and what is each one measured against?
 --
 -- The bound is the highest that the store has for the scenario, whether it was asked for or a
--- method proved it on the way. Bounds by superseded versions do not count.
+-- method proved it on the way. Bounds by superseded versions do not count. A plan that is only
+-- scored, by the method `given`, may break constraints, and so is measured against nothing.
 --
 -- Objectives that are no more than `tie_margin` apart tie in practice. It is a millionth of ds2's
 -- objective, and for a risk at least what is too small to matter. Where ds2's maintenance adds under
@@ -51,8 +52,10 @@ measured AS (
 SELECT
     study, experiment, case_name, diversity, reserve, method, label, set_name, params, set_id,
     run_id, is_latest, scenario_id, objective_name, drawn, deterministic, time_limit_s, planned,
-    reference_objective, ds1_objective, lower_bound,
-    transfer, reference_error, ds1_error, no_maintenance_objective, is_risk, tie_margin
+    if(method = 'given', NULL, reference_objective) AS reference_objective,
+    if(method = 'given', NULL, ds1_objective) AS ds1_objective,
+    if(method = 'given', NULL, lower_bound) AS lower_bound,
+    transfer, reference_error, ds1_error, no_maintenance_objective, is_risk, tie_margin, base_case
 FROM parameter_sets
 JOIN runs USING (run_id)
 JOIN measured USING (run_id, experiment, case_name, diversity, reserve, transfer)

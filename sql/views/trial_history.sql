@@ -13,7 +13,8 @@ SELECT
     gms_gap(objective, sets.lower_bound) AS gap,
     transfer, standard_error,
     no_maintenance_objective, objective - no_maintenance_objective AS added, tie_margin,
-    budget, start_from
+    budget, start_from,
+    violations
 FROM planned_trials
 JOIN run_sets AS sets USING (set_id)
 JOIN trials USING (trial_id)

@@ -5,7 +5,7 @@ from pathlib import Path
 from gms.store import Store
 from gms.store.no_maintenance import add_no_maintenance
 from gms.study.definition import Study
-from gms.study.plan import case_entries, make_plan, prepare_case
+from gms.study.plan import make_plan, prepare_cases
 from gms.study.replan import run_replan
 from gms.study.study_file import parse_study, read_study
 from gms.study.trial import run_bound, run_trial
@@ -19,7 +19,7 @@ def plan_of(study, trials=None):
         study = parse_study({"name": "test", **study}, "test.toml")
     if trials is not None:
         study = study.with_trials(trials)
-    return make_plan(study, [prepare_case(study, entry) for entry in case_entries(study)])
+    return make_plan(study, prepare_cases(study))
 
 
 def score_no_maintenance(store, study):

@@ -27,7 +27,7 @@ def spec_of(case, **study):
     [
         ("today = 3", "key 'today': There is no plan to replan. Add schedule"),
         ("replan = false, max_moves = 1", "key 'max_moves': There is no plan"),
-        ('replan = false, schedule = "p.csv"', "but replan is false"),
+        ('replan = false, schedule = "p.csv", today = 3', "key 'today': There is no plan"),
         ("replan = true, tolerance = 0, max_moves = 1", "Give one of them"),
         ('replan = "yes"', "cases[1].replan: 'yes' is not allowed here. Give true or false"),
         ('replan = true, today = "3/4/2027"', "Give a date such as 2027-05-24"),

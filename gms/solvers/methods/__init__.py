@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 from gms.errors import InputError, refusal, suggest
-from gms.registry import METHODS
+from gms.registry import GIVEN_METHOD, METHODS
 from gms.solvers.method import Method, OwnCode
 
 if TYPE_CHECKING:
@@ -31,6 +31,8 @@ def find_method(method: object, where: str = "", folder: Path = Path()) -> Metho
         raise refusal(where, f"{method!r} is not a method.", "Give its name, or a function.")
     if method in METHODS:
         return resolve_name(METHODS[method])
+    if method == GIVEN_METHOD:
+        raise refusal(where, f"Only a study has '{method}'.", "To score one plan, use evaluate.")
     with _placing_faults(where):
         return carried_method(_source(method, folder))
 

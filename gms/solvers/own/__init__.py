@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
 
 from gms.errors import InputError, refusal
 from gms.model.arrays import Floats, Ints
-from gms.registry import METHODS
+from gms.registry import GIVEN_METHOD, METHODS
 from gms.solvers.correction import Proposal
 from gms.solvers.method import UNSET, Method, OwnCode, Params, values_of
 from gms.solvers.scoring import FULL_NEED, measure_rows, score_rows, to_beat
@@ -188,7 +188,7 @@ class Search:
 
 def own_method(function: Function, where: str = "", code: OwnCode | None = None) -> Method:
     name = code.name if code else _name_of(function)
-    if name in METHODS:
+    if name in (*METHODS, GIVEN_METHOD):
         raise refusal(where, f"'{name}' is the name of a built-in method.", "Rename the function.")
     keywords = _keywords(function, name, where)
     run = partial(_run, function, name, any(each.name == LIMIT for each in keywords))
