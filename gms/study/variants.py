@@ -191,9 +191,8 @@ def _value_faults(key: str, value: Any, where: str) -> Iterator[Fault]:
         CaseEntry(**{key: value})
     except ValidationError as error:
         reason = error.errors()[0]["msg"].removeprefix("Value error, ").replace("Input", "It")
-        yield Fault(
-            f"It cannot be {quoted(value)}.", f"{reason.capitalize()}.", where, "bad-option"
-        )
+        problem = f"It cannot be {quoted(value)}."
+        yield Fault(problem, f"{reason.capitalize()}.", where, "bad-option")
 
 
 def _labels(values: Sequence[Any]) -> list[str]:
