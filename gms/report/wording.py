@@ -159,11 +159,9 @@ def distinct(
     In names such as "de crossover=0.5 population=10" it is the values that differ, so the keys
     are cut first. Names that still end up alike are numbered.
     """
-    lines = whole = {name: shortened(name, 200) for name in names}
-    for letters in (6, 4, 3):
-        if all(width(line) <= most for line in lines.values()):
-            break
-        lines = _with_keys_cut(whole, letters)
+    lines = {name: shortened(name, 200) for name in names}
+    if any(width(line) > most for line in lines.values()):
+        lines = _with_keys_cut(lines)
 
     def fitted(line: str, end: str = "") -> str:
         candidates = (shortened(line, size) + end for size in range(min(len(line), 80), 4, -1))
@@ -177,10 +175,10 @@ def distinct(
     }
 
 
-def _with_keys_cut(lines: dict[str, str], letters: int) -> dict[str, str]:
-    """Each word of a key keeps its first letters, unless two keys would then be the same."""
+def _with_keys_cut(lines: dict[str, str]) -> dict[str, str]:
+    """Each word of a key keeps its first three letters, unless two keys would then be the same."""
     keys = {key for line in lines.values() for key in _KEY.findall(line)}
-    cut = {key: "_".join(word[:letters] for word in key.split("_")) for key in keys}
+    cut = {key: "_".join(word[:3] for word in key.split("_")) for key in keys}
     uses = Counter(cut.values())
     cut = {key: short if uses[short] == 1 else key for key, short in cut.items()}
     return {name: _KEY.sub(lambda key: cut[key[0]], line) for name, line in lines.items()}

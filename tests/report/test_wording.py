@@ -41,9 +41,9 @@ def test_a_long_name_keeps_both_ends_on_one_line():
 
 
 def test_shortened_names_stay_distinct_and_keep_their_values():
-    grid = [f"vfsa cooling=1.5 divider={d} max_iterations=9 max_itches=2" for d in (10, 20)]
+    grid = [f"vfsa cooling=1.5 divider={d} max_iterations=9 max_items=2" for d in (10, 20)]
     short = list(wording.distinct(grid, 50).values())
-    assert short[1] == "vfsa cool=1.5 divi=20 max_iter=9 max_itch=2"
+    assert short[1] == "vfsa coo=1.5 div=20 max_iterations=9 max_items=2"
     alike = [f"{'a' * 40}{number}{'z' * 40}" for number in range(12)]
     for names in (grid, alike):
         short = list(wording.distinct(names, 16).values())

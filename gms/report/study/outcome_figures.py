@@ -119,22 +119,22 @@ def added_charts(results: StudyResults, experiment: Experiment) -> Iterator[Char
         rows, without = [names.index(s.set_name) for s in sets], rivals[0].no_maintenance_objective
         added = [0 if ties(each, each.median, without) else each.added for each in sets]
         colours = [method_colour(results, each.method) for each in sets]
-        axes.barh(rows, without, 0.7, color=_UNCHANGEABLE, label="With no maintenance")
-        bars = axes.barh(rows, added, 0.7, left=without, color=colours)
+        axes.barh(rows, without, 0.7, added, color=_UNCHANGEABLE, label="With no maintenance")
+        bars = axes.barh(rows, added, 0.7, color=colours)
         amounts = [f"{amount:+,.0f}" if amount >= 100 else f"{amount:+.3g}" for amount in added]
         axes.bar_label(bars, amounts, padding=3)
-        highest = max(without, rivals[0].tie_margin, *(each.median for each in sets))
-        text_in = max(map(drawing.width_in, amounts), default=0) + 0.1
-        axes.set_xlim(0, highest / max(0.4, 1 - text_in / room_in))
-        drawing.no_gulf(axes.xaxis, rivals[0].tie_margin)
+        text_share = min(0.6, (max(map(drawing.width_in, amounts), default=0) + 0.1) / room_in)
+        most = max([0, *added])
+        least = drawing.TIES_ON_AN_AXIS * rivals[0].tie_margin
+        axes.set_xlim(0, max(1.02 * (without + most), most / (1 - text_share), least))
         axes.set_xlabel(drawing.objective_axis(rivals[0]))
         axes.grid(False)
         drawing.few_x_ticks(axes, room_in)
         drawing.title(axes, scenario_of(rivals[0]), room_in)
     drawing.legend_below(figure)
     caption = (
-        "The risk of each method's median schedule. The pale part is there with no maintenance at "
-        "all, so a plan can change only the rest, which the number gives."
+        "The risk of each method's median schedule. The coloured part, with its number, is what "
+        "maintenance adds. The pale part is there with none, and no plan can remove it."
         + drawing.shown_of(len(shown), len(experiment.by_scenario), "scenarios")
         + drawing.shown_of(len(names), len(offered), "parameter sets")
     )

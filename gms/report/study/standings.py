@@ -37,7 +37,7 @@ def leaders(results: StudyResults, experiment: Experiment) -> Iterator[str]:
         if len(fields) > 1:
             places = listed([shortened(name, 64) for name in grouped(field, scenario_of)], 3)
             sentence = f"on {places}, {sentence}"
-        yield f"{sentence[0].upper()}{sentence[1:]}."
+        yield " ".join([f"{sentence[0].upper()}{sentence[1:]}.", *_best_of_grids(results, field)])
 
 
 def comparisons(results: StudyResults, experiment: Experiment) -> Iterator[str]:
@@ -48,12 +48,11 @@ def comparisons(results: StudyResults, experiment: Experiment) -> Iterator[str]:
 def _leader(results: StudyResults, experiment: Experiment, field: list[Row]) -> str:
     """The sets with the best mean rank, on scenarios that all had the same rivals."""
     by_name, scenarios = grouped(field, lambda row: row.set_name), grouped(field, scenario_of)
-    mean_ranks = {name: fmean(row.rank for row in rows) for name, rows in by_name.items()}
-    best_rank = min(mean_ranks.values())
-    first = [name for name, rank in mean_ranks.items() if rank == best_rank]
+    first = _best_ranked(field)
     names = listed([results.short_names[name] for name in first])
     if len(first) == 1:
-        among = f" of {len(by_name):,} parameter sets" if experiment.varies_parameters else ""
+        among = " on average" if len(scenarios) > 1 else ""
+        among += f" among {len(by_name):,} parameter sets" if experiment.varies_parameters else ""
         tests = [t for t in results.pairwise_tests(experiment) if scenario_of(t) in scenarios]
         lead = _lead(results, first[0], list(scenarios.values()))
         return f"by median objective, {names} ranks first{among}{lead}{_tested(first[0], tests)}"
@@ -66,13 +65,30 @@ def _leader(results: StudyResults, experiment: Experiment, field: list[Row]) -> 
     return f"by median objective, {names} share the first rank: they tie {tie}"
 
 
+def _best_ranked(rows: list[Row]) -> list[str]:
+    by_name = grouped(rows, lambda row: row.set_name)
+    mean_ranks = {name: fmean(row.rank for row in own) for name, own in by_name.items()}
+    best = min(mean_ranks.values())
+    return [name for name, rank in mean_ranks.items() if rank == best]
+
+
+def _best_of_grids(results: StudyResults, field: list[Row]) -> Iterator[str]:
+    """Whoever tunes a method wants its best parameters, also where another method leads."""
+    overall = set(_best_ranked(field))
+    for label, rows in grouped(field, lambda row: row.label).items():
+        names, first = {row.set_name for row in rows}, _best_ranked(rows)
+        if len(first) < len(names) and not overall & names:
+            best = listed([results.short_names[name] for name in first], 3)
+            yield f"Of the {len(names):,} sets of {shortened(label)}, the best rank goes to {best}."
+
+
 def _lead(results: StudyResults, leader: str, scenarios: list[list[Row]]) -> str:
     """On several scenarios, how often the set is first. On one, how far ahead it is."""
     if len(scenarios) > 1:
         firsts = [[row.set_name for row in rivals if row.is_first] for rivals in scenarios]
         alone = firsts.count([leader])
         shared = sum(leader in names for names in firsts) - alone
-        text = f" on average: it leads on {alone:,} of {len(scenarios):,} scenarios"
+        text = f": it leads on {alone:,} of {len(scenarios):,} scenarios"
         return text + (f", and ties for the lead on {shared:,}" if shared else "")
     own, second, *_ = sorted(scenarios[0], key=lambda row: row.rank)
     if second.median is None or second.median <= own.median or not second.median:
@@ -171,7 +187,8 @@ def _by_set_name(
     by_name = grouped(sets, lambda each: each.set_name)
     highest = sorted((max(getattr(s, measure) for s in by_name[name]), name) for name in by_name)
     parts = [f"{written(value)} for {results.short_names[name]}" for value, name in highest]
-    return listed(parts, 8) + (", each on its worst scenario" if len(sets) > len(parts) else "")
+    most = 8 if sum(map(len, parts[:8])) < 240 else 3  # The names in a grid are long.
+    return listed(parts, most) + (", each on its worst scenario" if len(sets) > len(parts) else "")
 
 
 def _parameters(results: StudyResults, experiment: Experiment) -> Iterator[str]:

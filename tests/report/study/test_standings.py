@@ -128,7 +128,7 @@ def test_a_grid_has_a_leader_and_labels_that_differ_though_its_objectives_are_ne
 
     store = fill_store(tmp_path, study, run=run)
     (leader,), *label_lists = reading(view, store)
-    assert "de crossover=0.75 max_generations=20 stall_generations=7 ranks first of 10" in leader
+    assert "de crossover=0.75 max_generations=20 stall_generations=7 ranks first among 10" in leader
     for labels in label_lists:
         assert len(set(labels)) == 10 and "=20 " in labels[-2]
     sql = "SELECT max(median_ratio), min(median_change), max(share_beat_ds2) FROM method_summary"
@@ -138,15 +138,18 @@ def test_a_grid_has_a_leader_and_labels_that_differ_though_its_objectives_are_ne
 
 @pytest.mark.slow
 def test_each_field_of_rivals_has_its_own_leader(tmp_path):
-    methods = [{"method": "de", "cases": ["1ts"]}, {"method": "vfsa", "cases": ["2ts"]}]
+    grid = {"method": "de", "cases": ["1ts"], "params": {"population": [10, 20]}}
+    methods = [grid, {"method": "vfsa", "cases": ["2ts"]}]
+    objectives = {"de population=10": 12.0, "de population=20": 10.0}
     study = {"cases": ["1ts", "2ts"], "trials": 1, "methods": methods}
     store = fill_store(
         tmp_path,
         study,
-        run=lambda case, spec: scripted_row(case, spec, 9.0 - (spec.method == "de")),
+        run=lambda case, spec: scripted_row(case, spec, objectives.get(spec.set_name, 9.0)),
     )
     first, second = reading(leaders_in, store)
-    assert first.startswith("On 1ts, by median objective, de ranks first, 11% below ds2")
+    assert first.startswith("On 1ts, by median objective, ds2 ranks first among 3 parameter sets")
+    assert "10% below de population=20" in first and first.endswith("goes to de population=20.")
     assert second == "On 2ts, no method leads: by median objective, ds2 and vfsa tie in practice."
 
 
