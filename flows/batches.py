@@ -226,4 +226,6 @@ def _begin_apart(parent: int) -> None:
         os._exit(1)
 
     os.dup2(2, 1)  # The study's standard output is for its results.
+    # A method's own pool must start as it would anywhere, and its children know nothing of loky.
+    multiprocessing.set_start_method(None, force=True)
     threading.Thread(target=leave_with_parent, daemon=True).start()

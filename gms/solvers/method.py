@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 
 from gms.errors import InputError, suggest
 from gms.notices import Fault
+from gms.own_code.imports import Loaded
 from gms.solvers.conditions import NO_CONDITIONS, Conditions
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ class OwnCode(Hashable, Protocol):
     @property
     def version(self) -> int: ...
 
-    def load(self) -> Callable[..., object]: ...
+    def load(self) -> Loaded: ...
 
 
 @dataclass(frozen=True, eq=False)

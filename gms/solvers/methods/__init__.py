@@ -1,20 +1,16 @@
 """A file for each built-in method, and the way from what a user calls a method to its `Method`."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import Any
 
-from gms.errors import InputError, refusal, suggest
+from gms.errors import refusal, suggest
+from gms.own_code import is_reference, placing_faults
+from gms.own_code.imports import Loaded
 from gms.registry import GIVEN_METHOD, METHODS
 from gms.solvers.method import Method, OwnCode
-
-if TYPE_CHECKING:
-    from gms.solvers.own.sources import SourceFiles
 
 _OWN = "For a method of your own, write FILE.py:FUNCTION."
 
@@ -33,48 +29,41 @@ def find_method(method: object, where: str = "", folder: Path = Path()) -> Metho
         return resolve_name(METHODS[method])
     if method == GIVEN_METHOD:
         raise refusal(where, f"Only a study has '{method}'.", "To score one plan, use evaluate.")
-    with _placing_faults(where):
-        return carried_method(_source(method, folder))
+    if not is_reference(method):
+        hint = _OWN if {".", ":"} & set(method) else f"{suggest(method, METHODS)} {_OWN}"
+        raise refusal(where, f"There is no method '{method}'.", hint)
+    from gms.own_code.sources import named_source
+
+    with placing_faults(where):
+        return carried_method(named_source(method, folder))
 
 
 def find_portable(method: object, where: str, folder: Path) -> Method:
     """As `find_method`, but a user's method gets the version under which its trials are stored."""
-    if isinstance(method, str) and method not in METHODS:
-        from gms.solvers.own.versions import of_source
+    if not (callable(method) or is_reference(method)):
+        return find_method(method, where, folder)
+    from gms.own_code.sources import named_source
+    from gms.own_code.versions import of_function, of_source
+    from gms.solvers.own import RUNNER_VERSION
 
-        with _placing_faults(where):
-            return of_source(_source(method, folder))
-    found = find_method(method, where, folder)
-    if not callable(method):
-        return found
-    from gms.solvers.own.versions import of_function
-
-    return carried_method(of_function(method, found.name, where))
+    with placing_faults(where):
+        if callable(method):
+            return carried_method(of_function(method, find_method(method).name, RUNNER_VERSION))
+        return _loaded_method(*of_source(named_source(str(method), folder), RUNNER_VERSION))
 
 
 @lru_cache(maxsize=64)
 def carried_method(code: OwnCode) -> Method:
+    return _loaded_method(code, code.load())
+
+
+def _loaded_method(code: OwnCode, loaded: Loaded) -> Method:
     from gms.solvers.own import own_method
 
-    return own_method(code.load(), code=code)
+    method = own_method(loaded.function, code=code)
 
+    def run(*arguments: Any) -> None:
+        with loaded.active():
+            method.run(*arguments)
 
-@contextmanager
-def _placing_faults(where: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        faults = (replace(f, where=", ".join(filter(None, (where, f.where)))) for f in error.faults)
-        raise InputError(*faults) from error.__cause__
-
-
-def _source(method: str, folder: Path) -> "SourceFiles":
-    from gms.solvers.own.sources import of_file, of_module
-
-    place, _, name = (part.strip() for part in method.rpartition(":"))
-    if not (place and name.isidentifier()):
-        hint = _OWN if {".", ":"} & set(method) else f"{suggest(method, METHODS)} {_OWN}"
-        raise refusal("", f"There is no method '{method}'.", hint)
-    if place.lower().endswith(".py") or {"/", "\\"} & set(place):
-        return of_file(folder / os.path.expanduser(place.replace("\\", "/")), name)  # noqa: PTH111
-    return of_module(place, name, folder)
+    return replace(method, run=run)

@@ -3,7 +3,6 @@
 import inspect
 import math
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn, get_type_hints
@@ -14,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
 
 from gms.errors import InputError, refusal
 from gms.model.arrays import Floats, Ints
+from gms.own_code import Function, name_of
 from gms.registry import GIVEN_METHOD, METHODS
 from gms.solvers.correction import Proposal
 from gms.solvers.method import UNSET, Method, OwnCode, Params, values_of
@@ -26,8 +26,6 @@ LATE_CALLS = 1000
 # On a surrogate, so many scored schedules are remembered. After that, only each new best is.
 MOST_CONTENDERS = 20_000
 _FARTHEST_START = 10**9
-
-Function = Callable[..., object]
 
 # Part of every own method's version. Raise it whenever a change here can alter their results.
 RUNNER_VERSION = 2
@@ -187,7 +185,7 @@ class Search:
 
 
 def own_method(function: Function, where: str = "", code: OwnCode | None = None) -> Method:
-    name = code.name if code else _name_of(function)
+    name = code.name if code else name_of(function)
     if name in (*METHODS, GIVEN_METHOD):
         raise refusal(where, f"'{name}' is the name of a built-in method.", "Rename the function.")
     keywords = _keywords(function, name, where)
@@ -199,12 +197,6 @@ def own_method(function: Function, where: str = "", code: OwnCode | None = None)
 
 def _paced(budget: int) -> dict[str, int]:
     return {LIMIT: budget}
-
-
-def _name_of(function: Function) -> str:
-    while isinstance(function, partial):
-        function = function.func
-    return getattr(function, "__name__", type(function).__name__).strip("<>")
 
 
 def _keywords(function: Function, name: str, where: str) -> list[inspect.Parameter]:

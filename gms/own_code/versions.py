@@ -1,41 +1,33 @@
-"""A user's method with a version, in a form that makes a worker run just that version.
+"""A user's function with a version, in a form that makes a worker run just that version.
 
-The version is a hash of the user's files that the method can import, and of the values that it
-refers to. Two methods that differ in any of these must never share a trial.
+The version is a hash of the user's files that the function can import, and of the values that it
+refers to. Two functions that differ in any of these must never share a trial.
 """
 
 import functools
 import hashlib
 import io
+import json
 import os
 import pickle
 import re
 import sys
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from base64 import b64decode, b64encode
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import cloudpickle
-from numba.core.dispatcher import Dispatcher
 
 from gms.errors import refusal
+from gms.own_code import Function
+from gms.own_code.imports import IMPORTS_LOCK, Loaded, users_file
+from gms.own_code.sources import SourceFiles, names_in, of_imported, reachable_files, texts_in
 from gms.paths import file_hash
-from gms.solvers.method import Method
-from gms.solvers.own import RUNNER_VERSION, own_method
-from gms.solvers.own.sources import (
-    SourceFiles,
-    names_in,
-    of_imported,
-    package_of,
-    public_name,
-    reachable_files,
-    texts_in,
-    users_file,
-)
 
 _PROTOCOL = 4
 # A flag of every class that is not built into Python or an extension.
@@ -62,7 +54,7 @@ class Global(NamedTuple):
     module: str
     name: str
     digest: str
-    value: object
+    value: Any
 
 
 @dataclass
@@ -96,13 +88,13 @@ class Mentions:
 
 @dataclass(frozen=True)
 class PickledFunction:
-    """A method with no file of its own: a function of a notebook or a script, or a closure."""
+    """A function with no file of its own: one of a notebook or a script, or a closure."""
 
     name: str
     content: bytes = field(repr=False, compare=False)
 
-    def load(self) -> Callable[..., object]:
-        return pickle.loads(self.content)
+    def load(self) -> Loaded:
+        return Loaded(lambda: pickle.loads(self.content))
 
 
 Code = SourceFiles | PickledFunction
@@ -126,39 +118,71 @@ class VersionedCode:
     def name(self) -> str:
         return self.code.name
 
-    def load(self) -> Callable[..., object]:
+    def load(self) -> Loaded:
         for path, digest in self.imported_files.items():
             if file_hash(Path(path)) not in (digest, ""):
-                raise refusal(path, "The file was edited while the study ran.", "Run it again.")
-        function = self.code.load()
-        package = package_of(self.code.files) if isinstance(self.code, SourceFiles) else ""
-        for each in self.live_globals:
-            module = sys.modules.get(f"{package}.{each.module}") or sys.modules.get(each.module)
-            here = getattr(module, each.name, NotImplemented)
-            if module and describe(here, _own_module(self.code)) != each.digest:
-                setattr(module, each.name, value := pickle.loads(each.value))  # type: ignore[arg-type]
-                function = value if here is function else function
-        return function
+                problem = f"The file was edited after {self.name} was given its version."
+                raise refusal(path, problem, "Run it again.", "edited-code")
+        loaded = self.code.load()
+        with IMPORTS_LOCK, loaded.active():
+            for each in self.live_globals:
+                module = sys.modules.get(each.module)
+                here = getattr(module, each.name, NotImplemented)
+                if module and describe(here, _own_module(self.code)) != each.digest:
+                    setattr(module, each.name, value := pickle.loads(each.value))
+                    loaded.function = value if here is loaded.function else loaded.function
+        return loaded
+
+    def as_text(self) -> str:
+        """For a store. It is JSON, so that it can be read back without running any of it."""
+        parts = vars(self) | {"code": asdict(self.code)}
+        return json.dumps(parts, default=lambda content: b64encode(content).decode())
+
+    @classmethod
+    def from_text(cls, text: str) -> "VersionedCode":
+        parts = json.loads(text)
+        own = parts["code"]
+        code: Code
+        if "content" in own:
+            code = PickledFunction(own["name"], b64decode(own["content"]))
+        else:
+            files = {module: (path, source) for module, (path, source) in own["files"].items()}
+            code = SourceFiles(own["module"], own["name"], files)
+        live = tuple(
+            Global(*each)._replace(value=b64decode(each[-1])) for each in parts["live_globals"]
+        )
+        return cls(code, parts["version"], parts["imported_files"], live)
 
 
-def of_source(source: SourceFiles) -> Method:
-    """The method in these files. They are imported afresh, as they are by a worker."""
-    with _forgetting_imports():
-        function = source.load()
-        return own_method(function, code=_versioned(source, function)[0])
+def of_source(source: SourceFiles, runner: int) -> tuple[VersionedCode, Loaded]:
+    """The function in these files. `runner` is the version of the part of gms that calls it."""
+    loaded = source.load()
+    with IMPORTS_LOCK, loaded.active():
+        return _versioned(source, loaded.function, runner)[0], loaded
 
 
-def of_function(function: Callable[..., object], name: str, where: str) -> VersionedCode:
+def of_function(function: Function, name: str, runner: int) -> VersionedCode:
     """The code of a function that the caller holds, with its globals as they are now."""
     module = getattr(function, "__module__", "")
     is_at_top = getattr(sys.modules.get(module), name, None) is function
-    code = (is_at_top and of_imported(module, name)) or _pickled(function, name, where)
-    versioned, live_globals = _versioned(code, function)
+    code = (is_at_top and of_imported(module, name)) or _pickled(function, name)
+    versioned, live_globals = _versioned(code, function, runner)
     sendable = []
     for each in live_globals:
+        # A function goes whole, as its name might lead a worker to the one that it has replaced.
+        homes = [each.value.__module__] if isinstance(each.value, FunctionType) else []
         with suppress(Exception):  # For such as a lock, the worker has the module's own.
-            sendable.append(each._replace(value=_pickled_global(each.value)))
+            sendable.append(each._replace(value=_by_value(each.value, homes)))
     return replace(versioned, live_globals=tuple(sendable))
+
+
+def of_copy(function: Function, name: str, runner: int) -> tuple[VersionedCode, Loaded]:
+    """A copy of a function that the caller holds, which no later change to its globals reaches."""
+    describe(function, "", mentions := Mentions())
+    _used_globals("", mentions)
+    code = _pickled(function, name, mentions.modules)
+    loaded = code.load()
+    return _versioned(code, loaded.function, runner)[0], loaded
 
 
 def describe(value: object, own_module: str, mentions: Mentions | None = None) -> str:
@@ -166,7 +190,7 @@ def describe(value: object, own_module: str, mentions: Mentions | None = None) -
 
     A real pickle would not do. It holds addresses and a notebook's cell numbers, and it gives only
     the name of a function that it can import. The name of `own_module` is left out, so that a
-    method's file can be renamed.
+    function's file can be renamed.
     """
     try:
         return _Describer(own_module, mentions or Mentions(), {}).digest(value)
@@ -174,10 +198,10 @@ def describe(value: object, own_module: str, mentions: Mentions | None = None) -
         return uuid.uuid4().hex
 
 
-def _versioned(code: Code, function: Callable[..., object]) -> tuple[VersionedCode, list[Global]]:
+def _versioned(code: Code, function: Function, runner: int) -> tuple[VersionedCode, list[Global]]:
     own, mentions = _own_module(code), Mentions()
     described = describe(function, own, mentions)
-    if own in mentions.modules:  # The caller may have replaced the method in its own module.
+    if own in mentions.modules:  # The caller may have replaced the function in its own module.
         mentions.globals.add((own, code.name))
     used = _used_globals(own, mentions)
     source = code if isinstance(code, SourceFiles) else None
@@ -186,7 +210,7 @@ def _versioned(code: Code, function: Callable[..., object]) -> tuple[VersionedCo
     imported = reachable_files([*carried, *seen], mentions.loose_code) - carried
     hashes = {path: file_hash(path) for path in (imported | mentions.data_files) - carried}
     parts = (
-        RUNNER_VERSION,
+        runner,
         described,
         source and source.version,
         sorted(("" if each.module == own else each.module, *each[1:3]) for each in used),
@@ -206,45 +230,26 @@ def _used_globals(own: str, mentions: Mentions) -> list[Global]:
     return list(used.values())
 
 
-def _pickled(function: Callable[..., object], name: str, where: str) -> PickledFunction:
+def _pickled(function: Function, name: str, modules: Iterable[str] = ()) -> PickledFunction:
     try:
-        return PickledFunction(name, cloudpickle.dumps(function))
+        return PickledFunction(name, _by_value(function, modules))
     except Exception as error:  # Each kind of object refuses in its own way.
         problem = f"'{name}' uses something that cannot be sent to a worker ({error})."
-        raise refusal(where, problem, "Make that inside the function, or use a file.") from None
+        raise refusal("", problem, "Make that inside the function, or name its file.") from None
 
 
-def _pickled_global(value: object) -> bytes:
-    """A function goes whole, as its name might lead a worker to the one that it has replaced."""
-    module = sys.modules.get(value.__module__) if isinstance(value, FunctionType) else None
-    if not users_file(module) or value.__module__ in cloudpickle.list_registry_pickle_by_value():
+def _by_value(value: object, modules: Iterable[str]) -> bytes:
+    """A pickle that holds the code of the user's among these modules, and not just their names."""
+    with IMPORTS_LOCK, ExitStack() as undo:
+        for name in set(modules) - cloudpickle.list_registry_pickle_by_value():
+            if users_file(module := sys.modules.get(name)):
+                cloudpickle.register_pickle_by_value(module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
         return cloudpickle.dumps(value)
-    cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(value)
-    finally:
-        cloudpickle.unregister_pickle_by_value(module)
 
 
 def _own_module(code: Code) -> str:
     return code.module if isinstance(code, SourceFiles) else ""
-
-
-@contextmanager
-def _forgetting_imports() -> Iterator[None]:
-    """Undo imports of the user's modules, or one method's `helpers.py` would hide another's."""
-    path, modules = list(sys.path), set(sys.modules)
-    try:
-        yield
-    finally:
-        sys.path[:] = path
-        new = sys.modules.keys() - modules
-        # Compiled modules cannot be imported twice, so a package that has one stays whole.
-        files = {name: file for name in new if (file := users_file(sys.modules[name]))}
-        compiled = {name.partition(".")[0] for name, file in files.items() if file.suffix != ".py"}
-        for name in files:
-            if name.partition(".")[0] not in compiled:
-                del sys.modules[name]
 
 
 class _Describer(pickle.Pickler):
@@ -268,7 +273,7 @@ class _Describer(pickle.Pickler):
         # Pickle would tell equal texts, bytes and tuples apart by their identity.
         if kind is str:
             self._mentions.words.add(value)
-            return public_name(value).encode(errors="surrogatepass")
+            return value.encode(errors="surrogatepass")
         if kind is bytes:
             return hashlib.sha256(value).hexdigest()
         if kind is tuple:
@@ -279,10 +284,10 @@ class _Describer(pickle.Pickler):
             return tuple(getattr(value, part) for part in _CODE_PARTS)
         if kind is _CACHED_FUNCTION:
             return "cached", value.__wrapped__
-        if issubclass(kind, Dispatcher):
+        if kind.__name__ == "CPUDispatcher":  # Numba's class, which may not be imported here.
             return "compiled", value.py_func, value.targetoptions
         if issubclass(kind, ModuleType):
-            self._mentions.held_modules.add(public_name(value.__name__))
+            self._mentions.held_modules.add(value.__name__)
             return "module", self._name_of(value)
         if not issubclass(kind, FunctionType | type):
             name, _ = _library_objects(kind.__module__).get(id(value), (None, None))
@@ -315,7 +320,7 @@ class _Describer(pickle.Pickler):
         return self._sets[id(values)][0]
 
     def _name_of(self, module: ModuleType) -> str:
-        name = public_name(module.__name__)
+        name = module.__name__
         if users_file(module):
             self._mentions.modules[name] = module
         return "" if name == self._own_module else name
@@ -350,7 +355,7 @@ class _Describer(pickle.Pickler):
         if home is None or not users_file(home):
             mentions.loose_code.append(code)
             return code, held, settings, used
-        mentions.globals |= {(public_name(home.__name__), name) for name in used}
+        mentions.globals |= {(home.__name__, name) for name in used}
         # A worker imports such a function from its file's text, which is hashed apart.
         return self._name_of(home), code.co_qualname if is_importable else code, held, settings
 

@@ -1,41 +1,36 @@
-"""The files of a user's code: finding them, and importing them from their text.
+"""The files of a user's code: finding them, and importing just the text that was found.
 
-The text of a method's file, and of those beside it that it imports, is read once. It goes into the
-method's version, and is what every worker runs. It is imported under a package that is named for
-that text. So the files need not be on the worker's machine, an earlier import never hides an edit,
-and a file called `utils.py` takes the place of nobody else's. A pickle by value would lose the
-imports that a function makes as it runs, and could not carry a global such as a lock.
+The text of a function's file, and of those beside it that it imports, is read once. It goes into
+the function's version, and is what every worker runs: from the files if they still hold that text,
+and otherwise from a copy.
 """
 
-import builtins
 import dis
 import hashlib
-import linecache
-import re
 import sys
-import sysconfig
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from importlib import import_module
-from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder
-from importlib.util import decode_source, find_spec
+from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
+from importlib.util import cache_from_source, decode_source, find_spec
+from io import BytesIO
 from os.path import isdir, isfile  # Path's own tests raise on a text too long to be a path.
 from pathlib import Path
-from traceback import walk_tb
-from types import CodeType, ModuleType
-from typing import Any
+from tempfile import TemporaryDirectory
+from tokenize import detect_encoding
+from types import CodeType
+
+from platformdirs import user_cache_path
 
 from gms.errors import InputError, refusal, suggest
+from gms.own_code import Function, split_reference
+from gms.own_code.imports import IMPORTS_LOCK, OUR_PACKAGES, Loaded, is_installed, place_of, top_of
 
 Files = dict[str, tuple[str, str]]
 """The path and the text of each module, by its dotted name."""
 
-
-OUR_PACKAGES = ("gms", "gms_flows")
-_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 _IMPORTS_BY_NAME = {"import_module", "__import__", "run_module"}
 _RUNS_A_FILE = {"spec_from_file_location", "SourceFileLoader", "run_path", "exec"}
 
@@ -52,16 +47,29 @@ class SourceFiles:
 
     @cached_property
     def version(self) -> int:
-        """A hash of the texts. Moving the files, or renaming the method's own, keeps it."""
+        """A hash of the texts. Moving the files, or renaming the function's own, keeps it."""
         texts = sorted(("" if key == self.module else key, t) for key, (_, t) in self.files.items())
         return int.from_bytes(hashlib.sha256(ascii(texts).encode()).digest()[:6])
 
-    def load(self) -> Callable[..., object]:
-        path = self.files[self.module][0]
+    def load(self) -> Loaded:
+        """The files are run again each time, so that nothing is left over from an earlier use."""
         if self._is_installed_here():
-            module = import_module(self.module)
-        else:
-            module = _import_from(self.files, self.module)
+            return Loaded(self._function)
+        with IMPORTS_LOCK:
+            folder = self._own_folder() or self._copy()
+            return Loaded(self._function, folder, set(map(top_of, self.files)))
+
+    def _function(self) -> Function:
+        path = self.files[self.module][0]
+        try:
+            with self._own_numba_cache():
+                module = import_module(self.module)
+        except (Exception, SystemExit) as error:
+            problem = f"Importing the file raised {type(error).__name__}: {error}."
+            hint = (
+                "Correct that. Code that should run only as a script goes under `if __name__ ...`."
+            )
+            raise refusal(place_of(error) or path, problem, hint) from error
         if not callable(function := getattr(module, self.name, None)):
             homes = {name: getattr(value, "__module__", "") for name, value in vars(module).items()}
             own = [name for name, home in homes.items() if home == module.__name__]
@@ -69,28 +77,71 @@ class SourceFiles:
             raise refusal(path, f"There is no function '{self.name}'.", hint)
         return function
 
+    def _own_folder(self) -> Path | None:
+        """The folder from which the modules can be imported, if their files are as they were."""
+        root = _root_of(Path(self.files[self.module][0]), self.module)
+        for path, text in self.files.values():
+            try:
+                if _parse(Path(path))[0] != text:
+                    return None
+            except InputError:
+                return None
+            with suppress(OSError):  # Python would trust it after an edit within the same second.
+                Path(cache_from_source(path)).unlink()
+        return root
+
+    def _copy(self) -> Path:
+        root = Path(_scratch().name, f"{self.module}-{self.version:x}")
+        for module, (path, text) in self.files.items():
+            stem = root.joinpath(*module.split("."))
+            is_package = Path(path).parts[-2:] == (stem.name, "__init__.py")
+            copy = stem / "__init__.py" if is_package else Path(f"{stem}.py")
+            if not copy.exists():
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                copy.write_text(text, encoding=detect_encoding(BytesIO(text.encode()).readline)[0])
+        return root
+
+    @contextmanager
+    def _own_numba_cache(self) -> Iterator[None]:
+        """Numba's cache misses an edit to a callee in another file, so each version has its own."""
+        if not any("numba" in text for _, text in self.files.values()):
+            yield
+            return
+        config = import_module("numba").config
+        usual = config.CACHE_DIR
+        config.CACHE_DIR = str(Path(usual or user_cache_path("gms"), "own", f"{self.version:x}"))
+        try:
+            yield
+        finally:
+            config.CACHE_DIR = usual
+
     def _is_installed_here(self) -> bool:
         """An installed package may need its real name, and files other than its source."""
         path, _ = self.files[self.module]
         try:
-            return _is_installed(path) and self == of_module(self.module, self.name)
+            return is_installed(path) and self == of_module(self.module, self.name)
         except InputError:
             return False
 
 
-def of_file(path: Path, name: str) -> SourceFiles:
-    """The code of the function `name` in that file."""
+def named_source(reference: str, folder: Path) -> SourceFiles:
+    """The code of `FILE.py:FUNCTION` or `MODULE:FUNCTION`, from `folder`."""
+    path, name = split_reference(reference, folder)
+    if path.suffix.lower() != ".py":
+        return of_module(path.name, name, path.parent)
     if not path.is_file():
         beside = [each.name for each in path.parent.glob("*.py")]
         hint = suggest(path.name, beside) if beside else "Check the path."
         raise refusal(str(path), "No such file.", hint)
     module = path.stem.replace(".", "_")
+    if module in (*sys.stdlib_module_names, *OUR_PACKAGES, "__main__", "__init__"):
+        module += "_"  # A method in random.py must not take the place of Python's own module.
     return SourceFiles(module, name, _gather(path.absolute().parent, module, path.absolute()))
 
 
 def of_module(module: str, name: str, folder: Path | None = None) -> SourceFiles:
     """The module is taken from `folder`, or else from wherever Python would import it."""
-    top = module.partition(".")[0]
+    top = top_of(module)
     specs = [PathFinder.find_spec(top, [str(folder.absolute())])] if folder else []
     if all(part.isidentifier() for part in module.split(".")) and top != "__main__":
         for spec in filter(None, [*specs, find_spec(top)]):
@@ -104,8 +155,7 @@ def of_module(module: str, name: str, folder: Path | None = None) -> SourceFiles
 def of_imported(module: str, name: str) -> SourceFiles | None:
     """None for a module that is not in a file of its name, such as a script or a notebook."""
     path = Path(getattr(sys.modules.get(module), "__file__", None) or "")
-    root = next((each for each in path.parents if _path_of(each, module) == path), None)
-    if root is None or module == "__main__":
+    if (root := _root_of(path, module)) is None or module == "__main__":
         return None
     return SourceFiles(module, name, _gather(root, module, path))
 
@@ -117,33 +167,6 @@ def reachable_files(files: Iterable[Path], codes: Iterable[CodeType]) -> set[Pat
     # A guess leads to no further guess, or it could spread over the whole disk.
     asking = [*loose, *filter(None, sure.values())]
     return set(_follow_imports([path for each in asking for path in each.guessed()], sure))
-
-
-def users_file(module: object) -> Path | None:
-    """None for a library, for gms, and for the script or notebook that is running."""
-    name, path = (getattr(module, "__dict__", {}).get(key) for key in ("__name__", "__file__"))
-    if (
-        not path
-        or str(name).partition(".")[0] in (*OUR_PACKAGES, "__main__")
-        or _is_installed(path)
-    ):
-        return None
-    return Path(path)
-
-
-def _is_installed(path: str | Path) -> bool:
-    """An editable install stays in the user's own folder, and so does not count."""
-    in_packages = {"site-packages", "dist-packages"} & set(Path(path).parts)
-    return bool(in_packages) or Path(path).is_relative_to(_STANDARD_LIBRARY)
-
-
-def package_of(files: Files) -> str:
-    return f"gms_own_{hashlib.sha256(ascii(files).encode()).hexdigest()[:12]}"
-
-
-def public_name(name: str) -> str:
-    """What a module that was imported here would be called anywhere else."""
-    return re.sub(r"^gms_own_\w{12}\.", "", name)
 
 
 def names_in(code: CodeType) -> set[str]:
@@ -181,17 +204,27 @@ def _path_of(root: Path, module: str) -> Path | None:
     return next(filter(Path.is_file, (stem / "__init__.py", Path(f"{stem}.py"))), None)
 
 
+def _root_of(path: Path, module: str) -> Path | None:
+    return next((each for each in path.parents if _path_of(each, module) == path), None)
+
+
+@cache
+def _scratch() -> TemporaryDirectory[str]:
+    """It is removed when this process ends."""
+    return TemporaryDirectory(prefix="gms-code-")
+
+
 def _gather(root: Path, module: str, path: Path) -> Files:
     """The module, and every module under `root` that it imports, directly or not."""
     files: Files = {}
     waiting, size = [(module, path)], 0
-    # Beside an installed package stand all the others, which are not the method's own.
-    only = module.partition(".")[0] if _is_installed(root) else None
+    # Beside an installed package stand all the others, which are not the user's own.
+    only = top_of(module) if is_installed(root) else None
     for key, source in waiting:
         if key in files:
             continue
         if (size := size + source.stat().st_size) > MAX_SOURCE_BYTES:
-            problem = f"The method's files pass the limit of {MAX_SOURCE_BYTES // 10**6} MB."
+            problem = f"The function's files pass the limit of {MAX_SOURCE_BYTES // 10**6} MB."
             raise refusal(str(source), problem, "Keep data in other files than its code.")
         text, code = _parse(source)
         files[key] = (str(source), text)
@@ -215,59 +248,6 @@ def _parse(path: Path) -> tuple[str, CodeType]:
             problem = f"This is not valid Python: {getattr(error, 'msg', error)}."
             raise refusal(f"{path}, line {line}", problem, "Correct that line.") from None
         raise refusal(str(path), "Python cannot read this text.", "Save it as UTF-8.") from None
-
-
-def _import_from(files: Files, module: str) -> ModuleType:
-    """The files are run again each time, so that nothing is left over from an earlier use."""
-    package = package_of(files)
-    if package not in sys.modules:
-        sys.meta_path.insert(0, _Importer(package, files))
-    for name in [name for name in list(sys.modules) if name.startswith(package)]:
-        del sys.modules[name]
-    try:
-        return import_module(f"{package}.{module}")
-    except (Exception, SystemExit) as error:
-        paths = [path for path, _ in files.values()]
-        lines = ((frame.f_code.co_filename, line) for frame, line in walk_tb(error.__traceback__))
-        where = [paths[0], *(f"{path}, line {line}" for path, line in lines if path in paths)][-1]
-        problem = f"Importing the file raised {type(error).__name__}: {error}."
-        hint = "Correct that. Code that should run only as a script goes under `if __name__ ...`."
-        raise refusal(where, problem, hint) from error
-
-
-class _Importer(MetaPathFinder, Loader):
-    def __init__(self, package: str, files: Files) -> None:
-        self._package = package
-        self._files = {f"{package}.{name}": file for name, file in files.items()}
-        self._tops = {name.partition(".")[0] for name in files}
-
-    def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
-        if name in self._files:
-            path = Path(self._files[name][0])
-            spec = ModuleSpec(name, self, origin=str(path))
-            spec.has_location = True
-            if path.name == "__init__.py":
-                spec.submodule_search_locations = [str(path.parent)]
-            return spec
-        if any(each.startswith(f"{name}.") for each in self._files):
-            return ModuleSpec(name, self, is_package=True)
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        if module.__name__ in self._files:
-            path, text = self._files[module.__name__]
-            linecache.cache[path] = (len(text), None, text.splitlines(True), path)  # for tracebacks
-            vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
-            exec(compile(text, path, "exec", dont_inherit=True), vars(module))
-
-    def _import(
-        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
-    ) -> ModuleType:
-        top = name.partition(".")[0]
-        if level or top not in self._tops:
-            return __import__(name, globals, locals, fromlist, level)
-        module = __import__(f"{self._package}.{name}", globals, locals, fromlist)
-        return module if fromlist else sys.modules[f"{self._package}.{top}"]
 
 
 class _Imports:
@@ -298,7 +278,7 @@ class _Imports:
             yield from (folder / script for folder in self._folders for script in scripts)
         if self._names & _IMPORTS_BY_NAME:
             for folder in (self._folder, *map(Path, sys.path)):
-                yield from () if _is_installed(folder.absolute()) else folder.glob("*.py")
+                yield from () if is_installed(folder.absolute()) else folder.glob("*.py")
             for parts in (text.strip(".").split(".") for text in self._texts):
                 if all(map(str.isidentifier, parts)):
                     for place in _places_of(parts[0], self._folders):
@@ -313,7 +293,7 @@ _Found = dict[Path, _Imports | None]
 def _follow_imports(waiting: list[Path], known: "_Found") -> "_Found":
     found = dict(known)
     for path in (each.resolve() for each in waiting if isfile(each)):  # noqa: PTH113
-        if path not in found and not _is_installed(path):
+        if path not in found and not is_installed(path):
             found[path] = None
             with suppress(OSError, SyntaxError, ValueError):  # Such a file imports nothing.
                 code = compile(path.read_bytes(), path, "exec", dont_inherit=True)
@@ -333,7 +313,7 @@ def _places_of(top: str, folders: list[Path]) -> list[Path]:
             places += map(Path, spec.submodule_search_locations)
         elif spec.has_location and spec.origin:
             places.append((path := Path(spec.origin)).with_name(path.name.partition(".")[0]))
-    return [place for place in places if not _is_installed(place)]
+    return [place for place in places if not is_installed(place)]
 
 
 def _files_below(place: Path, parts: list[str]) -> Iterator[Path]:

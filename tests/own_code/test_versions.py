@@ -162,8 +162,9 @@ def test_a_worker_refuses_a_file_that_was_edited_after_the_plan():
     write(work__mine=IMPORTS["adds its folder"], lib__helper="SIZE = 1")
     code = find_portable("work/mine.py:mine", "", Path()).code
     write(lib__helper="SIZE = 22")
-    with pytest.raises(InputError, match=r"helper\.py: The file was edited while the study ran"):
+    with pytest.raises(InputError, match=r"helper\.py") as caught:
         code.load()
+    assert caught.value.faults[0].kind == "edited-code"
 
 
 @pytest.mark.parametrize(
@@ -206,7 +207,9 @@ def test_globals_that_the_caller_has_set_are_versioned_and_reach_the_worker():
     helper.SIZE = 20
     codes.append(find_portable(mine.mine, "", Path()).code)
     assert len({code.version for code in codes}) == 3
-    program = "import pickle, sys; print(*(c.load()(0) for c in pickle.load(sys.stdin.buffer)))"
+    program = (
+        "import pickle, sys; print(*(c.load().function(0) for c in pickle.load(sys.stdin.buffer)))"
+    )
     printed = subprocess.check_output(
         [sys.executable, "-P", "-c", program],
         input=pickle.dumps(codes),
@@ -220,7 +223,7 @@ def test_a_wrapper_that_has_replaced_its_function_is_what_runs():
     sys.path.append(str(Path.cwd()))
     module, calls = import_module("mine"), []
     module.mine = restarts(module.mine, 3)
-    find_portable(module.mine, "", Path()).code.load()(calls)
+    find_portable(module.mine, "", Path()).code.load().function(calls)
     assert calls == [1, 1, 1]
 
 

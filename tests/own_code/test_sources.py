@@ -10,7 +10,8 @@ from types import ModuleType
 import pytest
 
 from gms import InputError, solve
-from gms.solvers.methods import find_method, find_portable
+from gms.own_code.versions import VersionedCode
+from gms.solvers.methods import carried_method, find_method, find_portable
 from tests.own_methods import write_climb
 from tests.store.filling import fill_store, plan_of
 
@@ -148,3 +149,63 @@ def test_a_function_with_no_file_is_known_by_all_that_it_uses_and_not_by_its_pla
     assert int(elsewhere) == usual
     for old in ("7", "11", "13", "5000", "0.5"):
         assert version(SCRIPT.replace(old, f"{old}1")) != usual, old
+
+
+def test_methods_keep_their_own_helpers_and_leave_the_callers_imports_alone(built_in):
+    for folder, times in (("a", 2), ("b", 3)):
+        Path(folder).mkdir()
+        Path(folder, "utils.py").write_text(f"TIMES = {times}")
+        Path(folder, "random.py").write_text(
+            "def few(search):\n import utils\n search.score_many([search.start] * utils.TIMES)"
+        )
+    path, random = list(sys.path), sys.modules["random"]
+    counts = [solve(built_in("1ts"), f"{name}/random.py:few").evaluations for name in "abab"]
+    assert counts == [2, 3, 2, 3]
+    assert (sys.path, sys.modules["random"], "utils" in sys.modules) == (path, random, False)
+
+
+def test_stored_code_runs_as_it_was_after_its_files_have_changed(built_in):
+    text = find_portable("climb.py:climb", "", Path()).code.as_text()
+    before = solve(built_in("2ts"), "climb.py:climb")
+    Path("steps.py").write_text("raise SystemExit")
+    after = solve(built_in("2ts"), carried_method(VersionedCode.from_text(text)))
+    assert after.schedule == before.schedule
+
+
+COMPILED = """\
+from multiprocessing import get_context
+from pathlib import Path
+from numba import njit
+from size import size
+
+@njit(cache=True)
+def times():
+    return size()
+
+def work(_):
+    return int(Path(__file__).with_name("pool.txt").read_text())
+
+def fast(search):
+    search.score_many([search.start] * times())
+
+def pooled(search):
+    with get_context("spawn").Pool(1) as pool:
+        search.score_many([search.start] * pool.map_async(work, [0]).get(120)[0])
+"""
+
+
+@pytest.mark.slow
+def test_numbas_cache_survives_edits_in_and_outside_gms_and_a_pool_can_import(built_in):
+    def outside():
+        program = "import mine; print(mine.times())"
+        return int(subprocess.check_output([sys.executable, "-c", program], cwd="lab"))
+
+    Path("lab").mkdir()
+    Path("lab/mine.py").write_text(COMPILED)
+    Path("lab/pool.txt").write_text("7")
+    for size in (2, 3):
+        Path("lab/size.py").write_text(f"import numba\nsize = numba.njit(lambda: {size})")
+        assert solve(built_in("1ts"), "lab/mine.py:fast").evaluations == size
+    append("lab/mine.py", "# edited\n")
+    assert solve(built_in("1ts"), "lab/mine.py:fast").evaluations == outside() == 3
+    assert solve(built_in("1ts"), "lab/mine.py:pooled").evaluations == 7
