@@ -82,17 +82,6 @@ def in_service_mw(case: Case, schedule: Schedule) -> Floats:
     return np.maximum(left_mw, 0.0)
 
 
-def lines_out(case: Case, schedule: Schedule) -> list[frozenset[int]]:
-    """For each period, the places in `case.lines` of those in maintenance."""
-    out: list[set[int]] = [set() for _ in range(case.weeks)]
-    for outage in case.outages:
-        line = case.grid.line_index.get(outage.unit)
-        if line is not None and outage.name in schedule:
-            for lines in out[weeks_of(outage, schedule[outage.name])]:
-                lines.add(line)
-    return list(map(frozenset, out))
-
-
 def one_node_risks(case: Case, schedule: Schedule) -> list[Risk]:
     """For each weather year, and last for their mean, by convolution of the forced outages."""
     loads, (left_mw, tables, step_mw, notices) = _loads(case), _supply(case, schedule)

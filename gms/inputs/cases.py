@@ -18,7 +18,14 @@ from gms.inputs.account import (
 from gms.inputs.case_folder import CaseFolder, open_folder, unread_files
 from gms.inputs.load import NetLoad, read_net_load, scale_findings
 from gms.inputs.load.column_choice import Plants, areas_of_fleet
-from gms.inputs.network import Grid, load_place_faults, read_grid, units_on_grid, with_network
+from gms.inputs.network import (
+    Grid,
+    changed_lines,
+    load_place_faults,
+    read_grid,
+    units_on_grid,
+    with_network,
+)
 from gms.inputs.options import ReadOptions, tidy
 from gms.inputs.outages import Maintenance, read_maintenance
 from gms.inputs.outages.crews import resource_name, unneeded_limits
@@ -35,6 +42,7 @@ from gms.limits import MAX_WEEKS
 from gms.model import Case, Schedule
 from gms.model.case import default_objective, objective_faults
 from gms.model.coercion import require
+from gms.model.network import rerating_faults
 from gms.notices import Fault, Notice
 
 if TYPE_CHECKING:
@@ -232,10 +240,12 @@ def _read_parts(
     moot = () if net else (NO_START_DATE,)
     if register:
         profiled = net.profiled if net else set()
-        made = make_fleet(register, profiled, horizon, sources.ratings, options)
+        made = make_fleet(
+            register, profiled, horizon, sources.ratings, grid.assets if grid else (), options
+        )
         fleet = log.take(made.without(moot))
     if fleet and grid:
-        supply = log.take(units_on_grid(fleet, grid, inputs, net))
+        supply = log.take(units_on_grid(fleet, grid, inputs, net, horizon, options).without(moot))
     units, assets = supply or ([], [])
     maintenance = read_maintenance(assets, units, sources, schedule, horizon, options)
     work = log.take(maintenance.without(moot))
@@ -262,6 +272,8 @@ def _files_in_use(read: Result[_Parts | None], schedule: Source | None) -> list[
 def _faults_of_whole(parts: _Parts, options: ReadOptions) -> Iterator[Fault]:
     _, grid, net, fleet, work = parts
     yield from load_place_faults(grid, work.units, net.load, net.gross.source)
+    places = {name: request.where for name, request in work.requests.items()}
+    yield from rerating_faults(changed_lines(grid, work.lines), work.outages, places)
     yield from unneeded_limits(work.requests.values(), options)
     places = fleet.table.places()
     yield from objective_faults(
@@ -273,7 +285,8 @@ def _objective(parts: _Parts, options: ReadOptions) -> str:
     """A unit that lacks its outage rate must raise a question, and not change the default."""
     units = parts.fleet.units
     rated = [unit for unit in units if unit.forced_outage_rate is not None]
-    return options.objective or default_objective(rated or units, parts.grid.lines, parts.net.load)
+    lines = changed_lines(parts.grid, parts.work.lines)
+    return options.objective or default_objective(rated or units, lines, parts.net.load)
 
 
 def _as_reading(
@@ -318,7 +331,7 @@ def _as_case(name: str, parts: _Parts, options: ReadOptions) -> Case:
         is_rounded=work.is_rounded,
         request_blackouts=work.request_blackouts,
         buses=grid.buses,
-        lines=grid.lines,
+        lines=changed_lines(grid, work.lines),
     )
 
 

@@ -28,9 +28,7 @@ from gms.model.arrays import Floats
 from gms.model.calendar import Calendar
 from gms.model.coercion import Coerced, require, type_faults
 from gms.model.fleet import (
-    Need,
     Outage,
-    Rating,
     Unit,
     is_whole,
     outage_faults,
@@ -40,7 +38,7 @@ from gms.model.fleet import (
 )
 from gms.model.identity import fingerprint
 from gms.model.load import Load, LoadSeries, load_faults, load_type_faults, peak_steps, step_faults
-from gms.model.network import Bus, Grid, Line, network_faults
+from gms.model.network import Bus, Grid, Line, network_faults, rerating_faults
 from gms.model.ratings import overlapped_derates, rated_mw
 from gms.notices import Fault, listed, setting
 from gms.registry import PAPER_LOAD_SIGMA, Revision, find_objective
@@ -126,7 +124,9 @@ class Case(Coerced):
     @cached_property
     def assets(self) -> dict[str, Unit]:
         """What an outage's `unit` can name: each unit, and each line as a unit of 0 MW."""
-        lines = (Unit(line.name, 0.0, line.forced_outage_rate) for line in self.lines)
+        lines = (
+            Unit(e.name, 0.0, e.forced_outage_rate, e.commissioned, e.retired) for e in self.lines
+        )
         return {each.name: each for each in (*lines, *self.units)}
 
     @cached_property
@@ -156,7 +156,7 @@ class Case(Coerced):
 
     @cached_property
     def overlapped_derates(self) -> dict[str, list[Outage]]:
-        return overlapped_derates(self.units, self.outages)
+        return overlapped_derates(list(self.assets.values()), self.outages)
 
     @cached_property
     def is_steady(self) -> bool:
@@ -220,10 +220,12 @@ def default_objective(units: Sequence[Unit], lines: Sequence[Line], load: Load) 
     """The one that counts all that is given. It may need rates that some of the units lack."""
     rates = [unit.forced_outage_rate for unit in units]
     rates += (rating.forced_outage_rate for unit in units for rating in unit.ratings)
+    line_rates = [line.forced_outage_rate for line in lines]
+    line_rates += (each.forced_outage_rate or 0 for line in lines for each in line.ratings)
     if any(unit.forced_outage_rate is None for unit in units):
         counts_rates = any(rates)
     else:
-        counts_rates = load.is_hourly or any(rates) or any(n.forced_outage_rate for n in lines)
+        counts_rates = load.is_hourly or any(rates) or any(line_rates)
     if not counts_rates:
         return "peak-eens"
     return "eens" if load.is_hourly else "peak-risk"
@@ -282,13 +284,9 @@ def _type_faults(case: Case) -> Iterator[Fault]:
     parts = {"unit": case.units, "outage": case.outages, "bus": case.buses, "line": case.lines}
     for kind, items in parts.items():
         for number, item in enumerate(items, 1):
-            yield from type_faults(item, f"{kind} {number}")
-    for number, unit in enumerate(case.units, 1):
-        for rating in unit.ratings if isinstance(unit.ratings, tuple) else ():
-            yield from type_faults(rating, f"unit {number}") if isinstance(rating, Rating) else ()
-    for number, outage in enumerate(case.outages, 1):
-        for need in outage.needs if isinstance(outage.needs, tuple) else ():
-            yield from type_faults(need, f"outage {number}") if isinstance(need, Need) else ()
+            yield from (faults := list(type_faults(item, f"{kind} {number}")))
+            for part in () if faults else getattr(item, "ratings", getattr(item, "needs", ())):
+                yield from type_faults(part, f"{kind} {number}")
     yield from load_type_faults(case.load)
     yield from step_faults(case.step)
 
@@ -306,6 +304,10 @@ def _faults(case: Case) -> Iterator[Fault]:
         oversize += size_faults(
             f"pairs of a unit or outage and a {case.step}", cells, MAX_CALENDAR_CELLS
         )
+    cells = sum(not line.is_steady for line in case.lines) * case.weeks
+    oversize += size_faults(
+        f"pairs of a changing line and a {case.step}", cells, MAX_CALENDAR_CELLS
+    )
     if oversize:
         yield from oversize
         return
@@ -314,6 +316,8 @@ def _faults(case: Case) -> Iterator[Fault]:
     yield from unit_faults(case.units)
     unit_mw = {name: unit.capacity_mw for name, unit in case.assets.items()}
     yield from rating_faults(case.units, case.weeks)
+    yield from rating_faults(case.lines, case.weeks, "line")
+    yield from rerating_faults(case.lines, case.outages)
     yield from outage_faults(case.outages, unit_mw, case.weeks, step=case.step)
     yield from (of_load := list(load_faults(case.load, case.step)))
     if not of_load:

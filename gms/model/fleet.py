@@ -103,6 +103,7 @@ class Outage(Coerced):
         overlaps: Which outages of its unit it may overlap, if it has only one start: "none",
             those that are "listed" too, as the tickets of an operator's list are, or "any", as
             a failure may. The deepest then counts.
+        derate_mw: Of a line, the MW that it takes off the limit. None: the line is out.
     """
 
     name: str
@@ -121,13 +122,14 @@ class Outage(Coerced):
     is_locked: bool = False
     needs: tuple[Need, ...] = ()
     overlaps: str = "none"
+    derate_mw: float | None = None
 
     @property
     def is_fixed(self) -> bool:
         return self.earliest_start == self.latest_start
 
     def is_derate(self, unit: Unit) -> bool:
-        return self.capacity_mw < unit.capacity_mw * (1 - 1e-9)
+        return self.derate_mw is not None or self.capacity_mw < unit.capacity_mw * (1 - 1e-9)
 
     def may_overlap(self, unit: Unit) -> bool:
         """Whether another outage of its unit may meet it, so that only the deeper one counts."""
@@ -155,7 +157,7 @@ def work_fields(
     return {"weeks": len(crews), "crews": crews, "needs": needs}
 
 
-_MOST_SUGGESTIONS = 20  # Each compares against every name, which is slow in a large fleet.
+MOST_SUGGESTIONS = 20  # Each compares against every name, which is slow in a large fleet.
 
 
 def within(value: object, low: float, high: float = math.inf) -> bool:
@@ -180,10 +182,11 @@ def unit_faults(units: Sequence[Unit], places: Sequence[str] = ()) -> Iterator[F
             yield Fault(problem, "Give a fraction from 0 to 1.", place)
 
 
-def rating_faults(units: Sequence[Unit], periods: int) -> Iterator[Fault]:
+def rating_faults(units: Sequence[Any], periods: int, kind: str = "unit") -> Iterator[Fault]:
+    """Of units, or of lines."""
     for number, unit in enumerate(units, 1):
-        place, taken_to = f"unit {number}", 0
-        if None not in (ends := (unit.commissioned, unit.retired)) and ends != tuple(sorted(ends)):  # type: ignore[type-var]
+        place, taken_to = f"{kind} {number}", 0
+        if None not in (ends := (unit.commissioned, unit.retired)) and ends != tuple(sorted(ends)):
             problem = f"'{unit.name}' retires before it is commissioned."
             yield Fault(problem, "Correct one of the two.", place)
         for rating in sorted(unit.ratings, key=lambda each: each.first):
@@ -218,7 +221,7 @@ def outage_faults(
             if name not in known:
                 unknown += 1
                 others = (str(each) for each in known if known is unit_mw or each != outage.name)
-                hint = suggest(str(name), others) if unknown <= _MOST_SUGGESTIONS else ""
+                hint = suggest(str(name), others) if unknown <= MOST_SUGGESTIONS else ""
                 yield Fault(f"'{outage.name}' {relation} '{name}'.", hint, place)
         for problem, hint in _problems(outage, unit_mw.get(outage.unit, MAX_MW), periods, step):
             yield Fault(f"'{outage.name}' {problem}", hint, place)
@@ -239,7 +242,10 @@ def name_faults(names: Sequence[str], places: Sequence[str]) -> Iterator[Fault]:
 
 def _problems(outage: Outage, unit_mw: float, periods: int, step: str) -> Iterator[tuple[str, str]]:
     if unit_mw == 0 and outage.capacity_mw != 0:
-        yield f"takes out {outage.capacity_mw} MW of a line.", "Give 0: a line is out as a whole."
+        yield f"takes out {outage.capacity_mw} MW of a line.", "Give 0, and any part as derate_mw."
+    if outage.derate_mw is not None and (unit_mw or not within(outage.derate_mw, math.ulp(0))):
+        hint = "Give more than 0, and only for a line. A unit's derate is its capacity_mw."
+        yield f"has a derate_mw of {outage.derate_mw}.", hint
     if within(unit_mw, math.ulp(0)) and not within(
         outage.capacity_mw, math.ulp(0), unit_mw * (1 + 1e-9)
     ):
@@ -291,7 +297,7 @@ def _window_problems(outage: Outage, periods: int, step: str) -> Iterator[tuple[
 
 def _cycle_faults(outages: Sequence[Outage], place_of: Mapping[str, str]) -> Iterator[Fault]:
     after = {outage.name: outage.after for outage in outages if outage.after}
-    for _ in range(_MOST_SUGGESTIONS):
+    for _ in range(MOST_SUGGESTIONS):
         try:
             TopologicalSorter(after).prepare()
             return

@@ -23,7 +23,7 @@ from gms.limits import (
 )
 from gms.model.arrays import Floats, Ints
 from gms.model.coercion import Coerced
-from gms.model.fleet import Unit, name_faults, within
+from gms.model.fleet import Outage, Rating, Unit, name_faults, within
 from gms.model.load import Load, LocalLoad
 from gms.notices import Fault, listed
 
@@ -57,6 +57,9 @@ class Line(Coerced):
         reverse_mw: The most that it carries from `to_bus` to `from_bus`. None: `capacity_mw`.
         shift_mw: The effect of a fixed phase shift: what the line would carry to `to_bus` if the
             voltage angles at its ends were equal. Only a line with a reactance can have one.
+        commissioned: Its first period in service. None: from the start.
+        retired: Its last period in service. None: to the end.
+        ratings: The times when it has another capacity or rate. `reverse_mw` changes in step.
     """
 
     name: str
@@ -67,6 +70,18 @@ class Line(Coerced):
     forced_outage_rate: float = 0.0
     reverse_mw: float | None = None
     shift_mw: float = 0.0
+    commissioned: int | None = None
+    retired: int | None = None
+    ratings: tuple[Rating, ...] = ()
+
+    @property
+    def is_steady(self) -> bool:
+        return self.commissioned is None and self.retired is None and not self.ratings
+
+    @property
+    def may_be_rerated(self) -> bool:
+        """Ratings and derates scale its limits, and so would its phase shift's part of a cut."""
+        return 0 < self.capacity_mw < math.inf and not self.shift_mw
 
 
 class Grid:
@@ -210,6 +225,30 @@ def _line_problems(
         yield f"has a reactance of {reactance:g}.", hint
     elif abs(reactance) < least_reactance:
         yield f"has a reactance {REACTANCE_SPAN:,.0f} times below the largest, or more.", hint
+
+
+def rerating_faults(
+    lines: Sequence[Line], outages: Sequence[Outage], places: Mapping[str, str] | None = None
+) -> Iterator[Fault]:
+    """`places` says where each outage was written, by name."""
+    changes = [
+        (o.unit, (places or {}).get(o.name, ""), o.derate_mw) for o in outages if o.derate_mw
+    ]
+    changes += (
+        (e.name, "ratings", 0) for e in lines if any(r.capacity_mw is not None for r in e.ratings)
+    )
+    by_name = {line.name: line for line in lines}
+    for name, place, derate_mw in (each for each in changes if each[0] in by_name):
+        line = by_name[name]
+        most_mw = max([line.capacity_mw, *(each.capacity_mw or 0 for each in line.ratings)])
+        if not line.may_be_rerated:
+            why = "a phase shift" if line.shift_mw else f"a capacity of {line.capacity_mw:g} MW"
+            problem = f"The line '{name}' has {why}, so it can have no derate or other rating."
+            hint = "Give it a capacity above 0 and no shift, or take it out whole."
+            yield Fault(problem, hint, place, "rerating")
+        elif derate_mw > most_mw * (1 + 1e-9):
+            problem = f"A derate of {derate_mw:g} MW is more than the line '{name}' has."
+            yield Fault(problem, f"Give at most {most_mw:g} MW.", place, "rerating")
 
 
 def unit_bus_faults(

@@ -1,4 +1,4 @@
-"""A unit's capacity and outage rate, period by period.
+"""A unit's or a line's capacity and outage rate, period by period.
 
 Days are rounded to whole weeks against a plan, never in its favour.
 """
@@ -7,21 +7,25 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from gms.model.arrays import Floats
 from gms.model.calendar import Calendar
 from gms.model.fleet import Outage, Rating, Unit
+from gms.model.network import Line
+
+Asset = TypeVar("Asset", Unit, Line)
 
 
-def service(unit: Unit, periods: int) -> tuple[int, int]:
+def service(unit: Unit | Line, periods: int) -> tuple[int, int]:
     """The first and the last period of the horizon in which the unit is in service."""
     first = 1 if unit.commissioned is None else max(unit.commissioned, 1)
     return first, periods if unit.retired is None else min(unit.retired, periods)
 
 
-def rated_mw(unit: Unit, periods: int) -> Floats:
+def rated_mw(unit: Unit | Line, periods: int) -> Floats:
     """0 while it is not in service."""
     capacity_mw = np.full(periods, float(unit.capacity_mw))
     for rating in unit.ratings:
@@ -32,7 +36,7 @@ def rated_mw(unit: Unit, periods: int) -> Floats:
     return capacity_mw
 
 
-def outage_rates(unit: Unit, periods: int) -> Floats:
+def outage_rates(unit: Unit | Line, periods: int) -> Floats:
     """NaN where there is none."""
     rates = np.full(periods, unit.forced_outage_rate, dtype=float)
     for rating in unit.ratings:
@@ -41,11 +45,13 @@ def outage_rates(unit: Unit, periods: int) -> Floats:
     return rates
 
 
-def with_ratings(unit: Unit, capacity_mw: Floats, rates: Floats) -> Unit:
+def with_ratings(unit: Asset, capacity_mw: Floats, rates: Floats) -> Asset:
     """The unit with a `Rating` for each run of periods in service that is not as usual."""
     first, last = service(unit, len(capacity_mw))
     values = np.column_stack([capacity_mw, np.nan_to_num(rates, nan=-1)])[first - 1 : max(last, 0)]
-    starts = np.flatnonzero(np.diff(values, axis=0, prepend=math.nan).any(axis=1)).tolist()
+    starts = np.flatnonzero(
+        (values != np.vstack([[math.nan] * 2, values])[:-1]).any(axis=1)
+    ).tolist()
     ratings = []
     for start, end in zip(starts, [*starts[1:], len(values)], strict=False):
         size_mw, rate = values[start].tolist()
@@ -82,7 +88,7 @@ def by_week(pick: np.ufunc, daily: Floats, calendar: Calendar) -> Floats:
     return pick.reduceat(daily, 7 * np.arange(calendar.weeks))
 
 
-def unit_in_weeks(unit: Unit, calendar: Calendar) -> Unit:
+def unit_in_weeks(unit: Asset, calendar: Calendar) -> Asset:
     """In service in the weeks that it serves throughout, each at its worst rating."""
     if unit.is_steady:
         return unit
@@ -99,7 +105,7 @@ def unit_in_weeks(unit: Unit, calendar: Calendar) -> Unit:
     )
 
 
-def is_rounded(unit: Unit, calendar: Calendar) -> bool:
+def is_rounded(unit: Unit | Line, calendar: Calendar) -> bool:
     """Whether a unit, given by the day, changes its capacity or its outage rate within a week."""
     if unit.is_steady:
         return False

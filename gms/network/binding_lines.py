@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from gms.adequacy import in_service_mw, lines_out
+from gms.adequacy import in_service_mw
 from gms.interrupts import tracked
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Mask
 from gms.network.cuts import Conditions, State
 from gms.network.dispatch import ROUNDING_MW, Dispatch
 from gms.network.indices import congested_states, usual_samples
+from gms.network.line_states import line_states
 from gms.network.peaks import Peak, find_peaks, shed_curve
 from gms.registry import OBJECTIVES, ObjectiveDeclaration, find_objective
 
@@ -77,15 +78,15 @@ def binding_lines(case: Case, schedule: Schedule) -> list[list[Binding]]:
 
 
 def _at_peaks(case: Case, schedule: Schedule) -> list[list[Binding]]:
-    firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, lines_out(case, schedule)
+    firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, line_states(case, schedule)
     dispatch, years = Dispatch(case.grid), len(case.load.years)
 
     def states(period: int, peaks: list[Peak]) -> Iterator[tuple[float, State]]:
-        dispatch.take_out(out[period])
+        dispatch.take_out(*out[period])
         for peak in peaks:
             supply_mw, weight = firm_mw[period] + peak.supply_mw, len(peak.years) / years
             for chance, load_mw in _pieces(dispatch, peak, supply_mw):
-                yield weight * chance, State(load_mw * peak.shares, supply_mw, out[period])
+                yield weight * chance, State(load_mw * peak.shares, supply_mw, *out[period])
 
     periods = enumerate(tracked(_STAGE, find_peaks(case)))
     return [_bindings(dispatch, states(period, peaks)) for period, peaks in periods]
@@ -104,7 +105,7 @@ def _bindings(dispatch: Dispatch, states: Iterable[tuple[float, State]]) -> list
     """From states, each with its weight."""
     sums: dict[tuple[Lines, bool], Floats] = defaultdict(lambda: np.zeros(2))
     for weight, state in states:
-        dispatch.take_out(state.lines_out)
+        dispatch.take_out(state.lines_out, state.shares)
         probe = _Probe(dispatch, state.load_mw, state.supply_mw)
         for lines, price in probe.true_prices().items():
             sums[lines, bool(probe.flows_mw[lines[0]] > 0)] += weight * np.array([price, 1.0])
@@ -146,10 +147,10 @@ class _Probe:
     """
 
     def __init__(self, dispatch: Dispatch, load_mw: Floats, supply_mw: Floats) -> None:
-        self._dispatch, self._state, grid = dispatch, (load_mw, supply_mw), dispatch.grid
+        self._dispatch, self._state = dispatch, (load_mw, supply_mw)
         self._shed_mw = dispatch.shed_mw(load_mw, supply_mw)
         self.flows_mw = dispatch.dispatched_mw()[2]
-        limits_mw = np.where(self.flows_mw > 0, grid.forward_mw, grid.reverse_mw)
+        limits_mw = np.where(self.flows_mw > 0, *dispatch.rated_mw)
         # A way that a line does not go at all is not one in which it binds.
         self._is_full = (np.abs(self.flows_mw) >= limits_mw - ROUNDING_MW) & (limits_mw > 0)
         self._limits_mw = np.where(self._is_full, limits_mw, np.inf)

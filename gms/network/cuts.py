@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gms.adequacy import in_service_mw, lines_out, load_steps_mw
+from gms.adequacy import in_service_mw, load_steps_mw
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.network import Grid
 from gms.model.ratings import outage_rates
 from gms.network.dispatch import NO_SHED_MW, UNLIMITED_MW, Cut, islands
+from gms.network.line_states import Shares, line_states, shares_by_line
 
 # The place of the cut for a shortage of the whole system.
 ONE_NODE = 0
@@ -46,11 +47,12 @@ class Loads(NamedTuple):
 
 
 class Period(NamedTuple):
-    """A period under a schedule: the MW of each unit in service, and the lines in maintenance."""
+    """A period under a schedule: the MW of each unit in service, and the state of the lines."""
 
     number: int
     unit_mw: Floats
     lines_out: frozenset[int]
+    shares: Shares = ()
 
 
 class State(NamedTuple):
@@ -59,6 +61,7 @@ class State(NamedTuple):
     load_mw: Floats
     supply_mw: Floats
     lines_out: frozenset[int]
+    shares: Shares = ()
 
     @property
     def short_mw(self) -> float:
@@ -76,9 +79,10 @@ class Conditions:
         self.case, self.grid = case, case.grid
         unit_rates = np.array([outage_rates(unit, case.weeks) for unit in case.units]).T
         self.units = np.flatnonzero(unit_rates.any(axis=0))
-        self.lines = np.flatnonzero(self.grid.line_rates)
-        line_rates = np.tile(self.grid.line_rates[self.lines], (case.weeks, 1))
-        self.rates = np.hstack([unit_rates[:, self.units], line_rates])
+        line_rates = {at: outage_rates(line, case.weeks) for at, line in enumerate(case.lines)}
+        self.lines = np.array([at for at, own in line_rates.items() if own.any()], np.int64)
+        of_lines = (line_rates[at] for at in self.lines.tolist())
+        self.rates = np.ascontiguousarray(np.column_stack([unit_rates[:, self.units], *of_lines]))
         self._years = [
             (year, series, series.week_slices(case.step), *load_steps_mw(case, year))
             for year in case.load.years
@@ -86,8 +90,8 @@ class Conditions:
         ]
 
     def periods(self, schedule: Schedule) -> list[Period]:
-        unit_mw, out = in_service_mw(self.case, schedule).T.copy(), lines_out(self.case, schedule)
-        return [Period(number, unit_mw[number], out[number]) for number in range(len(out))]
+        unit_mw, out = in_service_mw(self.case, schedule).T.copy(), line_states(self.case, schedule)
+        return [Period(number, unit_mw[number], *out[number]) for number in range(len(out))]
 
     def loads(self, period: int) -> Loads:
         splits: dict[bytes, int] = {}
@@ -125,7 +129,7 @@ class Conditions:
             lines = lines.union(self.lines[failed[len(self.units) :]].tolist())
         firm_mw = np.bincount(grid.bus_of_unit, unit_mw, grid.bus_count)
         load_mw = loads.gross_mw[time] * loads.shares[split]
-        return State(load_mw, firm_mw + loads.supply_mw[split], lines)
+        return State(load_mw, firm_mw + loads.supply_mw[split], lines, period.shares)
 
 
 class Cuts(NamedTuple):
@@ -162,7 +166,8 @@ class Planes:
     def __init__(self, conditions: Conditions, cuts: Cuts, period: Period, loads: Loads):
         grid, units, lines = conditions.grid, conditions.units, conditions.lines
         self.loads, self.holds = loads, cuts.hold_without(period.lines_out)
-        supply_prices, rents_mw = np.maximum(cuts.prices, 0.0), cuts.rents_mw.copy()
+        supply_prices = np.maximum(cuts.prices, 0.0)
+        rents_mw = cuts.rents_mw * shares_by_line(grid, period.shares)
         rents_mw[:, sorted(period.lines_out)] = 0.0
         worth_mw = supply_prices[:, grid.bus_of_unit] * period.unit_mw
         self.loss_mw = np.vstack([worth_mw[:, units].T, rents_mw[:, lines].T])

@@ -20,11 +20,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from gms.adequacy import lines_out
 from gms.interrupts import check_interrupt
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.network import Grid
+from gms.network.line_states import Shares, line_states, rerated, shares_by_line
 from gms.notices import listed
 
 # Up to so many lines with outages, every set of them is tried.
@@ -48,8 +48,6 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
 
 # Past so many buses the solves take most of a search's time.
 USUAL_BUSES = 130
-# The line of a unit's outage, or the unit or bus of a line's.
-NO_PLACE = -1
 
 # The last few results on a network, since a command scores one schedule several times.
 RESULTS: LRUCache[Hashable, Any] = LRUCache(12)
@@ -60,8 +58,9 @@ class Cut(NamedTuple):
     """From one solve's duals: a plane that shed is never below, whatever the load and supply.
 
     The plane is `load_prices @ load - supply_prices @ supply`, less the `rents_mw` of the lines in
-    service, which include what their phase shifts are worth. It holds while every line with a
-    `loop_prices` other than 0 is in service, and no loop flow has raised a limit since.
+    service, each times its share of its usual limits. The rents include what phase shifts are
+    worth. It holds while every line with a `loop_prices` other than 0 is in service, and no loop
+    flow has raised a limit since.
     """
 
     prices: Floats
@@ -92,16 +91,25 @@ class Dispatch:
         self._ends = np.arange(2 * buses, dtype=np.int32)
         self._zeros = np.zeros(2 * buses)
         self._flows = slice(2 * buses, 2 * buses + lines)
-        self._rated_mw = self._limits_mw = np.array([grid.forward_mw, grid.reverse_mw])
+        self._shares: Shares = ()
+        self._factors = np.ones(lines)
+        self.rated_mw = self._limits_mw = np.array([grid.forward_mw, grid.reverse_mw])
         self._highs, self._has_own_threads = _programme(grid), True
         self._loops_without = lru_cache(CACHED_FLOWS // lines)(partial(loop_flows, grid))
         self._loops = self._loops_without(self._lines_out)
         self._shifters = np.flatnonzero(grid.shift_mw * self._has_reactance)
         self._set_lines(self._shifters.tolist())
 
-    def take_out(self, lines: Iterable[int]) -> None:
-        """These lines, and no others, are out from now on."""
-        if changed := (wanted := frozenset(lines)) ^ self._lines_out:
+    def take_out(self, lines: Iterable[int], shares: Shares = ()) -> None:
+        """These lines, and no others, are out from now on; and only these have other limits."""
+        changed = (wanted := frozenset(lines)) ^ self._lines_out
+        if shares is not self._shares and shares != self._shares:
+            changed |= {line for line, _ in set(shares) ^ set(self._shares)}
+            self._shares, self._factors = shares, shares_by_line(self.grid, shares)
+            usual_mw = np.array([self.grid.forward_mw, self.grid.reverse_mw])
+            self.rated_mw = self._factors * usual_mw
+            self._limits_mw = self._limits_mw if len(self._shifters) else self.rated_mw
+        if changed:
             self._lines_out = wanted
             self._set_lines(changed)
 
@@ -109,7 +117,7 @@ class Dispatch:
         """Sets the bounds of these lines, and of any others on which the shifts now act anew."""
         if len(self._shifters):
             self._loops = self._loops_without(self._lines_out)
-            old_mw, self._limits_mw = self._limits_mw, self._loops.raised(self._rated_mw)
+            old_mw, self._limits_mw = self._limits_mw, self._loops.raised(self.rated_mw)
             relimited = np.flatnonzero((old_mw != self._limits_mw).any(axis=0))
             changed = {*changed, *relimited.tolist(), *self._shifters.tolist()}
         for line in sorted(changed):
@@ -122,7 +130,7 @@ class Dispatch:
 
     def rerate(self, factors: Floats) -> None:
         """Each line in service has its limits times its factor. Do it after each `take_out`."""
-        limits_mw = self._loops.raised(factors * self._rated_mw)
+        limits_mw = self._loops.raised(factors * self.rated_mw)
         limits_mw[:, list(self._lines_out)] = 0.0
         columns = np.arange(self._flows.start, self._flows.stop, dtype=np.int32)
         self._highs.changeColsBounds(len(columns), columns, -limits_mw[1], limits_mw[0])
@@ -141,7 +149,10 @@ class Dispatch:
     def cut(self) -> Cut:
         """The cut that the last solve gives."""
         solution, grid = self._highs.getSolution(), self.grid
-        duals, rents_mw = np.array(solution.row_dual), self._limit_rents_mw(solution)
+        duals, rents_mw = (
+            np.array(solution.row_dual),
+            self._limit_rents_mw(solution) / self._factors,
+        )
         duals[np.abs(duals) < NO_PRICE] = 0.0
         loop_prices = np.zeros(len(rents_mw))
         loop_prices[self._has_reactance] = duals[grid.bus_count :]
@@ -225,7 +236,8 @@ class Screen:
     flows then fit, nothing sheds less. Links get a reactance, as any flow that fits will do.
     """
 
-    def __init__(self, grid: Grid, lines_out: frozenset[int]) -> None:
+    def __init__(self, grid: Grid, lines_out: frozenset[int], shares: Shares = ()) -> None:
+        grid = rerated(grid, shares)
         # A line with a reactance ties its ends' angles even if it may carry nothing.
         is_joined = (grid.forward_mw + grid.reverse_mw > 0) | ~np.isnan(grid.reactance)
         is_joined[list(lines_out)] = False
@@ -269,9 +281,10 @@ def loop_flows(grid: Grid, out: frozenset[int]) -> LoopFlows:
 
 def loop_flow_notices(case: Case, schedule: Schedule) -> tuple[str, ...]:
     """Names the lines whose limits a loop flow raises in some period, with nothing failed."""
-    grid = case.grid
-    limits_mw, is_raised = np.array([grid.forward_mw, grid.reverse_mw]), False
-    for out in set(lines_out(case, schedule)):
+    is_raised = False
+    for out, shares in set(line_states(case, schedule)):
+        grid = rerated(case.grid, shares)
+        limits_mw = np.array([grid.forward_mw, grid.reverse_mw])
         raised_mw = loop_flows(grid, out).raised(limits_mw)
         is_raised |= (raised_mw > limits_mw + ROUNDING_MW).any(axis=0)
     if not (names := [case.lines[at].name for at in np.flatnonzero(is_raised)]):

@@ -26,6 +26,7 @@ from gms.network.cuts import (
     pocket_cuts,
 )
 from gms.network.dispatch import NO_SHED_MW, Cut, Dispatch
+from gms.network.line_states import shares_by_line
 
 # A large grid keeps more cuts, since its risk is spread over more places.
 FEWEST_KEPT, MOST_KEPT, LINES_PER_CUT = 96, 400, 4
@@ -136,7 +137,7 @@ class CutFinder:
 
     def look_at(self, state: State, steps: int = STEPS_TO_THE_EDGE) -> float:
         """Its shed. Deep shed blends cuts, so a new one is followed to where shed begins."""
-        self.dispatch.take_out(state.lines_out)
+        self.dispatch.take_out(state.lines_out, state.shares)
         shed_mw = self.dispatch.shed_mw(state.load_mw, state.supply_mw)
         less_mw = shed_mw - MISSED * (shed_mw - state.short_mw) - 10 * NO_SHED_MW
         if less_mw > state.short_mw and less_mw > self._known_mw(state):
@@ -154,6 +155,8 @@ class CutFinder:
 
     def _known_mw(self, state: State) -> float:
         prices, rents_mw, _ = self.cuts
+        if state.shares:
+            rents_mw = rents_mw * shares_by_line(self.conditions.grid, state.shares)
         heights_mw = np.einsum("hb,b", np.minimum(prices, 1), state.load_mw) - rents_mw.sum(axis=1)
         heights_mw -= np.einsum("hb,b", np.maximum(prices, 0), state.supply_mw)
         heights_mw += rents_mw[:, sorted(state.lines_out)].sum(axis=1)
@@ -171,7 +174,8 @@ def survey_cuts(conditions: Conditions, solves: int, random: np.random.Generator
     chosen = [periods[number] for number in tightest[ranks]]
     peak = conditions.loads(chosen[0].number)
     for line in random.permutation(stress.lines_that_go)[: solves // 4].tolist():
-        finder.look_at(conditions.state(chosen[0]._replace(lines_out=frozenset([line])), peak, 0))
+        without = chosen[0]._replace(lines_out=chosen[0].lines_out | {line})
+        finder.look_at(conditions.state(without, peak, 0))
     swept = finder.dispatch.solves
     for turn, period in enumerate(tracked("Finding the network's weak places", chosen * 2)):
         loads = conditions.loads(period.number)
@@ -211,7 +215,7 @@ class _Stress:
         unit_mw = np.where(random.random(len(chances)) < chances, 0.0, period.unit_mw)
         lines = np.flatnonzero((is_near[grid.from_bus] | is_near[grid.to_bus]) & self._lines)
         out = random.permutation(lines)[: random.choice([0, 0, 1, 1, 2, 3])]
-        return Period(period.number, unit_mw, frozenset(out.tolist()))
+        return period._replace(unit_mw=unit_mw, lines_out=period.lines_out.union(out.tolist()))
 
 
 def _saddle_points(planes: Planes, rates: Floats) -> tuple[Floats, Floats]:

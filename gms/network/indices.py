@@ -37,6 +37,7 @@ from gms.network.importance import (
     fitted_distribution,
     survey_cuts,
 )
+from gms.network.line_states import LineState
 from gms.network.peaks import shed_curve
 
 # On a grid of so many buses and lines. A larger one gets fewer, since each takes longer.
@@ -117,7 +118,7 @@ def congested_states(
     draws = fitted.draw(
         np.random.default_rng([PRICES, period.number]).random((count, fitted.width))
     )
-    screen = Screen(conditions.grid, period.lines_out)
+    screen = Screen(conditions.grid, period.lines_out, period.shares)
     sheds_mw = _shed_mw(conditions, dispatch, screen, period, loads, draws.times, draws.failed)
     states = (
         (hours / count, shed_mw, conditions.state(period, loads, time, failed))
@@ -145,7 +146,7 @@ def _pilot(
     finder.look_at(conditions.state(period, loads, 0))
     finder.look_at_draws(period, loads, first.draw(random.random((looks, first.width))))
     # A line in maintenance voids many cuts and makes others, which takes a second look.
-    if period.lines_out:
+    if period.lines_out or period.shares:
         second = fitted_distribution(conditions, finder.cuts, period, loads)
         finder.look_at_draws(period, loads, second.draw(random.random((looks, second.width))))
     return _Plan(first.tilts, first.risk_mwh), finder.found
@@ -179,7 +180,7 @@ def _tally(
     loads, years = planes.loads, len(conditions.case.load.years)
     columns = max(distribution.width, len(planes.holds), grid.bus_count // 4)
     batch, days = max(BATCH_CELLS // columns, 64), SampledDays(planes)
-    screen = Screen(grid, period.lines_out)
+    screen = Screen(grid, period.lines_out, period.shares)
     dispatched_mw = partial(_shed_mw, conditions, dispatch, screen, period, loads)
     sums, squares = np.zeros((2, years, 3))
     hours, sheds_mw = [], []
@@ -233,13 +234,13 @@ def _shed_mw(
     """`failed` has a row for each time, or one for them all."""
     pairs = zip(times, np.broadcast_to(failed, (len(times), failed.shape[-1])), strict=True)
     states = [conditions.state(period, loads, time, out) for time, out in pairs]
-    load_mw, supply_mw, outs = zip(*states, strict=True)
+    load_mw, supply_mw, outs, _ = zip(*states, strict=True)
     shed_mw = screen.shed_mw(np.array(load_mw), np.array(supply_mw))
     shed_mw[[out != period.lines_out for out in outs]] = np.nan
     # Like states in a row keep the solver warm.
     unknown = np.flatnonzero(np.isnan(shed_mw)).tolist()
     for at in sorted(unknown, key=lambda at: (sorted(outs[at]), states[at].short_mw)):
-        dispatch.take_out(outs[at])
+        dispatch.take_out(outs[at], period.shares)
         shed_mw[at] = dispatch.shed_mw(load_mw[at], supply_mw[at])
     return shed_mw
 
@@ -373,8 +374,9 @@ class Enumeration:
         """What is added in each year to LOLE, LOLH and EENS."""
         total = np.zeros((len(self.conditions.case.load.years), 3))
         for (firm_mw, lines), chance in self._states(period).items():
-            if (key := (period.number, firm_mw, lines)) not in self._added:
-                self._added[key] = self._added_in(period.number, np.array(firm_mw), lines)
+            state = LineState(lines, period.shares)
+            if (key := (period.number, firm_mw, state)) not in self._added:
+                self._added[key] = self._added_in(period.number, np.array(firm_mw), state)
             total += chance * self._added[key]
         return total
 
@@ -393,14 +395,14 @@ class Enumeration:
                 grown[(*mw[:bus], more_mw, *mw[bus + 1 :])] += chance * (1 - rate)
             supplies = {mw: chance for mw, chance in grown.items() if chance}
         outs = {period.lines_out: 1.0}
-        for line in sorted(set(conditions.lines.tolist()) - period.lines_out):
-            rate = float(grid.line_rates[line])
+        of_lines = zip(conditions.lines.tolist(), rates[len(conditions.units) :], strict=True)
+        for line, rate in (pair for pair in of_lines if pair[0] not in period.lines_out):
             both = [(out | {line}, chance * rate) for out, chance in outs.items()]
             both += [(out, chance * (1 - rate)) for out, chance in outs.items()]
             outs = {out: chance for out, chance in both if chance}
         return {(mw, out): one * two for out, one in outs.items() for mw, two in supplies.items()}
 
-    def _added_in(self, period: int, firm_mw: Floats, lines: frozenset[int]) -> Floats:
+    def _added_in(self, period: int, firm_mw: Floats, lines: LineState) -> Floats:
         loads, years = self._loads[period], len(self.conditions.case.load.years)
         shed_mw = np.zeros(len(loads.split))
         for split in range(len(loads.shares)):
@@ -416,7 +418,7 @@ class Enumeration:
         return by_year(added, loads.year, years) * years
 
     def _curve(
-        self, loads: Loads, split: int, firm_mw: Floats, lines: frozenset[int]
+        self, loads: Loads, split: int, firm_mw: Floats, lines: LineState
     ) -> tuple[Floats, Floats]:
         name = _split_key(loads, split)
         if (key := (name, firm_mw.tobytes(), lines)) not in self._curves:
@@ -428,7 +430,7 @@ class Enumeration:
                     return max((least_mw + most_mw) / 2 - mw, 0.0)
                 return max(most_mw - mw, 0.0) ** 2 / (2 * (most_mw - least_mw))
 
-            self.dispatch.take_out(lines)
+            self.dispatch.take_out(*lines)
             supply_mw = firm_mw + loads.supply_mw[split]
             curve = shed_curve(self.dispatch, loads.shares[split], supply_mw, most_mw, excess, 0.0)
             self._curves[key] = np.array(curve.kinks_mw), np.array(curve.rises)

@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.adequacy import in_service_mw, lines_out
+from gms.adequacy import in_service_mw
 from gms.interrupts import tracked
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
 from gms.model.load import peak_steps
 from gms.network.dispatch import NO_PRICE, NO_SHED_MW, Cut, Dispatch, cached_result
+from gms.network.line_states import line_states
 
 # The most that the kinks which are not looked for may add: as a fraction, or else in MW.
 EXACT, NEGLIGIBLE_MW = 1e-10, 1e-13
@@ -80,7 +81,7 @@ def find_peaks(case: Case) -> list[list[Peak]]:
 @cached_result(key=lambda case, schedule: (case.fingerprint, frozenset(schedule.items())))
 def peak_shed_mw(case: Case, schedule: Schedule) -> Floats:
     """By year and period. Periods with the same units and lines in service share their solves."""
-    firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, lines_out(case, schedule)
+    firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, line_states(case, schedule)
     alike: dict[tuple[object, ...], list[tuple[int, Peak]]] = defaultdict(list)
     for period, peaks in enumerate(find_peaks(case)):
         for peak in peaks:
@@ -96,7 +97,7 @@ def peak_shed_mw(case: Case, schedule: Schedule) -> Floats:
         ]
         _, _, means_mw, sigmas_mw = map(list, zip(*loads, strict=True))
         whole = first._replace(means_mw=means_mw, sigmas_mw=sigmas_mw)
-        dispatch.take_out(out[period])
+        dispatch.take_out(*out[period])
         supply_mw = firm_mw[period] + first.supply_mw
         curve = shed_curve(dispatch, first.shares, supply_mw, whole.most_mw, whole.excess)
         for year, at, mean_mw, sigma_mw in loads:

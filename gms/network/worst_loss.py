@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.adequacy import in_service_mw, lines_out
+from gms.adequacy import in_service_mw
 from gms.interrupts import tracked
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints
 from gms.model.network import Grid
 from gms.network.dispatch import ROUNDING_MW, Dispatch, PowerFlow, loop_flows, tied_lines
+from gms.network.line_states import LineState, Shares, line_states, rerated
 from gms.network.peaks import find_peaks
 
 # A line is the only path between its ends if the others would take less of a transfer than this.
@@ -36,11 +37,11 @@ class WorstLoss(NamedTuple):
 
 
 def worst_losses(case: Case, schedule: Schedule) -> list[WorstLoss]:
-    firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, lines_out(case, schedule)
+    firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, line_states(case, schedule)
     years = np.argmax([year.peak_mw for year in case.load.years], axis=0).tolist()
     search, peaks, found = _Search(case.grid), find_peaks(case), {}
     # Periods with the same lines out follow each other, as they share their rerouting.
-    order = sorted(range(case.weeks), key=lambda period: sorted(out[period]))
+    order = sorted(range(case.weeks), key=lambda period: sorted(out[period].out))
     for period in tracked("Trying the loss of each line", order):
         year = years[period]
         peak = next(each for each in peaks[period] if year in each.years)
@@ -59,12 +60,13 @@ class _Search:
         self._last_worst: int | None = None
 
     def worst(
-        self, out: frozenset[int], load_mw: Floats, supply_mw: Floats
+        self, state: LineState, load_mw: Floats, supply_mw: Floats
     ) -> tuple[int | None, float, float]:
         """The line, the shed without it, and the shed with it."""
+        out, shares = state
 
         def shed_mw(*lost: int) -> float:
-            self._dispatch.take_out(out.union(lost))
+            self._dispatch.take_out(out.union(lost), shares)
             return self._dispatch.shed_mw(load_mw, supply_mw)
 
         if out != self._out:
@@ -73,23 +75,23 @@ class _Search:
         # The worst of one period is often that of the next, and rules out most others.
         if (line := self._last_worst) is not None and (mw := shed_mw(line)) > most_mw + TIE_MW:
             worst, most_mw = line, mw
-        for line, bound_mw in self._suspects(load_mw, supply_mw, most_mw):
+        for line, bound_mw in self._suspects(shares, load_mw, supply_mw, most_mw):
             if bound_mw > most_mw + TIE_MW and (mw := shed_mw(line)) > most_mw + TIE_MW:
                 worst, most_mw = line, mw
         self._last_worst = worst
         return worst, most_mw, before_mw
 
     def _suspects(
-        self, load_mw: Floats, supply_mw: Floats, known_mw: float
+        self, shares: Shares, load_mw: Floats, supply_mw: Floats, known_mw: float
     ) -> list[tuple[int, float]]:
         """The lines whose loss may shed more than is known, with their bounds, highest first."""
-        grid, total_mw, bolder = self._grid, float(load_mw.sum()), None
+        grid, total_mw, bolder = rerated(self._grid, shares), float(load_mw.sum()), None
         lost: Ints = np.setdiff1d(np.arange(len(grid.from_bus)), list(self._out)).astype(np.int64)
         bounds_mw = np.full(len(lost), total_mw)
         for factor, dispatch in self._rerated.items():
             if len(lost) <= _FEW_LINES and bolder is not None:
                 break
-            dispatch.take_out(self._out)
+            dispatch.take_out(self._out, shares)
             dispatch.rerate(np.where(self._rerouting.splits, 1.0, factor))
             dispatch.shed_mw(load_mw, supply_mw)
             carried = self._rerouting.carry(*dispatch.dispatched_mw(), lost)

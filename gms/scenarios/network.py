@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gms.errors import refusal
 from gms.limits import MAX_TRANSFER
@@ -24,11 +24,16 @@ def with_transfer(case: Case, factor: float) -> Case:
         hint = "Give " + files + ", or use a case with a grid, such as 1ts-grid."
         raise refusal(where, "The case has no lines to scale.", hint)
 
-    def scaled(line: Line) -> Line:
-        reverse_mw = line.reverse_mw and round(factor * line.reverse_mw, 9)
-        return replace(line, capacity_mw=round(factor * line.capacity_mw, 9), reverse_mw=reverse_mw)
+    def scaled(part: Any, *fields: str) -> Any:
+        sizes_mw = ((name, getattr(part, name)) for name in fields)
+        return replace(part, **{name: mw and round(factor * mw, 9) for name, mw in sizes_mw})
 
-    return replace(case, lines=tuple(map(scaled, case.lines)))
+    def scaled_line(line: Line) -> Line:
+        ratings = [scaled(each, "capacity_mw") for each in line.ratings]
+        return replace(scaled(line, "capacity_mw", "reverse_mw"), ratings=tuple(ratings))
+
+    outages = (scaled(each, "derate_mw") if each.derate_mw else each for each in case.outages)
+    return replace(case, lines=tuple(map(scaled_line, case.lines)), outages=tuple(outages))
 
 
 def transfers_for(case: Case, asked: Sequence[float]) -> Sequence[float]:

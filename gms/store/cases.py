@@ -60,7 +60,8 @@ def case_table(table: str, case: Case) -> pa.Table:
     if table in _LOAD_WRITERS:
         parts = (_from_columns(table, case, part) for part in _LOAD_WRITERS[table](case))
         return pa.concat_tables([SCHEMAS[table].empty_table(), *parts])
-    return to_arrow(table, ({"scenario_id": case.fingerprint, **r} for r in _WRITERS[table](case)))
+    rows = ({"scenario_id": case.fingerprint, **row} for row in _WRITERS[table](case))
+    return to_arrow(table, (_with_service_days(case.calendar, row) for row in rows))
 
 
 def stored_case(
@@ -80,6 +81,18 @@ def stored_case(
     for row in read("unit_ratings"):
         first, last = _periods_of(row, step)
         ratings[row["unit"]].append(from_row(Rating, row, first=first, last=last))
+
+    def asset(kind: Any, row: Row, name: str) -> Any:
+        first_day, last_day = row["commissioned_day"], row["retired_day"]
+        return from_row(
+            kind,
+            row,
+            name=name,
+            commissioned=None if first_day is None else _first_period(first_day, step),
+            retired=None if last_day is None else _last_period(last_day, step),
+            ratings=ratings[name],
+        )
+
     return from_row(
         Case,
         problem,
@@ -87,14 +100,14 @@ def stored_case(
         start_date=start_date,
         step=step,
         objective=problem["objective_name"],
-        units=[_read_unit(row, ratings[row["unit"]], step) for row in read("units")],
+        units=[asset(Unit, row, row["unit"]) for row in read("units")],
         outages=[_read_outage(row, step) for row in read("outages")],
         load=_read_load(connection, scenario_id, periods),
         crew_limits=limits if min(limits) < math.inf else None,
         group_limits=json.loads(problem["group_limits"]),
         resource_limits=json.loads(problem["resource_limits"] or "{}"),
         request_blackouts=[_periods_of(span, step) for span in problem["request_blackouts"] or ()],
-        **{key: value for each in SECTIONS for key, value in each.case_fields(read).items()},
+        **{key: value for each in SECTIONS for key, value in each.case_fields(read, asset).items()},
     )
 
 
@@ -138,27 +151,18 @@ def _problem_rows(case: Case) -> list[Row]:
     return [vars(case) | own]
 
 
-def _unit_rows(case: Case) -> list[Row]:
-    calendar, rows = case.calendar, to_rows(case.units, "unit")
-    for row, unit in zip(rows, case.units, strict=True):
-        if unit.commissioned is not None:
-            row["commissioned_day"] = calendar.first_day(unit.commissioned)
-        if unit.retired is not None:
-            row["retired_day"] = calendar.last_day(unit.retired)
-    return rows
-
-
-def _read_unit(row: Row, ratings: list[Rating], step: str) -> Unit:
-    first_day, last_day = row["commissioned_day"], row["retired_day"]
-    commissioned = None if first_day is None else _first_period(first_day, step)
-    retired = None if last_day is None else _last_period(last_day, step)
-    return from_row(
-        Unit, row, name=row["unit"], commissioned=commissioned, retired=retired, ratings=ratings
-    )
+def _with_service_days(calendar: Calendar, row: Row) -> Row:
+    """For the row of a unit or a line."""
+    if row.get("commissioned") is not None:
+        row["commissioned_day"] = calendar.first_day(row["commissioned"])
+    if row.get("retired") is not None:
+        row["retired_day"] = calendar.last_day(row["retired"])
+    return row
 
 
 def _rating_rows(case: Case) -> list[Row]:
-    ratings = ((unit.name, rating) for unit in case.units for rating in unit.ratings)
+    assets: list[Any] = [*case.units, *case.lines]
+    ratings = ((asset.name, rating) for asset in assets for rating in asset.ratings)
     return [
         vars(each) | _days_of(case.calendar, each.first, each.last) | {"position": at, "unit": name}
         for at, (name, each) in enumerate(ratings, 1)
@@ -326,7 +330,7 @@ def _last_period(last_day: int, step: str) -> int:
 
 _WRITERS: dict[str, Callable[[Case], list[Row]]] = {
     "problems": _problem_rows,
-    "units": _unit_rows,
+    "units": lambda case: to_rows(case.units, "unit"),
     "unit_ratings": _rating_rows,
     "outages": _outage_rows,
     "local_load": _local_load_rows,

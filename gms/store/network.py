@@ -21,10 +21,10 @@ class NetworkSection:
     def rows(self, table: str, case: Case) -> list[Row]:
         return to_rows(case.buses, "bus") if table == "buses" else to_rows(case.lines, "line")
 
-    def case_fields(self, read: Callable[[str], list[Row]]) -> dict[str, Any]:
+    def case_fields(self, read: Callable[[str], list[Row]], asset: Any) -> dict[str, Any]:
         return {
             "buses": [from_row(Bus, row, name=row["bus"]) for row in read("buses")],
-            "lines": [from_row(Line, row, name=row["line"]) for row in read("lines")],
+            "lines": [asset(Line, row, row["line"]) for row in read("lines")],
         }
 
     def scores(self, case: Case, evaluation: "Evaluation") -> Row:

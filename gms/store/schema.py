@@ -301,6 +301,7 @@ SCENARIO_TABLES = {
         is_locked=FLAG,
         needs=pa.list_(pa.struct({"resource": TEXT, "amounts": pa.list_(REAL)})),
         overlaps=TEXT,
+        derate_mw=REAL,
     ),
     "load": _table(scenario_id=TEXT, **_PEAK),
     "load_days": _table(scenario_id=TEXT, day=WHOLE, **_PEAK),
@@ -318,6 +319,8 @@ SCENARIO_TABLES = {
         forced_outage_rate=REAL,
         reverse_mw=REAL,
         shift_mw=REAL,
+        commissioned_day=WHOLE,
+        retired_day=WHOLE,
     ),
     "local_load": _table(_WEATHER_YEAR, bus=TEXT, area=TEXT, is_supply=FLAG, mw=pa.list_(REAL)),
 }
@@ -415,8 +418,11 @@ class StoreSection(Protocol):
     def rows(self, table: str, case: Case) -> list[Row]:
         """The case's rows in one of its tables."""
 
-    def case_fields(self, read: Callable[[str], list[Row]]) -> dict[str, Any]:
-        """Its arguments to `Case`. `read(table)` gives the scenario's stored rows."""
+    def case_fields(self, read: Callable[[str], list[Row]], asset: Any) -> dict[str, Any]:
+        """Its arguments to `Case`. `read(table)` gives the scenario's stored rows.
+
+        `asset(kind, row, name)` makes a value that has dates of service and ratings.
+        """
 
     def scores(self, case: Case, evaluation: "Evaluation") -> Row:
         """Its columns of `indices` and `weather_scores`."""

@@ -22,14 +22,17 @@ from gms.inputs.network.matpower import read_matpower
 from gms.inputs.network.pypsa import read_pypsa
 from gms.inputs.options import ReadOptions, is_frame
 from gms.inputs.reader import Log, reader
+from gms.inputs.tables.dates import Horizon
 from gms.inputs.tables.labels import PlaceNames
 from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.sources import CaseSources, File
 from gms.inputs.tables.table import check_count
+from gms.inputs.tables.unused import claim_columns
 from gms.inputs.units import Assets, Fleet
+from gms.inputs.units.changes import in_service, rate_days, read_service
 from gms.inputs.units.register import Register
 from gms.limits import MAX_BUSES, MAX_LINE_FILES, MAX_LINES, MAX_MW
-from gms.model import Bus, Case, Line, Load, Unit
+from gms.model import Bus, Case, Line, Load, Rating, Unit
 from gms.model.network import line_faults, local_load_faults, unit_bus_faults, unsupplied_faults
 from gms.model.ratings import outage_rates, rated_mw, with_ratings
 from gms.notices import Fault, Placeholder, counted, listed, one_of, option, quoted, setting
@@ -129,7 +132,13 @@ def read_grid(
 
 @reader
 def units_on_grid(
-    log: Log, fleet: Fleet, grid: Grid, inputs: CaseInputs, net: NetLoad | None
+    log: Log,
+    fleet: Fleet,
+    grid: Grid,
+    inputs: CaseInputs,
+    net: NetLoad | None,
+    horizon: Horizon,
+    options: ReadOptions,
 ) -> Supply:
     """The fleet at its buses, with the ratings and the steady supply of a converted network."""
     units = fleet.units
@@ -145,7 +154,20 @@ def units_on_grid(
         log.add(*(_with_origin(f, buses) for f in unit_bus_faults(units, grid.buses, places)))
     names = {unit.name for unit in units}
     steady = [unit for unit in inputs.supply if unit.name not in names]
-    return Supply([*units, *steady], [replace(fleet, units=units), *grid.assets])
+    lines = [_day_by_day(each, fleet.ratings, horizon, options, log) for each in grid.assets]
+    return Supply([*units, *steady], [replace(fleet, units=units), *lines])
+
+
+def changed_lines(grid: Grid, as_units: Sequence[Unit]) -> tuple[Line, ...]:
+    """The lines with the times of service and the ratings of the units that stood for them."""
+    return tuple(
+        line
+        if unit.is_steady
+        else replace(
+            line, commissioned=unit.commissioned, retired=unit.retired, ratings=unit.ratings
+        )
+        for line, unit in zip(grid.lines, as_units, strict=True)
+    )
 
 
 def load_place_faults(
@@ -181,6 +203,8 @@ def describe_network(case: Case) -> list[str]:
     text += "; " + " and ".join(counted(n, thing) for thing, n in counts.items() if n)
     if outages := sum(outage.unit in names for outage in case.outages):
         text += f", which have {outages:,} of the outages"
+    if changing := sum(not line.is_steady for line in case.lines):
+        text += f"; {changing:,} with ratings or dates of service"
     return [text]
 
 
@@ -296,8 +320,39 @@ def _with_origin(fault: Fault, buses: BusList) -> Fault:
 
 
 def _as_assets(file: LineList) -> Assets:
-    units = [Unit(line.name, min(line.capacity_mw, MAX_MW)) for line in file.lines]
+    """A line with no limit stays below `MAX_MW`, which marks a capacity that could not be read."""
+    units = [
+        Unit(line.name, min(line.capacity_mw, MAX_MW - 1), line.forced_outage_rate)
+        for line in file.lines
+    ]
     return Assets(units, file.table, file.columns, file.left_out)
+
+
+def _day_by_day(
+    assets: Assets,
+    ratings: Mapping[str, list[Rating]],
+    horizon: Horizon,
+    options: ReadOptions,
+    log: Log,
+) -> Assets:
+    """A table's lines with their days of service and their ratings."""
+    table, lines, days = assets.table, list(assets.units), horizon.days
+    service = read_service(
+        table, assets.columns.spare(), [*range(len(table))], horizon, options, log
+    )
+    claim_columns(table, service.roles, log)
+    if not days:
+        return assets
+    for reason in set(service.absent.values()):
+        names = (lines[row].name for row, own in service.absent.items() if own == reason)
+        log.note(table.source, f"{listed(names)} is out throughout, as {reason}", "absent-line")
+    for row, span in (dict.fromkeys(service.absent, (1, 0)) | service.days).items():
+        lines[row] = in_service(lines[row], *span, days)
+    for row, line in ((row, line) for row, line in enumerate(lines) if line.name in ratings):
+        daily_mw, rates = rated_mw(line, days), outage_rates(line, days)
+        rate_days(daily_mw, rates, ratings[line.name])
+        lines[row] = with_ratings(line, daily_mw, rates)
+    return replace(assets, units=lines, columns=assets.columns.using(service.roles))
 
 
 def _unit_buses(register: Register, column: int, names: PlaceNames) -> dict[str, str]:

@@ -71,7 +71,7 @@ _REACTANCES = " ".join(
 _OF_OUTAGES = (
     *("maintenance_weeks", "maintenance_days", "maintenance_count", "maintainable", "crews"),
     *("earliest_start", "latest_start", "latest_finish", "group", "after", "fixed"),
-    *("min_gap_weeks", "min_gap_days", "blackout", "start_on"),
+    *("min_gap_weeks", "min_gap_days", "blackout", "start_on", "derate_mw"),
 )
 # As of a breaker, `closed` is in service and `open` is not.
 _STATUS_WORDS = replace(

@@ -280,7 +280,7 @@ class Components:
         parts = [share] * (count - 1) + [min(share, 1 - share * (count - 1))]
         name = cells[key]
         return [
-            self.row(row, part_of(cells, part) | {key: f"{name} {number}"})
+            self.row(row, _part_of(cells, part) | {key: f"{name} {number}"})
             for number, part in enumerate(parts, 1)
         ]
 
@@ -312,7 +312,7 @@ class Components:
         named = self.folder.options.columns.values()
         for header in dict.fromkeys(h for line in lines for h, cell in line.cells.items() if cell):
             if header not in named and all(f.rank(header) is None for f in _FIELDS_OF_LINES):
-                problem = f"gms has no use for {quoted(header)} on a line, which goes out whole."
+                problem = f"gms has no use for {quoted(header)} on a line."
                 self._ask(header, problem, "plan without it")
 
     def row(self, row: int, cells: dict[str, Cell]) -> Row:
@@ -535,7 +535,7 @@ def _by_the_hour(whole: Timeline) -> Timeline:
     return replace(cut, wall=cut.wall + ahead, elapsed=elapsed, duration_s=steps_s)
 
 
-def part_of(cells: dict[str, Cell], share: float) -> dict[str, Cell]:
+def _part_of(cells: dict[str, Cell], share: float) -> dict[str, Cell]:
     return cells | {h: round(float(cells[h]) * share, 6) for h in _SIZES if h in cells}
 
 

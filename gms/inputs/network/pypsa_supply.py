@@ -12,7 +12,7 @@ import numpy as np
 
 from gms.errors import refusal
 from gms.inputs.network.converted import Row, some, supply_unit
-from gms.inputs.network.pypsa_folder import Components, part_of, times
+from gms.inputs.network.pypsa_folder import Components, times
 from gms.inputs.tables.labels import FIRM_KIND, HYDRO, parse_header, variable_kind
 from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.table import Cell
@@ -371,7 +371,6 @@ def _as_units(link: Link, bus: str, mw: Floats) -> list[Row]:
 
 
 def _as_lines(link: Link, ports: Sequence[Port]) -> Iterator[Row]:
-    """A line goes out whole, so any part that stays in service during maintenance is another."""
     name = link.of.names[link.row]
     if len(ports) > 2 or not ports[0].rate < 0 < ports[1].rate:
         problem = f"{quoted(name)} does not just carry power from one electric bus to another."
@@ -385,16 +384,7 @@ def _as_lines(link: Link, ports: Sequence[Port]) -> Iterator[Row]:
         "capacity_mw": link.most_out_of(ports[0]),
         "reverse_mw": link.most_into(ports[0]),
     }
-    share = cells.get("maintenance_pu")
-    if not (isinstance(share, float) and 0 < share < 1):
-        yield from link.of.modules(link.row, link.nominal_mw, cells)
-        return
-    del cells["maintenance_pu"]
-    link.of.note("what stays in service while a link is maintained is the link 'NAME (rest)'")
-    for module in link.of.modules(link.row, link.nominal_mw, cells):
-        rest = {h: cell for h, cell in module.cells.items() if not h.startswith("maintenance_")}
-        yield module._replace(cells=part_of(module.cells, share))
-        yield module._replace(cells=part_of(rest, 1 - share) | {"line": f"{rest['line']} (rest)"})
+    yield from link.of.modules(link.row, link.nominal_mw, cells)
 
 
 def _fuelled_mw(

@@ -33,6 +33,7 @@ class Maintenance:
     """The first fields are those of a `Case`, in the periods of its `calendar`.
 
     Attributes:
+        lines: Each as a unit of its own capacity.
         requests: Every outage as its row gave it, in days, with those that were dropped.
         schedules: The given schedule, if any, so that it need not be read again. Its findings
             count only once it is held against the case.
@@ -40,6 +41,7 @@ class Maintenance:
 
     calendar: Calendar
     units: tuple[Unit, ...]
+    lines: tuple[Unit, ...]
     outages: tuple[Outage, ...]
     group_limits: dict[str, int]
     crew_limits: tuple[float, ...] | None
@@ -86,7 +88,8 @@ def read_maintenance(
     if has_names:
         requests = settle_ends(requests, blackouts, days, log)
     weeks = horizon.calendar("week")
-    changing = [unit.name for unit in units if is_rounded(unit, weeks)]
+    lines = [line for each in assets[1:] for line in each.units]
+    changing = [unit.name for unit in (*units, *lines) if is_rounded(unit, weeks)]
     reason = _why_not_weeks(requests, changing, given, weeks, options)
     if not reason and weeks.days > MAX_DAYS and options.step is None:
         requests = _before_odd_last_week(requests, weeks, log)
@@ -94,17 +97,18 @@ def read_maintenance(
         reason = reason or _odd_last_week(requests, weeks)
     calendar = _calendar(reason, horizon, options, log)
     if not calendar.by_day:
-        units = [unit_in_weeks(unit, calendar) for unit in units]
+        units, lines = ([unit_in_weeks(each, calendar) for each in own] for own in (units, lines))
     if units_are_rounded := bool(changing) and not calendar.by_day:
         log.note("", "By the week, a unit has its lowest rating, and serves only whole weeks")
     placed = Placed()
     if has_names:
-        lines = [Unit(line.name, 0.0) for each in assets[1:] for line in each.units]
-        placed = place_outages(requests, [*lines, *units], blackouts, calendar, log)
+        of_no_size = [replace(line, capacity_mw=0.0, ratings=()) for line in lines]
+        placed = place_outages(requests, [*of_no_size, *units], blackouts, calendar, log)
     crews = log.take(read_crew_limits(sources.crews, calendar, options)) or CrewLimits()
     return Maintenance(
         calendar=calendar,
         units=tuple(units),
+        lines=tuple(lines),
         outages=placed.outages,
         group_limits=limits,
         crew_limits=crews.by_period,

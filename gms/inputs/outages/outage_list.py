@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -18,7 +18,6 @@ from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import Columns, kind_of
 from gms.inputs.tables.dates import Horizon
 from gms.inputs.tables.labels import (
-    LINE_NAMES,
     OUTAGE_FIELDS,
     POWER_IN_MW,
     Names,
@@ -44,7 +43,7 @@ from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import ignoring
 from gms.inputs.units import Assets
 from gms.inputs.units.downtime import read_durations
-from gms.inputs.units.register import references
+from gms.inputs.units.register import references, with_lines_as_units
 from gms.limits import MAX_MW, MAX_OUTAGES
 from gms.model import Unit
 from gms.model.arrays import Floats
@@ -56,7 +55,6 @@ _SIZES = ("derate_mw", "available_mw")
 _PLAIN_SIZES = vocabulary("capacity mw size")
 _PARTIAL_WORDS = ("partial", "partial outage", "derate", "derating")
 _SEPARATOR = re.compile(r"\s*[;|,]\s*")
-_MOST_SUGGESTIONS = 20
 _MOST_NAMED = 50
 
 
@@ -126,7 +124,7 @@ def _read_list(
     unit_of = line_of | {unit.name: unit for unit in fleet.units}
     idle_lines = {name for each in lines for name in each.left_out} - unit_of.keys()
     left_out = (fleet.left_out - line_of.keys()) | idle_lines
-    whole = _with_lines_as_units(whole, columns, [*line_of, *sorted(idle_lines)], log)
+    whole = with_lines_as_units(whole, columns, [*line_of, *sorted(idle_lines)], log)
     rows = _rows_that_count(whole, columns, options, log)
     columns.settle(whole.select(rows))
     if not {"outage", "unit"} <= columns.of.keys() or columns.of.keys().isdisjoint(_LENGTH):
@@ -154,11 +152,6 @@ def _read_list(
         elif row not in requests and unit.name not in unit_of:
             problem = f"{quoted(name)} belongs to the unknown unit {quoted(unit.name)}."
             log.fault(table.where(row), problem, "Correct it, or remove the row.")
-        elif row in requests and is_line[row] and requests[row].derate_mw is not None:
-            problem = f"{quoted(name)} takes out only a part of the line {quoted(unit.name)}."
-            hint = "A line goes out whole: empty the cell, or give each circuit its own line."
-            log.fault(table.where(row), problem, hint)
-            requests[row] = replace(requests[row], derate_mw=None)
     row_names = defaultdict(list)
     for unit_name, name in zip(units, names, strict=True):
         row_names[unit_name].append(name)
@@ -178,34 +171,6 @@ def _rows_that_count(table: Table, columns: Columns, options: ReadOptions, log: 
         where = f"rows {numbers}" if count > 1 else f"row {numbers}"
         log.note(table.source, f"left out {counted(count, 'outage')} {reason} ({where})")
     return rows
-
-
-def _with_lines_as_units(table: Table, columns: Columns, lines: Collection[str], log: Log) -> Table:
-    """The table with each row's line in the column of units.
-
-    Beside a unit, a cell that names no line is mere text, as under `Link` or `Branch`.
-    """
-    own, column = columns.of.get("unit"), columns.withdraw("line")
-    if own is not None and parse_header(table.headers[own]).key in LINE_NAMES.split():
-        column = own
-    if column is None:
-        return table
-    own = columns.of.setdefault("unit", column)
-    known, units = Names(lines), table.names(own)
-    for row, text in enumerate(table.names(column)):
-        name = text if text in known or f"line {text}" not in known else f"line {text}"
-        has_unit = own != column and not is_empty(units[row]) and units[row] != text
-        if is_empty(text) or (has_unit and name not in known):
-            continue
-        if has_unit:
-            problem = f"The row has both {table.shown(row, own)} and {table.shown(row, column)}."
-            log.fault(table.where(row), problem, "Give each its own row.")
-        elif name not in known:
-            hint = suggest(text, lines) if len(log.faults) < _MOST_SUGGESTIONS else ""
-            log.fault(table.where(row), f"There is no line {quoted(text)}.", hint)
-        units[row] = name
-        columns.use(column, "line")
-    return table.with_column(own, units)
 
 
 def _without_whole_sizes(table: Table, columns: Columns, is_line: Sequence[bool]) -> Table:

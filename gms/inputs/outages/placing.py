@@ -120,7 +120,9 @@ class _Placer:
         return Outage(
             name=request.name,
             unit=request.unit,
-            capacity_mw=unit.capacity_mw if request.derate_mw is None else request.derate_mw,
+            # A line is a unit of 0 MW.
+            capacity_mw=unit.capacity_mw and (request.derate_mw or unit.capacity_mw),
+            derate_mw=None if unit.capacity_mw else request.derate_mw,
             earliest_start=earliest,
             latest_start=latest,
             **work,

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from gms.errors import refusal
@@ -16,11 +16,11 @@ from gms.inputs.tables.row_choice import skipping
 from gms.inputs.tables.sources import Source, by_query
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import naming
-from gms.inputs.units.changes import Service, read_service, with_changes
+from gms.inputs.units.changes import Service, read_ratings, read_service, with_changes
 from gms.inputs.units.downtime import read_rates
 from gms.inputs.units.register import Register, note_left_out, unclear_names
 from gms.limits import MAX_MW, MAX_UNITS
-from gms.model import Unit
+from gms.model import Rating, Unit
 from gms.model.fleet import name_faults, unit_faults
 from gms.notices import Fault, Placeholder, joined, listed, quoted, setting
 
@@ -43,9 +43,10 @@ class Assets:
 
 @dataclass(frozen=True)
 class Fleet(Assets):
-    """The firm units, by the day, and the list from which they came."""
+    """The firm units by the day, the list that they came from, and the ratings of lines too."""
 
     register: Register
+    ratings: Mapping[str, list[Rating]]
 
 
 @reader
@@ -55,6 +56,7 @@ def make_fleet(
     profiled: Collection[str],
     horizon: Horizon,
     ratings: Source | None,
+    lines: Sequence[Assets],
     options: ReadOptions,
 ) -> Fleet:
     """`profiled` has the units whose output is taken off the load, in lower case."""
@@ -89,8 +91,14 @@ def make_fleet(
     log.add(*unit_faults(units, table.places()))
     left_out = set(register.names) - {register.names[row] for row in rows} - {u.name for u in units}
     of_units = [rows[at] for at, _ in copies]
-    units = with_changes(units, register, of_units, service.days, ratings, horizon, options, log)
-    return Fleet(units, table, columns, left_out, register)
+    rated: dict[str, list[Rating]] = {}
+    if ratings is not None:
+        kept = [line for each in lines for line in each.units]
+        idle = {name for each in lines for name in each.left_out}
+        read = read_ratings(ratings, units, of_units, register, kept, idle, horizon, options)
+        rated = log.take(read) or {}
+    units = with_changes(units, register, of_units, service.days, rated, horizon, options, log)
+    return Fleet(units, table, columns, left_out, register, rated)
 
 
 def _firm_rows(
@@ -101,7 +109,9 @@ def _firm_rows(
     taken_off = [row for row in register.running if names[row].casefold() in profiled]
     rows = sorted(firm - set(taken_off))
     reasons = {row: "whose output is taken off the load" for row in taken_off if row in firm}
-    service = read_service(register, [*rows, *taken_off], horizon, options, log)
+    service = read_service(
+        table, register.columns.spare(), [*rows, *taken_off], horizon, options, log
+    )
     if absent := [row for row in taken_off if row in service.absent or row in service.days]:
         named = listed(names[row] for row in absent)
         problem = f"{named} has a profile, but is not in service throughout."

@@ -1,9 +1,10 @@
-"""Units day by day: their time in service, their seasons, and then ratings.csv."""
+"""Units day by day: their time in service, their seasons, and ratings.csv. Lines have these too."""
 
 import math
 import re
 from calendar import month_abbr
 from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -46,11 +47,11 @@ from gms.inputs.tables.table import Cell, Table, cell_text, check_count, has_no_
 from gms.inputs.tables.unused import ignoring
 from gms.inputs.units.capacity import SEASONS, read_capacities
 from gms.inputs.units.downtime import read_rates
-from gms.inputs.units.register import Register, references
+from gms.inputs.units.register import Register, references, with_lines_as_units
 from gms.limits import MAX_CALENDAR_CELLS, MAX_MW, MAX_RATING_ROWS
 from gms.model import Rating, Unit
 from gms.model.arrays import Floats, Mask
-from gms.model.fleet import unit_faults
+from gms.model.fleet import MOST_SUGGESTIONS, unit_faults
 from gms.model.ratings import service, with_ratings
 from gms.notices import Placeholder, counted, listed, quoted, setting
 
@@ -82,7 +83,7 @@ _DAY = timedelta(days=1)
 _GIVE_A_START_DATE = "Give " + setting(start_date=Placeholder("YYYY-MM-DD"))
 
 _RATING_FIELDS = (
-    next(field for field in OUTAGE_FIELDS if field.name == "unit"),
+    *(field for field in OUTAGE_FIELDS if field.name in ("unit", "line")),
     Field("start_date", "start from begin firstday validfrom datefrom fromdate", required=True),
     Field("end_date", "end to until finish lastday validto dateto todate", required=True),
     replace(
@@ -93,7 +94,6 @@ _RATING_FIELDS = (
     ),
     RATE,
 )
-_MOST_SUGGESTIONS = 20
 _FAR_ABOVE_USUAL = 2
 
 
@@ -123,10 +123,16 @@ _Times = dict[int, _Time]
 
 
 def read_service(
-    register: Register, rows: list[int], horizon: Horizon, options: ReadOptions, log: Log
+    whole: Table,
+    spare: list[int],
+    rows: list[int],
+    horizon: Horizon,
+    options: ReadOptions,
+    log: Log,
 ) -> Service:
-    table = register.table.select(rows)
-    times, roles = _read_service_times(table, register.columns.spare(), horizon, options, log)
+    """Of these rows of a table of units or lines, from its `spare` columns."""
+    table = whole.select(rows)
+    times, roles = _read_service_times(table, spare, horizon, options, log)
     _check_year_is_known(table, times, horizon, options, log)
     if horizon.start_date is None:
         return Service({}, {}, roles)
@@ -143,7 +149,7 @@ def read_service(
         elif first > end:
             absent[row] = f"not in service by {end}"
         elif comes and goes and goes.last < comes.first:
-            problem = f"{quoted(register.names[row])} retires before it is commissioned."
+            problem = f"It retires before it is commissioned: {table.shown(at, goes.column)}."
             log.fault(table.where(at), problem, "Correct one of the two dates.")
         elif first > last:
             absent[row] = "with no day of service that is certain"
@@ -157,18 +163,15 @@ def with_changes(
     register: Register,
     rows: list[int],
     service_days: dict[int, tuple[int, int]],
-    source: Source | None,
+    ratings: Mapping[str, list[Rating]],
     horizon: Horizon,
     options: ReadOptions,
     log: Log,
 ) -> list[Unit]:
-    """The units with their days of service, their seasons and the ratings that `source` gives.
+    """The units with their days of service, their seasons and their ratings.
 
     `rows` has each unit's row of the register, and `service_days` is by those rows.
     """
-    ratings: dict[str, list[Rating]] = {}
-    if source is not None:
-        ratings = log.take(_read_ratings(source, units, rows, register, horizon, options)) or {}
     has_seasons, name = any(register.seasons.values()), register.table.source
     if not horizon.days or not (has_seasons or ratings or service_days):
         return units
@@ -184,16 +187,25 @@ def with_changes(
     season, changed = np.where(is_summer, 0, 1), []
     for at, (unit, row) in enumerate(zip(units, rows, strict=True)):
         if row in service_days:
-            first, last = service_days[row]
-            unit = replace(
-                unit,
-                commissioned=first if first > 1 else None,
-                retired=last if last < horizon.days else None,
-            )
+            unit = in_service(unit, *service_days[row], horizon.days)
         if has_seasons or unit.name in ratings:
             unit = _rated(unit, sizes_mw[season, at], rates[season, at], ratings.get(unit.name, []))
         changed.append(unit)
     return changed
+
+
+def in_service(unit: Unit, first: int, last: int, days: int) -> Unit:
+    return replace(
+        unit, commissioned=first if first > 1 else None, retired=last if last < days else None
+    )
+
+
+def rate_days(daily_mw: Floats, rates: Floats, ratings: Iterable[Rating]) -> None:
+    for rating in ratings:
+        if rating.capacity_mw is not None:
+            daily_mw[rating.first - 1 : rating.last] = rating.capacity_mw
+        if rating.forced_outage_rate is not None:
+            rates[rating.first - 1 : rating.last] = rating.forced_outage_rate
 
 
 def _read_service_times(
@@ -307,7 +319,7 @@ def _check_year_is_known(
     later = [(row, t) for role in times for row, t in times[role].items() if t.last >= since[role]]
     if later:
         row, time = min(later)
-        problem = f"{table.shown(row, time.column)} says when a unit is in service, but {why}."
+        problem = f"{table.shown(row, time.column)} says when it is in service, but {why}."
         log.fault(table.where(row), problem, hint + ".", NO_START_DATE)
 
 
@@ -348,11 +360,7 @@ def _rated(unit: Unit, daily_mw: Floats, rates: Floats, ratings: list[Rating]) -
     """Its usual capacity is its highest. Without a rate for every day of service, it has none."""
     first, last = service(unit, len(daily_mw))
     usual_mw = daily_mw[first - 1 : last].max()
-    for rating in ratings:
-        if rating.capacity_mw is not None:
-            daily_mw[rating.first - 1 : rating.last] = rating.capacity_mw
-        if rating.forced_outage_rate is not None:
-            rates[rating.first - 1 : rating.last] = rating.forced_outage_rate
+    rate_days(daily_mw, rates, ratings)
     most_mw = float(max(usual_mw, daily_mw[first - 1 : last].max())) or unit.capacity_mw
     own_rates, rate = rates[first - 1 : last], unit.forced_outage_rate
     if np.isnan(own_rates).any():
@@ -365,20 +373,24 @@ def _rated(unit: Unit, daily_mw: Floats, rates: Floats, ratings: list[Rating]) -
 
 
 @reader
-def _read_ratings(
+def read_ratings(
     log: Log,
     source: Source,
     units: list[Unit],
     rows: list[int],
     register: Register,
+    lines: Sequence[Unit],
+    idle_lines: Iterable[str],
     horizon: Horizon,
     options: ReadOptions,
 ) -> dict[str, list[Rating]]:
-    """By unit, in days. The name of a row of the fleet that has a count rates each of its units."""
+    """By unit or line, in days. The name of a row with a count rates each of its units."""
     table = read_table(source, kind_of(_RATING_FIELDS, "ratings rating", options), options, log)
     check_count("ratings", len(table), MAX_RATING_ROWS, table.source)
     table = with_unit_columns(table)
     columns = Columns(table, _RATING_FIELDS, options, log)
+    line_names = [*(line.name for line in lines), *sorted(idle_lines)]
+    table = with_lines_as_units(table, columns, line_names, log)
     columns.settle(table)
     if columns.unsettled:
         raise InputError()
@@ -388,18 +400,18 @@ def _read_ratings(
     of_row = defaultdict(list)
     for unit, row in zip(units, rows, strict=True):
         of_row[register.names[row]].append(unit)
-    called = {**of_row, **{unit.name: [unit] for unit in units}}
-    known = {*called, *register.names}
+    called = {**of_row, **{unit.name: [unit] for unit in (*lines, *units)}}
+    known = {*called, *register.names, *line_names}
     names = references(table, columns, Names(known))
     columns.report(table)
     ratings = _read_rating_rows(table, columns.of, names, horizon, options, log)
     if "unit" in register.columns.unsettled:
         return {}
     for row in (row for row, name in enumerate(names) if name not in known):
-        hint = suggest(names[row], called) if len(log.faults) < _MOST_SUGGESTIONS else ""
+        hint = suggest(names[row], called) if len(log.faults) < MOST_SUGGESTIONS else ""
         log.fault(table.where(row), f"The fleet has no unit {quoted(names[row])}.", hint)
     if idle := [name for name in dict.fromkeys(names) if name in known and name not in called]:
-        log.note(table.source, f"{listed(idle)} not rated: the unit is not firm capacity")
+        log.note(table.source, f"{listed(idle)} not rated: it is left out of the case")
     by_unit: dict[Unit, dict[int, Rating]] = defaultdict(dict)
     for row, rating in ratings.items():
         for unit in called.get(names[row], ()):

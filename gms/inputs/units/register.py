@@ -4,14 +4,14 @@ import math
 import re
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from gms.errors import refusal
+from gms.errors import refusal, suggest
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import ColumnChoice, Columns, kind_of, named_column
@@ -20,6 +20,7 @@ from gms.inputs.tables.labels import (
     CODE_KEYS,
     FIRM_KIND,
     HYDRO,
+    LINE_NAMES,
     NO,
     PLANT_KEYS,
     POWER_IN_MW,
@@ -45,6 +46,7 @@ from gms.inputs.tables.table import Table, cell_text, check_count
 from gms.inputs.units.capacity import Seasons, Sizes, find_seasons, read_sizes, rough_capacities
 from gms.limits import MAX_UNITS
 from gms.model.arrays import Floats
+from gms.model.fleet import MOST_SUGGESTIONS
 from gms.notices import Fault, counted, listed, quoted, setting, spans
 
 # These are sought by their cells as well as their headers, so `Columns` does not look for them.
@@ -406,3 +408,31 @@ def _is_plant(header: str) -> bool:
 
 def _is_block(header: str) -> bool:
     return parse_header(header).says(r"^block") or bool(keys_of(header) & _BLOCK_KEYS)
+
+
+def with_lines_as_units(table: Table, columns: Columns, lines: Collection[str], log: Log) -> Table:
+    """The table with each row's line in the column of units.
+
+    Beside a unit, a cell that names no line is mere text, as under `Link` or `Branch`.
+    """
+    own, column = columns.of.get("unit"), columns.withdraw("line")
+    if own is not None and parse_header(table.headers[own]).key in LINE_NAMES.split():
+        column = own
+    if column is None:
+        return table
+    own = columns.of.setdefault("unit", column)
+    known, units = Names(lines), table.names(own)
+    for row, text in enumerate(table.names(column)):
+        name = text if text in known or f"line {text}" not in known else f"line {text}"
+        has_unit = own != column and not is_empty(units[row]) and units[row] != text
+        if is_empty(text) or (has_unit and name not in known):
+            continue
+        if has_unit:
+            problem = f"The row has both {table.shown(row, own)} and {table.shown(row, column)}."
+            log.fault(table.where(row), problem, "Give each its own row.")
+        elif name not in known:
+            hint = suggest(text, lines) if len(log.faults) < MOST_SUGGESTIONS else ""
+            log.fault(table.where(row), f"There is no line {quoted(text)}.", hint)
+        units[row] = name
+        columns.use(column, "line")
+    return table.with_column(own, units)

@@ -19,11 +19,12 @@ from gms.interrupts import tracked
 from gms.kernels.jit import call_far, far_address, inline, unsigned, vectorised
 from gms.model import Case
 from gms.model.arrays import Floats, Ints, Mask
-from gms.model.sizes import level_out_mw, sizes_mw, standing_derates
+from gms.model.sizes import level_out_mw, sizes_mw
 from gms.network.cuts import ONE_NODE, Conditions, Cuts, Loads, Period, Planes
-from gms.network.dispatch import NO_PLACE, Dispatch, relative_expense
+from gms.network.dispatch import Dispatch, relative_expense
 from gms.network.importance import CutFinder, Draws, fitted_distribution
 from gms.network.indices import SEARCH, Enumeration, count_states, surveyed_cuts, usual_samples
+from gms.network.line_states import NO_PLACE, LineOutages
 from gms.objectives.convolution import ConvolutionCost
 from gms.objectives.costs import (
     PERIOD_SALT,
@@ -67,7 +68,7 @@ class NetworkCost(NamedTuple):
     outages: Ints
     # Outages of equal weight, side by side. Whichever are out, the first so many stand for them.
     twins: Ints
-    # By outage, in one row or one for each period: MW, or 1 for a line.
+    # By outage, in one row or one for each period: MW, or the share of a line.
     sizes: Floats
     # By outage and cut: what each unit of its size adds.
     effects: Singles
@@ -125,14 +126,12 @@ class NetworkOutages:
 
     def __init__(self, case: Case, one_node: ConvolutionCost) -> None:
         self.case, self.conditions, self.weight = case, Conditions(case), one_node.weight
-        places, standing = {u.name: at for at, u in enumerate(case.units)}, standing_derates(case)
+        places, self.of_lines = {u.name: at for at, u in enumerate(case.units)}, LineOutages(case)
         self.unit = np.array([places.get(o.unit, NO_PLACE) for o in case.outages], np.int64)
-        self.line = np.array([case.grid.line_index.get(o.unit, NO_PLACE) for o in case.outages])
+        self.line = np.append(self.of_lines.lines, NO_PLACE)[self.of_lines.line]
         lengths = np.array([outage.weeks for outage in case.outages], np.int64)
-        self.sizes = np.atleast_2d(sizes_mw(case).T).copy()
-        self.sizes[:, self.line >= 0] = 1.0
-        fixed = {o.name: o.earliest_start for o in case.outages if o.name in standing}
-        self.untouched = self.conditions.periods(fixed)
+        self.sizes = self.of_lines.sizes(sizes_mw(case))
+        self.untouched = self.conditions.periods(self.of_lines.standing)
         twins = np.argsort(self.weight, kind="stable")
         first_twin = np.searchsorted(self.weight[twins], self.weight)
         no_states, ints = np.zeros((case.weeks, 0, 1, BLOCK), np.float32), np.zeros(0, np.int64)
@@ -168,14 +167,14 @@ class NetworkOutages:
         for outage in outages:
             if self.unit[outage] >= 0:
                 unit_mw[self.unit[outage]] -= sizes[outage]
-        lines = frozenset(self.line[list(outages)].tolist()) - {NO_PLACE}
-        return Period(number, np.maximum(unit_mw, 0.0), lines)
+        return Period(number, np.maximum(unit_mw, 0.0), *self.of_lines.state(number, outages))
 
     def effects(self, cuts: Cuts) -> Singles:
         """By outage and cut. A cut is void once the line that binds in it is out."""
         buses = self.conditions.grid.bus_of_unit[self.unit]
-        of_lines = np.where(cuts.needs & (cuts.rents_mw > 0), VOID_MW, cuts.rents_mw)
-        both = of_lines[:, self.line], np.maximum(cuts.prices[:, buses], 0.0)
+        rents_mw = cuts.rents_mw[:, self.line]
+        is_void = cuts.needs[:, self.line] & (rents_mw > 0) & self.of_lines.is_whole
+        both = np.where(is_void, VOID_MW, rents_mw), np.maximum(cuts.prices[:, buses], 0.0)
         return np.ascontiguousarray(np.where(self.line >= 0, *both).T, np.float32)
 
 
@@ -229,9 +228,12 @@ class SearchStates:
 
     def heights_mw(self, cuts: Cuts) -> Singles:
         """By period, block, cut and state, with no maintenance."""
-        pairs = zip(self.outages.untouched, self.draws, strict=True)
-        periods = (self.planes(cuts, period).heights_mw(*draws[:2]) for period, draws in pairs)
-        return _in_blocks(np.array([np.maximum(mw, VOID_MW).astype(np.float32) for mw in periods]))
+        periods = []
+        for period, draws in zip(self.outages.untouched, self.draws, strict=True):
+            planes = self.planes(cuts, period)
+            heights_mw = np.maximum(planes.heights_mw(*draws[:2]), VOID_MW)
+            periods.append(np.where(planes.holds, heights_mw, VOID_MW).astype(np.float32))
+        return _in_blocks(np.array(periods))
 
 
 def _in_blocks(values: np.ndarray) -> np.ndarray:
@@ -464,7 +466,7 @@ class SampledSurrogate(Surrogate):
     def _topic(self, period: Period) -> Hashable:
         """A period with some lines out, for as long as the same cuts are guesses without them."""
         is_guess = self.cuts.needs[self.chosen][:, sorted(period.lines_out)].any(axis=1)
-        return period.number, period.lines_out, int(is_guess.sum())
+        return period.number, period.lines_out, period.shares, int(is_guess.sum())
 
     def _first_sets(self) -> Iterator[OutageSet]:
         """Periods with their share of units out; each line out; and pairs that isolate a bus."""
@@ -501,7 +503,7 @@ class SampledSurrogate(Surrogate):
         times, failed, hours = self.states.draws[number]
         self._checks[topic := self._topic(period)] += 1
         self._seen.add((topic, self.outages.tag(number, members)))
-        dispatched, shed_mw = self._dispatch_some(period, self._applies(members))
+        dispatched, shed_mw = self._dispatch_some(period, self._applies(number, members))
         planes = self.states.planes(self.cuts, period)
         heights_mw = np.maximum(planes.heights_mw(times, failed), 0.0)
         held_mw = heights_mw[:, self.chosen]
@@ -510,12 +512,15 @@ class SampledSurrogate(Surrogate):
         for place in np.flatnonzero(is_wrong):
             lines = np.flatnonzero(self.cuts.needs[self.chosen[place]])
             lines = np.intersect1d(lines, sorted(period.lines_out))
-            self._effects[np.isin(self.outages.line, lines), place] = VOID_MW
-        applies = self._applies(members)
+            self._effects[
+                np.isin(self.outages.line, lines) & self.outages.of_lines.is_whole, place
+            ] = VOID_MW
+        applies = self._applies(number, members)
         self._choose(heights_mw * planes.holds, held_mw[:, applies].max(axis=1), hours)
 
-    def _applies(self, members: list[int]) -> Mask:
-        return np.asarray((self._effects[members] > VOID_MW / 2).all(axis=0))
+    def _applies(self, period: int, members: list[int]) -> Mask:
+        holds = self.cuts.hold_without(self.outages.untouched[period].lines_out)[self.chosen]
+        return np.asarray(holds & (self._effects[members] > VOID_MW / 2).all(axis=0))
 
     def _dispatch_some(self, period: Period, applies: Mask) -> tuple[Ints, Floats]:
         """Some states and their shed. Half are any, and half where the cost rests on a guess."""

@@ -20,7 +20,8 @@ from gms.model.arrays import Floats, Ints, Mask
 from gms.model.network import Grid
 from gms.model.ratings import rated_mw
 from gms.model.sizes import derated_mw, sizes_mw
-from gms.network.dispatch import NO_PLACE, NO_SHED_MW, Cut, Dispatch, relative_expense, widened_grid
+from gms.network.dispatch import NO_SHED_MW, Cut, Dispatch, relative_expense, widened_grid
+from gms.network.line_states import NO_PLACE, LineOutages
 from gms.network.peaks import NEGLIGIBLE_MW, Curve, Peak, find_peaks, shed_curve
 from gms.objectives.costs import (
     STEADY_WEIGHTS,
@@ -52,7 +53,7 @@ class EnvelopeCost(NamedTuple):
 
     weight: Ints
     outages: Ints
-    # By outage, in one row or one for each period: MW, or 1 for a line.
+    # By outage, in one row or one for each period: MW, or the share of a line.
     sizes: Floats
     # By an outage's row and cut: what each unit of its size adds to the cut.
     effects: Floats
@@ -104,15 +105,15 @@ class CutPool:
     other line out it is only a guess, as losing a line can relieve the one that binds. It is
     applied all the same, since most lines are far from it, until a solve shows that it overstates.
 
-    Arrays are by cut, and then by bus or by each of `lines`: those that have an outage.
+    Arrays are by cut, and then by bus or by each of `lines`: those that have an outage or change.
     """
 
     def __init__(self, grid: Grid, lines: Ints) -> None:
         self.lines, self.count = lines, 0
         self._places: dict[bytes, int] = {}
         self._prices = np.zeros((0, grid.bus_count))
-        # By line: what its outage adds to the cut, and how much the cut leans on its reactance.
-        self._line_effects_mw, self._loop_prices = np.zeros((2, 0, len(lines)))
+        # By line: its rent, what its outage adds to the cut, and how much that leans on its loops.
+        self._rents_mw, self._line_effects_mw, self._loop_prices = np.zeros((3, 0, len(lines)))
         self._rent_mw, self._trigger = np.zeros(0), np.zeros(0, np.int64)
         no_lines = np.zeros(len(grid.from_bus))
         self.add(Cut(np.ones(grid.bus_count), no_lines, no_lines), ())
@@ -125,6 +126,10 @@ class CutPool:
     def rent_mw(self) -> Floats:
         """With every line in service."""
         return self._rent_mw[: self.count]
+
+    @property
+    def rents_mw(self) -> Floats:
+        return self._rents_mw[: self.count]
 
     @property
     def line_effects_mw(self) -> Floats:
@@ -152,21 +157,36 @@ class CutPool:
             self._grow()
         at, self.count = self.count, self.count + 1
         self._prices[at], self._loop_prices[at] = cut.prices, loop_prices
+        self._rents_mw[at] = rents_mw
         self._rent_mw[at], self._trigger[at] = cut.rents_mw.sum(), trigger
         # Nothing is left of a cut once the line that binds in it is out.
         self._line_effects_mw[at] = np.where(loop_prices * rents_mw > 0, BARRED_MW, rents_mw)
 
+    def rent_with_mw(self, cuts: Ints, line_shares: Floats | None) -> Floats:
+        """With each of `lines` at a share of its limits. A cut that needs one at 0 is barred."""
+        if line_shares is None:
+            return self._rent_mw[cuts]
+        rent_mw = self._rent_mw[cuts] + np.einsum("cl,l", self._rents_mw[cuts], line_shares - 1)
+        return rent_mw - BARRED_MW * self.is_guess(cuts, np.flatnonzero(line_shares == 0).tolist())
+
     def as_lines(
-        self, shares: Floats, supply_mw: Floats, out: Sequence[int], first: int = 0
+        self,
+        shares: Floats,
+        supply_mw: Floats,
+        out: Sequence[int],
+        first: int = 0,
+        line_shares: Floats | None = None,
     ) -> tuple[Ints, Floats, Floats]:
         """The cuts that count, from `first` on, with the slope and offset of each in total load."""
         counts = np.zeros(len(self.lines) + 1, bool)
         counts[[*out, ALWAYS]] = True
         cuts = first + np.flatnonzero(counts[self.trigger[first:]])
         prices = self._prices[cuts]
-        offsets_mw = np.einsum("cb,b", np.maximum(prices, 0), supply_mw) + self._rent_mw[cuts]
+        offsets_mw = np.einsum("cb,b", np.maximum(prices, 0), supply_mw)
+        offsets_mw += self.rent_with_mw(cuts, line_shares)
         for line in out:
-            offsets_mw -= self._line_effects_mw[cuts, line]
+            share = 1.0 if line_shares is None else line_shares[line]
+            offsets_mw -= share * self._line_effects_mw[cuts, line]
         return cuts, np.einsum("cb,b", np.minimum(prices, 1), shares), offsets_mw
 
     def is_guess(self, cuts: Ints, out: Sequence[int]) -> Mask:
@@ -178,7 +198,14 @@ class CutPool:
         self._line_effects_mw[cuts, lines] = BARRED_MW
 
     def _grow(self) -> None:
-        for name in ("_prices", "_line_effects_mw", "_loop_prices", "_rent_mw", "_trigger"):
+        for name in (
+            "_prices",
+            "_rents_mw",
+            "_line_effects_mw",
+            "_loop_prices",
+            "_rent_mw",
+            "_trigger",
+        ):
             held = getattr(self, name)
             more = np.zeros((len(held) + 16, *held.shape[1:]), held.dtype)
             setattr(self, name, np.concatenate([held, more]))
@@ -187,22 +214,20 @@ class CutPool:
 class PeakTables:
     """A case as read-only arrays, from which a pool of cuts makes a cost.
 
-    `lines` are the case's lines that have an outage. By outage, `bus` has that of its unit, and
-    `line` its place in `lines`; either may be `NO_PLACE`. There is a `widened` grid if a loop flow
-    may be above a line's limit.
+    `lines` are the case's lines that have an outage or change. By outage, `bus` has that of its
+    unit, and `line` the place in `lines` of the one that it takes out whole; either may be
+    `NO_PLACE`. There is a `widened` grid if a loop flow may be above a line's limit.
     """
 
     def __init__(self, case: Case) -> None:
         self.case, grid = case, case.grid
         owners = [case.assets[outage.unit] for outage in case.outages]
         self.bus = np.array([grid.bus_index.get(o.bus or "", NO_PLACE) for o in owners], np.int64)
-        own_lines = np.array([grid.line_index.get(o.name, NO_PLACE) for o in owners], np.int64)
-        self.lines = np.unique(own_lines[own_lines >= 0])
-        self.line = np.where(own_lines >= 0, np.searchsorted(self.lines, own_lines), NO_PLACE)
+        self.of_lines = of_lines = LineOutages(case)
+        self.lines, self.line = of_lines.lines, np.where(of_lines.is_whole, of_lines.line, NO_PLACE)
         self.widened = widened_grid(grid, self.lines)
         self.weeks = np.array([outage.weeks for outage in case.outages], np.int64)
-        self.sizes = np.ascontiguousarray(np.atleast_2d(sizes_mw(case).T))
-        self.sizes[:, self.line >= 0] = 1.0
+        self.sizes = of_lines.sizes(sizes_mw(case))
         self.peaks = find_peaks(case)
         unit_mw = [rated_mw(unit, case.weeks) - derated_mw(case, unit) for unit in case.units]
         self._firm_mw = grid.by_bus(np.array(unit_mw)).T
@@ -210,24 +235,27 @@ class PeakTables:
         # Outages with the same effect have the same twin: the first of them.
         self.twin = np.array(
             [
-                effects.setdefault((bus, line, sizes.tobytes()), at)
-                for at, (bus, line, sizes) in enumerate(
-                    zip(self.bus, self.line, self.sizes.T, strict=True)
+                effects.setdefault((*places, sizes.tobytes()), at)
+                for at, (*places, sizes) in enumerate(
+                    zip(self.bus, self.line, of_lines.line, self.sizes.T, strict=True)
                 )
             ],
             np.int64,
         )
         self._buses = np.unique(self.bus[self.bus >= 0])
-        self._blank, self._shares, self._supply_mw = self._without_cuts()
+        self._blank, self._shares, self._supplies = self._without_cuts()
 
     @property
     def has_switching(self) -> bool:
         """Whether a line with a reactance has an outage."""
-        return not np.isnan(self.case.grid.reactance[self.lines]).all()
+        lines = self.lines[self.of_lines.line[self.of_lines.line >= 0]]
+        return not np.isnan(self.case.grid.reactance[lines]).all()
 
     @property
     def limits_may_change(self) -> bool:
         """Whether an outage may let a loop flow raise a limit, where any cut may be too high."""
+        if not self.of_lines.is_steady:
+            return bool(self.case.grid.shift_mw.any())
         return self.has_switching and self.widened is not None
 
     def supply_mw(self, period: int, peak: Peak, outages: Sequence[int]) -> Floats:
@@ -246,8 +274,15 @@ class PeakTables:
         slopes = np.einsum("sb,cb->sc", self._shares, np.minimum(pool.prices, 1))
         order = np.lexsort((-slopes.mean(axis=0), np.arange(pool.count) > 0, pool.trigger))
         supply_prices = np.maximum(pool.prices[order], 0)
-        effects = np.hstack([supply_prices[:, self._buses], pool.line_effects_mw[order]])
-        offsets_mw = np.einsum("sb,cb->sc", self._supply_mw, supply_prices) + pool.rent_mw[order]
+        columns = [supply_prices[:, self._buses], pool.line_effects_mw[order]]
+        supply_mw, line_shares = np.hsplit(self._supplies, [self.case.grid.bus_count])
+        offsets_mw = np.einsum("sb,cb->sc", np.ascontiguousarray(supply_mw), supply_prices)
+        if self.of_lines.is_steady:
+            offsets_mw += pool.rent_mw[order]
+        else:
+            columns.append(pool.rents_mw[order])
+            offsets_mw += [pool.rent_with_mw(order, own) for own in line_shares]
+        effects = np.hstack(columns)
         return self._blank._replace(
             effects=np.ascontiguousarray(effects.T),
             groups=np.searchsorted(pool.trigger[order], np.arange(-1, len(self.lines) + 1)),
@@ -256,12 +291,15 @@ class PeakTables:
         )
 
     def _without_cuts(self) -> tuple[EnvelopeCost, Floats, Floats]:
-        """Also the distinct shares of load, and the distinct supplies, that its peaks refer to."""
+        """Also the distinct shares of load, and supplies with shares of lines, of its peaks."""
         case = self.case
         peaks = [(period, peak) for period, own in enumerate(self.peaks) for peak in own]
         shares, share_rows = _distinct([peak.shares for _, peak in peaks])
         supply_mw, supply_rows = _distinct(
-            [self.supply_mw(period, peak, ()) for period, peak in peaks]
+            [
+                np.append(self.supply_mw(at, peak, ()), self.of_lines.shares[at])
+                for at, peak in peaks
+            ]
         )
         ends = np.cumsum([0, *(len(peak.years) for _, peak in peaks)])
         loads = [
@@ -270,8 +308,9 @@ class PeakTables:
             for most_mw in [peak.most_mw]
             for mean_mw, sigma_mw in zip(peak.means_mw, peak.sigmas_mw, strict=True)
         ]
-        bus_rows = np.searchsorted(self._buses, self.bus)
-        rows = np.where(self.line >= 0, len(self._buses) + self.line, bus_rows)
+        line, is_whole = self.of_lines.line, self.of_lines.is_whole
+        line_rows = len(self._buses) + line + len(self.lines) * ~is_whole
+        rows = np.where(line >= 0, line_rows, np.searchsorted(self._buses, self.bus))
         floats, ints = np.zeros((0, 0)), np.zeros(0, np.int64)
         cost = EnvelopeCost(
             weight=np.random.PCG64(0).random_raw(len(self.twin)).view(np.int64)[self.twin],
@@ -454,7 +493,8 @@ class PeakSurrogate(Surrogate):
     @property
     def never_overstates(self) -> bool:
         tables = self.tables
-        return not tables.has_switching or (self._is_complete and not tables.limits_may_change)
+        is_exact = self._is_complete and tables.of_lines.is_steady
+        return not tables.limits_may_change and (is_exact or not tables.has_switching)
 
     def fork(self) -> Self:
         twin = copy(self)
@@ -494,12 +534,12 @@ class PeakSurrogate(Surrogate):
         tables, grid = self.tables, self.tables.case.grid
         period = int(np.argsort(tables.case.load.peak_mw)[tables.case.weeks // 2])
         twins = np.unique(tables.twin)
-        lines = twins[tables.line[twins] >= 0].tolist()
+        lines = twins[tables.of_lines.line[twins] >= 0].tolist()
         units = sorted(set(twins.tolist()) - set(lines), key=lambda at: -tables.sizes[:, at].max())
         yield from ((period, (line,)) for line in lines)
         at_bus: dict[int, list[int]] = {}
         for outage in lines:
-            line = tables.lines[tables.line[outage]]
+            line = tables.lines[tables.of_lines.line[outage]]
             for bus in (grid.from_bus[line], grid.to_bus[line]):
                 at_bus.setdefault(bus, []).append(outage)
         # Neighbours come first, since the work may run out.
@@ -530,7 +570,9 @@ class PeakSurrogate(Surrogate):
         dispatch = self._dispatch = self._dispatch or Dispatch(tables.case.grid)
         lines_out = tables.lines_out(outages)
         negligible_mw = tolerance * self._scale_mw + NEGLIGIBLE_MW
-        dispatch.take_out(tables.lines[lines_out].tolist())
+        of_lines = tables.of_lines
+        dispatch.take_out(*of_lines.state(period, outages))
+        line_shares = None if of_lines.is_steady else of_lines.shares_with(period, outages, False)
         for number, peak in enumerate(tables.peaks[period]):
             supply_mw, excess = tables.supply_mw(period, peak, outages), peak.excess
             curve = shed_curve(
@@ -539,6 +581,7 @@ class PeakSurrogate(Surrogate):
             total_mw += (mean_mw := curve.mean_mw(excess))
             slack_mw = tolerance * mean_mw + negligible_mw
             solved = solved_peak(peak, supply_mw, lines_out, curve, slack_mw)
+            solved = solved._replace(line_shares=line_shares)
             self._has_barred |= solved.bar_overstating(self.pool)
             solved.add_missing(self.pool)
             if lines_out:
@@ -571,6 +614,7 @@ class SolvedPeak(NamedTuple):
     sheds_mw: Floats
     chances: Floats
     slack_mw: float
+    line_shares: Floats | None = None
 
     def bar_overstating(self, pool: CutPool, first: int = 0) -> bool:
         """Bar the guesses, from cut `first` on, that are too high. Returns whether any were."""
@@ -601,8 +645,9 @@ class SolvedPeak(NamedTuple):
             pool.add(self.curve.cuts[at], self.lines_out)
 
     def _values_mw(self, pool: CutPool, first: int = 0) -> tuple[Ints, Floats]:
-        shares = self.peak.shares
-        cuts, slopes, offsets_mw = pool.as_lines(shares, self.supply_mw, self.lines_out, first)
+        cuts, slopes, offsets_mw = pool.as_lines(
+            self.peak.shares, self.supply_mw, self.lines_out, first, self.line_shares
+        )
         return cuts, np.outer(slopes, self.loads_mw) - offsets_mw[:, np.newaxis]
 
 

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from gms.adequacy import lines_out
+from gms.adequacy import weeks_of
 from gms.evaluation import Evaluation
 from gms.interrupts import CUT_SHORT, optional_work
 from gms.limits import MAX_LOSS_LINES, MAX_LOSS_PAIRS
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
+from gms.network.line_states import line_states
 from gms.notices import Notice, counted, spans
 from gms.registry import PAPER_LOAD_SIGMA, ObjectiveDeclaration
 from gms.report import wording
@@ -108,7 +109,12 @@ class NetworkSection(PlanSection):
         return {outage.name for outage in self.case.outages if outage.unit in lines}
 
     def assets_out(self) -> Ints:
-        return np.array([len(out) for out in lines_out(self.case, self.schedule)])
+        """The lines that are out whole for maintenance, in each period."""
+        is_out: dict[str, Ints] = defaultdict(lambda: np.zeros(self.case.weeks, np.int64))
+        names = self.own_outages() & self.schedule.keys()
+        for outage in (o for o in self.case.outages if o.name in names and not o.derate_mw):
+            is_out[outage.unit][weeks_of(outage, self.schedule[outage.name])] = 1
+        return sum(is_out.values(), np.zeros(self.case.weeks, np.int64))
 
     def after_fleet(self) -> str:
         lines = counted(len(self.case.lines), "line")
@@ -227,13 +233,14 @@ class NetworkSection(PlanSection):
     @cached_property
     def _binding_table(self) -> Sheet:
         """The flow is from `from_bus` to `to_bus`, whichever way the case has the line."""
-        rows = []
+        rows, states = [], line_states(self.case, self.schedule)
         for period, bindings in enumerate(self.bindings or (), 1):
             for each in bindings:
                 line, *others = (self.case.lines[at] for at in each.lines)
                 way: list[Any] = [line.from_bus, line.to_bus, line.capacity_mw]
                 if not each.is_forward:
                     way = [line.to_bus, line.from_bus, line.reverse_mw or line.capacity_mw]
+                way[2] = round(way[2] * dict(states[period - 1].shares).get(each.lines[0], 1), 9)
                 figures = (float(f"{value:.4g}") for value in (each.saving, each.chance))
                 rows.append([period, line.name, *way, *figures, "; ".join(o.name for o in others)])
         saving = (

@@ -46,4 +46,7 @@ def proof_for(search: SearchState) -> type[Proof] | None:
     """None where the objective has no bound."""
     if search.costs.underestimator is None:
         return None
+    surrogate = search.scorer.surrogate
+    if isinstance(surrogate, PeakSurrogate) and not surrogate.tables.of_lines.is_steady:
+        return LadderProof  # The network's proof knows only lines that are whole or out.
     return _PROOFS.get(type(search.scorer.surrogate), LadderProof)

@@ -205,6 +205,7 @@ def in_weeks(case: Case) -> Case | None:
         return replace(
             case,
             units=tuple(unit_in_weeks(unit, calendar) for unit in case.units),
+            lines=tuple(unit_in_weeks(line, calendar) for line in case.lines),
             outages=tuple(_outage_in_weeks(outage, calendar) for outage in case.outages),
             load=_load_in_weeks(case.load, calendar),
             crew_limits=limits,

@@ -82,10 +82,8 @@ def test_limits_for_each_way_under_unknown_headers_take_one_round(tmp_path):
         ("B", "10"),
         ("circuits", "2"),
         ("Security factor", "0.5"),
-        ("First year", "2031"),
         ("Corridor limit (MW)", "250"),
         ("x,tap", "1,1.1"),
-        ("maintenance_weeks,derate_mw", "2,50"),
     ],
 )
 def test_a_column_that_the_model_lacks_asks(tmp_path, headers, cells):

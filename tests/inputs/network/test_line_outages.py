@@ -52,10 +52,6 @@ def test_outages_csv_takes_the_place_of_a_lines_own_outage(tmp_path, outages):
 @pytest.mark.parametrize(
     ("outages", "message"),
     [
-        (
-            "outage,unit,weeks,derate_mw\nP,NS,3,100\n",
-            "row 2: 'P' takes out only a part of the line",
-        ),
         ("outage,unit,line,weeks\nP,A,NS,3\n", "row 2: The row has both"),
         ("outage,line,weeks\nP,A,3\n", "row 2: There is no line 'A'"),
         ("outage,line,weeks\nP,NSS,3\n", "Did you mean 'NS'?"),

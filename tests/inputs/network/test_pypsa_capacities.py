@@ -201,9 +201,8 @@ def test_a_link_that_stays_partly_in_service(tmp_path):
     assert costs[:3] == pytest.approx([0, 10, 0])
 
 
-@pytest.mark.parametrize("header", ["count", "derate_mw"])
-def test_a_column_for_units_on_a_line_asks(tmp_path, header):
-    files = STATIC | {"lines": f"name,bus0,bus1,x,s_nom,{header}\nNS,N,S,50,80,2\n"}
+def test_a_column_for_units_on_a_line_asks(tmp_path):
+    files = STATIC | {"lines": "name,bus0,bus1,x,s_nom,count\nNS,N,S,50,80,2\n"}
     assert [line.capacity_mw for line in following(tmp_path, files, -1).case.lines] == [80]
 
 

@@ -113,7 +113,7 @@ def test_by_the_day_both_dates_of_service_count(tmp_path):
 
 def test_a_retirement_before_the_commissioning_is_a_fault(tmp_path):
     units = "unit,capacity_mw,commissioned,retired\nA,300,,\nB,100,2027-05-20,2027-05-06\n"
-    assert "row 3: 'B' retires before" in str(question(tmp_path, MAY, units=units, load=LOAD))
+    assert "row 3: It retires before" in str(question(tmp_path, MAY, units=units, load=LOAD))
 
 
 @pytest.mark.parametrize(
