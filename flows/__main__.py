@@ -17,7 +17,8 @@ from gms.errors import GmsError, refusal
 from gms.interrupts import interruptible
 from gms_flows.terminal import say, warning
 
-_INPUT_FILES = ("--units", "--outages", "--crews", "--schedule", "--network")
+_INPUT_FILES = ("--units", "--outages", "--crews", "--schedule", "--network", "--requests")
+_ON_ONE_PLAN = (["solve"], ["replan"], ["evaluate"], ["check"])
 
 # Each is a function, or a group of them, in the module of `cli` that is given. It imports heavy
 # libraries as it runs, which keeps `gms --help` quick and `gms solve` free of Prefect.
@@ -25,6 +26,7 @@ COMMANDS = {
     "solve": "plans",
     "replan": "plans",
     "evaluate": "plans",
+    "check": "requests",
     "init": "studies",
     "study": "studies",
     "calibrate": "studies",
@@ -104,10 +106,10 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's code page lacks is spelt out, as standard error would do.
         sys.stdout.reconfigure(errors="backslashreplace")
-    if sys.argv[1:2] in (["solve"], ["replan"], ["evaluate"], ["calibrate"]):
+    if sys.argv[1:2] in (*_ON_ONE_PLAN, ["calibrate"]):
         _collect_garbage_seldom()
     # The other commands run flows, which see to Ctrl-C themselves, or have no long work.
-    has_one_plan = sys.argv[1:2] in (["solve"], ["replan"], ["evaluate"])
+    has_one_plan = sys.argv[1:2] in _ON_ONE_PLAN
     try:
         with interruptible(acknowledge=_acknowledge_ctrl_c) if has_one_plan else nullcontext():
             build_app(sys.argv[1:])(prog_name="gms")

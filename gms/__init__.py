@@ -4,6 +4,8 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gms.checking import check
+    from gms.checking.verdicts import Review, Verdict
     from gms.errors import GmsError, InputError, NoScheduleError
     from gms.evaluation import Evaluation, evaluate
     from gms.inputs.cases import read_case, read_case_files
@@ -22,6 +24,8 @@ _MODULES = {
     **dict.fromkeys(("Bus", "Line", "LocalLoad", "Need"), "gms.model"),
     **dict.fromkeys(("read_case", "read_case_files"), "gms.inputs.cases"),
     **dict.fromkeys(("Evaluation", "evaluate"), "gms.evaluation"),
+    "check": "gms.checking",
+    **dict.fromkeys(("Review", "Verdict"), "gms.checking.verdicts"),
     "ReadOptions": "gms.inputs.options",
     "make_scenario": "gms.scenarios",
     "Replan": "gms.solvers.solution",
@@ -46,9 +50,12 @@ __all__ = [
     "Rating",
     "ReadOptions",
     "Replan",
+    "Review",
     "Search",
     "Solution",
     "Unit",
+    "Verdict",
+    "check",
     "evaluate",
     "make_scenario",
     "read_case",

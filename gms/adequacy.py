@@ -21,6 +21,10 @@ MAX_EXACT_STATES = 2_000_000
 ROUNDED_STATES = 400_000
 # States rarer than this are dropped from the far tail, which is most of a large fleet's table.
 NEGLIGIBLE_PROBABILITY = 1e-60
+# Of all the tables that are kept at once. Each state takes 16 bytes.
+MOST_KEPT_STATES = 20_000_000
+# Above this outage rate, the series that takes a unit out of a table would be too long.
+_HIGHEST_SERIES_RATE = 0.45
 
 
 class Sampling(NamedTuple):
@@ -112,6 +116,87 @@ def unserved_by_period(case: Case, schedule: Schedule) -> Iterator[Callable[[Flo
         load_mw, hours = (np.concatenate(each, axis=None) for each in zip(*parts, strict=True))
         margin_mw = np.round(left_mw[:, period].sum() - load_mw, 6)
         yield partial(_unserved_mwh, _tails(table), step_mw, margin_mw, hours / len(loads))
+
+
+class OutageTables:
+    """A plan's outage tables, kept so that more MW out, or a change in one unit, is quick to score.
+
+    Each answer has LOLE, LOLH and EENS along its last axis, as means over the weather years.
+    """
+
+    def __init__(self, case: Case, schedule: Schedule) -> None:
+        self._case, self._left_mw = case, in_service_mw(case, schedule)
+        self._rates = np.array([outage_rates(unit, case.weeks) for unit in case.units])
+        is_new = np.diff(np.vstack([self._left_mw, self._rates]), prepend=np.nan).any(axis=0)
+        left_mw, rates = self._left_mw[:, is_new], self._rates[:, is_new]
+        self._step_mw, self.notices = _kept_step_mw(case, left_mw, rates)
+        tails = list(map(_tails, _outage_tables(left_mw / self._step_mw, rates, np.ones(1))))
+        self._tails = [tails[at] for at in np.cumsum(is_new) - 1]
+        self._loads = list(_weighted_loads(case))
+        self._capacity_mw = self._left_mw.sum(axis=0)
+
+    def by_period(self, more_out_mw: float = 0.0) -> Floats:
+        """With so many firm MW more out at all times."""
+        more_mw = np.array([more_out_mw])
+        return np.vstack([self._risks(at, more_mw, own) for at, own in enumerate(self._tails)])
+
+    def change(self, period: int, row: int, out_mw: float) -> Floats:
+        """If the unit of this row had so many MW in maintenance, in place of what it has."""
+        size_mw, rate = self._left_mw[row, period], self._rates[row, period]
+        new_mw = max(rated_mw(self._case.units[row], self._case.weeks)[period] - out_mw, 0.0)
+        if abs(lost_mw := size_mw - new_mw) < 1e-9:
+            return np.zeros(3)
+        tails = self._tails[period]
+        if rate > _HIGHEST_SERIES_RATE:
+            sizes = self._left_mw[:, [period]] / self._step_mw
+            sizes[row] = new_mw / self._step_mw
+            (table,) = _outage_tables(sizes, self._rates[:, [period]], np.ones(1))
+            after = self._risks(period, np.array([lost_mw]), _tails(table))
+            return (after - self._risks(period, np.zeros(1), tails))[0]
+        # The loss matters only while the unit works. The risk in those states is the whole risk
+        # less that in which it has failed, which is that of the same states with its MW more out.
+        odds = rate / (1 - rate)
+        terms = np.arange(math.ceil(math.log(1e-16, odds)) if odds else 1)
+        more_mw = np.concatenate([lost_mw + terms * size_mw, terms * size_mw])
+        after, before = self._risks(period, more_mw, tails).reshape(2, -1, 3)
+        return np.asarray((-odds) ** terms @ (after - before))
+
+    def _risks(self, period: int, more_out_mw: Floats, tails: tuple[Floats, Floats]) -> Floats:
+        load_mw, hours, days = self._loads[period]
+        margin_mw = np.round(self._capacity_mw[period] - more_out_mw[:, np.newaxis] - load_mw, 6)
+        probability, unserved_mw = _loss(*tails, self._step_mw, margin_mw)
+        return np.column_stack([probability @ days, probability @ hours, unserved_mw @ hours])
+
+
+def _weighted_loads(case: Case) -> Iterator[Floats]:
+    """For each period, rows of every load, and of the hours and the days that it stands for."""
+    loads = _loads(case)
+    for period in range(case.weeks):
+        parts = []
+        for series, slices, loads_mw, weights in loads:
+            load_mw, day = loads_mw[:, slices[period]], series.day[slices[period]]
+            rows, is_peak = np.arange(len(weights)), np.zeros(load_mw.shape)
+            for steps in (np.flatnonzero(day == each) for each in np.unique(day)):
+                is_peak[rows, steps[load_mw[:, steps].argmax(axis=1)]] = 1.0
+            share = weights[:, np.newaxis] / len(loads)
+            hours = share * series.duration_hours[slices[period]]
+            parts.append(np.reshape([load_mw, hours, share * is_peak], (3, -1)))
+        yield np.hstack(parts)
+
+
+def _kept_step_mw(case: Case, left_mw: Floats, rates: Floats) -> tuple[float, tuple[str, ...]]:
+    """The usual step, unless the tables of all these columns would then be too large to keep."""
+    usual = _state_step_mw(case, left_mw[rates > 0])
+    spread_mw = np.sqrt((left_mw**2 * rates).sum(axis=0))
+    reach_mw = (left_mw * rates).sum(axis=0) + 20 * spread_mw + 10 * left_mw.max(axis=0)
+    least_mw = np.minimum(reach_mw, left_mw.sum(axis=0)).sum() / MOST_KEPT_STATES
+    if least_mw <= usual[0]:
+        return usual
+    step_mw = 2.0 ** math.ceil(math.log2(least_mw))
+    return step_mw, (
+        f"To be quick, the states of the outage tables are {step_mw:.3g} MW apart, so these "
+        "figures may differ a little from those of `gms evaluate`.",
+    )
 
 
 def load_steps_mw(case: Case, year: Load) -> tuple[Floats, Floats]:

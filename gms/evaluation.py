@@ -20,6 +20,7 @@ from gms.model.coercion import coerced
 from gms.notices import Fault
 from gms.objectives import objective_of
 from gms.objectives.eens import find_risks
+from gms.standard import Compliance, checked_standard, compliance
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class Evaluation:
             state was counted. Otherwise None.
         one_node_week_cost: On a network, what `week_cost` would be if no line had a limit.
         notices: What a reader should know of how these figures were found.
+        standard: If one was given: `index`, `limit`, `value`, `is_met`, and `short_mw`, the firm
+            MW that would just meet it, which is negative if there are some to spare.
     """
 
     objective_name: str
@@ -69,6 +72,7 @@ class Evaluation:
     standard_error: float | None = None
     one_node_week_cost: Floats | None = field(default=None, repr=False)
     notices: tuple[str, ...] = field(default=(), repr=False)
+    standard: Compliance | None = None
     _is_hourly: bool = field(default=True, repr=False)
 
     @property
@@ -115,6 +119,7 @@ def evaluate(
     indices: bool = True,
     samples: int | None = None,
     seed: int = 0,
+    standard: str | None = None,
 ) -> Evaluation:
     """Score a schedule, and list the constraints that it breaks.
 
@@ -125,14 +130,15 @@ def evaluate(
         samples: Where a network's indices are sampled, about how many states are dispatched, from
             100 to 1,000,000. Four times as many halve the error. None: up to 4,000, by its size.
         seed: Another gives fresh samples. Schedules scored with one seed share their samples.
+        standard: A limit on `lole`, `lolh` or `eens` over the horizon, such as "lole=0.1".
 
     Raises:
-        InputError: The schedule does not name exactly the case's outages, or `samples` or `seed`
-            is out of range.
+        InputError: The schedule does not name exactly the case's outages, `samples` or `seed`
+            is out of range, or the case cannot give the index of `standard`.
     """
     require_case(case)
     indices, starts = coerced("indices", indices, bool), {}
-    sampling = _checked_sampling(samples, seed)
+    sampling, required = _checked_sampling(samples, seed), checked_standard(standard, case)
     if schedule is not None:
         _check_complete(case, starts := coerced("schedule", schedule, Mapping[str, int]))
     out_mw = total_out_mw(case, starts)
@@ -140,7 +146,7 @@ def evaluate(
     violations = tuple(find_violations(case, starts, left_mw - np.array(case.load.peak_mw)))
     score = objective_of(case).score(case, starts, sampling)
     risks, errors, one_node = score.risks, score.standard_errors, score.one_node_costs
-    if indices and case.has_indices and not risks:
+    if (indices or required) and case.has_indices and not risks:
         risks = find_risks(case, starts, sampling)
     of_indices = risks[-1].notices if risks else ()
     notices = (*score.notices, *of_indices, *network.phase_shift_notices(case, starts))
@@ -161,7 +167,13 @@ def evaluate(
 
     years = enumerate(case.load.weather_years.items())
     by_name = {name: of_years(slice(at, at + 1), at, load) for at, (name, load) in years}
-    return replace(of_years(slice(None), -1, case.load), weather_years=by_name)
+    whole = replace(of_years(slice(None), -1, case.load), weather_years=by_name)
+    if required is None:
+        return whole
+    value, error = (
+        getattr(each, required.field, None) for each in (whole.indices, whole.index_errors)
+    )
+    return replace(whole, standard=compliance(case, starts, required, value or 0.0, error))
 
 
 def broken_constraints(case: Case, starts: Schedule) -> tuple[str, ...]:

@@ -212,6 +212,11 @@ def counted(count: float, thing: str) -> str:
     return f"{count:,.10g} {thing}{'' if count == 1 else 's'}"
 
 
+def significant(value: float) -> str:
+    """Four significant digits, or all that come before the point."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0:.4g}"
+
+
 def duration(seconds: float) -> str:
     """To two digits, in a unit that suits it."""
     for unit_s, unit in ((86_400, "days"), (3_600, "hours"), (60, "minutes")):

@@ -14,6 +14,8 @@ from gms.errors import refusal, suggest
 # Other packages add objectives through this group of entry points.
 OBJECTIVE_ENTRY_POINTS = "gms.objectives"
 PAPER_LOAD_SIGMA = 0.05
+# The objective that is left to plan for where risk cannot tell plans apart.
+LEVELLING = "squared-reserve"
 _ONE_WATT_MW, _HOURS_IN_A_WEEK = 1e-6, 168
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -52,6 +53,10 @@ BudgetFlag = Annotated[
 ]
 StartFlag = Annotated[
     str | None, _flag("ds1|random", "Where a random method starts. The seed fixes a random start.")
+]
+StandardFlag = Annotated[
+    str | None,
+    _flag("INDEX=LIMIT", "A limit on lole, lolh or eens over the horizon, such as lole=0.1."),
 ]
 # For a parameter `margin_risk`, beside `out`. `takes_case` checks it.
 MarginRiskFlag = Annotated[
@@ -145,6 +150,20 @@ def _split(pair: str, name: str, example: str, may_be_empty: bool = False) -> tu
     if not (key and equals and (value or may_be_empty)):
         raise refusal(name, f"'{pair}' is not KEY=VALUE.", f"Write it like {name} {example}.")
     return key, value
+
+
+def date_or_week(text: str | None) -> date | int | None:
+    """The value of --today."""
+    if text is None:
+        return None
+    number = text.strip().lower().removeprefix("week").strip()
+    if number.isdecimal() and len(number) <= 4:
+        return int(number)
+    try:
+        return date.fromisoformat(text.strip())
+    except ValueError:
+        hint = "Write it like 2027-05-24, or 21 for a week."
+        raise refusal("--today", f"'{text}' is not a date or a week.", hint) from None
 
 
 def key_values(pairs: list[str] | None, name: str, example: str) -> dict[str, str]:

@@ -4,7 +4,6 @@ import json
 import sys
 from contextlib import redirect_stdout
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,7 +19,9 @@ from gms_flows.cli import (
     MarginRiskFlag,
     OutFlag,
     Overwrite,
+    StandardFlag,
     StartFlag,
+    date_or_week,
     key_values,
     takes_case,
 )
@@ -49,6 +50,7 @@ def solve(
     certify: Annotated[
         bool, Option("--certify", help="Also prove a lower bound and give the gap.")
     ] = False,
+    standard: StandardFlag = None,
     out: OutFlag = None,
     overwrite: Overwrite = False,
     margin_risk: MarginRiskFlag = None,
@@ -59,6 +61,7 @@ def solve(
     from gms.report.schedule.folder import check_folder
     from gms.solvers.conditions import checked_conditions
     from gms.solvers.methods import find_method
+    from gms.standard import checked_standard
     from gms_flows.cli.presenting import open_case
 
     with redirect_stdout(sys.stderr):  # What a user's method prints is no part of the result.
@@ -69,6 +72,7 @@ def solve(
     chosen.validate(chosen.suited(params, conditions), "--param")
     reading = open_case(flags)
     case = reading.case
+    checked_standard(standard, case)
     if out is not None:
         say(*check_folder(out, reading.input_paths, case, overwrite=overwrite))
 
@@ -102,7 +106,7 @@ def solve(
     asked = [method, f"seed {seed}", *(param or ())]
     asked += [f"time limit {time_limit} s"] if time_limit else []
     asked += [f"{k.replace('_', ' ')} {v}" for k, v in chosen.held_to(conditions).given.items()]
-    output = Output(as_json, out, overwrite, margin_risk)
+    output = Output(as_json, out, overwrite, margin_risk, standard)
     present(reading, solution, ", ".join(asked), output)
 
 
@@ -131,6 +135,7 @@ def replan(
     time_limit: Annotated[
         float | None, Option(metavar="S", help="Search for this many seconds.")
     ] = None,
+    standard: StandardFlag = None,
     out: OutFlag = None,
     overwrite: Overwrite = False,
     as_json: JsonFlag = False,
@@ -143,10 +148,11 @@ def replan(
     from gms.report.schedule.folder import check_folder
     from gms.solvers import replanning
     from gms.solvers.replanning.baseline import find_baseline
+    from gms.standard import checked_standard
     from gms_flows.cli.presenting import Output, open_case, present
 
     replanning.checked_goal(tolerance, max_moves)
-    now = None if today is None else _date_or_week(today)
+    now = date_or_week(today)
     reading, plan = open_case(flags, is_quiet=True, schedule=schedule), None
     try:
         if schedule is not None:
@@ -154,6 +160,7 @@ def replan(
     finally:
         say(*reading.notices)
     case = reading.case
+    checked_standard(standard, case)
     if out is not None:
         say(*check_folder(out, reading.input_paths, case, is_replan=True, overwrite=overwrite))
     try:
@@ -185,7 +192,7 @@ def replan(
         "time limit": time_limit,
     }
     search = ", ".join(f"{name} {value}" for name, value in asked.items() if value is not None)
-    output = Output(as_json, out, overwrite, margin_risk)
+    output = Output(as_json, out, overwrite, margin_risk, standard)
     present(reading, result, f"replan, {search}", output, first_open_period(case, now))
 
 
@@ -199,6 +206,7 @@ def evaluate(
     against: Annotated[
         Path | None, Option(metavar="FILE", help="A second schedule, to compare the first with.")
     ] = None,
+    standard: StandardFlag = None,
     out: OutFlag = None,
     overwrite: Overwrite = False,
     margin_risk: MarginRiskFlag = None,
@@ -211,7 +219,7 @@ def evaluate(
     from gms.report.schedule.folder import check_folder, write_plan
     from gms.report.schedule.plan import Plan
     from gms.report.schedule.sections import OtherPlan
-    from gms_flows.cli.presenting import advice_on_violations, examined
+    from gms_flows.cli.presenting import advice_on_violations, examined, exit_if_missed
 
     if against is not None and schedule is None:
         hint = "Give both: --schedule FILE --against FILE."
@@ -238,8 +246,10 @@ def evaluate(
     if out is not None:
         say(*check_folder(out, reading.input_paths, case, overwrite=overwrite))
     with showing_progress():
-        evaluation = score(case, starts)
-        other = other and replace(other, evaluation=score(other.case, other.schedule))
+        evaluation = score(case, starts, standard=standard)
+        other = other and replace(
+            other, evaluation=score(other.case, other.schedule, standard=standard)
+        )
     say(*evaluation.notices)
     plan = Plan(case, starts or {}, evaluation, other=other, name=name, margin_risk=margin_risk)
     if not as_json:
@@ -257,6 +267,7 @@ def evaluate(
         if case.is_rounded and (advice := advice_on_violations(flags, schedule)):
             say(advice)
         raise Exit(NoScheduleError.exit_status)
+    exit_if_missed(evaluation)
 
 
 def _typed(text: str, kind: Any) -> Any:
@@ -265,17 +276,6 @@ def _typed(text: str, kind: Any) -> Any:
         return json.loads(text) if kind is Any or text[0] in "[{" else text
     except ValueError:
         return text
-
-
-def _date_or_week(text: str) -> date | int:
-    number = text.strip().lower().removeprefix("week").strip()
-    if number.isdecimal() and len(number) <= 4:
-        return int(number)
-    try:
-        return date.fromisoformat(text.strip())
-    except ValueError:
-        hint = "Write it like 2027-05-24, or 21 for a week."
-        raise refusal("--today", f"'{text}' is not a date or a week.", hint) from None
 
 
 def _open_for(flags: CaseFlags, schedule: Path | None, against: Path | None) -> "Reading":

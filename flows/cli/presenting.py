@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from typer import Exit
+
 from gms.errors import InputError, NoScheduleError, refusal
-from gms.evaluation import evaluate
+from gms.evaluation import Evaluation, evaluate
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.cases import Reading, read_case, read_case_files, with_schedule
 from gms.interrupts import CUT_SHORT, Interrupted, interruptible
@@ -25,17 +27,23 @@ _TRIAL_SECONDS = 3
 
 @dataclass(frozen=True)
 class Output:
-    """The flags that say where a result goes."""
+    """The flags that say where a result goes, and what it is held against."""
 
     as_json: bool
     out: Path | None
     overwrite: bool
     margin_risk: float | None
+    standard: str | None
 
 
-def open_case(flags: CaseFlags, is_quiet: bool = False, schedule: Path | None = None) -> Reading:
-    """The dates of a `schedule` have a say in the step."""
-    reading = _read(flags, schedule)
+def open_case(
+    flags: CaseFlags,
+    is_quiet: bool = False,
+    schedule: Path | None = None,
+    requests: Path | None = None,
+) -> Reading:
+    """The dates of a `schedule` and of `requests` have a say in the step."""
+    reading = _read(flags, schedule, requests)
     if (flags.diversity, flags.reserve) != (1, 1):
         case = make_scenario(reading.case, flags.diversity, flags.reserve)
         scenario = (
@@ -72,13 +80,14 @@ def present(
     `search` says, for the page's account, how it was found.
     """
     case, schedule, out, printed = reading.case, solution.schedule, output.out, ""
+    evaluation = None
     say(*dict.fromkeys(solution.notices))
     with interruptible() as interruption:
         try:
             if not solution.is_scored:
                 raise Interrupted
             with showing_progress():
-                evaluation = evaluate(case, schedule)
+                evaluation = evaluate(case, schedule, standard=output.standard)
             say(*(notice for notice in evaluation.notices if notice not in solution.notices))
             plan = Plan(case, schedule, evaluation, solution, first_open=first_open)
             if not output.as_json:
@@ -104,6 +113,16 @@ def present(
                     "written. To get them, give it to `gms evaluate` as --schedule, with "
                     "another --out."
                 )
+    if evaluation is not None:
+        exit_if_missed(evaluation)
+    elif output.standard is not None:  # A script must not take it for met.
+        say("Ctrl-C left no time to tell whether the plan meets the standard.")
+        raise Exit(Interrupted.exit_status)
+
+
+def exit_if_missed(evaluation: Evaluation) -> None:
+    if evaluation.standard and not evaluation.standard.is_met:
+        raise Exit(NoScheduleError.exit_status)
 
 
 def advised(error: NoScheduleError, flags: CaseFlags) -> NoScheduleError:
@@ -136,12 +155,14 @@ def advice_on_violations(flags: CaseFlags, schedule: Path | None) -> str:
     return "Days were rounded to whole weeks. For a plan without that, try gms solve --step day."
 
 
-def _read(flags: CaseFlags, schedule: Path | None) -> Reading:
+def _read(flags: CaseFlags, schedule: Path | None, requests: Path | None) -> Reading:
     units, load = flags.units, flags.load or None
     if flags.case is not None:
-        return read_case(flags.case, flags.options, schedule=schedule, units=units, load=load)
+        return read_case(
+            flags.case, flags.options, schedule=schedule, units=units, load=load, requests=requests
+        )
     if flags.options.network or (units and load):
-        return read_case_files(units, load, flags.options, schedule=schedule)
+        return read_case_files(units, load, flags.options, schedule=schedule, requests=requests)
     raise refusal(
         "",
         "Give either CASE, or both --units and --load, or --network.",

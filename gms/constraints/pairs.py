@@ -59,12 +59,14 @@ class Exclusion(Constraint):
 
     def violations(self, case: Case, placed: Placement) -> Iterable[str]:
         out: dict[tuple[int, str, int], list[str]] = defaultdict(list)
-        for index, own_set, needs in _memberships(case, placed.outages, placed.starts):
+        members = list(_memberships(case, placed.outages, placed.starts))
+        sizes = Counter(own_set for _, own_set, _ in members)
+        for index, own_set, needs in (each for each in members if sizes[each[1]] > each[1][1]):
             name = placed.outages[index].name
             for period in compress(count(placed.starts[name]), needs):
                 out[period, *own_set].append(name)
         problems = (
-            (period, f"{label} has {_at_once(names)}, above its limit of {limit}")
+            (period, _too_many(label, names, limit))
             for (period, label, limit), names in sorted(out.items())
             if len(names) > limit
         )
@@ -105,5 +107,6 @@ def _memberships(
                 yield index, (label, limit), needs
 
 
-def _at_once(names: list[str]) -> str:
-    return f"{len(names)} outages at once ({', '.join(names)})"
+def _too_many(label: str, names: list[str], limit: int) -> str:
+    text = f"{label} has {len(names)} outages at once ({', '.join(names)})"
+    return breach(f"{text}, above its limit of {limit}", label, len(names) - limit)

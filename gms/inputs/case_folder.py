@@ -135,6 +135,7 @@ def unread_files(folder: CaseFolder, read: Collection[Path]) -> Iterator[Fault |
             continue
         if path.suffix.lower() in _SUFFIXES and path.name.lower().startswith("request"):
             text = "it is not read; to plan for it, give " + setting(outages=path)
+            text += "; `gms check` judges it"
             yield Notice(text, path.name, kind="unread-request")
         elif (role := _role_of(path, folder.options)) is not None:
             by_role[role].append(path)

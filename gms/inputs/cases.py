@@ -39,7 +39,7 @@ from gms.inputs.tables.unused import ColumnsUsed, account_for_columns
 from gms.inputs.units import Fleet, make_fleet
 from gms.inputs.units.register import Register, UnitType, read_register, unit_types
 from gms.limits import MAX_WEEKS
-from gms.model import Case, Schedule
+from gms.model import Case, Outage, Schedule
 from gms.model.case import default_objective, objective_faults
 from gms.model.coercion import require
 from gms.model.network import rerating_faults
@@ -64,6 +64,7 @@ class Reading:
         schedules: The schedule that was given with the case, so that it is parsed only once.
         unit_types: By name, for the units that have one. They change no result, and so no id.
         left_out: The units in the fleet's file that are no part of the case, as when retired.
+        requested: The rows of a file of requests, for `check`.
     """
 
     case: Case
@@ -77,6 +78,7 @@ class Reading:
     schedules: Mapping[Source, Result[GivenSchedule]] = field(default_factory=dict, repr=False)
     unit_types: dict[str, UnitType] = field(default_factory=dict, repr=False)
     left_out: frozenset[str] = field(default=frozenset(), repr=False)
+    requested: tuple[Outage, ...] = field(default=(), repr=False)
 
     @property
     def account(self) -> tuple[str, ...]:
@@ -96,6 +98,7 @@ def read_case(
     schedule: Path | None = None,
     units: "str | Path | DataFrame | None" = None,
     load: "_Load | Sequence[_Load] | None" = None,
+    requests: "str | Path | DataFrame | None" = None,
 ) -> Reading:
     """Read a built-in case or a case folder.
 
@@ -106,6 +109,7 @@ def read_case(
             A unit's own maintenance that it lists stays, beside that unit's rows of outages.csv.
         units: A fleet in place of the folder's, as for `read_case_files`.
         load: Likewise, a load.
+        requests: A list of outages for `check`, which come as `requested`. It may change the step.
 
     Returns:
         An object with `case`, `account` (lines on what was read and assumed) and `input_hashes`.
@@ -114,13 +118,15 @@ def read_case(
         InputError: With the faults of all the files.
     """
     require("source", source, str | PathLike, "a built-in name or the path of a folder")
-    return read_folder(open_folder(source, _checked(options), units, load), schedule)
+    return read_folder(open_folder(source, _checked(options), units, load), schedule, requests)
 
 
-def read_folder(opened: Result[CaseFolder], schedule: Path | None) -> Reading:
+def read_folder(
+    opened: Result[CaseFolder], schedule: Path | None, requests: object = None
+) -> Reading:
     folder = opened.unwrap()
     name, given = folder.path.resolve().name, _schedule_source(schedule)
-    return _read(name, folder.sources, given, folder.options, opened)
+    return _read(name, _with_requests(folder.sources, requests), given, folder.options, opened)
 
 
 def read_case_files(
@@ -129,6 +135,7 @@ def read_case_files(
     options: ReadOptions | None = None,
     *,
     schedule: Path | None = None,
+    requests: "str | Path | DataFrame | None" = None,
 ) -> Reading:
     """Read a case from a fleet and a load. Returns and raises as `read_case` does.
 
@@ -139,9 +146,10 @@ def read_case_files(
         options: These may name further files, or hold DataFrames in their place.
             With a `network`, the units and the load may be left out, to use its own.
         schedule: As for `read_case`.
+        requests: Likewise.
     """
     options = _checked(options)
-    sources = case_sources(units, load, options)
+    sources = _with_requests(case_sources(units, load, options), requests)
     if options.network is None:
         require("units", sources.units, Source, "a path or a pandas DataFrame")
         require("load", next(iter(sources.load), None), Source, "a path or a pandas DataFrame")
@@ -274,7 +282,7 @@ def _faults_of_whole(parts: _Parts, options: ReadOptions) -> Iterator[Fault]:
     yield from load_place_faults(grid, work.units, net.load, net.gross.source)
     places = {name: request.where for name, request in work.requests.items()}
     yield from rerating_faults(changed_lines(grid, work.lines), work.outages, places)
-    yield from unneeded_limits(work.requests.values(), options)
+    yield from unneeded_limits([*work.requests.values(), *work.requested], options)
     places = fleet.table.places()
     yield from objective_faults(
         _objective(parts, options), fleet.units, net.load, places, net.gross.source
@@ -309,6 +317,7 @@ def _as_reading(
         schedules=parts.work.schedules,
         unit_types=unit_types(fleet.table, fleet.columns, [unit.name for unit in fleet.units]),
         left_out=frozenset(parts.fleet.left_out),
+        requested=parts.work.requested,
     )
 
 
@@ -352,6 +361,10 @@ def _plants(register: Register | None) -> Plants:
 def _checked(options: ReadOptions | None) -> ReadOptions:
     require("options", options, ReadOptions | None, "a gms.ReadOptions")
     return tidy(options or ReadOptions())
+
+
+def _with_requests(sources: CaseSources, given: object) -> CaseSources:
+    return sources if given is None else replace(sources, requests=source_of(given, "requests"))
 
 
 def _schedule_source(schedule: Path | None) -> Source | None:

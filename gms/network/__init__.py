@@ -4,6 +4,7 @@ Each function here is right for a case with no lines, so that its callers need n
 imported only for a network, since HiGHS and SciPy's sparse matrices are slow to load.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,20 @@ def with_lines(
     from gms.network.indices import network_risks
 
     return network_risks(case, schedule, one_node, sampling)
+
+
+def added_changes(
+    case: Case, schedule: Schedule
+) -> Callable[[Case, Schedule], Callable[[int], Floats]]:
+    """From the case with other outages, and then a period, to the change in what its lines add.
+
+    That is a row of LOLE, LOLH and EENS, over a row of their variances.
+    """
+    if not case.lines:
+        return lambda other, starts: lambda period: np.zeros((2, 3))
+    from gms.network.changes import AddedChanges
+
+    return AddedChanges(case, schedule)
 
 
 def with_peak_shed(

@@ -95,10 +95,10 @@ def sample_added(
     counts = _counts(np.array([plan.risk_mwh for plan in plans]), samples)
     added, variances = np.zeros((years, len(periods), 3)), np.zeros((years + 1, 3))
     unseen = np.zeros(3)
-    for period in tracked("Sampling the network", periods):
-        at, loads = period.number, conditions.loads(period.number)
+    for at, period in enumerate(tracked("Sampling the network", periods)):
+        loads = conditions.loads(period.number)
         distribution = Distribution(conditions, cuts, plans[at].tilts, period, loads)
-        random = np.random.default_rng([ESTIMATE, at, seed])
+        random = np.random.default_rng([ESTIMATE, period.number, seed])
         tally = _tally(conditions, dispatch, distribution, period, counts[at], random)
         # A cut is too high only where a loop flow has raised a limit, and is then corrected.
         added[:, at] = np.maximum(tally.means, 0.0)

@@ -20,6 +20,7 @@ from gms.model import Case, Schedule
 from gms.model.arrays import Floats
 from gms.model.case import default_objective
 from gms.network import firm_room_mw, unheeded_notices
+from gms.objectives.pricing import Estimate, PeriodPricing, Pricing, ScoredPricing, WeightedPricing
 from gms.registry import ObjectiveDeclaration, find_objective
 
 if TYPE_CHECKING:
@@ -64,6 +65,15 @@ class Objective(ObjectiveDeclaration, ABC):
     def score(self, case: Case, schedule: Schedule, sampling: Sampling) -> Score:
         """The plain cost, with whatever must be solved or sampled on top of it."""
         return Score(self.plain_cost(case, schedule), notices=unheeded_notices(case))
+
+    def estimate(self, case: Case, schedule: Schedule) -> Estimate:
+        """The score by period, as a mean over the weather years."""
+        score = self.score(case, schedule, Sampling())
+        return Estimate(score.costs.mean(axis=0), (score.standard_errors or [0.0])[-1] ** 2)
+
+    def pricing(self, case: Case, schedule: Schedule) -> Pricing:
+        """What requests would do to a plan. This scores the whole plan for each start of each."""
+        return ScoredPricing(case, schedule, self.estimate)
 
     def most_mw_within(
         self, case: Case, schedule: Schedule, limit: float, room_mw: Floats
@@ -110,6 +120,9 @@ class ReserveObjective(Objective):
     def plain_cost(self, case: Case, schedule: Schedule) -> Floats:
         return self.cost_of_reserve(case)(reserve_by_year_mw(case, schedule))
 
+    def pricing(self, case: Case, schedule: Schedule) -> Pricing:
+        return PeriodPricing(case, schedule, self.estimate)
+
     def most_mw_within(
         self, case: Case, schedule: Schedule, limit: float, room_mw: Floats
     ) -> Floats:
@@ -127,6 +140,9 @@ class _Multiple(Objective):
 
     def costs(self, case: Case) -> "Costs":
         return self.base.costs(case).times(self.factor)
+
+    def pricing(self, case: Case, schedule: Schedule) -> Pricing:
+        return WeightedPricing((self.factor, self.base.pricing(case, schedule)))
 
     def score(self, case: Case, schedule: Schedule, sampling: Sampling) -> Score:
         score = self.base.score(case, schedule, sampling)

@@ -9,6 +9,8 @@ from gms.adequacy import Risk, Sampling, one_node_risks, unserved_by_period
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
 from gms.objectives import Objective, Score, bisect_mw
+from gms.objectives.pricing import Pricing
+from gms.objectives.risk_pricing import IndexPricing
 
 if TYPE_CHECKING:
     from gms.objectives.costs import Costs
@@ -31,6 +33,9 @@ class Eens(Objective):
             notices=mean.notices,
             risks=risks,
         )
+
+    def pricing(self, case: Case, schedule: Schedule) -> Pricing:
+        return IndexPricing(case, schedule, "eens_mwh")
 
     def most_mw_within(
         self, case: Case, schedule: Schedule, limit: float, room_mw: Floats
@@ -55,6 +60,9 @@ class PeakRisk(Eens):
 
     def score(self, case: Case, schedule: Schedule, sampling: Sampling) -> Score:
         return super().score(case.at_peaks, schedule, sampling)._replace(risks=())
+
+    def pricing(self, case: Case, schedule: Schedule) -> Pricing:
+        return super().pricing(case.at_peaks, schedule)
 
     def most_mw_within(
         self, case: Case, schedule: Schedule, limit: float, room_mw: Floats

@@ -6,10 +6,7 @@ from typing import NamedTuple
 from gms.model import Case, Schedule
 from gms.notices import joined, setting
 from gms.objectives import objective_of
-from gms.registry import find_objective
-
-# The objective that is left to plan for where risk cannot tell plans apart.
-LEVELLING = "squared-reserve"
+from gms.registry import LEVELLING, find_objective
 
 
 class TracePoint(NamedTuple):

@@ -14,6 +14,7 @@ from gms.inputs.outages.outage_list import group_limits, read_requests
 from gms.inputs.outages.overrun import with_overrun
 from gms.inputs.outages.placing import Placed, place_outages, settle_ends
 from gms.inputs.outages.request import Request, Span, Timing, fits_weeks, merged
+from gms.inputs.outages.requested import place_requested, read_requested, with_stated_locks
 from gms.inputs.outages.schedule import GivenSchedule, read_schedule
 from gms.inputs.reader import Log, Result, reader
 from gms.inputs.tables.dates import MAX_SPANS, Horizon, read_times
@@ -37,6 +38,7 @@ class Maintenance:
         requests: Every outage as its row gave it, in days, with those that were dropped.
         schedules: The given schedule, if any, so that it need not be read again. Its findings
             count only once it is held against the case.
+        requested: The rows of a file of requests, which are no part of the case.
     """
 
     calendar: Calendar
@@ -49,6 +51,7 @@ class Maintenance:
     is_rounded: bool
     requests: dict[str, Request]
     schedules: Mapping[Source, Result[GivenSchedule]]
+    requested: tuple[Outage, ...] = ()
 
 
 @reader
@@ -74,15 +77,19 @@ def read_maintenance(
     given = schedules[schedule].value if schedule else None
     blackouts = _common_blackouts(days, options, log)
     requests: list[Request] = []
+    asked: list[Request] = []
     limits = {}
     if assets:
         planned = Names(row.name for row in given.rows) if given else Names([])
         requests = read_requests(
             assets[0], assets[1:], sources.outages, planned, horizon, options, log
         )
-        limits = group_limits(requests, options, log)
+        if sources.requests:
+            asked = read_requested(sources.requests, assets, requests, horizon, options, log)
+        limits = group_limits([*requests, *asked], options, log)
     if options.overrun_days:
         requests = with_overrun(requests, options.overrun_days, days.days, log)
+        asked = with_overrun(asked, options.overrun_days, days.days, log)
     # While the column of names is in doubt, every outage would seem to have an unknown unit.
     has_names = bool(assets) and "unit" not in assets[0].columns.unsettled
     if has_names:
@@ -90,20 +97,27 @@ def read_maintenance(
     weeks = horizon.calendar("week")
     lines = [line for each in assets[1:] for line in each.units]
     changing = [unit.name for unit in (*units, *lines) if is_rounded(unit, weeks)]
-    reason = _why_not_weeks(requests, changing, given, weeks, options)
+    reason = _why_not_weeks([*requests, *asked], changing, given, weeks, options)
     if not reason and weeks.days > MAX_DAYS and options.step is None:
         requests = _before_odd_last_week(requests, weeks, log)
     else:
-        reason = reason or _odd_last_week(requests, weeks)
+        reason = reason or _odd_last_week([*requests, *asked], weeks)
     calendar = _calendar(reason, horizon, options, log)
     if not calendar.by_day:
         units, lines = ([unit_in_weeks(each, calendar) for each in own] for own in (units, lines))
     if units_are_rounded := bool(changing) and not calendar.by_day:
         log.note("", "By the week, a unit has its lowest rating, and serves only whole weeks")
-    placed = Placed()
+    placed, requested = Placed(), tuple[Outage, ...]()
     if has_names:
         of_no_size = [replace(line, capacity_mw=0.0, ratings=()) for line in lines]
         placed = place_outages(requests, [*of_no_size, *units], blackouts, calendar, log)
+        if asked:
+            placed = placed._replace(outages=with_stated_locks(placed.outages, requests))
+            dropped = {each.name for each in requests} - {each.name for each in placed.outages}
+            named = {unit.name: unit for unit in (*of_no_size, *units)}
+            requested = place_requested(
+                asked, placed.outages, dropped, named, blackouts, calendar, log
+            )
     crews = log.take(read_crew_limits(sources.crews, calendar, options)) or CrewLimits()
     return Maintenance(
         calendar=calendar,
@@ -116,6 +130,7 @@ def read_maintenance(
         is_rounded=units_are_rounded or placed.is_rounded or crews.is_rounded,
         requests={request.name: request for request in requests},
         schedules=schedules,
+        requested=requested,
     )
 
 

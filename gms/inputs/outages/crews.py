@@ -18,7 +18,7 @@ from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table
 from gms.inputs.tables.unused import claim_columns, is_ignored
-from gms.model import Calendar
+from gms.model import Calendar, Outage
 from gms.notices import Fault, counted, option, quoted, setting, spans
 
 _WHEN = ("week", "date", "start_date")
@@ -50,7 +50,7 @@ def need_columns(table: Table, options: ReadOptions, log: Log) -> dict[str, int]
     return found
 
 
-def unneeded_limits(requests: Iterable[Request], options: ReadOptions) -> Iterator[Fault]:
+def unneeded_limits(requests: Iterable[Request | Outage], options: ReadOptions) -> Iterator[Fault]:
     """A limit that no outage names is most likely misspelt, and then the plan would break it."""
     needed = {need.resource for request in requests for need in request.needs}
     for name in sorted(set(map(resource_name, options.limit)) - needed):

@@ -79,14 +79,14 @@ def read_requests(
     """`source` is the list of outages, and `planned` has the names in a given schedule."""
     assets = (fleet, *lines)
     requests = [r for each in assets for r in read_own_outages(each, horizon, options, log)]
-    if source and (rows := log.take(_read_list(source, fleet, lines, horizon, options))):
+    if source and (rows := log.take(read_outage_list(source, fleet, lines, horizon, options))):
         days = horizon.calendar().days
         requests = _own_that_stay(requests, rows, planned, days, source.name, options, log)
         requests += rows.requests
         for each in assets if not rows.has_groups else ():
             _ask_about_lost_groups(each, rows.requests, source.name, log)
     check_count("outages", len(requests), MAX_OUTAGES, fleet.table.source)
-    return _linked(requests)
+    return linked(requests)
 
 
 def group_limits(requests: Sequence[Request], options: ReadOptions, log: Log) -> dict[str, int]:
@@ -108,7 +108,7 @@ def group_limits(requests: Sequence[Request], options: ReadOptions, log: Log) ->
 
 
 @reader
-def _read_list(
+def read_outage_list(
     log: Log,
     source: Source,
     fleet: Assets,
@@ -307,7 +307,7 @@ def _ask_about_lost_groups(assets: Assets, rows: Sequence[Request], source: str,
         log.fault(source, problem, hint, "lost-group")
 
 
-def _linked(outages: list[Request]) -> list[Request]:
+def linked(outages: list[Request]) -> list[Request]:
     """The outages with their cells of groups and predecessors split into names."""
     known = Names(outage.name for outage in outages)
     spelling: dict[str, str] = {}

@@ -91,10 +91,11 @@ class CaseSources:
     ratings: Source | None = None
     buses: Source | None = None
     lines: tuple[Source, ...] = ()
+    requests: Source | None = None
 
     @property
     def has_query(self) -> bool:
-        single = (self.units, self.outages, self.crews, self.ratings, self.buses)
+        single = (self.units, self.outages, self.crews, self.ratings, self.buses, self.requests)
         every = (*single, *self.load, *self.subtract, *self.lines)
         return any(isinstance(source, Query) for source in every)
 

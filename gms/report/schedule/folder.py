@@ -39,9 +39,16 @@ def check_folder(
 
     Returns a warning for each file of the user's that would pass for a part of the new plan.
     """
-    hint, manifest = "Give " + option("out") + " another folder.", Manifest(folder, _MANIFEST)
     possible = {f"{name}.csv": bool(make) for name, make in plan_tables(case, is_replan).items()}
     possible |= {PAGE: True, WORKBOOK: True}
+    return check_files(Manifest(folder, _MANIFEST), possible, input_paths, overwrite)
+
+
+def check_files(
+    manifest: Manifest, possible: Mapping[str, bool], input_paths: Sequence[Path], overwrite: bool
+) -> list[Notice]:
+    """`possible` has each file that such a result can have, and whether this one has it."""
+    hint, folder = "Give " + option("out") + " another folder.", manifest.folder
     written, earlier = [name for name in possible if possible[name]], manifest.untouched()
     present = [name for name in possible if (folder / name).exists()]
     inputs = [

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from importlib.metadata import version
 from itertools import compress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,7 +19,9 @@ from gms.report.safe_text import PathHider
 from gms.report.schedule import charts, tables
 from gms.report.schedule.plan import Plan, search_facts, years_worst_first
 from gms.report.schedule.printing import span_ahead
+from gms.report.schedule.provenance import provenance
 from gms.report.schedule.sections import Fact, OtherPlan, objective_risk, risk_of
+from gms.report.schedule.standard import standard_sentences
 from gms.report.style import figure_svg, inline_script, inline_svg, render_page
 from gms.report.wording import brief, megawatts, when_text
 from gms.solvers.neighbourhood import FREE_SHARE, Alternatives
@@ -57,9 +57,6 @@ def schedule_page(reading: Reading, plan: Plan) -> str:
         script=inline_script("tables.js.j2"),
         wording=wording,
         heat_map=heat_map,
-        account=[hider.in_text(worded(line, "terminal")) for line in reading.account],
-        input_hashes={hider.in_name(name): each for name, each in reading.input_hashes.items()},
-        unused=[(Path(file).name, headers) for file, headers in reading.unused_columns.items()],
         plan=plan,
         case=case,
         by_day=case.calendar.by_day,
@@ -77,7 +74,7 @@ def schedule_page(reading: Reading, plan: Plan) -> str:
         weather=_weather(plan) if evaluation.weather_years else None,
         slight=objective_risk(evaluation).slight,
         outages=outages,
-        version=version("gms-studies"),
+        **provenance(reading),
     )
 
 
@@ -88,6 +85,7 @@ def summary(plan: Plan) -> list[str]:
         paragraphs.append(f"{_on_the_old_plan(plan, replan)} {_on_moves(plan, replan)}")
     elif plan.other:
         paragraphs.append(_on_the_other_plan(plan, plan.other))
+    paragraphs.append(standard_sentences(plan.evaluation.standard, plan.case))
     paragraphs.append(" ".join(_on_risk(plan)))
     paragraphs += (section.paragraph(plan.evaluation) for section in plan.sections)
     paragraphs.append(" ".join(_on_outages(plan)))

@@ -20,6 +20,7 @@ from gms.objectives import objective_of
 from gms.registry import ObjectiveDeclaration, find_objective
 from gms.report.schedule.network import NetworkSection
 from gms.report.schedule.sections import Fact, OtherPlan, PlanSection, Risk, risk_of
+from gms.report.schedule.standard import standard_facts
 from gms.report.wording import error_text, figure, megawatts, shift_text, shortened, span_text
 from gms.solvers.solution import Replan, Solution
 
@@ -192,6 +193,7 @@ class Plan:
             label, unit = INDICES[key]
             text = f"{figure(value)} {unit} {span}{error_text(errors.get(key))}"
             facts.append(Fact(label, text, value))
+        facts += standard_facts(self.evaluation.standard, evaluation)
         index = int(evaluation.reserve_mw.argmin())
         least_mw = evaluation.reserve_mw[index]
         text = f"{megawatts(least_mw)} MW, {case.calendar.when(index + 1)}"

@@ -14,6 +14,7 @@ from gms.report.safe_text import printable
 from gms.report.schedule import tables
 from gms.report.schedule.plan import INDICES, Plan, search_facts, spans_of, years_worst_first
 from gms.report.schedule.sections import Fact, OtherPlan, Sheet
+from gms.report.schedule.standard import standard_record
 from gms.report.wording import dates_of, error_text, figure, megawatts
 from gms.solvers.solution import Replan, Solution
 
@@ -213,6 +214,7 @@ def _plan_record(plan: Plan) -> Record:
         "objective": evaluation.objective,
         "feasible": evaluation.feasible,
         **_index_record(evaluation),
+        **standard_record(evaluation.standard),
     }
     if solution:
         record |= _search_record(plan.case, solution)

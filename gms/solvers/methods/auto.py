@@ -19,7 +19,7 @@ from gms.model.arrays import Ints
 from gms.model.fleet import work_fields
 from gms.model.ratings import by_week, unit_in_weeks
 from gms.notices import option
-from gms.registry import find_objective
+from gms.registry import LEVELLING, find_objective
 from gms.solvers.annealing import WORK_PER_SECOND, default_work
 from gms.solvers.annealing.rounds import anneal_in_rounds
 from gms.solvers.correction import Proposal, Scorer, Verdict
@@ -27,7 +27,7 @@ from gms.solvers.method import Method, Params
 from gms.solvers.neighbourhood import Neighbourhood
 from gms.solvers.scoring import TIE
 from gms.solvers.search import SearchState, prepare
-from gms.solvers.solution import LEVELLING, small_risk_notices
+from gms.solvers.solution import small_risk_notices
 from gms.solvers.start import (
     START_TOLERANCE,
     USUAL_REPAIR_EFFORT,

@@ -1,6 +1,5 @@
 """From a plan to the fewest moves that are good enough."""
 
-import math
 import threading
 from dataclasses import replace
 from datetime import date
@@ -15,6 +14,7 @@ from gms.kernels.jit import UNPLACED
 from gms.model import Case, Schedule
 from gms.model.case import require_case
 from gms.model.coercion import coerced
+from gms.model.present import checked_tolerance
 from gms.notices import counted, setting
 from gms.registry import find_objective
 from gms.solvers.methods.auto import AUTO, has_ties, levelled
@@ -46,7 +46,6 @@ from gms.solvers.start import quick_start
 NAME = "replan"
 # Raise it whenever a change can alter results.
 VERSION = 2
-USUAL_TOLERANCE = 0.01
 
 
 def replan(
@@ -110,15 +109,12 @@ def replan(
 
 
 def checked_goal(tolerance: float | None, max_moves: int | None) -> tuple[float, int | None]:
-    tolerance = coerced("tolerance", tolerance, float | None)
     max_moves = coerced("max_moves", max_moves, int | None)
     if tolerance is not None and max_moves is not None:
         raise refusal("", "Both a tolerance and a limit on moves are given.", "Give one of them.")
-    if tolerance is not None and not 0 <= tolerance < math.inf:
-        raise refusal("", f"The tolerance is {tolerance}.", "Give a fraction: 0.01 for 1%.")
     if max_moves is not None and max_moves < 0:
         raise refusal("", f"The limit on moves is {max_moves}.", "Give 0 or more.")
-    return USUAL_TOLERANCE if tolerance is None else tolerance, max_moves
+    return checked_tolerance(tolerance), max_moves
 
 
 def _leave_out_the_past(frontier: Frontier, search: SearchState, first_open: int) -> None:

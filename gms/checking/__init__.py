@@ -1,0 +1,127 @@
+"""A verdict on each request for an outage, against a plan that stays as it is."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+from gms.checking.judge import Criteria, Judge, amended_plan
+from gms.checking.verdicts import Review, Verdict
+from gms.errors import InputError, refusal
+from gms.interrupts import tracked
+from gms.limits import MAX_REQUESTS, size_faults
+from gms.model import Case, Outage, Schedule
+from gms.model.case import require_case
+from gms.model.coercion import coerced, type_faults
+from gms.model.present import checked_tolerance, first_open_period, present_plan, request_faults
+from gms.network import unheeded_notices
+from gms.notices import Placeholder, listed, setting
+from gms.registry import LEVELLING, find_objective
+from gms.standard import Compliance, checked_standard, compliance
+
+
+def check(
+    case: Case,
+    schedule: Schedule | None,
+    requests: Sequence[Outage],
+    *,
+    today: date | int | None = None,
+    tolerance: float | None = None,
+    standard: str | None = None,
+) -> Review:
+    """Judge each request alone against a plan, and then the accepted ones together.
+
+    A request is accepted if it breaks no constraint by more than the plan does, and the plan
+    still meets the standard. If the plan meets none, it may add `tolerance` of the risk ahead.
+
+    Args:
+        case: The problem.
+        schedule: The plan. An outage that it lacks is on its own dates. None: all are.
+        requests: Each asks for its `own_start`, or else for the only start of its window. One that
+            has the name of an outage of the case replaces it. One that `is_locked` has already
+            happened: it is never refused, and the others are judged with it in the plan.
+        today: A date, or a week. No request may start before it, or move an outage that did.
+        tolerance: A fraction of the objective from `today` on. Default 0.01.
+        standard: A limit on `lole`, `lolh` or `eens` over the horizon, such as "lole=0.1".
+
+    Raises:
+        InputError: An argument is wrong, or the plan has no start for an outage.
+    """
+    require_case(case)
+    first_open = first_open_period(case, today)
+    criteria = Criteria(first_open, checked_tolerance(tolerance), checked_standard(standard, case))
+    plan, asked, notices = _whole_plan(case, schedule), _checked_requests(case, requests), []
+    if case.objective == LEVELLING:
+        case = replace(case, objective="")
+        notices.append(
+            f"Any outage lowers {LEVELLING}, so requests are judged by {case.objective}."
+        )
+    verdicts: dict[str, Verdict] = {}
+    if happened := [request for request in asked if request.is_locked]:
+        verdicts |= _verdicts(Judge(case, plan, criteria), happened)
+        case, plan = amended_plan(case, plan, happened).of(case)
+    judge = Judge(case, plan, criteria)
+    verdicts |= _verdicts(judge, [request for request in asked if not request.is_locked])
+    accepted = [each for each in asked if not each.is_locked and verdicts[each.name].is_accepted]
+    notices += judge.cost.notices
+    notices += judge.index.notices if judge.index else ()
+    notices += () if find_objective(case.objective).is_risk else unheeded_notices(case)
+    alone = [verdicts[each.name] for each in accepted]
+    return Review(
+        requests=tuple(verdicts[request.name] for request in asked),
+        together=judge.together(accepted, alone) if accepted else None,
+        objective_name=case.objective,
+        objective=judge.cost.planned.total,
+        remaining_objective=judge.ahead,
+        week_cost=judge.cost.planned.by_period,
+        schedule=plan,
+        plan_violations=tuple(map(str, judge.rules.breaches())),
+        standard=_compliance(judge, criteria),
+        allowance=None if judge.standard else judge.allowance,
+        first_open=max(first_open, 1),
+        notices=tuple(dict.fromkeys(notices)),
+    )
+
+
+def _verdicts(judge: Judge, requests: Sequence[Outage]) -> dict[str, Verdict]:
+    return {each.name: judge.verdict(each) for each in tracked("Judging the requests", requests)}
+
+
+def _compliance(judge: Judge, criteria: Criteria) -> Compliance | None:
+    if not (criteria.standard and judge.index):
+        return None
+    value, error = judge.index.planned.total, judge.index.standard_error
+    return compliance(judge.case, judge.schedule, criteria.standard, value, error)
+
+
+def _whole_plan(case: Case, schedule: Schedule | None) -> Schedule:
+    plan = present_plan(case, {} if schedule is None else schedule)
+    if lacking := [outage.name for outage in case.outages if outage.name not in plan]:
+        hint = "Give " + setting(schedule=Placeholder("FILE")) + " with a start for every outage."
+        raise refusal("", f"The plan has no start for {listed(lacking)}.", hint, "no-plan")
+    return plan
+
+
+def _checked_requests(case: Case, requests: Sequence[Outage]) -> list[Outage]:
+    """Each with its `own_start` if it has a date, and with the case's rules for all requests."""
+    requests = coerced("requests", requests, tuple[Outage, ...])
+    places = [f"request {number}" for number in range(1, len(requests) + 1)]
+    faults = list(size_faults("requests", len(requests), MAX_REQUESTS))
+    faults = faults or [
+        f for pair in zip(requests, places, strict=True) for f in type_faults(*pair)
+    ]
+    if faults := faults or list(
+        request_faults(requests, case.outages, case.assets, case.step, places)
+    ):
+        raise InputError(*faults)
+
+    def prepared(request: Outage) -> Outage:
+        start = request.own_start
+        start = request.earliest_start if start is None and request.is_fixed else start
+        if request.is_locked and start is not None:
+            return replace(
+                request, own_start=start, earliest_start=start, latest_start=start, overlaps="any"
+            )
+        blackouts = tuple(dict.fromkeys((*request.blackouts, *case.request_blackouts)))
+        return replace(request, own_start=start, blackouts=blackouts, overlaps="none")
+
+    return list(map(prepared, requests))
