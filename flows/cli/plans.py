@@ -289,7 +289,7 @@ def _open_for(flags: CaseFlags, schedule: Path | None, against: Path | None) -> 
     is_open = options.step is None and not calendar.by_day
     if against is None or not is_open:
         return reading
-    other = read_schedule(source_of(against, "against"), calendar, options).value
+    other = read_schedule(source_of(against, "against"), calendar, options, reading.clock).value
     if other is not None and other.needs_days:
         return open_case(flags, is_quiet=True, schedule=against)
     return reading

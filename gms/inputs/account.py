@@ -11,6 +11,7 @@ from gms.inputs.options import ReadOptions
 from gms.inputs.reader import OptionUsed
 from gms.inputs.tables.labels import FIELD_NAMES, SCHEDULE_FIELDS
 from gms.inputs.tables.sources import FileRead
+from gms.inputs.zones import split_zone_option
 from gms.model import Case, Unit
 from gms.model.case import default_objective
 from gms.model.ratings import service
@@ -79,6 +80,13 @@ def unmatched_names(options: ReadOptions, used: Collection[OptionUsed]) -> Itera
             yield Fault(
                 problem, "Check its spelling.", setting(columns={name: header}), "unmatched"
             )
+    for text in options.time_zone:
+        if (
+            "." in (name := split_zone_option(text)[0])
+            and OptionUsed("time_zone", name) not in used
+        ):
+            problem = f"No file of times is called {quoted(name)}."
+            yield Fault(problem, "Check its spelling.", setting(time_zone=[text]), "unmatched")
     for key, problem in _UNKNOWN_NAME.items():
         for name in getattr(options, key):
             if OptionUsed(key, name) not in used and OptionUsed(key, name.casefold()) not in used:

@@ -38,6 +38,7 @@ from gms.inputs.tables.sources import CaseSources, File, FileRead, Source, case_
 from gms.inputs.tables.unused import ColumnsUsed, account_for_columns
 from gms.inputs.units import Fleet, make_fleet
 from gms.inputs.units.register import Register, UnitType, read_register, unit_types
+from gms.inputs.zones import LoadClock
 from gms.limits import MAX_WEEKS
 from gms.model import Case, Outage, Schedule
 from gms.model.case import default_objective, objective_faults
@@ -62,6 +63,7 @@ class Reading:
         idle_options: The warnings about options that a schedule could still give an effect.
         requests: Every outage as its row gave it, in days, with those that were dropped.
         schedules: The schedule that was given with the case, so that it is parsed only once.
+        clock: The load's, on which the times of a schedule are put.
         unit_types: By name, for the units that have one. They change no result, and so no id.
         left_out: The units in the fleet's file that are no part of the case, as when retired.
         requested: The rows of a file of requests, for `check`.
@@ -76,6 +78,7 @@ class Reading:
     idle_options: dict[OptionUsed, Notice] = field(default_factory=dict, repr=False)
     requests: dict[str, Request] = field(default_factory=dict, repr=False)
     schedules: Mapping[Source, Result[GivenSchedule]] = field(default_factory=dict, repr=False)
+    clock: LoadClock | None = field(default=None, repr=False)
     unit_types: dict[str, UnitType] = field(default_factory=dict, repr=False)
     left_out: frozenset[str] = field(default=frozenset(), repr=False)
     requested: tuple[Outage, ...] = field(default=(), repr=False)
@@ -166,7 +169,7 @@ def with_schedule(reading: Reading, path: Path, is_plan: bool = False) -> tuple[
     """
     log, source = Log(), source_of(path, "schedule")
     read = reading.schedules.get(source) or read_schedule(
-        source, reading.case.calendar, reading.options
+        source, reading.case.calendar, reading.options, reading.clock
     )
     given = log.take(read)
     placed = given and log.take(
@@ -315,6 +318,7 @@ def _as_reading(
         idle_options=idle,
         requests=parts.work.requests,
         schedules=parts.work.schedules,
+        clock=parts.net.horizon.clock,
         unit_types=unit_types(fleet.table, fleet.columns, [unit.name for unit in fleet.units]),
         left_out=frozenset(parts.fleet.left_out),
         requested=parts.work.requested,

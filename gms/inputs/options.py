@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, get_origi
 from annotated_types import Interval, MinLen
 
 from gms.errors import InputError, refusal, suggest
+from gms.inputs.zones import split_zone_option
 from gms.limits import (
     LOAD_SIGMA_RANGE,
     MAX_AMOUNT,
@@ -134,6 +135,13 @@ def _encoding(value: Any) -> str:
     return value
 
 
+def _zones(value: Any) -> tuple[str, ...]:
+    prefixes = [split_zone_option(text)[0] for text in _texts(value)]
+    if len(set(prefixes)) < len(prefixes):
+        raise refusal("", "It has two zones for the same files.", "Give each a prefix of its own.")
+    return _texts(value)
+
+
 def _months(value: Any) -> tuple[int, ...]:
     """`6-9`, `Nov-Mar`, `6,7,8`, or a list."""
     months: list[int] = []
@@ -156,6 +164,7 @@ _SHIFT_DAYS = Rule(Annotated[int, Interval(ge=0, le=60)], "Give a whole number f
 _SWITCH = Rule(bool, "Write true or false, with no quotes.")
 _ENCODING = Rule(str, "Give a name such as cp1252.", _encoding)
 _MONTH_SPANS = Rule(tuple[int, ...], "Write 6-9 for June to September.", _months)
+_ZONES = Rule(tuple[str, ...], 'Write "Europe/Paris" or "outages:UTC".', _zones)
 _NAMES = Rule(tuple[str, ...], "Give a name or a list of names.", _texts)
 _SPANS = Rule(
     tuple[str, ...], 'Write "6-8" or "2027-02-08 to 2027-02-28".', partial(_texts, also=(date,))
@@ -287,6 +296,9 @@ class ReadOptions:
     )
     own_maintenance: str | None = _choice(
         "keep|replace", "What a unit's rows of outages.csv do to the maintenance that it states."
+    )
+    time_zone: tuple[str, ...] = _declared(
+        "[FILE:]ZONE", "The zone of times that state none: 'outages:UTC'.", _ZONES, list[str]
     )
     overrun_days: int | None = _declared("N", "Every outage lasts this much longer.", _OVERRUN, int)
 

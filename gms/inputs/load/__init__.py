@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from gms.errors import refusal
+from gms.inputs.load.clocks import clock_of
 from gms.inputs.load.column_choice import Plants, SeriesFile
 from gms.inputs.load.power_columns import fills_odd_values
 from gms.inputs.load.profiles import (
@@ -66,11 +67,11 @@ class NetLoad:
     def days(self) -> int:
         return self.years[0].planned_days
 
-    @property
+    @cached_property
     def horizon(self) -> Horizon:
         year = self.years[0]
         hours = 168 if year.timeline is None else float(np.median(year.timeline.duration_s / HOUR))
-        return Horizon(int(year.weeks()[-1]), self.start_date, hours, self.days)
+        return Horizon(int(year.weeks()[-1]), self.start_date, hours, self.days, clock_of(year))
 
     def by_day(self) -> Load:
         return self._by_step("day")

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gms.errors import refusal
+from gms.inputs.load.clocks import on_one_clock
 from gms.inputs.load.series import Place, Series, check_alike
 from gms.inputs.load.time_columns import LEAP_YEAR
 from gms.inputs.load.timeline import Timeline
@@ -36,14 +37,13 @@ from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import check_count
 from gms.limits import MAX_WEATHER_YEARS
 from gms.model.arrays import Floats, Ints
-from gms.notices import counted, listed, option, setting
+from gms.notices import counted, listed, option
 
 Profile = list[Series]
 """The output of the same plants: one series, or its weather years, or its unbroken runs."""
 
 _ROUNDING_MW = 1e-3
 _MOST_TIMES_THE_LOAD = 20
-_CALLED = ("profile", "load")
 _COVER = "Give output for the whole time of the load."
 
 
@@ -223,7 +223,7 @@ def _covers(profile: Series, load: Series) -> bool:
 
 def _output_in_year(profile: Series, load: Series, options: ReadOptions, log: Log) -> Floats:
     """By real dates; or by month and day, for weather years and where either has no year."""
-    profile, load = _on_one_clock(profile, load, options, log)
+    profile, load = on_one_clock(profile, load, options, log)
     is_by_dates = profile.real_start and load.real_start and not options.weather_years
     if load.start_date is None and isinstance(options.start_date, date):
         if profile.start_date and load.days >= 364 and abs(profile.days - load.days) <= 7:
@@ -275,45 +275,6 @@ def _days_to_same_season(
         theirs = theirs + moves * DAY
         moves += year_days * ((theirs < ours[0]) * 1 - (theirs >= ours[-1] + own.duration_s[-1]))
     return moves
-
-
-def _on_one_clock(
-    profile: Series, load: Series, options: ReadOptions, log: Log
-) -> tuple[Series, Series]:
-    """Times that state no zone are on a local clock, which is seldom UTC."""
-    lines = [s.timeline for s in (profile, load) if s.timeline and s.is_hourly and s.timeline.dated]
-    if len(lines) < 2 or all(line.in_utc for line in lines):
-        return profile, load
-    if any(line.in_utc and np.array_equal(line.wall, line.elapsed) for line in lines):
-        one, other = _CALLED if lines[0].in_utc else _CALLED[::-1]
-        problem = f"The {one} is in UTC, and the {other} does not give its time zone."
-        hint = "If that is UTC too, put (UTC) in the header of its times; if not, end each time "
-        hint += "with its offset, such as +01:00. " + by_query("subtract")
-        raise refusal(profile.source, problem, hint, "time-zone")
-    named = profile.named_offsets_s, load.named_offsets_s
-    if all(named) and named[0].isdisjoint(named[1]):
-        problem = "The headers of this profile and of the load name different time zones."
-        hint = "Move the times of one, or end each time with its offset. " + by_query("subtract")
-        raise refusal(profile.source, problem, hint, "time-zone")
-    is_by_dates = not options.weather_years and profile.real_start and load.real_start
-    first, last = max(line.wall[0] for line in lines), min(line.wall[-1] for line in lines)
-    changes = [line.wall[1:][np.diff(line.wall - line.elapsed) != 0] for line in lines]
-    if is_by_dates:
-        changes = [times[(first < times) & (times < last)] for times in changes]
-    if bool(changes[0].size) != bool(changes[1].size):
-        log.used("steady_clock")
-        if options.steady_clock is None:
-            one, other = _CALLED if changes[0].size else _CALLED[::-1]
-            problem = f"The {one} has summer time, and the {other} shows no change of the clocks."
-            hint = "If that is in standard time all year, give " + setting(steady_clock="standard")
-            hint += "; if its times are local too, " + setting(steady_clock="local") + "."
-            log.fault(profile.source, problem, hint, "time-zone")
-        if options.steady_clock == "standard":
-            own, theirs = (line.in_standard_time() for line in lines)
-            return replace(profile, timeline=own), replace(load, timeline=theirs)
-    if any(line.in_utc for line in lines):
-        log.note(profile.source, "it is matched to the load by their local clocks", "local-clocks")
-    return profile, load
 
 
 def _check_size(profile: Series, load: Series, log: Log) -> None:

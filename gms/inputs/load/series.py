@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from datetime import date, timedelta, tzinfo
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -52,7 +52,7 @@ class Series:
         name: That of its weather year, if it has one.
         is_yearless: Whether only the months and days of its dates are the file's own.
         local: The supply that was taken off it, and the parts whose place is known.
-        named_offsets_s: Those of the time zones that the headers of its times name.
+        zone: That of its times, if a header or an option names it.
     """
 
     source: str
@@ -67,7 +67,7 @@ class Series:
     name: str = ""
     is_yearless: bool = False
     local: Mapping[Place, Floats] = field(default_factory=dict)
-    named_offsets_s: frozenset[int | None] = frozenset()
+    zone: tzinfo | None = None
 
     @property
     def stacked_mw(self) -> Floats:

@@ -45,7 +45,7 @@ from gms.inputs.load.power_columns import (
 )
 from gms.inputs.load.series import Place, Series, with_peaks
 from gms.inputs.load.stamps import with_known_step
-from gms.inputs.load.time_columns import date_of, find_time_columns, names_time, offsets_in
+from gms.inputs.load.time_columns import date_of, find_time_columns, names_time
 from gms.inputs.load.timeline import check_weeks, make_timeline, offer_of_years
 from gms.inputs.load.weather_years import header_of_years, matching_name, year_in, year_tokens
 from gms.inputs.memory import remembered
@@ -69,6 +69,7 @@ from gms.inputs.tables.row_choice import chosen_rows
 from gms.inputs.tables.sources import Made
 from gms.inputs.tables.table import Percentage, Table
 from gms.inputs.tables.unused import ignoring, naming, use_columns
+from gms.inputs.zones import zone_of_file
 from gms.limits import MAX_LOAD_SIGMA
 from gms.model.arrays import Floats, Ints
 from gms.notices import Fault, Placeholder, listed, option, quoted, setting, spans
@@ -401,7 +402,7 @@ def _series(year: _Year, file: SeriesFile, options: ReadOptions, log: Log) -> Se
         year.name,
         stamps is not None and stamps.is_yearless,
         _by_place(mw, places),
-        offsets_in(table.headers[column] for column in timed.used),
+        zone_of_file(source, table.kind, stamps.zone if stamps else None, options.time_zone, log),
     )
     return with_peaks(series, log, marks_end=stamps is not None and stamps.marks == "end")
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta, timezone, tzinfo
 from typing import Literal
 
 import numpy as np
@@ -21,6 +22,7 @@ from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY, HOUR, Clock, parse_clock, split_range, tidy_time
 from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.table import Table
+from gms.inputs.zones import zone_named_in
 from gms.model.arrays import Floats, Ints, Mask
 from gms.notices import Placeholder, listed, one_of, option, quoted, setting
 
@@ -49,6 +51,7 @@ class Stamps:
         hours_assumed: For a file that only counts its rows, what speaks for hours: that it has a
             'year' of them, a 'header' such as `time`, or 'nothing'.
         is_yearless: Whether only the months and days of the calendar are the file's own.
+        zone: The one that the headers name, or that dates with no time of day all state.
     """
 
     wall: Ints
@@ -60,6 +63,7 @@ class Stamps:
     origin: str = " on the hour"
     hours_assumed: Literal["year", "header", "nothing"] | None = None
     is_yearless: bool = False
+    zone: tzinfo | None = None
 
     def less_offset(self) -> Ints:
         return self.wall - (0 if self.offset is None else self.offset)
@@ -81,8 +85,9 @@ def read_stamps(table: Table, when: TimeColumns, options: ReadOptions, log: Log)
         return _counted(blank, table, when)
     used, is_range = days.columns, days.is_range
     stamps = _with_clocks(blank, table, used[0], days.clocks) if days.clocks else blank
+    zone = None
     if not np.ptp(stamps.wall):
-        stamps = replace(stamps, wall=zeros, offset=None)
+        offsets, stamps = stamps.offset, replace(stamps, wall=zeros, offset=None)
         if when.clock is not None:
             ranges = [split_range(tidy_time(text)) for text in table.texts(when.clock)]
             if bad := [row for row, (start, _) in enumerate(ranges) if not start]:
@@ -92,6 +97,8 @@ def read_stamps(table: Table, when: TimeColumns, options: ReadOptions, log: Log)
         elif numbered := [c for p, c in when.parts.items() if p in ("hour", "minute", "period")]:
             stamps = _with_numbers(stamps, days.numbers, table, when.parts)
             used = [*used, *numbered]
+        elif offsets is not None and not np.ptp(offsets):
+            zone = timezone(timedelta(seconds=int(offsets[0])))
     headers = [table.headers[column] for column in used]
     marks = "start" if is_range else stamps.marks or marks_in_header(headers[-1])
     if marks and options.time_marks not in (None, marks):
@@ -106,6 +113,7 @@ def read_stamps(table: Table, when: TimeColumns, options: ReadOptions, log: Log)
         dated=days.dated,
         origin=f" at {listed(headers)}",
         is_yearless=days.is_yearless,
+        zone=zone or zone_named_in(headers),
     )
     stamps = _short_days_opened(_long_days_folded(stamps, days.numbers), days.numbers)
     return replace(stamps, wall=days.numbers * DAY + stamps.wall)

@@ -1,7 +1,7 @@
 """Which columns of a load or profile file say when, and the day of each row."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -63,7 +63,7 @@ _START_WORDS = vocabulary("start starting begin beginning commencing hb from von
 _CLERICAL_WORDS = vocabulary("updated update created published modified issued revised")
 _SERIAL = re.compile(r"\d+([.,]\d+)?")
 _ISO_WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)")
-_NAMED_ZONE = re.compile(r"\b(?:[aecmp]st|aest|nzst|jst|cet|eet|(?:utc|gmt) ?[-+][\d:]+)(?!\w)")
+
 _WHOLE = re.compile(r"(?:he|hb|h|hour|week|wk|w)? ?(\d{1,7})(?:[.,]0+)?")
 _DAY_OR_MONTH = rf"(\d\d?|(?:{'|'.join(MONTH_OF_NAME)})[a-z]*)"
 _DAY_AND_MONTH = re.compile(rf"{_DAY_OR_MONTH}(?:[./-] ?| ){_DAY_OR_MONTH}\.?(?: (\d\d?:\d\d.*))?")
@@ -179,12 +179,6 @@ def marks_in_header(header: str) -> str:
 
 def says_utc(header: str) -> bool:
     return parse_header(header).has(vocabulary("utc gmt")) and not re.search(r"[-+] ?\d", header)
-
-
-def offsets_in(headers: Iterable[str]) -> frozenset[int | None]:
-    """The seconds ahead of UTC of the zones that they name, as in `Time (EST)` or `UTC+1`."""
-    names = _NAMED_ZONE.findall(" ".join(headers).lower().replace("_", " "))
-    return frozenset(clock.offset for name in names if (clock := parse_clock(f"0:00 {name}")))
 
 
 def has_times(table: Table, columns: list[int], local: bool = False) -> bool:

@@ -1,6 +1,7 @@
 """From rows with times to an unbroken series: order, steps, clock changes, duplicates and gaps."""
 
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from gms.inputs.load.time_columns import date_of
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.dates import DAY, HOUR
+from gms.inputs.zones import offset_in, standard_time
 from gms.limits import MAX_WEATHER_YEARS, MAX_WEEKS, size_faults
 from gms.model.arrays import Floats, Ints, Mask
 from gms.notices import Fault, counted, setting
@@ -54,6 +56,21 @@ class Timeline:
     def in_standard_time(self) -> "Timeline":
         """With `elapsed` on the winter's clock, which then serves as UTC between two files."""
         return replace(self, elapsed=self.elapsed + (self.wall - self.elapsed).min(), in_utc=True)
+
+    @property
+    def has_clock_change(self) -> bool:
+        return bool(np.ptp(self.wall - self.elapsed))
+
+    def in_zone(self, zone: tzinfo) -> "Timeline":
+        """With `elapsed` in UTC. The file's own changes of the clocks come before the zone's."""
+        if self.in_utc:
+            return self
+        if self.has_clock_change:
+            first = int(self.wall[0])
+            winter_s = offset_in(standard_time(zone, first), first)
+            return replace(self, elapsed=self.in_standard_time().elapsed - winter_s, in_utc=True)
+        elapsed = self.wall - np.array([offset_in(zone, wall) for wall in self.wall.tolist()])
+        return replace(self, elapsed=np.maximum.accumulate(elapsed), in_utc=True)
 
     def span(self) -> str:
         ends = self.wall[0], self.wall[-1] + self.duration_s[-1]

@@ -73,7 +73,9 @@ def read_maintenance(
         schedule: A given plan, which can decide the step and which maintenance stays.
     """
     days = horizon.calendar()
-    schedules = {schedule: read_schedule(schedule, days, options)} if schedule else {}
+    schedules = (
+        {schedule: read_schedule(schedule, days, options, horizon.clock)} if schedule else {}
+    )
     given = schedules[schedule].value if schedule else None
     blackouts = _common_blackouts(days, options, log)
     requests: list[Request] = []

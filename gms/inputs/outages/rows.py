@@ -112,7 +112,9 @@ def read_outage_rows(
 
     calendar = horizon.calendar()
     of_times = {f: columns[f] for f in (*OWN_DATES, *WINDOW, "blackout") if f in columns}
-    times = read_times(table, of_times, calendar, options, log, lists=["blackout"])
+    times = read_times(
+        table, of_times, calendar, options, log, lists=["blackout"], clock=horizon.clock
+    )
     reader = TimingReader(table, columns, times, calendar, log)
     timings = [reader.read(row, name, durations[row]) for row, (name, _) in enumerate(owners)]
     derates_mw = _read_derates(table, columns, owners, timings, calendar.days, options, log)

@@ -31,6 +31,7 @@ from gms.inputs.tables.reading import read_table
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table
 from gms.inputs.units.downtime import Duration, read_stated_lengths
+from gms.inputs.zones import LoadClock
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar, Case, Outage, Schedule
 from gms.model.calendar import is_on_weekdays
@@ -82,13 +83,17 @@ class GivenSchedule(NamedTuple):
 
 @reader
 def read_schedule(
-    log: Log, source: Source, calendar: Calendar, options: ReadOptions
+    log: Log,
+    source: Source,
+    calendar: Calendar,
+    options: ReadOptions,
+    clock: LoadClock | None = None,
 ) -> GivenSchedule:
     kind = kind_of(SCHEDULE_FIELDS, "schedule plan", options, _WHEN)
     table = _with_lines_as_units(read_table(source, kind, options, log))
     columns = find_columns(table, SCHEDULE_FIELDS, options, log, _WHEN)
     of_times = {field: columns[field] for field in _WHEN if field in columns}
-    times = read_times(table, of_times, calendar, options, log)
+    times = read_times(table, of_times, calendar, options, log, clock=clock)
     lengths = read_stated_lengths(table, columns, ("weeks", "days"), options, log)
     has_clocks, rows = has_clock_times(times), []
     for row, name in enumerate(table.names(columns["outage"])):

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
-from functools import lru_cache
+from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from gms.errors import refusal
@@ -13,6 +13,15 @@ from gms.inputs.reader import Log
 from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.numbers import is_empty, plain_whole
 from gms.inputs.tables.table import Table, has_no_value
+from gms.inputs.zones import (
+    EPOCH,
+    HOURS_AHEAD,
+    LoadClock,
+    asking_for_zone,
+    offset_in,
+    zone_named_in,
+    zone_of_file,
+)
 from gms.limits import MAX_WEEKS
 from gms.model import Calendar
 from gms.notices import Placeholder, one_of, option, quoted, setting
@@ -42,13 +51,6 @@ _CLOCK = re.compile(
 _RANGE = re.compile(
     r" (?:-|\u2013|to) |(?<=[\dz])/(?=\d{4}-)|(?<=^\d\d:\d\d)[-\u2013](?=\d\d:\d\d$)"
 )
-# Where a name serves several places, what counts is that summer time is an hour ahead of standard.
-_ZONE_HOURS = {
-    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "mez": 1},
-    **{"cest": 2, "mesz": 2, "eet": 2, "eest": 3, "msk": 3, "jst": 9, "aest": 10, "aedt": 11},
-    **{"nzst": 12, "nzdt": 13, "adt": -3, "ast": -4, "edt": -4, "est": -5, "cdt": -5, "cst": -6},
-    **{"mdt": -6, "mst": -7, "pdt": -7, "pst": -8, "akdt": -8, "akst": -9, "hst": -10},
-}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _REPEAT_MARKS = ("dst", "x", "*", "b")
 
@@ -89,7 +91,7 @@ def parse_clock(text: str) -> Clock | None:
     if half:
         hour = hour % 12 + (12 if half == "p" else 0)
     second += bool(fraction and fraction[1] >= "5")
-    offset = _ZONE_HOURS[zone] * HOUR if zone in _ZONE_HOURS else None
+    offset = HOURS_AHEAD[zone] * HOUR if zone in HOURS_AHEAD else None
     if sign:
         offset = int(f"{sign}1") * (int(offset_hours) * HOUR + int(offset_minutes or 0) * 60)
     return Clock(hour * HOUR + minute * 60 + second, offset, zone in _REPEAT_MARKS)
@@ -184,12 +186,16 @@ _LONGEST_SPAN_TEXT = 120
 
 @dataclass(frozen=True)
 class Horizon:
-    """What other readers need to know of the load's time. `days` is 0 if it could not be read."""
+    """What other readers need to know of the load's time. If it could not be read, `days` is 0.
+
+    There is then no `clock` either.
+    """
 
     weeks: int
     start_date: date | None
     step_hours: float = 168
     days: int = 0
+    clock: LoadClock | None = None
 
     def calendar(self, step: str = "day") -> Calendar:
         return Calendar(step, self.days or 7 * self.weeks, self.start_date)
@@ -198,13 +204,15 @@ class Horizon:
 class Time(NamedTuple):
     """A first and a last day, counted from the horizon's first.
 
-    `week` is the first week's number, if the cell counts weeks. `seconds` is its time of day.
+    `week` is the first week's number, if the cell counts weeks. `seconds` is its time of day. One
+    that `is_zoned` is a true moment, even at 00:00.
     """
 
     first: int
     last: int
     week: int | None = None
     seconds: int | None = None
+    is_zoned: bool = False
 
 
 class _Mark(NamedTuple):
@@ -214,6 +222,7 @@ class _Mark(NamedTuple):
     number: int = 0
     text: str = ""
     seconds: int | None = None
+    offset: int | None = None
 
 
 _Spans = tuple[tuple[_Mark, _Mark], ...]
@@ -239,11 +248,12 @@ def read_times(
     spans: Collection[str] = (),
     lists: Collection[str] = (),
     place: str = "",
+    clock: LoadClock | None = None,
 ) -> Times:
     """The columns are read together, so that all their dates settle the order of day and month.
 
     A cell holds one time, or one span in the fields of `spans`, or several in those of `lists`.
-    `place` is for a table that is no file.
+    `place` is for a table that is no file. Times of day are moved to the `clock`, if one is given.
     """
     parsed: dict[tuple[str, int], _Spans] = {}
     times = Times({}, set())
@@ -294,11 +304,20 @@ def read_times(
         hint = "Give week numbers, or " + setting(start_date=Placeholder("YYYY-MM-DD")) + "."
         problem = "is a date, but the load does not say when week 1 begins"
         refuse(field, row, problem, hint, NO_START_DATE)
+    zones = _zones(table, columns, parsed, clock, options, log) if clock and columns else {}
+
+    @cache
+    def time_of(mark: _Mark, field: str) -> Time:
+        time = _time(mark, dates, calendar)
+        if clock is None or mark.seconds is None:
+            return time
+        return _on_clock(time, mark.offset, zones[field], clock, calendar)
+
     for (field, row), marks in parsed.items():
         if not dates and any(first.text for first, _ in marks):
             times.bad.add(row)
             continue
-        ends = [[_time(mark, dates, calendar) for mark in span] for span in marks]
+        ends = [[time_of(mark, field) for mark in span] for span in marks]
         if any(abs(end.week or 0) > 2 * MAX_WEEKS for span in ends for end in span):
             refuse(field, row, "is not a week", f"Give one from 1 to {calendar.weeks}, or a date.")
         elif any(last.first < first.first for first, last in ends):
@@ -319,7 +338,7 @@ def week_time(week: int, calendar: Calendar) -> Time:
 def has_clock_times(times: Times) -> bool:
     """Whether a time of day means anything. A program may write 00:00 after every date."""
     ends = (cell[0] for (field, _), cell in times.cells.items() if field.endswith("_date"))
-    return any(end.seconds for end in ends)
+    return any(end.seconds or end.is_zoned for end in ends)
 
 
 def last_days(end: Time, has_clocks: bool) -> list[int]:
@@ -327,6 +346,61 @@ def last_days(end: Time, has_clocks: bool) -> list[int]:
     if end.seconds != 0:
         return [end.last]
     return [end.last - 1, end.last] if has_clocks else [end.last, end.last - 1]
+
+
+def _zones(
+    table: Table,
+    columns: Mapping[str, int],
+    parsed: Mapping[tuple[str, int], _Spans],
+    clock: LoadClock,
+    options: ReadOptions,
+    log: Log,
+) -> dict[str, tzinfo | None]:
+    """By field, the zone of the times that state none. It is None for the load's own.
+
+    Times with no zone, or with a local one, can be taken for the load's. Those in UTC cannot.
+    """
+    headers = {field: table.headers[column] for field, column in columns.items()}
+    texts = [*headers.values(), *(note for note in table.notes if "times" in note.lower())]
+    named = {field: zone_named_in([header, *texts]) for field, header in headers.items()}
+    zones = {
+        field: zone_of_file(table.source, table.kind, zone, options.time_zone, log)
+        for field, zone in named.items()
+    }
+    timed = [(key[0], mark) for key, ((mark, _), *_) in parsed.items() if mark.seconds is not None]
+    offsets = {mark.offset for _, mark in timed if mark.offset is not None}
+    bare = [(field, mark.seconds or 0) for field, mark in timed if mark.offset is None]
+    bare_fields = {field for field, _ in bare}
+    is_foreign = offsets == {0} or max(offsets, default=0) - min(offsets, default=0) > HOUR
+    is_foreign |= any(zones[field] == UTC or zones[field] != named[field] for field in bare_fields)
+    # Whole days are often written from 00:00 to 23:59.
+    is_unzoned = any(zones[field] is None and 0 < at < DAY - 60 for field, at in bare)
+    labels = [each for each in table.headers if parse_header(each).says(r"time ?zone$|^tz$")]
+    if is_foreign and not clock.is_known:
+        problem = "Its times have a zone, and the load, by whose days a plan goes, gives none."
+        log.fault(table.source, problem, asking_for_zone("load"), "time-zone")
+    elif is_unzoned and (clock.is_utc or labels):
+        why = f"its column {quoted(labels[0])} is not read" if labels else "the load is in UTC"
+        problem = f"Its times give no zone, and {why}."
+        log.fault(table.source, problem, asking_for_zone(table.kind), "time-zone")
+    elif clock.is_known and (
+        offsets or {zones[field] for field in bare_fields} - {None, clock.zone}
+    ):
+        log.note(table.source, "its times are put on the load's clock", "time-zone")
+    return {field: None if zone == clock.zone else zone for field, zone in zones.items()}
+
+
+def _on_clock(
+    time: Time, offset: int | None, zone: tzinfo | None, clock: LoadClock, calendar: Calendar
+) -> Time:
+    """A time of day on the load's clock. Its own `offset` comes before the `zone` of its column."""
+    seconds = time.seconds or 0
+    wall_s = (calendar.date_of(time.first) - EPOCH.date()).days * DAY + seconds
+    own = offset_in(zone, wall_s) if offset is None and zone else offset
+    if own is None or not clock.is_known or not (shift := clock.offset_at(wall_s - own) - own):
+        return time._replace(is_zoned=offset is not None)
+    days, seconds = divmod(seconds + shift, DAY)
+    return Time(time.first + days, time.first + days, None, seconds, True)
 
 
 def _time(mark: _Mark, dates: Mapping[str, date], calendar: Calendar) -> Time:
@@ -370,7 +444,7 @@ def _mark(text: str, kind: str) -> _Mark | None:
         if not found[1] or found[1] == "z":
             return _Mark("date", text=found[0])
         clock = parse_clock(found[1])
-        return clock and _Mark("date", text=found[0], seconds=clock.seconds)
+        return clock and _Mark("date", text=found[0], seconds=clock.seconds, offset=clock.offset)
     if number := _NUMBER.fullmatch(text):
         named = number[1] and ("day" if number[1].startswith("day") else "week")
         return _Mark(named or kind, int(number[2]))

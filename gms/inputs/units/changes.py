@@ -437,7 +437,7 @@ def _read_rating_rows(
         sizes_mw = read_capacities(table, columns[CAPACITY.name], options, log)
     rates = read_rates(table, columns, names, options, log)
     ends = {field: columns[field] for field in ("start_date", "end_date")}
-    times = read_times(table, ends, horizon.calendar(), options, log)
+    times = read_times(table, ends, horizon.calendar(), options, log, clock=horizon.clock)
     has_clocks = has_clock_times(times)
     figures = [columns[field] for field in (CAPACITY.name, RATE.name) if field in columns]
     ratings, outside = {}, 0

@@ -296,17 +296,6 @@ def test_summer_time_in_only_one_of_the_two_asks(tmp_path, first, steady):
     assert set(reading.case.load.series.load_mw) == {700}
 
 
-@pytest.mark.parametrize(("zone", "is_alike"), [("PST", False), ("UTC-5", True), ("UTC+1", False)])
-def test_headers_that_name_different_time_zones_ask(tmp_path, zone, is_alike):
-    wind = table("wind", lambda _: (50,)).replace("time", f"time ({zone})")
-    load = clean(LOAD).replace("time", "time_est")
-    files = {"load": load, "wind": wind, "case": 'subtract = "wind.csv"'}
-    if is_alike:
-        assert_is(run(tmp_path, **files), [(at, mw - 50) for at, mw in LOAD])
-    else:
-        assert kinds(question(tmp_path, **files)) == {"time-zone"}
-
-
 def test_a_steady_clock_may_be_local_too(tmp_path):
     load = hours("2027-03-22", 14, "Europe/Berlin")
     wind = lines("time,wind", ((f"{at:%F %R}", at.hour) for at, _ in hours("2027-03-22", 14)))
