@@ -203,6 +203,9 @@ def evaluate(
         Path | None,
         Option(metavar="FILE", help="Each outage and its start. Without it: no maintenance."),
     ] = None,
+    own_dates: Annotated[
+        bool, Option("--own-dates", help="Score the outages on the dates that the case gives them.")
+    ] = False,
     against: Annotated[
         Path | None, Option(metavar="FILE", help="A second schedule, to compare the first with.")
     ] = None,
@@ -221,7 +224,10 @@ def evaluate(
     from gms.report.schedule.sections import OtherPlan
     from gms_flows.cli.presenting import advice_on_violations, examined, exit_if_missed
 
-    if against is not None and schedule is None:
+    if own_dates and schedule is not None:
+        hint = "Give one. A schedule leaves any outage that it lacks on its own dates; to compare "
+        raise refusal("--own-dates", "There is a schedule too.", hint + "the two, use --against.")
+    if against is not None and schedule is None and not own_dates:
         hint = "Give both: --schedule FILE --against FILE."
         raise refusal("--against", "There is no schedule to compare it with.", hint)
     reading = _open_for(flags, schedule, against)
@@ -229,17 +235,19 @@ def evaluate(
     try:
         if schedule is not None:
             reading, starts = with_schedule(reading, schedule)
-        if schedule is not None and against is not None:
+        elif own_dates:
+            starts = _own_dates(as_read)
+        if against is not None:
             # By the week, each file may lengthen outages, and only in its own case.
             both, its_starts = with_schedule(replace(reading, case=as_read), against)
             reading = replace(both, case=reading.case)
-            name, its_name = _names(schedule, against)
+            name, its_name = _names(schedule, against) if schedule else ("own dates", against.name)
             other = OtherPlan(its_name, both.case, its_starts, None)
     finally:
         say(*reading.notices)
     case = reading.case
-    if schedule is None and any(each.timing.dates for each in reading.requests.values()):
-        say("Without --schedule no outage is counted, dated or not. `gms solve` counts them.")
+    if starts is None and any(each.timing.dates for each in reading.requests.values()):
+        say("No outage is counted, dated or not, without --own-dates or --schedule.")
     notices = _off_their_dates(case, starts or {}, schedule)
     notices += _off_their_dates(other.case, other.schedule, against) if other else []
     say(*notices)
@@ -264,7 +272,7 @@ def evaluate(
             page = write_plan(out, reading, plan, say, overwrite)
         say(f"Wrote the tables to {out}. Open {page}")
     if not evaluation.feasible:
-        if case.is_rounded and (advice := advice_on_violations(flags, schedule)):
+        if case.is_rounded and (advice := advice_on_violations(flags, schedule, own_dates)):
             say(advice)
         raise Exit(NoScheduleError.exit_status)
     exit_if_missed(evaluation)
@@ -293,6 +301,16 @@ def _open_for(flags: CaseFlags, schedule: Path | None, against: Path | None) -> 
     if other is not None and other.needs_days:
         return open_case(flags, is_quiet=True, schedule=against)
     return reading
+
+
+def _own_dates(case: "Case") -> "Schedule":
+    from gms.model.case import own_starts
+
+    starts = own_starts(case)
+    if undated := [outage.name for outage in case.outages if outage.name not in starts]:
+        hint = "Give each a start_date, or a row in a --schedule; or let `gms solve` place them."
+        raise refusal("--own-dates", f"There are no dates for {listed(undated)}.", hint, "undated")
+    return starts
 
 
 def _names(first: Path, second: Path) -> tuple[str, str]:

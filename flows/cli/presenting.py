@@ -139,7 +139,7 @@ def advised(error: NoScheduleError, flags: CaseFlags) -> NoScheduleError:
     return NoScheduleError(error.proved, error.conflict, advice)
 
 
-def advice_on_violations(flags: CaseFlags, schedule: Path | None) -> str:
+def advice_on_violations(flags: CaseFlags, schedule: Path | None, own_dates: bool) -> str:
     """For a rounded case, whose schedule breaks constraints."""
     try:
         reading, starts = _by_day(flags), None
@@ -148,6 +148,8 @@ def advice_on_violations(flags: CaseFlags, schedule: Path | None) -> str:
     with suppress(InputError):
         if schedule is not None:
             reading, starts = with_schedule(reading, schedule)
+        elif own_dates:
+            starts = own_starts(reading.case)
         if not evaluate(reading.case, starts, indices=False).feasible:
             return ""
         return "By the day, where nothing is rounded, it meets every constraint: try --step day."

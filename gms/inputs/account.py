@@ -111,6 +111,9 @@ def idle_options(options: ReadOptions, used: Collection[OptionUsed]) -> dict[Opt
     for header in options.ignore_columns:
         text = setting(ignore_columns=[header]) + " has no effect, as no file has that column"
         texts[OptionUsed("ignore_columns", header)] = text
+    for zone in options.time_zone:
+        text = setting(time_zone=[zone]) + " has no effect, as no such times lack a zone"
+        texts[OptionUsed("time_zone", zone)] = text
     return {key: _idle(text) for key, text in texts.items() if key not in used}
 
 

@@ -113,10 +113,12 @@ def zone_of_file(
     What is `given` for that file or its kind comes first, then the zone that it has `named`, and
     last what is given for all files.
     """
-    zones = dict(map(split_zone_option, given))
-    name = PurePath(source).name
-    log.used("time_zone", name)
-    return zones.get(name) or zones.get(kind) or named or zones.get("")
+    items = {split_zone_option(text)[0]: text for text in given}
+    log.used("time_zone", name := PurePath(source).name)
+    if text := items.get(name) or items.get(kind) or (not named and items.get("")):
+        log.used("time_zone", text)
+        return split_zone_option(text)[1]
+    return named
 
 
 def asking_for_zone(kind: str) -> Phrase:

@@ -389,6 +389,7 @@ def _series(year: _Year, file: SeriesFile, options: ReadOptions, log: Log) -> Se
     elif year.unit in ENERGY_IN_MWH and (timeline.duration_s != HOUR).any():
         log.note(source, "divided each step's energy by its duration", "energy")
         mw = mw * HOUR / timeline.duration_s[:, None]
+    zones = () if timeline and timeline.in_utc else options.time_zone
     series = Series(
         source,
         np.round(mw.sum(axis=1), 9),
@@ -402,7 +403,7 @@ def _series(year: _Year, file: SeriesFile, options: ReadOptions, log: Log) -> Se
         year.name,
         stamps is not None and stamps.is_yearless,
         _by_place(mw, places),
-        zone_of_file(source, table.kind, stamps.zone if stamps else None, options.time_zone, log),
+        zone_of_file(source, table.kind, stamps.zone if stamps else None, zones, log),
     )
     return with_peaks(series, log, marks_end=stamps is not None and stamps.marks == "end")
 

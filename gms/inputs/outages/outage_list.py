@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -12,53 +12,61 @@ import numpy as np
 
 from gms.errors import suggest
 from gms.inputs.options import ReadOptions
+from gms.inputs.outages.filings import ids_of, standing_rows
+from gms.inputs.outages.like_units import (
+    LikeUnits,
+    as_one,
+    find_like_units,
+    on_like_units,
+    sized_by_count,
+    units_out,
+)
+from gms.inputs.outages.list_columns import (
+    check_for_other_ends,
+    find_size_column,
+    find_units,
+    offer_links,
+    with_open_ends,
+    without_whole_sizes,
+)
 from gms.inputs.outages.request import UNREADABLE, Request
-from gms.inputs.outages.rows import WHOLE_UNIT, read_outage_rows, read_own_outages
+from gms.inputs.outages.rows import read_outage_rows, read_own_outages
+from gms.inputs.outages.tickets import ticket_outages
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import Columns, kind_of
 from gms.inputs.tables.dates import Horizon
 from gms.inputs.tables.labels import (
     OUTAGE_FIELDS,
-    POWER_IN_MW,
     Names,
-    keys_of,
-    parse_header,
-    vocabulary,
 )
 from gms.inputs.tables.numbers import (
-    holds_numbers,
     is_empty,
-    parse_number,
-    peek_numbers,
     with_unit_columns,
 )
-from gms.inputs.tables.reading import read_table
+from gms.inputs.tables.reading import TableKind, read_table
 from gms.inputs.tables.row_choice import (
     OF_OUTAGES,
     check_for_hidden_status,
-    rows_that_count,
+    skipping,
 )
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import ignoring
 from gms.inputs.units import Assets
 from gms.inputs.units.downtime import read_durations
-from gms.inputs.units.register import references, with_lines_as_units
+from gms.inputs.units.register import with_lines_as_units
 from gms.limits import MAX_MW, MAX_OUTAGES
 from gms.model import Unit
-from gms.model.arrays import Floats
-from gms.notices import counted, listed, option, quoted, setting, spans
+from gms.notices import counted, listed, option, quoted, setting
 
 _DURATION = ("weeks", "days")
 _LENGTH = (*_DURATION, "end_date")
-_SIZES = ("derate_mw", "available_mw")
-_PLAIN_SIZES = vocabulary("capacity mw size")
-_PARTIAL_WORDS = ("partial", "partial outage", "derate", "derating")
+_TELLING = ("outage", "start_date")
 _SEPARATOR = re.compile(r"\s*[;|,]\s*")
 _MOST_NAMED = 50
 
 
-class _OutageList(NamedTuple):
+class OutageList(NamedTuple):
     """`row_names` has, by unit, the name in each of its rows, even in one that is cancelled."""
 
     requests: list[Request]
@@ -115,128 +123,132 @@ def read_outage_list(
     lines: Sequence[Assets],
     horizon: Horizon,
     options: ReadOptions,
-) -> _OutageList:
-    kind = kind_of(OUTAGE_FIELDS, "outages maintenance", options, _LENGTH)
-    whole = with_unit_columns(read_table(source, kind, options, log))
+) -> OutageList:
+    """The outages that stand, of a list as a planner writes it or as an operator publishes it."""
+    whole = with_unit_columns(read_table(source, _kind(options), options, log))
     check_count("outages", len(whole), MAX_OUTAGES, whole.source)
     columns = Columns(whole, OUTAGE_FIELDS, options, log, _LENGTH)
     line_of = {line.name: line for each in lines for line in each.units}
+    like = {name: own for name, own in find_like_units(fleet).items() if name not in line_of}
     unit_of = line_of | {unit.name: unit for unit in fleet.units}
+    unit_of |= {name: as_one(name, own[0], len(own)) for name, own in like.items()}
     idle_lines = {name for each in lines for name in each.left_out} - unit_of.keys()
     left_out = (fleet.left_out - line_of.keys()) | idle_lines
+    known = Names([*unit_of, *left_out])
     whole = with_lines_as_units(whole, columns, [*line_of, *sorted(idle_lines)], log)
-    rows = _rows_that_count(whole, columns, options, log)
+    whole = with_open_ends(whole, columns)
+    units = find_units(whole, columns, known)
+    whole, rows = standing_rows(whole, columns, units, horizon, options, log)
     columns.settle(whole.select(rows))
-    if not {"outage", "unit"} <= columns.of.keys() or columns.of.keys().isdisjoint(_LENGTH):
+    if "unit" not in columns.of or columns.of.keys().isdisjoint(_LENGTH):
         log.raise_faults()
-    units = references(whole, columns, Names([*unit_of, *left_out]))
-    names = whole.names(columns.of["outage"])
-    if idle := [names[row] for row in rows if units[row] in left_out]:
-        text = f"{listed(idle)} not scheduled: its unit or line is left out of the case"
+    ids = ids_of(whole, columns)
+    if idle := [ids[row] or units[row] for row in rows if units[row] in left_out]:
+        text = (
+            f"{listed(dict.fromkeys(idle))} not scheduled: its unit or line is left out of the case"
+        )
         log.note(whole.source, text, "outage-of-left-out")
     rows = [row for row in rows if units[row] not in left_out]
-    owners = [(names[row], unit_of.get(units[row]) or Unit(units[row], MAX_MW)) for row in rows]
+    owners = [
+        (ids[row] or units[row], unit_of.get(units[row]) or Unit(units[row], MAX_MW))
+        for row in rows
+    ]
     is_line = [unit.name in line_of for _, unit in owners]
-    table = _without_whole_sizes(whole.select(rows), columns, is_line)
-    unit_mw = np.array([unit.capacity_mw for _, unit in owners])
-    _offer_links(table, columns, Names(names))
-    _find_size_column(table, columns, unit_mw, options, log)
+    table = without_whole_sizes(whole.select(rows), columns, is_line)
+    single_mw = [like.get(unit.name, [unit])[0].capacity_mw for _, unit in owners]
+    offer_links(table, columns, Names(filter(None, ids)))
+    find_size_column(table, columns, np.array(single_mw), options, log)
     check_for_hidden_status(table, columns, OF_OUTAGES, log)
+    check_for_other_ends(table, columns, log)
     columns.report(table)
-    durations = read_durations(table, columns.of, _DURATION, horizon, options, log)
-    requests = read_outage_rows(table, columns.of, durations, owners, horizon, options, log)
-    for row, (name, unit) in enumerate(owners):
-        if row not in requests and durations[row] is None:
-            hint = "Give its weeks, its days or its dates, or 0 for no maintenance."
-            log.fault(table.where(row), f"{quoted(name)} has no duration.", hint)
-        elif row not in requests and unit.name not in unit_of:
-            problem = f"{quoted(name)} belongs to the unknown unit {quoted(unit.name)}."
-            log.fault(table.where(row), problem, "Correct it, or remove the row.")
+    requests, has_bad_rows = _read_rows(table, columns.of, owners, like, horizon, options, log)
+    calendar = horizon.calendar()
+    if "unit" not in fleet.columns.unsettled:
+        requests = _of_known_units(table, columns, requests, owners, unit_of, calendar.days, log)
+    outages = ticket_outages(table, columns, requests, ids_of(table, columns), calendar, log)
+    outages = on_like_units(outages, like, calendar.days, log)
     row_names = defaultdict(list)
-    for unit_name, name in zip(units, names, strict=True):
+    for unit_name, name in (*zip(units, ids, strict=True), *((o.unit, o.name) for o in outages)):
         row_names[unit_name].append(name)
-    has_bad_rows = any(
-        requests[row].timing is UNREADABLE if row in requests else duration is None
-        for row, duration in enumerate(durations)
-    )
-    return _OutageList(list(requests.values()), row_names, "group" in columns.of, has_bad_rows)
+    return OutageList(outages, row_names, "group" in columns.of, has_bad_rows)
 
 
-def _rows_that_count(table: Table, columns: Columns, options: ReadOptions, log: Log) -> list[int]:
-    rows, dropped = rows_that_count(
-        table, columns, OF_OUTAGES, lambda some: counted(len(some), "outage"), options, log
-    )
-    for reason, count in Counter(dropped.values()).items():
-        numbers = spans(table.row_numbers[row] for row in dropped if dropped[row] == reason)
-        where = f"rows {numbers}" if count > 1 else f"row {numbers}"
-        log.note(table.source, f"left out {counted(count, 'outage')} {reason} ({where})")
-    return rows
+def _kind(options: ReadOptions) -> TableKind:
+    """Its sheet has ids or starts too, which tells it from a fleet's with weeks of maintenance."""
+    kind = kind_of(OUTAGE_FIELDS, "outages maintenance", options, _LENGTH)
+    telling = [field for field in OUTAGE_FIELDS if field.name in _TELLING]
+    tells = kind_of(telling, kind.name, options, _TELLING).suits
+    return replace(kind, suits=lambda headers: kind.suits(headers) and tells(headers))
 
 
-def _without_whole_sizes(table: Table, columns: Columns, is_line: Sequence[bool]) -> Table:
-    """The table with an empty cell wherever a size says that all goes out.
-
-    That is a word such as `Full`, or the 0 MW that a line's outage takes from the fleet.
-    """
-    derates = [columns.of["derate_mw"]] if "derate_mw" in columns.of else []
-    for column in (*columns.spare(), *derates):
-        is_size = column in derates or keys_of(table.headers[column]) & _PLAIN_SIZES
-        rows = zip(table.columns[column], table.texts(column), is_line, strict=True)
-        cells = [
-            ""
-            if text.lower() in WHOLE_UNIT
-            or (is_size and of_line and parse_number(text, "point")[0] == 0)
-            else cell
-            for cell, text, of_line in rows
-        ]
-        table = table.with_column(column, cells)
-    return table
-
-
-def _find_size_column(
-    table: Table, columns: Columns, unit_mw: Floats, options: ReadOptions, log: Log
-) -> None:
-    """Take a plain column of MW for the outages' sizes. Any other column of numbers could be.
-
-    A column that only repeats the capacity of each unit is harmless.
-    """
-    others = []
-    for column in (column for column in columns.spare() if holds_numbers(table, column)):
-        header = table.headers[column]
-        scale = POWER_IN_MW.get(parse_header(header).unit, 1)
-        values_mw = scale * peek_numbers(table, column, options)
-        is_plain = keys_of(header) & _PLAIN_SIZES and not (values_mw > unit_mw).any()
-        if np.allclose(values_mw, unit_mw):
-            columns.pass_over(column)
-        elif is_plain and columns.of.keys().isdisjoint(_SIZES):
-            columns.of["derate_mw"] = column
-        else:
-            others.append(column)
-    if not columns.of.keys().isdisjoint(_SIZES):
-        return
-    likenesses = columns.choice().possible_fields
-    for column in (column for column in others if not likenesses.get(column)):
-        columns.offer(column, *_SIZES)
-    for column in columns.spare():
-        texts = (text.casefold() for text in table.texts(column))
-        for row in [row for row, text in enumerate(texts) if text in _PARTIAL_WORDS][:1]:
-            problem = f"{table.shown(row, column)} says that a part of the unit goes out."
-            hint = "Add a column derate_mw, or give " + ignoring(table, table.headers[column])
-            log.fault(table.where(row), problem, hint + ".", "partial-without-size")
+def _read_rows(
+    table: Table,
+    columns: Mapping[str, int],
+    owners: list[tuple[str, Unit]],
+    like: LikeUnits,
+    horizon: Horizon,
+    options: ReadOptions,
+    log: Log,
+) -> tuple[dict[int, Request], bool]:
+    """The outage of each row that has one, and whether the time of any row is at fault."""
+    counts = units_out(table, columns, [unit.name for _, unit in owners], like, options, log)
+    owners = list(owners)
+    for row, count in counts.items() if "available_mw" not in columns else ():
+        name, unit = owners[row]
+        if unit.name in like and count:  # What stays is of the whole row, but a share is of these.
+            owners[row] = name, as_one(unit.name, like[unit.name][0], count)
+    durations = read_durations(table, columns, _DURATION, horizon, options, log)
+    requests = read_outage_rows(table, columns, durations, owners, horizon, options, log)
+    if lacking := [row for row, each in enumerate(durations) if row not in requests and not each]:
+        hint = "Give its weeks, its days or its dates, or 0 for no maintenance."
+        for row in lacking:
+            log.fault(table.where(row), f"{quoted(owners[row][0])} has no duration.", hint)
+    days = horizon.calendar().days
+    for row in counts.keys() & requests.keys():
+        unit = like.get(requests[row].unit, [owners[row][1]])[0]
+        requests[row] = sized_by_count(requests[row], counts[row], unit, days, log)
+    return requests, bool(lacking) or any(r.timing is UNREADABLE for r in requests.values())
 
 
-def _offer_links(table: Table, columns: Columns, outages: Names) -> None:
-    """A column whose cells name other outages states a constraint, whatever its header."""
-    own = table.names(columns.of["outage"])
-    for column in (each for each in columns.spare() if not holds_numbers(table, each)):
-        pairs = [pair for pair in zip(table.names(column), own, strict=True) if pair[0]]
-        if all(text in outages and outages.resolve(text) != name for text, name in pairs):
-            columns.offer(column, "after")
+def _of_known_units(
+    table: Table,
+    columns: Columns,
+    requests: dict[int, Request],
+    owners: Sequence[tuple[str, Unit]],
+    known: Collection[str],
+    days: int,
+    log: Log,
+) -> dict[int, Request]:
+    """A public list may cover more than the case. Rows outside the horizon need no question."""
+
+    def matters(row: int) -> bool:
+        span = requests[row].timing.span if row in requests else None
+        return span is None or (span[0] <= days and span[1] >= 1)
+
+    rows = [row for row, (_, unit) in enumerate(owners) if unit.name not in known and matters(row)]
+    if not rows:
+        return requests
+    column, (name, unit) = columns.of["unit"], owners[rows[0]]
+    cells = table.names(column)
+    unknown = list(dict.fromkeys(cells[row] for row in rows))
+    problem = f"{quoted(name)} belongs to the unknown unit {quoted(unit.name)}."
+    hint = suggest(unit.name, known)
+    if unknown[1:]:
+        hint += f" Also unknown: {listed(unknown[1:], _MOST_NAMED)}."
+    of_known = {cell for cell, (_, own) in zip(cells, owners, strict=True) if own.name in known}
+    if unknown[_MOST_NAMED:] or of_known.intersection(unknown):
+        hint += " To keep only the fleet's units, give a query: see docs/input-queries.md."
+    else:
+        hint += " If that is no part of the case, give "
+        hint += skipping(table, table.headers[column], unknown) + "."
+    if "unit" not in columns.unsettled:
+        log.fault(table.where(rows[0]), problem, hint, "unknown-unit")
+    return {row: requests[row] for row in sorted(requests.keys() - set(rows))}
 
 
 def _own_that_stay(
     own: Sequence[Request],
-    rows: _OutageList,
+    rows: OutageList,
     planned: Names,
     days: int,
     source: str,
@@ -308,8 +320,14 @@ def _ask_about_lost_groups(assets: Assets, rows: Sequence[Request], source: str,
 
 
 def linked(outages: list[Request]) -> list[Request]:
-    """The outages with their cells of groups and predecessors split into names."""
-    known = Names(outage.name for outage in outages)
+    """The outages with their cells of groups and predecessors split into names.
+
+    What comes after a ticket comes after each of its parts.
+    """
+    parts = defaultdict(list)
+    for outage in (outage for outage in outages if outage.is_part):
+        parts[outage.ticket].append(outage.name)
+    known = Names([*(outage.name for outage in outages), *parts])
     spelling: dict[str, str] = {}
 
     def groups(text: str) -> tuple[str, ...]:
@@ -321,7 +339,8 @@ def linked(outages: list[Request]) -> list[Request]:
         # A name may itself hold a comma or a space, so the split that gives known names wins.
         splits = [[text], re.split(r"\s*[;|]\s*", text), _SEPARATOR.split(text), text.split()]
         names = next((s for s in splits if all(name in known for name in s if name)), splits[2])
-        return tuple(dict.fromkeys(known.resolve(name) for name in names if name))
+        tickets = (known.resolve(name) for name in names if name)
+        return tuple(dict.fromkeys(name for each in tickets for name in parts.get(each, [each])))
 
     return [
         replace(

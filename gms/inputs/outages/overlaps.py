@@ -14,7 +14,7 @@ def with_overlaps(
     outages: Sequence[Outage], requests: Sequence[Request], units: Mapping[str, Unit], log: Log
 ) -> list[Outage]:
     """Mark the dated outages that would otherwise exclude each other, by their unit or a group."""
-    dated = {each.name: each for each in requests if each.timing.own and each.timing.span}
+    dated = {each.name: each for each in requests if each.timing.is_dated}
     of_unit, of_set = defaultdict(list), defaultdict(list)
     for outage in (each for each in outages if each.name in dated and each.unit in units):
         of_unit[outage.unit].append(outage)
@@ -26,8 +26,8 @@ def with_overlaps(
     for name in (name for own in of_unit.values() for name in _sharing_a_period(own)):
         names_in[dated[name].source].append(name)
     for source, names in names_in.items():
-        text = f"{listed(dict.fromkeys(names))} meet or overlap on a unit: the deepest counts, and "
-        log.note(source, text + "sizes do not add up", "overlap")
+        text = f"{listed(dict.fromkeys(names))} meet or overlap on a unit, where the deepest "
+        log.note(source, text + "counts and not their sum", "overlap")
     marked = {name for own in of_set.values() for name in _sharing_a_period(own)}
     return [replace(each, overlaps="listed") if each.name in marked else each for each in outages]
 

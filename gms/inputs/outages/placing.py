@@ -133,6 +133,7 @@ class _Placer:
             start_on=self._start_on(request),
             own_start=own_start,
             is_locked=request.timing.is_locked
+            or (request.is_part and request.timing.is_dated)
             or (own_start == earliest == latest and not self._may_be_replanned(request)),
         )
 

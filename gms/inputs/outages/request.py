@@ -66,6 +66,11 @@ class Timing:
         return None if self.start is None else (self.start, self.start + self.days - 1)
 
     @property
+    def is_dated(self) -> bool:
+        """Whether it stays on days of its own, as against a window that leaves only one start."""
+        return self.start is not None and self.own is not None
+
+    @property
     def last_start(self) -> int | None:
         limits = (self.latest, None if self.finish is None else self.finish - self.days + 1)
         return min((limit for limit in limits if limit is not None), default=None)
@@ -92,6 +97,8 @@ class Request:
         derate_mw: None for the whole unit.
         crews: One number for all of its days, or one for each.
         needs: Likewise.
+        ticket: In a list of outages, the id in its row, or else a name that is made for that.
+        is_part: Whether it is one of several outages of its ticket, which cannot move apart.
         overrun_days: How much of its `timing` was added to what the row asks for.
     """
 
@@ -110,6 +117,8 @@ class Request:
     start_on: tuple[int, ...]
     needs: tuple[Need, ...] = ()
     overrun_days: int = 0
+    ticket: str = ""
+    is_part: bool = False
 
     @property
     def cut_span(self) -> Span | None:
@@ -120,7 +129,11 @@ class Request:
 
 
 class TimingReader:
-    """Finds the timing of each row of a table. The `calendar` is by the day."""
+    """Finds the timing of each row of a table. The `calendar` is by the day.
+
+    Attributes:
+        open_ended: The names of the outages that have been read with a start and no end.
+    """
 
     def __init__(
         self, table: Table, columns: Mapping[str, int], times: Times, calendar: Calendar, log: Log
@@ -130,6 +143,7 @@ class TimingReader:
         self._fixed = table.texts(columns["fixed"]) if "fixed" in columns else [""] * len(table)
         self._has_clocks = has_clock_times(times)
         self._timed = {row for _, row in times.cells} | times.bad
+        self.open_ended: list[str] = []
 
     def read(self, row: int, name: str, duration: Duration | None) -> Timing | None:
         """Gives None if the row has no maintenance."""
@@ -143,23 +157,29 @@ class TimingReader:
         if is_bad or (duration and math.isnan(duration.days)):
             return UNREADABLE
         try:
-            return self._timing(row, quoted(name), duration)
+            return self._timing(row, name, duration)
         except InputError as error:
             self._log.add(*(replace(f, where=self._table.where(row)) for f in error.faults))
             return UNREADABLE
 
-    def _timing(self, row: int, name: str, duration: Duration | None) -> Timing:
+    def _timing(self, row: int, called: str, duration: Duration | None) -> Timing:
+        name = quoted(called)
         cells = [self._times.one(field, row) for field in (*OWN_DATES, *WINDOW)]
         start, end, earliest, latest, finish = cells
         for time in cells:
             if time and time.week is not None and time.week < 1:
                 raise refusal("", f"{name} has the week {time.week}.", "Weeks count from 1.")
-        if duration and duration.days > 7 * MAX_WEEKS:
+        if duration and duration.days > 7 * MAX_WEEKS and not (start and end):
             problem = f"{name} lasts {duration.days / 7:,.0f} weeks; the limit is {MAX_WEEKS:,}."
             raise refusal("", problem, "Check that the duration is in weeks.")
         if earliest and latest and earliest[:3] == latest[:3]:
             latest = latest._replace(last=latest.first)
             start = start or (earliest if not duration or not end else None)
+        may_be_open = self._table.kind == "outages" and "end_date" in self._columns
+        if may_be_open and start and start.week is None and not (duration or any(cells[1:])):
+            self.open_ended.append(called)
+            beyond = max(start.first, self._calendar.days + 1)
+            end = Time(beyond, beyond)
         span = self._own_span(row, name, start, end, duration)
         is_dated = any(time.week is None for time in (start, end) if time)
         stated_days = duration.days if duration else 0

@@ -12,6 +12,7 @@ from gms.inputs.options import ReadOptions
 from gms.inputs.outages.crews import need_columns, read_needs
 from gms.inputs.outages.request import (
     OWN_DATES,
+    UNREADABLE,
     WINDOW,
     Request,
     Timing,
@@ -50,6 +51,7 @@ _LONGEST_PLAIN_OUTAGE_DAYS = 183
 _YEAR_DAYS = 365.25
 _SPARE_DAYS = 35  # A horizon that is this near to whole years counts as whole years.
 _LEAST_TELLING_MW = 10
+_MOST_TIMES_THE_UNIT = 2  # A larger size is more likely in kW, or of a whole plant.
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SETS_OF_DAYS = {
     r"\b(week|work|working |business )days?\b": "mon-fri",
@@ -158,6 +160,9 @@ def read_outage_rows(
             blackouts=merged(times.cells.get(("blackout", row), ()), calendar.days),
             start_on=_start_days(start_on[row], calendar, where, log) if start_on[row] else (),
         )
+    if reader.open_ended:
+        text = f"{listed(reader.open_ended)} has no end, and so lasts to that of the horizon"
+        log.note(table.source, text, "open-end")
     movable = [each for each in requests.values() if not each.timing.is_fixed]
     if dated := [each.name for each in movable if each.timing.dates]:
         log.note(table.source, f"{listed(dated)} may move, having a window as well as dates")
@@ -283,13 +288,16 @@ def _read_derates(
     options: ReadOptions,
     log: Log,
 ) -> list[float | None]:
-    """The MW that go out, or None for the whole unit. A share is of the rating at the time."""
+    """The MW that go out, or None for the whole unit. A share is of the rating at the time.
+
+    In a list, a row with dates may take nothing, or more than the fleet's file gives its unit.
+    """
     fields = [field for field in ("derate_mw", "available_mw") if field in columns]
     if not owners or not fields:
         return [None] * len(table)
     pairs = zip(owners, timings, strict=True)
-    ratings_mw = [_ratings_mw(unit, timing, days) for (_, unit), timing in pairs]
-    lowest_mw, highest_mw = np.array(ratings_mw, float).T
+    ends_mw = [ratings_mw(unit, timing, days) for (_, unit), timing in pairs]
+    lowest_mw, highest_mw = np.array(ends_mw, float).T
     sizes_mw = _read_sizes(table, columns, highest_mw, options, log)
     if (lowest_mw < highest_mw).any() and fields[-1] not in options.columns:
         differs = np.abs(sizes_mw - _read_sizes(table, columns, lowest_mw, options, Log())) > 1e-6
@@ -300,23 +308,37 @@ def _read_derates(
             hint += naming(table, fields[-1], table.headers[columns[fields[-1]]]) + "."
             log.fault(table.where(rows[0]), problem, hint, "derate-of-changing-rating")
     derates_mw: list[float | None] = []
-    for row, ((_, unit), size_mw) in enumerate(zip(owners, sizes_mw.tolist(), strict=True)):
-        if size_mw <= 0 and timings[row]:
+    # Where no row takes anything, 0 more likely stands for "no derate", and so for the whole unit.
+    is_a_list = table.kind == "outages" and (sizes_mw.any() or "available_mw" in columns)
+    too_large = []
+    for row, ((name, unit), size_mw) in enumerate(zip(owners, sizes_mw.tolist(), strict=True)):
+        timing = timings[row]
+        is_filed = is_a_list and timing and (timing.is_dated or timing is UNREADABLE)
+        if is_filed and (size_mw == 0 or (size_mw < 0 and "derate_mw" not in columns)):
+            derates_mw.append(0.0)
+            continue
+        if size_mw <= 0 and timing:
             hint = "Give the MW taken out, or leave the cell empty for the whole unit."
             log.fault(table.where(row), f"The derate is {size_mw:g}.", hint)
+        if is_filed and unit.capacity_mw < size_mw <= _MOST_TIMES_THE_UNIT * unit.capacity_mw:
+            too_large.append(name)
+            size_mw = unit.capacity_mw
         is_whole = highest_mw[row] - 1e-9 <= size_mw <= unit.capacity_mw
         derates_mw.append(size_mw if size_mw > 0 and not is_whole else None)
+    if too_large:
+        text = f"{listed(too_large)} is larger than its unit, and takes all of it"
+        log.note(table.source, text, "larger-than-unit")
     return derates_mw
 
 
-def _ratings_mw(unit: Unit, timing: Timing | None, days: int) -> tuple[float, float]:
+def ratings_mw(unit: Unit, timing: Timing | None, days: int) -> tuple[float, float]:
     """The lowest and the highest that the unit has, on the days that the outage can reach."""
     if timing is not None and unit.ratings:
         last = days if timing.last_start is None else timing.last_start + timing.days - 1
         first, last = timing.span or (timing.earliest or 1, last)
-        ratings_mw = rated_mw(unit, days)[max(first - 1, 0) : max(last, 0)]
-        if ratings_mw.any():
-            return ratings_mw[ratings_mw > 0].min(), ratings_mw.max()
+        daily_mw = rated_mw(unit, days)[max(first - 1, 0) : max(last, 0)]
+        if daily_mw.any():
+            return float(daily_mw[daily_mw > 0].min()), float(daily_mw.max())
     return unit.capacity_mw, unit.capacity_mw
 
 

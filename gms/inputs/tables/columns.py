@@ -151,6 +151,9 @@ class Columns:
     def use(self, column: int, role: str) -> None:
         self._roles.setdefault(column, role)
 
+    def used_as(self, role: str) -> list[int]:
+        return [column for column, own in self._roles.items() if own == role]
+
     def pass_over(self, *columns: int) -> None:
         """These need no question if they stay unused."""
         self._passed.update(columns)

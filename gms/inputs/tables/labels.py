@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
+from gms.inputs.zones import without_zone
+
 POWER_IN_MW = {"mw": 1.0, "gw": 1e3, "kw": 1e-3}
 ENERGY_IN_MWH = {"mwh": 1.0, "gwh": 1e3, "kwh": 1e-3}
 TIME_IN_HOURS = {"hours": 1.0, "days": 24.0, "weeks": 168.0, "years": 8760.0}
@@ -210,6 +212,7 @@ class Field:
         like: A pattern for other headers that a question may offer. They are never read unasked.
         units: The units of measure that its header may name, if it holds numbers.
         needs_unit: Whether the header must name one of them.
+        is_time: Whether its header may name a time zone.
     """
 
     name: str
@@ -218,6 +221,7 @@ class Field:
     units: str = ""
     required: bool = False
     needs_unit: bool = False
+    is_time: bool = False
 
     def suits_unit(self, header: str) -> bool:
         """`Capacity (MWh)` is no capacity, and `Unit (MW)` no name."""
@@ -227,7 +231,7 @@ class Field:
         return not unit or self.name not in ("unit", "outage")
 
     def rank(self, header: str) -> int | None:
-        keys = keys_of(header) & self.ranks.keys()
+        keys = keys_of(without_zone(header) if self.is_time else header) & self.ranks.keys()
         return min(self.ranks[key] for key in keys) if keys and self.suits_unit(header) else None
 
     def resembles(self, header: str) -> bool:
@@ -274,19 +278,27 @@ def _date_keys(ends: str, subjects: str) -> str:
         f"{subject}{end}{tail}"
         for subject in subjects.split(",")
         for end in ends.split()
-        for tail in ("", "date", "time", "datetime", "utc", "timeutc")
+        for tail in ("", "date", "time", "datetime", "timestamp")
     )
 
 
 _STARTS, _ENDS = "start begin from", "end finish to until stop"
 _OF_MAINTENANCE = "outage,maintenance,maint,overhaul,plannedoutage"
-_OF_AN_OUTAGE = f",planned,scheduled,actual,event,{_OF_MAINTENANCE}"
+_OF_AN_OUTAGE = (
+    f",planned,scheduled,actual,event,curtailment,unavailability,actualoutage,{_OF_MAINTENANCE}"
+)
+# Where a list gives both, the times of a row's own step come before those of its whole ticket.
 _START_DATE = Field(
-    "start_date", f"{_date_keys(_STARTS, _OF_AN_OUTAGE)} datefrom datestart firstday starts"
+    "start_date",
+    f"startts starttimeseries debutperiode > {_date_keys(_STARTS, _OF_AN_OUTAGE)} datefrom "
+    "datestart firstday starts startoutage debut datededebut debutindispo beginn",
+    is_time=True,
 )
 _END_DATE = Field(
     "end_date",
-    f"{_date_keys(_ENDS, _OF_AN_OUTAGE)} dateto dateend lastday ends expectedend estimatedend",
+    f"endts endtimeseries finperiode > {_date_keys(_ENDS, _OF_AN_OUTAGE)} dateto dateend lastday "
+    "ends expectedend estimatedend endoutage fin datedefin finindispo ende",
+    is_time=True,
 )
 _DAYS = Field("days", "duration length", units="days", needs_unit=True)
 
@@ -357,8 +369,8 @@ _PLACEMENT = (
 )
 # In a fleet list a plain `Start Date` may be the first day in service, so these are sought later.
 OWN_DATE_FIELDS = (
-    Field("start_date", _date_keys(_STARTS, _OF_MAINTENANCE)),
-    Field("end_date", _date_keys(_ENDS, _OF_MAINTENANCE)),
+    Field("start_date", _date_keys(_STARTS, _OF_MAINTENANCE), is_time=True),
+    Field("end_date", _date_keys(_ENDS, _OF_MAINTENANCE), is_time=True),
 )
 
 UNIT_FIELDS = (
@@ -390,11 +402,43 @@ UNIT_FIELDS = (
     Field("maintainable", like="^maint(enance)?( due| flag)?$"),
 )
 
+OUTAGE = Field(
+    "outage",
+    f"mrid outagemrid > {_OUTAGE_NAMES} > name > id > {_TICKETS} eventid messageid ummid "
+    "instancecode idindisponibilitedeproduction identifiant",
+    like=r"(id|ref|reference|no|nr|number|key|code|event|message|filing|request|notice)\b",
+)
+# These two say which of a ticket's rows is the last. `Columns` does not look for them.
+VERSION = Field(
+    "version",
+    "versionno versionnr versionnumber ver revision revisionno revisionnr revisionnumber rev revno "
+    "numerodeversion amendment",
+    units="count",
+)
+PUBLISHED = Field(
+    "published",
+    _date_keys(
+        "publish published publishedat publishedon publication versionpublication issued revised",
+        ",last,date,time",
+    )
+    + " datedepublication reportdate reporttime asof asofdate currentas > "
+    + _date_keys(
+        "update updated updatedat updatedon modified modifiedat modifiedon changed",
+        ",last,date,time",
+    )
+    + " miseajour timestamp > "
+    + _date_keys(
+        "created createdat createdon creation submitted submission filed received createddoc",
+        ",date,time",
+    ),
+    is_time=True,
+)
 OUTAGE_FIELDS = (
-    Field("outage", f"{_OUTAGE_NAMES} > name > id > {_TICKETS}", required=True),
+    OUTAGE,
     Field(
         "unit",
-        f"{_UNIT_NAMES} > {_UNIT_CODES} > {_PLANTS} > {LINE_NAMES} equipment element",
+        f"{_UNIT_NAMES} > {_UNIT_CODES} > {_PLANTS} > {LINE_NAMES} equipment element "
+        "affectedunit nomdelunite productionresourcename",
         required=True,
     ),
     Field("line", LINE_NAMES),
@@ -404,14 +448,20 @@ OUTAGE_FIELDS = (
         _DERATE,
         synonyms=f"{_DERATE.synonyms} outagemw mwoutage mwonoutage outagesize outagecapacity "
         "unavailablecapacity capacityout capacityunavailable capacityreduction curtailment mwlost "
-        "lostcapacity capacityloss mwloss mwoffline mwimpact",
+        "lostcapacity capacityloss mwloss mwoffline mwimpact effectivereductionduetooutage",
         like="",
     ),
     Field(
         "available_mw",
         "available availablecapacity capacityavailable remaining remainingcapacity availability "
-        "deratedto deratedcapacity",
+        "deratedto deratedcapacity availqty availableduringoutage puissancedisponible "
+        "puissancedisponiblerestante",
         units=f"{_POWER} %",
+    ),
+    Field(
+        "units_out",
+        "numberunitsout nounitsout unitsaffected affectedunits unitsunavailable unitsoffline",
+        like=r"\b(units|count)\b",
     ),
     *_PLACEMENT,
     replace(_START_DATE, like="start|begin"),
@@ -457,6 +507,7 @@ FIELD_NAMES = (
     *dict.fromkeys(f.name for f in (*UNIT_FIELDS, *OUTAGE_FIELDS, *CREW_FIELDS, *SCHEDULE_FIELDS)),
     "type",
     "status",
+    "version",
     "count",
     "commissioned",
     "retired",

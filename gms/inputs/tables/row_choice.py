@@ -27,6 +27,7 @@ _STATUS = Topic(
 # Under one of these, only the cells can show that a column is a status.
 _VAGUE_HEADER = r"status\b|\b(stat|statut|estado|stato|state|stage|phase|lifecycle|condition)\b"
 _STATUS_OF_ANOTHER_THING = r"initial|permit|chp|cogen|regulat|owner|dispatch|market|contract|commit"
+_STATUS_OF_A_FILING = r"^(doc(ument)?|event|message|outage|ticket|umm|remit) ?status ?(code)?$"
 _FLAG_FILLERS = vocabulary("is flag y n yes no true false 0 1 unit gen study model currently")
 
 
@@ -76,19 +77,26 @@ OF_UNITS = StatusWords(
         "withdrawn exclude excluded"
     ),
 )
+# A05, A09 and A13 are ENTSO-E's codes for active, cancelled and withdrawn.
 OF_OUTAGES = StatusWords(
     kept=vocabulary(
         "approved accepted confirmed planned scheduled active requested submitted pending proposed "
         "tentative firm received study inprogress started ongoing implemented open new revised "
-        "underreview enabled include included"
+        "underreview enabled include included updated extended actif aktiv a05"
     ),
-    out=vocabulary("inactive deleted void dismissed disabled exclude excluded"),
+    out=vocabulary(
+        "inactive deleted void dismissed disabled exclude excluded obsolete replaced annule "
+        "annulee supprime supprimee storniert wdrawn a09 a13"
+    ),
     surely_out=vocabulary(
         "cancelled canceled withdrawn denied rejected declined annulled retracted revoked "
         "superseded disapproved"
     ),
-    yes_keeps=vocabulary("approved active enabled include included includein"),
-    yes_drops=vocabulary("cancelled canceled withdrawn denied rejected deleted inactive exclude"),
+    yes_keeps=vocabulary("approved active enabled include included includein latest latestversion"),
+    yes_drops=vocabulary(
+        "cancelled canceled withdrawn denied rejected deleted inactive exclude superseded outdated "
+        "oldversion"
+    ),
 )
 
 
@@ -141,6 +149,10 @@ def chosen_rows(
     return rows, columns
 
 
+def is_in_a_condition(table: Table, column: int, options: ReadOptions) -> bool:
+    return any(each[-1] == column for each in _conditions(table, table.kind, options))
+
+
 def skipping(table: Table, header: str, values: Iterable[str]) -> Phrase:
     """Advice to leave out the rows with these values, which reaches no other kind of file."""
     return setting(skip={f"{table.kind}:{header}": list(dict.fromkeys(values))})
@@ -175,13 +187,18 @@ def rows_that_count(
     describe: Callable[[list[int]], str],
     options: ReadOptions,
     log: Log,
+    outdated: Collection[int] = (),
 ) -> tuple[list[int], dict[int, str]]:
-    """The rows that options and statuses leave, and why each that has a status is left out."""
+    """The rows that options and statuses leave, and why each that has a status is left out.
+
+    Those that are `outdated` do not count, whatever their status.
+    """
     statuses = [column for column in columns.spare() if _is_status(table, column, words)]
     if (named := named_column(table, "status", options, log)) is not None:
         columns.pass_over(*statuses)
         statuses = [named]
     rows, chosen_by = chosen_rows(table, table.kind, options, log, statuses)
+    rows = [row for row in rows if row not in outdated]
     for column in (*statuses, *chosen_by):
         columns.use(column, "status" if column in statuses else "the choice of rows")
     unsettled = [column for column in statuses if column not in chosen_by]
@@ -268,9 +285,9 @@ def _key(text: str) -> str | float:
 
 def _is_status(table: Table, column: int, words: StatusWords) -> bool:
     header = table.headers[column]
-    if _STATUS.covers(header):
-        return True
     says = parse_header(header).says
+    if _STATUS.covers(header) or (words is not OF_UNITS and says(_STATUS_OF_A_FILING)):
+        return True
     is_flag = _flag_key(header) in words.yes_keeps | words.yes_drops
     if not (is_flag or says(_VAGUE_HEADER)) or says(_STATUS_OF_ANOTHER_THING):
         return False

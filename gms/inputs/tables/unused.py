@@ -105,7 +105,12 @@ _HARMLESS = {
     ),
     "outages": (
         *_OF_A_LIST,
-        Topic(r"(installed|nominal|nameplate|rated) (capacity|power)|icap", "unit mw"),
+        Topic(
+            r"(installed|nominal|normal|nameplate|rated|qualifying) (capacity|power)|icap|p ?max|"
+            r"puissance nominale|available mw maximum",
+            "unit resource net mw",
+        ),
+        Topic(r"m ?rid|eic", f"{_THINGS} power production mktorganization affected code"),
     ),
     "ratings": _OF_A_LIST,
     "schedule": (

@@ -79,7 +79,7 @@ def test_weeks_days_and_dates_in_one_file(tmp_path):
     [
         ("start_date,end_date,days", "2027-03-17,2027-03-26,9", "is 10 days, with both ends"),
         ("start_date,end_date", "2027-03-17,2027-03-16", "ends before it starts"),
-        ("start_date,end_date", "2027-03-17,", "has a date, but no duration"),
+        ("start_date,end_date", ",2027-03-17", "has a date, but no duration"),
         ("start_date,days", "2027-03-17 - 2027-03-20,4", "is not a week or a date"),
         ("start_date,days", "04/05/2027,4", "--date-order dmy"),
         ("weeks,days", "1,10", "disagree"),

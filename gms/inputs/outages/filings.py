@@ -1,0 +1,238 @@
+"""Which rows of a list stand: the last version of each ticket, if its status keeps it."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+
+from gms.inputs.options import ReadOptions
+from gms.inputs.reader import Log
+from gms.inputs.tables.columns import Columns, named_column
+from gms.inputs.tables.dates import DAY, Horizon, Times, read_times, split_date, tidy_time
+from gms.inputs.tables.labels import OUTAGE, PUBLISHED, VERSION, Field, parse_header, vocabulary
+from gms.inputs.tables.numbers import is_empty
+from gms.inputs.tables.row_choice import OF_OUTAGES, is_in_a_condition, rows_that_count, skipping
+from gms.inputs.tables.sources import by_query
+from gms.inputs.tables.table import Table
+from gms.inputs.tables.unused import ignoring, naming
+from gms.notices import Placeholder, counted, listed, quoted, spans
+
+_NUMBERED = re.compile(r"\D*(\d{1,18}(?:[.,]\d+)?)")
+_DONE = vocabulary("completed complete finished ended termine terminee")
+_OF_AN_OLD_VERSION = r"supersed|replaced|obsolete|outdated|old ?version|latest"
+_MOST_CHOICES = 6
+
+
+def standing_rows(
+    table: Table,
+    columns: Columns,
+    units: Sequence[str],
+    horizon: Horizon,
+    options: ReadOptions,
+    log: Log,
+) -> tuple[Table, list[int]]:
+    """The table with each ticket's id less any version at its end, and the rows that count.
+
+    Versions come first. If statuses did, a withdrawal would bring back the version before it.
+    """
+    named = named_column(table, VERSION.name, options, log)
+    numbered = _ranked(table, columns, VERSION) if named is None else [named]
+    if numbered and "outage" in columns.of:
+        table = _without_version_in_ids(table, columns.of["outage"], numbered[0])
+        _ask_about_other_ids(table, columns)
+    columns.pass_over(*numbered, *(dated := _ranked(table, columns, PUBLISHED)))
+    outdated = set[int]()
+    if "outage" in columns.of:
+        tickets = _tickets(table, columns, units)
+        for column in [c for c in numbered or dated if _varies(table, c, tickets)][:1]:
+            columns.use(column, VERSION.name)
+            if not is_in_a_condition(table, column, options):
+                outdated = _outdated(
+                    table, columns, column, tickets, not numbered, horizon, options, log
+                )
+    elif varying := [c for c in numbered or dated if _varies(table, c, _grouped(units))]:
+        _ask_for_ids(table, columns, varying, log)
+    if outdated:
+        _note_left_out(table, outdated, "that a later version replaces", "row", log)
+    words = OF_OUTAGES
+    if "start_date" in columns.of:
+        words = replace(words, kept=words.kept | _DONE)
+    if numbered:  # Under REMIT, a last version is `Inactive` once its outage has taken place.
+        words = replace(words, out=words.out - {"inactive"})
+    rows, dropped = rows_that_count(
+        table, columns, words, lambda some: counted(len(some), "outage"), options, log, outdated
+    )
+    for reason in dict.fromkeys(dropped.values()):
+        _note_left_out(table, (r for r in dropped if dropped[r] == reason), reason, "outage", log)
+    _ask_about_withdrawals(table, columns, units, rows, list(dropped), log)
+    return table, rows
+
+
+def ids_of(table: Table, columns: Columns) -> list[str]:
+    """Each row's ticket, or nothing."""
+    if "outage" not in columns.of:
+        return [""] * len(table)
+    return ["" if is_empty(text) else text for text in table.names(columns.of["outage"])]
+
+
+def _ranked(table: Table, columns: Columns, field: Field) -> list[int]:
+    """The spare columns that may be this field, the likeliest first."""
+    ranks = ((field.rank(table.headers[column]), column) for column in columns.spare())
+    return [column for _, column in sorted(pair for pair in ranks if pair[0] is not None)]
+
+
+def _grouped(keys: Iterable[Hashable]) -> list[list[int]]:
+    """The rows of each key that several have. An empty key is none."""
+    rows_of = defaultdict(list)
+    for row, key in enumerate(keys):
+        rows_of[key].append(row)
+    return [rows for key, rows in rows_of.items() if key and rows[1:]]
+
+
+def _tickets(table: Table, columns: Columns, units: Sequence[str]) -> list[list[int]]:
+    """A name with no digit, such as `Overhaul`, may be that of another job on each unit."""
+    pairs = zip(ids_of(table, columns), units, strict=True)
+    return _grouped(
+        name and (name, re.search(r"\d", name) is None and unit) for name, unit in pairs
+    )
+
+
+def _varies(table: Table, column: int, tickets: Iterable[list[int]]) -> bool:
+    cells = table.columns[column]
+    return any(len({cells[row] for row in rows}) > 1 for rows in tickets)
+
+
+def _without_version_in_ids(table: Table, of_ids: int, of_versions: int) -> Table:
+    """Some lists give each version its own id: `X17_001`, `X17_002`."""
+    ids = [re.fullmatch(r"(.*\d.*)[-_.][vr]?0*(\d+)", text) for text in table.texts(of_ids)]
+    versions = [text.lstrip("0") for text in table.texts(of_versions)]
+    if all(found and found[2].lstrip("0") == own for found, own in zip(ids, versions, strict=True)):
+        return table.with_column(of_ids, [found[1] for found in ids if found])
+    return table
+
+
+def _ask_about_other_ids(table: Table, columns: Columns) -> None:
+    """One column may number the messages, and another the tickets. REMIT's `mRID` is a ticket's."""
+    own = columns.of["outage"]
+    if not parse_header(table.headers[own]).says("m ?rid"):
+        tickets, others = _grouped(table.names(own)), _ranked(table, columns, OUTAGE)
+        columns.add_rivals("outage", [c for c in others if _grouped(table.names(c)) != tickets])
+
+
+def _ask_for_ids(table: Table, columns: Columns, versions: list[int], log: Log) -> None:
+    headers = [table.headers[column] for column in versions]
+    spare = [table.headers[c] for c in columns.spare() if c not in versions]
+    likely = [header for header in spare if OUTAGE.resembles(header)][:_MOST_CHOICES]
+    problem = f"By {listed(headers)}, rows may be versions of a ticket, but no column names that."
+    hint = "Give " + naming(table, "outage", *likely or [Placeholder("HEADER")])
+    hint += "; or if every row holds, " + ignoring(table, *headers) + "."
+    log.fault(table.source, problem, hint, "versions-without-ids")
+
+
+def _outdated(
+    table: Table,
+    columns: Columns,
+    column: int,
+    tickets: list[list[int]],
+    is_doubtful: bool,
+    horizon: Horizon,
+    options: ReadOptions,
+    log: Log,
+) -> set[int]:
+    """It `is_doubtful` if the column could also say when each step of one version was filed."""
+    texts, times = table.texts(column), Times({}, set())
+    if (order := _numbers(texts)) is None:
+        ends = {f: columns.of[f] for f in ("start_date", "end_date") if f in columns.of}
+        times = read_times(table, {"filed": column, **ends}, horizon.calendar(), options, log)
+        filed = (times.one("filed", row) for row in range(len(table)))
+        order = [time.first * DAY + (time.seconds or 0) if time else -math.inf for time in filed]
+    outdated, apart = set[int](), []
+    for rows in tickets:
+        last = max(order[row] for row in rows)
+        outdated.update(older := [row for row in rows if order[row] < last])
+        if is_doubtful and times.bad.isdisjoint(rows):
+            newest = _reach(times, set(rows).difference(older))
+            apart += (row for row in older if not _is_same_time(_reach(times, [row]), newest))
+    if apart:
+        header = table.headers[column]
+        problem = (
+            f"{quoted(ids_of(table, columns)[apart[0]])} has a later {quoted(header)} in a row "
+            "with other dates, which could replace this one or add to it."
+        )
+        hint = "If the last replaces the others, give " + naming(table, VERSION.name, header)
+        hint += "; if all hold, " + ignoring(table, header) + ". " + by_query(table.kind)
+        log.fault(table.where(apart[0]), problem, hint, "version-or-step")
+    return outdated
+
+
+def _numbers(texts: Sequence[str]) -> list[float] | None:
+    """The order of versions such as 2, `v10` or `B`. An empty cell comes first."""
+    number_of = {}
+    for text in set(texts):
+        if is_empty(text):
+            number_of[text] = -math.inf
+        elif (found := _NUMBERED.fullmatch(text)) and not split_date(tidy_time(text)):
+            number_of[text] = float(found[1].replace(",", "."))
+        elif len(text) == 1:
+            number_of[text] = ord(text.lower())
+        else:
+            return None
+    return [number_of[text] for text in texts]
+
+
+def _reach(times: Times, rows: Iterable[int]) -> tuple[float, float]:
+    """From their first start to their last end, in days. What is not given is open."""
+    ends = [(times.one("start_date", row), times.one("end_date", row)) for row in rows]
+    return (
+        min(start.first + (start.seconds or 0) / DAY if start else -math.inf for start, _ in ends),
+        max(
+            end.last + (1 if end.seconds is None else end.seconds / DAY) if end else math.inf
+            for _, end in ends
+        ),
+    )
+
+
+def _is_same_time(old: tuple[float, float], new: tuple[float, float]) -> bool:
+    """Steps may share a day, and one that was still open may have given way to the next."""
+    return old[0] == new[0] or (old[1] < math.inf and min(old[1], new[1]) - max(old[0], new[0]) > 1)
+
+
+def _note_left_out(table: Table, rows: Iterable[int], reason: str, thing: str, log: Log) -> None:
+    numbers = [table.row_numbers[row] for row in rows]
+    where = f"row{'s' if numbers[1:] else ''} {spans(numbers)}"
+    log.note(table.source, f"left out {counted(len(numbers), thing)} {reason} ({where})")
+
+
+def _ask_about_withdrawals(
+    table: Table, columns: Columns, units: Sequence[str], kept: list[int], out: list[int], log: Log
+) -> None:
+    """With no version, nothing says whether a ticket was withdrawn last, or filed again."""
+    names = ids_of(table, columns)
+    starts = table.texts(columns.of["start_date"]) if "start_date" in columns.of else names
+    keys = [(unit, name or start) for unit, name, start in zip(units, names, starts, strict=True)]
+    kept_row = {keys[row]: row for row in kept if keys[row][1]}
+    for column in columns.used_as("status"):
+        header, cells = table.headers[column], table.names(column)
+        standing = {cells[row] for row in kept}
+        rows = [
+            row
+            for row in out
+            if keys[row] in kept_row
+            and cells[row] not in standing
+            and not parse_header(f"{header} {cells[row]}").says(_OF_AN_OLD_VERSION)
+        ]
+        if rows:
+            row, ids = rows[0], [names[row] for row in rows if names[row]]
+            problem = (
+                f"{listed(dict.fromkeys(ids) or [units[row]])} has {table.shown(row, column)}, yet "
+                f"stands in row {table.row_numbers[kept_row[keys[row]]]}. "
+                "No version says which holds."
+            )
+            hint = "If it stands, give " + skipping(table, header, (cells[row] for row in rows))
+            if ids:
+                hint += "; if not, " + skipping(table, table.headers[columns.of["outage"]], ids)
+            hint += ". A column of versions is named with "
+            hint += naming(table, VERSION.name, Placeholder("HEADER")) + "."
+            log.fault(table.where(row), problem, hint, "withdrawn-or-not")
+            return
