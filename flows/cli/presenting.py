@@ -12,6 +12,7 @@ from gms.evaluation import Evaluation, evaluate
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.cases import Reading, read_case, read_case_files, with_schedule
 from gms.interrupts import CUT_SHORT, Interrupted, interruptible
+from gms.model.case import own_starts
 from gms.report.schedule import printing
 from gms.report.schedule.folder import write_plan, write_schedule_alone
 from gms.report.schedule.plan import Plan
