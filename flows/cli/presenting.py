@@ -13,6 +13,7 @@ from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.cases import Reading, read_case, read_case_files, with_schedule
 from gms.interrupts import CUT_SHORT, Interrupted, interruptible
 from gms.model.case import own_starts
+from gms.notices import Notice
 from gms.report.schedule import printing
 from gms.report.schedule.folder import write_plan, write_schedule_alone
 from gms.report.schedule.plan import Plan
@@ -51,11 +52,11 @@ def open_case(
             f"Diversity {flags.diversity:g} and reserve {flags.reserve:g} make that "
             f"{len(case.outages):,} outages and a peak of {max(case.load.peak_mw):,.1f} MW."
         )
-        reading = replace(reading, case=case).noting(scenario)
+        reading = replace(reading, case=case).noting(Notice(scenario, kind="scenario"))
     if flags.transfer != 1:
         case = make_scenario(reading.case, transfer=flags.transfer)
         scenario = f"Transfer {flags.transfer:g}: each line has that multiple of its capacity."
-        reading = replace(reading, case=case).noting(scenario)
+        reading = replace(reading, case=case).noting(Notice(scenario, kind="scenario"))
     if not is_quiet:
         say(*reading.notices)
     return reading

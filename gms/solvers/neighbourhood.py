@@ -20,7 +20,7 @@ from gms.objectives.costs import Cost, never
 from gms.registry import find_objective
 from gms.solvers.scoring import LIMIT_TOLERANCE, price_subsets
 
-# A move that adds less than this share of the objective costs almost nothing.
+# A move that adds or saves less than this share of the objective changes almost nothing.
 FREE_SHARE = 0.001
 
 
@@ -109,7 +109,7 @@ class Alternatives:
         added: What the outage adds, where it is, to the objective of the rest of the plan.
         changes: What moving it alone would add to the objective. NaN where that is forbidden.
         blocked_by: The constraints that forbid it, split by `; `.
-        stretch: The first and the last start around its own that cost almost nothing.
+        stretch: The first and the last start around its own that change almost nothing.
         is_exact: False where the figures are a surrogate's estimates, as on a large network.
     """
 
@@ -144,7 +144,7 @@ def find_alternatives(case: Case, schedule: Schedule, objective: float) -> dict[
             mask = mask & ~is_outside
             blocked_by[mask] = [_with_label(text, label) for text in blocked_by[mask]]
         changes = np.where(blocked_by == "", added - added[start], np.nan)
-        is_free = changes <= nearly_nothing
+        is_free = np.abs(changes) <= nearly_nothing
         stretch = _stretch(is_free, blocked_by == WEEKDAY, start)
         found[outage.name] = Alternatives(
             float(added[start]), changes, blocked_by.tolist(), stretch, is_exact

@@ -100,6 +100,7 @@ class Replan(Solution):
             `objective` and `schedule`.
         plan: The starts that it stayed near: those given, and else the outages' own dates.
         plan_violations: The constraints that those break.
+        new_outages: The names of those that the given plan lacked.
         is_proved: Whether every schedule was tried. Otherwise each point is the best found.
         remaining_objective: The objective from `today` on, by which the moves were chosen.
         remaining: `objective`, `start_objective` and `tradeoff` from `today` on, and
@@ -111,6 +112,7 @@ class Replan(Solution):
     plan_violations: tuple[str, ...]
     is_proved: bool
     remaining: Remaining = field(repr=False)
+    new_outages: tuple[str, ...] = ()
 
     @property
     def tradeoff(self) -> tuple[TradeoffPoint, ...]:

@@ -119,7 +119,8 @@ def starts_in_case(
     """The case, in which an outage now covers each week that its dates touch, and the starts.
 
     An outage that the file lacks is on its own dates, if it has any. A start outside its window
-    is for `evaluate` to report. If it `is_plan` for a replan, the schedule may be out of date.
+    is for `evaluate` to report. If it `is_plan` for a replan, the schedule may be out of date, and
+    what it lacks is left for the replan to place, as new.
     `left_out` has the units that the case's files name, but that do not serve in it.
     """
     table, calendar = given.table, case.calendar
@@ -166,7 +167,7 @@ def starts_in_case(
     if longer:
         log.note(table.source, f"counted {listed(longer)} in each week touched")
         case = replace(case, outages=tuple((outages | longer).values()), is_rounded=True)
-    return case, {**own_starts(case), **starts}
+    return case, starts if is_plan else {**own_starts(case), **starts}
 
 
 def _with_lines_as_units(table: Table) -> Table:

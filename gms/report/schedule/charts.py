@@ -57,7 +57,7 @@ from gms.solvers.solution import Replan
 # apart without colour. An outage's `shades` are places in this table, one for each period.
 SHADES = {
     "Saves": "#7FCDBB",
-    "Costs almost nothing": "#DDF1D6",
+    "Changes almost nothing": "#DDF1D6",
     "Adds up to 1%": "#FDE49B",
     "Adds up to 10%": "#F8B26A",
     "Adds more": "#DE6A55",
@@ -101,6 +101,11 @@ def schedule_figure(plan: Plan, shades: Mapping[str, Ints] | None = None) -> Fig
     for axes, panel in zip(below, panels, strict=True):
         _draw_panel(axes, panel)
         axes.grid(axis="both" if case.start_date else "y")
+    if plan.first_open > 1:
+        for axes in (gantt, *below):
+            axes.axvline(plan.first_open - 0.5, color=BLACK, linewidth=1)
+        place: Layer = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
+        below[0].annotate("Today", (plan.first_open - 0.5, 0), (3, 3), **place)
     label_time(below[-1], case.calendar)
     figure.align_ylabels(below)
     return figure

@@ -17,7 +17,7 @@ from gms.objectives import objective_of
 from gms.report import wording
 from gms.report.safe_text import PathHider
 from gms.report.schedule import charts, tables
-from gms.report.schedule.plan import Plan, search_facts, years_worst_first
+from gms.report.schedule.plan import Difference, Plan, search_facts, years_worst_first
 from gms.report.schedule.printing import span_ahead
 from gms.report.schedule.provenance import provenance
 from gms.report.schedule.sections import Fact, OtherPlan, objective_risk, risk_of
@@ -60,7 +60,8 @@ def schedule_page(reading: Reading, plan: Plan) -> str:
         plan=plan,
         case=case,
         by_day=case.calendar.by_day,
-        summary=summary(plan),
+        summary=summary(plan, [n.text for n in reading.notices if n.kind == "scenario"]),
+        moves=_move_rows(plan),
         scores=_scores(plan),
         search=search_facts(solution) if solution else [],
         notices=joined(" ", (notice for notice in notices if notice not in in_summary)),
@@ -78,11 +79,11 @@ def schedule_page(reading: Reading, plan: Plan) -> str:
     )
 
 
-def summary(plan: Plan) -> list[str]:
-    """The paragraphs with which the page opens."""
-    paragraphs = [" ".join(_on_the_plan(plan))]
+def summary(plan: Plan, scenario: Sequence[str] = ()) -> list[str]:
+    """The paragraphs with which the page opens. `scenario` says how the case was varied."""
+    paragraphs = [" ".join([*_on_the_plan(plan), *scenario])]
     if replan := plan.replan:
-        paragraphs.append(f"{_on_the_old_plan(plan, replan)} {_on_moves(plan, replan)}")
+        paragraphs.append(" ".join([*_on_the_old_plan(plan, replan), _on_moves(plan, replan)]))
     elif plan.other:
         paragraphs.append(_on_the_other_plan(plan, plan.other))
     paragraphs.append(standard_sentences(plan.evaluation.standard, plan.case))
@@ -116,12 +117,27 @@ def pins(found: Alternatives, start: int, objective: float) -> list[str]:
     return [f"Earlier: {earlier}", f"Later: {later}"]
 
 
+def _best_saving(plan: Plan, name: str) -> tuple[float, str] | None:
+    """What the best other start of one outage would save, if that matters, and that in words."""
+    changes, objective = np.nan_to_num(plan.alternatives[name].changes), plan.remaining_objective
+    best = int(changes.argmin())
+    if -changes[best] <= max(FREE_SHARE * abs(objective), plan.objective.least_that_matters):
+        return None
+    effect = _effect(changes[best], objective)
+    return -changes[best], f"a start {when_text(plan.case.calendar, best)} {effect}"
+
+
+def _effect(change: float, objective: float) -> str:
+    verb = "adds" if change > 0 else "saves"
+    if abs(change) >= 10 * abs(objective):
+        return f"{verb} over 1,000%"
+    return f"{verb} {wording.percent(abs(change / objective))}"
+
+
 def _pin(found: Alternatives, outwards: range, objective: float) -> str:
     for index in outwards:
         if not (label := found.blocked_by[index]):
-            if (change := found.changes[index]) >= 10 * objective:
-                return "adds over 1,000%"
-            return f"adds {wording.percent(change / objective)}"
+            return _effect(found.changes[index], objective)
         if label != WEEKDAY:
             return _PIN_WORDS.get(label, label)
     return "the horizon"
@@ -146,8 +162,42 @@ def _outage_rows(plan: Plan, shades: dict[str, Ints]) -> list[dict[str, Any]]:
             row["added"], row["slack"] = found.added, found.stretch[1] - found.stretch[0]
             row["stretch"] = _stretch_text(plan.case, *found.stretch)
             row["pins"] = pins(found, row["first"], plan.remaining_objective)
+            if saving := _best_saving(plan, name):
+                row["pins"].append(f"Best: {saving[1]}")
             row["strip"] = charts.strip_url(shades[name], span, plan.other_spans.get(name))
     return rows
+
+
+def _move_rows(plan: Plan) -> list[tuple[Difference, str]]:
+    """The outages that differ from the other plan, each with a replan's reason. New ones lead."""
+    if (replan := plan.replan) is None:
+        return [(each, "") for each in plan.differences]
+    rows = []
+    for name in (name for name in replan.new_outages if name not in plan.other_spans):
+        start, when = plan.schedule[name], wording.span_text(plan.case.calendar, *plan.spans[name])
+        why = "It keeps its own dates" if name in replan.plan else "It had no dates"
+        rows.append((Difference(name, wording.MISSING, when, "new", start, start), why))
+    for each in plan.differences:
+        shift = f"new, and {each.shift}" if each.outage in replan.new_outages else each.shift
+        rows.append((each._replace(shift=shift), _why_moved(plan, replan, each.outage)))
+    return rows
+
+
+def _why_moved(plan: Plan, replan: Replan, name: str) -> str:
+    """What would follow if this outage alone went back."""
+    (first, last), found = plan.other_spans[name], plan.alternatives.get(name)
+    if found is None:
+        return ""
+    if not 0 < first <= len(found.changes):
+        return "On its old dates it leaves the horizon"
+    spans = ((new, plan.spans[new]) for new in replan.new_outages if new != name)
+    met = [
+        wording.shortened(new, 32) for new, span in spans if span[0] <= last and first <= span[1]
+    ]
+    text = "On its old dates it " + (f"meets {wording.listed(met, 3)}, and " if met else "")
+    if broken := found.blocked_by[first - 1]:
+        return f"{text}breaks: {_PIN_WORDS.get(broken, broken)}"
+    return text + _effect(found.changes[first - 1], plan.remaining_objective)
 
 
 def _stretch_text(case: Case, first: int, last: int) -> str:
@@ -244,10 +294,19 @@ def _on_risk(plan: Plan) -> Iterator[str]:
             share = wording.share(added.total / risk.total)
             yield f"{text}, of which maintenance adds {brief(added.total)} {unit} ({share})."
             yield _on_when_risk_is_added(plan.case, added.by_period)
+            yield _on_riskiest(plan, risk.by_period)
         if caveat:
             yield worded(caveat, "terminal")
     when = when_text(calendar, reserve_mw.argmin())
     yield f"The least reserve is {megawatts(reserve_mw.min())} MW, {when}."
+
+
+def _on_riskiest(plan: Plan, risks: Floats) -> str:
+    past, calendar = int(np.clip(plan.first_open - 1, 0, len(risks) - 1)), plan.case.calendar
+    at = past + int(risks[past:].argmax())
+    which, share = wording.period_text(calendar, at + 1), wording.share(risks[at] / risks.sum())
+    subject = f"{calendar.step} ahead" if past else calendar.step
+    return f"The riskiest {subject} is {which}, with {share} of all the risk."
 
 
 def _on_when_risk_is_added(case: Case, added: Floats) -> str:
@@ -276,20 +335,43 @@ def _on_outages(plan: Plan) -> list[str]:
         free = sum(each.stretch[0] < each.stretch[1] for each in found.values())
         count = {0: "none", len(found): "each"}.get(free, f"{free:,}")
         subject = f"{count} of the {len(found):,} outages"
-        sentences.append(f"Taken one at a time, {subject} could shift at almost no cost.")
+        sentences.append(f"Taken one at a time, {subject} could shift with almost no change.")
+    # A replan has its own account of what further moves would gain.
+    savings = {} if plan.replan else {name: _best_saving(plan, name) for name in found}
+    if best := max(((own, name) for name, own in savings.items() if own), default=None):
+        (_, saving), name = best
+        sentences.append(f"The plan can be bettered: for {wording.shortened(name, 48)}, {saving}.")
     if sentences and plan.where_estimated:
         sentences.append(f"{plan.where_estimated}, that is an estimate.")
     return sentences
 
 
-def _on_the_old_plan(plan: Plan, replan: Replan) -> str:
-    text = "The old plan met every constraint."
+def _on_the_old_plan(plan: Plan, replan: Replan) -> Iterator[str]:
+    calendar, subject, ahead = plan.case.calendar, "The old plan", replan.remaining
+    if replan.has_past:
+        yield f"What starts before {calendar.name(ahead.first_open)} stays."
+    if new := replan.new_outages:
+        named = wording.listed([_with_its_time(plan, replan, name) for name in new], 3)
+        are, them = ("are", "them") if new[1:] else ("is", "it")
+        yield f"{counted(len(new), 'outage')} {are} new to the plan: {named}."
+        before, unit = plan.objective_before_new, plan.objective.unit
+        text = f"Without {them}, the objective{span_ahead(calendar, replan)} is "
+        text += f"{brief(before)} {unit}"
+        if ahead.start_objective is not None:
+            text += f"; with {them} and no move, {brief(ahead.start_objective)}"
+            subject = f"With {them}, the old plan"
+        yield f"{text}."
     if broken := replan.plan_violations:
         example = f"{', such as' if len(broken) > 1 else ':'} “{broken[0]}”"
-        text = f"The old plan broke {counted(len(broken), 'constraint')}{example}"
-    if lacking := len(plan.schedule.keys() - replan.plan.keys()):
-        text += f" It had no dates for {counted(lacking, 'outage')}."
-    return text
+        yield f"{subject} broke {counted(len(broken), 'constraint')}{example}"
+    else:
+        yield f"{subject} met every constraint."
+
+
+def _with_its_time(plan: Plan, replan: Replan, name: str) -> str:
+    """The time that was asked for, or else the one that it was given."""
+    when = wording.span_text(plan.case.calendar, *plan.other_spans.get(name, plan.spans[name]))
+    return f"{wording.shortened(name, 48)}, {'for' if name in replan.plan else 'placed in'} {when}"
 
 
 def _on_moves(plan: Plan, replan: Replan) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gms.adequacy import weeks_of
+from gms.adequacy import Sampling, weeks_of
 from gms.errors import GmsError
 from gms.evaluation import Evaluation, evaluate
 from gms.interrupts import interruptible_pool, optional_work
@@ -126,6 +126,15 @@ class Plan:
     def remaining_objective(self) -> float:
         """What the cost of another start is judged against. A replan leaves out the past."""
         return self.replan.remaining_objective if self.replan else self.evaluation.objective
+
+    @cached_property
+    def objective_before_new(self) -> float:
+        """A replan's old plan without the new outages, counted as `remaining_objective` is."""
+        replan = self.replan
+        assert replan is not None
+        old = {name: at for name, at in replan.plan.items() if name not in replan.new_outages}
+        costs = objective_of(self.case).score(self.case, old, Sampling()).costs.mean(axis=0)
+        return float(costs[replan.remaining.first_open - 1 :].sum())
 
     @property
     def why_no_margin(self) -> str:

@@ -15,7 +15,7 @@ from gms.report.schedule import tables
 from gms.report.schedule.plan import INDICES, Plan, search_facts, spans_of, years_worst_first
 from gms.report.schedule.sections import Fact, OtherPlan, Sheet
 from gms.report.schedule.standard import standard_record
-from gms.report.wording import dates_of, error_text, figure, megawatts
+from gms.report.wording import dates_of, error_text, figure, megawatts, span_text
 from gms.solvers.solution import Replan, Solution
 
 Record = dict[str, Any]
@@ -171,6 +171,9 @@ def _replanned(plan: Plan, replan: Replan) -> Iterator[str]:
     if replan.has_past:
         yield f"Counting only{span_ahead(plan.case.calendar, replan)}:"
     yield from (*_aligned(_tradeoff(replan)), "")
+    if new := replan.new_outages:
+        rows = [(name, span_text(plan.case.calendar, *plan.spans[name])) for name in new]
+        yield from (*_aligned(Sheet(["new", "when"], rows[:MOST_LINES])), "")
     if replan.moved:
         old_spans = spans_of(plan.case, replan.plan)
         rows = [plan.difference(name, old_spans[name])[:4] for name, _, _ in replan.moved]
@@ -278,6 +281,7 @@ def _replan_record(calendar: Calendar, replan: Replan) -> Record:
     return {
         "remaining_objective": replan.remaining_objective,
         "moved": _moved_records(calendar, replan),
+        "new_outages": replan.new_outages,
         "tradeoff": tradeoff,
         "plan_objective": replan.start_objective,
         "plan_remaining_objective": replan.remaining.start_objective,

@@ -204,4 +204,5 @@ def _as_replan(
         plan_violations=baseline.violations,
         is_proved=is_proved,
         remaining=remaining,
+        new_outages=baseline.new_outages,
     )

@@ -23,6 +23,7 @@ class Baseline(NamedTuple):
         case: The case with only the starts that are still open.
         home: Each outage's start in `plan`, from 0, or `UNPLACED`.
         first_open: The first period that is still ahead.
+        new_outages: Those that the given plan lacked.
     """
 
     plan: Schedule
@@ -30,6 +31,7 @@ class Baseline(NamedTuple):
     case: Case
     home: Ints
     first_open: int
+    new_outages: tuple[str, ...]
 
 
 def find_baseline(case: Case, schedule: Schedule | None, today: date | int | None) -> Baseline:
@@ -60,7 +62,8 @@ def find_baseline(case: Case, schedule: Schedule | None, today: date | int | Non
         raise NoScheduleError(True, tuple(lines))
     home = np.array([plan.get(outage.name, UNPLACED + 1) - 1 for outage in outages], np.int64)
     narrowed = _narrowed(freed, staying, first)
-    return Baseline(plan, broken_constraints(freed, plan), narrowed, home, max(first, 1))
+    new = tuple(o.name for o in outages if o.name not in (plan if schedule is None else schedule))
+    return Baseline(plan, broken_constraints(freed, plan), narrowed, home, max(first, 1), new)
 
 
 def _narrowed(case: Case, staying: Schedule, first: int) -> Case:

@@ -9,6 +9,7 @@ import pytest
 from gms import InputError, evaluate, read_case
 from gms.inputs.cases import with_schedule
 from gms.model.case import freed_outages
+from gms.model.present import present_plan
 from gms.report.schedule.tables import schedule_table
 from tests.inputs.advice import kinds
 from tests.inputs.samples import lines, read
@@ -35,7 +36,7 @@ def reading_of(folder, step, outages, days=42, units=("A,100,,", "B,100,,")):
 def starts_in(folder, plan, outages, days=42, is_plan=False):
     reading = reading_of(folder, "day", outages, days)
     (path := folder / "plan.csv").write_text(plan)
-    return with_schedule(reading, path, is_plan)[1]
+    return present_plan(reading.case, with_schedule(reading, path, is_plan)[1])
 
 
 @pytest.mark.parametrize("seed", range(14))
@@ -74,6 +75,7 @@ def test_any_weekly_plan_keeps_its_weeks_and_its_requests_own_dates(tmp_path, se
             writer.writerows(schedule_table(weekly, plan).records())
         for is_plan in (False, True):
             reading, starts = with_schedule(daily, path, is_plan)
+            starts = present_plan(reading.case, starts)
             assert {name: on(day) for name, day in starts.items()} == expected
             assert reading.case == daily.case
             assert "outdated-length" not in kinds(reading)
