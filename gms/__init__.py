@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gms.inputs.cases import read_case, read_case_files
     from gms.inputs.options import ReadOptions
     from gms.model import Bus, Case, Line, Load, LoadSeries, LocalLoad, Need, Outage, Rating, Unit
+    from gms.model.terms import Terms
     from gms.scenarios import make_scenario
     from gms.solvers.own import Search
     from gms.solvers.replanning import replan
@@ -32,6 +33,7 @@ _MODULES = {
     "replan": "gms.solvers.replanning",
     "Search": "gms.solvers.own",
     "Solution": "gms.solvers.solution",
+    "Terms": "gms.model.terms",
     "solve": "gms.solvers.solve",
 }
 __all__ = [
@@ -53,6 +55,7 @@ __all__ = [
     "Review",
     "Search",
     "Solution",
+    "Terms",
     "Unit",
     "Verdict",
     "check",

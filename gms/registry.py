@@ -7,7 +7,7 @@ objective is declared here as plain data, so that a `Case` can be checked withou
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from gms.errors import refusal, suggest
 
@@ -43,8 +43,10 @@ class ObjectiveDeclaration:
         is_risk: Whether it measures a loss of load, so that it can rank periods by their risk.
         least_that_matters: In its unit. A smaller value or gain is too small to matter.
         negligible: In its unit. Below this, what a compiled cost leaves out may be all of it.
+        is_own: Whether it is a user's `Terms`.
     """
 
+    is_own: ClassVar[bool] = False
     name: str
     unit: str
     title: str
@@ -61,6 +63,23 @@ class ObjectiveDeclaration:
     @property
     def revision(self) -> Revision:
         return Revision(self.version, dict(sorted(self.parameters.items())))
+
+    def carried(self) -> "ObjectiveName":
+        name = ObjectiveName(self.name)
+        name.declaration = self
+        return name
+
+
+class ObjectiveName(str):
+    """A name that carries its declaration, for an objective that is set apart for each case.
+
+    It goes wherever a name does: in a `Case`, a result, and a pickle. `find_objective` reads it.
+    """
+
+    declaration: ObjectiveDeclaration
+
+    def __str__(self) -> str:
+        return self  # So that str(name) keeps the declaration.
 
 
 class ConstraintDeclaration(NamedTuple):
@@ -139,7 +158,9 @@ CONSTRAINTS = {
 
 
 def find_objective(name: object, where: str = "objective") -> ObjectiveDeclaration:
-    """A built-in objective, or else one that an installed package adds."""
+    """The objective that the name carries, a built-in one, or an installed package's."""
+    if isinstance(name, ObjectiveName):
+        return name.declaration
     if isinstance(name, str) and name in OBJECTIVES:
         return OBJECTIVES[name]
     return _installed_objective(str(name), where)
@@ -151,7 +172,9 @@ def _installed_objective(name: str, where: str) -> ObjectiveDeclaration:
 
     installed = entry_points(group=OBJECTIVE_ENTRY_POINTS)
     if name not in installed.names:
-        hint = suggest(name, [*OBJECTIVES, *sorted(installed.names)])
+        hint = "For one of your own, write FILE.py:FUNCTION."
+        if not {".", ":"} & set(name):
+            hint = f"{suggest(name, [*OBJECTIVES, *sorted(installed.names)])} {hint}"
         raise refusal(where, f"Unknown objective '{name}'.", hint)
     found = installed[name].load()
     if not isinstance(found, ObjectiveDeclaration) or found.name != name:

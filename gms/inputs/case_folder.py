@@ -17,6 +17,7 @@ from gms.inputs.tables.reading import filled, is_data, read_grids, top_rows
 from gms.inputs.tables.sources import CaseSources, File, case_sources, read_toml
 from gms.inputs.tables.table import MAX_ROWS, cell_text
 from gms.notices import Fault, Notice, Placeholder, as_list, listed, option, quoted, setting
+from gms.own_code import located
 
 BUILT_IN_CASES = (
     *("1ts", "2ts", "3ts", "rts79", "unit21", "unit32"),
@@ -175,6 +176,8 @@ def _read_settings(path: Path, log: Log) -> dict[str, Any]:
             values[name] = path.parent / value
         elif _is_file_option(name):
             values[name] = tuple(path.parent / each for each in value)
+        elif name == "objective":
+            values[name] = located(value, path.parent)
     return values
 
 

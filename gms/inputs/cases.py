@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, cast
 
 from gms.inputs.account import (
     full_account,
@@ -44,7 +44,9 @@ from gms.model import Case, Outage, Schedule
 from gms.model.case import default_objective, objective_faults
 from gms.model.coercion import require
 from gms.model.network import rerating_faults
+from gms.model.own_objective import code_files, is_own
 from gms.notices import Fault, Notice
+from gms.paths import file_hash
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -286,13 +288,12 @@ def _faults_of_whole(parts: _Parts, options: ReadOptions) -> Iterator[Fault]:
     places = {name: request.where for name, request in work.requests.items()}
     yield from rerating_faults(changed_lines(grid, work.lines), work.outages, places)
     yield from unneeded_limits([*work.requests.values(), *work.requested], options)
-    places = fleet.table.places()
-    yield from objective_faults(
-        _objective(parts, options), fleet.units, net.load, places, net.gross.source
-    )
+    if not is_own(objective := _objective(parts, options)):  # Only its terms say what it needs.
+        places = fleet.table.places()
+        yield from objective_faults(objective, fleet.units, net.load, places, net.gross.source)
 
 
-def _objective(parts: _Parts, options: ReadOptions) -> str:
+def _objective(parts: _Parts, options: ReadOptions) -> Any:
     """A unit that lacks its outage rate must raise a question, and not change the default."""
     units = parts.fleet.units
     rated = [unit for unit in units if unit.forced_outage_rate is not None]
@@ -305,6 +306,7 @@ def _as_reading(
 ) -> Reading:
     parts = result.unwrap()
     case, files, fleet = _as_case(name, parts, options), result.found(FileRead), parts.fleet
+    files += (FileRead(str(path), file_hash(path), path) for path in code_files(case))
     idle = idle_options(options, set(result.found(OptionUsed)))
     has_requests, is_net = bool(parts.work.requests), bool(parts.sources.subtract)
     notices = [*result.found(Notice), *idle_settings(case, has_requests), *idle.values()]

@@ -30,6 +30,7 @@ from gms.limits import (
     RESERVE_SHARE_RANGE,
 )
 from gms.notices import Fault, option, quoted
+from gms.own_code import Function, is_reference
 from gms.registry import OBJECTIVES, find_objective
 
 if TYPE_CHECKING:
@@ -154,7 +155,14 @@ def _months(value: Any) -> tuple[int, ...]:
     return tuple(dict.fromkeys(months))
 
 
-_OBJECTIVE = Rule(str, "Give a name.", lambda name: find_objective(name).name)
+def _objective(value: Any) -> Any:
+    """A user's own is loaded only with the case, for which it makes its terms."""
+    if not (callable(value) or is_reference(value)):
+        find_objective(value)
+    return value
+
+
+_OBJECTIVE = Rule(Any, "Give a name.", _objective)
 _DATE = Rule(
     Annotated[date, Interval(ge=date(1801, 1, 1), lt=date(9000, 1, 1))],
     "Write a date like 2027-01-04.",
@@ -198,7 +206,9 @@ _CAPACITIES = Rule(
 class ReadOptions:
     """How to read a case. A field left empty is taken from `case.toml`, or else from the files."""
 
-    objective: str | None = _declared("NAME", f"{', '.join(OBJECTIVES)}.", _OBJECTIVE)
+    objective: str | Function | None = _declared(
+        "NAME", f"{', '.join(OBJECTIVES)}, or your own: FILE.py:FUNCTION.", _OBJECTIVE
+    )
     load_sigma: float | None = _number(
         "X", "Load uncertainty: 0.05 is 5%.", 0, MAX_LOAD_SIGMA, LOAD_SIGMA_RANGE
     )

@@ -38,7 +38,8 @@ from gms.model.fleet import (
 )
 from gms.model.identity import fingerprint
 from gms.model.load import Load, LoadSeries, load_faults, load_type_faults, peak_steps, step_faults
-from gms.model.network import Bus, Grid, Line, network_faults, rerating_faults
+from gms.model.network import Bus, Grid, Line, network_faults, rerating_faults, weight_faults
+from gms.model.own_objective import STAND_IN, as_stated, is_own, own_objective
 from gms.model.ratings import overlapped_derates, rated_mw
 from gms.notices import Fault, listed, setting
 from gms.registry import PAPER_LOAD_SIGMA, Revision, find_objective
@@ -60,7 +61,8 @@ class Case(Coerced):
         load: The load, which sets the horizon.
         objective: `eens`, `peak-risk`, `peak-eens` or `squared-reserve`. By default, outage rates
             that are given count: it is `eens` for an hourly load, and `peak-risk` for peaks.
-            Without them it is `peak-eens`.
+            Without them it is `peak-eens`. For your own, give a function that makes `Terms` for a
+            case, or "FILE.py:FUNCTION". The case keeps it as it is now, and this becomes its name.
         load_sigma: The load's standard deviation, as a fraction of the load before any supply is
             taken off. None: the objective's default.
         crew_limits: The crews at hand in each week, with infinity for no limit.
@@ -98,13 +100,20 @@ class Case(Coerced):
     min_reserve_share: float | None = None
 
     def __post_init__(self) -> None:
+        if own := is_own(self.objective) and self.objective:
+            object.__setattr__(self, "objective", STAND_IN)  # Its function needs a checked case.
         super().__post_init__()
         if faults := list(_type_faults(self)):
             raise InputError(*faults)
         if not self.objective:
             usual = default_objective(self.units, self.lines, self.load)
             object.__setattr__(self, "objective", usual)
-        if faults := list(_faults(self)):
+        faults = list(_faults(self))
+        if own and not faults:
+            object.__setattr__(self, "objective", name := own_objective(own, self))
+            faults += objective_faults(name, self.units, self.load)
+            faults += weight_faults(name, name.declaration.parameters["weights"], self.lines)
+        if faults:
             raise InputError(*faults)
 
     @property
@@ -384,4 +393,6 @@ def freed_outages(case: Case) -> tuple[Outage, ...]:
 
 def with_requests_freed(case: Case) -> Case:
     outages = freed_outages(case)
-    return case if outages == case.outages else replace(case, outages=outages)
+    if outages == case.outages:
+        return case
+    return replace(case, outages=outages, objective=as_stated(case))

@@ -5,7 +5,7 @@ A `Case` runs the checks on itself. A file reader runs them first, with each ite
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple, TypeVar
@@ -25,7 +25,8 @@ from gms.model.arrays import Floats, Ints
 from gms.model.coercion import Coerced
 from gms.model.fleet import Outage, Rating, Unit, name_faults, within
 from gms.model.load import Load, LocalLoad
-from gms.notices import Fault, listed
+from gms.notices import Fault, listed, setting
+from gms.registry import OBJECTIVES
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,21 @@ class Split(NamedTuple):
 
 _MOST_OF_A_KIND = 20
 _Bus = TypeVar("_Bus")
+
+
+def weight_faults(objective: str, weighed: Iterable[str], lines: Sequence[Line]) -> Iterator[Fault]:
+    """A user's terms are searched as on one node, which would misstate a risk that heeds lines."""
+    for name in weighed if lines else ():
+        if OBJECTIVES[name].is_risk:
+            problem = (
+                f"The objective {objective} has a weight on {name}, and on a network it cannot."
+            )
+            hint = (
+                "Take that weight out, leave out the lines, or give "
+                + setting(objective=name)
+                + "."
+            )
+            yield Fault(problem, hint, "objective", "terms-on-a-network")
 
 
 def network_faults(

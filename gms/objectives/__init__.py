@@ -49,9 +49,10 @@ class Score(NamedTuple):
 
 
 class Objective(ObjectiveDeclaration, ABC):
-    """A sum over periods of a cost that is never negative, as a mean over the weather years.
+    """A sum over periods of a cost, as a mean over the weather years.
 
-    Wherever a schedule is given, an empty one means no maintenance.
+    The cost is never negative, unless `Costs.least` says so. Wherever a schedule is given, an
+    empty one means no maintenance.
     """
 
     @abstractmethod

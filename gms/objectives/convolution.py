@@ -35,6 +35,7 @@ from gms.objectives.costs import (
     Costs,
     CurveCost,
     Exact,
+    between_knots,
     cached_period_cost,
     formula_address,
     rounded_table_steps,
@@ -102,6 +103,8 @@ class ConvolutionCost(NamedTuple):
     counts: Ints
     compute_address: int = 0
     weight_by_week: Ints = STEADY_WEIGHTS
+    # By period, a curve to add. Each outage's part of its key is then a fifth item in `outages`.
+    added_knots: Floats = np.zeros((0, 0))
 
     def for_one_search(self) -> "ConvolutionCost":
         slots = 1 << int(np.clip(len(self.weight) // 2 + 12, 14, 21))
@@ -136,7 +139,7 @@ def _compute(arguments: Any) -> float:
     outages = cost.outages[regime]
     for kind in range(len(wanted)):
         wanted[kind] = cost.fleet_kinds[regime, kind]
-    shift = cost.base_shift[regime]
+    shift, added_key = cost.base_shift[regime], 0
     for outage in range(len(starts)):
         # One comparison, which seldom holds. The first of two would be a coin toss.
         if unsigned(period - starts[outage]) < unsigned(outages[outage, 0]):
@@ -147,6 +150,7 @@ def _compute(arguments: Any) -> float:
                 wanted[outages[outage, 2]] -= 1
                 wanted[outages[outage, 3]] += 1
                 shift += cost.shift[regime, outage]
+                added_key += outages[outage, -1]
     _update_table(cost, period, wanted)
 
     whole = max(int(shift + 1e-9), 0)
@@ -156,7 +160,8 @@ def _compute(arguments: Any) -> float:
         next_mwh = _dot(cost.tables[period], cost.unserved_mwh[period, whole + 1 :])
         expected_mwh += part * (next_mwh - expected_mwh)
     cost.counts[1] += cost.tables.shape[1] + 4 * len(starts)
-    return max(expected_mwh, 0.0)
+    added = between_knots(cost.added_knots[period], added_key) if len(cost.added_knots) else 0.0
+    return max(expected_mwh, 0.0) + added
 
 
 @inline
@@ -420,9 +425,15 @@ def _equivalent_mw_cost(
     extra_mw = np.arange(steps + 1) * step_mw
     table = np.array([np.exp(np.interp(extra_mw, knots_mw, row)) for row in log_risk])
     weight = np.rint(equivalent_mw / step_mw).astype(np.int64)
-    terms = np.array([(row[-1], row[-1] - row[-2], steps, step_mw) for row in table])
-    cost = CurveCost(weight, table, float(step_mw), terms, formula_address(_straight_on))
-    return cost.weighing(weight)
+    return going_straight_on(CurveCost(weight, table, float(step_mw), table, 0).weighing(weight))
+
+
+def going_straight_on(cost: CurveCost) -> CurveCost:
+    """The cost with a formula that continues the last piece of its table."""
+    terms = np.array([(row[-1], row[-1] - row[-2], len(row) - 1, cost.step) for row in cost.table])
+    return cost._replace(
+        terms=terms, formula_address=formula_address(_straight_on), formula_factor=1.0
+    )
 
 
 def _straight_on(arguments: Any) -> float:

@@ -329,15 +329,16 @@ class Costs:
         )
 
 
-def curve_costs(case: Case, curve: Underestimator, formula: Formula, *terms: Any) -> Costs:
+def curve_costs(
+    case: Case, curve: Underestimator, formula: Formula, *terms: Any, whole_steps: int = 0
+) -> Costs:
     """The costs of an objective that is `curve` itself.
 
     `formula` gives the same values from `terms`, which are arrays by period. If the sizes fit no
-    table as they are, the table rounds them, and the exact cost follows the formula.
+    table as they are, the table rounds them, and the exact cost follows the formula. Where that is
+    slow, `whole_steps` allows a longer table than usual, if it then holds every amount.
     """
-    billionths = np.rint(curve.sizes * 1e9).astype(np.int64)
-    divisor = int(np.gcd.reduce(billionths, axis=None)) or 10**9
-    weight, step, rows = billionths // divisor, divisor / 1e9, np.column_stack(terms).astype(float)
+    (weight, step), rows = in_whole_steps(curve.sizes), np.column_stack(terms).astype(float)
     exact = CurveCost(weight, np.zeros((case.weeks, 0)), step, rows, formula_address(formula))
     exact = exact.weighing(weight)
 
@@ -350,7 +351,7 @@ def curve_costs(case: Case, curve: Underestimator, formula: Formula, *terms: Any
     reach = likely_most_out_mw(case) * (largest(curve.sizes).sum() / (nominal_mw or 1)) or step
     steps = rounded_table_steps(case)
     most_steps = min(2 * steps, MAX_TABLE_CELLS / case.weeks)
-    if (all_steps := sum(exact.weight.tolist())) <= most_steps:
+    if (all_steps := sum(exact.weight.tolist())) <= max(most_steps, whole_steps):
         quick = exact = tabulated(exact, (all_steps + 0.5) * step)._replace(is_complete=True)
     elif reach / step <= most_steps:
         quick = exact = tabulated(exact, reach)
@@ -362,6 +363,13 @@ def curve_costs(case: Case, curve: Underestimator, formula: Formula, *terms: Any
     return Costs(Exact(exact), lambda: quick, underestimator, exact_effort=effort)
 
 
+def in_whole_steps(sizes: Floats) -> tuple[Ints, float]:
+    """The sizes as multiples of the longest step that divides them all, and that step."""
+    billionths = np.rint(sizes * 1e9).astype(np.int64)
+    divisor = int(np.gcd.reduce(billionths, axis=None)) or 10**9
+    return billionths // divisor, divisor / 1e9
+
+
 def formula_address(formula: Formula) -> int:
     return far_address(formula, (np.zeros(1), 0.0))
 
@@ -369,6 +377,23 @@ def formula_address(formula: Formula) -> int:
 def rounded_table_steps(case: Case) -> int:
     """More outages in a period add up more rounding, so they get a finer table."""
     return min(max(ROUNDED_TABLE_STEPS, 32 * len(case.outages)), MAX_TABLE_CELLS // case.weeks)
+
+
+@inline
+def between_knots(row: Floats, key: float) -> float:
+    """A curve of straight pieces. `row` holds a step, its knots' rising keys, and their costs."""
+    count = len(row) // 2
+    if key >= row[count]:
+        return row[2 * count]
+    # Knots are often evenly spread, which spares the bisection.
+    low = min(1 + int(key / row[count] * (count - 1)), count - 1)
+    if not row[low] <= key < row[low + 1]:
+        low, high = 1, count
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if row[middle] <= key else (low, middle)
+    share = (key - row[low]) / (row[low + 1] - row[low])
+    return row[count + low] + share * (row[count + low + 1] - row[count + low])
 
 
 @inline

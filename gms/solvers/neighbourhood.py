@@ -14,6 +14,7 @@ from gms.kernels.jit import kernel, require_compiler
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.case import with_requests_freed
+from gms.model.own_objective import as_stated
 from gms.model.ratings import service
 from gms.objectives import objective_of
 from gms.objectives.costs import Cost, never
@@ -189,4 +190,6 @@ def _with_room_for(case: Case, schedule: Schedule) -> Case | None:
         if is_adrift or not first <= start <= last - outage.weeks + 1:
             return None
         outages.append(replace(outage, earliest_start=earliest, latest_start=latest))
-    return case if tuple(outages) == case.outages else replace(case, outages=tuple(outages))
+    if tuple(outages) == case.outages:
+        return case
+    return replace(case, outages=tuple(outages), objective=as_stated(case))

@@ -25,6 +25,7 @@ from gms.model import Case, Load, LoadSeries, Outage, Schedule, Unit
 from gms.model.arrays import Ints
 from gms.model.case import require_case
 from gms.model.coercion import coerced, require
+from gms.model.own_objective import as_stated
 from gms.network import with_tiny_network
 from gms.notices import option, setting
 from gms.objectives import objective_of
@@ -47,7 +48,10 @@ _warmed: set[tuple[str, Method]] = set()
 def warm_up(case: Case, method: Method) -> None:
     """Compile, or load from the cache, the kernels that `method` needs for `case`."""
     require_compiler()
-    tiny = with_tiny_network(_tiny_case(case.objective), like=case)
+    if (objective := find_objective(case.objective)).is_own:  # It has a built-in one's kernels.
+        tiny = _tiny_case("eens" if objective.counts_forced_outages else "peak-eens")
+    else:
+        tiny = with_tiny_network(_tiny_case(case.objective), like=case)
     method = method.warmed_by or method
     if (tiny.fingerprint, method) in _warmed:
         return
@@ -90,6 +94,10 @@ if __name__ == "__main__":
 MAX_TRACE_POINTS = 200
 # A sampled search is said to be rough if it misses the reported figure by this fraction.
 FAR_APART = 0.15
+_INTERPOLATED = (
+    "The outages' sizes add up in too many ways to tabulate, so the search interpolated the cost "
+    "of the reserve. The objective that is reported is exact. Rounder capacities would avoid this."
+)
 
 
 def checked_solution(method: str, search: SearchState) -> Solution:
@@ -112,7 +120,19 @@ def checked_solution(method: str, search: SearchState) -> Solution:
         trace = [point._replace(objective=scale * point.objective) for point in trace]
     else:
         score = partial(_objective, schedule=schedule)
-        is_agreed = _agrees(case, search.costs, searched, objective, score)
+        # Costs of both signs may add up to far less than their own rounding.
+        rounding = 1e-9 * float(np.abs(evaluation.week_cost).sum())
+        is_agreed = abs(searched - objective) <= rounding or _agrees(
+            case, search.costs, searched, objective, score
+        )
+    if search.costs.is_interpolated:
+        notices.append(_INTERPOLATED)
+    if not is_agreed and find_objective(case.objective).is_own:
+        problem = (
+            f"Its table scored a schedule at {searched!r}, and its functions at {objective!r}."
+        )
+        hint = "Each cost may depend only on its own reserve and period, or outage and start."
+        raise refusal(f"the objective {case.objective}", problem, hint, "terms-changed")
     if not is_agreed:
         raise RuntimeError(
             f"Method {method} scored its schedule at {searched!r}, and the plain "
@@ -206,7 +226,7 @@ def _with_more_load(case: Case, extra_mw: float) -> Case:
         series = load.series and replace(load.series, load_mw=load.series.load_mw + extra_mw)
         return replace(load, peak_mw=tuple(mw + extra_mw for mw in load.peak_mw), series=series)
 
-    return replace(case, load=raised(case.load))
+    return replace(case, load=raised(case.load), objective=as_stated(case))
 
 
 def _reported_bound(bound: float | None, objective: float) -> float | None:

@@ -20,8 +20,10 @@ import pyarrow as pa
 
 from gms.errors import refusal
 from gms.model import Calendar, Case, Load, LoadSeries, LocalLoad, Need, Outage, Rating, Unit
+from gms.model.own_objective import OwnDeclaration, stored_objective
 from gms.model.ratings import rated_mw
 from gms.notices import quoted
+from gms.registry import find_objective
 from gms.store.network import NetworkSection
 from gms.store.schema import KEYS, SCHEMAS, Row, StoreSection, from_row, to_arrow, to_rows
 from gms.store.snapshot import Connection
@@ -99,7 +101,7 @@ def stored_case(
         name=name,
         start_date=start_date,
         step=step,
-        objective=problem["objective_name"],
+        objective=read_objective(problem),
         units=[asset(Unit, row, row["unit"]) for row in read("units")],
         outages=[_read_outage(row, step) for row in read("outages")],
         load=_read_load(connection, scenario_id, periods),
@@ -134,12 +136,25 @@ def oldest_valid_scores(case: Case) -> int:
     return max(int(case.has_indices), *(each.oldest_valid_scores(case) for each in SECTIONS))
 
 
+def read_objective(problem: Row) -> str:
+    """That of a row of `problems`. A user's own refuses to run, until its case is `trusted`."""
+    if (code := problem["objective_code"]) is None:
+        return problem["objective_name"]
+    return stored_objective(
+        code, problem["objective_unit"], json.loads(problem["objective_parameters"])
+    )
+
+
 def _problem_rows(case: Case) -> list[Row]:
-    calendar = case.calendar
+    calendar, objective = case.calendar, find_objective(case.objective)
     own = {
         "objective_name": case.objective,
         "objective_version": case.objective_revision.version,
         "objective_parameters": json.dumps(case.objective_revision.parameters),
+        "objective_unit": objective.unit,
+        "objective_code": objective.own_code.as_text()
+        if isinstance(objective, OwnDeclaration)
+        else None,
         "group_limits": json.dumps(dict(case.group_limits), sort_keys=True),
         "resource_limits": json.dumps(dict(case.resource_limits), sort_keys=True),
         "weeks": calendar.weeks,

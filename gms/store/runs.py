@@ -22,6 +22,7 @@ from typing import TYPE_CHECKING, Any
 
 from gms.errors import GmsError
 from gms.notices import Notice
+from gms.own_code import name_of
 from gms.store.files import retired_run_id
 from gms.store.schema import RUN_TABLES, Row
 from gms.store.snapshot import Connection
@@ -91,7 +92,9 @@ def definition_of(study: Study, root: Path) -> str:
     places = {"file": study.file, "file_from_store": None}
     if Path(study.file).is_absolute():
         places["file_from_store"] = os.path.relpath(_real(study.file), root)
-    return json.dumps(study.model_dump() | places, default=str)
+    return json.dumps(
+        study.model_dump() | places, default=lambda v: name_of(v) if callable(v) else str(v)
+    )
 
 
 def paths_in(value: Any) -> Iterator[str]:

@@ -258,6 +258,8 @@ SCENARIO_TABLES = {
         objective_parameters=TEXT,
         resource_limits=TEXT,
         min_reserve_share=REAL,
+        objective_unit=TEXT,
+        objective_code=TEXT,
     ),
     "units": _table(
         _PART,

@@ -213,7 +213,7 @@ class Study(_Table):
     cases: Several[Annotated[CaseEntry, BeforeValidator(_as_case_table)]] = ()
     diversity: Several[Positive] = (1.0,)
     reserve: Several[NotNegative] = (1.0,)
-    objective: str | None = None
+    objective: Any = None
     load_sigma: NotNegative | None = None
     trials: Count = 10
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 1

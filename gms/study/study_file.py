@@ -18,6 +18,7 @@ from gms.inputs.reader import Log
 from gms.inputs.tables.sources import read_toml
 from gms.model.coercion import require
 from gms.notices import Fault, Notice, as_list, option
+from gms.own_code import located
 from gms.registry import METHODS
 from gms.solvers.method import Method
 from gms.solvers.methods import find_method
@@ -188,6 +189,7 @@ def _parse(
     missing_ok: bool,
 ) -> Study:
     faults: list[Fault] = []
+    table = _with_objective_located(table, folder)
     resolved = {**table, "source": source, "include": [], "cases": []}
     if "source" in table:
         faults.append(Fault("Unknown key.", "Put it under [[published]].", f"{source}, source"))
@@ -220,6 +222,27 @@ def _parse(
     if faults:
         raise InputError(*dict.fromkeys(faults))
     return study
+
+
+def _with_objective_located(value: Any, folder: Path) -> Any:
+    """A user's objective is found from the study's folder: at the top, in a case, or in [vary]."""
+    if not isinstance(value, Mapping):
+        return (
+            [_with_objective_located(v, folder) for v in value]
+            if isinstance(value, list)
+            else value
+        )
+    found = {
+        key: _with_objective_located(value[key], folder)
+        for key in ("cases", "vary")
+        if key in value
+    }
+    if "objective" in value:
+        own = value["objective"]
+        found["objective"] = (
+            [located(v, folder) for v in own] if isinstance(own, list) else located(own, folder)
+        )
+    return {**value, **found}
 
 
 def _include(

@@ -16,6 +16,7 @@ from pydantic import ValidationError
 from gms.errors import InputError, suggest
 from gms.inputs.options import OPTIONS, ReadOptions, given, option_faults
 from gms.notices import Fault, as_list, quoted
+from gms.own_code import name_of
 from gms.study.definition import FILE_KEYS, LEVELS, CaseEntry, Study, Variation
 from gms.study.given import GIVEN
 
@@ -160,6 +161,8 @@ def as_text(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, str | PathLike) and Path(value).is_absolute():
         return Path(value).name
+    if callable(value):
+        return name_of(value)
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -14,11 +14,11 @@ from typing import Any, TypeVar
 from gms.errors import refusal, suggest
 from gms.model import Case
 from gms.notices import spans
-from gms.registry import find_objective
+from gms.registry import OBJECTIVES, find_objective
 from gms.report.safe_text import PathHider
 from gms.report.wording import distinct, scenario_name, tied
 from gms.store import Store, catalog
-from gms.store.cases import stored_case
+from gms.store.cases import read_objective, stored_case
 from gms.store.queries import RowStream, fetch_rows
 from gms.store.runs import histories, paths_in, stored_studies
 from gms.store.schema import SCHEMAS
@@ -130,6 +130,7 @@ class StudyResults:
     def __init__(self, store: Store, connection: Any, study: str, run_id: int | None) -> None:
         self.store, self.study, self._connection = store, study, connection
         self._defined = set(SCHEMAS)
+        self._objective = cache(self._read_objective)
         self._summaries: dict[str, list[Row]] = {}
         self._sentences: dict[object, list[str]] = {}
         self._best_trials: dict[int, list[Row]] = {}
@@ -155,7 +156,19 @@ class StudyResults:
 
     def rows(self, sql: str, *parameters: object) -> list[Row]:
         names, rows = self._fetch(sql, parameters)
-        return [Row(**dict(zip(names, values, strict=True))) for values in rows]
+        found = [Row(**dict(zip(names, values, strict=True))) for values in rows]
+        for row in found if "objective_name" in names else ():
+            if row.objective_name not in (None, *OBJECTIVES):
+                row.objective_name = self._objective(
+                    row.objective_name, getattr(row, "scenario_id", None)
+                )
+        return found
+
+    def _read_objective(self, name: str, scenario_id: str | None) -> str:
+        """The name with its unit, which only the store knows of a user's own objective."""
+        sql = "FROM problems WHERE objective_name = ? ORDER BY scenario_id = ? DESC LIMIT 1"
+        names, (values,) = self._fetch(sql, [name, scenario_id])
+        return read_objective(dict(zip(names, values, strict=True)))
 
     def _execute(self, sql: str, parameters: Sequence[object]) -> Any:
         """Each view is defined when it is first read, as findings need only half of them."""

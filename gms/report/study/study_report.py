@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import compress, islice
 from pathlib import Path
@@ -50,6 +50,7 @@ from gms.report.study.results import (
 )
 from gms.report.study.tables import ReportTable, experiment_tables, failure_table, provenance_tables
 from gms.report.style import inline_svg, render_page
+from gms.solvers.solution import LEVELLING
 from gms.store import Store
 
 PAGE = "report.html"
@@ -223,6 +224,9 @@ def schedule_charts(results: StudyResults) -> Iterator[Chart]:
             continue  # A case without outages has nothing to draw.
         best = min(candidates, key=lambda row: row.objective)
         case = results.case(first)
+        if find_objective(case.objective).is_own:
+            # A report runs no stored code, and draws the same for any objective that is no risk.
+            case = replace(case, objective=LEVELLING)
         schedule = {
             row.outage: row.start_day if case.calendar.by_day else row.start_week
             for row in candidates

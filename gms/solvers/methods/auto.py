@@ -190,6 +190,8 @@ def _search_weeks(search: SearchState, params: AutoParams) -> bool:
 
 def in_weeks(case: Case) -> Case | None:
     """A case by the day, coarsened to weeks. None where weeks do not suit it."""
+    if find_objective(case.objective).is_own:  # Its functions take each period for a day.
+        return None
     calendar = replace(case.calendar, step="week")
     movable = [outage for outage in case.outages if not outage.is_fixed]
     work = sum(outage.capacity_mw * outage.weeks for outage in movable)

@@ -149,7 +149,11 @@ def _choose(
 def _objective_ahead(case: Case, solution: Solution, first_open: int) -> float:
     if first_open == 1:
         return solution.objective
-    return evaluate(case, solution.schedule, indices=False).week_cost[first_open - 1 :].sum().item()
+    return _score_ahead(case, solution.schedule, first_open)
+
+
+def _score_ahead(case: Case, schedule: Schedule, first_open: int) -> float:
+    return evaluate(case, schedule, indices=False).week_cost[first_open - 1 :].sum().item()
 
 
 def _result(
@@ -170,7 +174,8 @@ def _result(
     notices = [*solution.notices, *small_risk_notices(case, solution.objective)]
     ahead = _objective_ahead(case, solution, baseline.first_open)
     searched = frontier.costs[chosen]
-    scale = ahead / searched if searched > find_objective(case.objective).negligible else 1.0
+    objective = find_objective(case.objective)
+    scale = ahead / searched if searched > objective.negligible and not objective.is_own else 1.0
     if abs(scale - 1) > 1e-6:
         means = "the search's own sample" if solution.standard_error else "rounded capacities"
         notices.append(
@@ -182,6 +187,8 @@ def _result(
         best = frontier.best_within(moves)
         schedule = named_starts(case, frontier.starts[best])
         cost = ahead if best == chosen else float(scale * frontier.costs[best])
+        if objective.is_own:  # A sum of both signs cannot be scaled.
+            cost = _score_ahead(case, schedule, baseline.first_open)
         tradeoff.append(TradeoffPoint(moves, cost, schedule))
     before = before_ahead = None
     if len(plan) == len(starts):

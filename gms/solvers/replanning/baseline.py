@@ -13,6 +13,7 @@ from gms.kernels.jit import UNPLACED
 from gms.model import Case, Outage, Schedule
 from gms.model.arrays import Ints
 from gms.model.case import with_requests_freed
+from gms.model.own_objective import as_stated
 from gms.model.present import first_open_period, present_plan
 
 
@@ -49,7 +50,7 @@ def find_baseline(case: Case, schedule: Schedule | None, today: date | int | Non
         own if staying.get(own.name, UNPLACED) == own.own_start else other
         for own, other in zip(case.outages, freed.outages, strict=True)
     ]
-    freed = replace(freed, outages=tuple(outages), request_blackouts=())
+    freed = replace(freed, outages=tuple(outages), request_blackouts=(), objective=as_stated(case))
     if broken := broken_constraints(freed, staying):
         raise NoScheduleError(
             True, ("Among the outages that have begun, or are fixed:", *broken[:20])

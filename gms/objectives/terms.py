@@ -1,0 +1,68 @@
+"""A user's own objective. The plain cost calls the user's functions; the solvers get tables."""
+
+from dataclasses import dataclass, replace
+from math import inf
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gms.adequacy import reserve_by_year_mw
+from gms.model import Case, Schedule
+from gms.model.arrays import Floats
+from gms.model.own_objective import OwnDeclaration
+from gms.model.sizes import capacity_mw
+from gms.model.terms import CheckedTerms
+from gms.objectives import Objective, load_objective
+
+if TYPE_CHECKING:
+    from gms.objectives.costs import Costs
+    from gms.objectives.sums import Curve
+
+
+@dataclass(frozen=True, kw_only=True)
+class TermsObjective(OwnDeclaration, Objective):
+    def plain_cost(self, case: Case, schedule: Schedule) -> Floats:
+        """The cost of a start counts in the period of that start."""
+        costs = np.zeros((len(case.load.years), case.weeks))
+        with self.terms_of(case) as own:
+            if own.terms.by_reserve:
+                periods = np.arange(1, case.weeks + 1)
+                costs += own.of_reserves(reserve_by_year_mw(case, schedule), periods)
+            for outage, start in schedule.items() if own.terms.by_start else ():
+                period = min(max(start, 1), case.weeks)
+                costs[:, period - 1] += own.of_starts(outage, np.array([start]))
+        for name, weight in own.terms.weights.items():
+            costs += weight * load_objective(name).plain_cost(case, schedule)
+        return costs
+
+    def costs(self, case: Case) -> "Costs":
+        from gms.objectives.sums import sum_of_costs
+
+        parts = [
+            load_objective(name).costs(case).times(weight)
+            for name, (weight, _) in self.parameters["weights"].items()
+        ]
+        with self.terms_of(case) as own:
+            self.require_unchanged(case, own)
+            costs = sum_of_costs(case, parts, _curve(case, own) if own.terms.by_reserve else None)
+            by_start = _start_costs(case, own) if own.terms.by_start else None
+        return replace(costs, by_start=by_start, underestimator=None, least=-inf)
+
+
+def _curve(case: Case, own: CheckedTerms) -> "Curve":
+    fleet_mw, peaks_mw = capacity_mw(case), np.array([year.peak_mw for year in case.load.years])
+
+    def curve(period: int, out_mw: Floats) -> Floats:
+        left_mw = np.maximum(fleet_mw[period] - out_mw, 0.0)
+        by_year = (own.of_reserves(left_mw - peak, period + 1) for peak in peaks_mw[:, period])
+        return sum(by_year, np.zeros(len(out_mw))) / len(peaks_mw)
+
+    return curve
+
+
+def _start_costs(case: Case, own: CheckedTerms) -> Floats:
+    costs = np.zeros((len(case.outages), case.weeks))
+    for row, outage in zip(costs, case.outages, strict=True):
+        starts = np.arange(outage.earliest_start, outage.latest_start + 1)
+        row[starts - 1] = own.of_starts(outage.name, starts)
+    return costs
