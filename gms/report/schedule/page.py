@@ -387,7 +387,8 @@ def _on_moves(plan: Plan, replan: Replan) -> str:
         return f"{text}. {none if replan.is_proved else 'More moves gave nothing better'}."
     if replan.is_further_gain_too_small:
         return f"{text}. The gain from more moves is too small to matter."
-    gain = wording.percent(1 - best.objective / ahead.objective)
+    fall = ahead.objective - best.objective
+    gain = wording.percent(fall / abs(ahead.objective)) if ahead.objective else brief(fall)
     more = counted(best.moves - count, "further move")
     limit = "the best there is" if replan.is_proved else "the best that was found"
     return f"{text}. With {more} the objective{span} would fall by {gain}, to {limit}."

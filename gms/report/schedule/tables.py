@@ -152,7 +152,9 @@ def tradeoff_table(replan: Replan) -> Sheet:
     columns: dict[str, Sequence[Any]] = {
         "moves": [point.moves for point in replan.tradeoff],
         "objective": [point.objective for point in replan.tradeoff],
-        "above_best": [value / best - 1 if best > negligible else None for value in ahead],
+        "above_best": [
+            (value - best) / abs(best) if abs(best) > negligible else None for value in ahead
+        ],
         "chosen": ["yes" if point.moves == chosen.moves else "" for point in replan.tradeoff],
     }
     if replan.has_past:

@@ -189,7 +189,7 @@ def _size(old: Row, new: Row) -> float:
     """How large a change is, for ranking. A schedule lost or gained outranks any other."""
     if old.objective is None or new.objective is None:
         return 2
-    return abs(new.objective - old.objective) / (max(new.objective, old.objective) or 1)
+    return abs(new.objective - old.objective) / (max(abs(new.objective), abs(old.objective)) or 1)
 
 
 def _objective(old: Row, new: Row) -> str:

@@ -336,7 +336,10 @@ def _gap_against_time(lines: _Lines, levels: dict[str, float]) -> Chart:
 
 
 def _gap_pct(level: float, tie_margin: float, objective: Floats) -> Floats:
-    gap = np.where(objective - level <= tie_margin, 0, 1 - level / objective)
+    above = objective - level
+    gap = np.where(
+        above <= tie_margin, 0, above / np.abs(np.where(objective, objective, level or 1))
+    )
     return 100 * np.maximum(gap, LEAST_GAP)
 
 
