@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gms.evaluation import evaluate
 from gms.notices import counted
-from gms.registry import find_objective
+from gms.registry import LEVELLING, find_objective
 from gms.report import style, wording
 from gms.report.manifest import Manifest
 from gms.report.safe_text import write_csv
@@ -50,7 +50,6 @@ from gms.report.study.results import (
 )
 from gms.report.study.tables import ReportTable, experiment_tables, failure_table, provenance_tables
 from gms.report.style import inline_svg, render_page
-from gms.solvers.solution import LEVELLING
 from gms.store import Store
 
 PAGE = "report.html"
