@@ -167,7 +167,9 @@ def _gaps(results: StudyResults, experiment: Experiment) -> Iterator[str]:
     bounded = [each for each in experiment.sets if each.median_gap is not None]
     if bounded:
         parts = _by_set_name(results, bounded, "median_gap", wording.gap)
-        yield f"The median trial's gap to the lower bound is {parts}."
+        names = [shortened(name, 64) for name in grouped(bounded, scenario_of)]
+        place = f" on {listed(names, 3)}" if len(names) < len(experiment.by_scenario) else ""
+        yield f"The median trial's gap to the lower bound{place} is {parts}."
 
 
 def _times(results: StudyResults, experiment: Experiment) -> Iterator[str]:

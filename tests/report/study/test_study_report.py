@@ -76,7 +76,7 @@ def test_a_run_with_no_finished_trial_says_so(tmp_path):
     assert "This run had not ended" in text_of(page)
     assert "5 of its 5 planned trials have not finished" in text_of(page)
     assert figure_names(page) == set()
-    assert [row[2:4] for row in reading(comparison_table, store)[1]] == [["0", "-"]] * 2
+    assert [row[2:] for row in reading(comparison_table, store)[1]] == [["0"]] * 2
 
 
 @pytest.mark.slow
@@ -86,7 +86,7 @@ def test_a_study_with_no_schedule_gives_the_reasons_and_no_empty_figure(tmp_path
     run = scripted(ds1=["infeasible"], ds2=["infeasible"], de=["failed", "failed"])
     page = write_report(fill_store(tmp_path / "results", study, run=run), "test")
     assert figure_names(page) == set()
-    assert "1 case could not be used: bad." in text_of(page)
+    assert "Case 'bad' could not be used." in text_of(page)
     assert [(r["set_name"], r["trials"], r["error"]) for r in table_of(page, "failures")][:2] == [
         ("de", "2", "it was failed"),
         ("ds2", "1", "it was infeasible"),
