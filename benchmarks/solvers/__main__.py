@@ -4,6 +4,7 @@
 
 speed     evaluations a second of de and vfsa, beside SciPy's in the same run
 scoring   schedules a second that a user's own method can score
+terms     the speed of a search on a user's own objective, beside peak-eens
 commands  whole-process time of `gms --help` and `gms solve`
 first     the time of `gms solve` with no kernel compiled
 quality   auto over 20 seeds; bee beside de and vfsa at equal evaluations
@@ -30,13 +31,14 @@ from benchmarks.solvers.against_peers import growth, peers, speed
 from benchmarks.solvers.dated import dated, days, years
 from benchmarks.solvers.grids import grid_eens, grid_gaps, grid_moves, grid_size, grids
 from benchmarks.solvers.own_methods import scoring
+from benchmarks.solvers.own_objectives import terms
 from benchmarks.solvers.processes import commands, first
 from benchmarks.solvers.quality import certify, eens, fleets, quality
 from benchmarks.solvers.replanning import moves, replanning
 from benchmarks.solvers.weekly import weekly
 
 PARTS = (
-    *(speed, scoring, commands, first, quality, peers, growth, eens, fleets, certify),
+    *(speed, scoring, terms, commands, first, quality, peers, growth, eens, fleets, certify),
     *(days, years, dated, weekly, moves, replanning),
     *(grids, grid_moves, grid_gaps, grid_eens, grid_size),
 )

@@ -152,9 +152,7 @@ def weight_faults(objective: str, weighed: Iterable[str], lines: Sequence[Line])
     """A user's terms are searched as on one node, which would misstate a risk that heeds lines."""
     for name in weighed if lines else ():
         if OBJECTIVES[name].is_risk:
-            problem = (
-                f"The objective {objective} has a weight on {name}, and on a network it cannot."
-            )
+            problem = f"{objective} has a weight on {name}, which cannot be added up on a network."
             hint = (
                 "Take that weight out, leave out the lines, or give "
                 + setting(objective=name)

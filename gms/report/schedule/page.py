@@ -129,6 +129,8 @@ def _best_saving(plan: Plan, name: str) -> tuple[float, str] | None:
 
 def _effect(change: float, objective: float) -> str:
     verb = "adds" if change > 0 else "saves"
+    if not objective:
+        return f"{verb} {brief(abs(change))}"
     if abs(change) >= 10 * abs(objective):
         return f"{verb} over 1,000%"
     return f"{verb} {wording.percent(abs(change / objective))}"
