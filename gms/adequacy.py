@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -128,10 +129,9 @@ class OutageTables:
         self._case, self._left_mw = case, in_service_mw(case, schedule)
         self._rates = np.array([outage_rates(unit, case.weeks) for unit in case.units])
         is_new = np.diff(np.vstack([self._left_mw, self._rates]), prepend=np.nan).any(axis=0)
-        left_mw, rates = self._left_mw[:, is_new], self._rates[:, is_new]
-        self._step_mw, self.notices = _kept_step_mw(case, left_mw, rates)
-        tails = list(map(_tails, _outage_tables(left_mw / self._step_mw, rates, np.ones(1))))
-        self._tails = [tails[at] for at in np.cumsum(is_new) - 1]
+        kept = self._left_mw[:, is_new], self._rates[:, is_new]
+        self._step_mw, self.notices = _kept_step_mw(case, *kept)
+        self._tails = _kept_tails(self._left_mw / self._step_mw, self._rates)
         self._loads = list(_weighted_loads(case))
         self._capacity_mw = self._left_mw.sum(axis=0)
 
@@ -150,8 +150,9 @@ class OutageTables:
         if rate > _HIGHEST_SERIES_RATE:
             sizes = self._left_mw[:, [period]] / self._step_mw
             sizes[row] = new_mw / self._step_mw
-            (table,) = _outage_tables(sizes, self._rates[:, [period]], np.ones(1))
-            after = self._risks(period, np.array([lost_mw]), _tails(table))
+            after = self._risks(
+                period, np.array([lost_mw]), *_kept_tails(sizes, self._rates[:, [period]])
+            )
             return (after - self._risks(period, np.zeros(1), tails))[0]
         # The loss matters only while the unit works. The risk in those states is the whole risk
         # less that in which it has failed, which is that of the same states with its MW more out.
@@ -161,11 +162,26 @@ class OutageTables:
         after, before = self._risks(period, more_mw, tails).reshape(2, -1, 3)
         return np.asarray((-odds) ** terms @ (after - before))
 
-    def _risks(self, period: int, more_out_mw: Floats, tails: tuple[Floats, Floats]) -> Floats:
+    def _risks(self, period: int, more_out_mw: Floats, tails: Floats) -> Floats:
         load_mw, hours, days = self._loads[period]
         margin_mw = np.round(self._capacity_mw[period] - more_out_mw[:, np.newaxis] - load_mw, 6)
-        probability, unserved_mw = _loss(*tails, self._step_mw, margin_mw)
+        probability, unserved_mw = _loss(tails[0], tails[1], self._step_mw, margin_mw)
         return np.column_stack([probability @ days, probability @ hours, unserved_mw @ hours])
+
+
+_TAILS_IN_USE: WeakValueDictionary[bytes, Floats] = WeakValueDictionary()
+
+
+def _kept_tails(sizes: Floats, rates: Floats) -> list[Floats]:
+    """For each column. Like columns share one, as do those of plans that differ only elsewhere."""
+    keys = [column.tobytes() for column in np.vstack([sizes, rates]).T]
+    found = {key: tails for key in keys if (tails := _TAILS_IN_USE.get(key)) is not None}
+    if lacking := {key: at for at, key in enumerate(keys) if key not in found}:
+        columns = list(lacking.values())
+        tables = _outage_tables(sizes[:, columns], rates[:, columns], np.ones(1))
+        for key, table in zip(lacking, tables, strict=True):
+            found[key] = _TAILS_IN_USE[key] = np.array(_tails(table))
+    return [found[key] for key in keys]
 
 
 def _weighted_loads(case: Case) -> Iterator[Floats]:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
-from gms.checking.judge import Criteria, Judge, amended_plan
+from gms.checking.judge import Judge, amended_plan
+from gms.checking.risk import Criteria
 from gms.checking.verdicts import Review, Verdict
 from gms.errors import InputError, refusal
 from gms.interrupts import tracked
@@ -12,11 +13,12 @@ from gms.limits import MAX_REQUESTS, size_faults
 from gms.model import Case, Outage, Schedule
 from gms.model.case import require_case
 from gms.model.coercion import coerced, type_faults
+from gms.model.network import rerating_faults
 from gms.model.present import checked_tolerance, first_open_period, present_plan, request_faults
 from gms.network import unheeded_notices
 from gms.notices import Placeholder, listed, setting
 from gms.registry import LEVELLING, find_objective
-from gms.standard import Compliance, checked_standard, compliance
+from gms.standard import checked_standard
 
 
 def check(
@@ -56,27 +58,27 @@ def check(
             f"Any outage lowers {LEVELLING}, so requests are judged by {case.objective}."
         )
     verdicts: dict[str, Verdict] = {}
-    if happened := [request for request in asked if request.is_locked]:
-        verdicts |= _verdicts(Judge(case, plan, criteria), happened)
-        case, plan = amended_plan(case, plan, happened).of(case)
     judge = Judge(case, plan, criteria)
+    if happened := [request for request in asked if request.is_locked]:
+        verdicts |= _verdicts(judge, happened)
+        case, plan = amended_plan(case, plan, happened).of(case)
+        judge = Judge(case, plan, criteria)
     verdicts |= _verdicts(judge, [request for request in asked if not request.is_locked])
     accepted = [each for each in asked if not each.is_locked and verdicts[each.name].is_accepted]
-    notices += judge.cost.notices
-    notices += judge.index.notices if judge.index else ()
+    risk = judge.risk
+    notices += [*risk.cost.notices, *(risk.index.notices if risk.index else ())]
     notices += () if find_objective(case.objective).is_risk else unheeded_notices(case)
-    alone = [verdicts[each.name] for each in accepted]
     return Review(
         requests=tuple(verdicts[request.name] for request in asked),
-        together=judge.together(accepted, alone) if accepted else None,
+        together=judge.together(accepted) if accepted else None,
         objective_name=case.objective,
-        objective=judge.cost.planned.total,
-        remaining_objective=judge.ahead,
-        week_cost=judge.cost.planned.by_period,
+        objective=risk.cost.planned.total,
+        remaining_objective=risk.ahead,
+        week_cost=risk.cost.planned.by_period,
         schedule=plan,
         plan_violations=tuple(map(str, judge.rules.breaches())),
-        standard=_compliance(judge, criteria),
-        allowance=None if judge.standard else judge.allowance,
+        standard=risk.compliance(),
+        allowance=risk.allowance if risk.deciding is risk.cost else None,
         first_open=max(first_open, 1),
         notices=tuple(dict.fromkeys(notices)),
     )
@@ -84,13 +86,6 @@ def check(
 
 def _verdicts(judge: Judge, requests: Sequence[Outage]) -> dict[str, Verdict]:
     return {each.name: judge.verdict(each) for each in tracked("Judging the requests", requests)}
-
-
-def _compliance(judge: Judge, criteria: Criteria) -> Compliance | None:
-    if not (criteria.standard and judge.index):
-        return None
-    value, error = judge.index.planned.total, judge.index.standard_error
-    return compliance(judge.case, judge.schedule, criteria.standard, value, error)
 
 
 def _whole_plan(case: Case, schedule: Schedule | None) -> Schedule:
@@ -113,13 +108,20 @@ def _checked_requests(case: Case, requests: Sequence[Outage]) -> list[Outage]:
         request_faults(requests, case.outages, case.assets, case.step, places)
     ):
         raise InputError(*faults)
+    if faults := list(rerating_faults(case.lines, requests)):
+        raise InputError(*faults)
 
     def prepared(request: Outage) -> Outage:
         start = request.own_start
         start = request.earliest_start if start is None and request.is_fixed else start
         if request.is_locked and start is not None:
             return replace(
-                request, own_start=start, earliest_start=start, latest_start=start, overlaps="any"
+                request,
+                own_start=start,
+                earliest_start=start,
+                latest_start=start,
+                after=(),
+                overlaps="any",
             )
         blackouts = tuple(dict.fromkeys((*request.blackouts, *case.request_blackouts)))
         return replace(request, own_start=start, blackouts=blackouts, overlaps="none")

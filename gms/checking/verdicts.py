@@ -14,9 +14,9 @@ ACCEPT, REFUSE = "accept", "refuse"
 class Finding:
     """Whether a change to the plan can be approved. `Verdict` explains the fields."""
 
-    verdict: str
-    ground: str
-    reason: str
+    verdict: str = REFUSE
+    ground: str = ""
+    reason: str = ""
     objective_before: float
     objective_after: float | None = None
     violations: tuple[str, ...] = ()

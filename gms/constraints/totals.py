@@ -24,12 +24,12 @@ class Supply(NamedTuple):
 
 def amounts_in_use(case: Case, starts: Schedule, need_of: Callable[[Outage], Amounts]) -> Floats:
     """What the outages that have a start need in each period."""
-    in_use = [0.0] * case.weeks
+    in_use = np.zeros(case.weeks)
     for outage in (each for each in case.outages if each.name in starts):
-        for period, amount in enumerate(need_of(outage), starts[outage.name]):
-            if 1 <= period <= case.weeks:
-                in_use[period - 1] += amount
-    return np.array(in_use)
+        first = starts[outage.name] - 1
+        amounts = need_of(outage)[max(-first, 0) : max(case.weeks - first, 0)]
+        in_use[max(first, 0) : max(first, 0) + len(amounts)] += amounts
+    return in_use
 
 
 class Crews(Constraint):

@@ -10,7 +10,7 @@ from gms.network.cuts import Conditions, Period
 from gms.network.indices import Enumeration, count_states, sample_added, usual_samples
 
 # Few periods change, so so many days get as many samples as a whole horizon usually does.
-_SAMPLED_DAYS = 56
+_SAMPLED_DAYS = 112
 
 
 class AddedChanges:

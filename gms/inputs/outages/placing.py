@@ -86,6 +86,13 @@ def place_outages(
     return Placed(tuple(outages), placer.is_rounded, for_requests)
 
 
+def size_fields(request: Request, unit: Unit) -> dict[str, Any]:
+    """An outage's `capacity_mw` and `derate_mw`. A line is a unit of 0 MW."""
+    if unit.capacity_mw:
+        return {"capacity_mw": request.derate_mw or unit.capacity_mw}
+    return {"capacity_mw": 0.0, "derate_mw": request.derate_mw}
+
+
 class _Placer:
     """Puts each outage into periods, and gathers what was cut, rounded or dropped on the way."""
 
@@ -120,9 +127,7 @@ class _Placer:
         return Outage(
             name=request.name,
             unit=request.unit,
-            # A line is a unit of 0 MW.
-            capacity_mw=unit.capacity_mw and (request.derate_mw or unit.capacity_mw),
-            derate_mw=None if unit.capacity_mw else request.derate_mw,
+            **size_fields(request, unit),
             earliest_start=earliest,
             latest_start=latest,
             **work,

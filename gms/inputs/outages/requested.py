@@ -1,11 +1,13 @@
 """A file of requests, which are judged against a plan and are no part of its case."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from gms.inputs.options import ReadOptions
 from gms.inputs.outages.crews import needs_in_periods
 from gms.inputs.outages.outage_list import linked, read_outage_list
+from gms.inputs.outages.placing import size_fields
 from gms.inputs.outages.request import Request, Span, merged, weeks_for
 from gms.inputs.reader import Log
 from gms.inputs.tables.dates import Horizon
@@ -14,12 +16,12 @@ from gms.inputs.tables.numbers import is_empty
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.unused import ColumnsUsed
 from gms.inputs.units import Assets
-from gms.limits import MAX_MW, MAX_REQUESTS, size_faults
+from gms.limits import MAX_MW, MAX_REQUESTS, MAX_WEEKS, size_faults
 from gms.model import Calendar, Outage, Unit
 from gms.model.calendar import is_on_weekdays
 from gms.model.fleet import work_fields
 from gms.model.present import request_faults
-from gms.notices import listed, quoted, setting
+from gms.notices import Fault, listed, quoted, setting
 
 
 def read_requested(
@@ -40,6 +42,7 @@ def read_requested(
     # The plan's outages come first, so that a request can name them and spell groups as they do.
     names = [replace(each, groups=(";".join(each.groups),), after=()) for each in planned]
     asked = [replace(each, name=known.resolve(each.name)) for each in rows.requests]
+    log.add(*_other_parts(asked, planned))
     if "group" not in stated:
         of_unit = _groups_of_units(assets, planned)
         joining = {
@@ -85,6 +88,20 @@ def with_stated_locks(planned: Sequence[Outage], requests: Sequence[Request]) ->
     )
 
 
+def _other_parts(asked: Sequence[Request], planned: Sequence[Request]) -> Iterator[Fault]:
+    """A ticket that changes its steps or units would count on top of what it is to replace."""
+    planned_parts, asked_parts = defaultdict(list), defaultdict(list)
+    for parts, outages in ((planned_parts, planned), (asked_parts, asked)):
+        for each in outages:
+            parts[each.ticket or each.name].append(each.name)
+    for each in asked:
+        old, new = planned_parts[each.ticket], asked_parts[each.ticket]
+        if old and set(old) != set(new) and each.name == new[0]:
+            problem = f"{quoted(each.ticket)} is {listed(new)} here, but {listed(old)} in the plan."
+            hint = "Name each row after the outage that it changes, or give it a new name."
+            yield Fault(problem, hint, each.where, "other-parts")
+
+
 def _groups_of_units(assets: Sequence[Assets], planned: Sequence[Request]) -> dict[str, str]:
     """As a cell would list them: those in a unit's own row, or else those of all its outages."""
     shared: dict[str, list[str]] = {}
@@ -127,6 +144,8 @@ def _as_outage(request: Request, unit: Unit, calendar: Calendar, log: Log) -> Ou
     """By the week, it covers each week that it touches, and moves by whole weeks."""
     timing, step_days = request.timing, 1 if calendar.by_day else 7
     first, last = (dates := timing.span or timing.own) or (1, timing.days)
+    if last > max(first, calendar.days) + 7 * MAX_WEEKS:  # Such an end stands for none.
+        last = max(first, calendar.days + 1)
     start = calendar.period_of(first)
     periods = range(start, calendar.period_of(last) + 1)
     earliest, latest = 1, calendar.periods
@@ -147,7 +166,7 @@ def _as_outage(request: Request, unit: Unit, calendar: Calendar, log: Log) -> Ou
     return Outage(
         name=request.name,
         unit=request.unit,
-        capacity_mw=unit.capacity_mw if request.derate_mw is None else request.derate_mw,
+        **size_fields(request, unit),
         earliest_start=earliest,
         latest_start=latest,
         **work_fields(
