@@ -4,7 +4,6 @@ import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +22,8 @@ _MOST_LIMIT = 1e12
 CLOSE_ERRORS = 2
 
 
-class Standard(NamedTuple):
+@dataclass(frozen=True)
+class Standard:
     """A limit on the total of `index` over the horizon."""
 
     index: str
@@ -94,9 +94,10 @@ def checked_standard(text: str | None, case: Case) -> Standard | None:
     series = case.load.years[0].series
     assert series is not None
     spans = {"lole": len(np.unique(series.day)), "lolh": series.duration_hours.sum()}
-    if not 0 <= standard.limit < (most := spans.get(standard.index, _MOST_LIMIT)):
-        hint = f"Give 0 or more, and less than {standard.amount(most)}."
-        raise refusal(where, f"The limit is {standard.limit:g}.", hint, "bad-standard")
+    most = spans.get(standard.index, _MOST_LIMIT)
+    if not 0 <= standard.limit < most:
+        bounds = f"Give 0 or more, and less than {standard.amount(most)}."
+        raise refusal(where, f"The limit is {standard.limit:g}.", bounds, "bad-standard")
     return standard
 
 
@@ -119,7 +120,7 @@ def compliance(
         steps = _short_by_scoring(case, schedule, standard, value, error, steps)
     # Rounded tables and samples must not put it on the wrong side of zero.
     steps = min(steps, 0) if is_met else max(steps, 1)
-    return Compliance(*standard, value, is_met, steps / _STEPS_IN_A_MW, error)
+    return Compliance(standard.index, standard.limit, value, is_met, steps / _STEPS_IN_A_MW, error)
 
 
 def _short_on_one_node(case: Case, schedule: Schedule, standard: Standard) -> int:

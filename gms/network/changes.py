@@ -18,7 +18,7 @@ class AddedChanges:
 
     def __init__(self, case: Case, schedule: Schedule) -> None:
         self._conditions = conditions = Conditions(case)
-        self._periods, self._planned = conditions.periods(schedule), dict[int, Floats]()
+        self._periods, self._known = conditions.periods(schedule), dict[object, Floats]()
         self._exact = None if count_states(conditions) is None else Enumeration(conditions)
         days = case.calendar.days / case.weeks
         self._samples = round(usual_samples(case.grid) * days / _SAMPLED_DAYS)
@@ -29,14 +29,21 @@ class AddedChanges:
 
     def _change(self, before: Period, after: Period) -> Floats:
         """The variances are added, which overstates that of a difference between like samples."""
-        if all(map(np.array_equal, before, after)):
+        if _key(before) == _key(after):
             return np.zeros((2, 3))
-        if before.number not in self._planned:
-            self._planned[before.number] = self._added(before)
-        return self._added(after) + self._planned[before.number] * [[-1], [1]]
+        return np.asarray(self._added(after) + self._added(before) * [[-1], [1]])
 
     def _added(self, period: Period) -> Floats:
+        if (key := _key(period)) not in self._known:
+            self._known[key] = self._solved(period)
+        return self._known[key]
+
+    def _solved(self, period: Period) -> Floats:
         if self._exact:
             return np.array([self._exact.added(period).mean(axis=0), np.zeros(3)])
         estimate = sample_added(self._conditions, [period], self._samples, seed=0)
         return np.array([estimate.added[:, 0].mean(axis=0), estimate.errors[-1] ** 2])
+
+
+def _key(period: Period) -> tuple[object, ...]:
+    return tuple(part.tobytes() if isinstance(part, np.ndarray) else part for part in period)

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from functools import cache, cached_property
-from operator import attrgetter
 from weakref import WeakValueDictionary
 
 import numpy as np
-from cachetools import LRUCache, cached, cachedmethod
+from cachetools import cached
 
 from gms import network
 from gms.adequacy import IndexErrors, OutageTables, Risk, Sampling
@@ -25,7 +24,7 @@ class PlanRisk:
         self._rows = {unit.name: row for row, unit in enumerate(case.units)}
         self._network = network.added_changes(case, schedule)
         # An objective and a standard ask the same questions in turn.
-        self._answers: LRUCache[object, object] = LRUCache(1)
+        self._changes_to: dict[Variant, Floats] = {}
 
     @cached_property
     def planned(self) -> Risk:
@@ -34,15 +33,15 @@ class PlanRisk:
         of_years = [one_node] * (len(self.case.load.years) + 1)
         return network.with_lines(self.case, self._schedule, of_years, Sampling())[-1]
 
-    @cachedmethod(attrgetter("_answers"))
     def change_to(self, variant: Variant) -> Floats:
         """By period."""
-        case, schedule = variant.of(self.case)
-        changes = np.array(list(map(self._network(case, schedule), range(case.weeks))))
-        changes[:, 0] += OutageTables(case, schedule).by_period() - self.one_node.by_period()
-        return changes
+        if variant not in self._changes_to:
+            case, schedule = variant.of(self.case)
+            changes = np.array(list(map(self._network(case, schedule), range(case.weeks))))
+            changes[:, 0] += OutageTables(case, schedule).by_period() - self.one_node.by_period()
+            self._changes_to[variant] = changes
+        return self._changes_to[variant]
 
-    @cachedmethod(attrgetter("_answers"))
     def changes(self, amendment: Amendment) -> Callable[[int, bool], Floats]:
         """In a period, if the request covers it or if not. Each is found when it is asked for."""
         row, out_mw = self._rows.get(amendment.request.unit), amendment.out_mw

@@ -163,5 +163,5 @@ def test_on_a_network(seed):
     case, random = failing_grid(seed, periods=4, failing=2), np.random.default_rng(seed)
     case = replace(case, objective=["eens", "peak-eens", "peak-risk"][seed % 3])
     requests = [dated("work", case.lines[0].name, 0, 2, 1), *some_requests(case, random)[2:]]
-    index = "lole" if seed % 2 else None
-    assert_as_enumerated(case, some_schedule(case), requests, None, 0.1, index, 1.1)
+    index = "lolh" if seed % 2 else None
+    assert_as_enumerated(case, some_schedule(case), requests, None, 0.1, index, 1.02)

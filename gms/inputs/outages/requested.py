@@ -90,7 +90,7 @@ def with_stated_locks(planned: Sequence[Outage], requests: Sequence[Request]) ->
 
 def _other_parts(asked: Sequence[Request], planned: Sequence[Request]) -> Iterator[Fault]:
     """A ticket that changes its steps or units would count on top of what it is to replace."""
-    planned_parts, asked_parts = defaultdict(list), defaultdict(list)
+    planned_parts, asked_parts = (defaultdict[str, list[str]](list) for _ in range(2))
     for parts, outages in ((planned_parts, planned), (asked_parts, asked)):
         for each in outages:
             parts[each.ticket or each.name].append(each.name)

@@ -1,5 +1,7 @@
 """The verdicts as a page that needs nothing else to open."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -58,7 +60,7 @@ def _figure(calendar: Calendar, review: Review) -> Figure:
 
 
 def _draw_requests(axes: Axes, requests: tuple[Verdict, ...]) -> None:
-    def draw(label: str, spans: dict[int, tuple[int, int]], height: float, **look: object) -> None:
+    def draw(label: str, spans: dict[int, tuple[int, int]], height: float, **look: Any) -> None:
         if spans:
             starts, lengths = np.array(list(spans.values())).T
             axes.barh(list(spans), lengths, height, starts - 0.5, label=label, **look)
