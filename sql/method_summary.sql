@@ -27,6 +27,8 @@ totals AS (
         avg(gms_beats(objective + ds1_margin, ds1_objective)::INTEGER) AS share_beat_ds1,
         median(evaluations) AS median_evaluations,
         median(moves) AS median_moves,
+        median(evaluations + moves) AS median_spent,
+        max(evaluations + moves) AS most_spent,
         median(CASE WHEN status = 'ok' THEN seconds END) AS median_seconds,
         fsum(seconds) AS total_seconds
     FROM (
@@ -61,7 +63,7 @@ SELECT
     quartiles[2] - no_maintenance_objective AS added,
     best - no_maintenance_objective AS best_added,
     is_risk, tie_margin,
-    budget, start_from, most_spent, is_outside_budget
+    budget, start_from, median_spent, most_spent, is_outside_budget
 FROM sets
 LEFT JOIN totals USING (set_id)
 LEFT JOIN gms_budgets USING (set_id)

@@ -9,10 +9,9 @@ WITH sets AS MATERIALIZED (
     WHERE run_id IN (SELECT run_id FROM runs WHERE is_latest)
 ),
 
-spent AS (
+limited AS (
     SELECT
         set_id,
-        max(evaluations + moves) AS most_spent,
         bool_or(
             seconds >= time_limit_s OR (params ->> 'max_evaluations')::BIGINT < trials.budget
         ) AS was_cut_short
@@ -23,8 +22,8 @@ spent AS (
 )
 
 SELECT
-    set_id, budget, start_from, most_spent,
+    set_id, budget, start_from,
     CASE WHEN has_budget THEN budget IS NULL OR coalesce(was_cut_short, false) END
         AS is_outside_budget
 FROM sets
-LEFT JOIN spent USING (set_id)
+LEFT JOIN limited USING (set_id)

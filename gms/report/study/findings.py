@@ -15,6 +15,7 @@ from gms.report.study.changes import (
     replan_findings,
     unfinished_replans,
 )
+from gms.report.study.effort import held_equal
 from gms.report.study.network import NetworkSection
 from gms.report.study.results import (
     Experiment,
@@ -121,7 +122,7 @@ def sections_of(results: StudyResults) -> list[StudySection]:
 
 
 def experiment_findings(results: StudyResults, experiment: Experiment) -> list[str]:
-    sentences = list(leaders(results, experiment))
+    sentences = [*leaders(results, experiment), *held_equal(results, experiment)]
     for section in sections_of(results):
         sentences += section.findings(results, experiment)
     return [*sentences, *comparisons(results, experiment)]

@@ -19,6 +19,7 @@ from gms.notices import counted
 from gms.report import style, wording
 from gms.report.study import drawing
 from gms.report.study.drawing import Chart, method_colour, shades
+from gms.report.study.effort import outside_note
 from gms.report.study.results import (
     Experiment,
     Row,
@@ -249,6 +250,7 @@ def _by_scenario(
         + drawing.explain("box", (each.ok for each in experiment.sets if each.set_name in names))
         + omitted
         + drawing.not_drawn(experiment.sets)
+        + outside_note(experiment.sets)
     )
     return Chart("outcomes", figure, caption)
 

@@ -21,6 +21,7 @@ from gms.model.arrays import Floats
 from gms.notices import counted
 from gms.report.study import drawing
 from gms.report.study.drawing import Chart, Look, line_looks, method_colour
+from gms.report.study.effort import outside_note
 from gms.report.study.results import (
     Experiment,
     Row,
@@ -47,6 +48,8 @@ Span = tuple[float, float]
 MAX_SCENARIOS = 3
 
 _EFFORTS = {"evaluations": "Full evaluations", "moves": "Incremental moves", "seconds": "Time (s)"}
+# A budget counts the two kinds alike, so under one they share an axis.
+_BUDGETED_EFFORTS = {"spent": "Evaluations and moves", "seconds": _EFFORTS["seconds"]}
 
 MAX_PANELS = 6
 MAX_LABELS = 8
@@ -115,6 +118,7 @@ def trace_points(results: StudyResults, sets: list[Row]) -> dict[int, Points]:
         [each.set_id for each in sets],
         MAX_TRIALS,
     )
+    columns["spent"] = columns["evaluations"] + columns["moves"]
     is_own = {each.set_id: columns["set_id"] == each.set_id for each in sets}
     return {key: {name: c[own] for name, c in columns.items()} for key, own in is_own.items()}
 
@@ -151,6 +155,7 @@ def convergence_charts(results: StudyResults, experiment: Experiment) -> Iterato
     notes += drawing.shown_of(len(by_scenario), len(experiment.by_scenario), "scenarios")
     shown, offered = (len({each.set_name for each in some}) for some in (sets, candidates))
     notes += drawing.shown_of(shown, offered, "parameter sets") + drawing.not_drawn(sets)
+    notes += outside_note(sets)
     lines = _Lines(by_scenario, looks, trace_points(results, random), notes)
     yield _against_effort(lines)
     if not experiment.is_sweep and (levels := _gap_levels(results, lines)):
@@ -273,7 +278,8 @@ def acceptance_charts(results: StudyResults) -> Iterator[Chart]:
 
 def _against_effort(lines: _Lines) -> Chart:
     sets = [each for rivals in lines.by_scenario.values() for each in rivals]
-    efforts = [effort for effort in _EFFORTS if any(_spends(each, effort) for each in sets)]
+    axis_names = _BUDGETED_EFFORTS if any(each.budget for each in sets) else _EFFORTS
+    efforts = [effort for effort in axis_names if any(_spends(each, effort) for each in sets)]
     figure, panels = drawing.panels(len(lines.by_scenario) * len(efforts), len(efforts), 2.3)
     for row, (scenario, rivals) in enumerate(lines.by_scenario.items()):
         across = panels[row * len(efforts) : (row + 1) * len(efforts)]
@@ -285,7 +291,7 @@ def _against_effort(lines: _Lines) -> Chart:
             spans = [_eventful_span(lines.draw(axes, each, effort), window[1]) for each in counted]
             drawing.level_line(axes, rivals[0].reference_objective)
             drawing.level_line(axes, rivals[0].lower_bound, "lower bound")
-            axes.set(xlabel=_EFFORTS[effort], ylim=window)
+            axes.set(xlabel=axis_names[effort], ylim=window)
             drawing.budget_axis(
                 axes, min(span[0] for span in spans), max(span[1] for span in spans)
             )
@@ -354,10 +360,10 @@ def _decades(axes: Axes) -> None:
 
 def _spends(each: Row, effort: str) -> bool:
     """Whether this kind of effort is a fair part of what the set spends."""
-    if effort == "seconds":
+    if effort in _BUDGETED_EFFORTS:
         return True
     spent = getattr(each, f"median_{effort}")
-    return bool(spent and spent >= 0.1 * (each.median_evaluations + each.median_moves))
+    return bool(spent and spent >= 0.1 * each.median_spent)
 
 
 def _window(rivals: list[Row]) -> Span:

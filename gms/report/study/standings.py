@@ -34,6 +34,8 @@ def leaders(results: StudyResults, experiment: Experiment) -> Iterator[str]:
             field += (Row(**sets[row.set_id] | vars(row)) for row in rivals)
     for field in islice(fields.values(), MAX_SENTENCES_OF_A_KIND):
         sentence = _leader(results, experiment, field)
+        if field[0].budget:
+            sentence = f"within the budget, {sentence}"
         if len(fields) > 1:
             places = listed([shortened(name, 64) for name in grouped(field, scenario_of)], 3)
             sentence = f"on {places}, {sentence}"
@@ -54,6 +56,7 @@ def _leader(results: StudyResults, experiment: Experiment, field: list[Row]) -> 
         among = " on average" if len(scenarios) > 1 else ""
         among += f" among {len(by_name):,} parameter sets" if experiment.varies_parameters else ""
         tests = [t for t in results.pairwise_tests(experiment) if scenario_of(t) in scenarios]
+        tests = [t for t in tests if t.is_like_for_like or not field[0].budget]
         lead = _lead(results, first[0], list(scenarios.values()))
         return f"by median objective, {names} ranks first{among}{lead}{_tested(first[0], tests)}"
     if not all(row.is_first for name in first for row in by_name[name]):

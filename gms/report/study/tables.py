@@ -87,12 +87,16 @@ _MEDIAN_RATIO = Column("Median / ds2", lambda row: wording.ratio(median_ratio(ro
 _BEAT_DS2 = number("Beat ds2", "share_beat_ds2", wording.share)
 _EVALUATIONS = number("Evaluations", "median_evaluations", wording.count)
 
+_IN_BUDGET = {True: "outside", False: "within", None: wording.MISSING}
+_BUDGET = Column("Budget", lambda row: _IN_BUDGET[row.is_outside_budget], is_text=True)
+
 _RESULTS = [
     *(SCENARIO, METHOD, TRIALS, _BEST, _MEDIAN, number("Worst", "worst")),
     *(_ADDED, _MEDIAN_RATIO),
     number("Best gap", "best_gap", wording.gap),
     number("Median gap", "median_gap", wording.gap),
-    *(_BEAT_OR_TIE, number("Beat ds1", "share_beat_ds1", wording.share), _EVALUATIONS),
+    *(_BEAT_OR_TIE, number("Beat ds1", "share_beat_ds1", wording.share)),
+    *(_BUDGET, _EVALUATIONS),
     number("Moves", "median_moves", lambda moves: wording.count(moves or None)),
     number("Time (s)", "median_seconds", wording.seconds),
 ]
@@ -133,6 +137,7 @@ _TESTS = [
     number("A12", "a12", wording.rank),
     Column("Better", lambda row: row.better or _VERDICTS[row.is_testable], is_text=True),
 ]
+_LIKE = Column("Like for like", lambda row: "yes" if row.is_like_for_like else "no", is_text=True)
 _FRIEDMAN = [
     *(METHOD, number("Scenarios", "scenarios", wording.count)),
     number("Fleets", "fleets", wording.count),
@@ -183,6 +188,10 @@ def experiment_tables(results: StudyResults, experiment: Experiment) -> Iterator
         yield table("parameter_sensitivity", "Sensitivity to parameters", note, _SENSITIVITY)
     if len(experiment.by_scenario) > 1 and experiment.by_label:
         note = "On each scenario, rank 1 has the lowest median."
+        if any(each.budget for each in experiment.sets):
+            note += " Only the sets within the budget are ranked."
+        else:
+            note += " The study had no budget, so the sets may have spent very different efforts."
         yield table("method_ranks", "Ranks across scenarios", note, _RANKS)
     if (ranked := results.friedman(experiment)) and ranked[0].fleets > 1:
         note = (
@@ -197,10 +206,11 @@ def experiment_tables(results: StudyResults, experiment: Experiment) -> Iterator
         note = (
             "A12 is the chance that a trial of A is better than one of B, ties counting half. "
             "A set is named as better where p after Holm's correction is below 0.05. The "
-            "correction is within a scenario, so among many scenarios a few such may be chance."
+            "correction is within a scenario, so among many scenarios a few such may be chance. "
+            "A pair is like for like if both had the same budget and the same starts."
         )
         tests = results.pairwise_tests(experiment)
-        yield ReportTable("pairwise_tests", "Pairwise rank tests", note, tests, _TESTS)
+        yield ReportTable("pairwise_tests", "Pairwise rank tests", note, tests, [*_TESTS, _LIKE])
 
 
 def failure_table(results: StudyResults) -> ReportTable:
@@ -231,7 +241,7 @@ def provenance_tables(results: StudyResults) -> Iterator[ReportTable]:
         "seeds",
         "Seeds",
         "Each trial's own seed follows from its experiment's. trials.csv lists it, with the "
-        "parameters, for gms solve --seed.",
+        "parameters, for gms solve --seed. The command gms verify computes the trials again.",
         [Row(experiment=each.name, seed=each.seed) for each in results.experiments],
         [text("Experiment", "experiment"), number("Seed", "seed", str)],
         opened=True,
@@ -333,6 +343,7 @@ def _by_set(sets: list[Row], published: dict[int, float]) -> TextTable:
         number(f"Best {unit_of(sets[0])}" if len(units) == 1 else "Best", "best"),
         Column("Published", lambda s: wording.objective(published.get(s.set_id))),
         *(_MEDIAN, _ADDED, number("Gap", "best_gap", wording.gap), _BEAT_OR_TIE),
+        _BUDGET,
         number("Evals", "median_evaluations", wording.short_count),
         number("Moves", "median_moves", lambda moves: wording.short_count(moves or None)),
         number("Seconds", "median_seconds", wording.seconds),
@@ -347,8 +358,10 @@ def _pooled(results: StudyResults) -> TextTable:
             experiment, label, count(DISTINCT scenario_id) AS scenarios, count(*) AS trials,
             count(*) FILTER (status = 'ok') AS ok, min(ratio_to_reference) AS best,
             median(ratio_to_reference) AS median, avg(beats_ds2::INTEGER) AS share_beat_ds2,
-            median(seconds) FILTER (status = 'ok') AS seconds
-        FROM trials_vs_reference WHERE study = ? GROUP BY experiment, label ORDER BY min(set_id)
+            median(seconds) FILTER (status = 'ok') AS seconds,
+            bool_or(is_outside_budget) AS is_outside_budget
+        FROM trials_vs_reference JOIN gms_budgets USING (set_id)
+        WHERE study = ? GROUP BY experiment, label ORDER BY min(set_id)
         """,
         results.study,
     )
@@ -357,7 +370,7 @@ def _pooled(results: StudyResults) -> TextTable:
         _name("Method", pools, lambda pool: pool.label),
         *(number("Scenarios", "scenarios", wording.count), TRIALS),
         *(number("Best/ds2", "best", wording.ratio), number("Median/ds2", "median", wording.ratio)),
-        *(_BEAT_DS2, number("Seconds", "seconds", wording.seconds)),
+        *(_BEAT_DS2, _BUDGET, number("Seconds", "seconds", wording.seconds)),
     ]
     header, rows = _as_text(pools[:MAX_ROWS_PRINTED], columns)
     if len(pools) > MAX_ROWS_PRINTED:

@@ -92,9 +92,14 @@ def new_population(search: SearchState, start: Ints, size: int, crossover: float
 
 
 def _spread_widely(search: SearchState, population: Population) -> None:
-    """The paper keeps near its start because that is good. Near a random one there is nothing."""
-    others = population.members[1:] = wandered(search, population.members[1:], search.seed)
-    population.key_steps[1:] = [key_steps_of(search, starts) for starts in others]
+    """Generation 0. The paper keeps near its start because that is good, as a random one is not."""
+    members, objectives = population.members, population.objectives
+    members[1:] = wandered(search, members[1:], search.seed)
+    for member, starts in enumerate(members[: search.effort_left]):
+        population.key_steps[member] = key_steps_of(search, starts)
+        objectives[member] = search.score(starts)
+        search.offer(starts, float(objectives[member]))
+    population.clock[[GENERATION, BEST_MEMBER]] = 1, objectives.argmin()
 
 
 def key_steps_of(search: SearchState, starts: Ints) -> Ints:

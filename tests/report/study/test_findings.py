@@ -44,6 +44,8 @@ def test_findings_say_what_the_trials_show(known):
         # Five trials against five give p = 2/252 at least, and Holm's correction is for nine tests.
         "By median objective, auto ranks first, 2.2% below milp; there are too few trials for a "
         "rank test.",
+        "The ranks are not like for like: a typical trial spent 2,000 evaluations and moves for "
+        "de, and 1,002,000 for auto. To hold that equal, give the study budget = N.",
         "Against 3 published values, the best result here is equal for 1 (ds2), "
         "better for 1 (de) and worse for 1 (vfsa).",
         "Trials that beat ds2: 2 of 5 for de (1 tied), 0 of 5 for vfsa, 5 of 5 for auto and 1 of "
