@@ -32,6 +32,7 @@ COMMANDS = {
     "calibrate": "studies",
     "query": "results",
     "report": "results",
+    "verify": "verifying",
     "store": "results",
     "serve": "studies",
 }

@@ -1,47 +1,69 @@
-"""The examples, run as their own first lines say."""
+"""The example paper, and the method in the manual."""
 
-import json
 import re
+import runpy
+import shutil
 from pathlib import Path
 
 import pytest
 
 import gms
+from gms.store import Store
 from tests.command import run_gms
-from tests.small_cases import enumerated_optimum, small_case
 from tests.store.filling import fill_store
 
 pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+PAPER = EXAMPLES / "paper"
+MADE = shutil.ignore_patterns("results", "figure.png")
 
 
-@pytest.mark.parametrize(("file", "case"), [("tabu.py", "2ts"), ("scipy_evolution.py", "1ts")])
-def test_the_command_at_the_top_of_each_method_improves_on_its_start(built_in, file, case):
-    command = re.search(r"^gms (.*)", (EXAMPLES / file).read_text(), re.MULTILINE)[1]
-    result = json.loads(run_gms(*command.split(), "--json", cwd=EXAMPLES.parent).stdout)
-    assert result["objective"] < gms.solve(built_in(case), "ds1").objective - 0.1
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    """A folder in which the paper's study has run, and from which its inputs are then removed."""
+    folder = shutil.copytree(PAPER, tmp_path_factory.mktemp("paper") / "paper", ignore=MADE)
+    fill_store(folder / "results", folder / "study.toml")
+    for name in ("study.toml", "methods.py"):
+        (folder / name).unlink()
+    return folder
 
 
-@pytest.mark.parametrize("method", ["tabu.py:tabu", "scipy_evolution.py:evolve"])
-@pytest.mark.parametrize("seed", range(12))
-def test_the_methods_keep_to_every_constraint(method, seed):
-    case, method, params = small_case(seed), f"{EXAMPLES / method}", {"max_evaluations": 500}
-    if enumerated_optimum(seed) is None:
-        with pytest.raises(gms.NoScheduleError):
-            gms.solve(case, method, params)
-    else:
-        assert gms.evaluate(case, gms.solve(case, method, params).schedule).feasible
+def test_the_table_in_the_paper_is_what_its_study_gives(paper):
+    table = run_gms("query", "table.sql", "--format", "markdown", cwd=paper).stdout
+    assert table.count("\n") == 10 and table in (PAPER / "README.md").read_text(encoding="utf-8")
 
 
-def test_the_study_runs(tmp_path):
-    store = fill_store(tmp_path, EXAMPLES / "study.toml", trials=1)
-    rows = store.query("SELECT DISTINCT method, status FROM trials").rows
-    assert set(rows) == {(name, "ok") for name in ("tabu", "evolve", "de", "ds1", "ds2")}
+def test_no_method_of_the_paper_spends_more_and_random_search_is_the_worst(paper):
+    store = Store(paper / "results")
+    spent = "SELECT min(evaluations + moves), max(evaluations + moves) FROM trials WHERE budget > 0"
+    assert store.query(spent).rows == [(3999, 4000)]
+    last = "SELECT label, best_rank FROM method_ranks ORDER BY mean_rank DESC LIMIT 1"
+    assert store.query(last).rows == [("random_search", 7)]
+    improved = "SELECT min(share_improved) FROM change_from_start WHERE label = 'late_acceptance'"
+    assert store.query(improved).rows == [(1,)]
+
+
+def test_the_figure_of_the_paper_is_drawn(paper, monkeypatch):
+    monkeypatch.chdir(paper)
+    panels = runpy.run_path("figure.py")["panels"]
+    curves = [{line.get_label() for line in axes.lines} for axes in panels.values()]
+    assert [len(labels) for labels in curves] == [8, 8, 8] and (paper / "figure.png").exists()
+
+
+def test_the_paper_is_verified_from_its_store_alone(paper):
+    result = run_gms("verify", "late-acceptance", "--trust", "--sample", "27", cwd=paper)
+    assert result.returncode == 0 and re.findall(r"\d+", result.stdout)[-3:] == ["27", "0", "0"]
+
+
+@pytest.mark.parametrize("case", ["1ts", "2ts", "unit21"])
+def test_the_method_of_the_paper_improves_on_directed_search_too(built_in, case):
+    solution = gms.solve(built_in(case), f"{PAPER}/methods.py:late_acceptance", budget=4000)
+    assert solution.objective < 0.999 * solution.start_objective
 
 
 def test_the_method_in_the_manual_runs(built_in, tmp_path):
     page = (EXAMPLES.parent / "docs/own-methods.md").read_text(encoding="utf-8")
     (tmp_path / "climb.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     solution = gms.solve(built_in("2ts"), f"{tmp_path}/climb.py:climb")
-    assert (solution.evaluations, solution.objective < solution.start_objective) == (5001, True)
+    assert (solution.evaluations, solution.objective < solution.start_objective) == (5000, True)

@@ -34,6 +34,7 @@ def public_objects():
     yield from (run_study, study_flow.fn, Store, Store.query, Store.summary)
     yield from (Result, Result.records, Result.df, Result.arrow, gms.Load.from_series)
     yield from (gms.Search.score, gms.Search.score_many, gms.Search.must_stop)
+    yield from (gms.Search.violation, gms.Search.violation_many)
 
 
 @pytest.mark.parametrize("public", [*public_objects()], ids=lambda each: each.__qualname__)

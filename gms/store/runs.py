@@ -185,6 +185,7 @@ def run_rows(plan: Plan, run_id: int, name: str, origin: Origin) -> dict[str, It
         "scenarios": _scenarios(plan),
         "planned_options": _planned_options(plan),
         "parameter_sets": _parameter_sets(plan, first_set_id),
+        "method_code": _method_code(plan),
         "planned_trials": _planned_trials(plan, first_set_id),
         "published": _published(plan),
         "planned_replans": _planned_replans(plan),
@@ -254,12 +255,12 @@ def _run(plan: Plan, name: str, origin: Origin) -> Iterator[Row]:
         "description": plan.study.description,
         "started_at": datetime.now(UTC),
         "definition": json.dumps(origin.definition),
-        "versions": _versions(),
+        "versions": software_versions(),
     }
 
 
 @cache
-def _versions() -> str:
+def software_versions() -> str:
     own = {"gms": version("gms-studies"), "python": platform.python_version()}
     return json.dumps(own | {name: version(name) for name in _LIBRARIES})
 
@@ -352,6 +353,16 @@ def _parameter_sets(plan: Plan, first_set_id: int) -> Iterator[Row]:
             "planned": len(each.trial_ids),
             **each.choice.conditions.given,
         }
+
+
+def _method_code(plan: Plan) -> Iterator[Row]:
+    """Users' own methods, so that their trials can be computed again without their files."""
+    for code in dict.fromkeys(each.choice.method.code for each in plan.sets):
+        if code is not None:
+            from gms.solvers.own import RUNNER_VERSION  # It loads Numba, which queries do without.
+
+            versions = {"method_version": code.version, "runner_version": RUNNER_VERSION}
+            yield {"method": code.name, **versions, "code": code.as_text()}  # type: ignore[attr-defined]
 
 
 def _planned_trials(plan: Plan, first_set_id: int) -> Iterator[Row]:

@@ -120,6 +120,9 @@ RUN_TABLES = {
         budget=WHOLE,
         start_from=TEXT,
     ),
+    "method_code": _table(
+        run_id=WHOLE, method=TEXT, method_version=WHOLE, runner_version=WHOLE, code=TEXT
+    ),
     "planned_trials": _table(run_id=WHOLE, set_id=WHOLE, trial=WHOLE, trial_id=TEXT),
     "published": _table(
         _SCENARIO, method=TEXT, objective=REAL, evaluations=WHOLE, source=TEXT, transfer=REAL

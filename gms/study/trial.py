@@ -128,6 +128,14 @@ def trial_row(spec: TrialSpec, seconds: float, outcome: Row) -> Row:
     }
 
 
+def spec_of_row(row: Row, code: "OwnCode | None") -> TrialSpec:
+    """The trial that a stored row asks for. Its id is worked out anew, and should be the row's."""
+    method = (row["method"], row["method_version"], row["params"])
+    parts = (row["scenario_id"], *method, row["time_limit_s"], row["seed"])
+    conditions = Conditions(row["budget"], row["start_from"])
+    return TrialSpec(trial_id(*parts, conditions), *parts, code=code, conditions=conditions)
+
+
 def run_bound(case: Case, spec: BoundSpec, interrupt: threading.Event | None = None) -> Row | None:
     """The bound's row, or None once `interrupt` is set. Only a row with an error is tried again."""
     from gms.solvers.search import prepare

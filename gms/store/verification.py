@@ -1,0 +1,300 @@
+"""Computing a run's trials again from the store alone, and comparing them with what it holds.
+
+A trial is a pure function of its scenario and its row, so it should come out the same. One that
+cannot be repeated is never counted as the same, though its schedule is still scored again.
+"""
+
+import math
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import lru_cache
+from itertools import chain, zip_longest
+from pathlib import Path
+from typing import NamedTuple
+
+import duckdb
+import pyarrow as pa
+
+from gms.errors import GmsError, refusal, suggest
+from gms.evaluation import evaluate
+from gms.model import Case
+from gms.own_code.versions import VersionedCode
+from gms.registry import METHODS
+from gms.solvers.methods import find_method
+from gms.solvers.own import RUNNER_VERSION
+from gms.store import Store
+from gms.store.cases import named_case
+from gms.store.database import DATABASE
+from gms.store.schema import SCHEMAS, Row, to_arrow
+from gms.store.snapshot import Connection
+from gms.study.given import GIVEN
+from gms.study.trial import TrialSpec, spec_of_row
+
+# Another processor may round the last digits otherwise.
+ROUNDING = 1e-9
+TRIALS_AT_ONCE = 2000
+# Times never repeat, and messages are reworded without a new version.
+_NOT_COMPARED = ("seconds", "finished_at", "notices", "error", "proof", "violations")
+_COMPARED = [name for name in SCHEMAS["trials"].names if name not in _NOT_COMPARED]
+_OF_ALTERED_ROWS = (GmsError, LookupError, TypeError, ValueError)
+
+_PLANNED = """
+    SELECT trial_id, method, scenario_id
+    FROM (
+        SELECT trial_id FROM planned_trials WHERE run_id = $1
+        UNION SELECT unnest([ds1_trial_id, ds2_trial_id]) FROM scenarios WHERE run_id = $1
+    )
+    LEFT JOIN trials USING (trial_id)
+    ORDER BY scenario_id, method, trial_id
+"""
+
+Rerun = Callable[[Case, TrialSpec], Row]
+
+
+class Obstacle(StrEnum):
+    """Why a trial could not be repeated."""
+
+    UNFINISHED = "unfinished"
+    FAILED = "failed"
+    TIME_LIMIT = "time-limit"
+    OTHER_VERSION = "other-version"
+    UNTRUSTED = "untrusted"
+    NO_CODE = "no-code"
+    FAILS_HERE = "fails-here"
+
+
+class Difference(NamedTuple):
+    """`what` is a column of `trials`, or else says where the difference lies."""
+
+    what: str
+    stored: object
+    found: object
+
+
+class Finding(NamedTuple):
+    """A trial was repeated exactly if it has neither differences nor an obstacle.
+
+    Attributes:
+        detail: The error, if it fails here.
+        is_rescored: Whether its schedule was scored again, in place of a repeat.
+    """
+
+    trial_id: str
+    case_name: str = ""
+    method: str = ""
+    differences: tuple[Difference, ...] = ()
+    obstacle: Obstacle | None = None
+    detail: str = ""
+    is_rescored: bool = False
+
+
+@dataclass(frozen=True)
+class StoredTrial:
+    """All that is needed to verify one trial. Any thread may do so.
+
+    Attributes:
+        copy: Its row in gms.duckdb, if that has one.
+        case: None if the store's scenario is not the one that the trial names.
+        obstacle: What is known beforehand to stand in the way.
+    """
+
+    row: Row
+    copy: Row | None
+    case: Case | None
+    spec: TrialSpec
+    obstacle: Obstacle | None
+    can_score: bool
+
+    def verify(self, rerun: Rerun) -> Finding:
+        row, case, obstacle, detail = self.row, self.case, self.obstacle, ""
+        differences = list(self._record_differences())
+        if case and not (differences or obstacle):
+            (again,) = to_arrow("trials", [rerun(case, self.spec)]).to_pylist()
+            changed = list(_differences(row, again))
+            if again["status"] == "failed":
+                obstacle, detail = Obstacle.FAILS_HERE, again["error"]
+            elif changed and row["time_limit_s"] is not None:
+                obstacle = Obstacle.TIME_LIMIT  # It ended early, but its pace followed the clock.
+            else:
+                differences += changed
+        is_rescored = bool(obstacle) and self.can_score and row["status"] == "ok"
+        if case and is_rescored:
+            differences += _score_differences(case, row)
+        names = (row["trial_id"], case.name if case else "", row["method"])
+        return Finding(*names, tuple(differences), obstacle, detail, is_rescored)
+
+    def _record_differences(self) -> Iterator[Difference]:
+        if self.spec.trial_id != self.row["trial_id"]:
+            yield Difference("the hash of its settings", self.row["trial_id"], self.spec.trial_id)
+        if self.case is None:
+            yield Difference("its scenario", self.row["scenario_id"], "altered or missing")
+        # A failed trial may have been tried again since the copy was made.
+        if self.copy and self.copy["status"] != "failed":
+            for each in _differences(self.copy, self.row):
+                yield each._replace(what=f"{each.what} in {DATABASE}")
+
+
+class StoredRun:
+    """One run of a study, open for verifying.
+
+    Attributes:
+        record: Its row of `runs`.
+        missing: A finding for each trial that it planned, and that the store lacks.
+        trial_ids: Its other trials, baselines included, by scenario.
+    """
+
+    def __init__(self, store: Store, connection: Connection, study: str, trust: bool) -> None:
+        self._store, self._connection, self._trust = store, connection, trust
+        runs = _records(connection, "FROM runs WHERE is_latest")
+        if not (found := [run for run in runs if run["study"] == study]):
+            names = [name for (name,) in connection.sql("SELECT study FROM runs").fetchall()]
+            if study in names:
+                hint = f"`gms store list {study}` shows its runs."
+                raise refusal(str(store.path), f"The study '{study}' has no such run.", hint)
+            hint = suggest(study, names) if names else "Run `gms study`."
+            raise refusal(str(store.path), f"The store has no study '{study}'.", hint)
+        (self.record,) = found
+        planned = connection.execute(_PLANNED, [self.record["run_id"]]).fetchall()
+        self._methods = {key: method for key, method, _ in planned if method is not None}
+        self.trial_ids = list(self._methods)
+        self.missing = [self._missing(key) for key, method, _ in planned if method is None]
+        self._scenario = lru_cache(maxsize=1)(self._read_scenario)
+        self._code = lru_cache(maxsize=None)(self._read_code)
+
+    def sample(self, count: int) -> list[str]:
+        """Drawn afresh each time, and from each method in turn, so that none escapes."""
+        by_method = defaultdict(list)
+        for key in random.sample(self.trial_ids, len(self.trial_ids)):
+            by_method[self._methods[key]].append(key)
+        in_turns = filter(None, chain.from_iterable(zip_longest(*by_method.values())))
+        chosen = set(list(in_turns)[:count])
+        return [key for key in self.trial_ids if key in chosen]
+
+    def trials(self, trial_ids: Sequence[str]) -> Iterator[StoredTrial]:
+        """Rows are read a few at a time, as a run may have millions."""
+        for first in range(0, len(trial_ids), TRIALS_AT_ONCE):
+            some = trial_ids[first : first + TRIALS_AT_ONCE]
+            rows, copies = _trial_rows(self._connection, some), self._copies(some)
+            for key in some:
+                yield self._stored_trial(rows[key], copies.get(key))
+
+    def _missing(self, trial_id: str) -> Finding:
+        if self.record["status"] == "completed":
+            return Finding(trial_id, differences=(Difference("its row", "missing", "expected"),))
+        return Finding(trial_id, obstacle=Obstacle.UNFINISHED)
+
+    def _stored_trial(self, row: Row, copy: Row | None) -> StoredTrial:
+        case, of_objective = self._scenario(row["scenario_id"])
+        code, of_method = self._code(row["method"], row["method_version"])
+        obstacle = of_objective or of_method
+        if row["status"] == "failed":
+            obstacle = Obstacle.FAILED
+        elif row["seconds"] >= (row["time_limit_s"] or math.inf):
+            obstacle = Obstacle.TIME_LIMIT
+        return StoredTrial(row, copy, case, spec_of_row(row, code), obstacle, not of_objective)
+
+    def _read_scenario(self, scenario_id: str) -> tuple[Case | None, Obstacle | None]:
+        try:
+            case = named_case(self._connection, scenario_id)
+        except _OF_ALTERED_ROWS:
+            return None, None
+        if self._has_other_objective(case, scenario_id):
+            return case, Obstacle.OTHER_VERSION
+        return (case if case.fingerprint == scenario_id else None), None
+
+    def _has_other_objective(self, case: Case, scenario_id: str) -> bool:
+        sql = "SELECT coalesce(objective_version, 1) AS version FROM problems WHERE scenario_id = ?"
+        (stored,) = _records(self._connection, sql, scenario_id)
+        return stored["version"] != case.objective_revision.version
+
+    def _read_code(self, method: str, version: int) -> tuple[VersionedCode | None, Obstacle | None]:
+        if method in (*METHODS, GIVEN.name):
+            built_in = GIVEN if method == GIVEN.name else find_method(method)
+            return None, None if built_in.version == version else Obstacle.OTHER_VERSION
+        sql = "FROM method_code WHERE method = ? AND method_version = ? ORDER BY run_id = ? DESC"
+        if not (found := _records(self._connection, sql, method, version, self.record["run_id"])):
+            return None, Obstacle.NO_CODE
+        if found[0]["runner_version"] != RUNNER_VERSION:
+            return None, Obstacle.OTHER_VERSION
+        if not self._trust:
+            return None, Obstacle.UNTRUSTED
+        try:
+            return VersionedCode.from_text(found[0]["code"]), None
+        except _OF_ALTERED_ROWS:
+            return None, Obstacle.NO_CODE
+
+    def _copies(self, trial_ids: Sequence[str]) -> dict[str, Row]:
+        """Tables are often drawn from gms.duckdb, in which a value is easy to change."""
+        if not (path := self._store.path / DATABASE).exists():
+            return {}
+        try:
+            with _read_only(path) as connection:
+                return _trial_rows(connection, trial_ids)
+        except duckdb.Error:
+            self._store.notify(
+                f"{path} cannot be read now, so only the parquet files are verified."
+            )
+            return {}
+
+
+@contextmanager
+def open_run(store: Store, study: str, run_id: int | None, trust: bool) -> Iterator[StoredRun]:
+    """The run with this id, or else the study's latest. Stored code runs only with `trust`."""
+    with store.connect_to(set(SCHEMAS), as_latest=run_id) as connection:
+        yield StoredRun(store, connection, study, trust)
+
+
+def _read_only(path: Path) -> Connection:
+    return duckdb.connect(path, read_only=True, config={"enable_external_access": False})
+
+
+def _records(connection: Connection, sql: str, *parameters: object) -> list[Row]:
+    return pa.table(connection.sql(sql, params=parameters or None)).to_pylist()
+
+
+def _trial_rows(connection: Connection, trial_ids: Sequence[str]) -> dict[str, Row]:
+    sql = "FROM trials WHERE trial_id IN (SELECT unnest(?))"
+    return {row["trial_id"]: row for row in _records(connection, sql, list(trial_ids))}
+
+
+def _score_differences(case: Case, row: Row) -> Iterator[Difference]:
+    """Whether the stored schedule is feasible, and has the stored objective."""
+    column = "start_days" if case.calendar.by_day else "start_weeks"
+    try:
+        starts = dict(zip((each.name for each in case.outages), row[column], strict=True))
+        scored = evaluate(case, starts, indices=False)
+    except _OF_ALTERED_ROWS:
+        scored = None
+    if scored is None or not scored.feasible:
+        yield Difference(column, row[column], "not feasible")
+    elif not _is_same(row["objective"], scored.objective):
+        yield Difference("objective", row["objective"], scored.objective)
+
+
+def _differences(stored: Row, found: Row) -> Iterator[Difference]:
+    for column in _COMPARED:
+        if column in stored and not _is_same(stored[column], found[column]):
+            yield _narrowed(Difference(column, stored[column], found[column]))
+
+
+def _narrowed(difference: Difference) -> Difference:
+    """Of two lists, the first items that differ."""
+    what, stored, found = difference
+    if not (isinstance(stored, list) and isinstance(found, list)):
+        return difference
+    pairs = enumerate(zip_longest(stored, found), 1)
+    return next(Difference(f"{what}[{at}]", *pair) for at, pair in pairs if not _is_same(*pair))
+
+
+def _is_same(one: object, other: object) -> bool:
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=ROUNDING)
+    if isinstance(one, list) and isinstance(other, list):
+        return all(_is_same(*pair) for pair in zip_longest(one, other))
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return all(_is_same(one[key], other.get(key)) for key in one if key in _COMPARED)
+    return one == other
