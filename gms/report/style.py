@@ -183,8 +183,8 @@ def inline_svg(svg: str, name: str) -> Markup:
     width, height = map(float, _SIZE.findall(svg)[0])
     least_px = width * _LEAST_TEXT_PX / min(map(float, _FONT_SIZE.findall(svg)), default=width)
     ends = [*map(float, "".join(_BREAKS.findall(svg)).split()), height]
-    sizes = f"--least-width: {least_px:.0f}px; --first-part: {width:g} / {ends[0]:g}"
-    parts = [f'<div class="chart" style="{sizes}">{svg}</div>']
+    sizes = f"min-width: {least_px:.0f}px; aspect-ratio: {width:g} / {ends[0]:g}"
+    parts = [f'<div class="chart"><div style="{sizes}">{svg}</div></div>']
     for top, bottom in pairwise(ends):
         window = f"0 {top:g} {width:g} {bottom - top:g}"
         parts.append(f'<svg class="printed" viewBox="{window}"><use href="#figure_1"/></svg>')
