@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from gms.notices import counted
 from gms.registry import find_objective
 from gms.report import wording
-from gms.report.study.results import Row, StudyResults, grouped, scenario_of, unit_of
+from gms.report.study.results import Row, StudyResults, grouped, is_variant, scenario_of, unit_of
 from gms.report.study.tables import Column, ReportTable, number, text
 from gms.report.wording import listed, shortened
 
@@ -41,7 +41,11 @@ def changes(results: StudyResults) -> list[str]:
 
 def replan_failures(replans: list[Row]) -> list[str]:
     """Sentences on the plans that the input is to blame for, from a run's `run_replans`."""
-    lost = {row.case_name: row for row in replans if row.status in ("unreadable", "infeasible")}
+    lost = {
+        row.case_name: row
+        for row in replans
+        if row.status == "unreadable" or (row.status == "infeasible" and not is_variant(row))
+    }
     sentences = []
     for name, row in list(lost.items())[:MAX_CASES_EXPLAINED]:
         verdict = "could not be used" if row.status == "unreadable" else "could not be mended"

@@ -23,6 +23,7 @@ from gms.report.study.results import (
     StudyResults,
     distance_from_read,
     grouped,
+    is_variant,
     plainest_scenarios,
     scenario_of,
     ties,
@@ -30,6 +31,7 @@ from gms.report.study.results import (
 )
 from gms.report.study.standings import comparisons, leaders
 from gms.report.study.tables import ReportTable
+from gms.report.study.what_if import WhatIfSection
 from gms.report.wording import listed, shortened
 
 if TYPE_CHECKING:
@@ -61,7 +63,10 @@ class StudySection(Protocol):
     def charts(self, results: StudyResults, experiment: Experiment) -> Iterator["Chart"]: ...
 
 
-SECTIONS: tuple[StudySection, ...] = (NetworkSection(),)
+SECTIONS: tuple[StudySection, ...] = (
+    WhatIfSection(),
+    NetworkSection(),
+)
 
 
 def findings(results: StudyResults) -> list[str]:
@@ -131,8 +136,9 @@ def experiment_findings(results: StudyResults, experiment: Experiment) -> list[s
 def _lost_cases(best: list[Row]) -> dict[str, Row]:
     """A case is lost if it has no schedule as it was read or, if that was not run, at all."""
     lost = {}
-    for name, trials in grouped(best, lambda trial: trial.case_name).items():
-        deciding = [trial for trial in trials if distance_from_read(trial) == 0] or trials
+    for name, trials in grouped(best, lambda trial: trial.base_case).items():
+        own = [trial for trial in trials if not is_variant(trial)]
+        deciding = [trial for trial in own if distance_from_read(trial) == 0] or own
         infeasible = [trial for trial in deciding if trial.status == "infeasible"]
         if infeasible and all(trial.status != "ok" for trial in deciding):
             lost[name] = max(infeasible, key=_is_proof)
@@ -146,6 +152,7 @@ def _is_proof(trial: Row) -> bool:
 def _variants_without_schedule(best: list[Row]) -> Iterator[str]:
     lost = _lost_cases(best)
     trials = [t for t in best if t.status == "infeasible" and t.case_name not in lost]
+    trials = [trial for trial in trials if not is_variant(trial)]  # A what-if has its answer.
     for is_proof, alike in grouped(trials, _is_proof).items():
         names = listed([shortened(name, 64) for name in grouped(alike, scenario_of)], 4)
         yield f"No schedule {'exists' if is_proof else 'was found'} for {names}."
@@ -162,20 +169,22 @@ def _unusable_cases(results: StudyResults) -> Iterator[str]:
 
 
 def _failed_trials(results: StudyResults) -> Iterator[str]:
-    if not any(each.failed for each in results.sets):
+    if not results.trial_counts.failed:
         return
-    (first,) = results.rows(
+    found = results.rows(
         """
         SELECT *, count(DISTINCT trial_id) OVER () AS failed FROM trials_vs_reference
         WHERE study = ? AND status = 'failed' ORDER BY set_id, trial LIMIT 1
         """,
         results.study,
     )
-    reason = shortened((first.error or "").partition("\nTraceback")[0], LONGEST_REASON)
-    yield (
-        f"Failed trials: {first.failed:,}. The first is of {results.short_names[first.set_name]} "
-        f"on {shortened(scenario_of(first), 64)}: {reason}"
-    )
+    for first in found:
+        reason = shortened((first.error or "").partition("\nTraceback")[0], LONGEST_REASON)
+        yield (
+            f"Failed trials: {first.failed:,}. The first is of "
+            f"{results.short_names[first.set_name]} on {shortened(scenario_of(first), 64)}: "
+            f"{reason}"
+        )
 
 
 def _unfinished_trials(results: StudyResults) -> Iterator[str]:
@@ -211,6 +220,7 @@ def _size(results: StudyResults) -> str:
     outcomes = {
         "gave a schedule": counts.ok,
         "found no schedule": counts.infeasible,
+        "scored the plan in force": counts.scored,
         "failed": counts.failed,
     }
     whole = {trials: "all" if trials > 1 else "it"}

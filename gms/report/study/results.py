@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from gms.errors import refusal, suggest
 from gms.model import Case
 from gms.notices import spans
-from gms.registry import OBJECTIVES, find_objective
+from gms.registry import GIVEN_METHOD, OBJECTIVES, find_objective
 from gms.report.safe_text import PathHider
 from gms.report.wording import distinct, scenario_name, tied
 from gms.store import Store, catalog
@@ -25,6 +25,7 @@ from gms.store.schema import SCHEMAS
 
 Row = SimpleNamespace
 Key = TypeVar("Key", bound=Hashable)
+Found = TypeVar("Found")
 
 FEWEST_SCENARIOS_RANKED = 3
 # Each rank test is a call into SciPy.
@@ -77,9 +78,15 @@ def varied_parameters(sets: list[Row]) -> list[str]:
     return list(names)
 
 
+def is_variant(row: Row) -> bool:
+    """Whether its case is a what-if, with some option off its first value."""
+    return row.case_name != row.base_case
+
+
 def distance_from_read(scenario: Row) -> float:
     """How far a scenario is from its case as that was read: 0 for the case itself."""
-    return abs(scenario.diversity - 1) + abs(scenario.reserve - 1) + abs(scenario.transfer - 1)
+    levels = scenario.diversity, scenario.reserve, scenario.transfer
+    return sum(abs(level - 1) for level in levels) + is_variant(scenario)
 
 
 def plainest_scenarios(sets: list[Row]) -> list[list[Row]]:
@@ -87,7 +94,7 @@ def plainest_scenarios(sets: list[Row]) -> list[list[Row]]:
     solved = [r for r in grouped(sets, scenario_of).values() if any(each.ok for each in r)]
     plainest: dict[tuple[str, str], list[Row]] = {}
     for rivals in sorted(solved, key=lambda rivals: distance_from_read(rivals[0])):
-        plainest.setdefault((rivals[0].case_name, rivals[0].objective_name), rivals)
+        plainest.setdefault((rivals[0].base_case, rivals[0].objective_name), rivals)
     return sorted(plainest.values(), key=lambda rivals: rivals[0].case_name)
 
 
@@ -132,7 +139,7 @@ class StudyResults:
         self._defined = set(SCHEMAS)
         self._objective = cache(self._read_objective)
         self._summaries: dict[str, list[Row]] = {}
-        self._sentences: dict[object, list[str]] = {}
+        self._found: dict[object, Any] = {}
         self._best_trials: dict[int, list[Row]] = {}
         studies = stored_studies(connection)
         known = (paths_in(run.definition) for run in studies.get(study, ()))
@@ -213,11 +220,11 @@ class StudyResults:
         (dated,) = self.rows(sql, self.run.run_id, name)
         return stored_case(self._connection, parameter_set.scenario_id, name, dated.start_date)
 
-    def cached(self, find: Callable[["StudyResults"], list[str]]) -> list[str]:
-        """The sentences that `find` gives, worked out once for the page and the terminal."""
-        if find not in self._sentences:
-            self._sentences[find] = find(self)
-        return self._sentences[find]
+    def cached(self, find: Callable[["StudyResults"], Found]) -> Found:
+        """What `find` gives, worked out once for the page and the terminal."""
+        if find not in self._found:
+            self._found[find] = find(self)
+        return self._found[find]
 
     @cached_property
     def replans(self) -> list[Row]:
@@ -227,9 +234,10 @@ class StudyResults:
         return self.rows(f"FROM {table} WHERE run_id = ? ORDER BY {order}", self.run.run_id)
 
     def summary(self, name: str, experiment: Experiment | None = None) -> list[Row]:
-        """The study's rows of a summary in `sql/`, computed once."""
+        """The study's rows of a summary in `sql/`, computed once. `given` is no contestant."""
         if name not in self._summaries:
-            self._summaries[name] = self.rows(f"FROM {name} WHERE study = ?", self.study)
+            every = self.rows(f"FROM {name} WHERE study = ?", self.study)
+            self._summaries[name] = [r for r in every if vars(r).get("method") != GIVEN_METHOD]
         rows = self._summaries[name]
         return [row for row in rows if row.experiment == experiment.name] if experiment else rows
 
@@ -288,8 +296,9 @@ class StudyResults:
             SELECT
                 count(*) AS planned, count(status) AS finished, count(DISTINCT method) AS methods,
                 count(status) FILTER (is_unlisted) AS unlisted,
-                count(*) FILTER (status = 'ok') AS ok,
-                count(*) FILTER (status = 'infeasible') AS infeasible,
+                count(*) FILTER (status = 'ok' AND violations IS NULL) AS ok,
+                count(*) FILTER (status = 'infeasible' AND violations IS NULL) AS infeasible,
+                count(violations) AS scored,
                 count(*) FILTER (status = 'failed') AS failed
             FROM wanted LEFT JOIN trials USING (trial_id)
             """,

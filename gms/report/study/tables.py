@@ -361,7 +361,7 @@ def _pooled(results: StudyResults) -> TextTable:
             median(seconds) FILTER (status = 'ok') AS seconds,
             bool_or(is_outside_budget) AS is_outside_budget
         FROM trials_vs_reference JOIN gms_budgets USING (set_id)
-        WHERE study = ? GROUP BY experiment, label ORDER BY min(set_id)
+        WHERE study = ? AND method <> 'given' GROUP BY experiment, label ORDER BY min(set_id)
         """,
         results.study,
     )
