@@ -223,10 +223,10 @@ class Study(_Table):
     source: str = ""
     transfer: Several[Positive] = (1.0,)
     # Left out of the record unless set, so that a study stored before them still matches its file.
-    budget: Annotated[Count, Field(le=MOST_EFFORT)] | None = Field(None, exclude_if=not_)
-    start_from: StartFrom | None = Field(None, exclude_if=not_)
-    vary: dict[str, dict[str, Any]] = Field({}, exclude_if=not_)
-    one_at_a_time: Annotated[bool, Field(strict=True)] = Field(False, exclude_if=not_)
+    budget: Annotated[Count, Field(le=MOST_EFFORT)] | None = Field(default=None, exclude_if=not_)
+    start_from: StartFrom | None = Field(default=None, exclude_if=not_)
+    vary: dict[str, dict[str, Any]] = Field(default={}, exclude_if=not_)
+    one_at_a_time: Annotated[bool, Field(strict=True)] = Field(default=False, exclude_if=not_)
     _folder: Path = Path()
     _file: Path | None = None
     _notices: tuple[Notice, ...] = ()

@@ -20,7 +20,8 @@ from gms.inputs.cases import Reading, read_case_files, read_folder
 from gms.inputs.memory import Memory, remembering
 from gms.inputs.options import ReadOptions, tidy
 from gms.model import Case
-from gms.notices import Fault, joined
+from gms.model.case import own_starts
+from gms.notices import Fault, joined, option
 from gms.scenarios import make_scenario
 from gms.scenarios.network import transfers_for
 from gms.solvers.method import BOUND_VERSION
@@ -63,7 +64,7 @@ class Plan:
     @cached_property
     def cases(self) -> dict[str, Case]:
         """The case of each scenario id."""
-        cases = (each.case for each in (*self.sets, *self.scenarios))
+        cases = [each.case for each in self.sets] + [each.case for each in self.scenarios]
         return {case.fingerprint: case for case in cases}
 
     @cached_property
@@ -143,9 +144,12 @@ class CaseReader:
             self._memory.clear()
         with remembering(self._memory) if entry.variation.places else nullcontext():
             case = read_with_plan(entry, self._today)
-        if entry.variation.is_scored and case.present and case.present.error:
-            problem = "The method given has no plan to score."
-            raise refusal("", problem, case.present.error, "given-without-plan")
+        if entry.variation.is_scored and case.present and (reason := case.present.error):
+            if entry.schedule is None and not own_starts(case.present.case):
+                reason = "Give the case a " + option("schedule") + ", or the method other cases."
+            raise refusal(
+                "", "The method given has no plan to score.", reason, "given-without-plan"
+            )
         return case
 
 

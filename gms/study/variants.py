@@ -132,12 +132,13 @@ def option_values(
         levels: For diversity, reserve and transfer: its own, and all that its case runs at.
     """
     in_force = given(read_with) | entry.model_dump(include=set(_KEYS) - set(OPTIONS))
-    varied = []
+    varied: list[tuple[str, str | None, Any, int]] = []
     for (key, values), place in zip(experiment.vary.items(), entry.variation.places, strict=True):
         (label, value), own = list(values.items())[place], in_force.pop(key, None)
         if _is_as_read(value):
-            label, value = None if own is None else as_text(own), own
-        varied.append((key, label, value, place))
+            varied.append((key, None if own is None else as_text(own), own, place))
+        else:
+            varied.append((key, label, value, place))
     for key, (level, listed) in levels.items():
         if len(listed) > 1:
             varied.append((key, as_text(level), level, listed.index(level)))

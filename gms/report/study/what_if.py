@@ -21,6 +21,7 @@ from gms.report.study.results import (
 )
 from gms.report.study.tables import SCENARIO, Column, ReportTable, number, text
 from gms.report.wording import listed, shortened
+from gms.study.variants import AS_READ
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +33,13 @@ MAX_VALUES_NAMED = 5
 MAX_PANELS = 6
 _LONGEST_NAME, _LONGEST_REASON = 64, 240
 _WIDEST_LINEAR_RATIO = 100
-_AS_READ = "as read"
+_MOST_TIMES = 1_000
+_STEPS_OF_FINE_LOADS = """
+    SELECT scenario_id, planning_step FROM problems WHERE scenario_id IN (
+        SELECT scenario_id FROM load_steps WHERE step = 1
+        UNION ALL SELECT scenario_id FROM weather_steps WHERE step = 1
+    )
+"""
 
 _COLUMNS = [
     *(SCENARIO, number("Best plan", "best"), text("Found by", "found_by"), text("Unit", "unit")),
@@ -54,7 +61,7 @@ class Future:
         given: The trial of the plan in force, if there is one.
         replan: Its row of `run_replans`, if it has one.
         options: Its rows of `planned_options` that are varied.
-        step: The period of its plan, if its objective is a sum of one figure for each period.
+        step: The period of its plan, if that decides at which peaks its objective is taken.
     """
 
     scenario: Row
@@ -154,8 +161,7 @@ def _futures(results: StudyResults) -> dict[str, list[Future]]:
     best = by_scenario(results.best_trials(run_id))
     options = by_scenario([row for row in results.of_run("planned_options", "axis") if row.axis])
     replans = {(row.experiment, row.case_name): row for row in results.replans}
-    problems = results.rows("SELECT scenario_id, planning_step FROM problems")
-    steps = {row.scenario_id: row.planning_step for row in problems}
+    steps = {row.scenario_id: row.planning_step for row in results.rows(_STEPS_OF_FINE_LOADS)}
     for experiment in results.experiments:
         futures = found[experiment.name] = list[Future]()
         for name, (first, *_) in experiment.by_scenario.items():
@@ -167,7 +173,7 @@ def _futures(results: StudyResults) -> dict[str, list[Future]]:
                     given[key][0] if key in given else None,
                     replans.get(key),
                     options.get(key, []),
-                    "" if unit_of(first) == "MWh" else steps[first.scenario_id],
+                    "" if unit_of(first) == "MWh" else steps.get(first.scenario_id, ""),
                 )
                 futures.append(future)
     return found
@@ -191,7 +197,7 @@ def _axes(futures: list[Future]) -> dict[str, Axis]:
 
 
 def _value(option: Row) -> str:
-    return shortened(option.value or _AS_READ, _LONGEST_NAME)
+    return shortened(option.value or AS_READ, _LONGEST_NAME)
 
 
 def _plan_in_force(name: str, futures: list[Future]) -> Iterator[str]:
@@ -272,7 +278,7 @@ def _change(future: Future, first: Future) -> str:
         return ""
     if _are_alike(future, future.best, first.best):
         return ", much as before"
-    if old <= first.scenario.tie_margin:
+    if old <= first.scenario.tie_margin or not 0 <= new < _MOST_TIMES * old:
         return f", against {wording.objective(old)}"
     if new >= 2 * old:
         return f", {wording.brief(new / old)} times as much"
@@ -327,9 +333,7 @@ def _caveat(axis: Axis) -> Iterator[str]:
     if len({name for name, _ in measures}) > 1:
         yield "These are different objectives, and cannot be compared."
     elif len(measures) > 1:
-        yield (
-            'A sum over days cannot be compared with one over weeks: give the case step = "day".'
-        )
+        yield ('Daily peaks cannot be compared with weekly ones: give the case step = "day".')
 
 
 def _table_row(future: Future) -> Row:
@@ -417,7 +421,7 @@ def _draw(axes: "Axes", axis: Axis, width_in: float) -> None:
         drawing.no_gulf(axes.yaxis, futures[0].scenario.tie_margin)
     ticks = drawing.evenly(list(zip(xs, axis, strict=True)), int(width_in))
     most = int(10 * width_in / len(ticks))
-    labels = [shortened(option.value or _AS_READ, most) for _, (option, _) in ticks]
+    labels = [shortened(option.value or AS_READ, most) for _, (option, _) in ticks]
     axes.set_xticks([x for x, _ in ticks], labels)
     axes.set_xlim(xs[0] - margin, xs[-1] + margin)
     axes.set_ylabel(drawing.objective_axis(futures[0].scenario))

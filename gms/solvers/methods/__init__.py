@@ -30,7 +30,8 @@ def find_method(method: object, where: str = "", folder: Path = Path()) -> Metho
     if method == GIVEN_METHOD:
         raise refusal(where, f"Only a study has '{method}'.", "To score one plan, use evaluate.")
     if not is_reference(method):
-        hint = _OWN if {".", ":"} & set(method) else f"{suggest(method, METHODS)} {_OWN}"
+        nearest = suggest(method, [*METHODS, GIVEN_METHOD])
+        hint = _OWN if {".", ":"} & set(method) else f"{nearest} {_OWN}"
         raise refusal(where, f"There is no method '{method}'.", hint)
     from gms.own_code.sources import named_source
 

@@ -44,8 +44,12 @@ def test_each_axis_is_told_alone_and_an_impossible_future_is_an_answer(tmp_path)
     assert (points["Plan in force, holds"], points["Plan in force, breaks"]) == ([50], [100, 170])
 
 
-def test_a_sum_over_days_is_not_compared_with_one_over_weeks(tmp_path):
-    (_, sentence), rows, charts, _ = what_if(tmp_path, {"overrun_days": [0, 1]})
-    assert rows[1].best > 5 * rows[0].best
-    assert ("times as much" in sentence, 'step = "day"' in sentence) == (False, True)
+def test_an_overrun_does_not_seem_to_help_where_it_makes_the_plan_go_by_the_day(tmp_path):
+    """Each week has one day of high load, so that most days are far safer than their week."""
+    hours = (f"{hour + 1},{480 if hour % 168 < 24 else 200}\n" for hour in range(5 * 168))
+    (load := tmp_path / "hourly.csv").write_text("hour,load_mw\n" + "".join(hours))
+    keys = {"load": str(load), "objective": "peak-eens"}
+    (_, sentence), rows, charts, _ = what_if(tmp_path, {"overrun_days": [0, 1]}, **keys)
+    assert rows[1].best < rows[0].best
+    assert ("% less" in sentence, 'step = "day"' in sentence) == (False, True)
     assert len(charts["what if overrun_days"].axes) == 2
