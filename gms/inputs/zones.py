@@ -34,7 +34,7 @@ _IN_A_HEADER = re.compile(
     r"((?:utc|gmt)(?: ?[-+][\d:]+)?|[aecmp]st|[ecmp][dp]t|ae[sd]t|nz[sd]t|[jb]st|[ce]es?t)"
     r"(?![a-z])(?:/[a-z]{3,4}\b)?"
 )
-_ESTIMATED = re.compile(r"^\W*(?i:est)|(?i:end|finish|return).*[eE]st(?![a-z])")
+_ESTIMATED = re.compile(r"^\W*EST|^\W*est|Est|est\.|(?i:end|finish|return).*est(?![a-z])")
 
 
 @dataclass(frozen=True)

@@ -190,23 +190,16 @@ OTHERS = {
         lambda case: sorted(peaks(case)),
         [400, 470],
     ),
-    "A profile in UTC": (
-        "wind",
-        {
-            "load": hourly("time,load_mw", "2027-02-01", 168, lambda n: (500 if n == 30 else 400,)),
-            "wind": hourly(
-                "time,wind_mw", "2027-01-31 23:00", 168, lambda n: (70 if n == 30 else 5,)
-            ),
-        },
-        {"subtract": "wind.sql"},
-        peaks,
-        [430],
-    ),
 }
 
 
 def test_each_recipe_has_a_test():
-    assert RECIPES.keys() == FLEETS.keys() | OTHERS.keys()
+    of_operators = (Path(__file__).parents[1] / "outages/test_operators_lists.py").read_text(
+        "utf-8"
+    )
+    assert {
+        title for title in RECIPES if title not in of_operators
+    } == FLEETS.keys() | OTHERS.keys()
 
 
 @pytest.mark.parametrize("title", FLEETS)
