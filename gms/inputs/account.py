@@ -138,9 +138,21 @@ def _idle(text: str) -> Notice:
     return Notice(text, level="warning", kind="no-effect")
 
 
+def _work(case: Case) -> float:
+    """The MW out, summed over the periods. Where fixed outages overlap, the deepest counts."""
+    alone, deepest_mw = 0.0, dict[tuple[str, int], float]()
+    for each in case.outages:
+        if each.is_fixed and each.unit in case.overlapped_derates:
+            for period in range(each.earliest_start, each.earliest_start + each.weeks):
+                key = each.unit, period
+                deepest_mw[key] = max(deepest_mw.get(key, 0), each.capacity_mw)
+        else:
+            alone += each.capacity_mw * each.weeks
+    return alone + sum(deepest_mw.values())
+
+
 def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
     calendar = case.calendar
-    work = sum(outage.capacity_mw * outage.weeks for outage in case.outages)
     peak_mw = max(case.load.peak_mw)
     series = case.load.years[0].series
     extent = counted(case.weeks, case.step)
@@ -150,7 +162,7 @@ def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
         extent += f" from {case.start_date}"
     lines = [
         f"Fleet: {counted(len(case.units), 'firm unit')}, {round(case.installed_mw, 3):,.12g} MW; "
-        f"{counted(len(case.outages), 'outage')}, {round(work, 1):,.12g} MW-{case.step}s",
+        f"{counted(len(case.outages), 'outage')}, {round(_work(case), 1):,.12g} MW-{case.step}s",
         *_fleet_changes(case),
         *describe_network(case),
         f"{'Net load' if is_net else 'Load'}: {extent}; peak {round(peak_mw, 2):,.12g} MW "

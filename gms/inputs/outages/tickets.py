@@ -48,7 +48,9 @@ def ticket_outages(
         outages += (replace(each, ticket=ticket or _made_name(each, calendar)) for each in own)
     if repeats:
         log.note(
-            table.source, f"left out {counted(repeats, 'row')} that another repeats", "repeats"
+            table.source,
+            f"left out {counted(repeats, 'row')} that only repeated another's days and size",
+            "repeats",
         )
     if clashes and not columns.unsettled:
         _ask_about_clashes(table, columns, ids, clashes, log)
