@@ -30,7 +30,7 @@ _WITH_SUMMER_TIME = {
 _KINDS = ("load", "subtract", "outages", "units", "lines", "ratings", "schedule")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?")
 _IN_A_HEADER = re.compile(
-    r"(?i)(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))"
+    r"(?i)(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z]))|(?=utc))"
     r"((?:utc|gmt)(?: ?[-+][\d:]+)?|[aecmp]st|[ecmp][dp]t|ae[sd]t|nz[sd]t|[jb]st|[ce]es?t)"
     r"(?![a-z])(?:/[a-z]{3,4}\b)?"
 )

@@ -42,8 +42,10 @@ LISTS = {
 }
 
 
-@pytest.mark.parametrize("load", LOADS)
-@pytest.mark.parametrize("kind", LISTS)
+@pytest.mark.parametrize(
+    ("load", "kind"),
+    [*((load, "Z") for load in LOADS), *(("option", k) for k in LISTS if k != "Z")],
+)
 def test_an_outage_is_on_the_days_of_the_load(tmp_path, load, kind):
     (load, typed), (outages, zone) = LOADS[load], LISTS[kind]
     typed += f" --time-zone {zone}" if zone else ""

@@ -9,16 +9,32 @@ from dataclasses import replace
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log
 from gms.inputs.tables.columns import Columns, named_column
-from gms.inputs.tables.dates import DAY, Horizon, Times, read_times, split_date, tidy_time
-from gms.inputs.tables.labels import OUTAGE, PUBLISHED, VERSION, Field, parse_header, vocabulary
-from gms.inputs.tables.numbers import is_empty
+from gms.inputs.tables.dates import (
+    DAY,
+    Horizon,
+    Times,
+    read_times,
+    serial_text,
+    split_date,
+    tidy_time,
+)
+from gms.inputs.tables.labels import OUTAGE, VERSION, Field, parse_header, vocabulary
+from gms.inputs.tables.numbers import is_empty, parse_number
 from gms.inputs.tables.row_choice import OF_OUTAGES, is_in_a_condition, rows_that_count, skipping
 from gms.inputs.tables.sources import by_query
-from gms.inputs.tables.table import Table
+from gms.inputs.tables.table import Table, has_no_value
 from gms.inputs.tables.unused import ignoring, naming
-from gms.notices import Placeholder, counted, listed, quoted, spans
+from gms.notices import Phrase, Placeholder, counted, listed, quoted, spans
 
 _NUMBERED = re.compile(r"\D*(\d{1,18}(?:[.,]\d+)?)")
+# The headers of the times at which rows were filed, the most telling first.
+_FILED = (
+    r"publi|issued|posted|revis|version|report|\bas ?of\b",
+    r"updat|modif|chang|mise a jour|timestamp",
+    r"creat|submi|filed|receiv|entered",
+)
+_OF_THE_WORK = r"start|begin|\bend\b|finish|return|\bdue\b"
+_OF_A_UNIT = r"unit|asset|resource|plant|eic|duid"
 _DONE = vocabulary("completed complete finished ended termine terminee")
 _OF_AN_OLD_VERSION = r"supersed|replaced|obsolete|outdated|old ?version|latest"
 _MOST_CHOICES = 6
@@ -38,12 +54,13 @@ def standing_rows(
     """
     named = named_column(table, VERSION.name, options, log)
     numbered = _ranked(table, columns, VERSION) if named is None else [named]
-    if numbered and "outage" in columns.of:
-        table = _without_version_in_ids(table, columns.of["outage"], numbered[0])
-        _ask_about_other_ids(table, columns)
-    columns.pass_over(*numbered, *(dated := _ranked(table, columns, PUBLISHED)))
+    columns.pass_over(*numbered, *(dated := _times_of_filing(table, columns)))
     outdated = set[int]()
     if "outage" in columns.of:
+        if numbered:
+            table = _without_version_in_ids(table, columns.of["outage"], numbered[0])
+        if numbered or (dated and parse_header(table.headers[columns.of["outage"]]).key == "id"):
+            _ask_about_other_ids(table, columns, (numbered or dated)[0], units)
         tickets = _tickets(table, columns, units)
         for column in [c for c in numbered or dated if _varies(table, c, tickets)][:1]:
             columns.use(column, VERSION.name)
@@ -76,10 +93,29 @@ def ids_of(table: Table, columns: Columns) -> list[str]:
     return ["" if is_empty(text) else text for text in table.names(columns.of["outage"])]
 
 
+def asking_for_versions(table: Table, columns: Columns, row: int, other: int) -> Phrase:
+    """The start of a hint. It offers the columns of figures in which these two rows differ."""
+    differing = (c for c in columns.spare() if table.columns[c][row] != table.columns[c][other])
+    likely = [table.headers[c] for c in differing if any(map(str.isdigit, table.texts(c)[row]))]
+    offers = naming(table, VERSION.name, *likely[:_MOST_CHOICES] or [Placeholder("HEADER")])
+    return "If a column tells versions apart, give " + offers
+
+
 def _ranked(table: Table, columns: Columns, field: Field) -> list[int]:
     """The spare columns that may be this field, the likeliest first."""
     ranks = ((field.rank(table.headers[column]), column) for column in columns.spare())
     return [column for _, column in sorted(pair for pair in ranks if pair[0] is not None)]
+
+
+def _times_of_filing(table: Table, columns: Columns) -> list[int]:
+    headers = {column: parse_header(table.headers[column]) for column in columns.spare()}
+    found = dict.fromkeys(c for words in _FILED for c in headers if headers[c].says(words))
+    return [c for c in found if not headers[c].says(_OF_THE_WORK) and _has_dates(table, c)]
+
+
+def _has_dates(table: Table, column: int) -> bool:
+    first = next((text for text in table.texts(column) if not is_empty(text)), "")
+    return bool(split_date(tidy_time(first)) or serial_text(parse_number(first, "point")[0]))
 
 
 def _grouped(keys: Iterable[Hashable]) -> list[list[int]]:
@@ -112,12 +148,25 @@ def _without_version_in_ids(table: Table, of_ids: int, of_versions: int) -> Tabl
     return table
 
 
-def _ask_about_other_ids(table: Table, columns: Columns) -> None:
+def _ask_about_other_ids(
+    table: Table, columns: Columns, of_versions: int, units: Sequence[str]
+) -> None:
     """One column may number the messages, and another the tickets. REMIT's `mRID` is a ticket's."""
-    own = columns.of["outage"]
-    if not parse_header(table.headers[own]).says("m ?rid"):
-        tickets, others = _grouped(table.names(own)), _ranked(table, columns, OUTAGE)
-        columns.add_rivals("outage", [c for c in others if _grouped(table.names(c)) != tickets])
+    if parse_header(table.headers[columns.of["outage"]]).says("m ?rid"):
+        return
+    own, rivals = _grouped(ids_of(table, columns)), []
+    for column in columns.spare():
+        header, tickets = table.headers[column], _grouped(table.names(column))
+        if OUTAGE.rank(header) is not None:
+            is_rival = tickets != own
+        elif own or not OUTAGE.resembles(header) or parse_header(header).says(_OF_A_UNIT):
+            continue
+        else:
+            keep_to_a_unit = all(len({units[row] for row in rows}) == 1 for rows in tickets)
+            is_rival = keep_to_a_unit and _varies(table, of_versions, tickets)
+        if is_rival:
+            rivals.append(column)
+    columns.add_rivals("outage", rivals)
 
 
 def _ask_for_ids(table: Table, columns: Columns, versions: list[int], log: Log) -> None:
@@ -141,12 +190,15 @@ def _outdated(
     log: Log,
 ) -> set[int]:
     """It `is_doubtful` if the column could also say when each step of one version was filed."""
-    texts, times = table.texts(column), Times({}, set())
-    if (order := _numbers(texts)) is None:
+    times = Times({}, set())
+    if _has_dates(table, column):
         ends = {f: columns.of[f] for f in ("start_date", "end_date") if f in columns.of}
         times = read_times(table, {"filed": column, **ends}, horizon.calendar(), options, log)
         filed = (times.one("filed", row) for row in range(len(table)))
         order = [time.first * DAY + (time.seconds or 0) if time else -math.inf for time in filed]
+    else:
+        order = list(map(_number, table.texts(column)))
+    _check_order(table, ids_of(table, columns), column, tickets, order, log)
     outdated, apart = set[int](), []
     for rows in tickets:
         last = max(order[row] for row in rows)
@@ -166,19 +218,38 @@ def _outdated(
     return outdated
 
 
-def _numbers(texts: Sequence[str]) -> list[float] | None:
-    """The order of versions such as 2, `v10` or `B`. An empty cell comes first."""
-    number_of = {}
-    for text in set(texts):
-        if is_empty(text):
-            number_of[text] = -math.inf
-        elif (found := _NUMBERED.fullmatch(text)) and not split_date(tidy_time(text)):
-            number_of[text] = float(found[1].replace(",", "."))
-        elif len(text) == 1:
-            number_of[text] = ord(text.lower())
-        else:
-            return None
-    return [number_of[text] for text in texts]
+def _number(text: str) -> float:
+    """Of a version such as 2, `v10` or `B`. An empty cell comes first, and any other is NaN."""
+    if is_empty(text):
+        return -math.inf
+    if found := _NUMBERED.fullmatch(text):
+        return float(found[1].replace(",", "."))
+    return ord(text.casefold()[0]) if len(text) == 1 and text.isalpha() else math.nan
+
+
+def _check_order(
+    table: Table,
+    ids: Sequence[str],
+    column: int,
+    tickets: list[list[int]],
+    order: Sequence[float],
+    log: Log,
+) -> None:
+    """An empty version is the original, if every ticket has one. Otherwise it was lost."""
+    cells = table.columns[column]
+    originals = {name for name, cell in zip(ids, cells, strict=True) if is_empty(cell)}
+    are_originals = originals.issuperset(ids)
+    for row in (row for rows in tickets for row in rows):
+        is_lost = is_empty(cells[row]) and not are_originals
+        if is_lost or math.isnan(order[row]) or has_no_value(cells[row]):
+            problem = f"{table.shown(row, column)} does not say which version of "
+            hint = "Give it a number or a time, as the other rows have."
+            log.fault(
+                table.where(row), f"{problem}{quoted(ids[row])} this is.", hint, "bad-version"
+            )
+    for row in [row for row, name in enumerate(ids) if not name][:1]:
+        problem = "The list has versions of tickets, but this row names no ticket."
+        log.fault(table.where(row), problem, "Give each row its ticket's id.", "bad-version")
 
 
 def _reach(times: Times, rows: Iterable[int]) -> tuple[float, float]:
@@ -232,7 +303,6 @@ def _ask_about_withdrawals(
             hint = "If it stands, give " + skipping(table, header, (cells[row] for row in rows))
             if ids:
                 hint += "; if not, " + skipping(table, table.headers[columns.of["outage"]], ids)
-            hint += ". A column of versions is named with "
-            hint += naming(table, VERSION.name, Placeholder("HEADER")) + "."
+            hint += ". " + asking_for_versions(table, columns, row, kept_row[keys[row]]) + "."
             log.fault(table.where(row), problem, hint, "withdrawn-or-not")
             return

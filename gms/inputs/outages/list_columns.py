@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -42,17 +42,27 @@ _OPEN_END = re.compile(
 )
 
 
-def find_units(table: Table, columns: Columns, known: Names) -> list[str]:
-    """Each row's unit. A list may have its name, its code and its plant: the fleet's own counts."""
-    own = references(table, columns, known) if "unit" in columns.of else [""] * len(table)
+def find_units(
+    table: Table, columns: Columns, names: Sequence[str], rows: Iterable[str]
+) -> list[str]:
+    """Each row's unit. A list may have its name, its code and its plant: the fleet's own counts.
+
+    Beside the `names` of units and lines, a cell may name one of the fleet's counted `rows`.
+    """
+    single, known = Names(names), Names([*names, *rows])
+
+    def named() -> list[str]:
+        return list(map(known.resolve, references(table, columns, single)))
+
+    own = named() if "unit" in columns.of else [""] * len(table)
     if "unit" in columns.named:
         return own
     others = columns.spare()
     if "unit" not in columns.of and "outage" in columns.of and "outage" not in columns.named:
         others.append(columns.of["outage"])
 
-    def matches(names: Sequence[str]) -> int:
-        return sum(count for name, count in Counter(names).items() if name in known)
+    def matches(cells: Sequence[str]) -> int:
+        return sum(count for name, count in Counter(cells).items() if name in known)
 
     found = {
         column: matches(table.names(column))
@@ -65,7 +75,7 @@ def find_units(table: Table, columns: Columns, known: Names) -> list[str]:
             columns.withdraw("outage")
         columns.pass_over(*columns.rivals.pop("unit", ()))
         columns.of["unit"] = best
-        return references(table, columns, known)
+        return named()
     if rivals := columns.rivals.get("unit"):
         columns.pass_over(*rivals)
         cells = {column: table.names(column) for column in rivals[1:]}

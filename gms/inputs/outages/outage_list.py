@@ -134,10 +134,9 @@ def read_outage_list(
     unit_of |= {name: as_one(name, own[0], len(own)) for name, own in like.items()}
     idle_lines = {name for each in lines for name in each.left_out} - unit_of.keys()
     left_out = (fleet.left_out - line_of.keys()) | idle_lines
-    known = Names([*unit_of, *left_out])
     whole = with_lines_as_units(whole, columns, [*line_of, *sorted(idle_lines)], log)
     whole = with_open_ends(whole, columns)
-    units = find_units(whole, columns, known)
+    units = find_units(whole, columns, [*(unit_of.keys() - like.keys()), *left_out], like)
     whole, rows = standing_rows(whole, columns, units, horizon, options, log)
     columns.settle(whole.select(rows))
     if "unit" not in columns.of or columns.of.keys().isdisjoint(_LENGTH):

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 
+from gms.inputs.outages.filings import asking_for_versions
 from gms.inputs.outages.request import Request, Span, length_of
 from gms.inputs.reader import Log
 from gms.inputs.tables.columns import Columns
-from gms.inputs.tables.labels import VERSION
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Table
-from gms.inputs.tables.unused import ignoring, naming
+from gms.inputs.tables.unused import ignoring
 from gms.model import Calendar
-from gms.notices import Placeholder, counted, listed, quoted
+from gms.notices import counted, listed, quoted
 
 
 def ticket_outages(
@@ -133,7 +133,6 @@ def _ask_about_clashes(
     )
     if others := list(dict.fromkeys(ids[row] for _, row in clashes))[1:]:
         problem += f" Likewise {listed(others)}."
-    hint = "If a column tells versions apart, give "
-    hint += naming(table, VERSION.name, Placeholder("HEADER")) + "; if every row holds, "
+    hint = asking_for_versions(table, columns, earlier, later) + "; if every row holds, "
     hint += ignoring(table, table.headers[columns.of["outage"]]) + ". " + by_query(table.kind)
     log.fault(table.where(later), problem, hint, "ticket-twice")

@@ -269,7 +269,7 @@ def read_times(
         header = table.headers[column]
         is_days = field.endswith("day") or parse_header(header).unit == "days"
         form = "list" if field in lists else "span" if field in spans else "one"
-        for row, text in enumerate(map(tidy_time, table.texts(column))):
+        for row, text in enumerate(_with_midnights(list(map(tidy_time, table.texts(column))))):
             if is_empty(text):
                 continue
             if text.count(";") > MAX_SPANS:
@@ -346,6 +346,15 @@ def last_days(end: Time, has_clocks: bool) -> list[int]:
     if end.seconds != 0:
         return [end.last]
     return [end.last - 1, end.last] if has_clocks else [end.last, end.last - 1]
+
+
+def _with_midnights(texts: list[str]) -> list[str]:
+    """Among a spreadsheet's counts of days that have fractions, a whole one is at 00:00."""
+    if not any(re.fullmatch(r"\d{5}[.,]0*[1-9]\d*", text) for text in texts):
+        return texts
+    days = (re.fullmatch(r"(\d{5})([.,]0*)?", text) for text in texts)
+    dates = (day and serial_text(float(day[1])) for day in days)
+    return [f"{day} 00:00" if day else text for day, text in zip(dates, texts, strict=True)]
 
 
 def _zones(

@@ -278,7 +278,7 @@ def _date_keys(ends: str, subjects: str) -> str:
         f"{subject}{end}{tail}"
         for subject in subjects.split(",")
         for end in ends.split()
-        for tail in ("", "date", "time", "datetime", "timestamp")
+        for tail in ("", "date", "time", "datetime")
     )
 
 
@@ -408,30 +408,12 @@ OUTAGE = Field(
     "instancecode idindisponibilitedeproduction identifiant",
     like=r"(id|ref|reference|no|nr|number|key|code|event|message|filing|request|notice)\b",
 )
-# These two say which of a ticket's rows is the last. `Columns` does not look for them.
+# It counts only where a ticket has several rows, so `Columns` does not look for it.
 VERSION = Field(
     "version",
     "versionno versionnr versionnumber ver revision revisionno revisionnr revisionnumber rev revno "
     "numerodeversion amendment",
     units="count",
-)
-PUBLISHED = Field(
-    "published",
-    _date_keys(
-        "publish published publishedat publishedon publication versionpublication issued revised",
-        ",last,date,time",
-    )
-    + " datedepublication reportdate reporttime asof asofdate currentas > "
-    + _date_keys(
-        "update updated updatedat updatedon modified modifiedat modifiedon changed",
-        ",last,date,time",
-    )
-    + " miseajour timestamp > "
-    + _date_keys(
-        "created createdat createdon creation submitted submission filed received createddoc",
-        ",date,time",
-    ),
-    is_time=True,
 )
 OUTAGE_FIELDS = (
     OUTAGE,
@@ -460,7 +442,8 @@ OUTAGE_FIELDS = (
     ),
     Field(
         "units_out",
-        "numberunitsout nounitsout unitsaffected affectedunits unitsunavailable unitsoffline",
+        "numberunitsout nounitsout unitsaffected affectedunits unitsunavailable unitsoffline "
+        "> numberunits nounits numunits nunits unitcount count",
         like=r"\b(units|count)\b",
     ),
     *_PLACEMENT,

@@ -13,7 +13,7 @@ import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import cache
 from itertools import product
@@ -88,7 +88,7 @@ def workbook_grids(content: bytes, source: str) -> Iterator[Grid]:
             values = (
                 sheet.to_python(skip_empty_area=False, preserve_errors=True) if sheet.height else []
             )
-            rows = [[typed_cell(value) for value in row] for row in values]
+            rows = [[typed_cell(value) for value in row] for row in _with_midnights(values)]
             _apply_marks(rows, marks.get(about.name, {}))
             if ods_tall_cells:
                 merged = ods_tall_cells.get(about.name, [])
@@ -102,6 +102,15 @@ def workbook_grids(content: bytes, source: str) -> Iterator[Grid]:
             yield Grid(rows, range(1, len(rows) + 1), about.name, merged_down=tall)
     except _UNREADABLE as error:
         raise _unreadable(source, error) from None
+
+
+def _with_midnights(rows: list[list[Any]]) -> list[list[Any]]:
+    """A workbook keeps 00:00 as a plain date. In a column with times of day, it is one of them."""
+    for column, values in enumerate(zip(*rows, strict=True)):
+        if {date, datetime} <= set(map(type, values)):
+            for row in (row for row in rows if type(row[column]) is date):
+                row[column] = datetime.combine(row[column], time())
+    return rows
 
 
 def parquet_grid(content: bytes, source: str) -> Grid:

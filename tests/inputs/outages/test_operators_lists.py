@@ -5,6 +5,7 @@ Alder is out from 9 to 12 March, after a revision. Birch loses 100 MW on the 15t
 """
 
 import csv
+from datetime import datetime
 from itertools import product
 
 import pytest
@@ -139,7 +140,8 @@ def as_workbook(path, text):
     book.active.append(["About this report"])
     sheet = book.create_sheet("Report")
     for row in csv.reader(text.splitlines()):
-        sheet.append([float(cell) if cell.isdigit() else cell or None for cell in row])
+        cells = (datetime.fromisoformat(c) if c.startswith("2027-") else c or None for c in row)
+        sheet.append([float(cell) if str(cell).isdigit() else cell for cell in cells])
     book.save(path)
 
 
@@ -171,7 +173,12 @@ def test_a_list_reads_by_its_recipe(tmp_path, title, file, text):
     assert out_mw(run(tmp_path, **FILES)) == RIGHT
 
 
-def test_daily_reports_that_are_stacked_ask_and_read_by_their_recipe(tmp_path):
+def test_midnight_in_a_workbook_ends_the_day_before(tmp_path):
+    as_workbook(tmp_path / "outages.xlsx", CAISO)
+    assert out_mw(run(tmp_path, "--skip 'RESOURCE ID=Dune'", **FILES)) == RIGHT
+
+
+def test_daily_reports_that_are_stacked_read_by_their_recipe(tmp_path):
     header, *rows = (line.removeprefix(",") for line in CAISO.splitlines()[3:])
     earlier = "1702,Birch,Birch,PLANNED,PLANT_MAINTENANCE,2027-03-15 07:00:00,,100,300,190"
     reports = [f"2027-03-16,{earlier}", *(f"2027-03-28,{row}" for row in rows)]

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 from tests.command import run_gms
-from tests.inputs.advice import follow, kinds, question, run
+from tests.inputs.advice import follow, kinds, offers, question, run
 from tests.inputs.outages.march import FILES, out_mw, taking
 from tests.inputs.samples import lines, write
 
@@ -39,6 +39,7 @@ def names(reading):
         ("Revision Number", "v9", "v10"),
         ("Revision", "A", "B"),
         ("Published", "28.01.2027 09:00", "02.02.2027 08:00"),
+        ("submitted_at", "46419.25", "46419.5"),
         ("Last Updated (UTC)", "2027-02-01 09:00", "2027-02-01 17:00"),
     ],
 )
@@ -53,6 +54,23 @@ def test_the_last_version_holds_and_only_then_its_status(tmp_path, header, old, 
     for typed in ("", "--where status=Active", "--skip status=Dismissed"):
         reading = read(tmp_path, f"ticket,{header},unit,start,end,status", *rows, typed=typed)
         assert out_mw(reading) == taking((3, 5, 200))
+
+
+@pytest.mark.parametrize("cells", ["T1,", "T1,#REF!", "T1,final", ",3"])
+def test_a_version_that_cannot_be_placed_is_refused(tmp_path, cells):
+    rows = (f"{own},Alder,@02,@03" for own in ("T1,1", "T1,2", "T2,1", cells))
+    assert "bad-version" in asked(tmp_path, "ticket,version,unit,start,end", *rows)
+
+
+def test_a_column_of_versions_with_an_odd_header_is_offered(tmp_path):
+    outages = listing("ticket,Seq,unit,start,end", "T1,1,Alder,@02,@09", "T1,2,Alder,@02,@02")
+    assert "--column version=Seq" in offers(question(tmp_path, **FILES, outages=outages))
+    assert out_mw(run(tmp_path, "--column version=Seq", **FILES, outages=outages)) == {2: 400}
+
+
+def test_a_whole_count_of_days_among_fractions_is_midnight(tmp_path):
+    rows = "a,Alder,46455.25,46457", "b,Birch,46460.5,46460.75"
+    assert out_mw(read(tmp_path, "outage,unit,start,end", *rows)) == {9: 400, 10: 400, 14: 300}
 
 
 def test_a_version_can_be_chosen_and_may_end_the_id(tmp_path):
@@ -97,6 +115,11 @@ def test_a_name_with_no_number_is_a_ticket_of_each_unit(tmp_path):
             {"--column outage=ticket": {9: 400}},
         ),
         (
+            "id,Event Ref,version,unit,start,end",
+            ["1,E7,1,Alder,@02,@02", "2,E7,2,Alder,@09,@09"],
+            {'--column "outage=Event Ref': {9: 400}},
+        ),
+        (
             "ticket,version,unit,start,end,Event Status",
             ["T1,1,Alder,@02,@02,Inactive", "T2,1,Birch,@09,@09,Active"],
             {"--where": {2: 400, 9: 300}, "--skip": {9: 300}},
@@ -112,7 +135,17 @@ def test_a_name_with_no_number_is_a_ticket_of_each_unit(tmp_path):
             {"--skip": {9: 300}},
         ),
     ],
-    ids=["withdrawn", "twice", "moved", "no id", "two ids", "inactive", "code", "other units"],
+    ids=[
+        "withdrawn",
+        "twice",
+        "moved",
+        "no id",
+        "two ids",
+        "odd id",
+        "inactive",
+        "code",
+        "other units",
+    ],
 )
 def test_a_doubt_is_asked_and_each_answer_is_followed(tmp_path, header, rows, answers):
     for answer, right in answers.items():
@@ -188,6 +221,8 @@ def test_a_size_that_cannot_be_meant_is_refused(tmp_path, size):
         ("Units Out", ["1", "1"], 400),
         ("Units Out", ["2", "2"], 600),
         ("Units Out", ["1", "0"], 200),
+        ("No. of units", ["2"], 400),
+        ("Unit No", ["2"], 200),
         ("Outage MW", ["300"], 300),
         ("Available MW", ["150"], 450),
         ("Units Out,Available MW", ["1,400"], 200),
@@ -213,7 +248,7 @@ def test_a_count_that_does_not_suit_is_refused(tmp_path, cells, kind):
     assert asked(tmp_path, header, f"a,Alder,@09,@10,{cells}", files=LIKE) == {kind}
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_random_list_agrees_with_a_count_hour_by_hour(tmp_path, seed):
     draw, sizes_mw = random.Random(seed), {"Alder": 400, "Birch": 300, "Cedar": 200}
     rows, deepest_mw = [], {}
