@@ -10,7 +10,19 @@ if TYPE_CHECKING:
     from gms.evaluation import Evaluation, evaluate
     from gms.inputs.cases import read_case, read_case_files
     from gms.inputs.options import ReadOptions
-    from gms.model import Bus, Case, Line, Load, LoadSeries, LocalLoad, Need, Outage, Rating, Unit
+    from gms.model import (
+        Bus,
+        Case,
+        Inflow,
+        Line,
+        Load,
+        LoadSeries,
+        LocalLoad,
+        Need,
+        Outage,
+        Rating,
+        Unit,
+    )
     from gms.model.terms import Terms
     from gms.scenarios import make_scenario
     from gms.solvers.own import Search
@@ -22,7 +34,7 @@ if TYPE_CHECKING:
 _MODULES = {
     **dict.fromkeys(("GmsError", "InputError", "NoScheduleError"), "gms.errors"),
     **dict.fromkeys(("Case", "Load", "LoadSeries", "Outage", "Rating", "Unit"), "gms.model"),
-    **dict.fromkeys(("Bus", "Line", "LocalLoad", "Need"), "gms.model"),
+    **dict.fromkeys(("Bus", "Inflow", "Line", "LocalLoad", "Need"), "gms.model"),
     **dict.fromkeys(("read_case", "read_case_files"), "gms.inputs.cases"),
     **dict.fromkeys(("Evaluation", "evaluate"), "gms.evaluation"),
     "check": "gms.checking",
@@ -41,6 +53,7 @@ __all__ = [
     "Case",
     "Evaluation",
     "GmsError",
+    "Inflow",
     "InputError",
     "Line",
     "Load",

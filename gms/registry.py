@@ -39,6 +39,8 @@ class ObjectiveDeclaration:
         version: Raise it whenever a change can alter its values. It is a part of every stored id.
         parameters: Figures on which its values depend, as JSON can hold them. So are they.
         counts_forced_outages: Whether it needs an outage rate for every unit.
+        counts_energy: Whether it is right for a case with stores. One that sees only the reserve
+            is, since that counts each store at the MW by which it lowers the peak.
         usual_load_sigma: The load's deviation where a case gives none. None if it has no use.
         is_risk: Whether it measures a loss of load, so that it can rank periods by their risk.
         least_that_matters: In its unit. A smaller value or gain is too small to matter.
@@ -55,6 +57,7 @@ class ObjectiveDeclaration:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     needs_hourly_load: bool = False
     counts_forced_outages: bool = False
+    counts_energy: bool = False
     usual_load_sigma: float | None = None
     is_risk: bool = False
     least_that_matters: float = _ONE_WATT_MW
@@ -123,6 +126,7 @@ _DECLARED = (
         code="gms.objectives.eens:Eens",
         needs_hourly_load=True,
         counts_forced_outages=True,
+        counts_energy=True,
         usual_load_sigma=0,
         is_risk=True,
         least_that_matters=_ONE_WATT_MW * _HOURS_IN_A_WEEK,
@@ -132,6 +136,7 @@ _DECLARED = (
         unit="MW²",
         title="Squared reserve",
         code="gms.objectives.squared_reserve:SquaredReserve",
+        counts_energy=True,
     ),
     ObjectiveDeclaration(
         name="peak-risk",

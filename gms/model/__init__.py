@@ -2,7 +2,7 @@
 
 from gms.model.calendar import Calendar
 from gms.model.case import Case, Schedule
-from gms.model.fleet import Need, Outage, Rating, Unit
+from gms.model.fleet import Inflow, Need, Outage, Rating, Unit
 from gms.model.load import Load, LoadSeries, LocalLoad
 from gms.model.network import Bus, Line
 
@@ -10,6 +10,7 @@ __all__ = [
     "Bus",
     "Calendar",
     "Case",
+    "Inflow",
     "Line",
     "Load",
     "LoadSeries",

@@ -39,10 +39,11 @@ from gms.model.fleet import (
 from gms.model.identity import fingerprint
 from gms.model.load import Load, LoadSeries, load_faults, load_type_faults, peak_steps, step_faults
 from gms.model.network import Bus, Grid, Line, network_faults, rerating_faults, weight_faults
-from gms.model.own_objective import STAND_IN, as_stated, is_own, own_objective
+from gms.model.own_objective import STAND_IN, as_stated, is_own, own_objective, stand_in
 from gms.model.ratings import overlapped_derates, rated_mw
+from gms.model.storage import repair_faults, store_faults, store_load_faults
 from gms.notices import Fault, listed, setting
-from gms.registry import PAPER_LOAD_SIGMA, Revision, find_objective
+from gms.registry import LEVELLING, PAPER_LOAD_SIGMA, Revision, find_objective
 
 Schedule = Mapping[str, int]
 """The first period of each outage, by name."""
@@ -105,7 +106,9 @@ class Case(Coerced):
         super().__post_init__()
         if faults := list(_type_faults(self)):
             raise InputError(*faults)
-        if not self.objective:
+        if own:
+            object.__setattr__(self, "objective", stand_in(self))
+        elif not self.objective:
             usual = default_objective(self.units, self.lines, self.load)
             object.__setattr__(self, "objective", usual)
         faults = list(_faults(self))
@@ -137,6 +140,11 @@ class Case(Coerced):
             Unit(e.name, 0.0, e.forced_outage_rate, e.commissioned, e.retired) for e in self.lines
         )
         return {each.name: each for each in (*lines, *self.units)}
+
+    @cached_property
+    def stores(self) -> tuple[Unit, ...]:
+        """The units that are limited in energy."""
+        return tuple(unit for unit in self.units if unit.is_store)
 
     @cached_property
     def grid(self) -> Grid:
@@ -231,6 +239,8 @@ def default_objective(units: Sequence[Unit], lines: Sequence[Line], load: Load) 
     rates += (rating.forced_outage_rate for unit in units for rating in unit.ratings)
     line_rates = [line.forced_outage_rate for line in lines]
     line_rates += (each.forced_outage_rate or 0 for line in lines for each in line.ratings)
+    if load.is_hourly and any(unit.is_store for unit in units):
+        return "eens"
     if any(unit.forced_outage_rate is None for unit in units):
         counts_rates = any(rates)
     else:
@@ -255,6 +265,13 @@ def objective_faults(
         yield Fault(
             problem, "Give the load of each hour, or " + usual + ".", load_place, "objective-needs"
         )
+    stores = [unit.name for unit in units if unit.is_store]
+    if stores and load.is_hourly and not objective.counts_energy:
+        problem = f"The objective {name} cannot count the limited energy of {listed(stores)}."
+        hint = "Give " + setting(objective="eens") + ", which follows that hour by hour."
+        if objective.is_own:
+            hint += " Or take the weights out of your Terms: by_reserve and by_start are right."
+        yield Fault(problem, hint, "objective", "objective-needs")
     unrated = [at for at, unit in enumerate(units) if unit.forced_outage_rate is None]
     if objective.counts_forced_outages and unrated:
         problem = (
@@ -262,7 +279,8 @@ def objective_faults(
             f"{listed(units[at].name for at in unrated)}."
         )
         hint = "Give each a forced_outage_rate, which is 0 if it never fails. To count no forced "
-        hint += "outages at all, give " + setting(objective="peak-eens") + "."
+        hint += "outages at all, give " + setting(objective=LEVELLING if stores else "peak-eens")
+        hint += "."
         where = unit_places[unrated[0]] if unit_places else "objective"
         yield Fault(problem, hint, where, "objective-needs")
 
@@ -296,6 +314,8 @@ def _type_faults(case: Case) -> Iterator[Fault]:
             yield from (faults := list(type_faults(item, f"{kind} {number}")))
             for part in () if faults else getattr(item, "ratings", getattr(item, "needs", ())):
                 yield from type_faults(part, f"{kind} {number}")
+            for part in () if faults else getattr(item, "inflows", ()):
+                yield from type_faults(part, f"{kind} {number}")
     yield from load_type_faults(case.load)
     yield from step_faults(case.step)
 
@@ -323,6 +343,8 @@ def _faults(case: Case) -> Iterator[Fault]:
     if not case.units:
         yield Fault("The case has no units.", "Give at least one.", "units")
     yield from unit_faults(case.units)
+    yield from store_faults(case.units)
+    yield from repair_faults(case.units)
     unit_mw = {name: unit.capacity_mw for name, unit in case.assets.items()}
     yield from rating_faults(case.units, case.weeks)
     yield from rating_faults(case.lines, case.weeks, "line")
@@ -331,6 +353,7 @@ def _faults(case: Case) -> Iterator[Fault]:
     yield from (of_load := list(load_faults(case.load, case.step)))
     if not of_load:
         yield from network_faults(case.buses, case.lines, case.units, case.load)
+        yield from store_load_faults(case.units, case.load)
     yield from _setting_faults(case)
 
 

@@ -35,8 +35,25 @@ class Rating(Coerced):
 
 
 @dataclass(frozen=True)
+class Inflow(Coerced):
+    """Energy that reaches a unit as a day opens. It then has min(size, carry x energy + inflow).
+
+    Attributes:
+        day: The day of the horizon, from 1, at either step. Week w opens on day 7w - 6.
+        inflow_mwh: What arrives, as energy that can be delivered.
+        carry: The share of the unit's energy that is kept. 0 starts a new budget.
+        weather_year: The name of the weather year that has it. None: all have it.
+    """
+
+    day: int
+    inflow_mwh: float
+    carry: float = 1.0
+    weather_year: str | None = None
+
+
+@dataclass(frozen=True)
 class Unit(Coerced):
-    """A firm generating unit.
+    """A generating unit. It is firm, unless `energy_mwh` makes it a store, as hydro may be too.
 
     Attributes:
         name: Its own name.
@@ -46,6 +63,14 @@ class Unit(Coerced):
         retired: Its last period in service. None: to the end.
         ratings: The times when it has another capacity or rate. They may not overlap.
         bus: The name of its bus, in a case with lines.
+        energy_mwh: What it can deliver when full. None: it has no limit.
+        charge_mw: The most that a store draws. None: its capacity, or 0 if it has inflows. A
+            rating or a derate changes this by the same share as its capacity.
+        efficiency: Of a store's round trip, taken on charging. None: 0.85.
+        initial_mwh: What a store begins with. None: it is full, or half full if it has inflows.
+        inflows: What reaches a store without charging.
+        mttr_hours: The mean time to repair a failure. In a case with a store, each unit that can
+            fail needs one. In any other case it changes nothing.
     """
 
     name: str
@@ -55,6 +80,20 @@ class Unit(Coerced):
     retired: int | None = None
     ratings: tuple[Rating, ...] = ()
     bus: str | None = None
+    energy_mwh: float | None = None
+    charge_mw: float | None = None
+    efficiency: float | None = None
+    initial_mwh: float | None = None
+    inflows: tuple[Inflow, ...] = ()
+    mttr_hours: float | None = None
+
+    @property
+    def is_store(self) -> bool:
+        return self.energy_mwh is not None
+
+    @property
+    def can_fail(self) -> bool:
+        return any([self.forced_outage_rate, *(each.forced_outage_rate for each in self.ratings)])
 
     @property
     def is_steady(self) -> bool:

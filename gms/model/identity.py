@@ -26,7 +26,7 @@ _LABELS = ("name", "start_date", "is_rounded")
 def fingerprint(case: Any) -> str:
     load, series = case.load, case.load.years[0].series
     content = [
-        [_record(unit, _UNIT) for unit in case.units],
+        [_record(unit, _UNIT, _unheeded(case)) for unit in case.units],
         [_record(outage, _OUTAGE + _OUTAGE_LINKS) for outage in case.outages],
         *(load.peak_mw, load.sigma_mw, case.objective, case.load_sigma, case.crew_limits),
         *(sorted(case.group_limits.items()), case.min_reserve_mw),
@@ -63,7 +63,7 @@ def added_traits(case: Any) -> list[int]:
 
     Code that treats like outages as interchangeable compares these too, or a bound could be false.
     """
-    of_unit: dict[str, Any] = {unit.name: _added(unit, _UNIT) for unit in case.units}
+    of_unit: dict[str, Any] = {u.name: _added(u, _UNIT + _unheeded(case)) for u in case.units}
     of_unit |= {line.name: line.name for line in case.lines}
     usual = {unit.name: (unit.capacity_mw, unit.forced_outage_rate) for unit in case.units}
     seen: dict[str, int] = {}
@@ -78,8 +78,13 @@ def added_traits(case: Any) -> list[int]:
     return numbers
 
 
-def _record(value: Any, listed: tuple[str, ...]) -> dict[str, Any]:
-    return {name: getattr(value, name) for name in listed} | _added(value, listed)
+def _unheeded(case: Any) -> tuple[str, ...]:
+    """The fields of a unit that cannot change this case's results."""
+    return () if case.stores else ("mttr_hours",)
+
+
+def _record(value: Any, listed: tuple[str, ...], unheeded: tuple[str, ...] = ()) -> dict[str, Any]:
+    return {name: getattr(value, name) for name in listed} | _added(value, listed + unheeded)
 
 
 def _added(value: Any, listed: tuple[str, ...]) -> dict[str, Any]:

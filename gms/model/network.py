@@ -180,6 +180,15 @@ def network_faults(
         *local_load_faults(load, buses),
     ]
     yield from faults or unsupplied_faults(buses, lines, units, load)
+    if stores := [unit.name for unit in units if unit.is_store]:
+        problem = f"gms cannot count both the lines and the limited energy of {listed(stores)}."
+        hint = (
+            "Leave out the network, to count storage on one node. Or keep it, and leave storage "
+            "out with "
+            + setting(storage_hours=0)
+            + " or give it no energy limit, to count it firm."
+        )
+        yield Fault(problem, hint, "lines", "network-and-storage")
 
 
 def bus_faults(buses: Sequence[Bus], places: Sequence[str] = ()) -> Iterator[Fault]:

@@ -21,7 +21,7 @@ from gms.errors import refusal
 from gms.model.terms import CheckedTerms, Terms, users_errors
 from gms.own_code import is_reference, name_of, placing_faults
 from gms.own_code.imports import IMPORTS_LOCK, Loaded
-from gms.registry import OBJECTIVES, ObjectiveDeclaration, ObjectiveName
+from gms.registry import LEVELLING, OBJECTIVES, ObjectiveDeclaration, ObjectiveName
 
 if TYPE_CHECKING:
     from gms.own_code.versions import VersionedCode
@@ -68,6 +68,10 @@ class OwnDeclaration(ObjectiveDeclaration):
                 "If a file that it reads has changed, run it again. It may draw no random numbers."
             )
             raise refusal("objective", problem, hint, "terms-changed")
+
+
+def stand_in(case: Any) -> str:
+    return LEVELLING if case.stores else STAND_IN
 
 
 def is_own(objective: object) -> bool:
@@ -147,7 +151,7 @@ def _versioned(given: Any) -> "VersionedCode":
 @contextmanager
 def _terms_of(code: "VersionedCode", case: Any) -> Iterator[CheckedTerms]:
     plain, where = copy(case), f"the objective {code.name}"
-    vars(plain)["objective"] = STAND_IN  # So that it can score or change the case that it gets.
+    vars(plain)["objective"] = stand_in(case)  # So that it can score or change what it gets.
     for cached in ("objective_revision", "fingerprint"):
         vars(plain).pop(cached, None)
     with IMPORTS_LOCK:
@@ -173,6 +177,7 @@ def _declared(code: "VersionedCode", unit: str, parameters: Mapping[str, Any]) -
         parameters=parameters,
         needs_hourly_load=any(part.needs_hourly_load for part, _ in parts),
         counts_forced_outages=any(part.counts_forced_outages for part, _ in parts),
+        counts_energy=not parts,  # A weight takes the cost of one firm node.
         usual_load_sigma=max(sigmas, default=None),
         least_that_matters=sum(weight * part.least_that_matters for part, weight in parts),
         negligible=sum(weight * part.negligible for part, weight in parts),

@@ -174,6 +174,7 @@ def multiple_of(
         parameters={"factor": factor, "of": [base.name, base.version, dict(base.parameters)]},
         needs_hourly_load=base.needs_hourly_load,
         counts_forced_outages=base.counts_forced_outages,
+        counts_energy=base.counts_energy,
         usual_load_sigma=base.usual_load_sigma,
         is_risk=base.is_risk,
         least_that_matters=factor * base.least_that_matters,
