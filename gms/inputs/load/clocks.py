@@ -15,7 +15,6 @@ from gms.inputs.zones import EPOCH, LoadClock, asking_for_zone, standard_time
 from gms.notices import setting
 
 _CALLED = ("profile", "load")
-_KINDS = ("subtract", "load")
 
 
 def clock_of(load: Series) -> LoadClock:
@@ -47,12 +46,12 @@ def on_one_clock(
     if all(known) and (profile.zone != load.zone or any(line.in_utc for line in lines)):
         log.note(profile.source, "it is matched to the load by their time zones", "time-zone")
         return _in_utc(profile, lines[0], options, log), _in_utc(load, lines[1], options, log)
-    is_utc = any(map(_is_utc, pair, lines))
-    if not all(known) and (is_utc or (profile.zone and options.time_zone)):
-        one, other = (0, 1) if known[0] else (1, 0)
-        problem = f"The {_CALLED[one]} {'is in UTC' if is_utc else 'has a time zone'}, and the "
-        problem += f"{_CALLED[other]} does not give its own."
-        raise refusal(profile.source, problem, asking_for_zone(_KINDS[other]), "time-zone")
+    is_foreign = any(map(_is_utc, pair, lines)) or (profile.zone and options.time_zone)
+    if is_foreign and not all(known):
+        one, other = _CALLED if known[0] else _CALLED[::-1]
+        problem = f"The {one} gives its time zone, and the {other} does not."
+        hint = asking_for_zone("load" if known[0] else "subtract")
+        raise refusal(profile.source, problem, hint, "time-zone")
     is_by_dates = not options.weather_years and profile.real_start and load.real_start
     first, last = max(line.wall[0] for line in lines), min(line.wall[-1] for line in lines)
     changes = [line.wall[1:][np.diff(line.wall - line.elapsed) != 0] for line in lines]

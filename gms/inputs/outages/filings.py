@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
 from gms.inputs.options import ReadOptions
+from gms.inputs.outages.request import OWN_DATES
 from gms.inputs.reader import Log
 from gms.inputs.tables.columns import Columns, named_column
 from gms.inputs.tables.dates import (
@@ -192,14 +193,14 @@ def _outdated(
     """It `is_doubtful` if the column could also say when each step of one version was filed."""
     times = Times({}, set())
     if _has_dates(table, column):
-        ends = {f: columns.of[f] for f in ("start_date", "end_date") if f in columns.of}
+        ends: dict[str, int] = {f: columns.of[f] for f in OWN_DATES if f in columns.of}
         times = read_times(table, {"filed": column, **ends}, horizon.calendar(), options, log)
         filed = (times.one("filed", row) for row in range(len(table)))
         order = [time.first * DAY + (time.seconds or 0) if time else -math.inf for time in filed]
     else:
         order = list(map(_number, table.texts(column)))
     _check_order(table, ids_of(table, columns), column, tickets, order, log)
-    outdated, apart = set[int](), []
+    outdated, apart = set[int](), list[int]()
     for rows in tickets:
         last = max(order[row] for row in rows)
         outdated.update(older := [row for row in rows if order[row] < last])

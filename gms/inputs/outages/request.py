@@ -47,6 +47,7 @@ class Timing:
         has_dated_window: Whether any of those three is a date, and not a week.
         own: The days for which it is requested, by date or by week.
         is_locked: Whether a replan must leave it where it is.
+        is_open: Whether its row has no end, so that it lasts beyond the horizon.
     """
 
     days: int
@@ -60,6 +61,7 @@ class Timing:
     has_dated_window: bool = False
     own: Span | None = None
     is_locked: bool = False
+    is_open: bool = False
 
     @property
     def span(self) -> Span | None:
@@ -129,11 +131,7 @@ class Request:
 
 
 class TimingReader:
-    """Finds the timing of each row of a table. The `calendar` is by the day.
-
-    Attributes:
-        open_ended: The names of the outages that have been read with a start and no end.
-    """
+    """Finds the timing of each row of a table. The `calendar` is by the day."""
 
     def __init__(
         self, table: Table, columns: Mapping[str, int], times: Times, calendar: Calendar, log: Log
@@ -143,7 +141,6 @@ class TimingReader:
         self._fixed = table.texts(columns["fixed"]) if "fixed" in columns else [""] * len(table)
         self._has_clocks = has_clock_times(times)
         self._timed = {row for _, row in times.cells} | times.bad
-        self.open_ended: list[str] = []
 
     def read(self, row: int, name: str, duration: Duration | None) -> Timing | None:
         """Gives None if the row has no maintenance."""
@@ -157,13 +154,12 @@ class TimingReader:
         if is_bad or (duration and math.isnan(duration.days)):
             return UNREADABLE
         try:
-            return self._timing(row, name, duration)
+            return self._timing(row, quoted(name), duration)
         except InputError as error:
             self._log.add(*(replace(f, where=self._table.where(row)) for f in error.faults))
             return UNREADABLE
 
-    def _timing(self, row: int, called: str, duration: Duration | None) -> Timing:
-        name = quoted(called)
+    def _timing(self, row: int, name: str, duration: Duration | None) -> Timing:
         cells = [self._times.one(field, row) for field in (*OWN_DATES, *WINDOW)]
         start, end, earliest, latest, finish = cells
         for time in cells:
@@ -177,9 +173,10 @@ class TimingReader:
             start = start or (earliest if not duration or not end else None)
         may_be_open = self._table.kind == "outages" and "end_date" in self._columns
         if may_be_open and start and start.week is None and not (duration or any(cells[1:])):
-            self.open_ended.append(called)
-            beyond = max(start.first, self._calendar.days + 1)
-            end = Time(beyond, beyond)
+            to_end = start.first, max(start.first, self._calendar.days + 1)
+            days = length_of(to_end)
+            timing = Timing(days, days, start.first, True, to_end, own=to_end)
+            return replace(timing, is_locked=self._says_fixed(row), is_open=True)
         span = self._own_span(row, name, start, end, duration)
         is_dated = any(time.week is None for time in (start, end) if time)
         stated_days = duration.days if duration else 0

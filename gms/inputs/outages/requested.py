@@ -37,6 +37,9 @@ def read_requested(
     if not (rows := log.take(read)):
         return []
     log.add(*size_faults("requests", len(rows.requests), MAX_REQUESTS, source.name))
+    for each in (r for r in rows.requests if r.timing.is_open and not r.timing.is_locked):
+        hint = "Give its end or its duration; or if it has already happened, yes under fixed."
+        log.fault(each.where, f"The request {quoted(each.name)} has no end.", hint, "open-request")
     stated = {role for use in read.found(ColumnsUsed) for role in use.roles.values()}
     known, by_name = Names(each.name for each in planned), {each.name: each for each in planned}
     # The plan's outages come first, so that a request can name them and spell groups as they do.

@@ -160,8 +160,8 @@ def read_outage_rows(
             blackouts=merged(times.cells.get(("blackout", row), ()), calendar.days),
             start_on=_start_days(start_on[row], calendar, where, log) if start_on[row] else (),
         )
-    if reader.open_ended:
-        text = f"{listed(reader.open_ended)} has no end, and so lasts to that of the horizon"
+    if open_ended := [each.name for each in requests.values() if each.timing.is_open]:
+        text = f"{listed(open_ended)} has no end, and so lasts to that of the horizon"
         log.note(table.source, text, "open-end")
     movable = [each for each in requests.values() if not each.timing.is_fixed]
     if dated := [each.name for each in movable if each.timing.dates]:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import pytest
 
+from gms import InputError, read_case, solve
 from tests.command import run_gms
 from tests.inputs.advice import follow, kinds, offers, question, run
 from tests.inputs.outages.march import FILES, out_mw, taking
@@ -188,6 +189,34 @@ def test_outages_that_meet_within_a_day_take_their_unit_once(tmp_path, typed):
 def test_an_open_end_lasts_to_that_of_the_horizon(tmp_path, end):
     reading = read(tmp_path, "outage,unit,start,end", f"a,Alder,@27 08:00,{end}")
     assert out_mw(reading) == taking((27, 28, 400))
+
+
+def test_a_failure_may_have_an_open_end_but_a_request_may_not(tmp_path):
+    case = write(tmp_path, **FILES)
+    (path := tmp_path / "asked.csv").write_text(listing("unit,start,end,fixed", "Alder,@27,,yes"))
+    assert "open-end" in kinds(read_case(case, requests=path))
+    path.write_text(listing("unit,start,end", "Alder,@27,"))
+    with pytest.raises(InputError) as caught:
+        read_case(case, requests=path)
+    assert kinds(caught.value) == {"open-request"}
+
+
+@pytest.mark.slow
+def test_tickets_of_a_line_overlap_as_those_of_a_unit_do(tmp_path):
+    files = {
+        "units": "unit,area,capacity_mw\nAlder,North,900\nBirch,South,200\n",
+        "load": lines(
+            "date,North,South", ((f"2027-03-{day:02}", 100, 500) for day in range(1, 15))
+        ),
+        "lines": "line,from,to,capacity_mw\nTie,North,South,400\n",
+    }
+    header, work = "ticket,unit,start,end,available_mw,days", "w,Birch,,,,2"
+    lists = (
+        ["a,Tie,@02,@03,,", "b,Tie,@03,@04,,", "c,Tie,@04,@05,250,", "c,Tie,@05,@06,280,", work],
+        ["a,Tie,@02,@04,,", "c,Tie,@05,@05,250,", "d,Tie,@06,@06,280,", work],
+    )
+    published, plain = (solve(read(tmp_path, header, *each, files=files).case) for each in lists)
+    assert published.objective == pytest.approx(plain.objective)
 
 
 def test_an_empty_actual_end_is_not_open_beside_a_planned_one(tmp_path):
