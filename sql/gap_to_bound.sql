@@ -1,6 +1,6 @@
 -- At most how far is each method from the best schedule that can exist?
 --
--- A gap is (objective - lower_bound) / objective. Scenarios without a bound are left out.
+-- A gap is (objective - lower_bound) / abs(objective). Scenarios without a bound are left out.
 SELECT
     study, experiment, case_name, diversity, reserve, method, label, set_name, params, set_id,
     trials, ok, lower_bound, best, median, best_gap, median_gap,

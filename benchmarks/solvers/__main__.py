@@ -13,6 +13,7 @@ growth    the same at 500 and 5,000 outages, with memory
 eens      auto on the IEEE RTS-79, and on RTS-GMLC if RTS_GMLC names its folder
 fleets    random fleets, up to 1,000 units, with every objective and with constraints
 certify   the gap proved in 60 s
+literature  auto on unit21 and unit32 over 10 seeds, and the gaps proved in 60 s, with eens on rts79
 days      rts79 by the day, beside the same by the week
 years     30 weather years beside one, and five of Texas if TEXAS_LOAD names their file
 dated     300 dated outages of a changing fleet, with 30 weather years, from files
@@ -30,6 +31,7 @@ from benchmarks.output import run_parts
 from benchmarks.solvers.against_peers import growth, peers, speed
 from benchmarks.solvers.dated import dated, days, years
 from benchmarks.solvers.grids import grid_eens, grid_gaps, grid_moves, grid_size, grids
+from benchmarks.solvers.literature import literature
 from benchmarks.solvers.own_methods import scoring
 from benchmarks.solvers.own_objectives import terms
 from benchmarks.solvers.processes import commands, first
@@ -39,6 +41,7 @@ from benchmarks.solvers.weekly import weekly
 
 PARTS = (
     *(speed, scoring, terms, commands, first, quality, peers, growth, eens, fleets, certify),
+    literature,
     *(days, years, dated, weekly, moves, replanning),
     *(grids, grid_moves, grid_gaps, grid_eens, grid_size),
 )

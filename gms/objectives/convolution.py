@@ -7,7 +7,7 @@ units and the outages' sizes are the same have one *regime*.
 """
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from scipy.special import logsumexp
 
 from gms.kernels.jit import far_address, inline, subroutine, unsigned, vectorised
 from gms.model import Case, Load
-from gms.model.arrays import Floats, Ints
+from gms.model.arrays import Floats, Ints, Mask
 from gms.model.identity import added_traits
 from gms.model.ratings import outage_rates, rated_mw
 from gms.model.sizes import (
@@ -70,10 +70,21 @@ def convolution_costs(case: Case) -> Costs:
     regimes = _find_regimes(case)
     exact, state_mw = _convolution_cost(case, regimes)
     table = cache(lambda: _equivalent_mw_cost(case, regimes, exact, state_mw))
-    costs = Costs(Exact(exact), table, is_table_rough=True)
+    costs = Costs(Exact(exact), table, is_table_rough=True, risks=((case, 1.0),))
     if state_mw == _exact_step_mw(regimes):
         return costs
     return replace(costs, tolerance=ROUNDED_TOLERANCE, rounding_mw=ROUNDING_STATES * state_mw)
+
+
+def convolution_floor(case: Case) -> "ConvolutionCost":
+    """A cost that is never above the true EENS, and equals it if no capacity needs rounding.
+
+    Less spread about the same mean can only lower the EENS, so each unit's is rounded down. One
+    step less of load then makes up for the straight lines between the steps.
+    """
+    regimes = _find_regimes(case)
+    cost, state_mw = _convolution_cost(case, regimes, lambda steps: np.floor(steps + 1e-9))
+    return cost._replace(base_shift=cost.base_shift - (state_mw != _exact_step_mw(regimes)))
 
 
 class ConvolutionCost(NamedTuple):
@@ -129,6 +140,19 @@ class ConvolutionCost(NamedTuple):
 
     def quick_total(self, key_steps: Ints) -> float:
         return np.nan
+
+    def fleet_tables(self) -> Floats:
+        """By regime, the outage table with no maintenance."""
+        return _outage_tables(
+            self.kind_size, self.kind_rate, self.fleet_kinds, self.tables.shape[1]
+        )
+
+    def unserved_up_to(self, periods: Ints | Mask | int, steps: int) -> Floats:
+        """With extra load the shortfall can exceed the fleet's size. From there it is a line."""
+        known_mwh = self.unserved_mwh[periods, :steps]
+        last_mwh, missing = known_mwh[..., -1:], steps - known_mwh.shape[-1]
+        beyond_mwh = last_mwh + (last_mwh - known_mwh[..., -2:-1]) * np.arange(1, missing + 1)
+        return np.concatenate([known_mwh, beyond_mwh], axis=-1)
 
 
 def _compute(arguments: Any) -> float:
@@ -268,7 +292,9 @@ def _regimes_of_units(case: Case) -> Regimes:
     return Regimes(of_period, parts[0][firsts], parts[1][firsts], parts[2][firsts], owners)
 
 
-def _convolution_cost(case: Case, regimes: Regimes) -> tuple[ConvolutionCost, float]:
+def _convolution_cost(
+    case: Case, regimes: Regimes, rounded: Callable[[Floats], Floats] = np.rint
+) -> tuple[ConvolutionCost, float]:
     """The cost, and the MW between its states.
 
     Where capacities need rounding to the states, only a unit's spread is rounded: its mean
@@ -280,9 +306,9 @@ def _convolution_cost(case: Case, regimes: Regimes) -> tuple[ConvolutionCost, fl
     # The units' columns, then for each outage what it leaves of its unit.
     steps = np.hstack([unit_mw, unit_mw[:, owners] - regimes.out_mw]) / step_mw
     all_rates = np.hstack([rates, rates[:, owners]])
-    kinds, kind_size, kind_rate = _kinds(np.rint(steps).astype(np.int64), all_rates)
+    kinds, kind_size, kind_rate = _kinds(rounded(steps).astype(np.int64), all_rates)
     unit_kinds, left_kinds = np.hsplit(kinds, [unit_mw.shape[1]])
-    residues = all_rates * np.round(steps - np.rint(steps), 9)
+    residues = all_rates * np.round(steps - rounded(steps), 9)
     unit_residues, left_residues = np.hsplit(residues, [unit_mw.shape[1]])
     shifts = regimes.out_mw / step_mw + left_residues - unit_residues[:, owners]
     standing = standing_derates(case)
@@ -292,7 +318,7 @@ def _convolution_cost(case: Case, regimes: Regimes) -> tuple[ConvolutionCost, fl
     fleet_kinds = np.array([np.bincount(own, minlength=len(kind_size)) for own in unit_kinds])
     base_kinds = np.where(kind_rate > MAX_DIVISIBLE_RATE, 0, fleet_kinds)
     # Residues may be negative, and may carry the table past the fleet's size.
-    slack = math.ceil(np.abs(unit_mw / step_mw - np.rint(unit_mw / step_mw)).sum(axis=1).max())
+    slack = math.ceil(np.abs(unit_mw / step_mw - rounded(unit_mw / step_mw)).sum(axis=1).max())
     states = math.ceil(reach_mw / step_mw) + slack + 1
     tables = np.zeros((case.weeks + len(base_kinds) + 1, states))
     tables[case.weeks : -1] = _outage_tables(kind_size, kind_rate, base_kinds, states)
@@ -446,17 +472,12 @@ def _log_risk_by_extra_load(
     case: Case, exact: ConvolutionCost, state_mw: float
 ) -> tuple[Floats, Floats]:
     states = exact.tables.shape[1]
-    tables = _outage_tables(exact.kind_size, exact.kind_rate, exact.fleet_kinds, states)
     reach = max(likely_most_out_mw(case) / state_mw, 1.0)
     knots = np.unique(np.rint(np.linspace(0, reach, KNOTS)).astype(np.int64))
     risk_mwh = np.empty((case.weeks, len(knots)))
-    for regime, table in enumerate(tables):
+    for regime, table in enumerate(exact.fleet_tables()):
         periods, first = exact.regime_of_period == regime, round(exact.base_shift[regime])
-        known_mwh = exact.unserved_mwh[periods, : first + knots[-1] + states]
-        # With extra load the shortfall can exceed the fleet's size; from there it grows in a line.
-        last_mwh, missing = known_mwh[:, -1:], first + knots[-1] + states - known_mwh.shape[1]
-        beyond_mwh = last_mwh + (last_mwh - known_mwh[:, -2:-1]) * np.arange(1, missing + 1)
-        unserved_mwh = np.hstack([known_mwh, beyond_mwh])
+        unserved_mwh = exact.unserved_up_to(periods, first + knots[-1] + states)
         for knot, at in enumerate(first + knots):
             # einsum keeps to one core, where a matrix product would start BLAS's threads.
             risk_mwh[periods, knot] = np.einsum("ws,s", unserved_mwh[:, at : at + states], table)

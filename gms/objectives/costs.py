@@ -269,14 +269,19 @@ class CurveCost(NamedTuple):
 
     def as_underestimator(self) -> Underestimator:
         """The table as straight pieces. It guides a MILP, but need not be convex or a bound."""
-
-        def value_and_slope(periods: Ints, amounts: Floats) -> tuple[Floats, Floats]:
-            key = np.clip(amounts / self.step, 0, self.table.shape[1] - 2).astype(np.int64)
-            slope = (self.table[periods, key + 1] - self.table[periods, key]) / self.step
-            return self.table[periods, key] + slope * (amounts - key * self.step), slope
-
         weights = self.weight_by_week if len(self.weight_by_week) else self.weight
-        return Underestimator(weights.astype(float) * self.step, value_and_slope)
+        return straight_pieces(self.table, self.step, weights.astype(float) * self.step)
+
+
+def straight_pieces(table: Floats, step: float, sizes: Floats) -> Underestimator:
+    """The lines through a table by period and steps out. The last goes on past its end."""
+
+    def value_and_slope(periods: Ints, amounts: Floats) -> tuple[Floats, Floats]:
+        key = np.clip(amounts / step, 0, table.shape[1] - 2).astype(np.int64)
+        slope = (table[periods, key + 1] - table[periods, key]) / step
+        return table[periods, key] + slope * (amounts - key * step), slope
+
+    return Underestimator(sizes, value_and_slope)
 
 
 @dataclass(frozen=True)
@@ -286,7 +291,8 @@ class Costs:
     Attributes:
         surrogate: What is searched. Each search corrects its own fork of it.
         table: Gives a table that is quick to search, and close to the cost of `base`.
-        underestimator: For a lower bound. None if the objective has none.
+        underestimator: Of the periods' cost, for a quicker lower bound. None if there is none.
+        risks: The cases whose EENS on one node is a part of the cost, each with its factor.
         is_table_rough: Whether the table may rank good schedules wrongly.
         tolerance: A corrected cost must match the plain evaluator's within this fraction...
         rounding_mw: ...or else within the effect of so much more or less load.
@@ -308,7 +314,13 @@ class Costs:
     least: float = 0.0
     parts: tuple["Costs", ...] = ()
     is_interpolated: bool = False
+    risks: tuple[tuple[Case, float], ...] = ()
     _base: "Costs | None" = None
+
+    @property
+    def has_bound(self) -> bool:
+        can_be_bounded = self.base.surrogate.is_exact or self.underestimator is not None
+        return can_be_bounded and not self.is_interpolated
 
     @property
     def base(self) -> "Costs":
@@ -325,6 +337,7 @@ class Costs:
             surrogate=self.surrogate.times(factor),
             table=cache(lambda: self.table().times(factor)),
             underestimator=self.underestimator and self.underestimator.times(factor),
+            risks=tuple((case, factor * own) for case, own in self.risks),
             _base=self._base and self._base.times(factor),
         )
 

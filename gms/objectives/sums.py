@@ -72,7 +72,7 @@ def _tabulated(case: Case, sizes: Floats, curve: Curve, needs_knots: bool) -> Co
 
     rows, is_interpolated = np.zeros((case.weeks, 0)), False
     if needs_knots or all_steps > most_keys:
-        find = cache(lambda present: _knots(present, most_keys))
+        find = cache(lambda present: find_knots(present, most_keys))
         presents = (weights[possible_outages(case, at), at] for at in range(case.weeks))
         knots, are_all = zip(*(find(tuple(sorted(own.tolist()))) for own in presents), strict=True)
         width, is_interpolated = max(map(len, knots)), not all(are_all)
@@ -93,7 +93,7 @@ def _tabulated(case: Case, sizes: Floats, curve: Curve, needs_knots: bool) -> Co
     )
 
 
-def _knots(weights: Sequence[int], most: int) -> tuple[Ints, bool]:
+def find_knots(weights: Sequence[int], most: int) -> tuple[Ints, bool]:
     """Every sum of some of the weights, and True; or if those are too many, an even spread."""
     sums = np.zeros(1, np.int64)
     for weight in weights:

@@ -44,9 +44,16 @@ class TermsObjective(OwnDeclaration, Objective):
         ]
         with self.terms_of(case) as own:
             self.require_unchanged(case, own)
-            costs = sum_of_costs(case, parts, _curve(case, own) if own.terms.by_reserve else None)
+            curve = _curve(case, own) if own.terms.by_reserve else None
+            if curve is None and min(own.terms.weights.values(), default=0) < 0:
+                curve = _nothing  # A part that is no longer convex must be tabulated too.
+            costs = sum_of_costs(case, parts, curve)
             by_start = _start_costs(case, own) if own.terms.by_start else None
-        return replace(costs, by_start=by_start, underestimator=None, least=-inf)
+        return replace(costs, by_start=by_start, least=-inf)
+
+
+def _nothing(period: int, out_mw: Floats) -> Floats:
+    return np.zeros(len(out_mw))
 
 
 def _curve(case: Case, own: CheckedTerms) -> "Curve":

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 USUAL_GAP = 1e-6
 # Raise it whenever a change can alter the lower bounds that studies store.
-BOUND_VERSION = 1
+BOUND_VERSION = 2
 # Stands for a default that a store could not hold. The function's own then applies.
 UNSET: Any = NotImplemented
 

@@ -74,6 +74,22 @@ def run_highs(
     start: Floats | None = None,
     **options: Any,
 ) -> Outcome:
+    """Presolve has been known to find a feasible model infeasible, so its word is not taken."""
+    end_s = time.monotonic() + seconds
+    outcome = _run_once(programme, seconds, must_stop, start, options)
+    if outcome.infeasible:
+        options["presolve"] = "off"
+        return _run_once(programme, end_s - time.monotonic(), must_stop, start, options)
+    return outcome
+
+
+def _run_once(
+    programme: Programme,
+    seconds: float,
+    must_stop: Callable[[], bool],
+    start: Floats | None,
+    options: Mapping[str, Any],
+) -> Outcome:
     if seconds <= 0 or must_stop():
         return Outcome(None, -math.inf, False)
     highs = highspy.Highs()
@@ -106,7 +122,7 @@ def run_highs(
             abandoned.set()
 
     status, info = highs.getModelStatus(), highs.getInfo()
-    # No cost is negative and no variable is, so "unbounded or infeasible" means infeasible.
+    # No programme here is unbounded, so "unbounded or infeasible" means infeasible.
     if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
         return Outcome(None, math.inf, True)
     has_values = info.primal_solution_status == highspy.kSolutionStatusFeasible
@@ -173,6 +189,9 @@ class Choices:
         for link in self.links:
             ties[link.earlier].append(link.earlier)
             ties[link.later].append(link.later)
+        if (by_start := self._problem.costs.by_start) is not None:
+            for index in outages:
+                ties[index].append(by_start[index].tobytes())
         classes, traits = defaultdict(list), added_traits(self.case)
         for index in outages:
             outage = self.case.outages[index]
@@ -219,6 +238,12 @@ class Choices:
         block = sparse.csr_array(np.hstack([started, -ready]))
         entries = (block.data, np.concatenate([later, earlier])[block.indices], block.indptr)
         return Constraints(sparse.csr_array(entries, (len(later), self.count)), -np.inf, 0.0)
+
+    def by_column(self, by_start: Floats | None) -> Floats:
+        """From figures by outage and start, which are zero if there are none."""
+        if by_start is None:
+            return np.zeros(self.count)
+        return by_start[self.leader_of_column, self.start_of_column]
 
     def least_total(self, column_costs: Floats) -> float:
         """The least `column_costs @ x` if nothing but the windows constrains the starts."""

@@ -33,7 +33,7 @@ class Solution:
         trace: At most 200 improvements, each with evaluations, moves, seconds and objective.
         start_objective: That of the schedule which the method began from, where it has one.
         lower_bound: No schedule is better than this. None unless it was proved.
-        gap: (objective - lower_bound) / objective, or None.
+        gap: (objective - lower_bound) / |objective|, or None.
         notices: Anything else that a reader of the result should know.
         standard_error: That of `objective`, where it is sampled. Otherwise None.
         is_scored: False if an interrupt left no time to score the schedule. `objective` is then
@@ -59,7 +59,9 @@ class Solution:
         """The most by which the objective could still fall, as a fraction of it."""
         if self.lower_bound is None:
             return None
-        return (self.objective - self.lower_bound) / self.objective if self.objective else 0.0
+        if self.objective == 0:
+            return 0.0 if self.lower_bound > -1e-6 else None
+        return (self.objective - self.lower_bound) / abs(self.objective)
 
 
 class Move(NamedTuple):

@@ -152,7 +152,7 @@ def checked_solution(method: str, search: SearchState) -> Solution:
         seconds=seconds,
         trace=_reported_trace(trace, objective),
         start_objective=start_objective,
-        lower_bound=_reported_bound(search.lower_bound, objective),
+        lower_bound=_reported_bound(case, search.lower_bound, objective),
         notices=tuple(notices),
         standard_error=evaluation.standard_error,
     )
@@ -229,8 +229,9 @@ def _with_more_load(case: Case, extra_mw: float) -> Case:
     return replace(case, load=raised(case.load), objective=as_stated(case))
 
 
-def _reported_bound(bound: float | None, objective: float) -> float | None:
-    if bound is not None and bound > objective * (1 + 1e-6) + 1e-300:
+def _reported_bound(case: Case, bound: float | None, objective: float) -> float | None:
+    rounding = 1e-6 * abs(objective) + find_objective(case.objective).negligible
+    if bound is not None and bound > objective + rounding:
         raise RuntimeError(f"The lower bound {bound} exceeds a schedule's objective, {objective}.")
     return None if bound is None else min(bound, objective)
 
@@ -373,7 +374,7 @@ def _only_solution(case: Case, method: str, wants_bound: bool) -> Solution:
 
 
 def _search(search: SearchState, method: Method, params: BaseModel, certify: bool) -> None:
-    has_bound = search.costs.underestimator is not None
+    has_bound = search.costs.has_bound
     with stopping_on_ctrl_c(search):
         if certify and has_bound and not method.proves_bound:
             _search_and_certify(search, method, params)
@@ -381,14 +382,16 @@ def _search(search: SearchState, method: Method, params: BaseModel, certify: boo
             run_method(search, method, params)
         search.score_best_truly()
     if (certify or method.proves_bound) and not has_bound:
-        reason = "whose weekly cost is no convex function of MW out"
+        reason = "whose cost in a period is known only roughly"
+        if search.costs.is_interpolated:
+            reason += ". Give the capacities fewer decimals"
         search.note(f"There is no lower bound for {search.case.objective}, {reason}.")
 
 
 def _search_and_certify(search: SearchState, method: Method, params: BaseModel) -> None:
     """A time limit is shared between the two. The bound never changes a repeatable schedule."""
     # Imported late because HiGHS and SciPy's sparse matrices are slow to load.
-    from gms.solvers.bounds import proof_for
+    from gms.solvers.bounds import Proof
 
     limit_s, is_guide = search.time_limit_s, method.guides_bound and not search.has_budget
     if limit_s is not None:
@@ -400,10 +403,8 @@ def _search_and_certify(search: SearchState, method: Method, params: BaseModel) 
             raise
         search.time_limit_s = limit_s  # A schedule matters more than its bound.
         run_method(search, method, params)
-    proof_type = proof_for(search)
-    if proof_type is None or (proof_type.is_slow and search.interrupt.is_set()):
-        return
-    search.compile(proof_type.compile)
+    if search.interrupt.is_set() and search.costs.underestimator is None:
+        return  # Even a first bound would take a while.
     search.time_limit_s = limit_s or search.seconds + USUAL_BOUND_S
 
     def found(starts: Ints, objective: float) -> None:
@@ -412,7 +413,7 @@ def _search_and_certify(search: SearchState, method: Method, params: BaseModel) 
             search.offer(starts, objective)
 
     guide = search if is_guide else _better_search(search)
-    search.lower_bound = guide.best_objective and proof_type(guide, USUAL_GAP, found).prove()
+    search.lower_bound = Proof(guide, USUAL_GAP, found).prove()
 
 
 def _better_search(search: SearchState) -> SearchState:

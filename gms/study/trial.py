@@ -145,7 +145,7 @@ def run_bound(case: Case, spec: BoundSpec, interrupt: threading.Event | None = N
     began = time.perf_counter()
     bound, problem = None, None
     try:
-        if not case.outages or prepare(case).costs.underestimator:
+        if not case.outages or prepare(case).costs.has_bound:
             limit_s = spec.time_limit_s
             bound = solve(case, time_limit_s=limit_s, certify=True, interrupt=interrupt).lower_bound
     except NoScheduleError:

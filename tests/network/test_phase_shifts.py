@@ -8,8 +8,8 @@ from gms import Bus, Case, Line, Load, Unit, evaluate, solve
 from gms.network.binding_lines import binding_lines
 from gms.network.dispatch import Dispatch, Screen
 from gms.network.worst_loss import worst_losses
-from gms.solvers.bounds.network import Branching
-from gms.solvers.bounds.network_prices import Ascent
+from gms.solvers.bounds.branching import Branching
+from gms.solvers.bounds.network_periods import NetworkAscent
 from gms.solvers.search import SearchState
 from tests.dated_cases import all_schedules
 from tests.failing_grids import enumerated_indices, failing_grid, sample_always, slow, some_schedule
@@ -125,7 +125,7 @@ def test_searches_find_the_optimum_and_no_bound_is_above_it(seed):
     # No bound is reported above the known schedule's cost, so a good one would hide a fault.
     search, cost = SearchState(case, 1), 2 * optimum
     search.scorer.true_objective(starts := starts_of(case, solution.schedule))
-    ascent = Ascent(
+    ascent = NetworkAscent(
         search.problem, search.scorer.surrogate, starts, case.weeks / cost, lambda: False
     )
     branching = Branching(search.problem, ascent, cost, lambda starts: cost, 1e-6)

@@ -111,10 +111,10 @@ def test_it_needs_what_eens_needs(reading):
 
 
 @pytest.mark.parametrize("method", ["auto", "milp"])
-def test_the_optimum_is_found_and_no_bound_is_claimed(reading, method):
+def test_the_optimum_is_found_and_proved(reading, method):
     solution = gms.solve(reading.case, method, certify=True)
     assert solution.objective == pytest.approx(min(map(cost, ALL)))
-    assert (solution.lower_bound, solution.gap) == (None, None)
+    assert solution.lower_bound == pytest.approx(solution.objective, rel=2e-6)
 
 
 @pytest.mark.parametrize("is_network", [False, True])

@@ -33,10 +33,7 @@ def test_every_method_works_with_an_objective_from_scratch(monkeypatch, power, s
             assert solution.objective >= optimum * (1 - 1e-12)
             if method in ("auto", "milp", sample):
                 assert solution.objective == pytest.approx(optimum), method
-            if power > 1:
-                assert optimum * (1 - 1e-5) <= solution.lower_bound <= optimum * (1 + 1e-12)
-            else:
-                assert solution.lower_bound is None
+            assert optimum * (1 - 1e-5) <= solution.lower_bound <= optimum * (1 + 1e-12)
 
 
 def test_an_objective_that_does_not_say_how_to_find_its_margin_has_none(monkeypatch):

@@ -57,11 +57,7 @@ def test_the_bound_is_tight_and_never_exceeds_the_optimum(seed):
     # ds1 is often above the optimum, so its own objective cannot hide a bound that is too high.
     solution = solve(case, "ds1", certify=True)
     assert solution.schedule == solve(case, "ds1").schedule
-    if case.objective == "eens":
-        assert solution.lower_bound is None
-        assert any("no lower bound" in notice for notice in solution.notices)
-    else:
-        assert optimum * (1 - 1e-5) <= solution.lower_bound <= optimum * (1 + 1e-12)
+    assert optimum * (1 - 1e-5) <= solution.lower_bound <= optimum * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -77,9 +77,8 @@ def test_every_method_is_feasible_the_best_are_optimal_and_no_bound_is_higher(se
         assert solution.schedule in schedules
         if method in ("auto", "milp", every_schedule):
             assert solution.objective == pytest.approx(optimum, rel=2e-6), method
-    if case.objective in ("peak-eens", "squared-reserve"):
-        bound = solve(case, "ds1", certify=True).lower_bound
-        assert optimum * (1 - 1e-5) <= bound <= optimum * (1 + 1e-9)
+    bound = solve(case, "ds1", certify=True).lower_bound
+    assert optimum * (1 - 1e-5) <= bound <= optimum * (1 + 1e-9)
 
 
 def by_the_day(case):

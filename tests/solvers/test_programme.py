@@ -2,9 +2,29 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import highspy
+import numpy as np
 import pytest
+from scipy import sparse
 
 from gms import NoScheduleError, evaluate, make_scenario, solve
+from gms.solvers.programme import Constraints, Programme, run_highs
+
+
+@pytest.mark.parametrize("is_feasible", [True, False])
+def test_only_a_run_without_presolve_proves_a_programme_infeasible(monkeypatch, is_feasible):
+    class Hasty(highspy.Highs):
+        def getModelStatus(self):
+            is_presolved = self.getOptionValue("presolve")[1] != "off"
+            return (
+                highspy.HighsModelStatus.kInfeasible if is_presolved else super().getModelStatus()
+            )
+
+    monkeypatch.setattr(highspy, "Highs", Hasty)
+    rows = [Constraints(sparse.csr_array([[2.0]]), 1.0, 1.5 + is_feasible)]
+    outcome = run_highs(
+        Programme(np.ones(1), np.ones(1), np.ones(1, bool), rows), 60, lambda: False
+    )
+    assert outcome.infeasible != is_feasible
 
 
 def run_own_model():

@@ -217,7 +217,9 @@ def search_facts(solution: Solution) -> list[Fact]:
     facts = []
     if solution.lower_bound is not None:
         bound = f"{figure(solution.lower_bound)} {find_objective(solution.objective_name).unit}"
-        facts += [Fact("Lower bound", bound), Fact("Gap to the bound", f"{solution.gap:.4%}")]
+        facts.append(Fact("Lower bound", bound))
+    if solution.gap is not None:
+        facts.append(Fact("Gap to the bound", f"{solution.gap:.4%}"))
     moves = f" and {solution.moves:,} incremental moves" if solution.moves else ""
     effort = f"{solution.evaluations:,} evaluations{moves} in {solution.seconds:.2f} s"
     return [*facts, Fact("Method", f"{solution.method}: {effort}")]

@@ -8,15 +8,14 @@ problem itself. With every outage whole from the outset, HiGHS proves far less i
 
 import threading
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from gms.limits import usable_cores
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.sizes import largest
-from gms.objectives.costs import Underestimator
+from gms.solvers.bounds.floors import ConvexFloor
 from gms.solvers.programme import Choices, Constraints, Outcome, Programme, run_highs
 from gms.solvers.search import Problem, SearchState
 
@@ -46,7 +45,7 @@ DIVE_TIME_PARTS = 3
 
 
 class Ladder:
-    """Closes in on the underestimator's optimum, from the search's best, until `gap` is proved.
+    """Closes in on the floor's optimum, from the search's best, until `gap` is proved.
 
     Each better schedule that turns up goes to `found`. It stops if it cannot beat `rival_bound`.
     """
@@ -54,25 +53,31 @@ class Ladder:
     def __init__(
         self,
         search: SearchState,
-        underestimator: Underestimator,
+        floor: ConvexFloor,
         gap: float,
         found: Callable[[Ints], None],
         node_limit: int | None = None,
-        rival_bound: Callable[[], float] = lambda: 0.0,
+        rival_bound: Callable[[], float] = lambda: -np.inf,
     ) -> None:
         self.search, self.gap = search, gap
-        self.relaxation = Relaxation(search.problem, underestimator, search.best)
-        self.best, self.best_cost = search.best, self.relaxation.known_cost
-        self.bound = 0.0
+        self.relaxation = Relaxation(search.problem, floor, search.best)
+        self.best, self.best_cost = search.best, floor.offset + self.relaxation.known_cost
+        self.bound = self._offset = floor.offset
         self._found, self._rival_bound = found, rival_bound
         self._options = {} if node_limit is None else {"mip_max_nodes": node_limit}
         self._lock = threading.Lock()
 
     @property
     def is_closed(self) -> bool:
-        return self.best_cost - self.bound <= self.gap * self.best_cost
+        return self.best_cost - self.bound <= self.gap * abs(self.best_cost)
 
-    def climb(self, threads: int = 1, dive: bool = False, most_rungs: int | None = None) -> None:
+    def climb(
+        self,
+        threads: int = 1,
+        dive: bool = False,
+        most_rungs: int | None = None,
+        last_thread_waits_for: threading.Event | None = None,
+    ) -> None:
         """`dive` also rounds each rung's solution to a schedule."""
         sizes_mw = self.relaxation.column_sizes
         masks = [sizes_mw >= share * sizes_mw.max() for share in RUNG_SHARES]
@@ -82,7 +87,9 @@ class Ladder:
             self._dive(None, rungs)
         waiting = iter(range(len(rungs))[:most_rungs])
 
-        def work(_: int) -> None:
+        def work(thread: int) -> None:
+            if last_thread_waits_for and 0 < thread == threads - 1:
+                last_thread_waits_for.wait()
             for index in waiting:
                 values = self._solve_rung(rungs[index])
                 if dive and values is not None:
@@ -91,7 +98,7 @@ class Ladder:
         self.search.in_threads(work, threads)
 
     def _must_stop(self) -> bool:
-        is_outdone = self._rival_bound() > (1 - self.gap) * self.best_cost
+        is_outdone = self._rival_bound() > self.best_cost - self.gap * abs(self.best_cost)
         return self.is_closed or is_outdone or self.search.must_stop()
 
     def _solve_linear(self) -> Floats | None:
@@ -152,7 +159,7 @@ class Ladder:
     ) -> Outcome:
         outcome = self.relaxation.solve(rung, seconds, self._must_stop, start, fixed, **options)
         if (starts := self.relaxation.choices.to_starts(outcome.values)) is not None:
-            cost = self.relaxation.cost_of(starts)
+            cost = self._offset + self.relaxation.cost_of(starts)
             with self._lock:
                 if cost < self.best_cost:
                     self.best, self.best_cost = starts, cost
@@ -164,43 +171,17 @@ class Ladder:
 
     def _raise_bound(self, bound: float) -> None:
         with self._lock:
-            self.bound = max(self.bound, bound)
-
-
-class LadderProof:
-    """The ladder as a `Proof`."""
-
-    is_slow: ClassVar[bool] = False
-
-    def __init__(self, search: SearchState, gap: float, found: Callable[[Ints, float], None]):
-        self._search, self._gap, self._found = search, gap, found
-        self.bound = 0.0
-
-    @staticmethod
-    def compile() -> None:
-        """It has no kernels."""
-
-    def dive(self) -> None:
-        """An underestimator is no guide to a cost that needs correcting."""
-
-    def prove(self, node_limit: int | None = None) -> float:
-        search, underestimator = self._search, self._search.costs.underestimator
-        assert underestimator is not None
-
-        def found(starts: Ints) -> None:
-            self._found(starts, search.scorer.true_objective(starts))
-
-        ladder = Ladder(search, underestimator, self._gap, found, node_limit)
-        ladder.climb(threads=usable_cores() if search.is_timed else 1)
-        self.bound = ladder.bound
-        return self.bound
+            self.bound = max(self.bound, self._offset + bound)
 
 
 class Relaxation:
-    """Its variables are the choices, then each period's MW out, then each period's cost."""
+    """Its variables are the choices, then each period's MW out, then each period's cost.
 
-    def __init__(self, problem: Problem, underestimator: Underestimator, known: Ints) -> None:
-        case = problem.case
+    Its costs and bounds leave out the floor's offset.
+    """
+
+    def __init__(self, problem: Problem, floor: ConvexFloor, known: Ints) -> None:
+        case, underestimator = problem.case, floor.underestimator
         sizes_mw, is_by_date = largest(underestimator.sizes), underestimator.sizes.ndim > 1
         self.underestimator, self.periods = underestimator, np.arange(case.weeks)
         self.choices = Choices(
@@ -209,6 +190,7 @@ class Relaxation:
             problem.links,
             lambda outage: underestimator.sizes[outage].tobytes(),
         )
+        self._start_costs = self.choices.by_column(floor.by_start)
         self.column_sizes = sizes_mw[self.choices.leader_of_column]
         shape = (len(case.outages), case.weeks)
         by_date = (
@@ -263,8 +245,9 @@ class Relaxation:
         return self._out @ values[: self.choices.count]
 
     def cost_of(self, starts: Ints) -> float:
-        out_mw = self.out_mw(self.choices.to_values(starts))
-        return float(self.underestimator.value_and_slope(self.periods, out_mw)[0].sum())
+        out_mw = self.out_mw(values := self.choices.to_values(starts))
+        period_costs = self.underestimator.value_and_slope(self.periods, out_mw)[0]
+        return float(period_costs.sum() + self._start_costs @ values)
 
     def level_mw(self, total_mw: float) -> Floats:
         """Spread this total so that one MW more costs the same in every period that has any.
@@ -287,7 +270,7 @@ class Relaxation:
     def dual_bound(self, out_mw: Floats) -> float:
         """The bound from one tangent for each period, which needs no solver."""
         value, slope = self.underestimator.value_and_slope(self.periods, out_mw)
-        least = self.choices.least_total(self._out.T @ slope)
+        least = self.choices.least_total(self._start_costs + self._out.T @ slope)
         rounding = 1e-12 * float(np.abs(slope) @ out_mw)
         return float((value - slope * out_mw).sum()) + least - rounding
 
@@ -320,8 +303,10 @@ class Relaxation:
             rows.append(
                 Constraints(sparse.eye_array(count, format="csr")[held], fixed[held], fixed[held])
             )
+        # A start that alone costs more than the known schedule need only be kept from paying off.
+        start_costs = np.minimum(self._start_costs * self._scale, STEEPEST)
         programme = Programme(
-            costs=np.repeat([0.0, 1.0], [count + periods, periods]),
+            costs=np.append(start_costs, np.repeat([0.0, 1.0], periods)),
             upper=np.append(self.choices.upper, np.full(2 * periods, np.inf)),
             integral=np.append(integral, np.zeros(2 * periods, bool)),
             rows=rows,

@@ -1,7 +1,6 @@
 """Kernels that bound one period's cost on a network.
 
-A *pattern* says how many outages of each *class* are in the period. Outages of one class have the
-same effect on the network. A pattern's *net cost* is its cost less the prices of its outages.
+The items of a pattern are *classes* of outages, which have the same effect on the network.
 
 `grow` proves by branch and bound that no pattern has a net cost below a target. A node is a box of
 patterns. Its bound comes from a mix of the underestimator's tangents, whose weights the dual

@@ -14,6 +14,7 @@ import numpy as np
 from gms.model.arrays import Floats, Ints, Mask
 from gms.network.dispatch import Dispatch
 from gms.network.peaks import NEGLIGIBLE_MW, shed_curve
+from gms.objectives.costs import Surrogate
 from gms.objectives.network.peaks import CutPool, PeakSurrogate, solved_peak
 from gms.solvers.bounds.network_kernels import (
     CHANGES,
@@ -24,6 +25,8 @@ from gms.solvers.bounds.network_kernels import (
     new_tree,
     walk,
 )
+from gms.solvers.bounds.prices import Ascent, Period, Pricing
+from gms.solvers.search import Problem
 
 # With more lines in doubt in a period, too many sets of them would each need cuts of their own.
 MOST_SWITCHED_LINES = 8
@@ -32,7 +35,9 @@ TOLERANCE = 2e-4
 # The limit on peaks times cuts, which sets the memory that the underestimators take.
 MOST_CELLS = 2 * 10**7
 
-MOST_PATTERNS, WALK_STEPS = 250, 200
+WALK_STEPS = 200
+# The work of solving the network, by bus, and the share of all work that new cuts may take.
+SOLVE_WORK, CUTS_SHARE = 3e4, 0.2
 # Kernels ignore the clock, so a tree grows in slices of about so many multiplications.
 SLICE_WORK = 5 * 10**7
 
@@ -166,98 +171,111 @@ class TrueCuts:
         self._effects[~is_line] = pool.prices.T[self.tables.bus[self.classes[~is_line]]].clip(min=0)
 
 
-class Period:
-    """One period's `patterns` that have been worth a look, within its limits, and their `costs`."""
+def boundable(surrogate: Surrogate) -> PeakSurrogate | None:
+    """The cuts hold for `peak-eens`, on lines that are either whole or out."""
+    if isinstance(surrogate, PeakSurrogate) and surrogate.tables.of_lines.is_steady:
+        return surrogate
+    return None
+
+
+class NetworkAscent(Ascent):
+    """Its items are the classes of outages that have the same effect on the network."""
+
+    periods: list["NetworkPeriod"]
+
+    def __init__(
+        self,
+        problem: Problem,
+        surrogate: PeakSurrogate,
+        known: Ints,
+        scale: float,
+        must_stop: Callable[[], bool],
+    ) -> None:
+        case, twin = problem.case, surrogate.tables.twin
+        classes = np.unique(twin)
+        items = [
+            {at: [1.0] * case.outages[at].weeks for at in np.flatnonzero(twin == class_).tolist()}
+            for class_ in classes
+        ]
+        pricing = Pricing(problem, items, problem.resources)
+        limits = pricing.fewest_and_most(np.ones(pricing.choices.count, bool))
+        self.cuts = TrueCuts(surrogate, classes, *limits, scale)
+        patterns = pricing.patterns_of(pricing.choices.to_values(known))
+        periods = [
+            NetworkPeriod(self.cuts.underestimator(at), own, at) for at, own in enumerate(patterns)
+        ]
+        self._solve_work = SOLVE_WORK * (case.grid.bus_count + 30)
+        self._solving_order = np.random.default_rng(0).permutation(len(patterns)).tolist()
+        super().__init__(pricing, periods, scale, must_stop)
+
+    def add_cuts(self) -> None:
+        """Solve the network at each period's best pattern, as far as its share of the work goes."""
+        cuts, prices = self.cuts, self.pricing.by_period(self.branch.prices)
+        known_count, order = cuts.pool.count, self._solving_order
+        for _ in self.periods:
+            if cuts.solves * self._solve_work > CUTS_SHARE * self.work or self.must_stop():
+                break
+            order.append(at := order.pop(0))
+            cuts.add_at(at, self.periods[at].best(prices[at]), self.must_stop)
+        if cuts.pool.count > known_count:
+            for at, period in enumerate(self.periods):
+                if not self.must_stop():
+                    period.use_cuts(cuts.underestimator(at))
+
+
+class NetworkPeriod(Period):
+    """Its costs are those of an underestimator. A walk finds patterns, and a tree proves."""
 
     def __init__(self, envelope: Envelope, pattern: Floats, seed: int) -> None:
-        self.envelope, self._random = envelope, np.random.default_rng(seed)
-        self.patterns, self.costs = np.zeros((0, len(pattern))), np.zeros(0)
-        self._outside = self.patterns
-        self._hashes = self._random.random(len(pattern))
-        self._add(pattern[np.newaxis])
+        self._envelope = envelope
+        super().__init__(envelope.fewest, envelope.most, pattern, seed)
+
+    @property
+    def envelope(self) -> Envelope:
+        return self._envelope._replace(fewest=self.fewest, most=self.most)
 
     @property
     def step_work(self) -> int:
         """The multiplications in a step of a tree, roughly."""
-        classes, cuts = self.envelope.effects.shape
+        envelope = self._envelope
+        classes, cuts = envelope.effects.shape
         return (
             classes**2
             + classes * cuts // 2
-            + 10 * self.envelope.cuts.size
-            + 200 * len(self.envelope.means_mw)
+            + 10 * envelope.cuts.size
+            + 200 * len(envelope.means_mw)
         )
 
-    def costs_alone(self) -> Floats:
-        """What one outage of each class adds to the period, with only those that must be in it."""
-        classes = len(self.envelope.fewest)
-        patterns = self.envelope.fewest + np.eye(classes + 1, classes)
-        cost_patterns(self.envelope, patterns, costs := np.zeros(classes + 1))
-        return costs[:-1] - costs[-1]
-
-    def best(self, prices: Floats) -> Floats:
-        return np.array(self.patterns[self._net_costs(prices).argmin()])
-
-    def least_known(self, prices: Floats) -> float:
-        return float(self._net_costs(prices).min())
-
-    def least_without_cost(self, prices: Floats) -> float:
-        """No cost is negative, so no net cost is below this."""
-        return -float(np.maximum(prices * self.envelope.fewest, prices * self.envelope.most).sum())
+    def costs_of(self, patterns: Floats) -> Floats:
+        cost_patterns(self._envelope, patterns, costs := np.zeros(len(patterns)))
+        return costs
 
     def use_cuts(self, envelope: Envelope) -> None:
-        self.envelope = envelope._replace(fewest=self.envelope.fewest, most=self.envelope.most)
-        cost_patterns(self.envelope, self.patterns, self.costs)
+        self._envelope = envelope
+        self.costs = self.costs_of(self.patterns)
 
-    def limit(self, fewest: Floats, most: Floats, prices: Floats) -> None:
-        if (fewest == self.envelope.fewest).all() and (most == self.envelope.most).all():
-            return
-        self.envelope = self.envelope._replace(fewest=fewest, most=most)
-        every = np.concatenate([self.patterns, self._outside])
-        inside = every.clip(fewest, most)
-        self._outside = every[(inside != every).any(axis=1)][: 2 * MOST_PATTERNS]
-        self.patterns, self.costs = inside[:0], self.costs[:0]
-        self._add(inside)
-        self._keep_best(prices)
-
-    def explore(self, prices: Floats, temperature: float, suggested: Floats) -> None:
-        """Look at these patterns, and at those near the best."""
-        self._add(suggested.clip(self.envelope.fewest, self.envelope.most))
+    def explore(self, prices: Floats, temperature: float, suggested: Floats) -> float:
+        """A walk is short enough to count with the round's own work."""
+        self._add(suggested.clip(self.fewest, self.most))
         met, costs = np.zeros((WALK_STEPS, len(prices))), np.zeros(WALK_STEPS)
         met[0] = self.best(prices)
         draws = self._random.random((WALK_STEPS, CHANGES + 1))
         walk(self.envelope, prices, temperature, draws, met, costs)
         self._add(met, costs)
         self._keep_best(prices)
+        return 0.0
 
     def prove(
         self, prices: Floats, slack: float, most_work: float, must_stop: Callable[[], bool]
-    ) -> tuple[float, int]:
-        """A net cost that no pattern is below, and the work that it took.
-
-        It is within `slack` of the least, unless the work or the time runs out.
-        """
-        step_work = self.step_work
-        tree = new_tree(self.envelope, self.least_known(prices) - slack, self.best(prices))
+    ) -> tuple[float, float]:
+        envelope, step_work = self.envelope, self.step_work
+        tree = new_tree(envelope, self.least_known(prices) - slack, self.best(prices))
         most_steps = int(most_work / step_work) + 1
         while not tree.is_finished and tree.marks[STEPS] < most_steps and not must_stop():
             until = min(tree.marks[STEPS] + SLICE_WORK // step_work + 1, most_steps)
-            grow(self.envelope, prices, tree, slack, until)
+            grow(envelope, prices, tree, slack, until)
         self._add(tree.best[np.newaxis])
         return tree.bound, int(tree.marks[STEPS]) * step_work
-
-    def _net_costs(self, prices: Floats) -> Floats:
-        return np.asarray(self.costs - np.einsum("ps,s", self.patterns, prices))
-
-    def _add(self, patterns: Floats, costs: Floats | None = None) -> None:
-        if costs is None:
-            cost_patterns(self.envelope, patterns, costs := np.zeros(len(patterns)))
-        self.patterns = np.concatenate([self.patterns, patterns])
-        self.costs = np.concatenate([self.costs, costs])
-
-    def _keep_best(self, prices: Floats) -> None:
-        distinct = np.unique(np.einsum("ps,s", self.patterns, self._hashes), return_index=True)[1]
-        kept = distinct[self._net_costs(prices)[distinct].argsort(kind="stable")[:MOST_PATTERNS]]
-        self.patterns, self.costs = self.patterns[kept], self.costs[kept]
 
 
 @cache
@@ -267,6 +285,6 @@ def compile_kernels() -> None:
     space, pieces = np.zeros((4, 2)), np.zeros(2, np.int64)
     loads = (np.arange(2), one, one, 1.0)
     envelope = Envelope(0 * one, one, one, square, first, square, square, *loads, space, pieces)
-    period = Period(envelope, one, 0)
+    period = NetworkPeriod(envelope, one, 0)
     period.explore(one, 1.0, square)
     period.prove(one, 1.0, 1.0, lambda: False)

@@ -1,9 +1,8 @@
 """The method `milp`: HiGHS improves on directed search, and bounds the optimum where it can.
 
-On an exact cost with a convex underestimator, it climbs the ladder of relaxations. Otherwise it
-lets each period pick one *pattern*, the set of outages in it, at that set's own cost. Where the
-patterns are too many, an exact cost's table stands in, and on a surrogate it moves a few outages
-at a time.
+On an exact cost it works on the bound, and keeps the schedules that turn up. On a surrogate it also
+moves a few outages at a time. Each period then picks one *pattern*, the set of those outages that
+is in it, at that set's own cost.
 """
 
 from collections.abc import Iterator
@@ -19,7 +18,8 @@ from gms.kernels.jit import UNPLACED, kernel
 from gms.limits import usable_cores
 from gms.model.arrays import Floats, Ints, Mask
 from gms.objectives.costs import Cost
-from gms.solvers.bounds import proof_for
+from gms.solvers.bounds import Proof
+from gms.solvers.bounds.floors import ConvexFloor
 from gms.solvers.bounds.ladder import SCALED_OBJECTIVE, Ladder
 from gms.solvers.correction import USUAL_TOLERANCE, Proposal, Verdict
 from gms.solvers.method import USUAL_GAP, Method, Params
@@ -52,6 +52,8 @@ UNITS_FIRST = 0.7
 # Costs are scaled by the best one known, so a far better one calls for a fresh model.
 RESCALE_BELOW, REPRICE_BELOW = 0.01, 0.2
 
+# The share of the time left in which an objective's table guides the search.
+TABLE_SHARE = 0.6
 # On a surrogate, each step has a share of the time left, and a limit on its repeats.
 GROUPS_SHARE, MOST_GROUPS = 0.6, 150
 START_SHARE, MOST_STARTS = 0.4, 12
@@ -81,48 +83,62 @@ def _solve_exact(search: SearchState, params: MilpParams) -> None:
     starts = directed_starts(search, 2, priority_order(search.case), search.cost)
     if UNPLACED not in starts:
         search.offer(starts, search.score(starts))
-    while True:
-        known_objective = search.best_objective
-        _solve_once(search, params)
-        if search.must_stop() or not 0 < search.best_objective < RESCALE_BELOW * known_objective:
-            return
+    if search.costs.risks and search.costs.least == 0:
+        _follow_table(search, params)
+        bound = Proof(search, params.gap, search.offer).prove(params.node_limit_for(search))
+    else:
+        bound = _prove_and_round(search, params)
+    search.lower_bound = bound if search.costs.has_bound else None
 
 
-def _solve_once(search: SearchState, params: MilpParams) -> None:
+def _prove_and_round(search: SearchState, params: MilpParams) -> float:
+    def found(starts: Ints, objective: float) -> None:
+        search.count(evaluations=1)
+        search.offer(starts, objective)
+
+    bound = -np.inf
+    for _ in _fresh_models(search):
+        proof = Proof(search, params.gap, found)
+        bound = max(bound, proof.prove(params.node_limit_for(search), dive=True))
+    return bound
+
+
+def _follow_table(search: SearchState, params: MilpParams) -> None:
+    """The table is closer to a risk than any convex floor is, and so is the better guide."""
+
     def found(starts: Ints) -> None:
         search.offer(starts, search.score(starts))
 
-    underestimator, every = search.costs.underestimator, np.arange(len(search.best))
-    if underestimator is None and _count_patterns(_reach(search))[-1] <= MOST_PATTERNS:
-        if (
-            search.best_objective
-            and (starts := _best_by_patterns(search, every, params)) is not None
-        ):
-            found(starts)
-        return
-    guide = underestimator or search.costs.table().as_underestimator()
-    ladder = Ladder(search, guide, params.gap, found, params.node_limit_for(search))
-    ladder.climb(threads=usable_cores() if search.is_timed else 1, dive=True)
-    if underestimator is not None:
-        search.lower_bound = ladder.bound
+    guide, limit_s = ConvexFloor(search.costs.table().as_underestimator()), search.time_limit_s
+    search.time_limit_s = limit_s and search.seconds + TABLE_SHARE * search.seconds_left
+    for _ in _fresh_models(search):
+        ladder = Ladder(search, guide, params.gap, found, params.node_limit_for(search))
+        ladder.climb(threads=usable_cores() if search.is_timed else 1, dive=True)
+    search.time_limit_s = limit_s
+
+
+def _fresh_models(search: SearchState) -> Iterator[None]:
+    """Once, and again for as long as the best turns out far below what the model was scaled by."""
+    while True:
+        known_objective = search.best_objective
+        yield
+        if search.must_stop() or not 0 < search.best_objective < RESCALE_BELOW * known_objective:
+            return
 
 
 def _solve_on_surrogate(search: SearchState, params: MilpParams) -> None:
     """Round the bound's relaxation to a schedule, improve on that, and then prove the bound."""
     _directed_starts(search)
-    proof_type, known_objective = proof_for(search), search.best_objective
-    if proof_type is None or known_objective == 0:
+    if not search.costs.has_bound:
         _regroup(search, params, time_share=1.0, bound=0.0)
-        search.lower_bound = None if proof_type is None else 0.0
         return
-    search.compile(proof_type.compile)
-    proof = proof_type(search, params.gap, search.offer)
+    proof, known_objective = Proof(search, params.gap, search.offer), search.best_objective
     if (starts := proof.dive()) is not None:
         _descend(search, starts)
     _regroup(search, params, GROUPS_SHARE, proof.bound)
     if 0 < search.best_objective < REPRICE_BELOW * known_objective:
-        proof = proof_type(search, params.gap, search.offer)
-    search.lower_bound = search.best_objective and proof.prove(params.node_limit_for(search))
+        proof = Proof(search, params.gap, search.offer)
+    search.lower_bound = proof.prove(params.node_limit_for(search))
 
 
 def _offer_truly(
@@ -331,5 +347,5 @@ def _price_patterns(
 
 
 MILP = Method(
-    "milp", 2, integer_programme, MilpParams, deterministic=True, proves_bound=True, corrects=True
+    "milp", 3, integer_programme, MilpParams, deterministic=True, proves_bound=True, corrects=True
 )

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from gms import Case, Load, Outage, Unit
+from gms.solvers.bounds.floors import ConvexFloor
 from gms.solvers.bounds.ladder import Relaxation
 from gms.solvers.search import prepare
 from tests.small_cases import medium_case, optimum_by_weeks
@@ -9,7 +10,7 @@ from tests.small_cases import medium_case, optimum_by_weeks
 
 def relaxation_of(case):
     problem = prepare(case)
-    return Relaxation(problem, problem.costs.underestimator, problem.rules.earliest)
+    return Relaxation(problem, ConvexFloor(problem.costs.underestimator), problem.rules.earliest)
 
 
 def test_maintenance_is_poured_into_the_weeks_of_lowest_load():

@@ -8,11 +8,12 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from gms import Bus, Case, Line, Load, Outage, ReadOptions, Unit, evaluate, read_case, solve
+from gms.objectives import objective_of
 from gms.scenarios.network import with_transfer
 from gms.solvers.bounds import network_periods
-from gms.solvers.bounds.network import Branching
+from gms.solvers.bounds.branching import Branching
 from gms.solvers.bounds.network_kernels import cost_patterns
-from gms.solvers.bounds.network_prices import Ascent
+from gms.solvers.bounds.network_periods import NetworkAscent
 from gms.solvers.methods import milp
 from gms.solvers.search import SearchState
 from gms.solvers.solve import named_starts, warm_up
@@ -42,7 +43,9 @@ def from_the_worst(seed):
     case, (worst, cost) = grid_case(seed), max(scored_schedules(seed), key=lambda pair: pair[1])
     search = SearchState(case, 1)
     search.scorer.true_objective(starts := starts_of(case, worst))
-    ascent = Ascent(search.problem, search.scorer.surrogate, starts, case.weeks / cost, never)
+    ascent = NetworkAscent(
+        search.problem, search.scorer.surrogate, starts, case.weeks / cost, never
+    )
     return search, Branching(search.problem, ascent, cost, search.scorer.true_objective, 1e-6)
 
 
@@ -105,7 +108,7 @@ def test_a_week_is_bounded_wherever_its_proof_stops(week):
     search, random = SearchState(case, 1), np.random.default_rng(week)
     starts = random.integers(search.rules.earliest, search.rules.latest + 1)
     scale = case.weeks / search.scorer.true_objective(starts)
-    own = Ascent(search.problem, search.scorer.surrogate, starts, scale, never).periods[week]
+    own = NetworkAscent(search.problem, search.scorer.surrogate, starts, scale, never).periods[week]
     counts = (range(int(most) + 1) for most in own.envelope.most)
     patterns = np.array(list(itertools.product(*counts)), float)
     classes = len(own.envelope.most)
@@ -148,7 +151,9 @@ def quick_bound(case):
     known, search = solve(case, "auto", {"effort": 0.05}), SearchState(case, 1)
     scorer = search.scorer
     scorer.true_objective(starts := starts_of(case, known.schedule))
-    ascent = Ascent(search.problem, scorer.surrogate, starts, case.weeks / known.objective, never)
+    ascent = NetworkAscent(
+        search.problem, scorer.surrogate, starts, case.weeks / known.objective, never
+    )
     branching = Branching(search.problem, ascent, known.objective, scorer.true_objective, 1e-6)
     rounds = itertools.count()
     branching.bound_root(lambda: next(rounds) / 12)
@@ -187,7 +192,7 @@ def test_gaps_in_the_cuts_do_not_leave_milp_behind_directed_search():
 
 
 def test_an_interrupt_ends_the_proof_at_once(monkeypatch):
-    case, interrupt, rounds, climb = grid_case(6), threading.Event(), [], Ascent.climb
+    case, interrupt, rounds, climb = grid_case(6), threading.Event(), [], NetworkAscent.climb
     warm_up(case, milp.MILP)
 
     def interrupted_climb(ascent, softness):
@@ -195,7 +200,7 @@ def test_an_interrupt_ends_the_proof_at_once(monkeypatch):
         interrupt.set()
         climb(ascent, softness)
 
-    monkeypatch.setattr(Ascent, "climb", interrupted_climb)
+    monkeypatch.setattr(NetworkAscent, "climb", interrupted_climb)
     solution = solve(case, "milp", interrupt=interrupt)
     assert len(rounds) == 1
     assert 0 <= solution.lower_bound < grid_optimum(6)
@@ -210,9 +215,12 @@ def test_the_callers_count_of_blas_threads_is_left_as_it_was():
 
 
 @slow
-def test_milp_gives_eens_on_a_network_a_schedule_and_no_bound():
+def test_milp_gives_eens_on_a_network_a_schedule_and_the_bound_of_one_node():
     case = replace(grid_case(6), objective="eens")
     costs = [evaluate(case, each, indices=False).objective for each, _ in scored_schedules(6)[::8]]
     solution = solve(case, "milp")
     assert solution.objective <= min(costs) * (1 + 1e-6) < max(costs)
-    assert solution.lower_bound is None
+    one_node = min(
+        objective_of(case).plain_cost(case, s).mean(axis=0).sum() for s, _ in scored_schedules(6)
+    )
+    assert solution.lower_bound == pytest.approx(one_node, rel=1e-5)

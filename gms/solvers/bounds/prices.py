@@ -1,4 +1,7 @@
-"""Prices on each class of outages in each period, which part the problem into periods and outages.
+"""Prices on each item in each period, which part the problem into periods and outages.
+
+An *item* stands for outages that a period cannot tell apart, and a *pattern* says how many of each
+item are in the period. A pattern's *net cost* is its cost less the prices of its items.
 
 Each period picks the pattern of least net cost, and each outage the start whose periods have the
 least prices. Whatever the prices, the sum is a lower bound: this is Lagrangian relaxation. The
@@ -7,7 +10,8 @@ one, which has a gradient.
 """
 
 import threading
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -15,29 +19,30 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
+from gms.constraints import Resource
 from gms.model.arrays import Floats, Ints, Mask
-from gms.objectives.network.peaks import PeakSurrogate
-from gms.solvers.bounds.network_periods import Period, TrueCuts
 from gms.solvers.programme import Choices
 from gms.solvers.search import Problem
 
-OPTIMISER_STEPS, MEMORY = 30, 8
+OPTIMISER_STEPS, MEMORY, MOST_PATTERNS = 30, 8, 250
 ROUNDING = 1e-13
 
 # The limit on BLAS's threads is the whole process's, so only one search may set it at a time.
 _blas_lock = threading.Lock()
 
-# As multiples of the softness: how far a price may move in a round, and how hot a walk is.
-REACH, WALK_TEMPERATURE = 2.0, 3.0
+# As multiples of the softness: how far a price may move in a round, and how far above the least net
+# cost a pattern is worth a look.
+REACH, TEMPERATURE = 2.0, 3.0
 # A price that keeps moving one way may move this much further in each round.
 GROWTH, MOST_REACH = 2.0, 1e4
-# Work is counted in multiplications. A round's own is by period, and a solve's by bus.
-PERIOD_WORK, SOLVE_WORK = 2e6, 3e4
+# Work is counted in multiplications. This is a round's own, in each period.
+PERIOD_WORK = 2e6
 # For a first try at the proofs of all the periods. Each further try has so many times as much.
 PROOF_WORK, PROOF_GROWTH = 1e9, 4
 HARD_SLACK = 0.01
-# Of the work, the most that solving the network for new cuts may take.
-CUTS_SHARE = 0.2
+
+Item = Mapping[int, Sequence[float]]
+"""By outage: 1 for each of its own periods in which it counts as the item, and else 0."""
 
 
 @dataclass
@@ -46,38 +51,101 @@ class Branch:
 
     allowed: Mask
     prices: Floats
-    bound: float = 0.0
+    bound: float
+
+
+class Period(ABC):
+    """One period's `patterns` that have been worth a look, and their scaled `costs`.
+
+    The patterns have from `fewest` to `most` of each item. No pattern costs less than `floor`.
+    """
+
+    floor = 0.0
+
+    def __init__(self, fewest: Floats, most: Floats, pattern: Floats, seed: int) -> None:
+        self.fewest, self.most, self._random = fewest, most, np.random.default_rng(seed)
+        self.patterns, self.costs = np.zeros((0, len(pattern))), np.zeros(0)
+        self._outside = self.patterns
+        self._hashes = self._random.random(len(pattern))
+        self._add(pattern[np.newaxis])
+
+    @abstractmethod
+    def costs_of(self, patterns: Floats) -> Floats:
+        """They are never above the true costs."""
+
+    @abstractmethod
+    def explore(self, prices: Floats, temperature: float, suggested: Floats) -> float:
+        """Look for patterns of a low net cost, perhaps among those suggested. Returns the work."""
+
+    @abstractmethod
+    def prove(
+        self, prices: Floats, slack: float, most_work: float, must_stop: Callable[[], bool]
+    ) -> tuple[float, float]:
+        """A net cost that no pattern is below, and the work that it took.
+
+        It is within `slack` of the least, unless the work or the time runs out.
+        """
+
+    def costs_alone(self) -> Floats:
+        """What one of each item adds to the period, with only those that must be in it."""
+        items = len(self.fewest)
+        costs = self.costs_of(self.fewest + np.eye(items + 1, items))
+        return costs[:-1] - costs[-1]
+
+    def best(self, prices: Floats) -> Floats:
+        return np.array(self.patterns[self._net_costs(prices).argmin()])
+
+    def least_known(self, prices: Floats) -> float:
+        return float(self._net_costs(prices).min())
+
+    def least_at_floor(self, prices: Floats) -> float:
+        """No net cost is below this."""
+        return self.floor - float(np.maximum(prices * self.fewest, prices * self.most).sum())
+
+    def limit(self, fewest: Floats, most: Floats, prices: Floats) -> None:
+        if (fewest == self.fewest).all() and (most == self.most).all():
+            return
+        self.fewest, self.most = fewest, most
+        every = np.concatenate([self.patterns, self._outside])
+        inside = every.clip(fewest, most)
+        self._outside = every[(inside != every).any(axis=1)][: 2 * MOST_PATTERNS]
+        self.patterns, self.costs = inside[:0], self.costs[:0]
+        self._add(inside)
+        self._keep_best(prices)
+
+    def _net_costs(self, prices: Floats) -> Floats:
+        return np.asarray(self.costs - np.einsum("ps,s", self.patterns, prices))
+
+    def _add(self, patterns: Floats, costs: Floats | None = None) -> None:
+        self.patterns = np.concatenate([self.patterns, patterns])
+        self.costs = np.append(self.costs, self.costs_of(patterns) if costs is None else costs)
+
+    def _keep_best(self, prices: Floats) -> None:
+        distinct = np.unique(np.einsum("ps,s", self.patterns, self._hashes), return_index=True)[1]
+        kept = distinct[self._net_costs(prices)[distinct].argsort(kind="stable")[:MOST_PATTERNS]]
+        self.patterns, self.costs = self.patterns[kept], self.costs[kept]
 
 
 class Ascent:
     """Rounds that raise the bound of one branch: better prices, and then better patterns.
 
-    Costs are multiplied by `scale`, which should make a period's about 1.
+    Costs are multiplied by `scale`, which should make a period's about 1 above its floor. Each
+    period begins with one pattern, that of a good schedule.
     """
 
     def __init__(
         self,
-        problem: Problem,
-        surrogate: PeakSurrogate,
-        known: Ints,
+        pricing: "Pricing",
+        periods: Sequence[Period],
         scale: float,
         must_stop: Callable[[], bool],
     ) -> None:
-        self.pricing = pricing = Pricing(problem, surrogate.tables.twin)
-        self.root = Branch(
-            np.ones(pricing.choices.count, bool), np.zeros(len(pricing.least_prices))
-        )
-        self.cuts = TrueCuts(
-            surrogate, pricing.classes, *pricing.fewest_and_most(self.root.allowed), scale
-        )
-        patterns = pricing.patterns_of(pricing.choices.to_values(known))
-        self.periods = [
-            Period(self.cuts.underestimator(at), own, at) for at, own in enumerate(patterns)
-        ]
-        pricing.by_period(self.root.prices)[:] = _first_prices(self.periods, patterns)
+        self.pricing, self.periods = pricing, periods
         self.scale, self.work, self.must_stop = scale, 0.0, must_stop
-        self._solve_work = SOLVE_WORK * (problem.case.grid.bus_count + 30)
-        self._solving_order = np.random.default_rng(0).permutation(len(patterns)).tolist()
+        allowed, prices = np.ones(pricing.choices.count, bool), np.zeros(len(pricing.least_prices))
+        floor = sum(period.floor for period in periods) + pricing.outages_part(prices, allowed)
+        self.root = Branch(allowed, prices, floor)
+        pricing.by_period(prices)[:] = _first_prices(periods)
         self.enter(self.root)
 
     def enter(self, branch: Branch) -> None:
@@ -97,9 +165,8 @@ class Ascent:
         for at, period in enumerate(periods):
             if self.must_stop():
                 return
-            period.explore(
-                prices[at], WALK_TEMPERATURE * softness, bests[[at - 1, (at + 1) % len(periods)]]
-            )
+            beside = bests[[at - 1, (at + 1) % len(periods)]]
+            self.work += period.explore(prices[at], TEMPERATURE * softness, beside)
         self.work += PERIOD_WORK * len(periods)
         reach = np.clip(self._reach, REACH * softness, MOST_REACH)
         known = [period.patterns for period in periods], [period.costs for period in periods]
@@ -117,12 +184,15 @@ class Ascent:
         least = sum(map(Period.least_known, self.periods, self.pricing.by_period(prices)))
         return least + self.pricing.outages_part(prices, allowed)
 
-    def prove(self, slack: float, tries: int = 1) -> None:
-        """Raise the branch's bound, giving away about `slack` in each period."""
+    def prove(self, slack: float, tries: int = 1) -> Floats:
+        """Raise the branch's bound, giving away about `slack` in each period.
+
+        Returns the net cost that no pattern of each period is below.
+        """
         branch, periods = self.branch, self.periods
         prices = self.pricing.by_period(branch.prices)
         outages_part = self.pricing.outages_part(branch.prices, branch.allowed)
-        leasts = np.array(list(map(Period.least_without_cost, periods, prices)))
+        leasts = np.array(list(map(Period.least_at_floor, periods, prices)))
         for number in range(tries):
             most_work = PROOF_WORK * PROOF_GROWTH**number / len(periods)
             for at, period in enumerate(periods):
@@ -133,41 +203,39 @@ class Ascent:
                     least, work = period.prove(prices[at], given, most_work, self.must_stop)
                     leasts[at], self.work = max(leasts[at], least), self.work + work
         branch.bound = max(branch.bound, outages_part + float(leasts.sum()))
+        return leasts
 
     def add_cuts(self) -> None:
-        """Solve the network at each period's best pattern, as far as its share of the work goes."""
-        cuts, prices = self.cuts, self.pricing.by_period(self.branch.prices)
-        known_count, order = cuts.pool.count, self._solving_order
-        for _ in self.periods:
-            if cuts.solves * self._solve_work > CUTS_SHARE * self.work or self.must_stop():
-                break
-            order.append(at := order.pop(0))
-            cuts.add_at(at, self.periods[at].best(prices[at]), self.must_stop)
-        if cuts.pool.count > known_count:
-            for at, period in enumerate(self.periods):
-                if not self.must_stop():
-                    period.use_cuts(cuts.underestimator(at))
+        """Bring the periods' costs closer to the true ones, where they are not true already."""
 
 
 class Pricing:
-    """The outages' side of the relaxation. `twin` has the first outage of each one's class.
+    """The outages' side of the relaxation. It prices the links, and these `resources`.
 
-    `prices` are by period and class, and then by constraint. `allowed` is by column of `choices`.
+    `prices` are by period and item, and then by constraint. `allowed` is by column of `choices`.
+    Outages of one class count as the same items. `start_costs` are scaled, by outage and start.
     """
 
-    def __init__(self, problem: Problem, twin: Ints) -> None:
-        outages, periods = problem.case.outages, problem.case.weeks
-        self.choices = choices = Choices(problem, problem.resources, problem.links, lambda at: at)
-        self.classes, self.class_of_outage = np.unique(twin, return_inverse=True)
-        self.shape = (periods, len(self.classes))
-        needs = (
-            {at: [1.0] * outages[at].weeks for at in np.flatnonzero(twin == class_).tolist()}
-            for class_ in self.classes
-        )
-        by_period = np.arange(periods * len(self.classes)).reshape(-1, periods).T.ravel()
-        self._counts = sparse.vstack(list(map(choices.use_by_period, needs)), format="csr")[
-            by_period
-        ]
+    def __init__(
+        self,
+        problem: Problem,
+        items: Sequence[Item],
+        resources: Sequence[Resource],
+        start_costs: Floats | None = None,
+    ) -> None:
+        periods = problem.case.weeks
+        self.choices = choices = Choices(problem, resources, problem.links, lambda at: at)
+        self.start_costs = choices.by_column(start_costs)
+        self.shape = (periods, len(items))
+        # By outage and its own period. Past its end is the number of no item.
+        self.item_at = np.full((len(problem.allowed), problem.rules.lengths.max() + 1), len(items))
+        for number, item in enumerate(items):
+            for outage, counts in item.items():
+                self.item_at[outage, np.flatnonzero(counts)] = number
+        self.class_of_outage = self.item_at[:, 0]
+        by_period = np.arange(periods * len(items)).reshape(-1, periods).T.ravel()
+        self._counts = sparse.vstack(list(map(choices.use_by_period, items)), "csr")[by_period]
+        self._counts.eliminate_zeros()
         once, *limits = choices.rows()
         self.first_column, self._own_columns = once.matrix.indptr, once.matrix
         rows, sides = [self._counts], [np.zeros(len(by_period))]
@@ -180,14 +248,14 @@ class Pricing:
         self.least_prices = np.where(np.arange(len(self._sides)) < len(by_period), -np.inf, 0.0)
 
     def by_period(self, prices: Floats) -> Floats:
-        """A view of the prices on the classes."""
+        """A view of the prices on the items."""
         return prices[: self._counts.shape[0]].reshape(self.shape)
 
     def patterns_of(self, values: Floats) -> Floats:
         return self.by_period(self._counts @ values)
 
     def fewest_and_most(self, allowed: Mask) -> tuple[Floats, Floats]:
-        """How many outages of each class each period must have, and can have."""
+        """How many of each item each period must have, and can have."""
         own_columns = self._own_columns.multiply(allowed).tocsr()
         covering = (self._counts @ own_columns.T).tocoo()
         is_sure = covering.data == own_columns.sum(axis=1)[covering.col]
@@ -197,15 +265,19 @@ class Pricing:
         )
         return fewest, most
 
+    def start_prices(self, prices: Floats, allowed: Mask) -> Floats:
+        """By column: its own cost, and the prices of all that it uses."""
+        return np.where(allowed, self.start_costs + self._columns @ prices, np.inf)
+
     def outages_part(self, prices: Floats, allowed: Mask) -> float:
         """The outages' part of the bound. The periods' least net costs are the rest."""
-        least = self.choices.least_total(np.where(allowed, self._columns @ prices, np.inf))
+        least = self.choices.least_total(self.start_prices(prices, allowed))
         rounding = ROUNDING * (np.abs(prices) * (1 + np.abs(self._sides))).sum()
         return float(least - (self._sides * prices).sum() - rounding)
 
     def chances(self, prices: Floats, allowed: Mask, softness: float) -> tuple[float, Floats]:
         """The outages' soft part of the bound, and the chance of each start."""
-        start_prices = np.where(allowed, self._columns @ prices, np.inf)
+        start_prices = self.start_prices(prices, allowed)
         total, chances = _soft_least(start_prices, self.first_column, softness)
         return total - float((self._sides * prices).sum()), chances
 
@@ -220,7 +292,7 @@ class Pricing:
         must_stop: Callable[[], bool],
     ) -> Floats:
         """Better prices within `reach` of these, as if each period had only those patterns."""
-        # Imported late because it is slow to load, and a case with no network has no use for it.
+        # Imported late because it is slow to load, and a small case may have no use for it.
         from scipy.optimize import Bounds, minimize
 
         firsts, all_costs = np.cumsum([0, *map(len, costs)]), np.concatenate(costs)
@@ -269,11 +341,12 @@ def _soft_least(values: Floats, firsts: Ints, softness: float) -> tuple[float, F
     return float((least - softness * np.log(sums)).sum()), odds / np.repeat(sums, lengths)
 
 
-def _first_prices(periods: list[Period], patterns: Floats) -> Floats:
-    """What each class costs alone, but no more than it does anywhere in the known `patterns`.
+def _first_prices(periods: Sequence[Period]) -> Floats:
+    """What each item costs alone, but no more than it does anywhere in the known schedule.
 
     A price that is too low in every period can only rise in one period after another. One far above
     what any good schedule pays is slow to fall, and outages of lines have many such.
     """
     alone = np.array([period.costs_alone() for period in periods])
+    patterns = np.array([period.patterns[0] for period in periods])
     return np.minimum(alone, alone.max(axis=0, where=patterns > 0, initial=0.0))
