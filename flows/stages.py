@@ -29,6 +29,7 @@ from gms.report.study.results import StudyResults, open_results
 from gms.report.study.study_report import report_folder, report_on
 from gms.report.study.tables import comparison_table
 from gms.store import Result, Store
+from gms.store.history import add_changes, carried_on
 from gms.store.no_maintenance import add_no_maintenance
 from gms.store.scores import add_scores
 from gms.study.definition import Study
@@ -191,9 +192,11 @@ def run_trials(
         dask: A Dask scheduler's address, or local. Empty: no Dask.
         needs_schedules: Fail if a case has no schedule, or its present plan cannot be mended.
     """
-    plan, results = planned.plan, supervisor().open_store(store)
+    results = supervisor().open_store(store)
+    plan = carried_on(results, planned.plan)
     run_id = results.begin_run(plan)
     try:
+        add_changes(results, plan, run_id)
         failed_trials = run_pending(plan, results, workers, trials_per_task, dask)
         best = results.best_trials(run_id)
         add_scores(results, plan.cases, run_id, week_records)

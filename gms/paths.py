@@ -1,10 +1,12 @@
 """The paths that users give, and the hashes of their files."""
 
+import glob
 import hashlib
 import os
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from gms.errors import refusal
 
@@ -18,6 +20,37 @@ def local_path(path: str | os.PathLike[str], where: str) -> Path:
         problem = f"{url[1]}:// begins a URL, and URLs are not yet supported."
         raise refusal(where, problem, "Give a path on this machine, or on a disk that it mounts.")
     return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises for an unknown user
+
+
+def matches(pattern: str, folder: Path) -> list[Path]:
+    """What a pattern finds from the folder. One that was written on Windows has backslashes."""
+    pattern = os.path.expanduser(pattern.replace("\\", "/"))  # noqa: PTH111
+    return [folder / match for match in glob.glob(pattern, root_dir=folder)]  # noqa: PTH207
+
+
+def with_latest(value: Any, folder: Path, where: str, is_folder: bool = False) -> Any:
+    """The value of a key for files, with each `{ latest = "pattern" }` as its last match by name.
+
+    Numbers in names go by their size, so v10 follows v9. A pattern with no match stays as a path,
+    so that only the case that reads it fails.
+    """
+    if isinstance(value, list | tuple):
+        return [with_latest(each, folder, where) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if list(value) != ["latest"] or not (isinstance(pattern := value["latest"], str) and pattern):
+        hint = 'Give a path in quotes, or write { latest = "forecasts/*.csv" }.'
+        raise refusal(where, "This table names no file.", hint, "bad-latest")
+    # Excel keeps a lock file beside an open workbook, whose name would come last.
+    found = [path for path in matches(pattern, folder) if not path.name.startswith("~$")]
+    found = [path for path in found if path.is_dir() == is_folder] or found
+    return str(max(found, key=_name_order, default=folder / pattern))
+
+
+def _name_order(path: Path) -> list[str]:
+    """A name comes before its longer forms, as a.csv does before a-2.csv."""
+    padded = re.sub(r"\d+", lambda digits: digits[0].zfill(30), str(path.with_suffix("")))
+    return [padded.casefold(), str(path)]
 
 
 def file_hash(path: Path) -> str:

@@ -228,6 +228,7 @@ def print_comparison(
 
 def print_dry_run(plan: "Plan", store_path: Path, workers: int | None) -> None:
     from gms.store import Store
+    from gms.store.history import carried_on
     from gms.store.snapshot import refuse_if_mixed
     from gms.study.plan import forecast, replan_forecast
     from gms_flows.batches import REPLAN
@@ -236,6 +237,7 @@ def print_dry_run(plan: "Plan", store_path: Path, workers: int | None) -> None:
     store = Store(store_path)
     store.check()
     refuse_if_mixed(store.path, lambda _: None)
+    plan = carried_on(store, plan)
     stored_s = store.seconds(key for each in plan.every_set for key in each.trial_ids)
     bounds, pending = store.pending_bounds(plan), plan.trial_count - len(stored_s)
     print(

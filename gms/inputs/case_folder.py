@@ -18,6 +18,7 @@ from gms.inputs.tables.sources import CaseSources, File, case_sources, read_toml
 from gms.inputs.tables.table import MAX_ROWS, cell_text
 from gms.notices import Fault, Notice, Placeholder, as_list, listed, option, quoted, setting
 from gms.own_code import located
+from gms.paths import with_latest
 
 BUILT_IN_CASES = (
     *("1ts", "2ts", "3ts", "rts79", "unit21", "unit32"),
@@ -159,6 +160,8 @@ def _read_settings(path: Path, log: Log) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in read_toml(path, log).items():
         name, where = key.lower().replace("-", "_"), f"{path}, key {quoted(key)}"
+        if name in known and _is_file_option(name):
+            value = with_latest(value, path.parent.absolute(), where)
         is_path = isinstance(value, str) or (name == "load" and is_list_of_paths(value))
         if name not in known:
             log.fault(where, "Unknown key.", suggest(key, known))

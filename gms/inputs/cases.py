@@ -67,6 +67,8 @@ class Reading:
         schedules: The schedule that was given with the case, so that it is parsed only once.
         clock: The load's, on which the times of a schedule are put.
         unit_types: By name, for the units that have one. They change no result, and so no id.
+        sources: Those of its tables, however they were named or found.
+        files: Each file that was read, with its hash.
         left_out: The units in the fleet's file that are no part of the case, as when retired.
         requested: The rows of a file of requests, for `check`.
     """
@@ -82,6 +84,8 @@ class Reading:
     schedules: Mapping[Source, Result[GivenSchedule]] = field(default_factory=dict, repr=False)
     clock: LoadClock | None = field(default=None, repr=False)
     unit_types: dict[str, UnitType] = field(default_factory=dict, repr=False)
+    sources: CaseSources = field(default=CaseSources(), repr=False)
+    files: tuple[FileRead, ...] = field(default=(), repr=False)
     left_out: frozenset[str] = field(default=frozenset(), repr=False)
     requested: tuple[Outage, ...] = field(default=(), repr=False)
 
@@ -189,6 +193,7 @@ def with_schedule(reading: Reading, path: Path, is_plan: bool = False) -> tuple[
             *result.found(Notice),
         ),
         input_paths=(*reading.input_paths, *_paths(result.found(FileRead))),
+        files=(*reading.files, *result.found(FileRead)),
         unused_columns=reading.unused_columns | (unused or {}),
     )
     return longer, schedule
@@ -231,7 +236,7 @@ def _read(
         log.add(*unmatched_names(options, set(read.found(OptionUsed))))
         log.add(*condition_faults(options, read.found(ConditionTried)))
         log.add(*_faults_of_whole(parts, options))
-    return _as_reading(name, log.result(parts), unused or {}, options)
+    return replace(_as_reading(name, log.result(parts), unused or {}, options), sources=sources)
 
 
 @reader
@@ -315,6 +320,7 @@ def _as_reading(
         notices=full_account(case, notices, files, fleet.units, is_net, options),
         input_hashes=_hashes(files),
         input_paths=_paths(files),
+        files=tuple(files),
         options=options,
         unused_columns=unused,
         idle_options=idle,

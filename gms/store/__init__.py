@@ -163,9 +163,14 @@ class Store:
 
     def begin_run(self, plan: Plan) -> int:
         """Record the plan as its study's latest run, and give the run's id."""
+        from gms.study.replan import standing_row  # A query needs none of the readers.
+
         as_read = [c.reading.case for cases in plan.prepared.values() for c in cases if c.reading]
         replanned = (spec.present.case for spec in plan.replans.values())
         self.add_scenarios([*as_read, *plan.cases.values(), *replanned])
+        self.add_replans(
+            standing_row(s) for s in self._unstored_replans(plan) if s.present.standing
+        )
         origin = runs.origin_of(plan, self.path)
         with self.writing(), files.exclusive(self.path, "runs"):
             with open_snapshot(self.path, self.notify, RUN_TABLES) as connection:
@@ -218,14 +223,8 @@ class Store:
         return [spec for spec in plan.bounds if spec not in stored]
 
     def pending_replans(self, plan: Plan) -> list[ReplanSpec]:
-        """Each once. A failed replan is tried again."""
-        if not plan.replans:
-            return []
-        stored = set(
-            self._fetch(["replans"], "SELECT replan_id FROM replans WHERE status <> 'failed'")
-        )
-        specs = dict.fromkeys(plan.replans.values())
-        return [spec for spec in specs if (spec.replan_id,) not in stored]
+        """Each that needs a search, once. A failed replan is tried again."""
+        return [spec for spec in self._unstored_replans(plan) if not spec.present.standing]
 
     def add_trials(self, rows: Iterable[Row]) -> None:
         """Keep a batch: all of it, or none."""
@@ -242,7 +241,7 @@ class Store:
         self._append("replans", rows)
 
     def add_rows(self, table: str, rows: Iterable[Row]) -> None:
-        """Keep rows of one of `RESULT_TABLES`."""
+        """Keep rows of one of `RESULT_TABLES`, or all that a run has in one of `RUN_TABLES`."""
         self._append(table, rows)
 
     def best_trials(self, run_id: int) -> list[SimpleNamespace]:
@@ -273,6 +272,15 @@ class Store:
     def _fetch(self, tables: Container[str], sql: str) -> list[tuple[Any, ...]]:
         with open_snapshot(self.path, self.notify, tables) as connection:
             return connection.sql(sql).fetchall()
+
+    def _unstored_replans(self, plan: Plan) -> list[ReplanSpec]:
+        if not plan.replans:
+            return []
+        stored = set(
+            self._fetch(["replans"], "SELECT replan_id FROM replans WHERE status <> 'failed'")
+        )
+        specs = dict.fromkeys(plan.replans.values())
+        return [spec for spec in specs if (spec.replan_id,) not in stored]
 
     def _look_up(self, trial_ids: Iterable[str], column: str) -> Iterator[tuple[Any, ...]]:
         with open_snapshot(self.path, self.notify, ["trials"]) as connection:

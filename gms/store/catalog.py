@@ -213,6 +213,7 @@ _VIEWS = (
     "run_replans",
     "replan_schedules",
     "run_plans",
+    "run_changes",
 )
 _LOOKS_AT_CATALOG = re.compile(
     "(show|describe|information_schema|query)$|(duckdb|sqlite|pg|query)_"

@@ -32,7 +32,7 @@ _SCRATCH_PREFIX = ".gms-partial-"
 _ABANDONED_AFTER_S = 3600
 _FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
-LockName = Literal["files", "rows", "runs", "scenarios", "compaction", "database"]
+LockName = Literal["files", "rows", "runs", "scenarios", "compaction", "database", "inputs"]
 """`files` is shared by those who read parquet files, and held alone by one who removes some.
 
 `rows` is shared by studies and merges, which count on the rows that they find, and held alone by

@@ -17,6 +17,7 @@ from gms.errors import GmsError, refusal, suggest
 from gms.notices import option
 from gms.paths import local_path
 from gms.store import ROWS_AT_ONCE, Store, files
+from gms.store.history import remove_spare_copies, runs_with_plans_in_force
 from gms.store.runs import (
     SET_IDS_PER_RUN,
     Origin,
@@ -138,11 +139,16 @@ def delete(store: Store, study: str, notify: Notify, really: bool) -> Removal:
 
 
 def prune(store: Store, keep: int, notify: Notify, really: bool) -> Removal:
-    """All but each study's `keep` latest runs, and whatever no remaining run uses."""
+    """All but each study's `keep` latest runs, and whatever no remaining run uses.
+
+    A run stays, however old, while its study would take its plan as the previous one.
+    """
     files.require_store(store.path)
 
     def old_runs(studies: Studies) -> list[Origin]:
-        return [run for runs in studies.values() for own in histories(runs) for run in own[keep:]]
+        spared = runs_with_plans_in_force(store)
+        old = (run for runs in studies.values() for own in histories(runs) for run in own[keep:])
+        return [run for run in old if run.run_id not in spared]
 
     return _remove(store, old_runs, notify, really, with_unused=True)
 
@@ -235,6 +241,7 @@ def _remove(
             for table, column in _OWNERS.items():
                 if len(removal.keys[column]):
                     _remove_rows(root, table, column, removal.keys[column])
+        remove_spare_copies(store)
         store.publish()
     return removal
 

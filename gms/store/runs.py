@@ -284,6 +284,8 @@ def _cases(plan: Plan) -> Iterator[Row]:
                 row["scenario_id"] = case.reading.case.fingerprint
                 row["start_date"] = case.reading.case.start_date
                 row |= _account(case.reading.notices)
+            if inputs := plan.inputs.get((experiment, case.entry.name)):
+                row["inputs"] = inputs.as_json()
             yield row
 
 

@@ -30,6 +30,8 @@ from gms.study.given import GIVEN
 T = TypeVar("T")
 
 NOW = "now"
+# The `schedule` that stands for the plan with which the study's last run ended.
+PREVIOUS = "previous"
 # The `source` of a study that is given as a dictionary.
 DICTIONARY = "study"
 LEVELS = ("diversity", "reserve", "transfer")

@@ -25,11 +25,19 @@ from gms.notices import Fault, joined, option
 from gms.scenarios import make_scenario
 from gms.scenarios.network import transfers_for
 from gms.solvers.method import BOUND_VERSION
-from gms.study.definition import LEVELS, CaseEntry, Study, scenario_name
+from gms.study.definition import LEVELS, PREVIOUS, CaseEntry, Study, scenario_name
 from gms.study.given import GivenPlan
-from gms.study.replan import PresentPlan, ReplanSpec, read_plan, replan_spec, run_replan
+from gms.study.inputs import Inputs
+from gms.study.replan import (
+    PresentPlan,
+    ReplanSpec,
+    read_plan,
+    replan_spec,
+    run_replan,
+    unusable_plan,
+)
 from gms.study.sets import REFERENCE_METHOD, ParameterSet, Scenario, baseline, parameter_sets
-from gms.study.trial import BoundSpec, TrialSpec, run_trial, stored_text
+from gms.study.trial import BoundSpec, TrialSpec, run_trial
 from gms.study.variants import combinations, experiment_entries, option_values
 
 # Diversity, reserve and transfer.
@@ -105,6 +113,16 @@ class Plan:
             for part in self.study.experiments
             for case in self.prepared[part.name]
             if case.entry.is_replanned and case.present and not case.present.error
+        }
+
+    @cached_property
+    def inputs(self) -> dict[tuple[str, str], Inputs]:
+        """By experiment and case, for each case that could be read."""
+        return {
+            (part.name, case.entry.name): Inputs.of(part, case.entry, case.reading)
+            for part in self.study.experiments
+            for case in self.prepared[part.name]
+            if case.reading
         }
 
     @cached_property
@@ -216,8 +234,11 @@ def prepare_cases(study: Study) -> list[PreparedCase]:
 
 
 def read_with_plan(entry: CaseEntry, now: date) -> PreparedCase:
-    """The case, and its present plan if it has one. A fault of that plan spares the case."""
-    if not entry.has_plan:
+    """The case, and its present plan if it has one. A fault of that plan spares the case.
+
+    The previous plan is in a store, and `previous.py` adds it later.
+    """
+    if not entry.has_plan or entry.schedule == PREVIOUS:
         return PreparedCase(entry, read_entry(entry))
     try:
         reading = read_entry(entry, Path(entry.schedule) if entry.schedule else None)
@@ -226,9 +247,7 @@ def read_with_plan(entry: CaseEntry, now: date) -> PreparedCase:
             raise
         # If the case can be read alone, it was the step that the plan's dates call for.
         reading = read_entry(entry)
-        return PreparedCase(
-            entry, reading, present=PresentPlan(reading.case, error=stored_text(error.message))
-        )
+        return PreparedCase(entry, reading, present=unusable_plan(entry, reading.case, error, now))
     reading, present = read_plan(entry, reading, now)
     return PreparedCase(entry, reading, present=present)
 

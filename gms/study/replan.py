@@ -4,15 +4,15 @@ import hashlib
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
 from gms.errors import GmsError, InputError, NoScheduleError, describe
 from gms.inputs.cases import Reading, with_schedule
-from gms.inputs.tables.sources import read_bytes
+from gms.inputs.tables.sources import FileRead, read_bytes
 from gms.model import Calendar, Case, Schedule
+from gms.model.present import first_open_period, present_plan
 from gms.notices import Fault, joined
 from gms.study.definition import NOW, CaseEntry
 from gms.study.trial import Row, replan_id, stored_text
@@ -20,13 +20,20 @@ from gms.study.trial import Row, replan_id, stored_text
 
 @dataclass(frozen=True)
 class PresentPlan:
-    """`case` is the one as read, but by the week an outage covers each week that it touches."""
+    """The plan that a replan stays near, or that `given` scores.
+
+    Attributes:
+        case: The one as read, but by the week an outage covers each week that it touches.
+        standing: If the plan is the last run's and nothing has changed since, its figures from
+            that run. It then stands with no search.
+    """
 
     case: Case
     today: date | int | None = None
     starts: Schedule = field(default_factory=dict)
     first_open: int = 1
     error: str | None = None
+    standing: Row | None = None
 
 
 @dataclass(frozen=True)
@@ -56,21 +63,31 @@ def replan_faults(entry: CaseEntry, where: str) -> Iterator[Fault]:
 
 def read_plan(entry: CaseEntry, reading: Reading, now: date) -> tuple[Reading, PresentPlan]:
     """The reading gains the file's account and hash. Its case, which trials use, is unchanged."""
-    from gms.model.present import first_open_period, present_plan
-
-    today = now if entry.today == NOW else entry.today
-    case, given = reading.case, None
+    if entry.schedule is None:
+        return reading, placed_plan(entry, reading.case, None, now)
+    reading = _with_hash(reading, Path(entry.schedule))
     try:
-        if entry.schedule is not None:
-            reading = _with_hash(reading, Path(entry.schedule))
-            longer, given = with_schedule(reading, Path(entry.schedule), is_plan=True)
-            reading, case = replace(longer, case=case), longer.case
+        longer, given = with_schedule(reading, Path(entry.schedule), is_plan=True)
+    except InputError as error:
+        return reading, unusable_plan(entry, reading.case, error, now)
+    return replace(longer, case=reading.case), placed_plan(entry, longer.case, given, now)
+
+
+def placed_plan(entry: CaseEntry, case: Case, given: Schedule | None, now: date) -> PresentPlan:
+    """Outages that `given` lacks are on their own dates, if they have any."""
+    today = now if entry.today == NOW else entry.today
+    try:
         starts = present_plan(case, given)
         # Until the horizon or an outage begins, one day is like the next, and has the same id.
         first_open = max(first_open_period(case, today), min([1, *starts.values()]))
     except InputError as error:
-        return reading, PresentPlan(case, today, error=stored_text(error.message))
-    return reading, PresentPlan(case, today, starts, first_open)
+        return unusable_plan(entry, case, error, now)
+    return PresentPlan(case, today, starts, first_open)
+
+
+def unusable_plan(entry: CaseEntry, case: Case, error: InputError, now: date) -> PresentPlan:
+    today = now if entry.today == NOW else entry.today
+    return PresentPlan(case, today, error=stored_text(error.message))
 
 
 def replan_spec(entry: CaseEntry, present: PresentPlan, seed: int) -> ReplanSpec:
@@ -82,6 +99,8 @@ def replan_spec(entry: CaseEntry, present: PresentPlan, seed: int) -> ReplanSpec
     key = replan_id(
         case.fingerprint, case.start_date, present.starts, present.first_open, goal, seed, VERSION
     )
+    if present.standing:  # A search from the same plan might move it, so that has another id.
+        key += "-stands"
     return ReplanSpec(key, VERSION, *goal, seed, present, entry.name)
 
 
@@ -90,18 +109,7 @@ def run_replan(spec: ReplanSpec, interrupt: threading.Event | None = None) -> Ro
     interrupt = interrupt or threading.Event()
     if interrupt.is_set():
         return None
-    began, case = time.perf_counter(), spec.present.case
-    row: Row = {
-        "replan_id": spec.replan_id,
-        "scenario_id": case.fingerprint,
-        "replan_version": spec.version,
-        "first_open_day": case.calendar.first_day(spec.present.first_open),
-        "tolerance": spec.tolerance,
-        "max_moves": spec.max_moves,
-        "seed": spec.seed,
-        "status": "ok",
-        "error": None,
-    }
+    began, row = time.perf_counter(), _row_of(spec)
     try:
         row["violations"] = _violations(spec)
         row |= _replan(spec, interrupt)
@@ -115,12 +123,38 @@ def run_replan(spec: ReplanSpec, interrupt: threading.Event | None = None) -> Ro
     return row | {"seconds": time.perf_counter() - began, "finished_at": datetime.now(UTC)}
 
 
+def standing_row(spec: ReplanSpec) -> Row:
+    """The row of a plan that stands as the last run left it."""
+    figures = spec.present.standing or {}
+    as_old = {f"old_{name}": value for name, value in figures.items()}
+    unmoved = {"moved": 0, "violations": [], "notices": [], "is_proved": False, "seconds": 0.0}
+    return _row_of(spec) | figures | as_old | unmoved | {"finished_at": datetime.now(UTC)}
+
+
+def _row_of(spec: ReplanSpec) -> Row:
+    case = spec.present.case
+    return {
+        "replan_id": spec.replan_id,
+        "scenario_id": case.fingerprint,
+        "replan_version": spec.version,
+        "first_open_day": case.calendar.first_day(spec.present.first_open),
+        "tolerance": spec.tolerance,
+        "max_moves": spec.max_moves,
+        "seed": spec.seed,
+        "status": "ok",
+        "error": None,
+    }
+
+
 def _with_hash(reading: Reading, path: Path) -> Reading:
-    hashes = dict(reading.input_hashes)
-    with suppress(InputError):  # Reading it as a plan says why.
-        name = str(path) if path.name in hashes else path.name
-        hashes[name] = hashlib.sha256(read_bytes(path)).hexdigest()
-    return replace(reading, input_hashes=hashes)
+    try:
+        file = FileRead(str(path), hashlib.sha256(read_bytes(path)).hexdigest(), path)
+    except InputError:  # Reading it as a plan says why.
+        return reading
+    hashes = {file.name if path.name in reading.input_hashes else path.name: file.sha256}
+    return replace(
+        reading, input_hashes=reading.input_hashes | hashes, files=(*reading.files, file)
+    )
 
 
 def _violations(spec: ReplanSpec) -> list[str]:

@@ -1,7 +1,7 @@
 """A study file in, a checked study out. No case is read here."""
 
-import glob
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -19,6 +19,7 @@ from gms.inputs.tables.sources import read_toml
 from gms.model.coercion import require
 from gms.notices import Fault, Notice, as_list, option
 from gms.own_code import located
+from gms.paths import matches, with_latest
 from gms.registry import METHODS
 from gms.solvers.method import Method
 from gms.solvers.methods import find_method
@@ -26,6 +27,7 @@ from gms.study.definition import (
     DICTIONARY,
     FILE_KEYS,
     LEVELS,
+    PREVIOUS,
     Bounds,
     CaseEntry,
     MethodEntry,
@@ -200,7 +202,9 @@ def _parse(
         except InputError as error:
             faults.extend(error.faults)
     try:
-        resolved |= read_vary(table, source, partial(_absolute, folder=folder.absolute()))
+        resolved |= read_vary(
+            table, source, partial(_located, folder=folder.absolute(), where=f"{source}, vary")
+        )
     except InputError as error:
         faults.extend(error.faults)
         resolved["vary"] = {}
@@ -276,15 +280,34 @@ def _locate(case: Any, folder: Path, where: str, missing_ok: bool) -> list[Any]:
     entry = {"case": case} if isinstance(case, str) else case
     if not isinstance(entry, dict):
         return [entry]
-    entry = entry | {key: _absolute(entry[key], folder) for key in FILE_KEYS if key in entry}
+    entry = _with_steady_name(entry, folder)
+    entry |= {
+        key: _located(entry[key], folder, f"{where}.{key}") for key in FILE_KEYS if key in entry
+    }
+    if isinstance(entry.get("case"), dict):
+        entry["case"] = with_latest(entry["case"], folder, f"{where}.case", is_folder=True)
     name = entry.get("case")
     if not isinstance(name, str) or not name or name in BUILT_IN_CASES:
         return [entry]
     path = Path(_absolute(name, folder))
-    found = [path] if path.exists() else _matching_folders(name, folder)
+    found = [path] if path.exists() else sorted(filter(Path.is_dir, matches(name, folder)))
     if not found and not missing_ok:
         raise InputError(_not_found(name, path, folder, where))
     return [{**entry, "case": str(each)} for each in found or [path]]
+
+
+def _with_steady_name(entry: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A case that would be named for its latest file is named for the pattern, so that it lasts."""
+    source = next((entry[key] for key in ("case", "units", "network") if key in entry), None)
+    if not (isinstance(source, dict) and isinstance(pattern := source.get("latest"), str)):
+        return dict(entry)
+    parts = reversed((folder / pattern.replace("\\", "/")).parts)
+    stems = (re.split(r"[*?\[.]", part)[0].strip(" _-") for part in parts)
+    return {"name": next(filter(None, stems))} | entry
+
+
+def _located(value: Any, folder: Path, where: str) -> Any:
+    return value if value == PREVIOUS else _absolute(with_latest(value, folder, where), folder)
 
 
 def _absolute(path: Any, folder: Path) -> Any:
@@ -295,12 +318,6 @@ def _absolute(path: Any, folder: Path) -> Any:
     texts = (path, path.replace("\\", "/"))  # a study written on Windows has backslashes
     spellings = [folder / os.path.expanduser(text) for text in texts]  # noqa: PTH111
     return str(next(filter(Path.exists, spellings), spellings[0]))
-
-
-def _matching_folders(name: str, folder: Path) -> list[Path]:
-    pattern = os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
-    matches = (folder / match for match in glob.glob(pattern, root_dir=folder))  # noqa: PTH207
-    return sorted(filter(Path.is_dir, matches))
 
 
 def _not_found(name: str, path: Path, folder: Path, where: str) -> Fault:

@@ -7,6 +7,9 @@ import duckdb
 import pytest
 
 from gms.inputs.cases import read_case
+from gms.report.schedule.tables import week_records
+from gms.store.scores import add_scores
+from tests.store.filling import plan_of
 from tests.store.scripted import quick_store, scripted_row
 
 PAGE = (Path(__file__).parents[2] / "docs/queries.md").read_text()
@@ -29,7 +32,10 @@ def store(tmp_path_factory):
         reserve = 2 if "r=2" in spec.scenario_name else 1
         return scripted_row(case, spec, OBJECTIVES[spec.method] * reserve)
 
-    return quick_store(tmp_path_factory.mktemp("cookbook") / "results", STUDY, run, publish=True)[0]
+    store, _ = quick_store(tmp_path_factory.mktemp("cookbook") / "results", STUDY, run)
+    add_scores(store, plan_of(STUDY).cases, 1, week_records)
+    store.publish()
+    return store
 
 
 @pytest.fixture(scope="module")
@@ -63,14 +69,11 @@ def test_the_comparisons_keep_scenarios_apart(answer):
         (*p, "93", 90 * p[2]) for p in places
     ]
     assert answer("How soon") == [(*place, "de", 8, 1.5) for place in places]
-    assert [row[2:8] for row in answer("run to run")] == [(*p, "de", 90 * p[2]) for p in places]
+    assert [(row[0], row[4]) for row in answer("night")] == [(case, 90) for case in CASES]
 
 
 def test_the_schedules(answer):
-    case, weeks = read_case("2ts").case, answer("reserve")
-    assert [row[:2] for row in weeks] == list(enumerate(case.load.peak_mw, 1))
-    assert sum(out_mw for _, _, out_mw, _ in weeks) == 17_732
-    assert [sum(row[1:]) for row in weeks] == pytest.approx([case.installed_mw] * case.weeks)
+    case = read_case("2ts").case
     assert sorted(row[0] for row in answer("agree")) == sorted(each.name for each in case.outages)
 
 

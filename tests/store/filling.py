@@ -34,7 +34,14 @@ def fill_store(path, study, trials=None, *, publish=False, run=run_trial, batch_
     plan = plan_of(study, trials)
     store = path if isinstance(path, Store) else Store(path)
     store.prepare()
-    run_id = store.begin_run(plan)
+    finish(store, plan, store.begin_run(plan), run, batch_size)
+    if publish:
+        store.publish()
+    return store
+
+
+def finish(store, plan, run_id, run=run_trial, batch_size=1000):
+    """Gives the number of trials and replans that had to be computed."""
     pending = plan.trials(skip=store.finished_trials(plan))
     rows = [run(plan.cases[spec.scenario_id], spec) for spec in pending]
     for first in range(0, len(rows), batch_size):
@@ -46,6 +53,4 @@ def fill_store(path, study, trials=None, *, publish=False, run=run_trial, batch_
         store.add_replans(map(run_replan, replans))
     failed = plan.failed_cases or any(row["status"] == "failed" for row in rows)
     store.finish_run(run_id, "failed" if failed else "completed")
-    if publish:
-        store.publish()
-    return store
+    return len(rows) + len(replans)

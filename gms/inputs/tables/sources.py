@@ -165,6 +165,10 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
                 content = stream.read(limit + 1)  # A pipe has no size until it is read.
             size = len(content)
     except FileNotFoundError:
+        if "*" in str(path):
+            hint = "Put a file there, or correct the pattern. Only a key written as "
+            hint += '{ latest = "forecasts/*.csv" } takes one.'
+            raise refusal(str(path), "No such file.", hint, "no-match") from None
         beside = [each.name for each in path.parent.glob("*.*")]
         hint = suggest(path.name, beside) if beside else ""
         hint = hint if hint.startswith("Did") else "Check the path."

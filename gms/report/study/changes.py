@@ -6,9 +6,11 @@ from datetime import date, timedelta
 from gms.notices import counted
 from gms.registry import find_objective
 from gms.report import wording
+from gms.report.study.causes import causes, effects
 from gms.report.study.results import Row, StudyResults, grouped, is_variant, scenario_of, unit_of
 from gms.report.study.tables import Column, ReportTable, number, text
 from gms.report.wording import listed, shortened
+from gms.study.definition import PREVIOUS
 
 MAX_SCENARIOS_NAMED = 3
 MAX_MOVES_NAMED = 5
@@ -31,12 +33,13 @@ def changes(results: StudyResults) -> list[str]:
         return []
     last = ended[-1]
     since = f"run {last.run_id} ({last.started_at:%Y-%m-%d %H:%M} UTC)"
-    causes = [*_cases(results, last), *_trials(results, last), *_replans(results, last)]
-    effects = list(_results(results, last))
-    if not causes and not effects:
+    reasons, outcomes = causes(results, last), list(_results(results, last))
+    if not reasons and not outcomes:
         return [f"Nothing has changed since {since}."]
-    opening = f"Since {since}, {'; '.join(causes) or 'the inputs are the same'}."
-    return [opening, *effects] if effects else [f"{opening} No best schedule has changed."]
+    opening = f"Since {since}, {'; '.join(reasons) or 'the inputs are the same'}."
+    if not outcomes and not _carried_on(results):
+        opening += " No best schedule has changed."
+    return [opening, *effects(results), *outcomes]
 
 
 def replan_failures(replans: list[Row]) -> list[str]:
@@ -78,6 +81,11 @@ def replan_findings(results: StudyResults) -> list[str]:
         sentences.append(f"Outages would also move: {listed(moving, 20)}.")
     if staying := [row for row in others if not row.moved]:
         sentences.append(f"Nothing need move in {_names(staying)}.")
+    if any(row.plan_file == PREVIOUS for row in ranked):
+        sentences.append(
+            "The next run starts from this replan, which gms query replan_schedules gives. The "
+            "methods' best schedules are found afresh, only for comparison."
+        )
     return sentences
 
 
@@ -91,69 +99,16 @@ def replan_tables(results: StudyResults) -> Iterator[ReportTable]:
             yield ReportTable(f"{name} {place}", title, note, rows, columns, is_opened)
 
 
-def _cases(results: StudyResults, last: Row) -> Iterator[str]:
-    before, now = (_inputs(results, run) for run in (last, results.run))
-    changed = []
-    for name in (name for name in now if name in before and now[name] != before[name]):
-        files = sorted({shortened(file) for file, _ in now[name] ^ before[name] if file})
-        changed.append(f"{shortened(name)} ({listed(files or ['its settings'], 4)})")
-    if changed:
-        yield f"the inputs of {listed(changed)} have changed"
-    for names, state in ((now.keys() - before, "new"), (before.keys() - now, "gone")):
-        if names:
-            verb = "is" if len(names) == 1 else "are"
-            yield f"{listed([shortened(name) for name in sorted(names)])} {verb} {state}"
-
-
-def _inputs(results: StudyResults, run: Row) -> dict[str, set[tuple[str, str]]]:
-    """Each case's files with their hashes and, under no name, that of the case as read."""
-    rows = results.rows(
-        """
-        SELECT case_name, file, sha256 FROM input_files WHERE run_id = $1
-        UNION SELECT case_name, '', scenario_id FROM cases WHERE run_id = $1
-        ORDER BY ALL
-        """,
-        run.run_id,
-    )
-    by_case = grouped(rows, lambda row: row.case_name)
-    return {name: {(row.file, row.sha256) for row in own} for name, own in by_case.items()}
-
-
-def _trials(results: StudyResults, last: Row) -> Iterator[str]:
-    if results.rows(
-        """
-        WITH plans AS (
-            SELECT scenario_id, run_id, bit_xor(DISTINCT hash(trial_id)) AS plan
-            FROM planned_trials JOIN (SELECT set_id, scenario_id FROM run_sets) USING (set_id)
-            WHERE run_id IN (?, ?) GROUP BY ALL
-        )
-        SELECT scenario_id FROM plans GROUP BY ALL HAVING min(plan) <> max(plan) LIMIT 1
-        """,
-        last.run_id,
-        results.run.run_id,
-    ):
-        yield "the methods or their trials have changed"
-
-
-def _replans(results: StudyResults, last: Row) -> Iterator[str]:
-    """Time alone can change a replan, though no file has changed."""
-    rows = results.rows(
-        """
-        SELECT DISTINCT case_name FROM planned_replans AS now
-        JOIN planned_replans AS before USING (experiment, case_name)
-        WHERE now.run_id = ? AND before.run_id = ? AND now.replan_id <> before.replan_id
-        ORDER BY ALL
-        """,
-        results.run.run_id,
-        last.run_id,
-    )
-    if names := [shortened(row.case_name) for row in rows]:
-        yield f"{listed(names)} {'was' if len(names) == 1 else 'were'} replanned afresh"
+def _carried_on(results: StudyResults) -> set[str]:
+    """The cases whose plan is their replan. Their trials start afresh, and move no outage."""
+    return {row.case_name for row in results.replans if row.plan_file == PREVIOUS}
 
 
 def _results(results: StudyResults, last: Row) -> Iterator[str]:
     before, now = (_best_of_scenarios(results, run) for run in (last, results.run))
     pairs = [(before[key], new) for key, new in now.items() if key in before]
+    carried_on = _carried_on(results)
+    pairs = [(old, new) for old, new in pairs if new.case_name not in carried_on]
     pairs = sorted((pair for pair in pairs if _differ(*pair)), key=lambda pair: -_size(*pair))
     for old, new in pairs[:MAX_SCENARIOS_NAMED]:
         place = f"On {shortened(scenario_of(new), 64)}"
@@ -285,7 +240,8 @@ def _explained(results: StudyResults, replan: Row) -> Iterator[str]:
     if len({row.replan_id for row in results.replans if row.case_name == replan.case_name}) > 1:
         name += f" in {shortened(replan.experiment)}"
     when = f" as of {replan.today}" if replan.today else ""
-    yield f"The plan of {name}{when} {_faults(replan)}"
+    plan = "last plan" if replan.plan_file == PREVIOUS else "plan"
+    yield f"The {plan} of {name}{when} {_faults(replan)}"
     outages = _changed_outages(results, replan)
     replan, points, span = _without_the_past(replan, _tradeoff_points(results, replan))
     yield " ".join([*_replan_moves(outages), _replan_objective(replan, span), *replan.notices])
@@ -322,7 +278,9 @@ def _replan_objective(replan: Row, span: str) -> str:
     old, new = replan.old_objective, replan.objective
     now = f"{wording.objective(new)} {unit_of(replan)}"
     if old is None or wording.tied(old, new):
-        return f"The objective{span} {'would be' if old is None else 'stays at'} {now}."
+        # A plan that is carried on may well have had another objective in the last run.
+        same = "is" if replan.plan_file == PREVIOUS else "stays at"
+        return f"The objective{span} {'would be' if old is None else same} {now}."
     change = f" ({wording.change(new / old - 1)})" if old / 100 < new < 10 * old else ""
     way = "rise" if new > old else "fall"
     return f"The objective{span} would {way} from {wording.objective(old)} to {now}{change}."

@@ -17,6 +17,7 @@ from gms.report.manifest import Manifest
 from gms.report.safe_text import write_csv
 from gms.report.schedule.charts import schedule_figure
 from gms.report.schedule.plan import Plan
+from gms.report.study.causes import changes_table
 from gms.report.study.changes import changes, replan_findings, replan_tables
 from gms.report.study.drawing import Chart, shown_of
 from gms.report.study.findings import (
@@ -145,7 +146,8 @@ def report_on(results: StudyResults, folder: Path) -> Path:
     left_out = {column for section in SECTIONS for column in section.columns}
     left_out -= {column for section in sections_of(results) for column in section.columns}
     with report_files(folder, results.store.notify, left_out) as files:
-        chapters = [_Chapter("Replanning", tables=_tables(replan_tables(results), files))]
+        chapters = [_Chapter("Changes", tables=_tables([changes_table(results)], files))]
+        chapters += [_Chapter("Replanning", tables=_tables(replan_tables(results), files))]
         chapters += [_experiment(results, each, files) for each in results.experiments]
         chapters += _closing_chapters(results, files)
         has_years = results.rows("FROM weather_scores LIMIT 1") and results.summary(_WEATHER)

@@ -6,8 +6,10 @@ import shutil
 import pytest
 
 from gms.report.study.findings import findings
+from gms.store import Store
 from tests.report.study.stores import reading, write_case
-from tests.store.filling import fill_store, plan_of
+from tests.store.filling import finish, plan_of
+from tests.store.nights import begin
 
 ONE_UNIT = [("a", 100, 1), ("base", 400, 0)]
 PEAKS_MW = (400, 300, 400, 400)
@@ -23,8 +25,8 @@ def night(tmp_path):
             write_case(tmp_path / "cases" / name, ONE_UNIT, **{"peaks_mw": PEAKS_MW} | keys)
             for name, keys in cases.items()
         ]
-        store = fill_store(tmp_path, {"cases": folders, "methods": ["ds2"]} | (study or {}))
-        run.store = store
+        run.store = store = Store(tmp_path)
+        finish(store, *begin(store, {"cases": folders, "methods": ["ds2"]} | (study or {})))
         said = reading(findings, store) if is_read else []
         return [re.sub(r" \([\d: -]+ UTC\)", "", each) for each in said]
 
@@ -43,14 +45,14 @@ def test_findings_open_with_what_needs_attention_and_then_what_changed(night):
         east={},
     )
     assert said[0].startswith("Needs attention: Case 'south' is proved infeasible. These cannot")
-    assert said[1:3] == [
-        "Since run 2, the inputs of north (load.csv) and south (case.toml) have changed; east is "
-        "new; west is gone.",
+    assert [said[1], said[4]] == [
+        "Since run 2, the inputs of north (load.csv) and south (min_reserve_mw) have changed; "
+        "east is new; west is gone.",
         "On south, there was a schedule, and now there is none.",
     ]
     history = "SELECT objective FROM best_trials WHERE case_name = 'north' ORDER BY run_id"
     *_, (before,), (now,) = night.store.query(history).rows
-    assert said[3] == (
+    assert said[5] == (
         f"On north, the best objective rose from {before:#.5g} to {now:#.5g} MW "
         f"(+{now / before - 1:.0%}), and 1 of 1 outage moved: a from week 2 to week 4."
     )
@@ -59,14 +61,14 @@ def test_findings_open_with_what_needs_attention_and_then_what_changed(night):
 def test_an_outage_that_keeps_its_date_on_a_rolling_horizon_has_not_moved(night):
     night(is_read=False, north={"settings": "start_date = 2027-01-04"})
     said = night(north={"settings": "start_date = 2027-01-11", "peaks_mw": (300, 400, 400, 400)})
-    assert said[1].endswith("and no outage moved.")
+    assert any(each.endswith("and no outage moved.") for each in said)
 
 
 @pytest.mark.slow
 def test_a_change_of_method_is_named_as_the_cause(night):
     night(is_read=False, north={})
     assert night({"methods": ["ds3"]}, north={})[0] == (
-        "Since run 1, the methods or their trials have changed. No best schedule has changed."
+        "Since run 1, methods went from ds2 to ds3. No best schedule has changed."
     )
 
 
