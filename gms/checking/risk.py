@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from gms.checking.verdicts import ACCEPT, REFUSE, Finding
 from gms.model import Case, Schedule
 from gms.notices import significant
@@ -12,6 +14,9 @@ from gms.objectives import objective_of
 from gms.objectives.pricing import Estimate, Pricing
 from gms.objectives.risk_pricing import IndexPricing
 from gms.standard import CLOSE_ERRORS, Compliance, Standard, compliance
+
+# A user's objective may have no amount that is too small to matter, but its sums are not exact.
+_ROUNDING = 1e-12
 
 Effect = Callable[[Pricing], Estimate]
 """What one change to the plan does to each of its figures."""
@@ -41,7 +46,9 @@ class RiskRule:
         self._tolerance, self._standard = criteria.tolerance, criteria.standard
         self.cost = self._objective.pricing(case, schedule)
         self.ahead = float(self.cost.planned.by_period[max(criteria.first_open, 1) - 1 :].sum())
-        self.allowance = max(self._tolerance * abs(self.ahead), self._objective.least_that_matters)
+        rounding = _ROUNDING * float(np.abs(self.cost.planned.by_period).sum())
+        self._least = max(self._objective.least_that_matters, rounding)
+        self.allowance = max(self._tolerance * abs(self.ahead), self._least)
         self.index: IndexPricing | None = None
         self.deciding = self.cost
         if self._standard:
@@ -108,7 +115,7 @@ class RiskRule:
     def _cost_text(self, added: float, against: str = "") -> str:
         """`against` sets a rise beside what is allowed."""
         what = "risk" if self._objective.is_risk else "objective"
-        if abs(added) <= self._objective.least_that_matters:
+        if abs(added) <= self._least:
             return f"The {what} changes too little to matter."
         amount = f"{significant(abs(added))} {self._objective.unit}".strip()
         if against and abs(added) < 100 * abs(self.ahead):

@@ -13,6 +13,7 @@ from gms.model.own_objective import OwnDeclaration
 from gms.model.sizes import capacity_mw
 from gms.model.terms import CheckedTerms
 from gms.objectives import Objective, load_objective
+from gms.objectives.pricing import Estimate, Pricing, ScoredPricing, WeightedPricing
 
 if TYPE_CHECKING:
     from gms.objectives.costs import Costs
@@ -22,6 +23,19 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class TermsObjective(OwnDeclaration, Objective):
     def plain_cost(self, case: Case, schedule: Schedule) -> Floats:
+        costs = self._own_cost(case, schedule)
+        for name, (weight, _) in self.parameters["weights"].items():
+            costs += weight * load_objective(name).plain_cost(case, schedule)
+        return costs
+
+    def pricing(self, case: Case, schedule: Schedule) -> Pricing:
+        """The user's functions may depend on the outages, so they score each plan whole."""
+        own = ScoredPricing(case, schedule, lambda *plan: Estimate(self._own_cost(*plan).mean(0)))
+        weights = self.parameters["weights"].items()
+        parts = ((w, load_objective(name).pricing(case, schedule)) for name, (w, _) in weights)
+        return WeightedPricing((1.0, own), *parts)
+
+    def _own_cost(self, case: Case, schedule: Schedule) -> Floats:
         """The cost of a start counts in the period of that start."""
         costs = np.zeros((len(case.load.years), case.weeks))
         with self.terms_of(case) as own:
@@ -31,8 +45,6 @@ class TermsObjective(OwnDeclaration, Objective):
             for outage, start in schedule.items() if own.terms.by_start else ():
                 period = min(max(start, 1), case.weeks)
                 costs[:, period - 1] += own.of_starts(outage, np.array([start]))
-        for name, weight in own.terms.weights.items():
-            costs += weight * load_objective(name).plain_cost(case, schedule)
         return costs
 
     def costs(self, case: Case) -> "Costs":

@@ -156,6 +156,22 @@ def test_with_an_added_objective(objective, monkeypatch):
     assert {"accept", "refuse"} == {verdict for verdict, _ in judged(4, objective.name)}
 
 
+def below_zero(case):
+    return gms.Terms(
+        by_reserve=lambda reserve_mw, period: -np.minimum(reserve_mw, 40),
+        by_start=lambda outage, start: 3.0 * abs(start - 5),
+        weights={"eens": 0.5},
+    )
+
+
+def test_with_terms_whose_sum_is_below_zero():
+    assert gms.evaluate(replace(dated_case(4), objective=below_zero)).objective < 0
+    assert {("accept", "risk"), ("refuse", "risk")} <= {
+        *judged(1, below_zero),
+        *judged(4, below_zero),
+    }
+
+
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 7))]
 )
