@@ -48,6 +48,8 @@ class CheckedCommand(TyperCommand):
             values += (word.partition("=")[2] for word in args if word.startswith(f"{name}="))
             if len(set(values)) > 1 and name in _INPUT_FILES:
                 raise refusal(name, "It is given more than once.", "Put the rows in one file.")
+            if len(set(values)) > 1 and name == "--standard":
+                raise refusal(name, "It is given more than once.", "Make a run for each.")
             if len(set(values)) > 1:
                 say(warning(f"{name} is given more than once, and only the last counts"))
         return super().parse_args(ctx, args)

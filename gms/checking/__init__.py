@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import chain
 
 from gms.checking.judge import Judge, amended_plan
 from gms.checking.risk import Criteria
@@ -75,7 +76,6 @@ def check(
         objective=risk.cost.planned.total,
         remaining_objective=risk.ahead,
         week_cost=risk.cost.planned.by_period,
-        schedule=plan,
         plan_violations=tuple(map(str, judge.rules.breaches())),
         standard=risk.compliance(),
         allowance=risk.allowance if risk.deciding is risk.cost else None,
@@ -100,16 +100,15 @@ def _checked_requests(case: Case, requests: Sequence[Outage]) -> list[Outage]:
     """Each with its `own_start` if it has a date, and with the case's rules for all requests."""
     requests = coerced("requests", requests, tuple[Outage, ...])
     places = [f"request {number}" for number in range(1, len(requests) + 1)]
-    faults = list(size_faults("requests", len(requests), MAX_REQUESTS))
-    faults = faults or [
-        f for pair in zip(requests, places, strict=True) for f in type_faults(*pair)
-    ]
-    if faults := faults or list(
-        request_faults(requests, case.outages, case.assets, case.step, places)
+    # Each of these takes for granted what those before it have checked.
+    for found in (
+        size_faults("requests", len(requests), MAX_REQUESTS),
+        chain.from_iterable(map(type_faults, requests, places)),
+        request_faults(requests, case.outages, case.assets, case.step, places),
+        rerating_faults(case.lines, requests),
     ):
-        raise InputError(*faults)
-    if faults := list(rerating_faults(case.lines, requests)):
-        raise InputError(*faults)
+        if faults := list(found):
+            raise InputError(*faults)
 
     def prepared(request: Outage) -> Outage:
         start = request.own_start

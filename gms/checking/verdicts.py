@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from datetime import date
 
-from gms.model import Schedule
 from gms.model.arrays import Floats
 from gms.standard import Compliance
 
@@ -84,7 +83,6 @@ class Review:
         objective: The plan's.
         remaining_objective: Its part from `today` on.
         week_cost: Its part in each period.
-        schedule: The plan's starts.
         plan_violations: The constraints that the plan already breaks.
         standard: How the plan stands against the standard, as in an `Evaluation`.
         allowance: What one request may add to the objective. None if the standard decides.
@@ -98,7 +96,6 @@ class Review:
     objective: float
     remaining_objective: float
     week_cost: Floats = field(repr=False, compare=False)
-    schedule: Schedule = field(repr=False)
     plan_violations: tuple[str, ...]
     standard: Compliance | None
     allowance: float | None

@@ -24,6 +24,18 @@ def test_the_others_are_judged_with_a_failure_in_the_plan():
     assert (refused.verdict, refused.objective_after, refused.nearest_start) == ("refuse", 50, 4)
 
 
+@pytest.mark.parametrize("objective", ["eens", "peak-risk"])
+def test_a_failure_over_an_outage_of_its_unit_counts_once(objective):
+    case = replace(dated_case(0), objective=objective)
+    plan, unit = all_schedules(case)[0], case.units[0]
+    failure = dated("trip", unit.name, unit.capacity_mw, plan["o0"], 4, is_locked=True)
+    review = gms.check(case, plan, [failure])
+    after = gms.evaluate(*with_request(case, plan, replace(failure, overlaps="any"), plan["o0"]))
+    assert [review.objective, review.requests[0].objective_after] == pytest.approx(
+        [after.objective] * 2
+    )
+
+
 def test_a_failure_gets_its_effect_whatever_it_breaks():
     failure = dated("trip", "B", 100, 0, 3, is_locked=True)
     review = gms.check(replace(CASE, min_reserve_mw=0), PLAN, [failure], today=4)

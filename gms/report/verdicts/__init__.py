@@ -96,11 +96,11 @@ def basis(case: Case, review: Review) -> Iterator[str]:
     yield f"{text}."
     if review.standard:
         yield standard_sentences(review.standard, case)
-    rule = "keep the plan within the standard"
+    rule = "must keep the plan within the standard"
     if review.allowance is not None:
-        rule = f"add at most {significant(review.allowance)} {objective.unit}"
+        rule = f"may add at most {significant(review.allowance)} {objective.unit}"
     worse = ", or make a breach worse" if review.plan_violations else ""
-    yield f"A request must {rule}, and must not break a constraint{worse}."
+    yield f"A request {rule}, and must not break a constraint{worse}."
 
 
 def outcome(review: Review) -> Iterator[str]:

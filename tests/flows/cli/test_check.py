@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 import pytest
 from openpyxl import load_workbook
 
+from tests.failing_grids import slow
 from tests.report.pages import printed, smallest_chart_text_px
 
 HEADER = "outage,unit,start_date,end_date"
@@ -108,7 +109,12 @@ def test_a_fault_names_its_row(check):
     assert "requests.csv, row 3" in run.stderr
 
 
-@pytest.mark.parametrize("command", ["evaluate", "replan", "solve"])
+def test_a_ticket_that_changes_its_steps_is_not_counted_twice(check):
+    rows = ["overhaul,A,2027-01-11,2027-01-14,", "overhaul,A,2027-01-15,2027-01-20,50"]
+    assert check(rows, header=f"{HEADER},derate_mw").returncode == 2
+
+
+@pytest.mark.parametrize("command", ["evaluate", *slow("replan", "solve")])
 def test_a_missed_standard_gives_status_3_after_the_result(gms, command):
     plan = () if command == "solve" else ("--schedule", "plan.csv")
     for scale, status in ((1, 0), (1.24, 3)):

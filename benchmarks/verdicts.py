@@ -1,6 +1,6 @@
 """`gms check` through the terminal: 100 requests against a plan of 1,000 outages by the day.
 
-python -m benchmarks.requests [--quick]
+python -m benchmarks.verdicts [--quick]
 """
 
 import json
