@@ -72,10 +72,8 @@ def verify(
     whole = counted(len(stored.trial_ids) + len(stored.missing), "trial")
     scope = f"a sample of {len(findings):,} of its {whole}" if chosen != stored.trial_ids else whole
     same = len(findings) - len(differing) - len(unrepeated)
-    print(
-        f"Study {printable(study)}, run {stored.record['run_id']}, {scope}: {same:,} the same, "
-        f"{len(differing):,} different, {len(unrepeated):,} not repeated."
-    )
+    print(f"Study {printable(study)}, run {stored.record['run_id']}: {scope}.")
+    print(f"{same:,} the same, {len(differing):,} different, {len(unrepeated):,} not repeated.")
     notes = [*_obstacle_lines(unrepeated), *(_version_lines(stored.record) if differing else ())]
     for line in notes:
         print(textwrap.fill(printable(line), 100, initial_indent="- ", subsequent_indent="  "))
@@ -117,11 +115,11 @@ def _obstacle_lines(unrepeated: list["Finding"]) -> Iterator[str]:
     for obstacle, count in Counter(each.obstacle for each in unrepeated).items():
         alike = [each for each in unrepeated if each.obstacle == obstacle]
         methods = listed(dict.fromkeys(each.method for each in alike if each.method))
-        subject = f"{count:,} of {methods}" if methods else f"{count:,}"
+        subject = counted(count, "trial") + (f" of {methods}" if methods else "")
         detail = alike[0].detail.partition("\n")[0]
         yield f"Not repeated: {subject}. {_OBSTACLES[str(obstacle)]} {detail}"
     if rescored := sum(each.is_rescored for each in unrepeated):
-        yield f"Of those, {rescored:,} have a feasible schedule that scores as the store says."
+        yield f"Of those, schedules that are feasible and score as stored: {rescored:,}."
 
 
 def _version_lines(record: "Row") -> Iterator[str]:

@@ -311,7 +311,7 @@ def _condition_notices(search: SearchState, method: str, asked: Conditions) -> l
     """Says so if the result cannot be set beside others that were asked the same."""
     if search.conditions != asked:
         ignored = option("budget" if asked.budget else "start_from")
-        return [f"{method} runs whole and from its own start, so " + ignored + " does not hold it."]
+        return [f"{method} runs whole and from its own start, so " + ignored + " is not used."]
     if asked.budget and search.effort + 1 < NEARLY_ALL * asked.budget:
         return [f"{method} ended after {search.effort:,} of its budget of {asked.budget:,}."]
     return []

@@ -19,15 +19,16 @@ from typing import NamedTuple
 import duckdb
 import pyarrow as pa
 
-from gms.errors import GmsError, refusal, suggest
+from gms.errors import GmsError, InputError, refusal, suggest
 from gms.evaluation import evaluate
 from gms.model import Case
+from gms.model.own_objective import trusted
 from gms.own_code.versions import VersionedCode
-from gms.registry import METHODS
+from gms.registry import METHODS, find_objective
 from gms.solvers.methods import find_method
 from gms.solvers.own import RUNNER_VERSION
 from gms.store import Store
-from gms.store.cases import named_case
+from gms.store.cases import named_case, read_objective
 from gms.store.database import DATABASE
 from gms.store.schema import SCHEMAS, Row, to_arrow
 from gms.store.snapshot import Connection
@@ -92,25 +93,31 @@ class Finding(NamedTuple):
     is_rescored: bool = False
 
 
+class StoredScenario(NamedTuple):
+    """With neither a case nor an obstacle, the store's rows are not those of the scenario's id."""
+
+    case: Case | None
+    obstacle: Obstacle | None = None
+    detail: str = ""
+
+
 @dataclass(frozen=True)
 class StoredTrial:
     """All that is needed to verify one trial. Any thread may do so.
 
     Attributes:
         copy: Its row in gms.duckdb, if that has one.
-        case: None if the store's scenario is not the one that the trial names.
         obstacle: What is known beforehand to stand in the way.
     """
 
     row: Row
     copy: Row | None
-    case: Case | None
+    scenario: StoredScenario
     spec: TrialSpec
     obstacle: Obstacle | None
-    can_score: bool
 
     def verify(self, rerun: Rerun) -> Finding:
-        row, case, obstacle, detail = self.row, self.case, self.obstacle, ""
+        row, obstacle, (case, _, detail) = self.row, self.obstacle, self.scenario
         differences = list(self._record_differences())
         if case and not (differences or obstacle):
             (again,) = to_arrow("trials", [rerun(case, self.spec)]).to_pylist()
@@ -121,7 +128,7 @@ class StoredTrial:
                 obstacle = Obstacle.TIME_LIMIT  # It ended early, but its pace followed the clock.
             else:
                 differences += changed
-        is_rescored = bool(obstacle) and self.can_score and row["status"] == "ok"
+        is_rescored = bool(case and obstacle) and row["status"] == "ok"
         if case and is_rescored:
             differences += _score_differences(case, row)
         names = (row["trial_id"], case.name if case else "", row["method"])
@@ -130,7 +137,7 @@ class StoredTrial:
     def _record_differences(self) -> Iterator[Difference]:
         if self.spec.trial_id != self.row["trial_id"]:
             yield Difference("the hash of its settings", self.row["trial_id"], self.spec.trial_id)
-        if self.case is None:
+        if not (self.scenario.case or self.scenario.obstacle):
             yield Difference("its scenario", self.row["scenario_id"], "altered or missing")
         # A failed trial may have been tried again since the copy was made.
         if self.copy and self.copy["status"] != "failed":
@@ -188,28 +195,38 @@ class StoredRun:
         return Finding(trial_id, obstacle=Obstacle.UNFINISHED)
 
     def _stored_trial(self, row: Row, copy: Row | None) -> StoredTrial:
-        case, of_objective = self._scenario(row["scenario_id"])
+        scenario = self._scenario(row["scenario_id"])
         code, of_method = self._code(row["method"], row["method_version"])
-        obstacle = of_objective or of_method
+        obstacle = scenario.obstacle or of_method
         if row["status"] == "failed":
             obstacle = Obstacle.FAILED
-        elif row["seconds"] >= (row["time_limit_s"] or math.inf):
+        elif (row["seconds"] or 0) >= (row["time_limit_s"] or math.inf):
             obstacle = Obstacle.TIME_LIMIT
-        return StoredTrial(row, copy, case, spec_of_row(row, code), obstacle, not of_objective)
+        return StoredTrial(row, copy, scenario, spec_of_row(row, code), obstacle)
 
-    def _read_scenario(self, scenario_id: str) -> tuple[Case | None, Obstacle | None]:
+    def _read_scenario(self, scenario_id: str) -> StoredScenario:
+        problems = _records(self._connection, "FROM problems WHERE scenario_id = ?", scenario_id)
+        try:
+            objective = find_objective(read_objective(problems[0]))
+        except InputError as error:  # The package that adds it is not installed.
+            return StoredScenario(None, Obstacle.FAILS_HERE, str(error))
+        except _OF_ALTERED_ROWS:
+            return StoredScenario(None)
+        if objective.version != (problems[0]["objective_version"] or 1):
+            return StoredScenario(None, Obstacle.OTHER_VERSION)
         try:
             case = named_case(self._connection, scenario_id)
         except _OF_ALTERED_ROWS:
-            return None, None
-        if self._has_other_objective(case, scenario_id):
-            return case, Obstacle.OTHER_VERSION
-        return (case if case.fingerprint == scenario_id else None), None
-
-    def _has_other_objective(self, case: Case, scenario_id: str) -> bool:
-        sql = "SELECT coalesce(objective_version, 1) AS version FROM problems WHERE scenario_id = ?"
-        (stored,) = _records(self._connection, sql, scenario_id)
-        return stored["version"] != case.objective_revision.version
+            return StoredScenario(None)
+        if case.fingerprint != scenario_id:
+            return StoredScenario(None)
+        if objective.is_own:
+            return (
+                _with_own_objective(case)
+                if self._trust
+                else StoredScenario(None, Obstacle.UNTRUSTED)
+            )
+        return StoredScenario(case)
 
     def _read_code(self, method: str, version: int) -> tuple[VersionedCode | None, Obstacle | None]:
         if method in (*METHODS, GIVEN.name):
@@ -246,6 +263,18 @@ def open_run(store: Store, study: str, run_id: int | None, trust: bool) -> Itera
     """The run with this id, or else the study's latest. Stored code runs only with `trust`."""
     with store.connect_to(set(SCHEMAS), as_latest=run_id) as connection:
         yield StoredRun(store, connection, study, trust)
+
+
+def _with_own_objective(stored: Case) -> StoredScenario:
+    """This runs the user's function, which may read files that this machine lacks."""
+    try:
+        case = trusted(stored)
+    except GmsError as error:
+        return StoredScenario(None, Obstacle.FAILS_HERE, str(error))
+    if case.fingerprint != stored.fingerprint:
+        detail = f"The objective {case.objective} gives other costs here."
+        return StoredScenario(None, Obstacle.FAILS_HERE, detail)
+    return StoredScenario(case)
 
 
 def _read_only(path: Path) -> Connection:

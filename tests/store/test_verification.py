@@ -22,7 +22,13 @@ from tests.store.filling import fill_store
 OWN = """
 from pathlib import Path
 
+import gms
+
 Path({mark!r}).touch()
+
+def early(case):
+    Path({mark!r}).touch()
+    return gms.Terms(unit="EUR", by_start=lambda outage, start: start - 9.0)
 
 def wander(search):
     while not search.must_stop():
@@ -162,6 +168,17 @@ def test_stored_code_runs_only_if_it_is_trusted(tmp_path):
     assert outcomes(store) == {"same": 2, Obstacle.UNTRUSTED: 2}
     assert status_of(store) == 3 and not mark.exists()
     assert outcomes(store, trust=True) == {"same": 4}
+
+
+def test_a_stored_objective_runs_only_if_it_is_trusted(tmp_path):
+    source, mark = tmp_path / "own.py", tmp_path / "ran"
+    source.write_text(OWN.format(mark=str(mark)))
+    held = {"budget": 50, "start_from": "random"}
+    store = filled(tmp_path, ["auto", "de"], objective=f"{source}:early", **held)
+    source.unlink()
+    mark.unlink()
+    assert outcomes(store) == {Obstacle.UNTRUSTED: 6} and not mark.exists()
+    assert outcomes(store, trust=True) == {"same": 6}
 
 
 def test_an_unknown_study_or_run_is_refused(store):
