@@ -29,6 +29,9 @@ from gms.objectives.costs import (
     possible_outages,
 )
 
+# Where no table can be exact, more knots than this would take longer to fill than to search.
+MOST_EVEN_KNOTS = 32_768
+
 Curve = Callable[[int, Floats], Floats]
 """A period's cost at each of some amounts of MW out."""
 
@@ -98,7 +101,7 @@ def find_knots(weights: Sequence[int], most: int) -> tuple[Ints, bool]:
     sums = np.zeros(1, np.int64)
     for weight in weights:
         if len(sums := np.union1d(sums, sums + weight)) > most:
-            return np.linspace(0, sum(weights), most).round().astype(np.int64), False
+            return np.linspace(0, sum(weights), min(most, MOST_EVEN_KNOTS)).round().astype(np.int64), False
     return sums, True
 
 
