@@ -1,4 +1,4 @@
-"""A user's method in two files."""
+"""A user's method, and a user's objective, each in two files."""
 
 CLIMB = """\
 from steps import step
@@ -16,6 +16,23 @@ def step(search, starts, reach):
     moved[outage] += search.rng.integers(-reach, reach)
     return moved
 """
+LEVELLING = """\
+import gms
+from target import TARGET_MW
+
+def levelling(case):
+    return gms.Terms(
+        unit="$",
+        by_reserve=lambda reserve_mw, period: abs(reserve_mw - TARGET_MW) - 1000,
+        by_start=lambda outage, start: 2.0 * abs(start - 20),
+    )
+"""
+
+
+def write_levelling(folder):
+    folder.mkdir(exist_ok=True)
+    (folder / "levelling.py").write_text(LEVELLING)
+    (folder / "target.py").write_text("TARGET_MW = 500")
 
 
 def write_climb(folder):

@@ -1,5 +1,6 @@
 """The example paper, and the method in the manual."""
 
+import json
 import re
 import runpy
 import shutil
@@ -61,6 +62,18 @@ def test_the_paper_is_verified_from_its_store_alone(paper):
 def test_the_method_of_the_paper_improves_on_directed_search_too(built_in, case):
     solution = gms.solve(built_in(case), f"{PAPER}/methods.py:late_acceptance", budget=4000)
     assert solution.objective < solution.start_objective
+
+
+def test_the_objective_in_the_manual_runs_and_its_plan_is_written(tmp_path):
+    page = (EXAMPLES.parent / "docs/own-objectives.md").read_text(encoding="utf-8")
+    (tmp_path / "levelling.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    command = re.search(r"^gms (.*)", page, re.MULTILINE)[1].split()
+    result = json.loads(run_gms(*command, "--json", "--out", "plan", cwd=tmp_path).stdout)
+    case = gms.read_case(
+        "2ts", gms.ReadOptions(objective=f"{tmp_path}/levelling.py:levelling")
+    ).case
+    assert result["objective"] < gms.solve(case, "ds2").objective
+    assert "Objective (levelling)" in (tmp_path / "plan/schedule.html").read_text(encoding="utf-8")
 
 
 def test_the_method_in_the_manual_runs(built_in, tmp_path):

@@ -45,7 +45,7 @@ class Terms:
         weights: Built-in objectives to add, each with its factor: `{"eens": 10_000}`.
     """
 
-    unit: str = ""
+    unit: str = "points"
     by_reserve: Callable[[Floats, Ints], ArrayLike] | None = None
     by_start: Callable[[Outage, Ints], ArrayLike] | None = None
     weights: Mapping[str, float] = field(default_factory=dict)

@@ -101,7 +101,9 @@ def find_knots(weights: Sequence[int], most: int) -> tuple[Ints, bool]:
     sums = np.zeros(1, np.int64)
     for weight in weights:
         if len(sums := np.union1d(sums, sums + weight)) > most:
-            return np.linspace(0, sum(weights), min(most, MOST_EVEN_KNOTS)).round().astype(np.int64), False
+            return np.linspace(0, sum(weights), min(most, MOST_EVEN_KNOTS)).round().astype(
+                np.int64
+            ), False
     return sums, True
 
 

@@ -29,7 +29,7 @@ from tests.flows.studies import (
     write_long_study,
     write_study,
 )
-from tests.own_methods import write_climb
+from tests.own_methods import write_climb, write_levelling
 
 pytestmark = pytest.mark.slow
 DASK = (sys.executable, "-m", "dask")
@@ -49,8 +49,10 @@ def start_cluster(commands, worker_count, host=LOOPBACK):
 def test_a_cluster_on_another_machine_needs_neither_files_nor_server_and_may_lose_a_worker(alone):
     write_case(alone.folder / "north")
     write_climb(alone.folder)
+    write_levelling(alone.folder)
     study = write_study(alone.folder, trials=8, cases=("north",))
-    study.write_text(f'{study.read_text()}[[methods]]\nmethod = "climb.py:climb"\ntrials = 2\n')
+    own_method = '[[methods]]\nmethod = "climb.py:climb"\ntrials = 2\n'
+    study.write_text(f'objective = "levelling.py:levelling"\n{study.read_text()}{own_method}')
     with two_machines(alone) as (desk, far):
         far.start("test", "-e", study).finish(1)
         # The far machine sees an empty folder in place of this one.

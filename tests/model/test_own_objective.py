@@ -15,27 +15,14 @@ import gms
 from gms import InputError, Terms
 from gms.model.own_objective import trusted
 from gms.report.study.study_report import write_report
+from tests.own_methods import LEVELLING, write_levelling
 from tests.store.filling import fill_store, plan_of
-
-LEVELLING = """\
-import gms
-from target import TARGET_MW
-
-def levelling(case):
-    return gms.Terms(
-        unit="$",
-        by_reserve=lambda reserve_mw, period: abs(reserve_mw - TARGET_MW) - 1000,
-        by_start=lambda outage, start: 2.0 * abs(start - 20),
-    )
-"""
 
 
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("lab").mkdir()
-    Path("lab/levelling.py").write_text(LEVELLING)
-    Path("lab/target.py").write_text("TARGET_MW = 500")
+    write_levelling(Path("lab"))
 
 
 def kind_of(call):

@@ -12,6 +12,7 @@ import pytest
 from gms import InputError, solve
 from gms.own_code.versions import VersionedCode
 from gms.solvers.methods import carried_method, find_method, find_portable
+from gms_flows.batches import end_idle_processes, run_trial_apart
 from tests.own_methods import write_climb
 from tests.store.filling import fill_store, plan_of
 
@@ -208,4 +209,8 @@ def test_numbas_cache_survives_edits_in_and_outside_gms_and_a_pool_can_import(bu
         assert solve(built_in("1ts"), "lab/mine.py:fast").evaluations == size
     append("lab/mine.py", "# edited\n")
     assert solve(built_in("1ts"), "lab/mine.py:fast").evaluations == outside() == 3
-    assert solve(built_in("1ts"), "lab/mine.py:pooled").evaluations == 7
+    plan = plan_of({"cases": ["1ts"], "trials": 1, "methods": ["lab/mine.py:pooled"]})
+    [case], [spec] = plan.cases.values(), (each for each in plan.trials() if each.code)
+    row = run_trial_apart(case, spec, None)
+    end_idle_processes()
+    assert (row["error"], row["evaluations"]) == (None, 7)

@@ -253,7 +253,8 @@ def _risk_panel(plan: Plan, untouched: Evaluation | None) -> Panel:
         layers = [area(risk.by_period, VERMILLION)]
     if other and other.evaluation:
         layers.append(other_curve(_shown_risk(other.evaluation).by_period, other))
-    return Panel(risk.label, 1.4, layers)
+    # A user's own objective may be negative, or nothing at all.
+    return Panel(risk.label, 1.4, layers, is_from_zero=not risk.measure.is_own)
 
 
 def _shown_risk(evaluation: Evaluation) -> Risk:

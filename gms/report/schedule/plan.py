@@ -138,6 +138,8 @@ class Plan:
 
     @property
     def why_no_margin(self) -> str:
+        if self.objective.is_own:
+            return "an objective of your own need not rise as more MW go out"
         return next((each.why_no_margin for each in self.sections if each.why_no_margin), "")
 
     @property
