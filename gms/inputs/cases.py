@@ -294,8 +294,8 @@ def _faults_of_whole(parts: _Parts, options: ReadOptions) -> Iterator[Fault]:
     yield from rerating_faults(changed_lines(grid, work.lines), work.outages, places)
     yield from unneeded_limits([*work.requests.values(), *work.requested], options)
     if not is_own(objective := _objective(parts, options)):  # Only its terms say what it needs.
-        places = fleet.table.places()
-        yield from objective_faults(objective, fleet.units, net.load, places, net.gross.source)
+        rows = fleet.table.places()
+        yield from objective_faults(objective, fleet.units, net.load, rows, net.gross.source)
 
 
 def _objective(parts: _Parts, options: ReadOptions) -> Any:

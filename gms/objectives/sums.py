@@ -101,9 +101,8 @@ def find_knots(weights: Sequence[int], most: int) -> tuple[Ints, bool]:
     sums = np.zeros(1, np.int64)
     for weight in weights:
         if len(sums := np.union1d(sums, sums + weight)) > most:
-            return np.linspace(0, sum(weights), min(most, MOST_EVEN_KNOTS)).round().astype(
-                np.int64
-            ), False
+            spread = np.linspace(0, sum(weights), min(most, MOST_EVEN_KNOTS))
+            return np.rint(spread).astype(np.int64), False
     return sums, True
 
 
@@ -119,7 +118,7 @@ def _one_convolution(risks: Sequence[Costs], curve: Any) -> ConvolutionCost:
     if len(curve.weight_by_week):
         keys = curve.weight_by_week.T[np.unique(first.regime_of_period, return_index=True)[1]]
     return first._replace(
-        unserved_mwh=sum(cost.unserved_mwh for cost in costs),
+        unserved_mwh=np.sum([cost.unserved_mwh for cost in costs], axis=0),
         outages=np.ascontiguousarray(np.dstack([first.outages, keys])),
         added_knots=curve.terms,
     )

@@ -94,7 +94,17 @@ class PickledFunction:
     content: bytes = field(repr=False, compare=False)
 
     def load(self) -> Loaded:
-        return Loaded(lambda: pickle.loads(self.content))
+        return Loaded(_CopyingUnpickler(io.BytesIO(self.content)).load)
+
+
+class _CopyingUnpickler(pickle.Unpickler):
+    """Makes each class anew. cloudpickle would write its methods over those of the original."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if name != "_make_skeleton_class":
+            return found
+        return lambda *parts: found(*parts[:-2], None, parts[-1])  # without its tracking id
 
 
 Code = SourceFiles | PickledFunction

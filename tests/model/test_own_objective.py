@@ -100,6 +100,16 @@ def test_a_function_is_kept_with_the_globals_that_it_had(built_in, monkeypatch):
     assert cases[0].fingerprint == cases[2].fingerprint != cases[1].fingerprint
 
 
+def test_a_class_of_a_notebook_is_copied_and_left_as_it_was(built_in):
+    notebook = {"__name__": "notebook", "Terms": Terms}
+    text = "class Flat:\n def __call__(self, case): return Terms(by_reserve=lambda mw, week: COST)"
+    exec(text, notebook)
+    cases = []
+    for notebook["COST"] in (1, 2):
+        cases.append(replace(built_in("1ts"), objective=notebook["Flat"]()))
+    assert [gms.evaluate(case).objective for case in cases] == [52, 104]
+
+
 def test_data_that_the_version_cannot_follow_still_changes_the_id(built_in):
     def priced(case):
         price = float(Path(case.name + ".txt").read_text())
