@@ -86,7 +86,8 @@ def with_previous_plans(plan: Plan, last_plans: LastPlans, now: date) -> Plan:
     prepared = {case.entry: case for cases in plan.prepared.values() for case in cases}
     for entry, experiments in experiments_by_case(plan.study).items():
         if entry.schedule == PREVIOUS and (case := prepared[entry]).error is None:
-            last = last_plans.get((experiments[0].name, entry.name))
+            # A what-if asks about the plan in force, and not about one made for that future.
+            last = last_plans.get((experiments[0].name, entry.base_name))
             prepared[entry] = (
                 _carried_on(case, experiments, last, now) if last else _begun(case, now)
             )

@@ -5,6 +5,7 @@ import pytest
 import gms
 from gms.errors import InputError
 from gms.inputs.cases import with_schedule
+from gms.store.history import carried_on
 from gms.study.trial import run_trial
 from tests.inputs.advice import kinds
 from tests.store.filling import fill_store, plan_of
@@ -64,6 +65,16 @@ def test_by_the_week_it_counts_each_week_that_the_plan_touches_as_evaluate_does(
     assert kinds(error.value) == {"given-diversity"}
 
 
+def test_each_future_is_asked_of_the_cases_own_previous_plan(tmp_path):
+    case = planned_case(tmp_path) | {"schedule": "previous", "replan": False}
+    study = {"cases": [case], "methods": ["given"], "vary": {"blackout": [{}, "2-3"]}}
+    plan = carried_on(fill_store(tmp_path / "store", study), plan_of(study))
+    rows = [run_trial(each.case, each.spec(0)) for each in plan.sets if each.method == "given"]
+    scored = [(row["start_weeks"], row["status"]) for row in rows]
+    assert scored == [([2, 3], "ok"), ([2, 3], "infeasible")]
+
+
+@pytest.mark.slow
 def test_it_changes_no_comparison_even_where_it_gains_by_breaking_a_limit(tmp_path):
     """No outage may fall in weeks 2 and 3, where the plan has them for an objective of 155,200."""
     case = planned_case(tmp_path, "outage,start_week\na,2\nb,3\n", blackout="2-3", replan=False)

@@ -69,8 +69,12 @@ def unfinished_replans(replans: list[Row]) -> Iterator[str]:
 
 
 def replan_findings(results: StudyResults) -> list[str]:
-    """Plans that break constraints come first, and then those with the most moves."""
-    done = {(row.case_name, row.replan_id): row for row in results.replans if row.status == "ok"}
+    """Plans that break constraints come first, and then those with the most moves.
+
+    A what-if's moves are nothing to act on, and are left to its own section.
+    """
+    real = [row for row in results.replans if row.status == "ok" and not is_variant(row)]
+    done = {(row.case_name, row.replan_id): row for row in real}
     ranked = sorted(done.values(), key=lambda row: (not row.violations, -row.moved))
     sentences = []
     for replan in ranked[:MAX_CASES_EXPLAINED]:

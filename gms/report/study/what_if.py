@@ -300,7 +300,10 @@ def _plan_along(axis: Axis) -> Iterator[str]:
         which = f"At {_value(broken[0][0])} it" if broken[1:] else "It"
         subject = "It" if holding else "The plan in force"
         yield f"{subject} does not hold {where}. {which} {_breaks(broken[0][1])}"
-    if lost := [_value(o) for o, f in axis[1:] if f.replan and f.replan.status == "infeasible"]:
+    replans = [(_value(option), future.replan) for option, future in axis[1:] if future.replan]
+    if moves := [f"{replan.moved:,} at {value}" for value, replan in replans if replan.moved]:
+        yield f"Outages that a replan would move: {listed(moves, MAX_VALUES_NAMED)}."
+    if lost := [value for value, replan in replans if replan.status == "infeasible"]:
         yield f"A replan cannot mend it at {listed(lost, MAX_VALUES_NAMED)}."
 
 

@@ -17,12 +17,12 @@ STUDY, NORTH = ROOT / "examples/what-if.toml", ROOT / "examples/north"
 MANUAL = (ROOT / "docs/what-if.md").read_text(encoding="utf-8")
 # The flags of each future, and whether the plan in force holds in it.
 FUTURES = {
-    "north": ("--max-crews 4", True),
-    "north load_scale=1.05": ("--max-crews 4 --load-scale 1.05", True),
-    "north load_scale=1.15": ("--max-crews 4 --load-scale 1.15", False),
-    "north skip=unit=Oil 1, Oil 2": ("--max-crews 4 --skip 'unit=Oil 1' --skip 'unit=Oil 2'", True),
+    "north": ("", True),
+    "north load_scale=1.05": ("--load-scale 1.05", True),
+    "north load_scale=1.15": ("--load-scale 1.15", False),
+    "north skip=unit=Oil 1, Oil 2": ("--skip 'unit=Oil 1' --skip 'unit=Oil 2'", True),
     "north max_crews=3": ("--max-crews 3", False),
-    "north overrun_days=7": ("--max-crews 4 --overrun-days 7", False),
+    "north overrun_days=7": ("--overrun-days 7", False),
 }
 
 
