@@ -29,6 +29,9 @@ from gms.objectives.costs import (
     possible_outages,
 )
 
+# Where no table can be exact, more knots than this would take longer to fill than to search.
+MOST_EVEN_KNOTS = 32_768
+
 Curve = Callable[[int, Floats], Floats]
 """A period's cost at each of some amounts of MW out."""
 
@@ -72,7 +75,7 @@ def _tabulated(case: Case, sizes: Floats, curve: Curve, needs_knots: bool) -> Co
 
     rows, is_interpolated = np.zeros((case.weeks, 0)), False
     if needs_knots or all_steps > most_keys:
-        find = cache(lambda present: _knots(present, most_keys))
+        find = cache(lambda present: find_knots(present, most_keys))
         presents = (weights[possible_outages(case, at), at] for at in range(case.weeks))
         knots, are_all = zip(*(find(tuple(sorted(own.tolist()))) for own in presents), strict=True)
         width, is_interpolated = max(map(len, knots)), not all(are_all)
@@ -93,12 +96,13 @@ def _tabulated(case: Case, sizes: Floats, curve: Curve, needs_knots: bool) -> Co
     )
 
 
-def _knots(weights: Sequence[int], most: int) -> tuple[Ints, bool]:
+def find_knots(weights: Sequence[int], most: int) -> tuple[Ints, bool]:
     """Every sum of some of the weights, and True; or if those are too many, an even spread."""
     sums = np.zeros(1, np.int64)
     for weight in weights:
         if len(sums := np.union1d(sums, sums + weight)) > most:
-            return np.linspace(0, sum(weights), most).round().astype(np.int64), False
+            spread = np.linspace(0, sum(weights), min(most, MOST_EVEN_KNOTS))
+            return np.rint(spread).astype(np.int64), False
     return sums, True
 
 
@@ -114,7 +118,7 @@ def _one_convolution(risks: Sequence[Costs], curve: Any) -> ConvolutionCost:
     if len(curve.weight_by_week):
         keys = curve.weight_by_week.T[np.unique(first.regime_of_period, return_index=True)[1]]
     return first._replace(
-        unserved_mwh=sum(cost.unserved_mwh for cost in costs),
+        unserved_mwh=np.sum([cost.unserved_mwh for cost in costs], axis=0),
         outages=np.ascontiguousarray(np.dstack([first.outages, keys])),
         added_knots=curve.terms,
     )

@@ -15,27 +15,14 @@ import gms
 from gms import InputError, Terms
 from gms.model.own_objective import trusted
 from gms.report.study.study_report import write_report
+from tests.own_methods import LEVELLING, write_levelling
 from tests.store.filling import fill_store, plan_of
-
-LEVELLING = """\
-import gms
-from target import TARGET_MW
-
-def levelling(case):
-    return gms.Terms(
-        unit="$",
-        by_reserve=lambda reserve_mw, period: abs(reserve_mw - TARGET_MW) - 1000,
-        by_start=lambda outage, start: 2.0 * abs(start - 20),
-    )
-"""
 
 
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("lab").mkdir()
-    Path("lab/levelling.py").write_text(LEVELLING)
-    Path("lab/target.py").write_text("TARGET_MW = 500")
+    write_levelling(Path("lab"))
 
 
 def kind_of(call):
@@ -111,6 +98,16 @@ def test_a_function_is_kept_with_the_globals_that_it_had(built_in, monkeypatch):
     expected = [(abs(reserve_mw - mw) - 1000).sum() for mw in (500, 600, 500)]
     assert [gms.evaluate(case).objective for case in cases] == pytest.approx(expected)
     assert cases[0].fingerprint == cases[2].fingerprint != cases[1].fingerprint
+
+
+def test_a_class_of_a_notebook_is_copied_and_left_as_it_was(built_in):
+    notebook = {"__name__": "notebook", "Terms": Terms}
+    text = "class Flat:\n def __call__(self, case): return Terms(by_reserve=lambda mw, week: COST)"
+    exec(text, notebook)
+    cases = []
+    for notebook["COST"] in (1, 2):
+        cases.append(replace(built_in("1ts"), objective=notebook["Flat"]()))
+    assert [gms.evaluate(case).objective for case in cases] == [52, 104]
 
 
 def test_data_that_the_version_cannot_follow_still_changes_the_id(built_in):
