@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -28,8 +28,13 @@ MOST_KEPT_STATES = 20_000_000
 _HIGHEST_SERIES_RATE = 0.45
 
 
+Relief = Sequence[Floats]
+"""For each weather year, the MW that are taken off each step of its load."""
+_Load = tuple[LoadSeries, list[slice], Floats, Floats]
+
+
 class Sampling(NamedTuple):
-    """How many states are dispatched where they are sampled, and from which seed."""
+    """How many states are dispatched, or years simulated, and from which seed."""
 
     samples: int | None = None
     seed: int = 0
@@ -45,7 +50,7 @@ class IndexErrors(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """The indices of each period. On a network they have `errors`, and a part of `one_node`."""
+    """The indices of each period. If sampled they have `errors`, and on a network `one_node`."""
 
     lole_days: Floats
     lolh_hours: Floats
@@ -61,12 +66,12 @@ def weeks_of(outage: Outage, start: int) -> slice:
 
 
 def total_out_mw(case: Case, schedule: Schedule) -> Floats:
-    """The capacity in maintenance in each period."""
+    """The capacity in maintenance in each period, with a store at its `Case.firm_mw`."""
     total_mw = np.zeros(case.weeks)
     # A schedule may put an outage over a fixed derate even where its window does not reach it.
     units = case.assets
     if not case.is_steady or any(each.may_overlap(units[each.unit]) for each in case.outages):
-        return sum((mw for _, mw in _out_by_unit(case, schedule)), total_mw)
+        return sum((mw for _, mw in _out_by_unit(case, schedule, case.firm_mw)), total_mw)
     for outage in case.outages:
         if outage.name in schedule:
             total_mw[weeks_of(outage, schedule[outage.name])] += outage.capacity_mw
@@ -82,14 +87,36 @@ def reserve_by_year_mw(case: Case, schedule: Schedule) -> Floats:
 def in_service_mw(case: Case, schedule: Schedule) -> Floats:
     """MW of each unit (rows) that is not in maintenance in each period (columns)."""
     left_mw = np.array([rated_mw(unit, case.weeks) for unit in case.units])
-    for row, out_mw in _out_by_unit(case, schedule):
+    for row, out_mw in _out_by_unit(case, schedule, partial(rated_mw, periods=case.weeks)):
         left_mw[row] -= out_mw
     return np.maximum(left_mw, 0.0)
 
 
 def one_node_risks(case: Case, schedule: Schedule) -> list[Risk]:
-    """For each weather year, and last for their mean, by convolution of the forced outages."""
-    loads, (left_mw, tables, step_mw, notices) = _loads(case), _supply(case, schedule)
+    """For each weather year, and last for their mean, by convolution of the forced outages.
+
+    It takes a store for a firm unit, so it is then only a floor under the risk.
+    """
+    left_mw, tables, step_mw, notices = _supply(case, in_service_mw(case, schedule))
+    risks = _risks(case, _loads(case), left_mw, tables, step_mw)
+    return [Risk(risk[0], risk[1], risk[2], notices) for risk in (*risks, risks.mean(axis=0))]
+
+
+def relieved_risks(case: Case, schedule: Schedule, reliefs_mw: Sequence[Relief]) -> Floats:
+    """With each relief in place of the stores: by relief, weather year, index and period."""
+    loads = [load for relief_mw in reliefs_mw for load in _loads(case, relief_mw)]
+    risks = _risks(case, loads, *_supply(case, _without_stores_mw(case, schedule))[:3])
+    return risks.reshape(len(reliefs_mw), -1, 3, case.weeks)
+
+
+def _without_stores_mw(case: Case, schedule: Schedule) -> Floats:
+    return in_service_mw(case, schedule) * [[not unit.is_store] for unit in case.units]
+
+
+def _risks(
+    case: Case, loads: list[_Load], left_mw: Floats, tables: Iterator[Floats], step_mw: float
+) -> Floats:
+    """By load, index and period."""
     risks = np.zeros((len(loads), 3, case.weeks))
     for period, table in enumerate(tables):
         tails, capacity_mw = _tails(table), left_mw[:, period].sum()
@@ -103,12 +130,15 @@ def one_node_risks(case: Case, schedule: Schedule) -> list[Risk]:
             risk[0, period] = weights @ daily.sum(axis=1)
             risk[1, period] = weights @ probability @ hours
             risk[2, period] = weights @ unserved_mw @ hours
-    return [Risk(risk[0], risk[1], risk[2], notices) for risk in (*risks, risks.mean(axis=0))]
+    return risks
 
 
-def unserved_by_period(case: Case, schedule: Schedule) -> Iterator[Callable[[Floats], Floats]]:
-    """For each period, its EENS as a function of further firm MW out."""
-    loads, (left_mw, tables, step_mw, _) = _loads(case), _supply(case, schedule)
+def unserved_by_period(
+    case: Case, schedule: Schedule, relief_mw: Relief = ()
+) -> Iterator[Callable[[Floats], Floats]]:
+    """For each period, its EENS as a function of further firm MW out. Stores give the relief."""
+    loads = _loads(case, relief_mw)
+    left_mw, tables, step_mw, _ = _supply(case, _without_stores_mw(case, schedule))
     for period, table in enumerate(tables):
         parts = [
             (loads_mw[:, slices[period]], np.outer(weights, series.duration_hours[slices[period]]))
@@ -224,20 +254,21 @@ def load_steps_mw(case: Case, year: Load) -> tuple[Floats, Floats]:
     return series.load_mw + np.outer(DEVIATIONS, sigma_mw), DEVIATION_WEIGHTS
 
 
-def _out_by_unit(case: Case, schedule: Schedule) -> Iterator[tuple[int, Floats]]:
+def _out_by_unit(
+    case: Case, schedule: Schedule, rating_mw: Callable[[Unit], Floats]
+) -> Iterator[tuple[int, Floats]]:
     rows = {unit.name: row for row, unit in enumerate(case.units)}
     of_unit = defaultdict(list)
     for outage in case.outages:
         if outage.name in schedule and outage.unit in rows:
             of_unit[rows[outage.unit]].append(outage)
     for row, outages in of_unit.items():
-        yield row, _out_mw(case.units[row], outages, schedule, case.weeks)
+        yield row, _out_mw(case.units[row], outages, schedule, rating_mw(case.units[row]))
 
 
-def _out_mw(unit: Unit, outages: list[Outage], schedule: Schedule, periods: int) -> Floats:
+def _out_mw(unit: Unit, outages: list[Outage], schedule: Schedule, rating_mw: Floats) -> Floats:
     """Where an outage that may be overlapped meets another, the deeper one counts."""
-    rating_mw = rated_mw(unit, periods)
-    derated_mw, taken_mw = np.zeros((2, periods))
+    derated_mw, taken_mw = np.zeros((2, len(rating_mw)))
     for outage in outages:
         span = weeks_of(outage, schedule[outage.name])
         size_mw = np.minimum(rating_mw[span], outage.depth_mw(unit))
@@ -254,22 +285,21 @@ def _unserved_mwh(
     return _loss(*tails, step_mw, margin_mw - more_mw)[1] @ hours
 
 
-def _supply(
-    case: Case, schedule: Schedule
-) -> tuple[Floats, Iterator[Floats], float, tuple[str, ...]]:
-    """MW in service by unit and period, each period's outage table, its step, and notices."""
-    left_mw = in_service_mw(case, schedule)
+def _supply(case: Case, left_mw: Floats) -> tuple[Floats, Iterator[Floats], float, tuple[str, ...]]:
+    """These MW by unit and period, each period's outage table, its step, and notices."""
     rates = np.array([outage_rates(unit, case.weeks) for unit in case.units])
     step_mw, notices = _state_step_mw(case, left_mw[rates > 0])
     return left_mw, _outage_tables(left_mw / step_mw, rates, np.ones(1)), step_mw, notices
 
 
-def _loads(case: Case) -> list[tuple[LoadSeries, list[slice], Floats, Floats]]:
-    return [
-        (series, series.week_slices(case.step), *load_steps_mw(case, year))
-        for year in case.load.years
-        if (series := year.series) is not None
-    ]
+def _loads(case: Case, relief_mw: Relief = ()) -> list[_Load]:
+    loads = []
+    for at, year in enumerate(case.load.years):
+        if (series := year.series) is not None:
+            loads_mw, weights = load_steps_mw(case, year)
+            loads_mw = loads_mw - relief_mw[at] if relief_mw else loads_mw
+            loads.append((series, series.week_slices(case.step), loads_mw, weights))
+    return loads
 
 
 def _state_step_mw(case: Case, sizes_mw: Floats) -> tuple[float, tuple[str, ...]]:

@@ -11,7 +11,7 @@ from gms.model.arrays import Floats
 from gms.model.fleet import work_fields
 from gms.model.ratings import service
 
-_SAME_FOR_ANY_OUTAGES = ("calendar", "assets", "grid", "fleet_mw", "least_reserve_mw")
+_SAME_FOR_ANY_OUTAGES = ("calendar", "assets", "grid", "shaving", "fleet_mw", "least_reserve_mw")
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from gms.model import Case, Schedule
 from gms.notices import significant
 from gms.objectives import objective_of
 from gms.objectives.pricing import Estimate, Pricing
-from gms.objectives.risk_pricing import IndexPricing
+from gms.objectives.risk_pricing import IndexPricing, index_pricing
 from gms.standard import CLOSE_ERRORS, Compliance, Standard, compliance
 
 # A user's objective may have no amount that is too small to matter, but its sums are not exact.
@@ -52,7 +52,7 @@ class RiskRule:
         self.index: IndexPricing | None = None
         self.deciding = self.cost
         if self._standard:
-            self.index = IndexPricing(case, schedule, self._standard.field)
+            self.index = index_pricing(case, schedule, self._standard.field)
             if self._standard.allows(self.index.planned.total):
                 self.deciding = self.index
 

@@ -41,6 +41,7 @@ from gms.model.load import Load, LoadSeries, load_faults, load_type_faults, peak
 from gms.model.network import Bus, Grid, Line, network_faults, rerating_faults, weight_faults
 from gms.model.own_objective import STAND_IN, as_stated, is_own, own_objective, stand_in
 from gms.model.ratings import overlapped_derates, rated_mw
+from gms.model.shaving import Shaving, shave
 from gms.model.storage import repair_faults, store_faults, store_load_faults
 from gms.notices import Fault, listed, setting
 from gms.registry import LEVELLING, PAPER_LOAD_SIGMA, Revision, find_objective
@@ -156,10 +157,19 @@ class Case(Coerced):
         return round(sum(unit.capacity_mw for unit in self.units), 9)
 
     @cached_property
+    def shaving(self) -> Shaving:
+        """Only for a case with stores."""
+        return shave(self.stores, self.load, self.step)
+
+    def firm_mw(self, unit: Unit) -> Floats:
+        """What a unit adds to each period's reserve: its rating, or a store's cut in the peak."""
+        return self.shaving.firm_mw[unit.name] if unit.is_store else rated_mw(unit, self.weeks)
+
+    @cached_property
     def fleet_mw(self) -> Floats:
-        """The rated capacity of the units in service, in each period."""
-        steady_mw = sum(unit.capacity_mw for unit in self.units if unit.is_steady)
-        changing = (rated_mw(unit, self.weeks) for unit in self.units if not unit.is_steady)
+        """The sum of the units' `firm_mw`, in each period."""
+        steady_mw = sum(u.capacity_mw for u in self.units if u.is_steady and not u.is_store)
+        changing = (self.firm_mw(u) for u in self.units if u.is_store or not u.is_steady)
         total_mw = sum(changing, np.full(self.weeks, float(steady_mw)))
         return np.array([round(mw, 9) for mw in total_mw.tolist()])
 
@@ -178,7 +188,7 @@ class Case(Coerced):
     @cached_property
     def is_steady(self) -> bool:
         """Whether the fleet, and what each outage takes from it, are the same at all times."""
-        return all(unit.is_steady for unit in self.units) and not self.overlapped_derates
+        return all(u.is_steady for u in self.units) and not (self.overlapped_derates or self.stores)
 
     @property
     def has_rates(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gms.model import Case, Outage, Unit
 from gms.model.arrays import Floats
-from gms.model.ratings import rated_mw, service
+from gms.model.ratings import service
 
 
 def standing_derates(case: Case) -> set[str]:
@@ -22,7 +22,7 @@ def derated_mw(case: Case, unit: Unit) -> Floats:
     for derate in case.overlapped_derates.get(unit.name, ()):
         span = slice(derate.earliest_start - 1, derate.earliest_start - 1 + derate.weeks)
         depth_mw[span] = np.maximum(depth_mw[span], derate.depth_mw(unit))
-    return np.minimum(depth_mw, rated_mw(unit, case.weeks))
+    return np.minimum(depth_mw, case.firm_mw(unit))
 
 
 def capacity_mw(case: Case) -> Floats:
@@ -39,7 +39,7 @@ def sizes_by_period_mw(case: Case) -> Floats:
         if outage.name not in standing:
             unit = units[outage.unit]
             if unit.name not in of_unit:
-                of_unit[unit.name] = rated_mw(unit, case.weeks), derated_mw(case, unit)
+                of_unit[unit.name] = case.firm_mw(unit), derated_mw(case, unit)
             rating_mw, taken_mw = of_unit[unit.name]
             sizes[row] = np.minimum(rating_mw, outage.depth_mw(unit)) - taken_mw
     return sizes.clip(min=0).round(9)

@@ -7,7 +7,10 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from gms.limits import MAX_INFLOWS, MAX_MW, MAX_MWH, MAX_REPAIR_HOURS, MAX_STORES, size_faults
+from gms.model.arrays import Floats, Ints
 from gms.model.fleet import Unit, within
 from gms.model.load import Load
 from gms.notices import Fault, listed, quoted
@@ -34,6 +37,20 @@ def store_figures(unit: Unit) -> StoreFigures:
         USUAL_EFFICIENCY if unit.efficiency is None else unit.efficiency,
         initial_mwh if unit.initial_mwh is None else unit.initial_mwh,
     )
+
+
+def daily_inflows(stores: Sequence[Unit], year: str, days: Ints) -> tuple[Floats, Floats]:
+    """By each of these rising days and by store, the inflow and the carry in that weather year."""
+    inflow_mwh, carry = (
+        np.zeros((len(days) + 1, len(stores))),
+        np.ones((len(days) + 1, len(stores))),
+    )
+    for column, unit in enumerate(stores):
+        own = [each for each in unit.inflows if each.weather_year in (None, year)]
+        rows = np.searchsorted(days, [each.day for each in own])
+        np.add.at(inflow_mwh[:, column], rows, [each.inflow_mwh for each in own])
+        np.minimum.at(carry[:, column], rows, [each.carry for each in own])
+    return inflow_mwh[:-1], carry[:-1]
 
 
 def store_faults(units: Sequence[Unit], places: Sequence[str] = ()) -> Iterator[Fault]:

@@ -10,12 +10,22 @@ import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
-from gms.kernels.jit import far_address, inline, subroutine, unsigned, vectorised
+from gms.kernels.jit import (
+    call_far,
+    far_address,
+    inline,
+    kernel,
+    signed,
+    subroutine,
+    unsigned,
+    vectorised,
+)
 from gms.model import Case, Load
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.identity import added_traits
@@ -68,7 +78,7 @@ TINY_MWH = 1e-200
 
 def convolution_costs(case: Case) -> Costs:
     regimes = _find_regimes(case)
-    exact, state_mw = _convolution_cost(case, regimes)
+    exact, state_mw, _ = _convolution_cost(case, regimes)
     table = cache(lambda: _equivalent_mw_cost(case, regimes, exact, state_mw))
     costs = Costs(Exact(exact), table, is_table_rough=True, risks=((case, 1.0),))
     if state_mw == _exact_step_mw(regimes):
@@ -83,8 +93,18 @@ def convolution_floor(case: Case) -> "ConvolutionCost":
     step less of load then makes up for the straight lines between the steps.
     """
     regimes = _find_regimes(case)
-    cost, state_mw = _convolution_cost(case, regimes, lambda steps: np.floor(steps + 1e-9))
+    cost, state_mw, _ = _convolution_cost(case, regimes, lambda steps: np.floor(steps + 1e-9))
     return cost._replace(base_shift=cost.base_shift - (state_mw != _exact_step_mw(regimes)))
+
+
+def convolution_by_period(case: Case, is_apart: bool) -> tuple["ConvolutionCost", Floats]:
+    """The cost, and the MW unavailable at each of its steps. `is_apart`: a regime a period."""
+    regimes = _find_regimes(case)
+    if is_apart:
+        by_period = (each[regimes.of_period] for each in regimes[1:4])
+        regimes = Regimes(np.arange(case.weeks), *by_period, regimes.unit_of_outage)
+    cost, _, unavailable_mw = _convolution_cost(case, regimes)
+    return cost, unavailable_mw
 
 
 class ConvolutionCost(NamedTuple):
@@ -141,6 +161,11 @@ class ConvolutionCost(NamedTuple):
     def quick_total(self, key_steps: Ints) -> float:
         return np.nan
 
+    def by_period(self, starts: Ints) -> Floats:
+        costs = np.empty(len(self.regime_of_period))
+        _compute_all(self.for_one_search(), starts, costs)
+        return costs
+
     def fleet_tables(self) -> Floats:
         """By regime, the outage table with no maintenance."""
         return _outage_tables(
@@ -153,6 +178,12 @@ class ConvolutionCost(NamedTuple):
         last_mwh, missing = known_mwh[..., -1:], steps - known_mwh.shape[-1]
         beyond_mwh = last_mwh + (last_mwh - known_mwh[..., -2:-1]) * np.arange(1, missing + 1)
         return np.concatenate([known_mwh, beyond_mwh], axis=-1)
+
+
+@kernel
+def _compute_all(cost: ConvolutionCost, starts: Ints, costs: Floats) -> None:
+    for period in range(len(costs)):
+        costs[period] = call_far(cost.compute_address, (cost, signed(period), starts))
 
 
 def _compute(arguments: Any) -> float:
@@ -294,8 +325,8 @@ def _regimes_of_units(case: Case) -> Regimes:
 
 def _convolution_cost(
     case: Case, regimes: Regimes, rounded: Callable[[Floats], Floats] = np.rint
-) -> tuple[ConvolutionCost, float]:
-    """The cost, and the MW between its states.
+) -> tuple[ConvolutionCost, float, Floats]:
+    """The cost, the MW between its states, and the MW unavailable at each step of its curves.
 
     Where capacities need rounding to the states, only a unit's spread is rounded: its mean
     forced outage and its maintenance stay exact, as shifts along the load.
@@ -332,7 +363,7 @@ def _convolution_cost(
         kind_size=kind_size,
         kind_rate=kind_rate,
         fleet_kinds=fleet_kinds,
-        unserved_mwh=_unserved_mwh(case, unavailable * step_mw),
+        unserved_mwh=unserved_by_mw_out(case, unavailable * step_mw),
         tables=tables,
         table_kinds=np.vstack([base_kinds[regimes.of_period], base_kinds, base_kinds[:1]]),
         table_updates=np.full(case.weeks, NEEDS_REBUILD),
@@ -342,7 +373,7 @@ def _convolution_cost(
         counts=np.zeros(2, np.int64),
     )
     address = far_address(_compute, (cost, 0, np.zeros(0, np.int64)))
-    return cost._replace(compute_address=address), step_mw
+    return cost._replace(compute_address=address), step_mw, unavailable * step_mw
 
 
 def _kinds(sizes: Ints, rates: Floats) -> tuple[Ints, Ints, Floats]:
@@ -406,9 +437,12 @@ def _hash_weights(outages: Ints, shifts: Floats, traits: list[int]) -> Ints:
     return np.random.PCG64(0).random_raw(len(effects)).view(np.int64)[effect_of]
 
 
-def _unserved_mwh(case: Case, unavailable_mw: Floats) -> Floats:
+def unserved_by_mw_out(
+    case: Case, unavailable_mw: Floats, more_load_mw: list[Floats] | None = None
+) -> Floats:
     """Each period's energy above its capacity less each of these, as a mean over the years."""
-    parts = [part for year in case.load.years for part in _likely_loads(case, year)]
+    years = zip(case.load.years, more_load_mw or repeat(0.0), strict=False)
+    parts = [part for year, more_mw in years for part in _likely_loads(case, year, more_mw)]
     unserved_mwh = np.empty((case.weeks, len(unavailable_mw)))
     for period, fleet_mw in enumerate(capacity_mw(case)):
         load_mw = np.concatenate([mw[spans[period]] for spans, mw, _ in parts])
@@ -423,13 +457,15 @@ def _unserved_mwh(case: Case, unavailable_mw: Floats) -> Floats:
     return unserved_mwh
 
 
-def _likely_loads(case: Case, year: Load) -> Iterator[tuple[list[slice], Floats, Floats]]:
+def _likely_loads(
+    case: Case, year: Load, more_mw: Floats | float
+) -> Iterator[tuple[list[slice], Floats, Floats]]:
     """For each step of uncertainty: the periods' spans, the load, and its weighted hours."""
     series = year.series
     assert series is not None
     sigma_mw, spans = case.step_sigma_mw(year), series.week_slices(case.step)
     for step, weight in (STEP_WEIGHTS if sigma_mw.any() else {0: 1.0}).items():
-        yield spans, series.load_mw + step * sigma_mw, weight * series.duration_hours
+        yield spans, series.load_mw + more_mw + step * sigma_mw, weight * series.duration_hours
 
 
 def _equivalent_mw_cost(

@@ -65,12 +65,15 @@ class Surrogate(ABC):
     Attributes:
         is_exact: Whether the cost is right for every schedule, with nothing to correct.
         remembers: Whether a correction leaves it right for the schedules corrected before.
+        is_simulated: Whether a simulation corrects it as a whole. It is then near the truth for
+            all schedules, but right for only one, and it proves no bound.
         expense: How many times dearer than usual a correction is.
         factor: What the cost is multiplied by, for a multiple of an objective.
     """
 
     is_exact = False
     remembers = True
+    is_simulated = False
     expense = 1.0
     factor = 1.0
 
@@ -83,6 +86,14 @@ class Surrogate(ABC):
         """The cost as it is now known, with caches of its own."""
         cost = self._cost()
         return (cost if self.factor == 1 else cost.times(self.factor)).for_one_search()
+
+    def cost_of_changes(self) -> Cost:
+        """A cost whose differences are right near the last corrected schedule, if not its sum."""
+        return self.cost()
+
+    def recall(self, starts: Ints) -> Floats | None:
+        """A schedule's true cost in each period, where the compiled cost has only the right sum."""
+        return None
 
     def correct(self, starts: Ints, must_stop: MustStop = never, tolerance: float = 0.0) -> bool:
         """Make the cost of this schedule right, to within that fraction.
@@ -320,7 +331,7 @@ class Costs:
     @property
     def has_bound(self) -> bool:
         can_be_bounded = self.base.surrogate.is_exact or self.underestimator is not None
-        return can_be_bounded and not self.is_interpolated
+        return can_be_bounded and not (self.is_interpolated or self.surrogate.is_simulated)
 
     @property
     def base(self) -> "Costs":

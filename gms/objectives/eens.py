@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gms import network
-from gms.adequacy import Risk, Sampling, one_node_risks, unserved_by_period
+from gms import network, storage
+from gms.adequacy import Risk, Sampling, one_node_risks
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
 from gms.objectives import Objective, Score, bisect_mw
 from gms.objectives.pricing import Pricing
-from gms.objectives.risk_pricing import IndexPricing
+from gms.objectives.risk_pricing import index_pricing
 
 if TYPE_CHECKING:
     from gms.objectives.costs import Costs
@@ -35,17 +35,21 @@ class Eens(Objective):
         )
 
     def pricing(self, case: Case, schedule: Schedule) -> Pricing:
-        return IndexPricing(case, schedule, "eens_mwh")
+        return index_pricing(case, schedule, "eens_mwh")
 
     def most_mw_within(
         self, case: Case, schedule: Schedule, limit: float, room_mw: Floats
     ) -> Floats:
-        periods = zip(unserved_by_period(case, schedule), room_mw, strict=True)
+        periods = zip(storage.unserved_by_period(case, schedule), room_mw, strict=True)
         return np.array(
             [bisect_mw(unserved_mwh, limit, own_mw) for unserved_mwh, own_mw in periods]
         )
 
     def costs(self, case: Case) -> "Costs":
+        if case.stores:
+            from gms.objectives.storage import storage_costs
+
+            return storage_costs(case)
         from gms.objectives.convolution import convolution_costs
         from gms.objectives.network import with_unserved_energy
 
@@ -75,4 +79,6 @@ class PeakRisk(Eens):
 
 def find_risks(case: Case, schedule: Schedule, sampling: Sampling) -> list[Risk]:
     """The indices of each weather year, and last of their mean."""
+    if case.stores:
+        return storage.simulated_risks(case, schedule, sampling)
     return network.with_lines(case, schedule, one_node_risks(case, schedule), sampling)

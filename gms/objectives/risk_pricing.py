@@ -7,7 +7,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from cachetools import cached
 
-from gms import network
+from gms import network, storage
 from gms.adequacy import IndexErrors, OutageTables, Risk, Sampling
 from gms.amendment import Amendment, Variant
 from gms.model import Case, Schedule
@@ -69,14 +69,37 @@ def plan_risk(case: Case, schedule: Schedule) -> PlanRisk:
 
 
 class IndexPricing(Pricing):
-    """`index` is `lole_days`, `lolh_hours` or `eens_mwh`."""
+    """One index of a plan."""
 
-    def __init__(self, case: Case, schedule: Schedule, index: str) -> None:
-        self._risk, self._column = plan_risk(case, schedule), IndexErrors._fields.index(index)
-        risk = self._risk.planned
+    def __init__(self, risk: Risk, index: str) -> None:
+        self._column = IndexErrors._fields.index(index)
         self.standard_error = risk.errors[self._column] if risk.errors else None
         self.planned = Estimate(getattr(risk, index), (self.standard_error or 0.0) ** 2)
         self.notices = risk.notices
+
+
+def index_pricing(case: Case, schedule: Schedule, index: str) -> IndexPricing:
+    """`index` is `lole_days`, `lolh_hours` or `eens_mwh`."""
+    return (_SimulatedPricing if case.stores else _TablePricing)(case, schedule, index)
+
+
+class _SimulatedPricing(IndexPricing):
+    """Stores carry a change into later periods, so the whole plan is simulated for each start."""
+
+    def __init__(self, case: Case, schedule: Schedule, index: str) -> None:
+        from gms.storage.changes import SimulatedChanges
+
+        super().__init__(storage.simulated_risks(case, schedule, Sampling())[-1], index)
+        self._case, self._changes = case, SimulatedChanges(case, schedule, self._column)
+
+    def change_to(self, variant: Variant) -> Estimate:
+        return Estimate(*self._changes.to(*variant.of(self._case)))
+
+
+class _TablePricing(IndexPricing):
+    def __init__(self, case: Case, schedule: Schedule, index: str) -> None:
+        self._risk = plan_risk(case, schedule)
+        super().__init__(self._risk.planned, index)
 
     def change_to(self, variant: Variant) -> Estimate:
         values, variances = self._risk.change_to(variant)[:, :, self._column].T

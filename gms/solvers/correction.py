@@ -89,6 +89,8 @@ class Scorer:
 
     def recall(self, starts: Ints) -> Floats:
         """The true cost in each period of a schedule that was scored truly before."""
+        if (known := self.surrogate.recall(starts)) is not None:
+            return known
         if not self.surrogate.remembers:
             self._correct(starts, never, 0.0)
         return self.period_costs(starts)

@@ -133,7 +133,7 @@ def find_alternatives(case: Case, schedule: Schedule, objective: float) -> dict[
     surrogate.survey(never)
     if not (is_exact := surrogate.correct_around(starts)):
         check_interrupt()  # It may have given up with next to no corrections.
-    around, found = Neighbourhood(priced, surrogate.cost(), starts, costs.by_start), {}
+    around, found = Neighbourhood(priced, surrogate.cost_of_changes(), starts, costs.by_start), {}
     nearly_nothing = FREE_SHARE * abs(objective) + find_objective(case.objective).negligible
     for index, outage in enumerate(case.outages):
         added, start = around.added_costs(index), int(starts[index])

@@ -141,7 +141,7 @@ def checked_solution(method: str, search: SearchState) -> Solution:
     if search.found.start is not None:
         start = named_starts(case, search.found.start)
         with suppress(Interrupted):
-            start_objective = objective if start == schedule else _objective(case, start)
+            start_objective = objective if start == schedule else _of_start(search, objective)
     return Solution(
         method=method,
         objective_name=case.objective,
@@ -156,6 +156,15 @@ def checked_solution(method: str, search: SearchState) -> Solution:
         notices=tuple(notices),
         standard_error=evaluation.standard_error,
     )
+
+
+def _of_start(search: SearchState, objective: float) -> float:
+    """The search's own sample of a simulation gives the start's ratio to the best, far sooner."""
+    start = search.found.start
+    assert start is not None
+    if search.scorer.surrogate.is_simulated and objective and search.best_objective:
+        return objective * float(search.scorer.recall(start).sum()) / search.best_objective
+    return _objective(search.case, named_starts(search.case, start))
 
 
 def unscored_solution(method: str, search: SearchState) -> Solution:
@@ -383,7 +392,9 @@ def _search(search: SearchState, method: Method, params: BaseModel, certify: boo
         search.score_best_truly()
     if (certify or method.proves_bound) and not has_bound:
         reason = "whose cost in a period is known only roughly"
-        if search.costs.is_interpolated:
+        if search.costs.surrogate.is_simulated:
+            reason = "since stores carry energy from one period to the next"
+        elif search.costs.is_interpolated:
             reason += ". Give the capacities fewer decimals"
         search.note(f"There is no lower bound for {search.case.objective}, {reason}.")
 

@@ -95,6 +95,18 @@ CORRECTED = Tuning(
     restart=Cooling(hot_shares=(0.04, 0.12), most_fall=15, members=3, corrections=2),
     polish=Cooling(hot_shares=(0.01, 0.01), members=3, corrections=4),
 )
+# The cost has the right shape everywhere, and each correction of it takes a simulation.
+SIMULATED = Tuning(
+    budget_factor=3,
+    growing_share=0.85,
+    first_share=0.03,
+    growth=2,
+    longest=0.45,
+    finalists=3,
+    keeps_seasons=True,
+    restart=Cooling(),
+    polish=Cooling(cooled=0.3, corrections=3),
+)
 
 
 def tuning_for_budget(scorer: Scorer, moves_per_outage: float) -> Tuning:
@@ -108,7 +120,7 @@ def tuning_for_budget(scorer: Scorer, moves_per_outage: float) -> Tuning:
 
 def tuning_for(scorer: Scorer) -> Tuning:
     if not scorer.is_exact:
-        return CORRECTED
+        return SIMULATED if scorer.surrogate.is_simulated else CORRECTED
     return ROUGH_TABLE if scorer.costs.is_table_rough else CLOSE_TABLE
 
 
