@@ -56,20 +56,16 @@ def standing_rows(
     named = named_column(table, VERSION.name, options, log)
     numbered = _ranked(table, columns, VERSION) if named is None else [named]
     columns.pass_over(*numbered, *(dated := _times_of_filing(table, columns)))
-    outdated = set[int]()
-    if "outage" in columns.of:
+    outdated, versions = set[int](), numbered or dated
+    if (of_ids := columns.of.get("outage")) is not None and versions:
         if numbered:
-            table = _without_version_in_ids(table, columns.of["outage"], numbered[0])
-        if numbered or (dated and parse_header(table.headers[columns.of["outage"]]).key == "id"):
-            _ask_about_other_ids(table, columns, (numbered or dated)[0], units)
-        tickets = _tickets(table, columns, units)
-        for column in [c for c in numbered or dated if _varies(table, c, tickets)][:1]:
-            columns.use(column, VERSION.name)
-            if not is_in_a_condition(table, column, options):
-                outdated = _outdated(
-                    table, columns, column, tickets, not numbered, horizon, options, log
-                )
-    elif varying := [c for c in numbered or dated if _varies(table, c, _grouped(units))]:
+            table = _without_version_in_ids(table, of_ids, numbered[0])
+        if numbered or parse_header(table.headers[of_ids]).key == "id":
+            _ask_about_other_ids(table, columns, versions[0], units)
+        outdated = _outdated(
+            table, columns, versions, named is not None, units, horizon, options, log
+        )
+    elif varying := [column for column in versions if _varies(table, column, _grouped(units))]:
         _ask_for_ids(table, columns, varying, log)
     if outdated:
         _note_left_out(table, outdated, "that a later version replaces", "row", log)
@@ -127,14 +123,6 @@ def _grouped(keys: Iterable[Hashable]) -> list[list[int]]:
     return [rows for key, rows in rows_of.items() if key and rows[1:]]
 
 
-def _tickets(table: Table, columns: Columns, units: Sequence[str]) -> list[list[int]]:
-    """A name with no digit, such as `Overhaul`, may be that of another job on each unit."""
-    pairs = zip(ids_of(table, columns), units, strict=True)
-    return _grouped(
-        name and (name, re.search(r"\d", name) is None and unit) for name, unit in pairs
-    )
-
-
 def _varies(table: Table, column: int, tickets: Iterable[list[int]]) -> bool:
     cells = table.columns[column]
     return any(len({cells[row] for row in rows}) > 1 for rows in tickets)
@@ -183,40 +171,72 @@ def _ask_for_ids(table: Table, columns: Columns, versions: list[int], log: Log) 
 def _outdated(
     table: Table,
     columns: Columns,
-    column: int,
-    tickets: list[list[int]],
-    is_doubtful: bool,
+    versions: Sequence[int],
+    is_named: bool,
+    units: Sequence[str],
     horizon: Horizon,
     options: ReadOptions,
     log: Log,
 ) -> set[int]:
-    """It `is_doubtful` if the column could also say when each step of one version was filed."""
-    times = Times({}, set())
-    if _has_dates(table, column):
-        ends: dict[str, int] = {f: columns.of[f] for f in OWN_DATES if f in columns.of}
-        times = read_times(table, {"filed": column, **ends}, horizon.calendar(), options, log)
-        filed = (times.one("filed", row) for row in range(len(table)))
-        order = [time.first * DAY + (time.seconds or 0) if time else -math.inf for time in filed]
-    else:
-        order = list(map(_number, table.texts(column)))
-    _check_order(table, ids_of(table, columns), column, tickets, order, log)
-    outdated, apart = set[int](), list[int]()
-    for rows in tickets:
-        last = max(order[row] for row in rows)
-        outdated.update(older := [row for row in rows if order[row] < last])
-        if is_doubtful and times.bad.isdisjoint(rows):
-            newest = _reach(times, set(rows).difference(older))
-            apart += (row for row in older if not _is_same_time(_reach(times, [row]), newest))
-    if apart:
-        header = table.headers[column]
-        problem = (
-            f"{quoted(ids_of(table, columns)[apart[0]])} has a later {quoted(header)} in a row "
-            "with other dates, which could replace this one or add to it."
-        )
+    """By the first of the columns of `versions` that tells any ticket's rows apart."""
+    ids = ids_of(table, columns)
+    tickets = _grouped(map(str.casefold, ids))
+    if (column := next((c for c in versions if _varies(table, c, tickets)), None)) is None:
+        return set()
+    columns.use(column, VERSION.name)
+    if is_in_a_condition(table, column, options):
+        return set()  # The user has chosen the versions.
+    order, times = _order(table, columns, column, horizon, options, log)
+    _check_order(table, ids, column, tickets, order, log)
+    splits = [_old_and_last(rows, order) for rows in tickets]
+    if not is_named:
+        _ask_if_replaced(table, columns, column, splits, units, times, log)
+    return {row for older, _ in splits for row in older}
+
+
+def _order(
+    table: Table, columns: Columns, column: int, horizon: Horizon, options: ReadOptions, log: Log
+) -> tuple[list[float], Times | None]:
+    """A number that rises with each row's version. If versions are times, also the rows' dates."""
+    if not _has_dates(table, column):
+        return list(map(_number, table.texts(column))), None
+    ends: dict[str, int] = {f: columns.of[f] for f in OWN_DATES if f in columns.of}
+    times = read_times(table, {"filed": column, **ends}, horizon.calendar(), options, log)
+    filed = (times.one("filed", row) for row in range(len(table)))
+    return [t.first * DAY + (t.seconds or 0) if t else -math.inf for t in filed], times
+
+
+def _old_and_last(rows: list[int], order: Sequence[float]) -> tuple[list[int], list[int]]:
+    last = max(order[row] for row in rows)
+    older = [row for row in rows if order[row] < last]
+    return older, sorted(set(rows).difference(older))
+
+
+def _ask_if_replaced(
+    table: Table,
+    columns: Columns,
+    column: int,
+    splits: Sequence[tuple[list[int], list[int]]],
+    units: Sequence[str],
+    times: Times | None,
+    log: Log,
+) -> None:
+    """Times could be those at which steps were filed, and `Overhaul` a job of each unit."""
+    ids, header, doubts = ids_of(table, columns), table.headers[column], list[tuple[int, str]]()
+    for older, last in splits:
+        last_units = {units[row] for row in last}
+        if not re.search(r"\d", ids[last[0]]) and "" not in last_units:
+            doubts += ((row, "another unit") for row in older if units[row] not in last_units)
+        if times and times.bad.isdisjoint(older + last):
+            newest = _reach(times, last)
+            apart = (row for row in older if not _is_same_time(_reach(times, [row]), newest))
+            doubts += ((row, "other dates") for row in apart)
+    for row, what in doubts[:1]:
+        problem = f"{quoted(ids[row])} has a later {quoted(header)} in a row with {what}, "
+        problem += "which could replace this one or add to it."
         hint = "If the last replaces the others, give " + naming(table, VERSION.name, header)
         hint += "; if all hold, " + ignoring(table, header) + ". " + by_query(table.kind)
-        log.fault(table.where(apart[0]), problem, hint, "version-or-step")
-    return outdated
+        log.fault(table.where(row), problem, hint, "version-or-step")
 
 
 def _number(text: str) -> float:

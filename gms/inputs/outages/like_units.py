@@ -16,7 +16,7 @@ from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import ignoring
 from gms.inputs.units import Assets
 from gms.inputs.units.capacity import read_counts
-from gms.limits import MAX_OUTAGES, MAX_UNITS
+from gms.limits import MAX_MW, MAX_OUTAGES, MAX_UNITS
 from gms.model import Unit
 from gms.notices import counted, listed, quoted
 
@@ -42,7 +42,7 @@ def as_one(name: str, unit: Unit, count: int) -> Unit:
 def units_out(
     table: Table,
     columns: Mapping[str, int],
-    units: Sequence[str],
+    units: Sequence[Unit],
     like: LikeUnits,
     options: ReadOptions,
     log: Log,
@@ -53,11 +53,13 @@ def units_out(
     counts = read_counts(table, column, "units", MAX_UNITS, options, log).astype(int).tolist()
     found = {}
     for row, (unit, count) in enumerate(zip(units, counts, strict=True)):
-        if count > (most := len(like.get(unit, [unit]))):
-            problem = f"{table.shown(row, column)} is more than the {most} of {quoted(unit)}."
+        if unit.capacity_mw == MAX_MW:
+            continue  # It is unknown, which is a question of its own.
+        if count > (most := len(like.get(unit.name, [unit]))):
+            problem = f"{table.shown(row, column)} is more than the {most} of {quoted(unit.name)}."
             hint = "Correct it, or give " + ignoring(table, table.headers[column]) + "."
             log.fault(table.where(row), problem, hint, "bad-count")
-        elif not is_empty(table.columns[column][row]) and (unit in like or not count):
+        elif not is_empty(table.columns[column][row]) and (unit.name in like or not count):
             found[row] = count
     return found
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from gms.inputs.tables.numbers import (
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Table
 from gms.inputs.tables.unused import ignoring, naming
-from gms.inputs.units.register import references
+from gms.inputs.units.register import is_block, references
 from gms.model.arrays import Floats
 from gms.notices import quoted
 
@@ -43,16 +43,22 @@ _OPEN_END = re.compile(
 
 
 def find_units(
-    table: Table, columns: Columns, names: Sequence[str], rows: Iterable[str]
+    table: Table, columns: Columns, names: Sequence[str], rows: Collection[str]
 ) -> list[str]:
     """Each row's unit. A list may have its name, its code and its plant: the fleet's own counts.
 
     Beside the `names` of units and lines, a cell may name one of the fleet's counted `rows`.
     """
     single, known = Names(names), Names([*names, *rows])
+    blocks = [column for column in columns.spare() if is_block(table.headers[column])]
 
     def named() -> list[str]:
-        return list(map(known.resolve, references(table, columns, single)))
+        units = list(map(known.resolve, references(table, columns, single)))
+        # A number that no unit of a counted row has must not pass for the whole row.
+        for column in blocks:
+            pairs = zip(units, table.texts(column), strict=True)
+            units = [f"{u} {n}" if u in rows and n.isdecimal() else u for u, n in pairs]
+        return units
 
     own = named() if "unit" in columns.of else [""] * len(table)
     if "unit" in columns.named:
@@ -117,7 +123,8 @@ def without_whole_sizes(table: Table, columns: Columns, is_line: Sequence[bool])
     That is a word such as `Full`, or the 0 MW that a line's outage takes from the fleet.
     """
     derates = [columns.of["derate_mw"]] if "derate_mw" in columns.of else []
-    for column in (*columns.spare(), *derates):
+    counts = [columns.of["units_out"]] if "units_out" in columns.of else []
+    for column in (*columns.spare(), *derates, *counts):
         is_size = column in derates or keys_of(table.headers[column]) & _PLAIN_SIZES
         rows = zip(table.columns[column], table.texts(column), is_line, strict=True)
         cells = [
@@ -132,7 +139,12 @@ def without_whole_sizes(table: Table, columns: Columns, is_line: Sequence[bool])
 
 
 def find_size_column(
-    table: Table, columns: Columns, unit_mw: Floats, options: ReadOptions, log: Log
+    table: Table,
+    columns: Columns,
+    unit_mw: Floats,
+    has_like_units: bool,
+    options: ReadOptions,
+    log: Log,
 ) -> None:
     """Take a plain column of MW for the outages' sizes. Any other column of numbers could be.
 
@@ -154,7 +166,7 @@ def find_size_column(
         return
     likenesses = columns.choice().possible_fields
     for column in (column for column in others if not likenesses.get(column)):
-        columns.offer(column, *_SIZES)
+        columns.offer(column, *_SIZES, *["units_out"] * has_like_units)
     for column in columns.spare():
         texts = (text.casefold() for text in table.texts(column))
         for row in [row for row, text in enumerate(texts) if text in _PARTIAL_WORDS][:1]:

@@ -154,9 +154,11 @@ def read_outage_list(
     ]
     is_line = [unit.name in line_of for _, unit in owners]
     table = without_whole_sizes(whole.select(rows), columns, is_line)
-    single_mw = [like.get(unit.name, [unit])[0].capacity_mw for _, unit in owners]
+    # Beside a number of units, a capacity is that of each one.
+    counted_as = like if "units_out" in columns.of else {}
+    unit_mw = [counted_as.get(unit.name, [unit])[0].capacity_mw for _, unit in owners]
     offer_links(table, columns, Names(filter(None, ids)))
-    find_size_column(table, columns, np.array(single_mw), options, log)
+    find_size_column(table, columns, np.array(unit_mw), bool(like), options, log)
     check_for_hidden_status(table, columns, OF_OUTAGES, log)
     check_for_other_ends(table, columns, log)
     columns.report(table)
@@ -190,7 +192,7 @@ def _read_rows(
     log: Log,
 ) -> tuple[dict[int, Request], bool]:
     """The outage of each row that has one, and whether the time of any row is at fault."""
-    counts = units_out(table, columns, [unit.name for _, unit in owners], like, options, log)
+    counts = units_out(table, columns, [unit for _, unit in owners], like, options, log)
     owners = list(owners)
     for row, count in counts.items() if "available_mw" not in columns else ():
         name, unit = owners[row]

@@ -404,7 +404,7 @@ UNIT_FIELDS = (
 
 OUTAGE = Field(
     "outage",
-    f"mrid outagemrid > {_OUTAGE_NAMES} > name > id > {_TICKETS} eventid messageid ummid "
+    f"mrid outagemrid > {_OUTAGE_NAMES} > name > id > {_TICKETS} eventid messageid umm ummid "
     "instancecode idindisponibilitedeproduction identifiant",
     like=r"(id|ref|reference|no|nr|number|key|code|event|message|filing|request|notice)\b",
 )

@@ -205,7 +205,7 @@ def references(table: Table, columns: Columns, known: Names) -> list[str]:
     units = table.names(columns.of["unit"])
     for column in columns.spare():
         is_plant = _is_plant(table.headers[column])
-        if is_plant or _is_block(table.headers[column]):
+        if is_plant or is_block(table.headers[column]):
             for row, part in enumerate(table.names(column)):
                 whole = f"{part} {units[row]}" if is_plant else f"{units[row]} {part}"
                 if units[row] not in known and whole in known:
@@ -376,7 +376,7 @@ def _listed_names(table: Table, columns: Columns, options: ReadOptions, log: Log
     if "unit" not in columns.of:
         return [f"row {number}" for number in table.row_numbers]
     names = table.names(columns.of["unit"])
-    for role, suits in (("plant", _is_plant), ("block", _is_block)):
+    for role, suits in (("plant", _is_plant), ("block", is_block)):
         named = named_column(table, role, options, log)
         found = (column for column in columns.spare() if suits(table.headers[column]))
         if (column := next(found, None) if named is None else named) is None:
@@ -406,7 +406,7 @@ def _is_plant(header: str) -> bool:
     return bool(keys_of(header) & PLANT_KEYS)
 
 
-def _is_block(header: str) -> bool:
+def is_block(header: str) -> bool:
     return parse_header(header).says(r"^block") or bool(keys_of(header) & _BLOCK_KEYS)
 
 

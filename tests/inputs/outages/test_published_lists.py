@@ -80,13 +80,6 @@ def test_a_version_can_be_chosen_and_may_end_the_id(tmp_path):
     assert out_mw(read(tmp_path, header, *rows, typed="--where version=1")) == {2: 400, 3: 400}
 
 
-def test_a_name_with_no_number_is_a_ticket_of_each_unit(tmp_path):
-    rows = "Overhaul,2,Alder,@02,@02", "Overhaul,1,Birch,@05,@05"
-    reading = read(tmp_path, "outage,version,unit,start,end", *rows)
-    assert out_mw(reading) == {2: 400, 5: 300}
-    assert names(reading) == ["Overhaul (Alder)", "Overhaul (Birch)"]
-
-
 @pytest.mark.parametrize(
     ("header", "rows", "answers"),
     [
@@ -104,6 +97,11 @@ def test_a_name_with_no_number_is_a_ticket_of_each_unit(tmp_path):
             "ticket,unit,start,end,Updated",
             ["T1,Alder,@02,@02,@01", "T1,Alder,@09,@09,@02"],
             {"--column version": {9: 400}, "--ignore-column": {2: 400, 9: 400}},
+        ),
+        (
+            "outage,version,unit,start,end",
+            ["Overhaul,1,Alder,@02,@02", "Overhaul,2,Birch,@09,@09"],
+            {"--column version": {9: 300}, "--ignore-column": {2: 400, 9: 300}},
         ),
         (
             "Notice,version,unit,start,end",
@@ -135,17 +133,6 @@ def test_a_name_with_no_number_is_a_ticket_of_each_unit(tmp_path):
             ["T1,Dune,@02,@02", "T2,Elm,@02,@02", "T3,Birch,@09,@09"],
             {"--skip": {9: 300}},
         ),
-    ],
-    ids=[
-        "withdrawn",
-        "twice",
-        "moved",
-        "no id",
-        "two ids",
-        "odd id",
-        "inactive",
-        "code",
-        "other units",
     ],
 )
 def test_a_doubt_is_asked_and_each_answer_is_followed(tmp_path, header, rows, answers):
@@ -252,6 +239,8 @@ def test_a_size_that_cannot_be_meant_is_refused(tmp_path, size):
         ("Units Out", ["1", "0"], 200),
         ("No. of units", ["2"], 400),
         ("Unit No", ["2"], 200),
+        ("Units Out", ["All"], 600),
+        ("capacity_mw", ["200"], 200),
         ("Outage MW", ["300"], 300),
         ("Available MW", ["150"], 450),
         ("Units Out,Available MW", ["1,400"], 200),
@@ -263,6 +252,12 @@ def test_some_units_of_a_counted_row(tmp_path, header, cells, right_mw):
     rows = (f"t{number},Alder,@09,@10,{cell}" for number, cell in enumerate(cells))
     reading = read(tmp_path, f"outage,unit,start,end,{header}", *rows, files=LIKE)
     assert out_mw(reading) == taking((9, 10, right_mw))
+
+
+def test_a_number_that_no_unit_of_a_counted_row_has_is_refused(tmp_path):
+    assert asked(tmp_path, "unit,Unit No,start,end", "Alder,7,@09,@10", files=LIKE) == {
+        "unknown-unit"
+    }
 
 
 def test_a_counted_row_gives_up_units_that_are_free(tmp_path):
