@@ -2,21 +2,22 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gms.adequacy import Sampling
-from gms.errors import GmsError
+from gms.errors import GmsError, InputError
 from gms.evaluation import broken_constraints
 from gms.interrupts import Interrupted, check_interrupt
 from gms.model import Case
 from gms.model.case import with_requests_freed
+from gms.model.own_objective import is_own
 from gms.notices import listed, quoted
 from gms.objectives import objective_of
 from gms.scenarios import make_scenario
 from gms.scenarios.network import transfers_for
-from gms.study.inputs import Change, Inputs, differences, read_again
+from gms.study.inputs import Change, Inputs, differences, objective_text, read_again
 from gms.study.previous import LastPlan
 from gms.study.trial import Row, stored_text
 from gms.study.variants import as_text
@@ -52,15 +53,18 @@ class Comparison:
 
     def rows(self) -> Iterator[Row]:
         """Those of the table `input_changes`, less their run and case."""
-        stored = partial(self._score, self._old_case, self.old)
         base = _attempt(self._score, self._reread or self._old_case, self.old)
-        before, after = _attempt(stored), _attempt(self._score, self.case, self.new)
+        before = _attempt(self._score, self._old_case, self.old) if self._has_other_code else base
+        after = _attempt(self._score, self.case, self.new)
         together: Row = {}
+        if isinstance(base, Score):
+            together["objective_name"] = base.case.objective
+            together["objective_unit"] = objective_of(base.case).unit
         if isinstance(before, Score):
-            together = {"old_objective": before.objective, **self._measure(before)}
-            if _effect(before, after).get("effect") is not None and isinstance(after, Score):
+            together["old_objective"] = before.objective
+            if isinstance(after, Score) and "effect" in _effect(before, after):
                 together["new_objective"] = after.objective
-        if self._reread and self._reread.fingerprint != self.old_scenario_id:
+        if self._has_other_code:
             detail = "the same files and options now give another case"
             change = {"kind": "code", "what": "the code of gms or of the objective"}
             yield change | {"detail": detail} | together | _effect(before, base)
@@ -79,12 +83,16 @@ class Comparison:
 
     @cached_property
     def _reread(self) -> Case | None:
-        case = _attempt(read_again, self.old, self.copies)
+        case = _attempt(read_again, self.old, self.copies, self.case)
         return case if isinstance(case, Case) else None
+
+    @property
+    def _has_other_code(self) -> bool:
+        return self._reread is not None and self._reread.fingerprint != self.old_scenario_id
 
     @cached_property
     def _old_case(self) -> Case | str:
-        if self._reread and self._reread.fingerprint == self.old_scenario_id:
+        if self._reread and not self._has_other_code:
             return self._reread
         return _attempt(self.stored_case)
 
@@ -95,13 +103,15 @@ class Comparison:
             return self.case
         if self._reread is None:
             return "The last run's files cannot be read again."
-        alone = _attempt(read_again, self.old.with_change(change), self.copies)
+        alone = _attempt(read_again, self.old.with_change(change), self.copies, self.case)
         return alone if isinstance(alone, Case) else f"It needs another of the changes. {alone}"
 
     def _score(self, case: Case | str, inputs: Inputs) -> Score | str:
         """On the scenario that is nearest to the case as read. Text says why there is no score."""
         if isinstance(case, str) or self.plan is None:
             return case if isinstance(case, str) else "No earlier run ended with a plan."
+        if is_own(case.objective) and objective_text(case) != objective_text(self.case):
+            return "The last run's objective was other code, which is not run again."
         levels = self._levels(case, inputs)
         if levels["diversity"] != self._levels(case, self.old)["diversity"]:
             return "At another diversity there are other outages."
@@ -121,12 +131,6 @@ class Comparison:
             "transfer": _nearest_to_one(transfers_for(case, inputs.settings["transfer"])),
         }
 
-    def _measure(self, score: Score) -> Row:
-        return {
-            "objective_name": score.case.objective,
-            "objective_unit": objective_of(score.case).unit,
-        }
-
 
 def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
     """The result, or else the reason that there is none. No run fails for want of an effect."""
@@ -134,6 +138,8 @@ def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
         return work(*arguments)
     except Interrupted:
         raise
+    except InputError as error:  # Its hint is for a case of the user's own making.
+        return stored_text(error.faults[0].problem)
     except GmsError as error:
         return stored_text(error.message)
 

@@ -7,7 +7,7 @@ change, even after the files themselves were overwritten or removed.
 import json
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,10 +16,11 @@ from typing import Any, Literal
 from gms.errors import GmsError, InputError
 from gms.inputs.cases import Reading, read_case_files
 from gms.inputs.options import ReadOptions, given
-from gms.inputs.tables.sources import File
+from gms.inputs.tables.sources import File, FileRead
 from gms.model import Case
+from gms.model.own_objective import code_files, is_own
 from gms.notices import as_list
-from gms.study.definition import FILE_KEYS, PREVIOUS, CaseEntry, Study
+from gms.study.definition import FILE_KEYS, LEVELS, PREVIOUS, CaseEntry, Study
 from gms.study.trial import stored_text
 from gms.study.variants import as_text
 
@@ -52,10 +53,14 @@ class Inputs:
             "schedule": entry.schedule,
         }
         options = {key: _each_path(key, value, _absolute) for key, value in options.items()}
-        files = {_absolute(file.path): file.sha256 for file in reading.files if file.path}
+        if is_own(reading.case.objective):
+            options["objective"] = objective_text(reading.case)
+        files = {_absolute(file.name): file.sha256 for file in _data_files(reading)}
         dumped = experiment.model_dump(exclude=_NOT_SETTINGS)  # which leaves out some defaults
         settings = {key: dumped.get(key) for key in Study.model_fields if key not in _NOT_SETTINGS}
         settings |= entry.model_dump(include=_REPLAN_KEYS)
+        if experiment.one_at_a_time and entry.variation.of:  # It runs at the first levels alone.
+            settings |= {key: settings[key][:1] for key in LEVELS}
         settings["methods"] = [_method_text(each.model_dump()) for each in experiment.methods]
         return cls.from_json(cls(options, files, settings).as_json())
 
@@ -127,28 +132,47 @@ def differences(old: Inputs, new: Inputs) -> list[Change]:
     return [*files, *options, *settings]
 
 
-def read_again(inputs: Inputs, copies: Path) -> Case:
-    """The case of these inputs, from the folder of `copies`, which are named for their hashes."""
+def objective_text(case: Case) -> str:
+    """It changes with any edit of a user's own objective."""
+    version = f" (version {case.objective_revision.version})" if is_own(case.objective) else ""
+    return case.objective + version
+
+
+def read_again(inputs: Inputs, copies: Path, live: Case) -> Case:
+    """The case of these inputs, from the folder of `copies`, which are named for their hashes.
+
+    Inputs come from a store, so the only code of a user's that they may run is that of `live`.
+    """
     with TemporaryDirectory(prefix="gms-") as root:
         for path, sha256 in inputs.files.items():
-            Path(root + path).parent.mkdir(parents=True, exist_ok=True)
+            (link := Path(root + _absolute(path))).parent.mkdir(parents=True, exist_ok=True)
             # Without a copy, as after a merge of stores, the file itself may still be as it was.
-            Path(root + path).symlink_to(copies / sha256 if (copies / sha256).exists() else path)
+            link.symlink_to(copies / sha256 if (copies / sha256).exists() else path)
         options = {
             key: _each_path(key, value, lambda path: root + path)
             for key, value in inputs.options.items()
             if value is not None
         }
+        if options.get("objective") == objective_text(live):
+            options["objective"] = live.objective
+        elif is_own(options.get("objective")):
+            raise GmsError("The objective is other code than this run's.")
         units, load, schedule = (options.pop(key, None) for key in ("units", "load", "schedule"))
         plan = None if schedule in (None, PREVIOUS) else Path(schedule)
         try:
             reading = read_case_files(units, load, ReadOptions(**options), schedule=plan)
         except InputError as error:
             raise GmsError(stored_text(error.faults[0].problem).replace(root, "")) from None
-    for file in reading.files:
+    for file in _data_files(reading):
         if inputs.files.get(_absolute(file.name).removeprefix(root)) != file.sha256:
             raise GmsError(f"The store has no copy of {file.short_name} as it was.")
     return reading.case
+
+
+def _data_files(reading: Reading) -> list[FileRead]:
+    """Those of an objective's code are left out, as its version stands for them."""
+    code = code_files(reading.case)
+    return [file for file in reading.files if file.path and file.path not in code]
 
 
 def _unnamed_pairs(
@@ -179,7 +203,7 @@ def _if_query(path: str, files: dict[str, str]) -> dict[str, str | None]:
     return dict(files) if path.lower().endswith(".sql") else {}
 
 
-def _each_path(key: str, value: Any, convert: Any) -> Any:
+def _each_path(key: str, value: Any, convert: Callable[[Any], str]) -> Any:
     if key not in FILE_KEYS or value in (None, PREVIOUS):
         return value
     return list(map(convert, value)) if isinstance(value, list | tuple) else convert(value)

@@ -110,3 +110,17 @@ def test_runs_of_an_older_format_show_their_files_with_no_effect(nights, monkeyp
     nights.run(schedule="previous", tolerance=10)
     assert effects(nights) == {"load.csv": None}
     assert nights.store.query("SELECT moved FROM run_replans").rows == [(0,)]
+
+
+@pytest.mark.slow
+def test_an_objective_of_ones_own_gives_effects_until_its_code_changes(nights):
+    code = "import gms\ndef own(case): return gms.Terms(by_reserve=lambda mw, week: mw**2)\n"
+    keys = {"objective": nights.write("own.py", code) + ":own", "schedule": "previous"}
+    nights.run(**keys)
+    nights.write_load(HIGHER_MW)
+    nights.run(max_crews=1, **keys)
+    assert effects(nights) == {"load.csv": alone(peaks_mw=HIGHER_MW), "max_crews": 0}
+    assert "max_crews" in " ".join(nights.findings())
+    nights.write("own.py", code.replace("mw**2", "2 * mw**2"))
+    _, nights.run_id = begin(nights.store, nights.study(max_crews=1, **keys))
+    assert effects(nights) == {"objective": None}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from gms.notices import counted
 from gms.report import wording
-from gms.report.study.results import Row, StudyResults, grouped
+from gms.report.study.results import Row, StudyResults, grouped, is_variant
 from gms.report.study.tables import Column, ReportTable, number, text
 from gms.report.wording import listed, shortened
 
@@ -18,7 +18,7 @@ ADDITIVE_WITHIN = 1e-3
 
 def causes(results: StudyResults, last: Row) -> list[str]:
     """Clauses that name what has changed, to follow "Since run 3,"."""
-    rows = _changes(results)
+    rows = results.cached(_changes)
     found = [*_of_cases(results, last, rows), *_of_study(results, rows)]
     if not any(row.kind == "study" for row in rows):
         found += _of_trials(results, last)
@@ -27,7 +27,7 @@ def causes(results: StudyResults, last: Row) -> list[str]:
 
 def effects(results: StudyResults) -> list[str]:
     """Sentences on each change alone and on all together, for the cases that changed most."""
-    felt = (row for row in _changes(results) if row.kind != "study" or row.effect != 0)
+    felt = (row for row in results.cached(_changes) if row.kind != "study" or row.effect != 0)
     by_case = grouped(felt, lambda row: (row.experiment, row.case_name))
     # Experiments that share a case have the same to tell of it.
     cases = list({rows[0].case_name: rows for rows in reversed(by_case.values())}.values())[::-1]
@@ -63,18 +63,19 @@ def changes_table(results: StudyResults) -> ReportTable:
         "moved. A file's old and new values are the first digits of its hash."
     )
     title = "Each file and setting that changed"
-    return ReportTable("run_changes", title, note, _changes(results), columns, opened=True)
+    return ReportTable("run_changes", title, note, results.cached(_changes), columns, opened=True)
 
 
 def _changes(results: StudyResults) -> list[Row]:
     """Formats 1 and 2 could have another study's runs under this name, which do not count."""
-    rows = results.rows("FROM run_changes WHERE run_id = ?", results.run.run_id)
+    sql = "SELECT * EXCLUDE (objective_name) FROM run_changes WHERE run_id = ?"
+    rows = results.rows(sql, results.run.run_id)
     earlier = {run.run_id for run in results.earlier_runs}
     return [row for row in rows if row.since_run_id in earlier]
 
 
 def _variants(results: StudyResults) -> set[str]:
-    return {row.case_name for row in results.of_run("scenarios") if row.case_name != row.base_case}
+    return {row.case_name for row in results.of_run("scenarios") if is_variant(row)}
 
 
 def _of_cases(results: StudyResults, last: Row, rows: list[Row]) -> Iterator[str]:
