@@ -26,6 +26,8 @@ from gms.solvers.search import SearchState
 ROOT_SHARE, RIVALLED_ROOT_SHARE = 0.7, 0.2
 # Likewise the sweeps.
 SWEEPS_SHARE = 0.5
+# With no clock, the likelier to close the gap goes first. With few starts that is the ladder.
+FEW_CHOICES = 200
 # With no clock to stop them, the later rungs would take minutes.
 UNTIMED_RUNGS = 1
 # For a dive and its first prices: a share of the time left, or else work in multiplications.
@@ -78,14 +80,15 @@ class Proof:
             node_limit = node_limit and min(node_limit, ONE_NODE_NODES)
         ladder = Ladder(search, self._floor, self._gap, self._take, node_limit, self._rival_bound)
         self._is_needless = lambda: self._is_closed_by(ladder.bound)
+        is_small = ladder.relaxation.choices.count <= FEW_CHOICES
         if search.is_timed:
             self._side_by_side(ladder, dive)
-        elif self._parts is None or not self._is_convex:
-            self._price(ladder)
-            ladder.climb(dive=dive, most_rungs=None if dive else UNTIMED_RUNGS)
-        else:
+        elif self._is_convex and (is_small or not search.problem.resources):
             ladder.climb(dive=dive)
             self._price(ladder)
+        else:
+            self._price(ladder)
+            ladder.climb(dive=dive, most_rungs=None if dive or self._is_convex else UNTIMED_RUNGS)
         return self._within_rounding(max(ladder.bound, self.bound))
 
     @property

@@ -26,8 +26,8 @@ DIVE_STAGES, DIVE_SOFTNESS = 16, (0.008, 0.004, 0.002)
 SAFETY_MARGIN = 1e-7
 # A gap is taken as a share of at least this scaled cost, since the known one may be 0.
 NEARLY_ZERO = 1e-3
-# The paths that a sweep keeps: at first, how many times as many each time, and times the outages.
-FIRST_WIDTH, WIDENING, MOST_CELLS = 1000, 6, 2 * 10**7
+# The paths that a sweep keeps: at first, and how many times as many each time.
+FIRST_WIDTH, WIDENING = 1000, 6
 # From this width on, a wider sweep is tried only if the last closed this share of the gap.
 WIDE, LEAST_SWEEP_GAIN = 30_000, 0.1
 
@@ -86,13 +86,12 @@ class Branching:
     def sweep(self, spent: Callable[[], float]) -> None:
         """Ever wider sweeps at the root's prices, while they gain. Call it before `branch`."""
         ascent, root, width = self.ascent, self.ascent.root, FIRST_WIDTH
-        if self.is_finished or ascent.must_stop():
+        if self._is_beaten(root) or not ascent.enter(root):
             return
-        ascent.enter(root)
         sweep = Sweep(self.problem, ascent, self._interchangeable, ascent.prove(0.0))
-        while width * len(self.problem.allowed) <= MOST_CELLS and spent() < 1 / WIDENING:
+        while width <= sweep.most_width and spent() < 1 / WIDENING:
             before, target = root.bound, self._target
-            bound, starts = sweep.run(width, target)
+            bound, starts = sweep.run(width, target, lambda: ascent.must_stop() or spent() >= 1)
             if starts is not None and self.problem.is_feasible(starts):
                 self.known_cost = min(self.known_cost, self._score(starts))
             root.bound = max(root.bound, bound)
@@ -142,9 +141,8 @@ class Branching:
 
     def _bound_branch(self, branch: Branch) -> None:
         ascent = self.ascent
-        if self._is_beaten(branch) or self._is_one_schedule(branch) or ascent.must_stop():
+        if self._is_beaten(branch) or self._is_one_schedule(branch) or not ascent.enter(branch):
             return
-        ascent.enter(branch)
         for softness in BRANCH_SOFTNESS * np.clip(self._period_gap(branch), *PERIOD_GAPS):
             ascent.climb(softness)
             if ascent.estimate() > self.known_cost * ascent.scale:

@@ -62,7 +62,7 @@ class Parts:
     def cost_of(self, starts: Ints) -> float:
         """It is the true cost, or below it where capacities are rounded."""
         rules = self._problem.rules
-        total = _total(self.cost, rules, starts)
+        total = _total(self.cost.for_one_search(), rules, starts)
         if self.risk is not None:
             total += _total(self.risk, rules._replace(start_costs=NO_START_COSTS), starts)
         return total
@@ -89,7 +89,9 @@ class Parts:
         if last_key < cost.table.shape[1]:
             return np.minimum.reduceat(cost.table[period, : last_key + 1], firsts), cell
         if underestimator is not None:
-            values, slopes = underestimator.value_and_slope(np.array([period]), firsts * cost.step)
+            values, slopes = underestimator.value_and_slope(
+                np.array([period]), firsts.astype(float) * cost.step
+            )
             return values + np.minimum(slopes, 0) * cell * cost.step, cell
         keys, are_all = self._find_keys(tuple(sorted(weights.tolist())))
         if not (are_all or self._whole.is_interpolated):

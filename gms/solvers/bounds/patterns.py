@@ -32,6 +32,8 @@ from gms.solvers.search import Problem
 
 # With more items, or more items times periods, the prices would never settle.
 MOST_ITEMS, MOST_PRICES = 300, 40_000
+# Nor would they if the cost of one pattern took so many steps of convolution.
+MOST_RISK_STEPS = 5 * 10**6
 # One search gives at most so many patterns.
 MOST_FOUND = 30
 # A bound that ignores this share of the doubt is lower by about so many times that share.
@@ -56,6 +58,8 @@ def one_node_ascent(
     """None if the case is too large for patterns."""
     stages = _find_stages(problem, parts)
     if len(stages) > min(MOST_ITEMS, MOST_PRICES / problem.case.weeks):
+        return None
+    if parts.risk and parts.outages * parts.risk.unserved_mwh.shape[1] > MOST_RISK_STEPS:
         return None
     start_costs = None if parts.by_start is None else scale * parts.by_start
     pricing = Pricing(problem, [stage.item for stage in stages], (), start_costs)
@@ -83,6 +87,7 @@ class NodePeriod(Period):
         doubts = np.cumsum((rate * size**2)[::-1])[::-1]
         self._doubt = doubts / doubts[0] if doubts[0] else np.linspace(1, 0, len(doubts))
         self.floor = float(items.curve.min())
+        self.pattern_work += parts.outages * len(items.risk) / 4
         super().__init__(fewest, most, pattern, items.period)
 
     def costs_of(self, patterns: Floats) -> Floats:

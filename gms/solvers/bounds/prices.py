@@ -61,6 +61,8 @@ class Period(ABC):
     """
 
     floor = 0.0
+    # The multiplications in finding the cost of one pattern, roughly.
+    pattern_work = 3e3
 
     def __init__(self, fewest: Floats, most: Floats, pattern: Floats, seed: int) -> None:
         self.fewest, self.most, self._random = fewest, most, np.random.default_rng(seed)
@@ -145,17 +147,21 @@ class Ascent:
         allowed, prices = np.ones(pricing.choices.count, bool), np.zeros(len(pricing.least_prices))
         floor = sum(period.floor for period in periods) + pricing.outages_part(prices, allowed)
         self.root = Branch(allowed, prices, floor)
-        pricing.by_period(prices)[:] = _first_prices(periods)
+        pricing.by_period(prices)[:] = _first_prices(periods, must_stop)
         self.enter(self.root)
 
-    def enter(self, branch: Branch) -> None:
+    def enter(self, branch: Branch) -> bool:
+        """False if it had to stop first. Nothing may then be proved."""
         self.branch, pricing = branch, self.pricing
         self._reach, self._last_step = np.zeros((2, len(branch.prices)))
         limits = pricing.fewest_and_most(branch.allowed)
         for period, *own in zip(
             self.periods, *limits, pricing.by_period(branch.prices), strict=True
         ):
+            if self.must_stop():
+                return False
             period.limit(*own)
+        return True
 
     def climb(self, softness: float) -> None:
         """One round: look for patterns, and then move the prices."""
@@ -341,12 +347,12 @@ def _soft_least(values: Floats, firsts: Ints, softness: float) -> tuple[float, F
     return float((least - softness * np.log(sums)).sum()), odds / np.repeat(sums, lengths)
 
 
-def _first_prices(periods: Sequence[Period]) -> Floats:
+def _first_prices(periods: Sequence[Period], must_stop: Callable[[], bool]) -> Floats:
     """What each item costs alone, but no more than it does anywhere in the known schedule.
 
     A price that is too low in every period can only rise in one period after another. One far above
     what any good schedule pays is slow to fall, and outages of lines have many such.
     """
-    alone = np.array([period.costs_alone() for period in periods])
+    alone = np.array([0 * own.most if must_stop() else own.costs_alone() for own in periods])
     patterns = np.array([period.patterns[0] for period in periods])
     return np.minimum(alone, alone.max(axis=0, where=patterns > 0, initial=0.0))

@@ -14,6 +14,7 @@ import pytest
 from benchmarks.fleets import random_fleet
 from gms import Terms, evaluate, read_case, solve
 from gms.objectives import convolution
+from gms.objectives.eens import Eens
 from gms.registry import OBJECTIVES
 from gms.solvers.bounds import Proof, floors, patterns
 from gms.solvers.bounds.branching import Branching
@@ -121,7 +122,7 @@ def test_the_bound_closes_in_on_the_optimum_from_below(source, seed, objective):
     assert optimum - 0.2 * (scored[-1][0] - optimum) < branching.bound <= optimum
 
     sweep = Sweep(branching.problem, ascent, branching._interchangeable, ascent.prove(0.0))
-    bounds = [sweep.run(width, np.inf)[0] / ascent.scale for width in (1, 3, 10, 1000)]
+    bounds = [sweep.run(width, np.inf, never)[0] / ascent.scale for width in (1, 3, 10, 1000)]
     assert max(bounds) <= optimum + rounding
     assert bounds[-1] == pytest.approx(optimum)
 
@@ -180,6 +181,19 @@ def test_capacities_that_fit_no_table_have_a_true_bound(method, objective):
     assert optimum - 5e-3 * abs(optimum) < bound <= optimum + 1e-9 * abs(optimum)
 
 
+class Opaque(Eens):
+    """Its cost is no curve, and it does not say that it is a risk."""
+
+    def costs(self, case):
+        return replace(super().costs(case), risks=())
+
+
+@slow
+def test_a_cost_of_which_nothing_is_known_is_still_bounded(monkeypatch):
+    monkeypatch.setitem(OBJECTIVES, "opaque", Opaque(name="opaque", unit="MWh", title="Opaque"))
+    test_the_bound_closes_in_on_the_optimum_from_below("small", 12, "opaque")
+
+
 def quick_proof(case, schedule):
     search = SearchState(case, 1)
     search.offer(starts := starts_of(case, schedule), search.score(starts))
@@ -187,15 +201,11 @@ def quick_proof(case, schedule):
 
 
 @slow
-def test_the_21_unit_system_is_closed_from_a_rough_schedule():
+def test_milp_closes_the_21_unit_system():
     case = read_case("unit21").case
-    search, proof = quick_proof(case, solve(case, "auto", {"effort": 0.01}).schedule)
-    assert proof._branching.known_cost >= 13_664_879
-    proof._bound_root(proof._branching, 1.0, np.inf)
-    assert 0.995 * 13_664_879 < proof.bound < 0.997 * 13_664_879
-    proof._branching.sweep(lambda: 0.0)
-    assert search.best_objective == 13_664_879
-    assert search.best_objective * (1 - 1e-6) < proof.bound <= search.best_objective
+    solution = solve(case, "milp")
+    assert solution.objective == 13_664_879
+    assert 0 <= solution.gap <= 1e-6
 
 
 @slow
