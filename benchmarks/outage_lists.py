@@ -29,7 +29,7 @@ def write_list(folder: Path, filings: int, most_versions: int, most_steps: int) 
     random = np.random.default_rng(1)
     sizes_mw = np.round(np.clip(random.lognormal(5, 0.8, UNITS), 20, 1300))
     times = pd.date_range(START, periods=HOURS, freq="h", tz="Europe/Brussels", name="time")
-    in_utc, day = times.tz_convert("UTC").strftime("%Y-%m-%dT%H:%MZ"), times.dayofyear - 1
+    in_utc, day = times.tz_convert("UTC").strftime("%Y-%m-%dT%H:%MZ"), times.day_of_year - 1
     deepest_mw, rows = np.zeros((UNITS, 365)), list[dict[str, object]]()
     while len(rows) < filings:
         ticket, unit = f"RMT-{len(rows):06}", int(random.integers(UNITS))
@@ -67,13 +67,11 @@ def lists(quick: bool) -> Iterator[Line]:
                 f"{right:,.0f}",
                 found == right,
             )
-            for flags in ([], ["--json"]):
-                command = ["evaluate", folder, "--own-dates", *flags]
+            for flags in (["--own-dates"], ["--own-dates", "--json"]):
+                command = ["evaluate", folder, *flags]
                 runs = [command_apart(*command) for _ in range(1 if quick else 3)]
                 seconds = statistics.median(run[1] for run in runs)
-                measure = (
-                    f"`gms evaluate --own-dates {' '.join(flags)}`, {len(case.outages):,} outages"
-                )
+                measure = f"`gms evaluate {' '.join(flags)}`, {len(case.outages):,} outages"
                 yield Line(measure, f"{seconds:.1f} s", f"{TARGET_S} s", seconds < TARGET_S)
 
 

@@ -20,7 +20,7 @@ from gms.inputs.tables.dates import (
     tidy_time,
 )
 from gms.inputs.tables.labels import OUTAGE, VERSION, Field, parse_header, vocabulary
-from gms.inputs.tables.numbers import is_empty, parse_number
+from gms.inputs.tables.numbers import is_empty, parse_number, plain_whole
 from gms.inputs.tables.row_choice import OF_OUTAGES, is_in_a_condition, rows_that_count, skipping
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Table, has_no_value
@@ -243,7 +243,7 @@ def _number(text: str) -> float:
     """Of a version such as 2, `v10` or `B`. An empty cell comes first, and any other is NaN."""
     if is_empty(text):
         return -math.inf
-    if found := _NUMBERED.fullmatch(text):
+    if found := _NUMBERED.fullmatch(plain_whole(text)):
         return float(found[1].replace(",", "."))
     return ord(text.casefold()[0]) if len(text) == 1 and text.isalpha() else math.nan
 

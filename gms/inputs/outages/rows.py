@@ -23,7 +23,7 @@ from gms.inputs.outages.request import (
 )
 from gms.inputs.reader import Log
 from gms.inputs.tables.columns import named_column
-from gms.inputs.tables.dates import NO_START_DATE, Horizon, read_times
+from gms.inputs.tables.dates import NO_START_DATE, Horizon, Times, read_times
 from gms.inputs.tables.labels import NO, OWN_DATE_FIELDS, POWER_IN_MW, YES, parse_header, vocabulary
 from gms.inputs.tables.numbers import is_empty, read_numbers, read_scaled
 from gms.inputs.tables.table import Table, check_count
@@ -117,6 +117,8 @@ def read_outage_rows(
     times = read_times(
         table, of_times, calendar, options, log, lists=["blackout"], clock=horizon.clock
     )
+    if table.kind == "outages" and named_column(table, "end_date", options, log) is None:
+        _ask_about_bare_ends(table, columns, times, log)
     reader = TimingReader(table, columns, times, calendar, log)
     timings = [reader.read(row, name, durations[row]) for row, (name, _) in enumerate(owners)]
     derates_mw = _read_derates(table, columns, owners, timings, calendar.days, options, log)
@@ -170,6 +172,24 @@ def read_outage_rows(
         text = f"{listed(locked)} is fixed but has no start_date, so only replan holds it"
         log.warn(table.source, text, "fixed-without-date")
     return requests
+
+
+def _ask_about_bare_ends(table: Table, columns: Mapping[str, int], times: Times, log: Log) -> None:
+    """Some programs write 00:00 as a plain date, which as an end would mean all of that day."""
+    pairs = ([times.one(field, row) for field in OWN_DATES] for row in range(len(table)))
+    clocks = {
+        row: (start.seconds, end.seconds)
+        for row, (start, end) in enumerate(pairs)
+        if start and end and end.week is None
+    }
+    of_ends = {end for _, end in clocks.values()}
+    if any(of_ends) and 0 not in of_ends:
+        for row in [row for row, (start, end) in clocks.items() if start and end is None][:1]:
+            column = columns["end_date"]
+            problem = f"{table.shown(row, column)} has no time of day, unlike other ends."
+            hint = "If it is 00:00, write that. If such a date is the last day out, give "
+            hint += naming(table, "end_date", table.headers[column]) + "."
+            log.fault(table.where(row), problem, hint, "bare-end")
 
 
 def _own_date_columns(

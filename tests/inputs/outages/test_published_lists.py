@@ -104,6 +104,11 @@ def test_a_version_can_be_chosen_and_may_end_the_id(tmp_path):
             {"--column version": {9: 300}, "--ignore-column": {2: 400, 9: 300}},
         ),
         (
+            "outage,unit,start,end",
+            ["a,Alder,@02 08:00,@03", "b,Birch,@09 08:00,@09 16:00"],
+            {"--column end_date": {2: 400, 3: 400, 9: 300}},
+        ),
+        (
             "Notice,version,unit,start,end",
             ["N-a,1,Alder,@02,@02", "N-a,2,Alder,@09,@09"],
             {"--column outage": {9: 400}, "--ignore-column": {2: 400, 9: 400}},
