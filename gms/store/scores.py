@@ -34,7 +34,7 @@ def add_scores(store: Store, cases: Mapping[str, Case], run_id: int, tabulate: T
                 lacking[trial.scenario_id, starts].add((table, trial.trial_id))
     with interruptible_pool(usable_cores()) as pool:
         scores = list(pool.map(lambda plan: _rows(cases[plan[0]], plan[1], tabulate), lacking))
-    rows = defaultdict(list)
+    rows: dict[str, list[Row]] = defaultdict(list)
     for wanted, score in zip(lacking.values(), scores, strict=True):
         for table, trial_id in sorted(wanted):
             key = {"trial_id": trial_id, "indices_version": INDICES_VERSION}

@@ -23,6 +23,11 @@ from gms.study.trial import Row, stored_text
 from gms.study.variants import as_text
 
 MOST_DETAILS = 4
+_OTHER_CODE: Row = {
+    "kind": "code",
+    "what": "gms, or what the objective reads",
+    "detail": "the same files and options now give another case",
+}
 
 
 class Score(NamedTuple):
@@ -65,9 +70,7 @@ class Comparison:
             if isinstance(after, Score) and "effect" in _effect(before, after):
                 together["new_objective"] = after.objective
         if self._has_other_code:
-            detail = "the same files and options now give another case"
-            change = {"kind": "code", "what": "the code of gms or of the objective"}
-            yield change | {"detail": detail} | together | _effect(before, base)
+            yield _OTHER_CODE | together | _effect(before, base)
         for change in self._changes:
             check_interrupt()
             alone = _attempt(self._case_with, change)

@@ -60,7 +60,7 @@ class Inputs:
         settings = {key: dumped.get(key) for key in Study.model_fields if key not in _NOT_SETTINGS}
         settings |= entry.model_dump(include=_REPLAN_KEYS)
         if experiment.one_at_a_time and entry.variation.of:  # It runs at the first levels alone.
-            settings |= {key: settings[key][:1] for key in LEVELS}
+            settings |= {key: dumped[key][:1] for key in LEVELS}
         settings["methods"] = [_method_text(each.model_dump()) for each in experiment.methods]
         return cls.from_json(cls(options, files, settings).as_json())
 
@@ -72,7 +72,7 @@ class Inputs:
         return json.dumps(vars(self), default=str)
 
     def with_change(self, change: "Change") -> "Inputs":
-        files = {path: sha256 for path, sha256 in (self.files | change.files).items() if sha256}
+        files = {path: sha256 for path, sha256 in {**self.files, **change.files}.items() if sha256}
         return Inputs(self.options | change.options, files, self.settings | change.settings)
 
     @property
@@ -94,9 +94,9 @@ class Change:
     what: str
     old: str | None
     new: str | None
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
     files: Mapping[str, str | None] = field(default_factory=dict)
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
 
 
 def differences(old: Inputs, new: Inputs) -> list[Change]:

@@ -118,7 +118,11 @@ def _carried_on(
         starts = last.starts_in(case.reading.case)
     except InputError as error:
         assert case.reading is not None
-        return replace(case, present=unusable_plan(case.entry, case.reading.case, error, now))
+        present = unusable_plan(case.entry, case.reading.case, error, now)
+        if case.entry.is_replanned:
+            return replace(case, present=present)
+        lost = Notice("the previous plan is not scored. " + error.message, level="warning")
+        return replace(case, reading=case.reading.noting(lost))
     entry, as_read, experiment = case.entry, case.reading.case, experiments[0]
     ahead = {name: start for name, start in starts.items() if start >= 1}
     present = placed_plan(entry, as_read, ahead, now)

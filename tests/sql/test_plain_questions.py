@@ -11,6 +11,7 @@ from gms import evaluate
 from gms.report.schedule.plan import Plan
 from gms.report.schedule.tables import week_records, week_table
 from gms.store import Store
+from gms.store.cases import named_case
 from gms.store.scores import add_scores
 from tests.sql.test_cookbook import EXAMPLES
 from tests.store.filling import fill_store, plan_of
@@ -104,6 +105,7 @@ def test_best_periods_has_every_column_of_weeks_csv(store):
     assert [{name: row[name] for name in weeks[0]} for row in stored] == weeks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [1, 2])
 def test_an_older_store_answers_with_nulls_where_it_lacks_the_figures(tmp_path, number):
     with Store(copy_of_format(number, tmp_path / "store")).connect() as connection:
@@ -117,3 +119,11 @@ def test_an_older_store_answers_with_nulls_where_it_lacks_the_figures(tmp_path, 
         assert has("best_by_method", "objective", "added") == (True, False)
         assert has("run_plans", "objective") == (True,)
         assert has("run_changes", "*") == (False,)
+        assert has("method_summary", "best", "no_maintenance_objective") == (True, False)
+        assert has("trials_vs_reference", "objective", "added") == (True, False)
+        assert has("scenario_options", "axis") == (False,)
+        assert has("run_sets", "base_case") == (True,)
+        scenario_ids = [
+            key for (key,) in connection.sql("SELECT scenario_id FROM problems").fetchall()
+        ]
+        assert all(named_case(connection, key).units for key in scenario_ids)

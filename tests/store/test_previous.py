@@ -36,6 +36,7 @@ def test_the_first_plan_is_the_best_trial_and_a_rerun_computes_nothing(nights):
     assert plan(nights) == ([2, 3], None)
     assert nights.run(**PREVIOUS) == 0
     assert plan(nights) == ([2, 3], 0)
+    assert dates(nights) == {"a": date(2027, 1, 11), "b": date(2027, 1, 18)}
 
 
 @pytest.mark.slow
@@ -46,12 +47,10 @@ def test_a_plan_that_has_moved_stays_where_it_went(nights):
     nights.write_load(QUITE_OTHER)
     nights.run(**keys)
     assert plan(nights) == ([1, 3], 1)
-    for _ in range(2):
-        assert nights.run(**keys) == 0
-        objective = squared_reserve({"a": 1, "b": 3}, peaks_mw=QUITE_OTHER)
-        assert nights.latest("start_weeks, moved, objective", "run_plans") == [
-            ([1, 3], 0, objective)
-        ]
+    assert nights.run(**keys) == 0
+    objective = squared_reserve({"a": 1, "b": 3}, peaks_mw=QUITE_OTHER)
+    assert nights.latest("start_weeks, moved, objective", "run_plans") == [([1, 3], 0, objective)]
+    assert any(each.startswith("Nothing has changed") for each in nights.findings())
 
 
 @pytest.mark.slow
@@ -128,14 +127,15 @@ def test_a_file_gives_the_first_plan_and_a_request_that_is_dated_anew_takes_its_
 
 
 @pytest.mark.slow
-def test_each_variant_carries_on_from_its_own_plan_which_given_scores(nights):
+def test_a_variant_starts_from_the_plan_in_force_which_given_scores(nights):
     loads = [{}, {"latest": nights.write_load(QUITE_OTHER, "in/1.csv").replace("1.csv", "*.csv")}]
     study = {"vary": {"load": loads}, "methods": ["ds2", "given"]}
     nights.run(study, **PREVIOUS)
     nights.write_load((320, 400, 400, 300, 420), "in/2.csv")
     nights.run(study, **PREVIOUS)
     plans = nights.latest("start_weeks, moved", "(FROM run_plans ORDER BY case_name)")
-    assert plans == [([2, 3], 0), ([1, 4], 0)]
+    assert plans == [([2, 3], 0), ([4, 1], 2)]
     scored = "(FROM best_by_method WHERE method = 'given' ORDER BY case_name)"
-    assert nights.latest("start_weeks", scored) == [([2, 3],), ([1, 4],)]
+    assert nights.latest("start_weeks", scored) == [([2, 3],), ([2, 3],)]
     assert nights.latest("what, old, new", "run_changes") == [("load", "1.csv", "2.csv")]
+    assert nights.run(study, **PREVIOUS) == 0

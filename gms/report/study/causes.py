@@ -35,6 +35,7 @@ def effects(results: StudyResults) -> list[str]:
     cases.sort(key=lambda rows: (rows[0].case_name in variants, -_size(rows[0])))
     sentences = []
     for rows in cases[:MAX_CASES_TOLD]:
+        rows.sort(key=lambda row: -abs(row.effect or 0))
         told = [_alone(row, len(rows) > 1) for row in rows[:MAX_CHANGES_TOLD]]
         told += _together(rows)
         told[0] = f"In {shortened(rows[0].case_name, 64)}, {told[0]}"
@@ -189,12 +190,9 @@ def _together(rows: list[Row]) -> Iterator[str]:
     if len(rows) == 1 or first.new_objective is None:
         return
     total, unit = first.new_objective - first.old_objective, first.objective_unit
+    sentence = f"Together, the changes take the objective {_span(first)} {unit}."
     if wording.tied(first.old_objective, first.new_objective):
-        sentence = (
-            f"Together, the changes leave it at {wording.objective(first.new_objective)} {unit}."
-        )
-    else:
-        sentence = f"Together, the changes take it {_span(first)} {unit}."
+        sentence = "Together, the changes leave the objective as it was."
     known = [row.effect for row in rows if row.effect is not None]
     slack = ADDITIVE_WITHIN * sum(map(abs, known)) + wording.RELATIVE_TIE * abs(first.old_objective)
     if not math.isclose(sum(known), total, abs_tol=slack):

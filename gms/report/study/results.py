@@ -33,7 +33,7 @@ MAX_PAIRS_TESTED = 5_000
 _MOST_SETS_PAIRED = 50  # Past this, sql/pairwise_tests.sql tests each against ds2 alone.
 # The columns that may hold paths: in messages, as files, or as the values of a method's parameters.
 _TEXT_COLUMNS = {"error", "proof", "warning", "notices", "account", "title", "description"}
-_TEXT_COLUMNS |= {"source", "plan_file"}
+_TEXT_COLUMNS |= {"note", "source", "plan_file"}
 _NAME_COLUMNS = ("file", "params", "set_name", "set_a", "set_b", "better", "level", "value")
 
 
