@@ -49,9 +49,8 @@ def with_ratings(unit: Asset, capacity_mw: Floats, rates: Floats) -> Asset:
     """The unit with a `Rating` for each run of periods in service that is not as usual."""
     first, last = service(unit, len(capacity_mw))
     values = np.column_stack([capacity_mw, np.nan_to_num(rates, nan=-1)])[first - 1 : max(last, 0)]
-    starts = np.flatnonzero(
-        (values != np.vstack([[math.nan] * 2, values])[:-1]).any(axis=1)
-    ).tolist()
+    is_new = (values != np.vstack([[math.nan] * 2, values])[:-1]).any(axis=1)
+    starts: list[int] = np.flatnonzero(is_new).tolist()
     ratings = []
     for start, end in zip(starts, [*starts[1:], len(values)], strict=False):
         size_mw, rate = values[start].tolist()

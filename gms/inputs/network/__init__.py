@@ -347,7 +347,7 @@ def _day_by_day(
         names = (lines[row].name for row, own in service.absent.items() if own == reason)
         log.note(table.source, f"{listed(names)} is out throughout, as {reason}", "absent-line")
     for row, span in (dict.fromkeys(service.absent, (1, 0)) | service.days).items():
-        lines[row] = in_service(lines[row], *span, days)
+        lines[row] = in_service(lines[row], span, days)
     for row, line in ((row, line) for row, line in enumerate(lines) if line.name in ratings):
         daily_mw, rates = rated_mw(line, days), outage_rates(line, days)
         rate_days(daily_mw, rates, ratings[line.name])

@@ -187,14 +187,15 @@ def with_changes(
     season, changed = np.where(is_summer, 0, 1), []
     for at, (unit, row) in enumerate(zip(units, rows, strict=True)):
         if row in service_days:
-            unit = in_service(unit, *service_days[row], horizon.days)
+            unit = in_service(unit, service_days[row], horizon.days)
         if has_seasons or unit.name in ratings:
             unit = _rated(unit, sizes_mw[season, at], rates[season, at], ratings.get(unit.name, []))
         changed.append(unit)
     return changed
 
 
-def in_service(unit: Unit, first: int, last: int, days: int) -> Unit:
+def in_service(unit: Unit, span: tuple[int, int], days: int) -> Unit:
+    first, last = span
     return replace(
         unit, commissioned=first if first > 1 else None, retired=last if last < days else None
     )

@@ -172,8 +172,8 @@ def _replanned(plan: Plan, replan: Replan) -> Iterator[str]:
         yield f"Counting only{span_ahead(plan.case.calendar, replan)}:"
     yield from (*_aligned(_tradeoff(replan)), "")
     if new := replan.new_outages:
-        rows = [(name, span_text(plan.case.calendar, *plan.spans[name])) for name in new]
-        yield from (*_aligned(Sheet(["new", "when"], rows[:MOST_LINES])), "")
+        times = [(name, span_text(plan.case.calendar, *plan.spans[name])) for name in new]
+        yield from (*_aligned(Sheet(["new", "when"], times[:MOST_LINES])), "")
     if replan.moved:
         old_spans = spans_of(plan.case, replan.plan)
         rows = [plan.difference(name, old_spans[name])[:4] for name, _, _ in replan.moved]
