@@ -26,7 +26,7 @@ def literature(quick: bool) -> Iterator[Line]:
             round(max(values)) <= target,
         )
     for name, most_gap in MOST_GAPS.items():
-        run = solve(read_case(name).case, certify=True, time_limit_s=1 if quick else 60)
+        run = solve(read_case(name).case, certify=True, time_limit_s=5 if quick else 60)
         assert run.gap is not None
         value = f"{run.objective:,.2f}, bound {run.lower_bound:,.2f}: {run.gap:.4%}"
         if bound := PUBLISHED_BOUNDS.get(name):

@@ -89,7 +89,7 @@ class Branching:
         if self._is_beaten(root) or not ascent.enter(root):
             return
         sweep = Sweep(self.problem, ascent, self._interchangeable, ascent.prove(0.0))
-        while width <= sweep.most_width and spent() < 1 / WIDENING:
+        while width <= sweep.most_width and spent() < 0.5:
             before, target = root.bound, self._target
             bound, starts = sweep.run(width, target, lambda: ascent.must_stop() or spent() >= 1)
             if starts is not None and self.problem.is_feasible(starts):
