@@ -27,6 +27,8 @@ _IDLE_BECAUSE = {
     "step_minutes": "each file gives its own times",
     "maintenance_weeks": "it is only for units that " + option("network") + " gives",
     "own_maintenance": "no unit has both maintenance of its own and rows of outages",
+    "storage_hours": "no storage lacks its energy",
+    "mttr_hours": "only storage on an hourly load needs it, for units that have no mttr",
     "links": "no link lacks a reverse_mw",
     "load_by": "there are no lines",
     "odd_loads": "the load has no odd values",
@@ -161,7 +163,7 @@ def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
     if case.start_date:
         extent += f" from {case.start_date}"
     lines = [
-        f"Fleet: {counted(len(case.units), 'firm unit')}, {round(case.installed_mw, 3):,.12g} MW; "
+        f"Fleet: {_fleet_size(case)}; "
         f"{counted(len(case.outages), 'outage')}, {round(_work(case), 1):,.12g} MW-{case.step}s",
         *_fleet_changes(case),
         *describe_network(case),
@@ -176,6 +178,17 @@ def _summary(case: Case, is_net: bool, why_objective: str) -> list[str]:
     if constraints := [*summarise_constraints(case), *counts_in_words({"derate": derates})]:
         lines.append(f"Constraints: {'; '.join(constraints)}")
     return lines
+
+
+def _fleet_size(case: Case) -> str:
+    stored_mw = sum(unit.capacity_mw for unit in case.stores)
+    text = counted(len(case.units) - len(case.stores), "firm unit")
+    text += f", {round(case.installed_mw - stored_mw, 3):,.12g} MW"
+    if case.stores:
+        stored_mwh = round(sum(unit.energy_mwh or 0 for unit in case.stores), 3)
+        text += f"; {len(case.stores):,} limited in energy, {round(stored_mw, 3):,.12g} MW"
+        text += f" and {stored_mwh:,.12g} MWh"
+    return text
 
 
 def _fleet_changes(case: Case) -> Iterator[str]:

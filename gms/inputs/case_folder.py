@@ -24,7 +24,8 @@ BUILT_IN_CASES = (
     *("1ts", "2ts", "3ts", "rts79", "unit21", "unit32"),
     *("1ts-grid", "2ts-grid", "3ts-grid", "1ts-lines", "rts79-grid"),
 )
-TABLES = ("units", "load", "outages", "crews", "ratings", "buses", "lines")
+_OF_STORES = ("storage", "inflows")
+TABLES = ("units", "load", "outages", "crews", "ratings", "buses", "lines", *_OF_STORES)
 
 _SUFFIXES = frozenset(".csv .tsv .txt .xlsx .xlsm .xls .ods .parquet .gz .zip .sql".split())  # noqa: SIM905
 _OFTEN_NO_TABLE = (".txt", ".gz", ".zip")
@@ -47,6 +48,7 @@ _ROLE_BY_WORDS = {
     "outages": r"outage|maint|overhaul",
     "ratings": r"ratings|^rating$",
     "crews": r"crew",
+    "inflows": r"inflow",
     "lines": r"\b(lines?|links?|transformers?|branch(es)?|interconnectors?)\b",
     "buses": r"\b(bus(es)?|nodes?)\b",
     "subtract": r"wind|solar|\bpv\b|hydro|profile",
@@ -106,6 +108,8 @@ def open_folder(
     is_pypsas = isinstance(network, str | Path) and Path(network).resolve() == folder.resolve()
     tables = [path for path in present if path.suffix.lower() in _SUFFIXES]
     tables = [path for path in tables if not (is_pypsas and path.name in _OF_PYPSA)]
+    ignored = [path for path in tables if _is_ignored(path, settings.get("ignore_files", ()))]
+    tables = [path for path in tables if not (path in ignored and _table_name(path) in _OF_STORES)]
     # A table that an option replaces was set aside on purpose.
     spare = [path for path in present if path != toml and _table_name(path) not in settings]
     for table in (table for table in TABLES if table not in settings):
@@ -132,7 +136,7 @@ def unread_files(folder: CaseFolder, read: Collection[Path]) -> Iterator[Fault |
     known = {path.resolve() for path in (*read, *_written_by_gms(folder.path))}
     by_role = defaultdict(list)
     for path in folder.spare:
-        is_ignored = any(fnmatch(path.name, pattern) for pattern in folder.options.ignore_files)
+        is_ignored = _is_ignored(path, folder.options.ignore_files)
         if is_ignored or path.name.startswith((".", "~$")) or path.resolve() in known:
             continue
         if path.suffix.lower() in _SUFFIXES and path.name.lower().startswith("request"):
@@ -152,6 +156,10 @@ def is_list_of_paths(value: object) -> bool:
     return (
         isinstance(value, list | tuple) and bool(value) and all(isinstance(v, str) for v in value)
     )
+
+
+def _is_ignored(path: Path, patterns: Collection[str]) -> bool:
+    return any(fnmatch(path.name, pattern) for pattern in patterns)
 
 
 def _read_settings(path: Path, log: Log) -> dict[str, Any]:

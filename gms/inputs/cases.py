@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, cast
 
+from gms.errors import InputError
 from gms.inputs.account import (
     full_account,
     idle_options,
@@ -38,6 +39,7 @@ from gms.inputs.tables.sources import CaseSources, File, FileRead, Source, case_
 from gms.inputs.tables.unused import ColumnsUsed, account_for_columns
 from gms.inputs.units import Fleet, make_fleet
 from gms.inputs.units.register import Register, UnitType, read_register, unit_types
+from gms.inputs.units.stores import ways_without_stores, with_stores
 from gms.inputs.zones import LoadClock
 from gms.limits import MAX_WEEKS
 from gms.model import Case, Outage, Schedule
@@ -248,7 +250,7 @@ def _read_parts(
         return None
     sources, fleet, net, supply = inputs.sources, None, None, None
     assert sources.units is not None
-    register = log.take(read_register(sources.units, options))
+    register = log.take(read_register(sources.units, sources.storage, options))
     # Without the buses, columns that are named after them would raise needless questions.
     if grid := log.take(read_grid(inputs, register, options)):
         plants = replace(_plants(register), places=grid.places, shunt_mw=inputs.shunt_mw)
@@ -262,6 +264,8 @@ def _read_parts(
             register, profiled, horizon, sources.ratings, grid.assets if grid else (), options
         )
         fleet = log.take(made.without(moot))
+    if fleet:
+        fleet = log.take(with_stores(fleet, sources.inflows, net, options)) or fleet
     if fleet and grid:
         supply = log.take(units_on_grid(fleet, grid, inputs, net, horizon, options).without(moot))
     units, assets = supply or ([], [])
@@ -310,7 +314,11 @@ def _as_reading(
     name: str, result: Result[_Parts], unused: dict[str, tuple[str, ...]], options: ReadOptions
 ) -> Reading:
     parts = result.unwrap()
-    case, files, fleet = _as_case(name, parts, options), result.found(FileRead), parts.fleet
+    files, fleet = result.found(FileRead), parts.fleet
+    try:
+        case = _as_case(name, parts, options)
+    except InputError as error:
+        raise InputError(*(_with_ways_on(fault, fleet) for fault in error.faults)) from None
     files += (FileRead(str(path), file_hash(path), path) for path in code_files(case))
     idle = idle_options(options, set(result.found(OptionUsed)))
     has_requests, is_net = bool(parts.work.requests), bool(parts.sources.subtract)
@@ -331,6 +339,14 @@ def _as_reading(
         left_out=frozenset(parts.fleet.left_out),
         requested=parts.work.requested,
     )
+
+
+def _with_ways_on(fault: Fault, fleet: Fleet) -> Fault:
+    """Only the readers know the options that reach this fleet's stores."""
+    if fault.kind != "network-and-storage":
+        return fault
+    hint = "To count their energy, leave out the network. " + ways_without_stores(fleet)
+    return replace(fault, hint=hint)
 
 
 def _as_case(name: str, parts: _Parts, options: ReadOptions) -> Case:

@@ -26,6 +26,7 @@ from gms.limits import (
     MAX_AMOUNT,
     MAX_LOAD_SIGMA,
     MAX_MW,
+    MAX_REPAIR_HOURS,
     MAX_WEEKS,
     RESERVE_SHARE_RANGE,
 )
@@ -311,6 +312,14 @@ class ReadOptions:
         "[FILE:]ZONE", "The zone of times that state none: 'outages:UTC'.", _ZONES, list[str]
     )
     overrun_days: int | None = _declared("N", "Every outage lasts this much longer.", _OVERRUN, int)
+    storage: "str | Path | DataFrame | None" = _file("The energy of units, as in storage.csv.")
+    inflows: "str | Path | DataFrame | None" = _file("Inflows of hydro, as in inflows.csv.")
+    storage_hours: float | None = _number(
+        "H", "The hours of storage whose energy is not given. 0 leaves storage out.", 0, 100_000
+    )
+    mttr_hours: float | None = _number(
+        "H", "With storage, the mean repair time of units that give none.", 0.01, MAX_REPAIR_HOURS
+    )
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(ReadOptions)}

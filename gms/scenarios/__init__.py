@@ -11,6 +11,7 @@ from gms.model.arrays import Floats
 from gms.model.case import require_case
 from gms.model.coercion import coerced
 from gms.model.load import peak_steps
+from gms.notices import option
 from gms.scenarios.diversity import with_diversity
 from gms.scenarios.network import with_transfer
 
@@ -39,6 +40,12 @@ def with_reserve(case: Case, fraction: float) -> Case:
     where = f"{case.name}, reserve {fraction:g}"
     if not (math.isfinite(fraction) and fraction > 0):
         raise refusal(where, "The reserve must be above 0.", "Write 0.7 for 70%.")
+    if case.stores:
+        problem = (
+            "What a store adds to the reserve depends on the load, so no load has this reserve."
+        )
+        hint = "Vary " + option("load_scale") + " instead."
+        raise refusal(where, problem, hint, "reserve-and-storage")
     if not case.load.weather_years:
         return replace(case, load=_moved_load(case, case.load, fraction, where))
     years = {

@@ -10,12 +10,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from gms.constraints import bans
 from gms.errors import refusal
-from gms.limits import MAX_CALENDAR_CELLS, MAX_OUTAGES, MAX_RATINGS
+from gms.limits import MAX_CALENDAR_CELLS, MAX_INFLOWS, MAX_OUTAGES, MAX_RATINGS, MAX_STORES
 from gms.model import Case, Need, Outage, Unit
 from gms.model.fleet import Amounts, work_fields
 from gms.model.ratings import outage_rates, rated_mw, service, with_ratings
@@ -36,6 +37,7 @@ class Names:
 
 
 MAX_PRECEDENCE_PAIRS = 200_000
+_SIZES = ("capacity_mw", "energy_mwh", "charge_mw", "initial_mwh")
 
 
 def split_units(case: Case, parts: int, where: str) -> Case:
@@ -108,7 +110,10 @@ def _part_of(unit: Unit, parts: int) -> Unit:
         each if each.capacity_mw is None else replace(each, capacity_mw=each.capacity_mw / parts)
         for each in unit.ratings
     )
-    return replace(unit, capacity_mw=unit.capacity_mw / parts, ratings=ratings)
+    inflows = tuple(replace(each, inflow_mwh=each.inflow_mwh / parts) for each in unit.inflows)
+    sizes = ((name, getattr(unit, name)) for name in _SIZES)
+    divided: dict[str, Any] = {name: size and size / parts for name, size in sizes}
+    return replace(unit, ratings=ratings, inflows=inflows, **divided)
 
 
 def _part_names(name: str, parts: int, names: Names) -> list[str]:
@@ -133,6 +138,11 @@ def _most_parts(case: Case) -> Iterator[tuple[int, str]]:
     if divided := sum(len(unit.ratings) for unit in case.units if unit.name in repaired):
         room = MAX_RATINGS - sum(len(unit.ratings) for unit in case.units)
         yield 1 + room // divided, f"{MAX_RATINGS:,} ratings"
+    if stores := [unit for unit in case.stores if unit.name in repaired]:
+        yield 1 + (MAX_STORES - len(case.stores)) // len(stores), f"{MAX_STORES:,} stores"
+    if divided := sum(len(unit.inflows) for unit in stores):
+        room = MAX_INFLOWS - sum(len(unit.inflows) for unit in case.stores)
+        yield 1 + room // divided, f"{MAX_INFLOWS:,} inflows"
     is_dated = any(each.blackouts or each.start_on for each in case.outages)
     if is_dated or not all(unit.is_steady for unit in case.units):
         rows = MAX_CALENDAR_CELLS // case.weeks
@@ -190,7 +200,9 @@ def common_weekdays(members: Sequence[Outage]) -> tuple[int, ...]:
 
 
 def merged_unit(name: str, members: Sequence[Unit], periods: int) -> Unit:
-    """They must be in service at the same times."""
+    """They must be in service at the same times. A store is merged with no other unit."""
+    if members[0].is_store:
+        return replace(members[0], name=name)
     capacity_mw = sum(unit.capacity_mw for unit in members)
     lost_mw = [
         unit.capacity_mw * unit.forced_outage_rate
@@ -199,10 +211,23 @@ def merged_unit(name: str, members: Sequence[Unit], periods: int) -> Unit:
     ]
     rate = sum(lost_mw) / capacity_mw if len(lost_mw) == len(members) else None
     merged = Unit(name, round(capacity_mw, 9), rate, members[0].commissioned, members[0].retired)
+    merged = replace(merged, mttr_hours=_mean_repair_hours(members))
     if len({unit.bus for unit in members}) == 1:
         merged = replace(merged, bus=members[0].bus)
     is_rated = any(unit.ratings for unit in members)
     return _with_summed_ratings(merged, members, periods) if is_rated else merged
+
+
+def _mean_repair_hours(members: Sequence[Unit]) -> float | None:
+    """It keeps the MW that fail in a year, as the merged rate keeps the MW that are out."""
+    timed = [(unit, unit.mttr_hours) for unit in members if unit.can_fail and unit.mttr_hours]
+    if not timed:
+        return None
+    lost_mw = np.array([unit.capacity_mw * (unit.forced_outage_rate or 0) for unit, _ in timed])
+    repairs = np.average(
+        [1 / hours for _, hours in timed], weights=lost_mw if lost_mw.any() else None
+    )
+    return round(1 / float(repairs), 9)
 
 
 def _with_summed_ratings(merged: Unit, members: Sequence[Unit], periods: int) -> Unit:
@@ -233,8 +258,11 @@ def merge_units(case: Case, size: int, where: str) -> Case:
         raise refusal(where, problem, _HINT)
 
     matcher = _Matcher(case, size)
-    sets = outages_by_bus(case, where)
-    bundles = [each for own in sets for each in _bundled(own, matcher, size, where)]
+    # Joined to another unit, a store would lend or borrow energy, and the risk would be another's.
+    bundles = [[each] for each in outages if case.assets[each.unit].is_store]
+    for own in outages_by_bus(case, where):
+        firm = [each for each in own if not case.assets[each.unit].is_store]
+        bundles += _bundled(firm, matcher, size, where)
     return _merged_case(case, bundles)
 
 

@@ -19,7 +19,18 @@ import numpy as np
 import pyarrow as pa
 
 from gms.errors import refusal
-from gms.model import Calendar, Case, Load, LoadSeries, LocalLoad, Need, Outage, Rating, Unit
+from gms.model import (
+    Calendar,
+    Case,
+    Inflow,
+    Load,
+    LoadSeries,
+    LocalLoad,
+    Need,
+    Outage,
+    Rating,
+    Unit,
+)
 from gms.model.own_objective import OwnDeclaration, stored_objective
 from gms.model.ratings import rated_mw
 from gms.notices import quoted
@@ -83,6 +94,9 @@ def stored_case(
     for row in read("unit_ratings"):
         first, last = _periods_of(row, step)
         ratings[row["unit"]].append(from_row(Rating, row, first=first, last=last))
+    inflows = defaultdict(list)
+    for row in read("inflows"):
+        inflows[row["unit"]].append(from_row(Inflow, row))
 
     def asset(kind: Any, row: Row, name: str) -> Any:
         first_day, last_day = row["commissioned_day"], row["retired_day"]
@@ -102,7 +116,10 @@ def stored_case(
         start_date=start_date,
         step=step,
         objective=read_objective(problem),
-        units=[asset(Unit, row, row["unit"]) for row in read("units")],
+        units=[
+            asset(Unit, row | {"inflows": inflows[row["unit"]]}, row["unit"])
+            for row in read("units")
+        ],
         outages=[_read_outage(row, step) for row in read("outages")],
         load=_read_load(connection, scenario_id, periods),
         crew_limits=limits if min(limits) < math.inf else None,
@@ -173,6 +190,19 @@ def _with_service_days(calendar: Calendar, row: Row) -> Row:
     if row.get("retired") is not None:
         row["retired_day"] = calendar.last_day(row["retired"])
     return row
+
+
+def _unit_rows(case: Case) -> list[Row]:
+    """Without a store, repair times are no part of a scenario's id, and so none of its rows."""
+    unheeded = {} if case.stores else {"mttr_hours": None}
+    return [row | unheeded for row in to_rows(case.units, "unit")]
+
+
+def _inflow_rows(case: Case) -> list[Row]:
+    inflows = ((unit.name, each) for unit in case.stores for each in unit.inflows)
+    return [
+        vars(each) | {"position": at, "unit": name} for at, (name, each) in enumerate(inflows, 1)
+    ]
 
 
 def _rating_rows(case: Case) -> list[Row]:
@@ -345,7 +375,8 @@ def _last_period(last_day: int, step: str) -> int:
 
 _WRITERS: dict[str, Callable[[Case], list[Row]]] = {
     "problems": _problem_rows,
-    "units": lambda case: to_rows(case.units, "unit"),
+    "units": _unit_rows,
+    "inflows": _inflow_rows,
     "unit_ratings": _rating_rows,
     "outages": _outage_rows,
     "local_load": _local_load_rows,

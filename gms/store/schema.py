@@ -290,7 +290,13 @@ SCENARIO_TABLES = {
         commissioned_day=WHOLE,
         retired_day=WHOLE,
         bus=TEXT,
+        energy_mwh=REAL,
+        charge_mw=REAL,
+        efficiency=REAL,
+        initial_mwh=REAL,
+        mttr_hours=REAL,
     ),
+    "inflows": _table(_WEATHER_YEAR, unit=TEXT, day=WHOLE, inflow_mwh=REAL, carry=REAL),
     "unit_ratings": _table(
         _PART,
         unit=TEXT,

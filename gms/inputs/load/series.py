@@ -53,6 +53,7 @@ class Series:
         is_yearless: Whether only the months and days of its dates are the file's own.
         local: The supply that was taken off it, and the parts whose place is known.
         zone: That of its times, if a header or an option names it.
+        shifted_from: The name of the weather year of which it is a shift, be that of 0 days.
     """
 
     source: str
@@ -68,6 +69,7 @@ class Series:
     is_yearless: bool = False
     local: Mapping[Place, Floats] = field(default_factory=dict)
     zone: tzinfo | None = None
+    shifted_from: str | None = None
 
     @property
     def stacked_mw(self) -> Floats:

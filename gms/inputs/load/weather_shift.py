@@ -48,7 +48,7 @@ def _shifted(year: Series, days: int) -> Series:
     A whole year wraps around. A part of one is mirrored at its ends, which keeps its seasons apart.
     """
     if not days:
-        return replace(year, name=year.name or "as given")
+        return replace(year, name=year.name or "as given", shifted_from=year.name)
     line = year.timeline
     count, by = (year.days, days) if line else (year.mw.size, days // 7)
     padded = np.pad(np.arange(count), abs(by), "wrap" if is_whole_year(year) else "symmetric")
@@ -62,4 +62,4 @@ def _shifted(year: Series, days: int) -> Series:
         source_s -= DAY * (source_s >= begins_s[-1] + line.duration_s[-1])
         rows = np.maximum(np.searchsorted(begins_s, source_s, "right") - 1, 0)
     name = f"{year.name} {counted(abs(days), 'day')} {'later' if days > 0 else 'earlier'}"
-    return replace(year.take(rows), timeline=line, name=name.strip())
+    return replace(year.take(rows), timeline=line, name=name.strip(), shifted_from=year.name)

@@ -63,6 +63,7 @@ class Converted:
         load: If there is none over time, the buses' shares are the MW of the one snapshot.
         output: Supply that changes with time, which is taken off the load.
         available: The share of their capacity that some of the units have, over time.
+        inflows: Those of its units, as rows of inflows.csv.
     """
 
     source: str
@@ -76,6 +77,7 @@ class Converted:
     output: Power | None = None
     available: Power | None = None
     delimiter: str = ","
+    inflows: Sequence[Row] = ()
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,8 @@ def with_converted(
     if units is None:
         rows = _with_maintenance(network.units, source, options, log)
         units = _table("units", rows, network, without="bus" if is_one_node else "")
+        if network.inflows and given.inflows is None:
+            given = replace(given, inflows=_table("inflows", network.inflows, network))
     load = given.load or (_load(network, is_one_node, log),)
     output = [_series(network.output, True, is_one_node)] if network.output else []
     if supply := network.supply:

@@ -16,7 +16,9 @@ import numpy as np
 from gms.errors import refusal, suggest
 from gms.inputs.network.converted import Converted, Power, Row, branch_cells, some, supply_unit
 from gms.inputs.network.pypsa_folder import Components, Folder, Snapshots, times
+from gms.inputs.network.pypsa_storage import read_storage_units
 from gms.inputs.network.pypsa_supply import (
+    ask_about_storage,
     filled_from,
     lines_and_units,
     read_generators,
@@ -73,9 +75,12 @@ def read_pypsa(log: Log, path: Path, wants_load: bool, options: ReadOptions) -> 
     shunt_mw = _shunts(of["shunt_impedances"], electric)
     for each in (buses, *of.values()):
         each.account_for_the_rest()
-    _account_for_what_is_left_out(folder, [folder.in_service("storage_units"), stores])
+    _account_for_what_is_left_out(folder, stores, electric)
     share_mw = {bus: max(float(mw.mean()), 0.0) for bus, mw in load_mw.items()}
     units = [*generators.units, *_with_distinct_names(plants, "unit", generators.units)]
+    taken = {str(row.cells.get("unit", row.cells.get("line"))).casefold() for row in units + lines}
+    storage, inflows = read_storage_units(folder.in_service("storage_units"), electric, taken)
+    units += storage
     shares = {str(u.cells["unit"]): u.available for u in units if u.available is not None}
     output = _power(str(path / "generators-p_max_pu.csv"), generators.output_mw, snapshots)
     has_load = wants_load and len(snapshots) > 1
@@ -94,6 +99,7 @@ def read_pypsa(log: Log, path: Path, wants_load: bool, options: ReadOptions) -> 
         output=output and output._replace(units=frozenset(map(str.casefold, generators.profiled))),
         available=_power(source, shares, snapshots),
         delimiter=of["generators"].table.delimiter,
+        inflows=inflows,
     )
 
 
@@ -282,11 +288,13 @@ def _with_distinct_names(rows: Sequence[Row], key: str, units: Sequence[Row]) ->
     return [renamed(row) if uses[str(row.cells[key]).casefold()] > 1 else row for row in rows]
 
 
-def _account_for_what_is_left_out(folder: Folder, storage: Sequence[Components]) -> None:
-    for each in (each for each in storage if each.rows):
-        mw = each.numbers("p_nom", 0, may_be_infinite=True)[each.rows].sum()
-        names = some(each.kind[:-1].replace("_", " "), each.named(each.rows), mw)
-        each.note(f"left out {names}, as storage is not firm; give as a generator any that is")
+def _account_for_what_is_left_out(
+    folder: Folder, stores: Components, electric: Collection[str]
+) -> None:
+    at_bus = stores.buses()
+    ask_about_storage(stores, [row for row in stores.rows if at_bus[row] in electric])
+    if stores.rows:
+        stores.note(f"left out {some('store', stores.named(stores.rows))}")
     constraints = Components(folder, "global_constraints")
     kinds = constraints.texts("type")
     limits = (row for row in constraints.rows if kinds[row] == "operational_limit")

@@ -36,13 +36,14 @@ from gms.notices import Placeholder, listed, option, quoted, setting
 _EXPORT_AGAIN = "Export the network again, to an empty folder."
 
 _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
-_SIZES = ("capacity_mw", "reverse_mw")
+_SIZES = ("capacity_mw", "reverse_mw", "energy_mwh", "charge_mw", "initial_mwh")
 _MOST_MODULES = 1000
 _SOLVER_TOLERANCE = 1e-6
 # The attributes that change no risk where they are not read. Any other that is not read asks.
 _HARMLESS = re.compile(
     # Results
     r"[pq]\d*|mu_\w+|\w+_opt|[xrgb]_pu(_eff)?|v_ang|marginal_price|sub_network|generator|"
+    r"p_(dispatch|store)(_set)?|spill|state_of_charge(_set)?|\w+_per_period|"
     # Costs, expansion and dispatch
     r"\w*cost\w*|discount_rate|[ps]_nom_(min|max|set|mod)|build_year|lifetime|[pq]_set|p_init|"
     r"e_sum_min|efficiency|committable|(min_)?(up|down)_time(_before)?|ramp_limit_\w+|weight|"
@@ -536,7 +537,7 @@ def _by_the_hour(whole: Timeline) -> Timeline:
 
 
 def _part_of(cells: dict[str, Cell], share: float) -> dict[str, Cell]:
-    return cells | {h: round(float(cells[h]) * share, 6) for h in _SIZES if h in cells}
+    return cells | {h: round(float(cells[h]) * share, 6) for h in _SIZES if cells.get(h)}
 
 
 def times(mw: float, share: float) -> float:

@@ -40,7 +40,7 @@ _FATES = {
     "apart": ("left out", " of other carriers"),
     "plant": ("read", " from another carrier as units, with no limit on their energy"),
     "short": ("cut", " to the power that their supply of fuel allows" + _KEEP),
-    "storage": ("left out", " from storage, which is not firm" + _KEEP),
+    "storage": ("left out", " from stores" + _KEEP),
     "unfuelled": ("left out", " for which there is no fuel" + _KEEP),
 }
 
@@ -111,7 +111,7 @@ def read_generators(generators: Components, electric: Collection[str]) -> Genera
     firm = {
         row
         for row in generators.rows
-        if _is_given_as_firm(generators, row, carriers[row], variable_kind(carriers[row]))
+        if is_given_as_firm(generators, row, carriers[row], variable_kind(carriers[row]))
     }
     shedding = _shedding(generators, carriers, signs, firm)
     fuels = {row for row in generators.rows if at_bus[row] not in electric}
@@ -223,7 +223,7 @@ def lines_and_units(
     is_scarce = any(0 < mw < np.inf for mw in fuel_mw.values())
     for link, most_mw in zip(links, _fuelled_mw(links, electric, fuel_mw), strict=True):
         ports = sorted((port for port in link.ports if port.bus in electric), key=lambda p: p.rate)
-        most_mw = np.inf if _is_given_as_firm(link.of, link.row) else most_mw
+        most_mw = np.inf if is_given_as_firm(link.of, link.row) else most_mw
         for doubt in _doubts(link, ports):
             doubts[link.of, *doubt].append(link.row)
         if len(ports) > 1 and (link.forward_mw or link.reverse_mw):
@@ -251,8 +251,19 @@ def lines_and_units(
     for (of, attribute, problem, way_on), rows in doubts.items():
         of.ask(attribute, rows, problem, way_on)
     for of, own_fates in fates.items():
+        ask_about_storage(of, own_fates.get("storage", []))
         _note_fates(of, "link", own_fates)
     return lines, units
+
+
+def ask_about_storage(of: Components, rows: list[int]) -> None:
+    """Of PyPSA's kinds of storage, gms counts the storage unit, and not a store and its links."""
+    if rows and of.folder.options.storage_hours == 0:
+        of.folder.log.used("storage_hours")
+    elif rows:
+        problem = f"{listed(of.named(rows))} gives power from a store, which gms cannot count."
+        hint = "Make it a storage unit. To leave storage out, give " + setting(storage_hours=0)
+        of.folder.log.fault(of.table.where(rows[0]), problem, hint + ".", "not-modelled")
 
 
 def filled_from(electric: Collection[str], links: Sequence[Link]) -> set[str]:
@@ -288,7 +299,7 @@ def _note_fates(of: Components, thing: str, fates: Mapping[str, list[int]]) -> N
         of.folder.log.note(of.source, f"{opening} {some(thing, of.named(rows))}" + ending, fate)
 
 
-def _is_given_as_firm(of: Components, row: int, *labels: str) -> bool:
+def is_given_as_firm(of: Components, row: int, *labels: str) -> bool:
     options, log = of.folder.options, of.folder.log
     own = {text.casefold() for text in (of.names[row], *labels)}
     matches = [name for name in options.firm if name.casefold() in own]

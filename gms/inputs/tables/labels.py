@@ -137,6 +137,11 @@ def same_name(first: str, second: str) -> bool:
     return first == second or parse_header(first).full_key == parse_header(second).full_key != ""
 
 
+def burns_fuel(label: str) -> bool:
+    words = parse_header(label)
+    return words.says(FIRM_KIND) and not (words.says(HYDRO) or variable_kind(label))
+
+
 @lru_cache(maxsize=4096)
 def variable_kind(label: str) -> str:
     """The kind of plant that a label names, such as wind, if that kind is not firm capacity."""
@@ -402,6 +407,58 @@ UNIT_FIELDS = (
     Field("maintainable", like="^maint(enance)?( due| flag)?$"),
 )
 
+_ENERGY = "mwh gwh kwh"
+# These mean something only in some rows, so `units/energy_columns.py` seeks them, in this order.
+STORE_FIELDS = (
+    Field(
+        "energy_mwh",
+        "energy capacity maxenergy energycapacity nameplateenergycapacity ratedenergy usableenergy "
+        "usablecapacity storage storagesize storagecapacity maxstoragecapacity storageenergy "
+        "maximumstoragecapacity energystoragecapacity storageenergycapacity batterycapacity "
+        "reservoir reservoirsize reservoircapacity maxvolume existingcap speicherkapazitat "
+        "nutzbarespeicherkapazitat",
+        like=r"^(energy|storage|reservoir) (capacity|size)$",
+        units=_ENERGY,
+        needs_unit=True,
+    ),
+    Field(
+        "storage_hours",
+        "hoursofstorage storageh storagehrs storageduration durationstorage batteryduration "
+        "dischargeduration dischargetime maxhours energytopowerratio",
+        units="hours",
+    ),
+    Field(
+        "weekly_mwh",
+        "maxenergyweek maxenergyperweek maxweeklyenergy weeklyenergylimit weeklyenergybudget "
+        "weeklybudget",
+        like="energy.* week|week.* energy",
+        units=_ENERGY,
+        needs_unit=True,
+    ),
+    Field(
+        "charge_mw",
+        "charge charging chargecapacity chargingcapacity chargepower chargingpower chargerate "
+        "maxcharge maxchargerate maximumchargerate pumping pumpload pumpcapacity pumpingcapacity "
+        "pumpingpower",
+        like=r"\b(charg\w+|pump\w*) (cap|power|rate|mw)",
+        units=_POWER,
+        needs_unit=True,
+    ),
+    Field(
+        "efficiency",
+        "roundtrip roundtripefficiency storageroundtripefficiency storageefficiency "
+        "cycleefficiency rte",
+        like="round ?trip",
+        units="% fraction",
+    ),
+    Field(
+        "initial_mwh",
+        "initial initialenergy initialvolume initialstorage initialcharge initiallevel initialsoc",
+        units=_ENERGY,
+        needs_unit=True,
+    ),
+)
+
 OUTAGE = Field(
     "outage",
     f"mrid outagemrid > {_OUTAGE_NAMES} > name > id > {_TICKETS} eventid messageid umm ummid "
@@ -464,6 +521,24 @@ CREW_FIELDS = (
     ),
 )
 
+INFLOW_FIELDS = (
+    replace(UNIT_FIELDS[0], synonyms=f"{UNIT_FIELDS[0].synonyms} > reservoir"),
+    replace(CREW_FIELDS[0], required=False),
+    replace(_START_DATE, synonyms=f"{_START_DATE.synonyms} > date time datetime timestamp"),
+    Field("day"),
+    _END_DATE,
+    Field(
+        "inflow_mwh",
+        "inflow inflows naturalinflow > energy",
+        like="inflow",
+        units=_ENERGY,
+        required=True,
+        needs_unit=True,
+    ),
+    Field("carry", "carryover", units="% fraction"),
+    Field("weather_year", "climateyear climaticyear hydroyear wateryear > year scenario"),
+)
+
 SCHEDULE_FIELDS = (
     Field(
         "outage",
@@ -488,6 +563,8 @@ CODE_KEYS = frozenset(_UNIT_CODES.split())
 SHARE_KEYS = frozenset(_SHARES_OF_A_YEAR.split())
 FIELD_NAMES = (
     *dict.fromkeys(f.name for f in (*UNIT_FIELDS, *OUTAGE_FIELDS, *CREW_FIELDS, *SCHEDULE_FIELDS)),
+    *(field.name for field in STORE_FIELDS),
+    *("inflow_mwh", "carry", "weather_year", "day"),
     "type",
     "status",
     "version",

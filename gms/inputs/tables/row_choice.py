@@ -113,7 +113,12 @@ class ConditionTried:
 
 
 def chosen_rows(
-    table: Table, kind: str, options: ReadOptions, log: Log, statuses: Collection[int] = ()
+    table: Table,
+    kind: str,
+    options: ReadOptions,
+    log: Log,
+    statuses: Collection[int] = (),
+    may_be_empty: bool = False,
 ) -> tuple[list[int], set[int]]:
     """The rows, and the columns in which `where` chose them. `units:Status` is for that `kind`.
 
@@ -128,7 +133,7 @@ def chosen_rows(
         met = frozenset(value for value in values if _key(value) in wanted)
         suggestion = next((suggest(value, key_of) for value in values if value not in met), "")
         log.add(ConditionTried(way, name, kind, met, column in statuses, suggestion))
-        if wanted:
+        if wanted or may_be_empty:
             rows = [row for row in rows if (key_of[texts[row]] in wanted) == (way == "where")]
             columns |= {column} if way == "where" else set()
             applied.append(option(way) + f" {name}")
@@ -140,7 +145,7 @@ def chosen_rows(
             raise refusal(table.source, problem, suggestion)
     if applied:
         conditions = joined(" and ", applied)
-        if not rows and kind != "outages":
+        if not rows and kind != "outages" and not may_be_empty:
             raise refusal(
                 table.source, "No row is left by " + conditions + ".", "Check the values."
             )

@@ -92,11 +92,13 @@ class CaseSources:
     buses: Source | None = None
     lines: tuple[Source, ...] = ()
     requests: Source | None = None
+    storage: Source | None = None
+    inflows: Source | None = None
 
     @property
     def has_query(self) -> bool:
         single = (self.units, self.outages, self.crews, self.ratings, self.buses, self.requests)
-        every = (*single, *self.load, *self.subtract, *self.lines)
+        every = (*single, self.storage, self.inflows, *self.load, *self.subtract, *self.lines)
         return any(isinstance(source, Query) for source in every)
 
 
@@ -138,6 +140,8 @@ def case_sources(units: Any, load: Any, options: ReadOptions) -> CaseSources:
         outages=one(options.outages, "outages"),
         crews=one(options.crews, "crews"),
         ratings=one(options.ratings, "ratings"),
+        storage=one(options.storage, "storage"),
+        inflows=one(options.inflows, "inflows"),
         buses=one(options.buses, "buses"),
         lines=several(options.lines, "lines"),
     )

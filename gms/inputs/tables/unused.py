@@ -100,8 +100,7 @@ _HARMLESS = {
             "code region gen turbine system type",
         ),
         # RTS-GMLC
-        Topic(r"(mw|mvar) inj|v setpoint pu|base mva|(transformer|unit) x pu|pump load mw"),
-        Topic(r"storage roundtrip efficiency"),
+        Topic(r"(mw|mvar) inj|v setpoint pu|base mva|(transformer|unit) x pu"),
     ),
     "outages": (
         *_OF_A_LIST,
@@ -113,6 +112,9 @@ _HARMLESS = {
         Topic(r"m ?rid|eic", f"{_THINGS} power production mktorganization affected code"),
     ),
     "ratings": _OF_A_LIST,
+    "inflows": _OF_A_LIST,
+    # The last are RTS-GMLC's.
+    "storage": (*_OF_A_LIST, Topic(r"start energy|inflow limit gwh|rating mva")),
     "schedule": (
         *_OF_A_LIST,
         # As gms writes them, in schedule.csv and in the store's summaries.

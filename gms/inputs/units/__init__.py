@@ -1,4 +1,4 @@
-"""The firm units of a case, from the rows of its fleet list."""
+"""The units of a case, from the rows of its fleet list."""
 
 import math
 from collections import Counter, defaultdict
@@ -43,9 +43,13 @@ class Assets:
 
 @dataclass(frozen=True)
 class Fleet(Assets):
-    """The firm units by the day, the list that they came from, and the ratings of lines too."""
+    """The units by the day, the list that they came from, and the ratings of lines too.
+
+    `rows` has each unit's row of that list. Their limits on energy come from `stores.py`.
+    """
 
     register: Register
+    rows: list[int]
     ratings: Mapping[str, list[Rating]]
 
 
@@ -98,7 +102,7 @@ def make_fleet(
         read = read_ratings(ratings, units, of_units, register, kept, idle, horizon, options)
         rated = log.take(read) or {}
     units = with_changes(units, register, of_units, service.days, rated, horizon, options, log)
-    return Fleet(units, table, columns, left_out, register, rated)
+    return Fleet(units, table, columns, left_out, register, of_units, rated)
 
 
 def _firm_rows(
@@ -116,7 +120,7 @@ def _firm_rows(
         named = listed(names[row] for row in absent)
         problem = f"{named} has a profile, but is not in service throughout."
         hint = "Put 0 in the profile while it is not, and empty its dates; or leave it out: "
-        hint += _leaving_out(register, absent, set(register.running) - set(absent)) or "remove it"
+        hint += leaving_out(register, absent, set(register.running) - set(absent)) or "remove it"
         log.fault(table.where(absent[0]), problem, hint + ".", "profile-out-of-service")
     note_left_out(register, service.absent | reasons, log)
     return [row for row in rows if row not in service.absent], service
@@ -146,18 +150,23 @@ def _ask_about_types(register: Register, rows: list[int], log: Log) -> None:
     shown = (quoted(label) + (f", {mw:,.10g} MW" if mw else "") for label, mw in sizes_mw.items())
     problem = f"It is not known whether these are firm capacity: {'; '.join(shown)}."
     known = set(register.running) - register.doubtful
-    shared = {label.casefold() for row in known for label in register.labels[row]}
-    firm = dict.fromkeys(
-        next((t for t in register.labels[row] if t.casefold() not in shared), register.names[row])
-        for row in rows
-    )
-    hint = "To leave them out, as wind, solar and storage are, give "
-    hint += _leaving_out(register, rows, known) or "them such a type"
-    hint += "; to count them, " + setting(firm=list(firm)) + ". Each may have either answer."
+    hint = "To leave them out, as wind and solar are, give "
+    hint += leaving_out(register, rows, known) or "them such a type"
+    hint += "; to count them, " + setting(firm=called(register, rows, known))
+    hint += ". Each may have either answer. For storage, add a column energy_mwh."
     log.fault(register.table.where(rows[0]), problem, hint, "unknown-type")
 
 
-def _leaving_out(register: Register, rows: list[int], others: Collection[int]) -> str:
+def called(register: Register, rows: Sequence[int], others: Collection[int] = ()) -> list[str]:
+    """The types, or else names, that reach `rows` and none of `others`: by default, the rest."""
+    others = others or set(register.running) - set(rows)
+    shared = {label.casefold() for row in others for label in register.labels[row]}
+    labels = ([t for t in register.labels[row] if t.casefold() not in shared] for row in rows)
+    pairs = zip(rows, labels, strict=True)
+    return list(dict.fromkeys(own[0] if own else register.names[row] for row, own in pairs))
+
+
+def leaving_out(register: Register, rows: list[int], others: Collection[int]) -> str:
     """Advice that leaves out `rows`, by their types or names, and none of `others`; or nothing."""
     table, skip, left = register.table, {}, rows
     for role in ("type", "unit", "plant", "block"):

@@ -12,7 +12,7 @@ from gms.inputs.tables.dates import Horizon
 from gms.inputs.tables.labels import RATE, SHARE_KEYS, TIME_IN_HOURS, keys_of, parse_header
 from gms.inputs.tables.numbers import is_empty, noted_unit, notes_about, read_numbers, read_scaled
 from gms.inputs.tables.table import Table
-from gms.inputs.tables.unused import ignoring
+from gms.inputs.tables.unused import ignoring, naming
 from gms.model.arrays import Floats
 from gms.notices import counted, listed, one_of, quoted, setting
 
@@ -128,6 +128,24 @@ def read_rates(
     return [None if math.isnan(rate) else rate for rate in rates.tolist()]
 
 
+def read_repair_hours(
+    table: Table,
+    columns: Mapping[str, int],
+    rates: Sequence[float | None],
+    options: ReadOptions,
+    log: Log,
+) -> list[float]:
+    """Each row's MTTR: as it is stated, or else from its MTTF and its rate. With neither, 0."""
+    down, up = (
+        np.nan_to_num(_hours(table, columns[name], options, log))
+        if name in columns
+        else np.zeros(len(table))
+        for name in ("mttr", "mttf")
+    )
+    shares = np.array([rate if rate and rate < 1 else 0 for rate in rates])
+    return np.where(down != 0, down, np.round(up * shares / (1 - shares), 9)).tolist()
+
+
 def _read_lengths(
     table: Table,
     column: int,
@@ -211,6 +229,8 @@ def _duration_unit(table: Table, column: int, options: ReadOptions, log: Log) ->
     elif bare[top] < 1:
         choices.append("fraction")
     hint = "Give " + one_of("duration_unit", *choices)
+    if is_vague:
+        hint += ". For hours of storage, give " + naming(table, "storage_hours", text)
     hint += ". If it is not about maintenance, give " + ignoring(table, text) + "."
     log.fault(table.where(top), f"{table.shown(top, column)} {doubt}.", hint, "duration-unit")
     return ""

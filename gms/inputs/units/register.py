@@ -44,6 +44,13 @@ from gms.inputs.tables.row_choice import (
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table, cell_text, check_count
 from gms.inputs.units.capacity import Seasons, Sizes, find_seasons, read_sizes, rough_capacities
+from gms.inputs.units.energy_columns import (
+    Plant,
+    Stated,
+    open_storage_table,
+    read_stated,
+    rows_of_fleet,
+)
 from gms.limits import MAX_UNITS
 from gms.model.arrays import Floats
 from gms.model.fleet import MOST_SUGGESTIONS
@@ -112,9 +119,13 @@ class Register:
     Attributes:
         labels: For each row, the cells that say what kind of unit it is.
         running: The rows that options and statuses leave.
-        firm: Those of them that are not of a kind such as wind.
+        firm: Those of them that are not of a kind such as wind. Storage is among them.
         doubtful: Those of the firm rows whose kind is not known. They must be asked about.
         rough_firm_mw: It has a value even while the column of capacities is in doubt.
+        insisted: The rows that the user gave as firm. They have no limit on their energy.
+        stated: What some of the others have for figures of energy.
+        storage: Those of the others that charge from the grid, by their type or their figures.
+        left_out_at_zero: The storage that `storage_hours` of 0 leaves out.
     """
 
     table: Table
@@ -127,6 +138,10 @@ class Register:
     firm: list[int]
     doubtful: set[int]
     rough_firm_mw: float
+    insisted: set[int]
+    stated: dict[int, Stated]
+    storage: set[int]
+    left_out_at_zero: set[int]
 
     @property
     def unit_is_stated(self) -> bool:
@@ -136,7 +151,9 @@ class Register:
 
 
 @reader
-def read_register(log: Log, source: Source, options: ReadOptions) -> Register:
+def read_register(
+    log: Log, source: Source, of_storage: Source | None, options: ReadOptions
+) -> Register:
     """A column that is in doubt leaves a fault, and the reading goes on to the other questions."""
     kind = kind_of(UNIT_FIELDS, "units fleet generators gen", options)
     table = read_table(source, kind, options, log)
@@ -150,7 +167,8 @@ def read_register(log: Log, source: Source, options: ReadOptions) -> Register:
     names = _listed_names(table, columns, options, log)
     insisted = _insisted(names, labels, options, log)
     kinds = ((row, variable_kind(" ".join(own))) for row, own in enumerate(labels))
-    variable = {row: f"of {kind}" for row, kind in kinds if kind and row not in insisted}
+    variable = {row: f"of {kind}" for row, kind in kinds if kind not in ("", "storage")}
+    variable = {row: reason for row, reason in variable.items() if row not in insisted}
     rough_mw = rough_capacities(table, columns, options)
 
     def size(some: list[int]) -> str:
@@ -160,6 +178,16 @@ def read_register(log: Log, source: Source, options: ReadOptions) -> Register:
         return counted(len(some), "row") + (f" of {mw:,.10g} MW" if mw else "") if some else ""
 
     running, idle = rows_that_count(table, columns, OF_UNITS, size, options, log)
+    limitable = (row for row in running if row not in variable and row not in insisted)
+    plants = {row: Plant(names[row], labels[row], rough_mw[row]) for row in limitable}
+    stated = read_stated(table, columns, plants, options, log)
+    if of_storage is not None:
+        stated = _with_storage_table(stated, of_storage, plants, names, options, log)
+    storage = {row for row, plant in plants.items() if plant.charges(stated.get(row))}
+    unsized = {row for row in storage if not stated.get(row, Stated()).has_limit}
+    if storage and options.storage_hours == 0:
+        log.used("storage_hours")
+        variable |= dict.fromkeys(unsized or storage, "of storage, as asked")
     firm = [row for row in running if row not in variable]
     seasons = find_seasons(table.select(running), columns, options, log)
     sizes = read_sizes(table, columns, seasons[CAPACITY.name], running, firm, options, log)
@@ -179,8 +207,12 @@ def read_register(log: Log, source: Source, options: ReadOptions) -> Register:
         seasons,
         running,
         firm,
-        _doubtful_rows(names, labels, rough_mw).intersection(firm) - insisted,
+        _doubtful_rows(names, labels, rough_mw).intersection(firm) - {*insisted, *storage, *stated},
         sizes.total_mw(firm) or float(np.nansum(rough_mw[firm])),
+        insisted,
+        stated,
+        storage,
+        unsized or storage,
     )
     note_left_out(register, {row: variable[row] for row in running if row in variable} | idle, log)
     return register
@@ -236,6 +268,28 @@ def unclear_names(names: list[str]) -> list[int]:
     """The places of the names that are empty or that repeat."""
     counts = Counter(names)
     return [row for row, name in enumerate(names) if counts[name] > 1 or not name]
+
+
+def _with_storage_table(
+    stated: dict[int, Stated],
+    source: Source,
+    plants: Mapping[int, Plant],
+    names: list[str],
+    options: ReadOptions,
+    log: Log,
+) -> dict[int, Stated]:
+    """Where both give a figure, that of the table of storage counts."""
+    table, columns = open_storage_table(source, options, log)
+    rows = rows_of_fleet(table, references(table, columns, Names(names)), names, log)
+    own_plants = {row: plants[of_fleet] for row, of_fleet in rows.items() if of_fleet in plants}
+    joined = dict(stated)
+    for row, own in read_stated(table, columns, own_plants, options, log).items():
+        first = stated.get(rows[row], Stated())
+        joined[rows[row]] = own._replace(
+            figures={**first.figures, **own.figures}, headers={**first.headers, **own.headers}
+        )
+    columns.report(table.select(list(own_plants)))
+    return joined
 
 
 def _without_totals(
