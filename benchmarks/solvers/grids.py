@@ -122,7 +122,9 @@ def grid_eens(quick: bool) -> Iterator[Line]:
         *(("subtract", f"DAY_AHEAD_{kind}") for kind in ("wind", "pv", "rtpv")),
     ]
     flags = [f"--{flag}={Path(os.environ['RTS_GMLC'], name)}.csv" for flag, name in files]
-    printed, seconds, peak_gb = command_apart("solve", *flags, "--step=week", *effort)
+    printed, seconds, peak_gb = command_apart(
+        "solve", *flags, "--step=week", "--storage-hours=0", *effort
+    )
     result = json.loads(printed)
     value = f"{result['objective']:.2f} ± {result['standard_error']:.2f} MWh"
     yield Line("RTS-GMLC, from its own files", f"{seconds:.0f} s, {peak_gb:.2f} GB; {value}")

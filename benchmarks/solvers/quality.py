@@ -72,7 +72,9 @@ def eens(quick: bool) -> Iterator[Line]:
     profiles = tuple(folder / f"DAY_AHEAD_{kind}.csv" for kind in ("wind", "pv", "rtpv"))
     for label, subtract in (("net of wind and solar", profiles), ("gross load", ())):
         files = (folder / "gen.csv", folder / "DAY_AHEAD_regional_Load.csv")
-        case = read_case_files(*files, ReadOptions(subtract=subtract, step="week")).case
+        case = read_case_files(
+            *files, ReadOptions(subtract=subtract, step="week", storage_hours=0)
+        ).case
         auto, ds2, floor_mwh = (
             solve(case, "auto", params),
             solve(case, "ds2"),

@@ -53,7 +53,7 @@ def replanning(quick: bool) -> Iterator[Line]:
         return
     data = Path(os.environ["RTS_GMLC"])
     case = ["--units", str(data / "gen.csv"), "--load", str(data / "DAY_AHEAD_regional_Load.csv")]
-    case += ["--load-scale", str(RTS_GMLC_LOAD_SCALE), "--step", "week"]
+    case += ["--load-scale", str(RTS_GMLC_LOAD_SCALE), "--step", "week", "--storage-hours", "0"]
     with tempfile.TemporaryDirectory() as folder:
         command_apart(
             "solve", *case, "--method", "ds1", "--objective", "squared-reserve", "--out", folder

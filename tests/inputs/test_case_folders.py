@@ -30,9 +30,10 @@ def test_built_in_cases(name, units, installed_mw, outages):
     ("subtract", "eens_mwh", "digits"), [(PROFILES, 0.006939, 6), ((), 27.506, 3)]
 )
 def test_rts_gmlc_unedited(subtract, eens_mwh, digits):
-    case = read_case_files(
-        FOLDER / "gen.csv", FOLDER / "DAY_AHEAD_regional_Load.csv", ReadOptions(subtract=subtract)
-    ).case
+    files = (FOLDER / "gen.csv", FOLDER / "DAY_AHEAD_regional_Load.csv")
+    (store,) = read_case_files(*files, ReadOptions(storage_hours=3)).case.stores
+    assert (store.energy_mwh, store.charge_mw, store.efficiency) == (150, 50, 0.85)
+    case = read_case_files(*files, ReadOptions(subtract=subtract, storage_hours=0)).case
     assert (len(case.units), case.installed_mw, len(case.outages)) == (94, 9276, 93)
     assert round(evaluate(case).indices.eens_mwh, digits) == eens_mwh
 

@@ -440,7 +440,7 @@ STORE_FIELDS = (
         "charge charging chargecapacity chargingcapacity chargepower chargingpower chargerate "
         "maxcharge maxchargerate maximumchargerate pumping pumpload pumpcapacity pumpingcapacity "
         "pumpingpower",
-        like=r"\b(charg\w+|pump\w*) (cap|power|rate|mw)",
+        like=r"^(charg\w+|pump\w*) (cap|power|rate|mw)",
         units=_POWER,
         needs_unit=True,
     ),

@@ -14,6 +14,7 @@ from gms.inputs.units import Fleet, called, leaving_out
 from gms.inputs.units.downtime import read_repair_hours
 from gms.inputs.units.energy_columns import Plant, Stated
 from gms.inputs.units.inflows import read_inflows
+from gms.limits import MAX_MW
 from gms.model import Inflow, Unit
 from gms.model.storage import USUAL_EFFICIENCY, repair_faults, store_faults, store_figures
 from gms.notices import Fault, Placeholder, listed, option, quoted, setting
@@ -115,7 +116,7 @@ def _as_store(
             hint = "Empty it, or give " + setting(ignore_columns=[stated.headers["weekly_mwh"]])
             log.fault(stated.where, problem, hint + ".", "store-figures")
         inflows = [Inflow(7 * w + 1, weekly_mwh, 0) for w in range(net.horizon.weeks if net else 1)]
-    if hours and energy_mwh is None:
+    if hours and (energy_mwh is None or unit.capacity_mw == MAX_MW):
         energy_mwh = round(hours * unit.capacity_mw, 9)
     elif hours and not math.isclose(
         energy_mwh or 0, hours * unit.capacity_mw, rel_tol=_SLACK_OF_HOURS
@@ -273,5 +274,7 @@ def _note_assumptions(fleet: Fleet, units: list[Unit], log: Log) -> None:
 
 
 def _sized(units: Sequence[Unit]) -> str:
+    """A capacity that could not be read stands as `MAX_MW`, and is not shown."""
     total_mw = round(sum(unit.capacity_mw for unit in units), 3)
-    return f"{listed((unit.name for unit in units), 3)} ({total_mw:,.10g} MW)"
+    size = f" ({total_mw:,.10g} MW)" if total_mw < MAX_MW else ""
+    return listed((unit.name for unit in units), 3) + size

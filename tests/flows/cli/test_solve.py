@@ -86,6 +86,7 @@ def test_bad_usage_ends_with_status_2(gms, tmp_path, arguments, expected):
 @needs_rts_gmlc
 def test_ds2_schedules_rts_gmlc(gms):
     files = ["--units", FOLDER / "gen.csv", "--load", FOLDER / "DAY_AHEAD_regional_Load.csv"]
+    files += ["--storage-hours", "0"]
     done = gms("solve", *files, *(f"--subtract={path}" for path in PROFILES), *DS2, "--json")
     result = json.loads(done.stdout)
     assert (len(result["schedule"]), result["feasible"]) == (93, True)

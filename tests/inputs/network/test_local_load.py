@@ -222,9 +222,13 @@ def test_rts_gmlc_as_it_is_shipped():
     files = (FOLDER / "gen.csv", FOLDER / "DAY_AHEAD_regional_Load.csv")
     tables = (FOLDER / "branch.csv", FOLDER / "dc_branch.csv")
     reading = read_case_files(
-        *files, ReadOptions(subtract=PROFILES, buses=FOLDER / "bus.csv", lines=tables)
+        *files,
+        ReadOptions(subtract=PROFILES, buses=FOLDER / "bus.csv", lines=tables, storage_hours=0),
     )
-    case, one_node = reading.case, read_case_files(*files, ReadOptions(subtract=PROFILES)).case
+    case, one_node = (
+        reading.case,
+        read_case_files(*files, ReadOptions(subtract=PROFILES, storage_hours=0)).case,
+    )
     assert (case.outages, case.load.peak_mw) == (one_node.outages, one_node.load.peak_mw)
     grid = read_case("3ts-grid").case
     assert (case.buses, case.lines[:-1]) == (grid.buses, grid.lines)

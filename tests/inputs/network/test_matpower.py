@@ -272,9 +272,12 @@ def test_a_shunt_is_steady_load_at_its_bus(tmp_path, shunts, given, peak_mw, she
 )
 def test_a_fuel_or_a_type_says_what_is_firm(tmp_path, fuel, code, limits, is_firm):
     labels = f"mpc.genfuel = {{'coal'; '{fuel}'}};\nmpc.gentype = {{'ST'; '{code}'}};\n"
-    reading = read(tmp_path, text := two_buses(generator=limits, more=labels))
+    reading = read(tmp_path, text := two_buses(generator=limits, more=labels), storage_hours=0)
     assert reading.case.installed_mw == (260 if is_firm else 200)
-    if not is_firm:
+    if "of storage" in account(reading):
+        assert read(tmp_path, text, storage_hours=2).case.installed_mw == 230
+        assert read(tmp_path, text, firm="storage").case.installed_mw == 260
+    elif not is_firm:
         parts = (part for line in reading.account for part in line.parts)
         (offer,) = (part for part in parts if "firm" in getattr(part, "values", ()))
         assert read(tmp_path, text, **offer.values).case.installed_mw == 260
@@ -339,7 +342,7 @@ def test_a_mat_file(tmp_path):
     savemat(path := tmp_path / "small.mat", {"mpc": mpc | {"baseMVA": 100}})
     options = gms.ReadOptions(network=path)
     assert parts(gms.read_case_files(options=options)) == parts(read(tmp_path))
-    codes = np.array(["ST", "ST", "BA", "ST", "DL", "ST"], object)
+    codes = np.array(["ST", "ST", "WT", "ST", "DL", "ST"], object)
     savemat(path, {"mpc": mpc | {"baseMVA": 100, "gentype": codes}})
     assert gms.read_case_files(options=options).case.installed_mw == 215
     path.write_bytes(path.read_bytes()[:300])

@@ -195,7 +195,7 @@ def test_other_carriers(tmp_path):
     assert reading.case.load.peak_mw[0] == 30
     assert reading.case.lines[0].name == "Line NS"
     assert reading.case.lines[1:] == (gms.Line("Link NS", "N", "S", 20, reverse_mw=0),)
-    for words in ("('Out') from storage", "(60 MW: 'Dam')", "('Homes')"):
+    for words in ("('Out') from stores", "(60 MW: 'Dam')", "('Homes')"):
         assert words in account(reading)
 
 

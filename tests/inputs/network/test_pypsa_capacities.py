@@ -62,7 +62,7 @@ def test_a_link_is_as_firm_as_its_fuel(tmp_path, supply, store, mw):
         "generators": f"name,bus,p_nom,carrier,active,p_max_pu\nBay,N,200,gas,True,1\n{supply}",
         "stores": f"name,bus,e_initial,e_min_pu\nTank,{store}\n",
     }
-    assert sizes(read(tmp_path, files)).get("Cell") == mw
+    assert sizes(read(tmp_path, files, storage_hours=0)).get("Cell") == mw
     assert sizes(read(tmp_path, files, firm="Cell"))["Cell"] == 40
 
 

@@ -78,7 +78,7 @@ FLEETS = {
         "id,Name,Fueltype,Technology,Country,Capacity,DateIn,DateOut,Duration\n"
         "0,Au,Lignite,,Germany,640.0,1987.0,2035.0,\n1,Au,Lignite,,Germany,300.0,1960.0,2020.0,\n"
         "2,See,Hydro,Pumped Storage,Germany,200.0,,,6.5\n3,Var,Nuclear,,France,900.0,,,\n",
-        {"Au 0": 640},
+        {"Au 0": 640, "See 2": 200},
     ),
     "WRI Global Power Plant Database": (
         "country,name,gppd_idnr,capacity_mw,primary_fuel\n"

@@ -18,7 +18,7 @@ from tests.inputs.units.two_units import TWO, fleet
 )
 def test_which_types_are_firm(tmp_path, kind, is_firm):
     units = f"unit,capacity_mw,type\nA,2000,Gas\nZ,0,Gas\nX,100,{kind}\n"
-    reading = run(tmp_path, units=units)
+    reading = run(tmp_path, "--storage-hours 0", units=units)
     assert [unit.name for unit in reading.case.units] == ["A", "X"][: 1 + is_firm]
     assert account(reading).count("left out of firm capacity") == 2 - is_firm
     assert len(run(tmp_path, "--firm x", units=units).case.units) == 2
