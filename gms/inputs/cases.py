@@ -33,13 +33,13 @@ from gms.inputs.outages.crews import resource_name, unneeded_limits
 from gms.inputs.outages.request import Request
 from gms.inputs.outages.schedule import GivenSchedule, read_schedule, starts_in_case
 from gms.inputs.reader import Log, OptionUsed, Result, reader
+from gms.inputs.storage import ways_without_stores, with_stores
 from gms.inputs.tables.dates import NO_START_DATE, Horizon
 from gms.inputs.tables.row_choice import ConditionTried, condition_faults
 from gms.inputs.tables.sources import CaseSources, File, FileRead, Source, case_sources, source_of
 from gms.inputs.tables.unused import ColumnsUsed, account_for_columns
 from gms.inputs.units import Fleet, make_fleet
 from gms.inputs.units.register import Register, UnitType, read_register, unit_types
-from gms.inputs.units.stores import ways_without_stores, with_stores
 from gms.inputs.zones import LoadClock
 from gms.limits import MAX_WEEKS
 from gms.model import Case, Outage, Schedule

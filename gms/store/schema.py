@@ -231,6 +231,7 @@ RESULT_TABLES = {
         margin_mw=REAL,
         lines_out=WHOLE,
         network_adds=REAL,
+        energy_short_mwh=REAL,
         indices_version=WHOLE,
     ),
     "replans": _table(

@@ -15,8 +15,8 @@ from gms.inputs.tables.table import Table, cell_text, has_no_value
 from gms.inputs.tables.unused import ignoring
 from gms.notices import Fault, Phrase, joined, listed, option, quoted, setting
 
-_KINDS = ("units", "outages", "load", "subtract", "buses", "lines")
-_ONLY_BY_PREFIX = ("buses", "lines")
+_KINDS = ("units", "outages", "load", "subtract", "buses", "lines", "inflows")
+_ONLY_BY_PREFIX = ("buses", "lines", "inflows")
 
 _MOST_WORDS_SHOWN = 12
 _STATUS = Topic(

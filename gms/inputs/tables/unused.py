@@ -68,7 +68,7 @@ _OF_A_SERIES = (
     Topic(r"(is )?(holiday|weekend|weekday|workday)|day week"),
     # As gms writes them in weeks.csv and days.csv.
     Topic(r"(out|available|reserve|margin) mw|lines out|objective|eens mwh|lol[eh] \w+"),
-    Topic(r"crews|needs .+"),
+    Topic(r"crews|needs .+|energy short mwh"),
 )
 _HARMLESS = {
     "units": (
@@ -84,6 +84,7 @@ _HARMLESS = {
             f"{_MEASURES} rate factor intensity fuel part co vocs",
         ),
         Topic(r"min(imum)? ?(up|down|run) ?(time)?|start ?up time", "h hr hrs hours cold warm hot"),
+        Topic(r"time from cold shutdown to full load"),
         Topic(r"start time (cold|warm|hot)|(cold|warm|hot) start time", "h hr hrs hours"),
         Topic(
             r"p ?min|min(imum)? (mw|stable|load|gen|generation|output|power|cap|capacity)",

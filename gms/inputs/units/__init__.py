@@ -45,7 +45,7 @@ class Assets:
 class Fleet(Assets):
     """The units by the day, the list that they came from, and the ratings of lines too.
 
-    `rows` has each unit's row of that list. Their limits on energy come from `stores.py`.
+    `rows` has each unit's row of that list. Their limits on energy come from `inputs/storage`.
     """
 
     register: Register

@@ -21,13 +21,14 @@ from gms.registry import ObjectiveDeclaration, find_objective
 from gms.report.schedule.network import NetworkSection
 from gms.report.schedule.sections import Fact, OtherPlan, PlanSection, Risk, risk_of
 from gms.report.schedule.standard import standard_facts
+from gms.report.schedule.storage import StorageSection
 from gms.report.wording import error_text, figure, megawatts, shift_text, shortened, span_text
 from gms.solvers.solution import Replan, Solution
 
 if TYPE_CHECKING:
     from gms.solvers.neighbourhood import Alternatives
 
-SECTIONS: tuple[type[PlanSection], ...] = (NetworkSection,)
+SECTIONS: tuple[type[PlanSection], ...] = (NetworkSection, StorageSection)
 
 MOST_STARTS = 5_000_000
 INDICES = {

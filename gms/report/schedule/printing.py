@@ -110,18 +110,23 @@ def _solved(plan: Plan, solution: Solution) -> list[str]:
     lines += (
         f"An outage of 0 MW is that of a {s.asset}." for s in plan.sections if s.own_outages()
     )
-    facts = plan.facts(plan.evaluation) + search_facts(solution)
+    facts = _own_facts(plan) + search_facts(solution)
     return [*lines, "", *_weather_years(plan), *_listed(facts)]
 
 
 def _evaluated(plan: Plan) -> list[str]:
     lines = [] if plan.schedule else ["With no maintenance:"]
-    lines += _weather_years(plan) + _listed(plan.facts(plan.evaluation))
+    lines += _weather_years(plan) + _listed(_own_facts(plan))
     if broken := plan.evaluation.violations:
         lines += ["", f"Broken constraints ({len(broken):,}):", *_indented(broken)]
     elif plan.schedule:
         lines += ["", "The schedule meets every constraint."]
     return lines
+
+
+def _own_facts(plan: Plan) -> list[Fact]:
+    findings = (fact for section in plan.sections for fact in section.findings())
+    return [*plan.facts(plan.evaluation), *findings]
 
 
 def _weather_years(plan: Plan) -> list[str]:

@@ -163,6 +163,10 @@ class PlanSection:
         """Lines to follow the objective. They must be the same lines for any plan of the case."""
         return []
 
+    def findings(self) -> list[Fact]:
+        """Lines on this plan alone, which the terminal prints below its score."""
+        return []
+
     def record(self, evaluation: Evaluation) -> dict[str, Any]:
         """Its keys of the JSON."""
         return {}

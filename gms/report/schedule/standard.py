@@ -37,7 +37,7 @@ def standard_sentences(found: Compliance | None, case: Case) -> str:
     text += f"{counted(case.weeks, case.step)}: it has {standard.amount(found.value)}"
     text += f"{error_text(found.standard_error)}. "
     text += f"It has {_mw(found)} to spare" if found.is_met else f"It lacks {_mw(found)}"
-    text += "." if found.standard_error is None else ", spread as the load is."
+    text += "." if found.standard_error is None or case.stores else ", spread as the load is."
     return (
         text + " That is a close call: other samples could give the other answer." * found.is_close
     )

@@ -8,12 +8,12 @@ from dataclasses import replace
 from gms.inputs.load import NetLoad
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
+from gms.inputs.storage.inflows import read_inflows
 from gms.inputs.tables.labels import parse_header
 from gms.inputs.tables.sources import Source
 from gms.inputs.units import Fleet, called, leaving_out
 from gms.inputs.units.downtime import read_repair_hours
 from gms.inputs.units.energy_columns import Plant, Stated
-from gms.inputs.units.inflows import read_inflows
 from gms.limits import MAX_MW
 from gms.model import Inflow, Unit
 from gms.model.storage import USUAL_EFFICIENCY, repair_faults, store_faults, store_figures

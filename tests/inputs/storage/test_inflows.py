@@ -5,7 +5,7 @@ import pytest
 from gms import Inflow
 from tests.inputs.advice import follow, kinds, question, run
 from tests.inputs.samples import WEEKLY, lines
-from tests.inputs.units.test_stores import hourly
+from tests.inputs.storage.test_stores import hourly
 
 UNITS = "unit,type,capacity_mw,forced_outage_rate,energy_mwh\nA,Gas,650,0,\nLake,Hydro,100,0,9000\n"
 FILES = {"units": UNITS, "load": hourly(14)}
