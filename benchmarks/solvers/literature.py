@@ -21,6 +21,7 @@ def literature(quick: bool) -> Iterator[Line]:
         yield Line(
             f"`auto` on {name}, {len(runs)} seeds",
             f"best {min(values):,.0f}, worst {max(values):,.0f}; "
+            f"{sum(round(value) <= target for value in values)} reach the target; "
             f"longest {max(run.seconds for run in runs):.1f} s",
             f"all at or below {target:,}",
             round(max(values)) <= target,
