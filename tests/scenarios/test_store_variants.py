@@ -13,7 +13,7 @@ LAKE = Unit(
 )
 UNITS = (Unit("A", 100, 0.1, mttr_hours=10), Unit("B", 100, 0.1, mttr_hours=40), LAKE)
 OUTAGES = [Outage(unit.name, unit.name, unit.capacity_mw, 1, 1, 2, [1]) for unit in UNITS]
-CASE = Case("lake", UNITS, OUTAGES, hourly(np.full(14, 230.0), "week"))
+CASE = Case("lake", UNITS, OUTAGES, hourly(np.full(14, 450.0), "week"))
 
 
 def test_a_store_merges_with_nothing_and_failures_keep_their_frequency():

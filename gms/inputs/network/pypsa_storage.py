@@ -44,6 +44,7 @@ def read_storage_units(
     varying = (row for row in of.rows if len(outs[row]) > 1)
     of.ask("efficiency_dispatch", varying, "has a changing efficiency", "hold it at its worst")
     own_cells, units, inflows = of.outage_cells(), list[Row](), list[Row]()
+    brimming = []
     for row in of.rows:
         name, most_mw = of.names[row], float(mw[row] * highs[row].max())
         if most_mw <= 0:
@@ -69,7 +70,11 @@ def read_storage_units(
             units.append(module._replace(available=available))
             if inflows_mw[row].any() and not is_firm:
                 share = float(module.cells["capacity_mw"]) / most_mw
-                inflows += _by_day(of, module, inflows_mw[row] * out * share)
+                inflows += (days := list(_by_day(of, module, inflows_mw[row] * out * share)))
+                if max(float(day.cells["inflow_mwh"]) for day in days) > size_mwh * out * share:
+                    brimming.append(row)
+    problem = "gets more inflow in a day than it holds, and gms adds that as the day opens"
+    of.ask("inflow", dict.fromkeys(brimming), problem, "spill what does not fit")
     of.account_for_the_rest()
     return units, inflows
 

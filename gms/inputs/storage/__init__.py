@@ -250,6 +250,10 @@ def _note_assumptions(fleet: Fleet, units: list[Unit], log: Log) -> None:
         hours = figures.energy_mwh / unit.capacity_mw
         for is_assumed, text in (
             (not (stated.has_limit or is_budget), f"{hours:g} hours of storage"),
+            (
+                any(each.inflow_mwh > figures.energy_mwh for each in unit.inflows),
+                "what arrives at once beyond its size is spilt",
+            ),
             ("weekly_mwh" in stated.figures, "a new budget each week, with none carried over"),
             (
                 "charge_mw" not in stated.figures,

@@ -40,6 +40,8 @@ def read_inflows(
     """By unit. The name of a row with a count stands for each of its units."""
     kind = kind_of(INFLOW_FIELDS, "inflows inflow", options, _TIMES)
     table = read_table(source, kind, options, log)
+    if not len(table):
+        raise refusal(table.source, "There are no inflows under the header.", "Add a row for each.")
     table = table.select(chosen_rows(table, "inflows", options, log, may_be_empty=True)[0])
     columns = Columns(table, INFLOW_FIELDS, options, log, _TIMES)
     columns.settle(table)
@@ -73,6 +75,7 @@ def read_inflows(
     check_count("inflows", count, MAX_INFLOWS, table.source)
     for name in dict.fromkeys(names):
         _check_cover(table.source, name, found[name], years, log)
+    _warn_of_early_ends(table.source, found, net.days, log)
     _note_totals(table.source, found, net, log)
     return {unit: own for name, own in found.items() for unit in called[name]}
 
@@ -192,7 +195,6 @@ def _on_plan(
     is_inside = [1 <= time.first <= net.days for time in times if time.week is None]
     if start is None or (all if len(years) > 1 else any)(is_inside) or not is_inside:
         return times, named
-    log.note(table.source, "its dates stand for the same days of the plan", "new-dates")
     calendar, moved, own_years = net.horizon.calendar(), [], []
     for time, year in zip(times, named, strict=True):
         if time.week is None:
@@ -206,6 +208,9 @@ def _on_plan(
                 year = _year_of(day.year, day.year - is_next_year, years)
         moved.append(time)
         own_years.append(year)
+    if any(is_inside) and years.keys().isdisjoint(own_years):
+        return times, named
+    log.note(table.source, "its dates stand for the same days of the plan", "new-dates")
     is_one_set = all(year is None for year in named) and len(set(own_years)) == 1
     return moved, named if is_one_set else own_years
 
@@ -242,6 +247,14 @@ def _check_cover(
         problem = f"{quoted(name)} has no inflows in {where}."
         hint = "Give them for all of the load's time, or one set for every weather year."
         log.fault(source, problem, hint, "inflow-misfit")
+
+
+def _warn_of_early_ends(source: str, found: dict[str, list[Inflow]], days: int, log: Log) -> None:
+    for name, inflows in found.items():
+        arrivals = sorted({each.day for each in inflows})
+        if arrivals[1:] and days - arrivals[-1] > 2 * max(*np.diff(arrivals), 7):
+            text = f"{quoted(name)} gets nothing in the last {days - arrivals[-1]:,} days"
+            log.warn(source, text, "inflows-end")
 
 
 def _note_totals(source: str, found: dict[str, list[Inflow]], net: NetLoad, log: Log) -> None:

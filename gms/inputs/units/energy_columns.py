@@ -21,6 +21,7 @@ from gms.inputs.tables.labels import (
     Field,
     burns_fuel,
     parse_header,
+    same_name,
     variable_kind,
 )
 from gms.inputs.tables.numbers import peek_numbers, read_numbers, read_scaled
@@ -102,7 +103,7 @@ def read_stated(
         columns.use(column, field.name)
         headers[field.name] = header = table.headers[column]
         if field.name in _LIMITS:
-            is_meant &= header == field.name or field.name in options.columns
+            is_meant &= header.lower() == field.name or field.name in options.columns
         for row, value in zip(rows, _values(own, column, field, options, log), strict=True):
             # Lists fill these columns with 0 for the plants that they do not apply to.
             is_real = value != 0 or (field.name in ("charge_mw", "initial_mwh") and row in figures)
@@ -187,11 +188,12 @@ def _may_be_output(table: Table, column: int, plants: list[Plant], options: Read
         return False
     pairs = zip(plants, peek_numbers(table, column, options).tolist(), strict=True)
     others = [(plant, mwh) for plant, mwh in pairs if mwh > 0 and not plant.is_storage]
-    if header != "energy_mwh":
+    if not same_name(header, "energy_mwh"):
         return bool(others)
     least, most = _HOURS_OF_A_YEARS_OUTPUT
     return any(
-        plant.is_fuelled and least * plant.capacity_mw < mwh <= most * plant.capacity_mw
+        (plant.is_fuelled or header.lower() != "energy_mwh")
+        and least * plant.capacity_mw < mwh <= most * plant.capacity_mw
         for plant, mwh in others
     )
 

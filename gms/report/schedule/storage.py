@@ -51,7 +51,7 @@ class StorageSection(PlanSection):
             text = f"Storage is worth {_worth_text(found)}."
         text += f" Without it EENS would be {brief(found.eens_without_mwh)} MWh, and with no limit "
         text += f"on its energy {brief(found.eens_if_firm_mwh)} MWh."
-        if found.energy_limited_periods:
+        if found.energy_short_mwh.any():
             text += f" Energy runs out before power does {self._when(found)}."
         return text
 
@@ -61,8 +61,10 @@ class StorageSection(PlanSection):
         if found.firm_mw is None:
             without = f"{brief(found.eens_without_mwh)} MWh"
             return [Fact("Storage", f"leaves no loss of load; without it EENS would be {without}")]
-        when = self._when(found) if found.energy_limited_periods else f"in no {self.case.step}"
-        return [Fact("Storage is worth", _worth_text(found)), Fact("Energy runs out first", when)]
+        return [
+            Fact("Storage is worth", _worth_text(found)),
+            Fact("Energy runs out first", self._when(found)),
+        ]
 
     def record(self, evaluation: Evaluation) -> dict[str, Any]:
         if (found := self.worth) is None:
@@ -72,7 +74,7 @@ class StorageSection(PlanSection):
         return {"storage": record | {"energy_short_mwh": found.energy_short_mwh.tolist()}}
 
     def columns(self, evaluation: Evaluation) -> dict[str, PeriodColumn]:
-        return {"energy_short_mwh": PeriodColumn(self.worth and self.worth.energy_short_mwh)}
+        return {"energy_short_mwh": PeriodColumn(self.worth.energy_short_mwh)} if self.worth else {}
 
     def panels(
         self, evaluation: Evaluation, untouched: Evaluation | None, other: OtherPlan | None
@@ -86,9 +88,12 @@ class StorageSection(PlanSection):
         return [Panel("EENS by its cause (MWh)", 1.2, layers)]
 
     def _when(self, found: StorageWorth) -> str:
-        periods = found.energy_limited_periods
-        preposition = "on" if self.case.calendar.by_day else "in"
-        return f"{preposition} {self.case.step}{'s' * (len(periods) > 1)} {spans(periods)}"
+        share = found.energy_short_mwh.sum() / found.eens_mwh.sum()
+        text = f"for {'about ' * bool(found.firm_mw_error)}{share:.0%} of EENS"
+        if periods := found.energy_limited_periods:
+            named = f"{self.case.step}{'s' * (len(periods) > 1)} {spans(periods)}"
+            text += f", and for most of the loss in {named}"
+        return text
 
 
 def _worth_text(found: StorageWorth) -> str:

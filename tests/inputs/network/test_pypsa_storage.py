@@ -46,6 +46,10 @@ def test_each_module_has_its_part_of_the_inflow(tmp_path):
     ]
 
 
+def test_an_inflow_that_would_spill_only_in_gms_is_asked_about(tmp_path):
+    assert kinds(question(tmp_path, files("inflow", "20"))) == {"not-modelled"}
+
+
 def test_a_standing_loss_is_asked_about(tmp_path):
     own = files("standing_loss", "0.01")
     assert kinds(question(tmp_path, own)) == {"not-modelled"}

@@ -62,6 +62,11 @@ def test_each_weather_year_and_its_shifts_have_their_own(tmp_path, text):
     ]
 
 
+def test_one_set_on_the_plans_dates_serves_every_weather_year(tmp_path):
+    text = "unit,date,inflow_mwh\nLake,2026-12-28,5\nLake,2027-01-04,10\n"
+    assert inflows(tmp_path, text, OF_YEARS, load=YEARS) == (Inflow(1, 10),)
+
+
 def test_one_of_several_years_must_be_chosen_for_a_plain_load(tmp_path):
     text = "unit,week,year,inflow_mwh\nLake,1,2018,10\nLake,1,2019,20\n"
     assert follow(tmp_path, "--where", **FILES, inflows=text).case.stores[0].inflows == (

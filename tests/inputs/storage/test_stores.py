@@ -63,13 +63,14 @@ def test_the_headers_of_real_lists(tmp_path, headers, of_store, of_gas, expected
     [
         ("Annual Energy (GWh)", ""),
         ("Energy (GWh)", ""),
+        ("Energy (MWh)", ""),
         ("Energy (MWh/yr)", ""),
         ("avg_annual_generation_GWh", ""),
         ("energy_mwh", "2500000"),
     ],
 )
 def test_a_years_generation_is_no_limit(tmp_path, header, of_gas):
-    files = fleet(header, "350", of_gas, kind="Hydro")
+    files = fleet(header, "350" if "GWh" in header else "350000", of_gas, kind="Hydro")
     reading = follow(tmp_path, "--ignore-column", **files)
     assert not reading.case.stores
     assert "'X' (100 MW)" in next(n.text for n in reading.notices if n.kind == "firm-hydro")
