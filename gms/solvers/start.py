@@ -243,13 +243,20 @@ def quick_start(search: SearchState) -> None:
 
 
 def directed_schedule(
-    search: SearchState, order: int, priority: str = "capacity", cost: Cost | None = None
+    search: SearchState,
+    order: int,
+    priority: str = "capacity",
+    cost: Cost | None = None,
+    is_result: bool = False,
 ) -> Ints:
-    """Run directed search, rescue it from any dead end, and offer its schedule."""
+    """Run directed search, rescue it from any dead end, and offer its schedule.
+
+    A dead end is worth a notice only if this `is_result`, and not another method's start.
+    """
     queue = priority_order(search.case, priority)
     starts = directed_starts(search, order, queue, search.cost if cost is None else cost)
     if (starts == UNPLACED).any():
-        starts = _rescue(search, starts, queue)
+        starts = _rescue(search, starts, queue, is_result)
     search.offer(starts, search.scorer.estimate(starts))
     return starts
 
@@ -304,7 +311,7 @@ def _blind_annealer(search: SearchState, seed: int, *purpose: int) -> Annealer:
     return annealer
 
 
-def _rescue(search: SearchState, starts: Ints, queue: Ints) -> Ints:
+def _rescue(search: SearchState, starts: Ints, queue: Ints, is_result: bool) -> Ints:
     """Complete `starts`, or raise `NoScheduleError`. The seed plays no part."""
     if search.must_stop():
         # The rest at first order takes a moment, and is better than no schedule.
@@ -316,11 +323,9 @@ def _rescue(search: SearchState, starts: Ints, queue: Ints) -> Ints:
             return starts
     stuck = next(index for index in queue if starts[index] == UNPLACED)
     found, means = _feasible_schedule(search, starts)
-    name = search.case.outages[stuck].name
-    search.note(
-        f"Directed search reached a dead end at outage '{name}'. "
-        f"A feasible schedule was found by {means} instead."
-    )
+    if is_result:
+        text = f"Directed search reached a dead end at outage '{search.case.outages[stuck].name}'."
+        search.note(f"{text} A feasible schedule was found by {means} instead.")
     return _descend(search, found)
 
 

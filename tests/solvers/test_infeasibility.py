@@ -24,6 +24,11 @@ def test_a_dead_end_is_repaired_and_says_so():
     assert "repair" in solution.notices[0]
 
 
+def test_a_dead_end_on_the_way_to_another_methods_start_is_not_worth_a_notice():
+    solution = solve(dead_end(), "vfsa")
+    assert (solution.schedule, list(solution.notices)) == ({"big": 2, "small": 1}, [])
+
+
 def test_a_milp_takes_over_where_repair_fails(monkeypatch):
     monkeypatch.setattr(start, "repair", lambda *_: None)
     solution = solve(dead_end(), "ds1")

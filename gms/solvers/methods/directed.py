@@ -13,7 +13,7 @@ class DirectedParams(Params):
 
 
 def _run(order: int, search: SearchState, params: DirectedParams) -> None:
-    directed_schedule(search, order, params.priority)
+    directed_schedule(search, order, params.priority, is_result=True)
 
 
 DS1, DS2, DS3 = (
