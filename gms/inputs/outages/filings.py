@@ -14,6 +14,7 @@ from gms.inputs.tables.dates import (
     DAY,
     Horizon,
     Times,
+    parse_clock,
     read_times,
     serial_text,
     split_date,
@@ -27,7 +28,7 @@ from gms.inputs.tables.table import Table, has_no_value
 from gms.inputs.tables.unused import ignoring, naming
 from gms.notices import Phrase, Placeholder, counted, listed, quoted, spans
 
-_NUMBERED = re.compile(r"\D*(\d{1,18}(?:[.,]\d+)?)")
+_NUMBERED = re.compile(r"\D*(\d{1,18}(?:[.,]\d{1,18})*)")
 # The headers of the times at which rows were filed, the most telling first.
 _FILED = (
     r"publi|issued|posted|revis|version|report|\bas ?of\b",
@@ -39,6 +40,9 @@ _OF_A_UNIT = r"unit|asset|resource|plant|eic|duid"
 _DONE = vocabulary("completed complete finished ended termine terminee")
 _OF_AN_OLD_VERSION = r"supersed|replaced|obsolete|outdated|old ?version|latest"
 _MOST_CHOICES = 6
+
+_Rank = tuple[float, ...]
+"""It rises with a row's version. That of an empty cell is empty, and comes first."""
 
 
 def standing_rows(
@@ -196,17 +200,23 @@ def _outdated(
 
 def _order(
     table: Table, columns: Columns, column: int, horizon: Horizon, options: ReadOptions, log: Log
-) -> tuple[list[float], Times | None]:
-    """A number that rises with each row's version. If versions are times, also the rows' dates."""
+) -> tuple[list[_Rank], Times | None]:
+    """Each row's rank. If versions are times, also the rows' dates."""
     if not _has_dates(table, column):
-        return list(map(_number, table.texts(column))), None
+        return list(map(_rank, table.texts(column))), None
     ends: dict[str, int] = {f: columns.of[f] for f in OWN_DATES if f in columns.of}
     times = read_times(table, {"filed": column, **ends}, horizon.calendar(), options, log)
-    filed = (times.one("filed", row) for row in range(len(table)))
-    return [t.first * DAY + (t.seconds or 0) if t else -math.inf for t in filed], times
+
+    def moment(row: int, text: str) -> _Rank:
+        if not (time := times.one("filed", row)):
+            return ()
+        clock = (found := split_date(tidy_time(text))) and parse_clock(found[1])
+        return (time.first * DAY + (time.seconds or 0) - ((clock and clock.offset) or 0),)
+
+    return [moment(*each) for each in enumerate(table.texts(column))], times
 
 
-def _old_and_last(rows: list[int], order: Sequence[float]) -> tuple[list[int], list[int]]:
+def _old_and_last(rows: list[int], order: Sequence[_Rank]) -> tuple[list[int], list[int]]:
     last = max(order[row] for row in rows)
     older = [row for row in rows if order[row] < last]
     return older, sorted(set(rows).difference(older))
@@ -239,13 +249,13 @@ def _ask_if_replaced(
         log.fault(table.where(row), problem, hint, "version-or-step")
 
 
-def _number(text: str) -> float:
-    """Of a version such as 2, `v10` or `B`. An empty cell comes first, and any other is NaN."""
+def _rank(text: str) -> _Rank:
+    """Of a version such as 2, `B` or `v1.10`, which follows 1.9. That of any other text is NaN."""
     if is_empty(text):
-        return -math.inf
+        return ()
     if found := _NUMBERED.fullmatch(plain_whole(text)):
-        return float(found[1].replace(",", "."))
-    return ord(text.casefold()[0]) if len(text) == 1 and text.isalpha() else math.nan
+        return tuple(map(int, re.split("[.,]", found[1])))
+    return (ord(text.casefold()[0]) if len(text) == 1 and text.isalpha() else math.nan,)
 
 
 def _check_order(
@@ -253,7 +263,7 @@ def _check_order(
     ids: Sequence[str],
     column: int,
     tickets: list[list[int]],
-    order: Sequence[float],
+    order: Sequence[_Rank],
     log: Log,
 ) -> None:
     """An empty version is the original, if every ticket has one. Otherwise it was lost."""
@@ -262,7 +272,7 @@ def _check_order(
     are_originals = originals.issuperset(ids)
     for row in (row for rows in tickets for row in rows):
         is_lost = is_empty(cells[row]) and not are_originals
-        if is_lost or math.isnan(order[row]) or has_no_value(cells[row]):
+        if is_lost or math.isnan(sum(order[row])) or has_no_value(cells[row]):
             problem = f"{table.shown(row, column)} does not say which version of "
             hint = "Give it a number or a time, as the other rows have."
             log.fault(
@@ -303,7 +313,7 @@ def _ask_about_withdrawals(
     names = ids_of(table, columns)
     starts = table.texts(columns.of["start_date"]) if "start_date" in columns.of else names
     keys = [(unit, name or start) for unit, name, start in zip(units, names, starts, strict=True)]
-    kept_row = {keys[row]: row for row in kept if keys[row][1]}
+    kept_row = {keys[row]: row for row in kept if all(keys[row])}
     for column in columns.used_as("status"):
         header, cells = table.headers[column], table.names(column)
         standing = {cells[row] for row in kept}

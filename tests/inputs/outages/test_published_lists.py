@@ -39,6 +39,9 @@ def names(reading):
         ("Rev.", "", "1"),
         ("Revision Number", "v9", "v10"),
         ("Revision", "A", "B"),
+        ("Version", "v1.9", "v1.10"),
+        ("Version", "1.2.1", "1.10.0"),
+        ("Received", "2027-02-01T14:00Z", "2027-02-01T10:00-05:00"),
         ("Published", "28.01.2027 09:00", "02.02.2027 08:00"),
         ("submitted_at", "46419.25", "46419.5"),
         ("Last Updated (UTC)", "2027-02-01 09:00", "2027-02-01 17:00"),
@@ -61,6 +64,11 @@ def test_the_last_version_holds_and_only_then_its_status(tmp_path, header, old, 
 def test_a_version_that_cannot_be_placed_is_refused(tmp_path, cells):
     rows = (f"{own},Alder,@02,@03" for own in ("T1,1", "T1,2", "T2,1", cells))
     assert "bad-version" in asked(tmp_path, "ticket,version,unit,start,end", *rows)
+
+
+def test_with_no_column_of_units_a_withdrawal_is_not_asked_about(tmp_path):
+    rows = ["Alder,@02,@03,Active", "Birch,@02,@03,Cancelled"]
+    assert "withdrawn-or-not" not in asked(tmp_path, "Maschine,start,end,status", *rows)
 
 
 def test_a_column_of_versions_with_an_odd_header_is_offered(tmp_path):
