@@ -15,6 +15,7 @@ from gms.network.worst_loss import worst_losses
 from gms.objectives.convolution import convolution_costs
 from gms.objectives.network.eens import NetworkOutages, SampledSurrogate
 from gms.objectives.network.peaks import PeakSurrogate
+from gms.report.schedule.plan import Plan
 from gms.solvers.search import SearchState
 from tests.dated_cases import _covers, all_schedules
 from tests.grid_cases import grid_case, plain_peak_eens
@@ -168,6 +169,13 @@ def test_files_give_lines_what_units_have(tmp_path, name, text, eens_mwh):
     case = run(tmp_path, **FILES | {name: text}).case
     schedule = {outage.name: outage.earliest_start for outage in case.outages}
     assert evaluate(case, schedule).objective == pytest.approx(eens_mwh)
+
+
+def test_the_risk_of_a_lines_derate_counts_as_added_by_maintenance(tmp_path):
+    text = f"outage,line,{DATES},available_mw\nw,Tie,2027-03-02,2027-03-04,260"
+    case, schedule = run(tmp_path, **FILES, outages=text).case, {"w": 2}
+    plan = Plan(case, schedule, evaluate(case, schedule), untouched=evaluate(case))
+    assert plan.added_risk.total == pytest.approx(40 * 72)
 
 
 def test_a_transfer_scales_ratings_and_derates(tmp_path):

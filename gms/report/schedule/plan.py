@@ -157,7 +157,8 @@ class Plan:
     @property
     def has_maintenance(self) -> Mask:
         """Whether anything is out, in each period."""
-        return self.evaluation.out_mw + sum(each.assets_out() for each in self.sections) > 0
+        periods = [at for first, last in self.spans.values() for at in range(first, last + 1)]
+        return np.isin(np.arange(1, self.case.weeks + 1), periods)
 
     @property
     def added_risk(self) -> Risk | None:
