@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gms.inputs.cases import read_case, read_case_files
     from gms.inputs.options import ReadOptions
     from gms.model import Bus, Case, Line, Load, LoadSeries, LocalLoad, Need, Outage, Rating, Unit
+    from gms.model.present import Ticket
     from gms.model.terms import Terms
     from gms.scenarios import make_scenario
     from gms.solvers.own import Search
@@ -34,6 +35,7 @@ _MODULES = {
     "Search": "gms.solvers.own",
     "Solution": "gms.solvers.solution",
     "Terms": "gms.model.terms",
+    "Ticket": "gms.model.present",
     "solve": "gms.solvers.solve",
 }
 __all__ = [
@@ -56,6 +58,7 @@ __all__ = [
     "Search",
     "Solution",
     "Terms",
+    "Ticket",
     "Unit",
     "Verdict",
     "check",

@@ -137,8 +137,12 @@ class OutageTables:
 
     def by_period(self, more_out_mw: float = 0.0) -> Floats:
         """With so many firm MW more out at all times."""
-        more_mw = np.array([more_out_mw])
-        return np.vstack([self._risks(at, more_mw, own) for at, own in enumerate(self._tails)])
+        return np.vstack(
+            [self._risks(at, np.array([more_out_mw])) for at in range(self._case.weeks)]
+        )
+
+    def can_change(self, row: int) -> bool:
+        return bool(self._rates[row].max() <= _HIGHEST_SERIES_RATE)
 
     def change(self, period: int, row: int, out_mw: float) -> Floats:
         """If the unit of this row had so many MW in maintenance, in place of what it has."""
@@ -146,24 +150,16 @@ class OutageTables:
         new_mw = max(rated_mw(self._case.units[row], self._case.weeks)[period] - out_mw, 0.0)
         if abs(lost_mw := size_mw - new_mw) < 1e-9:
             return np.zeros(3)
-        tails = self._tails[period]
-        if rate > _HIGHEST_SERIES_RATE:
-            sizes = self._left_mw[:, [period]] / self._step_mw
-            sizes[row] = new_mw / self._step_mw
-            after = self._risks(
-                period, np.array([lost_mw]), *_kept_tails(sizes, self._rates[:, [period]])
-            )
-            return (after - self._risks(period, np.zeros(1), tails))[0]
         # The loss matters only while the unit works. The risk in those states is the whole risk
         # less that in which it has failed, which is that of the same states with its MW more out.
         odds = rate / (1 - rate)
         terms = np.arange(math.ceil(math.log(1e-16, odds)) if odds else 1)
         more_mw = np.concatenate([lost_mw + terms * size_mw, terms * size_mw])
-        after, before = self._risks(period, more_mw, tails).reshape(2, -1, 3)
+        after, before = self._risks(period, more_mw).reshape(2, -1, 3)
         return np.asarray((-odds) ** terms @ (after - before))
 
-    def _risks(self, period: int, more_out_mw: Floats, tails: Floats) -> Floats:
-        load_mw, hours, days = self._loads[period]
+    def _risks(self, period: int, more_out_mw: Floats) -> Floats:
+        (load_mw, hours, days), tails = self._loads[period], self._tails[period]
         margin_mw = np.round(self._capacity_mw[period] - more_out_mw[:, np.newaxis] - load_mw, 6)
         probability, unserved_mw = _loss(tails[0], tails[1], self._step_mw, margin_mw)
         return np.column_stack([probability @ days, probability @ hours, unserved_mw @ hours])

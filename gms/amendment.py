@@ -1,17 +1,19 @@
-"""A plan with one outage added, or put in place of the outage that has its name."""
+"""A plan with one request added, in place of any outages that it changes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import NamedTuple
 
-from gms.adequacy import total_out_mw
+from gms.adequacy import total_out_mw, weeks_of
 from gms.model import Case, Outage, Schedule
 from gms.model.arrays import Floats
 from gms.model.fleet import work_fields
+from gms.model.present import Ticket
 from gms.model.ratings import service
 
 _SAME_FOR_ANY_OUTAGES = ("calendar", "assets", "grid", "fleet_mw", "least_reserve_mw")
+
+Parts = tuple[int, ...]
+"""Some parts of a ticket, by their places in it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,90 +32,91 @@ class Variant:
         return other, self.starts
 
 
-class OutMw(NamedTuple):
-    """What is out of one unit in each period: in the plan, and where a request is not and is."""
-
-    planned: Floats
-    uncovered: Floats
-    covered: Floats
-
-
 class Amendment:
-    """A request against a plan. Its start is left open, so that any can be tried.
+    """A ticket against a plan. Its start is left open, and its parts keep their distances.
 
     Attributes:
-        planned: The plan's outage that it replaces, if any.
-        planned_span: The periods of that outage.
+        planned: The plan's outages that it replaces.
+        planned_periods: Theirs, in order.
+        of_its_units: The plan's outages of the units and lines that it takes.
     """
 
-    def __init__(self, case: Case, schedule: Schedule, request: Outage) -> None:
-        self.case, self.schedule, self.request = case, schedule, request
-        self.planned = next((each for each in case.outages if each.name == request.name), None)
-        self._service = service(case.assets[request.unit], case.weeks)
-        self.planned_span = range(0)
-        if self.planned:
-            start = schedule[request.name]
-            self.planned_span = range(
-                max(start, 1), min(start + self.planned.weeks, case.weeks + 1)
+    def __init__(self, case: Case, schedule: Schedule, ticket: Ticket) -> None:
+        self.case, self.schedule, self.ticket = case, schedule, ticket
+        self.units = {part.unit for part in ticket.parts}
+        self.of_its_units = tuple(each for each in case.outages if each.unit in self.units)
+        self.planned = [each for each in self.of_its_units if each.name in ticket.outage_names]
+        periods = range(1, case.weeks + 1)
+        spans = (periods[weeks_of(each, schedule[each.name])] for each in self.planned)
+        self.planned_periods = sorted({period for span in spans for period in span})
+        self._service = {unit: service(case.assets[unit], case.weeks) for unit in self.units}
+
+    def parts_out(self, start: int) -> dict[int, Parts]:
+        """By period, those that are out within the horizon and their unit's time in service."""
+        found: dict[int, Parts] = {}
+        for place, (_, _, span) in enumerate(self._spans(start)):
+            found |= {period: (*found.get(period, ()), place) for period in span}
+        return found
+
+    def is_uncut(self, start: int) -> bool:
+        return all(len(span) == part.weeks for part, _, span in self._spans(start))
+
+    def at(self, start: int, among: Iterable[Outage] | None = None) -> Variant:
+        """The plan, or the part of it `among`, with the ticket at this start."""
+        return self._with([self._cut(*each) for each in self._spans(start) if each[2]], among)
+
+    def throughout(self, parts: Parts, among: Iterable[Outage] | None = None) -> Variant:
+        """The plan with only these parts, in every period: that shows their effect in each."""
+        periods = self.case.weeks
+        stretched = [
+            replace(
+                part,
+                **work_fields(part.crews, part.needs, lambda amounts: amounts[:1] * periods),
+                earliest_start=1,
+                latest_start=1 if part.is_fixed else 2,  # Only a fixed derate may be overlapped.
+                own_start=1,
             )
+            for part in (self.ticket.parts[place] for place in parts)
+        ]
+        return self._with(stretched, among)
 
-    @property
-    def has_window(self) -> bool:
-        """Otherwise only its own dates hold it, and it could as well be asked for any others."""
-        request = self.request
-        return not request.earliest_start == request.latest_start == request.own_start
+    def out_mw(self, variant: Variant) -> Floats:
+        return total_out_mw(*variant.of(self.case))
 
-    def span(self, start: int) -> range:
-        """The periods that it covers, within the horizon and its unit's time in service."""
-        first, last = self._service
-        return range(max(start, first), min(start + self.request.weeks, last + 1))
+    def _spans(self, start: int) -> Iterator[tuple[Outage, int, range]]:
+        """Each part, its own start, and those of its periods that count."""
+        for part, offset in zip(self.ticket.parts, self.ticket.offsets, strict=True):
+            (first, last), own = self._service[part.unit], start + offset
+            yield part, own, range(max(own, first), min(own + part.weeks, last + 1))
 
-    def placed(self, start: int) -> Outage:
-        """The request as an outage of the case, cut to its `span`. That must not be empty."""
-        request, span = self.request, self.span(start)
+    def _cut(self, part: Outage, start: int, span: range) -> Outage:
         earliest = latest = span.start
-        if self.has_window:
-            earliest = max(request.earliest_start, 1)
-            latest = min(request.latest_start, self.case.weeks - len(span) + 1)
+        if has_window(part):
+            earliest = max(part.earliest_start, 1)
+            latest = min(part.latest_start, self.case.weeks - len(span) + 1)
         kept = slice(span.start - start, span.stop - start)
         return replace(
-            request,
-            **work_fields(request.crews, request.needs, lambda amounts: amounts[kept]),
+            part,
+            **work_fields(part.crews, part.needs, lambda amounts: amounts[kept]),
             earliest_start=earliest,
             latest_start=latest,
             own_start=span.start,
-            start_on=request.start_on if span.start == start else (),
+            start_on=part.start_on if span.start == start else (),
         )
 
-    def at(self, start: int | None, among: Iterable[Outage] | None = None) -> Variant:
-        """The plan, or the part of it `among`, with the request at this start or else nowhere."""
-        return self._with(
-            self.placed(start) if start is not None and self.span(start) else None, among
-        )
+    def _with(self, parts: list[Outage], among: Iterable[Outage] | None) -> Variant:
+        """What came after the outages that it replaces comes after each of these."""
+        gone, starts = self.ticket.outage_names, {p.name: p.own_start or 0 for p in parts}
+        others = [
+            each
+            if gone.isdisjoint(each.after)
+            else replace(each, after=(*(n for n in each.after if n not in gone), *starts))
+            for each in (self.case.outages if among is None else among)
+            if each.name not in gone
+        ]
+        return Variant((*others, *parts), {o.name: self.schedule[o.name] for o in others} | starts)
 
-    def throughout(self, among: Iterable[Outage] | None = None) -> Variant:
-        """The plan with the request in every period, which shows its effect in each at once."""
-        request, periods = self.request, self.case.weeks
-        whole = replace(
-            request,
-            **work_fields(request.crews, request.needs, lambda amounts: amounts[:1] * periods),
-            earliest_start=1,
-            latest_start=2 if self.has_window and not request.is_fixed else 1,
-            own_start=1,
-        )
-        return self._with(whole, among)
 
-    @cached_property
-    def out_mw(self) -> OutMw:
-        own = tuple(each for each in self.case.outages if each.unit == self.request.unit)
-        variants = Variant(own, self.schedule), self.at(None, own), self.throughout(own)
-        return OutMw(*(total_out_mw(*each.of(self.case)) for each in variants))
-
-    def _with(self, outage: Outage | None, among: Iterable[Outage] | None) -> Variant:
-        name = self.request.name
-        outages = [o for o in (self.case.outages if among is None else among) if o.name != name]
-        starts = {each.name: self.schedule[each.name] for each in outages}
-        if outage and outage.own_start:
-            outages.append(outage)
-            starts[name] = outage.own_start
-        return Variant(tuple(outages), starts)
+def has_window(request: Outage) -> bool:
+    """Otherwise only its own dates hold it, and it could as well be asked for any others."""
+    return not request.earliest_start == request.latest_start == request.own_start

@@ -41,12 +41,13 @@ class Standard:
     def amount(self, value: float) -> str:
         return f"{significant(value)} {_UNITS[self.index]}"
 
-    def __str__(self) -> str:
+    @property
+    def text(self) -> str:
         return f"{self.index.upper()} of at most {self.amount(self.limit)}"
 
 
 @dataclass(frozen=True)
-class Compliance:
+class Compliance(Standard):
     """How a plan stands against a standard.
 
     Attributes:
@@ -59,16 +60,10 @@ class Compliance:
         standard_error: That of `value`, on a network: 0 if every state was counted. Otherwise None.
     """
 
-    index: str
-    limit: float
     value: float
     is_met: bool
     short_mw: float
     standard_error: float | None = None
-
-    @property
-    def standard(self) -> Standard:
-        return Standard(self.index, self.limit)
 
     @property
     def is_close(self) -> bool:

@@ -58,6 +58,9 @@ StandardFlag = Annotated[
     str | None,
     _flag("INDEX=LIMIT", "A limit on lole, lolh or eens over the horizon, such as lole=0.1."),
 ]
+TodayFlag = Annotated[
+    str | None, _flag("DATE|WEEK", "What starts before this stays, and nothing goes there.")
+]
 # For a parameter `margin_risk`, beside `out`. `takes_case` checks it.
 MarginRiskFlag = Annotated[
     float | None,

@@ -21,6 +21,7 @@ from gms_flows.cli import (
     Overwrite,
     StandardFlag,
     StartFlag,
+    TodayFlag,
     date_or_week,
     key_values,
     takes_case,
@@ -117,10 +118,7 @@ def replan(
         Path | None,
         Option(metavar="FILE", help="The plan to stay near. Without it: the outages' own dates."),
     ] = None,
-    today: Annotated[
-        str | None,
-        Option(metavar="DATE|WEEK", help="What starts before this stays, and nothing goes there."),
-    ] = None,
+    today: TodayFlag = None,
     tolerance: Annotated[
         float | None,
         Option(
@@ -142,23 +140,17 @@ def replan(
     margin_risk: MarginRiskFlag = None,
 ) -> None:
     """Change a plan as little as possible. Ctrl-C returns the best so far."""
-    from gms.inputs.cases import with_schedule
     from gms.model.present import first_open_period
     from gms.report.schedule import printing
     from gms.report.schedule.folder import check_folder
     from gms.solvers import replanning
     from gms.solvers.replanning.baseline import find_baseline
     from gms.standard import checked_standard
-    from gms_flows.cli.presenting import Output, open_case, present
+    from gms_flows.cli.presenting import Output, open_plan, present
 
     replanning.checked_goal(tolerance, max_moves)
     now = date_or_week(today)
-    reading, plan = open_case(flags, is_quiet=True, schedule=schedule), None
-    try:
-        if schedule is not None:
-            reading, plan = with_schedule(reading, schedule, is_plan=True)
-    finally:
-        say(*reading.notices)
+    reading, plan = open_plan(flags, schedule)
     case = reading.case
     checked_standard(standard, case)
     if out is not None:

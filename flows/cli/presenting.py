@@ -12,6 +12,7 @@ from gms.evaluation import Evaluation, evaluate
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.cases import Reading, read_case, read_case_files, with_schedule
 from gms.interrupts import CUT_SHORT, Interrupted, interruptible
+from gms.model import Schedule
 from gms.model.case import own_starts
 from gms.notices import Notice
 from gms.report.schedule import printing
@@ -60,6 +61,19 @@ def open_case(
     if not is_quiet:
         say(*reading.notices)
     return reading
+
+
+def open_plan(
+    flags: CaseFlags, schedule: Path | None, requests: Path | None = None
+) -> tuple[Reading, Schedule | None]:
+    """For a replan the schedule may be out of date, but not for verdicts on `requests`."""
+    reading, plan = open_case(flags, is_quiet=True, schedule=schedule, requests=requests), None
+    try:
+        if schedule is not None:
+            reading, plan = with_schedule(reading, schedule, is_plan=requests is None)
+    finally:
+        say(*reading.notices)
+    return reading, plan
 
 
 def examined(plan: Plan) -> Plan:

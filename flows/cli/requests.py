@@ -6,7 +6,15 @@ from typing import Annotated
 from typer import Exit, Option
 
 from gms.errors import NoScheduleError
-from gms_flows.cli import CaseFlags, JsonFlag, Overwrite, StandardFlag, date_or_week, takes_case
+from gms_flows.cli import (
+    CaseFlags,
+    JsonFlag,
+    Overwrite,
+    StandardFlag,
+    TodayFlag,
+    date_or_week,
+    takes_case,
+)
 from gms_flows.terminal import say, showing_progress
 
 
@@ -19,10 +27,7 @@ def check(
     schedule: Annotated[
         Path | None, Option(metavar="FILE", help="The plan. Without it: the outages' own dates.")
     ] = None,
-    today: Annotated[
-        str | None,
-        Option(metavar="DATE|WEEK", help="What starts before this stays, and nothing goes there."),
-    ] = None,
+    today: TodayFlag = None,
     tolerance: Annotated[
         float | None,
         Option(metavar="F", help="The fraction of the risk ahead that one may add. Default 0.01."),
@@ -36,18 +41,12 @@ def check(
 ) -> None:
     """Accept or refuse each request, and find the nearest date that would do."""
     from gms import checking
-    from gms.inputs.cases import with_schedule
     from gms.report import verdicts
     from gms.report.verdicts import folder
-    from gms_flows.cli.presenting import open_case
+    from gms_flows.cli.presenting import open_plan
 
     now = date_or_week(today)
-    reading, plan = open_case(flags, is_quiet=True, schedule=schedule, requests=requests), None
-    try:
-        if schedule is not None:
-            reading, plan = with_schedule(reading, schedule)
-    finally:
-        say(*reading.notices)
+    reading, plan = open_plan(flags, schedule, requests)
     if out is not None:
         folder.check_folder(out, reading, overwrite)
     case = reading.case

@@ -1,6 +1,6 @@
 """A verdict on each request for an outage, against a plan that stays as it is."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import chain
@@ -15,9 +15,15 @@ from gms.model import Case, Outage, Schedule
 from gms.model.case import require_case
 from gms.model.coercion import coerced, type_faults
 from gms.model.network import rerating_faults
-from gms.model.present import checked_tolerance, first_open_period, present_plan, request_faults
+from gms.model.present import (
+    Ticket,
+    checked_tolerance,
+    first_open_period,
+    present_plan,
+    request_faults,
+)
 from gms.network import unheeded_notices
-from gms.notices import Placeholder, listed, setting
+from gms.notices import Fault, Placeholder, listed, setting
 from gms.registry import LEVELLING, find_objective
 from gms.standard import checked_standard
 
@@ -25,7 +31,7 @@ from gms.standard import checked_standard
 def check(
     case: Case,
     schedule: Schedule | None,
-    requests: Sequence[Outage],
+    requests: Sequence[Outage | Ticket],
     *,
     today: date | int | None = None,
     tolerance: float | None = None,
@@ -41,7 +47,8 @@ def check(
         schedule: The plan. An outage that it lacks is on its own dates. None: all are.
         requests: Each asks for its `own_start`, or else for the only start of its window. One that
             has the name of an outage of the case replaces it. One that `is_locked` has already
-            happened: it is never refused, and the others are judged with it in the plan.
+            happened: it is never refused, and the others are judged with it in the plan. A
+            `Ticket` is one request of several such outages.
         today: A date, or a week. No request may start before it, or move an outage that did.
         tolerance: A fraction of the objective from `today` on. Default 0.01.
         standard: A limit on `lole`, `lolh` or `eens` over the horizon, such as "lole=0.1".
@@ -52,25 +59,24 @@ def check(
     require_case(case)
     first_open = first_open_period(case, today)
     criteria = Criteria(first_open, checked_tolerance(tolerance), checked_standard(standard, case))
-    plan, asked, notices = _whole_plan(case, schedule), _checked_requests(case, requests), []
+    plan, asked, notices = _whole_plan(case, schedule), _checked_tickets(case, requests), []
     if case.objective == LEVELLING:
         case = replace(case, objective="")
         notices.append(
             f"Any outage lowers {LEVELLING}, so requests are judged by {case.objective}."
         )
-    verdicts: dict[str, Verdict] = {}
-    judge = Judge(case, plan, criteria)
-    if happened := [request for request in asked if request.is_locked]:
-        verdicts |= _verdicts(judge, happened)
+    judge, happened = Judge(case, plan, criteria), [each for each in asked if each.is_locked]
+    verdicts = _verdicts(judge, happened)
+    if happened:
         case, plan = amended_plan(case, plan, happened).of(case)
         judge = Judge(case, plan, criteria)
-    verdicts |= _verdicts(judge, [request for request in asked if not request.is_locked])
-    accepted = [each for each in asked if not each.is_locked and verdicts[each.name].is_accepted]
+    verdicts |= _verdicts(judge, others := [each for each in asked if not each.is_locked])
+    accepted = [each for each in others if verdicts[each].is_accepted]
     risk = judge.risk
     notices += [*risk.cost.notices, *(risk.index.notices if risk.index else ())]
     notices += () if find_objective(case.objective).is_risk else unheeded_notices(case)
     return Review(
-        requests=tuple(verdicts[request.name] for request in asked),
+        requests=tuple(verdicts[each] for each in asked),
         together=judge.together(accepted) if accepted else None,
         objective_name=case.objective,
         objective=risk.cost.planned.total,
@@ -84,8 +90,8 @@ def check(
     )
 
 
-def _verdicts(judge: Judge, requests: Sequence[Outage]) -> dict[str, Verdict]:
-    return {each.name: judge.verdict(each) for each in tracked("Judging the requests", requests)}
+def _verdicts(judge: Judge, tickets: Sequence[Ticket]) -> dict[Ticket, Verdict]:
+    return {each: judge.verdict(each) for each in tracked("Judging the requests", tickets)}
 
 
 def _whole_plan(case: Case, schedule: Schedule | None) -> Schedule:
@@ -96,33 +102,30 @@ def _whole_plan(case: Case, schedule: Schedule | None) -> Schedule:
     return plan
 
 
-def _checked_requests(case: Case, requests: Sequence[Outage]) -> list[Outage]:
-    """Each with its `own_start` if it has a date, and with the case's rules for all requests."""
-    requests = coerced("requests", requests, tuple[Outage, ...])
+def _checked_tickets(case: Case, requests: Sequence[Outage | Ticket]) -> list[Ticket]:
+    """Each part has its `own_start` if it has a date, and the case's rules for all requests."""
+
+    def prepared(part: Outage) -> Outage:
+        start = part.earliest_start if part.own_start is None and part.is_fixed else part.own_start
+        if part.is_locked and start is not None:
+            part = replace(part, earliest_start=start, latest_start=start)
+            return replace(part, own_start=start, after=(), overlaps="any")
+        blackouts = tuple(dict.fromkeys((*part.blackouts, *case.request_blackouts)))
+        return replace(part, own_start=start, blackouts=blackouts)
+
+    requests = coerced("requests", requests, tuple[Outage | Ticket, ...])
     places = [f"request {number}" for number in range(1, len(requests) + 1)]
-    # Each of these takes for granted what those before it have checked.
-    for found in (
-        size_faults("requests", len(requests), MAX_REQUESTS),
-        chain.from_iterable(map(type_faults, requests, places)),
-        request_faults(requests, case.outages, case.assets, case.step, places),
-        rerating_faults(case.lines, requests),
-    ):
-        if faults := list(found):
-            raise InputError(*faults)
+    _raise(size_faults("requests", len(requests), MAX_REQUESTS))
+    _raise(chain.from_iterable(map(type_faults, requests, places)))
+    tickets = [
+        each if isinstance(each, Ticket) else Ticket(each.name, (each,)) for each in requests
+    ]
+    tickets = [replace(each, parts=tuple(map(prepared, each.parts))) for each in tickets]
+    _raise(request_faults(tickets, case.outages, case.assets, case.step, places))
+    _raise(rerating_faults(case.lines, [part for each in tickets for part in each.parts]))
+    return tickets
 
-    def prepared(request: Outage) -> Outage:
-        start = request.own_start
-        start = request.earliest_start if start is None and request.is_fixed else start
-        if request.is_locked and start is not None:
-            return replace(
-                request,
-                own_start=start,
-                earliest_start=start,
-                latest_start=start,
-                after=(),
-                overlaps="any",
-            )
-        blackouts = tuple(dict.fromkeys((*request.blackouts, *case.request_blackouts)))
-        return replace(request, own_start=start, blackouts=blackouts, overlaps="none")
 
-    return list(map(prepared, requests))
+def _raise(faults: Iterable[Fault]) -> None:
+    if found := list(faults):
+        raise InputError(*found)

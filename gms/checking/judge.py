@@ -3,23 +3,18 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
 from gms.amendment import Amendment, Variant
 from gms.checking.risk import Criteria, RiskRule, worst_period
 from gms.checking.rules import Rules, periods_of
-from gms.checking.verdicts import REFUSE, Finding, Together, Verdict
+from gms.checking.verdicts import ACCEPT, REFUSE, Finding, Together, Verdict
 from gms.interrupts import check_interrupt
-from gms.model import Case, Outage, Schedule
+from gms.model import Case, Schedule
+from gms.model.present import Ticket
 from gms.notices import listed, quoted
 from gms.objectives.pricing import ChangeByStart, Estimate, Pricing
-
-
-class _Obstacle(NamedTuple):
-    ground: str
-    reason: str
 
 
 class Judge:
@@ -29,140 +24,146 @@ class Judge:
         self._case, self._schedule, self._first_open = case, schedule, criteria.first_open
         self.rules, self.risk = Rules.of_plan(case, schedule), RiskRule(case, schedule, criteria)
 
-    def verdict(self, request: Outage) -> Verdict:
-        amendment, calendar = Amendment(self._case, self._schedule, request), self._case.calendar
+    def verdict(self, ticket: Ticket) -> Verdict:
+        amendment, calendar = Amendment(self._case, self._schedule, ticket), self._case.calendar
         changes = cache(lambda pricing: pricing.changes(amendment))
-        finding, nearest, date = self._finding(amendment, changes), request.own_start, None
+        finding, nearest, date = self._finding(amendment, changes), ticket.start, None
         if not finding.is_accepted:
             nearest = self._nearest(amendment, changes(self.risk.deciding))
         if nearest is not None and calendar.start_date:
             date = calendar.date_of(calendar.first_day(nearest))
-        planned = amendment.planned_span
+        planned = amendment.planned_periods
         return Verdict(
             **vars(finding),
-            outage=request.name,
-            unit=request.unit,
-            start=request.own_start,
-            weeks=request.weeks,
+            outage=ticket.name,
+            unit=", ".join(dict.fromkeys(part.unit for part in ticket.shown)),
+            start=ticket.start,
+            weeks=ticket.weeks,
             planned=(planned[0], planned[-1]) if planned else None,
             nearest_start=nearest,
             nearest_start_date=date,
         )
 
-    def together(self, requests: Sequence[Outage]) -> Together:
+    def together(self, tickets: Sequence[Ticket]) -> Together:
         """For requests that are each accepted."""
-        starts, rules = {each.name: each.own_start or 0 for each in requests}, self.rules
-        for request in requests:
-            rules = rules.amended(request, starts[request.name])
-        broken = rules.worse_than(self.rules, requests)
-        variant = amended_plan(self._case, self._schedule, requests)
+        counted = [each for each in tickets if each.parts]
+        amendments = [Amendment(self._case, self._schedule, each) for each in counted]
+        variant = amended_plan(self._case, self._schedule, counted)
+        broken = Rules.of_plan(*variant.of(self._case)).worse_than(self.rules, counted)
 
         @cache
         def effect(pricing: Pricing) -> Estimate:
-            if requests[1:]:
+            if len(counted) != 1:
                 return pricing.change_to(variant)
             # One alone must have its own verdict again, and so its own tables and samples.
-            amendment = Amendment(self._case, self._schedule, requests[0])
-            return pricing.changes(amendment)(starts[requests[0].name])
+            return pricing.changes(amendments[0])(counted[0].start or 0)
 
-        finding, names, advice = self.risk.finding(effect, broken, len(requests)), [], ""
+        finding, names, advice = self.risk.finding(effect, broken, len(counted)), [], ""
         if broken:
-            names = list(self._clashing(requests))
+            names = list(self._clashing(counted))
             advice = f" Without {listed(names)}, the rest break no constraint."
         elif not finding.is_accepted:
             worst = worst_period(effect(self.risk.deciding))
-            names = [each.name for each in requests if 0 <= worst - starts[each.name] < each.weeks]
+            names = [a.ticket.name for a in amendments if worst in a.parts_out(a.ticket.start or 0)]
             advice = f" Out then: {listed(names)}."
         return Together(
-            **vars(replace(finding, reason=finding.reason + advice * bool(names))),
-            outages=tuple(starts),
+            **vars(_adding(finding, advice * bool(names))),
+            outages=tuple(each.name for each in tickets),
             conflicting=tuple(names),
             week_cost=self.risk.cost.planned.by_period + effect(self.risk.cost).by_period,
         )
 
-    def _clashing(self, requests: Sequence[Outage]) -> Iterator[str]:
+    def _clashing(self, tickets: Sequence[Ticket]) -> Iterator[str]:
         """Those that break a constraint, if each in turn is approved unless it does."""
         rules = self.rules
-        for request in requests:
-            start = request.own_start or 0
-            if rules.worsened_by(Amendment(rules.case, rules.schedule, request), start):
-                yield request.name
+        for ticket in tickets:
+            amendment, start = Amendment(rules.case, rules.schedule, ticket), ticket.start or 0
+            if rules.worsened_by(amendment, start):
+                yield ticket.name
             else:
-                rules = rules.amended(request, start)
+                rules = rules.amended(amendment, start)
 
     def _finding(
         self, amendment: Amendment, changes: Callable[[Pricing], ChangeByStart]
     ) -> Finding:
-        request, start = amendment.request, amendment.request.own_start
-        finding = Finding(objective_before=self.risk.cost.planned.total)
-        if start is None:
+        ticket, total = amendment.ticket, self.risk.cost.planned.total
+        finding = Finding(objective_before=total)
+        if not ticket.parts:
+            text = "It takes 0 MW, or what is left out of the case, so it changes no figure."
+            finding = replace(finding, objective_after=total)
+            return replace(finding, verdict=ACCEPT, ground="uncounted", reason=text)
+        if (start := ticket.start) is None:
             return replace(finding, ground="undated", reason="It has no date.")
-        if (span := amendment.span(start)) or request.is_locked:
-            effect = cache(lambda pricing: changes(pricing)(start))
-            judge = self.risk.happened if request.is_locked else self.risk.finding
+        effect = cache(lambda pricing: changes(pricing)(start))
+        if (is_within := bool(amendment.parts_out(start))) or ticket.is_locked:
+            judge = self.risk.happened if ticket.is_locked else self.risk.finding
             finding = judge(effect, self.rules.worsened_by(amendment, start))
-        if not request.is_locked and (obstacle := self._obstacle(amendment, start)):
-            return replace(finding, verdict=REFUSE, **obstacle._asdict(), is_close=False)
-        if span and start + request.weeks - 1 > self._case.weeks:
-            reason = f"{finding.reason} Its part after the horizon is not counted."
-            return replace(finding, reason=reason)
-        return finding
+        if not ticket.is_locked and (obstacle := self._obstacle(amendment, start)):
+            ground, text = obstacle
+            return replace(finding, verdict=REFUSE, ground=ground, reason=text, is_close=False)
+        if not (finding.is_accepted or finding.violations):
+            names = self._others_out(ticket, worst_period(effect(self.risk.deciding)))
+            finding = _adding(finding, f" Also out then: {listed(names, 3)}." * bool(names))
+        is_cut = is_within and start + ticket.weeks - 1 > self._case.weeks
+        return _adding(finding, " Its part after the horizon is not counted." * is_cut)
 
-    def _obstacle(self, amendment: Amendment, start: int) -> _Obstacle | None:
-        """Why the request cannot have this start, whatever its risk."""
-        calendar, request, span = self._case.calendar, amendment.request, amendment.span(start)
-        if span and amendment.planned_span and span[0] == amendment.planned_span[0]:
+    def _others_out(self, ticket: Ticket, period: int) -> list[str]:
+        """The plan's outages in this period, the largest first."""
+        out = (o for o in self._case.outages if 0 <= period - self._schedule[o.name] < o.weeks)
+        ranked = sorted(out, key=lambda each: -each.capacity_mw)
+        return [each.name for each in ranked if each.name not in ticket.outage_names]
+
+    def _obstacle(self, amendment: Amendment, start: int) -> tuple[str, str] | None:
+        """The ground and the reason, if the request cannot have this start whatever its risk."""
+        calendar, ticket, out = self._case.calendar, amendment.ticket, amendment.parts_out(start)
+        if out and [min(out)] == amendment.planned_periods[:1]:
             return None
-        if amendment.planned and (why := self._why_pinned(amendment.planned)):
-            when = calendar.when(self._schedule[request.name])
-            return _Obstacle("pinned", f"{quoted(request.name)} {why} {when}, so it cannot move.")
+        for each in amendment.planned:
+            is_held = each.is_locked or (each.is_fixed and each.own_start is None)
+            if (first := self._schedule[each.name]) < self._first_open or is_held:
+                why = "began" if first < self._first_open else "is fixed"
+                text = f"{quoted(each.name)} {why} {calendar.when(first)}, so it cannot move."
+                return "pinned", text
         if start < self._first_open:
-            first = calendar.when(self._first_open)
-            return _Obstacle("past", f"It starts in the past. The earliest start is {first}.")
-        if span:
+            when = calendar.when(self._first_open)
+            return "past", f"It starts in the past. The earliest start is {when}."
+        if out:
             return None
-        if start > calendar.periods or start + request.weeks <= 1:
+        if start > calendar.periods or start + ticket.weeks <= 1:
             horizon = calendar.name(1, calendar.periods)
-            return _Obstacle("outside", f"It cannot be judged, as the load covers only {horizon}.")
-        return _Obstacle("outside", f"{quoted(request.unit)} is not in service then.")
-
-    def _why_pinned(self, planned: Outage) -> str:
-        if self._schedule[planned.name] < self._first_open:
-            return "began"
-        is_held = planned.is_locked or (planned.is_fixed and planned.own_start is None)
-        return "is fixed" if is_held else ""
+            return "outside", f"It cannot be judged, as the load covers only {horizon}."
+        return "outside", f"{quoted(ticket.parts[0].unit)} is not in service then."
 
     def _nearest(self, amendment: Amendment, change: ChangeByStart) -> int | None:
-        """The quick tests come first. A period that the request cannot have is tried only once."""
-        request, shut = amendment.request, set[int]()
-        needs = (request.crews, *(need.amounts for need in request.needs))
-        is_even = all(len(set(amounts)) == 1 for amounts in needs)
-        is_linked = request.after or any(request.name in o.after for o in self._case.outages)
-        for start in self._open_starts(amendment):
+        """The quick tests come first, and a period that has no room is tried only once."""
+        ticket, full = amendment.ticket, set[int]()
+        first, *others = ticket.parts
+        needs = (first.crews, *(need.amounts for need in first.needs))
+        needs_the_same_throughout = not others and all(len(set(own)) == 1 for own in needs)
+        is_linked = any(ticket.is_linked_to(each) for each in self._case.outages)
+        every = np.arange(1, self._case.weeks + 1)
+        starts = every[~self.rules.banned(amendment, every)].tolist()
+        for start in sorted(starts, key=lambda each: abs(each - (ticket.start or 0))):
             check_interrupt()
-            if not shut.isdisjoint(amendment.span(start)):
+            if not full.isdisjoint(range(start, start + ticket.weeks)):
+                continue
+            if not amendment.is_uncut(start) or self._obstacle(amendment, start):
                 continue
             if is_linked and self.rules.worsened_by(amendment, start, links_only=True):
                 continue
             if self.risk.allows(change(start).total):
                 if not (broken := self.rules.worsened_by(amendment, start)):
                     return start
-                shut |= periods_of(broken) if is_even else set()
+                full |= periods_of(broken) if needs_the_same_throughout else set()
         return None
 
-    def _open_starts(self, amendment: Amendment) -> list[int]:
-        """Those at which all of it can be judged, the nearest first."""
-        request, every = amendment.request, np.arange(1, self._case.weeks + 1)
-        starts = (
-            start
-            for start in every[~self.rules.banned(amendment, every)].tolist()
-            if len(amendment.span(start)) == request.weeks and not self._obstacle(amendment, start)
-        )
-        return sorted(starts, key=lambda start: abs(start - (request.own_start or 0)))
 
-
-def amended_plan(case: Case, schedule: Schedule, requests: Sequence[Outage]) -> Variant:
+def amended_plan(case: Case, schedule: Schedule, tickets: Sequence[Ticket]) -> Variant:
     """The plan with each request on its own dates."""
-    for request in requests:
-        case, schedule = Amendment(case, schedule, request).at(request.own_start).of(case)
+    for ticket in tickets:
+        case, schedule = Amendment(case, schedule, ticket).at(ticket.start or 0).of(case)
     return Variant(case.outages, schedule)
+
+
+def _adding(finding: Finding, text: str) -> Finding:
+    return replace(finding, reason=finding.reason + text)

@@ -107,10 +107,9 @@ class RiskRule:
         )
 
     def _index_text(self, figures: Finding) -> str:
-        assert self._standard and figures.index_after is not None
-        return (
-            f"{self._standard.index.upper()} is then {self._standard.amount(figures.index_after)}"
-        )
+        standard, value = self._standard, figures.index_after
+        assert standard and value is not None
+        return f"{standard.index.upper()} is then {standard.amount(value)}"
 
     def _cost_text(self, added: float, against: str = "") -> str:
         """`against` sets a rise beside what is allowed."""

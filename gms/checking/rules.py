@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from gms.adequacy import total_out_mw
-from gms.amendment import Amendment, Variant
+from gms.adequacy import reserve_by_year_mw
+from gms.amendment import Amendment, Variant, has_window
 from gms.constraints import (
     TOLERANCE,
     Breach,
@@ -20,6 +20,7 @@ from gms.constraints import (
 )
 from gms.model import Case, Outage, Schedule
 from gms.model.arrays import Floats, Ints, Mask
+from gms.model.present import Ticket
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,37 +33,40 @@ class Rules:
 
     @classmethod
     def of_plan(cls, case: Case, schedule: Schedule) -> Self:
-        reserve_mw = case.fleet_mw - total_out_mw(case, schedule) - np.array(case.load.peak_mw)
+        reserve_mw = reserve_by_year_mw(case, schedule).min(axis=0)
         return cls(*Variant(tuple(placed_outages(case, schedule)), schedule).of(case), reserve_mw)
 
     def breaches(self) -> list[str]:
         placed = Placement(self.case.outages, self.schedule, self.reserve_mw)
         return list(find_breaches(self.case, placed))
 
-    def amended(self, request: Outage, start: int) -> "Rules":
-        amendment = Amendment(self.case, self.schedule, request)
-        return self._after(amendment, start, self.case.outages)
+    def amended(
+        self, amendment: Amendment, start: int, among: Iterable[Outage] | None = None
+    ) -> "Rules":
+        own = amendment.of_its_units
+        before, after = Variant(own, self.schedule), amendment.at(start, own)
+        reserve_mw = self.reserve_mw + amendment.out_mw(before) - amendment.out_mw(after)
+        return Rules(*amendment.at(start, among).of(self.case), reserve_mw)
 
     def worsened_by(self, amendment: Amendment, start: int, links_only: bool = False) -> list[str]:
-        """Only the outages that are out at the same time, or linked to it, can have a part."""
-        request, span = amendment.request, amendment.span(start)
+        """It looks only at the outages that are linked to the request, or out at the same time."""
+        ticket = amendment.ticket
 
-        def has_part(other: Outage) -> bool:
-            first = self.schedule[other.name]
-            if not links_only and first < span.stop and span.start < first + other.weeks:
+        def matters(other: Outage) -> bool:
+            if not links_only and -other.weeks < self.schedule[other.name] - start < ticket.weeks:
                 return True
-            return other.name in (request.name, *request.after) or request.name in other.after
+            return other.name in ticket.outage_names or ticket.is_linked_to(other)
 
-        near = tuple(filter(has_part, self.case.outages))
+        near = tuple(filter(matters, self.case.outages))
         before = Rules(*Variant(near, self.schedule).of(self.case), self.reserve_mw)
-        return self._after(amendment, start, near).worse_than(before, [request])
+        return self.amended(amendment, start, near).worse_than(before, [ticket])
 
-    def worse_than(self, before: "Rules", requests: Sequence[Outage]) -> list[str]:
+    def worse_than(self, before: "Rules", tickets: Sequence[Ticket]) -> list[str]:
         """The breaches that are new or have grown. Each has the `excess` of only that part."""
         if not (breaches := self.breaches()):
             return []
         # An outage that is planned within a blackout of all requests may stay as far within it.
-        asked = {request.name: request.blackouts for request in requests}
+        asked = {part.name: part.blackouts for each in tickets for part in each.parts}
         outages = tuple(
             replace(each, blackouts=asked[each.name]) if each.name in asked else each
             for each in before.case.outages
@@ -81,24 +85,23 @@ class Rules:
 
         None is ruled out here if the plan breaks those rules too, as a lesser breach would do.
         """
-        request, is_banned = amendment.request, np.zeros(len(starts), bool)
-        if not amendment.has_window:
-            request = replace(request, earliest_start=1, latest_start=self.case.weeks)
+        is_banned, planned = np.zeros(len(starts), bool), {o.name: o for o in amendment.planned}
 
         def masks(outage: Outage, at: Ints) -> list[Mask]:
             return [mask for _, mask in bans(self.case, outage, at - 1)]
 
-        if planned := amendment.planned:
-            start = np.array([self.schedule[planned.name]])
-            if np.any(masks(replace(request, weeks=planned.weeks), start)):
-                return is_banned
-        return np.any([is_banned, *masks(request, starts)], axis=0)
-
-    def _after(self, amendment: Amendment, start: int, among: Iterable[Outage]) -> "Rules":
-        out_mw, span = amendment.out_mw, amendment.span(start)
-        is_covered = np.isin(np.arange(1, self.case.weeks + 1), span)
-        more_mw = np.where(is_covered, out_mw.covered, out_mw.uncovered) - out_mw.planned
-        return Rules(*amendment.at(start, among).of(self.case), self.reserve_mw - more_mw)
+        for part, offset in zip(amendment.ticket.parts, amendment.ticket.offsets, strict=True):
+            if not has_window(part):
+                part = replace(part, earliest_start=1, latest_start=self.case.weeks)
+            old = planned.get(part.name)
+            if not (
+                old
+                and np.any(
+                    masks(replace(part, weeks=old.weeks), np.array([self.schedule[old.name]]))
+                )
+            ):
+                is_banned = np.any([is_banned, *masks(part, starts + offset)], axis=0)
+        return is_banned
 
 
 def periods_of(breaches: Iterable[str]) -> set[int]:

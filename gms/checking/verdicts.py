@@ -34,13 +34,13 @@ class Verdict(Finding):
 
     Attributes:
         outage: The request's name.
-        unit: Its unit or line.
+        unit: Its unit or line. Several are parted by commas.
         start: The start that it asks for. None if it has no date.
         weeks: How long it lasts.
         planned: The first and the last period of the plan's outage that it replaces, if any.
         verdict: "accept" or "refuse".
         ground: What decided it: "risk", "standard", "constraint", "happened", "past", "pinned"
-            (the plan's outage cannot move), "outside" (the horizon) or "undated".
+            (the plan's outage cannot move), "outside" (the horizon), "undated" or "uncounted".
         reason: That, in words.
         objective_before: The objective of the plan.
         objective_after: That with this request alone. None if it has no place in the horizon.
@@ -64,7 +64,7 @@ class Verdict(Finding):
 
 @dataclass(frozen=True, kw_only=True)
 class Together(Finding):
-    """The accepted requests all at once. If they are refused, `conflicting` have a part."""
+    """The accepted requests all at once. If refused, the `conflicting` ones are the cause."""
 
     outages: tuple[str, ...]
     conflicting: tuple[str, ...]

@@ -40,11 +40,12 @@ from gms.inputs.units import Fleet, make_fleet
 from gms.inputs.units.register import Register, UnitType, read_register, unit_types
 from gms.inputs.zones import LoadClock
 from gms.limits import MAX_WEEKS
-from gms.model import Case, Outage, Schedule
+from gms.model import Case, Schedule
 from gms.model.case import default_objective, objective_faults
 from gms.model.coercion import require
 from gms.model.network import rerating_faults
 from gms.model.own_objective import code_files, is_own
+from gms.model.present import Ticket
 from gms.notices import Fault, Notice
 from gms.paths import file_hash
 
@@ -87,7 +88,7 @@ class Reading:
     sources: CaseSources = field(default=CaseSources(), repr=False)
     files: tuple[FileRead, ...] = field(default=(), repr=False)
     left_out: frozenset[str] = field(default=frozenset(), repr=False)
-    requested: tuple[Outage, ...] = field(default=(), repr=False)
+    requested: tuple[Ticket, ...] = field(default=(), repr=False)
 
     @property
     def account(self) -> tuple[str, ...]:
@@ -292,7 +293,8 @@ def _faults_of_whole(parts: _Parts, options: ReadOptions) -> Iterator[Fault]:
     yield from load_place_faults(grid, work.units, net.load, net.gross.source)
     places = {name: request.where for name, request in work.requests.items()}
     yield from rerating_faults(changed_lines(grid, work.lines), work.outages, places)
-    yield from unneeded_limits([*work.requests.values(), *work.requested], options)
+    asked = (part for ticket in work.requested for part in ticket.parts)
+    yield from unneeded_limits([*work.requests.values(), *asked], options)
     if not is_own(objective := _objective(parts, options)):  # Only its terms say what it needs.
         rows = fleet.table.places()
         yield from objective_faults(objective, fleet.units, net.load, rows, net.gross.source)

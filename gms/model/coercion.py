@@ -83,6 +83,8 @@ def _converter(hint: Any) -> tuple[Converter, str]:
     if NoneType in parts and origin in (UnionType, Union):
         convert, wanted = _converter(parts[0])
         return (lambda value: None if value is None else convert(value)), wanted
+    if origin is UnionType:
+        return partial(_instance, hint), " or ".join(f"a gms.{each.__name__}" for each in parts)
     if origin is tuple:
         convert, wanted = _converter(parts[0])
         return partial(_tuple, convert), f"a tuple, list or array, with {wanted} for each item"

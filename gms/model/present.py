@@ -2,19 +2,66 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
 from gms.errors import InputError, refusal, suggest
 from gms.model.case import Case, Schedule, own_starts
-from gms.model.coercion import coerced
+from gms.model.coercion import Coerced, coerced
 from gms.model.fleet import Outage, Unit, outage_faults
-from gms.notices import Fault, Placeholder, option, quoted, setting
+from gms.notices import Fault, Placeholder, listed, option, quoted, setting
 
 FARTHEST_START = 100_000
 USUAL_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Ticket(Coerced):
+    """One request, which gets one verdict however many steps and units it has.
+
+    Attributes:
+        name: The name of its verdict.
+        parts: An outage for each step on each unit. They move only together.
+        replaces: Outages of the plan that it changes, beside those that have a part's name.
+        uncounted: Its rows that take 0 MW, or a unit that is left out of the case.
+    """
+
+    name: str
+    parts: tuple[Outage, ...]
+    replaces: tuple[str, ...] = ()
+    uncounted: tuple[Outage, ...] = ()
+
+    @property
+    def shown(self) -> tuple[Outage, ...]:
+        return self.parts or self.uncounted
+
+    @cached_property
+    def start(self) -> int | None:
+        return min((o.own_start for o in self.shown if o.own_start is not None), default=None)
+
+    @cached_property
+    def offsets(self) -> list[int]:
+        """The periods from its start to that of each part."""
+        return [0 if o.own_start is None else o.own_start - (self.start or 0) for o in self.shown]
+
+    @cached_property
+    def weeks(self) -> int:
+        return max(at + part.weeks for at, part in zip(self.offsets, self.shown, strict=True))
+
+    @property
+    def is_locked(self) -> bool:
+        return any(part.is_locked for part in self.parts)
+
+    @cached_property
+    def outage_names(self) -> frozenset[str]:
+        return frozenset((*self.replaces, *(part.name for part in self.parts)))
+
+    def is_linked_to(self, other: Outage) -> bool:
+        comes_later = not self.outage_names.isdisjoint(other.after)
+        return comes_later or any(other.name in part.after for part in self.parts)
 
 
 def present_plan(case: Case, schedule: Schedule | None) -> Schedule:
@@ -67,27 +114,33 @@ def first_open_period(case: Case, today: date | int | None) -> int:
 
 
 def request_faults(
-    requests: Sequence[Outage],
+    tickets: Sequence[Ticket],
     planned: Sequence[Outage],
     assets: Mapping[str, Unit],
     step: str,
     places: Sequence[str],
 ) -> Iterator[Fault]:
     """A request is as any outage, but it may lie anywhere in time, and follow one of the plan."""
-    unit_of = {outage.name: outage.unit for outage in planned}
-
-    def on_its_own(request: Outage) -> Outage:
-        after = tuple(name for name in request.after if name not in unit_of)
-        return replace(request, earliest_start=1, latest_start=1, after=after)
-
-    unit_mw = {name: unit.capacity_mw for name, unit in assets.items()}
-    longest = max((request.weeks for request in requests), default=1)
-    yield from outage_faults(list(map(on_its_own, requests)), unit_mw, longest, places, step)
-    for request, place in zip(requests, places, strict=True):
-        name, unit = quoted(request.name), unit_of.get(request.name, request.unit)
-        if unit != request.unit:
-            problem = f"{name} is for {quoted(request.unit)}, but in the plan for {quoted(unit)}."
+    unit_of, parts, places_of_parts = {each.name: each.unit for each in planned}, [], []
+    for ticket, place in zip(tickets, places, strict=True):
+        name, units = quoted(ticket.name), [part.unit for part in ticket.parts]
+        changed = [(unit_of.get(part.name), [part.unit]) for part in ticket.parts]
+        changed += ((unit_of.get(old), units) for old in ticket.replaces)
+        for unit, own in [pair for pair in changed if pair[0] not in (None, *pair[1])][:1]:
+            problem = f"{name} is for {listed(own)}, but in the plan for {quoted(unit)}."
             yield Fault(problem, "Correct its unit, or give it another name.", place, "other-unit")
-        if request.is_locked and request.own_start is None and not request.is_fixed:
+        if not ticket.shown:
+            yield Fault(f"{name} has no parts.", "Give it an outage.", place, "no-parts")
+        elif ticket.is_locked and ticket.start is None:
             problem = f"{name} is fixed, so it has happened, but it has no date."
             yield Fault(problem, "Give its start.", place, "fixed-without-date")
+        elif ticket.is_locked and not all(part.is_locked for part in ticket.parts):
+            hint = "Give those that have happened another name than those that are asked for."
+            yield Fault(f"Only some rows of {name} are fixed.", hint, place, "partly-fixed")
+        for part in ticket.parts:
+            after = tuple(other for other in part.after if other not in unit_of)
+            parts.append(replace(part, earliest_start=1, latest_start=1, after=after))
+            places_of_parts.append(place)
+    unit_mw = {name: unit.capacity_mw for name, unit in assets.items()}
+    longest = max((part.weeks for part in parts), default=1)
+    yield from outage_faults(parts, unit_mw, longest, places_of_parts, step)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gms.amendment import Amendment, Variant
+from gms.amendment import Amendment, Parts, Variant
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
 
@@ -59,12 +59,8 @@ class PeriodPricing(ScoredPricing):
     """For an exact figure to which each period adds by what is out then, and by nothing else."""
 
     def changes(self, amendment: Amendment) -> ChangeByStart:
-        @cache
-        def by_period(is_covered: bool) -> Floats:
-            variant = amendment.throughout() if is_covered else amendment.at(None)
-            return self.change_to(variant).by_period
-
-        return period_by_period(amendment, lambda at, is_covered: (by_period(is_covered)[at], 0))
+        by_period = cache(lambda parts: self.change_to(amendment.throughout(parts)).by_period)
+        return period_by_period(amendment, lambda at, parts: (by_period(parts)[at], 0))
 
 
 class WeightedPricing(Pricing):
@@ -88,17 +84,15 @@ class WeightedPricing(Pricing):
 
 
 def period_by_period(
-    amendment: Amendment, change_in: Callable[[int, bool], tuple[float, float]]
+    amendment: Amendment, change_in: Callable[[int, Parts], tuple[float, float]]
 ) -> ChangeByStart:
-    """`change_in` gives the change in a period, counted from 0, and its variance.
-
-    It is told whether the request covers that period. If not, the planned outage has left it.
-    """
+    """`change_in` gives the change and its variance, for a period from 0 and the parts then out."""
 
     def change(start: int) -> Estimate:
-        span, by_period, variance = amendment.span(start), np.zeros(amendment.case.weeks), 0.0
-        for period in sorted({*span, *amendment.planned_span}):
-            by_period[period - 1], own = change_in(period - 1, period in span)
+        by_period, variance = np.zeros(amendment.case.weeks), 0.0
+        touched = dict.fromkeys(amendment.planned_periods, ()) | amendment.parts_out(start)
+        for period, parts in touched.items():
+            by_period[period - 1], own = change_in(period - 1, parts)
             variance += own
         return Estimate(by_period, variance)
 

@@ -9,7 +9,7 @@ from cachetools import cached
 
 from gms import network
 from gms.adequacy import IndexErrors, OutageTables, Risk, Sampling
-from gms.amendment import Amendment, Variant
+from gms.amendment import Amendment, Parts, Variant
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
 from gms.objectives.pricing import ChangeByStart, Estimate, Pricing, period_by_period
@@ -21,7 +21,6 @@ class PlanRisk:
     def __init__(self, case: Case, schedule: Schedule) -> None:
         self.case, self._schedule = case, schedule
         self.one_node = OutageTables(case, schedule)
-        self._rows = {unit.name: row for row, unit in enumerate(case.units)}
         self._network = network.added_changes(case, schedule)
         # An objective and a standard ask the same questions in turn.
         self._changes_to: dict[Variant, Floats] = {}
@@ -36,30 +35,34 @@ class PlanRisk:
     def change_to(self, variant: Variant) -> Floats:
         """By period."""
         if variant not in self._changes_to:
-            case, schedule = variant.of(self.case)
-            changes = np.array(list(map(self._network(case, schedule), range(case.weeks))))
-            changes[:, 0] += OutageTables(case, schedule).by_period() - self.one_node.by_period()
+            on_network = self._network(*variant.of(self.case))
+            changes = np.array(list(map(on_network, range(self.case.weeks))))
+            changes[:, 0] += self._change_on_one_node(variant)
             self._changes_to[variant] = changes
         return self._changes_to[variant]
 
-    def changes(self, amendment: Amendment) -> Callable[[int, bool], Floats]:
-        """In a period, if the request covers it or if not. Each is found when it is asked for."""
-        row, out_mw = self._rows.get(amendment.request.unit), amendment.out_mw
+    def changes(self, amendment: Amendment) -> Callable[[int, Parts], Floats]:
+        """In a period in which these parts are out. Each is found when it is asked for."""
+        rows = [row for row, unit in enumerate(self.case.units) if unit.name in amendment.units]
+        on_network = cache(lambda parts: self._network(*amendment.throughout(parts).of(self.case)))
 
         @cache
-        def on_network(is_covered: bool) -> Callable[[int], Floats]:
-            variant = amendment.throughout() if is_covered else amendment.at(None)
-            return self._network(*variant.of(self.case))
+        def on_one_node(parts: Parts) -> Callable[[int], Floats]:
+            if rows[1:] or not self.one_node.can_change(rows[0]):
+                return self._change_on_one_node(amendment.throughout(parts)).__getitem__
+            out_mw = amendment.out_mw(amendment.throughout(parts, amendment.of_its_units))
+            return lambda period: self.one_node.change(period, rows[0], out_mw[period])
 
         @cache
-        def change_in(period: int, is_covered: bool) -> Floats:
-            change = on_network(is_covered)(period)
-            if row is not None:
-                own_mw = out_mw.covered if is_covered else out_mw.uncovered
-                change[0] += self.one_node.change(period, row, own_mw[period])
+        def change_in(period: int, parts: Parts) -> Floats:
+            change = on_network(parts)(period)
+            change[0] += on_one_node(parts)(period) if rows else 0
             return change
 
         return change_in
+
+    def _change_on_one_node(self, variant: Variant) -> Floats:
+        return OutageTables(*variant.of(self.case)).by_period() - self.one_node.by_period()
 
 
 @cached(WeakValueDictionary(), key=lambda case, schedule: (id(case), frozenset(schedule.items())))

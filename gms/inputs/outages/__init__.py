@@ -25,6 +25,7 @@ from gms.inputs.tables.table import Table, check_count
 from gms.inputs.units import Assets
 from gms.limits import MAX_DAYS
 from gms.model import Calendar, Outage, Unit
+from gms.model.present import Ticket
 from gms.model.ratings import is_rounded, unit_in_weeks
 from gms.notices import counted, listed, option, setting
 
@@ -51,7 +52,7 @@ class Maintenance:
     is_rounded: bool
     requests: dict[str, Request]
     schedules: Mapping[Source, Result[GivenSchedule]]
-    requested: tuple[Outage, ...] = ()
+    requested: tuple[Ticket, ...] = ()
 
 
 @reader
@@ -87,7 +88,7 @@ def read_maintenance(
             assets[0], assets[1:], sources.outages, planned, horizon, options, log
         )
         if sources.requests:
-            asked = read_requested(sources.requests, assets, requests, horizon, options, log)
+            asked = read_requested(sources.requests, assets, requests, given, horizon, options, log)
         limits = group_limits([*requests, *asked], options, log)
     if options.overrun_days:
         requests = with_overrun(requests, options.overrun_days, days.days, log)
@@ -109,16 +110,15 @@ def read_maintenance(
         units, lines = ([unit_in_weeks(each, calendar) for each in own] for own in (units, lines))
     if units_are_rounded := bool(changing) and not calendar.by_day:
         log.note("", "By the week, a unit has its lowest rating, and serves only whole weeks")
-    placed, requested = Placed(), tuple[Outage, ...]()
+    placed, requested = Placed(), tuple[Ticket, ...]()
     if has_names:
         of_no_size = [replace(line, capacity_mw=0.0, ratings=()) for line in lines]
         placed = place_outages(requests, [*of_no_size, *units], blackouts, calendar, log)
         if asked:
             placed = placed._replace(outages=with_stated_locks(placed.outages, requests))
-            dropped = {each.name for each in requests} - {each.name for each in placed.outages}
             named = {unit.name: unit for unit in (*of_no_size, *units)}
             requested = place_requested(
-                asked, placed.outages, dropped, named, blackouts, calendar, log
+                asked, requests, placed.outages, named, blackouts, calendar, log
             )
     crews = log.take(read_crew_limits(sources.crews, calendar, options)) or CrewLimits()
     return Maintenance(

@@ -77,17 +77,21 @@ def sized_by_count(request: Request, count: int, unit: Unit, days: int, log: Log
 
 
 def on_like_units(
-    requests: Sequence[Request], like: LikeUnits, days: int, log: Log
+    requests: Sequence[Request], like: LikeUnits, plan: Sequence[Request], days: int, log: Log
 ) -> list[Request]:
-    """Each outage of such a row takes whole units as far as it goes, and those that are free."""
-    shared = [each for each in requests if each.unit in like]
+    """Each outage of such a row takes whole units as far as it goes.
+
+    First come those that its ticket has in the `plan`, and then those that are free.
+    """
+    shared = [each for each in requests if each.unit in like and each.derate_mw != 0]
     if not shared:
         return list(requests)
     sizes = [list(_sizes_mw(each, like[each.unit], days)) for each in shared]
     check_count("outages", sum(map(len, sizes)), MAX_OUTAGES, shared[0].source)
     is_out: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(days, bool))
     undated = Counter[str]()
-    for each in requests:
+    held = {(each.whole_name.casefold(), each.unit) for each in plan}
+    for each in (*requests, *plan):
         is_out[each.unit][_days(each)] = True
     parts_of = {}
     for request, sizes_mw in sorted(
@@ -96,6 +100,7 @@ def on_like_units(
         span, is_fixed = _days(request), request.timing.span is not None
         names = [unit.name for unit in like[request.unit]]
         names.sort(key=lambda name: int(is_out[name][span].sum()) if is_fixed else undated[name])
+        names.sort(key=lambda name: (request.whole_name.casefold(), name) not in held)
         parts_of[id(request)] = parts = list[Request]()
         for name, size_mw in zip(names, sizes_mw, strict=False):
             is_out[name][span] = True

@@ -19,12 +19,7 @@ from gms.inputs.tables.labels import (
     parse_header,
     vocabulary,
 )
-from gms.inputs.tables.numbers import (
-    holds_numbers,
-    is_empty,
-    parse_number,
-    peek_numbers,
-)
+from gms.inputs.tables.numbers import holds_numbers, is_empty, parse_number, peek_numbers
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Table
 from gms.inputs.tables.unused import ignoring, naming

@@ -35,20 +35,10 @@ from gms.inputs.outages.tickets import ticket_outages
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.columns import Columns, kind_of
 from gms.inputs.tables.dates import Horizon
-from gms.inputs.tables.labels import (
-    OUTAGE_FIELDS,
-    Names,
-)
-from gms.inputs.tables.numbers import (
-    is_empty,
-    with_unit_columns,
-)
+from gms.inputs.tables.labels import OUTAGE_FIELDS, Names
+from gms.inputs.tables.numbers import is_empty, with_unit_columns
 from gms.inputs.tables.reading import TableKind, read_table
-from gms.inputs.tables.row_choice import (
-    OF_OUTAGES,
-    check_for_hidden_status,
-    skipping,
-)
+from gms.inputs.tables.row_choice import OF_OUTAGES, check_for_hidden_status, skipping
 from gms.inputs.tables.sources import Source
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import ignoring
@@ -123,8 +113,12 @@ def read_outage_list(
     lines: Sequence[Assets],
     horizon: Horizon,
     options: ReadOptions,
+    plan: Sequence[Request] | None = None,
 ) -> OutageList:
-    """The outages that stand, of a list as a planner writes it or as an operator publishes it."""
+    """The outages that stand, of a list as a planner writes it or as an operator publishes it.
+
+    With a `plan` they are requests, so those that take nothing from the case are kept too.
+    """
     whole = with_unit_columns(read_table(source, _kind(options), options, log))
     check_count("outages", len(whole), MAX_OUTAGES, whole.source)
     columns = Columns(whole, OUTAGE_FIELDS, options, log, _LENGTH)
@@ -142,6 +136,8 @@ def read_outage_list(
     if "unit" not in columns.of or columns.of.keys().isdisjoint(_LENGTH):
         log.raise_faults()
     ids = ids_of(whole, columns)
+    if plan is not None:
+        unit_of, left_out = {name: Unit(name, MAX_MW) for name in left_out} | unit_of, set()
     if idle := [ids[row] or units[row] for row in rows if units[row] in left_out]:
         text = (
             f"{listed(dict.fromkeys(idle))} not scheduled: its unit or line is left out of the case"
@@ -166,8 +162,8 @@ def read_outage_list(
     calendar = horizon.calendar()
     if "unit" not in fleet.columns.unsettled:
         requests = _of_known_units(table, columns, requests, owners, unit_of, calendar.days, log)
-    outages = ticket_outages(table, columns, requests, ids_of(table, columns), calendar, log)
-    outages = on_like_units(outages, like, calendar.days, log)
+    outages = ticket_outages(table, columns, requests, plan is not None, calendar, log)
+    outages = on_like_units(outages, like, plan or (), calendar.days, log)
     row_names = defaultdict(list)
     for unit_name, name in (*zip(units, ids, strict=True), *((o.unit, o.name) for o in outages)):
         row_names[unit_name].append(name)
@@ -257,7 +253,7 @@ def _own_that_stay(
     log: Log,
 ) -> list[Request]:
     """The units' own outages, less those that their rows in the list replace."""
-    choice, own_of, rows_of = options.own_maintenance, _by_unit(own), _by_unit(rows.requests)
+    choice, own_of, rows_of = options.own_maintenance, grouped(own), grouped(rows.requests)
     replaced, unsettled = list[str](), []
     for unit in (unit for unit in own_of if unit in rows.row_names):
         log.used("own_maintenance")
@@ -288,10 +284,10 @@ def _own_that_stay(
     return [each for each in own if each.name not in gone]
 
 
-def _by_unit(requests: Sequence[Request]) -> dict[str, list[Request]]:
+def grouped(requests: Sequence[Request], by: str = "unit") -> dict[str, list[Request]]:
     found = defaultdict(list)
     for request in requests:
-        found[request.unit].append(request)
+        found[getattr(request, by)].append(request)
     return found
 
 
@@ -325,9 +321,8 @@ def linked(outages: list[Request]) -> list[Request]:
 
     What comes after a ticket comes after each of its parts.
     """
-    parts = defaultdict(list)
-    for outage in (outage for outage in outages if outage.is_part):
-        parts[outage.ticket].append(outage.name)
+    tickets = grouped([outage for outage in outages if outage.is_part], "ticket")
+    parts = {ticket: [each.name for each in own] for ticket, own in tickets.items()}
     known = Names([*(outage.name for outage in outages), *parts])
     spelling: dict[str, str] = {}
 
@@ -340,8 +335,8 @@ def linked(outages: list[Request]) -> list[Request]:
         # A name may itself hold a comma or a space, so the split that gives known names wins.
         splits = [[text], re.split(r"\s*[;|]\s*", text), _SEPARATOR.split(text), text.split()]
         names = next((s for s in splits if all(name in known for name in s if name)), splits[2])
-        tickets = (known.resolve(name) for name in names if name)
-        return tuple(dict.fromkeys(name for each in tickets for name in parts.get(each, [each])))
+        named = (known.resolve(name) for name in names if name)
+        return tuple(dict.fromkeys(name for each in named for name in parts.get(each, [each])))
 
     return [
         replace(

@@ -16,7 +16,7 @@ def with_overlaps(
     """Mark the dated outages that would otherwise exclude each other, by their unit or a group."""
     dated = {each.name: each for each in requests if each.timing.is_dated}
     of_unit, of_set = defaultdict(list), defaultdict(list)
-    for outage in (each for each in outages if each.name in dated and each.unit in units):
+    for outage in (o for o in outages if o.name in dated and o.is_fixed and o.unit in units):
         of_unit[outage.unit].append(outage)
         if outage.is_exclusive(units[outage.unit]):
             of_set[outage.unit, ""].append(outage)

@@ -123,6 +123,11 @@ class Request:
     is_part: bool = False
 
     @property
+    def whole_name(self) -> str:
+        """That of the ticket of which it is a part, or else its own."""
+        return self.ticket if self.is_part else self.name
+
+    @property
     def cut_span(self) -> Span | None:
         """The part of `timing.span` in which its unit is in service. It may be empty."""
         if (span := self.timing.span) is None:

@@ -1,14 +1,15 @@
 """A file of requests, which are judged against a plan and are no part of its case."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from gms.inputs.options import ReadOptions
 from gms.inputs.outages.crews import needs_in_periods
-from gms.inputs.outages.outage_list import linked, read_outage_list
+from gms.inputs.outages.outage_list import grouped, linked, read_outage_list
+from gms.inputs.outages.overlaps import with_overlaps
 from gms.inputs.outages.placing import size_fields
 from gms.inputs.outages.request import Request, Span, merged, weeks_for
+from gms.inputs.outages.schedule import GivenSchedule
 from gms.inputs.reader import Log
 from gms.inputs.tables.dates import Horizon
 from gms.inputs.tables.labels import Names
@@ -20,20 +21,26 @@ from gms.limits import MAX_MW, MAX_REQUESTS, MAX_WEEKS, size_faults
 from gms.model import Calendar, Outage, Unit
 from gms.model.calendar import is_on_weekdays
 from gms.model.fleet import work_fields
-from gms.model.present import request_faults
-from gms.notices import Fault, listed, quoted, setting
+from gms.model.present import Ticket, request_faults
+from gms.notices import listed, quoted, setting
 
 
 def read_requested(
     source: Source,
     assets: Sequence[Assets],
     planned: Sequence[Request],
+    given: GivenSchedule | None,
     horizon: Horizon,
     options: ReadOptions,
     log: Log,
 ) -> list[Request]:
     """The file has the columns of a list of outages. `planned` are the outages of the case."""
-    read = read_outage_list(source, assets[0], assets[1:], horizon, options)
+    starts = {r.name: t.first for r in (given.rows if given else ()) for t in r.starts}
+    in_plan = [
+        replace(r, timing=replace(r.timing, start=starts.get(r.name, _first_day(r))))
+        for r in planned
+    ]
+    read = read_outage_list(source, assets[0], assets[1:], horizon, options, in_plan)
     if not (rows := log.take(read)):
         return []
     log.add(*size_faults("requests", len(rows.requests), MAX_REQUESTS, source.name))
@@ -41,45 +48,58 @@ def read_requested(
         hint = "Give its end or its duration; or if it has already happened, yes under fixed."
         log.fault(each.where, f"The request {quoted(each.name)} has no end.", hint, "open-request")
     stated = {role for use in read.found(ColumnsUsed) for role in use.roles.values()}
-    known, by_name = Names(each.name for each in planned), {each.name: each for each in planned}
-    # The plan's outages come first, so that a request can name them and spell groups as they do.
-    names = [replace(each, groups=(";".join(each.groups),), after=()) for each in planned]
-    asked = [replace(each, name=known.resolve(each.name)) for each in rows.requests]
-    log.add(*_other_parts(asked, planned))
+    known = Names([*(each.name for each in planned), *(each.whole_name for each in planned)])
+    asked = [
+        replace(r, name=known.resolve(r.name), ticket=known.resolve(r.ticket))
+        for r in rows.requests
+    ]
     if "group" not in stated:
         of_unit = _groups_of_units(assets, planned)
-        joining = {
-            r.name: of_unit[r.unit] for r in asked if r.unit in of_unit and r.name not in by_name
-        }
+        new = (r for r in asked if r.unit in of_unit and not _changed_by(r, planned))
+        joining = {r.name: of_unit[r.unit] for r in new}
         asked = [replace(r, groups=(joining[r.name],)) if r.name in joining else r for r in asked]
         if joining:
             text = f"there is no column of groups, so each of {listed(joining)} is in its unit's"
             log.note(source.name, text, "groups-of-unit")
+    # The plan's outages come first, so that a request can name them and spell groups as they do.
+    names = [replace(each, groups=(";".join(each.groups),), after=()) for each in planned]
     return [
-        _amending(each, by_name[each.name], stated) if each.name in by_name else each
-        for each in linked([*names, *asked])[len(names) :]
+        _amending(part, parts[0], _changed_by(part, planned), stated)
+        for parts in grouped(linked([*names, *asked])[len(names) :], "whole_name").values()
+        for part in parts
     ]
 
 
 def place_requested(
     asked: Sequence[Request],
+    requests: Sequence[Request],
     planned: Sequence[Outage],
-    dropped: Collection[str],
     assets: Mapping[str, Unit],
     blackouts: Sequence[Span],
     calendar: Calendar,
     log: Log,
-) -> tuple[Outage, ...]:
-    """Each at its whole length, wherever it lies. `blackouts` hold for all of them."""
-    outages = []
-    for request in asked:
-        unit = assets.get(request.unit) or Unit(request.unit, MAX_MW)
-        after = tuple(name for name in request.after if name not in dropped)
-        request = replace(request, after=after, blackouts=(*request.blackouts, *blackouts))
-        outages.append(_as_outage(request, unit, calendar, log))
-    places = [request.where for request in asked]
-    log.add(*request_faults(outages, planned, assets, calendar.step, places))
-    return tuple(outages)
+) -> tuple[Ticket, ...]:
+    """Each at its whole length, wherever it lies. `planned` are the `requests`, as placed."""
+    uncounted = {r.name for r in asked if r.unit not in assets or r.derate_mw == 0}
+    dropped = ({r.name for r in requests} | uncounted) - {each.name for each in planned}
+    overlapping = {each.name for each in planned if each.overlaps == "listed"}
+    tickets, places = [], []
+    for name, rows in grouped(asked, "whole_name").items():
+        parts, others, replaces = list[Outage](), list[Outage](), list[str]()
+        for row in rows:
+            after = tuple(other for other in row.after if other not in dropped)
+            row = replace(row, after=after, blackouts=(*row.blackouts, *blackouts))
+            part = _as_outage(row, assets.get(row.unit) or Unit(row.unit, MAX_MW), calendar, log)
+            if row.name in uncounted:
+                others.append(part)
+            else:
+                replaces += (old := [each.name for each in _changed_by(row, requests)])
+                parts.append(replace(part, overlaps="listed") if overlapping & {*old} else part)
+        parts = with_overlaps(parts, rows, assets, log)
+        tickets.append(Ticket(name, tuple(parts), tuple(dict.fromkeys(replaces)), tuple(others)))
+        places.append(rows[0].where)
+    log.add(*request_faults(tickets, planned, assets, calendar.step, places))
+    return tuple(tickets)
 
 
 def with_stated_locks(planned: Sequence[Outage], requests: Sequence[Request]) -> tuple[Outage, ...]:
@@ -91,18 +111,14 @@ def with_stated_locks(planned: Sequence[Outage], requests: Sequence[Request]) ->
     )
 
 
-def _other_parts(asked: Sequence[Request], planned: Sequence[Request]) -> Iterator[Fault]:
-    """A ticket that changes its steps or units would count on top of what it is to replace."""
-    planned_parts, asked_parts = (defaultdict[str, list[str]](list) for _ in range(2))
-    for parts, outages in ((planned_parts, planned), (asked_parts, asked)):
-        for each in outages:
-            parts[each.ticket or each.name].append(each.name)
-    for each in asked:
-        old, new = planned_parts[each.ticket], asked_parts[each.ticket]
-        if old and set(old) != set(new) and each.name == new[0]:
-            problem = f"{quoted(each.ticket)} is {listed(new)} here, but {listed(old)} in the plan."
-            hint = "Name each row after the outage that it changes, or give it a new name."
-            yield Fault(problem, hint, each.where, "other-parts")
+def _changed_by(request: Request, planned: Sequence[Request]) -> list[Request]:
+    """The plan's outages of its unit that have its name, or are parts of its ticket."""
+    own = (each for each in planned if each.unit == request.unit)
+    return [each for each in own if request.whole_name in (each.name, each.whole_name)]
+
+
+def _first_day(request: Request) -> int | None:
+    return span[0] if (span := request.timing.span or request.timing.own) else None
 
 
 def _groups_of_units(assets: Sequence[Assets], planned: Sequence[Request]) -> dict[str, str]:
@@ -117,14 +133,24 @@ def _groups_of_units(assets: Sequence[Assets], planned: Sequence[Request]) -> di
     return cells
 
 
-def _amending(request: Request, planned: Request, stated: Collection[str]) -> Request:
-    """It keeps the rules of the outage that it moves, and what its file has no column for."""
+def _amending(
+    request: Request, first: Request, changed: Sequence[Request], stated: Collection[str]
+) -> Request:
+    """A part keeps the rules of what it changes, and what its file has no column for.
+
+    Of several steps, it takes after the deepest. `first` is the first part of its own ticket.
+    """
+    if not changed:
+        return request
+    planned = max(changed, key=lambda each: each.derate_mw or MAX_MW)
     timing, old = request.timing, planned.timing
+    later_days = max((_first_day(request) or 0) - (_first_day(first) or 0), 0)
     if (old.earliest, old.latest, old.finish) != (None, None, None):
-        timing = replace(timing, earliest=old.earliest, latest=old.latest, finish=old.finish)
+        latest = None if old.latest is None else old.latest + later_days
+        timing = replace(timing, earliest=old.earliest, latest=latest, finish=old.finish)
 
     def stretched(amounts: tuple[float, ...]) -> tuple[float, ...]:
-        return (amounts + amounts[-1:] * timing.days)[: timing.days]
+        return (amounts[later_days:] + amounts[-1:] * timing.days)[: timing.days]
 
     work = work_fields(planned.crews, planned.needs, stretched)
     needs = {need.resource: need for need in (*work["needs"], *request.needs)}
@@ -139,7 +165,7 @@ def _amending(request: Request, planned: Request, stated: Collection[str]) -> Re
         after=tuple(dict.fromkeys(planned.after + request.after)),
         gap_days=max(planned.gap_days, request.gap_days),
         blackouts=planned.blackouts + request.blackouts,
-        start_on=planned.start_on or request.start_on,
+        start_on=() if later_days else planned.start_on or request.start_on,
     )
 
 

@@ -6,13 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 
-from gms.inputs.outages.filings import asking_for_versions
+from gms.inputs.outages.filings import asking_for_versions, ids_of
 from gms.inputs.outages.request import Request, Span, length_of
 from gms.inputs.reader import Log
 from gms.inputs.tables.columns import Columns
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Table
 from gms.inputs.tables.unused import ignoring
+from gms.limits import MAX_WEEKS
 from gms.model import Calendar
 from gms.notices import counted, listed, quoted
 
@@ -21,11 +22,16 @@ def ticket_outages(
     table: Table,
     columns: Columns,
     requests: Mapping[int, Request],
-    ids: Sequence[str],
+    keeps_all: bool,
     calendar: Calendar,
     log: Log,
 ) -> list[Request]:
-    """`requests` and `ids` are by row. Only rows with dates of their own may share an id."""
+    """`requests` are by row. Only rows with dates of their own may share an id.
+
+    Unless it `keeps_all`, rows of 0 MW go, and so do steps outside the horizon.
+    """
+    # One day beyond each end of the horizon is enough to show that an outage is cut there.
+    ids, beyond = ids_of(table, columns), 7 * MAX_WEEKS if keeps_all else 1
     rows_of: dict[tuple[str, str, int], list[int]] = defaultdict(list)
     for row, request in requests.items():
         is_shared = ids[row] and request.timing.is_dated
@@ -44,20 +50,17 @@ def ticket_outages(
                 if _span(requests[later])[0] < _span(requests[earlier])[1]
                 or (starts and starts[earlier] == starts[later])
             )
-            own = _steps([requests[row] for row in rows], calendar.days)
+            own = _steps([requests[row] for row in rows], (1 - beyond, calendar.days + beyond))
         outages += (replace(each, ticket=ticket or _made_name(each, calendar)) for each in own)
     if repeats:
-        log.note(
-            table.source,
-            f"left out {counted(repeats, 'row')} that only repeated another's days and size",
-            "repeats",
-        )
+        text = f"left out {counted(repeats, 'row')} that only repeated another's days and size"
+        log.note(table.source, text, "repeats")
     if clashes and not columns.unsettled:
         _ask_about_clashes(table, columns, ids, clashes, log)
-    if idle := [each.ticket for each in outages if each.derate_mw == 0]:
-        log.note(
-            table.source, f"left out what takes 0 MW, of {listed(dict.fromkeys(idle))}", "0-mw"
-        )
+    if keeps_all:
+        return list(_named(outages, set(ids)))
+    if idle := dict.fromkeys(each.ticket for each in outages if each.derate_mw == 0):
+        log.note(table.source, f"left out what takes 0 MW, of {listed(idle)}", "0-mw")
     outages = list(_named([each for each in outages if each.derate_mw != 0], set(ids)))
     if parts := [each.name for each in outages if each.is_part]:
         text = f"a ticket in steps, or on several units, is several outages: {listed(parts)}"
@@ -76,7 +79,7 @@ def _made_name(request: Request, calendar: Calendar) -> str:
     return f"{request.unit} {calendar.name(own[0]) if own else 'outage'}"
 
 
-def _steps(rows: Sequence[Request], days: int) -> list[Request]:
+def _steps(rows: Sequence[Request], within: Span) -> list[Request]:
     """An outage for each run of days with one size. A day that rows share goes to the deepest."""
     if not rows[1:]:
         return list(rows)
@@ -92,8 +95,7 @@ def _steps(rows: Sequence[Request], days: int) -> list[Request]:
         )
         step = first_alike.setdefault(replace(step, where="", timing=rows[0].timing), step)
         first, last = _span(row)
-        # One day beyond each end of the horizon is enough to show that an outage is cut there.
-        of_day |= dict.fromkeys(range(max(first, 0), min(last, days + 1) + 1), step)
+        of_day |= dict.fromkeys(range(max(first, within[0]), min(last, within[1]) + 1), step)
     steps = []
     for _, run in groupby(enumerate(sorted(of_day)), lambda p: (p[1] - p[0], id(of_day[p[1]]))):
         own_days = [day for _, day in run]

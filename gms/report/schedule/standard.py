@@ -21,20 +21,19 @@ def standard_facts(own: Compliance | None, evaluation: Evaluation) -> list[Fact]
     """For the plan that has `own`, or for another on its case, whose MW may not be known."""
     if own is None:
         return []
-    label = f"Standard ({own.standard})"
+    label = f"Standard ({own.text})"
     if found := evaluation.standard:
         text = f"met, with {_mw(found)} to spare" if found.is_met else f"missed by {_mw(found)}"
         return [Fact(label, text + ", a close call" * found.is_close, found.short_mw, megawatts)]
-    is_met = own.standard.allows(getattr(evaluation.indices, own.standard.field))
+    is_met = own.allows(getattr(evaluation.indices, own.field))
     return [Fact(label, "met" if is_met else "missed")]
 
 
 def standard_sentences(found: Compliance | None, case: Case) -> str:
     if found is None:
         return ""
-    standard = found.standard
-    text = f"The plan {'meets' if found.is_met else 'misses'} the standard, {standard} in "
-    text += f"{counted(case.weeks, case.step)}: it has {standard.amount(found.value)}"
+    text = f"The plan {'meets' if found.is_met else 'misses'} the standard, {found.text} in "
+    text += f"{counted(case.weeks, case.step)}: it has {found.amount(found.value)}"
     text += f"{error_text(found.standard_error)}. "
     text += f"It has {_mw(found)} to spare" if found.is_met else f"It lacks {_mw(found)}"
     text += "." if found.standard_error is None else ", spread as the load is."

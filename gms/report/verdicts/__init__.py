@@ -15,6 +15,7 @@ from gms.report.schedule.standard import standard_record, standard_sentences
 from gms.report.wording import dates_of, period_text, shift_text, span_text
 
 _MOST_VIOLATIONS = 5
+_OF_TOGETHER = ("outages", "conflicting")
 
 
 def as_text(case: Case, review: Review) -> str:
@@ -31,10 +32,6 @@ def as_text(case: Case, review: Review) -> str:
 
 
 def as_json(case: Case, review: Review) -> str:
-    together = review.together and _finding_record(review.together) | {
-        "outages": review.together.outages,
-        "conflicting": review.together.conflicting,
-    }
     record = {
         "objective_name": review.objective_name,
         "objective": review.objective,
@@ -43,7 +40,7 @@ def as_json(case: Case, review: Review) -> str:
         "plan_violations": review.plan_violations,
         **standard_record(review.standard),
         "requests": [_request_record(case.calendar, each) for each in review.requests],
-        "together": together,
+        "together": review.together and _finding_record(review.together, *_OF_TOGETHER),
     }
     return json.dumps(record, indent=2)
 
@@ -52,8 +49,7 @@ def as_sheets(case: Case, review: Review) -> dict[str, Sheet]:
     records = [_request_record(case.calendar, each) for each in review.requests]
     sheets = {"verdicts": _sheet(records)}
     if together := review.together:
-        names = {"conflicting": together.conflicting, "outages": together.outages}
-        sheets["together"] = _sheet([_finding_record(together) | names])
+        sheets["together"] = _sheet([_finding_record(together, *_OF_TOGETHER)])
     summary = [*outcome(review), *basis(case, review), *review.plan_violations]
     return sheets | {"summary": Sheet(["summary"], [[line] for line in summary])}
 
@@ -137,15 +133,13 @@ def _request_record(calendar: Calendar, verdict: Verdict) -> dict[str, Any]:
         "end_date": dates[1] if dates else None,
         "verdict": verdict.verdict,
         "nearest_start_date": nearest and str(nearest),
-        **_finding_record(verdict),
-        "start": start,
-        "nearest_start": verdict.nearest_start,
+        **_finding_record(verdict, "start", "nearest_start"),
         "planned_start": verdict.planned and verdict.planned[0],
     }
 
 
-def _finding_record(finding: Finding) -> dict[str, Any]:
-    return {name: getattr(finding, name) for name in Finding.__annotations__}
+def _finding_record(finding: Finding, *more: str) -> dict[str, Any]:
+    return {name: getattr(finding, name) for name in (*Finding.__annotations__, *more)}
 
 
 def _sheet(records: list[dict[str, Any]]) -> Sheet:

@@ -5,7 +5,7 @@ import pytest
 from openpyxl import load_workbook
 
 from tests.failing_grids import slow
-from tests.report.pages import printed, smallest_chart_text_px
+from tests.report.pages import PHONE, printed, smallest_chart_text_px
 
 HEADER = "outage,unit,start_date,end_date"
 CHECK = ("check", ".", "--schedule", "plan.csv", "--requests", "requests.csv")
@@ -109,9 +109,30 @@ def test_a_fault_names_its_row(check):
     assert "requests.csv, row 3" in run.stderr
 
 
-def test_a_ticket_that_changes_its_steps_is_not_counted_twice(check):
-    rows = ["overhaul,A,2027-01-11,2027-01-14,", "overhaul,A,2027-01-15,2027-01-20,50"]
-    assert check(rows, header=f"{HEADER},derate_mw").returncode == 2
+def test_each_ticket_gets_one_verdict_in_the_files_order(check, tmp_path):
+    (tmp_path / "units.csv").write_text(
+        "unit,capacity_mw,forced_outage_rate,status\n"
+        "A,100,0,active\nB,100,0,active\nC,100,0,active\nD,100,0,retired\n"
+    )
+    rows = [
+        "old,D,2027-02-01,2027-02-02,",
+        "overhaul,A,2027-01-11,2027-01-14,",
+        "both,B,2027-01-27,2027-01-27,",
+        "overhaul,A,2027-01-15,2027-01-20,50",
+        "both,C,2027-01-27,2027-01-28,",
+        "test run,C,2027-02-01,2027-02-02,0",
+        "steps,C,2027-01-30,2027-02-01,",
+        "steps,C,2027-02-02,2027-02-09,40",
+    ]
+    run = check(rows, "--json", header=f"{HEADER},derate_mw")
+    keys = ("outage", "unit", "end_date", "verdict", "ground", "nearest_start_date")
+    assert [tuple(map(each.get, keys)) for each in json.loads(run.stdout)["requests"]] == [
+        ("old", "D", "2027-02-02", "accept", "uncounted", "2027-02-01"),
+        ("overhaul", "A", "2027-01-20", "accept", "risk", "2027-01-11"),
+        ("both", "B, C", "2027-01-28", "refuse", "risk", None),
+        ("test run", "C", "2027-02-02", "accept", "uncounted", "2027-02-01"),
+        ("steps", "C", "2027-02-09", "refuse", "risk", "2027-01-29"),
+    ]
 
 
 @pytest.mark.parametrize("command", ["evaluate", *slow("replan", "solve")])
@@ -144,3 +165,5 @@ def test_the_workbook_and_the_page(check, tmp_path, browser):
     assert (cells[0], cells[1], cells[4][:10]) == ("=<b>x", "refuse", "2027-02-08")
     assert printed(tab, tmp_path).smallest_text_pt >= 6
     assert smallest_chart_text_px(tab) >= 9
+    reason = tab.locator("#verdicts td.reason").first.bounding_box()
+    assert reason["x"] + reason["width"] <= PHONE["width"]
