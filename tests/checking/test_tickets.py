@@ -105,3 +105,20 @@ def test_one_row_replaces_all_the_steps_of_its_ticket(tmp_path):
     outages = [f"{HEADER},derate_mw", *steps]
     (verdict,) = verdicts(tmp_path, outages, [HEADER, "t,GT 1,2027-03-04,2027-03-12"])
     assert (verdict.is_accepted, verdict.planned) == (True, (2, 8))
+
+
+def test_a_column_that_names_outages_of_the_plan_is_read_or_asked_about(tmp_path_factory):
+    outages, row = [HEADER, "a,GT 1,2027-03-02,2027-03-05"], "a,GT 1,2027-03-12,2027-03-15"
+    header = "Request ID,Unit,Requested Start,Requested End"
+    (verdict,) = verdicts(tmp_path_factory.mktemp("read"), outages, [header, row])
+    assert verdict.planned == (2, 5)
+    with pytest.raises(gms.InputError) as error:
+        verdicts(tmp_path_factory.mktemp("asked"), outages, ["Booking,unit,start,end", row])
+    offers = [offer.values for fault in error.value.faults for offer in fault.offers]
+    assert {"columns": {"outage": "Booking"}} in offers
+
+
+def test_a_request_with_no_id_is_named_after_the_week_that_it_gives(tmp_path):
+    outages = [HEADER, "a,GT 1,2027-03-02,2027-03-05"]
+    (verdict,) = verdicts(tmp_path, outages, ["unit,start_week,weeks", "GT 2,3,1"])
+    assert verdict.outage == "GT 2 week 3"

@@ -170,6 +170,16 @@ def find_size_column(
             log.fault(table.where(row), problem, hint + ".", "partial-without-size")
 
 
+def ask_for_ids(table: Table, columns: Columns, planned: Names, log: Log) -> None:
+    """Without its name, a request to move an outage would count on top of that outage."""
+    for column in columns.spare() if "outage" not in columns.of else ():
+        if any(text in planned for text in table.names(column)):
+            header = table.headers[column]
+            problem = f"{quoted(header)} names outages of the plan, and is not read."
+            hint = "If the requests change those, give " + naming(table, "outage", header)
+            log.fault(table.source, problem, hint + "; if not, " + ignoring(table, header) + ".")
+
+
 def offer_links(table: Table, columns: Columns, outages: Names) -> None:
     """A column whose cells name other outages states a constraint, whatever its header."""
     own = ids_of(table, columns)

@@ -22,6 +22,7 @@ from gms.inputs.outages.like_units import (
     units_out,
 )
 from gms.inputs.outages.list_columns import (
+    ask_for_ids,
     check_for_other_ends,
     find_size_column,
     find_units,
@@ -153,6 +154,8 @@ def read_outage_list(
     # Beside a number of units, a capacity is that of each one.
     counted_as = like if "units_out" in columns.of else {}
     unit_mw = [counted_as.get(unit.name, [unit])[0].capacity_mw for _, unit in owners]
+    if plan:
+        ask_for_ids(table, columns, Names(r.whole_name for r in plan if r.name != r.unit), log)
     offer_links(table, columns, Names(filter(None, ids)))
     find_size_column(table, columns, np.array(unit_mw), bool(like), options, log)
     check_for_hidden_status(table, columns, OF_OUTAGES, log)

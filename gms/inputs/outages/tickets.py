@@ -75,8 +75,10 @@ def _span(request: Request) -> Span:
 
 def _made_name(request: Request, calendar: Calendar) -> str:
     """It stays the same when other rows come and go, so that a schedule can use it."""
-    own = request.timing.own
-    return f"{request.unit} {calendar.name(own[0]) if own else 'outage'}"
+    if (own := request.timing.own) is None:
+        return f"{request.unit} outage"
+    when = calendar.name(own[0]) if request.timing.dates else f"week {calendar.week_of(own[0])}"
+    return f"{request.unit} {when}"
 
 
 def _steps(rows: Sequence[Request], within: Span) -> list[Request]:

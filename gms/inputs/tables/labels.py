@@ -285,7 +285,8 @@ def _date_keys(ends: str, subjects: str) -> str:
 _STARTS, _ENDS = "start begin from", "end finish to until stop"
 _OF_MAINTENANCE = "outage,maintenance,maint,overhaul,plannedoutage"
 _OF_AN_OUTAGE = (
-    f",planned,scheduled,actual,event,curtailment,unavailability,actualoutage,{_OF_MAINTENANCE}"
+    ",planned,scheduled,requested,proposed,actual,event,curtailment,unavailability,actualoutage,"
+    + _OF_MAINTENANCE
 )
 # Where a list gives both, the times of a row's own step come before those of its whole ticket.
 _START_DATE = Field(
@@ -405,7 +406,8 @@ UNIT_FIELDS = (
 OUTAGE = Field(
     "outage",
     f"mrid outagemrid > {_OUTAGE_NAMES} > name > id > {_TICKETS} eventid messageid umm ummid "
-    "instancecode idindisponibilitedeproduction identifiant",
+    "instancecode idindisponibilitedeproduction identifiant > requestid requestno requestnumber "
+    "outagerequestid outageticket jobid > request",
     like=r"(id|ref|reference|no|nr|number|key|code|event|message|filing|request|notice)\b",
 )
 # It counts only where a ticket has several rows, so `Columns` does not look for it.
