@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         Rating,
         Unit,
     )
+    from gms.model.present import Ticket
     from gms.model.terms import Terms
     from gms.scenarios import make_scenario
     from gms.solvers.own import Search
@@ -46,6 +47,7 @@ _MODULES = {
     "Search": "gms.solvers.own",
     "Solution": "gms.solvers.solution",
     "Terms": "gms.model.terms",
+    "Ticket": "gms.model.present",
     "solve": "gms.solvers.solve",
 }
 __all__ = [
@@ -69,6 +71,7 @@ __all__ = [
     "Search",
     "Solution",
     "Terms",
+    "Ticket",
     "Unit",
     "Verdict",
     "check",

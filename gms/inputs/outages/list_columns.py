@@ -19,12 +19,7 @@ from gms.inputs.tables.labels import (
     parse_header,
     vocabulary,
 )
-from gms.inputs.tables.numbers import (
-    holds_numbers,
-    is_empty,
-    parse_number,
-    peek_numbers,
-)
+from gms.inputs.tables.numbers import holds_numbers, is_empty, parse_number, peek_numbers
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Table
 from gms.inputs.tables.unused import ignoring, naming
@@ -173,6 +168,16 @@ def find_size_column(
             problem = f"{table.shown(row, column)} says that a part of the unit goes out."
             hint = "Add a column derate_mw, or give " + ignoring(table, table.headers[column])
             log.fault(table.where(row), problem, hint + ".", "partial-without-size")
+
+
+def ask_for_ids(table: Table, columns: Columns, planned: Names, log: Log) -> None:
+    """Without its name, a request to move an outage would count on top of that outage."""
+    for column in columns.spare() if "outage" not in columns.of else ():
+        if any(text in planned for text in table.names(column)):
+            header = table.headers[column]
+            problem = f"{quoted(header)} names outages of the plan, and is not read."
+            hint = "If the requests change those, give " + naming(table, "outage", header)
+            log.fault(table.source, problem, hint + "; if not, " + ignoring(table, header) + ".")
 
 
 def offer_links(table: Table, columns: Columns, outages: Names) -> None:
