@@ -24,7 +24,7 @@ LOST, SHAVED, YEARLY_FIGURES = 0, 3, 6
 # less. The hours in which one more MW would save energy that is wanted then or later. The work.
 ENERGY_SHORT_MWH, POWER_HOURS, COVERABLE_HOURS, ENERGY_HOURS, WORK, FIGURES = range(6, 12)
 # The work of a failure, and of one store's step, counted in steps that are only scanned.
-FAILURE_WORK, DISPATCH_WORK = 20, 6
+FAILURE_WORK, DISPATCH_WORK = 20, 8
 
 
 class Year(NamedTuple):

@@ -25,7 +25,7 @@ from gms.storage import kernel
 from gms.storage.kernel import Failures, Stores, Year
 
 # A usual sample has so many years, or fewer if they would take over this work, about a second.
-USUAL_YEARS, USUAL_WORK = 2**14, 5e8
+USUAL_YEARS, USUAL_WORK = 2**14, 3e8
 LEAST_YEARS, PILOT_YEARS, BLOCKS = 64, 16, 16
 # So that a stratum has a variance.
 LEAST_IN_A_STRATUM = 2

@@ -97,14 +97,13 @@ CORRECTED = Tuning(
 )
 # The cost has the right shape everywhere, and each correction of it takes a simulation.
 SIMULATED = Tuning(
-    budget_factor=3,
-    growing_share=0.85,
-    first_share=0.03,
+    budget_factor=5,
+    growing_share=0.9,
+    first_share=0.02,
     growth=2,
-    longest=0.45,
+    longest=0.55,
     finalists=3,
     keeps_seasons=True,
-    restart=Cooling(),
     polish=Cooling(cooled=0.3, corrections=3),
 )
 
