@@ -54,8 +54,8 @@ class Evaluation:
         reserve_mw: The capacity in service, less the peak load: the highest of any year.
         week_cost: Each week's part of the objective.
         weather_years: An `Evaluation` for each weather year, by name.
-        standard_error: That of `objective`, if it counts forced outages on a network: 0 if every
-            state was counted. Otherwise None.
+        standard_error: That of `objective`, if it counts forced outages on a network or with
+            stores: 0 if nothing was left to chance. Otherwise None.
         one_node_week_cost: On a network, what `week_cost` would be if no line had a limit.
         notices: What a reader should know of how these figures were found.
         standard: If one was given: `index`, `limit`, `value`, `is_met`, and `short_mw`, the firm
@@ -93,7 +93,7 @@ class Evaluation:
 
     @property
     def index_errors(self) -> Indices | None:
-        """On a network, the standard error of each index: 0 if every state was counted."""
+        """On a network or with stores, the standard error of each index: 0 if it is exact."""
         return self._indices(self._risk.errors) if self._risk and self._risk.errors else None
 
     @property
@@ -129,6 +129,7 @@ def evaluate(
         indices: False saves the time that LOLE, LOLH and EENS take, unless the objective needs it.
         samples: Where a network's indices are sampled, about how many states are dispatched, from
             100 to 1,000,000. Four times as many halve the error. None: up to 4,000, by its size.
+            With stores, the years that are simulated. None: enough to know EENS to about 1%.
         seed: Another gives fresh samples. Schedules scored with one seed share their samples.
         standard: A limit on `lole`, `lolh` or `eens` over the horizon, such as "lole=0.1".
 

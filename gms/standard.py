@@ -57,7 +57,7 @@ class Compliance(Standard):
         is_met: Whether that is within the limit.
         short_mw: The firm MW, there at all times, that would just meet it. Negative if there are
             some to spare. On a network they are spread over the buses as the load is.
-        standard_error: That of `value`, on a network: 0 if every state was counted. Otherwise None.
+        standard_error: That of `value`, on a network or with stores: 0 if it is exact. Else None.
     """
 
     value: float

@@ -71,8 +71,10 @@ class Estimate:
         whole = variances.sum() / len(variances) ** 2
         self.explained = 1 - min(whole / (self._covariance(lost, lost) or np.inf), 1.0)
         variances = np.append(variances, whole)
-        if self.years_lost < FEW_YEARS:
-            variances += np.append(self.by_period.sum(axis=1), total) ** 2 / (self.years_lost + 1)
+        # A sample may miss the rare year in which the two loads part, so one is allowed for.
+        share = 1 / (self.years_lost + 1)
+        sums = np.append(self.by_period.sum(axis=1), total)
+        variances += sums**2 * (share if self.years_lost < FEW_YEARS else share**2)
         self.errors = np.sqrt(variances)
 
     def _covariance(self, first: Floats, second: Floats) -> float:
