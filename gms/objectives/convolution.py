@@ -79,7 +79,7 @@ TINY_MWH = 1e-200
 def convolution_costs(case: Case) -> Costs:
     regimes = _find_regimes(case)
     exact, state_mw, _ = _convolution_cost(case, regimes)
-    table = cache(lambda: _equivalent_mw_cost(case, regimes, exact, state_mw))
+    table = cache(lambda: equivalent_mw_cost(case, regimes, exact, state_mw))
     costs = Costs(Exact(exact), table, is_table_rough=True, risks=((case, 1.0),))
     if state_mw == _exact_step_mw(regimes):
         return costs
@@ -97,14 +97,15 @@ def convolution_floor(case: Case) -> "ConvolutionCost":
     return cost._replace(base_shift=cost.base_shift - (state_mw != _exact_step_mw(regimes)))
 
 
-def convolution_by_period(case: Case, is_apart: bool) -> tuple["ConvolutionCost", Floats]:
-    """The cost, and the MW unavailable at each of its steps. `is_apart`: a regime a period."""
+def convolution_by_period(
+    case: Case, is_apart: bool
+) -> tuple["Regimes", "ConvolutionCost", float, Floats]:
+    """The regimes, and what `_convolution_cost` gives. With `is_apart`, each period has its own."""
     regimes = _find_regimes(case)
     if is_apart:
         by_period = (each[regimes.of_period] for each in regimes[1:4])
         regimes = Regimes(np.arange(case.weeks), *by_period, regimes.unit_of_outage)
-    cost, _, unavailable_mw = _convolution_cost(case, regimes)
-    return cost, unavailable_mw
+    return regimes, *_convolution_cost(case, regimes)
 
 
 class ConvolutionCost(NamedTuple):
@@ -468,7 +469,7 @@ def _likely_loads(
         yield spans, series.load_mw + more_mw + step * sigma_mw, weight * series.duration_hours
 
 
-def _equivalent_mw_cost(
+def equivalent_mw_cost(
     case: Case, regimes: Regimes, exact: ConvolutionCost, state_mw: float
 ) -> CurveCost:
     """A table in which each outage is simply so many MW of extra load.

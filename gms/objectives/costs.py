@@ -91,6 +91,10 @@ class Surrogate(ABC):
         """A cost whose differences are right near the last corrected schedule, if not its sum."""
         return self.cost()
 
+    def table(self) -> "CurveCost | None":
+        """A table that is close to the cost as it is now known, where that is slow to search."""
+        return None
+
     def recall(self, starts: Ints) -> Floats | None:
         """A schedule's true cost in each period, where the compiled cost has only the right sum."""
         return None

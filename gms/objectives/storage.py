@@ -20,9 +20,10 @@ from gms.objectives.convolution import (
     ConvolutionCost,
     convolution_by_period,
     convolution_costs,
+    equivalent_mw_cost,
     unserved_by_mw_out,
 )
-from gms.objectives.costs import Cost, Costs, MustStop, Surrogate
+from gms.objectives.costs import Cost, Costs, CurveCost, MustStop, Surrogate
 from gms.storage import unlimited
 from gms.storage.estimates import Outcome, searched_outcome, simulator_of
 from gms.storage.simulation import Plan
@@ -30,6 +31,8 @@ from gms.storage.simulation import Plan
 # How far a correction moves the weights. All the way would make a search swing between extremes.
 STEP = 0.5
 KEPT_OUTCOMES = 256
+# By the week, so few outages meet the same periods so often that the cache beats a table.
+FEW_OUTAGES = 50
 
 
 def storage_costs(case: Case) -> Costs:
@@ -52,12 +55,19 @@ class StorageSurrogate(Surrogate):
         self._blend, self._best_mwh = np.outer([0.0, 1.0, 0.0], np.ones(case.weeks)), math.inf
         self._unscaled = self._scaled = curves.cost(self._blend)
         self._corrected = b""
+        self._table: CurveCost | None = None
+        self._is_slow = case.calendar.by_day or len(case.outages) > FEW_OUTAGES
 
     def recall(self, starts: Ints) -> Floats:
         return self.factor * self._curves.outcome(starts).eens_mwh
 
     def cost_of_changes(self) -> Cost:
         return self._unscaled.times(self.factor).for_one_search()
+
+    def table(self) -> CurveCost | None:
+        if self._is_slow and self._table is None:
+            self._table = self._curves.table(self._scaled)
+        return self._table if self.factor == 1 else self._table and self._table.times(self.factor)
 
     def _cost(self) -> Cost:
         return self._scaled
@@ -74,7 +84,7 @@ class StorageSurrogate(Surrogate):
         self._blend = self._blend + min(step, 1.0) * (outcome.blend - self._blend)
         self._best_mwh, self._corrected = min(self._best_mwh, true_mwh), starts.tobytes()
         self._unscaled = cost = self._curves.cost(self._blend)
-        own_mwh = cost.by_period(starts)
+        own_mwh, self._table = cost.by_period(starts), None
         if true_mwh > 0 and own_mwh.sum() > 1e-12 * true_mwh:
             self._scaled = cost.times(true_mwh / own_mwh.sum())
         else:  # No scale would do, but a cost that is moved keeps its slopes.
@@ -89,9 +99,11 @@ class _Curves:
     def __init__(self, case: Case) -> None:
         self._case, self._simulator = case, simulator_of(case)
         # The stores are firm and never fail here, and the curves take back what they cannot give.
-        firm = unlimited(case, _never_failing)
+        self._firm = firm = unlimited(case, _never_failing)
         self._is_of_store = np.array([case.assets[o.unit].is_store for o in case.outages], bool)
-        self._convolution, self._axis_mw = convolution_by_period(firm, self._is_of_store.any())
+        self._regimes, self._convolution, self._step_mw, self._axis_mw = convolution_by_period(
+            firm, self._is_of_store.any()
+        )
         standing = {
             o.name: o.earliest_start for own in case.overlapped_derates.values() for o in own
         }
@@ -101,7 +113,7 @@ class _Curves:
         self._unserved_mwh = np.array(
             [unserved_by_mw_out(firm, self._axis_mw, more_mw) for more_mw in more_load_mw]
         )
-        self._simulator.usual_years  # noqa: B018 (this compiles the kernel, off any search's clock)
+        plan.sample(range(1))  # This compiles the kernel, off any search's clock.
         self.outcome = cached(LRUCache(KEPT_OUTCOMES), np.ndarray.tobytes, threading.Lock())(
             self._simulate
         )
@@ -115,6 +127,11 @@ class _Curves:
         shift[:, self._is_of_store] *= self._firm_shares(unserved_mwh)
         return cost._replace(shift=shift)
 
+    def table(self, cost: ConvolutionCost) -> CurveCost:
+        out_mw = np.where(self._is_of_store, cost.shift * self._step_mw, self._regimes.out_mw)
+        regimes = self._regimes._replace(out_mw=out_mw)
+        return equivalent_mw_cost(self._firm, regimes, cost, self._step_mw)
+
     def _firm_shares(self, unserved_mwh: Floats) -> Floats:
         """By period and outage of a store, the firm MW that each of its MW is like.
 
@@ -122,13 +139,12 @@ class _Curves:
         """
         case, states = self._case, self._convolution.tables.shape[1]
         tables = self._convolution.tables[case.weeks : -1]
-        step_mw = self._axis_mw[1] - self._axis_mw[0]
         ratings_mw = {u.name: rated_mw(u, case.weeks) for u in case.stores}
         power_mw, out_mw = sum(ratings_mw.values()), level_out_mw(case)
         worth_mw = np.zeros(case.weeks)
         for period, table in enumerate(tables):
             more_mw = np.linspace(0, power_mw[period], 17)
-            firsts = np.searchsorted(self._axis_mw, out_mw[period] + more_mw - step_mw / 2)
+            firsts = np.searchsorted(self._axis_mw, out_mw[period] + more_mw - self._step_mw / 2)
             rows = [unserved_mwh[period, at : at + states] for at in firsts]
             rows.append(self._unserved_mwh[0, period, firsts[0] : firsts[0] + states])
             *costs_mwh, without_mwh = np.log([row @ table[: len(row)] + 1e-200 for row in rows])
@@ -138,7 +154,7 @@ class _Curves:
         scale = worth_mw / np.maximum(sum(parts_mw.values()), 1e-9)
         owners = (outage.unit for outage in case.outages if outage.unit in parts_mw)
         shares = [scale * parts_mw[name] / np.maximum(ratings_mw[name], 1e-9) for name in owners]
-        return np.minimum(shares, 1.0).T
+        return np.asarray(np.minimum(shares, 1.0).T)
 
     def _simulate(self, starts: Ints) -> Outcome:
         names = (outage.name for outage in self._case.outages)

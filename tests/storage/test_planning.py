@@ -117,7 +117,7 @@ def test_the_mw_that_a_standard_lacks_would_just_meet_it(standard):
     def with_firm(mw):
         series = replace(case.load.series, load_mw=case.load.series.load_mw - mw)
         indices = evaluate(replace(case, load=Load.from_series(series)), plan).indices
-        return getattr(indices, found.standard.field)
+        return next(v for name, v in indices.known().items() if name.startswith(found.index))
 
     assert with_firm(found.short_mw + 0.2) <= found.limit <= with_firm(found.short_mw - 0.2)
 

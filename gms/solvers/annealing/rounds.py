@@ -106,6 +106,8 @@ SIMULATED = Tuning(
     keeps_seasons=True,
     polish=Cooling(cooled=0.3, corrections=3),
 )
+# Likewise, but the restarts run on its table.
+SIMULATED_TABLE = SIMULATED._replace(budget_factor=4, growing_share=0.6)
 
 
 def tuning_for_budget(scorer: Scorer, moves_per_outage: float) -> Tuning:
@@ -119,7 +121,9 @@ def tuning_for_budget(scorer: Scorer, moves_per_outage: float) -> Tuning:
 
 def tuning_for(scorer: Scorer) -> Tuning:
     if not scorer.is_exact:
-        return SIMULATED if scorer.surrogate.is_simulated else CORRECTED
+        if not scorer.surrogate.is_simulated:
+            return CORRECTED
+        return SIMULATED if scorer.quick_cost is scorer.cost else SIMULATED_TABLE
     return ROUGH_TABLE if scorer.costs.is_table_rough else CLOSE_TABLE
 
 
@@ -143,12 +147,13 @@ class Rounds:
         self.search, self.scorer, self.tuning = search, scorer, tuning_for(scorer)
         self._outages = len(search.rules.earliest)
         self.quick = self.fine = Annealer(search, scorer.quick_cost, search.seed, thread, 0)
-        if scorer.is_exact:
+        if scorer.is_exact or self.quick.cost is not scorer.cost:
             self.fine = Annealer(search, scorer.cost, search.seed, thread, 1)
         if search.has_budget:
             # A move on the table would cost as much of the budget as one on the true cost.
             self.quick = self.fine
             self.tuning = tuning_for_budget(scorer, search.effort_left / self._outages)
+        self._thread, self._work_on_old_tables = thread, list[float]()
         self._is_timed = search.is_timed and not search.has_budget
         self._random = np.random.default_rng([search.seed, thread])
         self._work_per_effort = WORK_PER_SECOND if self._is_timed else 1.0
@@ -179,6 +184,7 @@ class Rounds:
             is_last = left <= length * tuning.growth / 2
             origin = winners[0] if tuning.keeps_seasons else search.best
             span = self._span(tuning.restart, search.best)
+            self._renew_table()
             winners += self._round(
                 self.quick, [origin], tuning.restart, span, left if is_last else length
             )
@@ -186,6 +192,13 @@ class Rounds:
                 break
             length *= tuning.growth
         return [*winners, search.best]
+
+    def _renew_table(self) -> None:
+        """A surrogate's table changes with each correction, and its weights do too."""
+        if not self.scorer.is_exact and self.quick is not self.fine:
+            self._work_on_old_tables.append(self.quick.work)
+            purpose = self._thread, 0, len(self._work_on_old_tables)
+            self.quick = Annealer(self.search, self.scorer.quick_cost, self.search.seed, *purpose)
 
     def _rival_restarts(self, count: int) -> list[Ints]:
         """Returns the schedule that they began from, and the best of each."""
@@ -296,7 +309,7 @@ class Rounds:
             return self.search.seconds
         if self.search.has_budget:
             return self.search.effort
-        return sum(annealer.work for annealer in {self.quick, self.fine})
+        return sum(self._work_on_old_tables) + sum(each.work for each in {self.quick, self.fine})
 
     def _left_of(self, share: float) -> float:
         return self._began + share * self._budget - self._spent()
