@@ -29,9 +29,8 @@ from gms.report.study.results import StudyResults, open_results
 from gms.report.study.study_report import report_folder, report_on
 from gms.report.study.tables import comparison_table
 from gms.store import Result, Store
-from gms.store.history import add_changes, carried_on
-from gms.store.no_maintenance import add_no_maintenance
-from gms.store.scores import add_scores
+from gms.store.history import History
+from gms.store.scores import add_no_maintenance, add_scores
 from gms.study.definition import Study
 from gms.study.plan import (
     CaseReader,
@@ -103,8 +102,7 @@ class StudyStore(Store):
         self.study, self._own_name = results.study, own_name
         self.run_id: int = results.run.run_id
         # Where experiments share a case, one that went wrong comes last, and so counts.
-        plans = results.of_run("run_plans", "status = 'ok' DESC, case_name")
-        self.case_statuses: dict[str, str] = {each.case_name: each.status for each in plans}
+        self.case_statuses: dict[str, str] = {each.case_name: each.status for each in results.plans}
         self.comparison = comparison_table(results)
         self.findings = findings(results)
         self.report = report
@@ -193,10 +191,11 @@ def run_trials(
         needs_schedules: Fail if a case has no schedule, or its present plan cannot be mended.
     """
     results = supervisor().open_store(store)
-    plan = carried_on(results, planned.plan)
+    history = History(results, planned.plan)
+    plan = history.carried_on()
     run_id = results.begin_run(plan)
     try:
-        add_changes(results, plan, run_id)
+        history.add_changes(plan, run_id)
         failed_trials = run_pending(plan, results, workers, trials_per_task, dask)
         best = results.best_trials(run_id)
         add_scores(results, plan.cases, run_id, week_records)

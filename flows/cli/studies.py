@@ -228,7 +228,7 @@ def print_comparison(
 
 def print_dry_run(plan: "Plan", store_path: Path, workers: int | None) -> None:
     from gms.store import Store
-    from gms.store.history import carried_on
+    from gms.store.history import History
     from gms.store.snapshot import refuse_if_mixed
     from gms.study.plan import forecast, replan_forecast
     from gms_flows.batches import REPLAN
@@ -237,11 +237,12 @@ def print_dry_run(plan: "Plan", store_path: Path, workers: int | None) -> None:
     store = Store(store_path)
     store.check()
     refuse_if_mixed(store.path, lambda _: None)
-    plan = carried_on(store, plan)
+    plan = History(store, plan).carried_on()
     stored_s = store.seconds(key for each in plan.every_set for key in each.trial_ids)
     bounds, pending = store.pending_bounds(plan), plan.trial_count - len(stored_s)
+    scenarios = {each.case.fingerprint for each in plan.scenarios}
     print(
-        f"Study {printable(plan.study.name)}: {counted(len(plan.cases), 'scenario')} and "
+        f"Study {printable(plan.study.name)}: {counted(len(scenarios), 'scenario')} and "
         f"{counted(plan.trial_count, 'trial')}. The store has {len(stored_s):,} already, "
         f"which leaves {pending:,} to run.",
         flush=True,
@@ -304,11 +305,10 @@ def _show(summary: "StudyStore") -> None:
 def _print_replans(plan: "Plan", pending: int) -> None:
     if count := len(set(plan.replans.values())):
         print(f"It has {counted(count, 'replan')}, with {pending:,} left to run.", flush=True)
-    cases = {case.entry: case for cases in plan.prepared.values() for case in cases}
-    for entry, case in cases.items():
+    for case in plan.every_case:
         if case.present and case.present.error:
-            lines = f"The plan of '{entry.name}' cannot be used. {case.present.error}".splitlines()
-            print(*map(printable, lines), sep="\n", flush=True)
+            text = f"The plan of '{case.entry.name}' cannot be used. {case.present.error}"
+            print(*map(printable, text.splitlines()), sep="\n", flush=True)
 
 
 def _prepared(flags: CaseFlags) -> "PreparedCase":

@@ -3,7 +3,8 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from types import SimpleNamespace
 from typing import SupportsInt
 
 from gms.model import Calendar
@@ -42,6 +43,23 @@ def brief(value: float) -> str:
 def error_text(standard_error: float | None) -> str:
     """Words to follow a figure. They are empty if it is exact."""
     return f" (standard error {brief(standard_error)})" if standard_error else ""
+
+
+def rough(error: float) -> str:
+    return f"{error:.2g}" if error < 10 else f"{error:,.0f}"
+
+
+def indices(whose: str, row: SimpleNamespace) -> Iterator[str]:
+    """A sentence on a stored plan's LOLE and EENS, if it has them."""
+
+    def with_error(value: float, error: float | None) -> str:
+        return objective(value) + (f" ± {rough(error)}" if error else "")
+
+    if row.lole_days is not None:
+        sentence = f"{whose} LOLE is {with_error(row.lole_days, row.lole_days_error)} days"
+        if row.eens_mwh is not None:
+            sentence += f", and its EENS {with_error(row.eens_mwh, row.eens_mwh_error)} MWh"
+        yield f"{sentence}."
 
 
 def megawatts(value: float) -> str:

@@ -165,9 +165,8 @@ class Store:
         """Record the plan as its study's latest run, and give the run's id."""
         from gms.study.replan import standing_row  # A query needs none of the readers.
 
-        as_read = [c.reading.case for cases in plan.prepared.values() for c in cases if c.reading]
-        replanned = (spec.present.case for spec in plan.replans.values())
-        self.add_scenarios([*as_read, *plan.cases.values(), *replanned])
+        as_read = [case.reading.case for case in plan.every_case if case.reading]
+        self.add_scenarios([*as_read, *plan.cases.values()])
         self.add_replans(
             standing_row(s) for s in self._unstored_replans(plan) if s.present.standing
         )
@@ -177,7 +176,7 @@ class Store:
                 run_id = runs.last_run_id(self.path, connection) + 1
                 name = runs.name_for_run(origin, runs.stored_studies(connection))
             for table, rows in runs.run_rows(plan, run_id, name, origin).items():
-                self._append(table, ({"run_id": run_id, **row} for row in rows))
+                self.add_rows(table, ({"run_id": run_id, **row} for row in rows))
         if name != plan.study.name:
             self.notify(
                 f"This study is stored as '{name}', since another had the name "
@@ -201,7 +200,7 @@ class Store:
             ["runs"], f"SELECT {', '.join(names)} FROM runs WHERE run_id = {run_id}"
         )
         end = {"finished_at": datetime.now(UTC), "status": status, "error": error}
-        self._append("runs", (dict(zip(names, row, strict=True)) | end for row in began))
+        self.add_rows("runs", (dict(zip(names, row, strict=True)) | end for row in began))
 
     def finished_trials(self, plan: Plan) -> set[str]:
         """The ids of the plan's trials that need no computing. A failed trial does need it."""
@@ -228,21 +227,23 @@ class Store:
 
     def add_trials(self, rows: Iterable[Row]) -> None:
         """Keep a batch: all of it, or none."""
-        self._append("trials", rows)
+        self.add_rows("trials", rows)
         self._batches_added += 1
         if self._batches_added % BATCHES_BETWEEN_COMPACTIONS == 0:
             with self.writing():
                 files.compact(self.path, ["trials"])
 
     def add_bounds(self, rows: Iterable[Row]) -> None:
-        self._append("bounds", rows)
+        self.add_rows("bounds", rows)
 
     def add_replans(self, rows: Iterable[Row]) -> None:
-        self._append("replans", rows)
+        self.add_rows("replans", rows)
 
     def add_rows(self, table: str, rows: Iterable[Row]) -> None:
         """Keep rows of one of `RESULT_TABLES`, or all that a run has in one of `RUN_TABLES`."""
-        self._append(table, rows)
+        with self.writing():
+            parts = (to_arrow(table, chunk) for chunk in _chunks(rows, ROWS_AT_ONCE))
+            files.append(self.path, table, parts)
 
     def best_trials(self, run_id: int) -> list[SimpleNamespace]:
         """The run's rows of the view `best_trials`."""
@@ -263,11 +264,6 @@ class Store:
         with files.explaining_write_errors(self.path):
             self.check()
             yield
-
-    def _append(self, table: str, rows: Iterable[Row]) -> None:
-        with self.writing():
-            parts = (to_arrow(table, chunk) for chunk in _chunks(rows, ROWS_AT_ONCE))
-            files.append(self.path, table, parts)
 
     def _fetch(self, tables: Container[str], sql: str) -> list[tuple[Any, ...]]:
         with open_snapshot(self.path, self.notify, tables) as connection:

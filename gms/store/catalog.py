@@ -213,6 +213,7 @@ _VIEWS = (
     "run_replans",
     "replan_schedules",
     "run_plans",
+    "plan_periods",
     "run_changes",
 )
 _LOOKS_AT_CATALOG = re.compile(

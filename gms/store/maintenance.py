@@ -17,7 +17,7 @@ from gms.errors import GmsError, refusal, suggest
 from gms.notices import option
 from gms.paths import local_path
 from gms.store import ROWS_AT_ONCE, Store, files
-from gms.store.history import remove_spare_copies, runs_with_plans_in_force
+from gms.store.history import OF_RUNS, remove_spare_copies, runs_with_plans_in_force
 from gms.store.runs import (
     SET_IDS_PER_RUN,
     Origin,
@@ -72,10 +72,11 @@ _USED = {
         UNION ALL SELECT scenario_id FROM planned_replans SEMI JOIN {runs} USING (run_id)
     """,
     "replan_id": "SELECT replan_id FROM planned_replans SEMI JOIN {runs} USING (run_id)",
-    # A trial that proved a bound serves every run on its scenario.
+    # A trial that proved a bound serves every run on its scenario. A replan has scores too.
     "trial_id": """
         WITH used AS (FROM scenarios SEMI JOIN {runs} USING (run_id))
         SELECT trial_id FROM planned_trials SEMI JOIN {runs} USING (run_id)
+        UNION ALL SELECT replan_id FROM planned_replans SEMI JOIN {runs} USING (run_id)
         UNION ALL SELECT unnest([ds1_trial_id, ds2_trial_id]) FROM used
         UNION ALL SELECT trial_id FROM trials SEMI JOIN used USING (scenario_id)
         WHERE lower_bound IS NOT NULL
@@ -241,7 +242,8 @@ def _remove(
             for table, column in _OWNERS.items():
                 if len(removal.keys[column]):
                     _remove_rows(root, table, column, removal.keys[column])
-        remove_spare_copies(store)
+        with store.connect_to(OF_RUNS) as connection:
+            remove_spare_copies(connection, root)
         store.publish()
     return removal
 

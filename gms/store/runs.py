@@ -30,7 +30,7 @@ from gms.study.trial import canonical_json, stored_text
 
 if TYPE_CHECKING:
     from gms.study.definition import Study
-    from gms.study.plan import Plan
+    from gms.study.plan import Plan, PreparedCase
     from gms.study.sets import Scenario
 
 
@@ -271,22 +271,22 @@ def _experiments(plan: Plan) -> Iterator[Row]:
         yield {"experiment": part.name, "position": position, **described, **part.conditions.given}
 
 
-def _cases(plan: Plan) -> Iterator[Row]:
+def _each_case(plan: Plan) -> Iterator[tuple[Row, PreparedCase]]:
     for experiment, cases in plan.prepared.items():
         for case in cases:
-            row: Row = {
-                "experiment": experiment,
-                "case_name": case.entry.name,
-                "source": case.entry.source,
-                "error": _error_text(case.error),
-            }
-            if case.reading:
-                row["scenario_id"] = case.reading.case.fingerprint
-                row["start_date"] = case.reading.case.start_date
-                row |= _account(case.reading.notices)
-            if inputs := plan.inputs.get((experiment, case.entry.name)):
-                row["inputs"] = inputs.as_json()
-            yield row
+            yield {"experiment": experiment, "case_name": case.entry.name}, case
+
+
+def _cases(plan: Plan) -> Iterator[Row]:
+    for place, case in _each_case(plan):
+        row = place | {"source": case.entry.source, "error": _error_text(case.error)}
+        if case.reading:
+            row["scenario_id"] = case.reading.case.fingerprint
+            row["start_date"] = case.reading.case.start_date
+            row |= _account(case.reading.notices)
+        if inputs := plan.inputs.get((place["experiment"], case.entry.name)):
+            row["inputs"] = inputs.as_json()
+        yield row
 
 
 def _error_text(error: Exception | str | None) -> str | None:
@@ -306,19 +306,15 @@ def _account(notices: Sequence[Notice]) -> Row:
 
 
 def _input_files(plan: Plan) -> Iterator[Row]:
-    for experiment, cases in plan.prepared.items():
-        for case in cases:
-            place = {"experiment": experiment, "case_name": case.entry.name}
-            for file, sha256 in case.reading.input_hashes.items() if case.reading else ():
-                yield {**place, "file": file, "sha256": sha256}
+    for place, case in _each_case(plan):
+        for file, sha256 in case.reading.input_hashes.items() if case.reading else ():
+            yield {**place, "file": file, "sha256": sha256}
 
 
 def _unit_types(plan: Plan) -> Iterator[Row]:
-    for experiment, cases in plan.prepared.items():
-        for case in cases:
-            place = {"experiment": experiment, "case_name": case.entry.name}
-            for unit, kind in case.reading.unit_types.items() if case.reading else ():
-                yield {**place, "unit": unit, **kind._asdict()}
+    for place, case in _each_case(plan):
+        for unit, kind in case.reading.unit_types.items() if case.reading else ():
+            yield {**place, "unit": unit, **kind._asdict()}
 
 
 def _place(scenario: Scenario) -> Row:
@@ -380,17 +376,14 @@ def _published(plan: Plan) -> Iterator[Row]:
 
 
 def _planned_replans(plan: Plan) -> Iterator[Row]:
-    for experiment, cases in plan.prepared.items():
-        for case in cases:
-            if case.entry.is_replanned and (present := case.present):
-                spec, today = plan.replans.get((experiment, case.entry.name)), present.today
-                yield {
-                    "experiment": experiment,
-                    "case_name": case.entry.name,
-                    "base_case": case.entry.base_name,
-                    "replan_id": spec.replan_id if spec else None,
-                    "scenario_id": present.case.fingerprint if spec else None,
-                    "plan_file": case.entry.schedule,
-                    "today": f"week {today}" if isinstance(today, int) else today and str(today),
-                    "error": present.error,
-                }
+    for place, case in _each_case(plan):
+        if case.entry.is_replanned and (present := case.present):
+            spec, today = plan.replans.get((place["experiment"], case.entry.name)), present.today
+            yield place | {
+                "base_case": case.entry.base_name,
+                "replan_id": spec.replan_id if spec else None,
+                "scenario_id": present.case.fingerprint if spec else None,
+                "plan_file": case.entry.schedule,
+                "today": f"week {today}" if isinstance(today, int) else today and str(today),
+                "error": present.error,
+            }

@@ -1,4 +1,4 @@
-"""What the store keeps of each method's best plan: its indices, weather years and weeks."""
+"""What a run scores after its trials: each best plan and replan, and no maintenance at all."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
@@ -8,6 +8,7 @@ from gms.evaluation import Evaluation, evaluate
 from gms.interrupts import check_interrupt, interruptible_pool
 from gms.limits import usable_cores
 from gms.model import Case, Schedule
+from gms.objectives import objective_of
 from gms.store import Store
 from gms.store.cases import oldest_valid_scores, score_row
 from gms.store.schema import INDICES_VERSION, Row
@@ -16,40 +17,57 @@ Tabulate = Callable[[Case, Schedule, Evaluation], list[Row]]
 """Gives a plan's rows of `weeks.csv`. The report defines those, and the store cannot import it."""
 
 _TABLES = ("indices", "weather_scores", "trial_weeks")
+_PLANS = """
+    SELECT trial_id, scenario_id, coalesce(start_days, start_weeks) FROM trials
+    WHERE trial_id IN (SELECT trial_id FROM best_by_method WHERE run_id = {run_id:d})
+        AND objective IS NOT NULL
+    UNION ALL
+    SELECT replan_id, scenario_id, coalesce(start_days, start_weeks) FROM replans
+    WHERE replan_id IN (SELECT replan_id FROM planned_replans WHERE run_id = {run_id:d})
+        AND status = 'ok'
+    ORDER BY ALL
+"""
 
 
 def add_scores(store: Store, cases: Mapping[str, Case], run_id: int, tabulate: Tabulate) -> None:
-    """Score the run's rows of `best_by_method`.
+    """Score the run's rows of `best_by_method`, and its replans, whose ids go in `trial_id`.
 
-    That can take seconds, so only a trial that lacks valid rows is scored, and trials that found
-    the same schedule share the work.
+    That can take seconds, so only a plan that lacks valid rows is scored, and those that have the
+    same schedule share the work.
     """
-    versions = {table: _versions_by_trial(store, table) for table in _TABLES}
-    lacking: dict[tuple[str, tuple[int, ...]], set[tuple[str, str]]] = defaultdict(set)
-    for trial in _best_plans(store, run_id):
-        case = cases[trial.scenario_id]
-        starts = tuple(trial.start_days if case.calendar.by_day else trial.start_weeks)
-        for table, oldest in _oldest_valid(case).items():
-            if versions[table].get(trial.trial_id, 0) < oldest:
-                lacking[trial.scenario_id, starts].add((table, trial.trial_id))
+    oldest_stored = "SELECT trial_id, min(indices_version) FROM {} GROUP BY ALL"
+    versions = {table: dict(store.query(oldest_stored.format(table)).rows) for table in _TABLES}
+    lacking: dict[tuple[str, tuple[int, ...]], list[tuple[str, str]]] = defaultdict(list)
+    for plan_id, scenario_id, starts in store.query(_PLANS.format(run_id=run_id)).rows:
+        for table, oldest in _oldest_valid(cases[scenario_id]).items():
+            if versions[table].get(plan_id, 0) < oldest:
+                lacking[scenario_id, tuple(starts)].append((table, plan_id))
     with interruptible_pool(usable_cores()) as pool:
         scores = list(pool.map(lambda plan: _rows(cases[plan[0]], plan[1], tabulate), lacking))
     rows: dict[str, list[Row]] = defaultdict(list)
     for wanted, score in zip(lacking.values(), scores, strict=True):
-        for table, trial_id in sorted(wanted):
-            key = {"trial_id": trial_id, "indices_version": INDICES_VERSION}
+        for table, plan_id in wanted:
+            key = {"trial_id": plan_id, "indices_version": INDICES_VERSION}
             rows[table] += (key | row for row in score[table])
     for table, own in rows.items():
         store.add_rows(table, own)
 
 
-def _best_plans(store: Store, run_id: int) -> Iterable[SimpleNamespace]:
-    sql = f"FROM best_by_method WHERE run_id = {run_id:d} AND objective IS NOT NULL ORDER BY set_id"
-    return (SimpleNamespace(**record) for record in store.query(sql).records())
+def add_no_maintenance(
+    store: Store, cases: Mapping[str, Case], best: Iterable[SimpleNamespace]
+) -> None:
+    """Score with no maintenance the scenarios of a run's `best_trials` that lack that score.
 
-
-def _versions_by_trial(store: Store, table: str) -> dict[str, int]:
-    return dict(store.query(f"SELECT trial_id, min(indices_version) FROM {table} GROUP BY 1").rows)
+    One on which every trial failed is left out, since its objective may be what fails.
+    """
+    stored = {key for (key,) in store.query("SELECT scenario_id FROM no_maintenance").rows}
+    rows = []
+    for key in sorted({trial.scenario_id for trial in best if trial.status != "failed"} - stored):
+        evaluation, objective = evaluate(case := cases[key]), objective_of(case)
+        row: Row = {"scenario_id": key, "standard_error": evaluation.standard_error}
+        row |= {"is_risk": objective.is_risk, "least_that_matters": objective.least_that_matters}
+        rows.append(row | score_row(case, evaluation))
+    store.add_rows("no_maintenance", rows)
 
 
 def _oldest_valid(case: Case) -> dict[str, int]:

@@ -58,6 +58,7 @@ class Comparison:
 
     def rows(self) -> Iterator[Row]:
         """Those of the table `input_changes`, less their run and case."""
+        # `before` is the last run's own figure. `base` is the same files as this code reads them.
         base = _attempt(self._score, self._reread or self._old_case, self.old)
         before = _attempt(self._score, self._old_case, self.old) if self._has_other_code else base
         after = _attempt(self._score, self.case, self.new)

@@ -83,7 +83,7 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Change:
-    """One difference between two `Inputs`. Its last three fields are what it makes of the older.
+    """One difference between two `Inputs`. `options`, `files` and `settings` update the older.
 
     Attributes:
         what: The name of a file whose content changed, or else of an option or a setting.
@@ -100,7 +100,7 @@ class Change:
 
 
 def differences(old: Inputs, new: Inputs) -> list[Change]:
-    """A file counts by its name and content, so that moving a project changes nothing."""
+    """Each change. A file counts by its name and content, so a project may be moved."""
     fresh = {path: sha256 for path, sha256 in new.files.items() if path not in old.files}
     options: list[Change] = []
     pairs: list[tuple[str | None, str | None]] = []
@@ -118,8 +118,7 @@ def differences(old: Inputs, new: Inputs) -> list[Change]:
             options.append(_option_change(key, before, after, after, fresh))
     pairs += _unnamed_pairs(old, new, options)
     files = [
-        # A query that was edited may name files that the old run did not read.
-        Change("file", Path(path).name, was, now, files=_if_query(path, fresh) | {path: now})
+        Change("file", Path(path).name, was, now, files={**_may_read(path, fresh), path: now})
         for before, after in dict.fromkeys(pairs)
         if (was := old.files.get(before or "")) != (now := new.files.get(after or ""))
         and (path := before or after)
@@ -133,7 +132,7 @@ def differences(old: Inputs, new: Inputs) -> list[Change]:
 
 
 def objective_text(case: Case) -> str:
-    """It changes with any edit of a user's own objective."""
+    """The objective's name. A user's own has its version too, which any edit changes."""
     version = f" (version {case.objective_revision.version})" if is_own(case.objective) else ""
     return case.objective + version
 
@@ -182,8 +181,9 @@ def _unnamed_pairs(
     before, after = _unnamed_files(old), _unnamed_files(new)
     has_other_files = any(change.what in FILE_KEYS for change in options)
     for name in dict.fromkeys([*after, *before]):
-        has_come_or_gone = name not in before or name not in after
-        if not (options if name.lower() == "case.toml" else has_come_or_gone and has_other_files):
+        if name.lower() == "case.toml" and options:
+            continue  # Its change is told option by option.
+        if (name in before and name in after) or not has_other_files:
             yield before.get(name), after.get(name)
 
 
@@ -199,8 +199,9 @@ def _option_change(key: str, old: Any, new: Any, value: Any, fresh: dict[str, st
     return Change("option", key, _text(old), _text(new), {key: value}, files)
 
 
-def _if_query(path: str, files: dict[str, str]) -> dict[str, str | None]:
-    return dict(files) if path.lower().endswith(".sql") else {}
+def _may_read(path: str, fresh: dict[str, str]) -> dict[str, str]:
+    """A query that was edited may name files that the old run did not read."""
+    return fresh if path.lower().endswith(".sql") else {}
 
 
 def _each_path(key: str, value: Any, convert: Callable[[Any], str]) -> Any:

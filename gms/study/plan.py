@@ -71,14 +71,19 @@ class Plan:
 
     @cached_property
     def cases(self) -> dict[str, Case]:
-        """The case of each scenario id."""
-        cases = [each.case for each in self.sets] + [each.case for each in self.scenarios]
+        """The case of each scenario id, with those that are only replanned."""
+        cases = [spec.present.case for spec in self.replans.values()]
+        cases += [each.case for each in self.sets] + [each.case for each in self.scenarios]
         return {case.fingerprint: case for case in cases}
 
     @cached_property
+    def every_case(self) -> list[PreparedCase]:
+        """Each once, however many experiments use it."""
+        return list({case.entry: case for own in self.prepared.values() for case in own}.values())
+
+    @property
     def failed_cases(self) -> list[PreparedCase]:
-        every = {case.entry: case for cases in self.prepared.values() for case in cases}
-        return [case for case in every.values() if case.error is not None]
+        return [case for case in self.every_case if case.error is not None]
 
     @cached_property
     def baselines(self) -> dict[tuple[Scenario, str], ParameterSet]:

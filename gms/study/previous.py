@@ -75,26 +75,20 @@ LastPlans = Mapping[tuple[str, str], LastPlan]
 """By experiment and case."""
 
 
-def follows_previous(plan: Plan) -> bool:
-    return any(
-        case.entry.schedule == PREVIOUS for cases in plan.prepared.values() for case in cases
-    )
-
-
 def with_previous_plans(plan: Plan, last_plans: LastPlans, now: date) -> Plan:
     """The plan of trials, in which each case that asks for it has its last plan as the present."""
-    prepared = {case.entry: case for cases in plan.prepared.values() for case in cases}
+    prepared = {case.entry: case for case in plan.every_case}
     for entry, experiments in experiments_by_case(plan.study).items():
         if entry.schedule == PREVIOUS and (case := prepared[entry]).error is None:
             # A what-if asks about the plan in force, and not about one made for that future.
             last = last_plans.get((experiments[0].name, entry.base_name))
             prepared[entry] = (
-                _carried_on(case, experiments, last, now) if last else _begun(case, now)
+                _carried_on(case, experiments, last, now) if last else _first_plan(case, now)
             )
     return make_plan(plan.study, prepared.values())
 
 
-def _begun(case: PreparedCase, now: date) -> PreparedCase:
+def _first_plan(case: PreparedCase, now: date) -> PreparedCase:
     """A first run ends with its best trial, unless no trial would do as the plan.
 
     Trials know nothing of `today` or of requests that may move, and may all be on other scenarios.

@@ -11,11 +11,11 @@ from pathlib import Path
 from gms.errors import GmsError, InputError, NoScheduleError, describe
 from gms.inputs.cases import Reading, with_schedule
 from gms.inputs.tables.sources import FileRead, read_bytes
-from gms.model import Calendar, Case, Schedule
+from gms.model import Case, Schedule
 from gms.model.present import first_open_period, present_plan
 from gms.notices import Fault, joined
 from gms.study.definition import NOW, CaseEntry
-from gms.study.trial import Row, replan_id, stored_text
+from gms.study.trial import Row, replan_id, start_columns, stored_text
 
 
 @dataclass(frozen=True)
@@ -186,27 +186,19 @@ def _replan(spec: ReplanSpec, interrupt: threading.Event) -> Row:
         seed=spec.seed,
         interrupt=interrupt,
     )
-    names = [outage.name for outage in case.outages]
     return {
         "old_objective": result.start_objective,
         "objective": result.objective,
         "moved": len(result.moved),
         "is_proved": result.is_proved,
         "notices": list(map(stored_text, result.notices)),
-        **_starts("old_start", case.calendar, [result.plan.get(name) for name in names]),
-        **_starts("start", case.calendar, [result.schedule[name] for name in names]),
+        **start_columns(case, result.plan, "old_"),
+        **start_columns(case, result.schedule),
         "tradeoff": [(point.moves, point.objective) for point in result.tradeoff],
         "old_remaining_objective": result.remaining.start_objective,
         "remaining_objective": result.remaining_objective,
         "remaining_objectives": [point.objective for point in result.remaining.tradeoff],
     }
-
-
-def _starts(column: str, calendar: Calendar, periods: list[int | None]) -> Row:
-    if not calendar.by_day:
-        return {f"{column}_weeks": periods}
-    weeks = [None if day is None else calendar.week_of(day) for day in periods]
-    return {f"{column}_weeks": weeks, f"{column}_days": periods}
 
 
 def _why_none(error: NoScheduleError) -> str:

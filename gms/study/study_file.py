@@ -230,23 +230,18 @@ def _parse(
 
 def _with_objective_located(value: Any, folder: Path) -> Any:
     """A user's objective is found from the study's folder: at the top, in a case, or in [vary]."""
+    if isinstance(value, list):
+        return [_with_objective_located(each, folder) for each in value]
     if not isinstance(value, Mapping):
-        return (
-            [_with_objective_located(v, folder) for v in value]
-            if isinstance(value, list)
-            else value
-        )
-    found = {
-        key: _with_objective_located(value[key], folder)
-        for key in ("cases", "vary")
-        if key in value
-    }
-    if "objective" in value:
-        own = value["objective"]
-        found["objective"] = (
-            [located(v, folder) for v in own] if isinstance(own, list) else located(own, folder)
-        )
-    return {**value, **found}
+        return value
+    found = dict(value)
+    for key in found.keys() & {"cases", "vary"}:
+        found[key] = _with_objective_located(found[key], folder)
+    if isinstance(own := found.get("objective"), list):
+        found["objective"] = [located(each, folder) for each in own]
+    elif own is not None:
+        found["objective"] = located(own, folder)
+    return found
 
 
 def _include(

@@ -8,16 +8,16 @@ import hashlib
 import json
 import threading
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING, Any
 
 from gms.errors import GmsError, NoScheduleError, describe
-from gms.model import Case
-from gms.notices import Notice, Phrase, Setting, worded
+from gms.model import Case, Schedule
+from gms.notices import Notice, Phrase, Setting, listed, worded
 from gms.solvers.conditions import NO_CONDITIONS, Conditions
-from gms.study.given import GIVEN, judge_plan
+from gms.study.given import GIVEN
 
 if TYPE_CHECKING:
     from gms.solvers.method import OwnCode
@@ -206,29 +206,41 @@ def _solve(case: Case, spec: TrialSpec, interrupt: threading.Event) -> Row:
         "moves": solution.moves,
         "seconds": solution.seconds,
         "notices": list(map(stored_text, solution.notices)),
-        **_start_columns(case, [solution.schedule[outage.name] for outage in case.outages]),
+        **start_columns(case, solution.schedule),
         "trace": [tuple(point) for point in solution.trace],
         "standard_error": solution.standard_error,
     }
 
 
 def _score_given(case: Case, params: Mapping[str, Any]) -> Row:
-    """A plan that breaks a constraint keeps its objective: that is an answer, and no error."""
-    verdict = judge_plan(case, params)
+    """A plan that breaks a constraint keeps its objective. One that lacks an outage has none."""
+    from gms.evaluation import broken_constraints, evaluate
+
+    start_date = params["start_date"]
+    case = replace(case, start_date=start_date and date.fromisoformat(start_date))
+    pairs = zip(case.outages, params["starts"], strict=True)
+    starts = {outage.name: start for outage, start in pairs if start is not None}
+    if lacking := [outage.name for outage in case.outages if outage.name not in starts]:
+        broken = f"The plan has no start for {listed(lacking)}.", *broken_constraints(case, starts)
+        violations = list(map(stored_text, broken))
+        return {"status": "infeasible", "objective": None, "violations": violations, "notices": []}
+    score = evaluate(case, starts, indices=False)
     return {
-        "status": "infeasible" if verdict.violations else "ok",
-        "objective": verdict.objective,
-        "standard_error": verdict.standard_error,
-        "violations": list(map(stored_text, verdict.violations)),
-        "notices": list(map(stored_text, verdict.notices)),
-        **({} if verdict.objective is None else _start_columns(case, params["starts"])),
+        "status": "infeasible" if score.violations else "ok",
+        "objective": score.objective,
+        "standard_error": score.standard_error,
+        "violations": list(map(stored_text, score.violations)),
+        "notices": list(map(stored_text, score.notices)),
+        **start_columns(case, starts),
     }
 
 
-def _start_columns(case: Case, starts: Sequence[int]) -> Row:
-    if not case.calendar.by_day:
-        return {"start_weeks": starts, "start_days": None}
-    return {"start_weeks": list(map(case.calendar.week_of, starts)), "start_days": starts}
+def start_columns(case: Case, schedule: Schedule, prefix: str = "") -> Row:
+    """A schedule as the store keeps it: a list by outage, of weeks and, by the day, of days too."""
+    weeks = starts = [schedule.get(outage.name) for outage in case.outages]
+    if by_day := case.calendar.by_day:
+        weeks = [None if day is None else case.calendar.week_of(day) for day in starts]
+    return {f"{prefix}start_weeks": weeks, f"{prefix}start_days": starts if by_day else None}
 
 
 def _digest(*parts: object) -> bytes:

@@ -57,21 +57,14 @@ def read_vary(
         for key in lifted
         if key in table
     ]
-    axes = {key: values for key, values in vary.items() if key not in lifted}
-    for key, values in axes.items():
-        faults += _axis_faults(key, values, f"{source}, vary.{key}")
-    if faults:
-        raise InputError(*faults)
-    labelled = {
-        key: {
-            label: locate(value) if key in FILE_KEYS and not _is_as_read(value) else value
-            for label, value in zip(_labels(values), values, strict=True)
-        }
-        for key, values in axes.items()
-    }
-    for key, values in labelled.items():
-        for number, value in enumerate(values.values(), 1):
-            faults += _value_faults(key, value, f"{source}, vary.{key}[{number}]")
+    labelled: dict[str, dict[str, Any]] = {key: {} for key in vary if key not in lifted}
+    for key, axis in labelled.items():
+        if own := list(_axis_faults(key, values := vary[key], f"{source}, vary.{key}")):
+            faults += own
+            continue
+        for number, (label, value) in enumerate(zip(_labels(values), values, strict=True), 1):
+            axis[label] = locate(value) if key in FILE_KEYS and not _is_as_read(value) else value
+            faults += _value_faults(key, axis[label], f"{source}, vary.{key}[{number}]")
     if faults:
         raise InputError(*faults)
     return {**lifted, "vary": labelled}

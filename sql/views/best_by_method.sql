@@ -33,7 +33,7 @@ winners AS (
 
 SELECT
     winners.study, experiment, case_name, diversity, reserve, sets.method, label, set_name,
-    trials.params, set_id, winners.run_id, winners.is_latest, trials.scenario_id, trial_id, seed,
+    trials.params, set_id, winners.run_id, winners.is_latest, sets.scenario_id, trial_id, seed,
     status, error, objective_name, objective, sets.lower_bound,
     gms_gap(objective, sets.lower_bound) AS gap,
     lole_days, lolh_hours, eens_mwh, start_weeks, start_days,

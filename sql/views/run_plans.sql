@@ -26,8 +26,10 @@ nearest AS (
 SELECT
     study, experiment, case_name, run_id, started_at, is_latest,
     if(cases.error IS NULL, nearest.status, 'unreadable') AS status,
-    nearest.scenario_id, objective_name, objective, moved, trial_id, replan_id,
-    start_date, start_weeks, start_days
+    nearest.scenario_id, objective_name, objective, moved, nearest.trial_id, replan_id,
+    start_date, start_weeks, start_days,
+    lole_days, lolh_hours, eens_mwh, lole_days_error, lolh_hours_error, eens_mwh_error
 FROM cases
 JOIN runs USING (run_id)
 LEFT JOIN nearest USING (study, run_id, experiment, case_name)
+LEFT JOIN indices ON indices.trial_id = coalesce(replan_id, nearest.trial_id)

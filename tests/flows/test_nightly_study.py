@@ -32,14 +32,15 @@ def test_every_change_is_named_and_a_plan_within_tolerance_does_not_move(tmp_pat
 
     nights.write("north/case.toml", 'objective = "squared-reserve"\nmax_crews = 2\n')
     first = Path(nights.write_load(PEAKS_MW, "forecasts/01.csv"))
-    assert night()[0] == {}
+    changes, said = night()
+    assert (changes, "no previous plan" in said) == ({}, True)
 
     first.unlink()
     nights.write_load(peaks_mw := (400, 320, 310, 400, 420), "forecasts/02.csv")
     changes, said = night()
     risks = [squared_reserve(PLAN), squared_reserve(PLAN, FLEET, peaks_mw)]
     assert changes == {"load": ["01.csv", "02.csv", risks[1] - risks[0]]}
-    assert "02.csv" in said
+    assert ("02.csv" in said, "no previous plan" in said) == (True, False)
 
     nights.write_fleet(fleet := FLEET | {"base": (380, 0)})
     nights.write("north/case.toml", 'objective = "squared-reserve"\nmax_crews = 1\n')
@@ -54,6 +55,11 @@ def test_every_change_is_named_and_a_plan_within_tolerance_does_not_move(tmp_pat
     (sql,) = (sql for question, sql in EXAMPLES.items() if "night to night" in question)
     assert [row[4:] for row in nights.store.query(sql).rows] == list(
         zip(risks, [None, 0, 0], strict=True)
+    )
+    weeks = nights.store.query("SELECT out_mw, objective FROM plan_periods").rows
+    assert ([mw for mw, _ in weeks], sum(part for _, part in weeks)) == (
+        [0, 100, 80, 0, 0],
+        risks[2],
     )
     # A search from scratch would have moved both outages, to gain less than the tolerance.
     best = nights.store.query("SELECT start_weeks FROM best_trials ORDER BY run_id").rows

@@ -130,7 +130,7 @@ class StudyAsh:
 @undrawn()
 def test_it_is_in_a_studys_report_and_keeps_a_column_that_it_shares(tmp_path, monkeypatch):
     for module in (findings, study_report):
-        monkeypatch.setattr(module, "SECTIONS", (*findings.SECTIONS[:1], StudyAsh()))
+        monkeypatch.setattr(module, "SECTIONS", (*findings.SECTIONS, StudyAsh()))
     page = study_report.write_report(quick_store(tmp_path, {"cases": ["1ts"]})[0], "test")
     assert "It makes 51 t of ash." in text_of(page) and "All methods make ash." in text_of(page)
     assert table_of(page, "ash") == [{"heap": "north"}]

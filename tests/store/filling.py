@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gms.store import Store
-from gms.store.no_maintenance import add_no_maintenance
+from gms.store.scores import add_no_maintenance
 from gms.study.definition import Study
 from gms.study.plan import make_plan, prepare_cases
 from gms.study.replan import run_replan

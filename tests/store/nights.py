@@ -6,9 +6,9 @@ in week 2 and b in week 3.
 
 from datetime import date, timedelta
 
-from gms.report.study.findings import findings
+from gms.report.study.changes import changes
 from gms.store import Store
-from gms.store.history import add_changes, carried_on
+from gms.store.history import History
 from tests.report.study.stores import reading
 from tests.store.filling import finish, plan_of
 
@@ -28,9 +28,9 @@ def squared_reserve(starts, fleet=FLEET, peaks_mw=PEAKS_MW):
 def begin(store, study):
     """As the stage `run_trials` begins. Gives the plan of trials and the run's id."""
     store.prepare()
-    plan = carried_on(store, plan_of(study))
-    run_id = store.begin_run(plan)
-    add_changes(store, plan, run_id)
+    history = History(store, plan_of(study))
+    plan = history.carried_on()
+    history.add_changes(plan, run_id := store.begin_run(plan))
     return plan, run_id
 
 
@@ -57,13 +57,21 @@ class Nights:
         case = {"case": str(self.folder / "north"), "objective": "squared-reserve", **keys}
         return {"name": "test", "cases": [case], "methods": ["ds2"], **(study or {})}
 
+    def begin(self, study=None, **keys):
+        plan, self.run_id = begin(self.store, self.study(study, **keys))
+        return plan
+
     def run(self, study=None, **keys):
         """Gives the number of trials and replans that had to be computed."""
-        plan, self.run_id = begin(self.store, self.study(study, **keys))
+        plan = self.begin(study, **keys)
         return finish(self.store, plan, self.run_id)
+
+    def carry_on(self, study=None, **keys):
+        """As a dry run: the plan of trials that the next run would have."""
+        return History(self.store, plan_of(self.study(study, **keys))).carried_on()
 
     def latest(self, columns, view):
         return self.store.query(f"SELECT {columns} FROM {view} WHERE run_id = {self.run_id}").rows
 
-    def findings(self):
-        return reading(findings, self.store)
+    def changes(self):
+        return " ".join(reading(changes, self.store))

@@ -28,8 +28,8 @@ def with_old_indices(path, study):
     store = fill_store(path, study, run=by_seed)
     for trial in store.best_trials(1):
         row = {"trial_id": trial.trial_id, "lole_days": -1, "eens_mwh": 0, "one_node_objective": 0}
-        store._append("indices", [row])
-        store._append("weather_scores", (row | {"position": at, "objective": 0} for at in (1, 2)))
+        store.add_rows("indices", [row])
+        store.add_rows("weather_scores", (row | {"position": at, "objective": 0} for at in (1, 2)))
     return store
 
 

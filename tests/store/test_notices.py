@@ -37,7 +37,7 @@ def test_a_warning_is_known_by_its_level_and_its_settings_become_keys(tmp_path):
 
 
 def test_an_account_of_an_older_format_gets_its_levels_from_its_words(store):
-    store._append("cases", [{"run_id": 9, "account": ["Fleet: 3 units", "Warning: a.csv: odd"]}])
+    store.add_rows("cases", [{"run_id": 9, "account": ["Fleet: 3 units", "Warning: a.csv: odd"]}])
     [(notices,)] = store.query("SELECT account_notices FROM cases WHERE run_id = 9").rows
     assert [(each["level"], each["text"]) for each in notices] == [
         ("note", "Fleet: 3 units"),

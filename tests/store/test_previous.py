@@ -8,8 +8,6 @@ from gms.store.maintenance import prune
 from tests.store.nights import FLEET, MONDAY, PEAKS_MW, Nights, squared_reserve
 
 PREVIOUS = {"schedule": "previous"}
-# The best plan now has a and b the other way round, which gains 0.5%.
-SLIGHTLY_OTHER = (400, 320, 300, 400, 420)
 QUITE_OTHER = (300, 400, 400, 320, 420)
 
 
@@ -25,6 +23,12 @@ def plan(nights):
 
 def dates(nights):
     return dict(nights.store.query("SELECT outage, start_date FROM replan_schedules").rows)
+
+
+def next_plan(nights, **keys):
+    """That from which the next run would start."""
+    (case,) = nights.carry_on(**keys).every_case
+    return case.present
 
 
 def kinds(nights):
@@ -50,7 +54,7 @@ def test_a_plan_that_has_moved_stays_where_it_went(nights):
     assert nights.run(**keys) == 0
     objective = squared_reserve({"a": 1, "b": 3}, peaks_mw=QUITE_OTHER)
     assert nights.latest("start_weeks, moved, objective", "run_plans") == [([1, 3], 0, objective)]
-    assert any(each.startswith("Nothing has changed") for each in nights.findings())
+    assert nights.changes().startswith("Nothing has changed")
 
 
 @pytest.mark.slow
@@ -68,9 +72,8 @@ def test_runs_that_were_cancelled_or_lost_the_case_are_passed_over_even_by_prune
     assert nights.latest("status", "run_plans") == [("unreadable",)]
     assert prune(nights.store, 1, print, really=True).runs == {"test": 2}
 
-    nights.write_load(SLIGHTLY_OTHER)
-    nights.run(**PREVIOUS)
-    assert plan(nights) == ([2, 3], 0)
+    nights.write_load(PEAKS_MW)
+    assert next_plan(nights, **PREVIOUS).starts == {"a": 2, "b": 3}
 
 
 @pytest.mark.slow
@@ -89,20 +92,18 @@ def test_a_new_outage_is_placed_and_one_that_is_gone_is_dropped(nights):
 def test_on_a_rolling_horizon_outages_keep_their_dates(nights):
     keys = PREVIOUS | {"tolerance": 10}
     nights.run(**keys)
-    kept = {"a": date(2027, 1, 11), "b": date(2027, 1, 18)}
-    for days in (7, 5):
-        nights.write_load(PEAKS_MW, first_day=MONDAY + timedelta(days))
-        nights.run(**keys)
-        assert dates(nights) == kept
-    nights.run(step="week", **keys)
-    assert dates(nights) == {"a": date(2027, 1, 9), "b": date(2027, 1, 16)}
+    nights.write_load(PEAKS_MW, first_day=MONDAY + timedelta(7))
+    assert next_plan(nights, **keys).starts == {"a": 1, "b": 2}
+    nights.write_load(PEAKS_MW, first_day=MONDAY + timedelta(5))
+    assert next_plan(nights, step="week", **keys).error
+    nights.run(**keys)
+    assert dates(nights) == {"a": date(2027, 1, 11), "b": date(2027, 1, 18)}
+    assert next_plan(nights, step="week", **keys).starts == {"a": 1, "b": 2}
 
-    nights.write_load(PEAKS_MW, first_day=MONDAY + timedelta(13))
-    nights.run(step="week", **keys)
-    assert nights.latest("status", "run_plans") == [("unreadable",)]
     nights.write_load(PEAKS_MW, first_day=MONDAY + timedelta(12))
     nights.run(step="week", **keys)
-    assert dates(nights)["b"] == date(2027, 1, 16) < dates(nights)["a"]
+    moved = dates(nights)
+    assert moved["b"] == date(2027, 1, 16) < moved["a"]
     assert "planned-again" in kinds(nights)
 
 
@@ -110,7 +111,7 @@ def test_on_a_rolling_horizon_outages_keep_their_dates(nights):
 def test_a_first_plan_puts_nothing_in_the_past(nights):
     nights.run(today=3, **PREVIOUS)
     assert plan(nights) == ([3, 4], 0)
-    assert nights.run(today=3, **PREVIOUS) == 0
+    assert next_plan(nights, today=3, **PREVIOUS).standing
 
 
 @pytest.mark.slow
@@ -138,4 +139,4 @@ def test_a_variant_starts_from_the_plan_in_force_which_given_scores(nights):
     scored = "(FROM best_by_method WHERE method = 'given' ORDER BY case_name)"
     assert nights.latest("start_weeks", scored) == [([2, 3],), ([2, 3],)]
     assert nights.latest("what, old, new", "run_changes") == [("load", "1.csv", "2.csv")]
-    assert nights.run(study, **PREVIOUS) == 0
+    assert not nights.store.pending_replans(nights.carry_on(study, **PREVIOUS))

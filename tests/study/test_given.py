@@ -5,7 +5,7 @@ import pytest
 import gms
 from gms.errors import InputError
 from gms.inputs.cases import with_schedule
-from gms.store.history import carried_on
+from gms.store.history import History
 from gms.study.trial import run_trial
 from tests.inputs.advice import kinds
 from tests.store.filling import fill_store, plan_of
@@ -68,7 +68,7 @@ def test_by_the_week_it_counts_each_week_that_the_plan_touches_as_evaluate_does(
 def test_each_future_is_asked_of_the_cases_own_previous_plan(tmp_path):
     case = planned_case(tmp_path) | {"schedule": "previous", "replan": False}
     study = {"cases": [case], "methods": ["given"], "vary": {"blackout": [{}, "2-3"]}}
-    plan = carried_on(fill_store(tmp_path / "store", study), plan_of(study))
+    plan = History(fill_store(tmp_path / "store", study), plan_of(study)).carried_on()
     rows = [run_trial(each.case, each.spec(0)) for each in plan.sets if each.method == "given"]
     scored = [(row["start_weeks"], row["status"]) for row in rows]
     assert scored == [([2, 3], "ok"), ([2, 3], "infeasible")]
@@ -99,3 +99,31 @@ def test_it_changes_no_comparison_even_where_it_gains_by_breaking_a_limit(tmp_pa
         ):
             assert rows(f"{select} WHERE true", "with") == rows(f"{select} WHERE true", "without")
             assert rows(f"{select} WHERE true", "with")
+
+
+@pytest.mark.slow
+def test_on_a_network_it_is_scored_at_each_transfer(tmp_path):
+    """With b out, the south has only the line: 100 MW, or half of that, for 70 MW."""
+    files = {
+        "units.csv": "unit,bus,capacity_mw,forced_outage_rate,maintenance_weeks\n"
+        "a,north,300,0,0\nb,south,80,0,1\n",
+        "buses.csv": "bus,load_share\nnorth,1\nsouth,1\n",
+        "lines.csv": "from_bus,to_bus,capacity_mw\nnorth,south,100\n",
+        "load.csv": "hour,load_mw\n" + "".join(f"{n + 1},140\n" for n in range(2 * 168)),
+    }
+    (folder := tmp_path / "grid").mkdir()
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    case = planned_case(tmp_path, "outage,start_week\nb,2\n", "grid", replan=False, load_sigma=0)
+    rows = given_rows(case, transfer=[1, 0.5])
+    assert [row["objective"] for row in rows] == pytest.approx([0, 20 * 168], abs=1e-6)
+    assert [row["status"] for row in rows] == ["ok", "ok"]
+
+
+def test_it_joins_its_scenarios_options_though_its_outages_touch_more_weeks(tmp_path):
+    case = planned_case(tmp_path, "outage,start_date\na,2027-01-06\nb,2027-02-01\n", step="week")
+    store = fill_store(
+        tmp_path / "store", {"cases": [case | {"replan": False}], "methods": ["given"]}
+    )
+    sql = "SELECT method FROM scenario_options JOIN best_by_method USING (scenario_id)"
+    assert ("given",) in store.query(sql).rows

@@ -31,7 +31,7 @@ def effects(results: StudyResults) -> list[str]:
     by_case = grouped(felt, lambda row: (row.experiment, row.case_name))
     # Experiments that share a case have the same to tell of it.
     cases = list({rows[0].case_name: rows for rows in reversed(by_case.values())}.values())[::-1]
-    variants = _variants(results)
+    variants = {row.case_name for row in results.sets if is_variant(row)}
     cases.sort(key=lambda rows: (rows[0].case_name in variants, -_size(rows[0])))
     sentences = []
     for rows in cases[:MAX_CASES_TOLD]:
@@ -73,10 +73,6 @@ def _changes(results: StudyResults) -> list[Row]:
     rows = results.rows(sql, results.run.run_id)
     earlier = {run.run_id for run in results.earlier_runs}
     return [row for row in rows if row.since_run_id in earlier]
-
-
-def _variants(results: StudyResults) -> set[str]:
-    return {row.case_name for row in results.of_run("scenarios") if is_variant(row)}
 
 
 def _of_cases(results: StudyResults, last: Row, rows: list[Row]) -> Iterator[str]:

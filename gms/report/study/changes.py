@@ -7,7 +7,15 @@ from gms.notices import counted
 from gms.registry import find_objective
 from gms.report import wording
 from gms.report.study.causes import causes, effects
-from gms.report.study.results import Row, StudyResults, grouped, is_variant, scenario_of, unit_of
+from gms.report.study.results import (
+    Row,
+    StudyResults,
+    distance_from_read,
+    grouped,
+    is_variant,
+    scenario_of,
+    unit_of,
+)
 from gms.report.study.tables import Column, ReportTable, number, text
 from gms.report.wording import listed, shortened
 from gms.study.definition import PREVIOUS
@@ -76,7 +84,7 @@ def replan_findings(results: StudyResults) -> list[str]:
     real = [row for row in results.replans if row.status == "ok" and not is_variant(row)]
     done = {(row.case_name, row.replan_id): row for row in real}
     ranked = sorted(done.values(), key=lambda row: (not row.violations, -row.moved))
-    sentences = []
+    sentences = list(_first_plans(results))
     for replan in ranked[:MAX_CASES_EXPLAINED]:
         parts = list(_explained(results, replan))
         sentences += parts if len(ranked) == 1 else [" ".join(parts)]
@@ -101,6 +109,20 @@ def replan_tables(results: StudyResults) -> Iterator[ReportTable]:
             is_opened = len(results.replans) == 1 and len(rows) <= MAX_ROWS_OPENED
             title = f"{place}: {title}"
             yield ReportTable(f"{name} {place}", title, note, rows, columns, is_opened)
+
+
+def _first_plans(results: StudyResults) -> Iterator[str]:
+    """Said aloud, since a study or a case that was renamed also starts afresh."""
+    sql = """
+        SELECT case_name FROM cases
+        WHERE run_id = ? AND 'first-plan' IN [notice.kind FOR notice IN account_notices]
+            AND case_name IN (SELECT base_case FROM scenarios) ORDER BY ALL
+    """
+    if cases := results.rows(sql, results.run.run_id):
+        yield (
+            f"There is no previous plan of {_names(cases)} to score or stay near, so this run "
+            "starts afresh. The next will start from the plan with which this one ends."
+        )
 
 
 def _carried_on(results: StudyResults) -> set[str]:
@@ -248,7 +270,12 @@ def _explained(results: StudyResults, replan: Row) -> Iterator[str]:
     yield f"The {plan} of {name}{when} {_faults(replan)}"
     outages = _changed_outages(results, replan)
     replan, points, span = _without_the_past(replan, _tradeoff_points(results, replan))
-    yield " ".join([*_replan_moves(outages), _replan_objective(replan, span), *replan.notices])
+    said = [*_replan_moves(outages), _replan_objective(replan, span)]
+    scores = next(each for each in results.plans if each.replan_id == replan.replan_id)
+    said += wording.indices("The replan's" + (" overall" if span else ""), scores)
+    if all(distance_from_read(s) for s in results.sets if s.case_name == replan.case_name):
+        said.append("That is without the study's diversity, reserve and transfer.")
+    yield " ".join([*said, *replan.notices])
     if len(points) > 1:
         yield _tradeoff(points, replan, span)
 
@@ -305,7 +332,10 @@ def _tradeoff(points: list[Row], replan: Row, span: str) -> str:
         if place in places or point.is_chosen or len(points) <= MAX_POINTS_NAMED
     ]
     best = "best possible" if replan.is_proved else "best found"
-    return f"The {best}, in {unit_of(replan)}{span}, is {listed(named)}."
+    sentence = f"The {best}, in {unit_of(replan)}{span}, is {listed(named)}."
+    if replan.tolerance and 0 < gain <= replan.tolerance * abs(replan.objective):
+        sentence += f" More moves gain less than the tolerance of {100 * replan.tolerance:g}%."
+    return sentence
 
 
 def _names(replans: list[Row]) -> str:

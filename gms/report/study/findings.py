@@ -237,11 +237,11 @@ def _best_schedules(results: StudyResults) -> Iterator[str]:
     if len(cases) <= MAX_CASES_NAMED:
         for rivals in cases:
             sentence = _best_schedule(rivals, published.get(scenario_of(rivals[0]), []))
-            best = _best_trial(results, rivals[0].scenario_id)
+            best = results.best_trial(rivals[0].scenario_id)
             said = [sentence, *_sampling_error(best)]
             for section in sections_of(results):
                 said += section.best_schedule(best)
-            yield " ".join([*said, *_indices(best), *_added(rivals[0], best)])
+            yield " ".join([*said, *wording.indices("Its", best), *_added(rivals[0], best)])
         return
     bests = [min((s for s in rivals if s.ok), key=lambda each: each.best) for rivals in cases]
     ahead = [each for each in bests if each.share_beat_ds2 and each.reference_objective]
@@ -312,31 +312,9 @@ def _best_schedule(rivals: list[Row], published: list[Row]) -> str:
     return sentence
 
 
-def _best_trial(results: StudyResults, scenario_id: str) -> Row:
-    """The scenario must have a schedule. Of tied trials, one that has indices is preferred."""
-    trials = results.best_trials(results.run.run_id)
-    own = [trial for trial in trials if trial.scenario_id == scenario_id and trial.status == "ok"]
-    return min(own, key=lambda trial: (trial.objective, trial.lole_days is None))
-
-
 def _sampling_error(best: Row) -> Iterator[str]:
     if error := best.standard_error:
-        yield f"That is sampled, with a standard error of {_rough(error)} {unit_of(best)}."
-
-
-def _indices(best: Row) -> Iterator[str]:
-    def with_error(value: float, error: float | None) -> str:
-        return wording.objective(value) + (f" ± {_rough(error)}" if error else "")
-
-    if best.lole_days is not None:
-        sentence = f"Its LOLE is {with_error(best.lole_days, best.lole_days_error)} days"
-        if best.eens_mwh is not None:
-            sentence += f", and its EENS {with_error(best.eens_mwh, best.eens_mwh_error)} MWh"
-        yield f"{sentence}."
-
-
-def _rough(error: float) -> str:
-    return f"{error:.2g}" if error < 10 else f"{error:,.0f}"
+        yield f"That is sampled, with a standard error of {wording.rough(error)} {unit_of(best)}."
 
 
 def _against(value: float, other: float, name: str) -> str:

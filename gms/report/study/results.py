@@ -25,7 +25,7 @@ from gms.store.schema import SCHEMAS
 
 Row = SimpleNamespace
 Key = TypeVar("Key", bound=Hashable)
-Found = TypeVar("Found")
+Item = TypeVar("Item")
 
 FEWEST_SCENARIOS_RANKED = 3
 # Each rank test is a call into SciPy.
@@ -37,7 +37,7 @@ _TEXT_COLUMNS |= {"note", "source", "plan_file"}
 _NAME_COLUMNS = ("file", "params", "set_name", "set_a", "set_b", "better", "level", "value")
 
 
-def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
+def grouped(rows: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
     """The rows by key, in the order in which the keys first appear."""
     groups = defaultdict(list)
     for row in rows:
@@ -213,6 +213,12 @@ class StudyResults:
             self._best_trials[run_id] = self.rows(sql)
         return self._best_trials[run_id]
 
+    def best_trial(self, scenario_id: str) -> Row:
+        """The scenario must have a schedule. Of tied trials, one that has indices is preferred."""
+        trials = self.best_trials(self.run.run_id)
+        own = [each for each in trials if each.scenario_id == scenario_id and each.status == "ok"]
+        return min(own, key=lambda trial: (trial.objective, trial.lole_days is None))
+
     def case(self, parameter_set: Row) -> Case:
         """The set's scenario, rebuilt from the store, as its files may have changed or gone."""
         name = parameter_set.case_name
@@ -220,7 +226,7 @@ class StudyResults:
         (dated,) = self.rows(sql, self.run.run_id, name)
         return stored_case(self._connection, parameter_set.scenario_id, name, dated.start_date)
 
-    def cached(self, find: Callable[["StudyResults"], Found]) -> Found:
+    def cached(self, find: Callable[["StudyResults"], Item]) -> Item:
         """What `find` gives, worked out once for the page and the terminal."""
         if find not in self._found:
             self._found[find] = find(self)
@@ -229,6 +235,11 @@ class StudyResults:
     @cached_property
     def replans(self) -> list[Row]:
         return self.of_run("run_replans", "experiment, case_name")
+
+    @cached_property
+    def plans(self) -> list[Row]:
+        """The run's rows of `run_plans`. Any that went wrong come last."""
+        return self.of_run("run_plans", "status = 'ok' DESC, case_name")
 
     def of_run(self, table: str, order: str = "ALL") -> list[Row]:
         return self.rows(f"FROM {table} WHERE run_id = ? ORDER BY {order}", self.run.run_id)

@@ -43,7 +43,6 @@ from gms.report.study.progress_figures import (
 from gms.report.study.results import (
     Experiment,
     StudyResults,
-    grouped,
     open_results,
     plainest_scenarios,
     scenario_of,
@@ -81,6 +80,7 @@ _REPLAN_DATA = {
     "replan_moves": ("replan_moves", f"{_PLACE}, old_start_day, outage", "every case's moves"),
     "replan_tradeoff": ("replan_tradeoff", f"{_PLACE}, moves", "every case's trade-off"),
     "replan_schedules": ("replan_schedules", f"{_PLACE}, start_day, outage", "each whole new plan"),
+    "plan_periods": ("plan_periods", f"{_PLACE}, week", "its reserve and risk in each week"),
 }
 
 
@@ -210,35 +210,32 @@ def report_files(
 
 
 def schedule_charts(results: StudyResults) -> Iterator[Chart]:
-    """Each case's best schedule in any experiment, on the scenario nearest the case as read."""
+    """Each case's replan, or else its best schedule on the scenario nearest the case as read."""
     cases = plainest_scenarios(results.sets)
     shown = cases[:MAX_SCHEDULES_DRAWN]
-    scenario_ids = [rivals[0].scenario_id for rivals in shown]
-    rows = results.rows(
-        "FROM best_schedules WHERE study = ? AND scenario_id IN (SELECT unnest(?)) ORDER BY set_id",
-        results.study,
-        scenario_ids,
-    )
-    by_scenario = grouped(rows, lambda row: row.scenario_id)
+    plans = results.plans if results.replans else []
+    replans = {(p.case_name, p.objective_name): p for p in plans if p.replan_id and p.start_weeks}
     for first, *_ in shown:
-        if not (candidates := by_scenario.get(first.scenario_id)):
-            continue  # A case without outages has nothing to draw.
-        best = min(candidates, key=lambda row: row.objective)
-        case = results.case(first)
+        if plan := replans.get((first.case_name, first.objective_name)):
+            case = results.case(plan)
+            subject = f"The replan of {wording.shortened(first.case_name, 64)}"
+            origin = "It is the plan to follow"
+        else:
+            case, plan = results.case(first), results.best_trial(first.scenario_id)
+            subject = f"The best schedule for {wording.shortened(scenario_of(first), 64)}"
+            origin = f"It is by {results.short_names[plan.set_name]} with seed {plan.seed}"
+        if not case.outages:
+            continue
         if find_objective(case.objective).is_own:
             # A report runs no stored code, and draws the same for any objective that is no risk.
             case = replace(case, objective=LEVELLING)
-        schedule = {
-            row.outage: row.start_day if case.calendar.by_day else row.start_week
-            for row in candidates
-            if row.trial_id == best.trial_id
-        }
+        names = (outage.name for outage in case.outages)
+        schedule = dict(zip(names, plan.start_days or plan.start_weeks, strict=True))
         years = len(case.load.weather_years)
         mean = f" as the mean of {counted(years, 'weather year')}" if years else ""
         caption = (
-            f"The best schedule for {wording.shortened(scenario_of(first), 64)}, with the reserve "
-            f"and risk of each {case.step}: {wording.objective(best.objective)} {unit_of(first)}"
-            f"{mean}, by {results.short_names[best.set_name]} with seed {best.seed}."
+            f"{subject}, with the reserve and risk of each {case.step}: "
+            f"{wording.objective(plan.objective)} {unit_of(first)}{mean}. {origin}."
             + shown_of(len(shown), len(cases), "cases")
         )
         # The figure shows the indices only in place of an objective that is no risk.
@@ -275,7 +272,7 @@ def _experiment(results: StudyResults, experiment: Experiment, files: ReportFile
 
 def _closing_chapters(results: StudyResults, files: ReportFiles) -> Iterator[_Chapter]:
     yield _Chapter("Acceptance in annealing", figures=_figures(acceptance_charts(results), files))
-    yield _Chapter("Best schedules", figures=_figures(schedule_charts(results), files))
+    yield _Chapter("Schedules", figures=_figures(schedule_charts(results), files))
     yield _Chapter("Without a schedule", tables=_tables([failure_table(results)], files))
     yield _Chapter("Seeds, versions and inputs", tables=_tables(provenance_tables(results), files))
 

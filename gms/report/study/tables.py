@@ -85,10 +85,12 @@ METHOD, _LABEL = text("Method", "set_name"), text("Method", "label")
 _BEST, _MEDIAN = number("Best", "best"), number("Median", "median")
 _MEDIAN_RATIO = Column("Median / ds2", lambda row: wording.ratio(median_ratio(row)))
 _BEAT_DS2 = number("Beat ds2", "share_beat_ds2", wording.share)
-_EVALUATIONS = number("Evaluations", "median_evaluations", wording.count)
+_EVALUATIONS = number("Evals", "median_evaluations", wording.short_count)
 
 _IN_BUDGET = {True: "outside", False: "within", None: wording.MISSING}
 _BUDGET = Column("Budget", lambda row: _IN_BUDGET[row.is_outside_budget], is_text=True)
+_MOVES = number("Moves", "median_moves", lambda moves: wording.short_count(moves or None))
+_EFFORT = _BUDGET, _EVALUATIONS, _MOVES, number("Seconds", "median_seconds", wording.seconds)
 
 _RESULTS = [
     *(SCENARIO, METHOD, TRIALS, _BEST, _MEDIAN, number("Worst", "worst")),
@@ -96,14 +98,12 @@ _RESULTS = [
     number("Best gap", "best_gap", wording.gap),
     number("Median gap", "median_gap", wording.gap),
     *(_BEAT_OR_TIE, number("Beat ds1", "share_beat_ds1", wording.share)),
-    *(_BUDGET, _EVALUATIONS),
-    number("Moves", "median_moves", lambda moves: wording.count(moves or None)),
-    number("Time (s)", "median_seconds", wording.seconds),
+    *_EFFORT,
 ]
 _PUBLISHED = [
     *(SCENARIO, METHOD, number("Published", "published_objective"), _BEST, _MEDIAN),
     Column("Best against published", lambda row: wording.change(published_change(row))),
-    number("Published evaluations", "published_evaluations", wording.count),
+    number("Published evaluations", "published_evaluations", wording.short_count),
     *(_EVALUATIONS, text("Source", "source")),
 ]
 _GRID = [
@@ -173,8 +173,8 @@ def experiment_tables(results: StudyResults, experiment: Experiment) -> Iterator
         "method_summary",
         "Results",
         f"{unit} {added if any(each.is_risk for each in experiment.sets) else ''}"
-        "Evaluations (whole schedules scored), moves (changes scored incrementally) and "
-        "time are medians for one trial. A gap is (objective - lower bound) / objective. Trials "
+        "Evals (whole schedules scored), moves (changes scored incrementally) and "
+        "seconds are medians for one trial. A gap is (objective - lower bound) / objective. Trials "
         "without a schedule count as not beating ds2 or ds1, as do leads "
         "that are too small to matter or within sampling error.",
         _RESULTS,
@@ -343,10 +343,7 @@ def _by_set(sets: list[Row], published: dict[int, float]) -> TextTable:
         number(f"Best {unit_of(sets[0])}" if len(units) == 1 else "Best", "best"),
         Column("Published", lambda s: wording.objective(published.get(s.set_id))),
         *(_MEDIAN, _ADDED, number("Gap", "best_gap", wording.gap), _BEAT_OR_TIE),
-        _BUDGET,
-        number("Evals", "median_evaluations", wording.short_count),
-        number("Moves", "median_moves", lambda moves: wording.short_count(moves or None)),
-        number("Seconds", "median_seconds", wording.seconds),
+        *_EFFORT,
     ]
     return _as_text(sets, columns)
 

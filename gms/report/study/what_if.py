@@ -61,7 +61,7 @@ class Future:
         given: The trial of the plan in force, if there is one.
         replan: Its row of `run_replans`, if it has one.
         options: Its rows of `planned_options` that are varied.
-        step: The period of its plan, if that decides at which peaks its objective is taken.
+        step: Week or day, if its objective is taken at the peaks of a finer load. Else empty.
     """
 
     scenario: Row
@@ -123,17 +123,23 @@ class WhatIfSection:
     def findings(self, results: StudyResults, experiment: Experiment) -> Iterator[str]:
         cases = _by_case(results, experiment)
         for name, futures in islice(cases.items(), MAX_CASES_NAMED):
-            yield from _plan_in_force(shortened(name, _LONGEST_NAME), futures)
+            yield from _plan_in_force(futures)
             place = f"On {shortened(name, _LONGEST_NAME)}, with" if len(cases) > 1 else "With"
             for axis in _axes(futures).values():
-                yield " ".join([f"{place} {_along(axis)}.", *_plan_along(axis), *_caveat(axis)])
+                yield " ".join(
+                    [
+                        f"{place} {_best_plan_along(axis)}.",
+                        *_plan_in_force_along(axis),
+                        *_caveat(axis),
+                    ]
+                )
             if several := [each for each in futures if each.changes > 1]:
                 yield " ".join(_together(several))
         if (others := len(cases) - MAX_CASES_NAMED) > 0:
             yield f"The table What if has {counted(others, 'more case')}."
 
     def tables(self, results: StudyResults, experiment: Experiment) -> Iterator[ReportTable]:
-        rows = list(map(_table_row, results.cached(_futures)[experiment.name]))
+        rows = list(map(_table_row, results.cached(_futures).get(experiment.name, [])))
         note = "The plan in force holds if it meets every constraint, however high its objective."
         yield ReportTable("what_if", "What if", note, rows, _COLUMNS, opened=True)
 
@@ -146,44 +152,33 @@ class WhatIfSection:
 
 
 def _futures(results: StudyResults) -> dict[str, list[Future]]:
-    """By experiment. One that has neither variants nor a plan in force has none."""
-    run_id, found = results.run.run_id, {}
-
-    def by_scenario(rows: list[Row]) -> dict[tuple[str, str], list[Row]]:
-        return grouped(rows, lambda row: (row.experiment, scenario_of(row)))
-
+    """By experiment, for those that have variants or a plan in force."""
     scored = {s.experiment for s in results.of_run("parameter_sets") if s.method == GIVEN_METHOD}
     asking = scored | {each.experiment for each in results.sets if is_variant(each)}
     if not asking:
-        return {experiment.name: [] for experiment in results.experiments}
+        return {}
+
+    def place(row: Row) -> tuple[str, str]:
+        return row.experiment, scenario_of(row)
+
     sql = "FROM best_by_method WHERE run_id = ? AND method = ? AND status <> 'failed'"
-    given = by_scenario(results.rows(sql, run_id, GIVEN_METHOD))
-    best = by_scenario(results.best_trials(run_id))
-    options = by_scenario([row for row in results.of_run("planned_options", "axis") if row.axis])
+    given = {place(row): row for row in results.rows(sql, results.run.run_id, GIVEN_METHOD)}
+    best = {place(row): row for row in results.best_trials(results.run.run_id)}
+    options = grouped((row for row in results.of_run("planned_options", "axis") if row.axis), place)
     replans = {(row.experiment, row.case_name): row for row in results.replans}
     steps = {row.scenario_id: row.planning_step for row in results.rows(_STEPS_OF_FINE_LOADS)}
-    for experiment in results.experiments:
-        futures = found[experiment.name] = list[Future]()
-        for name, (first, *_) in experiment.by_scenario.items():
-            if experiment.name in asking:
-                key = experiment.name, name
-                future = Future(
-                    first,
-                    best[key][0] if key in best else None,
-                    given[key][0] if key in given else None,
-                    replans.get(key),
-                    options.get(key, []),
-                    "" if unit_of(first) == "MWh" else steps.get(first.scenario_id, ""),
-                )
-                futures.append(future)
+    found: dict[str, list[Future]] = {name: [] for name in asking}
+    for key, (first, *_) in grouped(results.sets, place).items():
+        if first.experiment in asking:
+            step = "" if unit_of(first) == "MWh" else steps.get(first.scenario_id, "")
+            outcomes = best.get(key), given.get(key), replans.get(key)
+            found[first.experiment].append(Future(first, *outcomes, options.get(key, []), step))
     return found
 
 
 def _by_case(results: StudyResults, experiment: Experiment) -> dict[str, list[Future]]:
-    cases: dict[str, list[Future]] = {}
-    for future in results.cached(_futures)[experiment.name]:
-        cases.setdefault(future.scenario.base_case, []).append(future)
-    return cases
+    futures = results.cached(_futures).get(experiment.name, [])
+    return grouped(futures, lambda future: future.scenario.base_case)
 
 
 def _axes(futures: list[Future]) -> dict[str, Axis]:
@@ -200,15 +195,15 @@ def _value(option: Row) -> str:
     return shortened(option.value or AS_READ, _LONGEST_NAME)
 
 
-def _plan_in_force(name: str, futures: list[Future]) -> Iterator[str]:
+def _plan_in_force(futures: list[Future]) -> Iterator[str]:
     """How it does in the first scenario, and in how many of the others it holds."""
     first, others = futures[0], [each for each in futures[1:] if each.given]
     if not first.given or first.changes:
         return
     if first.holds:
-        sentence = f"On {name}, the plan in force holds. Its {first.noun} is {_score(first)}."
+        sentence = f"On {first.name}, the plan in force holds. Its {first.noun} is {_score(first)}."
     else:
-        sentence = f"On {name}, the plan in force does not hold. It {_breaks(first)}"
+        sentence = f"On {first.name}, the plan in force does not hold. It {_breaks(first)}"
     if others:
         holding = sum(bool(each.holds) for each in others)
         sentence += f" It holds in {holding:,} of {counted(len(others), 'other future')}."
@@ -222,9 +217,9 @@ def _score(future: Future) -> str:
     if best is None:
         return amount(own)
     if _are_alike(future, future.given, future.best):
-        return f"{amount(own)}, as good as the best plan found"
+        return f"{amount(own)}, as good as the methods' best plan"
     size = f"{wording.percent(abs(own / best - 1))} " if best > 0 else ""
-    return f"{amount(own)}, {size}{'above' if own > best else 'below'} the best plan found"
+    return f"{amount(own)}, {size}{'above' if own > best else 'below'} the methods' best plan"
 
 
 def _are_alike(future: Future, trial: Row | None, other: Row | None) -> bool:
@@ -244,12 +239,12 @@ def _breaks(future: Future) -> str:
     return f"{score}breaks {count}: {shortened(first, _LONGEST_REASON)}"
 
 
-def _along(axis: Axis) -> str:
+def _best_plan_along(axis: Axis) -> str:
     """What the best plan scores at each value, beside the first."""
     (own, first), *others = axis
     subject = f"the best plan's {first.noun}"
     instead, parts = f" in place of {_value(own)}" if own.value else "", []
-    for option, future in _some(others):
+    for option, future in _few_and_last(others):
         if (objective := future.objective) is None:
             outcome = _no_plan(future)
         else:
@@ -260,7 +255,7 @@ def _along(axis: Axis) -> str:
     return f"{own.option} " + "; with ".join(parts)
 
 
-def _some(points: Axis) -> Axis:
+def _few_and_last(points: Axis) -> Axis:
     return points[: MAX_VALUES_NAMED - 1] + points[MAX_VALUES_NAMED - 1 :][-1:]
 
 
@@ -285,31 +280,26 @@ def _change(future: Future, first: Future) -> str:
     return f", {wording.percent(abs(new / old - 1))} {'more' if new > old else 'less'}"
 
 
-def _plan_along(axis: Axis) -> Iterator[str]:
+def _plan_in_force_along(axis: Axis) -> Iterator[str]:
     others = [(option, future) for option, future in axis[1:] if future.given]
     holding = [point for point in others if point[1].holds]
     broken = [point for point in others if not point[1].holds]
+    there = "there" if len(axis) == 2 else ""
     if holding:
-        places = [_place(*point, len(axis) > 2) for point in _some(holding)]
-        more = len(holding) - len(places)
-        places += [f"at {more:,} more"] if more else []
+        named = _few_and_last(holding)
+        places = [f"{there or 'at ' + _value(option)} ({_score(each)})" for option, each in named]
+        places += [f"at {len(holding) - len(named):,} more"] if holding != named else []
         yield f"The plan in force holds {listed(places)}."
     if broken:
         values = listed([_value(option) for option, _ in broken], MAX_VALUES_NAMED)
-        where = f"at {values}" if len(axis) > 2 else "there"
         which = f"At {_value(broken[0][0])} it" if broken[1:] else "It"
         subject = "It" if holding else "The plan in force"
-        yield f"{subject} does not hold {where}. {which} {_breaks(broken[0][1])}"
+        yield f"{subject} does not hold {there or 'at ' + values}. {which} {_breaks(broken[0][1])}"
     replans = [(_value(option), future.replan) for option, future in axis[1:] if future.replan]
     if moves := [f"{replan.moved:,} at {value}" for value, replan in replans if replan.moved]:
         yield f"Outages that a replan would move: {listed(moves, MAX_VALUES_NAMED)}."
     if lost := [value for value, replan in replans if replan.status == "infeasible"]:
         yield f"A replan cannot mend it at {listed(lost, MAX_VALUES_NAMED)}."
-
-
-def _place(option: Row, future: Future, is_one_of_several: bool) -> str:
-    where = f"at {_value(option)}" if is_one_of_several else "there"
-    return f"{where} ({_score(future)})"
 
 
 def _together(futures: list[Future]) -> Iterator[str]:
@@ -336,7 +326,7 @@ def _caveat(axis: Axis) -> Iterator[str]:
     if len({name for name, _ in measures}) > 1:
         yield "These are different objectives, and cannot be compared."
     elif len(measures) > 1:
-        yield ('Daily peaks cannot be compared with weekly ones: give the case step = "day".')
+        yield 'Daily peaks cannot be compared with weekly ones: give the case step = "day".'
 
 
 def _table_row(future: Future) -> Row:

@@ -8,7 +8,7 @@ import pytest
 from gms.report import style
 from gms.report.study import study_report
 from tests.report.pages import printed, smallest_chart_text_px
-from tests.report.study.stores import figure_names, table_of, text_of, write_case
+from tests.report.study.stores import figure_names, table_of, text_of, undrawn, write_case
 from tests.store.filling import fill_store
 from tests.store.scripted import scripted_row
 
@@ -150,6 +150,26 @@ def test_print_holds_every_table_and_a_phone_has_readable_charts(
     paper = printed(page, tmp_path)
     marks = {int(number) for number in re.findall(r"T(\d+)E", " ".join(paper.pages))}
     assert marks == set(range(page.locator("table").count()))
+    assert paper.smallest_text_pt >= 7
+
+
+def test_print_splits_no_word_of_a_long_name_in_the_widest_table(browser, tmp_path):
+    grid = {"method": "de", "params": {"population": [10, 50], "crossover": [0.25, 0.75]}}
+    study = {"cases": [write_case(tmp_path / "north")], "trials": 2, "methods": [grid]}
+    study["vary"] = {"load_scale": [1, 1.05]}
+
+    def run(case, spec):
+        large = {"evaluations": 244_590, "moves": 16_400_000, "lower_bound": 9_000}
+        return run_quickly(case, spec) | large | {"objective": 10_000 + spec.seed % 3000}
+
+    with undrawn():
+        path = study_report.write_report(fill_store(tmp_path / "results", study, run=run), "test")
+    page, _ = open_offline(browser, path)
+    page.evaluate("""() => document.querySelector("main").replaceChildren(
+        document.querySelector("details:has(th:nth-child(14))"))""")
+    paper = printed(page, tmp_path)
+    words = " ".join(paper.pages).split()
+    assert (words.count("crossover=0.25"), words.count("load_scale=1.05")) == (4, 5)
     assert paper.smallest_text_pt >= 7
 
 
