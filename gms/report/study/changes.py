@@ -93,6 +93,12 @@ def replan_findings(results: StudyResults) -> list[str]:
         sentences.append(f"Outages would also move: {listed(moving, 20)}.")
     if staying := [row for row in others if not row.moved]:
         sentences.append(f"Nothing need move in {_names(staying)}.")
+    as_read = {each.case_name for each in results.sets if not distance_from_read(each)}
+    if any(row.case_name not in as_read for row in ranked):
+        sentences.append(
+            "A replan is of the case as read. The other figures are at the study's diversity, "
+            "reserve and transfer, and so differ."
+        )
     if any(row.plan_file == PREVIOUS for row in ranked):
         sentences.append(
             "The next run starts from this replan, which gms query replan_schedules gives. The "
@@ -273,8 +279,6 @@ def _explained(results: StudyResults, replan: Row) -> Iterator[str]:
     said = [*_replan_moves(outages), _replan_objective(replan, span)]
     scores = next(each for each in results.plans if each.replan_id == replan.replan_id)
     said += wording.indices("The replan's" + (" overall" if span else ""), scores)
-    if all(distance_from_read(s) for s in results.sets if s.case_name == replan.case_name):
-        said.append("That is without the study's diversity, reserve and transfer.")
     yield " ".join([*said, *replan.notices])
     if len(points) > 1:
         yield _tradeoff(points, replan, span)

@@ -69,7 +69,8 @@ def test_the_findings_say_what_is_wrong_and_what_would_move(night):
         "The plan of calm breaks no constraint. Nothing need move. The objective stays at "
         "155,200.000 MW²."
     )
-    assert "on 5 scenarios: all gave a schedule" in night[2][5]
+    assert "as read" in night[2][5]
+    assert "on 5 scenarios: all gave a schedule" in night[2][6]
 
 
 @pytest.mark.slow
