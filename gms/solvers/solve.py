@@ -430,5 +430,5 @@ def _better_search(search: SearchState) -> SearchState:
 
 def _auto_seconds(search: SearchState, limit_s: float) -> float:
     """Three times as long as `auto` usually takes, but at most half of the limit."""
-    usual_work = tuning_for(search.scorer).budget_factor * default_work(search.rules)
+    usual_work = tuning_for(search, search.scorer).budget_factor * default_work(search.rules)
     return min(limit_s / 2, 3 * usual_work / WORK_PER_SECOND)

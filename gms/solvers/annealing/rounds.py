@@ -15,7 +15,14 @@ import numpy as np
 from gms.interrupts import report_progress
 from gms.limits import usable_cores
 from gms.model.arrays import Ints
-from gms.solvers.annealing import WORK_PER_SECOND, Annealer, Span, default_work, fit_temperatures
+from gms.solvers.annealing import (
+    USUAL_WORK,
+    WORK_PER_SECOND,
+    Annealer,
+    Span,
+    default_work,
+    fit_temperatures,
+)
 from gms.solvers.correction import USUAL_TOLERANCE, Proposal, Scorer
 from gms.solvers.search import SearchState
 
@@ -81,6 +88,8 @@ class Tuning(NamedTuple):
 
 # The table is as good as the true cost.
 CLOSE_TABLE = Tuning()
+# Limits leave a small fleet rival plans that no easy moves join, so it needs a larger population.
+CLOSE_TABLE_WITH_LIMITS = Tuning(2)
 # The table ranks good schedules otherwise than the true cost does.
 ROUGH_TABLE = Tuning(4, growing_share=0.06, pilot_share=0.04, rivals_share=0.5, finalists=3)
 # The cost is right only where it has been corrected.
@@ -106,10 +115,14 @@ def tuning_for_budget(scorer: Scorer, moves_per_outage: float) -> Tuning:
     return Tuning(first_share=1.0, restart=restart, polish=polish)
 
 
-def tuning_for(scorer: Scorer) -> Tuning:
+def tuning_for(search: SearchState, scorer: Scorer) -> Tuning:
     if not scorer.is_exact:
         return CORRECTED
-    return ROUGH_TABLE if scorer.costs.is_table_rough else CLOSE_TABLE
+    if scorer.costs.is_table_rough:
+        return ROUGH_TABLE
+    # A case with so few choices that it gets less than the usual work has ample already.
+    is_small = default_work(search.rules) == USUAL_WORK
+    return CLOSE_TABLE_WITH_LIMITS if is_small and search.problem.resources else CLOSE_TABLE
 
 
 def anneal_in_rounds(search: SearchState, effort: float) -> None:
@@ -129,7 +142,7 @@ class Rounds:
     """One thread's rounds."""
 
     def __init__(self, search: SearchState, scorer: Scorer, thread: int = 0) -> None:
-        self.search, self.scorer, self.tuning = search, scorer, tuning_for(scorer)
+        self.search, self.scorer, self.tuning = search, scorer, tuning_for(search, scorer)
         self._outages = len(search.rules.earliest)
         self.quick = self.fine = Annealer(search, scorer.quick_cost, search.seed, thread, 0)
         if scorer.is_exact:
