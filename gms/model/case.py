@@ -278,19 +278,19 @@ def objective_faults(
     stores = [unit.name for unit in units if unit.is_store]
     if stores and load.is_hourly and not objective.counts_energy:
         problem = f"The objective {name} cannot count the limited energy of {listed(stores)}."
-        hint = "Give " + setting(objective="eens") + ", which follows that hour by hour."
+        advice = "Give " + setting(objective="eens") + ", which follows that hour by hour."
         if objective.is_own:
-            hint += " Or take the weights out of your Terms: by_reserve and by_start are right."
-        yield Fault(problem, hint, "objective", "objective-needs")
+            advice += " Or take the weights out of your Terms: by_reserve and by_start are right."
+        yield Fault(problem, advice, "objective", "objective-needs")
     unrated = [at for at, unit in enumerate(units) if unit.forced_outage_rate is None]
     if objective.counts_forced_outages and unrated:
         problem = (
             f"The objective {name} needs an outage rate for every unit, and there is none for "
             f"{listed(units[at].name for at in unrated)}."
         )
+        other = setting(objective=LEVELLING if stores else "peak-eens")
         hint = "Give each a forced_outage_rate, which is 0 if it never fails. To count no forced "
-        hint += "outages at all, give " + setting(objective=LEVELLING if stores else "peak-eens")
-        hint += "."
+        hint += "outages at all, give " + other + "."
         where = unit_places[unrated[0]] if unit_places else "objective"
         yield Fault(problem, hint, where, "objective-needs")
 

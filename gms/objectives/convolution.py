@@ -103,8 +103,8 @@ def convolution_by_period(
     """The regimes, and what `_convolution_cost` gives. With `is_apart`, each period has its own."""
     regimes = _find_regimes(case)
     if is_apart:
-        by_period = (each[regimes.of_period] for each in regimes[1:4])
-        regimes = Regimes(np.arange(case.weeks), *by_period, regimes.unit_of_outage)
+        rows, unit_mw, rates, out_mw, owners = regimes
+        regimes = Regimes(np.arange(case.weeks), unit_mw[rows], rates[rows], out_mw[rows], owners)
     return regimes, *_convolution_cost(case, regimes)
 
 
@@ -442,7 +442,7 @@ def unserved_by_mw_out(
     case: Case, unavailable_mw: Floats, more_load_mw: list[Floats] | None = None
 ) -> Floats:
     """Each period's energy above its capacity less each of these, as a mean over the years."""
-    years = zip(case.load.years, more_load_mw or repeat(0.0), strict=False)
+    years = zip(case.load.years, more_load_mw or repeat(np.zeros(1)), strict=False)
     parts = [part for year, more_mw in years for part in _likely_loads(case, year, more_mw)]
     unserved_mwh = np.empty((case.weeks, len(unavailable_mw)))
     for period, fleet_mw in enumerate(capacity_mw(case)):
@@ -459,7 +459,7 @@ def unserved_by_mw_out(
 
 
 def _likely_loads(
-    case: Case, year: Load, more_mw: Floats | float
+    case: Case, year: Load, more_mw: Floats
 ) -> Iterator[tuple[list[slice], Floats, Floats]]:
     """For each step of uncertainty: the periods' spans, the load, and its weighted hours."""
     series = year.series

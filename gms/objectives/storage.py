@@ -102,7 +102,7 @@ class _Curves:
         self._firm = firm = unlimited(case, _never_failing)
         self._is_of_store = np.array([case.assets[o.unit].is_store for o in case.outages], bool)
         self._regimes, self._convolution, self._step_mw, self._axis_mw = convolution_by_period(
-            firm, self._is_of_store.any()
+            firm, bool(self._is_of_store.any())
         )
         standing = {
             o.name: o.earliest_start for own in case.overlapped_derates.values() for o in own
@@ -140,7 +140,7 @@ class _Curves:
         case, states = self._case, self._convolution.tables.shape[1]
         tables = self._convolution.tables[case.weeks : -1]
         ratings_mw = {u.name: rated_mw(u, case.weeks) for u in case.stores}
-        power_mw, out_mw = sum(ratings_mw.values()), level_out_mw(case)
+        power_mw, out_mw = np.sum(list(ratings_mw.values()), axis=0), level_out_mw(case)
         worth_mw = np.zeros(case.weeks)
         for period, table in enumerate(tables):
             more_mw = np.linspace(0, power_mw[period], 17)
