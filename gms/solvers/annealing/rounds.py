@@ -106,17 +106,16 @@ CORRECTED = Tuning(
 )
 # The cost has the right shape everywhere, and each correction of it takes a simulation.
 SIMULATED = Tuning(
-    budget_factor=5,
-    growing_share=0.9,
-    first_share=0.02,
-    growth=2,
-    longest=0.55,
+    budget_factor=7,
+    growing_share=0.94,
+    first_share=0.04,
+    longest=1.2,
     finalists=3,
     keeps_seasons=True,
     polish=Cooling(cooled=0.3, corrections=3),
 )
 # Likewise, but the restarts run on its table.
-SIMULATED_TABLE = SIMULATED._replace(budget_factor=4, growing_share=0.6)
+SIMULATED_TABLE = SIMULATED._replace(budget_factor=4, growing_share=0.6, longest=0.55)
 
 
 def tuning_for_budget(scorer: Scorer, moves_per_outage: float) -> Tuning:
