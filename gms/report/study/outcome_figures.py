@@ -122,7 +122,7 @@ def added_charts(results: StudyResults, experiment: Experiment) -> Iterator[Char
         colours = [method_colour(results, each.method) for each in sets]
         axes.barh(rows, without, 0.7, added, color=_UNCHANGEABLE, label="With no maintenance")
         bars = axes.barh(rows, added, 0.7, color=colours)
-        amounts = [f"{amount:+,.0f}" if amount >= 100 else f"{amount:+.3g}" for amount in added]
+        amounts = [f"← {wording.brief(amount)}" for amount in added]  # They lie on the pale bar.
         axes.bar_label(bars, amounts, padding=3)
         text_share = min(0.6, (max(map(drawing.width_in, amounts), default=0) + 0.1) / room_in)
         most = max([0, *added])
