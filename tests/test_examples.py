@@ -5,6 +5,7 @@ import re
 import runpy
 import shutil
 from pathlib import Path
+from statistics import median
 
 import pytest
 
@@ -35,15 +36,24 @@ def test_the_table_in_the_paper_is_what_its_study_gives(paper):
     assert table.count("\n") == 10 and table in (PAPER / "README.md").read_text(encoding="utf-8")
 
 
-def test_no_method_of_the_paper_spends_more_and_random_search_is_the_worst(paper):
-    store = Store(paper / "results")
+def test_no_method_of_the_paper_spends_more_than_the_budget(paper):
+    """A method may be left with less than a step: `auto` needs three for one move."""
     spent = "SELECT min(evaluations + moves), max(evaluations + moves) FROM trials WHERE budget > 0"
-    [(least, most)] = store.query(spent).rows
-    assert 3990 < least <= most == 4000
+    [(least, most)] = Store(paper / "results").query(spent).rows
+    assert 4000 - 3 < least <= most == 4000
+
+
+def test_random_search_is_plainly_the_worst(paper):
+    """It ranks last everywhere, and loses every rank test but the one that the paper explains."""
+    store = Store(paper / "results")
     last = "SELECT label, best_rank FROM method_ranks ORDER BY mean_rank DESC LIMIT 1"
     assert store.query(last).rows == [("random_search", 7)]
-    improved = "SELECT min(share_improved) FROM change_from_start WHERE label = 'late_acceptance'"
-    assert store.query(improved).rows == [(1,)]
+    tests = store.query(
+        "SELECT case_name, set_a, better IS NOT DISTINCT FROM set_a AND a12 >= 0.8 "
+        "FROM pairwise_tests WHERE is_like_for_like AND set_b = 'random_search'"
+    ).rows
+    assert len(tests) == 3 * 6
+    assert {(case, rival) for case, rival, wins in tests if not wins} <= {("unit21", "scipy_de")}
 
 
 def test_the_figure_of_the_paper_is_drawn(paper, monkeypatch):
@@ -58,10 +68,17 @@ def test_the_paper_is_verified_from_its_store_alone(paper):
     assert result.returncode == 0 and re.findall(r"\d+", result.stdout)[-3:] == ["27", "0", "0"]
 
 
-@pytest.mark.parametrize("case", ["1ts", "2ts", "unit21"])
-def test_the_method_of_the_paper_improves_on_directed_search_too(built_in, case):
-    solution = gms.solve(built_in(case), f"{PAPER}/methods.py:late_acceptance", budget=4000)
-    assert solution.objective < solution.start_objective
+def test_the_method_of_the_paper_improves_on_its_start_in_every_trial(paper):
+    improved = "SELECT share_improved FROM change_from_start WHERE label = 'late_acceptance'"
+    assert Store(paper / "results").query(improved).rows == [(1,)] * 3
+
+
+@pytest.mark.parametrize(("case", "least_gain"), [("1ts", 0), ("2ts", 0.001), ("unit21", 0.001)])
+def test_the_method_of_the_paper_improves_on_directed_search_too(built_in, case, least_gain):
+    """It accepts nothing worse than its start, and on `1ts` that leaves it little room."""
+    method = f"{PAPER}/methods.py:late_acceptance"
+    runs = [gms.solve(built_in(case), method, seed=seed, budget=4000) for seed in range(1, 6)]
+    assert median(run.objective for run in runs) < (1 - least_gain) * runs[0].start_objective
 
 
 def test_the_objective_in_the_manual_runs_and_its_plan_is_written(tmp_path):

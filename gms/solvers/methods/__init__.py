@@ -44,13 +44,15 @@ def find_portable(method: object, where: str, folder: Path) -> Method:
     if not (callable(method) or is_reference(method)):
         return find_method(method, where, folder)
     from gms.own_code.sources import named_source
-    from gms.own_code.versions import of_function, of_source
+    from gms.own_code.versions import version_function, version_source
     from gms.solvers.own import RUNNER_VERSION
 
     with placing_faults(where):
         if callable(method):
-            return carried_method(of_function(method, find_method(method).name, RUNNER_VERSION))
-        return _loaded_method(*of_source(named_source(str(method), folder), RUNNER_VERSION))
+            return carried_method(
+                version_function(method, find_method(method).name, RUNNER_VERSION)
+            )
+        return _loaded_method(*version_source(named_source(str(method), folder), RUNNER_VERSION))
 
 
 @lru_cache(maxsize=64)

@@ -16,7 +16,7 @@ from gms.kernels.random_stream import new_stream
 from gms.model.arrays import Ints
 from gms.solvers.annealing import fit_temperatures
 from gms.solvers.method import Method, Params
-from gms.solvers.methods.de import GENERATION, evolve, key_steps_of, new_population
+from gms.solvers.methods.de import GENERATION, evolve, key_steps_of, new_population, seed_members
 from gms.solvers.methods.vfsa import BEST, Cooling, anneal, new_walk
 from gms.solvers.scoring import to_beat
 from gms.solvers.search import SearchState
@@ -43,6 +43,8 @@ class BeeParams(Params):
 def bee_colony(search: SearchState, params: BeeParams) -> None:
     search.max_evaluations = params.max_evaluations
     colony = _Colony(search, params, feasible_start(search))
+    if search.has_budget and search.conditions.start_from == "random":
+        seed_members(search, colony.population)
     while not colony.is_done():
         colony.scout()
         for site in colony.best_sites():

@@ -63,11 +63,10 @@ class Population(NamedTuple):
 
 def differential_evolution(search: SearchState, params: EvolutionParams) -> None:
     search.max_evaluations = params.max_evaluations
-    # The start is not in the population, so a run may end worse than it began, as the paper's do.
-    start = unscored_start(search)
-    population = new_population(search, start, params.population, params.crossover)
-    if search.conditions.start_from == "random":
-        _spread_widely(search, population)
+    population = new_population(search, unscored_start(search), params.population, params.crossover)
+    # Otherwise the start is no member, so a run may end worse than it began, as the paper's do.
+    if search.has_budget or search.conditions.start_from == "random":
+        seed_members(search, population)
     stream = new_stream(search.seed)
     limits = (params.stall_generations, params.max_generations)
     evolve(search, population, stream, limits)
@@ -91,15 +90,21 @@ def new_population(search: SearchState, start: Ints, size: int, crossover: float
     )
 
 
-def _spread_widely(search: SearchState, population: Population) -> None:
-    """Generation 0. The paper keeps near its start because that is good, as a random one is not."""
-    members, objectives = population.members, population.objectives
-    members[1:] = wandered(search, members[1:], search.seed)
-    for member, starts in enumerate(members[: search.effort_left]):
+def seed_members(search: SearchState, population: Population) -> None:
+    """Begin generation 0 with the start itself, so that a run however short has a result.
+
+    The paper scatters members near the start because that is good. A random one is not, so there
+    the other members are random feasible schedules too.
+    """
+    members, objectives, count = population.members, population.objectives, 1
+    if search.conditions.start_from == "random":
+        members[1:], count = wandered(search, members[1:], search.seed), len(members)
+    for member, starts in enumerate(members[: min(count, search.effort_left)]):
         population.key_steps[member] = key_steps_of(search, starts)
         objectives[member] = search.score(starts)
         search.offer(starts, float(objectives[member]))
-    population.clock[[GENERATION, BEST_MEMBER]] = 1, objectives.argmin()
+    population.clock[[GENERATION, MEMBER]] = divmod(count, len(members))
+    population.clock[BEST_MEMBER] = objectives.argmin()
 
 
 def key_steps_of(search: SearchState, starts: Ints) -> Ints:

@@ -75,6 +75,8 @@ class Walk(NamedTuple):
 def very_fast_annealing(search: SearchState, params: AnnealingParams) -> None:
     search.max_evaluations = params.max_evaluations
     walk = new_walk(search, feasible_start(search), params.divider)
+    if 0 < walk.reach.max() <= 0.5:
+        search.note("Every step of vfsa rounds to nothing in these windows. Give a lower divider.")
     cooling = Cooling(params.temperature, params.cooling, params.iterations)
     anneal(search, walk, new_stream(search.seed), cooling)
     search.offer(walk.best, float(walk.objectives[BEST]))
