@@ -65,8 +65,7 @@ def solve(
     from gms.standard import checked_standard
     from gms_flows.cli.presenting import open_case
 
-    with redirect_stdout(sys.stderr):  # What a user's method prints is no part of the result.
-        chosen = find_method(method, "--method")
+    chosen = find_method(method, "--method")
     texts = key_values(param, "--param", "population=50")
     params = {name: _typed(text, chosen.parameters.get(name, Any)) for name, text in texts.items()}
     conditions = checked_conditions(budget, start_from)
@@ -106,7 +105,8 @@ def solve(
         raise GmsError(f"The method {chosen.name} failed.") from None
     asked = [method, f"seed {seed}", *(param or ())]
     asked += [f"time limit {time_limit} s"] if time_limit else []
-    asked += [f"{k.replace('_', ' ')} {v}" for k, v in chosen.held_to(conditions).given.items()]
+    held = chosen.held_to(conditions)._asdict()
+    asked += [f"{name.replace('_', ' ')} {value}" for name, value in held.items() if value]
     output = Output(as_json, out, overwrite, margin_risk, standard)
     present(reading, solution, ", ".join(asked), output)
 

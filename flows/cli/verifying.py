@@ -1,12 +1,10 @@
 """The command that computes a study's stored trials again: verify."""
 
 import json
-import sys
 import textwrap
 import threading
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import redirect_stdout
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated
 
@@ -61,7 +59,7 @@ def verify(
 
     with open_run(Store(store, say), study, run, trust) as stored:
         chosen = stored.sample(sample) if sample else stored.trial_ids
-        with announcing_compilation(), redirect_stdout(sys.stderr), showing_progress():
+        with announcing_compilation(), showing_progress():
             findings = [*stored.missing, *_verified(stored, chosen, workers or usable_cores())]
     differing = [each for each in findings if each.differences]
     unrepeated = [each for each in findings if each.obstacle and not each.differences]
@@ -75,10 +73,13 @@ def verify(
     print(f"Study {printable(study)}, run {stored.record['run_id']}: {scope}.")
     print(f"{same:,} the same, {len(differing):,} different, {len(unrepeated):,} not repeated.")
     notes = [*_obstacle_lines(unrepeated), *(_version_lines(stored.record) if differing else ())]
+    notes += (f"{path} was changed after gms wrote it." for path in stored.altered_files)
     for line in notes:
         print(textwrap.fill(printable(line), 100, initial_indent="- ", subsequent_indent="  "))
-    if differing or unrepeated or not same:
-        raise Exit(DIFFERENT if differing else INCOMPLETE)
+    if differing or stored.altered_files:
+        raise Exit(DIFFERENT)
+    if unrepeated or not same:
+        raise Exit(INCOMPLETE)
 
 
 def _verified(stored: "StoredRun", trial_ids: Sequence[str], workers: int) -> list["Finding"]:
@@ -126,7 +127,5 @@ def _version_lines(record: "Row") -> Iterator[str]:
     from gms.store.runs import software_versions
 
     then, now = json.loads(record["versions"] or "{}"), json.loads(software_versions())
-    if changed := [
-        f"{name} {then[name]}" for name in now if then.get(name, now[name]) != now[name]
-    ]:
+    if changed := [f"{name} {old}" for name, old in then.items() if now.get(name, old) != old]:
         yield f"The run had other versions, which may be the cause: {', '.join(changed)}."

@@ -7,8 +7,9 @@ stored trial, even if it came from a file or a date that the code's version cann
 
 import hashlib
 import reprlib
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -30,7 +31,7 @@ AnyCase = TypeVar("AnyCase", bound=Any)
 
 # Part of every own objective's version. Raise it whenever a change to gms can alter their values.
 TERMS_VERSION = 1
-# The objective of the case that a user's function gets. It needs nothing of a case.
+# A user's function gets its case with this objective in place of its own. It suits any case.
 STAND_IN = "peak-eens"
 PROBED_RESERVES = 33
 
@@ -40,7 +41,7 @@ _loaded: LRUCache["VersionedCode", Loaded] = LRUCache(64)
 
 @dataclass(frozen=True, kw_only=True)
 class OwnDeclaration(ObjectiveDeclaration):
-    """`parameters` has the weights, and a hash of the costs at some points.
+    """A user's objective. Its `parameters` are the weights, and a hash of some of its costs.
 
     Attributes:
         is_trusted: False for code from a store, which then never runs.
@@ -64,9 +65,7 @@ class OwnDeclaration(ObjectiveDeclaration):
     def require_unchanged(self, case: Any, terms: CheckedTerms) -> None:
         if _probe(terms, self.stated_for or case) != self.parameters["costs"]:
             problem = f"The objective {self.name} gives other costs than when the case was made."
-            hint = (
-                "If a file that it reads has changed, run it again. It may draw no random numbers."
-            )
+            hint = "If a file that it reads has changed, run again. It may draw no random numbers."
             raise refusal("objective", problem, hint, "terms-changed")
 
 
@@ -88,7 +87,8 @@ def own_objective(given: Any, case: Any) -> ObjectiveName:
         weights = {
             name: [weight, OBJECTIVES[name].version] for name, weight in terms.terms.weights.items()
         }
-        return _declared(code, terms.terms.unit, {"weights": weights, "costs": _probe(terms, case)})
+        parameters = {"weights": weights, "costs": _probe(terms, case)}
+    return _declared(code, terms.terms.unit, parameters).carried()
 
 
 def stored_objective(code: str, unit: str, parameters: Mapping[str, Any]) -> ObjectiveName:
@@ -96,7 +96,7 @@ def stored_objective(code: str, unit: str, parameters: Mapping[str, Any]) -> Obj
     from gms.own_code.versions import VersionedCode
 
     declared = _declared(VersionedCode.from_text(code), unit, parameters)
-    return replace(_declaration(declared), is_trusted=False).carried()
+    return replace(declared, is_trusted=False).carried()
 
 
 def trusted(case: AnyCase) -> AnyCase:
@@ -130,13 +130,13 @@ def _declaration(objective: ObjectiveName) -> OwnDeclaration:
 
 def _versioned(given: Any) -> "VersionedCode":
     from gms.own_code.sources import named_source
-    from gms.own_code.versions import of_copy, of_source
+    from gms.own_code.versions import version_copy, version_source
 
     with IMPORTS_LOCK, placing_faults("objective"):
         if callable(given):
-            code, loaded = of_copy(given, name_of(given), TERMS_VERSION)
+            code, loaded = version_copy(given, name_of(given), TERMS_VERSION)
         else:
-            code, loaded = of_source(named_source(given, Path()), TERMS_VERSION)
+            code, loaded = version_source(named_source(given, Path()), TERMS_VERSION)
         if code.name in OBJECTIVES:
             problem = f"'{code.name}' is the name of a built-in objective."
             raise refusal("", problem, "Rename the function.", "bad-terms")
@@ -150,7 +150,7 @@ def _terms_of(code: "VersionedCode", case: Any) -> Iterator[CheckedTerms]:
     vars(plain)["objective"] = STAND_IN  # So that it can score or change the case that it gets.
     for cached in ("objective_revision", "fingerprint"):
         vars(plain).pop(cached, None)
-    with IMPORTS_LOCK:
+    with IMPORTS_LOCK, redirect_stdout(sys.stderr):  # What it prints is no part of a result.
         loaded = _loaded[code] = _loaded.get(code) or code.load()
         with loaded.active():
             with users_errors(where, _USAGE):
@@ -160,8 +160,8 @@ def _terms_of(code: "VersionedCode", case: Any) -> Iterator[CheckedTerms]:
             yield CheckedTerms(code.name, terms, {o.name: o for o in case.outages}, case.step)
 
 
-def _declared(code: "VersionedCode", unit: str, parameters: Mapping[str, Any]) -> ObjectiveName:
-    """It needs what its built-in parts need. Only they can say what is too small to matter."""
+def _declared(code: "VersionedCode", unit: str, parameters: Mapping[str, Any]) -> OwnDeclaration:
+    """What it needs of a case, and what is too small to matter, follow from its built-in parts."""
     parts = [(OBJECTIVES[name], abs(weight)) for name, (weight, _) in parameters["weights"].items()]
     sigmas = [part.usual_load_sigma for part, _ in parts if part.usual_load_sigma is not None]
     return OwnDeclaration(
@@ -177,7 +177,7 @@ def _declared(code: "VersionedCode", unit: str, parameters: Mapping[str, Any]) -
         least_that_matters=sum(weight * part.least_that_matters for part, weight in parts),
         negligible=sum(weight * part.negligible for part, weight in parts),
         own_code=code,
-    ).carried()
+    )
 
 
 def _probe(terms: CheckedTerms, case: Any) -> str:

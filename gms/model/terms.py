@@ -13,6 +13,7 @@ from gms.errors import InputError, refusal, suggest
 from gms.model.arrays import Floats, Ints
 from gms.model.coercion import coerced
 from gms.model.fleet import Outage
+from gms.own_code import placing_faults
 from gms.own_code.imports import place_of
 from gms.registry import OBJECTIVES
 
@@ -51,10 +52,8 @@ class Terms:
     weights: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if (
-            len(unit := coerced("unit", self.unit, str)) > MAX_UNIT_CHARACTERS
-            or not unit.isprintable()
-        ):
+        unit = coerced("unit", self.unit, str)
+        if len(unit) > MAX_UNIT_CHARACTERS or not unit.isprintable():
             hint = f"Give one line of up to {MAX_UNIT_CHARACTERS} characters."
             raise refusal("unit", f"It cannot be {reprlib.repr(unit)}.", hint, "bad-terms")
         for part in ("by_reserve", "by_start"):
@@ -137,15 +136,13 @@ def users_errors(what: str, usage: str) -> Iterator[None]:
     """An error in a user's function becomes a fault that has its line. `usage` is for a misfit."""
     try:
         yield
-    except InputError as error:
-        fault = error.faults[0]
-        where = ", ".join(filter(None, (what, place_of(error), fault.where)))
-        raise refusal(where, fault.problem, fault.hint, fault.kind) from error
     except (Exception, SystemExit) as error:
-        where = ", ".join(filter(None, (what, place_of(error))))
-        problem = f"It raised {type(error).__name__}: {str(error).strip().rstrip('.')}."
-        hint = usage if isinstance(error, TypeError | ValueError) else "Correct that."
-        raise refusal(where, problem, hint, "terms-raised") from error
+        with placing_faults(", ".join(filter(None, (what, place_of(error))))):
+            if isinstance(error, InputError):
+                raise
+            problem = f"It raised {type(error).__name__}: {str(error).strip().rstrip('.')}."
+            hint = usage if isinstance(error, TypeError | ValueError) else "Correct that."
+            raise refusal("", problem, hint, "terms-raised") from error
 
 
 def _check_weight(name: str, weight: float) -> None:

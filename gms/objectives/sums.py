@@ -38,8 +38,6 @@ Curve = Callable[[int, Floats], Floats]
 
 def sum_of_costs(case: Case, parts: Sequence[Costs], curve: Curve | None) -> Costs:
     """Each of `parts` is an exact cost of one node: a convex curve, or a convolution."""
-    if len(parts) == 1 and curve is None:
-        return parts[0]
     risks = [part for part in parts if part.risks]
     known = [part.underestimator.value_and_slope for part in parts if part.underestimator]
 

@@ -22,17 +22,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class TermsObjective(OwnDeclaration, Objective):
+    @property
+    def built_in_parts(self) -> list[tuple[float, Objective]]:
+        return [(w, load_objective(name)) for name, (w, _) in self.parameters["weights"].items()]
+
     def plain_cost(self, case: Case, schedule: Schedule) -> Floats:
-        costs = self._own_cost(case, schedule)
-        for name, (weight, _) in self.parameters["weights"].items():
-            costs += weight * load_objective(name).plain_cost(case, schedule)
-        return costs
+        parts = (weight * part.plain_cost(case, schedule) for weight, part in self.built_in_parts)
+        return sum(parts, self._own_cost(case, schedule))
 
     def pricing(self, case: Case, schedule: Schedule) -> Pricing:
         """The user's functions may depend on the outages, so they score each plan whole."""
         own = ScoredPricing(case, schedule, lambda *plan: Estimate(self._own_cost(*plan).mean(0)))
-        weights = self.parameters["weights"].items()
-        parts = ((w, load_objective(name).pricing(case, schedule)) for name, (w, _) in weights)
+        parts = ((weight, part.pricing(case, schedule)) for weight, part in self.built_in_parts)
         return WeightedPricing((1.0, own), *parts)
 
     def _own_cost(self, case: Case, schedule: Schedule) -> Floats:
@@ -50,22 +51,15 @@ class TermsObjective(OwnDeclaration, Objective):
     def costs(self, case: Case) -> "Costs":
         from gms.objectives.sums import sum_of_costs
 
-        parts = [
-            load_objective(name).costs(case).times(weight)
-            for name, (weight, _) in self.parameters["weights"].items()
-        ]
+        parts = [part.costs(case).times(weight) for weight, part in self.built_in_parts]
         with self.terms_of(case) as own:
             self.require_unchanged(case, own)
             curve = _curve(case, own) if own.terms.by_reserve else None
-            if curve is None and min(own.terms.weights.values(), default=0) < 0:
-                curve = _nothing  # A part that is no longer convex must be tabulated too.
-            costs = sum_of_costs(case, parts, curve)
+            # A negative weight leaves a part no longer convex, so it too must be tabulated.
+            is_alone = len(parts) == 1 and not curve and min(own.terms.weights.values()) > 0
+            costs = parts[0] if is_alone else sum_of_costs(case, parts, curve)
             by_start = _start_costs(case, own) if own.terms.by_start else None
         return replace(costs, by_start=by_start, least=-inf)
-
-
-def _nothing(period: int, out_mw: Floats) -> Floats:
-    return np.zeros(len(out_mw))
 
 
 def _curve(case: Case, own: CheckedTerms) -> "Curve":

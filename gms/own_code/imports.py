@@ -9,7 +9,7 @@ import sys
 import sysconfig
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from functools import cache
 from importlib import invalidate_caches
 from pathlib import Path
@@ -36,19 +36,19 @@ class Loaded:
         self._modules: dict[str, ModuleType] = {}
         self._hidden: dict[str, ModuleType] = {}
         self._uses = 0
-        if folder is None:
-            self.function = load()
-            return
-        with IMPORTS_LOCK:
-            self._tops = {*tops, *_users_tops()}
-            with self.active():
-                path = list(sys.path)
-                try:
-                    invalidate_caches()
-                    self.function = load()
-                finally:
-                    self._tops = {*tops, *_users_tops()}
-                    self._folders += [each for each in sys.path if each not in path]
+        with IMPORTS_LOCK, redirect_stdout(sys.stderr):  # What it prints is no part of a result.
+            self.function = self._import_afresh(load, tops) if folder else load()
+
+    def _import_afresh(self, load: Callable[[], Function], tops: Iterable[str]) -> Function:
+        self._tops = {*tops, *_users_tops()}
+        with self.active():
+            path = list(sys.path)
+            try:
+                invalidate_caches()
+                return load()
+            finally:
+                self._tops = {*tops, *_users_tops()}
+                self._folders += [each for each in sys.path if each not in path]
 
     @contextmanager
     def active(self) -> Iterator[None]:

@@ -164,14 +164,14 @@ class VersionedCode:
         return cls(code, parts["version"], parts["imported_files"], live)
 
 
-def of_source(source: SourceFiles, runner: int) -> tuple[VersionedCode, Loaded]:
+def version_source(source: SourceFiles, runner: int) -> tuple[VersionedCode, Loaded]:
     """The function in these files. `runner` is the version of the part of gms that calls it."""
     loaded = source.load()
     with IMPORTS_LOCK, loaded.active():
         return _versioned(source, loaded.function, runner)[0], loaded
 
 
-def of_function(function: Function, name: str, runner: int) -> VersionedCode:
+def version_function(function: Function, name: str, runner: int) -> VersionedCode:
     """The code of a function that the caller holds, with its globals as they are now."""
     module = getattr(function, "__module__", "")
     is_at_top = getattr(sys.modules.get(module), name, None) is function
@@ -186,7 +186,7 @@ def of_function(function: Function, name: str, runner: int) -> VersionedCode:
     return replace(versioned, live_globals=tuple(sendable))
 
 
-def of_copy(function: Function, name: str, runner: int) -> tuple[VersionedCode, Loaded]:
+def version_copy(function: Function, name: str, runner: int) -> tuple[VersionedCode, Loaded]:
     """A copy of a function that the caller holds, which no later change to its globals reaches."""
     describe(function, "", mentions := Mentions())
     _used_globals("", mentions)

@@ -8,27 +8,23 @@ from gms.notices import one_of, option, quoted
 
 StartFrom = Literal["ds1", "random"]
 MOST_EFFORT = 10**15
-# A method that spends less than this share of its budget is said to have ended early.
+# Efforts count as equal if the lower is at least this share of the higher.
 NEARLY_ALL = 0.9
 
 
 class Conditions(NamedTuple):
-    """The same for every random method. The default leaves each to its own length and start.
+    """The same for every random method. None leaves each to its own length, or its own start."""
 
-    Attributes:
-        budget: The evaluations and moves that a method may spend, together.
-    """
-
-    budget: int | None = None
+    budget: int | None = None  # evaluations and moves, together
     start_from: StartFrom | None = None
-
-    @property
-    def given(self) -> dict[str, int | str]:
-        """Those that are set, by name."""
-        return {name: value for name, value in self._asdict().items() if value is not None}
 
 
 NO_CONDITIONS = Conditions()
+
+
+def ended_early(spent: float, budget: int) -> bool:
+    """Any method may leave one evaluation, where its next step would take two."""
+    return spent + 1 < NEARLY_ALL * budget
 
 
 def checked_conditions(budget: int | None, start_from: str | None) -> Conditions:

@@ -17,7 +17,7 @@ from gms.own_code import Function, name_of
 from gms.registry import GIVEN_METHOD, METHODS
 from gms.solvers.correction import Proposal
 from gms.solvers.method import UNSET, Method, OwnCode, Params, values_of
-from gms.solvers.scoring import FULL_NEED, measure_rows, score_rows, to_beat
+from gms.solvers.scoring import FULL_NEED, score_rows, to_beat
 from gms.solvers.search import SearchState
 from gms.solvers.start import unscored_start
 
@@ -68,6 +68,7 @@ class Search:
         self.allowed = [starts + 1 for starts in _state.problem.allowed]
         self._state = _state
         self._late_calls = 0
+        self._measured = _state.evaluations
         self._has_overrun = False
         self._lock = threading.Lock()
         key_steps = np.zeros(self.case.weeks + 1, np.int64)
@@ -94,7 +95,8 @@ class Search:
         """How far a schedule breaks the constraints, as `de` sees it. 0 is feasible.
 
         Each period over a limit adds the excess, as a share of the most that one outage needs of
-        it. A forbidden start adds 1, as does each period too early or late. This is no evaluation.
+        it. A forbidden start adds 1, as does each period too early or late. A schedule that is
+        measured takes an evaluation, as it does for `de`, and scoring it as well takes no more.
 
         Args:
             starts: A whole number for each outage.
@@ -111,6 +113,8 @@ class Search:
 
     def must_stop(self) -> bool:
         """True once the budget or `max_evaluations` is spent, at the time limit, or on a cancel."""
+        with self._lock:
+            self._pay_for_measuring()
         return self._state.effort_left <= 0 or self._state.must_stop()
 
     def __reduce__(self) -> NoReturn:
@@ -118,14 +122,21 @@ class Search:
         raise refusal("", "A Search cannot be copied, or sent to another process.", hint)
 
     def _violations(self, rows: Ints) -> Floats:
-        rules, excesses = self._state.rules, np.empty(len(rows), np.int64)
-        inside = rows.clip(rules.earliest + 1, rules.latest + 1)
-        measure_rows(rules, inside - 1, np.empty_like(rules.limits), excesses)
-        return excesses / FULL_NEED + np.abs(rows - inside.astype(float)).sum(axis=1)
+        problem = self._state.problem
+        inside = rows.clip(problem.rules.earliest + 1, problem.rules.latest + 1)
+        with self._lock:
+            self._measured += len(rows)
+        return problem.excesses(inside - 1) / FULL_NEED + np.abs(rows - inside * 1.0).sum(axis=1)
+
+    def _pay_for_measuring(self, about_to_score: int = 0) -> None:
+        """Raise the evaluations to the count of schedules measured, or screening would be free."""
+        if (unpaid := self._measured - about_to_score - self._state.evaluations) > 0:
+            self._state.evaluations += min(unpaid, self._state.effort_left)
 
     def _score(self, rows: Ints) -> Floats:
         state, objectives = self._state, np.empty(len(rows))
         with self._lock:
+            self._pay_for_measuring(len(rows))
             counted, before = self._counted(len(rows)), state.evaluations
             found, scorer, best = state.found, state.scorer, state.found.objective
             if score_rows(scorer.cost, state.rules, rows, *self._space, objectives) < best:
@@ -192,11 +203,9 @@ def own_method(function: Function, where: str = "", code: OwnCode | None = None)
     run = partial(_run, function, name, any(each.name == LIMIT for each in keywords))
     version = code.version if code else 0
     params_type = _params_type(function, keywords)
-    return Method(name, version, run, params_type, warmed_by=_IDLE, code=code, paced=_paced)
-
-
-def _paced(budget: int) -> dict[str, int]:
-    return {LIMIT: budget}
+    return Method(
+        name, version, run, params_type, warmed_by=_IDLE, code=code, paced=lambda n: {LIMIT: n}
+    )
 
 
 def _keywords(function: Function, name: str, where: str) -> list[inspect.Parameter]:
@@ -279,6 +288,7 @@ def _take_result(search: Search, state: SearchState, name: str, result: Any) -> 
 
     Under a budget that takes an evaluation, like the score of any other schedule.
     """
+    search._pay_for_measuring()
     if type(result) is dict and result.keys() == {each.name for each in state.case.outages}:
         result = [result[each.name] for each in state.case.outages]
     if isinstance(result, list | tuple | np.ndarray):

@@ -351,11 +351,6 @@ def weigh_periods(cost: Cost, rules: Rules, starts: Ints, keys: Ints) -> None:
 
 
 @kernel
-def measure_excess(rules: Rules, used: Ints, starts: Ints) -> int:
-    return total_excess(rules, used, starts)
-
-
-@kernel
 def measure_rows(rules: Rules, rows: Ints, used: Ints, excesses: Ints) -> None:
     for row in range(len(rows)):
         excesses[row] = total_excess(rules, used, rows[row])

@@ -22,7 +22,7 @@ from gms.objectives import objective_of
 from gms.objectives.costs import Cost, Costs, Surrogate
 from gms.solvers.conditions import NO_CONDITIONS
 from gms.solvers.correction import Proposal, Scorer, Verdict
-from gms.solvers.scoring import measure_excess, pack_rules, to_beat
+from gms.solvers.scoring import measure_rows, pack_rules, to_beat
 from gms.solvers.solution import TracePoint
 
 KEPT_PROBLEMS = 4
@@ -50,7 +50,13 @@ class Problem:
     def is_feasible(self, starts: Ints) -> bool:
         rules = self.rules
         in_windows = bool(((rules.earliest <= starts) & (starts <= rules.latest)).all())
-        return in_windows and measure_excess(rules, np.zeros_like(rules.limits), starts) == 0
+        return in_windows and not self.excesses(starts[np.newaxis])[0]
+
+    def excesses(self, rows: Ints) -> Ints:
+        """How far each schedule breaks the constraints. Its starts must be in their windows."""
+        excesses = np.empty(len(rows), np.int64)
+        measure_rows(self.rules, rows, np.empty_like(self.rules.limits), excesses)
+        return excesses
 
 
 @cached(LRUCache(KEPT_PROBLEMS), key=lambda case: case.fingerprint, condition=threading.Condition())

@@ -33,7 +33,7 @@ from gms.objectives.costs import Costs
 from gms.registry import find_objective
 from gms.solvers.annealing import WORK_PER_SECOND, compile_sweep, default_work, fit_temperatures
 from gms.solvers.annealing.rounds import tuning_for
-from gms.solvers.conditions import NEARLY_ALL, Conditions, checked_conditions
+from gms.solvers.conditions import Conditions, checked_conditions, ended_early
 from gms.solvers.method import USUAL_GAP, Method
 from gms.solvers.methods import find_method
 from gms.solvers.methods.auto import AUTO, AutoParams, improve
@@ -312,7 +312,7 @@ def _condition_notices(search: SearchState, method: str, asked: Conditions) -> l
     if search.conditions != asked:
         ignored = option("budget" if asked.budget else "start_from")
         return [f"{method} runs whole and from its own start, so " + ignored + " is not used."]
-    if asked.budget and search.effort + 1 < NEARLY_ALL * asked.budget:
+    if asked.budget and ended_early(search.effort, asked.budget):
         return [f"{method} ended after {search.effort:,} of its budget of {asked.budget:,}."]
     return []
 

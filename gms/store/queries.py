@@ -95,8 +95,9 @@ def run_query(
         connection.execute("SET lock_configuration = true; BEGIN TRANSACTION READ ONLY")
         if not _only_reads(connection, re.sub(r"(?i)^\s*explain\s+(analy[sz]e\s+)?", "", sql)):
             raise InputError(_READ_ONLY)
-        if run_id is not None:
-            sql = _of_run(connection, sql, run_id, study)
+        if (study, run_id) != (None, None):
+            require_run(connection, study, run_id)
+        sql = sql if run_id is None else _of_run(connection, sql, run_id)
         cursor = connection.execute(sql if study is None else _of_study(connection, sql, study))
         names, types = ([str(column[part]) for column in cursor.description] for part in (0, 1))
         yield names, fetch_rows(cursor), types
@@ -162,10 +163,22 @@ def _only_reads(connection: Connection, sql: str) -> bool:
     return not re.search(r'"name": "\w*COPY', plan)
 
 
+def require_run(
+    connection: Connection, study: str | None, run_id: int | None, where: str = ""
+) -> None:
+    """Refuse a study or a run that the store lacks. None stands for any."""
+    runs = dict(connection.sql("SELECT run_id, study FROM runs ORDER BY run_id").fetchall())
+    known = [each for each, its_study in runs.items() if study in (None, its_study)]
+    if study is not None and not known:
+        hint = suggest(study, runs.values()) if runs else "Run `gms study`."
+        raise refusal(where, f"The store has no study '{study}'.", hint)
+    if known and run_id not in (None, *known):
+        owner = "The store" if study is None else f"The study '{study}'"
+        hint = f"Choose from: {spans(known)}."
+        raise refusal(option("run"), f"{owner} has no run {run_id}.", hint, "unknown-run")
+
+
 def _of_study(connection: Connection, sql: str, study: str) -> str:
-    known = [name for (name,) in connection.sql("SELECT DISTINCT study FROM runs").fetchall()]
-    if study not in known:
-        raise InputError(Fault(f"The store has no study '{study}'.", suggest(study, known)))
     inner = _without_semicolon(sql)
     if "study" in connection.sql(inner).columns:
         return f"FROM ({inner}\n) WHERE study = {literal(study)}"
@@ -173,14 +186,8 @@ def _of_study(connection: Connection, sql: str, study: str) -> str:
     raise InputError(Fault(problem, "Select one, or filter with WHERE.", option("study")))
 
 
-def _of_run(connection: Connection, sql: str, run_id: int, study: str | None) -> str:
+def _of_run(connection: Connection, sql: str, run_id: int) -> str:
     """The snapshot takes this run as the latest, which is all that rows without a run_id need."""
-    runs = connection.sql("SELECT run_id, study FROM runs").fetchall()
-    known = [each for each, its_study in runs if study in (None, its_study)]
-    if known and run_id not in known:
-        owner = "The store" if study is None else f"The study '{study}'"
-        hint = f"Choose from: {spans(known)}."
-        raise refusal(option("run"), f"{owner} has no run {run_id}.", hint, "unknown-run")
     inner = _without_semicolon(sql)
     has_runs = "run_id" in connection.sql(inner).columns
     return f"FROM ({inner}\n) WHERE run_id = {run_id:d}" if has_runs else sql

@@ -267,8 +267,8 @@ def software_versions() -> str:
 
 def _experiments(plan: Plan) -> Iterator[Row]:
     for position, part in enumerate(plan.study.experiments, 1):
-        described = part.model_dump(include={"title", "description", "seed"})
-        yield {"experiment": part.name, "position": position, **described, **part.conditions.given}
+        stated = part.model_dump(include={"title", "description", "seed"})
+        yield {"experiment": part.name, "position": position} | stated | part.conditions._asdict()
 
 
 def _each_case(plan: Plan) -> Iterator[tuple[Row, PreparedCase]]:
@@ -349,7 +349,7 @@ def _parameter_sets(plan: Plan, first_set_id: int) -> Iterator[Row]:
             "deterministic": each.choice.method.deterministic and not each.choice.draws,
             "time_limit_s": each.time_limit_s,
             "planned": len(each.trial_ids),
-            **each.choice.conditions.given,
+            **each.choice.conditions._asdict(),
         }
 
 

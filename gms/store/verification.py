@@ -8,7 +8,7 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import lru_cache
@@ -19,17 +19,18 @@ from typing import NamedTuple
 import duckdb
 import pyarrow as pa
 
-from gms.errors import GmsError, InputError, refusal, suggest
-from gms.evaluation import evaluate
+from gms.errors import GmsError, InputError
+from gms.evaluation import broken_constraints, evaluate
 from gms.model import Case
 from gms.model.own_objective import trusted
 from gms.own_code.versions import VersionedCode
 from gms.registry import METHODS, find_objective
 from gms.solvers.methods import find_method
 from gms.solvers.own import RUNNER_VERSION
-from gms.store import Store
+from gms.store import Store, files
 from gms.store.cases import named_case, read_objective
 from gms.store.database import DATABASE
+from gms.store.queries import require_run
 from gms.store.schema import SCHEMAS, Row, to_arrow
 from gms.store.snapshot import Connection
 from gms.study.given import GIVEN
@@ -52,8 +53,6 @@ _PLANNED = """
     LEFT JOIN trials USING (trial_id)
     ORDER BY scenario_id, method, trial_id
 """
-
-Rerun = Callable[[Case, TrialSpec], Row]
 
 
 class Obstacle(StrEnum):
@@ -116,7 +115,7 @@ class StoredTrial:
     spec: TrialSpec
     obstacle: Obstacle | None
 
-    def verify(self, rerun: Rerun) -> Finding:
+    def verify(self, rerun: Callable[[Case, TrialSpec], Row]) -> Finding:
         row, obstacle, (case, _, detail) = self.row, self.obstacle, self.scenario
         differences = list(self._record_differences())
         if case and not (differences or obstacle):
@@ -128,9 +127,11 @@ class StoredTrial:
                 obstacle = Obstacle.TIME_LIMIT  # It ended early, but its pace followed the clock.
             else:
                 differences += changed
-        is_rescored = bool(case and obstacle) and row["status"] == "ok"
-        if case and is_rescored:
-            differences += _score_differences(case, row)
+        is_rescored = False
+        if case and obstacle and row["status"] == "ok":
+            with suppress(InputError):  # An objective that fails here says nothing of the schedule.
+                differences += _score_differences(case, row)
+                is_rescored = True
         names = (row["trial_id"], case.name if case else "", row["method"])
         return Finding(*names, tuple(differences), obstacle, detail, is_rescored)
 
@@ -152,22 +153,17 @@ class StoredRun:
         record: Its row of `runs`.
         missing: A finding for each trial that it planned, and that the store lacks.
         trial_ids: Its other trials, baselines included, by scenario.
+        altered_files: The files that hold some of those, and were changed after gms wrote them.
     """
 
     def __init__(self, store: Store, connection: Connection, study: str, trust: bool) -> None:
         self._store, self._connection, self._trust = store, connection, trust
-        runs = _records(connection, "FROM runs WHERE is_latest")
-        if not (found := [run for run in runs if run["study"] == study]):
-            names = [name for (name,) in connection.sql("SELECT study FROM runs").fetchall()]
-            if study in names:
-                hint = f"`gms store list {study}` shows its runs."
-                raise refusal(str(store.path), f"The study '{study}' has no such run.", hint)
-            hint = suggest(study, names) if names else "Run `gms study`."
-            raise refusal(str(store.path), f"The store has no study '{study}'.", hint)
-        (self.record,) = found
+        (self.record,) = _records(connection, "FROM runs WHERE is_latest AND study = ?", study)
+        altered = _add_altered_files(store.path, connection)
         planned = connection.execute(_PLANNED, [self.record["run_id"]]).fetchall()
         self._methods = {key: method for key, method, _ in planned if method is not None}
         self.trial_ids = list(self._methods)
+        self.altered_files = [path for path, ids in altered.items() if ids & self._methods.keys()]
         self.missing = [self._missing(key) for key, method, _ in planned if method is None]
         self._scenario = lru_cache(maxsize=1)(self._read_scenario)
         self._code = lru_cache(maxsize=None)(self._read_code)
@@ -220,13 +216,9 @@ class StoredRun:
             return StoredScenario(None)
         if case.fingerprint != scenario_id:
             return StoredScenario(None)
-        if objective.is_own:
-            return (
-                _with_own_objective(case)
-                if self._trust
-                else StoredScenario(None, Obstacle.UNTRUSTED)
-            )
-        return StoredScenario(case)
+        if objective.is_own and not self._trust:
+            return StoredScenario(None, Obstacle.UNTRUSTED)
+        return _ready_to_run(case)
 
     def _read_code(self, method: str, version: int) -> tuple[VersionedCode | None, Obstacle | None]:
         if method in (*METHODS, GIVEN.name):
@@ -249,7 +241,7 @@ class StoredRun:
         if not (path := self._store.path / DATABASE).exists():
             return {}
         try:
-            with _read_only(path) as connection:
+            with duckdb.connect(path, True, {"enable_external_access": False}) as connection:
                 return _trial_rows(connection, trial_ids)
         except duckdb.Error:
             self._store.notify(
@@ -262,11 +254,12 @@ class StoredRun:
 def open_run(store: Store, study: str, run_id: int | None, trust: bool) -> Iterator[StoredRun]:
     """The run with this id, or else the study's latest. Stored code runs only with `trust`."""
     with store.connect_to(set(SCHEMAS), as_latest=run_id) as connection:
+        require_run(connection, study, run_id, str(store.path))
         yield StoredRun(store, connection, study, trust)
 
 
-def _with_own_objective(stored: Case) -> StoredScenario:
-    """This runs the user's function, which may read files that this machine lacks."""
+def _ready_to_run(stored: Case) -> StoredScenario:
+    """This calls a user's objective, which may read files that this machine lacks."""
     try:
         case = trusted(stored)
     except GmsError as error:
@@ -277,8 +270,17 @@ def _with_own_objective(stored: Case) -> StoredScenario:
     return StoredScenario(case)
 
 
-def _read_only(path: Path) -> Connection:
-    return duckdb.connect(path, read_only=True, config={"enable_external_access": False})
+def _add_altered_files(root: Path, connection: Connection) -> dict[Path, set[str]]:
+    """Queries leave out a file that fails its checksum, but its rows show what was altered."""
+    tables = {}
+    for path in files.list_files(root, "trials").damaged:
+        with suppress(OSError, pa.ArrowException):  # Its trials are then missing.
+            tables[path] = files.read(path, "trials")
+    if tables:
+        connection.register("altered", pa.concat_tables(tables.values()))
+        connection.execute("ALTER VIEW trials RENAME TO sound")
+        connection.execute("CREATE VIEW trials AS FROM altered UNION ALL BY NAME FROM sound")
+    return {path: set(table["trial_id"].to_pylist()) for path, table in tables.items()}
 
 
 def _records(connection: Connection, sql: str, *parameters: object) -> list[Row]:
@@ -295,13 +297,13 @@ def _score_differences(case: Case, row: Row) -> Iterator[Difference]:
     column = "start_days" if case.calendar.by_day else "start_weeks"
     try:
         starts = dict(zip((each.name for each in case.outages), row[column], strict=True))
-        scored = evaluate(case, starts, indices=False)
+        is_feasible = not broken_constraints(case, starts)
     except _OF_ALTERED_ROWS:
-        scored = None
-    if scored is None or not scored.feasible:
+        is_feasible = False
+    if not is_feasible:
         yield Difference(column, row[column], "not feasible")
-    elif not _is_same(row["objective"], scored.objective):
-        yield Difference("objective", row["objective"], scored.objective)
+    elif not _is_same(row["objective"], found := evaluate(case, starts, indices=False).objective):
+        yield Difference("objective", row["objective"], found)
 
 
 def _differences(stored: Row, found: Row) -> Iterator[Difference]:

@@ -123,6 +123,19 @@ def test_data_that_the_version_cannot_follow_still_changes_the_id(built_in):
     assert kind_of(lambda: gms.solve(cases[0], "ds1")) == "terms-changed"
 
 
+def test_what_it_prints_is_kept_out_of_standard_output(built_in, capsys):
+    Path("loud.py").write_text(
+        "import gms\n"
+        "print('imported')\n"
+        "def loud(case):\n"
+        "    print('called')\n"
+        "    return gms.Terms(by_start=lambda outage, start: print('priced') or start)\n"
+    )
+    gms.solve(replace(built_in("1ts"), objective="loud.py:loud"), "ds1")
+    printed = capsys.readouterr()
+    assert (printed.out, set(printed.err.split())) == ("", {"imported", "called", "priced"})
+
+
 def test_a_reference_is_relative_to_the_file_that_it_is_in():
     shutil.copytree(Path(gms.__file__).parents[1] / "data/cases/example", "lab/north")
     Path("lab/north/case.toml").write_text('objective = "../levelling.py:levelling"')

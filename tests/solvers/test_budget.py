@@ -157,7 +157,7 @@ def test_a_violation_is_zero_just_where_the_plain_evaluator_finds_none(seed):
         found.extend(search.violation_many([list(each.values()) for each in schedules]))
         return search.start
 
-    assert solve(case, measure).evaluations == 0
+    assert solve(case, measure).evaluations == len(schedules)
     feasible = [evaluate(case, each, indices=False).feasible for each in schedules]
     assert [each == 0 for each in found] == feasible and min(found) >= 0
 
@@ -174,3 +174,45 @@ def test_a_violation_measures_how_far_a_schedule_is_out(built_in):
     solve(case, measure)
     # Each week together takes 1 crew too many, of the 2 that an outage needs.
     assert found[:4] == pytest.approx([0, 0.5, 1.5, 2], abs=1e-5) and found[4] > 1e8
+
+
+def screen_then_score(search):
+    rows = search.rng.integers(search.earliest, search.latest + 1, (10, len(search.start)))
+    rows[:2] = search.start
+    search.score_many(rows[search.violation_many(rows) == 0])
+
+
+def score_then_measure(search):
+    search.score_many([search.start] * 10)
+    search.violation_many([search.start] * 10)
+
+
+def only_measure(search):
+    search.violation_many([search.start] * 10)
+
+
+@pytest.mark.parametrize("step", [screen_then_score, score_then_measure, only_measure])
+def test_each_schedule_that_is_measured_or_scored_is_paid_for_once(built_in, step):
+    steps = []
+
+    def method(search):
+        search.score(search.start)
+        search.violation(search.start)
+        while not search.must_stop() and len(steps) < 100:
+            steps.append(step(search))
+
+    solution = solve(built_in("unit21"), method, budget=201)
+    assert (len(steps), solution.evaluations) == (20, 201)
+
+
+@pytest.mark.parametrize("case", ["unit21", "unit32"])
+@pytest.mark.parametrize("budget", [1, 50, 4000])
+def test_de_has_a_result_under_tight_constraints_however_short_its_budget(built_in, case, budget):
+    seeds = range(8 if budget == 4000 else 1)
+    solutions = [solve(built_in(case), "de", seed=seed, budget=budget) for seed in seeds]
+    assert all(each.objective <= each.start_objective for each in solutions)
+
+
+def test_vfsa_says_so_where_its_steps_can_move_nothing(built_in):
+    stuck, free = (solve(built_in("unit21"), "vfsa", {"divider": d}, budget=9) for d in (80, 20))
+    assert len(stuck.notices) == len(free.notices) + 1

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import duckdb
+import pyarrow.parquet as pq
 import pytest
 from typer import Exit
 
@@ -122,9 +123,19 @@ def test_an_altered_scenario_is_found(store):
     assert outcomes(store) == {"different": 8}
 
 
-def test_a_file_that_was_edited_in_place_is_no_pass(store):
+@pytest.mark.parametrize(("column", "different"), [("objective", 1), ("seconds", 0)])
+def test_a_value_is_found_in_a_file_that_was_edited_in_place(store, column, different):
     [path] = files.list_files(store.path, "trials").sound
-    path.write_bytes(path.read_bytes().replace(b"auto", b"otua"))
+    rows = pq.read_table(path).to_pylist()
+    rows[3][column] += 1
+    pq.write_table(to_arrow("trials", rows), path)
+    assert outcomes(store) == Counter(same=8 - different, different=different)
+    assert status_of(store) == status_of(store, sample=1) == 1
+
+
+def test_a_file_that_cannot_be_read_is_no_pass(store):
+    [path] = files.list_files(store.path, "trials").sound
+    path.write_bytes(path.read_bytes()[:-20])
     assert outcomes(store) == {"different": 8}
 
 
@@ -179,6 +190,29 @@ def test_a_stored_objective_runs_only_if_it_is_trusted(tmp_path):
     mark.unlink()
     assert outcomes(store) == {Obstacle.UNTRUSTED: 6} and not mark.exists()
     assert outcomes(store, trust=True) == {"same": 6}
+
+
+def test_an_objective_that_fails_here_makes_no_schedule_infeasible(tmp_path):
+    source, mark = tmp_path / "own.py", tmp_path / "folder" / "ran"
+    mark.parent.mkdir()
+    source.write_text(OWN.format(mark=str(mark)))
+    store = filled(tmp_path, ["de"], objective=f"{source}:early", budget=20)
+    with open_run(store, "test", None, True) as run:
+        trials = list(run.trials(run.trial_ids))
+        shutil.rmtree(mark.parent)
+        findings = [each.verify(run_trial) for each in trials]
+    assert {(each.obstacle, each.differences, each.is_rescored) for each in findings} == {
+        (Obstacle.FAILS_HERE, (), False)
+    }
+
+
+@pytest.mark.parametrize("starts", [[0, 1, 1], [1, 99, 1], [1, 1], [1, None, 1], None])
+def test_an_impossible_schedule_is_found_in_a_trial_that_is_not_repeated(
+    store, monkeypatch, starts
+):
+    monkeypatch.setattr(de, "DE", replace(de.DE, version=99))
+    alter(store, "trials", "start_weeks", lambda _: starts, method="de")
+    assert outcomes(store)["different"] == 1
 
 
 def test_an_unknown_study_or_run_is_refused(store):

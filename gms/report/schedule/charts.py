@@ -88,9 +88,14 @@ _MOST_YEARS_NAMED = 50
 
 
 @figure_style()
-def schedule_figure(plan: Plan, shades: Mapping[str, Ints] | None = None) -> Figure:
-    """A Gantt chart, over panels of the reserve, the risk and whatever else the plan has."""
-    case, rows, panels = plan.case, len(plan.schedule), list(_panels(plan))
+def schedule_figure(
+    plan: Plan, shades: Mapping[str, Ints] | None = None, or_objective: bool = True
+) -> Figure:
+    """A Gantt chart, over panels of the reserve, the risk and whatever else the plan has.
+
+    With `or_objective`, a plan that has no measure of risk shows its objective in that place.
+    """
+    case, rows, panels = plan.case, len(plan.schedule), list(_panels(plan, or_objective))
     row_in = _ROW_INCHES * (1.4 if shades and rows <= _FEW_ROWS else 1)
     gantt_in = max(1.2, row_in * rows) if rows <= _MOST_NAMED_ROWS else 6.5
     heights_in = [gantt_in, *(panel.height_in for panel in panels)]
@@ -193,7 +198,7 @@ def weather_figure(evaluation: Evaluation) -> Figure:
     return figure
 
 
-def _panels(plan: Plan) -> Iterator[Panel]:
+def _panels(plan: Plan, or_objective: bool) -> Iterator[Panel]:
     fleet_mw, evaluation = plan.case.fleet_mw, plan.evaluation
     untouched = plan.untouched if plan.schedule else None
     if fleet_mw.min() < fleet_mw.max():
@@ -201,7 +206,8 @@ def _panels(plan: Plan) -> Iterator[Panel]:
         rated = curve(fleet_mw, GREEN, "Rated capacity in service", 1.8)
         yield Panel("Fleet (MW)", 1.2, [out, rated], is_from_zero=False)
     yield _reserve_panel(plan)
-    yield _risk_panel(plan, untouched)
+    if or_objective or risk_of(evaluation):
+        yield _risk_panel(plan, untouched)
     if plan.margin_mw is not None:
         margin = area(plan.margin_mw, GREEN, "What more could go out", alpha=0.6)
         yield Panel("Margin (MW)", 1.4, [margin])

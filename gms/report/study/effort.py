@@ -1,13 +1,13 @@
 """What an experiment held equal among its methods, and what it did not."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from statistics import median
 
 from gms.notices import Placeholder, setting, worded
 from gms.report import wording
 from gms.report.study.results import Experiment, Row, StudyResults, grouped
 from gms.report.wording import listed
-from gms.solvers.conditions import NEARLY_ALL
+from gms.solvers.conditions import NEARLY_ALL, ended_early
 
 _STARTS = {
     "ds1": "began from the schedule of ds1",
@@ -23,10 +23,8 @@ def held_equal(results: StudyResults, experiment: Experiment) -> Iterator[str]:
         for name, sets in grouped((s for s in random if s.ok), lambda s: s.set_name).items()
     }
     if budget := next((each.budget for each in random if each.budget), None):
-        opening = (
-            f"Each random method had a budget of {budget:,} evaluations and moves, and {start}."
-        )
-        yield " ".join([opening, *_exceptions(results, experiment, budget)])
+        rule = f"Each random method had a budget of {budget:,} evaluations and moves, and {start}."
+        yield " ".join([rule, *_exceptions(results, experiment, budget)])
         return
     sentences = [f"Each random method {start}."] if start else []
     limits = {each.time_limit_s for each in random}
@@ -45,21 +43,18 @@ def outside_note(sets: list[Row]) -> str:
 
 
 def _exceptions(results: StudyResults, experiment: Experiment, budget: int) -> Iterator[str]:
-    def ended_early(each: Row) -> bool:
-        is_within = each.ok and not each.is_outside_budget
-        return is_within and each.median_spent + 1 < NEARLY_ALL * budget
+    def kind_of(each: Row) -> str:
+        if each.deterministic:
+            return "Run whole, outside that budget, and so not ranked"
+        if each.is_outside_budget:
+            return "Cut short by a time limit or by max_evaluations, and so not ranked"
+        is_early = each.ok and ended_early(each.median_spent, budget)
+        return "Ended with part of the budget unspent" if is_early else ""
 
-    kinds: dict[str, Callable[[Row], bool]] = {
-        "Run whole, outside that budget, and so not ranked": lambda each: each.deterministic,
-        "Cut short by a time limit or by max_evaluations, and so not ranked": lambda each: (
-            each.is_outside_budget and not each.deterministic
-        ),
-        "Ended with part of the budget unspent": ended_early,
-    }
-    for kind, applies in kinds.items():
-        sets = filter(applies, experiment.sets)
-        if names := list(dict.fromkeys(results.short_names[each.set_name] for each in sets)):
-            yield f"{kind}: {listed(names)}."
+    for kind, sets in grouped(experiment.sets, kind_of).items():
+        if kind:
+            names = dict.fromkeys(results.short_names[each.set_name] for each in sets)
+            yield f"{kind}: {listed(list(names))}."
 
 
 def _unequal(spent: dict[str, float]) -> str:

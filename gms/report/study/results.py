@@ -11,15 +11,13 @@ from itertools import chain
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
-from gms.errors import refusal, suggest
 from gms.model import Case
-from gms.notices import spans
 from gms.registry import GIVEN_METHOD, OBJECTIVES, find_objective
 from gms.report.safe_text import PathHider
 from gms.report.wording import distinct, scenario_name, tied
 from gms.store import Store, catalog
 from gms.store.cases import read_objective, stored_case
-from gms.store.queries import RowStream, fetch_rows
+from gms.store.queries import RowStream, fetch_rows, require_run
 from gms.store.runs import histories, paths_in, stored_studies
 from gms.store.schema import SCHEMAS
 
@@ -144,21 +142,12 @@ class StudyResults:
         studies = stored_studies(connection)
         known = (paths_in(run.definition) for run in studies.get(study, ()))
         self._hider = PathHider({store.path, *chain.from_iterable(known)})
-        runs = grouped(self.rows("FROM runs ORDER BY run_number"), lambda run: run.study)
-        if not runs:
-            raise refusal(str(store.path), "The store has no study.", "Run `gms study`.")
-        if study not in runs:
-            problem = f"The store has no study '{study}'."
-            raise refusal(str(store.path), problem, suggest(study, runs))
-        chosen = [run for run in runs[study] if run.is_latest]
-        if not chosen:
-            choices = spans(sorted(run.run_id for run in runs[study]))
-            problem = f"The study '{study}' has no run {run_id}."
-            raise refusal(str(store.path), problem, f"Choose from: {choices}.")
-        self.run = chosen[0]
+        require_run(connection, study, run_id, str(store.path))
+        runs = self.rows("FROM runs WHERE study = ? ORDER BY run_number", study)
+        self.run = next(run for run in runs if run.is_latest)
         ids = ({run.run_id for run in history} for history in histories(studies[study]))
         own = next(each for each in ids if self.run.run_id in each)
-        earlier = runs[study][: self.run.run_number - 1]
+        earlier = runs[: self.run.run_number - 1]
         self.earlier_runs = [run for run in earlier if run.run_id in own]
 
     def rows(self, sql: str, *parameters: object) -> list[Row]:

@@ -131,8 +131,8 @@ def _published(results: StudyResults, experiment: Experiment) -> Iterator[str]:
         f"{word} {len(alike)} ({listed(list(dict.fromkeys(row.method for row in alike)))})"
         for word, alike in grouped(rows, verdict).items()
     ]
-    published = counted(len(rows), "published value")
-    yield f"Against {published}, the best result here is {listed(parts)}."
+    comparisons = counted(len(rows), "comparison")
+    yield f"In {comparisons} with published values, the best result here is {listed(parts)}."
 
 
 def _shares(results: StudyResults, experiment: Experiment) -> Iterator[str]:

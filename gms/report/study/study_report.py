@@ -17,6 +17,7 @@ from gms.report.manifest import Manifest
 from gms.report.safe_text import write_csv
 from gms.report.schedule.charts import schedule_figure
 from gms.report.schedule.plan import Plan
+from gms.report.schedule.sections import risk_of
 from gms.report.study.causes import changes_table
 from gms.report.study.changes import changes, replan_findings, replan_tables
 from gms.report.study.drawing import Chart, shown_of
@@ -226,21 +227,21 @@ def schedule_charts(results: StudyResults) -> Iterator[Chart]:
             origin = f"It is by {results.short_names[plan.set_name]} with seed {plan.seed}"
         if not case.outages:
             continue
-        if find_objective(case.objective).is_own:
-            # A report runs no stored code, and draws the same for any objective that is no risk.
+        if find_objective(case.objective).is_own:  # It is not drawn, and its code must not run.
             case = replace(case, objective=LEVELLING)
         names = (outage.name for outage in case.outages)
         schedule = dict(zip(names, plan.start_days or plan.start_weeks, strict=True))
         years = len(case.load.weather_years)
         mean = f" as the mean of {counted(years, 'weather year')}" if years else ""
-        caption = (
-            f"{subject}, with the reserve and risk of each {case.step}: "
-            f"{wording.objective(plan.objective)} {unit_of(first)}{mean}. {origin}."
-            + shown_of(len(shown), len(cases), "cases")
-        )
         # The figure shows the indices only in place of an objective that is no risk.
         score = partial(evaluate, case, indices=not find_objective(case.objective).is_risk)
-        figure = schedule_figure(Plan(case, schedule, score(schedule), untouched=score()))
+        drawn = Plan(case, schedule, score(schedule), untouched=score())
+        caption = (
+            f"{subject}, with the reserve {'and risk ' if risk_of(drawn.evaluation) else ''}of "
+            f"each {case.step}. Its objective is {wording.objective(plan.objective)} "
+            f"{unit_of(first)}{mean}. {origin}.{shown_of(len(shown), len(cases), 'cases')}"
+        )
+        figure = schedule_figure(drawn, or_objective=False)
         yield Chart(f"schedule {first.case_name}", figure, caption)
 
 

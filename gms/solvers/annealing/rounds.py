@@ -126,7 +126,7 @@ def tuning_for(search: SearchState, scorer: Scorer) -> Tuning:
 
 
 def anneal_in_rounds(search: SearchState, effort: float) -> None:
-    """Improve on the search's best schedule. Under a time limit, every core does."""
+    """Improve on the search's best schedule. Under a time limit and no budget, every core does."""
     if search.is_timed and not search.has_budget:
         scorers = [search.scorer.fork() for _ in range(usable_cores())]
         search.in_threads(lambda at: Rounds(search, scorers[at], at).run(effort), len(scorers))

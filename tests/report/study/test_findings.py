@@ -46,7 +46,7 @@ def test_findings_say_what_the_trials_show(known):
         "rank test.",
         "The ranks are not like for like: a typical trial spent 2,000 evaluations and moves for "
         "de, and 1,002,000 for auto. To hold that equal, give the study budget = N.",
-        "Against 3 published values, the best result here is equal for 1 (ds2), "
+        "In 3 comparisons with published values, the best result here is equal for 1 (ds2), "
         "better for 1 (de) and worse for 1 (vfsa).",
         "Trials that beat ds2: 2 of 5 for de (1 tied), 0 of 5 for vfsa, 5 of 5 for auto and 1 of "
         "1 for milp.",
