@@ -158,7 +158,7 @@ def test_the_report_sees_a_move_within_a_week_and_shared_trials_get_no_false_dat
     add_run(store, {"a": later, "b": replace(later, start_date=date(2030, 1, 7))}, scripted())
     said, chart = reading(lambda r: (changes(r), next(schedule_charts(r))), store)
     assert said[1].endswith("1 of 3 outages moved: overhaul from 2027-01-05 to 2027-01-09.")
-    assert "risk of each day: 1.0000 MWh as the mean of 2 weather years" in chart.caption
+    assert "day. Its objective is 1.0000 MWh as the mean of 2 weather years" in chart.caption
     assert rows(store, "start_date", "schedules", later) == [(None,)]
     assert len(rows(store, "start_date", "best_schedules", later)) == 6
 
