@@ -128,9 +128,7 @@ def checked_solution(method: str, search: SearchState) -> Solution:
     if search.costs.is_interpolated:
         notices.append(_INTERPOLATED)
     if not is_agreed and find_objective(case.objective).is_own:
-        problem = (
-            f"Its table scored a schedule at {searched!r}, and its functions at {objective!r}."
-        )
+        problem = f"Its table gave a schedule {searched!r}, and its functions {objective!r}."
         hint = "Each cost may depend only on its own reserve and period, or outage and start."
         raise refusal(f"the objective {case.objective}", problem, hint, "terms-changed")
     if not is_agreed:

@@ -244,9 +244,7 @@ class StoredRun:
             with duckdb.connect(path, True, {"enable_external_access": False}) as connection:
                 return _trial_rows(connection, trial_ids)
         except duckdb.Error:
-            self._store.notify(
-                f"{path} cannot be read now, so only the parquet files are verified."
-            )
+            self._store.notify(f"{path} cannot be read now, so it is not verified.")
             return {}
 
 

@@ -113,9 +113,7 @@ def automatic(search: SearchState, params: AutoParams) -> None:
     quick_start(search)
     improve(search, params)
     if search.has_budget and params.effort != 1:
-        search.note(
-            "The parameter effort is not used, as " + option("budget") + " takes its place."
-        )
+        search.note("The parameter effort is not used with " + option("budget") + ".")
     # Breaking ties prices moves without counting them, so a budget rules it out.
     if not search.has_budget and has_ties(search, search.best):
         _break_ties(search, params)
