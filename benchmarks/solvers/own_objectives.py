@@ -29,7 +29,8 @@ def bumpy(case: Case) -> Terms:
 def terms(quick: bool) -> Iterator[Line]:
     # The second fleet has decimal sizes that fit no table, so its curve is interpolated.
     for case in (read_case("3ts").case, random_fleet(20 if quick else 100)):
-        own, began = replace(case, objective=bumpy), time.perf_counter()
+        own = replace(case, objective=bumpy)  # type: ignore[arg-type]
+        began = time.perf_counter()
         prepare(own)
         yield Line(f"{case.name}: tabulating, once", f"{time.perf_counter() - began:.2f} s")
         for method in ("auto", "de", "vfsa", "bee"):
