@@ -1,11 +1,11 @@
 -- Which files and settings of each case changed since the last run, and what did each do alone?
 --
 -- `effect` is on the objective of the last plan, as it stood. Where either run is of format 1 or 2,
--- only the files are known, and no effect.
+-- or this one was killed as it began, only the files are known, and no effect.
 WITH compared AS (
     SELECT
-        study, run_id, experiment, case_name, inputs,
-        last_value(if(status IN ('completed', 'failed'), (run_id, inputs), NULL) IGNORE NULLS) OVER (
+        study, run_id, experiment, case_name,
+        last_value(if(status IN ('completed', 'failed'), run_id, NULL) IGNORE NULLS) OVER (
             PARTITION BY study, experiment, case_name
             ORDER BY run_number ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
         ) AS last
@@ -13,15 +13,16 @@ WITH compared AS (
     WHERE scenario_id IS NOT NULL
 ),
 
-of_older_formats AS (
+by_hashes AS (
     SELECT
         study, compared.run_id, experiment, case_name, file AS what, 'file' AS kind,
-        last[1] AS since_run_id,
-        any_value(sha256) FILTER (files.run_id = last[1]) AS old,
+        last AS since_run_id,
+        any_value(sha256) FILTER (files.run_id = last) AS old,
         any_value(sha256) FILTER (files.run_id = compared.run_id) AS new
     FROM compared JOIN input_files AS files USING (experiment, case_name)
-    WHERE files.run_id IN (compared.run_id, last[1])
-        AND last IS NOT NULL AND (inputs IS NULL OR last[2] IS NULL)
+    ANTI JOIN input_changes AS known ON (known.run_id, known.experiment, known.case_name)
+        = (compared.run_id, compared.experiment, compared.case_name)
+    WHERE files.run_id IN (compared.run_id, last) AND last IS NOT NULL
     GROUP BY study, compared.run_id, experiment, case_name, file, since_run_id
     HAVING old IS DISTINCT FROM new
 )
@@ -32,6 +33,6 @@ SELECT
 FROM (
     SELECT study, input_changes.* FROM input_changes JOIN runs USING (run_id)
     UNION ALL BY NAME
-    FROM of_older_formats
+    FROM by_hashes
 )
 ORDER BY study, run_id, experiment, case_name, position, what
