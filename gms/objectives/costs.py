@@ -91,7 +91,7 @@ class Surrogate(ABC):
         """A cost whose differences are right near the last corrected schedule, if not its sum."""
         return self.cost()
 
-    def table(self) -> "CurveCost | None":
+    def quick_table(self) -> "CurveCost | None":
         """A table that is close to the cost as it is now known, where that is slow to search."""
         return None
 

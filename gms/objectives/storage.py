@@ -64,7 +64,7 @@ class StorageSurrogate(Surrogate):
     def cost_of_changes(self) -> Cost:
         return self._unscaled.times(self.factor).for_one_search()
 
-    def table(self) -> CurveCost | None:
+    def quick_table(self) -> CurveCost | None:
         if self._is_slow and self._table is None:
             self._table = self._curves.table(self._scaled)
         return self._table if self.factor == 1 else self._table and self._table.times(self.factor)

@@ -52,7 +52,7 @@ class Scorer:
     @property
     def quick_cost(self) -> Cost:
         """The cheapest cost that can guide a search. `Costs.table` knows of no correction."""
-        return self.costs.table() if self.is_exact else self.surrogate.table() or self.cost
+        return self.costs.table() if self.is_exact else self.surrogate.quick_table() or self.cost
 
     def fork(self) -> "Scorer":
         """One that knows the same, for another thread."""

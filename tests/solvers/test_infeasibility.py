@@ -25,7 +25,7 @@ def test_a_dead_end_is_repaired_and_says_so():
 
 
 def test_a_dead_end_on_the_way_to_another_methods_start_is_not_worth_a_notice():
-    solution = solve(dead_end(), "vfsa")
+    solution = solve(dead_end(), "auto")
     assert (solution.schedule, list(solution.notices)) == ({"big": 2, "small": 1}, [])
 
 
