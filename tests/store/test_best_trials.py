@@ -26,8 +26,8 @@ def test_each_best_schedule_gets_its_indices_once_where_they_exist(tmp_path, bui
 def with_old_indices(path, study):
     """A store whose rows have no version, and a LOLE that no evaluation would give."""
     store = fill_store(path, study, run=by_seed)
-    for trial in store.best_trials(1):
-        row = {"trial_id": trial.trial_id, "lole_days": -1, "eens_mwh": 0, "one_node_objective": 0}
+    for (trial_id,) in store.query("SELECT trial_id FROM best_by_method").rows:
+        row = {"trial_id": trial_id, "lole_days": -1, "eens_mwh": 0, "one_node_objective": 0}
         store.add_rows("indices", [row])
         store.add_rows("weather_scores", (row | {"position": at, "objective": 0} for at in (1, 2)))
     return store
@@ -59,7 +59,8 @@ def test_only_a_networks_old_indices_are_replaced_and_the_new_win_a_merge(tmp_pa
     study = {"cases": [str(folder)], "methods": ["ds1"]}
     new, old = (with_old_indices(tmp_path / name, study) for name in ("new", "old"))
     add_scores(new, plan_of(study).cases, 1, week_records)
-    expected = [[0.5], [0, 1]] if has_lines else [[-1], [-1, -1]]
+    # Both ds1 and the reference, ds2, have a plan.
+    expected = [[0.5] * 2, [0, 0, 1, 1]] if has_lines else [[-1] * 2, [-1] * 4]
     assert lole_days(new) == expected
 
     merge(old, new.path, print)

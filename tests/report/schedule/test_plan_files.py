@@ -215,7 +215,8 @@ def test_search_and_sorting_by_keyboard_and_the_page_without_scripts(browser, tm
     assert names.all_text_contents() == ["B"]
     assert tab.locator("output").text_content().startswith("1 of 2")
     assert tab.locator("#tradeoff .chosen td").all_text_contents()[:3] == ["1", "11,900.0", "5.3%"]
-    assert tab.locator("#moves td").last.text_content() == "2 weeks earlier"
+    change, why = tab.locator("#moves td").all_text_contents()[-2:]
+    assert change == "2 weeks earlier" and why.endswith("breaks: crews")
     assert {"The old plan", "Chosen: 1 move"} <= set(tab.locator("svg text").all_text_contents())
 
     plain = browser.new_context(java_script_enabled=False).new_page()
