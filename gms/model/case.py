@@ -322,10 +322,9 @@ def _type_faults(case: Case) -> Iterator[Fault]:
     for kind, items in parts.items():
         for number, item in enumerate(items, 1):
             yield from (faults := list(type_faults(item, f"{kind} {number}")))
-            for part in () if faults else getattr(item, "ratings", getattr(item, "needs", ())):
-                yield from type_faults(part, f"{kind} {number}")
-            for part in () if faults else getattr(item, "inflows", ()):
-                yield from type_faults(part, f"{kind} {number}")
+            for name in () if faults else ("ratings", "needs", "inflows"):
+                for part in getattr(item, name, ()):
+                    yield from type_faults(part, f"{kind} {number}")
     yield from load_type_faults(case.load)
     yield from step_faults(case.step)
 

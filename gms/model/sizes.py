@@ -7,13 +7,13 @@ outage of the whole unit that may be overlapped counts as the deepest of derates
 
 import numpy as np
 
-from gms.model import Case, Outage, Unit
+from gms.model import Case, Outage, Schedule, Unit
 from gms.model.arrays import Floats
 from gms.model.ratings import service
 
 
-def standing_derates(case: Case) -> set[str]:
-    return {outage.name for derates in case.overlapped_derates.values() for outage in derates}
+def standing_derates(case: Case) -> Schedule:
+    return {o.name: o.earliest_start for own in case.overlapped_derates.values() for o in own}
 
 
 def derated_mw(case: Case, unit: Unit) -> Floats:

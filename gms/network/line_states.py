@@ -64,11 +64,10 @@ class LineOutages:
     """
 
     def __init__(self, case: Case) -> None:
-        names, index = standing_derates(case), case.grid.line_index
-        self.standing = {o.name: o.earliest_start for o in case.outages if o.name in names}
+        self.standing, index = standing_derates(case), case.grid.line_index
         self.lines, self.shares = _shares_left(case, self.standing)
         own = np.array([index.get(o.unit, NO_PLACE) for o in case.outages], np.int64)
-        own[[outage.name in names for outage in case.outages]] = NO_PLACE
+        own[[outage.name in self.standing for outage in case.outages]] = NO_PLACE
         self.line = np.where(own >= 0, np.searchsorted(self.lines, own), NO_PLACE)
         self.is_whole = (own >= 0) & np.array([o.derate_mw is None for o in case.outages], bool)
         self.taken = np.zeros((case.weeks, len(own)))

@@ -15,7 +15,7 @@ from cachetools import LRUCache, cached
 from gms.model import Case, Unit
 from gms.model.arrays import Floats, Ints
 from gms.model.ratings import rated_mw
-from gms.model.sizes import level_out_mw
+from gms.model.sizes import level_out_mw, standing_derates
 from gms.objectives.convolution import (
     ConvolutionCost,
     convolution_by_period,
@@ -104,10 +104,7 @@ class _Curves:
         self._regimes, self._convolution, self._step_mw, self._axis_mw = convolution_by_period(
             firm, bool(self._is_of_store.any())
         )
-        standing = {
-            o.name: o.earliest_start for own in case.overlapped_derates.values() for o in own
-        }
-        plan = Plan(self._simulator, case, standing)
+        plan = Plan(self._simulator, case, standing_derates(case))
         pairs = list(zip(plan.firm_relief_mw, plan.shaved_relief_mw, strict=True))
         more_load_mw = ([most for most, _ in pairs], [most - given for most, given in pairs], None)
         self._unserved_mwh = np.array(

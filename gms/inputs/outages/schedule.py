@@ -36,12 +36,11 @@ from gms.limits import MAX_WEEKS
 from gms.model import Calendar, Case, Outage, Schedule
 from gms.model.calendar import is_on_weekdays
 from gms.model.case import own_starts
-from gms.model.fleet import work_fields
+from gms.model.fleet import MOST_SUGGESTIONS, work_fields
 from gms.notices import counted, listed, quoted, setting
 
 _STARTS = ("start_week", "start_date", "start_day")
 _WHEN = (*_STARTS, "end_date")
-_MOST_SUGGESTIONS = 20
 # What is added to a unit's name to tell its own outages apart.
 _NUMBERING = re.compile(r"( \((year )?\d+\))+$")
 
@@ -243,7 +242,7 @@ def _rows_of_outages(
             elif (is_withdrawn or is_unlisted) and not is_in_doubt:
                 gone.append(name)
             else:
-                hint = suggest(name, missing) if len(log.faults) < _MOST_SUGGESTIONS else ""
+                hint = suggest(name, missing) if len(log.faults) < MOST_SUGGESTIONS else ""
                 log.fault(where, f"The case has no outage {quoted(name)}.", hint, "unknown-outage")
         elif row_of.setdefault(name, at) != at:
             problem = f"{quoted(name)} is also in row {table.row_numbers[row_of[name]]}."

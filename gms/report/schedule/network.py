@@ -235,12 +235,13 @@ class NetworkSection(PlanSection):
         """The flow is from `from_bus` to `to_bus`, whichever way the case has the line."""
         rows, states = [], line_states(self.case, self.schedule)
         for period, bindings in enumerate(self.bindings or (), 1):
+            shares = dict(states[period - 1].shares)
             for each in bindings:
                 line, *others = (self.case.lines[at] for at in each.lines)
                 way: list[Any] = [line.from_bus, line.to_bus, line.capacity_mw]
                 if not each.is_forward:
                     way = [line.to_bus, line.from_bus, line.reverse_mw or line.capacity_mw]
-                way[2] = round(way[2] * dict(states[period - 1].shares).get(each.lines[0], 1), 9)
+                way[2] = round(way[2] * shares.get(each.lines[0], 1), 9)
                 figures = (float(f"{value:.4g}") for value in (each.saving, each.chance))
                 rows.append([period, line.name, *way, *figures, "; ".join(o.name for o in others)])
         saving = (

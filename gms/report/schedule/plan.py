@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gms.adequacy import Sampling, weeks_of
+from gms.adequacy import weeks_of
 from gms.errors import GmsError
 from gms.evaluation import Evaluation, evaluate
 from gms.interrupts import interruptible_pool, optional_work
@@ -134,7 +134,7 @@ class Plan:
         replan = self.replan
         assert replan is not None
         old = {name: at for name, at in replan.plan.items() if name not in replan.new_outages}
-        costs = objective_of(self.case).score(self.case, old, Sampling()).costs.mean(axis=0)
+        costs = objective_of(self.case).estimate(self.case, old).by_period
         return float(costs[replan.remaining.first_open - 1 :].sum())
 
     @property
