@@ -14,7 +14,7 @@ from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
 import httpx
-from prefect import Flow, flow, get_client, get_run_logger
+from prefect import Flow, get_client, get_run_logger
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import FlowRun
 from prefect.context import FlowRunContext
@@ -28,6 +28,7 @@ from gms.interrupts import Interrupted, interruptible
 from gms.notices import Notice, option
 from gms.paths import local_path
 from gms.store import Store
+from gms.study.definition import with_cases_named
 from gms_flows.errors import DELETED, Incomplete, Resumable, Stopped, require_space
 from gms_flows.prefect_internals import execute
 from gms_flows.server import records, run_link
@@ -53,6 +54,12 @@ _supervisor: ContextVar["Supervisor | None"] = ContextVar("supervisor", default=
 _own_settings: ContextVar[ExitStack | None] = ContextVar("own_settings", default=None)
 
 
+class _GmsFlow(Flow[P, R]):
+    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """Prefect would send every number of a case, and refuse the run if there are many."""
+        return super().serialize_parameters(with_cases_named(parameters))
+
+
 def gms_flow(name: str, run_name: Any) -> Callable[[Callable[P, R]], Flow[P, R]]:
     """As `prefect.flow`, but the flow has a `supervisor()`, and logs no traceback for a `GmsError`.
 
@@ -73,7 +80,7 @@ def gms_flow(name: str, run_name: Any) -> Callable[[Callable[P, R]], Flow[P, R]]
                 get_run_logger().error("%s", error)
                 return Failed(message=str(error), data=error)
 
-        return flow(name=name, flow_run_name=run_name, persist_result=False)(ending_in_a_state)
+        return _GmsFlow(ending_in_a_state, name, flow_run_name=run_name, persist_result=False)
 
     return decorate
 

@@ -50,11 +50,12 @@ class Deployment(BaseModel):
     workers: Annotated[int, Field(ge=1, le=MAX_WORKERS)] | None = None
     trials_per_task: Count | None = None
     dask: str | None = None
+    report: bool | None = None
     notify: Targets = []
 
     @property
     def parameters(self) -> dict[str, Any]:
-        names = {"study", "trials", "workers", "trials_per_task", "dask"}
+        names = {"study", "trials", "workers", "trials_per_task", "dask", "report"}
         return self.model_dump(include=names, exclude_none=True)
 
     @property

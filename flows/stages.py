@@ -6,7 +6,8 @@ raises `Incomplete`, whose `result` is its value.
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -54,6 +55,8 @@ Count = Annotated[int, Field(ge=0)]
 Workers = Annotated[int, Field(ge=0, le=MAX_WORKERS)]
 Value = TypeVar("Value")
 
+_checked: ContextVar[Plan | None] = ContextVar("checked", default=None)
+
 
 # These two are no dataclasses, or Prefect would walk through every number of every case and send
 # it to the server. It records only what `__iter__` gives.
@@ -94,10 +97,12 @@ class StudyStore(Store):
         study: The study's name in the store.
         run_id: The run's id there, which `summary` takes as `run`.
         case_statuses: By name: ok, infeasible, failed or unreadable, as in the view `run_plans`.
-        report: The path of the run's report.
+        report: The path of the run's report, or None if none was asked for.
     """
 
-    def __init__(self, path: Path, results: StudyResults, report: Path, own_name: str) -> None:
+    def __init__(
+        self, path: Path, results: StudyResults, report: Path | None, own_name: str
+    ) -> None:
         super().__init__(path)
         self.study, self._own_name = results.study, own_name
         self.run_id: int = results.run.run_id
@@ -116,6 +121,16 @@ class StudyStore(Store):
         return super().query(sql, study, run)
 
 
+@contextmanager
+def already_read(plan: Plan) -> Iterator[None]:
+    """For the flow of a study that was checked just before, so that no file is read twice."""
+    token = _checked.set(plan)
+    try:
+        yield
+    finally:
+        _checked.reset(token)
+
+
 def given_study_name() -> str:
     """For the name of a flow run, from its parameter `study`, which has not been read yet."""
     given = flow_run.parameters.get("study", "comparison")
@@ -128,16 +143,18 @@ def ingest(study: StudySource, trials: Count = 0) -> StudyCases:
     """Read and check a study, and each of its cases.
 
     Args:
-        study: A built-in study, a study file, or a dictionary with a study file's keys.
+        study: A built-in study, a study file, or a dictionary with a study file's keys. There a
+            method may also be a function, and a case a `gms.Case`.
         trials: Replaces every count of trials. 0: as the study says.
     """
-    definition = read_study(study, trials or None, missing_ok=True)
+    checked = _checked.get()
+    definition = checked.study if checked else read_study(study, trials or None, missing_ok=True)
     for notice in definition.notices:
         supervisor().tell(notice)
     reader, told = CaseReader(), set[tuple[str, str]]()
 
     def read(case: PreparedCase) -> PreparedCase:
-        case = reader.read(case.entry)
+        case = case if case.reading else reader.read(case.entry)
         assert case.reading is not None
         for notice in case.reading.notices:
             text = definition.worded(notice.message)
@@ -150,8 +167,8 @@ def ingest(study: StudySource, trials: Count = 0) -> StudyCases:
                 get_run_logger().info("%s", text)
         return case
 
-    unread = [PreparedCase(entry) for entry in case_entries(definition)]
-    prepared, failed = _for_each_case(definition, unread, "read", read)
+    cases = checked.every_case if checked else list(map(PreparedCase, case_entries(definition)))
+    prepared, failed = _for_each_case(definition, cases, "read", read)
     return unless_failed(_case_failures(failed), StudyCases(definition, prepared))
 
 
@@ -165,7 +182,7 @@ def plan_trials(cases: StudyCases) -> StudyPlan:
     study, experiments = cases.study, experiments_by_case(cases.study)
 
     def vary(case: PreparedCase) -> PreparedCase:
-        return with_scenarios(case, experiments[case.entry])
+        return case if case.scenarios else with_scenarios(case, experiments[case.entry])
 
     prepared, failed = _for_each_case(study, cases.prepared, "scenarios", vary)
     return unless_failed(_case_failures(failed), StudyPlan(make_plan(study, prepared)))
@@ -232,19 +249,20 @@ def publish(run: StoredRun) -> StoredRun:
 
 
 @gms_flow("summarise", "{run.name}: summarise")
-def summarise(run: StoredRun) -> StudyStore:
+def summarise(run: StoredRun, report: bool = True) -> StudyStore:
     """Compare the methods in SQL, write the report, and show the findings in the UI.
 
     Args:
         run: What `run_trials` or `publish` gave.
+        report: Whether to write the report. `gms report` can do so later.
     """
     supervisor().raise_if_stopped()
-    supervisor().tell("Writing the report.")
+    supervisor().tell("Writing the report." if report else "Summarising.")
     store = supervisor().open_store(run.store)
     study = store.study_of(run.run_id) or run.name
     # One snapshot, so that each summary is computed once, and all three tell of the same rows.
     with open_results(store, study, run.run_id) as results:
-        page = report_on(results, report_folder(store.path, study))
+        page = report_on(results, report_folder(store.path, study)) if report else None
         summary = StudyStore(store.path, results, page, run.name)
     _create_artifacts(summary)
     return summary
@@ -315,7 +333,8 @@ def _create_artifacts(summary: StudyStore) -> None:
     """On the run that the printed link opens. The keys gather a study's runs in the UI."""
     run_id, title = supervisor().flow_run.id, markdown_text(summary.study)
     key = re.sub("[^a-z0-9]+", "-", summary.study.lower()).strip("-") or "study"
-    sentences = [*summary.findings, f"The report is {summary.report}."]
+    where = f"The report is {summary.report}." if summary.report else "This run has no report."
+    sentences = [*summary.findings, where]
     MarkdownArtifact(
         markdown="\n".join(f"- {markdown_text(sentence)}" for sentence in sentences),
         key=f"{key}-findings",

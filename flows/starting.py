@@ -38,6 +38,7 @@ def run_study(
     workers: int | None = None,
     trials_per_task: int | None = None,
     dask: str | None = None,
+    report: bool = True,
 ) -> "StudyStore":
     """Run a study as a Prefect flow, and write its report. Stored trials are not run again.
 
@@ -46,15 +47,16 @@ def run_study(
 
     Args:
         study: A built-in study, a study file, or a dictionary with a study file's keys. There a
-            method may also be a function.
+            method may also be a function, and a case a `gms.Case`.
         store: The folder of results.
         trials: Replaces every count of trials in the study.
         workers: Trials to run at once. The default is all cores.
         trials_per_task: Trials in a task. The default is a few seconds' worth.
         dask: The address of a Dask scheduler, or "local" to start one.
+        report: False stores and summarises, but draws nothing. `gms report` can do so later.
 
     Returns:
-        The `gms.store.Store`. Its `report` is the path of this run's report.
+        The `gms.store.Store`. Its `report` is the path of this run's report, or None.
 
     Raises:
         InputError: The study or an argument is wrong. Nothing has been started.
@@ -62,6 +64,7 @@ def run_study(
     """
     counts = _counts(trials=trials, workers=workers, trials_per_task=trials_per_task)
     require("dask", dask, str | None, "an address, or 'local'")
+    require("report", report, bool, "True or False")
     plan = plan_study(read_study(study, counts["trials"] or None))
     with ExitStack() as stack:
         if is_subflow := _is_in_flow():
@@ -70,11 +73,13 @@ def run_study(
             stack.enter_context(_quiet_for_now())
             store_path = stack.enter_context(flow_server(store, dask, plan))
         from gms_flows.runs import run_here
+        from gms_flows.stages import already_read
         from gms_flows.study import study_flow
 
+        stack.enter_context(already_read(plan))
         given = study if isinstance(study, Mapping) else str(study)
         parameters: dict[str, Any] = {"study": given, "store": str(store_path), **counts}
-        parameters["dask"] = dask or ""
+        parameters |= {"dask": dask or "", "report": report}
         return study_flow(**parameters) if is_subflow else run_here(study_flow, **parameters)
 
 

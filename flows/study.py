@@ -47,6 +47,7 @@ def study_flow(
     workers: Workers = 0,
     trials_per_task: Count = 0,
     dask: str = "",
+    report: bool = True,
 ) -> StudyStore:
     """Run a study: ingest its cases, make scenarios, run the trials, store and summarise them.
 
@@ -59,6 +60,7 @@ def study_flow(
         workers: Trials to run at once. 0: all cores.
         trials_per_task: Trials in a task. 0: a few seconds' worth.
         dask: A Dask scheduler's address, or local. Empty: no Dask.
+        report: Whether to write the report. `gms report` can do so later.
     """
     supervisor().open_store(store)  # first, so that a bad path costs no reading
     supervisor().tell_link()
@@ -67,7 +69,7 @@ def study_flow(
     cases = _going_on(ingest, study, trials)
     planned = _going_on(plan_trials, cases)
     run = _going_on(run_trials, planned, store, workers, trials_per_task, dask, needs_schedules)
-    return unless_failed(run.failures, summarise(publish(run)))
+    return unless_failed(run.failures, summarise(publish(run), report))
 
 
 class Calibrated(NamedTuple):

@@ -75,6 +75,13 @@ def study(
     workers: Workers = None,
     trials_per_task: TrialsPerTask = None,
     dask: Dask = None,
+    no_report: Annotated[
+        bool,
+        typer.Option(
+            "--no-report",
+            help="Store and summarise, but draw nothing. `gms report` can do so later.",
+        ),
+    ] = False,
     dry_run: Annotated[
         bool,
         typer.Option("--dry-run", help="Say what would run, and for how long. Changes nothing."),
@@ -95,18 +102,21 @@ def study(
             return
         with flow_server(store, dask, plan) as store_path:
             from gms_flows.runs import run_here
+            from gms_flows.stages import already_read
             from gms_flows.study import study_flow
 
             try:
-                summary = run_here(
-                    study_flow,
-                    study=name,
-                    store=str(store_path),
-                    trials=trials or 0,
-                    workers=workers or 0,
-                    trials_per_task=trials_per_task or 0,
-                    dask=dask or "",
-                )
+                with already_read(plan):
+                    summary = run_here(
+                        study_flow,
+                        study=name,
+                        store=str(store_path),
+                        trials=trials or 0,
+                        workers=workers or 0,
+                        trials_per_task=trials_per_task or 0,
+                        dask=dask or "",
+                        report=not no_report,
+                    )
             except Incomplete as error:
                 _show(error.result)
                 raise
@@ -299,7 +309,9 @@ def ending_cleanly(*, stopping_is_success: bool = False) -> Iterator[None]:
 
 def _show(summary: "StudyStore") -> None:
     print_comparison(*summary.comparison, summary.findings)
-    print(f"\nReport: {summary.report}", flush=True)
+    command = shlex.join(["gms", "report", summary.study, "--store", str(summary.path)])
+    lacking = f"none was drawn of this run. To draw it: {printable(command)}"
+    print(f"\nReport: {summary.report or lacking}", flush=True)
 
 
 def _print_replans(plan: "Plan", pending: int) -> None:

@@ -1,7 +1,7 @@
 """A study as a value. docs/studies.md explains each key."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from operator import not_
 from pathlib import Path
@@ -21,6 +21,7 @@ from pydantic import (
 from gms.errors import InputError
 from gms.inputs.case_folder import is_list_of_paths
 from gms.inputs.options import OPTIONS
+from gms.model import Case
 from gms.notices import Fault, Notice, as_list, worded
 from gms.solvers.conditions import MOST_EFFORT, Conditions, StartFrom, checked_conditions
 from gms.solvers.method import Method
@@ -38,9 +39,30 @@ LEVELS = ("diversity", "reserve", "transfer")
 FILE_KEYS = ("units", "load", "schedule", *(key for key, each in OPTIONS.items() if each.is_file))
 
 
+class GivenCase:
+    """A case from Python among a study's. As a dataclass, pydantic would take it apart."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+
+    def __repr__(self) -> str:
+        return f"gms.Case {self.case.fingerprint[:8]}"
+
+
+def with_cases_named(value: Any) -> Any:
+    """For a record of a study's keys: each `Case` in them becomes a few words."""
+    if isinstance(value, Mapping):
+        return {key: with_cases_named(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [with_cases_named(item) for item in value]
+    return f"{value.name} ({GivenCase(value)})" if isinstance(value, Case) else value
+
+
 def _as_case_table(value: Any) -> Any:
     table = {"case": str(value)} if isinstance(value, str | Path) else value
     if isinstance(table, dict) and "name" not in table:
+        if isinstance(case := table.get("case"), GivenCase):
+            return {**table, "name": case.case.name}
         if isinstance(case := table.get("case"), str):
             return {**table, "name": Path(os.path.normpath(Path(case).absolute())).name or case}
         if isinstance(units := table.get("units", table.get("network")), str):
@@ -84,6 +106,11 @@ NameOrFunction = Annotated[
     WrapValidator(lambda value, as_text: value if callable(value) else as_text(value)),
     PlainSerializer(lambda value: value if isinstance(value, str) else find_method(value).name),
 ]
+NameOrCase = Annotated[
+    Annotated[str, Field(min_length=1)] | None,
+    WrapValidator(lambda value, as_text: value if isinstance(value, GivenCase) else as_text(value)),
+    PlainSerializer(lambda value: value),
+]
 Count = Annotated[int, Field(strict=True, ge=1)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -111,7 +138,7 @@ class Variation(NamedTuple):
 
 
 class CaseEntry(_Table):
-    """A built-in name or folder (`case`), or `units` and `load` files, and any ReadOptions.
+    """A built-in name, folder or `Case` (`case`), or `units` and `load` files, and any ReadOptions.
 
     The option `network` may stand in for either file. Beside `case`, each replaces the folder's.
 
@@ -121,7 +148,7 @@ class CaseEntry(_Table):
     model_config = ConfigDict(extra="allow")
 
     name: Name = "case"
-    case: Annotated[str, Field(min_length=1)] | None = None
+    case: NameOrCase = None
     units: str | None = None
     load: Annotated[Any, BeforeValidator(_as_files)] = None
     schedule: Annotated[str, Field(min_length=1)] | None = None
@@ -165,7 +192,7 @@ class CaseEntry(_Table):
     def source(self) -> str:
         """What is read, for the record."""
         files = (self.units, self.load, self.options.get("network"))
-        return self.case or ", ".join(str(each) for each in files if each is not None)
+        return str(self.case or "") or ", ".join(str(each) for each in files if each is not None)
 
     def __hash__(self) -> int:
         return hash((self.name, self.case, self.units, self.load))

@@ -76,7 +76,8 @@ class Comparison:
             check_interrupt()
             alone = _attempt(self._case_with, change)
             row = {key: getattr(change, key) for key in ("kind", "what", "old", "new")}
-            if change.files and isinstance(alone, Case) and isinstance(self._old_case, Case):
+            is_opaque = change.files or change.what == "case"
+            if is_opaque and isinstance(alone, Case) and isinstance(self._old_case, Case):
                 row["detail"] = _described(self._reread or self._old_case, alone)
             score = _attempt(self._score, alone, self.old.with_change(change))
             yield row | together | _effect(base, score)

@@ -20,7 +20,7 @@ from gms.inputs.tables.sources import File, FileRead
 from gms.model import Case
 from gms.model.own_objective import code_files, is_own
 from gms.notices import as_list
-from gms.study.definition import FILE_KEYS, LEVELS, PREVIOUS, CaseEntry, Study
+from gms.study.definition import FILE_KEYS, LEVELS, PREVIOUS, CaseEntry, GivenCase, Study
 from gms.study.trial import stored_text
 from gms.study.variants import as_text
 
@@ -53,6 +53,8 @@ class Inputs:
             "schedule": entry.schedule,
         }
         options = {key: _each_path(key, value, _absolute) for key, value in options.items()}
+        if isinstance(entry.case, GivenCase):
+            options["case"] = entry.source
         if is_own(reading.case.objective):
             options["objective"] = objective_text(reading.case)
         files = {_absolute(file.name): file.sha256 for file in _data_files(reading)}
@@ -142,6 +144,8 @@ def read_again(inputs: Inputs, copies: Path, live: Case) -> Case:
 
     Inputs come from a store, so the only code of a user's that they may run is that of `live`.
     """
+    if "case" in inputs.options:
+        raise GmsError("The case was made in Python.")
     with TemporaryDirectory(prefix="gms-") as root:
         for path, sha256 in inputs.files.items():
             (link := Path(root + _absolute(path))).parent.mkdir(parents=True, exist_ok=True)

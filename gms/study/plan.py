@@ -17,6 +17,7 @@ from cachetools import LRUCache
 from gms.errors import GmsError, InputError, refusal
 from gms.inputs.case_folder import open_folder
 from gms.inputs.cases import Reading, read_case_files, read_folder
+from gms.inputs.given_case import reading_of
 from gms.inputs.memory import Memory, remembering
 from gms.inputs.options import ReadOptions, tidy
 from gms.model import Case
@@ -25,7 +26,7 @@ from gms.notices import Fault, joined, option
 from gms.scenarios import make_scenario
 from gms.scenarios.network import transfers_for
 from gms.solvers.method import BOUND_VERSION
-from gms.study.definition import LEVELS, PREVIOUS, CaseEntry, Study, scenario_name
+from gms.study.definition import LEVELS, PREVIOUS, CaseEntry, GivenCase, Study, scenario_name
 from gms.study.given import GivenPlan
 from gms.study.inputs import Inputs
 from gms.study.replan import (
@@ -259,7 +260,9 @@ def read_with_plan(entry: CaseEntry, now: date) -> PreparedCase:
 
 def read_entry(entry: CaseEntry, schedule: Path | None = None) -> Reading:
     options = tidy(ReadOptions(**entry.options))
-    if entry.case is not None:
+    if isinstance(entry.case, GivenCase):
+        reading = reading_of(entry.case.case, options)
+    elif entry.case is not None:
         files = entry.units, entry.load, entry.variation.other_files
         reading = read_folder(open_folder(entry.case, options, *files), schedule)
     else:

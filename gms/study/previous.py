@@ -8,7 +8,7 @@ from gms.errors import InputError, refusal
 from gms.model import Case, Schedule
 from gms.model.case import own_starts
 from gms.notices import Notice, counted, listed, setting
-from gms.study.definition import PREVIOUS, Study
+from gms.study.definition import PREVIOUS, GivenCase, Study
 from gms.study.inputs import Inputs
 from gms.study.plan import (
     Plan,
@@ -138,7 +138,8 @@ def _at_step_of(last: LastPlan, case: PreparedCase, experiments: list[Study]) ->
     assert case.reading is not None
     as_read = case.reading.case
     needs_days = last.by_day or last.shift_days(as_read) % 7
-    if not needs_days or as_read.calendar.by_day or case.reading.options.step:
+    has_step = case.reading.options.step or isinstance(case.entry.case, GivenCase)
+    if not needs_days or as_read.calendar.by_day or has_step:
         return case
     reading = read_entry(case.entry.model_copy(update={"step": "day"}))
     note = Notice("Step: day, so that the previous plan keeps its dates", kind="step")

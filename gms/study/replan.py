@@ -75,7 +75,7 @@ def read_plan(entry: CaseEntry, reading: Reading, now: date) -> tuple[Reading, P
 
 def placed_plan(entry: CaseEntry, case: Case, given: Schedule | None, now: date) -> PresentPlan:
     """Outages that `given` lacks are on their own dates, if they have any."""
-    today = now if entry.today == NOW else entry.today
+    today = _today(entry, now)
     try:
         starts = present_plan(case, given)
         # Until the horizon or an outage begins, one day is like the next, and has the same id.
@@ -86,8 +86,7 @@ def placed_plan(entry: CaseEntry, case: Case, given: Schedule | None, now: date)
 
 
 def unusable_plan(entry: CaseEntry, case: Case, error: InputError, now: date) -> PresentPlan:
-    today = now if entry.today == NOW else entry.today
-    return PresentPlan(case, today, error=stored_text(error.message))
+    return PresentPlan(case, _today(entry, now), error=stored_text(error.message))
 
 
 def replan_spec(entry: CaseEntry, present: PresentPlan, seed: int) -> ReplanSpec:
@@ -129,6 +128,10 @@ def standing_row(spec: ReplanSpec) -> Row:
     as_old = {f"old_{name}": value for name, value in figures.items()}
     unmoved = {"moved": 0, "violations": [], "notices": [], "is_proved": False, "seconds": 0.0}
     return _row_of(spec) | figures | as_old | unmoved | {"finished_at": datetime.now(UTC)}
+
+
+def _today(entry: CaseEntry, now: date) -> date | int | None:
+    return now if entry.today == NOW else entry.today
 
 
 def _row_of(spec: ReplanSpec) -> Row:

@@ -13,9 +13,11 @@ from pydantic import BaseModel, ValidationError
 
 from gms.errors import InputError, refusal, suggest
 from gms.inputs.case_folder import BUILT_IN_CASES
+from gms.inputs.given_case import CASE_OPTIONS
 from gms.inputs.options import OPTIONS, ReadOptions, is_frame, option_faults, tidy
 from gms.inputs.reader import Log
 from gms.inputs.tables.sources import read_toml
+from gms.model import Case
 from gms.model.coercion import require
 from gms.notices import Fault, Notice, as_list, option
 from gms.own_code import located
@@ -30,6 +32,7 @@ from gms.study.definition import (
     PREVIOUS,
     Bounds,
     CaseEntry,
+    GivenCase,
     MethodEntry,
     Published,
     Study,
@@ -60,7 +63,8 @@ _HINTS = {
     "dict_type": "Give a table, such as {{ population = 50 }}.",
 }
 _TABLE_HINTS = {
-    "cases": 'Give a name in quotes, or a table such as { units = "u.csv", load = "l.csv" }.',
+    "cases": 'Give a name in quotes, or a table such as { units = "u.csv", load = "l.csv" }. '
+    "In Python, a gms.Case will do too.",
     "methods": 'Write a [[methods]] table for each, with a line such as method = "de".',
     "published": "Write a [[published]] table for each value.",
     "bounds": "Give true, false, or a table such as { time_limit = 60 }.",
@@ -71,7 +75,7 @@ _MISPLACED = {
     "certify": "Write bounds = true.",
     **{
         key: "It says how to run a study, so give it beside the study, as " + option(key) + "."
-        for key in ("store", "workers", "trials_per_task", "dask")
+        for key in ("store", "workers", "trials_per_task", "dask", "report")
     },
     **{
         key: f'It belongs to a case: write cases = [{{ case = "...", {key} = ... }}]. '
@@ -144,13 +148,16 @@ def count_trials(study: Study) -> int:
 
 
 def _plain(value: Any) -> Any:
-    """In the types that TOML would give."""
+    """In the types that TOML would give, but for functions and cases."""
+    if isinstance(value, Case):
+        return GivenCase(value)
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     if is_frame(value) and value.ndim == 2:
-        raise refusal("study", "A study reads its cases from files.", "Save the DataFrame as one.")
+        hint = "Give it gms.read_case_files(units, load).case among its cases."
+        raise refusal("study", "A study takes no DataFrame.", hint)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value
@@ -272,7 +279,7 @@ def _idle_keys(table: Mapping[str, Any], source: str) -> list[Fault]:
 
 def _locate(case: Any, folder: Path, where: str, missing_ok: bool) -> list[Any]:
     """The entry with absolute paths; for a glob, one entry for each folder that it matches."""
-    entry = {"case": case} if isinstance(case, str) else case
+    entry = {"case": case} if isinstance(case, str | GivenCase) else case
     if not isinstance(entry, dict):
         return [entry]
     entry = _with_steady_name(entry, folder)
@@ -461,6 +468,12 @@ def _case_faults(case: CaseEntry, where: str) -> Iterator[Fault]:
         yield Fault("It is not clear which files to read.", hint, where)
     yield from replan_faults(case, where)
     known = {key: value for key, value in case.options.items() if key in OPTIONS}
+    if isinstance(case.case, GivenCase):
+        for key, value in {"units": case.units, "load": case.load, **known}.items():
+            if value is not None and key not in CASE_OPTIONS:
+                problem = "This key is for reading files, and a gms.Case has been read already."
+                hint = "Make a Case with it, by gms.read_case or dataclasses.replace."
+                yield Fault(problem, hint, f"{where}, key '{key}'", "option-of-files")
     for key in (key for key in case.options if key not in known):
         hint = suggest(key, [*CaseEntry.model_fields, *OPTIONS])
         if key in LEVELS:

@@ -72,3 +72,8 @@ def test_a_message_does_not_repeat_an_address(tmp_path, value):
     with pytest.raises(InputError, match="notify") as refused:
         read_schedules(tmp_path / "schedules.toml")
     assert "TOKEN" not in str(refused.value)
+
+
+def test_a_deployment_may_go_without_a_report(tmp_path):
+    (path := tmp_path / "schedules.toml").write_text('[mine]\nstudy = "paper"\nreport = false\n')
+    assert read_schedules(path)["mine"].parameters == {"study": "paper", "report": False}

@@ -1,6 +1,7 @@
 """gms study and gms calibrate. tests/flows/server has them with a server of their own."""
 
 import ctypes
+import shlex
 import signal
 import socket
 import time
@@ -88,3 +89,12 @@ def test_ctrl_c_in_a_callback_of_the_compiler_is_not_lost(gms):
     with pytest.raises(Stopped), ending_cleanly():
         ctypes.CFUNCTYPE(None)(names["notify"])()
         time.sleep(60)
+
+
+@pytest.mark.slow
+def test_without_a_report_it_compares_and_gives_a_command_that_draws_one(gms, api, tmp_path):
+    printed = gms("study", write_study(tmp_path), "--no-report").stdout
+    assert "124.022" in printed
+    assert not (tmp_path / "results" / "reports").exists()
+    gms(*shlex.split(printed.rpartition("To draw it: gms ")[2]))
+    assert (tmp_path / "results" / "reports" / "small" / "report.html").is_file()
