@@ -7,8 +7,9 @@ from gms.checking.verdicts import Review
 from gms.inputs.cases import Reading
 from gms.report.manifest import Manifest
 from gms.report.safe_text import write_csv
-from gms.report.schedule.folder import check_files, write_workbook
+from gms.report.schedule.folder import check_files
 from gms.report.verdicts import as_sheets
+from gms.report.workbook import write_workbook
 
 PAGE, WORKBOOK, TABLE = "verdicts.html", "verdicts.xlsx", "verdicts.csv"
 _MANIFEST = "verdicts"

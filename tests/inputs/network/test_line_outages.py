@@ -4,8 +4,8 @@ import pytest
 
 from gms.inputs.cases import with_schedule
 from gms.report.safe_text import write_csv
-from gms.report.schedule.folder import write_workbook
 from gms.report.schedule.tables import schedule_table
+from gms.report.workbook import write_workbook
 from tests.inputs.network.tables import UNITS, refused, run, two_lines
 
 COLUMNS = "maintenance_days,earliest_start,latest_finish,crews,group,after,min_gap_days,blackout"

@@ -7,6 +7,7 @@ from datetime import date, datetime
 
 import numba
 import openpyxl
+import pandas as pd
 import pytest
 
 from gms.errors import InputError, NoScheduleError
@@ -15,10 +16,11 @@ from gms.inputs.cases import Reading
 from gms.model import Case, Load, Outage, Unit
 from gms.notices import setting
 from gms.report.schedule import page, printing
-from gms.report.schedule.folder import check_folder, write_plan, write_workbook
+from gms.report.schedule.folder import check_folder, write_plan
 from gms.report.schedule.page import pins, shades_of, summary
 from gms.report.schedule.plan import Plan
 from gms.report.schedule.sections import Sheet
+from gms.report.workbook import write_workbook
 from gms.solvers.solution import Move, Remaining, Replan, TradeoffPoint
 from tests import worked_cases
 
@@ -132,7 +134,7 @@ def test_a_replans_tables_come_and_go(tmp_path):
 
 def test_names_stay_text_and_limits_hold_in_the_workbook(tmp_path, monkeypatch):
     names = ["=1+1", "007", "1-2", "2027-01-04", "<r>&</r>", "{=A1}", "mailto:a", "x" * 40_000]
-    monkeypatch.setattr("gms.report.schedule.folder.MOST_ROWS", 10)
+    monkeypatch.setattr("gms.report.workbook.MOST_ROWS", 10)
     sheets = {
         "schedule": Sheet(["outage"], [[name] for name in names]),
         "long": Sheet(["n"], [[n] for n in range(10)]),
@@ -142,6 +144,22 @@ def test_names_stay_text_and_limits_hold_in_the_workbook(tmp_path, monkeypatch):
     cells = [(cell.value, cell.data_type) for cell in book["schedule"]["A"][1:]]
     assert cells == [(name[:32_767], "s") for name in names]
     assert "long.csv has it all" in book["long"]["A1"].value
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 6])
+def test_the_workbooks_cells_have_their_values_and_styles_in_two_readers(tmp_path, count):
+    names = [" a\tb ", "a\x07\r\n", "_x0041_", "<&>\"'", "Ünit 🔌", "\uffff"][:count]
+    cells = [[name, 0.1 + at, "2027-01-04", None, "", at] for at, name in enumerate(names)]
+    header = ["outage", "mw", "start_date", "change", "blocked_by", "start"]
+    write_workbook(path := tmp_path / "plan.xlsx", {"schedule": Sheet(header, cells)})
+    read = pd.read_excel(path, header=None, engine="calamine", na_filter=False).values.tolist()
+    day = datetime(2027, 1, 4)
+    assert read[0] == header
+    assert read[1:6] == [[name, 0.1 + at, day, "", "", at] for at, name in enumerate(names[:5])]
+    sheet = openpyxl.load_workbook(path)["schedule"]
+    assert sheet["F1"].font.bold and sheet.auto_filter.ref == f"A1:F{count + 1}"
+    for row in list(sheet.rows)[1:]:
+        assert [cell.number_format for cell in row[:3]] == ["@", "General", "yyyy-mm-dd"]
 
 
 @pytest.mark.usefixtures("no_page")
