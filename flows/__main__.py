@@ -15,6 +15,7 @@ from typer.core import TyperCommand
 
 from gms.errors import GmsError, refusal
 from gms.interrupts import interruptible
+from gms.urls import hidden
 from gms_flows.terminal import say, warning
 
 _INPUT_FILES = ("--units", "--outages", "--crews", "--schedule", "--network", "--requests")
@@ -103,6 +104,12 @@ def _acknowledge_ctrl_c() -> None:
         os.write(2, b"\nStopping within seconds. Press Ctrl-C again to skip the scoring.\n")
 
 
+def _without_secret(argument: str) -> str:
+    """Before Typer sees it: a `Path` would alter a signed URL, and an error would quote it."""
+    flag, equals, value = argument.partition("=") if argument[:2] == "--" else ("", "", argument)
+    return flag + equals + hidden(value)
+
+
 def main() -> None:
     # It is set for debugging other code, and the search cannot run without its compiler.
     os.environ.pop("NUMBA_DISABLE_JIT", None)
@@ -115,7 +122,8 @@ def main() -> None:
     has_one_plan = sys.argv[1:2] in _ON_ONE_PLAN
     try:
         with interruptible(acknowledge=_acknowledge_ctrl_c) if has_one_plan else nullcontext():
-            build_app(sys.argv[1:])(prog_name="gms")
+            arguments = list(map(_without_secret, sys.argv[1:]))
+            build_app(arguments)(arguments, prog_name="gms")
     except GmsError as error:
         say("Error: " + error.message)
         sys.exit(error.exit_status)

@@ -5,19 +5,18 @@ import hashlib
 import os
 import re
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from gms.errors import refusal
-
-# `Path` makes one slash of a URL's two. A single letter is a drive, and fsspec chains with "::".
-_URL = re.compile(r"\s*([A-Za-z][\w+.:-]+):(?:[/\\]|$)")
+from gms.urls import Url, as_path, is_url
 
 
 def local_path(path: str | os.PathLike[str], where: str) -> Path:
     """Expand `~`, and refuse a URL, which would otherwise become a folder named for its scheme."""
-    if url := _URL.match(os.fspath(path)):
-        problem = f"{url[1]}:// begins a URL, and URLs are not yet supported."
+    if is_url(path):
+        problem = "This is a URL, which only an input or a mirror can be."
         raise refusal(where, problem, "Give a path on this machine, or on a disk that it mounts.")
     return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises for an unknown user
 
@@ -25,7 +24,13 @@ def local_path(path: str | os.PathLike[str], where: str) -> Path:
 def matches(pattern: str, folder: Path) -> list[Path]:
     """What a pattern finds from the folder. One that was written on Windows has backslashes."""
     pattern = os.path.expanduser(pattern.replace("\\", "/"))  # noqa: PTH111
-    return [folder / match for match in glob.glob(pattern, root_dir=folder)]  # noqa: PTH207
+    if not isinstance(path := as_path(pattern, folder), Url):
+        pattern = str(path) if is_url(pattern) else pattern  # as file:// begins a local one
+        return [as_path(each, folder) for each in glob.glob(pattern, root_dir=folder)]  # noqa: PTH207
+    if not re.search(r"[*?\[]", str(path)) or len(path.parts) <= 2:
+        return [path] if path.exists() else []
+    found = (each for above in matches(str(path.parent), folder) for each in above.glob(path.name))
+    return [each for each in found if path.name.startswith(".") or not each.name.startswith(".")]
 
 
 def with_latest(value: Any, folder: Path, where: str, is_folder: bool = False) -> Any:
@@ -43,8 +48,9 @@ def with_latest(value: Any, folder: Path, where: str, is_folder: bool = False) -
         raise refusal(where, "This table names no file.", hint, "bad-latest")
     # Excel keeps a lock file beside an open workbook, whose name would come last.
     found = [path for path in matches(pattern, folder) if not path.name.startswith("~$")]
-    found = [path for path in found if path.is_dir() == is_folder] or found
-    return str(max(found, key=_name_order, default=folder / pattern))
+    found.sort(key=_name_order, reverse=True)
+    fitting = (path for path in found if path.is_dir() == is_folder)
+    return str(next(chain(fitting, found), as_path(pattern, folder)))
 
 
 def _name_order(path: Path) -> list[str]:

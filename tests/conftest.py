@@ -1,3 +1,4 @@
+import os
 import shutil
 import signal
 import sys
@@ -8,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from gms.inputs.cases import read_case
 from gms.notices import Fault, Phrase
+from tests.buckets import S3Server, dead_endpoint
 from tests.store.scripted import quick_store
 
 # Seeded, so that a failure repeats. No deadline: the first example may compile a kernel.
@@ -23,6 +25,17 @@ settings.load_profile("gms")
 
 # A shell starts background jobs with Ctrl-C ignored, and the tests that send it would never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# No test may reach Amazon or a metadata address, or use the credentials of whoever runs it.
+for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
+    del os.environ[name]
+os.environ.update(
+    AWS_EC2_METADATA_DISABLED="true",
+    AWS_CONFIG_FILE=os.devnull,
+    AWS_SHARED_CREDENTIALS_FILE=os.devnull,
+    AWS_ENDPOINT_URL=dead_endpoint(),
+    AWS_MAX_ATTEMPTS="1",
+)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -57,6 +70,15 @@ def built_in():
 def small_store(tmp_path_factory):
     """SMALL_STUDY in three batches, with its gms.duckdb. Only for reading."""
     return quick_store(tmp_path_factory.mktemp("small"), batch_size=4, publish=True)[0]
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    """A real S3 server, which this process and its children use."""
+    with S3Server() as server:
+        for name, value in server.environment.items():
+            monkeypatch.setenv(name, value)
+        yield server
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from gms.store import Store
     ["memory://bucket/results", "memory://", "file:///a", "S3://a", "simplecache::memory://a"],
 )
 def test_a_url_is_no_store(url, kind):
-    with pytest.raises(InputError, match="URLs are not yet supported"):
+    with pytest.raises(InputError, match="This is a URL"):
         Store(kind(url))
 
 

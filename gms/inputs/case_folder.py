@@ -14,11 +14,12 @@ from gms.inputs.options import OPTIONS, ReadOptions, given, tidy
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.labels import OUTAGE_FIELDS, parse_header
 from gms.inputs.tables.reading import filled, is_data, read_grids, top_rows
-from gms.inputs.tables.sources import CaseSources, File, case_sources, read_toml
+from gms.inputs.tables.sources import CaseSources, File, case_sources, read_bytes, read_toml
 from gms.inputs.tables.table import MAX_ROWS, cell_text
 from gms.notices import Fault, Notice, Placeholder, as_list, listed, option, quoted, setting
 from gms.own_code import located
 from gms.paths import with_latest
+from gms.urls import as_path, is_url
 
 BUILT_IN_CASES = (
     *("1ts", "2ts", "3ts", "rts79", "unit21", "unit32"),
@@ -69,15 +70,18 @@ def find_folder(source: str | Path) -> Path:
     """A built-in name wins over a folder of that name, which `./3ts` reaches."""
     if source in BUILT_IN_CASES:
         return Path(str(files("gms.data") / "cases" / str(source)))
-    folder = Path(source).expanduser()
+    folder = as_path(source).expanduser()
     if folder.is_dir():
         return folder
+    source = folder if is_url(source) else source
     if folder.exists():
         both = setting(units=Placeholder("FILE"), load=Placeholder("FILE"))
         hint = "Give the folder that holds units.csv and load.csv, or " + both + "."
         if folder.suffix.lower() in (".m", ".mat"):
             hint = "For a MATPOWER case, give " + setting(network=source) + "."
         raise refusal(str(source), "This is a file, not a case folder.", hint)
+    if is_url(folder):
+        raise refusal(str(folder), "There is no folder here, or it is empty.", "Check the URL.")
     beside = [str(each.parent) for each in folder.parent.glob("*/units.*")]
     nearest = suggest(str(source), [*BUILT_IN_CASES, *beside])
     raise refusal("", f"There is no case or folder {quoted(source)}.", nearest)
@@ -105,7 +109,7 @@ def open_folder(
     for name, value in given(options).items():
         settings[name] = own.get(name, {}) | value if isinstance(value, Mapping) else value
     network = settings.get("network")
-    is_pypsas = isinstance(network, str | Path) and Path(network).resolve() == folder.resolve()
+    is_pypsas = isinstance(network, str | Path) and as_path(network).resolve() == folder.resolve()
     tables = [path for path in present if path.suffix.lower() in _SUFFIXES]
     tables = [path for path in tables if not (is_pypsas and path.name in _OF_PYPSA)]
     ignored = [path for path in tables if _is_ignored(path, settings.get("ignore_files", ()))]
@@ -119,7 +123,7 @@ def open_folder(
             log.add(_missing_table(table, folder, tables))
     log.raise_faults()
     named = {path.resolve() for each in (own, settings) for path in _paths_in(each)}
-    named |= {Path(path).resolve() for path in set_aside}
+    named |= {as_path(path).resolve() for path in set_aside}
     spare = [] if is_pypsas else [path for path in spare if path.resolve() not in named]
     units, load = settings.pop("units", None), settings.pop("load", None)
     merged = ReadOptions(**settings)
@@ -184,9 +188,9 @@ def _read_settings(path: Path, log: Log) -> dict[str, Any]:
     log.raise_faults()
     for name, value in values.items():
         if _is_file_option(name) and isinstance(value, str):
-            values[name] = path.parent / value
+            values[name] = as_path(value, path.parent)
         elif _is_file_option(name):
-            values[name] = tuple(path.parent / each for each in value)
+            values[name] = tuple(as_path(each, path.parent) for each in value)
         elif name == "objective":
             values[name] = located(value, path.parent)
     return values
@@ -198,7 +202,8 @@ def _is_file_option(name: str) -> bool:
 
 def _paths_in(settings: Mapping[str, Any]) -> Iterator[Path]:
     for name in filter(_is_file_option, settings):
-        yield from (Path(item) for item in as_list(settings[name]) if isinstance(item, str | Path))
+        named = (item for item in as_list(settings[name]) if isinstance(item, str | Path))
+        yield from map(as_path, named)
 
 
 def _table_name(path: Path) -> str:
@@ -228,7 +233,7 @@ def _missing_table(table: str, folder: Path, tables: list[Path]) -> Fault:
 def _written_by_gms(folder: Path) -> Iterator[Path]:
     """Each result has a manifest beside it, with a hash and a name in each line."""
     for manifest in filter(Path.is_file, folder.glob(".gms-*.sha256")):
-        lines = manifest.read_text(encoding="utf-8", errors="replace").splitlines()
+        lines = read_bytes(manifest).decode(errors="replace").splitlines()
         yield from (folder / line.partition("  ")[2] for line in lines)
 
 

@@ -50,6 +50,7 @@ from gms.model.own_objective import code_files, is_own
 from gms.model.present import Ticket
 from gms.notices import Fault, Notice
 from gms.paths import file_hash
+from gms.urls import as_path
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -165,7 +166,7 @@ def read_case_files(
     if options.network is None:
         require("units", sources.units, Source, "a path or a pandas DataFrame")
         require("load", next(iter(sources.load), None), Source, "a path or a pandas DataFrame")
-    named = sources.units or File(Path(str(options.network)).resolve())
+    named = sources.units or File(as_path(str(options.network)).resolve())
     name = named.path.stem if isinstance(named, File) else "case"
     return _read(name, sources, _schedule_source(schedule), options)
 

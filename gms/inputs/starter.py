@@ -7,7 +7,9 @@ from pathlib import Path
 from gms.errors import InputError, refusal
 from gms.inputs.case_folder import BUILT_IN_CASES, TABLES, find_folder
 from gms.inputs.cases import read_case
+from gms.inputs.tables.sources import read_bytes
 from gms.notices import Fault
+from gms.urls import is_url
 
 _SETTINGS_TO_EDIT = """\
 # Every key is optional, and a flag of the same name overrides it. Remove a # to use its line.
@@ -31,10 +33,10 @@ def write_starter(folder: Path, source: str | None = None) -> list[Path]:
     reading = read_case(origin)
     for path in reading.input_paths:
         if source in BUILT_IN_CASES:  # Its case.toml may point to files that it shares.
-            contents |= {folder / path.name: path.read_bytes()} if path.suffix == ".csv" else {}
+            contents |= {folder / path.name: read_bytes(path)} if path.suffix == ".csv" else {}
         elif path.is_relative_to(origin) and ".." not in path.relative_to(origin).parts:
-            contents[folder / path.relative_to(origin)] = path.read_bytes()
-        elif path.is_relative_to(origin):
+            contents[folder / path.relative_to(origin)] = read_bytes(path)
+        elif path.is_relative_to(origin) or (is_url(origin) and is_url(path)):
             hint = "Move it into that folder, or give its absolute path in case.toml."
             raise refusal(str(path), f"A copy of {origin} would not find this file.", hint)
     if not any(path.name.lower() == "case.toml" for path in contents):

@@ -11,7 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gms.errors import InputError
+from gms.errors import InputError, refusal
+from gms.urls import as_path, is_url
 
 Function = Callable[..., Any]
 
@@ -30,6 +31,10 @@ def is_reference(text: object) -> bool:
 def split_reference(reference: str, folder: Path) -> tuple[Path, str]:
     """The file, or else the folder and module as one path; and the function's name."""
     place, _, name = (part.strip() for part in reference.rpartition(":"))
+    if is_url(place) or is_url(folder):
+        problem = "gms runs no code that is at a URL, or that a file at a URL names."
+        hint = "Copy the code here, read it, and name the copy in a flag or a local file."
+        raise refusal(f"{as_path(place, folder)}:{name}", problem, hint, "remote-code")
     return folder / os.path.expanduser(place.replace("\\", "/")), name  # noqa: PTH111
 
 
@@ -37,6 +42,8 @@ def located(value: Any, folder: Path) -> Any:
     """A reference that was written in `folder`, as it reads from anywhere. Other values stay."""
     if not is_reference(value):
         return value
+    if is_url(folder) or is_url(value):  # It is refused if it comes to be used.
+        return value if is_url(value) else f"{folder}/{value}"
     return ":".join(map(str, split_reference(value, folder.absolute())))
 
 

@@ -26,6 +26,7 @@ from gms.study.effects import Comparison
 from gms.study.inputs import Inputs, differences
 from gms.study.plan import Plan
 from gms.study.previous import LastPlan, LastPlans, with_previous_plans
+from gms.urls import as_path, without_secrets
 
 COPIES = "inputs"
 OF_RUNS = {"runs", "cases", "input_files"}
@@ -99,7 +100,7 @@ class History:
             store.connect_to(OF_RUNS) as connection,
         ):
             for path, sha256 in {f for each in plan.inputs.values() for f in each.files.items()}:
-                _keep_copy(store.path, Path(path), sha256)
+                _keep_copy(store.path, as_path(path), sha256)
             remove_spare_copies(connection, store.path)
             last_read = self._rows(connection, _LAST_READ)
         rows: list[Row] = []
@@ -172,12 +173,15 @@ def _changed_cases(
 def _keep_copy(root: Path, path: Path, sha256: str) -> None:
     """A file that has changed or gone since it was read is not kept. Its effects stay unknown.
 
-    The copy of a file that not everyone may read is for its owner alone.
+    The copy of a file that not everyone may read is for its owner alone. A case.toml may have a
+    secret in a URL, and is then not kept: its settings are in the record, and so it is not missed.
     """
-    if (root / COPIES / sha256).exists() or not path.is_file():
-        return
     with suppress(InputError), files.scratch_file(root) as scratch:
-        if hashlib.sha256(content := read_bytes(path)).hexdigest() == sha256:
+        if (root / COPIES / sha256).exists() or not path.is_file():
+            return
+        content, is_settings = read_bytes(path), path.suffix.lower() == ".toml"
+        text = content.replace(b"\0", b"").decode("latin-1") if is_settings else ""
+        if hashlib.sha256(content).hexdigest() == sha256 and without_secrets(text) == text:
             scratch.touch(0o666 if path.stat().st_mode & stat.S_IROTH else 0o600)
             scratch.write_bytes(content)
             files.move_into_place(scratch, root / COPIES / sha256)

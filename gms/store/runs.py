@@ -27,6 +27,7 @@ from gms.store.files import retired_run_id
 from gms.store.schema import RUN_TABLES, Row
 from gms.store.snapshot import Connection
 from gms.study.trial import canonical_json, stored_text
+from gms.urls import is_url
 
 if TYPE_CHECKING:
     from gms.study.definition import Study
@@ -245,7 +246,8 @@ def _content(value: Any) -> Any:
         return {key: _content(item) for key, item in value.items() if key not in _NOT_CONTENT}
     if isinstance(value, list):
         return list(map(_content, value))
-    return None if isinstance(value, str) and Path(value).is_absolute() else value
+    is_place = isinstance(value, str) and (Path(value).is_absolute() or is_url(value))
+    return None if is_place else value
 
 
 def _run(plan: Plan, name: str, origin: Origin) -> Iterator[Row]:

@@ -27,6 +27,7 @@ from gms.solvers.conditions import MOST_EFFORT, Conditions, StartFrom, checked_c
 from gms.solvers.method import Method
 from gms.solvers.methods import find_method, find_portable
 from gms.study.given import GIVEN
+from gms.urls import hidden, is_url
 
 T = TypeVar("T")
 
@@ -50,11 +51,13 @@ class GivenCase:
 
 
 def with_cases_named(value: Any) -> Any:
-    """For a record of a study's keys: each `Case` in them becomes a few words."""
+    """For a record of a study's keys: each `Case` becomes a few words, and no URL has a secret."""
     if isinstance(value, Mapping):
         return {key: with_cases_named(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [with_cases_named(item) for item in value]
+    if is_url(value):
+        return hidden(str(value))
     return f"{value.name} ({GivenCase(value)})" if isinstance(value, Case) else value
 
 

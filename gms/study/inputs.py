@@ -9,6 +9,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Literal
@@ -23,6 +24,7 @@ from gms.notices import as_list
 from gms.study.definition import FILE_KEYS, LEVELS, PREVIOUS, CaseEntry, GivenCase, Study
 from gms.study.trial import stored_text
 from gms.study.variants import as_text
+from gms.urls import as_path, is_url
 
 _REPLAN_KEYS = {"replan", "today", "tolerance", "max_moves"}
 # These only describe a study, or show in its cases and their options.
@@ -148,11 +150,11 @@ def read_again(inputs: Inputs, copies: Path, live: Case) -> Case:
         raise GmsError("The case was made in Python.")
     with TemporaryDirectory(prefix="gms-") as root:
         for path, sha256 in inputs.files.items():
-            (link := Path(root + _absolute(path))).parent.mkdir(parents=True, exist_ok=True)
+            (link := Path(_within(root, path))).parent.mkdir(parents=True, exist_ok=True)
             # Without a copy, as after a merge of stores, the file itself may still be as it was.
             link.symlink_to(copies / sha256 if (copies / sha256).exists() else path)
         options = {
-            key: _each_path(key, value, lambda path: root + path)
+            key: _each_path(key, value, partial(_within, root))
             for key, value in inputs.options.items()
             if value is not None
         }
@@ -166,8 +168,9 @@ def read_again(inputs: Inputs, copies: Path, live: Case) -> Case:
             reading = read_case_files(units, load, ReadOptions(**options), schedule=plan)
         except InputError as error:
             raise GmsError(stored_text(error.faults[0].problem).replace(root, "")) from None
+    hashes = {_within(root, path): sha256 for path, sha256 in inputs.files.items()} | inputs.files
     for file in _data_files(reading):
-        if inputs.files.get(_absolute(file.name).removeprefix(root)) != file.sha256:
+        if hashes.get(_absolute(file.name)) != file.sha256:
             raise GmsError(f"The store has no copy of {file.short_name} as it was.")
     return reading.case
 
@@ -214,7 +217,13 @@ def _each_path(key: str, value: Any, convert: Callable[[Any], str]) -> Any:
     return list(map(convert, value)) if isinstance(value, list | tuple) else convert(value)
 
 
+def _within(root: str, path: str) -> str:
+    return root + os.path.normpath("/" + _absolute(path).lstrip("/"))
+
+
 def _absolute(path: str | Path) -> str:
+    if is_url(path):
+        return str(as_path(path))
     return os.path.abspath(path)  # noqa: PTH100 - Path's would follow links, and lose their names
 
 

@@ -16,6 +16,7 @@ from gms.model.present import first_open_period, present_plan
 from gms.notices import Fault, joined
 from gms.study.definition import NOW, CaseEntry
 from gms.study.trial import Row, replan_id, start_columns, stored_text
+from gms.urls import as_path
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,9 @@ def read_plan(entry: CaseEntry, reading: Reading, now: date) -> tuple[Reading, P
     """The reading gains the file's account and hash. Its case, which trials use, is unchanged."""
     if entry.schedule is None:
         return reading, placed_plan(entry, reading.case, None, now)
-    reading = _with_hash(reading, Path(entry.schedule))
+    reading = _with_hash(reading, as_path(entry.schedule))
     try:
-        longer, given = with_schedule(reading, Path(entry.schedule), is_plan=True)
+        longer, given = with_schedule(reading, as_path(entry.schedule), is_plan=True)
     except InputError as error:
         return reading, unusable_plan(entry, reading.case, error, now)
     return replace(longer, case=reading.case), placed_plan(entry, longer.case, given, now)

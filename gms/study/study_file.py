@@ -41,6 +41,7 @@ from gms.study.given import GIVEN
 from gms.study.replan import replan_faults
 from gms.study.sets import REFERENCE_METHOD, axes, choices, grid_size, trials_in_set
 from gms.study.variants import MAX_COMBINATIONS, count_combinations, experiment_entries, read_vary
+from gms.urls import as_path, is_url, without_secrets
 
 _TABLES: dict[object, type[BaseModel]] = {
     "methods": MethodEntry,
@@ -75,7 +76,7 @@ _MISPLACED = {
     "certify": "Write bounds = true.",
     **{
         key: "It says how to run a study, so give it beside the study, as " + option(key) + "."
-        for key in ("store", "workers", "trials_per_task", "dask", "report")
+        for key in ("store", "workers", "trials_per_task", "dask", "report", "mirror")
     },
     **{
         key: f'It belongs to a case: write cases = [{{ case = "...", {key} = ... }}]. '
@@ -170,13 +171,15 @@ def _find(name: str, folder: Path, where: str) -> Path:
     if not name.strip():
         hint = f"Give a study file, or one of {', '.join(built_in)}."
         raise InputError(Fault("The study's name is empty.", hint, where))
-    path = folder / os.path.expanduser(name)  # noqa: PTH111 - Path's raises for an unknown user
+    path = as_path(os.path.expanduser(name), folder)  # noqa: PTH111 - Path's may raise
     if path.is_file():
         return path
     if path.is_dir():
         inside = sorted(file for file in path.glob("*.toml") if file.name != "case.toml")
         hint = f"Name a file, such as '{inside[0] if inside else path / 'study.toml'}'."
         raise InputError(Fault(f"'{path}' is a folder, not a study file.", hint, where))
+    if is_url(path):
+        raise InputError(Fault(f"There is no study file at {path}.", "Check the URL.", where))
     nearby = [str(Path(name).parent / file.name) for file in path.parent.glob("*.toml")]
     problem = f"There is no study file or built-in study '{name}'."
     raise InputError(Fault(problem, suggest(name, [*built_in, *nearby]), where))
@@ -291,8 +294,8 @@ def _locate(case: Any, folder: Path, where: str, missing_ok: bool) -> list[Any]:
     name = entry.get("case")
     if not isinstance(name, str) or not name or name in BUILT_IN_CASES:
         return [entry]
-    path = Path(_absolute(name, folder))
-    found = [path] if path.exists() else sorted(filter(Path.is_dir, matches(name, folder)))
+    path = as_path(_absolute(name, folder))
+    found = [path] if path.exists() else sorted(p for p in matches(name, folder) if p.is_dir())
     if not found and not missing_ok:
         raise InputError(_not_found(name, path, folder, where))
     return [{**entry, "case": str(each)} for each in found or [path]]
@@ -303,7 +306,7 @@ def _with_steady_name(entry: dict[str, Any], folder: Path) -> dict[str, Any]:
     source = next((entry[key] for key in ("case", "units", "network") if key in entry), None)
     if not (isinstance(source, dict) and isinstance(pattern := source.get("latest"), str)):
         return dict(entry)
-    parts = reversed((folder / pattern.replace("\\", "/")).parts)
+    parts = reversed(as_path(pattern.replace("\\", "/"), folder).parts)
     stems = (re.split(r"[*?\[.]", part)[0].strip(" _-") for part in parts)
     return {"name": next(filter(None, stems))} | entry
 
@@ -318,11 +321,13 @@ def _absolute(path: Any, folder: Path) -> Any:
     if not isinstance(path, str) or not path:
         return path
     texts = (path, path.replace("\\", "/"))  # a study written on Windows has backslashes
-    spellings = [folder / os.path.expanduser(text) for text in texts]  # noqa: PTH111
-    return str(next(filter(Path.exists, spellings), spellings[0]))
+    first, second = (as_path(os.path.expanduser(text), folder) for text in texts)  # noqa: PTH111
+    return str(second if first != second and not first.exists() and second.exists() else first)
 
 
 def _not_found(name: str, path: Path, folder: Path, where: str) -> Fault:
+    if is_url(path):
+        return Fault(f"There is no folder at {path}, or it is empty.", "Check the URL.", where)
     if any(mark in name for mark in "*?["):
         hint = f"Put case folders there; the pattern is relative to {folder}."
         return Fault(f"No folder matches '{name}'.", hint, where)
@@ -355,7 +360,7 @@ def _key_faults(
                 hint = 'Give a date such as 2027-05-24, a week such as 21, or "now".'
             else:
                 hint = _TABLE_HINTS.get(str(path[0]), f"{detail['msg']}.")
-            shown = str(value).lower() if isinstance(value, bool) else repr(value)
+            shown = str(value).lower() if isinstance(value, bool) else without_secrets(repr(value))
             yield Fault(f"{shown[:60]} is not allowed here.", hint, where)
 
 

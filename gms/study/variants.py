@@ -19,6 +19,7 @@ from gms.notices import Fault, as_list, quoted
 from gms.own_code import name_of
 from gms.study.definition import FILE_KEYS, LEVELS, CaseEntry, Study, Variation
 from gms.study.given import GIVEN
+from gms.urls import as_path, is_url
 
 MAX_COMBINATIONS = 1_000
 AS_READ = "as read"
@@ -153,8 +154,8 @@ def as_text(value: Any) -> str:
         return ", ".join(map(as_text, value))
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, str | PathLike) and Path(value).is_absolute():
-        return Path(value).name
+    if isinstance(value, str | PathLike) and (Path(value).is_absolute() or is_url(value)):
+        return as_path(value).name
     if callable(value):
         return name_of(value)
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -6,7 +6,6 @@ These are the only functions that the rest of the readers call. With no lines th
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +35,7 @@ from gms.model import Bus, Case, Line, Load, Rating, Unit
 from gms.model.network import line_faults, local_load_faults, unit_bus_faults, unsupplied_faults
 from gms.model.ratings import outage_rates, rated_mw, with_ratings
 from gms.notices import Fault, Placeholder, counted, listed, one_of, option, quoted, setting
+from gms.urls import as_path
 
 _MOST_SPREAD = 50  # Of two files' median reactances, before one seems to be in another unit.
 
@@ -76,7 +76,7 @@ def with_network(log: Log, sources: CaseSources, options: ReadOptions) -> CaseIn
     if is_frame(options.network):
         hint: str = "Give a path, or give it as " + option("lines") + "."
         raise refusal(option("network"), "This is a DataFrame.", hint)
-    path = Path(options.network).expanduser()
+    path = as_path(options.network).expanduser()
     if path.is_dir():
         converted = log.take(read_pypsa(path, not sources.load, options))
     elif path.suffix.lower() in (".nc", ".h5", ".xlsx"):

@@ -31,6 +31,7 @@ from gms.inputs.tables.table import (
 )
 from gms.inputs.tables.typed_files import arrow_columns
 from gms.notices import counted, quoted
+from gms.urls import hidden, without_secrets
 
 MAX_QUERY_BYTES = 100_000
 MAX_QUERY_FILES = 200
@@ -154,7 +155,7 @@ def _syntax_nodes(sql: str, source: str) -> list[dict[str, Any]]:
     if tree.get("error_type") == "parser":
         line = sql.encode()[: int(tree.get("position", 0))].count(b"\n") + 1
         hint = "Put a header with spaces in double quotes, and a file or a text in single quotes."
-        problem = f"Not valid SQL: {tree['error_message']}."
+        problem = f"Not valid SQL: {without_secrets(tree['error_message'])}."
         raise refusal(f"{source}, line {line}", problem, hint, "query-sql")
     if len(tree.get("statements", ())) != 1:
         hint = "Use WITH for steps on the way. A PIVOT must list its values with IN."
@@ -164,10 +165,12 @@ def _syntax_nodes(sql: str, source: str) -> list[dict[str, Any]]:
 
 def _file_of(node: Mapping[str, Any], source: str) -> tuple[str, str]:
     name = node["table_name"]
+    if hidden(name) != name:  # Messages quote a query, and a store keeps a copy of it.
+        problem = f"{hidden(name)} has a password or a query string, which may be a secret."
+        hint = "Give the credentials in the environment, or name a copy of the file."
+        raise refusal(source, problem, hint, "query-forbidden")
     if schema := node.get("schema_name"):
         problem = f"{schema}.{name} is not in quotes."
-    elif "://" in name:
-        problem = f"{quoted(name)} is an address, and a query cannot reach the network."
     elif name.lower().endswith(".sql"):
         problem = f"{quoted(name)} is another query."
     elif "." not in name:

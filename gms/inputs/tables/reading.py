@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from os.path import normpath
-from pathlib import Path
 
 from gms.errors import refusal, suggest
 from gms.inputs.memory import remembered
@@ -43,6 +42,7 @@ from gms.inputs.tables.table import (
 )
 from gms.inputs.tables.typed_files import frame_grid, parquet_grid, workbook_grids
 from gms.notices import counted, joined, listed, one_of, quoted, spans
+from gms.urls import as_path
 
 NO_HEADER = -1
 
@@ -200,7 +200,7 @@ def _answer(source: Query, kind: TableKind, options: ReadOptions, log: Log) -> T
     tables, cells = {}, 0
     for name, (file, sheet) in select.files.items():
         with log.carrying_on():
-            named = File(Path(normpath(source.path.parent / file)))
+            named = File(as_path(normpath(as_path(file, source.path.parent))))
             grids = _on_sheet(read_grids(named, MAX_ROWS, options, log), sheet, named.name)
             tables[name] = _find_table(grids, named.name, any_table, options, log)
             cells += len(tables[name]) * len(tables[name].headers)

@@ -10,6 +10,7 @@ import unicodedata
 import zipfile
 import zlib
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from os import PathLike
@@ -18,13 +19,14 @@ from typing import Any
 
 import chardet
 
-from gms.errors import refusal, suggest
+from gms.errors import InputError, refusal, suggest
 from gms.inputs.memory import remembered
 from gms.inputs.options import ReadOptions, is_frame
 from gms.inputs.reader import Log
 from gms.inputs.tables.table import MAX_UNPACKED_BYTES, Cell, Grid, check_size, check_unpacked
 from gms.model.coercion import require
 from gms.notices import Placeholder, listed, quoted, setting
+from gms.urls import Url, as_path, without_secrets
 
 MAX_FILE_BYTES = 200_000_000
 MAX_TOML_BYTES = 5_000_000
@@ -41,6 +43,7 @@ _ENCODINGS = (
     *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp932", "cp949", "gb18030"),
 )
 _NAME_THE_ENCODING = setting(encoding=Placeholder("NAME"))
+_download = remembered(Url.download)
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,7 @@ def source_of(given: Any, role: str) -> Source:
     if is_frame(given):
         return Frame(f"{role} DataFrame", given)
     require(role, given, str | PathLike, "a path or a pandas DataFrame")
-    path = Path(given)
+    path = as_path(given)
     return Query(path) if path.suffix.lower() == ".sql" else File(path)
 
 
@@ -164,7 +167,9 @@ def read_file(path: Path, log: Log, limit: int = MAX_FILE_BYTES) -> bytes:
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     try:
         size = path.stat().st_size
-        if size <= limit:
+        if size <= limit and isinstance(path, Url):
+            size = len(content := _download(path, limit + 1))
+        elif size <= limit:
             with path.open("rb") as stream:
                 content = stream.read(limit + 1)  # A pipe has no size until it is read.
             size = len(content)
@@ -173,7 +178,9 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
             hint = "Put a file there, or correct the pattern. Only a key written as "
             hint += '{ latest = "forecasts/*.csv" } takes one.'
             raise refusal(str(path), "No such file.", hint, "no-match") from None
-        beside = [each.name for each in path.parent.glob("*.*")]
+        beside = []
+        with suppress(InputError):  # A server may give files, but no list of them.
+            beside = [each.name for each in path.parent.glob("*.*")]
         hint = suggest(path.name, beside) if beside else ""
         hint = hint if hint.startswith("Did") else "Check the path."
         raise refusal(str(path), "No such file.", hint) from None
@@ -213,14 +220,15 @@ def decode(content: bytes, source: str, options: ReadOptions, log: Log) -> str:
 
 def read_toml(path: str | Path, log: Log | None = None) -> dict[str, Any]:
     """With no `log` to say that a code page was guessed, no value may rest on such a guess."""
-    text, guess = _decoded(read_file(Path(path), log or Log(), MAX_TOML_BYTES), str(path), None)
+    path = as_path(path)
+    text, guess = _decoded(read_file(path, log or Log(), MAX_TOML_BYTES), str(path), None)
     try:
         values = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         place = re.search(r" \(at line (\d+), column \d+\)", str(error))
         if place is None:
             raise refusal(str(path), f"Not valid TOML: {error}.", _toml_hint("")) from None
-        line = text.split("\n")[int(place[1]) - 1]
+        line = without_secrets(text.split("\n")[int(place[1]) - 1])
         problem = f"Not valid TOML: {str(error).replace(place[0], '')} in {quoted(line)}."
         raise refusal(f"{path}, line {place[1]}", problem, _toml_hint(line)) from None
     if guess and not repr(values).isascii():

@@ -78,7 +78,7 @@ def test_a_table_that_a_query_of_its_name_does_not_read_is_asked_about(tmp_path)
         "select * from duckdb_settings",
         "select * from raw.csv",
         "select * from 'units.sql'",
-        "select * from 'file:///raw.csv'",
+        "select * from 'memory://user:password@bucket/raw.csv'",
         "copy (select 1) to 'written.csv'",
         "select 1; copy (select 1) to 'written.csv'",
         "attach 'written.db'",
