@@ -91,7 +91,7 @@ def build_app(arguments: list[str]) -> typer.Typer:
 
 
 def _collect_garbage_seldom() -> None:
-    """Importing Numba and SciPy makes many objects and no garbage.
+    """Importing Numba, SciPy or Prefect makes many objects and no garbage.
 
     Searching them for it, again and again and once more at exit, takes a quarter of a short run.
     """
@@ -116,8 +116,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's code page lacks is spelt out, as standard error would do.
         sys.stdout.reconfigure(errors="backslashreplace")
-    if sys.argv[1:2] in (*_ON_ONE_PLAN, ["calibrate"]):
-        _collect_garbage_seldom()
+    _collect_garbage_seldom()
     # The other commands run flows, which see to Ctrl-C themselves, or have no long work.
     has_one_plan = sys.argv[1:2] in _ON_ONE_PLAN
     try:

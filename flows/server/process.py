@@ -4,6 +4,7 @@ It belongs to none of its users. It stops by itself once the last of them has go
 went, and first closes the runs that they left open.
 """
 
+import gc
 import hmac
 import logging
 import os
@@ -84,6 +85,7 @@ def main(store_path: str, *ports: str) -> None:
         folder.announce(address)
         configure(folder, address)
 
+        gc.disable()  # Searching Prefect's many new objects for garbage would slow the start.
         import uvicorn
         from prefect.server.api.server import create_app
 
@@ -96,6 +98,8 @@ def main(store_path: str, *ports: str) -> None:
             timeout_keep_alive=60,
             timeout_graceful_shutdown=3,
         )
+        gc.freeze()
+        gc.enable()
         server = uvicorn.Server(config)
         threading.Thread(target=watch_users, args=(folder, server), daemon=True).start()
         server.run(sockets=[listener])
