@@ -5,6 +5,7 @@ It shares no code with the compiled costs, so that a fault in either shows as a 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from gms import network
 from gms.adequacy import Risk, Sampling, total_out_mw
 from gms.constraints import find_violations
 from gms.errors import InputError, suggest
+from gms.fuel import fuel_costs
 from gms.limits import MAX_SAMPLES, MIN_SAMPLES
 from gms.model import Case, Load, Schedule
 from gms.model.arrays import Floats
@@ -39,6 +41,18 @@ class Indices:
 
 
 @dataclass(frozen=True, eq=False)
+class _Fuel:
+    """It takes time, and so is worked out only if it is asked for."""
+
+    case: Case
+    schedule: Schedule
+
+    @cached_property
+    def costs(self) -> Floats | None:
+        return fuel_costs(self.case, self.schedule) if self.case.has_fuel_cost else None
+
+
+@dataclass(frozen=True, eq=False)
 class Evaluation:
     """The score of a schedule. Arrays have one value for each week, or by the day for each day.
 
@@ -50,6 +64,9 @@ class Evaluation:
         feasible: Whether every constraint is met.
         violations: Each broken constraint, in words.
         indices: `lole_days`, `lolh_hours` and `eens_mwh`. None where they are not known.
+        fuel_cost: The expected cost of running the cheapest units first, under forced outages.
+            None without prices, outage rates or an hourly load, and with stores or lines.
+        one_node_fuel_cost: The same, but also on a network, as if no line had a limit.
         out_mw: The capacity in maintenance.
         reserve_mw: The capacity in service, less the peak load: the highest of any year.
         week_cost: Each week's part of the objective.
@@ -68,6 +85,8 @@ class Evaluation:
     reserve_mw: Floats = field(repr=False)
     week_cost: Floats = field(repr=False)
     _risk: Risk | None = field(repr=False)
+    _fuel: _Fuel = field(repr=False)
+    _years: slice = field(repr=False)
     weather_years: Mapping[str, "Evaluation"] = field(default_factory=dict, repr=False)
     standard_error: float | None = None
     one_node_week_cost: Floats | None = field(default=None, repr=False)
@@ -90,6 +109,15 @@ class Evaluation:
             return None
         sums = [float(each.sum()) for each in (risk.lole_days, risk.lolh_hours, risk.eens_mwh)]
         return self._indices(sums)
+
+    @property
+    def one_node_fuel_cost(self) -> float | None:
+        costs = self._fuel.costs
+        return None if costs is None else float(costs[self._years].mean(axis=0).sum())
+
+    @property
+    def fuel_cost(self) -> float | None:
+        return self.one_node_fuel_cost if network.is_one_node(self._fuel.case) else None
 
     @property
     def index_errors(self) -> Indices | None:
@@ -151,6 +179,7 @@ def evaluate(
         risks = find_risks(case, starts, sampling)
     of_indices = risks[-1].notices if risks else ()
     notices = (*score.notices, *of_indices, *network.phase_shift_notices(case, starts))
+    fuel = _Fuel(case, dict(starts))
 
     def of_years(years: slice, row: int, load: Load) -> Evaluation:
         return Evaluation(
@@ -160,6 +189,8 @@ def evaluate(
             reserve_mw=left_mw - np.array(load.peak_mw),
             week_cost=score.costs[years].mean(axis=0),
             _risk=risks[row] if risks else None,
+            _fuel=fuel,
+            _years=years,
             standard_error=errors[row] if errors else None,
             one_node_week_cost=None if one_node is None else one_node[years].mean(axis=0),
             notices=tuple(dict.fromkeys(notices)),

@@ -29,6 +29,7 @@ MAX_STORES = 1_000
 MAX_INFLOWS = 2_000_000
 MAX_MWH = 1e12
 MAX_REPAIR_HOURS = 100_000
+MAX_PRICE, MAX_VOLL = 1e9, 1e12  # For one MWh, in any currency.
 MAX_RESOURCES = 50
 MAX_AMOUNT = 1e9  # Of crews, or of a further resource, which may be money.
 RESERVE_SHARE_RANGE = "Give a fraction of the peak from 0 to 1: 0.15 for 15%."

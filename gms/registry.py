@@ -41,6 +41,7 @@ class ObjectiveDeclaration:
         counts_forced_outages: Whether it needs an outage rate for every unit.
         counts_energy: Whether it is right for a case with stores. One that sees only the reserve
             is, since that counts each store at the MW by which it lowers the peak.
+        uses_prices: Whether it needs each unit's marginal cost, and the value of lost load.
         usual_load_sigma: The load's deviation where a case gives none. None if it has no use.
         is_risk: Whether it measures a loss of load, so that it can rank periods by their risk.
         least_that_matters: In its unit. A smaller value or gain is too small to matter.
@@ -58,6 +59,7 @@ class ObjectiveDeclaration:
     needs_hourly_load: bool = False
     counts_forced_outages: bool = False
     counts_energy: bool = False
+    uses_prices: bool = False
     usual_load_sigma: float | None = None
     is_risk: bool = False
     least_that_matters: float = _ONE_WATT_MW
@@ -146,6 +148,18 @@ _DECLARED = (
         counts_forced_outages=True,
         usual_load_sigma=PAPER_LOAD_SIGMA,
         is_risk=True,
+    ),
+    ObjectiveDeclaration(
+        name="cost",
+        unit="currency units",
+        title="Expected cost",
+        code="gms.objectives.money:ExpectedCost",
+        needs_hourly_load=True,
+        counts_forced_outages=True,
+        uses_prices=True,
+        usual_load_sigma=0,
+        least_that_matters=0.01,
+        negligible=1e-6,
     ),
 )
 OBJECTIVES = {each.name: each for each in _DECLARED}

@@ -130,10 +130,30 @@ def idle_settings(case: Case, has_requests: bool) -> Iterator[Notice]:
     for name in sorted(needed - case.resource_limits.keys()):
         limit = setting(limit={name: Placeholder("N")})
         yield _idle(f"the needs of '{name}' limit nothing until you give " + limit)
+    yield from _price_notices(case)
     if not has_requests:
         naming = setting(columns={"maintenance_weeks": Placeholder("HEADER")})
         text = "No unit has maintenance: give maintenance_weeks, outages.csv or " + naming
         yield Notice(text, kind="no-maintenance")
+
+
+def _price_notices(case: Case) -> Iterator[Notice]:
+    unpriced = [unit.name for unit in case.units if unit.marginal_cost is None]
+    if find_objective(case.objective).uses_prices:
+        if not any(unit.can_fail for unit in case.units):
+            text = "No unit can fail, so the cost counts no forced outages, and may favour a plan "
+            yield Notice(text + "that is far less safe", kind="no-failures")
+    elif case.voll is not None:
+        yield _idle(option("voll") + " has no effect without " + setting(objective="cost"))
+    if not case.has_fuel_cost and any(unit.marginal_cost for unit in case.units):
+        reasons = {
+            "the load has only peaks": not case.load.is_hourly,
+            "gms cannot work out what stores would save": case.stores,
+            f"there is no price for {listed(unpriced, 2)}": unpriced,
+            "outage rates are lacking": True,
+        }
+        reason = next(reason for reason, holds in reasons.items() if holds)
+        yield Notice(f"Fuel cost: none is given, as {reason}", kind="no-fuel-cost")
 
 
 def _idle(text: str) -> Notice:

@@ -27,6 +27,7 @@ from gms.limits import (
     MAX_LOAD_SIGMA,
     MAX_MW,
     MAX_REPAIR_HOURS,
+    MAX_VOLL,
     MAX_WEEKS,
     RESERVE_SHARE_RANGE,
 )
@@ -319,6 +320,12 @@ class ReadOptions:
     )
     mttr_hours: float | None = _number(
         "H", "With storage, the mean repair time of units that give none.", 0.01, MAX_REPAIR_HOURS
+    )
+    voll: float | None = _number(
+        "X", "For the objective cost, what each MWh that goes unserved costs.", 0, MAX_VOLL
+    )
+    one_node: bool | None = _declared(
+        "", "Leave out the buses and lines, and plan on one node.", _SWITCH, bool
     )
 
 

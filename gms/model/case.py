@@ -38,8 +38,17 @@ from gms.model.fleet import (
 )
 from gms.model.identity import fingerprint
 from gms.model.load import Load, LoadSeries, load_faults, load_type_faults, peak_steps, step_faults
-from gms.model.network import Bus, Grid, Line, network_faults, rerating_faults, weight_faults
+from gms.model.network import (
+    Bus,
+    Grid,
+    Line,
+    network_faults,
+    one_node_faults,
+    rerating_faults,
+    weight_faults,
+)
 from gms.model.own_objective import STAND_IN, as_stated, is_own, own_objective, stand_in
+from gms.model.prices import price_faults, unpriced_faults, voll_faults
 from gms.model.ratings import overlapped_derates, rated_mw
 from gms.model.shaving import Shaving, shave
 from gms.model.storage import repair_faults, store_faults, store_load_faults
@@ -61,8 +70,8 @@ class Case(Coerced):
         units: The fleet.
         outages: The maintenance to schedule.
         load: The load, which sets the horizon.
-        objective: `eens`, `peak-risk`, `peak-eens` or `squared-reserve`. By default, outage rates
-            that are given count: it is `eens` for an hourly load, and `peak-risk` for peaks.
+        objective: `eens`, `peak-risk`, `peak-eens`, `squared-reserve` or `cost`. By default, outage
+            rates that are given count: it is `eens` for an hourly load, and `peak-risk` for peaks.
             Without them it is `peak-eens`. For your own, give a function that makes `Terms` for a
             case, or "FILE.py:FUNCTION". The case keeps it as it is now, and this becomes its name.
         load_sigma: The load's standard deviation, as a fraction of the load before any supply is
@@ -81,6 +90,8 @@ class Case(Coerced):
         lines: Its lines and links. With none, the system is one node.
         resource_limits: The most of each further resource that the outages of a week may need.
         min_reserve_share: The least reserve as a fraction of each week's peak.
+        voll: The value of lost load, which the objective `cost` needs: what each MWh that goes
+            unserved costs, in the currency of the units' `marginal_cost`.
     """
 
     name: str
@@ -100,6 +111,7 @@ class Case(Coerced):
     lines: tuple[Line, ...] = ()
     resource_limits: Mapping[str, float] = field(default_factory=dict)
     min_reserve_share: float | None = None
+    voll: float | None = None
 
     def __post_init__(self) -> None:
         if own := is_own(self.objective) and self.objective:
@@ -200,6 +212,12 @@ class Case(Coerced):
         return self.load.years[0].series is not None and self.has_rates
 
     @property
+    def has_fuel_cost(self) -> bool:
+        """It takes prices, outage rates and an hourly load. Stores would move energy in time."""
+        is_priced = all(unit.marginal_cost is not None for unit in self.units)
+        return is_priced and self.has_rates and self.load.is_hourly and not self.stores
+
+    @property
     def peak_sigma_mw(self) -> tuple[float, ...]:
         return self.year_sigma_mw(self.load)
 
@@ -293,6 +311,8 @@ def objective_faults(
         hint += "outages at all, give " + other + "."
         where = unit_places[unrated[0]] if unit_places else "objective"
         yield Fault(problem, hint, where, "objective-needs")
+    if objective.uses_prices:
+        yield from unpriced_faults(f"The objective {name}", units, unit_places)
 
 
 def _at_peaks(case: Case, year: Load) -> Load:
@@ -352,6 +372,7 @@ def _faults(case: Case) -> Iterator[Fault]:
     if not case.units:
         yield Fault("The case has no units.", "Give at least one.", "units")
     yield from unit_faults(case.units)
+    yield from price_faults(case.units)
     yield from store_faults(case.units)
     yield from repair_faults(case.units)
     unit_mw = {name: unit.capacity_mw for name, unit in case.assets.items()}
@@ -368,6 +389,9 @@ def _faults(case: Case) -> Iterator[Fault]:
 
 def _setting_faults(case: Case) -> Iterator[Fault]:
     yield from objective_faults(case.objective, case.units, case.load)
+    if find_objective(case.objective).uses_prices:
+        yield from voll_faults(case.objective, case.voll, case.units)
+        yield from one_node_faults(f"The objective {case.objective}", case.lines)
     if case.load_sigma is not None and not within(case.load_sigma, 0, MAX_LOAD_SIGMA):
         yield Fault(f"{case.load_sigma!r} is out of range.", LOAD_SIGMA_RANGE, "load_sigma")
     if (limits := case.crew_limits) is not None and (

@@ -71,6 +71,8 @@ class Unit(Coerced):
         inflows: What reaches a store without charging.
         mttr_hours: The mean time to repair a failure. In a case with a store, each unit that can
             fail needs one. In any other case it changes nothing.
+        marginal_cost: What each MWh of its output costs, in any one currency. It gives a plan its
+            fuel cost, and changes a schedule only under the objective `cost`.
     """
 
     name: str
@@ -86,6 +88,7 @@ class Unit(Coerced):
     initial_mwh: float | None = None
     inflows: tuple[Inflow, ...] = ()
     mttr_hours: float | None = None
+    marginal_cost: float | None = None
 
     @property
     def is_store(self) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from gms.registry import CONSTRAINTS, Revision
+from gms.registry import CONSTRAINTS, Revision, find_objective
 
 _UNIT = ("name", "capacity_mw", "forced_outage_rate")
 _OUTAGE = ("name", "unit", "capacity_mw", "weeks", "earliest_start", "latest_start", "crews")
@@ -24,14 +24,14 @@ _LABELS = ("name", "start_date", "is_rounded")
 
 
 def fingerprint(case: Any) -> str:
-    load, series = case.load, case.load.years[0].series
+    load, series, unheeded = case.load, case.load.years[0].series, unheeded_fields(case)
     content = [
-        [_record(unit, _UNIT, _unheeded(case)) for unit in case.units],
+        [_record(unit, _UNIT, unheeded) for unit in case.units],
         [_record(outage, _OUTAGE + _OUTAGE_LINKS) for outage in case.outages],
         *(load.peak_mw, load.sigma_mw, case.objective, case.load_sigma, case.crew_limits),
         *(sorted(case.group_limits.items()), case.min_reserve_mw),
     ]
-    added = [_added(case, (*_CASE, "min_reserve_mw", *_LABELS)), _added(load, _LOAD)]
+    added = [_added(case, (*_CASE, "min_reserve_mw", *_LABELS, *unheeded)), _added(load, _LOAD)]
     if case.resource_limits:
         added[0]["resource_limits"] = sorted(case.resource_limits.items())
     added.append(_added(series, _SERIES) if series else {})
@@ -63,7 +63,8 @@ def added_traits(case: Any) -> list[int]:
 
     Code that treats like outages as interchangeable compares these too, or a bound could be false.
     """
-    of_unit: dict[str, Any] = {u.name: _added(u, _UNIT + _unheeded(case)) for u in case.units}
+    known = _UNIT + unheeded_fields(case)
+    of_unit: dict[str, Any] = {unit.name: _added(unit, known) for unit in case.units}
     of_unit |= {line.name: line.name for line in case.lines}
     usual = {unit.name: (unit.capacity_mw, unit.forced_outage_rate) for unit in case.units}
     seen: dict[str, int] = {}
@@ -78,9 +79,10 @@ def added_traits(case: Any) -> list[int]:
     return numbers
 
 
-def _unheeded(case: Any) -> tuple[str, ...]:
-    """The fields of a unit that cannot change this case's results."""
-    return () if case.stores else ("mttr_hours",)
+def unheeded_fields(case: Any) -> tuple[str, ...]:
+    """The fields of the case, and of its units, that cannot change its objective."""
+    money = () if find_objective(case.objective).uses_prices else ("marginal_cost", "voll")
+    return money if case.stores else (*money, "mttr_hours")
 
 
 def _record(value: Any, listed: tuple[str, ...], unheeded: tuple[str, ...] = ()) -> dict[str, Any]:

@@ -161,6 +161,14 @@ def weight_faults(objective: str, weighed: Iterable[str], lines: Sequence[Line])
             yield Fault(problem, hint, "objective", "terms-on-a-network")
 
 
+def one_node_faults(asker: str, lines: Sequence[Line]) -> Iterator[Fault]:
+    """`asker` dispatches by price, which lines would limit. It is the subject of a sentence."""
+    if lines:
+        problem = f"{asker} runs the cheapest units first, and cannot count the limits of lines."
+        hint = "To plan without the lines, give " + setting(one_node=True) + "; to heed them, "
+        yield Fault(problem, hint + "plan for risk alone.", "objective", "cost-on-a-network")
+
+
 def network_faults(
     buses: Sequence[Bus], lines: Sequence[Line], units: Sequence[Unit], load: Load
 ) -> Iterator[Fault]:

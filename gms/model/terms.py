@@ -149,6 +149,9 @@ def _check_weight(name: str, weight: float) -> None:
     if name not in OBJECTIVES:
         problem = f"There is no built-in objective '{name}'."
         raise refusal("weights", problem, suggest(name, OBJECTIVES), "bad-terms")
+    if OBJECTIVES[name].uses_prices:
+        problem, hint = f"{name} cannot be added to other terms.", "Use it as the objective itself."
+        raise refusal("weights", problem, hint, "bad-terms")
     least = 0 if OBJECTIVES[name].counts_forced_outages else -MAX_TERM
     if not least <= weight <= MAX_TERM:
         hint = f"Give a number from {least:g} to {MAX_TERM:g}."

@@ -65,6 +65,10 @@ def phase_shift_notices(case: Case, schedule: Schedule) -> tuple[str, ...]:
     return loop_flow_notices(case, schedule)
 
 
+def is_one_node(case: Case) -> bool:
+    return not case.lines
+
+
 def unheeded_notices(case: Case) -> tuple[str, ...]:
     """What to say of an objective that takes no notice of lines."""
     if not case.lines:

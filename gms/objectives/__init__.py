@@ -76,6 +76,13 @@ class Objective(ObjectiveDeclaration, ABC):
         """What requests would do to a plan. This scores the whole plan for each start of each."""
         return ScoredPricing(case, schedule, self.estimate)
 
+    def unavoidable(self, case: Case, first_period: int = 1) -> float:
+        """What every plan must pay from that period on, if it would dwarf what tells plans apart.
+
+        Tolerances and shares are of the rest of the objective.
+        """
+        return 0.0
+
     def most_mw_within(
         self, case: Case, schedule: Schedule, limit: float, room_mw: Floats
     ) -> Floats | None:
@@ -145,6 +152,9 @@ class _Multiple(Objective):
     def pricing(self, case: Case, schedule: Schedule) -> Pricing:
         return WeightedPricing((self.factor, self.base.pricing(case, schedule)))
 
+    def unavoidable(self, case: Case, first_period: int = 1) -> float:
+        return self.factor * self.base.unavoidable(case, first_period)
+
     def score(self, case: Case, schedule: Schedule, sampling: Sampling) -> Score:
         score = self.base.score(case, schedule, sampling)
         one_node = score.one_node_costs
@@ -175,6 +185,7 @@ def multiple_of(
         needs_hourly_load=base.needs_hourly_load,
         counts_forced_outages=base.counts_forced_outages,
         counts_energy=base.counts_energy,
+        uses_prices=base.uses_prices,
         usual_load_sigma=base.usual_load_sigma,
         is_risk=base.is_risk,
         least_that_matters=factor * base.least_that_matters,

@@ -81,7 +81,7 @@ def convolution_costs(case: Case) -> Costs:
     exact, state_mw, _ = _convolution_cost(case, regimes)
     table = cache(lambda: equivalent_mw_cost(case, regimes, exact, state_mw))
     costs = Costs(Exact(exact), table, is_table_rough=True, risks=((case, 1.0),))
-    if state_mw == _exact_step_mw(regimes):
+    if state_mw == exact_step_mw(regimes):
         return costs
     return replace(costs, tolerance=ROUNDED_TOLERANCE, rounding_mw=ROUNDING_STATES * state_mw)
 
@@ -94,7 +94,7 @@ def convolution_floor(case: Case) -> "ConvolutionCost":
     """
     regimes = _find_regimes(case)
     cost, state_mw, _ = _convolution_cost(case, regimes, lambda steps: np.floor(steps + 1e-9))
-    return cost._replace(base_shift=cost.base_shift - (state_mw != _exact_step_mw(regimes)))
+    return cost._replace(base_shift=cost.base_shift - (state_mw != exact_step_mw(regimes)))
 
 
 def convolution_by_period(
@@ -106,6 +106,10 @@ def convolution_by_period(
         rows, unit_mw, rates, out_mw, owners = regimes
         regimes = Regimes(np.arange(case.weeks), unit_mw[rows], rates[rows], out_mw[rows], owners)
     return regimes, *_convolution_cost(case, regimes)
+
+
+def cache_slots(outages: int) -> int:
+    return 1 << int(np.clip(outages // 2 + 12, 14, 21))
 
 
 class ConvolutionCost(NamedTuple):
@@ -139,7 +143,7 @@ class ConvolutionCost(NamedTuple):
     added_knots: Floats = np.zeros((0, 0))
 
     def for_one_search(self) -> "ConvolutionCost":
-        slots = 1 << int(np.clip(len(self.weight) // 2 + 12, 14, 21))
+        slots = cache_slots(len(self.weight))
         return self._replace(
             tables=self.tables.copy(),
             table_kinds=self.table_kinds.copy(),
@@ -208,16 +212,21 @@ def _compute(arguments: Any) -> float:
                 shift += cost.shift[regime, outage]
                 added_key += outages[outage, -1]
     _update_table(cost, period, wanted)
-
-    whole = max(int(shift + 1e-9), 0)
-    part = shift - whole
-    expected_mwh = _dot(cost.tables[period], cost.unserved_mwh[period, whole:])
-    if part > 1e-9:
-        next_mwh = _dot(cost.tables[period], cost.unserved_mwh[period, whole + 1 :])
-        expected_mwh += part * (next_mwh - expected_mwh)
+    expected_mwh = interpolated_dot(cost.tables[period], cost.unserved_mwh[period], shift)
     cost.counts[1] += cost.tables.shape[1] + 4 * len(starts)
     added = between_knots(cost.added_knots[period], added_key) if len(cost.added_knots) else 0.0
-    return max(expected_mwh, 0.0) + added
+    return expected_mwh + added
+
+
+@inline
+def interpolated_dot(table: Floats, unserved_mwh: Floats, shift: float) -> float:
+    """The unserved energy that an outage table gives, with so many steps more unavailable."""
+    whole = max(int(shift + 1e-9), 0)
+    part = shift - whole
+    expected_mwh = _dot(table, unserved_mwh[whole:])
+    if part > 1e-9:
+        expected_mwh += part * (_dot(table, unserved_mwh[whole + 1 :]) - expected_mwh)
+    return max(expected_mwh, 0.0)
 
 
 @inline
@@ -242,14 +251,14 @@ def _update_table(cost: ConvolutionCost, period: int, wanted: Ints) -> None:
                 _divide(table, cost.kind_size[kind], cost.kind_rate[kind])
                 held[kind] -= 1
             else:
-                _convolve(table, cost.kind_size[kind], cost.kind_rate[kind], cost.tables[-1])
+                convolve(table, cost.kind_size[kind], cost.kind_rate[kind], cost.tables[-1])
                 held[kind] += 1
             cost.table_updates[period] += 1
             cost.counts[1] += 3 * len(table)
 
 
 @subroutine
-def _convolve(table: Floats, size: int, rate: float, spare: Floats) -> None:
+def convolve(table: Floats, size: int, rate: float, spare: Floats) -> None:
     for state in range(len(table)):
         spare[state] = rate * table[state]
         table[state] *= 1 - rate
@@ -260,7 +269,7 @@ def _convolve(table: Floats, size: int, rate: float, spare: Floats) -> None:
 
 @subroutine
 def _divide(table: Floats, size: int, rate: float) -> None:
-    """Undo `_convolve`. Each block of `size` states depends only on the block before it."""
+    """Undo `convolve`. Each block of `size` states depends only on the block before it."""
     scale = 1 / (1 - rate)
     for state in range(min(size, len(table))):
         table[state] *= scale
@@ -411,13 +420,13 @@ def _forced_outage_reach_mw(sizes_mw: Floats, rates: Floats) -> float:
     return reach_mw
 
 
-def _exact_step_mw(regimes: Regimes) -> float:
+def exact_step_mw(regimes: Regimes) -> float:
     watts = np.rint(np.hstack([regimes.unit_mw, regimes.out_mw]) * 1e6).astype(np.int64)
     return int(np.gcd.reduce(watts, axis=None) or 10**6) / 1e6
 
 
 def _step_mw(case: Case, regimes: Regimes, reach_mw: float) -> float:
-    exact_mw = _exact_step_mw(regimes)
+    exact_mw = exact_step_mw(regimes)
     finest_mw = float(case.fleet_mw.max()) / MAX_STEPS_IN_FLEET
     if len(case.outages) <= FEW_OUTAGES:
         return max(exact_mw, finest_mw)
@@ -489,6 +498,13 @@ def equivalent_mw_cost(
     table = np.array([np.exp(np.interp(extra_mw, knots_mw, row)) for row in log_risk])
     weight = np.rint(equivalent_mw / step_mw).astype(np.int64)
     return going_straight_on(CurveCost(weight, table, float(step_mw), table, 0).weighing(weight))
+
+
+def weights_by_regime(curve: CurveCost, regime_of_period: Ints) -> Ints:
+    firsts = np.unique(regime_of_period, return_index=True)[1]
+    if len(curve.weight_by_week):
+        return curve.weight_by_week.T[firsts]
+    return np.tile(curve.weight, (len(firsts), 1))
 
 
 def going_straight_on(cost: CurveCost) -> CurveCost:

@@ -307,6 +307,7 @@ class Costs:
         surrogate: What is searched. Each search corrects its own fork of it.
         table: Gives a table that is quick to search, and close to the cost of `base`.
         underestimator: Of the periods' cost, for a quicker lower bound. None if there is none.
+        guide: Where no table by one amount is close, a quick cost that is.
         risks: The cases whose EENS on one node is a part of the cost, each with its factor.
         is_table_rough: Whether the table may rank good schedules wrongly.
         tolerance: A corrected cost must match the plain evaluator's within this fraction...
@@ -316,6 +317,7 @@ class Costs:
         least: No schedule costs less. Minus infinity where the cost may be negative.
         parts: Where the periods' cost is a sum of several kinds, the costs of each.
         is_interpolated: Whether the cost is right only at some amounts, so that it proves nothing.
+        is_rounded: Whether it rounds capacities either way, so that it proves nothing.
     """
 
     surrogate: Surrogate
@@ -329,13 +331,16 @@ class Costs:
     least: float = 0.0
     parts: tuple["Costs", ...] = ()
     is_interpolated: bool = False
+    is_rounded: bool = False
+    guide: Cost | None = None
     risks: tuple[tuple[Case, float], ...] = ()
     _base: "Costs | None" = None
 
     @property
     def has_bound(self) -> bool:
         can_be_bounded = self.base.surrogate.is_exact or self.underestimator is not None
-        return can_be_bounded and not (self.is_interpolated or self.surrogate.is_simulated)
+        is_rough = self.is_interpolated or self.is_rounded or self.surrogate.is_simulated
+        return can_be_bounded and not is_rough
 
     @property
     def base(self) -> "Costs":
@@ -352,6 +357,7 @@ class Costs:
             surrogate=self.surrogate.times(factor),
             table=cache(lambda: self.table().times(factor)),
             underestimator=self.underestimator and self.underestimator.times(factor),
+            guide=self.guide and self.guide.times(factor),
             risks=tuple((case, factor * own) for case, own in self.risks),
             _base=self._base and self._base.times(factor),
         )

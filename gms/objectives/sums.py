@@ -16,7 +16,7 @@ import numpy as np
 from gms.model import Case
 from gms.model.arrays import Floats, Ints
 from gms.model.sizes import sizes_mw
-from gms.objectives.convolution import ConvolutionCost, going_straight_on
+from gms.objectives.convolution import ConvolutionCost, going_straight_on, weights_by_regime
 from gms.objectives.costs import (
     MAX_TABLE_CELLS,
     Costs,
@@ -112,9 +112,7 @@ def _formula(arguments: Any) -> float:
 def _one_convolution(risks: Sequence[Costs], curve: Any) -> ConvolutionCost:
     costs: list[Any] = [risk.surrogate.cost() for risk in risks]
     first: ConvolutionCost = costs[0]
-    keys = np.broadcast_to(curve.weight, first.shift.shape)
-    if len(curve.weight_by_week):
-        keys = curve.weight_by_week.T[np.unique(first.regime_of_period, return_index=True)[1]]
+    keys = weights_by_regime(curve, first.regime_of_period)
     return first._replace(
         unserved_mwh=np.sum([cost.unserved_mwh for cost in costs], axis=0),
         outages=np.ascontiguousarray(np.dstack([first.outages, keys])),

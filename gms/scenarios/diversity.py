@@ -212,6 +212,9 @@ def merged_unit(name: str, members: Sequence[Unit], periods: int) -> Unit:
     rate = sum(lost_mw) / capacity_mw if len(lost_mw) == len(members) else None
     merged = Unit(name, round(capacity_mw, 9), rate, members[0].commissioned, members[0].retired)
     merged = replace(merged, mttr_hours=_mean_repair_hours(members))
+    if all(unit.marginal_cost is not None for unit in members):
+        hourly = sum(unit.capacity_mw * (unit.marginal_cost or 0) for unit in members)
+        merged = replace(merged, marginal_cost=round(hourly / capacity_mw, 9))
     if len({unit.bus for unit in members}) == 1:
         merged = replace(merged, bus=members[0].bus)
     is_rated = any(unit.ratings for unit in members)

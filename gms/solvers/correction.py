@@ -48,11 +48,14 @@ class Scorer:
         self.surrogate = (surrogate or costs.surrogate).fork()
         self.cost = self.surrogate.cost()
         self.is_exact = self.surrogate.is_exact
+        self._guide = costs.guide and costs.guide.for_one_search()
 
     @property
     def quick_cost(self) -> Cost:
         """The cheapest cost that can guide a search. `Costs.table` knows of no correction."""
-        return self.costs.table() if self.is_exact else self.surrogate.quick_table() or self.cost
+        if self.is_exact:
+            return self._guide or self.costs.table()
+        return self.surrogate.quick_table() or self.cost
 
     def fork(self) -> "Scorer":
         """One that knows the same, for another thread."""

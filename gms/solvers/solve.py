@@ -78,13 +78,14 @@ def _share_compilation(search: SearchState) -> None:
 
 @cached({}, key=lambda objective: (objective, str(find_objective(objective).revision)))
 def _tiny_case(objective: str) -> Case:
-    units = (Unit("a", 2.0, 0.1), Unit("b", 1.0, 0.1), Unit("c", 1.0, 0.2))
+    units: tuple[Unit, ...] = (Unit("a", 2.0, 0.1), Unit("b", 1.0, 0.1), Unit("c", 1.0, 0.2))
+    units = tuple(replace(unit, marginal_cost=price) for price, unit in enumerate(units))
     outages = tuple(
         Outage(unit.name, unit.name, unit.capacity_mw, 1, 1, 3, (1.0,)) for unit in units
     )
     weeks = np.arange(1, 4)
     series = LoadSeries(np.array([2.0, 3.0, 2.5]), np.ones(3), weeks, weeks)
-    return Case("warm-up", units, outages, Load.from_series(series), objective)
+    return Case("warm-up", units, outages, Load.from_series(series), objective, voll=10.0)
 
 
 if __name__ == "__main__":
@@ -392,7 +393,7 @@ def _search(search: SearchState, method: Method, params: BaseModel, certify: boo
         reason = "whose cost in a period is known only roughly"
         if search.costs.surrogate.is_simulated:
             reason = "since stores carry energy from one period to the next"
-        elif search.costs.is_interpolated:
+        elif search.costs.is_interpolated or search.costs.is_rounded:
             reason += ". Give the capacities fewer decimals"
         search.note(f"There is no lower bound for {search.case.objective}, {reason}.")
 

@@ -80,7 +80,7 @@ _MOST_FAULTS = 20
 _APPLIED_LATER = (
     *("load_scale", "load_sigma", "objective", "step", "blackout", "overrun_days", "groups"),
     *("max_crews", "limit", "min_reserve_mw", "min_reserve_share", "outages", "crews", "ratings"),
-    *("storage", "inflows", "storage_hours", "mttr_hours"),
+    *("storage", "inflows", "storage_hours", "mttr_hours", "voll"),
 )
 
 

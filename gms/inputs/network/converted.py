@@ -111,7 +111,9 @@ def with_converted(
 ) -> CaseInputs:
     """The user's own sources come first. The network adds its lines, and fills in the rest."""
     source, lines, buses = network.source, given.lines, given.buses
-    if is_one_node := not (lines or network.lines) and len(_buses_in_use(network)) <= 1:
+    if is_one_node := bool(options.one_node):
+        log.note(source, "its buses and lines are left out, as asked", "one-node")
+    elif is_one_node := not (lines or network.lines) and len(_buses_in_use(network)) <= 1:
         log.note(source, "all is at one bus, so the case has no network", "one-node")
     else:
         for other in lines if network.lines else ():
@@ -190,7 +192,7 @@ def branch_cells(
 
 
 def supply_unit(name: str, bus: str, mw: float) -> Unit:
-    return Unit(name, round(mw, 9), forced_outage_rate=0.0, bus=bus)
+    return Unit(name, round(mw, 9), forced_outage_rate=0.0, bus=bus, marginal_cost=0.0)
 
 
 def some(thing: str, names: Iterable[str], mw: float = 0) -> str:

@@ -11,6 +11,7 @@ import re
 import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,7 @@ READ = {
     "branch": ("F_BUS", "T_BUS", "BR_X", "RATE_A", "TAP", "SHIFT", "BR_STATUS", "ANGMIN", "ANGMAX"),
     "dcline": ("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX", "LOSS0", "LOSS1"),
 }
+COSTS = "gencost"
 LABELS = ("genfuel", "gentype")
 
 _MOST_CHARACTERS = 300
@@ -133,6 +135,8 @@ def read_saved(content: bytes, source: str) -> CaseData:
         labels = {
             name: [str(text).strip() for text in np.ravel(fields.get(name, []))] for name in LABELS
         }
+        with suppress(LookupError, ValueError, TypeError):
+            arrays[COSTS] = np.array(fields[COSTS], float, ndmin=2)
         base_mva = float(fields.get("baseMVA", np.nan))
     except (
         *(MatReadError, NotImplementedError, zlib.error),
@@ -185,6 +189,11 @@ class _Script:
             self._scale(statement, field, index.strip(), right)
         elif field in COLUMNS:
             self.matrices[target] = self._matrix(statement, target)
+        elif field == COSTS:  # Most plans need no costs, so these are only dropped if in doubt.
+            self.matrices.pop(target, None)
+            with suppress(InputError):
+                if not index:
+                    self.matrices[target] = self._matrix(statement, target)
         elif field in LABELS:
             if index or not right.startswith(("{", "[")):
                 raise self._is_code(statement)

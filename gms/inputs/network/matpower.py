@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from gms.errors import refusal
 from gms.inputs.network.converted import (
     NO_ANGLE_LIMIT,
@@ -17,7 +19,15 @@ from gms.inputs.network.converted import (
     some,
     supply_unit,
 )
-from gms.inputs.network.matlab import COLUMNS, LABELS, READ, CaseData, read_saved, read_script
+from gms.inputs.network.matlab import (
+    COLUMNS,
+    COSTS,
+    LABELS,
+    READ,
+    CaseData,
+    read_saved,
+    read_script,
+)
 from gms.inputs.options import ReadOptions
 from gms.inputs.reader import Log, reader
 from gms.inputs.tables.labels import variable_kind
@@ -27,6 +37,7 @@ from gms.limits import MAX_BUSES, MAX_LINES, MAX_MATPOWER_BYTES, MAX_MW, MAX_UNI
 from gms.notices import listed
 
 _ISOLATED = 4
+_PIECEWISE, _POLYNOMIAL = 1, 2
 _MOST_ROWS = {"bus": MAX_BUSES, "gen": MAX_UNITS, "branch": MAX_LINES, "dcline": MAX_LINES}
 _PREFIXES = {"gen": "G", "branch": "L", "dcline": "DC"}
 _THINGS = {"gen": "generator", "branch": "branch", "dcline": "DC line"}
@@ -192,8 +203,26 @@ def _units(generators: Sequence[_Item], data: CaseData, source: str, log: Log) -
         cells: dict[str, Cell] = {"unit": each.name, "capacity_mw": each.of["PMAX"]}
         kind = _unit_type(fuels[each.place], codes[each.place], each.of["PMAX"], each.of["PMIN"])
         typed = {"type": kind} if kind else {}
+        if COSTS in data.fields:
+            cells["marginal_cost"] = _mean_cost(data, each)
         rows.append(Row(source, each.row, {**cells, "bus": each.buses[0], **typed}))
     return rows
+
+
+def _mean_cost(data: CaseData, generator: _Item) -> Cell:
+    """The cost of an hour at full output, for each MW; or else why that is not known."""
+    costs, most_mw = data.matrices.get(COSTS), generator.of["PMAX"]
+    if costs is None or len(costs.rows) < len(data.matrices["gen"].rows):
+        return f"mpc.{COSTS} has no plain row for each generator"
+    match costs.values[generator.place].tolist():
+        case [model, _, _, count, *terms] if count in range(1, len(terms) + 1):
+            if model == _POLYNOMIAL:
+                return float(np.polyval(terms[: int(count)], most_mw)) / most_mw
+            mw, hourly = terms[0 : 2 * int(count) : 2], terms[1 : 2 * int(count) : 2]
+            if model == _PIECEWISE and len(hourly) == count > 1 and min(np.diff(mw)) > 0:
+                beyond = max(most_mw - mw[-1], 0) * (hourly[-1] - hourly[-2]) / (mw[-1] - mw[-2])
+                return float(np.interp(most_mw, mw, hourly) + beyond) / most_mw
+    return f"mpc.{COSTS} has no curve in row {costs.rows[generator.place]}"
 
 
 def _labels(data: CaseData, name: str, source: str) -> list[str]:
@@ -232,5 +261,5 @@ def _account_for_the_rest(
     if lossy := [link.name for link in links if link.of["LOSS0"] or link.of["LOSS1"]]:
         problem = f"{listed(lossy)} has losses, which gms does not model."
         ask_to_waive(case, "LOSS1", problem, "plan with no losses", options, log)
-    text = "left out resistance, reactive power, voltages, costs, and least outputs and flows"
+    text = "left out resistance, reactive power, voltages, start costs, and least outputs and flows"
     log.note(source, text)

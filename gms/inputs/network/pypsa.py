@@ -299,5 +299,5 @@ def _account_for_what_is_left_out(
     kinds = constraints.texts("type")
     limits = (row for row in constraints.rows if kinds[row] == "operational_limit")
     constraints.ask("constant", limits, "limits energy, which gms cannot", "plan without it")
-    text = "left out resistive losses, reactive power, costs, emissions, set points and commitment"
+    text = "left out resistive losses, reactive power, emissions, set points and commitment"
     folder.log.note(str(folder.path.resolve()), text)

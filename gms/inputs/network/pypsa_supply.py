@@ -6,15 +6,18 @@ A link between electric buses stays a link. One from a fuel to an electric bus i
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from gms.errors import refusal
+from gms.errors import InputError, refusal
 from gms.inputs.network.converted import Row, some, supply_unit
 from gms.inputs.network.pypsa_folder import Components, times
+from gms.inputs.reader import Log
 from gms.inputs.tables.labels import FIRM_KIND, HYDRO, parse_header, variable_kind
 from gms.inputs.tables.row_choice import chosen_rows
+from gms.inputs.tables.sources import FileRead
 from gms.inputs.tables.table import Cell
 from gms.limits import MAX_MW
 from gms.model import Unit
@@ -123,6 +126,7 @@ def read_generators(generators: Components, electric: Collection[str]) -> Genera
     largest_mw = generators.numbers("p_nom_max", np.inf, may_be_infinite=True)
     largest_mw = np.where(generators.switches("p_nom_extendable", False), largest_mw, mw)
     own_cells = generators.outage_cells()
+    prices = _price_cells(generators, sorted(set(generators.rows) - shedding - fuels), mw)
     found, fates = Generators([], [], {}, [], {}, {}), defaultdict[str, list[int]](list)
     for row in generators.rows:
         name, bus, carrier, own = generators.names[row], at_bus[row], carriers[row], own_cells[row]
@@ -160,13 +164,35 @@ def read_generators(generators: Components, electric: Collection[str]) -> Genera
         else:
             cells = {"unit": name, "capacity_mw": most_mw, "bus": bus, "type": carrier, **own}
             available = shares / shares.max() if is_rated else None
-            modules = generators.modules(row, mw[row], cells)
+            modules = generators.modules(row, mw[row], prices.get(row, {}) | cells)
             found.units.extend(module._replace(available=available) for module in modules)
     problem = "has a limit on its energy, which gms does not model"
     generators.ask("e_sum_max", fates.pop("limited", []), problem, "plan with no limit")
     _ask_about_lost_outages(generators, fates.pop("unscheduled", []))
     _note_fates(generators, "generator", fates)
     return found
+
+
+def _price_cells(generators: Components, rows: list[int], mw: Floats) -> dict[int, dict[str, Cell]]:
+    """Each one's mean cost at full output, or why it has none. Nothing if no price is given."""
+    apart = copy(generators)  # Most plans need no prices, so a fault in them must wait.
+    apart.rows, apart.folder = rows, copy(generators.folder)
+    apart.folder.log = own = Log()
+    try:
+        linear, square = (apart.in_time(f"marginal_cost{end}", 0) for end in ("", "_quadratic"))
+    except InputError as error:
+        return {row: {"marginal_cost": error.faults[0].problem} for row in rows}
+    finally:
+        generators.folder.log.add(*own.result(None).found(FileRead))
+    signs = generators.numbers("sign", 1)
+    with np.errstate(all="ignore"):
+        prices = {row: (linear[row] + square[row] * mw[row]) / signs[row] for row in rows}
+    if not any(price.any() for price in prices.values()):
+        return {}
+    return {
+        row: {"marginal_cost": "a price that changes with time" if price[1:].size else price.item()}
+        for row, price in prices.items()
+    }
 
 
 def read_links(links: Components) -> list[Link]:

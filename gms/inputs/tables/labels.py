@@ -567,6 +567,7 @@ FIELD_NAMES = (
     *dict.fromkeys(f.name for f in (*UNIT_FIELDS, *OUTAGE_FIELDS, *CREW_FIELDS, *SCHEDULE_FIELDS)),
     *(field.name for field in STORE_FIELDS),
     *("inflow_mwh", "carry", "weather_year", "day"),
+    "marginal_cost",
     "type",
     "status",
     "version",

@@ -18,6 +18,7 @@ from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import naming
 from gms.inputs.units.changes import Service, read_ratings, read_service, with_changes
 from gms.inputs.units.downtime import read_rates
+from gms.inputs.units.prices import with_prices
 from gms.inputs.units.register import Register, note_left_out, unclear_names
 from gms.limits import MAX_MW, MAX_UNITS
 from gms.model import Rating, Unit
@@ -93,6 +94,7 @@ def make_fleet(
         log.note(table.source, f"a row with a count is that many units: {listed(several)}")
     table = table.select([at for at, _ in copies])
     log.add(*unit_faults(units, table.places()))
+    units = with_prices(units, table, columns, options, log)
     left_out = set(register.names) - {register.names[row] for row in rows} - {u.name for u in units}
     of_units = [rows[at] for at, _ in copies]
     rated: dict[str, list[Rating]] = {}

@@ -92,6 +92,8 @@ CLOSE_TABLE = Tuning()
 CLOSE_TABLE_WITH_LIMITS = Tuning(2)
 # The table ranks good schedules otherwise than the true cost does.
 ROUGH_TABLE = Tuning(4, growing_share=0.06, pilot_share=0.04, rivals_share=0.5, finalists=3)
+# Likewise, but a guide ranks them nearly as the true cost does, though each try takes longer.
+GUIDED = ROUGH_TABLE._replace(budget_factor=1.5)
 # The cost is right only where it has been corrected.
 CORRECTED = Tuning(
     budget_factor=6,
@@ -133,7 +135,7 @@ def tuning_for(search: SearchState, scorer: Scorer) -> Tuning:
             return CORRECTED
         return SIMULATED if scorer.quick_cost is scorer.cost else SIMULATED_TABLE
     if scorer.costs.is_table_rough:
-        return ROUGH_TABLE
+        return GUIDED if scorer.costs.guide else ROUGH_TABLE
     # A case with so few choices that it gets less than the usual work has ample already.
     is_small = default_work(search.rules) == USUAL_WORK
     return CLOSE_TABLE_WITH_LIMITS if is_small and search.problem.resources else CLOSE_TABLE

@@ -93,7 +93,7 @@ def test_what_is_in_service_is_read(tmp_path):
     assert case.units == (
         gms.Unit("G1-2", 200, bus="1"),
         gms.Unit("G3-1", 50, bus="3"),
-        gms.Unit("Supply 4", 15, 0, bus="4"),
+        gms.Unit("Supply 4", 15, 0, bus="4", marginal_cost=0),
     )
     assert (case.name, case.load.peak_mw) == ("small", (152,) * 52)
 
