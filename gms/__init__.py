@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from gms.model.present import Ticket
     from gms.model.terms import Terms
     from gms.scenarios import make_scenario
+    from gms.solvers.cost_tradeoff import CostPoint, cost_tradeoff
     from gms.solvers.own import Search
     from gms.solvers.replanning import replan
     from gms.solvers.solution import Replan, Solution
@@ -40,6 +41,7 @@ _MODULES = {
     **dict.fromkeys(("Evaluation", "evaluate"), "gms.evaluation"),
     "check": "gms.checking",
     **dict.fromkeys(("Review", "Verdict"), "gms.checking.verdicts"),
+    **dict.fromkeys(("CostPoint", "cost_tradeoff"), "gms.solvers.cost_tradeoff"),
     "ReadOptions": "gms.inputs.options",
     "make_scenario": "gms.scenarios",
     "Replan": "gms.solvers.solution",
@@ -53,6 +55,7 @@ _MODULES = {
 __all__ = [
     "Bus",
     "Case",
+    "CostPoint",
     "Evaluation",
     "GmsError",
     "Inflow",
@@ -75,6 +78,7 @@ __all__ = [
     "Unit",
     "Verdict",
     "check",
+    "cost_tradeoff",
     "evaluate",
     "make_scenario",
     "read_case",

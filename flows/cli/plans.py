@@ -51,6 +51,14 @@ def solve(
     certify: Annotated[
         bool, Option("--certify", help="Also prove a lower bound and give the gap.")
     ] = False,
+    tradeoff: Annotated[
+        bool,
+        Option(
+            "--tradeoff",
+            help="Also find the plans from the cheapest in fuel to the safest, in up to eight "
+            "further searches. They share a time limit of their own, of the same length.",
+        ),
+    ] = False,
     standard: StandardFlag = None,
     out: OutFlag = None,
     overwrite: Overwrite = False,
@@ -59,6 +67,7 @@ def solve(
 ) -> None:
     """Find a maintenance schedule. Ctrl-C returns the best so far."""
     from gms.report.schedule import printing
+    from gms.report.schedule.cost import TradeoffSection
     from gms.report.schedule.folder import check_folder
     from gms.solvers.conditions import checked_conditions
     from gms.solvers.methods import find_method
@@ -74,11 +83,15 @@ def solve(
     case = reading.case
     checked_standard(standard, case)
     if out is not None:
-        say(*check_folder(out, reading.input_paths, case, overwrite=overwrite))
+        further = [TradeoffSection] if tradeoff else []
+        say(*check_folder(out, reading.input_paths, case, overwrite=overwrite, asked=further))
 
+    from gms.solvers.cost_tradeoff import require_fuel_cost
     from gms.solvers.solve import solve as find_schedule
-    from gms_flows.cli.presenting import Output, advised, present
+    from gms_flows.cli.presenting import Output, advised, present, tradeoff_sections
 
+    if tradeoff:
+        require_fuel_cost(case)
     try:
         with announcing_compilation(), redirect_stdout(sys.stderr), showing_progress():
             solution = find_schedule(
@@ -108,7 +121,8 @@ def solve(
     held = chosen.held_to(conditions)._asdict()
     asked += [f"{name.replace('_', ' ')} {value}" for name, value in held.items() if value]
     output = Output(as_json, out, overwrite, margin_risk, standard)
-    present(reading, solution, ", ".join(asked), output)
+    sections = tradeoff_sections(case, solution, seed, time_limit) if tradeoff else ()
+    present(reading, solution, ", ".join(asked), output, sections=sections)
 
 
 @takes_case

@@ -12,12 +12,15 @@ from gms.evaluation import Evaluation, evaluate
 from gms.inputs.case_folder import BUILT_IN_CASES
 from gms.inputs.cases import Reading, read_case, read_case_files, with_schedule
 from gms.interrupts import CUT_SHORT, Interrupted, interruptible
-from gms.model import Schedule
+from gms.model import Case, Schedule
 from gms.model.case import own_starts
 from gms.notices import Notice
 from gms.report.schedule import printing
+from gms.report.schedule.cost import TradeoffSection
 from gms.report.schedule.folder import write_plan, write_schedule_alone
 from gms.report.schedule.plan import Plan
+from gms.report.schedule.sections import PlanSection
+from gms.report.schedule.tables import schedule_table
 from gms.scenarios import make_scenario
 from gms_flows.cli import CaseFlags
 from gms_flows.terminal import announcing_compilation, say, showing_progress
@@ -84,16 +87,36 @@ def examined(plan: Plan) -> Plan:
     return plan
 
 
+def tradeoff_sections(
+    case: Case, solution: "Solution", seed: int, time_limit_s: float | None
+) -> tuple[PlanSection, ...]:
+    """None if Ctrl-C left no time for any."""
+    from gms.solvers.cost_tradeoff import CostPoint, cost_tradeoff
+
+    points: tuple[CostPoint, ...] = ()
+    with interruptible() as interruption, suppress(*CUT_SHORT):
+        if not interruption.event.is_set():
+            with announcing_compilation(), showing_progress():
+                points = cost_tradeoff(
+                    case, [solution.schedule], seed=seed, time_limit_s=time_limit_s
+                )
+    if interruption.event.is_set():
+        say("Ctrl-C cut the trade-off short, so cheaper and safer plans may exist.")
+    tables = tuple(schedule_table(case, point.schedule) for point in points)
+    return (TradeoffSection(case, solution.schedule, (), points, tables),) if points else ()
+
+
 def present(
     reading: Reading,
     solution: "Solution",
     search: str,
     output: Output,
     first_open: int = 1,
+    sections: tuple[PlanSection, ...] = (),
 ) -> None:
     """Score, print and write a schedule. If Ctrl-C leaves no time, only the schedule is given.
 
-    `search` says, for the page's account, how it was found.
+    `search` says, for the page's account, how it was found. `sections` are added to the plan's.
     """
     case, schedule, out, printed = reading.case, solution.schedule, output.out, ""
     evaluation = None
@@ -106,6 +129,7 @@ def present(
                 evaluation = evaluate(case, schedule, standard=output.standard)
             say(*(notice for notice in evaluation.notices if notice not in solution.notices))
             plan = Plan(case, schedule, evaluation, solution, first_open=first_open)
+            plan = replace(plan, sections=(*plan.sections, *sections))
             if not output.as_json:
                 print(printed := printing.as_text(plan), flush=True)
             if output.as_json or out is not None:

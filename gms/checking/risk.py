@@ -38,6 +38,7 @@ class RiskRule:
         index: That of the standard, if there is one.
         ahead: The objective from today on.
         deciding: The index if the plan meets the standard, and otherwise the objective.
+        avoidable: That, less what every plan must pay.
         allowance: What one request may add to the objective, if that decides.
     """
 
@@ -48,7 +49,8 @@ class RiskRule:
         self.ahead = float(self.cost.planned.by_period[max(criteria.first_open, 1) - 1 :].sum())
         rounding = _ROUNDING * float(np.abs(self.cost.planned.by_period).sum())
         self._least = max(self._objective.least_that_matters, rounding)
-        self.allowance = max(self._tolerance * abs(self.ahead), self._least)
+        self.avoidable = self.ahead - self._objective.unavoidable(case, criteria.first_open)
+        self.allowance = max(self._tolerance * abs(self.avoidable), self._least)
         self.index: IndexPricing | None = None
         self.deciding = self.cost
         if self._standard:
@@ -117,9 +119,10 @@ class RiskRule:
         if abs(added) <= self._least:
             return f"The {what} changes too little to matter."
         amount = f"{significant(abs(added))} {self._objective.unit}".strip()
-        if against and abs(added) < 100 * abs(self.ahead):
-            percent = float(f"{100 * abs(added / self.ahead):.3g}")
-            amount += f" ({significant(percent)}% of what is ahead)"
+        if against and abs(added) < 100 * abs(self.avoidable):
+            percent = float(f"{100 * abs(added / self.avoidable):.3g}")
+            whole = "what is ahead" if self.avoidable == self.ahead else "the avoidable cost"
+            amount += f" ({significant(percent)}% of {whole})"
         return (
             f"The {what} rises by {amount}{against}."
             if added > 0

@@ -14,6 +14,7 @@ from gms.inputs.tables.sources import FileRead
 from gms.inputs.zones import split_zone_option
 from gms.model import Case, Unit
 from gms.model.case import default_objective
+from gms.model.prices import why_no_fuel_cost
 from gms.model.ratings import service
 from gms.notices import Fault, Notice, Placeholder, counted, listed, option, quoted, setting
 from gms.registry import find_objective
@@ -138,21 +139,14 @@ def idle_settings(case: Case, has_requests: bool) -> Iterator[Notice]:
 
 
 def _price_notices(case: Case) -> Iterator[Notice]:
-    unpriced = [unit.name for unit in case.units if unit.marginal_cost is None]
     if find_objective(case.objective).uses_prices:
         if not any(unit.can_fail for unit in case.units):
             text = "No unit can fail, so the cost counts no forced outages, and may favour a plan "
             yield Notice(text + "that is far less safe", kind="no-failures")
     elif case.voll is not None:
         yield _idle(option("voll") + " has no effect without " + setting(objective="cost"))
-    if not case.has_fuel_cost and any(unit.marginal_cost for unit in case.units):
-        reasons = {
-            "the load has only peaks": not case.load.is_hourly,
-            "gms cannot work out what stores would save": case.stores,
-            f"there is no price for {listed(unpriced, 2)}": unpriced,
-            "outage rates are lacking": True,
-        }
-        reason = next(reason for reason, holds in reasons.items() if holds)
+    is_priced = any(unit.marginal_cost for unit in case.units)
+    if is_priced and (reason := why_no_fuel_cost(case.units, case.load)):
         yield Notice(f"Fuel cost: none is given, as {reason}", kind="no-fuel-cost")
 
 

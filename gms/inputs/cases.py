@@ -366,6 +366,7 @@ def _as_case(name: str, parts: _Parts, options: ReadOptions) -> Case:
         resource_limits={resource_name(name): most for name, most in options.limit.items()},
         min_reserve_mw=options.min_reserve_mw,
         min_reserve_share=options.min_reserve_share,
+        voll=options.voll,
         start_date=net.start_date,
         step=work.calendar.step,
         is_rounded=work.is_rounded,

@@ -48,7 +48,7 @@ from gms.model.network import (
     weight_faults,
 )
 from gms.model.own_objective import STAND_IN, as_stated, is_own, own_objective, stand_in
-from gms.model.prices import price_faults, unpriced_faults, voll_faults
+from gms.model.prices import price_faults, unpriced_faults, voll_faults, why_no_fuel_cost
 from gms.model.ratings import overlapped_derates, rated_mw
 from gms.model.shaving import Shaving, shave
 from gms.model.storage import repair_faults, store_faults, store_load_faults
@@ -213,9 +213,7 @@ class Case(Coerced):
 
     @property
     def has_fuel_cost(self) -> bool:
-        """It takes prices, outage rates and an hourly load. Stores would move energy in time."""
-        is_priced = all(unit.marginal_cost is not None for unit in self.units)
-        return is_priced and self.has_rates and self.load.is_hourly and not self.stores
+        return not why_no_fuel_cost(self.units, self.load)
 
     @property
     def peak_sigma_mw(self) -> tuple[float, ...]:

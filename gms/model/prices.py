@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from gms.limits import MAX_PRICE, MAX_VOLL
 from gms.model.fleet import Unit, within
+from gms.model.load import Load
 from gms.notices import Fault, Placeholder, listed, setting
 
 
@@ -15,7 +16,9 @@ def price_faults(units: Sequence[Unit], places: Sequence[str] = ()) -> Iterator[
             yield Fault(problem, hint, places[at] if places else f"unit {at + 1}", "bad-price")
 
 
-def unpriced_faults(asker: str, units: Sequence[Unit], places: Sequence[str]) -> Iterator[Fault]:
+def unpriced_faults(
+    asker: str, units: Sequence[Unit], places: Sequence[str] = ()
+) -> Iterator[Fault]:
     """`asker` is what needs the prices, as the subject of a sentence."""
     lacking = [at for at, unit in enumerate(units) if unit.marginal_cost is None]
     if lacking := [at for at in lacking if not units[at].is_store]:
@@ -24,6 +27,19 @@ def unpriced_faults(asker: str, units: Sequence[Unit], places: Sequence[str]) ->
         hint = "Give each a marginal_cost for one MWh, which is 0 if it burns nothing. For another "
         hint += "header, give " + setting(columns={"marginal_cost": Placeholder("HEADER")}) + "."
         yield Fault(problem, hint, places[lacking[0]] if places else "units", "objective-needs")
+
+
+def why_no_fuel_cost(units: Sequence[Unit], load: Load) -> str:
+    """A clause, or nothing if there is one."""
+    if not load.is_hourly:
+        return "the load has only peaks"
+    if any(unit.is_store for unit in units):
+        return "gms cannot work out what stores would save"
+    if unpriced := [unit.name for unit in units if unit.marginal_cost is None]:
+        return f"there is no price for {listed(unpriced, 2)}"
+    if unrated := [unit.name for unit in units if unit.forced_outage_rate is None]:
+        return f"there is no outage rate for {listed(unrated, 2)}"
+    return ""
 
 
 def voll_faults(objective: str, voll: float | None, units: Sequence[Unit]) -> Iterator[Fault]:

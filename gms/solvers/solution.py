@@ -79,12 +79,16 @@ class TradeoffPoint(NamedTuple):
 
 
 class Remaining(NamedTuple):
-    """A replan's objectives, counted only from the period `first_open` on."""
+    """A replan's objectives, counted only from the period `first_open` on.
+
+    A tolerance is a fraction of what is left of them above the `unavoidable` part.
+    """
 
     first_open: int
     objective: float
     start_objective: float | None
     tradeoff: tuple[TradeoffPoint, ...]
+    unavoidable: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,6 +31,7 @@ from gms.model import (
     Rating,
     Unit,
 )
+from gms.model.identity import unheeded_fields
 from gms.model.own_objective import OwnDeclaration, stored_objective
 from gms.model.ratings import rated_mw
 from gms.notices import quoted
@@ -57,7 +58,12 @@ _DAY_COLUMNS = {
     "own_start": "own_start_day",
 }
 _LAST_USE = """
-    SELECT case_name, cases.start_date
+    SELECT case_name, cases.start_date, (
+        SELECT list({'name': unit, 'marginal_cost': marginal_cost, 'mttr_hours': mttr_hours})
+        FROM unit_figures AS own
+        WHERE (own.run_id, own.experiment, own.case_name, own.diversity)
+            = (runs.run_id, cases.experiment, cases.case_name, coalesce(uses.diversity, 1))
+    )
     FROM (
         FROM scenarios UNION ALL BY NAME FROM planned_replans UNION ALL BY NAME FROM cases
     ) AS uses
@@ -78,9 +84,14 @@ def case_table(table: str, case: Case) -> pa.Table:
 
 
 def stored_case(
-    connection: Connection, scenario_id: str, name: str, start_date: date | None
+    connection: Connection,
+    scenario_id: str,
+    name: str,
+    start_date: date | None,
+    unit_figures: list[Row] | None = None,
 ) -> Case:
-    """A scenario rebuilt from the store alone. Its name and date belong to a run, so are given."""
+    """A scenario rebuilt from the store alone. What belongs to a run, such as its date, is given."""
+    of_run = {row["name"]: row for row in unit_figures or ()}
     read = partial(_read_rows, connection, scenario_id)
     if not (problems := read("problems")):
         hint = "`gms query scenarios` lists them."
@@ -117,7 +128,11 @@ def stored_case(
         step=step,
         objective=read_objective(problem),
         units=[
-            asset(Unit, row | {"inflows": inflows[row["unit"]]}, row["unit"])
+            asset(
+                Unit,
+                row | of_run.get(row["unit"], {}) | {"inflows": inflows[row["unit"]]},
+                row["unit"],
+            )
             for row in read("units")
         ],
         outages=[_read_outage(row, step) for row in read("outages")],
@@ -131,7 +146,7 @@ def stored_case(
 
 
 def named_case(connection: Connection, scenario_id: str) -> Case:
-    """A stored scenario, with the name and date that it had in the last run that used it."""
+    """A stored scenario, with the name, date and prices that it had in the last run that used it."""
     last_use = connection.execute(_LAST_USE, [scenario_id]).fetchone()
     return stored_case(connection, scenario_id, *last_use or (scenario_id, None))
 
@@ -180,7 +195,7 @@ def _problem_rows(case: Case) -> list[Row]:
         "days": calendar.days if calendar.by_day else None,
         "request_blackouts": [_days_of(calendar, *span) for span in case.request_blackouts],
     }
-    return [vars(case) | own]
+    return [vars(case) | own | dict.fromkeys(unheeded_fields(case))]
 
 
 def _with_service_days(calendar: Calendar, row: Row) -> Row:
@@ -193,8 +208,8 @@ def _with_service_days(calendar: Calendar, row: Row) -> Row:
 
 
 def _unit_rows(case: Case) -> list[Row]:
-    """Without a store, repair times are no part of a scenario's id, and so none of its rows."""
-    unheeded = {} if case.stores else {"mttr_hours": None}
+    """What is no part of a scenario's id is none of its rows. `unit_figures` has it by run."""
+    unheeded = dict.fromkeys(unheeded_fields(case))
     return [row | unheeded for row in to_rows(case.units, "unit")]
 
 

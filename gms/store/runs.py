@@ -183,6 +183,7 @@ def run_rows(plan: Plan, run_id: int, name: str, origin: Origin) -> dict[str, It
         "cases": _cases(plan),
         "input_files": _input_files(plan),
         "unit_types": _unit_types(plan),
+        "unit_figures": _unit_figures(plan),
         "scenarios": _scenarios(plan),
         "planned_options": _planned_options(plan),
         "parameter_sets": _parameter_sets(plan, first_set_id),
@@ -317,6 +318,19 @@ def _unit_types(plan: Plan) -> Iterator[Row]:
     for place, case in _each_case(plan):
         for unit, kind in case.reading.unit_types.items() if case.reading else ():
             yield {**place, "unit": unit, **kind._asdict()}
+
+
+def _unit_figures(plan: Plan) -> Iterator[Row]:
+    """These need not be a part of a scenario's id, so another run may have others under it."""
+    fleets = {
+        (*place.values(), 1.0): c.reading.case.units for place, c in _each_case(plan) if c.reading
+    }
+    fleets |= {(s.experiment, s.case_name, s.diversity): s.case.units for s in plan.scenarios}
+    for key, units in fleets.items():
+        place = dict(zip(("experiment", "case_name", "diversity"), key, strict=True))
+        for unit in units:
+            if (unit.marginal_cost, unit.mttr_hours) != (None, None):
+                yield place | vars(unit) | {"unit": unit.name}
 
 
 def _place(scenario: Scenario) -> Row:

@@ -105,6 +105,7 @@ RUN_TABLES = {
         new_objective=REAL,
     ),
     "unit_types": _table(_CASE, unit=TEXT, type=TEXT, fuel=TEXT),
+    "unit_figures": _table(_CASE, diversity=REAL, unit=TEXT, marginal_cost=REAL, mttr_hours=REAL),
     "scenarios": _table(
         _SCENARIO,
         scenario_id=TEXT,
@@ -282,6 +283,7 @@ SCENARIO_TABLES = {
         min_reserve_share=REAL,
         objective_unit=TEXT,
         objective_code=TEXT,
+        voll=REAL,
     ),
     "units": _table(
         _PART,
@@ -296,6 +298,7 @@ SCENARIO_TABLES = {
         efficiency=REAL,
         initial_mwh=REAL,
         mttr_hours=REAL,
+        marginal_cost=REAL,
     ),
     "inflows": _table(_WEATHER_YEAR, unit=TEXT, day=WHOLE, inflow_mwh=REAL, carry=REAL),
     "unit_ratings": _table(

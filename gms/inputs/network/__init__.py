@@ -71,6 +71,8 @@ class Supply(NamedTuple):
 @reader
 def with_network(log: Log, sources: CaseSources, options: ReadOptions) -> CaseInputs:
     """The case's sources, with those that the option `network` gives."""
+    if options.one_node:
+        sources = replace(sources, buses=None, lines=())
     if options.network is None:
         return CaseInputs(sources)
     if is_frame(options.network):

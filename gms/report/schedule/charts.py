@@ -6,7 +6,7 @@ import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -52,6 +52,9 @@ from gms.report.style import (
 )
 from gms.report.wording import brief, shortened
 from gms.solvers.solution import Replan
+
+if TYPE_CHECKING:
+    from gms.solvers.cost_tradeoff import CostPoint
 
 # What another start of an outage would mean. The costs darken in order, so that they can be told
 # apart without colour. An outage's `shades` are places in this table, one for each period.
@@ -176,6 +179,28 @@ def tradeoff_figure(replan: Replan) -> Figure:
     title = f"{objective.title}, still ahead" if replan.has_past else objective.title
     _label_values(axes, f"{title} ({objective.unit})")
     axes.margins(y=0.1)
+    axes.grid(axis="y")
+    return figure
+
+
+@figure_style()
+def cost_figure(points: Sequence["CostPoint"], plan: Plan) -> Figure:
+    """Each plan's EENS against its fuel cost, which is measured from that of the cheapest."""
+    least, own = points[0].fuel_cost, plan.evaluation
+    further, eens_mwh = [p.fuel_cost - least for p in points], [p.eens_mwh for p in points]
+    figure = Figure(figsize=(_WIDTH_IN, 3.2), layout="constrained")
+    axes = figure.subplots()
+    if own.indices and own.fuel_cost is not None:
+        place = own.fuel_cost - least, own.indices.eens_mwh or 0.0
+        axes.plot(*place, "o", color=VERMILLION, ms=11, label="This plan")
+    axes.plot(further, eens_mwh, color=BLUE, marker="o", ms=5, ls=":", label="The best found")
+    for number, place in enumerate(zip(further, eens_mwh, strict=True), 1):
+        axes.annotate(str(number), place, xytext=(6, 6), textcoords="offset points")
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.set_xlabel(f"Fuel cost above the cheapest plan's {brief(least)}")
+    _label_values(axes, "EENS (MWh)")
+    axes.margins(0.06, 0.15)
     axes.grid(axis="y")
     return figure
 

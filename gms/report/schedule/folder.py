@@ -1,7 +1,7 @@
 """The folder that `--out` writes: a plan's tables as CSV and as a workbook, and its page."""
 
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 
 from gms.errors import refusal
@@ -11,6 +11,7 @@ from gms.notices import Notice, option
 from gms.report.manifest import Manifest
 from gms.report.safe_text import write_csv
 from gms.report.schedule.plan import Plan
+from gms.report.schedule.sections import PlanSection
 from gms.report.schedule.tables import plan_tables, schedule_table
 from gms.report.workbook import write_workbook
 
@@ -24,12 +25,14 @@ def check_folder(
     case: Case,
     is_replan: bool = False,
     overwrite: bool = False,
+    asked: Collection[type[PlanSection]] = (),
 ) -> list[Notice]:
     """Refuse, before any search, a folder that is unwritable or where something would be lost.
 
     Returns a warning for each file of the user's that would pass for a part of the new plan.
     """
-    possible = {f"{name}.csv": bool(make) for name, make in plan_tables(case, is_replan).items()}
+    tables = plan_tables(case, is_replan, asked)
+    possible = {f"{name}.csv": bool(make) for name, make in tables.items()}
     possible |= {PAGE: True, WORKBOOK: True}
     return check_files(Manifest(folder, _MANIFEST), possible, input_paths, overwrite)
 
@@ -79,7 +82,7 @@ def write_plan(
     from gms.report.schedule.page import schedule_page  # Matplotlib is slow to import.
 
     plan = plan.explained()
-    tables = plan_tables(plan.case, plan.replan is not None)
+    tables = plan_tables(plan.case, plan.replan is not None, list(map(type, plan.sections)))
     sheets = {name: make(plan) for name, make in tables.items() if make}
     with Manifest(folder, _MANIFEST).replacing(notify, overwrite) as draft:
         for name, sheet in sheets.items():

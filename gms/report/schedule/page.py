@@ -18,7 +18,7 @@ from gms.report import wording
 from gms.report.safe_text import PathHider
 from gms.report.schedule import charts, tables
 from gms.report.schedule.plan import Difference, Plan, search_facts, years_worst_first
-from gms.report.schedule.printing import span_ahead
+from gms.report.schedule.printing import on_shares, span_ahead
 from gms.report.schedule.provenance import provenance
 from gms.report.schedule.sections import Fact, OtherPlan, objective_risk, risk_of
 from gms.report.schedule.standard import standard_sentences
@@ -57,6 +57,8 @@ def schedule_page(reading: Reading, plan: Plan) -> str:
         script=inline_script("tables.js.j2"),
         wording=wording,
         heat_map=heat_map,
+        cost_chart=lambda points: inline_svg(figure_svg(charts.cost_figure(points, plan)), "cost"),
+        on_shares=on_shares(plan),
         plan=plan,
         case=case,
         by_day=case.calendar.by_day,
@@ -390,7 +392,8 @@ def _on_moves(plan: Plan, replan: Replan) -> str:
     if replan.is_further_gain_too_small:
         return f"{text}. The gain from more moves is too small to matter."
     fall = ahead.objective - best.objective
-    gain = wording.percent(fall / abs(ahead.objective)) if ahead.objective else brief(fall)
+    is_share = ahead.objective and not ahead.unavoidable
+    gain = wording.percent(fall / abs(ahead.objective)) if is_share else brief(fall)
     more = counted(best.moves - count, "further move")
     limit = "the best there is" if replan.is_proved else "the best that was found"
     return f"{text}. With {more} the objective{span} would fall by {gain}, to {limit}."
@@ -415,6 +418,8 @@ def _beside(plan: Plan, ours: float, theirs: float) -> str:
     own = f"{brief(ours)} {plan.objective.unit}"
     if wording.tied(ours, theirs):
         return f"the same, {own}"
+    if plan.unavoidable:
+        return f"{brief(abs(ours - theirs))} {'higher' if ours > theirs else 'lower'}: {own}"
     if not theirs / 10 < ours < 10 * theirs:
         return f"{own} against {brief(theirs)}"
     change = f"{wording.percent(abs(ours / theirs - 1))} {'higher' if ours > theirs else 'lower'}"

@@ -18,6 +18,7 @@ from gms.model.ratings import rated_mw
 from gms.notices import Notice, counted, option
 from gms.objectives import objective_of
 from gms.registry import ObjectiveDeclaration, find_objective
+from gms.report.schedule.cost import FuelSection, TradeoffSection
 from gms.report.schedule.network import NetworkSection
 from gms.report.schedule.sections import Fact, OtherPlan, PlanSection, Risk, risk_of
 from gms.report.schedule.standard import standard_facts
@@ -28,7 +29,12 @@ from gms.solvers.solution import Replan, Solution
 if TYPE_CHECKING:
     from gms.solvers.neighbourhood import Alternatives
 
-SECTIONS: tuple[type[PlanSection], ...] = (NetworkSection, StorageSection)
+SECTIONS: tuple[type[PlanSection], ...] = (
+    NetworkSection,
+    StorageSection,
+    FuelSection,
+    TradeoffSection,
+)
 
 MOST_STARTS = 5_000_000
 INDICES = {
@@ -123,10 +129,17 @@ class Plan:
     def replan(self) -> Replan | None:
         return self.solution if isinstance(self.solution, Replan) else None
 
+    @cached_property
+    def unavoidable(self) -> float:
+        if self.replan:
+            return self.replan.remaining.unavoidable
+        return objective_of(self.case).unavoidable(self.case)
+
     @property
     def remaining_objective(self) -> float:
         """What the cost of another start is judged against. A replan leaves out the past."""
-        return self.replan.remaining_objective if self.replan else self.evaluation.objective
+        whole = self.replan.remaining_objective if self.replan else self.evaluation.objective
+        return whole - self.unavoidable
 
     @cached_property
     def objective_before_new(self) -> float:
@@ -141,6 +154,8 @@ class Plan:
     def why_no_margin(self) -> str:
         if self.objective.is_own:
             return "an objective of your own need not rise as more MW go out"
+        if self.objective.uses_prices:
+            return f"a {self.case.step} that costs much in fuel need not be short of capacity"
         return next((each.why_no_margin for each in self.sections if each.why_no_margin), "")
 
     @property
@@ -223,7 +238,10 @@ def search_facts(solution: Solution) -> list[Fact]:
         bound = f"{figure(solution.lower_bound)} {find_objective(solution.objective_name).unit}"
         facts.append(Fact("Lower bound", bound))
     if solution.gap is not None:
-        facts.append(Fact("Gap to the bound", f"{solution.gap:.4%}"))
+        gap, objective = f"{solution.gap:.4%}", find_objective(solution.objective_name)
+        if objective.uses_prices:  # Most of it is unavoidable, so any share of it looks small.
+            gap += f", or {figure(solution.gap * abs(solution.objective))} {objective.unit}"
+        facts.append(Fact("Gap to the bound", gap))
     moves = f" and {solution.moves:,} incremental moves" if solution.moves else ""
     effort = f"{solution.evaluations:,} evaluations{moves} in {solution.seconds:.2f} s"
     return [*facts, Fact("Method", f"{solution.method}: {effort}")]

@@ -26,6 +26,7 @@ _MOST_YEARS, _WORST_YEARS = 50, 20
 # A long trade-off shows its first points, those around the chosen one, and an even sample.
 _FIRST_POINTS, _SAMPLED_POINTS = 12, 10
 _EFFORT_AND_BOUND = ("evaluations", "moves", "seconds", "lower_bound", "gap")
+_COSTS = ("objective", "fuel_cost", "cost_per_mwh_saved")
 _THE_REST = f"{flag('json')} lists the rest."
 
 
@@ -104,6 +105,16 @@ def span_ahead(calendar: Calendar, replan: Replan) -> str:
     return f" from {calendar.name(replan.remaining.first_open)} on" if replan.has_past else ""
 
 
+def on_shares(plan: Plan) -> str:
+    """A sentence, if percentages are not of the whole objective."""
+    if not plan.unavoidable:
+        return ""
+    return (
+        "Percentages are of the avoidable cost: what is above the "
+        f"{figure(plan.unavoidable)} that fuel would cost with no maintenance."
+    )
+
+
 def _solved(plan: Plan, solution: Solution) -> list[str]:
     outages = tables.schedule_table(plan.case, plan.schedule)
     lines = _aligned(outages) or ["No unit needs maintenance."]
@@ -111,7 +122,11 @@ def _solved(plan: Plan, solution: Solution) -> list[str]:
         f"An outage of 0 MW is that of a {s.asset}." for s in plan.sections if s.own_outages()
     )
     facts = _own_facts(plan) + search_facts(solution)
-    return [*lines, "", *_weather_years(plan), *_listed(facts)]
+    lines += ["", *_weather_years(plan), *_listed(facts)]
+    for section in plan.sections:
+        if table := section.printed_table():
+            lines += ["", section.paragraph(plan.evaluation), *_aligned(table)]
+    return lines
 
 
 def _evaluated(plan: Plan) -> list[str]:
@@ -175,7 +190,7 @@ def _difference(own: Fact, its: Fact) -> str:
 def _replanned(plan: Plan, replan: Replan) -> Iterator[str]:
     if replan.has_past:
         yield f"Counting only{span_ahead(plan.case.calendar, replan)}:"
-    yield from (*_aligned(_tradeoff(replan)), "")
+    yield from (*_aligned(_tradeoff(replan)), *filter(None, [on_shares(plan)]), "")
     if new := replan.new_outages:
         times = [(name, span_text(plan.case.calendar, *plan.spans[name])) for name in new]
         yield from (*_aligned(Sheet(["new", "when"], times[:MOST_LINES])), "")
@@ -328,8 +343,8 @@ def _aligned(table: Sheet) -> list[str]:
     columns = []
     for title, *cells in zip(table.header, *table.rows, strict=True):
         is_text = isinstance(cells[0], str)
-        shown = figure if title == "objective" or title in INDICES else megawatts
-        texts = [title, *(cells if is_text else map(shown, cells))]
+        shown = figure if title in (*_COSTS, *INDICES) else megawatts
+        texts = [title, *(cells if is_text else ("" if c is None else shown(c) for c in cells))]
         width = max(map(len, texts))
         columns.append([text.ljust(width) if is_text else text.rjust(width) for text in texts])
     return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]

@@ -167,6 +167,10 @@ class PlanSection:
         """Lines on this plan alone, which the terminal prints below its score."""
         return []
 
+    def printed_table(self) -> Sheet | None:
+        """A table that the terminal prints last, under its `paragraph`."""
+        return None
+
     def record(self, evaluation: Evaluation) -> dict[str, Any]:
         """Its keys of the JSON."""
         return {}

@@ -1,6 +1,6 @@
 """A plan as tables: by outage, week, day, unit, weather year, other start and move."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from operator import attrgetter, methodcaller
 from typing import Any
@@ -14,21 +14,24 @@ from gms.model import Calendar, Case, Schedule
 from gms.objectives import objective_of
 from gms.registry import find_objective
 from gms.report.schedule.plan import SECTIONS, Plan, sizes_mw, spans_of
-from gms.report.schedule.sections import PeriodColumn, Sheet
+from gms.report.schedule.sections import PeriodColumn, PlanSection, Sheet
 from gms.report.wording import dates_of
 from gms.solvers.solution import Replan, TradeoffPoint
 
 Tabulate = Callable[[Plan], Sheet]
 
 
-def plan_tables(case: Case, is_replan: bool) -> dict[str, Tabulate | None]:
+def plan_tables(
+    case: Case, is_replan: bool, asked: Collection[type[PlanSection]] = ()
+) -> dict[str, Tabulate | None]:
     """Every table that any plan can have, with None for those that this one lacks.
 
     Each is a CSV file and a sheet of the workbook. They are in its order, the largest last.
+    `asked` has sections that the plan has besides those of its case.
     """
     by_day = case.calendar.by_day
     of_sections = {
-        name: partial(_section_table, name) if kind.applies(case) else None
+        name: partial(_section_table, name) if kind in asked or kind.applies(case) else None
         for kind in SECTIONS
         for name in kind.table_names
     }
@@ -146,15 +149,17 @@ def moves_table(case: Case, replan: Replan) -> Sheet:
 
 
 def tradeoff_table(replan: Replan) -> Sheet:
-    """`above_best` is a fraction of the best from today on, and empty if that is next to 0."""
+    """`above_best` is a fraction of the best from today on, less its unavoidable part.
+
+    It is empty if that is next to 0.
+    """
     ahead, chosen = [point.objective for point in replan.remaining.tradeoff], chosen_point(replan)
     best, negligible = ahead[-1], find_objective(replan.objective_name).negligible
+    whole = abs(best - replan.remaining.unavoidable)
     columns: dict[str, Sequence[Any]] = {
         "moves": [point.moves for point in replan.tradeoff],
         "objective": [point.objective for point in replan.tradeoff],
-        "above_best": [
-            (value - best) / abs(best) if abs(best) > negligible else None for value in ahead
-        ],
+        "above_best": [(value - best) / whole if whole > negligible else None for value in ahead],
         "chosen": ["yes" if point.moves == chosen.moves else "" for point in replan.tradeoff],
     }
     if replan.has_past:

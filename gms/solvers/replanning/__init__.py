@@ -16,6 +16,7 @@ from gms.model.case import require_case
 from gms.model.coercion import coerced
 from gms.model.present import checked_tolerance
 from gms.notices import counted, setting
+from gms.objectives import objective_of
 from gms.registry import find_objective
 from gms.solvers.methods.auto import AUTO, has_ties, levelled
 from gms.solvers.replanning.baseline import Baseline, find_baseline
@@ -69,6 +70,7 @@ def replan(
         today: A date, or a week. What starts before it stays, and nothing else is put before it.
         tolerance: Take the fewest moves whose objective from today on is within this fraction of
             the best. Default 0.01. Unless it is 0, a gain too small to matter buys no move.
+            For `cost`, the fraction is of what is above the fuel cost with no maintenance.
         max_moves: In place of `tolerance`, the best schedule with at most so many moves.
         seed: Without a time limit, the same seed gives the same result.
         effort: Multiplies the search's budget.
@@ -97,9 +99,10 @@ def replan(
             quick_start(search)
             frontier, is_proved = find_frontier(search, baseline.home, effort)
         _leave_out_the_past(frontier, search, baseline.first_open)
-        chosen = _choose(frontier, tolerance, max_moves, search)
+        unavoidable = objective_of(case).unavoidable(case, baseline.first_open)
+        chosen = _choose(frontier, tolerance, max_moves, search, unavoidable)
         try:
-            return _result(case, baseline, search, frontier, chosen, is_proved)
+            return _result(case, baseline, search, frontier, chosen, is_proved, unavoidable)
         except CUT_SHORT:
             if not search.interrupt.is_set():
                 raise
@@ -126,12 +129,16 @@ def _leave_out_the_past(frontier: Frontier, search: SearchState, first_open: int
 
 
 def _choose(
-    frontier: Frontier, tolerance: float, max_moves: int | None, search: SearchState
+    frontier: Frontier,
+    tolerance: float,
+    max_moves: int | None,
+    search: SearchState,
+    unavoidable: float,
 ) -> int:
     """The number of moves to make."""
     if max_moves is None:
         best = frontier.costs.min()
-        good_enough = best + abs(best) * (tolerance + 1e-12)
+        good_enough = best + abs(best - unavoidable) * tolerance + 1e-12 * abs(best)
         max_moves = int(np.argmax(frontier.costs <= good_enough))
     elif max_moves < (fewest := frontier.known()[0]):
         demands = (
@@ -163,6 +170,7 @@ def _result(
     frontier: Frontier,
     chosen: int,
     is_proved: bool,
+    unavoidable: float,
 ) -> Replan:
     starts, plan = frontier.starts[chosen], baseline.plan
     if (free := np.flatnonzero(baseline.home == UNPLACED).tolist()) and has_ties(search, starts):
@@ -195,7 +203,7 @@ def _result(
         costs = evaluate(case, plan, indices=False).week_cost
         before, before_ahead = costs.sum().item(), costs[baseline.first_open - 1 :].sum().item()
     solution = replace(solution, notices=tuple(notices), start_objective=before)
-    remaining = Remaining(baseline.first_open, ahead, before_ahead, tuple(tradeoff))
+    remaining = Remaining(baseline.first_open, ahead, before_ahead, tuple(tradeoff), unavoidable)
     return _as_replan(solution, baseline, remaining, is_proved)
 
 

@@ -74,7 +74,7 @@ def _fill(search: SearchState, frontier: Frontier, effort: float) -> bool:
     if not search.scorer.is_exact:
         _climb_and_correct(search, frontier, work)
         return False
-    table, costs = search.costs.table(), search.costs
+    table, costs = search.scorer.quick_cost, search.costs
     guide = new_frontier(home, len(frontier.costs) - 1)
     _offer(search, guide, frontier.starts[frontier.known()], table)
     _Climber(search, guide, table, 0).run(QUICK_SHARE * work, 1 - EXACT_TIME_SHARE, 0.0)
