@@ -26,11 +26,12 @@ from gms.solvers.solve import checked_settings, solve
 MOST_SEARCHES = 8
 # A search between two plans has this share of the usual effort.
 EFFORT_BETWEEN = 0.5
+_TIE, _NO_RISK_MWH = 1e-9, OBJECTIVES["eens"].negligible
 _ASKER = "The trade-off"
 
 
 class CostPoint(NamedTuple):
-    """A plan that no other known plan beats in both fuel and unserved energy.
+    """A plan that is the best known at some value of lost load.
 
     Attributes:
         fuel_cost: Its expected cost of fuel.
@@ -66,7 +67,7 @@ def cost_tradeoff(
 
     Args:
         case: The problem. It needs prices, outage rates and an hourly load, on one node.
-        known: Plans that are listed too, if they are feasible and no other beats them.
+        known: Plans that are listed too, if they are feasible and good enough.
         seed: Without a time limit, the same seed gives the same plans.
         time_limit_s: Share this many seconds between the searches.
         interrupt: Setting it, like Ctrl-C, ends the searches with the plans found so far.
@@ -120,16 +121,16 @@ def _scored(case: Case, schedule: Schedule) -> list[CostPoint]:
 
 
 def _unbeaten(points: Sequence[CostPoint]) -> list[CostPoint]:
-    """The cheapest first. Each is safer than the last, and dearer, by enough to matter."""
+    """Those that are best at some value of lost load, the cheapest first."""
     kept: list[CostPoint] = []
-    for point in sorted(points, key=lambda each: each.fuel_cost):
-        if not kept or point.eens_mwh < kept[-1].eens_mwh - OBJECTIVES["eens"].negligible:
-            if (
-                kept
-                and point.fuel_cost - kept[-1].fuel_cost < OBJECTIVES["cost"].least_that_matters
-            ):
-                kept.pop()
-            kept.append(point)
+    for point in sorted(points, key=lambda each: (round(each.fuel_cost, 2), each.eens_mwh)):
+        if kept and point.eens_mwh >= kept[-1].eens_mwh * (1 - _TIE) - _NO_RISK_MWH:
+            continue
+        while kept[1:] and point.cost_per_mwh_saved(kept[-1]) <= kept[-1].cost_per_mwh_saved(
+            kept[-2]
+        ):
+            kept.pop()
+        kept.append(point)
     return kept
 
 

@@ -90,7 +90,7 @@ def stored_case(
     start_date: date | None,
     unit_figures: list[Row] | None = None,
 ) -> Case:
-    """A scenario rebuilt from the store alone. What belongs to a run, such as its date, is given."""
+    """A scenario rebuilt from the store alone. What belongs to a run is given."""
     of_run = {row["name"]: row for row in unit_figures or ()}
     read = partial(_read_rows, connection, scenario_id)
     if not (problems := read("problems")):
@@ -146,7 +146,7 @@ def stored_case(
 
 
 def named_case(connection: Connection, scenario_id: str) -> Case:
-    """A stored scenario, with the name, date and prices that it had in the last run that used it."""
+    """A stored scenario, with the name, date and prices of the last run that used it."""
     last_use = connection.execute(_LAST_USE, [scenario_id]).fetchone()
     return stored_case(connection, scenario_id, *last_use or (scenario_id, None))
 
