@@ -68,6 +68,11 @@ class LastPlan:
         for outage in (each for each in case.outages if each.name in self.first_days):
             if outage.own_start in (None, period(self.own_days[outage.name])):
                 starts[outage.name] = case.calendar.period_of(self.first_days[outage.name] - shift)
+        if begun := [o.name for o in case.outages if 1 - o.weeks < starts.get(o.name, 1) < 1]:
+            # To plan it again would count its unit as in service while it is out.
+            problem = f"By the last plan, {listed(begun)} is under way as this horizon begins."
+            hint = "Give it the start_date and end_date that it really has."
+            raise refusal("", problem, hint, "under-way")
         return starts
 
 
@@ -146,14 +151,13 @@ def _at_step_of(last: LastPlan, case: PreparedCase, experiments: list[Study]) ->
     return with_scenarios(replace(case, reading=reading.noting(note)), experiments)
 
 
-def _account(last: LastPlan, case: Case, begun: list[str]) -> Iterator[Notice]:
+def _account(last: LastPlan, case: Case, done: list[str]) -> Iterator[Notice]:
     yield Notice(f"The previous plan is that of run {last.run_id}", kind="previous-plan")
     if gone := sorted(last.first_days.keys() - {outage.name for outage in case.outages}):
         yield Notice(f"The case no longer has {listed(gone)} of that plan", kind="outage-gone")
-    if begun:
+    if done:
         text = (
-            f"the previous plan began {listed(begun)} before this horizon, but the case still asks "
-            "for all of that work, so it is planned again. Remove what is done from the case, and "
-            "give what is under way its dates"
+            f"the previous plan ended {listed(done)} before this horizon, but the case still asks "
+            "for that work, so it is planned again. Remove it from the case unless it recurs"
         )
         yield Notice(text, level="warning", kind="planned-again")

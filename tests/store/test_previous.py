@@ -107,6 +107,19 @@ def test_on_a_rolling_horizon_outages_keep_their_dates(nights):
     assert "planned-again" in kinds(nights)
 
 
+def test_work_that_is_under_way_as_the_horizon_rolls_is_not_planned_again(nights):
+    nights.write_fleet(FLEET | {"a": (100, 2)})
+    nights.run(**PREVIOUS)
+    assert plan(nights)[0][0] == 2
+    nights.write_load(PEAKS_MW, first_day=MONDAY + timedelta(14))
+    assert "'a' is under way" in str(next_plan(nights, **PREVIOUS).error)
+    nights.write(
+        "north/outages.csv", "outage,unit,start_date,end_date\na,a,2027-01-11,2027-01-24\n"
+    )
+    present = next_plan(nights, **PREVIOUS)
+    assert (present.error, present.starts["a"], present.case.outages[-1].weeks) == (None, 1, 1)
+
+
 @pytest.mark.slow
 def test_a_first_plan_puts_nothing_in_the_past(nights):
     nights.run(today=3, **PREVIOUS)

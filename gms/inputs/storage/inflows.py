@@ -75,7 +75,7 @@ def read_inflows(
     check_count("inflows", count, MAX_INFLOWS, table.source)
     for name in dict.fromkeys(names):
         _check_cover(table.source, name, found[name], years, log)
-    _warn_of_early_ends(table.source, found, net.days, log)
+    _check_ends(table.source, found, net.days, log)
     _note_totals(table.source, found, net, log)
     return {unit: own for name, own in found.items() for unit in called[name]}
 
@@ -249,12 +249,13 @@ def _check_cover(
         log.fault(source, problem, hint, "inflow-misfit")
 
 
-def _warn_of_early_ends(source: str, found: dict[str, list[Inflow]], days: int, log: Log) -> None:
+def _check_ends(source: str, found: dict[str, list[Inflow]], days: int, log: Log) -> None:
     for name, inflows in found.items():
         arrivals = sorted({each.day for each in inflows})
         if arrivals[1:] and days - arrivals[-1] > 2 * max(*np.diff(arrivals), 7):
-            text = f"{quoted(name)} gets nothing in the last {days - arrivals[-1]:,} days"
-            log.warn(source, text, "inflows-end")
+            problem = f"{quoted(name)} has no inflows in the last {days - arrivals[-1]:,} days."
+            hint = "Give them to the end of the load. If there are none, give the last week 0."
+            log.fault(source, problem, hint, "inflows-end")
 
 
 def _note_totals(source: str, found: dict[str, list[Inflow]], net: NetLoad, log: Log) -> None:

@@ -98,3 +98,11 @@ def test_the_ways_to_go_without(tmp_path):
     files = FILES | {"inflows": "unit,week,inflow_mwh\nLake,1,5"}
     assert not run(tmp_path, "--firm Lake", **files).case.stores
     assert not run(tmp_path, "--ignore-file inflows.csv", **files).case.stores[0].inflows
+
+
+def test_inflows_that_stop_early_are_asked_about(tmp_path):
+    text = "unit,week,inflow_mwh\nLake,1,900\nLake,2,900\n"
+    files = FILES | {"load": hourly(56)}
+    assert kinds(question(tmp_path, **files, inflows=text)) == {"inflows-end"}
+    *_, lake = run(tmp_path, **files, inflows=text + "Lake,8,0\n").case.units
+    assert sum(each.inflow_mwh for each in lake.inflows) == 1800
