@@ -1,4 +1,4 @@
-"""Generator maintenance scheduling. docs/python.md lists the public API."""
+"""Generator maintenance scheduling. These names are its public API."""
 
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any

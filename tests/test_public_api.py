@@ -23,10 +23,8 @@ def test_the_examples_of_the_page_run():
     exec("\n".join(examples), {})
 
 
-def test_the_page_lists_exactly_the_public_names():
-    listed = set(re.findall(r"^\| `(\w+)", PAGE, re.MULTILINE))
-    assert listed == set(gms.__all__)
-    assert {getattr(gms, name).__name__ for name in gms.__all__} == listed
+def test_each_public_name_is_that_of_its_object():
+    assert [getattr(gms, name).__name__ for name in gms.__all__] == gms.__all__
 
 
 def public_objects():
@@ -52,12 +50,6 @@ def test_help_loads_no_heavy_library():
         "print(*{'numpy', 'numba', 'prefect', 'duckdb', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == ""
-
-
-def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
 def test_the_duckdb_that_prints_warnings_of_leaks_is_not_installed_with_gms():

@@ -252,7 +252,10 @@ class ReadOptions:
         "HEADER", "A column to pass over.", _NAMES, list[str]
     )
     ignore_files: tuple[str, ...] = _declared(
-        "NAME", "A table in the case's folder to pass over. It may have a *.", _NAMES, list[str]
+        "NAME",
+        "A table in the case's folder to pass over. It may have a `*`.",
+        _NAMES,
+        list[str],
     )
     firm: tuple[str, ...] = _declared("NAME", "A unit or type to count as firm.", _NAMES, list[str])
     where: Mapping[str, Any] = _declared(

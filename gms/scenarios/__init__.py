@@ -1,4 +1,4 @@
-"""Variants of a case, as in section 3.1 of the paper. docs/scenarios.md gives the rules."""
+"""Variants of a case, as in section 3.1 of the paper. docs/model.md gives the rules."""
 
 import math
 from dataclasses import replace

@@ -33,7 +33,7 @@ class Solution:
         trace: At most 200 improvements, each with evaluations, moves, seconds and objective.
         start_objective: That of the schedule which the method began from, where it has one.
         lower_bound: No schedule is better than this. None unless it was proved.
-        gap: (objective - lower_bound) / |objective|, or None.
+        gap: (objective - lower_bound) / abs(objective), or None.
         notices: Anything else that a reader of the result should know.
         standard_error: That of `objective`, where it is sampled. Otherwise None.
         is_scored: False if an interrupt left no time to score the schedule. `objective` is then

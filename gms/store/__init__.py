@@ -1,4 +1,4 @@
-"""The one way into a store: parquet in, DuckDB out. docs/store.md describes its tables."""
+"""The one way into a store: parquet in, DuckDB out. sql/comments.toml describes its tables."""
 
 from __future__ import annotations
 

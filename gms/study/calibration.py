@@ -1,4 +1,4 @@
-"""The annealing initialisation of section 2.4 of the paper. docs/calibration.md has the rule."""
+"""The annealing initialisation of section 2.4 of the paper."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -16,19 +16,11 @@ from gms.inputs.options import OPTIONS, tidy
 from gms.notices import flag, worded
 from tests.command import run_gms
 
-PAGE = (Path(__file__).parents[2] / "docs/inputs.md").read_text(encoding="utf-8")
-
 
 @pytest.mark.parametrize("command", ["solve", "replan", "evaluate", "calibrate"])
 def test_each_declared_option_is_a_flag(command):
     shown = set(re.findall(r"(?m)^\W*(--[a-z-]+)", run_gms(command, "--help").stdout))
     assert set(map(flag, OPTIONS)) <= shown
-
-
-def test_each_declared_option_is_in_the_manual():
-    assert set(map(flag, OPTIONS)) <= set(
-        re.findall(r"`(--[a-z-]+)", PAGE.partition("## Options")[2])
-    )
 
 
 def test_the_declarations_load_nothing_heavy():

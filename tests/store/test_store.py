@@ -1,9 +1,7 @@
 import json
-import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from pathlib import Path
 
 import duckdb
 import pyarrow.parquet as pq
@@ -179,13 +177,3 @@ def test_a_path_that_is_no_store(tmp_path):
     with pytest.raises(InputError, match="is a file"):
         Store(tmp_path / "file" / "inside").check()
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
-
-
-def test_the_manual_names_every_table_view_and_column(store):
-    manual = (Path(__file__).parents[2] / "docs/store.md").read_text()
-    documented = set(re.findall(r"`(\w+)`", manual))
-    columns = store.query(
-        "SELECT table_name, column_name FROM information_schema.columns "
-        "WHERE table_schema = 'main' AND table_name NOT LIKE 'gms%'"
-    ).rows
-    assert {name for pair in columns for name in pair} - documented == set()

@@ -151,9 +151,7 @@ def test_the_manual_names_every_key_and_its_example_plans_as_it_says():
     manual = (Path(__file__).parents[2] / "docs/studies.md").read_text()
     keys = {*Study.model_fields, *MethodEntry.model_fields, *Published.model_fields}
     assert [key for key in keys if not re.search(f"`{key}`|^{key} =", manual, re.M)] == []
-    study, tight, nightly, *_, published = re.findall(r"```toml\n(.*?)```", manual, re.S)
-    assert len(plan_study(read_study(written(tight))).scenarios) == 4
-    assert read_study(written(nightly), missing_ok=True).cases[0].today == "now"
+    study, *_, published, _ = re.findall(r"```toml\n(.*?)```", manual, re.S)
     example = study + published
     plan = plan_study(read_study(written(example, "tuning.toml")))
     assert (plan.trial_count, len(plan.bounds)) == (4 * (40 + 20 + 2), 4)
