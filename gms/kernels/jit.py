@@ -13,6 +13,9 @@ import numpy as np
 from llvmlite import ir
 from numba.core import types
 from numba.core.ccallback import CFunc
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic, overload
 
 from gms.errors import GmsError
@@ -41,7 +44,39 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A part of other kernels, merged into each caller."""
-    return cast(Function, numba.njit(forceinline=True, **_INNER_OPTIONS)(function))
+    options = {**_INNER_OPTIONS, "nopython": True, "forceinline": True}
+    return cast(Function, _Part(function, {}, options, _PartCompiler))
+
+
+class _Part(CPUDispatcher):
+    """Numba would optimise each part and make machine code of it, and again within each caller.
+
+    This leaves both to the kernel, which spares a first run a third of its wait.
+    """
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Or else it is compiled for each constant that it is called with.
+        return super().get_call_template([types.unliteral(each) for each in args], kws)
+
+    def add_overload(self, cres: Any) -> None:
+        """With no machine code, it is known to its callers by its description."""
+        self.targetctx.insert_user_function(cres.fndesc, cres.fndesc, [cres.library])
+        self.overloads[tuple(cres.signature.args)] = cres._replace(entry_point=cres.fndesc)
+
+
+class _PartCompiler(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.flags.no_compile = True
+        self.state.library = _PartLibrary(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
+
+
+class _PartLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """The kernel does."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 def vectorised(function: Function) -> Function:
