@@ -1,17 +1,37 @@
 """Notices and progress for the person at the terminal. Only results go to standard output."""
 
+import math
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from time import monotonic
+from typing import NamedTuple
 
 from gms.interrupts import listening
-from gms.notices import Notice, worded
+from gms.notices import Notice, duration, worded
 from gms.report.safe_text import printable
 
 # Work that ends within the first shows no bar. The second is for a log file.
 DELAY_S, LINE_INTERVAL_S = 1.5, 15.0
 REDRAW_S = 0.1
+
+
+class Stage(NamedTuple):
+    """The first and the last that was heard of it: when, and what fraction was done."""
+
+    began_s: float
+    first_done: float
+    at_s: float
+    done: float
+
+    def time_text(self, now_s: float) -> str:
+        """The time left at its pace so far, or the time spent if there is no pace to go by."""
+        if self.done > self.first_done:
+            pace_s = (self.at_s - self.began_s) / (self.done - self.first_done)
+            if (left_s := self.at_s + pace_s * (1 - self.done) - now_s) > 0:
+                return f"about {duration(left_s)} left"
+        return f"{duration(now_s - self.began_s)} so far"
 
 
 def say(*notices: str | Notice) -> None:
@@ -45,16 +65,18 @@ def announcing_compilation() -> AbstractContextManager[object]:
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """How far long work has come: a bar on a terminal, or else a line now and then.
+    """How far long work has come, and the time left: a bar on a terminal, or a line now and then.
 
     Print results outside it, so that they cannot land in the middle of the bar.
     """
-    stages: dict[str, float] = {}
+    stages: dict[str, Stage] = {}
     ended = threading.Event()
 
     def note(stage: str, done: float) -> None:
         if done < 1:
-            stages[stage] = done
+            now = monotonic()
+            known = stages.get(stage) if done else None
+            stages[stage] = (known or Stage(now, done, now, done))._replace(at_s=now, done=done)
         else:
             stages.pop(stage, None)
 
@@ -69,13 +91,13 @@ def showing_progress() -> Iterator[None]:
         showing.join()
 
 
-def _print_lines(stages: dict[str, float], ended: threading.Event) -> None:
+def _print_lines(stages: dict[str, Stage], ended: threading.Event) -> None:
     while not ended.wait(LINE_INTERVAL_S):
         if under_way := stages.copy():
             say(_described(under_way))
 
 
-def _draw_bar(stages: dict[str, float], ended: threading.Event) -> None:
+def _draw_bar(stages: dict[str, Stage], ended: threading.Event) -> None:
     """The bar is that of the outermost stage."""
     if ended.wait(DELAY_S):
         return
@@ -89,9 +111,13 @@ def _draw_bar(stages: dict[str, float], ended: threading.Event) -> None:
         bar = view.add_task("", total=1, visible=False)
         while not ended.wait(REDRAW_S):
             under_way = stages.copy()
-            done, text = next(iter(under_way.values()), 0.0), _described(under_way)
+            done, text = next((each.done for each in under_way.values()), 0), _described(under_way)
             view.update(bar, completed=done, description=text, visible=bool(under_way))
 
 
-def _described(stages: dict[str, float]) -> str:
-    return ". ".join(f"{name}: {done:.0%}" for name, done in stages.items())
+def _described(stages: dict[str, Stage]) -> str:
+    """Only the outermost has a time, since an inner one comes again and again."""
+    texts = [f"{name}: {math.floor(100 * stage.done)}%" for name, stage in stages.items()]
+    for stage in list(stages.values())[:1]:
+        texts[0] += f", {stage.time_text(monotonic())}"
+    return ". ".join(texts)

@@ -11,13 +11,16 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
+from itertools import count
+from multiprocessing import parent_process
 from time import monotonic
 from traceback import walk_stack
 from types import FrameType
 from typing import TypeVar
 
 from gms.errors import GmsError
+from gms.limits import usable_cores
 from gms.notices import Phrase
 
 GRACE_S = 7.0
@@ -151,6 +154,7 @@ def interruptible_pool(threads: int) -> ThreadPoolExecutor:
 
 
 Item = TypeVar("Item")
+Done = TypeVar("Done")
 Listener = Callable[[str, float], None]
 """Takes the name of a stage, and the fraction of it that is done. Any thread may call it."""
 
@@ -179,3 +183,41 @@ def tracked(stage: str, items: Sequence[Item]) -> Iterator[Item]:
             yield item
     finally:
         report_progress(stage, 1.0)
+
+
+def tracked_in_parts(
+    stage: str, items: Sequence[Item], parts: int, new_worker: Callable[[], Callable[[Item], Done]]
+) -> list[Done]:
+    """What a worker makes of each item. Each run of neighbours gets a new one, on a spare core.
+
+    A worker may remember the items before, so it is `parts`, and never the cores, that splits them.
+    """
+    parts, done, is_over = min(parts, len(items)), count(1), threading.Event()
+
+    def work_through(part: int) -> list[Done]:
+        worker, results = new_worker(), []
+        for item in items[part * len(items) // parts : (part + 1) * len(items) // parts]:
+            check_interrupt()
+            if is_over.is_set():
+                raise Interrupted
+            results.append(worker(item))
+            report_progress(stage, next(done) / len(items))
+        return results
+
+    report_progress(stage, 0.0)
+    pool = ThreadPoolExecutor(cores := spare_cores())
+    try:
+        if min(parts, cores) < 2:
+            return [result for part in range(parts) for result in work_through(part)]
+        futures = [pool.submit(copy_context().run, work_through, part) for part in range(parts)]
+        return [result for future in futures for result in future.result()]
+    finally:
+        is_over.set()
+        pool.shutdown(cancel_futures=True)
+        report_progress(stage, 1.0)
+
+
+def spare_cores() -> int:
+    """One in a worker's thread or process, as whoever started that has shared out the cores."""
+    is_main = threading.current_thread() is threading.main_thread() and not parent_process()
+    return usable_cores() if is_main else 1

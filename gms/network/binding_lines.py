@@ -6,7 +6,7 @@ over sampled states, each weighed by its hours.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,12 +14,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from gms.adequacy import in_service_mw
-from gms.interrupts import tracked
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Mask
 from gms.network.cuts import Conditions, State
-from gms.network.dispatch import ROUNDING_MW, Dispatch
-from gms.network.indices import congested_states, usual_samples
+from gms.network.dispatch import ROUNDING_MW, Dispatch, dispatched_in_parts
+from gms.network.indices import congested_states, surveyed_cuts, usual_samples
 from gms.network.line_states import line_states
 from gms.network.peaks import Peak, find_peaks, shed_curve
 from gms.registry import OBJECTIVES, ObjectiveDeclaration, find_objective
@@ -79,26 +78,34 @@ def binding_lines(case: Case, schedule: Schedule) -> list[list[Binding]]:
 
 def _at_peaks(case: Case, schedule: Schedule) -> list[list[Binding]]:
     firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, line_states(case, schedule)
-    dispatch, years = Dispatch(case.grid), len(case.load.years)
+    peaks, years = find_peaks(case), len(case.load.years)
 
-    def states(period: int, peaks: list[Peak]) -> Iterator[tuple[float, State]]:
+    def states(dispatch: Dispatch, period: int) -> Iterator[tuple[float, State]]:
         dispatch.take_out(*out[period])
-        for peak in peaks:
+        for peak in peaks[period]:
             supply_mw, weight = firm_mw[period] + peak.supply_mw, len(peak.years) / years
             for chance, load_mw in _pieces(dispatch, peak, supply_mw):
                 yield weight * chance, State(load_mw * peak.shares, supply_mw, *out[period])
 
-    periods = enumerate(tracked(_STAGE, find_peaks(case)))
-    return [_bindings(dispatch, states(period, peaks)) for period, peaks in periods]
+    return _in_each_period(case, states)
 
 
 def _in_sampled_states(case: Case, schedule: Schedule) -> list[list[Binding]]:
-    conditions, dispatch = Conditions(case), Dispatch(case.grid)
+    periods = (conditions := Conditions(case)).periods(schedule)
     count = -(-_SAMPLES_FACTOR * usual_samples(case.grid) // case.weeks)
-    return [
-        _bindings(dispatch, congested_states(conditions, dispatch, period, count))
-        for period in tracked(_STAGE, conditions.periods(schedule))
-    ]
+    surveyed_cuts(conditions)  # Once, and not in each thread.
+    return _in_each_period(
+        case, lambda dispatch, at: congested_states(conditions, dispatch, periods[at], count)
+    )
+
+
+def _in_each_period(
+    case: Case, states: Callable[[Dispatch, int], Iterable[tuple[float, State]]]
+) -> list[list[Binding]]:
+    def bindings(dispatch: Dispatch, period: int) -> list[Binding]:
+        return _bindings(dispatch, states(dispatch, period))
+
+    return dispatched_in_parts(_STAGE, case.grid, range(case.weeks), bindings)
 
 
 def _bindings(dispatch: Dispatch, states: Iterable[tuple[float, State]]) -> list[Binding]:

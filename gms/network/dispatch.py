@@ -6,8 +6,9 @@ out the grid. So that line's limit is raised to its loop flow: it takes no more 
 direction, and serving nothing is always feasible.
 """
 
+import math
 import threading
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from copy import copy
 from functools import lru_cache, partial
 from itertools import combinations
@@ -20,7 +21,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from gms.interrupts import check_interrupt
+from gms.interrupts import Done, Item, check_interrupt, tracked_in_parts
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints, Mask
 from gms.model.network import Grid
@@ -335,6 +336,14 @@ def tied_lines(grid: Grid, out: frozenset[int]) -> Mask:
 def relative_expense(grid: Grid) -> float:
     """How many times dearer than usual a solve is."""
     return max(grid.bus_count / USUAL_BUSES, 1)
+
+
+def dispatched_in_parts(
+    stage: str, grid: Grid, items: Sequence[Item], work: Callable[[Dispatch, Item], Done]
+) -> list[Done]:
+    """A large grid's items go to every core. A small one's are not worth a second solver."""
+    parts = math.ceil(relative_expense(grid))
+    return tracked_in_parts(stage, items, parts, lambda: partial(work, Dispatch(grid)))
 
 
 def _most_loop_flows_mw(grid: Grid, lines: Ints) -> Floats:

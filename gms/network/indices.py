@@ -29,7 +29,14 @@ from gms.network.cuts import (
     added_loss,
     by_year,
 )
-from gms.network.dispatch import NO_SHED_MW, Cut, Dispatch, Screen, cached_result
+from gms.network.dispatch import (
+    NO_SHED_MW,
+    Cut,
+    Dispatch,
+    Screen,
+    cached_result,
+    dispatched_in_parts,
+)
 from gms.network.importance import (
     CutFinder,
     Distribution,
@@ -95,11 +102,15 @@ def sample_added(
     counts = _counts(np.array([plan.risk_mwh for plan in plans]), samples)
     added, variances = np.zeros((years, len(periods), 3)), np.zeros((years + 1, 3))
     unseen = np.zeros(3)
-    for at, period in enumerate(tracked("Sampling the network", periods)):
-        loads = conditions.loads(period.number)
+
+    def sample(dispatch: Dispatch, at: int) -> _Tally:
+        loads = conditions.loads((period := periods[at]).number)
         distribution = Distribution(conditions, cuts, plans[at].tilts, period, loads)
         random = np.random.default_rng([ESTIMATE, period.number, seed])
-        tally = _tally(conditions, dispatch, distribution, period, counts[at], random)
+        return _tally(conditions, dispatch, distribution, period, counts[at], random)
+
+    stage, places = "Sampling the network", range(len(periods))
+    for at, tally in enumerate(dispatched_in_parts(stage, conditions.grid, places, sample)):
         # A cut is too high only where a loop flow has raised a limit, and is then corrected.
         added[:, at] = np.maximum(tally.means, 0.0)
         variances += tally.variances

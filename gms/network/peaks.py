@@ -14,11 +14,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.adequacy import in_service_mw
-from gms.interrupts import tracked
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats
 from gms.model.load import peak_steps
-from gms.network.dispatch import NO_PRICE, NO_SHED_MW, Cut, Dispatch, cached_result
+from gms.network.dispatch import (
+    NO_PRICE,
+    NO_SHED_MW,
+    Cut,
+    Dispatch,
+    cached_result,
+    dispatched_in_parts,
+)
 from gms.network.line_states import line_states
 
 # The most that the kinks which are not looked for may add: as a fraction, or else in MW.
@@ -87,8 +93,9 @@ def peak_shed_mw(case: Case, schedule: Schedule) -> Floats:
         for peak in peaks:
             supply_mw = firm_mw[period] + peak.supply_mw
             alike[out[period], supply_mw.tobytes(), peak.shares.tobytes()].append((period, peak))
-    dispatch, shed_mw = Dispatch(case.grid), np.zeros((len(case.load.years), case.weeks))
-    for members in tracked("Scoring on the network", list(alike.values())):
+    shed_mw = np.zeros((len(case.load.years), case.weeks))
+
+    def score(dispatch: Dispatch, members: list[tuple[int, Peak]]) -> None:
         period, first = members[0]
         loads = [
             (year, at, mean_mw, sigma_mw)
@@ -102,6 +109,8 @@ def peak_shed_mw(case: Case, schedule: Schedule) -> Floats:
         curve = shed_curve(dispatch, first.shares, supply_mw, whole.most_mw, whole.excess)
         for year, at, mean_mw, sigma_mw in loads:
             shed_mw[year, at] = curve.mean_mw(normal_excess([mean_mw], [sigma_mw]))
+
+    dispatched_in_parts("Scoring on the network", case.grid, list(alike.values()), score)
     shed_mw.flags.writeable = False
     return shed_mw
 

@@ -1,15 +1,24 @@
 """For each period, the one further loss of a line that would shed most at its peak."""
 
+import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gms.adequacy import in_service_mw
-from gms.interrupts import tracked
+from gms.interrupts import tracked_in_parts
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints
 from gms.model.network import Grid
-from gms.network.dispatch import ROUNDING_MW, Dispatch, PowerFlow, loop_flows, tied_lines
+from gms.network.dispatch import (
+    ROUNDING_MW,
+    Dispatch,
+    PowerFlow,
+    loop_flows,
+    relative_expense,
+    tied_lines,
+)
 from gms.network.line_states import LineState, Shares, line_states, rerated
 from gms.network.peaks import find_peaks
 
@@ -22,6 +31,8 @@ TIE_MW = 1e-4
 # Dispatches within these parts of each line's limits leave ever more room for a loss.
 _RERATINGS = (1.0, 0.9, 0.8, 0.65, 0.5)
 _FEW_LINES = 8
+# Each part holds tables of lines by lines.
+_MOST_PARTS = 4
 
 
 class WorstLoss(NamedTuple):
@@ -39,15 +50,20 @@ class WorstLoss(NamedTuple):
 def worst_losses(case: Case, schedule: Schedule) -> list[WorstLoss]:
     firm_mw, out = case.grid.by_bus(in_service_mw(case, schedule)).T, line_states(case, schedule)
     years = np.argmax([year.peak_mw for year in case.load.years], axis=0).tolist()
-    search, peaks, found = _Search(case.grid), find_peaks(case), {}
-    # Periods with the same lines out follow each other, as they share their rerouting.
-    order = sorted(range(case.weeks), key=lambda period: sorted(out[period].out))
-    for period in tracked("Trying the loss of each line", order):
+    peaks, found = find_peaks(case), {}
+
+    def try_losses(search: _Search, period: int) -> None:
         year = years[period]
         peak = next(each for each in peaks[period] if year in each.years)
         load_mw = max(peak.means_mw[peak.years.index(year)], 0.0) * peak.shares
         worst = search.worst(out[period], load_mw, firm_mw[period] + peak.supply_mw)
         found[period] = WorstLoss(*worst, year)
+
+    # Periods with the same lines out follow each other, as they share their rerouting.
+    order = sorted(range(case.weeks), key=lambda period: sorted(out[period].out))
+    parts = min(math.ceil(relative_expense(case.grid)), _MOST_PARTS)
+    stage = "Trying the loss of each line"
+    tracked_in_parts(stage, order, parts, lambda: partial(try_losses, _Search(case.grid)))
     return [found[period] for period in range(case.weeks)]
 
 

@@ -54,8 +54,9 @@ def _prime(search: SearchState) -> None:
     problem = search.problem
     if (surrogate := problem.primed) is None:
         primer = SearchState(search.case, 0, None, search.interrupt)
-        primer.give_up_s = search.time_limit_s or np.inf
+        primer.give_up_s, primer.scores_once = search.time_limit_s or np.inf, search.scores_once
         quick_start(primer)
+        was_cut_short = primer.is_guessing
         start, scorer, random = primer.best, primer.scorer.fork(), np.random.default_rng(0)
         Rounds(primer, scorer).run(PRIMING_EFFORT)
         surrogate = scorer.surrogate
@@ -64,7 +65,7 @@ def _prime(search: SearchState) -> None:
             moved = np.where(random.random(len(start)) < share, anywhere, start)
             surrogate.correct(moved, primer.must_stop, 10 * USUAL_TOLERANCE)
         surrogate.cost()  # What this works out is then not repeated by every trial.
-        if not primer.must_stop():
+        if not (primer.must_stop() or was_cut_short):
             problem.primed = surrogate
     search.scorer = Scorer(search.rules, search.costs, surrogate)
 
@@ -101,7 +102,8 @@ def _run_until_agreed(search: SearchState, method: Method, params: BaseModel) ->
                 return  # The time or the budget ran out before this run had a schedule.
             yield Proposal(search.best, search.best_objective)
 
-    for number, verdict in enumerate(search.scorer.search_and_correct(runs(), Verdict.agrees), 1):
+    verdicts = search.scorer.search_and_correct(runs(), Verdict.agrees, _tolerance(search))
+    for number, verdict in enumerate(verdicts, 1):
         search.replace_best(verdict.starts, verdict.objective)
         was_misled = _note_if_misled(search, verdict)
         if not verdict.agrees():
@@ -116,6 +118,10 @@ def _run_until_agreed(search: SearchState, method: Method, params: BaseModel) ->
     search.found = kept
     if method.deterministic:
         search.evaluations, search.moves = kept_counts
+
+
+def _tolerance(search: SearchState) -> float:
+    return USUAL_TOLERANCE if search.scores_once else 0.0
 
 
 def _note_if_misled(search: SearchState, verdict: Verdict) -> bool:
@@ -142,7 +148,7 @@ def _take_best_contender(search: SearchState) -> None:
                 scored.add(key)
                 yield contender
 
-    for verdict in search.scorer.search_and_correct(proposals()):
+    for verdict in search.scorer.search_and_correct(proposals(), tolerance=_tolerance(search)):
         if verdict.objective < search.best_objective:
             search.replace_best(verdict.starts, verdict.objective)
 

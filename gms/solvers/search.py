@@ -32,6 +32,8 @@ SLICE_S = 0.02
 # Past a time limit, as a share of it, for finishing what would otherwise be lost.
 GRACE = 0.1
 NO_LIMIT = 2**62
+# The fraction to which a start is scored truly, and the share of a time limit that this may take.
+START_TOLERANCE, LAST_START_SHARE = 1e-3, 0.4
 
 
 class Problem:
@@ -118,6 +120,8 @@ class SearchState:
         common_start: That start, once it is made.
         max_evaluations: A limit that the method's own parameters set, on all of its runs.
         give_up_s: Ends a search that has a budget of work, without making it a timed one.
+        scores_once: Whether an exact score is so slow that only the plain evaluator makes one.
+        is_guessing: Whether there was no time for even a rough score of the best schedule.
     """
 
     def __init__(
@@ -138,9 +142,10 @@ class SearchState:
         self.max_evaluations: int | None = None
         self.evaluations = self.moves = 0
         self.time_limit_s, self.give_up_s = time_limit_s, math.inf
+        self.scores_once = self.is_guessing = False
         self.interrupt = interrupt or threading.Event()
         self._began = time.perf_counter()
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     def spawn(self, case: Case, time_limit_s: float | None) -> "SearchState":
         """A search on the side, with its own clock, counts and findings."""
@@ -167,7 +172,7 @@ class SearchState:
     @property
     def is_unbeatable(self) -> bool:
         """Whether the best schedule costs the least that the objective can be."""
-        return self.best_objective == self.costs.least
+        return self.best_objective == self.costs.least and not self.is_guessing
 
     @property
     def is_timed(self) -> bool:
@@ -239,13 +244,40 @@ class SearchState:
         if verdict.is_true:
             self.offer(verdict.starts, verdict.objective)
 
+    def offer_guess(self, verdict: Verdict, scorer: Scorer) -> None:
+        """Against a best that is a guess, and that later corrections may have shown to be worse."""
+        with self._lock:
+            if self.is_guessing and verdict.objective <= scorer.estimate(self.best):
+                self.found.objective, self.found.trace = math.inf, []
+                self.is_guessing = not verdict.is_true
+                self.offer(verdict.starts, verdict.objective)
+
+    def offer_start(self, starts: Ints) -> None:
+        """Score it roughly. If it `scores_once`, that may not take the time that is to search."""
+
+        def must_stop() -> bool:
+            return self.scores_once and self.seconds > LAST_START_SHARE * limit_s
+
+        proposals, limit_s = [self.scorer.propose(starts)], self.time_limit_s or self.give_up_s
+        (verdict,) = self.scorer.search_and_correct(
+            proposals, tolerance=START_TOLERANCE, must_stop=must_stop
+        )
+        if self.found.best is None:
+            self.offer(starts, verdict.objective)
+            self.is_guessing = self.scores_once and not verdict.is_true
+        elif self.is_guessing:
+            self.offer_guess(verdict, self.scorer)
+        elif verdict.is_true or not self.scores_once:
+            self.offer(starts, verdict.objective)
+
     def replace_best(self, starts: Ints, objective: float) -> None:
         self.found.best, self.found.objective = starts, objective
 
     def score_best_truly(self) -> None:
         """On an exact cost the method's own figure stands, for the plain evaluator to check."""
         if not self.scorer.is_exact:
-            self.found.objective = self.scorer.true_objective(self.best)
+            score = self.scorer.estimate if self.scores_once else self.scorer.true_objective
+            self.found.objective = score(self.best)
 
     def forget_best(self) -> None:
         """Leave the method with no result, so that it gets no credit for its start."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.errors import NoScheduleError, refusal
+from gms.interrupts import report_progress
 from gms.kernels.jit import UNPLACED, inline, kernel
 from gms.kernels.random_stream import new_stream
 from gms.model import Case
@@ -61,7 +62,13 @@ def place_in_order(search: SearchState, order: int, queue: Ints, cost: Cost, sta
         period_subset=np.zeros(periods, np.int64),
         best_total=np.zeros(periods),
     )
-    search.run_in_slices(lambda log, steps: _advance(cost, search.rules, state, order, log, steps))
+
+    def advance(log: Log, steps: int) -> bool:
+        report_progress("Placing the outages", state.cursor[STEP] / len(queue))
+        return _advance(cost, search.rules, state, order, log, steps)
+
+    search.run_in_slices(advance)
+    report_progress("Placing the outages", 1.0)
 
 
 @kernel
@@ -173,8 +180,6 @@ def _choose(rules: Rules, totals: Floats, outage: int, take_last_tie: bool) -> i
     return chosen
 
 
-# The fraction to which a start is scored truly.
-START_TOLERANCE = 1e-3
 USUAL_REPAIR_EFFORT = 0.2
 
 # Each attempt: a repair with this share of `auto`'s default work, then a MILP for these seconds.
@@ -239,7 +244,7 @@ def quick_start(search: SearchState) -> None:
     scorer.survey(lambda: search.must_stop() or search.seconds > search.seconds_left)
     starts = feasible_start(search, scorer.quick_cost)
     search.forget_best()
-    search.offer(starts, scorer.true_objective(starts, START_TOLERANCE))
+    search.offer_start(starts)
 
 
 def directed_schedule(

@@ -1,5 +1,7 @@
 import io
+import re
 import sys
+from itertools import chain, repeat
 
 import numba
 import pytest
@@ -33,8 +35,30 @@ def test_long_work_shows_each_stage_that_is_under_way(monkeypatch, stream):
     with terminal.showing_progress():
         for step in (("Searching", 0.2), ("Learning", 0.9), ("Learning", 1), ("Scoring", 0.5)):
             report_progress(*step)
-        wait_for(lambda: "Searching: 20%. Scoring: 50%" in stream.getvalue())
+        wait_for(lambda: re.search("Searching: 20%, .* so far. Scoring: 50%", stream.getvalue()))
     assert ("\x1b" in stream.getvalue()) == stream.isatty()
+
+
+@pytest.mark.parametrize(
+    ("reports", "now_s", "shown"),
+    [
+        ({0: 0, 10: 0.25}, 15, "25%, about 25 s left"),
+        ({0: 0.5, 60: 0.6}, 60, "60%, about 4 minutes left"),
+        ({0: 0, 90: 0.01}, 90, "1%, about 2.5 hours left"),
+        ({0: 0}, 45, "0%, 45 s so far"),
+        ({0: 0, 1: 0.999}, 600, "99%, 10 minutes so far"),
+        ({0: 0, 100: 0.9, 101: 0, 102: 0.5}, 102, "50%, about 1 s left"),
+    ],
+)
+def test_the_time_left_goes_by_the_pace_so_far(monkeypatch, capsys, reports, now_s, shown):
+    clock = chain(reports, repeat(now_s))
+    monkeypatch.setattr(terminal, "monotonic", lambda: next(clock))
+    monkeypatch.setattr(terminal, "_print_lines", lambda stages, ended: seen.append(stages))
+    seen = []
+    with terminal.showing_progress():
+        for done in reports.values():
+            report_progress("Scoring", done)
+    assert terminal._described(seen[0]) == f"Scoring: {shown}"
 
 
 def test_brief_work_shows_nothing(monkeypatch, stream):

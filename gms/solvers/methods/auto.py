@@ -29,7 +29,6 @@ from gms.solvers.scoring import TIE
 from gms.solvers.search import SearchState, prepare
 from gms.solvers.solution import small_risk_notices
 from gms.solvers.start import (
-    START_TOLERANCE,
     USUAL_REPAIR_EFFORT,
     directed_starts,
     priority_order,
@@ -115,7 +114,9 @@ def automatic(search: SearchState, params: AutoParams) -> None:
     if search.has_budget and params.effort != 1:
         search.note("The parameter effort is not used with " + option("budget") + ".")
     # Breaking ties prices moves without counting them, so a budget rules it out.
-    if not search.has_budget and has_ties(search, search.best):
+    # It also takes exact scores, which on a large network would far outlast a time limit.
+    is_too_late = search.scores_once and search.must_stop()
+    if not (search.has_budget or is_too_late) and has_ties(search, search.best):
         _break_ties(search, params)
     search.found.notices += small_risk_notices(search.case, search.best_objective)
 
@@ -168,6 +169,7 @@ def _search_weeks(search: SearchState, params: AutoParams) -> bool:
         guide = search.spawn(weekly, search.time_limit_s and WEEKS_TIME_SHARE * search.seconds_left)
     except NoScheduleError:
         return False
+    guide.scores_once = search.scores_once
     if search.costs is not search.problem.costs:  # This is `one-node`.
         guide.scorer = Scorer(guide.rules, guide.costs.base)
     guide.scorer.survey(guide.must_stop)
@@ -176,13 +178,13 @@ def _search_weeks(search: SearchState, params: AutoParams) -> bool:
         found := repair(guide, starts, USUAL_REPAIR_EFFORT) if UNPLACED in starts else starts
     ) is None:
         return False
-    guide.offer(found, guide.scorer.true_objective(found, START_TOLERANCE))
+    guide.offer_start(found)
     improve(guide, params)
     search.count(guide.evaluations, guide.moves)
     days = _in_days(search.case, guide.best)
     if is_feasible := search.problem.is_feasible(days):
         search.count(evaluations=1)
-        search.offer(days, search.scorer.true_objective(days, START_TOLERANCE))
+        search.offer_start(days)
     return is_feasible
 
 

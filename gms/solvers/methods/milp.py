@@ -26,9 +26,8 @@ from gms.solvers.method import USUAL_GAP, Method, Params
 from gms.solvers.neighbourhood import Neighbourhood
 from gms.solvers.programme import Choices, Constraints, Programme, run_highs
 from gms.solvers.scoring import Rules, add_outage, price_subsets
-from gms.solvers.search import SearchState
+from gms.solvers.search import START_TOLERANCE, SearchState
 from gms.solvers.start import (
-    START_TOLERANCE,
     USUAL_REPAIR_EFFORT,
     directed_starts,
     feasible_start,
