@@ -4,6 +4,7 @@ A reader goes on past a fault where it can, so that one run lists them all. It g
 in a `Log` of its own, which no other reader is given, and which is frozen into its result.
 """
 
+import gc
 from collections.abc import Callable, Collection, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -110,13 +111,25 @@ class Log:
         return Result(value, (*self._others, *dict.fromkeys(self.faults)))
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A long table makes many objects and no cycles. Searching them took a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def reader(read: Callable[Concatenate[Log, P], T]) -> Callable[P, Result[T]]:
     """Give a function a new `Log` as its first argument, and make a `Result` of how it ends."""
 
     @wraps(read)
     def run(*args: P.args, **kwargs: P.kwargs) -> Result[T]:
         log, value = Log(), None
-        with log.carrying_on():
+        with log.carrying_on(), _without_garbage_collection():
             value = read(log, *args, **kwargs)
         return log.result(value)
 

@@ -125,6 +125,8 @@ def _instance(kind: Any, value: Any) -> Any:
 
 
 def _tuple(convert: Converter, value: Any) -> tuple[Any, ...]:
+    if type(value) is tuple:
+        return tuple(map(convert, value))
     # A set has no order, and a table would give the names of its columns.
     if isinstance(value, str | bytes | Mapping | Set) or getattr(value, "ndim", 1) != 1:
         raise TypeError

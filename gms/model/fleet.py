@@ -6,9 +6,10 @@ checks on itself. A file reader runs them first, with the row of each item as `p
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from graphlib import CycleError, TopologicalSorter
 from numbers import Integral, Real
+from operator import attrgetter
 from typing import Any
 
 from gms.errors import suggest
@@ -199,6 +200,9 @@ def work_fields(
     return {"weeks": len(crews), "crews": crews, "needs": needs}
 
 
+_NAMES_AND_SIZE = ("name", "unit", "after", "capacity_mw", "derate_mw")
+_all_but_size = attrgetter(*(f.name for f in fields(Outage) if f.name not in _NAMES_AND_SIZE))
+
 MOST_SUGGESTIONS = 20  # Each compares against every name, which is slow in a large fleet.
 
 
@@ -253,8 +257,13 @@ def outage_faults(
     places = places or [f"outage {index + 1}" for index in range(len(outages))]
     yield from name_faults([outage.name for outage in outages], places)
     place_of = {outage.name: place for outage, place in zip(outages, places, strict=True)}
-    unknown = 0
+    unknown, sound = 0, set[tuple[object, ...]]()
     for outage, place in zip(outages, places, strict=True):
+        # A long list has few different times and sizes, so each is checked once.
+        own_mw = unit_mw.get(outage.unit, MAX_MW)
+        size, times = (own_mw, outage.capacity_mw, outage.derate_mw), _all_but_size(outage)
+        if size in sound and times in sound and outage.unit in unit_mw and not outage.after:
+            continue
         references: list[tuple[str, str, Mapping[str, object]]] = [
             ("belongs to the unknown unit", outage.unit, unit_mw),
             *(("comes after the unknown outage", name, place_of) for name in outage.after),
@@ -265,8 +274,9 @@ def outage_faults(
                 others = (str(each) for each in known if known is unit_mw or each != outage.name)
                 hint = suggest(str(name), others) if unknown <= MOST_SUGGESTIONS else ""
                 yield Fault(f"'{outage.name}' {relation} '{name}'.", hint, place)
-        for problem, hint in _problems(outage, unit_mw.get(outage.unit, MAX_MW), periods, step):
+        for problem, hint in (problems := list(_problems(outage, own_mw, periods, step))):
             yield Fault(f"'{outage.name}' {problem}", hint, place)
+        sound.update(() if problems else (size, times))
     yield from _cycle_faults(outages, place_of)
 
 

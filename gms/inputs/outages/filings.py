@@ -21,7 +21,7 @@ from gms.inputs.tables.dates import (
     tidy_time,
 )
 from gms.inputs.tables.labels import OUTAGE, VERSION, Field, parse_header, vocabulary
-from gms.inputs.tables.numbers import is_empty, parse_number, plain_whole
+from gms.inputs.tables.numbers import filled_names, is_empty, parse_number, plain_whole
 from gms.inputs.tables.row_choice import OF_OUTAGES, is_in_a_condition, rows_that_count, skipping
 from gms.inputs.tables.sources import by_query
 from gms.inputs.tables.table import Table, has_no_value
@@ -83,15 +83,14 @@ def standing_rows(
     )
     for reason in dict.fromkeys(dropped.values()):
         _note_left_out(table, (r for r in dropped if dropped[r] == reason), reason, "outage", log)
-    _ask_about_withdrawals(table, columns, units, rows, list(dropped), log)
+    if dropped:
+        _ask_about_withdrawals(table, columns, units, rows, list(dropped), log)
     return table, rows
 
 
 def ids_of(table: Table, columns: Columns) -> list[str]:
     """Each row's ticket, or nothing."""
-    if "outage" not in columns.of:
-        return [""] * len(table)
-    return ["" if is_empty(text) else text for text in table.names(columns.of["outage"])]
+    return filled_names(table, columns.of.get("outage"))
 
 
 def asking_for_versions(table: Table, columns: Columns, row: int, other: int) -> Phrase:

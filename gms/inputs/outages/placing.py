@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from gms.inputs.outages.crews import needs_in_periods
@@ -20,6 +21,10 @@ from gms.model.ratings import service
 from gms.notices import counted, listed, option, quoted, setting
 
 _GIVE_DAYS = "Give " + setting(step="day") + "."
+# All of a request by which `_Placer._time_fields` goes, but for its links and its name.
+_TIME_TRAITS = attrgetter(
+    "timing", "service", "crews", "needs", "gap_days", "blackouts", "start_on", "is_part"
+)
 
 
 class Placed(NamedTuple):
@@ -45,7 +50,8 @@ def settle_ends(
         if request.after or request.timing.earliest or request.timing.has_dated_window
     }
     try:
-        order = list(TopologicalSorter(earlier).static_order())
+        has_links = any(earlier.values())
+        order = list(TopologicalSorter(earlier).static_order() if has_links else earlier)
     except CycleError:
         order = list(earlier)  # The check of the outages names the cycle.
     for place in order:
@@ -105,12 +111,27 @@ class _Placer:
         self._odd_lengths: dict[str, list[float]] = defaultdict(list)
         self._periods_of: dict[tuple[Span, ...], tuple[Span, ...]] = {}
         self._weeks_cut: dict[str, int] = {}
+        # A long list has few different times, and those that need no remark are placed once.
+        self._plain: dict[tuple[object, ...], dict[str, Any]] = {}
+        self._remarks = 0
         self.dropped: set[str] = set()
         self.is_rounded = False
 
     def place(self, request: Request) -> Outage | None:
         unit = self._units.get(request.unit) or Unit(request.unit, MAX_MW)
         in_service = service(unit, self._calendar.periods)
+        traits = (in_service, bool(request.after), *_TIME_TRAITS(request))
+        if (fields := self._plain.get(traits)) is None:
+            remarks = self._remarks, len(self._log.faults)
+            if (fields := self._time_fields(request, in_service)) is None:
+                return None
+            is_whole = not self._weeks_cut.get(request.name)
+            if is_whole and remarks == (self._remarks, len(self._log.faults)):
+                self._plain[traits] = fields
+        links = {"groups": request.groups, "after": request.after}
+        return Outage(request.name, request.unit, **size_fields(request, unit), **links, **fields)
+
+    def _time_fields(self, request: Request, in_service: Span) -> dict[str, Any] | None:
         if request.timing.start is None:
             found = self._window(request, in_service)
         else:
@@ -124,15 +145,10 @@ class _Placer:
         own_start = own and self._calendar.period_of(own[0])
         if own and request.timing.start is not None:
             own_start = earliest
-        return Outage(
-            name=request.name,
-            unit=request.unit,
-            **size_fields(request, unit),
+        return dict(
             earliest_start=earliest,
             latest_start=latest,
             **work,
-            groups=request.groups,
-            after=request.after,
             min_gap_weeks=self._periods_for(request.gap_days),
             blackouts=self._forbidden(request),
             start_on=self._start_on(request),
@@ -144,7 +160,7 @@ class _Placer:
 
     def with_whole_gap(self, outage: Outage) -> Outage:
         """Lengthen the gap after an outage that was cut short, as its unit retires mid-week."""
-        if not (weeks := max((self._weeks_cut.get(name, 0) for name in outage.after), default=0)):
+        if not (weeks := outage.after and max(self._weeks_cut.get(n, 0) for n in outage.after)):
             return outage
         return replace(outage, min_gap_weeks=outage.min_gap_weeks + weeks)
 
@@ -198,6 +214,7 @@ class _Placer:
             self._log.fault(request.where, problem, hint, "short-horizon")
         if stated < length:
             self._odd_lengths[request.source].append(stated)
+            self._remarks += 1
             self.is_rounded |= not calendar.by_day and timing.days % 7 != 0
         if timing.own and not calendar.by_day and weeks_touched(timing.own, calendar) > length:
             first, last = self._starts(request, length + 1)
@@ -324,6 +341,7 @@ class _Placer:
     def _note(self, request: Request, opening: str, ending: str) -> None:
         """The names of all the outages of which the note is true go between its two parts."""
         self._names_of_note[request.source, opening, ending].append(request.name)
+        self._remarks += 1
 
 
 def _in_periods(spans: Iterable[Span], calendar: Calendar) -> tuple[Span, ...]:

@@ -145,28 +145,27 @@ class TimingReader:
         self._calendar, self._log = calendar, log
         self._fixed = table.texts(columns["fixed"]) if "fixed" in columns else [""] * len(table)
         self._has_clocks = has_clock_times(times)
-        self._timed = {row for _, row in times.cells} | times.bad
+        self._cells = times.rows((*OWN_DATES, *WINDOW), len(table))
+        # A long list has few different rows, and one that is sound is worked out once.
+        self._known: dict[tuple[object, ...], Timing] = {}
 
     def read(self, row: int, name: str, duration: Duration | None) -> Timing | None:
         """Gives None if the row has no maintenance."""
-        is_plain = row not in self._timed and not self._fixed[row]
-        if is_plain and duration and 0 < duration.days <= 7 * MAX_WEEKS:
-            return Timing(math.ceil(duration.days), duration.days)  # The usual row, read quickly.
-        has_dates = any(self._times.one(field, row) for field in OWN_DATES)
-        is_bad = row in self._times.bad
+        has_dates, is_bad = any(self._cells[row][:2]), row in self._times.bad
         if not (duration.days if duration else is_bad) and not has_dates:
             return None
         if is_bad or (duration and math.isnan(duration.days)):
             return UNREADABLE
         try:
-            return self._timing(row, quoted(name), duration)
+            if (key := (self._cells[row], self._fixed[row], duration)) not in self._known:
+                self._known[key] = self._timing(row, quoted(name), duration)
+            return self._known[key]
         except InputError as error:
             self._log.add(*(replace(f, where=self._table.where(row)) for f in error.faults))
             return UNREADABLE
 
     def _timing(self, row: int, name: str, duration: Duration | None) -> Timing:
-        cells = [self._times.one(field, row) for field in (*OWN_DATES, *WINDOW)]
-        start, end, earliest, latest, finish = cells
+        start, end, earliest, latest, finish = cells = self._cells[row]
         for time in cells:
             if time and time.week is not None and time.week < 1:
                 raise refusal("", f"{name} has the week {time.week}.", "Weeks count from 1.")

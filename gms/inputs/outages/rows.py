@@ -25,7 +25,7 @@ from gms.inputs.reader import Log
 from gms.inputs.tables.columns import named_column
 from gms.inputs.tables.dates import NO_START_DATE, Horizon, Times, read_times
 from gms.inputs.tables.labels import NO, OWN_DATE_FIELDS, POWER_IN_MW, YES, parse_header, vocabulary
-from gms.inputs.tables.numbers import is_empty, read_numbers, read_scaled
+from gms.inputs.tables.numbers import filled_names, is_empty, read_numbers, read_scaled
 from gms.inputs.tables.table import Table, check_count
 from gms.inputs.tables.unused import ignoring, naming
 from gms.inputs.units import Assets
@@ -109,8 +109,7 @@ def read_outage_rows(
     """
 
     def texts(field: str) -> list[str]:
-        cells = table.names(columns[field]) if field in columns else [""] * len(table)
-        return ["" if is_empty(text) else text for text in cells]
+        return filled_names(table, columns.get(field))
 
     calendar = horizon.calendar()
     of_times = {f: columns[f] for f in (*OWN_DATES, *WINDOW, "blackout") if f in columns}
@@ -125,10 +124,10 @@ def read_outage_rows(
     gaps = read_durations(table, columns, ("min_gap_weeks", "min_gap_days"), horizon, options, log)
     crews, groups, after, start_on = map(texts, ("crews", "group", "after", "start_on"))
     of_needs = need_columns(table, options, log)
-    needs = {resource: table.names(column) for resource, column in of_needs.items()}
+    needs = {resource: filled_names(table, column) for resource, column in of_needs.items()}
 
     def amounts(cells: Sequence[str], what: str, row: int, timing: Timing) -> tuple[float, ...]:
-        if row in times.bad or is_empty(cells[row]):
+        if not cells[row] or row in times.bad:
             return (float(cells is crews),)  # An outage needs one crew, and nothing else.
         return read_needs(cells[row], what, timing, calendar, table, row, options, log)
 
@@ -155,12 +154,17 @@ def read_outage_rows(
             needs=tuple(
                 Need(resource, amounts(cells, f"needs of '{resource}'", row, timing))
                 for resource, cells in needs.items()
-            ),
+            )
+            if needs
+            else (),
             groups=(groups[row],) if groups[row] else (),
             after=(after[row],) if after[row] else (),
             gap_days=gap_days,
-            blackouts=merged(times.cells.get(("blackout", row), ()), calendar.days),
+            blackouts=merged(shut, calendar.days)
+            if (shut := times.cells.get(("blackout", row)))
+            else (),
             start_on=_start_days(start_on[row], calendar, where, log) if start_on[row] else (),
+            ticket=name if table.kind == "outages" else "",
         )
     if open_ended := [each.name for each in requests.values() if each.timing.is_open]:
         text = f"{listed(open_ended)} has no end, and so lasts to that of the horizon"
@@ -176,10 +180,9 @@ def read_outage_rows(
 
 def _ask_about_bare_ends(table: Table, columns: Mapping[str, int], times: Times, log: Log) -> None:
     """Some programs write 00:00 as a plain date, which as an end would mean all of that day."""
-    pairs = ([times.one(field, row) for field in OWN_DATES] for row in range(len(table)))
     clocks = {
         row: (start.seconds, end.seconds)
-        for row, (start, end) in enumerate(pairs)
+        for row, (start, end) in enumerate(times.rows(OWN_DATES, len(table)))
         if start and end and end.week is None
     }
     of_ends = {end for _, end in clocks.values()}
@@ -226,10 +229,9 @@ def _are_short_spans(
 ) -> bool:
     """Whether all dates come in pairs that are too near to be a unit's time in service."""
     times = read_times(table, columns, calendar, options, Log())
-    ends = ([times.one(field, row) for field in OWN_DATES] for row in range(len(table)))
     return len(columns) == 2 and all(
         end.last - start.first < _LONGEST_PLAIN_OUTAGE_DAYS if start and end else not (start or end)
-        for start, end in ends
+        for start, end in times.rows(OWN_DATES, len(table))
     )
 
 

@@ -51,7 +51,9 @@ def ticket_outages(
                 or (starts and starts[earlier] == starts[later])
             )
             own = _steps([requests[row] for row in rows], (1 - beyond, calendar.days + beyond))
-        outages += (replace(each, ticket=ticket or _made_name(each, calendar)) for each in own)
+        for each in own:
+            name = ticket or _made_name(each, calendar)
+            outages.append(each if each.ticket == name else replace(each, ticket=name))
     if repeats:
         text = f"left out {counted(repeats, 'row')} that only repeated another's days and size"
         log.note(table.source, text, "repeats")
@@ -110,17 +112,17 @@ def _steps(rows: Sequence[Request], within: Span) -> list[Request]:
 
 def _named(outages: Sequence[Request], ids: set[str]) -> Iterator[Request]:
     """An id that undated rows share is left as it is, and so is refused as any name twice is."""
-    units_of, of_unit, so_far = defaultdict(set), Counter[tuple[str, str]](), Counter[str]()
-    for each in outages:
-        units_of[each.ticket].add(each.unit)
-        of_unit[each.ticket, each.unit] += 1
+    of_unit = Counter((each.ticket, each.unit) for each in outages)
+    units_of, so_far = Counter(ticket for ticket, _ in of_unit), Counter[str]()
     for each in outages:
         name, has_id = each.ticket, each.ticket in ids
         if each.timing.is_dated or not has_id:
-            name += f" ({each.unit})" if len(units_of[name]) > 1 else ""
+            name += f" ({each.unit})" if units_of[name] > 1 else ""
             so_far[name] += 1
             name += f" ({so_far[name]})" if of_unit[each.ticket, each.unit] > 1 else ""
-        yield replace(each, name=name, is_part=has_id and name != each.ticket)
+        is_part = has_id and name != each.ticket
+        is_same = (name, is_part) == (each.name, each.is_part)
+        yield each if is_same else replace(each, name=name, is_part=is_part)
 
 
 def _ask_about_clashes(

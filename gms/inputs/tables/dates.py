@@ -238,6 +238,14 @@ class Times:
     def one(self, field: str, row: int) -> Time | None:
         return self.cells.get((field, row), [None])[0]
 
+    def rows(self, fields: Sequence[str], count: int) -> list[tuple[Time | None, ...]]:
+        """For each row, the time in each of these fields."""
+        columns = {field: list[Time | None]([None] * count) for field in fields}
+        for (field, row), times in self.cells.items():
+            if field in columns:
+                columns[field][row] = times[0]
+        return list(zip(*columns.values(), strict=True))
+
 
 def read_times(
     table: Table,
@@ -269,8 +277,11 @@ def read_times(
         header = table.headers[column]
         is_days = field.endswith("day") or parse_header(header).unit == "days"
         form = "list" if field in lists else "span" if field in spans else "one"
-        for row, text in enumerate(_with_midnights(list(map(tidy_time, table.texts(column))))):
-            if is_empty(text):
+        distinct = list(dict.fromkeys(cells := table.texts(column)))
+        tidied = zip(distinct, _with_midnights(list(map(tidy_time, distinct))), strict=True)
+        text_of = {cell: text for cell, text in tidied if not is_empty(text)}
+        for row, text in enumerate(map(text_of.get, cells)):
+            if text is None:
                 continue
             if text.count(";") > MAX_SPANS:
                 refuse(field, row, f"has over {MAX_SPANS} spans", "Join some of them.")
@@ -313,7 +324,11 @@ def read_times(
             return time
         return _on_clock(time, mark.offset, zones[field], clock, calendar)
 
+    known: dict[tuple[str, _Spans], list[Time]] = {}
     for (field, row), marks in parsed.items():
+        if (same := known.get((field, marks))) is not None:
+            times.cells[field, row] = same
+            continue
         if not dates and any(first.text for first, _ in marks):
             times.bad.add(row)
             continue
@@ -323,7 +338,8 @@ def read_times(
         elif any(last.first < first.first for first, last in ends):
             refuse(field, row, "ends before it begins", "Put the earlier time first.")
         else:
-            times.cells[field, row] = [first._replace(last=last.last) for first, last in ends]
+            own = [first._replace(last=last.last) for first, last in ends]
+            times.cells[field, row] = known[field, marks] = own
     return times
 
 

@@ -76,6 +76,13 @@ def is_empty(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.lower() in EMPTY_WORDS and not isinstance(cell, NoValue)
 
 
+def filled_names(table: Table, column: int | None) -> list[str]:
+    """With nothing in place of a word for an empty cell, or in every row if there is no column."""
+    if column is None:
+        return [""] * len(table)
+    return ["" if name.lower() in EMPTY_WORDS else name for name in table.names(column)]
+
+
 def is_number(cell: Cell) -> bool:
     return isinstance(cell, float) or _split(cell) is not None
 
