@@ -88,10 +88,18 @@ def solve(
 
     from gms.solvers.cost_tradeoff import require_fuel_cost
     from gms.solvers.solve import solve as find_schedule
-    from gms_flows.cli.presenting import Output, advised, present, tradeoff_sections
+    from gms_flows.cli.presenting import (
+        Output,
+        advised,
+        announce_scoring,
+        present,
+        tradeoff_sections,
+    )
 
     if tradeoff:
         require_fuel_cost(case)
+    output = Output(as_json, out, overwrite, margin_risk, standard)
+    announce_scoring(case, time_limit, output)
     try:
         with announcing_compilation(), redirect_stdout(sys.stderr), showing_progress():
             solution = find_schedule(
@@ -120,7 +128,6 @@ def solve(
     asked += [f"time limit {time_limit} s"] if time_limit else []
     held = chosen.held_to(conditions)._asdict()
     asked += [f"{name.replace('_', ' ')} {value}" for name, value in held.items() if value]
-    output = Output(as_json, out, overwrite, margin_risk, standard)
     sections = tradeoff_sections(case, solution, seed, time_limit) if tradeoff else ()
     present(reading, solution, ", ".join(asked), output, sections=sections)
 
@@ -160,7 +167,7 @@ def replan(
     from gms.solvers import replanning
     from gms.solvers.replanning.baseline import find_baseline
     from gms.standard import checked_standard
-    from gms_flows.cli.presenting import Output, open_plan, present
+    from gms_flows.cli.presenting import Output, announce_scoring, open_plan, present
 
     replanning.checked_goal(tolerance, max_moves)
     now = date_or_week(today)
@@ -169,6 +176,8 @@ def replan(
     checked_standard(standard, case)
     if out is not None:
         say(*check_folder(out, reading.input_paths, case, is_replan=True, overwrite=overwrite))
+    output = Output(as_json, out, overwrite, margin_risk, standard)
+    announce_scoring(case, time_limit, output)
     try:
         with showing_progress():
             faults = printing.present_plan_text(find_baseline(case, plan, now).violations)
@@ -198,7 +207,6 @@ def replan(
         "time limit": time_limit,
     }
     search = ", ".join(f"{name} {value}" for name, value in asked.items() if value is not None)
-    output = Output(as_json, out, overwrite, margin_risk, standard)
     present(reading, result, f"replan, {search}", output, first_open_period(case, now))
 
 

@@ -14,6 +14,7 @@ from gms.inputs.cases import Reading, read_case, read_case_files, with_schedule
 from gms.interrupts import CUT_SHORT, Interrupted, interruptible
 from gms.model import Case, Schedule
 from gms.model.case import own_starts
+from gms.network import is_slow_to_score
 from gms.notices import Notice
 from gms.report.schedule import printing
 from gms.report.schedule.cost import TradeoffSection
@@ -77,6 +78,19 @@ def open_plan(
     finally:
         say(*reading.notices)
     return reading, plan
+
+
+def announce_scoring(case: Case, time_limit_s: float | None, output: Output) -> None:
+    """A time limit would otherwise promise an end that the command cannot keep."""
+    if time_limit_s is None or not is_slow_to_score(case):
+        return
+    work = "the schedule is scored exactly"
+    if output.as_json or output.out is not None:
+        work += ", and the lines that bind and the worst further losses are found"
+    say(
+        f"The time limit is for the search. After it, {work}, which on {len(case.buses):,} buses "
+        "may take minutes. Ctrl-C cuts that short, and keeps the schedule."
+    )
 
 
 def examined(plan: Plan) -> Plan:

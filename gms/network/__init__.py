@@ -12,6 +12,7 @@ import numpy as np
 from gms.adequacy import Risk, Sampling
 from gms.model import Bus, Case, Line, Schedule
 from gms.model.arrays import Floats
+from gms.registry import find_objective
 
 
 def with_lines(
@@ -55,6 +56,15 @@ def with_peak_shed(
 def firm_room_mw(case: Case, room_mw: Floats) -> Floats | None:
     """None on a network, where the room for more outages depends on the buses that they are at."""
     return None if case.lines else room_mw
+
+
+def is_slow_to_score(case: Case) -> bool:
+    """Whether the exact score of one schedule may well take longer than a search."""
+    if not case.lines or not find_objective(case.objective).is_risk:
+        return False
+    from gms.network.dispatch import relative_expense
+
+    return relative_expense(case.grid) > 1
 
 
 def phase_shift_notices(case: Case, schedule: Schedule) -> tuple[str, ...]:

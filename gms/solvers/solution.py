@@ -32,6 +32,7 @@ class Solution:
         seconds: The search alone, without compilation.
         trace: At most 200 improvements, each with evaluations, moves, seconds and objective.
         start_objective: That of the schedule which the method began from, where it has one.
+            Under a time limit on over 130 buses it is right to about 0.1%, or else None.
         lower_bound: No schedule is better than this. None unless it was proved.
         gap: (objective - lower_bound) / abs(objective), or None.
         notices: Anything else that a reader of the result should know.

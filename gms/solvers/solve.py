@@ -26,7 +26,7 @@ from gms.model.arrays import Ints
 from gms.model.case import require_case
 from gms.model.coercion import coerced, require
 from gms.model.own_objective import as_stated
-from gms.network import with_tiny_network
+from gms.network import is_slow_to_score, with_tiny_network
 from gms.notices import option, setting
 from gms.objectives import objective_of
 from gms.objectives.costs import Costs
@@ -34,11 +34,12 @@ from gms.registry import find_objective
 from gms.solvers.annealing import WORK_PER_SECOND, compile_sweep, default_work, fit_temperatures
 from gms.solvers.annealing.rounds import tuning_for
 from gms.solvers.conditions import Conditions, checked_conditions, ended_early
+from gms.solvers.correction import USUAL_TOLERANCE
 from gms.solvers.method import USUAL_GAP, Method
 from gms.solvers.methods import find_method
 from gms.solvers.methods.auto import AUTO, AutoParams, improve
 from gms.solvers.reruns import run_method
-from gms.solvers.search import SearchState
+from gms.solvers.search import START_TOLERANCE, SearchState
 from gms.solvers.solution import Solution, TracePoint
 from gms.solvers.start import feasible_start
 
@@ -65,13 +66,13 @@ def warm_up(case: Case, method: Method) -> None:
 
 
 def _share_compilation(search: SearchState) -> None:
-    """Another process compiles the slowest kernel into the cache, as threads would share a lock."""
+    """Another process compiles the lesser kernels into the cache, as threads would share a lock."""
     objective = search.case.objective
     mark = (folder := cache_folder()) and folder / f"{objective}.ready"
     if usable_cores() > 1 and mark and not mark.exists():
         command = [sys.executable, "-P", "-m", __name__, objective]
         with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
-            fit_temperatures(search, search.costs.table(), feasible_start(search), 1.0)
+            compile_sweep(search)
         with suppress(OSError):
             mark.touch()
 
@@ -89,12 +90,15 @@ def _tiny_case(objective: str) -> Case:
 
 
 if __name__ == "__main__":
-    compile_sweep(SearchState(_tiny_case(sys.argv[1]), seed=1))
+    _tiny = SearchState(_tiny_case(sys.argv[1]), seed=1)
+    fit_temperatures(_tiny, _tiny.costs.table(), feasible_start(_tiny), 1.0)
 
 
 MAX_TRACE_POINTS = 200
 # A sampled search is said to be rough if it misses the reported figure by this fraction.
 FAR_APART = 0.15
+# Likewise one that had no time to score its schedule.
+FAR_GUESS = 0.05
 _INTERPOLATED = (
     "The outages' sizes add up in too many ways to tabulate, so the search interpolated the cost "
     "of the reserve. The objective that is reported is exact. Rounder capacities would avoid this."
@@ -119,6 +123,16 @@ def checked_solution(method: str, search: SearchState) -> Solution:
             objective / searched if searched > find_objective(case.objective).negligible else 1.0
         )
         trace = [point._replace(objective=scale * point.objective) for point in trace]
+    elif search.scores_once:
+        # The search's figure is only rough, but a surrogate that never overstates must not now.
+        never_overstates = search.scorer.surrogate.never_overstates
+        most = objective * (1 + USUAL_TOLERANCE) + find_objective(case.objective).least_that_matters
+        is_agreed = searched <= most or not never_overstates
+        if search.is_guessing and objective > searched * (1 + FAR_GUESS):
+            notices.append(
+                f"The time limit left the search to guess this schedule's objective, at "
+                f"{searched:.4g}. It is {objective:.4g}, so more time may well find a better one."
+            )
     else:
         score = partial(_objective, schedule=schedule)
         # Costs of both signs may add up to far less than their own rounding.
@@ -157,10 +171,18 @@ def checked_solution(method: str, search: SearchState) -> Solution:
     )
 
 
-def _of_start(search: SearchState, objective: float) -> float:
-    """The search's own sample of a simulation gives the start's ratio to the best, far sooner."""
+def _of_start(search: SearchState, objective: float) -> float | None:
+    """The search's own sample of a simulation gives the start's ratio to the best, far sooner.
+
+    So does its rough score on a large network, if it had time for one.
+    """
     start = search.found.start
     assert start is not None
+    if search.scores_once:
+        is_known = search.scorer.surrogate.correct(start, lambda: True, START_TOLERANCE)
+        if search.is_guessing or not (is_known and search.best_objective):
+            return None
+        return objective * search.scorer.estimate(start) / search.best_objective
     if search.scorer.surrogate.is_simulated and objective and search.best_objective:
         return objective * float(search.scorer.recall(start).sum()) / search.best_objective
     return _objective(search.case, named_starts(search.case, start))
@@ -277,7 +299,8 @@ def solve(
         method: A built-in name, "FILE.py:FUNCTION", "MODULE:FUNCTION", or a function of a `Search`.
         params: The method's parameters, by name.
         seed: Without a time limit, the same seed gives the same schedule.
-        time_limit_s: Stop searching after this many seconds.
+        time_limit_s: Stop searching after this many seconds. The schedule is then scored exactly,
+            which on a network of a thousand buses takes from seconds to minutes more.
         certify: Also prove a lower bound, within the same time limit, or else in 60 s more.
         interrupt: Setting it, like Ctrl-C, ends the search with its best schedule so far. If
             scoring that would take over a few seconds, the solution's `is_scored` is False.
@@ -305,6 +328,8 @@ def solve(
         warm_up(case, chosen)
         search = SearchState(case, seed, time_limit_s, interruption.event)
         search.conditions = chosen.held_to(conditions)
+        needs_exact_scores = certify or chosen.proves_bound or search.has_budget
+        search.scores_once = search.is_timed and is_slow_to_score(case) and not needs_exact_scores
         try:
             _search(search, chosen, checked_params, certify)
             search.found.notices += _condition_notices(search, chosen.name, conditions)

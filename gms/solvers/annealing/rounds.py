@@ -36,6 +36,8 @@ MOST_RIVALS, OUTAGES_IN_ALL_RIVALS = 5, 160
 CHEAP_WORK_PER_TRY = 3
 # Under a time limit, corrections within a round are skipped while they have taken over this share.
 MOST_CORRECTING_SHARE = 0.4
+# The most of a time limit that one correction takes, while no schedule has had a whole one.
+GUESSING_SHARE = 0.1
 # Under a budget: what a round needs to cool through the whole range, and how it makes do with less.
 AMPLE_MOVES_PER_OUTAGE, COOLED_PER_TENFOLD = 1000, 0.2
 CORRECTIONS_IN_A_BUDGET = 12
@@ -172,6 +174,7 @@ class Rounds:
         self._random = np.random.default_rng([search.seed, thread])
         self._work_per_effort = WORK_PER_SECOND if self._is_timed else 1.0
         self._began, self._budget, self._correcting_s = self._spent(), 0.0, 0.0
+        self._proposed_s = 0.0
 
     def run(self, effort: float) -> None:
         search, tuning = self.search, self.tuning
@@ -291,19 +294,26 @@ class Rounds:
     def _best_of(self, annealer: Annealer) -> Iterator[Proposal]:
         """Propose its best schedule, if it has one, and time the scoring that follows."""
         if annealer.best_cost < np.inf and self.search.effort_left > 0:
-            began_s = self.search.seconds
+            self._proposed_s = self.search.seconds
             yield Proposal(annealer.best.copy(), annealer.best_cost)
-            self._correcting_s += self.search.seconds - began_s
+            self._correcting_s += self.search.seconds - self._proposed_s
 
     def _score_truly(self, proposals: Iterable[Proposal]) -> None:
         search, scorer = self.search, self.scorer
         tolerance = USUAL_TOLERANCE * scorer.surrogate.expense
         for verdict in scorer.search_and_correct(
-            proposals, tolerance=tolerance, must_stop=search.is_overdue
+            proposals, tolerance=tolerance, must_stop=self._must_stop_scoring
         ):
             self.fine.change_cost(scorer.cost)
             search.count(evaluations=int(verdict.is_true))
+            search.offer_guess(verdict, scorer)
             search.offer_if_true(verdict)
+
+    def _must_stop_scoring(self) -> bool:
+        """Where no schedule can be scored in time, parts of many teach more than most of one."""
+        search = self.search
+        is_long = search.seconds - self._proposed_s > GUESSING_SHARE * (search.time_limit_s or 0)
+        return search.is_overdue() or (search.is_guessing and search.is_timed and is_long)
 
     def _span(self, cooling: Cooling, starts: Ints) -> Span:
         search = self.search

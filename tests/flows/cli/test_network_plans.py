@@ -154,3 +154,13 @@ def test_a_page_by_the_day_says_when_other_starts_are_estimates():
         page = schedule_page(Reading(case, (), {}), plan)
         assert ("are estimates" in page) != is_exact
         assert "of the weather year in which that is highest" in page
+
+
+def test_a_time_limit_on_a_large_network_says_first_what_follows_it(gms, monkeypatch):
+    command = ("solve", "town", "--method", "ds1", "--time-limit", "60", "--json")
+    usual = gms(*command)
+    monkeypatch.setattr("gms.network.dispatch.USUAL_BUSES", 1)
+    large = gms(*command)
+    assert "After it" not in usual.stderr
+    assert "After it, the schedule is scored exactly, and the lines that bind" in large.stderr
+    assert json.loads(large.stdout)["objective"] == json.loads(usual.stdout)["objective"]
