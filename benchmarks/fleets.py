@@ -55,7 +55,18 @@ def random_fleet(
                 outages[outages.index(second)] = replace(second, after=(first.name,))
     load = _hourly_load(random, (0.94 - 0.55 / np.sqrt(units)) * float(sizes_mw.sum()))
     name = f"{units} units{', constrained' * constrained}, {objective}"
-    return Case(name, fleet, tuple(outages), load, objective, crew_limits=crew_limits)
+    case = Case(name, fleet, tuple(outages), load, crew_limits=crew_limits)
+    return replace(with_prices(case, seed), objective=objective)
+
+
+def with_prices(case: Case, seed: int = 1) -> Case:
+    """Random ones, of which some are equal, and a value of lost load."""
+    prices = np.random.default_rng(seed).integers(0, 2 * len(case.units), len(case.units))
+    units = [
+        replace(unit, marginal_cost=round(50 * price / len(prices), 2))
+        for unit, price in zip(case.units, prices.tolist(), strict=True)
+    ]
+    return replace(case, units=units, voll=1000)
 
 
 def _outage(random: np.random.Generator, unit: Unit, constrained: bool) -> Outage:

@@ -138,7 +138,7 @@ def _steps(year, period):
 
 def plain_scores(case, schedule, year):
     """Each objective, and the two other indices."""
-    scores = dict.fromkeys([*OBJECTIVES, "lole_days", "lolh_hours"], 0.0)
+    scores = dict.fromkeys([*list(OBJECTIVES)[:4], "lole_days", "lolh_hours"], 0.0)
     weight, normal = 1 / 7 if case.step == "day" else 1, NormalDist()
     for period in range(1, case.weeks + 1):
         units = [_unit_at(case, unit, schedule, period) for unit in case.units]
@@ -160,6 +160,24 @@ def plain_scores(case, schedule, year):
                 scores["eens"] += chance * hours * max(load_mw - up_mw, 0)
                 scores["lolh_hours"] += chance * hours * (up_mw < load_mw)
     return scores
+
+
+def plain_fuel(case, schedule, year):
+    """Every state is dispatched in every step of the load, the cheapest unit first."""
+    units, total = sorted(case.units, key=lambda unit: unit.marginal_cost), 0.0
+    deviations = (
+        {n: CHANCE_OF_DEVIATION[abs(n)] for n in range(-3, 4)} if case.load_sigma else {0: 1}
+    )
+    for period in range(1, case.weeks + 1):
+        fleet = [_unit_at(case, unit, schedule, period) for unit in units]
+        states = product(*([(mw, 1 - rate), (0, rate)] for mw, rate in fleet))
+        for state, (load_mw, hours), deviation in product(states, _steps(year, period), deviations):
+            weight = hours * deviations[deviation] * math.prod(chance for _, chance in state)
+            left_mw = max(load_mw + deviation * (case.load_sigma or 0) * abs(load_mw), 0)
+            for unit, (up_mw, _) in zip(units, state, strict=True):
+                total += weight * unit.marginal_cost * min(up_mw, left_mw)
+                left_mw -= min(up_mw, left_mw)
+    return total
 
 
 def plain_objective(case, schedule):

@@ -6,6 +6,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+import pytest
 from scipy.stats import norm
 
 from gms.evaluation import evaluate
@@ -14,6 +15,8 @@ from gms.registry import OBJECTIVES
 
 MOST_SCHEDULES = 500
 HOURS_PER_WEEK = 6
+# The last has kernels of its own, which are slow to compile.
+EVERY_OBJECTIVE = [*list(OBJECTIVES)[:-1], pytest.param("cost", marks=pytest.mark.slow)]
 SHORT_RUNS = {
     "de": {"population": 10, "max_generations": 20},
     "vfsa": {"iterations": 500, "divider": 2},

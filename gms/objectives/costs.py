@@ -317,6 +317,7 @@ class Costs:
         least: No schedule costs less. Minus infinity where the cost may be negative.
         parts: Where the periods' cost is a sum of several kinds, the costs of each.
         is_interpolated: Whether the cost is right only at some amounts, so that it proves nothing.
+        is_supermodular: Whether an outage adds something, and never less for others being out.
         is_rounded: Whether it rounds capacities either way, so that it proves nothing.
     """
 
@@ -331,6 +332,7 @@ class Costs:
     least: float = 0.0
     parts: tuple["Costs", ...] = ()
     is_interpolated: bool = False
+    is_supermodular: bool = False
     is_rounded: bool = False
     guide: Cost | None = None
     risks: tuple[tuple[Case, float], ...] = ()

@@ -212,6 +212,7 @@ def merit_order_costs(case: Case) -> Costs:
         tolerance=ROUNDED_TOLERANCE if is_rounded else Costs.tolerance,
         rounding_mw=ROUNDING_STATES * step_mw if is_rounded else Costs.rounding_mw,
         least=0.0 if prices[0] >= 0 else -math.inf,
+        is_supermodular=True,
         is_rounded=is_rounded,
     )
 

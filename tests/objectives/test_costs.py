@@ -42,7 +42,7 @@ def test_kernels_agree_on_a_fleet_of_decimal_capacities(objective):
     case = random_fleet(40, objective)
     search = SearchState(case, 1)
     # The compiled convolution rounds decimal capacities to its states; the others are exact.
-    tolerance = 3e-3 if objective in ("eens", "peak-risk") else 1e-9
+    tolerance = 3e-3 if objective in ("eens", "peak-risk", "cost") else 1e-9
     for starts, schedule in random_schedules(case, 1, 2):
         expected = evaluate(case, schedule, indices=False).objective
         assert search.score(starts) == pytest.approx(expected, rel=tolerance)

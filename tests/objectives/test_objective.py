@@ -53,7 +53,8 @@ def test_a_case_loads_no_objectives_code_and_scoring_it_loads_no_kernel_or_progr
     program = """
 import gms, sys
 from gms.registry import OBJECTIVES
-cases = [gms.read_case('rts79', gms.ReadOptions(objective=name)).case for name in OBJECTIVES]
+options = [gms.ReadOptions(objective=name, voll=1e4) for name in OBJECTIVES]
+cases = [gms.read_case('rts79', each).case for each in options]
 assert all(case.fingerprint for case in cases)
 print([name for name in ('gms.objectives', 'gms.evaluation') if name in sys.modules])
 assert all(gms.evaluate(case).objective for case in cases)

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.fleets import random_fleet
+from benchmarks.fleets import random_fleet, with_prices
 from gms import Load, make_scenario, solve
 from gms.objectives import Score, load_objective, multiple_of
 from gms.registry import OBJECTIVES
-from tests.small_cases import small_case
+from tests.small_cases import EVERY_OBJECTIVE, small_case
 
 
-@pytest.mark.parametrize("name", OBJECTIVES)
+@pytest.mark.parametrize("name", EVERY_OBJECTIVE)
 @pytest.mark.parametrize("factor", [0.999, 1.001, np.nan])
 def test_a_disagreement_fails_loudly(monkeypatch, name, factor):
-    case = small_case(1, constrained=False)
+    case = with_prices(small_case(1, constrained=False))
     right = load_objective(name)
     wrong = multiple_of(right, 1, name=name, unit="", title="")
     monkeypatch.setattr(

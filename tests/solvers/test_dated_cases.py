@@ -98,10 +98,11 @@ def by_the_day(case):
 
 
 @pytest.mark.parametrize(
-    ("name", "objective"), list(zip(("1ts", "rts79", "2ts", "1ts"), OBJECTIVES, strict=True))
+    ("name", "objective"),
+    list(zip(("1ts", "rts79", "2ts", "1ts", "rts79"), OBJECTIVES, strict=True)),
 )
 def test_whole_weeks_score_alike_at_both_steps(built_in, name, objective):
-    weekly = replace(built_in(name), objective=objective)
+    weekly = replace(built_in(name), objective=objective, voll=1e4)
     daily, schedule = by_the_day(weekly), solve(weekly, "ds1").schedule
     evaluation = evaluate(daily, {name: 7 * week - 6 for name, week in schedule.items()})
     assert evaluation.objective == pytest.approx(evaluate(weekly, schedule).objective, rel=1e-12)

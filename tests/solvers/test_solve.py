@@ -11,11 +11,11 @@ from benchmarks.fleets import random_fleet
 from gms.errors import InputError
 from gms.evaluation import evaluate
 from gms.model import Load
-from gms.registry import METHODS, OBJECTIVES
+from gms.registry import METHODS
 from gms.solvers import search
 from gms.solvers.methods import find_method
 from gms.solvers.solve import solve, warm_up
-from tests.small_cases import small_case
+from tests.small_cases import EVERY_OBJECTIVE, small_case
 
 SHORT = {
     "de": {"max_generations": 100},
@@ -99,7 +99,7 @@ def test_a_callers_own_ctrl_c_leaves_no_thread_searching(built_in, method):
     assert searching and not any(thread.is_alive() for thread in searching)
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", EVERY_OBJECTIVE)
 def test_auto_beats_ds2_on_a_constrained_fleet_at_any_scale_of_objective(objective):
     case = random_fleet(25, objective, constrained=True)
     assert solve(case, "auto", {"effort": 0.1}).objective < solve(case, "ds2").objective

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gms.adequacy import one_node_risks
-from gms.kernels.jit import kernel, week_cost
+from gms.kernels.jit import UNPLACED, kernel, week_cost
 from gms.model.arrays import Floats, Ints
 from gms.objectives.convolution import ConvolutionCost, convolution_floor
 from gms.objectives.costs import (
@@ -21,7 +21,7 @@ from gms.objectives.costs import (
     straight_pieces,
 )
 from gms.objectives.sums import find_knots
-from gms.solvers.scoring import NO_START_COSTS, Rules, score_periods
+from gms.solvers.scoring import NO_START_COSTS, Rules, score_periods, weight_in
 from gms.solvers.search import Problem
 
 MOST_CELLS = 8192
@@ -81,6 +81,8 @@ class Parts:
         """The least of the `cost` in each cell of the keys that may occur, and a cell's keys."""
         cost, underestimator = self.cost, self._other.underestimator
         weights = self.weights(period)[possible_outages(self._problem.case, period)]
+        if self._whole.is_supermodular:
+            return self._alone(period, []), 1
         if not isinstance(cost, CurveCost):
             return np.array([self._whole.least]), 1
         last_key = int(weights.sum())
@@ -113,6 +115,8 @@ class Parts:
         periods = range(self._problem.case.weeks)
         curves, cells = zip(*map(self.curve, periods), strict=True)
         offset += sum(float(curve.min()) for curve in curves)
+        if self._whole.is_supermodular:
+            return ConvexFloor(self._sum_of_each_alone(must_stop), by_start, offset)
         if self.risk is not None:
             risks = [by * one_node_risks(case, {})[-1].eens_mwh for case, by in self._risks]
             added = self._under_added_risk(self.risk, np.sum(risks, axis=0), known, must_stop)
@@ -121,6 +125,21 @@ class Parts:
         sizes *= [len(curve) > 1 for curve in curves]
         hulls = np.array(list(map(_hull, curves, cells)))
         return ConvexFloor(straight_pieces(hulls, 1.0, sizes), by_start, offset)
+
+    def _alone(self, period: int, outages: list[int]) -> Floats:
+        """The period's cost with each of these outages alone, and last with none."""
+        starts, costs = np.full(self.outages, UNPLACED), np.empty(len(outages) + 1)
+        _price_alone(self.cost, period, np.array(outages, np.int64), starts, costs)
+        return costs
+
+    def _sum_of_each_alone(self, must_stop: MustStop) -> Underestimator:
+        case = self._problem.case
+        added = np.zeros((self.outages, case.weeks))
+        for period in takewhile(lambda _: not must_stop(), range(case.weeks)):
+            costs = self._alone(period, outages := possible_outages(case, period))
+            added[outages, period] = np.maximum(costs[:-1] - costs[-1], 0)
+        step = float(added.max()) or 1.0
+        return straight_pieces(np.tile([0.0, step], (case.weeks, 1)), 1.0, added / step)
 
     def _under_added_risk(
         self, risk: ConvolutionCost, least: Floats, known: Ints, must_stop: MustStop
@@ -173,6 +192,15 @@ def _total(cost: Cost, rules: Rules, starts: Ints) -> float:
 def _tabulate(cost: Cost, period: int, keys: Ints, costs: Floats) -> None:
     for at in range(len(keys)):
         costs[at] = week_cost(cost, period, keys[at], keys[:0])
+
+
+@kernel
+def _price_alone(cost: Cost, period: int, outages: Ints, starts: Ints, costs: Floats) -> None:
+    for at, outage in enumerate(outages):
+        starts[outage] = period
+        costs[at] = week_cost(cost, period, weight_in(cost, outage, period), starts)
+        starts[outage] = UNPLACED
+    costs[-1] = week_cost(cost, period, 0, starts)
 
 
 def _hull(curve: Floats, cell: int) -> Floats:

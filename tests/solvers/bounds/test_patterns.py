@@ -11,7 +11,7 @@ from itertools import count, product
 import numpy as np
 import pytest
 
-from benchmarks.fleets import random_fleet
+from benchmarks.fleets import random_fleet, with_prices
 from gms import Terms, evaluate, read_case, solve
 from gms.objectives import convolution
 from gms.objectives.eens import Eens
@@ -24,7 +24,7 @@ from gms.solvers.bounds.patterns import NodePeriod, one_node_ascent
 from gms.solvers.bounds.sweep import Sweep
 from gms.solvers.search import Problem, SearchState
 from tests.dated_cases import all_schedules, dated_case
-from tests.small_cases import small_case
+from tests.small_cases import EVERY_OBJECTIVE, small_case
 
 slow = pytest.mark.slow
 
@@ -72,7 +72,7 @@ def concave(case):
 
 
 OWN = (wavy, wavy_with_risks, convex_with_starts, concave)
-every_objective = pytest.mark.parametrize("objective", [*OBJECTIVES, *OWN])
+every_objective = pytest.mark.parametrize("objective", [*EVERY_OBJECTIVE, *OWN])
 
 
 def never():
@@ -86,7 +86,7 @@ def starts_of(case, schedule):
 @cache
 def enumerated(source, seed, objective):
     """The case, and its feasible schedules with their plain objectives, from the best."""
-    case = replace(SOURCES[source](seed), objective=objective)
+    case = replace(with_prices(SOURCES[source](seed)), objective=objective)
     problem, scored = Problem(case), []
     for schedule in all_schedules(case):
         if problem.is_feasible(starts := starts_of(case, schedule)):
