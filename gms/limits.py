@@ -36,6 +36,7 @@ RESERVE_SHARE_RANGE = "Give a fraction of the peak from 0 to 1: 0.15 for 15%."
 MAX_LOAD_SIGMA = 1 / 3  # Three standard deviations below the mean must not reverse the load's sign.
 LOAD_SIGMA_RANGE = f"Give a fraction of load from 0 to {MAX_LOAD_SIGMA:.2f}: 0.05 for 5%."
 MIN_SAMPLES, MAX_SAMPLES = 100, 1_000_000
+MAX_TRADEOFF_SEARCHES = 8
 MAX_WORKERS = 1024
 
 

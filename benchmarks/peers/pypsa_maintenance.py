@@ -17,6 +17,7 @@ def schedule_by_pypsa(case: Case, blocks: int, gap: float) -> tuple[Mapping[str,
     """The schedule, and the seconds that it took to build and solve the model."""
     import pypsa
 
+    pypsa.options.api.legacy_string_dtype = False
     logging.disable(logging.WARNING)
     series, began = case.load.series, time.perf_counter()
     weeks = (np.sort(series.load_mw[span].clip(min=0)) for span in series.week_slices())
@@ -38,9 +39,13 @@ def schedule_by_pypsa(case: Case, blocks: int, gap: float) -> tuple[Mapping[str,
         maintainable=[unit.name in lengths for unit in case.units],
         maintenance_duration=[blocks * lengths.get(unit.name, 0) for unit in case.units],
     )
-    starts = network.optimize.create_model()["Generator-maintenance_start"]
+    starts = network.optimize.create_model(include_objective_constant=False)[
+        "Generator-maintenance_start"
+    ]
     network.model.add_constraints(starts == 0, mask=starts.labels.snapshot % blocks > 0)
-    network.optimize.solve_model(mip_rel_gap=gap, threads=usable_cores(), output_flag=False)
+    network.optimize.solve_model(
+        io_api="direct", mip_rel_gap=gap, threads=usable_cores(), output_flag=False
+    )
     firsts = network.generators_t.maintenance_start.idxmax()
     schedule = {outage.name: int(firsts[outage.unit]) // blocks + 1 for outage in case.outages}
     return schedule, time.perf_counter() - began

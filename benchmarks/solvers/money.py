@@ -15,7 +15,7 @@ from gms.solvers.search import prepare
 OPTIONS = ReadOptions(objective="cost", voll=10_000)
 # The lowest that a separate annealer found, at that value of lost load.
 BEST_KNOWN = {"rts79": 192_978_244, "RTS-GMLC": 323_616_158}
-# Blocks of load in a week, and the gap at which HiGHS stops. The second has PyPSA's default gap.
+# Blocks of load in a week, and the gap at which HiGHS stops. Its default gap is 1e-4.
 PYPSA_SETUPS = ((3, 1e-3), (6, 1e-4), (12, 1e-4))
 EFFORTS = (0.01, 0.03, 0.1, 0.3, 1)
 _NO_FILES = Line("RTS-GMLC", "not run: set RTS_GMLC to the folder with its gen.csv and profiles")
@@ -59,7 +59,8 @@ def cost_peer(quick: bool) -> Iterator[Line]:
         is_strongest = peer_cost == min(theirs)[0]
         yield Line(
             f"PyPSA, {blocks} blocks a week, gap {gap:g}",
-            f"{peer_cost:,.0f} in {peer_s:.1f} s; `auto` is as cheap {peer_s / own_s:.0f} times sooner",
+            f"{peer_cost:,.0f} in {peer_s:.1f} s; "
+            f"`auto` is as cheap {peer_s / own_s:.0f} times sooner",
             "20 times" if is_strongest else "",
             peer_s >= 20 * own_s or not is_strongest,
         )

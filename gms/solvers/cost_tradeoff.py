@@ -15,7 +15,7 @@ from typing import NamedTuple
 from gms.errors import GmsError, InputError, NoScheduleError, refusal
 from gms.evaluation import Indices, evaluate
 from gms.interrupts import CUT_SHORT, interruptible
-from gms.limits import MAX_VOLL
+from gms.limits import MAX_TRADEOFF_SEARCHES, MAX_VOLL
 from gms.model import Case, Schedule
 from gms.model.case import require_case
 from gms.model.network import one_node_faults
@@ -23,7 +23,6 @@ from gms.model.prices import unpriced_faults, why_no_fuel_cost
 from gms.registry import OBJECTIVES
 from gms.solvers.solve import checked_settings, solve
 
-MOST_SEARCHES = 8
 # A search between two plans has this share of the usual effort.
 EFFORT_BETWEEN = 0.5
 _TIE, _NO_RISK_MWH = 1e-9, OBJECTIVES["eens"].negligible
@@ -78,7 +77,7 @@ def cost_tradeoff(
     """
     require_fuel_cost(case)
     seed, time_limit_s, interrupt = checked_settings(seed, time_limit_s, interrupt)
-    limit_s = time_limit_s and time_limit_s / MOST_SEARCHES
+    limit_s = time_limit_s and time_limit_s / MAX_TRADEOFF_SEARCHES
     least_voll = max(0.0, *(unit.marginal_cost or 0.0 for unit in case.units))
     safest = replace(case, objective="eens")
     points = [point for schedule in known for point in _scored(safest, schedule)]
@@ -86,7 +85,7 @@ def cost_tradeoff(
     tried: list[float | None] = []
     due: list[float | None] = [None, least_voll]
     with interruptible(interrupt) as interruption, suppress(*CUT_SHORT):
-        while due and len(tried) < MOST_SEARCHES and not interruption.event.is_set():
+        while due and len(tried) < MAX_TRADEOFF_SEARCHES and not interruption.event.is_set():
             tried.append(voll := due.pop(0))
             own = safest if voll is None else replace(case, objective="cost", voll=voll)
             params = {"effort": EFFORT_BETWEEN if tried[2:] else 1.0}

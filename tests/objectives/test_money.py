@@ -63,7 +63,9 @@ def test_the_cost_is_that_of_dispatching_every_state(seed):
 def test_so_it_is_with_an_uncertain_load_that_is_at_times_below_zero(seed):
     case = priced(seed)
     series = case.load.years[0].series
-    load = gms.Load.from_series(replace(series, load_mw=2 * series.load_mw - 80), case.step)
+    load = gms.Load.from_series(
+        replace(series, load_mw=3 * (series.load_mw - series.load_mw.min()) - 20), case.step
+    )
     case, schedule = replace(case, load=load, load_sigma=0.1), feasible_schedules(case)[0]
     assert load.series.load_mw.min() < 0
     score = gms.evaluate(replace(case, min_reserve_mw=None), schedule)

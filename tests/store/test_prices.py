@@ -16,6 +16,7 @@ def study(folder, price, **settings):
     return {"cases": [{"case": str(folder), **settings}], "diversity": [1, 0.5], "methods": ["ds1"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "scenarios"), [({}, 2), ({"objective": "cost", "voll": 900}, 4)]
 )

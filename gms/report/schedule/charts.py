@@ -22,7 +22,7 @@ from gms.evaluation import Evaluation
 from gms.model import Calendar, Outage, Unit
 from gms.model.arrays import Floats, Ints
 from gms.model.ratings import service
-from gms.notices import counted
+from gms.notices import counted, spans
 from gms.registry import find_objective
 from gms.report.safe_text import printable
 from gms.report.schedule.plan import Plan, Span, sizes_mw
@@ -194,13 +194,17 @@ def cost_figure(points: Sequence["CostPoint"], plan: Plan) -> Figure:
         place = own.fuel_cost - least, own.indices.eens_mwh or 0.0
         axes.plot(*place, "o", color=VERMILLION, ms=11, label="This plan")
     axes.plot(further, eens_mwh, color=BLUE, marker="o", ms=5, ls=":", label="The best found")
-    for number, place in enumerate(zip(further, eens_mwh, strict=True), 1):
-        axes.annotate(str(number), place, xytext=(6, 6), textcoords="offset points")
+    axes.margins(0.06, 0.15)
+    places = np.column_stack([further, eens_mwh])
+    sizes = np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
+    is_apart = (np.abs(np.diff(places, axis=0)) > sizes * (0.03, 0.08)).any(axis=1)
+    for near in np.split(np.arange(len(points)), np.flatnonzero(is_apart) + 1):
+        label = spans((near + 1).tolist())
+        axes.annotate(label, places[near[0]], xytext=(7, 7), textcoords="offset points")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.set_xlabel(f"Fuel cost above the cheapest plan's {brief(least)}")
     _label_values(axes, "EENS (MWh)")
-    axes.margins(0.06, 0.15)
     axes.grid(axis="y")
     return figure
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from gms.evaluation import Evaluation, evaluate
+from gms.limits import MAX_TRADEOFF_SEARCHES
 from gms.model import Case
 from gms.registry import OBJECTIVES, find_objective
 from gms.report.schedule.sections import Fact, PlanSection, Sheet
@@ -13,6 +14,7 @@ from gms.report.wording import brief, figure, percent
 if TYPE_CHECKING:
     from gms.solvers.cost_tradeoff import CostPoint
 
+MOST_PLANS = MAX_TRADEOFF_SEARCHES + 1
 MONEY = OBJECTIVES["cost"].unit
 
 
@@ -60,7 +62,7 @@ class TradeoffSection(PlanSection):
     points: tuple["CostPoint", ...] = ()
     schedules: tuple[Sheet, ...] = ()
 
-    table_names = ("cost_tradeoff", "cost_tradeoff_schedules")
+    table_names = ("cost_tradeoff", *(f"cost_plan_{number}" for number in range(1, MOST_PLANS + 1)))
     template = "cost_tradeoff.html.j2"
 
     @staticmethod
@@ -95,9 +97,7 @@ class TradeoffSection(PlanSection):
         return {"cost_tradeoff": points}
 
     def tables(self) -> dict[str, Sheet]:
-        rows = [[plan, *row] for plan, sheet in enumerate(self.schedules, 1) for row in sheet.rows]
-        schedules = Sheet(["plan", *self.schedules[0].header], rows)
-        return {"cost_tradeoff": self.plans, "cost_tradeoff_schedules": schedules}
+        return dict(zip(self.table_names, (self.plans, *self.schedules), strict=False))
 
     def printed_table(self) -> Sheet:
         return self.plans

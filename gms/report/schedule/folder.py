@@ -83,7 +83,7 @@ def write_plan(
 
     plan = plan.explained()
     tables = plan_tables(plan.case, plan.replan is not None, list(map(type, plan.sections)))
-    sheets = {name: make(plan) for name, make in tables.items() if make}
+    sheets = {name: sheet for name, make in tables.items() if make and (sheet := make(plan))}
     with Manifest(folder, _MANIFEST).replacing(notify, overwrite) as draft:
         for name, sheet in sheets.items():
             write_csv(draft / f"{name}.csv", *sheet)

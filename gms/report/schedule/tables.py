@@ -18,7 +18,8 @@ from gms.report.schedule.sections import PeriodColumn, PlanSection, Sheet
 from gms.report.wording import dates_of
 from gms.solvers.solution import Replan, TradeoffPoint
 
-Tabulate = Callable[[Plan], Sheet]
+Tabulate = Callable[[Plan], Sheet | None]
+"""It gives None if a section has fewer tables than it may have."""
 
 
 def plan_tables(
@@ -180,8 +181,8 @@ def _replan_of(plan: Plan) -> Replan:
     return plan.replan
 
 
-def _section_table(name: str, plan: Plan) -> Sheet:
-    return next(each.tables()[name] for each in plan.sections if name in each.table_names)
+def _section_table(name: str, plan: Plan) -> Sheet | None:
+    return next(each.tables().get(name) for each in plan.sections if name in each.table_names)
 
 
 def _period_columns(plan: Plan) -> dict[str, tuple[Any, np.ufunc | None]]:

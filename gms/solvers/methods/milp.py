@@ -82,7 +82,7 @@ def _solve_exact(search: SearchState, params: MilpParams) -> None:
     starts = directed_starts(search, 2, priority_order(search.case), search.cost)
     if UNPLACED not in starts:
         search.offer(starts, search.score(starts))
-    if search.costs.risks and search.costs.least == 0:
+    if search.costs.guide or (search.costs.risks and search.costs.least == 0):
         _follow_table(search, params)
         bound = Proof(search, params.gap, search.offer).prove(params.node_limit_for(search))
     else:

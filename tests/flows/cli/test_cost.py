@@ -29,12 +29,12 @@ def test_each_plan_of_the_tradeoff_can_be_scored_and_is_on_the_page(gms, tmp_pat
     assert points[0]["fuel_cost"] < points[-1]["fuel_cost"]
     assert points[0]["indices"]["eens_mwh"] > points[-1]["indices"]["eens_mwh"]
     for point in points:
-        chosen = ("--schedule=out/cost_tradeoff_schedules.csv", f"--where=plan={point['plan']}")
-        scored = json.loads(gms("evaluate", "rts79", *chosen, "--json").stdout)
+        chosen = f"--schedule=out/cost_plan_{point['plan']}.csv"
+        scored = json.loads(gms("evaluate", "rts79", chosen, "--json").stdout)
         assert (scored["fuel_cost"], scored["indices"]) == (point["fuel_cost"], point["indices"])
     tab = browser.new_page()
     tab.goto((tmp_path / "out/schedule.html").as_uri())
     assert tab.locator("#cost-tradeoff tbody tr").count() == len(points)
     assert smallest_chart_text_px(tab) >= 9
     gms("solve", "rts79", "--method=ds1", "--out=out")
-    assert not list((tmp_path / "out").glob("cost_tradeoff*"))
+    assert not list((tmp_path / "out").glob("cost_*"))

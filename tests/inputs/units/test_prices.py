@@ -1,4 +1,4 @@
-"""Prices from a fleet list, RTS-GMLC, MATPOWER and PyPSA. Only a use of them makes a fault count."""
+"""Prices from a fleet list, RTS-GMLC, MATPOWER and PyPSA. A fault counts only if they are used."""
 
 import os
 from pathlib import Path
@@ -55,7 +55,7 @@ def test_a_price_is_for_one_mwh(tmp_path, header, cells, typed):
         ("marginal_cost", ("20", "1e30")),
         ("marginal_cost", ("$20", "€30")),
         ("marginal_cost", ("20", "3 kWh")),
-        ("marginal_cost,currency", ("20,USD", "30,EUR")),
+        ("marginal_cost,currency", ("20,dollars", "30,euros")),
         ("marginal_cost,SRMC", ("20,21", "30,31")),
         ("Marginal cost ($/MMBtu)", ("2", "3")),
         ("Marginal cost (k$/MWh)", ("2", "3")),
