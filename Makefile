@@ -12,7 +12,7 @@ install: .venv/.has-dask
 test: .venv/.has-dev
 	$(BIN)/pytest -n 2 --dist loadgroup
 
-test-slow: .venv/.has-dev
+test-slow: .venv/.has-dev .venv/duckdb-1.1
 	$(BIN)/pytest -m slow -n 2 --dist loadgroup
 
 lint: .venv/.has-dev
@@ -47,6 +47,11 @@ $(BIN)/uv:
 		"gms needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+
+# The oldest client in which gms.duckdb must open. Its wheels stop at Python 3.13.
+.venv/duckdb-1.1: | $(BIN)/uv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary :all: \
+		--target $@ 'duckdb==1.1.3; python_version < "3.14"'
 
 # uv is several times quicker, but only pip reads the mirrors and proxies in pip's own settings.
 .venv/.has-%: pyproject.toml constraints.txt | $(BIN)/uv

@@ -4,7 +4,7 @@
 WITH days_out AS (
     SELECT
         best.*, taken_mw, outages.capacity_mw AS usual_mw,
-        if(outages.days IS NULL, 7, 1) AS period_days,
+        CASE WHEN outages.days IS NULL THEN 7 ELSE 1 END AS period_days,
         unnest(generate_series(start_day, end_day)) AS day
     FROM best_schedules AS best
     JOIN outages USING (scenario_id, outage)

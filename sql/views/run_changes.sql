@@ -5,7 +5,7 @@
 WITH compared AS (
     SELECT
         study, run_id, experiment, case_name,
-        last_value(if(status IN ('completed', 'failed'), run_id, NULL) IGNORE NULLS) OVER (
+        last_value(CASE WHEN status IN ('completed', 'failed') THEN run_id END IGNORE NULLS) OVER (
             PARTITION BY study, experiment, case_name
             ORDER BY run_number ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
         ) AS last

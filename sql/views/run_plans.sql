@@ -25,7 +25,7 @@ nearest AS (
 
 SELECT
     study, experiment, case_name, run_id, started_at, is_latest,
-    if(cases.error IS NULL, nearest.status, 'unreadable') AS status,
+    CASE WHEN cases.error IS NULL THEN nearest.status ELSE 'unreadable' END AS status,
     nearest.scenario_id, objective_name, objective, moved, nearest.trial_id, replan_id,
     start_date, start_weeks, start_days,
     lole_days, lolh_hours, eens_mwh, lole_days_error, lolh_hours_error, eens_mwh_error

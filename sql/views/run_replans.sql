@@ -4,7 +4,7 @@
 SELECT
     study, experiment, case_name, run_id, is_latest, replan_id, planned_replans.scenario_id,
     plan_file, today, tolerance, max_moves, seed,
-    if(planned_replans.error IS NULL, replans.status, 'unreadable') AS status,
+    CASE WHEN planned_replans.error IS NULL THEN replans.status ELSE 'unreadable' END AS status,
     coalesce(planned_replans.error, replans.error) AS error,
     objective_name, old_objective, objective, moved, violations, is_proved, notices, seconds,
     old_remaining_objective, remaining_objective, proof, base_case

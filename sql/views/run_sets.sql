@@ -37,9 +37,10 @@ measured AS (
         greatest(
             0,
             1e-6 * abs(ds2.objective),
-            if(is_risk, least_that_matters, 0),
-            if(is_risk AND ds2.objective < 1.001 * no_maintenance_objective, 1e-3, 0)
-            * no_maintenance_objective
+            CASE WHEN is_risk THEN least_that_matters ELSE 0 END,
+            CASE
+                WHEN is_risk AND ds2.objective < 1.001 * no_maintenance_objective THEN 1e-3 ELSE 0
+            END * no_maintenance_objective
         ) AS tie_margin
     FROM scenarios
     LEFT JOIN problems USING (scenario_id)
@@ -52,9 +53,9 @@ measured AS (
 SELECT
     study, experiment, case_name, diversity, reserve, method, label, set_name, params, set_id,
     run_id, is_latest, scenario_id, objective_name, drawn, deterministic, time_limit_s, planned,
-    if(method = 'given', NULL, reference_objective) AS reference_objective,
-    if(method = 'given', NULL, ds1_objective) AS ds1_objective,
-    if(method = 'given', NULL, lower_bound) AS lower_bound,
+    CASE WHEN method <> 'given' THEN reference_objective END AS reference_objective,
+    CASE WHEN method <> 'given' THEN ds1_objective END AS ds1_objective,
+    CASE WHEN method <> 'given' THEN lower_bound END AS lower_bound,
     transfer, reference_error, ds1_error, no_maintenance_objective, is_risk, tie_margin, base_case
 FROM parameter_sets
 JOIN runs USING (run_id)

@@ -28,8 +28,12 @@ spans AS (
         coalesce(exact_day, 7 * start_week - 6) AS start_day,
         coalesce(outages.days, 7 * outages.weeks) AS length_days,
         start_day + length_days - 1 AS end_day,
-        least((end_day + 6) // 7, if(exact_day IS NULL, NULL, problems.weeks)) AS end_week,
-        if(exact_day IS NULL, taken_mw[start_week:end_week], taken_mw[start_day:end_day]) AS own_mw
+        least((end_day + 6) // 7, CASE WHEN exact_day IS NOT NULL THEN problems.weeks END)
+            AS end_week,
+        CASE
+            WHEN exact_day IS NULL THEN taken_mw[start_week:end_week]
+            ELSE taken_mw[start_day:end_day]
+        END AS own_mw
     FROM starts
     JOIN outages USING (scenario_id, position)
     LEFT JOIN problems USING (scenario_id)
