@@ -195,9 +195,12 @@ def delete(
     from gms.store import Store, maintenance
 
     results = Store(store)
-    _tell(maintenance.delete(results, study, say, really=yes), yes)
-    if yes and (left := remove_reports(results.path, study)):
-        say(f"{left} stays, as its remaining files may hold your own work.")
+
+    def remove_its_reports() -> None:
+        if left := remove_reports(results.path, study):
+            say(f"{left} stays, as its remaining files may hold your own work.")
+
+    _tell(maintenance.delete(results, study, say, yes, then=remove_its_reports), yes)
 
 
 @store.command()

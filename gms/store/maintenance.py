@@ -1,9 +1,11 @@
 """Merging another store in, and removing runs: the work of `gms store`.
 
 A kill leaves each run whole or absent. A merge writes `runs` last, and only reads the other store.
-A removal takes the runs first, in one step, and the next prune takes any rows that it left.
+A removal takes the runs first, in one step, and the same command takes any rows that it left.
 """
 
+import hashlib
+import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,7 +22,6 @@ from gms.store import ROWS_AT_ONCE, Store, files
 from gms.store.history import OF_RUNS, remove_spare_copies, runs_with_plans_in_force
 from gms.store.runs import (
     SET_IDS_PER_RUN,
-    Origin,
     Studies,
     histories,
     last_run_id,
@@ -61,9 +62,14 @@ _NEW_RUNS = """
     WHERE is_new OR has_ended_since
 """
 
-Choice = Callable[[Studies], list[Origin]]
+Choice = Callable[[Studies], list[int]]
 
-_OWNERS = dict.fromkeys(RUN_TABLES, "run_id") | {table: key.owner for table, key in KEYS.items()}
+# In the order of removal. The runs' other tables go last, as they tell what the runs used.
+_OWNERS = {
+    "runs": "run_id",
+    **{table: key.owner for table, key in KEYS.items() if table not in RUN_TABLES},
+    **dict.fromkeys(RUN_TABLES, "run_id"),
+}
 _USED = {
     "run_id": "SELECT run_id FROM {runs}",
     "scenario_id": """
@@ -132,11 +138,31 @@ def merge(store: Store, other: Path, notify: Notify) -> Merged:
     return Merged(runs, added["trials"], shared_studies)
 
 
-def delete(store: Store, study: str, notify: Notify, really: bool) -> Removal:
-    """Every run of the study, and what they use that no other run does."""
-    if study not in (known := store.studies()):
+def delete(
+    store: Store, study: str, notify: Notify, really: bool, then: Callable[[], object] = lambda: 0
+) -> Removal:
+    """Every run of the study, and what they use that no other run does.
+
+    Until the last step, `then`, is done, a note of the runs lets this command finish the rest.
+    """
+    note = store.path / f".gms-deleting-{hashlib.sha256(ascii(study).encode()).hexdigest()[:16]}"
+    if study not in (known := store.studies()) and not note.exists():
         raise refusal(str(store.path), f"The store has no study '{study}'.", suggest(study, known))
-    return _remove(store, lambda studies: studies.get(study, []), notify, really, with_unused=False)
+
+    def its_runs(studies: Studies) -> list[int]:
+        run_ids = [run.run_id for run in studies.get(study, [])]
+        run_ids += json.loads(note.read_bytes()) if note.exists() else []
+        if really:
+            with files.scratch_file(store.path) as scratch:
+                scratch.write_text(json.dumps(run_ids))
+                files.move_into_place(scratch, note)
+        return run_ids
+
+    removal = _remove(store, its_runs, notify, really, with_unused=False)
+    if really:
+        then()
+        note.unlink(missing_ok=True)
+    return removal
 
 
 def prune(store: Store, keep: int, notify: Notify, really: bool) -> Removal:
@@ -146,10 +172,10 @@ def prune(store: Store, keep: int, notify: Notify, really: bool) -> Removal:
     """
     files.require_store(store.path)
 
-    def old_runs(studies: Studies) -> list[Origin]:
+    def old_runs(studies: Studies) -> list[int]:
         spared = runs_with_plans_in_force(store)
         old = (run for runs in studies.values() for own in histories(runs) for run in own[keep:])
-        return [run for run in old if run.run_id not in spared]
+        return [run.run_id for run in old if run.run_id not in spared]
 
     return _remove(store, old_runs, notify, really, with_unused=True)
 
@@ -260,11 +286,10 @@ def _alone(root: Path) -> Iterator[None]:
 
 
 def _choose(connection: Connection, doomed: Choice, with_unused: bool) -> Removal:
-    run_ids = [run.run_id for run in doomed(stored_studies(connection))]
+    run_ids = [int(run_id) for run_id in doomed(stored_studies(connection))]
     connection.execute(
-        f"CREATE TABLE fates AS SELECT run_id, study, run_id IN {run_ids} AS is_doomed FROM runs;"
-        "CREATE VIEW doomed AS FROM fates WHERE is_doomed;"
-        "CREATE VIEW kept AS FROM fates WHERE NOT is_doomed"
+        f"CREATE TABLE doomed AS SELECT unnest({run_ids}::BIGINT[]) AS run_id;"
+        "CREATE TABLE kept AS SELECT run_id FROM runs ANTI JOIN doomed USING (run_id)"
     )
     keys = {}
     for column, used in _USED.items():
@@ -276,7 +301,9 @@ def _choose(connection: Connection, doomed: Choice, with_unused: bool) -> Remova
             f"EXCEPT FROM ({used.format(runs='kept')})"
         )
         keys[column] = pa.table(connection.sql(f"FROM lost_{column}"))[column]
-    runs = connection.sql("SELECT study, count(*) FROM doomed GROUP BY ALL ORDER BY ALL").fetchall()
+    runs = connection.sql(
+        "SELECT study, count(*) FROM runs SEMI JOIN doomed USING (run_id) GROUP BY ALL ORDER BY ALL"
+    ).fetchall()
     [(trials, seconds)] = connection.sql(
         "SELECT count(*), coalesce(sum(seconds), 0) "
         "FROM trials SEMI JOIN lost_trial_id USING (trial_id)"

@@ -1,15 +1,17 @@
 """Deleting and pruning: what remains answers as before, wherever the removal is cut short."""
 
 import shutil
-from pathlib import Path
 
 import duckdb
 import pytest
 
 from gms.errors import GmsError, InputError
+from gms.report.study.study_report import report_files
 from gms.store import Store
 from gms.store.maintenance import delete, prune
 from gms.store.schema import SCHEMAS
+from gms_flows.cli.results import delete as delete_command
+from tests.command import kill_gms
 from tests.store.scripted import (
     SMALL_STUDY,
     answers,
@@ -96,22 +98,25 @@ def test_nothing_is_removed_from_under_a_running_study(store):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("step", "pattern"),
+    [
+        (2, "runs/*"),
+        (2, "trials/*"),
+        (1, "planned_trials/*"),
+        (1, "doomed/report.html"),
+    ],
+)
 @pytest.mark.usefixtures("without_database")
-def test_a_deletion_that_dies_early_or_late_is_whole_or_not_begun(both, tmp_path, monkeypatch):
-    whole, unlink = results(Store(both)), Path.unlink
-    kept = [row for row in whole if row[0] == "kept"]
-    deaths = 0
-    for attempt in (0, 1, 5, 14):
-        store, left = Store(shutil.copytree(both, tmp_path / str(attempt))), iter(range(attempt))
-        with monkeypatch.context() as patch:
-            patch.setattr(Path, "unlink", lambda *a, left=left, **k: (next(left), unlink(*a, **k)))
-            try:
-                delete(store, "doomed", print, really=True)
-            except (StopIteration, RuntimeError):
-                deaths += 1
-        assert results(store) in (whole, kept)
-        if "doomed" in store.studies():
-            delete(store, "doomed", print, really=True)
-        prune(store, 2, print, really=True)
-        assert (results(store), row_counts(store)["trials"]) == (kept, 2 + 8 + 1)
-    assert deaths == 4
+def test_a_killed_deletion_is_finished_by_the_same_command(store, tmp_path, step, pattern):
+    whole, undisturbed = results(store), Store(shutil.copytree(store.path, tmp_path / "other"))
+    delete(undisturbed, "doomed", print, really=True)
+    with report_files(store.path / "reports/doomed", print) as files:
+        files.page("A page")
+    kill_gms(step, pattern, "store", "delete", "doomed", "--yes", "--store", store.path)
+    assert results(store) in (whole, results(undisturbed))
+    delete_command("doomed", store.path, yes=True)
+    assert (results(store), row_counts(store)) == (results(undisturbed), row_counts(undisturbed))
+    assert not (store.path / "reports/doomed").exists()
+    with pytest.raises(InputError, match="no study 'doomed'"):
+        delete(store, "doomed", print, really=True)
