@@ -31,6 +31,7 @@ from gms.store.schema import FORMAT, FORMAT_KEY, RESULT_TABLES, SCHEMAS
 _SCRATCH_PREFIX = ".gms-partial-"
 _ABANDONED_AFTER_S = 3600
 _FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NOT_ALLOWED = (errno.EACCES, errno.EPERM, errno.EROFS)
 
 LockName = Literal["files", "rows", "runs", "scenarios", "compaction", "database", "inputs"]
 """`files` is shared by those who read parquet files, and held alone by one who removes some.
@@ -115,9 +116,12 @@ def explaining_write_errors(root: Path) -> Iterator[None]:
             ) from None
         if not isinstance(error, OSError | duckdb.IOException):
             raise
+        reason = str(error)
+        if isinstance(error, OSError) and error.errno in _NOT_ALLOWED:
+            reason = "it is read-only, or wholly or partly another account's"
         raise GmsError(
-            f"Cannot write to the store {root}: {error}. "
-            "Put that right, or choose another folder with " + option("store") + "."
+            f"Cannot write to the store {root}: {reason}. "
+            "Put that right, or give a copy or another folder with " + option("store") + "."
         ) from None
 
 

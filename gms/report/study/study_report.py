@@ -138,7 +138,7 @@ class _Chapter:
 
 def write_report(store: Store, study: str, run_id: int | None = None) -> Path:
     """Write the report on a run, by default the study's latest. Returns the page's path."""
-    with open_results(store, study, run_id) as results:
+    with open_results(store, study, run_id) as results, store.writing():
         return report_on(results, report_folder(store.path, study, run_id))
 
 
