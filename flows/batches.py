@@ -17,6 +17,7 @@ from typing import Any
 
 from gms.interrupts import optional_work
 from gms.model import Case
+from gms.scratch import remove_abandoned_folders
 from gms.study.plan import Plan
 from gms.study.replan import ReplanSpec, run_replan
 from gms.study.trial import BoundSpec, Row, TrialSpec, run_bound, run_trial, trial_row
@@ -202,6 +203,7 @@ def end_idle_processes() -> None:
         for executor in chain(*_idle.values()):
             executor.shutdown(kill_workers=True)
         _idle.clear()
+    remove_abandoned_folders()  # Those processes, or an earlier run, may have left some.
 
 
 def _new_executor() -> Any:

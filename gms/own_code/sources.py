@@ -5,11 +5,12 @@ the function's version, and is what every worker runs: from the files if they st
 and otherwise from a copy.
 """
 
+import atexit
 import dis
 import hashlib
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
 from importlib import import_module
@@ -18,7 +19,6 @@ from importlib.util import cache_from_source, decode_source, find_spec
 from io import BytesIO
 from os.path import isdir, isfile  # Path's own tests raise on a text too long to be a path.
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from tokenize import detect_encoding
 from types import CodeType
 
@@ -91,7 +91,7 @@ class SourceFiles:
         return root
 
     def _copy(self) -> Path:
-        root = Path(_scratch().name, f"{self.module}-{self.version:x}")
+        root = _scratch() / f"{self.module}-{self.version:x}"
         for module, (path, text) in self.files.items():
             stem = root.joinpath(*module.split("."))
             is_package = Path(path).parts[-2:] == (stem.name, "__init__.py")
@@ -209,9 +209,12 @@ def _root_of(path: Path, module: str) -> Path | None:
 
 
 @cache
-def _scratch() -> TemporaryDirectory[str]:
+def _scratch() -> Path:
     """It is removed when this process ends."""
-    return TemporaryDirectory(prefix="gms-code-")
+    from gms.scratch import scratch_folder  # Most commands never need it.
+
+    atexit.register((stack := ExitStack()).close)
+    return stack.enter_context(scratch_folder())
 
 
 def _gather(root: Path, module: str, path: Path) -> Files:

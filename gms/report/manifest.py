@@ -7,14 +7,14 @@ Beside each result, a hidden manifest has the hash of every file that gms wrote,
 import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from gms.errors import InputError
 from gms.notices import Fault, listed, option, setting
 from gms.paths import file_hash
+from gms.scratch import remove_abandoned_folders, scratch_folder
 
 Entries = set[tuple[str, str]]
 """The path of each file within the folder, and its hash."""
@@ -58,8 +58,9 @@ class Manifest:
         The work is done by then, so a file of the user's that is in the way is moved aside.
         """
         self.folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".gms-unfinished-", dir=self.folder) as temporary:
-            draft = Path(temporary)
+        remove_abandoned_folders(self.folder)
+        with scratch_folder(self.folder) as scratch:
+            (draft := scratch / "new").mkdir()
             yield draft
             new = {
                 path.relative_to(draft).as_posix(): digest
@@ -74,17 +75,21 @@ class Manifest:
             ]:
                 kept, names = self._move_aside(in_the_way), listed(in_the_way, 3)
                 notify(f"Files that may hold your own work were moved to {kept}: {names}.")
-            stale = self.untouched() - new.keys()
+            old = self.untouched() - new.keys()
+            if len(new) > 1:  # A single file is replaced in one step.
+                old |= {name for name in new if os.path.lexists(self.folder / name)}
             # After a kill among the moves, the files of both results are still known as ours.
             self._write(self._read() | set(new.items()), draft)
-            for name in new:
-                _move(draft / name, self.folder / name)
-            for name in stale:
-                (self.folder / name).unlink(missing_ok=True)
+            # All the old go before any new comes, so that a kill cannot leave a mixture.
+            _move_all_or_none(
+                [(self.folder / name, scratch / "old" / name) for name in old]
+                + [(draft / name, self.folder / name) for name in new]
+            )
             self._write(set(new.items()), draft)
 
     def remove(self) -> None:
         """Remove the untouched files, and the folders that this leaves empty."""
+        remove_abandoned_folders(self.folder)
         paths = [self.folder / name for name in self.untouched()]
         for path in (*paths, self._path):
             path.unlink(missing_ok=True)
@@ -126,6 +131,14 @@ class Manifest:
         text = "".join(f"{digest}  {name}\n" for name, digest in sorted(entries))
         (draft / self._path.name).write_bytes(text.encode(errors="surrogateescape"))
         (draft / self._path.name).replace(self._path)
+
+
+def _move_all_or_none(moves: list[tuple[Path, Path]]) -> None:
+    with ExitStack() as undo:
+        for source, target in moves:
+            _move(source, target)
+            undo.callback(_move, target, source)
+        undo.pop_all()
 
 
 def _move(source: Path, target: Path) -> None:

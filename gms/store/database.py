@@ -8,12 +8,12 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 import duckdb
 import psutil
 
+from gms.scratch import scratch_folder
 from gms.store import catalog
 from gms.store.files import is_full_disk, move_into_place, scratch_file, set_aside
 from gms.store.schema import SCHEMAS
@@ -145,7 +145,7 @@ def _rebuilt(path: Path, old: BinaryIO | None, notify: Callable[[str], None]) ->
         folder.mkdir()
         new = draft = folder / path.name
         if {"?", "\\"} & set(str(folder)):  # DuckDB takes these for a URL's query and a separator
-            draft = Path(stack.enter_context(TemporaryDirectory(prefix="gms-")), path.name)
+            draft = stack.enter_context(scratch_folder()) / path.name
         if old and path.stat().st_size:
             # Not by its name: closing any second handle on the file would release our lock.
             with draft.open("wb") as copy:

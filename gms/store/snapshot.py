@@ -1,7 +1,6 @@
 """The parquet files of one moment, as tables in DuckDB."""
 
 import glob
-import tempfile
 from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,6 +10,7 @@ import pyarrow as pa
 
 from gms.errors import InputError
 from gms.notices import Fault
+from gms.scratch import scratch_folder
 from gms.store import files
 from gms.store.schema import DEFAULTS, FLAG, KEYS, REAL, RUN_TABLES, SCHEMAS, TEXT, UTC_TIME, WHOLE
 
@@ -83,12 +83,13 @@ def open_snapshot(
         is_latest = f"run_id = {as_latest:d}"
     with (
         files.reading(root),
-        tempfile.TemporaryDirectory(prefix="gms-") as spill,
+        scratch_folder() as spill,
         duckdb.connect(config={"temp_directory": f"{spill}/spill"}) as connection,
     ):
         connection.execute(
             "SET autoinstall_known_extensions = false;"
             "SET parquet_metadata_cache = true; SET python_enable_replacements = false;"
+            "SET GLOBAL TimeZone = 'UTC';"  # Stored times are in UTC, and do not say so.
             "CREATE SCHEMA gms_files"
         )
         # In a notebook without ipywidgets there is no bar, and DuckDB refuses the setting.

@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 
 from gms.errors import InputError
+from gms.paths import file_hash
 from gms.report.manifest import Manifest
+from tests.command import kill_gms, run_gms
 
 
 def write(folder, name="plan", overwrite=False, **texts):
@@ -47,14 +49,35 @@ def test_a_refusal_names_each_file_that_holds_something_of_the_users(tmp_path):
     assert found == {"edited": "edited", "folder": "unknown-file", "link": "unknown-file"}
 
 
-def test_a_write_that_dies_among_its_moves_leaves_no_file_unknown(tmp_path, monkeypatch):
+def test_a_write_that_fails_among_its_moves_leaves_the_last_result_whole(tmp_path, monkeypatch):
     write(tmp_path, a="1", b="1")
     replace = Path.replace
-    monkeypatch.setattr(Path, "replace", lambda a, b: 1 / 0 if b.name == "b" else replace(a, b))
+    monkeypatch.setattr(Path, "replace", lambda a, b: 1 / 0 if a.match("new/b") else replace(a, b))
     with pytest.raises(ZeroDivisionError):
         write(tmp_path, a="2", b="2")
-    assert texts_in(tmp_path) == {"a": "2", "b": "1"}
+    assert texts_in(tmp_path) == {"a": "1", "b": "1"}
     assert Manifest(tmp_path, "plan").untouched() == {"a", "b"}
+
+
+@pytest.mark.slow
+def test_a_solve_that_is_killed_as_it_ends_leaves_no_mixture_of_plans(tmp_path):
+    def solve(case):
+        return "solve", case, "--method", "ds1", "--out", tmp_path
+
+    def cases_of_files():
+        lines = (tmp_path / ".gms-plan.sha256").read_text().splitlines()
+        hashes = {file_hash(path) for path in tmp_path.glob("[!.]*")}
+        assert hashes <= {line.split()[0] for line in lines}
+        return {"1ts" if digest in first else "3ts" for digest in hashes}
+
+    assert run_gms(*solve("1ts")).returncode == 0
+    first = {file_hash(path) for path in tmp_path.glob("[!.]*")}
+    kill_gms(2, "old/*", *solve("3ts"))
+    assert cases_of_files() == {"1ts"}
+    kill_gms(3, "new/[!.]*", *solve("3ts"))
+    assert cases_of_files() == {"3ts"}
+    assert run_gms(*solve("3ts")).returncode == 0
+    assert [path for path in tmp_path.iterdir() if path.is_dir()] == []
 
 
 def test_a_manifest_has_no_say_outside_its_folder(tmp_path):

@@ -1,8 +1,11 @@
+import os
+
 import pytest
 
 from gms.errors import InputError
 from gms.store import catalog
-from tests.store.scripted import contents
+from tests.command import run_gms
+from tests.store.scripted import contents, quick_store
 
 
 @pytest.mark.parametrize(
@@ -68,3 +71,13 @@ def test_a_bad_query_is_an_error_of_the_input(store, sql, message):
 def test_each_view_runs_with_only_what_it_needs(store):
     for name in catalog.views():
         assert store.query(f"FROM {name} LIMIT 0").columns
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("zone", ["Pacific/Auckland", "America/Los_Angeles"])
+def test_a_stored_time_is_compared_rightly_with_now_in_any_zone(tmp_path, zone):
+    quick_store(tmp_path, trials=1)
+    sql = "SELECT started_at BETWEEN now() - INTERVAL 1 HOUR AND now() AS is_recent FROM runs"
+    environment = os.environ | {"TZ": zone}
+    done = run_gms("query", sql, "--format", "csv", "--store", tmp_path, env=environment)
+    assert done.stdout.split() == ["is_recent", "true"]
