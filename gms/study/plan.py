@@ -22,7 +22,8 @@ from gms.inputs.memory import Memory, remembering
 from gms.inputs.options import ReadOptions, tidy
 from gms.model import Case
 from gms.model.case import own_starts
-from gms.notices import Fault, joined, option
+from gms.notices import Fault, Notice, joined, option
+from gms.registry import find_objective
 from gms.scenarios import make_scenario
 from gms.scenarios.network import transfers_for
 from gms.solvers.method import BOUND_VERSION
@@ -194,6 +195,7 @@ def plan_study(study: Study) -> Plan:
 def make_plan(study: Study, prepared: Iterable[PreparedCase]) -> Plan:
     """Plan with what could be read. `prepared` has an item for each of `case_entries(study)`."""
     by_entry = {case.entry: case for case in prepared}
+    by_entry |= _variants_by_the_day(study, by_entry)
     by_experiment, scenarios, sets = {}, [], []
     for experiment in study.experiments:
         cases = tuple(by_entry[entry] for entry in experiment_entries(experiment))
@@ -205,6 +207,37 @@ def make_plan(study: Study, prepared: Iterable[PreparedCase]) -> Plan:
         scenarios.extend(own)
         sets.extend(parameter_sets(experiment, own))
     return Plan(study, by_experiment, tuple(scenarios), tuple(sets))
+
+
+def _variants_by_the_day(
+    study: Study, cases: Mapping[CaseEntry, PreparedCase]
+) -> dict[CaseEntry, PreparedCase]:
+    """Daily peaks are lower than weekly ones, so one variant alone by the day would seem safer."""
+    variants = {
+        entry: case.reading
+        for entry, case in cases.items()
+        if entry.variation.places and case.reading and not case.error
+    }
+    by_day = {entry.base_name for entry, each in variants.items() if each.case.calendar.by_day}
+    note = Notice("Step: day, so that all its variants count the same peaks", kind="step")
+    again = {}
+    for entry, experiments in experiments_by_case(study).items() if by_day else ():
+        reading = variants.get(entry)
+        if reading and entry.base_name in by_day and _could_count_daily_peaks(entry, reading):
+            with suppress(InputError):  # The report then compares no figures across steps.
+                daily = read_with_plan(entry.model_copy(update={"step": "day"}), date.today())
+                assert daily.reading is not None
+                daily = replace(daily, entry=entry, reading=daily.reading.noting(note))
+                again[entry] = with_scenarios(daily, experiments)
+    return again
+
+
+def _could_count_daily_peaks(entry: CaseEntry, reading: Reading) -> bool:
+    case = reading.case
+    if case.calendar.by_day or reading.options.step or isinstance(entry.case, GivenCase):
+        return False
+    has_days = any(year.series for year in (case.load, *case.load.weather_years.values()))
+    return has_days and not find_objective(case.objective).needs_hourly_load
 
 
 def case_entries(study: Study) -> list[CaseEntry]:

@@ -50,6 +50,12 @@ def test_an_overrun_does_not_seem_to_help_where_it_makes_the_plan_go_by_the_day(
     (load := tmp_path / "hourly.csv").write_text("hour,load_mw\n" + "".join(hours))
     keys = {"load": str(load), "objective": "peak-eens"}
     (_, sentence), rows, charts, _ = what_if(tmp_path, {"overrun_days": [0, 1]}, **keys)
+    assert rows[1].given > rows[0].given
+    assert ("% less" in sentence, 'step = "day"' in sentence) == (False, False)
+    assert len(charts["what if overrun_days"].axes) == 1
+
+    (other := tmp_path / "other").mkdir()
+    (_, sentence), rows, charts, _ = what_if(other, {"step": ["week", "day"]}, **keys)
     assert rows[1].best < rows[0].best
     assert ("% less" in sentence, 'step = "day"' in sentence) == (False, True)
-    assert len(charts["what if overrun_days"].axes) == 2
+    assert len(charts["what if step"].axes) == 2
