@@ -216,6 +216,7 @@ _VIEWS = (
     "plan_periods",
     "run_changes",
 )
+_MOST_READ = ("run_sets", "trials_vs_reference")
 _LOOKS_AT_CATALOG = re.compile(
     "(show|describe|information_schema|query)$|(duckdb|sqlite|pg|query)_"
 )
@@ -295,8 +296,12 @@ def define_functions(connection: Connection) -> None:
         connection.execute(statement)
 
 
-def define_views(connection: Connection, names: Collection[str]) -> None:
-    """The functions, and the tables and views that these read, must be defined or among them."""
+def define_views(connection: Connection, names: Collection[str], for_many: bool = False) -> None:
+    """The functions, and the tables and views that these read, must be defined or among them.
+
+    `for_many` queries, the views that nearly all summaries read are computed once, as tables.
+    """
     for name, select in views().items():
         if name in names:
-            connection.execute(f"CREATE VIEW {name} AS\n{select}")
+            kind = "TABLE" if for_many and name in _MOST_READ else "VIEW"
+            connection.execute(f"CREATE {kind} {name} AS\n{select}")

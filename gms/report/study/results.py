@@ -169,7 +169,7 @@ class StudyResults:
     def _execute(self, sql: str, parameters: Sequence[object]) -> Any:
         """Each view is defined when it is first read, as findings need only half of them."""
         needed = catalog.needed_by(sql)
-        catalog.define_views(self._connection, needed - self._defined)
+        catalog.define_views(self._connection, needed - self._defined, for_many=True)
         self._defined |= needed
         return self._connection.execute(sql, parameters)
 

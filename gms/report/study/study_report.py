@@ -6,13 +6,13 @@ from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import compress, islice
+from itertools import compress
 from pathlib import Path
 
 from gms.evaluation import evaluate
 from gms.notices import counted
 from gms.registry import LEVELLING, find_objective
-from gms.report import style, wording
+from gms.report import wording
 from gms.report.manifest import Manifest
 from gms.report.safe_text import write_csv
 from gms.report.schedule.charts import schedule_figure
@@ -21,6 +21,7 @@ from gms.report.schedule.sections import risk_of
 from gms.report.study.causes import changes_table
 from gms.report.study.changes import changes, replan_findings, replan_tables
 from gms.report.study.drawing import Chart, shown_of
+from gms.report.study.figures import RECORD, Drawn, Figures
 from gms.report.study.findings import (
     SECTIONS,
     experiment_findings,
@@ -50,7 +51,7 @@ from gms.report.study.results import (
     unit_of,
 )
 from gms.report.study.tables import ReportTable, experiment_tables, failure_table, provenance_tables
-from gms.report.style import inline_svg, render_page
+from gms.report.style import render_page
 from gms.store import Store
 
 PAGE = "report.html"
@@ -107,8 +108,8 @@ class ReportFiles:
         write_csv(self._folder / path, list(compress(header, kept)), cells)
         return path
 
-    def page(self, html: str) -> None:
-        (self._folder / PAGE).write_text(html, encoding="utf-8")
+    def page(self, text: str, name: str = PAGE) -> None:
+        (self._folder / name).write_text(text, encoding="utf-8")
 
     def _claim(self, kind: str, name: str, suffix: str) -> str:
         (self._folder / kind).mkdir(exist_ok=True)
@@ -120,18 +121,11 @@ class ReportFiles:
 
 
 @dataclass(frozen=True)
-class _Figure:
-    svg: str
-    caption: str
-    paths: list[str]
-
-
-@dataclass(frozen=True)
 class _Chapter:
     title: str
     description: str = ""
     findings: list[str] = field(default_factory=list)
-    figures: list[_Figure] = field(default_factory=list)
+    figures: list[Drawn] = field(default_factory=list)
     tables: list[tuple[ReportTable, str]] = field(default_factory=list)
     omissions: list[str] = field(default_factory=list)
 
@@ -146,11 +140,12 @@ def report_on(results: StudyResults, folder: Path) -> Path:
     """Write the report on results that are open, and return the page's path."""
     left_out = {column for section in SECTIONS for column in section.columns}
     left_out -= {column for section in sections_of(results) for column in section.columns}
+    figures = Figures(results, folder, Manifest(folder, _MANIFEST).untouched())
     with report_files(folder, results.store.notify, left_out) as files:
         chapters = [_Chapter("Changes", tables=_tables([changes_table(results)], files))]
         chapters += [_Chapter("Replanning", tables=_tables(replan_tables(results), files))]
-        chapters += [_experiment(results, each, files) for each in results.experiments]
-        chapters += _closing_chapters(results, files)
+        chapters += [_experiment(results, each, files, figures) for each in results.experiments]
+        chapters += _closing_chapters(results, files, figures)
         has_years = results.rows("FROM weather_scores LIMIT 1") and results.summary(_WEATHER)
         views = _DATA | (_WEATHER_DATA if has_years else {})
         views |= _REPLAN_DATA if results.replans else {}
@@ -158,6 +153,7 @@ def report_on(results: StudyResults, folder: Path) -> Path:
             (files.table(name, *results.stream(view, order)), meaning)
             for name, (view, order, meaning) in views.items()
         ]
+        files.page(figures.write(files.figure), RECORD)
         page = render_page(
             "study.html.j2",
             run=results.run,
@@ -245,14 +241,16 @@ def schedule_charts(results: StudyResults) -> Iterator[Chart]:
         yield Chart(f"schedule {first.case_name}", figure, caption)
 
 
-def _experiment(results: StudyResults, experiment: Experiment, files: ReportFiles) -> _Chapter:
+def _experiment(
+    results: StudyResults, experiment: Experiment, files: ReportFiles, figures: Figures
+) -> _Chapter:
     several = len(results.experiments) > 1
     prefix = f"{experiment.name[:32]} " if several else ""
-    figures, omissions, sections = [], [], sections_of(results)
+    drawn, omissions, sections = [], [], sections_of(results)
     for kind in (*(section.charts for section in sections), *_KINDS):
-        charts = kind(results, experiment)
-        figures += _figures(islice(charts, MAX_FIGURES_OF_A_KIND), files, prefix)
-        if next(charts, None):
+        group = figures.of(kind(results, experiment), prefix, MAX_FIGURES_OF_A_KIND)
+        drawn += group.drawn
+        if group.has_more:
             omissions.append(f"Only the first {MAX_FIGURES_OF_A_KIND} figures of a kind are drawn.")
     if not results.tests_pairs:
         omissions.append(
@@ -265,27 +263,19 @@ def _experiment(results: StudyResults, experiment: Experiment, files: ReportFile
         experiment.title if several else "Results",
         experiment.description if several else "",
         experiment_findings(results, experiment),
-        figures,
+        drawn,
         _tables(tables, files, prefix),
         list(dict.fromkeys(omissions)),
     )
 
 
-def _closing_chapters(results: StudyResults, files: ReportFiles) -> Iterator[_Chapter]:
-    yield _Chapter("Acceptance in annealing", figures=_figures(acceptance_charts(results), files))
-    yield _Chapter("Schedules", figures=_figures(schedule_charts(results), files))
+def _closing_chapters(
+    results: StudyResults, files: ReportFiles, figures: Figures
+) -> Iterator[_Chapter]:
+    yield _Chapter("Acceptance in annealing", figures=figures.of(acceptance_charts(results)).drawn)
+    yield _Chapter("Schedules", figures=figures.of(schedule_charts(results)).drawn)
     yield _Chapter("Without a schedule", tables=_tables([failure_table(results)], files))
     yield _Chapter("Seeds, versions and inputs", tables=_tables(provenance_tables(results), files))
-
-
-@style.figure_style()
-def _figures(charts: Iterable[Chart], files: ReportFiles, prefix: str = "") -> list[_Figure]:
-    figures = []
-    for chart in charts:
-        svg = style.figure_svg(chart.figure)
-        paths = files.figure(prefix + chart.name, svg, style.figure_pdf(chart.figure))
-        figures.append(_Figure(inline_svg(svg, Path(paths[0]).stem), chart.caption, paths))
-    return figures
 
 
 def _tables(
