@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from cachetools import cached
+from cachetools import LRUCache, cached
 from pydantic import BaseModel
 
 from gms.constraints import check_without_maintenance
@@ -39,7 +39,7 @@ from gms.solvers.method import USUAL_GAP, Method
 from gms.solvers.methods import find_method
 from gms.solvers.methods.auto import AUTO, AutoParams, improve
 from gms.solvers.reruns import run_method
-from gms.solvers.search import START_TOLERANCE, SearchState
+from gms.solvers.search import KEPT_PROBLEMS, START_TOLERANCE, SearchState
 from gms.solvers.solution import Solution, TracePoint
 from gms.solvers.start import feasible_start
 
@@ -185,7 +185,17 @@ def _of_start(search: SearchState, objective: float) -> float | None:
         return objective * search.scorer.estimate(start) / search.best_objective
     if search.scorer.surrogate.is_simulated and objective and search.best_objective:
         return objective * float(search.scorer.recall(start).sum()) / search.best_objective
-    return _objective(search.case, named_starts(search.case, start))
+    return _start_objective(search.case, start)
+
+
+@cached(
+    LRUCache(KEPT_PROBLEMS),
+    key=lambda case, start: (case.fingerprint, start.tobytes()),
+    lock=threading.Lock(),
+)
+def _start_objective(case: Case, start: Ints) -> float:
+    """It is cached, as a study's trials tend to share their start."""
+    return _objective(case, named_starts(case, start))
 
 
 def unscored_solution(method: str, search: SearchState) -> Solution:
