@@ -62,5 +62,21 @@ def write_dated_case(folder: Path, outages: int, years: int, seed: int = 1) -> N
     (folder / "case.toml").write_text(settings)
 
 
+def write_requests(case: Path, count: int, path: Path, seed: int = 2) -> None:
+    """Two failures, a fifth that move or extend a planned outage, and new work all year round."""
+    random, planned = np.random.default_rng(seed), pd.read_csv(case / "outages.csv")
+    rows = []
+    for number, row in enumerate(planned.sample(count, random_state=seed).to_dict("records")):
+        name, first = f"New {number}", START + timedelta(days=int(random.integers(340)))
+        last = first + timedelta(days=int(random.integers(21)))
+        if number % 5 == 4:
+            name, shift = row["outage"], timedelta(days=int(random.integers(10)))
+            first = pd.Timestamp(row["start_date"]).date() + shift
+            last = pd.Timestamp(row["end_date"]).date() + shift + timedelta(days=3)
+        rows.append((name, row["unit"], first, last, "yes" if number < 2 else ""))
+    header = ["outage", "unit", "start_date", "end_date", "fixed"]
+    pd.DataFrame(rows, columns=header).to_csv(path, index=False)
+
+
 def _day(number: int) -> date:
     return START + timedelta(days=number - 1)

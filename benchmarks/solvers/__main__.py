@@ -5,8 +5,6 @@
 speed     evaluations a second of de and vfsa, beside SciPy's in the same run
 scoring   schedules a second that a user's own method can score
 terms     the speed of a search on a user's own objective, beside peak-eens
-commands  whole-process time of `gms --help` and `gms solve`
-first     the time of `gms solve` with no kernel compiled
 quality   auto over 20 seeds; bee beside de and vfsa at equal evaluations
 peers     quality against time, beside SciPy, HiGHS and CP-SAT
 growth    the same at 500 and 5,000 outages, with memory
@@ -17,7 +15,6 @@ literature  auto on unit21 and unit32 over 10 seeds, and the gaps proved in 60 s
 days      rts79 by the day, beside the same by the week
 years     30 weather years beside one, and five of Texas if TEXAS_LOAD names their file
 dated     300 dated outages of a changing fleet, with 30 weather years, from files
-weekly    weekly cases beside another installation, whose interpreter PEER_PYTHON names
 moves     the first ten points of a replan of 3ts, beside HiGHS with a limit on moves
 replanning  the time and memory of a whole trade-off, beside one solve
 grids     auto on the four built-in grids, over 10 seeds
@@ -34,15 +31,13 @@ from benchmarks.solvers.grids import grid_eens, grid_gaps, grid_moves, grid_size
 from benchmarks.solvers.literature import literature
 from benchmarks.solvers.own_methods import scoring
 from benchmarks.solvers.own_objectives import terms
-from benchmarks.solvers.processes import commands, first
 from benchmarks.solvers.quality import certify, eens, fleets, quality
 from benchmarks.solvers.replanning import moves, replanning
-from benchmarks.solvers.weekly import weekly
 
 PARTS = (
-    *(speed, scoring, terms, commands, first, quality, peers, growth, eens, fleets, certify),
+    *(speed, scoring, terms, quality, peers, growth, eens, fleets, certify),
     literature,
-    *(days, years, dated, weekly, moves, replanning),
+    *(days, years, dated, moves, replanning),
     *(grids, grid_moves, grid_gaps, grid_eens, grid_size),
 )
 

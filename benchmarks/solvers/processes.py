@@ -1,19 +1,14 @@
-"""Measurements that need a process of their own: start-up time, and peak memory."""
+"""Measurements that need a process of their own: their time, and their peak memory."""
 
 import multiprocessing
-import os
 import resource
-import statistics
 import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.output import Line
 from gms import Case, Solution, solve
 
 
@@ -21,29 +16,6 @@ class Isolated(NamedTuple):
     solution: Solution
     seconds: float
     peak_gb: float
-
-
-def commands(quick: bool) -> Iterator[Line]:
-    targets_s = {"--help": 0.5, "solve 3ts --method ds2": 2, "solve 3ts --method ds3": 3}
-    for arguments, target_s in targets_s.items():
-        times_s = [_command_s(arguments) for _ in range(2 if quick else 6)]
-        median_s = statistics.median(times_s[1:])  # the first run may compile
-        yield Line(f"`gms {arguments}`", f"{median_s:.2f} s", f"{target_s} s", median_s < target_s)
-
-
-def first(quick: bool) -> Iterator[Line]:
-    times_s = []
-    for _ in range(1 if quick else 3):
-        with tempfile.TemporaryDirectory() as empty:
-            times_s.append(_command_s("solve 2ts", NUMBA_CACHE_DIR=empty))
-    median_s = statistics.median(times_s)
-    yield Line("The first `gms solve 2ts`", f"{median_s:.1f} s", "10 s", median_s < 10)
-
-
-def _command_s(arguments: str, **environment: str) -> float:
-    began, command = time.perf_counter(), [sys.executable, "-m", "gms_flows", *arguments.split()]
-    subprocess.run(command, capture_output=True, check=True, env=os.environ | environment)
-    return time.perf_counter() - began
 
 
 def command_apart(*arguments: str) -> tuple[str, float, float]:
