@@ -92,13 +92,14 @@ def showing_progress() -> Iterator[None]:
 
 
 def _print_lines(stages: dict[str, Stage], ended: threading.Event) -> None:
+    began_s = monotonic()
     while not ended.wait(LINE_INTERVAL_S):
-        if under_way := stages.copy():
-            say(_described(under_way))
+        say(_described(stages.copy(), began_s))
 
 
 def _draw_bar(stages: dict[str, Stage], ended: threading.Event) -> None:
     """The bar is that of the outermost stage."""
+    began_s = monotonic()
     if ended.wait(DELAY_S):
         return
     from rich.console import Console
@@ -111,13 +112,16 @@ def _draw_bar(stages: dict[str, Stage], ended: threading.Event) -> None:
         bar = view.add_task("", total=1, visible=False)
         while not ended.wait(REDRAW_S):
             under_way = stages.copy()
-            done, text = next((each.done for each in under_way.values()), 0), _described(under_way)
-            view.update(bar, completed=done, description=text, visible=bool(under_way))
+            done = next((each.done for each in under_way.values()), 0)
+            is_shown = bool(under_way) or monotonic() - began_s > LINE_INTERVAL_S
+            text = _described(under_way, began_s)
+            view.update(bar, completed=done, description=text, visible=is_shown)
 
 
-def _described(stages: dict[str, Stage]) -> str:
+def _described(stages: dict[str, Stage], began_s: float) -> str:
     """Only the outermost has a time, since an inner one comes again and again."""
+    if not stages:
+        return f"Still working, after {duration(monotonic() - began_s)}"
     texts = [f"{name}: {math.floor(100 * stage.done)}%" for name, stage in stages.items()]
-    for stage in list(stages.values())[:1]:
-        texts[0] += f", {stage.time_text(monotonic())}"
+    texts[0] += f", {next(iter(stages.values())).time_text(monotonic())}"
     return ". ".join(texts)

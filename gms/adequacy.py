@@ -10,6 +10,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from gms.interrupts import tracked
 from gms.model import Case, Load, LoadSeries, Outage, Schedule, Unit
 from gms.model.arrays import Floats
 from gms.model.ratings import outage_rates, rated_mw
@@ -118,7 +119,8 @@ def _risks(
 ) -> Floats:
     """By load, index and period."""
     risks = np.zeros((len(loads), 3, case.weeks))
-    for period, table in enumerate(tables):
+    periods = tracked("Finding the risk of each period", range(case.weeks))
+    for period, table in zip(periods, tables, strict=True):
         tails, capacity_mw = _tails(table), left_mw[:, period].sum()
         for risk, (series, slices, loads_mw, weights) in zip(risks, loads, strict=True):
             steps = slices[period]

@@ -50,7 +50,8 @@ def open_case(
     requests: Path | None = None,
 ) -> Reading:
     """The dates of a `schedule` and of `requests` have a say in the step."""
-    reading = _read(flags, schedule, requests)
+    with showing_progress():
+        reading = _read(flags, schedule, requests)
     if (flags.diversity, flags.reserve) != (1, 1):
         case = make_scenario(reading.case, flags.diversity, flags.reserve)
         scenario = (

@@ -92,11 +92,14 @@ def _record(value: Any, listed: tuple[str, ...], unheeded: tuple[str, ...] = ())
 def _added(value: Any, listed: tuple[str, ...]) -> dict[str, Any]:
     kind: Any = type(value)
     own = ((name, getattr(value, name), usual) for name, usual in _defaults(kind, listed))
-    return {
-        name: held
-        for name, held, usual in own
-        if held is not usual and _canonical(held) != _canonical(usual)
-    }
+    return {name: held for name, held, usual in own if held is not usual and _differs(held, usual)}
+
+
+def _differs(held: Any, usual: Any) -> bool:
+    if usual is MISSING or usual is None:
+        return True
+    is_same_number = type(held) is float and repr(held) == repr(usual)
+    return not is_same_number and _canonical(held) != _canonical(usual)
 
 
 @cache

@@ -38,7 +38,7 @@ NO_PRICE = 1e-9
 # More than any flow. It prices the return of a line that has no limit.
 UNLIMITED_MW = 1e7
 # Sets of lines out whose loop flows are cached, times the grid's lines.
-CACHED_FLOWS = 50_000
+CACHED_FLOWS = 1_000_000
 # An error in a price counts for each of a large grid's MW, so HiGHS's usual tolerance is too much.
 _FINE: dict[str, Any] = {"solver": "simplex", "dual_feasibility_tolerance": NO_PRICE}
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
@@ -46,6 +46,13 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"dual_feasibility_tolerance": 1e-7},
     {"solver": "ipm"},
 )
+# Each option's usual value, and one that saves a third of a warm solve on a large grid. They change
+# which of equal duals is found, and so a search's path. The limit catches a solve that cycles.
+_SHORT_CUTS: dict[str, tuple[Any, Any]] = {
+    "simplex_dual_edge_weight_strategy": (-1, 1),
+    "dual_simplex_cost_perturbation_multiplier": (1.0, 0.0),
+    "simplex_iteration_limit": (highspy.kHighsIInf, 200_000),
+}
 
 # Past so many buses the solves take most of a search's time.
 USUAL_BUSES = 130
@@ -100,6 +107,14 @@ class Dispatch:
         self._loops = self._loops_without(self._lines_out)
         self._shifters = np.flatnonzero(grid.shift_mw * self._has_reactance)
         self._set_lines(self._shifters.tolist())
+
+    @classmethod
+    def for_scoring(cls, grid: Grid) -> "Dispatch":
+        """A quicker one, for work whose result does not depend on its duals."""
+        dispatch = cls(grid)
+        if relative_expense(grid) > 1:
+            _set(dispatch._highs, {name: quick for name, (_, quick) in _SHORT_CUTS.items()})
+        return dispatch
 
     def take_out(self, lines: Iterable[int], shares: Shares = ()) -> None:
         """These lines, and no others, are out from now on; and only these have other limits."""
@@ -195,6 +210,7 @@ class Dispatch:
             if self._run():
                 _set(highs, _FINE)
                 return
+            _set(highs, {name: usual for name, (usual, _) in _SHORT_CUTS.items()})
         raise RuntimeError(f"HiGHS could not dispatch the network: {highs.getModelStatus()}.")
 
 
@@ -343,7 +359,7 @@ def dispatched_in_parts(
 ) -> list[Done]:
     """A large grid's items go to every core. A small one's are not worth a second solver."""
     parts = math.ceil(relative_expense(grid))
-    return tracked_in_parts(stage, items, parts, lambda: partial(work, Dispatch(grid)))
+    return tracked_in_parts(stage, items, parts, lambda: partial(work, Dispatch.for_scoring(grid)))
 
 
 def _most_loop_flows_mw(grid: Grid, lines: Ints) -> Floats:

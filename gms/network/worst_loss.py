@@ -69,8 +69,8 @@ def worst_losses(case: Case, schedule: Schedule) -> list[WorstLoss]:
 
 class _Search:
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._dispatch = grid, Dispatch(grid)
-        self._rerated = {factor: Dispatch(grid) for factor in _RERATINGS}
+        self._grid, self._dispatch = grid, Dispatch.for_scoring(grid)
+        self._rerated = {factor: Dispatch.for_scoring(grid) for factor in _RERATINGS}
         self._out: frozenset[int] = frozenset()
         self._rerouting = Rerouting(grid, self._out)
         self._last_worst: int | None = None

@@ -58,7 +58,16 @@ def test_the_time_left_goes_by_the_pace_so_far(monkeypatch, capsys, reports, now
     with terminal.showing_progress():
         for done in reports.values():
             report_progress("Scoring", done)
-    assert terminal._described(seen[0]) == f"Scoring: {shown}"
+    assert terminal._described(seen[0], 0) == f"Scoring: {shown}"
+
+
+def test_long_work_that_tells_of_no_stage_is_not_silent(monkeypatch, capsys, stream):
+    monkeypatch.setattr(sys, "stderr", stream)
+    for name in ("DELAY_S", "LINE_INTERVAL_S"):
+        monkeypatch.setattr(terminal, name, 0.01)
+    with terminal.showing_progress():
+        wait_for(lambda: "Still working, after" in stream.getvalue())
+    assert capsys.readouterr().out == ""
 
 
 def test_brief_work_shows_nothing(monkeypatch, stream):

@@ -1,4 +1,4 @@
-"""A large grid's periods are shared out over the cores."""
+"""Long work tells its progress, and a large grid's periods are shared out over the cores."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from gms import evaluate, interrupts, make_scenario, read_case
+from gms import evaluate, interrupts, make_scenario, read_case, solve
 from gms.interrupts import Interrupted, interruptible, listening, tracked_in_parts
 from gms.network import dispatch
 from gms.network.binding_lines import binding_lines
@@ -52,6 +52,22 @@ def test_an_interrupt_reaches_the_threads(cores, monkeypatch):
     monkeypatch.setattr(interrupts, "GRACE_S", 0)
     with interruptible(event := threading.Event()), pytest.raises(Interrupted):
         tracked_in_parts("Work", range(8), 2, lambda: lambda _: event.set())
+
+
+def test_directed_search_and_the_indices_tell_how_far_they_have_come():
+    reports, case = [], read_case("rts79").case
+    with listening(lambda *report: reports.append(report)):
+        solve(case, "ds1")
+    for stage in ("Placing the outages", "Finding the risk of each period"):
+        done = [fraction for name, fraction in reports if name == stage]
+        assert any(0 < fraction < 1 for fraction in done) and done[-1] == 1
+
+
+def test_a_solve_that_the_short_cuts_do_not_finish_is_made_without_them(monkeypatch):
+    whole = findings(case := grid_case(6))
+    monkeypatch.setattr(dispatch, "USUAL_BUSES", 1)
+    monkeypatch.setitem(dispatch._SHORT_CUTS, "simplex_iteration_limit", (10**6, 1))
+    assert findings(case)[0] == pytest.approx(whole[0])
 
 
 def findings(case):

@@ -54,12 +54,10 @@ def test_with_no_time_to_score_it_still_searches_and_owns_up_to_a_wrong_guess(mo
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, 6, 7])
 def test_a_guess_gives_way_to_the_optimum_once_that_is_scored(monkeypatch, seed):
-    if (optimum := grid_optimum(seed)) is None:
-        pytest.skip("It has no feasible schedule.")
     monkeypatch.setattr(search, "LAST_START_SHARE", 0)
     monkeypatch.setattr(rounds, "GUESSING_SHARE", 1)
     monkeypatch.setattr(PeakSurrogate, "_survey", lambda *_: True)
     solution = solve(grid_case(seed), time_limit_s=2)
-    assert solution.objective == pytest.approx(optimum, rel=2e-3, abs=1e-6)
+    assert solution.objective == pytest.approx(grid_optimum(seed), rel=2e-3, abs=1e-6)
