@@ -45,6 +45,8 @@ LATEST_RUNS = 20
 MAX_BODY_CHARACTERS = 3_000
 POLL_INTERVAL_S = 2
 TAG = "gms-serve"
+# A Monday. By default, Prefect would count an interval from each start of `gms serve`.
+INTERVALS_FROM = "2024-01-01T00:00Z"
 
 
 def serve_deployments(
@@ -53,7 +55,7 @@ def serve_deployments(
     """Ctrl-C cancels the run in hand and pauses the schedules, so that none piles up unserved."""
     # One run at a time: each uses every core.
     runner = Runner(name="gms", limit=1, query_seconds=POLL_INTERVAL_S, pause_on_shutdown=True)
-    targets = {}
+    served_by_id = {}
     for name, deployment in deployments.items():
         served: Any = study_flow.to_deployment(
             name,
@@ -64,9 +66,13 @@ def serve_deployments(
             tags=[TAG],
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        targets[runner.add_deployment(served)] = deployment.notify
+        served_by_id[runner.add_deployment(served)] = deployment
     _delete_others(set(deployments))
     _skip_missed_runs()
+    for deployment_id, deployment in served_by_id.items():
+        if deployment.interval_seconds is not None:
+            _catch_up(deployment_id, timedelta(seconds=deployment.interval_seconds))
+    targets = {key: deployment.notify for key, deployment in served_by_id.items()}
     signal.signal(signal.SIGINT, runner.handle_sigterm)
     # A stopping runner ends its run before it marks it cancelled, so it may look crashed meanwhile.
     _tell_endings(Notifier(targets), until=lambda: runner.stopping)
@@ -80,7 +86,10 @@ def serve_deployments(
 
 
 class Notifier:
-    """`targets` has the addresses of each deployment. Each hears of a lasting fault only once."""
+    """`targets` has the addresses of each deployment. Each hears of a lasting fault only once.
+
+    A run that was retried is told of regardless, as someone has tried to mend it.
+    """
 
     def __init__(self, targets: Mapping[Any, Sequence[str]]) -> None:
         self._targets = targets
@@ -95,7 +104,7 @@ class Notifier:
         reason = run.state.message or "It gave no reason."
         subject = f"gms: run '{run.name}' needs attention"
         body = f"{reason[:MAX_BODY_CHARACTERS]}\n\nIt ended as {run.state.name}: {url_for(run)}"
-        before = self._sent.get(run.deployment_id, set())
+        before = self._sent.get(run.deployment_id, set()) if run.run_count <= 1 else set()
         self._sent[run.deployment_id] = {
             (target, reason)
             for target in self._targets.get(run.deployment_id, ())
@@ -107,7 +116,8 @@ def _schedules(deployment: Deployment) -> list[Schedule]:
     if deployment.cron is not None:
         return [Cron(deployment.cron, timezone=deployment.timezone, active=True)]
     if deployment.interval_seconds is not None:
-        return [Interval(timedelta(seconds=deployment.interval_seconds), active=True)]
+        interval = timedelta(seconds=deployment.interval_seconds)
+        return [Interval(interval, datetime.fromisoformat(INTERVALS_FROM), active=True)]
     return []
 
 
@@ -124,22 +134,40 @@ def _skip_missed_runs() -> None:
     overdue = _due_runs({"type": {"any_": ["SCHEDULED"]}})
     with get_client(sync_client=True) as client:
         while missed := [
-            run for run in client.read_flow_runs(flow_run_filter=overdue) if run.auto_scheduled
+            run
+            for run in client.read_flow_runs(flow_run_filter=overdue)
+            if run.auto_scheduled and not run.run_count  # or else it was retried, or resumed
         ]:
             for run in missed:
                 client.delete_flow_run(run.id)
 
 
+def _catch_up(deployment_id: Any, interval: timedelta) -> None:
+    """One run, if the last fell due unserved: the machine may always be off at that hour."""
+    now = datetime.now(UTC)
+    due = now - (now - datetime.fromisoformat(INTERVALS_FROM)) % interval
+    since = FlowRunFilter.model_validate(
+        {
+            "deployment_id": {"any_": [deployment_id]},
+            "expected_start_time": {"after_": due, "before_": now},
+        }
+    )
+    with get_client(sync_client=True) as client:
+        created = client.read_deployment(deployment_id).created
+        if created and created < due and not client.read_flow_runs(flow_run_filter=since, limit=1):
+            client.create_flow_run_from_deployment(deployment_id)
+
+
 def _tell_endings(notifier: Notifier, until: Callable[[], bool]) -> None:
     """From a thread of its own. Runs that have ended already are not told."""
-    told = {run.id for run in _ended_runs()}
+    told = {run.state_id for run in _ended_runs()}  # A run that is retried ends more than once.
 
     def watch() -> None:
         while not until():
             with suppress(httpx.HTTPError):  # A server that has died is being started again.
                 for run in reversed(_ended_runs()):
-                    if run.id not in told and not until():
-                        told.add(run.id)
+                    if run.state_id not in told and not until():
+                        told.add(run.state_id)
                         reason = (run.state.message if run.state else None) or ""
                         say(f"Run '{run.name}' ended as {run.state_name}. {reason}".strip())
                         notifier.consider(run)
@@ -149,12 +177,14 @@ def _tell_endings(notifier: Notifier, until: Callable[[], bool]) -> None:
 
 
 def _ended_runs() -> list[FlowRun]:
+    """A run that could not start has no end time, and one that was retried may be old."""
+    ended = _due_runs(FINAL_STATES)
     with get_client(sync_client=True) as client:
-        return client.read_flow_runs(
-            flow_run_filter=_due_runs(FINAL_STATES),
-            sort=FlowRunSort.EXPECTED_START_TIME_DESC,
-            limit=LATEST_RUNS,
-        )
+        return [
+            run
+            for sort in (FlowRunSort.EXPECTED_START_TIME_DESC, FlowRunSort.END_TIME_DESC)
+            for run in client.read_flow_runs(flow_run_filter=ended, sort=sort, limit=LATEST_RUNS)
+        ]
 
 
 def _due_runs(states: dict[str, Any]) -> FlowRunFilter:
