@@ -20,7 +20,7 @@ from gms.limits import MAX_WORKERS
 from gms.notices import Fault
 from gms.study.study_file import built_in_studies, read_study
 from gms_flows.errors import dask_faults
-from gms_flows.server import quieten_prefect
+from gms_flows.server import prefect_settings
 from gms_flows.server.folder import is_private, make_private
 from gms_flows.starting import SCHEDULES_FILE
 from gms_flows.terminal import say, warning
@@ -200,7 +200,7 @@ def _value_faults(deployment: Deployment, where: str) -> Iterator[Fault]:
 
 def _is_cron(text: str) -> bool:
     """By the code with which the server will schedule it, and which must find a date."""
-    quieten_prefect()
+    prefect_settings()
     from prefect.server.schemas.schedules import CronSchedule
 
     try:

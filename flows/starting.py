@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any
 
 from gms.errors import refusal
@@ -109,6 +110,8 @@ def open_store(path: str | Path) -> Path:
     except OSError as error:
         problem = f"The folder {store.path} cannot be made ({error.strerror})."
         raise refusal(option("store"), problem, "Choose another.") from None
+    with store.writing():
+        TemporaryFile(dir=store.path).close()
     # Both hold secrets, and a copy or an older gms may have left them open to all.
     ServerFolder(store.path).make_private()
     make_private(store.path / SCHEDULES_FILE)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -18,8 +19,8 @@ from uuid import UUID, uuid4
 import httpx
 import psutil
 
-from gms.errors import GmsError, InputError
-from gms.notices import Fault, option
+from gms.errors import GmsError, InputError, refusal
+from gms.notices import Fault, listed, option
 from gms_flows.errors import DELETED, Resumable, Stopped, require_space
 from gms_flows.server.folder import (
     DEFAULT_PORT,
@@ -41,6 +42,7 @@ HANG_S = 30
 COMMAND_PREFIX = "command-"
 _DAMAGE_SIGNS = ("file is not a database", "malformed", "already exists", "duplicate column")
 _NEWER_SIGN = "Can't locate revision"
+_SETTINGS_FILES = (".env", "prefect.toml", "pyproject.toml")
 PROXY_SETTINGS = ("ALL_PROXY", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY")
 
 # Read by Prefect as it is imported. The commands speak for themselves; the logs go to the UI.
@@ -58,16 +60,33 @@ def quieten_prefect() -> None:
     logging.raiseExceptions = False  # Prefect would complain of each log that it cannot send.
 
 
+def prefect_settings() -> Any:
+    """Prefect reads them as it is imported, and also from files in the working folder."""
+    for path in filter(Path.is_file, map(Path.cwd().joinpath, _SETTINGS_FILES)):
+        try:
+            path.read_text(encoding="utf-8")
+        except (UnicodeError, OSError):
+            problem = "Prefect looks for settings in this file, and cannot read it as UTF-8 text."
+            hint = "Save it as UTF-8 and let this account read it, or work in another folder."
+            raise refusal(str(path), problem, hint, "prefect-settings") from None
+    quieten_prefect()
+    try:
+        from prefect.settings import get_current_settings
+
+        return get_current_settings()
+    except ValueError as error:
+        problem = re.sub(r"\s+", " ", str(error).partition(" [type=")[0])  # The rest has the value.
+        hint = f"Look in the environment, the Prefect profile, and {listed(_SETTINGS_FILES)}."
+        raise refusal("Prefect's settings", f"{problem}.", hint, "prefect-settings") from None
+
+
 @contextmanager
 def prefect_server(
     store_path: Path,
     meanwhile: Callable[[], object] | None = None,
 ) -> Iterator[None]:
     """The server in the user's Prefect settings, or else the store's own."""
-    quieten_prefect()
-    from prefect.settings import get_current_settings
-
-    api_url = get_current_settings().api.url
+    api_url = prefect_settings().api.url
     if api_url and not _is_own_server(ServerFolder(store_path), api_url):
         if is_loopback(api_url):
             bypass_proxies_for_loopback()
@@ -87,13 +106,13 @@ def own_server(
     meanwhile: Callable[[], object] | None = None,
 ) -> Iterator[str]:
     """Yields a link that opens the UI. `meanwhile` runs while the server starts."""
-    quieten_prefect()
+    settings = prefect_settings()
     bypass_proxies_for_loopback()
-    from prefect.settings import get_current_settings, temporary_settings
+    from prefect.settings import temporary_settings
 
-    settings = get_current_settings()
     secrets = (settings.server.api.auth_string, settings.api.auth_string)
     password, clients = (secret.get_secret_value() if secret else None for secret in secrets)
+    _require_ascii(password, PASSWORD_SETTINGS[0])
     server = OwnServer(ServerFolder(store_path), port, password)
     with server.in_use():
         if meanwhile is not None:
@@ -414,7 +433,7 @@ def _accepted_secret(address: Address, secret: str | None) -> str:
             f"{server} is open to every account, as an older gms started it. Stop the commands "
             "that use it, and start them again."
         )
-    if secret is None or not admits(secret):
+    if secret is None or not secret.isascii() or not admits(secret):
         raise GmsError(
             f"{server} needs its password. Set PREFECT_SERVER_API_AUTH_STRING to the value with "
             "which it was started, or unset it if it was started with none."
@@ -467,6 +486,8 @@ def _require_answer(api_url: str) -> None:
         with temporary_settings(hasty), get_client(sync_client=True) as client:
             client.read_flow_runs(limit=1)
     except Exception as error:  # Whatever answers there, or fails to, it is no Prefect server.
+        given = prefect_settings().api.auth_string
+        _require_ascii(given and given.get_secret_value(), PASSWORD_SETTINGS[1])
         if isinstance(error, httpx.HTTPStatusError) and error.response.status_code == 401:
             raise GmsError(
                 f"The Prefect server at {_shown(api_url)} needs its password. Set "
@@ -478,6 +499,12 @@ def _require_answer(api_url: str) -> None:
             "Start it, or correct PREFECT_API_URL, which ends in /api. With that setting unset, in "
             "the environment and in the Prefect profile, gms starts a server of its own."
         ) from error
+
+
+def _require_ascii(password: str | None, name: str) -> None:
+    if password and not password.isascii():
+        problem = "A Prefect server cannot check a name or password that is not ASCII."
+        raise refusal(name, problem, "Use plain letters, digits and signs.", "prefect-settings")
 
 
 def _reason(error: BaseException) -> str:
