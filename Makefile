@@ -50,8 +50,8 @@ $(BIN)/uv:
 
 # The oldest client in which gms.duckdb must open. Its wheels stop at Python 3.13.
 .venv/duckdb-1.1: | $(BIN)/uv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary :all: \
-		--target $@ 'duckdb==1.1.3; python_version < "3.14"'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps \
+		--only-binary :all: --target $@ 'duckdb==1.1.3; python_version < "3.14"'
 
 # uv is several times quicker, but only pip reads the mirrors and proxies in pip's own settings.
 .venv/.has-%: pyproject.toml constraints.txt | $(BIN)/uv

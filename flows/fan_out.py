@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, cast
@@ -57,6 +57,7 @@ NO_WORKERS_DEADLINE_S = 300
 # Tasks submitted for each worker: one is waiting as another ends, whatever the flow is doing.
 TASKS_PER_SLOT = 2
 UI_INTERVAL_S = 5.0
+BAR_CELLS = 15
 LEAST_SAMPLE_S = 2.0
 MAX_LOGGED_ERRORS = 5
 CONNECT_DEADLINE_S = 10
@@ -278,16 +279,21 @@ class ProgressView:
         )
         self._bar_id = self._bar.add_task(tally.describe(0), total=tally.total)
         self._artifact_id: Any = None
-        self._contact.attempt("progress", partial(self._send, 0.0, self._title))
+        self._contact.attempt("progress", partial(self._send, 0.0, tally.describe(0)))
         self._sent_at = self._said_at = self._drawn_at = time.monotonic()
 
     @contextmanager
     def shown(self) -> Iterator[None]:
         with nullcontext() if self._bar.disable else self._bar:
-            yield
-            self.refresh(0, last=True)
+            try:
+                yield
+            finally:
+                self.refresh(0, last=True)
 
-    def _send(self, percent: float, caption: str) -> None:
+    def _send(self, percent: float, text: str) -> None:
+        """Prefect's page draws no bar, and may stay open long after it was loaded."""
+        bar = ("█" * int(BAR_CELLS * percent / 100)).ljust(BAR_CELLS, "░")
+        caption = f"{bar} {self._title}: {text} (at {datetime.now(UTC):%H:%M:%S} UTC)"
         if self._artifact_id is None:
             self._artifact_id = create_progress_artifact(percent, description=caption)
         else:
@@ -298,11 +304,12 @@ class ProgressView:
         if now - self._drawn_at < 0.2 and not last:
             return
         self._drawn_at, text = now, tally.describe(slots)
+        if last and tally.done < tally.total:
+            text = f"stopped at {text}"
         self._bar.update(self._bar_id, completed=tally.done, description=text, refresh=True)
         if last or now - self._sent_at >= UI_INTERVAL_S:
             self._sent_at, percent = now, round(100 * tally.done / tally.total, 1)
-            caption = f"{self._title}: {text}"
-            self._contact.attempt("progress", partial(self._send, percent, caption), patient=last)
+            self._contact.attempt("progress", partial(self._send, percent, text), patient=last)
         if last or now - self._said_at >= LINE_INTERVAL_S:
             self._said_at = now
             self._logger.info("Trials: %s", text)

@@ -18,7 +18,7 @@ from prefect import Flow, get_client, get_run_logger
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import FlowRun
 from prefect.context import FlowRunContext
-from prefect.exceptions import ObjectNotFound, PrefectException, PrefectHTTPStatusError
+from prefect.exceptions import ObjectNotFound, Pause, PrefectException, PrefectHTTPStatusError
 from prefect.runtime import deployment
 from prefect.settings import temporary_settings
 from prefect.states import Cancelled, Failed, Pending
@@ -30,7 +30,7 @@ from gms.paths import local_path
 from gms.store import Store
 from gms.study.definition import with_cases_named
 from gms_flows.errors import DELETED, Incomplete, Resumable, Stopped, require_space
-from gms_flows.prefect_internals import execute
+from gms_flows.prefect_internals import deferring_pause, execute
 from gms_flows.server import records, run_link
 from gms_flows.server.folder import ServerFolder
 from gms_flows.terminal import say
@@ -109,7 +109,29 @@ def run_here(flow: Flow[..., Any], **parameters: Any) -> Any:
                 )
         except (PrefectHTTPStatusError, PrefectException):  # A team's server may limit deployments.
             return flow(**parameters)
-        return execute(flow, flow_run, parameters)
+        while True:
+            try:
+                return execute(flow, flow_run, parameters)
+            except Pause:
+                flow_run = _resumed(flow_run.id)
+
+
+def _resumed(run_id: UUID) -> FlowRun:
+    """Resume only schedules a run again, and no other process would take up one of a terminal."""
+    say("Paused in Prefect. Resume the run there, or press Ctrl-C to end it.")
+    with get_client(sync_client=True) as client:
+        try:
+            while (state := client.read_flow_run(run_id).state) and state.is_paused():
+                time.sleep(STOP_POLL_S)
+        except KeyboardInterrupt:
+            client.set_flow_run_state(run_id, Cancelled(message=str(Stopped())), force=True)
+            raise
+        if state and state.is_scheduled():
+            client.set_flow_run_state(run_id, Pending(), force=True)
+            return client.read_flow_run(run_id)
+        if state and state.is_cancelling():
+            client.set_flow_run_state(run_id, Cancelled(), force=True)
+        raise Stopped((state and state.message) or "Cancelled in Prefect.")
 
 
 def is_from_deployment() -> bool:
@@ -135,6 +157,7 @@ class Supervisor:
         self._task_counts: dict[UUID, int] = {}
         self._stop_reason: str | None = None
         self._polled_at = time.monotonic()
+        self._is_paused = until_the_end.enter_context(deferring_pause())
 
     def tell(self, notice: str | Notice, level: int = logging.INFO) -> None:
         """To the terminal, and to the run's log in the UI."""
@@ -167,6 +190,8 @@ class Supervisor:
 
     def must_stop(self) -> bool:
         """Cancelling the outermost run, or the stage that asks, stops both."""
+        if self._stop_reason is None and self._is_paused():
+            self._stop_reason = "Paused in Prefect."
         if self._stop_reason is None and time.monotonic() - self._polled_at >= STOP_POLL_S:
             run_ids = {self.flow_run.id, _flow_run().id}
             self.contact.attempt("stop", partial(self._ask_if_cancelled, run_ids))
@@ -326,8 +351,12 @@ def _flow_run() -> FlowRun:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """As a deployment's run ends, Prefect logs its foreseen failure again, as a traceback."""
-    return not (record.exc_info and isinstance(record.exc_info[1], GmsError))
+    """As a deployment's run ends, Prefect logs its foreseen failure again, as a traceback.
+
+    If the runner cancels it, Prefect logs that, and then the state that the run had before.
+    """
+    is_stale = record.msg == "Finished in state Running()"
+    return not (is_stale or (record.exc_info and isinstance(record.exc_info[1], GmsError)))
 
 
 logging.getLogger("prefect.flow_runs").addFilter(_is_news)

@@ -12,6 +12,7 @@ from gms.study.calibration import Calibration, Start, fibonacci_search, rounded
 from gms.study.plan import make_plan
 from gms_flows.errors import Incomplete
 from gms_flows.fan_out import run_pending
+from gms_flows.prefect_internals import is_made_up
 from gms_flows.runs import TERMINAL_DEPLOYMENT, gms_flow, is_from_deployment, supervisor
 from gms_flows.stages import (
     Count,
@@ -33,6 +34,8 @@ from gms_flows.stages import (
 
 
 def _run_name() -> str:
+    if flow_run.name and not is_made_up(flow_run.name):
+        return flow_run.name
     study = given_study_name()
     plain = deployment.name in (None, study, TERMINAL_DEPLOYMENT)
     name = study if plain else f"{deployment.name}: {study}"

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any, TypeVar
 from uuid import UUID
 
@@ -25,11 +26,15 @@ ABANDONED = "Its process ended before it did. Finished trials are kept; run it a
 POLL_INTERVAL_S = 0.1
 
 _marks = ExitStack()
+_marked: set[tuple[Path, UUID]] = set()
 
 
 def mark_run(folder: ServerFolder, flow_run_id: UUID) -> None:
     """Until `release_runs`, or this process's end. After that, the run is closed if it is open."""
-    _marks.enter_context(folder.used_by(f"{RUN_PREFIX}{flow_run_id}"))
+    if (key := (folder.path, flow_run_id)) not in _marked:  # It is, if it was paused and resumed.
+        _marks.enter_context(folder.used_by(f"{RUN_PREFIX}{flow_run_id}"))
+        _marked.add(key)
+        _marks.callback(_marked.discard, key)
 
 
 def release_runs() -> None:
@@ -111,7 +116,8 @@ def _close(client: SyncPrefectClient, run: FlowRun) -> None:
         wait_for_task_runs(stage.id, expected=None, patience_s=2)
         _close(client, stage)
     close_task_runs(run.id, ABANDONED)
-    if run.state is not None and not run.state.is_final():
+    # One that is paused, or scheduled again, needs no process.
+    if run.state is not None and run.state.type.value in OPEN_STATES["type"]["any_"]:
         cancelled = run.state.is_cancelling()
         state: State = Cancelled() if cancelled else Crashed(message=ABANDONED)
         client.set_flow_run_state(run.id, state, force=True)

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Literal
 
 from gms.errors import GmsError, InputError
@@ -21,6 +20,7 @@ from gms.inputs.tables.sources import File, FileRead
 from gms.model import Case
 from gms.model.own_objective import code_files, is_own
 from gms.notices import as_list
+from gms.scratch import scratch_folder
 from gms.study.definition import FILE_KEYS, LEVELS, PREVIOUS, CaseEntry, GivenCase, Study
 from gms.study.trial import stored_text
 from gms.study.variants import as_text
@@ -148,7 +148,8 @@ def read_again(inputs: Inputs, copies: Path, live: Case) -> Case:
     """
     if "case" in inputs.options:
         raise GmsError("The case was made in Python.")
-    with TemporaryDirectory(prefix="gms-") as root:
+    with scratch_folder() as folder:
+        root = str(folder)
         for path, sha256 in inputs.files.items():
             (link := Path(_within(root, path))).parent.mkdir(parents=True, exist_ok=True)
             # Without a copy, as after a merge of stores, the file itself may still be as it was.

@@ -63,16 +63,18 @@ class Api:
         records = self.find("logs", logs={"flow_run_id": {"any_": [run_id]}})
         return "\n".join(record["message"] for record in records)
 
+    def artifacts_of(self, run_id):
+        return self.find("artifacts", artifacts={"flow_run_id": {"any_": [run_id]}})
+
     def artifacts(self, run_id):
-        found = self.find("artifacts", artifacts={"flow_run_id": {"any_": [run_id]}})
-        return {artifact["type"]: artifact for artifact in found}
+        return {artifact["type"]: artifact for artifact in self.artifacts_of(run_id)}
 
     def deployments(self):
         return {deployment["name"]: deployment for deployment in self.find("deployments")}
 
-    def start(self, deployment, **parameters):
+    def start(self, deployment, name=None, **parameters):
         path = f"/deployments/{self.deployments()[deployment]['id']}/create_flow_run"
-        return self.post(path, parameters=parameters)["id"]
+        return self.post(path, parameters=parameters, **({"name": name} if name else {}))["id"]
 
     def pause(self, deployment):
         """Its runs that have not begun are dropped."""
@@ -80,7 +82,21 @@ class Api:
         self._client.post(path).raise_for_status()
 
     def cancel(self, run_id):
-        self.post(f"/flow_runs/{run_id}/set_state", state={"type": "CANCELLING"}, force=True)
+        self._force(run_id, type="CANCELLING")
+
+    def suspend(self, run_id):
+        """What the UI calls Pause."""
+        details = {"pause_reschedule": True, "pause_timeout": "2100-01-01T00:00:00Z"}
+        self._force(run_id, type="PAUSED", name="Suspended", state_details=details)
+
+    def resume(self, run_id):
+        self.post(f"/flow_runs/{run_id}/resume")
+
+    def retry(self, run_id):
+        self._force(run_id, type="SCHEDULED", name="AwaitingRetry")
+
+    def _force(self, run_id, **state):
+        self.post(f"/flow_runs/{run_id}/set_state", state=state, force=True)
 
 
 def recorded_states(store, table):

@@ -1,6 +1,7 @@
 """A study is stopped in each way that there is, and another run finishes it."""
 
 import random
+import re
 import signal
 import subprocess
 import time
@@ -50,6 +51,23 @@ def test_ctrl_c_cancel_and_terminate_each_end_the_run_in_order(configured):
     assert "the store has 6 already" in running.stderr
     assert Store(configured.store).query("SELECT status FROM runs").rows == [("interrupted",)] * 3
     assert_resumes(study, configured.store)
+
+
+def test_a_paused_study_waits_at_the_terminal_to_be_resumed_or_ended(configured):
+    study = write_long_study(configured.folder)
+    for end, status, state in (
+        (lambda run: run.interrupt(), 1, "CANCELLED"),
+        (lambda run: (configured.release(), run.api.resume(run.run_id)), 0, "COMPLETED"),
+    ):
+        running = configured.held_study(study)
+        running.api.suspend(running.run_id)
+        running.says("Resume the run there")
+        assert running.api.open_runs(running.run_id) == [running.api.run(running.run_id)["name"]]
+        progress = running.api.artifacts(running.run_id)["progress"]["description"]
+        assert re.match(r"█+░+ Trials of long: stopped at \d of \d+ \(at [\d:]+ UTC\)$", progress)
+        end(running)
+        assert running.finish(status).api.state(running.run_id) == state
+    assert stored_rows(configured.store) == undisturbed_rows(study)
 
 
 def test_a_study_killed_at_random_moments_has_the_rows_of_an_undisturbed_one(configured):

@@ -4,6 +4,7 @@ import json
 import signal
 import sys
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
 from uuid import uuid4
@@ -188,6 +189,14 @@ class TestNightly:
         assert "Case 'west' is proved infeasible" in message["text"]
         assert message["body"].endswith(fired["id"])
 
+    def test_a_retry_that_fails_in_the_same_way_is_told_of_again(self, nightly):
+        serving, fired = nightly
+        serving.api.retry(fired["id"])
+        serving.until(lambda: len(serving.inbox.messages) == 2)
+        assert serving.inbox.messages[1]["body"].endswith(fired["id"])
+        assert serving.stderr.count(f"Run '{fired['name']}' ended as Failed") == 2
+        serving.until(lambda: not run_processes(serving.commands))
+
     def test_a_password_is_required_of_everyone_and_is_written_nowhere(self, nightly):
         serving, store = nightly[0], nightly[0].commands.store
         asked = httpx.post(f"{serving.api.url}/deployments/filter", trust_env=False)
@@ -218,6 +227,49 @@ class TestNightly:
         serving.finish()
         assert commands.alive() == []
         assert set(recorded_states(commands.store, "flow_run")) <= {*FINAL, "SCHEDULED"}
+
+
+@pytest.mark.slow
+def test_a_named_run_is_paused_resumed_and_cancelled(commands, served):
+    study, api = write_study(commands.folder, 10, 2001), served.api
+    served.commands.hold.touch()
+    options = {"study": str(study), "workers": 1, "trials_per_task": 1}
+    run_id = api.start("on-demand", name="final-check", **options)
+    wait_for(lambda: "progress" in api.artifacts(run_id))
+    api.suspend(run_id)
+    wait_for(lambda: not run_processes(served.commands))
+    wait_for(lambda: not list(served.folder.glob(f"results/prefect/users/run-{run_id}.user")))
+    assert (api.state(run_id), api.open_runs(run_id)) == ("PAUSED", ["final-check"])
+
+    api.resume(run_id)
+    served.until(lambda: len(api.artifacts_of(run_id)) == 2)
+    api.cancel(run_id)
+    served.says("Run 'final-check' ended as Cancelled")
+    wait_for(lambda: not run_processes(served.commands))
+    served.commands.release()
+    assert "Running()" not in api.log(run_id)
+    assert all("stopped at" in each["description"] for each in api.artifacts_of(run_id))
+
+
+@pytest.mark.slow
+def test_an_interval_outlasts_a_restart_and_a_run_that_was_missed_is_made_up(alone):
+    write_study(alone.folder)
+    schedules = alone.folder / "schedules.toml"
+    schedules.write_text('[weekly]\nstudy = "small.toml"\ninterval_seconds = 604800\n')
+
+    def serve_briefly():
+        serving = alone.serve("--schedules", schedules)
+        [schedule] = serving.api.deployments()["weekly"]["schedules"]
+        asked = [run for run in serving.api.find("flow_runs") if not run["auto_scheduled"]]
+        serving.interrupt()
+        serving.finish()
+        return datetime.fromisoformat(schedule["schedule"]["anchor_date"]), len(asked)
+
+    assert serve_briefly() == (datetime(2024, 1, 1, tzinfo=UTC), 0)
+    due = datetime.now(UTC).replace(microsecond=0)
+    alone.set_constants({"gms_flows.serving": {"INTERVALS_FROM": due.isoformat()}})
+    assert serve_briefly() == (due, 1)
+    assert serve_briefly() == (due, 1)
 
 
 def submit_form(page, api, **fields):
