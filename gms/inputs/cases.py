@@ -32,7 +32,7 @@ from gms.inputs.outages import Maintenance, read_maintenance
 from gms.inputs.outages.crews import resource_name, unneeded_limits
 from gms.inputs.outages.request import Request
 from gms.inputs.outages.schedule import GivenSchedule, read_schedule, starts_in_case
-from gms.inputs.reader import Log, OptionUsed, Result, reader
+from gms.inputs.reader import Log, OptionUsed, Result, reader, without_garbage_collection
 from gms.inputs.storage import ways_without_stores, with_stores
 from gms.inputs.tables.dates import NO_START_DATE, Horizon
 from gms.inputs.tables.row_choice import ConditionTried, condition_faults
@@ -213,6 +213,7 @@ class _Parts(NamedTuple):
     work: Maintenance
 
 
+@without_garbage_collection()
 def _read(
     name: str,
     sources: CaseSources,

@@ -112,7 +112,7 @@ class Log:
 
 
 @contextmanager
-def _without_garbage_collection() -> Iterator[None]:
+def without_garbage_collection() -> Iterator[None]:
     """A long table makes many objects and no cycles. Searching them took a third of the time."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -129,7 +129,7 @@ def reader(read: Callable[Concatenate[Log, P], T]) -> Callable[P, Result[T]]:
     @wraps(read)
     def run(*args: P.args, **kwargs: P.kwargs) -> Result[T]:
         log, value = Log(), None
-        with log.carrying_on(), _without_garbage_collection():
+        with log.carrying_on(), without_garbage_collection():
             value = read(log, *args, **kwargs)
         return log.result(value)
 

@@ -26,16 +26,18 @@ class Coerced:
     Those that cannot are left for `type_faults`, so that a case can list all its faults at once.
     """
 
+    _has_wrong_type = False
+
     def __post_init__(self) -> None:
         for name, convert, _, held in _doubtful_fields(self):
-            try:  # noqa: SIM105 (`suppress` is slow for a large fleet)
+            try:
                 object.__setattr__(self, name, convert(held))
             except (TypeError, ValueError):
-                pass
+                object.__setattr__(self, "_has_wrong_type", True)
 
 
-def type_faults(value: Any, where: str) -> Iterator[Fault]:
-    for name, convert, wanted, held in _doubtful_fields(value):
+def type_faults(value: Coerced, where: str) -> Iterator[Fault]:
+    for name, convert, wanted, held in _doubtful_fields(value) if value._has_wrong_type else ():
         try:
             convert(held)
         except (TypeError, ValueError):

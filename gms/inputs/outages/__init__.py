@@ -5,6 +5,7 @@ By default the step is the week only if that states rightly how long each unit i
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import PurePath
 
 from gms.errors import refusal
@@ -177,7 +178,8 @@ def _why_not_weeks(
     weeks: Calendar,
     options: ReadOptions,
 ) -> str:
-    if odd := [each.name for each in requests if not _fits_weeks(each.timing, weeks)]:
+    fits = cache(partial(_fits_weeks, weeks=weeks))
+    if odd := [each.name for each in requests if not fits(each.timing)]:
         return f"the days of {listed(odd, 3)} do not fit whole weeks"
     if changing_units:
         return f"the service or the rating of {listed(changing_units, 3)} changes within a week"

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def find_units(
     blocks = [column for column in columns.spare() if is_block(table.headers[column])]
 
     def named() -> list[str]:
-        units = list(map(known.resolve, references(table, columns, single)))
+        units = list(map(cache(known.resolve), references(table, columns, single)))
         # A number that no unit of a counted row has must not pass for the whole row.
         for column in blocks:
             pairs = zip(units, table.texts(column), strict=True)

@@ -324,6 +324,8 @@ def linked(outages: list[Request]) -> list[Request]:
 
     What comes after a ticket comes after each of its parts.
     """
+    if not any(outage.groups or outage.after for outage in outages):
+        return outages
     tickets = grouped([outage for outage in outages if outage.is_part], "ticket")
     parts = {ticket: [each.name for each in own] for ticket, own in tickets.items()}
     known = Names([*(outage.name for outage in outages), *parts])

@@ -81,10 +81,11 @@ class Table:
         return Fault(problem, hint, self.where(row))
 
     def texts(self, column: int) -> list[str]:
-        return [cell_text(cell) for cell in self.columns[column]]
+        return [cell if type(cell) is str else cell_text(cell) for cell in self.columns[column]]
 
     def names(self, column: int) -> list[str]:
-        return [" ".join(unguard(text).split()) for text in self.texts(column)]
+        texts = (unguard(text) if "'" in text else text for text in self.texts(column))
+        return [" ".join(text.split()) for text in texts]
 
     def with_column(self, column: int, cells: Sequence[Cell]) -> "Table":
         return replace(self, columns=[*self.columns[:column], cells, *self.columns[column + 1 :]])

@@ -6,7 +6,7 @@ from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -243,7 +243,7 @@ def references(table: Table, columns: Columns, known: Names) -> list[str]:
                 if units[row] not in known and whole in known:
                     columns.use(column, "plant" if is_plant else "block")
                     units[row] = whole
-    return [known.resolve(unit) for unit in units]
+    return list(map(cache(known.resolve), units))
 
 
 def unit_types(table: Table, columns: ColumnChoice, names: list[str]) -> dict[str, UnitType]:
