@@ -43,6 +43,7 @@ from gms.study.plan import (
     with_scenarios,
 )
 from gms.study.study_file import read_study
+from gms.urls import hidden
 from gms_flows.errors import Incomplete, Stopped
 from gms_flows.fan_out import run_pending
 from gms_flows.runs import UNCACHED, gms_flow, supervisor
@@ -135,7 +136,7 @@ def given_study_name() -> str:
     """For the name of a flow run, from its parameter `study`, which has not been read yet."""
     given = flow_run.parameters.get("study", "comparison")
     text = given.get("name", "study") if isinstance(given, Mapping) else given
-    return Path(str(text).strip()).stem or "no study"
+    return Path(hidden(str(text).strip())).stem or "no study"
 
 
 @gms_flow("ingest", lambda: f"{given_study_name()}: ingest")

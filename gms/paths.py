@@ -21,6 +21,18 @@ def local_path(path: str | os.PathLike[str], where: str) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises for an unknown user
 
 
+def recordable(given: str, where: str, folder: Path = Path()) -> Path:
+    """An absolute path, or a URL with no secret, which another process can use as it stands."""
+    if not given.strip():
+        raise refusal(where, "It is empty.", "Give a path or a URL.")
+    path = as_path(os.path.expanduser(given), folder).absolute()  # noqa: PTH111
+    if isinstance(path, Url) and path.has_secret:
+        problem = "This URL has a password or a query string, which would go on record."
+        hint = "Give the credentials in the environment, or in the service's own settings."
+        raise refusal(where, problem, hint, "secret-in-url")
+    return path
+
+
 def matches(pattern: str, folder: Path) -> list[Path]:
     """What a pattern finds from the folder. One that was written on Windows has backslashes."""
     pattern = os.path.expanduser(pattern.replace("\\", "/"))  # noqa: PTH111

@@ -4,6 +4,7 @@ A URL's password and query may be secrets. They are taken out where it first bec
 stay in this module, so no message, report or store can have them.
 """
 
+import errno
 import os
 import posixpath
 import re
@@ -137,13 +138,15 @@ class Url(PosixPath):
     def glob(self, pattern: Any, **_: Any) -> Any:
         """Only within this folder. Unlike fsspec's, it does not take a refusal for no match."""
         found = self.iterdir() if len(self.parts) > 1 and self.is_dir() else ()
-        return (each for each in found if fnmatchcase(each.name, pattern))
+        return (each for each in found if each.name == pattern or fnmatchcase(each.name, pattern))
 
     def download(self, most_bytes: int) -> bytes:
         content = bytearray()
         with self.reached() as (system, path), system.open(path, "rb") as stream:
             while len(content) < most_bytes and (part := stream.read(most_bytes - len(content))):
                 content += part
+        if not content and self.is_dir():
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
         return bytes(content)
 
     def _mode(self) -> int:

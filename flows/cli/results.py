@@ -21,6 +21,7 @@ from gms.errors import InputError, refusal
 from gms.notices import counted, duration, listed
 from gms.paths import local_path
 from gms.report.safe_text import latex_text, markdown_text, printable, write_csv
+from gms.urls import is_url
 from gms_flows.cli import DEFAULT_STORE, Overwrite, StoreFolder
 from gms_flows.terminal import say
 
@@ -165,14 +166,19 @@ def list_runs(
 
 @store.command()
 def merge(
-    other: Annotated[Path, typer.Argument(metavar="OTHER", help="The store to read from.")],
+    other: Annotated[
+        str, typer.Argument(metavar="OTHER", help="The store to read from, or a mirror's URL.")
+    ],
     store: StoreFolder = DEFAULT_STORE,
 ) -> None:
-    """Add another store's runs and results to this one. The other is left as it is."""
-    from gms.store import Store, maintenance
+    """Add the runs and results of another store, or of a mirror. That is left as it is."""
+    from gms.store import Store, maintenance, mirror
 
     results = Store(store)
-    merged = maintenance.merge(results, other, say)
+    if is_url(other):
+        merged = mirror.merge_mirror(results, other)
+    else:
+        merged = maintenance.merge(results, Path(other), say)
     if merged.runs or merged.trials:
         print(f"Added {counted(merged.runs, 'run')} and {counted(merged.trials, 'trial')}.")
     else:
@@ -200,7 +206,7 @@ def delete(
         if left := remove_reports(results.path, study):
             say(f"{left} stays, as its remaining files may hold your own work.")
 
-    _tell(maintenance.delete(results, study, say, yes, then=remove_its_reports), yes)
+    _tell(maintenance.delete(results, study, say, yes, then=remove_its_reports), yes, results.path)
 
 
 @store.command()
@@ -214,10 +220,13 @@ def prune(
     """Remove each study's earlier runs, and the trials that no remaining run uses."""
     from gms.store import Store, maintenance
 
-    _tell(maintenance.prune(Store(store), keep, say, really=yes), yes)
+    results = Store(store)
+    _tell(maintenance.prune(results, keep, say, really=yes), yes, results.path)
 
 
-def _tell(removal: "Removal", is_done: bool) -> None:
+def _tell(removal: "Removal", is_done: bool, root: Path) -> None:
+    from gms.store.mirror import mirrors_of
+
     if removal.is_empty:
         print("There is nothing to remove.")
         return
@@ -227,6 +236,11 @@ def _tell(removal: "Removal", is_done: bool) -> None:
     cost = f", which took {duration(removal.trial_seconds)} to compute" if removal.trials else ""
     print(f"  {counted(removal.trials, 'trial')}{cost}")
     print(f"  {counted(removal.scenarios, 'scenario')}")
+    for address in mirrors_of(root):
+        print(
+            f"The mirror {address} keeps what it was sent. A new store takes that in, "
+            "but this one only by `gms store merge`."
+        )
     if not is_done:
         print("Nothing has been removed. To go ahead, add --yes.")
 

@@ -230,6 +230,14 @@ def is_sound(path: Path, thorough: bool) -> bool:
     return (untouched and not thorough) or _checksum(path) == name["checksum"]
 
 
+def vouch_for(path: Path) -> bool:
+    """Whether a file from elsewhere is sound. It then gets the time that spares further checks."""
+    if not ((name := _NAME.fullmatch(path.name)) and is_sound(path, thorough=True)):
+        return False
+    os.utime(path, ns=(int(name["time_us"]) * 1000,) * 2)
+    return True
+
+
 def check_format(root: Path) -> int | None:
     """The store's format, or None if there is no store. Without its marker, the files tell."""
     if re.search("[\ud800-\udfff]", str(root)):

@@ -146,8 +146,12 @@ def runs_with_plans_in_force(store: Store) -> set[int]:
     return {record["run_id"] for record in store.query(sql).records()}
 
 
+def copies_needed(connection: Connection) -> set[str]:
+    return {sha256 for (sha256,) in connection.sql(_COPIES_NEEDED).fetchall()}
+
+
 def remove_spare_copies(connection: Connection, root: Path) -> None:
-    needed = {sha256 for (sha256,) in connection.sql(_COPIES_NEEDED).fetchall()}
+    needed = copies_needed(connection)
     for copy in (root / COPIES).glob("[0-9a-f]" * 64):
         if copy.name not in needed:
             copy.unlink()

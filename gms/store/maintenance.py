@@ -39,15 +39,20 @@ from gms.store.snapshot import (
 
 Notify = Callable[[str], None]
 
-# A run is known by its study and the microsecond at which it began.
+_REMOVED_RUNS = "removed-runs.json"
+
+# A run is known by its study and the microsecond at which it began. Those who share a mirror
+# cannot count its runs, so there the id comes from that time, and leaves room for `set_id`.
 _RUN_IDS = """
     CREATE TABLE run_ids AS
     SELECT
         runs.run_id AS old_id,
         new_name,
-        coalesce(
-            held.run_id, $last_id + row_number() OVER (PARTITION BY held.run_id ORDER BY old_id)
-        ) AS new_id,
+        coalesce(held.run_id, if(
+            $to_mirror,
+            1 + epoch_us(runs.started_at) % 900_000_000_000,
+            $last_id + row_number() OVER (PARTITION BY held.run_id ORDER BY runs.started_at)
+        )) AS new_id,
         held.run_id IS NULL AS is_new,
         held.finished_at IS NULL AND runs.finished_at IS NOT NULL AS has_ended_since,
         if(is_new, $source, held.merged_from) AS source
@@ -129,13 +134,47 @@ def merge(store: Store, other: Path, notify: Notify) -> Merged:
     with open_snapshot(other, notify) as theirs, store.writing():
         _take_out_copies(root, other, notify)
         with store.in_use():
-            tables = (*SCENARIO_TABLES, *RESULT_TABLES)
-            with files.exclusive(root, "scenarios"), open_snapshot(root, notify, tables) as ours:
-                added = {table: _add_content(root, table, ours, theirs) for table in tables}
-            with files.exclusive(root, "runs"):
-                runs, shared_studies = _add_runs(root, other, theirs, notify)
+            merged, _ = add_lacking(root, theirs, str(other), notify)
     store.publish()
-    return Merged(runs, added["trials"], shared_studies)
+    return merged
+
+
+def add_lacking(
+    root: Path, theirs: Connection, source: str, notify: Notify, to_mirror: bool = False
+) -> tuple[Merged, dict[str, str]]:
+    """Add the rows of `theirs` that are not at `root`. Also gives the name there of each study."""
+    tables = (*SCENARIO_TABLES, *RESULT_TABLES)
+    with files.exclusive(root, "scenarios"), open_snapshot(root, notify, tables) as ours:
+        added = {table: _add_content(root, table, ours, theirs) for table in tables}
+    with files.exclusive(root, "runs"):
+        names = _add_runs(root, source, theirs, notify, to_mirror)
+    new = theirs.sql(
+        "SELECT new_name, new_name IN (SELECT study FROM held) FROM run_ids WHERE is_new"
+    ).fetchall()
+    for name, new_name in names.items():
+        if name != new_name and new_name in dict(new):
+            here = "the mirror" if to_mirror else "this store"
+            notify(f"The study '{name}' of {source} is named '{new_name}' in {here}.")
+    shared = sorted({study for study, is_shared in new if is_shared})
+    return Merged(len(new), added["trials"], shared), names
+
+
+def removed_runs(root: Path) -> list[int]:
+    """The microsecond at which each began, so that no mirror brings it back."""
+    path = root / _REMOVED_RUNS
+    return json.loads(path.read_bytes()) if path.exists() else []
+
+
+def leave_out(connection: Connection, started_us: list[int]) -> None:
+    """Make a snapshot as it would be if these runs had been deleted."""
+    sql = "SELECT run_id FROM runs WHERE epoch_us(started_at) IN (SELECT unnest(?::BIGINT[]))"
+    if run_ids := [run_id for (run_id,) in connection.execute(sql, [started_us]).fetchall()]:
+        _choose(connection, lambda _: run_ids, with_unused=False)
+        for table, column in _OWNERS.items():
+            connection.execute(
+                f"ALTER VIEW {table} RENAME TO all_{table};"
+                f"CREATE VIEW {table} AS FROM all_{table} ANTI JOIN lost_{column} USING ({column})"
+            )
 
 
 def delete(
@@ -192,12 +231,16 @@ def _add_content(root: Path, table: str, ours: Connection, theirs: Connection) -
     return _append(root, table, theirs, lacking)
 
 
-def _add_runs(root: Path, other: Path, theirs: Connection, notify: Notify) -> tuple[int, list[str]]:
-    with open_snapshot(root, notify, RUN_TABLES) as ours:
+def _add_runs(
+    root: Path, source: str, theirs: Connection, notify: Notify, to_mirror: bool
+) -> dict[str, str]:
+    with open_snapshot(root, notify, RUN_TABLES, is_mirror=to_mirror) as ours:
         theirs.register("held", pa.table(ours.sql("FROM runs")))
         names = names_for_merge(stored_studies(theirs), stored_studies(ours))
-        values = {"names": list(names), "new_names": list(names.values()), "source": str(other)}
-        theirs.execute(_RUN_IDS, values | {"last_id": last_run_id(root, ours)})
+        values = {"names": list(names), "new_names": list(names.values()), "source": source}
+        theirs.execute(
+            _RUN_IDS, values | {"last_id": last_run_id(root, ours), "to_mirror": to_mirror}
+        )
         recorded = {
             table: pa.table(ours.sql(f"SELECT DISTINCT run_id AS new_id FROM {table}"))
             for table in RUN_TABLES.keys() - {"runs"}
@@ -207,16 +250,12 @@ def _add_runs(root: Path, other: Path, theirs: Connection, notify: Notify) -> tu
         ids = "new_id AS run_id"
         if "set_id" in SCHEMAS[table].names:
             ids += f", set_id + (new_id - old_id) * {SET_IDS_PER_RUN} AS set_id"
+        if "since_run_id" in SCHEMAS[table].names:
+            ids += ", (SELECT new_id FROM run_ids WHERE old_id = since_run_id) AS since_run_id"
         lacking = f"{table} JOIN run_ids ON run_id = old_id ANTI JOIN recorded USING (new_id)"
         _append(root, table, theirs, f"SELECT {table}.* REPLACE ({ids}) FROM {lacking}")
     _append(root, "runs", theirs, _NEW_RUNS)
-    for name, new_name in names.items():
-        if name != new_name:
-            notify(f"The study '{name}' of {other} is named '{new_name}' in this store.")
-    studies = theirs.sql(
-        "SELECT new_name, new_name IN (SELECT study FROM held) FROM run_ids WHERE is_new"
-    ).fetchall()
-    return len(studies), sorted({study for study, is_shared in studies if is_shared})
+    return names
 
 
 def _append(root: Path, table: str, theirs: Connection, sql: str) -> int:
@@ -264,6 +303,7 @@ def _remove(
         with open_snapshot(root, notify) as connection:
             removal = _choose(connection, doomed, with_unused)
             files.mark(root, last_run_id(root, connection))
+            _note_doomed_runs(root, connection)
         with files.exclusive(root, "compaction"):
             for table, column in _OWNERS.items():
                 if len(removal.keys[column]):
@@ -272,6 +312,14 @@ def _remove(
             remove_spare_copies(connection, root)
         store.publish()
     return removal
+
+
+def _note_doomed_runs(root: Path, connection: Connection) -> None:
+    sql = "SELECT epoch_us(started_at) FROM runs SEMI JOIN doomed USING (run_id)"
+    if started_us := [each for (each,) in connection.sql(sql).fetchall()]:
+        with files.scratch_file(root) as scratch:
+            scratch.write_text(json.dumps(removed_runs(root) + started_us))
+            files.move_into_place(scratch, root / _REMOVED_RUNS)
 
 
 @contextmanager

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 _RUNS = """
     SELECT
-        study, run_id, started_at, merged_from IS NOT NULL, definition,
+        study, run_id, started_at, merged_from, definition,
         (SELECT list(DISTINCT sha256) FROM input_files WHERE run_id = runs.run_id)
     FROM runs ORDER BY run_number DESC
 """
@@ -55,7 +55,11 @@ class Origin:
     input_hashes: frozenset[str]
     run_id: int | None = None
     started_at: datetime | None = None
-    is_merged: bool = False
+    merged_from: str | None = None
+
+    @property
+    def is_merged(self) -> bool:
+        return self.merged_from is not None
 
     @property
     def name(self) -> str:
@@ -109,10 +113,10 @@ def paths_in(value: Any) -> Iterator[str]:
 
 def stored_studies(connection: Connection) -> Studies:
     studies = defaultdict(list)
-    for study, run_id, started_at, is_merged, text, hashes in connection.sql(_RUNS).fetchall():
+    for study, run_id, started_at, source, text, hashes in connection.sql(_RUNS).fetchall():
         definition = json.loads(text or "{}")
         studies[study].append(
-            Origin(definition, frozenset(hashes or ()), run_id, started_at, is_merged)
+            Origin(definition, frozenset(hashes or ()), run_id, started_at, source)
         )
     return dict(studies)
 
@@ -143,7 +147,7 @@ def name_for_run(new: Origin, studies: Studies) -> str:
         for name, runs in studies.items()
         if runs[0].name == new.name
     }
-    tests = (_moved_with_store, _is_same_file, _moved_alone)
+    tests = (_moved_with_store, _is_same_file, _moved_alone, _moved_with_mirror)
     known = (name for test in tests for name, runs in latest.items() if _any(test, [new], runs))
     return next(known, None) or _free_name(new.name, studies)
 
@@ -222,6 +226,11 @@ def _is_copy(one: Origin, other: Origin) -> bool:
 def _moved_with_store(new: Origin, old: Origin) -> bool:
     place = new.definition["file_from_store"]
     return bool(place) and not old.is_merged and place == old.definition.get("file_from_store")
+
+
+def _moved_with_mirror(new: Origin, old: Origin) -> bool:
+    """A store that is made anew from its mirror is the same store, as in a new container."""
+    return is_url(old.merged_from) and _moved_with_store(new, replace(old, merged_from=None))
 
 
 def _moved_alone(new: Origin, old: Origin) -> bool:

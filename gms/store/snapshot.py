@@ -73,10 +73,12 @@ def open_snapshot(
     notify: Callable[[str], None],
     tables: Container[str] = SCHEMAS,
     as_latest: int | None = None,
+    is_mirror: bool = False,
 ) -> Iterator[Connection]:
     """A database in memory, with a view of each table. Nothing is written to the store.
 
     With `as_latest`, that run alone counts as a latest one, and so the summaries tell of it.
+    In a mirror, an id is one run's for good, but two stores may both have sent that run.
     """
     is_latest = "place = max(place) OVER (PARTITION BY study)"
     if as_latest is not None:
@@ -106,8 +108,11 @@ def open_snapshot(
             paths = [readable_root / path.relative_to(root) for path in listing.sound]
             if paths:
                 source = _read_files(table, paths)
-                _refuse_mixed_runs(connection, root, table, source, listing.sound)
                 rows = _select(connection, table, source)
+                if is_mirror and table not in KEYS:
+                    rows += " QUALIFY file_index = min(file_index) OVER (PARTITION BY run_id)"
+                else:
+                    _refuse_mixed_runs(connection, root, table, source, listing.sound)
             else:
                 rows = _no_rows(table)
             if table == "runs":
