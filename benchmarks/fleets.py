@@ -66,7 +66,7 @@ def with_prices(case: Case, seed: int = 1) -> Case:
         replace(unit, marginal_cost=round(50 * price / len(prices), 2))
         for unit, price in zip(case.units, prices.tolist(), strict=True)
     ]
-    return replace(case, units=units, voll=1000)
+    return replace(case, units=tuple(units), voll=1000)
 
 
 def _outage(random: np.random.Generator, unit: Unit, constrained: bool) -> Outage:

@@ -20,6 +20,7 @@ def schedule_by_pypsa(case: Case, blocks: int, gap: float) -> tuple[Mapping[str,
     pypsa.options.api.legacy_string_dtype = False
     logging.disable(logging.WARNING)
     series, began = case.load.series, time.perf_counter()
+    assert series is not None
     weeks = (np.sort(series.load_mw[span].clip(min=0)) for span in series.week_slices())
     parts = [part for load_mw in weeks for part in np.array_split(load_mw, blocks)]
     network = pypsa.Network()

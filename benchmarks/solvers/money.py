@@ -45,7 +45,7 @@ def cost_peer(quick: bool) -> Iterator[Line]:
     if (case := _rts_gmlc()) is None:
         yield _NO_FILES
         return
-    case = replace(case, units=[replace(unit, forced_outage_rate=0) for unit in case.units])
+    case = replace(case, units=tuple(replace(unit, forced_outage_rate=0) for unit in case.units))
     ours = {}
     for effort in EFFORTS[:1] if quick else EFFORTS:
         costs, seconds = ours[effort] = tuple(map(median, _runs(case, effort, 1 if quick else 10)))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from gms.limits import MAX_PRICE, MAX_VOLL
 from gms.model.fleet import Unit, within
 from gms.model.load import Load
-from gms.notices import Fault, Placeholder, listed, setting
+from gms.notices import Fault, Placeholder, listed, option, setting
 
 
 def price_faults(units: Sequence[Unit], places: Sequence[str] = ()) -> Iterator[Fault]:
@@ -50,6 +50,6 @@ def voll_faults(objective: str, voll: float | None, units: Sequence[Unit]) -> It
         hint = "Give " + setting(voll=Placeholder("X")) + ", the cost of each MWh that goes "
         yield Fault(problem, hint + "unserved, in the currency of the prices.", "", "no-voll")
     elif not within(voll, least, MAX_VOLL):
-        hint = f"Give from the dearest unit's price, {least:,.10g}, to {MAX_VOLL:,.0f}, for one "
-        hint += "MWh and in the currency of the prices."
-        yield Fault(f"The value of lost load is {voll:,.10g}.", hint, "voll", "bad-voll")
+        span = f"Give from the dearest unit's price, {least:,.10g}, to {MAX_VOLL:,.0f}, for one "
+        span += "MWh and in the currency of the prices."
+        yield Fault(f"The value of lost load is {voll:,.10g}.", span, option("voll"), "bad-voll")

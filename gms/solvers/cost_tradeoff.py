@@ -98,7 +98,8 @@ def cost_tradeoff(
                     raise
                 continue
             points = _unbeaten([*points, *_scored(safest, found.schedule)])
-            due = due or [v for v in _break_evens(points, least_voll) if v not in tried][:1]
+            if not due:
+                due += [v for v in _break_evens(points, least_voll) if v not in tried][:1]
     return tuple(_unbeaten(points))
 
 

@@ -123,6 +123,7 @@ def _prices_by_heat_rate(
     shares = np.array([values(f"Output_pct_{point}") for point in range(len(rates))])
     steps = np.diff(np.fmax.accumulate(shares), axis=0, prepend=0)
     mmbtu_per_mwh = np.where(steps == 0, 0, rates * steps).sum(axis=0) / 1000
+    mmbtu_per_mwh /= np.where(steps.any(axis=0), steps.sum(axis=0), np.nan)
     fuel_price = values(_FUEL_PRICE)
     log.note(table.source, f"{FIELD} is VOM plus the fuel price times the heat rate at full output")
     return values(_VOM) + np.where(fuel_price == 0, 0, fuel_price * mmbtu_per_mwh)

@@ -4,7 +4,8 @@ from dataclasses import asdict, dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-from gms.evaluation import Evaluation, evaluate
+from gms.evaluation import Evaluation
+from gms.fuel import fuel_costs
 from gms.limits import MAX_TRADEOFF_SEARCHES
 from gms.model import Case
 from gms.registry import OBJECTIVES, find_objective
@@ -43,7 +44,7 @@ class FuelSection(PlanSection):
         )
         text += f" cost {brief(fuel)} {MONEY}"
         if self.schedule:
-            added = fuel - (evaluate(self.case, indices=False).one_node_fuel_cost or 0.0)
+            added = fuel - float(fuel_costs(self.case, {}).mean(axis=0).sum())
             text += (
                 f", {brief(abs(added))} {'less' if added < 0 else 'more'} than with no maintenance"
             )
