@@ -9,6 +9,8 @@ quality   auto over 20 seeds; bee beside de and vfsa at equal evaluations
 peers     quality against time, beside SciPy, HiGHS and CP-SAT
 growth    the same at 500 and 5,000 outages, with memory
 eens      auto on the IEEE RTS-79, and on RTS-GMLC if RTS_GMLC names its folder
+cost      auto on the objective cost over 10 seeds: rts79, and RTS-GMLC if RTS_GMLC is set
+cost_peer the same with no forced outages, beside PyPSA's maintenance scheduling
 fleets    random fleets, up to 1,000 units, with every objective and with constraints
 certify   the gap proved in 60 s
 literature  auto on unit21 and unit32 over 10 seeds, and the gaps proved in 60 s, with eens on rts79
@@ -29,6 +31,7 @@ from benchmarks.solvers.against_peers import growth, peers, speed
 from benchmarks.solvers.dated import dated, days, years
 from benchmarks.solvers.grids import grid_eens, grid_gaps, grid_moves, grid_size, grids
 from benchmarks.solvers.literature import literature
+from benchmarks.solvers.money import cost, cost_peer
 from benchmarks.solvers.own_methods import scoring
 from benchmarks.solvers.own_objectives import terms
 from benchmarks.solvers.quality import certify, eens, fleets, quality
@@ -36,7 +39,7 @@ from benchmarks.solvers.replanning import moves, replanning
 
 PARTS = (
     *(speed, scoring, terms, quality, peers, growth, eens, fleets, certify),
-    literature,
+    *(literature, cost, cost_peer),
     *(days, years, dated, moves, replanning),
     *(grids, grid_moves, grid_gaps, grid_eens, grid_size),
 )

@@ -156,6 +156,8 @@ def score_row(case: Case, evaluation: "Evaluation") -> Row:
     row: Row = {"objective": evaluation.objective}
     if evaluation.indices:
         row |= asdict(evaluation.indices)
+    if find_objective(case.objective).uses_prices:  # Only then do the prices go with a trial's id.
+        row["fuel_cost"] = evaluation.fuel_cost
     if errors := evaluation.index_errors:
         row |= {f"{index}_error": error for index, error in asdict(errors).items()}
     for section in SECTIONS:

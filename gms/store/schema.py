@@ -208,6 +208,7 @@ RESULT_TABLES = {
         lolh_hours_error=REAL,
         eens_mwh_error=REAL,
         indices_version=WHOLE,
+        fuel_cost=REAL,
     ),
     "weather_scores": _table(
         trial_id=TEXT,

@@ -39,7 +39,7 @@ SELECT
     lole_days, lolh_hours, eens_mwh, start_weeks, start_days,
     transfer, standard_error, one_node_objective, lole_days_error, lolh_hours_error, eens_mwh_error,
     proof, no_maintenance_objective, objective - no_maintenance_objective AS added,
-    base_case, violations
+    base_case, violations, fuel_cost
 FROM winners
 JOIN run_sets AS sets USING (set_id)
 JOIN trials USING (trial_id)

@@ -5,6 +5,7 @@ from statistics import median
 from typing import TYPE_CHECKING, Protocol
 
 from gms.notices import counted
+from gms.registry import find_objective
 from gms.report import wording
 from gms.report.safe_text import printable
 from gms.report.study.changes import (
@@ -262,12 +263,12 @@ def _best_schedules(results: StudyResults) -> Iterator[str]:
 
 
 def _added(scenario: Row, best: Row) -> Iterator[str]:
-    """What a plan can change. Only for a risk is no maintenance the least that there can be."""
-    if not scenario.is_risk:
+    """What a plan can change. Only for a risk or a cost is no maintenance the least possible."""
+    if not (scenario.is_risk or find_objective(scenario.objective_name).uses_prices):
         return
     unit, without = unit_of(best), scenario.no_maintenance_objective
     opening = f"With no maintenance the objective would be {wording.objective(without)} {unit}"
-    if best.objective <= scenario.tie_margin:
+    if scenario.is_risk and best.objective <= scenario.tie_margin:
         yield "That risk is too small to matter, so it hardly tells plans apart."
     elif ties(scenario, best.objective, without):
         yield f"{opening}: maintenance adds next to nothing, so no plan could gain much."
@@ -275,7 +276,8 @@ def _added(scenario: Row, best: Row) -> Iterator[str]:
         yield f"{opening}."
     else:
         sentence = f"{opening}, so maintenance adds {wording.brief(best.added)} {unit}"
-        sentence += f" ({wording.percent(best.added / best.objective)} of the risk)"
+        if scenario.is_risk:
+            sentence += f" ({wording.percent(best.added / best.objective)} of the risk)"
         reference = scenario.reference_objective
         if reference is not None and not ties(scenario, best.objective, reference):
             sentence += f", against {wording.brief(reference - without)} with ds2"
