@@ -4,6 +4,7 @@ The p-values hold for few trials and for many ties. SciPy is imported inside the
 queries call none.
 """
 
+import hashlib
 import math
 import re
 import tomllib
@@ -13,6 +14,7 @@ from importlib.resources import files
 from itertools import permutations, takewhile
 from typing import Any
 
+import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
@@ -249,6 +251,13 @@ def views() -> dict[str, str]:
 
 def every_name() -> set[str]:
     return {*SCHEMAS, *views()}
+
+
+def definitions_hash() -> str:
+    """Of all that the views and their comments are made from."""
+    tables = {name: (schema.names, schema.types) for name, schema in SCHEMAS.items()}
+    parts = tables, macros(), views(), _comments(), duckdb.__version__
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def summary_questions() -> dict[str, str]:

@@ -36,6 +36,12 @@ _OBJECTS = """
         FROM duckdb_types() WHERE NOT internal
     ) WHERE database_name = 'gms'
 """
+# Our views stay if the macros say that this code defined them, as binding them again is slow.
+_CURRENT = """
+    SELECT view_name FROM duckdb_views()
+    WHERE database_name = 'gms' AND schema_name = 'main' AND ends_with(comment, ?)
+        AND {} IN (SELECT comment FROM duckdb_functions() WHERE database_name = 'gms')
+"""
 
 DATABASE = "gms.duckdb"
 SPARE_DATABASE = "gms-new.duckdb"  # written while a client holds the other
@@ -70,19 +76,21 @@ def _has_users_objects(connection: Connection) -> bool:
 
 def _replace_own_objects(connection: Connection) -> list[str]:
     """Copy in the snapshot's tables, and define the views over them. Gives notices for the user."""
-    notices = _clear_names(connection)
+    stamp = literal(f"Definitions {catalog.definitions_hash()}. {MARK}")
+    kept = {name for (name,) in connection.execute(_CURRENT.format(stamp), [MARK]).fetchall()}
+    notices = _clear_names(connection, kept)
     connection.execute("CHECKPOINT gms")  # frees the dropped tables' space for the new ones
     scipy_sql = " ".join(catalog.SCIPY_SUMMARIES)
     catalog.define_functions(connection)
-    catalog.define_views(connection, catalog.needed_by(scipy_sql))
+    catalog.define_views(connection, catalog.needed_by(scipy_sql), for_many=True)
     connection.execute("USE gms")
     for name in (*SCHEMAS, *catalog.SCIPY_SUMMARIES):  # other clients have no SciPy
         _create(connection, "TABLE", name, f"FROM memory.main.{identifier(name)}")
     for name, statement in catalog.macros().items():
         connection.execute(statement.replace("CREATE MACRO", "CREATE OR REPLACE MACRO"))
-        connection.execute(f"COMMENT ON MACRO {name} IS {literal(MARK)}")
+        connection.execute(f"COMMENT ON MACRO {name} IS {stamp}")
     for name, select in catalog.views().items():
-        if name not in catalog.SCIPY_SUMMARIES:
+        if name not in (*catalog.SCIPY_SUMMARIES, *kept):
             _create(connection, "VIEW", name, select)
     return notices
 
@@ -97,15 +105,15 @@ def _create(connection: Connection, kind: str, name: str, select: str) -> None:
     connection.execute(f"BEGIN; {' '.join(statements)} COMMIT")
 
 
-def _clear_names(connection: Connection) -> list[str]:
-    """Drop our objects, and rename those of the user's that have our names."""
+def _clear_names(connection: Connection, kept: set[str]) -> list[str]:
+    """Drop our objects but the `kept`, and rename those of the user's that have our names."""
     found = [row for row in connection.execute(_OBJECTS, [MARK]).fetchall() if row[1] == "main"]
     taken = {name.lower() for _, _, name, _ in found}
     notices = []
     for kind, _, name, is_ours in found:
         if kind == "MACRO" and name.lower() in catalog.macros() and not is_ours:
             notices.append(f"Your macro {name} is replaced, as gms needs that name.")
-        if kind not in ("TABLE", "VIEW") or name.lower() not in catalog.every_name():
+        if kind not in ("TABLE", "VIEW") or name.lower() not in catalog.every_name() - kept:
             continue
         if is_ours:
             connection.execute(f"DROP {kind} gms.main.{identifier(name)}")

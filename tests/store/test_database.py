@@ -150,3 +150,22 @@ def test_a_client_is_told_what_each_table_and_column_means(small_store):
     assert tables.keys() == catalog.every_name()
     assert tables["method_ranks"].startswith("Which method is best across scenarios?")
     assert tables["runs"].startswith("Each execution of a study.")
+
+
+@pytest.mark.slow
+def test_views_stay_until_their_definitions_change_or_one_goes(store, database, monkeypatch):
+    made = "SELECT sql FROM duckdb_views() WHERE view_name = 'failures'"
+    [(usual,)] = ask(database, made)
+    ask(database, "DROP VIEW failures")
+    store.publish()
+    assert ask(database, made) == [(usual,)]
+
+    views = catalog.views() | {"failures": "-- What?\nSELECT 42 AS answer"}
+    monkeypatch.setattr(catalog, "views", lambda: views)
+    store.publish()
+    assert ask(database, "FROM failures") == [(42,)]
+
+    monkeypatch.setattr(catalog, "column_comment", lambda *_: "Made again.")
+    store.publish()
+    remade = "SELECT DISTINCT table_name FROM duckdb_columns() WHERE comment = 'Made again.'"
+    assert {name for (name,) in ask(database, remade)} == {*SCHEMAS, *catalog.SCIPY_SUMMARIES}
