@@ -3,7 +3,7 @@
     python -m benchmarks.commands [PART...] [--quick]
 
 start      --help, and the first solve of a fresh install
-plans      init, solve, evaluate, replan and check, on 30 and on 1,000 outages by the day
+plans      init, solve, evaluate, replan and check, on 30 and on 400 outages by the day
 studies    study, report, query, verify and store, on 12 and on 2,412 trials
 calibrate  calibrate, on the cases of those studies
 
@@ -64,7 +64,7 @@ class Size(NamedTuple):
 
 
 SMALL = Size(30, 5, 30, [1], 5)
-LARGE = Size(1000, 100, 100, [0.9, 0.95, 1, 1.05, 1.1, 1.15], 200)
+LARGE = Size(400, 100, 100, [0.9, 0.95, 1, 1.05, 1.1, 1.15], 200)
 
 
 class Step(NamedTuple):
@@ -88,8 +88,8 @@ def start(quick: bool) -> Iterator[Line]:
 
 def plans(size: Size) -> list[Step]:
     write_requests(_write_case(size.outages), size.requests, requests := Path("requests.csv"))
-    for search in (gms.solve, gms.replan):
-        search(_case(), time_limit_s=1)
+    with_kernels = gms.read_case("rts79").case
+    gms.replan(with_kernels, gms.solve(with_kernels, time_limit_s=0.5).schedule, time_limit_s=0.5)
 
     def evaluate() -> object:
         return gms.evaluate(case := _case(), own_starts(case))

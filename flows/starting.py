@@ -95,7 +95,8 @@ def flow_server(store: str | Path, dask: str | None, plan: Plan) -> Iterator[Pat
         for module in SLOW_IMPORTS:
             import_module(module)
         if dask is None:
-            warm_kernels(plan)
+            finished = Store(store_path, lambda _: None).finished_trials(plan)
+            warm_kernels(plan, {each.method for each, _ in plan.pending(finished)})
 
     with prefect_server(store_path, meanwhile=get_ready):
         yield store_path
