@@ -55,7 +55,7 @@ def serve_deployments(
     """Ctrl-C cancels the run in hand and pauses the schedules, so that none piles up unserved."""
     # One run at a time: each uses every core.
     runner = Runner(name="gms", limit=1, query_seconds=POLL_INTERVAL_S, pause_on_shutdown=True)
-    served_by_id = {}
+    served_by_id, began = {}, datetime.now(UTC)
     for name, deployment in deployments.items():
         served: Any = study_flow.to_deployment(
             name,
@@ -71,7 +71,7 @@ def serve_deployments(
     _skip_missed_runs()
     for deployment_id, deployment in served_by_id.items():
         if deployment.interval_seconds is not None:
-            _catch_up(deployment_id, timedelta(seconds=deployment.interval_seconds))
+            _catch_up(deployment_id, timedelta(seconds=deployment.interval_seconds), began)
     targets = {key: deployment.notify for key, deployment in served_by_id.items()}
     signal.signal(signal.SIGINT, runner.handle_sigterm)
     # A stopping runner ends its run before it marks it cancelled, so it may look crashed meanwhile.
@@ -93,6 +93,7 @@ class Notifier:
 
     def __init__(self, targets: Mapping[Any, Sequence[str]]) -> None:
         self._targets = targets
+        self._failed_runs: set[UUID] = set()
         self._sent: dict[UUID | None, set[tuple[str, str]]] = {}
 
     def consider(self, run: FlowRun) -> None:
@@ -104,7 +105,9 @@ class Notifier:
         reason = run.state.message or "It gave no reason."
         subject = f"gms: run '{run.name}' needs attention"
         body = f"{reason[:MAX_BODY_CHARACTERS]}\n\nIt ended as {run.state.name}: {url_for(run)}"
-        before = self._sent.get(run.deployment_id, set()) if run.run_count <= 1 else set()
+        is_retry = run.run_count > 1 or run.id in self._failed_runs  # It may never have started.
+        self._failed_runs.add(run.id)
+        before = set() if is_retry else self._sent.get(run.deployment_id, set())
         self._sent[run.deployment_id] = {
             (target, reason)
             for target in self._targets.get(run.deployment_id, ())
@@ -142,7 +145,7 @@ def _skip_missed_runs() -> None:
                 client.delete_flow_run(run.id)
 
 
-def _catch_up(deployment_id: Any, interval: timedelta) -> None:
+def _catch_up(deployment_id: Any, interval: timedelta, began: datetime) -> None:
     """One run, if the last fell due unserved: the machine may always be off at that hour."""
     now = datetime.now(UTC)
     due = now - (now - datetime.fromisoformat(INTERVALS_FROM)) % interval
@@ -154,7 +157,8 @@ def _catch_up(deployment_id: Any, interval: timedelta) -> None:
     )
     with get_client(sync_client=True) as client:
         created = client.read_deployment(deployment_id).created
-        if created and created < due and not client.read_flow_runs(flow_run_filter=since, limit=1):
+        is_old = created is not None and created < min(due, began)
+        if is_old and not client.read_flow_runs(flow_run_filter=since, limit=1):
             client.create_flow_run_from_deployment(deployment_id)
 
 
