@@ -28,7 +28,9 @@ from rich.progress import BarColumn, Progress, TextColumn
 from gms.errors import GmsError
 from gms.limits import usable_cores
 from gms.notices import counted, setting
+from gms.report.safe_text import markdown_text
 from gms.report.wording import listed
+from gms.scratch import remove_abandoned_folders
 from gms.store import Store
 from gms.study.plan import Plan
 from gms.study.trial import Row
@@ -57,7 +59,7 @@ NO_WORKERS_DEADLINE_S = 300
 # Tasks submitted for each worker: one is waiting as another ends, whatever the flow is doing.
 TASKS_PER_SLOT = 2
 UI_INTERVAL_S = 5.0
-BAR_CELLS = 15
+BAR_CELLS = 10
 LEAST_SAMPLE_S = 2.0
 MAX_LOGGED_ERRORS = 5
 CONNECT_DEADLINE_S = 10
@@ -291,9 +293,12 @@ class ProgressView:
                 self.refresh(0, last=True)
 
     def _send(self, percent: float, text: str) -> None:
-        """Prefect's page draws no bar, and may stay open long after it was loaded."""
+        """Prefect's page draws no bar, cuts a long line short, and never refreshes itself."""
         bar = ("█" * int(BAR_CELLS * percent / 100)).ljust(BAR_CELLS, "░")
-        caption = f"{bar} {self._title}: {text} (at {datetime.now(UTC):%H:%M:%S} UTC)"
+        caption = (
+            f"{bar} {text}\n\n{markdown_text(self._title)}\n\n"
+            f"At {datetime.now(UTC):%H:%M:%S} UTC. Reload for news."
+        )
         if self._artifact_id is None:
             self._artifact_id = create_progress_artifact(percent, description=caption)
         else:
@@ -341,6 +346,7 @@ def dask_pool(address: str, workers: int) -> Iterator[Pool]:
     # Dask logs a traceback for each lost worker or closed connection; the run reports what matters.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
+        stack.callback(remove_abandoned_folders)  # Dask ends its workers without their clean-up.
         options: dict[str, Any] = {"timeout": CONNECT_DEADLINE_S}
         if is_local := address == "local":
             cluster = stack.enter_context(_local_cluster(workers or usable_cores()))

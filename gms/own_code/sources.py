@@ -211,8 +211,9 @@ def _root_of(path: Path, module: str) -> Path | None:
 @cache
 def _scratch() -> Path:
     """It is removed when this process ends."""
-    from gms.scratch import scratch_folder  # Most commands never need it.
+    from gms.scratch import remove_abandoned_folders, scratch_folder  # Few commands need these.
 
+    remove_abandoned_folders()  # On a cluster's node, nothing else would.
     atexit.register((stack := ExitStack()).close)
     return stack.enter_context(scratch_folder())
 

@@ -90,6 +90,21 @@ def test_whatever_a_method_does_wrong_fails_only_its_own_trial(tmp_path, monkeyp
 
 
 @pytest.mark.slow
+def test_a_workers_copy_of_edited_code_goes_with_its_process(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
+    monkeypatch.setattr("tempfile.tempdir", None)
+    plan = plan_study(read_study(moody_study(tmp_path, ["calm"], 1)))
+    [case], specs = plan.cases.values(), tuple(spec for spec in plan.trials() if spec.code)
+    (tmp_path / "moody.py").write_text("# Edited since the study began.")
+    assert Batch(case, specs).run(None).rows[0]["error"] is None
+    assert list(temporary.rglob("moody.py"))
+    end_idle_processes()
+    assert list(temporary.iterdir()) == []
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("ending", "workers"), [("interrupt", 2), ("kill", 1)])
 def test_each_worker_is_a_process_that_ends_with_the_study(configured, ending, workers):
     study = moody_study(configured.folder, ["endless"], 2)

@@ -64,7 +64,7 @@ def test_a_paused_study_waits_at_the_terminal_to_be_resumed_or_ended(configured)
         running.says("Resume the run there")
         assert running.api.open_runs(running.run_id) == [running.api.run(running.run_id)["name"]]
         progress = running.api.artifacts(running.run_id)["progress"]["description"]
-        assert re.match(r"█+░+ Trials of long: stopped at \d of \d+ \(at [\d:]+ UTC\)$", progress)
+        assert re.match(r"█+░+ stopped at \d of \d+\n\nTrials of long\n\nAt [\d:]+ UTC", progress)
         end(running)
         assert running.finish(status).api.state(running.run_id) == state
     assert stored_rows(configured.store) == undisturbed_rows(study)

@@ -278,6 +278,7 @@ def submit_form(page, api, **fields):
     outcomes = []
     for pause_s in (1, 3, 10):
         page.goto(url)
+        page.get_by_label("Run Name").fill("Spring check")
         for name, value in fields.items():
             page.get_by_label(f"{name} (Optional)").fill(value)
         page.wait_for_timeout(1000 * pause_s)  # the form takes its values in after a pause
@@ -308,7 +309,7 @@ def test_runs_are_started_and_cancelled_in_the_ui(commands, served, browser):
     api.cancel(run_id := api.latest_run()["id"])
     wait_for(lambda: not api.open_runs(run_id))
     assert api.state(run_id) == "CANCELLED"
-    served.says(r"Run 'on-demand: long [^']+' ended as Cancelled")
+    served.says("Run 'Spring check' ended as Cancelled")
 
     endless = write_study(commands.folder, iterations=10**12, name="endless")
     watched = commands.gms("study", endless, "--store", store, "--workers", 1)
