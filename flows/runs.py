@@ -28,7 +28,9 @@ from gms.interrupts import Interrupted, interruptible
 from gms.notices import Notice, option
 from gms.paths import local_path
 from gms.store import Store
+from gms.store.mirror import MirroredStore
 from gms.study.definition import with_cases_named
+from gms.urls import is_url
 from gms_flows.errors import DELETED, Incomplete, Resumable, Stopped, require_space
 from gms_flows.prefect_internals import deferring_pause, execute
 from gms_flows.server import records, run_link
@@ -171,13 +173,18 @@ class Supervisor:
         link = run_link(self.flow_run.id)
         say(f"Watch this run at {link}" if link else f"Run {self.flow_run.id}")
 
-    def open_store(self, path: str | Path) -> Store:
-        """The store, which is checked once, and in which nothing is deleted until the run ends."""
+    def open_store(self, path: str | Path, mirror: str = "") -> Store:
+        """The store, which is checked once, and in which nothing is deleted until the run ends.
+
+        With a `mirror`, it takes that in now, and is kept with it for the rest of the run.
+        """
         on_worker = self.flow_run.work_pool_id is not None
+        hint = "Give one: a worker runs each flow in a temporary folder, which it then deletes."
         if not str(path).strip() or (on_worker and not local_path(path, "store").is_absolute()):
-            hint = "Give one: a worker runs each flow in a temporary folder, which it then deletes."
             raise refusal(option("store"), f"'{path}' is not an absolute path.", hint)
-        store = Store(path, notify=self.warn)
+        if on_worker and mirror and not (is_url(mirror) or local_path(mirror, "").is_absolute()):
+            raise refusal(option("mirror"), f"'{mirror}' is no URL or absolute path.", hint)
+        store = MirroredStore(path, mirror, self.warn) if mirror else Store(path, self.warn)
         if store.path not in self._stores:
             require_space(store.path)
             self._until_the_end.enter_context(store.in_use())
@@ -186,6 +193,8 @@ class Supervisor:
             if not folder.is_another_accounts():
                 records.mark_run(folder, self.flow_run.id)
                 records.close_abandoned_runs(folder)
+            if isinstance(store, MirroredStore):
+                self.tell(store.take_in())
         return self._stores[store.path]
 
     def must_stop(self) -> bool:

@@ -18,7 +18,9 @@ from gms.errors import InputError, suggest
 from gms.inputs.tables.sources import read_toml
 from gms.limits import MAX_WORKERS
 from gms.notices import Fault
+from gms.paths import recordable
 from gms.study.study_file import built_in_studies, read_study
+from gms.urls import is_url
 from gms_flows.errors import dask_faults
 from gms_flows.server import prefect_settings
 from gms_flows.server.folder import is_private, make_private
@@ -51,11 +53,12 @@ class Deployment(BaseModel):
     trials_per_task: Count | None = None
     dask: str | None = None
     report: bool | None = None
+    mirror: Annotated[str, Field(min_length=1)] | None = None
     notify: Targets = []
 
     @property
     def parameters(self) -> dict[str, Any]:
-        names = {"study", "trials", "workers", "trials_per_task", "dask", "report"}
+        names = {"study", "trials", "workers", "trials_per_task", "dask", "report", "mirror"}
         return self.model_dump(include=names, exclude_none=True)
 
     @property
@@ -91,9 +94,11 @@ def read_schedules(path: Path) -> dict[str, Deployment]:
             continue
         faults.extend(_name_faults(name, where))
         try:
-            deployment = _located(Deployment.model_validate(shared | table), path.parent)
+            deployment = _located(Deployment.model_validate(shared | table), path.parent, where)
         except ValidationError as error:
             faults.extend(_key_faults(error, where))
+        except InputError as error:
+            faults.extend(error.faults)
         else:
             faults.extend(_value_faults(deployment, where))
             deployments[name] = deployment
@@ -141,11 +146,15 @@ def _name_faults(name: str, where: str) -> Iterator[Fault]:
         yield Fault("No run could start with this name in the present locale.", hint, where)
 
 
-def _located(deployment: Deployment, folder: Path) -> Deployment:
+def _located(deployment: Deployment, folder: Path, where: str) -> Deployment:
+    given = deployment.model_dump(include={"study", "mirror"}, exclude_none=True)
     if deployment.study in built_in_studies():
-        return deployment
-    path = (folder / Path(deployment.study.replace("\\", "/")).expanduser()).absolute()
-    return deployment.model_copy(update={"study": str(path)})
+        del given["study"]
+    places = {
+        key: str(recordable(text.replace("\\", "/"), f"{where} {key}", folder))
+        for key, text in given.items()
+    }
+    return deployment.model_copy(update=places)
 
 
 def _key_faults(error: ValidationError, where: str) -> Iterator[Fault]:
@@ -156,7 +165,7 @@ def _key_faults(error: ValidationError, where: str) -> Iterator[Fault]:
         elif detail["type"] == "missing":
             problem, hint = "This key is missing.", f"Add a line {key} = ..."
         else:
-            given = "This value" if key == "notify" else repr(detail["input"])  # It may be secret.
+            given = "This value" if key in ("notify", "mirror") else repr(detail["input"])
             problem = f"{given} is not allowed here."
             hint = f"{detail['msg'].replace('Input', 'It')}."
         yield Fault(problem, hint, f"{where} {key}")
@@ -164,7 +173,7 @@ def _key_faults(error: ValidationError, where: str) -> Iterator[Fault]:
 
 def _value_faults(deployment: Deployment, where: str) -> Iterator[Fault]:
     study = deployment.study
-    if study not in built_in_studies() and not Path(study).is_file():
+    if study not in built_in_studies() and not (is_url(study) or Path(study).is_file()):
         nearby = [file.name for file in Path(study).parent.glob("*.toml")]
         hint = suggest(Path(study).name, [*built_in_studies(), *nearby])
         yield Fault(f"There is no study file or built-in study '{study}'.", hint, f"{where} study")

@@ -15,6 +15,7 @@ from gms.limits import MAX_WORKERS
 from gms.model.coercion import coerced, require
 from gms.notices import option
 from gms.store import Store
+from gms.store.mirror import checked_mirror
 from gms.store.snapshot import refuse_if_mixed
 from gms.study.plan import Plan, plan_study
 from gms.study.study_file import read_study
@@ -40,6 +41,7 @@ def run_study(
     trials_per_task: int | None = None,
     dask: str | None = None,
     report: bool = True,
+    mirror: str | Path | None = None,
 ) -> "StudyStore":
     """Run a study as a Prefect flow, and write its report. Stored trials are not run again.
 
@@ -55,16 +57,20 @@ def run_study(
         trials_per_task: Trials in a task. The default is a few seconds' worth.
         dask: The address of a Dask scheduler, or "local" to start one.
         report: False stores and summarises, but draws nothing. `gms report` can do so later.
+        mirror: A URL such as "s3://bucket/results", or a folder, that keeps a copy of the store's
+            record and reports. The run first takes in what the store lacks, and sends its own
+            results as they are finished.
 
     Returns:
         The `gms.store.Store`. Its `report` is the path of this run's report, or None.
 
     Raises:
         InputError: The study or an argument is wrong. Nothing has been started.
-        GmsError: The run was stopped, or some trials failed. The store holds the rest.
+        GmsError: The run was stopped, or some trials or the mirror failed. The store has the rest.
     """
     counts = _counts(trials=trials, workers=workers, trials_per_task=trials_per_task)
     require("dask", dask, str | None, "an address, or 'local'")
+    mirror = checked_mirror(mirror, store)
     require("report", report, bool, "True or False")
     plan = plan_study(read_study(study, counts["trials"] or None))
     with ExitStack() as stack:
@@ -80,7 +86,7 @@ def run_study(
         stack.enter_context(already_read(plan))
         given = study if isinstance(study, Mapping) else str(study)
         parameters: dict[str, Any] = {"study": given, "store": str(store_path), **counts}
-        parameters |= {"dask": dask or "", "report": report}
+        parameters |= {"dask": dask or "", "report": report, "mirror": mirror}
         return study_flow(**parameters) if is_subflow else run_here(study_flow, **parameters)
 
 

@@ -8,6 +8,8 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import deployment, flow_run
 
 from gms.errors import GmsError
+from gms.report.study.study_report import report_folder
+from gms.store.mirror import MirroredStore
 from gms.study.calibration import Calibration, Start, fibonacci_search, rounded
 from gms.study.plan import make_plan
 from gms_flows.errors import Incomplete
@@ -16,6 +18,7 @@ from gms_flows.prefect_internals import is_made_up
 from gms_flows.runs import TERMINAL_DEPLOYMENT, gms_flow, is_from_deployment, supervisor
 from gms_flows.stages import (
     Count,
+    StoredRun,
     StorePath,
     StudyCases,
     StudyPlan,
@@ -51,6 +54,7 @@ def study_flow(
     trials_per_task: Count = 0,
     dask: str = "",
     report: bool = True,
+    mirror: str = "",
 ) -> StudyStore:
     """Run a study: ingest its cases, make scenarios, run the trials, store and summarise them.
 
@@ -64,15 +68,16 @@ def study_flow(
         trials_per_task: Trials in a task. 0: a few seconds' worth.
         dask: A Dask scheduler's address, or local. Empty: no Dask.
         report: Whether to write the report. `gms report` can do so later.
+        mirror: The URL of a copy of the store, such as s3://bucket/results. Empty: none.
     """
-    supervisor().open_store(store)  # first, so that a bad path costs no reading
+    supervisor().open_store(store, mirror.strip())  # first, so that a bad path costs no reading
     supervisor().tell_link()
     # In a terminal, a proof of infeasibility is a result, which is read. At night it must be told.
     needs_schedules = is_from_deployment()
     cases = _going_on(ingest, study, trials)
     planned = _going_on(plan_trials, cases)
     run = _going_on(run_trials, planned, store, workers, trials_per_task, dask, needs_schedules)
-    return unless_failed(run.failures, summarise(publish(run), report))
+    return _concluded(run, report)
 
 
 class Calibrated(NamedTuple):
@@ -90,9 +95,10 @@ def calibration_flow(
     store: StorePath,
     workers: Workers = 0,
     dask: str = "",
+    mirror: str = "",
 ) -> Calibrated:
     """Choose C for very fast simulated annealing on one case, and check it on other seeds."""
-    supervisor().open_store(store)
+    supervisor().open_store(store, mirror.strip())
     supervisor().tell_link()
     low, high = start.cooling_range
     supervisor().tell(
@@ -110,7 +116,7 @@ def calibration_flow(
     supervisor().tell(f"Checking C = {best:g} on seeds that the search did not use.")
     whole = make_plan(calibration.whole_study(start.temperature, tried, best), cases.prepared)
     run = _going_on(run_trials, StudyPlan(whole), store, workers, 0, dask)
-    summary = unless_failed(run.failures, summarise(publish(run)))
+    summary = _concluded(run)
     params = calibration.params(start.temperature, best)
     values = ", ".join(f"{name} = {value!r}" for name, value in params.items())
     toml = f'[[methods]]\nmethod = "vfsa"\nparams = {{ {values} }}'
@@ -136,6 +142,13 @@ def _mean_objectives(
         means.append(fmean(objectives))
         supervisor().tell(f"C = {cooling:<7g} mean objective {means[-1]:.7g}")
     return means
+
+
+def _concluded(run: StoredRun, report: bool = True) -> StudyStore:
+    """The last stages. The flow then fails if a part of the run did, or if its mirror is behind."""
+    summary, store = summarise(publish(run), report), supervisor().open_store(run.store)
+    unsent = store.send_the_rest(report_folder) if isinstance(store, MirroredStore) else []
+    return unless_failed([*run.failures, *unsent], summary)
 
 
 def _going_on(stage: Callable[..., Value], *arguments: Any) -> Value:

@@ -35,6 +35,14 @@ TrialsPerTask = Annotated[
     int | None,
     Option(min=1, metavar="N", help="Trials in a task. [default: a few seconds' worth]"),
 ]
+Mirror = Annotated[
+    str | None,
+    Option(
+        metavar="URL",
+        help="Keep a copy of the store's record and reports here, such as s3://bucket/results. "
+        "The run first takes in what the store lacks.",
+    ),
+]
 Dask = Annotated[
     str | None,
     Option(

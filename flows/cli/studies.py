@@ -7,7 +7,7 @@ import signal
 import textwrap
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from types import FrameType
@@ -26,6 +26,7 @@ from gms_flows.cli import (
     BudgetFlag,
     CaseFlags,
     Dask,
+    Mirror,
     StartFlag,
     StoreFolder,
     TrialsPerTask,
@@ -75,6 +76,7 @@ def study(
     workers: Workers = None,
     trials_per_task: TrialsPerTask = None,
     dask: Dask = None,
+    mirror: Mirror = None,
     no_report: Annotated[
         bool,
         typer.Option(
@@ -91,14 +93,17 @@ def study(
 
     Trials that the store already holds are not run again.
     """
+    from gms.store.mirror import checked_mirror, preview
     from gms.study.plan import plan_study
     from gms.study.study_file import read_study
     from gms_flows.starting import flow_server
 
     with ending_cleanly():
+        mirror = checked_mirror(mirror, store)
         plan = plan_study(read_study(name, trials))
         if dry_run:
-            print_dry_run(plan, store, workers)
+            with preview(store, mirror, say) if mirror else nullcontext(store) as seen:
+                print_dry_run(plan, seen, workers)
             return
         with flow_server(store, dask, plan) as store_path:
             from gms_flows.runs import run_here
@@ -116,6 +121,7 @@ def study(
                         trials_per_task=trials_per_task or 0,
                         dask=dask or "",
                         report=not no_report,
+                        mirror=mirror,
                     )
             except Incomplete as error:
                 _show(error.result)
@@ -139,14 +145,17 @@ def calibrate(
     seed: Annotated[int, Option(min=0, max=2**62, metavar="N", help="Seeds the trials.")] = 1,
     workers: Workers = None,
     dask: Dask = None,
+    mirror: Mirror = None,
 ) -> None:
     """Fit the temperature and cooling of vfsa to a case, and print them for a study file."""
     from gms.solvers.conditions import checked_conditions
+    from gms.store.mirror import checked_mirror
     from gms.study.calibration import Calibration
     from gms.study.plan import make_plan
     from gms_flows.starting import flow_server
 
     with ending_cleanly():
+        mirror = checked_mirror(mirror, store)
         case = _prepared(flags)
         [(levels, scenario)] = case.scenarios.items()
         conditions = checked_conditions(budget, start_from)
@@ -169,6 +178,7 @@ def calibrate(
                 store=str(store_path),
                 workers=workers or 0,
                 dask=dask or "",
+                mirror=mirror,
             )
             print(*_check_lines(result.summary, result.summary.study), sep="\n")
             print(f"# Report: {result.summary.report}\n{result.toml}", flush=True)

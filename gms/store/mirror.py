@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gms.errors import GmsError, InputError, refusal
+from gms.model.coercion import require
 from gms.notices import counted, option
 from gms.paths import file_hash, recordable
 from gms.scratch import scratch_folder
@@ -24,7 +25,7 @@ from gms.store import Store, files, maintenance
 from gms.store.history import COPIES, OF_RUNS, copies_needed
 from gms.store.schema import RESULT_TABLES, SCHEMAS, Row, to_arrow
 from gms.store.snapshot import open_snapshot
-from gms.urls import Url
+from gms.urls import Url, as_path
 
 if TYPE_CHECKING:
     from gms.study.plan import Plan
@@ -44,6 +45,17 @@ FolderOfReport = Callable[[Path, str], Path]
 
 class MirrorError(GmsError):
     """The mirror cannot be reached, read or written."""
+
+
+def checked_mirror(mirror: str | Path | None, store: str | Path) -> str:
+    """As a flow takes it, with "" for none. Call this first, so that Prefect is sent no secret."""
+    require("mirror", mirror, str | os.PathLike | None, "a URL or the path of a folder")
+    if mirror is None:
+        return ""
+    place = recordable(os.fspath(mirror), option("mirror"))
+    if place.resolve().is_relative_to(Store(store).path):
+        raise refusal(option("mirror"), "This is the store, or within it.", "Choose another.")
+    return str(place)
 
 
 def mirrors_of(root: Path) -> list[str]:
@@ -205,9 +217,7 @@ class MirroredStore(Store):
 
     def __init__(self, path: str | Path, mirror: str, notify: Callable[[str], None]) -> None:
         super().__init__(path, notify)
-        place = recordable(mirror, option("mirror"))
-        if place.resolve().is_relative_to(self.path):
-            raise refusal(option("mirror"), "This is the store, or within it.", "Choose another.")
+        place = as_path(checked_mirror(mirror, path))
         replica = self.path / REPLICAS / hashlib.sha256(os.fsencode(place)).hexdigest()[:16]
         self.mirror = Mirror(place, replica, notify)
         self._courier = ThreadPoolExecutor(1, "mirror")
