@@ -105,6 +105,14 @@ class Change:
 
 def differences(old: Inputs, new: Inputs) -> list[Change]:
     """Each change. A file counts by its name and content, so a project may be moved."""
+    settings = [
+        Change("study", key, _text(old.settings[key]), _text(value), settings={key: value})
+        for key, value in new.settings.items()
+        if old.settings.get(key, value) != value
+    ]
+    if ("case" in old.options) != ("case" in new.options):  # from files to Python, or back
+        was, now = (each.options.get("case", "files") for each in (old, new))
+        return [Change("option", "case", was, now), *settings]
     fresh = {path: sha256 for path, sha256 in new.files.items() if path not in old.files}
     options: list[Change] = []
     pairs: list[tuple[str | None, str | None]] = []
@@ -126,11 +134,6 @@ def differences(old: Inputs, new: Inputs) -> list[Change]:
         for before, after in dict.fromkeys(pairs)
         if (was := old.files.get(before or "")) != (now := new.files.get(after or ""))
         and (path := before or after)
-    ]
-    settings = [
-        Change("study", key, _text(old.settings[key]), _text(value), settings={key: value})
-        for key, value in new.settings.items()
-        if old.settings.get(key, value) != value
     ]
     return [*files, *options, *settings]
 

@@ -52,6 +52,7 @@ def test_a_key_for_reading_files_is_refused_and_not_ignored(own, keys):
     assert kinds(refused.value) == {"option-of-files"}
 
 
+@pytest.mark.slow
 def test_the_next_run_carries_its_plan_on_and_tells_what_changed_in_it(tmp_path):
     options = gms.ReadOptions(objective="squared-reserve")
     case, store = (
@@ -67,3 +68,13 @@ def test_the_next_run_carries_its_plan_on_and_tells_what_changed_in_it(tmp_path)
     assert store.query("SELECT what, effect FROM run_changes").rows == [("case", effect)]
     assert "the peak differs in 1 of 5 weeks" in " ".join(reading(changes, store))
     assert store.query("SELECT count(*) FROM replans WHERE status = 'ok'").rows == [(1,)]
+
+
+@pytest.mark.slow
+def test_going_from_files_to_a_case_is_one_change(tmp_path):
+    nights, folder = Nights(tmp_path), str(tmp_path / "north")
+    for case in (folder, gms.read_case(folder).case):
+        finish(nights.store, *begin(nights.store, read_study(nights.study(case=case))))
+    assert nights.store.query("SELECT what, old, effect FROM run_changes").rows == [
+        ("case", "files", 0)
+    ]
