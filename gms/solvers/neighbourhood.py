@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gms.constraints import Resource, bans, find_links, find_resources
 from gms.constraints.starts import WEEKDAY
-from gms.interrupts import check_interrupt
+from gms.interrupts import check_interrupt, tracked
 from gms.kernels.jit import kernel, require_compiler
 from gms.model import Case, Schedule
 from gms.model.arrays import Floats, Ints, Mask
@@ -135,7 +135,7 @@ def find_alternatives(case: Case, schedule: Schedule, objective: float) -> dict[
         check_interrupt()  # It may have given up with next to no corrections.
     around, found = Neighbourhood(priced, surrogate.cost_of_changes(), starts, costs.by_start), {}
     nearly_nothing = FREE_SHARE * abs(objective) + find_objective(case.objective).negligible
-    for index, outage in enumerate(case.outages):
+    for index, outage in enumerate(tracked("Pricing the other starts", case.outages)):
         added, start = around.added_costs(index), int(starts[index])
         others = np.arange(len(added)) + 1
         is_outside = (others < outage.earliest_start) | (others > outage.latest_start)

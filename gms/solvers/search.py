@@ -32,8 +32,8 @@ SLICE_S = 0.02
 # Past a time limit, as a share of it, for finishing what would otherwise be lost.
 GRACE = 0.1
 NO_LIMIT = 2**62
-# The fraction to which a start is scored truly, and the share of a time limit that this may take.
-START_TOLERANCE, LAST_START_SHARE = 1e-3, 0.4
+# The fraction to which a start is scored truly, and the share of the time left that this may take.
+START_TOLERANCE, START_SCORING_SHARE = 1e-3, 0.4
 
 
 class Problem:
@@ -254,21 +254,20 @@ class SearchState:
 
     def offer_start(self, starts: Ints) -> None:
         """Score it roughly. If it `scores_once`, that may not take the time that is to search."""
-
-        def must_stop() -> bool:
-            return self.scores_once and self.seconds > LAST_START_SHARE * limit_s
-
-        proposals, limit_s = [self.scorer.propose(starts)], self.time_limit_s or self.give_up_s
+        is_first = self.found.best is None
+        # A guess cannot be set against a best that was scored.
+        may_guess = self.scores_once and (is_first or self.is_guessing)
+        until_s = self.seconds + START_SCORING_SHARE * self.seconds_left if may_guess else math.inf
         (verdict,) = self.scorer.search_and_correct(
-            proposals, tolerance=START_TOLERANCE, must_stop=must_stop
+            [self.scorer.propose(starts)],
+            tolerance=START_TOLERANCE,
+            must_stop=lambda: self.seconds > until_s,
         )
-        if self.found.best is None:
-            self.offer(starts, verdict.objective)
-            self.is_guessing = self.scores_once and not verdict.is_true
-        elif self.is_guessing:
+        if self.is_guessing and not is_first:
             self.offer_guess(verdict, self.scorer)
-        elif verdict.is_true or not self.scores_once:
+        else:
             self.offer(starts, verdict.objective)
+            self.is_guessing = may_guess and not verdict.is_true
 
     def replace_best(self, starts: Ints, objective: float) -> None:
         self.found.best, self.found.objective = starts, objective

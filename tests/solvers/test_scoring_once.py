@@ -1,5 +1,6 @@
 """Under a time limit on a large network, only the plain evaluator scores a schedule exactly."""
 
+import numpy as np
 import pytest
 
 from gms import evaluate, make_scenario, read_case, solve
@@ -9,7 +10,7 @@ from gms.solvers import search
 from gms.solvers.annealing import rounds
 from gms.solvers.methods import find_method
 from gms.solvers.solve import warm_up
-from tests.grid_cases import grid_case, grid_optimum
+from tests.grid_cases import grid_case, grid_optimum, scored_schedules
 
 
 @pytest.fixture(autouse=True)
@@ -19,7 +20,7 @@ def _every_grid_is_large(monkeypatch):
 
 @pytest.fixture
 def no_time_to_score(monkeypatch):
-    monkeypatch.setattr(search, "LAST_START_SHARE", 0)
+    monkeypatch.setattr(search, "START_SCORING_SHARE", 0)
     monkeypatch.setattr(rounds, "GUESSING_SHARE", 0)
 
 
@@ -56,8 +57,21 @@ def test_with_no_time_to_score_it_still_searches_and_owns_up_to_a_wrong_guess(mo
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 6, 7])
 def test_a_guess_gives_way_to_the_optimum_once_that_is_scored(monkeypatch, seed):
-    monkeypatch.setattr(search, "LAST_START_SHARE", 0)
+    monkeypatch.setattr(search, "START_SCORING_SHARE", 0)
     monkeypatch.setattr(rounds, "GUESSING_SHARE", 1)
     monkeypatch.setattr(PeakSurrogate, "_survey", lambda *_: True)
     solution = solve(grid_case(seed), time_limit_s=2)
     assert solution.objective == pytest.approx(grid_optimum(seed), rel=2e-3, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_later_start_is_scored_whole_if_the_first_was(monkeypatch):
+    case = grid_case(0)
+    best = min(scored_schedules(0), key=lambda each: each[1])[0]
+    state = search.SearchState(case, 1, time_limit_s=3600)
+    state.scores_once = True
+    state.offer(state.rules.latest, 1e9)
+    monkeypatch.setattr(search, "START_SCORING_SHARE", -1)
+    state.offer_start(np.array([best[outage.name] - 1 for outage in case.outages]))
+    assert not state.is_guessing
+    assert state.best_objective == pytest.approx(evaluate(case, best).objective, rel=1e-3)

@@ -221,5 +221,12 @@ def _stiffness_by_moves(search: SearchState, cost: Cost, starts: Ints, objective
         totals = near.added_costs(outage)
         changes = np.abs(totals[first : last + 1] - totals[starts[outage]])
         if len(changes := changes[changes > TIE * abs(objective)]):
-            stiffness[outage] = np.quantile(changes, CHEAP_SHARE_OF_MOVES)
+            stiffness[outage] = _quantile(changes, CHEAP_SHARE_OF_MOVES)
     return stiffness
+
+
+def _quantile(values: Floats, share: float) -> float:
+    """`np.quantile` to the last digit, without the overhead that took a seventh of a replan."""
+    place, part = divmod((len(values) - 1) * share, 1)
+    low, high = np.sort(values)[[int(place), int(place) + (part > 0)]].tolist()
+    return float(high - (high - low) * (1 - part) if part >= 0.5 else low + (high - low) * part)
