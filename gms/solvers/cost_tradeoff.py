@@ -23,8 +23,6 @@ from gms.model.prices import unpriced_faults, why_no_fuel_cost
 from gms.registry import OBJECTIVES
 from gms.solvers.solve import checked_settings, solve
 
-# A search between two plans has this share of the usual effort.
-EFFORT_BETWEEN = 0.5
 _TIE, _NO_RISK_MWH = 1e-9, OBJECTIVES["eens"].negligible
 _ASKER = "The trade-off"
 
@@ -88,9 +86,8 @@ def cost_tradeoff(
         while due and len(tried) < MAX_TRADEOFF_SEARCHES and not interruption.event.is_set():
             tried.append(voll := due.pop(0))
             own = safest if voll is None else replace(case, objective="cost", voll=voll)
-            params = {"effort": EFFORT_BETWEEN if tried[2:] else 1.0}
             try:
-                found = solve(own, params=params, seed=seed, time_limit_s=limit_s)
+                found = solve(own, seed=seed, time_limit_s=limit_s)
             except GmsError as error:
                 if not (
                     points and (isinstance(error, NoScheduleError) or interruption.event.is_set())
