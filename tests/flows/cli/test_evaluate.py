@@ -15,7 +15,8 @@ from tests.inputs.samples import write
 )
 def test_rts79_with_no_maintenance(gms, load_sigma, lole_days, lolh_hours, eens_mwh):
     result = json.loads(gms("evaluate", "rts79", "--load-sigma", load_sigma, "--json").stdout)
-    assert result.keys() == {"objective_name", "objective", "feasible", "violations", "indices"}
+    scores = {"objective", "indices", "fuel_cost"}
+    assert result.keys() == {"objective_name", "feasible", "violations", *scores}
     indices = result["indices"]
     assert round(indices["lole_days"], 5) == lole_days
     assert round(indices["lolh_hours"], 5) == lolh_hours
