@@ -27,7 +27,7 @@ def page(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("tutorial", ["first-plan", "first-study"])
+@pytest.mark.parametrize("tutorial", ["first-plan", "first-study", "cost"])
 def test_a_tutorial_prints_what_it_shows(tutorial, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     commands = 0
@@ -47,7 +47,7 @@ def test_a_tutorial_prints_what_it_shows(tutorial, tmp_path):
             for passage in shown.split("...\n"):
                 assert OF_THE_MACHINE.sub("", passage) in OF_THE_MACHINE.sub("", printed), printed
             commands += 1
-    assert commands >= 4
+    assert commands == page(tutorial).count("\n$ ") > 0
 
 
 def test_the_reference_has_every_command_and_option():

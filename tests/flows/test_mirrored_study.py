@@ -1,7 +1,9 @@
 """The command `gms study --mirror`, against a real S3 server."""
 
+import re
 import shutil
 import sys
+from pathlib import Path
 
 import duckdb
 import pytest
@@ -20,15 +22,8 @@ from tests.flows.studies import (
 )
 
 HELD_AT = 4  # both directed searches, and two trials of vfsa
-RECIPE = """
-import duckdb, fsspec
-
-duckdb.register_filesystem(fsspec.filesystem("s3"))
-trials = duckdb.sql('''
-    FROM read_parquet('s3://bucket/results/parquet/trials/*.parquet', union_by_name = true)
-    QUALIFY row_number() OVER (PARTITION BY trial_id ORDER BY status = 'failed', finished_at) = 1
-''')
-"""
+PAGE = (Path(__file__).parents[2] / "docs/operations.md").read_text(encoding="utf-8")
+RECIPE = re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1]
 
 
 def rows_by_recipe(url):
