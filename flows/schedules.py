@@ -18,7 +18,7 @@ from gms.errors import InputError, suggest
 from gms.inputs.tables.sources import read_toml
 from gms.limits import MAX_WORKERS
 from gms.notices import Fault
-from gms.paths import recordable
+from gms.paths import local_path, recordable
 from gms.study.study_file import built_in_studies, read_study
 from gms.urls import is_url
 from gms_flows.errors import dask_faults
@@ -83,7 +83,7 @@ def default_schedules(store_path: Path) -> Path:
 
 def read_schedules(path: Path) -> dict[str, Deployment]:
     """Each `study` comes back as a built-in name or an absolute path."""
-    deployments, faults, tables = {}, [], _read_tables(path)
+    deployments, faults, tables = {}, [], _read_tables(local_path(path, "--schedules"))
     is_shared = not isinstance(tables.get("notify", {}), dict)
     shared = {"notify": tables.pop("notify")} if is_shared else {}
     for name, table in tables.items():

@@ -38,6 +38,7 @@ _ADDRESS, _REPORTS_SENT = "address", "reports-sent"
 _PARQUET = re.compile(rf"parquet/(?:{'|'.join(SCHEMAS)})/[^./][^/]*\.parquet")
 _COPY = f"{COPIES}/{'[0-9a-f]' * 64}"
 _MANIFEST = re.compile(r"\.gms-\w+\.sha256")
+_NOT_OF_REPORT = re.compile(r"(run-\d+|\.[^/]*)/")  # Another run's report, or a draft.
 
 FolderOfReport = Callable[[Path, str], Path]
 """Gives the folder of a study's report, from that of the store."""
@@ -147,13 +148,13 @@ class Mirror:
 
     def replace_report(self, folder: Path, place: Path) -> None:
         """`place` is its folder within the mirror. What only the last report had is removed."""
-        own = {name for name in _names_in(folder, "**/*") if not name.startswith("run-")}
+        own = {name for name in _names_in(folder, "**/*") if not _NOT_OF_REPORT.match(name)}
         with self._reached() as (system, top):
             listed = set()
             for name in filter(_MANIFEST.fullmatch, own):
                 if f"{place}/{name}" in self.names:
-                    lines = system.cat_file(f"{top}/{place}/{name}").decode().splitlines()
-                    listed |= {line.partition("  ")[2] for line in lines}
+                    text = os.fsdecode(system.cat_file(f"{top}/{place}/{name}"))
+                    listed |= {line.partition("  ")[2] for line in text.splitlines()}
             for name in {f"{place}/{name}" for name in listed - own} & self.names:
                 system.rm_file(f"{top}/{name}")
         self.put(folder, own, f"{place}/")

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
@@ -16,6 +15,7 @@ from gms.notices import option
 from gms.solvers.conditions import NO_CONDITIONS, Conditions
 from gms.solvers.methods import find_method
 from gms.study.definition import CaseEntry, MethodEntry, Study, scenario_name
+from gms.urls import as_path
 
 # Chances of accepting the mean worsening, by Equation 17. They are chosen so that the paper's
 # worsening of 0.25 gives what it reads off Figure 2: T0 of about 1.5, and C from about 0.1 to 3.
@@ -121,7 +121,7 @@ class Calibration:
         )
         # It has no study file, so the fleet's own place tells it from others of its name.
         fleet = self.entry.case or self.entry.units or self.entry.options["network"]
-        return study if fleet in BUILT_IN_CASES else study.with_file(Path(fleet).resolve())
+        return study if fleet in BUILT_IN_CASES else study.with_file(as_path(fleet).resolve())
 
     @property
     def _fixed(self) -> dict[str, Any]:
