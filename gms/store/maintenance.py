@@ -189,7 +189,7 @@ def delete(
         raise refusal(str(store.path), f"The store has no study '{study}'.", suggest(study, known))
 
     def its_runs(studies: Studies) -> list[int]:
-        run_ids = [run.run_id for run in studies.get(study, [])]
+        run_ids = [run.run_id for run in studies.get(study, []) if run.run_id]
         run_ids += json.loads(note.read_bytes()) if note.exists() else []
         if really:
             with files.scratch_file(store.path) as scratch:
@@ -214,7 +214,7 @@ def prune(store: Store, keep: int, notify: Notify, really: bool) -> Removal:
     def old_runs(studies: Studies) -> list[int]:
         spared = runs_with_plans_in_force(store)
         old = (run for runs in studies.values() for own in histories(runs) for run in own[keep:])
-        return [run.run_id for run in old if run.run_id not in spared]
+        return [run.run_id for run in old if run.run_id and run.run_id not in spared]
 
     return _remove(store, old_runs, notify, really, with_unused=True)
 
