@@ -128,8 +128,10 @@ class _Placer:
             is_whole = not self._weeks_cut.get(request.name)
             if is_whole and remarks == (self._remarks, len(self._log.faults)):
                 self._plain[traits] = fields
-        links = {"groups": request.groups, "after": request.after}
-        return Outage(request.name, request.unit, **size_fields(request, unit), **links, **fields)
+        fields = fields | size_fields(request, unit)
+        return Outage(
+            request.name, request.unit, groups=request.groups, after=request.after, **fields
+        )
 
     def _time_fields(self, request: Request, in_service: Span) -> dict[str, Any] | None:
         if request.timing.start is None:
@@ -160,7 +162,8 @@ class _Placer:
 
     def with_whole_gap(self, outage: Outage) -> Outage:
         """Lengthen the gap after an outage that was cut short, as its unit retires mid-week."""
-        if not (weeks := outage.after and max(self._weeks_cut.get(n, 0) for n in outage.after)):
+        weeks = max(self._weeks_cut.get(name, 0) for name in outage.after) if outage.after else 0
+        if not weeks:
             return outage
         return replace(outage, min_gap_weeks=outage.min_gap_weeks + weeks)
 
