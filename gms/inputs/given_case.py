@@ -8,7 +8,7 @@ from gms.inputs.options import ReadOptions, given
 from gms.inputs.outages.request import Request, Timing
 from gms.model import Calendar, Case, Outage
 
-CASE_OPTIONS = ("objective", "load_sigma", "min_reserve_mw", "min_reserve_share")
+CASE_OPTIONS = ("objective", "load_sigma", "min_reserve_mw", "min_reserve_share", "voll")
 """The options that are fields of a case. The others say how to read files."""
 
 
