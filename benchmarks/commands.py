@@ -51,7 +51,7 @@ objective = "peak-eens"
 reserve = {reserves}
 trials = {trials}
 budget = 2000
-methods = ["de", "vfsa"]
+methods = ["de", {{ method = "vfsa", params = {{ divider = 10 }} }}]
 """
 
 
@@ -128,8 +128,8 @@ def studies(size: Size) -> list[Step]:
 
 def calibrate(size: Size) -> list[Step]:
     _write_study(size)
-    options = "--step week --objective peak-eens --trials 10 --budget 2000 --accuracy 1"
-    return [Step(f"calibrate fleet {options}")]
+    options = "--trials 10 --budget 2000 --divider 10 --accuracy 1"
+    return [Step(f"calibrate fleet --step week --objective peak-eens {options}")]
 
 
 def _write_case(outages: int) -> Path:
