@@ -11,7 +11,7 @@ from gms.errors import InputError
 from gms.report.study.study_report import report_files, report_folder
 from gms.store import Store, files, maintenance
 from gms.store.history import History
-from gms.store.mirror import MirroredStore, MirrorError, merge_mirror, mirrors_of
+from gms.store.mirror import MirroredStore, MirrorError, merge_mirror, mirrors_of, preview
 from tests.flows.studies import write_case
 from tests.store.filling import finish, plan_of
 from tests.store.scripted import (
@@ -120,7 +120,9 @@ def test_what_is_deleted_stays_in_the_mirror_and_comes_back_only_when_asked(tmp_
     assert results(again) == kept
     assert again.query("SELECT count(*) FROM trials").rows == [(SMALL_STUDY_TRIALS,)]
     assert mirrors_of(store.path) == [url]
-    assert results(opened(tmp_path / "new", url)) == both
+    with preview(store.path, url, print) as ours, preview(tmp_path / "new", url, print) as new:
+        assert (results(Store(ours)), results(Store(new))) == (kept, both)
+    assert not (tmp_path / "new").exists()
     assert merge_mirror(Store(store.path), url)[:2] == (1, SMALL_STUDY_TRIALS)
     assert results(store) == both
 
