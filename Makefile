@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: study install test test-slow lint typecheck test-install bench bench-studies pins
+.PHONY: study install test test-slow lint typecheck docs test-install bench bench-studies pins
 
 study: .venv/.has-dask
 	$(BIN)/gms study
@@ -23,10 +23,14 @@ lint: .venv/.has-dev
 # mypy cannot follow the package mapping in pyproject.toml, so it reads a tree laid out as installed.
 typecheck: .venv/.has-dev
 	tree=$$(mktemp -d) && trap 'rm -r "$$tree"' EXIT && \
-	cp -pR gms benchmarks examples "$$tree" && cp -pR sql data "$$tree/gms" && \
+	cp -pR gms benchmarks examples docs "$$tree" && cp -pR sql data "$$tree/gms" && \
 	cp -pR flows "$$tree/gms_flows" && cp -pR deployments "$$tree/gms_flows" && cd "$$tree" && \
 	"$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" \
-		--cache-dir "$(CURDIR)/.mypy_cache" gms gms_flows benchmarks examples
+		--cache-dir "$(CURDIR)/.mypy_cache" gms gms_flows benchmarks examples docs
+
+docs: .venv/.has-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/manual
+	cp build/manual/README.html build/manual/index.html
 
 test-install: .venv/.has-dev
 	bash .ci/check-installs

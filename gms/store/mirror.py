@@ -5,6 +5,7 @@ lock. A store keeps a replica of them, and merges rows in each direction. So not
 the store's own files, such as compaction, is seen in the mirror.
 """
 
+import fnmatch
 import hashlib
 import os
 import re
@@ -128,7 +129,8 @@ class Mirror:
             maintenance.leave_out(theirs, left_out)
             merged, _ = maintenance.add_lacking(store.path, theirs, self.address, self._notify)
         with files.exclusive(store.path, "inputs"), store.connect_to(OF_RUNS) as ours:
-            needed = {f"{COPIES}/{sha256}" for sha256 in copies_needed(ours)} & self.names
+            needed = {f"{COPIES}/{sha256}" for sha256 in copies_needed(ours)}
+            needed &= set(fnmatch.filter(self.names, _COPY))
             self._fetch({name for name in needed if not (store.path / name).exists()}, store.path)
         return merged
 
@@ -260,9 +262,8 @@ class MirroredStore(Store):
             name = f"parquet/{table}/{files.write(scratch, table, [to_arrow(table, rows)])}"
             with files.scratch_file(self.path) as copy:
                 files.move_into_place(Path(shutil.copy2(scratch, copy)), self.mirror.replica / name)
-            patience_s = (
-                0 if self._unsent else PATIENCE_S
-            )  # A slow mirror must not slow the trials.
+            # A slow mirror must not slow the trials.
+            patience_s = 0 if self._unsent else PATIENCE_S
             self._unsent.add(name)
             wait([self._courier.submit(self._attempt, self._send_batches)], patience_s)
             return files.move_into_place(scratch, self.path / name)

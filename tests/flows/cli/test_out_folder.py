@@ -108,7 +108,7 @@ def test_no_file_of_a_plan_shows_a_folder_of_the_machine(gms, tmp_path, command)
 )
 def test_a_url_is_refused_and_makes_no_folder(gms, tmp_path, command):
     refused = gms(*command, "memory://bucket/results")
-    assert (refused.returncode, "URLs are not yet supported" in refused.stderr) == (2, True)
+    assert (refused.returncode, "This is a URL" in refused.stderr) == (2, True)
     assert list(tmp_path.iterdir()) == []
 
 
