@@ -66,6 +66,11 @@ def without_secrets(text: str) -> str:
     return re.sub(r"""\w[\w+.-]+://[^\s"']+""", lambda url: hidden(url[0]), text)
 
 
+def may_hold_secret(text: str) -> bool:
+    """A relative name can have a signed query too, beside a file that is at a URL."""
+    return without_secrets(text) != text or bool(re.search(r"\?[\w-]+=", text))
+
+
 class Url(PosixPath):
     """A file or a folder that fsspec reads. It answers what the readers ask of a `Path`.
 

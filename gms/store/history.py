@@ -26,7 +26,7 @@ from gms.study.effects import Comparison
 from gms.study.inputs import Inputs, differences
 from gms.study.plan import Plan
 from gms.study.previous import LastPlan, LastPlans, with_previous_plans
-from gms.urls import as_path, without_secrets
+from gms.urls import as_path, may_hold_secret
 
 COPIES = "inputs"
 OF_RUNS = {"runs", "cases", "input_files"}
@@ -185,7 +185,7 @@ def _keep_copy(root: Path, path: Path, sha256: str) -> None:
             return
         content, is_settings = read_bytes(path), path.suffix.lower() == ".toml"
         text = content.replace(b"\0", b"").decode("latin-1") if is_settings else ""
-        if hashlib.sha256(content).hexdigest() == sha256 and without_secrets(text) == text:
+        if hashlib.sha256(content).hexdigest() == sha256 and not may_hold_secret(text):
             scratch.touch(0o666 if path.stat().st_mode & stat.S_IROTH else 0o600)
             scratch.write_bytes(content)
             files.move_into_place(scratch, root / COPIES / sha256)

@@ -187,6 +187,13 @@ def test_secrets_reach_their_own_server_and_no_message(project):
     assert SECRET not in str(refusal_of(read_case, project / "north"))
 
 
+def test_a_query_may_not_sign_a_relative_name(project):
+    (project / "north/units.sql").write_text(f"from 'units.csv?s={SECRET}'")
+    refusal = refusal_of(read_case, project / "north")
+    assert [fault.kind for fault in refusal.faults] == ["query-forbidden"]
+    assert SECRET not in str(refusal)
+
+
 def test_a_missing_s3fs_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "s3fs", None)
     monkeypatch.delitem(sys.modules["fsspec.registry"]._registry, "s3", raising=False)

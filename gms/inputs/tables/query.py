@@ -31,7 +31,7 @@ from gms.inputs.tables.table import (
 )
 from gms.inputs.tables.typed_files import arrow_columns
 from gms.notices import counted, quoted
-from gms.urls import hidden, without_secrets
+from gms.urls import hidden, may_hold_secret, without_secrets
 
 MAX_QUERY_BYTES = 100_000
 MAX_QUERY_FILES = 200
@@ -165,8 +165,9 @@ def _syntax_nodes(sql: str, source: str) -> list[dict[str, Any]]:
 
 def _file_of(node: Mapping[str, Any], source: str) -> tuple[str, str]:
     name = node["table_name"]
-    if hidden(name) != name:  # Messages quote a query, and a store keeps a copy of it.
-        problem = f"{hidden(name)} has a password or a query string, which may be a secret."
+    if may_hold_secret(name):  # Messages quote a query, and a store keeps a copy of it.
+        shown = hidden(name).partition("?")[0]
+        problem = f"{shown} has a password or a query string, which may be a secret."
         hint = "Give the credentials in the environment, or name a copy of the file."
         raise refusal(source, problem, hint, "query-forbidden")
     if schema := node.get("schema_name"):

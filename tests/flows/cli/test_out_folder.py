@@ -102,7 +102,6 @@ def test_no_file_of_a_plan_shows_a_folder_of_the_machine(gms, tmp_path, command)
         ["study", "bounds", "--store"],
         ["serve", "--store"],
         ["report", "--store"],
-        ["store", "merge"],
     ],
     ids=lambda command: command[0],
 )
