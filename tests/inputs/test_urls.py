@@ -188,7 +188,7 @@ def test_secrets_reach_their_own_server_and_no_message(project):
 
 
 def test_a_query_may_not_sign_a_relative_name(project):
-    (project / "north/units.sql").write_text(f"from 'units.csv?s={SECRET}'")
+    (project / "north/outages.sql").write_text(f"from 'units.csv?s={SECRET}'")
     refusal = refusal_of(read_case, project / "north")
     assert [fault.kind for fault in refusal.faults] == ["query-forbidden"]
     assert SECRET not in str(refusal)
