@@ -115,7 +115,7 @@ def studies(size: Size) -> list[Step]:
         Step("study study.toml --dry-run"),
         Step("study study.toml", run, "on an empty store"),
         Step("study study.toml", run, "with nothing to compute"),
-        Step("report"),
+        Step("report", remark="with its figures unchanged"),
         Step("query method_summary", lambda: Store().summary("method_summary")),
         Step("query schedules --out schedules.csv"),
         Step("verify study"),
