@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from gms.errors import GmsError, InputError, NoScheduleError, refusal
 from gms.evaluation import Indices, evaluate
-from gms.interrupts import CUT_SHORT, interruptible
+from gms.interrupts import CUT_SHORT, interruptible, tracked
 from gms.limits import MAX_TRADEOFF_SEARCHES, MAX_VOLL
 from gms.model import Case, Schedule
 from gms.model.case import require_case
@@ -83,7 +83,9 @@ def cost_tradeoff(
     tried: list[float | None] = []
     due: list[float | None] = [None, least_voll]
     with interruptible(interrupt) as interruption, suppress(*CUT_SHORT):
-        while due and len(tried) < MAX_TRADEOFF_SEARCHES and not interruption.event.is_set():
+        for _ in tracked(_ASKER, range(MAX_TRADEOFF_SEARCHES)):
+            if not due or interruption.event.is_set():
+                break
             tried.append(voll := due.pop(0))
             own = safest if voll is None else replace(case, objective="cost", voll=voll)
             try:
