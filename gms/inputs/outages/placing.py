@@ -173,7 +173,7 @@ class _Placer:
             what = f"{counted(len(lengths), 'duration')} to whole {self._calendar.step}s"
             self._log.note(source, f"rounded up {what} ({', '.join(shown)})", "placing")
         for (source, opening, ending), names in self._names_of_note.items():
-            self._log.note(source, f"{opening} {listed(names)}" + ending, "placing")
+            self._log.note(source, f"{opening} {listed(dict.fromkeys(names))}" + ending, "placing")
 
     def _may_be_replanned(self, request: Request) -> bool:
         """For an outage with one start: whether only its own dates hold it, and it is whole."""
