@@ -1,6 +1,7 @@
 """What a schedule leaves in service, and the LOLE, LOLH and EENS of that as one node."""
 
 import math
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from gms.interrupts import tracked
 from gms.model import Case, Load, LoadSeries, Outage, Schedule, Unit
@@ -25,6 +27,7 @@ ROUNDED_STATES = 400_000
 NEGLIGIBLE_PROBABILITY = 1e-60
 # Of all the tables that are kept at once. Each state takes 16 bytes.
 MOST_KEPT_STATES = 20_000_000
+KEPT_PLANS = 8
 # Above this outage rate, the series that takes a unit out of a table would be too long.
 _HIGHEST_SERIES_RATE = 0.45
 
@@ -98,9 +101,20 @@ def one_node_risks(case: Case, schedule: Schedule) -> list[Risk]:
 
     It takes a store for a firm unit, so it is then only a floor under the risk.
     """
+    risks, notices = _convolved_risks(case, schedule)
+    rows = (*risks.copy(), risks.mean(axis=0))
+    return [Risk(risk[0], risk[1], risk[2], notices) for risk in rows]
+
+
+@cached(
+    LRUCache(KEPT_PLANS),
+    key=lambda case, schedule: (case.fingerprint, frozenset(schedule.items())),
+    lock=threading.Lock(),
+)
+def _convolved_risks(case: Case, schedule: Schedule) -> tuple[Floats, tuple[str, ...]]:
+    """It is cached, as a command scores its plan to check the search, and again to report it."""
     left_mw, tables, step_mw, notices = _supply(case, in_service_mw(case, schedule))
-    risks = _risks(case, _loads(case), left_mw, tables, step_mw)
-    return [Risk(risk[0], risk[1], risk[2], notices) for risk in (*risks, risks.mean(axis=0))]
+    return _risks(case, _loads(case), left_mw, tables, step_mw), notices
 
 
 def relieved_risks(case: Case, schedule: Schedule, reliefs_mw: Sequence[Relief]) -> Floats:
