@@ -209,7 +209,7 @@ def test_local_files_load_no_fsspec():
 
 @pytest.mark.slow
 def test_commands_take_urls_and_write_no_secret(project, tmp_path):
-    (project / "plan.csv").write_text("outage,start_week\nA,5\nB,10\n")
+    (project / "plan.csv").write_text("outage,start_week\nA,5\nB,10\nC,15\n")
     (project / "asked.csv").write_text("outage,unit,start_week,weeks\nmore,B,20,1\n")
     with web_server(project, lambda request: request.path.endswith(SECRET)) as host:
         case, plan, asked = (

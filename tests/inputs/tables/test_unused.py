@@ -75,7 +75,7 @@ def test_common_extras_in_every_table_ask_nothing(tmp_path):
     of_assets = {"Owner": "North Co", "Latitude": "51.2", "lon": "-0.4"}
     of_units = {
         "Fuel": "Gas",
-        "marginal_cost": "31",
+        "Start cost": "31",
         "Heat rate (Btu/kWh)": "9800",
         "CO2 t/MWh": "0.4",
     }

@@ -54,20 +54,20 @@ def run_quickly(case, spec):
 
 def write_briefly(store, study):
     """The page with one figure of each kind, and the names of all that the study calls for."""
-    names, kinds, draw = set(), [], study_report._figures
+    names, kinds, draw = set(), [], study_report.Figures.of
 
     @style.figure_style()
-    def first_of_each_kind(charts, files, prefix=""):
+    def first_of_each_kind(figures, charts, prefix="", most=None):
         drawn = []
         for chart in charts:
             names.add(study_report.slug(prefix + chart.name))
             if (kind := (chart.caption.split()[:3], chart.name.split()[-1])) not in kinds:
                 kinds.append(kind)
                 drawn.append(chart)
-        return draw(drawn, files, prefix)
+        return draw(figures, iter(drawn), prefix, most)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(study_report, "_figures", first_of_each_kind)
+        patch.setattr(study_report.Figures, "of", first_of_each_kind)
         patch.setattr(study_report, "MAX_SCHEDULES_DRAWN", 1)
         return study_report.write_report(store, study), names
 
