@@ -164,6 +164,7 @@ def below_zero(case):
     )
 
 
+@pytest.mark.slow
 def test_with_terms_whose_sum_is_below_zero():
     assert gms.evaluate(replace(dated_case(4), objective=below_zero)).objective < 0
     assert {("accept", "risk"), ("refuse", "risk")} <= {

@@ -38,6 +38,7 @@ def test_a_server_that_refuses_the_deployment_still_runs_the_flow(api, monkeypat
 
 
 @pytest.mark.parametrize("is_ours", [True, False])
+@pytest.mark.slow
 def test_giving_up_on_a_server_ends_retries_only_within_a_run_that_gms_began(
     api, monkeypatch, is_ours
 ):

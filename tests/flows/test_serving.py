@@ -70,12 +70,14 @@ def consider(targets, *states):
         notifier.consider(FlowRun(flow_id=uuid4(), deployment_id=deployment_id, state=state))
 
 
+@pytest.mark.slow
 def test_a_fault_is_told_when_it_is_new_and_when_it_returns(api, inbox):
     same, other = Failed(message="a {{name}}"), Crashed(message="b")
     consider([f"http://{inbox.address}"], same, same, Cancelled(), same, other, Completed(), other)
     assert [each["body"].splitlines()[0] for each in inbox.messages] == ["a {{name}}", "b", "b"]
 
 
+@pytest.mark.slow
 def test_each_kind_of_address_is_reached_and_a_failure_shows_no_secret(api, inbox, capsys):
     url, content = f"http://{inbox.address}", {"saved": "{{body}}"}
     CustomWebhookNotificationBlock(name="ops", url=url, json_data=content).save(
@@ -90,6 +92,7 @@ def test_each_kind_of_address_is_reached_and_a_failure_shows_no_secret(api, inbo
     assert (said.count("could not be sent"), "SECRET" in said) == (3, False)
 
 
+@pytest.mark.slow
 def test_the_shipped_deployments_are_served_with_an_absolute_store(served):
     deployments = {name: each for name, each in served.api.deployments().items() if each["tags"]}
     crons = {
@@ -101,6 +104,7 @@ def test_the_shipped_deployments_are_served_with_an_absolute_store(served):
     assert stores == {str(served.folder / "results")}
 
 
+@pytest.mark.slow
 def test_a_second_serve_on_the_store_is_pointed_to_the_first(served):
     folder = ServerFolder(served.folder / "results")
     with pytest.raises(GmsError) as refused, folder.sole_scheduler():

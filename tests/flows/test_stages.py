@@ -16,6 +16,7 @@ from tests.flows.studies import stored_rows, undisturbed_rows, write_case, write
 PAGE = Path(__file__).parents[2] / "docs" / "python.md"
 
 
+@pytest.mark.slow
 def test_the_flow_in_the_manual_runs(api, no_report, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     [example] = re.findall(r"```py\n(from prefect .*?)```", PAGE.read_text("utf-8"), re.DOTALL)
@@ -49,6 +50,7 @@ def test_a_value_serves_again_and_the_last_stage_runs_alone_from_its_record(
     assert summarise(json.loads(second.model_dump_json())).path == second.store
 
 
+@pytest.mark.slow
 def test_the_faults_of_many_cases_do_not_keep_the_later_stages_from_starting(api, tmp_path):
     """Together they are longer than the 512 KB of parameters that a Prefect server accepts."""
     failures = tuple(f"Case '{number}' failed: {'why ' * 700}" for number in range(200))
@@ -56,6 +58,7 @@ def test_the_faults_of_many_cases_do_not_keep_the_later_stages_from_starting(api
     assert publish(run).failures == failures
 
 
+@pytest.mark.slow
 def test_parameters_are_validated(api, tmp_path):
     @flow
     def careless():

@@ -32,11 +32,13 @@ def finished(api, tmp_path_factory):
     return study, folder / "results", run_id, summary, api.task_runs(run_id)
 
 
+@pytest.mark.slow
 def test_one_worker_and_single_trials_give_the_rows_of_a_plain_loop(finished):
     study, store, *_ = finished
     assert stored_rows(store) == undisturbed_rows(study)
 
 
+@pytest.mark.slow
 def test_stages_and_tasks_are_named_and_final_when_the_run_ends(api, finished):
     _, _, run_id, _, task_runs = finished
     stages = ["ingest", "scenarios", "trials", "store", "summarise"]
@@ -47,6 +49,7 @@ def test_stages_and_tasks_are_named_and_final_when_the_run_ends(api, finished):
     assert {task["state_type"] for task in task_runs} == {"COMPLETED"}
 
 
+@pytest.mark.slow
 def test_the_run_has_its_progress_table_findings_and_log(api, finished):
     _, _, run_id, summary, _ = finished
     artifacts = api.artifacts(run_id)

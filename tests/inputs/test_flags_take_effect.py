@@ -88,6 +88,7 @@ def test_a_studys_case_takes_several_loads_and_the_options(tmp_path):
     assert (case.weeks, case.installed_mw) == (2, 1200)
 
 
+@pytest.mark.slow
 def test_a_terminal_that_lacks_a_letter_and_a_page_with_every_unused_column(tmp_path):
     extras = [f"Extra <{n}> {'long ' * 16}end" for n in range(9)]
     write(tmp_path, units=FLEET.replace("\nA,", f",{','.join(extras)}\nŁéba,"))

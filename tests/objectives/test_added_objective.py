@@ -118,6 +118,7 @@ def test_the_optimum_is_found_and_proved(reading, method):
 
 
 @pytest.mark.parametrize("is_network", [False, True])
+@pytest.mark.slow
 def test_a_multiple_of_an_objective_with_a_bound_has_its_bound(reading, is_network):
     case = replace(failing_grid(3) if is_network else reading.case, load_sigma=0.2)
     optimum = FACTOR * best_by_enumeration(replace(case, objective="peak-eens"))

@@ -22,6 +22,7 @@ def sample(search):
 @pytest.mark.parametrize(
     "seeds", [range(2), pytest.param(range(2, 6), marks=pytest.mark.slow)], ids=["some", "more"]
 )
+@pytest.mark.slow
 def test_every_method_works_with_an_objective_from_scratch(monkeypatch, power, seeds):
     cases = [small_case(seed) for seed in seeds if enumerated_optimum(seed) is not None]
     monkeypatch.setitem(OBJECTIVES, "crew-bill", crew_bill(power))

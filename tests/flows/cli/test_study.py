@@ -50,6 +50,7 @@ def test_a_configured_server_that_cannot_be_reached_gives_one_message(gms, tmp_p
     assert message.startswith(f"Error: Cannot reach the Prefect server at {url}")
 
 
+@pytest.mark.slow
 def test_a_configured_server_that_lacks_its_password_says_where_that_is(gms, served, tmp_path):
     with temporary_settings({"api.url": served.api.url, "api.auth_string": "gms:wrong"}):
         refused = gms("study", write_study(tmp_path))

@@ -70,6 +70,7 @@ def test_without_the_secret_every_route_of_the_api_is_refused(served):
         "work_pools/gms/workers/connect",
     ],
 )
+@pytest.mark.slow
 def test_without_the_secret_a_websocket_is_closed_unanswered(served, path):
     def first_answer(token, subprotocols=("prefect",)):
         url = f"{served.api.url.replace('http', 'ws')}/{path}"
@@ -95,6 +96,7 @@ def test_without_the_secret_a_websocket_is_closed_unanswered(served, path):
         {"Host": "localhost.example.org", "Origin": "http://localhost.example.org"},
     ],
 )
+@pytest.mark.slow
 def test_a_foreign_origin_or_host_starts_no_run(served, headers):
     deployment = served.api.deployments()["on-demand"]["id"]
     url = f"{served.api.url}/deployments/{deployment}/create_flow_run"
@@ -104,6 +106,7 @@ def test_a_foreign_origin_or_host_starts_no_run(served, headers):
     assert served.api.find("flow_runs", flow_runs={"name": {"any_": ["foreign"]}}) == []
 
 
+@pytest.mark.slow
 def test_a_foreign_host_gets_no_websocket(served):
     with (
         socket.create_connection((LOOPBACK, urlsplit(served.api.url).port)) as here,
@@ -134,6 +137,7 @@ def test_the_ui_works_through_a_tunnel_on_another_port(served, browser):
     assert "own" in flow_names(served.api)
 
 
+@pytest.mark.slow
 def test_a_server_without_the_password_that_was_asked_for_is_not_joined(served):
     with (
         temporary_settings({"server.api.auth_string": "ada:secret"}),

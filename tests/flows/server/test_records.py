@@ -1,11 +1,13 @@
 from functools import partialmethod
 from uuid import UUID
 
+import pytest
 from prefect.client.orchestration import SyncPrefectClient
 
 from gms_flows.server.records import close_task_runs
 
 
+@pytest.mark.slow
 def test_every_page_of_open_task_runs_is_closed(api, monkeypatch):
     small_pages = partialmethod(SyncPrefectClient.read_task_runs, limit=2)
     monkeypatch.setattr(SyncPrefectClient, "read_task_runs", small_pages)

@@ -40,6 +40,7 @@ def gives_secret(served, url, **headers):
     return basic_credentials(served.api.secret) in answer.text
 
 
+@pytest.mark.slow
 def test_only_the_printed_link_gives_the_secret_and_not_to_a_foreign_page(served):
     assert gives_secret(served, served.link)
     for url in (served.api.ui_url, f"{served.api.ui_url}/?ticket=", served.link[:-1]):
@@ -49,6 +50,7 @@ def test_only_the_printed_link_gives_the_secret_and_not_to_a_foreign_page(served
 
 
 @needs_root
+@pytest.mark.slow
 def test_the_link_is_of_no_use_to_another_account(served):
     link = urlsplit(served.link)
     with as_another_account():

@@ -187,6 +187,7 @@ JUNK = ["", ",", "\n", '"', "-", "0", "1e999", "99999999999999999999", "x", "%",
 
 @settings(max_examples=150)
 @given(data=st.data(), name=st.sampled_from([*DAMAGED, "weekly"]))
+@pytest.mark.slow
 def test_damage_never_causes_a_traceback(tmp_path_factory, data, name):
     text = DAMAGED.get(name, WEEKLY)
     for _ in range(data.draw(st.integers(1, 3))):

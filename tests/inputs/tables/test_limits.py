@@ -11,6 +11,7 @@ from gms.limits import MAX_OUTAGES, MAX_UNITS, MAX_WEEKS
 from tests.inputs.samples import HOUR, clean, hours, lines, read, refused
 
 
+@pytest.mark.slow
 def test_a_national_fleet_with_ten_years_of_load_passes(tmp_path):
     units = ((f"U{n}", 10.25 + n % 50, int(n < 6000), 0.05) for n in range(15_000))
     load = ((datetime(2027, 1, 1) + n * HOUR, 400_000 + n % 999) for n in range(3653 * 24))
